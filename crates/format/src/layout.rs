@@ -1,0 +1,207 @@
+//! The order in which a trie takes the bits of a row.
+
+use quadrille_kernel::Kernel;
+
+use crate::text::excerpt;
+use crate::{Column, MAX_COLUMNS};
+
+/// A sequence of column groups. A trie takes the groups in turn, and interleaves the bits of the
+/// columns within a group, highest bit first.
+///
+/// With two-bit codes, the row `(10, 01)` has the path `1 0 0 1` under both `a,b` (a, then b) and
+/// `(a,b)` (high bits, then low bits); the row `(11, 00)` has `1 1 0 0` and `1 0 1 0`.
+/// A path is held as one 32-bit word for each column, first bit highest, so paths sort as words do.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Layout {
+    groups: Vec<Vec<u8>>,
+    moves: Vec<Move>,
+}
+
+/// The bits that one column gives to one word of the path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Move {
+    column: u8,
+    word: u8,
+    /// The lowest bit of the code that the word takes.
+    shift: u8,
+    /// Where in the word the bits go.
+    mask: u32,
+}
+
+/// How many leading bits two paths of one length agree on.
+pub fn shared_bits(left: &[u32], right: &[u32]) -> usize {
+    let word = left.iter().zip(right).position(|(a, b)| a != b).unwrap_or(left.len() - 1);
+    word * 32 + (left[word] ^ right[word]).leading_zeros() as usize
+}
+
+/// Why a layout's text was refused.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("layout `{}`: {problem}", excerpt(.text))]
+pub struct LayoutError {
+    text: String,
+    problem: String,
+}
+
+impl Layout {
+    /// All `arity` columns in one group: a quadtree, an octree, and so on.
+    pub fn interleaved(arity: usize) -> Self {
+        Self::new(vec![(0..arity as u8).collect()])
+    }
+
+    /// The layout with these groups, if they name each of the columns `0..n` once.
+    pub(crate) fn from_groups(groups: Vec<Vec<u8>>) -> Option<Self> {
+        let mut columns = groups.concat();
+        columns.sort_unstable();
+        let whole = (1..=MAX_COLUMNS).contains(&columns.len())
+            && columns.iter().enumerate().all(|(index, &column)| index == usize::from(column));
+        whole.then(|| Self::new(groups))
+    }
+
+    fn new(groups: Vec<Vec<u8>>) -> Self {
+        let mut layout = Self { groups, moves: Vec::new() };
+        let mut moves: Vec<Move> = Vec::new();
+        for (depth, (column, bit)) in layout.steps().enumerate() {
+            let (column, word, mask) = (column as u8, (depth / 32) as u8, 1 << (31 - depth % 32));
+            let mut in_word = moves.iter_mut().rev().take_while(|known| known.word == word);
+            match in_word.find(|known| known.column == column) {
+                Some(known) => (known.shift, known.mask) = (bit as u8, known.mask | mask),
+                None => moves.push(Move { column, word, shift: bit as u8, mask }),
+            }
+        }
+        layout.moves = moves;
+        layout
+    }
+
+    /// Reads text such as `p,(s,o)`. Backticks quote a name with a comma or parenthesis in it.
+    pub fn parse(text: &str, columns: &[Column]) -> Result<Self, LayoutError> {
+        let fail = |problem: String| LayoutError { text: text.to_owned(), problem };
+        let (mut groups, mut open, mut rest) = (Vec::<Vec<u8>>::new(), false, text);
+        loop {
+            rest = rest.trim_start();
+            if !open {
+                groups.push(Vec::new());
+                open = rest.starts_with('(');
+                rest = rest[usize::from(open)..].trim_start();
+            }
+            let (name, after) = match rest.strip_prefix('`').and_then(|rest| rest.split_once('`')) {
+                Some(quoted) => quoted,
+                None => {
+                    let (name, after) = rest.split_at(rest.find([',', ')']).unwrap_or(rest.len()));
+                    (name.trim_end(), after)
+                }
+            };
+            let Some(column) = columns.iter().position(|column| column.name() == name) else {
+                let known: Vec<_> = columns.iter().map(|column| excerpt(column.name())).collect();
+                let (name, known) = (excerpt(name), known.join(", "));
+                return Err(fail(format!("there is no column `{name}`; the columns are {known}")));
+            };
+            groups.last_mut().into_iter().for_each(|group| group.push(column as u8));
+            rest = after.trim_start();
+            if let Some(after) = rest.strip_prefix(')').filter(|_| open) {
+                (open, rest) = (false, after.trim_start());
+            }
+            match rest.strip_prefix(',') {
+                Some(after) => rest = after,
+                None if rest.is_empty() && !open => break,
+                None => return Err(fail("its parentheses or commas do not match".into())),
+            }
+        }
+        Self::from_groups(groups)
+            .filter(|layout| layout.arity() == columns.len())
+            .ok_or_else(|| fail("it must name every column exactly once".into()))
+    }
+
+    /// The layout as [`Layout::parse`] reads it.
+    pub fn spell(&self, columns: &[Column]) -> String {
+        let name = |&column: &u8| match columns[usize::from(column)].name() {
+            name if name.contains([',', '(', ')']) => format!("`{name}`"),
+            name => name.to_owned(),
+        };
+        let group = |group: &Vec<u8>| match group.iter().map(name).collect::<Vec<_>>().join(",") {
+            names if group.len() > 1 => format!("({names})"),
+            name => name,
+        };
+        self.groups.iter().map(group).collect::<Vec<_>>().join(",")
+    }
+
+    /// The number of columns.
+    pub fn arity(&self) -> usize {
+        self.groups.iter().map(Vec::len).sum()
+    }
+
+    pub(crate) fn groups(&self) -> &[Vec<u8>] {
+        &self.groups
+    }
+
+    /// For each bit of a path in turn, the column it comes from and which bit of that code it is.
+    pub fn steps(&self) -> impl Iterator<Item = (usize, u32)> {
+        self.groups.iter().flat_map(|group| {
+            (0..32).rev().flat_map(move |bit| group.iter().map(move |&column| (column.into(), bit)))
+        })
+    }
+
+    /// Fills `paths` with the paths of the rows held in `columns`.
+    pub fn weave(&self, kernel: Kernel, columns: &[impl AsRef<[u32]>], paths: &mut [u32]) {
+        let arity = columns.len();
+        paths.fill(0);
+        kernel.tuned(
+            #[inline(always)]
+            || {
+                for step in &self.moves {
+                    let codes = columns[usize::from(step.column)].as_ref();
+                    for (path, code) in paths.chunks_exact_mut(arity).zip(codes) {
+                        path[usize::from(step.word)] |=
+                            kernel.deposit(code >> step.shift, step.mask);
+                    }
+                }
+            },
+        );
+    }
+
+    /// Replaces `columns` with the rows that have these paths; the inverse of [`Layout::weave`].
+    pub(crate) fn unweave(&self, kernel: Kernel, paths: &[u32], columns: &mut [Vec<u32>]) {
+        let arity = columns.len();
+        for column in columns.iter_mut() {
+            column.clear();
+            column.resize(paths.len() / arity, 0);
+        }
+        kernel.tuned(
+            #[inline(always)]
+            || {
+                for step in &self.moves {
+                    let codes = &mut columns[usize::from(step.column)];
+                    for (path, code) in paths.chunks_exact(arity).zip(codes) {
+                        *code |=
+                            kernel.extract(path[usize::from(step.word)], step.mask) << step.shift;
+                    }
+                }
+            },
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Type;
+
+    fn columns() -> Vec<Column> {
+        ["s", "p", "o(x)"].map(|name| Column::new(name, Type::Int)).into()
+    }
+
+    #[test]
+    fn groups_come_in_turn_and_interleave_within() {
+        let layout = Layout::parse(" p , (s, `o(x)`)", &columns()).unwrap();
+        assert_eq!(layout.spell(&columns()), "p,(s,`o(x)`)");
+        let mut path = [0; 3];
+        layout.weave(Kernel::detect(), &[[0x8000_0003], [7], [1]], &mut path);
+        assert_eq!(path, [7, 0x8000_0000, 0b1011]);
+    }
+
+    #[test]
+    fn a_layout_names_every_column_once() {
+        for text in ["s,p", "s,p,p", "(s,p,`o(x)`", "s,p,`o(x)`)", "s,((p,`o(x)`))", "", "s,p,o"] {
+            assert!(Layout::parse(text, &columns()).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! What the bytes of a Quadrille file mean. This crate opens no file.
+//!
+//! A [`Value`] has an order-preserving byte [`key`]. The [`dictionary`] ranks the keys, and a
+//! [`BitOrder`] turns a rank into a [`Code`]. A relation's [`Layout`] merges the codes of a row
+//! into one bit string, its *path*; the trie of those paths is made of [`node`]s and [`leaf`]s.
+//! The [`catalog`] names the tries, and [`page`] puts it all under checksums.
+//!
+//! Each module both writes and parses its structure. A parser trusts nothing: it returns
+//! [`Malformed`] or a harmless value, and never panics. DESIGN.md draws the bytes.
+
+#![forbid(unsafe_code)]
+
+mod batch;
+mod bits;
+pub mod calendar;
+pub mod catalog;
+mod code;
+pub mod dictionary;
+pub mod key;
+mod layout;
+pub mod leaf;
+pub mod node;
+pub mod page;
+pub mod text;
+mod trie;
+mod value;
+
+pub use batch::{Batch, Vector};
+pub use code::{BitOrder, Code, Span};
+pub use layout::{Layout, LayoutError, shared_bits};
+pub use trie::{TrieEncoder, TrieRoot};
+pub use value::{Column, Type, Value};
+
+/// The most columns a relation has.
+pub const MAX_COLUMNS: usize = 64;
+/// The most bytes in the name of a relation or a column.
+pub const MAX_NAME_BYTES: usize = 1024;
+/// The most bytes in one text value.
+pub const MAX_TEXT_BYTES: usize = 16 << 20;
+/// The most distinct values in a database: codes have 32 bits, and queries need some of their own.
+pub const MAX_VALUES: u64 = 4_000_000_000;
+
+/// Bytes that no writer produces. The text says what is wrong with them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Malformed(pub &'static str);

@@ -1,0 +1,151 @@
+//! Cutting text into blocks of whole rows, and sharing the blocks between threads.
+
+use parking_lot::Mutex;
+
+use super::{Origin, Text};
+use crate::error::{At, Stop};
+use crate::{IngestError, Load};
+
+/// The most bytes in a row. It is checked as the row is read, so an endless one is refused early.
+const MAX_ROW_BYTES: usize = 32 << 20;
+
+/// Some whole rows.
+pub struct Block {
+    pub text: String,
+    /// The number of its first line, from 1.
+    pub first_line: u64,
+}
+
+/// The line ends in `text`: LF, CR LF, or CR alone.
+fn count_lines(text: &str) -> u64 {
+    let bytes = text.as_bytes();
+    let lone_returns =
+        memchr::memchr_iter(b'\r', bytes).filter(|&at| bytes.get(at + 1) != Some(&b'\n'));
+    (memchr::memchr_iter(b'\n', bytes).count() + lone_returns.count()) as u64
+}
+
+impl Block {
+    /// The number of the line that the byte at `offset` is on.
+    pub fn line_at(&self, offset: usize) -> u64 {
+        self.first_line + count_lines(&self.text[..offset])
+    }
+
+    /// The lines that are not blank, each with its offset.
+    pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
+        let mut offset = 0;
+        let lines = self.text.split(['\n', '\r']).map(move |line| {
+            offset += line.len() + 1;
+            (offset - line.len() - 1, line)
+        });
+        lines.filter(|(_, line)| !line.trim().is_empty())
+    }
+}
+
+/// The length of the whole lines at the start of `text`. A CR at the very end may yet get its LF.
+pub fn last_line_end(text: &str) -> usize {
+    memchr::memrchr2(b'\n', b'\r', text.strip_suffix('\r').unwrap_or(text).as_bytes())
+        .map_or(0, |at| at + 1)
+}
+
+pub struct Blocks<'r> {
+    label: &'r str,
+    text: Text<'r>,
+    rest: String,
+    line: u64,
+    size: usize,
+}
+
+impl<'r> Blocks<'r> {
+    /// Blocks of about `size` bytes.
+    pub fn new(origin: &'r Origin, load: &Load<'_>, size: usize) -> Result<Self, IngestError> {
+        let text = origin
+            .open()
+            .and_then(|bytes| Text::new(bytes, load.options.encoding.as_deref()))
+            .at(origin.label())?;
+        Ok(Self { label: origin.label(), text, rest: String::new(), line: 1, size })
+    }
+
+    pub fn text(&self) -> &Text<'r> {
+        &self.text
+    }
+
+    /// Passes over `bytes` of text.
+    pub fn skip(&mut self, bytes: usize) -> Result<(), IngestError> {
+        while self.rest.len() < bytes && self.read()? {}
+        let bytes = self.rest.floor_char_boundary(bytes);
+        self.line += count_lines(&self.rest[..bytes]);
+        self.rest.drain(..bytes);
+        Ok(())
+    }
+
+    fn read(&mut self) -> Result<bool, IngestError> {
+        let more = self.text.read_into(&mut self.rest);
+        more.map_err(|error| {
+            IngestError::at_line(self.label, self.line + count_lines(&self.rest), error)
+        })
+    }
+
+    /// The next block. `whole_rows` gives the length of the whole rows at the start of some text.
+    pub fn next(
+        &mut self,
+        whole_rows: impl Fn(&str) -> usize,
+    ) -> Result<Option<Block>, IngestError> {
+        let mut wanted = self.size;
+        let len = loop {
+            match self.read()? {
+                false => break self.rest.len(),
+                true if self.rest.len() < wanted => {}
+                true => match whole_rows(&self.rest) {
+                    0 if self.rest.len() > MAX_ROW_BYTES => {
+                        let problem = "this row is longer than the limit of 32 MiB, or has a quote that is never closed";
+                        return Err(IngestError::at_line(self.label, self.line, problem));
+                    }
+                    0 => wanted = (2 * self.rest.len()).min(MAX_ROW_BYTES + 1),
+                    len => break len,
+                },
+            }
+        };
+        let rest = self.rest.split_off(len);
+        let block = Block { text: std::mem::replace(&mut self.rest, rest), first_line: self.line };
+        self.line += count_lines(&block.text);
+        Ok((len > 0).then_some(block))
+    }
+}
+
+/// Runs `work` on each item that `next` gives, on up to `threads` threads of the current pool.
+/// If several fail, the failure of the earliest item is the one returned.
+pub fn share<T>(
+    threads: usize,
+    next: impl FnMut() -> Result<Option<T>, IngestError> + Send,
+    work: impl Fn(T) -> Result<(), Stop> + Sync,
+) -> Result<(), Stop> {
+    let (source, failure) = (Mutex::new((next, 0u64)), Mutex::new(None::<(u64, Stop)>));
+    let fail = |number: u64, stop: Stop| {
+        let failure = &mut *failure.lock();
+        if failure.as_ref().is_none_or(|(earliest, _)| number < *earliest) {
+            *failure = Some((number, stop));
+        }
+    };
+    let run = || loop {
+        let (number, item) = {
+            let (next, taken) = &mut *source.lock();
+            if failure.lock().is_some() {
+                return;
+            }
+            *taken += 1;
+            match next() {
+                Ok(Some(item)) => (*taken, item),
+                Ok(None) => return,
+                Err(error) => return fail(*taken, error.into()),
+            }
+        };
+        if let Err(stop) = work(item) {
+            return fail(number, stop);
+        }
+    };
+    rayon::in_place_scope(|scope| {
+        (1..threads).for_each(|_| scope.spawn(|_| run()));
+        run();
+    });
+    failure.into_inner().map_or(Ok(()), |(_, stop)| Err(stop))
+}

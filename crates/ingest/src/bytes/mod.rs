@@ -1,0 +1,9 @@
+//! From a file to blocks of UTF-8: `origin` decompresses, `encoding` decodes, `blocks` cuts.
+
+mod blocks;
+mod encoding;
+mod origin;
+
+pub use blocks::{Block, Blocks, last_line_end, share};
+pub use encoding::Text;
+pub use origin::Origin;

@@ -1,0 +1,237 @@
+//! Matrix Market: a sparse or dense matrix, as rows `(row, col, value)` counted from 1.
+//!
+//! A file that stores one triangle of a symmetric matrix gives the whole matrix.
+
+use quadrille_format::text::excerpt;
+use quadrille_format::{Type, Value};
+
+use super::{Facts, Source};
+use crate::bytes::{Block, Blocks, Origin, last_line_end};
+use crate::error::Stop;
+use crate::intake::{Intake, Place, Rows};
+use crate::types::Cell;
+use crate::{IngestError, Load};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Symmetry {
+    General,
+    Symmetric,
+    Skew,
+    Hermitian,
+}
+
+pub struct Matrix<'a> {
+    origin: &'a Origin,
+    dense: bool,
+    symmetry: Symmetry,
+    facts: Facts,
+}
+
+/// How far a pass has come.
+#[derive(Default)]
+struct Progress {
+    /// The rows, columns and entries that the size line announces.
+    size: Option<[i64; 3]>,
+    entries: i64,
+    /// The place of the last entry of a dense matrix.
+    last: Option<(i64, i64)>,
+}
+
+impl<'a> Matrix<'a> {
+    pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+        let block = Blocks::new(origin, load, 1 << 10)?.next(last_line_end)?;
+        let banner = block
+            .as_ref()
+            .and_then(|block| block.lines().next())
+            .map(|(_, line)| line.to_ascii_lowercase())
+            .unwrap_or_default();
+        let understand = || {
+            let ["%%matrixmarket", "matrix", storage, field, symmetry] =
+                banner.split_whitespace().collect::<Vec<_>>()[..]
+            else {
+                return None;
+            };
+            let dense = [("coordinate", false), ("array", true)]
+                .into_iter()
+                .find(|(name, _)| *name == storage)?
+                .1;
+            let values: &[(&str, Type)] = match field {
+                "pattern" if !dense => &[],
+                "integer" => &[("value", Type::Int)],
+                "real" | "double" => &[("value", Type::Float)],
+                "complex" => &[("real", Type::Float), ("imaginary", Type::Float)],
+                _ => return None,
+            };
+            let symmetries = [
+                ("general", Symmetry::General),
+                ("symmetric", Symmetry::Symmetric),
+                ("skew-symmetric", Symmetry::Skew),
+                ("hermitian", Symmetry::Hermitian),
+            ];
+            let columns = [("row", Type::Int), ("col", Type::Int)]
+                .iter()
+                .chain(values)
+                .map(|&(name, kind)| (name, Some(kind)));
+            let facts = Facts::of(&format!("Matrix Market, {symmetry}"), "line", columns);
+            Some(Self {
+                origin,
+                dense,
+                symmetry: symmetries.into_iter().find(|(name, _)| *name == symmetry)?.1,
+                facts,
+            })
+        };
+        let problem = || {
+            format!(
+                "expected a banner such as `%%MatrixMarket matrix coordinate real general`, found `{}`",
+                excerpt(&banner)
+            )
+        };
+        understand().ok_or_else(|| IngestError::at_line(origin.label(), 1, problem()))
+    }
+
+    fn size(&self, line: &str) -> Option<[i64; 3]> {
+        let numbers: Vec<i64> = line
+            .split_whitespace()
+            .take(4)
+            .map(|word| word.parse().ok().filter(|&size| size >= 0))
+            .collect::<Option<_>>()?;
+        match (&numbers[..], self.dense, self.symmetry) {
+            (&[rows, columns, entries], false, _) => Some([rows, columns, entries]),
+            (&[rows, columns], true, Symmetry::General) => {
+                Some([rows, columns, rows.checked_mul(columns)?])
+            }
+            (&[rows, columns], true, symmetry) => Some([
+                rows,
+                columns,
+                rows.checked_mul(rows.checked_add(if symmetry == Symmetry::Skew {
+                    -1
+                } else {
+                    1
+                })?)?
+                    / 2,
+            ]),
+            _ => None,
+        }
+    }
+
+    /// The place after `last` in a dense matrix, which is stored column by column.
+    fn next_place(&self, last: Option<(i64, i64)>, rows: i64) -> (i64, i64) {
+        let top = |column: i64| match self.symmetry {
+            Symmetry::General => 1,
+            Symmetry::Skew => column + 1,
+            Symmetry::Symmetric | Symmetry::Hermitian => column,
+        };
+        match last {
+            Some((row, column)) if row < rows => (row + 1, column),
+            Some((_, column)) => (top(column + 1), column + 1),
+            None => (top(1), 1),
+        }
+    }
+
+    fn entry(
+        &self,
+        line: &str,
+        place: &impl Place,
+        progress: &mut Progress,
+        [height, width, _]: [i64; 3],
+        rows: &mut Rows<'_, '_>,
+    ) -> Result<(), Stop> {
+        progress.entries += 1;
+        progress.last = self.dense.then(|| self.next_place(progress.last, height));
+        let mut words = line.split_whitespace();
+        let index = progress
+            .last
+            .or_else(|| Some((words.next()?.parse().ok()?, words.next()?.parse().ok()?)));
+        let values: Vec<&str> = words.take(3).collect();
+        let is_number = |(word, kind): (&&str, &Option<Type>)| {
+            if *kind == Some(Type::Int) {
+                word.parse::<i64>().is_ok()
+            } else {
+                word.parse::<f64>().is_ok()
+            }
+        };
+        let sound = values.len() + 2 == self.facts.kinds.len()
+            && values.iter().zip(&self.facts.kinds[2..]).all(is_number);
+        let Some((row, column)) = index.filter(|_| sound) else {
+            return rows.bad(
+                place,
+                &format!(
+                    "expected {} numbers",
+                    self.facts.kinds.len() - 2 * usize::from(self.dense)
+                ),
+            );
+        };
+        if !(1..=height).contains(&row) || !(1..=width).contains(&column) {
+            return rows
+                .bad(place, &format!("the entry lies outside the {height} by {width} matrix"));
+        }
+        let mut cells = vec![Cell::Value(Value::Int(row)), Cell::Value(Value::Int(column))];
+        cells
+            .extend(values.iter().map(|value| Cell::Spelled(value.trim_start_matches('+').into())));
+        rows.push(&cells, place)?;
+        if self.symmetry == Symmetry::General || row == column {
+            return Ok(());
+        }
+        cells.swap(0, 1);
+        let negated = match self.symmetry {
+            Symmetry::Skew => 2,
+            Symmetry::Hermitian => 3,
+            _ => cells.len(),
+        };
+        for cell in cells.iter_mut().skip(negated) {
+            let text = cell.text();
+            *cell = Cell::Spelled(
+                text.strip_prefix('-').map_or_else(|| format!("-{text}"), str::to_owned).into(),
+            );
+        }
+        rows.push(&cells, place)
+    }
+
+    fn parse(
+        &self,
+        block: &Block,
+        progress: &mut Progress,
+        rows: &mut Rows<'_, '_>,
+    ) -> Result<(), Stop> {
+        for (offset, line) in block.lines().filter(|(_, line)| !line.trim_start().starts_with('%'))
+        {
+            if let Some(size) = progress.size {
+                self.entry(line, &(block, offset..offset + line.len()), progress, size, rows)?;
+            } else {
+                let problem = || {
+                    IngestError::at_line(
+                        self.origin.label(),
+                        block.line_at(offset),
+                        "expected the size of the matrix",
+                    )
+                };
+                progress.size = Some(self.size(line).ok_or_else(problem)?);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Source for Matrix<'_> {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+        let (mut blocks, mut progress, mut line) =
+            (Blocks::new(self.origin, intake.load, intake.block_bytes())?, Progress::default(), 1);
+        while let Some(block) = blocks.next(last_line_end)? {
+            intake.take(|rows| self.parse(&block, &mut progress, rows))?;
+            line = block.line_at(block.text.trim_end().len());
+        }
+        let problem = match progress.size {
+            Some([.., announced]) if announced == progress.entries => return Ok(()),
+            Some([.., announced]) => format!(
+                "the file ends after {} entries, and announced {announced}",
+                progress.entries
+            ),
+            None => "the file ends before the size of the matrix".into(),
+        };
+        Err(IngestError::at_line(self.origin.label(), line, problem).into())
+    }
+}

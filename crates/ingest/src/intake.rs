@@ -1,0 +1,241 @@
+//! Where the rows of a file go: into the evidence for their types, or into the writer.
+
+use std::io::Write;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use quadrille_format::text::excerpt;
+use quadrille_format::{Batch, MAX_TEXT_BYTES, Value};
+use quadrille_spill::Overflow;
+use quadrille_writer::Table;
+
+use crate::error::Stop;
+use crate::types::{Cell, Evidence, Reading};
+use crate::{IngestError, Load};
+
+/// The rows of each file that the first guess at the types rests on.
+const SAMPLE_ROWS: u64 = 256;
+/// The bytes of text read at a time for a sample.
+const SAMPLE_BYTES: usize = 1 << 14;
+
+/// What one pass over a relation's files is for.
+pub enum Purpose<'p> {
+    /// Weighing cells: those of the first rows only, or all.
+    Survey { evidence: &'p Mutex<Vec<Evidence>>, blank: &'p [Evidence], sample: bool },
+    /// Storing rows. With each reading goes whether its type was declared.
+    Store { table: &'p Table, readings: &'p [(Reading, bool)], settled: bool },
+}
+
+/// What a pass has counted.
+pub struct Counts {
+    pub read: AtomicU64,
+    pub skipped: AtomicU64,
+    pub bad_rows: Mutex<Overflow>,
+    pub warnings: Mutex<Vec<String>>,
+}
+
+/// Takes the rows of one file in one pass.
+pub struct Intake<'p> {
+    pub load: &'p Load<'p>,
+    pub purpose: &'p Purpose<'p>,
+    pub counts: &'p Counts,
+    /// The file's place among the relation's, and its name.
+    pub file: (usize, &'p str),
+    /// What the file's rows are counted in: lines or rows.
+    pub unit: &'static str,
+    /// For each column of the relation, its place in the file's rows.
+    pub picks: &'p [usize],
+}
+
+/// Where a row is, worked out only if it is needed.
+pub trait Place {
+    /// Its line or row number, from 1.
+    fn number(&self) -> u64;
+    /// The row as the file has it, if the file is text.
+    fn source(&self) -> Option<&str> {
+        None
+    }
+}
+
+impl Place for u64 {
+    fn number(&self) -> u64 {
+        *self
+    }
+}
+
+/// A row of a block of text, by its bytes.
+impl Place for (&crate::bytes::Block, std::ops::Range<usize>) {
+    fn number(&self) -> u64 {
+        self.0.line_at(self.1.start)
+    }
+
+    fn source(&self) -> Option<&str> {
+        Some(self.0.text[self.1.clone()].trim_end_matches(['\n', '\r']))
+    }
+}
+
+impl<'p> Intake<'p> {
+    fn is_sample(&self) -> bool {
+        matches!(self.purpose, Purpose::Survey { sample: true, .. })
+    }
+
+    /// The bytes to read at a time.
+    pub fn block_bytes(&self) -> usize {
+        if self.is_sample() { SAMPLE_BYTES } else { self.load.settings.batch_bytes() / 2 }
+    }
+
+    /// The threads to read with.
+    pub fn threads(&self) -> usize {
+        if self.is_sample() { 1 } else { self.load.settings.space.threads }
+    }
+
+    pub fn warn(&self, warning: &str) {
+        self.counts.warnings.lock().push(format!("{}: {warning}", self.file.1));
+    }
+
+    /// Takes the rows that `fill` gives, on this thread.
+    pub fn take(
+        &self,
+        fill: impl FnOnce(&mut Rows<'_, 'p>) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        let (batch, evidence) = match self.purpose {
+            Purpose::Survey { blank, .. } => (Batch::default(), blank.to_vec()),
+            Purpose::Store { readings, .. } => {
+                (Batch::new(readings.iter().map(|(reading, _)| reading.kind())), Vec::new())
+            }
+        };
+        let mut rows = Rows { intake: self, batch, evidence, read: 0 };
+        let outcome = fill(&mut rows).and_then(|()| rows.flush());
+        self.counts.read.fetch_add(rows.read, Relaxed);
+        if let Purpose::Survey { evidence, .. } = self.purpose {
+            evidence.lock().iter_mut().zip(rows.evidence).for_each(|(all, own)| all.merge(own));
+        }
+        outcome
+    }
+
+    fn describe(&self, place: &impl Place) -> String {
+        format!("{}, {} {}", self.file.1, self.unit, place.number())
+    }
+}
+
+/// One thread's end of an intake.
+pub struct Rows<'r, 'p> {
+    intake: &'r Intake<'p>,
+    batch: Batch,
+    evidence: Vec<Evidence>,
+    read: u64,
+}
+
+impl Rows<'_, '_> {
+    /// Takes one row, with all the cells that the file has.
+    #[inline]
+    pub fn push(&mut self, cells: &[Cell<'_>], place: &impl Place) -> Result<(), Stop> {
+        let intake = self.intake;
+        let Purpose::Store { readings, .. } = intake.purpose else {
+            return self.weigh(cells, place);
+        };
+        for (column, ((&pick, &(reading, declared)), vector)) in
+            intake.picks.iter().zip(*readings).zip(&mut self.batch.vectors).enumerate()
+        {
+            let fits = |value: &Value<'_>| !matches!(value, Value::Text(text) if text.len() > MAX_TEXT_BYTES);
+            if !reading
+                .read(&cells[pick], declared)
+                .is_some_and(|value| fits(&value) && vector.push(&value))
+            {
+                return self.misfit(column, &cells[pick], place);
+            }
+        }
+        self.batch.rows += 1;
+        self.read += 1;
+        // Text can be long, so the size is looked at often enough.
+        if self.read.is_multiple_of(16) && self.batch.bytes() >= intake.load.settings.batch_bytes()
+        {
+            self.flush()
+        } else {
+            Ok(())
+        }
+    }
+
+    fn weigh(&mut self, cells: &[Cell<'_>], place: &impl Place) -> Result<(), Stop> {
+        let (intake, mut located) = (self.intake, None);
+        for (evidence, cell) in
+            self.evidence.iter_mut().zip(intake.picks.iter().map(|&pick| &cells[pick]))
+        {
+            if !cell.is_null() {
+                evidence.add(cell, || {
+                    located
+                        .get_or_insert_with(|| {
+                            ((intake.file.0, place.number()), intake.describe(place))
+                        })
+                        .clone()
+                });
+            }
+        }
+        self.read += 1;
+        if self.read.is_multiple_of(SAMPLE_ROWS) {
+            intake.load.settings.progress.advance(0)?;
+            if intake.is_sample() {
+                return Err(Stop::Enough);
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn misfit(&mut self, column: usize, cell: &Cell<'_>, place: &impl Place) -> Result<(), Stop> {
+        let Purpose::Store { table, settled, .. } = self.intake.purpose else { return Ok(()) };
+        let (name, kind) =
+            (excerpt(table.columns()[column].name()), table.columns()[column].kind());
+        self.batch.vectors.iter_mut().for_each(|vector| vector.truncate(self.batch.rows));
+        if cell.text().len() > MAX_TEXT_BYTES {
+            self.bad(
+                place,
+                &format!("the cell in column `{name}` is longer than the limit of 16 MiB"),
+            )
+        } else if *settled {
+            self.bad(
+                place,
+                &format!("\"{}\" in column `{name}` is not {kind}", excerpt(&cell.text())),
+            )
+        } else {
+            Err(Stop::Contradiction)
+        }
+    }
+
+    /// Reports a row that cannot be read: an error, unless bad rows are to be skipped.
+    #[cold]
+    pub fn bad(&mut self, place: &impl Place, problem: &str) -> Result<(), Stop> {
+        let Intake { load, counts, .. } = self.intake;
+        if !load.options.skip_bad_rows {
+            return Err(IngestError::at(
+                self.intake.describe(place),
+                format_args!("{problem} (--skip-bad-rows leaves such rows out)"),
+            )
+            .into());
+        }
+        if counts.skipped.fetch_add(1, Relaxed) == 0 {
+            counts.warnings.lock().push(format!(
+                "skipped bad rows, such as {}: {problem}",
+                self.intake.describe(place)
+            ));
+        }
+        if load.bad_rows.is_some() {
+            match place.source() {
+                Some(source) => writeln!(counts.bad_rows.lock(), "{source}")?,
+                None => {
+                    writeln!(counts.bad_rows.lock(), "{}: {problem}", self.intake.describe(place))?
+                }
+            }
+        }
+        Ok(load.settings.progress.advance(0)?)
+    }
+
+    fn flush(&mut self) -> Result<(), Stop> {
+        match (self.intake.purpose, self.intake.load.writer) {
+            (Purpose::Store { table, .. }, Some(writer)) => writer.append(table, &self.batch)?,
+            _ => self.intake.load.settings.progress.advance(0)?,
+        }
+        self.batch.clear();
+        Ok(())
+    }
+}

@@ -1,0 +1,80 @@
+//! What a caller can say in place of what would be detected.
+
+use std::collections::BTreeMap;
+
+use quadrille_format::Type;
+
+/// The format of an input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// CSV, TSV and their kin.
+    Delimited,
+    /// One JSON object or array on each line.
+    JsonLines,
+    /// Matrix Market.
+    MatrixMarket,
+    /// RDF as N-Triples.
+    NTriples,
+    /// RDF as N-Quads.
+    NQuads,
+    /// RDF as Turtle.
+    Turtle,
+    /// Apache Parquet.
+    Parquet,
+    /// Arrow IPC, as a file or a stream.
+    Arrow,
+}
+
+/// What stands between the cells of delimited text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Delimiter {
+    /// One ASCII character.
+    Byte(u8),
+    /// Any run of spaces and tabs.
+    Whitespace,
+}
+
+/// How a quote is written inside a quoted cell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Escape {
+    /// `"say ""hi"""`
+    Doubled,
+    /// `"say \"hi\""`
+    Backslash,
+    /// Cells are never quoted, so a quote is a character like any other.
+    NoQuotes,
+}
+
+/// Which comes first in a date such as `01/02/2024`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DateOrder {
+    /// The first of February.
+    DayFirst,
+    /// The second of January.
+    MonthFirst,
+}
+
+/// Overrides for what is detected. The maps are by relation name.
+#[derive(Clone, Debug, Default)]
+#[allow(missing_docs)]
+pub struct ReadOptions {
+    pub format: Option<Format>,
+    pub header: Option<bool>,
+    /// Lines to pass over at the top of delimited text, in place of the comments and titles detected.
+    pub skip_lines: Option<u64>,
+    pub delimiter: Option<Delimiter>,
+    pub escape: Option<Escape>,
+    pub encoding: Option<String>,
+    pub date_order: Option<DateOrder>,
+    pub decimal_comma: Option<bool>,
+    /// Cells that mean null, besides empty ones.
+    pub nulls: Vec<String>,
+    pub skip_bad_rows: bool,
+    /// `None` leaves a column's type to be inferred.
+    pub types: BTreeMap<String, Vec<Option<Type>>>,
+    pub columns: BTreeMap<String, Vec<String>>,
+    pub layouts: BTreeMap<String, String>,
+}

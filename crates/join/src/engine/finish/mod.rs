@@ -1,0 +1,129 @@
+//! Finish: decode what is left of the atoms into the thread's fixed scratch, and join it there.
+//!
+//! `order` chooses the order of the variables, `table` lays each atom's rows out in that order,
+//! `levels` says what binding each variable involves, and `search` runs the nested loops.
+
+mod candidates;
+mod levels;
+pub mod order;
+mod search;
+mod table;
+
+use quadrille_query::Variable;
+
+use super::cell::{Cell, Live, Role};
+use super::executor::Worker;
+use super::scheduler::Pool;
+use crate::context::Event;
+use crate::error::{Halt, Outcome};
+use crate::memory::{Lease, Memory};
+
+/// One thread's scratch. Each half grows on demand, to a fixed limit, and is kept for the next cell.
+pub struct Scratch<'a> {
+    /// The atoms' tables.
+    tables: Vec<u32>,
+    /// One atom's rows on their way into a table; then the search's marks, lists and memos.
+    spare: Vec<u32>,
+    half_words: usize,
+    lease: Lease<'a>,
+}
+
+/// The words in each half of `bytes` of scratch; an eighth is left for scans and the emitter.
+fn half_words(bytes: usize) -> usize {
+    bytes / 16 * 7 / 4
+}
+
+impl<'a> Scratch<'a> {
+    pub fn new(memory: &'a Memory) -> Self {
+        Self {
+            tables: Vec::new(),
+            spare: Vec::new(),
+            half_words: half_words(memory.scratch),
+            lease: memory.lease(),
+        }
+    }
+}
+
+/// Makes `half` at least `words` long, unless that is past `limit`.
+#[inline(always)]
+fn grow(half: &mut Vec<u32>, words: usize, limit: usize) -> Outcome {
+    if words > half.len() {
+        if words > limit {
+            return Err(Halt::Outgrown);
+        }
+        if words > half.capacity() {
+            half.reserve_exact((2 * half.capacity()).clamp(words, limit) - half.len());
+        }
+        half.resize(words, 0);
+    }
+    Ok(())
+}
+
+/// Whether the search binds a variable. A private one without counts only repeats rows.
+fn is_bound(cell: &Cell<'_>, roles: &[Role], variable: Variable) -> bool {
+    let in_no_atom = || cell.atoms.iter().all(|live| live.atom.column_of(variable).is_none());
+    match roles[variable.0] {
+        Role::Fixed => false,
+        Role::Private => cell.domain(variable).counts().is_some() || in_no_atom(),
+        Role::Needed | Role::Joined => true,
+    }
+}
+
+/// Whether the rows that the atoms are expected to have leave room in the scratch for their indexes.
+pub fn rows_fit(cell: &Cell<'_>, roles: &[Role], scratch_bytes: usize) -> bool {
+    let (mut tables, mut largest) = (0.0, 0f64);
+    for live in &cell.atoms {
+        let width = live
+            .atom
+            .variables
+            .iter()
+            .filter(|&&(variable, _)| is_bound(cell, roles, variable))
+            .count();
+        let rows = cell.expected(live);
+        tables += rows * width.saturating_sub(1) as f64;
+        largest = largest.max(rows * table::spare_words_per_row(width) as f64);
+    }
+    // The estimates are rough, and a cell that turns out not to fit has been read for nothing.
+    tables.max(largest) <= 0.9 * half_words(scratch_bytes) as f64
+}
+
+/// Emits the matches of `cell`. Fails with [`Halt::Outgrown`], before any, if it does not fit.
+pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, pool: &dyn Pool<'a>) -> Outcome {
+    let Worker { meter, scanner, emitter, scratch } = worker;
+    let (roles, started) = (cell.roles(), meter.work());
+    let order = order::choose(cell, &roles, &meter.context.options.variable_order);
+    let mut shapes: Vec<_> =
+        (0..cell.atoms.len()).map(|index| table::Shape::new(cell, index, &order)).collect();
+    shapes.sort_by(|a, b| {
+        cell.expected(&cell.atoms[a.index]).total_cmp(&cell.expected(&cell.atoms[b.index]))
+    });
+    let indexed = table::indexed(cell, &roles, &shapes);
+
+    let mut loader = table::Loader::new(cell, scratch, &indexed, &shapes)?;
+    let mut tables = Vec::with_capacity(shapes.len());
+    for shape in &shapes {
+        let live = cell.atoms[shape.index];
+        match loader.load(scanner, meter, shape) {
+            Ok(table) if table.rows == 0 && live.atom.is_positive() => return Ok(()),
+            Ok(table) => tables.push(table),
+            Err(Halt::Outgrown) => {
+                // The estimate was too low; the halves should not trust it either.
+                let log_density =
+                    live.log_density.max(loader.log_rows_seen() + 0.5 - cell.log_volume(live.atom));
+                cell.atoms[shape.index] = Live { log_density, ..live };
+                return Err(Halt::Outgrown);
+            }
+            Err(halt) => return Err(halt),
+        }
+    }
+
+    let mut plan = levels::Plan::new(cell, &order, &indexed, &scratch.tables, &tables);
+    let words = plan.reserve(scratch.half_words);
+    grow(&mut scratch.spare, words, scratch.half_words)?;
+    scratch.lease.set(4 * (scratch.tables.capacity() + scratch.spare.capacity()));
+    meter.allow(u64::MAX);
+    meter.context.note(Event::Finish, 1);
+    let load_work = meter.work() - started;
+    search::Search::new(cell, &mut plan, &mut scratch.spare[..words], meter, emitter)
+        .run(pool, load_work)
+}

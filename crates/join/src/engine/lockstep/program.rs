@@ -1,0 +1,196 @@
+//! The steps that expand a join's bits, in an order that all its cursors can follow.
+//!
+//! Within a component, a bit is expanded only when some cursor offers it, so the choices are the
+//! children that exist and never all `2^n` assignments. A cursor whose next bit is already fixed
+//! follows at once, so that a mismatch is found as early as the layouts allow.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use quadrille_query::Variable;
+
+use super::expansion::components;
+use crate::engine::cell::Cell;
+use crate::engine::join::Atom;
+use crate::engine::{Argument, Filter};
+
+/// One variable of the Booleanised query. Wildcards are variables too, after the rule's own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bit {
+    pub variable: Variable,
+    /// Which bit of the code; 0 is the lowest.
+    pub index: u32,
+}
+
+pub enum Step<'a> {
+    /// Tries each value of the bit for which all these cursors have a child.
+    Expand { bit: Bit, cursors: Vec<usize> },
+    /// Moves a cursor by a bit that is already fixed.
+    Follow { cursor: [usize; 1], bit: Bit },
+    /// Moves a cursor by a bit of a constant.
+    Constant { cursor: [usize; 1], value: bool },
+    /// Gives up if the filter cannot hold, when its variables have this many bits still free.
+    Prune { filter: &'a Filter, free: Vec<(Variable, u32)> },
+    /// Gives up unless the filter holds; its variables are whole.
+    Test(&'a Filter),
+    /// Gives up if the negated atom has a row; its variables are whole.
+    Exclude(&'a Atom<'a>),
+    /// Counts a cell of the recursion tree that has this many bits fixed.
+    Reach(usize),
+}
+
+impl Step<'_> {
+    /// The cursors that the step moves.
+    pub fn cursors(&self) -> &[usize] {
+        match self {
+            Self::Expand { cursors, .. } => cursors,
+            Self::Follow { cursor, .. } | Self::Constant { cursor, .. } => cursor,
+            _ => &[],
+        }
+    }
+}
+
+pub struct Program<'a> {
+    /// The positive atoms; each has a cursor.
+    pub atoms: Vec<&'a Atom<'a>>,
+    /// The bits of a code.
+    pub width: u32,
+    /// The number of variables, wildcards included.
+    pub variables: usize,
+    /// The expansion order.
+    pub components: Vec<Vec<Bit>>,
+    /// The bit that each level of the recursion tree fixes.
+    pub levels: Vec<Bit>,
+    pub steps: Vec<Step<'a>>,
+}
+
+/// What a cursor needs for one step down: a node of the graph of bits, or a constant's bit.
+type Need = Result<usize, bool>;
+
+impl<'a> Program<'a> {
+    /// The program for `cell`. Within each bit position, variables named in `preferred` come first.
+    pub fn new(cell: &Cell<'a>, preferred: &[String]) -> Self {
+        let (names, width) = (&cell.join.rule.variables, cell.join.universe.width());
+        let atoms: Vec<_> =
+            cell.atoms.iter().map(|live| live.atom).filter(|atom| atom.is_positive()).collect();
+        let wildcards = atoms
+            .iter()
+            .flat_map(|atom| &atom.arguments)
+            .filter(|&&argument| argument == Argument::Any)
+            .count();
+        let preference = |variable: usize| {
+            preferred.iter().position(|name| names.get(variable).is_some_and(|own| **own == **name))
+        };
+        let mut by_place: Vec<usize> = (0..names.len() + wildcards).collect();
+        by_place.sort_by_key(|&variable| preference(variable).unwrap_or(usize::MAX));
+        let (variables, mut place_of) = (by_place.len(), by_place.clone());
+        by_place.iter().enumerate().for_each(|(place, &variable)| place_of[variable] = place);
+
+        // Nodes are numbered by bit position, highest first, then by preference.
+        let node = |variable: usize, index: u32| {
+            (width - 1 - index) as usize * variables + place_of[variable]
+        };
+        let bit = |node: usize| Bit {
+            variable: Variable(by_place[node % variables]),
+            index: width - 1 - (node / variables) as u32,
+        };
+        let mut fresh = names.len()..;
+        let needs = atoms.iter().map(|atom| {
+            let columns = atom.arguments.iter().map(|argument| match *argument {
+                Argument::Variable(variable) => Ok(variable.0),
+                Argument::Any => Ok(fresh.next().unwrap_or_default()),
+                Argument::Code(code) => Err(code.0),
+            });
+            let columns: Vec<_> = columns.collect();
+            let steps = atom.trie.layout().steps().filter(|&(_, index)| index < width);
+            steps
+                .map(|(column, index)| {
+                    columns[column]
+                        .map(|variable| node(variable, index))
+                        .map_err(|code| code >> index & 1 == 1)
+                })
+                .collect()
+        });
+        let needs: Vec<VecDeque<Need>> = needs.collect();
+
+        let mut successors = vec![Vec::new(); variables * width as usize];
+        let mut chain =
+            |nodes: Vec<usize>| nodes.windows(2).for_each(|pair| successors[pair[0]].push(pair[1]));
+        for needs in &needs {
+            // Only a bit's first place in an atom constrains it; a repeated variable just follows.
+            let mut seen = std::collections::BTreeSet::new();
+            chain(needs.iter().flatten().copied().filter(|&node| seen.insert(node)).collect());
+        }
+        let ordered = by_place.iter().take_while(|&&variable| preference(variable).is_some());
+        (0..width).for_each(|index| {
+            chain(ordered.clone().map(|&variable| node(variable, index)).collect())
+        });
+
+        let order = components(&successors);
+        let components =
+            order.iter().map(|nodes| nodes.iter().map(|&node| bit(node)).collect()).collect();
+        let mut program =
+            Self { atoms, width, variables, components, levels: Vec::new(), steps: Vec::new() };
+        program.schedule(cell, needs, &order, bit);
+        program
+    }
+
+    fn schedule(
+        &mut self,
+        cell: &Cell<'a>,
+        mut needs: Vec<VecDeque<Need>>,
+        order: &[Vec<usize>],
+        bit: impl Fn(usize) -> Bit,
+    ) {
+        let mut priority = vec![0; self.variables * self.width as usize];
+        order.iter().flatten().enumerate().for_each(|(place, &node)| priority[node] = place);
+        let mut free = vec![self.width; self.variables];
+        let mut negated: Vec<_> =
+            cell.atoms.iter().map(|live| live.atom).filter(|atom| !atom.is_positive()).collect();
+        // The cursors that wait for each bit, by its priority.
+        let mut offers = BTreeMap::<usize, (usize, Vec<usize>)>::new();
+        let mut moved: Vec<usize> = (0..needs.len()).collect();
+        loop {
+            for cursor in moved {
+                while let Some(need) = needs[cursor].pop_front() {
+                    match need.map(|node| (node, bit(node))) {
+                        Err(value) => self.steps.push(Step::Constant { cursor: [cursor], value }),
+                        Ok((_, bit)) if free[bit.variable.0] <= bit.index => {
+                            self.steps.push(Step::Follow { cursor: [cursor], bit })
+                        }
+                        Ok((node, _)) => {
+                            offers
+                                .entry(priority[node])
+                                .or_insert((node, Vec::new()))
+                                .1
+                                .push(cursor);
+                            break;
+                        }
+                    }
+                }
+            }
+            let whole = |atom: &mut &Atom<'_>| {
+                atom.variables.iter().all(|(variable, _)| free[variable.0] == 0)
+            };
+            self.steps.extend(negated.extract_if(.., whole).map(Step::Exclude));
+            self.steps.push(Step::Reach(self.levels.len()));
+
+            let Some((_, (node, cursors))) = offers.pop_first() else { return };
+            let bit = bit(node);
+            free[bit.variable.0] = bit.index;
+            self.levels.push(bit);
+            moved = cursors.clone();
+            self.steps.push(Step::Expand { bit, cursors });
+            for (filter, variables) in
+                cell.filters.iter().filter(|(_, variables)| variables.contains(&bit.variable))
+            {
+                let free: Vec<_> =
+                    variables.iter().map(|&variable| (variable, free[variable.0])).collect();
+                self.steps.push(if free.iter().all(|&(_, free)| free == 0) {
+                    Step::Test(filter)
+                } else {
+                    Step::Prune { filter, free }
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! Probe: push the key sets down one atom's trie, and learn new ones from the rows that pass.
+//!
+//! A *reduce* is a semijoin: it only narrows the domains of the atom's variables. A *fold* also
+//! removes the atom, which is possible when at most one of its variables matters elsewhere: that
+//! variable's domain then counts the atom's rows for each key. Folds take the tree-shaped parts
+//! off a query in one scan for each atom, however many matches they have.
+
+use std::sync::atomic::AtomicU64;
+
+use quadrille_format::Span;
+use quadrille_format::leaf::MAX_ROWS;
+use quadrille_query::Variable;
+
+use super::collect::{Collector, merge};
+use crate::context::Event;
+use crate::engine::cell::{Cell, Domain, Live, Role};
+use crate::engine::executor::Worker;
+use crate::engine::scan::{Scanner, View};
+use crate::error::{Halt, Outcome};
+
+/// A reduce must be expected to shrink a domain, or the atom itself, this many times.
+const WORTHWHILE: f64 = 4.0;
+/// A domain with fewer slots than this is not worth scanning an atom a second time.
+const FEW_SLOTS: u64 = 1 << 10;
+/// Collecting a row's keys costs about as much as scanning this many rows.
+const COLLECT_COST: f64 = 6.0;
+/// The cost of a scan that repays starting one more thread on it.
+const COST_PER_THREAD: f64 = 100_000.0;
+
+#[derive(Debug)]
+pub struct Probe {
+    /// The atom's place in the cell.
+    pub index: usize,
+    /// The variables that get new domains.
+    pub targets: Vec<Variable>,
+    pub folds: bool,
+    cost: f64,
+}
+
+impl Probe {
+    /// The variable to split on if the new domains do not fit in memory.
+    pub fn target(&self) -> Option<Variable> {
+        self.targets.first().copied()
+    }
+}
+
+/// The cheapest probe that is possible and worthwhile. `fits` says whether the atoms' rows are
+/// already few enough to finish the cell.
+pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fits: bool) -> Option<Probe> {
+    let mut best: Option<(usize, bool, f64)> = None;
+    for (index, live) in cell.atoms.iter().enumerate() {
+        let anchors = live
+            .atom
+            .variables
+            .iter()
+            .filter(|(variable, _)| roles[variable.0] >= Role::Needed)
+            .count();
+        let folds = anchors <= usize::from(live.atom.is_positive());
+        let expected = cell.expected(live);
+        if folds
+            || (live.atom.is_positive() && is_worth_reducing(cell, roles, live, expected, fits))
+        {
+            let cost = scan_cost(cell, live) + COLLECT_COST * anchors as f64 * expected;
+            best = best.filter(|&(.., least)| least <= cost).or(Some((index, folds, cost)));
+        }
+    }
+    best.map(|(index, folds, cost)| {
+        let mut targets: Vec<Variable> = targets(cell, roles, &cell.atoms[index]).collect();
+        targets.sort_by_key(|&target| std::cmp::Reverse(cell.domain(target).slots));
+        Probe { index, targets, folds, cost }
+    })
+}
+
+/// The variables whose domains matter: those that join, or else the first that finishing would index.
+fn targets<'c>(
+    cell: &'c Cell<'_>,
+    roles: &'c [Role],
+    live: &'c Live<'_>,
+) -> impl Iterator<Item = Variable> + 'c {
+    let with_role = move |role| {
+        live.atom
+            .variables
+            .iter()
+            .map(|&(variable, _)| variable)
+            .filter(move |variable| roles[variable.0] == role)
+    };
+    let alone = with_role(Role::Joined).next().is_none();
+    let fewest = with_role(Role::Needed)
+        .filter(|_| alone)
+        .min_by_key(|&variable| cell.domain(variable).slots);
+    with_role(Role::Joined).chain(fewest)
+}
+
+fn is_worth_reducing(
+    cell: &Cell<'_>,
+    roles: &[Role],
+    live: &Live<'_>,
+    expected: f64,
+    fits: bool,
+) -> bool {
+    let shrinks = |least_slots: u64| {
+        let mut slots = targets(cell, roles, live).map(|target| cell.domain(target).slots);
+        slots.any(|slots| slots > least_slots && slots as f64 > WORTHWHILE * expected.max(1.0))
+    };
+    // A cell is never split while one leaf could show it to be empty.
+    let single_leaf = !fits && !live.scanned && live.touched <= MAX_ROWS as u64;
+    let keyed =
+        || cell.open_in(live.atom).any(|(variable, _)| cell.domain(variable).tally.is_some());
+    single_leaf
+        || match live.measured {
+            false => {
+                shrinks(0) || (!fits && keyed() && live.touched as f64 > WORTHWHILE * expected)
+            }
+            true => (fits || live.scanned) && shrinks(FEW_SLOTS),
+        }
+}
+
+/// About how many rows a scan reads. One key meets about the square root of a quadtree's leaves.
+fn scan_cost(cell: &Cell<'_>, live: &Live<'_>) -> f64 {
+    let side = (live.touched as f64 / MAX_ROWS as f64).sqrt().max(1.0);
+    let keyed = cell
+        .open_in(live.atom)
+        .map(|(variable, _)| cell.domain(variable))
+        .filter(|domain| domain.tally.is_some());
+    keyed.fold(live.touched as f64, |rows, domain| rows * (domain.slots as f64 / side).min(1.0))
+}
+
+/// Makes the probe, with up to `idle` more threads. Returns false if the cell has no match.
+pub fn run<'a>(
+    worker: &mut Worker<'a>,
+    cell: &mut Cell<'a>,
+    probe: &Probe,
+    idle: usize,
+) -> Outcome<bool> {
+    let (context, live) = (worker.meter.context, cell.atoms[probe.index]);
+    context.note(
+        if probe.folds {
+            Event::Fold(live.atom.position)
+        } else {
+            Event::Reduce(live.atom.position)
+        },
+        1,
+    );
+    let view = View::new(cell, live.atom)?;
+    if probe.targets.is_empty() && !(cell.join.weighted && live.atom.is_positive()) {
+        let found = worker.scanner.finds_any(&mut worker.meter, &view)?;
+        probe.remove_atom(cell);
+        return Ok(found == live.atom.is_positive());
+    }
+
+    let threads = 1 + idle.min((probe.cost / COST_PER_THREAD) as usize);
+    let parts = if threads == 1 {
+        vec![Collector::scan(&mut worker.scanner, &mut worker.meter, &view, probe, 1, None)?]
+    } else {
+        let (turns, halted, allowance) =
+            (AtomicU64::new(0), worker.meter.halted, worker.meter.allowance());
+        let help = || {
+            let (mut scanner, mut meter) =
+                (Scanner::new(context.options.kernel, cell.join), context.meter(halted));
+            meter.allow(allowance);
+            Collector::scan(&mut scanner, &mut meter, &view, probe, threads, Some(&turns))
+        };
+        std::thread::scope(|scope| {
+            let helpers: Vec<_> = (1..threads)
+                .filter_map(|_| std::thread::Builder::new().spawn_scoped(scope, help).ok())
+                .collect();
+            let own = Collector::scan(
+                &mut worker.scanner,
+                &mut worker.meter,
+                &view,
+                probe,
+                threads,
+                Some(&turns),
+            );
+            let helped = helpers.into_iter().map(|helper| {
+                helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            });
+            [own].into_iter().chain(helped).collect::<Result<Vec<_>, Halt>>()
+        })?
+    };
+    let (rows, domains) = merge(&mut worker.meter, parts)?;
+    if rows == 0 {
+        return Ok(false);
+    }
+    probe.targets.iter().zip(domains).for_each(|(target, domain)| cell.domains[target.0] = domain);
+    if !probe.folds {
+        let log_density = (rows as f64).log2() - cell.log_volume(live.atom);
+        cell.atoms[probe.index] = Live { log_density, measured: true, scanned: true, ..live };
+        return Ok(true);
+    }
+    if probe.targets.is_empty() {
+        cell.weight = cell.weight.saturating_mul(rows);
+    }
+    probe.remove_atom(cell);
+    Ok(true)
+}
+
+impl Probe {
+    /// Takes a folded atom out of the cell, with the variables and filters that it has settled.
+    pub fn remove_atom(&self, cell: &mut Cell<'_>) {
+        let atom = cell.atoms.remove(self.index).atom;
+        if atom.is_positive() {
+            let filters = std::mem::take(&mut cell.filters);
+            cell.filters = filters
+                .into_iter()
+                .filter(|(_, variables)| !cell.covers(atom, variables))
+                .collect();
+            for (variable, _) in
+                atom.variables.iter().filter(|(variable, _)| !self.targets.contains(variable))
+            {
+                let domain = &mut cell.domains[variable.0];
+                *domain = Domain::new(Span::point(domain.span.min), None);
+            }
+        }
+    }
+}

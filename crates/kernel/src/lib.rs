@@ -1,0 +1,158 @@
+//! The inner loops of Quadrille, each written twice: for AVX2, BMI2 and POPCNT, and portably.
+//!
+//! A [`Kernel`] picks one set at run time. Most loops work on a [`Block`] of up to 256 values
+//! and narrow a [`Mask`] of its rows. No input can make a kernel read or write out of bounds.
+
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod avx2;
+mod mask;
+mod portable;
+#[cfg(test)]
+mod tests;
+
+pub use mask::Mask;
+pub use portable::read_bits;
+
+/// The most rows a [`Block`] holds.
+pub const BLOCK_ROWS: usize = 256;
+
+/// Values in one vector register.
+const LANES: usize = 8;
+
+/// One column of up to [`BLOCK_ROWS`] rows, with slack so that a store never needs a remainder loop.
+pub type Block = [u32; BLOCK_ROWS + LANES];
+
+/// A block of zeros.
+pub const EMPTY_BLOCK: Block = [0; BLOCK_ROWS + LANES];
+
+/// For each byte, the positions of its set bits.
+static SET_BITS: [[u8; LANES]; 256] = {
+    let mut table = [[0; LANES]; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        let (mut rest, mut found) = (byte, 0);
+        while rest != 0 {
+            table[byte][found] = rest.trailing_zeros() as u8;
+            rest &= rest - 1;
+            found += 1;
+        }
+        byte += 1;
+    }
+    table
+};
+
+/// A set of kernels that this processor can run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Kernel {
+    /// Only [`Kernel::detect`] sets this, which is what makes the calls into `avx2` sound.
+    avx2: bool,
+}
+
+/// Calls the AVX2 function if the processor has it, and its portable twin otherwise.
+macro_rules! dispatch {
+    ($kernel:ident.$name:ident($($argument:expr),*)) => {{
+        #[cfg(target_arch = "x86_64")]
+        if $kernel.avx2 {
+            // SAFETY: `detect` saw every feature that the functions of `avx2` enable.
+            #[allow(unsafe_code)]
+            return unsafe { avx2::$name($($argument),*) };
+        }
+        portable::$name($($argument),*)
+    }};
+}
+
+impl Kernel {
+    /// The kernels that run anywhere.
+    pub const PORTABLE: Self = Self { avx2: false };
+
+    /// The fastest kernels for this processor.
+    pub fn detect() -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("popcnt")
+        {
+            return Self { avx2: true };
+        }
+        Self::PORTABLE
+    }
+
+    /// Runs `body` compiled for this kernel's instruction set.
+    ///
+    /// This reaches only code that is inlined into `body`, so mark the closure `#[inline(always)]`.
+    #[inline(always)]
+    pub fn tuned<R>(self, body: impl FnOnce() -> R) -> R {
+        dispatch!(self.tuned(body))
+    }
+
+    /// Fills the first `rows` of `out` with fields of `width` bits (at most 32), lowest bit first.
+    /// Bytes past the end of `bytes` read as zero.
+    #[inline]
+    pub fn unpack(self, bytes: &[u8], width: u32, rows: usize, out: &mut Block) {
+        dispatch!(self.unpack(bytes, width, rows, out))
+    }
+
+    /// For each set bit of `bytes` in turn, writes how many clear bits precede it.
+    #[inline]
+    pub fn unary(self, bytes: &[u8], out: &mut Block) {
+        dispatch!(self.unary(bytes, out))
+    }
+
+    /// The rows among the first `rows` whose value lies in `min..=max`, which must not be empty.
+    #[inline]
+    pub fn within(self, values: &Block, rows: usize, min: u32, max: u32) -> Mask {
+        dispatch!(self.within(values, rows, min, max))
+    }
+
+    /// The rows among the first `rows` where `left` is less than `right`.
+    #[inline]
+    pub fn less(self, left: &Block, right: &Block, rows: usize) -> Mask {
+        dispatch!(self.less(left, right, rows))
+    }
+
+    /// The rows among the first `rows` whose value has the given bit set.
+    #[inline]
+    pub fn plane(self, values: &Block, rows: usize, bit: u32) -> Mask {
+        dispatch!(self.plane(values, rows, bit))
+    }
+
+    /// The rows among the first `rows` for which `bitmap` has bit `(value - base) >> shift` set.
+    #[inline]
+    pub fn marked(
+        self,
+        values: &Block,
+        rows: usize,
+        bitmap: &[u32],
+        base: u32,
+        shift: u32,
+    ) -> Mask {
+        dispatch!(self.marked(values, rows, bitmap, base, shift))
+    }
+
+    /// Moves the values of the rows in `mask` to the front, in order.
+    #[inline]
+    pub fn compress(self, values: &mut Block, mask: Mask) {
+        dispatch!(self.compress(values, mask))
+    }
+
+    /// How many of `indexes` point at a byte of `marks` that equals `mark`.
+    /// The last three bytes of `marks` are padding, and never count.
+    #[inline(always)]
+    pub fn count_marked(self, indexes: &[u32], marks: &[u8], mark: u8) -> usize {
+        dispatch!(self.count_marked(indexes, marks, mark))
+    }
+
+    /// Spreads the low bits of `value` over the set bits of `mask`.
+    #[inline(always)]
+    pub fn deposit(self, value: u32, mask: u32) -> u32 {
+        dispatch!(self.deposit(value, mask))
+    }
+
+    /// Packs the bits of `value` under `mask` into the low bits; the inverse of [`Kernel::deposit`].
+    #[inline(always)]
+    pub fn extract(self, value: u32, mask: u32) -> u32 {
+        dispatch!(self.extract(value, mask))
+    }
+}

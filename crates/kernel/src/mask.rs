@@ -1,0 +1,89 @@
+//! A set of rows of one block.
+
+use std::ops::{BitAnd, BitAndAssign, BitOr, Sub};
+
+/// One bit for each row of a [`Block`](crate::Block).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Mask(pub(crate) [u64; 4]);
+
+impl Mask {
+    /// The rows below `rows`.
+    #[inline(always)]
+    pub fn first(rows: usize) -> Self {
+        Self(std::array::from_fn(|word| match rows.saturating_sub(word * 64) {
+            bits @ ..64 => (1 << bits) - 1,
+            _ => u64::MAX,
+        }))
+    }
+
+    /// Whether no row is in the set.
+    #[inline(always)]
+    pub fn is_empty(self) -> bool {
+        self.0[0] | self.0[1] | self.0[2] | self.0[3] == 0
+    }
+
+    /// How many rows are in the set.
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    /// The rows that pass `keep`, which sees them in ascending order.
+    #[inline(always)]
+    pub fn filter(mut self, mut keep: impl FnMut(usize) -> bool) -> Self {
+        for (index, word) in self.0.iter_mut().enumerate() {
+            let mut rest = *word;
+            while rest != 0 {
+                let bit = rest.trailing_zeros();
+                *word ^= u64::from(!keep(index * 64 + bit as usize)) << bit;
+                rest &= rest - 1;
+            }
+        }
+        self
+    }
+
+    /// Visits the rows in ascending order.
+    #[inline(always)]
+    pub fn for_each(self, mut visit: impl FnMut(usize)) {
+        self.filter(|row| {
+            visit(row);
+            true
+        });
+    }
+
+    #[inline(always)]
+    fn zip(self, other: Self, join: impl Fn(u64, u64) -> u64) -> Self {
+        Self(std::array::from_fn(|word| join(self.0[word], other.0[word])))
+    }
+}
+
+impl BitAnd for Mask {
+    type Output = Self;
+    #[inline(always)]
+    fn bitand(self, other: Self) -> Self {
+        self.zip(other, |a, b| a & b)
+    }
+}
+
+impl BitAndAssign for Mask {
+    #[inline(always)]
+    fn bitand_assign(&mut self, other: Self) {
+        *self = *self & other;
+    }
+}
+
+impl BitOr for Mask {
+    type Output = Self;
+    #[inline(always)]
+    fn bitor(self, other: Self) -> Self {
+        self.zip(other, |a, b| a | b)
+    }
+}
+
+impl Sub for Mask {
+    type Output = Self;
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        self.zip(other, |a, b| a & !b)
+    }
+}

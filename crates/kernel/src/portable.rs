@@ -1,0 +1,93 @@
+//! The kernels in plain Rust. They define what the vector kernels must compute.
+
+use crate::{BLOCK_ROWS, Block, Mask};
+
+/// The field of `width` bits (at most 64) that starts at bit `position`, lowest bit first.
+/// Bytes past the end read as zero.
+#[inline(always)]
+pub fn read_bits(bytes: &[u8], position: usize, width: u32) -> u64 {
+    let rest = bytes.get(position / 8..).unwrap_or_default();
+    let window = rest.first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [0; 16];
+        padded[..rest.len()].copy_from_slice(rest);
+        padded
+    });
+    let field = (u128::from_le_bytes(window) >> (position % 8)) as u64;
+    field & u64::MAX.unbounded_shr(64 - width)
+}
+
+#[inline(never)]
+pub fn tuned<R>(body: impl FnOnce() -> R) -> R {
+    body()
+}
+
+pub fn unpack(bytes: &[u8], width: u32, rows: usize, out: &mut Block) {
+    for (row, value) in out[..rows].iter_mut().enumerate() {
+        *value = read_bits(bytes, row * width as usize, width) as u32;
+    }
+}
+
+pub fn unary(bytes: &[u8], out: &mut Block) {
+    let mut row = 0;
+    for (index, &byte) in bytes.iter().enumerate() {
+        let mut rest = byte;
+        while rest != 0 && row < BLOCK_ROWS {
+            out[row] = (index * 8 + rest.trailing_zeros() as usize - row) as u32;
+            rest &= rest - 1;
+            row += 1;
+        }
+    }
+}
+
+pub fn within(values: &Block, rows: usize, min: u32, max: u32) -> Mask {
+    Mask::first(rows).filter(|row| (min..=max).contains(&values[row]))
+}
+
+pub fn less(left: &Block, right: &Block, rows: usize) -> Mask {
+    Mask::first(rows).filter(|row| left[row] < right[row])
+}
+
+pub fn plane(values: &Block, rows: usize, bit: u32) -> Mask {
+    Mask::first(rows).filter(|row| values[row] >> bit & 1 == 1)
+}
+
+pub fn marked(values: &Block, rows: usize, bitmap: &[u32], base: u32, shift: u32) -> Mask {
+    Mask::first(rows).filter(|row| {
+        let bit = values[row].wrapping_sub(base) >> shift;
+        bitmap.get(bit as usize / 32).is_some_and(|word| word >> (bit % 32) & 1 == 1)
+    })
+}
+
+pub fn compress(values: &mut Block, mask: Mask) {
+    let mut kept = 0;
+    mask.for_each(|row| {
+        values[kept] = values[row];
+        kept += 1;
+    });
+}
+
+#[inline]
+pub fn count_marked(indexes: &[u32], marks: &[u8], mark: u8) -> usize {
+    let marks = &marks[..marks.len().saturating_sub(3)];
+    indexes.iter().filter(|&&index| marks.get(index as usize) == Some(&mark)).count()
+}
+
+pub fn deposit(mut value: u32, mut mask: u32) -> u32 {
+    let mut spread = 0;
+    while mask != 0 {
+        spread |= (value & 1) << mask.trailing_zeros();
+        value >>= 1;
+        mask &= mask - 1;
+    }
+    spread
+}
+
+pub fn extract(value: u32, mut mask: u32) -> u32 {
+    let (mut packed, mut bit) = (0, 0);
+    while mask != 0 {
+        packed |= (value >> mask.trailing_zeros() & 1) << bit;
+        bit += 1;
+        mask &= mask - 1;
+    }
+    packed
+}

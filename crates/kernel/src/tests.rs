@@ -1,0 +1,70 @@
+//! Each kernel against a case worked by hand, and against its twin on random input.
+
+use fastrand::Rng;
+
+use super::*;
+
+fn block(values: &[u32]) -> Block {
+    std::array::from_fn(|row| values.get(row).copied().unwrap_or(0))
+}
+
+fn rows(mask: Mask) -> Vec<usize> {
+    let mut rows = Vec::new();
+    mask.for_each(|row| rows.push(row));
+    rows
+}
+
+#[test]
+fn kernels_match_cases_worked_by_hand() {
+    for kernel in [Kernel::PORTABLE, Kernel::detect()] {
+        let mut out = EMPTY_BLOCK;
+        kernel.unpack(&[0b1101_0001, 0b1], 3, 4, &mut out);
+        assert_eq!(out[..4], [1, 2, 7, 0]);
+        kernel.unary(&[0b0001_0011, 0b10], &mut out);
+        assert_eq!(out[..4], [0, 0, 2, 6]);
+
+        let mut values = block(&[5, u32::MAX, 7, 40]);
+        assert_eq!(rows(kernel.within(&values, 4, 6, 40)), [2, 3]);
+        assert_eq!(rows(kernel.less(&values, &block(&[5, 0, 8, u32::MAX]), 4)), [2, 3]);
+        assert_eq!(rows(kernel.plane(&values, 4, 1)), [1, 2]);
+        let marked = kernel.marked(&values, 4, &[0b1, 0b1000], 5, 0);
+        assert_eq!(rows(marked), [0, 3]);
+        kernel.compress(&mut values, marked);
+        assert_eq!(values[..2], [5, 40]);
+        assert_eq!(kernel.count_marked(&[0, 1, 2, 2, 3, 99], &[2, 1, 2, 2, 2, 2], 2), 3);
+        assert_eq!(kernel.deposit(0b101, 0b1_0101_0000), 0b1_0001_0000);
+        assert_eq!(kernel.extract(0b1_0001_0000, 0b1_0101_0000), 0b101);
+    }
+}
+
+#[test]
+fn vector_kernels_agree_with_their_portable_twins() {
+    for seed in 0..2000 {
+        let run = |kernel: Kernel| {
+            let mut random = Rng::with_seed(seed);
+            let (rows, width) = (random.usize(..=BLOCK_ROWS), random.u32(..=32));
+            let bytes: Vec<u8> = (0..random.usize(..1100)).map(|_| random.u8(..)).collect();
+            let bitmap: Vec<u32> = (0..random.usize(..40)).map(|_| random.u32(..)).collect();
+            let (mut values, mut other) = (EMPTY_BLOCK, EMPTY_BLOCK);
+            kernel.unpack(&bytes, width, rows, &mut values);
+            kernel.unary(&bytes, &mut other);
+            let ones: usize = bytes.iter().map(|byte| byte.count_ones() as usize).sum();
+            let shared = rows.min(ones);
+            let (a, b) = (random.u32(..) >> random.u32(..32), random.u32(..) >> random.u32(..32));
+            let masks = [
+                kernel.within(&values, rows, a.min(b), a.max(b)),
+                kernel.less(&values, &other, shared),
+                kernel.plane(&values, rows, random.u32(..32)),
+                kernel.marked(&values, rows, &bitmap, a % 64, random.u32(..32)),
+            ];
+            let unpacked = values[..rows].to_vec();
+            kernel.compress(&mut values, masks[2]);
+            let kept = values[..masks[2].len()].to_vec();
+            let bits = (kernel.deposit(a, b), kernel.extract(a, b));
+            let marks: Vec<u8> = bytes.iter().map(|byte| byte % 3).collect();
+            let counted = kernel.count_marked(&unpacked, &marks, 0);
+            (unpacked, other[..shared].to_vec(), masks, kept, bits, counted)
+        };
+        assert_eq!(run(Kernel::detect()), run(Kernel::PORTABLE), "seed {seed}");
+    }
+}

@@ -1,0 +1,133 @@
+//! An answer as Arrow record batches.
+
+use std::sync::Arc;
+
+use arrow_array::builder::StringBuilder;
+use arrow_array::types::{Date32Type, Float64Type, Int64Type, TimestampMicrosecondType};
+use arrow_array::{
+    ArrayRef, ArrowPrimitiveType, BooleanArray, Int64Array, NullArray, PrimitiveArray,
+};
+use arrow_array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
+use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
+use quadrille_format::{Column, Type, Value, Vector};
+
+use crate::{Batch, Batches, Result, Run, Stats};
+
+/// Batches are joined up to this many bytes, since Arrow's consumers pay a fixed cost for each.
+const BATCH_BYTES: usize = 1 << 20;
+
+/// The answer as a stream of Arrow record batches. A failure of the query is an
+/// `ArrowError::ExternalError` that holds an [`Error`](crate::Error).
+#[derive(Debug)]
+pub struct ArrowBatches {
+    kinds: Vec<Type>,
+    schema: SchemaRef,
+    batches: Batches,
+}
+
+impl Run {
+    /// The answer as Arrow record batches. Dropping the reader stops the query.
+    ///
+    /// Integers are `Int64`, floats `Float64`, dates `Date32`, timestamps microseconds with no zone,
+    /// and text and RDF terms `Utf8`.
+    pub fn arrow(self) -> Result<ArrowBatches> {
+        let field = |column: &Column| {
+            let field =
+                Field::new(column.name(), array(column.kind(), &[]).data_type().clone(), true);
+            let mark = (column.kind() == Type::Term)
+                .then(|| ("quadrille.type".to_owned(), "term".to_owned()));
+            field.with_metadata(mark.into_iter().collect::<std::collections::HashMap<_, _>>())
+        };
+        let schema =
+            Arc::new(Schema::new(self.query.columns().iter().map(field).collect::<Vec<_>>()));
+        Ok(ArrowBatches {
+            kinds: self.query.columns().iter().map(Column::kind).collect(),
+            schema,
+            batches: self.batches()?,
+        })
+    }
+}
+
+impl ArrowBatches {
+    /// What the query did, once it has given its last batch.
+    pub fn stats(&self) -> Option<&Stats> {
+        self.batches.stats()
+    }
+}
+
+impl Iterator for ArrowBatches {
+    type Item = Result<RecordBatch, ArrowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let (mut parts, mut bytes) = (Vec::<Batch>::new(), 0);
+        while let Some(batch) = (bytes < BATCH_BYTES).then(|| self.batches.next()).flatten() {
+            match batch {
+                Ok(batch) => parts.push(batch),
+                Err(error) => return Some(Err(ArrowError::ExternalError(Box::new(error)))),
+            }
+            bytes += parts.last().map_or(0, |batch| batch.0.bytes() + batch.len());
+        }
+        let column = |(index, &kind): (usize, &Type)| {
+            array(kind, &parts.iter().map(|batch| &batch.0.vectors[index]).collect::<Vec<_>>())
+        };
+        let options =
+            RecordBatchOptions::new().with_row_count(Some(parts.iter().map(Batch::len).sum()));
+        (bytes > 0).then(|| {
+            RecordBatch::try_new_with_options(
+                self.schema(),
+                self.kinds.iter().enumerate().map(column).collect(),
+                &options,
+            )
+        })
+    }
+}
+
+impl RecordBatchReader for ArrowBatches {
+    fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+}
+
+/// The values of `parts`, one after another.
+fn array(kind: Type, parts: &[&Vector]) -> ArrayRef {
+    fn primitive<T: ArrowPrimitiveType>(
+        parts: &[&Vector],
+        native: impl Fn(Value<'_>) -> Option<T::Native>,
+    ) -> ArrayRef {
+        Arc::new(
+            parts.iter().flat_map(|part| part.iter()).map(native).collect::<PrimitiveArray<T>>(),
+        )
+    }
+    let values = || parts.iter().flat_map(|part| part.iter());
+    match kind {
+        Type::Int => match parts.iter().map(|part| part.ints()).collect::<Option<Vec<_>>>() {
+            Some(whole) => Arc::new(Int64Array::from(whole.concat())),
+            None => primitive::<Int64Type>(parts, |value| {
+                if let Value::Int(int) = value { Some(int) } else { None }
+            }),
+        },
+        Type::Float => primitive::<Float64Type>(parts, |value| {
+            if let Value::Float(float) = value { Some(float) } else { None }
+        }),
+        Type::Date => primitive::<Date32Type>(parts, |value| {
+            if let Value::Date(days) = value { Some(days) } else { None }
+        }),
+        Type::Timestamp => primitive::<TimestampMicrosecondType>(parts, |value| {
+            if let Value::Timestamp(micros) = value { Some(micros) } else { None }
+        }),
+        Type::Bool => {
+            let values: Vec<_> = values()
+                .map(|value| if let Value::Bool(value) = value { Some(value) } else { None })
+                .collect();
+            Arc::new(BooleanArray::from(values))
+        }
+        Type::Text | Type::Term => {
+            let mut builder = StringBuilder::new();
+            builder.extend(
+                values().map(|value| if let Value::Text(text) = value { Some(text) } else { None }),
+            );
+            Arc::new(builder.finish())
+        }
+        _ => Arc::new(NullArray::new(values().count())),
+    }
+}

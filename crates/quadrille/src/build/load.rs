@@ -1,0 +1,183 @@
+//! Building from files, and the options that say how to read them.
+
+use std::path::{Path, PathBuf};
+
+use quadrille_format::Type;
+use quadrille_format::text::printable;
+use quadrille_ingest::{
+    DateOrder, Delimiter, Escape, Format, IngestError, Ingested, Input, Outcome, ReadOptions,
+};
+use quadrille_spill::AtomicFile;
+use quadrille_writer::Writer;
+
+use super::{BuildOptions, Builder, RelationReport, Report, failed};
+use crate::{Error, ErrorKind, Result};
+
+/// Starts the file that bad rows are copied to, which must not take the place of a database.
+pub(super) fn bad_rows_file(options: &BuildOptions, database: &Path) -> Result<Option<AtomicFile>> {
+    let Some(path) = &options.bad_rows else { return Ok(None) };
+    let label = printable(&path.to_string_lossy()).into_owned();
+    if path.symlink_metadata().is_ok()
+        || std::path::absolute(path).ok() == std::path::absolute(database).ok()
+    {
+        return Err(Error::new(
+            ErrorKind::Exists,
+            format_args!("{label}: the file for bad rows must be a new one"),
+        ));
+    }
+    AtomicFile::create(path).map(Some).map_err(|error| failed(&label, error.into()))
+}
+
+fn read(
+    inputs: Vec<Input>,
+    options: &BuildOptions,
+    writer: Option<&Writer>,
+    bad_rows: Option<&AtomicFile>,
+    label: &str,
+) -> Result<Outcome> {
+    let read = ReadOptions { layouts: options.layouts.clone(), ..options.read.clone() };
+    let bad_rows = bad_rows
+        .map(|file| file.file().try_clone())
+        .transpose()
+        .map_err(|error| failed(label, error.into()))?;
+    quadrille_ingest::read(inputs, &read, &options.settings()?, writer, bad_rows).map_err(|error| {
+        match error {
+            IngestError::Input(message) => Error::new(ErrorKind::Input, message),
+            IngestError::Write(error) => failed(label, error),
+        }
+    })
+}
+
+fn report(relation: &Ingested) -> RelationReport {
+    let Ingested { table, rows_read, rows_skipped, detected } = relation;
+    RelationReport {
+        rows_skipped: *rows_skipped,
+        detected: detected.clone(),
+        ..RelationReport::new(table, *rows_read)
+    }
+}
+
+impl Builder {
+    /// Adds the relations in `inputs`, detecting what the options do not say. On an error nothing is added.
+    pub fn load(&mut self, inputs: impl IntoIterator<Item = Input>) -> Result<()> {
+        let outcome = read(
+            inputs.into_iter().collect(),
+            &self.options,
+            Some(&self.writer),
+            self.bad_rows.as_ref(),
+            &self.label,
+        )?;
+        outcome
+            .relations
+            .iter()
+            .try_for_each(|relation| self.check_unused(relation.table.name()))?;
+        self.report.relations.extend(outcome.relations.iter().map(report));
+        self.report.warnings.extend(outcome.warnings);
+        self.tables.extend(outcome.relations.into_iter().map(|relation| relation.table));
+        self.inherited_order = self.inherited_order.or(outcome.bit_order);
+        Ok(())
+    }
+
+    /// Reads `inputs` as [`Builder::load`] would, and says what it found. Nothing is written.
+    pub fn dry_run(
+        inputs: impl IntoIterator<Item = Input>,
+        options: &BuildOptions,
+    ) -> Result<Report> {
+        let outcome = read(inputs.into_iter().collect(), options, None, None, "the dry run")?;
+        Ok(Report {
+            relations: outcome.relations.iter().map(report).collect(),
+            warnings: outcome.warnings,
+            bytes: 0,
+        })
+    }
+}
+
+/// How files are read. Each of these overrides what would be detected.
+impl BuildOptions {
+    /// The format of the text inputs. Parquet, Arrow and databases are always known by their bytes.
+    pub fn format(mut self, format: Format) -> Self {
+        self.read.format = Some(format);
+        self
+    }
+
+    /// Whether delimited text starts with the names of its columns.
+    pub fn header(mut self, header: bool) -> Self {
+        self.read.header = Some(header);
+        self
+    }
+
+    /// How many lines to pass over at the top of delimited text, in place of its comments and titles.
+    pub fn skip_lines(mut self, lines: u64) -> Self {
+        self.read.skip_lines = Some(lines);
+        self
+    }
+
+    /// What stands between cells.
+    pub fn delimiter(mut self, delimiter: Delimiter) -> Self {
+        self.read.delimiter = Some(delimiter);
+        self
+    }
+
+    /// How a quote is written inside a quoted cell.
+    pub fn escape(mut self, escape: Escape) -> Self {
+        self.read.escape = Some(escape);
+        self
+    }
+
+    /// The encoding of text without a byte-order mark, such as `windows-1252`.
+    pub fn encoding(mut self, label: impl Into<String>) -> Self {
+        self.read.encoding = Some(label.into());
+        self
+    }
+
+    /// Which comes first in a date such as `01/02/2024`.
+    pub fn date_order(mut self, order: DateOrder) -> Self {
+        self.read.date_order = Some(order);
+        self
+    }
+
+    /// Whether `1,234` has a decimal comma, and is not a thousand and more.
+    pub fn decimal_comma(mut self, comma: bool) -> Self {
+        self.read.decimal_comma = Some(comma);
+        self
+    }
+
+    /// Adds a cell of delimited text that means null, such as `NA`. An empty cell always does.
+    pub fn null(mut self, text: impl Into<String>) -> Self {
+        self.read.nulls.push(text.into());
+        self
+    }
+
+    /// The types of a relation's columns; `None` leaves one to be inferred.
+    /// A cell that does not fit its type makes a bad row.
+    pub fn types(
+        mut self,
+        relation: impl Into<String>,
+        types: impl IntoIterator<Item = Option<Type>>,
+    ) -> Self {
+        self.read.types.insert(relation.into(), types.into_iter().collect());
+        self
+    }
+
+    /// Keeps only these columns of a relation, in this order.
+    pub fn columns(
+        mut self,
+        relation: impl Into<String>,
+        names: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        self.read.columns.insert(relation.into(), names.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Whether a row that cannot be read is counted and left out, and not an error.
+    pub fn skip_bad_rows(mut self, skip: bool) -> Self {
+        self.read.skip_bad_rows = skip;
+        self
+    }
+
+    /// Skips bad rows, and copies them to a new file at `path`, which appears with the database.
+    pub fn bad_rows(mut self, path: impl Into<PathBuf>) -> Self {
+        self.bad_rows = Some(path.into());
+        self.skip_bad_rows(true)
+    }
+}

@@ -1,0 +1,86 @@
+//! How a database is to be built.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use quadrille_format::BitOrder;
+use quadrille_spill::Space;
+use quadrille_writer::{Progress, Settings};
+
+use crate::{Error, ErrorKind, Result};
+
+/// The least memory for a build, and the least that makes one more thread worth having.
+const MIN_MEMORY: usize = 1 << 20;
+
+/// How a [`Builder`](crate::Builder) is to work.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct BuildOptions {
+    replace: bool,
+    memory: Option<usize>,
+    threads: Option<usize>,
+    temp_dir: Option<PathBuf>,
+    progress: Progress,
+    pub(super) bit_order: Option<BitOrder>,
+    pub(super) layouts: BTreeMap<String, String>,
+    #[cfg(feature = "ingest")]
+    pub(super) read: quadrille_ingest::ReadOptions,
+    #[cfg(feature = "ingest")]
+    pub(super) bad_rows: Option<PathBuf>,
+}
+
+impl BuildOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether a database already at the path is replaced, atomically. No other file ever is.
+    pub fn replace(self, replace: bool) -> Self {
+        Self { replace, ..self }
+    }
+
+    /// Works in this many bytes, 1 GiB by default and at least 1 MiB, and spills the rest.
+    pub fn memory(self, bytes: usize) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
+    /// Uses at most this many threads. The default is one for each core.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// Spills to this folder, and not to the system's temporary one.
+    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Self {
+        Self { temp_dir: Some(folder.into()), ..self }
+    }
+
+    /// Reports to `progress`, through which another thread can also cancel the build.
+    pub fn progress(self, progress: &Progress) -> Self {
+        Self { progress: progress.clone(), ..self }
+    }
+
+    /// Chooses which end of a value's rank the tries branch on first.
+    pub fn bit_order(self, order: BitOrder) -> Self {
+        Self { bit_order: Some(order), ..self }
+    }
+
+    /// Gives a relation a layout such as `p,(s,o)`. The default interleaves all its columns.
+    pub fn layout(mut self, relation: impl Into<String>, layout: impl Into<String>) -> Self {
+        self.layouts.insert(relation.into(), layout.into());
+        self
+    }
+
+    pub(super) fn settings(&self) -> Result<Settings> {
+        let memory = self.memory.unwrap_or(1 << 30);
+        if memory < MIN_MEMORY {
+            return Err(Error::new(ErrorKind::Input, "a load needs at least 1 MiB of memory"));
+        }
+        let threads = self
+            .threads
+            .unwrap_or(quadrille_join::Options::default().threads)
+            .clamp(1, memory / MIN_MEMORY);
+        let space = Space { memory, threads, folder: self.temp_dir.clone() };
+        Ok(Settings { replace: self.replace, space, progress: self.progress.clone() })
+    }
+}

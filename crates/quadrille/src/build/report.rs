@@ -1,0 +1,65 @@
+//! What a build did.
+
+use quadrille_format::Column;
+use quadrille_writer::{Table, Written};
+
+/// What a build read and wrote.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The relations, by name.
+    pub relations: Vec<RelationReport>,
+    /// What was assumed or left out, and how to choose otherwise. Show these to the user.
+    pub warnings: Vec<String>,
+    /// The size of the file; 0 if none was written.
+    pub bytes: u64,
+}
+
+/// What a build did with one relation.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RelationReport {
+    /// Its name.
+    pub name: String,
+    /// Its columns.
+    pub columns: Vec<Column>,
+    /// The order of its bits.
+    pub layout: String,
+    /// The rows read, duplicates included.
+    pub rows_read: u64,
+    /// The bad rows left out.
+    pub rows_skipped: u64,
+    /// The rows stored; 0 if no file was written.
+    pub rows: u64,
+    /// The bytes of its trie; 0 if no file was written.
+    pub bytes: u64,
+    /// What was found out about its files, such as their delimiter.
+    pub detected: Vec<String>,
+}
+
+impl RelationReport {
+    pub(super) fn new(table: &Table, rows_read: u64) -> Self {
+        let (name, columns, layout) =
+            (table.name().to_owned(), table.columns().to_vec(), table.layout());
+        Self {
+            name,
+            columns,
+            layout,
+            rows_read,
+            rows_skipped: 0,
+            rows: 0,
+            bytes: 0,
+            detected: Vec::new(),
+        }
+    }
+}
+
+impl Report {
+    pub(super) fn completed(mut self, written: &Written) -> Self {
+        self.relations.sort_by(|a, b| a.name.cmp(&b.name));
+        for (relation, record) in self.relations.iter_mut().zip(&written.records) {
+            (relation.rows, relation.bytes) = (record.root.rows, record.root.size);
+        }
+        Self { bytes: written.bytes, ..self }
+    }
+}

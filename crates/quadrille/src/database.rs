@@ -1,0 +1,213 @@
+//! An open database.
+
+use std::cell::Cell;
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+use std::{fmt, io};
+
+use quadrille_format::catalog::Record;
+use quadrille_format::text::{excerpt, printable};
+use quadrille_format::{BitOrder, Code, Value};
+use quadrille_join::JoinError;
+use quadrille_query::{Schema, suggest};
+use quadrille_reader::{Damage, Image, OpenError, Store};
+
+use crate::error::refused;
+use crate::{Error, ErrorKind, Query, Relation, Result};
+
+/// An open database. Clones share the file, and any number of threads may use them at once.
+#[derive(Clone)]
+pub struct Database(Arc<Inner>);
+
+struct Inner {
+    store: Store,
+    /// How messages name the file.
+    label: String,
+}
+
+impl Database {
+    /// Maps the database at `path`. This reads one page, however large the file is.
+    ///
+    /// Replacing or deleting the file is safe: this handle keeps the version that it opened. But if
+    /// another program truncates or rewrites the file *in place*, reading the mapping can kill the
+    /// process. Where that may happen, use [`Database::read`].
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_file(path.as_ref(), |file| Image::map(&file))
+    }
+
+    /// Reads the whole database at `path` into memory, after which the file does not matter.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_file(path.as_ref(), |mut file| {
+            let mut bytes = Vec::new();
+            io::Read::read_to_end(&mut file, &mut bytes).map(|_| Image::from_bytes(bytes))
+        })
+    }
+
+    /// Opens the database whose file holds `bytes`.
+    pub fn from_bytes(bytes: Vec<u8>) -> Result<Self> {
+        Self::new(Ok(Image::from_bytes(bytes)), "the database in memory".into())
+    }
+
+    fn from_file(path: &Path, load: impl FnOnce(File) -> io::Result<Image>) -> Result<Self> {
+        // Opening a pipe would wait for a writer, and a device can be endless.
+        let image =
+            path.metadata().map_err(OpenError::Io).and_then(|metadata| match metadata.is_file() {
+                true => Ok(load(File::open(path)?)?),
+                false => Err(OpenError::Foreign),
+            });
+        Self::new(image, printable(&path.to_string_lossy()).into_owned())
+    }
+
+    fn new(image: Result<Image, OpenError>, label: String) -> Result<Self> {
+        match image.and_then(Store::open) {
+            Ok(store) => Ok(Self(Arc::new(Inner { store, label }))),
+            Err(error) => {
+                let kind = match &error {
+                    OpenError::Io(error) => ErrorKind::Io(error.kind()),
+                    OpenError::Foreign => ErrorKind::NotADatabase,
+                    OpenError::Version(_) => ErrorKind::NewerFormat,
+                    OpenError::DamagedVersion(_)
+                    | OpenError::Size { .. }
+                    | OpenError::Damage(_) => ErrorKind::Damaged,
+                };
+                Err(Error::new(kind, format_args!("{label}: {error}")))
+            }
+        }
+    }
+
+    /// Checks a query, in the rule language or in SQL, and makes it ready to run any number of times.
+    pub fn prepare(&self, text: &str) -> Result<Query> {
+        let catalog = Catalog { store: self.store(), damage: Cell::new(None) };
+        let query = quadrille_query::parse(text, &catalog);
+        match catalog.damage.get() {
+            Some(damage) => Err(self.damaged(damage)),
+            None => Ok(Query::new(self.clone(), query.map_err(refused)?)),
+        }
+    }
+
+    /// The relation called `name`.
+    pub fn relation(&self, name: &str) -> Result<Relation> {
+        if let Some(record) = self.store().relation(name).map_err(|damage| self.damaged(damage))? {
+            return Ok(Relation::new(self.clone(), record));
+        }
+        let hint = suggest(name, self.relations()?.iter().map(Relation::name));
+        Err(Error::new(
+            ErrorKind::Query,
+            format_args!("there is no relation `{}`{hint}", excerpt(name)),
+        ))
+    }
+
+    /// Every relation, by name.
+    pub fn relations(&self) -> Result<Vec<Relation>> {
+        let records = self.store().relations().map_err(|damage| self.damaged(damage))?;
+        Ok(records
+            .into_iter()
+            .map(|record| Relation::new(self.clone(), Arc::new(record)))
+            .collect())
+    }
+
+    /// Checks every checksum and every structure in the file.
+    pub fn verify(&self) -> Result<()> {
+        self.store().verify().map_err(|damage| self.damaged(damage))
+    }
+
+    /// A digest of the contents, in hexadecimal. Copies of one database have the same, and different
+    /// databases almost surely do not. It is no defence against forgery.
+    pub fn id(&self) -> String {
+        format!("{:032x}", u128::from_be_bytes(self.store().id()))
+    }
+
+    /// The version of the file's format.
+    pub fn format_version(&self) -> u32 {
+        quadrille_format::page::VERSION
+    }
+
+    /// The size of the file.
+    pub fn bytes(&self) -> u64 {
+        self.store().image().size()
+    }
+
+    /// The part of it that the dictionary takes.
+    pub fn dictionary_bytes(&self) -> u64 {
+        self.store().dictionary().size()
+    }
+
+    /// How many pages of 4 KiB have been read since the database was opened, besides its header.
+    pub fn pages_touched(&self) -> u64 {
+        self.store().image().pages_touched()
+    }
+
+    /// Which end of a value's rank the tries branch on first.
+    pub fn bit_order(&self) -> BitOrder {
+        self.store().dictionary().shape().bit_order
+    }
+
+    /// The bits in a [`Code`] of this database.
+    pub fn code_bits(&self) -> u32 {
+        self.store().dictionary().shape().width()
+    }
+
+    /// The code that stands for `value` in every relation. A value without one is in no relation.
+    pub fn code(&self, value: &Value<'_>) -> Result<Option<Code>> {
+        self.store().dictionary().code(value).map_err(|damage| self.damaged(damage))
+    }
+
+    /// The value that `code` stands for, if any. Since a code has no column, a whole number comes
+    /// back as an integer and a date as a timestamp; [`Value::cast`] gives a column's own type.
+    pub fn value(&self, code: Code) -> Result<Option<Value<'static>>> {
+        let dictionary = self.store().dictionary();
+        let rank =
+            Some(dictionary.shape().rank(code)).filter(|&rank| rank < dictionary.shape().ranks());
+        let value = rank.map(|rank| dictionary.value(rank, &mut Vec::new()).map(Value::into_owned));
+        value.transpose().map_err(|damage| self.damaged(damage))
+    }
+
+    pub(crate) fn store(&self) -> &Store {
+        &self.0.store
+    }
+
+    #[cold]
+    pub(crate) fn damaged(&self, damage: Damage) -> Error {
+        let contents = printable(&self.store().contents_of(damage.page).join(", ")).into_owned();
+        Error::new(
+            ErrorKind::Damaged,
+            format_args!("{}: {damage} (the page holds {contents})", self.0.label),
+        )
+    }
+
+    pub(crate) fn failed(&self, error: JoinError) -> Error {
+        let kind = match &error {
+            JoinError::Damage(damage) => return self.damaged(*damage),
+            JoinError::Io(error) => ErrorKind::Io(error.kind()),
+            JoinError::Query(_) => ErrorKind::Query,
+            JoinError::Overflow(_) => ErrorKind::Overflow,
+            JoinError::Cancelled | JoinError::TrialOver => ErrorKind::Cancelled,
+            JoinError::TimedOut(_) => ErrorKind::TimedOut,
+        };
+        Error::new(kind, error)
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_tuple("Database").field(&self.0.label).finish()
+    }
+}
+
+/// The catalog as a query's checker sees it. Damage met on the way outranks what the checker concludes.
+struct Catalog<'a> {
+    store: &'a Store,
+    damage: Cell<Option<Damage>>,
+}
+
+impl Schema for Catalog<'_> {
+    fn relation(&self, name: &str) -> Option<Arc<Record>> {
+        self.store.relation(name).inspect_err(|&damage| self.damage.set(Some(damage))).ok()?
+    }
+
+    fn names(&self) -> Vec<String> {
+        let records = self.store.relations().inspect_err(|&damage| self.damage.set(Some(damage)));
+        records.into_iter().flatten().map(|record| record.name).collect()
+    }
+}

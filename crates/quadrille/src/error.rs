@@ -1,0 +1,65 @@
+//! The one error type.
+
+use std::fmt;
+
+use quadrille_query::QueryError;
+
+/// The result of anything that can fail here.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why something failed. Its text names the cause and the place, and is safe to print.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+/// The kinds of [`Error`] that a program may want to tell apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The system refused to read or write.
+    Io(std::io::ErrorKind),
+    /// The file is some other kind of file.
+    NotADatabase,
+    /// The file was written by a later release.
+    NewerFormat,
+    /// The file is damaged.
+    Damaged,
+    /// The query, its parameters or its options are wrong, or past a limit.
+    Query,
+    /// What was to be loaded is wrong, or past a limit.
+    Input,
+    /// There is a database at the path already.
+    Exists,
+    /// A count or a sum is too large.
+    Overflow,
+    /// It was cancelled.
+    Cancelled,
+    /// The time ran out.
+    TimedOut,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
+        Self { kind, message: message.to_string() }
+    }
+
+    /// What kind of failure it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Not a `From`, which would make the inner crate's error part of this crate's interface.
+pub(crate) fn refused(error: QueryError) -> Error {
+    Error::new(ErrorKind::Query, error)
+}

@@ -1,0 +1,78 @@
+//! A read-only query store. Relations are written once into one compact file, and joined in
+//! worst-case optimal time straight from its mapped pages.
+//!
+//! ```
+//! # #[cfg(feature = "write")] {
+//! use quadrille::{BuildOptions, Builder, Column, Database, Type};
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("graph.qdr");
+//!
+//! let mut builder = Builder::create(&path, BuildOptions::new())?;
+//! let columns = [Column::new("src", Type::Int), Column::new("dst", Type::Int)];
+//! builder.add_rows("edge", &columns, [[1, 2], [2, 3], [1, 3], [3, 4]])?;
+//! builder.finish()?;
+//!
+//! let database = Database::open(&path)?;
+//! let triangles = database.prepare("edge($a, b), edge(b, c), edge($a, c)")?;
+//! for row in triangles.run().bind("a", 1).rows()? {
+//!     let row = row?;
+//!     assert_eq!((row.get::<i64>(0)?, row.get::<i64>(1)?), (2, 3));
+//! }
+//! # }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Layers
+//!
+//! - A [`Database`] prepares a [`Query`], in the rule language or SQL. Each [`Run`] of it binds
+//!   parameters and streams [`Row`]s or [`Batch`]es.
+//! - A [`Relation`] answers lookups, partial matches and ranges with no query at all.
+//! - A [`Cursor`] walks a relation's trie bit by bit, for algorithms of your own.
+//!
+//! # Features
+//!
+//! All are on by default. With none, the crate only reads: the reader, the rule language and the join.
+//!
+//! | feature | adds |
+//! | --- | --- |
+//! | `write` | `Builder`, from rows |
+//! | `ingest` | `Builder::load`, from CSV, Parquet, RDF and other files |
+//! | `arrow` | `Run::arrow`, and the `arrow_array` crate that it uses |
+//! | `sql` | queries that start with `SELECT` or `WITH` |
+
+#![forbid(unsafe_code)]
+
+#[cfg(feature = "arrow")]
+mod arrow;
+#[cfg(feature = "write")]
+mod build;
+mod cursor;
+mod database;
+mod error;
+mod query;
+mod relation;
+mod row;
+mod run;
+mod stream;
+
+#[cfg(feature = "arrow")]
+pub use arrow::ArrowBatches;
+#[cfg(feature = "arrow")]
+pub use arrow_array;
+#[cfg(feature = "write")]
+pub use build::{BuildOptions, Builder, RelationReport, Report};
+pub use cursor::Cursor;
+pub use database::Database;
+pub use error::{Error, ErrorKind, Result};
+pub use quadrille_format::text::printable;
+pub use quadrille_format::{BitOrder, Code, Column, Type, Value};
+#[cfg(feature = "ingest")]
+pub use quadrille_ingest::{DateOrder, Delimiter, Escape, Format, Input};
+pub use quadrille_join::{Stats, Strategy};
+#[cfg(feature = "write")]
+pub use quadrille_writer::{Phase, Progress};
+pub use query::Query;
+pub use relation::{Match, Relation, Scan};
+pub use row::{Batch, FromValue, Row};
+pub use run::{Cancel, Run};
+pub use stream::{Batches, Rows};

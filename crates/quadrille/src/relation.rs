@@ -1,0 +1,252 @@
+//! One stored relation, and the lookups that need no query.
+
+use std::fmt;
+use std::ops::{Bound, RangeBounds};
+use std::sync::Arc;
+
+use quadrille_format::catalog::Record;
+use quadrille_format::text::excerpt;
+use quadrille_format::{Code, Column, Span, Value};
+use quadrille_kernel::Kernel;
+use quadrille_query::coerce;
+use quadrille_reader::{RangeScan, Trie};
+
+use crate::{Batch, Cursor, Database, Error, ErrorKind, Query, Result, Row};
+
+/// A stored relation. Clones are cheap.
+///
+/// ```
+/// # #[cfg(feature = "write")] {
+/// # use quadrille::*;
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("graph.qdr");
+/// # let mut builder = Builder::create(&path, BuildOptions::new())?;
+/// # let columns = [Column::new("src", Type::Int), Column::new("dst", Type::Int)];
+/// # builder.add_rows("edge", &columns, [[1, 2], [2, 3], [1, 3], [3, 4]])?;
+/// # builder.finish()?;
+/// let edge = Database::open(&path)?.relation("edge")?;
+/// assert!(edge.contains(&[1.into(), 3.into()])?);
+/// assert_eq!(edge.count(&[Match::Any, Match::is(3)])?, 2);
+/// assert_eq!(edge.scan(&[Match::range(2..), Match::Any])?.count(), 2);
+/// # }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Relation {
+    database: Database,
+    record: Arc<Record>,
+}
+
+/// What one column of a row must be.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Match<'v> {
+    /// Anything.
+    Any,
+    /// This value. Here, unlike in a query, null matches null.
+    Is(Value<'v>),
+    /// A value between these bounds, and not null.
+    Range(Bound<Value<'v>>, Bound<Value<'v>>),
+}
+
+impl<'v> Match<'v> {
+    /// [`Match::Is`], from anything that converts to a value.
+    pub fn is(value: impl Into<Value<'v>>) -> Self {
+        Self::Is(value.into())
+    }
+
+    /// [`Match::Range`], from a range such as `10..20` or `"m"..`.
+    pub fn range<T: Clone + Into<Value<'v>>>(range: impl RangeBounds<T>) -> Self {
+        Self::Range(
+            range.start_bound().cloned().map(Into::into),
+            range.end_bound().cloned().map(Into::into),
+        )
+    }
+}
+
+impl Relation {
+    pub(crate) fn new(database: Database, record: Arc<Record>) -> Self {
+        Self { database, record }
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.record.name
+    }
+
+    /// Its columns.
+    pub fn columns(&self) -> &[Column] {
+        &self.record.columns
+    }
+
+    /// The order of its bits, such as `p,(s,o)`.
+    pub fn layout(&self) -> String {
+        self.record.layout.spell(self.columns())
+    }
+
+    /// The number of its rows.
+    pub fn rows(&self) -> u64 {
+        self.record.root.rows
+    }
+
+    /// The bytes that its trie takes.
+    pub fn bytes(&self) -> u64 {
+        self.record.root.size
+    }
+
+    /// The query whose answer is this relation.
+    pub fn to_query(&self) -> Query {
+        Query::new(self.database.clone(), quadrille_query::Query::of_relation(self.record.clone()))
+    }
+
+    /// Whether it has this row.
+    pub fn contains(&self, row: &[Value<'_>]) -> Result<bool> {
+        let pattern = row.iter().map(|value| Match::Is(value.borrowed()));
+        Ok(self.start(pattern)?.count().map_err(|damage| self.database.damaged(damage))? > 0)
+    }
+
+    /// The number of rows that match `pattern`, which has an entry for each column.
+    /// A subtree that matches as a whole is counted and not read.
+    pub fn count(&self, pattern: &[Match<'_>]) -> Result<u64> {
+        self.start(pattern.iter().cloned())?.count().map_err(|damage| self.database.damaged(damage))
+    }
+
+    /// The rows that match `pattern`, which has an entry for each column, in no particular order.
+    pub fn scan(&self, pattern: &[Match<'_>]) -> Result<Scan<'_>> {
+        let batch = Batch(quadrille_format::Batch::new(self.columns().iter().map(Column::kind)));
+        Ok(Scan {
+            database: &self.database,
+            scan: self.start(pattern.iter().cloned())?,
+            batch,
+            next: 0,
+            failed: false,
+        })
+    }
+
+    /// A cursor at the root of its trie.
+    pub fn cursor(&self) -> Result<Cursor<'_>> {
+        Cursor::new(&self.database, self.trie())
+    }
+
+    /// The least and greatest code in a column; `None` if there are no rows or no such column.
+    pub fn code_bounds(&self, column: usize) -> Option<(Code, Code)> {
+        let span = self.record.root.bounds.get(column)?.span();
+        (!span.is_empty()).then_some((Code(span.min), Code(span.max)))
+    }
+
+    /// How the rows of a binary relation are spread: the rows in each tile, line by line, when the
+    /// [`code_bounds`](Relation::code_bounds) of the first column are cut into `lines` and those of
+    /// the second into `tiles_per_line`. Each is from 1 to 4096.
+    pub fn density(&self, lines: usize, tiles_per_line: usize) -> Result<Vec<u64>> {
+        if self.columns().len() != 2
+            || ![lines, tiles_per_line].iter().all(|tiles| (1..=4096).contains(tiles))
+        {
+            return Err(
+                self.refuse("a map needs a relation of two columns, and 1 to 4096 tiles each way")
+            );
+        }
+        self.trie()
+            .density(Kernel::detect(), [lines, tiles_per_line])
+            .map_err(|damage| self.database.damaged(damage))
+    }
+
+    fn trie(&self) -> Trie<'_> {
+        self.database.store().trie(&self.record)
+    }
+
+    fn refuse(&self, problem: impl fmt::Display) -> Error {
+        Error::new(ErrorKind::Query, format_args!("relation `{}`: {problem}", excerpt(self.name())))
+    }
+
+    fn start<'v>(
+        &self,
+        pattern: impl ExactSizeIterator<Item = Match<'v>>,
+    ) -> Result<RangeScan<'_>> {
+        if pattern.len() != self.columns().len() {
+            return Err(self.refuse(format_args!(
+                "it has {} columns, and {} were given",
+                self.columns().len(),
+                pattern.len()
+            )));
+        }
+        let ranks = pattern
+            .zip(self.columns())
+            .map(|(wanted, column)| self.ranks(wanted, column))
+            .collect::<Result<Vec<_>>>()?;
+        RangeScan::new(Kernel::detect(), self.database.store().dictionary(), self.trie(), &ranks)
+            .map_err(|damage| self.database.damaged(damage))
+    }
+
+    /// The ranks of the values that match.
+    fn ranks(&self, wanted: Match<'_>, column: &Column) -> Result<Span> {
+        // The ranks before the value, and those up to and including it.
+        let place = |value: Value<'_>| {
+            let value = coerce(value, column.kind()).map_err(|problem| {
+                self.refuse(format_args!("column `{}`: {problem}", excerpt(column.name())))
+            })?;
+            let found = self
+                .database
+                .store()
+                .dictionary()
+                .find(&value)
+                .map_err(|damage| self.database.damaged(damage))?;
+            Ok([found.rank, found.rank + u32::from(found.present)])
+        };
+        let [start, end] = match wanted {
+            Match::Any => return Ok(Span::ALL),
+            Match::Is(value) => place(value)?,
+            Match::Range(from, to) => {
+                let start = match from {
+                    Bound::Included(value) => place(value)?[0],
+                    Bound::Excluded(value) => place(value)?[1],
+                    Bound::Unbounded => 0,
+                };
+                let end = match to {
+                    Bound::Included(value) => place(value)?[1],
+                    Bound::Excluded(value) => place(value)?[0],
+                    Bound::Unbounded => u32::MAX,
+                };
+                [start.max(place(Value::Null)?[1]), end]
+            }
+        };
+        Ok(if start < end { Span { min: start, max: end - 1 } } else { Span::EMPTY })
+    }
+}
+
+/// The rows that [`Relation::scan`] finds. After an error there are no more.
+pub struct Scan<'r> {
+    database: &'r Database,
+    scan: RangeScan<'r>,
+    batch: Batch,
+    next: usize,
+    failed: bool,
+}
+
+impl Scan<'_> {
+    /// The inner nodes and leaves visited so far.
+    pub fn nodes_visited(&self) -> u64 {
+        self.scan.visited()
+    }
+}
+
+impl Iterator for Scan<'_> {
+    type Item = Result<Row>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.next >= self.batch.len() && !self.failed {
+            self.next = 0;
+            if let Err(damage) = self.scan.next_batch(&mut self.batch.0) {
+                self.failed = true;
+                return Some(Err(self.database.damaged(damage)));
+            }
+        }
+        self.next += 1;
+        (self.next <= self.batch.len()).then(|| Ok(self.batch.row(self.next - 1)))
+    }
+}
+
+impl fmt::Debug for Scan<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Scan").finish_non_exhaustive()
+    }
+}

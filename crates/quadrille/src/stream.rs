@@ -1,0 +1,155 @@
+//! An answer as an iterator.
+//!
+//! The executor pushes rows, so to be pulled it runs on a thread of its own behind a short queue.
+//! Starting a thread costs more than a lookup does, so a query is first tried on the caller's.
+
+use std::sync::Mutex;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::thread::JoinHandle;
+use std::time::Duration;
+use std::{fmt, mem};
+
+use quadrille_join::{Interrupt, JoinError};
+
+use crate::{Batch, Cancel, Error, ErrorKind, Result, Row, Run, Stats};
+
+/// The work and the bytes that a trial may reach. A query that needs more starts over on its own
+/// thread, having wasted about as much as starting that costs.
+const TRIAL_WORK: u64 = 1 << 17;
+const TRIAL_BYTES: usize = 1 << 16;
+/// The batches that may wait for a slow consumer.
+const QUEUED_BATCHES: usize = 4;
+/// How often a waiting consumer asks whether it should stop.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// The executor recurses once for each variable of a rule.
+const STACK_BYTES: usize = 8 << 20;
+
+/// The batches of an answer. After an error there are no more.
+pub struct Batches {
+    ready: std::vec::IntoIter<Batch>,
+    producer: Option<Producer>,
+    stats: Option<Stats>,
+}
+
+struct Producer {
+    queue: Receiver<Batch>,
+    thread: JoinHandle<Result<Stats>>,
+    cancel: Cancel,
+    interrupts: Vec<Interrupt>,
+}
+
+impl Batches {
+    pub(crate) fn start(mut run: Run) -> Result<Self> {
+        let threads = mem::replace(&mut run.options.threads, 1);
+        run.options.trial_work = TRIAL_WORK;
+        let held = Mutex::new((Vec::new(), 0));
+        let hold = |batch: &mut quadrille_format::Batch| {
+            held.lock().is_ok_and(|mut held| {
+                held.1 += batch.bytes() + batch.rows;
+                held.0.push(Batch(mem::take(batch)));
+                held.1 <= TRIAL_BYTES
+            })
+        };
+        let stats = run.request(|request| match request.rows(&hold) {
+            Err(JoinError::TrialOver) => Ok(None),
+            outcome => outcome.map(Some),
+        })?;
+        if let (Some(_), Ok((batches, ..=TRIAL_BYTES))) = (&stats, held.into_inner()) {
+            return Ok(Self { ready: batches.into_iter(), producer: None, stats });
+        }
+
+        (run.options.threads, run.options.trial_work) = (threads, u64::MAX);
+        let (interrupts, cancel, (sender, queue)) =
+            (run.options.interrupts.clone(), Cancel::new(), sync_channel(QUEUED_BATCHES));
+        let run = run.cancel_with(&cancel);
+        let produce = move || {
+            run.request(|request| {
+                request.rows(&|batch| sender.send(Batch(mem::take(batch))).is_ok())
+            })
+        };
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(produce);
+        let thread = thread.map_err(|error| {
+            Error::new(ErrorKind::Io(error.kind()), format_args!("cannot start a thread: {error}"))
+        })?;
+        Ok(Self {
+            ready: Vec::new().into_iter(),
+            producer: Some(Producer { queue, thread, cancel, interrupts }),
+            stats: None,
+        })
+    }
+
+    /// What the query did, once it has given its last batch.
+    pub fn stats(&self) -> Option<&Stats> {
+        self.stats.as_ref()
+    }
+}
+
+impl Iterator for Batches {
+    type Item = Result<Batch>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let Some(producer) = &self.producer else { return self.ready.next().map(Ok) };
+        loop {
+            if producer.interrupts.iter().any(|interrupt| interrupt()) {
+                producer.cancel.cancel();
+            }
+            match producer.queue.recv_timeout(POLL_INTERVAL) {
+                Ok(batch) => return Some(Ok(batch)),
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => break,
+            }
+        }
+        let outcome = self
+            .producer
+            .take()?
+            .thread
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        outcome.map(|stats| self.stats = Some(stats)).err().map(Err)
+    }
+}
+
+impl Drop for Batches {
+    fn drop(&mut self) {
+        if let Some(Producer { queue, thread, cancel, .. }) = self.producer.take() {
+            cancel.cancel();
+            drop(queue);
+            drop(thread.join());
+        }
+    }
+}
+
+impl fmt::Debug for Batches {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Batches").finish_non_exhaustive()
+    }
+}
+
+/// The rows of an answer. After an error there are no more.
+#[derive(Debug)]
+pub struct Rows {
+    batches: Batches,
+    batch: Batch,
+    next: usize,
+}
+
+impl Rows {
+    pub(crate) fn new(batches: Batches) -> Self {
+        Self { batches, batch: Batch(Default::default()), next: 0 }
+    }
+}
+
+impl Iterator for Rows {
+    type Item = Result<Row>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while self.next == self.batch.len() {
+            match self.batches.next()? {
+                Ok(batch) => (self.batch, self.next) = (batch, 0),
+                Err(error) => return Some(Err(error)),
+            }
+        }
+        self.next += 1;
+        Some(Ok(self.batch.row(self.next - 1)))
+    }
+}

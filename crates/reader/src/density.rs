@@ -1,0 +1,36 @@
+//! How the rows of a binary relation are spread over its grid.
+
+use quadrille_format::Span;
+use quadrille_kernel::Kernel;
+
+use crate::{Damage, Descent, LeafRows, Trie};
+
+impl Trie<'_> {
+    /// The rows in each tile, line by line, when the bounds of the first two columns are cut into
+    /// `tiles[0]` lines of `tiles[1]` tiles. A subtree within one tile is counted and not read.
+    pub fn density(&self, kernel: Kernel, tiles: [usize; 2]) -> Result<Vec<u64>, Damage> {
+        let (whole, mut counts) = (self.root().bounds(), vec![0u64; tiles[0] * tiles[1]]);
+        let along = |column: usize, code: u32| {
+            let span = whole[column].span();
+            let step =
+                u64::from(code.saturating_sub(span.min)) * tiles[column] as u64 / span.len().max(1);
+            (step as usize).min(tiles[column] - 1)
+        };
+        let tile = |first: u32, second: u32| along(0, first) * tiles[1] + along(1, second);
+        let (mut descent, mut leaf) = (Descent::default(), LeafRows::new(kernel, whole.len()));
+        descent.start(kernel, *self, std::iter::repeat(Span::ALL))?;
+        while let Some(subtree) = descent.next(|_| true)? {
+            let [first, second] = [0, 1].map(|column| subtree.bounds()[column].span());
+            if tile(first.min, second.min) == tile(first.max, second.max) {
+                counts[tile(first.min, second.min)] += subtree.rows();
+            } else if subtree.is_leaf() {
+                leaf.open(subtree)?;
+                (0..leaf.pack(0..2))
+                    .for_each(|row| counts[tile(leaf.block(0)[row], leaf.block(1)[row])] += 1);
+            } else {
+                descent.enter(subtree)?;
+            }
+        }
+        Ok(counts)
+    }
+}

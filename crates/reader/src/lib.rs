@@ -1,0 +1,30 @@
+//! Reading a database in place.
+//!
+//! A [`Store`] is an open file. Its [`Image`] hands out bytes once their pages' checksums have
+//! passed. On top of that, a [`Dictionary`] translates between values and codes, and a [`Trie`] is
+//! read in one of two ways: a bit at a time with a [`Cursor`], or a subtree at a time with a
+//! [`Descent`], whose leaves a [`LeafRows`] decodes. A [`RangeScan`] puts those two together to
+//! answer lookups without a query.
+
+mod cursor;
+mod density;
+mod descent;
+mod dictionary;
+mod error;
+mod image;
+mod leaf_rows;
+mod range;
+mod store;
+mod trie;
+mod verify;
+
+pub use cursor::Cursor;
+pub use descent::Descent;
+pub use dictionary::{Dictionary, Found};
+pub use error::{Damage, OpenError};
+pub use image::Image;
+pub use leaf_rows::LeafRows;
+pub use quadrille_format::node::Bounds;
+pub use range::RangeScan;
+pub use store::Store;
+pub use trie::{Subtree, Trie};

@@ -1,0 +1,122 @@
+//! An open database: its header, and its catalog read on demand.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use parking_lot::RwLock;
+use quadrille_format::Malformed;
+use quadrille_format::catalog::Record;
+use quadrille_format::dictionary::Shape;
+use quadrille_format::page::{Header, PageNumber};
+
+use crate::{Damage, Dictionary, Image, OpenError, Trie};
+
+/// A database file. Opening reads the header alone.
+pub struct Store {
+    image: Image,
+    header: Header,
+    shape: Shape,
+    /// The relations used so far.
+    opened: RwLock<BTreeMap<String, Arc<Record>>>,
+}
+
+impl Store {
+    /// Opens the database in `image`.
+    pub fn open(image: Image) -> Result<Self, OpenError> {
+        let (image, header) = image.into_database()?;
+        let shape = Shape::parse(&header.dictionary).map_err(|problem| Damage::at(0, problem))?;
+        if header.relations.get() > image.size() / 8 {
+            return Err(Damage::at(0, Malformed("the header claims too many relations")).into());
+        }
+        Ok(Self { image, header, shape, opened: RwLock::default() })
+    }
+
+    /// The file's bytes.
+    pub fn image(&self) -> &Image {
+        &self.image
+    }
+
+    /// A digest of the contents.
+    pub fn id(&self) -> [u8; 16] {
+        self.header.id()
+    }
+
+    /// The dictionary.
+    pub fn dictionary(&self) -> Dictionary<'_> {
+        Dictionary::new(&self.image, self.shape)
+    }
+
+    /// The trie of a relation of this database.
+    pub fn trie<'a>(&'a self, record: &'a Record) -> Trie<'a> {
+        Trie::new(&self.image, record.offset, &record.layout, &record.root)
+    }
+
+    /// The relation called `name`, found by binary search on first use.
+    pub fn relation(&self, name: &str) -> Result<Option<Arc<Record>>, Damage> {
+        if let Some(record) = self.opened.read().get(name) {
+            return Ok(Some(record.clone()));
+        }
+        let (mut low, mut high) = (0, self.header.relations.get());
+        while low < high {
+            let middle = low.midpoint(high);
+            match self.parse(middle, Record::parse_name)?.cmp(name) {
+                std::cmp::Ordering::Less => low = middle + 1,
+                std::cmp::Ordering::Greater => high = middle,
+                std::cmp::Ordering::Equal => {
+                    let record = Arc::new(self.parse(middle, Record::parse)?);
+                    self.opened.write().insert(name.to_owned(), record.clone());
+                    return Ok(Some(record));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Every relation, by name.
+    pub fn relations(&self) -> Result<Vec<Record>, Damage> {
+        let mut records: Vec<Record> = Vec::new();
+        for index in 0..self.header.relations.get() {
+            let record = self.parse(index, Record::parse)?;
+            if records.last().is_some_and(|previous| previous.name >= record.name) {
+                return Err(Damage::at(
+                    self.header.catalog.get(),
+                    Malformed("the catalog is out of order"),
+                ));
+            }
+            records.push(record);
+        }
+        Ok(records)
+    }
+
+    fn parse<'a, T>(
+        &'a self,
+        index: u64,
+        parse: fn(&'a [u8]) -> Result<T, Malformed>,
+    ) -> Result<T, Damage> {
+        let (offset, bytes) = self.image.read_entry(self.header.catalog.get(), index, 0)?;
+        parse(bytes).map_err(|problem| Damage::at(offset, problem))
+    }
+
+    /// What `page` holds, in words, as far as the intact pages can tell.
+    pub fn contents_of(&self, page: PageNumber) -> Vec<String> {
+        if page.0 == 0 || page >= self.header.table() {
+            return vec![if page.0 == 0 { "the header" } else { "checksums" }.into()];
+        }
+        let touches = |start: u64, size: u64| {
+            size > 0
+                && (PageNumber::at(start)..=PageNumber::at(start.saturating_add(size - 1)))
+                    .contains(&page)
+        };
+        let mut contents = Vec::new();
+        if touches(self.shape.blocks, self.dictionary().size()) {
+            contents.push("the dictionary".into());
+        }
+        let records = self.relations().unwrap_or_default();
+        let owners = records.iter().filter(|record| touches(record.offset, record.root.size));
+        contents.extend(owners.map(|record| format!("relation `{}`", record.name)));
+        if page >= PageNumber::at(self.header.catalog.get()) {
+            contents.push("the catalog".into());
+        }
+        contents
+    }
+}

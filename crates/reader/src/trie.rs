@@ -1,0 +1,184 @@
+//! A trie and its subtrees, as handles on the image.
+
+use quadrille_format::leaf::MAX_ROWS;
+use quadrille_format::node::{self, Bounds, DIGIT_BITS, Node, Trailer};
+use quadrille_format::{Layout, MAX_COLUMNS, Malformed, Span, TrieRoot, shared_bits};
+use quadrille_kernel::Kernel;
+
+use crate::{Damage, Image};
+
+/// The rows of one relation.
+///
+/// Take the rows (0,1), (1,1), (2,0), (3,0) and (3,3) with two-bit codes, in the layout `(a,b)`.
+/// Their paths are `00 01`, `00 11`, `10 00`, `10 10` and `11 11`: one bit of `a` and one of `b`,
+/// twice. The trie of those paths is a quadtree:
+///
+/// ```text
+///      b→ 0 1 2 3            root
+///   a↓ 0  . x . .         00/ |10 \11      the quadrant: the high bits of a and b
+///      1  . x . .          ●  ●    ●
+///      2  x . . .       01/ \11 …   \11    the cell within it: the low bits
+///      3  x . . x      (0,1) (1,1)  (3,3)
+/// ```
+///
+/// Each subtree is a box of the grid. Fixing either column rules out half the boxes at each level,
+/// which is why one trie serves lookups and joins on any column.
+#[derive(Clone, Copy)]
+pub struct Trie<'a> {
+    layout: &'a Layout,
+    root: Subtree<'a>,
+}
+
+impl<'a> Trie<'a> {
+    /// The trie at `offset` in `image`.
+    pub fn new(image: &'a Image, offset: u64, layout: &'a Layout, root: &'a TrieRoot) -> Self {
+        let TrieRoot { size, rows, ref bounds } = *root;
+        Self { layout, root: Subtree { image, start: offset, size, rows, bounds, min_level: 0 } }
+    }
+
+    /// The order of its bits.
+    pub fn layout(&self) -> &'a Layout {
+        self.layout
+    }
+
+    /// All its rows.
+    pub fn root(&self) -> Subtree<'a> {
+        self.root
+    }
+
+    /// The smallest subtree that the leading bits of a box lead to, and the nodes passed on the way.
+    /// It holds every row of the box, whose sides are `spans`.
+    #[inline(always)]
+    pub(crate) fn narrow(
+        &self,
+        kernel: Kernel,
+        spans: &[Span],
+    ) -> Result<(Subtree<'a>, u64), Damage> {
+        let corner = |side: fn(&Span) -> u32| {
+            let (mut codes, mut path) = ([[0]; MAX_COLUMNS], [0; MAX_COLUMNS]);
+            codes.iter_mut().zip(spans).for_each(|(code, span)| *code = [side(span)]);
+            self.layout.weave(kernel, &codes[..spans.len()], &mut path[..spans.len()]);
+            path
+        };
+        let (least, greatest) = (corner(|span| span.min), corner(|span| span.max));
+        let path = &least[..spans.len()];
+        let known = match shared_bits(path, &greatest[..spans.len()]) {
+            all if all == 32 * spans.len() => usize::MAX,
+            some => some,
+        };
+        let (mut subtree, mut passed) = (self.root, 0);
+        while !subtree.is_leaf() {
+            let inner = subtree.open()?;
+            if (inner.node.level() + 1) * DIGIT_BITS > known {
+                break;
+            }
+            let through = inner.node.bitmap() << (63 - node::digit(path, inner.node.level()));
+            subtree = inner.child((through.count_ones() as usize).saturating_sub(1))?;
+            passed += 1;
+        }
+        Ok((subtree, passed))
+    }
+}
+
+/// A leaf, or an inner node with all below it. Its parent vouches for its rows and bounds, so
+/// asking for those touches none of its pages.
+#[derive(Clone, Copy)]
+pub struct Subtree<'a> {
+    pub(crate) image: &'a Image,
+    pub(crate) start: u64,
+    pub(crate) size: u64,
+    rows: u64,
+    bounds: &'a [Bounds],
+    /// Levels rise along every path, which bounds the depth of even a forged trie.
+    min_level: usize,
+}
+
+impl<'a> Subtree<'a> {
+    /// The rows in it.
+    #[inline(always)]
+    pub fn rows(&self) -> u64 {
+        self.rows
+    }
+
+    /// The least and greatest code of each column.
+    #[inline(always)]
+    pub fn bounds(&self) -> &'a [Bounds] {
+        self.bounds
+    }
+
+    /// Whether it is a leaf.
+    #[inline(always)]
+    pub fn is_leaf(&self) -> bool {
+        self.rows <= MAX_ROWS as u64
+    }
+
+    pub(crate) fn damage(&self, problem: Malformed) -> Damage {
+        Damage::at(self.start.min(self.image.size()), problem)
+    }
+
+    /// Reads the inner node at its end.
+    #[inline(always)]
+    pub(crate) fn open(&self) -> Result<Inner<'a>, Damage> {
+        let arity = self.bounds.len();
+        let last = |len: usize| match self.size.checked_sub(len as u64) {
+            Some(before) => self.image.read_from(self.start.saturating_add(before), len as u64),
+            None => Err(self.damage(Malformed("a node is larger than its subtree"))),
+        };
+        let trailer =
+            Trailer::parse(last(Trailer::SIZE)?).map_err(|problem| self.damage(problem))?;
+        let node_size = trailer.node_size(arity);
+        let node = Node::parse(last(node_size)?, trailer, arity)
+            .map_err(|problem| self.damage(problem))?;
+        if node.level() < self.min_level || node.level() * DIGIT_BITS >= 32 * arity {
+            return Err(self.damage(Malformed("a node is at an impossible level")));
+        }
+        Ok(Inner { node, children: Self { size: self.size - node_size as u64, ..*self } })
+    }
+}
+
+/// An opened inner node.
+#[derive(Clone, Copy)]
+pub(crate) struct Inner<'a> {
+    pub node: Node<'a>,
+    /// The node's subtree, less the node's own bytes.
+    pub children: Subtree<'a>,
+}
+
+pub(crate) const BAD_CHILD: Malformed = Malformed("a node's children overlap or do not add up");
+
+impl<'a> Inner<'a> {
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.node.bitmap().count_ones() as usize
+    }
+
+    #[inline(always)]
+    pub fn child(&self, index: usize) -> Result<Subtree<'a>, Damage> {
+        let (all, arity) = (&self.children, self.children.bounds.len());
+        let (start, end) = (self.node.size_before(index), self.node.size_before(index + 1));
+        let rows = self.node.rows_before(index + 1).wrapping_sub(self.node.rows_before(index));
+        if start >= end
+            || end > all.size
+            || rows == 0
+            || rows.div_ceil(MAX_ROWS as u64) > end - start
+        {
+            return Err(all.damage(BAD_CHILD));
+        }
+        Ok(Subtree {
+            image: all.image,
+            start: all.start + start,
+            size: end - start,
+            rows,
+            bounds: &self.node.bounds()[index * arity..][..arity],
+            min_level: self.node.level() + 1,
+        })
+    }
+
+    /// Checks that the children fill the subtree, one after another.
+    pub fn check(&self) -> Result<(), Damage> {
+        let totals = |children| (self.node.size_before(children), self.node.rows_before(children));
+        let rising = (0..=self.len()).map(totals).is_sorted_by(|a, b| a.0 < b.0 && a.1 < b.1);
+        let whole = totals(self.len()) == (self.children.size, self.children.rows);
+        if rising && whole { Ok(()) } else { Err(self.children.damage(BAD_CHILD)) }
+    }
+}

@@ -1,0 +1,135 @@
+//! Checking a whole database: every checksum, then every structure.
+
+use quadrille_format::catalog::Record;
+use quadrille_format::node::{self, DIGIT_BITS};
+use quadrille_format::{Malformed, Span, Vector, key, shared_bits};
+use quadrille_kernel::Kernel;
+
+use crate::{Damage, Dictionary, LeafRows, Store, Subtree};
+
+impl Store {
+    /// Reads everything, and returns the first damage found.
+    pub fn verify(&self) -> Result<(), Damage> {
+        self.image().check_all()?;
+        verify_dictionary(self.dictionary())?;
+        let mut end_of_previous = 0;
+        for record in self.relations()? {
+            let root = self.trie(&record).root();
+            require(&root, record.offset >= end_of_previous, "two relations overlap")?;
+            end_of_previous = record.offset.saturating_add(record.root.size);
+            if root.rows() == 0 {
+                require(&root, record.root.size == 0, "a relation with bytes claims no rows")?;
+                continue;
+            }
+            let kernel = Kernel::detect();
+            let leaf = LeafRows::new(kernel, record.columns.len());
+            TrieCheck { kernel, dictionary: self.dictionary(), record: &record, leaf }
+                .subtree(root)?;
+        }
+        Ok(())
+    }
+}
+
+fn verify_dictionary(dictionary: Dictionary<'_>) -> Result<(), Damage> {
+    let (run, ranks) = (dictionary.shape().run, dictionary.shape().ranks());
+    // The run ascends by construction, so its two ends stand for it.
+    let through_first = 0..run.rank + run.len.min(1);
+    let from_last = run.rank + run.len.saturating_sub(1).max(run.len.min(1))..ranks;
+    let (mut buffer, mut previous) = (Vec::new(), Vec::new());
+    for rank in through_first.chain(from_last) {
+        let key = key::of(&dictionary.value(rank, &mut buffer)?);
+        if key <= previous {
+            return Err(dictionary.damage("the dictionary is out of order"));
+        }
+        previous = key;
+    }
+    Ok(())
+}
+
+fn require(subtree: &Subtree<'_>, holds: bool, problem: &'static str) -> Result<(), Damage> {
+    if holds { Ok(()) } else { Err(subtree.damage(Malformed(problem))) }
+}
+
+/// What a subtree was found to hold.
+struct Contents {
+    first_path: Vec<u32>,
+    last_path: Vec<u32>,
+    spans: Vec<Span>,
+}
+
+struct TrieCheck<'a> {
+    kernel: Kernel,
+    dictionary: Dictionary<'a>,
+    record: &'a Record,
+    leaf: LeafRows<'a>,
+}
+
+impl<'a> TrieCheck<'a> {
+    fn subtree(&mut self, subtree: Subtree<'a>) -> Result<Contents, Damage> {
+        let contents = if subtree.is_leaf() { self.leaf(subtree) } else { self.inner(subtree) }?;
+        let exact =
+            subtree.bounds().iter().map(|bounds| bounds.span()).eq(contents.spans.iter().copied());
+        require(&subtree, exact, "a subtree's bounds are not those of its rows")?;
+        Ok(contents)
+    }
+
+    fn inner(&mut self, subtree: Subtree<'a>) -> Result<Contents, Damage> {
+        let inner = subtree.open()?;
+        inner.check()?;
+        let level = inner.node.level();
+        let children = (0..inner.len()).map(|index| self.subtree(inner.child(index)?));
+        let mut children = children.collect::<Result<Vec<_>, _>>()?;
+
+        let within = |child: &Contents| shared_bits(&child.first_path, &child.last_path);
+        let apart = children.is_sorted_by(|left, right| {
+            let between = shared_bits(&left.last_path, &right.first_path);
+            left.last_path < right.first_path
+                && between / DIGIT_BITS == level
+                && between < within(left).min(within(right))
+        });
+        let bitmap =
+            children.iter().fold(0, |all, child| all | 1 << node::digit(&child.first_path, level));
+        require(
+            &subtree,
+            apart && bitmap == inner.node.bitmap(),
+            "a row is under the wrong child",
+        )?;
+
+        let mut whole = children.remove(0);
+        for child in children {
+            whole
+                .spans
+                .iter_mut()
+                .zip(child.spans)
+                .for_each(|(hull, span)| *hull = hull.hull(span));
+            whole.last_path = child.last_path;
+        }
+        Ok(whole)
+    }
+
+    fn leaf(&mut self, subtree: Subtree<'a>) -> Result<Contents, Damage> {
+        let arity = self.record.columns.len();
+        self.leaf.open(subtree)?;
+        let rows = self.leaf.pack(0..arity);
+        let columns: Vec<&[u32]> =
+            (0..arity).map(|column| &self.leaf.block(column)[..rows]).collect();
+        let row = |row: usize| columns.iter().map(move |codes| codes[row]);
+        require(
+            &subtree,
+            (1..rows).all(|at| row(at - 1).lt(row(at))),
+            "a leaf's rows are out of order",
+        )?;
+        for (codes, column) in columns.iter().zip(&self.record.columns) {
+            let decoded = self.dictionary.decode(codes, &mut Vector::new(column.kind()));
+            decoded.map_err(|damage| subtree.damage(damage.problem))?;
+        }
+
+        let mut paths = vec![0; rows * arity];
+        self.record.layout.weave(self.kernel, &columns, &mut paths);
+        Ok(Contents {
+            first_path: paths.chunks(arity).min().unwrap_or_default().to_vec(),
+            last_path: paths.chunks(arity).max().unwrap_or_default().to_vec(),
+            spans: columns.iter().map(|codes| Span::around(codes)).collect(),
+        })
+    }
+}

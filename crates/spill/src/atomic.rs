@@ -1,0 +1,116 @@
+//! A file that appears under its name complete, or not at all.
+
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+/// A file being written. Dropping it before [`AtomicFile::commit`] leaves nothing behind.
+///
+/// On Linux the file has no name until then, so not even a killed process leaves it behind.
+#[derive(Debug)]
+pub struct AtomicFile {
+    file: File,
+    /// The file's provisional name, where the system cannot do without one.
+    provisional: Option<TempPath>,
+    target: PathBuf,
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn provisional_names() -> tempfile::Builder<'static, 'static> {
+    let mut names = tempfile::Builder::new();
+    names.prefix(".quadrille-").suffix(".tmp");
+    names
+}
+
+impl AtomicFile {
+    /// Starts a file for `target`, in the same folder. If `target` is a link, the link is followed.
+    pub fn create(target: &Path) -> io::Result<Self> {
+        let target = target.canonicalize().unwrap_or_else(|_| target.to_owned());
+        if let Some(file) = nameless::create(folder_of(&target)) {
+            return Ok(Self { file, provisional: None, target });
+        }
+        // Opened by us because tempfile would make it private to its owner, whatever the umask.
+        let named =
+            provisional_names().make_in(folder_of(&target), |path| File::create_new(path))?;
+        let (file, provisional) = named.into_parts();
+        Ok(Self { file, provisional: Some(provisional), target })
+    }
+
+    /// The file to write to.
+    pub fn file(&self) -> &File {
+        &self.file
+    }
+
+    /// Syncs the file, gives it its name, and syncs the folder.
+    /// Unless `replace` is set, fails with [`io::ErrorKind::AlreadyExists`] if the name is taken.
+    pub fn commit(self, replace: bool) -> io::Result<()> {
+        self.file.sync_all()?;
+        let folder = folder_of(&self.target);
+        // Opened first, so that nothing but the sync itself can fail once the name has changed.
+        let folder_handle = cfg!(unix).then(|| File::open(folder)).transpose()?;
+        match self.provisional {
+            Some(provisional) if replace => provisional.persist(&self.target)?,
+            Some(provisional) => provisional.persist_noclobber(&self.target)?,
+            None => match nameless::link(&self.file, &self.target) {
+                // A link never replaces a name, but a rename does.
+                Err(error) if replace && error.kind() == io::ErrorKind::AlreadyExists => {
+                    let linked = provisional_names()
+                        .make_in(folder, |path| nameless::link(&self.file, path))?;
+                    linked.into_temp_path().persist(&self.target)?;
+                }
+                linked => linked?,
+            },
+        }
+        match folder_handle.map(|folder| folder.sync_all()) {
+            // Some file systems cannot sync a folder, and say so with EINVAL.
+            Some(Err(error)) if error.kind() != io::ErrorKind::InvalidInput => {
+                let message =
+                    format!("the file is in place, but may not outlast a power cut: {error}");
+                Err(io::Error::new(error.kind(), message))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod nameless {
+    use std::os::fd::AsRawFd;
+
+    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+
+    use super::{File, Path, PathBuf, io};
+
+    /// Linking by descriptor needs a privilege; linking through this path does not.
+    fn proc_path(file: &File) -> PathBuf {
+        format!("/proc/self/fd/{}", file.as_raw_fd()).into()
+    }
+
+    pub fn create(folder: &Path) -> Option<File> {
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+        let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?);
+        proc_path(&file).exists().then_some(file)
+    }
+
+    pub fn link(file: &File, name: &Path) -> io::Result<()> {
+        Ok(rustix::fs::linkat(CWD, proc_path(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod nameless {
+    use super::{File, Path, io};
+
+    pub fn create(_: &Path) -> Option<File> {
+        None
+    }
+
+    pub fn link(_: &File, _: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}

@@ -1,0 +1,58 @@
+//! A stream of bytes that starts in memory and moves to disk when it grows.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Seek, Write};
+
+use crate::Space;
+use crate::runs::reserve_within;
+
+/// Collects written bytes in memory up to an allowance, and all of them in a temporary file beyond it.
+pub struct Overflow {
+    space: Space,
+    memory: Vec<u8>,
+    file: Option<BufWriter<File>>,
+}
+
+/// All that was written to an [`Overflow`].
+pub enum Collected {
+    /// It fitted.
+    Memory(Vec<u8>),
+    /// It did not; the file is positioned at its start.
+    File(File),
+}
+
+impl Overflow {
+    /// An empty stream that holds at most `space.memory` bytes in memory.
+    pub fn new(space: Space) -> Self {
+        Self { space, memory: Vec::new(), file: None }
+    }
+
+    /// Ends the stream.
+    pub fn finish(self) -> io::Result<Collected> {
+        let Some(file) = self.file else { return Ok(Collected::Memory(self.memory)) };
+        let mut file = file.into_inner().map_err(|error| self.space.blame(error.into_error()))?;
+        file.rewind()?;
+        Ok(Collected::File(file))
+    }
+}
+
+impl Write for Overflow {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let file = match &mut self.file {
+            Some(file) => file,
+            None if self.memory.len() + bytes.len() <= self.space.memory => {
+                reserve_within(&mut self.memory, bytes.len(), self.space.memory);
+                return self.memory.write(bytes);
+            }
+            None => self.file.insert(BufWriter::new(self.space.temporary_file()?)),
+        };
+        let written =
+            file.write_all(&std::mem::take(&mut self.memory)).and_then(|()| file.write(bytes));
+        written.map_err(|error| self.space.blame(error))
+    }
+
+    /// Does nothing: no one can read the bytes before [`Overflow::finish`].
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,190 @@
+//! An external sort of rows of 32-bit words.
+
+use std::io;
+
+use crate::Space;
+use crate::runs::{Runs, reserve_within, sort_in_parallel};
+
+/// What becomes of rows that are the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Duplicates {
+    /// One of them is kept.
+    Drop,
+    /// A row ends with the [`weight_words`] of a weight. Rows that differ only there become one,
+    /// whose weight is their sum, or `u64::MAX` if that overflows.
+    AddWeights,
+}
+
+/// The two words that hold a weight.
+pub fn weight_words(weight: u64) -> [u32; 2] {
+    [(weight >> 32) as u32, weight as u32]
+}
+
+/// The weight at the end of `row`.
+pub fn weight_of(row: &[u32]) -> u64 {
+    u64::from(row[row.len() - 2]) << 32 | u64::from(row[row.len() - 1])
+}
+
+/// Sorts rows of one width, word by word, within a memory allowance.
+pub struct RowSorter {
+    width: usize,
+    duplicates: Duplicates,
+    threads: usize,
+    buffer: Vec<u32>,
+    buffer_words: usize,
+    runs: Runs<u32>,
+}
+
+impl RowSorter {
+    /// A sorter of rows of `width` words, at least one.
+    pub fn new(width: usize, duplicates: Duplicates, space: &Space) -> Self {
+        // Wide rows are sorted through an index of one more word each.
+        let buffer_words = (space.memory / 2 / 4 / (width + usize::from(width > 4))).max(1) * width;
+        let runs = Runs::new(space, width);
+        Self { width, duplicates, threads: space.threads, buffer: Vec::new(), buffer_words, runs }
+    }
+
+    /// The bytes held in memory.
+    pub fn bytes(&self) -> usize {
+        4 * self.buffer.capacity() + self.runs.bytes()
+    }
+
+    /// Adds whole rows.
+    pub fn extend(&mut self, mut words: &[u32]) -> io::Result<()> {
+        while !words.is_empty() {
+            if self.buffer.len() == self.buffer_words {
+                self.spill()?;
+            }
+            let (now, later) =
+                words.split_at(words.len().min(self.buffer_words - self.buffer.len()));
+            reserve_within(&mut self.buffer, now.len(), self.buffer_words);
+            self.buffer.extend_from_slice(now);
+            words = later;
+        }
+        Ok(())
+    }
+
+    /// Passes the rows to `emit` in ascending order.
+    pub fn finish<E: From<io::Error>>(
+        mut self,
+        emit: impl FnMut(&[u32]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut folder = Folder { duplicates: self.duplicates, row: Vec::new(), emit };
+        if self.runs.is_empty() {
+            sort(&mut self.buffer, self.width, self.threads, |row| folder.push(row))?;
+        } else {
+            self.spill()?;
+            self.buffer = Vec::new();
+            self.runs.merge(|row| folder.push(row))?;
+        }
+        folder.finish()
+    }
+
+    fn spill(&mut self) -> io::Result<()> {
+        self.runs.add(|run| {
+            let emit = |row: &[u32]| run.push(row);
+            let mut folder = Folder { duplicates: self.duplicates, row: Vec::new(), emit };
+            sort(&mut self.buffer, self.width, self.threads, |row| folder.push(row))?;
+            folder.finish()
+        })?;
+        self.buffer.clear();
+        Ok(())
+    }
+}
+
+/// Turns each stretch of duplicates into one row.
+struct Folder<F> {
+    duplicates: Duplicates,
+    row: Vec<u32>,
+    emit: F,
+}
+
+impl<E, F: FnMut(&[u32]) -> Result<(), E>> Folder<F> {
+    #[inline]
+    fn push(&mut self, row: &[u32]) -> Result<(), E> {
+        let weighted = self.duplicates == Duplicates::AddWeights;
+        let key = row.len() - 2 * usize::from(weighted);
+        if self.row.is_empty() {
+            self.row = row.to_vec();
+        } else if self.row[..key].iter().zip(row).any(|(kept, next)| kept != next) {
+            (self.emit)(&self.row)?;
+            self.row.iter_mut().zip(row).for_each(|(kept, &next)| *kept = next);
+        } else if weighted {
+            let sum = weight_of(&self.row).saturating_add(weight_of(row));
+            self.row[key..].copy_from_slice(&weight_words(sum));
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<(), E> {
+        if self.row.is_empty() { Ok(()) } else { (self.emit)(&self.row) }
+    }
+}
+
+fn sort<E>(
+    words: &mut [u32],
+    width: usize,
+    threads: usize,
+    emit: impl FnMut(&[u32]) -> Result<(), E>,
+) -> Result<(), E> {
+    match width {
+        1 => sort_narrow::<1>(words, threads),
+        2 => sort_narrow::<2>(words, threads),
+        3 => sort_narrow::<3>(words, threads),
+        4 => sort_narrow::<4>(words, threads),
+        _ => {
+            let row = |index: &u32| &words[*index as usize * width..][..width];
+            let compare = |a: &u32, b: &u32| row(a).cmp(row(b));
+            let mut order: Vec<u32> = (0..(words.len() / width) as u32).collect();
+            sort_in_parallel(&mut order, threads, &compare, &|part| part.sort_unstable_by(compare));
+            return order.iter().map(row).try_for_each(emit);
+        }
+    }
+    words.chunks_exact(width).try_for_each(emit)
+}
+
+/// Rows of up to four words compare as one integer, without branches.
+fn sort_narrow<const WIDTH: usize>(words: &mut [u32], threads: usize) {
+    let key = |row: &[u32; WIDTH]| row.iter().fold(0, |key, &word| key << 32 | u128::from(word));
+    let compare = |a: &[u32; WIDTH], b: &[u32; WIDTH]| key(a).cmp(&key(b));
+    sort_in_parallel(words.as_chunks_mut().0, threads, &compare, &|rows| {
+        rows.sort_unstable_by_key(key)
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    #[test]
+    fn rows_come_out_sorted_and_folded_whatever_the_memory() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for (key, memory) in [(1, 1 << 10), (2, 1 << 24), (5, 1 << 12), (5, 1 << 24)] {
+            let space = Space { memory, threads: 3, folder: None };
+            let mut plain = RowSorter::new(key, Duplicates::Drop, &space);
+            let mut weighted = RowSorter::new(key + 2, Duplicates::AddWeights, &space);
+            let mut expected = BTreeMap::new();
+            for _ in 0..50_000 {
+                let row: Vec<u32> = (0..key).map(|_| random.u32(..9) << 28).collect();
+                let weight = random.u64(..1 << 33);
+                plain.extend(&row).unwrap();
+                weighted.extend(&[&row[..], &weight_words(weight)].concat()).unwrap();
+                *expected.entry(row).or_insert(0) += weight;
+            }
+            let rows = |sorter: RowSorter| {
+                let mut rows = Vec::new();
+                let keep = |row: &[u32]| {
+                    rows.push(row.to_vec());
+                    io::Result::Ok(())
+                };
+                sorter.finish(keep).unwrap();
+                rows
+            };
+            assert!(rows(plain).iter().eq(expected.keys()));
+            let sums = rows(weighted).into_iter().map(|row| (row[..key].to_vec(), weight_of(&row)));
+            assert!(sums.eq(expected));
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! `quadrille explain`.
+
+use std::io::Write;
+
+use quadrille::Cancel;
+
+use super::shared::{Request, Source, Text};
+use crate::failure::Failure;
+
+/// Show how a query would be answered
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  quadrille explain g.qdr 'edge(a, b), edge(b, c), edge(a, c)' --count --analyze"
+)]
+pub struct Arguments {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    text: Text,
+    /// Run the query, and add what happened: rows, cells at each level, nodes, pages and time
+    #[arg(long)]
+    analyze: bool,
+    #[command(flatten)]
+    request: Request,
+}
+
+pub fn run(arguments: &Arguments) -> Result<(), Failure> {
+    let query = arguments.source.open()?.prepare(&arguments.text.read()?)?;
+    let run = arguments.request.run(&query, false, &Cancel::new());
+    let plan = if arguments.request.count {
+        run.explain_count(arguments.analyze)
+    } else {
+        run.explain(arguments.analyze)
+    }?;
+    Ok(std::io::stdout().write_all(plan.as_bytes())?)
+}

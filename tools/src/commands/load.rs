@@ -1,0 +1,238 @@
+//! `quadrille load`.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use quadrille::{
+    BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Format, Input, Progress, Type,
+};
+
+use super::load_report::{summarise, with_progress_bar};
+use super::shared::{apply, parse_assignment};
+use crate::failure::Failure;
+use crate::interrupt;
+use crate::units::parse_size;
+
+/// Build a database from files
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// The database to write (.qdr by convention)
+    #[arg(value_name = "DB")]
+    path: PathBuf,
+    /// Files, folders or databases; - is standard input. Files of one NAME add up
+    #[arg(value_name = "[NAME=]FILE", required = true)]
+    inputs: Vec<OsString>,
+    /// Replace an existing database, atomically; no other file is ever replaced
+    #[arg(long)]
+    force: bool,
+    /// Read the files and show what is detected, but write nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Show only warnings and errors
+    #[arg(long, short)]
+    quiet: bool,
+    /// A relation's bit order, such as 'NAME=p,(s,o)' [default: all columns interleaved]
+    #[arg(long, value_name = "NAME=LAYOUT", value_parser = parse_assignment)]
+    layout: Vec<(String, String)>,
+    /// Which end of a code comes first [default: msb]
+    #[arg(long, value_parser = one_of(&[("msb", BitOrder::Msb), ("lsb", BitOrder::Lsb)]))]
+    bit_order: Option<BitOrder>,
+    /// Working memory; the rest spills to --temp-dir
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "1GiB")]
+    memory: usize,
+    /// Where to spill [default: the system's temporary folder]
+    #[arg(long, value_name = "FOLDER")]
+    temp_dir: Option<PathBuf>,
+    /// The most threads to use [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=4096))]
+    threads: Option<u32>,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  quadrille load g.qdr edge=edges.csv.gz person.parquet
+  quadrille load g.qdr data/ --memory 256MiB
+  quadrille load g.qdr g.qdr city=cities.csv --force        add or replace one relation
+  quadrille load g.qdr edge=edges.tsv --layout 'edge=src,dst' --types 'edge=int,int'";
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Overriding what is detected")]
+struct Reading {
+    /// The format of the text inputs
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(FORMATS))]
+    input_format: Option<Format>,
+    /// The first row names the columns
+    #[arg(long, conflicts_with = "no_header")]
+    header: bool,
+    /// The first row is data
+    #[arg(long)]
+    no_header: bool,
+    /// Pass over this many lines at the top, in place of the comments and titles detected
+    #[arg(long, value_name = "N")]
+    skip_lines: Option<u64>,
+    /// One character, or tab, or space for any run of spaces and tabs
+    #[arg(long, value_name = "C", value_parser = parse_delimiter)]
+    delimiter: Option<Delimiter>,
+    /// How a quote is written inside quotes; none if quotes are plain characters
+    #[arg(long, value_parser = one_of(&[("doubled", Escape::Doubled), ("backslash", Escape::Backslash), ("none", Escape::NoQuotes)]))]
+    escape: Option<Escape>,
+    /// Such as utf-8, utf-16 or windows-1252
+    #[arg(long, value_name = "E")]
+    encoding: Option<String>,
+    /// Whether 01/02/2024 has the day or the month first
+    #[arg(long, value_parser = one_of(&[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)]))]
+    date_order: Option<DateOrder>,
+    /// The decimal mark
+    #[arg(long, value_parser = one_of(&[("point", false), ("comma", true)]))]
+    decimal: Option<bool>,
+    /// A cell that means null, such as NA; an empty cell always does
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    null: Vec<String>,
+    /// A relation's types, such as 'NAME=int,text': bool, int, float, date, timestamp, text, term, auto
+    #[arg(long, value_name = "NAME=TYPES", value_parser = parse_types)]
+    types: Vec<(String, Vec<Option<Type>>)>,
+    /// Keep only these columns of a relation, such as 'NAME=a,b'
+    #[arg(long, value_name = "NAME=COLUMNS", value_parser = parse_assignment)]
+    columns: Vec<(String, String)>,
+    /// Count and leave out the rows that cannot be read
+    #[arg(long)]
+    skip_bad_rows: bool,
+    /// Copy the skipped rows to this new file
+    #[arg(long, value_name = "FILE", requires = "skip_bad_rows")]
+    bad_rows: Option<PathBuf>,
+}
+
+const FORMATS: &[(&str, Format)] = &[
+    ("csv", Format::Delimited),
+    ("jsonl", Format::JsonLines),
+    ("mtx", Format::MatrixMarket),
+    ("ntriples", Format::NTriples),
+    ("nquads", Format::NQuads),
+    ("turtle", Format::Turtle),
+];
+
+fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &'static [(&str, T)],
+) -> impl TypedValueParser<Value = T> {
+    let names = PossibleValuesParser::new(choices.iter().map(|(name, _)| name));
+    names.try_map(|given| {
+        choices
+            .iter()
+            .find(|(name, _)| *name == given)
+            .map(|&(_, value)| value)
+            .ok_or("not one of the choices")
+    })
+}
+
+fn parse_delimiter(text: &str) -> Result<Delimiter, String> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(Delimiter::Byte(b'\t')),
+        b"space" | b"whitespace" | b" " => Ok(Delimiter::Whitespace),
+        &[byte] if !b"\"\n\r".contains(&byte) => Ok(Delimiter::Byte(byte)),
+        _ => Err("expected one ASCII character other than a quote or a line end, or tab, or space"
+            .into()),
+    }
+}
+
+fn parse_types(text: &str) -> Result<(String, Vec<Option<Type>>), String> {
+    let (name, list) = parse_assignment(text)?;
+    let types = list
+        .split(',')
+        .map(|kind| (!["", "auto"].contains(&kind.trim())).then(|| kind.parse()).transpose());
+    Ok((name, types.collect::<Result<_, _>>()?))
+}
+
+/// The names in a list, where backticks quote one that has a comma.
+fn names(list: &str) -> impl Iterator<Item = &str> {
+    let mut quoted = false;
+    let names = list.split(move |c| {
+        quoted ^= c == '`';
+        c == ',' && !quoted
+    });
+    names.map(|name| name.trim().trim_matches('`'))
+}
+
+/// Reads `[NAME=]FILE`. A path that exists is taken whole, even if it has `=` in it.
+fn input(argument: &OsString) -> (Input, bool) {
+    let named = argument
+        .to_str()
+        .filter(|_| !Path::new(argument).exists())
+        .and_then(|text| text.split_once('='));
+    let path = named.map_or(Path::new(argument), |(_, path)| Path::new(path));
+    let is_stdin = path == Path::new("-");
+    let input = if is_stdin { Input::stream("stdin", std::io::stdin()) } else { Input::path(path) };
+    (apply(input, named, |input, (name, _)| input.named(name)), is_stdin)
+}
+
+impl Arguments {
+    fn options(self, progress: &Progress) -> BuildOptions {
+        let Reading {
+            input_format,
+            header,
+            no_header,
+            skip_lines,
+            delimiter,
+            escape,
+            encoding,
+            ..
+        } = self.reading;
+        let mut options =
+            BuildOptions::new().replace(self.force).memory(self.memory).progress(progress);
+        options = apply(options, self.temp_dir, BuildOptions::temp_dir);
+        options =
+            apply(options, self.threads, |options, threads| options.threads(threads as usize));
+        options = apply(options, self.bit_order, BuildOptions::bit_order);
+        options = apply(options, input_format, BuildOptions::format);
+        options = apply(options, (header || no_header).then_some(header), BuildOptions::header);
+        options = apply(options, skip_lines, BuildOptions::skip_lines);
+        options = apply(options, delimiter, BuildOptions::delimiter);
+        options = apply(options, escape, BuildOptions::escape);
+        options = apply(options, encoding, BuildOptions::encoding);
+        options = apply(options, self.reading.date_order, BuildOptions::date_order);
+        options = apply(options, self.reading.decimal, BuildOptions::decimal_comma);
+        options = apply(
+            options.skip_bad_rows(self.reading.skip_bad_rows),
+            self.reading.bad_rows,
+            BuildOptions::bad_rows,
+        );
+        options = self.reading.null.into_iter().fold(options, BuildOptions::null);
+        options = self
+            .reading
+            .types
+            .into_iter()
+            .fold(options, |options, (name, types)| options.types(name, types));
+        options = self
+            .reading
+            .columns
+            .iter()
+            .fold(options, |options, (name, list)| options.columns(name, names(list)));
+        self.layout
+            .into_iter()
+            .fold(options, |options, (name, layout)| options.layout(name, layout))
+    }
+}
+
+pub fn run(arguments: Arguments) -> Result<(), Failure> {
+    let (inputs, from_stdin): (Vec<Input>, Vec<bool>) = arguments.inputs.iter().map(input).unzip();
+    if from_stdin.iter().filter(|&&is_stdin| is_stdin).count() > 1 {
+        return Err(Failure::Usage("standard input can be given only once".into()));
+    }
+    let (path, dry_run, quiet, progress) =
+        (arguments.path.clone(), arguments.dry_run, arguments.quiet, Progress::default());
+    let (options, handle) = (arguments.options(&progress), progress.clone());
+    interrupt::end_with(move || handle.cancel());
+    let started = std::time::Instant::now();
+    let report = with_progress_bar(&progress, !quiet, || {
+        if dry_run {
+            return Builder::dry_run(inputs, &options);
+        }
+        let mut builder = Builder::create(&path, options)?;
+        builder.load(inputs)?;
+        builder.finish()
+    })?;
+    summarise(&report, (!dry_run).then_some((&path, started.elapsed())), quiet)
+}

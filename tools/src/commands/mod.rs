@@ -1,0 +1,12 @@
+//! One module for each command, and the arguments that several share.
+
+pub mod explain;
+pub mod export;
+mod heat_map;
+pub mod info;
+pub mod load;
+mod load_report;
+pub mod query;
+mod shared;
+pub mod shell;
+pub mod verify;

@@ -1,0 +1,120 @@
+//! `quadrille query`.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use quadrille::{Cancel, Database, printable};
+
+use super::shared::{MAX_QUERY_BYTES, Request, Source, Text, query_text, reader};
+use crate::failure::{Failure, tell};
+use crate::interrupt;
+use crate::output::{Destination, Output};
+
+/// Answer a query
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    text: Text,
+    /// Run one query for each line of this file, in order; - is standard input
+    #[arg(long, value_name = "FILE", group = "source_of_text")]
+    batch: Option<PathBuf>,
+    /// Write a line of JSON for each query to standard error: rows, seconds, nodes, work, peak_bytes
+    #[arg(long)]
+    stats: bool,
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    request: Request,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  quadrille query g.qdr 'edge(a, b), edge(b, c), edge(a, c), a < b, b < c' --count
+  quadrille query g.qdr 'two(c) :- edge($me, b), edge(b, c), !edge($me, c).' --param me=42
+  quadrille query g.qdr 'degree(a, count()) :- edge(a, _).' --order-by 'count desc' --limit 10
+  quadrille query g.qdr 'SELECT * FROM edge WHERE src < 100' --output some.parquet";
+
+pub fn run(arguments: &Arguments) -> Result<(), Failure> {
+    let (database, cancel) = (arguments.source.open()?, Cancel::new());
+    let mut output = arguments.destination.open()?;
+    if output.is_binary() && (arguments.batch.is_some() || arguments.request.count) {
+        return Err(Failure::Usage("Parquet and Arrow hold the rows of one answer, so they go with neither --batch nor --count".into()));
+    }
+    let mut answerer =
+        Answerer { arguments, database, cancel: cancel.clone(), output: &mut output };
+    interrupt::end_with(move || cancel.cancel());
+    match &arguments.batch {
+        Some(path) => answerer.answer_lines(path)?,
+        None => answerer.answer(&arguments.text.read()?)?,
+    }
+    output.finish()
+}
+
+struct Answerer<'a> {
+    arguments: &'a Arguments,
+    database: Database,
+    cancel: Cancel,
+    output: &'a mut Output,
+}
+
+impl Answerer<'_> {
+    fn answer(&mut self, text: &str) -> Result<(), Failure> {
+        let (started, request) = (Instant::now(), &self.arguments.request);
+        let query = self.database.prepare(text)?;
+        let run = request.run(&query, self.arguments.batch.is_some(), &self.cancel);
+        let stats = if request.count {
+            run.count_with_stats()?
+        } else {
+            self.output.write_answer(query.columns(), run)?
+        };
+        let seconds = started.elapsed().as_secs_f64();
+        if request.count {
+            writeln!(self.output, "{}", stats.rows)?;
+        }
+        self.output.flush()?;
+        if self.arguments.stats {
+            let (rows, nodes, work, peak_bytes) =
+                (stats.rows, stats.nodes, stats.work, stats.peak_bytes);
+            tell(
+                serde_json::json!({ "rows": rows, "seconds": seconds, "nodes": nodes, "work": work, "peak_bytes": peak_bytes }),
+            );
+        }
+        Ok(())
+    }
+
+    fn answer_lines(&mut self, path: &Path) -> Result<(), Failure> {
+        let mut lines = BufReader::new(reader(path)?);
+        for number in 1u64.. {
+            let mut line = Vec::new();
+            if lines
+                .by_ref()
+                .take(MAX_QUERY_BYTES)
+                .read_until(b'\n', &mut line)
+                .map_err(|error| Failure::in_file(path, error))?
+                == 0
+            {
+                break;
+            }
+            let outcome = query_text(line)
+                .map_err(|problem| Failure::Error(problem.into()))
+                .and_then(|line| {
+                    let text = line.trim_start_matches('\u{feff}').trim_start();
+                    let is_blank =
+                        text.is_empty() || text.starts_with("//") || text.starts_with("--");
+                    if is_blank && (line.len() as u64) < MAX_QUERY_BYTES {
+                        Ok(())
+                    } else {
+                        self.answer(&line)
+                    }
+                });
+            outcome.map_err(|failure| {
+                failure.at(format_args!("{}, line {number}", printable(&path.to_string_lossy())))
+            })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,197 @@
+//! The arguments that say which database to open, which query to run, and how.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::{Args, ValueEnum};
+use quadrille::{Cancel, Database, Query, Run, Strategy};
+
+use crate::failure::Failure;
+use crate::units::{parse_duration, parse_size};
+
+/// A little more than a query may have, so that the library is the one to refuse it.
+pub const MAX_QUERY_BYTES: u64 = (1 << 20) + 8;
+
+#[derive(Args)]
+pub struct Source {
+    /// The database file
+    #[arg(value_name = "DB")]
+    pub path: PathBuf,
+    /// Read the file into memory, so that no other program's changing it can matter
+    #[arg(long)]
+    no_mmap: bool,
+}
+
+impl Source {
+    pub fn open(&self) -> Result<Database, Failure> {
+        Ok(if self.no_mmap { Database::read(&self.path) } else { Database::open(&self.path) }?)
+    }
+}
+
+/// The bytes of the file at `path`; `-` is standard input.
+pub fn reader(path: &Path) -> Result<Box<dyn Read>, Failure> {
+    if path == Path::new("-") {
+        return Ok(Box::new(std::io::stdin()));
+    }
+    Ok(Box::new(std::fs::File::open(path).map_err(|error| Failure::in_file(path, error))?))
+}
+
+#[derive(Args)]
+#[group(id = "source_of_text", required = true, multiple = false)]
+pub struct Text {
+    /// The query: rules, or SQL that starts with SELECT or WITH
+    #[arg(value_name = "QUERY")]
+    query: Option<String>,
+    /// Read the query from a file; - is standard input
+    #[arg(long, value_name = "FILE")]
+    file: Option<PathBuf>,
+}
+
+impl Text {
+    pub fn read(&self) -> Result<String, Failure> {
+        let Some(path) = &self.file else { return Ok(self.query.clone().unwrap_or_default()) };
+        let mut bytes = Vec::new();
+        reader(path)?
+            .take(MAX_QUERY_BYTES)
+            .read_to_end(&mut bytes)
+            .map_err(|error| Failure::in_file(path, error))?;
+        query_text(bytes).map_err(|problem| Failure::in_file(path, problem))
+    }
+}
+
+pub fn query_text(bytes: Vec<u8>) -> Result<String, &'static str> {
+    match String::from_utf8(bytes) {
+        Err(error) if error.as_bytes().len() as u64 == MAX_QUERY_BYTES => {
+            Ok(String::from_utf8_lossy(error.as_bytes()).into_owned())
+        }
+        text => text.map_err(|_| "the query is not UTF-8 text"),
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum StrategyName {
+    /// Split, probe or finish each cell, whichever is cheapest
+    Auto,
+    /// Only split, bit by bit: Radix Triejoin as its paper gives it
+    Lockstep,
+}
+
+/// What a query may use, whatever it asks.
+#[derive(Args)]
+#[command(next_help_heading = "Resources")]
+pub struct Resources {
+    /// The most threads to use [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=4096))]
+    threads: Option<u32>,
+    /// The memory budget
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "256MiB")]
+    memory: usize,
+    /// Where to spill what does not fit [default: the system's temporary folder]
+    #[arg(long, value_name = "FOLDER")]
+    temp_dir: Option<PathBuf>,
+    /// Give up after this long, such as 10s
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    timeout: Option<Duration>,
+    /// Which moves the executor may make
+    #[arg(long, value_enum, default_value = "auto")]
+    strategy: StrategyName,
+    /// Do not use vector instructions
+    #[arg(long)]
+    portable_kernels: bool,
+}
+
+/// Applies an option that may not have been given.
+pub fn apply<T, U>(target: T, option: Option<U>, set: impl FnOnce(T, U) -> T) -> T {
+    match option {
+        Some(value) => set(target, value),
+        None => target,
+    }
+}
+
+impl Resources {
+    pub fn run(&self, query: &Query, cancel: &Cancel) -> Run {
+        let strategy = match self.strategy {
+            StrategyName::Auto => Strategy::Auto,
+            StrategyName::Lockstep => Strategy::Lockstep,
+        };
+        let run = query
+            .run()
+            .memory(self.memory)
+            .strategy(strategy)
+            .portable_kernels(self.portable_kernels)
+            .cancel_with(cancel);
+        let run = apply(run, self.threads, |run, threads| run.threads(threads as usize));
+        apply(apply(run, self.temp_dir.as_ref(), Run::temp_dir), self.timeout, Run::timeout)
+    }
+}
+
+/// Which part of an answer is wanted.
+#[derive(Args)]
+#[command(next_help_heading = "Answer")]
+pub struct Selection {
+    /// Give at most this many rows
+    #[arg(long, value_name = "N")]
+    limit: Option<u64>,
+    /// Sort by these columns, such as 'a, b desc'; nulls come last
+    #[arg(long, value_name = "COLUMNS")]
+    order_by: Option<String>,
+    /// Give only the I-th of N disjoint parts of the answer, I from 0
+    #[arg(long, value_name = "I/N", value_parser = parse_shard)]
+    shard: Option<(u32, u32)>,
+}
+
+impl Selection {
+    pub fn narrow(&self, run: Run) -> Run {
+        let run =
+            apply(apply(run, self.limit, Run::limit), self.order_by.as_deref(), Run::order_by);
+        apply(run, self.shard, |run, (index, count)| run.shard(index, count))
+    }
+}
+
+fn parse_shard(text: &str) -> Result<(u32, u32), String> {
+    let numbers = text
+        .split_once('/')
+        .and_then(|(index, count)| Some((index.trim().parse().ok()?, count.trim().parse().ok()?)));
+    numbers
+        .filter(|(index, count)| index < count)
+        .ok_or_else(|| "expected I/N with I from 0 to N-1, such as 0/4".into())
+}
+
+pub fn parse_assignment(text: &str) -> Result<(String, String), String> {
+    let (name, value) =
+        text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("expected NAME=VALUE")?;
+    Ok((name.to_owned(), value.to_owned()))
+}
+
+/// All that `query` and `explain` say about a run.
+#[derive(Args)]
+pub struct Request {
+    /// Only count the rows of the answer
+    #[arg(long)]
+    pub count: bool,
+    /// Give $NAME a value; it is never read as part of the query
+    #[arg(long = "param", value_name = "NAME=VALUE", value_parser = parse_assignment)]
+    parameters: Vec<(String, String)>,
+    /// Bind these variables first, such as 'b,a', as far as the layouts allow
+    #[arg(long, value_name = "VARIABLES", value_delimiter = ',')]
+    variable_order: Vec<String>,
+    #[command(flatten)]
+    selection: Selection,
+    #[command(flatten)]
+    resources: Resources,
+}
+
+impl Request {
+    /// The run of `query`. If it is one of `several`, it takes only the parameters that it has.
+    pub fn run(&self, query: &Query, several: bool, cancel: &Cancel) -> Run {
+        let run = self.selection.narrow(self.resources.run(query, cancel));
+        let parameters =
+            self.parameters.iter().map(|(name, value)| (name.trim_start_matches('$'), value));
+        let parameters = parameters
+            .filter(|(name, _)| !several || query.parameters().any(|(own, _)| own == *name));
+        parameters
+            .fold(run, |run, (name, value)| run.bind_text(name, value))
+            .variable_order(self.variable_order.iter().map(|name| name.trim()))
+    }
+}

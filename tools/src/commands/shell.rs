@@ -1,0 +1,261 @@
+//! `quadrille shell`.
+
+use std::collections::BTreeMap;
+use std::io::{IsTerminal, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Instant;
+
+use clap::ValueEnum;
+use parking_lot::Mutex;
+use quadrille::{Cancel, Database, Query, Run, printable};
+use rustyline::completion::Completer;
+use rustyline::error::ReadlineError;
+use rustyline::history::FileHistory;
+use rustyline::{CompletionType, Config, Context, Editor, Helper, Highlighter, Hinter, Validator};
+
+use super::shared::{Resources, Source};
+use super::{heat_map, info};
+use crate::failure::{Failure, tell};
+use crate::interrupt;
+use crate::output::{Format, Output};
+
+/// Open an interactive prompt
+#[derive(clap::Args)]
+#[command(after_help = HELP)]
+pub struct Arguments {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    resources: Resources,
+}
+
+const HELP: &str = "\
+End a query with ; or an empty line; a bare body may also end with a full stop.
+Tab completes the names of relations, and Ctrl-C stops a query.
+
+  .count QUERY        count the answer
+  .explain QUERY      show the plan
+  .analyze QUERY      run the query, and show the plan with what happened
+  .info               list the relations
+  .map RELATION       draw a binary relation's density
+  .param NAME VALUE   give $NAME a value
+  .format FORMAT      table, csv, tsv or jsonl
+  .timer on|off       show how long each query takes
+  .help               show this
+  .quit               leave; so does Ctrl-D";
+
+const COMMANDS: [&str; 10] = [
+    ".count", ".explain", ".analyze", ".info", ".map", ".param", ".format", ".timer", ".help",
+    ".quit",
+];
+
+/// The words that Tab completes.
+#[derive(Helper, Highlighter, Hinter, Validator)]
+struct Names(Vec<String>);
+
+impl Completer for Names {
+    type Candidate = String;
+
+    fn complete(
+        &self,
+        line: &str,
+        position: usize,
+        _: &Context<'_>,
+    ) -> rustyline::Result<(usize, Vec<String>)> {
+        let start =
+            line[..position].trim_end_matches(|c: char| c == '_' || c.is_alphanumeric()).len();
+        let start = if &line[..start] == "." { 0 } else { start };
+        let word = &line[start..position];
+        let fits = |name: &&String| {
+            name.trim_start_matches('`').starts_with(word)
+                && name.starts_with('.') == word.starts_with('.')
+        };
+        Ok((start, self.0.iter().filter(fits).cloned().collect()))
+    }
+}
+
+fn names(database: &Database) -> Result<Names, Failure> {
+    let spell = |name: &str| match name.chars().all(|c| c == '_' || c.is_alphanumeric()) {
+        true => name.to_owned(),
+        false => format!("`{}`", printable(name)),
+    };
+    let relations = database.relations()?;
+    Ok(Names(
+        relations
+            .iter()
+            .map(|relation| spell(relation.name()))
+            .chain(COMMANDS.map(str::to_owned))
+            .collect(),
+    ))
+}
+
+/// Whether `text` is a whole entry. A full stop may end just one of several rules, so after a rule
+/// with a head the entry goes on until `;` or an empty line.
+fn is_complete(text: &str) -> bool {
+    let (mut quote, mut code) = (None, String::new());
+    for line in text.lines() {
+        for (at, c) in line.char_indices() {
+            match quote {
+                Some(open) => quote = quote.filter(|_| c != open || line[..at].ends_with('\\')),
+                None if line[at..].starts_with("--")
+                    || (line[at..].starts_with("//") && !line[..at].ends_with(':')) =>
+                {
+                    break;
+                }
+                None if "\"'`".contains(c) => quote = Some(c),
+                None => code.push(c),
+            }
+        }
+    }
+    let code = code.trim();
+    let is_one_line = code.starts_with('.') && !code.ends_with([',', '-']);
+    let last_rule = code.trim_end_matches('.').rsplit(").").next().unwrap_or_default();
+    code.is_empty()
+        || is_one_line
+        || text.ends_with("\n\n")
+        || (quote.is_none()
+            && (code.ends_with(';') || (code.ends_with('.') && !last_rule.contains(":-"))))
+}
+
+struct Shell<'a> {
+    arguments: &'a Arguments,
+    database: Database,
+    /// Stops the query that is running.
+    cancel: Arc<Mutex<Cancel>>,
+    format: Option<Format>,
+    timer: bool,
+    parameters: BTreeMap<String, String>,
+}
+
+pub fn run(arguments: &Arguments) -> Result<(), Failure> {
+    let (database, interactive) = (arguments.source.open()?, std::io::stdin().is_terminal());
+    let broken =
+        |error: ReadlineError| Failure::Error(format!("cannot read the terminal: {error}"));
+    let config = Config::builder().completion_type(CompletionType::List).build();
+    let mut editor: Editor<Names, FileHistory> = Editor::with_config(config).map_err(broken)?;
+    editor.set_helper(Some(names(&database)?));
+    let history = std::env::var_os("QUADRILLE_HISTORY")
+        .map(PathBuf::from)
+        .or_else(|| Some(std::env::home_dir()?.join(".quadrille_history")));
+    let history = history.filter(|_| interactive);
+    if let Some(path) = &history {
+        // There is none the first time.
+        drop(editor.load_history(path));
+        tell(format_args!(
+            "Quadrille {}. End a query with ; and enter .help for more.",
+            env!("CARGO_PKG_VERSION")
+        ));
+    }
+    let mut shell = Shell {
+        arguments,
+        database,
+        cancel: Arc::default(),
+        format: None,
+        timer: interactive,
+        parameters: BTreeMap::new(),
+    };
+    let cancel = shell.cancel.clone();
+    interrupt::call(move || cancel.lock().cancel());
+
+    let (mut entry, mut failures, mut ended) = (String::new(), 0, false);
+    while !ended {
+        match editor.readline(if entry.is_empty() { "quadrille> " } else { "       ... " }) {
+            Ok(line) => entry.extend([&line, "\n"]),
+            Err(ReadlineError::Interrupted) => entry.clear(),
+            Err(ReadlineError::Eof) => ended = true,
+            Err(error) => return Err(broken(error)),
+        }
+        if !ended && !is_complete(&entry) {
+            continue;
+        }
+        let text = std::mem::take(&mut entry);
+        if let Some(path) = history.as_ref().filter(|_| !text.trim().is_empty()) {
+            // A history that cannot be kept should not stop the work.
+            drop(editor.add_history_entry(text.trim()).and_then(|_| editor.append_history(path)));
+        }
+        match shell.execute(text.trim()) {
+            Ok(more) => ended |= !more,
+            Err(Failure::ClosedPipe) => return Ok(()),
+            Err(failure) => {
+                failure.report();
+                failures += 1;
+            }
+        }
+    }
+    if interactive || failures == 0 {
+        Ok(())
+    } else {
+        Err(Failure::Error(format!("{failures} of the entries failed")))
+    }
+}
+
+impl Shell<'_> {
+    /// Carries out one entry. Returns false if it was the last.
+    fn execute(&mut self, text: &str) -> Result<bool, Failure> {
+        let (started, mut output) = (Instant::now(), Output::standard(self.format));
+        let (command, rest) = if text.starts_with('.') {
+            text.split_once(char::is_whitespace).unwrap_or((text, ""))
+        } else {
+            ("", text)
+        };
+        let word = rest.trim().trim_end_matches(';');
+        match command.trim_end_matches(';') {
+            "" if rest.lines().all(|line| {
+                ["", "--", "//", ";"].contains(&line.trim().get(..2).unwrap_or(line.trim()))
+            }) =>
+            {
+                return Ok(true);
+            }
+            "" => {
+                let (query, run) = self.prepare(rest)?;
+                output.write_answer(query.columns(), run)?;
+            }
+            ".count" => writeln!(output, "{}", self.prepare(rest)?.1.count()?)?,
+            ".explain" | ".analyze" => {
+                write!(output, "{}", self.prepare(rest)?.1.explain(command == ".analyze")?)?
+            }
+            ".info" | ".tables" => info::describe(&self.database, &mut output)?,
+            ".map" => heat_map::draw(&self.database, &self.database.relation(word)?, &mut output)?,
+            ".param" => {
+                let (name, value) = rest
+                    .trim()
+                    .split_once([' ', '='])
+                    .ok_or(Failure::Usage("expected .param NAME VALUE".into()))?;
+                self.parameters
+                    .insert(name.trim_start_matches('$').to_owned(), value.trim().to_owned());
+            }
+            ".format" => {
+                let format = Format::from_str(word, true).ok().filter(|format| !format.is_binary());
+                self.format =
+                    Some(format.ok_or(Failure::Usage("expected table, csv, tsv or jsonl".into()))?);
+            }
+            ".timer" => self.timer = word != "off",
+            ".help" => writeln!(output, "{HELP}")?,
+            ".quit" | ".exit" => return Ok(false),
+            _ => {
+                return Err(Failure::Usage(format!(
+                    "there is no command {}; try .help",
+                    printable(command)
+                )));
+            }
+        }
+        output.finish()?;
+        if self.timer && ["", ".count"].contains(&command) {
+            tell(format_args!("time: {:.3} ms", started.elapsed().as_secs_f64() * 1e3));
+        }
+        Ok(true)
+    }
+
+    fn prepare(&self, text: &str) -> Result<(Query, Run), Failure> {
+        let (query, cancel) = (self.database.prepare(text)?, Cancel::new());
+        let run = self.arguments.resources.run(&query, &cancel);
+        *self.cancel.lock() = cancel;
+        let given = self
+            .parameters
+            .iter()
+            .filter(|(name, _)| query.parameters().any(|(own, _)| own == *name));
+        let run = given.fold(run, |run, (name, value)| run.bind_text(name, value));
+        Ok((query, run))
+    }
+}

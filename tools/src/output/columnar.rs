@@ -1,0 +1,63 @@
+//! Parquet and Arrow IPC.
+
+use std::error::Error;
+use std::io::{self, Write};
+
+use arrow_ipc::writer::FileWriter;
+use parquet::arrow::ArrowWriter;
+use parquet::basic::Compression;
+use parquet::file::properties::WriterProperties;
+use quadrille::arrow_array::RecordBatchReader;
+use quadrille::{ArrowBatches, Run, Stats};
+
+use super::Format;
+use crate::failure::Failure;
+
+/// A row group is held in memory until it is written, so this bounds what writing holds.
+const ROW_GROUP_BYTES: usize = 8 << 20;
+
+pub fn write(format: Format, run: Run, out: &mut (impl Write + Send)) -> Result<Stats, Failure> {
+    let mut batches = run.arrow()?;
+    if batches.schema().fields().is_empty() {
+        return Err(Failure::Error(
+            "Parquet and Arrow need an answer with at least one column".into(),
+        ));
+    }
+    if format == Format::Parquet { parquet(&mut batches, out) } else { arrow(&mut batches, out) }
+        .map_err(|error| cause(&*error))?;
+    Ok(batches.stats().cloned().unwrap_or_default())
+}
+
+fn parquet(batches: &mut ArrowBatches, out: impl Write + Send) -> Result<(), Box<dyn Error>> {
+    let properties =
+        WriterProperties::builder().set_compression(Compression::ZSTD(Default::default())).build();
+    let mut writer = ArrowWriter::try_new(out, batches.schema(), Some(properties))?;
+    for batch in batches {
+        writer.write(&batch?)?;
+        if writer.memory_size() > ROW_GROUP_BYTES {
+            writer.flush()?;
+        }
+    }
+    Ok(writer.close().map(drop)?)
+}
+
+fn arrow(batches: &mut ArrowBatches, out: impl Write) -> Result<(), Box<dyn Error>> {
+    let mut writer = FileWriter::try_new(out, &batches.schema())?;
+    for batch in batches {
+        writer.write(&batch?)?;
+    }
+    Ok(writer.finish()?)
+}
+
+/// The query's or the output's own error, out of the wrappers that it travelled in.
+fn cause(error: &(dyn Error + 'static)) -> Failure {
+    let own = std::iter::successors(Some(error), |&error| error.source()).find_map(|error| {
+        let of_output = || {
+            error
+                .downcast_ref::<io::Error>()
+                .map(|error| io::Error::new(error.kind(), error.to_string()).into())
+        };
+        error.downcast_ref::<quadrille::Error>().cloned().map(Failure::from).or_else(of_output)
+    });
+    own.unwrap_or_else(|| Failure::Error(error.to_string()))
+}

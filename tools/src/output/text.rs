@@ -1,0 +1,187 @@
+//! The formats that have one line for each row. Threads spell their own batches, and only take
+//! turns to write them.
+
+use std::borrow::Cow;
+use std::fmt::Write as _;
+use std::io::Write;
+
+use parking_lot::Mutex;
+use quadrille::{Batch, Column, Run, Stats, Type, Value, printable};
+
+use super::{Format, for_each_batch};
+use crate::failure::Failure;
+
+/// A spreadsheet keeps 15 digits of a number.
+const SPREADSHEET_EXACT: u64 = 10u64.pow(15);
+
+struct Speller {
+    format: Format,
+    terminal: bool,
+    /// What comes before each cell.
+    prefixes: Vec<String>,
+    ending: &'static str,
+}
+
+pub fn write(
+    format: Format,
+    terminal: bool,
+    columns: &[Column],
+    run: &Run,
+    out: &mut (impl Write + Send),
+) -> Result<Stats, Failure> {
+    let is_rdf = (3..=4).contains(&columns.len())
+        && columns.iter().all(|column| matches!(column.kind(), Type::Term | Type::Null));
+    if format == Format::Ntriples && !is_rdf {
+        return Err(Failure::Error(
+            "N-Triples needs three columns of RDF terms, and N-Quads four".into(),
+        ));
+    }
+    let speller = Speller::new(format, terminal, columns);
+    // The header waits for the first row, so that a query which fails at once writes nothing.
+    let shared = Mutex::new((speller.header(columns), out));
+    let write = |text: &str| {
+        let (header, out) = &mut *shared.lock();
+        out.write_all(std::mem::take(header).as_bytes())
+            .and_then(|()| out.write_all(text.as_bytes()))
+    };
+    let stats = for_each_batch(run, |batch| Ok(write(&speller.rows(batch)?)?))?;
+    write("")?;
+    Ok(stats)
+}
+
+/// JSON text with the characters escaped that JSON allows but a terminal would obey.
+pub fn escape_json(json: &str) -> Cow<'_, str> {
+    let steers =
+        |c: char| c >= '\u{7f}' && matches!(printable(c.encode_utf8(&mut [0; 4])), Cow::Owned(_));
+    if !json.contains(steers) {
+        return json.into();
+    }
+    json.chars()
+        .map(|c| if steers(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() })
+        .collect()
+}
+
+fn json_string(text: &str) -> String {
+    escape_json(&serde_json::Value::from(text).to_string()).into_owned()
+}
+
+/// Whether a spreadsheet would take `text` for a formula, a number, a date or a truth value.
+fn tempts_spreadsheet(text: &str) -> bool {
+    let bare = text.trim_start();
+    let letters = bare.chars().filter(|c| c.is_alphabetic()).count();
+    text.starts_with(['\t', '\r', '\n', '\''])
+        || bare.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+        || (bare.starts_with(|c: char| c.is_ascii_digit() || c == '.') && letters <= 3)
+        || ["true", "false"].iter().any(|word| bare.eq_ignore_ascii_case(word))
+}
+
+impl Speller {
+    fn new(format: Format, terminal: bool, columns: &[Column]) -> Self {
+        let (between, ending) = match format {
+            Format::Tsv => ("\t", "\n"),
+            Format::Jsonl => (",", if columns.is_empty() { "{}\n" } else { "}\n" }),
+            Format::ExcelCsv => (",", "\r\n"),
+            Format::Ntriples => (" ", " .\n"),
+            _ => (",", "\n"),
+        };
+        let prefix = |(index, column): (usize, &Column)| match (format, index) {
+            (Format::Jsonl, _) => {
+                format!("{}{}:", if index == 0 { "{" } else { between }, json_string(column.name()))
+            }
+            (_, 0) => String::new(),
+            _ => between.to_owned(),
+        };
+        Self {
+            format,
+            terminal,
+            prefixes: columns.iter().enumerate().map(prefix).collect(),
+            ending,
+        }
+    }
+
+    fn header(&self, columns: &[Column]) -> String {
+        let mut line = String::from(if self.format == Format::ExcelCsv { "\u{feff}" } else { "" });
+        if !matches!(self.format, Format::Jsonl | Format::Ntriples) {
+            for (prefix, column) in self.prefixes.iter().zip(columns) {
+                line.push_str(prefix);
+                self.text(column.name(), &mut line);
+            }
+            line.push_str(self.ending);
+        }
+        line
+    }
+
+    fn rows(&self, batch: &Batch) -> Result<String, Failure> {
+        let (mut out, mut digits) =
+            (String::with_capacity(batch.len() * self.prefixes.len() * 10), itoa::Buffer::new());
+        for row in 0..batch.len() {
+            for (column, prefix) in self.prefixes.iter().enumerate() {
+                match (batch.value(row, column), self.format) {
+                    (Value::Null, Format::Ntriples) if column == 3 => continue,
+                    (Value::Null, Format::Ntriples) => {
+                        return Err(Failure::Error("an RDF statement cannot hold a null".into()));
+                    }
+                    (Value::Int(int), format)
+                        if format != Format::ExcelCsv || int.unsigned_abs() < SPREADSHEET_EXACT =>
+                    {
+                        out.extend([prefix, digits.format(int)]);
+                    }
+                    (value, _) => {
+                        out.push_str(prefix);
+                        let all_null = || {
+                            column == 0
+                                && (0..self.prefixes.len())
+                                    .all(|column| batch.value(row, column) == Value::Null)
+                        };
+                        self.cell(&value, all_null, &mut out);
+                    }
+                }
+            }
+            out.push_str(self.ending);
+        }
+        Ok(out)
+    }
+
+    fn cell(&self, value: &Value<'_>, starts_empty_row: impl Fn() -> bool, out: &mut String) {
+        match (value, self.format) {
+            (Value::Null, Format::Jsonl) => out.push_str("null"),
+            // A row of nothing but delimiters would be read back as a blank line.
+            (Value::Null, _) if starts_empty_row() => out.push_str("\"\""),
+            (Value::Text(text), _) => self.text(text, out),
+            (Value::Int(_), _) => self.text(&value.to_string(), out),
+            (Value::Date(_) | Value::Timestamp(_), Format::Jsonl) => {
+                self.text(&value.to_string(), out)
+            }
+            (Value::Float(float), Format::Jsonl | Format::ExcelCsv) if !float.is_finite() => {
+                self.text(&value.to_string(), out)
+            }
+            _ => write!(out, "{value}").unwrap_or_default(),
+        }
+    }
+
+    fn text(&self, text: &str, out: &mut String) {
+        let text = if self.terminal && self.format != Format::Jsonl {
+            printable(text)
+        } else {
+            text.into()
+        };
+        let marked = self.format == Format::ExcelCsv && tempts_spreadsheet(&text);
+        // Quotes also keep a reader from trimming the cell, or taking it for a comment or another dialect.
+        let is_fragile = || {
+            let edge = |c: char| c.is_whitespace() || c == '\u{feff}';
+            text.is_empty()
+                || text.contains(['"', ',', '\t', ';', '|', '\n', '\r'])
+                || text.starts_with(['#', '%', '\''])
+                || text.starts_with(edge)
+                || text.ends_with(edge)
+        };
+        match self.format {
+            Format::Jsonl => out.push_str(&json_string(&text)),
+            Format::Ntriples => out.push_str(&text),
+            _ if marked || is_fragile() => {
+                out.extend(["\"", if marked { "'" } else { "" }, &text.replace('"', "\"\""), "\""])
+            }
+            _ => out.push_str(&text),
+        }
+    }
+}
