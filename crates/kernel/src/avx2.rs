@@ -1,7 +1,7 @@
 //! The kernels for x86-64 with AVX2, BMI2 and POPCNT.
 //!
-//! Memory is touched only by the load and store helpers and by masked loads and gathers, whose
-//! indexes are checked lane by lane.
+//! Memory is touched only by the load and store helpers and by lookups whose indexes are first
+//! masked or clamped.
 
 use std::arch::x86_64::*;
 
@@ -39,7 +39,7 @@ fn load_half(bytes: &[u8], at: usize) -> __m128i {
 
 #[inline]
 #[target_feature(enable = "avx2")]
-fn store(values: &mut Block, at: usize, vector: __m256i) {
+fn store(values: &mut [u32], at: usize, vector: __m256i) {
     // SAFETY: the slice is 32 bytes long, and the store needs no alignment.
     unsafe { _mm256_storeu_si256(values[at..at + LANES].as_mut_ptr().cast(), vector) }
 }
@@ -142,7 +142,7 @@ pub fn plane(values: &Block, rows: usize, bit: u32) -> Mask {
 
 #[inline]
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-pub fn marked(values: &Block, rows: usize, bitmap: &[u32], base: u32, shift: u32) -> Mask {
+pub fn marked(values: &Block, rows: usize, bitmap: &[[u32; 2]], base: u32, shift: u32) -> Mask {
     let words = splat(bitmap.len().min(i32::MAX as usize) as u32);
     select(rows, |row| {
         let bit = _mm256_srlv_epi32(_mm256_sub_epi32(load(values, row), splat(base)), splat(shift));
@@ -150,10 +150,44 @@ pub fn marked(values: &Block, rows: usize, bitmap: &[u32], base: u32, shift: u32
         let inside = _mm256_cmpgt_epi32(words, index);
         // SAFETY: only lanes in `inside` are read, and their indexes are below the bitmap's length.
         let word = unsafe {
-            _mm256_mask_i32gather_epi32::<4>(splat(0), bitmap.as_ptr().cast(), index, inside)
+            _mm256_mask_i32gather_epi32::<8>(splat(0), bitmap.as_ptr().cast(), index, inside)
         };
         _mm256_sllv_epi32(word, _mm256_andnot_si256(bit, splat(31)))
     })
+}
+
+/// The set bits in each lane, by a table of nibbles.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn count_ones(lanes: __m256i) -> __m256i {
+    let table = _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
+    let of_nibbles = |lanes| _mm256_shuffle_epi8(table, _mm256_and_si256(lanes, _mm256_set1_epi8(15)));
+    let of_bytes = _mm256_add_epi8(of_nibbles(lanes), of_nibbles(_mm256_srli_epi32::<4>(lanes)));
+    _mm256_madd_epi16(_mm256_maddubs_epi16(of_bytes, _mm256_set1_epi8(1)), _mm256_set1_epi16(1))
+}
+
+#[inline]
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+pub fn rank(words: &[[u32; 2]], values: &[u32], base: u32, shift: u32, places: &mut [u32]) {
+    let Some(&[_, missed]) = words.last() else { return };
+    let last = u32::try_from(words.len() - 1).unwrap_or(u32::MAX);
+    places.iter_mut().for_each(|place| *place = last.min(*place));
+    let whole = places.len().min(values.len()) / LANES * LANES;
+    for (places, values) in places.as_chunks_mut::<LANES>().0.iter_mut().zip(values.as_chunks::<LANES>().0) {
+        // Eight plain loads of a pair are faster than two gathers.
+        // SAFETY: every place has just been clamped to the last word.
+        let pair = |lane: usize| unsafe { words.as_ptr().add(places[lane] as usize).cast::<i64>().read_unaligned() };
+        let low = _mm256_castsi256_ps(_mm256_setr_epi64x(pair(0), pair(1), pair(4), pair(5)));
+        let high = _mm256_castsi256_ps(_mm256_setr_epi64x(pair(2), pair(3), pair(6), pair(7)));
+        let bits = _mm256_castps_si256(_mm256_shuffle_ps::<0b10_00_10_00>(low, high));
+        let before = _mm256_castps_si256(_mm256_shuffle_ps::<0b11_01_11_01>(low, high));
+
+        let bit = _mm256_srlv_epi32(_mm256_sub_epi32(load(values, 0), splat(base)), splat(shift));
+        let on_top = _mm256_sllv_epi32(bits, _mm256_andnot_si256(bit, splat(31)));
+        let rank = _mm256_add_epi32(before, count_ones(_mm256_slli_epi32::<1>(on_top)));
+        store(places, 0, _mm256_blendv_epi8(splat(missed), rank, _mm256_srai_epi32::<31>(on_top)));
+    }
+    portable::rank(words, &values[whole..], base, shift, &mut places[whole..]);
 }
 
 #[inline]

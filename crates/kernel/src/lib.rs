@@ -119,16 +119,26 @@ impl Kernel {
     }
 
     /// The rows among the first `rows` for which `bitmap` has bit `(value - base) >> shift` set.
+    /// The bits are the first word of each pair; the second is the caller's.
     #[inline]
     pub fn marked(
         self,
         values: &Block,
         rows: usize,
-        bitmap: &[u32],
+        bitmap: &[[u32; 2]],
         base: u32,
         shift: u32,
     ) -> Mask {
         dispatch!(self.marked(values, rows, bitmap, base, shift))
+    }
+
+    /// Steps each of `places` down a trie of bitmaps. A pair of `words` is 32 bits and the number
+    /// of set bits before them. The place names a pair, and its value bit `(value - base) >> shift`
+    /// of that, modulo 32. The place becomes the number of set bits before that one if it is set,
+    /// and the last pair's number if not. A place past the end stands for the last pair.
+    #[inline]
+    pub fn rank(self, words: &[[u32; 2]], values: &[u32], base: u32, shift: u32, places: &mut [u32]) {
+        dispatch!(self.rank(words, values, base, shift, places))
     }
 
     /// Moves the values of the rows in `mask` to the front, in order.

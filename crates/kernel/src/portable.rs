@@ -51,11 +51,21 @@ pub fn plane(values: &Block, rows: usize, bit: u32) -> Mask {
     Mask::first(rows).filter(|row| values[row] >> bit & 1 == 1)
 }
 
-pub fn marked(values: &Block, rows: usize, bitmap: &[u32], base: u32, shift: u32) -> Mask {
+pub fn marked(values: &Block, rows: usize, bitmap: &[[u32; 2]], base: u32, shift: u32) -> Mask {
     Mask::first(rows).filter(|row| {
         let bit = values[row].wrapping_sub(base) >> shift;
-        bitmap.get(bit as usize / 32).is_some_and(|word| word >> (bit % 32) & 1 == 1)
+        bitmap.get(bit as usize / 32).is_some_and(|[word, _]| word >> (bit % 32) & 1 == 1)
     })
+}
+
+#[inline]
+pub fn rank(words: &[[u32; 2]], values: &[u32], base: u32, shift: u32, places: &mut [u32]) {
+    let Some(last) = words.last() else { return };
+    for (place, value) in places.iter_mut().zip(values) {
+        let (&[bits, before], bit) = (words.get(*place as usize).unwrap_or(last), value.wrapping_sub(base) >> shift & 31);
+        let rank = before.wrapping_add((bits & ((1 << bit) - 1)).count_ones());
+        *place = std::hint::select_unpredictable(bits >> bit & 1 == 1, rank, last[1]);
+    }
 }
 
 pub fn compress(values: &mut Block, mask: Mask) {

@@ -27,8 +27,11 @@ fn kernels_match_cases_worked_by_hand() {
         assert_eq!(rows(kernel.within(&values, 4, 6, 40)), [2, 3]);
         assert_eq!(rows(kernel.less(&values, &block(&[5, 0, 8, u32::MAX]), 4)), [2, 3]);
         assert_eq!(rows(kernel.plane(&values, 4, 1)), [1, 2]);
-        let marked = kernel.marked(&values, 4, &[0b1, 0b1000], 5, 0);
+        let marked = kernel.marked(&values, 4, &[[0b1, 7], [0b1000, 7]], 5, 0);
         assert_eq!(rows(marked), [0, 3]);
+        let mut places = [0, 1, 1, 9];
+        kernel.rank(&[[0b1001, 0], [0b110, 2], [0, 4]], &[13, 12, 10, 11], 10, 0, &mut places);
+        assert_eq!(places, [1, 3, 4, 4]);
         kernel.compress(&mut values, marked);
         assert_eq!(values[..2], [5, 40]);
         assert_eq!(kernel.count_marked(&[0, 1, 2, 2, 3, 99], &[2, 1, 2, 2, 2, 2], 2), 3);
@@ -44,7 +47,7 @@ fn vector_kernels_agree_with_their_portable_twins() {
             let mut random = Rng::with_seed(seed);
             let (rows, width) = (random.usize(..=BLOCK_ROWS), random.u32(..=32));
             let bytes: Vec<u8> = (0..random.usize(..1100)).map(|_| random.u8(..)).collect();
-            let bitmap: Vec<u32> = (0..random.usize(..40)).map(|_| random.u32(..)).collect();
+            let bitmap: Vec<_> = (0..random.usize(..40)).map(|_| [random.u32(..), random.u32(..)]).collect();
             let (mut values, mut other) = (EMPTY_BLOCK, EMPTY_BLOCK);
             kernel.unpack(&bytes, width, rows, &mut values);
             kernel.unary(&bytes, &mut other);
@@ -61,9 +64,11 @@ fn vector_kernels_agree_with_their_portable_twins() {
             kernel.compress(&mut values, masks[2]);
             let kept = values[..masks[2].len()].to_vec();
             let bits = (kernel.deposit(a, b), kernel.extract(a, b));
-            let marks: Vec<u8> = bytes.iter().map(|byte| byte % 3).collect();
+            let mut places: Vec<u32> = (0..rows).map(|_| random.u32(..50)).collect();
+ kernel.rank(&bitmap, &unpacked, a, random.u32(..32), &mut places);
+ let marks: Vec<u8> = bytes.iter().map(|byte| byte % 3).collect();
             let counted = kernel.count_marked(&unpacked, &marks, 0);
-            (unpacked, other[..shared].to_vec(), masks, kept, bits, counted)
+            (unpacked, other[..shared].to_vec(), masks, kept, bits, counted, places)
         };
         assert_eq!(run(Kernel::detect()), run(Kernel::PORTABLE), "seed {seed}");
     }

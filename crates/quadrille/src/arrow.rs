@@ -11,13 +11,13 @@ use arrow_array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
 use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
 use quadrille_format::{Column, Type, Value, Vector};
 
-use crate::{Batch, Batches, Result, Run, Stats};
+use crate::{Batch, Batches, Error, ErrorKind, Result, Run, Stats};
 
 /// Batches are joined up to this many bytes, since Arrow's consumers pay a fixed cost for each.
 const BATCH_BYTES: usize = 1 << 20;
 
 /// The answer as a stream of Arrow record batches. A failure of the query is an
-/// `ArrowError::ExternalError` that holds an [`Error`](crate::Error).
+/// `ArrowError::ExternalError` that holds an [`Error`].
 #[derive(Debug)]
 pub struct ArrowBatches {
     kinds: Vec<Type>,
@@ -53,32 +53,28 @@ impl ArrowBatches {
     pub fn stats(&self) -> Option<&Stats> {
         self.batches.stats()
     }
+
+    /// The next batch, as the iterator gives it, but with this crate's own error.
+    pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        let (mut parts, mut bytes) = (Vec::<Batch>::new(), 0);
+        while bytes < BATCH_BYTES
+            && let Some(batch) = self.batches.next().transpose()?
+        {
+            bytes += batch.0.bytes() + batch.len();
+            parts.push(batch);
+        }
+        let column = |(index, &kind): (usize, &Type)| array(kind, &parts.iter().map(|batch| &batch.0.vectors[index]).collect::<Vec<_>>());
+        let options = RecordBatchOptions::new().with_row_count(Some(parts.iter().map(Batch::len).sum()));
+        let batch = (bytes > 0).then(|| RecordBatch::try_new_with_options(self.schema(), self.kinds.iter().enumerate().map(column).collect(), &options));
+        batch.transpose().map_err(|error| Error::new(ErrorKind::Query, error))
+    }
 }
 
 impl Iterator for ArrowBatches {
     type Item = Result<RecordBatch, ArrowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let (mut parts, mut bytes) = (Vec::<Batch>::new(), 0);
-        while let Some(batch) = (bytes < BATCH_BYTES).then(|| self.batches.next()).flatten() {
-            match batch {
-                Ok(batch) => parts.push(batch),
-                Err(error) => return Some(Err(ArrowError::ExternalError(Box::new(error)))),
-            }
-            bytes += parts.last().map_or(0, |batch| batch.0.bytes() + batch.len());
-        }
-        let column = |(index, &kind): (usize, &Type)| {
-            array(kind, &parts.iter().map(|batch| &batch.0.vectors[index]).collect::<Vec<_>>())
-        };
-        let options =
-            RecordBatchOptions::new().with_row_count(Some(parts.iter().map(Batch::len).sum()));
-        (bytes > 0).then(|| {
-            RecordBatch::try_new_with_options(
-                self.schema(),
-                self.kinds.iter().enumerate().map(column).collect(),
-                &options,
-            )
-        })
+        self.next_batch().map_err(|error| ArrowError::ExternalError(Box::new(error))).transpose()
     }
 }
 

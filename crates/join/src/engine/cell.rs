@@ -26,7 +26,7 @@ pub struct Domain<'a> {
     pub span: Span,
     pub tally: Option<Arc<Tally<'a>>>,
     /// The slot in the tally's keys of the first code in the span.
-    first: u32,
+    pub first: u32,
     pub slots: u64,
     /// The logarithm of `slots`, kept because estimates ask for it often.
     pub log_slots: f64,

@@ -4,7 +4,9 @@ use quadrille_query::Variable;
 
 use super::cell::Cell;
 use super::emitter::Emitter;
-use super::finish::{self, Scratch};
+use super::finish::{self, Room, Scratch};
+use super::moves::forecast::forecast;
+use super::moves::probe::Fit;
 use super::moves::{probe, split, stream};
 use super::scan::{Scanner, View};
 use super::scheduler::{self, Pool};
@@ -55,10 +57,12 @@ pub fn choose(context: &Context<'_>, cell: &Cell<'_>, allowance: u64, idle: usiz
     if stream::applies(cell, &roles) && cell.atoms[0].touched <= allowance {
         return if share() && cell.open().next().is_some() { Move::Split } else { Move::Stream };
     }
-    let fits = finish::rows_fit(cell, &roles, context.memory.scratch);
-    match probe::cheapest(cell, &roles, fits) {
+    let (room, unsplit) = (Room::new(cell, &roles, context.memory.scratch), vec![0; roles.len()]);
+    let fits = |probing| forecast(cell, &roles, &room, &unsplit, probing).fits;
+    let fit = if fits(false) { Fit::Now } else if fits(true) { Fit::AfterProbes } else { Fit::No };
+    match probe::cheapest(cell, &roles, fit) {
         Some(probe) => Move::Probe(probe),
-        None if fits && !share() => Move::Finish,
+        None if fit != Fit::No && !share() => Move::Finish,
         None => Move::Split,
     }
 }
@@ -121,7 +125,7 @@ impl<'a> Worker<'a> {
                 Ok(true) => {}
                 Ok(false) => break,
                 Err(Halt::Outgrown) => {
-                    return Ok(split::choose(cell, short_of.filter(|_| self.meter.allowance() > 0)));
+                    return Ok(split::choose(cell, context.memory.scratch, short_of.filter(|_| self.meter.allowance() > 0)));
                 }
                 Err(halt) => return Err(halt),
             }

@@ -1,13 +1,31 @@
 //! A set of codes as a small radix trie of bitmaps.
 
+use std::sync::Arc;
+
 use quadrille_format::Span;
-use quadrille_kernel::{Block, Kernel, Mask};
+use quadrille_kernel::{Block, EMPTY_BLOCK, Kernel, Mask};
 
 /// The bits of a code that one word of a lower level decides.
 const WORD_BITS: u32 = 5;
-/// The top level may have this many words for each code given: a sharper first test and fewer
-/// levels, against memory to clear.
-const TOP_WORDS_PER_CODE: usize = 2;
+/// One more level costs as much as clearing and counting this many words for each code.
+const WORDS_PER_LEVEL: usize = 4;
+/// Up to this size, which stays in the first-level cache, the top level is made finer than it need
+/// be, so that it alone turns most codes away.
+const SHARP_WORDS: usize = 2048;
+/// With more than one live row in this many, all rows of a block are looked up, without branches.
+const DENSE_ROWS: usize = 8;
+
+/// The slots that [`KeySet::select`] has found for the rows of one block.
+#[derive(Clone)]
+pub struct Slots {
+    pub slots: Block,
+    /// Whether many rows were keys. The next block is then likely the same, and needs no first test.
+    was_dense: bool,
+}
+
+impl Slots {
+    pub const EMPTY: Self = Self { slots: EMPTY_BLOCK, was_dense: false };
+}
 
 /// The codes that a variable can still have. A key's *slot* is its place among them.
 ///
@@ -16,88 +34,131 @@ const TOP_WORDS_PER_CODE: usize = 2;
 /// codes. A dense set is just the bitmap. Building takes a pass for each level, and no sort or hash.
 pub struct KeySet {
     span: Span,
-    levels: Vec<Level>,
+    /// A subset shares all but the last.
+    levels: Vec<Arc<Level>>,
 }
 
 struct Level {
     /// Each bit stands for `1 << shift` codes.
     shift: u32,
-    words: Vec<u32>,
-    /// The set bits before each word, and then all of them.
-    before: Vec<u32>,
+    /// Each word's bits, and the set bits before it. An empty word ends the level.
+    words: Vec<[u32; 2]>,
 }
 
 impl Level {
+    /// Fills in the counts of `words`, and adds the empty one.
+    #[inline(always)]
+    fn new(shift: u32, mut words: Vec<[u32; 2]>) -> Self {
+        let mut ones = 0;
+        for [bits, before] in &mut words {
+            (*before, ones) = (ones, ones + bits.count_ones());
+        }
+        words.push([0, ones]);
+        Self { shift, words }
+    }
+
     /// How many bits are set before a bit of a word, and whether it is set.
     #[inline(always)]
     fn rank(&self, word: u32, offset: u32) -> (u32, bool) {
-        let (bits, bit) = (self.words[word as usize], offset >> self.shift & 31);
-        (self.before[word as usize] + (bits & ((1 << bit) - 1)).count_ones(), bits >> bit & 1 == 1)
+        let ([bits, before], bit) = (self.words[word as usize], offset >> self.shift & 31);
+        (before + (bits & ((1 << bit) - 1)).count_ones(), bits >> bit & 1 == 1)
     }
 
     fn ones(&self) -> u32 {
-        self.before[self.words.len()]
+        self.words[self.words.len() - 1][1]
     }
 }
 
 /// The shift of each level, and the words in the top one.
 fn shape(codes: usize, span: Span) -> (impl Iterator<Item = u32>, usize) {
     let words = |shift: u32| ((span.max - span.min) >> shift) as usize / 32 + 1;
-    let top =
-        (0..32).find(|&shift| words(shift) <= (TOP_WORDS_PER_CODE * codes).max(32)).unwrap_or(0);
-    (
-        [top].into_iter().chain((0..top.div_ceil(WORD_BITS)).rev().map(|level| level * WORD_BITS)),
-        words(top),
-    )
+    let lower = (0..6).find(|lower| words(lower * WORD_BITS) <= (WORDS_PER_LEVEL * codes).max(32)).unwrap_or(5);
+    let finer = (lower * WORD_BITS).saturating_sub(WORD_BITS - 1)..lower * WORD_BITS;
+    let top = finer.into_iter().find(|&shift| words(shift) <= (2 * codes).clamp(32, SHARP_WORDS)).unwrap_or(lower * WORD_BITS);
+    ([top].into_iter().chain((0..lower).rev().map(|level| level * WORD_BITS)), words(top))
+}
+
+/// Sets the bit of each code in the word at its place.
+///
+/// Neighbours in the list often share a word, and each update would wait for the last. So four
+/// parts of the list are taken in turn.
+#[inline(always)]
+fn set_bits(words: &mut [[u32; 2]], codes: &[u32], places: &[u32], bit: impl Fn(u32) -> u32) {
+    let mut set = |index: usize| words[places[index] as usize][0] |= 1 << (bit(codes[index]) & 31);
+    let quarter = codes.len() / 4;
+    (0..quarter).for_each(|index| (0..4).for_each(|part| set(part * quarter + index)));
+    (4 * quarter..codes.len()).for_each(set);
 }
 
 impl KeySet {
     /// The most bytes that building from this many codes in `span` takes.
     pub fn bytes_to_build(codes: usize, span: Span) -> usize {
         let (shifts, top_words) = shape(codes, span);
-        8 * (top_words + (shifts.count() - 1) * codes) + 4 * codes + 256
+        let lower_words = shifts.skip(1).map(|shift| codes.min((span.len() >> shift >> WORD_BITS) as usize * 16 + 16) + 16);
+        8 * (top_words + 16 + lower_words.sum::<usize>()) + 4 * codes
     }
 
-    /// The set of `codes`, which lie in `span`, and the slot of each.
-    pub fn build(kernel: Kernel, codes: &[u32], span: Span) -> (Self, Vec<u32>) {
+    /// The set of `codes`, which lie in `span`. With `find_slots`, also the slot of each.
+    pub fn build(kernel: Kernel, codes: &[u32], span: Span, find_slots: bool) -> (Self, Vec<u32>) {
         kernel.tuned(
             #[inline(always)]
             || {
-                let (shifts, mut words) = shape(codes.len(), span);
-                let (mut levels, mut places) = (Vec::<Level>::new(), Vec::new());
+                let (shifts, mut len) = shape(codes.len(), span);
+                let (mut levels, mut places) = (Vec::new(), Vec::new());
                 for shift in shifts {
                     if levels.is_empty() {
-                        places.extend(
-                            codes.iter().map(|code| (code - span.min) >> shift >> WORD_BITS),
-                        );
+                        places.extend(codes.iter().map(|code| (code - span.min) >> shift >> WORD_BITS));
                     }
-                    let mut level =
-                        Level { shift, words: vec![0; words], before: vec![0; words + 1] };
-                    for (code, &word) in codes.iter().zip(&places) {
-                        level.words[word as usize] |= 1 << ((code - span.min) >> shift & 31);
+                    let mut words = vec![[0; 2]; len + 1];
+                    words.pop();
+                    set_bits(&mut words, codes, &places, |code| (code - span.min) >> shift);
+                    let level = Level::new(shift, words);
+                    if shift > 0 || find_slots {
+                        kernel.rank(&level.words, codes, span.min, shift, &mut places);
                     }
-                    let mut ones = 0;
-                    for (word, before) in level.words.iter().zip(&mut level.before[1..]) {
-                        ones += word.count_ones();
-                        *before = ones;
-                    }
-                    for (code, place) in codes.iter().zip(&mut places) {
-                        *place = level.rank(*place, code - span.min).0;
-                    }
-                    words = ones as usize;
-                    levels.push(level);
+                    len = level.ones() as usize;
+                    levels.push(Arc::new(level));
                 }
                 (Self { span, levels }, places)
             },
         )
     }
 
+    /// The codes of `span` whose bits are set in `marks`.
+    pub fn from_marks(kernel: Kernel, span: Span, marks: &[u32]) -> Self {
+        let mut words = Vec::with_capacity(marks.len() + 1);
+        words.extend(marks.iter().map(|&bits| [bits, 0]));
+        let level = kernel.tuned(
+            #[inline(always)]
+            || Level::new(0, words),
+        );
+        Self { span, levels: vec![Arc::new(level)] }
+    }
+
+    /// The keys whose slots' bits are set in `marks`.
+    pub fn subset(&self, kernel: Kernel, marks: &[u32]) -> Self {
+        let (mut levels, last) = (self.levels.clone(), self.levels.len() - 1);
+        let (old, mark) = (&self.levels[last].words, |word: u32| u64::from(marks.get(word as usize).copied().unwrap_or(0)));
+        levels[last] = Arc::new(kernel.tuned(
+            #[inline(always)]
+            || {
+                let mut words = Vec::with_capacity(old.len());
+                for &[bits, before] in &old[..old.len() - 1] {
+                    let own = (mark(before / 32 + 1) << 32 | mark(before / 32)) >> (before % 32);
+                    words.push([kernel.deposit(own as u32, bits), 0]);
+                }
+                Level::new(0, words)
+            },
+        ));
+        Self { span: self.span, levels }
+    }
+
     pub fn len(&self) -> u32 {
-        self.levels.last().map_or(0, Level::ones)
+        self.levels.last().map_or(0, |level| level.ones())
     }
 
     pub fn bytes(&self) -> usize {
-        self.levels.iter().map(|level| 8 * level.words.len() + size_of::<Level>()).sum()
+        self.levels.iter().map(|level| 8 * level.words.len() + 64).sum()
     }
 
     /// How many keys are less than `code`, and whether it is one. It must lie in the set's span.
@@ -106,11 +167,9 @@ impl KeySet {
         let (offset, top) = (code - self.span.min, &self.levels[0]);
         let (mut rank, mut present) = top.rank(offset >> top.shift >> WORD_BITS, offset);
         for level in &self.levels[1..] {
-            (rank, present) = if present {
-                level.rank(rank, offset)
-            } else {
-                (level.before[rank as usize], false)
-            };
+            // Under an absent prefix, the next word's first bit has the same keys before it.
+            let (lower, found) = level.rank(rank, if present { offset } else { 0 });
+            (rank, present) = (lower, present & found);
         }
         (rank, present)
     }
@@ -130,27 +189,47 @@ impl KeySet {
     pub fn code(&self, mut slot: u32) -> u32 {
         let mut offset = 0;
         for level in self.levels.iter().rev() {
-            let word = level.before.partition_point(|&before| before <= slot) - 1;
-            let bits =
-                (level.before[word]..slot).fold(level.words[word], |bits, _| bits & (bits - 1));
-            offset |= bits.trailing_zeros() << level.shift;
+            let word = level.words.partition_point(|&[_, before]| before <= slot) - 1;
+            let [bits, before] = level.words[word];
+            offset |= (before..slot).fold(bits, |bits, _| bits & (bits - 1)).trailing_zeros() << level.shift;
             slot = word as u32;
         }
         self.span.min + (offset | slot << self.levels[0].shift << WORD_BITS)
     }
 
-    /// The rows among `live` whose code is a key. Their codes must lie in the set's span.
+    /// The rows among `live` whose code is a key; their codes must lie in the set's span.
+    /// With `find_slots`, their entries in `found` are set.
     #[inline(always)]
-    pub fn select(&self, kernel: Kernel, codes: &Block, rows: usize, live: Mask) -> Mask {
-        let top = &self.levels[0];
-        let likely = live & kernel.marked(codes, rows, &top.words, self.span.min, top.shift);
-        if top.shift == 0 {
-            return likely;
+    pub fn select(&self, kernel: Kernel, codes: &Block, rows: usize, mut live: Mask, found: &mut Slots, find_slots: bool) -> Mask {
+        let (top, slots) = (&self.levels[0], &mut found.slots);
+        let is_enough = top.shift == 0 && !find_slots;
+        if is_enough || !found.was_dense {
+            live &= kernel.marked(codes, rows, &top.words, self.span.min, top.shift);
         }
-        likely.filter(
-            #[inline(always)]
-            |row| self.find(codes[row]).1,
-        )
+        if is_enough {
+            return live;
+        }
+        if live.len() * DENSE_ROWS <= rows {
+            return live.filter(
+                #[inline(always)]
+                |row| {
+                    let present;
+                    (slots[row], present) = self.find(codes[row]);
+                    present
+                },
+            );
+        }
+        let (padded, coarse) = (rows.next_multiple_of(8), top.shift + WORD_BITS);
+        for (place, code) in slots[..padded].iter_mut().zip(codes) {
+            *place = code.wrapping_sub(self.span.min) >> coarse;
+        }
+        // A miss goes to the next level's empty word, and so misses again.
+        for level in &self.levels {
+            kernel.rank(&level.words, &codes[..padded], self.span.min, level.shift, &mut slots[..padded]);
+        }
+        live &= kernel.within(slots, rows, 0, self.len() - 1);
+        found.was_dense = live.len() * DENSE_ROWS > rows;
+        live
     }
 
     /// Visits the keys in `span`, which lies in the set's span, in ascending order.
@@ -158,20 +237,15 @@ impl KeySet {
         let offsets = Span { min: span.min - self.span.min, max: span.max - self.span.min };
         let shift = self.levels[0].shift + WORD_BITS;
         for word in offsets.min.unbounded_shr(shift)..=offsets.max.unbounded_shr(shift) {
-            self.visit_word(0, word, word.unbounded_shl(shift), offsets, &mut visit);
+            if self.levels[0].words[word as usize][0] != 0 {
+                self.visit_word(0, word, word.unbounded_shl(shift), offsets, &mut visit);
+            }
         }
     }
 
-    fn visit_word(
-        &self,
-        depth: usize,
-        word: u32,
-        prefix: u32,
-        offsets: Span,
-        visit: &mut impl FnMut(u32),
-    ) {
+    fn visit_word(&self, depth: usize, word: u32, prefix: u32, offsets: Span, visit: &mut impl FnMut(u32)) {
         let level = &self.levels[depth];
-        let (mut bits, mut child) = (level.words[word as usize], level.before[word as usize]);
+        let [mut bits, mut child] = level.words[word as usize];
         while bits != 0 {
             let first = prefix | bits.trailing_zeros() << level.shift;
             if first <= offsets.max && first | ((1 << level.shift) - 1) >= offsets.min {
@@ -198,14 +272,16 @@ mod tests {
             let mut draw = || base.wrapping_add(random.u32(..) >> spread >> random.u32(..3));
             let codes: Vec<u32> = (0..1 + draw() % 700).map(|_| draw()).collect();
             let whole = Span::around(&codes);
-            let (set, slots) = KeySet::build(Kernel::detect(), &codes, whole);
+            let (set, slots) = KeySet::build(Kernel::detect(), &codes, whole, true);
             let mut sorted = codes.clone();
             sorted.sort_unstable();
             sorted.dedup();
 
-            assert!(set.bytes() <= KeySet::bytes_to_build(codes.len(), whole) + 256);
+            assert!(set.bytes() <= KeySet::bytes_to_build(codes.len(), whole));
             assert!(slots.iter().map(|&slot| sorted[slot as usize]).eq(codes));
             assert!((0..set.len()).map(|slot| set.code(slot)).eq(sorted.iter().copied()));
+            let thirds = set.subset(Kernel::detect(), &[0x4924_9249, 0x9249_2492, 0x2492_4924].repeat(8));
+            assert!((0..thirds.len()).map(|slot| thirds.code(slot)).eq(sorted.iter().copied().step_by(3)));
             let part = Span::around(&[draw(), draw()].map(|code| code.clamp(whole.min, whole.max)));
             let mut visited = Vec::new();
             set.for_each(part, |code| visited.push(code));

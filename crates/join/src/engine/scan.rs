@@ -7,9 +7,9 @@ use quadrille_kernel::Kernel;
 use quadrille_query::{Operator, Sign, Variable};
 use quadrille_reader::{Bounds, Damage, Descent, LeafRows};
 
-use super::cell::Cell;
+use super::cell::{Cell, Domain};
 use super::join::Atom;
-use super::keys::KeySet;
+use super::keys::{KeySet, Slots};
 use super::{Argument, Filter, Join};
 use crate::context::Meter;
 use crate::error::Outcome;
@@ -96,6 +96,7 @@ impl<'v, 'a> View<'v, 'a> {
 pub struct Found<'f, 'a> {
     pub rows: u64,
     leaf: &'f LeafRows<'a>,
+    slots: &'f [Slots],
 }
 
 impl Found<'_, '_> {
@@ -103,6 +104,16 @@ impl Found<'_, '_> {
     #[inline(always)]
     pub fn codes(&self, column: usize) -> &[u32] {
         &self.leaf.block(column)[..self.rows as usize]
+    }
+
+    /// For such a column, whose variable has `domain`: numbers that are the rows' slots in the
+    /// domain, once the second number is taken from them.
+    #[inline(always)]
+    pub fn slots(&self, column: usize, domain: &Domain<'_>) -> (&[u32], u32) {
+        match domain.keys() {
+            Some(_) => (&self.slots[column].slots[..self.rows as usize], domain.first),
+            None => (self.codes(column), domain.span.min),
+        }
     }
 }
 
@@ -121,12 +132,14 @@ pub struct Scanner<'a> {
     kernel: Kernel,
     descent: Descent<'a>,
     leaf: LeafRows<'a>,
+    /// For each column with a key set, the rows' slots in it. Made when first needed.
+    slots: Vec<Slots>,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(kernel: Kernel, join: &Join<'_>) -> Self {
         let arity = join.atoms.iter().map(|atom| atom.arguments.len()).max().unwrap_or(0);
-        Self { kernel, descent: Descent::default(), leaf: LeafRows::new(kernel, arity) }
+        Self { kernel, descent: Descent::default(), leaf: LeafRows::new(kernel, arity), slots: Vec::new() }
     }
 
     pub fn survey(&mut self, meter: &mut Meter<'_>, view: &View<'_, 'a>) -> Outcome<Survey> {
@@ -185,7 +198,7 @@ impl<'a> Scanner<'a> {
                 let mut claim = turns.map(Claim::new);
                 self.descent.start(kernel, view.atom.trie, view.spans())?;
                 while let Some(rows) = self.next(meter, view, columns, &mut claim)? {
-                    take(Found { rows, leaf: &self.leaf })?;
+                    take(Found { rows, leaf: &self.leaf, slots: &self.slots })?;
                 }
                 Ok(())
             },
@@ -203,7 +216,10 @@ impl<'a> Scanner<'a> {
         columns: &[usize],
         claim: &mut Option<Claim<'_>>,
     ) -> Outcome<Option<u64>> {
-        let Self { kernel, descent, leaf } = self;
+        let Self { kernel, descent, leaf, slots } = self;
+        if !view.keys.is_empty() && slots.len() < view.atom.arguments.len() {
+            slots.resize(view.atom.arguments.len(), Slots::EMPTY);
+        }
         kernel.tuned(
             #[inline(always)]
             || {
@@ -231,8 +247,18 @@ impl<'a> Scanner<'a> {
                     meter.nodes += 1;
                     meter.spend(subtree.rows())?;
                     leaf.open_within(subtree, descent.spans())?;
+                    for &(column, keys) in &view.keys {
+                        if !leaf.live().is_empty() {
+                            leaf.decode(column);
+                            let (codes, wanted) = (leaf.block(column), columns.contains(&column));
+                            leaf.keep(keys.select(*kernel, codes, leaf.rows(), leaf.live(), &mut slots[column], wanted));
+                        }
+                    }
                     sift(*kernel, leaf, view, subtree.bounds())?;
                     if let rows @ 1.. = leaf.pack(columns.iter().copied()) {
+                        for &(column, _) in view.keys.iter().filter(|(column, _)| rows < leaf.rows() && columns.contains(column)) {
+                            kernel.compress(&mut slots[column].slots, leaf.live());
+                        }
                         return Ok(Some(rows as u64));
                     }
                 }
@@ -250,7 +276,7 @@ impl<'a> Scanner<'a> {
     }
 }
 
-/// Leaves live only the rows of `leaf` that pass the key sets and the filters.
+/// Leaves live only the rows of `leaf` that pass the filters.
 #[inline(always)]
 fn sift(
     kernel: Kernel,
@@ -258,13 +284,6 @@ fn sift(
     view: &View<'_, '_>,
     bounds: &[Bounds],
 ) -> Outcome {
-    for &(column, keys) in &view.keys {
-        if leaf.live().is_empty() {
-            return Ok(());
-        }
-        leaf.decode(column);
-        leaf.keep(keys.select(kernel, leaf.block(column), leaf.rows(), leaf.live()));
-    }
     for (filter, columns) in &view.filters {
         if !leaf.live().is_empty() && filter.decide(&|column| bounds[column.0].span()).is_none() {
             columns.iter().for_each(|column| leaf.decode(column.0));

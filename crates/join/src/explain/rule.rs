@@ -184,7 +184,7 @@ impl Report<'_, '_> {
                     return Ok(());
                 }
                 last => {
-                    if let (Move::Split, Some(variable)) = (last, split::choose(&cell, None)) {
+                    if let (Move::Split, Some(variable)) = (last, split::choose(&cell, context.memory.scratch, None)) {
                         self.line(&format!(
                             "  split: on {} first, until each cell fits the scratch",
                             self.spell.variable(variable)

@@ -1,8 +1,8 @@
 //! The labels that all of a level's lists hold.
 //!
 //! Lists that were set at earlier levels change rarely, so their intersection is kept as marks, and
-//! only the newest list is read each time. Where one list is far shorter than that would read, its
-//! labels are searched for in the others instead. So the cost stays near the shortest list's length,
+//! only the newest list is read each time. Where one list is far shorter than that would read, the
+//! lists leapfrog instead. So the cost stays near the shortest list's length,
 //! which is what worst-case optimality asks.
 
 use std::ops::Range;
@@ -60,10 +60,9 @@ impl<'t> Marks<'t> {
         newest: usize,
     ) -> Option<usize> {
         let last = self.stages.last().filter(|_| level.marks)?;
-        if last.stamp == stamps[links[level.lists[self.stages.len() - 1]].set_at] {
-            return (newest <= SEARCH_COST * (last.len + 2)).then_some(0);
-        }
-        self.refresh(level, links, stamps, newest)
+        let is_fresh = last.stamp == stamps[links[level.lists[self.stages.len() - 1]].set_at];
+        let work = if is_fresh { 0 } else { self.refresh(level, links, stamps, newest)? };
+        (newest <= work + SEARCH_COST * (self.stages.last()?.len + 2)).then_some(work)
     }
 
     /// Returns the work done.
@@ -122,31 +121,32 @@ impl<'t> Marks<'t> {
     }
 }
 
-/// Writes to `out` the labels in `range` that all lists hold, each once, by searching for those of
-/// the shortest list. Returns how many they are, and the work done.
-pub fn search(
-    level: &Level<'_>,
-    links: &[Link<'_>],
-    range: &Option<Range<u64>>,
-    out: &mut [u32],
-) -> (usize, usize) {
-    let lists = || level.lists.iter().map(|&link| links[link].rows);
-    let Some((first, shortest)) = lists().enumerate().min_by_key(|(_, list)| list.len()) else {
-        return (0, 0);
-    };
-    let (shortest, mut kept) = (clip(shortest, range), 0);
-    for &label in shortest {
-        out[kept] = label;
-        kept += usize::from(kept == 0 || out[kept - 1] != label);
+/// `list` from its first label that is at least `wanted`, found in steps that double.
+#[inline(always)]
+fn seek(list: &[u32], wanted: u32) -> &[u32] {
+    let mut reach = 1;
+    while reach < list.len() && list[reach - 1] < wanted {
+        reach *= 2;
     }
-    for (_, mut list) in lists().enumerate().filter(|&(index, _)| index != first) {
-        let found = std::mem::take(&mut kept);
-        for index in 0..found {
-            let label = out[index];
-            list = &list[list.partition_point(|&other| other < label)..];
+    let near = &list[reach / 2..reach.min(list.len())];
+    &list[reach / 2 + near.partition_point(|&label| label < wanted)..]
+}
+
+/// Writes to `out` the labels in `range` that all of `lists` hold, each once, by letting the lists
+/// leapfrog each other. Returns how many they are, and the work done.
+pub fn search(lists: &mut [&[u32]], range: &Option<Range<u64>>, out: &mut [u32]) -> (usize, usize) {
+    lists[0] = clip(lists[0], range);
+    let (mut wanted, mut agreeing, mut kept, mut work) = (0, 0, 0, 0);
+    for turn in (0..lists.len()).cycle() {
+        lists[turn] = seek(lists[turn], wanted);
+        let Some(&label) = lists[turn].first() else { break };
+        (agreeing, wanted, work) = (if label == wanted { agreeing + 1 } else { 1 }, label, work + 1);
+        if agreeing == lists.len() {
             out[kept] = label;
-            kept += usize::from(list.first() == Some(&label));
+            kept += 1;
+            let Some(next) = label.checked_add(1) else { break };
+            (wanted, agreeing) = (next, 0);
         }
     }
-    (kept, shortest.len() * level.lists.len())
+    (kept, work)
 }

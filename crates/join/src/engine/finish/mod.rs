@@ -69,22 +69,34 @@ fn is_bound(cell: &Cell<'_>, roles: &[Role], variable: Variable) -> bool {
     }
 }
 
-/// Whether the rows that the atoms are expected to have leave room in the scratch for their indexes.
-pub fn rows_fit(cell: &Cell<'_>, roles: &[Role], scratch_bytes: usize) -> bool {
-    let (mut tables, mut largest) = (0.0, 0f64);
-    for live in &cell.atoms {
-        let width = live
-            .atom
-            .variables
-            .iter()
-            .filter(|&&(variable, _)| is_bound(cell, roles, variable))
-            .count();
-        let rows = cell.expected(live);
-        tables += rows * width.saturating_sub(1) as f64;
-        largest = largest.max(rows * table::spare_words_per_row(width) as f64);
+/// What the scratch has room for, of the atoms of one cell.
+pub struct Room {
+    /// For each atom, the columns of its table, and the variables that it may be indexed by.
+    tables: Vec<(usize, Vec<Variable>)>,
+    words: f64,
+}
+
+impl Room {
+    pub fn new(cell: &Cell<'_>, roles: &[Role], scratch_bytes: usize) -> Self {
+        let table = |live: &Live<'_>| {
+            let variables = live.atom.variables.iter().map(|&(variable, _)| variable);
+            let width = variables.clone().filter(|&variable| is_bound(cell, roles, variable)).count();
+            (width, variables.filter(|variable| roles[variable.0] == Role::Joined).collect())
+        };
+        // The estimates are rough, and a cell that turns out not to fit has been read for nothing.
+        Self { tables: cell.atoms.iter().map(table).collect(), words: 0.95 * half_words(scratch_bytes) as f64 }
     }
-    // The estimates are rough, and a cell that turns out not to fit has been read for nothing.
-    tables.max(largest) <= 0.9 * half_words(scratch_bytes) as f64
+
+    /// Whether the atoms fit with these rows, and their variables with these slots.
+    pub fn holds(&self, rows: &[f64], slots: impl Fn(Variable) -> f64) -> bool {
+        let (mut total, mut largest) = (0.0, 0f64);
+        for (&rows, (width, joined)) in rows.iter().zip(&self.tables) {
+            let offsets = joined.iter().map(|&variable| slots(variable)).reduce(f64::min).unwrap_or(0.0);
+            total += rows * width.saturating_sub(1) as f64 + offsets;
+            largest = largest.max(rows * table::spare_words_per_row(*width) as f64);
+        }
+        total.max(largest) <= self.words
+    }
 }
 
 /// Emits the matches of `cell`. Fails with [`Halt::Outgrown`], before any, if it does not fit.

@@ -53,6 +53,8 @@ pub struct Search<'s, 't, 'a> {
     codes: Vec<u32>,
     /// The codes of a list of labels that is being emitted.
     decoded: Vec<u32>,
+    /// The lists that are leapfrogging.
+    lists: Vec<&'t [u32]>,
     meter: &'s mut Meter<'a>,
     emitter: &'s mut Emitter<'a>,
 }
@@ -135,6 +137,7 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
             stamps: vec![0; plan.levels.len()],
             codes: cell.domains.iter().map(|domain| domain.span.min).collect(),
             decoded: Vec::new(),
+lists: Vec::new(),
             meter,
             emitter,
         }
@@ -299,7 +302,11 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
         let (found, work) = match marks.prepare(level, &self.links, &self.stamps, list.len()) {
             Some(work) if marks.is_empty() => (0, work),
             Some(work) => (marks.keep(list, buffer), work + list.len()),
-            None => candidates::search(level, &self.links, &range, buffer),
+            None => {
+                self.lists.clear();
+                self.lists.extend(level.lists.iter().map(|&link| self.links[link].rows));
+                candidates::search(&mut self.lists, &range, buffer)
+            }
         };
         self.meter.spend(work as u64)?;
         Ok(Candidates::List(&buffer[..found]))

@@ -171,20 +171,12 @@ impl<'l, 'a> Loader<'l, 'a> {
                     stride = wider;
                 }
                 for (depth, &(variable, column)) in shape.variables.iter().enumerate() {
-                    let (domain, out) =
-                        (cell.domain(variable), &mut spare[depth * stride..][*rows..end]);
-                    let pairs = out.iter_mut().zip(found.codes(column));
-                    match (self.indexed[variable.0], domain.keys()) {
-                        (true, Some(_)) => {
-                            for (label, &code) in pairs {
-                                *label = domain.find(code).0;
-                            }
-                        }
-                        (indexed, _) => {
-                            let base = if indexed { domain.span.min } else { 0 };
-                            pairs.for_each(|(label, code)| *label = code - base);
-                        }
-                    }
+                    let (labels, base) = match self.indexed[variable.0] {
+                        true => found.slots(column, cell.domain(variable)),
+                        false => (found.codes(column), 0),
+                    };
+                    let out = &mut spare[depth * stride..][*rows..end];
+                    out.iter_mut().zip(labels).for_each(|(out, label)| *out = label - base);
                 }
                 *rows = end;
                 Ok(())

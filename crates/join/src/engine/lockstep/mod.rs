@@ -37,7 +37,7 @@ pub fn solve<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Option
         if !worker.survey(cell)? {
             return Ok(None);
         }
-        if let Some(variable) = split::choose(cell, None) {
+        if let Some(variable) = split::choose(cell, context.memory.scratch, None) {
             return Ok(Some(variable));
         }
     }

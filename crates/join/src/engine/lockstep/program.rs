@@ -141,15 +141,19 @@ impl<'a> Program<'a> {
         order: &[Vec<usize>],
         bit: impl Fn(usize) -> Bit,
     ) {
-        let mut priority = vec![0; self.variables * self.width as usize];
-        order.iter().flatten().enumerate().for_each(|(place, &node)| priority[node] = place);
+        // A bit's priority is its component, then its place in that.
+ let mut priority = vec![(0, 0); self.variables * self.width as usize];
+        for (component, nodes) in order.iter().enumerate() {
+ nodes.iter().for_each(|&node| priority[node] = (component, node));
+}
         let mut free = vec![self.width; self.variables];
         let mut negated: Vec<_> =
             cell.atoms.iter().map(|live| live.atom).filter(|atom| !atom.is_positive()).collect();
         // The cursors that wait for each bit, by its priority.
-        let mut offers = BTreeMap::<usize, (usize, Vec<usize>)>::new();
+        let mut offers = BTreeMap::<(usize, usize), Vec<usize>>::new();
         let mut moved: Vec<usize> = (0..needs.len()).collect();
         loop {
+            let mut fresh = Vec::new();
             for cursor in moved {
                 while let Some(need) = needs[cursor].pop_front() {
                     match need.map(|node| (node, bit(node))) {
@@ -158,11 +162,8 @@ impl<'a> Program<'a> {
                             self.steps.push(Step::Follow { cursor: [cursor], bit })
                         }
                         Ok((node, _)) => {
-                            offers
-                                .entry(priority[node])
-                                .or_insert((node, Vec::new()))
-                                .1
-                                .push(cursor);
+                            offers.entry(priority[node]).or_default().push(cursor);
+fresh.push(priority[node]);
                             break;
                         }
                     }
@@ -174,7 +175,11 @@ impl<'a> Program<'a> {
             self.steps.extend(negated.extract_if(.., whole).map(Step::Exclude));
             self.steps.push(Step::Reach(self.levels.len()));
 
-            let Some((_, (node, cursors))) = offers.pop_first() else { return };
+            // Going on with a cursor that has just moved ties each bit to those before it. Taking
+            // turns with one that shares none of them would multiply their choices.
+            let Some(&first) = offers.keys().next() else { return };
+            let next = fresh.into_iter().filter(|&(component, _)| component == first.0).min().unwrap_or(first);
+            let (node, cursors) = (next.1, offers.remove(&next).unwrap_or_default());
             let bit = bit(node);
             free[bit.variable.0] = bit.index;
             self.levels.push(bit);

@@ -20,6 +20,7 @@ use crate::error::{Halt, Outcome};
 
 /// A reduce must be expected to shrink a domain, or the atom itself, this many times.
 const WORTHWHILE: f64 = 4.0;
+const SMALL_GAIN: f64 = 1.25;
 /// A domain with fewer slots than this is not worth scanning an atom a second time.
 const FEW_SLOTS: u64 = 1 << 10;
 /// Collecting a row's keys costs about as much as scanning this many rows.
@@ -44,9 +45,16 @@ impl Probe {
     }
 }
 
-/// The cheapest probe that is possible and worthwhile. `fits` says whether the atoms' rows are
-/// already few enough to finish the cell.
-pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fits: bool) -> Option<Probe> {
+/// Whether a cell fits the scratch.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fit {
+    Now,
+    AfterProbes,
+    No,
+}
+
+/// The cheapest probe that is possible and worthwhile.
+pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fit: Fit) -> Option<Probe> {
     let mut best: Option<(usize, bool, f64)> = None;
     for (index, live) in cell.atoms.iter().enumerate() {
         let anchors = live
@@ -58,7 +66,7 @@ pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fits: bool) -> Option<Probe> {
         let folds = anchors <= usize::from(live.atom.is_positive());
         let expected = cell.expected(live);
         if folds
-            || (live.atom.is_positive() && is_worth_reducing(cell, roles, live, expected, fits))
+            || (live.atom.is_positive() && is_worth_reducing(cell, roles, live, expected, fit))
         {
             let cost = scan_cost(cell, live) + COLLECT_COST * anchors as f64 * expected;
             best = best.filter(|&(.., least)| least <= cost).or(Some((index, folds, cost)));
@@ -91,28 +99,22 @@ fn targets<'c>(
     with_role(Role::Joined).chain(fewest)
 }
 
-fn is_worth_reducing(
-    cell: &Cell<'_>,
-    roles: &[Role],
-    live: &Live<'_>,
-    expected: f64,
-    fits: bool,
-) -> bool {
+fn is_worth_reducing(cell: &Cell<'_>, roles: &[Role], live: &Live<'_>, expected: f64, fit: Fit) -> bool {
+    // If probes can make the cell fit, even a small gain saves a split.
+    let gain = if fit == Fit::AfterProbes { SMALL_GAIN } else { WORTHWHILE };
     let shrinks = |least_slots: u64| {
         let mut slots = targets(cell, roles, live).map(|target| cell.domain(target).slots);
-        slots.any(|slots| slots > least_slots && slots as f64 > WORTHWHILE * expected.max(1.0))
+        slots.any(|slots| slots > least_slots && slots as f64 > gain * expected.max(1.0))
     };
-    // A cell is never split while one leaf could show it to be empty.
-    let single_leaf = !fits && !live.scanned && live.touched <= MAX_ROWS as u64;
-    let keyed =
-        || cell.open_in(live.atom).any(|(variable, _)| cell.domain(variable).tally.is_some());
-    single_leaf
-        || match live.measured {
-            false => {
-                shrinks(0) || (!fits && keyed() && live.touched as f64 > WORTHWHILE * expected)
-            }
-            true => (fits || live.scanned) && shrinks(FEW_SLOTS),
-        }
+    let keyed = || cell.open_in(live.atom).any(|(variable, _)| cell.domain(variable).tally.is_some());
+    match (fit, live.measured) {
+        // A cell is never split while one leaf could show it to be empty.
+        (Fit::No, _) if !live.scanned && live.touched <= MAX_ROWS as u64 => true,
+        (Fit::Now, false) => shrinks(0),
+        (_, false) => shrinks(0) || (keyed() && live.touched as f64 > WORTHWHILE * expected),
+        (Fit::No, true) => live.scanned && shrinks(FEW_SLOTS),
+        (_, true) => shrinks(FEW_SLOTS),
+    }
 }
 
 /// About how many rows a scan reads. One key meets about the square root of a quadtree's leaves.
@@ -178,7 +180,7 @@ pub fn run<'a>(
             [own].into_iter().chain(helped).collect::<Result<Vec<_>, Halt>>()
         })?
     };
-    let (rows, domains) = merge(&mut worker.meter, parts)?;
+    let (rows, domains) = merge(context.options.kernel, parts)?;
     if rows == 0 {
         return Ok(false);
     }

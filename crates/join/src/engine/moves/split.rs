@@ -2,34 +2,72 @@
 
 use quadrille_query::Variable;
 
+use super::forecast::forecast;
 use crate::engine::cell::{Cell, Role};
+use crate::engine::finish::Room;
 
 /// A variable's prefix may be this many bits longer than the shortest. Any constant keeps cells
 /// within a constant of those that lockstep visits; a large one lets stars be cut on their centre.
 const MAX_LEAD: u32 = 16;
 
-/// The variable whose split halves the most of what finishing would have to hold, or `short_of`,
-/// the one whose key set did not fit. `None` if no variable can vary.
-pub fn choose(cell: &Cell<'_>, short_of: Option<Variable>) -> Option<Variable> {
+/// The most variables that are considered for being split alone, and the most splits foreseen.
+const MAX_CANDIDATES: usize = 6;
+const MAX_SPLITS: u32 = 24;
+
+/// The variable to split, for finishing in `scratch_bytes`; or `short_of`, the one whose key set did
+/// not fit. `None` if no variable can vary.
+///
+/// Two ways to make the cell fit are compared: always splitting the variable that halves the most
+/// rows, and splitting one variable only while probes shrink the rest.
+pub fn choose(cell: &Cell<'_>, scratch_bytes: usize, short_of: Option<Variable>) -> Option<Variable> {
     let undecided = |variable| {
         let span = cell.domain(variable).span;
         (span.min ^ span.max).ilog2()
     };
     let widest = cell.open().map(undecided).max()?;
-    let mut held = vec![0.0; cell.domains.len()];
-    for live in &cell.atoms {
-        let rows = cell.expected(live);
-        cell.open_in(live.atom).for_each(|(variable, _)| held[variable.0] += rows);
+    let mut allowed: Vec<Variable> = cell.open().filter(|&variable| undecided(variable) + MAX_LEAD >= widest).collect();
+    if short_of.is_some_and(|variable| allowed.contains(&variable)) {
+        return short_of;
     }
-    let roles = cell.roles();
-    let gain = |&variable: &Variable| match roles[variable.0] {
-        _ if Some(variable) == short_of => f64::INFINITY,
-        Role::Joined => held[variable.0] + cell.domain(variable).slots as f64,
-        // Among the variables of one atom, the widest is the one that its trie branches on next.
-        _ => held[variable.0] + cell.domain(variable).log_slots,
+    let (roles, mut splits) = (cell.roles(), vec![0; cell.domains.len()]);
+    let room = Room::new(cell, &roles, scratch_bytes);
+    let by_gain = |allowed: &mut [Variable], splits: &[u32]| {
+        let gains = gains(cell, &roles, splits);
+        allowed.sort_by(|a, b| gains[b.0].total_cmp(&gains[a.0]));
     };
-    let allowed = cell.open().filter(|&variable| undecided(variable) + MAX_LEAD >= widest);
-    allowed.min_by(|a, b| gain(b).total_cmp(&gain(a)))
+    by_gain(&mut allowed, &splits);
+    let candidates: Vec<Variable> = allowed.iter().copied().take(MAX_CANDIDATES).collect();
+
+    let alone = candidates.iter().filter(|variable| roles[variable.0] == Role::Joined).filter_map(|&variable| {
+        let mut splits = vec![0; cell.domains.len()];
+        let mut forecasts = (1..=MAX_SPLITS.min(cell.domain(variable).slots.ilog2() + 1)).map(|times| {
+            splits[variable.0] = times;
+            forecast(cell, &roles, &room, &splits, true)
+        });
+        Some((variable, forecasts.find(|forecast| forecast.fits)?.cost))
+    });
+    let alone = alone.min_by(|a, b| a.1.total_cmp(&b.1));
+    let mut in_turn = (0..2 * MAX_SPLITS).map(|_| {
+        splits[allowed[0].0] += 1;
+        by_gain(&mut allowed, &splits);
+        forecast(cell, &roles, &room, &splits, false)
+    });
+    let in_turn = in_turn.find(|forecast| forecast.fits).map_or(f64::INFINITY, |forecast| forecast.cost);
+    Some(alone.filter(|&(_, cost)| cost < in_turn).map_or(candidates[0], |(variable, _)| variable))
+}
+
+/// For each variable, how much of what finishing holds one more split would halve.
+fn gains(cell: &Cell<'_>, roles: &[Role], splits: &[u32]) -> Vec<f64> {
+    let slots = |variable: usize| cell.domains[variable].log_slots - f64::from(splits[variable]);
+    // Among the variables of one atom, the widest is the one that its trie branches on next.
+    let own = |variable: usize| if roles[variable] == Role::Joined { slots(variable).exp2() } else { slots(variable) };
+    let mut gains: Vec<f64> = (0..splits.len()).map(own).collect();
+    for live in &cell.atoms {
+        let halvings: u32 = live.atom.variables.iter().map(|(variable, _)| splits[variable.0]).sum();
+        let rows = cell.expected(live) * 0.5f64.powi(halvings as i32);
+        cell.open_in(live.atom).filter(|(variable, _)| slots(variable.0) > 0.0).for_each(|(variable, _)| gains[variable.0] += rows);
+    }
+    gains
 }
 
 /// Leaves `cell` with the half where the variable's next bit is 0, and returns the other half.

@@ -40,7 +40,7 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &Cell<'a>) -> Outcome {
         };
         let weight = |row: usize| {
             let counts = counted.iter().map(|(column, domain, counts)| {
-                counts[domain.find(found.codes(*column)[row]).0 as usize]
+                counts[(found.slots(*column, domain).0[row] - domain.first) as usize]
             });
             counts.fold(cell.weight, u64::saturating_mul)
         };

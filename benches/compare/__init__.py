@@ -1,0 +1,1 @@
+"""Quadrille beside its peers, in one run."""

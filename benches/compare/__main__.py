@@ -1,0 +1,47 @@
+"""Runs the comparison, and writes its table and chart."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from . import joins, lookups, report, storage
+from .harness import Bench
+
+SUITES = {
+    "wikidata": joins.wikidata,
+    "graphs": joins.graphs,
+    "large-graphs": joins.large_graphs,
+    "tpch": joins.tpch,
+    "fresh": joins.fresh,
+    "scaling": joins.scaling,
+    "lookups": lookups.lookups,
+    "storage": storage.storage,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
+    parser.add_argument(
+        "folder",
+        nargs="?",
+        type=Path,
+        help="the folder with data/ and workloads/; without it, all data is generated",
+    )
+    parser.add_argument("--only", nargs="+", choices=SUITES, default=list(SUITES))
+    parser.add_argument("--scale", type=float, help="of generated data: 1 with a folder, else 0.02")
+    parser.add_argument("--timeout", type=float, default=5, help="seconds for a peer's query")
+    parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+
+    out = arguments.build / "bench"
+    with tempfile.TemporaryDirectory(dir=out) as work:
+        scale = arguments.scale or (1 if arguments.folder else 0.02)
+        programs = arguments.build / "release"
+        bench = Bench(arguments.folder, Path(work), programs, scale, arguments.timeout)
+        for name in arguments.only:
+            SUITES[name](bench)
+    report.write(bench, out)
+    print(f"\nAll answers agree. The table, the chart and every time are in {out}.")
+
+
+main()

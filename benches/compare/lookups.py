@@ -1,0 +1,67 @@
+"""The suite that times lookups."""
+
+import sqlite3
+from pathlib import Path
+
+import numpy as np
+
+from . import data, peers
+from .harness import Bench, Timing, best_of
+
+# A lookup on one column of a quadtree reads far more than the others, so fewer are timed.
+MANY, FEW = 200_000, 300
+
+
+def make_sqlite(path: Path, edges: data.Edges) -> None:
+    """The table is its own primary-key index, which is SQLite's fastest form for these lookups."""
+    with sqlite3.connect(path) as connection:
+        connection.execute("CREATE TABLE e(a INTEGER, b INTEGER, PRIMARY KEY (a, b)) WITHOUT ROWID")
+        for start in range(0, len(edges), 1 << 20):
+            connection.executemany("INSERT INTO e VALUES (?, ?)", edges[start:][: 1 << 20].tolist())
+    connection.close()
+
+
+def time_duck(connection: peers.Connection, rows: list[list[int]], column: int) -> Timing:
+    sql = "SELECT b FROM e WHERE a = {}" if column == 0 else "SELECT a FROM e WHERE b = {}"
+    whole = best_of(
+        lambda: sum(len(connection.execute(sql.format(row[column])).fetchall()) for row in rows)
+    )
+    return Timing(whole.answer, whole.seconds / len(rows))
+
+
+def lookups(bench: Bench) -> None:
+    growth = []
+    for size in (1_600_000, 16_000_000, 160_000_000):
+        edges = data.uniform(bench.scaled(size))
+        rows = edges[np.random.default_rng(5).integers(0, len(edges), MANY)].tolist()
+        parquet = data.save(bench, "lookups", edges)
+        quadtree = bench.timer(bench.load(f"{size}", f"e={parquet}"), "lookups", rows=rows, few=FEW)
+        growth.append([quadtree[f"query {column}"][1] for column in ("first", "second")])
+        if size != 16_000_000:
+            continue
+
+        make_sqlite(bench.work / "lookups.sqlite", edges)
+        database = bench.load("trie", f"e={parquet}", "--layout", "e=a,b")
+        sqlite = str(bench.work / "lookups.sqlite")
+        trie = bench.timer(database, "lookups", rows=rows, few=3, trie=True, sqlite=sqlite)
+        of = f"{len(edges) / 1e6:.0f}M rows"
+        for work, ours, theirs in [
+            (f"whole-row lookup, {of}", quadtree["whole"], trie["sqlite whole"]),
+            ("first-column lookup, trie layout", trie["first"], trie["sqlite first"]),
+            ("the same as a prepared query", trie["prepared"], trie["sqlite first"]),
+        ]:
+            bench.compare(work, "SQLite", ["lookup"], [Timing(*ours)], [Timing(*theirs)])
+        duck, columns = peers.duck_graph(parquet), ["first", "second"]
+        bench.compare(
+            f"lookup on either column of a quadtree, {of}",
+            "DuckDB",
+            columns,
+            [Timing(*quadtree[f"query {column}"]) for column in columns],
+            [time_duck(duck, rows[:FEW], column) for column in (0, 1)],
+        )
+        pages = [quadtree[f"pages {kind}"] for kind in ("whole", *columns)] + [trie["pages first"]]
+        what = "pages of a cold lookup: whole row; first, second column; first column of a trie"
+        bench.note(what, "{:.0f}; {:.0f}, {:.0f}; {:.0f}".format(*pages))
+    for column, name in enumerate(("first", "second")):
+        times = ", ".join(f"{step[column] * 1e6:.0f} µs" for step in growth)
+        bench.note(f"quadtree lookup on the {name} column, at 0.1, 1, 10 times those rows", times)

@@ -1,0 +1,82 @@
+"""Graph patterns in the rule language, and the same in SQL and Cypher."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Binary atoms, then `<` between variables."""
+
+    name: str
+    text: str
+    graph: str = ""
+
+    @property
+    def atoms(self) -> list[tuple[str, str, str]]:
+        return re.findall(r"(\w+)\((\w+), (\w+)\)", self.text)
+
+    @property
+    def less(self) -> list[tuple[str, str]]:
+        return re.findall(r"(\w+) < (\w+)", self.text)
+
+    def sql(self, select: str = "{}") -> str:
+        """`select` is the list to select, with `{}` standing for all variables."""
+        columns: dict[str, str] = {}
+        tables, conditions = [], []
+        for index, (relation, *variables) in enumerate(self.atoms):
+            tables.append(f"{relation} t{index}")
+            for variable, column in zip(variables, "ab", strict=True):
+                here = f"t{index}.{column}"
+                if columns.setdefault(variable, here) != here:
+                    conditions.append(f"{columns[variable]} = {here}")
+        conditions += [f"{columns[a]} < {columns[b]}" for a, b in self.less]
+        sums = " + ".join(f"sum({column})" for column in columns.values())
+        listed = select.format(", ".join(columns.values()), sums=sums)
+        return f"SELECT {listed} FROM {', '.join(tables)} WHERE {' AND '.join(conditions)}"
+
+    def cypher(self) -> str:
+        edges = ", ".join(f"({a}:v)-[:e]->({b}:v)" for _, a, b in self.atoms)
+        less = " AND ".join(f"{a}.id < {b}.id" for a, b in self.less)
+        return f"MATCH {edges} {'WHERE ' + less if less else ''} RETURN count(*)"
+
+
+def read(path: Path) -> list[Pattern]:
+    with path.open() as file:
+        rows = csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE)
+        return [Pattern(row["name"], row["query"], row.get("graph", "")) for row in rows]
+
+
+def of_edges(name: str, edges: str, less: str = "", graph: str = "") -> Pattern:
+    """A pattern on `e` from pairs of letters, such as `ab bc ac`."""
+    parts = [f"e({a}, {b})" for a, b in map(tuple, edges.split())]
+    parts += [f"{a} < {b}" for a, b in map(tuple, less.split())]
+    return Pattern(name, ", ".join(parts), graph)
+
+
+TRIANGLE = of_edges("triangle", "ab bc ac", "ab bc")
+
+# For generated graphs; the first is the triangle and the last the path.
+GRAPH_SHAPES = [
+    ("triangle", "ab bc ac", "ab bc"),
+    ("cycle3", "ab bc ca", ""),
+    ("clique4", "ab ac ad bc bd cd", "ab bc cd"),
+    ("cycle4", "ab bc cd ad", "ab bc cd"),
+    ("path3", "ab bc cd", "ab bc cd"),
+]
+
+# Shapes that no workload has, to look for cliffs.
+FRESH_SHAPES = [
+    ("directed-square", "ab bc cd da", ""),
+    ("butterfly", "ab ac db dc", "ad bc"),
+    ("bowtie", "ab bc ac cd de ce", "ab de"),
+    ("tailed-triangle", "ab bc ca cd", ""),
+    ("pentagon", "ab bc cd de ae", "ab bc cd de"),
+    ("house", "ab bc cd ad ae be", "ab cd"),
+    ("open-wedge", "ab bc", "ac"),
+    ("fan-in", "ax bx cx", "ab bc"),
+    ("mutual-path", "ab ba bc cb", ""),
+    ("path4", "ab bc cd de", ""),
+]

@@ -1,0 +1,54 @@
+"""The suite that measures loading, size and opening."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import duckdb
+
+from . import data, peers
+from .harness import THREADS, Bench, Timing, best_of
+
+
+def storage(bench: Bench) -> None:
+    files, _, _ = data.knowledge_graph(bench)
+    ours, theirs = bench.work / "stored.qdr", bench.work / "stored.duckdb"
+
+    def load_ours() -> int:
+        ours.unlink(missing_ok=True)
+        info = subprocess.check_output(bench.command("info", bench.load("stored", *files), "--json"))
+        return sum(relation["rows"] for relation in json.loads(info)["relations"])
+
+    def load_theirs() -> int:
+        """One sorted table, which is both DuckDB's fastest load and its smallest file."""
+        theirs.unlink(missing_ok=True)
+        source = peers.read_tsv(files)
+        with peers.duck(theirs) as duck:
+            select = f"SELECT file_index::SMALLINT AS p, a, b FROM {source} ORDER BY p, a, b"
+            return int(duck.execute(f"CREATE TABLE t AS {select}").fetchall()[0][0])
+
+    loaded = best_of(load_ours)
+    bench.compare("loading the wikidata files", "DuckDB", ["load"], [loaded], [best_of(load_theirs)])
+    parquet = bench.work / "stored.parquet"
+    with peers.duck(theirs) as duck:
+        duck.execute(f"COPY t TO {str(parquet)!r} (COMPRESSION zstd)")
+    sizes = [path.stat().st_size / (loaded.answer or 1) for path in (ours, theirs, parquet)]
+    what = "bytes a row of wikidata: Quadrille, DuckDB, Parquet (sorted, zstd)"
+    bench.note(what, ", ".join(f"{size:.2f}" for size in sizes))
+
+    def open_theirs() -> None:
+        duckdb.connect(theirs, read_only=True, config={"threads": THREADS}).close()
+
+    def look_up(database: Path) -> Timing:
+        name = files[len(files) // 2].name.split(".")[0]
+        command = bench.command("query", database, f"{name}(1000, b)", "--count")
+        return best_of(lambda: int(subprocess.check_output(command)))
+
+    copies = [f"copy{copy}_{path.name.split('.')[0]}={path}" for copy in range(9) for path in files]
+    tenfold = bench.load("tenfold", *files, *copies)
+    opened = min((best_of(open_theirs) for _ in range(5)), key=lambda timing: timing.seconds)
+    timings = [look_up(ours), look_up(tenfold)]
+    # Opening has no answer to agree on, and was not cut off.
+    alone = [Timing(timings[0].answer, opened.seconds)] * 2
+    work = "process start, open and one lookup"
+    bench.compare(work, "DuckDB's open alone", ["wikidata", "10 times the data"], timings, alone)

@@ -1,0 +1,63 @@
+//! Timing queries, on Quadrille and on the baselines.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use quadrille::{Database, Match, Run};
+use quadrille_bench::adjacency::Adjacency;
+use quadrille_bench::leapfrog::Leapfrog;
+use quadrille_bench::pattern::Pattern;
+use serde_json::{Value as Json, json};
+
+use crate::{Outcome, best_of};
+
+/// The answer and the seconds of each of the job's queries.
+pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
+    let (threads, memory) = (job["threads"].as_u64().unwrap_or(1) as usize, job["memory"].as_u64().unwrap_or(256 << 20) as usize);
+    let mut relations = HashMap::new();
+    let time_one = |query: &Json| {
+        let query = query.as_str().ok_or("a query is not text")?;
+        // Parsing and planning are timed too.
+        let run = || Outcome::Ok(database.prepare(query)?.run().threads(threads).memory(memory));
+        let (answer, seconds) = match task {
+            "count" => best_of(|| Ok(run()?.count()?))?,
+            "first" => best_of(|| Ok(consume(&run()?.limit(1000))?.0))?,
+            "rows" => best_of(|| Ok(consume(&run()?)?.1))?,
+            "leapfrog" => {
+                let pattern = Pattern::parse(query);
+                pattern.atoms.iter().try_for_each(|(name, _)| read(database, name, &mut relations))?;
+                let join = Leapfrog::new(&pattern, |name| &relations[name]);
+                best_of(|| Ok(join.count(threads)))?
+            }
+            "adjacency" => {
+                read(database, "e", &mut relations)?;
+                let graph = Adjacency::new(&relations["e"]);
+                best_of(|| Ok(graph.triangles(threads)))?
+            }
+            _ => return Err(format!("there is no task `{task}`").into()),
+        };
+        Ok(json!([answer, seconds]))
+    };
+    job["queries"].as_array().into_iter().flatten().map(time_one).collect()
+}
+
+/// Decodes every row. Returns how many there are, and the sum of all cells.
+fn consume(run: &Run) -> Outcome<(u64, u64)> {
+    let total = AtomicU64::new(0);
+    let stats = run.for_each_batch(|batch| {
+        let cells = (0..).map_while(|column| batch.ints(column));
+        total.fetch_add(cells.map(|ints| ints.iter().sum::<i64>() as u64).fold(0, u64::wrapping_add), Relaxed);
+        true
+    })?;
+    Ok((stats.rows, total.into_inner()))
+}
+
+fn read(database: &Database, name: &str, relations: &mut HashMap<String, Vec<Vec<u32>>>) -> Outcome<()> {
+    if !relations.contains_key(name) {
+        let relation = database.relation(name)?;
+        let narrow = |row: quadrille::Row| (0..row.values().len()).map(|column| Ok(row.get::<i64>(column)?.try_into()?)).collect::<Outcome<_>>();
+        let rows = relation.scan(&vec![Match::Any; relation.columns().len()])?.map(|row| narrow(row?)).collect::<Outcome<_>>()?;
+        relations.insert(name.to_owned(), rows);
+    }
+    Ok(())
+}

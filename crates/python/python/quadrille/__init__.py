@@ -1,0 +1,79 @@
+"""A read-only query store: compact quadtree files, and worst-case optimal joins on them."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from . import _native
+from ._native import Database, Query, Result
+from .errors import (
+    DatabaseError,
+    Error,
+    InputError,
+    LoadWarning,
+    QueryError,
+    QueryOverflowError,
+    QueryTimeoutError,
+)
+
+__version__ = _native.VERSION
+__all__ = [
+    "Database",
+    "DatabaseError",
+    "Error",
+    "InputError",
+    "LoadWarning",
+    "Query",
+    "QueryError",
+    "QueryOverflowError",
+    "QueryTimeoutError",
+    "Result",
+    "build",
+    "open",
+]
+
+_Path = str | os.PathLike[str]
+
+
+def open(path: _Path, *, mmap: bool = True) -> Database:
+    """Opens a database. Without `mmap` it is read into memory, and the file no longer matters."""
+    return Database(path, mmap=mmap)
+
+
+def build(path: _Path, sources: _Path | Iterable[_Path] | Mapping[str, Any], **options: Any) -> Database:
+    """Writes a database, and opens it.
+
+    `sources` is a path, several paths, or a mapping from each relation's name to a path, a list of
+    them, or anything with the Arrow stream interface: a pandas or Polars frame, a pyarrow table, a
+    DuckDB relation. The options are `force`, `memory`, `threads`, `temp_dir`, `bit_order`,
+    `layouts`, `columns`, `types`, `header`, `skip_lines`, `delimiter`, `escape`, `encoding`,
+    `date_order`, `decimal`, `nulls` and `skip_bad_rows`, as for the `quadrille load` command.
+    """
+    inputs: list[tuple[str | None, object]]
+    if isinstance(sources, Mapping):
+        inputs = [
+            (name, _prepared(name, source))
+            for name, given in sources.items()
+            for source in (given if isinstance(given, list | tuple) else [given])
+        ]
+    elif hasattr(sources, "__arrow_c_stream__"):
+        raise TypeError("a frame needs a name: build(path, {'name': frame})")
+    else:
+        paths = [sources] if isinstance(sources, str | os.PathLike) else sources
+        inputs = [(None, source) for source in paths]
+    for message in _native.build(path, inputs, options):
+        warnings.warn(message, LoadWarning, stacklevel=2)
+    return Database(path)
+
+
+def _prepared(name: str, source: object) -> object:
+    if not isinstance(source, str | os.PathLike) and not hasattr(source, "__arrow_c_stream__"):
+        kind = type(source).__name__
+        raise TypeError(f"{name!r} must be a path or offer the Arrow stream interface, not {kind}")
+    # The row numbers that filtering leaves in a pandas frame would come along as a column.
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(source, pandas.DataFrame):
+        return source.reset_index(drop=not any(source.index.names))
+    return source

@@ -1,0 +1,65 @@
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Literal, TypeAlias, TypedDict, final
+
+from typing_extensions import Unpack
+
+_Path: TypeAlias = str | os.PathLike[str]
+_Value: TypeAlias = bool | int | float | str | date | datetime | None
+_Params: TypeAlias = Mapping[str, _Value] | Sequence[_Value] | None
+
+class _Options(TypedDict, total=False):
+    limit: int | None
+    order_by: str | None
+    shard: tuple[int, int] | None
+    threads: int | None
+    memory: int | None
+    temp_dir: _Path | None
+    timeout: float | None
+    strategy: Literal["auto", "lockstep"] | None
+
+class _Relation(TypedDict):
+    columns: list[tuple[str, str]]
+    layout: str
+    rows: int
+    bytes: int
+
+VERSION: str
+
+def build(
+    path: _Path, sources: Sequence[tuple[str | None, object]], given: dict[str, Any]
+) -> list[str]: ...
+
+@final
+class Database:
+    def __new__(cls, path: _Path, *, mmap: bool = True) -> Database: ...
+    @property
+    def path(self) -> Path: ...
+    @property
+    def id(self) -> str: ...
+    def relations(self) -> dict[str, _Relation]: ...
+    def verify(self) -> None: ...
+    def prepare(self, text: str) -> Query: ...
+    def query(self, text: str, params: _Params = None, **options: Unpack[_Options]) -> Result: ...
+
+@final
+class Query:
+    @property
+    def columns(self) -> list[tuple[str, str]]: ...
+    @property
+    def parameters(self) -> list[str]: ...
+    def run(self, params: _Params = None, **options: Unpack[_Options]) -> Result: ...
+
+@final
+class Result:
+    @property
+    def columns(self) -> list[tuple[str, str]]: ...
+    def count(self) -> int: ...
+    def explain(self, *, analyze: bool = False) -> str: ...
+    def fetchall(self) -> list[tuple[Any, ...]]: ...
+    def __iter__(self) -> Iterator[tuple[Any, ...]]: ...
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
+    def to_arrow(self) -> Any: ...
+    def to_pandas(self) -> Any: ...

@@ -1,0 +1,87 @@
+"""Queries on a Dask cluster.
+
+Each task opens the database itself and answers one shard. Tasks exchange nothing, so one that is
+lost with its worker is simply run again. Every worker must see the same file at the same path.
+"""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import dask.dataframe
+import pandas as pd
+import pyarrow as pa
+from dask.delayed import Delayed
+
+from ._native import Database, Result
+from .errors import DatabaseError, QueryError
+
+__all__ = ["count", "read_query"]
+
+_Source = Database | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class _Job:
+    """All that a worker needs to answer any shard."""
+
+    path: str
+    id: str
+    text: str
+    params: Any
+    shards: int
+    options: dict[str, Any]
+
+    def result(self, index: int) -> Result:
+        database = Database(self.path)
+        if database.id != self.id:
+            raise DatabaseError(
+                f"{self.path} on this worker is not the database that the query was planned on: "
+                f"its id is {database.id}, not {self.id}"
+            )
+        return database.query(self.text, self.params, shard=(index, self.shards), **self.options)
+
+    def frame(self, index: int) -> pd.DataFrame:
+        return _frame(self.result(index).to_arrow())
+
+    def count(self, index: int) -> int:
+        return self.result(index).count()
+
+
+def _frame(table: pa.Table) -> pd.DataFrame:
+    """With Arrow types, a partition's types do not depend on whether it holds a null."""
+    return table.to_pandas(types_mapper=pd.ArrowDtype)
+
+
+def _plan(
+    source: _Source, text: str, params: Any, shards: int, options: dict[str, Any]
+) -> tuple[_Job, pd.DataFrame]:
+    """The job, and an empty frame of its types. A query that cannot be sharded fails here."""
+    if shards < 1:
+        raise QueryError("shards must be at least 1")
+    database = source if isinstance(source, Database) else Database(source)
+    # Dask already runs a task on each core.
+    job = _Job(str(database.path), database.id, text, params, shards, {"threads": 1, **options})
+    job.result(0).explain()
+    return job, _frame(database.query(text, params, limit=0).to_arrow())
+
+
+def read_query(
+    database: _Source, text: str, params: Any = None, *, shards: int = 16, **options: Any
+) -> Any:
+    """The answer as a lazy Dask DataFrame, with one partition for each shard.
+
+    The options are those of `Database.query`, and apply to each shard.
+    """
+    job, empty = _plan(database, text, params, shards, options)
+    return dask.dataframe.from_map(job.frame, range(shards), meta=empty, label="quadrille")
+
+
+def count(
+    database: _Source, text: str, params: Any = None, *, shards: int = 16, **options: Any
+) -> Delayed:
+    """The number of rows in the answer, counted shard by shard when `.compute()` is called."""
+    job, _ = _plan(database, text, params, shards, options)
+    total: Delayed = dask.delayed(sum)([dask.delayed(job.count)(index) for index in range(shards)])
+    return total

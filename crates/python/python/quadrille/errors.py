@@ -1,0 +1,29 @@
+"""The exceptions. A file that cannot be read or written raises OSError, as elsewhere in Python."""
+
+
+class Error(Exception):
+    """The base of Quadrille's exceptions."""
+
+
+class DatabaseError(Error):
+    """The file is damaged, is no database, needs a newer release, or is not the one expected."""
+
+
+class InputError(Error, ValueError):
+    """What was to be loaded is wrong, or past a limit."""
+
+
+class QueryError(Error, ValueError):
+    """The query, its parameters or its options are wrong, or past a limit."""
+
+
+class QueryOverflowError(Error, OverflowError):
+    """A count or a sum is too large."""
+
+
+class QueryTimeoutError(Error, TimeoutError):
+    """The query's time ran out."""
+
+
+class LoadWarning(UserWarning):
+    """Something was assumed or left out while loading."""

@@ -1,0 +1,152 @@
+//! `Database` and `Query`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyMapping, PyString};
+use quadrille::{Column, Run, Strategy};
+
+use crate::error::{QueryError, exception};
+use crate::result::Answer;
+use crate::values::from_python;
+
+/// An open database. Any number of threads may query it at once.
+#[pyclass(frozen, module = "quadrille")]
+pub struct Database {
+    inner: quadrille::Database,
+    /// The file's absolute path.
+    #[pyo3(get)]
+    path: PathBuf,
+}
+
+pub fn describe(columns: &[Column]) -> Vec<(String, String)> {
+    columns.iter().map(|column| (column.name().to_owned(), column.kind().to_string())).collect()
+}
+
+#[pymethods]
+impl Database {
+    #[new]
+    #[pyo3(signature = (path, *, mmap = true))]
+    fn new(py: Python<'_>, path: PathBuf, mmap: bool) -> PyResult<Self> {
+        let inner = py.detach(|| if mmap { quadrille::Database::open(&path) } else { quadrille::Database::read(&path) });
+        Ok(Self { inner: inner.map_err(exception)?, path: std::path::absolute(path)? })
+    }
+
+    /// A digest of the contents, which copies of one database share.
+    #[getter]
+    fn id(&self) -> String {
+        self.inner.id()
+    }
+
+    /// For each relation: its columns as (name, type), its layout, its rows and its bytes.
+    fn relations<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let all = PyDict::new(py);
+        for relation in self.inner.relations().map_err(exception)? {
+            let facts = PyDict::new(py);
+            facts.set_item("columns", describe(relation.columns()))?;
+            facts.set_item("layout", relation.layout())?;
+            facts.set_item("rows", relation.rows())?;
+            facts.set_item("bytes", relation.bytes())?;
+            all.set_item(relation.name(), facts)?;
+        }
+        Ok(all)
+    }
+
+    /// Checks every checksum and structure, and raises DatabaseError at the first damage.
+    fn verify(&self, py: Python<'_>) -> PyResult<()> {
+        py.detach(|| self.inner.verify()).map_err(exception)
+    }
+
+    /// Checks a query, in the rule language or SQL, to be run any number of times.
+    fn prepare(&self, text: &str) -> PyResult<Query> {
+        self.inner.prepare(text).map(Query).map_err(exception)
+    }
+
+    /// The same as `prepare(text).run(params, **options)`.
+    #[pyo3(signature = (text, params = None, **options))]
+    fn query(&self, text: &str, params: Option<&Bound<'_, PyAny>>, options: Option<&Bound<'_, PyDict>>) -> PyResult<Answer> {
+        self.prepare(text)?.run(params, options)
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<quadrille.Database {:?}>", self.path)
+    }
+}
+
+/// A prepared query. Threads may run it at once.
+#[pyclass(frozen, module = "quadrille")]
+pub struct Query(quadrille::Query);
+
+#[pymethods]
+impl Query {
+    /// The name and type of each column of the answer.
+    #[getter]
+    fn columns(&self) -> Vec<(String, String)> {
+        describe(self.0.columns())
+    }
+
+    /// The names of the parameters.
+    #[getter]
+    fn parameters(&self) -> Vec<String> {
+        self.0.parameters().map(|(name, _)| name.to_owned()).collect()
+    }
+
+    /// Binds `params`: a mapping by name, or a sequence for SQL's `?`. The query runs when the
+    /// result is read.
+    #[pyo3(signature = (params = None, **options))]
+    fn run(&self, params: Option<&Bound<'_, PyAny>>, options: Option<&Bound<'_, PyDict>>) -> PyResult<Answer> {
+        let mut run = self.0.run();
+        if let Some(params) = params {
+            run = bind(run, params)?;
+        }
+        for (name, value) in options.into_iter().flatten().filter(|(_, value)| !value.is_none()) {
+            run = set_option(run, &name.extract::<String>()?, &value)?;
+        }
+        Ok(Answer { query: self.0.clone(), run })
+    }
+}
+
+fn bind(run: Run, params: &Bound<'_, PyAny>) -> PyResult<Run> {
+    let by_name = |run: Run, (name, value): (Bound<'_, PyAny>, Bound<'_, PyAny>)| Ok(run.bind(name.extract()?, from_python(&value)?));
+    if let Ok(params) = params.cast::<PyDict>() {
+        return params.iter().try_fold(run, by_name);
+    }
+    if let Ok(params) = params.cast::<PyMapping>() {
+        return params.items()?.iter().try_fold(run, |run, item| by_name(run, item.extract()?));
+    }
+    if params.is_instance_of::<PyString>() {
+        return Err(QueryError::new_err("params must be a mapping or a sequence, not one string"));
+    }
+    (1u32..).zip(params.try_iter()?).try_fold(run, |run, (number, value)| Ok(run.bind(&number.to_string(), from_python(&value?)?)))
+}
+
+fn set_option(run: Run, name: &str, value: &Bound<'_, PyAny>) -> PyResult<Run> {
+    Ok(match name {
+        "limit" => run.limit(value.extract()?),
+        "order_by" => run.order_by(value.extract()?),
+        "threads" => run.threads(value.extract()?),
+        "memory" => run.memory(value.extract()?),
+        "temp_dir" => run.temp_dir(value.extract::<PathBuf>()?),
+        "shard" => {
+            let (index, count) = value.extract()?;
+            run.shard(index, count)
+        }
+        "timeout" => run.timeout(Duration::try_from_secs_f64(value.extract()?).map_err(|error| PyValueError::new_err(error.to_string()))?),
+        "strategy" => run.strategy(choice(name, value, &[("auto", Strategy::Auto), ("lockstep", Strategy::Lockstep)])?),
+        _ => return Err(unknown_option(name)),
+    })
+}
+
+pub fn unknown_option(name: &str) -> PyErr {
+    PyTypeError::new_err(format!("there is no option {name:?}"))
+}
+
+/// The one of `choices` that the option `name` was set to.
+pub fn choice<T: Copy>(name: &str, value: &Bound<'_, PyAny>, choices: &[(&str, T)]) -> PyResult<T> {
+    let given: String = value.extract()?;
+    choices.iter().find(|(word, _)| *word == given).map(|&(_, chosen)| chosen).ok_or_else(|| {
+        PyValueError::new_err(format!("{name} must be one of {:?}", choices.iter().map(|(word, _)| word).collect::<Vec<_>>()))
+    })
+}

@@ -1,0 +1,22 @@
+//! The native half of the Python module `quadrille`. `python/quadrille` has the rest, and the types.
+
+mod arrow;
+mod build;
+mod database;
+mod error;
+mod result;
+mod signals;
+mod values;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::build::build;
+    #[pymodule_export]
+    use super::database::{Database, Query};
+    #[pymodule_export]
+    use super::result::Answer;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,139 @@
+import _thread
+import datetime as dt
+import decimal
+import re
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+
+import quadrille
+
+TRIANGLES = "edge(a, b), edge(b, c), edge(a, c)"
+TYPED = pa.table(
+    {
+        "flag": [True, None, False],
+        "int": [2**63 - 1, None, -1],
+        "float": [0.1, None, float("inf")],
+        "day": [dt.date(2024, 2, 29), None, dt.date(1, 1, 1)],
+        "time": pa.array([dt.datetime(1969, 12, 31, 1, 2, 3, 4), None, dt.datetime(2000, 1, 1)]),
+        "text": ["é\0", None, ""],
+    }
+)
+
+
+def rows_of(table):
+    return {tuple(row.values()) for row in table.to_pylist()}
+
+
+def test_triangles_are_those_of_a_pandas_merge(graph, edges):
+    ab, bc, ac = (edges.set_axis(list(names), axis=1) for names in ("ab", "bc", "ac"))
+    expected = ab.merge(bc).merge(ac).sort_values(list("abc"), ignore_index=True)
+    result = graph.query(TRIANGLES, order_by="a, b, c")
+    pd.testing.assert_frame_equal(result.to_pandas(), expected)
+    assert result.count() == len(expected)
+    assert list(result) == result.fetchall() == list(expected.itertuples(index=False, name=None))
+
+
+@pytest.mark.parametrize("convert", [lambda table: table, pl.from_arrow, duckdb.from_arrow])
+def test_every_type_survives_each_library_both_ways(convert, tmp_path):
+    result = quadrille.build(tmp_path / "t.qdr", {"t": convert(TYPED)}).query("SELECT * FROM t")
+    assert result.to_arrow().schema == TYPED.schema
+    assert set(result.fetchall()) == rows_of(pa.table(result)) == rows_of(TYPED)
+    assert set(pl.DataFrame(result).rows()) == rows_of(TYPED)
+    assert set(duckdb.sql("FROM result").fetchall()) == rows_of(TYPED)
+    assert 2**63 - 1 in list(result.to_pandas()["int"])
+
+
+def test_what_no_column_type_holds_becomes_text_and_is_not_rounded(tmp_path):
+    table = pa.table(
+        {
+            "price": [decimal.Decimal("1.10"), decimal.Decimal("2.25")],
+            "exact": [decimal.Decimal("0.12345678901234567891"), decimal.Decimal(1)],
+            "wide": pa.array([2**64 - 1, 1], pa.uint64()),
+            "nanos": pa.array([1, 1000], pa.timestamp("ns")),
+            "kind": pa.array(["a", "a"]).dictionary_encode(),
+            "list": [[1], [2]],
+        }
+    )
+    pyarrow.parquet.write_table(table, tmp_path / "t.parquet")
+    with pytest.raises(quadrille.InputError, match=r"column `list`.*--columns"):
+        quadrille.build(tmp_path / "t.qdr", tmp_path / "t.parquet")
+    with pytest.warns(quadrille.LoadWarning, match="is text"):
+        database = quadrille.build(tmp_path / "t.qdr", tmp_path / "t.parquet", columns={"t": table.column_names[:5]})
+    assert database.query("SELECT * FROM t WHERE price < 2").fetchall() == [
+        (1.1, "0.12345678901234567891", str(2**64 - 1), "1970-01-01 00:00:00.000000001", "a")
+    ]
+
+
+def test_parameters_take_python_and_numpy_values(tmp_path):
+    database = quadrille.build(tmp_path / "t.qdr", {"t": TYPED})
+    zone = dt.timezone(dt.timedelta(hours=1))
+    for column, value in [
+        ("flag", np.False_),
+        ("int", np.int32(-1)),
+        ("day", dt.date(1, 1, 1)),
+        ("day", "0001-01-01"),
+        ("time", dt.datetime(2000, 1, 1, 1, tzinfo=zone)),
+        ("text", ""),
+    ]:
+        assert database.query(f'SELECT "int" FROM t WHERE "{column}" = ?', [value]).fetchall() == [(-1,)]
+    with pytest.raises(TypeError, match="bytes"):
+        database.query("t(text: $x)", {"x": b""})
+
+
+def test_a_prepared_query_runs_from_many_threads(graph, edges):
+    query = graph.prepare("edge($src, dst)")
+    with ThreadPoolExecutor(4) as pool:
+        found = pool.map(lambda src: len(query.run({"src": src}).fetchall()), range(400))
+    assert list(found) == list(edges.groupby("src").size())
+
+
+def test_errors_are_exceptions_of_their_kind(graph, endless, tmp_path):
+    (tmp_path / "bad.csv").write_text("a,b\n1,2\n3\n")
+    with pytest.raises(quadrille.InputError, match="line 3"):
+        quadrille.build(tmp_path / "bad.qdr", tmp_path / "bad.csv")
+    with pytest.raises(quadrille.QueryError, match="did you mean `edge`"):
+        graph.query("egde(a, b)")
+    with pytest.raises(quadrille.DatabaseError):
+        quadrille.open(tmp_path / "bad.csv")
+    with pytest.raises(FileNotFoundError):
+        quadrille.open(tmp_path / "bad.qdr")
+    with pytest.raises(FileExistsError, match="force=True"):
+        quadrille.build(graph.path, [])
+    with pytest.raises(TimeoutError):
+        graph.query(endless, timeout=0.05).to_arrow()
+    with pytest.raises(TypeError, match="limt"):
+        graph.query(TRIANGLES, limt=1)
+
+
+@pytest.mark.parametrize(
+    "read", [quadrille.Result.count, quadrille.Result.fetchall, quadrille.Result.to_arrow, list, pa.table]
+)
+def test_a_query_releases_the_gil_and_honours_keyboard_interrupt(graph, endless, read):
+    # The timer's thread can run only if the query has released the GIL.
+    result = graph.query(f"q(count()) :- {endless}.", timeout=20)
+    threading.Timer(0.1, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        try:
+            read(result)
+        except pa.ArrowException:
+            threading.Event().wait(1)
+
+
+def test_the_examples_in_the_docs_run(tmp_path, monkeypatch):
+    root = Path(__file__).parents[3]
+    monkeypatch.chdir(tmp_path)
+    scope = {}
+    for page in ("README.md", "docs/python.md"):
+        examples = re.findall(r"```python\n(.*?)```", (root / page).read_text(), re.DOTALL)
+        assert examples
+        for example in examples:
+            exec(example, scope)

@@ -1,0 +1,135 @@
+//! What the heap holds, seen by a counting allocator. The tests take turns, since it counts all threads.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use quadrille::{BuildOptions, Builder, Column, Input, Type, Value};
+use quadrille_tests::{integers, random_rows};
+
+struct Counting;
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+static HELD: AtomicUsize = AtomicUsize::new(0);
+static PEAK: AtomicUsize = AtomicUsize::new(0);
+static TURN: Mutex<()> = Mutex::new(());
+
+thread_local! {
+    static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
+}
+
+fn record(from: usize, to: usize) {
+    let change = to.wrapping_sub(from);
+    PEAK.fetch_max(HELD.fetch_add(change, Relaxed).wrapping_add(change), Relaxed);
+    ALLOCATIONS.set(ALLOCATIONS.get() + u64::from(to > 0));
+}
+
+#[allow(unsafe_code)]
+// SAFETY: every call goes on to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        record(0, layout.size());
+        // SAFETY: the caller's promises are those that `System` needs.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        record(layout.size(), 0);
+        // SAFETY: as above.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+
+    unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        record(layout.size(), size);
+        // SAFETY: as above.
+        unsafe { System.realloc(pointer, layout, size) }
+    }
+}
+
+/// The most bytes that `work` adds to the heap.
+fn peak_of(work: impl FnOnce()) -> usize {
+    let before = HELD.load(Relaxed);
+    PEAK.store(before, Relaxed);
+    work();
+    PEAK.load(Relaxed) - before
+}
+
+fn turn() -> impl Sized {
+    TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+}
+
+#[test]
+fn probes_do_not_allocate() {
+    let _turn = turn();
+    let relation = integers(BuildOptions::new(), random_rows::<2>(200_000, 50_000)).relation("e").unwrap();
+    let (mut cursor, mut random, mut steps) = (relation.cursor().unwrap(), fastrand::Rng::with_seed(1), 0);
+    let before = ALLOCATIONS.get();
+    for _ in 0..5000 {
+        while cursor.rows() > 0 && cursor.children() != [false; 2] {
+            steps += u32::from(cursor.descend(random.bool()).unwrap());
+        }
+        while cursor.ascend() {}
+    }
+    assert_eq!((ALLOCATIONS.get() - before, steps), (0, 5000 * 32));
+}
+
+#[test]
+fn a_query_stays_in_its_budget_when_the_relation_grows_tenfold() {
+    const BUDGET: usize = 2 << 20;
+    let _turn = turn();
+    for rows in [60_000, 600_000] {
+        let database = integers(BuildOptions::new(), random_rows::<2>(rows, rows as i64 / 2));
+        for (text, order) in [
+            ("e(a, b), e(b, c), e(a, c)", None),
+            ("q(count()) :- e(a, b), e(b, c), e(c, d).", None),
+            ("q(a, c) :- e(a, b), e(b, c), !e(c, _).", None),
+            ("q(a, count(), sum(b)) :- e(a, b).", Some("2 desc, 1")),
+            ("d(a, sum(b)) :- e(a, b). q(a, b) :- d(a, n), e(n, b).", None),
+        ] {
+            let run = database.prepare(text).unwrap().run().threads(2);
+            let run = order.into_iter().fold(run, |run, order| run.order_by(order));
+            let (expected, mut stats) = (run.count().unwrap(), None);
+            let peak = peak_of(|| stats = run.memory(BUDGET).for_each_batch(|_| true).ok());
+            let stats = stats.unwrap();
+            assert!(stats.rows == expected && peak <= BUDGET && stats.peak_bytes as usize <= BUDGET, "{text} on {rows}: {peak}, {stats:?}");
+        }
+    }
+}
+
+#[test]
+fn a_large_budget_does_not_become_an_index() {
+    let _turn = turn();
+    let database = integers(BuildOptions::new(), random_rows::<2>(2_000_000, 200_000));
+    let run = database.prepare("e(a, b), e(b, c), e(a, c)").unwrap().run().threads(1).memory(1 << 30);
+    assert!(peak_of(|| assert!(run.count().unwrap() > 0)) <= 2 << 20);
+}
+
+#[test]
+fn a_slow_consumer_does_not_make_memory_grow() {
+    let _turn = turn();
+    let query = integers(BuildOptions::new(), random_rows::<2>(100_000, 2000)).prepare("e(a, b), e(b, c), e(c, d)").unwrap();
+    let peak = peak_of(|| {
+        for batch in query.run().threads(2).batches().unwrap().take(20) {
+            assert!(!batch.unwrap().is_empty());
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
+    });
+    assert!(peak < 5 << 20, "{peak}");
+}
+
+#[test]
+fn a_load_stays_in_its_budget_with_its_dictionary() {
+    const BUDGET: usize = 4 << 20;
+    let (_turn, folder) = (turn(), tempfile::tempdir().unwrap());
+    let text: String = (0..300_000i64).map(|i| format!("http://example.org/resource/{},{}\n", i * 7919 % 300_007, i << 20)).collect::<String>();
+    std::fs::write(folder.path().join("links.csv"), text).unwrap();
+    let peak = peak_of(|| {
+        let mut builder = Builder::create(folder.path().join("a.qdr"), BuildOptions::new().memory(BUDGET).threads(2)).unwrap();
+        builder.load([Input::path(folder.path().join("links.csv"))]).unwrap();
+        builder.add_rows("more", &[Column::new("n", Type::Float)], (0..300_000).map(|i| [Value::Float(f64::from(i) / 7.0)])).unwrap();
+        assert!(builder.finish().unwrap().relations.iter().all(|relation| relation.rows == 300_000));
+    });
+    assert!(peak <= BUDGET, "{peak}");
+}

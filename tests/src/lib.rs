@@ -1,0 +1,51 @@
+//! What the tests and the fuzz targets share.
+
+pub mod abuse;
+pub mod forge;
+
+use quadrille::{BuildOptions, Builder, Column, Database, Run, Type};
+
+/// The file of the database that `fill` builds.
+pub fn file_of(options: BuildOptions, fill: impl FnOnce(&mut Builder) -> quadrille::Result<()>) -> quadrille::Result<Vec<u8>> {
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    let path = folder.path().join("test.qdr");
+    let mut builder = Builder::create(&path, options)?;
+    fill(&mut builder)?;
+    builder.finish()?;
+    Ok(std::fs::read(path).expect("the file just written"))
+}
+
+/// The database that `fill` builds, in memory.
+pub fn database_of(options: BuildOptions, fill: impl FnOnce(&mut Builder) -> quadrille::Result<()>) -> Database {
+    file_of(options, fill).and_then(Database::from_bytes).expect("a sound database")
+}
+
+/// Columns `c0`, `c1`, ... of one type.
+pub fn columns(arity: usize, kind: Type) -> Vec<Column> {
+    (0..arity).map(|index| Column::new(format!("c{index}"), kind)).collect()
+}
+
+/// A database whose one relation, `e`, has these rows of integers.
+pub fn integers<const ARITY: usize>(options: BuildOptions, rows: impl IntoIterator<Item = [i64; ARITY]>) -> Database {
+    database_of(options, |builder| builder.add_rows("e", &columns(ARITY, Type::Int), rows))
+}
+
+/// `count` seeded random rows of integers below `limit`.
+pub fn random_rows<const ARITY: usize>(count: usize, limit: i64) -> impl Iterator<Item = [i64; ARITY]> {
+    let mut random = fastrand::Rng::with_seed(count as u64);
+    (0..count).map(move |_| [0; ARITY].map(|_| random.i64(0..limit)))
+}
+
+/// The rows of an answer in the order given, each as its cells joined by `|`. Null is `∅`.
+pub fn listed(run: Run) -> quadrille::Result<Vec<String>> {
+    let spell = |value: &quadrille::Value<'_>| if value.kind() == Type::Null { "∅".into() } else { value.to_string() };
+    run.rows()?.map(|row| Ok(row?.values().iter().map(spell).collect::<Vec<_>>().join("|"))).collect()
+}
+
+/// The same, sorted as text.
+pub fn sorted(run: Run) -> quadrille::Result<Vec<String>> {
+    listed(run).map(|mut rows| {
+        rows.sort();
+        rows
+    })
+}

@@ -1,0 +1,128 @@
+//! Delimited text as people save and type it.
+
+use crate::sandbox::{Sandbox, edges};
+
+fn rows_of(bytes: impl AsRef<[u8]>, options: &[&str]) -> Vec<String> {
+    let sandbox = Sandbox::new();
+    sandbox.write("f.txt", bytes).load("f.txt", options).ok();
+    sandbox.rows()
+}
+
+#[track_caller]
+fn assert_refused(bytes: impl AsRef<[u8]>, parts: &[&str]) {
+    let sandbox = Sandbox::new();
+    sandbox.write("f.csv", bytes).load("f.csv", &[]).fails_with(parts);
+    assert_eq!(sandbox.files(), ["f.csv"]);
+}
+
+#[test]
+fn each_way_of_saving_a_table_gives_the_same_rows() {
+    let expected = [r#"{"id":1,"name":"Zoë \"Z\"","price":1234.5,"day":"2024-01-31"}"#, r#"{"id":2,"name":"a, b","price":0.25,"day":null}"#];
+    let clean = "id,name,price,day\n1,\"Zoë \"\"Z\"\"\",1234.5,2024-01-31\n2,\"a, b\",0.25,\n";
+    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let texts = [
+        clean.to_owned(),
+        format!("\u{feff}{clean}"),
+        clean.replace('\n', "\r\n"),
+        clean.replace('\n', "\r"),
+        clean.replace('\n', "\r\r\n"),
+        clean.trim_end().to_owned(),
+        format!("\n{}", clean.replace('\n', "\n,,,\n  \n")),
+        format!("Price list\n{clean}"),
+        format!("Prices, 2024,,\n,,,\n{clean}"),
+        format!("# made by hand\n%\n#id,name,price,day\n{clean}"),
+        clean.replace("\"\"Z\"\"", "\\\"Z\\\""),
+        clean.replace("2024-01-31", "31/01/2024"),
+        clean.replace("2024-01-31", "1/31/2024"),
+        clean.replace("2024-01-31", "\"Jan 31, 2024\""),
+        clean.replace("1234.5", "\"1,234.50\""),
+        clean.replace('\n', ",\n"),
+        "sep=;\nid;name;price;day\n1;Zoë \"Z\";1.234,5;31.01.2024\n2;a, b;0,25;\n".into(),
+        "id\tname\tprice\tday\n1\tZoë \"Z\"\t1234.5\t2024/01/31\n2\ta, b\t.25\t\n".into(),
+        " id | name | price | day \n 1 | Zoë \"Z\" | 1.2345e3 | 31-Jan-2024\n 2 | \"a, b\" | 0.25 | \n".into(),
+        "id  name         price  day\n 1  \"Zoë \"\"Z\"\"\"  1234.5 2024-01-31\n 2  \"a, b\"       0.25   \"\"\n".into(),
+        "'id','name','price','day'\n'1','Zoë \"Z\"','1234.5','2024-01-31'\n'2','a, b','0.25',''\n".into(),
+    ];
+    let encoded = [utf16(&texts[1], u16::to_le_bytes), utf16(&texts[1], u16::to_be_bytes), utf16(clean, u16::to_le_bytes), clean.chars().map(|c| c as u8).collect()];
+    for bytes in texts.iter().map(|text| text.clone().into_bytes()).chain(encoded) {
+        assert_eq!(rows_of(&bytes, &[]), expected, "{}", String::from_utf8_lossy(&bytes));
+    }
+}
+
+#[test]
+fn comments_headers_and_data_are_told_apart() {
+    for (text, expected) in [
+        ("# Nodes: 2\n# FromNodeId\tToNodeId\n0\t1\n", &[r#"{"c0":0,"c1":1}"#][..]),
+        ("% sym unweighted\n% 1 2\n1 2\n", &[r#"{"c0":1,"c1":2}"#]),
+        ("1 2\n3\t4\n", &[r#"{"c0":1,"c1":2}"#, r#"{"c0":3,"c1":4}"#]),
+        ("#rust,5\ngo,6\n", &[r##"{"c0":"#rust","c1":5}"##, r#"{"c0":"go","c1":6}"#]),
+        ("tag,n\n# one,5\n", &[r##"{"tag":"# one","n":5}"##]),
+        (":START_ID(P)|:END_ID(P)\n1|2\n", &[r#"{":START_ID(P)":1,":END_ID(P)":2}"#]),
+        (",a,a\n0,1,2\n", &[r#"{"c0":0,"a":1,"a_2":2}"#]),
+        ("Q1\tP2\nQ3\tP4\n", &[r#"{"c0":"Q1","c1":"P2"}"#, r#"{"c0":"Q3","c1":"P4"}"#]),
+        ("city\nNew York\nSão Paulo\n", &[r#"{"city":"New York"}"#, r#"{"city":"São Paulo"}"#]),
+        ("price\n1,5\n2,25\n", &[r#"{"price":1.5}"#, r#"{"price":2.25}"#]),
+        ("n,note\n1,\"two\nlines\"\n", &[r#"{"n":1,"note":"two\nlines"}"#]),
+        ("1|a|\n2|b|\n", &[r#"{"c0":1,"c1":"a"}"#, r#"{"c0":2,"c1":"b"}"#]),
+        ("a,b\n", &[]),
+    ] {
+        assert_eq!(rows_of(text, &[]), expected, "{text}");
+    }
+}
+
+#[test]
+fn an_assumption_is_said_and_can_be_overridden() {
+    let sandbox = Sandbox::new();
+    let told = sandbox.write("f.csv", b"Ann,Oslo\nBob,K\xf6ln\n").load("f.csv", &[]).ok().err;
+    assert!(["assumed to be a header", "--no-header", "windows-1252", "--encoding"].iter().all(|part| told.contains(part)), "{told}");
+    sandbox.load("f.csv", &["--no-header", "--encoding", "iso-8859-7", "--columns", "r=c1"]).ok();
+    assert_eq!(sandbox.rows(), [r#"{"c1":"Kφln"}"#, r#"{"c1":"Oslo"}"#]);
+}
+
+#[test]
+fn what_is_ambiguous_names_the_option_that_settles_it() {
+    assert_refused("d,n\n01/02/2024,1\n", &["f.csv, line 2", "01/02/2024", "--date-order"]);
+    assert_eq!(rows_of("d,n\n01/02/2024,1\n", &["--date-order", "dmy"]), [r#"{"d":"2024-02-01","n":1}"#]);
+    assert_refused("x;n\n1,234;1\n", &["line 2", "1,234", "--decimal"]);
+    assert_refused("x;y\n1.234;0,5\n", &["1.234", "--decimal"]);
+    assert_eq!(rows_of("x;y\n1.234;0,5\n", &["--decimal", "comma"]), [r#"{"x":1234,"y":0.5}"#]);
+    assert_refused(b"n,name\n1,\xc3\xa9\n2,\xe9\n", &["line 3", "--encoding"]);
+}
+
+#[test]
+fn no_digit_is_lost_to_a_type() {
+    let rows = rows_of("zip,long,huge,exact,zero\n01234,9007199254740993,99999999999999999999,0.1234567890123456789,0\n", &[]);
+    assert_eq!(rows, [r#"{"zip":"01234","long":9007199254740993,"huge":"99999999999999999999","exact":"0.1234567890123456789","zero":0}"#]);
+}
+
+#[test]
+fn a_late_odd_cell_makes_the_whole_column_text_as_typed_with_a_warning() {
+    let sandbox = Sandbox::new();
+    let text = format!("{}1.50,7\nn/a,8\n", edges(100_000));
+    let told = sandbox.feed(crate::sandbox::PROGRAM, &["load", "r.qdr", "r=-"], text.as_bytes()).ok().err;
+    assert!(told.contains("line 100003: \"n/a\" is not float") && told.contains("--types 'r=float,int'"), "{told}");
+    assert_eq!(sandbox.run(&["query", "r.qdr", "r('1.50', b)"]).ok().out, "b\n7\n");
+    sandbox.write("f.csv", text).load("f.csv", &["--types", "r=float,int"]).fails_with(&["line 100003", "\"n/a\" in column `src` is not float"]);
+    sandbox.load("f.csv", &["--types", "r=float,int", "--null", "n/a"]).ok();
+    assert_eq!(sandbox.run(&["query", "r.qdr", "r(1.5, b)"]).ok().out, "b\n7\n");
+}
+
+#[test]
+fn a_bad_row_is_an_error_with_its_file_and_line() {
+    assert_refused("a,b\n1,2\n3\n4,5\n", &["f.csv, line 3", "expected 2 cells", "found 1"]);
+    assert_refused("a,b\n1,2,3\n4,5,6\n", &["line 2"]);
+    assert_refused("1\n2,3\n4,5\n6,x\n", &["line 2"]);
+    assert_refused("a,b\n1,\"x\ny\"\n2,\"open\n3,z\n", &["line 4", "never closed"]);
+    assert_refused("a,b\n2,\"open\n3,\"z\"\n", &["line 2", "never closed"]);
+    assert_refused(format!("{0}1,2,3\n{0}1\n", edges(200_000)), &["line 200002:"]);
+    assert_refused("", &["empty", "--types"]);
+    assert_refused([0, 1, 2, 0, 0, 7, 9, 9], &["binary"]);
+}
+
+#[test]
+fn skipped_rows_are_counted_and_kept_in_a_file() {
+    let sandbox = Sandbox::new();
+    let told = sandbox.write("f.csv", "a,b\n1,2\n3\n4,\"5\n6,7\n1,2\n").load("f.csv", &["--skip-bad-rows", "--bad-rows", "bad.csv"]).ok().err;
+    assert!(told.contains("3 rows read, 2 bad rows skipped, 1 duplicate dropped"), "{told}");
+    assert_eq!((sandbox.read("bad.csv"), sandbox.rows().len()), (b"3\n4,\"5\n".to_vec(), 2));
+}
