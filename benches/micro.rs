@@ -24,10 +24,13 @@ fn random_block(limit: u32) -> Block {
 /// A million random edges, and the edges.
 fn graph() -> (Relation, Vec<[i64; 2]>) {
     let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(2));
-    let edges: Vec<[i64; 2]> = (0..1 << 20).map(|_| [0; 2].map(|_| random.i64(0..1 << 17))).collect();
+    let edges: Vec<[i64; 2]> =
+        (0..1 << 20).map(|_| [0; 2].map(|_| random.i64(0..1 << 17))).collect();
     let path = folder.path().join("graph.qdr");
     let mut builder = Builder::create(&path, BuildOptions::new()).unwrap();
-    builder.add_rows("e", &["a", "b"].map(|name| Column::new(name, Type::Int)), edges.iter().copied()).unwrap();
+    builder
+        .add_rows("e", &["a", "b"].map(|name| Column::new(name, Type::Int)), edges.iter().copied())
+        .unwrap();
     builder.finish().unwrap();
     (Database::read(path).unwrap().relation("e").unwrap(), edges)
 }
@@ -50,7 +53,8 @@ fn cursor_walk(bencher: Bencher) {
 fn contains(bencher: Bencher) {
     let (relation, edges) = graph();
     let mut edges = edges.iter().cycle();
-    bencher.bench_local(|| edges.next().map(|edge| relation.contains(&edge.map(Into::into)).unwrap()));
+    bencher
+        .bench_local(|| edges.next().map(|edge| relation.contains(&edge.map(Into::into)).unwrap()));
 }
 
 fn decode(bencher: Bencher, kernel: Kernel, codes: Vec<u32>) {
@@ -81,23 +85,36 @@ fn decode_ascending(bencher: Bencher, name: &str) {
 
 #[divan::bench(args = KERNELS)]
 fn decode_palette(bencher: Bencher, name: &str) {
-    decode(bencher, kernel(name), random_block(16)[..BLOCK_ROWS].iter().map(|code| code * 1000).collect());
+    decode(
+        bencher,
+        kernel(name),
+        random_block(16)[..BLOCK_ROWS].iter().map(|code| code * 1000).collect(),
+    );
 }
 
 #[divan::bench(args = KERNELS)]
 fn filter_by_range_and_compress(bencher: Bencher, name: &str) {
     let kernel = kernel(name);
-    bencher.counter(BLOCK_ROWS).with_inputs(|| random_block(1000)).bench_local_refs(|block| kernel.compress(block, kernel.within(block, BLOCK_ROWS, 250, 750)));
+    bencher.counter(BLOCK_ROWS).with_inputs(|| random_block(1000)).bench_local_refs(|block| {
+        kernel.compress(block, kernel.within(block, BLOCK_ROWS, 250, 750))
+    });
 }
 
 #[divan::bench(args = KERNELS)]
 fn filter_by_bitmap(bencher: Bencher, name: &str) {
-    let (kernel, codes, bitmap) = (kernel(name), random_block(1 << 13), random_block(u32::MAX).map(|bits| [bits, 0]));
-    bencher.counter(BLOCK_ROWS).bench_local(|| kernel.marked(black_box(&codes), BLOCK_ROWS, &bitmap, 0, 0));
+    let (kernel, codes, bitmap) =
+        (kernel(name), random_block(1 << 13), random_block(u32::MAX).map(|bits| [bits, 0]));
+    bencher
+        .counter(BLOCK_ROWS)
+        .bench_local(|| kernel.marked(black_box(&codes), BLOCK_ROWS, &bitmap, 0, 0));
 }
 
 #[divan::bench(args = KERNELS)]
-fn count_marked(bencher: Bencher, name: &str) {
-    let (kernel, list, marks) = (kernel(name), random_block(1 << 14), [0, 1].repeat(1 << 13));
-    bencher.counter(list.len()).bench_local(|| kernel.count_marked(black_box(&list), &marks, 1));
+fn rank_in_bitmap(bencher: Bencher, name: &str) {
+    let (kernel, codes, words) =
+        (kernel(name), random_block(32), random_block(u32::MAX).map(|bits| [bits, 0]));
+    bencher
+        .counter(codes.len())
+        .with_inputs(|| random_block(256))
+        .bench_local_refs(|places| kernel.rank(&words, &codes, 0, 0, places));
 }

@@ -63,8 +63,10 @@ fn turn() -> impl Sized {
 #[test]
 fn probes_do_not_allocate() {
     let _turn = turn();
-    let relation = integers(BuildOptions::new(), random_rows::<2>(200_000, 50_000)).relation("e").unwrap();
-    let (mut cursor, mut random, mut steps) = (relation.cursor().unwrap(), fastrand::Rng::with_seed(1), 0);
+    let relation =
+        integers(BuildOptions::new(), random_rows::<2>(200_000, 50_000)).relation("e").unwrap();
+    let (mut cursor, mut random, mut steps) =
+        (relation.cursor().unwrap(), fastrand::Rng::with_seed(1), 0);
     let before = ALLOCATIONS.get();
     for _ in 0..5000 {
         while cursor.rows() > 0 && cursor.children() != [false; 2] {
@@ -93,7 +95,10 @@ fn a_query_stays_in_its_budget_when_the_relation_grows_tenfold() {
             let (expected, mut stats) = (run.count().unwrap(), None);
             let peak = peak_of(|| stats = run.memory(BUDGET).for_each_batch(|_| true).ok());
             let stats = stats.unwrap();
-            assert!(stats.rows == expected && peak <= BUDGET && stats.peak_bytes as usize <= BUDGET, "{text} on {rows}: {peak}, {stats:?}");
+            assert!(
+                stats.rows == expected && peak <= BUDGET && stats.peak_bytes as usize <= BUDGET,
+                "{text} on {rows}: {peak}, {stats:?}"
+            );
         }
     }
 }
@@ -102,14 +107,17 @@ fn a_query_stays_in_its_budget_when_the_relation_grows_tenfold() {
 fn a_large_budget_does_not_become_an_index() {
     let _turn = turn();
     let database = integers(BuildOptions::new(), random_rows::<2>(2_000_000, 200_000));
-    let run = database.prepare("e(a, b), e(b, c), e(a, c)").unwrap().run().threads(1).memory(1 << 30);
+    let run =
+        database.prepare("e(a, b), e(b, c), e(a, c)").unwrap().run().threads(1).memory(1 << 30);
     assert!(peak_of(|| assert!(run.count().unwrap() > 0)) <= 2 << 20);
 }
 
 #[test]
 fn a_slow_consumer_does_not_make_memory_grow() {
     let _turn = turn();
-    let query = integers(BuildOptions::new(), random_rows::<2>(100_000, 2000)).prepare("e(a, b), e(b, c), e(c, d)").unwrap();
+    let query = integers(BuildOptions::new(), random_rows::<2>(100_000, 2000))
+        .prepare("e(a, b), e(b, c), e(c, d)")
+        .unwrap();
     let peak = peak_of(|| {
         for batch in query.run().threads(2).batches().unwrap().take(20) {
             assert!(!batch.unwrap().is_empty());
@@ -123,13 +131,27 @@ fn a_slow_consumer_does_not_make_memory_grow() {
 fn a_load_stays_in_its_budget_with_its_dictionary() {
     const BUDGET: usize = 4 << 20;
     let (_turn, folder) = (turn(), tempfile::tempdir().unwrap());
-    let text: String = (0..300_000i64).map(|i| format!("http://example.org/resource/{},{}\n", i * 7919 % 300_007, i << 20)).collect::<String>();
+    let text: String = (0..300_000i64)
+        .map(|i| format!("http://example.org/resource/{},{}\n", i * 7919 % 300_007, i << 20))
+        .collect::<String>();
     std::fs::write(folder.path().join("links.csv"), text).unwrap();
     let peak = peak_of(|| {
-        let mut builder = Builder::create(folder.path().join("a.qdr"), BuildOptions::new().memory(BUDGET).threads(2)).unwrap();
+        let mut builder = Builder::create(
+            folder.path().join("a.qdr"),
+            BuildOptions::new().memory(BUDGET).threads(2),
+        )
+        .unwrap();
         builder.load([Input::path(folder.path().join("links.csv"))]).unwrap();
-        builder.add_rows("more", &[Column::new("n", Type::Float)], (0..300_000).map(|i| [Value::Float(f64::from(i) / 7.0)])).unwrap();
-        assert!(builder.finish().unwrap().relations.iter().all(|relation| relation.rows == 300_000));
+        builder
+            .add_rows(
+                "more",
+                &[Column::new("n", Type::Float)],
+                (0..300_000).map(|i| [Value::Float(f64::from(i) / 7.0)]),
+            )
+            .unwrap();
+        assert!(
+            builder.finish().unwrap().relations.iter().all(|relation| relation.rows == 300_000)
+        );
     });
     assert!(peak <= BUDGET, "{peak}");
 }

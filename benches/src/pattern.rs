@@ -23,8 +23,14 @@ impl Pattern {
         };
         for part in text.split(')') {
             match part.trim_start_matches([',', ' ']).split_once('(') {
-                Some((relation, arguments)) => pattern.atoms.push((relation.into(), arguments.split(',').map(&mut number).collect())),
-                None => pattern.less.extend(part.split(',').filter_map(|pair| pair.split_once('<')).map(|(a, b)| (number(a), number(b)))),
+                Some((relation, arguments)) => pattern
+                    .atoms
+                    .push((relation.into(), arguments.split(',').map(&mut number).collect())),
+                None => pattern.less.extend(
+                    part.split(',')
+                        .filter_map(|pair| pair.split_once('<'))
+                        .map(|(a, b)| (number(a), number(b))),
+                ),
             }
         }
         Self { variables: names.len(), ..pattern }

@@ -6,18 +6,36 @@ use quadrille_tests::{columns, database_of, file_of, integers, random_rows};
 #[test]
 fn the_same_rows_give_the_same_bytes_whatever_the_budget_threads_or_order() {
     for gap in [1, 1 << 40] {
-        let row = |[a, b]: [i64; 2]| [Value::Int(a * gap), format!("http://example.org/{b}").into(), (b % 5 > 0).then_some(b % 900).into()];
+        let row = |[a, b]: [i64; 2]| {
+            [
+                Value::Int(a * gap),
+                format!("http://example.org/{b}").into(),
+                (b % 5 > 0).then_some(b % 900).into(),
+            ]
+        };
         let mut rows: Vec<_> = random_rows::<2>(60_000, 50_000).map(row).collect();
-        let columns = [Type::Int, Type::Text, Type::Int].into_iter().zip(["a", "b", "c"]).map(|(kind, name)| Column::new(name, kind));
+        let columns = [Type::Int, Type::Text, Type::Int]
+            .into_iter()
+            .zip(["a", "b", "c"])
+            .map(|(kind, name)| Column::new(name, kind));
         let columns: Vec<Column> = columns.collect();
         let build = |rows: &[[Value<'static>; 3]], memory, threads| {
             let options = BuildOptions::new().memory(memory).threads(threads);
-            file_of(options, |builder| ["x", "y"].iter().try_for_each(|name| builder.add_rows(name, &columns, rows.iter().cloned()))).unwrap()
+            file_of(options, |builder| {
+                ["x", "y"]
+                    .iter()
+                    .try_for_each(|name| builder.add_rows(name, &columns, rows.iter().cloned()))
+            })
+            .unwrap()
         };
         let first = build(&rows, 1 << 30, 1);
         fastrand::Rng::with_seed(1).shuffle(&mut rows);
         rows.extend_from_within(..500);
-        assert!(build(&rows, 1 << 20, 1) == first && build(&rows, 3 << 20, 3) == first && build(&rows, 1 << 30, 4) == first);
+        assert!(
+            build(&rows, 1 << 20, 1) == first
+                && build(&rows, 3 << 20, 3) == first
+                && build(&rows, 1 << 30, 4) == first
+        );
     }
 }
 
@@ -29,12 +47,26 @@ fn relations_have_from_1_to_64_columns_and_may_be_empty() {
     let relation = database.relation("e").unwrap();
     assert!(rows.iter().all(|row| relation.contains(&row.map(Value::Int)) == Ok(true)));
     let expected = rows.iter().filter(|row| row[63] == row[0]).count() as u64;
-    assert_eq!(database.prepare("q(count()) :- e(c0: x, c63: x).").unwrap().run().rows().unwrap().next().unwrap().unwrap().get(0), Ok(expected as i64));
+    assert_eq!(
+        database
+            .prepare("q(count()) :- e(c0: x, c63: x).")
+            .unwrap()
+            .run()
+            .rows()
+            .unwrap()
+            .next()
+            .unwrap()
+            .unwrap()
+            .get(0),
+        Ok(expected as i64)
+    );
 
     let empty = integers::<2>(BuildOptions::new(), []);
     assert_eq!((empty.verify(), empty.prepare("e(a, b)").unwrap().run().count()), (Ok(()), Ok(0)));
     for arity in [0, 65] {
-        let refused = file_of(BuildOptions::new(), |builder| builder.add_rows("e", &columns(arity, Type::Int), [[0; 0]; 0]));
+        let refused = file_of(BuildOptions::new(), |builder| {
+            builder.add_rows("e", &columns(arity, Type::Int), [[0; 0]; 0])
+        });
         assert!(refused.unwrap_err().to_string().contains("1 to 64"));
     }
 }
@@ -51,8 +83,16 @@ fn a_dense_run_of_integers_costs_next_to_nothing() {
 #[test]
 fn a_bad_row_is_named_and_adds_nothing() {
     let database = database_of(BuildOptions::new(), |builder| {
-        let mut refusal = |kind, row: Vec<Value<'static>>| builder.add_rows("e", &columns(1, kind), [vec![Value::Null], row]).unwrap_err().to_string();
-        assert_eq!(refusal(Type::Int, vec!["x".into()]), "relation `e`, row 2: `x` does not fit column `c0`, which is int");
+        let mut refusal = |kind, row: Vec<Value<'static>>| {
+            builder
+                .add_rows("e", &columns(1, kind), [vec![Value::Null], row])
+                .unwrap_err()
+                .to_string()
+        };
+        assert_eq!(
+            refusal(Type::Int, vec!["x".into()]),
+            "relation `e`, row 2: `x` does not fit column `c0`, which is int"
+        );
         assert!(refusal(Type::Float, vec![i64::MAX.into()]).contains("does not fit"));
         assert!(refusal(Type::Int, vec![]).contains("no value for `c0`"));
         assert!(refusal(Type::Int, vec![1.into(), 2.into()]).contains("more than 1"));
@@ -70,7 +110,10 @@ fn only_a_database_is_replaced_and_only_when_asked() {
     std::fs::write(&other, "keep me").unwrap();
     assert_eq!(Builder::create(&path, BuildOptions::new()).unwrap_err().kind(), ErrorKind::Exists);
     for taken in [&other, folder.path()] {
-        assert_eq!(Builder::create(taken, BuildOptions::new().replace(true)).unwrap_err().kind(), ErrorKind::NotADatabase);
+        assert_eq!(
+            Builder::create(taken, BuildOptions::new().replace(true)).unwrap_err().kind(),
+            ErrorKind::NotADatabase
+        );
     }
 }
 
@@ -88,7 +131,10 @@ fn of_two_builds_for_one_path_the_second_fails_or_replaces_the_first_whole() {
         assert_eq!(second.finish().is_ok(), replace);
         let database = Database::open(&path).unwrap();
         database.verify().unwrap();
-        assert_eq!(database.relations().unwrap()[0].name(), if replace { "second" } else { "first" });
+        assert_eq!(
+            database.relations().unwrap()[0].name(),
+            if replace { "second" } else { "first" }
+        );
         assert_eq!(folder.path().read_dir().unwrap().count(), 1);
     }
 }
@@ -96,7 +142,13 @@ fn of_two_builds_for_one_path_the_second_fails_or_replaces_the_first_whole() {
 #[test]
 fn a_cancelled_or_dropped_build_leaves_nothing() {
     let (folder, progress) = (tempfile::tempdir().unwrap(), Progress::default());
-    let start = || Builder::create(folder.path().join("a.qdr"), BuildOptions::new().progress(&progress).temp_dir(folder.path())).unwrap();
+    let start = || {
+        Builder::create(
+            folder.path().join("a.qdr"),
+            BuildOptions::new().progress(&progress).temp_dir(folder.path()),
+        )
+        .unwrap()
+    };
     drop(start());
     let builder = start();
     progress.cancel();

@@ -7,14 +7,23 @@ use quadrille_tests::{abuse, columns, file_of, forge, random_rows, sorted};
 /// Some pages of dictionary, of a trie with two levels of nodes, and of text.
 fn file(rows: usize) -> Vec<u8> {
     let fill = |builder: &mut quadrille::Builder| {
-        builder.add_rows("edge", &columns(2, Type::Int), random_rows::<2>(rows, 3000).map(|[a, b]| [a * a / 3000, b]))?;
-        builder.add_rows("name", &columns(1, Type::Text), (0..rows / 20).map(|i| [format!("name {}", i * i)]))
+        builder.add_rows(
+            "edge",
+            &columns(2, Type::Int),
+            random_rows::<2>(rows, 3000).map(|[a, b]| [a * a / 3000, b]),
+        )?;
+        builder.add_rows(
+            "name",
+            &columns(1, Type::Text),
+            (0..rows / 20).map(|i| [format!("name {}", i * i)]),
+        )
     };
     file_of(BuildOptions::new(), fill).unwrap()
 }
 
 fn answers(database: &Database) -> [quadrille::Result<Vec<String>>; 3] {
-    ["q(count(), sum(a), sum(b)) :- edge(a, b), b < 300.", "edge(5, b)", "name(n), n > 'name 8'"].map(|text| sorted(database.prepare(text)?.run()))
+    ["q(count(), sum(a), sum(b)) :- edge(a, b), b < 300.", "edge(5, b)", "name(n), n > 'name 8'"]
+        .map(|text| sorted(database.prepare(text)?.run()))
 }
 
 /// Asserts that `bytes` fail to verify, and that each query on them fails or is right. Returns the error.
@@ -24,7 +33,11 @@ fn assert_caught(bytes: Vec<u8>, right: &[quadrille::Result<Vec<String>>; 3]) ->
         Err(error) => return error,
     };
     for (answer, right) in answers(&database).iter().zip(right) {
-        assert!(answer == right || answer.as_ref().is_err_and(|error| error.kind() == ErrorKind::Damaged), "{answer:?}");
+        assert!(
+            answer == right
+                || answer.as_ref().is_err_and(|error| error.kind() == ErrorKind::Damaged),
+            "{answer:?}"
+        );
     }
     database.verify().unwrap_err()
 }
@@ -39,7 +52,11 @@ fn a_flipped_bit_in_any_byte_is_caught_and_its_page_named() {
         bytes[offset] ^= 1 << (offset % 8);
         let error = assert_caught(bytes, &right);
         let message = error.to_string();
-        assert!(error.kind() == ErrorKind::Damaged && message.contains(&format!("page {} is damaged", offset / PAGE_SIZE)), "{offset}: {error}");
+        assert!(
+            error.kind() == ErrorKind::Damaged
+                && message.contains(&format!("page {} is damaged", offset / PAGE_SIZE)),
+            "{offset}: {error}"
+        );
         named += usize::from(message.contains("relation `edge`"));
     }
     assert!(named >= 2 * PAGE_SIZE);
@@ -48,25 +65,40 @@ fn a_flipped_bit_in_any_byte_is_caught_and_its_page_named() {
 #[test]
 fn a_file_cut_short_or_extended_is_refused() {
     let sound = file(6000);
-    for len in (1..sound.len()).filter(|len| len % PAGE_SIZE < 2 || len % 997 == 0 || *len == sound.len() - 1) {
+    for len in (1..sound.len())
+        .filter(|len| len % PAGE_SIZE < 2 || len % 997 == 0 || *len == sound.len() - 1)
+    {
         let error = Database::from_bytes(sound[..len].to_vec()).unwrap_err();
-        assert!(error.to_string().contains(&format!("page {}", len / PAGE_SIZE)) && error.to_string().contains("cut short"), "{len}: {error}");
+        assert!(
+            error.to_string().contains(&format!("page {}", len / PAGE_SIZE))
+                && error.to_string().contains("cut short"),
+            "{len}: {error}"
+        );
     }
-    assert_eq!(Database::from_bytes([sound, vec![0]].concat()).unwrap_err().kind(), ErrorKind::Damaged);
+    assert_eq!(
+        Database::from_bytes([sound, vec![0]].concat()).unwrap_err().kind(),
+        ErrorKind::Damaged
+    );
 }
 
 #[test]
 fn swapped_pages_and_pages_of_another_database_are_caught() {
     let (sound, other) = (file(6000), file(6001));
     assert_eq!(sound.len(), other.len());
-    let (right, pages) = (answers(&Database::from_bytes(sound.clone()).unwrap()), sound.len() / PAGE_SIZE);
-    for (first, second) in (0..pages).flat_map(|first| (0..first).map(move |second| (first, second))) {
+    let (right, pages) =
+        (answers(&Database::from_bytes(sound.clone()).unwrap()), sound.len() / PAGE_SIZE);
+    for (first, second) in
+        (0..pages).flat_map(|first| (0..first).map(move |second| (first, second)))
+    {
         let mut swapped: Vec<&[u8]> = sound.chunks(PAGE_SIZE).collect();
         swapped.swap(first, second);
         assert_caught(swapped.concat(), &right);
         // Two foreign pages can be a page of the body and the table that vouches for it.
         for foreign in [&[first][..], &[second], &[first, second]] {
-            let mixed = (0..pages).map(|page| &(if foreign.contains(&page) { &other } else { &sound })[page * PAGE_SIZE..][..PAGE_SIZE]);
+            let mixed = (0..pages).map(|page| {
+                &(if foreign.contains(&page) { &other } else { &sound })[page * PAGE_SIZE..]
+                    [..PAGE_SIZE]
+            });
             let mixed = mixed.collect::<Vec<_>>().concat();
             if foreign != [pages - 1, 0] {
                 assert_caught(mixed, &right);
@@ -86,20 +118,30 @@ fn another_kind_of_file_or_a_newer_version_says_so() {
     let seal = checksum(&newer[..PAGE_SIZE - 4]);
     newer[PAGE_SIZE - 4..PAGE_SIZE].copy_from_slice(&seal);
     let error = Database::from_bytes(newer).unwrap_err();
-    assert!(error.kind() == ErrorKind::NewerFormat && error.to_string().contains("version 2"), "{error}");
+    assert!(
+        error.kind() == ErrorKind::NewerFormat && error.to_string().contains("version 2"),
+        "{error}"
+    );
 }
 
 #[test]
 fn forged_files_with_valid_checksums_do_no_harm() {
-    let (contents, mut random, mut rejected) = (forge::contents(&file(700)), fastrand::Rng::with_seed(1), 0);
+    let (contents, mut random, mut rejected) =
+        (forge::contents(&file(700)), fastrand::Rng::with_seed(1), 0);
     assert_eq!(Database::from_bytes(forge::seal(&contents).unwrap()).unwrap().verify(), Ok(()));
     // The header's fields are at the start; the nodes and the catalog are near the end.
-    for offset in (0..contents.len()).filter(|&offset| offset < 70 || offset + 500 > contents.len() || offset % 16 == 0) {
+    for offset in (0..contents.len())
+        .filter(|&offset| offset < 70 || offset + 500 > contents.len() || offset % 16 == 0)
+    {
         let mut forged = contents.clone();
         let len = [1, 1, 8][random.usize(..3)].min(forged.len() - offset);
         forged[offset..][..len].fill([0, 0xff, random.u8(..)][random.usize(..3)]);
         abuse::reader(&forged);
-        rejected += usize::from(Database::from_bytes(forge::seal(&forged).unwrap()).and_then(|database| database.verify()).is_err());
+        rejected += usize::from(
+            Database::from_bytes(forge::seal(&forged).unwrap())
+                .and_then(|database| database.verify())
+                .is_err(),
+        );
     }
     assert!(rejected > 300, "{rejected}");
 }
@@ -107,8 +149,14 @@ fn forged_files_with_valid_checksums_do_no_harm() {
 #[test]
 fn inputs_that_fuzzing_found_do_no_harm() {
     let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../fuzz/kept");
-    for (name, target) in [("reader", abuse::reader as fn(&[u8])), ("query", abuse::query), ("input", abuse::input)] {
-        let replayed = root.join(name).read_dir().unwrap().map(|entry| target(&std::fs::read(entry.unwrap().path()).unwrap()));
+    for (name, target) in
+        [("reader", abuse::reader as fn(&[u8])), ("query", abuse::query), ("input", abuse::input)]
+    {
+        let replayed = root
+            .join(name)
+            .read_dir()
+            .unwrap()
+            .map(|entry| target(&std::fs::read(entry.unwrap().path()).unwrap()));
         assert!(replayed.count() > 0);
     }
 }

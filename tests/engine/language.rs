@@ -5,13 +5,28 @@ use quadrille_tests::{columns, database_of, integers, listed, sorted};
 
 pub fn people() -> Database {
     database_of(BuildOptions::new(), |builder| {
-        let person = [("id", Type::Int), ("city", Type::Text), ("born", Type::Date), ("odd name", Type::Bool)];
-        let rows = [(1, Some("Oslo"), 0), (2, Some("Zürich"), 365), (3, None, 400), (4, Some("Oslo"), 0)];
-        let rows = rows.map(|(id, city, born)| [id.into(), city.into(), Value::Date(born), (id == 1).into()]);
+        let person = [
+            ("id", Type::Int),
+            ("city", Type::Text),
+            ("born", Type::Date),
+            ("odd name", Type::Bool),
+        ];
+        let rows =
+            [(1, Some("Oslo"), 0), (2, Some("Zürich"), 365), (3, None, 400), (4, Some("Oslo"), 0)];
+        let rows = rows
+            .map(|(id, city, born)| [id.into(), city.into(), Value::Date(born), (id == 1).into()]);
         builder.add_rows("person", &person.map(|(name, kind)| Column::new(name, kind)), rows)?;
-        builder.add_rows("weight", &columns(1, Type::Float), [[1.0], [2.5], [-0.0], [9_007_199_254_740_992.0]])?;
+        builder.add_rows(
+            "weight",
+            &columns(1, Type::Float),
+            [[1.0], [2.5], [-0.0], [9_007_199_254_740_992.0]],
+        )?;
         builder.add_rows("big", &columns(1, Type::Int), [[(1 << 53) + 1], [i64::MAX], [0]])?;
-        builder.add_rows("seen", &columns(1, Type::Timestamp), [[Value::Timestamp(0)], [Value::Timestamp(1)]])
+        builder.add_rows(
+            "seen",
+            &columns(1, Type::Timestamp),
+            [[Value::Timestamp(0)], [Value::Timestamp(1)]],
+        )
     })
 }
 
@@ -23,7 +38,10 @@ fn answer(text: &str) -> Vec<String> {
 fn numbers_and_instants_join_and_compare_by_value() {
     assert_eq!(answer("person(id: n), weight(n)"), ["1"]);
     assert_eq!(answer("weight(n), big(n)"), ["0"]);
-    assert_eq!(answer("big(n), n > 9007199254740992.0, n < 9223372036854775808"), ["9007199254740993", "9223372036854775807"]);
+    assert_eq!(
+        answer("big(n), n > 9007199254740992.0, n < 9223372036854775808"),
+        ["9007199254740993", "9223372036854775807"]
+    );
     assert_eq!(answer("person(id: n), n > 1.5, n <= 3e0"), ["2", "3"]);
     assert_eq!(answer("person(id: p, born: t), seen(t)"), ["1|1970-01-01", "4|1970-01-01"]);
     assert_eq!(answer("person(id: p, born: t), t > '1971-01-01 00:00:01'"), ["3|1971-02-05"]);
@@ -40,32 +58,55 @@ fn null_is_returned_and_never_joins_or_compares() {
 
 #[test]
 fn heads_take_constants_facts_and_names() {
-    assert_eq!(answer("start(2). start(99). q(n, 'new', 0.25) :- start(n), !person(id: n)."), ["99|new|0.25"]);
+    assert_eq!(
+        answer("start(2). start(99). q(n, 'new', 0.25) :- start(n), !person(id: n)."),
+        ["99|new|0.25"]
+    );
     assert_eq!(answer("person(id: p, `odd name`: true) // a comment"), ["1"]);
     assert_eq!(answer("q(count(), min(p)) :- person(id: p), p > 9."), ["0|∅"]);
-    let query = people().prepare("q(town: c, count(), max(p), max(p)) :- person(id: p, city: c).").unwrap();
+    let query =
+        people().prepare("q(town: c, count(), max(p), max(p)) :- person(id: p, city: c).").unwrap();
     assert!(query.columns().iter().map(Column::name).eq(["town", "count", "max_p", "max_p_2"]));
-    assert_eq!(listed(query.run().order_by("count() desc, max(p) desc").limit(2)).unwrap(), ["Oslo|2|4|4", "∅|1|3|3"]);
+    assert_eq!(
+        listed(query.run().order_by("count() desc, max(p) desc").limit(2)).unwrap(),
+        ["Oslo|2|4|4", "∅|1|3|3"]
+    );
 }
 
 #[test]
 fn a_parameter_is_a_value_and_never_query_text() {
     let query = people().prepare("person(id: p, city: $city), p < $most").unwrap();
-    let with = |city: &str, most: &str| sorted(query.run().bind_text("city", city).bind_text("most", most));
+    let with = |city: &str, most: &str| {
+        sorted(query.run().bind_text("city", city).bind_text("most", most))
+    };
     assert_eq!(with("Oslo", "4").unwrap(), ["1"]);
     assert_eq!(with("Oslo\"), person(id: q", "4").unwrap(), [""; 0]);
-    assert_eq!(with("Oslo", "p").unwrap_err().to_string(), "parameter $most: the text \"p\" can never match int");
-    assert_eq!(query.run().bind("city", "Oslo").count().unwrap_err().to_string(), "the parameter $most has no value");
+    assert_eq!(
+        with("Oslo", "p").unwrap_err().to_string(),
+        "parameter $most: the text \"p\" can never match int"
+    );
+    assert_eq!(
+        query.run().bind("city", "Oslo").count().unwrap_err().to_string(),
+        "the parameter $most has no value"
+    );
 }
 
 #[test]
 fn overflow_is_an_error() {
-    let overflows = |database: &Database, text: &str| sorted(database.prepare(text).unwrap().run()).unwrap_err().kind() == ErrorKind::Overflow;
+    let overflows = |database: &Database, text: &str| {
+        sorted(database.prepare(text).unwrap().run()).unwrap_err().kind() == ErrorKind::Overflow
+    };
     assert!(overflows(&people(), "q(sum(n)) :- big(n)."));
     let database = integers(BuildOptions::new(), (0..1 << 16).map(|i| [i]));
     assert!(overflows(&database, "q(count()) :- e(a), e(b), e(c), e(d)."));
-    assert_eq!(database.prepare("e(a), e(b), e(c), e(d)").unwrap().run().count().unwrap_err().kind(), ErrorKind::Overflow);
-    assert_eq!(database.prepare("e(a), e(b), e(c), e(d), d < 32768").unwrap().run().count(), Ok(1 << 63));
+    assert_eq!(
+        database.prepare("e(a), e(b), e(c), e(d)").unwrap().run().count().unwrap_err().kind(),
+        ErrorKind::Overflow
+    );
+    assert_eq!(
+        database.prepare("e(a), e(b), e(c), e(d), d < 32768").unwrap().run().count(),
+        Ok(1 << 63)
+    );
 }
 
 #[test]

@@ -8,11 +8,25 @@ use quadrille::{BitOrder, BuildOptions, Code, Cursor, Database, Match, Type, Val
 use quadrille_tests::{columns, database_of, integers, random_rows};
 
 fn cases() -> impl Iterator<Item = (Database, BTreeSet<[i64; 3]>)> {
-    let shapes = [("(c0,c1,c2)", BitOrder::Msb, 1), ("c1,(c2,c0)", BitOrder::Lsb, 1), ("c2,c0,c1", BitOrder::Msb, 1000)];
-    shapes.into_iter().flat_map(|shape| [0, 1, 256, 257, 20_000].map(|rows| (shape, rows))).map(|((layout, order, gap), rows)| {
-        let rows: BTreeSet<[i64; 3]> = random_rows::<3>(rows, 90).map(|[a, b, c]| [a * gap, b * b / 40 * gap, c % 7 * gap]).collect();
-        (integers(BuildOptions::new().layout("e", layout).bit_order(order), rows.iter().copied()), rows)
-    })
+    let shapes = [
+        ("(c0,c1,c2)", BitOrder::Msb, 1),
+        ("c1,(c2,c0)", BitOrder::Lsb, 1),
+        ("c2,c0,c1", BitOrder::Msb, 1000),
+    ];
+    shapes.into_iter().flat_map(|shape| [0, 1, 256, 257, 20_000].map(|rows| (shape, rows))).map(
+        |((layout, order, gap), rows)| {
+            let rows: BTreeSet<[i64; 3]> = random_rows::<3>(rows, 90)
+                .map(|[a, b, c]| [a * gap, b * b / 40 * gap, c % 7 * gap])
+                .collect();
+            (
+                integers(
+                    BuildOptions::new().layout("e", layout).bit_order(order),
+                    rows.iter().copied(),
+                ),
+                rows,
+            )
+        },
+    )
 }
 
 /// Visits every prefix below the cursor's, and returns how many rows it found.
@@ -42,7 +56,11 @@ fn a_cursor_reaches_every_row_and_counts_those_below_each_prefix() {
         let mut cursor = relation.cursor().unwrap();
         assert_eq!(walk(&mut cursor, [0; 3], &mut found), rows.len() as u64);
         assert!(!cursor.ascend());
-        let is_row = |codes: &[u32; 3]| rows.contains(&codes.map(|code| database.value(Code(code)).unwrap().unwrap().to_string().parse().unwrap()));
+        let is_row = |codes: &[u32; 3]| {
+            rows.contains(&codes.map(|code| {
+                database.value(Code(code)).unwrap().unwrap().to_string().parse().unwrap()
+            }))
+        };
         assert!(found.iter().all(is_row));
     }
 }
@@ -51,21 +69,39 @@ fn a_cursor_reaches_every_row_and_counts_those_below_each_prefix() {
 fn scans_and_counts_find_the_rows_that_match() {
     let mut random = Rng::with_seed(1);
     for (database, rows) in cases() {
-        let (relation, list) = (database.relation("e").unwrap(), Vec::from_iter(rows.iter().copied()));
+        let (relation, list) =
+            (database.relation("e").unwrap(), Vec::from_iter(rows.iter().copied()));
         for _ in 0..60 {
-            let mut near = || list.get(random.usize(..=list.len())).unwrap_or(&[5; 3]).map(|value| value + random.i64(0..9) / 8);
+            let mut near = || {
+                list.get(random.usize(..=list.len()))
+                    .unwrap_or(&[5; 3])
+                    .map(|value| value + random.i64(0..9) / 8)
+            };
             let (from, to) = (near(), near());
             assert_eq!(relation.contains(&from.map(Value::Int)), Ok(rows.contains(&from)));
             let (pattern, ranges): (Vec<_>, Vec<_>) = (0..3)
                 .map(|column| match (random.u8(..5), from[column], to[column]) {
                     (0, from, _) => (Match::is(from), from..from + 1),
                     (1, from, to) => (Match::range(from..to), from..to),
-                    (2, from, _) => (Match::Range(Bound::Excluded((from as f64 - 0.5).into()), Bound::Unbounded), from..i64::MAX),
+                    (2, from, _) => (
+                        Match::Range(Bound::Excluded((from as f64 - 0.5).into()), Bound::Unbounded),
+                        from..i64::MAX,
+                    ),
                     _ => (Match::Any, i64::MIN..i64::MAX),
                 })
                 .unzip();
-            let expected: Vec<_> = list.iter().copied().filter(|row| row.iter().zip(&ranges).all(|(value, range)| range.contains(value))).collect();
-            let mut found: Vec<_> = relation.scan(&pattern).unwrap().map(|row| [0, 1, 2].map(|column| row.as_ref().unwrap().get::<i64>(column).unwrap())).collect();
+            let expected: Vec<_> = list
+                .iter()
+                .copied()
+                .filter(|row| row.iter().zip(&ranges).all(|(value, range)| range.contains(value)))
+                .collect();
+            let mut found: Vec<_> = relation
+                .scan(&pattern)
+                .unwrap()
+                .map(|row| {
+                    [0, 1, 2].map(|column| row.as_ref().unwrap().get::<i64>(column).unwrap())
+                })
+                .collect();
             found.sort_unstable();
             assert_eq!((relation.count(&pattern), found), (Ok(expected.len() as u64), expected));
         }
@@ -74,18 +110,31 @@ fn scans_and_counts_find_the_rows_that_match() {
 
 #[test]
 fn a_range_leaves_out_null_and_a_wrong_type_is_an_error() {
-    let database = database_of(BuildOptions::new(), |builder| builder.add_rows("e", &columns(1, Type::Text), [[None], [Some("a")], [Some("z")]]));
+    let database = database_of(BuildOptions::new(), |builder| {
+        builder.add_rows("e", &columns(1, Type::Text), [[None], [Some("a")], [Some("z")]])
+    });
     let relation = database.relation("e").unwrap();
-    assert_eq!([Match::range(.."m"), Match::Is(Value::Null), Match::Any].map(|wanted| relation.count(&[wanted]).unwrap()), [1, 1, 3]);
-    assert_eq!(relation.contains(&[1.into()]).unwrap_err().to_string(), "relation `e`: column `c0`: the int 1 can never match text");
+    assert_eq!(
+        [Match::range(.."m"), Match::Is(Value::Null), Match::Any]
+            .map(|wanted| relation.count(&[wanted]).unwrap()),
+        [1, 1, 3]
+    );
+    assert_eq!(
+        relation.contains(&[1.into()]).unwrap_err().to_string(),
+        "relation `e`: column `c0`: the int 1 can never match text"
+    );
 }
 
 #[test]
 fn the_density_of_each_tile_is_its_number_of_rows() {
-    let rows: BTreeSet<[i64; 2]> = random_rows::<2>(30_000, 1000).chain([[0, 0], [999, 999]]).collect();
+    let rows: BTreeSet<[i64; 2]> =
+        random_rows::<2>(30_000, 1000).chain([[0, 0], [999, 999]]).collect();
     let mut expected = vec![0; 20];
     rows.iter().for_each(|[a, b]| expected[(a / 250 * 5 + b / 200) as usize] += 1);
-    assert_eq!(integers(BuildOptions::new(), rows).relation("e").unwrap().density(4, 5), Ok(expected));
+    assert_eq!(
+        integers(BuildOptions::new(), rows).relation("e").unwrap().density(4, 5),
+        Ok(expected)
+    );
 }
 
 #[test]

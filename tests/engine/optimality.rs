@@ -20,7 +20,10 @@ fn triangles_on_the_hub_graph_take_linear_work() {
         stats
     });
     for pair in runs.windows(2) {
-        assert!(pair[1].work <= 15 * pair[0].work && pair[1].nodes <= 15 * pair[0].nodes, "{runs:#?}");
+        assert!(
+            pair[1].work <= 15 * pair[0].work && pair[1].nodes <= 15 * pair[0].nodes,
+            "{runs:#?}"
+        );
     }
 }
 
@@ -41,7 +44,10 @@ fn four_cycles_stay_within_the_agm_bound() {
     };
     assert_within_bound([300, 3000].map(on_hub), 2.0);
     let on_clique = |side: i64| {
-        let stats = counted(&integers(BuildOptions::new(), (0..side * side).map(|i| [i / side, i % side])), text);
+        let stats = counted(
+            &integers(BuildOptions::new(), (0..side * side).map(|i| [i / side, i % side])),
+            text,
+        );
         assert_eq!(stats.rows as i64, side.pow(4));
         (stats, side.pow(4) as f64)
     };
@@ -53,13 +59,25 @@ fn loomis_whitney_instances_stay_within_the_agm_bound() {
     let text = "e(a, b, c), e(a, b, d), e(a, c, d), e(b, c, d)";
     // Rows with at most one value that is not 0: any two atoms join to `size` squared rows.
     let on_axes = |size: i64| {
-        let stats = counted(&integers(BuildOptions::new(), (0..=size).flat_map(|i| [[i, 0, 0], [0, i, 0], [0, 0, i]])), text);
+        let stats = counted(
+            &integers(
+                BuildOptions::new(),
+                (0..=size).flat_map(|i| [[i, 0, 0], [0, i, 0], [0, 0, i]]),
+            ),
+            text,
+        );
         assert_eq!(stats.rows as i64, 4 * size + 1);
         (stats, (3.0 * size as f64).powf(4.0 / 3.0))
     };
     assert_within_bound([10_000, 100_000].map(on_axes), 4.0);
     let on_cube = |side: i64| {
-        let stats = counted(&integers(BuildOptions::new(), (0..side.pow(3)).map(|i| [i / side / side, i / side % side, i % side])), text);
+        let stats = counted(
+            &integers(
+                BuildOptions::new(),
+                (0..side.pow(3)).map(|i| [i / side / side, i / side % side, i % side]),
+            ),
+            text,
+        );
         assert_eq!(stats.rows as i64, side.pow(4));
         (stats, side.pow(4) as f64)
     };
@@ -70,7 +88,10 @@ fn loomis_whitney_instances_stay_within_the_agm_bound() {
 fn the_plan_shows_the_agm_bound_of_the_real_sizes() {
     let database = integers(BuildOptions::new(), (0..10_000).map(|i| [i / 100, i % 100]));
     let plan = database.prepare("e(a, b), e(b, c), e(a, c)").unwrap().run().explain(false).unwrap();
-    assert!(plan.contains("AGM bound: 1,000,000 matches; cover e(a, b) 0.5, e(b, c) 0.5, e(a, c) 0.5"), "{plan}");
+    assert!(
+        plan.contains("AGM bound: 1,000,000 matches; cover e(a, b) 0.5, e(b, c) 0.5, e(a, c) 0.5"),
+        "{plan}"
+    );
 }
 
 #[test]
@@ -93,7 +114,16 @@ fn trees_are_counted_grouped_and_projected_in_about_one_scan_for_each_atom() {
 #[test]
 fn limits_constants_and_ranges_read_a_small_part() {
     let database = integers(BuildOptions::new(), random_rows::<2>(1 << 20, 1 << 16));
-    let listed = |text: &str, limit| database.prepare(text).unwrap().run().threads(1).limit(limit).for_each_batch(|_| true).unwrap();
+    let listed = |text: &str, limit| {
+        database
+            .prepare(text)
+            .unwrap()
+            .run()
+            .threads(1)
+            .limit(limit)
+            .for_each_batch(|_| true)
+            .unwrap()
+    };
     let union = "k(a, b) :- e(a, b). k(a, b) :- e(b, a).";
     for (stats, most) in [
         (listed("e(a, b)", 10), 20_000),
@@ -110,7 +140,8 @@ fn limits_constants_and_ranges_read_a_small_part() {
 fn joins_of_64_atoms_take_little_work() {
     let database = integers(BuildOptions::new(), (0..64).map(|i| [i, (i + 1) % 64]));
     for (last, rows) in [(64, 64), (0, 64), (1, 0)] {
-        let path: Vec<_> = (0..64).map(|i| format!("e(v{i}, v{})", if i == 63 { last } else { i + 1 })).collect();
+        let path: Vec<_> =
+            (0..64).map(|i| format!("e(v{i}, v{})", if i == 63 { last } else { i + 1 })).collect();
         let stats = counted(&database, &path.join(", "));
         assert!(stats.rows == rows && stats.work < 50_000, "{stats:?}");
     }

@@ -10,7 +10,10 @@ fn lockstep(database: &Database, text: &str) -> Run {
 /// The cells at each level of the recursion tree.
 fn levels(run: &Run) -> Vec<u64> {
     let plan = run.explain(true).unwrap();
-    let counts = plan.lines().filter(|line| line.contains("cells at level")).map(|line| line.rsplit(' ').next().unwrap().replace(',', ""));
+    let counts = plan
+        .lines()
+        .filter(|line| line.contains("cells at level"))
+        .map(|line| line.rsplit(' ').next().unwrap().replace(',', ""));
     counts.map(|count| count.parse().unwrap()).collect()
 }
 
@@ -21,7 +24,8 @@ fn the_two_recursion_trees_have_eight_and_seven_nodes() {
         builder.add_rows("S", &columns(2, Type::Int), [[0, 1], [1, 0]])?;
         builder.add_rows("T", &columns(2, Type::Int), [[0, 1], [1, 0]])
     });
-    let in_order = |order: [&str; 3]| lockstep(&database, "R(A, B), S(B, C), T(A, C)").variable_order(order);
+    let in_order =
+        |order: [&str; 3]| lockstep(&database, "R(A, B), S(B, C), T(A, C)").variable_order(order);
     assert_eq!(levels(&in_order(["A", "B", "C"])), [1, 2, 3, 2]);
     assert_eq!(levels(&in_order(["A", "C", "B"])), [1, 2, 2, 2]);
     assert_eq!(sorted(in_order(["A", "C", "B"])).unwrap(), ["0|0|1", "1|1|0"]);
@@ -29,10 +33,16 @@ fn the_two_recursion_trees_have_eight_and_seven_nodes() {
 
 #[test]
 fn one_index_serves_a_relation_in_both_directions() {
-    for (layout, expansion) in [("(c0,c1)", "({x, y}) for 2 bits"), ("c0,c1", "{2 bits of x, 2 bits of y}")] {
-        let database = integers(BuildOptions::new().layout("e", layout), [[0, 1], [1, 0], [1, 2], [3, 3]]);
+    for (layout, expansion) in
+        [("(c0,c1)", "({x, y}) for 2 bits"), ("c0,c1", "{2 bits of x, 2 bits of y}")]
+    {
+        let database =
+            integers(BuildOptions::new().layout("e", layout), [[0, 1], [1, 0], [1, 2], [3, 3]]);
         let run = lockstep(&database, "e(x, y), e(y, x)");
-        assert!(run.explain(false).unwrap().contains(&format!("expansion order: {expansion}\n")), "{layout}");
+        assert!(
+            run.explain(false).unwrap().contains(&format!("expansion order: {expansion}\n")),
+            "{layout}"
+        );
         assert_eq!(sorted(run).unwrap(), ["0|1", "1|0", "3|3"]);
     }
 }
@@ -51,7 +61,10 @@ fn conflicting_indexes_expand_x_and_y_together_and_then_z() {
 #[test]
 fn a_large_component_costs_only_the_children_that_exist() {
     // Under a trie layout, all 40 bits of x and y are one component.
-    let database = integers(BuildOptions::new().layout("e", "c0,c1"), (0..300_000).map(|i| [3 * i, 3 * i + i % 2]));
+    let database = integers(
+        BuildOptions::new().layout("e", "c0,c1"),
+        (0..300_000).map(|i| [3 * i, 3 * i + i % 2]),
+    );
     let stats = lockstep(&database, "e(x, y), e(y, x), x < 3000").count_with_stats().unwrap();
     assert_eq!(stats.rows, 500);
     assert!(stats.work < 300_000, "{stats:?}");
@@ -69,9 +82,18 @@ fn x_at_most_4_prunes_the_high_bits() {
 #[test]
 fn a_repeated_variable_is_found_empty_at_once_under_lsb() {
     for size in [10, 1000, 300_000] {
-        let database = integers(BuildOptions::new().bit_order(BitOrder::Lsb), (0..size).map(|i| [2 * i, 2 * i + 1]));
+        let database = integers(
+            BuildOptions::new().bit_order(BitOrder::Lsb),
+            (0..size).map(|i| [2 * i, 2 * i + 1]),
+        );
         for strategy in [Strategy::Auto, Strategy::Lockstep] {
-            let stats = database.prepare("e(x, x)").unwrap().run().strategy(strategy).count_with_stats().unwrap();
+            let stats = database
+                .prepare("e(x, x)")
+                .unwrap()
+                .run()
+                .strategy(strategy)
+                .count_with_stats()
+                .unwrap();
             assert!(stats.rows == 0 && stats.nodes <= 8, "{size}: {stats:?}");
         }
     }
@@ -81,9 +103,17 @@ fn a_repeated_variable_is_found_empty_at_once_under_lsb() {
 fn partial_matches_visit_about_n_to_the_one_minus_s_over_r_nodes() {
     fn growth<const ARITY: usize>(specified: usize) -> f64 {
         let [few, many] = [1 << 14, 1 << 20].map(|rows| {
-            let relation = integers(BuildOptions::new(), random_rows::<ARITY>(rows, 1 << 14)).relation("e").unwrap();
+            let relation = integers(BuildOptions::new(), random_rows::<ARITY>(rows, 1 << 14))
+                .relation("e")
+                .unwrap();
             let visits = random_rows::<ARITY>(40, 1 << 14).map(|row| {
-                let pattern: Vec<_> = (0..ARITY).map(|column| if column < specified { Match::is(row[column]) } else { Match::Any }).collect();
+                let pattern: Vec<_> = (0..ARITY)
+                    .map(
+                        |column| {
+                            if column < specified { Match::is(row[column]) } else { Match::Any }
+                        },
+                    )
+                    .collect();
                 let mut scan = relation.scan(&pattern).unwrap();
                 scan.by_ref().count();
                 scan.nodes_visited()
@@ -92,7 +122,9 @@ fn partial_matches_visit_about_n_to_the_one_minus_s_over_r_nodes() {
         });
         (many / few).log(64.0)
     }
-    for (exponent, expected) in [(growth::<2>(1), 1.0 / 2.0), (growth::<3>(1), 2.0 / 3.0), (growth::<3>(2), 1.0 / 3.0)] {
+    for (exponent, expected) in
+        [(growth::<2>(1), 1.0 / 2.0), (growth::<3>(1), 2.0 / 3.0), (growth::<3>(2), 1.0 / 3.0)]
+    {
         assert!((exponent - expected).abs() < 0.1, "{exponent} for {expected}");
     }
 }

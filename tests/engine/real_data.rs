@@ -7,7 +7,10 @@ use quadrille::{BuildOptions, Database, Input, Strategy, Type};
 use quadrille_tests::{database_of, file_of};
 
 fn path(name: &str) -> PathBuf {
-    PathBuf::from(std::env::var_os("QUADRILLE_DATA").expect("QUADRILLE_DATA names the data's folder")).join(name)
+    PathBuf::from(
+        std::env::var_os("QUADRILLE_DATA").expect("QUADRILLE_DATA names the data's folder"),
+    )
+    .join(name)
 }
 
 fn load(input: Input) -> Database {
@@ -21,10 +24,21 @@ fn workload(name: &str) -> Vec<Vec<String>> {
 }
 
 fn check(database: &Database, line: &[String]) {
-    let (run, expected) = (database.prepare(&line[line.len() - 2]).unwrap().run(), line[line.len() - 1].parse::<u64>().unwrap());
+    let (run, expected) = (
+        database.prepare(&line[line.len() - 2]).unwrap().run(),
+        line[line.len() - 1].parse::<u64>().unwrap(),
+    );
     assert_eq!(run.count(), Ok(expected), "{line:?}");
-    assert_eq!(run.clone().memory(2 << 20).portable_kernels(true).count(), Ok(expected), "{line:?}");
-    assert_eq!(run.limit(1_000_000).for_each_batch(|_| true).unwrap().rows, expected.min(1_000_000), "{line:?}");
+    assert_eq!(
+        run.clone().memory(2 << 20).portable_kernels(true).count(),
+        Ok(expected),
+        "{line:?}"
+    );
+    assert_eq!(
+        run.limit(1_000_000).for_each_batch(|_| true).unwrap().rows,
+        expected.min(1_000_000),
+        "{line:?}"
+    );
 }
 
 #[test]
@@ -32,7 +46,10 @@ fn check(database: &Database, line: &[String]) {
 fn wikidata_loads_compactly_and_every_count_is_right() {
     let database = load(Input::path(path("data/wikidata")));
     let relations = database.relations().unwrap();
-    assert_eq!((relations.len(), relations.iter().map(|relation| relation.rows()).sum()), (849, 22_230_898u64));
+    assert_eq!(
+        (relations.len(), relations.iter().map(|relation| relation.rows()).sum()),
+        (849, 22_230_898u64)
+    );
     assert!(database.bytes() as f64 / 22_230_898.0 < 2.9);
     database.verify().unwrap();
     let lines = [workload("wikidata"), workload("wikidata-heavy")].concat();
@@ -51,7 +68,16 @@ fn every_count_on_the_snap_graphs_is_right() {
     assert_eq!(lines.len(), 32);
     for lines in lines.chunk_by(|a, b| a[1] == b[1]) {
         let mut files = path("data/snap").read_dir().unwrap().map(|entry| entry.unwrap().path());
-        let database = load(Input::path(files.find(|file| file.file_name().unwrap().to_str().unwrap().starts_with(&lines[0][1])).unwrap()).named("e"));
+        let database = load(
+            Input::path(
+                files
+                    .find(|file| {
+                        file.file_name().unwrap().to_str().unwrap().starts_with(&lines[0][1])
+                    })
+                    .unwrap(),
+            )
+            .named("e"),
+        );
         lines.iter().for_each(|line| check(&database, line));
     }
 }
@@ -63,15 +89,26 @@ fn the_other_data_sets_load_with_no_options() {
         let relation = database.relation(name).unwrap();
         (relation.rows(), relation.columns().iter().map(|column| column.kind()).collect::<Vec<_>>())
     };
-    assert_eq!(shape(&load(Input::path(path("data/codex"))), "triples"), (185_584, vec![Type::Text; 3]));
-    assert_eq!(shape(&load(Input::path(path("data/snap"))), "bitcoin"), (24_186, vec![Type::Int, Type::Int, Type::Int, Type::Float]));
+    assert_eq!(
+        shape(&load(Input::path(path("data/codex"))), "triples"),
+        (185_584, vec![Type::Text; 3])
+    );
+    assert_eq!(
+        shape(&load(Input::path(path("data/snap"))), "bitcoin"),
+        (24_186, vec![Type::Int, Type::Int, Type::Int, Type::Float])
+    );
     for folder in ["example", "sf0.003"].map(|name| path("data/lsqb").join(name)) {
         let database = load(Input::path(&folder));
         assert_eq!(database.relations().unwrap().len(), 36);
         for relation in database.relations().unwrap() {
-            let text = std::fs::read_to_string(folder.join(format!("{}.csv", relation.name()))).unwrap();
+            let text =
+                std::fs::read_to_string(folder.join(format!("{}.csv", relation.name()))).unwrap();
             let rows: std::collections::BTreeSet<&str> = text.lines().skip(1).collect();
-            assert!(quadrille_tests::sorted(relation.to_query().run()).unwrap().iter().eq(rows), "{}", relation.name());
+            assert!(
+                quadrille_tests::sorted(relation.to_query().run()).unwrap().iter().eq(rows),
+                "{}",
+                relation.name()
+            );
             assert!(relation.columns().iter().all(|column| column.kind() == Type::Int));
         }
     }
@@ -83,13 +120,29 @@ fn the_w3c_n_triples_files_load_or_are_refused_as_their_manifest_says() {
     let folder = path("data/w3c-n-triples");
     let query = "q(kind, file) :- manifest(test, <http://www.w3.org/1999/02/22-rdf-syntax-ns#type>, kind),
                                   manifest(test, <http://www.w3.org/2001/sw/DataAccess/tests/test-manifest#action>, file).";
-    let tests = load(Input::path(folder.join("manifest.ttl"))).prepare(query).unwrap().run().rows().unwrap();
+    let tests = load(Input::path(folder.join("manifest.ttl")))
+        .prepare(query)
+        .unwrap()
+        .run()
+        .rows()
+        .unwrap();
     let checked = tests.map(Result::unwrap).map(|test| {
-        let file = folder.join(test.get::<&str>(1).unwrap().trim_start_matches("<file:///").trim_end_matches('>'));
+        let file = folder.join(
+            test.get::<&str>(1).unwrap().trim_start_matches("<file:///").trim_end_matches('>'),
+        );
         // The suite's one empty file may be missing from a copy of it.
-        let input = if file.exists() { Input::path(&file) } else { Input::stream("empty.nt", std::io::empty()) };
+        let input = if file.exists() {
+            Input::path(&file)
+        } else {
+            Input::stream("empty.nt", std::io::empty())
+        };
         let outcome = file_of(BuildOptions::new(), |builder| builder.load([input]));
-        assert_eq!(outcome.is_ok(), test.get::<&str>(0).unwrap().contains("Positive"), "{file:?}: {:?}", outcome.err());
+        assert_eq!(
+            outcome.is_ok(),
+            test.get::<&str>(0).unwrap().contains("Positive"),
+            "{file:?}: {:?}",
+            outcome.err()
+        );
     });
     assert!(checked.count() >= 68);
 }

@@ -10,7 +10,8 @@ use quadrille_tests::{columns, integers, random_rows};
 /// Queries that would run for days, each in another move or stage.
 fn endless() -> impl Iterator<Item = Run> {
     let database = integers(BuildOptions::new(), random_rows::<2>(60_000, 400));
-    let clique: Vec<_> = (0..8).flat_map(|a| (0..a).map(move |b| format!("e(v{b}, v{a})"))).collect();
+    let clique: Vec<_> =
+        (0..8).flat_map(|a| (0..a).map(move |b| format!("e(v{b}, v{a})"))).collect();
     let (clique, path) = (clique.join(", "), "e(a, b), e(b, c), e(c, d), e(d, f), e(f, g)");
     let texts = [
         clique.clone(),
@@ -20,7 +21,9 @@ fn endless() -> impl Iterator<Item = Run> {
         "SELECT 1 FROM e a, e b, e c".into(),
     ];
     let runs = texts.map(|text| database.prepare(&text).unwrap().run());
-    runs.into_iter().flat_map(|run| [run.clone().strategy(Strategy::Lockstep), run.clone().memory(64 << 10), run])
+    runs.into_iter().flat_map(|run| {
+        [run.clone().strategy(Strategy::Lockstep), run.clone().memory(64 << 10), run]
+    })
 }
 
 #[test]
@@ -49,9 +52,16 @@ fn dropping_an_iterator_stops_its_threads() {
 
 #[test]
 fn a_scan_is_asked_to_stop_at_short_intervals_of_work() {
-    let (database, asked) = (integers(BuildOptions::new(), random_rows::<2>(1 << 19, 1 << 16)), Arc::new(AtomicU64::new(0)));
+    let (database, asked) = (
+        integers(BuildOptions::new(), random_rows::<2>(1 << 19, 1 << 16)),
+        Arc::new(AtomicU64::new(0)),
+    );
     let counter = asked.clone();
-    let run = database.prepare("e(a, b), e(b, c)").unwrap().run().cancel_if(move || counter.fetch_add(1, Relaxed) == u64::MAX);
+    let run = database
+        .prepare("e(a, b), e(b, c)")
+        .unwrap()
+        .run()
+        .cancel_if(move || counter.fetch_add(1, Relaxed) == u64::MAX);
     assert!(run.count_with_stats().unwrap().work / asked.load(Relaxed) < 30_000);
 }
 
@@ -69,7 +79,9 @@ fn readers_see_one_whole_version_while_the_file_is_replaced() {
     let path = folder.path().join("a.qdr");
     let write = |version: i64| {
         let mut builder = Builder::create(&path, BuildOptions::new().replace(true)).unwrap();
-        builder.add_rows("e", &columns(2, Type::Int), (0..3000 + version).map(|i| [version, i])).unwrap();
+        builder
+            .add_rows("e", &columns(2, Type::Int), (0..3000 + version).map(|i| [version, i]))
+            .unwrap();
         builder.finish().unwrap();
     };
     write(0);
@@ -79,9 +91,22 @@ fn readers_see_one_whole_version_while_the_file_is_replaced() {
         for _ in 0..4 {
             scope.spawn(|| {
                 for _ in 0..100 {
-                    for query in [shared.clone(), Database::open(&path).unwrap().prepare("q(v, count()) :- e(v, _).").unwrap()] {
-                        let rows: Vec<_> = query.run().rows().unwrap().map(Result::unwrap).collect();
-                        assert_eq!((rows.len(), rows[0].get::<i64>(1).unwrap() - rows[0].get::<i64>(0).unwrap()), (1, 3000));
+                    for query in [
+                        shared.clone(),
+                        Database::open(&path)
+                            .unwrap()
+                            .prepare("q(v, count()) :- e(v, _).")
+                            .unwrap(),
+                    ] {
+                        let rows: Vec<_> =
+                            query.run().rows().unwrap().map(Result::unwrap).collect();
+                        assert_eq!(
+                            (
+                                rows.len(),
+                                rows[0].get::<i64>(1).unwrap() - rows[0].get::<i64>(0).unwrap()
+                            ),
+                            (1, 3000)
+                        );
                     }
                 }
             });
@@ -94,7 +119,14 @@ fn readers_see_one_whole_version_while_the_file_is_replaced() {
 #[test]
 fn a_database_read_into_memory_outlives_the_truncation_of_its_file() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, quadrille_tests::file_of(BuildOptions::new(), |builder| builder.add_rows("e", &columns(1, Type::Int), [[7]])).unwrap()).unwrap();
+    std::fs::write(
+        &file,
+        quadrille_tests::file_of(BuildOptions::new(), |builder| {
+            builder.add_rows("e", &columns(1, Type::Int), [[7]])
+        })
+        .unwrap(),
+    )
+    .unwrap();
     let database = Database::read(&file).unwrap();
     file.as_file().set_len(0).unwrap();
     assert_eq!(database.prepare("e(7)").unwrap().run().count(), Ok(1));
@@ -103,7 +135,9 @@ fn a_database_read_into_memory_outlives_the_truncation_of_its_file() {
 #[test]
 fn what_cannot_be_sharded_is_refused() {
     let database = integers(BuildOptions::new(), [[1, 2]]);
-    let refusal = |text: &str, index| database.prepare(text).unwrap().run().shard(index, 2).count().unwrap_err().to_string();
+    let refusal = |text: &str, index| {
+        database.prepare(text).unwrap().run().shard(index, 2).count().unwrap_err().to_string()
+    };
     assert!(refusal("q(count()) :- e(_, _).", 0).contains("without groups"));
     assert!(refusal("SELECT * FROM e LIMIT 1", 0).contains("limit"));
     assert!(refusal("e(a, b)", 2).contains("less than"));
@@ -111,7 +145,12 @@ fn what_cannot_be_sharded_is_refused() {
 
 #[test]
 fn shards_of_a_join_are_balanced() {
-    let query = integers(BuildOptions::new(), random_rows::<2>(100_000, 5000)).prepare("e(a, b), e(b, c), a < b").unwrap();
-    let (whole, shards) = (query.run().count().unwrap(), (0..8).map(|index| query.run().shard(index, 8).count().unwrap()));
+    let query = integers(BuildOptions::new(), random_rows::<2>(100_000, 5000))
+        .prepare("e(a, b), e(b, c), a < b")
+        .unwrap();
+    let (whole, shards) = (
+        query.run().count().unwrap(),
+        (0..8).map(|index| query.run().shard(index, 8).count().unwrap()),
+    );
     assert!(shards.max().unwrap() * 8 < whole * 11 / 10);
 }

@@ -11,14 +11,21 @@ fn results_keep_duplicates_and_follow_three_valued_logic() {
     assert_eq!(answer("SELECT city FROM person"), ["Oslo", "Oslo", "Zürich", "∅"]);
     assert_eq!(answer("SELECT id FROM person WHERE NOT (city = 'Oslo')"), ["2"]);
     assert_eq!(answer("SELECT id FROM person WHERE id NOT IN (1, NULL)"), [""; 0]);
-    assert_eq!(answer("SELECT 'all', count(*), count(city) FROM person WHERE born >= DATE '1971-01-01'"), ["all|2|1"]);
+    assert_eq!(
+        answer("SELECT 'all', count(*), count(city) FROM person WHERE born >= DATE '1971-01-01'"),
+        ["all|2|1"]
+    );
     let either = "SELECT id FROM person p WHERE city IS NULL OR EXISTS (SELECT 1 FROM person o WHERE o.city = p.city AND o.id > p.id)";
     assert_eq!(answer(either), ["1", "3"]);
 }
 
 #[test]
 fn unquoted_names_ignore_case_and_parameters_are_numbered_as_written() {
-    let query = people().prepare("select ID, ? AS Tag from PERSON where \"odd name\" = ? order by Born desc, 1 limit 2").unwrap();
+    let query = people()
+        .prepare(
+            "select ID, ? AS Tag from PERSON where \"odd name\" = ? order by Born desc, 1 limit 2",
+        )
+        .unwrap();
     assert!(query.columns().iter().map(Column::name).eq(["id", "Tag"]));
     assert_eq!(listed(query.run().bind("1", "x").bind("2", false)).unwrap(), ["3|x", "2|x"]);
 }
@@ -48,6 +55,9 @@ fn what_is_not_supported_is_refused_by_name() {
         ("SELECT id FROM person WHERE", "^"),
     ] {
         let error = database.prepare(text).unwrap_err().to_string();
-        assert!(error.lines().next().unwrap().contains(name) || (name == "^" && error.ends_with(name)), "{text}: {error}");
+        assert!(
+            error.lines().next().unwrap().contains(name) || (name == "^" && error.ends_with(name)),
+            "{text}: {error}"
+        );
     }
 }

@@ -4,7 +4,10 @@
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use quadrille::{BuildOptions, Builder, Column, Database, ErrorKind, Input, Match, Relation, Run, Strategy, Type, Value};
+use quadrille::{
+    BuildOptions, Builder, Column, Database, ErrorKind, Input, Match, Relation, Run, Strategy,
+    Type, Value,
+};
 
 use crate::{database_of, forge};
 
@@ -21,18 +24,33 @@ pub fn reader(contents: &[u8]) {
         let everything = vec![Match::Any; relation.columns().len()];
         let scanned = relation.scan(&everything).and_then(Iterator::collect::<Result<Vec<_>, _>>);
         if sound {
-            assert_eq!(scanned.as_ref().map(|rows| rows.len() as u64), Ok(relation.rows()), "a file that verifies reads whole");
+            assert_eq!(
+                scanned.as_ref().map(|rows| rows.len() as u64),
+                Ok(relation.rows()),
+                "a file that verifies reads whole"
+            );
         }
         for row in scanned.iter().flatten().step_by(97) {
             let found = relation.contains(row.values());
-            assert!(!sound || relation.columns().iter().any(|column| column.kind() == Type::Term) || found != Ok(false), "a row is not found");
+            assert!(
+                !sound
+                    || relation.columns().iter().any(|column| column.kind() == Type::Term)
+                    || found != Ok(false),
+                "a row is not found"
+            );
         }
         drop(relation.density(3, 5));
         drop(walk(relation));
         for query in queries(relation).iter().filter_map(|text| database.prepare(text).ok()) {
             drop(bounded(query.run()).count());
             drop(bounded(query.run()).limit(600).for_each_batch(|_| true));
-            drop(bounded(query.run()).shard(1, 2).strategy(Strategy::Lockstep).timeout(Duration::from_millis(2)).count());
+            drop(
+                bounded(query.run())
+                    .shard(1, 2)
+                    .strategy(Strategy::Lockstep)
+                    .timeout(Duration::from_millis(2))
+                    .count(),
+            );
         }
     }
 }
@@ -50,30 +68,62 @@ fn walk(relation: &Relation) -> quadrille::Result<()> {
 
 fn queries(relation: &Relation) -> [String; 4] {
     let atom = |first: &str, second: &str| {
-        let arguments = [first, second].into_iter().chain(std::iter::repeat("_")).take(relation.columns().len());
-        format!("`{}`({})", relation.name().replace('`', "``"), arguments.collect::<Vec<_>>().join(", "))
+        let arguments = [first, second]
+            .into_iter()
+            .chain(std::iter::repeat("_"))
+            .take(relation.columns().len());
+        format!(
+            "`{}`({})",
+            relation.name().replace('`', "``"),
+            arguments.collect::<Vec<_>>().join(", ")
+        )
     };
     [
         format!("{}, {}, {}, a < b", atom("a", "b"), atom("b", "c"), atom("a", "c")),
         format!("{}, {}, !{}", atom("a", "b"), atom("a", "c"), atom("b", "c")),
-        format!("d(a, count()) :- {}. q(n, max(a)) :- d(a, n), {}.", atom("a", "_"), atom("a", "_")),
+        format!(
+            "d(a, count()) :- {}. q(n, max(a)) :- d(a, n), {}.",
+            atom("a", "_"),
+            atom("a", "_")
+        ),
         atom("a", "b"),
     ]
 }
 
 static SAMPLE: LazyLock<Database> = LazyLock::new(|| {
     database_of(BuildOptions::new(), |builder| {
-        builder.add_rows("e", &["a", "b"].map(|name| Column::new(name, Type::Int)), crate::random_rows::<2>(30, 8))?;
-        let columns = [("id", Type::Int), ("name", Type::Text), ("born", Type::Date), ("score", Type::Float), ("ok", Type::Bool)];
-        let row = |id: i32| [id.into(), format!("n{id}").into(), Value::Date(id), (id > 1).then_some(0.5).into(), true.into()];
+        builder.add_rows(
+            "e",
+            &["a", "b"].map(|name| Column::new(name, Type::Int)),
+            crate::random_rows::<2>(30, 8),
+        )?;
+        let columns = [
+            ("id", Type::Int),
+            ("name", Type::Text),
+            ("born", Type::Date),
+            ("score", Type::Float),
+            ("ok", Type::Bool),
+        ];
+        let row = |id: i32| {
+            [
+                id.into(),
+                format!("n{id}").into(),
+                Value::Date(id),
+                (id > 1).then_some(0.5).into(),
+                true.into(),
+            ]
+        };
         builder.add_rows("p", &columns.map(|(name, kind)| Column::new(name, kind)), (0..4).map(row))
     })
 });
 
 /// Prepares and runs `text`. Where it has an answer, counting and listing must agree.
 pub fn query(text: &[u8]) {
-    let Some(Ok(query)) = str::from_utf8(text).ok().map(|text| SAMPLE.prepare(text)) else { return };
-    let run = bounded(query.parameters().fold(query.run(), |run, (name, _)| run.bind_text(name, "1")));
+    let Some(Ok(query)) = str::from_utf8(text).ok().map(|text| SAMPLE.prepare(text)) else {
+        return;
+    };
+    let run =
+        bounded(query.parameters().fold(query.run(), |run, (name, _)| run.bind_text(name, "1")));
     drop(run.explain(false));
     if let (Ok(count), Ok(listed)) = (run.count(), run.for_each_batch(|_| true)) {
         assert_eq!(count, listed.rows);
@@ -85,7 +135,10 @@ pub fn input(bytes: &[u8]) {
     const NAMES: [&str; 8] = ["f", "f.csv", "f.tsv", "f.jsonl", "f.mtx", "f.nt", "f.nq", "f.ttl"];
     let Some((&choice, bytes)) = bytes.split_first() else { return };
     // Arrow's own decoders are not ours to fuzz, and databases have their own target.
-    if [&b"PAR1"[..], b"ARROW1", b"\xff\xff\xff\xff", b"\x89QDR"].iter().any(|magic| bytes.starts_with(magic)) {
+    if [&b"PAR1"[..], b"ARROW1", b"\xff\xff\xff\xff", b"\x89QDR"]
+        .iter()
+        .any(|magic| bytes.starts_with(magic))
+    {
         return;
     }
     let input = Input::stream(NAMES[usize::from(choice % 8)], std::io::Cursor::new(bytes.to_vec()));

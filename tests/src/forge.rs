@@ -12,7 +12,13 @@ pub fn contents(file: &[u8]) -> Vec<u8> {
     let header = Header::parse(file).expect("a database");
     let body = &file[PAGE_SIZE..header.table().offset() as usize];
     let used = body.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
-    [header.catalog.as_bytes(), header.relations.as_bytes(), header.dictionary.as_bytes(), &body[..used]].concat()
+    [
+        header.catalog.as_bytes(),
+        header.relations.as_bytes(),
+        header.dictionary.as_bytes(),
+        &body[..used],
+    ]
+    .concat()
 }
 
 /// The file that has these [`contents`], if they are long enough to hold the header's fields.

@@ -6,7 +6,10 @@ pub mod forge;
 use quadrille::{BuildOptions, Builder, Column, Database, Run, Type};
 
 /// The file of the database that `fill` builds.
-pub fn file_of(options: BuildOptions, fill: impl FnOnce(&mut Builder) -> quadrille::Result<()>) -> quadrille::Result<Vec<u8>> {
+pub fn file_of(
+    options: BuildOptions,
+    fill: impl FnOnce(&mut Builder) -> quadrille::Result<()>,
+) -> quadrille::Result<Vec<u8>> {
     let folder = tempfile::tempdir().expect("a temporary folder");
     let path = folder.path().join("test.qdr");
     let mut builder = Builder::create(&path, options)?;
@@ -16,7 +19,10 @@ pub fn file_of(options: BuildOptions, fill: impl FnOnce(&mut Builder) -> quadril
 }
 
 /// The database that `fill` builds, in memory.
-pub fn database_of(options: BuildOptions, fill: impl FnOnce(&mut Builder) -> quadrille::Result<()>) -> Database {
+pub fn database_of(
+    options: BuildOptions,
+    fill: impl FnOnce(&mut Builder) -> quadrille::Result<()>,
+) -> Database {
     file_of(options, fill).and_then(Database::from_bytes).expect("a sound database")
 }
 
@@ -26,20 +32,30 @@ pub fn columns(arity: usize, kind: Type) -> Vec<Column> {
 }
 
 /// A database whose one relation, `e`, has these rows of integers.
-pub fn integers<const ARITY: usize>(options: BuildOptions, rows: impl IntoIterator<Item = [i64; ARITY]>) -> Database {
+pub fn integers<const ARITY: usize>(
+    options: BuildOptions,
+    rows: impl IntoIterator<Item = [i64; ARITY]>,
+) -> Database {
     database_of(options, |builder| builder.add_rows("e", &columns(ARITY, Type::Int), rows))
 }
 
 /// `count` seeded random rows of integers below `limit`.
-pub fn random_rows<const ARITY: usize>(count: usize, limit: i64) -> impl Iterator<Item = [i64; ARITY]> {
+pub fn random_rows<const ARITY: usize>(
+    count: usize,
+    limit: i64,
+) -> impl Iterator<Item = [i64; ARITY]> {
     let mut random = fastrand::Rng::with_seed(count as u64);
     (0..count).map(move |_| [0; ARITY].map(|_| random.i64(0..limit)))
 }
 
 /// The rows of an answer in the order given, each as its cells joined by `|`. Null is `∅`.
 pub fn listed(run: Run) -> quadrille::Result<Vec<String>> {
-    let spell = |value: &quadrille::Value<'_>| if value.kind() == Type::Null { "∅".into() } else { value.to_string() };
-    run.rows()?.map(|row| Ok(row?.values().iter().map(spell).collect::<Vec<_>>().join("|"))).collect()
+    let spell = |value: &quadrille::Value<'_>| {
+        if value.kind() == Type::Null { "∅".into() } else { value.to_string() }
+    };
+    run.rows()?
+        .map(|row| Ok(row?.values().iter().map(spell).collect::<Vec<_>>().join("|")))
+        .collect()
 }
 
 /// The same, sorted as text.

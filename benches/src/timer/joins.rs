@@ -13,7 +13,10 @@ use crate::{Outcome, best_of};
 
 /// The answer and the seconds of each of the job's queries.
 pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
-    let (threads, memory) = (job["threads"].as_u64().unwrap_or(1) as usize, job["memory"].as_u64().unwrap_or(256 << 20) as usize);
+    let (threads, memory) = (
+        job["threads"].as_u64().unwrap_or(1) as usize,
+        job["memory"].as_u64().unwrap_or(256 << 20) as usize,
+    );
     let mut relations = HashMap::new();
     let time_one = |query: &Json| {
         let query = query.as_str().ok_or("a query is not text")?;
@@ -25,7 +28,10 @@ pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
             "rows" => best_of(|| Ok(consume(&run()?)?.1))?,
             "leapfrog" => {
                 let pattern = Pattern::parse(query);
-                pattern.atoms.iter().try_for_each(|(name, _)| read(database, name, &mut relations))?;
+                pattern
+                    .atoms
+                    .iter()
+                    .try_for_each(|(name, _)| read(database, name, &mut relations))?;
                 let join = Leapfrog::new(&pattern, |name| &relations[name]);
                 best_of(|| Ok(join.count(threads)))?
             }
@@ -46,17 +52,31 @@ fn consume(run: &Run) -> Outcome<(u64, u64)> {
     let total = AtomicU64::new(0);
     let stats = run.for_each_batch(|batch| {
         let cells = (0..).map_while(|column| batch.ints(column));
-        total.fetch_add(cells.map(|ints| ints.iter().sum::<i64>() as u64).fold(0, u64::wrapping_add), Relaxed);
+        total.fetch_add(
+            cells.map(|ints| ints.iter().sum::<i64>() as u64).fold(0, u64::wrapping_add),
+            Relaxed,
+        );
         true
     })?;
     Ok((stats.rows, total.into_inner()))
 }
 
-fn read(database: &Database, name: &str, relations: &mut HashMap<String, Vec<Vec<u32>>>) -> Outcome<()> {
+fn read(
+    database: &Database,
+    name: &str,
+    relations: &mut HashMap<String, Vec<Vec<u32>>>,
+) -> Outcome<()> {
     if !relations.contains_key(name) {
         let relation = database.relation(name)?;
-        let narrow = |row: quadrille::Row| (0..row.values().len()).map(|column| Ok(row.get::<i64>(column)?.try_into()?)).collect::<Outcome<_>>();
-        let rows = relation.scan(&vec![Match::Any; relation.columns().len()])?.map(|row| narrow(row?)).collect::<Outcome<_>>()?;
+        let narrow = |row: quadrille::Row| {
+            (0..row.values().len())
+                .map(|column| Ok(row.get::<i64>(column)?.try_into()?))
+                .collect::<Outcome<_>>()
+        };
+        let rows = relation
+            .scan(&vec![Match::Any; relation.columns().len()])?
+            .map(|row| narrow(row?))
+            .collect::<Outcome<_>>()?;
         relations.insert(name.to_owned(), rows);
     }
     Ok(())

@@ -9,38 +9,67 @@ use crate::{Outcome, best_of};
 pub fn time(database: &Database, job: &Json) -> Outcome<Json> {
     let rows: Vec<[i64; 2]> = serde_json::from_value(job["rows"].clone())?;
     let mut results = json!({});
-    let mut time = |name: &str, rows: &[[i64; 2]], look_up: &mut dyn FnMut([i64; 2]) -> Outcome<usize>| {
-        let (found, seconds) = best_of(|| rows.iter().map(|&row| look_up(row)).sum::<Outcome<usize>>())?;
-        results[name] = json!([found, seconds / rows.len() as f64]);
-        Outcome::Ok(())
+    let mut time =
+        |name: &str, rows: &[[i64; 2]], look_up: &mut dyn FnMut([i64; 2]) -> Outcome<usize>| {
+            let (found, seconds) =
+                best_of(|| rows.iter().map(|&row| look_up(row)).sum::<Outcome<usize>>())?;
+            results[name] = json!([found, seconds / rows.len() as f64]);
+            Outcome::Ok(())
+        };
+    let (relation, few) = (
+        database.relation("e")?,
+        &rows[..rows.len().min(job["few"].as_u64().unwrap_or(0) as usize)],
+    );
+    let scan = |pattern: [Match<'_>; 2]| {
+        Ok(relation.scan(&pattern)?.collect::<Result<Vec<_>, _>>()?.len())
     };
-    let (relation, few) = (database.relation("e")?, &rows[..rows.len().min(job["few"].as_u64().unwrap_or(0) as usize)]);
-    let scan = |pattern: [Match<'_>; 2]| Ok(relation.scan(&pattern)?.collect::<Result<Vec<_>, _>>()?.len());
-    let query = |text: String| Ok(database.prepare(&text)?.run().rows()?.collect::<Result<Vec<_>, _>>()?.len());
+    let query = |text: String| {
+        Ok(database.prepare(&text)?.run().rows()?.collect::<Result<Vec<_>, _>>()?.len())
+    };
     time("whole", &rows, &mut |row| Ok(relation.contains(&row.map(Into::into))?.into()))?;
     time("query first", few, &mut |[a, _]| query(format!("e({a}, b)")))?;
     time("query second", few, &mut |[_, b]| query(format!("e(a, {b})")))?;
     if job["trie"] == true {
         let prepared = database.prepare("e($a, b)")?;
         time("first", &rows, &mut |[a, _]| scan([Match::is(a), Match::Any]))?;
-        time("prepared", &rows, &mut |[a, _]| Ok(prepared.run().bind("a", a).rows()?.collect::<Result<Vec<_>, _>>()?.len()))?;
+        time("prepared", &rows, &mut |[a, _]| {
+            Ok(prepared.run().bind("a", a).rows()?.collect::<Result<Vec<_>, _>>()?.len())
+        })?;
     }
     if let Some(path) = job["sqlite"].as_str() {
         // Read-only, mapped, and with no locking between statements: SQLite at its fastest.
-        let connection = rusqlite::Connection::open_with_flags(path, rusqlite::OpenFlags::SQLITE_OPEN_READ_ONLY | rusqlite::OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
-        connection.execute_batch("PRAGMA mmap_size = 2000000000; PRAGMA cache_size = -1000000; BEGIN")?;
-        let (mut whole, mut first) = (connection.prepare("SELECT 1 FROM e WHERE a = ? AND b = ?")?, connection.prepare("SELECT b FROM e WHERE a = ?")?);
+        let connection = rusqlite::Connection::open_with_flags(
+            path,
+            rusqlite::OpenFlags::SQLITE_OPEN_READ_ONLY | rusqlite::OpenFlags::SQLITE_OPEN_NO_MUTEX,
+        )?;
+        connection
+            .execute_batch("PRAGMA mmap_size = 2000000000; PRAGMA cache_size = -1000000; BEGIN")?;
+        let (mut whole, mut first) = (
+            connection.prepare("SELECT 1 FROM e WHERE a = ? AND b = ?")?,
+            connection.prepare("SELECT b FROM e WHERE a = ?")?,
+        );
         time("sqlite whole", &rows, &mut |row| Ok(whole.exists(row)?.into()))?;
-        time("sqlite first", &rows, &mut |[a, _]| Ok(first.query_map([a], |row| row.get::<_, i64>(0))?.collect::<Result<Vec<_>, _>>()?.len()))?;
+        time("sqlite first", &rows, &mut |[a, _]| {
+            Ok(first
+                .query_map([a], |row| row.get::<_, i64>(0))?
+                .collect::<Result<Vec<_>, _>>()?
+                .len())
+        })?;
     }
     // A fresh mapping has touched nothing, so it shows what a cold lookup reads.
-    for (name, pattern) in [("whole", [true, true]), ("first", [true, false]), ("second", [false, true])] {
-        let pages = few.iter().take(20).map(|row| {
-            let cold = Database::open(crate::text(job, "database")?)?;
-            cold.relation("e")?.count(&[0, 1].map(|column| if pattern[column] { Match::is(row[column]) } else { Match::Any }))?;
-            Ok(cold.pages_touched() as f64)
-        });
-        results[format!("pages {name}")] = (pages.sum::<Outcome<f64>>()? / few.len().min(20) as f64).into();
+    for (name, pattern) in
+        [("whole", [true, true]), ("first", [true, false]), ("second", [false, true])]
+    {
+        let pages =
+            few.iter().take(20).map(|row| {
+                let cold = Database::open(crate::text(job, "database")?)?;
+                cold.relation("e")?.count(&[0, 1].map(|column| {
+                    if pattern[column] { Match::is(row[column]) } else { Match::Any }
+                }))?;
+                Ok(cold.pages_touched() as f64)
+            });
+        results[format!("pages {name}")] =
+            (pages.sum::<Outcome<f64>>()? / few.len().min(20) as f64).into();
     }
     Ok(results)
 }

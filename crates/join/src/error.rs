@@ -3,7 +3,8 @@
 use std::io;
 use std::time::Duration;
 
-use quadrille_query::QueryError;
+use quadrille_format::Code;
+use quadrille_query::{QueryError, Variable};
 use quadrille_reader::Damage;
 
 /// Why a query gave no whole answer.
@@ -40,6 +41,9 @@ pub enum Halt {
     /// A move has outgrown its memory or its allowance of work, and has emitted nothing.
     /// The cell is split instead.
     Outgrown,
+    /// A move has found that one code of a variable has most of an atom's rows, and has emitted
+    /// nothing. That code gets a cell of its own.
+    Hub(Variable, Code),
     Failed(Box<JoinError>),
 }
 

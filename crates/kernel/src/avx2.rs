@@ -160,8 +160,10 @@ pub fn marked(values: &Block, rows: usize, bitmap: &[[u32; 2]], base: u32, shift
 #[inline]
 #[target_feature(enable = "avx2")]
 fn count_ones(lanes: __m256i) -> __m256i {
-    let table = _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
-    let of_nibbles = |lanes| _mm256_shuffle_epi8(table, _mm256_and_si256(lanes, _mm256_set1_epi8(15)));
+    let table =
+        _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
+    let of_nibbles =
+        |lanes| _mm256_shuffle_epi8(table, _mm256_and_si256(lanes, _mm256_set1_epi8(15)));
     let of_bytes = _mm256_add_epi8(of_nibbles(lanes), of_nibbles(_mm256_srli_epi32::<4>(lanes)));
     _mm256_madd_epi16(_mm256_maddubs_epi16(of_bytes, _mm256_set1_epi8(1)), _mm256_set1_epi16(1))
 }
@@ -173,10 +175,14 @@ pub fn rank(words: &[[u32; 2]], values: &[u32], base: u32, shift: u32, places: &
     let last = u32::try_from(words.len() - 1).unwrap_or(u32::MAX);
     places.iter_mut().for_each(|place| *place = last.min(*place));
     let whole = places.len().min(values.len()) / LANES * LANES;
-    for (places, values) in places.as_chunks_mut::<LANES>().0.iter_mut().zip(values.as_chunks::<LANES>().0) {
+    for (places, values) in
+        places.as_chunks_mut::<LANES>().0.iter_mut().zip(values.as_chunks::<LANES>().0)
+    {
         // Eight plain loads of a pair are faster than two gathers.
         // SAFETY: every place has just been clamped to the last word.
-        let pair = |lane: usize| unsafe { words.as_ptr().add(places[lane] as usize).cast::<i64>().read_unaligned() };
+        let pair = |lane: usize| unsafe {
+            words.as_ptr().add(places[lane] as usize).cast::<i64>().read_unaligned()
+        };
         let low = _mm256_castsi256_ps(_mm256_setr_epi64x(pair(0), pair(1), pair(4), pair(5)));
         let high = _mm256_castsi256_ps(_mm256_setr_epi64x(pair(2), pair(3), pair(6), pair(7)));
         let bits = _mm256_castps_si256(_mm256_shuffle_ps::<0b10_00_10_00>(low, high));
@@ -204,24 +210,9 @@ pub fn compress(values: &mut Block, mask: Mask) {
 }
 
 #[inline]
-#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-pub fn count_marked(indexes: &[u32], marks: &[u8], mark: u8) -> usize {
-    let Some(last) = marks.len().checked_sub(4) else { return 0 };
-    let (last, mut count) = (splat(last.min(i32::MAX as usize) as u32), 0);
-    for lanes in indexes.chunks(LANES) {
-        let present = _mm256_cmpgt_epi32(splat(lanes.len() as u32), lane_numbers());
-        // SAFETY: only the lanes in `present` are read, and `lanes` has those.
-        let index = unsafe { _mm256_maskload_epi32(lanes.as_ptr().cast(), present) };
-        let inside = _mm256_and_si256(present, at_most(index, last));
-        // SAFETY: only lanes in `inside` are read, and four bytes of `marks` start at each.
-        let bytes = unsafe {
-            _mm256_mask_i32gather_epi32::<1>(splat(0), marks.as_ptr().cast(), index, inside)
-        };
-        let equal = _mm256_cmpeq_epi32(_mm256_and_si256(bytes, splat(0xff)), splat(mark.into()));
-        count +=
-            _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_and_si256(equal, inside))).count_ones();
-    }
-    count as usize
+#[target_feature(enable = "avx2")]
+pub fn prefetch(bytes: &[u8], offset: usize) {
+    _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().wrapping_add(offset).cast());
 }
 
 #[inline]

@@ -137,7 +137,14 @@ impl Kernel {
     /// of that, modulo 32. The place becomes the number of set bits before that one if it is set,
     /// and the last pair's number if not. A place past the end stands for the last pair.
     #[inline]
-    pub fn rank(self, words: &[[u32; 2]], values: &[u32], base: u32, shift: u32, places: &mut [u32]) {
+    pub fn rank(
+        self,
+        words: &[[u32; 2]],
+        values: &[u32],
+        base: u32,
+        shift: u32,
+        places: &mut [u32],
+    ) {
         dispatch!(self.rank(words, values, base, shift, places))
     }
 
@@ -147,11 +154,10 @@ impl Kernel {
         dispatch!(self.compress(values, mask))
     }
 
-    /// How many of `indexes` point at a byte of `marks` that equals `mark`.
-    /// The last three bytes of `marks` are padding, and never count.
+    /// Hints that the byte at `offset` will soon be read. There need not be such a byte.
     #[inline(always)]
-    pub fn count_marked(self, indexes: &[u32], marks: &[u8], mark: u8) -> usize {
-        dispatch!(self.count_marked(indexes, marks, mark))
+    pub fn prefetch(self, bytes: &[u8], offset: usize) {
+        dispatch!(self.prefetch(bytes, offset))
     }
 
     /// Spreads the low bits of `value` over the set bits of `mask`.

@@ -34,7 +34,6 @@ fn kernels_match_cases_worked_by_hand() {
         assert_eq!(places, [1, 3, 4, 4]);
         kernel.compress(&mut values, marked);
         assert_eq!(values[..2], [5, 40]);
-        assert_eq!(kernel.count_marked(&[0, 1, 2, 2, 3, 99], &[2, 1, 2, 2, 2, 2], 2), 3);
         assert_eq!(kernel.deposit(0b101, 0b1_0101_0000), 0b1_0001_0000);
         assert_eq!(kernel.extract(0b1_0001_0000, 0b1_0101_0000), 0b101);
     }
@@ -47,7 +46,8 @@ fn vector_kernels_agree_with_their_portable_twins() {
             let mut random = Rng::with_seed(seed);
             let (rows, width) = (random.usize(..=BLOCK_ROWS), random.u32(..=32));
             let bytes: Vec<u8> = (0..random.usize(..1100)).map(|_| random.u8(..)).collect();
-            let bitmap: Vec<_> = (0..random.usize(..40)).map(|_| [random.u32(..), random.u32(..)]).collect();
+            let bitmap: Vec<_> =
+                (0..random.usize(..40)).map(|_| [random.u32(..), random.u32(..)]).collect();
             let (mut values, mut other) = (EMPTY_BLOCK, EMPTY_BLOCK);
             kernel.unpack(&bytes, width, rows, &mut values);
             kernel.unary(&bytes, &mut other);
@@ -65,10 +65,9 @@ fn vector_kernels_agree_with_their_portable_twins() {
             let kept = values[..masks[2].len()].to_vec();
             let bits = (kernel.deposit(a, b), kernel.extract(a, b));
             let mut places: Vec<u32> = (0..rows).map(|_| random.u32(..50)).collect();
- kernel.rank(&bitmap, &unpacked, a, random.u32(..32), &mut places);
- let marks: Vec<u8> = bytes.iter().map(|byte| byte % 3).collect();
-            let counted = kernel.count_marked(&unpacked, &marks, 0);
-            (unpacked, other[..shared].to_vec(), masks, kept, bits, counted, places)
+            kernel.rank(&bitmap, &unpacked, a, random.u32(..32), &mut places);
+
+            (unpacked, other[..shared].to_vec(), masks, kept, bits, places)
         };
         assert_eq!(run(Kernel::detect()), run(Kernel::PORTABLE), "seed {seed}");
     }

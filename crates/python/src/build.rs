@@ -14,13 +14,21 @@ use crate::{arrow, signals};
 
 /// Builds a database from paths and Arrow streams, each perhaps with a name. Returns the warnings.
 #[pyfunction]
-pub fn build(py: Python<'_>, path: PathBuf, sources: Vec<(Option<String>, Bound<'_, PyAny>)>, given: &Bound<'_, PyDict>) -> PyResult<Vec<String>> {
+pub fn build(
+    py: Python<'_>,
+    path: PathBuf,
+    sources: Vec<(Option<String>, Bound<'_, PyAny>)>,
+    given: &Bound<'_, PyDict>,
+) -> PyResult<Vec<String>> {
     let progress = Progress::default();
     let mut options = BuildOptions::new().progress(&progress);
     for (name, value) in given.iter().filter(|(_, value)| !value.is_none()) {
         options = set_option(options, &name.extract::<String>()?, &value)?;
     }
-    let input = |(name, source): (Option<String>, Bound<'_, PyAny>)| match (name, source.extract::<PathBuf>()) {
+    let input = |(name, source): (Option<String>, Bound<'_, PyAny>)| match (
+        name,
+        source.extract::<PathBuf>(),
+    ) {
         (None, path) => Ok(Input::path(path?)),
         (Some(name), Ok(path)) => Ok(Input::path(path).named(name)),
         (Some(name), Err(_)) => Ok(Input::arrow(name, arrow::import(&source)?)),
@@ -36,7 +44,9 @@ pub fn build(py: Python<'_>, path: PathBuf, sources: Vec<(Option<String>, Bound<
                 builder.load(inputs)?;
                 builder.finish()
             });
-            while ended.recv_timeout(signals::INTERVAL) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
+            while ended.recv_timeout(signals::INTERVAL)
+                == Err(std::sync::mpsc::RecvTimeoutError::Timeout)
+            {
                 Python::attach(|py| py.check_signals()).inspect_err(|_| progress.cancel())?;
             }
             let report = worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
@@ -45,18 +55,34 @@ pub fn build(py: Python<'_>, path: PathBuf, sources: Vec<(Option<String>, Bound<
     })
 }
 
-fn set_option(options: BuildOptions, name: &str, value: &Bound<'_, PyAny>) -> PyResult<BuildOptions> {
+fn set_option(
+    options: BuildOptions,
+    name: &str,
+    value: &Bound<'_, PyAny>,
+) -> PyResult<BuildOptions> {
     let lists = || value.extract::<BTreeMap<String, Vec<String>>>();
     Ok(match name {
         "force" => options.replace(value.extract()?),
         "memory" => options.memory(value.extract()?),
         "threads" => options.threads(value.extract()?),
         "temp_dir" => options.temp_dir(value.extract::<PathBuf>()?),
-        "bit_order" => options.bit_order(choice(name, value, &[("msb", BitOrder::Msb), ("lsb", BitOrder::Lsb)])?),
-        "layouts" => value.extract::<BTreeMap<String, String>>()?.into_iter().fold(options, |options, (relation, layout)| options.layout(relation, layout)),
-        "columns" => lists()?.into_iter().fold(options, |options, (relation, names)| options.columns(relation, names)),
+        "bit_order" => options.bit_order(choice(
+            name,
+            value,
+            &[("msb", BitOrder::Msb), ("lsb", BitOrder::Lsb)],
+        )?),
+        "layouts" => value
+            .extract::<BTreeMap<String, String>>()?
+            .into_iter()
+            .fold(options, |options, (relation, layout)| options.layout(relation, layout)),
+        "columns" => lists()?
+            .into_iter()
+            .fold(options, |options, (relation, names)| options.columns(relation, names)),
         "types" => lists()?.into_iter().try_fold(options, |options, (relation, names)| {
-            let types = names.iter().map(|name| (name != "auto").then(|| name.parse()).transpose()).collect::<Result<Vec<_>, String>>();
+            let types = names
+                .iter()
+                .map(|name| (name != "auto").then(|| name.parse()).transpose())
+                .collect::<Result<Vec<_>, String>>();
             PyResult::Ok(options.types(relation, types.map_err(PyValueError::new_err)?))
         })?,
         "header" => options.header(value.extract()?),
@@ -66,10 +92,24 @@ fn set_option(options: BuildOptions, name: &str, value: &Bound<'_, PyAny>) -> Py
             &[byte] => Delimiter::Byte(byte),
             _ => return Err(PyValueError::new_err("delimiter must be one ASCII character")),
         }),
-        "escape" => options.escape(choice(name, value, &[("doubled", Escape::Doubled), ("backslash", Escape::Backslash), ("none", Escape::NoQuotes)])?),
+        "escape" => options.escape(choice(
+            name,
+            value,
+            &[
+                ("doubled", Escape::Doubled),
+                ("backslash", Escape::Backslash),
+                ("none", Escape::NoQuotes),
+            ],
+        )?),
         "encoding" => options.encoding(value.extract::<String>()?),
-        "date_order" => options.date_order(choice(name, value, &[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)])?),
-        "decimal" => options.decimal_comma(choice(name, value, &[("point", false), ("comma", true)])?),
+        "date_order" => options.date_order(choice(
+            name,
+            value,
+            &[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)],
+        )?),
+        "decimal" => {
+            options.decimal_comma(choice(name, value, &[("point", false), ("comma", true)])?)
+        }
         "nulls" => value.extract::<Vec<String>>()?.into_iter().fold(options, BuildOptions::null),
         "skip_bad_rows" => options.skip_bad_rows(value.extract()?),
         _ => return Err(unknown_option(name)),

@@ -30,7 +30,9 @@ impl Database {
     #[new]
     #[pyo3(signature = (path, *, mmap = true))]
     fn new(py: Python<'_>, path: PathBuf, mmap: bool) -> PyResult<Self> {
-        let inner = py.detach(|| if mmap { quadrille::Database::open(&path) } else { quadrille::Database::read(&path) });
+        let inner = py.detach(|| {
+            if mmap { quadrille::Database::open(&path) } else { quadrille::Database::read(&path) }
+        });
         Ok(Self { inner: inner.map_err(exception)?, path: std::path::absolute(path)? })
     }
 
@@ -66,7 +68,12 @@ impl Database {
 
     /// The same as `prepare(text).run(params, **options)`.
     #[pyo3(signature = (text, params = None, **options))]
-    fn query(&self, text: &str, params: Option<&Bound<'_, PyAny>>, options: Option<&Bound<'_, PyDict>>) -> PyResult<Answer> {
+    fn query(
+        &self,
+        text: &str,
+        params: Option<&Bound<'_, PyAny>>,
+        options: Option<&Bound<'_, PyDict>>,
+    ) -> PyResult<Answer> {
         self.prepare(text)?.run(params, options)
     }
 
@@ -96,7 +103,11 @@ impl Query {
     /// Binds `params`: a mapping by name, or a sequence for SQL's `?`. The query runs when the
     /// result is read.
     #[pyo3(signature = (params = None, **options))]
-    fn run(&self, params: Option<&Bound<'_, PyAny>>, options: Option<&Bound<'_, PyDict>>) -> PyResult<Answer> {
+    fn run(
+        &self,
+        params: Option<&Bound<'_, PyAny>>,
+        options: Option<&Bound<'_, PyDict>>,
+    ) -> PyResult<Answer> {
         let mut run = self.0.run();
         if let Some(params) = params {
             run = bind(run, params)?;
@@ -109,7 +120,9 @@ impl Query {
 }
 
 fn bind(run: Run, params: &Bound<'_, PyAny>) -> PyResult<Run> {
-    let by_name = |run: Run, (name, value): (Bound<'_, PyAny>, Bound<'_, PyAny>)| Ok(run.bind(name.extract()?, from_python(&value)?));
+    let by_name = |run: Run, (name, value): (Bound<'_, PyAny>, Bound<'_, PyAny>)| {
+        Ok(run.bind(name.extract()?, from_python(&value)?))
+    };
     if let Ok(params) = params.cast::<PyDict>() {
         return params.iter().try_fold(run, by_name);
     }
@@ -119,7 +132,9 @@ fn bind(run: Run, params: &Bound<'_, PyAny>) -> PyResult<Run> {
     if params.is_instance_of::<PyString>() {
         return Err(QueryError::new_err("params must be a mapping or a sequence, not one string"));
     }
-    (1u32..).zip(params.try_iter()?).try_fold(run, |run, (number, value)| Ok(run.bind(&number.to_string(), from_python(&value?)?)))
+    (1u32..).zip(params.try_iter()?).try_fold(run, |run, (number, value)| {
+        Ok(run.bind(&number.to_string(), from_python(&value?)?))
+    })
 }
 
 fn set_option(run: Run, name: &str, value: &Bound<'_, PyAny>) -> PyResult<Run> {
@@ -133,8 +148,15 @@ fn set_option(run: Run, name: &str, value: &Bound<'_, PyAny>) -> PyResult<Run> {
             let (index, count) = value.extract()?;
             run.shard(index, count)
         }
-        "timeout" => run.timeout(Duration::try_from_secs_f64(value.extract()?).map_err(|error| PyValueError::new_err(error.to_string()))?),
-        "strategy" => run.strategy(choice(name, value, &[("auto", Strategy::Auto), ("lockstep", Strategy::Lockstep)])?),
+        "timeout" => run.timeout(
+            Duration::try_from_secs_f64(value.extract()?)
+                .map_err(|error| PyValueError::new_err(error.to_string()))?,
+        ),
+        "strategy" => run.strategy(choice(
+            name,
+            value,
+            &[("auto", Strategy::Auto), ("lockstep", Strategy::Lockstep)],
+        )?),
         _ => return Err(unknown_option(name)),
     })
 }
@@ -147,6 +169,9 @@ pub fn unknown_option(name: &str) -> PyErr {
 pub fn choice<T: Copy>(name: &str, value: &Bound<'_, PyAny>, choices: &[(&str, T)]) -> PyResult<T> {
     let given: String = value.extract()?;
     choices.iter().find(|(word, _)| *word == given).map(|&(_, chosen)| chosen).ok_or_else(|| {
-        PyValueError::new_err(format!("{name} must be one of {:?}", choices.iter().map(|(word, _)| word).collect::<Vec<_>>()))
+        PyValueError::new_err(format!(
+            "{name} must be one of {:?}",
+            choices.iter().map(|(word, _)| word).collect::<Vec<_>>()
+        ))
     })
 }

@@ -18,7 +18,9 @@ pub fn exception(error: quadrille::Error) -> PyErr {
         ErrorKind::Io(std::io::ErrorKind::PermissionDenied) => PyPermissionError::new_err(message),
         ErrorKind::Io(_) => PyOSError::new_err(message),
         ErrorKind::Exists => PyFileExistsError::new_err(message.replace("--force", "force=True")),
-        ErrorKind::NotADatabase | ErrorKind::NewerFormat | ErrorKind::Damaged => DatabaseError::new_err(message),
+        ErrorKind::NotADatabase | ErrorKind::NewerFormat | ErrorKind::Damaged => {
+            DatabaseError::new_err(message)
+        }
         ErrorKind::Query => QueryError::new_err(message),
         ErrorKind::Input => InputError::new_err(message),
         ErrorKind::Overflow => QueryOverflowError::new_err(message),

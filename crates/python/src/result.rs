@@ -19,7 +19,11 @@ pub struct Answer {
 
 impl Answer {
     /// Runs `work` without the GIL, and stops it if a signal's handler raises.
-    fn detached<T: Send>(&self, py: Python<'_>, work: impl FnOnce(Run) -> quadrille::Result<T> + Send) -> PyResult<(T, Signals)> {
+    fn detached<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(Run) -> quadrille::Result<T> + Send,
+    ) -> PyResult<(T, Signals)> {
         let (run, signals) = Signals::watch(&self.run);
         Ok((signals.conclude(py.detach(|| work(run)))?, signals))
     }
@@ -46,7 +50,10 @@ impl Answer {
 
     /// All rows, as tuples.
     fn fetchall<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyTuple>>> {
-        let (mut rows, (batches, _)) = (Vec::new(), self.detached(py, |run| run.batches()?.collect::<Result<Vec<Batch>, _>>())?);
+        let (mut rows, (batches, _)) = (
+            Vec::new(),
+            self.detached(py, |run| run.batches()?.collect::<Result<Vec<Batch>, _>>())?,
+        );
         for batch in batches {
             py.check_signals()?;
             for row in 0..batch.len() {
@@ -58,20 +65,32 @@ impl Answer {
 
     fn __iter__(&self, py: Python<'_>) -> PyResult<Rows> {
         let (batches, signals) = self.detached(py, Run::batches)?;
-        Ok(Rows { batches: Mutex::new(batches), signals, columns: self.query.columns().len(), batch: None, next: 0 })
+        Ok(Rows {
+            batches: Mutex::new(batches),
+            signals,
+            columns: self.query.columns().len(),
+            batch: None,
+            next: 0,
+        })
     }
 
     /// The rows as a stream, for any library that reads Arrow. They keep their own types,
     /// whatever schema is requested, as the interface allows.
     #[pyo3(signature = (requested_schema = None))]
-    fn __arrow_c_stream__<'py>(&self, py: Python<'py>, requested_schema: Option<Bound<'py, PyAny>>) -> PyResult<Bound<'py, PyCapsule>> {
+    fn __arrow_c_stream__<'py>(
+        &self,
+        py: Python<'py>,
+        requested_schema: Option<Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyCapsule>> {
         drop(requested_schema);
         let (batches, signals) = self.detached(py, Run::arrow)?;
         let schema = batches.schema();
         // The interface carries only a message, so an interrupt is raised anew behind the reader's error.
         let batches = batches.inspect(move |_| {
             if signals.take().is_some() {
-                drop(Python::attach(|py| py.import("_thread")?.call_method0("interrupt_main").map(drop)));
+                drop(Python::attach(|py| {
+                    py.import("_thread")?.call_method0("interrupt_main").map(drop)
+                }));
             }
         });
         arrow::export(py, RecordBatchIterator::new(batches, schema))
@@ -83,10 +102,15 @@ impl Answer {
         let collect = |run: Run| {
             let mut batches = run.arrow()?;
             let schema = batches.schema();
-            Ok((schema, std::iter::from_fn(|| batches.next_batch().transpose()).collect::<Result<Vec<_>, _>>()?))
+            Ok((
+                schema,
+                std::iter::from_fn(|| batches.next_batch().transpose())
+                    .collect::<Result<Vec<_>, _>>()?,
+            ))
         };
         let ((schema, batches), _) = self.detached(py, collect)?;
-        let capsule = arrow::export(py, RecordBatchIterator::new(batches.into_iter().map(Ok), schema))?;
+        let capsule =
+            arrow::export(py, RecordBatchIterator::new(batches.into_iter().map(Ok), schema))?;
         reader.call_method1("from_stream", (Stream(capsule.unbind()),))?.call_method0("read_all")
     }
 
@@ -128,10 +152,17 @@ impl Rows {
 
     fn __next__<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyTuple>>> {
         while self.batch.as_ref().is_none_or(|batch| self.next == batch.len()) {
-            let Some(batch) = self.signals.conclude(py.detach(|| self.batches.lock().next().transpose()))? else { return Ok(None) };
+            let Some(batch) =
+                self.signals.conclude(py.detach(|| self.batches.lock().next().transpose()))?
+            else {
+                return Ok(None);
+            };
             (self.batch, self.next) = (Some(batch), 0);
         }
         self.next += 1;
-        self.batch.as_ref().map(|batch| values::row(py, batch, self.next - 1, self.columns)).transpose()
+        self.batch
+            .as_ref()
+            .map(|batch| values::row(py, batch, self.next - 1, self.columns))
+            .transpose()
     }
 }

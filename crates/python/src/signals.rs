@@ -26,7 +26,10 @@ struct Watch {
 impl Signals {
     /// `run`, made to stop when a handler raises.
     pub fn watch(run: &Run) -> (Run, Self) {
-        let signals = Self(Arc::new(Watch { thread: thread::current().id(), state: Mutex::new((Instant::now() + INTERVAL, None)) }));
+        let signals = Self(Arc::new(Watch {
+            thread: thread::current().id(),
+            state: Mutex::new((Instant::now() + INTERVAL, None)),
+        }));
         let watcher = signals.clone();
         (run.clone().cancel_if(move || watcher.has_raised()), signals)
     }

@@ -23,7 +23,10 @@ pub fn from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
         // A NumPy scalar.
         from_python(&object.call_method0("item")?)
     } else {
-        Err(PyTypeError::new_err(format!("a parameter cannot be of type {}", object.get_type().name()?)))
+        Err(PyTypeError::new_err(format!(
+            "a parameter cannot be of type {}",
+            object.get_type().name()?
+        )))
     }
 }
 
@@ -43,6 +46,16 @@ fn to_python<'py>(py: Python<'py>, value: Value<'_>) -> PyResult<Bound<'py, PyAn
     }
 }
 
-pub fn row<'py>(py: Python<'py>, batch: &Batch, row: usize, columns: usize) -> PyResult<Bound<'py, PyTuple>> {
-    PyTuple::new(py, (0..columns).map(|column| to_python(py, batch.value(row, column))).collect::<PyResult<Vec<_>>>()?)
+pub fn row<'py>(
+    py: Python<'py>,
+    batch: &Batch,
+    row: usize,
+    columns: usize,
+) -> PyResult<Bound<'py, PyTuple>> {
+    PyTuple::new(
+        py,
+        (0..columns)
+            .map(|column| to_python(py, batch.value(row, column)))
+            .collect::<PyResult<Vec<_>>>()?,
+    )
 }

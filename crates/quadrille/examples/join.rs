@@ -14,7 +14,8 @@ fn describe(query: &Query, number: i64) -> quadrille::Result<String> {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let path = std::env::args().nth(1).ok_or("give the path of a database")?;
-    let query = &Database::open(path)?.prepare("ways(word, count()) :- edge($n, b), edge(b, c), name(c, word).")?;
+    let query = &Database::open(path)?
+        .prepare("ways(word, count()) :- edge($n, b), edge(b, c), name(c, word).")?;
     std::thread::scope(|scope| {
         for thread in [2, 3].map(|number| scope.spawn(move || describe(query, number))) {
             println!("{}", thread.join().expect("the thread does not panic")?);

@@ -63,9 +63,18 @@ impl ArrowBatches {
             bytes += batch.0.bytes() + batch.len();
             parts.push(batch);
         }
-        let column = |(index, &kind): (usize, &Type)| array(kind, &parts.iter().map(|batch| &batch.0.vectors[index]).collect::<Vec<_>>());
-        let options = RecordBatchOptions::new().with_row_count(Some(parts.iter().map(Batch::len).sum()));
-        let batch = (bytes > 0).then(|| RecordBatch::try_new_with_options(self.schema(), self.kinds.iter().enumerate().map(column).collect(), &options));
+        let column = |(index, &kind): (usize, &Type)| {
+            array(kind, &parts.iter().map(|batch| &batch.0.vectors[index]).collect::<Vec<_>>())
+        };
+        let options =
+            RecordBatchOptions::new().with_row_count(Some(parts.iter().map(Batch::len).sum()));
+        let batch = (bytes > 0).then(|| {
+            RecordBatch::try_new_with_options(
+                self.schema(),
+                self.kinds.iter().enumerate().map(column).collect(),
+                &options,
+            )
+        });
         batch.transpose().map_err(|error| Error::new(ErrorKind::Query, error))
     }
 }

@@ -17,9 +17,9 @@ impl Trie<'_> {
             (step as usize).min(tiles[column] - 1)
         };
         let tile = |first: u32, second: u32| along(0, first) * tiles[1] + along(1, second);
-        let (mut descent, mut leaf) = (Descent::default(), LeafRows::new(kernel, whole.len()));
-        descent.start(kernel, *self, std::iter::repeat(Span::ALL))?;
-        while let Some(subtree) = descent.next(|_| true)? {
+        let (mut descent, mut leaf) = (Descent::new(kernel), LeafRows::new(kernel, whole.len()));
+        descent.start(*self, std::iter::repeat(Span::ALL))?;
+        while let Some(subtree) = descent.next_subtree() {
             let [first, second] = [0, 1].map(|column| subtree.bounds()[column].span());
             if tile(first.min, second.min) == tile(first.max, second.max) {
                 counts[tile(first.min, second.min)] += subtree.rows();
@@ -28,7 +28,7 @@ impl Trie<'_> {
                 (0..leaf.pack(0..2))
                     .for_each(|row| counts[tile(leaf.block(0)[row], leaf.block(1)[row])] += 1);
             } else {
-                descent.enter(subtree)?;
+                descent.enter(subtree, |_| true)?;
             }
         }
         Ok(counts)

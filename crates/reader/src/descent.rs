@@ -4,19 +4,18 @@ use quadrille_format::Span;
 use quadrille_format::node::Bounds;
 use quadrille_kernel::Kernel;
 
-use crate::trie::{BAD_CHILD, Inner};
+use crate::trie::BAD_CHILD;
 use crate::{Damage, Subtree, Trie};
 
 /// Yields the subtrees that meet a box. The caller takes each one whole, skips it, or
 /// [`enter`](Descent::enter)s it to be given its children next.
-#[derive(Default)]
 pub struct Descent<'a> {
+    kernel: Kernel,
     spans: Vec<Span>,
-    first: Option<Subtree<'a>>,
-    /// The entered nodes, each with a bit for every child that meets the box and is still to come.
-    stack: Vec<(Inner<'a>, u64)>,
-    /// Subtrees come in file order. Holding a forged trie to that keeps any part from repeating.
-    floor: u64,
+    /// The subtrees still to come, the next one last, each with the nodes entered above it.
+    /// Knowing them early lets their bytes be fetched while others are read.
+    pending: Vec<(Subtree<'a>, usize)>,
+    depth: usize,
     nodes: u64,
 }
 
@@ -29,11 +28,15 @@ fn meets(bounds: &[Bounds], spans: &[Span]) -> bool {
 }
 
 impl<'a> Descent<'a> {
+    /// A descent with nothing to give.
+    pub fn new(kernel: Kernel) -> Self {
+        Self { kernel, spans: Vec::new(), pending: Vec::new(), depth: 0, nodes: 0 }
+    }
+
     /// Starts over, on the rows of `trie` whose codes lie in `spans`, one for each column.
     #[inline(always)]
     pub fn start(
         &mut self,
-        kernel: Kernel,
         trie: Trie<'a>,
         spans: impl IntoIterator<Item = Span>,
     ) -> Result<(), Damage> {
@@ -42,12 +45,12 @@ impl<'a> Descent<'a> {
         self.spans.extend(
             spans.into_iter().zip(root.bounds()).map(|(span, bounds)| span.meet(bounds.span())),
         );
-        self.stack.clear();
-        (self.first, self.floor, self.nodes) = (None, 0, 0);
+        self.pending.clear();
+        self.nodes = 0;
         if root.rows() > 0 && meets(root.bounds(), &self.spans) {
-            let (subtree, passed) = trie.narrow(kernel, &self.spans)?;
-            self.first = meets(subtree.bounds(), &self.spans).then_some(subtree);
-            self.nodes = passed;
+            let subtree;
+            (subtree, self.nodes) = trie.narrow(self.kernel, &self.spans)?;
+            self.pending.extend(meets(subtree.bounds(), &self.spans).then_some((subtree, 0)));
         }
         Ok(())
     }
@@ -67,7 +70,7 @@ impl<'a> Descent<'a> {
     /// How many nodes are entered above the subtree just given.
     #[inline(always)]
     pub fn depth(&self) -> usize {
-        self.stack.len()
+        self.depth
     }
 
     /// How many inner nodes have been read since the start.
@@ -75,45 +78,52 @@ impl<'a> Descent<'a> {
         self.nodes
     }
 
-    /// The next subtree that meets the box and whose bounds pass `admit`.
+    /// The next subtree.
     #[inline(always)]
-    pub fn next(
-        &mut self,
-        mut admit: impl FnMut(&[Bounds]) -> bool,
-    ) -> Result<Option<Subtree<'a>>, Damage> {
-        if let Some(first) = self.first.take() {
-            return Ok(admit(first.bounds()).then_some(first));
-        }
-        let arity = self.spans.len();
-        while let Some((inner, pending)) = self.stack.last_mut() {
-            while *pending != 0 {
-                let index = pending.trailing_zeros() as usize;
-                *pending &= *pending - 1;
-                if admit(&inner.node.bounds()[index * arity..][..arity]) {
-                    let child = inner.child(index)?;
-                    if child.start < self.floor {
-                        return Err(child.damage(BAD_CHILD));
-                    }
-                    self.floor = child.start + child.size;
-                    return Ok(Some(child));
-                }
-            }
-            self.floor = inner.children.start + inner.children.size;
-            self.stack.pop();
-        }
-        Ok(None)
+    pub fn next_subtree(&mut self) -> Option<Subtree<'a>> {
+        let subtree;
+        (subtree, self.depth) = self.pending.pop()?;
+        Some(subtree)
     }
 
-    /// Goes on with the children of the inner node that [`Descent::next`] just gave.
+    /// Goes on with the children of the inner node just given: those that meet the box, and whose
+    /// bounds pass `admit`.
     #[inline(always)]
-    pub fn enter(&mut self, subtree: Subtree<'a>) -> Result<(), Damage> {
-        let inner = subtree.open()?;
-        let children = inner.node.bounds().chunks_exact(self.spans.len()).enumerate();
-        let pending = children
-            .fold(0, |all, (index, bounds)| all | u64::from(meets(bounds, &self.spans)) << index);
-        self.stack.push((inner, pending));
-        self.floor = subtree.start;
+    pub fn enter(
+        &mut self,
+        subtree: Subtree<'a>,
+        mut admit: impl FnMut(&[Bounds]) -> bool,
+    ) -> Result<(), Damage> {
+        let (inner, arity) = (subtree.open()?, self.spans.len());
+        let mut meeting = match (&self.spans[..], inner.node.bounds()) {
+            // Knowing the commonest arity lets the compiler unroll the test.
+            (spans @ [_, _], bounds) => {
+                meeting(bounds.as_chunks::<2>().0.iter().map(|pair| &pair[..]), spans)
+            }
+            (spans, bounds) => meeting(bounds.chunks_exact(arity), spans),
+        };
         self.nodes += 1;
+        let mut ceiling = u64::MAX;
+        while let Some(index) = meeting.checked_ilog2().map(|index| index as usize) {
+            meeting ^= 1 << index;
+            if admit(&inner.node.bounds()[index * arity..][..arity]) {
+                let child = inner.child(index)?;
+                // Were children allowed to overlap, a forged trie could repeat a part endlessly.
+                if child.start + child.size > std::mem::replace(&mut ceiling, child.start) {
+                    return Err(child.damage(BAD_CHILD));
+                }
+                child.prefetch(self.kernel);
+                self.pending.push((child, self.depth + 1));
+            }
+        }
         Ok(())
     }
+}
+
+/// A bit for each of `children` that meets the box.
+#[inline(always)]
+fn meeting<'b>(children: impl Iterator<Item = &'b [Bounds]>, spans: &[Span]) -> u64 {
+    children
+        .enumerate()
+        .fold(0, |all, (index, bounds)| all | u64::from(meets(bounds, spans)) << index)
 }

@@ -70,7 +70,7 @@ impl Image {
     }
 
     #[inline(always)]
-    fn bytes(&self) -> &[u8] {
+    pub(crate) fn bytes(&self) -> &[u8] {
         match &self.backing {
             Backing::Mapped(map) => map,
             Backing::Memory(bytes) => bytes,

@@ -25,7 +25,7 @@ impl<'a> RangeScan<'a> {
         ranks: &[Span],
     ) -> Result<Self, Damage> {
         let (shape, mut scattered, mut descent) =
-            (dictionary.shape(), Vec::new(), Descent::default());
+            (dictionary.shape(), Vec::new(), Descent::new(kernel));
         let codes = ranks.iter().enumerate().map(|(column, &ranks)| match shape.bit_order {
             _ if ranks.is_point() => Span::point(shape.code(ranks.min).0),
             BitOrder::Lsb if ranks != Span::ALL && !ranks.is_empty() => {
@@ -36,7 +36,7 @@ impl<'a> RangeScan<'a> {
         });
         kernel.tuned(
             #[inline(always)]
-            || descent.start(kernel, trie, codes),
+            || descent.start(trie, codes),
         )?;
         Ok(Self {
             kernel,
@@ -78,12 +78,12 @@ impl<'a> RangeScan<'a> {
         kernel.tuned(
             #[inline(always)]
             || {
-                while let Some(subtree) = descent.next(|_| true)? {
+                while let Some(subtree) = descent.next_subtree() {
                     if counting && scattered.is_empty() && descent.encloses(subtree.bounds()) {
                         return Ok(subtree.rows());
                     }
                     if !subtree.is_leaf() {
-                        descent.enter(subtree)?;
+                        descent.enter(subtree, |_| true)?;
                         continue;
                     }
                     *leaves += 1;

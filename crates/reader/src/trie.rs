@@ -7,6 +7,9 @@ use quadrille_kernel::Kernel;
 
 use crate::{Damage, Image};
 
+/// The cache lines of a subtree that are asked for ahead: about one leaf's worth.
+const PREFETCHED_LINES: u64 = 4;
+
 /// The rows of one relation.
 ///
 /// Take the rows (0,1), (1,1), (2,0), (3,0) and (3,3) with two-bit codes, in the layout `(a,b)`.
@@ -67,7 +70,7 @@ impl<'a> Trie<'a> {
             some => some,
         };
         let (mut subtree, mut passed) = (self.root, 0);
-        while !subtree.is_leaf() {
+        while !subtree.is_leaf() && (subtree.min_level + 1) * DIGIT_BITS <= known {
             let inner = subtree.open()?;
             if (inner.node.level() + 1) * DIGIT_BITS > known {
                 break;
@@ -114,6 +117,22 @@ impl<'a> Subtree<'a> {
 
     pub(crate) fn damage(&self, problem: Malformed) -> Damage {
         Damage::at(self.start.min(self.image.size()), problem)
+    }
+
+    /// Starts fetching what will be read first: the start of a leaf, or the node at the end.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, kernel: Kernel) {
+        let from = if self.is_leaf() {
+            self.start
+        } else {
+            (self.start + self.size).wrapping_sub(PREFETCHED_LINES * 64)
+        };
+        for line in 0..PREFETCHED_LINES {
+            kernel.prefetch(
+                self.image.bytes(),
+                from.wrapping_add(64 * line + if self.is_leaf() { 0 } else { 63 }) as usize,
+            );
+        }
     }
 
     /// Reads the inner node at its end.

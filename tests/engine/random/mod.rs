@@ -18,19 +18,30 @@ use self::program::Program;
 /// The seeds to try. `QUADRILLE_SEEDS=1000..5000` tries others.
 fn seeds(usual: u64) -> std::ops::Range<u64> {
     let given = std::env::var("QUADRILLE_SEEDS").ok();
-    given.as_ref().and_then(|range| range.split_once("..")).map_or(0..usual, |(from, to)| from.parse().unwrap()..to.parse().unwrap())
+    given
+        .as_ref()
+        .and_then(|range| range.split_once(".."))
+        .map_or(0..usual, |(from, to)| from.parse().unwrap()..to.parse().unwrap())
 }
 
 /// `run` under each budget, thread count and kernel.
 fn variations(run: &Run) -> impl Iterator<Item = Run> {
-    let settings = [(256 << 20, 1, false), (64 << 10, 1, true), (200 << 10, 3, false), (16 << 20, 2, true)];
-    settings.into_iter().map(|(memory, threads, portable)| run.clone().memory(memory).threads(threads).portable_kernels(portable))
+    let settings =
+        [(256 << 20, 1, false), (64 << 10, 1, true), (200 << 10, 3, false), (16 << 20, 2, true)];
+    settings.into_iter().map(|(memory, threads, portable)| {
+        run.clone().memory(memory).threads(threads).portable_kernels(portable)
+    })
 }
 
 fn check(run: Run, expected: &[String], context: &str) {
     let rows = sorted(run.clone()).unwrap_or_else(|error| panic!("{context}\n{error}"));
     let differing = rows.iter().zip(expected).find(|(got, wanted)| got != wanted);
-    assert!(rows == expected, "{context}\n{} rows for {}; first difference {differing:?}", rows.len(), expected.len());
+    assert!(
+        rows == expected,
+        "{context}\n{} rows for {}; first difference {differing:?}",
+        rows.len(),
+        expected.len()
+    );
     assert_eq!(run.count(), Ok(expected.len() as u64), "{context}");
 }
 
@@ -38,13 +49,18 @@ fn check_parts(run: &Run, expected: &[String], program: &Program, random: &mut R
     let limit = random.usize(..expected.len() + 2);
     let some = sorted(run.clone().limit(limit as u64)).unwrap();
     assert_eq!(some.len(), limit.min(expected.len()), "{context}");
-    assert!(some.is_sorted_by(|a, b| a < b) && some.iter().all(|row| expected.binary_search(row).is_ok()), "{context}");
+    assert!(
+        some.is_sorted_by(|a, b| a < b)
+            && some.iter().all(|row| expected.binary_search(row).is_ok()),
+        "{context}"
+    );
     assert_eq!(run.clone().limit(limit as u64).count(), Ok(some.len() as u64), "{context}");
 
     if program.can_be_sharded() {
         let count = random.u32(1..6);
         let shard = |index| {
-            let (run, rows) = (run.clone().shard(index, count), sorted(run.clone().shard(index, count)).unwrap());
+            let (run, rows) =
+                (run.clone().shard(index, count), sorted(run.clone().shard(index, count)).unwrap());
             assert_eq!(run.memory(1 << 20).count(), Ok(rows.len() as u64), "{context}");
             rows
         };
@@ -67,20 +83,34 @@ fn check_program(data: &Data, seed: u64, random: &mut Rng) -> Option<String> {
 
     variations(&run).for_each(|run| check(run, &expected, &context));
     if data.is_small() || program.is_simple() {
-        variations(&run).skip(1).take(2).for_each(|run| check(run.strategy(Strategy::Lockstep), &expected, &format!("lockstep, {context}")));
+        variations(&run).skip(1).take(2).for_each(|run| {
+            check(run.strategy(Strategy::Lockstep), &expected, &format!("lockstep, {context}"))
+        });
     }
     let tight = run.clone().memory(64 << 10);
     check_parts(&tight, &expected, &program, random, &context);
     if let Some(order) = program.variable_order(random) {
-        check(run.clone().variable_order(order.clone()), &expected, &format!("order {order:?}, {context}"));
+        check(
+            run.clone().variable_order(order.clone()),
+            &expected,
+            &format!("order {order:?}, {context}"),
+        );
         if data.is_small() {
-            check(run.clone().variable_order(order.clone()).strategy(Strategy::Lockstep), &expected, &format!("lockstep order {order:?}, {context}"));
+            check(
+                run.clone().variable_order(order.clone()).strategy(Strategy::Lockstep),
+                &expected,
+                &format!("lockstep order {order:?}, {context}"),
+            );
         }
     }
     if let Some((order, in_order)) = program.ordering(answer, random) {
         let limit = if random.bool() { usize::MAX } else { random.usize(..20) };
-        let wanted: Vec<String> = in_order.iter().take(limit).map(|row| program.spell_row(data, row)).collect();
-        assert!(listed(tight.clone().order_by(&order).limit(limit as u64)).unwrap() == wanted, "by {order}, {context}");
+        let wanted: Vec<String> =
+            in_order.iter().take(limit).map(|row| program.spell_row(data, row)).collect();
+        assert!(
+            listed(tight.clone().order_by(&order).limit(limit as u64)).unwrap() == wanted,
+            "by {order}, {context}"
+        );
     }
     Some(tight.explain(true).unwrap())
 }
@@ -107,7 +137,11 @@ fn programs_on_small_relations_agree_with_nested_loops() {
 
 #[test]
 fn programs_on_relations_of_many_levels_agree_with_nested_loops() {
-    check_databases(seeds(40), 6000, &["actual splits", "actual folds", "actual reduces", "cells streamed", "actual bindings"]);
+    check_databases(
+        seeds(40),
+        6000,
+        &["actual splits", "actual folds", "actual reduces", "cells streamed", "actual bindings"],
+    );
 }
 
 #[test]
@@ -124,13 +158,22 @@ fn patterns_on_large_graphs_agree_with_leapfrog_triejoin() {
         let mut random = Rng::with_seed(seed);
         let (spread, skew) = (1 + 40 * (seed as u32 % 2), 1.0 + (seed / 2 % 2) as f64);
         let mut vertex = || (random.f64().powf(skew) * 30_000.0) as u32 * spread;
-        let edges: Vec<Vec<u32>> = Vec::from_iter((0..150_000).map(|_| vec![vertex(), vertex()]).collect::<BTreeSet<_>>());
-        let options = BuildOptions::new().layout("e", if seed % 4 == 3 { "c1,c0" } else { "(c0,c1)" });
+        let edges: Vec<Vec<u32>> =
+            Vec::from_iter((0..150_000).map(|_| vec![vertex(), vertex()]).collect::<BTreeSet<_>>());
+        let options =
+            BuildOptions::new().layout("e", if seed % 4 == 3 { "c1,c0" } else { "(c0,c1)" });
         let database = integers(options, edges.iter().map(|edge| [edge[0].into(), edge[1].into()]));
         for text in patterns {
-            let (expected, run) = (Leapfrog::new(&Pattern::parse(text), |_| &edges).count(1), database.prepare(text).unwrap().run());
+            let (expected, run) = (
+                Leapfrog::new(&Pattern::parse(text), |_| &edges).count(1),
+                database.prepare(text).unwrap().run(),
+            );
             assert_eq!(run.clone().threads(4).count(), Ok(expected), "seed {seed}: {text}");
-            assert_eq!(run.clone().threads(2).memory(2 << 20).for_each_batch(|_| true).unwrap().rows, expected, "seed {seed}: {text}");
+            assert_eq!(
+                run.clone().threads(2).memory(2 << 20).for_each_batch(|_| true).unwrap().rows,
+                expected,
+                "seed {seed}: {text}"
+            );
         }
     }
 }

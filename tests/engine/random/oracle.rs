@@ -13,7 +13,8 @@ const MATCH_STEPS: u64 = 1000;
 type Bindings = [Option<Option<i64>>; 6];
 
 pub fn evaluate(data: &Data, program: &Program) -> Option<BTreeSet<Row>> {
-    let mut relations: Vec<Vec<Row>> = data.relations.iter().map(|(_, rows)| rows.iter().cloned().collect()).collect();
+    let mut relations: Vec<Vec<Row>> =
+        data.relations.iter().map(|(_, rows)| rows.iter().cloned().collect()).collect();
     let mut steps = 0;
     for rules in &program.definitions {
         let mut rows = BTreeSet::new();
@@ -39,7 +40,9 @@ fn extended(terms: &[Term], row: &Row, mut bindings: Bindings) -> Option<Binding
     for (&term, &cell) in terms.iter().zip(row) {
         match term {
             Term::Any => {}
-            Term::Variable(variable) if bindings[variable].is_none() => bindings[variable] = Some(cell),
+            Term::Variable(variable) if bindings[variable].is_none() => {
+                bindings[variable] = Some(cell)
+            }
             _ if cell.is_some() && cell == value(term, &bindings) => {}
             _ => return None,
         }
@@ -48,10 +51,18 @@ fn extended(terms: &[Term], row: &Row, mut bindings: Bindings) -> Option<Binding
 }
 
 /// Adds one match for each way to pick a row of each positive atom.
-fn search(rule: &Rule, relations: &[Vec<Row>], next: usize, bindings: Bindings, matches: &mut Vec<Bindings>, steps: &mut u64) -> Option<()> {
+fn search(
+    rule: &Rule,
+    relations: &[Vec<Row>],
+    next: usize,
+    bindings: Bindings,
+    matches: &mut Vec<Bindings>,
+    steps: &mut u64,
+) -> Option<()> {
     let Some(atom) = rule.atoms.get(next) else {
         let holds = |&(left, operator, right): &(Term, &str, Term)| {
-            value(left, &bindings).zip(value(right, &bindings)).is_some_and(|(a, b)| match operator {
+            value(left, &bindings).zip(value(right, &bindings)).is_some_and(|(a, b)| match operator
+            {
                 "<" => a < b,
                 "<=" => a <= b,
                 ">" => a > b,
@@ -66,23 +77,33 @@ fn search(rule: &Rule, relations: &[Vec<Row>], next: usize, bindings: Bindings, 
     };
     *steps += relations[atom.relation].len() as u64;
     (*steps < MAX_STEPS).then_some(())?;
-    let mut fitting = relations[atom.relation].iter().filter_map(|row| extended(&atom.terms, row, bindings));
+    let mut fitting =
+        relations[atom.relation].iter().filter_map(|row| extended(&atom.terms, row, bindings));
     match atom.negated {
         true if fitting.next().is_some() => Some(()),
         true => search(rule, relations, next + 1, bindings, matches, steps),
-        false => fitting.try_for_each(|bindings| search(rule, relations, next + 1, bindings, matches, steps)),
+        false => fitting
+            .try_for_each(|bindings| search(rule, relations, next + 1, bindings, matches, steps)),
     }
 }
 
 fn heads(rule: &Rule, matches: &[Bindings]) -> Vec<Row> {
     let plain = |output: &Output| if let Output::Plain(term) = output { Some(*term) } else { None };
-    let keys: Vec<Term> = rule.head.iter().filter_map(plain).filter(|term| matches!(term, Term::Variable(_))).collect();
+    let keys: Vec<Term> = rule
+        .head
+        .iter()
+        .filter_map(plain)
+        .filter(|term| matches!(term, Term::Variable(_)))
+        .collect();
     let mut groups: BTreeMap<Row, Vec<Bindings>> = BTreeMap::new();
     if keys.is_empty() && rule.head.iter().any(|output| plain(output).is_none()) {
         groups.insert(Vec::new(), Vec::new());
     }
     for bindings in matches {
-        groups.entry(keys.iter().map(|&key| value(key, bindings)).collect()).or_default().push(*bindings);
+        groups
+            .entry(keys.iter().map(|&key| value(key, bindings)).collect())
+            .or_default()
+            .push(*bindings);
     }
     let cell = |output: &Output, group: &[Bindings]| match *output {
         Output::Plain(term) => value(term, group.first().unwrap_or(&[None; 6])),
@@ -93,9 +114,14 @@ fn heads(rule: &Rule, matches: &[Bindings]) -> Vec<Row> {
                 "min" => values().min(),
                 "max" => values().max(),
                 "sum" => values().reduce(|a, b| a + b),
-                _ => values().reduce(|a, b| a + b).map(|sum| (sum as f64 / values().count() as f64).to_bits() as i64),
+                _ => values()
+                    .reduce(|a, b| a + b)
+                    .map(|sum| (sum as f64 / values().count() as f64).to_bits() as i64),
             }
         }
     };
-    groups.values().map(|group| rule.head.iter().map(|output| cell(output, group)).collect()).collect()
+    groups
+        .values()
+        .map(|group| rule.head.iter().map(|output| cell(output, group)).collect())
+        .collect()
 }

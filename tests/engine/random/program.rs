@@ -49,15 +49,25 @@ fn pick<T: Copy>(items: &[T], random: &mut Rng) -> T {
 
 impl Rule {
     fn random(data: &Data, arities: &[usize], random: &mut Rng) -> Self {
-        let mut rule = Self { head: Vec::new(), atoms: Vec::new(), comparisons: Vec::new(), variables: 0 };
+        let mut rule =
+            Self { head: Vec::new(), atoms: Vec::new(), comparisons: Vec::new(), variables: 0 };
         let (positive, most_variables) = (pick(&[1, 1, 2, 2, 3, 3, 4], random), random.usize(2..6));
         for index in 0..positive + pick(&[0, 0, 0, 1, 2], random) {
             let derived = arities.len() > data.relations.len() && random.bool();
-            let relation = if derived { random.usize(data.relations.len()..arities.len()) } else { pick(&[0, 0, 1, 1, 2, 3, 4], random) };
-            let (relation, negated) = (if index == 0 && arities[relation] == 0 { 0 } else { relation }, index >= positive);
+            let relation = if derived {
+                random.usize(data.relations.len()..arities.len())
+            } else {
+                pick(&[0, 0, 1, 1, 2, 3, 4], random)
+            };
+            let (relation, negated) = (
+                if index == 0 && arities[relation] == 0 { 0 } else { relation },
+                index >= positive,
+            );
             let mut terms = Vec::new();
             for _ in 0..arities[relation] {
-                let fresh = !negated && rule.variables < most_variables && (index == 0 || random.u8(..5) < 2);
+                let fresh = !negated
+                    && rule.variables < most_variables
+                    && (index == 0 || random.u8(..5) < 2);
                 let known = Term::Variable(random.usize(..rule.variables.max(1)));
                 terms.push(match random.u8(..16) {
                     _ if rule.variables == 0 => Term::Variable(0),
@@ -67,15 +77,25 @@ impl Rule {
                     3..14 if terms.contains(&known) => Term::Any,
                     _ => known,
                 });
-                rule.variables += usize::from(terms.last() == Some(&Term::Variable(rule.variables)));
+                rule.variables +=
+                    usize::from(terms.last() == Some(&Term::Variable(rule.variables)));
             }
             random.shuffle(&mut terms);
-            rule.atoms.push(Atom { relation, terms, negated, by_name: !derived && random.u8(..5) == 0 });
+            rule.atoms.push(Atom {
+                relation,
+                terms,
+                negated,
+                by_name: !derived && random.u8(..5) == 0,
+            });
         }
         for _ in 0..pick(&[0, 0, 1, 1, 2, 3], random) {
             let [left, right] = [8, 3].map(|odds| rule.term(data, odds, random));
             if left != right || random.u8(..8) == 0 {
-                rule.comparisons.push((left, pick(&["<", "<", "<=", ">", ">=", "!=", "!=", "="], random), right));
+                rule.comparisons.push((
+                    left,
+                    pick(&["<", "<", "<=", ">", ">=", "!=", "!=", "="], random),
+                    right,
+                ));
             }
         }
         rule
@@ -84,12 +104,17 @@ impl Rule {
     /// A variable, or a constant one time in `odds`. Text is a timestamp only beside a column.
     fn term(&self, data: &Data, odds: u8, random: &mut Rng) -> Term {
         let constant = random.u8(..odds) == 0 && (data.kind != Type::Timestamp || odds == 3);
-        if constant { Term::Constant(data.constant(random)) } else { Term::Variable(random.usize(..self.variables)) }
+        if constant {
+            Term::Constant(data.constant(random))
+        } else {
+            Term::Variable(random.usize(..self.variables))
+        }
     }
 
     /// Adds a head. Only in a `free` one may columns have other types than the data's.
     fn with_head(mut self, data: &Data, arity: usize, free: bool, random: &mut Rng) -> Self {
-        let (aggregates, numeric) = (random.u8(..3) == 0, !data.extreme && matches!(data.kind, Type::Int | Type::Float));
+        let (aggregates, numeric) =
+            (random.u8(..3) == 0, !data.extreme && matches!(data.kind, Type::Int | Type::Float));
         let mut unused: Vec<usize> = (0..self.variables).collect();
         random.shuffle(&mut unused);
         for _ in 0..arity {
@@ -109,19 +134,34 @@ impl Rule {
 
 impl Program {
     pub fn random(data: &Data, random: &mut Rng) -> Self {
-        let (mut arities, mut definitions) = (data.relations.iter().map(|(arity, _)| *arity).collect::<Vec<_>>(), Vec::new());
+        let (mut arities, mut definitions) =
+            (data.relations.iter().map(|(arity, _)| *arity).collect::<Vec<_>>(), Vec::new());
         let (count, bare) = (pick(&[1, 1, 1, 2, 2, 3], random), random.u8(..3) == 0);
         for index in 1..=count {
-            let (arity, rules) = (pick(&[0, 1, 1, 1, 2, 2, 2, 2, 3, 3], random), pick(&[1, 1, 2, 3], random));
-            let rule = |_| Rule::random(data, &arities, random).with_head(data, arity, index == count && rules == 1, random);
+            let (arity, rules) =
+                (pick(&[0, 1, 1, 1, 2, 2, 2, 2, 3, 3], random), pick(&[1, 1, 2, 3], random));
+            let rule = |_| {
+                Rule::random(data, &arities, random).with_head(
+                    data,
+                    arity,
+                    index == count && rules == 1,
+                    random,
+                )
+            };
             definitions.push((0..rules).map(rule).collect::<Vec<_>>());
             arities.push(arity);
         }
         if let Some(last) = definitions.last_mut().filter(|_| bare) {
             last.truncate(1);
             let mut head = Vec::new();
-            for &term in last[0].atoms.iter().filter(|atom| !atom.negated).flat_map(|atom| &atom.terms) {
-                head.extend(Some(Output::Plain(term)).filter(|output| matches!(term, Term::Variable(_)) && !head.contains(output)));
+            for &term in
+                last[0].atoms.iter().filter(|atom| !atom.negated).flat_map(|atom| &atom.terms)
+            {
+                head.extend(
+                    Some(Output::Plain(term)).filter(|output| {
+                        matches!(term, Term::Variable(_)) && !head.contains(output)
+                    }),
+                );
             }
             last[0].head = head;
         }
@@ -142,26 +182,44 @@ impl Program {
                 parameters.push((format!("p{}", parameters.len()), dress(data.kind, Some(number))));
                 format!("$p{}", parameters.len() - 1)
             }
-            Term::Constant(number) if matches!(data.kind, Type::Int | Type::Float) => dress(data.kind, Some(number)).to_string(),
+            Term::Constant(number) if matches!(data.kind, Type::Int | Type::Float) => {
+                dress(data.kind, Some(number)).to_string()
+            }
             Term::Constant(number) => format!("'{}'", dress(data.kind, Some(number))),
         };
-        for (index, rule) in self.definitions.iter().enumerate().flat_map(|(index, rules)| rules.iter().map(move |rule| (index, rule))) {
+        for (index, rule) in self
+            .definitions
+            .iter()
+            .enumerate()
+            .flat_map(|(index, rules)| rules.iter().map(move |rule| (index, rule)))
+        {
             if !(self.bare && index + 1 == self.definitions.len()) {
                 let head = rule.head.iter().map(|output| match *output {
                     Output::Plain(plain) => term(plain, false),
                     Output::Count => "count()".into(),
                     Output::Of(function, variable) => format!("{function}(v{variable})"),
                 });
-                text += &format!("r{}({}) :- ", data.relations.len() + index, head.collect::<Vec<_>>().join(", "));
+                text += &format!(
+                    "r{}({}) :- ",
+                    data.relations.len() + index,
+                    head.collect::<Vec<_>>().join(", ")
+                );
             }
             let mut literals = Vec::new();
             for Atom { relation, terms, negated, by_name } in &rule.atoms {
                 let named = *by_name && terms.iter().any(|&own| own != Term::Any);
-                let given = terms.iter().enumerate().filter(|(_, own)| !named || **own != Term::Any);
+                let given =
+                    terms.iter().enumerate().filter(|(_, own)| !named || **own != Term::Any);
                 let arguments = given.map(|(column, &own)| if named { format!("c{column}: ") } else { String::new() } + &term(own, true));
-                literals.push(format!("{}r{relation}({})", if *negated { "!" } else { "" }, arguments.collect::<Vec<_>>().join(", ")));
+                literals.push(format!(
+                    "{}r{relation}({})",
+                    if *negated { "!" } else { "" },
+                    arguments.collect::<Vec<_>>().join(", ")
+                ));
             }
-            literals.extend(rule.comparisons.iter().map(|&(left, operator, right)| format!("{} {operator} {}", term(left, true), term(right, true))));
+            literals.extend(rule.comparisons.iter().map(|&(left, operator, right)| {
+                format!("{} {operator} {}", term(left, true), term(right, true))
+            }));
             text += &(literals.join(", ") + ".\n");
         }
         (text, parameters)
@@ -171,7 +229,10 @@ impl Program {
         let cell = |(&cell, output): (&Option<i64>, &Output)| match (cell, output) {
             (None, _) => "∅".into(),
             (Some(count), Output::Count) => count.to_string(),
-            (Some(bits), Output::Of("avg", _)) => Value::Float(f64::from_bits(bits as u64) / if data.kind == Type::Float { 4.0 } else { 1.0 }).to_string(),
+            (Some(bits), Output::Of("avg", _)) => Value::Float(
+                f64::from_bits(bits as u64) / if data.kind == Type::Float { 4.0 } else { 1.0 },
+            )
+            .to_string(),
             _ => dress(data.kind, cell).to_string(),
         };
         row.iter().zip(&self.answer()[0].head).map(cell).collect::<Vec<_>>().join("|")
@@ -179,35 +240,58 @@ impl Program {
 
     /// Whether lockstep, which is slow on many variables, can answer it on large relations.
     pub fn is_simple(&self) -> bool {
-        let wildcards = |rule: &Rule| rule.atoms.iter().filter(|atom| !atom.negated).flat_map(|atom| &atom.terms).filter(|&&term| term == Term::Any).count();
-        self.definitions.len() == 1 && self.answer().iter().all(|rule| rule.variables + wildcards(rule) <= 3)
+        let wildcards = |rule: &Rule| {
+            rule.atoms
+                .iter()
+                .filter(|atom| !atom.negated)
+                .flat_map(|atom| &atom.terms)
+                .filter(|&&term| term == Term::Any)
+                .count()
+        };
+        self.definitions.len() == 1
+            && self.answer().iter().all(|rule| rule.variables + wildcards(rule) <= 3)
     }
 
     pub fn can_be_sharded(&self) -> bool {
         let head = &self.answer()[0].head;
         let has = |test: fn(&Output) -> bool| head.iter().any(test);
-        self.answer().len() > 1 || !has(|output| !matches!(output, Output::Plain(_))) || has(|output| matches!(output, Output::Plain(Term::Variable(_))))
+        self.answer().len() > 1
+            || !has(|output| !matches!(output, Output::Plain(_)))
+            || has(|output| matches!(output, Output::Plain(Term::Variable(_))))
     }
 
     /// Some order of the variables, if the program is a bare body with no equality to merge them.
     pub fn variable_order(&self, random: &mut Rng) -> Option<Vec<String>> {
         let rule = &self.answer()[0];
-        let mut names: Vec<String> = (0..rule.variables).map(|variable| format!("v{variable}")).collect();
+        let mut names: Vec<String> =
+            (0..rule.variables).map(|variable| format!("v{variable}")).collect();
         random.shuffle(&mut names);
         names.truncate(random.usize(1..=names.len()));
-        (self.bare && self.definitions.len() == 1 && rule.comparisons.iter().all(|(_, operator, _)| *operator != "=")).then_some(names)
+        (self.bare
+            && self.definitions.len() == 1
+            && rule.comparisons.iter().all(|(_, operator, _)| *operator != "="))
+        .then_some(names)
     }
 
     /// An order on all columns, and the answer in it. Averages are bits, which do not sort.
     pub fn ordering(&self, answer: BTreeSet<Row>, random: &mut Rng) -> Option<(String, Vec<Row>)> {
         let head = &self.answer()[0].head;
-        (!head.is_empty() && !head.iter().any(|output| matches!(output, Output::Of("avg", _)))).then_some(())?;
-        let mut keys: Vec<(usize, bool)> = (0..head.len()).map(|column| (column, random.bool())).collect();
+        (!head.is_empty() && !head.iter().any(|output| matches!(output, Output::Of("avg", _))))
+            .then_some(())?;
+        let mut keys: Vec<(usize, bool)> =
+            (0..head.len()).map(|column| (column, random.bool())).collect();
         random.shuffle(&mut keys);
         let mut rows = Vec::from_iter(answer);
-        let place = |row: &Row, &(column, descending): &(usize, bool)| row[column].map_or(i128::MAX, |cell| i128::from(cell) * if descending { -1 } else { 1 });
+        let place = |row: &Row, &(column, descending): &(usize, bool)| {
+            row[column].map_or(i128::MAX, |cell| i128::from(cell) * if descending { -1 } else { 1 })
+        };
         rows.sort_by_cached_key(|row| keys.iter().map(|key| place(row, key)).collect::<Vec<_>>());
-        let spelled: Vec<_> = keys.iter().map(|(column, descending)| format!("{} {}", column + 1, if *descending { "desc" } else { "asc" })).collect();
+        let spelled: Vec<_> = keys
+            .iter()
+            .map(|(column, descending)| {
+                format!("{} {}", column + 1, if *descending { "desc" } else { "asc" })
+            })
+            .collect();
         Some((spelled.join(", "), rows))
     }
 }

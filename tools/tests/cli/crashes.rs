@@ -6,7 +6,8 @@ use std::os::unix::fs::PermissionsExt;
 use crate::sandbox::{PROGRAM, Sandbox, edges};
 
 /// A load that spills, and replaces `r.qdr`.
-const LOAD: [&str; 9] = ["load", "r.qdr", "r=new.csv", "--force", "--memory", "1MiB", "--threads", "1", "--quiet"];
+const LOAD: [&str; 9] =
+    ["load", "r.qdr", "r=new.csv", "--force", "--memory", "1MiB", "--threads", "1", "--quiet"];
 
 /// A sandbox with the old database in place, and the bytes of the old one and the new.
 fn before_load() -> (Sandbox, Vec<u8>, Vec<u8>) {
@@ -22,19 +23,37 @@ fn before_load() -> (Sandbox, Vec<u8>, Vec<u8>) {
 fn inject(syscall: &str, fault: &str) -> usize {
     let (sandbox, old, new) = before_load();
     for call in 1.. {
-        let (trace, rule) = (format!("trace={syscall}"), format!("inject={syscall}:{fault}:when={call}"));
-        let ran = sandbox.write("r.qdr", &old).feed("strace", &[&["-f", "-o", "trace", "-e", &trace, "-e", &rule, PROGRAM], &LOAD[..]].concat(), b"");
-        let (trace, now) = (String::from_utf8(sandbox.read("trace")).unwrap(), sandbox.read("r.qdr"));
+        let (trace, rule) =
+            (format!("trace={syscall}"), format!("inject={syscall}:{fault}:when={call}"));
+        let ran = sandbox.write("r.qdr", &old).feed(
+            "strace",
+            &[&["-f", "-o", "trace", "-e", &trace, "-e", &rule, PROGRAM], &LOAD[..]].concat(),
+            b"",
+        );
+        let (trace, now) =
+            (String::from_utf8(sandbox.read("trace")).unwrap(), sandbox.read("r.qdr"));
         if !trace.contains("INJECTED") && !trace.contains("SIGKILL") {
             assert!(ran.status == Some(0) && now == new, "{ran:?}");
             return call - 1;
         }
-        let is_after_rename = ran.err.contains("the file is in place") || (ran.status != Some(1) && syscall == "fsync" && call == 2);
-        assert!(ran.status != Some(0) && now == *if is_after_rename { &new } else { &old }, "{rule}: {ran:?}");
-        assert!(fault.starts_with("signal") || ran.err.starts_with("error: r.qdr: "), "{rule}: {ran:?}");
+        let is_after_rename = ran.err.contains("the file is in place")
+            || (ran.status != Some(1) && syscall == "fsync" && call == 2);
+        assert!(
+            ran.status != Some(0) && now == *if is_after_rename { &new } else { &old },
+            "{rule}: {ran:?}"
+        );
+        assert!(
+            fault.starts_with("signal") || ran.err.starts_with("error: r.qdr: "),
+            "{rule}: {ran:?}"
+        );
         // Only a kill between the link and the rename can leave a name behind, and that file is whole.
         for name in sandbox.files().iter().filter(|name| name.starts_with('.')) {
-            assert!(fault.starts_with("signal") && syscall.contains("rename") && sandbox.read(name) == new, "{rule}: {name}");
+            assert!(
+                fault.starts_with("signal")
+                    && syscall.contains("rename")
+                    && sandbox.read(name) == new,
+                "{rule}: {name}"
+            );
             std::fs::remove_file(sandbox.path(name)).unwrap();
         }
         assert_eq!(sandbox.files(), ["new.csv", "r.qdr", "trace"]);
@@ -57,7 +76,9 @@ fn a_failure_or_a_kill_at_any_write_sync_link_or_rename_leaves_one_whole_databas
 fn a_full_disk_leaves_the_old_database() {
     let (sandbox, old, _) = before_load();
     for blocks in [1, 8, 30] {
-        sandbox.shell(&format!("trap '' XFSZ; ulimit -f {blocks}; quadrille {}", LOAD.join(" "))).fails_with(&["r.qdr", "too large"]);
+        sandbox
+            .shell(&format!("trap '' XFSZ; ulimit -f {blocks}; quadrille {}", LOAD.join(" ")))
+            .fails_with(&["r.qdr", "too large"]);
         assert!(sandbox.read("r.qdr") == old && sandbox.files() == ["new.csv", "r.qdr"]);
     }
     sandbox.shell("quadrille export r.qdr r > /dev/full").fails_with(&["No space left"]);
@@ -67,7 +88,10 @@ fn a_full_disk_leaves_the_old_database() {
 fn a_load_that_is_interrupted_or_killed_leaves_nothing_behind() {
     let (sandbox, old, _) = before_load();
     for (signal, status) in [("INT", Some(130)), ("TERM", None), ("KILL", None)] {
-        let mut child = sandbox.command(PROGRAM, &["load", "r.qdr", "r=-", "--force", "--memory", "1MiB"]).spawn().unwrap();
+        let mut child = sandbox
+            .command(PROGRAM, &["load", "r.qdr", "r=-", "--force", "--memory", "1MiB"])
+            .spawn()
+            .unwrap();
         // Once a pipe has taken this much, the load is under way; and it cannot end while the pipe is open.
         let mut input = child.stdin.take().unwrap();
         input.write_all(edges(300_000).as_bytes()).unwrap();
@@ -81,17 +105,23 @@ fn a_load_that_is_interrupted_or_killed_leaves_nothing_behind() {
 fn ctrl_c_stops_a_query() {
     let (sandbox, ..) = before_load();
     sandbox.run(&LOAD).ok();
-    let mut child = sandbox.command(PROGRAM, &["query", "r.qdr", "r(a, b), r(c, d), r(e, f)"]).spawn().unwrap();
+    let mut child =
+        sandbox.command(PROGRAM, &["query", "r.qdr", "r(a, b), r(c, d), r(e, f)"]).spawn().unwrap();
     child.stdout.as_mut().unwrap().read_exact(&mut [0; 1]).unwrap();
     sandbox.shell(&format!("kill -INT {}", child.id())).ok();
     let output = child.wait_with_output().unwrap();
-    assert_eq!((output.status.code(), &output.stderr[..]), (Some(130), &b"error: interrupted\n"[..]));
+    assert_eq!(
+        (output.status.code(), &output.stderr[..]),
+        (Some(130), &b"error: interrupted\n"[..])
+    );
 }
 
 #[test]
 fn the_file_has_the_permissions_of_the_umask_and_is_read_without_any_to_write() {
     let (sandbox, ..) = before_load();
-    sandbox.shell("umask 027; quadrille load p.qdr r=new.csv; quadrille export p.qdr r --output p.csv").ok();
+    sandbox
+        .shell("umask 027; quadrille load p.qdr r=new.csv; quadrille export p.qdr r --output p.csv")
+        .ok();
     for name in ["p.qdr", "p.csv"] {
         assert_eq!(sandbox.path(name).metadata().unwrap().permissions().mode() & 0o777, 0o640);
     }
@@ -106,7 +136,16 @@ fn processes_that_query_while_the_file_is_replaced_see_one_version() {
     let script = "printf '1,2\\n' > old.csv
         for _ in 1 2; do (for _ in $(seq 8); do for f in new old; do quadrille load r.qdr r=$f.csv --force -q || echo failed; done; done) & done
         for _ in 1 2 3; do (for _ in $(seq 40); do quadrille query r.qdr 'r(a, b), a != b' --count || echo failed; done) & done; wait";
-    let different = edges(50_000).lines().skip(1).filter(|line| line.split_once(',').is_some_and(|(a, b)| a != b)).count().to_string();
+    let different = edges(50_000)
+        .lines()
+        .skip(1)
+        .filter(|line| line.split_once(',').is_some_and(|(a, b)| a != b))
+        .count()
+        .to_string();
     let answers = sandbox.shell(script).ok().out;
-    assert!(answers.lines().count() == 120 && answers.lines().all(|answer| answer == "1" || answer == different), "{answers}");
+    assert!(
+        answers.lines().count() == 120
+            && answers.lines().all(|answer| answer == "1" || answer == different),
+        "{answers}"
+    );
 }

@@ -7,7 +7,12 @@ use crate::sandbox::Sandbox;
 #[test]
 fn the_examples_in_the_docs_print_what_they_say() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-    let pages = root.join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() == "md");
+    let pages = root
+        .join("docs")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.extension().unwrap() == "md");
     let mut checked = 0;
     for page in pages.chain(["README.md", "DESIGN.md"].map(|name| root.join(name))) {
         let (sandbox, text) = (Sandbox::new(), std::fs::read_to_string(&page).unwrap());
@@ -15,14 +20,25 @@ fn the_examples_in_the_docs_print_what_they_say() {
             sandbox.write(name, std::fs::read(root.join(name)).unwrap());
         }
         sandbox.shell("quadrille load sample.qdr sample --header").ok();
-        let blocks = text.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
+        let blocks =
+            text.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
         for example in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
             // A command goes on after a backslash, or while a quote is open.
             let mut ends = example.match_indices('\n').map(|(at, _)| at);
-            let is_whole = |command: &str| !command.ends_with('\\') && ['\'', '"'].iter().all(|&quote| command.matches(quote).count().is_multiple_of(2));
-            let (command, expected) = example.split_at(ends.find(|&at| is_whole(&example[..at])).unwrap_or(example.len()));
+            let is_whole = |command: &str| {
+                !command.ends_with('\\')
+                    && ['\'', '"']
+                        .iter()
+                        .all(|&quote| command.matches(quote).count().is_multiple_of(2))
+            };
+            let (command, expected) = example
+                .split_at(ends.find(|&at| is_whole(&example[..at])).unwrap_or(example.len()));
             let ran = sandbox.shell(&format!("({command}) 2>&1"));
-            assert_eq!(ran.out.trim_end(), expected.trim_start_matches('\n').trim_end(), "{page:?}: {command}");
+            assert_eq!(
+                ran.out.trim_end(),
+                expected.trim_start_matches('\n').trim_end(),
+                "{page:?}: {command}"
+            );
             checked += 1;
         }
     }

@@ -30,22 +30,45 @@ fn archives_of_several_members_load_whole_and_a_cut_or_damaged_one_is_an_error()
         sandbox.write("packed", &archive).load("packed", &[]).ok();
         assert!(sandbox.read("r.qdr") == expected);
         for len in [20, archive.len() / 2, archive.len() - 1] {
-            sandbox.write("packed", &archive[..len]).load("packed", &["--skip-bad-rows"]).fails_with(&["packed, line ", "cut off"]);
+            sandbox
+                .write("packed", &archive[..len])
+                .load("packed", &["--skip-bad-rows"])
+                .fails_with(&["packed, line ", "cut off"]);
         }
-        sandbox.write("packed", [&archive[..], b"what follows is no member"].concat()).load("packed", &[]).fails_with(&["packed, line "]);
+        sandbox
+            .write("packed", [&archive[..], b"what follows is no member"].concat())
+            .load("packed", &[])
+            .fails_with(&["packed, line "]);
     }
 }
 
 #[test]
 fn an_endless_line_in_a_small_archive_is_refused_under_a_memory_cap() {
     let sandbox = Sandbox::new();
-    for (name, start) in [("f.csv.zst", "a,b\n1,"), ("q.csv.zst", "a,b\n1,\""), ("f.jsonl.zst", "{\"a\":\""), ("f.nt.zst", "<"), ("f.ttl.zst", "<")] {
-        sandbox.write(name, [zstd(start.as_bytes()), zstd(&vec![b'x'; 1 << 24]).repeat(1000)].concat());
-        sandbox.shell(&format!("ulimit -d 600000 -t 20; quadrille load r.qdr {name} --threads 2")).fails_with(&[name, "limit of 32 MiB"]);
+    for (name, start) in [
+        ("f.csv.zst", "a,b\n1,"),
+        ("q.csv.zst", "a,b\n1,\""),
+        ("f.jsonl.zst", "{\"a\":\""),
+        ("f.nt.zst", "<"),
+        ("f.ttl.zst", "<"),
+    ] {
+        sandbox.write(
+            name,
+            [zstd(start.as_bytes()), zstd(&vec![b'x'; 1 << 24]).repeat(1000)].concat(),
+        );
+        sandbox
+            .shell(&format!("ulimit -d 600000 -t 20; quadrille load r.qdr {name} --threads 2"))
+            .fails_with(&[name, "limit of 32 MiB"]);
     }
     sandbox.write("wide.csv", "1,".repeat(1 << 20)).load("wide.csv", &[]).fails_with(&["limit"]);
-    sandbox.write("wide.csv", ["1"; 65].join(",")).load("wide.csv", &[]).fails_with(&["65 columns", "--columns"]);
-    sandbox.write("cell.csv", format!("n,text\n1,{}\n", "x".repeat((16 << 20) + 1))).load("cell.csv", &[]).fails_with(&["line 2", "limit of 16 MiB"]);
+    sandbox
+        .write("wide.csv", ["1"; 65].join(","))
+        .load("wide.csv", &[])
+        .fails_with(&["65 columns", "--columns"]);
+    sandbox
+        .write("cell.csv", format!("n,text\n1,{}\n", "x".repeat((16 << 20) + 1)))
+        .load("cell.csv", &[])
+        .fails_with(&["line 2", "limit of 16 MiB"]);
 }
 
 const TYPED: &str = r##"{"b":true,"i":-9223372036854775808,"f":1e-7,"d":"2024-02-29","t":"2024-02-29 01:02:03.5","s":" a,\"b\"\n\t;|"}
@@ -60,12 +83,21 @@ fn export_then_load_gives_the_same_file_in_every_format() {
     let (original, mut lines) = (sandbox.read("r.qdr"), TYPED.lines().collect::<Vec<_>>());
     lines.sort_unstable();
     assert_eq!(sandbox.rows(), lines);
-    assert!(sandbox.run(&["info", "r.qdr"]).out.contains("b bool, i int, f float, d date, t timestamp, s text"));
+    assert!(
+        sandbox
+            .run(&["info", "r.qdr"])
+            .out
+            .contains("b bool, i int, f float, d date, t timestamp, s text")
+    );
     for format in ["csv", "tsv", "jsonl", "parquet", "arrow"] {
         sandbox.run(&["export", "r.qdr", "r", "--output", &format!("out.{format}")]).ok();
         sandbox.load(&format!("out.{format}"), &[]).ok();
         assert!(sandbox.read("r.qdr") == original, "{format}: {:?}", sandbox.rows());
-        sandbox.shell(&format!("quadrille export r.qdr r --format {format} | quadrille load piped.qdr r=- --force")).ok();
+        sandbox
+            .shell(&format!(
+                "quadrille export r.qdr r --format {format} | quadrille load piped.qdr r=- --force"
+            ))
+            .ok();
         assert!(sandbox.read("piped.qdr") == original, "{format} through a pipe");
     }
     for format in ["parquet", "arrow"] {
@@ -77,18 +109,32 @@ fn export_then_load_gives_the_same_file_in_every_format() {
 #[test]
 fn excel_csv_keeps_text_as_text() {
     let sandbox = Sandbox::new();
-    sandbox.write("f.csv", "n,=name\n-1,=1+1\n2,01234\n3,@x\n1234567890123456,Zoë\n").load("f.csv", &[]).ok();
-    let written = sandbox.run(&["export", "r.qdr", "r", "--format", "excel-csv", "--order-by", "n"]).ok().out;
-    assert_eq!(written, "\u{feff}n,\"'=name\"\r\n-1,\"'=1+1\"\r\n2,\"'01234\"\r\n3,\"'@x\"\r\n\"'1234567890123456\",Zoë\r\n");
+    sandbox
+        .write("f.csv", "n,=name\n-1,=1+1\n2,01234\n3,@x\n1234567890123456,Zoë\n")
+        .load("f.csv", &[])
+        .ok();
+    let written =
+        sandbox.run(&["export", "r.qdr", "r", "--format", "excel-csv", "--order-by", "n"]).ok().out;
+    assert_eq!(
+        written,
+        "\u{feff}n,\"'=name\"\r\n-1,\"'=1+1\"\r\n2,\"'01234\"\r\n3,\"'@x\"\r\n\"'1234567890123456\",Zoë\r\n"
+    );
 }
 
 #[test]
 fn json_lines_keep_their_types_and_late_keys() {
     let sandbox = Sandbox::new();
-    let text = "{\"id\": \"7\"}\n".repeat(9000) + "\n{\"more\": [1, 2], \"id\": \"\", \"n\": 9007199254740993}\n";
+    let text = "{\"id\": \"7\"}\n".repeat(9000)
+        + "\n{\"more\": [1, 2], \"id\": \"\", \"n\": 9007199254740993}\n";
     sandbox.write("f.jsonl", &text).load("f.jsonl", &[]).ok();
-    assert_eq!(sandbox.rows(), [r#"{"id":"","more":"[1, 2]","n":9007199254740993}"#, r#"{"id":"7","more":null,"n":null}"#]);
-    sandbox.write("f.jsonl", text + "{\"id\": \n").load("f.jsonl", &[]).fails_with(&["f.jsonl, line 9003"]);
+    assert_eq!(
+        sandbox.rows(),
+        [r#"{"id":"","more":"[1, 2]","n":9007199254740993}"#, r#"{"id":"7","more":null,"n":null}"#]
+    );
+    sandbox
+        .write("f.jsonl", text + "{\"id\": \n")
+        .load("f.jsonl", &[])
+        .fails_with(&["f.jsonl, line 9003"]);
     sandbox.write("f.jsonl", "[1, \"a\"]\n").load("f.jsonl", &[]).ok();
     assert_eq!(sandbox.rows(), [r#"{"c0":1,"c1":"a"}"#]);
 }
@@ -98,10 +144,22 @@ fn a_symmetric_matrix_is_given_whole_and_a_short_one_refused() {
     let sandbox = Sandbox::new();
     let text = "%%MatrixMarket matrix coordinate real skew-symmetric\n% note\n3 3 1\n3 1 2\n";
     sandbox.write("f.mtx", text).load("f.mtx", &[]).ok();
-    assert_eq!(sandbox.rows(), [r#"{"row":1,"col":3,"value":-2.0}"#, r#"{"row":3,"col":1,"value":2.0}"#]);
-    sandbox.write("f.mtx", text.replace("3 3 1", "3 3 2")).load("f.mtx", &[]).fails_with(&["line 4", "announced 2"]);
-    sandbox.write("f.mtx", "%%MatrixMarket matrix array integer general\n2 1\n5\n6\n").load("f.mtx", &[]).ok();
-    assert_eq!(sandbox.rows(), [r#"{"row":1,"col":1,"value":5}"#, r#"{"row":2,"col":1,"value":6}"#]);
+    assert_eq!(
+        sandbox.rows(),
+        [r#"{"row":1,"col":3,"value":-2.0}"#, r#"{"row":3,"col":1,"value":2.0}"#]
+    );
+    sandbox
+        .write("f.mtx", text.replace("3 3 1", "3 3 2"))
+        .load("f.mtx", &[])
+        .fails_with(&["line 4", "announced 2"]);
+    sandbox
+        .write("f.mtx", "%%MatrixMarket matrix array integer general\n2 1\n5\n6\n")
+        .load("f.mtx", &[])
+        .ok();
+    assert_eq!(
+        sandbox.rows(),
+        [r#"{"row":1,"col":1,"value":5}"#, r#"{"row":2,"col":1,"value":6}"#]
+    );
 }
 
 const TRIPLES: &str = r#"<http://e/a> <http://e/p> "<http://e/a>" .
@@ -114,22 +172,51 @@ _:b <http://e/q> <http://e/a> .
 fn rdf_terms_survive_and_queries_can_spell_them() {
     let sandbox = Sandbox::new();
     assert!(sandbox.write("f.nt", TRIPLES).load("f.nt", &[]).ok().err.contains("layout p,(s,o)"));
-    let exported = sandbox.run(&["export", "r.qdr", "r", "--format", "ntriples", "--order-by", "s, o"]).ok().out;
-    assert_eq!(exported.lines().collect::<std::collections::BTreeSet<_>>(), TRIPLES.lines().collect());
-    for object in [r#""1"^^<http://www.w3.org/2001/XMLSchema#integer>"#, r#""say \"é\"\n"@fr-CH"#, r#"'"<http://e/a>"'"#] {
-        assert_eq!(sandbox.run(&["query", "r.qdr", &format!("r(s, <http://e/p>, {object})")]).ok().out, "s\n<http://e/a>\n");
+    let exported = sandbox
+        .run(&["export", "r.qdr", "r", "--format", "ntriples", "--order-by", "s, o"])
+        .ok()
+        .out;
+    assert_eq!(
+        exported.lines().collect::<std::collections::BTreeSet<_>>(),
+        TRIPLES.lines().collect()
+    );
+    for object in [
+        r#""1"^^<http://www.w3.org/2001/XMLSchema#integer>"#,
+        r#""say \"é\"\n"@fr-CH"#,
+        r#"'"<http://e/a>"'"#,
+    ] {
+        assert_eq!(
+            sandbox.run(&["query", "r.qdr", &format!("r(s, <http://e/p>, {object})")]).ok().out,
+            "s\n<http://e/a>\n"
+        );
     }
-    sandbox.write("f.nq", "_:b <http://e/q> \"x\" <http://e/g> .\n_:b <http://e/q> \"y\" .\n").load("f.nq", &[]).ok();
-    assert_eq!(sandbox.run(&["export", "r.qdr", "r", "--format", "nquads", "--order-by", "o"]).ok().out.as_bytes(), sandbox.read("f.nq"));
-    sandbox.write("f.nt", format!("{TRIPLES}<http://e/a> <no scheme> 1 .\n")).load("f.nt", &[]).fails_with(&["f.nt, line 5"]);
+    sandbox
+        .write("f.nq", "_:b <http://e/q> \"x\" <http://e/g> .\n_:b <http://e/q> \"y\" .\n")
+        .load("f.nq", &[])
+        .ok();
+    assert_eq!(
+        sandbox
+            .run(&["export", "r.qdr", "r", "--format", "nquads", "--order-by", "o"])
+            .ok()
+            .out
+            .as_bytes(),
+        sandbox.read("f.nq")
+    );
+    sandbox
+        .write("f.nt", format!("{TRIPLES}<http://e/a> <no scheme> 1 .\n"))
+        .load("f.nt", &[])
+        .fails_with(&["f.nt, line 5"]);
 }
 
 #[test]
 fn blank_nodes_stay_distinct_between_files_and_loads() {
     let sandbox = Sandbox::new();
-    sandbox.write("a.nt", TRIPLES).write("b.ttl", "@prefix e: <http://e/> .\n_:b e:q e:a .\n[] e:q e:a .\n");
+    sandbox
+        .write("a.nt", TRIPLES)
+        .write("b.ttl", "@prefix e: <http://e/> .\n_:b e:q e:a .\n[] e:q e:a .\n");
     let count = || sandbox.run(&["query", "r.qdr", "r(s, <http://e/q>, _)", "--count"]).ok().out;
-    let [first, again] = [0; 2].map(|_| sandbox.load("a.nt", &["r=b.ttl"]).ok().status.map(|_| sandbox.read("r.qdr")));
+    let [first, again] = [0; 2]
+        .map(|_| sandbox.load("a.nt", &["r=b.ttl"]).ok().status.map(|_| sandbox.read("r.qdr")));
     assert!(first == again && count() == "3\n");
     sandbox.load("r.qdr", &["r=a.nt"]).ok();
     assert_eq!(count(), "4\n");
@@ -138,13 +225,21 @@ fn blank_nodes_stay_distinct_between_files_and_loads() {
 #[test]
 fn a_folder_and_a_database_are_inputs() {
     let sandbox = Sandbox::new();
-    sandbox.write("in/a.part1.csv", "x,y\n1,2\n").write("in/a.part2.csv", "y,x\n4,3\n").write("in/b.tsv", "5\n").write("in/README", "words");
-    let told = sandbox.run(&["load", "d.qdr", "in", "--layout", "a=y,x", "--bit-order", "lsb"]).ok().err;
+    sandbox
+        .write("in/a.part1.csv", "x,y\n1,2\n")
+        .write("in/a.part2.csv", "y,x\n4,3\n")
+        .write("in/b.tsv", "5\n")
+        .write("in/README", "words");
+    let told =
+        sandbox.run(&["load", "d.qdr", "in", "--layout", "a=y,x", "--bit-order", "lsb"]).ok().err;
     assert!(told.contains("passed over README"), "{told}");
     let all = |name| sandbox.run(&["export", "d.qdr", name, "--order-by", "1"]).ok().out;
     assert_eq!(all("a"), "x,y\n1,2\n3,4\n");
 
-    sandbox.write("new.csv", "6\n").run(&["load", "d.qdr", "d.qdr", "b=new.csv", "c=new.csv", "--force"]).ok();
+    sandbox
+        .write("new.csv", "6\n")
+        .run(&["load", "d.qdr", "d.qdr", "b=new.csv", "c=new.csv", "--force"])
+        .ok();
     assert_eq!([all("a"), all("b"), all("c")], ["x,y\n1,2\n3,4\n", "c0\n6\n", "c0\n6\n"]);
     sandbox.run(&["load", "d.qdr", "d.qdr", "b=d.qdr", "b=in/b.tsv", "--force"]).ok();
     assert_eq!(all("b"), "c0\n5\n6\n");

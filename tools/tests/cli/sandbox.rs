@@ -26,7 +26,10 @@ impl Ran {
     /// Asserts that it failed with status 1 and a message that has each of `parts`.
     #[track_caller]
     pub fn fails_with(&self, parts: &[&str]) {
-        assert!(self.status == Some(1) && parts.iter().all(|part| self.err.contains(part)), "{self:?} should have {parts:?}");
+        assert!(
+            self.status == Some(1) && parts.iter().all(|part| self.err.contains(part)),
+            "{self:?} should have {parts:?}"
+        );
     }
 }
 
@@ -51,16 +54,31 @@ impl Sandbox {
 
     /// The names of its files, hidden ones too.
     pub fn files(&self) -> Vec<String> {
-        let mut names: Vec<_> = self.0.path().read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> = self
+            .0
+            .path()
+            .read_dir()
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
 
     /// `program`, with the sandbox as both its working and its temporary folder.
     pub fn command(&self, program: &str, arguments: &[&str]) -> Command {
-        let (mut command, folder) = (Command::new(program), std::path::Path::new(PROGRAM).parent().unwrap());
-        let path = std::env::join_paths([folder.to_owned()].into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap())));
-        command.args(arguments).current_dir(&self.0).env("TMPDIR", self.0.path()).env("PATH", path.unwrap());
+        let (mut command, folder) =
+            (Command::new(program), std::path::Path::new(PROGRAM).parent().unwrap());
+        let path = std::env::join_paths(
+            [folder.to_owned()]
+                .into_iter()
+                .chain(std::env::split_paths(&std::env::var_os("PATH").unwrap())),
+        );
+        command
+            .args(arguments)
+            .current_dir(&self.0)
+            .env("TMPDIR", self.0.path())
+            .env("PATH", path.unwrap());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -81,7 +99,8 @@ impl Sandbox {
             scope.spawn(move || stdin.write_all(input));
             child.wait_with_output().unwrap()
         });
-        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        let [out, err] = [output.stdout, output.stderr]
+            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
         Ran { status: output.status.code(), out, err }
     }
 
@@ -92,7 +111,13 @@ impl Sandbox {
 
     /// The rows of `r` as JSON, which shows their types, sorted as text.
     pub fn rows(&self) -> Vec<String> {
-        let mut rows: Vec<String> = self.run(&["export", "r.qdr", "r", "--format", "jsonl"]).ok().out.lines().map(str::to_owned).collect();
+        let mut rows: Vec<String> = self
+            .run(&["export", "r.qdr", "r", "--format", "jsonl"])
+            .ok()
+            .out
+            .lines()
+            .map(str::to_owned)
+            .collect();
         rows.sort();
         rows
     }
@@ -100,5 +125,8 @@ impl Sandbox {
 
 /// A header and `rows` rows of two integers.
 pub fn edges(rows: usize) -> String {
-    ["src,dst\n".to_owned()].into_iter().chain((0..rows).map(|row| format!("{},{}\n", row / 50, row * 7919 % (rows / 50 + 53)))).collect()
+    ["src,dst\n".to_owned()]
+        .into_iter()
+        .chain((0..rows).map(|row| format!("{},{}\n", row / 50, row * 7919 % (rows / 50 + 53))))
+        .collect()
 }

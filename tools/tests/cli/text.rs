@@ -17,9 +17,14 @@ fn assert_refused(bytes: impl AsRef<[u8]>, parts: &[&str]) {
 
 #[test]
 fn each_way_of_saving_a_table_gives_the_same_rows() {
-    let expected = [r#"{"id":1,"name":"Zoë \"Z\"","price":1234.5,"day":"2024-01-31"}"#, r#"{"id":2,"name":"a, b","price":0.25,"day":null}"#];
+    let expected = [
+        r#"{"id":1,"name":"Zoë \"Z\"","price":1234.5,"day":"2024-01-31"}"#,
+        r#"{"id":2,"name":"a, b","price":0.25,"day":null}"#,
+    ];
     let clean = "id,name,price,day\n1,\"Zoë \"\"Z\"\"\",1234.5,2024-01-31\n2,\"a, b\",0.25,\n";
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+    };
     let texts = [
         clean.to_owned(),
         format!("\u{feff}{clean}"),
@@ -43,7 +48,12 @@ fn each_way_of_saving_a_table_gives_the_same_rows() {
         "id  name         price  day\n 1  \"Zoë \"\"Z\"\"\"  1234.5 2024-01-31\n 2  \"a, b\"       0.25   \"\"\n".into(),
         "'id','name','price','day'\n'1','Zoë \"Z\"','1234.5','2024-01-31'\n'2','a, b','0.25',''\n".into(),
     ];
-    let encoded = [utf16(&texts[1], u16::to_le_bytes), utf16(&texts[1], u16::to_be_bytes), utf16(clean, u16::to_le_bytes), clean.chars().map(|c| c as u8).collect()];
+    let encoded = [
+        utf16(&texts[1], u16::to_le_bytes),
+        utf16(&texts[1], u16::to_be_bytes),
+        utf16(clean, u16::to_le_bytes),
+        clean.chars().map(|c| c as u8).collect(),
+    ];
     for bytes in texts.iter().map(|text| text.clone().into_bytes()).chain(encoded) {
         assert_eq!(rows_of(&bytes, &[]), expected, "{}", String::from_utf8_lossy(&bytes));
     }
@@ -74,7 +84,12 @@ fn comments_headers_and_data_are_told_apart() {
 fn an_assumption_is_said_and_can_be_overridden() {
     let sandbox = Sandbox::new();
     let told = sandbox.write("f.csv", b"Ann,Oslo\nBob,K\xf6ln\n").load("f.csv", &[]).ok().err;
-    assert!(["assumed to be a header", "--no-header", "windows-1252", "--encoding"].iter().all(|part| told.contains(part)), "{told}");
+    assert!(
+        ["assumed to be a header", "--no-header", "windows-1252", "--encoding"]
+            .iter()
+            .all(|part| told.contains(part)),
+        "{told}"
+    );
     sandbox.load("f.csv", &["--no-header", "--encoding", "iso-8859-7", "--columns", "r=c1"]).ok();
     assert_eq!(sandbox.rows(), [r#"{"c1":"Kφln"}"#, r#"{"c1":"Oslo"}"#]);
 }
@@ -82,7 +97,10 @@ fn an_assumption_is_said_and_can_be_overridden() {
 #[test]
 fn what_is_ambiguous_names_the_option_that_settles_it() {
     assert_refused("d,n\n01/02/2024,1\n", &["f.csv, line 2", "01/02/2024", "--date-order"]);
-    assert_eq!(rows_of("d,n\n01/02/2024,1\n", &["--date-order", "dmy"]), [r#"{"d":"2024-02-01","n":1}"#]);
+    assert_eq!(
+        rows_of("d,n\n01/02/2024,1\n", &["--date-order", "dmy"]),
+        [r#"{"d":"2024-02-01","n":1}"#]
+    );
     assert_refused("x;n\n1,234;1\n", &["line 2", "1,234", "--decimal"]);
     assert_refused("x;y\n1.234;0,5\n", &["1.234", "--decimal"]);
     assert_eq!(rows_of("x;y\n1.234;0,5\n", &["--decimal", "comma"]), [r#"{"x":1234,"y":0.5}"#]);
@@ -91,18 +109,34 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
 
 #[test]
 fn no_digit_is_lost_to_a_type() {
-    let rows = rows_of("zip,long,huge,exact,zero\n01234,9007199254740993,99999999999999999999,0.1234567890123456789,0\n", &[]);
-    assert_eq!(rows, [r#"{"zip":"01234","long":9007199254740993,"huge":"99999999999999999999","exact":"0.1234567890123456789","zero":0}"#]);
+    let rows = rows_of(
+        "zip,long,huge,exact,zero\n01234,9007199254740993,99999999999999999999,0.1234567890123456789,0\n",
+        &[],
+    );
+    assert_eq!(
+        rows,
+        [
+            r#"{"zip":"01234","long":9007199254740993,"huge":"99999999999999999999","exact":"0.1234567890123456789","zero":0}"#
+        ]
+    );
 }
 
 #[test]
 fn a_late_odd_cell_makes_the_whole_column_text_as_typed_with_a_warning() {
     let sandbox = Sandbox::new();
     let text = format!("{}1.50,7\nn/a,8\n", edges(100_000));
-    let told = sandbox.feed(crate::sandbox::PROGRAM, &["load", "r.qdr", "r=-"], text.as_bytes()).ok().err;
-    assert!(told.contains("line 100003: \"n/a\" is not float") && told.contains("--types 'r=float,int'"), "{told}");
+    let told =
+        sandbox.feed(crate::sandbox::PROGRAM, &["load", "r.qdr", "r=-"], text.as_bytes()).ok().err;
+    assert!(
+        told.contains("line 100003: \"n/a\" is not float")
+            && told.contains("--types 'r=float,int'"),
+        "{told}"
+    );
     assert_eq!(sandbox.run(&["query", "r.qdr", "r('1.50', b)"]).ok().out, "b\n7\n");
-    sandbox.write("f.csv", text).load("f.csv", &["--types", "r=float,int"]).fails_with(&["line 100003", "\"n/a\" in column `src` is not float"]);
+    sandbox
+        .write("f.csv", text)
+        .load("f.csv", &["--types", "r=float,int"])
+        .fails_with(&["line 100003", "\"n/a\" in column `src` is not float"]);
     sandbox.load("f.csv", &["--types", "r=float,int", "--null", "n/a"]).ok();
     assert_eq!(sandbox.run(&["query", "r.qdr", "r(1.5, b)"]).ok().out, "b\n7\n");
 }
@@ -122,7 +156,11 @@ fn a_bad_row_is_an_error_with_its_file_and_line() {
 #[test]
 fn skipped_rows_are_counted_and_kept_in_a_file() {
     let sandbox = Sandbox::new();
-    let told = sandbox.write("f.csv", "a,b\n1,2\n3\n4,\"5\n6,7\n1,2\n").load("f.csv", &["--skip-bad-rows", "--bad-rows", "bad.csv"]).ok().err;
+    let told = sandbox
+        .write("f.csv", "a,b\n1,2\n3\n4,\"5\n6,7\n1,2\n")
+        .load("f.csv", &["--skip-bad-rows", "--bad-rows", "bad.csv"])
+        .ok()
+        .err;
     assert!(told.contains("3 rows read, 2 bad rows skipped, 1 duplicate dropped"), "{told}");
     assert_eq!((sandbox.read("bad.csv"), sandbox.rows().len()), (b"3\n4,\"5\n".to_vec(), 2));
 }

@@ -134,16 +134,16 @@ fn sample_of(run: &Run<'_>, rule: &Rule, variable: Variable) -> Outcome<Vec<u32>
 
     let kernel = run.context.options.kernel;
     let (mut descent, mut leaf, mut sample) =
-        (Descent::default(), LeafRows::new(kernel, spans.len()), Vec::new());
+        (Descent::new(kernel), LeafRows::new(kernel, spans.len()), Vec::new());
     // The first descent counts the rows that the second spaces its leaves over.
     let (mut stride, mut passed) = (None, 0u64);
     for _ in 0..2 {
-        descent.start(kernel, atom.trie, spans.iter().copied())?;
-        while let Some(subtree) = descent.next(|_| true)? {
+        descent.start(atom.trie, spans.iter().copied())?;
+        while let Some(subtree) = descent.next_subtree() {
             let after = passed.saturating_add(subtree.rows());
             let is_due = stride.is_some_and(|stride| passed / stride != after / stride);
             if !subtree.is_leaf() && (is_due || !descent.encloses(subtree.bounds())) {
-                descent.enter(subtree)?;
+                descent.enter(subtree, |_| true)?;
                 continue;
             }
             if is_due {

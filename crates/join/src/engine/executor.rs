@@ -1,12 +1,11 @@
 //! The algorithm: which move to make on a cell.
 
-use quadrille_query::Variable;
-
 use super::cell::Cell;
 use super::emitter::Emitter;
 use super::finish::{self, Room, Scratch};
 use super::moves::forecast::forecast;
 use super::moves::probe::Fit;
+use super::moves::split::Cut;
 use super::moves::{probe, split, stream};
 use super::scan::{Scanner, View};
 use super::scheduler::{self, Pool};
@@ -59,7 +58,13 @@ pub fn choose(context: &Context<'_>, cell: &Cell<'_>, allowance: u64, idle: usiz
     }
     let (room, unsplit) = (Room::new(cell, &roles, context.memory.scratch), vec![0; roles.len()]);
     let fits = |probing| forecast(cell, &roles, &room, &unsplit, probing).fits;
-    let fit = if fits(false) { Fit::Now } else if fits(true) { Fit::AfterProbes } else { Fit::No };
+    let fit = if fits(false) {
+        Fit::Now
+    } else if fits(true) {
+        Fit::AfterProbes
+    } else {
+        Fit::No
+    };
     match probe::cheapest(cell, &roles, fit) {
         Some(probe) => Move::Probe(probe),
         None if fit != Fit::No && !share() => Move::Finish,
@@ -87,16 +92,16 @@ impl<'a> Worker<'a> {
                 Strategy::Auto => self.solve(&mut cell, pool)?,
                 Strategy::Lockstep => lockstep::solve(self, &mut cell)?,
             };
-            let Some(variable) = split_on else { return self.emitter.flush() };
-            context.note(Event::Split(variable), 1);
+            let Some(cut) = split_on else { return self.emitter.flush() };
+            context.note(Event::Split(cut.variable), 1);
             // Under a limit the first cells usually suffice, and a helper would only be in the way.
             let urgent = cell.join.enough.is_none() || self.meter.work() > 16 * FIRST_BATCH_ROWS;
-            pool.offer(split::halve(&mut cell, variable), urgent);
+            cut.apply(&mut cell, |part| pool.offer(part, urgent));
         }
     }
 
-    /// Makes moves on `cell` until it is done, or returns the variable to split it on.
-    fn solve(&mut self, cell: &mut Cell<'a>, pool: &dyn Pool<'a>) -> Outcome<Option<Variable>> {
+    /// Makes moves on `cell` until it is done, or returns how to split it.
+    fn solve(&mut self, cell: &mut Cell<'a>, pool: &dyn Pool<'a>) -> Outcome<Option<Cut>> {
         let context = self.meter.context;
         context.note(Event::Cell(cell.depth), 1);
         self.meter.allow(u64::MAX);
@@ -125,7 +130,14 @@ impl<'a> Worker<'a> {
                 Ok(true) => {}
                 Ok(false) => break,
                 Err(Halt::Outgrown) => {
-                    return Ok(split::choose(cell, context.memory.scratch, short_of.filter(|_| self.meter.allowance() > 0)));
+                    return Ok(split::choose(
+                        cell,
+                        context.memory.scratch,
+                        short_of.filter(|_| self.meter.allowance() > 0),
+                    ));
+                }
+                Err(Halt::Hub(variable, code)) => {
+                    return Ok(Some(Cut::around(cell, variable, code)));
                 }
                 Err(halt) => return Err(halt),
             }

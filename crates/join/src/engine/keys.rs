@@ -72,9 +72,14 @@ impl Level {
 /// The shift of each level, and the words in the top one.
 fn shape(codes: usize, span: Span) -> (impl Iterator<Item = u32>, usize) {
     let words = |shift: u32| ((span.max - span.min) >> shift) as usize / 32 + 1;
-    let lower = (0..6).find(|lower| words(lower * WORD_BITS) <= (WORDS_PER_LEVEL * codes).max(32)).unwrap_or(5);
+    let lower = (0..6)
+        .find(|lower| words(lower * WORD_BITS) <= (WORDS_PER_LEVEL * codes).max(32))
+        .unwrap_or(5);
     let finer = (lower * WORD_BITS).saturating_sub(WORD_BITS - 1)..lower * WORD_BITS;
-    let top = finer.into_iter().find(|&shift| words(shift) <= (2 * codes).clamp(32, SHARP_WORDS)).unwrap_or(lower * WORD_BITS);
+    let top = finer
+        .into_iter()
+        .find(|&shift| words(shift) <= (2 * codes).clamp(32, SHARP_WORDS))
+        .unwrap_or(lower * WORD_BITS);
     ([top].into_iter().chain((0..lower).rev().map(|level| level * WORD_BITS)), words(top))
 }
 
@@ -94,7 +99,9 @@ impl KeySet {
     /// The most bytes that building from this many codes in `span` takes.
     pub fn bytes_to_build(codes: usize, span: Span) -> usize {
         let (shifts, top_words) = shape(codes, span);
-        let lower_words = shifts.skip(1).map(|shift| codes.min((span.len() >> shift >> WORD_BITS) as usize * 16 + 16) + 16);
+        let lower_words = shifts
+            .skip(1)
+            .map(|shift| codes.min((span.len() >> shift >> WORD_BITS) as usize * 16 + 16) + 16);
         8 * (top_words + 16 + lower_words.sum::<usize>()) + 4 * codes
     }
 
@@ -107,7 +114,9 @@ impl KeySet {
                 let (mut levels, mut places) = (Vec::new(), Vec::new());
                 for shift in shifts {
                     if levels.is_empty() {
-                        places.extend(codes.iter().map(|code| (code - span.min) >> shift >> WORD_BITS));
+                        places.extend(
+                            codes.iter().map(|code| (code - span.min) >> shift >> WORD_BITS),
+                        );
                     }
                     let mut words = vec![[0; 2]; len + 1];
                     words.pop();
@@ -138,7 +147,9 @@ impl KeySet {
     /// The keys whose slots' bits are set in `marks`.
     pub fn subset(&self, kernel: Kernel, marks: &[u32]) -> Self {
         let (mut levels, last) = (self.levels.clone(), self.levels.len() - 1);
-        let (old, mark) = (&self.levels[last].words, |word: u32| u64::from(marks.get(word as usize).copied().unwrap_or(0)));
+        let (old, mark) = (&self.levels[last].words, |word: u32| {
+            u64::from(marks.get(word as usize).copied().unwrap_or(0))
+        });
         levels[last] = Arc::new(kernel.tuned(
             #[inline(always)]
             || {
@@ -191,7 +202,8 @@ impl KeySet {
         for level in self.levels.iter().rev() {
             let word = level.words.partition_point(|&[_, before]| before <= slot) - 1;
             let [bits, before] = level.words[word];
-            offset |= (before..slot).fold(bits, |bits, _| bits & (bits - 1)).trailing_zeros() << level.shift;
+            offset |= (before..slot).fold(bits, |bits, _| bits & (bits - 1)).trailing_zeros()
+                << level.shift;
             slot = word as u32;
         }
         self.span.min + (offset | slot << self.levels[0].shift << WORD_BITS)
@@ -200,7 +212,15 @@ impl KeySet {
     /// The rows among `live` whose code is a key; their codes must lie in the set's span.
     /// With `find_slots`, their entries in `found` are set.
     #[inline(always)]
-    pub fn select(&self, kernel: Kernel, codes: &Block, rows: usize, mut live: Mask, found: &mut Slots, find_slots: bool) -> Mask {
+    pub fn select(
+        &self,
+        kernel: Kernel,
+        codes: &Block,
+        rows: usize,
+        mut live: Mask,
+        found: &mut Slots,
+        find_slots: bool,
+    ) -> Mask {
         let (top, slots) = (&self.levels[0], &mut found.slots);
         let is_enough = top.shift == 0 && !find_slots;
         if is_enough || !found.was_dense {
@@ -225,7 +245,13 @@ impl KeySet {
         }
         // A miss goes to the next level's empty word, and so misses again.
         for level in &self.levels {
-            kernel.rank(&level.words, &codes[..padded], self.span.min, level.shift, &mut slots[..padded]);
+            kernel.rank(
+                &level.words,
+                &codes[..padded],
+                self.span.min,
+                level.shift,
+                &mut slots[..padded],
+            );
         }
         live &= kernel.within(slots, rows, 0, self.len() - 1);
         found.was_dense = live.len() * DENSE_ROWS > rows;
@@ -243,7 +269,14 @@ impl KeySet {
         }
     }
 
-    fn visit_word(&self, depth: usize, word: u32, prefix: u32, offsets: Span, visit: &mut impl FnMut(u32)) {
+    fn visit_word(
+        &self,
+        depth: usize,
+        word: u32,
+        prefix: u32,
+        offsets: Span,
+        visit: &mut impl FnMut(u32),
+    ) {
         let level = &self.levels[depth];
         let [mut bits, mut child] = level.words[word as usize];
         while bits != 0 {
@@ -280,8 +313,13 @@ mod tests {
             assert!(set.bytes() <= KeySet::bytes_to_build(codes.len(), whole));
             assert!(slots.iter().map(|&slot| sorted[slot as usize]).eq(codes));
             assert!((0..set.len()).map(|slot| set.code(slot)).eq(sorted.iter().copied()));
-            let thirds = set.subset(Kernel::detect(), &[0x4924_9249, 0x9249_2492, 0x2492_4924].repeat(8));
-            assert!((0..thirds.len()).map(|slot| thirds.code(slot)).eq(sorted.iter().copied().step_by(3)));
+            let thirds =
+                set.subset(Kernel::detect(), &[0x4924_9249, 0x9249_2492, 0x2492_4924].repeat(8));
+            assert!(
+                (0..thirds.len())
+                    .map(|slot| thirds.code(slot))
+                    .eq(sorted.iter().copied().step_by(3))
+            );
             let part = Span::around(&[draw(), draw()].map(|code| code.clamp(whole.min, whole.max)));
             let mut visited = Vec::new();
             set.for_each(part, |code| visited.push(code));

@@ -139,7 +139,12 @@ pub struct Scanner<'a> {
 impl<'a> Scanner<'a> {
     pub fn new(kernel: Kernel, join: &Join<'_>) -> Self {
         let arity = join.atoms.iter().map(|atom| atom.arguments.len()).max().unwrap_or(0);
-        Self { kernel, descent: Descent::default(), leaf: LeafRows::new(kernel, arity), slots: Vec::new() }
+        Self {
+            kernel,
+            descent: Descent::new(kernel),
+            leaf: LeafRows::new(kernel, arity),
+            slots: Vec::new(),
+        }
     }
 
     pub fn survey(&mut self, meter: &mut Meter<'_>, view: &View<'_, 'a>) -> Outcome<Survey> {
@@ -149,14 +154,15 @@ impl<'a> Scanner<'a> {
         kernel.tuned(
             #[inline(always)]
             || -> Outcome {
-                descent.start(kernel, view.atom.trie, view.spans())?;
-                while let Some(subtree) = descent.next(
-                    #[inline(always)]
-                    |bounds| view.admits(bounds),
-                )? {
+                descent.start(view.atom.trie, view.spans())?;
+                while let Some(subtree) = descent.next_subtree() {
                     meter.spend(1)?;
                     if !subtree.is_leaf() && !view.encloses(descent, subtree.bounds()) {
-                        descent.enter(subtree)?;
+                        descent.enter(
+                            subtree,
+                            #[inline(always)]
+                            |bounds| view.admits(bounds),
+                        )?;
                         continue;
                     }
                     let mut inside = subtree.rows() as f64;
@@ -196,7 +202,7 @@ impl<'a> Scanner<'a> {
             #[inline(always)]
             || {
                 let mut claim = turns.map(Claim::new);
-                self.descent.start(kernel, view.atom.trie, view.spans())?;
+                self.descent.start(view.atom.trie, view.spans())?;
                 while let Some(rows) = self.next(meter, view, columns, &mut claim)? {
                     take(Found { rows, leaf: &self.leaf, slots: &self.slots })?;
                 }
@@ -223,10 +229,7 @@ impl<'a> Scanner<'a> {
         kernel.tuned(
             #[inline(always)]
             || {
-                while let Some(subtree) = descent.next(
-                    #[inline(always)]
-                    |bounds| view.admits(bounds),
-                )? {
+                while let Some(subtree) = descent.next_subtree() {
                     let whole = columns.is_empty()
                         && view.keys.is_empty()
                         && view.encloses(descent, subtree.bounds());
@@ -241,7 +244,11 @@ impl<'a> Scanner<'a> {
                     }
                     if !subtree.is_leaf() {
                         meter.spend(16)?;
-                        descent.enter(subtree)?;
+                        descent.enter(
+                            subtree,
+                            #[inline(always)]
+                            |bounds| view.admits(bounds),
+                        )?;
                         continue;
                     }
                     meter.nodes += 1;
@@ -251,12 +258,23 @@ impl<'a> Scanner<'a> {
                         if !leaf.live().is_empty() {
                             leaf.decode(column);
                             let (codes, wanted) = (leaf.block(column), columns.contains(&column));
-                            leaf.keep(keys.select(*kernel, codes, leaf.rows(), leaf.live(), &mut slots[column], wanted));
+                            leaf.keep(keys.select(
+                                *kernel,
+                                codes,
+                                leaf.rows(),
+                                leaf.live(),
+                                &mut slots[column],
+                                wanted,
+                            ));
                         }
                     }
                     sift(*kernel, leaf, view, subtree.bounds())?;
                     if let rows @ 1.. = leaf.pack(columns.iter().copied()) {
-                        for &(column, _) in view.keys.iter().filter(|(column, _)| rows < leaf.rows() && columns.contains(column)) {
+                        for &(column, _) in view
+                            .keys
+                            .iter()
+                            .filter(|(column, _)| rows < leaf.rows() && columns.contains(column))
+                        {
                             kernel.compress(&mut slots[column].slots, leaf.live());
                         }
                         return Ok(Some(rows as u64));
@@ -269,7 +287,7 @@ impl<'a> Scanner<'a> {
 
     /// Whether `view` has any row.
     pub fn finds_any(&mut self, meter: &mut Meter<'_>, view: &View<'_, 'a>) -> Outcome<bool> {
-        self.descent.start(self.kernel, view.atom.trie, view.spans())?;
+        self.descent.start(view.atom.trie, view.spans())?;
         let found = self.next(meter, view, &[], &mut None)?;
         meter.nodes += self.descent.nodes();
         Ok(found.is_some())
@@ -285,7 +303,8 @@ fn sift(
     bounds: &[Bounds],
 ) -> Outcome {
     for (filter, columns) in &view.filters {
-        if !leaf.live().is_empty() && filter.decide(&|column| bounds[column.0].span()).is_none() {
+        if !leaf.live().is_empty() && filter.decide(&|column| bounds[column.0].span()) != Some(true)
+        {
             columns.iter().for_each(|column| leaf.decode(column.0));
             leaf.keep(filter.select(kernel, view.cell.join.universe, leaf)?);
         }

@@ -15,7 +15,7 @@ use crate::context::{Event, Trace};
 use crate::engine::cell::{Cell, Live};
 use crate::engine::executor::{Move, Worker, choose};
 use crate::engine::lockstep::program::{Bit, Program};
-use crate::engine::moves::split;
+use crate::engine::moves::split::{self, Cut};
 use crate::engine::{Goal, Join, agm, finish};
 use crate::error::Outcome;
 
@@ -184,7 +184,9 @@ impl Report<'_, '_> {
                     return Ok(());
                 }
                 last => {
-                    if let (Move::Split, Some(variable)) = (last, split::choose(&cell, context.memory.scratch, None)) {
+                    if let (Move::Split, Some(Cut { variable, .. })) =
+                        (last, split::choose(&cell, context.memory.scratch, None))
+                    {
                         self.line(&format!(
                             "  split: on {} first, until each cell fits the scratch",
                             self.spell.variable(variable)

@@ -7,8 +7,6 @@
 
 use std::ops::Range;
 
-use quadrille_kernel::Kernel;
-
 use super::levels::{Level, Link};
 
 /// Searching for one label costs about as much as testing this many against marks.
@@ -59,13 +57,43 @@ impl<'t> Marks<'t> {
         stamps: &[u64],
         newest: usize,
     ) -> Option<usize> {
-        let last = self.stages.last().filter(|_| level.marks)?;
-        let is_fresh = last.stamp == stamps[links[level.lists[self.stages.len() - 1]].set_at];
-        let work = if is_fresh { 0 } else { self.refresh(level, links, stamps, newest)? };
-        (newest <= work + SEARCH_COST * (self.stages.last()?.len + 2)).then_some(work)
+        let work = self.update(level, links, stamps, newest)?;
+        (newest <= work + self.longest_to_read()).then_some(work)
     }
 
+    /// Brings the marks up to date, unless that costs more than searching for `wanted` labels.
     /// Returns the work done.
+    #[inline(always)]
+    pub fn update(
+        &mut self,
+        level: &Level<'_>,
+        links: &[Link<'_>],
+        stamps: &[u64],
+        wanted: usize,
+    ) -> Option<usize> {
+        let last = self.stages.last().filter(|_| level.marks)?;
+        let is_fresh = last.stamp == stamps[links[level.lists[self.stages.len() - 1]].set_at];
+        if is_fresh { Some(0) } else { self.refresh(level, links, stamps, wanted) }
+    }
+
+    fn marked(&self) -> &[u32] {
+        self.stages.last().map_or(&[], |stage| &stage.labels[..stage.len])
+    }
+
+    /// The length past which a list is better searched for the marked labels than read.
+    #[inline(always)]
+    pub fn longest_to_read(&self) -> usize {
+        SEARCH_COST * (self.marked().len() + 2)
+    }
+
+    /// How many marked labels `list` has, and how many were searched for.
+    pub fn count_by_search(&self, list: &[u32]) -> (usize, usize) {
+        (
+            self.marked().iter().filter(|label| list.binary_search(label).is_ok()).count(),
+            self.marked().len(),
+        )
+    }
+
     fn refresh(
         &mut self,
         level: &Level<'_>,
@@ -87,6 +115,12 @@ impl<'t> Marks<'t> {
         labels[..*len].iter().for_each(|&label| self.depths[label as usize] = stale as u8);
         for (depth, stage) in self.stages.iter_mut().enumerate().skip(stale) {
             (stage.len, stage.stamp) = (0, stamps[link(depth).set_at]);
+            if depth == 0 {
+                stage.len = link(0).rows.len();
+                stage.labels[..stage.len].copy_from_slice(link(0).rows);
+                link(0).rows.iter().for_each(|&label| self.depths[label as usize] = 1);
+                continue;
+            }
             for &label in link(depth).rows {
                 let (mark, held) = (self.depths[label as usize], &mut stage.labels[stage.len]);
                 *held = label;
@@ -100,13 +134,18 @@ impl<'t> Marks<'t> {
     /// Whether no label is marked.
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
-        self.stages.last().is_none_or(|stage| stage.len == 0)
+        self.marked().is_empty()
     }
 
     /// How many labels of `list` are marked.
     #[inline(always)]
-    pub fn count(&self, kernel: Kernel, list: &[u32]) -> usize {
-        kernel.count_marked(list, self.depths, self.stages.len() as u8)
+    pub fn count(&self, list: &[u32]) -> usize {
+        let (depths, depth) = (&*self.depths, self.stages.len() as u8);
+        // With one stage a mark is its own count, which saves a third of the loop.
+        if depth == 1 {
+            return list.iter().map(|&label| usize::from(depths[label as usize])).sum();
+        }
+        list.iter().filter(|&&label| depths[label as usize] == depth).count()
     }
 
     /// Writes the marked labels of `list` to `out`, and returns how many they are.
@@ -140,7 +179,8 @@ pub fn search(lists: &mut [&[u32]], range: &Option<Range<u64>>, out: &mut [u32])
     for turn in (0..lists.len()).cycle() {
         lists[turn] = seek(lists[turn], wanted);
         let Some(&label) = lists[turn].first() else { break };
-        (agreeing, wanted, work) = (if label == wanted { agreeing + 1 } else { 1 }, label, work + 1);
+        (agreeing, wanted, work) =
+            (if label == wanted { agreeing + 1 } else { 1 }, label, work + 1);
         if agreeing == lists.len() {
             out[kept] = label;
             kept += 1;

@@ -71,6 +71,8 @@ pub struct Level<'t> {
     /// The most candidates that it can have.
     pub most: usize,
     pub memo: Option<Memo>,
+    /// Whether binding it only picks the one list that the last level then counts against marks.
+    pub only_picks_list: bool,
 }
 
 pub struct Plan<'t> {
@@ -119,6 +121,21 @@ impl<'t> Plan<'t> {
         }
         for depth in 0..order.len() {
             plan.complete(depth, &needed_until);
+        }
+        if let [.., level, last] = &mut plan.levels[..] {
+            let newest = last.lists.last().map(|&link| Then::Narrows(link));
+            let picks =
+                matches!(&level.openings[..], [only] if only.positive && Some(only.then) == newest);
+            let plain =
+                level.lookups.is_empty() && !level.decoded && level.domain.counts().is_none();
+            let older_stay = last
+                .lists
+                .iter()
+                .rev()
+                .nth(1)
+                .is_some_and(|&link| plan.links[link].set_at + 2 < order.len());
+            level.only_picks_list =
+                picks && plain && older_stay && last.counts_marks() && last.memo.is_none();
         }
         plan
     }
@@ -233,7 +250,14 @@ impl<'t> Level<'t> {
             marks: false,
             most: 0,
             memo: None,
+            only_picks_list: false,
         }
+    }
+
+    /// Whether, as the last level, its count is that of the marks in its newest list.
+    #[inline(always)]
+    pub fn counts_marks(&self) -> bool {
+        self.marks && self.is_end && !self.decoded && self.domain.counts().is_none()
     }
 
     /// The words for the code of each slot, for the candidates, for the marks, and for the lists
@@ -245,6 +269,6 @@ impl<'t> Level<'t> {
         let candidates = if self.lists.is_empty() { 0 } else { self.most + 1 };
         let stages = if self.marks { self.lists.len() - 1 } else { 0 };
         let stage_list = self.lists.first().map_or(0, |&link| links[link].longest + 1);
-        [codes, candidates, usize::from(self.marks) * (slots / 4 + 2), stages * stage_list]
+        [codes, candidates, usize::from(self.marks) * slots.div_ceil(4), stages * stage_list]
     }
 }

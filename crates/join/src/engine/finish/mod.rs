@@ -6,58 +6,24 @@
 mod candidates;
 mod levels;
 pub mod order;
+mod scratch;
 mod search;
 mod table;
 
+use quadrille_format::Code;
 use quadrille_query::Variable;
 
+pub use self::scratch::Scratch;
+use self::scratch::{grow, half_words};
 use super::cell::{Cell, Live, Role};
 use super::executor::Worker;
 use super::scheduler::Pool;
 use crate::context::Event;
 use crate::error::{Halt, Outcome};
-use crate::memory::{Lease, Memory};
 
-/// One thread's scratch. Each half grows on demand, to a fixed limit, and is kept for the next cell.
-pub struct Scratch<'a> {
-    /// The atoms' tables.
-    tables: Vec<u32>,
-    /// One atom's rows on their way into a table; then the search's marks, lists and memos.
-    spare: Vec<u32>,
-    half_words: usize,
-    lease: Lease<'a>,
-}
-
-/// The words in each half of `bytes` of scratch; an eighth is left for scans and the emitter.
-fn half_words(bytes: usize) -> usize {
-    bytes / 16 * 7 / 4
-}
-
-impl<'a> Scratch<'a> {
-    pub fn new(memory: &'a Memory) -> Self {
-        Self {
-            tables: Vec::new(),
-            spare: Vec::new(),
-            half_words: half_words(memory.scratch),
-            lease: memory.lease(),
-        }
-    }
-}
-
-/// Makes `half` at least `words` long, unless that is past `limit`.
-#[inline(always)]
-fn grow(half: &mut Vec<u32>, words: usize, limit: usize) -> Outcome {
-    if words > half.len() {
-        if words > limit {
-            return Err(Halt::Outgrown);
-        }
-        if words > half.capacity() {
-            half.reserve_exact((2 * half.capacity()).clamp(words, limit) - half.len());
-        }
-        half.resize(words, 0);
-    }
-    Ok(())
-}
+/// A hub has at least one row in this many of a table, and enough rows to repay loading the rest again.
+const HUB_SHARE: usize = 4;
+const MIN_HUB_ROWS: usize = 512;
 
 /// Whether the search binds a variable. A private one without counts only repeats rows.
 fn is_bound(cell: &Cell<'_>, roles: &[Role], variable: Variable) -> bool {
@@ -80,23 +46,44 @@ impl Room {
     pub fn new(cell: &Cell<'_>, roles: &[Role], scratch_bytes: usize) -> Self {
         let table = |live: &Live<'_>| {
             let variables = live.atom.variables.iter().map(|&(variable, _)| variable);
-            let width = variables.clone().filter(|&variable| is_bound(cell, roles, variable)).count();
+            let width =
+                variables.clone().filter(|&variable| is_bound(cell, roles, variable)).count();
             (width, variables.filter(|variable| roles[variable.0] == Role::Joined).collect())
         };
         // The estimates are rough, and a cell that turns out not to fit has been read for nothing.
-        Self { tables: cell.atoms.iter().map(table).collect(), words: 0.95 * half_words(scratch_bytes) as f64 }
+        Self {
+            tables: cell.atoms.iter().map(table).collect(),
+            words: 0.95 * half_words(scratch_bytes) as f64,
+        }
     }
 
     /// Whether the atoms fit with these rows, and their variables with these slots.
     pub fn holds(&self, rows: &[f64], slots: impl Fn(Variable) -> f64) -> bool {
         let (mut total, mut largest) = (0.0, 0f64);
         for (&rows, (width, joined)) in rows.iter().zip(&self.tables) {
-            let offsets = joined.iter().map(|&variable| slots(variable)).reduce(f64::min).unwrap_or(0.0);
+            let offsets =
+                joined.iter().map(|&variable| slots(variable)).reduce(f64::min).unwrap_or(0.0);
             total += rows * width.saturating_sub(1) as f64 + offsets;
             largest = largest.max(rows * table::spare_words_per_row(*width) as f64);
         }
         total.max(largest) <= self.words
     }
+}
+
+/// Whether one code of `variable` has so many of a table's rows that it is better counted apart.
+fn is_hub(cell: &Cell<'_>, roles: &[Role], variable: Variable, table: &table::Table<'_>) -> bool {
+    let others_are_counted = || {
+        cell.open().any(|other| {
+            other != variable && roles[other.0] == Role::Joined && !cell.join.kept[other.0]
+        })
+    };
+    // Each part scans the atoms again, which must not be much more than their rows.
+    let is_cheap =
+        || cell.atoms.iter().all(|live| live.touched as f64 <= 2.0 * cell.expected(live));
+    table.longest >= MIN_HUB_ROWS.max(table.rows / HUB_SHARE)
+        && roles[variable.0] == Role::Joined
+        && others_are_counted()
+        && is_cheap()
 }
 
 /// Emits the matches of `cell`. Fails with [`Halt::Outgrown`], before any, if it does not fit.
@@ -117,7 +104,16 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, pool: &dyn Pool<'a>
         let live = cell.atoms[shape.index];
         match loader.load(scanner, meter, shape) {
             Ok(table) if table.rows == 0 && live.atom.is_positive() => return Ok(()),
-            Ok(table) => tables.push(table),
+            Ok(table) => {
+                let first = shape.variables[0].0;
+                if is_hub(cell, &roles, first, &table) {
+                    return Err(Halt::Hub(
+                        first,
+                        Code(cell.domain(first).code(loader.fullest_slot(&table))),
+                    ));
+                }
+                tables.push(table);
+            }
             Err(Halt::Outgrown) => {
                 // The estimate was too low; the halves should not trust it either.
                 let log_density =
@@ -132,7 +128,7 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, pool: &dyn Pool<'a>
     let mut plan = levels::Plan::new(cell, &order, &indexed, &scratch.tables, &tables);
     let words = plan.reserve(scratch.half_words);
     grow(&mut scratch.spare, words, scratch.half_words)?;
-    scratch.lease.set(4 * (scratch.tables.capacity() + scratch.spare.capacity()));
+    scratch.lease.set(4 * (scratch.tables.len() + scratch.spare.len()));
     meter.allow(u64::MAX);
     meter.context.note(Event::Finish, 1);
     let load_work = meter.work() - started;

@@ -137,7 +137,7 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
             stamps: vec![0; plan.levels.len()],
             codes: cell.domains.iter().map(|domain| domain.span.min).collect(),
             decoded: Vec::new(),
-lists: Vec::new(),
+            lists: Vec::new(),
             meter,
             emitter,
         }
@@ -418,16 +418,11 @@ lists: Vec::new(),
     fn count_afresh(&mut self, depth: usize) -> Outcome<u64> {
         // The innermost loop of most cyclic counts: the last level, against marks.
         let (level, state) = (&self.levels[depth], &mut self.states[depth]);
-        if level.marks
-            && level.is_end
-            && !level.decoded
-            && state.counts.is_none()
-            && depth + 1 == self.levels.len()
-        {
+        if level.counts_marks() && depth + 1 == self.levels.len() {
             let list = self.links[level.lists[level.lists.len() - 1]].rows;
             if let Some(work) = state.marks.prepare(level, &self.links, &self.stamps, list.len()) {
                 self.meter.spend((work + list.len()) as u64)?;
-                return Ok(state.marks.count(self.kernel, list) as u64);
+                return Ok(state.marks.count(list) as u64);
             }
         }
         self.count_by_candidates(depth)
@@ -447,11 +442,40 @@ lists: Vec::new(),
                                 own => Ok(own.saturating_mul(search.count(depth + 1)?)),
                             }
                         }
+                        Candidates::List(list) if search.levels[depth].only_picks_list => {
+                            search.count_last_two(depth, list)
+                        }
                         candidates => search.descend_all(depth, candidates, 1),
                     },
                 )
             },
         )
+    }
+
+    /// The innermost loop of triangles and cliques: each label picks a list, whose marks are counted.
+    #[inline(always)]
+    fn count_last_two(&mut self, depth: usize, labels: &[u32]) -> Outcome<u64> {
+        let (offsets, last) = (self.levels[depth].openings[0].offsets, &self.levels[depth + 1]);
+        let (column, marks) = (
+            self.links[last.lists[last.lists.len() - 1]].column,
+            &mut self.states[depth + 1].marks,
+        );
+        let Some(mut work) = marks.update(last, &self.links, &self.stamps, labels.len()) else {
+            return self.descend_all(depth, Candidates::List(labels), 1);
+        };
+        let (mut total, longest) = (0, marks.longest_to_read());
+        for &label in labels {
+            let list =
+                &column[offsets[label as usize] as usize..offsets[label as usize + 1] as usize];
+            let (count, read) = if list.len() <= longest {
+                (marks.count(list), list.len())
+            } else {
+                marks.count_by_search(list)
+            };
+            (total, work) = (total + count, work + 1 + read);
+        }
+        self.states[depth].bindings += labels.len() as u64;
+        self.meter.spend(work as u64).map(|()| total as u64)
     }
 
     /// The matches that the labels of a level stand for, without binding them.

@@ -92,6 +92,12 @@ impl<'l, 'a> Loader<'l, 'a> {
         Ok(Self { cell, scratch, indexed, used: 0, rows_seen: 0 })
     }
 
+    /// The slot that has the most rows in a loaded table.
+    pub fn fullest_slot(&self, table: &Table<'_>) -> u32 {
+        let mut offsets = self.scratch.tables[table.offsets.clone()].windows(2);
+        offsets.position(|ends| (ends[1] - ends[0]) as usize == table.longest).unwrap_or(0) as u32
+    }
+
     /// The logarithm of the rows that the last load had read when it ended.
     pub fn log_rows_seen(&self) -> f64 {
         (self.rows_seen as f64).log2()

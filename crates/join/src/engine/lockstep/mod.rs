@@ -7,7 +7,6 @@ pub mod expansion;
 pub mod program;
 
 use quadrille_format::Span;
-use quadrille_query::Variable;
 use quadrille_reader::Cursor;
 
 use self::program::{Bit, Program, Step};
@@ -23,8 +22,8 @@ const CELLS_PER_THREAD: usize = 32;
 /// A join of fewer rows than this is left to one thread.
 const MIN_ROWS_TO_SHARE: u64 = 1 << 11;
 
-/// Emits the matches of `cell`, or returns a variable to split it on for other threads' sake.
-pub fn solve<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Option<Variable>> {
+/// Emits the matches of `cell`, or returns how to split it for other threads' sake.
+pub fn solve<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Option<split::Cut>> {
     let context = worker.meter.context;
     // Each part would count the levels above it again, so a traced join stays whole.
     let shares = context.memory.threads > 1 && context.trace.is_none();
@@ -37,8 +36,8 @@ pub fn solve<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Option
         if !worker.survey(cell)? {
             return Ok(None);
         }
-        if let Some(variable) = split::choose(cell, context.memory.scratch, None) {
-            return Ok(Some(variable));
+        if let Some(cut) = split::choose(cell, context.memory.scratch, None) {
+            return Ok(Some(cut));
         }
     }
     let program = Program::new(cell, &context.options.variable_order);

@@ -142,10 +142,10 @@ impl<'a> Program<'a> {
         bit: impl Fn(usize) -> Bit,
     ) {
         // A bit's priority is its component, then its place in that.
- let mut priority = vec![(0, 0); self.variables * self.width as usize];
+        let mut priority = vec![(0, 0); self.variables * self.width as usize];
         for (component, nodes) in order.iter().enumerate() {
- nodes.iter().for_each(|&node| priority[node] = (component, node));
-}
+            nodes.iter().for_each(|&node| priority[node] = (component, node));
+        }
         let mut free = vec![self.width; self.variables];
         let mut negated: Vec<_> =
             cell.atoms.iter().map(|live| live.atom).filter(|atom| !atom.is_positive()).collect();
@@ -163,7 +163,7 @@ impl<'a> Program<'a> {
                         }
                         Ok((node, _)) => {
                             offers.entry(priority[node]).or_default().push(cursor);
-fresh.push(priority[node]);
+                            fresh.push(priority[node]);
                             break;
                         }
                     }
@@ -178,7 +178,11 @@ fresh.push(priority[node]);
             // Going on with a cursor that has just moved ties each bit to those before it. Taking
             // turns with one that shares none of them would multiply their choices.
             let Some(&first) = offers.keys().next() else { return };
-            let next = fresh.into_iter().filter(|&(component, _)| component == first.0).min().unwrap_or(first);
+            let next = fresh
+                .into_iter()
+                .filter(|&(component, _)| component == first.0)
+                .min()
+                .unwrap_or(first);
             let (node, cursors) = (next.1, offers.remove(&next).unwrap_or_default());
             let bit = bit(node);
             free[bit.variable.0] = bit.index;

@@ -89,9 +89,7 @@ impl<'c, 'a> Collector<'c, 'a> {
 }
 
 /// The total of all parts, and the new domain of each target; none if no row was found.
-pub fn merge<'a>(
-    kernel: Kernel, parts: Vec<Collector<'_, 'a>>,
-) -> Outcome<(u64, Vec<Domain<'a>>)> {
+pub fn merge<'a>(kernel: Kernel, parts: Vec<Collector<'_, 'a>>) -> Outcome<(u64, Vec<Domain<'a>>)> {
     let total = parts.iter().fold(0, |sum, part| part.total.saturating_add(sum));
     let mut parts = parts.into_iter().filter(|part| part.total > 0);
     let Some(mut whole) = parts.next() else { return Ok((0, Vec::new())) };
@@ -109,4 +107,3 @@ pub fn merge<'a>(
             .collect::<Outcome<_>>()?,
     ))
 }
-

@@ -20,23 +20,46 @@ pub struct Forecast {
 }
 
 /// The forecast after `splits` more splits of each variable. With `probing`, reduces follow them.
-pub fn forecast(cell: &Cell<'_>, roles: &[Role], room: &Room, splits: &[u32], probing: bool) -> Forecast {
-    let cut = |variable: Variable| 0.5f64.powi(splits[variable.0] as i32).max(1.0 / cell.domain(variable).slots as f64);
+pub fn forecast(
+    cell: &Cell<'_>,
+    roles: &[Role],
+    room: &Room,
+    splits: &[u32],
+    probing: bool,
+) -> Forecast {
+    let cut = |variable: Variable| {
+        0.5f64.powi(splits[variable.0] as i32).max(1.0 / cell.domain(variable).slots as f64)
+    };
     // The share of each variable's slots that is left.
     let mut shares: Vec<f64> = (0..splits.len()).map(|variable| cut(Variable(variable))).collect();
-    let mut waiting: Vec<(usize, f64)> = cell.atoms.iter().map(|live| cell.expected(live)).enumerate().collect();
+    let mut waiting: Vec<(usize, f64)> =
+        cell.atoms.iter().map(|live| cell.expected(live)).enumerate().collect();
     let (mut rows, mut cost) = (vec![0.0; waiting.len()], 0.0);
     loop {
-        let left = |&(index, whole): &(usize, f64)| cell.atoms[index].atom.variables.iter().fold(whole, |rows, (variable, _)| rows * shares[variable.0]);
-        let next = (0..waiting.len()).take(if probing { usize::MAX } else { 1 }).min_by(|&a, &b| left(&waiting[a]).total_cmp(&left(&waiting[b])));
+        let left = |&(index, whole): &(usize, f64)| {
+            cell.atoms[index]
+                .atom
+                .variables
+                .iter()
+                .fold(whole, |rows, (variable, _)| rows * shares[variable.0])
+        };
+        let next = (0..waiting.len())
+            .take(if probing { usize::MAX } else { 1 })
+            .min_by(|&a, &b| left(&waiting[a]).total_cmp(&left(&waiting[b])));
         let Some(next) = next.map(|place| waiting.swap_remove(place)) else { break };
         let live = &cell.atoms[next.0];
         rows[next.0] = left(&next);
         // However narrow a cell is, it meets whole leaves.
-        let thinnest = (live.touched as f64 / 128.0).powf(-1.0 / live.atom.arguments.len() as f64).min(1.0);
-        let scanned = live.atom.variables.iter().fold(live.touched as f64, |rows, &(variable, _)| rows * cut(variable).max(thinnest));
+        let thinnest =
+            (live.touched as f64 / 128.0).powf(-1.0 / live.atom.arguments.len() as f64).min(1.0);
+        let scanned =
+            live.atom.variables.iter().fold(live.touched as f64, |rows, &(variable, _)| {
+                rows * cut(variable).max(thinnest)
+            });
         let mut passes = 1.0;
-        for &(variable, _) in live.atom.variables.iter().filter(|(variable, _)| probing && live.atom.is_positive() && roles[variable.0] == Role::Joined) {
+        for &(variable, _) in live.atom.variables.iter().filter(|(variable, _)| {
+            probing && live.atom.is_positive() && roles[variable.0] == Role::Joined
+        }) {
             let share = rows[next.0] / cell.domain(variable).slots as f64;
             if share < shares[variable.0] {
                 (shares[variable.0], passes) = (share, 2.0);
@@ -44,6 +67,14 @@ pub fn forecast(cell: &Cell<'_>, roles: &[Role], room: &Room, splits: &[u32], pr
         }
         cost += passes * (scanned + LOAD_COST * rows[next.0]);
     }
-    let cells: f64 = splits.iter().enumerate().filter(|&(_, &times)| times > 0).map(|(variable, _)| 1.0 / cut(Variable(variable))).product();
-    Forecast { fits: room.holds(&rows, |variable| cell.domain(variable).slots as f64 * shares[variable.0]), cost: cells * cost }
+    let cells: f64 = splits
+        .iter()
+        .enumerate()
+        .filter(|&(_, &times)| times > 0)
+        .map(|(variable, _)| 1.0 / cut(Variable(variable)))
+        .product();
+    Forecast {
+        fits: room.holds(&rows, |variable| cell.domain(variable).slots as f64 * shares[variable.0]),
+        cost: cells * cost,
+    }
 }

@@ -65,8 +65,7 @@ pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fit: Fit) -> Option<Probe> {
             .count();
         let folds = anchors <= usize::from(live.atom.is_positive());
         let expected = cell.expected(live);
-        if folds
-            || (live.atom.is_positive() && is_worth_reducing(cell, roles, live, expected, fit))
+        if folds || (live.atom.is_positive() && is_worth_reducing(cell, roles, live, expected, fit))
         {
             let cost = scan_cost(cell, live) + COLLECT_COST * anchors as f64 * expected;
             best = best.filter(|&(.., least)| least <= cost).or(Some((index, folds, cost)));
@@ -99,14 +98,21 @@ fn targets<'c>(
     with_role(Role::Joined).chain(fewest)
 }
 
-fn is_worth_reducing(cell: &Cell<'_>, roles: &[Role], live: &Live<'_>, expected: f64, fit: Fit) -> bool {
+fn is_worth_reducing(
+    cell: &Cell<'_>,
+    roles: &[Role],
+    live: &Live<'_>,
+    expected: f64,
+    fit: Fit,
+) -> bool {
     // If probes can make the cell fit, even a small gain saves a split.
     let gain = if fit == Fit::AfterProbes { SMALL_GAIN } else { WORTHWHILE };
     let shrinks = |least_slots: u64| {
         let mut slots = targets(cell, roles, live).map(|target| cell.domain(target).slots);
         slots.any(|slots| slots > least_slots && slots as f64 > gain * expected.max(1.0))
     };
-    let keyed = || cell.open_in(live.atom).any(|(variable, _)| cell.domain(variable).tally.is_some());
+    let keyed =
+        || cell.open_in(live.atom).any(|(variable, _)| cell.domain(variable).tally.is_some());
     match (fit, live.measured) {
         // A cell is never split while one leaf could show it to be empty.
         (Fit::No, _) if !live.scanned && live.touched <= MAX_ROWS as u64 => true,

@@ -60,12 +60,25 @@ fn add_weights(counts: &mut [u64], places: impl Iterator<Item = u32>, weights: &
 
 /// One bit for each item.
 fn bits<T>(items: &[T], is_set: impl Fn(&T) -> bool) -> Vec<u32> {
-    items.chunks(32).map(|word| word.iter().enumerate().fold(0, |bits, (bit, item)| bits | u32::from(is_set(item)) << bit)).collect()
+    items
+        .chunks(32)
+        .map(|word| {
+            word.iter()
+                .enumerate()
+                .fold(0, |bits, (bit, item)| bits | u32::from(is_set(item)) << bit)
+        })
+        .collect()
 }
 
 impl<'c, 'a> Target<'c, 'a> {
     /// A target for about `expected` rows, whose codes lie in the domain `old`.
-    pub fn new(old: &'c Domain<'a>, column: usize, counting: bool, expected: f64, lease: Lease<'a>) -> Outcome<Self> {
+    pub fn new(
+        old: &'c Domain<'a>,
+        column: usize,
+        counting: bool,
+        expected: f64,
+        lease: Lease<'a>,
+    ) -> Outcome<Self> {
         let seen = Seen::List { codes: Vec::new(), weights: Vec::new() };
         let mut target = Self { old, column, counting, seen, lease };
         if target.is_dense(expected as usize) {
@@ -81,14 +94,19 @@ impl<'c, 'a> Target<'c, 'a> {
     }
 
     fn is_dense(&self, rows: usize) -> bool {
-        rows as u64 * if self.counting { PLACES_PER_COUNT } else { PLACES_PER_MARK } >= self.places()
+        rows as u64 * if self.counting { PLACES_PER_COUNT } else { PLACES_PER_MARK }
+            >= self.places()
     }
 
     fn make_dense(&mut self) -> Outcome {
         if let Seen::List { .. } = self.seen {
             let places = self.places() as usize;
             self.lease.grow(places * if self.counting { 8 } else { 1 })?;
-            let dense = if self.counting { Seen::Counts(vec![0; places]) } else { Seen::Marks(vec![false; places]) };
+            let dense = if self.counting {
+                Seen::Counts(vec![0; places])
+            } else {
+                Seen::Marks(vec![false; places])
+            };
             if let Seen::List { codes, weights } = std::mem::replace(&mut self.seen, dense) {
                 self.add_codes(&codes, &weights)?;
             }
@@ -101,7 +119,11 @@ impl<'c, 'a> Target<'c, 'a> {
     pub fn add(&mut self, found: &Found<'_, '_>, weights: &[u64]) -> Outcome {
         let (slots, first) = found.slots(self.column, self.old);
         let base = first - self.old.first;
-        if self.add_places(slots.iter().map(|slot| slot - base), weights) { Ok(()) } else { self.add_codes(found.codes(self.column), weights) }
+        if self.add_places(slots.iter().map(|slot| slot - base), weights) {
+            Ok(())
+        } else {
+            self.add_codes(found.codes(self.column), weights)
+        }
     }
 
     /// Returns false, and does nothing, if the target is a list.
@@ -118,7 +140,10 @@ impl<'c, 'a> Target<'c, 'a> {
     fn add_codes(&mut self, more_codes: &[u32], more_weights: &[u64]) -> Outcome {
         let old = self.old;
         let Seen::List { codes, weights } = &mut self.seen else {
-            self.add_places(more_codes.iter().map(|&code| old.first + old.find(code).0), more_weights);
+            self.add_places(
+                more_codes.iter().map(|&code| old.first + old.find(code).0),
+                more_weights,
+            );
             return Ok(());
         };
         reserve(codes, more_codes.len(), &mut self.lease)?;
@@ -136,8 +161,12 @@ impl<'c, 'a> Target<'c, 'a> {
         }
         self.make_dense()?;
         match (&mut self.seen, &other.seen) {
-            (Seen::Marks(own), Seen::Marks(more)) => own.iter_mut().zip(more).for_each(|(own, more)| *own |= more),
-            (Seen::Counts(own), Seen::Counts(more)) => own.iter_mut().zip(more).for_each(|(own, more)| *own = own.saturating_add(*more)),
+            (Seen::Marks(own), Seen::Marks(more)) => {
+                own.iter_mut().zip(more).for_each(|(own, more)| *own |= more)
+            }
+            (Seen::Counts(own), Seen::Counts(more)) => {
+                own.iter_mut().zip(more).for_each(|(own, more)| *own = own.saturating_add(*more))
+            }
             _ => {}
         }
         Ok(())
@@ -147,9 +176,15 @@ impl<'c, 'a> Target<'c, 'a> {
     pub fn into_domain(mut self, kernel: Kernel) -> Outcome<Domain<'a>> {
         let (keys, mut counts) = match std::mem::replace(&mut self.seen, Seen::Marks(Vec::new())) {
             Seen::List { codes, weights } => self.tally_list(kernel, &codes, &weights)?,
-            Seen::Marks(marks) if self.old.tally.is_some() && !marks.contains(&false) => return Ok(self.old.clone()),
-            Seen::Marks(marks) => self.tally_places(kernel, &bits(&marks, |&mark| mark), Vec::new())?,
-            Seen::Counts(counts) => self.tally_places(kernel, &bits(&counts, |&count| count > 0), counts)?,
+            Seen::Marks(marks) if self.old.tally.is_some() && !marks.contains(&false) => {
+                return Ok(self.old.clone());
+            }
+            Seen::Marks(marks) => {
+                self.tally_places(kernel, &bits(&marks, |&mark| mark), Vec::new())?
+            }
+            Seen::Counts(counts) => {
+                self.tally_places(kernel, &bits(&counts, |&count| count > 0), counts)?
+            }
         };
         if counts.iter().all(|&count| count == 1) {
             counts.clear();
@@ -159,13 +194,23 @@ impl<'c, 'a> Target<'c, 'a> {
         Ok(Domain::new(self.old.span, Some(Arc::new(Tally { keys, counts, _lease: self.lease }))))
     }
 
-    fn build(&mut self, kernel: Kernel, codes: &[u32], find_slots: bool) -> Outcome<(KeySet, Vec<u32>)> {
+    fn build(
+        &mut self,
+        kernel: Kernel,
+        codes: &[u32],
+        find_slots: bool,
+    ) -> Outcome<(KeySet, Vec<u32>)> {
         let span = Span::around(codes);
         self.lease.grow(KeySet::bytes_to_build(codes.len(), span))?;
         Ok(KeySet::build(kernel, codes, span, find_slots))
     }
 
-    fn tally_list(&mut self, kernel: Kernel, codes: &[u32], weights: &[u64]) -> Outcome<(KeySet, Vec<u64>)> {
+    fn tally_list(
+        &mut self,
+        kernel: Kernel,
+        codes: &[u32],
+        weights: &[u64],
+    ) -> Outcome<(KeySet, Vec<u64>)> {
         let old_counts = self.old.counts();
         let (keys, slots) = self.build(kernel, codes, self.counting || old_counts.is_some())?;
         let (len, mut counts) = (keys.len() as usize, Vec::new());
@@ -176,7 +221,10 @@ impl<'c, 'a> Target<'c, 'a> {
                 None => add_weights(&mut counts, slots.into_iter(), weights),
                 Some(old_counts) => {
                     for (row, (&code, slot)) in codes.iter().zip(slots).enumerate() {
-                        let (old, count) = (old_counts[self.old.find(code).0 as usize], &mut counts[slot as usize]);
+                        let (old, count) = (
+                            old_counts[self.old.find(code).0 as usize],
+                            &mut counts[slot as usize],
+                        );
                         let weight = old.saturating_mul(weights.get(row).copied().unwrap_or(1));
                         *count = if self.counting { count.saturating_add(weight) } else { old };
                     }
@@ -187,18 +235,30 @@ impl<'c, 'a> Target<'c, 'a> {
     }
 
     /// The keys at the places in `marks`. `counts` has the count of every place, or is empty.
-    fn tally_places(&mut self, kernel: Kernel, marks: &[u32], mut counts: Vec<u64>) -> Outcome<(KeySet, Vec<u64>)> {
-        let (old, len) = (self.old, marks.iter().map(|word| word.count_ones() as usize).sum::<usize>());
+    fn tally_places(
+        &mut self,
+        kernel: Kernel,
+        marks: &[u32],
+        mut counts: Vec<u64>,
+    ) -> Outcome<(KeySet, Vec<u64>)> {
+        let (old, len) =
+            (self.old, marks.iter().map(|word| word.count_ones() as usize).sum::<usize>());
         let places = || {
             let of_word = |(word, &bits): (usize, &u32)| {
-                let rests = std::iter::successors(Some(bits), |rest| Some(rest & rest.wrapping_sub(1)));
-                rests.take_while(|&rest| rest != 0).map(move |rest| word * 32 + rest.trailing_zeros() as usize)
+                let rests =
+                    std::iter::successors(Some(bits), |rest| Some(rest & rest.wrapping_sub(1)));
+                rests
+                    .take_while(|&rest| rest != 0)
+                    .map(move |rest| word * 32 + rest.trailing_zeros() as usize)
             };
             marks.iter().enumerate().flat_map(of_word)
         };
         let old_counts = old.tally.as_deref().map_or(&[][..], |tally| &tally.counts);
         if !counts.is_empty() {
-            places().enumerate().for_each(|(slot, place)| counts[slot] = counts[place].saturating_mul(old_counts.get(place).copied().unwrap_or(1)));
+            places().enumerate().for_each(|(slot, place)| {
+                counts[slot] =
+                    counts[place].saturating_mul(old_counts.get(place).copied().unwrap_or(1))
+            });
             counts.truncate(len);
         } else if !old_counts.is_empty() {
             reserve(&mut counts, len, &mut self.lease)?;
@@ -207,7 +267,14 @@ impl<'c, 'a> Target<'c, 'a> {
         let bytes = old.keys().map_or(8 * marks.len(), KeySet::bytes);
         self.lease.grow(bytes)?;
         let keys = match old.keys() {
-            Some(keys) if bytes > MAX_BYTES_PER_KEY * len => self.build(kernel, &Vec::from_iter(places().map(|place| keys.code(place as u32))), false)?.0,
+            Some(keys) if bytes > MAX_BYTES_PER_KEY * len => {
+                self.build(
+                    kernel,
+                    &Vec::from_iter(places().map(|place| keys.code(place as u32))),
+                    false,
+                )?
+                .0
+            }
             Some(keys) => keys.subset(kernel, marks),
             None => KeySet::from_marks(kernel, old.span, marks),
         };
