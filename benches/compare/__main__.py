@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from . import joins, lookups, report, storage
+from . import joins, loading, lookups, report, sharding, storage
 from .harness import Bench
 
 SUITES = {
@@ -16,6 +16,8 @@ SUITES = {
     "scaling": joins.scaling,
     "lookups": lookups.lookups,
     "storage": storage.storage,
+    "loading": loading.loading,
+    "sharding": sharding.sharding,
 }
 
 

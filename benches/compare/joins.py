@@ -50,7 +50,12 @@ def time_graph(
     duck = peers.time_counts(bench, peers.duck_graph(parquet), workload)
     ladybug = peers.time_ladybug(bench, edges, parquet, workload)
     ours = bench.time(bench.load(name, f"e={parquet}"), "count", texts(workload))
-    return {"ours": ours, "DuckDB": duck, "Ladybug": ladybug, FASTER_PEER: peers.faster(duck, ladybug)}
+    return {
+        "ours": ours,
+        "DuckDB": duck,
+        "Ladybug": ladybug,
+        FASTER_PEER: peers.faster(duck, ladybug),
+    }
 
 
 def graphs(bench: Bench) -> None:
@@ -62,7 +67,9 @@ def graphs(bench: Bench) -> None:
             engines = time_graph(bench, name, data.shuffled(edges) if shuffle else edges, workload)
             database = bench.load(name)
             if not shuffle:
-                engines["Leapfrog on ready indexes"] = bench.time(database, "leapfrog", texts(workload))
+                engines["Leapfrog on ready indexes"] = bench.time(
+                    database, "leapfrog", texts(workload)
+                )
             for engine, own in engines.items():
                 timings[engine].update(zip(names(workload), own, strict=True))
             (arrays,) = bench.time(database, "adjacency", [TRIANGLE.text])
@@ -178,7 +185,9 @@ def scaling(bench: Bench) -> None:
         if len({timing.answer for (timing,) in timings}) > 1:
             raise SystemExit(f"{pattern.name}: the answer depends on the budget")
         seconds = ", ".join(f"{mean_seconds(timing):.2f} s" for timing in timings)
-        bench.note(f"{pattern.name} count, {len(edges) / 1e6:.0f}M rows, in 256, 32, 8 MiB", seconds)
+        bench.note(
+            f"{pattern.name} count, {len(edges) / 1e6:.0f}M rows, in 256, 32, 8 MiB", seconds
+        )
         query = bench.command("query", database, pattern.text, "--count", "--memory", "8MiB")
         above = (bench.peak_resident(query) - database.stat().st_size) / 2**20
         bench.note("the last of those: resident memory beyond the file", f"{above:.1f} MiB")

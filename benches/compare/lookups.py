@@ -4,6 +4,7 @@ import sqlite3
 from pathlib import Path
 
 import numpy as np
+import quadrille
 
 from . import data, peers
 from .harness import Bench, Timing, best_of
@@ -29,6 +30,20 @@ def time_duck(connection: peers.Connection, rows: list[list[int]], column: int) 
     return Timing(whole.answer, whole.seconds / len(rows))
 
 
+def from_python(bench: Bench, database: Path, sqlite: str, rows: list[list[int]]) -> None:
+    sql, keys = "SELECT b FROM e WHERE a = ?", [row[:1] for row in rows]
+    prepared, connection = quadrille.open(database).prepare(sql), sqlite3.connect(sqlite)
+    ours, theirs = (
+        [Timing(whole.answer, whole.seconds / len(keys))]
+        for whole in (
+            best_of(lambda: sum(len(prepared.run(key).fetchall()) for key in keys)),
+            best_of(lambda: sum(len(connection.execute(sql, key).fetchall()) for key in keys)),
+        )
+    )
+    connection.close()
+    bench.compare("the same from Python", "SQLite", ["lookup"], ours, theirs)
+
+
 def lookups(bench: Bench) -> None:
     growth = []
     for size in (1_600_000, 16_000_000, 160_000_000):
@@ -51,6 +66,7 @@ def lookups(bench: Bench) -> None:
             ("the same as a prepared query", trie["prepared"], trie["sqlite first"]),
         ]:
             bench.compare(work, "SQLite", ["lookup"], [Timing(*ours)], [Timing(*theirs)])
+        from_python(bench, database, sqlite, rows)
         duck, columns = peers.duck_graph(parquet), ["first", "second"]
         bench.compare(
             f"lookup on either column of a quadtree, {of}",

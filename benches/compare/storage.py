@@ -16,7 +16,9 @@ def storage(bench: Bench) -> None:
 
     def load_ours() -> int:
         ours.unlink(missing_ok=True)
-        info = subprocess.check_output(bench.command("info", bench.load("stored", *files), "--json"))
+        info = subprocess.check_output(
+            bench.command("info", bench.load("stored", *files), "--json")
+        )
         return sum(relation["rows"] for relation in json.loads(info)["relations"])
 
     def load_theirs() -> int:
@@ -28,7 +30,9 @@ def storage(bench: Bench) -> None:
             return int(duck.execute(f"CREATE TABLE t AS {select}").fetchall()[0][0])
 
     loaded = best_of(load_ours)
-    bench.compare("loading the wikidata files", "DuckDB", ["load"], [loaded], [best_of(load_theirs)])
+    bench.compare(
+        "loading the wikidata files", "DuckDB", ["load"], [loaded], [best_of(load_theirs)]
+    )
     parquet = bench.work / "stored.parquet"
     with peers.duck(theirs) as duck:
         duck.execute(f"COPY t TO {str(parquet)!r} (COMPRESSION zstd)")

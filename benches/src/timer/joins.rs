@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Instant;
 
 use quadrille::{Database, Match, Run};
 use quadrille_bench::adjacency::Adjacency;
@@ -9,7 +10,7 @@ use quadrille_bench::leapfrog::Leapfrog;
 use quadrille_bench::pattern::Pattern;
 use serde_json::{Value as Json, json};
 
-use crate::{Outcome, best_of};
+use crate::{Outcome, best_of, text};
 
 /// The answer and the seconds of each of the job's queries.
 pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
@@ -45,6 +46,18 @@ pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
         Ok(json!([answer, seconds]))
     };
     job["queries"].as_array().into_iter().flatten().map(time_one).collect()
+}
+
+/// The count and the seconds of each shard of the job's query, run once on one thread.
+pub fn time_shards(database: &Database, job: &Json) -> Outcome<Json> {
+    let query = database.prepare(text(job, "query")?)?;
+    let shards = job["shards"].as_u64().ok_or("the shards are no number")?.try_into()?;
+    let time_one = |index| {
+        let started = Instant::now();
+        let count = query.run().threads(1).shard(index, shards).count()?;
+        Ok(json!([count, started.elapsed().as_secs_f64()]))
+    };
+    (0..shards).map(time_one).collect()
 }
 
 /// Decodes every row. Returns how many there are, and the sum of all cells.

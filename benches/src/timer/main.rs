@@ -39,6 +39,7 @@ fn main() -> Outcome<()> {
     let database = quadrille::Database::open(text(&job, "database")?)?;
     let result = match text(&job, "task")? {
         "lookups" => lookups::time(&database, &job)?,
+        "shards" => joins::time_shards(&database, &job)?,
         task => joins::time(&database, task, &job)?,
     };
     println!("{result}");

@@ -169,7 +169,7 @@ mod tests {
         for value in &ascending {
             let (framed, mut key) = (framed(value, 7), Vec::new());
             assert_eq!((unframe(&framed, &mut key), key), (framed.len() - 1, of(value)));
-            assert_eq!(decode(&of(&value)), Ok(value.clone()));
+            assert_eq!(decode(&of(value)), Ok(value.clone()));
         }
     }
 

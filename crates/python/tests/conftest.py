@@ -19,4 +19,6 @@ def graph(edges, tmp_path_factory):
 @pytest.fixture(scope="session")
 def endless():
     """A query that would run for days, and find nothing for a long time."""
-    return ", ".join(f"edge(v{a}, v{b})" for a in range(9) for b in range(9) if (b - a) % 9 in (1, 3))
+    return ", ".join(
+        f"edge(v{a}, v{b})" for a in range(9) for b in range(9) if (b - a) % 9 in (1, 3)
+    )

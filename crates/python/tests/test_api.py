@@ -67,7 +67,9 @@ def test_what_no_column_type_holds_becomes_text_and_is_not_rounded(tmp_path):
     with pytest.raises(quadrille.InputError, match=r"column `list`.*--columns"):
         quadrille.build(tmp_path / "t.qdr", tmp_path / "t.parquet")
     with pytest.warns(quadrille.LoadWarning, match="is text"):
-        database = quadrille.build(tmp_path / "t.qdr", tmp_path / "t.parquet", columns={"t": table.column_names[:5]})
+        database = quadrille.build(
+            tmp_path / "t.qdr", tmp_path / "t.parquet", columns={"t": table.column_names[:5]}
+        )
     assert database.query("SELECT * FROM t WHERE price < 2").fetchall() == [
         (1.1, "0.12345678901234567891", str(2**64 - 1), "1970-01-01 00:00:00.000000001", "a")
     ]
@@ -84,7 +86,9 @@ def test_parameters_take_python_and_numpy_values(tmp_path):
         ("time", dt.datetime(2000, 1, 1, 1, tzinfo=zone)),
         ("text", ""),
     ]:
-        assert database.query(f'SELECT "int" FROM t WHERE "{column}" = ?', [value]).fetchall() == [(-1,)]
+        assert database.query(f'SELECT "int" FROM t WHERE "{column}" = ?', [value]).fetchall() == [
+            (-1,)
+        ]
     with pytest.raises(TypeError, match="bytes"):
         database.query("t(text: $x)", {"x": b""})
 
@@ -115,7 +119,8 @@ def test_errors_are_exceptions_of_their_kind(graph, endless, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "read", [quadrille.Result.count, quadrille.Result.fetchall, quadrille.Result.to_arrow, list, pa.table]
+    "read",
+    [quadrille.Result.count, quadrille.Result.fetchall, quadrille.Result.to_arrow, list, pa.table],
 )
 def test_a_query_releases_the_gil_and_honours_keyboard_interrupt(graph, endless, read):
     # The timer's thread can run only if the query has released the GIL.

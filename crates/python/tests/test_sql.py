@@ -35,7 +35,9 @@ class Generator:
         return "'" + value.replace("'", "''") + "'" if text else str(value)
 
     def like(self, column, columns):
-        return self.random.choice([other for other in columns if (".s" in other) == (".s" in column)])
+        return self.random.choice(
+            [other for other in columns if (".s" in other) == (".s" in column)]
+        )
 
     def condition(self, columns, depth):
         column = self.random.choice(columns)
@@ -43,7 +45,9 @@ class Generator:
         match self.random.randrange(10 if depth else 6):
             case 0 | 1 | 2:
                 other = self.like(column, columns) if self.chance(0.6) else self.constant(text)
-                return f"{column} {self.random.choice(['=', '=', '<>', '<', '<=', '>', '>='])} {other}"
+                return (
+                    f"{column} {self.random.choice(['=', '=', '<>', '<', '<=', '>', '>='])} {other}"
+                )
             case 3:
                 return f"{column} {negated}BETWEEN {self.constant(text)} AND {self.constant(text)}"
             case 4:
@@ -87,7 +91,9 @@ class Generator:
             item = self.random.choice(fitting) if fitting else "'fixed'"
             if grouped and fitting and self.chance(0.6):
                 numeric = ["sum({})", "count({})", "count(*)"] + ["avg({})"] * averages
-                item = self.random.choice(["min({})", "max({})"] + numeric * (name[0] != "s")).format(item)
+                item = self.random.choice(
+                    ["min({})", "max({})"] + numeric * (name[0] != "s")
+                ).format(item)
             elif grouped and fitting:
                 keys.append(item)
             items.append(f"{item} AS {name}")
@@ -127,9 +133,15 @@ def test_generated_queries_agree_with_sqlite_and_duckdb(seed, tmp_path):
     lite, duck, frames = sqlite3.connect(":memory:"), duckdb.connect(config={"threads": 1}), {}
     for name, columns in TABLES.items():
         pools = [[None, *(WORDS if column == "s" else range(5))] for column in columns]
-        rows = list(dict.fromkeys(tuple(map(chooser.choice, pools)) for _ in range(chooser.randrange(14))))
-        schema = pa.schema({column: pa.string() if column == "s" else pa.int64() for column in columns})
-        frames[name] = pa.Table.from_pylist([dict(zip(columns, row, strict=True)) for row in rows], schema)
+        rows = list(
+            dict.fromkeys(tuple(map(chooser.choice, pools)) for _ in range(chooser.randrange(14)))
+        )
+        schema = pa.schema(
+            {column: pa.string() if column == "s" else pa.int64() for column in columns}
+        )
+        frames[name] = pa.Table.from_pylist(
+            [dict(zip(columns, row, strict=True)) for row in rows], schema
+        )
         duck.from_arrow(frames[name]).create(name)
         lite.execute(f"CREATE TABLE {name} ({', '.join(columns)})")
         lite.executemany(f"INSERT INTO {name} VALUES ({', '.join('?' * len(columns))})", rows)

@@ -42,7 +42,9 @@ def open(path: _Path, *, mmap: bool = True) -> Database:
     return Database(path, mmap=mmap)
 
 
-def build(path: _Path, sources: _Path | Iterable[_Path] | Mapping[str, Any], **options: Any) -> Database:
+def build(
+    path: _Path, sources: _Path | Iterable[_Path] | Mapping[str, Any], **options: Any
+) -> Database:
     """Writes a database, and opens it.
 
     `sources` is a path, several paths, or a mapping from each relation's name to a path, a list of
