@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -86,7 +87,7 @@ def time_ladybug(
                 return None
             raise
 
-    timings = [best_of(lambda pattern=pattern: run(pattern)) for pattern in patterns]
+    timings = [best_of(partial(run, pattern)) for pattern in patterns]
     connection.close()
     database.close()
     return timings

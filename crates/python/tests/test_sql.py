@@ -101,7 +101,8 @@ class Generator:
             keys.append(self.random.choice(columns))
         where = f" WHERE {self.condition(columns, 2)}" if self.chance(0.8) else ""
         group = f" GROUP BY {', '.join(keys)}" if keys else ""
-        return f"SELECT {'DISTINCT ' * self.chance(0.25)}{', '.join(items)} FROM {source}{where}{group}"
+        distinct = "DISTINCT " * self.chance(0.25)
+        return f"SELECT {distinct}{', '.join(items)} FROM {source}{where}{group}"
 
     def union(self, names, **options):
         if self.chance(0.7):
