@@ -38,9 +38,12 @@ class Pattern:
         return f"SELECT {listed} FROM {', '.join(tables)} WHERE {' AND '.join(conditions)}"
 
     def cypher(self) -> str:
-        edges = ", ".join(f"({a}:v)-[:e]->({b}:v)" for _, a, b in self.atoms)
-        less = " AND ".join(f"{a}.id < {b}.id" for a, b in self.less)
-        return f"MATCH {edges} {'WHERE ' + less if less else ''} RETURN count(*)"
+        """An edge that must ascend is taken from the table `up`, which holds only those. Comparing
+        the ids in the query instead would keep Ladybug from multiplying along paths."""
+        ends = [(a, b) for _, a, b in self.atoms]
+        edges = [f"({a}:v)-[:{'up' if (a, b) in self.less else 'e'}]->({b}:v)" for a, b in ends]
+        less = " AND ".join(f"{a}.id < {b}.id" for a, b in self.less if (a, b) not in ends)
+        return f"MATCH {', '.join(edges)} {'WHERE ' + less if less else ''} RETURN count(*)"
 
 
 def read(path: Path) -> list[Pattern]:

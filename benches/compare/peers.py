@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from .data import Edges
+from .data import Edges, table
 from .harness import THREADS, Bench, Timing, best_of
 from .patterns import Pattern
 
@@ -74,9 +74,12 @@ def time_ladybug(
     database = ladybug.Database(str(parquet.with_suffix(".ladybug")), max_num_threads=THREADS)
     connection = ladybug.Connection(database, num_threads=THREADS)
     connection.execute("CREATE NODE TABLE v(id INT32 PRIMARY KEY)")
-    connection.execute("CREATE REL TABLE e(FROM v TO v)")
     connection.execute(f"COPY v FROM {str(vertices)!r}")
-    connection.execute(f"COPY e FROM {str(parquet)!r}")
+    ascending = parquet.with_suffix(".up.parquet")
+    pyarrow.parquet.write_table(table(edges[edges[:, 0] < edges[:, 1]]), ascending)
+    for name, path in (("e", parquet), ("up", ascending)):
+        connection.execute(f"CREATE REL TABLE {name}(FROM v TO v)")
+        connection.execute(f"COPY {name} FROM {str(path)!r}")
     connection.set_query_timeout(int(bench.timeout * 1000))
 
     def run(pattern: Pattern) -> int | None:

@@ -11,6 +11,7 @@ mod density;
 mod descent;
 mod dictionary;
 mod error;
+mod grain;
 mod image;
 mod leaf_rows;
 mod range;

@@ -67,13 +67,13 @@ fn cell(value: &RawValue) -> serde_json::Result<Cell<'_>> {
     })
 }
 
-fn complaint(error: &serde_json::Error) -> String {
+/// Why `text` was refused, with the part of it where the fault is.
+/// Why `text` was refused, with the part of it where the fault is.
+fn complaint(text: &str, error: &serde_json::Error) -> String {
     let message = error.to_string();
     let message = excerpt(message.split(" at line ").next().unwrap_or_default());
-    format!(
-        "this is not one JSON object or array on one line: {message}, at byte {}",
-        error.column()
-    )
+    let found = excerpt(&text[text.floor_char_boundary(error.column().saturating_sub(1))..]);
+    format!("this is not one JSON object or array on one line: {message}, at `{found}`")
 }
 
 pub struct JsonLines<'a> {
@@ -99,7 +99,7 @@ impl<'a> JsonLines<'a> {
                         IngestError::at_line(
                             origin.label(),
                             block.line_at(offset),
-                            complaint(error),
+                            complaint(line, error),
                         )
                     });
                 });
@@ -171,7 +171,7 @@ impl<'a> JsonLines<'a> {
                     )));
                 }
                 Ok(cell) => cells[column] = Some(cell),
-                Err(error) => return Ok(Err(complaint(&error))),
+                Err(error) => return Ok(Err(complaint(value.get(), &error))),
             }
         }
         Ok(Ok(()))
@@ -189,7 +189,7 @@ impl Source for JsonLines<'_> {
             for (offset, line) in block.lines() {
                 let place = (block, offset..offset + line.len());
                 match members(line).map_or_else(
-                    |error| Ok(Err(complaint(&error))),
+                    |error| Ok(Err(complaint(line, &error))),
                     |members| self.arrange(members, &mut found),
                 )? {
                     Ok(()) => {

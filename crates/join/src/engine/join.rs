@@ -1,5 +1,7 @@
 //! A rule as the executor sees it: tries, codes and filters.
 
+use std::sync::OnceLock;
+
 use quadrille_format::{Code, Span, Value, key};
 use quadrille_query::{Condition, Operator, Rule, Sign, Source, Term, Variable};
 use quadrille_reader::{Damage, Store, Trie};
@@ -43,11 +45,18 @@ pub struct Atom<'a> {
     /// Its variables, each once, with the first column that each stands in.
     pub variables: Vec<(Variable, usize)>,
     pub sign: Sign,
+    grain: OnceLock<Vec<f64>>,
 }
 
 impl Atom<'_> {
     pub fn is_positive(&self) -> bool {
         self.sign == Sign::Positive
+    }
+
+    /// About how many codes of a column one leaf spans. Damage is left for a scan to report.
+    pub fn grain(&self, column: usize) -> f64 {
+        let grain = self.grain.get_or_init(|| self.trie.grain().unwrap_or_default());
+        grain.get(column).copied().unwrap_or(1.0)
     }
 
     pub fn column_of(&self, variable: Variable) -> Option<usize> {
@@ -111,6 +120,7 @@ impl<'a> Join<'a> {
             };
             match bindings.arguments(&atom.terms)?.filter(|_| trie.root().rows() > 0) {
                 Some(arguments) => join.add_atom(Atom {
+                    grain: OnceLock::new(),
                     position,
                     trie,
                     arguments,

@@ -6,17 +6,40 @@
 
 use quadrille_query::Variable;
 
-use crate::engine::cell::{Cell, Role};
+use crate::engine::cell::{Cell, Live, Role};
 use crate::engine::finish::Room;
 
 /// Putting a row into a table, or its keys into sets, costs about as much as scanning this many.
-const LOAD_COST: f64 = 6.0;
+pub const LOAD_COST: f64 = 6.0;
 
 /// What one cell would take.
 pub struct Forecast {
     pub fits: bool,
     /// In rows scanned, for all the cells that the splits make.
     pub cost: f64,
+}
+
+/// The share of an atom's leaves that still meet the cell after one of its variables is split
+/// `times` more. However narrow a cell is, it meets whole leaves.
+pub fn share_scanned(
+    cell: &Cell<'_>,
+    live: &Live<'_>,
+    (variable, column): (Variable, usize),
+    times: u32,
+) -> f64 {
+    if times == 0 {
+        return 1.0;
+    }
+    let leaves_across = cell.domain(variable).span.len() as f64 / live.atom.grain(column);
+    0.5f64.powi(times as i32).max(1.0 / leaves_across).min(1.0)
+}
+
+/// The rows that a scan of an atom reads after `splits` more splits of each variable.
+pub fn scanned(cell: &Cell<'_>, live: &Live<'_>, splits: &[u32]) -> f64 {
+    let share = |&(variable, column): &(Variable, usize)| {
+        share_scanned(cell, live, (variable, column), splits[variable.0])
+    };
+    live.touched as f64 * live.atom.variables.iter().map(share).product::<f64>()
 }
 
 /// The forecast after `splits` more splits of each variable. With `probing`, reduces follow them.
@@ -49,13 +72,7 @@ pub fn forecast(
         let Some(next) = next.map(|place| waiting.swap_remove(place)) else { break };
         let live = &cell.atoms[next.0];
         rows[next.0] = left(&next);
-        // However narrow a cell is, it meets whole leaves.
-        let thinnest =
-            (live.touched as f64 / 128.0).powf(-1.0 / live.atom.arguments.len() as f64).min(1.0);
-        let scanned =
-            live.atom.variables.iter().fold(live.touched as f64, |rows, &(variable, _)| {
-                rows * cut(variable).max(thinnest)
-            });
+        let scanned = scanned(cell, live, splits);
         let mut passes = 1.0;
         for &(variable, _) in live.atom.variables.iter().filter(|(variable, _)| {
             probing && live.atom.is_positive() && roles[variable.0] == Role::Joined

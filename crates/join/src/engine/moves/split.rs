@@ -3,7 +3,7 @@
 use quadrille_format::{Code, Span};
 use quadrille_query::Variable;
 
-use super::forecast::forecast;
+use super::forecast::{LOAD_COST, forecast, scanned, share_scanned};
 use crate::engine::cell::{Cell, Role};
 use crate::engine::finish::Room;
 
@@ -53,7 +53,7 @@ impl Cut {
 /// not fit. `None` if no variable can vary.
 ///
 /// Two ways to make the cell fit are compared: always splitting the variable that halves the most
-/// rows, and splitting one variable only while probes shrink the rest.
+/// cost, and splitting one variable only while probes shrink the rest.
 pub fn choose(cell: &Cell<'_>, scratch_bytes: usize, short_of: Option<Variable>) -> Option<Cut> {
     let undecided = |variable| {
         let span = cell.domain(variable).span;
@@ -99,7 +99,7 @@ pub fn choose(cell: &Cell<'_>, scratch_bytes: usize, short_of: Option<Variable>)
     ))
 }
 
-/// For each variable, how much of what finishing holds one more split would halve.
+/// For each variable, how much of the cost of loading a cell one more split would halve.
 fn gains(cell: &Cell<'_>, roles: &[Role], splits: &[u32]) -> Vec<f64> {
     let slots = |variable: usize| cell.domains[variable].log_slots - f64::from(splits[variable]);
     // Among the variables of one atom, the widest is the one that its trie branches on next.
@@ -111,9 +111,14 @@ fn gains(cell: &Cell<'_>, roles: &[Role], splits: &[u32]) -> Vec<f64> {
         let halvings: u32 =
             live.atom.variables.iter().map(|(variable, _)| splits[variable.0]).sum();
         let rows = cell.expected(live) * 0.5f64.powi(halvings as i32);
-        cell.open_in(live.atom)
-            .filter(|(variable, _)| slots(variable.0) > 0.0)
-            .for_each(|(variable, _)| gains[variable.0] += rows);
+        let scan = scanned(cell, live, splits) / LOAD_COST;
+        for (variable, column) in
+            cell.open_in(live.atom).filter(|(variable, _)| slots(variable.0) > 0.0)
+        {
+            let share =
+                |more| share_scanned(cell, live, (variable, column), splits[variable.0] + more);
+            gains[variable.0] += rows + 2.0 * scan * (1.0 - share(1) / share(0));
+        }
     }
     gains
 }
