@@ -35,9 +35,11 @@ def storage(bench: Bench) -> None:
     )
     parquet = bench.work / "stored.parquet"
     with peers.duck(theirs) as duck:
-        duck.execute(f"COPY t TO {str(parquet)!r} (COMPRESSION zstd)")
+        duck.execute(
+            f"COPY t TO {str(parquet)!r} (COMPRESSION zstd, PARQUET_VERSION V2, DICTIONARY_SIZE_LIMIT 0)"
+        )
     sizes = [path.stat().st_size / (loaded.answer or 1) for path in (ours, theirs, parquet)]
-    what = "bytes a row of wikidata: Quadrille, DuckDB, Parquet (sorted, zstd)"
+    what = "bytes a row of wikidata: Quadrille, DuckDB, Parquet (sorted, delta, zstd)"
     bench.note(what, ", ".join(f"{size:.2f}" for size in sizes))
 
     def open_theirs() -> None:

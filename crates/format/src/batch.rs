@@ -69,7 +69,7 @@ impl Vector {
 
     /// Appends `value`, widening an integer to a float or a date to a timestamp as needed.
     /// Returns false, and appends nothing, if the value is of another type.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn push(&mut self, value: &Value<'_>) -> bool {
         let word = match (value, self.kind) {

@@ -136,7 +136,6 @@ fn json_lines_keep_their_types_and_late_keys() {
         .load("f.jsonl", &[])
         .fails_with(&["f.jsonl, line 9003"]);
     sandbox.write("f.jsonl", "{\"n\": NaN}\n").load("f.jsonl", &[]).fails_with(&["at `NaN}`"]);
-    sandbox.write("f.jsonl", "{\"n\": NaN}\n").load("f.jsonl", &[]).fails_with(&["at `NaN}`"]);
     sandbox.write("f.jsonl", "[1, \"a\"]\n").load("f.jsonl", &[]).ok();
     assert_eq!(sandbox.rows(), [r#"{"c0":1,"c1":"a"}"#]);
 }

@@ -68,7 +68,6 @@ fn cell(value: &RawValue) -> serde_json::Result<Cell<'_>> {
 }
 
 /// Why `text` was refused, with the part of it where the fault is.
-/// Why `text` was refused, with the part of it where the fault is.
 fn complaint(text: &str, error: &serde_json::Error) -> String {
     let message = error.to_string();
     let message = excerpt(message.split(" at line ").next().unwrap_or_default());

@@ -14,9 +14,11 @@ use crate::engine::{Argument, Filter, Goal};
 use crate::error::Outcome;
 
 /// More stripes even out the shards, and make each read more leaves that it shares with others.
-const STRIPES_PER_SHARD: usize = 32;
-/// The leaves sampled to place the cuts.
+const STRIPES_PER_SHARD: usize = 4;
+/// The leaves sampled to place the cuts. Every shard samples anew, so this must stay cheap.
 const SAMPLED_LEAVES: u64 = 512;
+/// The codes taken from each of them, at even steps, unless many stripes need more.
+const CODES_PER_LEAF: usize = 8;
 /// The most columns that are sampled to find the one with the most distinct values.
 const MAX_CANDIDATES: usize = 8;
 
@@ -58,13 +60,15 @@ pub fn check(shard: Shard, answer: &Definition, limit: Option<u64>) -> Result<()
 impl Stripes {
     pub fn cut(run: &Run<'_>, shard: Shard) -> Outcome<Self> {
         let answer = &run.request.query.answer;
+        let stripes = (shard.count as usize).saturating_mul(STRIPES_PER_SHARD);
+        let per_leaf = CODES_PER_LEAF.max(stripes / 32);
         let (mut place, mut codes, mut most_distinct) = (None, Vec::new(), 0);
         for candidate in places(answer).into_iter().take(MAX_CANDIDATES) {
             let mut sample = Vec::new();
             for rule in &answer.rules {
                 if let (Some(variable), true) = (rule.head[candidate].variable(), sample.is_empty())
                 {
-                    sample = sample_of(run, rule, variable)?;
+                    sample = sample_of(run, rule, variable, per_leaf)?;
                 }
             }
             sample.sort_unstable();
@@ -74,7 +78,7 @@ impl Stripes {
                 (place, codes, most_distinct) = (Some(candidate), sample, distinct);
             }
         }
-        let stripes = (shard.count as usize).saturating_mul(STRIPES_PER_SHARD).min(codes.len());
+        let stripes = stripes.min(codes.len());
         let mut starts: Vec<u32> = [0]
             .into_iter()
             .chain((1..stripes).map(|stripe| codes[stripe * codes.len() / stripes]))
@@ -110,7 +114,7 @@ impl Stripes {
 }
 
 /// Codes of `variable` from evenly spaced leaves of its most selective atom.
-fn sample_of(run: &Run<'_>, rule: &Rule, variable: Variable) -> Outcome<Vec<u32>> {
+fn sample_of(run: &Run<'_>, rule: &Rule, variable: Variable, per_leaf: usize) -> Outcome<Vec<u32>> {
     let Some(join) = run.join(rule, Goal { output: &[], weighted: false, enough: None })? else {
         return Ok(Vec::new());
     };
@@ -141,15 +145,17 @@ fn sample_of(run: &Run<'_>, rule: &Rule, variable: Variable) -> Outcome<Vec<u32>
         descent.start(atom.trie, spans.iter().copied())?;
         while let Some(subtree) = descent.next_subtree() {
             let after = passed.saturating_add(subtree.rows());
-            let is_due = stride.is_some_and(|stride| passed / stride != after / stride);
-            if !subtree.is_leaf() && (is_due || !descent.encloses(subtree.bounds())) {
+            // In a small relation, one leaf stands for several.
+            let due = stride.map_or(0, |stride| after / stride - passed / stride);
+            if !subtree.is_leaf() && (due > 0 || !descent.encloses(subtree.bounds())) {
                 descent.enter(subtree, |_| true)?;
                 continue;
             }
-            if is_due {
+            if due > 0 {
                 leaf.open_within(subtree, &spans)?;
                 let rows = leaf.pack([column]);
-                sample.extend_from_slice(&leaf.block(column)[..rows]);
+                let step = (subtree.rows() / due / per_leaf as u64).max(1) as usize;
+                sample.extend(leaf.block(column)[..rows].iter().skip(step / 2).step_by(step));
             }
             passed = after;
         }

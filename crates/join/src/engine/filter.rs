@@ -219,6 +219,15 @@ impl Filter {
         }
     }
 
+    /// About what share of a box passes, as far as the spans of one variable tell.
+    pub fn share(&self, side: &impl Fn(Variable) -> Span) -> f64 {
+        let Self::Within(variable, spans) = self else { return 1.0 };
+        let side = side(*variable);
+        let near = &spans[spans.partition_point(|span| span.max < side.min)..];
+        let parts = near.iter().map(|span| span.meet(side).len()).take_while(|&len| len > 0);
+        parts.sum::<u64>().max(1) as f64 / side.len().max(1) as f64
+    }
+
     /// Whether it holds of one match.
     pub fn holds(
         &self,

@@ -121,7 +121,7 @@ impl Found<'_, '_> {
 pub struct Survey {
     /// The rows of the leaves that meet the cell.
     pub touched: u64,
-    /// About how many of those lie in its spans.
+    /// About how many of those lie in its spans and pass its filters.
     pub inside: f64,
     /// For each column, a span that holds them all.
     pub hull: Vec<Span>,
@@ -174,6 +174,11 @@ impl<'a> Scanner<'a> {
                         if part != bounds.span() {
                             inside *= part.len() as f64 / bounds.span().len() as f64;
                         }
+                    }
+                    for (filter, _) in &view.filters {
+                        let (spans, bounds) = (descent.spans(), subtree.bounds());
+                        inside *=
+                            filter.share(&|column| spans[column.0].meet(bounds[column.0].span()));
                     }
                     survey.touched = survey.touched.saturating_add(subtree.rows());
                     survey.inside += inside;

@@ -45,6 +45,17 @@ impl Dialect {
     }
 }
 
+/// Adds a cell, unless the row is already past the limit.
+#[inline(always)]
+fn push<'t>(cells: &mut Vec<Cell<'t>>, text: Cow<'t, str>) {
+    if cells.len() <= MAX_FILE_COLUMNS {
+        let cell = cells.push_mut(Cell::NULL);
+        if !text.is_empty() {
+            *cell = Cell::Spelled(text);
+        }
+    }
+}
+
 pub struct Records<'t> {
     text: &'t str,
     at: usize,
@@ -92,21 +103,23 @@ impl<'t> Records<'t> {
         loop {
             let quoted =
                 self.peek() == Some(self.dialect.quote) && self.dialect.escape != Escape::NoQuotes;
-            let text = match if quoted { self.quoted() } else { Ok(self.plain().into()) } {
-                Ok(text) => text,
-                Err(bad) => {
-                    // Only this line is given up, so that the rows which the quote swallowed are kept.
-                    self.at += memchr::memchr2(b'\n', b'\r', &self.text.as_bytes()[self.at..])
-                        .unwrap_or(self.text.len() - self.at);
-                    split = bad;
-                    break;
+            // The two kinds of cell are pushed apart: joining them first stalls the common one.
+            if quoted {
+                match self.quoted() {
+                    Ok(text) => push(cells, text),
+                    Err(bad) => {
+                        // Only this line is given up, so that the rows which the quote swallowed are kept.
+                        self.at += memchr::memchr2(b'\n', b'\r', &self.text.as_bytes()[self.at..])
+                            .unwrap_or(self.text.len() - self.at);
+                        split = bad;
+                        break;
+                    }
                 }
-            };
-            if quoted || !text.is_empty() {
                 split = Split::Row;
-            }
-            if cells.len() <= MAX_FILE_COLUMNS {
-                cells.push(if text.is_empty() { Cell::NULL } else { Cell::Spelled(text) });
+            } else {
+                let text = self.plain();
+                split = if text.is_empty() { split } else { Split::Row };
+                push(cells, text.into());
             }
             let separated = matches!(self.dialect.delimiter, Delimiter::Byte(byte) if self.peek() == Some(byte));
             self.at += usize::from(separated);
