@@ -86,7 +86,10 @@ fn a_rule_with_4096_variables_runs() {
             format!("e({})", repeated(64, ", ", |column| format!("v{}", 63 * atom + column)))
         })
     };
-    assert_eq!(database.prepare(&wide(65)).unwrap().run().rows().unwrap().count(), 2);
+    let run = database.prepare(&wide(65)).unwrap().run();
+    let small_stack = std::thread::Builder::new().stack_size(512 << 10);
+    let listed = small_stack.spawn(move || run.for_each_batch(|_| true).unwrap().rows);
+    assert_eq!(listed.unwrap().join().unwrap(), 2);
     assert!(count(&database, &wide(66)).unwrap_err().to_string().contains("limit of 4096"));
 }
 

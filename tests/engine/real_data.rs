@@ -95,7 +95,7 @@ fn the_other_data_sets_load_with_no_options() {
     );
     assert_eq!(
         shape(&load(Input::path(path("data/snap"))), "bitcoin"),
-        (24_186, vec![Type::Int, Type::Int, Type::Int, Type::Float])
+        (35_592, vec![Type::Int, Type::Int, Type::Int, Type::Float])
     );
     for folder in ["example", "sf0.003"].map(|name| path("data/lsqb").join(name)) {
         let database = load(Input::path(&folder));

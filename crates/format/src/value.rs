@@ -86,6 +86,7 @@ impl Type {
     ];
 
     /// The type that holds the values of both, or `None` if their values can never be equal.
+    #[doc(hidden)]
     pub fn common(self, other: Self) -> Option<Self> {
         match (self, other) {
             _ if self == other => Some(self),

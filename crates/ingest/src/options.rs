@@ -50,6 +50,7 @@ pub enum Escape {
 
 /// Which comes first in a date such as `01/02/2024`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum DateOrder {
     /// The first of February.
     DayFirst,

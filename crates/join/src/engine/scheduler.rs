@@ -15,8 +15,11 @@ use super::{Join, MatchSink};
 use crate::context::Context;
 use crate::error::{Halt, Outcome};
 
-/// Helpers recurse once for each variable of a rule, as the caller does.
-const HELPER_STACK: usize = 8 << 20;
+/// A finish recurses once for each variable, so a helper's stack grows with them.
+const HELPER_STACK: usize = 2 << 20;
+const STACK_PER_VARIABLE: usize = 8 << 10;
+/// The caller's stack is of unknown size. With more variables than this, helpers do all the work.
+const MAX_VARIABLES_FOR_CALLER: usize = 128;
 
 /// How long a thread with no cell waits before it looks whether the query was stopped.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -65,11 +68,29 @@ pub fn run<'a>(context: &'a Context<'a>, join: &'a Join<'a>, sink: &'a MatchSink
         state,
         changed: Condvar::new(),
     };
-    std::thread::scope(|scope| Handle { scope, shared: &shared }.work(Some(Cell::root(join))));
+    std::thread::scope(|scope| {
+        let (handle, root) = (Handle { scope, shared: &shared }, || Some(Cell::root(join)));
+        if join.spans.len() > MAX_VARIABLES_FOR_CALLER && handle.start_helper(root()) {
+            while shared.is_running() {
+                std::thread::sleep(Duration::from_millis(1));
+                shared.poll();
+            }
+        } else {
+            handle.work(root());
+        }
+    });
     shared.state.into_inner().failure.map_or(Ok(()), Err)
 }
 
 impl<'a> Handle<'_, '_, 'a> {
+    /// Returns false if the system has no thread to give.
+    fn start_helper(&self, first: Option<Cell<'a>>) -> bool {
+        let Self { scope, shared } = *self;
+        let stack = HELPER_STACK + STACK_PER_VARIABLE * shared.join.spans.len();
+        let helper = std::thread::Builder::new().stack_size(stack);
+        helper.spawn_scoped(scope, move || Handle { scope, shared }.work(first)).is_ok()
+    }
+
     fn work(&self, mut first: Option<Cell<'a>>) {
         let shared = self.shared;
         let _guard = HaltOnPanic(shared);
@@ -90,18 +111,26 @@ impl<'a> Handle<'_, '_, 'a> {
 }
 
 impl<'a> Shared<'a> {
+    fn is_running(&self) -> bool {
+        !self.halted.load(Relaxed) && self.unfinished.load(Relaxed) > 0
+    }
+
+    /// An interrupt may answer only on the caller's thread, so a thread that waits asks too.
+    fn poll(&self) {
+        if let Err(halt) = self.context.check() {
+            self.state.lock().failure.get_or_insert(halt);
+            self.halted.store(true, Relaxed);
+        }
+    }
+
     fn take(&self) -> Option<Cell<'a>> {
         let mut state = self.state.lock();
-        while !self.halted.load(Relaxed) && self.unfinished.load(Relaxed) > 0 {
+        while self.is_running() {
             if let Some(cell) = state.waiting.pop() {
                 return Some(cell);
             }
-            // An interrupt may answer only on the caller's thread, so a waiting thread asks too.
-            if self.changed.wait_for(&mut state, POLL_INTERVAL).timed_out()
-                && let Err(halt) = MutexGuard::unlocked(&mut state, || self.context.check())
-            {
-                state.failure.get_or_insert(halt);
-                self.halted.store(true, Relaxed);
+            if self.changed.wait_for(&mut state, POLL_INTERVAL).timed_out() {
+                MutexGuard::unlocked(&mut state, || self.poll());
             }
         }
         None
@@ -114,16 +143,15 @@ impl<'a> Pool<'a> for Handle<'_, '_, 'a> {
     }
 
     fn offer(&self, cell: Cell<'a>, urgent: bool) {
-        let Self { scope, shared } = *self;
+        let shared = self.shared;
         let mut state = shared.state.lock();
         state.waiting.push(cell);
         shared.unfinished.fetch_add(1, Relaxed);
         if !shared.changed.notify_one() && urgent && state.threads < shared.context.memory.threads {
             state.threads += 1;
             drop(state);
-            // If the system has no thread to give, the cell waits for one that is running.
-            let helper = std::thread::Builder::new().stack_size(HELPER_STACK);
-            drop(helper.spawn_scoped(scope, move || Handle { scope, shared }.work(None)));
+            // If it does not start, the cell waits for a thread that is running.
+            self.start_helper(None);
         }
     }
 }

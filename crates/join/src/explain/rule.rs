@@ -168,7 +168,7 @@ impl Report<'_, '_> {
             .sum::<f64>()
             + cell.domains.iter().map(|domain| domain.log_slots).sum::<f64>();
         self.line(&format!(
-            "estimate: {} matches, if the atoms are independent",
+            "estimated matches, if the atoms are independent: {}",
             number(log_matches.exp2())
         ));
         self.line("moves:");
