@@ -151,10 +151,10 @@ fn sample_of(run: &Run<'_>, rule: &Rule, variable: Variable, per_leaf: usize) ->
                 descent.enter(subtree, |_| true)?;
                 continue;
             }
-            if due > 0 {
+            if let Some(rows_per_sample) = subtree.rows().checked_div(due) {
                 leaf.open_within(subtree, &spans)?;
                 let rows = leaf.pack([column]);
-                let step = (subtree.rows() / due / per_leaf as u64).max(1) as usize;
+                let step = (rows_per_sample as usize / per_leaf).max(1);
                 sample.extend(leaf.block(column)[..rows].iter().skip(step / 2).step_by(step));
             }
             passed = after;
