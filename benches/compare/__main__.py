@@ -31,7 +31,7 @@ def main() -> None:
     )
     parser.add_argument("--only", nargs="+", choices=SUITES, default=list(SUITES))
     parser.add_argument("--scale", type=float, help="of generated data: 1 with a folder, else 0.02")
-    parser.add_argument("--timeout", type=float, default=5, help="seconds for a peer's query")
+    parser.add_argument("--timeout", type=float, default=3, help="seconds for a peer's query")
     parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
 

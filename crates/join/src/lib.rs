@@ -2,7 +2,7 @@
 //!
 //! `engine` finds the matches of one rule, as codes: it cuts the search space into cells and makes
 //! a move on each. `answer` builds whole queries from that: derived relations, unions, groups,
-//! order, limits and shards. [`explain`] describes both for a person.
+//! order, limits and shards. `explain` describes both for a person.
 
 #![forbid(unsafe_code)]
 

@@ -20,7 +20,9 @@ const ALLOWANCE_FACTOR: f64 = 16.0;
 /// Any cell may spend this much, so small cells never need their bound computed.
 const MIN_ALLOWANCE: u64 = 1 << 21;
 /// With fewer rows than this, a cell is done before another thread could start on half of it.
-const MIN_ROWS_TO_SHARE: f64 = 20_000.0;
+const MIN_ROWS_TO_SHARE: f64 = 50_000.0;
+/// A lone atom that is expected to have fewer rows than this is a lookup.
+const MAX_LOOKUP_ROWS: f64 = 20_000.0;
 /// Under a limit, the first cell starts from at most this many rows, or 8 for each row wanted.
 const FIRST_BATCH_ROWS: u64 = 1 << 12;
 
@@ -152,9 +154,9 @@ impl<'a> Worker<'a> {
         // A lookup has no choice to make, and a survey would be most of its cost.
         if let [only] = &cell.atoms[..]
             && cell.depth == 0
-            && cell.expected(only) < MIN_ROWS_TO_SHARE
+            && cell.expected(only) < MAX_LOOKUP_ROWS
         {
-            cell.atoms[0].touched = only.touched.min(MIN_ROWS_TO_SHARE as u64);
+            cell.atoms[0].touched = only.touched.min(MAX_LOOKUP_ROWS as u64);
             return Ok(true);
         }
         for index in (0..cell.atoms.len()).rev() {

@@ -26,7 +26,7 @@ const FEW_SLOTS: u64 = 1 << 10;
 /// Collecting a row's keys costs about as much as scanning this many rows.
 const COLLECT_COST: f64 = 6.0;
 /// The cost of a scan that repays starting one more thread on it.
-const COST_PER_THREAD: f64 = 100_000.0;
+const COST_PER_THREAD: f64 = 250_000.0;
 
 #[derive(Debug)]
 pub struct Probe {
