@@ -35,9 +35,8 @@ def storage(bench: Bench) -> None:
     )
     parquet = bench.work / "stored.parquet"
     with peers.duck(theirs) as duck:
-        duck.execute(
-            f"COPY t TO {str(parquet)!r} (COMPRESSION zstd, PARQUET_VERSION V2, DICTIONARY_SIZE_LIMIT 0)"
-        )
+        deltas = "PARQUET_VERSION V2, DICTIONARY_SIZE_LIMIT 0"
+        duck.execute(f"COPY t TO {str(parquet)!r} (COMPRESSION zstd, {deltas})")
     sizes = [path.stat().st_size / (loaded.answer or 1) for path in (ours, theirs, parquet)]
     what = "bytes a row of wikidata: Quadrille, DuckDB, Parquet (sorted, delta, zstd)"
     bench.note(what, ", ".join(f"{size:.2f}" for size in sizes))
