@@ -42,10 +42,10 @@ fn inject(syscall: &str, fault: &str) -> usize {
             ran.status != Some(0) && now == *if is_after_rename { &new } else { &old },
             "{rule}: {ran:?}"
         );
-        assert!(
-            fault.starts_with("signal") || ran.err.starts_with("error: r.qdr: "),
-            "{rule}: {ran:?}"
-        );
+        // strace counts each thread's calls apart, so the write of the message can be made to fail too.
+        let told =
+            ran.err.starts_with("error: r.qdr: ") || trace.contains("write(2, \"error: r.qdr: ");
+        assert!(fault.starts_with("signal") || told, "{rule}: {ran:?}");
         // Only a kill between the link and the rename can leave a name behind, and that file is whole.
         for name in sandbox.files().iter().filter(|name| name.starts_with('.')) {
             assert!(
