@@ -5,7 +5,7 @@
 
 use std::io::{self, Write};
 
-use quadrille_kernel::read_bits;
+use quadrille_kernel::{read_bits, shared_bytes};
 use zerocopy::little_endian::{I64, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
@@ -31,6 +31,13 @@ pub struct Run {
     pub rank: u32,
     /// How many integers there are.
     pub len: u32,
+}
+
+impl Run {
+    /// The rank of one of its integers.
+    pub fn rank_of(self, int: i64) -> u32 {
+        self.rank + int.abs_diff(self.first) as u32
+    }
 }
 
 /// The dictionary's entry in the header.
@@ -191,7 +198,7 @@ fn encode_keys(keys: &[Vec<u8>], out: &mut Vec<u8>) {
         out[1 + 4 * restart..][..4].copy_from_slice(&start);
         let mut previous: &[u8] = &[];
         for key in keys {
-            let shared = previous.iter().zip(key).take_while(|(a, b)| a == b).count();
+            let shared = shared_bytes(previous, key);
             put_varint(shared, out);
             put_varint(key.len() - shared, out);
             out.extend_from_slice(&key[shared..]);

@@ -8,6 +8,9 @@ use crate::leaf::{self, MAX_ROWS};
 use crate::node::{self, Bounds, Child, DIGIT_BITS};
 use crate::{Layout, Span, shared_bits};
 
+/// Leaves are cut once this many rows wait: fewer moves of the lookahead against a larger buffer.
+const PENDING_ROWS: usize = 8 * MAX_ROWS;
+
 /// What a trie's parent would record of it. The catalog keeps this.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TrieRoot {
@@ -56,11 +59,11 @@ impl<'a, W: Write> TrieEncoder<'a, W> {
         }
     }
 
-    /// Adds a path, greater than all before it.
+    /// Adds whole paths, each greater than all before it.
     #[inline]
-    pub fn push(&mut self, path: &[u32]) -> io::Result<()> {
-        self.pending.extend(path.iter().copied());
-        if self.pending.len() < 8 * MAX_ROWS * self.arity {
+    pub fn extend(&mut self, paths: &[u32]) -> io::Result<()> {
+        self.pending.extend(paths.iter().copied());
+        if self.pending.len() < PENDING_ROWS * self.arity {
             Ok(())
         } else {
             self.cut_leaves(MAX_ROWS)

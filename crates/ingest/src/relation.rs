@@ -3,13 +3,11 @@
 //! Types come from whole columns, yet most files are read once: the first rows suggest the types,
 //! and only if a later cell contradicts them is everything surveyed, and then read again.
 
-use std::io::{self, Write};
-
 use parking_lot::Mutex;
 use quadrille_format::text::excerpt;
 use quadrille_format::{Column, MAX_COLUMNS, Type};
 use quadrille_query::suggest;
-use quadrille_spill::{Collected, Overflow};
+use quadrille_spill::Overflow;
 use quadrille_writer::Table;
 
 use crate::error::Stop;
@@ -256,10 +254,7 @@ impl<'a> Relation<'a> {
         let counts =
             self.pass(&Purpose::Store { table: &table, readings: &readings, settled: all_cells })?;
         if let Some(out) = &self.load.bad_rows {
-            match counts.bad_rows.into_inner().finish()? {
-                Collected::Memory(bytes) => out.lock().write_all(&bytes)?,
-                Collected::File(mut file) => drop(io::copy(&mut file, &mut *out.lock())?),
-            }
+            counts.bad_rows.into_inner().copy_to(&mut *out.lock())?;
         }
 
         let (mut detected, mut warnings) = (Vec::new(), Vec::new());

@@ -12,7 +12,7 @@ mod portable;
 mod tests;
 
 pub use mask::Mask;
-pub use portable::read_bits;
+pub use portable::{read_bits, shared_bytes};
 
 /// The most rows a [`Block`] holds.
 pub const BLOCK_ROWS: usize = 256;

@@ -99,3 +99,16 @@ pub fn extract(value: u32, mut mask: u32) -> u32 {
     }
     packed
 }
+
+/// The length of the longest prefix that `a` and `b` have in common.
+#[inline]
+pub fn shared_bytes(a: &[u8], b: &[u8]) -> usize {
+    let mut shared = 0;
+    for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
+        match u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b) {
+            0 => shared += 8,
+            different => return shared + different.trailing_zeros() as usize / 8,
+        }
+    }
+    shared + a[shared..].iter().zip(&b[shared..]).take_while(|(a, b)| a == b).count()
+}

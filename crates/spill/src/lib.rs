@@ -1,21 +1,31 @@
 //! Work that outgrows memory, and files that appear whole or not at all.
 //!
-//! A [`Spool`] keeps blobs in memory up to an allowance and in a nameless temporary file beyond it.
-//! [`RowSorter`] and [`KeySorter`] are external sorts on top of it, and [`Overflow`] does the same
-//! for one stream. [`AtomicFile`] is a file that
-//! gets its name only once it is complete and synced.
+//! A [`Spool`] keeps [`Blob`]s in memory up to an allowance, and in a nameless temporary file beyond
+//! it. A [`Tape`] is a long sequence of them, and a *run* is a sorted tape. [`RowSorter`] and
+//! [`KeySorter`] are external sorts that write runs and merge them. [`Overflow`] keeps one stream
+//! that is wanted whole at the end. [`AtomicFile`] gets its name only once it is complete and synced.
 
 #![forbid(unsafe_code)]
 
 mod atomic;
+mod key_list;
+mod key_run;
 mod keys;
+mod merge;
 mod overflow;
+mod parallel;
 mod rows;
-mod runs;
+mod space;
 mod spool;
+mod tape;
 
 pub use atomic::AtomicFile;
+pub use key_list::KeyList;
+pub use key_run::{KeyRun, KeyRunWriter, Merged};
 pub use keys::KeySorter;
+pub use merge::{FAN_IN, Mergeable};
 pub use overflow::{Collected, Overflow};
 pub use rows::{Duplicates, RowSorter, weight_of, weight_words};
-pub use spool::{Blob, Space, Spool};
+pub use space::Space;
+pub use spool::{Blob, Item, Spool};
+pub use tape::{Tape, TapeReader, TapeWriter};

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
 
 use crate::Space;
-use crate::runs::reserve_within;
+use crate::space::reserve_within;
 
 /// Collects written bytes in memory up to an allowance, and all of them in a temporary file beyond it.
 pub struct Overflow {
@@ -33,6 +33,14 @@ impl Overflow {
         let mut file = file.into_inner().map_err(|error| self.space.blame(error.into_error()))?;
         file.rewind()?;
         Ok(Collected::File(file))
+    }
+
+    /// Ends the stream, and writes all of it to `out`.
+    pub fn copy_to(self, out: &mut impl Write) -> io::Result<()> {
+        match self.finish()? {
+            Collected::Memory(bytes) => out.write_all(&bytes),
+            Collected::File(mut file) => io::copy(&mut file, out).map(drop),
+        }
     }
 }
 

@@ -2,8 +2,10 @@
 
 use std::io;
 
-use crate::Space;
-use crate::runs::{Runs, reserve_within, sort_in_parallel};
+use crate::merge::{HINT_BITS, Mergeable, Source, last_group, merge};
+use crate::parallel::sort_in_parallel;
+use crate::space::reserve_within;
+use crate::{Space, Spool, Tape, TapeReader, TapeWriter};
 
 /// What becomes of rows that are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,28 +27,40 @@ pub fn weight_of(row: &[u32]) -> u64 {
     u64::from(row[row.len() - 2]) << 32 | u64::from(row[row.len() - 1])
 }
 
+/// Rows of up to this many words are sorted in place; wider ones through an index.
+const MAX_NARROW_WIDTH: usize = 4;
+
 /// Sorts rows of one width, word by word, within a memory allowance.
+///
+/// Half the memory is the buffer's, a quarter holds sorted runs, and a quarter merges them.
 pub struct RowSorter {
     width: usize,
     duplicates: Duplicates,
-    threads: usize,
+    space: Space,
     buffer: Vec<u32>,
     buffer_words: usize,
-    runs: Runs<u32>,
+    spool: Spool,
+    runs: Vec<Tape<u32>>,
 }
 
 impl RowSorter {
     /// A sorter of rows of `width` words, at least one.
     pub fn new(width: usize, duplicates: Duplicates, space: &Space) -> Self {
-        // Wide rows are sorted through an index of one more word each.
-        let buffer_words = (space.memory / 2 / 4 / (width + usize::from(width > 4))).max(1) * width;
-        let runs = Runs::new(space, width);
-        Self { width, duplicates, threads: space.threads, buffer: Vec::new(), buffer_words, runs }
+        let row_bytes = 4 * (width + usize::from(width > MAX_NARROW_WIDTH));
+        Self {
+            width,
+            duplicates,
+            space: space.clone(),
+            buffer: Vec::new(),
+            buffer_words: (space.memory / 2 / row_bytes).clamp(1, u32::MAX as usize) * width,
+            spool: Spool::new(space.share(4)),
+            runs: Vec::new(),
+        }
     }
 
     /// The bytes held in memory.
     pub fn bytes(&self) -> usize {
-        4 * self.buffer.capacity() + self.runs.bytes()
+        4 * self.buffer.capacity() + self.spool.bytes()
     }
 
     /// Adds whole rows.
@@ -69,27 +83,87 @@ impl RowSorter {
         mut self,
         emit: impl FnMut(&[u32]) -> Result<(), E>,
     ) -> Result<(), E> {
+        let (width, threads) = (self.width, self.space.threads);
         let mut folder = Folder { duplicates: self.duplicates, row: Vec::new(), emit };
         if self.runs.is_empty() {
-            sort(&mut self.buffer, self.width, self.threads, |row| folder.push(row))?;
-        } else {
-            self.spill()?;
-            self.buffer = Vec::new();
-            self.runs.merge(|row| folder.push(row))?;
+            sort(&mut self.buffer, width, threads, |row| folder.push(row))?;
+            return folder.finish();
         }
+        self.spill()?;
+        drop(self.buffer);
+        let spool = &self.spool;
+        let group = last_group(self.runs, self.space.memory / 4, |group| {
+            let mut run = TapeWriter::new(spool);
+            merge_rows(group, width, spool, |row| append(&mut run, row))?;
+            run.finish()
+        })?;
+        merge_rows(group, width, spool, |row| folder.push(row))?;
         folder.finish()
     }
 
     fn spill(&mut self) -> io::Result<()> {
-        self.runs.add(|run| {
-            let emit = |row: &[u32]| run.push(row);
-            let mut folder = Folder { duplicates: self.duplicates, row: Vec::new(), emit };
-            sort(&mut self.buffer, self.width, self.threads, |row| folder.push(row))?;
-            folder.finish()
-        })?;
+        let mut run = TapeWriter::new(&self.spool);
+        let emit = |row: &[u32]| append(&mut run, row);
+        let mut folder = Folder { duplicates: self.duplicates, row: Vec::new(), emit };
+        sort(&mut self.buffer, self.width, self.space.threads, |row| folder.push(row))?;
+        folder.finish()?;
+        self.runs.push(run.finish()?);
         self.buffer.clear();
         Ok(())
     }
+}
+
+#[inline]
+fn append(run: &mut TapeWriter<'_, u32>, row: &[u32]) -> io::Result<()> {
+    run.room(row.len()).map(|block| block.extend(row.iter().copied()))
+}
+
+impl Mergeable for Tape<u32> {
+    fn reader_bytes(&self) -> usize {
+        self.largest_block_bytes()
+    }
+}
+
+struct Reader<'a> {
+    tape: TapeReader<'a, u32>,
+    width: usize,
+}
+
+impl Reader<'_> {
+    #[inline]
+    fn row(&self) -> &[u32] {
+        self.tape.last(self.width)
+    }
+}
+
+/// A row's hint is its first bits.
+impl Source for Reader<'_> {
+    #[inline]
+    fn advance(&mut self) -> io::Result<Option<u64>> {
+        Ok(self.tape.next_record()?.then(|| {
+            let row = self.tape.take(self.width);
+            let start = u64::from(row[0]) << 32 | u64::from(row.get(1).copied().unwrap_or(0));
+            start >> (u64::BITS - HINT_BITS)
+        }))
+    }
+
+    #[inline]
+    fn settle(&self, other: &Self, hint: u64) -> (bool, u64) {
+        (self.row() <= other.row(), hint)
+    }
+}
+
+/// Passes the rows of `group` to `emit` in ascending order, and frees its runs.
+fn merge_rows<E: From<io::Error>>(
+    group: Vec<Tape<u32>>,
+    width: usize,
+    spool: &Spool,
+    mut emit: impl FnMut(&[u32]) -> Result<(), E>,
+) -> Result<(), E> {
+    let readers = group.iter().map(|run| Reader { tape: run.reader(spool), width });
+    merge(readers.collect(), |reader, _, _| emit(reader.row()))?;
+    group.into_iter().for_each(|run| run.free(spool));
+    Ok(())
 }
 
 /// Turns each stretch of duplicates into one row.
@@ -131,7 +205,7 @@ fn sort<E>(
         1 => sort_narrow::<1>(words, threads),
         2 => sort_narrow::<2>(words, threads),
         3 => sort_narrow::<3>(words, threads),
-        4 => sort_narrow::<4>(words, threads),
+        MAX_NARROW_WIDTH => sort_narrow::<MAX_NARROW_WIDTH>(words, threads),
         _ => {
             let row = |index: &u32| &words[*index as usize * width..][..width];
             let compare = |a: &u32, b: &u32| row(a).cmp(row(b));

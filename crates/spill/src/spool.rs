@@ -1,68 +1,78 @@
 //! A store of blobs that overflows from memory to disk.
 
-use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
+use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-/// What a piece of work may use.
-#[derive(Clone, Debug)]
-pub struct Space {
-    /// Bytes of memory.
-    pub memory: usize,
-    /// Threads.
-    pub threads: usize,
-    /// The folder for what does not fit; `None` is the system's temporary folder.
-    pub folder: Option<PathBuf>,
-}
+use crate::Space;
+use crate::merge::FAN_IN;
 
-impl Space {
-    /// The same space with one `parts`-th of the memory.
-    pub fn share(&self, parts: usize) -> Self {
-        Self { memory: self.memory / parts, ..self.clone() }
-    }
+/// Blobs on disk take a multiple of this, so that one fits where another of about its size was.
+const GRANULE: usize = 512;
+/// Larger blocks save few system calls, and a merge's share of them no longer fits the cache.
+const MAX_BLOCK_BYTES: usize = 1 << 16;
 
-    /// A file without a name, which the system reclaims however the process ends.
-    pub fn temporary_file(&self) -> io::Result<File> {
-        tempfile::tempfile_in(self.folder()).map_err(|error| self.blame(error))
-    }
+/// What a blob is made of.
+pub trait Item: Copy + Default + FromBytes + IntoBytes + Immutable {}
 
-    /// Says of `error` that it happened to a temporary file.
-    pub fn blame(&self, error: io::Error) -> io::Error {
-        let folder = self.folder();
-        io::Error::new(error.kind(), format!("temporary file in {}: {error}", folder.display()))
-    }
+impl Item for u8 {}
+impl Item for u32 {}
 
-    fn folder(&self) -> PathBuf {
-        self.folder.clone().unwrap_or_else(std::env::temp_dir)
-    }
-}
-
-/// Bytes put into a [`Spool`].
+/// Items put into a [`Spool`].
 #[derive(Debug)]
-pub struct Blob(Place);
+pub struct Blob<T>(Place<T>);
 
 #[derive(Debug)]
-enum Place {
-    Memory(Box<[u8]>),
-    Disk { offset: u64, len: usize },
+enum Place<T> {
+    Memory(Box<[T]>),
+    Disk { offset: u64, items: usize },
 }
 
-/// Keeps the first blobs in memory and the rest in a temporary file. Threads may share it.
+/// Keeps blobs in memory while they fit, and the rest in a temporary file. Threads may share it.
 #[derive(Debug)]
 pub struct Spool {
     space: Space,
     held: AtomicUsize,
-    file: Mutex<Option<File>>,
+    disk: Mutex<Option<Disk>>,
+}
+
+/// The temporary file. A pass that frees what it has read writes into the same pages again.
+#[derive(Debug)]
+struct Disk {
+    file: File,
+    end: u64,
+    /// The length and offset of each gap.
+    gaps: BTreeSet<(usize, u64)>,
+}
+
+impl Disk {
+    /// The offset of room for `bytes`: in the smallest gap that holds them, or else at the end.
+    fn allocate(&mut self, bytes: usize) -> u64 {
+        let len = bytes.next_multiple_of(GRANULE);
+        let Some(&(gap, offset)) = self.gaps.range((len, 0)..).next() else {
+            self.end += len as u64;
+            return self.end - len as u64;
+        };
+        self.gaps.remove(&(gap, offset));
+        self.release(offset + len as u64, gap - len);
+        offset
+    }
+
+    fn release(&mut self, offset: u64, bytes: usize) {
+        if bytes > 0 {
+            self.gaps.insert((bytes.next_multiple_of(GRANULE), offset));
+        }
+    }
 }
 
 impl Spool {
     /// A spool that holds at most `space.memory` bytes in memory.
     pub fn new(space: Space) -> Self {
-        Self { space, held: AtomicUsize::new(0), file: Mutex::new(None) }
+        Self { space, held: AtomicUsize::new(0), disk: Mutex::new(None) }
     }
 
     /// The bytes held in memory.
@@ -70,40 +80,105 @@ impl Spool {
         self.held.load(Relaxed)
     }
 
-    /// Stores `bytes`.
-    pub fn put(&self, bytes: &[u8]) -> io::Result<Blob> {
+    /// The size of a tape's blocks: every thread can merge at once in as much memory as the
+    /// spool has.
+    pub(crate) fn block_bytes(&self) -> usize {
+        let most = self.space.memory / self.space.threads / FAN_IN;
+        1 << most.clamp(2 * GRANULE, MAX_BLOCK_BYTES).ilog2()
+    }
+
+    /// Stores `items`.
+    pub fn put<T: Item>(&self, items: &[T]) -> io::Result<Blob<T>> {
+        let bytes = items.as_bytes();
         let grow = |held: usize| Some(held + bytes.len()).filter(|&held| held <= self.space.memory);
         if self.held.fetch_update(Relaxed, Relaxed, grow).is_ok() {
-            return Ok(Blob(Place::Memory(bytes.into())));
+            return Ok(Blob(Place::Memory(items.into())));
         }
-        self.with_file(|file| {
-            let offset = file.seek(SeekFrom::End(0))?;
-            file.write_all(bytes)?;
-            Ok(Blob(Place::Disk { offset, len: bytes.len() }))
+        self.with_disk(|disk| {
+            let offset = disk.allocate(bytes.len());
+            disk.file.seek(SeekFrom::Start(offset))?;
+            disk.file.write_all(bytes)?;
+            Ok(Blob(Place::Disk { offset, items: items.len() }))
         })
     }
 
-    /// The bytes of a blob of this spool.
-    pub fn get<'b>(&self, blob: &'b Blob) -> io::Result<Cow<'b, [u8]>> {
+    /// Replaces the contents of `out` with a blob of this spool.
+    pub fn read<T: Item>(&self, blob: &Blob<T>, out: &mut Vec<T>) -> io::Result<()> {
         match blob.0 {
-            Place::Memory(ref bytes) => Ok(Cow::Borrowed(bytes)),
-            Place::Disk { offset, len } => {
-                let mut bytes = vec![0; len];
-                self.with_file(|file| {
-                    file.seek(SeekFrom::Start(offset))?;
-                    file.read_exact(&mut bytes)
-                })?;
-                Ok(Cow::Owned(bytes))
+            Place::Memory(ref items) => {
+                fit(out, items.len()).copy_from_slice(items);
+                Ok(())
+            }
+            Place::Disk { offset, items } => {
+                let bytes = fit(out, items).as_mut_bytes();
+                self.with_disk(|disk| {
+                    disk.file.seek(SeekFrom::Start(offset))?;
+                    disk.file.read_exact(bytes)
+                })
             }
         }
     }
 
-    fn with_file<T>(&self, work: impl FnOnce(&mut File) -> io::Result<T>) -> io::Result<T> {
-        let file = &mut *self.file.lock();
-        let file = match file {
-            Some(file) => file,
-            None => file.insert(self.space.temporary_file()?),
+    /// Removes a blob of this spool, and returns its items.
+    pub fn take<T: Item>(&self, blob: Blob<T>) -> io::Result<Vec<T>> {
+        let mut items = Vec::new();
+        self.read(&blob, &mut items)?;
+        self.free(blob);
+        Ok(items)
+    }
+
+    /// Gives a blob's room to later ones.
+    pub(crate) fn free<T>(&self, blob: Blob<T>) {
+        match blob.0 {
+            Place::Memory(items) => drop(self.held.fetch_sub(size_of_val(&*items), Relaxed)),
+            Place::Disk { offset, items } => {
+                if let Some(disk) = &mut *self.disk.lock() {
+                    disk.release(offset, items * size_of::<T>());
+                }
+            }
+        }
+    }
+
+    fn with_disk<T>(&self, work: impl FnOnce(&mut Disk) -> io::Result<T>) -> io::Result<T> {
+        let disk = &mut *self.disk.lock();
+        let disk = match disk {
+            Some(disk) => disk,
+            None => {
+                let file = self.space.temporary_file()?;
+                disk.insert(Disk { file, end: 0, gaps: BTreeSet::new() })
+            }
         };
-        work(file).map_err(|error| self.space.blame(error))
+        work(disk).map_err(|error| self.space.blame(error))
+    }
+}
+
+/// Gives `buffer` exactly `len` items, and no more memory than it had or needs.
+fn fit<T: Item>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
+    buffer.reserve_exact(len.saturating_sub(buffer.len()));
+    buffer.resize(len, T::default());
+    buffer
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blobs_come_back_whole_and_freed_room_is_used_again() {
+        let spool = Spool::new(Space { memory: 10_000, threads: 1, folder: None });
+        let mut random = fastrand::Rng::with_seed(4);
+        let mut live = Vec::new();
+        for round in 0..2000 {
+            let items = vec![round; random.usize(..1000)];
+            live.push((spool.put::<u32>(&items).unwrap(), items));
+            if live.len() > 20 {
+                let (blob, items) = live.swap_remove(random.usize(..live.len()));
+                assert_eq!(spool.take(blob).unwrap(), items);
+            }
+            assert!(spool.bytes() <= 10_000);
+        }
+        // About 4 MB passed through, and at most 84 kB were there at once.
+        let file_bytes = spool.disk.lock().as_ref().unwrap().end;
+        assert!(file_bytes < 500_000, "{file_bytes}");
     }
 }

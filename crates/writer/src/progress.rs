@@ -57,6 +57,11 @@ impl Progress {
         if self.0.cancelled.load(Relaxed) { Err(WriteError::Cancelled) } else { Ok(()) }
     }
 
+    /// Revises the phase's total, given the work that is left.
+    pub(crate) fn expect(&self, left: u64) {
+        self.0.phase.lock().1 = self.0.done.load(Relaxed) + left;
+    }
+
     /// A counter for work that comes one unit at a time.
     pub(crate) fn ticker(&self) -> impl FnMut() -> Result<(), WriteError> {
         const STRIDE: u64 = 1 << 12;

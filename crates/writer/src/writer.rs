@@ -4,17 +4,12 @@ use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use parking_lot::Mutex;
-use quadrille_format::calendar::{DAYS, MICROS_PER_DAY};
 use quadrille_format::catalog::{self, Record};
 use quadrille_format::page::{Header, HeaderFault, PAGE_SIZE, PageWriter};
-use quadrille_format::text::excerpt;
-use quadrille_format::{Batch, BitOrder, Column, Layout, Value};
-use quadrille_format::{MAX_COLUMNS, MAX_NAME_BYTES, MAX_TEXT_BYTES, Type};
+use quadrille_format::{Batch, BitOrder};
 use quadrille_spill::{AtomicFile, Space, Spool};
 
-use crate::chunk::{Chunk, Staged};
-use crate::{Progress, WriteError, tries, universe};
+use crate::{Progress, Table, WriteError, dictionary, tries};
 
 /// How a database is to be written.
 #[derive(Clone, Debug)]
@@ -25,96 +20,6 @@ pub struct Settings {
     pub space: Space,
     /// Where to report progress.
     pub progress: Progress,
-}
-
-/// The rows of one relation, waiting to be written. Threads may append to it at once.
-pub struct Table {
-    pub(crate) name: String,
-    pub(crate) columns: Vec<Column>,
-    pub(crate) layout: Layout,
-    pub(crate) chunks: Mutex<Vec<Chunk>>,
-}
-
-impl Table {
-    /// An empty relation. Without a `layout`, all columns are interleaved.
-    pub fn new(name: &str, columns: Vec<Column>, layout: Option<&str>) -> Result<Self, WriteError> {
-        let invalid = |problem: String| WriteError::Invalid { relation: excerpt(name), problem };
-        if !(1..=MAX_COLUMNS).contains(&columns.len()) {
-            let count = columns.len();
-            return Err(WriteError::Limit(format!(
-                "relation `{}` has {count} columns; a relation has 1 to {MAX_COLUMNS}",
-                excerpt(name)
-            )));
-        }
-        let names = || columns.iter().map(Column::name);
-        if let Some(bad) =
-            names().chain([name]).find(|name| !(1..=MAX_NAME_BYTES).contains(&name.len()))
-        {
-            return Err(invalid(format!(
-                "the name `{}` must have 1 to {MAX_NAME_BYTES} bytes",
-                excerpt(bad)
-            )));
-        }
-        if let Some(twice) = names().find(|name| names().filter(|other| other == name).count() > 1)
-        {
-            return Err(invalid(format!("two columns are called `{}`", excerpt(twice))));
-        }
-        let layout = match layout {
-            Some(text) => {
-                Layout::parse(text, &columns).map_err(|error| invalid(error.to_string()))?
-            }
-            None => Layout::interleaved(columns.len()),
-        };
-        Ok(Self { name: name.to_owned(), columns, layout, chunks: Mutex::default() })
-    }
-
-    /// Its name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// Its columns.
-    pub fn columns(&self) -> &[Column] {
-        &self.columns
-    }
-
-    /// Its layout, as text.
-    pub fn layout(&self) -> String {
-        self.layout.spell(&self.columns)
-    }
-
-    /// The rows appended so far, duplicates included.
-    pub fn rows(&self) -> u64 {
-        self.chunks.lock().iter().map(|chunk| chunk.rows as u64).sum()
-    }
-
-    /// Refuses a value that the format cannot hold.
-    fn check(&self, batch: &Batch) -> Result<(), WriteError> {
-        let limited = |kind| matches!(kind, Type::Date | Type::Timestamp | Type::Text | Type::Term);
-        for (vector, column) in
-            batch.vectors.iter().zip(&self.columns).filter(|(_, column)| limited(column.kind()))
-        {
-            let problem = vector.iter().find_map(|value| match value {
-                Value::Text(text) if text.len() > MAX_TEXT_BYTES => {
-                    Some("a text is longer than 16 MiB")
-                }
-                Value::Date(days) if !DAYS.contains(&days.into()) => {
-                    Some("a date is outside the years 0 to 9999")
-                }
-                Value::Timestamp(micros) if !DAYS.contains(&micros.div_euclid(MICROS_PER_DAY)) => {
-                    Some("a timestamp is outside the years 0 to 9999")
-                }
-                _ => None,
-            });
-            if let Some(problem) = problem {
-                let (relation, column) = (excerpt(&self.name), excerpt(column.name()));
-                return Err(WriteError::Limit(format!(
-                    "relation `{relation}`, column `{column}`: {problem}"
-                )));
-            }
-        }
-        Ok(())
-    }
 }
 
 /// What the passes of one [`Writer::finish`] share.
@@ -136,7 +41,7 @@ pub struct Written {
 
 /// A database being written. Nothing is at its path until [`Writer::finish`] succeeds.
 ///
-/// A quarter of the memory holds waiting rows, half is for the sorts, and the last quarter covers
+/// A quarter of the memory holds waiting rows, half is for merges and sorts, and the last quarter covers
 /// the batches that threads have in hand.
 pub struct Writer {
     path: PathBuf,
@@ -185,12 +90,7 @@ impl Writer {
 
     /// Adds the rows of `batch`, whose types are the table's, to `table`.
     pub fn append(&self, table: &Table, batch: &Batch) -> Result<(), WriteError> {
-        table.check(batch)?;
-        if batch.rows > 0 {
-            let columns = batch.vectors.iter().map(|vector| Staged::new(vector, &self.spool));
-            let chunk = Chunk { rows: batch.rows, columns: columns.collect::<Result<_, _>>()? };
-            table.chunks.lock().push(chunk);
-        }
+        table.append(batch, &self.spool)?;
         self.settings.progress.advance(0)
     }
 
@@ -200,8 +100,8 @@ impl Writer {
         mut tables: Vec<Table>,
         bit_order: BitOrder,
     ) -> Result<Written, WriteError> {
-        tables.sort_by(|a, b| a.name.cmp(&b.name));
-        let records = self.pool.install(|| self.write(&mut tables, bit_order))?;
+        tables.sort_by(|a, b| a.name().cmp(b.name()));
+        let records = self.pool.install(|| self.write(&tables, bit_order))?;
         let bytes = self.file.file().metadata()?.len();
         self.settings.progress.advance(0)?;
         check_target(&self.path, self.settings.replace)?;
@@ -212,7 +112,7 @@ impl Writer {
         Ok(Written { records, bytes })
     }
 
-    fn write(&self, tables: &mut [Table], bit_order: BitOrder) -> Result<Vec<Record>, WriteError> {
+    fn write(&self, tables: &[Table], bit_order: BitOrder) -> Result<Vec<Record>, WriteError> {
         let job = Job {
             spool: &self.spool,
             space: self.settings.space.share(2),
@@ -221,16 +121,18 @@ impl Writer {
         let mut file = self.file.file();
         let mut out = PageWriter::new(file)?;
 
-        let chunks = tables.iter_mut().flat_map(|table| table.chunks.get_mut().iter());
-        let columns: Vec<_> = chunks
-            .flat_map(|chunk| chunk.columns.iter().map(|column| (column, chunk.rows)))
-            .collect();
-        let universe = universe::write(&job, &columns, bit_order, &mut out)?;
-        let records = tries::write(&job, &universe, tables, &mut out)?;
+        let staged: Vec<_> = tables.iter().map(Table::take_staged).collect();
+        let counts: Vec<usize> = staged.iter().map(Vec::len).collect();
+        let staged = staged.into_iter().flatten().collect();
+        let (shape, ranked) = dictionary::write(&job, staged, bit_order, &mut out)?;
+
+        let mut ranked = ranked.into_iter();
+        let columns = counts.into_iter().map(|count| ranked.by_ref().take(count).collect());
+        let records = tries::write(&job, &shape, tables.iter().zip(columns).collect(), &mut out)?;
 
         let catalog = out.position();
         out.write_all(&catalog::encode(&records, catalog))?;
-        let header = out.finish(universe.shape.descriptor(), catalog, records.len() as u64)?;
+        let header = out.finish(shape.descriptor(), catalog, records.len() as u64)?;
         file.rewind()?;
         file.write_all(&header)?;
         Ok(records)

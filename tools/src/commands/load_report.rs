@@ -39,11 +39,11 @@ pub fn with_progress_bar<T>(progress: &Progress, wanted: bool, work: impl FnOnce
             let (bar, mut shown) = (ProgressBar::new(0), None);
             while ended.recv_timeout(REDRAW) == Err(RecvTimeoutError::Timeout) {
                 let (phase, done, total) = progress.now();
-                if shown.replace((phase, total)) != Some((phase, total)) {
-                    bar.set_style(style(phase, total));
-                    bar.set_length(total);
+                if shown.replace(phase) != Some(phase) || done < bar.position() {
                     bar.reset();
                 }
+                bar.set_style(style(phase, total));
+                bar.set_length(total);
                 bar.set_message(format!("{:.1}M", bar.per_sec() / 1e6));
                 bar.set_position(done);
             }

@@ -58,7 +58,7 @@ pub fn materialise<'a>(run: &mut Run<'a>, definition: &Definition) -> Outcome<De
         if rows.is_multiple_of(1 << 14) {
             context.check()?;
         }
-        Ok(encoder.push(path)?)
+        Ok(encoder.extend(path)?)
     })?;
     let root = encoder.finish()?;
     lease.set(Some(root.size as usize).filter(|&size| size <= lasting.memory).unwrap_or(0));
