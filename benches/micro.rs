@@ -23,7 +23,8 @@ fn random_block(limit: u32) -> Block {
 
 /// A million random edges, and the edges.
 fn graph() -> (Relation, Vec<[i64; 2]>) {
-    let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(2));
+    let folder = tempfile::tempdir().unwrap();
+    let mut random = fastrand::Rng::with_seed(2);
     let edges: Vec<[i64; 2]> =
         (0..1 << 20).map(|_| [0; 2].map(|_| random.i64(0..1 << 17))).collect();
     let path = folder.path().join("graph.qdr");
@@ -38,7 +39,8 @@ fn graph() -> (Relation, Vec<[i64; 2]>) {
 /// One walk from the root to a random row and back: 34 steps down, 34 up.
 #[divan::bench]
 fn cursor_walk(bencher: Bencher) {
-    let ((relation, _), mut random) = (graph(), fastrand::Rng::with_seed(3));
+    let (relation, _) = graph();
+    let mut random = fastrand::Rng::with_seed(3);
     let mut cursor = relation.cursor().unwrap();
     bencher.bench_local(|| {
         while cursor.next_bit().is_some() {
@@ -96,14 +98,15 @@ fn decode_palette(bencher: Bencher, name: &str) {
 fn filter_by_range_and_compress(bencher: Bencher, name: &str) {
     let kernel = kernel(name);
     bencher.counter(BLOCK_ROWS).with_inputs(|| random_block(1000)).bench_local_refs(|block| {
-        kernel.compress(block, kernel.within(block, BLOCK_ROWS, 250, 750))
+        kernel.compress(block, kernel.within(block, BLOCK_ROWS, 250, 750));
     });
 }
 
 #[divan::bench(args = KERNELS)]
 fn filter_by_bitmap(bencher: Bencher, name: &str) {
-    let (kernel, codes, bitmap) =
-        (kernel(name), random_block(1 << 13), random_block(u32::MAX).map(|bits| [bits, 0]));
+    let kernel = kernel(name);
+    let codes = random_block(1 << 13);
+    let bitmap = random_block(u32::MAX).map(|bits| [bits, 0]);
     bencher
         .counter(BLOCK_ROWS)
         .bench_local(|| kernel.marked(black_box(&codes), BLOCK_ROWS, &bitmap, 0, 0));
@@ -111,8 +114,9 @@ fn filter_by_bitmap(bencher: Bencher, name: &str) {
 
 #[divan::bench(args = KERNELS)]
 fn rank_in_bitmap(bencher: Bencher, name: &str) {
-    let (kernel, codes, words) =
-        (kernel(name), random_block(32), random_block(u32::MAX).map(|bits| [bits, 0]));
+    let kernel = kernel(name);
+    let codes = random_block(32);
+    let words = random_block(u32::MAX).map(|bits| [bits, 0]);
     bencher
         .counter(codes.len())
         .with_inputs(|| random_block(256))

@@ -1,4 +1,5 @@
-//! What the heap holds, seen by a counting allocator. The tests take turns, since it counts all threads.
+//! What the heap holds, seen by a counting allocator. The tests take turns,
+//! since it counts all threads.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
@@ -57,7 +58,7 @@ fn peak_of(work: impl FnOnce()) -> usize {
 }
 
 fn turn() -> impl Sized {
-    TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+    TURN.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
 #[test]
@@ -65,8 +66,9 @@ fn probes_do_not_allocate() {
     let _turn = turn();
     let relation =
         integers(BuildOptions::new(), random_rows::<2>(200_000, 50_000)).relation("e").unwrap();
-    let (mut cursor, mut random, mut steps) =
-        (relation.cursor().unwrap(), fastrand::Rng::with_seed(1), 0);
+    let mut cursor = relation.cursor().unwrap();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut steps = 0;
     let before = ALLOCATIONS.get();
     for _ in 0..5000 {
         while cursor.rows() > 0 && cursor.children() != [false; 2] {
@@ -91,7 +93,7 @@ fn a_query_stays_in_its_budget_when_the_relation_grows_tenfold() {
             ("d(a, sum(b)) :- e(a, b). q(a, b) :- d(a, n), e(n, b).", None),
         ] {
             let run = database.prepare(text).unwrap().run().threads(2);
-            let run = order.into_iter().fold(run, |run, order| run.order_by(order));
+            let run = order.into_iter().fold(run, quadrille::Run::order_by);
             let (expected, mut stats) = (run.count().unwrap(), None);
             let peak = peak_of(|| stats = run.memory(BUDGET).for_each_batch(|_| true).ok());
             let stats = stats.unwrap();

@@ -1,4 +1,5 @@
-//! Leapfrog Triejoin (Veldhuizen) on sorted arrays, with one index for each atom in the query's order.
+//! Leapfrog Triejoin (Veldhuizen) on sorted arrays,
+//! with one index for each atom in the query's order.
 
 use std::cmp::Reverse;
 
@@ -84,9 +85,9 @@ impl Leapfrog {
         for &(small, large) in &pattern.less {
             let (small, large) = (step_of(small), step_of(large));
             if small < large {
-                join.steps[large].above.push(small)
+                join.steps[large].above.push(small);
             } else {
-                join.steps[small].below.push(large)
+                join.steps[small].below.push(large);
             }
         }
         for (relation, variables) in &pattern.atoms {
@@ -103,7 +104,7 @@ impl Leapfrog {
                 columns.iter().map(|&column| a[column]).cmp(columns.iter().map(|&column| b[column]))
             });
             (join.levels.len()..).zip(&columns).for_each(|(level, &column)| {
-                join.steps[step_of(variables[column])].levels.push(level)
+                join.steps[step_of(variables[column])].levels.push(level);
             });
             join.levels.extend(trie(&rows, &columns));
         }
@@ -136,7 +137,8 @@ impl Leapfrog {
         )
     }
 
-    /// Counts the matches of the steps from `depth` on, with the first one's value in `least..=most`.
+    /// Counts the matches of the steps from `depth` on,
+    /// with the first one's value in `least..=most`.
     fn walk(&self, depth: usize, (least, most): (u32, u32), state: &mut State) -> u64 {
         let step = &self.steps[depth];
         let least = step
@@ -152,8 +154,9 @@ impl Leapfrog {
         if least > most {
             return 0;
         }
-        let (mut wanted, most, is_last) =
-            (least as u32, most as u32, depth + 1 == self.steps.len());
+        let mut wanted = least as u32;
+        let most = most as u32;
+        let is_last = depth + 1 == self.steps.len();
         let list =
             |level: usize, state: &State| &self.levels[level].values[..state.ranges[level].1];
         if let (&[only], true) = (&step.levels[..], is_last) {

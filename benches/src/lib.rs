@@ -8,7 +8,8 @@ pub mod pattern;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// Sums `count` over the numbers below `items`. Threads take them in small runs, each with its own state.
+/// Sums `count` over the numbers below `items`. Threads take them in small runs,
+/// each with its own state.
 fn sum_on_threads<S>(
     threads: usize,
     items: usize,

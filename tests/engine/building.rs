@@ -1,6 +1,9 @@
 //! Building databases from rows.
 
-use quadrille::{BuildOptions, Builder, Column, Database, ErrorKind, Match, Progress, Type, Value};
+use quadrille::{
+    BuildOptions, Builder, Column, Database, Delimiter, ErrorKind, Input, Match, Progress, Type,
+    Value,
+};
 use quadrille_tests::{columns, database_of, file_of, integers, random_rows};
 
 #[test]
@@ -105,7 +108,8 @@ fn a_bad_row_is_named_and_adds_nothing() {
 #[test]
 fn only_a_database_is_replaced_and_only_when_asked() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, other) = (folder.path().join("a.qdr"), folder.path().join("notes.txt"));
+    let path = folder.path().join("a.qdr");
+    let other = folder.path().join("notes.txt");
     Builder::create(&path, BuildOptions::new()).unwrap().finish().unwrap();
     std::fs::write(&other, "keep me").unwrap();
     assert_eq!(Builder::create(&path, BuildOptions::new()).unwrap_err().kind(), ErrorKind::Exists);
@@ -141,7 +145,8 @@ fn of_two_builds_for_one_path_the_second_fails_or_replaces_the_first_whole() {
 
 #[test]
 fn a_cancelled_or_dropped_build_leaves_nothing() {
-    let (folder, progress) = (tempfile::tempdir().unwrap(), Progress::default());
+    let folder = tempfile::tempdir().unwrap();
+    let progress = Progress::new();
     let start = || {
         Builder::create(
             folder.path().join("a.qdr"),
@@ -154,4 +159,15 @@ fn a_cancelled_or_dropped_build_leaves_nothing() {
     progress.cancel();
     assert_eq!(builder.finish().unwrap_err().kind(), ErrorKind::Cancelled);
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+}
+
+#[test]
+fn a_delimiter_that_could_cut_a_character_or_a_line_is_refused() {
+    for byte in [0xc3, 0xa9, b'\n', b'\r', b'"'] {
+        let options = BuildOptions::new().delimiter(Delimiter::Byte(byte));
+        let input = Input::stream("text", "aéb\ncéd\n".as_bytes());
+        let error = Builder::dry_run([input], &options).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Input);
+        assert!(error.to_string().starts_with("a delimiter must be one ASCII character"));
+    }
 }

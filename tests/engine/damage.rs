@@ -26,7 +26,8 @@ fn answers(database: &Database) -> [quadrille::Result<Vec<String>>; 3] {
         .map(|text| sorted(database.prepare(text)?.run()))
 }
 
-/// Asserts that `bytes` fail to verify, and that each query on them fails or is right. Returns the error.
+/// Asserts that `bytes` fail to verify, and that each query on them fails or is right.
+/// Returns the error.
 fn assert_caught(bytes: Vec<u8>, right: &[quadrille::Result<Vec<String>>; 3]) -> quadrille::Error {
     let database = match Database::from_bytes(bytes) {
         Ok(database) => database,
@@ -45,7 +46,8 @@ fn assert_caught(bytes: Vec<u8>, right: &[quadrille::Result<Vec<String>>; 3]) ->
 #[test]
 fn a_flipped_bit_in_any_byte_is_caught_and_its_page_named() {
     let sound = file(6000);
-    let (right, mut named) = (answers(&Database::from_bytes(sound.clone()).unwrap()), 0);
+    let right = answers(&Database::from_bytes(sound.clone()).unwrap());
+    let mut named = 0;
     assert!(right.iter().all(|answer| answer.as_ref().is_ok_and(|rows| !rows.is_empty())));
     for offset in 0..sound.len() {
         let mut bytes = sound.clone();
@@ -85,8 +87,8 @@ fn a_file_cut_short_or_extended_is_refused() {
 fn swapped_pages_and_pages_of_another_database_are_caught() {
     let (sound, other) = (file(6000), file(6001));
     assert_eq!(sound.len(), other.len());
-    let (right, pages) =
-        (answers(&Database::from_bytes(sound.clone()).unwrap()), sound.len() / PAGE_SIZE);
+    let right = answers(&Database::from_bytes(sound.clone()).unwrap());
+    let pages = sound.len() / PAGE_SIZE;
     for (first, second) in
         (0..pages).flat_map(|first| (0..first).map(move |second| (first, second)))
     {
@@ -126,8 +128,9 @@ fn another_kind_of_file_or_a_newer_version_says_so() {
 
 #[test]
 fn forged_files_with_valid_checksums_do_no_harm() {
-    let (contents, mut random, mut rejected) =
-        (forge::contents(&file(700)), fastrand::Rng::with_seed(1), 0);
+    let contents = forge::contents(&file(700));
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut rejected = 0;
     assert_eq!(Database::from_bytes(forge::seal(&contents).unwrap()).unwrap().verify(), Ok(()));
     // The header's fields are at the start; the nodes and the catalog are near the end.
     for offset in (0..contents.len())

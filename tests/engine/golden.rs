@@ -1,5 +1,6 @@
-//! Databases that earlier releases wrote must open, whole. The files in `golden/` are never rewritten;
-//! a new format version adds a folder, which `QUADRILLE_WRITE_GOLDEN=1 cargo test golden` fills.
+//! Databases that earlier releases wrote must open, whole. The files in `golden/` are never
+//! rewritten; a new format version adds a folder, which
+//! `QUADRILLE_WRITE_GOLDEN=1 cargo test golden` fills.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -77,7 +78,8 @@ fn sources(dense: bool) -> Vec<Source> {
         ints("mixed", "c1,(c0,c2)", 700, &|index| {
             vec![scatter(index, 500), index % 2, scatter(index + 1, 3) * 100]
         }),
-        // A dense corner and a sparse rest: nodes under nodes, chains that are skipped, plain leaves.
+        // A dense corner and a sparse rest: nodes under nodes, chains that are skipped,
+        // plain leaves.
         ints("quadtree", "(c0,c1)", 1800, &|index| {
             [index, -index].map(|seed| scatter(seed, if index < 900 { 40 } else { 2000 })).into()
         }),
@@ -137,7 +139,8 @@ fn golden_databases_hold_exactly_their_source_rows() {
     for (path, dense, order) in (1..=VERSION).flat_map(cases) {
         let database = Database::open(&path).unwrap();
         assert_eq!((database.verify(), database.bit_order()), (Ok(()), order));
-        let (relations, sources) = (database.relations().unwrap(), sources(dense));
+        let relations = database.relations().unwrap();
+        let sources = sources(dense);
         assert_eq!(relations.len(), sources.len());
         for (relation, source) in relations.iter().zip(sources) {
             assert_eq!(

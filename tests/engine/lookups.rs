@@ -52,7 +52,8 @@ fn walk(cursor: &mut Cursor<'_>, codes: [u32; 3], found: &mut Vec<[u32; 3]>) -> 
 #[test]
 fn a_cursor_reaches_every_row_and_counts_those_below_each_prefix() {
     for (database, rows) in cases() {
-        let (relation, mut found) = (database.relation("e").unwrap(), Vec::new());
+        let relation = database.relation("e").unwrap();
+        let mut found = Vec::new();
         let mut cursor = relation.cursor().unwrap();
         assert_eq!(walk(&mut cursor, [0; 3], &mut found), rows.len() as u64);
         assert!(!cursor.ascend());
@@ -69,8 +70,8 @@ fn a_cursor_reaches_every_row_and_counts_those_below_each_prefix() {
 fn scans_and_counts_find_the_rows_that_match() {
     let mut random = Rng::with_seed(1);
     for (database, rows) in cases() {
-        let (relation, list) =
-            (database.relation("e").unwrap(), Vec::from_iter(rows.iter().copied()));
+        let relation = database.relation("e").unwrap();
+        let list = Vec::from_iter(rows.iter().copied());
         for _ in 0..60 {
             let mut near = || {
                 list.get(random.usize(..=list.len()))

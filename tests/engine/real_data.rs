@@ -24,10 +24,8 @@ fn workload(name: &str) -> Vec<Vec<String>> {
 }
 
 fn check(database: &Database, line: &[String]) {
-    let (run, expected) = (
-        database.prepare(&line[line.len() - 2]).unwrap().run(),
-        line[line.len() - 1].parse::<u64>().unwrap(),
-    );
+    let run = database.prepare(&line[line.len() - 2]).unwrap().run();
+    let expected = line[line.len() - 1].parse::<u64>().unwrap();
     assert_eq!(run.count(), Ok(expected), "{line:?}");
     assert_eq!(
         run.clone().memory(2 << 20).portable_kernels(true).count(),
@@ -47,7 +45,7 @@ fn wikidata_loads_compactly_and_every_count_is_right() {
     let database = load(Input::path(path("data/wikidata")));
     let relations = database.relations().unwrap();
     assert_eq!(
-        (relations.len(), relations.iter().map(|relation| relation.rows()).sum()),
+        (relations.len(), relations.iter().map(quadrille::Relation::rows).sum()),
         (849, 22_230_898u64)
     );
     assert!(database.bytes() as f64 / 22_230_898.0 < 2.9);
@@ -87,7 +85,10 @@ fn every_count_on_the_snap_graphs_is_right() {
 fn the_other_data_sets_load_with_no_options() {
     let shape = |database: &Database, name: &str| {
         let relation = database.relation(name).unwrap();
-        (relation.rows(), relation.columns().iter().map(|column| column.kind()).collect::<Vec<_>>())
+        (
+            relation.rows(),
+            relation.columns().iter().map(quadrille::Column::kind).collect::<Vec<_>>(),
+        )
     };
     assert_eq!(
         shape(&load(Input::path(path("data/codex"))), "triples"),

@@ -12,7 +12,8 @@ fn endless() -> impl Iterator<Item = Run> {
     let database = integers(BuildOptions::new(), random_rows::<2>(60_000, 400));
     let clique: Vec<_> =
         (0..8).flat_map(|a| (0..a).map(move |b| format!("e(v{b}, v{a})"))).collect();
-    let (clique, path) = (clique.join(", "), "e(a, b), e(b, c), e(c, d), e(d, f), e(f, g)");
+    let clique = clique.join(", ");
+    let path = "e(a, b), e(b, c), e(c, d), e(d, f), e(f, g)";
     let texts = [
         clique.clone(),
         format!("q(v0, count()) :- {clique}."),
@@ -52,10 +53,8 @@ fn dropping_an_iterator_stops_its_threads() {
 
 #[test]
 fn a_scan_is_asked_to_stop_at_short_intervals_of_work() {
-    let (database, asked) = (
-        integers(BuildOptions::new(), random_rows::<2>(1 << 19, 1 << 16)),
-        Arc::new(AtomicU64::new(0)),
-    );
+    let database = integers(BuildOptions::new(), random_rows::<2>(1 << 19, 1 << 16));
+    let asked = Arc::new(AtomicU64::new(0));
     let counter = asked.clone();
     let run = database
         .prepare("e(a, b), e(b, c)")
@@ -148,9 +147,7 @@ fn shards_of_a_join_are_balanced() {
     let query = integers(BuildOptions::new(), random_rows::<2>(100_000, 5000))
         .prepare("e(a, b), e(b, c), a < b")
         .unwrap();
-    let (whole, shards) = (
-        query.run().count().unwrap(),
-        (0..8).map(|index| query.run().shard(index, 8).count().unwrap()),
-    );
+    let whole = query.run().count().unwrap();
+    let shards = (0..8).map(|index| query.run().shard(index, 8).count().unwrap());
     assert!(shards.max().unwrap() * 8 < whole * 11 / 10);
 }

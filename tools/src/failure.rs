@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use quadrille::{ErrorKind, printable};
+use quadrille::ErrorKind;
+use quadrille_format::text::printable;
 
 /// The status of a command that Ctrl-C ended, as shells give it.
 pub const INTERRUPTED: u8 = 130;

@@ -14,10 +14,8 @@ use crate::{Outcome, best_of, text};
 
 /// The answer and the seconds of each of the job's queries.
 pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
-    let (threads, memory) = (
-        job["threads"].as_u64().unwrap_or(1) as usize,
-        job["memory"].as_u64().unwrap_or(256 << 20) as usize,
-    );
+    let threads = job["threads"].as_u64().unwrap_or(1) as usize;
+    let memory = job["memory"].as_u64().unwrap_or(256 << 20) as usize;
     let mut relations = HashMap::new();
     let time_one = |query: &Json| {
         let query = query.as_str().ok_or("a query is not text")?;

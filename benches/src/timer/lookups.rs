@@ -16,10 +16,8 @@ pub fn time(database: &Database, job: &Json) -> Outcome<Json> {
             results[name] = json!([found, seconds / rows.len() as f64]);
             Outcome::Ok(())
         };
-    let (relation, few) = (
-        database.relation("e")?,
-        &rows[..rows.len().min(job["few"].as_u64().unwrap_or(0) as usize)],
-    );
+    let relation = database.relation("e")?;
+    let few = &rows[..rows.len().min(job["few"].as_u64().unwrap_or(0) as usize)];
     let scan = |pattern: [Match<'_>; 2]| {
         Ok(relation.scan(&pattern)?.collect::<Result<Vec<_>, _>>()?.len())
     };
@@ -44,10 +42,8 @@ pub fn time(database: &Database, job: &Json) -> Outcome<Json> {
         )?;
         connection
             .execute_batch("PRAGMA mmap_size = 2000000000; PRAGMA cache_size = -1000000; BEGIN")?;
-        let (mut whole, mut first) = (
-            connection.prepare("SELECT 1 FROM e WHERE a = ? AND b = ?")?,
-            connection.prepare("SELECT b FROM e WHERE a = ?")?,
-        );
+        let mut whole = connection.prepare("SELECT 1 FROM e WHERE a = ? AND b = ?")?;
+        let mut first = connection.prepare("SELECT b FROM e WHERE a = ?")?;
         time("sqlite whole", &rows, &mut |row| Ok(whole.exists(row)?.into()))?;
         time("sqlite first", &rows, &mut |[a, _]| {
             Ok(first

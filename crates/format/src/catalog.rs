@@ -38,7 +38,8 @@ fn take_name<'a>(fields: &mut Fields<'a>) -> Result<&'a str, Malformed> {
 /// The catalog of `records`, to be written at `offset`: the directory, then the records.
 pub fn encode(records: &[Record], offset: u64) -> Vec<u8> {
     let start = offset + 8 * (records.len() as u64 + 1);
-    let (mut directory, mut body) = (start.to_le_bytes().to_vec(), Vec::new());
+    let mut directory = start.to_le_bytes().to_vec();
+    let mut body = Vec::new();
     for record in records {
         record.encode(&mut body);
         directory.extend((start + body.len() as u64).to_le_bytes());

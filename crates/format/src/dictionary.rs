@@ -73,14 +73,16 @@ impl Shape {
     pub fn parse(descriptor: &Descriptor) -> Result<Self, Malformed> {
         let check = || {
             let narrow = |number: U64| u32::try_from(number.get()).ok();
-            let (stored, first) = (narrow(descriptor.stored)?, descriptor.run_first.get());
+            let stored = narrow(descriptor.stored)?;
+            let first = descriptor.run_first.get();
             let run =
                 Run { first, rank: narrow(descriptor.run_rank)?, len: narrow(descriptor.run_len)? };
             stored.checked_add(run.len).filter(|_| run.rank <= stored)?;
             first.checked_add(run.len.saturating_sub(1).into())?;
             let bit_order =
                 *[BitOrder::Msb, BitOrder::Lsb].get(usize::from(descriptor.bit_order))?;
-            let (blocks, index) = (descriptor.blocks.get(), descriptor.index.get());
+            let blocks = descriptor.blocks.get();
+            let index = descriptor.index.get();
             Some(Self { blocks, index, stored, run, bit_order })
         };
         check().ok_or(Malformed("the dictionary's sizes or bit order make no sense"))
@@ -228,7 +230,8 @@ pub fn read<'b>(
         }
         return key::decode(buffer);
     }
-    let (width, first) = (u32::from(fields.read::<u8>()?), fields.read::<U64>()?.get());
+    let width = u32::from(fields.read::<u8>()?);
+    let first = fields.read::<U64>()?.get();
     if width > 64 || packed_len(place + 1, width) > fields.0.len() {
         return Err(Malformed("a dictionary block is too short"));
     }

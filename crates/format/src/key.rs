@@ -83,7 +83,7 @@ pub fn is_number(key: &[u8]) -> bool {
 pub fn frame(key: &[u8], out: &mut Vec<u8>) {
     match key {
         [TEXT, text @ ..] => {
-            out.extend([TEXT].into_iter().chain(text.iter().map(|byte| byte + 1)).chain([0]))
+            out.extend([TEXT].into_iter().chain(text.iter().map(|byte| byte + 1)).chain([0]));
         }
         _ => out.extend_from_slice(key),
     }

@@ -61,7 +61,9 @@ impl Layout {
         let mut layout = Self { groups, moves: Vec::new() };
         let mut moves: Vec<Move> = Vec::new();
         for (depth, (column, bit)) in layout.steps().enumerate() {
-            let (column, word, mask) = (column as u8, (depth / 32) as u8, 1 << (31 - depth % 32));
+            let column = column as u8;
+            let word = (depth / 32) as u8;
+            let mask = 1 << (31 - depth % 32);
             let mut in_word = moves.iter_mut().rev().take_while(|known| known.word == word);
             match in_word.find(|known| known.column == column) {
                 Some(known) => (known.shift, known.mask) = (bit as u8, known.mask | mask),
@@ -75,7 +77,9 @@ impl Layout {
     /// Reads text such as `p,(s,o)`. Backticks quote a name with a comma or parenthesis in it.
     pub fn parse(text: &str, columns: &[Column]) -> Result<Self, LayoutError> {
         let fail = |problem: String| LayoutError { text: text.to_owned(), problem };
-        let (mut groups, mut open, mut rest) = (Vec::<Vec<u8>>::new(), false, text);
+        let mut groups = Vec::<Vec<u8>>::new();
+        let mut open = false;
+        let mut rest = text;
         loop {
             rest = rest.trim_start();
             if !open {

@@ -3,7 +3,7 @@
 //! The parent holds a leaf's row count and each column's [`Span`], so a column stores only its
 //! codes' distances from the least one, in whichever `Packing` is smallest.
 
-use quadrille_kernel::{BLOCK_ROWS, Block, EMPTY_BLOCK, Kernel, read_bits};
+use quadrille_kernel::{BLOCK_ROWS, Block, EMPTY_BLOCK, Kernel, LANES, read_bits};
 
 use crate::bits::{Fields, pack, packed_len, width};
 use crate::{Malformed, Span};
@@ -163,7 +163,7 @@ impl<'a> LeafColumn<'a> {
     pub fn decode(&self, kernel: Kernel, out: &mut Block, spare: &mut Block) {
         let (rows, second) = (self.rows, &self.bytes[self.parts[0]..]);
         // Whole vectors, so that the loops below need no remainder.
-        let padded = rows.next_multiple_of(8);
+        let padded = rows.next_multiple_of(LANES);
         match self.packing {
             Packing::Plain => {
                 kernel.unpack(self.bytes, width(self.range.into()), rows, out);

@@ -15,6 +15,7 @@ mod bits;
 pub mod calendar;
 pub mod catalog;
 mod code;
+mod column;
 pub mod dictionary;
 pub mod key;
 mod layout;
@@ -27,9 +28,10 @@ mod value;
 
 pub use batch::{Batch, Vector};
 pub use code::{BitOrder, Code, Span};
+pub use column::{Column, Type, UnknownType, common_type};
 pub use layout::{Layout, LayoutError, shared_bits};
 pub use trie::{TrieEncoder, TrieRoot};
-pub use value::{Column, Type, Value};
+pub use value::Value;
 
 /// The most columns a relation has.
 pub const MAX_COLUMNS: usize = 64;

@@ -99,7 +99,9 @@ pub(crate) struct Child {
 pub(crate) fn encode(level: usize, children: &[Child], out: &mut Vec<u8>) -> Child {
     let start = out.len();
     let mut node = Child { size: 0, rows: 0, ..children[0].clone() };
-    let (mut bitmap, mut ends, mut rows) = (0u64, Vec::new(), Vec::new());
+    let mut bitmap = 0u64;
+    let mut ends = Vec::new();
+    let mut rows = Vec::new();
     for child in children {
         bitmap |= 1 << digit(&child.first_path, level);
         node.size += child.size;

@@ -19,7 +19,8 @@ pub const PAGE_SIZE: usize = 4096;
 /// can tell a newer file from a damaged one.
 pub const VERSION: u32 = 1;
 
-/// The first bytes of a database. A transfer that clears high bits or converts line ends breaks them.
+/// The first bytes of a database. A transfer that clears high bits or converts line ends breaks
+/// them.
 pub const MAGIC: [u8; 8] = *b"\x89QDR\r\n\x1a\n";
 
 /// The header page and each table page end with a checksum of their own.
@@ -90,6 +91,11 @@ impl Header {
         }
     }
 
+    /// The version of the file's format.
+    pub fn version(&self) -> u32 {
+        self.version.get()
+    }
+
     /// A digest of the body: equal for equal files, and almost surely different otherwise.
     pub fn id(&self) -> [u8; 16] {
         self.id
@@ -108,8 +114,8 @@ impl Header {
 
     /// The table page that holds the checksum of a body page, and the checksum's offset in it.
     pub fn checksum_place(&self, page: PageNumber) -> (PageNumber, usize) {
-        let (table_page, slot) =
-            ((page.0 - 1) / CHECKSUMS_PER_PAGE, (page.0 - 1) % CHECKSUMS_PER_PAGE);
+        let table_page = (page.0 - 1) / CHECKSUMS_PER_PAGE;
+        let slot = (page.0 - 1) % CHECKSUMS_PER_PAGE;
         (PageNumber(self.table().0 + table_page), slot as usize * 4)
     }
 
@@ -137,6 +143,13 @@ fn seeded_checksum(seed: &[u8], bytes: &[u8]) -> [u8; 4] {
 
 fn is_sealed(seed: &[u8], page: &[u8]) -> bool {
     page.split_last_chunk().is_some_and(|(bytes, seal)| seeded_checksum(seed, bytes) == *seal)
+}
+
+/// The FNV-1a hash, with 128 bits.
+fn fnv_1a<'b>(bytes: impl Iterator<Item = &'b u8>) -> u128 {
+    const BASIS: u128 = 0x6c62272e_07bb0142_62b82175_6295c58d;
+    const PRIME: u128 = (1 << 88) + 0x13b;
+    bytes.fold(BASIS, |digest, &byte| (digest ^ u128::from(byte)).wrapping_mul(PRIME))
 }
 
 /// `contents` padded to a page that ends with its own checksum.
@@ -186,15 +199,7 @@ impl<W: Write> PageWriter<W> {
     ) -> io::Result<Vec<u8>> {
         self.buffer.resize(self.buffer.len().next_multiple_of(PAGE_SIZE), 0);
         self.pass_on()?;
-        // FNV-1a, with 128 bits.
-        let digest = self
-            .checksums
-            .as_flattened()
-            .iter()
-            .chain(dictionary.as_bytes())
-            .fold(0x6c62272e07bb014262b821756295c58d_u128, |digest, &byte| {
-                (digest ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13b)
-            });
+        let digest = fnv_1a(self.checksums.as_flattened().iter().chain(dictionary.as_bytes()));
         let header = Header {
             magic: MAGIC,
             version: VERSION.into(),

@@ -1,7 +1,12 @@
-//! Spelling text so that it stays text: on a terminal, and as an RDF literal.
+//! Users' text in what we write: made safe for a terminal, quoted in a message, or spelled as an
+//! RDF literal.
 
 use std::borrow::Cow;
 use std::fmt::Write;
+use std::path::Path;
+
+/// The most characters of a text that a message quotes, or that a suggestion compares.
+const EXCERPT_CHARS: usize = 60;
 
 /// `text` with every character that could steer a terminal or reorder a line spelled as an escape.
 pub fn printable(text: &str) -> Cow<'_, str> {
@@ -19,10 +24,41 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 
 /// The start of `text`, short and printable enough to quote in a message.
 pub fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(60) {
+    match text.char_indices().nth(EXCERPT_CHARS) {
         Some((end, _)) => format!("{}…", printable(&text[..end])),
         None => printable(text).into_owned(),
     }
+}
+
+/// How a message names the file at `path`.
+pub fn label_of(path: &Path) -> String {
+    printable(&path.to_string_lossy()).into_owned()
+}
+
+/// The end of a message that offers the name nearest to `wrong`; empty if none is near.
+pub fn suggest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -> String {
+    let fold = |name: &str| {
+        name.chars().take(EXCERPT_CHARS).flat_map(char::to_lowercase).collect::<String>()
+    };
+    let wrong = fold(wrong);
+    let scored =
+        known.into_iter().map(|name| (strsim::osa_distance(&wrong, &fold(name.as_ref())), name));
+    match scored.min_by_key(|(distance, _)| *distance) {
+        Some((distance, name)) if distance <= wrong.chars().count().div_ceil(2) => {
+            format!("; did you mean `{}`?", excerpt(name.as_ref()))
+        }
+        _ => String::new(),
+    }
+}
+
+/// The trimmed items of a list with commas between them. A comma inside backticks is no separator.
+pub fn list_items(list: &str) -> impl Iterator<Item = &str> {
+    let mut quoted = false;
+    let items = list.split(move |c| {
+        quoted ^= c == '`';
+        c == ',' && !quoted
+    });
+    items.map(str::trim)
 }
 
 /// The canonical N-Triples spelling of a literal. `suffix` is empty, `@language` or `^^<datatype>`.

@@ -83,7 +83,8 @@ impl<'a, W: Write> TrieEncoder<'a, W> {
 
     /// Writes leaves until at most `keep` rows are pending.
     fn cut_leaves(&mut self, keep: usize) -> io::Result<()> {
-        let (mut pending, arity) = (std::mem::take(&mut self.pending), self.arity);
+        let mut pending = std::mem::take(&mut self.pending);
+        let arity = self.arity;
         let mut rest = &pending[..];
         while rest.len() > keep * arity {
             let path = |row: usize| rest.get(row * arity..(row + 1) * arity);

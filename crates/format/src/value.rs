@@ -1,8 +1,9 @@
-//! Values, their types, and named columns.
+//! Values.
 
 use std::borrow::Cow;
 use std::fmt;
 
+use crate::Type;
 use crate::calendar::{self, MICROS_PER_DAY};
 
 /// One cell of a row.
@@ -23,118 +24,6 @@ pub enum Value<'a> {
     Timestamp(i64),
     /// Text, ordered by code point. An RDF term is text in its N-Triples spelling.
     Text(Cow<'a, str>),
-}
-
-/// What a column holds, besides nulls.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Type {
-    /// Only nulls, or no rows at all.
-    #[default]
-    Null,
-    /// [`Value::Bool`].
-    Bool,
-    /// [`Value::Int`].
-    Int,
-    /// [`Value::Float`].
-    Float,
-    /// [`Value::Date`].
-    Date,
-    /// [`Value::Timestamp`].
-    Timestamp,
-    /// [`Value::Text`].
-    Text,
-    /// RDF terms, as [`Value::Text`] in their N-Triples spelling.
-    Term,
-}
-
-/// The name and type of a column of a relation or an answer.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Column {
-    name: String,
-    kind: Type,
-}
-
-impl Column {
-    /// A column called `name` that holds values of type `kind`.
-    pub fn new(name: impl Into<String>, kind: Type) -> Self {
-        Self { name: name.into(), kind }
-    }
-
-    /// The column's name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// The type of its values.
-    pub fn kind(&self) -> Type {
-        self.kind
-    }
-}
-
-impl Type {
-    /// Every type, in the order of its number in the catalog.
-    pub(crate) const ALL: [Self; 8] = [
-        Self::Null,
-        Self::Bool,
-        Self::Int,
-        Self::Float,
-        Self::Date,
-        Self::Timestamp,
-        Self::Text,
-        Self::Term,
-    ];
-
-    /// The type that holds the values of both, or `None` if their values can never be equal.
-    #[doc(hidden)]
-    pub fn common(self, other: Self) -> Option<Self> {
-        match (self, other) {
-            _ if self == other => Some(self),
-            (Self::Null, kind) | (kind, Self::Null) => Some(kind),
-            (Self::Int, Self::Float) | (Self::Float, Self::Int) => Some(Self::Float),
-            (Self::Date, Self::Timestamp) | (Self::Timestamp, Self::Date) => Some(Self::Timestamp),
-            (Self::Text, Self::Term) | (Self::Term, Self::Text) => Some(Self::Text),
-            _ => None,
-        }
-    }
-}
-
-impl fmt::Display for Type {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.pad(match self {
-            Self::Null => "null",
-            Self::Bool => "bool",
-            Self::Int => "int",
-            Self::Float => "float",
-            Self::Date => "date",
-            Self::Timestamp => "timestamp",
-            Self::Text => "text",
-            Self::Term => "term",
-        })
-    }
-}
-
-impl std::str::FromStr for Type {
-    type Err = String;
-
-    /// Reads the name that `Display` writes, or a usual synonym.
-    fn from_str(name: &str) -> Result<Self, String> {
-        let lower = name.trim().to_ascii_lowercase();
-        let plain = match &*lower {
-            "boolean" => "bool",
-            "integer" | "bigint" | "int64" => "int",
-            "double" | "real" | "float64" => "float",
-            "datetime" => "timestamp",
-            "string" | "str" | "varchar" => "text",
-            other => other,
-        };
-        Self::ALL.into_iter().find(|kind| kind.to_string() == plain).ok_or_else(|| {
-            format!(
-                "`{}` is not a type; use bool, int, float, date, timestamp, text or term",
-                crate::text::excerpt(name)
-            )
-        })
-    }
 }
 
 impl Value<'_> {

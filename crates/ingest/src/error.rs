@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io;
 
+use quadrille_format::text::printable;
 use quadrille_writer::WriteError;
 
 /// Why the input could not be loaded.
@@ -58,8 +59,6 @@ pub(crate) trait At<T> {
 
 impl<T, E: Display> At<T> for Result<T, E> {
     fn at(self, place: impl Display) -> Result<T, IngestError> {
-        self.map_err(|error| {
-            IngestError::at(place, quadrille_format::text::printable(&error.to_string()))
-        })
+        self.map_err(|error| IngestError::at(place, printable(&error.to_string())))
     }
 }

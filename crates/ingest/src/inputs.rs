@@ -8,8 +8,7 @@ use std::sync::Arc;
 use arrow_array::RecordBatchReader;
 use quadrille_format::BitOrder;
 use quadrille_format::catalog::Record;
-use quadrille_format::text::{excerpt, printable};
-use quadrille_query::suggest;
+use quadrille_format::text::{excerpt, label_of, printable, suggest};
 use quadrille_reader::{Image, Store};
 
 use crate::bytes::Origin;
@@ -38,7 +37,8 @@ impl Input {
         Self { name: None, source: Source::Path(path.into()) }
     }
 
-    /// The bytes of a file in any format, such as standard input. `label` stands for the file's name.
+    /// The bytes of a file in any format, such as standard input.
+    /// `label` stands for the file's name.
     pub fn stream(label: impl Into<String>, bytes: impl Read + Send + 'static) -> Self {
         Self { name: None, source: Source::Stream(Box::new(bytes), label.into()) }
     }
@@ -121,7 +121,7 @@ pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<Sorted, IngestError> 
             Source::Path(path) if path.is_dir() => sorter.folder(name.as_deref(), &path)?,
             Source::Path(path) => sorter.file(name.as_deref(), Origin::of_path(&path, load)?)?,
             Source::Stream(bytes, label) => {
-                sorter.file(name.as_deref(), Origin::of_stream(label, bytes, load)?)?
+                sorter.file(name.as_deref(), Origin::of_stream(label, bytes, load)?)?;
             }
             Source::Arrow(batches) => {
                 let name = name.unwrap_or_default();
@@ -145,13 +145,14 @@ impl Sorter<'_> {
     fn folder(&mut self, name: Option<&str>, folder: &Path) -> Result<(), IngestError> {
         let (mut pending, mut files) = (vec![folder.to_owned()], Vec::new());
         while let Some(next) = pending.pop() {
-            let label = printable(&next.to_string_lossy()).into_owned();
+            let label = label_of(&next);
             let mut entries =
                 next.read_dir().and_then(Iterator::collect::<Result<Vec<_>, _>>).at(&label)?;
             entries.sort_by_key(std::fs::DirEntry::file_name);
             for entry in entries {
                 let file_name = entry.file_name().to_string_lossy().into_owned();
-                let (path, is_folder) = (entry.path(), entry.file_type().at(&label)?.is_dir());
+                let path = entry.path();
+                let is_folder = entry.file_type().at(&label)?.is_dir();
                 if file_name.starts_with('.') {
                     continue;
                 } else if is_folder && name.is_some() {
@@ -172,10 +173,7 @@ impl Sorter<'_> {
             }
         }
         if files.is_empty() {
-            return Err(IngestError::at(
-                printable(&folder.to_string_lossy()),
-                "this folder has no data files",
-            ));
+            return Err(IngestError::at(label_of(folder), "this folder has no data files"));
         }
         files.iter().try_for_each(|path| self.file(name, Origin::of_path(path, self.load)?))
     }
@@ -224,7 +222,10 @@ impl Sorter<'_> {
                 Some(named) if named.iter().any(|part| matches!(part, Part::Stored { .. })) => {}
                 Some(_) => {
                     let (name, database) = (excerpt(&name), parts[0].label());
-                    self.sorted.warnings.push(format!("`{name}` replaces the relation in {database}; to add to it, also give '{name}={database}'"));
+                    self.sorted.warnings.push(format!(
+                        "`{name}` replaces the relation in {database}; \
+                         to add to it, also give '{name}={database}'"
+                    ));
                 }
                 None => drop(self.named.insert(name, parts)),
             }
@@ -233,7 +234,8 @@ impl Sorter<'_> {
         let mut mentioned =
             options.types.keys().chain(options.columns.keys()).chain(options.layouts.keys());
         if let Some(unknown) = mentioned.find(|name| !self.named.contains_key(*name)) {
-            let (name, hint) = (excerpt(unknown), suggest(unknown, self.named.keys()));
+            let name = excerpt(unknown);
+            let hint = suggest(unknown, self.named.keys());
             return Err(IngestError::Input(format!(
                 "an option names the relation `{name}`, which is not being loaded{hint}"
             )));

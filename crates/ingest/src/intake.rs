@@ -1,11 +1,12 @@
 //! Where the rows of a file go: into the evidence for their types, or into the writer.
 
+use std::cell::LazyCell;
 use std::io::Write;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Batch, MAX_TEXT_BYTES, Value};
+use quadrille_format::{Batch, MAX_TEXT_BYTES, Type, Value};
 use quadrille_spill::Overflow;
 use quadrille_writer::Table;
 
@@ -18,12 +19,15 @@ const SAMPLE_ROWS: u64 = 256;
 /// The bytes of text read at a time for a sample.
 const SAMPLE_BYTES: usize = 1 << 14;
 
+/// Rows between looks at a batch's size: the cost of looking against overshooting with long text.
+const ROWS_PER_SIZE_CHECK: u64 = 16;
+
 /// What one pass over a relation's files is for.
 pub enum Purpose<'p> {
     /// Weighing cells: those of the first rows only, or all.
     Survey { evidence: &'p Mutex<Vec<Evidence>>, blank: &'p [Evidence], sample: bool },
-    /// Storing rows. With each reading goes whether its type was declared.
-    Store { table: &'p Table, readings: &'p [(Reading, bool)], settled: bool },
+    /// Storing rows. The readings are `settled` if all cells were weighed for them.
+    Store { table: &'p Table, readings: &'p [Reading], declared: &'p [Option<Type>], settled: bool },
 }
 
 /// What a pass has counted.
@@ -39,8 +43,10 @@ pub struct Intake<'p> {
     pub load: &'p Load<'p>,
     pub purpose: &'p Purpose<'p>,
     pub counts: &'p Counts,
-    /// The file's place among the relation's, and its name.
-    pub file: (usize, &'p str),
+    /// The file's place among the relation's.
+    pub file: usize,
+    /// How messages name it.
+    pub label: &'p str,
     /// What the file's rows are counted in: lines or rows.
     pub unit: &'static str,
     /// For each column of the relation, its place in the file's rows.
@@ -90,7 +96,7 @@ impl<'p> Intake<'p> {
     }
 
     pub fn warn(&self, warning: &str) {
-        self.counts.warnings.lock().push(format!("{}: {warning}", self.file.1));
+        self.counts.warnings.lock().push(format!("{}: {warning}", self.label));
     }
 
     /// Takes the rows that `fill` gives, on this thread.
@@ -101,7 +107,7 @@ impl<'p> Intake<'p> {
         let (batch, evidence) = match self.purpose {
             Purpose::Survey { blank, .. } => (Batch::default(), blank.to_vec()),
             Purpose::Store { readings, .. } => {
-                (Batch::new(readings.iter().map(|(reading, _)| reading.kind())), Vec::new())
+                (Batch::new(readings.iter().map(|reading| reading.kind())), Vec::new())
             }
         };
         let mut rows = Rows { intake: self, batch, evidence, read: 0 };
@@ -114,7 +120,7 @@ impl<'p> Intake<'p> {
     }
 
     fn describe(&self, place: &impl Place) -> String {
-        format!("{}, {} {}", self.file.1, self.unit, place.number())
+        format!("{}, {} {}", self.label, self.unit, place.number())
     }
 }
 
@@ -131,24 +137,24 @@ impl Rows<'_, '_> {
     #[inline]
     pub fn push(&mut self, cells: &[Cell<'_>], place: &impl Place) -> Result<(), Stop> {
         let intake = self.intake;
-        let Purpose::Store { readings, .. } = intake.purpose else {
+        let &Purpose::Store { readings, declared, .. } = intake.purpose else {
             return self.weigh(cells, place);
         };
-        for (column, ((&pick, &(reading, declared)), vector)) in
-            intake.picks.iter().zip(*readings).zip(&mut self.batch.vectors).enumerate()
-        {
-            let fits = |value: &Value<'_>| !matches!(value, Value::Text(text) if text.len() > MAX_TEXT_BYTES);
-            if !reading
-                .read(&cells[pick], declared)
-                .is_some_and(|value| fits(&value) && vector.push(&value))
-            {
-                return self.misfit(column, &cells[pick], place);
+        let fits = |value: &Value<'_>| match value {
+            Value::Text(text) => text.len() <= MAX_TEXT_BYTES,
+            _ => true,
+        };
+        for (column, vector) in self.batch.vectors.iter_mut().enumerate() {
+            let cell = &cells[intake.picks[column]];
+            let value = readings[column].read(cell, declared[column].is_some());
+            if !value.is_some_and(|value| fits(&value) && vector.push(&value)) {
+                return self.misfit(column, cell, place);
             }
         }
         self.batch.rows += 1;
         self.read += 1;
-        // Text can be long, so the size is looked at often enough.
-        if self.read.is_multiple_of(16) && self.batch.bytes() >= intake.load.settings.batch_bytes()
+        if self.read.is_multiple_of(ROWS_PER_SIZE_CHECK)
+            && self.batch.bytes() >= intake.load.settings.batch_bytes()
         {
             self.flush()
         } else {
@@ -157,18 +163,11 @@ impl Rows<'_, '_> {
     }
 
     fn weigh(&mut self, cells: &[Cell<'_>], place: &impl Place) -> Result<(), Stop> {
-        let (intake, mut located) = (self.intake, None);
-        for (evidence, cell) in
-            self.evidence.iter_mut().zip(intake.picks.iter().map(|&pick| &cells[pick]))
-        {
-            if !cell.is_null() {
-                evidence.add(cell, || {
-                    located
-                        .get_or_insert_with(|| {
-                            ((intake.file.0, place.number()), intake.describe(place))
-                        })
-                        .clone()
-                });
+        let intake = self.intake;
+        let located = LazyCell::new(|| ((intake.file, place.number()), intake.describe(place)));
+        for (evidence, &pick) in self.evidence.iter_mut().zip(intake.picks) {
+            if !cells[pick].is_null() {
+                evidence.add(&cells[pick], || (*located).clone());
             }
         }
         self.read += 1;
@@ -184,8 +183,8 @@ impl Rows<'_, '_> {
     #[cold]
     fn misfit(&mut self, column: usize, cell: &Cell<'_>, place: &impl Place) -> Result<(), Stop> {
         let Purpose::Store { table, settled, .. } = self.intake.purpose else { return Ok(()) };
-        let (name, kind) =
-            (excerpt(table.columns()[column].name()), table.columns()[column].kind());
+        let name = excerpt(table.columns()[column].name());
+        let kind = table.columns()[column].kind();
         self.batch.vectors.iter_mut().for_each(|vector| vector.truncate(self.batch.rows));
         if cell.text().len() > MAX_TEXT_BYTES {
             self.bad(
@@ -223,7 +222,7 @@ impl Rows<'_, '_> {
             match place.source() {
                 Some(source) => writeln!(counts.bad_rows.lock(), "{source}")?,
                 None => {
-                    writeln!(counts.bad_rows.lock(), "{}: {problem}", self.intake.describe(place))?
+                    writeln!(counts.bad_rows.lock(), "{}: {problem}", self.intake.describe(place))?;
                 }
             }
         }

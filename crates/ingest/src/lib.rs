@@ -1,12 +1,14 @@
 //! Reading the files that people have.
 //!
 //! `inputs` sorts the files into relations. For each, `relation` opens its files through `formats`,
-//! which get their text from `bytes`, and has them pass rows to an `intake`. That reads each cell as
-//! its column's type, which `types` infers from the whole column, and appends it to the writer.
+//! which get their text from `bytes`, matches their `columns`, and has them pass rows to an
+//! `intake`. That reads each cell as its column's type, which `types` infers from the whole column,
+//! and appends it to the writer.
 
 #![forbid(unsafe_code)]
 
 mod bytes;
+mod columns;
 mod error;
 mod formats;
 mod inputs;
@@ -36,13 +38,15 @@ pub struct Ingested {
     pub rows_skipped: u64,
     /// What was found out about its files.
     pub detected: Vec<String>,
+    /// What was assumed or left out, and how to choose otherwise.
+    pub warnings: Vec<String>,
 }
 
 /// All inputs, read.
 pub struct Outcome {
     /// The relations.
     pub relations: Vec<Ingested>,
-    /// What was assumed or left out, and how to choose otherwise.
+    /// The inputs that were passed over or replaced.
     pub warnings: Vec<String>,
     /// The bit order of the first database among the inputs.
     pub bit_order: Option<BitOrder>,
@@ -66,8 +70,9 @@ pub fn read(
     writer: Option<&Writer>,
     bad_rows: Option<File>,
 ) -> Result<Outcome, IngestError> {
+    options.check()?;
     let load = Load { options, settings, writer, bad_rows: bad_rows.map(Mutex::new) };
-    let inputs::Sorted { relations, mut warnings, bit_order } = inputs::sort(inputs, &load)?;
+    let inputs::Sorted { relations, warnings, bit_order } = inputs::sort(inputs, &load)?;
     let sizes = relations.iter().flat_map(|(_, parts)| parts).map(inputs::Part::size);
     settings.progress.begin(Phase::Reading, sizes.sum::<Option<u64>>().unwrap_or(0));
 
@@ -87,11 +92,6 @@ pub fn read(
         };
         numbered.map(read).collect::<Vec<_>>()
     });
-    let mut relations = Vec::new();
-    for result in results {
-        let (relation, more) = result?;
-        relations.push(relation);
-        warnings.extend(more);
-    }
+    let relations = results.into_iter().collect::<Result<_, _>>()?;
     Ok(Outcome { relations, warnings, bit_order })
 }

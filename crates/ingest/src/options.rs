@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use quadrille_format::Type;
 
+use crate::IngestError;
+
 /// The format of an input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -30,7 +32,7 @@ pub enum Format {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Delimiter {
-    /// One ASCII character.
+    /// One ASCII character, other than a double quote or a line end.
     Byte(u8),
     /// Any run of spaces and tabs.
     Whitespace,
@@ -64,7 +66,8 @@ pub enum DateOrder {
 pub struct ReadOptions {
     pub format: Option<Format>,
     pub header: Option<bool>,
-    /// Lines to pass over at the top of delimited text, in place of the comments and titles detected.
+    /// Lines to pass over at the top of delimited text,
+    /// in place of the comments and titles detected.
     pub skip_lines: Option<u64>,
     pub delimiter: Option<Delimiter>,
     pub escape: Option<Escape>,
@@ -78,4 +81,16 @@ pub struct ReadOptions {
     pub types: BTreeMap<String, Vec<Option<Type>>>,
     pub columns: BTreeMap<String, Vec<String>>,
     pub layouts: BTreeMap<String, String>,
+}
+
+impl ReadOptions {
+    /// Refuses options under which no text could be read.
+    pub(crate) fn check(&self) -> Result<(), IngestError> {
+        match self.delimiter {
+            Some(Delimiter::Byte(b'"' | b'\n' | b'\r' | 0x80..)) => Err(IngestError::Input(
+                "a delimiter must be one ASCII character other than a quote or a line end".into(),
+            )),
+            _ => Ok(()),
+        }
+    }
 }

@@ -5,11 +5,11 @@
 
 use parking_lot::Mutex;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Column, MAX_COLUMNS, Type};
-use quadrille_query::suggest;
+use quadrille_format::{Column, Type};
 use quadrille_spill::Overflow;
 use quadrille_writer::Table;
 
+use crate::columns::Columns;
 use crate::error::Stop;
 use crate::formats::{self, Source};
 use crate::inputs::Part;
@@ -17,21 +17,26 @@ use crate::intake::{Counts, Intake, Purpose};
 use crate::types::{Evidence, Reading, Verdict};
 use crate::{IngestError, Ingested, Load};
 
+/// Bad rows wait in this share of the memory until the pass is known to be the last.
+const BAD_ROWS_SHARE: usize = 64;
+
 struct Relation<'a> {
     name: &'a str,
     load: &'a Load<'a>,
-    /// Each file, with the place in its rows of each of the relation's columns.
-    files: Vec<(&'a Part, Box<dyn Source + 'a>, Vec<usize>)>,
-    names: Vec<String>,
-    declared: Vec<Option<Type>>,
+    files: Vec<File<'a>>,
+    columns: Columns<'a>,
 }
 
-/// The relation, and the warnings about it.
-pub fn read(
-    name: &str,
-    parts: &[Part],
-    load: &Load<'_>,
-) -> Result<(Ingested, Vec<String>), IngestError> {
+/// An opened file that is not empty.
+struct File<'a> {
+    label: &'a str,
+    source: Box<dyn Source + 'a>,
+    /// The place in its rows of each of the relation's columns.
+    picks: Vec<usize>,
+}
+
+/// Reads the relation `name` from its `parts`, of which there is at least one.
+pub fn read(name: &str, parts: &[Part], load: &Load<'_>) -> Result<Ingested, IngestError> {
     let (mut all_columns, mut all_cells) = (false, false);
     loop {
         match Relation::open(name, parts, load, all_columns)?.read(all_cells) {
@@ -40,32 +45,11 @@ pub fn read(
             Err(Stop::NewColumn) if !all_columns => all_columns = true,
             Err(Stop::Contradiction) if !all_cells => all_cells = true,
             Err(_) => {
-                return Err(IngestError::at(
-                    parts[0].label(),
-                    "the input changed while it was being read",
-                ));
+                let problem = "the input changed while it was being read";
+                return Err(IngestError::at(parts[0].label(), problem));
             }
         }
     }
-}
-
-/// Makes names fit to tell columns apart: an empty one becomes `c0`, and a repeated one `name_2`.
-fn usable(names: &[String]) -> Vec<String> {
-    let mut usable: Vec<String> = Vec::new();
-    let mut taken: std::collections::BTreeSet<&str> = std::collections::BTreeSet::new();
-    let mut uses = std::collections::BTreeMap::<&str, usize>::new();
-    for (index, name) in names.iter().enumerate() {
-        let mut fresh = if name.is_empty() { format!("c{index}") } else { name.clone() };
-        if !taken.insert(name) || name.is_empty() {
-            let (base, suffix) = (fresh.clone(), uses.entry(name).or_insert(1));
-            while names.contains(&fresh) || usable.contains(&fresh) {
-                *suffix += 1;
-                fresh = format!("{base}_{suffix}");
-            }
-        }
-        usable.push(fresh);
-    }
-    usable
 }
 
 impl<'a> Relation<'a> {
@@ -75,130 +59,78 @@ impl<'a> Relation<'a> {
         load: &'a Load<'a>,
         all_columns: bool,
     ) -> Result<Self, IngestError> {
-        let sources = parts
-            .iter()
-            .map(|part| formats::open(part, load, all_columns))
-            .collect::<Result<Vec<_>, _>>()?;
-        let (wanted, types) = (load.options.columns.get(name), load.options.types.get(name));
-        // An empty file fits any relation, and says nothing of its columns.
-        let sources: Vec<_> = parts
-            .iter()
-            .zip(sources)
-            .filter(|(_, source)| !source.facts().kinds.is_empty())
-            .collect();
-        let model =
-            sources.iter().find(|(_, source)| source.facts().names.is_some()).or(sources.first());
-        let all = match (model, wanted, types) {
-            (Some((_, source)), ..) => usable(
-                source
-                    .facts()
-                    .names
-                    .as_ref()
-                    .unwrap_or(&vec![String::new(); source.facts().kinds.len()]),
-            ),
-            (None, Some(wanted), _) => wanted.clone(),
-            (None, None, Some(types)) => usable(&vec![String::new(); types.len()]),
-            (None, None, None) => {
-                let problem = format!(
-                    "it is empty, so its columns are unknown; give them with --types '{}=int,text'",
-                    excerpt(name)
-                );
-                return Err(IngestError::at(parts[0].label(), problem));
-            }
-        };
-        let names = wanted.unwrap_or(&all).clone();
-        if names.len() > MAX_COLUMNS {
-            let problem = format!(
-                "it has {} columns, and the limit is {MAX_COLUMNS}; keep fewer with --columns",
-                names.len()
-            );
-            return Err(IngestError::at(parts[0].label(), problem));
-        }
-
         let mut files = Vec::new();
-        for (part, source) in sources {
-            let (own, width) =
-                (source.facts().names.as_deref().map(usable), source.facts().kinds.len());
-            if width != all.len() && (wanted.is_none() || own.is_none()) {
-                let problem = format!(
-                    "it has {width} columns, and another file of `{}` has {}",
-                    excerpt(name),
-                    all.len()
-                );
-                return Err(IngestError::at(part.label(), problem));
+        for part in parts {
+            let source = formats::open(part, load, all_columns)?;
+            // An empty file fits any relation, and says nothing of its columns.
+            if !source.facts().kinds.is_empty() {
+                files.push(File { label: part.label(), source, picks: Vec::new() });
             }
-            // Files that name the same columns in another order are matched by name, and others by place.
-            let by_name = own
-                .as_ref()
-                .filter(|own| wanted.is_some() || own.iter().any(|name| all.contains(name)));
-            let known = by_name.unwrap_or(&all);
-            let pick = |column: &String| {
-                known.iter().position(|name| name == column).ok_or_else(|| {
-                    let list = excerpt(&known.join(", "));
-                    IngestError::at(
-                        part.label(),
-                        format!(
-                            "it has no column `{}`, only {list}{}",
-                            excerpt(column),
-                            suggest(column, known)
-                        ),
-                    )
-                })
+        }
+        let facts: Vec<_> = files.iter().map(|file| file.source.facts()).collect();
+        let columns = Columns::new(name, &facts, load.options)
+            .map_err(|problem| IngestError::at(parts[0].label(), problem))?;
+        for file in &mut files {
+            file.picks = columns.places_in(file.label, file.source.facts())?;
+        }
+        Ok(Self { name, load, files, columns })
+    }
+
+    /// Reads the rows, with types from `all_cells` or else from a sample.
+    fn read(&self, all_cells: bool) -> Result<Ingested, Stop> {
+        let verdicts = self.survey(!all_cells)?;
+        let (mut readings, mut columns) = (Vec::new(), Vec::new());
+        for (verdict, name) in verdicts.iter().zip(&self.columns.names) {
+            let reading = match verdict {
+                Verdict::Sure(reading) => *reading,
+                Verdict::Spoiled(..) => Reading::Text,
+                Verdict::Ambiguous(..) if !all_cells => return Err(Stop::Contradiction),
+                Verdict::Ambiguous(reading, example) => {
+                    let cell = &example.text;
+                    let name = excerpt(name);
+                    let doubt = reading.doubt();
+                    let problem = format!("\"{cell}\" in column `{name}` could be {doubt}");
+                    return Err(IngestError::at(&example.place, problem).into());
+                }
             };
-            let picks = names.iter().map(pick).collect::<Result<_, _>>()?;
-            files.push((part, source, picks));
+            readings.push(reading);
+            columns.push(Column::new(name, reading.kind()));
         }
-        let declared = match types {
-            None => vec![None; names.len()],
-            Some(types) if types.len() == names.len() => types.clone(),
-            Some(types) if types.len() == all.len() => {
-                names.iter().map(|name| types[all.iter().position(|own| own == name)?]).collect()
-            }
-            Some(types) => {
-                let problem = format!(
-                    "--types gives {} types, and it has {} columns",
-                    types.len(),
-                    names.len()
-                );
-                return Err(IngestError::at(format_args!("relation `{}`", excerpt(name)), problem));
-            }
-        };
-        Ok(Self { name, load, files, names, declared })
+
+        let table = Table::new(self.name, columns, self.layout())?;
+        let declared = &self.columns.declared;
+        let counts = self.pass(&Purpose::Store {
+            table: &table,
+            readings: &readings,
+            declared,
+            settled: all_cells,
+        })?;
+        if let Some(out) = &self.load.bad_rows {
+            counts.bad_rows.into_inner().copy_to(&mut *out.lock())?;
+        }
+
+        let mut warnings = Vec::new();
+        for File { label, source, .. } in &self.files {
+            warnings.extend(source.facts().warnings.iter().map(|text| format!("{label}: {text}")));
+        }
+        warnings.extend(counts.warnings.into_inner());
+        warnings.extend(self.spoiled(&verdicts, table.columns()));
+        Ok(Ingested {
+            table,
+            rows_read: counts.read.into_inner(),
+            rows_skipped: counts.skipped.into_inner(),
+            detected: self.detected(&readings),
+            warnings,
+        })
     }
 
-    fn pass(&self, purpose: &Purpose<'_>) -> Result<Counts, Stop> {
-        let bad_rows = Mutex::new(Overflow::new(self.load.settings.space.share(64)));
-        let counts =
-            Counts { read: 0.into(), skipped: 0.into(), bad_rows, warnings: Mutex::default() };
-        for (index, (part, source, picks)) in self.files.iter().enumerate() {
-            let (file, unit) = ((index, part.label()), source.facts().unit);
-            match source.read(&Intake {
-                load: self.load,
-                purpose,
-                counts: &counts,
-                file,
-                unit,
-                picks,
-            }) {
-                Ok(()) | Err(Stop::Enough) => {}
-                Err(stop) => return Err(stop),
-            }
-        }
-        Ok(counts)
-    }
-
+    /// What the cells say of each column's type: those of a `sample`, or all.
     fn survey(&self, sample: bool) -> Result<Vec<Verdict>, Stop> {
-        let blank = self.declared.iter().enumerate().map(|(column, &declared)| {
-            let known: Vec<_> = self
-                .files
-                .iter()
-                .map(|(_, source, picks)| source.facts().kinds[picks[column]])
-                .collect();
-            Evidence::new(
-                declared.or(self.files.is_empty().then_some(Type::Null)),
-                &known,
-                self.load.options,
-            )
+        let blank = self.columns.declared.iter().enumerate().map(|(column, &declared)| {
+            let known = |file: &File<'_>| file.source.facts().kinds[file.picks[column]];
+            let known: Vec<_> = self.files.iter().map(known).collect();
+            let declared = declared.or(self.files.is_empty().then_some(Type::Null));
+            Evidence::new(declared, &known, self.load.options)
         });
         let blank: Vec<Evidence> = blank.collect();
         let evidence = Mutex::new(blank.clone());
@@ -208,108 +140,67 @@ impl<'a> Relation<'a> {
         Ok(evidence.iter().map(|column| column.verdict(commas)).collect())
     }
 
-    /// Reads the rows, with types from `all_cells` or else from a sample.
-    fn read(&self, all_cells: bool) -> Result<(Ingested, Vec<String>), Stop> {
-        let verdicts = self.survey(!all_cells)?;
-        let (mut readings, mut columns) = (Vec::new(), Vec::new());
-        for ((verdict, name), declared) in verdicts.iter().zip(&self.names).zip(&self.declared) {
-            let reading = match verdict {
-                Verdict::Sure(reading) => *reading,
-                Verdict::Spoiled(..) => Reading::Text,
-                Verdict::Ambiguous(..) if !all_cells => return Err(Stop::Contradiction),
-                Verdict::Ambiguous(reading, example) => {
-                    let (doubt, option) = match reading.kind() {
-                        Type::Int | Type::Float => (
-                            "a decimal or a group of thousands",
-                            "--decimal comma or --decimal point",
-                        ),
-                        _ => ("day first or month first", "--date-order dmy or --date-order mdy"),
-                    };
-                    let problem = format!(
-                        "\"{}\" in column `{}` could be {doubt}; settle it with {option}",
-                        example.text,
-                        excerpt(name)
-                    );
-                    return Err(IngestError::at(&example.place, problem).into());
-                }
-            };
-            readings.push((reading, declared.is_some()));
-            columns.push(Column::new(name, reading.kind()));
-        }
-
-        let own_layout =
-            self.files.first().filter(|_| !self.load.options.columns.contains_key(self.name));
-        let own_layout = own_layout.and_then(|(_, source, _)| {
-            source
-                .facts()
-                .layout
-                .as_ref()
-                .filter(|_| source.facts().names.as_ref() == Some(&self.names))
-        });
-        let table = Table::new(
-            self.name,
-            columns,
-            self.load.options.layouts.get(self.name).or(own_layout).map(String::as_str),
-        )?;
+    /// Reads every file once.
+    fn pass(&self, purpose: &Purpose<'_>) -> Result<Counts, Stop> {
+        let load = self.load;
+        let bad_rows = Mutex::new(Overflow::new(load.settings.space.share(BAD_ROWS_SHARE)));
         let counts =
-            self.pass(&Purpose::Store { table: &table, readings: &readings, settled: all_cells })?;
-        if let Some(out) = &self.load.bad_rows {
-            counts.bad_rows.into_inner().copy_to(&mut *out.lock())?;
+            Counts { read: 0.into(), skipped: 0.into(), bad_rows, warnings: Mutex::default() };
+        for (file, File { label, source, picks }) in self.files.iter().enumerate() {
+            let unit = source.facts().unit;
+            match source.read(&Intake { load, purpose, counts: &counts, file, label, unit, picks })
+            {
+                Ok(()) | Err(Stop::Enough) => {}
+                Err(stop) => return Err(stop),
+            }
         }
+        Ok(counts)
+    }
 
-        let (mut detected, mut warnings) = (Vec::new(), Vec::new());
-        for (part, source, _) in &self.files {
-            detected.extend(
-                source
-                    .facts()
-                    .detected
-                    .iter()
-                    .filter(|fact| !detected.contains(*fact))
-                    .cloned()
-                    .collect::<Vec<_>>(),
-            );
-            warnings.extend(
-                source
-                    .facts()
-                    .warnings
-                    .iter()
-                    .map(|warning| format!("{}: {warning}", part.label())),
-            );
+    /// The caller's layout, or else the one that suits the first file if its columns are all kept.
+    fn layout(&self) -> Option<&str> {
+        let options = self.load.options;
+        let own = || {
+            let facts = self.files.first()?.source.facts();
+            let whole = !options.columns.contains_key(self.name)
+                && facts.names.as_ref() == Some(&self.columns.names);
+            facts.layout.as_ref().filter(|_| whole)
+        };
+        options.layouts.get(self.name).or_else(own).map(String::as_str)
+    }
+
+    /// What was found out about the files and the spelling of their cells, each thing once.
+    fn detected(&self, readings: &[Reading]) -> Vec<String> {
+        let mut detected = Vec::new();
+        for fact in self.files.iter().flat_map(|file| &file.source.facts().detected) {
+            if !detected.contains(fact) {
+                detected.push(fact.clone());
+            }
         }
-        let remarks = readings.iter().zip(&self.names).filter_map(|((reading, _), name)| {
-            Some(format!("{} in `{}`", reading.remark()?, excerpt(name)))
-        });
-        detected.extend(remarks);
-        warnings.extend(counts.warnings.into_inner());
-        warnings.extend(self.spoiled(&verdicts, table.columns()));
-        Ok((
-            Ingested {
-                table,
-                rows_read: counts.read.into_inner(),
-                rows_skipped: counts.skipped.into_inner(),
-                detected,
-            },
-            warnings,
-        ))
+        for (reading, name) in readings.iter().zip(&self.columns.names) {
+            detected
+                .extend(reading.remark().map(|remark| format!("{remark} in `{}`", excerpt(name))));
+        }
+        detected
     }
 
     /// A warning for each column that a few odd cells have turned to text.
     fn spoiled(&self, verdicts: &[Verdict], columns: &[Column]) -> Vec<String> {
         let warning = |(index, verdict): (usize, &Verdict)| {
             let Verdict::Spoiled(kind, example) = verdict else { return None };
-            let types = columns.iter().enumerate().map(|(other, column)| {
-                if other == index { *kind } else { column.kind() }.to_string()
-            });
-            let (relation, column, types) = (
-                excerpt(self.name),
-                excerpt(columns[index].name()),
-                types.collect::<Vec<_>>().join(","),
-            );
+            let mut types: Vec<_> =
+                columns.iter().map(|column| column.kind().to_string()).collect();
+            types[index] = kind.to_string();
+            let relation = excerpt(self.name);
+            let column = excerpt(columns[index].name());
             Some(format!(
-                "{}: \"{}\" is not {kind}, so column `{column}` of `{relation}` is text and will not join with {kind} columns. \
-                 To keep it {kind}, give --types '{relation}={types}', with --null or --skip-bad-rows for such cells; \
-                 or use --types to make the columns that it joins text too",
-                example.place, example.text
+                "{}: \"{}\" is not {kind}, so column `{column}` of `{relation}` is text and will \
+                 not join with {kind} columns. To keep it {kind}, give --types '{relation}={}', \
+                 with --null or --skip-bad-rows for such cells; or use --types to make the \
+                 columns that it joins text too",
+                example.place,
+                example.text,
+                types.join(",")
             ))
         };
         verdicts.iter().enumerate().filter_map(warning).collect()

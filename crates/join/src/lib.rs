@@ -12,10 +12,12 @@ mod engine;
 mod error;
 mod explain;
 mod memory;
+mod meter;
 mod options;
+mod trace;
 mod universe;
 
 pub use answer::{Request, Sink};
 pub use context::Stats;
 pub use error::JoinError;
-pub use options::{Interrupt, MIN_MEMORY, Options, Shard, Strategy};
+pub use options::{Interrupt, MIN_MEMORY, Options, POLL_INTERVAL, Shard, Strategy};

@@ -5,7 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use crate::error::{Halt, Outcome};
 use crate::options::MIN_MEMORY;
 
-/// The most scratch a thread has, whatever the budget. No stored relation is ever indexed beyond it.
+/// The most scratch a thread has, whatever the budget.
+/// No stored relation is ever indexed beyond it.
 const MAX_SCRATCH: usize = 2 << 20;
 /// With less scratch than this each, fewer threads do better.
 const MIN_SCRATCH: usize = MIN_MEMORY / 2;
@@ -34,6 +35,11 @@ impl Memory {
         let stage = rest / (stages + 1);
         let [keys, held, peak] = [0; 3].map(AtomicUsize::new);
         Self { threads, scratch, stage, keys_limit: stage, keys, held, peak }
+    }
+
+    /// The part of a thread's scratch that is for one batch of rows on its way out.
+    pub fn batch_bytes(&self) -> usize {
+        self.scratch / 16
     }
 
     /// An empty lease on a part that its holder keeps within bounds.

@@ -10,6 +10,9 @@ use quadrille_query::SortKey;
 /// The least memory budget: what one thread needs to make progress.
 pub const MIN_MEMORY: usize = 64 << 10;
 
+/// How often a thread that only waits asks the [`Interrupt`]s.
+pub const POLL_INTERVAL: Duration = Duration::from_millis(50);
+
 /// Which moves the executor may make.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

@@ -11,8 +11,8 @@ use crate::JoinError;
 use crate::error::Outcome;
 
 /// The database's dictionary, with a *layer* for each set of values that it lacks: the constants in
-/// heads, and the aggregates of each derived relation. A layer's ranks follow all before it, so every
-/// value still has one code, but the codes of layers say nothing of order.
+/// heads, and the aggregates of each derived relation. A layer's ranks follow all before it, so
+/// every value still has one code, but the codes of layers say nothing of order.
 pub struct Universe<'a> {
     stored: Dictionary<'a>,
     layers: Vec<Layer>,
@@ -115,7 +115,8 @@ impl<'a> Universe<'a> {
 
     /// Gives codes to the values whose keys are in `keys`. None may have a code yet.
     pub fn add_layer(&mut self, keys: KeySorter, space: &Space) -> Outcome {
-        let (mut blocks, mut index) = (Overflow::new(space.share(2)), Vec::new());
+        let mut blocks = Overflow::new(space.share(2));
+        let mut index = Vec::new();
         let mut encoder = DictionaryEncoder::new(&mut blocks, &mut index)?;
         let (mut stored, mut previous) = (0u32, Vec::new());
         keys.finish(|key| -> Outcome {

@@ -92,7 +92,8 @@ pub fn tuned<R>(body: impl FnOnce() -> R) -> R {
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
 pub fn unpack(bytes: &[u8], width: u32, rows: usize, out: &mut Block) {
     // Eight fields fill exactly `width` bytes.
-    let (stride, vectors) = (width as usize, rows.min(BLOCK_ROWS).div_ceil(LANES));
+    let stride = width as usize;
+    let vectors = rows.min(BLOCK_ROWS).div_ceil(LANES);
     if stride > MAX_SHUFFLED_WIDTH || bytes.len() < vectors * stride + 32 {
         return portable::unpack(bytes, width, rows, out);
     }

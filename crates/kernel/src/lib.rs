@@ -18,9 +18,10 @@ pub use portable::{read_bits, shared_bytes};
 pub const BLOCK_ROWS: usize = 256;
 
 /// Values in one vector register.
-const LANES: usize = 8;
+pub const LANES: usize = 8;
 
-/// One column of up to [`BLOCK_ROWS`] rows, with slack so that a store never needs a remainder loop.
+/// One column of up to [`BLOCK_ROWS`] rows,
+/// with slack so that a store never needs a remainder loop.
 pub type Block = [u32; BLOCK_ROWS + LANES];
 
 /// A block of zeros.
@@ -91,13 +92,13 @@ impl Kernel {
     /// Bytes past the end of `bytes` read as zero.
     #[inline]
     pub fn unpack(self, bytes: &[u8], width: u32, rows: usize, out: &mut Block) {
-        dispatch!(self.unpack(bytes, width, rows, out))
+        dispatch!(self.unpack(bytes, width, rows, out));
     }
 
     /// For each set bit of `bytes` in turn, writes how many clear bits precede it.
     #[inline]
     pub fn unary(self, bytes: &[u8], out: &mut Block) {
-        dispatch!(self.unary(bytes, out))
+        dispatch!(self.unary(bytes, out));
     }
 
     /// The rows among the first `rows` whose value lies in `min..=max`, which must not be empty.
@@ -145,19 +146,19 @@ impl Kernel {
         shift: u32,
         places: &mut [u32],
     ) {
-        dispatch!(self.rank(words, values, base, shift, places))
+        dispatch!(self.rank(words, values, base, shift, places));
     }
 
     /// Moves the values of the rows in `mask` to the front, in order.
     #[inline]
     pub fn compress(self, values: &mut Block, mask: Mask) {
-        dispatch!(self.compress(values, mask))
+        dispatch!(self.compress(values, mask));
     }
 
     /// Hints that the byte at `offset` will soon be read. There need not be such a byte.
     #[inline(always)]
     pub fn prefetch(self, bytes: &[u8], offset: usize) {
-        dispatch!(self.prefetch(bytes, offset))
+        dispatch!(self.prefetch(bytes, offset));
     }
 
     /// Spreads the low bits of `value` over the set bits of `mask`.
@@ -166,7 +167,8 @@ impl Kernel {
         dispatch!(self.deposit(value, mask))
     }
 
-    /// Packs the bits of `value` under `mask` into the low bits; the inverse of [`Kernel::deposit`].
+    /// Packs the bits of `value` under `mask` into the low bits;
+    /// the inverse of [`Kernel::deposit`].
     #[inline(always)]
     pub fn extract(self, value: u32, mask: u32) -> u32 {
         dispatch!(self.extract(value, mask))

@@ -62,8 +62,8 @@ pub fn marked(values: &Block, rows: usize, bitmap: &[[u32; 2]], base: u32, shift
 pub fn rank(words: &[[u32; 2]], values: &[u32], base: u32, shift: u32, places: &mut [u32]) {
     let Some(last) = words.last() else { return };
     for (place, value) in places.iter_mut().zip(values) {
-        let (&[bits, before], bit) =
-            (words.get(*place as usize).unwrap_or(last), value.wrapping_sub(base) >> shift & 31);
+        let &[bits, before] = words.get(*place as usize).unwrap_or(last);
+        let bit = value.wrapping_sub(base) >> shift & 31;
         let rank = before.wrapping_add((bits & ((1 << bit) - 1)).count_ones());
         *place = std::hint::select_unpredictable(bits >> bit & 1 == 1, rank, last[1]);
     }

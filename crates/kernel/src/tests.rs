@@ -53,7 +53,8 @@ fn vector_kernels_agree_with_their_portable_twins() {
             kernel.unary(&bytes, &mut other);
             let ones: usize = bytes.iter().map(|byte| byte.count_ones() as usize).sum();
             let shared = rows.min(ones);
-            let (a, b) = (random.u32(..) >> random.u32(..32), random.u32(..) >> random.u32(..32));
+            let a = random.u32(..) >> random.u32(..32);
+            let b = random.u32(..) >> random.u32(..32);
             let masks = [
                 kernel.within(&values, rows, a.min(b), a.max(b)),
                 kernel.less(&values, &other, shared),

@@ -6,7 +6,9 @@ use std::path::PathBuf;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use quadrille::{BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Input, Progress};
+use quadrille::{
+    BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Input, Progress, UnknownType,
+};
 
 use crate::database::{choice, unknown_option};
 use crate::error::exception;
@@ -20,7 +22,7 @@ pub fn build(
     sources: Vec<(Option<String>, Bound<'_, PyAny>)>,
     given: &Bound<'_, PyDict>,
 ) -> PyResult<Vec<String>> {
-    let progress = Progress::default();
+    let progress = Progress::new();
     let mut options = BuildOptions::new().progress(&progress);
     for (name, value) in given.iter().filter(|(_, value)| !value.is_none()) {
         options = set_option(options, &name.extract::<String>()?, &value)?;
@@ -40,7 +42,8 @@ pub fn build(
         let (working, ended) = std::sync::mpsc::channel::<()>();
         std::thread::scope(|scope| {
             let worker = scope.spawn(move || {
-                let (_working, mut builder) = (working, Builder::create(path, options)?);
+                let _working = working;
+                let mut builder = Builder::create(path, options)?;
                 builder.load(inputs)?;
                 builder.finish()
             });
@@ -78,13 +81,18 @@ fn set_option(
         "columns" => lists()?
             .into_iter()
             .fold(options, |options, (relation, names)| options.columns(relation, names)),
-        "types" => lists()?.into_iter().try_fold(options, |options, (relation, names)| {
-            let types = names
-                .iter()
-                .map(|name| (name != "auto").then(|| name.parse()).transpose())
-                .collect::<Result<Vec<_>, String>>();
-            PyResult::Ok(options.types(relation, types.map_err(PyValueError::new_err)?))
-        })?,
+        "types" => {
+            lists()?.into_iter().try_fold(options, |options, (relation, names)| {
+                let types = names
+                    .iter()
+                    .map(|name| (name != "auto").then(|| name.parse()).transpose())
+                    .collect::<Result<Vec<_>, UnknownType>>();
+                PyResult::Ok(options.types(
+                    relation,
+                    types.map_err(|error| PyValueError::new_err(error.to_string()))?,
+                ))
+            })?
+        }
         "header" => options.header(value.extract()?),
         "skip_lines" => options.skip_lines(value.extract()?),
         "delimiter" => options.delimiter(match value.extract::<String>()?.as_bytes() {

@@ -1,4 +1,5 @@
-//! The native half of the Python module `quadrille`. `python/quadrille` has the rest, and the types.
+//! The native half of the Python module `quadrille`. `python/quadrille` has the rest,
+//! and the types.
 
 mod arrow;
 mod build;

@@ -50,10 +50,9 @@ impl Answer {
 
     /// All rows, as tuples.
     fn fetchall<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyTuple>>> {
-        let (mut rows, (batches, _)) = (
-            Vec::new(),
-            self.detached(py, |run| run.batches()?.collect::<Result<Vec<Batch>, _>>())?,
-        );
+        let mut rows = Vec::new();
+        let (batches, _) =
+            self.detached(py, |run| run.batches()?.collect::<Result<Vec<Batch>, _>>())?;
         for batch in batches {
             py.check_signals()?;
             for row in 0..batch.len() {
@@ -85,7 +84,8 @@ impl Answer {
         drop(requested_schema);
         let (batches, signals) = self.detached(py, Run::arrow)?;
         let schema = batches.schema();
-        // The interface carries only a message, so an interrupt is raised anew behind the reader's error.
+        // The interface carries only a message,
+        // so an interrupt is raised anew behind the reader's error.
         let batches = batches.inspect(move |_| {
             if signals.take().is_some() {
                 drop(Python::attach(|py| {

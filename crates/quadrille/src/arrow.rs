@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow_array::builder::StringBuilder;
-use arrow_array::types::{Date32Type, Float64Type, Int64Type, TimestampMicrosecondType};
 use arrow_array::{
-    ArrayRef, ArrowPrimitiveType, BooleanArray, Int64Array, NullArray, PrimitiveArray,
+    ArrayRef, BooleanArray, Date32Array, Float64Array, Int64Array, NullArray, StringArray,
+    TimestampMicrosecondArray,
 };
 use arrow_array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
 use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
@@ -28,8 +27,8 @@ pub struct ArrowBatches {
 impl Run {
     /// The answer as Arrow record batches. Dropping the reader stops the query.
     ///
-    /// Integers are `Int64`, floats `Float64`, dates `Date32`, timestamps microseconds with no zone,
-    /// and text and RDF terms `Utf8`.
+    /// Integers are `Int64`, floats `Float64`, dates `Date32`, timestamps microseconds with no
+    /// zone, and text and RDF terms `Utf8`.
     pub fn arrow(self) -> Result<ArrowBatches> {
         let field = |column: &Column| {
             let field =
@@ -95,44 +94,25 @@ impl RecordBatchReader for ArrowBatches {
 
 /// The values of `parts`, one after another.
 fn array(kind: Type, parts: &[&Vector]) -> ArrayRef {
-    fn primitive<T: ArrowPrimitiveType>(
-        parts: &[&Vector],
-        native: impl Fn(Value<'_>) -> Option<T::Native>,
-    ) -> ArrayRef {
-        Arc::new(
-            parts.iter().flat_map(|part| part.iter()).map(native).collect::<PrimitiveArray<T>>(),
-        )
-    }
     let values = || parts.iter().flat_map(|part| part.iter());
+    // An array of the values of one variant; any other is null.
+    macro_rules! collect {
+        ($array:ty, $variant:ident) => {{
+            let native = |value| if let Value::$variant(own) = value { Some(own) } else { None };
+            // Some arrays must know their length beforehand.
+            Arc::new(<$array>::from_iter(values().map(native).collect::<Vec<_>>()))
+        }};
+    }
     match kind {
         Type::Int => match parts.iter().map(|part| part.ints()).collect::<Option<Vec<_>>>() {
             Some(whole) => Arc::new(Int64Array::from(whole.concat())),
-            None => primitive::<Int64Type>(parts, |value| {
-                if let Value::Int(int) = value { Some(int) } else { None }
-            }),
+            None => collect!(Int64Array, Int),
         },
-        Type::Float => primitive::<Float64Type>(parts, |value| {
-            if let Value::Float(float) = value { Some(float) } else { None }
-        }),
-        Type::Date => primitive::<Date32Type>(parts, |value| {
-            if let Value::Date(days) = value { Some(days) } else { None }
-        }),
-        Type::Timestamp => primitive::<TimestampMicrosecondType>(parts, |value| {
-            if let Value::Timestamp(micros) = value { Some(micros) } else { None }
-        }),
-        Type::Bool => {
-            let values: Vec<_> = values()
-                .map(|value| if let Value::Bool(value) = value { Some(value) } else { None })
-                .collect();
-            Arc::new(BooleanArray::from(values))
-        }
-        Type::Text | Type::Term => {
-            let mut builder = StringBuilder::new();
-            builder.extend(
-                values().map(|value| if let Value::Text(text) = value { Some(text) } else { None }),
-            );
-            Arc::new(builder.finish())
-        }
+        Type::Float => collect!(Float64Array, Float),
+        Type::Date => collect!(Date32Array, Date),
+        Type::Timestamp => collect!(TimestampMicrosecondArray, Timestamp),
+        Type::Bool => collect!(BooleanArray, Bool),
+        Type::Text | Type::Term => collect!(StringArray, Text),
         _ => Arc::new(NullArray::new(values().count())),
     }
 }

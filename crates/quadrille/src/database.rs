@@ -7,10 +7,10 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use quadrille_format::catalog::Record;
-use quadrille_format::text::{excerpt, printable};
+use quadrille_format::text::{excerpt, label_of, printable, suggest};
 use quadrille_format::{BitOrder, Code, Value};
 use quadrille_join::JoinError;
-use quadrille_query::{Schema, suggest};
+use quadrille_query::Schema;
 use quadrille_reader::{Damage, Image, OpenError, Store};
 
 use crate::error::refused;
@@ -51,12 +51,10 @@ impl Database {
 
     fn from_file(path: &Path, load: impl FnOnce(File) -> io::Result<Image>) -> Result<Self> {
         // Opening a pipe would wait for a writer, and a device can be endless.
-        let image =
-            path.metadata().map_err(OpenError::Io).and_then(|metadata| match metadata.is_file() {
-                true => Ok(load(File::open(path)?)?),
-                false => Err(OpenError::Foreign),
-            });
-        Self::new(image, printable(&path.to_string_lossy()).into_owned())
+        let image = path.metadata().map_err(OpenError::Io).and_then(|metadata| {
+            if metadata.is_file() { Ok(load(File::open(path)?)?) } else { Err(OpenError::Foreign) }
+        });
+        Self::new(image, label_of(path))
     }
 
     fn new(image: Result<Image, OpenError>, label: String) -> Result<Self> {
@@ -76,7 +74,8 @@ impl Database {
         }
     }
 
-    /// Checks a query, in the rule language or in SQL, and makes it ready to run any number of times.
+    /// Checks a query, in the rule language or in SQL,
+    /// and makes it ready to run any number of times.
     pub fn prepare(&self, text: &str) -> Result<Query> {
         let catalog = Catalog { store: self.store(), damage: Cell::new(None) };
         let query = quadrille_query::parse(text, &catalog);
@@ -112,15 +111,15 @@ impl Database {
         self.store().verify().map_err(|damage| self.damaged(damage))
     }
 
-    /// A digest of the contents, in hexadecimal. Copies of one database have the same, and different
-    /// databases almost surely do not. It is no defence against forgery.
+    /// A digest of the contents, in hexadecimal. Copies of one database have the same, and
+    /// different databases almost surely do not. It is no defence against forgery.
     pub fn id(&self) -> String {
         format!("{:032x}", u128::from_be_bytes(self.store().id()))
     }
 
     /// The version of the file's format.
     pub fn format_version(&self) -> u32 {
-        quadrille_format::page::VERSION
+        self.store().version()
     }
 
     /// The size of the file.
@@ -195,7 +194,8 @@ impl fmt::Debug for Database {
     }
 }
 
-/// The catalog as a query's checker sees it. Damage met on the way outranks what the checker concludes.
+/// The catalog as a query's checker sees it.
+/// Damage met on the way outranks what the checker concludes.
 struct Catalog<'a> {
     store: &'a Store,
     damage: Cell<Option<Damage>>,

@@ -31,7 +31,8 @@
 //!
 //! # Features
 //!
-//! All are on by default. With none, the crate only reads: the reader, the rule language and the join.
+//! All are on by default. With none, the crate only reads: the reader,
+//! the rule language and the join.
 //!
 //! | feature | adds |
 //! | --- | --- |
@@ -60,17 +61,16 @@ pub use arrow::ArrowBatches;
 #[cfg(feature = "arrow")]
 pub use arrow_array;
 #[cfg(feature = "write")]
-pub use build::{BuildOptions, Builder, RelationReport, Report};
+pub use build::{BuildOptions, Builder, Progress, RelationReport, Report};
 pub use cursor::Cursor;
 pub use database::Database;
 pub use error::{Error, ErrorKind, Result};
-pub use quadrille_format::text::printable;
-pub use quadrille_format::{BitOrder, Code, Column, Type, Value};
+pub use quadrille_format::{BitOrder, Code, Column, Type, UnknownType, Value};
 #[cfg(feature = "ingest")]
 pub use quadrille_ingest::{DateOrder, Delimiter, Escape, Format, Input};
 pub use quadrille_join::{Stats, Strategy};
 #[cfg(feature = "write")]
-pub use quadrille_writer::{Phase, Progress};
+pub use quadrille_writer::Phase;
 pub use query::Query;
 pub use relation::{Match, Relation, Scan};
 pub use row::{Batch, FromValue, Row};

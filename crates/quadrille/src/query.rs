@@ -6,7 +6,8 @@ use quadrille_format::{Column, Type};
 
 use crate::{Database, Run};
 
-/// A query that has been checked against a database. Clones are cheap, and threads may run one at once.
+/// A query that has been checked against a database. Clones are cheap,
+/// and threads may run one at once.
 #[derive(Clone, Debug)]
 pub struct Query(pub(crate) Arc<Prepared>);
 

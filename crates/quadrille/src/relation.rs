@@ -13,6 +13,9 @@ use quadrille_reader::{RangeScan, Trie};
 
 use crate::{Batch, Cursor, Database, Error, ErrorKind, Query, Result, Row};
 
+/// The most tiles along one side of a map, which keeps its counts within 128 MiB.
+const MAX_TILES: usize = 4096;
+
 /// A stored relation. Clones are cheap.
 ///
 /// ```
@@ -138,12 +141,11 @@ impl Relation {
     /// [`code_bounds`](Relation::code_bounds) of the first column are cut into `lines` and those of
     /// the second into `tiles_per_line`. Each is from 1 to 4096.
     pub fn density(&self, lines: usize, tiles_per_line: usize) -> Result<Vec<u64>> {
-        if self.columns().len() != 2
-            || ![lines, tiles_per_line].iter().all(|tiles| (1..=4096).contains(tiles))
-        {
-            return Err(
-                self.refuse("a map needs a relation of two columns, and 1 to 4096 tiles each way")
-            );
+        let fits = |tiles| (1..=MAX_TILES).contains(&tiles);
+        if self.columns().len() != 2 || !fits(lines) || !fits(tiles_per_line) {
+            return Err(self.refuse(format_args!(
+                "a map needs a relation of two columns, and 1 to {MAX_TILES} tiles each way"
+            )));
         }
         self.trie()
             .density(Kernel::detect(), [lines, tiles_per_line])

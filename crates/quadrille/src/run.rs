@@ -7,10 +7,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use quadrille_format::Value;
-use quadrille_format::text::excerpt;
+use quadrille_format::text::{excerpt, suggest};
 use quadrille_join::{JoinError, Options, Request, Shard};
 use quadrille_kernel::Kernel;
-use quadrille_query::{Parameter, QueryError, suggest};
+use quadrille_query::{Parameter, QueryError};
 
 use crate::error::refused;
 use crate::{Batch, Batches, Query, Result, Rows, Stats, Strategy};
@@ -25,7 +25,8 @@ impl Cancel {
         Self::default()
     }
 
-    /// Makes every run that was given this handle fail soon, with [`Cancelled`](crate::ErrorKind::Cancelled).
+    /// Makes every run that was given this handle fail soon, with
+    /// [`Cancelled`](crate::ErrorKind::Cancelled).
     pub fn cancel(&self) {
         self.0.store(true, Relaxed);
     }
@@ -69,8 +70,8 @@ impl Run {
         self.bind_with(name, |parameter| parameter.accept(value.into()))
     }
 
-    /// Gives the parameter `$name` the value that `text` spells in the parameter's type, as a command
-    /// line would. The text is never read as part of the query.
+    /// Gives the parameter `$name` the value that `text` spells in the parameter's type, as a
+    /// command line would. The text is never read as part of the query.
     pub fn bind_text(self, name: &str, text: &str) -> Self {
         self.bind_with(name, |parameter| parameter.parse(text))
     }
@@ -83,7 +84,7 @@ impl Run {
         let parameters = &self.query.0.form.parameters;
         let outcome = match parameters.iter().position(|parameter| parameter.name == name) {
             Some(index) => read(&parameters[index]).map(|value| {
-                (self.arguments[index], self.bound[index]) = (value.into_owned(), true)
+                (self.arguments[index], self.bound[index]) = (value.into_owned(), true);
             }),
             None => {
                 let hint = suggest(name, parameters.iter().map(|parameter| &parameter.name));
@@ -110,9 +111,9 @@ impl Run {
         self
     }
 
-    /// Gives only part `index`, from 0, of `count` disjoint parts of the answer. The parts depend on
-    /// the database, the query and its parameters alone. A limit, or an aggregate without groups,
-    /// cannot be sharded.
+    /// Gives only part `index`, from 0, of `count` disjoint parts of the answer. The parts depend
+    /// on the database, the query and its parameters alone. A limit, or an aggregate without
+    /// groups, cannot be sharded.
     pub fn shard(mut self, index: u32, count: u32) -> Self {
         self.options.shard = Some(Shard { index, count });
         self
@@ -193,8 +194,8 @@ impl Run {
         Batches::start(self)
     }
 
-    /// Passes the answer to `take` until it returns false. This is the fastest way to get many rows:
-    /// the query's own threads call `take`, several at once unless the answer is ordered.
+    /// Passes the answer to `take` until it returns false. This is the fastest way to get many
+    /// rows: the query's own threads call `take`, several at once unless the answer is ordered.
     pub fn for_each_batch(&self, take: impl Fn(&Batch) -> bool + Sync) -> Result<Stats> {
         self.request(|request| {
             request.rows(&|lent| {

@@ -6,10 +6,9 @@
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::thread::JoinHandle;
-use std::time::Duration;
 use std::{fmt, mem};
 
-use quadrille_join::{Interrupt, JoinError};
+use quadrille_join::{Interrupt, JoinError, POLL_INTERVAL};
 
 use crate::{Batch, Cancel, Error, ErrorKind, Result, Row, Run, Stats};
 
@@ -19,8 +18,6 @@ const TRIAL_WORK: u64 = 1 << 17;
 const TRIAL_BYTES: usize = 1 << 16;
 /// The batches that may wait for a slow consumer.
 const QUEUED_BATCHES: usize = 4;
-/// How often a waiting consumer asks whether it should stop.
-const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// The executor recurses once for each variable of a rule.
 const STACK_BYTES: usize = 8 << 20;
 
@@ -42,25 +39,40 @@ impl Batches {
     pub(crate) fn start(mut run: Run) -> Result<Self> {
         let threads = mem::replace(&mut run.options.threads, 1);
         run.options.trial_work = TRIAL_WORK;
+        if let Some(small) = Self::try_here(&run)? {
+            return Ok(small);
+        }
+        run.options.threads = threads;
+        run.options.trial_work = u64::MAX;
+        Self::on_own_thread(run)
+    }
+
+    /// The whole answer, if it stays within the limits of a trial.
+    fn try_here(run: &Run) -> Result<Option<Self>> {
         let held = Mutex::new((Vec::new(), 0));
         let hold = |batch: &mut quadrille_format::Batch| {
-            held.lock().is_ok_and(|mut held| {
-                held.1 += batch.bytes() + batch.rows;
-                held.0.push(Batch(mem::take(batch)));
-                held.1 <= TRIAL_BYTES
-            })
+            let Ok(mut held) = held.lock() else { return false };
+            let (batches, bytes) = &mut *held;
+            *bytes += batch.bytes() + batch.rows;
+            batches.push(Batch(mem::take(batch)));
+            *bytes <= TRIAL_BYTES
         };
         let stats = run.request(|request| match request.rows(&hold) {
             Err(JoinError::TrialOver) => Ok(None),
             outcome => outcome.map(Some),
         })?;
-        if let (Some(_), Ok((batches, ..=TRIAL_BYTES))) = (&stats, held.into_inner()) {
-            return Ok(Self { ready: batches.into_iter(), producer: None, stats });
-        }
+        Ok(match held.into_inner() {
+            Ok((batches, ..=TRIAL_BYTES)) if stats.is_some() => {
+                Some(Self { ready: batches.into_iter(), producer: None, stats })
+            }
+            _ => None,
+        })
+    }
 
-        (run.options.threads, run.options.trial_work) = (threads, u64::MAX);
-        let (interrupts, cancel, (sender, queue)) =
-            (run.options.interrupts.clone(), Cancel::new(), sync_channel(QUEUED_BATCHES));
+    fn on_own_thread(run: Run) -> Result<Self> {
+        let interrupts = run.options.interrupts.clone();
+        let cancel = Cancel::new();
+        let (sender, queue) = sync_channel(QUEUED_BATCHES);
         let run = run.cancel_with(&cancel);
         let produce = move || {
             run.request(|request| {

@@ -1,7 +1,7 @@
 //! Reading a constant or a parameter as the type of what it is compared with.
 
 use quadrille_format::text::{excerpt, rdf_literal};
-use quadrille_format::{Type, Value, calendar};
+use quadrille_format::{Type, Value, calendar, common_type};
 
 use crate::QueryError;
 
@@ -60,7 +60,7 @@ pub fn coerce(value: Value<'_>, kind: Type) -> Result<Value<'_>, String> {
             }
         }
         (Value::Text(text), Type::Term) if !is_term(&text) => Ok(rdf_literal(&text, "").into()),
-        (value, _) if value.kind().common(kind).is_some() => Ok(value),
+        (value, _) if common_type(value.kind(), kind).is_some() => Ok(value),
         (Value::Text(text), _) => {
             Err(format!("the text \"{}\" can never match {kind}", excerpt(&text)))
         }

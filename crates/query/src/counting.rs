@@ -36,7 +36,7 @@ impl Query {
             let mut part = take_part(&mut rule, atom, &in_head);
             let mut head = Vec::new();
             part.visit_terms(|term| {
-                head.extend(Some(*term).filter(|term| shown(term) && !head.contains(term)))
+                head.extend(Some(*term).filter(|term| shown(term) && !head.contains(term)));
             });
             let covers = |atom: &Atom| {
                 atom.sign == Sign::Positive && head.iter().all(|term| atom.terms.contains(term))
@@ -84,7 +84,7 @@ fn take_part(rule: &mut Rule, first: Atom, in_head: &[bool]) -> Rule {
         part.visit_terms(|term| {
             term.variable()
                 .into_iter()
-                .for_each(|variable| hidden[variable.0] = !in_head[variable.0])
+                .for_each(|variable| hidden[variable.0] = !in_head[variable.0]);
         });
         let ties = |term: &Term| term.variable().is_some_and(|variable| hidden[variable.0]);
         let before = part.atoms.len() + part.conditions.len();

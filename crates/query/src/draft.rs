@@ -1,7 +1,7 @@
 //! A query under construction: the checks of names and types that all front ends share.
 
 use quadrille_format::text::excerpt;
-use quadrille_format::{Column, Type, Value};
+use quadrille_format::{Column, Type, Value, common_type};
 
 use crate::constant::coerce;
 use crate::error::Place;
@@ -39,6 +39,9 @@ pub struct Draft {
 
 /// The most parameters in a query; they are looked up by name.
 const MAX_PARAMETERS: usize = 4096;
+
+/// The most rules, counting those that the front ends make themselves.
+const MAX_DEFINED_RULES: usize = 4 * MAX_RULES;
 
 /// Fails if `count` of something is past its `limit`.
 pub fn check_limit(
@@ -83,9 +86,9 @@ impl Draft {
             )
         };
         match operand {
-            Operand::Variable(variable, own, name) => {
-                own.common(kind).map(|_| Term::Variable(*variable)).ok_or_else(|| clash(name, *own))
-            }
+            Operand::Variable(variable, own, name) => common_type(*own, kind)
+                .map(|_| Term::Variable(*variable))
+                .ok_or_else(|| clash(name, *own)),
             Operand::Value(value) => match coerce(value.clone(), kind) {
                 Ok(value) => Ok(self.constant(value)),
                 Err(problem) => {
@@ -95,8 +98,8 @@ impl Draft {
             Operand::Parameter(name) => {
                 let index = self.parameter(name, place)?;
                 let own = &mut self.parameters[index].kind;
-                *own =
-                    own.common(kind).ok_or_else(|| clash(&format!("${}", excerpt(name)), *own))?;
+                *own = common_type(*own, kind)
+                    .ok_or_else(|| clash(&format!("${}", excerpt(name)), *own))?;
                 Ok(self.parameter_terms[index])
             }
         }
@@ -168,7 +171,7 @@ impl Draft {
         self.rules += definition.rules.len();
         check_limit(
             self.rules,
-            4 * MAX_RULES,
+            MAX_DEFINED_RULES,
             "rules, those made for aggregates and subqueries included,",
             place,
         )?;
@@ -214,8 +217,10 @@ pub fn unite(columns: &mut [Column], other: &[Column], place: &Place) -> Result<
         return Err(QueryError::at(place, message));
     }
     for (column, other) in columns.iter_mut().zip(other) {
-        let kind = column.kind().common(other.kind()).ok_or_else(|| {
-            let (name, first, second) = (excerpt(column.name()), column.kind(), other.kind());
+        let kind = common_type(column.kind(), other.kind()).ok_or_else(|| {
+            let name = excerpt(column.name());
+            let first = column.kind();
+            let second = other.kind();
             QueryError::at(
                 place,
                 format!("column `{name}` is {second} here, and {first} earlier in its union"),

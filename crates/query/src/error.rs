@@ -1,9 +1,9 @@
 //! Errors that point into the query.
 
+use quadrille_format::text::printable;
 use std::fmt::Write;
 use std::ops::Range;
 
-use quadrille_format::text::{excerpt, printable};
 use unicode_width::UnicodeWidthStr;
 
 /// Bytes of the query's text.
@@ -48,26 +48,14 @@ impl QueryError {
         };
         let carets =
             "^".repeat(show(&rest[..rest.floor_char_boundary(place.len())], 0).width().max(1));
-        let (number, column, rest, gap) =
-            (number + 1, column + 1, show(rest, 0), " ".repeat(lead.width()));
+        let number = number + 1;
+        let column = column + 1;
+        let rest = show(rest, 0);
+        let gap = " ".repeat(lead.width());
         let _ = write!(
             self.message,
             "\n  at line {number}, column {column}:\n    {lead}{rest}\n    {gap}{carets}"
         );
         self
-    }
-}
-
-/// The end of a message that offers the name nearest to `wrong`; empty if none is near.
-pub fn suggest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -> String {
-    let fold = |name: &str| name.chars().take(64).flat_map(char::to_lowercase).collect::<String>();
-    let wrong = fold(wrong);
-    let scored =
-        known.into_iter().map(|name| (strsim::osa_distance(&wrong, &fold(name.as_ref())), name));
-    match scored.min_by_key(|(distance, _)| *distance) {
-        Some((distance, name)) if distance <= wrong.chars().count().div_ceil(2) => {
-            format!("; did you mean `{}`?", excerpt(name.as_ref()))
-        }
-        _ => String::new(),
     }
 }

@@ -12,6 +12,7 @@ mod counting;
 mod draft;
 mod error;
 mod form;
+mod operator;
 mod order;
 mod rewrite;
 mod rules;
@@ -24,8 +25,9 @@ use std::sync::Arc;
 use quadrille_format::catalog::Record;
 
 pub use constant::{Parameter, coerce};
-pub use error::{QueryError, suggest};
+pub use error::QueryError;
 pub use form::*;
+pub use operator::Operator;
 
 /// The most bytes in a query's text.
 pub const MAX_QUERY_BYTES: usize = 1 << 20;

@@ -1,20 +1,15 @@
 //! Reading an ordering such as `a, count desc`.
 
 use quadrille_format::Column;
-use quadrille_format::text::excerpt;
+use quadrille_format::text::{excerpt, list_items, suggest};
 
-use crate::{Query, QueryError, SortKey, suggest};
+use crate::{Query, QueryError, SortKey};
 
 impl Query {
     /// The ordering that `text` spells: columns of the answer by name or by number from 1, each
     /// perhaps followed by `asc` or `desc`. Nulls come last.
     pub fn parse_order(&self, text: &str) -> Result<Vec<SortKey>, QueryError> {
-        let mut quoted = false;
-        let keys = text.split(|c| {
-            quoted ^= c == '`';
-            c == ',' && !quoted
-        });
-        keys.map(|key| self.sort_key(key.trim())).collect()
+        list_items(text).map(|key| self.sort_key(key)).collect()
     }
 
     fn sort_key(&self, text: &str) -> Result<SortKey, QueryError> {
@@ -32,8 +27,8 @@ impl Query {
         match column.or(numbered.filter(|&column| column < self.visible)) {
             Some(column) => Ok(SortKey { column, descending, nulls_first: false }),
             None => {
-                let (known, hint) =
-                    (names().map(excerpt).collect::<Vec<_>>().join(", "), suggest(name, names()));
+                let known = names().map(excerpt).collect::<Vec<_>>().join(", ");
+                let hint = suggest(name, names());
                 Err(QueryError::new(format!(
                     "cannot order by `{}`: the answer's columns are {known}{hint}",
                     excerpt(name)

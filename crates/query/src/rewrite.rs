@@ -11,7 +11,7 @@ impl Condition {
             Self::IsNull(term) => visit(term),
             Self::Not(inner) => inner.visit_terms(visit),
             Self::All(parts) | Self::Any(parts) => {
-                parts.iter_mut().for_each(|part| part.visit_terms(visit))
+                parts.iter_mut().for_each(|part| part.visit_terms(visit));
             }
         }
     }
@@ -47,7 +47,7 @@ impl Substitution {
         match (self.resolve(kept), self.resolve(other)) {
             (Term::Any, _) | (_, Term::Any) => {}
             (term, Term::Variable(variable)) | (Term::Variable(variable), term) => {
-                self.0[variable.0] = term
+                self.0[variable.0] = term;
             }
             (left, right) => {
                 let both_null =
@@ -152,7 +152,8 @@ impl Rule {
             *term = same.resolve(*term);
             term.variable().into_iter().for_each(|variable| uses[variable.0] += 1);
         });
-        let (old_names, mut names) = (std::mem::take(&mut self.variables), Vec::new());
+        let old_names = std::mem::take(&mut self.variables);
+        let mut names = Vec::new();
         let mut renamed = vec![None; old_names.len()];
         self.visit_terms(|term| match *term {
             Term::Variable(Variable(old)) if uses[old] == 1 => *term = Term::Any,

@@ -192,7 +192,8 @@ impl Query {
             if definition.columns.len() > MAX_COLUMNS {
                 let name = quadrille_format::text::excerpt(&definition.name);
                 return Err(QueryError::new(format!(
-                    "`{name}` must be materialised, and has more columns than the limit of {MAX_COLUMNS}"
+                    "`{name}` must be materialised, \
+                     and has more columns than the limit of {MAX_COLUMNS}"
                 )));
             }
         }

@@ -35,10 +35,10 @@ enum Fork {
 
 /// A place in the binary trie of a relation's paths: the rows that start with some prefix.
 ///
-/// On the trie drawn at [`Trie`], a new cursor has five rows and both children. After `descend(true)`
-/// it has the three rows with `a >= 2`; after `descend(false)` the two that also have `b < 2`.
-/// Every step is a bounded number of operations and allocates nothing: in a node it is one AND on
-/// the child bitmap, and in a leaf one AND on a mask of rows.
+/// On the trie drawn at [`Trie`], a new cursor has five rows and both children. After
+/// `descend(true)` it has the three rows with `a >= 2`; after `descend(false)` the two that also
+/// have `b < 2`. Every step is a bounded number of operations and allocates nothing: in a node it
+/// is one AND on the child bitmap, and in a leaf one AND on a mask of rows.
 pub struct Cursor<'a> {
     kernel: Kernel,
     steps: Vec<Step>,

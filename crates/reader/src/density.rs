@@ -9,7 +9,8 @@ impl Trie<'_> {
     /// The rows in each tile, line by line, when the bounds of the first two columns are cut into
     /// `tiles[0]` lines of `tiles[1]` tiles. A subtree within one tile is counted and not read.
     pub fn density(&self, kernel: Kernel, tiles: [usize; 2]) -> Result<Vec<u64>, Damage> {
-        let (whole, mut counts) = (self.root().bounds(), vec![0u64; tiles[0] * tiles[1]]);
+        let whole = self.root().bounds();
+        let mut counts = vec![0u64; tiles[0] * tiles[1]];
         let along = |column: usize, code: u32| {
             let span = whole[column].span();
             let step =
@@ -17,7 +18,8 @@ impl Trie<'_> {
             (step as usize).min(tiles[column] - 1)
         };
         let tile = |first: u32, second: u32| along(0, first) * tiles[1] + along(1, second);
-        let (mut descent, mut leaf) = (Descent::new(kernel), LeafRows::new(kernel, whole.len()));
+        let mut descent = Descent::new(kernel);
+        let mut leaf = LeafRows::new(kernel, whole.len());
         descent.start(*self, std::iter::repeat(Span::ALL))?;
         while let Some(subtree) = descent.next_subtree() {
             let [first, second] = [0, 1].map(|column| subtree.bounds()[column].span());

@@ -52,7 +52,8 @@ impl<'a> Dictionary<'a> {
         if place >= stored {
             return Err(self.damage("a row holds a code that the dictionary lacks"));
         }
-        let (block, place) = (place as usize / BLOCK_VALUES, place as usize % BLOCK_VALUES);
+        let block = place as usize / BLOCK_VALUES;
+        let place = place as usize % BLOCK_VALUES;
         let (offset, bytes) =
             self.image.read_entry(self.shape.index, block as u64, self.shape.blocks)?;
         dictionary::read(bytes, place, buffer).map_err(|problem| Damage::at(offset, problem))

@@ -34,15 +34,19 @@ pub enum OpenError {
     Foreign,
     /// It was written by a later release.
     #[error(
-        "its format is version {0}, and this release reads version {VERSION}: it needs a newer Quadrille"
+        "its format is version {0}, and this release reads version {VERSION}: \
+         it needs a newer Quadrille"
     )]
     Version(u32),
     /// The header fails its checksum, and claims another version.
     #[error("page 0 is damaged, or of a format newer than this release: it claims version {0}")]
     DamagedVersion(u32),
     /// It is longer or shorter than its header says.
-    #[error("it is damaged at page {}: it has {actual} bytes and should have {expected}{}",
-        PageNumber::at(*.actual.min(.expected)).0, if .actual < .expected { ", so it was cut short" } else { "" })]
+    #[error(
+        "it is damaged at page {}: it has {actual} bytes and should have {expected}{}",
+        PageNumber::at(*.actual.min(.expected)).0,
+        if .actual < .expected { ", so it was cut short" } else { "" }
+    )]
     Size {
         /// The bytes it has.
         actual: u64,

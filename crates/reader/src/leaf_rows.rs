@@ -24,7 +24,8 @@ pub struct LeafRows<'a> {
 impl<'a> LeafRows<'a> {
     /// Scratch for leaves of up to `arity` columns.
     pub fn new(kernel: Kernel, arity: usize) -> Self {
-        let (columns, blocks) = (Vec::with_capacity(arity), vec![EMPTY_BLOCK; arity + 1]);
+        let columns = Vec::with_capacity(arity);
+        let blocks = vec![EMPTY_BLOCK; arity + 1];
         Self { kernel, columns, blocks, decoded: 0, rows: 0, live: Mask::default() }
     }
 
@@ -104,7 +105,9 @@ impl<'a> LeafRows<'a> {
     }
 
     fn fill(&mut self, column: usize) {
-        let (kernel, live, source) = (self.kernel, self.live, &self.columns[column]);
+        let kernel = self.kernel;
+        let live = self.live;
+        let source = &self.columns[column];
         let Some((spare, blocks)) = self.blocks.split_last_mut() else { return };
         let block = &mut blocks[column];
         kernel.tuned(

@@ -24,8 +24,9 @@ impl<'a> RangeScan<'a> {
         trie: Trie<'a>,
         ranks: &[Span],
     ) -> Result<Self, Damage> {
-        let (shape, mut scattered, mut descent) =
-            (dictionary.shape(), Vec::new(), Descent::new(kernel));
+        let shape = dictionary.shape();
+        let mut scattered = Vec::new();
+        let mut descent = Descent::new(kernel);
         let codes = ranks.iter().enumerate().map(|(column, &ranks)| match shape.bit_order {
             _ if ranks.is_point() => Span::point(shape.code(ranks.min).0),
             BitOrder::Lsb if ranks != Span::ALL && !ranks.is_empty() => {
@@ -94,9 +95,8 @@ impl<'a> RangeScan<'a> {
                             |row: usize| dictionary.shape().rank(Code(leaf.block(column)[row]));
                         leaf.keep(leaf.live().filter(|row| ranks.covers(Span::point(rank(row)))));
                     }
-                    if let rows @ 1.. =
-                        leaf.pack(0..if counting { 0 } else { subtree.bounds().len() })
-                    {
+                    let wanted = if counting { 0 } else { subtree.bounds().len() };
+                    if let rows @ 1.. = leaf.pack(0..wanted) {
                         return Ok(rows as u64);
                     }
                 }

@@ -36,6 +36,11 @@ impl Store {
         &self.image
     }
 
+    /// The version of the file's format.
+    pub fn version(&self) -> u32 {
+        self.header.version()
+    }
+
     /// A digest of the contents.
     pub fn id(&self) -> [u8; 16] {
         self.header.id()

@@ -9,6 +9,7 @@ use crate::{Damage, Image};
 
 /// The cache lines of a subtree that are asked for ahead: about one leaf's worth.
 const PREFETCHED_LINES: u64 = 4;
+const LINE_BYTES: u64 = 64;
 
 /// The rows of one relation.
 ///
@@ -49,8 +50,8 @@ impl<'a> Trie<'a> {
         self.root
     }
 
-    /// The smallest subtree that the leading bits of a box lead to, and the nodes passed on the way.
-    /// It holds every row of the box, whose sides are `spans`.
+    /// The smallest subtree that the leading bits of a box lead to, and the nodes passed on the
+    /// way. It holds every row of the box, whose sides are `spans`.
     #[inline(always)]
     pub(crate) fn narrow(
         &self,
@@ -63,7 +64,8 @@ impl<'a> Trie<'a> {
             self.layout.weave(kernel, &codes[..spans.len()], &mut path[..spans.len()]);
             path
         };
-        let (least, greatest) = (corner(|span| span.min), corner(|span| span.max));
+        let least = corner(|span| span.min);
+        let greatest = corner(|span| span.max);
         let path = &least[..spans.len()];
         let known = match shared_bits(path, &greatest[..spans.len()]) {
             all if all == 32 * spans.len() => usize::MAX,
@@ -122,16 +124,13 @@ impl<'a> Subtree<'a> {
     /// Starts fetching what will be read first: the start of a leaf, or the node at the end.
     #[inline(always)]
     pub(crate) fn prefetch(&self, kernel: Kernel) {
-        let from = if self.is_leaf() {
+        let first = if self.is_leaf() {
             self.start
         } else {
-            (self.start + self.size).wrapping_sub(PREFETCHED_LINES * 64)
+            (self.start + self.size).wrapping_sub((PREFETCHED_LINES - 1) * LINE_BYTES + 1)
         };
         for line in 0..PREFETCHED_LINES {
-            kernel.prefetch(
-                self.image.bytes(),
-                from.wrapping_add(64 * line + if self.is_leaf() { 0 } else { 63 }) as usize,
-            );
+            kernel.prefetch(self.image.bytes(), first.wrapping_add(line * LINE_BYTES) as usize);
         }
     }
 
@@ -174,7 +173,8 @@ impl<'a> Inner<'a> {
     #[inline(always)]
     pub fn child(&self, index: usize) -> Result<Subtree<'a>, Damage> {
         let (all, arity) = (&self.children, self.children.bounds.len());
-        let (start, end) = (self.node.size_before(index), self.node.size_before(index + 1));
+        let start = self.node.size_before(index);
+        let end = self.node.size_before(index + 1);
         let rows = self.node.rows_before(index + 1).wrapping_sub(self.node.rows_before(index));
         if start >= end
             || end > all.size

@@ -31,7 +31,8 @@ impl Store {
 }
 
 fn verify_dictionary(dictionary: Dictionary<'_>) -> Result<(), Damage> {
-    let (run, ranks) = (dictionary.shape().run, dictionary.shape().ranks());
+    let run = dictionary.shape().run;
+    let ranks = dictionary.shape().ranks();
     // The run ascends by construction, so its two ends stand for it.
     let through_first = 0..run.rank + run.len.min(1);
     let from_last = run.rank + run.len.saturating_sub(1).max(run.len.min(1))..ranks;

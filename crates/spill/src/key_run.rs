@@ -69,7 +69,8 @@ impl KeyRun {
         Ok(())
     }
 
-    /// Passes the keys of a [group](Mergeable::group) to `emit` in ascending order, and frees its runs.
+    /// Passes the keys of a [group](Mergeable::group) to `emit` in ascending order,
+    /// and frees its runs.
     pub fn merge<E: From<io::Error>>(
         group: Vec<Self>,
         spool: &Spool,
@@ -101,7 +102,8 @@ impl<'a> KeyRunWriter<'a> {
         Self { tape: TapeWriter::new(spool), keys: 0, longest: 0 }
     }
 
-    /// Appends a key that is not less than the last, and has exactly `shared` bytes in common with it.
+    /// Appends a key that is not less than the last,
+    /// and has exactly `shared` bytes in common with it.
     #[inline]
     pub fn push(&mut self, key: &[u8], shared: usize) -> io::Result<()> {
         let rest = &key[shared..];
@@ -172,7 +174,9 @@ impl Source for Reader<'_> {
         if hint == SAME {
             return (true, SAME);
         }
-        let (mine, theirs, known) = (&self.key[..], &other.key[..], shared_of(hint) + 1);
+        let mine = &self.key[..];
+        let theirs = &other.key[..];
+        let known = shared_of(hint) + 1;
         let shared = known + shared_bytes(&mine[known..], &theirs[known..]);
         let first = mine.get(shared) <= theirs.get(shared);
         (first, hint_of(shared, mine.get(shared).max(theirs.get(shared))))

@@ -98,7 +98,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(3);
         // Few letters make long common prefixes; the lengths straddle what one byte can say.
         let mut key = || {
-            let (zeros, more) = ([0, 0, 0, 0, 0, 245][random.usize(..6)], random.usize(..30));
+            let zeros = [0, 0, 0, 0, 0, 245][random.usize(..6)];
+            let more = random.usize(..30);
             let letters = (0..more).map(|_| random.u8(..5) / 4 * 255);
             std::iter::repeat_n(0, zeros).chain(letters).collect::<Vec<u8>>()
         };

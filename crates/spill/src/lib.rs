@@ -1,9 +1,10 @@
 //! Work that outgrows memory, and files that appear whole or not at all.
 //!
-//! A [`Spool`] keeps [`Blob`]s in memory up to an allowance, and in a nameless temporary file beyond
-//! it. A [`Tape`] is a long sequence of them, and a *run* is a sorted tape. [`RowSorter`] and
-//! [`KeySorter`] are external sorts that write runs and merge them. [`Overflow`] keeps one stream
-//! that is wanted whole at the end. [`AtomicFile`] gets its name only once it is complete and synced.
+//! A [`Spool`] keeps [`Blob`]s in memory up to an allowance, and in a nameless temporary file
+//! beyond it. A [`Tape`] is a long sequence of them, and a *run* is a sorted tape. [`RowSorter`]
+//! and [`KeySorter`] are external sorts that write runs and merge them. [`Overflow`] keeps one
+//! stream that is wanted whole at the end. [`AtomicFile`] gets its name only once it is complete
+//! and synced.
 
 #![forbid(unsafe_code)]
 

@@ -6,7 +6,8 @@ use std::io::{self, BufWriter, Seek, Write};
 use crate::Space;
 use crate::space::reserve_within;
 
-/// Collects written bytes in memory up to an allowance, and all of them in a temporary file beyond it.
+/// Collects written bytes in memory up to an allowance,
+/// and all of them in a temporary file beyond it.
 pub struct Overflow {
     space: Space,
     memory: Vec<u8>,

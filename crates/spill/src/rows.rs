@@ -222,7 +222,7 @@ fn sort_narrow<const WIDTH: usize>(words: &mut [u32], threads: usize) {
     let key = |row: &[u32; WIDTH]| row.iter().fold(0, |key, &word| key << 32 | u128::from(word));
     let compare = |a: &[u32; WIDTH], b: &[u32; WIDTH]| key(a).cmp(&key(b));
     sort_in_parallel(words.as_chunks_mut().0, threads, &compare, &|rows| {
-        rows.sort_unstable_by_key(key)
+        rows.sort_unstable_by_key(key);
     });
 }
 

@@ -25,7 +25,8 @@ pub fn find(job: &Job<'_>, columns: &[Staged]) -> Result<Option<Run>, WriteError
         return Ok(None);
     }
 
-    let (slice, mut distinct) = (len.min(8 * (job.space.memory as u64 / 2)), 0);
+    let slice = len.min(8 * (job.space.memory as u64 / 2));
+    let mut distinct = 0;
     for start in (0..len).step_by(slice as usize).map(|step| min + step as i64) {
         let mut seen = vec![0u64; slice.div_ceil(64) as usize];
         for (column, _) in with_ints().filter(|(_, (_, greatest))| *greatest >= start) {

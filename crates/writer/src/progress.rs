@@ -14,7 +14,7 @@ pub enum Phase {
     /// Reading the input; counted in bytes.
     #[default]
     Reading,
-    /// Sorting the distinct values; counted in steps of the sort.
+    /// Merging the distinct values; each is counted once for every merge.
     Dictionary,
     /// Sorting and writing the rows; each is counted once for either.
     Tries,
@@ -44,14 +44,12 @@ impl Progress {
     }
 
     /// Starts a phase.
-    #[doc(hidden)]
     pub fn begin(&self, phase: Phase, total: u64) {
         *self.0.phase.lock() = (phase, total);
         self.0.done.store(0, Relaxed);
     }
 
     /// Counts work done, and fails if the load was cancelled.
-    #[doc(hidden)]
     pub fn advance(&self, work: u64) -> Result<(), WriteError> {
         self.0.done.fetch_add(work, Relaxed);
         if self.0.cancelled.load(Relaxed) { Err(WriteError::Cancelled) } else { Ok(()) }

@@ -45,7 +45,8 @@ pub fn assign(
     }
 
     let group = groups.pop().unwrap_or_default();
-    let (mut hands, mut current) = (Hands::new(group.len(), job.spool), 0);
+    let mut hands = Hands::new(group.len(), job.spool);
+    let mut current = 0;
     let mut tick = job.progress.ticker();
     KeyRun::merge(group, job.spool, |merged| {
         if merged.shared < merged.key.len() {
@@ -59,7 +60,8 @@ pub fn assign(
 
 /// The distinct keys of `group` as one run, and where they came from.
 fn merge(job: &Job<'_>, group: Vec<KeyRun>) -> Result<(KeyRun, Notes), WriteError> {
-    let (mut distinct, mut notes) = (KeyRunWriter::new(job.spool), TapeWriter::new(job.spool));
+    let mut distinct = KeyRunWriter::new(job.spool);
+    let mut notes = TapeWriter::new(job.spool);
     let (runs, mut tick) = (group.len(), job.progress.ticker());
     KeyRun::merge(group, job.spool, |merged| {
         let new = merged.shared < merged.key.len();
@@ -81,8 +83,9 @@ struct Notes {
 impl Notes {
     /// The ranks of the runs that were merged, given those of the run that they became.
     fn deal(self, ranks: Tape<u32>, spool: &Spool) -> io::Result<Vec<Tape<u32>>> {
-        let (mut hands, mut deck, mut current) =
-            (Hands::new(self.runs, spool), ranks.reader(spool), 0);
+        let mut hands = Hands::new(self.runs, spool);
+        let mut deck = ranks.reader(spool);
+        let mut current = 0;
         self.notes.drain(spool, |notes| {
             notes.iter().try_for_each(|&note| {
                 if note & NEW_KEY != 0 && deck.next_record()? {
@@ -130,7 +133,8 @@ mod tests {
             let all = Vec::from_iter(BTreeSet::from_iter(runs.iter().flatten()));
 
             let space = Space { memory, threads: 2, folder: None };
-            let (spool, progress) = (&Spool::new(space.clone()), &Progress::default());
+            let spool = &Spool::new(space.clone());
+            let progress = &Progress::default();
             let stored = runs.iter().map(|run| KeyRun::of(run.iter().map(String::as_bytes), spool));
             let mut met = Vec::new();
             let ranks = assign(

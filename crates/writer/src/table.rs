@@ -98,8 +98,9 @@ impl Table {
 
     /// Its entry in the catalog, once its trie has been written at `offset`.
     pub(crate) fn record(&self, offset: u64, root: TrieRoot) -> Record {
-        let (name, columns, layout) =
-            (self.name.clone(), self.columns.clone(), self.layout.clone());
+        let name = self.name.clone();
+        let columns = self.columns.clone();
+        let layout = self.layout.clone();
         Record { name, columns, layout, offset, root }
     }
 
@@ -122,7 +123,8 @@ impl Table {
                 _ => None,
             });
             if let Some(problem) = problem {
-                let (relation, column) = (excerpt(&self.name), excerpt(column.name()));
+                let relation = excerpt(&self.name);
+                let column = excerpt(column.name());
                 return Err(WriteError::Limit(format!(
                     "relation `{relation}`, column `{column}`: {problem}"
                 )));

@@ -41,8 +41,8 @@ pub struct Written {
 
 /// A database being written. Nothing is at its path until [`Writer::finish`] succeeds.
 ///
-/// A quarter of the memory holds waiting rows, half is for merges and sorts, and the last quarter covers
-/// the batches that threads have in hand.
+/// A quarter of the memory holds waiting rows, half is for merges and sorts, and the last quarter
+/// covers the batches that threads have in hand.
 pub struct Writer {
     path: PathBuf,
     file: AtomicFile,
@@ -79,7 +79,8 @@ impl Writer {
         if settings.space.folder.is_some() {
             settings.space.temporary_file()?;
         }
-        let (file, spool) = (AtomicFile::create(path)?, Spool::new(settings.space.share(4)));
+        let file = AtomicFile::create(path)?;
+        let spool = Spool::new(settings.space.share(4));
         Ok(Self { path: path.to_owned(), file, spool, pool: settings.pool()?, settings })
     }
 

@@ -45,10 +45,8 @@ impl Data {
         let kind = [Type::Int, Type::Int, Type::Int, Type::Float, Type::Text, Type::Timestamp]
             [random.usize(..6)];
         let extreme = matches!(kind, Type::Int | Type::Text) && random.u8(..4) == 0;
-        let (values, gap) = (
-            random.usize(3..4 + most_rows / [3, 10, 60][random.clone().usize(..3)]),
-            [1, 3, 1000][random.usize(..3)],
-        );
+        let values = random.usize(3..4 + most_rows / [3, 10, 60][random.clone().usize(..3)]);
+        let gap = [1, 3, 1000][random.usize(..3)];
         let mut pool: Vec<i64> =
             (0..values as i64).map(|step| step * gap - 5 + random.i64(0..gap)).collect();
         if extreme {
@@ -62,10 +60,9 @@ impl Data {
         });
         let nulls = random.bool();
         let relations = [2, 2, 1, 3, random.usize(1..6)].into_iter().map(|arity| {
-            let (rows, skew) = (
-                if random.u8(..16) == 0 { 0 } else { random.usize(most_rows / 8..=most_rows) },
-                [1, 1, 4][random.usize(..3)],
-            );
+            let rows =
+                if random.u8(..16) == 0 { 0 } else { random.usize(most_rows / 8..=most_rows) };
+            let skew = [1, 1, 4][random.usize(..3)];
             let window =
                 if random.u8(..3) == 0 { &pool[..pool.len().div_ceil(2)] } else { &pool[..] };
             let mut cell = || {

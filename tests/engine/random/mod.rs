@@ -70,7 +70,8 @@ fn check_parts(run: &Run, expected: &[String], program: &Program, random: &mut R
     }
 }
 
-/// Checks one program on one database, and returns its analysed plan; nothing if the oracle gave up.
+/// Checks one program on one database, and returns its analysed plan;
+/// nothing if the oracle gave up.
 fn check_program(data: &Data, seed: u64, random: &mut Rng) -> Option<String> {
     let program = Program::random(data, random);
     let answer = oracle::evaluate(data, &program)?;
@@ -84,7 +85,7 @@ fn check_program(data: &Data, seed: u64, random: &mut Rng) -> Option<String> {
     variations(&run).for_each(|run| check(run, &expected, &context));
     if data.is_small() || program.is_simple() {
         variations(&run).skip(1).take(2).for_each(|run| {
-            check(run.strategy(Strategy::Lockstep), &expected, &format!("lockstep, {context}"))
+            check(run.strategy(Strategy::Lockstep), &expected, &format!("lockstep, {context}"));
         });
     }
     let tight = run.clone().memory(64 << 10);
@@ -156,7 +157,8 @@ fn patterns_on_large_graphs_agree_with_leapfrog_triejoin() {
     ];
     for seed in seeds(4) {
         let mut random = Rng::with_seed(seed);
-        let (spread, skew) = (1 + 40 * (seed as u32 % 2), 1.0 + (seed / 2 % 2) as f64);
+        let spread = 1 + 40 * (seed as u32 % 2);
+        let skew = 1.0 + (seed / 2 % 2) as f64;
         let mut vertex = || (random.f64().powf(skew) * 30_000.0) as u32 * spread;
         let edges: Vec<Vec<u32>> =
             Vec::from_iter((0..150_000).map(|_| vec![vertex(), vertex()]).collect::<BTreeSet<_>>());
@@ -164,10 +166,8 @@ fn patterns_on_large_graphs_agree_with_leapfrog_triejoin() {
             BuildOptions::new().layout("e", if seed % 4 == 3 { "c1,c0" } else { "(c0,c1)" });
         let database = integers(options, edges.iter().map(|edge| [edge[0].into(), edge[1].into()]));
         for text in patterns {
-            let (expected, run) = (
-                Leapfrog::new(&Pattern::parse(text), |_| &edges).count(1),
-                database.prepare(text).unwrap().run(),
-            );
+            let expected = Leapfrog::new(&Pattern::parse(text), |_| &edges).count(1);
+            let run = database.prepare(text).unwrap().run();
             assert_eq!(run.clone().threads(4).count(), Ok(expected), "seed {seed}: {text}");
             assert_eq!(
                 run.clone().threads(2).memory(2 << 20).for_each_batch(|_| true).unwrap().rows,

@@ -41,7 +41,7 @@ fn extended(terms: &[Term], row: &Row, mut bindings: Bindings) -> Option<Binding
         match term {
             Term::Any => {}
             Term::Variable(variable) if bindings[variable].is_none() => {
-                bindings[variable] = Some(cell)
+                bindings[variable] = Some(cell);
             }
             _ if cell.is_some() && cell == value(term, &bindings) => {}
             _ => return None,

@@ -51,7 +51,8 @@ impl Rule {
     fn random(data: &Data, arities: &[usize], random: &mut Rng) -> Self {
         let mut rule =
             Self { head: Vec::new(), atoms: Vec::new(), comparisons: Vec::new(), variables: 0 };
-        let (positive, most_variables) = (pick(&[1, 1, 2, 2, 3, 3, 4], random), random.usize(2..6));
+        let positive = pick(&[1, 1, 2, 2, 3, 3, 4], random);
+        let most_variables = random.usize(2..6);
         for index in 0..positive + pick(&[0, 0, 0, 1, 2], random) {
             let derived = arities.len() > data.relations.len() && random.bool();
             let relation = if derived {
@@ -59,10 +60,8 @@ impl Rule {
             } else {
                 pick(&[0, 0, 1, 1, 2, 3, 4], random)
             };
-            let (relation, negated) = (
-                if index == 0 && arities[relation] == 0 { 0 } else { relation },
-                index >= positive,
-            );
+            let relation = if index == 0 && arities[relation] == 0 { 0 } else { relation };
+            let negated = index >= positive;
             let mut terms = Vec::new();
             for _ in 0..arities[relation] {
                 let fresh = !negated
@@ -113,8 +112,8 @@ impl Rule {
 
     /// Adds a head. Only in a `free` one may columns have other types than the data's.
     fn with_head(mut self, data: &Data, arity: usize, free: bool, random: &mut Rng) -> Self {
-        let (aggregates, numeric) =
-            (random.u8(..3) == 0, !data.extreme && matches!(data.kind, Type::Int | Type::Float));
+        let aggregates = random.u8(..3) == 0;
+        let numeric = !data.extreme && matches!(data.kind, Type::Int | Type::Float);
         let mut unused: Vec<usize> = (0..self.variables).collect();
         random.shuffle(&mut unused);
         for _ in 0..arity {
@@ -134,12 +133,13 @@ impl Rule {
 
 impl Program {
     pub fn random(data: &Data, random: &mut Rng) -> Self {
-        let (mut arities, mut definitions) =
-            (data.relations.iter().map(|(arity, _)| *arity).collect::<Vec<_>>(), Vec::new());
-        let (count, bare) = (pick(&[1, 1, 1, 2, 2, 3], random), random.u8(..3) == 0);
+        let mut arities = data.relations.iter().map(|(arity, _)| *arity).collect::<Vec<_>>();
+        let mut definitions = Vec::new();
+        let count = pick(&[1, 1, 1, 2, 2, 3], random);
+        let bare = random.u8(..3) == 0;
         for index in 1..=count {
-            let (arity, rules) =
-                (pick(&[0, 1, 1, 1, 2, 2, 2, 2, 3, 3], random), pick(&[1, 1, 2, 3], random));
+            let arity = pick(&[0, 1, 1, 1, 2, 2, 2, 2, 3, 3], random);
+            let rules = pick(&[1, 1, 2, 3], random);
             let rule = |_| {
                 Rule::random(data, &arities, random).with_head(
                     data,

@@ -4,14 +4,12 @@ use std::io::Write;
 
 use quadrille::Cancel;
 
-use super::shared::{Request, Source, Text};
+use super::arguments::{Request, Source, Text};
 use crate::failure::Failure;
 
 /// Show how a query would be answered
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  quadrille explain g.qdr 'edge(a, b), edge(b, c), edge(a, c)' --count --analyze"
-)]
+#[command(after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(flatten)]
     source: Source,
@@ -23,6 +21,10 @@ pub struct Arguments {
     #[command(flatten)]
     request: Request,
 }
+
+const EXAMPLES: &str = "\
+Example:
+  quadrille explain g.qdr 'edge(a, b), edge(b, c), edge(a, c)' --count --analyze";
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let query = arguments.source.open()?.prepare(&arguments.text.read()?)?;

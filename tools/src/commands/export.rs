@@ -2,16 +2,14 @@
 
 use quadrille::Cancel;
 
-use super::shared::{Resources, Selection, Source};
+use super::arguments::{Resources, Selection, Source};
 use crate::failure::Failure;
 use crate::interrupt;
 use crate::output::Destination;
 
 /// Write a relation back out
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  quadrille export g.qdr edge > edge.csv\n  quadrille export g.qdr edge --output edge.parquet"
-)]
+#[command(after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(flatten)]
     source: Source,
@@ -25,9 +23,14 @@ pub struct Arguments {
     resources: Resources,
 }
 
+const EXAMPLES: &str = "\
+Examples:
+  quadrille export g.qdr edge > edge.csv
+  quadrille export g.qdr edge --output edge.parquet";
+
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let (query, cancel) =
-        (arguments.source.open()?.relation(&arguments.relation)?.to_query(), Cancel::new());
+    let query = arguments.source.open()?.relation(&arguments.relation)?.to_query();
+    let cancel = Cancel::new();
     let mut output = arguments.destination.open()?;
     let run = arguments.selection.narrow(arguments.resources.run(&query, &cancel));
     interrupt::end_with(move || cancel.cancel());

@@ -2,7 +2,8 @@
 
 use std::io::Write;
 
-use quadrille::{BitOrder, Database, Relation, printable};
+use quadrille::{BitOrder, Database, Relation};
+use quadrille_format::text::printable;
 
 use crate::failure::Failure;
 use crate::units::counted;

@@ -2,11 +2,12 @@
 
 use std::io::{self, Write};
 
-use quadrille::{BitOrder, Column, Database, Relation, printable};
+use quadrille::{BitOrder, Column, Database, Relation};
+use quadrille_format::text::printable;
 use serde_json::json;
 
+use super::arguments::Source;
 use super::heat_map;
-use super::shared::Source;
 use crate::failure::Failure;
 use crate::output::{Table, escape_json};
 use crate::units::{bytes, counted};
@@ -28,7 +29,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let (database, out) = (arguments.source.open()?, &mut io::stdout().lock());
+    let database = arguments.source.open()?;
+    let out = &mut io::stdout().lock();
     match &arguments.map {
         Some(name) => heat_map::draw(&database, &database.relation(name)?, out),
         None if arguments.json => {
@@ -78,15 +80,15 @@ pub fn describe(database: &Database, out: &mut impl Write) -> Result<(), Failure
         relations.iter().fold(0, |rows, relation| relation.rows().saturating_add(rows)),
         "row",
     );
-    let (count, size, dictionary) = (
-        counted(relations.len() as u64, "relation"),
-        bytes(database.bytes()),
-        bytes(database.dictionary_bytes()),
-    );
-    let (version, order) = (database.format_version(), bit_order(database));
+    let count = counted(relations.len() as u64, "relation");
+    let size = bytes(database.bytes());
+    let dictionary = bytes(database.dictionary_bytes());
+    let version = database.format_version();
+    let order = bit_order(database);
     Ok(writeln!(
         out,
-        "\n{count}, {rows}, {size} (dictionary {dictionary}); format version {version}, bit order {order}"
+        "\n{count}, {rows}, {size} (dictionary {dictionary}); \
+         format version {version}, bit order {order}"
     )?)
 }
 

@@ -6,10 +6,12 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use quadrille::{
     BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Format, Input, Progress, Type,
+    UnknownType,
 };
+use quadrille_format::text::list_items;
 
+use super::arguments::{apply, parse_assignment};
 use super::load_report::{summarise, with_progress_bar};
-use super::shared::{apply, parse_assignment};
 use crate::failure::Failure;
 use crate::interrupt;
 use crate::units::parse_size;
@@ -78,13 +80,13 @@ struct Reading {
     #[arg(long, value_name = "C", value_parser = parse_delimiter)]
     delimiter: Option<Delimiter>,
     /// How a quote is written inside quotes; none if quotes are plain characters
-    #[arg(long, value_parser = one_of(&[("doubled", Escape::Doubled), ("backslash", Escape::Backslash), ("none", Escape::NoQuotes)]))]
+    #[arg(long, value_parser = one_of(ESCAPES))]
     escape: Option<Escape>,
     /// Such as utf-8, utf-16 or windows-1252
     #[arg(long, value_name = "E")]
     encoding: Option<String>,
     /// Whether 01/02/2024 has the day or the month first
-    #[arg(long, value_parser = one_of(&[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)]))]
+    #[arg(long, value_parser = one_of(DATE_ORDERS))]
     date_order: Option<DateOrder>,
     /// The decimal mark
     #[arg(long, value_parser = one_of(&[("point", false), ("comma", true)]))]
@@ -92,7 +94,8 @@ struct Reading {
     /// A cell that means null, such as NA; an empty cell always does
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     null: Vec<String>,
-    /// A relation's types, such as 'NAME=int,text': bool, int, float, date, timestamp, text, term, auto
+    /// A relation's types, such as 'NAME=int,text': bool, int, float, date, timestamp, text,
+    /// term, auto
     #[arg(long, value_name = "NAME=TYPES", value_parser = parse_types)]
     types: Vec<(String, Vec<Option<Type>>)>,
     /// Keep only these columns of a relation, such as 'NAME=a,b'
@@ -114,6 +117,11 @@ const FORMATS: &[(&str, Format)] = &[
     ("nquads", Format::NQuads),
     ("turtle", Format::Turtle),
 ];
+
+const ESCAPES: &[(&str, Escape)] =
+    &[("doubled", Escape::Doubled), ("backslash", Escape::Backslash), ("none", Escape::NoQuotes)];
+const DATE_ORDERS: &[(&str, DateOrder)] =
+    &[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)];
 
 fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [(&str, T)],
@@ -143,17 +151,8 @@ fn parse_types(text: &str) -> Result<(String, Vec<Option<Type>>), String> {
     let types = list
         .split(',')
         .map(|kind| (!["", "auto"].contains(&kind.trim())).then(|| kind.parse()).transpose());
-    Ok((name, types.collect::<Result<_, _>>()?))
-}
-
-/// The names in a list, where backticks quote one that has a comma.
-fn names(list: &str) -> impl Iterator<Item = &str> {
-    let mut quoted = false;
-    let names = list.split(move |c| {
-        quoted ^= c == '`';
-        c == ',' && !quoted
-    });
-    names.map(|name| name.trim().trim_matches('`'))
+    let types = types.collect::<Result<_, UnknownType>>();
+    Ok((name, types.map_err(|error| error.to_string())?))
 }
 
 /// Reads `[NAME=]FILE`. A path that exists is taken whole, even if it has `=` in it.
@@ -170,49 +169,38 @@ fn input(argument: &OsString) -> (Input, bool) {
 
 impl Arguments {
     fn options(self, progress: &Progress) -> BuildOptions {
-        let Reading {
-            input_format,
-            header,
-            no_header,
-            skip_lines,
-            delimiter,
-            escape,
-            encoding,
-            ..
-        } = self.reading;
         let mut options =
             BuildOptions::new().replace(self.force).memory(self.memory).progress(progress);
         options = apply(options, self.temp_dir, BuildOptions::temp_dir);
-        options =
-            apply(options, self.threads, |options, threads| options.threads(threads as usize));
+        options = apply(options, self.threads.map(|count| count as usize), BuildOptions::threads);
         options = apply(options, self.bit_order, BuildOptions::bit_order);
-        options = apply(options, input_format, BuildOptions::format);
-        options = apply(options, (header || no_header).then_some(header), BuildOptions::header);
-        options = apply(options, skip_lines, BuildOptions::skip_lines);
-        options = apply(options, delimiter, BuildOptions::delimiter);
-        options = apply(options, escape, BuildOptions::escape);
-        options = apply(options, encoding, BuildOptions::encoding);
-        options = apply(options, self.reading.date_order, BuildOptions::date_order);
-        options = apply(options, self.reading.decimal, BuildOptions::decimal_comma);
-        options = apply(
-            options.skip_bad_rows(self.reading.skip_bad_rows),
-            self.reading.bad_rows,
-            BuildOptions::bad_rows,
-        );
-        options = self.reading.null.into_iter().fold(options, BuildOptions::null);
-        options = self
-            .reading
-            .types
-            .into_iter()
-            .fold(options, |options, (name, types)| options.types(name, types));
-        options = self
-            .reading
-            .columns
-            .iter()
-            .fold(options, |options, (name, list)| options.columns(name, names(list)));
-        self.layout
-            .into_iter()
-            .fold(options, |options, (name, layout)| options.layout(name, layout))
+        for (name, layout) in self.layout {
+            options = options.layout(name, layout);
+        }
+        self.reading.added_to(options)
+    }
+}
+
+impl Reading {
+    fn added_to(self, mut options: BuildOptions) -> BuildOptions {
+        let header = (self.header || self.no_header).then_some(self.header);
+        options = apply(options, header, BuildOptions::header);
+        options = apply(options, self.input_format, BuildOptions::format);
+        options = apply(options, self.skip_lines, BuildOptions::skip_lines);
+        options = apply(options, self.delimiter, BuildOptions::delimiter);
+        options = apply(options, self.escape, BuildOptions::escape);
+        options = apply(options, self.encoding, BuildOptions::encoding);
+        options = apply(options, self.date_order, BuildOptions::date_order);
+        options = apply(options, self.decimal, BuildOptions::decimal_comma);
+        options = options.skip_bad_rows(self.skip_bad_rows);
+        options = apply(options, self.bad_rows, BuildOptions::bad_rows);
+        for (name, types) in self.types {
+            options = options.types(name, types);
+        }
+        for (name, list) in self.columns {
+            options = options.columns(name, list_items(&list).map(|name| name.trim_matches('`')));
+        }
+        self.null.into_iter().fold(options, BuildOptions::null)
     }
 }
 
@@ -221,9 +209,12 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
     if from_stdin.iter().filter(|&&is_stdin| is_stdin).count() > 1 {
         return Err(Failure::Usage("standard input can be given only once".into()));
     }
-    let (path, dry_run, quiet, progress) =
-        (arguments.path.clone(), arguments.dry_run, arguments.quiet, Progress::default());
-    let (options, handle) = (arguments.options(&progress), progress.clone());
+    let path = arguments.path.clone();
+    let dry_run = arguments.dry_run;
+    let quiet = arguments.quiet;
+    let progress = Progress::new();
+    let options = arguments.options(&progress);
+    let handle = progress.clone();
     interrupt::end_with(move || handle.cancel());
     let started = std::time::Instant::now();
     let report = with_progress_bar(&progress, !quiet, || {

@@ -6,7 +6,8 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use quadrille::{Phase, Progress, RelationReport, Report, printable};
+use quadrille::{Phase, Progress, RelationReport, Report};
+use quadrille_format::text::{label_of, printable};
 
 use super::info::spell_columns;
 use crate::failure::{Failure, tell};
@@ -68,11 +69,9 @@ fn describe(relation: &RelationReport, stored: bool) -> String {
             bytes(relation.bytes)
         );
     }
-    let (columns, layout, detected) = (
-        spell_columns(&relation.columns),
-        printable(&relation.layout),
-        relation.detected.join(", "),
-    );
+    let columns = spell_columns(&relation.columns);
+    let layout = printable(&relation.layout);
+    let detected = relation.detected.join(", ");
     format!("{line}\n  columns: {columns}; layout {layout}\n  detected: {detected}")
 }
 
@@ -92,10 +91,8 @@ pub fn summarise(
     }
     report.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
     if let Some((path, elapsed)) = written.filter(|_| !quiet) {
-        let (path, relations) = (
-            printable(&path.to_string_lossy()).into_owned(),
-            counted(report.relations.len() as u64, "relation"),
-        );
+        let path = label_of(path);
+        let relations = counted(report.relations.len() as u64, "relation");
         let rows = counted(report.relations.iter().map(|relation| relation.rows).sum(), "row");
         tell(format_args!(
             "wrote {path}: {relations}, {rows}, {}, in {:.2} s",

@@ -1,5 +1,6 @@
 //! One module for each command, and the arguments that several share.
 
+mod arguments;
 pub mod explain;
 pub mod export;
 mod heat_map;
@@ -7,6 +8,5 @@ pub mod info;
 pub mod load;
 mod load_report;
 pub mod query;
-mod shared;
 pub mod shell;
 pub mod verify;

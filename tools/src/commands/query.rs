@@ -4,9 +4,10 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use quadrille::{Cancel, Database, printable};
+use quadrille::{Cancel, Database};
+use quadrille_format::text::label_of;
 
-use super::shared::{MAX_QUERY_BYTES, Request, Source, Text, query_text, reader};
+use super::arguments::{MAX_QUERY_BYTES, Request, Source, Text, query_text, reader};
 use crate::failure::{Failure, tell};
 use crate::interrupt;
 use crate::output::{Destination, Output};
@@ -22,7 +23,8 @@ pub struct Arguments {
     /// Run one query for each line of this file, in order; - is standard input
     #[arg(long, value_name = "FILE", group = "source_of_text")]
     batch: Option<PathBuf>,
-    /// Write a line of JSON for each query to standard error: rows, seconds, nodes, work, peak_bytes
+    /// Write a line of JSON for each query to standard error: rows, seconds, nodes,
+    /// work, peak_bytes
     #[arg(long)]
     stats: bool,
     #[command(flatten)]
@@ -42,7 +44,9 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let (database, cancel) = (arguments.source.open()?, Cancel::new());
     let mut output = arguments.destination.open()?;
     if output.is_binary() && (arguments.batch.is_some() || arguments.request.count) {
-        return Err(Failure::Usage("Parquet and Arrow hold the rows of one answer, so they go with neither --batch nor --count".into()));
+        let problem = "Parquet and Arrow hold the rows of one answer, \
+                       so they go with neither --batch nor --count";
+        return Err(Failure::Usage(problem.into()));
     }
     let mut answerer =
         Answerer { arguments, database, cancel: cancel.clone(), output: &mut output };
@@ -77,11 +81,13 @@ impl Answerer<'_> {
         }
         self.output.flush()?;
         if self.arguments.stats {
-            let (rows, nodes, work, peak_bytes) =
-                (stats.rows, stats.nodes, stats.work, stats.peak_bytes);
-            tell(
-                serde_json::json!({ "rows": rows, "seconds": seconds, "nodes": nodes, "work": work, "peak_bytes": peak_bytes }),
-            );
+            tell(serde_json::json!({
+                "rows": stats.rows,
+                "seconds": seconds,
+                "nodes": stats.nodes,
+                "work": stats.work,
+                "peak_bytes": stats.peak_bytes,
+            }));
         }
         Ok(())
     }
@@ -90,31 +96,22 @@ impl Answerer<'_> {
         let mut lines = BufReader::new(reader(path)?);
         for number in 1u64.. {
             let mut line = Vec::new();
-            if lines
-                .by_ref()
-                .take(MAX_QUERY_BYTES)
-                .read_until(b'\n', &mut line)
-                .map_err(|error| Failure::in_file(path, error))?
-                == 0
-            {
+            let read = lines.by_ref().take(MAX_QUERY_BYTES).read_until(b'\n', &mut line);
+            if read.map_err(|error| Failure::in_file(path, error))? == 0 {
                 break;
             }
-            let outcome = query_text(line)
-                .map_err(|problem| Failure::Error(problem.into()))
-                .and_then(|line| {
-                    let text = line.trim_start_matches('\u{feff}').trim_start();
-                    let is_blank =
-                        text.is_empty() || text.starts_with("//") || text.starts_with("--");
-                    if is_blank && (line.len() as u64) < MAX_QUERY_BYTES {
-                        Ok(())
-                    } else {
-                        self.answer(&line)
-                    }
-                });
-            outcome.map_err(|failure| {
-                failure.at(format_args!("{}, line {number}", printable(&path.to_string_lossy())))
-            })?;
+            self.answer_line(line)
+                .map_err(|failure| failure.at(format_args!("{}, line {number}", label_of(path))))?;
         }
         Ok(())
+    }
+
+    /// Answers one line of a batch, unless it is blank or a comment.
+    fn answer_line(&mut self, line: Vec<u8>) -> Result<(), Failure> {
+        let line = query_text(line).map_err(|problem| Failure::Error(problem.into()))?;
+        let text = line.trim_start_matches('\u{feff}').trim_start();
+        let is_blank = text.is_empty() || text.starts_with("//") || text.starts_with("--");
+        // The rest of a line that was cut at the limit must not be taken for a query.
+        if is_blank && (line.len() as u64) < MAX_QUERY_BYTES { Ok(()) } else { self.answer(&line) }
     }
 }

@@ -8,13 +8,14 @@ use std::time::Instant;
 
 use clap::ValueEnum;
 use parking_lot::Mutex;
-use quadrille::{Cancel, Database, Query, Run, printable};
+use quadrille::{Cancel, Database, Query, Run};
+use quadrille_format::text::printable;
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config, Context, Editor, Helper, Highlighter, Hinter, Validator};
 
-use super::shared::{Resources, Source};
+use super::arguments::{Resources, Source};
 use super::{heat_map, info};
 use crate::failure::{Failure, tell};
 use crate::interrupt;
@@ -76,9 +77,12 @@ impl Completer for Names {
 }
 
 fn names(database: &Database) -> Result<Names, Failure> {
-    let spell = |name: &str| match name.chars().all(|c| c == '_' || c.is_alphanumeric()) {
-        true => name.to_owned(),
-        false => format!("`{}`", printable(name)),
+    let spell = |name: &str| {
+        if name.chars().all(|c| c == '_' || c.is_alphanumeric()) {
+            name.to_owned()
+        } else {
+            format!("`{}`", printable(name))
+        }
     };
     let relations = database.relations()?;
     Ok(Names(
@@ -129,7 +133,8 @@ struct Shell<'a> {
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let (database, interactive) = (arguments.source.open()?, std::io::stdin().is_terminal());
+    let database = arguments.source.open()?;
+    let interactive = std::io::stdin().is_terminal();
     let broken =
         |error: ReadlineError| Failure::Error(format!("cannot read the terminal: {error}"));
     let config = Config::builder().completion_type(CompletionType::List).build();
@@ -193,7 +198,8 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
 impl Shell<'_> {
     /// Carries out one entry. Returns false if it was the last.
     fn execute(&mut self, text: &str) -> Result<bool, Failure> {
-        let (started, mut output) = (Instant::now(), Output::standard(self.format));
+        let started = Instant::now();
+        let mut output = Output::standard(self.format);
         let (command, rest) = if text.starts_with('.') {
             text.split_once(char::is_whitespace).unwrap_or((text, ""))
         } else {
@@ -213,7 +219,7 @@ impl Shell<'_> {
             }
             ".count" => writeln!(output, "{}", self.prepare(rest)?.1.count()?)?,
             ".explain" | ".analyze" => {
-                write!(output, "{}", self.prepare(rest)?.1.explain(command == ".analyze")?)?
+                write!(output, "{}", self.prepare(rest)?.1.explain(command == ".analyze")?)?;
             }
             ".info" | ".tables" => info::describe(&self.database, &mut output)?,
             ".map" => heat_map::draw(&self.database, &self.database.relation(word)?, &mut output)?,

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::shared::Source;
+use super::arguments::Source;
 use crate::failure::Failure;
 use crate::units::{bytes, counted};
 

@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use parking_lot::Mutex;
-use quadrille::{Column, Run, Stats, Type, Value, printable};
+use quadrille::{Column, Run, Stats, Type, Value};
+use quadrille_format::text::printable;
 use unicode_width::UnicodeWidthStr;
 
 use super::for_each_batch;

@@ -6,7 +6,8 @@ use std::fmt::Write as _;
 use std::io::Write;
 
 use parking_lot::Mutex;
-use quadrille::{Batch, Column, Run, Stats, Type, Value, printable};
+use quadrille::{Batch, Column, Run, Stats, Type, Value};
+use quadrille_format::text::printable;
 
 use super::{Format, for_each_batch};
 use crate::failure::Failure;
@@ -112,8 +113,8 @@ impl Speller {
     }
 
     fn rows(&self, batch: &Batch) -> Result<String, Failure> {
-        let (mut out, mut digits) =
-            (String::with_capacity(batch.len() * self.prefixes.len() * 10), itoa::Buffer::new());
+        let mut out = String::with_capacity(batch.len() * self.prefixes.len() * 10);
+        let mut digits = itoa::Buffer::new();
         for row in 0..batch.len() {
             for (column, prefix) in self.prefixes.iter().enumerate() {
                 match (batch.value(row, column), self.format) {
@@ -150,10 +151,10 @@ impl Speller {
             (Value::Text(text), _) => self.text(text, out),
             (Value::Int(_), _) => self.text(&value.to_string(), out),
             (Value::Date(_) | Value::Timestamp(_), Format::Jsonl) => {
-                self.text(&value.to_string(), out)
+                self.text(&value.to_string(), out);
             }
             (Value::Float(float), Format::Jsonl | Format::ExcelCsv) if !float.is_finite() => {
-                self.text(&value.to_string(), out)
+                self.text(&value.to_string(), out);
             }
             _ => write!(out, "{value}").unwrap_or_default(),
         }
@@ -166,7 +167,8 @@ impl Speller {
             text.into()
         };
         let marked = self.format == Format::ExcelCsv && tempts_spreadsheet(&text);
-        // Quotes also keep a reader from trimming the cell, or taking it for a comment or another dialect.
+        // Quotes also keep a reader from trimming the cell,
+        // or taking it for a comment or another dialect.
         let is_fragile = || {
             let edge = |c: char| c.is_whitespace() || c == '\u{feff}';
             text.is_empty()
@@ -179,7 +181,7 @@ impl Speller {
             Format::Jsonl => out.push_str(&json_string(&text)),
             Format::Ntriples => out.push_str(&text),
             _ if marked || is_fragile() => {
-                out.extend(["\"", if marked { "'" } else { "" }, &text.replace('"', "\"\""), "\""])
+                out.extend(["\"", if marked { "'" } else { "" }, &text.replace('"', "\"\""), "\""]);
             }
             _ => out.push_str(&text),
         }

@@ -19,19 +19,20 @@ fn before_load() -> (Sandbox, Vec<u8>, Vec<u8>) {
     (sandbox, old, new)
 }
 
-/// Makes each call of `syscall` in turn go wrong in the way that `fault` says, and returns how many there were.
+/// Makes each call of `syscall` in turn go wrong in the way that `fault` says,
+/// and returns how many there were.
 fn inject(syscall: &str, fault: &str) -> usize {
     let (sandbox, old, new) = before_load();
     for call in 1.. {
-        let (trace, rule) =
-            (format!("trace={syscall}"), format!("inject={syscall}:{fault}:when={call}"));
+        let trace = format!("trace={syscall}");
+        let rule = format!("inject={syscall}:{fault}:when={call}");
         let ran = sandbox.write("r.qdr", &old).feed(
             "strace",
             &[&["-f", "-o", "trace", "-e", &trace, "-e", &rule, PROGRAM], &LOAD[..]].concat(),
             b"",
         );
-        let (trace, now) =
-            (String::from_utf8(sandbox.read("trace")).unwrap(), sandbox.read("r.qdr"));
+        let trace = String::from_utf8(sandbox.read("trace")).unwrap();
+        let now = sandbox.read("r.qdr");
         if !trace.contains("INJECTED") && !trace.contains("SIGKILL") {
             assert!(ran.status == Some(0) && now == new, "{ran:?}");
             return call - 1;
@@ -42,11 +43,13 @@ fn inject(syscall: &str, fault: &str) -> usize {
             ran.status != Some(0) && now == *if is_after_rename { &new } else { &old },
             "{rule}: {ran:?}"
         );
-        // strace counts each thread's calls apart, so the write of the message can be made to fail too.
+        // strace counts each thread's calls apart,
+        // so the write of the message can be made to fail too.
         let told =
             ran.err.starts_with("error: r.qdr: ") || trace.contains("write(2, \"error: r.qdr: ");
         assert!(fault.starts_with("signal") || told, "{rule}: {ran:?}");
-        // Only a kill between the link and the rename can leave a name behind, and that file is whole.
+        // Only a kill between the link and the rename can leave a name behind,
+        // and that file is whole.
         for name in sandbox.files().iter().filter(|name| name.starts_with('.')) {
             assert!(
                 fault.starts_with("signal")
@@ -92,7 +95,8 @@ fn a_load_that_is_interrupted_or_killed_leaves_nothing_behind() {
             .command(PROGRAM, &["load", "r.qdr", "r=-", "--force", "--memory", "1MiB"])
             .spawn()
             .unwrap();
-        // Once a pipe has taken this much, the load is under way; and it cannot end while the pipe is open.
+        // Once a pipe has taken this much, the load is under way;
+        // and it cannot end while the pipe is open.
         let mut input = child.stdin.take().unwrap();
         input.write_all(edges(300_000).as_bytes()).unwrap();
         sandbox.shell(&format!("kill -{signal} {}", child.id())).ok();

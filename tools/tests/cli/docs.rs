@@ -15,7 +15,8 @@ fn the_examples_in_the_docs_print_what_they_say() {
         .filter(|path| path.extension().unwrap() == "md");
     let mut checked = 0;
     for page in pages.chain(["README.md", "DESIGN.md"].map(|name| root.join(name))) {
-        let (sandbox, text) = (Sandbox::new(), std::fs::read_to_string(&page).unwrap());
+        let sandbox = Sandbox::new();
+        let text = std::fs::read_to_string(&page).unwrap();
         for name in ["sample/border.csv", "sample/country.csv"] {
             sandbox.write(name, std::fs::read(root.join(name)).unwrap());
         }

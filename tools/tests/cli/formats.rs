@@ -80,7 +80,8 @@ const TYPED: &str = r##"{"b":true,"i":-9223372036854775808,"f":1e-7,"d":"2024-02
 fn export_then_load_gives_the_same_file_in_every_format() {
     let sandbox = Sandbox::new();
     sandbox.write("f.jsonl", TYPED).load("f.jsonl", &[]).ok();
-    let (original, mut lines) = (sandbox.read("r.qdr"), TYPED.lines().collect::<Vec<_>>());
+    let original = sandbox.read("r.qdr");
+    let mut lines = TYPED.lines().collect::<Vec<_>>();
     lines.sort_unstable();
     assert_eq!(sandbox.rows(), lines);
     assert!(

@@ -67,8 +67,8 @@ impl Sandbox {
 
     /// `program`, with the sandbox as both its working and its temporary folder.
     pub fn command(&self, program: &str, arguments: &[&str]) -> Command {
-        let (mut command, folder) =
-            (Command::new(program), std::path::Path::new(PROGRAM).parent().unwrap());
+        let mut command = Command::new(program);
+        let folder = std::path::Path::new(PROGRAM).parent().unwrap();
         let path = std::env::join_paths(
             [folder.to_owned()]
                 .into_iter()

@@ -7,7 +7,7 @@ use crate::error::{At, Stop};
 use crate::{IngestError, Load};
 
 /// The most bytes in a row. It is checked as the row is read, so an endless one is refused early.
-const MAX_ROW_BYTES: usize = 32 << 20;
+pub const MAX_ROW_BYTES: usize = 32 << 20;
 
 /// Some whole rows.
 pub struct Block {
@@ -97,7 +97,8 @@ impl<'r> Blocks<'r> {
                 true if self.rest.len() < wanted => {}
                 true => match whole_rows(&self.rest) {
                     0 if self.rest.len() > MAX_ROW_BYTES => {
-                        let problem = "this row is longer than the limit of 32 MiB, or has a quote that is never closed";
+                        let problem = "this row is longer than the limit of 32 MiB, \
+                                       or has a quote that is never closed";
                         return Err(IngestError::at_line(self.label, self.line, problem));
                     }
                     0 => wanted = (2 * self.rest.len()).min(MAX_ROW_BYTES + 1),
@@ -119,7 +120,8 @@ pub fn share<T>(
     next: impl FnMut() -> Result<Option<T>, IngestError> + Send,
     work: impl Fn(T) -> Result<(), Stop> + Sync,
 ) -> Result<(), Stop> {
-    let (source, failure) = (Mutex::new((next, 0u64)), Mutex::new(None::<(u64, Stop)>));
+    let source = Mutex::new((next, 0u64));
+    let failure = Mutex::new(None::<(u64, Stop)>);
     let fail = |number: u64, stop: Stop| {
         let failure = &mut *failure.lock();
         if failure.as_ref().is_none_or(|(earliest, _)| number < *earliest) {

@@ -74,7 +74,8 @@ impl<'r> Text<'r> {
             .map(|encoding| (encoding.name(), self.guessed))
     }
 
-    /// Appends some more text to `out`; false at the end. On an error, the text before it is appended.
+    /// Appends some more text to `out`; false at the end. On an error,
+    /// the text before it is appended.
     pub fn read_into(&mut self, out: &mut String) -> io::Result<bool> {
         if self.ended {
             return Ok(false);

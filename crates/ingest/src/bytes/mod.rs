@@ -4,6 +4,6 @@ mod blocks;
 mod encoding;
 mod origin;
 
-pub use blocks::{Block, Blocks, last_line_end, share};
+pub use blocks::{Block, Blocks, MAX_ROW_BYTES, last_line_end, share};
 pub use encoding::Text;
 pub use origin::Origin;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
-use quadrille_format::text::printable;
+use quadrille_format::text::label_of;
 use quadrille_writer::Progress;
 
 use crate::error::At;
@@ -65,16 +65,13 @@ fn start_of(reader: impl Read, len: u64) -> io::Result<Vec<u8>> {
 
 impl Origin {
     pub fn of_path(path: &Path, load: &Load<'_>) -> Result<Self, IngestError> {
-        let label = printable(&path.to_string_lossy()).into_owned();
+        let label = label_of(path);
         let file = File::open(path).at(&label)?;
         let metadata = file.metadata().at(&label)?;
-        let origin = match metadata.is_file() {
-            true => Self::new(
-                label,
-                Backing::File { path: path.to_owned(), size: metadata.len() },
-                load,
-            ),
-            false => Self::of_stream(label, Box::new(file), load)?,
+        let origin = if metadata.is_file() {
+            Self::new(label, Backing::File { path: path.to_owned(), size: metadata.len() }, load)
+        } else {
+            Self::of_stream(label, Box::new(file), load)?
         };
         Ok(Self {
             file_name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
@@ -144,7 +141,8 @@ impl Origin {
     pub fn open(&self) -> io::Result<Box<dyn Read + Send + '_>> {
         let mut raw = self.raw()?;
         let start = start_of(&mut raw, 8)?;
-        let (compression, raw) = (Compression::of(&start), io::Cursor::new(start).chain(raw));
+        let compression = Compression::of(&start);
+        let raw = io::Cursor::new(start).chain(raw);
         Ok(match compression {
             None => Box::new(raw),
             Some(Compression::Gzip) => Box::new(flate2::read::MultiGzDecoder::new(raw)),
@@ -155,7 +153,8 @@ impl Origin {
         })
     }
 
-    /// The first bytes of the contents; fewer if they end or are damaged, which reading will report.
+    /// The first bytes of the contents; fewer if they end or are damaged,
+    /// which reading will report.
     pub fn start(&self, len: u64) -> io::Result<Vec<u8>> {
         let mut start = Vec::new();
         drop(self.open()?.take(len).read_to_end(&mut start));

@@ -26,6 +26,9 @@ use crate::{Format, IngestError, Load};
 /// Rows decoded at a time: few enough that long texts stay within any budget.
 const BATCH_ROWS: usize = 4096;
 
+/// Rows in a batch of the spool, each of which is read back whole.
+const SPOOLED_ROWS: usize = 1 << 16;
+
 type Batches = Box<dyn RecordBatchReader + Send>;
 
 pub struct Columnar<'a> {
@@ -41,8 +44,8 @@ pub fn spool(label: String, batches: Batches, load: &Load<'_>) -> Result<Origin,
     let mut out = StreamWriter::try_new(BufWriter::new(&file), &batches.schema()).at(&label)?;
     for batch in batches {
         let batch = batch.at(&label)?;
-        for start in (0..batch.num_rows()).step_by(16 * BATCH_ROWS) {
-            out.write(&batch.slice(start, (batch.num_rows() - start).min(16 * BATCH_ROWS)))
+        for start in (0..batch.num_rows()).step_by(SPOOLED_ROWS) {
+            out.write(&batch.slice(start, (batch.num_rows() - start).min(SPOOLED_ROWS)))
                 .at(&label)?;
             load.settings.progress.advance(0)?;
         }

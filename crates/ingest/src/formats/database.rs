@@ -37,13 +37,15 @@ impl Source for Stored<'_> {
     }
 
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
-        let (label, dictionary, columns) =
-            (intake.file.1, self.store.dictionary(), &self.record.columns);
+        let label = intake.label;
+        let dictionary = self.store.dictionary();
+        let columns = &self.record.columns;
         let everything = vec![Span::ALL; columns.len()];
         let mut scan =
             RangeScan::new(Kernel::detect(), dictionary, self.store.trie(self.record), &everything)
                 .at(label)?;
-        let (mut batch, mut number) = (Batch::new(columns.iter().map(Column::kind)), 0u64);
+        let mut batch = Batch::new(columns.iter().map(Column::kind));
+        let mut number = 0u64;
         intake.take(|rows| {
             while scan.next_batch(&mut batch).at(label)? {
                 let mut cells = Vec::new();

@@ -14,6 +14,9 @@ use crate::intake::Intake;
 use crate::types::Cell;
 use crate::{IngestError, Load};
 
+/// The bytes at the start of a file in which its keys are first looked for.
+const SAMPLE_BYTES: usize = 1 << 15;
+
 /// A line's values as they are spelled, each with its key if the line is an object.
 type Members<'t> = Vec<(Option<Cow<'t, str>>, &'t RawValue)>;
 
@@ -87,8 +90,9 @@ impl<'a> JsonLines<'a> {
         load: &Load<'_>,
         all_columns: bool,
     ) -> Result<Self, IngestError> {
-        let (mut blocks, mut names, mut width) =
-            (Blocks::new(origin, load, 1 << 15)?, Vec::<String>::new(), None);
+        let mut blocks = Blocks::new(origin, load, SAMPLE_BYTES)?;
+        let mut names = Vec::<String>::new();
+        let mut width = None;
         let mut first_error = None;
         while let Some(block) = blocks.next(last_line_end)? {
             load.settings.progress.advance(0)?;

@@ -29,7 +29,7 @@ pub struct Matrix<'a> {
 
 /// How far a pass has come.
 #[derive(Default)]
-struct Progress {
+struct Position {
     /// The rows, columns and entries that the size line announces.
     size: Option<[i64; 3]>,
     entries: i64,
@@ -82,7 +82,8 @@ impl<'a> Matrix<'a> {
         };
         let problem = || {
             format!(
-                "expected a banner such as `%%MatrixMarket matrix coordinate real general`, found `{}`",
+                "expected a banner such as `%%MatrixMarket matrix coordinate real general`, \
+                 found `{}`",
                 excerpt(&banner)
             )
         };
@@ -100,16 +101,10 @@ impl<'a> Matrix<'a> {
             (&[rows, columns], true, Symmetry::General) => {
                 Some([rows, columns, rows.checked_mul(columns)?])
             }
-            (&[rows, columns], true, symmetry) => Some([
-                rows,
-                columns,
-                rows.checked_mul(rows.checked_add(if symmetry == Symmetry::Skew {
-                    -1
-                } else {
-                    1
-                })?)?
-                    / 2,
-            ]),
+            (&[rows, columns], true, symmetry) => {
+                let diagonal = if symmetry == Symmetry::Skew { -1 } else { 1 };
+                Some([rows, columns, rows.checked_mul(rows.checked_add(diagonal)?)? / 2])
+            }
             _ => None,
         }
     }
@@ -132,14 +127,14 @@ impl<'a> Matrix<'a> {
         &self,
         line: &str,
         place: &impl Place,
-        progress: &mut Progress,
+        position: &mut Position,
         [height, width, _]: [i64; 3],
         rows: &mut Rows<'_, '_>,
     ) -> Result<(), Stop> {
-        progress.entries += 1;
-        progress.last = self.dense.then(|| self.next_place(progress.last, height));
+        position.entries += 1;
+        position.last = self.dense.then(|| self.next_place(position.last, height));
         let mut words = line.split_whitespace();
-        let index = progress
+        let index = position
             .last
             .or_else(|| Some((words.next()?.parse().ok()?, words.next()?.parse().ok()?)));
         let values: Vec<&str> = words.take(3).collect();
@@ -190,13 +185,13 @@ impl<'a> Matrix<'a> {
     fn parse(
         &self,
         block: &Block,
-        progress: &mut Progress,
+        position: &mut Position,
         rows: &mut Rows<'_, '_>,
     ) -> Result<(), Stop> {
         for (offset, line) in block.lines().filter(|(_, line)| !line.trim_start().starts_with('%'))
         {
-            if let Some(size) = progress.size {
-                self.entry(line, &(block, offset..offset + line.len()), progress, size, rows)?;
+            if let Some(size) = position.size {
+                self.entry(line, &(block, offset..offset + line.len()), position, size, rows)?;
             } else {
                 let problem = || {
                     IngestError::at_line(
@@ -205,7 +200,7 @@ impl<'a> Matrix<'a> {
                         "expected the size of the matrix",
                     )
                 };
-                progress.size = Some(self.size(line).ok_or_else(problem)?);
+                position.size = Some(self.size(line).ok_or_else(problem)?);
             }
         }
         Ok(())
@@ -218,17 +213,18 @@ impl Source for Matrix<'_> {
     }
 
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
-        let (mut blocks, mut progress, mut line) =
-            (Blocks::new(self.origin, intake.load, intake.block_bytes())?, Progress::default(), 1);
+        let mut blocks = Blocks::new(self.origin, intake.load, intake.block_bytes())?;
+        let mut position = Position::default();
+        let mut line = 1;
         while let Some(block) = blocks.next(last_line_end)? {
-            intake.take(|rows| self.parse(&block, &mut progress, rows))?;
+            intake.take(|rows| self.parse(&block, &mut position, rows))?;
             line = block.line_at(block.text.trim_end().len());
         }
-        let problem = match progress.size {
-            Some([.., announced]) if announced == progress.entries => return Ok(()),
+        let problem = match position.size {
+            Some([.., announced]) if announced == position.entries => return Ok(()),
             Some([.., announced]) => format!(
                 "the file ends after {} entries, and announced {announced}",
-                progress.entries
+                position.entries
             ),
             None => "the file ends before the size of the matrix".into(),
         };

@@ -19,6 +19,9 @@ use crate::{Format, IngestError, Load};
 /// The most columns that a file may have, of which `--columns` must then keep at most 64.
 const MAX_FILE_COLUMNS: usize = 1 << 14;
 
+/// The bytes at the start of a file by which its format is told.
+const SNIFFED_BYTES: u64 = 4096;
+
 /// What a file says of itself before its rows are read.
 #[derive(Default)]
 pub struct Facts {
@@ -53,7 +56,8 @@ pub trait Source {
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop>;
 }
 
-/// Opens `part`. With `all_columns`, a format whose rows may add columns is read to its end for them.
+/// Opens `part`. With `all_columns`, a format whose rows may add columns is read to its end for
+/// them.
 pub fn open<'a>(
     part: &'a Part,
     load: &Load<'_>,
@@ -98,7 +102,7 @@ pub fn by_name(file_name: &str) -> Option<Format> {
 
 /// The format of a file, by its first bytes, its name, or its first line. `None` for a database.
 pub fn detect(origin: &Origin, load: &Load<'_>) -> Result<Option<Format>, IngestError> {
-    let start = origin.start(4096).at(origin.label())?;
+    let start = origin.start(SNIFFED_BYTES).at(origin.label())?;
     let refuse = |what: &str| {
         Err(IngestError::at(origin.label(), format_args!("this is {what}, which is not supported")))
     };

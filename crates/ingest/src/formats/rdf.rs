@@ -9,7 +9,7 @@ use quadrille_format::text::{printable, rdf_literal};
 use quadrille_format::{Type, Value};
 
 use super::{Facts, Source, read_blocks};
-use crate::bytes::{Block, Blocks, Origin, last_line_end};
+use crate::bytes::{Block, Blocks, MAX_ROW_BYTES, Origin, last_line_end};
 use crate::error::{At, Stop};
 use crate::intake::{Intake, Place, Rows};
 use crate::types::Cell;
@@ -20,8 +20,8 @@ const RANDOM_LABEL_LEN: usize = 32;
 /// Up to this many such labels are replaced with a count, which makes the load reproducible.
 /// Beyond it they stay as they are, so that memory stays bounded.
 const MAX_RENUMBERED: usize = 1 << 18;
-/// The most bytes of Turtle without a whole triple.
-const MAX_STATEMENT_BYTES: usize = 32 << 20;
+/// The most characters quoted of the parser's message, which can hold any amount of the input.
+const MAX_MESSAGE_CHARS: usize = 200;
 
 pub struct Rdf<'a> {
     origin: &'a Origin,
@@ -40,7 +40,7 @@ fn complaint(error: &TurtleSyntaxError) -> String {
     format!(
         "column {}: {}",
         error.location().start.column + 1,
-        printable(&error.message().chars().take(200).collect::<String>())
+        printable(&error.message().chars().take(MAX_MESSAGE_CHARS).collect::<String>())
     )
 }
 
@@ -64,7 +64,9 @@ impl<'a> Rdf<'a> {
                 None => rdf_literal(literal.value(), &format!("^^{}", literal.datatype())),
             },
             Term::BlankNode(node) => {
-                let (label, next, prefix) = (node.as_str(), anonymous.len(), self.blank_prefix);
+                let label = node.as_str();
+                let next = anonymous.len();
+                let prefix = self.blank_prefix;
                 let random = u128::from_str_radix(label, 16)
                     .ok()
                     .filter(|_| label.len() == RANDOM_LABEL_LEN);
@@ -125,9 +127,11 @@ impl<'a> Rdf<'a> {
         Ok(())
     }
 
-    /// Turtle has statements over many lines, so one thread reads it all, and no error can be skipped.
+    /// Turtle has statements over many lines, so one thread reads it all,
+    /// and no error can be skipped.
     fn read_turtle(&self, intake: &Intake<'_>) -> Result<(), Stop> {
-        let (label, mut base) = (self.origin.label(), String::from("file:///"));
+        let label = self.origin.label();
+        let mut base = String::from("file:///");
         for byte in self.origin.file_name().bytes() {
             let _ = if byte.is_ascii_alphanumeric() || b".-_".contains(&byte) {
                 write!(base, "{}", char::from(byte))
@@ -136,12 +140,12 @@ impl<'a> Rdf<'a> {
             };
         }
         let mut parser = TurtleParser::new().with_base_iri(base).at(label)?.low_level();
-        let (mut blocks, mut anonymous) =
-            (Blocks::new(self.origin, intake.load, intake.block_bytes())?, HashMap::new());
+        let mut blocks = Blocks::new(self.origin, intake.load, intake.block_bytes())?;
+        let mut anonymous = HashMap::new();
         let (mut line, mut unparsed) = (1, 0);
         while !parser.is_end() {
             match blocks.next(last_line_end)? {
-                Some(_) if unparsed > MAX_STATEMENT_BYTES => {
+                Some(_) if unparsed > MAX_ROW_BYTES => {
                     return Err(IngestError::at_line(
                         label,
                         line,
@@ -151,10 +155,10 @@ impl<'a> Rdf<'a> {
                 }
                 Some(block) => {
                     parser.extend_from_slice(block.text.as_bytes());
-                    (line, unparsed) = (
-                        if unparsed == 0 { block.first_line } else { line },
-                        unparsed + block.text.len(),
-                    );
+                    if unparsed == 0 {
+                        line = block.first_line;
+                    }
+                    unparsed += block.text.len();
                 }
                 None => parser.end(),
             }

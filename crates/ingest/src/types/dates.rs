@@ -48,7 +48,8 @@ pub fn date(text: &str, order: Option<DateOrder>) -> Option<i32> {
     else {
         return None;
     };
-    let (year, short) = (|part| digits(part, 4..=4), |part| digits(part, 1..=2));
+    let year = |part| digits(part, 4..=4);
+    let short = |part| digits(part, 1..=2);
     // Bare numbers need one separator throughout, or lists and sizes would pass for dates.
     let separated = ['-', '/', '.'].into_iter().any(|mark| {
         text.matches(mark).count() == 2
@@ -74,14 +75,15 @@ pub fn timestamp(text: &str, order: Option<DateOrder>) -> Option<i64> {
         return Some(i64::from(date(text, order)?) * MICROS_PER_DAY);
     };
     let start = text[..colon].rfind([' ', 'T'])?;
-    let (day, clock) =
-        (date(text[..start].trim_end_matches([',', ' ']), order)?, &text[start + 1..]);
+    let day = date(text[..start].trim_end_matches([',', ' ']), order)?;
+    let clock = &text[start + 1..];
     let half = [("AM", 0), ("PM", 1), ("am", 0), ("pm", 1)]
         .into_iter()
         .find_map(|(mark, half)| Some((clock.strip_suffix(mark)?, half)));
     let time = match half {
         Some((clock, half)) => {
-            let (time, hour) = (calendar::parse_time(clock.trim_end())?, MICROS_PER_DAY / 24);
+            let time = calendar::parse_time(clock.trim_end())?;
+            let hour = MICROS_PER_DAY / 24;
             (hour..13 * hour).contains(&time).then_some(time % (12 * hour) + half * 12 * hour)?
         }
         None => calendar::parse_time(clock)?,

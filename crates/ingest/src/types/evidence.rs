@@ -1,7 +1,7 @@
 //! What the cells of a column say about its type.
 
-use quadrille_format::Type;
 use quadrille_format::text::excerpt;
+use quadrille_format::{Type, common_type};
 
 use super::numbers::{self, Style};
 use super::{Cell, Reading};
@@ -26,6 +26,12 @@ struct Trial {
     passed: u64,
     failed: u64,
     first_failure: Option<Example>,
+}
+
+impl Trial {
+    fn is_hopeless(&self) -> bool {
+        self.failed >= HOPELESS.max(self.passed)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -55,7 +61,7 @@ impl Evidence {
                 (None, Type::Text) => true,
                 (None, Type::Term) => known.iter().all(|&known| known == Some(Type::Term)),
                 (None, kind) => {
-                    known.iter().flatten().all(|known| known.common(kind) == Some(kind))
+                    known.iter().flatten().all(|known| common_type(*known, kind) == Some(kind))
                 }
             };
             by_type
@@ -84,13 +90,9 @@ impl Evidence {
             Example { order, place, text: excerpt(&cell.text()) }
         };
         // A plain integer is the commonest cell, and all readings of numbers agree on it.
-        let is_small_int = matches!(cell, Cell::Spelled(text) if text.len() < 16 && numbers::int(text, Style::Plain, false).is_some());
+        let is_small_int = matches!(cell, Cell::Spelled(text) if numbers::is_small_int(text));
         let mut first_key = None;
-        for trial in self
-            .trials
-            .iter_mut()
-            .filter(|trial| trial.failed < HOPELESS || trial.failed < trial.passed)
-        {
+        for trial in self.trials.iter_mut().filter(|trial| !trial.is_hopeless()) {
             let passes = match trial.reading {
                 Reading::Text | Reading::Term => true,
                 Reading::Int(_) | Reading::Float(_) if is_small_int => true,
@@ -120,8 +122,8 @@ impl Evidence {
         };
         earlier(&mut self.two_ways, other.two_ways);
         for (trial, other) in self.trials.iter_mut().zip(other.trials) {
-            (trial.passed, trial.failed) =
-                (trial.passed + other.passed, trial.failed + other.failed);
+            trial.passed += other.passed;
+            trial.failed += other.failed;
             earlier(&mut trial.first_failure, other.first_failure);
         }
     }
@@ -174,6 +176,16 @@ impl Evidence {
 }
 
 impl Reading {
+    /// The two ways to read a cell that is ambiguous under it, and the option that chooses.
+    pub fn doubt(self) -> &'static str {
+        match self {
+            Self::Int(_) | Self::Float(_) => {
+                "a decimal or a group of thousands; settle it with --decimal comma or --decimal point"
+            }
+            _ => "day first or month first; settle it with --date-order dmy or --date-order mdy",
+        }
+    }
+
     /// What is worth saying about the spelling that it reads.
     pub fn remark(self) -> Option<&'static str> {
         match self {

@@ -17,6 +17,10 @@ pub enum Style {
 const PHONE_DIGITS: usize = 7;
 /// A float holds any decimal of this many significant digits.
 const SAFE_DIGITS: usize = 15;
+/// No float takes more significant digits than this to write out exactly.
+const MAX_EXACT_DIGITS: usize = 767;
+/// What may stand between groups of digits in any style: narrow spaces and apostrophes.
+const GROUP_MARKS: [char; 4] = ['\u{a0}', '\u{202f}', '\'', '’'];
 
 /// `text` in the plain style, if its groups are whole threes.
 fn plain(text: &str, style: Style) -> Option<Cow<'_, str>> {
@@ -27,12 +31,12 @@ fn plain(text: &str, style: Style) -> Option<Cow<'_, str>> {
     };
     let text = text.replace('\u{2212}', "-");
     let (whole, fraction) = text.split_at(text.find(point).unwrap_or(text.len()));
-    let mut groups =
-        whole.trim_start_matches(['-', '+']).split([group, '\u{a0}', '\u{202f}', '\'', '’']);
+    let is_mark = |c: char| c == group || GROUP_MARKS.contains(&c);
+    let mut groups = whole.trim_start_matches(['-', '+']).split(is_mark);
     let first = groups.next()?;
     let leads = (1..=3).contains(&first.len()) && !first.starts_with('0');
     let sound = groups.all(|later| leads && later.len() == 3) && !fraction.contains(group);
-    let digits = whole.chars().filter(|c| ![group, '\u{a0}', '\u{202f}', '\'', '’'].contains(c));
+    let digits = whole.chars().filter(|&c| !is_mark(c));
     sound.then(|| digits.chain(fraction.replace(',', ".").chars()).collect())
 }
 
@@ -52,6 +56,11 @@ fn is_quantity(text: &str) -> bool {
 pub fn int(text: &str, style: Style, declared: bool) -> Option<i64> {
     let parse = |text: &str| text.parse().ok().filter(|_| declared || is_quantity(text));
     if style == Style::Plain { parse(text) } else { parse(&plain(text, style)?) }
+}
+
+/// Whether `text` is a plain integer that a float holds too.
+pub fn is_small_int(text: &str) -> bool {
+    text.len() <= SAFE_DIGITS && int(text, Style::Plain, false).is_some()
 }
 
 /// The floats that have no digits.
@@ -95,7 +104,8 @@ pub fn float(text: &str, style: Style, declared: bool) -> Option<f64> {
         let digits = significant(text);
         let rewritten = |precision: usize| significant(&format!("{float:.precision$e}"));
         digits == significant(&format!("{float:e}"))
-            || (digits.len() < 800 && digits == rewritten(digits.len().saturating_sub(1)))
+            || (digits.len() <= MAX_EXACT_DIGITS
+                && digits == rewritten(digits.len().saturating_sub(1)))
     };
     (exact && is_quantity(text)).then_some(float)
 }

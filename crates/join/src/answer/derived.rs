@@ -1,4 +1,5 @@
-//! Materialising a derived relation as a trie, in memory if it is small and in a temporary file if not.
+//! Materialising a derived relation as a trie,
+//! in memory if it is small and in a temporary file if not.
 
 use parking_lot::Mutex;
 use quadrille_format::{Layout, TrieEncoder, TrieRoot, key};
@@ -28,7 +29,8 @@ impl Derived<'_> {
 
 pub fn materialise<'a>(run: &mut Run<'a>, definition: &Definition) -> Outcome<Derived<'a>> {
     let (context, arity) = (run.context, definition.columns.len());
-    let (kernel, layout) = (context.options.kernel, Layout::interleaved(arity));
+    let kernel = context.options.kernel;
+    let layout = Layout::interleaved(arity);
     // All derived relations, each with its layer of values, share the memory of one stage.
     let lasting = context.stage_space().share(2 * run.request.query.derived.len());
     let held = Mutex::new((
@@ -51,13 +53,12 @@ pub fn materialise<'a>(run: &mut Run<'a>, definition: &Definition) -> Outcome<De
         })?,
     }
 
-    let ((sorter, mut lease), mut bytes) = (held.into_inner(), Overflow::new(lasting.clone()));
-    let (mut encoder, mut rows) = (TrieEncoder::new(&layout, kernel, &mut bytes), 0u32);
+    let (sorter, mut lease) = held.into_inner();
+    let mut bytes = Overflow::new(lasting.clone());
+    let mut encoder = TrieEncoder::new(&layout, kernel, &mut bytes);
+    let mut check = context.occasional_check();
     sorter.finish(|path| -> Outcome {
-        rows = rows.wrapping_add(1);
-        if rows.is_multiple_of(1 << 14) {
-            context.check()?;
-        }
+        check()?;
         Ok(encoder.extend(path)?)
     })?;
     let root = encoder.finish()?;
@@ -78,7 +79,8 @@ fn encode_groups(
     let waiting =
         Mutex::new((KeySorter::new(usize::MAX, &space), KeySorter::new(usize::MAX, &space)));
     run.groups(definition, measures, &|rows| {
-        let (mut record, (records, absent)) = (Vec::new(), &mut *waiting.lock());
+        let mut record = Vec::new();
+        let (records, absent) = &mut *waiting.lock();
         for row in 0..rows.len {
             record.clear();
             rows.write(row, &mut record);

@@ -14,6 +14,10 @@ use crate::engine::{MatchSink, Matches};
 use crate::error::Outcome;
 use crate::memory::Lease;
 
+/// An entry of the table has five bytes. This allows for its empty slots, and for both its old and
+/// its new self while it grows.
+const TABLE_BYTES_PER_ROW: usize = 18;
+
 pub struct Distinct<'a> {
     context: &'a Context<'a>,
     width: usize,
@@ -44,17 +48,17 @@ impl<'a> Distinct<'a> {
 
     /// Removes from `matches` the rows that have been passed on, or will be at the end.
     pub fn sift(&self, matches: &mut Matches) -> Outcome {
-        let (State { table, rows, overflow, lease }, width) = (&mut *self.state.lock(), self.width);
-        // The table and the rows may each be twice as large as they need, and more while they grow.
-        let room = (self.context.memory.stage / 2 / (8 * width + 18)).clamp(1, u32::MAX as usize);
+        let State { table, rows, overflow, lease } = &mut *self.state.lock();
+        let width = self.width;
+        // The rows may be held in twice the room that they need.
+        let row_bytes = 2 * size_of::<u32>() * width + TABLE_BYTES_PER_ROW;
+        let room = (self.context.memory.stage / 2 / row_bytes).clamp(1, u32::MAX as usize);
         let (mut row, mut kept) = (vec![0; width], 0);
         for index in 0..matches.rows {
             row.iter_mut().zip(&matches.columns).for_each(|(code, column)| *code = column[index]);
             let hash = self.hasher.hash_one(&row[..]);
-            if table
-                .find(hash, |&place| rows[place as usize * width..][..width].iter().eq(&row))
-                .is_some()
-            {
+            let is_row = |&place: &u32| rows[place as usize * width..][..width].iter().eq(&row);
+            if table.find(hash, is_row).is_some() {
                 continue;
             }
             if table.len() == room {
@@ -78,8 +82,8 @@ impl<'a> Distinct<'a> {
     /// Passes on the rows that were held back.
     pub fn finish(self, sink: &MatchSink<'_>) -> Outcome {
         let State { overflow, lease: _lease, .. } = self.state.into_inner();
-        let (mut batch, capacity) =
-            (Matches::new(self.width), Matches::capacity(self.context, self.width));
+        let mut batch = Matches::new(self.width);
+        let capacity = Matches::capacity(self.context, self.width);
         overflow.finish(|row| -> Outcome {
             batch.columns.iter_mut().zip(row).for_each(|(column, &code)| column.push(code));
             batch.rows += 1;

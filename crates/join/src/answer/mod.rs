@@ -12,12 +12,13 @@ mod rows;
 pub mod run;
 mod shard;
 mod sorted;
+mod totals;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use quadrille_format::text::excerpt;
+use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Batch, Value};
-use quadrille_query::{Kind, Query, QueryError, SortKey, suggest};
+use quadrille_query::{Kind, Query, QueryError, SortKey};
 use quadrille_reader::Store;
 
 use self::output::Output;
@@ -26,6 +27,10 @@ use self::sorted::Sorted;
 use crate::context::Context;
 use crate::error::{Halt, Outcome};
 use crate::{JoinError, MIN_MEMORY, Options, Stats};
+
+/// The stages that hold rows at once in a query with derived relations: those relations, and either
+/// the two sorts that make the next one or the answer's two stages.
+const DERIVING_STAGES: usize = 3;
 
 /// Takes the rows of an answer, and returns whether it wants more. Threads call it at once, unless
 /// the answer is ordered. It may take the batch away.
@@ -38,7 +43,8 @@ pub struct Request<'a> {
     pub store: &'a Store,
     /// The query.
     pub query: &'a Query,
-    /// A value for each of its parameters, as [`Parameter::accept`](quadrille_query::Parameter::accept) gave it.
+    /// A value for each of its parameters, as
+    /// [`Parameter::accept`](quadrille_query::Parameter::accept) gave it.
     pub arguments: &'a [Value<'a>],
     /// How to run it.
     pub options: &'a Options,
@@ -67,14 +73,17 @@ impl<'a> Request<'a> {
         request.count_in(&context).map(|rows| context.stats(rows))
     }
 
-    /// Shards are cut by the query's own atoms, and a limit makes listing cheap, so both rule this out.
+    /// Shards are cut by the query's own atoms, and a limit makes listing cheap,
+    /// so both rule this out.
     pub(crate) fn query_to_count(&self) -> Option<Query> {
         (self.options.shard.is_none() && self.limit().is_none())
             .then(|| self.query.for_counting())?
     }
 
     pub(crate) fn rows_in(&self, context: &Context<'_>, sink: &Sink<'_>) -> Result<u64, JoinError> {
-        let (limit, order, given) = (self.limit(), self.order(), AtomicU64::new(0));
+        let limit = self.limit();
+        let order = self.order();
+        let given = AtomicU64::new(0);
         conclude(Run::start(*self, context).and_then(|run| {
             let output = Output::new(&run, limit, &given, sink);
             if limit == Some(0) {
@@ -149,9 +158,11 @@ impl<'a> Request<'a> {
         if let Some(shard) = options.shard {
             shard::check(shard, &query.answer, self.limit())?;
         }
-        // The derived relations, and the sort that makes the next one; or the answer's two stages.
         let holds_rows =
             usize::from(query.answer.kind != Kind::Bag) + usize::from(!self.order().is_empty());
-        Ok(Context::new(options, if query.derived.is_empty() { holds_rows } else { 3 }))
+        Ok(Context::new(
+            options,
+            if query.derived.is_empty() { holds_rows } else { DERIVING_STAGES },
+        ))
     }
 }

@@ -36,7 +36,8 @@ impl<'o, 'a> Output<'o, 'a> {
 
     pub fn push(&self, rows: &Rows<'_>) -> Outcome {
         let room = self.limit.saturating_sub(self.given.fetch_add(rows.len as u64, Relaxed));
-        let (len, columns) = (room.min(rows.len as u64) as usize, self.run.request.query.columns());
+        let len = room.min(rows.len as u64) as usize;
+        let columns = self.run.request.query.columns();
         let has_text =
             columns.iter().any(|column| matches!(column.kind(), Type::Text | Type::Term));
         let step = if has_text { TEXT_ROWS } else { len.max(1) };
@@ -46,7 +47,7 @@ impl<'o, 'a> Output<'o, 'a> {
                 batch = Batch::new(columns.iter().map(Column::kind));
             }
             self.decode(rows, start..len.min(start + step), &mut batch)?;
-            if start + step >= len || batch.bytes() > self.run.context.memory.scratch / 16 {
+            if start + step >= len || batch.bytes() > self.run.context.memory.batch_bytes() {
                 if !(self.sink)(&mut batch) {
                     return Err(Halt::Enough);
                 }

@@ -12,11 +12,11 @@ use super::distinct::Distinct;
 use super::groups::Groups;
 use super::rows::{RowBuffer, RowSink, Rows};
 use super::shard::Stripes;
+use crate::Strategy;
 use crate::context::Context;
-use crate::engine::{Bindings, Goal, Join, MatchSink, Matches, executor};
+use crate::engine::{self, Bindings, Goal, Join, MatchSink, Matches};
 use crate::error::{Halt, Outcome};
 use crate::universe::Universe;
-use crate::{JoinError, Strategy};
 
 pub struct Run<'a> {
     pub request: Request<'a>,
@@ -48,8 +48,8 @@ impl<'a> Run<'a> {
             Constant::Value(value) => value.borrowed(),
             Constant::Parameter(index) => arguments[*index].borrowed(),
         });
-        let (constants, mut universe) =
-            (constants.collect::<Vec<_>>(), Universe::new(store.dictionary())?);
+        let constants = constants.collect::<Vec<_>>();
+        let mut universe = Universe::new(store.dictionary())?;
         let mut absent = None;
         let rules =
             query.derived.iter().chain([&query.answer]).flat_map(|definition| &definition.rules);
@@ -101,7 +101,7 @@ impl<'a> Run<'a> {
         let satisfied = AtomicBool::new(false);
         let watched =
             |matches: &mut Matches| sink(matches).inspect_err(|_| satisfied.store(true, Relaxed));
-        match executor::run(self.context, &join, &watched) {
+        match engine::run(self.context, &join, &watched) {
             Err(Halt::Enough) if !satisfied.into_inner() => Ok(()),
             outcome => outcome,
         }
@@ -120,12 +120,17 @@ impl<'a> Run<'a> {
         let goal = |rule, weighted| Goal { output: rule, weighted, enough };
         match (&answer.kind, &answer.rules[..]) {
             (Kind::Groups(measures), _) => self.groups(answer, measures, sink),
-            (Kind::Bag, rules) => rules.iter().try_for_each(|rule| match rule.is_injective() {
-                true => self.matches(rule, goal(&rule.head, false), &pass),
-                false => self
-                    .matches(rule, goal(&rule.head, true), &|matches| self.repeat(matches, sink)),
+            (Kind::Bag, rules) => rules.iter().try_for_each(|rule| {
+                if rule.is_injective() {
+                    self.matches(rule, goal(&rule.head, false), &pass)
+                } else {
+                    self.matches(rule, goal(&rule.head, true), &|matches| {
+                        self.repeat(matches, sink)
+                    })
+                }
             }),
-            // Cells are never split on a wildcard, and finishing one merges the rows that it repeats.
+            // Cells are never split on a wildcard,
+            // and finishing one merges the rows that it repeats.
             (Kind::Set, [rule])
                 if rule.keeps_variables() && self.context.options.strategy == Strategy::Auto =>
             {
@@ -158,10 +163,8 @@ impl<'a> Run<'a> {
         if matches.weights.iter().all(|&weight| weight == 1) {
             return sink(&matches.into());
         }
-        let (mut copies, capacity) = (
-            Matches::new(matches.columns.len()),
-            Matches::capacity(self.context, matches.columns.len()),
-        );
+        let mut copies = Matches::new(matches.columns.len());
+        let capacity = Matches::capacity(self.context, matches.columns.len());
         for (row, mut left) in matches.weights.iter().copied().enumerate() {
             while left > 0 {
                 let more = left.min((capacity - copies.rows) as u64);
@@ -191,9 +194,4 @@ impl<'a> Run<'a> {
         let width = definition.columns.len();
         RowBuffer::new((0..width).map(kind), Matches::capacity(self.context, width))
     }
-}
-
-/// The error for a weight that has saturated.
-pub fn too_many() -> Halt {
-    JoinError::Overflow("a count does not fit a 64-bit integer").into()
 }

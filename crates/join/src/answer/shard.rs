@@ -6,7 +6,7 @@
 
 use quadrille_format::Span;
 use quadrille_query::{Definition, Kind, Measure, QueryError, Rule, Term, Variable};
-use quadrille_reader::{Descent, LeafRows};
+use quadrille_reader::LeafRows;
 
 use super::run::Run;
 use crate::Shard;
@@ -19,6 +19,8 @@ const STRIPES_PER_SHARD: usize = 4;
 const SAMPLED_LEAVES: u64 = 512;
 /// The codes taken from each of them, at even steps, unless many stripes need more.
 const CODES_PER_LEAF: usize = 8;
+/// The least codes sampled for each stripe: even stripes against the time to sort the sample.
+const CODES_PER_STRIPE: usize = 16;
 /// The most columns that are sampled to find the one with the most distinct values.
 const MAX_CANDIDATES: usize = 8;
 
@@ -61,12 +63,16 @@ impl Stripes {
     pub fn cut(run: &Run<'_>, shard: Shard) -> Outcome<Self> {
         let answer = &run.request.query.answer;
         let stripes = (shard.count as usize).saturating_mul(STRIPES_PER_SHARD);
-        let per_leaf = CODES_PER_LEAF.max(stripes / 32);
-        let (mut place, mut codes, mut most_distinct) = (None, Vec::new(), 0);
+        let per_leaf =
+            CODES_PER_LEAF.max(stripes.saturating_mul(CODES_PER_STRIPE) / SAMPLED_LEAVES as usize);
+        let mut place = None;
+        let mut codes = Vec::new();
+        let mut most_distinct = 0;
         for candidate in places(answer).into_iter().take(MAX_CANDIDATES) {
             let mut sample = Vec::new();
             for rule in &answer.rules {
-                if let (Some(variable), true) = (rule.head[candidate].variable(), sample.is_empty())
+                if let Some(variable) = rule.head[candidate].variable()
+                    && sample.is_empty()
                 {
                     sample = sample_of(run, rule, variable, per_leaf)?;
                 }
@@ -137,29 +143,13 @@ fn sample_of(run: &Run<'_>, rule: &Rule, variable: Variable, per_leaf: usize) ->
         .collect();
 
     let kernel = run.context.options.kernel;
-    let (mut descent, mut leaf, mut sample) =
-        (Descent::new(kernel), LeafRows::new(kernel, spans.len()), Vec::new());
-    // The first descent counts the rows that the second spaces its leaves over.
-    let (mut stride, mut passed) = (None, 0u64);
-    for _ in 0..2 {
-        descent.start(atom.trie, spans.iter().copied())?;
-        while let Some(subtree) = descent.next_subtree() {
-            let after = passed.saturating_add(subtree.rows());
-            // In a small relation, one leaf stands for several.
-            let due = stride.map_or(0, |stride| after / stride - passed / stride);
-            if !subtree.is_leaf() && (due > 0 || !descent.encloses(subtree.bounds())) {
-                descent.enter(subtree, |_| true)?;
-                continue;
-            }
-            if let Some(rows_per_sample) = subtree.rows().checked_div(due) {
-                leaf.open_within(subtree, &spans)?;
-                let rows = leaf.pack([column]);
-                let step = (rows_per_sample as usize / per_leaf).max(1);
-                sample.extend(leaf.block(column)[..rows].iter().skip(step / 2).step_by(step));
-            }
-            passed = after;
-        }
-        stride = Some((std::mem::take(&mut passed) / SAMPLED_LEAVES).max(1));
+    let mut rows = LeafRows::new(kernel, spans.len());
+    let mut sample = Vec::new();
+    for (leaf, times) in atom.trie.sample(kernel, &spans, SAMPLED_LEAVES)? {
+        rows.open_within(leaf, &spans)?;
+        let live = rows.pack([column]);
+        let step = ((leaf.rows() / times) as usize / per_leaf).max(1);
+        sample.extend(rows.block(column)[..live].iter().skip(step / 2).step_by(step));
     }
     Ok(sample)
 }

@@ -26,7 +26,8 @@ impl<'s, 'a> Sorted<'s, 'a> {
     }
 
     pub fn push(&self, rows: &Rows<'_>) -> Outcome {
-        let (mut record, (sorter, lease)) = (Vec::new(), &mut *self.held.lock());
+        let mut record = Vec::new();
+        let (sorter, lease) = &mut *self.held.lock();
         for row in 0..rows.len {
             record.clear();
             for key in self.order {
@@ -63,8 +64,8 @@ impl<'s, 'a> Sorted<'s, 'a> {
     }
 
     pub fn finish(self, sink: &RowSink<'_>) -> Outcome {
-        let ((sorter, _lease), mut buffer) =
-            (self.held.into_inner(), self.run.buffer(&self.run.request.query.answer));
+        let (sorter, _lease) = self.held.into_inner();
+        let mut buffer = self.run.buffer(&self.run.request.query.answer);
         let mut pass = |rows: &Rows<'_>| self.run.context.check().and_then(|()| sink(rows));
         sorter.finish(|record| match record.split_last_chunk() {
             Some((rest, len)) => buffer

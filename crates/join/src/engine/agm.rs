@@ -1,9 +1,10 @@
 //! The AGM bound: the most matches that relations of given sizes can have.
 //!
 //! A fractional edge cover gives each atom a weight, so that the atoms of every variable weigh at
-//! least 1 together. The matches are then at most the product of `rows ^ weight`, and the least such
-//! product is reached by some data. It is found by the simplex method on the dual problem, which
-//! gives each variable as many bits as it can while no atom's variables have more than its rows.
+//! least 1 together. The matches are then at most the product of `rows ^ weight`, and the least
+//! such product is reached by some data. It is found by the simplex method on the dual problem,
+//! which gives each variable as many bits as it can while no atom's variables have more than its
+//! rows.
 
 use super::Argument;
 use super::cell::Cell;
@@ -34,8 +35,10 @@ pub fn cover(atoms: &[(f64, Vec<usize>)]) -> Cover {
     constraints.sort_unstable();
     constraints.dedup();
 
-    // Columns: the variables' bits, a slack for each atom, the right side. The last row is the gain.
-    let (slacks, last) = (constraints.len(), constraints.len() + atoms.len());
+    // Columns: the variables' bits, a slack for each atom, the right side.
+    // The last row is the gain.
+    let slacks = constraints.len();
+    let last = constraints.len() + atoms.len();
     let mut table = vec![vec![0.0; last + 1]; atoms.len() + 1];
     for (column, members) in constraints.iter().enumerate() {
         members.iter().for_each(|&atom| table[atom][column] = 1.0);
@@ -44,7 +47,8 @@ pub fn cover(atoms: &[(f64, Vec<usize>)]) -> Cover {
     for (atom, (rows, _)) in atoms.iter().enumerate() {
         (table[atom][slacks + atom], table[atom][last]) = (1.0, rows.max(1.0).log2());
     }
-    // Bland's rule, which cannot cycle: the first column that gains, the first variable that limits.
+    // Bland's rule, which cannot cycle: the first column that gains,
+    // the first variable that limits.
     let mut basis: Vec<usize> = (slacks..last).collect();
     while let Some(column) = (0..last).find(|&column| table[atoms.len()][column] < -EPSILON) {
         let ratio = |row: usize| table[row][last] / table[row][column];
@@ -71,21 +75,16 @@ pub fn cover(atoms: &[(f64, Vec<usize>)]) -> Cover {
 
 /// The cover of what is left in `cell`: its positive atoms in order, then its key sets.
 pub fn cover_of(cell: &Cell<'_>) -> Cover {
-    let positive = cell.atoms.iter().filter(|live| live.atom.is_positive());
-    let atoms = positive.enumerate().map(|(index, live)| {
-        let hidden =
-            live.atom.arguments.contains(&Argument::Any).then_some(cell.domains.len() + index);
-        (
-            live.touched as f64,
-            cell.open_in(live.atom).map(|(variable, _)| variable.0).chain(hidden).collect(),
-        )
+    let atoms = cell.positive().enumerate().map(|(index, live)| {
+        // An atom's wildcards count as one variable of its own.
+        let has_wildcard = live.atom.arguments.contains(&Argument::Any);
+        let hidden = has_wildcard.then_some(cell.domains.len() + index);
+        let variables = cell.open_in(live.atom).map(|(variable, _)| variable.0);
+        (live.touched as f64, variables.chain(hidden).collect())
     });
     let keyed = cell.open().filter(|&variable| cell.domain(variable).tally.is_some());
-    cover(
-        &atoms
-            .chain(keyed.map(|variable| (cell.domain(variable).slots as f64, vec![variable.0])))
-            .collect::<Vec<_>>(),
-    )
+    let key_sets = keyed.map(|variable| (cell.domain(variable).slots as f64, vec![variable.0]));
+    cover(&atoms.chain(key_sets).collect::<Vec<_>>())
 }
 
 #[cfg(test)]

@@ -3,8 +3,9 @@
 use quadrille_query::Variable;
 
 use super::{Argument, Join};
-use crate::context::{Context, Event};
+use crate::context::Context;
 use crate::error::{Halt, Outcome};
+use crate::trace::Event;
 
 /// The most rows in a batch: fewer calls downstream against staying in the first-level cache.
 const MAX_BATCH_ROWS: usize = 1024;
@@ -29,9 +30,10 @@ impl Matches {
         self.rows = 0;
     }
 
-    /// The rows in a full batch of this width: a sixteenth of the scratch, once decoded.
+    /// The rows in a full batch of this width, each with its codes, its values and its weight.
     pub fn capacity(context: &Context<'_>, width: usize) -> usize {
-        (context.memory.scratch / 16 / (12 * width + 8)).clamp(1, MAX_BATCH_ROWS)
+        let row_bytes = width * (size_of::<u32>() + size_of::<i64>()) + size_of::<u64>();
+        (context.memory.batch_bytes() / row_bytes).clamp(1, MAX_BATCH_ROWS)
     }
 }
 

@@ -2,17 +2,19 @@
 
 use super::cell::Cell;
 use super::emitter::Emitter;
-use super::finish::{self, Room, Scratch};
-use super::moves::forecast::forecast;
-use super::moves::probe::Fit;
-use super::moves::split::Cut;
-use super::moves::{probe, split, stream};
-use super::scan::{Scanner, View};
-use super::scheduler::{self, Pool};
+use super::finish::{self, Scratch};
+use super::moves::forecast::Fit;
+use super::moves::probe::{self, Probe};
+use super::moves::split::{self, Cut};
+use super::moves::{shrink, stream};
+use super::scan::Scanner;
+use super::scheduler::Pool;
 use super::{Join, MatchSink, agm, lockstep};
 use crate::Strategy;
-use crate::context::{Context, Event, Meter};
+use crate::context::Context;
 use crate::error::{Halt, Outcome};
+use crate::meter::Meter;
+use crate::trace::Event;
 
 /// A cell may spend this many times its AGM bound on scans before it must split. More lets probes
 /// run on where splitting would be slower; less wastes less before a split that was needed.
@@ -21,16 +23,12 @@ const ALLOWANCE_FACTOR: f64 = 16.0;
 const MIN_ALLOWANCE: u64 = 1 << 21;
 /// With fewer rows than this, a cell is done before another thread could start on half of it.
 const MIN_ROWS_TO_SHARE: f64 = 50_000.0;
-/// A lone atom that is expected to have fewer rows than this is a lookup.
-const MAX_LOOKUP_ROWS: f64 = 20_000.0;
-/// Under a limit, the first cell starts from at most this many rows, or 8 for each row wanted.
-const FIRST_BATCH_ROWS: u64 = 1 << 12;
-
-/// Passes the matches of `join` to `sink`.
-pub fn run<'a>(context: &'a Context<'a>, join: &'a Join<'a>, sink: &'a MatchSink<'a>) -> Outcome {
-    context.check()?;
-    scheduler::run(context, join, sink)
-}
+/// Under a limit, the first cell starts from this many rows at most: early rows against more cells.
+const FIRST_CELL_ROWS: u64 = 1 << 12;
+/// Or from this many for each row wanted, if that is more.
+const FIRST_CELL_ROWS_PER_WANTED: u64 = 8;
+/// Under a limit the first cells usually suffice, so helpers start only after this much work.
+const LIMITED_WORK_ALONE: u64 = 1 << 16;
 
 /// One thread's tools.
 pub struct Worker<'a> {
@@ -43,7 +41,7 @@ pub struct Worker<'a> {
 /// What is to be done with a cell next.
 #[derive(Debug)]
 pub enum Move {
-    Probe(probe::Probe),
+    Probe(Probe),
     /// Emit the rows of its only atom as they are scanned.
     Stream,
     Finish,
@@ -56,17 +54,9 @@ pub fn choose(context: &Context<'_>, cell: &Cell<'_>, allowance: u64, idle: usiz
     let rows = || cell.atoms.iter().map(|live| cell.expected(live)).sum::<f64>();
     let share = || idle > 0 && cell.join.enough.is_none() && rows() > MIN_ROWS_TO_SHARE;
     if stream::applies(cell, &roles) && cell.atoms[0].touched <= allowance {
-        return if share() && cell.open().next().is_some() { Move::Split } else { Move::Stream };
+        return if share() && !cell.is_point() { Move::Split } else { Move::Stream };
     }
-    let (room, unsplit) = (Room::new(cell, &roles, context.memory.scratch), vec![0; roles.len()]);
-    let fits = |probing| forecast(cell, &roles, &room, &unsplit, probing).fits;
-    let fit = if fits(false) {
-        Fit::Now
-    } else if fits(true) {
-        Fit::AfterProbes
-    } else {
-        Fit::No
-    };
+    let fit = Fit::of(cell, &roles, context.memory.scratch);
     match probe::cheapest(cell, &roles, fit) {
         Some(probe) => Move::Probe(probe),
         None if fit != Fit::No && !share() => Move::Finish,
@@ -77,10 +67,9 @@ pub fn choose(context: &Context<'_>, cell: &Cell<'_>, allowance: u64, idle: usiz
 impl<'a> Worker<'a> {
     pub fn new(meter: Meter<'a>, join: &'a Join<'a>, sink: &'a MatchSink<'a>) -> Self {
         let context = meter.context;
-        let scanner = Scanner::new(context.options.kernel, join);
         Self {
             meter,
-            scanner,
+            scanner: Scanner::new(context.options.kernel, join),
             emitter: Emitter::new(context, join, sink),
             scratch: Scratch::new(&context.memory),
         }
@@ -90,14 +79,13 @@ impl<'a> Worker<'a> {
     pub fn run(&mut self, mut cell: Cell<'a>, pool: &dyn Pool<'a>) -> Outcome {
         let context = self.meter.context;
         loop {
-            let split_on = match context.options.strategy {
+            let cut = match context.options.strategy {
                 Strategy::Auto => self.solve(&mut cell, pool)?,
                 Strategy::Lockstep => lockstep::solve(self, &mut cell)?,
             };
-            let Some(cut) = split_on else { return self.emitter.flush() };
+            let Some(cut) = cut else { return self.emitter.flush() };
             context.note(Event::Split(cut.variable), 1);
-            // Under a limit the first cells usually suffice, and a helper would only be in the way.
-            let urgent = cell.join.enough.is_none() || self.meter.work() > 16 * FIRST_BATCH_ROWS;
+            let urgent = cell.join.enough.is_none() || self.meter.work() > LIMITED_WORK_ALONE;
             cut.apply(&mut cell, |part| pool.offer(part, urgent));
         }
     }
@@ -105,100 +93,52 @@ impl<'a> Worker<'a> {
     /// Makes moves on `cell` until it is done, or returns how to split it.
     fn solve(&mut self, cell: &mut Cell<'a>, pool: &dyn Pool<'a>) -> Outcome<Option<Cut>> {
         let context = self.meter.context;
+        let split = |cell: &Cell<'_>, on| Ok(split::choose(cell, context.memory.scratch, on));
         context.note(Event::Cell(cell.depth), 1);
-        self.meter.allow(u64::MAX);
-        if !cell.settle()? || !self.survey(cell)? {
+        self.meter.allow_all();
+        if !cell.settle()? || !shrink::run(self, cell)? {
             return Ok(None);
         }
-        let (allowance, mut batch_too_large) = (allowance(cell), self.is_too_large_to_start(cell));
-        self.meter.allow(allowance);
+        self.meter.allow(allowance(cell));
+        let too_large = self.is_too_large_to_start(cell);
         while cell.settle()? {
-            if cell.open().next().is_none() {
-                self.meter.allow(u64::MAX);
-                batch_too_large = false;
+            if cell.is_point() {
+                self.meter.allow_all();
+            } else if too_large {
+                return split(cell, None);
             }
-            let next = if batch_too_large {
-                Move::Split
-            } else {
-                choose(context, cell, self.meter.allowance(), pool.idle())
+            let next = choose(context, cell, self.meter.allowance(), pool.idle());
+            let more_to_do = match &next {
+                Move::Probe(probe) => probe::run(self, cell, probe, pool.idle()),
+                Move::Stream => stream::run(self, cell).map(|()| false),
+                Move::Finish => finish::run(self, cell, pool).map(|()| false),
+                Move::Split => return split(cell, None),
             };
-            let (outcome, short_of) = match &next {
-                Move::Probe(probe) => (probe::run(self, cell, probe, pool.idle()), probe.target()),
-                Move::Stream => (stream::run(self, cell).map(|()| false), None),
-                Move::Finish => (finish::run(self, cell, pool).map(|()| false), None),
-                Move::Split => (Err(Halt::Outgrown), None),
-            };
-            match outcome {
-                Ok(true) => {}
-                Ok(false) => break,
-                Err(Halt::Outgrown) => {
-                    return Ok(split::choose(
-                        cell,
-                        context.memory.scratch,
-                        short_of.filter(|_| self.meter.allowance() > 0),
-                    ));
+            match (more_to_do, next) {
+                (Ok(true), _) => {}
+                (Ok(false), _) => break,
+                // With allowance left, it was the new key set that did not fit.
+                (Err(Halt::Outgrown), Move::Probe(probe)) if self.meter.allowance() > 0 => {
+                    return split(cell, probe.target());
                 }
-                Err(Halt::Hub(variable, code)) => {
+                (Err(Halt::Outgrown), _) => return split(cell, None),
+                (Err(Halt::Hub(variable, code)), _) => {
                     return Ok(Some(Cut::around(cell, variable, code)));
                 }
-                Err(halt) => return Err(halt),
+                (Err(halt), _) => return Err(halt),
             }
         }
         Ok(None)
     }
 
-    /// Sizes up each atom from the inner nodes, and shrinks the cell to where all have rows.
-    /// Returns false if one has none.
-    pub fn survey(&mut self, cell: &mut Cell<'a>) -> Outcome<bool> {
-        self.meter.spend(16 * (cell.atoms.len() + cell.domains.len()) as u64)?;
-        // A lookup has no choice to make, and a survey would be most of its cost.
-        if let [only] = &cell.atoms[..]
-            && cell.depth == 0
-            && cell.expected(only) < MAX_LOOKUP_ROWS
-        {
-            cell.atoms[0].touched = only.touched.min(MAX_LOOKUP_ROWS as u64);
-            return Ok(true);
-        }
-        for index in (0..cell.atoms.len()).rev() {
-            let live = cell.atoms[index];
-            let survey = self.scanner.survey(&mut self.meter, &View::new(cell, live.atom)?)?;
-            if survey.touched == 0 {
-                if live.atom.is_positive() {
-                    return Ok(false);
-                }
-                cell.atoms.remove(index);
-                continue;
-            }
-            let mut log_volume = 0.0;
-            for &(variable, column) in &live.atom.variables {
-                let domain = &mut cell.domains[variable.0];
-                if live.atom.is_positive() {
-                    domain.narrow(survey.hull[column]);
-                }
-                if domain.slots == 0 {
-                    return Ok(false);
-                }
-                log_volume += (domain.span.len() as f64).log2();
-            }
-            let log_inside = survey.inside.log2();
-            let log_density = match live.measured {
-                true => live.log_density.min(log_inside - cell.log_volume(live.atom)),
-                false => log_inside - log_volume,
-            };
-            cell.atoms[index] =
-                super::cell::Live { touched: survey.touched, log_density, scanned: false, ..live };
-        }
-        Ok(true)
-    }
-
     /// Whether, under a limit, even the smallest atom is more than should be read before some rows
-    /// have come out. The batch grows with the work done, so a scarce answer costs little extra.
+    /// have come out. The measure grows with the work done, so a scarce answer costs little extra.
     fn is_too_large_to_start(&self, cell: &Cell<'_>) -> bool {
         let wanted = if cell.join.is_yes_or_no() { Some(1) } else { cell.join.enough };
         let Some(wanted) = wanted else { return false };
-        let batch = FIRST_BATCH_ROWS.max(wanted.saturating_mul(8)).max(self.meter.work() / 2);
-        let mut positive = cell.atoms.iter().filter(|live| live.atom.is_positive()).peekable();
-        positive.peek().is_some() && positive.all(|live| cell.expected(live) > batch as f64)
+        let first = FIRST_CELL_ROWS.max(wanted.saturating_mul(FIRST_CELL_ROWS_PER_WANTED));
+        let smallest = cell.positive().map(|live| cell.expected(live)).reduce(f64::min);
+        smallest.is_some_and(|rows| rows > first.max(self.meter.work() / 2) as f64)
     }
 }
 
@@ -209,6 +149,7 @@ fn allowance(cell: &Cell<'_>) -> u64 {
         let atoms = cell.atoms.iter().filter(|live| live.atom.is_positive() == positive);
         atoms.fold(0u64, |sum, live| sum.saturating_add(live.touched))
     };
+    // The least allowance already covers several scans of a small cell.
     let bound = if touched(true) < MIN_ALLOWANCE / 4 { 0.0 } else { agm::cover_of(cell).bound };
     ((ALLOWANCE_FACTOR * (bound + touched(false) as f64)) as u64).saturating_add(MIN_ALLOWANCE)
 }

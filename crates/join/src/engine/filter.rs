@@ -1,10 +1,13 @@
 //! Conditions on codes, tested on a box, on a leaf, or on one match.
 
+use std::cmp::Ordering::{Equal, Greater, Less};
+
 use quadrille_format::{Code, Span};
 use quadrille_kernel::{Kernel, Mask};
 use quadrille_query::{Operator, Variable};
 use quadrille_reader::{Damage, LeafRows};
 
+use self::Substitute::{Fixed, Renamed};
 use crate::universe::Universe;
 
 /// A condition on the codes of variables. None of its leaves knows of null.
@@ -32,6 +35,16 @@ pub enum Against {
         rank: u32,
     },
 }
+
+/// What [`Filter::substitute`] makes of a variable.
+#[derive(Clone, Copy)]
+pub enum Substitute {
+    Renamed(Variable),
+    Fixed(u32),
+}
+
+/// With more spans than this, searching them for each row beats a vector pass for each span.
+const MAX_VECTOR_SPANS: usize = 4;
 
 /// The codes that are in none of `spans`.
 fn complement(spans: &[Span]) -> Vec<Span> {
@@ -76,11 +89,9 @@ impl Filter {
     pub fn against_code(variable: Variable, operator: Operator, code: u32) -> Self {
         let less = code.checked_sub(1).map_or(Span::EMPTY, |max| Span { min: 0, max });
         let greater = code.checked_add(1).map_or(Span::EMPTY, |min| Span { min, max: u32::MAX });
-        let parts = [less, Span::point(code), greater].into_iter().zip([0, 1, 2]);
-        Self::within(
-            variable,
-            parts.filter(|(_, side)| operator.holds(side.cmp(&1))).map(|(span, _)| span).collect(),
-        )
+        let parts = [(less, Less), (Span::point(code), Equal), (greater, Greater)].into_iter();
+        let passing = parts.filter(|&(_, side)| operator.holds(side));
+        Self::within(variable, passing.map(|(span, _)| span).collect())
     }
 
     pub fn negated(self) -> Self {
@@ -105,7 +116,8 @@ impl Filter {
 
     fn combine(parts: impl IntoIterator<Item = Self>, all: bool) -> Self {
         let flip = |spans: Vec<Span>| if all { complement(&spans) } else { spans };
-        let (mut others, mut sets) = (Vec::new(), Vec::<(Variable, Vec<Span>)>::new());
+        let mut others = Vec::new();
+        let mut sets = Vec::<(Variable, Vec<Span>)>::new();
         let mut pending: Vec<Self> = parts.into_iter().collect();
         while let Some(part) = pending.pop() {
             match (part, all) {
@@ -151,43 +163,46 @@ impl Filter {
     pub fn substitute(
         &self,
         universe: &Universe<'_>,
-        place: &impl Fn(Variable) -> Result<Variable, u32>,
+        place: &impl Fn(Variable) -> Substitute,
     ) -> Result<Self, Damage> {
         let parts = |parts: &[Self]| {
             parts.iter().map(|part| part.substitute(universe, place)).collect::<Result<Vec<_>, _>>()
         };
-        let fixed = || {
-            self.holds(universe, &|variable| place(variable).err().unwrap_or(0)).map(Self::constant)
-        };
+        let code = |variable| if let Fixed(code) = place(variable) { code } else { 0 };
+        let fixed = || self.holds(universe, &code).map(Self::constant);
         Ok(match self {
             Self::Not(inner) => inner.substitute(universe, place)?.negated(),
             Self::All(inner) => Self::all(parts(inner)?),
             Self::Any(inner) => Self::any(parts(inner)?),
             Self::Within(variable, spans) => match place(*variable) {
-                Ok(variable) => Self::Within(variable, spans.clone()),
-                Err(_) => fixed()?,
+                Renamed(variable) => Self::Within(variable, spans.clone()),
+                Fixed(_) => fixed()?,
             },
             &Self::Codes(left, operator, right) => match (place(left), place(right)) {
-                (Ok(left), Ok(right)) => Self::Codes(left, operator, right),
-                (Ok(left), Err(code)) => Self::against_code(left, operator, code),
-                (Err(code), Ok(right)) => Self::against_code(right, operator.mirrored(), code),
+                (Renamed(left), Renamed(right)) => Self::Codes(left, operator, right),
+                (Renamed(left), Fixed(code)) => Self::against_code(left, operator, code),
+                (Fixed(code), Renamed(right)) => {
+                    Self::against_code(right, operator.mirrored(), code)
+                }
                 _ => fixed()?,
             },
             &Self::Values(left, operator, Against::Variable(right)) => {
                 match (place(left), place(right)) {
-                    (Ok(left), Ok(right)) => Self::Values(left, operator, Against::Variable(right)),
-                    (Ok(left), Err(code)) => {
+                    (Renamed(left), Renamed(right)) => {
+                        Self::Values(left, operator, Against::Variable(right))
+                    }
+                    (Renamed(left), Fixed(code)) => {
                         Self::Values(left, operator, Against::Code(Code(code)))
                     }
-                    (Err(code), Ok(right)) => {
+                    (Fixed(code), Renamed(right)) => {
                         Self::Values(right, operator.mirrored(), Against::Code(Code(code)))
                     }
                     _ => fixed()?,
                 }
             }
             Self::Values(left, operator, against) => match place(*left) {
-                Ok(left) => Self::Values(left, *operator, against.clone()),
-                Err(_) => fixed()?,
+                Renamed(left) => Self::Values(left, *operator, against.clone()),
+                Fixed(_) => fixed()?,
             },
         })
     }
@@ -198,8 +213,9 @@ impl Filter {
             Self::Within(variable, spans) => inside(spans, side(*variable)),
             Self::Codes(left, operator, right) => {
                 let (left, right) = (side(*left), side(*right));
-                let (least, greatest) = (left.min.cmp(&right.max), left.max.cmp(&right.min));
-                let between = if least == greatest { least } else { std::cmp::Ordering::Equal };
+                let least = left.min.cmp(&right.max);
+                let greatest = left.max.cmp(&right.min);
+                let between = if least == greatest { least } else { Equal };
                 let verdict = operator.holds(least);
                 (operator.holds(between) == verdict && operator.holds(greatest) == verdict)
                     .then_some(verdict)
@@ -245,7 +261,7 @@ impl Filter {
                     Against::Variable(right) => universe.compare(left, Code(code(*right)))?,
                     Against::Code(right) => universe.compare(left, *right)?,
                     Against::Absent { rank, .. } if shape.rank(left) < shape.ranks() => {
-                        shape.rank(left).cmp(rank).then(std::cmp::Ordering::Greater)
+                        shape.rank(left).cmp(rank).then(Greater)
                     }
                     Against::Absent { key, .. } => universe.key(left)?.cmp(key),
                 })
@@ -270,10 +286,11 @@ impl Filter {
         universe: &Universe<'_>,
         leaf: &LeafRows<'_>,
     ) -> Result<Mask, Damage> {
-        let (rows, live, block) =
-            (leaf.rows(), leaf.live(), |variable: &Variable| leaf.block(variable.0));
+        let rows = leaf.rows();
+        let live = leaf.live();
+        let block = |variable: &Variable| leaf.block(variable.0);
         Ok(match self {
-            Self::Within(variable, spans) if spans.len() <= 4 => {
+            Self::Within(variable, spans) if spans.len() <= MAX_VECTOR_SPANS => {
                 let masks = spans
                     .iter()
                     .map(|span| kernel.within(block(variable), rows, span.min, span.max));

@@ -2,20 +2,13 @@
 
 use std::sync::OnceLock;
 
-use quadrille_format::{Code, Span, Value, key};
-use quadrille_query::{Condition, Operator, Rule, Sign, Source, Term, Variable};
-use quadrille_reader::{Damage, Store, Trie};
+use quadrille_format::{Code, Span};
+use quadrille_kernel::Kernel;
+use quadrille_query::{Operator, Rule, Sign, Term, Variable};
+use quadrille_reader::{Damage, Trie};
 
-use super::filter::{Against, Filter};
+use super::{Bindings, Filter};
 use crate::universe::Universe;
-
-/// What the names in a rule stand for in one run.
-pub struct Bindings<'a> {
-    pub store: &'a Store,
-    pub universe: &'a Universe<'a>,
-    pub derived: Vec<Trie<'a>>,
-    pub constants: &'a [Value<'a>],
-}
 
 /// A term with its constant looked up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +30,7 @@ impl Argument {
     }
 }
 
+/// A trie, and what each of its columns must match.
 pub struct Atom<'a> {
     /// Its place in the rule.
     pub position: usize,
@@ -55,7 +49,8 @@ impl Atom<'_> {
 
     /// About how many codes of a column one leaf spans. Damage is left for a scan to report.
     pub fn grain(&self, column: usize) -> f64 {
-        let grain = self.grain.get_or_init(|| self.trie.grain().unwrap_or_default());
+        let grain =
+            self.grain.get_or_init(|| self.trie.grain(Kernel::PORTABLE).unwrap_or_default());
         grain.get(column).copied().unwrap_or(1.0)
     }
 
@@ -75,6 +70,7 @@ pub struct Goal<'g> {
     pub enough: Option<u64>,
 }
 
+/// What all cells of one search share.
 pub struct Join<'a> {
     pub rule: &'a Rule,
     pub universe: &'a Universe<'a>,
@@ -109,15 +105,11 @@ impl<'a> Join<'a> {
             weighted: goal.weighted,
             enough: goal.enough,
         };
-        goal.output
-            .iter()
-            .filter_map(|term| term.variable())
-            .for_each(|variable| join.kept[variable.0] = true);
+        for variable in goal.output.iter().filter_map(|term| term.variable()) {
+            join.kept[variable.0] = true;
+        }
         for (position, atom) in rule.atoms.iter().enumerate() {
-            let trie = match &atom.source {
-                Source::Stored(record) => bindings.store.trie(record),
-                Source::Derived(index) => bindings.derived[*index],
-            };
+            let trie = bindings.trie(&atom.source);
             match bindings.arguments(&atom.terms)?.filter(|_| trie.root().rows() > 0) {
                 Some(arguments) => join.add_atom(Atom {
                     grain: OnceLock::new(),
@@ -188,21 +180,17 @@ impl<'a> Join<'a> {
                 .take_while(move |&&(left, _)| left == from)
         };
         for from in less.chunk_by(|a, b| a.0 == b.0).map(|pairs| pairs[0].0) {
-            let (mut reached, mut pending) = (vec![false; self.spans.len()], vec![from]);
+            let mut reached = vec![false; self.spans.len()];
+            let mut pending = vec![from];
             while let Some(next) = pending.pop() {
                 let fresh =
                     successors(next).filter(|(_, to)| !std::mem::replace(&mut reached[to.0], true));
                 pending.extend(fresh.map(|&(_, to)| to));
             }
             successors(from).for_each(|(_, to)| reached[to.0] = false);
-            for atom in self
-                .atoms
-                .iter()
-                .filter(|atom| atom.is_positive() && atom.column_of(from).is_some())
-            {
-                for &(to, _) in
-                    atom.variables.iter().filter(|(to, _)| std::mem::take(&mut reached[to.0]))
-                {
+            let has_from = |atom: &&Atom<'_>| atom.is_positive() && atom.column_of(from).is_some();
+            for &(to, _) in self.atoms.iter().filter(has_from).flat_map(|atom| &atom.variables) {
+                if std::mem::take(&mut reached[to.0]) {
                     self.filters.push((Filter::Codes(from, Operator::Less, to), vec![from, to]));
                 }
             }
@@ -212,107 +200,5 @@ impl<'a> Join<'a> {
     /// Whether one match is all that the output can tell apart.
     pub fn is_yes_or_no(&self) -> bool {
         !self.weighted && !self.kept.contains(&true)
-    }
-}
-
-impl Bindings<'_> {
-    /// The terms as arguments; `None` if a constant has no code, and so occurs in no relation.
-    fn arguments(&self, terms: &[Term]) -> Result<Option<Vec<Argument>>, Damage> {
-        let argument = |term: &Term| match *term {
-            Term::Variable(variable) => Ok(Some(Argument::Variable(variable))),
-            Term::Constant(index) => {
-                Ok(self.universe.code(&self.constants[index])?.map(Argument::Code))
-            }
-            Term::Any => Ok(Some(Argument::Any)),
-        };
-        terms.iter().map(argument).collect()
-    }
-
-    fn filter(&self, condition: &Condition, spans: &[Span]) -> Result<Filter, Damage> {
-        let parts = |parts: &[Condition]| {
-            parts.iter().map(|part| self.filter(part, spans)).collect::<Result<Vec<_>, _>>()
-        };
-        Ok(match *condition {
-            Condition::Not(ref inner) => self.filter(inner, spans)?.negated(),
-            Condition::All(ref inner) => Filter::all(parts(inner)?),
-            Condition::Any(ref inner) => Filter::any(parts(inner)?),
-            Condition::IsNull(term) => self.is_null(term),
-            Condition::Compare(left, operator, right) => {
-                let comparison = self.comparison(left, operator, right, spans)?;
-                Filter::all([
-                    self.is_null(left).negated(),
-                    self.is_null(right).negated(),
-                    comparison,
-                ])
-            }
-        })
-    }
-
-    fn is_null(&self, term: Term) -> Filter {
-        match (term, self.universe.null()) {
-            (Term::Variable(variable), Some(null)) => {
-                Filter::Within(variable, vec![Span::point(null.0)])
-            }
-            (Term::Constant(index), _) => Filter::constant(self.constants[index] == Value::Null),
-            _ => Filter::constant(false),
-        }
-    }
-
-    fn comparison(
-        &self,
-        left: Term,
-        operator: Operator,
-        right: Term,
-        spans: &[Span],
-    ) -> Result<Filter, Damage> {
-        let by_identity = matches!(operator, Operator::Equal | Operator::NotEqual);
-        let by_code =
-            |variable: Variable| by_identity || self.universe.is_ordered(spans[variable.0]);
-        Ok(match (left, right) {
-            (Term::Variable(left), Term::Variable(right)) if left == right => {
-                Filter::constant(operator.holds(0.cmp(&0)))
-            }
-            (Term::Variable(left), Term::Variable(right)) if by_code(left) && by_code(right) => {
-                Filter::Codes(left, operator, right)
-            }
-            (Term::Variable(left), Term::Variable(right)) => {
-                Filter::Values(left, operator, Against::Variable(right))
-            }
-            (Term::Constant(_), Term::Variable(_)) => {
-                self.comparison(right, operator.mirrored(), left, spans)?
-            }
-            (Term::Constant(left), Term::Constant(right)) => Filter::constant(
-                operator
-                    .holds(key::of(&self.constants[left]).cmp(&key::of(&self.constants[right]))),
-            ),
-            (Term::Variable(variable), Term::Constant(index)) if by_identity => {
-                match self.universe.code(&self.constants[index])? {
-                    Some(code) => Filter::against_code(variable, operator, code.0),
-                    None => Filter::constant(operator == Operator::NotEqual),
-                }
-            }
-            (Term::Variable(variable), Term::Constant(index)) => {
-                let (value, stored) = (&self.constants[index], self.universe.stored());
-                let found = stored.find(value)?;
-                match (by_code(variable), found.present) {
-                    (true, true) => Filter::against_code(variable, operator, found.rank),
-                    (true, false) if operator.holds(0.cmp(&1)) => {
-                        Filter::against_code(variable, Operator::Less, found.rank)
-                    }
-                    (true, false) => Filter::against_code(variable, Operator::AtLeast, found.rank),
-                    (false, true) => Filter::Values(
-                        variable,
-                        operator,
-                        Against::Code(stored.shape().code(found.rank)),
-                    ),
-                    (false, false) => Filter::Values(
-                        variable,
-                        operator,
-                        Against::Absent { key: key::of(value), rank: found.rank },
-                    ),
-                }
-            }
-            (Term::Any, _) | (_, Term::Any) => Filter::constant(false),
-        })
     }
 }

@@ -3,10 +3,15 @@
 use std::sync::Arc;
 
 use quadrille_format::Span;
-use quadrille_kernel::{Block, EMPTY_BLOCK, Kernel, Mask};
+use quadrille_kernel::{Block, EMPTY_BLOCK, Kernel, LANES, Mask};
+use quadrille_reader::LeafRows;
 
 /// The bits of a code that one word of a lower level decides.
 const WORD_BITS: u32 = 5;
+/// With this many levels under it, the top one has at most four words.
+const MAX_LOWER_LEVELS: u32 = 5;
+/// A top level of this many words costs nothing worth saving.
+const FREE_WORDS: usize = 32;
 /// One more level costs as much as clearing and counting this many words for each code.
 const WORDS_PER_LEVEL: usize = 4;
 /// Up to this size, which stays in the first-level cache, the top level is made finer than it need
@@ -19,7 +24,8 @@ const DENSE_ROWS: usize = 8;
 #[derive(Clone)]
 pub struct Slots {
     pub slots: Block,
-    /// Whether many rows were keys. The next block is then likely the same, and needs no first test.
+    /// Whether many rows were keys. The next block is then likely the same,
+    /// and needs no first test.
     was_dense: bool,
 }
 
@@ -31,7 +37,8 @@ impl Slots {
 ///
 /// The top level is one bitmap over the whole span, as coarse as it must be to stay small. Under
 /// each of its set bits the next level has one word, found by popcount, and so on down to single
-/// codes. A dense set is just the bitmap. Building takes a pass for each level, and no sort or hash.
+/// codes. A dense set is just the bitmap. Building takes a pass for each level,
+/// and no sort or hash.
 pub struct KeySet {
     span: Span,
     /// A subset shares all but the last.
@@ -60,7 +67,8 @@ impl Level {
     /// How many bits are set before a bit of a word, and whether it is set.
     #[inline(always)]
     fn rank(&self, word: u32, offset: u32) -> (u32, bool) {
-        let ([bits, before], bit) = (self.words[word as usize], offset >> self.shift & 31);
+        let [bits, before] = self.words[word as usize];
+        let bit = offset >> self.shift & 31;
         (before + (bits & ((1 << bit) - 1)).count_ones(), bits >> bit & 1 == 1)
     }
 
@@ -71,15 +79,14 @@ impl Level {
 
 /// The shift of each level, and the words in the top one.
 fn shape(codes: usize, span: Span) -> (impl Iterator<Item = u32>, usize) {
-    let words = |shift: u32| ((span.max - span.min) >> shift) as usize / 32 + 1;
-    let lower = (0..6)
-        .find(|lower| words(lower * WORD_BITS) <= (WORDS_PER_LEVEL * codes).max(32))
-        .unwrap_or(5);
-    let finer = (lower * WORD_BITS).saturating_sub(WORD_BITS - 1)..lower * WORD_BITS;
-    let top = finer
-        .into_iter()
-        .find(|&shift| words(shift) <= (2 * codes).clamp(32, SHARP_WORDS))
-        .unwrap_or(lower * WORD_BITS);
+    let words = |shift: u32| ((span.max - span.min) >> shift >> WORD_BITS) as usize + 1;
+    let affordable = (WORDS_PER_LEVEL * codes).max(FREE_WORDS);
+    let lower = (0..MAX_LOWER_LEVELS).find(|lower| words(lower * WORD_BITS) <= affordable);
+    let lower = lower.unwrap_or(MAX_LOWER_LEVELS);
+    let coarsest = lower * WORD_BITS;
+    let sharp = (2 * codes).clamp(FREE_WORDS, SHARP_WORDS);
+    let mut finer = coarsest.saturating_sub(WORD_BITS - 1)..coarsest;
+    let top = finer.find(|&shift| words(shift) <= sharp).unwrap_or(coarsest);
     ([top].into_iter().chain((0..lower).rev().map(|level| level * WORD_BITS)), words(top))
 }
 
@@ -146,10 +153,10 @@ impl KeySet {
 
     /// The keys whose slots' bits are set in `marks`.
     pub fn subset(&self, kernel: Kernel, marks: &[u32]) -> Self {
-        let (mut levels, last) = (self.levels.clone(), self.levels.len() - 1);
-        let (old, mark) = (&self.levels[last].words, |word: u32| {
-            u64::from(marks.get(word as usize).copied().unwrap_or(0))
-        });
+        let mut levels = self.levels.clone();
+        let last = self.levels.len() - 1;
+        let old = &self.levels[last].words;
+        let mark = |word: u32| u64::from(marks.get(word as usize).copied().unwrap_or(0));
         levels[last] = Arc::new(kernel.tuned(
             #[inline(always)]
             || {
@@ -209,18 +216,20 @@ impl KeySet {
         self.span.min + (offset | slot << self.levels[0].shift << WORD_BITS)
     }
 
-    /// The rows among `live` whose code is a key; their codes must lie in the set's span.
-    /// With `find_slots`, their entries in `found` are set.
+    /// The live rows whose code in a decoded `column` is a key; their codes must lie in the set's
+    /// span. With `find_slots`, their entries in `found` are set.
     #[inline(always)]
     pub fn select(
         &self,
         kernel: Kernel,
-        codes: &Block,
-        rows: usize,
-        mut live: Mask,
+        leaf: &LeafRows<'_>,
+        column: usize,
         found: &mut Slots,
         find_slots: bool,
     ) -> Mask {
+        let codes = leaf.block(column);
+        let rows = leaf.rows();
+        let mut live = leaf.live();
         let (top, slots) = (&self.levels[0], &mut found.slots);
         let is_enough = top.shift == 0 && !find_slots;
         if is_enough || !found.was_dense {
@@ -239,7 +248,8 @@ impl KeySet {
                 },
             );
         }
-        let (padded, coarse) = (rows.next_multiple_of(8), top.shift + WORD_BITS);
+        let padded = rows.next_multiple_of(LANES);
+        let coarse = top.shift + WORD_BITS;
         for (place, code) in slots[..padded].iter_mut().zip(codes) {
             *place = code.wrapping_sub(self.span.min) >> coarse;
         }

@@ -6,7 +6,9 @@
 //! [`Matches`]. `lockstep` is the executor that only splits.
 
 pub mod agm;
+mod bindings;
 pub mod cell;
+mod domain;
 mod emitter;
 pub mod executor;
 mod filter;
@@ -15,9 +17,11 @@ mod join;
 mod keys;
 pub mod lockstep;
 pub mod moves;
-pub mod scan;
+mod scan;
 mod scheduler;
 
+pub use bindings::Bindings;
 pub use emitter::{MatchSink, Matches};
 pub use filter::Filter;
-pub use join::{Argument, Bindings, Goal, Join};
+pub use join::{Argument, Goal, Join};
+pub use scheduler::run;

@@ -1,7 +1,8 @@
 //! Handing cells to threads.
 //!
 //! The caller's thread does the work. A helper starts only when there is a cell for it, so a small
-//! query never pays for one; and since helpers belong to one query, a slow consumer stalls no other.
+//! query never pays for one; and since helpers belong to one query,
+//! a slow consumer stalls no other.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::thread::Scope;
@@ -12,17 +13,16 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use super::cell::Cell;
 use super::executor::Worker;
 use super::{Join, MatchSink};
+use crate::POLL_INTERVAL;
 use crate::context::Context;
 use crate::error::{Halt, Outcome};
+use crate::meter::Meter;
 
 /// A finish recurses once for each variable, so a helper's stack grows with them.
 const HELPER_STACK: usize = 2 << 20;
 const STACK_PER_VARIABLE: usize = 8 << 10;
 /// The caller's stack is of unknown size. With more variables than this, helpers do all the work.
 const MAX_VARIABLES_FOR_CALLER: usize = 128;
-
-/// How long a thread with no cell waits before it looks whether the query was stopped.
-const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 /// How a worker gives work away.
 pub trait Pool<'a> {
@@ -55,8 +55,9 @@ struct Handle<'scope, 'env, 'a> {
     shared: &'env Shared<'a>,
 }
 
-/// Runs `join` to its end, or until something halts it.
+/// Passes the matches of `join` to `sink`, until there are no more or something halts it.
 pub fn run<'a>(context: &'a Context<'a>, join: &'a Join<'a>, sink: &'a MatchSink<'a>) -> Outcome {
+    context.check()?;
     let halted = &AtomicBool::new(false);
     let state = Mutex::new(State { waiting: Vec::new(), threads: 1, failure: None });
     let shared = Shared {
@@ -69,7 +70,8 @@ pub fn run<'a>(context: &'a Context<'a>, join: &'a Join<'a>, sink: &'a MatchSink
         changed: Condvar::new(),
     };
     std::thread::scope(|scope| {
-        let (handle, root) = (Handle { scope, shared: &shared }, || Some(Cell::root(join)));
+        let handle = Handle { scope, shared: &shared };
+        let root = || Some(Cell::root(join));
         if join.spans.len() > MAX_VARIABLES_FOR_CALLER && handle.start_helper(root()) {
             while shared.is_running() {
                 std::thread::sleep(Duration::from_millis(1));
@@ -94,7 +96,8 @@ impl<'a> Handle<'_, '_, 'a> {
     fn work(&self, mut first: Option<Cell<'a>>) {
         let shared = self.shared;
         let _guard = HaltOnPanic(shared);
-        let mut worker = Worker::new(shared.context.meter(shared.halted), shared.join, shared.sink);
+        let mut worker =
+            Worker::new(Meter::new(shared.context, shared.halted), shared.join, shared.sink);
         while let Some(cell) = first.take().or_else(|| shared.take()) {
             let outcome = worker.run(cell, self);
             let mut state = shared.state.lock();

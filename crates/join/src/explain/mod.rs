@@ -1,5 +1,6 @@
 //! The plan of a query, for a person to read.
 
+mod moves;
 mod rule;
 mod spell;
 
@@ -12,8 +13,8 @@ use quadrille_query::{Definition, Kind};
 use self::spell::{list, number};
 use crate::answer::conclude;
 use crate::answer::run::Run;
-use crate::context::Trace;
 use crate::error::Outcome;
+use crate::trace::Trace;
 use crate::{JoinError, Request, Strategy};
 
 impl Request<'_> {
@@ -22,8 +23,9 @@ impl Request<'_> {
     pub fn explain(&self, counting: bool, analyze: bool) -> Result<String, JoinError> {
         let cheaper = counting.then(|| self.query_to_count()).flatten();
         let request = Request { query: cheaper.as_ref().unwrap_or(self.query), ..*self };
-        let (mut context, mut text, mut totals) =
-            (request.context()?, String::new(), String::new());
+        let mut context = request.context()?;
+        let mut text = String::new();
+        let mut totals = String::new();
         let mut trace = None;
         if analyze {
             context.trace = Some(Mutex::default());
@@ -32,13 +34,15 @@ impl Request<'_> {
             } else {
                 request.rows_in(&context, &|_| true)
             }?;
-            let (stats, pages) = (context.stats(rows), self.store.image().pages_touched());
+            let stats = context.stats(rows);
+            let pages = self.store.image().pages_touched();
             let [rows, nodes, work, pages, bytes] =
                 [stats.rows, stats.nodes, stats.work, pages, stats.peak_bytes]
                     .map(|count| number(count as f64));
             let time = stats.elapsed.as_secs_f64() * 1e3;
             totals = format!(
-                "actual: {rows} rows, {nodes} nodes, {pages} pages, {work} steps of work, {bytes} bytes at peak, {time:.3} ms\n"
+                "actual: {rows} rows, {nodes} nodes, {pages} pages, {work} steps of work, \
+                 {bytes} bytes at peak, {time:.3} ms\n"
             );
             trace = context.trace.take().map(Mutex::into_inner);
         }
@@ -52,9 +56,12 @@ impl Request<'_> {
 }
 
 fn describe(run: &Run<'_>, counting: bool, trace: Option<&Trace>, out: &mut String) -> Outcome {
-    let (query, options, memory) = (run.request.query, run.request.options, &run.context.memory);
+    let query = run.request.query;
+    let options = run.request.options;
+    let memory = &run.context.memory;
     let strategy = if options.strategy == Strategy::Auto { "auto" } else { "lockstep" };
-    let (threads, scratch) = (memory.threads, number(memory.scratch as f64));
+    let threads = memory.threads;
+    let scratch = number(memory.scratch as f64);
     let _ =
         writeln!(out, "strategy {strategy}, threads {threads}, {scratch} bytes of scratch each");
     for definition in &query.derived {

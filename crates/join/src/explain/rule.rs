@@ -1,8 +1,7 @@
-//! The plan of one rule: its atoms, its bound, its expansion order and its moves.
+//! The plan of one rule: its atoms, its bound, its expansion order, and what happened.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
-use std::sync::atomic::AtomicBool;
 
 use quadrille_format::text::printable;
 use quadrille_query::{Condition, Definition, Kind, Source};
@@ -11,13 +10,11 @@ use super::spell::{Speller, list, number};
 use crate::Strategy;
 use crate::answer::groups::Groups;
 use crate::answer::run::Run;
-use crate::context::{Event, Trace};
-use crate::engine::cell::{Cell, Live};
-use crate::engine::executor::{Move, Worker, choose};
+use crate::engine::cell::Cell;
 use crate::engine::lockstep::program::{Bit, Program};
-use crate::engine::moves::split::{self, Cut};
-use crate::engine::{Goal, Join, agm, finish};
+use crate::engine::{Goal, agm};
 use crate::error::Outcome;
+use crate::trace::{Event, Trace};
 
 pub fn describe_all(
     run: &Run<'_>,
@@ -62,24 +59,28 @@ pub fn describe_all(
     Ok(())
 }
 
-struct Report<'r, 'a> {
-    spell: Speller<'r, 'a>,
+/// The lines about one rule.
+pub struct Report<'r, 'a> {
+    pub spell: Speller<'r, 'a>,
     out: &'r mut String,
 }
 
 impl Report<'_, '_> {
-    fn line(&mut self, text: &str) {
+    pub fn line(&mut self, text: &str) {
         let _ = writeln!(self.out, "    {text}");
     }
 
-    fn atom(&self, position: usize) -> String {
+    pub fn atom(&self, position: usize) -> String {
         self.spell.atom(&self.spell.rule.atoms[position])
     }
 
     fn body(&mut self) {
         let (spell, rule) = (self.spell, self.spell.rule);
         // That a joined variable is not null goes without saying.
-        let implied = |condition: &&Condition| matches!(condition, Condition::Not(inner) if matches!(**inner, Condition::IsNull(_)));
+        let implied = |condition: &Condition| match condition {
+            Condition::Not(inner) => matches!(**inner, Condition::IsNull(_)),
+            _ => false,
+        };
         let conditions = rule
             .conditions
             .iter()
@@ -107,7 +108,7 @@ impl Report<'_, '_> {
 
     fn bound(&mut self, root: &Cell<'_>) {
         let cover = agm::cover_of(root);
-        let atoms = root.atoms.iter().filter(|live| live.atom.is_positive()).zip(&cover.weights);
+        let atoms = root.positive().zip(&cover.weights);
         let weights = atoms.map(|(live, weight)| {
             format!("{} {}", self.atom(live.atom.position), (weight * 1e3).round() / 1e3)
         });
@@ -135,7 +136,8 @@ impl Report<'_, '_> {
             let period = (1..=program.variables.min(rest.len() / 2))
                 .find(|&period| times(period) > 1)
                 .unwrap_or(1);
-            let (sequence, times) = (rest[..period].join(" then "), times(period));
+            let sequence = rest[..period].join(" then ");
+            let times = times(period);
             phrases.push(if times > 1 {
                 format!("({sequence}) for {times} bits")
             } else {
@@ -147,89 +149,6 @@ impl Report<'_, '_> {
             "expansion order: {}",
             if phrases.is_empty() { "none".into() } else { phrases.join(" then ") }
         ));
-    }
-
-    /// Plays the executor's choices on the root cell, with estimates in place of scans.
-    fn moves(&mut self, join: &Join<'_>) -> Outcome {
-        let (context, halted) = (self.spell.run.context, AtomicBool::new(false));
-        let mut cell = Cell::root(join);
-        if !cell.settle()?
-            || !Worker::new(context.meter(&halted), cell.join, &|_| Ok(())).survey(&mut cell)?
-            || !cell.settle()?
-        {
-            self.line("moves: none, since the inner nodes show that there is no match");
-            return Ok(());
-        }
-        let log_matches: f64 = cell
-            .atoms
-            .iter()
-            .filter(|live| live.atom.is_positive())
-            .map(|live| live.log_density)
-            .sum::<f64>()
-            + cell.domains.iter().map(|domain| domain.log_slots).sum::<f64>();
-        self.line(&format!(
-            "estimated matches, if the atoms are independent: {}",
-            number(log_matches.exp2())
-        ));
-        self.line("moves:");
-        loop {
-            let probe = match choose(context, &cell, u64::MAX, 0) {
-                Move::Probe(probe) => probe,
-                Move::Stream => {
-                    let (atom, rows) = (
-                        self.atom(cell.atoms[0].atom.position),
-                        number(cell.expected(&cell.atoms[0])),
-                    );
-                    self.line(&format!("  probe: stream {atom}, about {rows} rows"));
-                    return Ok(());
-                }
-                last => {
-                    if let (Move::Split, Some(Cut { variable, .. })) =
-                        (last, split::choose(&cell, context.memory.scratch, None))
-                    {
-                        self.line(&format!(
-                            "  split: on {} first, until each cell fits the scratch",
-                            self.spell.variable(variable)
-                        ));
-                    }
-                    let order = finish::order::choose(
-                        &cell,
-                        &cell.roles(),
-                        &context.options.variable_order,
-                    );
-                    let order =
-                        list(order.into_iter().map(|variable| self.spell.variable(variable)));
-                    self.line(&format!(
-                        "  finish: {}",
-                        if order.is_empty() {
-                            "nothing is left to bind".into()
-                        } else {
-                            format!("bind {order}")
-                        }
-                    ));
-                    return Ok(());
-                }
-            };
-            let live = cell.atoms[probe.index];
-            let (atom, rows) = (self.atom(live.atom.position), cell.expected(&live));
-            let targets = list(probe.targets.iter().map(|&target| self.spell.variable(target)));
-            let action = match (probe.folds, targets.is_empty()) {
-                (true, true) => format!("fold {atom} away"),
-                (true, false) => format!("fold {atom} into {targets}"),
-                (false, _) => format!("reduce {targets} by {atom}"),
-            };
-            self.line(&format!("  probe: {action}, about {} rows", number(rows)));
-            for target in &probe.targets {
-                let domain = &mut cell.domains[target.0];
-                domain.slots = domain.slots.min(rows.max(2.0) as u64);
-                domain.log_slots = (domain.slots as f64).log2();
-            }
-            let log_density = rows.max(2.0).log2() - cell.log_volume(live.atom);
-            cell.atoms[probe.index] = Live { log_density, measured: true, scanned: true, ..live };
-            if probe.folds {
-                probe.remove_atom(&mut cell);
-            }
-        }
     }
 
     fn events(&mut self, events: &BTreeMap<Event, u64>, program: &Program<'_>) {

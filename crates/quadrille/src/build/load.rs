@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use quadrille_format::Type;
-use quadrille_format::text::printable;
+use quadrille_format::text::label_of;
 use quadrille_ingest::{
     DateOrder, Delimiter, Escape, Format, IngestError, Ingested, Input, Outcome, ReadOptions,
 };
@@ -16,7 +16,7 @@ use crate::{Error, ErrorKind, Result};
 /// Starts the file that bad rows are copied to, which must not take the place of a database.
 pub(super) fn bad_rows_file(options: &BuildOptions, database: &Path) -> Result<Option<AtomicFile>> {
     let Some(path) = &options.bad_rows else { return Ok(None) };
-    let label = printable(&path.to_string_lossy()).into_owned();
+    let label = label_of(path);
     if path.symlink_metadata().is_ok()
         || std::path::absolute(path).ok() == std::path::absolute(database).ok()
     {
@@ -49,7 +49,7 @@ fn read(
 }
 
 fn report(relation: &Ingested) -> RelationReport {
-    let Ingested { table, rows_read, rows_skipped, detected } = relation;
+    let Ingested { table, rows_read, rows_skipped, detected, .. } = relation;
     RelationReport {
         rows_skipped: *rows_skipped,
         detected: detected.clone(),
@@ -57,8 +57,14 @@ fn report(relation: &Ingested) -> RelationReport {
     }
 }
 
+fn warnings(outcome: &Outcome) -> impl Iterator<Item = String> {
+    let of_relations = outcome.relations.iter().flat_map(|relation| &relation.warnings);
+    outcome.warnings.iter().chain(of_relations).cloned()
+}
+
 impl Builder {
-    /// Adds the relations in `inputs`, detecting what the options do not say. On an error nothing is added.
+    /// Adds the relations in `inputs`, detecting what the options do not say.
+    /// On an error nothing is added.
     pub fn load(&mut self, inputs: impl IntoIterator<Item = Input>) -> Result<()> {
         let outcome = read(
             inputs.into_iter().collect(),
@@ -72,7 +78,7 @@ impl Builder {
             .iter()
             .try_for_each(|relation| self.check_unused(relation.table.name()))?;
         self.report.relations.extend(outcome.relations.iter().map(report));
-        self.report.warnings.extend(outcome.warnings);
+        self.report.warnings.extend(warnings(&outcome));
         self.tables.extend(outcome.relations.into_iter().map(|relation| relation.table));
         self.inherited_order = self.inherited_order.or(outcome.bit_order);
         Ok(())
@@ -86,7 +92,7 @@ impl Builder {
         let outcome = read(inputs.into_iter().collect(), options, None, None, "the dry run")?;
         Ok(Report {
             relations: outcome.relations.iter().map(report).collect(),
-            warnings: outcome.warnings,
+            warnings: warnings(&outcome).collect(),
             bytes: 0,
         })
     }
@@ -106,7 +112,8 @@ impl BuildOptions {
         self
     }
 
-    /// How many lines to pass over at the top of delimited text, in place of its comments and titles.
+    /// How many lines to pass over at the top of delimited text,
+    /// in place of its comments and titles.
     pub fn skip_lines(mut self, lines: u64) -> Self {
         self.read.skip_lines = Some(lines);
         self

@@ -3,16 +3,18 @@
 #[cfg(feature = "ingest")]
 mod load;
 mod options;
+mod progress;
 mod report;
 
 use std::fmt;
 use std::path::Path;
 
-use quadrille_format::text::{excerpt, printable};
+use quadrille_format::text::{excerpt, label_of};
 use quadrille_format::{Batch, BitOrder, Column, Value};
 use quadrille_writer::{Table, WriteError, Writer};
 
 pub use self::options::BuildOptions;
+pub use self::progress::Progress;
 pub use self::report::{RelationReport, Report};
 use crate::{Error, ErrorKind, Result};
 
@@ -35,7 +37,7 @@ pub struct Builder {
 fn failed(label: &str, error: WriteError) -> Error {
     let kind = match &error {
         WriteError::Invalid { .. } | WriteError::Limit(_) => {
-            return Error::new(ErrorKind::Input, error);
+            return refused(error);
         }
         WriteError::Cancelled => return Error::new(ErrorKind::Cancelled, error),
         WriteError::Io(error) => ErrorKind::Io(error.kind()),
@@ -45,10 +47,35 @@ fn failed(label: &str, error: WriteError) -> Error {
     Error::new(kind, format_args!("{label}: {error}"))
 }
 
+fn refused(problem: impl fmt::Display) -> Error {
+    Error::new(ErrorKind::Input, problem)
+}
+
+/// Appends a row to `batch`, or says what is wrong with it.
+fn push_row<'v>(
+    batch: &mut Batch,
+    columns: &[Column],
+    mut values: impl Iterator<Item = Value<'v>>,
+) -> Result<(), String> {
+    for (vector, column) in batch.vectors.iter_mut().zip(columns) {
+        let (name, kind) = (|| excerpt(column.name()), column.kind());
+        let value = values.next().ok_or_else(|| format!("it has no value for `{}`", name()))?;
+        if !value.borrowed().cast(kind).is_some_and(|value| vector.push(&value)) {
+            let value = excerpt(&value.to_string());
+            return Err(format!("`{value}` does not fit column `{}`, which is {kind}", name()));
+        }
+    }
+    if values.next().is_some() {
+        return Err(format!("it has more than {} values", columns.len()));
+    }
+    batch.rows += 1;
+    Ok(())
+}
+
 impl Builder {
     /// Starts a database for `path`. Fails at once if it could not be put there.
     pub fn create(path: impl AsRef<Path>, options: BuildOptions) -> Result<Self> {
-        let label = printable(&path.as_ref().to_string_lossy()).into_owned();
+        let label = label_of(path.as_ref());
         let writer = Writer::create(path.as_ref(), options.settings()?)
             .map_err(|error| failed(&label, error))?;
         Ok(Self {
@@ -79,32 +106,13 @@ impl Builder {
         let table =
             Table::new(name, columns.to_vec(), self.options.layouts.get(name).map(String::as_str))
                 .map_err(failed)?;
-        let (mut batch, batch_bytes) =
-            (Batch::new(columns.iter().map(Column::kind)), self.writer.settings().batch_bytes());
+        let mut batch = Batch::new(columns.iter().map(Column::kind));
+        let batch_bytes = self.writer.settings().batch_bytes();
         for (number, row) in (1u64..).zip(rows) {
-            let wrong = |problem: String| {
-                Error::new(
-                    ErrorKind::Input,
-                    format_args!("relation `{}`, row {number}: {problem}", excerpt(name)),
-                )
-            };
-            let mut values = row.into_iter().map(Into::into);
-            for (vector, column) in batch.vectors.iter_mut().zip(columns) {
-                let value: Value<'_> = values.next().ok_or_else(|| {
-                    wrong(format!("it has no value for `{}`", excerpt(column.name())))
-                })?;
-                if !value.borrowed().cast(column.kind()).is_some_and(|value| vector.push(&value)) {
-                    let (value, column, kind) =
-                        (excerpt(&value.to_string()), excerpt(column.name()), column.kind());
-                    return Err(wrong(format!(
-                        "`{value}` does not fit column `{column}`, which is {kind}"
-                    )));
-                }
-            }
-            if values.next().is_some() {
-                return Err(wrong(format!("it has more than {} values", columns.len())));
-            }
-            batch.rows += 1;
+            push_row(&mut batch, columns, row.into_iter().map(Into::into)).map_err(|problem| {
+                let relation = excerpt(name);
+                refused(format_args!("relation `{relation}`, row {number}: {problem}"))
+            })?;
             if batch.bytes() >= batch_bytes {
                 self.writer.append(&table, &batch).map_err(failed)?;
                 batch.clear();
@@ -116,25 +124,25 @@ impl Builder {
         Ok(())
     }
 
+    fn has(&self, name: &str) -> bool {
+        self.tables.iter().any(|table| table.name() == name)
+    }
+
     fn check_unused(&self, name: &str) -> Result<()> {
-        match self.tables.iter().any(|table| table.name() == name) {
-            true => Err(Error::new(
-                ErrorKind::Input,
-                format_args!("the relation `{}` has been added already", excerpt(name)),
-            )),
-            false => Ok(()),
+        if self.has(name) {
+            return Err(refused(format!(
+                "the relation `{}` has been added already",
+                excerpt(name)
+            )));
         }
+        Ok(())
     }
 
     /// Writes the database, syncs it, and gives it its name.
     pub fn finish(self) -> Result<Report> {
-        if let Some(unknown) =
-            self.options.layouts.keys().find(|name| self.check_unused(name).is_ok())
-        {
-            return Err(Error::new(
-                ErrorKind::Input,
-                format_args!("a layout is given for `{}`, which was not added", excerpt(unknown)),
-            ));
+        if let Some(unknown) = self.options.layouts.keys().find(|name| !self.has(name)) {
+            let name = excerpt(unknown);
+            return Err(refused(format!("a layout is given for `{name}`, which was not added")));
         }
         let bit_order = self.options.bit_order.or(self.inherited_order).unwrap_or_default();
         let written = self

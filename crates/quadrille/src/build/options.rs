@@ -5,12 +5,13 @@ use std::path::PathBuf;
 
 use quadrille_format::BitOrder;
 use quadrille_spill::Space;
-use quadrille_writer::{Progress, Settings};
+use quadrille_writer::Settings;
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Progress, Result};
 
 /// The least memory for a build, and the least that makes one more thread worth having.
 const MIN_MEMORY: usize = 1 << 20;
+const DEFAULT_MEMORY: usize = 1 << 30;
 
 /// How a [`Builder`](crate::Builder) is to work.
 #[derive(Clone, Debug, Default)]
@@ -72,7 +73,7 @@ impl BuildOptions {
     }
 
     pub(super) fn settings(&self) -> Result<Settings> {
-        let memory = self.memory.unwrap_or(1 << 30);
+        let memory = self.memory.unwrap_or(DEFAULT_MEMORY);
         if memory < MIN_MEMORY {
             return Err(Error::new(ErrorKind::Input, "a load needs at least 1 MiB of memory"));
         }
@@ -81,6 +82,6 @@ impl BuildOptions {
             .unwrap_or(quadrille_join::Options::default().threads)
             .clamp(1, memory / MIN_MEMORY);
         let space = Space { memory, threads, folder: self.temp_dir.clone() };
-        Ok(Settings { replace: self.replace, space, progress: self.progress.clone() })
+        Ok(Settings { replace: self.replace, space, progress: self.progress.0.clone() })
     }
 }

@@ -39,8 +39,9 @@ pub struct RelationReport {
 
 impl RelationReport {
     pub(super) fn new(table: &Table, rows_read: u64) -> Self {
-        let (name, columns, layout) =
-            (table.name().to_owned(), table.columns().to_vec(), table.layout());
+        let name = table.name().to_owned();
+        let columns = table.columns().to_vec();
+        let layout = table.layout();
         Self {
             name,
             columns,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use quadrille_format::text::excerpt;
+use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Column, Type};
 
 use super::syntax::{Argument, Call, Clause, Expression};
@@ -49,8 +49,8 @@ pub fn check(
             .try_for_each(|atom| checker.atom(atom))?;
     }
     for (left, operator, right) in &clause.comparisons {
-        let (place, sides) =
-            (left.place.start..right.place.end, [checker.operand(left)?, checker.operand(right)?]);
+        let place = left.place.start..right.place.end;
+        let sides = [checker.operand(left)?, checker.operand(right)?];
         let condition = checker.draft.compare(&sides[0], *operator, &sides[1], &place)?;
         checker.rule.conditions.push(condition);
     }
@@ -102,7 +102,8 @@ impl<'a> Checker<'a, '_> {
         column: usize,
         argument: &'a Argument<'_>,
     ) -> Result<Term, QueryError> {
-        let (relation, kind) = (&*call.name.text, self.draft.columns(source)[column].kind());
+        let relation = &*call.name.text;
+        let kind = self.draft.columns(source)[column].kind();
         match &argument.expression {
             Expression::Wildcard => return Ok(Term::Any),
             Expression::Variable(name) if !call.negated && !self.bindings.contains_key(&**name) => {
@@ -129,7 +130,8 @@ impl<'a> Checker<'a, '_> {
             }
             _ => {}
         }
-        let (operand, here) = (self.operand(argument)?, self.draft.columns(source)[column].clone());
+        let operand = self.operand(argument)?;
+        let here = self.draft.columns(source)[column].clone();
         let term =
             self.draft.meeting(&operand, kind, &|| describe(relation, &here), &argument.place)?;
         match &argument.expression {
@@ -139,8 +141,8 @@ impl<'a> Checker<'a, '_> {
                 if let Some(binding) = self.bindings.get_mut(&**name) {
                     // A value that stands in both columns fits the narrower one.
                     if binding.kind == Type::Null || matches!(kind, Type::Int | Type::Date) {
-                        (binding.kind, binding.relation, binding.source, binding.column) =
-                            (kind, relation, source.clone(), column);
+                        let source = source.clone();
+                        *binding = Binding { kind, relation, source, column, ..*binding };
                     }
                     if !std::mem::replace(&mut binding.joined, true) {
                         self.rule.conditions.push(Condition::not_null(term));
@@ -210,14 +212,11 @@ impl<'a> Checker<'a, '_> {
                         Expression::Parameter(name) => (*name).to_owned(),
                         _ => format!("c{index}"),
                     };
+                    let is_key = matches!(plain, Expression::Variable(_));
                     (
                         name,
                         kind,
-                        if matches!(plain, Expression::Variable(_)) {
-                            Measure::Key(input)
-                        } else {
-                            Measure::Constant(input)
-                        },
+                        if is_key { Measure::Key(input) } else { Measure::Constant(input) },
                     )
                 }
             };
@@ -242,7 +241,8 @@ impl<'a> Checker<'a, '_> {
 
 /// The column of each argument of an atom.
 fn positions(call: &Call<'_>, columns: &[Column]) -> Result<Vec<usize>, QueryError> {
-    let (relation, names) = (|| excerpt(&call.name.text), || columns.iter().map(Column::name));
+    let relation = || excerpt(&call.name.text);
+    let names = || columns.iter().map(Column::name);
     let list = || names().map(excerpt).collect::<Vec<_>>().join(", ");
     if call.arguments.iter().all(|argument| argument.column.is_none()) {
         let (given, wanted) = (call.arguments.len(), columns.len());

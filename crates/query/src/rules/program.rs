@@ -23,7 +23,8 @@ pub fn parse(text: &str, schema: &dyn Schema) -> Result<Query, QueryError> {
     };
     earlier.iter_mut().filter(|clause| clause.head.is_none()).try_for_each(into_fact)?;
 
-    let (mut draft, mut scope) = (Draft::default(), Scope { schema, defined: BTreeMap::new() });
+    let mut draft = Draft::default();
+    let mut scope = Scope { schema, defined: BTreeMap::new() };
     let answer = head_name(&clauses[clauses.len() - 1]);
     for union in in_order_of_use(&clauses)? {
         let source = define(&union, &scope, &mut draft)?;
@@ -75,7 +76,9 @@ fn in_order_of_use<'a, 't>(
     let mut waiting: Vec<_> = unions.iter().map(uses).collect();
 
     // A depth-first walk, with the heads that it is inside of on `path`.
-    let (mut order, mut done, mut too_early) = (Vec::new(), vec![false; unions.len()], None);
+    let mut order = Vec::new();
+    let mut done = vec![false; unions.len()];
+    let mut too_early = None;
     for start in 0..unions.len() {
         let mut path = vec![start];
         while let Some(&user) = path.last() {

@@ -1,7 +1,7 @@
 //! `FROM`: tables and inner joins.
 
 use quadrille_format::Column;
-use quadrille_format::text::excerpt;
+use quadrille_format::text::{excerpt, suggest};
 use sqlparser::ast::{
     Ident, Join, JoinConstraint, JoinOperator, ObjectName, ObjectNamePart, TableAlias, TableFactor,
     TableWithJoins,
@@ -28,7 +28,8 @@ impl Lowering<'_> {
         let first = self.frame().tables.len();
         self.table(relation)?;
         for join @ Join { relation, global, join_operator } in joins {
-            let (place, right) = (self.place(relation), self.frame().tables.len());
+            let place = self.place(relation);
+            let right = self.frame().tables.len();
             let (
                 JoinOperator::Join(constraint)
                 | JoinOperator::Inner(constraint)
@@ -42,7 +43,7 @@ impl Lowering<'_> {
             match constraint {
                 JoinConstraint::On(condition) => self.require(condition)?,
                 JoinConstraint::Using(names) => {
-                    names.iter().try_for_each(|name| self.using(name, first, right))?
+                    names.iter().try_for_each(|name| self.using(name, first, right))?;
                 }
                 JoinConstraint::None if matches!(join_operator, JoinOperator::CrossJoin(_)) => {}
                 JoinConstraint::None => {
@@ -70,9 +71,11 @@ impl Lowering<'_> {
             };
             frame.find(tables.collect(), false, name, &place)?.ok_or_else(missing)
         };
-        let (left, right) = (side(first..right)?, side(right..frame.tables.len())?);
+        let left = side(first..right)?;
+        let right = side(right..frame.tables.len())?;
         frame.tables[right.0].merged.push(right.1);
-        let (left, right) = (frame.operand(left.0, left.1), frame.operand(right.0, right.1));
+        let left = frame.operand(left.0, left.1);
+        let right = frame.operand(right.0, right.1);
         let condition = self.draft.compare(&left, Operator::Equal, &right, &place)?;
         self.frame().conjuncts.push(Predicate::Holds(condition));
         Ok(())
@@ -134,8 +137,8 @@ impl Lowering<'_> {
         let all = self.draft.columns(&source).to_vec();
         let mut columns = all[..visible].to_vec();
         alias.iter().try_for_each(|alias| rename(&mut columns, alias, &place))?;
-        let (alias, frame) =
-            (alias.as_ref().map_or(name, |alias| alias.name.value.clone()), self.frame());
+        let alias = alias.as_ref().map_or(name, |alias| alias.name.value.clone());
+        let frame = self.frame();
         if frame.tables.iter().any(|table| table.alias == alias) {
             return Err(QueryError::at(
                 &place,

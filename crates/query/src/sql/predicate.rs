@@ -51,9 +51,9 @@ impl Predicate {
         let (mut conditions, mut others) = (Vec::new(), Vec::new());
         for part in parts {
             if let Self::Holds(condition) = part {
-                conditions.push(condition)
+                conditions.push(condition);
             } else {
-                others.push(part)
+                others.push(part);
             }
         }
         let plain =
@@ -71,7 +71,7 @@ impl Predicate {
         match self {
             Self::Holds(condition) if outcome => case.conditions.push(condition.clone()),
             Self::Holds(condition) => {
-                case.conditions.push(Condition::Not(Box::new(condition.clone())))
+                case.conditions.push(Condition::Not(Box::new(condition.clone())));
             }
             Self::Exists { atom, wanted } if outcome != *wanted => case.atoms.push(atom.clone()),
             Self::Exists { atom, .. } => {
@@ -105,7 +105,7 @@ impl Frame {
         for conjunct in &self.conjuncts {
             match (conjunct, &mut cases[..]) {
                 (Predicate::Holds(condition), cases) => {
-                    cases.iter_mut().for_each(|case| case.conditions.push(condition.clone()))
+                    cases.iter_mut().for_each(|case| case.conditions.push(condition.clone()));
                 }
                 _ => cases = product(&cases, &conjunct.cases(true, place)?, place)?,
             }
@@ -135,13 +135,13 @@ impl Frame {
             _ => None,
         };
         let pairs: Vec<_> = self.conjuncts.iter().filter_map(pair).collect();
-        (pairs.len() == self.imports.len()).then_some(())?;
+        if pairs.len() != self.imports.len() {
+            return None;
+        }
         self.conjuncts.retain(|conjunct| pair(conjunct).is_none());
         let mut atoms = 0..;
         self.rule.atoms.retain(|_| {
-            atoms
-                .next()
-                .is_some_and(|atom| self.imports.iter().all(|import| import.atoms.1 != atom))
+            atoms.next().is_some_and(|atom| self.imports.iter().all(|import| import.copy != atom))
         });
         Some(pairs)
     }
@@ -237,10 +237,8 @@ impl Lowering<'_> {
         right: &Expr,
         truth: bool,
     ) -> Lowered<Predicate> {
-        let (sides, place) = (
-            [self.operand(left)?, self.operand(right)?],
-            self.place(left).start..self.place(right).end,
-        );
+        let sides = [self.operand(left)?, self.operand(right)?];
+        let place = self.place(left).start..self.place(right).end;
         self.draft
             .compare(
                 &sides[0],

@@ -67,7 +67,8 @@ impl Lowering<'_> {
         limit.as_ref().map(rows).transpose()
     }
 
-    /// Checks the clauses of `query` and defines its `WITH` tables. Only the `outermost` can be ordered.
+    /// Checks the clauses of `query` and defines its `WITH` tables.
+    /// Only the `outermost` can be ordered.
     fn enter_query(&mut self, query: &ast::Query, outermost: bool) -> Lowered<Place> {
         let ast::Query {
             with,
@@ -138,6 +139,10 @@ impl Lowering<'_> {
         Ok((lowered, place))
     }
 
+    fn inner_block(&mut self, query: &ast::Query) -> Lowered<(Block, Place)> {
+        self.within(query, |lowering, _| Ok(lowering.body(&query.body, &[])?.0))
+    }
+
     /// Defines a query that stands as a table, and so sees no column of the blocks around it.
     pub(super) fn subquery(
         &mut self,
@@ -146,8 +151,7 @@ impl Lowering<'_> {
         alias: Option<&TableAlias>,
     ) -> Lowered<(Source, usize)> {
         let frames = std::mem::take(&mut self.frames);
-        let ((Block { mut definition, visible }, _), place) =
-            self.within(query, |lowering, _| lowering.body(&query.body, &[]))?;
+        let (Block { mut definition, visible }, place) = self.inner_block(query)?;
         self.frames = frames;
         alias
             .into_iter()
@@ -170,9 +174,7 @@ impl Lowering<'_> {
     fn body(&mut self, body: &SetExpr, order: &[&Expr]) -> Lowered<(Block, Vec<usize>)> {
         let block = match body {
             SetExpr::Select(select) => return self.select(select, order),
-            SetExpr::Query(query) => {
-                self.within(query, |lowering, _| lowering.body(&query.body, &[]))?.0.0
-            }
+            SetExpr::Query(query) => self.inner_block(query)?.0,
             SetExpr::SetOperation { .. } => self.union(body)?,
             other => {
                 return Err(unsupported(
@@ -181,7 +183,8 @@ impl Lowering<'_> {
                 ));
             }
         };
-        let names = block.definition.columns[..block.visible].iter().map(|column| column.name());
+        let names =
+            block.definition.columns[..block.visible].iter().map(quadrille_format::Column::name);
         let column = |expr: &&Expr| {
             let place = self.place(*expr);
             by_number_or_name(expr, names.clone(), &place)?.ok_or_else(|| {
@@ -229,7 +232,8 @@ impl Lowering<'_> {
         if definition.kind == kind || definition.kind == Kind::Bag {
             return Ok(Block { definition: Definition { kind, ..definition }, visible });
         }
-        let (name, mut columns) = (definition.name.clone(), definition.columns.clone());
+        let name = definition.name.clone();
+        let mut columns = definition.columns.clone();
         let mut rule = Rule::copy_of(self.draft.define(definition, place)?, &columns);
         rule.head.truncate(visible);
         columns.truncate(visible);

@@ -1,7 +1,7 @@
 //! What the names in a block of SQL refer to.
 
 use quadrille_format::Column;
-use quadrille_format::text::excerpt;
+use quadrille_format::text::{excerpt, suggest};
 use sqlparser::ast::Ident;
 
 use super::predicate::Predicate;
@@ -33,8 +33,10 @@ pub struct Table {
 /// A subquery sees an outer column by joining its own copy of that column's table.
 #[derive(Clone, Copy)]
 pub struct Import {
-    /// The atom of the table in the enclosing block, and of its copy in this one.
-    pub atoms: (usize, usize),
+    /// The atom of the table in the enclosing block.
+    pub original: usize,
+    /// The atom of its copy in this one.
+    pub copy: usize,
     pub outer: Term,
     pub inner: Term,
 }
@@ -68,7 +70,8 @@ impl Frame {
         )
     }
 
-    /// The columns of `tables`; unless they are asked for by their table, those merged away are left out.
+    /// The columns of `tables`; unless they are asked for by their table,
+    /// those merged away are left out.
     pub fn columns(
         &self,
         tables: Vec<usize>,
@@ -119,7 +122,8 @@ impl Lowering<'_> {
         &mut self.frames[last]
     }
 
-    /// The column that a name refers to, in this block or the nearest one around it, and its own name.
+    /// The column that a name refers to, in this block or the nearest one around it,
+    /// and its own name.
     pub(super) fn column(
         &mut self,
         qualifier: Option<&Ident>,
@@ -130,10 +134,8 @@ impl Lowering<'_> {
             let tables = frame.tables_named(qualifier);
             let is_hiding = qualifier.is_some() && !tables.is_empty();
             if let Some((table, column)) = frame.find(tables, qualifier.is_some(), name, place)? {
-                let (mut operand, name) = (
-                    frame.operand(table, column),
-                    frame.tables[table].columns[column].name().to_owned(),
-                );
+                let mut operand = frame.operand(table, column);
+                let name = frame.tables[table].columns[column].name().to_owned();
                 if let Operand::Variable(variable, ..) = &mut operand {
                     *variable = self.import(depth, frame.tables[table].atom, column, place)?;
                 }
@@ -174,8 +176,8 @@ impl Lowering<'_> {
         for depth in depth..self.frames.len() - 1 {
             let [outer, inner] = &mut self.frames[depth..depth + 2] else { break };
             let original = &outer.rule.atoms[atom];
-            let copy = match inner.imports.iter().find(|import| import.atoms.0 == atom) {
-                Some(import) => import.atoms.1,
+            let copy = match inner.imports.iter().find(|import| import.original == atom) {
+                Some(import) => import.copy,
                 None => {
                     let names = original
                         .terms
@@ -186,7 +188,8 @@ impl Lowering<'_> {
                 }
             };
             inner.imports.push(Import {
-                atoms: (atom, copy),
+                original: atom,
+                copy,
                 outer: original.terms[column],
                 inner: inner.rule.atoms[copy].terms[column],
             });

@@ -93,9 +93,9 @@ impl Lowering<'_> {
             flavor,
         } = select;
         let place = self.places.of(select_token.0.span);
-        having.iter().try_for_each(|having| {
-            refuse_any(&self.place(having), &[(true, "HAVING (filter a WITH table instead)")])
-        })?;
+        if let Some(having) = having {
+            return Err(unsupported(&self.place(having), "HAVING (filter a WITH table instead)"));
+        }
         let features = [
             (matches!(distinct, Some(Distinct::On(_))), "DISTINCT ON"),
             (!optimizer_hints.is_empty() || select_modifiers.is_some(), "a hint"),
@@ -128,6 +128,7 @@ impl Lowering<'_> {
 
     fn select_item(&mut self, item: &SelectItem, outputs: &mut Vec<Output>) -> Lowered<()> {
         let place = self.place(item);
+        let refusal = || unsupported(&place, &format!("`{}`", excerpt(&item.to_string())));
         let (qualifier, options) = match item {
             SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => {
                 let (own, name) = self.item(expr)?;
@@ -148,15 +149,11 @@ impl Lowering<'_> {
                 SelectItemQualifiedWildcardKind::ObjectName(name),
                 options,
             ) => (Some(self.simple_name(name)?), options),
-            _ => return Err(unsupported(&place, &format!("`{}`", excerpt(&item.to_string())))),
+            _ => return Err(refusal()),
         };
-        refuse_any(
-            &place,
-            &[(
-                *options != WildcardAdditionalOptions::default(),
-                &format!("`{}`", excerpt(&item.to_string())),
-            )],
-        )?;
+        if *options != WildcardAdditionalOptions::default() {
+            return Err(refusal());
+        }
         let frame = &*self.frame();
         let tables = frame.tables_named(qualifier);
         if tables.is_empty() {
@@ -186,9 +183,10 @@ impl Lowering<'_> {
         select: &Select,
         order: &[&Expr],
     ) -> Lowered<(Block, Vec<usize>)> {
-        let (mut outputs, place) =
-            (self.enter(select)?, self.places.of(select.select_token.0.span));
-        let (visible, distinct) = (outputs.len(), select.distinct == Some(Distinct::Distinct));
+        let mut outputs = self.enter(select)?;
+        let place = self.places.of(select.select_token.0.span);
+        let visible = outputs.len();
+        let distinct = select.distinct == Some(Distinct::Distinct);
         let keys = match &select.group_by {
             GroupByExpr::Expressions(keys, modifiers) if modifiers.is_empty() => keys,
             other => return Err(unsupported(&place, &excerpt(&other.to_string()))),
@@ -210,8 +208,9 @@ impl Lowering<'_> {
         let grouped = !keys.is_empty()
             || outputs.iter().any(|output| matches!(output.item, Item::Aggregate(..)));
 
-        let (mut frame, mut columns, mut measures) =
-            (self.frames.pop().unwrap_or_default(), Vec::new(), Vec::new());
+        let mut frame = self.frames.pop().unwrap_or_default();
+        let mut columns = Vec::new();
+        let mut measures = Vec::new();
         for (index, Output { item, name, place }) in outputs.iter().enumerate() {
             let is_key = keys.iter().any(|&key| key == index || outputs[key].item.is_same_as(item));
             let (input, mut kind) = (frame.rule.head.len(), Type::Int);

@@ -74,7 +74,7 @@ pub fn parse(text: &str, places: &Places) -> Lowered<ast::Query> {
             | Token::Placeholder(_) => {}
             Token::RParen | Token::RBracket | Token::RBrace => depth = depth.saturating_sub(1),
             Token::LParen | Token::LBracket | Token::LBrace => {
-                (depth, words) = (depth + 1, words + 1)
+                (depth, words) = (depth + 1, words + 1);
             }
             _ => words += 1,
         }

@@ -8,6 +8,11 @@ use crate::{Delimiter, Escape};
 /// Where two fit equally well, the earlier wins: it is the less likely to be part of a cell.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
 
+/// The lines that must each be one value before a delimiter is taken for a part of it.
+const ONE_VALUE_LINES: usize = 64;
+/// The last rows of the sample, which tell whether a column holds numbers or dates.
+const TYPED_ROWS: usize = 16;
+
 /// The delimiter that a first line such as `sep=;` announces, and the bytes of that line.
 pub fn announced(text: &str) -> (Option<Delimiter>, usize) {
     let line = text.split(['\n', '\r']).next().unwrap_or_default();
@@ -57,7 +62,8 @@ pub fn detect(
         .filter_map(try_with)
         .filter(Fit::has_columns)
         .reduce(|best, next| if next.is_better_than(&best) { next } else { best });
-    // Spaces are common inside cells, so they must do better than any mark, and show numbers or no flaw.
+    // Spaces are common inside cells, so they must do better than any mark,
+    // and show numbers or no flaw.
     let spaced = (marked.as_ref().is_none_or(|fit| fit.share < 1.0) && body.contains(' '))
         .then(|| try_with(Delimiter::Whitespace))
         .flatten();
@@ -75,8 +81,12 @@ pub fn detect(
     });
     // Lines such as `1,5` under a one-word header, or `2024-01-01 10:00`, are one value each.
     let is_one_value = |fit: &Fit| {
-        let mut rest =
-            body.lines().filter(|line| !line.trim().is_empty()).skip(1).take(64).peekable();
+        let mut rest = body
+            .lines()
+            .filter(|line| !line.trim().is_empty())
+            .skip(1)
+            .take(ONE_VALUE_LINES)
+            .peekable();
         let splits_values = fit.first_width == 1
             || (fit.dialect.delimiter == Delimiter::Whitespace && fit.typed_columns < fit.width);
         splits_values && rest.peek().is_some() && rest.all(|line| is_typed(line.trim()))
@@ -92,7 +102,8 @@ pub fn detect(
     )
 }
 
-/// `dialect`, with single quotes if most rows have a cell wrapped in them and none starts with a double one.
+/// `dialect`, with single quotes if most rows have a cell wrapped in them and none starts with a
+/// double one.
 fn with_quote(body: &str, whole: bool, dialect: Dialect) -> Dialect {
     if !body.contains('\'') {
         return dialect;
@@ -121,7 +132,8 @@ struct Fit {
     share: f64,
     /// The columns in which most cells are numbers or dates.
     typed_columns: usize,
-    /// Cells that start or end with a quote or a backslash, as they do when split in the wrong place.
+    /// Cells that start or end with a quote or a backslash,
+    /// as they do when split in the wrong place.
     stray_quotes: usize,
 }
 
@@ -133,7 +145,7 @@ impl Fit {
             .iter()
             .filter(|line| line.split == Split::Row && line.cells.len() == width)
             .collect();
-        let last = &usual[usual.len().saturating_sub(16)..];
+        let last = &usual[usual.len().saturating_sub(TYPED_ROWS)..];
         let is_typed_column = |&column: &usize| {
             2 * last.iter().filter(|line| is_typed(&line.cells[column].text())).count()
                 >= last.len().max(1)

@@ -1,4 +1,5 @@
-//! Delimited text. `records` splits it, `dialect` finds how, and `preamble` finds where the rows start.
+//! Delimited text. `records` splits it, `dialect` finds how,
+//! and `preamble` finds where the rows start.
 
 mod dialect;
 mod preamble;
@@ -16,6 +17,15 @@ use crate::{Delimiter, Escape, IngestError, Load};
 const SAMPLE_BYTES: usize = 1 << 15;
 /// The most bytes of comments that it looks past.
 const MAX_COMMENT_BYTES: usize = 1 << 22;
+/// However long the lines are, it wants more than this many.
+const MIN_SAMPLE_LINES: usize = 8;
+/// With more than one zero in this many bytes, a file is not text.
+const BYTES_PER_ZERO: usize = 100;
+
+const UNCLOSED: &str =
+    "a quote is never closed; if quotes are plain characters here, use --escape none";
+const STRAY: &str =
+    "a quote is never closed, or text follows its end; --escape says how quotes are written";
 
 pub struct Delimited<'a> {
     origin: &'a Origin,
@@ -29,29 +39,23 @@ pub struct Delimited<'a> {
 
 impl<'a> Delimited<'a> {
     pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
-        let (mut blocks, mut sample, mut whole) =
-            (Blocks::new(origin, load, SAMPLE_BYTES)?, String::new(), true);
-        let mut start = 0;
-        while let Some(block) = blocks.next(last_line_end)? {
+        let mut blocks = Blocks::new(origin, load, SAMPLE_BYTES)?;
+        let (mut sample, mut whole, mut start) = (String::new(), true, 0);
+        while whole && let Some(block) = blocks.next(last_line_end)? {
             sample += &block.text;
             start = preamble::skip_lines(&sample, load.options.skip_lines.unwrap_or(0));
             let rows = preamble::after_comments(&sample[start..]);
-            if (rows.len() >= SAMPLE_BYTES / 2 && rows.lines().nth(8).is_some())
-                || sample.len() > MAX_COMMENT_BYTES
-            {
-                whole = false;
-                break;
-            }
+            let enough =
+                rows.len() >= SAMPLE_BYTES / 2 && rows.lines().nth(MIN_SAMPLE_LINES).is_some();
+            whole = !enough && sample.len() <= MAX_COMMENT_BYTES;
         }
-        if let Some(at) =
-            sample.find('\0').filter(|_| sample.matches('\0').count() * 100 > sample.len())
+        if let Some(at) = sample.find('\0')
+            && sample.matches('\0').count() * BYTES_PER_ZERO > sample.len()
         {
             let line = Block { text: sample, first_line: 1 }.line_at(at);
-            return Err(IngestError::at_line(
-                origin.label(),
-                line,
-                "this is binary data, not text; if it is text, name its encoding with --encoding",
-            ));
+            let problem =
+                "this is binary data, not text; if it is text, name its encoding with --encoding";
+            return Err(IngestError::at_line(origin.label(), line, problem));
         }
         let (announced, skipped) = dialect::announced(&sample[start..]);
         start += skipped;
@@ -85,8 +89,9 @@ impl<'a> Delimited<'a> {
     }
 
     fn parse(&self, block: &Block, nulls: &[String], rows: &mut Rows<'_, '_>) -> Result<(), Stop> {
-        let (mut records, mut cells, width) =
-            (Records::new(&block.text, self.dialect), Vec::new(), self.facts.kinds.len());
+        let mut records = Records::new(&block.text, self.dialect);
+        let mut cells = Vec::new();
+        let width = self.facts.kinds.len();
         while let Some((bytes, split)) = records.next(&mut cells) {
             if self.trailing && cells.len() == width + 1 && cells[width].is_null() {
                 cells.pop();
@@ -95,19 +100,25 @@ impl<'a> Delimited<'a> {
             match split {
                 Split::Blank => {}
                 Split::Row if cells.len() == width => {
-                    let means_null = |cell: &&mut Cell<'_>| nulls.iter().any(|null| *null == cell.text());
-                    cells.iter_mut().filter(means_null).for_each(|cell| *cell = Cell::NULL);
+                    for cell in &mut cells {
+                        if nulls.iter().any(|null| *null == cell.text()) {
+                            *cell = Cell::NULL;
+                        }
+                    }
                     rows.push(&cells, &place)?;
                 }
-                Split::Row => {
-                    let count = if cells.len() > MAX_FILE_COLUMNS { "far more".into() } else { cells.len().to_string() };
-                    rows.bad(&place, &format!("expected {width} cells ({}), found {count}", self.dialect.describe(width)))?;
-                }
-                Split::Unclosed => rows.bad(&place, "a quote is never closed; if quotes are plain characters here, use --escape none")?,
-                Split::Stray => rows.bad(&place, "a quote is never closed, or text follows its end; --escape says how quotes are written")?,
+                Split::Row => rows.bad(&place, &self.wrong_width(cells.len()))?,
+                Split::Unclosed => rows.bad(&place, UNCLOSED)?,
+                Split::Stray => rows.bad(&place, STRAY)?,
             }
         }
         Ok(())
+    }
+
+    fn wrong_width(&self, found: usize) -> String {
+        let width = self.facts.kinds.len();
+        let found = if found > MAX_FILE_COLUMNS { "far more".into() } else { found.to_string() };
+        format!("expected {width} cells ({}), found {found}", self.dialect.describe(width))
     }
 }
 

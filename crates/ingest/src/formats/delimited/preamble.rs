@@ -3,7 +3,7 @@
 //! A line is passed over only if there is a sign that it is no row. Otherwise it is kept, and if it
 //! does not fit it becomes an error that names it.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use quadrille_format::text::excerpt;
 
@@ -17,6 +17,8 @@ const SAMPLE_ROWS: usize = 1000;
 const WITNESSES: usize = 24;
 /// The most lines of titles above a header.
 const MAX_TITLES: usize = 20;
+/// Numbers that can head a column, as in a table of one column for each year.
+const YEARS: RangeInclusive<u32> = 1800..=2200;
 /// Words that stand for a missing value, and so do not make a row a header.
 const MISSING: [&str; 9] = ["na", "n/a", "#n/a", "null", "none", "nil", "\\n", "-", "?"];
 
@@ -30,8 +32,9 @@ pub struct Line<'t> {
 
 /// The first rows of `text`. Unless that is the `whole` file, a quote may be closed beyond it.
 pub fn lines(text: &str, whole: bool, dialect: Dialect) -> Vec<Line<'_>> {
-    let (mut records, mut cells, mut lines) =
-        (Records::new(text, dialect), Vec::new(), Vec::<Line<'_>>::new());
+    let mut records = Records::new(text, dialect);
+    let mut cells = Vec::new();
+    let mut lines = Vec::<Line<'_>>::new();
     while let Some((bytes, split)) = records.next(&mut cells).filter(|_| lines.len() < SAMPLE_ROWS)
     {
         match split {
@@ -115,11 +118,9 @@ fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
         });
         let is_value = is_typed(&cell.text());
         if 2 * typed >= all.max(1) || (all == 0 && is_value) {
-            (words, values, columns) = (
-                words + usize::from(is_word(cell) && !is_value),
-                values + usize::from(is_value),
-                columns + 1,
-            );
+            words += usize::from(is_word(cell) && !is_value);
+            values += usize::from(is_value);
+            columns += 1;
         }
     }
     match (columns, words, values) {
@@ -161,7 +162,8 @@ fn blends_in(line: &Line<'_>, below: &[Line<'_>]) -> bool {
 /// below and either match their types, or have no space after the mark and no header below them.
 fn comments(text: &str, whole: bool, dialect: Dialect) -> (usize, usize) {
     let body = after_comments(text);
-    let (below, leading) = (lines(body, whole, dialect), &text[..text.len() - body.len()]);
+    let below = lines(body, whole, dialect);
+    let leading = &text[..text.len() - body.len()];
     let leading: Vec<&str> = physical_lines(leading).collect();
     let header_follows =
         below.split_first().is_some_and(|(first, rest)| contrast(first, rest) == Contrast::Header);
@@ -231,7 +233,8 @@ fn titles(lines: &[Line<'_>], width: usize) -> usize {
 
 /// Reads the top of `text`, which is the `whole` file or its start.
 pub fn find(text: &str, whole: bool, dialect: Dialect, options: &ReadOptions) -> Top {
-    let (mut top, detects) = (Top::default(), options.skip_lines.is_none());
+    let mut top = Top::default();
+    let detects = options.skip_lines.is_none();
     let (skipped, count) = if detects { comments(text, whole, dialect) } else { (0, 0) };
     top.detected.extend(
         (count > 0).then(|| format!("{count} comment line{}", if count == 1 { "" } else { "s" })),
@@ -245,13 +248,15 @@ pub fn find(text: &str, whole: bool, dialect: Dialect, options: &ReadOptions) ->
     };
     if let Some(title) = lines.drain(..count).next() {
         let title = excerpt(text[title.bytes].trim());
-        top.warnings.push(format!("passed over {count} line(s) above the table, from \"{title}\"; --skip-lines sets how many"));
+        top.warnings.push(format!(
+            "passed over {count} line(s) above the table, from \"{title}\"; \
+             --skip-lines sets how many"
+        ));
     }
     let Some((first, below)) = lines.split_first() else { return top };
 
     let is_year = |cell: &Cell<'_>| {
-        !is_typed(&cell.text())
-            || cell.text().parse().is_ok_and(|year: u32| (1800..=2200).contains(&year))
+        !is_typed(&cell.text()) || cell.text().parse().is_ok_and(|year: u32| YEARS.contains(&year))
     };
     let (is_header, doubt) = match (options.header, contrast(first, below)) {
         _ if first.split != Split::Row => (false, None),

@@ -38,7 +38,8 @@ impl Dialect {
         {
             return lines.len();
         }
-        let (mut records, mut cells) = (Records::new(lines, self), Vec::new());
+        let mut records = Records::new(lines, self);
+        let mut cells = Vec::new();
         std::iter::from_fn(|| records.next(&mut cells))
             .find(|(_, split)| *split == Split::Unclosed)
             .map_or(lines.len(), |(bytes, _)| bytes.start)
@@ -71,10 +72,9 @@ impl<'t> Records<'t> {
             Delimiter::Whitespace => [b' ', b'\t'],
         };
         let mut ends_cell = [false; 256];
-        [delimiters, [b'\n', b'\r']]
-            .as_flattened()
-            .iter()
-            .for_each(|&byte| ends_cell[usize::from(byte)] = true);
+        for byte in delimiters.into_iter().chain(*b"\n\r") {
+            ends_cell[usize::from(byte)] = true;
+        }
         Self { text, at: 0, dialect, ends_cell }
     }
 
@@ -108,7 +108,8 @@ impl<'t> Records<'t> {
                 match self.quoted() {
                     Ok(text) => push(cells, text),
                     Err(bad) => {
-                        // Only this line is given up, so that the rows which the quote swallowed are kept.
+                        // Only this line is given up, so that the rows which the quote swallowed
+                        // are kept.
                         self.at += memchr::memchr2(b'\n', b'\r', &self.text.as_bytes()[self.at..])
                             .unwrap_or(self.text.len() - self.at);
                         split = bad;
@@ -121,7 +122,7 @@ impl<'t> Records<'t> {
                 split = if text.is_empty() { split } else { Split::Row };
                 push(cells, text.into());
             }
-            let separated = matches!(self.dialect.delimiter, Delimiter::Byte(byte) if self.peek() == Some(byte));
+            let separated = self.peek().map(Delimiter::Byte) == Some(self.dialect.delimiter);
             self.at += usize::from(separated);
             self.skip_padding();
             if !separated && matches!(self.peek(), None | Some(b'\n' | b'\r')) {
@@ -151,9 +152,13 @@ impl<'t> Records<'t> {
 
     /// Reads the cell that starts with a quote. On failure nothing is consumed.
     fn quoted(&mut self) -> Result<Cow<'t, str>, Split> {
-        let (bytes, quote, opening) = (self.text.as_bytes(), self.dialect.quote, self.at);
+        let bytes = self.text.as_bytes();
+        let quote = self.dialect.quote;
+        let opening = self.at;
         let escape = if self.dialect.escape == Escape::Backslash { b'\\' } else { quote };
-        let (mut text, mut from, mut search) = (Cow::Borrowed(""), opening + 1, opening + 1);
+        let mut text = Cow::Borrowed("");
+        let mut from = opening + 1;
+        let mut search = opening + 1;
         let closing = loop {
             let at =
                 search + memchr::memchr2(quote, escape, &bytes[search..]).ok_or(Split::Unclosed)?;

@@ -105,7 +105,8 @@ impl<'t> Marks<'t> {
         let stale = (0..self.stages.len())
             .find(|&stage| self.stages[stage].stamp != stamps[link(stage).set_at])?;
         let lengths = (stale..self.stages.len()).map(|stage| link(stage).rows.len());
-        let (work, shortest) = (lengths.clone().sum::<usize>(), lengths.fold(newest, usize::min));
+        let work = lengths.clone().sum::<usize>();
+        let shortest = lengths.fold(newest, usize::min);
         self.rent += SEARCH_COST * (shortest + 2);
         if work > self.rent {
             return None;
@@ -122,7 +123,8 @@ impl<'t> Marks<'t> {
                 continue;
             }
             for &label in link(depth).rows {
-                let (mark, held) = (self.depths[label as usize], &mut stage.labels[stage.len]);
+                let mark = self.depths[label as usize];
+                let held = &mut stage.labels[stage.len];
                 *held = label;
                 stage.len += usize::from(mark == depth as u8);
                 self.depths[label as usize] = mark + u8::from(mark == depth as u8);
@@ -151,7 +153,9 @@ impl<'t> Marks<'t> {
     /// Writes the marked labels of `list` to `out`, and returns how many they are.
     #[inline(always)]
     pub fn keep(&self, list: &[u32], out: &mut [u32]) -> usize {
-        let (mut kept, depth, last) = (0, self.stages.len() as u8, out.len() - 1);
+        let mut kept = 0;
+        let depth = self.stages.len() as u8;
+        let last = out.len() - 1;
         for &label in list {
             out[kept.min(last)] = label;
             kept += usize::from(self.depths[label as usize] == depth);

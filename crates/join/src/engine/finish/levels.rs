@@ -4,7 +4,8 @@ use quadrille_query::{Operator, Variable};
 
 use super::table::Table;
 use crate::engine::Filter;
-use crate::engine::cell::{Cell, Domain};
+use crate::engine::cell::Cell;
+use crate::engine::domain::Domain;
 
 /// One column of a table. As its earlier variables are bound, its rows narrow to one stretch.
 pub struct Link<'t> {
@@ -48,9 +49,11 @@ pub struct Memo {
     pub entries: usize,
 }
 
+/// What binding one variable involves.
 pub struct Level<'t> {
     pub variable: Variable,
     pub domain: &'t Domain<'t>,
+    /// Whether its labels are slots, and not codes.
     pub indexed: bool,
     pub openings: Vec<Opening<'t>>,
     /// The positive links whose stretches all hold the label, oldest first.
@@ -122,22 +125,23 @@ impl<'t> Plan<'t> {
         for depth in 0..order.len() {
             plan.complete(depth, &needed_until);
         }
-        if let [.., level, last] = &mut plan.levels[..] {
-            let newest = last.lists.last().map(|&link| Then::Narrows(link));
-            let picks =
-                matches!(&level.openings[..], [only] if only.positive && Some(only.then) == newest);
-            let plain =
-                level.lookups.is_empty() && !level.decoded && level.domain.counts().is_none();
-            let older_stay = last
-                .lists
-                .iter()
-                .rev()
-                .nth(1)
-                .is_some_and(|&link| plan.links[link].set_at + 2 < order.len());
-            level.only_picks_list =
-                picks && plain && older_stay && last.counts_marks() && last.memo.is_none();
-        }
+        plan.fuse_last_two();
         plan
+    }
+
+    /// Finds out whether the last level but one [`only_picks_list`](Level::only_picks_list).
+    fn fuse_last_two(&mut self) {
+        let depth = self.levels.len().saturating_sub(2);
+        let [.., level, last] = &mut self.levels[..] else { return };
+        let [.., older, newest] = last.lists[..] else { return };
+        let picks_newest = matches!(
+            level.openings[..],
+            [Opening { positive: true, then, .. }] if then == Then::Narrows(newest)
+        );
+        let plain = level.lookups.is_empty() && !level.decoded && level.domain.counts().is_none();
+        let older_stay = self.links[older].set_at < depth;
+        level.only_picks_list =
+            picks_newest && plain && older_stay && last.counts_marks() && last.memo.is_none();
     }
 
     fn add_table(&mut self, table: &Table<'_>, depths: &[usize], positive: bool, words: &'t [u32]) {
@@ -221,7 +225,8 @@ impl<'t> Plan<'t> {
         level.memo = memo.filter(|_| !trivial);
     }
 
-    /// The words of scratch that the search needs, after dropping the memos that would pass `limit`.
+    /// The words of scratch that the search needs,
+    /// after dropping the memos that would pass `limit`.
     pub fn reserve(&mut self, limit: usize) -> usize {
         let mut words: usize =
             self.levels.iter().map(|level| level.words(&self.links).iter().sum::<usize>()).sum();
@@ -251,6 +256,20 @@ impl<'t> Level<'t> {
             most: 0,
             memo: None,
             only_picks_list: false,
+        }
+    }
+
+    /// How many of its labels stand for codes less than `code`, and whether one stands for it.
+    #[inline(always)]
+    pub fn locate(&self, code: u32) -> (u64, bool) {
+        match self.domain {
+            _ if !self.indexed => (code.into(), true),
+            domain if code < domain.span.min => (0, false),
+            domain if code > domain.span.max => (domain.slots, false),
+            domain => {
+                let (slot, present) = domain.find(code);
+                (slot.into(), present)
+            }
         }
     }
 

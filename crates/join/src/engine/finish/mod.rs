@@ -18,10 +18,16 @@ use self::scratch::{grow, half_words};
 use super::cell::{Cell, Live, Role};
 use super::executor::Worker;
 use super::scheduler::Pool;
-use crate::context::Event;
 use crate::error::{Halt, Outcome};
+use crate::trace::Event;
 
-/// A hub has at least one row in this many of a table, and enough rows to repay loading the rest again.
+/// The share of the scratch that a cell may be expected to fill. Estimates are rough, and a cell
+/// that turns out not to fit has been read for nothing.
+const FILL: f64 = 0.95;
+/// After that has happened, the atom is taken to have this many times the rows that were read.
+const UNDERESTIMATE: f64 = std::f64::consts::SQRT_2;
+/// A hub has at least one row in this many of a table,
+/// and enough rows to repay loading the rest again.
 const HUB_SHARE: usize = 4;
 const MIN_HUB_ROWS: usize = 512;
 
@@ -50,10 +56,9 @@ impl Room {
                 variables.clone().filter(|&variable| is_bound(cell, roles, variable)).count();
             (width, variables.filter(|variable| roles[variable.0] == Role::Joined).collect())
         };
-        // The estimates are rough, and a cell that turns out not to fit has been read for nothing.
         Self {
             tables: cell.atoms.iter().map(table).collect(),
-            words: 0.95 * half_words(scratch_bytes) as f64,
+            words: FILL * half_words(scratch_bytes) as f64,
         }
     }
 
@@ -107,17 +112,15 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, pool: &dyn Pool<'a>
             Ok(table) => {
                 let first = shape.variables[0].0;
                 if is_hub(cell, &roles, first, &table) {
-                    return Err(Halt::Hub(
-                        first,
-                        Code(cell.domain(first).code(loader.fullest_slot(&table))),
-                    ));
+                    let hub = cell.domain(first).code(loader.fullest_slot(&table));
+                    return Err(Halt::Hub(first, Code(hub)));
                 }
                 tables.push(table);
             }
             Err(Halt::Outgrown) => {
                 // The estimate was too low; the halves should not trust it either.
-                let log_density =
-                    live.log_density.max(loader.log_rows_seen() + 0.5 - cell.log_volume(live.atom));
+                let log_rows = (UNDERESTIMATE * loader.rows_seen() as f64).log2();
+                let log_density = live.log_density.max(log_rows - cell.log_volume(live.atom));
                 cell.atoms[shape.index] = Live { log_density, ..live };
                 return Err(Halt::Outgrown);
             }
@@ -129,7 +132,7 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, pool: &dyn Pool<'a>
     let words = plan.reserve(scratch.half_words);
     grow(&mut scratch.spare, words, scratch.half_words)?;
     scratch.lease.set(4 * (scratch.tables.len() + scratch.spare.len()));
-    meter.allow(u64::MAX);
+    meter.allow_all();
     meter.context.note(Event::Finish, 1);
     let load_work = meter.work() - started;
     search::Search::new(cell, &mut plan, &mut scratch.spare[..words], meter, emitter)

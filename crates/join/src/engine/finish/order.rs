@@ -20,19 +20,17 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role], preferred: &[String]) -> Vec<Vari
     let mut model = Model::new(cell, roles);
     let names = &cell.join.rule.variables;
     for name in preferred {
-        let named = cell
-            .open()
-            .find(|variable| *names[variable.0] == **name && !model.is_placed[variable.0]);
-        named
-            .filter(|&variable| is_bound(cell, roles, variable))
-            .into_iter()
-            .for_each(|variable| model.place(variable));
+        let is_named = |variable: &Variable| *names[variable.0] == **name;
+        let named = cell.open().filter(is_named).find(|variable| !model.is_placed[variable.0]);
+        if let Some(variable) = named.filter(|&variable| is_bound(cell, roles, variable)) {
+            model.place(variable);
+        }
     }
     let rows: f64 = model.atoms.iter().map(|atom| atom.rows).sum();
     model.steps_left = if rows < MIN_ROWS_TO_SEARCH { 0 } else { MAX_STEPS };
     model.extend(1.0, 0.0);
 
-    let mut order = model.best.1;
+    let mut order = model.best.map(|best| best.order).unwrap_or_default();
     let mut rest: Vec<Variable> = cell
         .open()
         .filter(|variable| is_bound(cell, roles, *variable) && !order.contains(variable))
@@ -63,13 +61,20 @@ struct Model<'m, 'a> {
     placed: Vec<Variable>,
     is_placed: Vec<bool>,
     steps_left: usize,
-    best: (f64, Vec<Variable>),
+    best: Option<Best>,
+}
+
+/// The cheapest whole order so far.
+struct Best {
+    cost: f64,
+    order: Vec<Variable>,
 }
 
 impl<'m, 'a> Model<'m, 'a> {
     fn new(cell: &'m Cell<'a>, roles: &[Role]) -> Self {
-        let (mut atoms, mut atoms_of) = (Vec::new(), vec![Vec::new(); roles.len()]);
-        for live in cell.atoms.iter().filter(|live| live.atom.is_positive()) {
+        let mut atoms = Vec::new();
+        let mut atoms_of = vec![Vec::new(); roles.len()];
+        for live in cell.positive() {
             let variables = cell.open_in(live.atom).map(|(variable, _)| variable);
             let variables: Vec<Variable> =
                 variables.filter(|&variable| is_bound(cell, roles, variable)).collect();
@@ -78,16 +83,7 @@ impl<'m, 'a> Model<'m, 'a> {
         }
         let joined = cell.open().filter(|variable| roles[variable.0] == Role::Joined).collect();
         let (placed, is_placed) = (Vec::new(), vec![false; roles.len()]);
-        Self {
-            cell,
-            atoms,
-            atoms_of,
-            joined,
-            placed,
-            is_placed,
-            steps_left: 0,
-            best: (f64::NAN, Vec::new()),
-        }
+        Self { cell, atoms, atoms_of, joined, placed, is_placed, steps_left: 0, best: None }
     }
 
     fn place(&mut self, variable: Variable) {
@@ -110,8 +106,8 @@ impl<'m, 'a> Model<'m, 'a> {
         let mut next: Vec<_> = next.map(|&variable| (variable, self.step(variable))).collect();
         if next.is_empty() {
             let cost = cost + if only_counted { 0.0 } else { BIND_COST * bindings };
-            if self.best.0.is_nan() || cost < self.best.0 {
-                self.best = (cost, self.placed.clone());
+            if self.best.as_ref().is_none_or(|best| cost < best.cost) {
+                self.best = Some(Best { cost, order: self.placed.clone() });
             }
             return;
         }
@@ -120,7 +116,7 @@ impl<'m, 'a> Model<'m, 'a> {
         for (variable, (values, tested)) in next {
             let bound = if is_last && only_counted { 0.0 } else { values };
             let cost = cost + entries * (BIND_COST + tested + BIND_COST * bound);
-            if !self.best.0.is_nan() && (self.steps_left == 0 || cost >= self.best.0) {
+            if self.best.as_ref().is_some_and(|best| self.steps_left == 0 || cost >= best.cost) {
                 continue;
             }
             self.steps_left = self.steps_left.saturating_sub(1);
@@ -148,14 +144,12 @@ impl<'m, 'a> Model<'m, 'a> {
                 newest = if level >= newest.0 { (level, length) } else { newest };
             }
         }
-        (
-            values,
-            match lists {
-                0 => BIND_COST * slots,
-                1 => 0.0,
-                _ => newest.1,
-            },
-        )
+        let tested = match lists {
+            0 => BIND_COST * slots,
+            1 => 0.0,
+            _ => newest.1,
+        };
+        (values, tested)
     }
 
     /// How often what is left must be counted, if counts are remembered as `levels` arranges.

@@ -59,16 +59,14 @@ fn lengthen(half: &mut Vec<u32>, words: usize, limit: usize) -> Outcome {
 
 impl Drop for Scratch<'_> {
     fn drop(&mut self) {
-        for mut half in [&mut self.tables, &mut self.spare]
-            .map(std::mem::take)
-            .into_iter()
-            .filter(|half| half.capacity() > 0)
-        {
-            half.clear();
-            if let Some(mut halves) =
-                SPARE_HALVES.try_lock().filter(|halves| halves.len() < MAX_SPARE_HALVES)
-            {
-                halves.push(half);
+        if self.tables.capacity() + self.spare.capacity() == 0 {
+            return;
+        }
+        let Some(mut spare) = SPARE_HALVES.try_lock() else { return };
+        for half in [&mut self.tables, &mut self.spare] {
+            if half.capacity() > 0 && spare.len() < MAX_SPARE_HALVES {
+                half.clear();
+                spare.push(std::mem::take(half));
             }
         }
     }

@@ -5,14 +5,20 @@
 
 use std::ops::Range;
 
+use quadrille_kernel::LANES;
 use quadrille_query::Variable;
 
 use super::{Scratch, grow};
-use crate::context::Meter;
 use crate::engine::Argument;
 use crate::engine::cell::{Cell, Role};
 use crate::engine::scan::{Scanner, View};
 use crate::error::{Halt, Outcome};
+use crate::meter::Meter;
+
+/// A column being gathered has room for this many times the rows expected, and for this many more.
+/// Past that all columns move; more room spreads a small table over more pages.
+const STRIDE_SLACK: f64 = 1.25;
+const MIN_STRIDE: usize = 16;
 
 /// Which columns of an atom its table holds.
 pub struct Shape {
@@ -64,6 +70,7 @@ pub fn spare_words_per_row(width: usize) -> usize {
     width + usize::from(width > 2)
 }
 
+/// Lays tables out in the scratch, one after another.
 pub struct Loader<'l, 'a> {
     cell: &'l Cell<'a>,
     scratch: &'l mut Scratch<'a>,
@@ -98,9 +105,9 @@ impl<'l, 'a> Loader<'l, 'a> {
         offsets.position(|ends| (ends[1] - ends[0]) as usize == table.longest).unwrap_or(0) as u32
     }
 
-    /// The logarithm of the rows that the last load had read when it ended.
-    pub fn log_rows_seen(&self) -> f64 {
-        (self.rows_seen as f64).log2()
+    /// The rows that the last load had read when it ended.
+    pub fn rows_seen(&self) -> usize {
+        self.rows_seen
     }
 
     pub fn load<'s>(
@@ -116,7 +123,7 @@ impl<'l, 'a> Loader<'l, 'a> {
         let (offsets, columns) = (self.used, self.used + slots + 2);
         self.used = columns + rows * (width - 1);
         grow(&mut self.scratch.tables, self.used, self.scratch.half_words)?;
-        meter.spend(slots as u64 / 8)?;
+        meter.spend((slots / LANES) as u64)?;
 
         let (starts, out) = self.scratch.tables[offsets..self.used].split_at_mut(slots + 2);
         let (labels, places) = self.scratch.spare.split_at_mut(stride * width);
@@ -151,13 +158,15 @@ impl<'l, 'a> Loader<'l, 'a> {
         meter: &mut Meter<'_>,
         shape: &Shape,
     ) -> Outcome<usize> {
-        let (cell, live, width) = (self.cell, &self.cell.atoms[shape.index], shape.variables.len());
+        let cell = self.cell;
+        let live = &self.cell.atoms[shape.index];
+        let width = shape.variables.len();
         let Scratch { spare, half_words, .. } = &mut *self.scratch;
         let words_per_row = spare_words_per_row(width).max(width + usize::from(shape.repeats));
         let most = *half_words / words_per_row;
         let columns: Vec<usize> = shape.variables.iter().map(|&(_, column)| column).collect();
-        let (mut stride, rows) =
-            (((cell.expected(live) * 1.25) as usize + 16).min(most), &mut self.rows_seen);
+        let mut stride = ((cell.expected(live) * STRIDE_SLACK) as usize + MIN_STRIDE).min(most);
+        let rows = &mut self.rows_seen;
         *rows = 0;
         grow(spare, stride * words_per_row, *half_words)?;
         scanner.scan(
@@ -171,15 +180,16 @@ impl<'l, 'a> Loader<'l, 'a> {
                 if end > stride {
                     let wider = (4 * end).min(most).max(end);
                     grow(spare, wider * words_per_row, *half_words)?;
-                    (1..width).rev().for_each(|depth| {
-                        spare.copy_within(depth * stride..depth * stride + *rows, depth * wider)
-                    });
+                    for depth in (1..width).rev() {
+                        spare.copy_within(depth * stride..depth * stride + *rows, depth * wider);
+                    }
                     stride = wider;
                 }
                 for (depth, &(variable, column)) in shape.variables.iter().enumerate() {
-                    let (labels, base) = match self.indexed[variable.0] {
-                        true => found.slots(column, cell.domain(variable)),
-                        false => (found.codes(column), 0),
+                    let (labels, base) = if self.indexed[variable.0] {
+                        found.slots(column, cell.domain(variable))
+                    } else {
+                        (found.codes(column), 0)
                     };
                     let out = &mut spare[depth * stride..][*rows..end];
                     out.iter_mut().zip(labels).for_each(|(out, label)| *out = label - base);

@@ -12,7 +12,8 @@ use std::collections::BinaryHeap;
 pub fn components(successors: &[Vec<usize>]) -> Vec<Vec<usize>> {
     let component_of = tarjan(successors);
     let count = component_of.iter().max().map_or(0, |last| last + 1);
-    let (mut members, mut waiting_for) = (vec![Vec::new(); count], vec![0; count]);
+    let mut members = vec![Vec::new(); count];
+    let mut waiting_for = vec![0; count];
     let leaving = |node: usize| {
         let component_of = &component_of;
         successors[node]
@@ -44,9 +45,12 @@ pub fn components(successors: &[Vec<usize>]) -> Vec<Vec<usize>> {
 fn tarjan(successors: &[Vec<usize>]) -> Vec<usize> {
     const NONE: usize = usize::MAX;
     let nodes = successors.len();
-    let (mut arrival, mut low, mut component_of) =
-        (vec![NONE; nodes], vec![NONE; nodes], vec![NONE; nodes]);
-    let (mut arrivals, mut components, mut unassigned) = (0, 0, Vec::new());
+    let mut arrival = vec![NONE; nodes];
+    let mut low = vec![NONE; nodes];
+    let mut component_of = vec![NONE; nodes];
+    let mut arrivals = 0;
+    let mut components = 0;
+    let mut unassigned = Vec::new();
     for start in 0..nodes {
         let mut path = Vec::from_iter((arrival[start] == NONE).then_some((start, 0)));
         while let Some((node, edge)) = path.pop() {

@@ -10,12 +10,13 @@ use quadrille_format::Span;
 use quadrille_reader::Cursor;
 
 use self::program::{Bit, Program, Step};
-use super::cell::{Cell, Domain};
+use super::cell::Cell;
+use super::domain::Domain;
 use super::executor::Worker;
-use super::moves::split;
+use super::moves::{shrink, split};
 use super::scan::View;
-use crate::context::Event;
 use crate::error::Outcome;
+use crate::trace::Event;
 
 /// Cells are split until each thread can expect this many, since their costs differ widely.
 const CELLS_PER_THREAD: usize = 32;
@@ -33,7 +34,7 @@ pub fn solve<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Option
         return Ok(None);
     }
     if shares && large && 1 << cell.depth < CELLS_PER_THREAD * context.memory.threads {
-        if !worker.survey(cell)? {
+        if !shrink::run(worker, cell)? {
             return Ok(None);
         }
         if let Some(cut) = split::choose(cell, context.memory.scratch, None) {
@@ -54,10 +55,9 @@ pub fn solve<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Option
     };
     let outcome = walk.run(worker, &program);
     worker.meter.nodes += walk.cursors.iter().map(Cursor::visited).sum::<u64>();
-    walk.cells
-        .iter()
-        .enumerate()
-        .for_each(|(level, &cells)| context.note(Event::Level(level), cells));
+    for (level, &cells) in walk.cells.iter().enumerate() {
+        context.note(Event::Level(level), cells);
+    }
     outcome.map(|()| None)
 }
 
@@ -124,9 +124,9 @@ impl<'a> Walk<'_, 'a> {
                 return Ok(Some(zero && one));
             }
             Step::Follow { cursor, bit } => {
-                self.cursors[cursor[0]].descend(self.codes[bit.variable.0] >> bit.index & 1 == 1)?
+                self.cursors[*cursor].descend(self.codes[bit.variable.0] >> bit.index & 1 == 1)?
             }
-            Step::Constant { cursor, value } => self.cursors[cursor[0]].descend(*value)?,
+            Step::Constant { cursor, value } => self.cursors[*cursor].descend(*value)?,
             Step::Prune { filter, free } => {
                 let free = |variable| {
                     free.iter().find(|(known, _)| *known == variable).map_or(0, |&(_, free)| free)

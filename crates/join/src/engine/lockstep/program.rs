@@ -25,9 +25,9 @@ pub enum Step<'a> {
     /// Tries each value of the bit for which all these cursors have a child.
     Expand { bit: Bit, cursors: Vec<usize> },
     /// Moves a cursor by a bit that is already fixed.
-    Follow { cursor: [usize; 1], bit: Bit },
+    Follow { cursor: usize, bit: Bit },
     /// Moves a cursor by a bit of a constant.
-    Constant { cursor: [usize; 1], value: bool },
+    Constant { cursor: usize, value: bool },
     /// Gives up if the filter cannot hold, when its variables have this many bits still free.
     Prune { filter: &'a Filter, free: Vec<(Variable, u32)> },
     /// Gives up unless the filter holds; its variables are whole.
@@ -43,7 +43,9 @@ impl Step<'_> {
     pub fn cursors(&self) -> &[usize] {
         match self {
             Self::Expand { cursors, .. } => cursors,
-            Self::Follow { cursor, .. } | Self::Constant { cursor, .. } => cursor,
+            Self::Follow { cursor, .. } | Self::Constant { cursor, .. } => {
+                std::slice::from_ref(cursor)
+            }
             _ => &[],
         }
     }
@@ -63,15 +65,20 @@ pub struct Program<'a> {
     pub steps: Vec<Step<'a>>,
 }
 
-/// What a cursor needs for one step down: a node of the graph of bits, or a constant's bit.
-type Need = Result<usize, bool>;
+/// What a cursor needs for one step down.
+#[derive(Clone, Copy)]
+enum Need {
+    /// A variable's bit, as its node in the graph of bits.
+    Node(usize),
+    Constant(bool),
+}
 
 impl<'a> Program<'a> {
     /// The program for `cell`. Within each bit position, variables named in `preferred` come first.
     pub fn new(cell: &Cell<'a>, preferred: &[String]) -> Self {
-        let (names, width) = (&cell.join.rule.variables, cell.join.universe.width());
-        let atoms: Vec<_> =
-            cell.atoms.iter().map(|live| live.atom).filter(|atom| atom.is_positive()).collect();
+        let names = &cell.join.rule.variables;
+        let width = cell.join.universe.width();
+        let atoms: Vec<_> = cell.positive().map(|live| live.atom).collect();
         let wildcards = atoms
             .iter()
             .flat_map(|atom| &atom.arguments)
@@ -95,20 +102,18 @@ impl<'a> Program<'a> {
         };
         let mut fresh = names.len()..;
         let needs = atoms.iter().map(|atom| {
-            let columns = atom.arguments.iter().map(|argument| match *argument {
-                Argument::Variable(variable) => Ok(variable.0),
-                Argument::Any => Ok(fresh.next().unwrap_or_default()),
-                Argument::Code(code) => Err(code.0),
+            let columns = atom.arguments.iter().map(|&argument| match argument {
+                Argument::Any => Argument::Variable(Variable(fresh.next().unwrap_or_default())),
+                other => other,
             });
             let columns: Vec<_> = columns.collect();
-            let steps = atom.trie.layout().steps().filter(|&(_, index)| index < width);
-            steps
-                .map(|(column, index)| {
-                    columns[column]
-                        .map(|variable| node(variable, index))
-                        .map_err(|code| code >> index & 1 == 1)
-                })
-                .collect()
+            let need = |(column, index): (usize, u32)| match columns[column] {
+                _ if index >= width => None,
+                Argument::Variable(variable) => Some(Need::Node(node(variable.0, index))),
+                Argument::Code(code) => Some(Need::Constant(code.0 >> index & 1 == 1)),
+                Argument::Any => None,
+            };
+            atom.trie.layout().steps().filter_map(need).collect()
         });
         let needs: Vec<VecDeque<Need>> = needs.collect();
 
@@ -118,12 +123,16 @@ impl<'a> Program<'a> {
         for needs in &needs {
             // Only a bit's first place in an atom constrains it; a repeated variable just follows.
             let mut seen = std::collections::BTreeSet::new();
-            chain(needs.iter().flatten().copied().filter(|&node| seen.insert(node)).collect());
+            let first_place = |need: &Need| match *need {
+                Need::Node(node) => seen.insert(node).then_some(node),
+                Need::Constant(_) => None,
+            };
+            chain(needs.iter().filter_map(first_place).collect());
         }
         let ordered = by_place.iter().take_while(|&&variable| preference(variable).is_some());
-        (0..width).for_each(|index| {
-            chain(ordered.clone().map(|&variable| node(variable, index)).collect())
-        });
+        for index in 0..width {
+            chain(ordered.clone().map(|&variable| node(variable, index)).collect());
+        }
 
         let order = components(&successors);
         let components =
@@ -156,12 +165,12 @@ impl<'a> Program<'a> {
             let mut fresh = Vec::new();
             for cursor in moved {
                 while let Some(need) = needs[cursor].pop_front() {
-                    match need.map(|node| (node, bit(node))) {
-                        Err(value) => self.steps.push(Step::Constant { cursor: [cursor], value }),
-                        Ok((_, bit)) if free[bit.variable.0] <= bit.index => {
-                            self.steps.push(Step::Follow { cursor: [cursor], bit })
+                    match need {
+                        Need::Constant(value) => self.steps.push(Step::Constant { cursor, value }),
+                        Need::Node(node) if free[bit(node).variable.0] <= bit(node).index => {
+                            self.steps.push(Step::Follow { cursor, bit: bit(node) });
                         }
-                        Ok((node, _)) => {
+                        Need::Node(node) => {
                             offers.entry(priority[node]).or_default().push(cursor);
                             fresh.push(priority[node]);
                             break;
@@ -183,7 +192,8 @@ impl<'a> Program<'a> {
                 .filter(|&(component, _)| component == first.0)
                 .min()
                 .unwrap_or(first);
-            let (node, cursors) = (next.1, offers.remove(&next).unwrap_or_default());
+            let node = next.1;
+            let cursors = offers.remove(&next).unwrap_or_default();
             let bit = bit(node);
             free[bit.variable.0] = bit.index;
             self.levels.push(bit);

@@ -6,104 +6,135 @@ use quadrille_kernel::{BLOCK_ROWS, Kernel};
 
 use super::probe::Probe;
 use super::target::Target;
-use crate::context::Meter;
-use crate::engine::cell::Domain;
-use crate::engine::scan::{Scanner, View};
+use crate::engine::domain::Domain;
+use crate::engine::executor::Worker;
+use crate::engine::scan::{Found, Scanner, View};
 use crate::error::Outcome;
+use crate::meter::Meter;
+
+/// Scans `view` on `threads` threads. Returns the rows found, or their total weight if they are
+/// being counted, and the new domain of each of the probe's targets; none if there is no row.
+pub fn run<'a>(
+    worker: &mut Worker<'a>,
+    view: &View<'_, 'a>,
+    probe: &Probe,
+    threads: usize,
+) -> Outcome<(u64, Vec<Domain<'a>>)> {
+    let Worker { meter, scanner, .. } = worker;
+    let context = meter.context;
+    let halted = meter.halted;
+    let allowance = meter.allowance();
+    let turns = (threads > 1).then(AtomicU64::default);
+    let collect = |scanner: &mut Scanner<'a>, meter: &mut Meter<'a>| {
+        let mut collector = Collector::new(meter, view, probe, threads)?;
+        collector.scan(scanner, meter, view, turns.as_ref()).map(|()| collector)
+    };
+    if threads == 1 {
+        return collect(scanner, meter)?.finish(context.options.kernel);
+    }
+    let help = || {
+        let mut meter = Meter::new(context, halted);
+        meter.allow(allowance);
+        collect(&mut Scanner::new(context.options.kernel, view.cell.join), &mut meter)
+    };
+    std::thread::scope(|scope| {
+        let start = |_| std::thread::Builder::new().spawn_scoped(scope, help).ok();
+        let helpers: Vec<_> = (1..threads).filter_map(start).collect();
+        let mut whole = collect(scanner, meter)?;
+        for helper in helpers {
+            whole
+                .absorb(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)?;
+        }
+        whole.finish(context.options.kernel)
+    })
+}
 
 /// What one thread has collected in one probe.
-pub struct Collector<'c, 'a> {
-    /// The rows found; if they are being counted, their total weight.
+struct Collector<'c, 'a> {
     total: u64,
     targets: Vec<Target<'c, 'a>>,
+    /// The variables that are folded away with counts. Their product is the weight of a row.
+    factors: Vec<Factor<'c, 'a>>,
+}
+
+struct Factor<'c, 'a> {
+    column: usize,
+    domain: &'c Domain<'a>,
+    counts: &'c [u64],
 }
 
 impl<'c, 'a> Collector<'c, 'a> {
+    fn new(meter: &Meter<'a>, view: &View<'c, 'a>, probe: &Probe, threads: usize) -> Outcome<Self> {
+        let (cell, memory) = (view.cell, &meter.context.memory);
+        let live = &cell.atoms[probe.index];
+        let counting = probe.folds && cell.join.weighted;
+        let expected = cell.expected(live) / threads as f64;
+        let targets = probe.targets.iter().filter_map(|&variable| {
+            let old = cell.domain(variable);
+            let column = live.atom.column_of(variable)?;
+            Some(Target::new(old, column, counting, expected, memory.lease_for_keys()))
+        });
+        let factors = cell.open_in(live.atom).filter_map(|(variable, column)| {
+            let domain = cell.domain(variable);
+            let counts =
+                domain.counts().filter(|_| counting && !probe.targets.contains(&variable))?;
+            Some(Factor { column, domain, counts })
+        });
+        Ok(Self { total: 0, targets: targets.collect::<Outcome<_>>()?, factors: factors.collect() })
+    }
+
     /// Scans `view`, or this thread's turns of it.
-    pub fn scan(
+    fn scan(
+        &mut self,
         scanner: &mut Scanner<'a>,
         meter: &mut Meter<'a>,
         view: &View<'c, 'a>,
-        probe: &Probe,
-        threads: usize,
         turns: Option<&AtomicU64>,
-    ) -> Outcome<Self> {
-        let (cell, memory) = (view.cell, &meter.context.memory);
-        let (live, counting) = (&cell.atoms[probe.index], probe.folds && cell.join.weighted);
-        let expected = cell.expected(live) / threads as f64;
-        // The counts of a variable that is folded away are the weights of the rows.
-        let (mut targets, mut weighing) = (Vec::new(), Vec::new());
-        for (variable, column) in cell.open_in(live.atom) {
-            let old = cell.domain(variable);
-            if probe.targets.contains(&variable) {
-                targets.push((
-                    variable,
-                    Target::new(old, column, counting, expected, memory.lease_for_keys())?,
-                ));
-            } else if let Some(counts) = old.counts().filter(|_| counting) {
-                weighing.push((old, column, counts));
-            }
-        }
-        targets.sort_by_key(|(variable, _)| {
-            probe.targets.iter().position(|target| target == variable)
-        });
-        let mut targets: Vec<Target<'_, '_>> =
-            targets.into_iter().map(|(_, target)| target).collect();
-        let columns: Vec<usize> = targets
-            .iter()
-            .map(|target| target.column)
-            .chain(weighing.iter().map(|part| part.1))
-            .collect();
-
-        let (mut total, mut weights) = (0u64, [0; BLOCK_ROWS]);
+    ) -> Outcome {
+        let targets = self.targets.iter().map(|target| target.column);
+        let columns: Vec<_> =
+            targets.chain(self.factors.iter().map(|factor| factor.column)).collect();
+        let mut weights = [0; BLOCK_ROWS];
         scanner.scan(
             meter,
             view,
             &columns,
             turns,
             #[inline(always)]
-            |found| {
-                let weights =
-                    &mut weights[..if weighing.is_empty() { 0 } else { found.rows as usize }];
-                weights.fill(1);
-                for &(domain, column, counts) in &weighing {
-                    let (slots, first) = found.slots(column, domain);
-                    for (weight, slot) in weights.iter_mut().zip(slots) {
-                        *weight = counts[(slot - first) as usize].saturating_mul(*weight);
-                    }
-                }
-                let added = if weights.is_empty() {
-                    found.rows
-                } else {
-                    weights.iter().fold(0, |sum, weight| weight.saturating_add(sum))
-                };
-                total = total.saturating_add(added);
-                for target in &mut targets {
-                    target.add(&found, weights)?;
-                }
-                Ok(())
-            },
-        )?;
-        Ok(Self { total, targets })
+            |found| self.add(&found, &mut weights),
+        )
     }
-}
 
-/// The total of all parts, and the new domain of each target; none if no row was found.
-pub fn merge<'a>(kernel: Kernel, parts: Vec<Collector<'_, 'a>>) -> Outcome<(u64, Vec<Domain<'a>>)> {
-    let total = parts.iter().fold(0, |sum, part| part.total.saturating_add(sum));
-    let mut parts = parts.into_iter().filter(|part| part.total > 0);
-    let Some(mut whole) = parts.next() else { return Ok((0, Vec::new())) };
-    for part in parts {
-        for (target, other) in whole.targets.iter_mut().zip(part.targets) {
-            target.absorb(other)?;
+    #[inline(always)]
+    fn add(&mut self, found: &Found<'_, 'a>, weights: &mut [u64; BLOCK_ROWS]) -> Outcome {
+        // Without factors every weight is 1, which an empty list stands for.
+        let weights = &mut weights[..if self.factors.is_empty() { 0 } else { found.rows as usize }];
+        weights.fill(1);
+        for &Factor { column, domain, counts } in &self.factors {
+            let (slots, first) = found.slots(column, domain);
+            for (weight, slot) in weights.iter_mut().zip(slots) {
+                *weight = counts[(slot - first) as usize].saturating_mul(*weight);
+            }
         }
+        let added = weights.iter().copied().reduce(u64::saturating_add).unwrap_or(found.rows);
+        self.total = self.total.saturating_add(added);
+        for target in &mut self.targets {
+            target.add(found, weights)?;
+        }
+        Ok(())
     }
-    Ok((
-        total,
-        whole
-            .targets
-            .into_iter()
-            .map(|target| target.into_domain(kernel))
-            .collect::<Outcome<_>>()?,
-    ))
+
+    /// Takes in what another thread has collected.
+    fn absorb(&mut self, other: Self) -> Outcome {
+        self.total = self.total.saturating_add(other.total);
+        self.targets.iter_mut().zip(other.targets).try_for_each(|(own, other)| own.absorb(other))
+    }
+
+    fn finish(self, kernel: Kernel) -> Outcome<(u64, Vec<Domain<'a>>)> {
+        if self.total == 0 {
+            return Ok((0, Vec::new()));
+        }
+        let domains = self.targets.into_iter().map(|target| target.into_domain(kernel));
+        Ok((self.total, domains.collect::<Outcome<_>>()?))
+    }
 }

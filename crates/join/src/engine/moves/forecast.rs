@@ -1,8 +1,8 @@
 //! Guessing what finishing a cell would take after more splits.
 //!
 //! A split halves the atoms that hold its variable. It can shrink the others too: an atom with few
-//! rows leaves its variables few keys, and probes pass that on. Where relations are sparse, splitting
-//! one variable again and again is therefore far cheaper than splitting all in turn.
+//! rows leaves its variables few keys, and probes pass that on. Where relations are sparse,
+//! splitting one variable again and again is therefore far cheaper than splitting all in turn.
 
 use quadrille_query::Variable;
 
@@ -11,6 +11,28 @@ use crate::engine::finish::Room;
 
 /// Putting a row into a table, or its keys into sets, costs about as much as scanning this many.
 pub const LOAD_COST: f64 = 6.0;
+
+/// Whether a cell fits the scratch.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fit {
+    Now,
+    AfterProbes,
+    No,
+}
+
+impl Fit {
+    pub fn of(cell: &Cell<'_>, roles: &[Role], scratch_bytes: usize) -> Self {
+        let room = Room::new(cell, roles, scratch_bytes);
+        let rows: Vec<f64> = cell.atoms.iter().map(|live| cell.expected(live)).collect();
+        if room.holds(&rows, |variable| cell.domain(variable).slots as f64) {
+            Self::Now
+        } else if forecast(cell, roles, &room, &vec![0; roles.len()], true).fits {
+            Self::AfterProbes
+        } else {
+            Self::No
+        }
+    }
+}
 
 /// What one cell would take.
 pub struct Forecast {
@@ -60,36 +82,29 @@ pub fn forecast(
     let (mut rows, mut cost) = (vec![0.0; waiting.len()], 0.0);
     loop {
         let left = |&(index, whole): &(usize, f64)| {
-            cell.atoms[index]
-                .atom
-                .variables
-                .iter()
-                .fold(whole, |rows, (variable, _)| rows * shares[variable.0])
+            let variables = cell.atoms[index].atom.variables.iter();
+            variables.fold(whole, |rows, (variable, _)| rows * shares[variable.0])
         };
-        let next = (0..waiting.len())
-            .take(if probing { usize::MAX } else { 1 })
-            .min_by(|&a, &b| left(&waiting[a]).total_cmp(&left(&waiting[b])));
+        // Probes take the smallest atom first; without them the order does not matter.
+        let choices = if probing { waiting.len() } else { waiting.len().min(1) };
+        let next = (0..choices).min_by(|&a, &b| left(&waiting[a]).total_cmp(&left(&waiting[b])));
         let Some(next) = next.map(|place| waiting.swap_remove(place)) else { break };
         let live = &cell.atoms[next.0];
         rows[next.0] = left(&next);
         let scanned = scanned(cell, live, splits);
+        // An atom that narrows a domain is read twice: to reduce by it, and to load it.
+        let reduces = probing && live.atom.is_positive();
         let mut passes = 1.0;
-        for &(variable, _) in live.atom.variables.iter().filter(|(variable, _)| {
-            probing && live.atom.is_positive() && roles[variable.0] == Role::Joined
-        }) {
+        for &(variable, _) in &live.atom.variables {
             let share = rows[next.0] / cell.domain(variable).slots as f64;
-            if share < shares[variable.0] {
-                (shares[variable.0], passes) = (share, 2.0);
+            if reduces && roles[variable.0] == Role::Joined && share < shares[variable.0] {
+                shares[variable.0] = share;
+                passes = 2.0;
             }
         }
         cost += passes * (scanned + LOAD_COST * rows[next.0]);
     }
-    let cells: f64 = splits
-        .iter()
-        .enumerate()
-        .filter(|&(_, &times)| times > 0)
-        .map(|(variable, _)| 1.0 / cut(Variable(variable)))
-        .product();
+    let cells: f64 = (0..splits.len()).map(|variable| 1.0 / cut(Variable(variable))).product();
     Forecast {
         fits: room.holds(&rows, |variable| cell.domain(variable).slots as f64 * shares[variable.0]),
         cost: cells * cost,

@@ -5,29 +5,29 @@
 //! variable's domain then counts the atom's rows for each key. Folds take the tree-shaped parts
 //! off a query in one scan for each atom, however many matches they have.
 
-use std::sync::atomic::AtomicU64;
-
 use quadrille_format::Span;
 use quadrille_format::leaf::MAX_ROWS;
 use quadrille_query::Variable;
 
-use super::collect::{Collector, merge};
-use crate::context::Event;
-use crate::engine::cell::{Cell, Domain, Live, Role};
+use super::collect;
+use super::forecast::{Fit, LOAD_COST};
+use crate::engine::cell::{Cell, Live, Role};
+use crate::engine::domain::Domain;
 use crate::engine::executor::Worker;
-use crate::engine::scan::{Scanner, View};
-use crate::error::{Halt, Outcome};
+use crate::engine::scan::View;
+use crate::error::Outcome;
+use crate::trace::Event;
 
 /// A reduce must be expected to shrink a domain, or the atom itself, this many times.
 const WORTHWHILE: f64 = 4.0;
+/// Or only this many, if probes can make the cell fit: then even a small gain saves a split.
 const SMALL_GAIN: f64 = 1.25;
 /// A domain with fewer slots than this is not worth scanning an atom a second time.
 const FEW_SLOTS: u64 = 1 << 10;
-/// Collecting a row's keys costs about as much as scanning this many rows.
-const COLLECT_COST: f64 = 6.0;
 /// The cost of a scan that repays starting one more thread on it.
 const COST_PER_THREAD: f64 = 250_000.0;
 
+/// A reduce or a fold that could be made.
 #[derive(Debug)]
 pub struct Probe {
     /// The atom's place in the cell.
@@ -35,6 +35,7 @@ pub struct Probe {
     /// The variables that get new domains.
     pub targets: Vec<Variable>,
     pub folds: bool,
+    /// In rows scanned.
     cost: f64,
 }
 
@@ -43,31 +44,36 @@ impl Probe {
     pub fn target(&self) -> Option<Variable> {
         self.targets.first().copied()
     }
-}
 
-/// Whether a cell fits the scratch.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Fit {
-    Now,
-    AfterProbes,
-    No,
+    /// Takes a folded atom out of the cell, with the variables and filters that it has settled.
+    pub fn remove_atom(&self, cell: &mut Cell<'_>) {
+        let atom = cell.atoms.remove(self.index).atom;
+        if !atom.is_positive() {
+            return;
+        }
+        let mut filters = std::mem::take(&mut cell.filters);
+        filters.retain(|(_, variables)| !cell.covers(atom, variables));
+        cell.filters = filters;
+        for (variable, _) in &atom.variables {
+            if !self.targets.contains(variable) {
+                let domain = &mut cell.domains[variable.0];
+                *domain = Domain::new(Span::point(domain.span.min), None);
+            }
+        }
+    }
 }
 
 /// The cheapest probe that is possible and worthwhile.
 pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fit: Fit) -> Option<Probe> {
     let mut best: Option<(usize, bool, f64)> = None;
     for (index, live) in cell.atoms.iter().enumerate() {
-        let anchors = live
-            .atom
-            .variables
-            .iter()
-            .filter(|(variable, _)| roles[variable.0] >= Role::Needed)
-            .count();
+        let matters = |(variable, _): &&(Variable, usize)| roles[variable.0] >= Role::Needed;
+        let anchors = live.atom.variables.iter().filter(matters).count();
         let folds = anchors <= usize::from(live.atom.is_positive());
         let expected = cell.expected(live);
         if folds || (live.atom.is_positive() && is_worth_reducing(cell, roles, live, expected, fit))
         {
-            let cost = scan_cost(cell, live) + COLLECT_COST * anchors as f64 * expected;
+            let cost = scan_cost(cell, live) + LOAD_COST * anchors as f64 * expected;
             best = best.filter(|&(.., least)| least <= cost).or(Some((index, folds, cost)));
         }
     }
@@ -78,7 +84,8 @@ pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fit: Fit) -> Option<Probe> {
     })
 }
 
-/// The variables whose domains matter: those that join, or else the first that finishing would index.
+/// The variables whose domains matter: those that join,
+/// or else the first that finishing would index.
 fn targets<'c>(
     cell: &'c Cell<'_>,
     roles: &'c [Role],
@@ -105,7 +112,6 @@ fn is_worth_reducing(
     expected: f64,
     fit: Fit,
 ) -> bool {
-    // If probes can make the cell fit, even a small gain saves a split.
     let gain = if fit == Fit::AfterProbes { SMALL_GAIN } else { WORTHWHILE };
     let shrinks = |least_slots: u64| {
         let mut slots = targets(cell, roles, live).map(|target| cell.domain(target).slots);
@@ -123,7 +129,8 @@ fn is_worth_reducing(
     }
 }
 
-/// About how many rows a scan reads. One key meets about the square root of a quadtree's leaves.
+/// About how many rows a scan reads. One key meets about the square root of a quadtree's leaves;
+/// sampling their real width, as a split does, would cost a small query more than it saved.
 fn scan_cost(cell: &Cell<'_>, live: &Live<'_>) -> f64 {
     let side = (live.touched as f64 / MAX_ROWS as f64).sqrt().max(1.0);
     let keyed = cell
@@ -140,15 +147,10 @@ pub fn run<'a>(
     probe: &Probe,
     idle: usize,
 ) -> Outcome<bool> {
-    let (context, live) = (worker.meter.context, cell.atoms[probe.index]);
-    context.note(
-        if probe.folds {
-            Event::Fold(live.atom.position)
-        } else {
-            Event::Reduce(live.atom.position)
-        },
-        1,
-    );
+    let context = worker.meter.context;
+    let live = cell.atoms[probe.index];
+    let event = if probe.folds { Event::Fold } else { Event::Reduce };
+    context.note(event(live.atom.position), 1);
     let view = View::new(cell, live.atom)?;
     if probe.targets.is_empty() && !(cell.join.weighted && live.atom.is_positive()) {
         let found = worker.scanner.finds_any(&mut worker.meter, &view)?;
@@ -157,40 +159,13 @@ pub fn run<'a>(
     }
 
     let threads = 1 + idle.min((probe.cost / COST_PER_THREAD) as usize);
-    let parts = if threads == 1 {
-        vec![Collector::scan(&mut worker.scanner, &mut worker.meter, &view, probe, 1, None)?]
-    } else {
-        let (turns, halted, allowance) =
-            (AtomicU64::new(0), worker.meter.halted, worker.meter.allowance());
-        let help = || {
-            let (mut scanner, mut meter) =
-                (Scanner::new(context.options.kernel, cell.join), context.meter(halted));
-            meter.allow(allowance);
-            Collector::scan(&mut scanner, &mut meter, &view, probe, threads, Some(&turns))
-        };
-        std::thread::scope(|scope| {
-            let helpers: Vec<_> = (1..threads)
-                .filter_map(|_| std::thread::Builder::new().spawn_scoped(scope, help).ok())
-                .collect();
-            let own = Collector::scan(
-                &mut worker.scanner,
-                &mut worker.meter,
-                &view,
-                probe,
-                threads,
-                Some(&turns),
-            );
-            let helped = helpers.into_iter().map(|helper| {
-                helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            });
-            [own].into_iter().chain(helped).collect::<Result<Vec<_>, Halt>>()
-        })?
-    };
-    let (rows, domains) = merge(context.options.kernel, parts)?;
+    let (rows, domains) = collect::run(worker, &view, probe, threads)?;
     if rows == 0 {
         return Ok(false);
     }
-    probe.targets.iter().zip(domains).for_each(|(target, domain)| cell.domains[target.0] = domain);
+    for (target, domain) in probe.targets.iter().zip(domains) {
+        cell.domains[target.0] = domain;
+    }
     if !probe.folds {
         let log_density = (rows as f64).log2() - cell.log_volume(live.atom);
         cell.atoms[probe.index] = Live { log_density, measured: true, scanned: true, ..live };
@@ -201,24 +176,4 @@ pub fn run<'a>(
     }
     probe.remove_atom(cell);
     Ok(true)
-}
-
-impl Probe {
-    /// Takes a folded atom out of the cell, with the variables and filters that it has settled.
-    pub fn remove_atom(&self, cell: &mut Cell<'_>) {
-        let atom = cell.atoms.remove(self.index).atom;
-        if atom.is_positive() {
-            let filters = std::mem::take(&mut cell.filters);
-            cell.filters = filters
-                .into_iter()
-                .filter(|(_, variables)| !cell.covers(atom, variables))
-                .collect();
-            for (variable, _) in
-                atom.variables.iter().filter(|(variable, _)| !self.targets.contains(variable))
-            {
-                let domain = &mut cell.domains[variable.0];
-                *domain = Domain::new(Span::point(domain.span.min), None);
-            }
-        }
-    }
 }

@@ -3,7 +3,7 @@
 use quadrille_format::{Code, Span};
 use quadrille_query::Variable;
 
-use super::forecast::{LOAD_COST, forecast, scanned, share_scanned};
+use super::forecast::{Forecast, LOAD_COST, forecast, scanned, share_scanned};
 use crate::engine::cell::{Cell, Role};
 use crate::engine::finish::Room;
 
@@ -49,8 +49,8 @@ impl Cut {
     }
 }
 
-/// How to halve the cell, for finishing in `scratch_bytes`; on `short_of` if that is a variable whose key set did
-/// not fit. `None` if no variable can vary.
+/// How to halve the cell, for finishing in `scratch_bytes`; on `short_of` if that is a variable
+/// whose key set did not fit. `None` if no variable can vary.
 ///
 /// Two ways to make the cell fit are compared: always splitting the variable that halves the most
 /// cost, and splitting one variable only while probes shrink the rest.
@@ -65,7 +65,8 @@ pub fn choose(cell: &Cell<'_>, scratch_bytes: usize, short_of: Option<Variable>)
     if short_of.is_some_and(|variable| allowed.contains(&variable)) {
         return short_of.map(|variable| Cut::in_half(cell, variable));
     }
-    let (roles, mut splits) = (cell.roles(), vec![0; cell.domains.len()]);
+    let roles = cell.roles();
+    let mut splits = vec![0; cell.domains.len()];
     let room = Room::new(cell, &roles, scratch_bytes);
     let by_gain = |allowed: &mut [Variable], splits: &[u32]| {
         let gains = gains(cell, &roles, splits);
@@ -74,29 +75,32 @@ pub fn choose(cell: &Cell<'_>, scratch_bytes: usize, short_of: Option<Variable>)
     by_gain(&mut allowed, &splits);
     let candidates: Vec<Variable> = allowed.iter().copied().take(MAX_CANDIDATES).collect();
 
-    let alone = candidates.iter().filter(|variable| roles[variable.0] == Role::Joined).filter_map(
-        |&variable| {
-            let mut splits = vec![0; cell.domains.len()];
-            let mut forecasts =
-                (1..=MAX_SPLITS.min(cell.domain(variable).slots.ilog2() + 1)).map(|times| {
-                    splits[variable.0] = times;
-                    forecast(cell, &roles, &room, &splits, true)
-                });
-            Some((variable, forecasts.find(|forecast| forecast.fits)?.cost))
-        },
-    );
+    let cost_alone = |variable: Variable| {
+        let mut splits = vec![0; cell.domains.len()];
+        let most = MAX_SPLITS.min(cell.domain(variable).slots.ilog2() + 1);
+        cost_to_fit((1..=most).map(|times| {
+            splits[variable.0] = times;
+            forecast(cell, &roles, &room, &splits, true)
+        }))
+    };
+    let joined = candidates.iter().filter(|variable| roles[variable.0] == Role::Joined);
+    let alone = joined.map(|&variable| (variable, cost_alone(variable)));
     let alone = alone.min_by(|a, b| a.1.total_cmp(&b.1));
-    let mut in_turn = (0..2 * MAX_SPLITS).map(|_| {
+    let in_turn = cost_to_fit((0..2 * MAX_SPLITS).map(|_| {
         splits[allowed[0].0] += 1;
         by_gain(&mut allowed, &splits);
         forecast(cell, &roles, &room, &splits, false)
-    });
-    let in_turn =
-        in_turn.find(|forecast| forecast.fits).map_or(f64::INFINITY, |forecast| forecast.cost);
-    Some(Cut::in_half(
-        cell,
-        alone.filter(|&(_, cost)| cost < in_turn).map_or(candidates[0], |(variable, _)| variable),
-    ))
+    }));
+    let variable = match alone {
+        Some((variable, cost)) if cost < in_turn => variable,
+        _ => candidates[0],
+    };
+    Some(Cut::in_half(cell, variable))
+}
+
+/// The cost of the first of `forecasts` that fits.
+fn cost_to_fit(mut forecasts: impl Iterator<Item = Forecast>) -> f64 {
+    forecasts.find(|forecast| forecast.fits).map_or(f64::INFINITY, |forecast| forecast.cost)
 }
 
 /// For each variable, how much of the cost of loading a cell one more split would halve.

@@ -1,11 +1,11 @@
 //! The last probe of a cell with one atom left: its rows are the matches.
 
-use crate::context::Event;
 use crate::engine::Argument;
 use crate::engine::cell::{Cell, Role};
 use crate::engine::executor::Worker;
 use crate::engine::scan::View;
 use crate::error::Outcome;
+use crate::trace::Event;
 
 /// Whether each row of the cell's only atom can be emitted as it is.
 pub fn applies(cell: &Cell<'_>, roles: &[Role]) -> bool {
@@ -21,7 +21,7 @@ pub fn applies(cell: &Cell<'_>, roles: &[Role]) -> bool {
 pub fn run<'a>(worker: &mut Worker<'a>, cell: &Cell<'a>) -> Outcome {
     let Worker { meter, scanner, emitter, .. } = worker;
     meter.context.note(Event::Stream, 1);
-    meter.allow(u64::MAX);
+    meter.allow_all();
     let atom = cell.atoms[0].atom;
     let counted = cell.open_in(atom).filter_map(|(variable, column)| {
         Some((column, cell.domain(variable), cell.domain(variable).counts()?))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use quadrille_format::Span;
 use quadrille_kernel::Kernel;
 
-use crate::engine::cell::{Domain, Tally};
+use crate::engine::domain::{Domain, Tally};
 use crate::engine::keys::KeySet;
 use crate::engine::scan::Found;
 use crate::error::Outcome;
@@ -14,9 +14,12 @@ use crate::memory::Lease;
 /// Once there is a row for every so many places, an array over them is cheaper than a list.
 const PLACES_PER_MARK: u64 = 8;
 const PLACES_PER_COUNT: u64 = 2;
+/// A list starts this much longer than expected, so that a good estimate never doubles it.
+const LIST_SLACK: f64 = 1.05;
 /// A subset keeps the old set's words. With more bytes than this for each key, it is built anew.
 const MAX_BYTES_PER_KEY: usize = 256;
 
+/// One variable that a probe narrows: its `old` domain, and what has been seen of it.
 pub struct Target<'c, 'a> {
     old: &'c Domain<'a>,
     pub column: usize,
@@ -60,14 +63,10 @@ fn add_weights(counts: &mut [u64], places: impl Iterator<Item = u32>, weights: &
 
 /// One bit for each item.
 fn bits<T>(items: &[T], is_set: impl Fn(&T) -> bool) -> Vec<u32> {
-    items
-        .chunks(32)
-        .map(|word| {
-            word.iter()
-                .enumerate()
-                .fold(0, |bits, (bit, item)| bits | u32::from(is_set(item)) << bit)
-        })
-        .collect()
+    let word = |items: &[T]| {
+        items.iter().enumerate().fold(0, |bits, (bit, item)| bits | u32::from(is_set(item)) << bit)
+    };
+    items.chunks(32).map(word).collect()
 }
 
 impl<'c, 'a> Target<'c, 'a> {
@@ -84,7 +83,7 @@ impl<'c, 'a> Target<'c, 'a> {
         if target.is_dense(expected as usize) {
             target.make_dense()?;
         } else if let Seen::List { codes, .. } = &mut target.seen {
-            reserve(codes, (1.05 * expected) as usize, &mut target.lease)?;
+            reserve(codes, (LIST_SLACK * expected) as usize, &mut target.lease)?;
         }
         Ok(target)
     }
@@ -94,8 +93,8 @@ impl<'c, 'a> Target<'c, 'a> {
     }
 
     fn is_dense(&self, rows: usize) -> bool {
-        rows as u64 * if self.counting { PLACES_PER_COUNT } else { PLACES_PER_MARK }
-            >= self.places()
+        let places_per_row = if self.counting { PLACES_PER_COUNT } else { PLACES_PER_MARK };
+        rows as u64 * places_per_row >= self.places()
     }
 
     fn make_dense(&mut self) -> Outcome {
@@ -162,10 +161,10 @@ impl<'c, 'a> Target<'c, 'a> {
         self.make_dense()?;
         match (&mut self.seen, &other.seen) {
             (Seen::Marks(own), Seen::Marks(more)) => {
-                own.iter_mut().zip(more).for_each(|(own, more)| *own |= more)
+                own.iter_mut().zip(more).for_each(|(own, more)| *own |= more);
             }
             (Seen::Counts(own), Seen::Counts(more)) => {
-                own.iter_mut().zip(more).for_each(|(own, more)| *own = own.saturating_add(*more))
+                own.iter_mut().zip(more).for_each(|(own, more)| *own = own.saturating_add(*more));
             }
             _ => {}
         }
@@ -221,10 +220,8 @@ impl<'c, 'a> Target<'c, 'a> {
                 None => add_weights(&mut counts, slots.into_iter(), weights),
                 Some(old_counts) => {
                     for (row, (&code, slot)) in codes.iter().zip(slots).enumerate() {
-                        let (old, count) = (
-                            old_counts[self.old.find(code).0 as usize],
-                            &mut counts[slot as usize],
-                        );
+                        let old = old_counts[self.old.find(code).0 as usize];
+                        let count = &mut counts[slot as usize];
                         let weight = old.saturating_mul(weights.get(row).copied().unwrap_or(1));
                         *count = if self.counting { count.saturating_add(weight) } else { old };
                     }
@@ -241,8 +238,8 @@ impl<'c, 'a> Target<'c, 'a> {
         marks: &[u32],
         mut counts: Vec<u64>,
     ) -> Outcome<(KeySet, Vec<u64>)> {
-        let (old, len) =
-            (self.old, marks.iter().map(|word| word.count_ones() as usize).sum::<usize>());
+        let old = self.old;
+        let len = marks.iter().map(|word| word.count_ones() as usize).sum::<usize>();
         let places = || {
             let of_word = |(word, &bits): (usize, &u32)| {
                 let rests =
@@ -256,8 +253,8 @@ impl<'c, 'a> Target<'c, 'a> {
         let old_counts = old.tally.as_deref().map_or(&[][..], |tally| &tally.counts);
         if !counts.is_empty() {
             places().enumerate().for_each(|(slot, place)| {
-                counts[slot] =
-                    counts[place].saturating_mul(old_counts.get(place).copied().unwrap_or(1))
+                let old = old_counts.get(place).copied().unwrap_or(1);
+                counts[slot] = counts[place].saturating_mul(old);
             });
             counts.truncate(len);
         } else if !old_counts.is_empty() {
@@ -268,12 +265,8 @@ impl<'c, 'a> Target<'c, 'a> {
         self.lease.grow(bytes)?;
         let keys = match old.keys() {
             Some(keys) if bytes > MAX_BYTES_PER_KEY * len => {
-                self.build(
-                    kernel,
-                    &Vec::from_iter(places().map(|place| keys.code(place as u32))),
-                    false,
-                )?
-                .0
+                let codes: Vec<u32> = places().map(|place| keys.code(place as u32)).collect();
+                self.build(kernel, &codes, false)?.0
             }
             Some(keys) => keys.subset(kernel, marks),
             None => KeySet::from_marks(kernel, old.span, marks),

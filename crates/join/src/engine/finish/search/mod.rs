@@ -1,37 +1,32 @@
 //! The nested loops of a finish: for each candidate of a level, bind it and go on to the next.
 //!
-//! Levels up to the last output variable are enumerated. The rest are counted, which multiplies
-//! where levels are independent, and remembers counts that will be asked for again.
+//! Levels up to the last output variable are enumerated here. The rest are left to `count`.
+
+mod count;
+mod state;
 
 use std::ops::Range;
 
 use quadrille_format::Span;
 use quadrille_kernel::{BLOCK_ROWS, Kernel};
 use quadrille_query::Operator;
-use zerocopy::IntoBytes;
 
-use super::candidates::{self, Marks, clip};
-use super::levels::{Level, Link, MEMO_WORDS, Plan, Then};
-use crate::context::{Event, Meter};
+use self::state::State;
+use super::candidates::{self, clip};
+use super::levels::{Level, Link, Plan, Then};
 use crate::engine::cell::Cell;
 use crate::engine::emitter::Emitter;
 use crate::engine::scheduler::Pool;
 use crate::error::Outcome;
+use crate::meter::Meter;
+use crate::trace::Event;
 
-/// The least work left that is worth another thread's starting and loading the cell again.
+/// The least work left that is worth another thread's starting.
 const MIN_WORK_TO_SHARE: u64 = 100_000;
-
-/// What changes at one level as the search runs.
-struct State<'t> {
-    /// The code of each slot, if slots are places in a key set.
-    codes: &'t [u32],
-    counts: Option<&'t [u64]>,
-    candidates: &'t mut [u32],
-    marks: Marks<'t>,
-    memo: &'t mut [[u32; MEMO_WORDS]],
-    label: u32,
-    bindings: u64,
-}
+/// That thread loads the cell again, so this many times the loading's work must be left as well.
+const RELOAD_FACTOR: u64 = 8;
+/// The work that must have been done before what is left can be judged by it.
+const MIN_WORK_TO_JUDGE: u64 = 25_000;
 
 /// The values that a level can take, given the earlier ones.
 enum Candidates<'l> {
@@ -40,6 +35,7 @@ enum Candidates<'l> {
     List(&'l [u32]),
 }
 
+/// One run of a [`Plan`].
 pub struct Search<'s, 't, 'a> {
     kernel: Kernel,
     cell: &'t Cell<'a>,
@@ -57,62 +53,6 @@ pub struct Search<'s, 't, 'a> {
     lists: Vec<&'t [u32]>,
     meter: &'s mut Meter<'a>,
     emitter: &'s mut Emitter<'a>,
-}
-
-impl<'t> State<'t> {
-    /// Takes the level's part of the scratch off the front of `words`.
-    fn new(level: &Level<'t>, links: &[Link<'_>], words: &mut &'t mut [u32]) -> Self {
-        let mut take = |len: usize| words.split_off_mut(..len).unwrap_or_default();
-        let [codes, candidates, depths, marked] = level.words(links).map(&mut take);
-        let memo = take(level.memo.map_or(0, |memo| MEMO_WORDS * memo.entries));
-        depths.fill(0);
-        memo.fill(0);
-        if !codes.is_empty() {
-            let mut slots = codes.iter_mut();
-            level.domain.for_each(|code| slots.next().into_iter().for_each(|slot| *slot = code));
-        }
-        let marks = Marks::new(depths.as_mut_bytes(), marked, level.lists.len().saturating_sub(1));
-        Self {
-            codes,
-            counts: level.domain.counts(),
-            candidates,
-            marks,
-            memo: memo.as_chunks_mut().0,
-            label: 0,
-            bindings: 0,
-        }
-    }
-
-    #[inline(always)]
-    fn code(&self, level: &Level<'_>, label: u32) -> u32 {
-        match self.codes.get(label as usize) {
-            Some(&code) => code,
-            None if level.indexed => level.domain.span.min + label,
-            None => label,
-        }
-    }
-
-    /// How many matches the atoms folded into the variable have for this label.
-    #[inline(always)]
-    fn weight(&self, level: &Level<'_>, label: u32) -> u64 {
-        self.counts.map_or(1, |counts| {
-            counts[if level.indexed { label } else { level.domain.find(label).0 } as usize]
-        })
-    }
-}
-
-/// How many labels of `level` stand for codes less than `code`, and whether one stands for it.
-#[inline(always)]
-fn locate(level: &Level<'_>, code: u32) -> (u64, bool) {
-    match level.domain {
-        _ if !level.indexed => (code.into(), true),
-        domain if code < domain.span.min => (0, false),
-        domain if code > domain.span.max => (domain.slots, false),
-        domain => {
-            let (slot, present) = domain.find(code);
-            (slot.into(), present)
-        }
-    }
 }
 
 impl<'s, 't, 'a> Search<'s, 't, 'a> {
@@ -149,19 +89,21 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
         let Some(first) = self.levels.first() else {
             return self.emitter.one(&self.codes, self.cell.weight);
         };
-        let (mut slots, started, mut total) =
-            (0..first.domain.slots as u32, self.meter.work(), 0u64);
+        let mut slots = 0..first.domain.slots as u32;
+        let started = self.meter.work();
+        let mut total = 0u64;
         while let Some(slot) = slots.next() {
             total = total.saturating_add(self.descend(0, slot, self.cell.weight)?);
             if total > 0 && self.enumerated == 0 && !self.cell.join.weighted {
                 break;
             }
             let done = self.meter.work() - started;
-            if done > MIN_WORK_TO_SHARE / 4 && slots.len() > 1 && pool.idle() > 0 {
+            if done > MIN_WORK_TO_JUDGE && slots.len() > 1 && pool.idle() > 0 {
                 let left = done / (u64::from(slot) + 1) * slots.len() as u64;
-                if left > MIN_WORK_TO_SHARE + 8 * load_work {
-                    slots.end =
-                        self.give_away(slots.start + slots.len() as u32 / 2..slots.end, pool);
+                if left > MIN_WORK_TO_SHARE + RELOAD_FACTOR * load_work {
+                    let middle = slots.start + slots.len() as u32 / 2;
+                    self.give_away(middle..slots.end, pool);
+                    slots.end = middle;
                 }
             }
         }
@@ -175,15 +117,14 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
         }
     }
 
-    /// Leaves some slots of the first level to another thread, and returns where they start.
-    fn give_away(&self, slots: Range<u32>, pool: &dyn Pool<'a>) -> u32 {
+    /// Leaves some slots of the first level to another thread.
+    fn give_away(&self, slots: Range<u32>, pool: &dyn Pool<'a>) {
         let (level, mut part) = (&self.levels[0], self.cell.clone());
         let span =
             Span { min: level.domain.code(slots.start), max: level.domain.code(slots.end - 1) };
         part.domains[level.variable.0].narrow(span);
         part.depth += 1;
         pool.offer(part, true);
-        slots.start
     }
 
     /// Binds a level and goes on below it. In the enumerated levels this emits, with `weight` from
@@ -226,12 +167,8 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
             };
         for opening in &level.openings {
             let ends = &opening.offsets[label as usize..][..2];
-            if !follow(
-                &mut self.links,
-                ends[0] as usize..ends[1] as usize,
-                opening.then,
-                opening.positive,
-            ) {
+            let rows = ends[0] as usize..ends[1] as usize;
+            if !follow(&mut self.links, rows, opening.then, opening.positive) {
                 return Ok(0);
             }
         }
@@ -266,7 +203,7 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
     fn range(&self, level: &Level<'_>) -> Option<Range<u64>> {
         let mut range = (!level.bounds.is_empty()).then_some(0..u64::MAX)?;
         for &(operator, other) in &level.bounds {
-            let (less, present) = locate(level, self.codes[other.0]);
+            let (less, present) = level.locate(self.codes[other.0]);
             let at_most = less + u64::from(present);
             let (start, end) = match operator {
                 Operator::Less => (0, less),
@@ -289,7 +226,8 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
         let level = &self.levels[depth];
         let range = self.range(level);
         let Some(newest) = level.lists.last().map(|&link| &self.links[link]) else {
-            let (range, slots) = (range.unwrap_or(0..u64::MAX), level.domain.slots);
+            let range = range.unwrap_or(0..u64::MAX);
+            let slots = level.domain.slots;
             return Ok(Candidates::Slots(
                 range.start.min(slots) as u32..range.end.min(slots) as u32,
             ));
@@ -326,6 +264,7 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
         outcome
     }
 
+    /// Emits the matches of the levels from `depth` on.
     fn enumerate(&mut self, depth: usize, weight: u64) -> Outcome {
         self.kernel.tuned(
             #[inline(always)]
@@ -358,8 +297,9 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
         if below == 0 {
             return Ok(());
         }
-        let (level, state, weight) =
-            (&self.levels[depth], &mut self.states[depth], weight.saturating_mul(below));
+        let level = &self.levels[depth];
+        let state = &mut self.states[depth];
+        let weight = weight.saturating_mul(below);
         state.bindings += labels.len() as u64;
         let decoded = &mut self.decoded;
         for labels in labels.chunks(BLOCK_ROWS) {
@@ -374,6 +314,7 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
         Ok(())
     }
 
+    /// Calls [`Search::descend`] on each candidate, and adds up the counts.
     #[inline(always)]
     fn descend_all(
         &mut self,
@@ -395,112 +336,5 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
             }
         }
         Ok(total)
-    }
-
-    /// The matches of the levels from `depth` on; if only their existence matters, some or none.
-    #[inline(always)]
-    fn count(&mut self, depth: usize) -> Outcome<u64> {
-        let Some(level) = self.levels.get(depth) else { return Ok(1) };
-        let Some(memo) = level.memo else { return self.count_afresh(depth) };
-        let entry = memo.key.map_or(0, |key| self.states[key].label as usize);
-        let stamp = memo.scope.map_or(1, |scope| self.stamps[scope]);
-        let [known_stamp, known_count]: [u64; 2] =
-            zerocopy::transmute!(self.states[depth].memo[entry]);
-        if known_stamp == stamp {
-            return Ok(known_count);
-        }
-        let count = self.count_afresh(depth)?;
-        self.states[depth].memo[entry] = zerocopy::transmute!([stamp, count]);
-        Ok(count)
-    }
-
-    #[inline(always)]
-    fn count_afresh(&mut self, depth: usize) -> Outcome<u64> {
-        // The innermost loop of most cyclic counts: the last level, against marks.
-        let (level, state) = (&self.levels[depth], &mut self.states[depth]);
-        if level.counts_marks() && depth + 1 == self.levels.len() {
-            let list = self.links[level.lists[level.lists.len() - 1]].rows;
-            if let Some(work) = state.marks.prepare(level, &self.links, &self.stamps, list.len()) {
-                self.meter.spend((work + list.len()) as u64)?;
-                return Ok(state.marks.count(list) as u64);
-            }
-        }
-        self.count_by_candidates(depth)
-    }
-
-    fn count_by_candidates(&mut self, depth: usize) -> Outcome<u64> {
-        self.kernel.tuned(
-            #[inline(always)]
-            || {
-                self.with_candidates(
-                    depth,
-                    #[inline(always)]
-                    |search, candidates| match candidates {
-                        Candidates::List(list) if search.levels[depth].is_end => {
-                            match search.weigh(depth, list)? {
-                                0 => Ok(0),
-                                own => Ok(own.saturating_mul(search.count(depth + 1)?)),
-                            }
-                        }
-                        Candidates::List(list) if search.levels[depth].only_picks_list => {
-                            search.count_last_two(depth, list)
-                        }
-                        candidates => search.descend_all(depth, candidates, 1),
-                    },
-                )
-            },
-        )
-    }
-
-    /// The innermost loop of triangles and cliques: each label picks a list, whose marks are counted.
-    #[inline(always)]
-    fn count_last_two(&mut self, depth: usize, labels: &[u32]) -> Outcome<u64> {
-        let (offsets, last) = (self.levels[depth].openings[0].offsets, &self.levels[depth + 1]);
-        let (column, marks) = (
-            self.links[last.lists[last.lists.len() - 1]].column,
-            &mut self.states[depth + 1].marks,
-        );
-        let Some(mut work) = marks.update(last, &self.links, &self.stamps, labels.len()) else {
-            return self.descend_all(depth, Candidates::List(labels), 1);
-        };
-        let (mut total, longest) = (0, marks.longest_to_read());
-        for &label in labels {
-            let list =
-                &column[offsets[label as usize] as usize..offsets[label as usize + 1] as usize];
-            let (count, read) = if list.len() <= longest {
-                (marks.count(list), list.len())
-            } else {
-                marks.count_by_search(list)
-            };
-            (total, work) = (total + count, work + 1 + read);
-        }
-        self.states[depth].bindings += labels.len() as u64;
-        self.meter.spend(work as u64).map(|()| total as u64)
-    }
-
-    /// The matches that the labels of a level stand for, without binding them.
-    #[inline(always)]
-    fn weigh(&mut self, depth: usize, labels: &[u32]) -> Outcome<u64> {
-        let (level, state) = (&self.levels[depth], &self.states[depth]);
-        let is_hole = |label: u32| {
-            level.holes.iter().any(|other| self.codes[other.0] == state.code(level, label))
-        };
-        if state.counts.is_some() {
-            let weights = labels
-                .iter()
-                .filter(|&&label| !is_hole(label))
-                .map(|&label| state.weight(level, label));
-            let total = weights.fold(0, u64::saturating_add);
-            return self.meter.spend(labels.len() as u64).map(|()| total);
-        }
-        let removes = |&(index, hole): &(usize, &quadrille_query::Variable)| {
-            let code = self.codes[hole.0];
-            let (label, present) = locate(level, code);
-            present
-                && level.holes[..index].iter().all(|other| self.codes[other.0] != code)
-                && labels.binary_search(&(label as u32)).is_ok()
-        };
-        Ok(labels.len().saturating_sub(level.holes.iter().enumerate().filter(removes).count())
-            as u64)
     }
 }

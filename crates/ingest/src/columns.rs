@@ -1,0 +1,108 @@
+//! The columns of a relation: their names, their declared types, and where each file has them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use quadrille_format::text::{excerpt, suggest};
+use quadrille_format::{MAX_COLUMNS, Type};
+
+use crate::formats::Facts;
+use crate::{IngestError, ReadOptions};
+
+pub struct Columns<'a> {
+    relation: &'a str,
+    /// Every column, as the first file with names has them.
+    all: Vec<String>,
+    /// Whether the caller has chosen among those.
+    chosen: bool,
+    /// The columns that are kept.
+    pub names: Vec<String>,
+    /// The type that the caller has given each of them, if any.
+    pub declared: Vec<Option<Type>>,
+}
+
+impl<'a> Columns<'a> {
+    /// The columns of `relation`, whose files that are not empty say `facts` of themselves.
+    /// The error is what is wrong.
+    pub fn new(relation: &'a str, facts: &[&Facts], options: &ReadOptions) -> Result<Self, String> {
+        let chosen = options.columns.get(relation);
+        let types = options.types.get(relation);
+        let unnamed = |count| usable(&vec![String::new(); count]);
+        let named = facts.iter().find_map(|facts| facts.names.as_deref());
+        let all = named
+            .map(usable)
+            .or_else(|| facts.first().map(|facts| unnamed(facts.kinds.len())))
+            .or_else(|| chosen.cloned())
+            .or_else(|| types.map(|types| unnamed(types.len())));
+        let Some(all) = all else {
+            return Err(format!(
+                "it is empty, so its columns are unknown; give them with --types '{}=int,text'",
+                excerpt(relation)
+            ));
+        };
+        let names = chosen.unwrap_or(&all).clone();
+        let count = names.len();
+        if count > MAX_COLUMNS {
+            return Err(format!(
+                "it has {count} columns, and the limit is {MAX_COLUMNS}; keep fewer with --columns"
+            ));
+        }
+        // Types may be given for the columns kept, or for all.
+        let declared = match types {
+            None => vec![None; count],
+            Some(types) if types.len() == count => types.clone(),
+            Some(types) if types.len() == all.len() => {
+                names.iter().map(|name| types[all.iter().position(|own| own == name)?]).collect()
+            }
+            Some(types) => {
+                let (given, relation) = (types.len(), excerpt(relation));
+                return Err(format!(
+                    "--types gives {given} types, and `{relation}` has {count} columns"
+                ));
+            }
+        };
+        Ok(Self { relation, all, chosen: chosen.is_some(), names, declared })
+    }
+
+    /// The place of each kept column in the rows of a file. Files that name the same columns in
+    /// another order are matched by name, and others by place.
+    pub fn places_in(&self, file: &str, facts: &Facts) -> Result<Vec<usize>, IngestError> {
+        let own = facts.names.as_deref().map(usable);
+        let width = facts.kinds.len();
+        if width != self.all.len() && !(self.chosen && own.is_some()) {
+            let (relation, usual) = (excerpt(self.relation), self.all.len());
+            let problem =
+                format!("it has {width} columns, and another file of `{relation}` has {usual}");
+            return Err(IngestError::at(file, problem));
+        }
+        let own = own.filter(|own| self.chosen || own.iter().any(|name| self.all.contains(name)));
+        let known = own.as_ref().unwrap_or(&self.all);
+        let place = |column: &String| {
+            known.iter().position(|name| name == column).ok_or_else(|| {
+                let list = excerpt(&known.join(", "));
+                let hint = suggest(column, known);
+                let problem = format!("it has no column `{}`, only {list}{hint}", excerpt(column));
+                IngestError::at(file, problem)
+            })
+        };
+        self.names.iter().map(place).collect()
+    }
+}
+
+/// Makes names fit to tell columns apart: an empty one becomes `c0`, and a repeated one `name_2`.
+fn usable(names: &[String]) -> Vec<String> {
+    let mut usable: Vec<String> = Vec::new();
+    let mut taken: BTreeSet<&str> = BTreeSet::new();
+    let mut uses = BTreeMap::<&str, usize>::new();
+    for (index, name) in names.iter().enumerate() {
+        let mut fresh = if name.is_empty() { format!("c{index}") } else { name.clone() };
+        if !taken.insert(name) || name.is_empty() {
+            let (base, suffix) = (fresh.clone(), uses.entry(name).or_insert(1));
+            while names.contains(&fresh) || usable.contains(&fresh) {
+                *suffix += 1;
+                fresh = format!("{base}_{suffix}");
+            }
+        }
+        usable.push(fresh);
+    }
+    usable
+}
