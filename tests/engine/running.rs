@@ -1,5 +1,6 @@
 //! Stopping queries, and sharing a database between threads.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -150,4 +151,19 @@ fn shards_of_a_join_are_balanced() {
     let whole = query.run().count().unwrap();
     let shards = (0..8).map(|index| query.run().shard(index, 8).count().unwrap());
     assert!(shards.max().unwrap() * 8 < whole * 11 / 10);
+}
+
+#[test]
+fn a_lookup_that_reads_many_leaves_is_not_started_over_on_another_thread() {
+    // Under this layout a lookup on the second column reads every leaf.
+    let rows = || random_rows::<2>(300_000, 30_000);
+    let database = integers(BuildOptions::new().layout("e", "c0,c1"), rows());
+    let caller = std::thread::current().id();
+    let run = database.prepare("e(a, 15000)").unwrap().run();
+    let mut batches =
+        run.cancel_if(move || std::thread::current().id() != caller).batches().unwrap();
+    let found: usize = batches.by_ref().map(|batch| batch.unwrap().len()).sum();
+    let expected: BTreeSet<_> = rows().filter(|row| row[1] == 15_000).collect();
+    assert_eq!(found, expected.len());
+    assert!(batches.stats().unwrap().work > 200_000);
 }

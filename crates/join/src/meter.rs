@@ -21,12 +21,21 @@ pub struct Meter<'m> {
     work: u64,
     next_check: u64,
     allowance: u64,
+    trial_work: u64,
 }
 
 impl<'m> Meter<'m> {
     /// A meter that stops when `halted` is set.
     pub fn new(context: &'m Context<'m>, halted: &'m AtomicBool) -> Self {
-        Self { context, halted, nodes: 0, work: 0, next_check: CHECK_EVERY, allowance: u64::MAX }
+        Self {
+            context,
+            halted,
+            nodes: 0,
+            work: 0,
+            next_check: CHECK_EVERY,
+            allowance: u64::MAX,
+            trial_work: context.options.trial_work,
+        }
     }
 
     /// The work counted so far.
@@ -51,6 +60,11 @@ impl<'m> Meter<'m> {
         self.allowance = u64::MAX;
     }
 
+    /// Lets the work run past a trial's limit, where starting over with threads could gain nothing.
+    pub fn end_trial(&mut self) {
+        self.trial_work = u64::MAX;
+    }
+
     /// What is left of the allowance.
     pub fn allowance(&self) -> u64 {
         self.allowance.saturating_sub(self.work)
@@ -62,7 +76,7 @@ impl<'m> Meter<'m> {
         self.context.check()?;
         if self.halted.load(Relaxed) {
             Err(Halt::Enough)
-        } else if self.work + self.context.work.load(Relaxed) > self.context.options.trial_work {
+        } else if self.work + self.context.work.load(Relaxed) > self.trial_work {
             Err(JoinError::TrialOver.into())
         } else if self.work > self.allowance {
             Err(Halt::Outgrown)

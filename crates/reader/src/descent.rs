@@ -13,7 +13,7 @@ pub struct Descent<'a> {
     kernel: Kernel,
     spans: Vec<Span>,
     /// The subtrees still to come, the next one last, each with the nodes entered above it.
-    /// Knowing them early lets their bytes be fetched while others are read.
+    /// Knowing them early lets inner nodes be fetched while others are read.
     pending: Vec<(Subtree<'a>, usize)>,
     depth: usize,
     nodes: u64,
@@ -112,7 +112,9 @@ impl<'a> Descent<'a> {
                 if child.start + child.size > std::mem::replace(&mut ceiling, child.start) {
                     return Err(child.damage(BAD_CHILD));
                 }
-                child.prefetch(self.kernel);
+                if !child.is_leaf() {
+                    child.prefetch_node(self.kernel);
+                }
                 self.pending.push((child, self.depth + 1));
             }
         }

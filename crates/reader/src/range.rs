@@ -3,13 +3,14 @@
 use quadrille_format::{Batch, BitOrder, Code, Span};
 use quadrille_kernel::Kernel;
 
-use crate::{Damage, Descent, Dictionary, LeafRows, Trie};
+use crate::{Damage, Descent, Dictionary, LeafQueue, LeafRows, Trie};
 
 /// A scan of the rows whose values have ranks in one span for each column.
 pub struct RangeScan<'a> {
     kernel: Kernel,
     dictionary: Dictionary<'a>,
     descent: Descent<'a>,
+    ahead: LeafQueue<'a>,
     leaf: LeafRows<'a>,
     /// Columns whose ranks are scattered over the codes, and so are tested row by row.
     scattered: Vec<(usize, Span)>,
@@ -43,6 +44,7 @@ impl<'a> RangeScan<'a> {
             kernel,
             dictionary,
             descent,
+            ahead: LeafQueue::default(),
             leaf: LeafRows::new(kernel, ranks.len()),
             scattered,
             leaves: 0,
@@ -75,18 +77,23 @@ impl<'a> RangeScan<'a> {
     }
 
     fn step(&mut self, counting: bool) -> Result<u64, Damage> {
-        let Self { kernel, dictionary, descent, leaf, scattered, leaves } = self;
+        let Self { kernel, dictionary, descent, ahead, leaf, scattered, leaves } = self;
         kernel.tuned(
             #[inline(always)]
             || {
-                while let Some(subtree) = descent.next_subtree() {
-                    if counting && scattered.is_empty() && descent.encloses(subtree.bounds()) {
-                        return Ok(subtree.rows());
+                loop {
+                    while ahead.has_room()
+                        && let Some(subtree) = descent.next_subtree()
+                    {
+                        if counting && scattered.is_empty() && descent.encloses(subtree.bounds()) {
+                            return Ok(subtree.rows());
+                        } else if subtree.is_leaf() {
+                            ahead.push(*kernel, subtree);
+                        } else {
+                            descent.enter(subtree, |_| true)?;
+                        }
                     }
-                    if !subtree.is_leaf() {
-                        descent.enter(subtree, |_| true)?;
-                        continue;
-                    }
+                    let Some(subtree) = ahead.pop() else { return Ok(0) };
                     *leaves += 1;
                     leaf.open_within(subtree, descent.spans())?;
                     for &(column, ranks) in &*scattered {
@@ -100,7 +107,6 @@ impl<'a> RangeScan<'a> {
                         return Ok(rows as u64);
                     }
                 }
-                Ok(0)
             },
         )
     }

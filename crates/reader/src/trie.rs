@@ -7,8 +7,9 @@ use quadrille_kernel::Kernel;
 
 use crate::{Damage, Image};
 
-/// The cache lines of a subtree that are asked for ahead: about one leaf's worth.
-const PREFETCHED_LINES: u64 = 4;
+/// The cache lines that are asked for ahead of a leaf or a node: all of most leaves, against
+/// fetching what a lookup never reads.
+const PREFETCHED_LINES: u64 = 10;
 const LINE_BYTES: u64 = 64;
 
 /// The rows of one relation.
@@ -121,16 +122,22 @@ impl<'a> Subtree<'a> {
         Damage::at(self.start.min(self.image.size()), problem)
     }
 
-    /// Starts fetching what will be read first: the start of a leaf, or the node at the end.
+    /// Starts fetching a leaf.
     #[inline(always)]
-    pub(crate) fn prefetch(&self, kernel: Kernel) {
-        let first = if self.is_leaf() {
-            self.start
-        } else {
-            (self.start + self.size).wrapping_sub((PREFETCHED_LINES - 1) * LINE_BYTES + 1)
-        };
+    pub(crate) fn prefetch_leaf(&self, kernel: Kernel) {
+        // The same number of lines for every leaf, so that the loop has no branch to mispredict.
         for line in 0..PREFETCHED_LINES {
-            kernel.prefetch(self.image.bytes(), first.wrapping_add(line * LINE_BYTES) as usize);
+            let offset = self.start.wrapping_add(self.size.min(line * LINE_BYTES));
+            kernel.prefetch(self.image.bytes(), offset as usize);
+        }
+    }
+
+    /// Starts fetching the inner node at its end.
+    #[inline(always)]
+    pub(crate) fn prefetch_node(&self, kernel: Kernel) {
+        for line in 0..PREFETCHED_LINES {
+            let offset = (self.start + self.size).wrapping_sub(1 + line * LINE_BYTES);
+            kernel.prefetch(self.image.bytes(), offset as usize);
         }
     }
 

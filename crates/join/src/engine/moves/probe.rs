@@ -25,7 +25,7 @@ const SMALL_GAIN: f64 = 1.25;
 /// A domain with fewer slots than this is not worth scanning an atom a second time.
 const FEW_SLOTS: u64 = 1 << 10;
 /// The cost of a scan that repays starting one more thread on it.
-const COST_PER_THREAD: f64 = 250_000.0;
+const COST_PER_THREAD: f64 = 1_000_000.0;
 
 /// A reduce or a fold that could be made.
 #[derive(Debug)]

@@ -18,6 +18,7 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<bool> {
         && cell.expected(only) < MAX_LOOKUP_ROWS as f64
     {
         cell.atoms[0].touched = only.touched.min(MAX_LOOKUP_ROWS);
+        worker.meter.end_trial();
         return Ok(true);
     }
     for index in (0..cell.atoms.len()).rev() {

@@ -10,7 +10,7 @@ mod view;
 use std::sync::atomic::AtomicU64;
 
 use quadrille_kernel::Kernel;
-use quadrille_reader::{Descent, LeafRows};
+use quadrille_reader::{Descent, LeafQueue, LeafRows, Subtree};
 
 use self::claim::{Claim, MAX_PIECE_ROWS};
 pub use self::view::View;
@@ -49,6 +49,7 @@ impl Found<'_, '_> {
 pub struct Scanner<'a> {
     kernel: Kernel,
     descent: Descent<'a>,
+    ahead: LeafQueue<'a>,
     leaf: LeafRows<'a>,
     /// For each column with a key set, the rows' slots in it. Made when first needed.
     slots: Vec<Slots>,
@@ -60,6 +61,7 @@ impl<'a> Scanner<'a> {
         Self {
             kernel,
             descent: Descent::new(kernel),
+            ahead: LeafQueue::default(),
             leaf: LeafRows::new(kernel, arity),
             slots: Vec::new(),
         }
@@ -82,7 +84,7 @@ impl<'a> Scanner<'a> {
             #[inline(always)]
             || {
                 let mut claim = turns.map(Claim::new);
-                self.descent.start(view.atom.trie, view.spans())?;
+                self.start(view)?;
                 while let Some(rows) = self.next(meter, view, columns, &mut claim)? {
                     take(Found { rows, leaf: &self.leaf, slots: &self.slots })?;
                 }
@@ -91,6 +93,12 @@ impl<'a> Scanner<'a> {
         );
         meter.nodes += self.descent.nodes();
         outcome
+    }
+
+    #[inline(always)]
+    fn start(&mut self, view: &View<'_, 'a>) -> Outcome {
+        self.ahead.clear();
+        Ok(self.descent.start(view.atom.trie, view.spans())?)
     }
 
     /// Moves on to the next rows of the scan, and returns how many they are.
@@ -102,52 +110,82 @@ impl<'a> Scanner<'a> {
         columns: &[usize],
         claim: &mut Option<Claim<'_>>,
     ) -> Outcome<Option<u64>> {
-        let Self { kernel, descent, leaf, slots } = self;
-        if !view.keys.is_empty() && slots.len() < view.atom.arguments.len() {
-            slots.resize(view.atom.arguments.len(), Slots::EMPTY);
+        if !view.keys.is_empty() && self.slots.len() < view.atom.arguments.len() {
+            self.slots.resize(view.atom.arguments.len(), Slots::EMPTY);
         }
-        kernel.tuned(
+        self.kernel.tuned(
             #[inline(always)]
-            || {
-                while let Some(subtree) = descent.next_subtree() {
-                    let whole = columns.is_empty()
-                        && view.keys.is_empty()
-                        && view.encloses(descent, subtree.bounds());
-                    let is_piece = whole || subtree.rows() <= MAX_PIECE_ROWS;
-                    if claim.as_mut().is_some_and(|claim| !claim.takes(descent.depth(), is_piece)) {
-                        continue;
-                    }
-                    if whole {
-                        meter.spend(1)?;
-                        return Ok(Some(subtree.rows()));
-                    }
-                    if !subtree.is_leaf() {
-                        meter.spend(NODE_WORK)?;
-                        view.enter(descent, subtree)?;
-                        continue;
-                    }
-                    meter.nodes += 1;
-                    meter.spend(subtree.rows())?;
-                    leaf.open_within(subtree, descent.spans())?;
-                    view.keep_keys(*kernel, leaf, columns, slots);
-                    view.keep_passing(*kernel, leaf, subtree.bounds())?;
-                    if let rows @ 1.. = leaf.pack(columns.iter().copied()) {
-                        for &(column, _) in &view.keys {
-                            if rows < leaf.rows() && columns.contains(&column) {
-                                kernel.compress(&mut slots[column].slots, leaf.live());
-                            }
-                        }
-                        return Ok(Some(rows as u64));
-                    }
+            || loop {
+                if let Some(counted) = self.descend(meter, view, columns, claim)? {
+                    return Ok(Some(counted));
                 }
-                Ok(None)
+                let Some(leaf) = self.ahead.pop() else { return Ok(None) };
+                meter.nodes += 1;
+                meter.spend(leaf.rows())?;
+                if let rows @ 1.. = self.read(leaf, view, columns)? {
+                    return Ok(Some(rows as u64));
+                }
             },
         )
     }
 
+    /// Fills the queue of leaves. Stops at a subtree that need only be counted,
+    /// and returns its rows.
+    #[inline(always)]
+    fn descend(
+        &mut self,
+        meter: &mut Meter<'_>,
+        view: &View<'_, 'a>,
+        columns: &[usize],
+        claim: &mut Option<Claim<'_>>,
+    ) -> Outcome<Option<u64>> {
+        let Self { kernel, descent, ahead, .. } = self;
+        let only_counts = columns.is_empty() && view.keys.is_empty();
+        while ahead.has_room()
+            && let Some(subtree) = descent.next_subtree()
+        {
+            let whole = only_counts && view.encloses(descent, subtree.bounds());
+            let is_piece = whole || subtree.rows() <= MAX_PIECE_ROWS;
+            if claim.as_mut().is_some_and(|claim| !claim.takes(descent.depth(), is_piece)) {
+                continue;
+            }
+            if whole {
+                meter.spend(1)?;
+                return Ok(Some(subtree.rows()));
+            } else if subtree.is_leaf() {
+                ahead.push(*kernel, subtree);
+            } else {
+                meter.spend(NODE_WORK)?;
+                view.enter(descent, subtree)?;
+            }
+        }
+        Ok(None)
+    }
+
+    /// Decodes `columns` for the rows of `view` in one leaf, and returns how many those are.
+    #[inline(always)]
+    fn read(
+        &mut self,
+        subtree: Subtree<'a>,
+        view: &View<'_, 'a>,
+        columns: &[usize],
+    ) -> Outcome<usize> {
+        let Self { kernel, descent, leaf, slots, .. } = self;
+        leaf.open_within(subtree, descent.spans())?;
+        view.keep_keys(*kernel, leaf, columns, slots);
+        view.keep_passing(*kernel, leaf, subtree.bounds())?;
+        let rows = leaf.pack(columns.iter().copied());
+        if 0 < rows && rows < leaf.rows() {
+            for &(column, _) in view.keys.iter().filter(|(column, _)| columns.contains(column)) {
+                kernel.compress(&mut slots[column].slots, leaf.live());
+            }
+        }
+        Ok(rows)
+    }
+
     /// Whether `view` has any row.
     pub fn finds_any(&mut self, meter: &mut Meter<'_>, view: &View<'_, 'a>) -> Outcome<bool> {
-        self.descent.start(view.atom.trie, view.spans())?;
+        self.start(view)?;
         let found = self.next(meter, view, &[], &mut None)?;
         meter.nodes += self.descent.nodes();
         Ok(found.is_some())
