@@ -6,7 +6,7 @@ use std::cell::Cell;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use quadrille::{BuildOptions, Builder, Column, Input, Type, Value};
+use quadrille::{BuildOptions, Builder, Column, Database, Input, Type, Value};
 use quadrille_tests::{integers, random_rows};
 
 struct Counting;
@@ -156,4 +156,21 @@ fn a_load_stays_in_its_budget_with_its_dictionary() {
         );
     });
     assert!(peak <= BUDGET, "{peak}");
+}
+
+#[test]
+fn a_dictionary_block_of_long_texts_is_not_held_in_memory() {
+    const BUDGET: usize = 4 << 20;
+    let (_turn, folder) = (turn(), tempfile::tempdir().unwrap());
+    let path = folder.path().join("a.qdr");
+    let text = |i: usize| format!("{i:03}").repeat(40_000);
+    let peak = peak_of(|| {
+        let mut builder = Builder::create(&path, BuildOptions::new().memory(BUDGET)).unwrap();
+        let rows = (0..100).map(|i| [text(i)]);
+        builder.add_rows("long", &[Column::new("t", Type::Text)], rows).unwrap();
+        builder.finish().unwrap();
+    });
+    assert!(peak <= BUDGET, "{peak}");
+    let long = Database::open(&path).unwrap().relation("long").unwrap();
+    assert!((0..100).all(|i| long.contains(&[text(i).into()]).unwrap()));
 }

@@ -76,6 +76,11 @@ pub fn is_number(key: &[u8]) -> bool {
     key.first() == Some(&NUMBER)
 }
 
+/// Whether `key` is that of a text.
+pub(crate) fn is_text(key: &[u8]) -> bool {
+    key.first() == Some(&TEXT)
+}
+
 /// Appends `key` so that it sorts the same whatever follows it.
 ///
 /// Only text has no fixed length. UTF-8 never uses the byte 255, so each of its bytes can be raised

@@ -21,6 +21,8 @@ const SAMPLE_BYTES: usize = 1 << 14;
 
 /// Rows between looks at a batch's size: the cost of looking against overshooting with long text.
 const ROWS_PER_SIZE_CHECK: u64 = 16;
+/// A survey appends no batch, so it asks this often whether the load was cancelled.
+const ROWS_PER_CANCEL_CHECK: u64 = 256;
 
 /// What one pass over a relation's files is for.
 pub enum Purpose<'p> {
@@ -51,6 +53,8 @@ pub struct Intake<'p> {
     pub unit: &'static str,
     /// For each column of the relation, its place in the file's rows.
     pub picks: &'p [usize],
+    /// The rows that a sample has taken of the file, in all its blocks.
+    pub sampled: AtomicU64,
 }
 
 /// Where a row is, worked out only if it is needed.
@@ -171,11 +175,11 @@ impl Rows<'_, '_> {
             }
         }
         self.read += 1;
-        if self.read.is_multiple_of(SAMPLE_ROWS) {
+        if intake.is_sample() && intake.sampled.fetch_add(1, Relaxed) + 1 >= SAMPLE_ROWS {
+            return Err(Stop::Enough);
+        }
+        if self.read.is_multiple_of(ROWS_PER_CANCEL_CHECK) {
             intake.load.settings.progress.advance(0)?;
-            if intake.is_sample() {
-                return Err(Stop::Enough);
-            }
         }
         Ok(())
     }

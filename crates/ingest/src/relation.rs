@@ -106,7 +106,7 @@ impl<'a> Relation<'a> {
             settled: all_cells,
         })?;
         if let Some(out) = &self.load.bad_rows {
-            counts.bad_rows.into_inner().copy_to(&mut *out.lock())?;
+            counts.bad_rows.into_inner().move_to(&mut *out.lock())?;
         }
 
         let mut warnings = Vec::new();
@@ -148,8 +148,9 @@ impl<'a> Relation<'a> {
             Counts { read: 0.into(), skipped: 0.into(), bad_rows, warnings: Mutex::default() };
         for (file, File { label, source, picks }) in self.files.iter().enumerate() {
             let unit = source.facts().unit;
-            match source.read(&Intake { load, purpose, counts: &counts, file, label, unit, picks })
-            {
+            let (counts, sampled) = (&counts, 0.into());
+            let intake = Intake { load, purpose, counts, file, label, unit, picks, sampled };
+            match source.read(&intake) {
                 Ok(()) | Err(Stop::Enough) => {}
                 Err(stop) => return Err(stop),
             }
@@ -204,5 +205,38 @@ impl<'a> Relation<'a> {
             ))
         };
         verdicts.iter().enumerate().filter_map(warning).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use quadrille_spill::Space;
+    use quadrille_writer::{Progress, Settings};
+
+    use super::*;
+    use crate::{Input, ReadOptions, inputs};
+
+    #[test]
+    fn a_sample_takes_256_rows_however_long_they_are() {
+        let space = Space { memory: 1 << 24, threads: 1, folder: None };
+        let settings = &Settings { replace: false, space, progress: Progress::default() };
+        let load =
+            Load { options: &ReadOptions::default(), settings, writer: None, bad_rows: None };
+        for length in [1, 2000] {
+            let text = "x".repeat(length);
+            for (name, row) in [
+                ("r.csv", format!("1,{text}\n")),
+                ("r.jsonl", format!("[1, \"{text}\"]\n")),
+                ("r.nt", format!("<a:s> <a:p> \"{text}\" .\n")),
+                ("r.ttl", format!("<s> <p> \"{text}\" .\n")),
+            ] {
+                let input = Input::stream(name, std::io::Cursor::new(row.repeat(1000)));
+                let (_, parts) = &inputs::sort(vec![input], &load).unwrap().relations[0];
+                let relation = Relation::open("r", parts, &load, false).unwrap();
+                let sample =
+                    Purpose::Survey { evidence: &Mutex::default(), blank: &[], sample: true };
+                assert_eq!(relation.pass(&sample).unwrap().read.into_inner(), 256, "{name}");
+            }
+        }
     }
 }

@@ -117,7 +117,7 @@ impl<'a> Universe<'a> {
     pub fn add_layer(&mut self, keys: KeySorter, space: &Space) -> Outcome {
         let mut blocks = Overflow::new(space.share(2));
         let mut index = Vec::new();
-        let mut encoder = DictionaryEncoder::new(&mut blocks, &mut index)?;
+        let mut encoder = DictionaryEncoder::new(&mut blocks, &mut index, Vec::new())?;
         let (mut stored, mut previous) = (0u32, Vec::new());
         keys.finish(|key| -> Outcome {
             if key != previous {

@@ -29,19 +29,24 @@ impl Overflow {
     }
 
     /// Ends the stream.
-    pub fn finish(self) -> io::Result<Collected> {
-        let Some(file) = self.file else { return Ok(Collected::Memory(self.memory)) };
-        let mut file = file.into_inner().map_err(|error| self.space.blame(error.into_error()))?;
-        file.rewind()?;
-        Ok(Collected::File(file))
+    pub fn finish(mut self) -> io::Result<Collected> {
+        Ok(self.take_file()?.map_or(Collected::Memory(self.memory), Collected::File))
     }
 
-    /// Ends the stream, and writes all of it to `out`.
-    pub fn copy_to(self, out: &mut impl Write) -> io::Result<()> {
-        match self.finish()? {
-            Collected::Memory(bytes) => out.write_all(&bytes),
-            Collected::File(mut file) => io::copy(&mut file, out).map(drop),
+    /// Moves all that has been written to `out`.
+    pub fn move_to(&mut self, out: &mut impl Write) -> io::Result<()> {
+        match self.take_file()? {
+            Some(mut file) => io::copy(&mut file, out).map(drop),
+            None => out.write_all(&self.memory).map(|()| self.memory.clear()),
         }
+    }
+
+    /// The file, if there is one, positioned at its start.
+    fn take_file(&mut self) -> io::Result<Option<File>> {
+        let Some(file) = self.file.take() else { return Ok(None) };
+        let mut file = file.into_inner().map_err(|error| self.space.blame(error.into_error()))?;
+        file.rewind()?;
+        Ok(Some(file))
     }
 }
 

@@ -1,9 +1,9 @@
 //! The first pass: writing the dictionary, and telling each staged column its ranks.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::mem::take;
 
-use quadrille_format::dictionary::{DictionaryEncoder, Run, Shape};
+use quadrille_format::dictionary::{DictionaryEncoder, Pending, Run, Shape};
 use quadrille_format::page::PageWriter;
 use quadrille_format::{BitOrder, MAX_VALUES, Value, key};
 use quadrille_spill::{KeyList, KeyRun, Overflow, Tape};
@@ -13,6 +13,28 @@ use crate::relay::{Deliver, PARCEL_BYTES, relay};
 use crate::staged::{Ranked, Staged, int_of};
 use crate::writer::Job;
 use crate::{Phase, WriteError, dense, ranks};
+
+/// The index and the open block each keep this share of the memory, and spill the rest.
+const OVERFLOW_SHARE: usize = 16;
+
+/// The keys of the block being encoded.
+struct OpenBlock(Overflow);
+
+impl Write for OpenBlock {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+impl Pending for OpenBlock {
+    fn move_to(&mut self, out: &mut impl Write) -> io::Result<()> {
+        self.0.move_to(out)
+    }
+}
 
 /// Writes the dictionary of `columns`, and returns them in the same order.
 pub fn write(
@@ -33,12 +55,13 @@ pub fn write(
 
     job.progress.begin(Phase::Dictionary, 0);
     let mut shape = Shape { blocks: out.position(), index: 0, stored: 0, run, bit_order };
-    let mut index = Overflow::new(job.space.share(16));
-    let mut encoder = DictionaryEncoder::new(&mut *out, &mut index)?;
+    let overflow = || Overflow::new(job.space.share(OVERFLOW_SHARE));
+    let mut index = overflow();
+    let mut encoder = DictionaryEncoder::new(&mut *out, &mut index, OpenBlock(overflow()))?;
     let encode = |keys: KeyList<()>| Ok(keys.keys().try_for_each(|key| encoder.push(key))?);
     let ranks = relay(job.space.threads, encode, |store| rank(job, keys, &mut shape, store))?;
     shape.index = shape.blocks + encoder.finish()?;
-    index.copy_to(out)?;
+    index.move_to(out)?;
 
     for (column, ranks) in waiting.into_iter().zip(ranks) {
         column.ranks = ranks;

@@ -1,0 +1,117 @@
+//! The dictionary: every distinct value of the database, in order. A value's place is its *rank*.
+//!
+//! Values are stored in blocks of 64, found through an index of block offsets. One dense [`Run`]
+//! of integers is not stored at all: its ranks are computed.
+
+mod block;
+
+use zerocopy::little_endian::{I64, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+pub use self::block::{BLOCK_VALUES, DictionaryEncoder, Pending, read};
+use crate::bits::width;
+use crate::{BitOrder, Code, Malformed};
+
+/// Consecutive integers with consecutive ranks. Some of them may occur in no relation.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Run {
+    /// The least integer.
+    pub first: i64,
+    /// Its rank.
+    pub rank: u32,
+    /// How many integers there are.
+    pub len: u32,
+}
+
+impl Run {
+    /// The rank of one of its integers.
+    pub fn rank_of(self, int: i64) -> u32 {
+        self.rank + int.abs_diff(self.first) as u32
+    }
+}
+
+/// The dictionary's entry in the header.
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct Descriptor {
+    blocks: U64,
+    index: U64,
+    stored: U64,
+    run_first: I64,
+    run_rank: U64,
+    run_len: U64,
+    bit_order: u8,
+}
+
+/// The shape of a dictionary, checked: where its parts are and how ranks map to codes.
+#[derive(Clone, Copy, Debug)]
+pub struct Shape {
+    /// The offset of the first block.
+    pub blocks: u64,
+    /// The offset of the index: where each block starts and the last ends, counted from `blocks`.
+    pub index: u64,
+    /// The number of values in blocks.
+    pub stored: u32,
+    /// The integers that are not.
+    pub run: Run,
+    /// Which end of a rank comes first in its code.
+    pub bit_order: BitOrder,
+}
+
+impl Shape {
+    /// Reads a descriptor.
+    pub fn parse(descriptor: &Descriptor) -> Result<Self, Malformed> {
+        let check = || {
+            let narrow = |number: U64| u32::try_from(number.get()).ok();
+            let stored = narrow(descriptor.stored)?;
+            let first = descriptor.run_first.get();
+            let run =
+                Run { first, rank: narrow(descriptor.run_rank)?, len: narrow(descriptor.run_len)? };
+            stored.checked_add(run.len).filter(|_| run.rank <= stored)?;
+            first.checked_add(run.len.saturating_sub(1).into())?;
+            let bit_order =
+                *[BitOrder::Msb, BitOrder::Lsb].get(usize::from(descriptor.bit_order))?;
+            let blocks = descriptor.blocks.get();
+            let index = descriptor.index.get();
+            Some(Self { blocks, index, stored, run, bit_order })
+        };
+        check().ok_or(Malformed("the dictionary's sizes or bit order make no sense"))
+    }
+
+    /// The descriptor to store.
+    pub fn descriptor(&self) -> Descriptor {
+        Descriptor {
+            blocks: self.blocks.into(),
+            index: self.index.into(),
+            stored: u64::from(self.stored).into(),
+            run_first: self.run.first.into(),
+            run_rank: u64::from(self.run.rank).into(),
+            run_len: u64::from(self.run.len).into(),
+            bit_order: self.bit_order as u8,
+        }
+    }
+
+    /// The number of ranks.
+    #[inline]
+    pub fn ranks(&self) -> u32 {
+        self.stored + self.run.len
+    }
+
+    /// The bits that the greatest rank needs; at least one.
+    #[inline]
+    pub fn width(&self) -> u32 {
+        width(self.ranks().saturating_sub(1).into()).max(1)
+    }
+
+    /// The code of a rank.
+    #[inline]
+    pub fn code(&self, rank: u32) -> Code {
+        Code(self.bit_order.flip(rank, self.width()))
+    }
+
+    /// The rank of a code.
+    #[inline]
+    pub fn rank(&self, code: Code) -> u32 {
+        self.bit_order.flip(code.0, self.width())
+    }
+}
