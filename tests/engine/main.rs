@@ -1,6 +1,7 @@
 //! Tests of the library, through its public interface.
 
 mod building;
+mod comparisons;
 mod damage;
 mod golden;
 mod language;

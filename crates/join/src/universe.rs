@@ -92,13 +92,29 @@ impl<'a> Universe<'a> {
     }
 
     /// How the values of two codes compare.
+    ///
+    /// Under [`BitOrder::Lsb`] a span also holds codes of no value, and a cell can shrink to one of
+    /// those. It has no match, so any order will do for it; but it is no sign of damage.
     #[inline]
     pub fn compare(&self, left: Code, right: Code) -> Result<Ordering, Damage> {
-        let shape = self.stored.shape();
-        match [left, right].map(|code| shape.rank(code)) {
-            [left, right] if left.max(right) < shape.ranks() => Ok(left.cmp(&right)),
-            _ => Ok(self.key(left)?.cmp(&self.key(right)?)),
+        let [left_rank, right_rank] = [left, right].map(|code| self.stored.shape().rank(code));
+        if self.is_in_layer(left_rank.max(right_rank)) {
+            return Ok(self.key(left)?.cmp(&self.key(right)?));
         }
+        Ok(left_rank.cmp(&right_rank))
+    }
+
+    /// The same against a value that has this `key`, and that the dictionary lacks at `rank`.
+    pub fn compare_absent(&self, code: Code, key: &[u8], rank: u32) -> Result<Ordering, Damage> {
+        match self.stored.shape().rank(code) {
+            own if self.is_in_layer(own) => Ok(self.key(code)?[..].cmp(key)),
+            own => Ok(own.cmp(&rank).then(Ordering::Greater)),
+        }
+    }
+
+    #[inline]
+    fn is_in_layer(&self, rank: u32) -> bool {
+        (self.stored.shape().ranks()..self.ranks).contains(&rank)
     }
 
     /// Appends the values of `codes` to `out`.

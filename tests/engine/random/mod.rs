@@ -5,6 +5,7 @@ mod oracle;
 mod program;
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use fastrand::Rng;
 use quadrille::{BuildOptions, Run, Strategy};
@@ -14,6 +15,10 @@ use quadrille_tests::{integers, listed, sorted};
 
 use self::data::Data;
 use self::program::Program;
+
+/// Ends a run that would hang, so that its seed is shown. On a few seeds outside the usual ones,
+/// lockstep reaches this honestly: it lists every match of every wildcard.
+const PATIENCE: Duration = Duration::from_secs(120);
 
 /// The seeds to try. `QUADRILLE_SEEDS=1000..5000` tries others.
 fn seeds(usual: u64) -> std::ops::Range<u64> {
@@ -33,8 +38,12 @@ fn variations(run: &Run) -> impl Iterator<Item = Run> {
     })
 }
 
+fn answer_of(run: &Run, context: &str) -> Vec<String> {
+    sorted(run.clone()).unwrap_or_else(|error| panic!("{context}\n{error}"))
+}
+
 fn check(run: Run, expected: &[String], context: &str) {
-    let rows = sorted(run.clone()).unwrap_or_else(|error| panic!("{context}\n{error}"));
+    let rows = answer_of(&run, context);
     let differing = rows.iter().zip(expected).find(|(got, wanted)| got != wanted);
     assert!(
         rows == expected,
@@ -42,12 +51,13 @@ fn check(run: Run, expected: &[String], context: &str) {
         rows.len(),
         expected.len()
     );
-    assert_eq!(run.count(), Ok(expected.len() as u64), "{context}");
+    let plan = || run.explain_count(false).unwrap();
+    assert_eq!(run.count(), Ok(expected.len() as u64), "{context}\n{}", plan());
 }
 
 fn check_parts(run: &Run, expected: &[String], program: &Program, random: &mut Rng, context: &str) {
     let limit = random.usize(..expected.len() + 2);
-    let some = sorted(run.clone().limit(limit as u64)).unwrap();
+    let some = answer_of(&run.clone().limit(limit as u64), context);
     assert_eq!(some.len(), limit.min(expected.len()), "{context}");
     assert!(
         some.is_sorted_by(|a, b| a < b)
@@ -59,8 +69,8 @@ fn check_parts(run: &Run, expected: &[String], program: &Program, random: &mut R
     if program.can_be_sharded() {
         let count = random.u32(1..6);
         let shard = |index| {
-            let (run, rows) =
-                (run.clone().shard(index, count), sorted(run.clone().shard(index, count)).unwrap());
+            let run = run.clone().shard(index, count);
+            let rows = answer_of(&run, context);
             assert_eq!(run.memory(1 << 20).count(), Ok(rows.len() as u64), "{context}");
             rows
         };
@@ -78,7 +88,9 @@ fn check_program(data: &Data, seed: u64, random: &mut Rng) -> Option<String> {
     let (text, parameters) = program.spell(data);
     let context = format!("seed {seed}: {text}\n{parameters:?}\n{}", data.describe());
     let query = data.database.prepare(&text).unwrap_or_else(|error| panic!("{context}\n{error}"));
-    let run = parameters.into_iter().fold(query.run(), |run, (name, value)| run.bind(&name, value));
+    let run = parameters
+        .into_iter()
+        .fold(query.run().timeout(PATIENCE), |run, (name, value)| run.bind(&name, value));
     let mut expected: Vec<String> = answer.iter().map(|row| program.spell_row(data, row)).collect();
     expected.sort();
 

@@ -256,15 +256,13 @@ impl Filter {
             }
             Self::Codes(left, operator, right) => operator.holds(code(*left).cmp(&code(*right))),
             Self::Values(left, operator, against) => {
-                let (left, shape) = (Code(code(*left)), *universe.stored().shape());
-                operator.holds(match against {
-                    Against::Variable(right) => universe.compare(left, Code(code(*right)))?,
-                    Against::Code(right) => universe.compare(left, *right)?,
-                    Against::Absent { rank, .. } if shape.rank(left) < shape.ranks() => {
-                        shape.rank(left).cmp(rank).then(Greater)
-                    }
-                    Against::Absent { key, .. } => universe.key(left)?.cmp(key),
-                })
+                let left = Code(code(*left));
+                let order = match *against {
+                    Against::Variable(right) => universe.compare(left, Code(code(right))),
+                    Against::Code(right) => universe.compare(left, right),
+                    Against::Absent { ref key, rank } => universe.compare_absent(left, key, rank),
+                };
+                operator.holds(order?)
             }
             Self::Not(inner) => !inner.holds(universe, code)?,
             Self::All(parts) | Self::Any(parts) => {

@@ -89,7 +89,9 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
         let Some(first) = self.levels.first() else {
             return self.emitter.one(&self.codes, self.cell.weight);
         };
-        let mut slots = 0..first.domain.slots as u32;
+        // Even the first level can be compared with a variable that is constant in the cell.
+        let mut slots = self.slots(first);
+        let first_slot = slots.start;
         let started = self.meter.work();
         let mut total = 0u64;
         while let Some(slot) = slots.next() {
@@ -99,7 +101,7 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
             }
             let done = self.meter.work() - started;
             if done > MIN_WORK_TO_JUDGE && slots.len() > 1 && pool.idle() > 0 {
-                let left = done / (u64::from(slot) + 1) * slots.len() as u64;
+                let left = done / u64::from(slots.start - first_slot) * slots.len() as u64;
                 if left > MIN_WORK_TO_SHARE + RELOAD_FACTOR * load_work {
                     let middle = slots.start + slots.len() as u32 / 2;
                     self.give_away(middle..slots.end, pool);
@@ -217,6 +219,14 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
         Some(range)
     }
 
+    /// The slots that its comparisons leave to a level that no list constrains.
+    #[inline(always)]
+    fn slots(&self, level: &Level<'_>) -> Range<u32> {
+        let range = self.range(level).unwrap_or(0..u64::MAX);
+        let slot = |label: u64| label.min(level.domain.slots) as u32;
+        slot(range.start)..slot(range.end)
+    }
+
     /// Finds the candidates of a level, using `buffer` if they are not a table's list as it stands.
     #[inline(always)]
     fn candidates<'l>(&mut self, depth: usize, buffer: &'l mut [u32]) -> Outcome<Candidates<'l>>
@@ -224,14 +234,10 @@ impl<'s, 't, 'a> Search<'s, 't, 'a> {
         't: 'l,
     {
         let level = &self.levels[depth];
-        let range = self.range(level);
         let Some(newest) = level.lists.last().map(|&link| &self.links[link]) else {
-            let range = range.unwrap_or(0..u64::MAX);
-            let slots = level.domain.slots;
-            return Ok(Candidates::Slots(
-                range.start.min(slots) as u32..range.end.min(slots) as u32,
-            ));
+            return Ok(Candidates::Slots(self.slots(level)));
         };
+        let range = self.range(level);
         let list = clip(newest.rows, &range);
         if level.lists.len() == 1 && newest.then == Then::Done {
             return Ok(Candidates::List(list));
