@@ -1,7 +1,7 @@
 //! Queries at each stated limit work, and those past it are refused.
 
 use quadrille::{BuildOptions, Database};
-use quadrille_tests::integers;
+use quadrille_tests::{integers, listed};
 
 fn repeated(count: usize, between: &str, part: impl Fn(usize) -> String) -> String {
     (0..count).map(part).collect::<Vec<_>>().join(between)
@@ -118,5 +118,16 @@ fn rules_that_would_unfold_exponentially_are_materialised_or_refused() {
             count(&database, &format!("WITH t0 AS (SELECT * FROM e), {tables} SELECT * FROM t60"))
                 .unwrap_err();
         assert!(error.to_string().contains("limit"), "{error}");
+    }
+}
+
+#[test]
+fn a_budget_can_be_as_large_as_its_type_allows() {
+    for bytes in [usize::MAX, 1 << (usize::BITS - 1)] {
+        let options = BuildOptions::new().memory(bytes);
+        let database = integers(options, [[1, 2], [1, 3], [2, 3], [3, 1]]);
+        let text = "d(a, count()) :- e(a, _). q(n) :- d(a, n), e(a, b), e(b, _).";
+        let run = database.prepare(text).unwrap().run().memory(bytes).order_by("n");
+        assert_eq!(listed(run).unwrap(), ["1", "2"]);
     }
 }

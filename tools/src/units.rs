@@ -24,9 +24,8 @@ pub fn parse_size(text: &str) -> Result<usize, String> {
         (&["gb"], 1e9),
         (&["tb"], 1e12),
     ];
-    // No machine has more, and budgets can then be multiplied without care.
     scaled(text, &units)
-        .map(|bytes| (bytes as usize).min(usize::MAX >> 8))
+        .map(|bytes| bytes as usize)
         .ok_or_else(|| "expected a size such as 256MiB or 2GiB".into())
 }
 

@@ -25,7 +25,7 @@ pub fn find(job: &Job<'_>, columns: &[Staged]) -> Result<Option<Run>, WriteError
         return Ok(None);
     }
 
-    let slice = len.min(8 * (job.space.memory as u64 / 2));
+    let slice = len.min((job.space.memory as u64 / 2).saturating_mul(8));
     let mut distinct = 0;
     for start in (0..len).step_by(slice as usize).map(|step| min + step as i64) {
         let mut seen = vec![0u64; slice.div_ceil(64) as usize];

@@ -1,5 +1,8 @@
 //! `quadrille shell`.
 
+mod completion;
+mod entry;
+
 use std::collections::BTreeMap;
 use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
@@ -10,11 +13,12 @@ use clap::ValueEnum;
 use parking_lot::Mutex;
 use quadrille::{Cancel, Database, Query, Run};
 use quadrille_format::text::printable;
-use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
-use rustyline::{CompletionType, Config, Context, Editor, Helper, Highlighter, Hinter, Validator};
+use rustyline::{CompletionType, Config, Editor};
 
+use self::completion::{Names, names};
+use self::entry::{is_blank, is_complete};
 use super::arguments::{Resources, Source};
 use super::{heat_map, info};
 use crate::failure::{Failure, tell};
@@ -45,82 +49,6 @@ Tab completes the names of relations, and Ctrl-C stops a query.
   .timer on|off       show how long each query takes
   .help               show this
   .quit               leave; so does Ctrl-D";
-
-const COMMANDS: [&str; 10] = [
-    ".count", ".explain", ".analyze", ".info", ".map", ".param", ".format", ".timer", ".help",
-    ".quit",
-];
-
-/// The words that Tab completes.
-#[derive(Helper, Highlighter, Hinter, Validator)]
-struct Names(Vec<String>);
-
-impl Completer for Names {
-    type Candidate = String;
-
-    fn complete(
-        &self,
-        line: &str,
-        position: usize,
-        _: &Context<'_>,
-    ) -> rustyline::Result<(usize, Vec<String>)> {
-        let start =
-            line[..position].trim_end_matches(|c: char| c == '_' || c.is_alphanumeric()).len();
-        let start = if &line[..start] == "." { 0 } else { start };
-        let word = &line[start..position];
-        let fits = |name: &&String| {
-            name.trim_start_matches('`').starts_with(word)
-                && name.starts_with('.') == word.starts_with('.')
-        };
-        Ok((start, self.0.iter().filter(fits).cloned().collect()))
-    }
-}
-
-fn names(database: &Database) -> Result<Names, Failure> {
-    let spell = |name: &str| {
-        if name.chars().all(|c| c == '_' || c.is_alphanumeric()) {
-            name.to_owned()
-        } else {
-            format!("`{}`", printable(name))
-        }
-    };
-    let relations = database.relations()?;
-    Ok(Names(
-        relations
-            .iter()
-            .map(|relation| spell(relation.name()))
-            .chain(COMMANDS.map(str::to_owned))
-            .collect(),
-    ))
-}
-
-/// Whether `text` is a whole entry. A full stop may end just one of several rules, so after a rule
-/// with a head the entry goes on until `;` or an empty line.
-fn is_complete(text: &str) -> bool {
-    let (mut quote, mut code) = (None, String::new());
-    for line in text.lines() {
-        for (at, c) in line.char_indices() {
-            match quote {
-                Some(open) => quote = quote.filter(|_| c != open || line[..at].ends_with('\\')),
-                None if line[at..].starts_with("--")
-                    || (line[at..].starts_with("//") && !line[..at].ends_with(':')) =>
-                {
-                    break;
-                }
-                None if "\"'`".contains(c) => quote = Some(c),
-                None => code.push(c),
-            }
-        }
-    }
-    let code = code.trim();
-    let is_one_line = code.starts_with('.') && !code.ends_with([',', '-']);
-    let last_rule = code.trim_end_matches('.').rsplit(").").next().unwrap_or_default();
-    code.is_empty()
-        || is_one_line
-        || text.ends_with("\n\n")
-        || (quote.is_none()
-            && (code.ends_with(';') || (code.ends_with('.') && !last_rule.contains(":-"))))
-}
 
 struct Shell<'a> {
     arguments: &'a Arguments,
@@ -207,12 +135,7 @@ impl Shell<'_> {
         };
         let word = rest.trim().trim_end_matches(';');
         match command.trim_end_matches(';') {
-            "" if rest.lines().all(|line| {
-                ["", "--", "//", ";"].contains(&line.trim().get(..2).unwrap_or(line.trim()))
-            }) =>
-            {
-                return Ok(true);
-            }
+            "" if is_blank(rest) => return Ok(true),
             "" => {
                 let (query, run) = self.prepare(rest)?;
                 output.write_answer(query.columns(), run)?;

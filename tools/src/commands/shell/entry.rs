@@ -1,0 +1,36 @@
+//! Telling where an entry of several lines ends.
+
+/// Whether `text` is a whole entry. A full stop may end just one of several rules, so after a rule
+/// with a head the entry goes on until `;` or an empty line.
+pub fn is_complete(text: &str) -> bool {
+    let (mut quote, mut code) = (None, String::new());
+    for line in text.lines() {
+        for (at, c) in line.char_indices() {
+            match quote {
+                Some(open) => quote = quote.filter(|_| c != open || line[..at].ends_with('\\')),
+                None if line[at..].starts_with("--")
+                    || (line[at..].starts_with("//") && !line[..at].ends_with(':')) =>
+                {
+                    break;
+                }
+                None if "\"'`".contains(c) => quote = Some(c),
+                None => code.push(c),
+            }
+        }
+    }
+    let code = code.trim();
+    let is_one_line = code.starts_with('.') && !code.ends_with([',', '-']);
+    let last_rule = code.trim_end_matches('.').rsplit(").").next().unwrap_or_default();
+    code.is_empty()
+        || is_one_line
+        || text.ends_with("\n\n")
+        || (quote.is_none()
+            && (code.ends_with(';') || (code.ends_with('.') && !last_rule.contains(":-"))))
+}
+
+/// Whether `text` has nothing but comments and empty statements.
+pub fn is_blank(text: &str) -> bool {
+    let is_blank =
+        |line: &str| matches!(line, "" | ";") || line.starts_with("--") || line.starts_with("//");
+    text.lines().map(str::trim).all(is_blank)
+}
