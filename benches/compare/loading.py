@@ -1,5 +1,6 @@
 """The suite that loads far more than the memory budget."""
 
+import os
 import time
 
 from . import peers
@@ -18,6 +19,8 @@ def load(bench: Bench, row: str, rows: int, mebibytes: int) -> tuple[float, floa
     with peers.duck() as duck:
         select = f"SELECT {row.format(rows=rows // 8)} FROM range({rows}) AS numbers(i)"
         duck.execute(f"COPY ({select}) TO {str(text)!r}")
+    # Otherwise the system would write the input to disk during the load, and be timed with it.
+    os.sync()
     options = ["--quiet", "--header", "--threads", THREADS, "--memory", f"{mebibytes}MiB"]
     started = time.perf_counter()
     peak = bench.peak_resident(bench.command("load", database, text, *options))

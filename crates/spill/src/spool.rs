@@ -13,6 +13,9 @@ use crate::merge::FAN_IN;
 
 /// Blobs on disk take a multiple of this, so that one fits where another of about its size was.
 const GRANULE: usize = 512;
+/// A blob that fits no gap is spread over those of at least this size: a smaller file against
+/// more system calls.
+const MIN_PIECE: usize = 1 << 12;
 /// Larger blocks save few system calls, and a merge's share of them no longer fits the cache.
 const MAX_BLOCK_BYTES: usize = 1 << 16;
 
@@ -29,7 +32,15 @@ pub struct Blob<T>(Place<T>);
 #[derive(Debug)]
 enum Place<T> {
     Memory(Box<[T]>),
-    Disk { offset: u64, items: usize },
+    /// The pieces of the file that hold it, in order.
+    Disk(Box<[Extent]>),
+}
+
+/// A stretch of the temporary file. Extents sort by length.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Extent {
+    len: usize,
+    offset: u64,
 }
 
 /// Keeps blobs in memory while they fit, and the rest in a temporary file. Threads may share it.
@@ -45,27 +56,50 @@ pub struct Spool {
 struct Disk {
     file: File,
     end: u64,
-    /// The length and offset of each gap.
-    gaps: BTreeSet<(usize, u64)>,
+    gaps: BTreeSet<Extent>,
 }
 
 impl Disk {
-    /// The offset of room for `bytes`: in the smallest gap that holds them, or else at the end.
-    fn allocate(&mut self, bytes: usize) -> u64 {
+    /// Room for `bytes` or a first part of them: the smallest gap that holds all, or else the
+    /// largest gap, or else the end of the file.
+    fn allocate(&mut self, bytes: usize) -> Extent {
         let len = bytes.next_multiple_of(GRANULE);
-        let Some(&(gap, offset)) = self.gaps.range((len, 0)..).next() else {
+        let holding = self.gaps.range(Extent { len, offset: 0 }..).next();
+        let Some(&gap) = holding.or(self.gaps.last().filter(|gap| gap.len >= MIN_PIECE)) else {
             self.end += len as u64;
-            return self.end - len as u64;
+            return Extent { len: bytes, offset: self.end - len as u64 };
         };
-        self.gaps.remove(&(gap, offset));
-        self.release(offset + len as u64, gap - len);
-        offset
+        self.gaps.remove(&gap);
+        if gap.len > len {
+            self.gaps.insert(Extent { len: gap.len - len, offset: gap.offset + len as u64 });
+        }
+        Extent { len: bytes.min(gap.len), ..gap }
     }
 
-    fn release(&mut self, offset: u64, bytes: usize) {
-        if bytes > 0 {
-            self.gaps.insert((bytes.next_multiple_of(GRANULE), offset));
+    fn write(&mut self, mut bytes: &[u8]) -> io::Result<Box<[Extent]>> {
+        let mut extents = Vec::with_capacity(1);
+        while !bytes.is_empty() {
+            let extent = self.allocate(bytes.len());
+            self.file.seek(SeekFrom::Start(extent.offset))?;
+            self.file.write_all(&bytes[..extent.len])?;
+            bytes = &bytes[extent.len..];
+            extents.push(extent);
         }
+        Ok(extents.into())
+    }
+
+    fn read(&mut self, extents: &[Extent], mut out: &mut [u8]) -> io::Result<()> {
+        for extent in extents {
+            self.file.seek(SeekFrom::Start(extent.offset))?;
+            self.file.read_exact(&mut out[..extent.len])?;
+            out = &mut out[extent.len..];
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, extents: &[Extent]) {
+        let gap = |extent: &Extent| Extent { len: extent.len.next_multiple_of(GRANULE), ..*extent };
+        self.gaps.extend(extents.iter().map(gap));
     }
 }
 
@@ -94,12 +128,7 @@ impl Spool {
         if self.held.fetch_update(Relaxed, Relaxed, grow).is_ok() {
             return Ok(Blob(Place::Memory(items.into())));
         }
-        self.with_disk(|disk| {
-            let offset = disk.allocate(bytes.len());
-            disk.file.seek(SeekFrom::Start(offset))?;
-            disk.file.write_all(bytes)?;
-            Ok(Blob(Place::Disk { offset, items: items.len() }))
-        })
+        Ok(Blob(Place::Disk(self.with_disk(|disk| disk.write(bytes))?)))
     }
 
     /// Replaces the contents of `out` with a blob of this spool.
@@ -109,12 +138,10 @@ impl Spool {
                 fit(out, items.len()).copy_from_slice(items);
                 Ok(())
             }
-            Place::Disk { offset, items } => {
-                let bytes = fit(out, items).as_mut_bytes();
-                self.with_disk(|disk| {
-                    disk.file.seek(SeekFrom::Start(offset))?;
-                    disk.file.read_exact(bytes)
-                })
+            Place::Disk(ref extents) => {
+                let bytes: usize = extents.iter().map(|extent| extent.len).sum();
+                let out = fit(out, bytes / size_of::<T>()).as_mut_bytes();
+                self.with_disk(|disk| disk.read(extents, out))
             }
         }
     }
@@ -131,9 +158,9 @@ impl Spool {
     pub(crate) fn free<T>(&self, blob: Blob<T>) {
         match blob.0 {
             Place::Memory(items) => drop(self.held.fetch_sub(size_of_val(&*items), Relaxed)),
-            Place::Disk { offset, items } => {
+            Place::Disk(extents) => {
                 if let Some(disk) = &mut *self.disk.lock() {
-                    disk.release(offset, items * size_of::<T>());
+                    disk.release(&extents);
                 }
             }
         }
@@ -169,7 +196,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(4);
         let mut live = Vec::new();
         for round in 0..2000 {
-            let items = vec![round; random.usize(..1000)];
+            let items = Vec::from_iter(round..round + random.u32(..10_000));
             live.push((spool.put::<u32>(&items).unwrap(), items));
             if live.len() > 20 {
                 let (blob, items) = live.swap_remove(random.usize(..live.len()));
@@ -177,8 +204,8 @@ mod tests {
             }
             assert!(spool.bytes() <= 10_000);
         }
-        // About 4 MB passed through, and at most 84 kB were there at once.
+        // About 40 MB passed through, and at most 840 kB were there at once.
         let file_bytes = spool.disk.lock().as_ref().unwrap().end;
-        assert!(file_bytes < 500_000, "{file_bytes}");
+        assert!(file_bytes < 4_000_000, "{file_bytes}");
     }
 }
