@@ -6,6 +6,8 @@ import time
 from . import peers
 from .harness import THREADS, Bench
 
+# One large load says little: its time varies widely with the state of the page cache.
+LOADS = 3
 # What a row is, as a function of its number `i`.
 INTEGERS = "hash(i) % {rows} AS a, hash(i, 1) % {rows} AS b"
 IRIS = (
@@ -13,21 +15,24 @@ IRIS = (
 )
 
 
-def load(bench: Bench, row: str, rows: int, mebibytes: int) -> tuple[float, float]:
-    """The seconds and the peak resident MiB of loading generated CSV."""
+def load(bench: Bench, row: str, rows: int, mebibytes: int) -> str:
+    """The seconds of several loads of generated CSV, and the greatest resident memory of any."""
     text, database = bench.work / "large.csv", bench.work / "large.qdr"
     with peers.duck() as duck:
         select = f"SELECT {row.format(rows=rows // 8)} FROM range({rows}) AS numbers(i)"
         duck.execute(f"COPY ({select}) TO {str(text)!r}")
-    # Otherwise the system would write the input to disk during the load, and be timed with it.
-    os.sync()
     options = ["--quiet", "--header", "--threads", THREADS, "--memory", f"{mebibytes}MiB"]
-    started = time.perf_counter()
-    peak = bench.peak_resident(bench.command("load", database, text, *options))
-    seconds = time.perf_counter() - started
+    seconds, peak = [], 0
+    for _ in range(LOADS):
+        # Otherwise the system would write earlier files to disk during the load.
+        os.sync()
+        started = time.perf_counter()
+        peak = max(peak, bench.peak_resident(bench.command("load", database, text, *options)))
+        seconds.append(time.perf_counter() - started)
+        database.unlink()
     text.unlink()
-    database.unlink()
-    return seconds, peak / 2**20
+    times = ", ".join(f"{one:.1f}" for one in sorted(seconds))
+    return f"{times} s; {peak / 2**20:.0f} MiB resident"
 
 
 def loading(bench: Bench) -> None:
@@ -37,6 +42,5 @@ def loading(bench: Bench) -> None:
         ("mostly distinct IRIs", IRIS, [5_000_000, 50_000_000], 256),
     ]:
         for rows in map(bench.scaled, sizes):
-            seconds, peak = load(bench, row, rows, mebibytes)
             what = f"loading {rows / 1e6:g}M pairs of {kind} in {mebibytes} MiB"
-            bench.note(what, f"{seconds:.1f} s, {peak:.0f} MiB resident")
+            bench.note(what, load(bench, row, rows, mebibytes))
