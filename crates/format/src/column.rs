@@ -9,19 +9,19 @@ pub enum Type {
     /// Only nulls, or no rows at all.
     #[default]
     Null,
-    /// [`Value::Bool`].
+    /// [`Value::Bool`](crate::Value::Bool).
     Bool,
-    /// [`Value::Int`].
+    /// [`Value::Int`](crate::Value::Int).
     Int,
-    /// [`Value::Float`].
+    /// [`Value::Float`](crate::Value::Float).
     Float,
-    /// [`Value::Date`].
+    /// [`Value::Date`](crate::Value::Date).
     Date,
-    /// [`Value::Timestamp`].
+    /// [`Value::Timestamp`](crate::Value::Timestamp).
     Timestamp,
-    /// [`Value::Text`].
+    /// [`Value::Text`](crate::Value::Text).
     Text,
-    /// RDF terms, as [`Value::Text`] in their N-Triples spelling.
+    /// RDF terms, as [`Value::Text`](crate::Value::Text) in their N-Triples spelling.
     Term,
 }
 
