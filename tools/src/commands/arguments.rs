@@ -195,3 +195,8 @@ impl Request {
             .variable_order(self.variable_order.iter().map(|name| name.trim()))
     }
 }
+
+/// Whether a line of query text, with no space before it, is a comment.
+pub fn is_comment(line: &str) -> bool {
+    line.starts_with("--") || line.starts_with("//")
+}

@@ -7,7 +7,7 @@ use std::time::Instant;
 use quadrille::{Cancel, Database};
 use quadrille_format::text::label_of;
 
-use super::arguments::{MAX_QUERY_BYTES, Request, Source, Text, query_text, reader};
+use super::arguments::{MAX_QUERY_BYTES, Request, Source, Text, is_comment, query_text, reader};
 use crate::failure::{Failure, tell};
 use crate::interrupt;
 use crate::output::{Destination, Output};
@@ -110,7 +110,7 @@ impl Answerer<'_> {
     fn answer_line(&mut self, line: Vec<u8>) -> Result<(), Failure> {
         let line = query_text(line).map_err(|problem| Failure::Error(problem.into()))?;
         let text = line.trim_start_matches('\u{feff}').trim_start();
-        let is_blank = text.is_empty() || text.starts_with("//") || text.starts_with("--");
+        let is_blank = text.is_empty() || is_comment(text);
         // The rest of a line that was cut at the limit must not be taken for a query.
         if is_blank && (line.len() as u64) < MAX_QUERY_BYTES { Ok(()) } else { self.answer(&line) }
     }

@@ -1,5 +1,7 @@
 //! Telling where an entry of several lines ends.
 
+use crate::commands::arguments::is_comment;
+
 /// Whether `text` is a whole entry. A full stop may end just one of several rules, so after a rule
 /// with a head the entry goes on until `;` or an empty line.
 pub fn is_complete(text: &str) -> bool {
@@ -30,7 +32,6 @@ pub fn is_complete(text: &str) -> bool {
 
 /// Whether `text` has nothing but comments and empty statements.
 pub fn is_blank(text: &str) -> bool {
-    let is_blank =
-        |line: &str| matches!(line, "" | ";") || line.starts_with("--") || line.starts_with("//");
+    let is_blank = |line: &str| matches!(line, "" | ";") || is_comment(line);
     text.lines().map(str::trim).all(is_blank)
 }
