@@ -2,8 +2,8 @@
 
 use divan::{Bencher, black_box};
 use quadrille::{BuildOptions, Builder, Column, Database, Relation, Type};
-use quadrille_format::Span;
 use quadrille_format::leaf::{self, LeafColumn};
+use quadrille_format::{Span, as_codes};
 use quadrille_kernel::{BLOCK_ROWS, Block, EMPTY_BLOCK, Kernel};
 
 const KERNELS: [&str; 2] = ["detected", "portable"];
@@ -60,7 +60,7 @@ fn contains(bencher: Bencher) {
 }
 
 fn decode(bencher: Bencher, kernel: Kernel, codes: Vec<u32>) {
-    let (mut bytes, span) = (Vec::new(), Span::around(&codes));
+    let (mut bytes, span) = (Vec::new(), Span::around(as_codes(&codes)));
     leaf::encode(&[codes], &mut bytes);
     bytes.resize(bytes.len() + 64, 0);
     let (mut out, mut spare) = (EMPTY_BLOCK, EMPTY_BLOCK);

@@ -1,10 +1,25 @@
 //! Codes, the bit strings that tries hold in place of values.
 
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
 /// A value's bit string in the tries: its rank in the dictionary, in the database's [`BitOrder`].
-///
-/// Blocks of codes are plain `u32` arrays inside the engine; this type marks a single one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, FromBytes, IntoBytes, Immutable,
+)]
+#[repr(transparent)]
 pub struct Code(pub u32);
+
+/// The codes in `words`, which a kernel or a sort has written.
+#[inline(always)]
+pub fn as_codes(words: &[u32]) -> &[Code] {
+    zerocopy::transmute_ref!(words)
+}
+
+/// `codes` as the plain words that kernels and sorts work on.
+#[inline(always)]
+pub fn as_words(codes: &[Code]) -> &[u32] {
+    zerocopy::transmute_ref!(codes)
+}
 
 /// Which end of a value's rank a trie branches on first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,27 +49,55 @@ impl BitOrder {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Span {
     /// The least code.
-    pub min: u32,
+    pub min: Code,
     /// The greatest code.
-    pub max: u32,
+    pub max: Code,
 }
 
 impl Span {
     /// Every code.
-    pub const ALL: Self = Self { min: 0, max: u32::MAX };
+    pub const ALL: Self = Self { min: Code(0), max: Code(u32::MAX) };
     /// No code; the neutral element of [`Span::hull`].
-    pub const EMPTY: Self = Self { min: u32::MAX, max: 0 };
+    pub const EMPTY: Self = Self { min: Code(u32::MAX), max: Code(0) };
 
     /// Just `code`.
     #[inline]
-    pub fn point(code: u32) -> Self {
+    pub fn point(code: Code) -> Self {
         Self { min: code, max: code }
     }
 
     /// The least span that holds all of `codes`.
     #[inline]
-    pub fn around(codes: &[u32]) -> Self {
+    pub fn around(codes: &[Code]) -> Self {
         codes.iter().fold(Self::EMPTY, |span, &code| span.hull(Self::point(code)))
+    }
+
+    /// The codes less than `code`.
+    pub fn below(code: Code) -> Self {
+        code.0.checked_sub(1).map_or(Self::EMPTY, |max| Self { max: Code(max), ..Self::ALL })
+    }
+
+    /// The codes greater than `code`.
+    pub fn above(code: Code) -> Self {
+        code.0.checked_add(1).map_or(Self::EMPTY, |min| Self { min: Code(min), ..Self::ALL })
+    }
+
+    /// Whether it holds `code`.
+    #[inline]
+    pub fn contains(self, code: Code) -> bool {
+        self.min <= code && code <= self.max
+    }
+
+    /// How far `code`, which is not less than the least, lies from that.
+    #[inline(always)]
+    pub fn distance(self, code: Code) -> u32 {
+        code.0 - self.min.0
+    }
+
+    /// The code at `distance` from the least.
+    #[inline(always)]
+    pub fn at(self, distance: u32) -> Code {
+        Code(self.min.0 + distance)
     }
 
     /// Whether it holds no code.
@@ -72,7 +115,7 @@ impl Span {
     /// How many codes it holds.
     #[inline]
     pub fn len(self) -> u64 {
-        (u64::from(self.max) + 1).saturating_sub(self.min.into())
+        (u64::from(self.max.0) + 1).saturating_sub(self.min.0.into())
     }
 
     /// Whether it holds every code of `other`.
@@ -95,8 +138,8 @@ impl Span {
 
     /// The codes whose first undecided bit is 0, and those where it is 1. Needs two codes or more.
     pub fn halves(self) -> [Self; 2] {
-        let bit = (self.min ^ self.max).ilog2();
-        let middle = self.max >> bit << bit;
-        [Self { max: middle - 1, ..self }, Self { min: middle, ..self }]
+        let bit = (self.min.0 ^ self.max.0).ilog2();
+        let middle = self.max.0 >> bit << bit;
+        [Self { max: Code(middle - 1), ..self }, Self { min: Code(middle), ..self }]
     }
 }

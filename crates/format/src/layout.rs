@@ -14,12 +14,12 @@ use crate::{Column, MAX_COLUMNS};
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Layout {
     groups: Vec<Vec<u8>>,
-    moves: Vec<Move>,
+    deposits: Vec<Deposit>,
 }
 
 /// The bits that one column gives to one word of the path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Move {
+struct Deposit {
     column: u8,
     word: u8,
     /// The lowest bit of the code that the word takes.
@@ -48,6 +48,11 @@ impl Layout {
         Self::new(vec![(0..arity as u8).collect()])
     }
 
+    /// The same, followed by one more column in a group of its own.
+    pub fn interleaved_then_one(arity: usize) -> Self {
+        Self::new(vec![(0..arity as u8).collect(), vec![arity as u8]])
+    }
+
     /// The layout with these groups, if they name each of the columns `0..n` once.
     pub(crate) fn from_groups(groups: Vec<Vec<u8>>) -> Option<Self> {
         let mut columns = groups.concat();
@@ -58,19 +63,19 @@ impl Layout {
     }
 
     fn new(groups: Vec<Vec<u8>>) -> Self {
-        let mut layout = Self { groups, moves: Vec::new() };
-        let mut moves: Vec<Move> = Vec::new();
+        let mut layout = Self { groups, deposits: Vec::new() };
+        let mut deposits: Vec<Deposit> = Vec::new();
         for (depth, (column, bit)) in layout.steps().enumerate() {
             let column = column as u8;
             let word = (depth / 32) as u8;
             let mask = 1 << (31 - depth % 32);
-            let mut in_word = moves.iter_mut().rev().take_while(|known| known.word == word);
+            let mut in_word = deposits.iter_mut().rev().take_while(|known| known.word == word);
             match in_word.find(|known| known.column == column) {
                 Some(known) => (known.shift, known.mask) = (bit as u8, known.mask | mask),
-                None => moves.push(Move { column, word, shift: bit as u8, mask }),
+                None => deposits.push(Deposit { column, word, shift: bit as u8, mask }),
             }
         }
-        layout.moves = moves;
+        layout.deposits = deposits;
         layout
     }
 
@@ -151,7 +156,7 @@ impl Layout {
         kernel.tuned(
             #[inline(always)]
             || {
-                for step in &self.moves {
+                for step in &self.deposits {
                     let codes = columns[usize::from(step.column)].as_ref();
                     for (path, code) in paths.chunks_exact_mut(arity).zip(codes) {
                         path[usize::from(step.word)] |=
@@ -172,7 +177,7 @@ impl Layout {
         kernel.tuned(
             #[inline(always)]
             || {
-                for step in &self.moves {
+                for step in &self.deposits {
                     let codes = &mut columns[usize::from(step.column)];
                     for (path, code) in paths.chunks_exact(arity).zip(codes) {
                         *code |=

@@ -6,7 +6,7 @@
 use quadrille_kernel::{BLOCK_ROWS, Block, EMPTY_BLOCK, Kernel, LANES, read_bits};
 
 use crate::bits::{Fields, pack, packed_len, width};
-use crate::{Malformed, Span};
+use crate::{Code, Malformed, Span, as_codes};
 
 /// The most rows in a leaf. A subtree with more is an inner node.
 pub const MAX_ROWS: usize = BLOCK_ROWS;
@@ -68,9 +68,9 @@ pub fn encode(columns: &[Vec<u32>], out: &mut Vec<u8>) {
 }
 
 fn encode_column(codes: &[u32], out: &mut Vec<u8>) {
-    let (rows, span) = (codes.len(), Span::around(codes));
-    let range = span.max - span.min;
-    let distance = |&code: &u32| u64::from(code - span.min);
+    let (rows, span) = (codes.len(), Span::around(as_codes(codes)));
+    let range = span.distance(span.max);
+    let distance = |&code: &u32| u64::from(code - span.min.0);
 
     let mut sorted = EMPTY_BLOCK;
     let mut palette = &mut sorted[..0];
@@ -143,9 +143,9 @@ impl<'a> LeafColumn<'a> {
     ) -> Result<Self, Malformed> {
         let mut fields = Fields(bytes);
         let packing = Packing::from_byte(fields.read()?);
-        let range = span.max.wrapping_sub(span.min);
+        let range = span.max.0.wrapping_sub(span.min.0);
         let parts = packing.parts(rows, range);
-        let column = Self { packing, rows, min: span.min, range, bytes: fields.0, parts };
+        let column = Self { packing, rows, min: span.min.0, range, bytes: fields.0, parts };
         if column.size() > limit.min(bytes.len()) || span.is_empty() || rows > MAX_ROWS {
             return Err(Malformed("a leaf's column does not fit the leaf"));
         }
@@ -207,7 +207,7 @@ impl<'a> LeafColumn<'a> {
 
     /// Rows that include all with this code, if they can be found without decoding the column.
     #[inline(always)]
-    pub fn seek(&self, code: u32) -> Option<std::ops::Range<usize>> {
+    pub fn seek(&self, Code(code): Code) -> Option<std::ops::Range<usize>> {
         let Packing::Ascending { low } = self.packing else { return None };
         let unary = &self.bytes[self.parts[0]..][..self.parts[1]];
         let high = (code.wrapping_sub(self.min) >> low) as usize;
@@ -276,13 +276,14 @@ mod tests {
             let size = bytes.len();
             bytes.resize(size + random.usize(..80), 0xff);
 
-            let column = LeafColumn::parse(&bytes, size, rows, Span::around(&codes)).unwrap();
+            let column =
+                LeafColumn::parse(&bytes, size, rows, Span::around(as_codes(&codes))).unwrap();
             let (mut out, mut spare) = (EMPTY_BLOCK, EMPTY_BLOCK);
             column.decode(Kernel::detect(), &mut out, &mut spare);
             assert_eq!((&out[..rows], column.size()), (&codes[..], size));
             for (row, &code) in codes.iter().enumerate() {
                 assert_eq!(column.get(row), code);
-                assert!(column.seek(code).is_none_or(|rows| rows.contains(&row)));
+                assert!(column.seek(Code(code)).is_none_or(|rows| rows.contains(&row)));
             }
         }
     }

@@ -27,7 +27,7 @@ mod trie;
 mod value;
 
 pub use batch::{Batch, Vector};
-pub use code::{BitOrder, Code, Span};
+pub use code::{BitOrder, Code, Span, as_codes, as_words};
 pub use column::{Column, Type, UnknownType, common_type};
 pub use layout::{Layout, LayoutError, shared_bits};
 pub use trie::{TrieEncoder, TrieRoot};

@@ -1,6 +1,6 @@
 //! Inner nodes: six bits of the path at once.
 //!
-//! A node branches on one *digit*, six bits of the path. A child covers an aligned run of digits,
+//! A node branches on one *digit*, six bits of the path. A child covers an aligned range of digits,
 //! so sparse neighbours share one leaf, and the node's bitmap has one bit for each child: the
 //! digit of its first row. A subtree is contiguous: the children in order, then the node.
 
@@ -9,7 +9,7 @@ use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use crate::bits::{Fields, pack, width};
-use crate::{Malformed, Span};
+use crate::{Code, Malformed, Span};
 
 /// The bits of the path that a node branches on.
 pub const DIGIT_BITS: usize = 6;
@@ -33,13 +33,13 @@ impl Bounds {
     /// The codes between the bounds.
     #[inline(always)]
     pub fn span(self) -> Span {
-        Span { min: self.0[0].get(), max: self.0[1].get() }
+        Span { min: Code(self.0[0].get()), max: Code(self.0[1].get()) }
     }
 }
 
 impl From<Span> for Bounds {
     fn from(span: Span) -> Self {
-        Self([span.min.into(), span.max.into()])
+        Self([span.min.0.into(), span.max.0.into()])
     }
 }
 

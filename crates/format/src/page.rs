@@ -10,7 +10,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::dictionary::Descriptor;
 
-/// The bytes under one checksum. It is the usual size of a memory page, so a cold probe checks no
+/// The bytes under one checksum. It is the usual size of a memory page, so a cold lookup checks no
 /// more than the system had to read for it.
 pub const PAGE_SIZE: usize = 4096;
 
@@ -168,7 +168,7 @@ pub struct PageWriter<W> {
     checksums: Vec<[u8; 4]>,
 }
 
-/// Bytes passed on at once: fewer system calls against a larger buffer.
+/// Bytes passed on at once. More would make fewer system calls, and take a larger buffer.
 const WRITE_SIZE: usize = 64 * PAGE_SIZE;
 
 impl<W: Write> PageWriter<W> {

@@ -83,3 +83,8 @@ pub fn rdf_literal(text: &str, suffix: &str) -> String {
     }
     term
 }
+
+/// Whether a byte can stand between the cells of delimited text.
+pub fn can_delimit(byte: u8) -> bool {
+    byte.is_ascii() && !b"\"\n\r".contains(&byte)
+}

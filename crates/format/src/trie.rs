@@ -6,9 +6,10 @@ use quadrille_kernel::Kernel;
 
 use crate::leaf::{self, MAX_ROWS};
 use crate::node::{self, Bounds, Child, DIGIT_BITS};
-use crate::{Layout, Span, shared_bits};
+use crate::{Layout, Span, as_codes, shared_bits};
 
-/// Leaves are cut once this many rows wait: fewer moves of the lookahead against a larger buffer.
+/// Leaves are cut once this many rows wait. More would move the waiting rows less often, and
+/// take a larger buffer.
 const PENDING_ROWS: usize = 8 * MAX_ROWS;
 
 /// What a trie's parent would record of it. The catalog keeps this.
@@ -116,7 +117,7 @@ impl<'a, W: Write> TrieEncoder<'a, W> {
             first_path: paths[..self.arity].to_vec(),
             size: self.bytes.len() as u64,
             rows: (paths.len() / self.arity) as u64,
-            spans: self.columns.iter().map(|codes| Span::around(codes)).collect(),
+            spans: self.columns.iter().map(|codes| Span::around(as_codes(codes))).collect(),
         }
     }
 

@@ -7,14 +7,15 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatchReader;
 use quadrille_format::BitOrder;
-use quadrille_format::catalog::Record;
 use quadrille_format::text::{excerpt, label_of, printable, suggest};
 use quadrille_reader::{Image, Store};
 
 use crate::bytes::Origin;
 use crate::error::At;
 use crate::formats::{self, arrow};
-use crate::{Format, IngestError, Load};
+use crate::load::Load;
+use crate::part::Part;
+use crate::{Format, IngestError};
 
 /// Something to load.
 pub struct Input {
@@ -56,38 +57,6 @@ impl Input {
     #[must_use]
     pub fn named(self, name: impl Into<String>) -> Self {
         Self { name: Some(name.into()), ..self }
-    }
-}
-
-/// One source of a relation's rows.
-pub enum Part {
-    File {
-        origin: Origin,
-        format: Format,
-        /// What keeps its blank nodes apart from those of other inputs.
-        blank_prefix: String,
-    },
-    Stored {
-        label: String,
-        store: Arc<Store>,
-        record: Record,
-    },
-}
-
-impl Part {
-    /// The bytes to read, if that is known.
-    pub fn size(&self) -> Option<u64> {
-        match self {
-            Self::File { origin, .. } => origin.size(),
-            Self::Stored { record, .. } => Some(record.root.size),
-        }
-    }
-
-    pub fn label(&self) -> &str {
-        match self {
-            Self::File { origin, .. } => origin.label(),
-            Self::Stored { label, .. } => label,
-        }
     }
 }
 

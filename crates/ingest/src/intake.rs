@@ -10,16 +10,18 @@ use quadrille_format::{Batch, MAX_TEXT_BYTES, Type, Value};
 use quadrille_spill::Overflow;
 use quadrille_writer::Table;
 
+use crate::IngestError;
 use crate::error::Stop;
-use crate::types::{Cell, Evidence, Reading};
-use crate::{IngestError, Load};
+use crate::load::Load;
+use crate::types::{Entry, Evidence, Reading};
 
 /// The rows of each file that the first guess at the types rests on.
 const SAMPLE_ROWS: u64 = 256;
 /// The bytes of text read at a time for a sample.
 const SAMPLE_BYTES: usize = 1 << 14;
 
-/// Rows between looks at a batch's size: the cost of looking against overshooting with long text.
+/// Rows between looks at a batch's size. Looking less often is cheaper, but lets a batch of long
+/// texts grow further past its limit.
 const ROWS_PER_SIZE_CHECK: u64 = 16;
 /// A survey appends no batch, so it asks this often whether the load was cancelled.
 const ROWS_PER_CANCEL_CHECK: u64 = 256;
@@ -139,7 +141,7 @@ pub struct Rows<'r, 'p> {
 impl Rows<'_, '_> {
     /// Takes one row, with all the cells that the file has.
     #[inline]
-    pub fn push(&mut self, cells: &[Cell<'_>], place: &impl Place) -> Result<(), Stop> {
+    pub fn push(&mut self, cells: &[Entry<'_>], place: &impl Place) -> Result<(), Stop> {
         let intake = self.intake;
         let &Purpose::Store { readings, declared, .. } = intake.purpose else {
             return self.weigh(cells, place);
@@ -166,7 +168,7 @@ impl Rows<'_, '_> {
         }
     }
 
-    fn weigh(&mut self, cells: &[Cell<'_>], place: &impl Place) -> Result<(), Stop> {
+    fn weigh(&mut self, cells: &[Entry<'_>], place: &impl Place) -> Result<(), Stop> {
         let intake = self.intake;
         let located = LazyCell::new(|| ((intake.file, place.number()), intake.describe(place)));
         for (evidence, &pick) in self.evidence.iter_mut().zip(intake.picks) {
@@ -185,7 +187,7 @@ impl Rows<'_, '_> {
     }
 
     #[cold]
-    fn misfit(&mut self, column: usize, cell: &Cell<'_>, place: &impl Place) -> Result<(), Stop> {
+    fn misfit(&mut self, column: usize, cell: &Entry<'_>, place: &impl Place) -> Result<(), Stop> {
         let Purpose::Store { table, settled, .. } = self.intake.purpose else { return Ok(()) };
         let name = excerpt(table.columns()[column].name());
         let kind = table.columns()[column].kind();

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use quadrille_format::Type;
+use quadrille_format::text::can_delimit;
 
 use crate::IngestError;
 
@@ -87,7 +88,7 @@ impl ReadOptions {
     /// Refuses options under which no text could be read.
     pub(crate) fn check(&self) -> Result<(), IngestError> {
         match self.delimiter {
-            Some(Delimiter::Byte(b'"' | b'\n' | b'\r' | 0x80..)) => Err(IngestError::Input(
+            Some(Delimiter::Byte(byte)) if !can_delimit(byte) => Err(IngestError::Input(
                 "a delimiter must be one ASCII character other than a quote or a line end".into(),
             )),
             _ => Ok(()),

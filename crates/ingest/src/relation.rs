@@ -4,18 +4,32 @@
 //! and only if a later cell contradicts them is everything surveyed, and then read again.
 
 use parking_lot::Mutex;
+use quadrille_format::dictionary::Pending;
 use quadrille_format::text::excerpt;
 use quadrille_format::{Column, Type};
 use quadrille_spill::Overflow;
 use quadrille_writer::Table;
 
+use crate::IngestError;
 use crate::columns::Columns;
 use crate::error::Stop;
 use crate::formats::{self, Source};
-use crate::inputs::Part;
 use crate::intake::{Counts, Intake, Purpose};
+use crate::load::Load;
+use crate::part::Part;
 use crate::types::{Evidence, Reading, Verdict};
-use crate::{IngestError, Ingested, Load};
+
+/// One relation, read.
+pub struct Ingested {
+    /// Its rows; none in a dry run.
+    pub table: Table,
+    /// The rows read, duplicates included.
+    pub rows_read: u64,
+    /// The bad rows that were left out.
+    pub rows_skipped: u64,
+    /// What was found out about its files.
+    pub detected: Vec<String>,
+}
 
 /// Bad rows wait in this share of the memory until the pass is known to be the last.
 const BAD_ROWS_SHARE: usize = 64;
@@ -36,7 +50,12 @@ struct File<'a> {
 }
 
 /// Reads the relation `name` from its `parts`, of which there is at least one.
-pub fn read(name: &str, parts: &[Part], load: &Load<'_>) -> Result<Ingested, IngestError> {
+/// Returns its warnings too.
+pub fn read(
+    name: &str,
+    parts: &[Part],
+    load: &Load<'_>,
+) -> Result<(Ingested, Vec<String>), IngestError> {
     let (mut all_columns, mut all_cells) = (false, false);
     loop {
         match Relation::open(name, parts, load, all_columns)?.read(all_cells) {
@@ -77,7 +96,7 @@ impl<'a> Relation<'a> {
     }
 
     /// Reads the rows, with types from `all_cells` or else from a sample.
-    fn read(&self, all_cells: bool) -> Result<Ingested, Stop> {
+    fn read(&self, all_cells: bool) -> Result<(Ingested, Vec<String>), Stop> {
         let verdicts = self.survey(!all_cells)?;
         let (mut readings, mut columns) = (Vec::new(), Vec::new());
         for (verdict, name) in verdicts.iter().zip(&self.columns.names) {
@@ -115,13 +134,13 @@ impl<'a> Relation<'a> {
         }
         warnings.extend(counts.warnings.into_inner());
         warnings.extend(self.spoiled(&verdicts, table.columns()));
-        Ok(Ingested {
+        let ingested = Ingested {
             table,
             rows_read: counts.read.into_inner(),
             rows_skipped: counts.skipped.into_inner(),
             detected: self.detected(&readings),
-            warnings,
-        })
+        };
+        Ok((ingested, warnings))
     }
 
     /// What the cells say of each column's type: those of a `sample`, or all.

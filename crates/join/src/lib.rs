@@ -1,23 +1,57 @@
-//! The planner and the executor.
+//! Radix Triejoin on one conjunction of atoms (Fekete, Franks, Jordan and Scholz).
 //!
-//! `engine` finds the matches of one rule, as codes: it cuts the search space into cells and makes
-//! a move on each. `answer` builds whole queries from that: derived relations, unions, groups,
-//! order, limits and shards. `explain` describes both for a person.
+//! A [`Join`] is some [`Atom`]s, each a trie, and some [`Filter`]s. Its search space has one
+//! dimension for each variable, and a *cell* is a box in that space. The paper's algorithm fixes
+//! the next bits of the variables, drops the boxes in which some atom has no row, and goes on
+//! until the boxes are points. That is `moves::lockstep`, and it is worst-case optimal.
+//!
+//! Other moves are often faster. Read the crate in this order:
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `solve` | the loop: choose a move for a cell, make it, and go on |
+//! | `cell` | what is left to join in a box |
+//! | `plan` | choosing the move, from estimates alone |
+//! | `moves` | making it, and saying what happened |
+//! | `scan` | reading the rows of an atom that lie in a cell |
+//! | `agm` | the bound that limits the work of all moves but lockstep |
+//! | `runtime` | threads, memory, and counting work |
+//!
+//! The crate works on codes alone. It knows no values, no names and no language.
 
 #![forbid(unsafe_code)]
 
-mod answer;
-mod context;
-mod engine;
-mod error;
-mod explain;
-mod memory;
-mod meter;
-mod options;
-mod trace;
-mod universe;
+mod agm;
+mod atom;
+mod cell;
+mod domain;
+mod filter;
+mod goal;
+mod join;
+mod keys;
+mod moves;
+mod narrow;
+mod plan;
+mod preview;
+mod runtime;
+mod scan;
+mod solve;
+mod start;
 
-pub use answer::{Request, Sink};
-pub use context::Stats;
-pub use error::JoinError;
-pub use options::{Interrupt, MIN_MEMORY, Options, POLL_INTERVAL, Shard, Strategy};
+pub use agm::Cover;
+pub use atom::{Argument, Atom};
+pub use domain::Domain;
+pub use filter::Filter;
+pub use goal::Goal;
+pub use join::Join;
+pub use narrow::narrow;
+pub use plan::outline::{Outline, Planned};
+pub use preview::{bound, expansion, outline};
+pub use runtime::context::{Context, Interrupt, POLL_INTERVAL, Strategy, Watch};
+pub use runtime::emitter::{MatchSink, Matches};
+pub use runtime::error::JoinError;
+pub use runtime::memory::{Lease, Memory};
+pub use runtime::scratch::{ScratchPool, ScratchSize};
+pub use runtime::trace::{Event, Trace};
+pub use solve::run;
+pub use start::Start;

@@ -6,11 +6,11 @@ use std::time::Duration;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping, PyString};
-use quadrille::{Column, Run, Strategy};
+use quadrille::{Run, Strategy};
 
 use crate::error::{QueryError, exception};
 use crate::result::Answer;
-use crate::values::from_python;
+use crate::values::{describe, from_python};
 
 /// An open database. Any number of threads may query it at once.
 #[pyclass(frozen, module = "quadrille")]
@@ -19,10 +19,6 @@ pub struct Database {
     /// The file's absolute path.
     #[pyo3(get)]
     path: PathBuf,
-}
-
-pub fn describe(columns: &[Column]) -> Vec<(String, String)> {
-    columns.iter().map(|column| (column.name().to_owned(), column.kind().to_string())).collect()
 }
 
 #[pymethods]

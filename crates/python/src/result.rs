@@ -6,7 +6,6 @@ use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict, PyTuple};
 use quadrille::{Batch, Batches, Run};
 
-use crate::database::describe;
 use crate::signals::Signals;
 use crate::{arrow, values};
 
@@ -34,7 +33,8 @@ impl Answer {
     /// The name and type of each column.
     #[getter]
     fn columns(&self) -> Vec<(String, String)> {
-        describe(self.query.columns())
+        // What is wrong with the parameters is reported when the answer is read.
+        values::describe(self.run.columns().as_deref().unwrap_or(self.query.columns()))
     }
 
     /// The number of rows, found without listing them.

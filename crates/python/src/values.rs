@@ -4,7 +4,7 @@ use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyFloat, PyInt, PyString, PyTuple};
-use quadrille::{Batch, Value};
+use quadrille::{Batch, Column, Value};
 
 pub fn from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
     if object.is_none() {
@@ -58,4 +58,9 @@ pub fn row<'py>(
             .map(|column| to_python(py, batch.value(row, column)))
             .collect::<PyResult<Vec<_>>>()?,
     )
+}
+
+/// The name and type of each column.
+pub fn describe(columns: &[Column]) -> Vec<(String, String)> {
+    columns.iter().map(|column| (column.name().to_owned(), column.kind().to_string())).collect()
 }

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use arrow_array::{
-    ArrayRef, BooleanArray, Date32Array, Float64Array, Int64Array, NullArray, StringArray,
-    TimestampMicrosecondArray,
+use arrow_array::builder::{
+    BooleanBuilder, Date32Builder, Float64Builder, Int64Builder, StringBuilder,
+    TimestampMicrosecondBuilder,
 };
-use arrow_array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
+use arrow_array::{
+    ArrayRef, Int64Array, NullArray, RecordBatch, RecordBatchOptions, RecordBatchReader,
+};
 use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
 use quadrille_format::{Column, Type, Value, Vector};
 
@@ -37,10 +39,10 @@ impl Run {
                 .then(|| ("quadrille.type".to_owned(), "term".to_owned()));
             field.with_metadata(mark.into_iter().collect::<std::collections::HashMap<_, _>>())
         };
-        let schema =
-            Arc::new(Schema::new(self.query.columns().iter().map(field).collect::<Vec<_>>()));
+        let columns = self.columns()?;
+        let schema = Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()));
         Ok(ArrowBatches {
-            kinds: self.query.columns().iter().map(Column::kind).collect(),
+            kinds: columns.iter().map(Column::kind).collect(),
             schema,
             batches: self.batches()?,
         })
@@ -97,22 +99,23 @@ fn array(kind: Type, parts: &[&Vector]) -> ArrayRef {
     let values = || parts.iter().flat_map(|part| part.iter());
     // An array of the values of one variant; any other is null.
     macro_rules! collect {
-        ($array:ty, $variant:ident) => {{
+        ($builder:ty, $variant:ident) => {{
             let native = |value| if let Value::$variant(own) = value { Some(own) } else { None };
-            // Some arrays must know their length beforehand.
-            Arc::new(<$array>::from_iter(values().map(native).collect::<Vec<_>>()))
+            let mut builder = <$builder>::new();
+            builder.extend(values().map(native));
+            Arc::new(builder.finish())
         }};
     }
     match kind {
         Type::Int => match parts.iter().map(|part| part.ints()).collect::<Option<Vec<_>>>() {
             Some(whole) => Arc::new(Int64Array::from(whole.concat())),
-            None => collect!(Int64Array, Int),
+            None => collect!(Int64Builder, Int),
         },
-        Type::Float => collect!(Float64Array, Float),
-        Type::Date => collect!(Date32Array, Date),
-        Type::Timestamp => collect!(TimestampMicrosecondArray, Timestamp),
-        Type::Bool => collect!(BooleanArray, Bool),
-        Type::Text | Type::Term => collect!(StringArray, Text),
+        Type::Float => collect!(Float64Builder, Float),
+        Type::Date => collect!(Date32Builder, Date),
+        Type::Timestamp => collect!(TimestampMicrosecondBuilder, Timestamp),
+        Type::Bool => collect!(BooleanBuilder, Bool),
+        Type::Text | Type::Term => collect!(StringBuilder, Text),
         _ => Arc::new(NullArray::new(values().count())),
     }
 }

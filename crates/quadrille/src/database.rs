@@ -1,20 +1,16 @@
 //! An open database.
 
-use std::cell::Cell;
 use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, io};
 
-use quadrille_format::catalog::Record;
-use quadrille_format::text::{excerpt, label_of, printable, suggest};
+use quadrille_execute::{ExecuteError, JoinError, ScratchPool};
+use quadrille_format::text::{label_of, printable};
 use quadrille_format::{BitOrder, Code, Value};
-use quadrille_join::JoinError;
-use quadrille_query::Schema;
 use quadrille_reader::{Damage, Image, OpenError, Store};
 
-use crate::error::refused;
-use crate::{Error, ErrorKind, Query, Relation, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 /// An open database. Clones share the file, and any number of threads may use them at once.
 #[derive(Clone)]
@@ -22,6 +18,7 @@ pub struct Database(Arc<Inner>);
 
 struct Inner {
     store: Store,
+    pool: ScratchPool,
     /// How messages name the file.
     label: String,
 }
@@ -59,7 +56,7 @@ impl Database {
 
     fn new(image: Result<Image, OpenError>, label: String) -> Result<Self> {
         match image.and_then(Store::open) {
-            Ok(store) => Ok(Self(Arc::new(Inner { store, label }))),
+            Ok(store) => Ok(Self(Arc::new(Inner { store, pool: ScratchPool::default(), label }))),
             Err(error) => {
                 let kind = match &error {
                     OpenError::Io(error) => ErrorKind::Io(error.kind()),
@@ -72,38 +69,6 @@ impl Database {
                 Err(Error::new(kind, format_args!("{label}: {error}")))
             }
         }
-    }
-
-    /// Checks a query, in the rule language or in SQL,
-    /// and makes it ready to run any number of times.
-    pub fn prepare(&self, text: &str) -> Result<Query> {
-        let catalog = Catalog { store: self.store(), damage: Cell::new(None) };
-        let query = quadrille_query::parse(text, &catalog);
-        match catalog.damage.get() {
-            Some(damage) => Err(self.damaged(damage)),
-            None => Ok(Query::new(self.clone(), query.map_err(refused)?)),
-        }
-    }
-
-    /// The relation called `name`.
-    pub fn relation(&self, name: &str) -> Result<Relation> {
-        if let Some(record) = self.store().relation(name).map_err(|damage| self.damaged(damage))? {
-            return Ok(Relation::new(self.clone(), record));
-        }
-        let hint = suggest(name, self.relations()?.iter().map(Relation::name));
-        Err(Error::new(
-            ErrorKind::Query,
-            format_args!("there is no relation `{}`{hint}", excerpt(name)),
-        ))
-    }
-
-    /// Every relation, by name.
-    pub fn relations(&self) -> Result<Vec<Relation>> {
-        let records = self.store().relations().map_err(|damage| self.damaged(damage))?;
-        Ok(records
-            .into_iter()
-            .map(|record| Relation::new(self.clone(), Arc::new(record)))
-            .collect())
     }
 
     /// Checks every checksum and every structure in the file.
@@ -166,6 +131,10 @@ impl Database {
         &self.0.store
     }
 
+    pub(crate) fn pool(&self) -> &ScratchPool {
+        &self.0.pool
+    }
+
     #[cold]
     pub(crate) fn damaged(&self, damage: Damage) -> Error {
         let contents = printable(&self.store().contents_of(damage.page).join(", ")).into_owned();
@@ -175,14 +144,16 @@ impl Database {
         )
     }
 
-    pub(crate) fn failed(&self, error: JoinError) -> Error {
+    pub(crate) fn failed(&self, error: ExecuteError) -> Error {
         let kind = match &error {
-            JoinError::Damage(damage) => return self.damaged(*damage),
-            JoinError::Io(error) => ErrorKind::Io(error.kind()),
-            JoinError::Query(_) => ErrorKind::Query,
-            JoinError::Overflow(_) => ErrorKind::Overflow,
-            JoinError::Cancelled | JoinError::TrialOver => ErrorKind::Cancelled,
-            JoinError::TimedOut(_) => ErrorKind::TimedOut,
+            ExecuteError::Join(JoinError::Damage(damage)) => return self.damaged(*damage),
+            ExecuteError::Io(error) => ErrorKind::Io(error.kind()),
+            ExecuteError::Query(_) => ErrorKind::Query,
+            ExecuteError::Overflow(_) => ErrorKind::Overflow,
+            ExecuteError::Join(JoinError::Cancelled | JoinError::TooMuchWork) => {
+                ErrorKind::Cancelled
+            }
+            ExecuteError::Join(JoinError::TimedOut(_)) => ErrorKind::TimedOut,
         };
         Error::new(kind, error)
     }
@@ -191,23 +162,5 @@ impl Database {
 impl fmt::Debug for Database {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.debug_tuple("Database").field(&self.0.label).finish()
-    }
-}
-
-/// The catalog as a query's checker sees it.
-/// Damage met on the way outranks what the checker concludes.
-struct Catalog<'a> {
-    store: &'a Store,
-    damage: Cell<Option<Damage>>,
-}
-
-impl Schema for Catalog<'_> {
-    fn relation(&self, name: &str) -> Option<Arc<Record>> {
-        self.store.relation(name).inspect_err(|&damage| self.damage.set(Some(damage))).ok()?
-    }
-
-    fn names(&self) -> Vec<String> {
-        let records = self.store.relations().inspect_err(|&damage| self.damage.set(Some(damage)));
-        records.into_iter().flatten().map(|record| record.name).collect()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use quadrille_query::QueryError;
+use quadrille_algebra::QueryError;
 
 /// The result of anything that can fail here.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -60,6 +60,6 @@ impl fmt::Display for Error {
 impl std::error::Error for Error {}
 
 /// Not a `From`, which would make the inner crate's error part of this crate's interface.
-pub(crate) fn refused(error: QueryError) -> Error {
+pub(crate) fn refused_query(error: QueryError) -> Error {
     Error::new(ErrorKind::Query, error)
 }

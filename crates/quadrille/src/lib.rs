@@ -50,6 +50,7 @@ mod build;
 mod cursor;
 mod database;
 mod error;
+mod language;
 mod query;
 mod relation;
 mod row;
@@ -65,10 +66,10 @@ pub use build::{BuildOptions, Builder, Progress, RelationReport, Report};
 pub use cursor::Cursor;
 pub use database::Database;
 pub use error::{Error, ErrorKind, Result};
+pub use quadrille_execute::{Stats, Strategy};
 pub use quadrille_format::{BitOrder, Code, Column, Type, UnknownType, Value};
 #[cfg(feature = "ingest")]
 pub use quadrille_ingest::{DateOrder, Delimiter, Escape, Format, Input};
-pub use quadrille_join::{Stats, Strategy};
 #[cfg(feature = "write")]
 pub use quadrille_writer::Phase;
 pub use query::Query;

@@ -1,10 +1,14 @@
 //! A prepared query.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use quadrille_format::{Column, Type};
+use quadrille_algebra::Parameter;
+use quadrille_format::{Column, Type, Value};
 
-use crate::{Database, Run};
+use crate::database::Database;
+use crate::error::Result;
+use crate::language::translate;
 
 /// A query that has been checked against a database. Clones are cheap,
 /// and threads may run one at once.
@@ -14,15 +18,41 @@ pub struct Query(pub(crate) Arc<Prepared>);
 #[derive(Debug)]
 pub(crate) struct Prepared {
     pub database: Database,
-    pub form: quadrille_query::Query,
+    pub form: quadrille_algebra::Query,
+    /// Its text, if its types depend on those of its parameters' values.
+    text: Option<String>,
+}
+
+impl Database {
+    /// Checks a query, in the rule language or in SQL,
+    /// and makes it ready to run any number of times.
+    pub fn prepare(&self, text: &str) -> Result<Query> {
+        let form = translate(self, text, &[])?;
+        let sensitive = form.parameters.iter().filter(|parameter| parameter.assumed.is_some());
+        let likely: Vec<_> = sensitive.map(|own| (&*own.name, likely_type(own))).collect();
+        if likely.is_empty() {
+            return Ok(Query::of_form(self.clone(), form));
+        }
+        let form = translate(self, text, &likely).unwrap_or(form);
+        Ok(Query(Arc::new(Prepared { database: self.clone(), form, text: Some(text.to_owned()) })))
+    }
+}
+
+/// The type that a parameter's value will probably have.
+fn likely_type(parameter: &Parameter) -> Type {
+    match parameter.kind {
+        Type::Null | Type::Term => Type::Text,
+        kind => kind,
+    }
 }
 
 impl Query {
-    pub(crate) fn new(database: Database, form: quadrille_query::Query) -> Self {
-        Self(Arc::new(Prepared { database, form }))
+    pub(crate) fn of_form(database: Database, form: quadrille_algebra::Query) -> Self {
+        Self(Arc::new(Prepared { database, form, text: None }))
     }
 
-    /// The columns of the answer.
+    /// The columns of the answer. One that shows a parameter has the type of the value that is
+    /// bound to it, which only [`Run::columns`](crate::Run::columns) can know for certain.
     pub fn columns(&self) -> &[Column] {
         self.0.form.columns()
     }
@@ -30,11 +60,29 @@ impl Query {
     /// The name of each parameter, without its `$`, and the type that it is compared with.
     /// SQL's `?` are named `1`, `2` and so on.
     pub fn parameters(&self) -> impl ExactSizeIterator<Item = (&str, Type)> {
-        self.0.form.parameters.iter().map(|parameter| (&*parameter.name, parameter.kind))
+        self.0.form.parameters.iter().map(|parameter| match parameter.kind {
+            Type::Null => (&*parameter.name, parameter.assumed.unwrap_or(Type::Null)),
+            kind => (&*parameter.name, kind),
+        })
     }
 
-    /// Sets up one run, with the default options and no parameter bound.
-    pub fn run(&self) -> Run {
-        Run::new(self.clone())
+    /// The query as it would be with `arguments` written in it as constants.
+    pub(crate) fn form_for(
+        &self,
+        arguments: &[Value<'_>],
+    ) -> Result<Cow<'_, quadrille_algebra::Query>> {
+        let Prepared { database, form, text } = &*self.0;
+        let Some(text) = text else { return Ok(Cow::Borrowed(form)) };
+        let pairs = || form.parameters.iter().zip(arguments);
+        // Null is a value of every type.
+        let type_of = |parameter: &Parameter, value: &Value<'_>| match value {
+            Value::Null => parameter.assumed,
+            _ => parameter.assumed.and(Some(value.kind())),
+        };
+        if pairs().all(|(parameter, value)| type_of(parameter, value) == parameter.assumed) {
+            return Ok(Cow::Borrowed(form));
+        }
+        let known = pairs().filter_map(|(own, value)| Some((&*own.name, type_of(own, value)?)));
+        translate(database, text, &known.collect::<Vec<_>>()).map(Cow::Owned)
     }
 }

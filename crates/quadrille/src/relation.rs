@@ -1,14 +1,14 @@
 //! One stored relation, and the lookups that need no query.
 
 use std::fmt;
-use std::ops::{Bound, RangeBounds};
+use std::ops::{Bound, Range, RangeBounds};
 use std::sync::Arc;
 
+use quadrille_algebra::coerce;
 use quadrille_format::catalog::Record;
-use quadrille_format::text::excerpt;
-use quadrille_format::{Code, Column, Span, Value};
+use quadrille_format::text::{excerpt, suggest};
+use quadrille_format::{Code, Column, Value};
 use quadrille_kernel::Kernel;
-use quadrille_query::coerce;
 use quadrille_reader::{RangeScan, Trie};
 
 use crate::{Batch, Cursor, Database, Error, ErrorKind, Query, Result, Row};
@@ -67,8 +67,31 @@ impl<'v> Match<'v> {
     }
 }
 
+impl Database {
+    /// The relation called `name`.
+    pub fn relation(&self, name: &str) -> Result<Relation> {
+        if let Some(record) = self.store().relation(name).map_err(|damage| self.damaged(damage))? {
+            return Ok(Relation::new(self.clone(), record));
+        }
+        let hint = suggest(name, self.relations()?.iter().map(Relation::name));
+        Err(Error::new(
+            ErrorKind::Query,
+            format_args!("there is no relation `{}`{hint}", excerpt(name)),
+        ))
+    }
+
+    /// Every relation, by name.
+    pub fn relations(&self) -> Result<Vec<Relation>> {
+        let records = self.store().relations().map_err(|damage| self.damaged(damage))?;
+        Ok(records
+            .into_iter()
+            .map(|record| Relation::new(self.clone(), Arc::new(record)))
+            .collect())
+    }
+}
+
 impl Relation {
-    pub(crate) fn new(database: Database, record: Arc<Record>) -> Self {
+    fn new(database: Database, record: Arc<Record>) -> Self {
         Self { database, record }
     }
 
@@ -99,7 +122,10 @@ impl Relation {
 
     /// The query whose answer is this relation.
     pub fn to_query(&self) -> Query {
-        Query::new(self.database.clone(), quadrille_query::Query::of_relation(self.record.clone()))
+        Query::of_form(
+            self.database.clone(),
+            quadrille_algebra::Query::of_relation(self.record.clone()),
+        )
     }
 
     /// Whether it has this row.
@@ -134,7 +160,7 @@ impl Relation {
     /// The least and greatest code in a column; `None` if there are no rows or no such column.
     pub fn code_bounds(&self, column: usize) -> Option<(Code, Code)> {
         let span = self.record.root.bounds.get(column)?.span();
-        (!span.is_empty()).then_some((Code(span.min), Code(span.max)))
+        (!span.is_empty()).then_some((span.min, span.max))
     }
 
     /// How the rows of a binary relation are spread: the rows in each tile, line by line, when the
@@ -179,8 +205,8 @@ impl Relation {
             .map_err(|damage| self.database.damaged(damage))
     }
 
-    /// The ranks of the values that match.
-    fn ranks(&self, wanted: Match<'_>, column: &Column) -> Result<Span> {
+    /// The ranks of the values that match; `None` if all do.
+    fn ranks(&self, wanted: Match<'_>, column: &Column) -> Result<Option<Range<u32>>> {
         // The ranks before the value, and those up to and including it.
         let place = |value: Value<'_>| {
             let value = coerce(value, column.kind()).map_err(|problem| {
@@ -195,7 +221,7 @@ impl Relation {
             Ok([found.rank, found.rank + u32::from(found.present)])
         };
         let [start, end] = match wanted {
-            Match::Any => return Ok(Span::ALL),
+            Match::Any => return Ok(None),
             Match::Is(value) => place(value)?,
             Match::Range(from, to) => {
                 let start = match from {
@@ -211,7 +237,7 @@ impl Relation {
                 [start.max(place(Value::Null)?[1]), end]
             }
         };
-        Ok(if start < end { Span { min: start, max: end - 1 } } else { Span::EMPTY })
+        Ok(Some(start..end))
     }
 }
 

@@ -6,14 +6,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use quadrille_format::Value;
+use quadrille_algebra::{Parameter, QueryError};
+use quadrille_execute::{ExecuteError, Options, Request, Shard, Stats, Strategy};
 use quadrille_format::text::{excerpt, suggest};
-use quadrille_join::{JoinError, Options, Request, Shard};
+use quadrille_format::{Column, Type, Value};
 use quadrille_kernel::Kernel;
-use quadrille_query::{Parameter, QueryError};
 
-use crate::error::refused;
-use crate::{Batch, Batches, Query, Result, Rows, Stats, Strategy};
+use crate::error::{Result, refused_query};
+use crate::query::Query;
+use crate::row::Batch;
 
 /// Stops queries from another thread. Clones share one flag, which stays set.
 #[derive(Clone, Debug, Default)]
@@ -48,43 +49,56 @@ pub struct Run {
     pub(crate) query: Query,
     pub(crate) options: Options,
     arguments: Vec<Value<'static>>,
-    bound: Vec<bool>,
+    bound: Vec<Bound>,
     /// The first thing that was found wrong.
     mistake: Option<QueryError>,
 }
 
-impl Run {
-    pub(crate) fn new(query: Query) -> Self {
-        let count = query.0.form.parameters.len();
-        Self {
-            query,
+/// How a parameter has been given its value.
+#[derive(Clone, Copy, PartialEq)]
+enum Bound {
+    Not,
+    AsValue,
+    AsText,
+}
+
+impl Query {
+    /// Sets up one run, with the default options and no parameter bound.
+    pub fn run(&self) -> Run {
+        let count = self.0.form.parameters.len();
+        Run {
+            query: self.clone(),
             options: Options::default(),
             arguments: vec![Value::Null; count],
-            bound: vec![false; count],
+            bound: vec![Bound::Not; count],
             mistake: None,
         }
     }
+}
 
-    /// Gives the parameter `$name` a value. A string for a date or a timestamp is read as one.
+impl Run {
+    /// Gives the parameter `$name` a value, which behaves as the same constant would. A string for
+    /// a date or a timestamp is read as one.
     pub fn bind<'v>(self, name: &str, value: impl Into<Value<'v>>) -> Self {
-        self.bind_with(name, |parameter| parameter.accept(value.into()))
+        self.bind_with(name, Bound::AsValue, |parameter| parameter.accept(value.into()))
     }
 
     /// Gives the parameter `$name` the value that `text` spells in the parameter's type, as a
     /// command line would. The text is never read as part of the query.
     pub fn bind_text(self, name: &str, text: &str) -> Self {
-        self.bind_with(name, |parameter| parameter.parse(text))
+        self.bind_with(name, Bound::AsText, |parameter| parameter.parse(text))
     }
 
     fn bind_with<'v>(
         mut self,
         name: &str,
+        how: Bound,
         read: impl FnOnce(&Parameter) -> Result<Value<'v>, QueryError>,
     ) -> Self {
         let parameters = &self.query.0.form.parameters;
         let outcome = match parameters.iter().position(|parameter| parameter.name == name) {
             Some(index) => read(&parameters[index]).map(|value| {
-                (self.arguments[index], self.bound[index]) = (value.into_owned(), true);
+                (self.arguments[index], self.bound[index]) = (value.into_owned(), how);
             }),
             None => {
                 let hint = suggest(name, parameters.iter().map(|parameter| &parameter.name));
@@ -120,6 +134,7 @@ impl Run {
     }
 
     /// Uses at most this many threads, the caller's included. The default is one for each core.
+    /// An iterator's query runs beside the thread that reads it, and that one is not counted.
     pub fn threads(mut self, threads: usize) -> Self {
         self.options.threads = threads;
         self
@@ -139,7 +154,7 @@ impl Run {
 
     /// Fails with [`TimedOut`](crate::ErrorKind::TimedOut) if the run lasts longer than this.
     pub fn timeout(mut self, timeout: Duration) -> Self {
-        self.options.timeout = Some(timeout);
+        self.options.watch.timeout = Some(timeout);
         self
     }
 
@@ -152,7 +167,7 @@ impl Run {
     /// Stops when `should_stop` says so. It is asked often and on any thread; the thread that waits
     /// for the answer asks it at least every 50 ms.
     pub fn cancel_if(mut self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
-        self.options.interrupts.push(Arc::new(should_stop));
+        self.options.watch.interrupts.push(Arc::new(should_stop));
         self
     }
 
@@ -184,16 +199,6 @@ impl Run {
         self.request(|request| request.count())
     }
 
-    /// The answer, row by row. Dropping the iterator stops the query.
-    pub fn rows(self) -> Result<Rows> {
-        self.batches().map(Rows::new)
-    }
-
-    /// The answer, batch by batch. Dropping the iterator stops the query.
-    pub fn batches(self) -> Result<Batches> {
-        Batches::start(self)
-    }
-
     /// Passes the answer to `take` until it returns false. This is the fastest way to get many
     /// rows: the query's own threads call `take`, several at once unless the answer is ordered.
     pub fn for_each_batch(&self, take: impl Fn(&Batch) -> bool + Sync) -> Result<Stats> {
@@ -218,25 +223,51 @@ impl Run {
         self.request(|request| request.explain(true, analyze))
     }
 
+    /// The columns of the answer, given the values of the parameters.
+    pub fn columns(&self) -> Result<Vec<Column>> {
+        self.with_form(|form, _| Ok(form.columns().to_vec()))
+    }
+
     pub(crate) fn request<T>(
         &self,
-        answer: impl FnOnce(Request<'_>) -> Result<T, JoinError>,
+        answer: impl FnOnce(Request<'_>) -> Result<T, ExecuteError>,
     ) -> Result<T> {
-        let (database, form) = (&self.query.0.database, &self.query.0.form);
-        let unbound = self.bound.iter().position(|bound| !bound);
-        let unbound = unbound.map(|index| {
-            QueryError::new(format!("the parameter ${} has no value", form.parameters[index].name))
+        let (database, options) = (&self.query.0.database, &self.options);
+        let (store, pool) = (database.store(), database.pool());
+        self.with_form(|query, arguments| {
+            answer(Request { store, pool, query, arguments, options })
+                .map_err(|error| database.failed(error))
+        })
+    }
+
+    /// Passes on the query as it is for these arguments, and the arguments.
+    fn with_form<T>(
+        &self,
+        then: impl FnOnce(&quadrille_algebra::Query, &[Value<'_>]) -> Result<T>,
+    ) -> Result<T> {
+        let parameters = &self.query.0.form.parameters;
+        let unbound = self.bound.iter().position(|&bound| bound == Bound::Not).map(|index| {
+            QueryError::new(format!("the parameter ${} has no value", parameters[index].name))
         });
         if let Some(mistake) = self.mistake.clone().or(unbound) {
-            return Err(refused(mistake));
+            return Err(refused_query(mistake));
         }
-        answer(Request {
-            store: database.store(),
-            query: form,
-            arguments: &self.arguments,
-            options: &self.options,
-        })
-        .map_err(|error| database.failed(error))
+        let as_text = match self.query.form_for(&self.arguments) {
+            Ok(form) => return then(&form, &self.arguments),
+            Err(error) => error,
+        };
+        // Text that meets no column stays text, unless the query only makes sense with a number.
+        let mut arguments = self.arguments.clone();
+        for ((argument, &bound), parameter) in arguments.iter_mut().zip(&self.bound).zip(parameters)
+        {
+            if let (Value::Text(text), Bound::AsText, Type::Null) =
+                (&*argument, bound, parameter.kind)
+                && let Some(value) = Parameter::literal(text)
+            {
+                *argument = value;
+            }
+        }
+        then(&*self.query.form_for(&arguments).map_err(|_| as_text)?, &arguments)
     }
 }
 

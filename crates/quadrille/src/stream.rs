@@ -8,7 +8,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::thread::JoinHandle;
 use std::{fmt, mem};
 
-use quadrille_join::{Interrupt, JoinError, POLL_INTERVAL};
+use quadrille_execute::{ExecuteError, Interrupt, JoinError, POLL_INTERVAL};
 
 use crate::{Batch, Cancel, Error, ErrorKind, Result, Row, Run, Stats};
 
@@ -18,7 +18,7 @@ const TRIAL_WORK: u64 = 1 << 17;
 const TRIAL_BYTES: usize = 1 << 16;
 /// The batches that may wait for a slow consumer.
 const QUEUED_BATCHES: usize = 4;
-/// The executor recurses once for each variable of a rule.
+/// The executor recurses once for each variable of a join.
 const STACK_BYTES: usize = 8 << 20;
 
 /// The batches of an answer. After an error there are no more.
@@ -35,15 +35,28 @@ struct Producer {
     interrupts: Vec<Interrupt>,
 }
 
+impl Run {
+    /// The answer, row by row. Dropping the iterator stops the query.
+    pub fn rows(self) -> Result<Rows> {
+        self.batches().map(Rows::new)
+    }
+
+    /// The answer, batch by batch. Dropping the iterator stops the query.
+    pub fn batches(self) -> Result<Batches> {
+        Batches::start(self)
+    }
+}
+
 impl Batches {
-    pub(crate) fn start(mut run: Run) -> Result<Self> {
+    fn start(mut run: Run) -> Result<Self> {
         let threads = mem::replace(&mut run.options.threads, 1);
-        run.options.trial_work = TRIAL_WORK;
+        // Starting a lookup over with more threads could gain nothing.
+        run.options.watch.most_work = (!run.query.0.form.is_lookup()).then_some(TRIAL_WORK);
         if let Some(small) = Self::try_here(&run)? {
             return Ok(small);
         }
         run.options.threads = threads;
-        run.options.trial_work = u64::MAX;
+        run.options.watch.most_work = None;
         Self::on_own_thread(run)
     }
 
@@ -58,7 +71,7 @@ impl Batches {
             *bytes <= TRIAL_BYTES
         };
         let stats = run.request(|request| match request.rows(&hold) {
-            Err(JoinError::TrialOver) => Ok(None),
+            Err(ExecuteError::Join(JoinError::TooMuchWork)) => Ok(None),
             outcome => outcome.map(Some),
         })?;
         Ok(match held.into_inner() {
@@ -70,7 +83,7 @@ impl Batches {
     }
 
     fn on_own_thread(run: Run) -> Result<Self> {
-        let interrupts = run.options.interrupts.clone();
+        let interrupts = run.options.watch.interrupts.clone();
         let cancel = Cancel::new();
         let (sender, queue) = sync_channel(QUEUED_BATCHES);
         let run = run.cancel_with(&cancel);
@@ -146,7 +159,7 @@ pub struct Rows {
 }
 
 impl Rows {
-    pub(crate) fn new(batches: Batches) -> Self {
+    fn new(batches: Batches) -> Self {
         Self { batches, batch: Batch(Default::default()), next: 0 }
     }
 }

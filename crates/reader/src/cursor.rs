@@ -173,7 +173,7 @@ impl<'a> Cursor<'a> {
             match DIGITS_WITH_BIT.get(step.depth.wrapping_sub(inner.node.level() * DIGIT_BITS)) {
                 Some(&digits) => digits,
                 // Above its digit all of a node's rows agree, so its bounds hold the bit.
-                None if inner.children.bounds()[step.column].span().min >> step.bit & 1 == 1 => {
+                None if inner.children.bounds()[step.column].span().min.0 >> step.bit & 1 == 1 => {
                     u64::MAX
                 }
                 None => 0,

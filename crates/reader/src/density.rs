@@ -1,6 +1,6 @@
 //! How the rows of a binary relation are spread over its grid.
 
-use quadrille_format::Span;
+use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
 
 use crate::{Damage, Descent, LeafRows, Trie};
@@ -11,13 +11,13 @@ impl Trie<'_> {
     pub fn density(&self, kernel: Kernel, tiles: [usize; 2]) -> Result<Vec<u64>, Damage> {
         let whole = self.root().bounds();
         let mut counts = vec![0u64; tiles[0] * tiles[1]];
-        let along = |column: usize, code: u32| {
+        let along = |column: usize, code: Code| {
             let span = whole[column].span();
-            let step =
-                u64::from(code.saturating_sub(span.min)) * tiles[column] as u64 / span.len().max(1);
+            let step = u64::from(code.0.saturating_sub(span.min.0)) * tiles[column] as u64
+                / span.len().max(1);
             (step as usize).min(tiles[column] - 1)
         };
-        let tile = |first: u32, second: u32| along(0, first) * tiles[1] + along(1, second);
+        let tile = |first: Code, second: Code| along(0, first) * tiles[1] + along(1, second);
         let mut descent = Descent::new(kernel);
         let mut leaf = LeafRows::new(kernel, whole.len());
         descent.start(*self, std::iter::repeat(Span::ALL))?;
@@ -28,7 +28,7 @@ impl Trie<'_> {
             } else if subtree.is_leaf() {
                 leaf.open(subtree)?;
                 (0..leaf.pack(0..2))
-                    .for_each(|row| counts[tile(leaf.block(0)[row], leaf.block(1)[row])] += 1);
+                    .for_each(|row| counts[tile(leaf.codes(0)[row], leaf.codes(1)[row])] += 1);
             } else {
                 descent.enter(subtree, |_| true)?;
             }

@@ -12,10 +12,9 @@ use crate::{Damage, Subtree, Trie};
 pub struct Descent<'a> {
     kernel: Kernel,
     spans: Vec<Span>,
-    /// The subtrees still to come, the next one last, each with the nodes entered above it.
-    /// Knowing them early lets inner nodes be fetched while others are read.
-    pending: Vec<(Subtree<'a>, usize)>,
-    depth: usize,
+    /// The subtrees still to come, the next one last. Knowing them early lets inner nodes be
+    /// fetched while others are read.
+    pending: Vec<Subtree<'a>>,
     nodes: u64,
 }
 
@@ -30,7 +29,7 @@ fn meets(bounds: &[Bounds], spans: &[Span]) -> bool {
 impl<'a> Descent<'a> {
     /// A descent with nothing to give.
     pub fn new(kernel: Kernel) -> Self {
-        Self { kernel, spans: Vec::new(), pending: Vec::new(), depth: 0, nodes: 0 }
+        Self { kernel, spans: Vec::new(), pending: Vec::new(), nodes: 0 }
     }
 
     /// Starts over, on the rows of `trie` whose codes lie in `spans`, one for each column.
@@ -41,18 +40,28 @@ impl<'a> Descent<'a> {
         spans: impl IntoIterator<Item = Span>,
     ) -> Result<(), Damage> {
         let root = trie.root();
-        self.spans.clear();
-        self.spans.extend(
-            spans.into_iter().zip(root.bounds()).map(|(span, bounds)| span.meet(bounds.span())),
-        );
-        self.pending.clear();
-        self.nodes = 0;
+        self.aim(root, spans);
         if root.rows() > 0 && meets(root.bounds(), &self.spans) {
             let subtree;
             (subtree, self.nodes) = trie.narrow(self.kernel, &self.spans)?;
-            self.pending.extend(meets(subtree.bounds(), &self.spans).then_some((subtree, 0)));
+            self.pending.extend(meets(subtree.bounds(), &self.spans).then_some(subtree));
         }
         Ok(())
+    }
+
+    /// Starts over on one subtree that another descent has given, in that descent's box.
+    pub fn start_at(&mut self, subtree: Subtree<'a>, spans: impl IntoIterator<Item = Span>) {
+        self.aim(subtree, spans);
+        self.pending.push(subtree);
+    }
+
+    #[inline(always)]
+    fn aim(&mut self, top: Subtree<'a>, spans: impl IntoIterator<Item = Span>) {
+        let trimmed = spans.into_iter().zip(top.bounds());
+        self.spans.clear();
+        self.spans.extend(trimmed.map(|(span, bounds)| span.meet(bounds.span())));
+        self.pending.clear();
+        self.nodes = 0;
     }
 
     /// The sides of the box, trimmed to the trie's bounds.
@@ -67,12 +76,6 @@ impl<'a> Descent<'a> {
         self.spans.iter().zip(bounds).all(|(span, bounds)| span.covers(bounds.span()))
     }
 
-    /// How many nodes are entered above the subtree just given.
-    #[inline(always)]
-    pub fn depth(&self) -> usize {
-        self.depth
-    }
-
     /// How many inner nodes have been read since the start.
     pub fn nodes(&self) -> u64 {
         self.nodes
@@ -81,9 +84,7 @@ impl<'a> Descent<'a> {
     /// The next subtree.
     #[inline(always)]
     pub fn next_subtree(&mut self) -> Option<Subtree<'a>> {
-        let subtree;
-        (subtree, self.depth) = self.pending.pop()?;
-        Some(subtree)
+        self.pending.pop()
     }
 
     /// Goes on with the children of the inner node just given: those that meet the box, and whose
@@ -115,7 +116,7 @@ impl<'a> Descent<'a> {
                 if !child.is_leaf() {
                     child.prefetch_node(self.kernel);
                 }
-                self.pending.push((child, self.depth + 1));
+                self.pending.push(child);
             }
         }
         Ok(())

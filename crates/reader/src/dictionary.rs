@@ -43,10 +43,10 @@ impl<'a> Dictionary<'a> {
     /// The value of a rank, as [`key::decode`] gives it. Text is assembled in `buffer`.
     #[inline]
     pub fn value<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, Damage> {
-        let Shape { run, stored, .. } = self.shape;
-        let place = match rank.checked_sub(run.rank) {
-            Some(step) if step < run.len => return Ok(Value::Int(run.first + i64::from(step))),
-            Some(_) => rank - run.len,
+        let Shape { range, stored, .. } = self.shape;
+        let place = match rank.checked_sub(range.rank) {
+            Some(step) if step < range.len => return Ok(Value::Int(range.first + i64::from(step))),
+            Some(_) => rank - range.len,
             None => rank,
         };
         if place >= stored {
@@ -62,12 +62,10 @@ impl<'a> Dictionary<'a> {
     /// Searches for `value`.
     #[inline]
     pub fn find(&self, value: &Value<'_>) -> Result<Found, Damage> {
-        let run = self.shape.run;
-        if let Value::Int(int) = value
-            && let Some(step) = int.checked_sub(run.first).and_then(|step| u32::try_from(step).ok())
-            && step < run.len
+        if let Value::Int(int) = *value
+            && let Some(rank) = self.shape.range.rank_of(int)
         {
-            return Ok(Found { rank: run.rank + step, present: true });
+            return Ok(Found { rank, present: true });
         }
         self.search(&key::of(value))
     }
@@ -104,21 +102,21 @@ impl<'a> Dictionary<'a> {
 
     /// Appends the values of `codes` to `out`.
     #[inline(always)]
-    pub fn decode(&self, codes: &[u32], out: &mut Vector) -> Result<(), Damage> {
-        let run = self.shape.run;
+    pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
+        let range = self.shape.range;
         let greatest_step =
-            codes.iter().fold(0, |step, code| code.wrapping_sub(run.rank).max(step));
+            codes.iter().fold(0, |step, code| code.0.wrapping_sub(range.rank).max(step));
         if out.kind() == Type::Int
             && self.shape.bit_order == BitOrder::Msb
-            && greatest_step < run.len
+            && greatest_step < range.len
         {
-            out.extend_ints(codes.iter().map(|&code| run.first + i64::from(code - run.rank)));
+            out.extend_ints(codes.iter().map(|&code| range.first + i64::from(code.0 - range.rank)));
             return Ok(());
         }
         let mut buffer = Vec::new();
-        codes.iter().try_for_each(|&code| {
-            self.push(&self.value(self.shape.rank(Code(code)), &mut buffer)?, out)
-        })
+        codes
+            .iter()
+            .try_for_each(|&code| self.push(&self.value(self.shape.rank(code), &mut buffer)?, out))
     }
 
     /// Appends a decoded value to the vector of its column.

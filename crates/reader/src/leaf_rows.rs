@@ -1,7 +1,7 @@
 //! The rows of one leaf, decoded no further than they are asked for.
 
-use quadrille_format::Span;
 use quadrille_format::leaf::LeafColumn;
+use quadrille_format::{Code, Span, as_codes};
 use quadrille_kernel::{Block, EMPTY_BLOCK, Kernel, Mask};
 
 use crate::{Damage, Subtree};
@@ -91,7 +91,7 @@ impl<'a> LeafRows<'a> {
         }
         if !self.live.is_empty() {
             self.decode(column);
-            self.keep(self.kernel.within(&self.blocks[column], self.rows, span.min, span.max));
+            self.keep(self.kernel.within(&self.blocks[column], self.rows, span.min.0, span.max.0));
         }
     }
 
@@ -126,6 +126,12 @@ impl<'a> LeafRows<'a> {
     }
 
     /// The codes of a decoded column, by row.
+    #[inline(always)]
+    pub fn codes(&self, column: usize) -> &[Code] {
+        as_codes(&self.blocks[column])
+    }
+
+    /// The same, for a kernel.
     #[inline(always)]
     pub fn block(&self, column: usize) -> &Block {
         &self.blocks[column]

@@ -3,8 +3,8 @@
 //! A [`Store`] is an open file. Its [`Image`] hands out bytes once their pages' checksums have
 //! passed. On top of that, a [`Dictionary`] translates between values and codes, and a [`Trie`] is
 //! read in one of two ways: a bit at a time with a [`Cursor`], or a subtree at a time with a
-//! [`Descent`], whose leaves wait in a [`LeafQueue`] for a [`LeafRows`] to decode them. A
-//! [`RangeScan`] puts those together to answer lookups without a query.
+//! [`Descent`], whose leaves a [`LeafScan`] opens as [`LeafRows`]. A [`RangeScan`] uses that to
+//! answer lookups without a query.
 
 mod cursor;
 mod density;
@@ -12,8 +12,8 @@ mod descent;
 mod dictionary;
 mod error;
 mod image;
-mod leaf_queue;
 mod leaf_rows;
+mod leaf_scan;
 mod range;
 mod sample;
 mod store;
@@ -25,8 +25,8 @@ pub use descent::Descent;
 pub use dictionary::{Dictionary, Found};
 pub use error::{Damage, OpenError};
 pub use image::Image;
-pub use leaf_queue::LeafQueue;
 pub use leaf_rows::LeafRows;
+pub use leaf_scan::{LeafScan, Reached};
 pub use quadrille_format::node::Bounds;
 pub use range::RangeScan;
 pub use store::Store;

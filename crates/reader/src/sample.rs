@@ -5,49 +5,56 @@ use quadrille_kernel::Kernel;
 
 use crate::{Damage, Descent, Subtree, Trie};
 
-/// The leaves that [`Trie::grain`] looks at: a steadier mean against more pages touched.
-const GRAIN_SAMPLES: u64 = 8;
+/// The leaves that [`Trie::leaf_widths`] looks at. More would give a steadier mean, and touch more
+/// pages.
+const WIDTH_SAMPLES: u64 = 6;
 
 impl<'a> Trie<'a> {
-    /// The leaves at about `count` even steps through the rows of those that meet a box, each with
-    /// the number of steps that fall in it. No leaf is read.
+    /// The leaves at even steps through the rows of those that meet a box, each with the number of
+    /// steps that fall in it. There are `count` to twice as many steps, if there are that many
+    /// rows. No leaf is read.
     pub fn sample(
         &self,
         kernel: Kernel,
         spans: &[Span],
         count: u64,
     ) -> Result<Vec<(Subtree<'a>, u64)>, Damage> {
-        let (mut descent, mut total) = (Descent::new(kernel), 0u64);
+        let mut descent = Descent::new(kernel);
         descent.start(*self, spans.iter().copied())?;
+        // The rows at the multiples of `step`, each as a subtree and a row of that.
+        let mut picks = Vec::new();
+        let (mut step, mut passed) = (1u64, 0u64);
         while let Some(subtree) = descent.next_subtree() {
-            if subtree.is_leaf() || descent.encloses(subtree.bounds()) {
-                total = total.saturating_add(subtree.rows());
-            } else {
-                descent.enter(subtree, |_| true)?;
-            }
-        }
-
-        let step = (total / count).max(1);
-        let (mut leaves, mut passed) = (Vec::new(), step / 2);
-        descent.start(*self, spans.iter().copied())?;
-        while let Some(subtree) = descent.next_subtree() {
-            let after = passed.saturating_add(subtree.rows());
-            let steps = after / step - passed / step;
-            if !subtree.is_leaf() && (steps > 0 || !descent.encloses(subtree.bounds())) {
+            if !subtree.is_leaf() && !descent.encloses(subtree.bounds()) {
                 descent.enter(subtree, |_| true)?;
                 continue;
             }
-            leaves.extend((steps > 0).then_some((subtree, steps)));
-            passed = after;
+            let end = passed.saturating_add(subtree.rows());
+            while end / step >= 2 * count {
+                step *= 2;
+                picks = picks.into_iter().skip(1).step_by(2).collect();
+            }
+            let multiples = passed / step + 1..=end / step;
+            picks.extend(multiples.map(|multiple| (subtree, multiple * step - passed - 1)));
+            passed = end;
+        }
+
+        let mut leaves = Vec::<(Subtree<'a>, u64)>::new();
+        for (subtree, row) in picks {
+            let leaf = leaf_with_row(subtree, row)?;
+            match leaves.last_mut() {
+                Some((last, steps)) if last.start == leaf.start => *steps += 1,
+                _ => leaves.push((leaf, 1)),
+            }
         }
         Ok(leaves)
     }
 
     /// For each column, about how many codes a leaf spans.
     /// Narrowing a scan below that saves nothing.
-    pub fn grain(&self, kernel: Kernel) -> Result<Vec<f64>, Damage> {
+    pub fn leaf_widths(&self, kernel: Kernel) -> Result<Vec<f64>, Damage> {
         let arity = self.layout().arity();
-        let leaves = self.sample(kernel, &vec![Span::ALL; arity], GRAIN_SAMPLES)?;
+        let leaves = self.sample(kernel, &vec![Span::ALL; arity], WIDTH_SAMPLES)?;
         let total: f64 = leaves.iter().map(|&(_, steps)| steps as f64).sum();
         let geometric_mean = |column: usize| {
             let factor = |&(leaf, steps): &(Subtree<'_>, u64)| {
@@ -57,4 +64,15 @@ impl<'a> Trie<'a> {
         };
         Ok((0..arity).map(geometric_mean).collect())
     }
+}
+
+fn leaf_with_row(mut subtree: Subtree<'_>, mut row: u64) -> Result<Subtree<'_>, Damage> {
+    while !subtree.is_leaf() {
+        let inner = subtree.open()?;
+        let before = |&child: &usize| inner.node.rows_before(child) <= row;
+        let child = (1..inner.len()).take_while(before).count();
+        row -= inner.node.rows_before(child);
+        subtree = inner.child(child)?;
+    }
+    Ok(subtree)
 }

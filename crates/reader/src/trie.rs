@@ -2,13 +2,13 @@
 
 use quadrille_format::leaf::MAX_ROWS;
 use quadrille_format::node::{self, Bounds, DIGIT_BITS, Node, Trailer};
-use quadrille_format::{Layout, MAX_COLUMNS, Malformed, Span, TrieRoot, shared_bits};
+use quadrille_format::{Code, Layout, MAX_COLUMNS, Malformed, Span, TrieRoot, shared_bits};
 use quadrille_kernel::Kernel;
 
 use crate::{Damage, Image};
 
-/// The cache lines that are asked for ahead of a leaf or a node: all of most leaves, against
-/// fetching what a lookup never reads.
+/// The cache lines that are asked for ahead of a leaf or a node. They cover most leaves whole,
+/// and more would fetch what a lookup never reads.
 const PREFETCHED_LINES: u64 = 10;
 const LINE_BYTES: u64 = 64;
 
@@ -59,9 +59,9 @@ impl<'a> Trie<'a> {
         kernel: Kernel,
         spans: &[Span],
     ) -> Result<(Subtree<'a>, u64), Damage> {
-        let corner = |side: fn(&Span) -> u32| {
+        let corner = |side: fn(&Span) -> Code| {
             let (mut codes, mut path) = ([[0]; MAX_COLUMNS], [0; MAX_COLUMNS]);
-            codes.iter_mut().zip(spans).for_each(|(code, span)| *code = [side(span)]);
+            codes.iter_mut().zip(spans).for_each(|(code, span)| *code = [side(span).0]);
             self.layout.weave(kernel, &codes[..spans.len()], &mut path[..spans.len()]);
             path
         };

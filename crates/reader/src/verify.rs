@@ -2,7 +2,7 @@
 
 use quadrille_format::catalog::Record;
 use quadrille_format::node::{self, DIGIT_BITS};
-use quadrille_format::{Malformed, Span, Vector, key, shared_bits};
+use quadrille_format::{Code, Malformed, Span, Vector, as_words, key, shared_bits};
 use quadrille_kernel::Kernel;
 
 use crate::{Damage, Dictionary, LeafRows, Store, Subtree};
@@ -31,11 +31,11 @@ impl Store {
 }
 
 fn verify_dictionary(dictionary: Dictionary<'_>) -> Result<(), Damage> {
-    let run = dictionary.shape().run;
+    let range = dictionary.shape().range;
     let ranks = dictionary.shape().ranks();
-    // The run ascends by construction, so its two ends stand for it.
-    let through_first = 0..run.rank + run.len.min(1);
-    let from_last = run.rank + run.len.saturating_sub(1).max(run.len.min(1))..ranks;
+    // The range ascends by construction, so its two ends stand for it.
+    let through_first = 0..range.rank + range.len.min(1);
+    let from_last = range.rank + range.len.saturating_sub(1).max(range.len.min(1))..ranks;
     let (mut buffer, mut previous) = (Vec::new(), Vec::new());
     for rank in through_first.chain(from_last) {
         let key = key::of(&dictionary.value(rank, &mut buffer)?);
@@ -112,8 +112,8 @@ impl<'a> TrieCheck<'a> {
         let arity = self.record.columns.len();
         self.leaf.open(subtree)?;
         let rows = self.leaf.pack(0..arity);
-        let columns: Vec<&[u32]> =
-            (0..arity).map(|column| &self.leaf.block(column)[..rows]).collect();
+        let columns: Vec<&[Code]> =
+            (0..arity).map(|column| &self.leaf.codes(column)[..rows]).collect();
         let row = |row: usize| columns.iter().map(move |codes| codes[row]);
         require(
             &subtree,
@@ -125,8 +125,9 @@ impl<'a> TrieCheck<'a> {
             decoded.map_err(|damage| subtree.damage(damage.problem))?;
         }
 
+        let words: Vec<&[u32]> = columns.iter().map(|codes| as_words(codes)).collect();
         let mut paths = vec![0; rows * arity];
-        self.record.layout.weave(self.kernel, &columns, &mut paths);
+        self.record.layout.weave(self.kernel, &words, &mut paths);
         Ok(Contents {
             first_path: paths.chunks(arity).min().unwrap_or_default().to_vec(),
             last_path: paths.chunks(arity).max().unwrap_or_default().to_vec(),

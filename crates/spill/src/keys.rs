@@ -35,6 +35,13 @@ impl KeySorter {
         }
     }
 
+    /// Lets what is left of the sort use this many threads.
+    #[must_use]
+    pub fn on_threads(mut self, threads: usize) -> Self {
+        self.space.threads = threads;
+        self
+    }
+
     /// The bytes held in memory.
     pub fn bytes(&self) -> usize {
         self.buffer.held_bytes() + self.spool.bytes()

@@ -6,7 +6,7 @@
 
 use std::io;
 
-/// The most runs merged at once: fewer passes against smaller reads.
+/// The most runs merged at once. More would need fewer passes, but make each read smaller.
 pub const FAN_IN: usize = 128;
 
 /// The bits that a hint may use.

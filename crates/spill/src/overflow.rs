@@ -3,6 +3,8 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
 
+use quadrille_format::dictionary::Pending;
+
 use crate::Space;
 use crate::space::reserve_within;
 
@@ -33,20 +35,21 @@ impl Overflow {
         Ok(self.take_file()?.map_or(Collected::Memory(self.memory), Collected::File))
     }
 
-    /// Moves all that has been written to `out`.
-    pub fn move_to(&mut self, out: &mut impl Write) -> io::Result<()> {
-        match self.take_file()? {
-            Some(mut file) => io::copy(&mut file, out).map(drop),
-            None => out.write_all(&self.memory).map(|()| self.memory.clear()),
-        }
-    }
-
     /// The file, if there is one, positioned at its start.
     fn take_file(&mut self) -> io::Result<Option<File>> {
         let Some(file) = self.file.take() else { return Ok(None) };
         let mut file = file.into_inner().map_err(|error| self.space.blame(error.into_error()))?;
         file.rewind()?;
         Ok(Some(file))
+    }
+}
+
+impl Pending for Overflow {
+    fn move_to(&mut self, out: &mut impl Write) -> io::Result<()> {
+        match self.take_file()? {
+            Some(mut file) => io::copy(&mut file, out).map(drop),
+            None => out.write_all(&self.memory).map(|()| self.memory.clear()),
+        }
     }
 }
 

@@ -58,6 +58,13 @@ impl RowSorter {
         }
     }
 
+    /// Lets what is left of the sort use this many threads.
+    #[must_use]
+    pub fn on_threads(mut self, threads: usize) -> Self {
+        self.space.threads = threads;
+        self
+    }
+
     /// The bytes held in memory.
     pub fn bytes(&self) -> usize {
         4 * self.buffer.capacity() + self.spool.bytes()

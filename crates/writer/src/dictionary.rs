@@ -1,40 +1,21 @@
 //! The first pass: writing the dictionary, and telling each staged column its ranks.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::mem::take;
 
-use quadrille_format::dictionary::{DictionaryEncoder, Pending, Run, Shape};
+use quadrille_format::dictionary::{DictionaryEncoder, IntRange, Pending, Shape};
 use quadrille_format::page::PageWriter;
 use quadrille_format::{BitOrder, MAX_VALUES, Value, key};
 use quadrille_spill::{KeyList, KeyRun, Overflow, Tape};
 use rayon::prelude::*;
 
+use crate::job::Job;
 use crate::relay::{Deliver, PARCEL_BYTES, relay};
 use crate::staged::{Ranked, Staged, int_of};
-use crate::writer::Job;
 use crate::{Phase, WriteError, dense, ranks};
 
 /// The index and the open block each keep this share of the memory, and spill the rest.
 const OVERFLOW_SHARE: usize = 16;
-
-/// The keys of the block being encoded.
-struct OpenBlock(Overflow);
-
-impl Write for OpenBlock {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
-    }
-}
-
-impl Pending for OpenBlock {
-    fn move_to(&mut self, out: &mut impl Write) -> io::Result<()> {
-        self.0.move_to(out)
-    }
-}
 
 /// Writes the dictionary of `columns`, and returns them in the same order.
 pub fn write(
@@ -44,20 +25,20 @@ pub fn write(
     out: &mut PageWriter<impl Write + Send>,
 ) -> Result<(Shape, Vec<Ranked>), WriteError> {
     job.progress.begin(Phase::Dictionary, columns.iter().map(|column| column.rows as u64).sum());
-    let run = dense::find(job, &columns)?.unwrap_or_default();
+    let range = dense::find(job, &columns)?.unwrap_or_default();
     let parted = columns.into_par_iter().map(|column| {
         job.progress.advance(column.rows as u64)?;
-        Ok(column.part(run, job.spool)?)
+        Ok(column.part(range, job.spool)?)
     });
     let (mut columns, keys): (Vec<Ranked>, Vec<_>) = parted.collect::<Result<_, WriteError>>()?;
     let (waiting, keys): (Vec<&mut Ranked>, Vec<KeyRun>) =
         columns.iter_mut().zip(keys).filter_map(|(column, keys)| Some((column, keys?))).unzip();
 
     job.progress.begin(Phase::Dictionary, 0);
-    let mut shape = Shape { blocks: out.position(), index: 0, stored: 0, run, bit_order };
+    let mut shape = Shape { blocks: out.position(), index: 0, stored: 0, range, bit_order };
     let overflow = || Overflow::new(job.space.share(OVERFLOW_SHARE));
     let mut index = overflow();
-    let mut encoder = DictionaryEncoder::new(&mut *out, &mut index, OpenBlock(overflow()))?;
+    let mut encoder = DictionaryEncoder::new(&mut *out, &mut index, overflow())?;
     let encode = |keys: KeyList<()>| Ok(keys.keys().try_for_each(|key| encoder.push(key))?);
     let ranks = relay(job.space.threads, encode, |store| rank(job, keys, &mut shape, store))?;
     shape.index = shape.blocks + encoder.finish()?;
@@ -69,30 +50,30 @@ pub fn write(
     Ok((shape, columns))
 }
 
-/// The ranks of `keys`. Those that the run does not hold are counted in `shape`, and go to `store`.
+/// The ranks of `keys`. Those that the range does not hold are counted in `shape`, and go to `store`.
 fn rank(
     job: &Job<'_>,
     keys: Vec<KeyRun>,
-    Shape { run, stored, .. }: &mut Shape,
+    Shape { range, stored, .. }: &mut Shape,
     store: &mut Deliver<'_, KeyList<()>>,
 ) -> Result<Vec<Tape<u32>>, WriteError> {
-    let first_in_run = key::of(&Value::Int(run.first));
+    let first_in_range = key::of(&Value::Int(range.first));
     let mut parcel = KeyList::default();
     let ranks = ranks::assign(job, keys, |key| {
-        // A run holds every number, and all that sorts before numbers has been counted by now.
-        if run.len > 0
-            && let Some(int) = int_of(key)
+        // A range holds every number, and all that sorts before numbers has been counted by now.
+        if range.len > 0
+            && let Some(rank) = int_of(key).and_then(|int| range.rank_of(int))
         {
-            return Ok(run.rank_of(int));
+            return Ok(rank);
         }
-        check_room(*stored, *run)?;
+        check_room(*stored, *range)?;
         parcel.push(key, ());
         if parcel.used_bytes() >= PARCEL_BYTES {
             store(take(&mut parcel))?;
         }
-        let before_run = run.len > 0 && key < &first_in_run[..];
-        let rank = if before_run { *stored } else { *stored + run.len };
-        run.rank += u32::from(before_run);
+        let before_range = range.len > 0 && key < &first_in_range[..];
+        let rank = if before_range { *stored } else { *stored + range.len };
+        range.rank += u32::from(before_range);
         *stored += 1;
         Ok(rank)
     })?;
@@ -101,8 +82,8 @@ fn rank(
 }
 
 /// Fails if the dictionary cannot take one more value.
-fn check_room(stored: u32, run: Run) -> Result<(), WriteError> {
-    if u64::from(stored) + u64::from(run.len) < MAX_VALUES {
+fn check_room(stored: u32, range: IntRange) -> Result<(), WriteError> {
+    if u64::from(stored) + u64::from(range.len) < MAX_VALUES {
         return Ok(());
     }
     Err(WriteError::Limit(format!("a database holds at most {MAX_VALUES} distinct values")))
@@ -123,9 +104,9 @@ mod tests {
         let add = |texts: &[&str]| {
             let keys: Vec<_> = texts.iter().map(|&text| key::of(&text.into())).collect();
             let keys = KeyRun::of(keys.iter().map(Vec::as_slice), spool).unwrap();
-            let run = Run { first: 0, rank: 0, len: 2_000_000_000 };
+            let range = IntRange { first: 0, rank: 0, len: 2_000_000_000 };
             let stored = 1_999_999_998;
-            let mut shape = Shape { blocks: 0, index: 0, stored, run, bit_order: BitOrder::Msb };
+            let mut shape = Shape { blocks: 0, index: 0, stored, range, bit_order: BitOrder::Msb };
             rank(&job, vec![keys], &mut shape, &mut |_| Ok(())).map(|_| shape.ranks())
         };
         assert_eq!(add(&["a", "b"]).unwrap(), 4_000_000_000);

@@ -10,6 +10,7 @@
 mod dense;
 mod dictionary;
 mod error;
+mod job;
 mod progress;
 mod ranks;
 mod relay;

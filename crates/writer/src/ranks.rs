@@ -16,7 +16,7 @@ use quadrille_spill::{FAN_IN, KeyRun, KeyRunWriter, Mergeable, Spool, Tape, Tape
 use rayon::prelude::*;
 
 use crate::WriteError;
-use crate::writer::Job;
+use crate::job::Job;
 
 /// In a note, the key was not the same as the one before. The other bits number its run.
 const NEW_KEY: u8 = 0x80;

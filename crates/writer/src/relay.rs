@@ -4,7 +4,7 @@ use std::sync::mpsc::sync_channel;
 
 use crate::WriteError;
 
-/// About how large a parcel should be: fewer hand-overs against staying in the cache.
+/// About how large a parcel should be. Larger ones are handed over less often, but leave the cache.
 pub const PARCEL_BYTES: usize = 1 << 17;
 /// The parcels that may wait, which evens out the pace of the two threads.
 const QUEUED_PARCELS: usize = 4;

@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 use std::io;
 
 use hashbrown::HashTable;
-use quadrille_format::dictionary::{Run, Shape};
+use quadrille_format::dictionary::{IntRange, Shape};
 use quadrille_format::{Type, Value, Vector, key};
 use quadrille_spill::{Blob, KeyList, KeyRun, Spool, Tape};
 
@@ -83,10 +83,12 @@ impl Staged {
         let mut places = vec![0; keys.keys().len()];
         (0..).zip(keys.tags()).for_each(|(place, number)| places[number as usize] = place);
         words.iter_mut().for_each(|word| *word = places[*word as usize]);
-        let numbers = || keys.keys().filter(|key| key::is_number(key)).map(int_of);
+        let mut fractions = false;
+        let numbers = keys.keys().filter(|key| key::is_number(key)).map(int_of);
+        let ints = extremes(numbers.inspect(|int| fractions |= int.is_none()).flatten());
         Ok(Self {
-            ints: extremes(numbers().flatten()),
-            fractions: numbers().any(|int| int.is_none()),
+            ints,
+            fractions,
             rows: words.len(),
             words: spool.put(&words)?,
             form: Form::Place(KeyRun::of(keys.keys(), spool)?),
@@ -108,17 +110,17 @@ impl Staged {
         }
     }
 
-    /// Parts the column from the keys whose ranks it needs, given the dictionary's `run`.
-    pub fn part(self, run: Run, spool: &Spool) -> io::Result<(Ranked, Option<KeyRun>)> {
+    /// Parts the column from the keys whose ranks it needs, given the dictionary's `range`.
+    pub fn part(self, range: IntRange, spool: &Spool) -> io::Result<(Ranked, Option<KeyRun>)> {
         let (least, keys) = match self.form {
             Form::Place(keys) => (None, Some(keys)),
-            Form::Distance { least, nulls } if run.len > 0 => {
+            Form::Distance { least, nulls } if range.len > 0 => {
                 let null = nulls.then(|| KeyRun::of([&key::of(&Value::Null)[..]], spool));
                 (Some(least), null.transpose()?)
             }
             Form::Distance { least, .. } => {
                 let values = spool.take(self.words)?.into_iter().map(|word| int_at(least, word));
-                return Self::of_places(values.map(Value::from), spool)?.part(run, spool);
+                return Self::of_places(values.map(Value::from), spool)?.part(range, spool);
             }
         };
         Ok((Ranked { words: self.words, least, ranks: Tape::default() }, keys))
@@ -156,7 +158,7 @@ fn number_distinct<'v>(values: impl Iterator<Item = Value<'v>>) -> (KeyList<u32>
 /// A column whose keys have gone to the dictionary.
 pub struct Ranked {
     words: Blob<u32>,
-    /// The least integer, if the words are distances within the run.
+    /// The least integer, if the words are distances within the range.
     least: Option<i64>,
     /// The ranks of the keys that [`Staged::part`] took.
     pub ranks: Tape<u32>,
@@ -171,7 +173,7 @@ impl Ranked {
             Ok(())
         })?;
         let mut words = spool.take(self.words)?;
-        match self.least.map(|least| shape.run.rank_of(least)) {
+        match self.least.and_then(|least| shape.range.rank_of(least)) {
             Some(base) => words.iter_mut().for_each(|word| {
                 *word = if *word == NULL { codes[0] } else { shape.code(base + *word).0 };
             }),

@@ -12,9 +12,9 @@ use quadrille_kernel::Kernel;
 use quadrille_spill::{Duplicates, RowSorter, Space};
 use rayon::prelude::*;
 
+use crate::job::Job;
 use crate::relay::{PARCEL_BYTES, relay};
 use crate::staged::Ranked;
-use crate::writer::Job;
 use crate::{Phase, Table, WriteError};
 
 /// A table, and the columns of each of its batches in turn.

@@ -9,6 +9,7 @@ use quadrille_format::page::{Header, HeaderFault, PAGE_SIZE, PageWriter};
 use quadrille_format::{Batch, BitOrder};
 use quadrille_spill::{AtomicFile, Space, Spool};
 
+use crate::job::Job;
 use crate::{Progress, Table, WriteError, dictionary, tries};
 
 /// How a database is to be written.
@@ -20,14 +21,6 @@ pub struct Settings {
     pub space: Space,
     /// Where to report progress.
     pub progress: Progress,
-}
-
-/// What the passes of one [`Writer::finish`] share.
-pub(crate) struct Job<'a> {
-    pub spool: &'a Spool,
-    /// What a pass may use.
-    pub space: Space,
-    pub progress: &'a Progress,
 }
 
 /// What was written.

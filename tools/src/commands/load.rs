@@ -140,7 +140,7 @@ fn parse_delimiter(text: &str) -> Result<Delimiter, String> {
     match text.as_bytes() {
         b"tab" | b"\\t" => Ok(Delimiter::Byte(b'\t')),
         b"space" | b"whitespace" | b" " => Ok(Delimiter::Whitespace),
-        &[byte] if !b"\"\n\r".contains(&byte) => Ok(Delimiter::Byte(byte)),
+        &[byte] if quadrille_format::text::can_delimit(byte) => Ok(Delimiter::Byte(byte)),
         _ => Err("expected one ASCII character other than a quote or a line end, or tab, or space"
             .into()),
     }

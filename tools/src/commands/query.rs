@@ -70,11 +70,8 @@ impl Answerer<'_> {
         let (started, request) = (Instant::now(), &self.arguments.request);
         let query = self.database.prepare(text)?;
         let run = request.run(&query, self.arguments.batch.is_some(), &self.cancel);
-        let stats = if request.count {
-            run.count_with_stats()?
-        } else {
-            self.output.write_answer(query.columns(), run)?
-        };
+        let stats =
+            if request.count { run.count_with_stats()? } else { self.output.write_answer(run)? };
         let seconds = started.elapsed().as_secs_f64();
         if request.count {
             writeln!(self.output, "{}", stats.rows)?;

@@ -7,7 +7,7 @@ use quadrille::{Column, Run, Stats, Type, Value};
 use quadrille_format::text::printable;
 use unicode_width::UnicodeWidthStr;
 
-use super::for_each_batch;
+use super::batches::for_each_batch;
 use crate::failure::Failure;
 use crate::units::counted;
 

@@ -9,7 +9,8 @@ use parking_lot::Mutex;
 use quadrille::{Batch, Column, Run, Stats, Type, Value};
 use quadrille_format::text::printable;
 
-use super::{Format, for_each_batch};
+use super::Format;
+use super::batches::for_each_batch;
 use crate::failure::Failure;
 
 /// A spreadsheet keeps 15 digits of a number.

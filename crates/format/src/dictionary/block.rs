@@ -11,9 +11,9 @@ use crate::bits::{Fields, pack, packed_len, put_varint, width};
 use crate::key::{self, float_to_word, int_to_word, word_to_float, word_to_int};
 use crate::{Malformed, Type, Value};
 
-/// Stored values in a block: a smaller index against wider packed numbers.
+/// Stored values in a block. More would make the index smaller, and packed numbers wider.
 pub const BLOCK_VALUES: usize = 64;
-/// Front-coded keys between restarts: size against the work of reading one key.
+/// Front-coded keys between restarts. More would save space, and make one key slower to read.
 const RESTART: usize = 16;
 
 /// Where in a front-coded block each restart is; 0 past its last key.
@@ -29,25 +29,20 @@ pub trait Pending: Write {
     fn move_to(&mut self, out: &mut impl Write) -> io::Result<()>;
 }
 
-impl Pending for Vec<u8> {
-    fn move_to(&mut self, out: &mut impl Write) -> io::Result<()> {
-        out.write_all(self).map(|()| self.clear())
-    }
-}
-
 /// Writes the blocks to one stream and their index to another, which then goes behind them.
 pub struct DictionaryEncoder<B, I, P> {
     blocks: B,
     index: I,
     written: u64,
-    /// How many keys the open block has.
-    filled: usize,
-    /// Those keys, front-coded; the bytes that they take; and where each restart is.
+    /// How many keys of the open block have been front-coded.
+    coded: usize,
+    /// Those keys, the bytes that they take, and where each restart is.
     pending: P,
     pending_bytes: usize,
     restarts: Restarts,
     previous: Vec<u8>,
-    /// The values of those that are not text, in case the block can be one of words.
+    /// The open block's values, for as long as it may become a block of words. Text sorts last,
+    /// so none follows a front-coded key.
     values: Vec<Value<'static>>,
     bytes: Vec<u8>,
 }
@@ -60,7 +55,7 @@ impl<B: Write, I: Write, P: Pending> DictionaryEncoder<B, I, P> {
             blocks,
             index,
             written: 0,
-            filled: 0,
+            coded: 0,
             pending,
             pending_bytes: 0,
             restarts: Restarts::default(),
@@ -72,9 +67,24 @@ impl<B: Write, I: Write, P: Pending> DictionaryEncoder<B, I, P> {
 
     /// Adds a key, greater than all before it.
     pub fn push(&mut self, key: &[u8]) -> io::Result<()> {
-        if self.filled.is_multiple_of(RESTART) {
+        if key::is_text(key) {
+            self.front_code_values()?;
+            self.front_code(key)?;
+        } else {
+            self.values.extend(key::decode(key).map(Value::into_owned));
+        }
+        if self.coded + self.values.len() == BLOCK_VALUES { self.write_block() } else { Ok(()) }
+    }
+
+    fn front_code_values(&mut self) -> io::Result<()> {
+        let values = std::mem::take(&mut self.values);
+        values.iter().try_for_each(|value| self.front_code(&key::of(value)))
+    }
+
+    fn front_code(&mut self, key: &[u8]) -> io::Result<()> {
+        if self.coded.is_multiple_of(RESTART) {
             let start = 1 + size_of::<Restarts>() + self.pending_bytes;
-            self.restarts[self.filled / RESTART].set(start as u32);
+            self.restarts[self.coded / RESTART].set(start as u32);
             self.previous.clear();
         }
         let shared = shared_bytes(&self.previous, key);
@@ -85,39 +95,37 @@ impl<B: Write, I: Write, P: Pending> DictionaryEncoder<B, I, P> {
         self.pending.write_all(&self.bytes)?;
         self.pending_bytes += self.bytes.len();
         key.clone_into(&mut self.previous);
-        if !key::is_text(key) {
-            self.values.extend(key::decode(key).map(Value::into_owned));
-        }
-        self.filled += 1;
-        if self.filled == BLOCK_VALUES { self.write_block() } else { Ok(()) }
+        self.coded += 1;
+        Ok(())
     }
 
     /// Writes the last block, and returns the bytes in all of them.
     pub fn finish(mut self) -> io::Result<u64> {
-        if self.filled > 0 {
+        if self.coded + self.values.len() > 0 {
             self.write_block()?;
         }
         Ok(self.written)
     }
 
     fn write_block(&mut self) -> io::Result<()> {
-        let mut kinds = (0..).zip(WORD_KINDS).filter(|_| self.values.len() == self.filled);
-        self.bytes.clear();
+        let mut kinds = (0..).zip(WORD_KINDS).filter(|_| self.coded == 0);
         if let Some((tag, words)) =
             kinds.find_map(|(tag, kind)| Some((tag, words(&self.values, kind)?)))
         {
+            self.bytes.clear();
             encode_words(tag, &words, &mut self.bytes);
             self.blocks.write_all(&self.bytes)?;
-            self.pending.move_to(&mut io::sink())?;
             self.written += self.bytes.len() as u64;
         } else {
+            self.front_code_values()?;
+            self.bytes.clear();
             self.bytes.push(FRONT_CODED);
             self.bytes.extend_from_slice(self.restarts.as_bytes());
             self.blocks.write_all(&self.bytes)?;
             self.pending.move_to(&mut self.blocks)?;
             self.written += (self.bytes.len() + self.pending_bytes) as u64;
         }
-        (self.filled, self.pending_bytes, self.restarts) = Default::default();
+        (self.coded, self.pending_bytes, self.restarts) = Default::default();
         self.values.clear();
         self.index.write_all(&self.written.to_le_bytes())
     }

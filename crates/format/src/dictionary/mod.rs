@@ -1,6 +1,6 @@
 //! The dictionary: every distinct value of the database, in order. A value's place is its *rank*.
 //!
-//! Values are stored in blocks of 64, found through an index of block offsets. One dense [`Run`]
+//! Values are stored in blocks of 64, found through an index of block offsets. One dense [`IntRange`]
 //! of integers is not stored at all: its ranks are computed.
 
 mod block;
@@ -14,7 +14,7 @@ use crate::{BitOrder, Code, Malformed};
 
 /// Consecutive integers with consecutive ranks. Some of them may occur in no relation.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Run {
+pub struct IntRange {
     /// The least integer.
     pub first: i64,
     /// Its rank.
@@ -23,11 +23,19 @@ pub struct Run {
     pub len: u32,
 }
 
-impl Run {
-    /// The rank of one of its integers.
-    pub fn rank_of(self, int: i64) -> u32 {
-        self.rank + int.abs_diff(self.first) as u32
+impl IntRange {
+    /// The rank of `int`, if it is one of these integers.
+    #[inline]
+    pub fn rank_of(self, int: i64) -> Option<u32> {
+        let step = u32::try_from(int.checked_sub(self.first)?).ok()?;
+        (step < self.len).then(|| self.rank + step)
     }
+}
+
+/// The bits that the codes of this many ranks need; at least one.
+#[inline]
+pub fn code_bits(ranks: u32) -> u32 {
+    width(ranks.saturating_sub(1).into()).max(1)
 }
 
 /// The dictionary's entry in the header.
@@ -37,9 +45,9 @@ pub struct Descriptor {
     blocks: U64,
     index: U64,
     stored: U64,
-    run_first: I64,
-    run_rank: U64,
-    run_len: U64,
+    range_first: I64,
+    range_rank: U64,
+    range_len: U64,
     bit_order: u8,
 }
 
@@ -53,7 +61,7 @@ pub struct Shape {
     /// The number of values in blocks.
     pub stored: u32,
     /// The integers that are not.
-    pub run: Run,
+    pub range: IntRange,
     /// Which end of a rank comes first in its code.
     pub bit_order: BitOrder,
 }
@@ -64,16 +72,19 @@ impl Shape {
         let check = || {
             let narrow = |number: U64| u32::try_from(number.get()).ok();
             let stored = narrow(descriptor.stored)?;
-            let first = descriptor.run_first.get();
-            let run =
-                Run { first, rank: narrow(descriptor.run_rank)?, len: narrow(descriptor.run_len)? };
-            stored.checked_add(run.len).filter(|_| run.rank <= stored)?;
-            first.checked_add(run.len.saturating_sub(1).into())?;
+            let first = descriptor.range_first.get();
+            let range = IntRange {
+                first,
+                rank: narrow(descriptor.range_rank)?,
+                len: narrow(descriptor.range_len)?,
+            };
+            stored.checked_add(range.len).filter(|_| range.rank <= stored)?;
+            first.checked_add(range.len.saturating_sub(1).into())?;
             let bit_order =
                 *[BitOrder::Msb, BitOrder::Lsb].get(usize::from(descriptor.bit_order))?;
             let blocks = descriptor.blocks.get();
             let index = descriptor.index.get();
-            Some(Self { blocks, index, stored, run, bit_order })
+            Some(Self { blocks, index, stored, range, bit_order })
         };
         check().ok_or(Malformed("the dictionary's sizes or bit order make no sense"))
     }
@@ -84,9 +95,9 @@ impl Shape {
             blocks: self.blocks.into(),
             index: self.index.into(),
             stored: u64::from(self.stored).into(),
-            run_first: self.run.first.into(),
-            run_rank: u64::from(self.run.rank).into(),
-            run_len: u64::from(self.run.len).into(),
+            range_first: self.range.first.into(),
+            range_rank: u64::from(self.range.rank).into(),
+            range_len: u64::from(self.range.len).into(),
             bit_order: self.bit_order as u8,
         }
     }
@@ -94,13 +105,13 @@ impl Shape {
     /// The number of ranks.
     #[inline]
     pub fn ranks(&self) -> u32 {
-        self.stored + self.run.len
+        self.stored + self.range.len
     }
 
     /// The bits that the greatest rank needs; at least one.
     #[inline]
     pub fn width(&self) -> u32 {
-        width(self.ranks().saturating_sub(1).into()).max(1)
+        code_bits(self.ranks())
     }
 
     /// The code of a rank.

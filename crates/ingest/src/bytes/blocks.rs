@@ -3,8 +3,9 @@
 use parking_lot::Mutex;
 
 use super::{Origin, Text};
+use crate::IngestError;
 use crate::error::{At, Stop};
-use crate::{IngestError, Load};
+use crate::load::Load;
 
 /// The most bytes in a row. It is checked as the row is read, so an endless one is refused early.
 pub const MAX_ROW_BYTES: usize = 32 << 20;

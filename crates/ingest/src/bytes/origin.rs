@@ -9,8 +9,9 @@ use parking_lot::Mutex;
 use quadrille_format::text::label_of;
 use quadrille_writer::Progress;
 
+use crate::IngestError;
 use crate::error::At;
-use crate::{IngestError, Load};
+use crate::load::Load;
 
 pub struct Origin {
     label: String,

@@ -16,12 +16,13 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use quadrille_format::text::excerpt;
 use quadrille_format::{Type, Value};
 
-use super::{Facts, Source};
+use super::source::{Facts, Source};
 use crate::bytes::{Origin, share};
 use crate::error::{At, Stop};
 use crate::intake::{Intake, Rows};
-use crate::types::Cell;
-use crate::{Format, IngestError, Load};
+use crate::load::Load;
+use crate::types::Entry;
+use crate::{Format, IngestError};
 
 /// Rows decoded at a time: few enough that long texts stay within any budget.
 const BATCH_ROWS: usize = 4096;
@@ -164,11 +165,11 @@ impl<'a> Columnar<'a> {
             .iter()
             .map(|(array, own, kind)| (array.logical_nulls(), reader(array, own, *kind)))
             .collect();
-        let mut cells = vec![Cell::NULL; self.facts.kinds.len()];
+        let mut cells = vec![Entry::NULL; self.facts.kinds.len()];
         for row in 0..batch.num_rows() {
             for (&column, (nulls, read)) in columns.iter().zip(&readers) {
                 cells[column] = if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
-                    Cell::NULL
+                    Entry::NULL
                 } else {
                     read(row)
                 };
@@ -184,11 +185,11 @@ fn reader<'c>(
     array: &'c ArrayRef,
     own: &DataType,
     kind: Option<Type>,
-) -> Box<dyn Fn(usize) -> Cell<'c> + 'c> {
+) -> Box<dyn Fn(usize) -> Entry<'c> + 'c> {
     fn boxed<'c, A: Copy + 'c>(
         array: A,
-        read: impl Fn(A, usize) -> Cell<'c> + 'c,
-    ) -> Box<dyn Fn(usize) -> Cell<'c> + 'c> {
+        read: impl Fn(A, usize) -> Entry<'c> + 'c,
+    ) -> Box<dyn Fn(usize) -> Entry<'c> + 'c> {
         Box::new(move |row| read(array, row))
     }
     match (array.data_type(), own) {
@@ -198,36 +199,36 @@ fn reader<'c>(
             })
         }
         (DataType::Boolean, _) => {
-            boxed(array.as_boolean(), |array, row| Cell::Value(array.value(row).into()))
+            boxed(array.as_boolean(), |array, row| Entry::Value(array.value(row).into()))
         }
         (DataType::Int64, _) => boxed(array.as_primitive::<Int64Type>(), |array, row| {
-            Cell::Value(array.value(row).into())
+            Entry::Value(array.value(row).into())
         }),
         (DataType::Float64, _) => boxed(array.as_primitive::<Float64Type>(), |array, row| {
-            Cell::Value(array.value(row).into())
+            Entry::Value(array.value(row).into())
         }),
         (DataType::Date32, _) => boxed(array.as_primitive::<Date32Type>(), |array, row| {
-            Cell::Value(Value::Date(array.value(row)))
+            Entry::Value(Value::Date(array.value(row)))
         }),
         (DataType::UInt64, _) => boxed(array.as_primitive::<UInt64Type>(), |array, row| {
-            Cell::Value(
+            Entry::Value(
                 i64::try_from(array.value(row))
                     .map_or_else(|_| array.value(row).to_string().into(), Value::Int),
             )
         }),
         (DataType::LargeUtf8, _) if kind == Some(Type::Text) => {
-            boxed(array.as_string::<i64>(), |array, row| Cell::Value(array.value(row).into()))
+            boxed(array.as_string::<i64>(), |array, row| Entry::Value(array.value(row).into()))
         }
         (DataType::LargeUtf8, _) => {
-            boxed(array.as_string::<i64>(), |array, row| Cell::Spelled(array.value(row).into()))
+            boxed(array.as_string::<i64>(), |array, row| Entry::Spelled(array.value(row).into()))
         }
-        _ => Box::new(|_| Cell::NULL),
+        _ => Box::new(|_| Entry::NULL),
     }
 }
 
 /// A time finer than a microsecond becomes text, since a timestamp would round it.
-fn timestamp(ticks: i64, unit: TimeUnit) -> Cell<'static> {
-    Cell::Value(match unit {
+fn timestamp(ticks: i64, unit: TimeUnit) -> Entry<'static> {
+    Entry::Value(match unit {
         TimeUnit::Second => Value::Timestamp(ticks.saturating_mul(1_000_000)),
         TimeUnit::Millisecond => Value::Timestamp(ticks.saturating_mul(1000)),
         TimeUnit::Microsecond => Value::Timestamp(ticks),

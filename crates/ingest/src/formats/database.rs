@@ -1,14 +1,14 @@
 //! A relation of an existing database.
 
 use quadrille_format::catalog::Record;
-use quadrille_format::{Batch, Column, Span};
+use quadrille_format::{Batch, Column};
 use quadrille_kernel::Kernel;
 use quadrille_reader::{RangeScan, Store};
 
-use super::{Facts, Source};
+use super::source::{Facts, Source};
 use crate::error::{At, Stop};
 use crate::intake::Intake;
-use crate::types::Cell;
+use crate::types::Entry;
 
 pub struct Stored<'a> {
     store: &'a Store,
@@ -40,7 +40,7 @@ impl Source for Stored<'_> {
         let label = intake.label;
         let dictionary = self.store.dictionary();
         let columns = &self.record.columns;
-        let everything = vec![Span::ALL; columns.len()];
+        let everything = vec![None; columns.len()];
         let mut scan =
             RangeScan::new(Kernel::detect(), dictionary, self.store.trie(self.record), &everything)
                 .at(label)?;
@@ -51,7 +51,7 @@ impl Source for Stored<'_> {
                 let mut cells = Vec::new();
                 for row in 0..batch.rows {
                     cells.clear();
-                    cells.extend(batch.vectors.iter().map(|vector| Cell::Value(vector.get(row))));
+                    cells.extend(batch.vectors.iter().map(|vector| Entry::Value(vector.get(row))));
                     number += 1;
                     rows.push(&cells, &number)?;
                 }

@@ -7,12 +7,13 @@ use quadrille_format::text::excerpt;
 use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::{Facts, MAX_FILE_COLUMNS, Source, read_blocks};
+use super::source::{Facts, MAX_FILE_COLUMNS, Source, read_blocks};
+use crate::IngestError;
 use crate::bytes::{Blocks, Origin, last_line_end};
 use crate::error::Stop;
 use crate::intake::Intake;
-use crate::types::Cell;
-use crate::{IngestError, Load};
+use crate::load::Load;
+use crate::types::Entry;
 
 /// The bytes at the start of a file in which its keys are first looked for.
 const SAMPLE_BYTES: usize = 1 << 15;
@@ -62,11 +63,11 @@ fn members(line: &str) -> serde_json::Result<Members<'_>> {
 }
 
 /// A number stays as it is spelled, so that no digit is lost; a nested value stays JSON text.
-fn cell(value: &RawValue) -> serde_json::Result<Cell<'_>> {
+fn cell(value: &RawValue) -> serde_json::Result<Entry<'_>> {
     Ok(match value.get() {
-        "null" => Cell::NULL,
-        quoted if quoted.starts_with('"') => Cell::Quoted(string(quoted)?),
-        other => Cell::Spelled(other.into()),
+        "null" => Entry::NULL,
+        quoted if quoted.starts_with('"') => Entry::Quoted(string(quoted)?),
+        other => Entry::Spelled(other.into()),
     })
 }
 
@@ -148,7 +149,7 @@ impl<'a> JsonLines<'a> {
     fn arrange<'t>(
         &self,
         members: Members<'t>,
-        cells: &mut Vec<Option<Cell<'t>>>,
+        cells: &mut Vec<Option<Entry<'t>>>,
     ) -> Result<Result<(), String>, Stop> {
         cells.clear();
         cells.resize(self.facts.kinds.len(), None);
@@ -197,7 +198,7 @@ impl Source for JsonLines<'_> {
                 )? {
                     Ok(()) => {
                         cells.clear();
-                        cells.extend(found.drain(..).map(|cell| cell.unwrap_or(Cell::NULL)));
+                        cells.extend(found.drain(..).map(|cell| cell.unwrap_or(Entry::NULL)));
                         rows.push(&cells, &place)?;
                     }
                     Err(problem) => rows.bad(&place, &problem)?,

@@ -5,12 +5,13 @@
 use quadrille_format::text::excerpt;
 use quadrille_format::{Type, Value};
 
-use super::{Facts, Source};
+use super::source::{Facts, Source};
+use crate::IngestError;
 use crate::bytes::{Block, Blocks, Origin, last_line_end};
 use crate::error::Stop;
 use crate::intake::{Intake, Place, Rows};
-use crate::types::Cell;
-use crate::{IngestError, Load};
+use crate::load::Load;
+use crate::types::Entry;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Symmetry {
@@ -160,9 +161,10 @@ impl<'a> Matrix<'a> {
             return rows
                 .bad(place, &format!("the entry lies outside the {height} by {width} matrix"));
         }
-        let mut cells = vec![Cell::Value(Value::Int(row)), Cell::Value(Value::Int(column))];
-        cells
-            .extend(values.iter().map(|value| Cell::Spelled(value.trim_start_matches('+').into())));
+        let mut cells = vec![Entry::Value(Value::Int(row)), Entry::Value(Value::Int(column))];
+        cells.extend(
+            values.iter().map(|value| Entry::Spelled(value.trim_start_matches('+').into())),
+        );
         rows.push(&cells, place)?;
         if self.symmetry == Symmetry::General || row == column {
             return Ok(());
@@ -175,7 +177,7 @@ impl<'a> Matrix<'a> {
         };
         for cell in cells.iter_mut().skip(negated) {
             let text = cell.text();
-            *cell = Cell::Spelled(
+            *cell = Entry::Spelled(
                 text.strip_prefix('-').map_or_else(|| format!("-{text}"), str::to_owned).into(),
             );
         }

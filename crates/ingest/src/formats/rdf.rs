@@ -8,11 +8,11 @@ use oxttl::{NQuadsParser, NTriplesParser, TurtleParser, TurtleSyntaxError};
 use quadrille_format::text::{printable, rdf_literal};
 use quadrille_format::{Type, Value};
 
-use super::{Facts, Source, read_blocks};
+use super::source::{Facts, Source, read_blocks};
 use crate::bytes::{Block, Blocks, MAX_ROW_BYTES, Origin, last_line_end};
 use crate::error::{At, Stop};
 use crate::intake::{Intake, Place, Rows};
-use crate::types::Cell;
+use crate::types::Entry;
 use crate::{Format, IngestError};
 
 /// The parser labels an anonymous node with this many random digits.
@@ -96,8 +96,9 @@ impl<'a> Rdf<'a> {
         let terms =
             [Some(quad.subject.into()), Some(quad.predicate.into()), Some(quad.object), graph];
         rows.push(
-            &terms
-                .map(|term| Cell::Value(Value::from(term.map(|term| self.spell(term, anonymous))))),
+            &terms.map(|term| {
+                Entry::Value(Value::from(term.map(|term| self.spell(term, anonymous))))
+            }),
             place,
         )
     }

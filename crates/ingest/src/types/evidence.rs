@@ -4,7 +4,7 @@ use quadrille_format::text::excerpt;
 use quadrille_format::{Type, common_type};
 
 use super::numbers::{self, Style};
-use super::{Cell, Reading};
+use super::{Entry, Reading};
 use crate::{DateOrder, ReadOptions};
 
 /// A reading is no longer tried once it has failed this often and for most cells.
@@ -84,13 +84,13 @@ impl Evidence {
     }
 
     /// Weighs a cell that is not null. `locate` says where it is, and is seldom asked.
-    pub fn add(&mut self, cell: &Cell<'_>, mut locate: impl FnMut() -> ((usize, u64), String)) {
+    pub fn add(&mut self, cell: &Entry<'_>, mut locate: impl FnMut() -> ((usize, u64), String)) {
         let mut example = || {
             let (order, place) = locate();
             Example { order, place, text: excerpt(&cell.text()) }
         };
         // A plain integer is the commonest cell, and all readings of numbers agree on it.
-        let is_small_int = matches!(cell, Cell::Spelled(text) if numbers::is_small_int(text));
+        let is_small_int = matches!(cell, Entry::Spelled(text) if numbers::is_small_int(text));
         let mut first_key = None;
         for trial in self.trials.iter_mut().filter(|trial| !trial.is_hopeless()) {
             let passes = match trial.reading {

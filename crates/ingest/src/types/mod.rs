@@ -18,7 +18,7 @@ use crate::DateOrder;
 
 /// A cell as a format gives it.
 #[derive(Clone, Debug)]
-pub enum Cell<'c> {
+pub enum Entry<'c> {
     /// The format knows its type.
     Value(Value<'c>),
     /// It may spell a value of any type.
@@ -27,7 +27,7 @@ pub enum Cell<'c> {
     Quoted(Cow<'c, str>),
 }
 
-impl Cell<'_> {
+impl Entry<'_> {
     pub const NULL: Self = Self::Value(Value::Null);
 
     pub fn is_null(&self) -> bool {
@@ -94,26 +94,26 @@ impl Reading {
     /// The value of `cell`, if it can be read this way. If the type was `declared`, leading zeros
     /// may be dropped and decimals rounded.
     #[inline(always)]
-    pub fn read<'c>(self, cell: &'c Cell<'_>, declared: bool) -> Option<Value<'c>> {
+    pub fn read<'c>(self, cell: &'c Entry<'_>, declared: bool) -> Option<Value<'c>> {
         let text = match (cell, self) {
-            (Cell::Spelled(text), Self::Int(style)) => {
+            (Entry::Spelled(text), Self::Int(style)) => {
                 return numbers::int(text, style, declared).map(Value::Int);
             }
-            (Cell::Value(Value::Null), _) => return Some(Value::Null),
+            (Entry::Value(Value::Null), _) => return Some(Value::Null),
             (_, Self::Text | Self::Term) => return Some(Value::Text(cell.text())),
-            (Cell::Value(Value::Text(text)), _) if declared => text,
-            (&Cell::Value(Value::Int(int)), Self::Float(_)) if declared => {
+            (Entry::Value(Value::Text(text)), _) if declared => text,
+            (&Entry::Value(Value::Int(int)), Self::Float(_)) if declared => {
                 return Some(Value::Float(int as f64));
             }
-            (Cell::Value(value), _) => return value.borrowed().cast(self.kind()),
-            (Cell::Quoted(text), Self::Float(_)) if numbers::special(text).is_some() => text,
-            (Cell::Quoted(text), Self::Date(None) | Self::Timestamp(None))
+            (Entry::Value(value), _) => return value.borrowed().cast(self.kind()),
+            (Entry::Quoted(text), Self::Float(_)) if numbers::special(text).is_some() => text,
+            (Entry::Quoted(text), Self::Date(None) | Self::Timestamp(None))
                 if dates::is_iso(text) =>
             {
                 text
             }
-            (Cell::Quoted(_), _) if !declared => return None,
-            (Cell::Spelled(text) | Cell::Quoted(text), _) => text,
+            (Entry::Quoted(_), _) if !declared => return None,
+            (Entry::Spelled(text) | Entry::Quoted(text), _) => text,
         };
         self.parse(text.trim(), declared)
     }

@@ -1,32 +1,17 @@
 //! Building from files, and the options that say how to read them.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use quadrille_format::Type;
-use quadrille_format::text::label_of;
 use quadrille_ingest::{
     DateOrder, Delimiter, Escape, Format, IngestError, Ingested, Input, Outcome, ReadOptions,
 };
 use quadrille_spill::AtomicFile;
 use quadrille_writer::Writer;
 
-use super::{BuildOptions, Builder, RelationReport, Report, failed};
+use super::builder::{Builder, failed};
+use super::{BuildOptions, RelationReport, Report};
 use crate::{Error, ErrorKind, Result};
-
-/// Starts the file that bad rows are copied to, which must not take the place of a database.
-pub(super) fn bad_rows_file(options: &BuildOptions, database: &Path) -> Result<Option<AtomicFile>> {
-    let Some(path) = &options.bad_rows else { return Ok(None) };
-    let label = label_of(path);
-    if path.symlink_metadata().is_ok()
-        || std::path::absolute(path).ok() == std::path::absolute(database).ok()
-    {
-        return Err(Error::new(
-            ErrorKind::Exists,
-            format_args!("{label}: the file for bad rows must be a new one"),
-        ));
-    }
-    AtomicFile::create(path).map(Some).map_err(|error| failed(&label, error.into()))
-}
 
 fn read(
     inputs: Vec<Input>,
@@ -57,11 +42,6 @@ fn report(relation: &Ingested) -> RelationReport {
     }
 }
 
-fn warnings(outcome: &Outcome) -> impl Iterator<Item = String> {
-    let of_relations = outcome.relations.iter().flat_map(|relation| &relation.warnings);
-    outcome.warnings.iter().chain(of_relations).cloned()
-}
-
 impl Builder {
     /// Adds the relations in `inputs`, detecting what the options do not say.
     /// On an error nothing is added.
@@ -78,7 +58,7 @@ impl Builder {
             .iter()
             .try_for_each(|relation| self.check_unused(relation.table.name()))?;
         self.report.relations.extend(outcome.relations.iter().map(report));
-        self.report.warnings.extend(warnings(&outcome));
+        self.report.warnings.extend(outcome.warnings);
         self.tables.extend(outcome.relations.into_iter().map(|relation| relation.table));
         self.inherited_order = self.inherited_order.or(outcome.bit_order);
         Ok(())
@@ -92,7 +72,7 @@ impl Builder {
         let outcome = read(inputs.into_iter().collect(), options, None, None, "the dry run")?;
         Ok(Report {
             relations: outcome.relations.iter().map(report).collect(),
-            warnings: warnings(&outcome).collect(),
+            warnings: outcome.warnings,
             bytes: 0,
         })
     }

@@ -79,7 +79,7 @@ impl BuildOptions {
         }
         let threads = self
             .threads
-            .unwrap_or(quadrille_join::Options::default().threads)
+            .unwrap_or(quadrille_execute::Options::default().threads)
             .clamp(1, memory / MIN_MEMORY);
         let space = Space { memory, threads, folder: self.temp_dir.clone() };
         Ok(Settings { replace: self.replace, space, progress: self.progress.0.clone() })

@@ -11,7 +11,7 @@ use std::time::Instant;
 
 use clap::ValueEnum;
 use parking_lot::Mutex;
-use quadrille::{Cancel, Database, Query, Run};
+use quadrille::{Cancel, Database, Run};
 use quadrille_format::text::printable;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
@@ -136,13 +136,10 @@ impl Shell<'_> {
         let word = rest.trim().trim_end_matches(';');
         match command.trim_end_matches(';') {
             "" if is_blank(rest) => return Ok(true),
-            "" => {
-                let (query, run) = self.prepare(rest)?;
-                output.write_answer(query.columns(), run)?;
-            }
-            ".count" => writeln!(output, "{}", self.prepare(rest)?.1.count()?)?,
+            "" => _ = output.write_answer(self.prepare(rest)?)?,
+            ".count" => writeln!(output, "{}", self.prepare(rest)?.count()?)?,
             ".explain" | ".analyze" => {
-                write!(output, "{}", self.prepare(rest)?.1.explain(command == ".analyze")?)?;
+                write!(output, "{}", self.prepare(rest)?.explain(command == ".analyze")?)?;
             }
             ".info" | ".tables" => info::describe(&self.database, &mut output)?,
             ".map" => heat_map::draw(&self.database, &self.database.relation(word)?, &mut output)?,
@@ -176,7 +173,7 @@ impl Shell<'_> {
         Ok(true)
     }
 
-    fn prepare(&self, text: &str) -> Result<(Query, Run), Failure> {
+    fn prepare(&self, text: &str) -> Result<Run, Failure> {
         let (query, cancel) = (self.database.prepare(text)?, Cancel::new());
         let run = self.arguments.resources.run(&query, &cancel);
         *self.cancel.lock() = cancel;
@@ -184,7 +181,6 @@ impl Shell<'_> {
             .parameters
             .iter()
             .filter(|(name, _)| query.parameters().any(|(own, _)| own == *name));
-        let run = given.fold(run, |run, (name, value)| run.bind_text(name, value));
-        Ok((query, run))
+        Ok(given.fold(run, |run, (name, value)| run.bind_text(name, value)))
     }
 }

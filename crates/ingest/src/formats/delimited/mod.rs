@@ -6,12 +6,13 @@ mod preamble;
 mod records;
 
 use self::records::{Dialect, Records, Split};
-use super::{Facts, MAX_FILE_COLUMNS, Source, read_rest};
+use super::source::{Facts, MAX_FILE_COLUMNS, Source, read_rest};
 use crate::bytes::{Block, Blocks, Origin, last_line_end};
 use crate::error::Stop;
 use crate::intake::{Intake, Rows};
-use crate::types::Cell;
-use crate::{Delimiter, Escape, IngestError, Load};
+use crate::load::Load;
+use crate::types::Entry;
+use crate::{Delimiter, Escape, IngestError};
 
 /// The bytes of rows, after any comments, that detection looks at.
 const SAMPLE_BYTES: usize = 1 << 15;
@@ -102,7 +103,7 @@ impl<'a> Delimited<'a> {
                 Split::Row if cells.len() == width => {
                     for cell in &mut cells {
                         if nulls.iter().any(|null| *null == cell.text()) {
-                            *cell = Cell::NULL;
+                            *cell = Entry::NULL;
                         }
                     }
                     rows.push(&cells, &place)?;

@@ -8,7 +8,7 @@ use std::ops::{Range, RangeInclusive};
 use quadrille_format::text::excerpt;
 
 use super::records::{Dialect, Records, Split};
-use crate::types::{Cell, is_typed};
+use crate::types::{Entry, is_typed};
 use crate::{Escape, ReadOptions};
 
 /// The rows that detection looks at.
@@ -24,7 +24,7 @@ const MISSING: [&str; 9] = ["na", "n/a", "#n/a", "null", "none", "nil", "\\n", "
 
 /// A row of the sample that is not blank.
 pub struct Line<'t> {
-    pub cells: Vec<Cell<'t>>,
+    pub cells: Vec<Entry<'t>>,
     pub split: Split,
     bytes: Range<usize>,
     blank_follows: bool,
@@ -104,8 +104,9 @@ enum Contrast {
 }
 
 fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
-    let is_word =
-        |cell: &Cell<'_>| !cell.is_null() && !MISSING.contains(&&*cell.text().to_ascii_lowercase());
+    let is_word = |cell: &Entry<'_>| {
+        !cell.is_null() && !MISSING.contains(&&*cell.text().to_ascii_lowercase())
+    };
     let (mut words, mut values, mut columns) = (0, 0, 0);
     for (column, cell) in line.cells.iter().enumerate() {
         let cells = below
@@ -134,7 +135,7 @@ fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
 /// Whether a first row of text looks like the rows below: a cell of it comes again, or is an
 /// identifier or address of the same make as those in its column.
 fn blends_in(line: &Line<'_>, below: &[Line<'_>]) -> bool {
-    let stem = |cell: &Cell<'_>| {
+    let stem = |cell: &Entry<'_>| {
         let text = cell.text();
         text.find(|c: char| c.is_ascii_digit() || c == ':')
             .map(|end| text[..=end].replace(|c: char| c.is_ascii_digit(), "0"))
@@ -255,7 +256,7 @@ pub fn find(text: &str, whole: bool, dialect: Dialect, options: &ReadOptions) ->
     }
     let Some((first, below)) = lines.split_first() else { return top };
 
-    let is_year = |cell: &Cell<'_>| {
+    let is_year = |cell: &Entry<'_>| {
         !is_typed(&cell.text()) || cell.text().parse().is_ok_and(|year: u32| YEARS.contains(&year))
     };
     let (is_header, doubt) = match (options.header, contrast(first, below)) {
@@ -281,7 +282,7 @@ pub fn find(text: &str, whole: bool, dialect: Dialect, options: &ReadOptions) ->
     let ends_bare = |line: &Line<'_>| {
         let unquoted = dialect.escape == Escape::NoQuotes
             || !text[line.bytes.clone()].trim_end().ends_with("\"\"");
-        line.cells.last().is_some_and(Cell::is_null) && unquoted
+        line.cells.last().is_some_and(Entry::is_null) && unquoted
     };
     if below.iter().all(ends_bare)
         && (is_header || (ends_bare(first) && top.width > 2 && !below.is_empty()))

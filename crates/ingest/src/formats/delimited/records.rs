@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::bytes::last_line_end;
 use crate::formats::MAX_FILE_COLUMNS;
-use crate::types::Cell;
+use crate::types::Entry;
 use crate::{Delimiter, Escape};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,11 +48,11 @@ impl Dialect {
 
 /// Adds a cell, unless the row is already past the limit.
 #[inline(always)]
-fn push<'t>(cells: &mut Vec<Cell<'t>>, text: Cow<'t, str>) {
+fn push<'t>(cells: &mut Vec<Entry<'t>>, text: Cow<'t, str>) {
     if cells.len() <= MAX_FILE_COLUMNS {
-        let cell = cells.push_mut(Cell::NULL);
+        let cell = cells.push_mut(Entry::NULL);
         if !text.is_empty() {
-            *cell = Cell::Spelled(text);
+            *cell = Entry::Spelled(text);
         }
     }
 }
@@ -95,7 +95,7 @@ impl<'t> Records<'t> {
 
     /// Splits the next row into `cells`, and returns its bytes.
     #[inline(always)]
-    pub fn next(&mut self, cells: &mut Vec<Cell<'t>>) -> Option<(Range<usize>, Split)> {
+    pub fn next(&mut self, cells: &mut Vec<Entry<'t>>) -> Option<(Range<usize>, Split)> {
         let (start, mut split) = (self.at, Split::Blank);
         self.peek()?;
         cells.clear();

@@ -1,0 +1,89 @@
+//! Tests of a match.
+
+use crate::comparison::Comparison;
+use crate::term::{Term, Variable};
+
+/// A test of a match. It is true or false, never unknown.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Condition {
+    /// False if either side is null.
+    Compare(Term, Comparison, Term),
+    /// The term is null.
+    IsNull(Term),
+    /// The condition is false.
+    Not(Box<Condition>),
+    /// Every condition is true.
+    All(Vec<Condition>),
+    /// Some condition is true.
+    Any(Vec<Condition>),
+}
+
+impl Condition {
+    /// The term is not null.
+    pub fn not_null(term: Term) -> Self {
+        Self::Not(Box::new(Self::IsNull(term)))
+    }
+
+    /// The terms are equal, or both null.
+    pub fn same(left: Term, right: Term) -> Self {
+        let both_null = Self::All(vec![Self::IsNull(left), Self::IsNull(right)]);
+        Self::Any(vec![Self::Compare(left, Comparison::Equal, right), both_null])
+    }
+
+    /// Whether it says only that a term is not null.
+    pub fn is_not_null(&self) -> bool {
+        matches!(self, Self::Not(inner) if matches!(**inner, Self::IsNull(_)))
+    }
+
+    /// Whether `test` holds of any of its terms.
+    pub fn has_term(&self, test: &impl Fn(Term) -> bool) -> bool {
+        match self {
+            Self::Compare(left, _, right) => test(*left) || test(*right),
+            Self::IsNull(term) => test(*term),
+            Self::Not(inner) => inner.has_term(test),
+            Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.has_term(test)),
+        }
+    }
+
+    /// Whether `test` holds of any of its variables.
+    pub fn has_variable(&self, test: impl Fn(Variable) -> bool) -> bool {
+        self.has_term(&|term| term.variable().is_some_and(&test))
+    }
+
+    /// Its variables, as often as they stand in it.
+    pub fn variables(&self) -> Vec<Variable> {
+        let mut variables = Vec::new();
+        self.clone().visit_terms(&mut |term| variables.extend(term.variable()));
+        variables
+    }
+
+    /// The same condition on other terms; `None` if `replace` has none for one of its variables.
+    pub fn renamed(&self, replace: impl Fn(Variable) -> Option<Term>) -> Option<Self> {
+        if self.has_variable(|variable| replace(variable).is_none()) {
+            return None;
+        }
+        let mut renamed = self.clone();
+        renamed
+            .visit_terms(&mut |term| *term = term.variable().and_then(&replace).unwrap_or(*term));
+        Some(renamed)
+    }
+
+    pub(crate) fn visit_terms(&mut self, visit: &mut impl FnMut(&mut Term)) {
+        match self {
+            Self::Compare(left, _, right) => [left, right].into_iter().for_each(visit),
+            Self::IsNull(term) => visit(term),
+            Self::Not(inner) => inner.visit_terms(visit),
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter_mut().for_each(|part| part.visit_terms(visit));
+            }
+        }
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        match self {
+            Self::Compare(..) | Self::IsNull(_) => 1,
+            Self::Not(inner) => inner.size(),
+            Self::All(parts) | Self::Any(parts) => 1 + parts.iter().map(Self::size).sum::<usize>(),
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! A query under construction: the checks of names and types that all front ends share.
+
+use quadrille_format::text::excerpt;
+use quadrille_format::{Column, Type, Value, common_type};
+
+use crate::comparison::Comparison;
+use crate::condition::Condition;
+use crate::constant::{Constant, Parameter, coerce};
+use crate::error::{Place, QueryError};
+use crate::join::Source;
+use crate::limits::{MAX_RULES, MAX_VARIABLES, check_limit};
+use crate::query::{Query, View};
+use crate::schema::Schema;
+use crate::term::{Term, Variable};
+
+/// The most parameters in a query; they are looked up by name.
+const MAX_PARAMETERS: usize = 4096;
+/// The most joins, counting those that the front ends make themselves.
+const MAX_JOINS: usize = 4 * MAX_RULES;
+
+/// One side of a comparison, or an argument, before its type is settled.
+#[derive(Clone, Debug)]
+pub enum Operand {
+    /// A variable, its type, and how a message names the column that gave it that type.
+    Variable(Variable, Type, String),
+    /// A constant.
+    Value(Value<'static>),
+    /// A parameter, by its name.
+    Parameter(String),
+}
+
+/// A query under construction.
+pub struct Draft<'a> {
+    /// The stored relations.
+    pub schema: &'a dyn Schema,
+    /// The views defined so far.
+    pub views: Vec<View>,
+    pub(crate) constants: Vec<Constant>,
+    parameters: Vec<Parameter>,
+    /// For each parameter, the entries of `constants` that stand for it.
+    uses: Vec<Vec<usize>>,
+    /// The types that the values of parameters are known to have.
+    known: &'a [(&'a str, Type)],
+    joins: usize,
+}
+
+impl<'a> Draft<'a> {
+    /// An empty draft. A parameter that `known` has no type for is taken to fit any.
+    pub fn new(schema: &'a dyn Schema, known: &'a [(&'a str, Type)]) -> Self {
+        let (views, constants, parameters, uses) = Default::default();
+        Self { schema, views, constants, parameters, uses, known, joins: 0 }
+    }
+
+    /// The columns of an atom's relation.
+    pub fn columns<'s>(&'s self, source: &'s Source) -> &'s [Column] {
+        match source {
+            Source::Stored(record) => &record.columns,
+            Source::View(index) => &self.views[*index].columns,
+        }
+    }
+
+    fn constant(&mut self, value: Value<'static>) -> Term {
+        self.constants.push(Constant::Value(value));
+        Term::Constant(self.constants.len() - 1)
+    }
+
+    /// The term for `operand` where it meets `other`, which has type `kind`.
+    pub fn meeting(
+        &mut self,
+        operand: &Operand,
+        kind: Type,
+        other: &dyn Fn() -> String,
+        place: &Place,
+    ) -> Result<Term, QueryError> {
+        let clash = |name: &str, own: Type| {
+            QueryError::at(
+                place,
+                format!("{name} is {own} and {} is {kind}, so they can never match", other()),
+            )
+        };
+        match operand {
+            Operand::Variable(variable, own, name) => common_type(*own, kind)
+                .map(|_| Term::Variable(*variable))
+                .ok_or_else(|| clash(name, *own)),
+            Operand::Value(value) => match coerce(value.clone(), kind) {
+                Ok(value) => Ok(self.constant(value)),
+                Err(problem) => {
+                    Err(QueryError::at(place, format!("{problem}, the type of {}", other())))
+                }
+            },
+            Operand::Parameter(name) => {
+                let index = self.parameter(name, place)?;
+                let own = &mut self.parameters[index].kind;
+                *own = type_meeting_both(*own, kind)
+                    .ok_or_else(|| clash(&format!("${}", excerpt(name)), *own))?;
+                Ok(self.use_of(index, kind))
+            }
+        }
+    }
+
+    fn parameter(&mut self, name: &str, place: &Place) -> Result<usize, QueryError> {
+        if let Some(index) = self.parameters.iter().position(|parameter| parameter.name == name) {
+            return Ok(index);
+        }
+        check_limit(self.parameters.len() + 1, MAX_PARAMETERS, "parameters", place)?;
+        self.parameters.push(Parameter { name: name.to_owned(), kind: Type::Null, assumed: None });
+        self.uses.push(Vec::new());
+        Ok(self.parameters.len() - 1)
+    }
+
+    fn use_of(&mut self, parameter: usize, kind: Type) -> Term {
+        let (wanted, uses) = (Constant::Parameter(parameter, kind), &mut self.uses[parameter]);
+        let known = uses.iter().copied().find(|&entry| self.constants[entry] == wanted);
+        Term::Constant(known.unwrap_or_else(|| {
+            uses.push(self.constants.len());
+            self.constants.push(wanted);
+            self.constants.len() - 1
+        }))
+    }
+
+    /// The type that an operand has before it meets anything.
+    fn type_of(&mut self, operand: &Operand, place: &Place) -> Result<Type, QueryError> {
+        Ok(match operand {
+            Operand::Variable(_, kind, _) => *kind,
+            Operand::Value(value) => value.kind(),
+            Operand::Parameter(name) => {
+                let known = self.known.iter().find(|(known, _)| known == name);
+                let index = self.parameter(name, place)?;
+                *self.parameters[index].assumed.insert(known.map_or(Type::Null, |&(_, kind)| kind))
+            }
+        })
+    }
+
+    /// The term for an operand that meets nothing.
+    pub fn term(&mut self, operand: &Operand, place: &Place) -> Result<Term, QueryError> {
+        self.meeting(operand, Type::Null, &String::new, place)
+    }
+
+    /// The term and type of an operand in a head.
+    pub fn output(&mut self, operand: &Operand, place: &Place) -> Result<(Term, Type), QueryError> {
+        Ok((self.term(operand, place)?, self.type_of(operand, place)?))
+    }
+
+    /// A comparison. A column decides how the other side is read. Failing that, anything but text
+    /// decides how text is.
+    pub fn compare(
+        &mut self,
+        left: &Operand,
+        comparison: Comparison,
+        right: &Operand,
+        place: &Place,
+    ) -> Result<Condition, QueryError> {
+        let yields = match (left, right) {
+            (Operand::Variable(..), _) => false,
+            (_, Operand::Variable(..)) => true,
+            _ => authority(self.type_of(left, place)?) < authority(self.type_of(right, place)?),
+        };
+        if yields {
+            return self.compare(right, comparison.mirrored(), left, place);
+        }
+        let name = || match left {
+            Operand::Variable(_, _, name) => name.clone(),
+            _ => "the other side".to_owned(),
+        };
+        let (term, kind) = self.output(left, place)?;
+        Ok(Condition::Compare(term, comparison, self.meeting(right, kind, &name, place)?))
+    }
+
+    /// Adds a view, and returns what an atom uses to name it.
+    pub fn define(&mut self, mut view: View, place: &Place) -> Result<Source, QueryError> {
+        self.joins += view.tree.leaves().len();
+        let what = "rules, those made for aggregates and subqueries included,";
+        check_limit(self.joins, MAX_JOINS, what, place)?;
+        check_limit(view.columns.len(), MAX_VARIABLES, "columns", place)?;
+        view.columns = distinct_names(view.columns);
+        self.views.push(view);
+        Ok(Source::View(self.views.len() - 1))
+    }
+
+    /// The query whose answer is the last view, with all its columns shown.
+    pub fn finish(self) -> Result<Query, QueryError> {
+        let Self { mut views, constants, parameters, .. } = self;
+        let answer = views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
+        Ok(Query { views, visible: answer.columns.len(), answer, constants, parameters })
+    }
+}
+
+/// Of two constants that are compared, the one with more authority decides how the other is read.
+fn authority(kind: Type) -> u8 {
+    match kind {
+        Type::Null => 0,
+        Type::Text => 1,
+        _ => 2,
+    }
+}
+
+/// The type that a value needs to be compared with both. Text can be read as an instant.
+fn type_meeting_both(first: Type, second: Type) -> Option<Type> {
+    let takes_text = |kind| matches!(kind, Type::Text | Type::Term | Type::Date | Type::Timestamp);
+    common_type(first, second).or((takes_text(first) && takes_text(second)).then_some(Type::Text))
+}
+
+/// Gives a repeated name a suffix: `a`, `a_2`, `a_3`.
+fn distinct_names(mut columns: Vec<Column>) -> Vec<Column> {
+    let mut taken = std::collections::BTreeMap::<String, usize>::new();
+    for column in &mut columns {
+        while let Some(uses) = taken.get_mut(column.name()) {
+            *uses += 1;
+            *column = Column::new(format!("{}_{uses}", column.name()), column.kind());
+        }
+        taken.insert(column.name().to_owned(), 1);
+    }
+    columns
+}

@@ -1,0 +1,129 @@
+//! The join: the leaf of every tree.
+//!
+//! Here a variable matches by identity, so null matches null. Where a language says otherwise, its
+//! front end adds a condition.
+
+use std::sync::Arc;
+
+use quadrille_format::Column;
+use quadrille_format::catalog::Record;
+
+use crate::condition::Condition;
+use crate::term::{Term, Variable};
+
+/// A conjunction of atoms and conditions. Each of its matches gives one row. With no atoms it has
+/// one match, which is how a fact is written.
+#[derive(Clone, Debug, Default)]
+pub struct Join {
+    /// The row; never [`Term::Any`].
+    pub head: Vec<Term>,
+    /// The atoms. Every variable stands in a positive one.
+    pub atoms: Vec<Atom>,
+    /// What must also hold.
+    pub conditions: Vec<Condition>,
+    /// The name of each variable.
+    pub variables: Vec<Arc<str>>,
+}
+
+/// A relation with one term for each column.
+#[derive(Clone, Debug)]
+pub struct Atom {
+    /// The relation.
+    pub source: Source,
+    /// Its arguments.
+    pub terms: Vec<Term>,
+    /// Whether a row must match, or none may.
+    pub sign: Sign,
+}
+
+/// Where an atom's rows come from.
+#[derive(Clone, Debug)]
+pub enum Source {
+    /// The database.
+    Stored(Arc<Record>),
+    /// An entry of [`Query::views`](crate::Query::views).
+    View(usize),
+}
+
+/// How an atom constrains a match.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sign {
+    /// A row matches.
+    Positive,
+    /// No row matches, where null matches nothing.
+    Negated,
+    /// No row matches, where null matches null.
+    Absent,
+}
+
+impl Atom {
+    /// The view that it reads, if it is not a stored relation.
+    pub fn view(&self) -> Option<usize> {
+        if let Source::View(index) = self.source { Some(index) } else { None }
+    }
+
+    /// Whether a row must match.
+    pub fn is_positive(&self) -> bool {
+        self.sign == Sign::Positive
+    }
+}
+
+impl Join {
+    /// The join that gives the rows of `source` as they are.
+    pub fn copy_of(source: Source, columns: &[Column]) -> Self {
+        let head: Vec<Term> =
+            (0..columns.len()).map(|index| Term::Variable(Variable(index))).collect();
+        let atoms = vec![Atom { source, terms: head.clone(), sign: Sign::Positive }];
+        Self {
+            head,
+            atoms,
+            conditions: Vec::new(),
+            variables: columns.iter().map(|column| column.name().into()).collect(),
+        }
+    }
+
+    pub(crate) fn visit_terms(&mut self, mut visit: impl FnMut(&mut Term)) {
+        self.atoms
+            .iter_mut()
+            .flat_map(|atom| &mut atom.terms)
+            .chain(&mut self.head)
+            .for_each(&mut visit);
+        self.conditions.iter_mut().for_each(|condition| condition.visit_terms(&mut visit));
+    }
+
+    /// A measure of the memory that a copy takes.
+    pub(crate) fn size(&self) -> usize {
+        let terms = self.atoms.iter().map(|atom| 1 + atom.terms.len());
+        1 + self.head.len()
+            + terms.chain(self.conditions.iter().map(Condition::size)).sum::<usize>()
+    }
+
+    /// The column of the head that holds `term`, which is added if there is none.
+    pub fn column_for(&mut self, term: Term) -> usize {
+        self.head.iter().position(|&known| known == term).unwrap_or_else(|| {
+            self.head.push(term);
+            self.head.len() - 1
+        })
+    }
+
+    /// For each variable, whether it is one of `terms`.
+    pub(crate) fn among(&self, terms: &[Term]) -> Vec<bool> {
+        let mut among = vec![false; self.variables.len()];
+        for variable in terms.iter().filter_map(|term| term.variable()) {
+            among[variable.0] = true;
+        }
+        among
+    }
+
+    /// Whether `terms` has every variable, [`Term::Any`] aside.
+    pub fn is_kept_by(&self, terms: &[Term]) -> bool {
+        !self.among(terms).contains(&false)
+    }
+
+    /// Whether different matches differ in `terms`. `is_set` says of a view that no row repeats.
+    pub fn is_identified_by(&self, terms: &[Term], is_set: impl Fn(usize) -> bool) -> bool {
+        let hides =
+            |atom: &Atom| atom.terms.contains(&Term::Any) || !atom.view().is_none_or(&is_set);
+        self.is_kept_by(terms) && !self.atoms.iter().any(|atom| atom.is_positive() && hides(atom))
+    }
+}

@@ -1,0 +1,76 @@
+//! A whole query: its answer, and the views and constants that the answer's tree refers to.
+
+use std::sync::Arc;
+
+use quadrille_format::Column;
+use quadrille_format::catalog::Record;
+
+use crate::comparison::Comparison;
+use crate::condition::Condition;
+use crate::constant::{Constant, Parameter};
+use crate::join::{Join, Source};
+use crate::operator::Operator;
+use crate::term::Term;
+
+/// A query that has been checked.
+#[derive(Clone, Debug)]
+pub struct Query {
+    /// What [`Source::View`] refers to. Each may read those before it.
+    pub views: Vec<View>,
+    /// The answer.
+    pub answer: View,
+    /// How many of the answer's columns are shown. The rest only group or order it.
+    pub visible: usize,
+    /// What [`Term::Constant`] refers to.
+    pub constants: Vec<Constant>,
+    /// What [`Constant::Parameter`] refers to.
+    pub parameters: Vec<Parameter>,
+}
+
+/// A tree with names for itself and its columns: an earlier rule, a subquery, or the answer.
+#[derive(Clone, Debug)]
+pub struct View {
+    /// Its name, for plans.
+    pub name: String,
+    /// Its columns.
+    pub columns: Vec<Column>,
+    /// Its rows.
+    pub tree: Operator,
+}
+
+impl Query {
+    /// The query whose answer is a stored relation.
+    pub fn of_relation(record: Arc<Record>) -> Self {
+        let (name, columns) = (record.name.clone(), record.columns.clone());
+        let tree = Operator::Join(Join::copy_of(Source::Stored(record), &columns));
+        let (views, constants, parameters) = Default::default();
+        Self {
+            views,
+            visible: columns.len(),
+            answer: View { name, columns, tree },
+            constants,
+            parameters,
+        }
+    }
+
+    /// The columns that the answer shows.
+    pub fn columns(&self) -> &[Column] {
+        &self.answer.columns[..self.visible]
+    }
+
+    /// Whether it reads only the rows of one stored relation that have some given value.
+    pub fn is_lookup(&self) -> bool {
+        let is_constant = |term: &Term| matches!(term, Term::Constant(_));
+        let equates = |condition: &Condition| match condition {
+            Condition::Compare(_, Comparison::Equal, other) => is_constant(other),
+            _ => false,
+        };
+        let mut tree = &self.answer.tree;
+        while let [input] = tree.inputs() {
+            tree = input;
+        }
+        let Operator::Join(Join { atoms, conditions, .. }) = tree else { return false };
+        self.views.is_empty()
+            && matches!(&atoms[..], [only] if only.terms.iter().any(is_constant) || conditions.iter().any(equates))
+    }
+}

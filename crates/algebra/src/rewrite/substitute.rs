@@ -1,0 +1,98 @@
+//! Changes to one join that keep its matches: inlining another, and tidying.
+
+use crate::comparison::Comparison;
+use crate::condition::Condition;
+use crate::join::Join;
+use crate::term::{Term, Variable};
+
+/// What variables have been found equal to.
+struct Substitution(Vec<Term>);
+
+impl Substitution {
+    fn new(variables: usize) -> Self {
+        Self((0..variables).map(|index| Term::Variable(Variable(index))).collect())
+    }
+
+    fn resolve(&self, mut term: Term) -> Term {
+        while let Term::Variable(variable) = term
+            && self.0[variable.0] != term
+        {
+            term = self.0[variable.0];
+        }
+        term
+    }
+
+    /// Makes two terms the same. Two constants can only be tested for it, when the query runs.
+    fn unify(&mut self, kept: Term, other: Term) -> Option<Condition> {
+        match (self.resolve(kept), self.resolve(other)) {
+            (Term::Any, _) | (_, Term::Any) => {}
+            (term, Term::Variable(variable)) | (Term::Variable(variable), term) => {
+                self.0[variable.0] = term;
+            }
+            (left, right) => return Some(Condition::same(left, right)),
+        }
+        None
+    }
+}
+
+impl Join {
+    /// This join with the body of `inner` added, whose head is made equal to `arguments`.
+    pub(super) fn with_inlined(&self, inner: &Self, arguments: &[Term]) -> Self {
+        let (mut join, mut inner) = (self.clone(), inner.clone());
+        inner.visit_terms(|term| {
+            if let Term::Variable(variable) = term {
+                variable.0 += self.variables.len();
+            }
+        });
+        join.variables.extend(inner.variables);
+        join.atoms.extend(inner.atoms);
+        join.conditions.extend(inner.conditions);
+        let mut same = Substitution::new(join.variables.len());
+        join.conditions.extend(
+            arguments.iter().zip(inner.head).filter_map(|(&outer, inner)| same.unify(outer, inner)),
+        );
+        join.visit_terms(|term| *term = same.resolve(*term));
+        join
+    }
+
+    /// Takes conjunctions apart, merges variables that must be equal, turns those that stand once
+    /// into [`Term::Any`], and numbers the rest in order of appearance.
+    pub(super) fn tidy(&mut self) {
+        while self.conditions.iter().any(|condition| matches!(condition, Condition::All(_))) {
+            let parts = |own| if let Condition::All(parts) = own { parts } else { vec![own] };
+            self.conditions =
+                std::mem::take(&mut self.conditions).into_iter().flat_map(parts).collect();
+        }
+        let mut same = Substitution::new(self.variables.len());
+        for condition in &mut self.conditions {
+            if let Condition::Compare(
+                left @ Term::Variable(_),
+                Comparison::Equal,
+                right @ Term::Variable(_),
+            ) = *condition
+            {
+                same.unify(left, right);
+                *condition = Condition::not_null(left);
+            }
+        }
+        let mut uses = vec![0; self.variables.len()];
+        self.visit_terms(|term| {
+            *term = same.resolve(*term);
+            term.variable().into_iter().for_each(|variable| uses[variable.0] += 1);
+        });
+        let old_names = std::mem::take(&mut self.variables);
+        let mut names = Vec::new();
+        let mut renamed = vec![None; old_names.len()];
+        self.visit_terms(|term| match *term {
+            Term::Variable(Variable(old)) if uses[old] == 1 => *term = Term::Any,
+            Term::Variable(Variable(old)) => {
+                *term = Term::Variable(*renamed[old].get_or_insert_with(|| {
+                    names.push(old_names[old].clone());
+                    Variable(names.len() - 1)
+                }));
+            }
+            _ => {}
+        });
+        self.variables = names;
+    }
+}

@@ -1,0 +1,194 @@
+//! Replacing an atom of a view with the view's own joins, so that all their atoms are joined at once.
+//!
+//! A view is left to be run for batches of keys where unfolding would change the answer, repeat
+//! work, or grow past the limits here. So the unfolded query is never much larger than its text.
+
+use quadrille_format::Value;
+
+use crate::constant::Constant;
+use crate::error::QueryError;
+use crate::join::{Atom, Join, Sign};
+use crate::limits::{MAX_ATOMS, MAX_RULES, MAX_VARIABLES};
+use crate::operator::Operator;
+use crate::query::{Query, View};
+use crate::term::Term;
+
+/// The most joins that one join unfolds into, where it has the choice.
+const MAX_BRANCHES: usize = 64;
+/// The most parts of a union that are kept apart by negation; each part tests all before it.
+const MAX_NEGATED_PARTS: usize = 8;
+/// The most terms and conditions that unfolding may copy in a whole query.
+const MAX_COPIED: usize = 1 << 20;
+
+struct Unfolder<'a> {
+    constants: &'a [Constant],
+    /// The views so far, which are unfolded already.
+    views: &'a [View],
+    copied: usize,
+}
+
+pub fn unfold_views(query: &mut Query) -> Result<(), QueryError> {
+    let mut copied = 0;
+    for index in 0..=query.views.len() {
+        let (views, later) = query.views.split_at_mut(index);
+        let mut unfolder = Unfolder { constants: &query.constants, views, copied };
+        unfolder.tree(&mut later.first_mut().unwrap_or(&mut query.answer).tree, false)?;
+        copied = unfolder.copied;
+    }
+    Ok(())
+}
+
+/// Takes `Distinct` off the answer, if its joins can be made to give each row once.
+pub fn drop_needless_distinct(query: &mut Query) {
+    let mut tree = &mut query.answer.tree;
+    while let Operator::Sort(input, _) | Operator::Limit(input, _) = tree {
+        tree = input;
+    }
+    let unfolder = Unfolder { constants: &query.constants, views: &query.views, copied: 0 };
+    if let Operator::Distinct(input) = tree
+        && input.is_only_joins()
+        && let Some(joins) = unfolder.without_repeats(&input.leaves())
+    {
+        *tree = Operator::of_joins(joins);
+    }
+}
+
+impl Unfolder<'_> {
+    /// Unfolds the joins of a tree. `into_set` says that its repeated rows will be dropped.
+    fn tree(&mut self, tree: &mut Operator, into_set: bool) -> Result<(), QueryError> {
+        let into_set = match tree {
+            Operator::Join(join) => {
+                *tree = Operator::of_joins(self.join(std::mem::take(join), into_set)?);
+                return Ok(());
+            }
+            Operator::Distinct(_) => true,
+            Operator::Group(..) | Operator::Limit(..) => false,
+            Operator::Compute(..) | Operator::Union(_) | Operator::Sort(..) => into_set,
+        };
+        tree.inputs_mut().iter_mut().try_for_each(|input| self.tree(input, into_set))?;
+        if let Operator::Union(parts) = tree {
+            *tree = Operator::union(std::mem::take(parts));
+        }
+        Ok(())
+    }
+
+    fn join(&mut self, mut join: Join, into_set: bool) -> Result<Vec<Join>, QueryError> {
+        join.tidy();
+        // Last atom first: inlining adds atoms at the end, and those are unfolded already.
+        let positions = (0..join.atoms.len()).rev();
+        let mut branches = vec![join];
+        for position in positions {
+            self.atom(&mut branches, position, into_set)?;
+        }
+        Ok(branches)
+    }
+
+    /// The joins that can take the place of a view's atom in `user`, if it should be unfolded.
+    fn parts(&self, view: &View, user: &Join, atom: &Atom, into_set: bool) -> Option<Vec<Join>> {
+        let (joins, is_set) = match &view.tree {
+            Operator::Distinct(input) => (&**input, true),
+            other => (other, false),
+        };
+        let joins = joins.is_only_joins().then(|| joins.leaves())?;
+        let is_worthwhile = match atom.sign {
+            Sign::Positive if !is_set => true,
+            Sign::Positive if !into_set => return self.without_repeats(&joins),
+            // A hidden variable repeats rows, and other atoms would be joined with each repeat.
+            // Only a constant's selectivity makes up for that.
+            Sign::Positive => {
+                user.atoms.len() == 1
+                    || atom.terms.iter().any(|term| matches!(term, Term::Constant(_)))
+                    || joins.iter().all(|join| join.is_kept_by(&join.head))
+            }
+            Sign::Negated | Sign::Absent => joins.iter().all(|join| self.is_negatable(join)),
+        };
+        is_worthwhile.then(|| joins.into_iter().cloned().collect())
+    }
+
+    /// Unfolds the atom at `position` of every branch, if it should be.
+    fn atom(
+        &mut self,
+        branches: &mut Vec<Join>,
+        position: usize,
+        into_set: bool,
+    ) -> Result<(), QueryError> {
+        let atom = &branches[0].atoms[position];
+        let Some(view) = atom.view().map(|index| &self.views[index]) else { return Ok(()) };
+        let Some(parts) = self.parts(view, &branches[0], atom, into_set) else { return Ok(()) };
+
+        let size = |joins: &[Join]| joins.iter().map(Join::size).sum::<usize>();
+        let most = |joins: &[Join], of: fn(&Join) -> usize| joins.iter().map(of).max().unwrap_or(0);
+        let total = |of: fn(&Join) -> usize| most(branches, of) + most(&parts, of);
+        // A trie would have to hold every repeat of a row, which joins can count by multiplying.
+        let must = !view.tree.is_set() && !into_set && atom.is_positive();
+        let (count, atoms) = match atom.sign {
+            Sign::Positive => (branches.len() * parts.len(), total(|join| join.atoms.len())),
+            _ => (branches.len(), most(branches, |join| join.atoms.len()) + parts.len()),
+        };
+        let copied = self.copied + size(branches) * parts.len() + size(&parts) * branches.len();
+        if count > if must { MAX_RULES } else { MAX_BRANCHES }
+            || atoms > MAX_ATOMS + 1
+            || total(|join| join.variables.len()) > MAX_VARIABLES
+            || copied > MAX_COPIED
+        {
+            let message = format!(
+                "the subqueries unfold past the limit of {MAX_RULES} joins of {MAX_ATOMS} tables"
+            );
+            return if must { Err(QueryError::new(message)) } else { Ok(()) };
+        }
+        self.copied = copied;
+
+        for mut branch in std::mem::take(branches) {
+            let Atom { terms, sign, .. } = branch.atoms.remove(position);
+            if sign == Sign::Positive {
+                branches.extend(parts.iter().map(|part| branch.with_inlined(part, &terms)));
+            } else {
+                branch.atoms.extend(parts.iter().map(|part| negation(part, &terms, sign)));
+                branches.push(branch);
+            }
+        }
+        branches.iter_mut().for_each(Join::tidy);
+        Ok(())
+    }
+
+    /// Whether the join only selects and rearranges the columns of one atom.
+    fn is_negatable(&self, join: &Join) -> bool {
+        let [Atom { terms, sign: Sign::Positive, .. }] = &join.atoms[..] else { return false };
+        let plain = |term: &Term| match *term {
+            Term::Constant(index) => {
+                matches!(&self.constants[index], Constant::Value(value) if *value != Value::Null)
+            }
+            _ => true,
+        };
+        let variables = terms.iter().filter_map(|term| term.variable()).count();
+        join.conditions.is_empty()
+            && terms.iter().all(plain)
+            && join.is_kept_by(&join.head)
+            && [variables, join.head.len()] == [join.variables.len(); 2]
+    }
+
+    /// Joins that give each row of the union of `joins` exactly once, if there are such.
+    fn without_repeats(&self, joins: &[&Join]) -> Option<Vec<Join>> {
+        let (_, earlier) = joins.split_last()?;
+        let is_set = |view: usize| self.views[view].tree.is_set();
+        let possible = earlier.len() < MAX_NEGATED_PARTS
+            && earlier.iter().all(|join| self.is_negatable(join))
+            && joins.iter().all(|join| join.is_identified_by(&join.head, is_set));
+        let apart = joins.iter().enumerate().map(|(index, &join)| {
+            let absent = |earlier: &&Join| negation(earlier, &join.head, Sign::Absent);
+            let mut apart = join.clone();
+            apart.atoms.extend(earlier[..index].iter().map(absent));
+            apart
+        });
+        possible.then(|| apart.collect())
+    }
+}
+
+/// The atom that says a negatable join does not give the row `arguments`.
+fn negation(join: &Join, arguments: &[Term], sign: Sign) -> Atom {
+    let outer = |&term: &Term| {
+        join.head.iter().position(|&head| head == term).map_or(term, |column| arguments[column])
+    };
+    let Atom { source, terms, .. } = &join.atoms[0];
+    Atom { source: source.clone(), terms: terms.iter().map(outer).collect(), sign }
+}

@@ -1,0 +1,15 @@
+//! What a front end may ask of the database.
+
+use std::sync::Arc;
+
+use quadrille_format::catalog::Record;
+
+/// The stored relations that a query may name.
+pub trait Schema {
+    /// The relation with exactly this name.
+    fn relation(&self, name: &str) -> Option<Arc<Record>>;
+    /// The names of all relations. Only asked for when a name is not found as written.
+    fn names(&self) -> Vec<String>;
+    /// Whether every stored integer is certain to have a float of the same value.
+    fn integers_fit_floats(&self) -> bool;
+}

@@ -1,0 +1,41 @@
+//! Dividing the memory budget before a query starts.
+
+use quadrille_join::ScratchSize;
+
+use crate::schedule::Schedule;
+
+/// Key sets get at least this share of what is divided, however many stages there are.
+const MAX_SHARES_FOR_KEYS: usize = 4;
+
+/// The bytes for each use.
+pub struct Budget {
+    /// The threads that there is scratch for.
+    pub threads: usize,
+    pub scratch: ScratchSize,
+    /// For all key sets together.
+    pub keys: usize,
+    /// For each stage that holds rows.
+    pub stage: usize,
+    /// For each trie that is made of a view.
+    pub trie: usize,
+    /// For all the values that the query makes.
+    pub values: usize,
+}
+
+impl Budget {
+    pub fn new(bytes: usize, threads: usize, schedule: &Schedule) -> Self {
+        let threads = threads.clamp(1, bytes / 2 / ScratchSize::MIN.0);
+        let scratch = ScratchSize((bytes / 2 / threads).min(ScratchSize::MAX.0));
+        // An eighth is left for the plan, the cells that wait, and rows on their way out.
+        let rest = bytes - threads * scratch.0 - bytes / 8;
+        // The tries and values of views together count as one more stage.
+        let stages = schedule.stages + usize::from(schedule.tries > 0);
+        let keys = rest / (stages + 1).min(MAX_SHARES_FOR_KEYS);
+        let stage = (rest - keys) / stages.max(1);
+        let (trie, values) = match schedule.tries {
+            0 => (0, bytes / 16),
+            tries => (stage / 2 / tries, stage / 2),
+        };
+        Self { threads, scratch, keys, stage, trie, values }
+    }
+}

@@ -1,0 +1,52 @@
+//! What an operator is asked for.
+
+use std::sync::Arc;
+
+use quadrille_algebra::{Condition, Term, Variable};
+use quadrille_format::Span;
+use quadrille_join::Domain;
+
+use crate::error::Flow;
+use crate::rows::RowSink;
+
+/// What is needed of an operator's rows.
+#[derive(Clone, Copy)]
+pub struct Demand<'d> {
+    /// The columns to give, in this order.
+    pub columns: &'d [usize],
+    /// Whether it matters how often each row comes. If not, once or more will do.
+    pub counted: bool,
+    /// How many rows will probably do, if not all.
+    pub enough: Option<u64>,
+    /// The rows that are wanted.
+    pub keys: &'d Keys,
+    /// Whether this is one of many like it, each for another part of some variable's codes.
+    pub is_batch: bool,
+}
+
+/// Runs an operator's input.
+pub type Input<'i> = dyn Fn(Demand<'_>, &RowSink<'_>) -> Flow + 'i;
+
+/// A batch of keys: what the wanted rows have in some columns.
+#[derive(Clone, Default)]
+pub struct Keys {
+    /// Conditions that they pass. Here a variable is a column.
+    pub conditions: Vec<Condition>,
+    /// For some columns, the codes that they can have. Other rows may come too, and may be wrong.
+    pub domains: Vec<(usize, Domain)>,
+    /// A column, and the spans of it that are this shard's. No other row may come.
+    pub stripes: Option<(usize, Arc<[Span]>)>,
+}
+
+impl Keys {
+    /// The same keys on other columns, as far as `column` has one for each.
+    pub fn renamed(&self, column: impl Fn(usize) -> Option<usize>) -> Self {
+        let term = |variable: Variable| column(variable.0).map(|own| Term::Variable(Variable(own)));
+        let domain = |(own, domain): &(usize, Domain)| Some((column(*own)?, domain.clone()));
+        Self {
+            conditions: self.conditions.iter().filter_map(|own| own.renamed(term)).collect(),
+            domains: self.domains.iter().filter_map(domain).collect(),
+            stripes: self.stripes.clone().and_then(|(own, spans)| Some((column(own)?, spans))),
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Walking the operator tree.
+
+use quadrille_algebra::Operator;
+
+use crate::demand::Demand;
+use crate::encode::encode;
+use crate::error::Flow;
+use crate::join::{self, Views};
+use crate::operators::{compute, distinct, group, limit, sort};
+use crate::rows::RowSink;
+use crate::schedule::Timing;
+use crate::session::Session;
+
+/// Passes the rows of `answer` to `sink`, after running the views that must come first.
+pub fn answer(
+    session: &Session<'_>,
+    answer: &Operator,
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let views = Views { session, evaluate: evaluate_to_codes };
+    for (index, &timing) in session.schedule.timings.iter().enumerate() {
+        if timing == Timing::First {
+            views.whole(index)?;
+        }
+    }
+    evaluate(session, answer, demand, sink)
+}
+
+/// Passes what is demanded of the rows of `tree` to `sink`.
+fn evaluate(
+    session: &Session<'_>,
+    tree: &Operator,
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let rows_of = |input| {
+        move |demand: Demand<'_>, sink: &RowSink<'_>| evaluate(session, input, demand, sink)
+    };
+    let codes_of = |input| {
+        move |demand: Demand<'_>, sink: &RowSink<'_>| {
+            evaluate_to_codes(session, input, demand, sink)
+        }
+    };
+    match tree {
+        Operator::Join(join) => {
+            join::run(Views { session, evaluate: evaluate_to_codes }, join, demand, sink)
+        }
+        Operator::Union(parts) => parts.iter().try_for_each(|part| codes_of(part)(demand, sink)),
+        Operator::Compute(input, expressions) => {
+            compute::run(session, &codes_of(input), expressions, demand, sink)
+        }
+        Operator::Distinct(input) => distinct::run(session, input, &codes_of(input), demand, sink),
+        Operator::Group(input, measures) => {
+            group::run(session, tree, &codes_of(input), measures, demand, sink)
+        }
+        Operator::Sort(input, keys) => {
+            sort::run(session, input, &rows_of(input), keys, demand, sink)
+        }
+        Operator::Limit(input, rows) => limit::run(&rows_of(input), *rows, demand, sink),
+    }
+}
+
+/// The same, with codes in every column.
+fn evaluate_to_codes(
+    session: &Session<'_>,
+    tree: &Operator,
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let types: Vec<_> = demand.columns.iter().map(|&column| tree.computed_type(column)).collect();
+    if types.iter().all(Option::is_none) {
+        return evaluate(session, tree, demand, sink);
+    }
+    encode(session, &types, &|sink| evaluate(session, tree, demand, sink), sink)
+}

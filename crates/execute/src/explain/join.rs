@@ -1,0 +1,188 @@
+//! The lines about one join: its atoms, its bound, its expansion order, its moves, and what happened.
+
+use std::fmt::Write;
+
+use quadrille_algebra::{Join, Source, Variable};
+use quadrille_format::text::printable;
+use quadrille_join::{Event, Goal, Outline, Planned, Strategy};
+
+use super::spell::{Speller, list, number};
+use crate::demand::Demand;
+use crate::error::ExecuteError;
+use crate::join::Conjunction;
+use crate::session::Session;
+
+pub fn describe(
+    session: &Session<'_>,
+    join: &Join,
+    demand: Demand<'_>,
+    out: &mut String,
+) -> Result<(), ExecuteError> {
+    let mut report = Report { spell: Speller { session, join }, out };
+    report.body();
+    let (conjunction, progress) = Conjunction::new(session, join, demand);
+    if conjunction.pending(&progress).next().is_some() {
+        report.line("moves: probe the stored atoms for keys, run the views for those, and go on");
+    } else if let Some((own, goal)) =
+        conjunction.translate(&progress)?.filter(|(own, _)| !own.is_empty())
+    {
+        report.bound(&own, &goal);
+        report.expansion(quadrille_join::expansion(&own, &goal));
+        if session.context.strategy == Strategy::Auto {
+            report.moves(quadrille_join::outline(&session.context, &own, &goal)?);
+        } else {
+            report.line("moves: split on each component in turn");
+        }
+    } else {
+        report.line("no match is possible: a constant, a range or a relation rules all out");
+    }
+    for (event, times) in session.trace(join).map(|trace| trace.counts()).unwrap_or_default() {
+        report.line(&format!("actual {}: {}", report.event(event), number(times as f64)));
+    }
+    Ok(())
+}
+
+struct Report<'r, 'a> {
+    spell: Speller<'r, 'a>,
+    out: &'r mut String,
+}
+
+impl Report<'_, '_> {
+    fn line(&mut self, text: &str) {
+        let _ = writeln!(self.out, "    {text}");
+    }
+
+    fn atom(&self, position: usize) -> String {
+        self.spell.atom(&self.spell.join.atoms[position])
+    }
+
+    fn variables(&self, variables: &[Variable]) -> String {
+        list(variables.iter().map(|&variable| self.spell.variable(variable)))
+    }
+
+    fn body(&mut self) {
+        let (spell, join) = (self.spell, self.spell.join);
+        // That a joined variable is not null goes without saying.
+        let conditions = join.conditions.iter().filter(|condition| !condition.is_not_null());
+        let atoms = join.atoms.iter().map(|atom| spell.atom(atom));
+        let _ = writeln!(
+            self.out,
+            "  join {}",
+            list(atoms.chain(conditions.map(|own| spell.condition(own))))
+        );
+        for atom in &join.atoms {
+            let storage = match &atom.source {
+                Source::Stored(record) => {
+                    let (rows, layout) =
+                        (record.root.rows as f64, record.layout.spell(&record.columns));
+                    format!("{} rows, layout {}", number(rows), printable(&layout))
+                }
+                Source::View(_) => "materialised, all columns interleaved".into(),
+            };
+            self.line(&format!("atom {}: {storage}", spell.atom(atom)));
+        }
+    }
+
+    fn bound(&mut self, join: &quadrille_join::Join<'_>, goal: &Goal) {
+        let (cover, positions) = quadrille_join::bound(join, goal);
+        let weights = positions.into_iter().zip(&cover.weights).map(|(position, weight)| {
+            format!("{} {}", self.atom(position), (weight * 1e3).round() / 1e3)
+        });
+        self.line(&format!("AGM bound: {} matches; cover {}", number(cover.bound), list(weights)));
+    }
+
+    /// Writes the components as sets of variables, with a sequence that repeats written once.
+    fn expansion(&mut self, components: Vec<Vec<Variable>>) {
+        let variables =
+            components.iter().flatten().map(|variable| variable.0 + 1).max().unwrap_or(0);
+        let spell = |mut bits: Vec<Variable>| {
+            bits.sort_unstable();
+            let parts = bits.chunk_by(|a, b| a == b).map(|same| match same.len() {
+                1 => self.spell.variable(same[0]),
+                bits => format!("{bits} bits of {}", self.spell.variable(same[0])),
+            });
+            format!("{{{}}}", list(parts))
+        };
+        let components: Vec<String> = components.into_iter().map(spell).collect();
+        let (mut rest, mut phrases) = (&components[..], Vec::new());
+        while !rest.is_empty() {
+            let times = |period: usize| {
+                rest.chunks_exact(period).take_while(|chunk| **chunk == rest[..period]).count()
+            };
+            let period =
+                (1..=variables.min(rest.len() / 2)).find(|&period| times(period) > 1).unwrap_or(1);
+            let (sequence, times) = (rest[..period].join(" then "), times(period));
+            phrases.push(if times > 1 {
+                format!("({sequence}) for {times} bits")
+            } else {
+                sequence
+            });
+            rest = &rest[period * times..];
+        }
+        let order = if phrases.is_empty() { "none".into() } else { phrases.join(" then ") };
+        self.line(&format!("expansion order: {order}"));
+    }
+
+    fn moves(&mut self, outline: Option<Outline>) {
+        let Some(Outline { matches, moves, .. }) = outline else {
+            return self.line("moves: none, since the inner nodes show that there is no match");
+        };
+        self.line(&format!("estimated matches, if the atoms are independent: {}", number(matches)));
+        self.line("moves:");
+        moves.iter().for_each(|planned| self.line(&format!("  {}", self.planned(planned))));
+    }
+
+    fn planned(&self, planned: &Planned) -> String {
+        let fold = |what: String, targets: &[Variable]| match targets {
+            [] => format!("fold {what} away"),
+            _ => format!("fold {what} into {}", self.variables(targets)),
+        };
+        match *planned {
+            Planned::Probe { atom, ref targets, folds: true, rows } => {
+                format!("probe: {}, about {} rows", fold(self.atom(atom), targets), number(rows))
+            }
+            Planned::Probe { atom, ref targets, rows, .. } => {
+                let (targets, atom) = (self.variables(targets), self.atom(atom));
+                format!("probe: reduce {targets} by {atom}, about {} rows", number(rows))
+            }
+            Planned::FoldPart { ref atoms, anchor } => {
+                let atoms = list(atoms.iter().map(|&atom| self.atom(atom)));
+                format!("{}, and go on", fold(format!("the join of {atoms}"), anchor.as_slice()))
+            }
+            Planned::Stream { atom, rows } => {
+                format!("probe: stream {}, about {} rows", self.atom(atom), number(rows))
+            }
+            Planned::Split(variable) => {
+                format!(
+                    "split: on {} first, until each cell fits the scratch",
+                    self.spell.variable(variable)
+                )
+            }
+            Planned::Finish(ref order) if order.is_empty() => {
+                "finish: nothing is left to bind".into()
+            }
+            Planned::Finish(ref order) => format!("finish: bind {}", self.variables(order)),
+            Planned::Lockstep => "lockstep: split on each component in turn".into(),
+        }
+    }
+
+    fn event(&self, event: Event) -> String {
+        let name = |variable| self.spell.variable(variable);
+        match event {
+            Event::Cell(depth) | Event::Prefix(depth, None) => format!("cells at level {depth}"),
+            Event::Prefix(bits, Some((variable, bit))) => {
+                format!("cells at level {bits} (bit {bit} of {})", name(variable))
+            }
+            Event::Split(variable) => format!("splits on {}", name(variable)),
+            Event::Reduce(position) => format!("reduces by {}", self.atom(position)),
+            Event::Fold(position) => format!("folds of {}", self.atom(position)),
+            Event::FoldPart => "folds of several atoms".into(),
+            Event::Stream => "cells streamed".into(),
+            Event::Finish => "cells finished".into(),
+            Event::OverAllowance => "moves stopped at the allowance".into(),
+            Event::Lockstep => "cells left to lockstep".into(),
+            Event::Bound(variable) => format!("bindings of {}", name(variable)),
+            Event::Row => "rows passed on".into(),
+        }
+    }
+}

@@ -1,0 +1,8 @@
+//! The plan of a query, for a person to read.
+
+mod join;
+mod spell;
+mod tree;
+
+pub use spell::number;
+pub use tree::plan;

@@ -1,0 +1,230 @@
+//! A join of the algebra under one demand, and its translation to tries and codes.
+
+use std::sync::Arc;
+
+use quadrille_algebra::{Atom, Condition, Join, Source, Term, Variable};
+use quadrille_format::Span;
+use quadrille_join::{Argument, Filter, Goal, Start};
+use quadrille_reader::Damage;
+
+use super::filters::Filters;
+use crate::demand::{Demand, Keys};
+use crate::session::Session;
+use crate::temporary::TemporaryTrie;
+
+pub struct Conjunction<'a> {
+    pub session: &'a Session<'a>,
+    pub join: &'a Join,
+    /// What the demand's keys add to the join's own conditions.
+    conditions: Vec<Condition>,
+    stripes: Option<(Term, Arc<[Span]>)>,
+    output: Vec<Term>,
+    /// Whether matches must be counted, since they cannot all be told apart in the output.
+    pub weighted: bool,
+    pub enough: Option<u64>,
+}
+
+/// How far a join has got with its views.
+#[derive(Clone)]
+pub struct Progress {
+    pub start: Start,
+    /// The tries of the views that have been run, each with the position of its atom.
+    pub tries: Vec<(usize, Arc<TemporaryTrie>)>,
+}
+
+impl Progress {
+    fn trie(&self, position: usize) -> Option<&TemporaryTrie> {
+        self.tries.iter().find(|(own, _)| *own == position).map(|(_, trie)| &**trie)
+    }
+}
+
+impl<'a> Conjunction<'a> {
+    /// The conjunction, and how far it has got before anything is run for it.
+    pub fn new(session: &'a Session<'a>, join: &'a Join, demand: Demand<'_>) -> (Self, Progress) {
+        let Keys { conditions, domains, stripes } = demand.keys;
+        let output: Vec<Term> = demand.columns.iter().map(|&column| join.head[column]).collect();
+        let is_set = |view: usize| session.query.views[view].tree.is_set();
+        let weighted = demand.counted && !join.is_identified_by(&output, is_set);
+        let in_head = |column: Variable| Some(join.head[column.0]);
+        let conjunction = Self {
+            session,
+            join,
+            conditions: conditions.iter().filter_map(|own| own.renamed(in_head)).collect(),
+            stripes: stripes.clone().map(|(column, spans)| (join.head[column], spans)),
+            output,
+            weighted,
+            enough: demand.enough,
+        };
+
+        let mut start = Start::new(join.variables.len());
+        for (column, domain) in domains {
+            if let Term::Variable(Variable(variable)) = join.head[*column]
+                && domain.slots < start.domains[variable].slots
+            {
+                start.domains[variable] = domain.clone();
+            }
+        }
+        let whole = join.atoms.iter().enumerate().filter_map(|(position, atom)| {
+            Some((position, session.whole[atom.view()?].get()?.clone()))
+        });
+        (conjunction, Progress { start, tries: whole.collect() })
+    }
+
+    /// The atoms whose views have yet to be run: the position of each, and its view.
+    pub fn pending(&self, progress: &Progress) -> impl Iterator<Item = (usize, usize)> {
+        let atoms = self.join.atoms.iter().enumerate();
+        let views = atoms.filter_map(|(position, atom)| Some((position, atom.view()?)));
+        views.filter(|&(position, _)| progress.trie(position).is_none())
+    }
+
+    /// Whether the first row that comes is all that is wanted.
+    pub fn is_yes_or_no(&self) -> bool {
+        !self.weighted && self.output.iter().all(|term| term.variable().is_none())
+    }
+
+    /// The columns of the view at `position` that keys can be passed down through, with their terms.
+    pub fn key_columns(&self, position: usize) -> impl Iterator<Item = (usize, Term)> + Clone {
+        let atom = &self.join.atoms[position];
+        let tree = atom.view().map(|view| &self.session.query.views[view].tree);
+        let passes = move |column| tree.is_some_and(|tree| tree.source_of(column).is_some());
+        atom.terms.iter().copied().enumerate().filter(move |&(column, _)| passes(column))
+    }
+
+    /// All that is known of the rows that the view at `position` can contribute.
+    pub fn keys_for(&self, position: usize, start: &Start) -> Keys {
+        let columns = self.key_columns(position);
+        let column_of =
+            |term| columns.clone().find(|&(_, own)| own == term).map(|(column, _)| column);
+        let as_term = |column| Term::Variable(Variable(column));
+        let mut keys = Keys::default();
+        for (column, term) in columns.clone() {
+            match term {
+                Term::Constant(_) => keys.conditions.push(Condition::same(as_term(column), term)),
+                Term::Variable(variable) if start.domains[variable.0].span != Span::ALL => {
+                    keys.domains.push((column, start.domains[variable.0].without_counts()));
+                }
+                _ => {}
+            }
+        }
+        let selective =
+            self.conditions().filter(|own| !own.is_not_null() && own.has_variable(|_| true));
+        let rename = |variable| column_of(Term::Variable(variable)).map(as_term);
+        keys.conditions.extend(selective.filter_map(|own| own.renamed(rename)));
+        let stripes = self.stripes.clone().filter(|(term, _)| term.variable().is_some());
+        keys.stripes = stripes.and_then(|(term, spans)| Some((column_of(term)?, spans)));
+        keys
+    }
+
+    fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        self.join.conditions.iter().chain(&self.conditions)
+    }
+
+    /// For each variable, whether it stands in a positive atom that has its trie.
+    pub fn grounded(&self, progress: &Progress) -> Vec<bool> {
+        let mut grounded = vec![false; self.join.variables.len()];
+        for (position, atom) in self.join.atoms.iter().enumerate() {
+            if atom.is_positive() && (atom.view().is_none() || progress.trie(position).is_some()) {
+                variables_of(atom).for_each(|variable| grounded[variable.0] = true);
+            }
+        }
+        grounded
+    }
+
+    /// The join of the atoms that have their tries, and its goal. What it must leave out, the goal
+    /// awaits. `None` if a constant rules out every match.
+    pub fn translate<'j>(
+        &'j self,
+        progress: &'j Progress,
+    ) -> Result<Option<(quadrille_join::Join<'j>, Goal)>, Damage> {
+        let Session { universe, constants, .. } = self.session;
+        let is_complete = self.pending(progress).next().is_none();
+        let grounded = if is_complete { Vec::new() } else { self.grounded(progress) };
+        let is_loose = |variable: Variable| grounded.get(variable.0) == Some(&false);
+        let mut awaited = Vec::new();
+        let mut join = quadrille_join::Join::new(
+            progress.start.clone(),
+            universe.code_bits(),
+            universe.null(),
+        );
+        join.trace = self.session.trace(self.join);
+        join.preferred = self.preferred();
+
+        for (position, atom) in self.join.atoms.iter().enumerate() {
+            let (trie, arguments) = match (&atom.source, progress.trie(position)) {
+                _ if variables_of(atom).any(is_loose) => (None, None),
+                (Source::Stored(record), _) => (
+                    Some(self.session.store.trie(record)),
+                    self.arguments(atom.terms.iter().copied())?,
+                ),
+                (Source::View(_), Some(held)) => {
+                    let terms = held.columns.iter().map(|&column| atom.terms[column]);
+                    let terms = terms.chain(std::iter::repeat(Term::Any)).take(held.layout.arity());
+                    (Some(held.trie()), self.arguments(terms)?)
+                }
+                (Source::View(_), None) => (None, None),
+            };
+            match (trie, arguments) {
+                (None, _) => awaited.extend(variables_of(atom)),
+                (Some(trie), Some(arguments)) => {
+                    join.add_atom(quadrille_join::Atom::new(position, trie, arguments, atom.sign));
+                }
+                (Some(_), None) if atom.is_positive() => return Ok(None),
+                (Some(_), None) => {}
+            }
+        }
+
+        let (translator, mut filters) = (Filters { universe, constants, join: &join }, Vec::new());
+        for condition in self.conditions() {
+            if condition.has_variable(is_loose) {
+                awaited.extend(condition.variables());
+            } else {
+                filters.push(translator.of(condition)?);
+            }
+        }
+        match &self.stripes {
+            Some((Term::Variable(variable), spans)) if !is_loose(*variable) => {
+                filters.push(Filter::within(*variable, spans.to_vec()));
+            }
+            Some((Term::Constant(index), spans)) => {
+                let code = self.session.code_of(*index)?;
+                filters.push(Filter::constant(spans.iter().any(|span| span.contains(code))));
+            }
+            _ => {}
+        }
+        join.require(Filter::all(filters));
+
+        let output = self.arguments(self.output.iter().copied())?.unwrap_or_default();
+        let goal = Goal::new(self.join.variables.len(), output, self.weighted);
+        Ok(Some((join, goal.with_enough(self.enough).awaiting(awaited))))
+    }
+
+    /// The terms as arguments; `None` if a constant has no code, and so occurs in no relation.
+    fn arguments(
+        &self,
+        terms: impl Iterator<Item = Term>,
+    ) -> Result<Option<Vec<Argument>>, Damage> {
+        let Session { universe, constants, .. } = self.session;
+        let argument = |term| match term {
+            Term::Variable(variable) => Ok(Some(Argument::Variable(variable))),
+            Term::Constant(index) => Ok(universe.code(&constants[index])?.map(Argument::Code)),
+            Term::Any => Ok(Some(Argument::Any)),
+        };
+        terms.map(argument).collect()
+    }
+
+    /// The variables that the options ask to have bound first.
+    fn preferred(&self) -> Vec<Variable> {
+        let mut preferred = Vec::new();
+        for name in &self.session.options.variable_order {
+            let named = self.join.variables.iter().enumerate().filter(|(_, own)| ***own == **name);
+            let fresh =
+                named.map(|(index, _)| Variable(index)).find(|own| !preferred.contains(own));
+            preferred.extend(fresh);
+        }
+        preferred
+    }
+}
+
+fn variables_of(atom: &Atom) -> impl Iterator<Item = Variable> {
+    atom.terms.iter().filter_map(|term| term.variable())
+}

@@ -1,0 +1,31 @@
+//! Estimating what running a view would cost.
+
+use quadrille_algebra::Operator;
+
+use super::conjunction::Conjunction;
+use crate::demand::{Demand, Keys};
+use crate::error::Flow;
+use crate::session::Session;
+
+/// About how many rows would be scanned in running `tree` for `keys`. Only inner nodes are read.
+pub fn cost(session: &Session<'_>, tree: &Operator, keys: &Keys) -> Flow<f64> {
+    let Operator::Join(join) = tree else {
+        let keys = keys.renamed(|column| tree.source_of(column));
+        return tree.inputs().iter().map(|input| cost(session, input, &keys)).sum();
+    };
+    let columns: Vec<usize> = (0..join.head.len()).collect();
+    let demand = Demand { columns: &columns, counted: false, enough: None, keys, is_batch: false };
+    let (conjunction, progress) = Conjunction::new(session, join, demand);
+    let Some((own, goal)) = conjunction.translate(&progress)? else { return Ok(0.0) };
+    let Some(outline) = quadrille_join::outline(&session.context, &own, &goal)? else {
+        return Ok(0.0);
+    };
+    let views = conjunction.pending(&progress).map(|(position, view)| {
+        cost(
+            session,
+            &session.query.views[view].tree,
+            &conjunction.keys_for(position, &progress.start),
+        )
+    });
+    Ok(outline.cost + views.sum::<Flow<f64>>()?)
+}

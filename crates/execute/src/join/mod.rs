@@ -1,0 +1,20 @@
+//! The join operator.
+//!
+//! `conjunction` turns a join of the algebra into one of tries and codes, and `filters` its
+//! conditions into filters on codes. A join that reads only stored relations is then run at once.
+//!
+//! A view has no trie until it has been run. `resolve` takes the views of a join in turn: it finds
+//! the keys that the other atoms leave to the view, has `views` run it for only those, and goes on
+//! with a trie of what comes back. `estimate` says which view to take first and how much finding
+//! keys may cost, and `batches` cuts the keys up where there are too many.
+
+mod batches;
+mod conjunction;
+mod estimate;
+mod filters;
+mod resolve;
+mod views;
+
+pub use conjunction::Conjunction;
+pub use resolve::run;
+pub use views::Views;

@@ -1,0 +1,246 @@
+//! Running the views of a join for batches of keys, and then the join itself.
+//!
+//! Take `q(x, n) :- e(5, x), d(x, n)`, where the view `d` counts the edges of each vertex. Probing
+//! `e(5, x)` leaves a key set on `x`. The view is run with that as the domain of its first column,
+//! so its own scan reads only the leaves that hold those keys. Its few rows become a trie, and the
+//! join goes on from where the probe left it.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use quadrille_algebra::{Join, Term, Variable};
+use quadrille_join::{Domain, Start, Strategy};
+
+use super::batches::Batches;
+use super::conjunction::{Conjunction, Progress};
+use super::estimate;
+use super::views::Views;
+use crate::demand::{Demand, Keys};
+use crate::error::Flow;
+use crate::materialise::rows_that_fit;
+use crate::origin::Origin;
+use crate::rows::{RowSink, Rows};
+use crate::schedule::Timing;
+use crate::temporary::TemporaryTrie;
+
+/// Under a limit, the first batch is meant to cost this much, in rows scanned. Less would give the
+/// first rows sooner, but make more batches.
+const FIRST_BATCH_COST: f64 = 16_384.0;
+/// Or this much for each row wanted, if that is more.
+const FIRST_BATCH_COST_PER_ROW: f64 = 64.0;
+/// Under a limit, finding keys may cost this many first batches. That allows for a lookup.
+const BATCHES_FOR_KEYS: f64 = 64.0;
+/// The most columns of a view that are weighed for being cut into batches.
+const MAX_CANDIDATES: usize = 4;
+
+/// Passes what is demanded of the rows of `join` to `sink`.
+pub fn run(views: Views<'_>, join: &Join, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
+    let (conjunction, progress) = Conjunction::new(views.session, join, demand);
+    Resolver { views, conjunction, sink, has_row: AtomicBool::new(false) }
+        .solve(progress, demand.is_batch)
+}
+
+struct Resolver<'a> {
+    views: Views<'a>,
+    conjunction: Conjunction<'a>,
+    sink: &'a RowSink<'a>,
+    has_row: AtomicBool,
+}
+
+/// An atom whose view has yet to be run.
+#[derive(Clone, Copy)]
+struct Pending {
+    position: usize,
+    view: usize,
+}
+
+impl Resolver<'_> {
+    /// Runs the views that are left, and then the join. Within a batch, no more batches are cut.
+    fn solve(&self, mut progress: Progress, in_batch: bool) -> Flow {
+        let pending = self.conjunction.pending(&progress);
+        let mut pending: Vec<_> =
+            pending.map(|(position, view)| Pending { position, view }).collect();
+        if pending.is_empty() {
+            return self.join(&progress);
+        }
+        // A negated view can give no keys to the others, so it waits for theirs.
+        let is_positive = |own: &Pending| self.conjunction.join.atoms[own.position].is_positive();
+        if pending.iter().any(is_positive) {
+            pending.retain(is_positive);
+        }
+        if self.may_find_keys(&pending, &progress) {
+            let Some(start) = self.find_keys(&pending, &progress)? else { return Ok(()) };
+            progress.start = start;
+        }
+        let next = match pending[..] {
+            [only] => only,
+            _ => self.cheapest(&pending, &progress.start)?.0,
+        };
+
+        let share = match self.first_batch_cost().filter(|_| !in_batch) {
+            Some(first) => first / self.cost(next, &progress.start)?,
+            None => 1.0,
+        };
+        let may_cut = !in_batch && self.cuttable(next, &progress.start).next().is_some();
+        if may_cut && share < 1.0 {
+            return self.solve_in_batches(next, &progress, share);
+        }
+        let is_shared = in_batch || self.views.session.schedule.timings[next.view] != Timing::Once;
+        let trie = if is_shared && !self.is_selective(next, &progress.start) {
+            Some(self.views.whole(next.view)?)
+        } else {
+            self.run_view(next, &progress.start, in_batch, may_cut)?
+        };
+        match trie {
+            Some(trie) => {
+                progress.tries.push((next.position, trie));
+                self.solve(progress, in_batch)
+            }
+            None => self.solve_in_batches(next, &progress, 1.0),
+        }
+    }
+
+    /// Runs a join whose atoms all have their tries.
+    fn join(&self, progress: &Progress) -> Flow {
+        let Some((join, goal)) = self.conjunction.translate(progress)? else { return Ok(()) };
+        let stop = Mutex::new(None);
+        quadrille_join::run(&self.views.session.context, &join, &goal, &|matches| {
+            self.has_row.store(true, Relaxed);
+            let Err(cause) = (self.sink)(&Rows::from(matches)) else {
+                return ControlFlow::Continue(());
+            };
+            stop.lock().get_or_insert(cause);
+            ControlFlow::Break(())
+        })?;
+        stop.into_inner().map_or(Ok(()), Err)
+    }
+
+    /// Whether some atom that has its trie shares a variable with a view that can use keys on it.
+    fn may_find_keys(&self, pending: &[Pending], progress: &Progress) -> bool {
+        let grounded = self.conjunction.grounded(progress);
+        let mut columns = pending.iter().flat_map(|own| self.conjunction.key_columns(own.position));
+        self.views.session.context.strategy == Strategy::Auto
+            && columns.any(|(_, term)| term.variable().is_some_and(|variable| grounded[variable.0]))
+    }
+
+    /// Probes the atoms that have their tries, at no more cost than running a view without keys.
+    /// `None` if they have no match.
+    fn find_keys(&self, pending: &[Pending], progress: &Progress) -> Flow<Option<Start>> {
+        let Some((join, goal)) = self.conjunction.translate(progress)? else { return Ok(None) };
+        let under_limit =
+            self.first_batch_cost().map_or(f64::INFINITY, |first| BATCHES_FOR_KEYS * first);
+        let most_cost = self.cheapest(pending, &progress.start)?.1.min(under_limit);
+        Ok(quadrille_join::narrow(&self.views.session.context, &join, &goal, most_cost)?)
+    }
+
+    /// The view that costs least to run, and its cost.
+    fn cheapest(&self, pending: &[Pending], start: &Start) -> Flow<(Pending, f64)> {
+        pending.iter().try_fold((pending[0], f64::INFINITY), |best, &own| {
+            let cost = self.cost(own, start)?;
+            Ok(if cost < best.1 { (own, cost) } else { best })
+        })
+    }
+
+    fn cost(&self, Pending { position, view }: Pending, start: &Start) -> Flow<f64> {
+        let keys = self.conjunction.keys_for(position, start);
+        estimate::cost(self.views.session, self.views.tree(view), &keys)
+    }
+
+    /// What the first batch should cost, if only a few rows are wanted.
+    fn first_batch_cost(&self) -> Option<f64> {
+        let wanted = if self.conjunction.is_yes_or_no() { 1 } else { self.conjunction.enough? };
+        Some(FIRST_BATCH_COST.max(FIRST_BATCH_COST_PER_ROW * wanted as f64))
+    }
+
+    fn origin(&self, view: usize, column: usize) -> Option<Origin<'_>> {
+        Origin::of(self.views.session.query, self.views.tree(view), column)
+    }
+
+    /// Whether the keys are likely to leave out much of the view.
+    fn is_selective(&self, Pending { position, view }: Pending, start: &Start) -> bool {
+        let Keys { conditions, domains, stripes } = self.conjunction.keys_for(position, start);
+        let halves = |(column, domain): &(usize, Domain)| {
+            self.origin(view, *column).is_some_and(|origin| {
+                let mut inside = domain.clone();
+                inside.narrow(origin.span());
+                2 * inside.slots <= origin.span().len()
+            })
+        };
+        !conditions.is_empty() || stripes.is_some() || domains.iter().any(halves)
+    }
+
+    /// The trie of a view's rows for the keys in `start`.
+    /// `None` if it `must_fit` in memory, and does not.
+    fn run_view(
+        &self,
+        Pending { position, view }: Pending,
+        start: &Start,
+        is_batch: bool,
+        must_fit: bool,
+    ) -> Flow<Option<Arc<TemporaryTrie>>> {
+        let (atom, tree) = (&self.conjunction.join.atoms[position], self.views.tree(view));
+        let counted = self.conjunction.weighted && atom.is_positive();
+        let is_needed = |&column: &usize| counted || atom.terms[column] != Term::Any;
+        let columns: Vec<usize> = (0..atom.terms.len()).filter(is_needed).collect();
+        // Groups come only once all their work is done, and that would be lost.
+        let may_give_up =
+            must_fit && (0..tree.width()).all(|column| tree.source_of(column).is_some());
+        let most_rows =
+            if may_give_up { rows_that_fit(self.views.session, columns.len()) } else { usize::MAX };
+        let keys = &self.conjunction.keys_for(position, start);
+        self.views.part(
+            view,
+            Demand { columns: &columns, counted, enough: None, keys, is_batch },
+            most_rows,
+        )
+    }
+
+    /// The variables that a view can be cut into batches on, each with the codes that are expected.
+    fn cuttable(&self, next: Pending, start: &Start) -> impl Iterator<Item = (Variable, Domain)> {
+        self.conjunction.key_columns(next.position).filter_map(move |(column, term)| {
+            let variable = term.variable()?;
+            let mut expected = start.domains[variable.0].clone();
+            expected.narrow(self.origin(next.view, column)?.span());
+            (expected.slots > 1).then_some((variable, expected))
+        })
+    }
+
+    /// Solves the join for one batch of a variable's codes after another. The first is this `share`
+    /// of them or, if that is all, the largest share that is not known to be too much.
+    fn solve_in_batches(&self, next: Pending, progress: &Progress, share: f64) -> Flow {
+        let within = |variable: Variable, batches: &Batches| {
+            let span = batches.current()?;
+            let mut part = progress.clone();
+            part.start.domains[variable.0].narrow(span);
+            Some(part)
+        };
+        let mut candidates = Vec::new();
+        for (variable, expected) in self.cuttable(next, &progress.start).take(MAX_CANDIDATES) {
+            let mut batches = Batches::new(expected, share);
+            if share == 1.0 {
+                batches.shrink();
+            }
+            let first = within(variable, &batches).map(|part| self.cost(next, &part.start));
+            candidates.push((variable, batches, first.transpose()?.unwrap_or(0.0)));
+        }
+        let cheapest = candidates.into_iter().min_by(|a, b| a.2.total_cmp(&b.2));
+        let (variable, mut batches, _) = cheapest.expect("a view is cut only if it can be");
+
+        let room = rows_that_fit(self.views.session, self.views.tree(next.view).width()) as u64;
+        while let Some(mut part) = within(variable, &batches) {
+            let Some(trie) = self.run_view(next, &part.start, true, batches.can_shrink())? else {
+                batches.shrink();
+                continue;
+            };
+            batches.advance(|times| trie.root.rows.saturating_mul(times) <= room);
+            part.tries.push((next.position, trie));
+            self.solve(part, true)?;
+            if self.conjunction.is_yes_or_no() && self.has_row.load(Relaxed) {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

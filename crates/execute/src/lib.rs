@@ -1,0 +1,35 @@
+//! Running a query's operator tree.
+//!
+//! A [`Request`] starts a `session`, which divides the `budget`. `evaluate` then walks the tree.
+//! Each of the `operators` is given a `demand`, asks its input for no more than that needs, and
+//! pushes `rows` on. At the leaves, `join` turns a join of the algebra into one of tries and codes,
+//! and runs the views that it reads for batches of keys. `output` turns codes into values last.
+//! `shard` cuts an answer into parts, and `explain` describes all this for a person.
+
+#![forbid(unsafe_code)]
+
+mod budget;
+mod demand;
+mod encode;
+mod error;
+mod evaluate;
+mod explain;
+mod join;
+mod materialise;
+mod operators;
+mod options;
+mod origin;
+mod output;
+mod request;
+mod rows;
+mod schedule;
+mod session;
+mod shard;
+mod temporary;
+mod universe;
+
+pub use error::ExecuteError;
+pub use options::{MIN_MEMORY, Options, Shard};
+pub use output::Sink;
+pub use quadrille_join::{Interrupt, JoinError, POLL_INTERVAL, ScratchPool, Strategy};
+pub use request::{Request, Stats};

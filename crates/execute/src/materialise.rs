@@ -1,0 +1,88 @@
+//! Making a trie of some rows.
+
+use parking_lot::Mutex;
+use quadrille_format::{Layout, TrieEncoder, as_words};
+use quadrille_spill::{Duplicates, Overflow, RowSorter, weight_of, weight_words};
+
+use crate::demand::{Demand, Input};
+use crate::error::{ExecuteError, Flow, Stop};
+use crate::rows::Rows;
+use crate::session::Session;
+use crate::temporary::{TemporaryTrie, image_of};
+
+/// How many rows of this many columns are sure to make a trie without a temporary file.
+pub fn rows_that_fit(session: &Session<'_>, columns: usize) -> usize {
+    // A trie may take a little more than its rows' codes, and its buffer grows by doubling.
+    session.budget.trie / (2 * size_of::<u32>() * (columns + 2))
+}
+
+/// The trie of what `input` gives for `demand`; `None` if that is more than `most_rows`.
+/// If the rows are counted, a last column numbers the copies of each.
+pub fn materialise(
+    session: &Session<'_>,
+    input: &Input<'_>,
+    demand: Demand<'_>,
+    most_rows: usize,
+) -> Flow<Option<TemporaryTrie>> {
+    let kernel = session.context.kernel;
+    // A trie has at least one column, so rows of none get a zero.
+    let arity = demand.columns.len().max(1);
+    let unnumbered = Layout::interleaved(arity);
+    let (width, duplicates) = if demand.counted {
+        (arity + 2, Duplicates::AddWeights)
+    } else {
+        (arity, Duplicates::Drop)
+    };
+    let sorter = RowSorter::new(width, duplicates, &session.stage());
+    let held = Mutex::new((sorter, session.context.memory.lease(), 0));
+    let add = |rows: &Rows<'_>| {
+        let mut words = vec![0; arity * rows.len];
+        if !rows.columns.is_empty() {
+            let columns: Vec<_> = (0..arity).map(|column| as_words(rows.codes(column))).collect();
+            unnumbered.weave(kernel, &columns, &mut words);
+        }
+        if demand.counted {
+            let weighted = words
+                .chunks(arity)
+                .enumerate()
+                .flat_map(|(row, path)| path.iter().copied().chain(weight_words(rows.weight(row))));
+            words = weighted.collect();
+        }
+        let (sorter, lease, added) = &mut *held.lock();
+        *added += rows.len;
+        if *added > most_rows {
+            return Err(Stop::Enough);
+        }
+        sorter.extend(&words)?;
+        lease.set(sorter.bytes());
+        Ok(())
+    };
+    match input(demand, &add) {
+        Err(Stop::Enough) => return Ok(None),
+        flow => flow?,
+    }
+
+    let (sorter, mut lease, _) = held.into_inner();
+    let layout = if demand.counted { Layout::interleaved_then_one(arity) } else { unnumbered };
+    let mut bytes = Overflow::new(session.space(session.budget.trie));
+    let mut encoder = TrieEncoder::new(&layout, kernel, &mut bytes);
+    let mut pace = session.pacer();
+    sorter.on_threads(session.budget.threads).finish(|row| -> Flow {
+        if !demand.counted {
+            return pace(1).and_then(|()| Ok(encoder.extend(row)?));
+        }
+        let copies = u32::try_from(weight_of(row))
+            .map_err(|_| ExecuteError::Overflow("a subquery repeats one row too often"))?;
+        let mut path = row[..=arity].to_vec();
+        for copy in 0..copies {
+            path[arity] = copy;
+            pace(1)?;
+            encoder.extend(&path)?;
+        }
+        Ok(())
+    })?;
+    let root = encoder.finish()?;
+    let (image, held) = image_of(bytes)?;
+    lease.set(held);
+    Ok(Some(TemporaryTrie { columns: demand.columns.to_vec(), image, layout, root, _lease: lease }))
+}

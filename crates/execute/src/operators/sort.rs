@@ -1,0 +1,100 @@
+//! Ordering rows, and keeping only the first if no more are wanted.
+//!
+//! What is sorted is a record of a row's sort keys, then the row, then the row's length. Since the
+//! row is part of the record, ties come out in the same order every time.
+
+use parking_lot::Mutex;
+use quadrille_algebra::{Operator, SortKey};
+use quadrille_format::{Value, key};
+use quadrille_spill::KeySorter;
+
+use crate::demand::{Demand, Input};
+use crate::error::Flow;
+use crate::rows::{Data, RowSink};
+use crate::session::Session;
+use crate::universe::Universe;
+
+/// Passes on the rows of `tree`, which `input` runs, in order. No more than `demand.enough` come.
+pub fn run(
+    session: &Session<'_>,
+    tree: &Operator,
+    input: &Input<'_>,
+    order: &[SortKey],
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    if demand.columns.is_empty() {
+        return input(demand, sink);
+    }
+    let mut columns = demand.columns.to_vec();
+    let mut place_of = |key: &SortKey| {
+        columns.iter().position(|&column| column == key.column).unwrap_or_else(|| {
+            columns.push(key.column);
+            columns.len() - 1
+        })
+    };
+    let order: Vec<SortKey> =
+        order.iter().map(|key| SortKey { column: place_of(key), ..*key }).collect();
+    let shown: Vec<usize> = (0..demand.columns.len()).collect();
+
+    let wanted = demand.enough.and_then(|rows| rows.try_into().ok()).unwrap_or(usize::MAX);
+    let held =
+        Mutex::new((KeySorter::new(wanted, &session.stage()), session.context.memory.lease()));
+    input(Demand { columns: &columns, enough: None, ..demand }, &|rows| {
+        let (shown, mut record) = (rows.project(&shown), Vec::new());
+        let (sorter, lease) = &mut *held.lock();
+        for row in 0..rows.len {
+            record.clear();
+            for key in &order {
+                write_key(&session.universe, key, rows.columns[key.column], row, &mut record)?;
+            }
+            let keys_end = record.len();
+            shown.write(row, &mut record);
+            record.extend(((record.len() - keys_end) as u32).to_ne_bytes());
+            sorter.push(&record)?;
+        }
+        lease.set(sorter.bytes());
+        Ok(())
+    })?;
+
+    let (sorter, _lease) = held.into_inner();
+    let types: Vec<_> = demand.columns.iter().map(|&column| tree.computed_type(column)).collect();
+    let (mut buffer, mut pace) = (session.buffer(&types, sink), session.pacer());
+    sorter.on_threads(session.budget.threads).finish(|record| -> Flow {
+        let Some((rest, len)) = record.split_last_chunk() else { return Ok(()) };
+        pace(1)?;
+        buffer.push_bytes(&rest[rest.len() - u32::from_ne_bytes(*len) as usize..])
+    })?;
+    buffer.flush()
+}
+
+fn write_key(
+    universe: &Universe<'_>,
+    key: &SortKey,
+    column: Data<'_>,
+    row: usize,
+    out: &mut Vec<u8>,
+) -> Flow {
+    let is_null = match column {
+        Data::Codes(codes) => Some(codes[row]) == universe.null(),
+        Data::Values(values) => values.get(row) == Value::Null,
+    };
+    out.push(u8::from(is_null != key.nulls_first));
+    let start = out.len();
+    match column {
+        // A value that the query has made comes just before the stored value of its rank.
+        Data::Codes(codes) => match universe.stored_rank(codes[row]) {
+            Some(rank) => out.extend(rank.to_be_bytes().into_iter().chain([1])),
+            None => {
+                let place = universe.place(codes[row])?;
+                out.extend(place.rank.to_be_bytes().into_iter().chain([0]));
+                key::frame(&place.key, out);
+            }
+        },
+        Data::Values(values) => key::frame(&key::of(&values.get(row)), out),
+    }
+    if key.descending {
+        out[start..].iter_mut().for_each(|byte| *byte = !*byte);
+    }
+    Ok(())
+}

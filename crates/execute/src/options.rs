@@ -1,0 +1,65 @@
+//! How a query is to be run.
+
+use std::path::PathBuf;
+
+use quadrille_algebra::SortKey;
+use quadrille_join::{ScratchSize, Strategy, Watch};
+use quadrille_kernel::Kernel;
+
+/// The least memory budget: what one thread needs to make progress.
+pub const MIN_MEMORY: usize = 2 * ScratchSize::MIN.0;
+
+/// One of several disjoint parts of an answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shard {
+    /// Which part, from 0.
+    pub index: u32,
+    /// How many parts there are.
+    pub count: u32,
+}
+
+/// Everything about a run but the query and its parameters.
+#[derive(Clone)]
+pub struct Options {
+    /// The most threads to use, the caller's included.
+    pub threads: usize,
+    /// The memory budget in bytes.
+    pub memory: usize,
+    /// Where to spill; `None` is the system's temporary folder.
+    pub temp_dir: Option<PathBuf>,
+    /// Which moves to make.
+    pub strategy: Strategy,
+    /// Variables to bind before the others, in this order, as far as the layouts allow.
+    pub variable_order: Vec<String>,
+    /// The kernels to use.
+    pub kernel: Kernel,
+    /// An order to use in place of the query's.
+    pub order: Option<Vec<SortKey>>,
+    /// A limit on top of the query's.
+    pub limit: Option<u64>,
+    /// The part of the answer to give.
+    pub shard: Option<Shard>,
+    /// What can end the query early.
+    pub watch: Watch,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        // Asking the system reads files, which would cost more than a lookup.
+        static CORES: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| {
+            std::thread::available_parallelism().map_or(1, usize::from)
+        });
+        Self {
+            threads: *CORES,
+            memory: 256 << 20,
+            temp_dir: None,
+            strategy: Strategy::Auto,
+            variable_order: Vec::new(),
+            kernel: Kernel::detect(),
+            order: None,
+            limit: None,
+            shard: None,
+            watch: Watch::default(),
+        }
+    }
+}

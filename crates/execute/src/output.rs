@@ -1,0 +1,99 @@
+//! The last stage: repeating rows as their weights say, and turning codes into values.
+
+use std::ops::Range;
+
+use parking_lot::Mutex;
+use quadrille_format::{Batch, Column, Type};
+
+use crate::error::{Flow, Stop};
+use crate::rows::{Data, Rows};
+use crate::session::Session;
+
+/// Text has no fixed size, so it is decoded this many rows at a time until a batch is large enough.
+const TEXT_ROWS: usize = 16;
+
+/// Takes the rows of an answer, and returns whether it wants more. Threads call it at once, unless
+/// the answer is ordered. It may take the batch away.
+pub type Sink<'s> = dyn Fn(&mut Batch) -> bool + Sync + 's;
+
+pub struct Output<'o, 'a> {
+    session: &'o Session<'a>,
+    sink: &'o Sink<'o>,
+    /// The rows given so far, and some batches that are kept for their memory.
+    state: Mutex<(u64, Vec<Batch>)>,
+}
+
+impl<'o, 'a> Output<'o, 'a> {
+    pub fn new(session: &'o Session<'a>, sink: &'o Sink<'o>) -> Self {
+        Self { session, sink, state: Mutex::default() }
+    }
+
+    /// The rows that have been given.
+    pub fn finish(self) -> u64 {
+        self.state.into_inner().0
+    }
+
+    pub fn push(&self, rows: &Rows<'_>) -> Flow {
+        if rows.weights.iter().all(|&weight| weight == 1) {
+            return self.push_each(rows);
+        }
+        let kind = |column: &Data<'_>| match column {
+            Data::Codes(_) => None,
+            Data::Values(values) => Some(values.kind()),
+        };
+        let types: Vec<_> = rows.columns.iter().map(kind).collect();
+        let pass = |copies: &Rows<'_>| {
+            self.session.context.check()?;
+            self.push_each(copies)
+        };
+        let mut copies = self.session.buffer(&types, &pass);
+        (0..rows.len).try_for_each(|row| copies.push_copies(rows, row, rows.weight(row)))?;
+        copies.flush()
+    }
+
+    fn push_each(&self, rows: &Rows<'_>) -> Flow {
+        let columns = self.session.query.columns();
+        let has_text =
+            columns.iter().any(|column| matches!(column.kind(), Type::Text | Type::Term));
+        let step = if has_text { TEXT_ROWS } else { rows.len.max(1) };
+        let mut batch = {
+            let (given, spare) = &mut *self.state.lock();
+            *given += rows.len as u64;
+            spare.pop().unwrap_or_default()
+        };
+        for start in (0..rows.len).step_by(step) {
+            if batch.vectors.len() != columns.len() {
+                batch = Batch::new(columns.iter().map(Column::kind));
+            }
+            self.decode(rows, start..rows.len.min(start + step), &mut batch)?;
+            if start + step >= rows.len || batch.bytes() > self.session.budget.scratch.batch_bytes()
+            {
+                if !(self.sink)(&mut batch) {
+                    return Err(Stop::Enough);
+                }
+                batch.clear();
+            }
+        }
+        self.state.lock().1.push(batch);
+        Ok(())
+    }
+
+    fn decode(&self, rows: &Rows<'_>, part: Range<usize>, batch: &mut Batch) -> Flow {
+        let universe = &self.session.universe;
+        batch.rows += part.len();
+        self.session.context.kernel.tuned(
+            #[inline(always)]
+            || {
+                for (column, vector) in rows.columns.iter().zip(&mut batch.vectors) {
+                    match column {
+                        Data::Codes(codes) => universe.decode(&codes[part.clone()], vector)?,
+                        Data::Values(values) => part
+                            .clone()
+                            .try_for_each(|row| universe.stored().push(&values.get(row), vector))?,
+                    }
+                }
+                Ok(())
+            },
+        )
+    }
+}

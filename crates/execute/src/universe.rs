@@ -1,0 +1,201 @@
+//! All the values that a query can meet: the dictionary's, and those that the query makes itself.
+
+use std::cmp::Ordering;
+use std::sync::OnceLock;
+
+use parking_lot::RwLock;
+use quadrille_format::dictionary::{DictionaryEncoder, IntRange, Pending, Shape, code_bits};
+use quadrille_format::{BitOrder, Code, Span, Value, Vector, key};
+use quadrille_reader::{Damage, Dictionary, Image};
+use quadrille_spill::{KeySorter, Overflow, Space};
+
+use crate::error::{ExecuteError, Flow};
+use crate::temporary::image_of;
+
+/// The database's dictionary, with a *layer* for each set of values that it lacks: the constants in
+/// heads, and what a view computes. A layer's ranks follow all before it, so every value has one
+/// code and keeps it. But the codes of layers say nothing of order.
+pub struct Universe<'a> {
+    stored: Dictionary<'a>,
+    /// The first rank of the first layer. Its code, like all later ones, is past the stored codes.
+    first_made: u32,
+    layers: RwLock<Vec<Layer>>,
+    null: OnceLock<Code>,
+}
+
+struct Layer {
+    first_rank: u32,
+    image: Image,
+    shape: Shape,
+    /// The bytes of it that are in memory.
+    held: usize,
+}
+
+impl Layer {
+    fn dictionary(&self) -> Dictionary<'_> {
+        Dictionary::new(&self.image, self.shape)
+    }
+
+    fn end(&self) -> u32 {
+        self.first_rank + self.shape.stored
+    }
+}
+
+impl<'a> Universe<'a> {
+    pub fn new(stored: Dictionary<'a>) -> Result<Self, Damage> {
+        let shape = stored.shape();
+        let past_reversed =
+            1u32.checked_shl(shape.width()).filter(|_| shape.bit_order == BitOrder::Lsb);
+        let first_made = past_reversed.unwrap_or(shape.ranks());
+        let null = stored.null()?.map(OnceLock::from).unwrap_or_default();
+        Ok(Self { stored, first_made, layers: RwLock::default(), null })
+    }
+
+    pub fn stored(&self) -> Dictionary<'a> {
+        self.stored
+    }
+
+    /// The code of null, if anything is null so far.
+    pub fn null(&self) -> Option<Code> {
+        self.null.get().copied()
+    }
+
+    /// The bits that every code so far fits.
+    pub fn code_bits(&self) -> u32 {
+        code_bits(self.next_rank())
+    }
+
+    fn next_rank(&self) -> u32 {
+        self.layers.read().last().map_or(self.first_made, Layer::end)
+    }
+
+    /// Whether the codes in `span` sort as their values do.
+    pub fn is_ordered(&self, span: Span) -> bool {
+        self.stored.shape().bit_order == BitOrder::Msb && span.max.0 < self.first_made
+    }
+
+    /// The rank of a stored value's code; `None` for a value that the query has made.
+    ///
+    /// Under [`BitOrder::Lsb`] a span also holds codes of no value, and a cell can shrink to one of
+    /// those. It has no match, so any rank will do for it; but it is no sign of damage.
+    #[inline]
+    pub fn stored_rank(&self, code: Code) -> Option<u32> {
+        let rank = self.stored.shape().rank(code);
+        (rank < self.first_made || rank >= self.next_rank()).then_some(rank)
+    }
+
+    pub fn code(&self, value: &Value<'_>) -> Result<Option<Code>, Damage> {
+        if let Some(code) = self.stored.code(value)? {
+            return Ok(Some(code));
+        }
+        for layer in self.layers.read().iter() {
+            if let Some(Code(rank)) = layer.dictionary().code(value)? {
+                return Ok(Some(self.stored.shape().code(layer.first_rank + rank)));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn value<'b>(&self, code: Code, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, Damage> {
+        let rank = self.stored.shape().rank(code);
+        if rank >= self.first_made
+            && let Some(layer) = self.layers.read().iter().rfind(|layer| layer.first_rank <= rank)
+        {
+            return layer.dictionary().value(rank - layer.first_rank, buffer);
+        }
+        self.stored.value(rank, buffer)
+    }
+
+    /// The key of the value of `code`.
+    fn key(&self, code: Code) -> Result<Vec<u8>, Damage> {
+        Ok(key::of(&self.value(code, &mut Vec::new())?))
+    }
+
+    /// How the values of two codes compare.
+    #[inline]
+    pub fn compare(&self, left: Code, right: Code) -> Result<Ordering, Damage> {
+        match [left, right].map(|code| self.stored_rank(code)) {
+            [Some(left), Some(right)] => Ok(left.cmp(&right)),
+            [Some(left), None] => Ok(self.place(right)?.order_of(left)),
+            [None, Some(right)] => Ok(self.place(left)?.order_of(right).reverse()),
+            [None, None] => Ok(self.key(left)?.cmp(&self.key(right)?)),
+        }
+    }
+
+    /// How the value of `code` compares with one that lies at `place`.
+    pub fn compare_with(&self, code: Code, place: &Place) -> Result<Ordering, Damage> {
+        match self.stored_rank(code) {
+            Some(rank) => Ok(place.order_of(rank)),
+            None => Ok(self.key(code)?.cmp(&place.key)),
+        }
+    }
+
+    /// Where the value of `code` lies.
+    pub fn place(&self, code: Code) -> Result<Place, Damage> {
+        self.place_of(&self.value(code, &mut Vec::new())?)
+    }
+
+    pub fn place_of(&self, value: &Value<'_>) -> Result<Place, Damage> {
+        let found = self.stored.find(value)?;
+        Ok(Place { rank: found.rank, is_stored: found.present, key: key::of(value) })
+    }
+
+    /// Appends the values of `codes` to `out`.
+    #[inline(always)]
+    pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
+        if self.layers.read().is_empty() {
+            return self.stored.decode(codes, out);
+        }
+        let mut buffer = Vec::new();
+        codes.iter().try_for_each(|&code| self.stored.push(&self.value(code, &mut buffer)?, out))
+    }
+
+    /// Gives codes to the values whose keys are in `keys`. None may have a code yet.
+    /// All layers together keep to the memory of `space`.
+    pub fn add_layer(&self, keys: KeySorter, space: &Space) -> Flow {
+        let held: usize = self.layers.read().iter().map(|layer| layer.held).sum();
+        let part = Space { memory: space.memory.saturating_sub(held) / 4, ..space.clone() };
+        let [mut blocks, mut index, open] = [(); 3].map(|()| Overflow::new(part.clone()));
+        let mut encoder = DictionaryEncoder::new(&mut blocks, &mut index, open)?;
+        let (first_rank, mut stored, mut previous) = (self.next_rank(), 0u32, Vec::new());
+        keys.finish(|key| -> Flow {
+            if key != previous {
+                if stored == u32::MAX - first_rank {
+                    let problem = "the query makes more distinct values than there are codes";
+                    return Err(ExecuteError::Overflow(problem).into());
+                }
+                encoder.push(key)?;
+                key.clone_into(&mut previous);
+                stored += 1;
+            }
+            Ok(())
+        })?;
+        if stored > 0 {
+            let (range, bit_order) = (IntRange::default(), BitOrder::Msb);
+            let shape = Shape { blocks: 0, index: encoder.finish()?, stored, range, bit_order };
+            index.move_to(&mut blocks)?;
+            let (image, held) = image_of(blocks)?;
+            self.layers.write().push(Layer { first_rank, image, shape, held });
+            if let Some(null) = self.code(&Value::Null)? {
+                self.null.get_or_init(|| null);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Where a value lies among the stored ones.
+pub struct Place {
+    /// How many of them are less.
+    pub rank: u32,
+    /// Whether it is one of them.
+    pub is_stored: bool,
+    pub key: Vec<u8>,
+}
+
+impl Place {
+    /// How the stored value of `rank` compares with this one.
+    fn order_of(&self, rank: u32) -> Ordering {
+        rank.cmp(&self.rank).then(if self.is_stored { Ordering::Equal } else { Ordering::Greater })
+    }
+}

@@ -1,0 +1,17 @@
+//! One load in progress.
+
+use std::fs::File;
+
+use parking_lot::Mutex;
+use quadrille_writer::{Settings, Writer};
+
+use crate::options::ReadOptions;
+
+/// What all the readers of one load share.
+pub struct Load<'a> {
+    pub options: &'a ReadOptions,
+    pub settings: &'a Settings,
+    /// `None` in a dry run.
+    pub writer: Option<&'a Writer>,
+    pub bad_rows: Option<Mutex<File>>,
+}

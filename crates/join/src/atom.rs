@@ -1,0 +1,85 @@
+//! A trie, and what each of its columns must match.
+
+use std::sync::OnceLock;
+
+use quadrille_algebra::{Sign, Variable};
+use quadrille_format::{Code, Span};
+use quadrille_kernel::Kernel;
+use quadrille_reader::Trie;
+
+/// What stands in one column of an atom or of the output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Argument {
+    /// A variable.
+    Variable(Variable),
+    /// A constant.
+    Code(Code),
+    /// A wildcard: a variable that stands nowhere else.
+    Any,
+}
+
+impl Argument {
+    /// The variable, if it is one.
+    #[inline]
+    pub fn variable(self) -> Option<Variable> {
+        if let Self::Variable(variable) = self { Some(variable) } else { None }
+    }
+
+    /// The codes that it can have, given those of variables.
+    #[inline]
+    pub fn span(self, of: impl FnOnce(Variable) -> Span) -> Span {
+        match self {
+            Self::Variable(variable) => of(variable),
+            Self::Code(code) => Span::point(code),
+            Self::Any => Span::ALL,
+        }
+    }
+
+    /// Its code, given those of variables. For a wildcard any code will do.
+    #[inline]
+    pub(crate) fn code(self, of: impl FnOnce(Variable) -> Code) -> Code {
+        self.span(|variable| Span::point(of(variable))).min
+    }
+}
+
+/// A trie, and what each of its columns must match.
+pub struct Atom<'a> {
+    /// The number by which the caller knows it.
+    pub position: usize,
+    pub(crate) trie: Trie<'a>,
+    pub(crate) arguments: Vec<Argument>,
+    /// Its variables, each once, with the first column that each stands in.
+    pub(crate) variables: Vec<(Variable, usize)>,
+    pub(crate) sign: Sign,
+    leaf_widths: OnceLock<Vec<f64>>,
+}
+
+impl<'a> Atom<'a> {
+    /// An atom with one argument for each column of `trie`.
+    pub fn new(position: usize, trie: Trie<'a>, arguments: Vec<Argument>, sign: Sign) -> Self {
+        let is_first = |column: usize| !arguments[..column].contains(&arguments[column]);
+        let variables = (0..arguments.len())
+            .filter_map(|column| Some((arguments[column].variable()?, column)))
+            .filter(|&(_, column)| is_first(column))
+            .collect();
+        Self { position, trie, arguments, variables, sign, leaf_widths: OnceLock::new() }
+    }
+
+    pub(crate) fn is_positive(&self) -> bool {
+        self.sign == Sign::Positive
+    }
+
+    pub(crate) fn has_wildcard(&self) -> bool {
+        self.arguments.contains(&Argument::Any)
+    }
+
+    /// About how many codes of a column one leaf spans. Damage is left for a scan to report.
+    pub(crate) fn leaf_width(&self, column: usize) -> f64 {
+        let sample = || self.trie.leaf_widths(Kernel::PORTABLE).unwrap_or_default();
+        self.leaf_widths.get_or_init(sample).get(column).copied().unwrap_or(1.0)
+    }
+
+    pub(crate) fn column_of(&self, variable: Variable) -> Option<usize> {
+        self.variables.iter().find(|(known, _)| *known == variable).map(|&(_, column)| column)
+    }
+}

@@ -1,0 +1,56 @@
+//! What is wanted of a join.
+
+use quadrille_algebra::Variable;
+
+use crate::atom::Argument;
+
+/// What the stage after a join needs of it.
+///
+/// Unless the goal is weighted, a row may come once for several matches, or several times. But
+/// under [`Strategy::Auto`](crate::Strategy::Auto), no row comes twice if the output has every
+/// variable.
+pub struct Goal {
+    /// What to give for each match.
+    pub(crate) output: Vec<Argument>,
+    /// For each variable, whether its codes must be told apart.
+    pub(crate) kept: Vec<bool>,
+    /// The variables that will be joined with more atoms than the join has yet.
+    pub(crate) awaited: Vec<Variable>,
+    /// Whether each row must say how many matches it stands for.
+    pub(crate) weighted: bool,
+    /// How many rows will probably do, if not all.
+    pub(crate) enough: Option<u64>,
+}
+
+impl Goal {
+    /// The goal of giving `output` for the matches of a join with this many variables.
+    pub fn new(variables: usize, output: Vec<Argument>, weighted: bool) -> Self {
+        let mut kept = vec![false; variables];
+        for variable in output.iter().filter_map(|argument| argument.variable()) {
+            kept[variable.0] = true;
+        }
+        Self { output, kept, awaited: Vec::new(), weighted, enough: None }
+    }
+
+    /// The same goal, for a stage that will probably want no more than `enough` rows.
+    #[must_use]
+    pub fn with_enough(self, enough: Option<u64>) -> Self {
+        Self { enough, ..self }
+    }
+
+    /// The same goal, for a join that has yet to get atoms or filters on the `awaited` variables.
+    #[must_use]
+    pub fn awaiting(self, awaited: Vec<Variable>) -> Self {
+        Self { awaited, ..self }
+    }
+
+    /// Whether one match is all that the output can tell apart.
+    pub(crate) fn is_yes_or_no(&self) -> bool {
+        !self.weighted && !self.kept.contains(&true)
+    }
+
+    /// How many rows will probably do, if not all.
+    pub(crate) fn rows_wanted(&self) -> Option<u64> {
+        if self.is_yes_or_no() { Some(1) } else { self.enough }
+    }
+}

@@ -1,0 +1,210 @@
+//! What the listed and the counted loops share: finding a loop's candidates, and binding one.
+
+use std::ops::Range;
+
+use quadrille_algebra::Comparison;
+use quadrille_format::Code;
+use quadrille_kernel::Kernel;
+
+use super::candidates::{self, clip};
+use super::loops::{Link, Loop, Nest, Then};
+use super::memo::Entry;
+use super::state::State;
+use crate::cell::Cell;
+use crate::runtime::error::Outcome;
+use crate::runtime::meter::Meter;
+
+/// The labels that a loop can take, given those of the loops around it.
+pub enum Candidates<'l> {
+    /// Every slot in a range: no list constrains the loop.
+    Slots(Range<u32>),
+    List(&'l [u32]),
+}
+
+impl<'l> Candidates<'l> {
+    /// The labels, in ascending order.
+    #[inline(always)]
+    pub fn labels(self) -> impl Iterator<Item = u32> + 'l {
+        let (places, list) = match self {
+            Self::Slots(slots) => (slots, &[][..]),
+            Self::List(list) => (0..list.len() as u32, list),
+        };
+        places.map(move |place| list.get(place as usize).copied().unwrap_or(place))
+    }
+}
+
+/// The loops of a [`Nest`] as they run.
+pub struct Binder<'s, 't, 'a> {
+    pub kernel: Kernel,
+    pub cell: &'t Cell<'a>,
+    pub loops: &'s [Loop<'t>],
+    pub listed: usize,
+    pub links: Vec<Link<'t>>,
+    pub states: Vec<State<'t>>,
+    /// For each loop, a number that changes whenever it is bound.
+    pub stamps: Vec<u64>,
+    /// For each variable, its code if anything reads it.
+    pub codes: Vec<Code>,
+    /// The lists that are leapfrogging.
+    lists: Vec<&'t [u32]>,
+    pub meter: &'s mut Meter<'a>,
+}
+
+impl<'s, 't, 'a> Binder<'s, 't, 'a> {
+    pub fn new(
+        cell: &'t Cell<'a>,
+        nest: &'s mut Nest<'t>,
+        mut words: &'t mut [u32],
+        meter: &'s mut Meter<'a>,
+    ) -> Self {
+        let context = meter.context();
+        let state = |own| State::new(own, &nest.links, &mut words, &context.memory);
+        Self {
+            kernel: context.kernel,
+            cell,
+            states: nest.loops.iter().map(state).collect(),
+            links: std::mem::take(&mut nest.links),
+            loops: &nest.loops,
+            listed: nest.listed,
+            stamps: vec![0; nest.loops.len()],
+            codes: cell.domains.iter().map(|domain| domain.span.min).collect(),
+            lists: Vec::new(),
+            meter,
+        }
+    }
+
+    /// The entry of a loop's memo for the labels now bound, if it has a memo.
+    #[inline(always)]
+    pub fn memo_entry(&self, depth: usize) -> Option<Entry> {
+        let plan = self.loops[depth].memo.as_ref()?;
+        let label = |depth: usize| u128::from(self.states[depth].label);
+        let key = match plan.keys[..] {
+            [(only, _)] => label(only),
+            _ => plan
+                .keys
+                .iter()
+                .fold(0, |key, &(own, labels)| key * u128::from(labels) + label(own)),
+        };
+        Some(Entry { key, stamp: plan.scope.map_or(1, |scope| self.stamps[scope]) })
+    }
+
+    #[inline(always)]
+    pub fn recall(&self, depth: usize, entry: Entry) -> Option<u64> {
+        self.states[depth].memo.as_ref()?.get(entry)
+    }
+
+    #[inline(always)]
+    pub fn remember(&mut self, depth: usize, entry: Entry, count: u64) {
+        if let Some(memo) = &mut self.states[depth].memo {
+            memo.set(entry, count);
+        }
+    }
+
+    /// Gives a loop a label, and narrows the tables to it. Returns how many matches the label
+    /// itself stands for, which is 0 if a table or filter rules it out.
+    #[inline(always)]
+    pub fn bind(&mut self, depth: usize, label: u32) -> Outcome<u64> {
+        let (own, state) = (&self.loops[depth], &mut self.states[depth]);
+        let mut weight = state.weight(own, label);
+        let mut follow =
+            |links: &mut [Link<'_>], rows: Range<usize>, then: Then, positive: bool| match then {
+                Then::Narrows(link) => {
+                    let link = &mut links[link];
+                    (link.start, link.rows) = (rows.start, &link.column[rows.clone()]);
+                    !(positive && rows.is_empty())
+                }
+                _ if positive => {
+                    weight = weight.saturating_mul(rows.len() as u64);
+                    !rows.is_empty()
+                }
+                _ => rows.is_empty(),
+            };
+        for opening in &own.openings {
+            let ends = &opening.offsets[label as usize..][..2];
+            let rows = ends[0] as usize..ends[1] as usize;
+            if !follow(&mut self.links, rows, opening.then, opening.positive) {
+                return Ok(0);
+            }
+        }
+        for &link in &own.lookups {
+            let Link { rows, start, then, positive, .. } = self.links[link];
+            let first = rows.partition_point(|&other| other < label);
+            let len = rows[first..].partition_point(|&other| other == label);
+            if !follow(&mut self.links, start + first..start + first + len, then, positive) {
+                return Ok(0);
+            }
+        }
+        if own.decoded {
+            let code = state.code(own, label);
+            self.codes[own.variable.0] = code;
+            if own.unequal.iter().any(|other| self.codes[other.0] == code) {
+                return Ok(0);
+            }
+            for filter in &own.filters {
+                if !filter.holds(&|variable| self.codes[variable.0])? {
+                    return Ok(0);
+                }
+            }
+        }
+        state.label = label;
+        state.bindings += 1;
+        self.stamps[depth] = state.bindings;
+        Ok(weight)
+    }
+
+    /// The labels that a loop's comparisons with earlier loops leave, if it has any.
+    #[inline(always)]
+    fn range(&self, own: &Loop<'_>) -> Option<Range<u64>> {
+        let mut range = (!own.bounds.is_empty()).then_some(0..u64::MAX)?;
+        for &(comparison, other) in &own.bounds {
+            let (less, present) = own.locate(self.codes[other.0]);
+            let at_most = less + u64::from(present);
+            let (start, end) = match comparison {
+                Comparison::Less => (0, less),
+                Comparison::AtMost => (0, at_most),
+                Comparison::Greater => (at_most, u64::MAX),
+                Comparison::AtLeast => (less, u64::MAX),
+                Comparison::Equal | Comparison::NotEqual => (less, at_most),
+            };
+            range = range.start.max(start)..range.end.min(end);
+        }
+        Some(range)
+    }
+
+    /// The slots that its comparisons leave to a loop that no list constrains.
+    #[inline(always)]
+    pub fn slots(&self, own: &Loop<'_>) -> Range<u32> {
+        let range = self.range(own).unwrap_or(0..u64::MAX);
+        let slot = |label: u64| label.min(own.domain.slots) as u32;
+        slot(range.start)..slot(range.end)
+    }
+
+    /// Finds the candidates of a loop, using `buffer` if they are not a table's list as it stands.
+    #[inline(always)]
+    pub fn candidates<'l>(&mut self, depth: usize, buffer: &'l mut [u32]) -> Outcome<Candidates<'l>>
+    where
+        't: 'l,
+    {
+        let own = &self.loops[depth];
+        let Some(newest) = own.lists.last().map(|&link| &self.links[link]) else {
+            return Ok(Candidates::Slots(self.slots(own)));
+        };
+        let range = self.range(own);
+        let list = clip(newest.rows, &range);
+        if own.lists.len() == 1 && newest.then == Then::Done {
+            return Ok(Candidates::List(list));
+        }
+        let marks = &mut self.states[depth].marks;
+        let (found, work) = match marks.prepare(own, &self.links, &self.stamps, list.len()) {
+            Some(work) if marks.is_empty() => (0, work),
+            Some(work) => (marks.keep(list, buffer), work + list.len()),
+            None => {
+                self.lists.clear();
+                self.lists.extend(own.lists.iter().map(|&link| self.links[link].rows));
+                candidates::search(&mut self.lists, &range, buffer)
+            }
+        };
+        self.meter.spend(work as u64)?;
+        Ok(Candidates::List(&buffer[..found]))
+    }
+}

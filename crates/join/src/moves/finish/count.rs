@@ -1,0 +1,132 @@
+//! The counted loops. Counting multiplies where loops are independent, remembers counts that will
+//! be asked for again, and stops at the first match if only its existence matters.
+//!
+//! Once the meter is overdrawn the loops break off, and no count that they return may be used.
+
+use quadrille_algebra::Variable;
+
+use super::binder::{Binder, Candidates};
+use crate::runtime::error::Outcome;
+
+/// Binds a loop. Returns how many matches the label and the counted loops inside it have together.
+#[inline(always)]
+pub fn with_label(binder: &mut Binder<'_, '_, '_>, depth: usize, label: u32) -> Outcome<u64> {
+    binder.meter.spend(1)?;
+    let mut matches = binder.bind(depth, label)?;
+    for &child in &binder.loops[depth].counted {
+        if matches == 0 {
+            break;
+        }
+        matches = matches.saturating_mul(count(binder, child)?);
+    }
+    Ok(matches)
+}
+
+/// The matches of a counted loop, and of those inside it.
+#[inline(always)]
+fn count(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome<u64> {
+    let Some(entry) = binder.memo_entry(depth) else { return count_afresh(binder, depth) };
+    if let Some(known) = binder.recall(depth, entry) {
+        return Ok(known);
+    }
+    let count = count_afresh(binder, depth)?;
+    binder.remember(depth, entry, count);
+    Ok(count)
+}
+
+#[inline(always)]
+fn count_afresh(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome<u64> {
+    // The innermost loop of most cyclic counts: one list is tested against the marks of the others.
+    let (own, state) = (&binder.loops[depth], &mut binder.states[depth]);
+    if own.counts_marks() {
+        let list = binder.links[own.lists[own.lists.len() - 1]].rows;
+        if let Some(work) = state.marks.prepare(own, &binder.links, &binder.stamps, list.len()) {
+            binder.meter.spend((work + list.len()) as u64)?;
+            return Ok(state.marks.count(list) as u64);
+        }
+    }
+    count_by_candidates(binder, depth)
+}
+
+fn count_by_candidates(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome<u64> {
+    binder.kernel.tuned(
+        #[inline(always)]
+        || {
+            let own = &binder.loops[depth];
+            let buffer = std::mem::take(&mut binder.states[depth].candidates);
+            let count = match binder.candidates(depth, buffer)? {
+                Candidates::List(list) if own.is_end => weigh(binder, depth, list),
+                Candidates::List(list) if own.only_picks_list => {
+                    count_with_child(binder, depth, list)
+                }
+                candidates => count_each(binder, depth, candidates),
+            };
+            binder.states[depth].candidates = buffer;
+            count
+        },
+    )
+}
+
+#[inline(always)]
+fn count_each(
+    binder: &mut Binder<'_, '_, '_>,
+    depth: usize,
+    candidates: Candidates<'_>,
+) -> Outcome<u64> {
+    let one_will_do = !binder.cell.goal.weighted;
+    let mut total = 0u64;
+    for label in candidates.labels() {
+        total = total.saturating_add(with_label(binder, depth, label)?);
+        if (one_will_do && total > 0) || binder.meter.is_overdrawn() {
+            break;
+        }
+    }
+    Ok(total)
+}
+
+/// The two innermost loops of triangles and cliques: each label picks a list, whose marks are
+/// counted.
+#[inline(always)]
+fn count_with_child(binder: &mut Binder<'_, '_, '_>, depth: usize, labels: &[u32]) -> Outcome<u64> {
+    let own = &binder.loops[depth];
+    let (offsets, child) = (own.openings[0].offsets, &binder.loops[own.counted[0]]);
+    let column = binder.links[child.lists[child.lists.len() - 1]].column;
+    let marks = &mut binder.states[own.counted[0]].marks;
+    let Some(mut work) = marks.update(child, &binder.links, &binder.stamps, labels.len()) else {
+        return count_each(binder, depth, Candidates::List(labels));
+    };
+    let (mut total, longest) = (0, marks.longest_to_read());
+    for &label in labels {
+        let list = &column[offsets[label as usize] as usize..offsets[label as usize + 1] as usize];
+        let (count, read) = if list.len() <= longest {
+            (marks.count(list), list.len())
+        } else {
+            marks.count_by_search(list)
+        };
+        (total, work) = (total + count, work + 1 + read);
+    }
+    binder.states[depth].bindings += labels.len() as u64;
+    binder.meter.spend(work as u64).map(|()| total as u64)
+}
+
+/// The matches that the labels of an innermost loop stand for, without binding them.
+#[inline(always)]
+fn weigh(binder: &mut Binder<'_, '_, '_>, depth: usize, labels: &[u32]) -> Outcome<u64> {
+    let (own, state, codes) = (&binder.loops[depth], &binder.states[depth], &binder.codes);
+    if state.counts.is_some() {
+        let differs = |&&label: &&u32| {
+            own.unequal.iter().all(|other| codes[other.0] != state.code(own, label))
+        };
+        let weights = labels.iter().filter(differs).map(|&label| state.weight(own, label));
+        let total = weights.fold(0, u64::saturating_add);
+        return binder.meter.spend(labels.len() as u64).map(|()| total);
+    }
+    let rules_one_out = |&(index, other): &(usize, &Variable)| {
+        let (label, present) = own.locate(codes[other.0]);
+        present
+            && own.unequal[..index].iter().all(|earlier| codes[earlier.0] != codes[other.0])
+            && labels.binary_search(&(label as u32)).is_ok()
+    };
+    let ruled_out = own.unequal.iter().enumerate().filter(rules_one_out).count();
+    Ok(labels.len().saturating_sub(ruled_out) as u64)
+}

@@ -1,0 +1,313 @@
+//! The plan of a finish: nested loops, one for each variable.
+//!
+//! The loops that the output needs are *listed*, each inside the one before. The others are
+//! *counted*. Each of those runs inside the last loop that it depends on, its parent, and the counts
+//! of one parent's children multiply.
+
+use quadrille_algebra::{Comparison, Variable};
+use quadrille_format::Code;
+
+use super::memo::MemoPlan;
+use super::table::Table;
+use crate::cell::Cell;
+use crate::domain::Domain;
+use crate::filter::Filter;
+use crate::plan::graph::{Graph, Inputs};
+
+/// One column of a table. As its earlier variables are bound, its rows narrow to one stretch.
+pub struct Link<'t> {
+    pub column: &'t [u32],
+    /// The stretch that agrees with the variables bound so far.
+    pub rows: &'t [u32],
+    /// Where that stretch starts in the column.
+    pub start: usize,
+    /// The loop that sets the stretch.
+    pub set_at: usize,
+    pub longest: usize,
+    pub then: Then,
+    pub positive: bool,
+}
+
+/// What follows from finding a label in a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Then {
+    /// Nothing: this is the table's last column, and a stretch of it has no label twice.
+    Done,
+    /// This is the last column, and each repeat of the label is one more match.
+    Repeats,
+    /// The rows with the label are the stretch of this link.
+    Narrows(usize),
+}
+
+/// The first column of a table, which is looked up by slot.
+pub struct Opening<'t> {
+    pub offsets: &'t [u32],
+    pub then: Then,
+    pub positive: bool,
+}
+
+/// What binding one variable involves.
+pub struct Loop<'t> {
+    pub variable: Variable,
+    pub domain: &'t Domain,
+    /// Whether its labels are slots, and not codes.
+    pub indexed: bool,
+    pub openings: Vec<Opening<'t>>,
+    /// The positive links whose stretches all hold the label, oldest first.
+    pub lists: Vec<usize>,
+    /// The links in which a label must be looked up once it is chosen.
+    pub lookups: Vec<usize>,
+    /// Earlier variables that this one's code must compare so with.
+    pub bounds: Vec<(Comparison, Variable)>,
+    /// Earlier variables that it must differ from.
+    pub unequal: Vec<Variable>,
+    pub filters: Vec<&'t Filter<'t>>,
+    /// Whether anything reads the variable's code.
+    pub decoded: bool,
+    /// Whether every candidate is a match that later loops need not know of.
+    pub is_end: bool,
+    /// Whether its lists are intersected by marking, which takes lists without repeats.
+    pub marks: bool,
+    /// The most candidates that it can have.
+    pub most: usize,
+    /// The counted loops that run once for each of its labels.
+    pub counted: Vec<usize>,
+    /// How to remember its count or, if it is listed, that it has run.
+    pub memo: Option<MemoPlan>,
+    /// Whether binding it only picks the one list that its only child then counts against marks.
+    pub only_picks_list: bool,
+}
+
+pub struct Nest<'t> {
+    pub loops: Vec<Loop<'t>>,
+    pub links: Vec<Link<'t>>,
+    /// How many of the loops are listed. They come first.
+    pub listed: usize,
+}
+
+impl<'t> Nest<'t> {
+    pub fn new(
+        cell: &'t Cell<'t>,
+        order: &[Variable],
+        indexed: &[bool],
+        words: &'t [u32],
+        tables: &[Table<'_>],
+    ) -> Self {
+        let mut depth_of = vec![None; cell.domains.len()];
+        order.iter().enumerate().for_each(|(depth, variable)| depth_of[variable.0] = Some(depth));
+        let loops =
+            order.iter().map(|&variable| Loop::new(cell, variable, indexed[variable.0])).collect();
+        let last_kept = order.iter().rposition(|variable| cell.goal.kept[variable.0]);
+        let listed = last_kept.map_or(0, |last| last + 1);
+        let mut nest = Self { loops, links: Vec::new(), listed };
+        for table in tables {
+            let variables = table.held.variables.iter();
+            let depths: Vec<_> =
+                variables.filter_map(|(variable, _)| depth_of[variable.0]).collect();
+            nest.add_table(table, &depths, cell.atoms[table.held.index].atom.is_positive(), words);
+        }
+        for scoped in cell.crossing() {
+            let depths: Vec<_> =
+                scoped.variables.iter().filter_map(|own| depth_of[own.0]).collect();
+            nest.add_filter(&scoped.filter, &depths);
+        }
+
+        let inputs = Graph::of(cell).inputs(order);
+        nest.arrange(&inputs);
+        if !cell.goal.weighted {
+            nest.remember_visits(cell, &inputs);
+        }
+        (listed.saturating_sub(1)..order.len()).for_each(|depth| nest.fuse_with_child(depth));
+        nest
+    }
+
+    /// Hangs each counted loop on its parent, and settles how each loop finds its candidates.
+    fn arrange(&mut self, inputs: &[Inputs]) {
+        let mut is_read = vec![false; inputs.len()];
+        for depth in (0..inputs.len()).rev() {
+            let (own, links) = (&mut self.loops[depth], &self.links);
+            own.lists.sort_by_key(|&link| links[link].set_at);
+            let is_last_column = |&link: &usize| links[link].then == Then::Done;
+            own.marks = own.lists.len() > 1 && own.lists.iter().all(is_last_column);
+            own.most = own.lists.iter().map(|&link| links[link].longest).min().unwrap_or(0);
+            let unchecked =
+                own.openings.is_empty() && own.lookups.is_empty() && own.filters.is_empty();
+            own.is_end = unchecked && !is_read[depth];
+
+            // A loop that depends on none runs inside the first, and is remembered.
+            let parent = inputs[depth].last().unwrap_or(0);
+            is_read[parent] = true;
+            if depth >= self.listed.max(1) {
+                let outer = if parent < self.listed { parent } else { inputs[parent].len() };
+                self.remember_count(depth, inputs[depth].clone(), outer + 1);
+                self.loops[parent].counted.insert(0, depth);
+            }
+        }
+    }
+
+    /// Gives a counted loop a memo, if it has fewer `inputs` than the loops that vary around it.
+    fn remember_count(&mut self, depth: usize, mut inputs: Inputs, varying: usize) {
+        let own = &self.loops[depth];
+        // A memo would cost more than taking the length of one list, and hashing several labels
+        // about as much as running an innermost loop again.
+        let is_trivial = own.is_end && own.lists.len() == 1 && own.domain.counts().is_none();
+        if own.counted.is_empty() {
+            inputs.keep_keys(1);
+        }
+        if inputs.len() < varying && !is_trivial {
+            self.loops[depth].memo = self.memo_for(inputs);
+        }
+    }
+
+    /// Gives a listed loop a memo, if it can come round to the same rows of the output again.
+    fn remember_visits(&mut self, cell: &Cell<'_>, inputs: &[Inputs]) {
+        let is_kept = |depth: &usize| cell.goal.kept[self.loops[*depth].variable.0];
+        let kept = Inputs { scope: 0, keys: (0..self.listed).filter(is_kept).collect() };
+        if kept.len() == self.listed {
+            return;
+        }
+        for depth in 1..self.listed {
+            let mut read = Inputs::default();
+            inputs[depth..self.listed].iter().chain([&kept]).for_each(|own| read.add(own, depth));
+            if read.len() < depth {
+                self.loops[depth].memo = self.memo_for(read);
+            }
+        }
+    }
+
+    fn memo_for(&self, inputs: Inputs) -> Option<MemoPlan> {
+        let labels = |own: &Loop<'_>| if own.indexed { own.domain.slots } else { 1 << 32 };
+        MemoPlan::new(inputs, |depth| labels(&self.loops[depth]))
+    }
+
+    /// Finds out whether a loop [`only_picks_list`](Loop::only_picks_list).
+    fn fuse_with_child(&mut self, depth: usize) {
+        let own = &self.loops[depth];
+        let [child] = own.counted[..] else { return };
+        let child = &self.loops[child];
+        let [.., older, newest] = child.lists[..] else { return };
+        let picks_newest = matches!(
+            own.openings[..],
+            [Opening { positive: true, then, .. }] if then == Then::Narrows(newest)
+        );
+        let plain = own.lookups.is_empty() && !own.decoded && own.domain.counts().is_none();
+        let older_stay = self.links[older].set_at < depth;
+        self.loops[depth].only_picks_list =
+            picks_newest && plain && older_stay && child.counts_marks() && child.memo.is_none();
+    }
+
+    fn add_table(&mut self, table: &Table<'_>, depths: &[usize], positive: bool, words: &'t [u32]) {
+        let first_link = self.links.len();
+        let then = |column: usize| match column + 1 < depths.len() {
+            true => Then::Narrows(first_link + column),
+            false if table.held.size.repeats => Then::Repeats,
+            false => Then::Done,
+        };
+        self.loops[depths[0]].openings.push(Opening {
+            offsets: &words[table.offsets.clone()],
+            then: then(0),
+            positive,
+        });
+        for (column, pair) in (1..).zip(depths.windows(2)) {
+            let (own, link) = (&mut self.loops[pair[1]], self.links.len());
+            if positive {
+                own.lists.push(link);
+            }
+            if !positive || then(column) != Then::Done {
+                own.lookups.push(link);
+            }
+            let labels = &words[table.columns + (column - 1) * table.rows..][..table.rows];
+            let (set_at, longest) = (pair[0], table.longest);
+            self.links.push(Link {
+                column: labels,
+                rows: &[],
+                start: 0,
+                set_at,
+                longest,
+                then: then(column),
+                positive,
+            });
+        }
+    }
+
+    fn add_filter(&mut self, filter: &'t Filter<'t>, depths: &[usize]) {
+        depths.iter().for_each(|&depth| self.loops[depth].decoded = true);
+        let Some(own) = depths.iter().max().map(|&last| &mut self.loops[last]) else { return };
+        let comparison = match *filter {
+            Filter::Codes(left, comparison, right) if left == own.variable => {
+                Some((comparison, right))
+            }
+            Filter::Codes(left, comparison, _) => Some((comparison.mirrored(), left)),
+            _ => None,
+        };
+        match comparison {
+            Some((Comparison::NotEqual, other)) => own.unequal.push(other),
+            Some(bound) => own.bounds.push(bound),
+            None => own.filters.push(filter),
+        }
+    }
+
+    /// The words of scratch that the loops need. Memos get what is left of `limit`.
+    pub fn reserve(&mut self, limit: usize) -> usize {
+        let mut words: usize = self.loops.iter().flat_map(|own| own.words(&self.links)).sum();
+        for memo in self.loops.iter_mut().rev().filter_map(|own| own.memo.as_mut()) {
+            words += memo.reserve(limit.saturating_sub(words));
+        }
+        words
+    }
+}
+
+impl<'t> Loop<'t> {
+    fn new(cell: &'t Cell<'t>, variable: Variable, indexed: bool) -> Self {
+        Self {
+            variable,
+            domain: cell.domain(variable),
+            indexed,
+            openings: Vec::new(),
+            lists: Vec::new(),
+            lookups: Vec::new(),
+            bounds: Vec::new(),
+            unequal: Vec::new(),
+            filters: Vec::new(),
+            decoded: cell.goal.kept[variable.0],
+            is_end: false,
+            marks: false,
+            most: 0,
+            counted: Vec::new(),
+            memo: None,
+            only_picks_list: false,
+        }
+    }
+
+    /// How many of its labels stand for codes less than `code`, and whether one stands for it.
+    #[inline(always)]
+    pub fn locate(&self, code: Code) -> (u64, bool) {
+        match self.domain {
+            _ if !self.indexed => (code.0.into(), true),
+            domain if code < domain.span.min => (0, false),
+            domain if code > domain.span.max => (domain.slots, false),
+            domain => {
+                let (slot, present) = domain.find(code);
+                (slot.into(), present)
+            }
+        }
+    }
+
+    /// Whether its count is that of the marks in its newest list.
+    #[inline(always)]
+    pub fn counts_marks(&self) -> bool {
+        self.marks && self.is_end && !self.decoded && self.domain.counts().is_none()
+    }
+
+    /// The words for the code of each slot, for the candidates, for the marks, and for the lists
+    /// of what is marked.
+    pub fn words(&self, links: &[Link<'_>]) -> [usize; 4] {
+        let slots = self.domain.slots as usize;
+        let codes =
+            if self.indexed && self.decoded && self.domain.keys().is_some() { slots } else { 0 };
+        let candidates = if self.lists.is_empty() { 0 } else { self.most + 1 };
+        let stages = if self.marks { self.lists.len() - 1 } else { 0 };
+        let stage_list = self.lists.first().map_or(0, |&link| links[link].longest + 1);
+        [codes, candidates, usize::from(self.marks) * slots.div_ceil(4), stages * stage_list]
+    }
+}

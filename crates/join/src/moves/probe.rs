@@ -1,0 +1,243 @@
+//! Probe: push the key sets down one atom's trie, and learn new ones from the rows that pass.
+
+use std::ops::ControlFlow::{Break, Continue};
+
+use quadrille_kernel::BLOCK_ROWS;
+use quadrille_reader::Subtree;
+
+use super::target::Target;
+use super::worker::Worker;
+use crate::cell::Cell;
+use crate::domain::Domain;
+use crate::plan::choose::Happened;
+use crate::plan::probe::Probe;
+use crate::runtime::context::Context;
+use crate::runtime::crew::{Crew, Queue};
+use crate::runtime::error::Outcome;
+use crate::runtime::memory::NoRoom;
+use crate::runtime::meter::NODE_WORK;
+use crate::runtime::trace::Event;
+use crate::scan::{Ending, Found, Scan, Selection};
+
+/// Threads share a scan in pieces of up to this many rows. Smaller ones would let the threads end
+/// closer together, but be handed out more often.
+const MAX_PIECE_ROWS: u64 = 1 << 16;
+
+pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, probe: &Probe) -> Outcome<Happened> {
+    let atom = cell.atoms[probe.index].atom;
+    cell.join.note(if probe.folds { Event::Fold } else { Event::Reduce }(atom.position), 1);
+    let selection = Selection::new(cell, atom);
+    if probe.targets.is_empty() && !(cell.goal.weighted && atom.is_positive()) {
+        let scan = Scan::new(&selection, &[]);
+        return Ok(match worker.scanner.scan(&mut worker.meter, scan, |_| Ok(Break(())))? {
+            Ending::Abandoned => Happened::OverAllowance,
+            ending if (ending == Ending::Stopped) != atom.is_positive() => Happened::Done,
+            _ => {
+                cell.remove_folded(probe.index, &[]);
+                Happened::Narrowed
+            }
+        });
+    }
+
+    let (rows, domains) = match collect(worker, &selection, probe)? {
+        Collected::Nothing => return Ok(Happened::Done),
+        Collected::NoRoom => return Ok(Happened::NoRoom(probe.targets.first().copied())),
+        Collected::OverAllowance => return Ok(Happened::OverAllowance),
+        Collected::Rows(rows, domains) => (rows, domains),
+    };
+    for (target, domain) in probe.targets.iter().zip(domains) {
+        cell.domains[target.0] = domain;
+    }
+    if !probe.folds {
+        cell.measure(probe.index, rows as f64);
+        return Ok(Happened::Narrowed);
+    }
+    if probe.targets.is_empty() {
+        cell.weight = cell.weight.saturating_mul(rows);
+    }
+    cell.remove_folded(probe.index, &probe.targets);
+    Ok(Happened::Narrowed)
+}
+
+/// What the scan of a probe came to.
+enum Collected {
+    /// The rows found, or their weight if they are counted, and the new domain of each target.
+    Rows(u64, Vec<Domain>),
+    Nothing,
+    NoRoom,
+    OverAllowance,
+}
+
+fn collect<'a>(
+    worker: &mut Worker<'a>,
+    selection: &Selection<'_, 'a>,
+    probe: &Probe,
+) -> Outcome<Collected> {
+    let context = worker.meter.context();
+    let threads = probe.threads().min(context.free_threads());
+    if threads == 1 {
+        let mut collector = Collector::new(context, selection, probe, 1);
+        collector.scan(worker, None)?;
+        return Ok(collector.finish(Vec::new(), context));
+    }
+    let account = worker.meter.account;
+    let work = |queue: &mut dyn Queue<Subtree<'a>>| {
+        let mut worker = Worker::new(account, selection.cell.join);
+        let mut collector = Collector::new(context, selection, probe, threads);
+        while collector.ending == Ending::Complete
+            && let Some(subtree) = queue.next()
+        {
+            if subtree.rows() <= MAX_PIECE_ROWS {
+                collector.scan(&mut worker, Some(subtree))?;
+            } else {
+                collector.divide(&mut worker, subtree, queue)?;
+            }
+        }
+        Ok(collector)
+    };
+    let crew = Crew { account, most_threads: threads, variables: 0 };
+    let mut collectors = crew.share(selection.atom.trie.root(), &work)?;
+    Ok(collectors.pop().map_or(Collected::Nothing, |last| last.finish(collectors, context)))
+}
+
+/// What one thread has collected in one probe.
+struct Collector<'c, 'a> {
+    selection: &'c Selection<'c, 'a>,
+    total: u64,
+    /// Each with its column.
+    targets: Vec<(usize, Target<'c>)>,
+    /// The variables that are folded away with counts. Their product is the weight of a row.
+    factors: Vec<Factor<'c>>,
+    /// How the last piece ended. It is stopped if a target has no room.
+    ending: Ending,
+}
+
+struct Factor<'c> {
+    column: usize,
+    domain: &'c Domain,
+    counts: &'c [u64],
+}
+
+impl<'c, 'a> Collector<'c, 'a> {
+    fn new(
+        context: &Context<'_>,
+        selection: &'c Selection<'c, 'a>,
+        probe: &Probe,
+        threads: usize,
+    ) -> Self {
+        let Selection { cell, atom, .. } = *selection;
+        let counting = probe.folds && cell.goal.weighted;
+        let expected = cell.expected(&cell.atoms[probe.index]) / threads as f64;
+        let targets = probe.targets.iter().filter_map(|&variable| {
+            let column = atom.column_of(variable)?;
+            let target = Target::new(cell.domain(variable), counting, expected, &context.memory);
+            Some(target.map(|target| (column, target)))
+        });
+        let (targets, ending) = match targets.collect() {
+            Ok(targets) => (targets, Ending::Complete),
+            Err(NoRoom) => (Vec::new(), Ending::Stopped),
+        };
+        let factors = cell.open_in(atom).filter_map(|(variable, column)| {
+            let domain = cell.domain(variable);
+            let counts =
+                domain.counts().filter(|_| counting && !probe.targets.contains(&variable))?;
+            Some(Factor { column, domain, counts })
+        });
+        Self { selection, total: 0, targets, factors: factors.collect(), ending }
+    }
+
+    /// Leaves the children of a large subtree to any thread, unless it need only be counted.
+    fn divide(
+        &mut self,
+        worker: &mut Worker<'a>,
+        subtree: Subtree<'a>,
+        queue: &dyn Queue<Subtree<'a>>,
+    ) -> Outcome {
+        let selection = self.selection;
+        let descent = worker.scanner.descend(selection, Some(subtree))?;
+        let only_counts = self.targets.is_empty() && !selection.has_keys();
+        if only_counts
+            && descent.encloses(subtree.bounds())
+            && selection.passes_all(subtree.bounds())
+        {
+            return self.scan(worker, Some(subtree));
+        }
+        descent.next_subtree();
+        descent.enter(subtree, |bounds| selection.admits(bounds))?;
+        std::iter::from_fn(|| descent.next_subtree()).for_each(|child| queue.offer(child, true));
+        worker.meter.nodes += 1;
+        if worker.meter.is_overdrawn() {
+            self.ending = Ending::Abandoned;
+        }
+        worker.meter.spend(NODE_WORK)
+    }
+
+    /// Takes in the rows of `piece`, or of the whole trie.
+    fn scan(&mut self, worker: &mut Worker<'a>, piece: Option<Subtree<'a>>) -> Outcome {
+        if self.ending != Ending::Complete {
+            return Ok(());
+        }
+        let targets = self.targets.iter().map(|&(column, _)| column);
+        let columns: Vec<_> = targets.chain(self.factors.iter().map(|own| own.column)).collect();
+        let mut weights = [0; BLOCK_ROWS];
+        self.ending = worker.scanner.scan(
+            &mut worker.meter,
+            Scan { piece, ..Scan::new(self.selection, &columns) },
+            #[inline(always)]
+            |found| Ok(self.add(&found, &mut weights).map_or(Break(()), Continue)),
+        )?;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn add(
+        &mut self,
+        found: &Found<'_, 'a>,
+        weights: &mut [u64; BLOCK_ROWS],
+    ) -> Result<(), NoRoom> {
+        // Without factors every weight is 1, which an empty list stands for.
+        let weights = &mut weights[..if self.factors.is_empty() { 0 } else { found.rows as usize }];
+        weights.fill(1);
+        for &Factor { column, domain, counts } in &self.factors {
+            let (slots, first) = found.slots(column, domain);
+            for (weight, slot) in weights.iter_mut().zip(slots) {
+                *weight = counts[(slot - first) as usize].saturating_mul(*weight);
+            }
+        }
+        let added = weights.iter().copied().reduce(u64::saturating_add).unwrap_or(found.rows);
+        self.total = self.total.saturating_add(added);
+        for (column, target) in &mut self.targets {
+            target.add(found, *column, weights)?;
+        }
+        Ok(())
+    }
+
+    /// What this thread and the `others` have collected together.
+    fn finish(self, others: Vec<Self>, context: &Context<'_>) -> Collected {
+        let all = || others.iter().chain([&self]);
+        let total = all().fold(0u64, |total, own| total.saturating_add(own.total));
+        let early = all().map(|own| own.ending).find(|&ending| ending != Ending::Complete);
+        match early {
+            Some(Ending::Abandoned) => Collected::OverAllowance,
+            Some(_) => Collected::NoRoom,
+            None if total == 0 => Collected::Nothing,
+            None => match self.into_domains(others, context) {
+                Ok(domains) => Collected::Rows(total, domains),
+                Err(NoRoom) => Collected::NoRoom,
+            },
+        }
+    }
+
+    fn into_domains(
+        mut self,
+        others: Vec<Self>,
+        context: &Context<'_>,
+    ) -> Result<Vec<Domain>, NoRoom> {
+        for other in others {
+            for ((_, own), (_, more)) in self.targets.iter_mut().zip(other.targets) {
+                own.absorb(more)?;
+            }
+        }
+        self.targets.into_iter().map(|(_, target)| target.into_domain(context.kernel)).collect()
+    }
+}

@@ -1,0 +1,131 @@
+//! Survey: shrink a new cell to where every atom has rows, without reading a leaf.
+
+use quadrille_algebra::Variable;
+use quadrille_format::Span;
+use quadrille_reader::Subtree;
+
+use super::worker::Worker;
+use crate::cell::{Cell, Member};
+use crate::plan::choose::Happened;
+use crate::runtime::error::Outcome;
+use crate::runtime::meter::NODE_WORK;
+use crate::runtime::trace::Event;
+use crate::scan::Selection;
+
+/// A lone atom that is expected to have fewer rows than this is a lookup.
+const MAX_LOOKUP_ROWS: u64 = 20_000;
+
+/// What the inner nodes alone say of an atom's rows in a cell.
+struct Survey {
+    /// The rows of the leaves that meet the cell.
+    touched: u64,
+    /// About how many of those lie in its spans and pass its filters.
+    inside: f64,
+    /// For each column, a span that holds them all.
+    hull: Vec<Span>,
+}
+
+/// The same as [`run`], unless the join is a lookup. That has no choice to make, and a survey would
+/// be most of its cost.
+pub fn run_unless_lookup<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened> {
+    cell.join.note(Event::Cell(cell.depth), 1);
+    if let [only] = &cell.atoms[..]
+        && cell.depth == 0
+        && cell.expected(only) < MAX_LOOKUP_ROWS as f64
+    {
+        cell.atoms[0].touched = only.touched.min(MAX_LOOKUP_ROWS);
+        return worker.meter.spend(NODE_WORK).map(|()| Happened::Surveyed);
+    }
+    run(worker, cell)
+}
+
+/// Surveys each atom, and records its size in `cell`.
+pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened> {
+    worker.meter.spend(NODE_WORK * (cell.atoms.len() + cell.domains.len()) as u64)?;
+    for index in (0..cell.atoms.len()).rev() {
+        let member = cell.atoms[index];
+        let Some(survey) = Survey::of(worker, &Selection::new(cell, member.atom))? else {
+            return Ok(Happened::OverAllowance);
+        };
+        if survey.touched == 0 {
+            if member.atom.is_positive() {
+                return Ok(Happened::Done);
+            }
+            cell.atoms.remove(index);
+            continue;
+        }
+        let mut log_box = 0.0;
+        for &(variable, column) in &member.atom.variables {
+            let domain = &mut cell.domains[variable.0];
+            if member.atom.is_positive() {
+                domain.narrow(survey.hull[column]);
+            }
+            if domain.slots == 0 {
+                return Ok(Happened::Done);
+            }
+            log_box += (domain.span.len() as f64).log2();
+        }
+        // A survey does not see key sets, so what a scan has counted is worth more.
+        let log_density = if member.measured {
+            member.log_density.min(survey.inside.log2() - cell.log_volume(member.atom))
+        } else {
+            survey.inside.log2() - log_box
+        };
+        cell.atoms[index] =
+            Member { touched: survey.touched, log_density, scanned: false, ..member };
+    }
+    Ok(Happened::Surveyed)
+}
+
+impl Survey {
+    /// `None` if the join's allowance runs out first.
+    fn of<'a>(worker: &mut Worker<'a>, selection: &Selection<'_, 'a>) -> Outcome<Option<Self>> {
+        let Worker { meter, scanner, .. } = worker;
+        let hull = vec![Span::EMPTY; selection.atom.arguments.len()];
+        let mut survey = Self { touched: 0, inside: 0.0, hull };
+        meter.context().kernel.tuned(
+            #[inline(always)]
+            || {
+                let descent = scanner.descend(selection, None)?;
+                while !meter.is_overdrawn()
+                    && let Some(subtree) = descent.next_subtree()
+                {
+                    meter.spend(1)?;
+                    let bounds = subtree.bounds();
+                    if subtree.is_leaf() || descent.encloses(bounds) && selection.passes_all(bounds)
+                    {
+                        survey.add(subtree, descent.spans(), selection);
+                    } else {
+                        descent.enter(
+                            subtree,
+                            #[inline(always)]
+                            |bounds| selection.admits(bounds),
+                        )?;
+                    }
+                }
+                meter.nodes += descent.nodes();
+                Ok((!meter.is_overdrawn()).then_some(survey))
+            },
+        )
+    }
+
+    /// Takes in a subtree that meets the box whose sides are `spans`.
+    #[inline(always)]
+    fn add(&mut self, subtree: Subtree<'_>, spans: &[Span], selection: &Selection<'_, '_>) {
+        let bounds = subtree.bounds();
+        let side = |column: Variable| spans[column.0].meet(bounds[column.0].span());
+        let mut inside = subtree.rows() as f64;
+        for ((hull, span), bounds) in self.hull.iter_mut().zip(spans).zip(bounds) {
+            let part = span.meet(bounds.span());
+            *hull = hull.hull(part);
+            if part != bounds.span() {
+                inside *= part.len() as f64 / bounds.span().len() as f64;
+            }
+        }
+        for scoped in &selection.filters {
+            inside *= scoped.filter.share(&side);
+        }
+        self.touched = self.touched.saturating_add(subtree.rows());
+        self.inside += inside;
+    }
+}

@@ -1,0 +1,23 @@
+//! The tools that one thread makes its moves with.
+
+use crate::join::Join;
+use crate::runtime::meter::{Account, Meter};
+use crate::runtime::scratch::Scratch;
+use crate::scan::Scanner;
+
+pub struct Worker<'a> {
+    pub meter: Meter<'a>,
+    pub scanner: Scanner<'a>,
+    pub scratch: Scratch<'a>,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(account: &'a Account<'a>, join: &Join<'_>) -> Self {
+        let context = account.context;
+        Self {
+            meter: Meter::new(account),
+            scanner: Scanner::new(context.kernel, join),
+            scratch: Scratch::new(context.scratch, context.pool, &context.memory),
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! Which move to make on a cell.
+
+use quadrille_algebra::Variable;
+use quadrille_format::Code;
+
+use super::dense;
+use super::forecast::Fit;
+use super::part::{self, Part};
+use super::probe::{self, Probe};
+use super::split::{self, Cut};
+use crate::cell::{Cell, Role};
+use crate::runtime::context::Strategy;
+use crate::runtime::scratch::ScratchSize;
+
+/// With fewer rows than this, a cell is done before another thread could start on half of it.
+const MIN_ROWS_TO_SHARE: f64 = 50_000.0;
+/// Under a limit, the first cell starts from this many rows at most. Fewer would give the first
+/// rows sooner, but make more cells.
+const FIRST_CELL_ROWS: u64 = 1 << 12;
+/// Or from this many for each row wanted, if that is more.
+const FIRST_CELL_ROWS_PER_WANTED: u64 = 8;
+
+/// What is to be done with a cell next.
+pub enum Move {
+    /// Shrink it to where the inner nodes show that every atom has rows.
+    Survey,
+    /// Scan one atom for new key sets.
+    Probe(Probe),
+    /// Join some atoms apart from the rest, for a new key set.
+    FoldPart(Part),
+    /// Emit the rows of its only atom as they are scanned.
+    Stream,
+    /// Decode what is left into the scratch, and join it there.
+    Finish,
+    /// Cut it into smaller cells.
+    Split(Cut),
+    /// Split it all the way down to its matches, on cursors.
+    Lockstep,
+}
+
+/// What came of the last move on a cell. But for `Done`, the cell is what is left to solve.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Happened {
+    /// The cell is new, or has just been cut from a larger one.
+    Created,
+    /// The sizes of its atoms are known.
+    Surveyed,
+    /// It has a smaller domain, or fewer atoms.
+    Narrowed,
+    /// The memory had no room for the key set of this variable, or the scratch none for the tables.
+    NoRoom(Option<Variable>),
+    /// This code of this variable has most of an atom's rows.
+    Hub(Variable, Code),
+    /// The move stopped because the join's allowance is spent.
+    OverAllowance,
+    /// Its matches, if it has any, have been emitted or left to other cells.
+    Done,
+}
+
+/// What the choice depends on besides the cell.
+pub struct Situation<'s> {
+    pub strategy: Strategy,
+    pub scratch: ScratchSize,
+    /// The threads that have nothing to do.
+    pub idle: usize,
+    /// The work that this thread has done on the join.
+    pub work: u64,
+    /// Whether the join's allowance has this much work left.
+    pub can_afford: &'s dyn Fn(u64) -> bool,
+}
+
+/// The move for a settled cell, given what came of the last.
+pub fn next_move(cell: &Cell<'_>, last: Happened, situation: &Situation<'_>) -> Move {
+    if situation.strategy == Strategy::Lockstep || !(situation.can_afford)(0) {
+        return Move::Lockstep;
+    }
+    let cut = match last {
+        Happened::Created => return Move::Survey,
+        Happened::Hub(variable, code) => Some(Cut::around(variable, code)),
+        Happened::NoRoom(Some(variable)) => Some(Cut::in_half(cell, variable)),
+        Happened::NoRoom(None) => split::choose(cell, situation.scratch),
+        Happened::Surveyed if is_too_large_to_start(cell, situation.work) => {
+            split::choose(cell, situation.scratch)
+        }
+        _ => None,
+    };
+    cut.map_or_else(|| cheapest(cell, situation), Move::Split)
+}
+
+fn cheapest(cell: &Cell<'_>, situation: &Situation<'_>) -> Move {
+    let roles = cell.roles();
+    let split_or = |other| split::choose(cell, situation.scratch).map_or(other, Move::Split);
+    let rows = || cell.atoms.iter().map(|member| cell.expected(member)).sum::<f64>();
+    let share = || situation.idle > 0 && cell.goal.enough.is_none() && rows() > MIN_ROWS_TO_SHARE;
+    if can_stream(cell, &roles) {
+        // A stream emits as it reads, and so cannot be abandoned.
+        return match (situation.can_afford)(cell.atoms[0].touched) {
+            false => Move::Lockstep,
+            true if share() => split_or(Move::Stream),
+            true => Move::Stream,
+        };
+    }
+    let fit = Fit::of(cell, &roles, situation.scratch);
+    if let Some(probe) = probe::cheapest(cell, &roles, fit) {
+        Move::Probe(probe)
+    } else if suits_lockstep(cell) && dense::favours_lockstep(cell, &roles) {
+        Move::Lockstep
+    } else if fit == Fit::No {
+        part::smallest(cell, &roles).map_or_else(|| split_or(Move::Finish), Move::FoldPart)
+    } else if share() {
+        split_or(Move::Finish)
+    } else {
+        Move::Finish
+    }
+}
+
+/// Whether lockstep can stand in for the other moves. It looks a negated atom up once for each
+/// match, and may give a row once for each branch of a wildcard.
+pub fn suits_lockstep(cell: &Cell<'_>) -> bool {
+    let mut atoms = cell.atoms.iter().map(|member| member.atom);
+    atoms.all(|atom| atom.is_positive() && (cell.goal.weighted || !atom.has_wildcard()))
+}
+
+/// Whether each row of the cell's only atom can be emitted as it is.
+fn can_stream(cell: &Cell<'_>, roles: &[Role]) -> bool {
+    let [only] = &cell.atoms[..] else { return false };
+    let needed = roles.iter().filter(|&&role| role == Role::Needed).count();
+    let hides = roles.contains(&Role::Private) || only.atom.has_wildcard();
+    // Hidden columns make equal rows. Weights may add up later, unless a fold can add them now.
+    only.atom.is_positive()
+        && cell.open_in(only.atom).count() == cell.open().count()
+        && (!hides || (cell.goal.weighted && needed > 1))
+}
+
+/// Whether, under a limit, even the smallest atom is more than should be read before some rows
+/// have come out. The measure grows with the `work` done, so a scarce answer costs little extra.
+fn is_too_large_to_start(cell: &Cell<'_>, work: u64) -> bool {
+    let Some(wanted) = cell.goal.rows_wanted() else { return false };
+    let first = FIRST_CELL_ROWS.max(wanted.saturating_mul(FIRST_CELL_ROWS_PER_WANTED));
+    let smallest = cell.positive().map(|member| cell.expected(member)).reduce(f64::min);
+    smallest.is_some_and(|rows| rows > first.max(work / 2) as f64)
+}

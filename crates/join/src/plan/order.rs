@@ -1,0 +1,245 @@
+//! The order in which finishing binds the variables.
+//!
+//! Variables that join come first, in the order that the cost model likes best. The others follow,
+//! since binding them can only multiply. Last of all come those that can be counted, because no
+//! variable of the output hangs on them.
+
+use quadrille_algebra::Variable;
+
+use super::cost::{self, BIND};
+use super::graph::Graph;
+use crate::cell::{Cell, Role};
+
+/// Orders are compared until this many steps have been weighed; the first one tried is greedy.
+const MAX_STEPS: usize = 400;
+/// With fewer rows than this, the greedy order is done before a better one could be found.
+const MIN_ROWS_TO_SEARCH: f64 = 1000.0;
+/// The cost model's order stands unless another is narrower by more than this. The model knows the
+/// sizes, but only the width limits what wrong estimates can cost.
+const SPARE_WIDTH: usize = 1;
+/// No cyclic query has a smaller width.
+const LEAST_CYCLIC_WIDTH: usize = 2;
+
+/// The variables to bind, in order. Those that the join prefers come first.
+pub fn choose(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
+    let is_kept = |variable: &Variable| cell.goal.kept[variable.0];
+    let mut first = cell.join.preferred.clone();
+    first.retain(|&variable| cell.must_bind(roles, variable));
+    let mut order = cheapest(cell, roles, &first);
+    if cell.goal.kept.contains(&true) || order.len() > LEAST_CYCLIC_WIDTH + SPARE_WIDTH + 1 {
+        let graph = Graph::of(cell);
+        order = listed_first(cell, &graph, order, first.len());
+        // Weights must be found for every listed binding, where a projection can skip repeats.
+        let listed = &order[..order.iter().rposition(is_kept).map_or(0, |last| last + 1)];
+        if cell.goal.weighted && is_cheaper_by_groups(cell, roles, listed) {
+            let kept: Vec<_> =
+                listed.iter().filter(|own| is_kept(own) && !first.contains(own)).collect();
+            first.extend(kept);
+            order = cheapest(cell, roles, &first);
+        }
+        if let Some(narrower) = narrower(&graph, roles, &order, first.len()) {
+            order = listed_first(cell, &graph, narrower, first.len());
+        }
+    }
+    order
+}
+
+/// The order that the cost model likes best, of those that start with `first`.
+fn cheapest(cell: &Cell<'_>, roles: &[Role], first: &[Variable]) -> Vec<Variable> {
+    let mut model = Model::new(cell, roles);
+    first.iter().for_each(|&variable| model.place(variable));
+    let rows: f64 = model.atoms.iter().map(|atom| atom.rows).sum();
+    model.steps_left = if rows < MIN_ROWS_TO_SEARCH { 0 } else { MAX_STEPS };
+    model.extend(1.0, 0.0);
+
+    let mut order = model.best.map(|best| best.order).unwrap_or_default();
+    let is_left = |own: &Variable| cell.must_bind(roles, *own) && !order.contains(own);
+    let mut rest: Vec<Variable> = cell.open().filter(is_left).collect();
+    rest.sort_by_key(|&own| {
+        (!cell.goal.kept[own.0], roles[own.0] == Role::Private, cell.domain(own).slots)
+    });
+    order.extend(rest);
+    order
+}
+
+/// `order` with the variables that can be counted moved to its end, but for the `fixed` first ones.
+fn listed_first(
+    cell: &Cell<'_>,
+    graph: &Graph,
+    order: Vec<Variable>,
+    fixed: usize,
+) -> Vec<Variable> {
+    let mut is_listed: Vec<bool> = order.iter().map(|own| cell.goal.kept[own.0]).collect();
+    is_listed[..fixed].fill(true);
+    for (place, inputs) in graph.inputs(&order).iter().enumerate().rev() {
+        if let Some(parent) = inputs.last() {
+            is_listed[parent] |= is_listed[place];
+        }
+    }
+    let mut marked: Vec<_> = order.into_iter().zip(is_listed).collect();
+    marked.sort_by_key(|&(_, is_listed)| !is_listed);
+    marked.into_iter().map(|(variable, _)| variable).collect()
+}
+
+/// Whether one pass over the atoms for each combination of the kept variables costs less than
+/// listing the bindings of `listed`.
+fn is_cheaper_by_groups(cell: &Cell<'_>, roles: &[Role], listed: &[Variable]) -> bool {
+    let kept = listed.iter().filter(|variable| cell.goal.kept[variable.0]);
+    if kept.clone().count() == listed.len() {
+        return false;
+    }
+    let mut model = Model::new(cell, roles);
+    let groups: f64 = kept.map(|&variable| model.slots(variable)).product();
+    let mut bindings = 1.0;
+    for &variable in listed {
+        bindings *= model.step(variable).0;
+        model.place(variable);
+    }
+    groups * cost::of_loading(cell) < bindings
+}
+
+/// An order that is much narrower than `order` and starts with the same `fixed` variables, if one
+/// is found.
+fn narrower(
+    graph: &Graph,
+    roles: &[Role],
+    order: &[Variable],
+    fixed: usize,
+) -> Option<Vec<Variable>> {
+    let (first, later) = order.split_at(fixed);
+    let (joined, rest): (Vec<_>, Vec<_>) =
+        later.iter().partition(|own| roles[own.0] == Role::Joined);
+    let front = [first, &joined].concat();
+    let width =
+        Some(graph.width(&front)).filter(|&width| width > LEAST_CYCLIC_WIDTH + SPARE_WIDTH)?;
+    let other = graph.narrow_order(&front, fixed)?;
+    (graph.width(&other) + SPARE_WIDTH < width).then(|| [other, rest].concat())
+}
+
+struct ModelAtom {
+    rows: f64,
+    variables: Vec<Variable>,
+}
+
+/// Estimates that take each atom's rows to be spread evenly over its variables' slots.
+struct Model<'m, 'a> {
+    cell: &'m Cell<'a>,
+    atoms: Vec<ModelAtom>,
+    /// For each variable, the positive atoms that it stands in.
+    atoms_of: Vec<Vec<usize>>,
+    joined: Vec<Variable>,
+    placed: Vec<Variable>,
+    is_placed: Vec<bool>,
+    steps_left: usize,
+    best: Option<Best>,
+}
+
+/// The cheapest whole order so far.
+struct Best {
+    cost: f64,
+    order: Vec<Variable>,
+}
+
+impl<'m, 'a> Model<'m, 'a> {
+    fn new(cell: &'m Cell<'a>, roles: &[Role]) -> Self {
+        let mut atoms = Vec::new();
+        let mut atoms_of = vec![Vec::new(); roles.len()];
+        for member in cell.positive() {
+            let variables = cell.open_in(member.atom).map(|(variable, _)| variable);
+            let variables: Vec<Variable> =
+                variables.filter(|&variable| cell.must_bind(roles, variable)).collect();
+            variables.iter().for_each(|variable| atoms_of[variable.0].push(atoms.len()));
+            atoms.push(ModelAtom { rows: cell.expected(member).max(1.0), variables });
+        }
+        let joined = cell.open().filter(|variable| roles[variable.0] == Role::Joined).collect();
+        let (placed, is_placed) = (Vec::new(), vec![false; roles.len()]);
+        Self { cell, atoms, atoms_of, joined, placed, is_placed, steps_left: 0, best: None }
+    }
+
+    fn place(&mut self, variable: Variable) {
+        self.placed.push(variable);
+        self.is_placed[variable.0] = true;
+    }
+
+    fn slots(&self, variable: Variable) -> f64 {
+        self.cell.domain(variable).slots as f64
+    }
+
+    /// Tries the orders that start with what is placed, which `cost` and yield `bindings`.
+    fn extend(&mut self, bindings: f64, cost: f64) {
+        let only_counted = self
+            .cell
+            .open()
+            .all(|variable| self.is_placed[variable.0] || !self.cell.goal.kept[variable.0]);
+        let entries = if only_counted { self.entries_with_memo(bindings) } else { bindings };
+        let next = self.joined.iter().filter(|variable| !self.is_placed[variable.0]);
+        let mut next: Vec<_> = next.map(|&variable| (variable, self.step(variable))).collect();
+        if next.is_empty() {
+            let cost = cost + if only_counted { 0.0 } else { BIND * bindings };
+            if self.best.as_ref().is_none_or(|best| cost < best.cost) {
+                self.best = Some(Best { cost, order: self.placed.clone() });
+            }
+            return;
+        }
+        next.sort_by(|(_, a), (_, b)| a.0.total_cmp(&b.0));
+        let is_last = next.len() == 1;
+        for (variable, (values, tested)) in next {
+            let bound = if is_last && only_counted { 0.0 } else { values };
+            let cost = cost + entries * (BIND + tested + BIND * bound);
+            if self.best.as_ref().is_some_and(|best| self.steps_left == 0 || cost >= best.cost) {
+                continue;
+            }
+            self.steps_left = self.steps_left.saturating_sub(1);
+            self.place(variable);
+            self.extend(entries * values, cost);
+            self.placed.pop();
+            self.is_placed[variable.0] = false;
+        }
+    }
+
+    /// How many values `variable` gets if it is bound next, and how many are tested to find them.
+    fn step(&self, variable: Variable) -> (f64, f64) {
+        let slots = self.slots(variable);
+        let (mut values, mut lists, mut newest) = (slots, 0, (0, 0.0));
+        for atom in self.atoms_of[variable.0].iter().map(|&atom| &self.atoms[atom]) {
+            let placed = || atom.variables.iter().copied().filter(|other| self.is_placed[other.0]);
+            let length = (atom.rows / placed().map(|other| self.slots(other)).product::<f64>())
+                .clamp(1.0, slots);
+            values *= length / slots;
+            if let Some(depth) = placed()
+                .filter_map(|other| self.placed.iter().position(|&known| known == other))
+                .max()
+            {
+                lists += 1;
+                newest = if depth >= newest.0 { (depth, length) } else { newest };
+            }
+        }
+        let tested = match lists {
+            0 => BIND * slots,
+            1 => 0.0,
+            _ => newest.1,
+        };
+        (values, tested)
+    }
+
+    /// How often what is left must be counted, if counts are remembered as a finish does.
+    fn entries_with_memo(&self, bindings: f64) -> f64 {
+        let matters = |variable: &Variable| {
+            let mut atoms = self.atoms_of[variable.0].iter().map(|&atom| &self.atoms[atom]);
+            atoms.any(|atom| atom.variables.iter().any(|other| !self.is_placed[other.0]))
+        };
+        let Some(key) = self.placed.iter().rposition(matters) else { return 1.0 };
+        let scope = self.placed[..key].iter().rposition(matters).map_or(0, |depth| depth + 1);
+        let distinct: f64 = self.placed[..scope]
+            .iter()
+            .chain([&self.placed[key]])
+            .map(|&variable| self.slots(variable))
+            .product();
+        // Drawing `bindings` times from `distinct` possibilities.
+        if scope + 1 < self.placed.len() {
+            1.0 / (1.0 / bindings + 1.0 / distinct)
+        } else {
+            bindings
+        }
+    }
+}

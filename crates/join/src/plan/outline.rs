@@ -1,0 +1,89 @@
+//! Playing the choices of moves on one cell, with estimates in place of scans.
+
+use quadrille_algebra::Variable;
+
+use super::choose::{self, Happened, Move, Situation};
+use super::probe::Probe;
+use super::{cost, order};
+use crate::cell::Cell;
+use crate::runtime::context::Strategy;
+use crate::runtime::scratch::ScratchSize;
+
+/// A move that would be made. An atom is known by its [`position`](crate::Atom::position).
+#[allow(missing_docs)]
+pub enum Planned {
+    Probe { atom: usize, targets: Vec<Variable>, folds: bool, rows: f64 },
+    FoldPart { atoms: Vec<usize>, anchor: Option<Variable> },
+    Stream { atom: usize, rows: f64 },
+    Split(Variable),
+    Finish(Vec<Variable>),
+    Lockstep,
+}
+
+/// What a join is expected to take.
+pub struct Outline {
+    /// Its matches, if the atoms are independent.
+    pub matches: f64,
+    /// The cost of reading its atoms, in rows scanned.
+    pub cost: f64,
+    /// The first moves.
+    pub moves: Vec<Planned>,
+}
+
+impl Outline {
+    /// The outline of a cell that has been surveyed and settled.
+    pub(crate) fn of(mut cell: Cell<'_>, scratch: ScratchSize) -> Self {
+        let log_volume: f64 = cell.domains.iter().map(|domain| domain.log_slots).sum();
+        let log_density: f64 = cell.positive().map(|member| member.log_density).sum();
+        let matches = (log_density + log_volume).exp2();
+        let mut outline = Self { matches, cost: 0.0, moves: Vec::new() };
+        let alone = Situation {
+            strategy: Strategy::Auto,
+            scratch,
+            idle: 0,
+            work: 0,
+            can_afford: &|_| true,
+        };
+        let finish = |cell: &Cell<'_>| Planned::Finish(order::choose(cell, &cell.roles()));
+        let last = loop {
+            match choose::next_move(&cell, Happened::Narrowed, &alone) {
+                Move::Probe(probe) => outline.assume_made(&mut cell, probe),
+                Move::FoldPart(part) => {
+                    let atoms = cell.atoms.iter().zip(part.atoms).filter(|(_, inside)| *inside);
+                    let atoms = atoms.map(|(member, _)| member.atom.position).collect();
+                    break Planned::FoldPart { atoms, anchor: part.anchor };
+                }
+                Move::Stream => {
+                    let only = &cell.atoms[0];
+                    break Planned::Stream { atom: only.atom.position, rows: cell.expected(only) };
+                }
+                Move::Split(cut) => {
+                    outline.moves.push(Planned::Split(cut.variable));
+                    break finish(&cell);
+                }
+                Move::Lockstep => break Planned::Lockstep,
+                Move::Finish | Move::Survey => break finish(&cell),
+            }
+        };
+        outline.moves.push(last);
+        outline.cost += cost::of_loading(&cell);
+        outline
+    }
+
+    /// Changes `cell` as `probe` would if it found the rows expected. Its targets stay open.
+    fn assume_made(&mut self, cell: &mut Cell<'_>, probe: Probe) {
+        let Probe { index, targets, folds, cost } = probe;
+        let (atom, rows) = (cell.atoms[index].atom.position, cell.expected(&cell.atoms[index]));
+        for target in &targets {
+            let domain = &mut cell.domains[target.0];
+            domain.slots = domain.slots.min(rows.max(2.0) as u64);
+            domain.log_slots = (domain.slots as f64).log2();
+        }
+        cell.measure(index, rows.max(2.0));
+        if folds {
+            cell.remove_folded(index, &targets);
+        }
+        self.cost += cost;
+        self.moves.push(Planned::Probe { atom, targets, folds, rows });
+    }
+}

@@ -1,0 +1,45 @@
+//! What can be said of a join without running it.
+
+use quadrille_algebra::Variable;
+
+use crate::agm::{self, Cover};
+use crate::cell::Cell;
+use crate::goal::Goal;
+use crate::join::Join;
+use crate::moves::{self, Worker};
+use crate::plan::choose::Happened;
+use crate::plan::outline::Outline;
+use crate::runtime::context::Context;
+use crate::runtime::error::{JoinError, conclude};
+use crate::runtime::meter::{Account, Allowance};
+
+/// The AGM bound of `join`, and the position of each atom that has a weight in its cover.
+pub fn bound(join: &Join<'_>, goal: &Goal) -> (Cover, Vec<usize>) {
+    let root = Cell::root(join, goal);
+    (agm::cover_of(&root), root.positive().map(|member| member.atom.position).collect())
+}
+
+/// The paper's expansion order. Each component names a variable once for each of its bits in it.
+/// A wildcard is a variable past the join's own.
+pub fn expansion(join: &Join<'_>, goal: &Goal) -> Vec<Vec<Variable>> {
+    moves::lockstep::expansion(&Cell::root(join, goal))
+}
+
+/// The moves that would be made on the whole search space, and their cost. Only inner nodes are
+/// read. `None` if those show that there is no match.
+pub fn outline(
+    context: &Context<'_>,
+    join: &Join<'_>,
+    goal: &Goal,
+) -> Result<Option<Outline>, JoinError> {
+    let allowance = Allowance::new(&|| f64::INFINITY);
+    let account = Account::new(context, &allowance);
+    let mut cell = Cell::root(join, goal);
+    if join.is_empty() || !cell.settle()? {
+        return Ok(None);
+    }
+    let surveyed = moves::survey::run(&mut Worker::new(&account, join), &mut cell);
+    let may_match =
+        conclude(surveyed.map(|happened| happened != Happened::Done))? && cell.settle()?;
+    Ok(may_match.then(|| Outline::of(cell, context.scratch)))
+}

@@ -1,0 +1,183 @@
+//! One pass over the rows of an atom that lie in a cell. Probes and finishes read through this.
+
+use std::ops::ControlFlow;
+
+use quadrille_format::Code;
+use quadrille_kernel::Kernel;
+use quadrille_reader::{Descent, LeafRows, LeafScan, Reached, Subtree};
+
+use super::selection::Selection;
+use crate::domain::Domain;
+use crate::join::Join;
+use crate::keys::Slots;
+use crate::runtime::error::Outcome;
+use crate::runtime::meter::{Meter, NODE_WORK};
+
+/// What to read.
+#[derive(Clone, Copy)]
+pub struct Scan<'s, 'a> {
+    pub selection: &'s Selection<'s, 'a>,
+    /// The columns to decode. With none, a subtree that is selected whole is counted and not read.
+    pub columns: &'s [usize],
+    /// The only subtree to read, if not the whole trie.
+    pub piece: Option<Subtree<'a>>,
+    /// Whether to give up once the join's allowance is spent.
+    pub may_abandon: bool,
+}
+
+impl<'s, 'a> Scan<'s, 'a> {
+    /// A scan of the whole trie, which may be abandoned.
+    pub fn new(selection: &'s Selection<'s, 'a>, columns: &'s [usize]) -> Self {
+        Self { selection, columns, piece: None, may_abandon: true }
+    }
+}
+
+/// How a scan ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// Every row has been passed on.
+    Complete,
+    /// What took the rows wanted no more.
+    Stopped,
+    /// The join's allowance is spent.
+    Abandoned,
+}
+
+/// Some rows that a scan found.
+pub struct Found<'f, 'a> {
+    pub rows: u64,
+    leaf: &'f LeafRows<'a>,
+    slots: &'f [Slots],
+}
+
+impl Found<'_, '_> {
+    /// Their codes in one of the columns that the scan was asked for.
+    #[inline(always)]
+    pub fn codes(&self, column: usize) -> &[Code] {
+        &self.leaf.codes(column)[..self.rows as usize]
+    }
+
+    /// For such a column, whose variable has `domain`: numbers that are the rows' slots in the
+    /// domain, once the second number is taken from them.
+    #[inline(always)]
+    pub fn slots(&self, column: usize, domain: &Domain) -> (&[u32], u32) {
+        let (numbers, first) = match domain.keys() {
+            Some(_) => (&self.slots[column].slots, domain.first),
+            None => (self.leaf.block(column), domain.span.min.0),
+        };
+        (&numbers[..self.rows as usize], first)
+    }
+}
+
+/// One thread's scratch for scans.
+pub struct Scanner<'a> {
+    kernel: Kernel,
+    leaves: LeafScan<'a>,
+    /// For each column with a key set, the rows' slots in it. Made when first needed.
+    slots: Vec<Slots>,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(kernel: Kernel, join: &Join<'_>) -> Self {
+        let arity = join.atoms.iter().map(|atom| atom.arguments.len()).max().unwrap_or(0);
+        Self { kernel, leaves: LeafScan::new(kernel, arity), slots: Vec::new() }
+    }
+
+    /// A descent to the subtrees in the box of `selection`, within `piece` if one is given.
+    #[inline(always)]
+    pub fn descend(
+        &mut self,
+        selection: &Selection<'_, 'a>,
+        piece: Option<Subtree<'a>>,
+    ) -> Outcome<&mut Descent<'a>> {
+        let descent = self.leaves.restart();
+        match piece {
+            Some(piece) => descent.start_at(piece, selection.spans()),
+            None => descent.start(selection.atom.trie, selection.spans())?,
+        }
+        Ok(descent)
+    }
+
+    /// Passes the rows of `scan` to `take`, a leaf at a time.
+    #[inline(always)]
+    pub fn scan(
+        &mut self,
+        meter: &mut Meter<'_>,
+        scan: Scan<'_, 'a>,
+        mut take: impl FnMut(Found<'_, 'a>) -> Outcome<ControlFlow<()>>,
+    ) -> Outcome<Ending> {
+        let arity = scan.selection.atom.arguments.len();
+        if scan.selection.has_keys() && self.slots.len() < arity {
+            self.slots.resize(arity, Slots::EMPTY);
+        }
+        let ending = self.kernel.tuned(
+            #[inline(always)]
+            || {
+                self.descend(scan.selection, scan.piece)?;
+                loop {
+                    let rows = match self.next(meter, &scan)? {
+                        ControlFlow::Continue(rows) => rows,
+                        ControlFlow::Break(ending) => return Ok(ending),
+                    };
+                    if take(Found { rows, leaf: &self.leaves.leaf, slots: &self.slots })?.is_break()
+                    {
+                        return Ok(Ending::Stopped);
+                    }
+                }
+            },
+        );
+        meter.nodes += self.leaves.visited();
+        ending
+    }
+
+    /// Moves on to the next rows of the scan, and returns how many they are.
+    #[inline(never)]
+    fn next(
+        &mut self,
+        meter: &mut Meter<'_>,
+        scan: &Scan<'_, 'a>,
+    ) -> Outcome<ControlFlow<Ending, u64>> {
+        let selection = scan.selection;
+        let only_counts = scan.columns.is_empty() && !selection.has_keys();
+        self.kernel.tuned(
+            #[inline(always)]
+            || {
+                while !(scan.may_abandon && meter.is_overdrawn()) {
+                    let reached = self.leaves.advance(
+                        #[inline(always)]
+                        |bounds| selection.admits(bounds),
+                        #[inline(always)]
+                        |bounds| only_counts && selection.passes_all(bounds),
+                    );
+                    let (work, rows) = match reached? {
+                        Reached::Node => (NODE_WORK, 0),
+                        Reached::Counted(rows) => (1, rows),
+                        Reached::Leaf(leaf) => (leaf.rows(), self.read(leaf, scan)? as u64),
+                        Reached::End => return Ok(ControlFlow::Break(Ending::Complete)),
+                    };
+                    meter.spend(work)?;
+                    if rows > 0 {
+                        return Ok(ControlFlow::Continue(rows));
+                    }
+                }
+                Ok(ControlFlow::Break(Ending::Abandoned))
+            },
+        )
+    }
+
+    /// Decodes the selected rows of the leaf that is open, and returns how many they are.
+    #[inline(always)]
+    fn read(&mut self, subtree: Subtree<'a>, scan: &Scan<'_, 'a>) -> Outcome<usize> {
+        let Self { kernel, leaves: LeafScan { leaf, .. }, slots } = self;
+        let Scan { selection, columns, .. } = *scan;
+        selection.keep_keys(*kernel, leaf, columns, slots);
+        selection.keep_passing(*kernel, leaf, subtree.bounds())?;
+        let rows = leaf.pack(columns.iter().copied());
+        if 0 < rows && rows < leaf.rows() {
+            for (column, _) in selection.keys.iter().filter(|(own, _)| columns.contains(own)) {
+                kernel.compress(&mut slots[*column].slots, leaf.live());
+            }
+        }
+        Ok(rows)
+    }
+}

@@ -1,0 +1,123 @@
+//! The rows of one atom that lie in a cell.
+
+use quadrille_algebra::{Comparison, Sign, Variable};
+use quadrille_format::Span;
+use quadrille_kernel::Kernel;
+use quadrille_reader::{Bounds, Damage, LeafRows};
+
+use crate::atom::{Argument, Atom};
+use crate::cell::Cell;
+use crate::filter::{Filter, Scoped};
+use crate::keys::{KeySet, Slots};
+
+/// What a cell asks of the rows of an atom, in terms of the atom's columns.
+pub struct Selection<'v, 'a> {
+    pub cell: &'v Cell<'a>,
+    pub atom: &'a Atom<'a>,
+    /// Columns whose codes must be keys, sparsest first.
+    pub(super) keys: Vec<(usize, &'v KeySet)>,
+    /// Here a variable is a column.
+    pub filters: Vec<Scoped<'a>>,
+}
+
+impl<'v, 'a> Selection<'v, 'a> {
+    pub fn new(cell: &'v Cell<'a>, atom: &'a Atom<'a>) -> Self {
+        let mut filters = Vec::new();
+        let place = |variable| match atom.column_of(variable) {
+            Some(column) => Argument::Variable(Variable(column)),
+            None => Argument::Code(cell.domain(variable).span.min),
+        };
+        for scoped in cell.filters.iter().filter(|scoped| cell.covers(atom, &scoped.variables)) {
+            filters.push(scoped.filter.substitute(&place));
+        }
+        for (column, &argument) in atom.arguments.iter().enumerate() {
+            if let Argument::Variable(variable) = argument
+                && let Some(first) = atom.column_of(variable).filter(|&first| first != column)
+            {
+                filters.push(Filter::Codes(Variable(first), Comparison::Equal, Variable(column)));
+            }
+            if let Some(null) =
+                cell.join.null.filter(|_| atom.sign == Sign::Negated && argument != Argument::Any)
+            {
+                filters.push(Filter::against_code(Variable(column), Comparison::NotEqual, null));
+            }
+        }
+        let keyed = atom
+            .variables
+            .iter()
+            .filter_map(|&(variable, column)| Some((column, cell.domain(variable).keys()?)));
+        let mut keys: Vec<_> = keyed.collect();
+        keys.sort_by_key(|(_, keys)| keys.len());
+        Self { cell, atom, keys, filters: filters.into_iter().map(Scoped::new).collect() }
+    }
+
+    /// Whether any column must be a key.
+    pub fn has_keys(&self) -> bool {
+        !self.keys.is_empty()
+    }
+
+    /// The box of the cell: a span for each column.
+    pub fn spans(&self) -> impl Iterator<Item = Span> {
+        self.atom
+            .arguments
+            .iter()
+            .map(|argument| argument.span(|variable| self.cell.domain(variable).span))
+    }
+
+    /// Whether a subtree with these bounds can hold a row of the cell.
+    #[inline(always)]
+    pub fn admits(&self, bounds: &[Bounds]) -> bool {
+        for &(column, keys) in &self.keys {
+            if keys.slots(bounds[column].span()).is_empty() {
+                return false;
+            }
+        }
+        self.filters
+            .iter()
+            .all(|scoped| scoped.filter.decide(&|column| bounds[column.0].span()) != Some(false))
+    }
+
+    /// Whether all rows within these bounds pass the filters. Key sets are not asked.
+    #[inline(always)]
+    pub fn passes_all(&self, bounds: &[Bounds]) -> bool {
+        let side = |column: Variable| bounds[column.0].span();
+        self.filters.iter().all(|scoped| scoped.filter.decide(&side) == Some(true))
+    }
+
+    /// Leaves live only the rows of `leaf` whose codes are keys, and finds their `slots` in the
+    /// `wanted` columns.
+    #[inline(always)]
+    pub(super) fn keep_keys(
+        &self,
+        kernel: Kernel,
+        leaf: &mut LeafRows<'_>,
+        wanted: &[usize],
+        slots: &mut [Slots],
+    ) {
+        for &(column, keys) in &self.keys {
+            if !leaf.live().is_empty() {
+                leaf.decode(column);
+                let find_slots = wanted.contains(&column);
+                leaf.keep(keys.select(kernel, leaf, column, &mut slots[column], find_slots));
+            }
+        }
+    }
+
+    /// Leaves live only the rows of `leaf`, which has these `bounds`, that pass the filters.
+    #[inline(always)]
+    pub(super) fn keep_passing(
+        &self,
+        kernel: Kernel,
+        leaf: &mut LeafRows<'_>,
+        bounds: &[Bounds],
+    ) -> Result<(), Damage> {
+        let side = |column: Variable| bounds[column.0].span();
+        for Scoped { filter, variables: columns } in &self.filters {
+            if !leaf.live().is_empty() && filter.decide(&side) != Some(true) {
+                columns.iter().for_each(|column| leaf.decode(column.0));
+                leaf.keep(filter.select(kernel, leaf)?);
+            }
+        }
+        Ok(())
+    }
+}

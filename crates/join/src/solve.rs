@@ -1,0 +1,93 @@
+//! The algorithm: making moves on cells until none is left.
+
+use crate::agm;
+use crate::cell::Cell;
+use crate::goal::Goal;
+use crate::join::Join;
+use crate::moves::{self, Worker};
+use crate::plan::choose::{self, Happened, Move, Situation};
+use crate::runtime::context::Context;
+use crate::runtime::crew::{Crew, Queue};
+use crate::runtime::emitter::{Emitter, MatchSink, Matches};
+use crate::runtime::error::{JoinError, Outcome, conclude};
+use crate::runtime::meter::{Account, Allowance};
+use crate::runtime::trace::Event;
+
+/// Passes the matches of `join` to `sink`, until there are no more or it wants no more.
+pub fn run(
+    context: &Context<'_>,
+    join: &Join<'_>,
+    goal: &Goal,
+    sink: &MatchSink<'_>,
+) -> Result<(), JoinError> {
+    context.check()?;
+    if join.is_empty() {
+        return Ok(());
+    }
+    let bound = || {
+        let root = Cell::root(join, goal);
+        if choose::suits_lockstep(&root) { agm::cover_of(&root).bound } else { f64::INFINITY }
+    };
+    let allowance = Allowance::new(&bound);
+    let noting = |matches: &Matches| {
+        join.note(Event::Row, matches.rows as u64);
+        sink(matches)
+    };
+    conclude(solve_all(&Account::new(context, &allowance), Cell::root(join, goal), &noting))
+}
+
+/// Solves `root` and all the cells that are cut from it, on as many threads as they keep busy.
+fn solve_all<'a>(account: &'a Account<'a>, root: Cell<'a>, sink: &'a MatchSink<'a>) -> Outcome {
+    let (join, goal) = (root.join, root.goal);
+    let crew = Crew { account, most_threads: usize::MAX, variables: root.domains.len() };
+    let work = |queue: &mut dyn Queue<Cell<'a>>| {
+        let mut worker = Worker::new(account, join);
+        let mut emitter = Emitter::new(account.context.scratch, goal, sink);
+        while let Some(cell) = queue.next() {
+            solve(&mut worker, &mut emitter, cell, queue)?;
+            emitter.flush()?;
+        }
+        Ok(())
+    };
+    crew.share(root, &work).map(drop)
+}
+
+/// Emits the matches of `cell`, but for those of the parts that it leaves in `queue`.
+fn solve<'a>(
+    worker: &mut Worker<'a>,
+    emitter: &mut Emitter<'a>,
+    mut cell: Cell<'a>,
+    queue: &dyn Queue<Cell<'a>>,
+) -> Outcome {
+    let mut last = Happened::Created;
+    while last != Happened::Done && cell.settle()? {
+        let (meter, cell) = (&worker.meter, &mut cell);
+        let situation = Situation {
+            strategy: meter.context().strategy,
+            scratch: meter.context().scratch,
+            idle: queue.idle(),
+            work: meter.work(),
+            can_afford: &|work| meter.can_afford(work),
+        };
+        last = match choose::next_move(cell, last, &situation) {
+            Move::Survey => moves::survey::run_unless_lookup(worker, cell)?,
+            Move::Probe(probe) => moves::probe::run(worker, cell, &probe)?,
+            Move::FoldPart(part) => {
+                moves::part::run(worker, cell, &part, &|account, part, sink| {
+                    solve_all(account, part, sink)
+                })?
+            }
+            Move::Stream => moves::stream::run(worker, emitter, cell)?,
+            Move::Finish => moves::finish::run(worker, emitter, cell, queue)?,
+            Move::Split(cut) => moves::split::run(worker, cell, &cut, queue),
+            Move::Lockstep => {
+                cell.join.note(Event::Lockstep, 1);
+                moves::lockstep::run(worker, emitter, cell, queue)?
+            }
+        };
+        if last == Happened::OverAllowance {
+            cell.join.note(Event::OverAllowance, 1);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,91 @@
+//! The loop that reads the leaves in a box. Lookups and joins both scan through it.
+
+use quadrille_format::node::Bounds;
+use quadrille_kernel::Kernel;
+
+use crate::descent::Descent;
+use crate::error::Damage;
+use crate::leaf_rows::LeafRows;
+use crate::trie::Subtree;
+
+/// How many leaves the descent runs ahead of the reading. In a large file nearly every leaf misses
+/// the caches, and these misses overlap. A longer queue would push its own leaves out again.
+const LEAVES_AHEAD: usize = 8;
+
+/// What one call of [`LeafScan::advance`] has come to.
+pub enum Reached<'a> {
+    /// An inner node, whose children are still to come.
+    Node,
+    /// A subtree of this many rows, which was counted and not read.
+    Counted(u64),
+    /// A leaf, which is now open in [`LeafScan::leaf`] with its rows in the box live.
+    Leaf(Subtree<'a>),
+    /// The end of the scan.
+    End,
+}
+
+/// A [`Descent`] whose leaves are fetched from memory a little ahead of being read.
+pub struct LeafScan<'a> {
+    /// The way down to the leaves.
+    pub descent: Descent<'a>,
+    /// The leaf that was reached last.
+    pub leaf: LeafRows<'a>,
+    kernel: Kernel,
+    ahead: [Option<Subtree<'a>>; LEAVES_AHEAD],
+    queued: usize,
+    opened: usize,
+}
+
+impl<'a> LeafScan<'a> {
+    /// A scan with nothing to give, for tries of up to `arity` columns.
+    pub fn new(kernel: Kernel, arity: usize) -> Self {
+        Self {
+            descent: Descent::new(kernel),
+            leaf: LeafRows::new(kernel, arity),
+            kernel,
+            ahead: [None; LEAVES_AHEAD],
+            queued: 0,
+            opened: 0,
+        }
+    }
+
+    /// Forgets the leaves of an earlier scan, and returns the descent for the caller to start.
+    #[inline(always)]
+    pub fn restart(&mut self) -> &mut Descent<'a> {
+        (self.queued, self.opened) = (0, 0);
+        &mut self.descent
+    }
+
+    /// The inner nodes and leaves read since the start.
+    pub fn visited(&self) -> u64 {
+        self.descent.nodes() + self.opened as u64
+    }
+
+    /// Reads one more node or leaf. A subtree is skipped unless its bounds pass `admit`. One that
+    /// lies wholly in the box is only counted if its bounds pass `count`.
+    #[inline(always)]
+    pub fn advance(
+        &mut self,
+        admit: impl FnMut(&[Bounds]) -> bool,
+        count: impl Fn(&[Bounds]) -> bool,
+    ) -> Result<Reached<'a>, Damage> {
+        while self.queued - self.opened < LEAVES_AHEAD
+            && let Some(subtree) = self.descent.next_subtree()
+        {
+            if count(subtree.bounds()) && self.descent.encloses(subtree.bounds()) {
+                return Ok(Reached::Counted(subtree.rows()));
+            }
+            if !subtree.is_leaf() {
+                return self.descent.enter(subtree, admit).map(|()| Reached::Node);
+            }
+            subtree.prefetch_leaf(self.kernel);
+            self.ahead[self.queued % LEAVES_AHEAD] = Some(subtree);
+            self.queued += 1;
+        }
+        let next = self.ahead[self.opened % LEAVES_AHEAD].filter(|_| self.opened < self.queued);
+        let Some(leaf) = next else { return Ok(Reached::End) };
+        self.opened += 1;
+        self.leaf.open_within(leaf, self.descent.spans())?;
+        Ok(Reached::Leaf(leaf))
+    }
+}

@@ -1,0 +1,119 @@
+//! From SQL text to its syntax tree, within limits that keep the tree shallow.
+
+use quadrille_algebra::limits::check_limit;
+use quadrille_algebra::{Place, QueryError};
+use quadrille_format::text::printable;
+use sqlparser::ast::{self, Statement};
+use sqlparser::dialect::GenericDialect;
+use sqlparser::parser::{Parser, ParserError};
+use sqlparser::tokenizer::{Location, Span, Token, Tokenizer};
+
+use crate::refusal::Lowered;
+
+/// The most words and operators. A chain of operators is as deep as it is long, and is dropped
+/// recursively; the values of an `IN` list are flat, and do not count.
+const MAX_WORDS: usize = 8192;
+/// The deepest nesting of parentheses.
+const MAX_NESTING: usize = 32;
+
+/// Turns the parser's lines and columns into bytes.
+pub struct Places {
+    /// The offset of each character, and of the end.
+    characters: Vec<u32>,
+    /// The first character of each line.
+    lines: Vec<usize>,
+}
+
+impl Places {
+    pub fn new(text: &str) -> Self {
+        let characters = text
+            .char_indices()
+            .map(|(offset, _)| offset)
+            .chain([text.len()])
+            .map(|offset| offset as u32)
+            .collect();
+        let later_lines =
+            text.chars().enumerate().filter(|&(_, c)| c == '\n').map(|(index, _)| index + 1);
+        Self { characters, lines: [0].into_iter().chain(later_lines).collect() }
+    }
+
+    fn offset(&self, location: Location) -> usize {
+        let line = self.lines.get(location.line.saturating_sub(1) as usize).copied().unwrap_or(0);
+        self.characters
+            [(line + location.column.saturating_sub(1) as usize).min(self.characters.len() - 1)]
+            as usize
+    }
+
+    pub fn of(&self, span: Span) -> Place {
+        self.offset(span.start)..self.offset(span.end)
+    }
+}
+
+pub fn parse(text: &str, places: &Places) -> Lowered<ast::Query> {
+    let dialect = GenericDialect {};
+    let tokens = Tokenizer::new(&dialect, text).tokenize_with_location();
+    let mut tokens = tokens.map_err(|error| {
+        QueryError::at(
+            &places.of(Span::new(error.location, error.location)),
+            printable(&error.message),
+        )
+    })?;
+    let (mut words, mut depth, mut anonymous) = (0, 0usize, 0);
+    for token in &mut tokens {
+        match &mut token.token {
+            // They are numbered here because lowering does not follow the order of the text.
+            Token::Placeholder(name) if name == "?" => {
+                anonymous += 1;
+                *name = format!("?{anonymous}");
+            }
+            Token::Whitespace(_)
+            | Token::Comma
+            | Token::Number(..)
+            | Token::SingleQuotedString(_)
+            | Token::Placeholder(_) => {}
+            Token::RParen | Token::RBracket | Token::RBrace => depth = depth.saturating_sub(1),
+            Token::LParen | Token::LBracket | Token::LBrace => {
+                (depth, words) = (depth + 1, words + 1);
+            }
+            _ => words += 1,
+        }
+        check_limit(words, MAX_WORDS, "words and operators", &places.of(token.span))?;
+        check_limit(depth, MAX_NESTING, "nested parentheses", &places.of(token.span))?;
+    }
+
+    let mut parser = Parser::new(&dialect)
+        .with_recursion_limit(4 * MAX_NESTING)
+        .with_tokens_with_locations(tokens);
+    let mut statements =
+        parser.parse_statements().map_err(|error| syntax_error(&error, text, places))?;
+    let next = parser.peek_token();
+    match statements.pop() {
+        _ if next.token != Token::EOF => {
+            Err(QueryError::at(&places.of(next.span), "expected the end of the query"))
+        }
+        Some(Statement::Query(query)) if statements.is_empty() => Ok(*query),
+        _ => Err(QueryError::new("more than one statement is not supported")),
+    }
+}
+
+/// The parser puts the place at the end of its message.
+fn syntax_error(error: &ParserError, text: &str, places: &Places) -> QueryError {
+    let (ParserError::ParserError(message) | ParserError::TokenizerError(message)) = error else {
+        return QueryError::new(format!(
+            "the query is nested deeper than the limit of {MAX_NESTING}"
+        ));
+    };
+    let located = message.rsplit_once(" at Line: ").and_then(|(problem, place)| {
+        let (line, column) = place.split_once(", Column: ")?;
+        Some((problem, places.offset(Location::new(line.parse().ok()?, column.parse().ok()?))))
+    });
+    let (problem, offset) = located.unwrap_or((message, text.trim_end().len()));
+    QueryError::at(
+        &(offset..offset),
+        printable(&problem.chars().take(200).collect::<String>().replacen(
+            "Expected:",
+            "expected",
+            1,
+        )),
+    )
+}

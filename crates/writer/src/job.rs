@@ -1,0 +1,13 @@
+//! One writing of a file.
+
+use quadrille_spill::{Space, Spool};
+
+use crate::progress::Progress;
+
+/// What the passes of the writer share.
+pub struct Job<'a> {
+    pub spool: &'a Spool,
+    /// What a pass may use.
+    pub space: Space,
+    pub progress: &'a Progress,
+}
