@@ -1,4 +1,4 @@
-//! Micro-benchmarks of probes, leaf decoding and kernels: `cargo bench -p quadrille-bench`.
+//! Micro-benchmarks of lookups, leaf decoding and kernels: `cargo bench -p quadrille-bench`.
 
 use divan::{Bencher, black_box};
 use quadrille::{BuildOptions, Builder, Column, Database, Relation, Type};
@@ -34,21 +34,6 @@ fn graph() -> (Relation, Vec<[i64; 2]>) {
         .unwrap();
     builder.finish().unwrap();
     (Database::read(path).unwrap().relation("e").unwrap(), edges)
-}
-
-/// One walk from the root to a random row and back: 34 steps down, 34 up.
-#[divan::bench]
-fn cursor_walk(bencher: Bencher) {
-    let (relation, _) = graph();
-    let mut random = fastrand::Rng::with_seed(3);
-    let mut cursor = relation.cursor().unwrap();
-    bencher.bench_local(|| {
-        while cursor.next_bit().is_some() {
-            let [zero, one] = cursor.children();
-            cursor.descend(one && (!zero || random.bool())).unwrap();
-        }
-        while cursor.ascend() {}
-    });
 }
 
 #[divan::bench]
@@ -100,6 +85,12 @@ fn filter_by_range_and_compress(bencher: Bencher, name: &str) {
     bencher.counter(BLOCK_ROWS).with_inputs(|| random_block(1000)).bench_local_refs(|block| {
         kernel.compress(block, kernel.within(block, BLOCK_ROWS, 250, 750));
     });
+}
+
+#[divan::bench(args = KERNELS)]
+fn eight_bit_planes(bencher: Bencher, name: &str) {
+    let (kernel, codes) = (kernel(name), random_block(1 << 13));
+    bencher.counter(BLOCK_ROWS).bench_local(|| kernel.planes(black_box(&codes), BLOCK_ROWS, 0));
 }
 
 #[divan::bench(args = KERNELS)]

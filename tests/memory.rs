@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use quadrille::{BuildOptions, Builder, Column, Database, Input, Type, Value};
-use quadrille_tests::{integers, random_rows};
+use quadrille_tests::{columns, file_of, integers, random_rows};
 
 struct Counting;
 
@@ -84,7 +84,11 @@ fn a_query_stays_in_its_budget_when_the_relation_grows_tenfold() {
     const BUDGET: usize = 2 << 20;
     let _turn = turn();
     for rows in [60_000, 600_000] {
-        let database = integers(BuildOptions::new(), random_rows::<2>(rows, rows as i64 / 2));
+        let edges = random_rows::<2>(rows, rows as i64 / 2);
+        let file = file_of(BuildOptions::new(), |builder| {
+            builder.add_rows("e", &columns(2, Type::Int), edges)
+        });
+        let file = file.unwrap();
         for (text, order) in [
             ("e(a, b), e(b, c), e(a, c)", None),
             ("q(count()) :- e(a, b), e(b, c), e(c, d).", None),
@@ -92,11 +96,13 @@ fn a_query_stays_in_its_budget_when_the_relation_grows_tenfold() {
             ("q(a, count(), sum(b)) :- e(a, b).", Some("2 desc, 1")),
             ("d(a, sum(b)) :- e(a, b). q(a, b) :- d(a, n), e(n, b).", None),
         ] {
+            // A database keeps scratch from one query to the next, and this one has none yet.
+            let database = Database::from_bytes(file.clone()).unwrap();
             let run = database.prepare(text).unwrap().run().threads(2);
             let run = order.into_iter().fold(run, quadrille::Run::order_by);
-            let (expected, mut stats) = (run.count().unwrap(), None);
-            let peak = peak_of(|| stats = run.memory(BUDGET).for_each_batch(|_| true).ok());
-            let stats = stats.unwrap();
+            let (tight, mut stats) = (run.clone().memory(BUDGET), None);
+            let peak = peak_of(|| stats = tight.for_each_batch(|_| true).ok());
+            let (stats, expected) = (stats.unwrap(), run.count().unwrap());
             assert!(
                 stats.rows == expected && peak <= BUDGET && stats.peak_bytes as usize <= BUDGET,
                 "{text} on {rows}: {peak}, {stats:?}"

@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from . import joins, loading, lookups, report, sharding, storage
+from . import joins, loading, lockstep, lookups, report, sharding, storage
 from .harness import Bench
 
 SUITES = {
@@ -14,6 +14,8 @@ SUITES = {
     "tpch": joins.tpch,
     "fresh": joins.fresh,
     "scaling": joins.scaling,
+    "lockstep": lockstep.lockstep,
+    "probes": lockstep.probes,
     "lookups": lookups.lookups,
     "storage": storage.storage,
     "loading": loading.loading,

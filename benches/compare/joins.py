@@ -22,18 +22,14 @@ def names(workload: Sequence[Pattern]) -> list[str]:
 def wikidata(bench: Bench) -> None:
     files, light, heavy = data.knowledge_graph(bench)
     database = bench.load("wikidata", *files)
-    used = {relation for pattern in light + heavy for relation, _, _ in pattern.atoms}
-    duck = peers.duck()
-    for path in files:
-        if (name := path.name.split(".")[0]) in used:
-            duck.execute(f"CREATE TABLE {name} AS FROM {peers.read_tsv([path])} ORDER BY a, b")
+    duck = peers.duck_relations(files, light + heavy)
 
     def compare(work: str, workload: list[Pattern], task: str, theirs: list[Timing]) -> None:
         ours = bench.time(database, task, texts(workload))
         bench.compare(work, "DuckDB", names(workload), ours, theirs)
 
     compare("wikidata, count", light, "count", peers.time_counts(bench, duck, light))
-    first = [peers.time_duck(bench, duck, f"{p.sql()} LIMIT 1000", rows=True) for p in light]
+    first = peers.time_first_rows(bench, duck, light)
     compare("wikidata, first 1,000 rows", light, "first", first)
     compare("wikidata-heavy, count", heavy, "count", peers.time_counts(bench, duck, heavy))
     sums = [peers.time_duck(bench, duck, pattern.sql("{sums}")) for pattern in heavy]

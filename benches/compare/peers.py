@@ -36,6 +36,16 @@ def read_tsv(files: Sequence[Path], extra: str = "") -> str:
     return f"read_csv([{names}], delim='\\t', columns={columns}, auto_detect=false{extra})"
 
 
+def duck_relations(files: Sequence[Path], patterns: Sequence[Pattern]) -> Connection:
+    """Those of `files` that `patterns` name, each as a sorted table in memory."""
+    used = {relation for pattern in patterns for relation, _, _ in pattern.atoms}
+    connection = duck()
+    for path in files:
+        if (name := path.name.split(".")[0]) in used:
+            connection.execute(f"CREATE TABLE {name} AS FROM {read_tsv([path])} ORDER BY a, b")
+    return connection
+
+
 @contextmanager
 def deadline(seconds: float, interrupt: Callable[[], None]) -> Iterator[None]:
     timer = threading.Timer(seconds, interrupt)
@@ -63,6 +73,13 @@ def time_duck(bench: Bench, connection: Connection, sql: str, *, rows: bool = Fa
 
 def time_counts(bench: Bench, connection: Connection, patterns: Sequence[Pattern]) -> list[Timing]:
     return [time_duck(bench, connection, pattern.sql("count(*)")) for pattern in patterns]
+
+
+def time_first_rows(
+    bench: Bench, connection: Connection, patterns: Sequence[Pattern]
+) -> list[Timing]:
+    queries = (f"{pattern.sql()} LIMIT 1000" for pattern in patterns)
+    return [time_duck(bench, connection, sql, rows=True) for sql in queries]
 
 
 def time_ladybug(

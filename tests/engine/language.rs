@@ -48,6 +48,17 @@ fn numbers_and_instants_join_and_compare_by_value() {
 }
 
 #[test]
+fn a_union_of_integers_and_floats_rounds_the_integers() {
+    // 2^53 + 1 rounds to 2^53, which `weight` has too. Its zero is also that of `big`.
+    let union = "u(n) :- big(n). u(n) :- weight(n).";
+    assert_eq!(answer(&format!("{union} q(count()) :- u(_).")), ["5"]);
+    assert_eq!(answer(&format!("{union} q(count()) :- u(n), big(n).")), ["1"]);
+    let query = people().prepare(union).unwrap();
+    let floats = query.run().order_by("1").rows().unwrap().map(|row| row.unwrap().get::<f64>(0));
+    assert!(floats.map(Result::unwrap).eq([0.0, 1.0, 2.5, 2f64.powi(53), 2f64.powi(63)]));
+}
+
+#[test]
 fn null_is_returned_and_never_joins_or_compares() {
     assert_eq!(answer("person(city: c)"), ["Oslo", "Zürich", "∅"]);
     assert_eq!(answer("person(city: c), c != 'Oslo'"), ["Zürich"]);

@@ -66,6 +66,57 @@ fn a_cursor_reaches_every_row_and_counts_those_below_each_prefix() {
     }
 }
 
+/// Checks the steps of `bits` bits below the cursor's prefix, whose rows have the sorted `paths`.
+fn check_steps(cursor: &mut Cursor<'_>, bits: usize, bitmap: u64, paths: &[Vec<bool>]) {
+    let depth = cursor.depth();
+    let child_of = |path: &Vec<bool>| {
+        (depth..depth + bits)
+            .fold(0, |child, at| 2 * child + u32::from(path.get(at) == Some(&true)))
+    };
+    let unfinished = paths.iter().filter(|path| path.len() > depth);
+    assert_eq!(bitmap, unfinished.fold(0, |bitmap, path| bitmap | 1 << child_of(path)));
+    assert_eq!(cursor.rows(), paths.len() as u64);
+    let absent = (!bitmap).trailing_zeros();
+    assert_eq!((cursor.descend_by(bits as u32, absent), cursor.depth()), (Ok(None), depth));
+    for paths in paths.chunk_by(|a, b| child_of(a) == child_of(b)).filter(|_| bitmap != 0) {
+        let below = cursor.descend_by(bits as u32, child_of(&paths[0])).unwrap().unwrap();
+        check_steps(cursor, bits, below, paths);
+        while cursor.depth() > depth {
+            cursor.ascend();
+        }
+    }
+}
+
+#[test]
+fn a_step_of_several_bits_gives_the_children_that_the_rows_have() {
+    for (database, rows) in cases() {
+        let relation = database.relation("e").unwrap();
+        let groups: &[&[usize]] = match &relation.layout()[..] {
+            "(c0,c1,c2)" => &[&[0, 1, 2]],
+            "c1,(c2,c0)" => &[&[1], &[2, 0]],
+            _ => &[&[2], &[0], &[1]],
+        };
+        let path_of = |row: &[i64; 3]| {
+            let codes = row.map(|value| database.code(&value.into()).unwrap().unwrap());
+            let mut path = Vec::new();
+            for group in groups {
+                for bit in (0..database.code_bits()).rev() {
+                    path.extend(group.iter().map(|&column| codes[column].0 >> bit & 1 == 1));
+                }
+            }
+            path
+        };
+        let mut paths: Vec<_> = rows.iter().map(path_of).collect();
+        paths.sort();
+        let mut cursor = relation.cursor().unwrap();
+        for bits in 1..=6 {
+            let bitmap = cursor.child_bitmap(bits as u32).unwrap();
+            check_steps(&mut cursor, bits, bitmap, &paths);
+        }
+        assert!(cursor.child_bitmap(0).is_err() && cursor.descend_by(7, 0).is_err());
+    }
+}
+
 #[test]
 fn scans_and_counts_find_the_rows_that_match() {
     let mut random = Rng::with_seed(1);

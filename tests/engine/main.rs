@@ -3,13 +3,17 @@
 mod building;
 mod comparisons;
 mod damage;
+mod decomposition;
 mod golden;
 mod language;
 mod limits;
+mod lockstep;
 mod lookups;
 mod optimality;
 mod paper;
+mod parameters;
 mod random;
 mod real_data;
 mod running;
 mod sql;
+mod views;

@@ -1,7 +1,9 @@
 //! Counted work: within the AGM bound, and no more than a count, a limit or a union needs.
 
-use quadrille::{BuildOptions, Database, Stats};
-use quadrille_tests::{integers, random_rows};
+use std::collections::BTreeSet;
+
+use quadrille::{BuildOptions, Database, Stats, Type};
+use quadrille_tests::{columns, database_of, integers, random_rows};
 
 fn counted(database: &Database, text: &str) -> Stats {
     database.prepare(text).unwrap().run().threads(1).count_with_stats().unwrap()
@@ -25,6 +27,45 @@ fn triangles_on_the_hub_graph_take_linear_work() {
             "{runs:#?}"
         );
     }
+}
+
+#[test]
+fn other_layouts_of_the_hub_graph_take_a_few_passes_for_each_atom() {
+    for size in [10_000, 200_000] {
+        let edges = || (1..=size).flat_map(|i| [[0, i], [i, 0], [i, i + 1]]);
+        let laid_out = |layout| BuildOptions::new().layout("e", layout);
+        let trie = integers(laid_out("c0,c1"), edges());
+        let triples =
+            integers(laid_out("c0,(c1,c2)"), edges().map(|[s, o]| [7, s, o]).chain([[8; 3]]));
+        for (database, text, more) in [
+            (&trie, "e(a, b), e(b, c), e(a, c)", 0),
+            (&triples, "e(7, a, b), e(7, b, c), e(7, a, c)", 0),
+            (&triples, "e(p, a, b), e(p, b, c), e(p, a, c)", 1),
+        ] {
+            let stats = counted(database, text);
+            assert_eq!(stats.rows as i64, 3 * (size - 1) + more);
+            assert!(stats.work as i64 <= 8 * 3 * (3 * size), "{text}: {stats:?}");
+        }
+    }
+}
+
+#[test]
+fn a_join_that_outruns_its_allowance_is_left_to_lockstep() {
+    // The keys of the small relation meet most leaves of the huge one, but its rows meet only 400.
+    let huge = BTreeSet::from_iter(random_rows::<2>(1_500_000, 1 << 20));
+    let small = huge.iter().copied().step_by(huge.len() / 400).take(400);
+    let database = database_of(BuildOptions::new(), |builder| {
+        builder.add_rows("small", &columns(2, Type::Int), small)?;
+        builder.add_rows("huge", &columns(2, Type::Int), huge.iter().copied())
+    });
+    let text = "huge(a, b), small(a, b)";
+    let stats = counted(&database, text);
+    assert!(stats.rows == 400 && stats.work < 500_000, "{stats:?}");
+    let plan = database.prepare(text).unwrap().run().threads(1).explain_count(true).unwrap();
+    assert!(
+        plan.contains("stopped at the allowance: 1") && plan.contains("to lockstep: 1"),
+        "{plan}"
+    );
 }
 
 /// Asserts that the work is at most `factor` times the bound, and that its share does not grow.
@@ -52,6 +93,29 @@ fn four_cycles_stay_within_the_agm_bound() {
         (stats, side.pow(4) as f64)
     };
     assert_within_bound([50, 158].map(on_clique), 2.0);
+}
+
+#[test]
+fn four_cycles_that_do_not_fit_the_scratch_stay_within_the_agm_bound() {
+    let text = "e(a, b), e(b, c), e(c, d), e(a, d)";
+    for layout in ["(c0,c1)", "c0,c1"] {
+        let split = |rows: Vec<[i64; 2]>, cycles: i64| {
+            let bound = (rows.len() as f64).powi(2);
+            let database = integers(BuildOptions::new().layout("e", layout), rows);
+            let run = database.prepare(text).unwrap().run().threads(1).memory(64 << 10);
+            assert!(run.explain_count(true).unwrap().contains("actual splits"));
+            let stats = run.count_with_stats().unwrap();
+            assert_eq!(stats.rows as i64, cycles);
+            (stats, bound)
+        };
+        let on_star =
+            |size: i64| split((1..=size).flat_map(|i| [[0, i], [i, 0]]).collect(), 2 * size * size);
+        assert_within_bound([2000, 20_000].map(on_star), 1.0);
+        let on_clique = |side: i64| {
+            split((0..side * side).map(|i| [i / side, i % side]).collect(), side.pow(4))
+        };
+        assert_within_bound([50, 120].map(on_clique), 1.0);
+    }
 }
 
 #[test]

@@ -66,6 +66,33 @@ fn a_scan_is_asked_to_stop_at_short_intervals_of_work() {
 }
 
 #[test]
+fn no_more_threads_work_at_once_than_were_asked_for() {
+    // Cells are shared, and inside them long scans and parts are shared again.
+    let database = integers(BuildOptions::new(), random_rows::<2>(1_200_000, 400_000));
+    let bowtie = "e(a, b), e(b, c), e(a, c), e(c, d), e(d, f), e(c, f)";
+    for (text, strategy) in [
+        ("e(a, b), e(b, c), e(c, d), e(d, f)", Strategy::Auto),
+        (bowtie, Strategy::Auto),
+        ("e(a, b), e(b, a)", Strategy::Lockstep),
+    ] {
+        for threads in [1, 3] {
+            // Each thread waits here for a while, so that those that exist meet.
+            let (inside, most) = (AtomicU64::new(0), Arc::new(AtomicU64::new(0)));
+            let seen = most.clone();
+            let run = database.prepare(text).unwrap().run().strategy(strategy).threads(threads);
+            let run = run.memory(4 << 20).cancel_if(move || {
+                seen.fetch_max(inside.fetch_add(1, Relaxed) + 1, Relaxed);
+                std::thread::sleep(Duration::from_micros(50));
+                inside.fetch_sub(1, Relaxed) == 0
+            });
+            run.count().unwrap();
+            let most = most.load(Relaxed) as usize;
+            assert!(most <= threads && (most > 1) == (threads > 1), "{text}: {most} of {threads}");
+        }
+    }
+}
+
+#[test]
 fn a_stalled_iterator_does_not_hold_up_other_queries() {
     let database = integers(BuildOptions::new(), (0..200_000).map(|i| [i / 100, i % 100]));
     let query = database.prepare("e(a, b), e(b, c)").unwrap();

@@ -61,3 +61,10 @@ fn what_is_not_supported_is_refused_by_name() {
         );
     }
 }
+
+#[test]
+fn a_query_may_open_with_a_parenthesis() {
+    let text =
+        "/* both */ ((SELECT id FROM person WHERE id < 2)) UNION (SELECT c0 FROM big WHERE c0 < 1)";
+    assert_eq!(sorted(people().prepare(text).unwrap().run()).unwrap(), ["0", "1"]);
+}

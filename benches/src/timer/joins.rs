@@ -4,23 +4,28 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use quadrille::{Database, Match, Run};
+use quadrille::{Database, Match, Run, Strategy};
 use quadrille_bench::adjacency::Adjacency;
 use quadrille_bench::leapfrog::Leapfrog;
 use quadrille_bench::pattern::Pattern;
 use serde_json::{Value as Json, json};
 
-use crate::{Outcome, best_of, text};
+use crate::job::{Outcome, best_of, text};
 
 /// The answer and the seconds of each of the job's queries.
 pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
     let threads = job["threads"].as_u64().unwrap_or(1) as usize;
     let memory = job["memory"].as_u64().unwrap_or(256 << 20) as usize;
+    let strategy = if job["lockstep"] == true { Strategy::Lockstep } else { Strategy::Auto };
     let mut relations = HashMap::new();
     let time_one = |query: &Json| {
         let query = query.as_str().ok_or("a query is not text")?;
         // Parsing and planning are timed too.
-        let run = || Outcome::Ok(database.prepare(query)?.run().threads(threads).memory(memory));
+        let run = || {
+            Outcome::Ok(
+                database.prepare(query)?.run().strategy(strategy).threads(threads).memory(memory),
+            )
+        };
         let (answer, seconds) = match task {
             "count" => best_of(|| Ok(run()?.count()?))?,
             "first" => best_of(|| Ok(consume(&run()?.limit(1000))?.0))?,

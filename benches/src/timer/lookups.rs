@@ -3,7 +3,7 @@
 use quadrille::{Database, Match};
 use serde_json::{Value as Json, json};
 
-use crate::{Outcome, best_of};
+use crate::job::{Outcome, best_of, text};
 
 /// For each way to look rows up: the rows found in all, and the seconds for one lookup.
 pub fn time(database: &Database, job: &Json) -> Outcome<Json> {
@@ -58,7 +58,7 @@ pub fn time(database: &Database, job: &Json) -> Outcome<Json> {
     {
         let pages =
             few.iter().take(20).map(|row| {
-                let cold = Database::open(crate::text(job, "database")?)?;
+                let cold = Database::open(text(job, "database")?)?;
                 cold.relation("e")?.count(&[0, 1].map(|column| {
                     if pattern[column] { Match::is(row[column]) } else { Match::Any }
                 }))?;

@@ -1,44 +1,21 @@
 //! Times what must be timed in one process with Rust: Quadrille's library, the baselines, and
 //! SQLite's lookups. `compare` sends a job as JSON on standard input, and reads JSON back.
 
+mod job;
 mod joins;
 mod lookups;
-
-use std::error::Error;
-use std::time::{Duration, Instant};
+mod probes;
 
 use serde_json::Value as Json;
 
-type Outcome<T> = Result<T, Box<dyn Error>>;
-
-/// Runs are repeated until they have taken this long together, up to `MAX_RUNS`; `compare` has the
-/// same rule for the peers.
-const ENOUGH: Duration = Duration::from_secs(1);
-const MAX_RUNS: usize = 5;
-
-/// The result of `run`, and its least time in seconds.
-fn best_of<T>(mut run: impl FnMut() -> Outcome<T>) -> Outcome<(T, f64)> {
-    let (began, mut least) = (Instant::now(), Duration::MAX);
-    for runs in 1.. {
-        let started = Instant::now();
-        let result = run()?;
-        least = least.min(started.elapsed());
-        if runs == MAX_RUNS || began.elapsed() > ENOUGH {
-            return Ok((result, least.as_secs_f64()));
-        }
-    }
-    unreachable!("the runs are bounded")
-}
-
-fn text<'j>(job: &'j Json, key: &str) -> Outcome<&'j str> {
-    Ok(job[key].as_str().ok_or(format!("the job has no `{key}`"))?)
-}
+use self::job::{Outcome, text};
 
 fn main() -> Outcome<()> {
     let job: Json = serde_json::from_reader(std::io::stdin())?;
     let database = quadrille::Database::open(text(&job, "database")?)?;
     let result = match text(&job, "task")? {
         "lookups" => lookups::time(&database, &job)?,
+        "probes" => probes::time(&database)?,
         "shards" => joins::time_shards(&database, &job)?,
         task => joins::time(&database, task, &job)?,
     };

@@ -28,23 +28,16 @@ pub struct Parameter {
 }
 
 impl Parameter {
-    /// `value` as this parameter takes it: text for a date or a timestamp is read as one.
-    #[inline]
-    pub fn accept<'v>(&self, value: Value<'v>) -> Result<Value<'v>, QueryError> {
-        if !matches!((&value, self.kind), (Value::Text(_), Type::Date | Type::Timestamp)) {
-            return Ok(value);
-        }
-        let instant = self.meeting(value, self.kind)?;
-        Ok(instant.clone().cast(self.kind).unwrap_or(instant))
-    }
-
     /// The value that `text` spells for this parameter. It is never read as part of a query.
     pub fn parse<'v>(&self, text: &'v str) -> Result<Value<'v>, QueryError> {
-        let value = match self.kind {
-            Type::Int | Type::Float | Type::Bool => Self::literal(text),
-            _ => None,
-        };
-        self.accept(value.unwrap_or(text.into()))
+        Ok(match self.kind {
+            Type::Int | Type::Float | Type::Bool => Self::literal(text).unwrap_or(text.into()),
+            Type::Date | Type::Timestamp => {
+                let instant = self.meeting(text.into(), self.kind)?;
+                instant.clone().cast(self.kind).unwrap_or(instant)
+            }
+            _ => text.into(),
+        })
     }
 
     /// The number or boolean that `text` spells.

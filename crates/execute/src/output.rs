@@ -74,7 +74,9 @@ impl<'o, 'a> Output<'o, 'a> {
                 batch.clear();
             }
         }
-        self.state.lock().1.push(batch);
+        if !batch.vectors.is_empty() {
+            self.state.lock().1.push(batch);
+        }
         Ok(())
     }
 

@@ -114,12 +114,17 @@ impl<'a> Universe<'a> {
     /// How the values of two codes compare.
     #[inline]
     pub fn compare(&self, left: Code, right: Code) -> Result<Ordering, Damage> {
+        let is_value = |rank: u32| rank < self.stored.shape().ranks();
         match [left, right].map(|code| self.stored_rank(code)) {
-            [Some(left), Some(right)] => Ok(left.cmp(&right)),
-            [Some(left), None] => Ok(self.place(right)?.order_of(left)),
-            [None, Some(right)] => Ok(self.place(left)?.order_of(right).reverse()),
-            [None, None] => Ok(self.key(left)?.cmp(&self.key(right)?)),
+            [Some(left), Some(right)] => return Ok(left.cmp(&right)),
+            [Some(rank), _] | [_, Some(rank)] if !is_value(rank) => return Ok(Ordering::Equal),
+            _ => {}
         }
+        let [left_text, right_text] = &mut [Vec::new(), Vec::new()];
+        Ok(match (self.value(left, left_text)?, self.value(right, right_text)?) {
+            (Value::Int(left), Value::Int(right)) => left.cmp(&right),
+            (left, right) => key::of(&left).cmp(&key::of(&right)),
+        })
     }
 
     /// How the value of `code` compares with one that lies at `place`.

@@ -124,23 +124,23 @@ impl<'a> Cell<'a> {
 
     /// The role of each variable.
     pub fn roles(&self) -> Vec<Role> {
-        let mut atoms = vec![0u32; self.domains.len()];
-        // A variable whose positive atoms have all been folded stands in its key set instead.
-        let mut grounded = vec![false; self.domains.len()];
+        // For each variable, the atoms that hold it, and whether one of them is positive.
+        let mut uses = vec![(0usize, false); self.domains.len()];
         for member in &self.atoms {
             for (variable, _) in &member.atom.variables {
-                atoms[variable.0] += 1;
-                grounded[variable.0] |= member.atom.is_positive();
+                let (atoms, grounded) = &mut uses[variable.0];
+                (*atoms, *grounded) = (*atoms + 1, *grounded | member.atom.is_positive());
             }
         }
-        self.goal.awaited.iter().for_each(|variable| atoms[variable.0] += 2);
-        let role = |variable: usize| match atoms[variable] + u32::from(!grounded[variable]) {
+        self.goal.awaited.iter().for_each(|variable| uses[variable.0].0 += 2);
+        // A variable whose positive atoms have all been folded stands in its key set instead.
+        let role = |(variable, (atoms, grounded)): (usize, (usize, bool))| match atoms {
             _ if !self.domains[variable].is_open() => Role::Fixed,
-            2.. => Role::Joined,
+            _ if atoms + usize::from(!grounded) > 1 => Role::Joined,
             _ if self.goal.kept[variable] => Role::Needed,
             _ => Role::Private,
         };
-        let mut roles: Vec<Role> = (0..self.domains.len()).map(role).collect();
+        let mut roles: Vec<Role> = uses.into_iter().enumerate().map(role).collect();
         for variable in self.crossing().flat_map(|scoped| &scoped.variables) {
             if roles[variable.0] == Role::Private {
                 roles[variable.0] = Role::Needed;
@@ -175,6 +175,12 @@ impl<'a> Cell<'a> {
     /// About how many rows of an atom lie in the cell.
     pub fn expected(&self, member: &Member<'_>) -> f64 {
         (member.log_density + self.log_volume(member.atom)).exp2().min(member.touched as f64)
+    }
+
+    /// About how many matches the cell has, if its atoms are independent.
+    pub fn expected_matches(&self) -> f64 {
+        let log_volume: f64 = self.domains.iter().map(|domain| domain.log_slots).sum();
+        (self.positive().map(|member| member.log_density).sum::<f64>() + log_volume).exp2()
     }
 
     /// The cell's part in which `variable` lies in `span`.

@@ -81,6 +81,11 @@ impl Filter<'_> {
         if holds { Self::All(Vec::new()) } else { Self::Any(Vec::new()) }
     }
 
+    /// Whether it is the filter that always holds.
+    pub fn always_holds(&self) -> bool {
+        matches!(self, Self::All(parts) if parts.is_empty())
+    }
+
     /// The code lies in one of `spans`.
     pub fn within(variable: Variable, spans: Vec<Span>) -> Self {
         Self::Within(variable, coalesce(spans))

@@ -6,6 +6,7 @@ use crate::goal::Goal;
 use crate::join::Join;
 use crate::moves::{self, Worker};
 use crate::plan::choose::{self, Happened, Move, Situation};
+use crate::plan::lockstep;
 use crate::runtime::context::Context;
 use crate::runtime::crew::{Crew, Queue};
 use crate::runtime::emitter::{Emitter, MatchSink, Matches};
@@ -26,7 +27,7 @@ pub fn run(
     }
     let bound = || {
         let root = Cell::root(join, goal);
-        if choose::suits_lockstep(&root) { agm::cover_of(&root).bound } else { f64::INFINITY }
+        if lockstep::can_solve(&root) { agm::cover_of(&root).bound } else { f64::INFINITY }
     };
     let allowance = Allowance::new(&bound);
     let noting = |matches: &Matches| {
@@ -67,7 +68,7 @@ fn solve<'a>(
             scratch: meter.context().scratch,
             idle: queue.idle(),
             work: meter.work(),
-            can_afford: &|work| meter.can_afford(work),
+            is_overdrawn: meter.account.is_overdrawn(),
         };
         last = match choose::next_move(cell, last, &situation) {
             Move::Survey => moves::survey::run_unless_lookup(worker, cell)?,
@@ -80,10 +81,7 @@ fn solve<'a>(
             Move::Stream => moves::stream::run(worker, emitter, cell)?,
             Move::Finish => moves::finish::run(worker, emitter, cell, queue)?,
             Move::Split(cut) => moves::split::run(worker, cell, &cut, queue),
-            Move::Lockstep => {
-                cell.join.note(Event::Lockstep, 1);
-                moves::lockstep::run(worker, emitter, cell, queue)?
-            }
+            Move::Lockstep => moves::lockstep::run(worker, emitter, cell, queue)?,
         };
         if last == Happened::OverAllowance {
             cell.join.note(Event::OverAllowance, 1);
@@ -91,3 +89,6 @@ fn solve<'a>(
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests;

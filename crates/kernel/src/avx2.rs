@@ -5,7 +5,7 @@
 
 use std::arch::x86_64::*;
 
-use crate::{BLOCK_ROWS, Block, LANES, Mask, SET_BITS, portable};
+use crate::{BLOCK_ROWS, Block, LANES, Mask, PLANES, SET_BITS, portable};
 
 /// The widest field that always fits four bytes, wherever in a byte it starts.
 const MAX_SHUFFLED_WIDTH: usize = 25;
@@ -137,8 +137,28 @@ pub fn less(left: &Block, right: &Block, rows: usize) -> Mask {
 
 #[inline]
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-pub fn plane(values: &Block, rows: usize, bit: u32) -> Mask {
-    select(rows, |row| _mm256_sllv_epi32(load(values, row), splat(31 - bit)))
+pub fn planes(values: &Block, rows: usize, lowest: u32) -> [Mask; PLANES] {
+    let byte_of =
+        |row| _mm256_and_si256(_mm256_srlv_epi32(load(values, row), splat(lowest)), splat(255));
+    // One byte from each of 32 rows. Packing works on the halves of a register, and the
+    // permutation puts the rows back in order.
+    let bytes_of = |row: usize| {
+        let pair = |row| _mm256_packus_epi32(byte_of(row), byte_of(row + LANES));
+        let packed = _mm256_packus_epi16(pair(row), pair(row + 2 * LANES));
+        _mm256_permutevar8x32_epi32(packed, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7))
+    };
+    let mut planes = [Mask::default(); PLANES];
+    let present = Mask::first(rows);
+    for word in 0..rows.min(BLOCK_ROWS).div_ceil(64) {
+        let mut halves = [bytes_of(word * 64), bytes_of(word * 64 + 32)];
+        for plane in planes.iter_mut().rev() {
+            let [low, high] = [_mm256_movemask_epi8(halves[0]), _mm256_movemask_epi8(halves[1])];
+            plane.0[word] =
+                (u64::from(low as u32) | u64::from(high as u32) << 32) & present.0[word];
+            halves = [_mm256_add_epi8(halves[0], halves[0]), _mm256_add_epi8(halves[1], halves[1])];
+        }
+    }
+    planes
 }
 
 #[inline]

@@ -20,6 +20,9 @@ pub const BLOCK_ROWS: usize = 256;
 /// Values in one vector register.
 pub const LANES: usize = 8;
 
+/// The bits of each value that [`Kernel::planes`] takes at once.
+pub const PLANES: usize = 8;
+
 /// One column of up to [`BLOCK_ROWS`] rows,
 /// with slack so that a store never needs a remainder loop.
 pub type Block = [u32; BLOCK_ROWS + LANES];
@@ -113,10 +116,11 @@ impl Kernel {
         dispatch!(self.less(left, right, rows))
     }
 
-    /// The rows among the first `rows` whose value has the given bit set.
+    /// For each of the eight bits from bit `lowest` (at most 31) up, the rows among the first
+    /// `rows` whose value has it set.
     #[inline]
-    pub fn plane(self, values: &Block, rows: usize, bit: u32) -> Mask {
-        dispatch!(self.plane(values, rows, bit))
+    pub fn planes(self, values: &Block, rows: usize, lowest: u32) -> [Mask; PLANES] {
+        dispatch!(self.planes(values, rows, lowest))
     }
 
     /// The rows among the first `rows` for which `bitmap` has bit `(value - base) >> shift` set.

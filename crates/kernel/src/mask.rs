@@ -16,6 +16,12 @@ impl Mask {
         }))
     }
 
+    /// Just `row`.
+    #[inline(always)]
+    pub fn only(row: usize) -> Self {
+        Self(std::array::from_fn(|word| u64::from(word == row / 64) << (row % 64)))
+    }
+
     /// Whether no row is in the set.
     #[inline(always)]
     pub fn is_empty(self) -> bool {
@@ -26,6 +32,23 @@ impl Mask {
     #[inline(always)]
     pub fn len(self) -> usize {
         self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    /// The least row in the set.
+    #[inline(always)]
+    pub fn least(self) -> Option<usize> {
+        let index = self.0.iter().position(|&word| word != 0)?;
+        Some(index * 64 + self.0[index].trailing_zeros() as usize)
+    }
+
+    /// The rows in ascending order.
+    #[inline(always)]
+    pub fn rows(mut self) -> impl Iterator<Item = usize> {
+        std::iter::from_fn(move || {
+            let row = self.least()?;
+            self.0[row / 64] ^= 1 << (row % 64);
+            Some(row)
+        })
     }
 
     /// The rows that pass `keep`, which sees them in ascending order.

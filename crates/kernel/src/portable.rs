@@ -1,6 +1,6 @@
 //! The kernels in plain Rust. They define what the vector kernels must compute.
 
-use crate::{BLOCK_ROWS, Block, Mask};
+use crate::{BLOCK_ROWS, Block, Mask, PLANES};
 
 /// The field of `width` bits (at most 64) that starts at bit `position`, lowest bit first.
 /// Bytes past the end read as zero.
@@ -47,8 +47,8 @@ pub fn less(left: &Block, right: &Block, rows: usize) -> Mask {
     Mask::first(rows).filter(|row| left[row] < right[row])
 }
 
-pub fn plane(values: &Block, rows: usize, bit: u32) -> Mask {
-    Mask::first(rows).filter(|row| values[row] >> bit & 1 == 1)
+pub fn planes(values: &Block, rows: usize, lowest: u32) -> [Mask; PLANES] {
+    std::array::from_fn(|bit| Mask::first(rows).filter(|row| values[row] >> lowest >> bit & 1 == 1))
 }
 
 pub fn marked(values: &Block, rows: usize, bitmap: &[[u32; 2]], base: u32, shift: u32) -> Mask {

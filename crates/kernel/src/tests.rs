@@ -26,7 +26,8 @@ fn kernels_match_cases_worked_by_hand() {
         let mut values = block(&[5, u32::MAX, 7, 40]);
         assert_eq!(rows(kernel.within(&values, 4, 6, 40)), [2, 3]);
         assert_eq!(rows(kernel.less(&values, &block(&[5, 0, 8, u32::MAX]), 4)), [2, 3]);
-        assert_eq!(rows(kernel.plane(&values, 4, 1)), [1, 2]);
+        let planes = kernel.planes(&values, 4, 1).map(rows);
+        assert_eq!(planes[..4], [&[1, 2][..], &[0, 1, 2], &[1, 3], &[1]]);
         let marked = kernel.marked(&values, 4, &[[0b1, 7], [0b1000, 7]], 5, 0);
         assert_eq!(rows(marked), [0, 3]);
         let mut places = [0, 1, 1, 9];
@@ -55,10 +56,11 @@ fn vector_kernels_agree_with_their_portable_twins() {
             let shared = rows.min(ones);
             let a = random.u32(..) >> random.u32(..32);
             let b = random.u32(..) >> random.u32(..32);
+            let planes = kernel.planes(&values, rows, random.u32(..32));
             let masks = [
                 kernel.within(&values, rows, a.min(b), a.max(b)),
                 kernel.less(&values, &other, shared),
-                kernel.plane(&values, rows, random.u32(..32)),
+                planes[0],
                 kernel.marked(&values, rows, &bitmap, a % 64, random.u32(..32)),
             ];
             let unpacked = values[..rows].to_vec();
@@ -68,7 +70,7 @@ fn vector_kernels_agree_with_their_portable_twins() {
             let mut places: Vec<u32> = (0..rows).map(|_| random.u32(..50)).collect();
             kernel.rank(&bitmap, &unpacked, a, random.u32(..32), &mut places);
 
-            (unpacked, other[..shared].to_vec(), masks, kept, bits, places)
+            (unpacked, other[..shared].to_vec(), masks, planes, kept, bits, places)
         };
         assert_eq!(run(Kernel::detect()), run(Kernel::PORTABLE), "seed {seed}");
     }

@@ -1,11 +1,12 @@
-//! The lower layer: a relation's trie, one bit at a time.
+//! The lower layer: a relation's trie, by the bits of its rows.
 
 use std::fmt;
 
+use quadrille_format::node::DIGIT_BITS;
 use quadrille_kernel::Kernel;
 use quadrille_reader::Trie;
 
-use crate::{Database, Result};
+use crate::{Database, Error, ErrorKind, Result};
 
 /// A place in a relation's trie: the rows whose bits start with some prefix.
 ///
@@ -79,11 +80,62 @@ impl<'r> Cursor<'r> {
         self.inner.descend(bit).map_err(|damage| self.database.damaged(damage))
     }
 
+    /// Which values the next `bits` bits have, where `bits` is from 1 to 6. Bit `i` of this *child
+    /// bitmap* is set if some row continues with the bits of `i`, highest first.
+    ///
+    /// If fewer bits are left of a row, the missing ones read as zero. A whole row has no children.
+    pub fn child_bitmap(&mut self, bits: u32) -> Result<u64> {
+        self.inner.child_bitmap(checked(bits)?).map_err(|damage| self.database.damaged(damage))
+    }
+
+    /// Extends the prefix by the `bits` bits of `child`, and returns the
+    /// [child bitmap](Cursor::child_bitmap) of as many bits from there. Returns `None`, and stays,
+    /// if no row continues that way. [`ascend`](Cursor::ascend) goes back one bit at a time.
+    ///
+    /// The AND of two bitmaps has the children that two relations share, which is the step of
+    /// Radix Triejoin.
+    ///
+    /// ```
+    /// # #[cfg(feature = "write")] {
+    /// # use quadrille::*;
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("grid.qdr");
+    /// # let mut builder = Builder::create(&path, BuildOptions::new())?;
+    /// # let columns = [Column::new("a", Type::Int), Column::new("b", Type::Int)];
+    /// builder.add_rows("r", &columns, [[0, 1], [1, 1], [2, 0], [3, 0], [3, 3]])?;
+    /// builder.add_rows("s", &columns, [[0, 2], [2, 1], [3, 0]])?;
+    /// # builder.finish()?;
+    /// # let database = Database::open(&path)?;
+    /// let (r, s) = (database.relation("r")?, database.relation("s")?);
+    /// let (mut r, mut s) = (r.cursor()?, s.cursor()?);
+    ///
+    /// // Two bits, one of a and one of b, name a quadrant. Only quadrant 0b10 has rows of both.
+    /// assert_eq!((r.child_bitmap(2)?, s.child_bitmap(2)?), (0b1101, 0b0110));
+    ///
+    /// // In it, both have child 0b10, which is the row (3, 0).
+    /// assert_eq!((r.descend_by(2, 0b10)?, s.descend_by(2, 0b10)?), (Some(0b0101), Some(0b0110)));
+    /// assert_eq!(r.descend_by(2, 0b01)?, None);
+    /// # }
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn descend_by(&mut self, bits: u32, child: u32) -> Result<Option<u64>> {
+        self.inner.descend_by(checked(bits)?, child).map_err(|damage| self.database.damaged(damage))
+    }
+
     /// Shortens the prefix by one bit. Returns false at the root.
     #[inline]
     pub fn ascend(&mut self) -> bool {
         self.inner.ascend()
     }
+}
+
+/// `bits`, if a step can take so many.
+fn checked(bits: u32) -> Result<u32> {
+    if (1..=DIGIT_BITS as u32).contains(&bits) {
+        return Ok(bits);
+    }
+    let message = format!("a cursor's step takes 1 to {DIGIT_BITS} bits, not {bits}");
+    Err(Error::new(ErrorKind::Query, message))
 }
 
 impl fmt::Debug for Cursor<'_> {

@@ -77,10 +77,10 @@ impl Query {
 }
 
 impl Run {
-    /// Gives the parameter `$name` a value, which behaves as the same constant would. A string for
-    /// a date or a timestamp is read as one.
+    /// Gives the parameter `$name` a value, which behaves as the same constant would. So a string
+    /// is read as a date or a timestamp where it meets one.
     pub fn bind<'v>(self, name: &str, value: impl Into<Value<'v>>) -> Self {
-        self.bind_with(name, Bound::AsValue, |parameter| parameter.accept(value.into()))
+        self.bind_with(name, Bound::AsValue, |_| Ok(value.into()))
     }
 
     /// Gives the parameter `$name` the value that `text` spells in the parameter's type, as a

@@ -1,7 +1,8 @@
-//! Walking a trie one bit at a time.
+//! Walking a trie by the bits of its paths.
 
+use quadrille_format::leaf::MAX_ROWS;
 use quadrille_format::node::DIGIT_BITS;
-use quadrille_kernel::{Kernel, Mask};
+use quadrille_kernel::{Kernel, Mask, PLANES};
 
 use crate::trie::Inner;
 use crate::{Damage, LeafRows, Subtree, Trie};
@@ -37,8 +38,9 @@ enum Fork {
 ///
 /// On the trie drawn at [`Trie`], a new cursor has five rows and both children. After
 /// `descend(true)` it has the three rows with `a >= 2`; after `descend(false)` the two that also
-/// have `b < 2`. Every step is a bounded number of operations and allocates nothing: in a node it
-/// is one AND on the child bitmap, and in a leaf one AND on a mask of rows.
+/// have `b < 2`. Every step is a bounded number of operations and allocates nothing. In a node it
+/// is one AND on the child bitmap. The step into a leaf decodes that into a *plane* for each bit
+/// of each column, the rows that have the bit set, and every step in it is one AND with a plane.
 pub struct Cursor<'a> {
     kernel: Kernel,
     steps: Vec<Step>,
@@ -47,8 +49,11 @@ pub struct Cursor<'a> {
     /// The nodes on the way down, then stale ones.
     nodes: Vec<Inner<'a>>,
     leaf: LeafRows<'a>,
+    /// Where the open leaf starts in the file.
     leaf_start: Option<u64>,
-    visited: u64,
+    /// For each column of that leaf, the plane of each of the low `width` bits.
+    planes: Vec<[Mask; u32::BITS as usize]>,
+    width: u32,
 }
 
 impl<'a> Cursor<'a> {
@@ -65,7 +70,8 @@ impl<'a> Cursor<'a> {
             nodes: Vec::with_capacity((32 * arity).div_ceil(DIGIT_BITS)),
             leaf: LeafRows::new(kernel, arity),
             leaf_start: None,
-            visited: 0,
+            planes: vec![[Mask::default(); _]; arity],
+            width,
             steps,
         };
         let root = match trie.root() {
@@ -136,19 +142,55 @@ impl<'a> Cursor<'a> {
         self.forks.len() > 1 && self.forks.pop().is_some()
     }
 
-    /// How many inner nodes and leaves the cursor has entered.
-    pub fn visited(&self) -> u64 {
-        self.visited
+    /// Which values the next `bits` bits have, for 1 to [`DIGIT_BITS`] bits: bit `i` of the result
+    /// is set if some row continues with the bits of `i`, highest first. Bits past the end of a row
+    /// read as zero, but a whole row has no children.
+    ///
+    /// A node's own bitmap does not say this, since one leaf can cover many of its digits.
+    pub fn child_bitmap(&mut self, bits: u32) -> Result<u64, Damage> {
+        let children = self.children();
+        let mut bitmap = 0;
+        for bit in [false, true].into_iter().filter(|&bit| children[usize::from(bit)]) {
+            let below = if bits == 1 || self.depth() + 1 == self.steps.len() {
+                1
+            } else {
+                self.descend(bit)?;
+                let below = self.child_bitmap(bits - 1);
+                self.ascend();
+                below?
+            };
+            bitmap |= below << (u32::from(bit) << (bits - 1));
+        }
+        Ok(bitmap)
+    }
+
+    /// Extends the prefix by the `bits` bits of `child`, numbered as in [`Cursor::child_bitmap`],
+    /// and returns the bitmap of as many bits from there. Returns `None` if there is no such
+    /// child. The cursor moves only if it returns a bitmap.
+    pub fn descend_by(&mut self, bits: u32, child: u32) -> Result<Option<u64>, Damage> {
+        let forks = self.forks.len();
+        let mut step = || {
+            let mut exists = child >> bits == 0 && self.children() != [false; 2];
+            for bit in (0..bits).rev().map(|index| child >> index & 1 == 1) {
+                exists =
+                    exists && if self.next_bit().is_some() { self.descend(bit)? } else { !bit };
+            }
+            exists.then(|| self.child_bitmap(bits)).transpose()
+        };
+        let bitmap = step();
+        if !matches!(bitmap, Ok(Some(_))) {
+            self.forks.truncate(forks);
+        }
+        bitmap
     }
 
     /// Steps into `subtree`, which has `above` nodes over it.
     fn enter(&mut self, subtree: Subtree<'a>, above: usize) -> Result<Fork, Damage> {
-        self.visited += 1;
         if subtree.is_leaf() {
             if self.leaf_start.take() != Some(subtree.start)
                 || self.leaf.rows() as u64 != subtree.rows()
             {
-                self.leaf.open(subtree)?;
+                self.open_leaf(subtree)?;
             }
             self.leaf_start = Some(subtree.start);
             return Ok(self.fork_leaf(self.leaf.live()));
@@ -162,11 +204,31 @@ impl<'a> Cursor<'a> {
         Ok(self.fork_node(above, self.nodes[above].node.bitmap()))
     }
 
+    fn open_leaf(&mut self, leaf: Subtree<'a>) -> Result<(), Damage> {
+        self.leaf.open(leaf)?;
+        for (column, (planes, bounds)) in self.planes.iter_mut().zip(leaf.bounds()).enumerate() {
+            let (min, max) = (bounds.span().min.0, bounds.span().max.0);
+            for (lowest, planes) in (0..self.width).step_by(PLANES).zip(planes.as_chunks_mut().0) {
+                *planes = if min >> lowest == max >> lowest {
+                    // The bounds agree on these bits, and so do all the rows.
+                    let plane = |bit| Mask::first(MAX_ROWS * (min >> lowest >> bit & 1) as usize);
+                    std::array::from_fn(plane)
+                } else {
+                    self.leaf.decode(column);
+                    self.kernel.planes(self.leaf.block(column), self.leaf.rows(), lowest)
+                };
+            }
+        }
+        Ok(())
+    }
+
     /// The step that follows the fork being made.
+    #[inline]
     fn upcoming(&self) -> Option<Step> {
         self.steps.get(self.forks.len()).copied()
     }
 
+    #[inline]
     fn fork_node(&self, node: usize, live: u64) -> Fork {
         let inner = &self.nodes[node];
         let ones = self.upcoming().map_or(0, |step| {
@@ -182,11 +244,10 @@ impl<'a> Cursor<'a> {
         Fork::Node { node, sides: [live & !ones, live & ones] }
     }
 
-    fn fork_leaf(&mut self, live: Mask) -> Fork {
-        let ones = self.upcoming().map_or(Mask::default(), |step| {
-            self.leaf.decode(step.column);
-            self.kernel.plane(self.leaf.block(step.column), self.leaf.rows(), step.bit)
-        });
+    #[inline]
+    fn fork_leaf(&self, live: Mask) -> Fork {
+        let plane = |step: Step| self.planes[step.column][step.bit as usize];
+        let ones = self.upcoming().map_or(Mask::default(), plane);
         Fork::Leaf { sides: [live - ones, live & ones] }
     }
 }

@@ -11,13 +11,12 @@ use fastrand::Rng;
 use quadrille::{BuildOptions, Run, Strategy};
 use quadrille_bench::leapfrog::Leapfrog;
 use quadrille_bench::pattern::Pattern;
-use quadrille_tests::{integers, listed, sorted};
+use quadrille_tests::integers;
 
-use self::data::Data;
+use self::data::{Data, spell};
 use self::program::Program;
 
-/// Ends a run that would hang, so that its seed is shown. On a few seeds outside the usual ones,
-/// lockstep reaches this honestly: it lists every match of every wildcard.
+/// Ends a run that would hang, so that its seed is shown.
 const PATIENCE: Duration = Duration::from_secs(120);
 
 /// The seeds to try. `QUADRILLE_SEEDS=1000..5000` tries others.
@@ -38,8 +37,16 @@ fn variations(run: &Run) -> impl Iterator<Item = Run> {
     })
 }
 
+fn listed(run: Run, context: &str) -> Vec<String> {
+    let spell_row = |row: quadrille::Row| Vec::from_iter(row.values().iter().map(spell)).join("|");
+    let rows = run.rows().and_then(|rows| rows.map(|row| row.map(spell_row)).collect());
+    rows.unwrap_or_else(|error| panic!("{context}\n{error}"))
+}
+
 fn answer_of(run: &Run, context: &str) -> Vec<String> {
-    sorted(run.clone()).unwrap_or_else(|error| panic!("{context}\n{error}"))
+    let mut rows = listed(run.clone(), context);
+    rows.sort();
+    rows
 }
 
 fn check(run: Run, expected: &[String], context: &str) {
@@ -95,11 +102,9 @@ fn check_program(data: &Data, seed: u64, random: &mut Rng) -> Option<String> {
     expected.sort();
 
     variations(&run).for_each(|run| check(run, &expected, &context));
-    if data.is_small() || program.is_simple() {
-        variations(&run).skip(1).take(2).for_each(|run| {
-            check(run.strategy(Strategy::Lockstep), &expected, &format!("lockstep, {context}"));
-        });
-    }
+    variations(&run).skip(1).take(2).for_each(|run| {
+        check(run.strategy(Strategy::Lockstep), &expected, &format!("lockstep, {context}"));
+    });
     let tight = run.clone().memory(64 << 10);
     check_parts(&tight, &expected, &program, random, &context);
     if let Some(order) = program.variable_order(random) {
@@ -108,20 +113,18 @@ fn check_program(data: &Data, seed: u64, random: &mut Rng) -> Option<String> {
             &expected,
             &format!("order {order:?}, {context}"),
         );
-        if data.is_small() {
-            check(
-                run.clone().variable_order(order.clone()).strategy(Strategy::Lockstep),
-                &expected,
-                &format!("lockstep order {order:?}, {context}"),
-            );
-        }
+        check(
+            run.clone().variable_order(order.clone()).strategy(Strategy::Lockstep),
+            &expected,
+            &format!("lockstep order {order:?}, {context}"),
+        );
     }
     if let Some((order, in_order)) = program.ordering(answer, random) {
         let limit = if random.bool() { usize::MAX } else { random.usize(..20) };
         let wanted: Vec<String> =
             in_order.iter().take(limit).map(|row| program.spell_row(data, row)).collect();
         assert!(
-            listed(tight.clone().order_by(&order).limit(limit as u64)).unwrap() == wanted,
+            listed(tight.clone().order_by(&order).limit(limit as u64), &context) == wanted,
             "by {order}, {context}"
         );
     }

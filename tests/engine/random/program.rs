@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use quadrille::{Type, Value};
 
-use super::data::{Data, Row, dress};
+use super::data::{Data, Row, dress, dress_whole, spell};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Term {
@@ -100,9 +100,11 @@ impl Rule {
         rule
     }
 
-    /// A variable, or a constant one time in `odds`. Text is a timestamp only beside a column.
+    /// A variable, or a constant one time in `odds`. Text is a timestamp or an RDF term only
+    /// beside a column.
     fn term(&self, data: &Data, odds: u8, random: &mut Rng) -> Term {
-        let constant = random.u8(..odds) == 0 && (data.kind != Type::Timestamp || odds == 3);
+        let constant = random.u8(..odds) == 0
+            && (odds == 3 || !matches!(data.kind, Type::Timestamp | Type::Term));
         if constant {
             Term::Constant(data.constant(random))
         } else {
@@ -175,17 +177,27 @@ impl Program {
     /// The text, and the parameters that stand for some of its constants.
     pub fn spell(&self, data: &Data) -> (String, Vec<(String, Value<'static>)>) {
         let (mut text, mut parameters) = (String::new(), Vec::new());
-        let mut term = |term: Term, may_be_parameter: bool| match term {
+        let value = |number: i64| {
+            if number % 8 == 0 {
+                dress_whole(data.kind, Some(number))
+            } else {
+                dress(data.kind, Some(number))
+            }
+        };
+        let mut term = |term: Term| match term {
             Term::Variable(variable) => format!("v{variable}"),
             Term::Any => "_".into(),
-            Term::Constant(number) if may_be_parameter && number % 3 == 0 => {
-                parameters.push((format!("p{}", parameters.len()), dress(data.kind, Some(number))));
-                format!("$p{}", parameters.len() - 1)
+            // One parameter stands in all places that have its value.
+            Term::Constant(number) if number % 3 == 0 => {
+                let parameter = (format!("p{}", number as u64), value(number));
+                let text = format!("${}", parameter.0);
+                parameters.extend(Some(parameter).filter(|own| !parameters.contains(own)));
+                text
             }
             Term::Constant(number) if matches!(data.kind, Type::Int | Type::Float) => {
-                dress(data.kind, Some(number)).to_string()
+                value(number).to_string()
             }
-            Term::Constant(number) => format!("'{}'", dress(data.kind, Some(number))),
+            Term::Constant(number) => format!("'{}'", value(number)),
         };
         for (index, rule) in self
             .definitions
@@ -195,7 +207,7 @@ impl Program {
         {
             if !(self.bare && index + 1 == self.definitions.len()) {
                 let head = rule.head.iter().map(|output| match *output {
-                    Output::Plain(plain) => term(plain, false),
+                    Output::Plain(plain) => term(plain),
                     Output::Count => "count()".into(),
                     Output::Of(function, variable) => format!("{function}(v{variable})"),
                 });
@@ -210,7 +222,7 @@ impl Program {
                 let named = *by_name && terms.iter().any(|&own| own != Term::Any);
                 let given =
                     terms.iter().enumerate().filter(|(_, own)| !named || **own != Term::Any);
-                let arguments = given.map(|(column, &own)| if named { format!("c{column}: ") } else { String::new() } + &term(own, true));
+                let arguments = given.map(|(column, &own)| if named { format!("c{column}: ") } else { String::new() } + &term(own));
                 literals.push(format!(
                     "{}r{relation}({})",
                     if *negated { "!" } else { "" },
@@ -218,7 +230,7 @@ impl Program {
                 ));
             }
             literals.extend(rule.comparisons.iter().map(|&(left, operator, right)| {
-                format!("{} {operator} {}", term(left, true), term(right, true))
+                format!("{} {operator} {}", term(left), term(right))
             }));
             text += &(literals.join(", ") + ".\n");
         }
@@ -229,27 +241,12 @@ impl Program {
         let cell = |(&cell, output): (&Option<i64>, &Output)| match (cell, output) {
             (None, _) => "∅".into(),
             (Some(count), Output::Count) => count.to_string(),
-            (Some(bits), Output::Of("avg", _)) => Value::Float(
+            (Some(bits), Output::Of("avg", _)) => spell(&Value::Float(
                 f64::from_bits(bits as u64) / if data.kind == Type::Float { 4.0 } else { 1.0 },
-            )
-            .to_string(),
-            _ => dress(data.kind, cell).to_string(),
+            )),
+            _ => spell(&dress(data.kind, cell)),
         };
         row.iter().zip(&self.answer()[0].head).map(cell).collect::<Vec<_>>().join("|")
-    }
-
-    /// Whether lockstep, which is slow on many variables, can answer it on large relations.
-    pub fn is_simple(&self) -> bool {
-        let wildcards = |rule: &Rule| {
-            rule.atoms
-                .iter()
-                .filter(|atom| !atom.negated)
-                .flat_map(|atom| &atom.terms)
-                .filter(|&&term| term == Term::Any)
-                .count()
-        };
-        self.definitions.len() == 1
-            && self.answer().iter().all(|rule| rule.variables + wildcards(rule) <= 3)
     }
 
     pub fn can_be_sharded(&self) -> bool {

@@ -181,6 +181,7 @@ impl Report<'_, '_> {
             Event::Finish => "cells finished".into(),
             Event::OverAllowance => "moves stopped at the allowance".into(),
             Event::Lockstep => "cells left to lockstep".into(),
+            Event::LockstepWork => "steps of work in lockstep".into(),
             Event::Bound(variable) => format!("bindings of {}", name(variable)),
             Event::Row => "rows passed on".into(),
         }

@@ -178,7 +178,7 @@ impl<'a> Conjunction<'a> {
             if condition.has_variable(is_loose) {
                 awaited.extend(condition.variables());
             } else {
-                filters.push(translator.of(condition)?);
+                filters.extend(Some(translator.of(condition)?).filter(|own| !own.always_holds()));
             }
         }
         match &self.stripes {

@@ -3,8 +3,8 @@
 use quadrille_algebra::Variable;
 use quadrille_format::Code;
 
-use super::dense;
 use super::forecast::Fit;
+use super::lockstep;
 use super::part::{self, Part};
 use super::probe::{self, Probe};
 use super::split::{self, Cut};
@@ -58,20 +58,20 @@ pub enum Happened {
 }
 
 /// What the choice depends on besides the cell.
-pub struct Situation<'s> {
+pub struct Situation {
     pub strategy: Strategy,
     pub scratch: ScratchSize,
     /// The threads that have nothing to do.
     pub idle: usize,
     /// The work that this thread has done on the join.
     pub work: u64,
-    /// Whether the join's allowance has this much work left.
-    pub can_afford: &'s dyn Fn(u64) -> bool,
+    /// Whether the join's allowance is spent.
+    pub is_overdrawn: bool,
 }
 
 /// The move for a settled cell, given what came of the last.
-pub fn next_move(cell: &Cell<'_>, last: Happened, situation: &Situation<'_>) -> Move {
-    if situation.strategy == Strategy::Lockstep || !(situation.can_afford)(0) {
+pub fn next_move(cell: &Cell<'_>, last: Happened, situation: &Situation) -> Move {
+    if situation.strategy == Strategy::Lockstep || situation.is_overdrawn {
         return Move::Lockstep;
     }
     let cut = match last {
@@ -87,23 +87,18 @@ pub fn next_move(cell: &Cell<'_>, last: Happened, situation: &Situation<'_>) -> 
     cut.map_or_else(|| cheapest(cell, situation), Move::Split)
 }
 
-fn cheapest(cell: &Cell<'_>, situation: &Situation<'_>) -> Move {
+fn cheapest(cell: &Cell<'_>, situation: &Situation) -> Move {
     let roles = cell.roles();
     let split_or = |other| split::choose(cell, situation.scratch).map_or(other, Move::Split);
     let rows = || cell.atoms.iter().map(|member| cell.expected(member)).sum::<f64>();
     let share = || situation.idle > 0 && cell.goal.enough.is_none() && rows() > MIN_ROWS_TO_SHARE;
     if can_stream(cell, &roles) {
-        // A stream emits as it reads, and so cannot be abandoned.
-        return match (situation.can_afford)(cell.atoms[0].touched) {
-            false => Move::Lockstep,
-            true if share() => split_or(Move::Stream),
-            true => Move::Stream,
-        };
+        return if share() { split_or(Move::Stream) } else { Move::Stream };
     }
     let fit = Fit::of(cell, &roles, situation.scratch);
     if let Some(probe) = probe::cheapest(cell, &roles, fit) {
         Move::Probe(probe)
-    } else if suits_lockstep(cell) && dense::favours_lockstep(cell, &roles) {
+    } else if lockstep::is_cheapest(cell, &roles, (fit, situation.scratch), situation.work) {
         Move::Lockstep
     } else if fit == Fit::No {
         part::smallest(cell, &roles).map_or_else(|| split_or(Move::Finish), Move::FoldPart)
@@ -112,13 +107,6 @@ fn cheapest(cell: &Cell<'_>, situation: &Situation<'_>) -> Move {
     } else {
         Move::Finish
     }
-}
-
-/// Whether lockstep can stand in for the other moves. It looks a negated atom up once for each
-/// match, and may give a row once for each branch of a wildcard.
-pub fn suits_lockstep(cell: &Cell<'_>) -> bool {
-    let mut atoms = cell.atoms.iter().map(|member| member.atom);
-    atoms.all(|atom| atom.is_positive() && (cell.goal.weighted || !atom.has_wildcard()))
 }
 
 /// Whether each row of the cell's only atom can be emitted as it is.

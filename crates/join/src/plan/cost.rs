@@ -7,6 +7,10 @@ use crate::cell::{Cell, Member};
 
 /// Putting a row into a table, or its keys into sets, costs about as much as scanning this many.
 pub const LOAD: f64 = 6.0;
+/// Putting it into a table that must be sorted by comparing rows costs about this many.
+pub const SORT: f64 = 120.0;
+/// Lockstep costs about this many for each row that the leaves of one combination can hold.
+pub const MASK: f64 = 12.0;
 /// Binding a variable in a finish costs about as much as scanning this many rows, or testing this
 /// many labels of a list.
 pub const BIND: f64 = 16.0;

@@ -33,17 +33,9 @@ pub struct Outline {
 impl Outline {
     /// The outline of a cell that has been surveyed and settled.
     pub(crate) fn of(mut cell: Cell<'_>, scratch: ScratchSize) -> Self {
-        let log_volume: f64 = cell.domains.iter().map(|domain| domain.log_slots).sum();
-        let log_density: f64 = cell.positive().map(|member| member.log_density).sum();
-        let matches = (log_density + log_volume).exp2();
-        let mut outline = Self { matches, cost: 0.0, moves: Vec::new() };
-        let alone = Situation {
-            strategy: Strategy::Auto,
-            scratch,
-            idle: 0,
-            work: 0,
-            can_afford: &|_| true,
-        };
+        let mut outline = Self { matches: cell.expected_matches(), cost: 0.0, moves: Vec::new() };
+        let alone =
+            Situation { strategy: Strategy::Auto, scratch, idle: 0, work: 0, is_overdrawn: false };
         let finish = |cell: &Cell<'_>| Planned::Finish(order::choose(cell, &cell.roles()));
         let last = loop {
             match choose::next_move(&cell, Happened::Narrowed, &alone) {

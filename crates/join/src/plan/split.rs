@@ -35,13 +35,18 @@ impl Cut {
     }
 }
 
-/// How to halve the cell, on the way to cells that can be folded or finished.
-/// `None` if no variable can vary.
+/// How to halve the cell. `None` if no variable can vary.
+pub fn choose(cell: &Cell<'_>, scratch: ScratchSize) -> Option<Cut> {
+    cheapest(cell, scratch).map(|(variable, _)| Cut::in_half(cell, variable))
+}
+
+/// The variable to halve first on the cheapest way to cells that can be folded or finished, and the
+/// cost of loading all those cells.
 ///
 /// Three ways there are compared: always splitting the variable that halves the most cost;
 /// splitting one variable only, while probes shrink the rest; and splitting the variables of a
 /// separator down to single codes, after which its sides are folded.
-pub fn choose(cell: &Cell<'_>, scratch: ScratchSize) -> Option<Cut> {
+pub fn cheapest(cell: &Cell<'_>, scratch: ScratchSize) -> Option<(Variable, f64)> {
     cell.open().next()?;
     let mut open: Vec<Variable> = cell.open().collect();
     let roles = cell.roles();
@@ -71,7 +76,7 @@ pub fn choose(cell: &Cell<'_>, scratch: ScratchSize) -> Option<Cut> {
         forecast(cell, &roles, &room, &splits, false)
     }));
     let ways = [(candidates[0], in_turn)].into_iter().chain(alone).chain(separating(cell, &roles));
-    ways.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(variable, _)| Cut::in_half(cell, variable))
+    ways.min_by(|a, b| a.1.total_cmp(&b.1))
 }
 
 /// A variable that helps to separate a long query, and the cost of solving it by separators.

@@ -10,12 +10,12 @@ use super::error::{Halt, Outcome};
 /// and variable of a new cell.
 pub const NODE_WORK: u64 = 16;
 /// The work between looks at the clock and the allowance. It takes some tens of microseconds.
-const CHECK_EVERY: u64 = 1 << 14;
+pub const CHECK_EVERY: u64 = 1 << 14;
 /// A join may spend this many times its AGM bound before lockstep takes over. A row can cost a
 /// whole leaf in lockstep too, so a much smaller factor would hand over joins that are going well.
 const ALLOWANCE_FACTOR: f64 = 64.0;
 /// Any join may spend this much, so that a small one never needs its bound computed.
-const MIN_ALLOWANCE: u64 = 1 << 18;
+pub const MIN_ALLOWANCE: u64 = 1 << 18;
 
 /// The work that all threads together may spend on one join, in moves other than lockstep.
 pub struct Allowance<'a> {
@@ -30,10 +30,10 @@ impl<'a> Allowance<'a> {
         Self { bound, limit: OnceLock::new(), spent: AtomicU64::new(0) }
     }
 
-    fn covers(&self, more: u64) -> bool {
-        let total = self.spent.load(Relaxed).saturating_add(more);
+    fn is_spent(&self) -> bool {
+        let spent = self.spent.load(Relaxed);
         let limit = || MIN_ALLOWANCE.saturating_add((ALLOWANCE_FACTOR * (self.bound)()) as u64);
-        total <= MIN_ALLOWANCE || total <= *self.limit.get_or_init(limit)
+        spent > MIN_ALLOWANCE && spent > *self.limit.get_or_init(limit)
     }
 }
 
@@ -57,13 +57,18 @@ impl<'a> Account<'a> {
         Self { outer: Some(self), ..Self::new(self.context, self.allowance) }
     }
 
+    /// Whether the work that has been reported is more than the allowance.
+    pub fn is_overdrawn(&self) -> bool {
+        self.allowance.is_spent()
+    }
+
     pub fn halt(&self) {
         self.halted.store(true, Relaxed);
     }
 
     pub fn is_halted(&self) -> bool {
         self.halted.load(Relaxed)
-            || self.outer.is_some_and(|outer| outer.is_halted() || !self.allowance.covers(0))
+            || self.outer.is_some_and(|outer| outer.is_halted() || self.is_overdrawn())
     }
 }
 
@@ -106,17 +111,12 @@ impl<'a> Meter<'a> {
         self.overdrawn
     }
 
-    /// Whether the allowance has this much work left.
-    pub fn can_afford(&self, work: u64) -> bool {
-        self.account.allowance.covers(work)
-    }
-
     /// Reports the work, and fails if it is to stop.
     #[cold]
     pub fn check(&mut self) -> Outcome {
         self.report();
         self.next_check = self.work + CHECK_EVERY;
-        self.overdrawn = !self.can_afford(0);
+        self.overdrawn = self.account.is_overdrawn();
         self.context().check()?;
         if self.account.is_halted() { Err(Halt::Enough) } else { Ok(()) }
     }

@@ -28,6 +28,8 @@ pub enum Event {
     OverAllowance,
     /// A cell was left to lockstep.
     Lockstep,
+    /// Lockstep did one unit of counted work.
+    LockstepWork,
     /// A variable was given a code while finishing.
     Bound(Variable),
     /// A row left the join.

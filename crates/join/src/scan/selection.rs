@@ -87,7 +87,7 @@ impl<'v, 'a> Selection<'v, 'a> {
     /// Leaves live only the rows of `leaf` whose codes are keys, and finds their `slots` in the
     /// `wanted` columns.
     #[inline(always)]
-    pub(super) fn keep_keys(
+    pub fn keep_keys(
         &self,
         kernel: Kernel,
         leaf: &mut LeafRows<'_>,
@@ -105,7 +105,7 @@ impl<'v, 'a> Selection<'v, 'a> {
 
     /// Leaves live only the rows of `leaf`, which has these `bounds`, that pass the filters.
     #[inline(always)]
-    pub(super) fn keep_passing(
+    pub fn keep_passing(
         &self,
         kernel: Kernel,
         leaf: &mut LeafRows<'_>,

@@ -144,11 +144,12 @@ impl<'t> Marks<'t> {
     #[inline(always)]
     pub fn count(&self, list: &[u32]) -> usize {
         let (depths, depth) = (&*self.depths, self.stages.len() as u8);
+        let mark = |label: u32| depths[label as usize];
         // With one stage a mark is its own count, which saves a third of the loop.
         if depth == 1 {
-            return list.iter().map(|&label| usize::from(depths[label as usize])).sum();
+            return sum_over(list, |label| mark(label).into());
         }
-        list.iter().filter(|&&label| depths[label as usize] == depth).count()
+        sum_over(list, |label| (mark(label) == depth).into())
     }
 
     /// Writes the marked labels of `list` to `out`, and returns how many they are.
@@ -163,6 +164,15 @@ impl<'t> Marks<'t> {
         }
         kept.min(last)
     }
+}
+
+/// The sum of `term` over a list. It takes four labels at a turn: a loop of one is so short that its
+/// speed depends on where the linker puts it.
+#[inline(always)]
+fn sum_over(list: &[u32], term: impl Fn(u32) -> usize) -> usize {
+    let (fours, rest) = list.as_chunks::<4>();
+    let fours = fours.iter().map(|&[a, b, c, d]| term(a) + term(b) + term(c) + term(d));
+    fours.sum::<usize>() + rest.iter().map(|&label| term(label)).sum::<usize>()
 }
 
 /// `list` from its first label that is at least `wanted`, found in steps that double.

@@ -1,230 +1,309 @@
-//! The steps that expand a join's bits, in an order that all its cursors can follow.
+//! The steps that join one leaf of each atom, planned once for a cell.
 //!
-//! Within a component, a bit is expanded only when some cursor offers it, so the choices are the
-//! children that exist and never all `2^n` assignments. A cursor whose next bit is already fixed
-//! follows at once, so that a mismatch is found as early as the layouts allow.
+//! Only variables that tie atoms together, or that the output needs, are ever fixed. The rest is
+//! counted. The triangles `e(a,b), e(b,c), e(a,c)` are counted by:
+//!
+//! ```text
+//! Fix a                         for each code of a, narrow the masks of e(a,b) and e(a,c)
+//! Absorb e(a,b) into e(b,c)     keep the rows of e(b,c) whose b is left in e(a,b)
+//! Absorb e(a,c) into e(b,c)     and whose c is left in e(a,c)
+//! Count e(b,c)                  each row that is left is a triangle
+//! ```
 
-use std::collections::{BTreeMap, VecDeque};
+use std::cmp::Reverse;
+use std::ops::Range;
 
 use quadrille_algebra::Variable;
 
-use super::expansion::components;
-use crate::atom::{Argument, Atom};
-use crate::cell::Cell;
+use super::conjunction::{Conjunction, Holder};
 use crate::filter::{Filter, Scoped};
+use crate::runtime::error::Outcome;
+use crate::runtime::meter::Meter;
 
-/// The expansion order of a cell: for each component, the variable of each of its bits.
-pub fn expansion(cell: &Cell<'_>) -> Vec<Vec<Variable>> {
-    let variables = |bits: Vec<Bit>| bits.into_iter().map(|bit| bit.variable).collect();
-    Program::new(cell).components.into_iter().map(variables).collect()
+/// What a match must pass that no positive atom decides alone.
+#[derive(Clone, Copy)]
+pub enum Condition<'a> {
+    Filter(&'a Filter<'a>),
+    /// This negated atom has no row.
+    Absent(usize),
 }
 
-/// One variable of the Booleanised query. Wildcards are variables too, after the rule's own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Bit {
-    pub variable: Variable,
-    /// Which bit of the code; 0 is the lowest.
-    pub index: u32,
-}
+/// The columns of one atom that give some variables their codes.
+pub type Columns = Vec<(Variable, Holder)>;
 
+/// Each step goes on to the next, once or for each of several codes, with a weight.
 pub enum Step<'a> {
-    /// Tries each value of the bit for which all these cursors have a child.
-    Expand { bit: Bit, cursors: Vec<usize> },
-    /// Moves a cursor by a bit that is already fixed.
-    Follow { cursor: usize, bit: Bit },
-    /// Moves a cursor by a bit of a constant.
-    Constant { cursor: usize, value: bool },
-    /// Gives up if the filter cannot hold, when its variables have this many bits still free.
-    Prune { filter: &'a Filter<'a>, free: Vec<(Variable, u32)> },
-    /// Gives up unless the filter holds; its variables are whole.
-    Test(&'a Filter<'a>),
-    /// Gives up if the negated atom has a row; its variables are whole.
-    Exclude(&'a Atom<'a>),
-    /// Counts a cell of the recursion tree that has this many bits fixed.
-    Reach(usize),
-}
-
-impl Step<'_> {
-    /// The cursors that the step moves.
-    pub fn cursors(&self) -> &[usize] {
-        match self {
-            Self::Expand { cursors, .. } => cursors,
-            Self::Follow { cursor, .. } | Self::Constant { cursor, .. } => {
-                std::slice::from_ref(cursor)
-            }
-            _ => &[],
-        }
-    }
+    /// Goes on for each code of the variable that all its holders have.
+    Fix { variable: Variable, holders: Vec<Holder> },
+    /// Goes on for each row of an atom, all of whose open variables are kept and its own.
+    List { atom: usize, columns: Columns },
+    /// Finishes an atom that has one open variable, by keeping the rows of another atom whose code
+    /// it has.
+    Absorb { from: Holder, into: Holder },
+    /// Keeps the rows of an atom that pass a condition, whose open variables are in these columns.
+    Select { condition: Condition<'a>, atom: usize, columns: Columns },
+    /// Goes on if a condition holds, whose variables are all fixed.
+    Test(Condition<'a>),
+    /// Multiplies the weight by the rows of an atom, all of whose open variables are its own.
+    Count(usize),
+    /// Multiplies the weight by the matches of an independent part of the query, whose steps come
+    /// next, and goes on at the step `then`.
+    Multiply { then: usize },
+    /// Ends an independent part, whose matches are the sum of the weights that get here.
+    Sum,
+    /// Emits a match.
+    Emit,
 }
 
 pub struct Program<'a> {
-    /// The positive atoms; each has a cursor.
-    pub atoms: Vec<&'a Atom<'a>>,
-    /// The bits of a code.
-    pub width: u32,
-    /// The number of variables, wildcards included.
-    pub variables: usize,
-    /// The expansion order.
-    pub components: Vec<Vec<Bit>>,
-    /// The bit that each level of the recursion tree fixes.
-    pub levels: Vec<Bit>,
     pub steps: Vec<Step<'a>>,
-}
-
-/// What a cursor needs for one step down.
-#[derive(Clone, Copy)]
-enum Need {
-    /// A variable's bit, as its node in the graph of bits.
-    Node(usize),
-    Constant(bool),
+    /// For each atom, a bit for each column that is asked for the rows with a code.
+    pub tabled: Vec<u64>,
+    /// The positive atoms, in the order in which the steps finish them.
+    finished: Vec<usize>,
+    /// For each step, those of `finished` that it and the rest of its part need.
+    needed: Vec<Range<usize>>,
 }
 
 impl<'a> Program<'a> {
-    /// The program for `cell`. Within each bit position, variables named in `preferred` come first.
-    pub fn new(cell: &Cell<'a>) -> Self {
-        let names = &cell.domains;
-        let width = cell.join.code_bits;
-        let atoms: Vec<_> = cell.positive().map(|member| member.atom).collect();
-        let wildcards = atoms
-            .iter()
-            .flat_map(|atom| &atom.arguments)
-            .filter(|&&argument| argument == Argument::Any)
-            .count();
-        let preference =
-            |variable: usize| cell.join.preferred.iter().position(|own| own.0 == variable);
-        let mut by_place: Vec<usize> = (0..names.len() + wildcards).collect();
-        by_place.sort_by_key(|&variable| preference(variable).unwrap_or(usize::MAX));
-        let (variables, mut place_of) = (by_place.len(), by_place.clone());
-        by_place.iter().enumerate().for_each(|(place, &variable)| place_of[variable] = place);
-
-        // Nodes are numbered by bit position, highest first, then by preference.
-        let node = |variable: usize, index: u32| {
-            (width - 1 - index) as usize * variables + place_of[variable]
+    pub fn new(conjunction: &Conjunction<'_, 'a>, meter: &mut Meter<'_>) -> Outcome<Self> {
+        let cell = conjunction.cell;
+        let open = |variables: &[Variable]| {
+            let mut open = variables.to_vec();
+            open.retain(|variable| !conjunction.spans[variable.0].is_point());
+            open.sort_unstable();
+            open.dedup();
+            open
         };
-        let bit = |node: usize| Bit {
-            variable: Variable(by_place[node % variables]),
-            index: width - 1 - (node / variables) as u32,
-        };
-        let mut fresh = names.len()..;
-        let needs = atoms.iter().map(|atom| {
-            let columns = atom.arguments.iter().map(|&argument| match argument {
-                Argument::Any => Argument::Variable(Variable(fresh.next().unwrap_or_default())),
-                other => other,
-            });
-            let columns: Vec<_> = columns.collect();
-            let need = |(column, index): (usize, u32)| match columns[column] {
-                _ if index >= width => None,
-                Argument::Variable(variable) => Some(Need::Node(node(variable.0, index))),
-                Argument::Code(code) => Some(Need::Constant(code.0 >> index & 1 == 1)),
-                Argument::Any => None,
-            };
-            atom.trie.layout().steps().filter_map(need).collect()
-        });
-        let needs: Vec<VecDeque<Need>> = needs.collect();
-
-        let mut successors = vec![Vec::new(); variables * width as usize];
-        let mut chain =
-            |nodes: Vec<usize>| nodes.windows(2).for_each(|pair| successors[pair[0]].push(pair[1]));
-        for needs in &needs {
-            // Only a bit's first place in an atom constrains it; a repeated variable just follows.
-            let mut seen = std::collections::BTreeSet::new();
-            let first_place = |need: &Need| match *need {
-                Need::Node(node) => seen.insert(node).then_some(node),
-                Need::Constant(_) => None,
-            };
-            chain(needs.iter().filter_map(first_place).collect());
-        }
-        let ordered = by_place.iter().take_while(|&&variable| preference(variable).is_some());
-        for index in 0..width {
-            chain(ordered.clone().map(|&variable| node(variable, index)).collect());
-        }
-
-        let order = components(&successors);
-        let components =
-            order.iter().map(|nodes| nodes.iter().map(|&node| bit(node)).collect()).collect();
-        let mut program =
-            Self { atoms, width, variables, components, levels: Vec::new(), steps: Vec::new() };
-        program.schedule(cell, needs, &order, bit);
-        program
-    }
-
-    fn schedule(
-        &mut self,
-        cell: &Cell<'a>,
-        mut needs: Vec<VecDeque<Need>>,
-        order: &[Vec<usize>],
-        bit: impl Fn(usize) -> Bit,
-    ) {
-        // A bit's priority is its component, then its place in that.
-        let mut priority = vec![(0, 0); self.variables * self.width as usize];
-        for (component, nodes) in order.iter().enumerate() {
-            nodes.iter().for_each(|&node| priority[node] = (component, node));
-        }
-        let mut free = vec![self.width; self.variables];
-        let mut negated: Vec<_> = cell
-            .atoms
-            .iter()
-            .map(|member| member.atom)
-            .filter(|atom| !atom.is_positive())
-            .collect();
-        // The cursors that wait for each bit, by its priority.
-        let mut offers = BTreeMap::<(usize, usize), Vec<usize>>::new();
-        for variable in 0..cell.domains.len() {
-            if self.atoms.iter().all(|atom| atom.column_of(Variable(variable)).is_none()) {
-                let own = (0..priority.len()).filter(|&node| bit(node).variable.0 == variable);
-                offers.extend(own.map(|node| (priority[node], Vec::new())));
-            }
-        }
-        let mut moved: Vec<usize> = (0..needs.len()).collect();
-        loop {
-            let mut fresh = Vec::new();
-            for cursor in moved {
-                while let Some(need) = needs[cursor].pop_front() {
-                    match need {
-                        Need::Constant(value) => self.steps.push(Step::Constant { cursor, value }),
-                        Need::Node(node) if free[bit(node).variable.0] <= bit(node).index => {
-                            self.steps.push(Step::Follow { cursor, bit: bit(node) });
-                        }
-                        Need::Node(node) => {
-                            offers.entry(priority[node]).or_default().push(cursor);
-                            fresh.push(priority[node]);
-                            break;
-                        }
-                    }
-                }
-            }
-            let whole = |atom: &mut &Atom<'_>| {
-                atom.variables.iter().all(|(variable, _)| free[variable.0] == 0)
-            };
-            self.steps.extend(negated.extract_if(.., whole).map(Step::Exclude));
-            self.steps.push(Step::Reach(self.levels.len()));
-
-            // Going on with a cursor that has just moved ties each bit to those before it. Taking
-            // turns with one that shares none of them would multiply their choices.
-            let Some(&first) = offers.keys().next() else { return };
-            let next = fresh
-                .into_iter()
-                .filter(|&(component, _)| component == first.0)
-                .min()
-                .unwrap_or(first);
-            let node = next.1;
-            let cursors = offers.remove(&next).unwrap_or_default();
-            let bit = bit(node);
-            free[bit.variable.0] = bit.index;
-            self.levels.push(bit);
-            moved = cursors.clone();
-            self.steps.push(Step::Expand { bit, cursors });
-            for Scoped { filter, variables } in
-                cell.filters.iter().filter(|scoped| scoped.variables.contains(&bit.variable))
-            {
-                let free: Vec<_> =
-                    variables.iter().map(|&variable| (variable, free[variable.0])).collect();
-                self.steps.push(if free.iter().all(|&(_, free)| free == 0) {
-                    Step::Test(filter)
-                } else {
-                    Step::Prune { filter, free }
+        let mut items = Vec::new();
+        let mut tabled = vec![0; conjunction.columns.len()];
+        for (atom, columns) in conjunction.columns.iter().enumerate() {
+            if conjunction.atom(atom).is_positive() {
+                let joined =
+                    (0..columns.len()).filter(|&column| conjunction.is_joined(columns[column]));
+                tabled[atom] = joined.fold(0, |bits, column| bits | 1 << column);
+                items.push(Item { kind: Kind::Atom(atom), open: open(columns) });
+            } else {
+                let named: Vec<_> =
+                    conjunction.atom(atom).variables.iter().map(|named| named.0).collect();
+                items.push(Item {
+                    kind: Kind::Condition(Condition::Absent(atom)),
+                    open: open(&named),
                 });
             }
         }
+        items.extend(cell.crossing().map(|Scoped { filter, variables }| Item {
+            kind: Kind::Condition(Condition::Filter(filter)),
+            open: open(variables),
+        }));
+        let needs_codes = |&variable: &Variable| {
+            conjunction.holders[variable.0].is_empty()
+                || (cell.goal.weighted && cell.domain(variable).counts().is_some())
+        };
+        items.extend(
+            cell.open().filter(needs_codes).map(|own| Item { kind: Kind::Domain, open: vec![own] }),
+        );
+
+        let program = Self { steps: Vec::new(), tabled, finished: Vec::new(), needed: Vec::new() };
+        let mut planner = Planner { conjunction, program, meter };
+        planner.plan(items, Step::Emit)?;
+        Ok(planner.program)
     }
+
+    /// The atoms that a step and the rest of its part need.
+    #[inline(always)]
+    pub fn atoms_from(&self, step: usize) -> &[usize] {
+        &self.finished[self.needed[step].clone()]
+    }
+}
+
+/// Something that the steps so far have not dealt with, and its variables that are not fixed.
+struct Item<'a> {
+    kind: Kind<'a>,
+    open: Vec<Variable>,
+}
+
+#[derive(Clone, Copy)]
+enum Kind<'a> {
+    Atom(usize),
+    Condition(Condition<'a>),
+    /// A variable that must be fixed: its keys have counts, or no atom holds it.
+    Domain,
+}
+
+impl Item<'_> {
+    fn atom(&self) -> Option<usize> {
+        if let Kind::Atom(atom) = self.kind { Some(atom) } else { None }
+    }
+}
+
+struct Planner<'p, 'm, 'a> {
+    conjunction: &'p Conjunction<'p, 'a>,
+    program: Program<'a>,
+    meter: &'p mut Meter<'m>,
+}
+
+impl<'a> Planner<'_, '_, 'a> {
+    /// Appends the steps for `items`, and then `end`.
+    fn plan(&mut self, mut items: Vec<Item<'a>>, end: Step<'a>) -> Outcome {
+        let first = self.program.steps.len();
+        loop {
+            self.meter.spend(items.iter().map(|item| item.open.len() as u64).sum())?;
+            self.test(&mut items);
+            if self.absorb(&mut items) || self.select(&mut items) {
+                continue;
+            }
+            items = self.multiply(items, matches!(end, Step::Sum))?;
+            if items.is_empty() {
+                break;
+            }
+            self.enumerate(&mut items);
+        }
+        self.push(end);
+        let end = self.program.finished.len();
+        self.program.needed[first..].iter_mut().for_each(|needed| needed.end = needed.end.min(end));
+        Ok(())
+    }
+
+    fn push(&mut self, step: Step<'a>) {
+        let program = &mut self.program;
+        program.needed.push(program.finished.len()..usize::MAX);
+        match step {
+            Step::Absorb { from: Holder { atom, .. }, .. }
+            | Step::List { atom, .. }
+            | Step::Count(atom) => {
+                program.finished.push(atom);
+            }
+            _ => {}
+        }
+        program.steps.push(step);
+    }
+
+    fn holder(&self, atom: usize, variable: Variable) -> Holder {
+        Holder { atom, column: self.conjunction.atom(atom).column_of(variable).unwrap_or_default() }
+    }
+
+    fn columns(&self, atom: usize, variables: &[Variable]) -> Columns {
+        variables.iter().map(|&variable| (variable, self.holder(atom, variable))).collect()
+    }
+
+    /// For each variable, how many of `items` have it.
+    fn mentions(&self, items: &[Item<'a>]) -> Vec<u32> {
+        let mut mentions = vec![0; self.conjunction.spans.len()];
+        items.iter().flat_map(|item| &item.open).for_each(|variable| mentions[variable.0] += 1);
+        mentions
+    }
+
+    /// Tests the conditions whose variables are all fixed.
+    fn test(&mut self, items: &mut Vec<Item<'a>>) {
+        for item in items.extract_if(.., |item| item.open.is_empty() && item.atom().is_none()) {
+            if let Kind::Condition(condition) = item.kind {
+                self.push(Step::Test(condition));
+            }
+        }
+    }
+
+    /// Absorbs an atom that is no more than a set of codes, if there is one.
+    fn absorb(&mut self, items: &mut Vec<Item<'a>>) -> bool {
+        let found = items.iter().enumerate().find_map(|(index, item)| {
+            let (from, &[variable]) = (item.atom()?, &item.open[..]) else { return None };
+            let others = items.iter().filter(|other| other.atom().is_some_and(|atom| atom != from));
+            let holders = others.filter(|other| other.open.contains(&variable));
+            let into = holders.max_by_key(|other| other.open.len())?.atom()?;
+            Some((index, self.holder(from, variable), self.holder(into, variable)))
+        });
+        let Some((index, from, into)) = found else { return false };
+        items.remove(index);
+        self.push(Step::Absorb { from, into });
+        true
+    }
+
+    /// Applies a condition to the rows of an atom that has all its open variables, if there is one.
+    fn select(&mut self, items: &mut Vec<Item<'a>>) -> bool {
+        let found = items.iter().enumerate().find_map(|(index, item)| {
+            let Kind::Condition(condition) = item.kind else { return None };
+            let covers = |other: &&Item<'a>| item.open.iter().all(|own| other.open.contains(own));
+            Some((index, condition, items.iter().filter(covers).find_map(Item::atom)?))
+        });
+        let Some((index, condition, atom)) = found else { return false };
+        let columns = self.columns(atom, &items.remove(index).open);
+        self.push(Step::Select { condition, atom, columns });
+        true
+    }
+
+    /// Counts the independent parts of `items` that have no kept variable, and returns the rest.
+    /// If `is_counted`, nothing is kept, and the largest part is left to be the rest.
+    fn multiply(&mut self, items: Vec<Item<'a>>, is_counted: bool) -> Outcome<Vec<Item<'a>>> {
+        let mut parts = independent_parts(items, self.conjunction.spans.len());
+        parts.sort_by_key(Vec::len);
+        let (mut rest, count) = (Vec::new(), parts.len());
+        for (index, mut part) in parts.into_iter().enumerate() {
+            let mut variables = part.iter().flat_map(|item| &item.open);
+            if variables.any(|&variable| self.conjunction.is_kept(variable)) {
+                rest.append(&mut part);
+            } else if let [Item { kind: Kind::Atom(atom), .. }] = part[..] {
+                self.push(Step::Count(atom));
+            } else if is_counted && index + 1 == count {
+                rest = part;
+            } else {
+                let start = self.program.steps.len();
+                self.push(Step::Multiply { then: start });
+                self.plan(part, Step::Sum)?;
+                self.program.steps[start] = Step::Multiply { then: self.program.steps.len() };
+            }
+        }
+        Ok(rest)
+    }
+
+    /// Fixes the variable that ties the most items together. If none does, lists an atom's rows.
+    fn enumerate(&mut self, items: &mut Vec<Item<'a>>) {
+        let (conjunction, mentions) = (self.conjunction, self.mentions(items));
+        let variables = items.iter().flat_map(|item| &item.open).copied();
+        let worth = |&own: &Variable| (mentions[own.0], conjunction.is_kept(own), Reverse(own));
+        let Some(variable) = variables.max_by_key(worth) else { return };
+        let is_all_kept = |item: &Item<'a>| item.open.iter().all(|&own| conjunction.is_kept(own));
+        if mentions[variable.0] == 1
+            && let Some(index) = items.iter().position(|item| item.open.contains(&variable))
+            && let Some(atom) = items[index].atom().filter(|_| is_all_kept(&items[index]))
+        {
+            let columns = self.columns(atom, &items.remove(index).open);
+            return self.push(Step::List { atom, columns });
+        }
+        let mut holders = Vec::new();
+        for item in items {
+            if let Ok(place) = item.open.binary_search(&variable) {
+                item.open.remove(place);
+                holders.extend(item.atom().map(|atom| self.holder(atom, variable)));
+            }
+        }
+        holders.iter().for_each(|holder| self.program.tabled[holder.atom] |= 1 << holder.column);
+        self.push(Step::Fix { variable, holders });
+    }
+}
+
+/// `items` in groups that share no open variable.
+fn independent_parts(items: Vec<Item<'_>>, variables: usize) -> Vec<Vec<Item<'_>>> {
+    // A union-find of the items, in which each variable links its items to the first of them.
+    let mut parents: Vec<usize> = (0..items.len()).collect();
+    let root = |parents: &mut [usize], mut item: usize| {
+        while parents[item] != item {
+            parents[item] = parents[parents[item]];
+            item = parents[item];
+        }
+        item
+    };
+    let mut first_with = vec![None; variables];
+    for (index, item) in items.iter().enumerate() {
+        for variable in &item.open {
+            let first = root(&mut parents, *first_with[variable.0].get_or_insert(index));
+            let own = root(&mut parents, index);
+            parents[own] = first;
+        }
+    }
+    let mut parts: Vec<Vec<_>> = items.iter().map(|_| Vec::new()).collect();
+    for (index, item) in items.into_iter().enumerate() {
+        parts[root(&mut parents, index)].push(item);
+    }
+    parts.retain(|part| !part.is_empty());
+    parts
 }

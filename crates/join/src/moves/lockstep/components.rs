@@ -1,8 +1,4 @@
-//! The optimal expansion order.
-//!
-//! Each index wants its bits fixed in the order of its layout, which makes a graph of the bits.
-//! Bits on a cycle must be expanded together, so the strongly connected components, in topological
-//! order, are the finest expansion that every index can follow.
+//! The strongly connected components of a graph, in topological order.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

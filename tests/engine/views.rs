@@ -1,0 +1,118 @@
+//! Views are run for the keys that are needed, and not whole.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use quadrille::{BuildOptions, Database, Run, Stats};
+use quadrille_tests::{integers, random_rows, sorted};
+
+const ROWS: usize = 400_000;
+
+fn edges() -> BTreeSet<[i64; 2]> {
+    random_rows(ROWS, 50_000).collect()
+}
+
+fn prepared(database: &Database, text: &str) -> Run {
+    database.prepare(text).unwrap_or_else(|error| panic!("{text}: {error}")).run().threads(1)
+}
+
+fn listed(run: &Run) -> Stats {
+    run.for_each_batch(|_| true).unwrap()
+}
+
+const DEGREES: &str = "WITH d AS (SELECT c0, count(*) AS n FROM e GROUP BY 1)";
+
+#[test]
+fn a_lookup_through_a_view_does_at_most_twice_the_work_of_the_direct_question() {
+    let degree = "q(count()) :- e(5, _).";
+    let pairs = [
+        (&*format!("{DEGREES} SELECT n FROM d WHERE c0 = 5"), degree),
+        ("d(a, count()) :- e(a, _). q(n) :- d(5, n).", degree),
+        ("d(a, count()) :- e(a, _). m(a, max(n)) :- d(a, n). q(n) :- m(5, n).", degree),
+        (
+            &*format!("{DEGREES} SELECT c0, n FROM d WHERE c0 IN (5, 40000)"),
+            "SELECT c0, count(*) FROM e WHERE c0 IN (5, 40000) GROUP BY 1",
+        ),
+        (
+            &*format!("{DEGREES} SELECT c0, n FROM d WHERE c0 BETWEEN 5 AND 20"),
+            "q(a, count()) :- e(a, _), a >= 5, a <= 20.",
+        ),
+        (
+            "d(a, count()) :- e(a, _). q(b, n) :- e(5, b), d(b, n).",
+            "q(b, count()) :- e(5, b), e(b, _).",
+        ),
+        (
+            "SELECT t.c1 FROM (SELECT DISTINCT x.c0, y.c1 FROM e x, e y WHERE x.c1 = y.c0) t
+             WHERE t.c0 = 5",
+            "q(c) :- e(5, b), e(b, c).",
+        ),
+        (
+            "two(a, c) :- e(a, b), e(b, c). q(c, count()) :- e(5, a), two(a, c).",
+            "t(a, c) :- e(5, a), e(a, b), e(b, c). q(c, count()) :- t(_, c).",
+        ),
+        (
+            "SELECT c1 FROM e x WHERE c0 = 5 AND EXISTS (SELECT * FROM e y WHERE y.c0 = x.c1)",
+            "q(b) :- e(5, b), e(b, _).",
+        ),
+        (
+            "SELECT c1 FROM e x WHERE c0 = 5
+             AND NOT EXISTS (SELECT * FROM e y WHERE y.c0 = x.c1 AND y.c1 < 5000)",
+            "low(b) :- e(5, b), e(b, c), c < 5000. q(b) :- e(5, b), !low(b).",
+        ),
+        (
+            "k(a, count()) :- e(a, _). k(a, count()) :- e(a, b), b >= 0. q(n) :- k(5, n).",
+            "q(count()) :- e(5, _). q(count()) :- e(5, b), b >= 0.",
+        ),
+    ];
+    for layout in ["(c0,c1)", "c0,c1"] {
+        let database = integers(BuildOptions::new().layout("e", layout), edges());
+        for (through_view, direct) in pairs {
+            let runs = [through_view, direct].map(|text| prepared(&database, text));
+            let [answer, expected] = runs.clone().map(|run| sorted(run).unwrap());
+            assert!(answer == expected && !answer.is_empty(), "{through_view}");
+            let [work, direct] = runs.each_ref().map(|run| listed(run).work);
+            let counting = runs[0].count_with_stats().unwrap().work;
+            assert!(
+                work.max(counting) <= 2 * direct,
+                "{layout}, {through_view}: {work} and {counting} for {direct}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_negated_rule_is_run_only_for_the_keys_that_reach_it() {
+    let edges = edges();
+    let database = integers(BuildOptions::new().layout("e", "c0,c1"), edges.iter().copied());
+    let next = |from: i64| edges.range([from, 0]..[from + 1, 0]).map(|edge| edge[1]);
+    let expected = next(5).filter(|&b| !next(b).flat_map(next).any(|d| d < 500)).count();
+    let run = prepared(&database, "far(b) :- e(b, c), e(c, d), d < 500. q(b) :- e(5, b), !far(b).");
+    let (stats, paths) = (listed(&run), listed(&prepared(&database, "e(5, b), e(b, c), e(c, d)")));
+    assert_eq!(stats.rows, expected as u64);
+    assert!(stats.work <= 2 * paths.work, "{stats:?} for {paths:?}");
+}
+
+#[test]
+fn a_limit_through_a_view_reads_a_small_part() {
+    let database = integers(BuildOptions::new().layout("e", "c0,c1"), edges());
+    for text in [
+        "source(a) :- e(a, _). q(a, b) :- source(a), e(a, b).",
+        "d(a, count()) :- e(a, _). q(a, n) :- d(a, n), n > 2.",
+        &format!("{DEGREES} SELECT e.c1, n FROM d, e WHERE d.c0 = e.c0"),
+    ] {
+        let stats = listed(&prepared(&database, text).limit(10));
+        assert!(stats.rows == 10 && stats.work < ROWS as u64 / 5, "{text}: {stats:?}");
+    }
+}
+
+#[test]
+fn a_view_that_only_projects_is_cut_into_batches_and_never_spills() {
+    let edges = edges();
+    let mut degrees = BTreeMap::new();
+    edges.iter().for_each(|&[a, _]| *degrees.entry(a).or_insert(0) += 1);
+    let database = integers(BuildOptions::new(), edges.iter().copied());
+    let with_source = edges.iter().filter(|[_, b]| degrees.contains_key(b)).count();
+    let text = "SELECT count(*) FROM e x WHERE EXISTS (SELECT * FROM e y WHERE y.c0 = x.c1)";
+    // Any temporary file would fail.
+    let run = prepared(&database, text).memory(1 << 20).temp_dir("/no/such/folder");
+    assert_eq!(sorted(run).unwrap(), [with_source.to_string()]);
+}
