@@ -1,4 +1,5 @@
-//! Tracing a column back to a stored relation, whose bounds and leaves say how its codes are spread.
+//! Tracing a column back to a stored relation, whose bounds and leaves say how its codes are
+//! spread.
 
 use std::cmp::Reverse;
 
@@ -45,7 +46,8 @@ impl<'q> Origin<'q> {
     }
 }
 
-/// Least for a stored relation with many constants and few rows, and greatest for a computed column.
+/// Least for a stored relation with many constants and few rows, and greatest for a computed
+/// column.
 fn preference(query: &Query, atom: &Atom, column: usize) -> impl Ord + use<> {
     let constants = atom.terms.iter().filter(|term| matches!(term, Term::Constant(_))).count();
     match &atom.source {

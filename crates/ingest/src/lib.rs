@@ -1,9 +1,9 @@
 //! Reading the files that people have.
 //!
-//! `read` has `inputs` sort the files into relations. For each, `relation` opens its files through `formats`,
-//! which get their text from `bytes`, matches their `columns`, and has them pass rows to an
-//! `intake`. That reads each cell as its column's type, which `types` infers from the whole column,
-//! and appends it to the writer.
+//! `read` has `inputs` sort the files into relations. For each, `relation` opens its files through
+//! `formats`, which get their text from `bytes`, matches their `columns`, and has them pass rows to
+//! an `intake`. That reads each cell as its column's type, which `types` infers from the whole
+//! column, and appends it to the writer.
 
 #![forbid(unsafe_code)]
 

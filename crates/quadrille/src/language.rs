@@ -15,7 +15,8 @@ use crate::error::{Result, refused_query};
 /// Every integer up to this, and down to its negative, has a float of the same value.
 const MAX_EXACT_INT: i64 = 1 << f64::MANTISSA_DIGITS;
 
-/// Reads and checks a query, given the types that the values of some parameters are `known` to have.
+/// Reads and checks a query, given the types that the values of some parameters are `known` to
+/// have.
 pub fn translate(database: &Database, text: &str, known: &[(&str, Type)]) -> Result<Query> {
     if text.len() > MAX_QUERY_BYTES {
         return Err(refused_query(QueryError::new("the query is longer than the limit of 1 MiB")));

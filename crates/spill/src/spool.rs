@@ -13,8 +13,8 @@ use crate::merge::FAN_IN;
 
 /// Blobs on disk take a multiple of this, so that one fits where another of about its size was.
 const GRANULE: usize = 512;
-/// A blob that fits no gap is spread over those of at least this size: a smaller file against
-/// more system calls.
+/// A blob that fits no gap is spread over those of at least this size. Using smaller gaps
+/// would make the file smaller, but take more system calls.
 const MIN_PIECE: usize = 1 << 12;
 /// Larger blocks save few system calls, and a merge's share of them no longer fits the cache.
 const MAX_BLOCK_BYTES: usize = 1 << 16;

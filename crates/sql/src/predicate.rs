@@ -1,7 +1,7 @@
 //! A condition that may hold subqueries.
 //!
-//! `EXISTS` becomes an atom. Under an `OR` that takes several joins, which are kept disjoint so that
-//! no row is counted twice.
+//! `EXISTS` becomes an atom. Under an `OR` that takes several joins, which are kept disjoint so
+//! that no row is counted twice.
 
 use quadrille_algebra::limits::check_limit;
 use quadrille_algebra::{Atom, Condition, Join, Place, Sign};

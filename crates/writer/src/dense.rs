@@ -6,8 +6,8 @@ use crate::WriteError;
 use crate::job::Job;
 use crate::staged::Staged;
 
-/// The range may hold this many integers for each one that occurs. A gap costs up to two bits a code;
-/// in return the integers need no dictionary, no sort to load and no lookup to decode.
+/// The range may hold this many integers for each one that occurs. A gap costs up to two bits a
+/// code; in return the integers need no dictionary, no sort to load and no lookup to decode.
 const MAX_SPARSENESS: u64 = 4;
 /// The range leaves at least half of all codes to other values.
 const MAX_LEN: u64 = 1 << 31;

@@ -50,7 +50,8 @@ pub fn write(
     Ok((shape, columns))
 }
 
-/// The ranks of `keys`. Those that the range does not hold are counted in `shape`, and go to `store`.
+/// The ranks of `keys`. Those that the range does not hold are counted in `shape`, and go to
+/// `store`.
 fn rank(
     job: &Job<'_>,
     keys: Vec<KeyRun>,

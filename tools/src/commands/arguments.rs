@@ -71,7 +71,7 @@ pub fn query_text(bytes: Vec<u8>) -> Result<String, &'static str> {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum StrategyName {
-    /// Split, probe or finish each cell, whichever is cheapest
+    /// Make whichever move is cheapest for each cell
     Auto,
     /// Only split, bit by bit: Radix Triejoin as its paper gives it
     Lockstep,

@@ -1,4 +1,5 @@
-//! Replacing an atom of a view with the view's own joins, so that all their atoms are joined at once.
+//! Replacing an atom of a view with the view's own joins, so that all their atoms are joined at
+//! once.
 //!
 //! A view is left to be run for batches of keys where unfolding would change the answer, repeat
 //! work, or grow past the limits here. So the unfolded query is never much larger than its text.

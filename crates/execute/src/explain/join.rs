@@ -1,4 +1,5 @@
-//! The lines about one join: its atoms, its bound, its expansion order, its moves, and what happened.
+//! The lines about one join: its atoms, its bound, its expansion order, its moves, and what
+//! happened.
 
 use std::fmt::Write;
 

@@ -49,8 +49,8 @@ impl Batches {
         self.largest = self.size;
     }
 
-    /// Moves on. The next batch is larger, if there is no sign yet that it would not fit, or if this
-    /// one `had_room` for that many times its rows.
+    /// Moves on. The next batch is larger, if there is no sign yet that it would not fit, or if
+    /// this one `had_room` for that many times its rows.
     pub fn advance(&mut self, had_room: impl Fn(u64) -> bool) {
         self.done += self.size;
         self.size = match self.size * GROWTH {

@@ -82,7 +82,8 @@ impl<'a> Conjunction<'a> {
         !self.weighted && self.output.iter().all(|term| term.variable().is_none())
     }
 
-    /// The columns of the view at `position` that keys can be passed down through, with their terms.
+    /// The columns of the view at `position` that keys can be passed down through, with their
+    /// terms.
     pub fn key_columns(&self, position: usize) -> impl Iterator<Item = (usize, Term)> + Clone {
         let atom = &self.join.atoms[position];
         let tree = atom.view().map(|view| &self.session.query.views[view].tree);

@@ -1,7 +1,7 @@
 //! The dictionary: every distinct value of the database, in order. A value's place is its *rank*.
 //!
-//! Values are stored in blocks of 64, found through an index of block offsets. One dense [`IntRange`]
-//! of integers is not stored at all: its ranks are computed.
+//! Values are stored in blocks of 64, found through an index of block offsets. One dense
+//! [`IntRange`] of integers is not stored at all: its ranks are computed.
 
 mod block;
 

@@ -1,10 +1,10 @@
 //! How the variables of a cell are tied together, and which few of them separate the rest.
 //!
 //! Bind the variables of the cycle `e(a,b), e(b,c), e(c,d), e(d,f), e(f,a)` in that order. How many
-//! ways there are to bind `d` and `f` depends on `a` and `c`, but not on `b`. So `a` and `c` are the
-//! *inputs* of `d`, and that count need only be found once for each pair of their codes. The most
-//! inputs that any variable has is the order's *width*. The least width of any order is the query's
-//! treewidth, and the work is polynomial with about that degree.
+//! ways there are to bind `d` and `f` depends on `a` and `c`, but not on `b`. So `a` and `c` are
+//! the *inputs* of `d`, and that count need only be found once for each pair of their codes. The
+//! most inputs that any variable has is the order's *width*. The least width of any order is the
+//! query's treewidth, and the work is polynomial with about that degree.
 
 use std::collections::BTreeSet;
 
@@ -59,7 +59,8 @@ impl Inputs {
 pub struct Graph {
     /// One for each atom of the cell, and then one for each filter.
     pub ties: Vec<Vec<Variable>>,
-    variables: usize,
+    /// How many variables there are, open or not.
+    pub variables: usize,
 }
 
 impl Graph {

@@ -26,8 +26,8 @@ pub struct Marks<'t> {
     depths: &'t mut [u8],
     /// For each of those lists, the labels that it and all older ones hold.
     stages: Vec<Stage<'t>>,
-    /// The work spent on searching since the marks were last brought up to date. Marking waits until
-    /// it costs no more than this, so it at most doubles the cost.
+    /// The work spent on searching since the marks were last brought up to date. Marking waits
+    /// until it costs no more than this, so it at most doubles the cost.
     searched: usize,
 }
 
@@ -166,8 +166,8 @@ impl<'t> Marks<'t> {
     }
 }
 
-/// The sum of `term` over a list. It takes four labels at a turn: a loop of one is so short that its
-/// speed depends on where the linker puts it.
+/// The sum of `term` over a list. It takes four labels at a turn: a loop of one is so short that
+/// its speed depends on where the linker puts it.
 #[inline(always)]
 fn sum_over(list: &[u32], term: impl Fn(u32) -> usize) -> usize {
     let (fours, rest) = list.as_chunks::<4>();

@@ -1,8 +1,8 @@
 //! The plan of a finish: nested loops, one for each variable.
 //!
 //! The loops that the output needs are *listed*, each inside the one before. The others are
-//! *counted*. Each of those runs inside the last loop that it depends on, its parent, and the counts
-//! of one parent's children multiply.
+//! *counted*. Each of those runs inside the last loop that it depends on, its parent, and the
+//! counts of one parent's children multiply.
 
 use quadrille_algebra::{Comparison, Variable};
 use quadrille_format::Code;

@@ -1,8 +1,8 @@
 //! Finish: decode what is left of the atoms into the thread's fixed scratch, and join it there.
 //!
-//! `load` has `table` lay each atom's rows out in the order in which the variables are bound, and `loops`
-//! plans one loop for each variable. `binder` finds a loop's candidates, with `candidates`, and
-//! binds them. `list` runs the loops that the output needs, and `count` the rest; both keep a
+//! `load` has `table` lay each atom's rows out in the order in which the variables are bound, and
+//! `loops` plans one loop for each variable. `binder` finds a loop's candidates, with `candidates`,
+//! and binds them. `list` runs the loops that the output needs, and `count` the rest; both keep a
 //! `memo` of what would otherwise be found again.
 
 mod binder;

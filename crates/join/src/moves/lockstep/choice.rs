@@ -13,8 +13,8 @@
 use quadrille_algebra::Variable;
 use quadrille_reader::Subtree;
 
-use super::conjunction::Conjunction;
 use super::cursors::Cursors;
+use super::hypergraph::Hypergraph;
 use super::order::{Bit, ExpansionOrder};
 use crate::agm;
 use crate::runtime::meter::Meter;
@@ -55,7 +55,7 @@ pub enum Choice<'a> {
 
 /// The state of one search's choices.
 pub struct Chooser<'s, 'a> {
-    conjunction: &'s Conjunction<'s, 'a>,
+    hypergraph: &'s Hypergraph<'s, 'a>,
     /// The AGM bound, once it is known.
     bound: Option<u64>,
     /// The expansion order, once it is needed.
@@ -63,11 +63,11 @@ pub struct Chooser<'s, 'a> {
 }
 
 impl<'s, 'a> Chooser<'s, 'a> {
-    pub fn new(conjunction: &'s Conjunction<'s, 'a>) -> Self {
-        Self { conjunction, bound: None, order: None }
+    pub fn new(hypergraph: &'s Hypergraph<'s, 'a>) -> Self {
+        Self { hypergraph, bound: None, order: None }
     }
 
-    /// The next split of a cell that is `depth` splits into a descent; `None` at its end.
+    /// The next split of a cell that is `depth` splits into a walk; `None` at its end.
     #[inline(always)]
     pub fn choose(
         &mut self,
@@ -99,14 +99,14 @@ impl<'s, 'a> Chooser<'s, 'a> {
     }
 
     pub fn order(&mut self) -> &ExpansionOrder {
-        self.order.get_or_insert_with(|| ExpansionOrder::new(self.conjunction))
+        self.order.get_or_insert_with(|| ExpansionOrder::new(self.hypergraph))
     }
 
     /// The atom whose subtree's rows differ on the earliest bit of the expansion order.
     fn furthest_behind(&mut self, cursors: &Cursors<'_, 'a>, atoms: &[usize]) -> Option<usize> {
-        let (conjunction, order) = (self.conjunction, self.order());
+        let (hypergraph, order) = (self.hypergraph, self.order());
         let first_place = |&(atom, node): &(usize, Subtree<'_>)| {
-            let columns = conjunction.columns[atom].iter().zip(node.bounds());
+            let columns = hypergraph.columns[atom].iter().zip(node.bounds());
             let bits =
                 columns.filter_map(|(&own, bounds)| Bit::first_undecided(own, bounds.span()));
             bits.map(|bit| order.place(bit)).min()
@@ -118,7 +118,7 @@ impl<'s, 'a> Chooser<'s, 'a> {
     /// Whether this thread has done as much work as the cell's AGM bound. Its work in earlier
     /// cells counts too, so that many cells do not earn many allowances.
     fn has_spent_bound(&mut self, meter: &Meter<'_>) -> bool {
-        let bound = || agm::cover_of(self.conjunction.cell).bound as u64;
+        let bound = || agm::cover_of(self.hypergraph.cell).bound as u64;
         meter.work() > WORK_BEFORE_BOUND && meter.work() > *self.bound.get_or_insert_with(bound)
     }
 
@@ -127,7 +127,7 @@ impl<'s, 'a> Chooser<'s, 'a> {
     /// the caches.
     #[inline(always)]
     fn smallest(&self, cursors: &Cursors<'_, 'a>, atoms: &[usize]) -> Option<usize> {
-        let conjunction = self.conjunction;
+        let hypergraph = self.hypergraph;
         let (mut smallest, mut fewest, mut most) = (None, f64::INFINITY, 0.0f64);
         let mut any_in_leaf = false;
         for &atom in atoms {
@@ -142,17 +142,17 @@ impl<'s, 'a> Chooser<'s, 'a> {
             most = most.max(rows);
         }
         let all_are_large = !any_in_leaf && most > CACHED_ROWS && most < MAX_IMBALANCE * fewest;
-        let mut variables = atoms.iter().flat_map(|&atom| &conjunction.columns[atom]);
-        smallest.filter(|_| !(all_are_large && variables.all(|&own| !conjunction.is_private(own))))
+        let mut variables = atoms.iter().flat_map(|&atom| &hypergraph.columns[atom]);
+        smallest.filter(|_| !(all_are_large && variables.all(|&own| !hypergraph.is_private(own))))
     }
 
     /// About how many rows under `node` agree with the cell and with the leaves entered so far.
     #[inline(always)]
     fn expected_rows(&self, cursors: &Cursors<'_, 'a>, atom: usize, node: Subtree<'a>) -> f64 {
         let mut rows = node.rows() as f64;
-        for (&variable, bounds) in self.conjunction.columns[atom].iter().zip(node.bounds()) {
+        for (&variable, bounds) in self.hypergraph.columns[atom].iter().zip(node.bounds()) {
             let mut codes = cursors.span(variable).len();
-            for holder in &self.conjunction.holders[variable.0] {
+            for holder in &self.hypergraph.holders[variable.0] {
                 if cursors.subtree(holder.atom).is_none() {
                     codes = codes.min(cursors.rows(holder.atom).len() as u64);
                 }
@@ -165,9 +165,9 @@ impl<'s, 'a> Chooser<'s, 'a> {
     /// Whether each code of `variable` has so many rows, in atoms that are independent once it is
     /// fixed, that their leaves should not be tried in every combination.
     fn has_crowded_codes(&self, cursors: &Cursors<'_, 'a>, variable: Variable) -> bool {
-        let conjunction = self.conjunction;
+        let hypergraph = self.hypergraph;
         let mut combinations = 1.0;
-        for holder in &conjunction.holders[variable.0] {
+        for holder in &hypergraph.holders[variable.0] {
             let Some(node) = cursors.subtree(holder.atom) else { continue };
             let rows_per_code =
                 node.rows() as f64 / node.bounds()[holder.column].span().len() as f64;
@@ -175,10 +175,8 @@ impl<'s, 'a> Chooser<'s, 'a> {
                 // This atom rules out most codes, once it is in a leaf.
                 return false;
             }
-            let mut others =
-                conjunction.columns[holder.atom].iter().filter(|&&own| own != variable);
-            if others.all(|&other| !conjunction.is_joined(other) || cursors.span(other).is_point())
-            {
+            let mut others = hypergraph.columns[holder.atom].iter().filter(|&&own| own != variable);
+            if others.all(|&other| !hypergraph.is_joined(other) || cursors.span(other).is_point()) {
                 combinations *= rows_per_code.min(MANY_ROWS_PER_CODE);
             }
         }
@@ -187,12 +185,12 @@ impl<'s, 'a> Chooser<'s, 'a> {
 
     /// Whether the bounds of `node` show that all its rows match `atom` in the cell.
     fn all_match(&self, cursors: &Cursors<'_, 'a>, atom: usize, node: Subtree<'a>) -> bool {
-        let conjunction = self.conjunction;
+        let hypergraph = self.hypergraph;
         let all_inside =
-            conjunction.columns[atom].iter().zip(node.bounds()).all(|(&own, bounds)| {
+            hypergraph.columns[atom].iter().zip(node.bounds()).all(|(&own, bounds)| {
                 let span = cursors.span(own);
-                span.covers(bounds.span()) && (span.is_point() || conjunction.keyed(own).is_none())
+                span.covers(bounds.span()) && (span.is_point() || hypergraph.keyed(own).is_none())
             });
-        all_inside && conjunction.selections[atom].passes_all(node.bounds())
+        all_inside && hypergraph.selections[atom].passes_all(node.bounds())
     }
 }

@@ -6,7 +6,7 @@ use quadrille_kernel::Mask;
 use quadrille_reader::{Descent, Subtree};
 
 use super::cache::LeafCache;
-use super::conjunction::{Conjunction, Holder};
+use super::hypergraph::{Holder, Hypergraph};
 use super::leaf::MaskedLeaf;
 use crate::runtime::context::Context;
 use crate::runtime::error::Outcome;
@@ -33,13 +33,14 @@ pub struct Mark {
     masks: usize,
 }
 
-/// The cell at hand, and every atom's cursor in it. Each change is logged, so that it can be undone.
+/// The cell at hand, and every atom's cursor in it. Each change is logged, so that it can be
+/// undone.
 ///
 /// A method that narrows the cell returns false if it finds no match there, and may then leave its
 /// change half made. The rows of a mask always lie in the spans. Once an atom has
 /// [entered](Cursors::enter) a subtree, the spans lie in the bounds of that.
 pub struct Cursors<'s, 'a> {
-    conjunction: &'s Conjunction<'s, 'a>,
+    hypergraph: &'s Hypergraph<'s, 'a>,
     spans: Vec<Span>,
     cursors: Vec<Cursor<'s, 'a>>,
     /// How many positive atoms are not in a leaf.
@@ -53,23 +54,19 @@ pub struct Cursors<'s, 'a> {
 impl<'s, 'a> Cursors<'s, 'a> {
     /// Cursors at the roots. `tabled` has, for each atom, a bit for each column that will be asked
     /// for the rows with a code.
-    pub fn new(
-        context: &Context<'_>,
-        conjunction: &'s Conjunction<'s, 'a>,
-        tabled: &[u64],
-    ) -> Self {
+    pub fn new(context: &Context<'_>, hypergraph: &'s Hypergraph<'s, 'a>, tabled: &[u64]) -> Self {
         // The caches share the scratch that a finish would take.
         let bytes = 2 * context.scratch.half_words() * size_of::<u32>() / tabled.len().max(1);
         let cursor = |(atom, &columns): (usize, &u64)| Cursor {
-            subtree: Some(conjunction.atom(atom).trie.root()),
+            subtree: Some(hypergraph.atom(atom).trie.root()),
             rows: Mask::default(),
-            cache: LeafCache::new(context, &conjunction.selections[atom], columns, bytes),
+            cache: LeafCache::new(context, &hypergraph.selections[atom], columns, bytes),
         };
         Self {
-            conjunction,
-            spans: conjunction.spans.clone(),
+            hypergraph,
+            spans: hypergraph.spans.clone(),
             cursors: tabled.iter().enumerate().map(cursor).collect(),
-            above_leaves: conjunction.positive().count(),
+            above_leaves: hypergraph.positive().count(),
             descent: Descent::new(context.kernel),
             old_spans: Vec::new(),
             old_subtrees: Vec::new(),
@@ -154,7 +151,7 @@ impl<'s, 'a> Cursors<'s, 'a> {
         {
             let was_in_leaf = self.cursors[atom].subtree.replace(subtree).is_none();
             self.above_leaves +=
-                usize::from(was_in_leaf && self.conjunction.atom(atom).is_positive());
+                usize::from(was_in_leaf && self.hypergraph.atom(atom).is_positive());
         }
     }
 
@@ -182,17 +179,17 @@ impl<'s, 'a> Cursors<'s, 'a> {
         if span.covers(self.span(variable)) {
             return true;
         }
-        let (conjunction, span) = (self.conjunction, span.meet(self.span(variable)));
+        let (hypergraph, span) = (self.hypergraph, span.meet(self.span(variable)));
         self.set_span(variable, span);
-        if span.is_empty() || conjunction.keyed(variable).is_some_and(|keys| !keys.meets(span)) {
+        if span.is_empty() || hypergraph.keyed(variable).is_some_and(|keys| !keys.meets(span)) {
             return false;
         }
-        for filter in &conjunction.filters[variable.0] {
+        for filter in &hypergraph.filters[variable.0] {
             if filter.decide(&|variable| self.span(variable)) == Some(false) {
                 return false;
             }
         }
-        for &holder in &conjunction.holders[variable.0] {
+        for &holder in &hypergraph.holders[variable.0] {
             if self.subtree(holder.atom).is_none() {
                 let rows = self.within(holder, span);
                 if !self.keep(holder.atom, rows) {
@@ -213,7 +210,7 @@ impl<'s, 'a> Cursors<'s, 'a> {
     ) -> Outcome<impl Iterator<Item = Subtree<'a>>> {
         meter.nodes += 1;
         meter.spend(NODE_WORK)?;
-        let spans = self.conjunction.columns[atom].iter().map(|variable| self.spans[variable.0]);
+        let spans = self.hypergraph.columns[atom].iter().map(|variable| self.spans[variable.0]);
         self.descent.start_at(node, spans);
         self.descent.next_subtree();
         self.descent.enter(node, |_| true)?;
@@ -246,8 +243,8 @@ impl<'s, 'a> Cursors<'s, 'a> {
         atom: usize,
         subtree: Subtree<'a>,
     ) -> Outcome<bool> {
-        let conjunction = self.conjunction;
-        for (&variable, bounds) in conjunction.columns[atom].iter().zip(subtree.bounds()) {
+        let hypergraph = self.hypergraph;
+        for (&variable, bounds) in hypergraph.columns[atom].iter().zip(subtree.bounds()) {
             if !self.narrow(variable, bounds.span()) {
                 return Ok(false);
             }
@@ -263,18 +260,18 @@ impl<'s, 'a> Cursors<'s, 'a> {
         atom: usize,
         subtree: Subtree<'a>,
     ) -> Outcome<bool> {
-        let (conjunction, cursor) = (self.conjunction, &mut self.cursors[atom]);
+        let (hypergraph, cursor) = (self.hypergraph, &mut self.cursors[atom]);
         let old = std::mem::replace(&mut cursor.subtree, (!subtree.is_leaf()).then_some(subtree));
         self.old_subtrees.extend(old.map(|old| (atom, old)));
         if !subtree.is_leaf() {
             return Ok(true);
         }
-        self.above_leaves -= usize::from(conjunction.atom(atom).is_positive());
+        self.above_leaves -= usize::from(hypergraph.atom(atom).is_positive());
         meter.nodes += 1;
         meter.spend(NODE_WORK + cursor.cache.turn_to(subtree)?)?;
         cursor.rows = cursor.cache.leaf().rows.live();
         for (column, bounds) in subtree.bounds().iter().enumerate() {
-            let span = self.spans[conjunction.columns[atom][column].0];
+            let span = self.spans[hypergraph.columns[atom][column].0];
             if !span.covers(bounds.span()) {
                 cursor.rows = cursor.cache.within(cursor.rows, column, span);
             }
@@ -287,12 +284,12 @@ impl<'s, 'a> Cursors<'s, 'a> {
     /// and finding that now saves visiting the other atoms' leaves for them.
     #[inline(always)]
     pub fn compare(&mut self, meter: &mut Meter<'_>, atom: usize) -> Outcome<bool> {
-        let conjunction = self.conjunction;
+        let hypergraph = self.hypergraph;
         if self.subtree(atom).is_some() || self.above_leaves == 0 {
             return Ok(true);
         }
-        for (column, &variable) in conjunction.columns[atom].iter().enumerate() {
-            for &other in &conjunction.holders[variable.0] {
+        for (column, &variable) in hypergraph.columns[atom].iter().enumerate() {
+            for &other in &hypergraph.holders[variable.0] {
                 let is_comparable = other.atom != atom
                     && self.subtree(other.atom).is_none()
                     && !self.span(variable).is_point();

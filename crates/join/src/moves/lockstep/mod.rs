@@ -15,8 +15,8 @@
 mod cache;
 mod choice;
 mod components;
-mod conjunction;
 mod cursors;
+mod hypergraph;
 mod leaf;
 mod order;
 mod program;

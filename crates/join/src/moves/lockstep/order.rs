@@ -10,14 +10,14 @@ use quadrille_algebra::Variable;
 use quadrille_format::Span;
 
 use super::components::components;
-use super::conjunction::Conjunction;
+use super::hypergraph::Hypergraph;
 use crate::atom::Argument;
 use crate::cell::Cell;
 
 /// The expansion order of a cell: for each component, the variable of each of its bits.
 pub fn expansion(cell: &Cell<'_>) -> Vec<Vec<Variable>> {
     let variables = |bits: Vec<Bit>| bits.into_iter().map(|bit| bit.variable).collect();
-    ExpansionOrder::new(&Conjunction::new(cell)).components.into_iter().map(variables).collect()
+    ExpansionOrder::new(&Hypergraph::new(cell)).components.into_iter().map(variables).collect()
 }
 
 /// One variable of the Booleanised query. Wildcards are variables too, after the join's own.
@@ -47,14 +47,14 @@ pub struct ExpansionOrder {
 }
 
 impl ExpansionOrder {
-    /// The order for a conjunction. Within each bit position, the preferred variables come first.
-    pub fn new(conjunction: &Conjunction<'_, '_>) -> Self {
-        let join = conjunction.cell.join;
-        let (variables, width) = (conjunction.spans.len(), join.code_bits);
+    /// The order for a hypergraph. Within each bit position, the preferred variables come first.
+    pub fn new(hypergraph: &Hypergraph<'_, '_>) -> Self {
+        let join = hypergraph.cell.join;
+        let (variables, width) = (hypergraph.spans.len(), join.code_bits);
         let preference = |variable: usize| join.preferred.iter().position(|own| own.0 == variable);
-        let is_expanded = |variable: &usize| match conjunction.holders[*variable].first() {
+        let is_expanded = |variable: &usize| match hypergraph.holders[*variable].first() {
             Some(holder) => {
-                !matches!(conjunction.atom(holder.atom).arguments[holder.column], Argument::Code(_))
+                !matches!(hypergraph.atom(holder.atom).arguments[holder.column], Argument::Code(_))
             }
             None => false,
         };
@@ -72,13 +72,13 @@ impl ExpansionOrder {
         // Only a bit's first place in a path constrains it, so a repeated variable adds nothing.
         let path_of = |atom: usize| {
             let mut seen = BTreeSet::new();
-            let steps = conjunction.atom(atom).trie.layout().steps();
+            let steps = hypergraph.atom(atom).trie.layout().steps();
             let nodes = steps.filter(|&(_, index)| index < width).filter_map(|(column, index)| {
-                Some(node(place_of[conjunction.columns[atom][column].0]?, index))
+                Some(node(place_of[hypergraph.columns[atom][column].0]?, index))
             });
             nodes.filter(|&node| seen.insert(node)).collect::<Vec<_>>()
         };
-        let paths: Vec<Vec<usize>> = conjunction.positive().map(path_of).collect();
+        let paths: Vec<Vec<usize>> = hypergraph.positive().map(path_of).collect();
 
         let mut successors = vec![Vec::new(); by_place.len() * width as usize];
         for pair in paths.iter().flat_map(|path| path.windows(2)) {

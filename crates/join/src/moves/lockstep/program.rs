@@ -15,8 +15,9 @@ use std::ops::Range;
 
 use quadrille_algebra::Variable;
 
-use super::conjunction::{Conjunction, Holder};
+use super::hypergraph::{Holder, Hypergraph};
 use crate::filter::{Filter, Scoped};
+use crate::plan::graph::Graph;
 use crate::runtime::error::Outcome;
 use crate::runtime::meter::Meter;
 
@@ -66,26 +67,26 @@ pub struct Program<'a> {
 }
 
 impl<'a> Program<'a> {
-    pub fn new(conjunction: &Conjunction<'_, 'a>, meter: &mut Meter<'_>) -> Outcome<Self> {
-        let cell = conjunction.cell;
+    pub fn new(hypergraph: &Hypergraph<'_, 'a>, meter: &mut Meter<'_>) -> Outcome<Self> {
+        let cell = hypergraph.cell;
         let open = |variables: &[Variable]| {
             let mut open = variables.to_vec();
-            open.retain(|variable| !conjunction.spans[variable.0].is_point());
+            open.retain(|variable| !hypergraph.spans[variable.0].is_point());
             open.sort_unstable();
             open.dedup();
             open
         };
         let mut items = Vec::new();
-        let mut tabled = vec![0; conjunction.columns.len()];
-        for (atom, columns) in conjunction.columns.iter().enumerate() {
-            if conjunction.atom(atom).is_positive() {
+        let mut tabled = vec![0; hypergraph.columns.len()];
+        for (atom, columns) in hypergraph.columns.iter().enumerate() {
+            if hypergraph.atom(atom).is_positive() {
                 let joined =
-                    (0..columns.len()).filter(|&column| conjunction.is_joined(columns[column]));
+                    (0..columns.len()).filter(|&column| hypergraph.is_joined(columns[column]));
                 tabled[atom] = joined.fold(0, |bits, column| bits | 1 << column);
                 items.push(Item { kind: Kind::Atom(atom), open: open(columns) });
             } else {
                 let named: Vec<_> =
-                    conjunction.atom(atom).variables.iter().map(|named| named.0).collect();
+                    hypergraph.atom(atom).variables.iter().map(|named| named.0).collect();
                 items.push(Item {
                     kind: Kind::Condition(Condition::Absent(atom)),
                     open: open(&named),
@@ -97,7 +98,7 @@ impl<'a> Program<'a> {
             open: open(variables),
         }));
         let needs_codes = |&variable: &Variable| {
-            conjunction.holders[variable.0].is_empty()
+            hypergraph.holders[variable.0].is_empty()
                 || (cell.goal.weighted && cell.domain(variable).counts().is_some())
         };
         items.extend(
@@ -105,7 +106,7 @@ impl<'a> Program<'a> {
         );
 
         let program = Self { steps: Vec::new(), tabled, finished: Vec::new(), needed: Vec::new() };
-        let mut planner = Planner { conjunction, program, meter };
+        let mut planner = Planner { hypergraph, program, meter };
         planner.plan(items, Step::Emit)?;
         Ok(planner.program)
     }
@@ -138,7 +139,7 @@ impl Item<'_> {
 }
 
 struct Planner<'p, 'm, 'a> {
-    conjunction: &'p Conjunction<'p, 'a>,
+    hypergraph: &'p Hypergraph<'p, 'a>,
     program: Program<'a>,
     meter: &'p mut Meter<'m>,
 }
@@ -180,7 +181,7 @@ impl<'a> Planner<'_, '_, 'a> {
     }
 
     fn holder(&self, atom: usize, variable: Variable) -> Holder {
-        Holder { atom, column: self.conjunction.atom(atom).column_of(variable).unwrap_or_default() }
+        Holder { atom, column: self.hypergraph.atom(atom).column_of(variable).unwrap_or_default() }
     }
 
     fn columns(&self, atom: usize, variables: &[Variable]) -> Columns {
@@ -189,7 +190,7 @@ impl<'a> Planner<'_, '_, 'a> {
 
     /// For each variable, how many of `items` have it.
     fn mentions(&self, items: &[Item<'a>]) -> Vec<u32> {
-        let mut mentions = vec![0; self.conjunction.spans.len()];
+        let mut mentions = vec![0; self.hypergraph.spans.len()];
         items.iter().flat_map(|item| &item.open).for_each(|variable| mentions[variable.0] += 1);
         mentions
     }
@@ -234,12 +235,12 @@ impl<'a> Planner<'_, '_, 'a> {
     /// Counts the independent parts of `items` that have no kept variable, and returns the rest.
     /// If `is_counted`, nothing is kept, and the largest part is left to be the rest.
     fn multiply(&mut self, items: Vec<Item<'a>>, is_counted: bool) -> Outcome<Vec<Item<'a>>> {
-        let mut parts = independent_parts(items, self.conjunction.spans.len());
+        let mut parts = independent_parts(items, self.hypergraph.spans.len());
         parts.sort_by_key(Vec::len);
         let (mut rest, count) = (Vec::new(), parts.len());
         for (index, mut part) in parts.into_iter().enumerate() {
             let mut variables = part.iter().flat_map(|item| &item.open);
-            if variables.any(|&variable| self.conjunction.is_kept(variable)) {
+            if variables.any(|&variable| self.hypergraph.is_kept(variable)) {
                 rest.append(&mut part);
             } else if let [Item { kind: Kind::Atom(atom), .. }] = part[..] {
                 self.push(Step::Count(atom));
@@ -257,11 +258,11 @@ impl<'a> Planner<'_, '_, 'a> {
 
     /// Fixes the variable that ties the most items together. If none does, lists an atom's rows.
     fn enumerate(&mut self, items: &mut Vec<Item<'a>>) {
-        let (conjunction, mentions) = (self.conjunction, self.mentions(items));
+        let (hypergraph, mentions) = (self.hypergraph, self.mentions(items));
         let variables = items.iter().flat_map(|item| &item.open).copied();
-        let worth = |&own: &Variable| (mentions[own.0], conjunction.is_kept(own), Reverse(own));
+        let worth = |&own: &Variable| (mentions[own.0], hypergraph.is_kept(own), Reverse(own));
         let Some(variable) = variables.max_by_key(worth) else { return };
-        let is_all_kept = |item: &Item<'a>| item.open.iter().all(|&own| conjunction.is_kept(own));
+        let is_all_kept = |item: &Item<'a>| item.open.iter().all(|&own| hypergraph.is_kept(own));
         if mentions[variable.0] == 1
             && let Some(index) = items.iter().position(|item| item.open.contains(&variable))
             && let Some(atom) = items[index].atom().filter(|_| is_all_kept(&items[index]))
@@ -283,26 +284,10 @@ impl<'a> Planner<'_, '_, 'a> {
 
 /// `items` in groups that share no open variable.
 fn independent_parts(items: Vec<Item<'_>>, variables: usize) -> Vec<Vec<Item<'_>>> {
-    // A union-find of the items, in which each variable links its items to the first of them.
-    let mut parents: Vec<usize> = (0..items.len()).collect();
-    let root = |parents: &mut [usize], mut item: usize| {
-        while parents[item] != item {
-            parents[item] = parents[parents[item]];
-            item = parents[item];
-        }
-        item
-    };
-    let mut first_with = vec![None; variables];
-    for (index, item) in items.iter().enumerate() {
-        for variable in &item.open {
-            let first = root(&mut parents, *first_with[variable.0].get_or_insert(index));
-            let own = root(&mut parents, index);
-            parents[own] = first;
-        }
-    }
+    let ties = items.iter().map(|item| item.open.clone()).collect();
     let mut parts: Vec<Vec<_>> = items.iter().map(|_| Vec::new()).collect();
-    for (index, item) in items.into_iter().enumerate() {
-        parts[root(&mut parents, index)].push(item);
+    for (item, first) in items.into_iter().zip(Graph { ties, variables }.components(None)) {
+        parts[first].push(item);
     }
     parts.retain(|part| !part.is_empty());
     parts

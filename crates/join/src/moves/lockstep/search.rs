@@ -5,8 +5,8 @@ use quadrille_format::Code;
 use quadrille_kernel::{Kernel, Mask};
 
 use super::choice::Until;
-use super::conjunction::{Conjunction, Holder};
 use super::cursors::Cursors;
+use super::hypergraph::{Holder, Hypergraph};
 use super::program::{Columns, Condition, Program, Step};
 use super::splits::Splits;
 use crate::cell::Cell;
@@ -30,15 +30,15 @@ pub fn run<'a>(
     worker.scratch.release();
     let started = worker.meter.work();
     let (context, meter) = (worker.meter.context(), &mut worker.meter);
-    let conjunction = &Conjunction::new(cell);
-    let program = &Program::new(conjunction, meter)?;
+    let hypergraph = &Hypergraph::new(cell);
+    let program = &Program::new(hypergraph, meter)?;
     let mut search = Search {
         kernel: context.kernel,
-        conjunction,
+        hypergraph,
         program,
-        cursors: Cursors::new(context, conjunction, &program.tabled),
-        splits: Splits::new(conjunction, meter, queue),
-        codes: conjunction.spans.iter().map(|span| span.min).collect(),
+        cursors: Cursors::new(context, hypergraph, &program.tabled),
+        splits: Splits::new(hypergraph, meter, queue),
+        codes: hypergraph.spans.iter().map(|span| span.min).collect(),
         is_weighted: cell.goal.weighted,
         meter,
         emitter,
@@ -58,7 +58,7 @@ pub fn run<'a>(
 
 struct Search<'s, 'a> {
     kernel: Kernel,
-    conjunction: &'s Conjunction<'s, 'a>,
+    hypergraph: &'s Hypergraph<'s, 'a>,
     program: &'s Program<'a>,
     cursors: Cursors<'s, 'a>,
     splits: Splits<'s, 'a>,
@@ -74,8 +74,8 @@ impl<'s, 'a> Search<'s, 'a> {
     /// Takes each positive atom as far down as the cell leads. Returns false if one has no row.
     fn start(&mut self, bit_by_bit: bool) -> Outcome<bool> {
         let (cursors, meter) = (&mut self.cursors, &mut *self.meter);
-        for atom in self.conjunction.positive() {
-            let root = self.conjunction.atom(atom).trie.root();
+        for atom in self.hypergraph.positive() {
+            let root = self.hypergraph.atom(atom).trie.root();
             let may_match = match cursors.follow(meter, atom, root)? {
                 Some(subtree) if bit_by_bit => cursors.place(meter, atom, subtree)?,
                 Some(subtree) => {
@@ -90,7 +90,8 @@ impl<'s, 'a> Search<'s, 'a> {
         Ok(true)
     }
 
-    /// Splits the cell until its parts are as `until` says, and adds up what `visit` gives for each.
+    /// Splits the cell until its parts are as `until` says, and adds up what `visit` gives for
+    /// each.
     fn sum_over(
         &mut self,
         until: Until<'_>,
@@ -182,7 +183,7 @@ impl<'s, 'a> Search<'s, 'a> {
     /// How many matches the code of `variable` stands for, which is in its key set if it has one.
     #[inline(always)]
     fn count_of(&self, variable: Variable) -> u64 {
-        let Some(domain) = self.conjunction.keyed(variable) else { return 1 };
+        let Some(domain) = self.hypergraph.keyed(variable) else { return 1 };
         domain.counts().map_or(1, |counts| counts[domain.find(self.codes[variable.0]).0 as usize])
     }
 
@@ -224,7 +225,7 @@ impl<'s, 'a> Search<'s, 'a> {
 
     /// The same for a variable that no atom holds.
     fn fix_from_domain(&mut self, variable: Variable, next: usize, weight: u64) -> Outcome<u64> {
-        let domain = self.conjunction.cell.domain(variable);
+        let domain = self.hypergraph.cell.domain(variable);
         let (mark, mut sum) = (self.cursors.mark(), 0u64);
         for code in (0..domain.slots).map(|slot| domain.code(slot as u32)) {
             self.meter.spend(1)?;

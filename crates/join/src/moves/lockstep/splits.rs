@@ -10,8 +10,8 @@ use quadrille_format::{Code, Span};
 use quadrille_reader::Subtree;
 
 use super::choice::{Choice, Chooser, Until};
-use super::conjunction::Conjunction;
 use super::cursors::{Cursors, Mark};
+use super::hypergraph::Hypergraph;
 use super::order::Bit;
 use crate::cell::Cell;
 use crate::runtime::crew::Queue;
@@ -24,60 +24,61 @@ use crate::runtime::trace::Event;
 const WORK_ALONE: u64 = 1 << 16;
 /// And this much between offers. Less would make cells that are not worth their setting up.
 const WORK_BETWEEN_OFFERS: u64 = 1 << 13;
-/// After giving a cell away, a thread adds this share to its work before it gives another. The cells
-/// are then only logarithmic in the work, which the bound needs: each may cost as much as the whole.
+/// After giving a cell away, a thread adds this share to its work before it gives another. The
+/// cells are then only logarithmic in the work, which the bound needs: each may cost as much as the
+/// whole.
 const GROWTH_BETWEEN_CELLS: u64 = 32;
 
 /// One of the cells that a split makes.
 #[derive(Clone, Copy)]
-enum Part<'a> {
+enum Branch<'a> {
     /// Where this atom's row lies in this subtree.
     Child(usize, Subtree<'a>),
     /// Where this variable's code lies in this span.
     Half(Variable, Span),
 }
 
-/// A split that has been made. Its parts lie on the stack of parts.
+/// A split that has been made. Its branches lie on the stack of branches.
 struct Split {
     /// The cell that was split.
     mark: Mark,
-    parts: Range<usize>,
-    /// The parts that are still to come, and have not been given away.
+    branches: Range<usize>,
+    /// The branches that are still to come, and have not been given away.
     waiting: Range<usize>,
 }
 
-/// One walk from a cell to its parts. Descents nest, and end in the opposite order.
+/// One walk from a cell to its branches. Walks nest, and end in the opposite order.
 pub struct Walk<'p> {
     until: Until<'p>,
     mark: Mark,
     /// The splits that belong to the walks around it.
     outer: usize,
     has_started: bool,
-    /// Whether other threads may take some of its parts.
+    /// Whether other threads may take some of its branches.
     can_share: bool,
 }
 
 /// The splits on the way to the cell at hand.
 pub struct Splits<'s, 'a> {
-    conjunction: &'s Conjunction<'s, 'a>,
+    hypergraph: &'s Hypergraph<'s, 'a>,
     chooser: Chooser<'s, 'a>,
     stack: Vec<Split>,
-    parts: Vec<Part<'a>>,
+    branches: Vec<Branch<'a>>,
     queue: &'s dyn Queue<Cell<'a>>,
     next_offer: u64,
 }
 
 impl<'s, 'a> Splits<'s, 'a> {
     pub fn new(
-        conjunction: &'s Conjunction<'s, 'a>,
+        hypergraph: &'s Hypergraph<'s, 'a>,
         meter: &Meter<'_>,
         queue: &'s dyn Queue<Cell<'a>>,
     ) -> Self {
         Self {
-            conjunction,
-            chooser: Chooser::new(conjunction),
+            hypergraph,
+            chooser: Chooser::new(hypergraph),
             stack: Vec::new(),
-            parts: Vec::new(),
+            branches: Vec::new(),
             queue,
             next_offer: after_a_pause(meter.work()).max(WORK_ALONE),
         }
@@ -85,21 +86,22 @@ impl<'s, 'a> Splits<'s, 'a> {
 
     /// Starts a walk from the cell at hand.
     pub fn start<'p>(&self, cursors: &Cursors<'_, 'a>, until: Until<'p>) -> Walk<'p> {
-        // Whoever takes a part must solve the rest of the query too, so the rest must be small.
+        // Whoever takes a branch must solve the rest of the query too, so the rest must be small.
         let is_all = match until {
             Until::Leaves { atoms, .. } => cursors.all_others_are_in_leaves(atoms),
             Until::Countable(atom) => {
-                self.conjunction.atom(atom).is_positive()
+                self.hypergraph.atom(atom).is_positive()
                     && cursors.all_others_are_in_leaves(&[atom])
             }
-            // Each part would count the first levels again.
+            // Each branch would count the first levels again.
             Until::LastBit => false,
         };
         let (mark, outer) = (cursors.mark(), self.stack.len());
         Walk { until, mark, outer, has_started: false, can_share: is_all && outer == 0 }
     }
 
-    /// Moves the cursors to the next part that needs no more splits. Returns false if none is left.
+    /// Moves the cursors to the next branch that needs no more splits. Returns false if none is
+    /// left.
     pub fn advance(
         &mut self,
         meter: &mut Meter<'_>,
@@ -121,20 +123,20 @@ impl<'s, 'a> Splits<'s, 'a> {
                             None => return Ok(true),
                         }
                     }
-                    let Some(part) = self.next_part(cursors, walk) else { return Ok(false) };
+                    let Some(branch) = self.next_branch(cursors, walk) else { return Ok(false) };
                     if walk.can_share && meter.work() >= self.next_offer {
                         self.offer(meter.work());
                     }
-                    may_match = self.take(meter, cursors, part, walk.until)?;
+                    may_match = self.take(meter, cursors, branch, walk.until)?;
                 }
             },
         )
     }
 
-    /// Ends a walk, with or without parts left, and takes the cursors back to its start.
+    /// Ends a walk, with or without branches left, and takes the cursors back to its start.
     pub fn end(&mut self, cursors: &mut Cursors<'_, 'a>, walk: Walk<'_>) {
         if let Some(first) = self.stack.drain(walk.outer..).next() {
-            self.parts.truncate(first.parts.start);
+            self.branches.truncate(first.branches.start);
         }
         cursors.undo(walk.mark);
     }
@@ -143,7 +145,7 @@ impl<'s, 'a> Splits<'s, 'a> {
     fn note_prefix(&mut self, bits: usize) {
         let last = bits.checked_sub(1).map(|last| self.chooser.order().bits[last]);
         let event = Event::Prefix(bits, last.map(|bit| (bit.variable, bit.index)));
-        self.conjunction.cell.join.note(event, 1);
+        self.hypergraph.cell.join.note(event, 1);
     }
 
     #[inline(always)]
@@ -153,59 +155,63 @@ impl<'s, 'a> Splits<'s, 'a> {
         cursors: &mut Cursors<'_, 'a>,
         choice: Choice<'a>,
     ) -> Outcome {
-        let first = self.parts.len();
+        let first = self.branches.len();
         match choice {
             // A negated atom starts at its root, which may be a leaf.
             Choice::Children(atom, leaf) if leaf.is_leaf() => {
-                self.parts.push(Part::Child(atom, leaf))
+                self.branches.push(Branch::Child(atom, leaf))
             }
             Choice::Children(atom, node) => {
                 let children = cursors.children(meter, atom, node)?;
-                self.parts.extend(children.map(|child| Part::Child(atom, child)));
+                self.branches.extend(children.map(|child| Branch::Child(atom, child)));
             }
             Choice::Halves(Bit { variable, index }) => {
                 let middle = Code((cursors.span(variable).min.0 >> index | 1) << index);
                 let halves = [Span::below(middle), Span { min: middle, ..Span::ALL }];
-                self.parts.extend(halves.map(|half| Part::Half(variable, half)));
+                self.branches.extend(halves.map(|half| Branch::Half(variable, half)));
             }
         }
-        let parts = first..self.parts.len();
-        self.stack.push(Split { mark: cursors.mark(), waiting: parts.clone(), parts });
+        let branches = first..self.branches.len();
+        self.stack.push(Split { mark: cursors.mark(), waiting: branches.clone(), branches });
         Ok(())
     }
 
-    /// Backtracks to the last split of `walk` that has a part waiting, and gives that part.
+    /// Backtracks to the last split of `walk` that has a branch waiting, and gives that branch.
     #[inline(always)]
-    fn next_part(&mut self, cursors: &mut Cursors<'_, 'a>, walk: &Walk<'_>) -> Option<Part<'a>> {
+    fn next_branch(
+        &mut self,
+        cursors: &mut Cursors<'_, 'a>,
+        walk: &Walk<'_>,
+    ) -> Option<Branch<'a>> {
         loop {
             let split = self.stack[walk.outer..].last_mut()?;
             if let Some(index) = split.waiting.next() {
                 cursors.undo(split.mark);
-                return Some(self.parts[index]);
+                return Some(self.branches[index]);
             }
-            self.parts.truncate(split.parts.start);
+            self.branches.truncate(split.branches.start);
             self.stack.pop();
         }
     }
 
-    /// Narrows the cell to `part`. Returns false if that is seen to have no match.
+    /// Narrows the cell to `branch`. Returns false if that is seen to have no match.
     #[inline(always)]
     fn take(
         &self,
         meter: &mut Meter<'_>,
         cursors: &mut Cursors<'_, 'a>,
-        part: Part<'a>,
+        branch: Branch<'a>,
         until: Until<'_>,
     ) -> Outcome<bool> {
         meter.spend(1)?;
-        match (part, until) {
-            (Part::Child(atom, child), Until::Leaves { .. }) => {
+        match (branch, until) {
+            (Branch::Child(atom, child), Until::Leaves { .. }) => {
                 Ok(cursors.enter(meter, atom, child)? && cursors.compare(meter, atom)?)
             }
-            (Part::Child(atom, child), _) => cursors.enter(meter, atom, child),
-            (Part::Half(variable, half), Until::LastBit) => {
+            (Branch::Child(atom, child), _) => cursors.enter(meter, atom, child),
+            (Branch::Half(variable, half), Until::LastBit) => {
                 let mut may_match = cursors.narrow(variable, half);
-                for holder in &self.conjunction.holders[variable.0] {
+                for holder in &self.hypergraph.holders[variable.0] {
                     if let Some(node) = cursors.subtree(holder.atom).filter(|_| may_match) {
                         may_match = match cursors.follow(meter, holder.atom, node)? {
                             Some(subtree) => cursors.place(meter, holder.atom, subtree)?,
@@ -215,27 +221,29 @@ impl<'s, 'a> Splits<'s, 'a> {
                 }
                 Ok(may_match)
             }
-            (Part::Half(variable, half), _) => Ok(cursors.narrow(variable, half)),
+            (Branch::Half(variable, half), _) => Ok(cursors.narrow(variable, half)),
         }
     }
 
-    /// If a thread is idle, gives it the last waiting parts of the first split that can spare any.
+    /// If a thread is idle, gives it the last waiting branches of the first split that can spare
+    /// any.
     ///
-    /// A cell is a box, so it can stand for some parts only if the box around them meets no other
-    /// part. The children of a node may differ in a wildcard alone, and then cannot be told apart.
+    /// A cell is a box, so it can stand for some branches only if the box around them meets no
+    /// other branch. The children of a node may differ in a wildcard alone, and then cannot be told
+    /// apart.
     #[cold]
     fn offer(&mut self, work: u64) {
         self.next_offer = work + WORK_BETWEEN_OFFERS;
         if self.queue.idle() == 0 {
             return;
         }
-        let mut cell = self.conjunction.cell.clone();
+        let mut cell = self.hypergraph.cell.clone();
         cell.depth += 1;
         for depth in 0..self.stack.len() {
-            let Split { parts, waiting, .. } = &self.stack[depth];
+            let Split { branches, waiting, .. } = &self.stack[depth];
             let apart = |some: Range<usize>| {
                 let sides = self.box_around(some.clone());
-                let mut others = (parts.start..some.start).chain(some.end..parts.end);
+                let mut others = (branches.start..some.start).chain(some.end..branches.end);
                 others
                     .all(|other| !meet(&sides, &self.box_around(other..other + 1)))
                     .then_some(sides)
@@ -256,21 +264,21 @@ impl<'s, 'a> Splits<'s, 'a> {
         }
     }
 
-    /// The least box around some parts of one split, on the variables that the cell has.
-    fn box_around(&self, parts: Range<usize>) -> Vec<(Variable, Span)> {
-        let sides_of = |&part: &Part<'a>| match part {
-            Part::Child(atom, child) => {
-                let variables = self.conjunction.atom(atom).variables.iter();
+    /// The least box around some branches of one split, on the variables that the cell has.
+    fn box_around(&self, branches: Range<usize>) -> Vec<(Variable, Span)> {
+        let sides_of = |&branch: &Branch<'a>| match branch {
+            Branch::Child(atom, child) => {
+                let variables = self.hypergraph.atom(atom).variables.iter();
                 variables
                     .map(|&(variable, column)| (variable, child.bounds()[column].span()))
                     .collect()
             }
-            Part::Half(variable, half) => vec![(variable, half)],
+            Branch::Half(variable, half) => vec![(variable, half)],
         };
         let hull = |a: Vec<(Variable, Span)>, b: Vec<(Variable, Span)>| {
             a.into_iter().zip(b).map(|((variable, a), (_, b))| (variable, a.hull(b))).collect()
         };
-        self.parts[parts].iter().map(sides_of).reduce(hull).unwrap_or_default()
+        self.branches[branches].iter().map(sides_of).reduce(hull).unwrap_or_default()
     }
 }
 

@@ -16,9 +16,9 @@ pub struct Holder {
     pub column: usize,
 }
 
-/// The atoms and variables of a cell. Each wildcard and each constant is a variable too, numbered
-/// after the cell's own: one that nothing else mentions, and one whose span is a point.
-pub struct Conjunction<'c, 'a> {
+/// Which atoms of a cell hold which variables. Each wildcard and each constant is a variable too,
+/// numbered after the cell's own: one that nothing else mentions, and one whose span is a point.
+pub struct Hypergraph<'c, 'a> {
     pub cell: &'c Cell<'a>,
     /// For each atom, the variable of each column.
     pub columns: Vec<Vec<Variable>>,
@@ -32,7 +32,7 @@ pub struct Conjunction<'c, 'a> {
     pub selections: Vec<Selection<'c, 'a>>,
 }
 
-impl<'c, 'a> Conjunction<'c, 'a> {
+impl<'c, 'a> Hypergraph<'c, 'a> {
     pub fn new(cell: &'c Cell<'a>) -> Self {
         let mut spans: Vec<Span> = cell.domains.iter().map(|domain| domain.span).collect();
         let mut variable_of = |&argument: &Argument| match argument {
