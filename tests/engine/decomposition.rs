@@ -65,6 +65,17 @@ fn a_projection_of_a_long_cycle_stops_at_one_witness() {
 }
 
 #[test]
+fn the_least_budget_remembers_counts_for_pairs_of_variables() {
+    // No closed walk on a bipartite graph has an odd length, so every path is tried in vain.
+    let sides = (0..6).flat_map(|a| (6..12).flat_map(move |b| [[a, b], [b, a]]));
+    let database = integers(BuildOptions::new(), sides);
+    let no_turning = Vec::from_iter((0..15).map(|at| format!("v{at} != v{}", (at + 2) % 15)));
+    let text = format!("q(v0) :- {}, {}.", cycle("v", 15), no_turning.join(", "));
+    let stats = counted(&database, &text, 64 << 10);
+    assert!(stats.rows == 0 && stats.work < 500_000, "{stats:?}");
+}
+
+#[test]
 fn groups_of_a_long_cycle_are_counted_without_listing() {
     let text = format!("q(v0, count()) :- {}.", cycle("v", 16));
     let run = graph(6).prepare(&text).unwrap().run();

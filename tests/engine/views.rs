@@ -1,6 +1,6 @@
 //! Views are run for the keys that are needed, and not whole.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use quadrille::{BuildOptions, Database, Run, Stats};
 use quadrille_tests::{integers, random_rows, sorted};
@@ -35,6 +35,14 @@ fn a_lookup_through_a_view_does_at_most_twice_the_work_of_the_direct_question() 
         (
             &*format!("{DEGREES} SELECT c0, n FROM d WHERE c0 BETWEEN 5 AND 20"),
             "q(a, count()) :- e(a, _), a >= 5, a <= 20.",
+        ),
+        (
+            &*format!("{DEGREES} SELECT c0, n FROM d WHERE c0 = 5 AND n > 0 OR c0 = 7 AND n < 99"),
+            "SELECT c0, count(*) FROM e WHERE c0 IN (5, 7) GROUP BY 1",
+        ),
+        (
+            "t(a, c, count()) :- e(a, b), e(c, b). q(a, n) :- t(a, a, n), a < 50.",
+            "q(a, count()) :- e(a, b), e(c, b), a = c, a < 50.",
         ),
         (
             "d(a, count()) :- e(a, _). q(b, n) :- e(5, b), d(b, n).",
@@ -97,6 +105,8 @@ fn a_limit_through_a_view_reads_a_small_part() {
     for text in [
         "source(a) :- e(a, _). q(a, b) :- source(a), e(a, b).",
         "d(a, count()) :- e(a, _). q(a, n) :- d(a, n), n > 2.",
+        "d(a, count()) :- e(a, _). q(a, b, n, m) :- e(a, b), d(a, n), d(b, m).",
+        "u(1, 2). u(a, b) :- e(a, b). d(a, count()) :- u(a, _). q(a, n) :- d(a, n).",
         &format!("{DEGREES} SELECT e.c1, n FROM d, e WHERE d.c0 = e.c0"),
     ] {
         let stats = listed(&prepared(&database, text).limit(10));
@@ -105,14 +115,29 @@ fn a_limit_through_a_view_reads_a_small_part() {
 }
 
 #[test]
-fn a_view_that_only_projects_is_cut_into_batches_and_never_spills() {
+fn views_of_one_column_become_key_sets_and_cost_a_few_scans() {
     let edges = edges();
-    let mut degrees = BTreeMap::new();
-    edges.iter().for_each(|&[a, _]| *degrees.entry(a).or_insert(0) += 1);
+    let [sources, targets] =
+        [0, 1].map(|end| BTreeSet::from_iter(edges.iter().map(|own| own[end])));
+    let inner = edges.iter().filter(|[a, b]| targets.contains(a) && sources.contains(b)).count();
     let database = integers(BuildOptions::new(), edges.iter().copied());
-    let with_source = edges.iter().filter(|[_, b]| degrees.contains_key(b)).count();
-    let text = "SELECT count(*) FROM e x WHERE EXISTS (SELECT * FROM e y WHERE y.c0 = x.c1)";
+    let text = "SELECT count(*) FROM e x WHERE EXISTS (SELECT * FROM e y WHERE y.c0 = x.c1)
+        AND EXISTS (SELECT * FROM e y WHERE y.c1 = x.c0)";
+    for memory in [256 << 20, 8 << 20] {
+        let run = prepared(&database, text).memory(memory);
+        assert!(listed(&run).work < 10 * ROWS as u64, "{:?}", listed(&run));
+        assert_eq!(sorted(run).unwrap(), [inner.to_string()]);
+    }
+}
+
+#[test]
+fn views_that_do_not_aggregate_are_cut_into_batches_and_do_not_spill() {
+    let edges: BTreeSet<[i64; 2]> = random_rows(100_000, 1000).collect();
+    let is_up = |a: i64, b: i64| a < b && edges.contains(&[a, b]);
+    let expected = edges.iter().filter(|&&[a, b]| !is_up(a, b) && !is_up(b, a)).count();
+    let database = integers(BuildOptions::new(), edges.iter().copied());
+    let text = "up(a, b) :- e(a, b), a < b. q(count()) :- e(a, b), !up(b, a), !up(a, b).";
     // Any temporary file would fail.
-    let run = prepared(&database, text).memory(1 << 20).temp_dir("/no/such/folder");
-    assert_eq!(sorted(run).unwrap(), [with_source.to_string()]);
+    let run = prepared(&database, text).memory(4 << 20).temp_dir("/no/such/folder");
+    assert_eq!(sorted(run).unwrap(), [expected.to_string()]);
 }

@@ -57,15 +57,27 @@ impl Condition {
         variables
     }
 
-    /// The same condition on other terms; `None` if `replace` has none for one of its variables.
-    pub fn renamed(&self, replace: impl Fn(Variable) -> Option<Term>) -> Option<Self> {
-        if self.has_variable(|variable| replace(variable).is_none()) {
-            return None;
+    /// What it implies of the variables that `replace` has other terms for, in those terms. `None`
+    /// if that is nothing. So `(a = 1 and n > 5) or a = 2` gives `a = 1 or a = 2`.
+    pub fn implied(&self, replace: &impl Fn(Variable) -> Option<Term>) -> Option<Self> {
+        match self {
+            Self::All(parts) => {
+                let known: Vec<Self> =
+                    parts.iter().filter_map(|own| own.implied(replace)).collect();
+                (!known.is_empty()).then_some(Self::All(known))
+            }
+            Self::Any(parts) => {
+                parts.iter().map(|own| own.implied(replace)).collect::<Option<_>>().map(Self::Any)
+            }
+            _ if self.has_variable(|variable| replace(variable).is_none()) => None,
+            _ => {
+                let mut renamed = self.clone();
+                renamed.visit_terms(&mut |term| {
+                    *term = term.variable().and_then(replace).unwrap_or(*term);
+                });
+                Some(renamed)
+            }
         }
-        let mut renamed = self.clone();
-        renamed
-            .visit_terms(&mut |term| *term = term.variable().and_then(&replace).unwrap_or(*term));
-        Some(renamed)
     }
 
     pub(crate) fn visit_terms(&mut self, visit: &mut impl FnMut(&mut Term)) {

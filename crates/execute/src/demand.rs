@@ -44,7 +44,7 @@ impl Keys {
         let term = |variable: Variable| column(variable.0).map(|own| Term::Variable(Variable(own)));
         let domain = |(own, domain): &(usize, Domain)| Some((column(*own)?, domain.clone()));
         Self {
-            conditions: self.conditions.iter().filter_map(|own| own.renamed(term)).collect(),
+            conditions: self.conditions.iter().filter_map(|own| own.implied(&term)).collect(),
             domains: self.domains.iter().filter_map(domain).collect(),
             stripes: self.stripes.clone().and_then(|(own, spans)| Some((column(own)?, spans))),
         }

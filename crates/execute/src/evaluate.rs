@@ -21,7 +21,7 @@ pub fn answer(
     let views = Views { session, evaluate: evaluate_to_codes };
     for (index, &timing) in session.schedule.timings.iter().enumerate() {
         if timing == Timing::First {
-            views.whole(index)?;
+            views.whole(index, usize::MAX)?;
         }
     }
     evaluate(session, answer, demand, sink)

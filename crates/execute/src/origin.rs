@@ -16,13 +16,17 @@ pub struct Origin<'q> {
 
 impl<'q> Origin<'q> {
     /// The most selective atom that `column` of `tree` is copied from, if keys on the column reach
-    /// one. In a union it is that of the first part that has any.
+    /// one. In a union it is that of the part that reads the largest relation.
     pub fn of(query: &'q Query, mut tree: &'q Operator, mut column: usize) -> Option<Self> {
         loop {
             let Operator::Join(join) = tree else {
                 column = tree.source_of(column)?;
-                let is_constant = |input: &&Operator| matches!(input, Operator::Join(join) if join.head[column].variable().is_none());
-                tree = tree.inputs().iter().find(|input| !is_constant(input))?;
+                let has_variable = |input: &&Operator| match input {
+                    Operator::Join(join) => join.head[column].variable().is_some(),
+                    _ => true,
+                };
+                let inputs = tree.inputs().iter().filter(has_variable);
+                tree = inputs.min_by_key(|input| Reverse(most_rows(input)))?;
                 continue;
             };
             let variable = Term::Variable(join.head[column].variable()?);
@@ -44,6 +48,16 @@ impl<'q> Origin<'q> {
     pub fn span(&self) -> Span {
         self.record.root.bounds[self.column].span()
     }
+}
+
+/// The rows of the largest stored relation that `tree` reads itself.
+fn most_rows(tree: &Operator) -> Option<u64> {
+    let atoms = tree.leaves().into_iter().flat_map(|join| &join.atoms);
+    let rows = atoms.filter_map(|atom| match &atom.source {
+        Source::Stored(record) => atom.is_positive().then_some(record.root.rows),
+        Source::View(_) => None,
+    });
+    rows.max()
 }
 
 /// Least for a stored relation with many constants and few rows, and greatest for a computed

@@ -124,7 +124,7 @@ impl<'a> Request<'a> {
         };
         let (name, hint) = (excerpt(unknown), suggest(unknown, names()));
         Err(QueryError::new(format!(
-            "the variable order names `{name}`, which the query does not bind{hint}"
+            "the variable order names `{name}`, which the query neither joins nor returns{hint}"
         )))
     }
 

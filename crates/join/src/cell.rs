@@ -16,7 +16,7 @@ use crate::start::Probed;
 #[derive(Clone, Copy)]
 pub struct Member<'a> {
     pub atom: &'a Atom<'a>,
-    /// The rows of the leaves that meet the cell: the most that a scan reads.
+    /// The rows of the subtrees that were seen to meet the cell: the most that a scan reads.
     pub touched: u64,
     /// The logarithm of the share of its variables' combinations that are rows.
     pub log_density: f64,

@@ -35,6 +35,7 @@ mod plan;
 mod preview;
 mod runtime;
 mod scan;
+mod sieve;
 mod solve;
 mod start;
 
@@ -53,5 +54,6 @@ pub use runtime::error::JoinError;
 pub use runtime::memory::{Lease, Memory};
 pub use runtime::scratch::{ScratchPool, ScratchSize};
 pub use runtime::trace::{Event, Trace};
+pub use sieve::Sieve;
 pub use solve::run;
 pub use start::Start;

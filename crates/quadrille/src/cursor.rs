@@ -84,6 +84,9 @@ impl<'r> Cursor<'r> {
     /// bitmap* is set if some row continues with the bits of `i`, highest first.
     ///
     /// If fewer bits are left of a row, the missing ones read as zero. A whole row has no children.
+    ///
+    /// The work is bounded, but grows with `bits`: the children may lie in `2^(bits - 1)` leaves,
+    /// and each of those is decoded.
     pub fn child_bitmap(&mut self, bits: u32) -> Result<u64> {
         self.inner.child_bitmap(checked(bits)?).map_err(|damage| self.database.damaged(damage))
     }

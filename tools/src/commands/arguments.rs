@@ -71,9 +71,9 @@ pub fn query_text(bytes: Vec<u8>) -> Result<String, &'static str> {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum StrategyName {
-    /// Make whichever move is cheapest for each cell
+    /// Make whichever move is cheapest for each cell, with lockstep as the safeguard
     Auto,
-    /// Only split, bit by bit: Radix Triejoin as its paper gives it
+    /// Only split: Radix Triejoin as its paper gives it
     Lockstep,
 }
 

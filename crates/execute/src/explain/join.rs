@@ -78,7 +78,7 @@ impl Report<'_, '_> {
                         (record.root.rows as f64, record.layout.spell(&record.columns));
                     format!("{} rows, layout {}", number(rows), printable(&layout))
                 }
-                Source::View(_) => "materialised, all columns interleaved".into(),
+                Source::View(_) => "a view, whose rows become a quadtree or a key set".into(),
             };
             self.line(&format!("atom {}: {storage}", spell.atom(atom)));
         }

@@ -30,9 +30,15 @@ pub struct Progress {
     pub start: Start,
     /// The tries of the views that have been run, each with the position of its atom.
     pub tries: Vec<(usize, Arc<TemporaryTrie>)>,
+    /// The positions of the atoms whose views have become key sets in `start`.
+    pub in_domains: Vec<usize>,
 }
 
 impl Progress {
+    fn has_run(&self, position: usize) -> bool {
+        self.trie(position).is_some() || self.in_domains.contains(&position)
+    }
+
     fn trie(&self, position: usize) -> Option<&TemporaryTrie> {
         self.tries.iter().find(|(own, _)| *own == position).map(|(_, trie)| &**trie)
     }
@@ -49,7 +55,7 @@ impl<'a> Conjunction<'a> {
         let conjunction = Self {
             session,
             join,
-            conditions: conditions.iter().filter_map(|own| own.renamed(in_head)).collect(),
+            conditions: conditions.iter().filter_map(|own| own.implied(&in_head)).collect(),
             stripes: stripes.clone().map(|(column, spans)| (join.head[column], spans)),
             output,
             weighted,
@@ -67,14 +73,14 @@ impl<'a> Conjunction<'a> {
         let whole = join.atoms.iter().enumerate().filter_map(|(position, atom)| {
             Some((position, session.whole[atom.view()?].get()?.clone()))
         });
-        (conjunction, Progress { start, tries: whole.collect() })
+        (conjunction, Progress { start, tries: whole.collect(), in_domains: Vec::new() })
     }
 
     /// The atoms whose views have yet to be run: the position of each, and its view.
     pub fn pending(&self, progress: &Progress) -> impl Iterator<Item = (usize, usize)> {
         let atoms = self.join.atoms.iter().enumerate();
         let views = atoms.filter_map(|(position, atom)| Some((position, atom.view()?)));
-        views.filter(|&(position, _)| progress.trie(position).is_none())
+        views.filter(|&(position, _)| !progress.has_run(position))
     }
 
     /// Whether the first row that comes is all that is wanted.
@@ -94,25 +100,33 @@ impl<'a> Conjunction<'a> {
     /// All that is known of the rows that the view at `position` can contribute.
     pub fn keys_for(&self, position: usize, start: &Start) -> Keys {
         let columns = self.key_columns(position);
-        let column_of =
-            |term| columns.clone().find(|&(_, own)| own == term).map(|(column, _)| column);
+        let columns_of = |term| columns.clone().filter(move |own| own.1 == term).map(|own| own.0);
         let as_term = |column| Term::Variable(Variable(column));
-        let mut keys = Keys::default();
+        let (mut keys, mut repeats) = (Keys::default(), false);
         for (column, term) in columns.clone() {
             match term {
                 Term::Constant(_) => keys.conditions.push(Condition::same(as_term(column), term)),
-                Term::Variable(variable) if start.domains[variable.0].span != Span::ALL => {
-                    keys.domains.push((column, start.domains[variable.0].without_counts()));
+                Term::Variable(variable) => {
+                    if let Some(first) = columns_of(term).next().filter(|&first| first < column) {
+                        keys.conditions.push(Condition::same(as_term(first), as_term(column)));
+                        repeats = true;
+                    }
+                    if start.domains[variable.0].span != Span::ALL {
+                        keys.domains.push((column, start.domains[variable.0].without_counts()));
+                    }
                 }
-                _ => {}
+                Term::Any => {}
             }
         }
-        let selective =
-            self.conditions().filter(|own| !own.is_not_null() && own.has_variable(|_| true));
-        let rename = |variable| column_of(Term::Variable(variable)).map(as_term);
-        keys.conditions.extend(selective.filter_map(|own| own.renamed(rename)));
+        let first = |variable| columns_of(Term::Variable(variable)).next().map(as_term);
+        let last = |variable| columns_of(Term::Variable(variable)).last().map(as_term);
+        for own in self.conditions().filter(|own| !own.is_not_null() && own.has_variable(|_| true))
+        {
+            keys.conditions.extend(own.implied(&first));
+            keys.conditions.extend(repeats.then(|| own.implied(&last)).flatten());
+        }
         let stripes = self.stripes.clone().filter(|(term, _)| term.variable().is_some());
-        keys.stripes = stripes.and_then(|(term, spans)| Some((column_of(term)?, spans)));
+        keys.stripes = stripes.and_then(|(term, spans)| Some((columns_of(term).next()?, spans)));
         keys
     }
 
@@ -120,11 +134,11 @@ impl<'a> Conjunction<'a> {
         self.join.conditions.iter().chain(&self.conditions)
     }
 
-    /// For each variable, whether it stands in a positive atom that has its trie.
+    /// For each variable, whether it stands in a positive atom that waits for no view.
     pub fn grounded(&self, progress: &Progress) -> Vec<bool> {
         let mut grounded = vec![false; self.join.variables.len()];
         for (position, atom) in self.join.atoms.iter().enumerate() {
-            if atom.is_positive() && (atom.view().is_none() || progress.trie(position).is_some()) {
+            if atom.is_positive() && (atom.view().is_none() || progress.has_run(position)) {
                 variables_of(atom).for_each(|variable| grounded[variable.0] = true);
             }
         }
@@ -152,6 +166,7 @@ impl<'a> Conjunction<'a> {
 
         for (position, atom) in self.join.atoms.iter().enumerate() {
             let (trie, arguments) = match (&atom.source, progress.trie(position)) {
+                _ if progress.in_domains.contains(&position) => continue,
                 _ if variables_of(atom).any(is_loose) => (None, None),
                 (Source::Stored(record), _) => (
                     Some(self.session.store.trie(record)),

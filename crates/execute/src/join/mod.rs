@@ -5,8 +5,8 @@
 //!
 //! A view has no trie until it has been run. `resolve` takes the views of a join in turn: it finds
 //! the keys that the other atoms leave to the view, has `views` run it for only those, and goes on
-//! with a trie of what comes back. `estimate` says which view to take first and how much finding
-//! keys may cost, and `batches` cuts the keys up where there are too many.
+//! with a trie or a key set of what comes back. `estimate` says which view to take first and how
+//! much finding keys may cost, and `batches` cuts the keys up where there are too many.
 
 mod batches;
 mod conjunction;

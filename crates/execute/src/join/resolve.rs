@@ -6,7 +6,6 @@
 //! join goes on from where the probe left it.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
@@ -23,7 +22,6 @@ use crate::materialise::rows_that_fit;
 use crate::origin::Origin;
 use crate::rows::{RowSink, Rows};
 use crate::schedule::Timing;
-use crate::temporary::TemporaryTrie;
 
 /// Under a limit, the first batch is meant to cost this much, in rows scanned. Less would give the
 /// first rows sooner, but make more batches.
@@ -34,12 +32,14 @@ const FIRST_BATCH_COST_PER_ROW: f64 = 64.0;
 const BATCHES_FOR_KEYS: f64 = 64.0;
 /// The most columns of a view that are weighed for being cut into batches.
 const MAX_CANDIDATES: usize = 4;
+/// The most views of one join whose batches lie inside each other. Their numbers multiply.
+const MAX_NESTED_CUTS: usize = 3;
 
 /// Passes what is demanded of the rows of `join` to `sink`.
 pub fn run(views: Views<'_>, join: &Join, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
     let (conjunction, progress) = Conjunction::new(views.session, join, demand);
     Resolver { views, conjunction, sink, has_row: AtomicBool::new(false) }
-        .solve(progress, demand.is_batch)
+        .solve(progress, if demand.is_batch { MAX_NESTED_CUTS } else { 0 })
 }
 
 struct Resolver<'a> {
@@ -57,8 +57,12 @@ struct Pending {
 }
 
 impl Resolver<'_> {
-    /// Runs the views that are left, and then the join. Within a batch, no more batches are cut.
-    fn solve(&self, mut progress: Progress, in_batch: bool) -> Flow {
+    /// Runs the views that are left, and then the join. It lies within this many `cuts` into
+    /// batches.
+    fn solve(&self, mut progress: Progress, cuts: usize) -> Flow {
+        if progress.start.domains.iter().any(|domain| domain.slots == 0) {
+            return Ok(());
+        }
         let pending = self.conjunction.pending(&progress);
         let mut pending: Vec<_> =
             pending.map(|(position, view)| Pending { position, view }).collect();
@@ -79,27 +83,22 @@ impl Resolver<'_> {
             _ => self.cheapest(&pending, &progress.start)?.0,
         };
 
-        let share = match self.first_batch_cost().filter(|_| !in_batch) {
-            Some(first) => first / self.cost(next, &progress.start)?,
-            None => 1.0,
-        };
-        let may_cut = !in_batch && self.cuttable(next, &progress.start).next().is_some();
-        if may_cut && share < 1.0 {
-            return self.solve_in_batches(next, &progress, share);
+        let is_shared = cuts > 0 || self.views.session.schedule.timings[next.view] != Timing::Once;
+        let is_whole = is_shared && !self.is_selective(next, &progress.start);
+        let may_cut =
+            cuts < MAX_NESTED_CUTS && self.cuttable(next, &progress.start).next().is_some();
+        if let Some(first) = self.first_batch_cost().filter(|_| may_cut && (cuts == 0 || !is_whole))
+            && let share @ ..1.0 = first / self.cost(next, &progress.start)?
+        {
+            return self.solve_in_batches(next, &progress, share, cuts + 1);
         }
-        let is_shared = in_batch || self.views.session.schedule.timings[next.view] != Timing::Once;
-        let trie = if is_shared && !self.is_selective(next, &progress.start) {
-            Some(self.views.whole(next.view)?)
-        } else {
-            self.run_view(next, &progress.start, in_batch, may_cut)?
-        };
-        match trie {
-            Some(trie) => {
-                progress.tries.push((next.position, trie));
-                self.solve(progress, in_batch)
-            }
-            None => self.solve_in_batches(next, &progress, 1.0),
+        let most_rows = self.most_rows(next.view, self.views.tree(next.view).width(), may_cut);
+        if is_whole && let Some(trie) = self.views.whole(next.view, most_rows)? {
+            progress.tries.push((next.position, trie));
+        } else if self.run_view(next, &mut progress, cuts > 0, may_cut)?.is_none() {
+            return self.solve_in_batches(next, &progress, 1.0, cuts + 1);
         }
+        self.solve(progress, cuts)
     }
 
     /// Runs a join whose atoms all have their tries.
@@ -171,30 +170,47 @@ impl Resolver<'_> {
         !conditions.is_empty() || stripes.is_some() || domains.iter().any(halves)
     }
 
-    /// The trie of a view's rows for the keys in `start`.
-    /// `None` if it `must_fit` in memory, and does not.
+    /// Runs a view for the keys in `progress`, and adds it to that. Returns the rows of its trie,
+    /// of which a key set has none. `None` if it `must_fit` in memory, and does not.
     fn run_view(
         &self,
         Pending { position, view }: Pending,
-        start: &Start,
+        progress: &mut Progress,
         is_batch: bool,
         must_fit: bool,
-    ) -> Flow<Option<Arc<TemporaryTrie>>> {
+    ) -> Flow<Option<u64>> {
         let (atom, tree) = (&self.conjunction.join.atoms[position], self.views.tree(view));
         let counted = self.conjunction.weighted && atom.is_positive();
         let is_needed = |&column: &usize| counted || atom.terms[column] != Term::Any;
         let columns: Vec<usize> = (0..atom.terms.len()).filter(is_needed).collect();
+        let keys = &self.conjunction.keys_for(position, &progress.start);
+        let demand = Demand { columns: &columns, counted, enough: None, keys, is_batch };
+        if let [column] = columns[..]
+            && let Term::Variable(Variable(variable)) = atom.terms[column]
+            && atom.is_positive()
+            && (!counted || tree.is_set())
+            && self.views.session.context.strategy == Strategy::Auto
+            && let Some(domain) =
+                self.views.key_set(view, demand, &progress.start.domains[variable])?
+        {
+            progress.start.domains[variable] = domain;
+            progress.in_domains.push(position);
+            return Ok(Some(0));
+        }
+        let most_rows = self.most_rows(view, columns.len(), must_fit);
+        let Some(trie) = self.views.trie(view, demand, most_rows)? else { return Ok(None) };
+        let rows = trie.root.rows;
+        progress.tries.push((position, trie));
+        Ok(Some(rows))
+    }
+
+    /// The rows of this many `columns` at which a view is given up, if it `must_fit` in memory.
+    fn most_rows(&self, view: usize, columns: usize, must_fit: bool) -> usize {
+        let tree = self.views.tree(view);
         // Groups come only once all their work is done, and that would be lost.
         let may_give_up =
             must_fit && (0..tree.width()).all(|column| tree.source_of(column).is_some());
-        let most_rows =
-            if may_give_up { rows_that_fit(self.views.session, columns.len()) } else { usize::MAX };
-        let keys = &self.conjunction.keys_for(position, start);
-        self.views.part(
-            view,
-            Demand { columns: &columns, counted, enough: None, keys, is_batch },
-            most_rows,
-        )
+        if may_give_up { rows_that_fit(self.views.session, columns) } else { usize::MAX }
     }
 
     /// The variables that a view can be cut into batches on, each with the codes that are expected.
@@ -209,7 +225,13 @@ impl Resolver<'_> {
 
     /// Solves the join for one batch of a variable's codes after another. The first is this `share`
     /// of them or, if that is all, the largest share that is not known to be too much.
-    fn solve_in_batches(&self, next: Pending, progress: &Progress, share: f64) -> Flow {
+    fn solve_in_batches(
+        &self,
+        next: Pending,
+        progress: &Progress,
+        share: f64,
+        cuts: usize,
+    ) -> Flow {
         let within = |variable: Variable, batches: &Batches| {
             let span = batches.current()?;
             let mut part = progress.clone();
@@ -230,13 +252,12 @@ impl Resolver<'_> {
 
         let room = rows_that_fit(self.views.session, self.views.tree(next.view).width()) as u64;
         while let Some(mut part) = within(variable, &batches) {
-            let Some(trie) = self.run_view(next, &part.start, true, batches.can_shrink())? else {
+            let Some(rows) = self.run_view(next, &mut part, true, batches.can_shrink())? else {
                 batches.shrink();
                 continue;
             };
-            batches.advance(|times| trie.root.rows.saturating_mul(times) <= room);
-            part.tries.push((next.position, trie));
-            self.solve(part, true)?;
+            batches.advance(|times| rows.saturating_mul(times) <= room);
+            self.solve(part, cuts)?;
             if self.conjunction.is_yes_or_no() && self.has_row.load(Relaxed) {
                 break;
             }

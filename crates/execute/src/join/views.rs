@@ -1,13 +1,15 @@
-//! Running a view, and making a trie of its rows.
+//! Running a view, and making a trie or a key set of its rows.
 
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use quadrille_algebra::Operator;
+use quadrille_join::{Domain, Sieve};
 
 use crate::demand::{Demand, Keys};
-use crate::error::Flow;
+use crate::error::{Flow, Stop};
 use crate::materialise::materialise;
-use crate::rows::RowSink;
+use crate::rows::{RowSink, Rows};
 use crate::session::Session;
 use crate::temporary::TemporaryTrie;
 
@@ -25,7 +27,7 @@ impl<'a> Views<'a> {
     }
 
     /// The trie of what is demanded of a view; `None` if that is more than `most_rows`.
-    pub fn part(
+    pub fn trie(
         self,
         view: usize,
         demand: Demand<'_>,
@@ -40,17 +42,36 @@ impl<'a> Views<'a> {
         Ok(materialise(self.session, &input, demand, most_rows)?.map(Arc::new))
     }
 
-    /// The trie of a whole view. It is made once, and kept for the rest of the query.
-    pub fn whole(self, view: usize) -> Flow<Arc<TemporaryTrie>> {
+    /// The codes of `old` that the one demanded column of a view has; `None` if there is no room
+    /// for their key set.
+    pub fn key_set(self, view: usize, demand: Demand<'_>, old: &Domain) -> Flow<Option<Domain>> {
+        let context = &self.session.context;
+        let sieve = Mutex::new(Sieve::new(context, old));
+        let add =
+            |rows: &Rows<'_>| sieve.lock().add(rows.codes(0)).then_some(()).ok_or(Stop::Enough);
+        match (self.evaluate)(
+            self.session,
+            self.tree(view),
+            Demand { counted: false, ..demand },
+            &add,
+        ) {
+            Err(Stop::Enough) => Ok(None),
+            flow => flow.map(|()| sieve.into_inner().finish(context)),
+        }
+    }
+
+    /// The trie of a whole view; `None` if that is more than `most_rows`. It is made once, and kept
+    /// for the rest of the query.
+    pub fn whole(self, view: usize, most_rows: usize) -> Flow<Option<Arc<TemporaryTrie>>> {
         if let Some(trie) = self.session.whole[view].get() {
-            return Ok(trie.clone());
+            return Ok(Some(trie.clone()));
         }
         let tree = self.tree(view);
         let columns: Vec<usize> = (0..tree.width()).collect();
         // Joins are unfolded wherever their repeats count, so only computed rows need be.
         let (counted, keys) = (matches!(tree, Operator::Compute(..)), &Keys::default());
         let demand = Demand { columns: &columns, counted, enough: None, keys, is_batch: false };
-        let trie = self.part(view, demand, usize::MAX)?.expect("no view has usize::MAX rows");
-        Ok(self.session.whole[view].get_or_init(|| trie).clone())
+        let trie = self.trie(view, demand, most_rows)?;
+        Ok(trie.map(|trie| self.session.whole[view].get_or_init(|| trie).clone()))
     }
 }

@@ -11,4 +11,5 @@ pub mod survey;
 mod target;
 mod worker;
 
+pub use target::Target;
 pub use worker::Worker;

@@ -14,10 +14,13 @@ use crate::scan::Selection;
 
 /// A lone atom that is expected to have fewer rows than this is a lookup.
 const MAX_LOOKUP_ROWS: u64 = 20_000;
+/// A survey opens no more nodes once it has seen this many subtrees, and one more for each row of
+/// the smallest atom. Probing that atom then costs less than knowing the others better.
+const MIN_SUBTREES: u64 = 1 << 8;
 
 /// What the inner nodes alone say of an atom's rows in a cell.
 struct Survey {
-    /// The rows of the leaves that meet the cell.
+    /// The rows of the subtrees that meet the cell.
     touched: u64,
     /// About how many of those lie in its spans and pass its filters.
     inside: f64,
@@ -42,9 +45,11 @@ pub fn run_unless_lookup<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Ou
 /// Surveys each atom, and records its size in `cell`.
 pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened> {
     worker.meter.spend(NODE_WORK * (cell.atoms.len() + cell.domains.len()) as u64)?;
+    let fewest = cell.positive().map(|member| cell.expected(member) as u64).min().unwrap_or(0);
     for index in (0..cell.atoms.len()).rev() {
         let member = cell.atoms[index];
-        let Some(survey) = Survey::of(worker, &Selection::new(cell, member.atom))? else {
+        let selection = Selection::new(cell, member.atom);
+        let Some(survey) = Survey::of(worker, &selection, MIN_SUBTREES + fewest)? else {
             return Ok(Happened::OverAllowance);
         };
         if survey.touched == 0 {
@@ -79,8 +84,13 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened
 
 impl Survey {
     /// `None` if the join's allowance runs out first.
-    fn of<'a>(worker: &mut Worker<'a>, selection: &Selection<'_, 'a>) -> Outcome<Option<Self>> {
+    fn of<'a>(
+        worker: &mut Worker<'a>,
+        selection: &Selection<'_, 'a>,
+        most_subtrees: u64,
+    ) -> Outcome<Option<Self>> {
         let Worker { meter, scanner, .. } = worker;
+        let enough_work = meter.work() + most_subtrees;
         let hull = vec![Span::EMPTY; selection.atom.arguments.len()];
         let mut survey = Self { touched: 0, inside: 0.0, hull };
         meter.context().kernel.tuned(
@@ -92,7 +102,9 @@ impl Survey {
                 {
                     meter.spend(1)?;
                     let bounds = subtree.bounds();
-                    if subtree.is_leaf() || descent.encloses(bounds) && selection.passes_all(bounds)
+                    if subtree.is_leaf()
+                        || meter.work() > enough_work
+                        || descent.encloses(bounds) && selection.passes_all(bounds)
                     {
                         survey.add(subtree, descent.spans(), selection);
                     } else {

@@ -17,6 +17,9 @@ const MIN_ROWS_TO_SEARCH: f64 = 1000.0;
 /// The cost model's order stands unless another is narrower by more than this. The model knows the
 /// sizes, but only the width limits what wrong estimates can cost.
 const SPARE_WIDTH: usize = 1;
+/// Each further variable that is listed for nothing is taken to have this many times the bindings
+/// that even data would give it. Skew makes those grow exponentially, and the passes do not.
+const SKEW: f64 = 4.0;
 /// No cyclic query has a smaller width.
 const LEAST_CYCLIC_WIDTH: usize = 2;
 
@@ -85,9 +88,9 @@ fn listed_first(
 /// listing the bindings of `listed`.
 fn is_cheaper_by_groups(cell: &Cell<'_>, roles: &[Role], listed: &[Variable]) -> bool {
     let kept = listed.iter().filter(|variable| cell.goal.kept[variable.0]);
-    if kept.clone().count() == listed.len() {
+    let Some(later_hidden) = (listed.len() - kept.clone().count()).checked_sub(1) else {
         return false;
-    }
+    };
     let mut model = Model::new(cell, roles);
     let groups: f64 = kept.map(|&variable| model.slots(variable)).product();
     let mut bindings = 1.0;
@@ -95,7 +98,7 @@ fn is_cheaper_by_groups(cell: &Cell<'_>, roles: &[Role], listed: &[Variable]) ->
         bindings *= model.step(variable).0;
         model.place(variable);
     }
-    groups * cost::of_loading(cell) < bindings
+    groups * cost::of_loading(cell) < bindings * SKEW.powi(later_hidden as i32)
 }
 
 /// An order that is much narrower than `order` and starts with the same `fixed` variables, if one

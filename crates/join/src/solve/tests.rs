@@ -2,6 +2,7 @@
 //!
 //! Data on which a move outruns a real allowance is large, so these joins are given the least one.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -66,13 +67,14 @@ struct Done {
     events: Vec<Event>,
 }
 
-/// Runs `join` on one thread, as if `bound` were its AGM bound.
-fn run_with_bound(join: Join<'_>, listed: bool, scratch: ScratchSize, bound: f64) -> Done {
-    let (trace, variables) = (Trace::default(), join.start.domains.len());
-    let join = Join { trace: Some(&trace), ..join };
-    let context = Context {
+fn with_context<T>(
+    strategy: Strategy,
+    scratch: ScratchSize,
+    then: impl FnOnce(&Context<'_>) -> T,
+) -> T {
+    then(&Context {
         kernel: Kernel::detect(),
-        strategy: Strategy::Auto,
+        strategy,
         scratch,
         pool: &ScratchPool::default(),
         memory: Memory::new(64 << 20),
@@ -81,7 +83,13 @@ fn run_with_bound(join: Join<'_>, listed: bool, scratch: ScratchSize, bound: f64
         started: Instant::now(),
         nodes: 0.into(),
         work: 0.into(),
-    };
+    })
+}
+
+/// Runs `join` on one thread, as if `bound` were its AGM bound.
+fn run_with_bound(join: Join<'_>, listed: bool, scratch: ScratchSize, bound: f64) -> Done {
+    let (trace, variables) = (Trace::default(), join.start.domains.len());
+    let join = Join { trace: Some(&trace), ..join };
     let output = (0..variables).filter(|_| listed).map(|own| Argument::Variable(Variable(own)));
     let (goal, matches) = (Goal::new(variables, output.collect(), true), AtomicU64::new(0));
     let sink = |found: &Matches| {
@@ -90,13 +98,16 @@ fn run_with_bound(join: Join<'_>, listed: bool, scratch: ScratchSize, bound: f64
     };
     let bound = || bound;
     let allowance = Allowance::new(&bound);
-    solve_all(&Account::new(&context, &allowance), Cell::root(&join, &goal), &sink).unwrap();
+    let work = with_context(Strategy::Auto, scratch, |context| {
+        solve_all(&Account::new(context, &allowance), Cell::root(&join, &goal), &sink).unwrap();
+        context.work.load(Relaxed)
+    });
     let counts = trace.counts();
     let in_lockstep = counts.get(&Event::LockstepWork).copied().unwrap_or(0);
     Done {
         matches: matches.load(Relaxed),
         in_lockstep,
-        elsewhere: context.work.load(Relaxed) - in_lockstep,
+        elsewhere: work - in_lockstep,
         events: counts.into_keys().collect(),
     }
 }
@@ -181,4 +192,49 @@ fn a_part_is_given_up_and_not_left_to_lockstep() {
     };
     let done = assert_stops(cliques, (false, ScratchSize::MIN), 0);
     assert!(done.events.contains(&Event::FoldPart) && done.in_lockstep < MIN_ALLOWANCE, "{done:?}");
+}
+
+/// A queue that always has an idle thread.
+struct Hungry<'a>(RefCell<Vec<Cell<'a>>>);
+
+impl<'a> Queue<Cell<'a>> for Hungry<'a> {
+    fn next(&mut self) -> Option<Cell<'a>> {
+        self.0.get_mut().pop()
+    }
+
+    fn offer(&self, cell: Cell<'a>, _: bool) {
+        self.0.borrow_mut().push(cell);
+    }
+
+    fn idle(&self) -> usize {
+        1
+    }
+}
+
+#[test]
+fn lockstep_gives_away_cells_that_are_logarithmic_in_its_work() {
+    let edges = Edges::full(256);
+    let (join, goal) = (edges.join(&clique(&[0, 1, 2])), Goal::new(3, Vec::new(), true));
+    let matches = AtomicU64::new(0);
+    let sink = |found: &Matches| {
+        matches.fetch_add(found.weights.iter().sum(), Relaxed);
+        ControlFlow::Continue(())
+    };
+    let (cells, work) = with_context(Strategy::Lockstep, ScratchSize::MAX, |context| {
+        let allowance = Allowance::new(&|| f64::INFINITY);
+        let account = Account::new(context, &allowance);
+        let mut worker = Worker::new(&account, &join);
+        let mut emitter = Emitter::new(context.scratch, &goal, &sink);
+        let (mut queue, mut cells) = (Hungry(vec![Cell::root(&join, &goal)].into()), 0);
+        while let Some(cell) = queue.next() {
+            solve(&mut worker, &mut emitter, cell, &queue).unwrap();
+            cells += 1;
+        }
+        emitter.flush().unwrap();
+        (cells, worker.meter.work())
+    });
+    assert_eq!(matches.into_inner(), 256u64.pow(3));
+    // Up to 2^18, a cell may go after every 2^13 of work.
+    let most = 32.0 + (work as f64 / 2f64.powi(18)).log(1.0 + 1.0 / 32.0);
+    assert!(cells > 20 && f64::from(cells) <= most, "{cells} cells in {work}");
 }

@@ -36,7 +36,8 @@ fn count(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome<u64> {
 
 #[inline(always)]
 fn count_afresh(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome<u64> {
-    // The innermost loop of most cyclic counts: one list is tested against the marks of the others.
+    // The innermost loop of most cyclic counts: the other lists have marked their labels, and the
+    // marked labels of the newest are counted.
     let (own, state) = (&binder.loops[depth], &mut binder.states[depth]);
     if own.counts_marks() {
         let list = binder.links[own.lists[own.lists.len() - 1]].rows;

@@ -74,7 +74,7 @@ pub struct Loop<'t> {
     pub counted: Vec<usize>,
     /// How to remember its count or, if it is listed, that it has run.
     pub memo: Option<MemoPlan>,
-    /// Whether binding it only picks the one list that its only child then counts against marks.
+    /// Whether binding it only picks the one list whose marked labels its only child then counts.
     pub only_picks_list: bool,
 }
 
@@ -123,9 +123,12 @@ impl<'t> Nest<'t> {
 
     /// Hangs each counted loop on its parent, and settles how each loop finds its candidates.
     fn arrange(&mut self, inputs: &[Inputs]) {
-        let mut is_read = vec![false; inputs.len()];
+        let (mut is_read, mut sizes) = (vec![false; inputs.len()], vec![1; inputs.len()]);
         for depth in (0..inputs.len()).rev() {
             let (own, links) = (&mut self.loops[depth], &self.links);
+            // A count of 0 saves the counts after it, so those of the fewest loops go first.
+            own.counted.sort_by_key(|&child| sizes[child]);
+            sizes[depth] += own.counted.iter().map(|&child| sizes[child]).sum::<usize>();
             own.lists.sort_by_key(|&link| links[link].set_at);
             let is_last_column = |&link: &usize| links[link].then == Then::Done;
             own.marks = own.lists.len() > 1 && own.lists.iter().all(is_last_column);
@@ -247,10 +250,15 @@ impl<'t> Nest<'t> {
         }
     }
 
-    /// The words of scratch that the loops need. Memos get what is left of `limit`.
+    /// The words of scratch that the loops need. Memos get what is left of `limit`, the smallest
+    /// first. Among equals they are spread evenly, since the work is exponential in the longest
+    /// stretch of loops that have none.
     pub fn reserve(&mut self, limit: usize) -> usize {
         let mut words: usize = self.loops.iter().flat_map(|own| own.words(&self.links)).sum();
-        for memo in self.loops.iter_mut().rev().filter_map(|own| own.memo.as_mut()) {
+        let memos = self.loops.iter_mut().filter_map(|own| own.memo.as_mut());
+        let mut memos: Vec<(usize, _)> = memos.enumerate().collect();
+        memos.sort_by_key(|(place, memo)| (memo.entries, place.reverse_bits()));
+        for (_, memo) in memos {
             words += memo.reserve(limit.saturating_sub(words));
         }
         words

@@ -7,6 +7,8 @@ use crate::runtime::memory::{Lease, Memory};
 
 /// The words in one entry of an array: a stamp and a count.
 const ENTRY_WORDS: usize = 4;
+/// The most entries of an array that is keyed by several labels. Of more, most would never occur.
+const MAX_COMBINATIONS: u128 = 1 << 12;
 /// An entry of a map, with its share of empty places, and of the old map while a larger is filled.
 const BYTES_PER_MAPPED: usize = 64;
 /// The entries in the smallest map.
@@ -19,7 +21,7 @@ pub struct MemoPlan {
     /// The loops whose labels make the key, each with how many labels it has.
     pub keys: Vec<(usize, u64)>,
     /// The number of possible keys.
-    entries: u128,
+    pub entries: u128,
     /// The words of scratch that it has for an array. Without any it is a map.
     pub words: usize,
 }
@@ -32,10 +34,10 @@ impl MemoPlan {
         Some(Self { scope: inputs.scope.checked_sub(1), keys, entries, words: 0 })
     }
 
-    /// Takes words for an array, if it has one label for a key and fits in `room`.
-    /// Most combinations of several labels never occur.
+    /// Takes words for an array, if that fits in `room` and would not be mostly empty.
     pub fn reserve(&mut self, room: usize) -> usize {
-        if self.keys.len() <= 1 && self.entries <= (room / ENTRY_WORDS) as u128 {
+        let is_compact = self.keys.len() <= 1 || self.entries <= MAX_COMBINATIONS;
+        if is_compact && self.entries <= (room / ENTRY_WORDS) as u128 {
             self.words = ENTRY_WORDS * self.entries as usize;
         }
         self.words

@@ -13,9 +13,9 @@ const TABLE_MASKS: usize = 1 << TABLE_BITS;
 
 /// For each value of four bits of a code, the rows that have it.
 #[repr(align(32))]
-struct Table([Mask; TABLE_MASKS]);
+struct MaskTable([Mask; TABLE_MASKS]);
 
-impl Table {
+impl MaskTable {
     /// The table of `rows`, given those that have each of the four bits set.
     #[inline(always)]
     fn new(rows: Mask, planes: &[Mask; TABLE_BITS]) -> Self {
@@ -35,7 +35,7 @@ impl Table {
 /// tables, and the rows with the code `0x7a3` are `first[0x3] & second[0xa]`.
 pub struct MaskedLeaf<'a> {
     pub rows: LeafRows<'a>,
-    tables: Vec<Table>,
+    tables: Vec<MaskTable>,
     /// For each column, its tables, from the lowest bits up.
     tables_of: Vec<Range<usize>>,
 }
@@ -52,7 +52,7 @@ impl<'a> MaskedLeaf<'a> {
     /// The most bytes that a leaf takes, if `tabled` of its columns have codes of `width` bits.
     pub fn bytes(arity: usize, tabled: usize, width: u32) -> usize {
         let tables = tabled * (width as usize).div_ceil(TABLE_BITS);
-        size_of::<Self>() + (arity + 1) * size_of::<Block>() + tables * size_of::<Table>()
+        size_of::<Self>() + (arity + 1) * size_of::<Block>() + tables * size_of::<MaskTable>()
     }
 
     /// Turns to `leaf`, with the rows live whose codes lie in `spans`, and with no tables.
@@ -75,7 +75,7 @@ impl<'a> MaskedLeaf<'a> {
             let planes = kernel.planes(self.rows.block(column), self.rows.rows(), lowest as u32);
             for planes in planes.as_chunks().0.iter().take((varying - lowest).div_ceil(TABLE_BITS))
             {
-                self.tables.push(Table::new(live, planes));
+                self.tables.push(MaskTable::new(live, planes));
             }
         }
         self.tables_of[column] = first..self.tables.len();
@@ -90,14 +90,14 @@ impl<'a> MaskedLeaf<'a> {
 
 /// The tables of one column of a leaf.
 #[derive(Clone, Copy)]
-pub struct MaskedColumn<'l>(&'l [Table]);
+pub struct MaskedColumn<'l>(&'l [MaskTable]);
 
 impl MaskedColumn<'_> {
     /// Those of `rows` that have `code`, which must lie in the column's bounds.
     #[inline(always)]
     pub fn rows_with(self, code: Code, mut rows: Mask) -> Mask {
         let mut bits = code.0 as usize;
-        for Table(masks) in self.0 {
+        for MaskTable(masks) in self.0 {
             rows &= masks[bits % TABLE_MASKS];
             bits /= TABLE_MASKS;
         }

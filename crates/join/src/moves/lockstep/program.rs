@@ -30,19 +30,19 @@ pub enum Condition<'a> {
 }
 
 /// The columns of one atom that give some variables their codes.
-pub type Columns = Vec<(Variable, Holder)>;
+pub type Sources = Vec<(Variable, Holder)>;
 
 /// Each step goes on to the next, once or for each of several codes, with a weight.
 pub enum Step<'a> {
     /// Goes on for each code of the variable that all its holders have.
     Fix { variable: Variable, holders: Vec<Holder> },
     /// Goes on for each row of an atom, all of whose open variables are kept and its own.
-    List { atom: usize, columns: Columns },
+    List { atom: usize, columns: Sources },
     /// Finishes an atom that has one open variable, by keeping the rows of another atom whose code
     /// it has.
     Absorb { from: Holder, into: Holder },
     /// Keeps the rows of an atom that pass a condition, whose open variables are in these columns.
-    Select { condition: Condition<'a>, atom: usize, columns: Columns },
+    Select { condition: Condition<'a>, atom: usize, columns: Sources },
     /// Goes on if a condition holds, whose variables are all fixed.
     Test(Condition<'a>),
     /// Multiplies the weight by the rows of an atom, all of whose open variables are its own.
@@ -184,7 +184,7 @@ impl<'a> Planner<'_, '_, 'a> {
         Holder { atom, column: self.hypergraph.atom(atom).column_of(variable).unwrap_or_default() }
     }
 
-    fn columns(&self, atom: usize, variables: &[Variable]) -> Columns {
+    fn columns(&self, atom: usize, variables: &[Variable]) -> Sources {
         variables.iter().map(|&variable| (variable, self.holder(atom, variable))).collect()
     }
 

@@ -7,7 +7,7 @@ use quadrille_kernel::{Kernel, Mask};
 use super::choice::Until;
 use super::cursors::Cursors;
 use super::hypergraph::{Holder, Hypergraph};
-use super::program::{Columns, Condition, Program, Step};
+use super::program::{Condition, Program, Sources, Step};
 use super::splits::Splits;
 use crate::cell::Cell;
 use crate::moves::worker::Worker;
@@ -253,7 +253,7 @@ impl<'s, 'a> Search<'s, 'a> {
     }
 
     /// Takes the steps from `next` on, for each row of `atom`.
-    fn list(&mut self, atom: usize, columns: &Columns, next: usize, weight: u64) -> Outcome<u64> {
+    fn list(&mut self, atom: usize, columns: &Sources, next: usize, weight: u64) -> Outcome<u64> {
         let rows = self.cursors.rows(atom);
         self.meter.spend(rows.len() as u64)?;
         columns.iter().for_each(|&(_, holder)| self.cursors.decode(holder));
@@ -287,7 +287,7 @@ impl<'s, 'a> Search<'s, 'a> {
         &mut self,
         condition: Condition<'a>,
         atom: usize,
-        columns: &Columns,
+        columns: &Sources,
     ) -> Outcome<bool> {
         if let Condition::Filter(filter) = condition
             && let Some(verdict) = filter.decide(&|variable| self.cursors.span(variable))
