@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use quadrille_format::{Code, Span, as_words};
-use quadrille_kernel::{Block, EMPTY_BLOCK, Kernel, LANES, Mask};
+use quadrille_kernel::{BLOCK_ROWS, Block, EMPTY_BLOCK, Kernel, LANES, Mask};
 use quadrille_reader::LeafRows;
 
 /// The bits of a code that one word of a lower tier decides.
@@ -92,14 +92,28 @@ fn shifts(codes: usize, span: Span) -> (impl Iterator<Item = u32>, usize) {
 
 /// Sets the bit of each code in the word at its place.
 ///
-/// Neighbours in the list often share a word, and each update would wait for the last. So four
-/// parts of the list are taken in turn.
+/// The bits of a block are made first, by vector. Neighbours in the list often share a word, and
+/// each update would wait for the last, so four parts of the block are then taken in turn. These
+/// are plain loops, which stay in the caller, where they get the processor's instructions.
 #[inline(always)]
 fn set_bits(words: &mut [[u32; 2]], codes: &[u32], places: &[u32], bit: impl Fn(u32) -> u32) {
-    let mut set = |index: usize| words[places[index] as usize][0] |= 1 << (bit(codes[index]) & 31);
-    let quarter = codes.len() / 4;
-    (0..quarter).for_each(|index| (0..4).for_each(|part| set(part * quarter + index)));
-    (4 * quarter..codes.len()).for_each(set);
+    const QUARTER: usize = BLOCK_ROWS / 4;
+    let (blocks, last_codes) = codes.as_chunks::<BLOCK_ROWS>();
+    let (place_blocks, last_places) = places.as_chunks::<BLOCK_ROWS>();
+    let mut bits = [0; BLOCK_ROWS];
+    for (codes, places) in blocks.iter().zip(place_blocks) {
+        for (bits, &code) in bits.iter_mut().zip(codes) {
+            *bits = 1 << (bit(code) & 31);
+        }
+        for row in 0..QUARTER {
+            for row in [row, row + QUARTER, row + 2 * QUARTER, row + 3 * QUARTER] {
+                words[places[row] as usize][0] |= bits[row];
+            }
+        }
+    }
+    for (&code, &place) in last_codes.iter().zip(last_places) {
+        words[place as usize][0] |= 1 << (bit(code) & 31);
+    }
 }
 
 impl KeySet {

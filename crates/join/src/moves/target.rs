@@ -202,7 +202,10 @@ impl<'c> Target<'c> {
         codes: &[Code],
         find_slots: bool,
     ) -> Result<(KeySet, Vec<u32>), NoRoom> {
-        let span = Span::around(codes);
+        let span = kernel.tuned(
+            #[inline(always)]
+            || Span::around(codes),
+        );
         self.lease.grow(KeySet::bytes_to_build(codes.len(), span))?;
         Ok(KeySet::build(kernel, codes, span, find_slots))
     }

@@ -170,8 +170,7 @@ impl<'a> Scanner<'a> {
     fn read(&mut self, subtree: Subtree<'a>, scan: &Scan<'_, 'a>) -> Outcome<usize> {
         let Self { kernel, leaves: LeafScan { leaf, .. }, slots } = self;
         let Scan { selection, columns, .. } = *scan;
-        selection.keep_keys(*kernel, leaf, columns, slots);
-        selection.keep_passing(*kernel, leaf, subtree.bounds())?;
+        selection.apply(*kernel, (leaf, subtree.bounds()), columns, slots)?;
         let rows = leaf.pack(columns.iter().copied());
         if 0 < rows && rows < leaf.rows() {
             for (column, _) in selection.keys.iter().filter(|(own, _)| columns.contains(own)) {

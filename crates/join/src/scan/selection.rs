@@ -84,10 +84,27 @@ impl<'v, 'a> Selection<'v, 'a> {
         self.filters.iter().all(|scoped| scoped.filter.decide(&side) == Some(true))
     }
 
-    /// Leaves live only the rows of `leaf` whose codes are keys, and finds their `slots` in the
-    /// `wanted` columns.
+    /// Leaves live only the selected rows of `leaf`, which has these `bounds` and is open within
+    /// the box. Finds their `slots` in those of the `wanted` columns that have key sets.
+    #[inline(never)]
+    pub fn apply(
+        &self,
+        kernel: Kernel,
+        (leaf, bounds): (&mut LeafRows<'_>, &[Bounds]),
+        wanted: &[usize],
+        slots: &mut [Slots],
+    ) -> Result<(), Damage> {
+        kernel.tuned(
+            #[inline(always)]
+            || {
+                self.keep_keys(kernel, leaf, wanted, slots);
+                self.keep_passing(kernel, leaf, bounds)
+            },
+        )
+    }
+
     #[inline(always)]
-    pub fn keep_keys(
+    fn keep_keys(
         &self,
         kernel: Kernel,
         leaf: &mut LeafRows<'_>,
@@ -103,9 +120,8 @@ impl<'v, 'a> Selection<'v, 'a> {
         }
     }
 
-    /// Leaves live only the rows of `leaf`, which has these `bounds`, that pass the filters.
     #[inline(always)]
-    pub fn keep_passing(
+    fn keep_passing(
         &self,
         kernel: Kernel,
         leaf: &mut LeafRows<'_>,

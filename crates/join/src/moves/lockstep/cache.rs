@@ -118,8 +118,8 @@ impl<'s, 'a> LeafCache<'s, 'a> {
             #[inline(always)]
             || {
                 masked.open(leaf, &self.spans)?;
-                self.selection.keep_keys(kernel, &mut masked.rows, &[], &mut self.slots);
-                self.selection.keep_passing(kernel, &mut masked.rows, leaf.bounds())?;
+                let rows = (&mut masked.rows, leaf.bounds());
+                self.selection.apply(kernel, rows, &[], &mut self.slots)?;
                 for (column, bounds) in leaf.bounds().iter().enumerate() {
                     if self.tabled >> column & 1 == 1 {
                         masked.add_tables(kernel, column, bounds.span());
