@@ -232,7 +232,7 @@ impl<'a> Cell<'a> {
                 return Ok(false);
             }
             self.weight = self.weight.saturating_mul(domain.counts().map_or(1, |counts| counts[0]));
-            domain.tally = None;
+            (domain.tally, domain.first) = (None, 0);
         }
         for index in (0..self.filters.len()).rev() {
             let Scoped { filter, variables } = self.filters[index];
