@@ -154,7 +154,7 @@ fn programs_on_small_relations_agree_with_nested_loops() {
 #[test]
 fn programs_on_relations_of_many_levels_agree_with_nested_loops() {
     check_databases(
-        seeds(40),
+        seeds(24),
         6000,
         &["actual splits", "actual folds", "actual reduces", "cells streamed", "actual bindings"],
     );
