@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use quadrille::{BuildOptions, Database, Run, Stats, Strategy, Type};
 use quadrille_bench::leapfrog::Leapfrog;
 use quadrille_bench::pattern::Pattern;
-use quadrille_tests::{columns, database_of, integers, random_rows, sorted};
+use quadrille_tests::{all_rows, columns, database_of, hub_rows, integers, random_rows, sorted};
 
 const TRIANGLES: &str = "e(a, b), e(b, c), e(a, c)";
 /// A quadtree and an ordinary trie. The queries here name their variables in the order of both.
@@ -26,11 +26,6 @@ fn laid_out<const ARITY: usize>(
     integers(BuildOptions::new().layout("e", layout), rows)
 }
 
-/// Every pairwise plan for its triangles takes `size` squared steps.
-fn hub(size: i64) -> impl Iterator<Item = [i64; 2]> {
-    (1..=size).flat_map(|i| [[0, i], [i, 0], [i, i + 1]])
-}
-
 /// Asserts that in each run the work is at most `factor` times the bound.
 fn assert_within_bound(runs: [(Stats, f64); 2], factor: f64, layout: &str) {
     let shares = runs.each_ref().map(|(stats, bound)| stats.work as f64 / bound);
@@ -41,7 +36,7 @@ fn assert_within_bound(runs: [(Stats, f64); 2], factor: f64, layout: &str) {
 fn triangles_on_the_hub_graph_stay_within_the_agm_bound() {
     for layout in LAYOUTS {
         let on_hub = |size: i64| {
-            let stats = counted(&laid_out(layout, hub(size)), TRIANGLES);
+            let stats = counted(&laid_out(layout, hub_rows(size)), TRIANGLES);
             assert_eq!(stats.rows as i64, 3 * (size - 1));
             // Far within it: the work is linear in the rows.
             (stats, 3.0 * size as f64)
@@ -57,7 +52,7 @@ fn triangles_of_one_predicate_or_of_any_stay_within_the_agm_bound() {
         [("e(1, a, b), e(1, b, c), e(1, a, c)", 1), ("e(p, a, b), e(p, b, c), e(p, a, c)", 3)]
     {
         let on_hubs = |size: i64| {
-            let rows = (0..3).flat_map(|p| hub(size).map(move |[s, o]| [p, s, o]));
+            let rows = (0..3).flat_map(|p| hub_rows(size).map(move |[s, o]| [p, s, o]));
             let stats = counted(&laid_out(layout, rows), text);
             assert_eq!(stats.rows as i64, graphs * 3 * (size - 1));
             (stats, (graphs * 3 * size) as f64)
@@ -72,13 +67,14 @@ fn four_cycles_stay_within_the_agm_bound() {
     let text = "e(a, b), e(b, c), e(c, d), e(a, d)";
     for layout in LAYOUTS {
         let on_hub = |size: i64| {
-            let stats = counted(&laid_out(layout, hub(size).filter(|[a, b]| a * b == 0)), text);
+            let stats =
+                counted(&laid_out(layout, hub_rows(size).filter(|[a, b]| a * b == 0)), text);
             assert_eq!(stats.rows as i64, 2 * size * size);
             (stats, (2.0 * size as f64).powi(2))
         };
         assert_within_bound([500, 3000].map(on_hub), 1.0, layout);
         let on_clique = |side: i64| {
-            let rows = (0..side * side).map(|i| [i / side, i % side]);
+            let rows = all_rows::<2>(side);
             let stats = counted(&laid_out(layout, rows), text);
             assert_eq!(stats.rows as i64, side.pow(4));
             (stats, side.pow(4) as f64)
@@ -100,7 +96,7 @@ fn loomis_whitney_instances_stay_within_the_agm_bound() {
         };
         assert_within_bound([10_000, 100_000].map(on_axes), 4.0, layout);
         let on_cube = |side: i64| {
-            let rows = (0..side.pow(3)).map(|i| [i / side / side, i / side % side, i % side]);
+            let rows = all_rows::<3>(side);
             let stats = counted(&laid_out(layout, rows), text);
             assert_eq!(stats.rows as i64, side.pow(4));
             (stats, side.pow(4) as f64)

@@ -3,15 +3,14 @@
 use std::collections::BTreeSet;
 
 use quadrille::{BuildOptions, Database, Stats, Type};
-use quadrille_tests::{columns, database_of, integers, random_rows};
+use quadrille_tests::{all_rows, columns, database_of, hub_rows, integers, random_rows};
 
 fn counted(database: &Database, text: &str) -> Stats {
     database.prepare(text).unwrap().run().threads(1).count_with_stats().unwrap()
 }
 
-/// Every pairwise plan for its triangles takes `size` squared steps.
 fn hub(size: i64) -> Database {
-    integers(BuildOptions::new(), (1..=size).flat_map(|i| [[0, i], [i, 0], [i, i + 1]]))
+    integers(BuildOptions::new(), hub_rows(size))
 }
 
 #[test]
@@ -32,7 +31,7 @@ fn triangles_on_the_hub_graph_take_linear_work() {
 #[test]
 fn other_layouts_of_the_hub_graph_take_a_few_passes_for_each_atom() {
     for size in [10_000, 200_000] {
-        let edges = || (1..=size).flat_map(|i| [[0, i], [i, 0], [i, i + 1]]);
+        let edges = || hub_rows(size);
         let laid_out = |layout| BuildOptions::new().layout("e", layout);
         let trie = integers(laid_out("c0,c1"), edges());
         let triples =
@@ -85,10 +84,7 @@ fn four_cycles_stay_within_the_agm_bound() {
     };
     assert_within_bound([300, 3000].map(on_hub), 2.0);
     let on_clique = |side: i64| {
-        let stats = counted(
-            &integers(BuildOptions::new(), (0..side * side).map(|i| [i / side, i % side])),
-            text,
-        );
+        let stats = counted(&integers(BuildOptions::new(), all_rows::<2>(side)), text);
         assert_eq!(stats.rows as i64, side.pow(4));
         (stats, side.pow(4) as f64)
     };
@@ -111,9 +107,7 @@ fn four_cycles_that_do_not_fit_the_scratch_stay_within_the_agm_bound() {
         let on_star =
             |size: i64| split((1..=size).flat_map(|i| [[0, i], [i, 0]]).collect(), 2 * size * size);
         assert_within_bound([2000, 20_000].map(on_star), 1.0);
-        let on_clique = |side: i64| {
-            split((0..side * side).map(|i| [i / side, i % side]).collect(), side.pow(4))
-        };
+        let on_clique = |side: i64| split(all_rows::<2>(side).collect(), side.pow(4));
         assert_within_bound([50, 120].map(on_clique), 1.0);
     }
 }
@@ -135,13 +129,7 @@ fn loomis_whitney_instances_stay_within_the_agm_bound() {
     };
     assert_within_bound([10_000, 100_000].map(on_axes), 4.0);
     let on_cube = |side: i64| {
-        let stats = counted(
-            &integers(
-                BuildOptions::new(),
-                (0..side.pow(3)).map(|i| [i / side / side, i / side % side, i % side]),
-            ),
-            text,
-        );
+        let stats = counted(&integers(BuildOptions::new(), all_rows::<3>(side)), text);
         assert_eq!(stats.rows as i64, side.pow(4));
         (stats, side.pow(4) as f64)
     };

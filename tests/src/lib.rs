@@ -48,6 +48,17 @@ pub fn random_rows<const ARITY: usize>(
     (0..count).map(move |_| [0; ARITY].map(|_| random.i64(0..limit)))
 }
 
+/// The hub graph. Every pairwise plan for its triangles takes `size` squared steps.
+pub fn hub_rows(size: i64) -> impl Iterator<Item = [i64; 2]> {
+    (1..=size).flat_map(|i| [[0, i], [i, 0], [i, i + 1]])
+}
+
+/// Every row of integers below `side`.
+pub fn all_rows<const ARITY: usize>(side: i64) -> impl Iterator<Item = [i64; ARITY]> {
+    let digit = move |row: i64, column: usize| row / side.pow((ARITY - 1 - column) as u32) % side;
+    (0..side.pow(ARITY as u32)).map(move |row| std::array::from_fn(|column| digit(row, column)))
+}
+
 /// The rows of an answer in the order given, each as its cells joined by `|`. Null is `∅`.
 pub fn listed(run: Run) -> quadrille::Result<Vec<String>> {
     let spell = |value: &quadrille::Value<'_>| {
