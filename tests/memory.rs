@@ -165,6 +165,36 @@ fn a_load_stays_in_its_budget_with_its_dictionary() {
 }
 
 #[test]
+fn carried_columns_are_loaded_and_queried_within_the_budget() {
+    const BUDGET: usize = 8 << 20;
+    let (_turn, folder) = (turn(), tempfile::tempdir().unwrap());
+    let path = folder.path().join("a.qdr");
+    let kinds = [("id", Type::Int), ("price", Type::Float), ("note", Type::Text)];
+    let note = |id: i64| {
+        format!("{} ", id * 7919 % 50_021).repeat(if id % 1000 == 0 { 20_000 } else { 30 })
+    };
+    let peak = peak_of(|| {
+        let options = BuildOptions::new().memory(BUDGET).threads(2).layout("t", "id");
+        let mut builder = Builder::create(&path, options).unwrap();
+        let rows = (0..60_000).map(|id| [Value::Int(id), (id as f64).into(), note(id).into()]);
+        builder.add_rows("t", &kinds.map(|(name, kind)| Column::new(name, kind)), rows).unwrap();
+        builder.finish().unwrap();
+    });
+    assert!(peak <= BUDGET, "{peak}");
+    for (text, rows) in [
+        ("SELECT * FROM t ORDER BY note", 60_000),
+        ("SELECT note, sum(price) FROM t WHERE id < 50021 GROUP BY note", 50_021),
+        ("SELECT DISTINCT price, note FROM t", 60_000),
+        ("SELECT a.note FROM t a JOIN t b ON a.price = b.id", 60_000),
+    ] {
+        let run =
+            Database::open(&path).unwrap().prepare(text).unwrap().run().threads(2).memory(BUDGET);
+        let peak = peak_of(|| assert_eq!(run.for_each_batch(|_| true).unwrap().rows, rows));
+        assert!(peak <= BUDGET, "{text}: {peak}");
+    }
+}
+
+#[test]
 fn a_dictionary_block_of_long_texts_is_not_held_in_memory() {
     const BUDGET: usize = 4 << 20;
     let (_turn, folder) = (turn(), tempfile::tempdir().unwrap());

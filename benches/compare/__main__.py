@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from . import joins, loading, lockstep, lookups, report, sharding, storage
+from . import cold, joins, loading, lockstep, lookups, report, sharding, storage, tables
 from .harness import Bench
 
 SUITES = {
@@ -18,6 +18,8 @@ SUITES = {
     "probes": lockstep.probes,
     "lookups": lookups.lookups,
     "storage": storage.storage,
+    "tables": tables.tables,
+    "cold": cold.cold,
     "loading": loading.loading,
     "sharding": sharding.sharding,
 }

@@ -1,10 +1,9 @@
 """The suites that time joins."""
 
-import subprocess
 from collections import defaultdict
 from collections.abc import Sequence
 
-from . import data, patterns, peers
+from . import data, patterns, peers, tables
 from .harness import Bench, Timing, mean_seconds
 from .patterns import TRIANGLE, Pattern
 
@@ -125,9 +124,7 @@ TPCH_JOINS = {
 
 
 def tpch(bench: Bench) -> None:
-    folder, duck, arguments = bench.work / "tpch", peers.duck(), []
-    generate = ["tpchgen-cli", "parquet", "-s", str(bench.scale), "--output-dir", str(folder)]
-    subprocess.run(generate, check=True, capture_output=True)
+    folder, duck, arguments = tables.tpch_folder(bench), peers.duck(), []
     for table, keys in TPCH_KEYS.items():
         path = folder / f"{table}.parquet"
         duck.execute(f"CREATE TABLE {table} AS SELECT {keys} FROM read_parquet(?)", [str(path)])

@@ -43,7 +43,7 @@ fn the_same_rows_give_the_same_bytes_whatever_the_budget_threads_or_order() {
 }
 
 #[test]
-fn relations_have_from_1_to_64_columns_and_may_be_empty() {
+fn relations_have_up_to_64_keys_and_2000_columns_and_may_be_empty() {
     let rows: Vec<[i64; 64]> = random_rows(700, 50).collect();
     let database = integers(BuildOptions::new(), rows.iter().copied());
     database.verify().unwrap();
@@ -66,11 +66,11 @@ fn relations_have_from_1_to_64_columns_and_may_be_empty() {
 
     let empty = integers::<2>(BuildOptions::new(), []);
     assert_eq!((empty.verify(), empty.prepare("e(a, b)").unwrap().run().count()), (Ok(()), Ok(0)));
-    for arity in [0, 65] {
+    for arity in [0, 2001] {
         let refused = file_of(BuildOptions::new(), |builder| {
             builder.add_rows("e", &columns(arity, Type::Int), [[0; 0]; 0])
         });
-        assert!(refused.unwrap_err().to_string().contains("1 to 64"));
+        assert!(refused.unwrap_err().to_string().contains("1 to 2000"));
     }
 }
 
@@ -99,7 +99,7 @@ fn a_bad_row_is_named_and_adds_nothing() {
         assert!(refusal(Type::Float, vec![i64::MAX.into()]).contains("does not fit"));
         assert!(refusal(Type::Int, vec![]).contains("no value for `c0`"));
         assert!(refusal(Type::Int, vec![1.into(), 2.into()]).contains("more than 1"));
-        assert!(refusal(Type::Date, vec![Value::Date(i32::MAX)]).contains("outside the years"));
+        assert!(refusal(Type::Date, vec![Value::Date(1 << 30)]).contains("292,000 years"));
         Ok(())
     });
     assert!(database.relations().unwrap().is_empty());

@@ -1,6 +1,6 @@
 //! Damage is an error: never a wrong answer, a panic or a hang.
 
-use quadrille::{BuildOptions, Database, ErrorKind, Type};
+use quadrille::{BuildOptions, Column, Database, ErrorKind, Type, Value};
 use quadrille_format::page::{PAGE_SIZE, checksum};
 use quadrille_tests::{abuse, columns, file_of, forge, random_rows, sorted};
 
@@ -21,9 +21,89 @@ fn file(rows: usize) -> Vec<u8> {
     file_of(BuildOptions::new(), fill).unwrap()
 }
 
+/// Carried columns in each encoding, with repeats; and a dictionary that is compressed.
+fn table_file() -> Vec<u8> {
+    let kinds = [Type::Int, Type::Float, Type::Decimal, Type::Text, Type::Text, Type::Term];
+    let row = |row: i64| -> [Value<'static>; 6] {
+        [
+            (row / 2).into(),
+            (row % 7 > 0).then_some(row as f64 / 4.0).into(),
+            Value::Decimal(i128::from(row % 3) << 100, 0),
+            ["yes", "no"][row as usize % 2].into(),
+            format!("{row} of many").into(),
+            format!("\"{}\"^^<http://www.w3.org/2001/XMLSchema#int>", row % 3).into(),
+        ]
+    };
+    let options = BuildOptions::new().layout("a", "c0").keep_duplicates(true);
+    let file = file_of(options, |builder| {
+        let columns = Vec::from_iter(
+            (0..).zip(kinds).map(|(place, kind)| Column::new(format!("c{place}"), kind)),
+        );
+        builder.add_rows("a", &columns, (0..300).chain(0..2).map(row))?;
+        builder.add_rows("b", &columns[2..], (0..3).map(|own| row(own).into_iter().skip(2)))?;
+        let prose = (0..200)
+            .map(|line| [format!("{line}{}", " of many".repeat(if line < 70 { 64 } else { 2 }))]);
+        builder.add_rows("c", &columns[4..5], prose)
+    });
+    file.unwrap()
+}
+
+const TABLE_QUERIES: [&str; 3] = [
+    "q(sum(x), max(d), min(t), count(w)) :- a(_, x, d, w, t, n), n > 0.",
+    "q(k) :- a(k, _, d, _, t, n), b(d, _, t, n).",
+    "c(t), t > '97'",
+];
+
+#[test]
+fn a_flipped_bit_in_a_carried_column_or_in_compressed_text_is_caught() {
+    let sound = table_file();
+    let right = answers_to(&Database::from_bytes(sound.clone()).unwrap(), TABLE_QUERIES);
+    assert!(right.iter().all(|answer| answer.as_ref().is_ok_and(|rows| !rows.is_empty())));
+    for offset in (PAGE_SIZE..sound.len()).step_by(61) {
+        let mut bytes = sound.clone();
+        bytes[offset] ^= 1 << (offset % 8);
+        let database = Database::from_bytes(bytes).unwrap();
+        for (answer, right) in answers_to(&database, TABLE_QUERIES).iter().zip(&right) {
+            assert!(
+                answer == right
+                    || answer.as_ref().is_err_and(|own| own.kind() == ErrorKind::Damaged)
+            );
+        }
+        let message = database.verify().unwrap_err().to_string();
+        assert!(message.contains(&format!("page {} is damaged", offset / PAGE_SIZE)), "{message}");
+    }
+}
+
+#[test]
+fn forged_blocks_symbols_and_directories_do_no_harm() {
+    let file = table_file();
+    let (contents, database) = (forge::contents(&file), Database::from_bytes(file).unwrap());
+    // The first keys of the dictionary are plain, and the other test has such.
+    let start = database.dictionary_bytes() as usize - 4000;
+    let (mut random, mut rejected) = (fastrand::Rng::with_seed(2), 0);
+    for offset in
+        (start..contents.len()).filter(|offset| offset % 29 == 0 || offset + 330 > contents.len())
+    {
+        let mut forged = contents.clone();
+        forged[offset] = [0, 0xff, random.u8(..)][random.usize(..3)];
+        abuse::reader(&forged);
+        let database = Database::from_bytes(forge::seal(&forged).unwrap());
+        rejected += usize::from(database.and_then(|own| own.verify()).is_err());
+    }
+    assert!(rejected > 200, "{rejected}");
+}
+
 fn answers(database: &Database) -> [quadrille::Result<Vec<String>>; 3] {
-    ["q(count(), sum(a), sum(b)) :- edge(a, b), b < 300.", "edge(5, b)", "name(n), n > 'name 8'"]
-        .map(|text| sorted(database.prepare(text)?.run()))
+    let texts = [
+        "q(count(), sum(a), sum(b)) :- edge(a, b), b < 300.",
+        "edge(5, b)",
+        "name(n), n > 'name 8'",
+    ];
+    answers_to(database, texts)
+}
+
+fn answers_to(database: &Database, texts: [&str; 3]) -> [quadrille::Result<Vec<String>>; 3] {
+    texts.map(|text| sorted(database.prepare(text)?.run()))
 }
 
 /// Asserts that `bytes` fail to verify, and that each query on them fails or is right.
@@ -116,12 +196,12 @@ fn another_kind_of_file_or_a_newer_version_says_so() {
     }
     assert_eq!(Database::open(std::env::temp_dir()).unwrap_err().kind(), ErrorKind::NotADatabase);
     let mut newer = file(10);
-    newer[8] = 2;
+    newer[8] = 3;
     let seal = checksum(&newer[..PAGE_SIZE - 4]);
     newer[PAGE_SIZE - 4..PAGE_SIZE].copy_from_slice(&seal);
     let error = Database::from_bytes(newer).unwrap_err();
     assert!(
-        error.kind() == ErrorKind::NewerFormat && error.to_string().contains("version 2"),
+        error.kind() == ErrorKind::NewerFormat && error.to_string().contains("version 3"),
         "{error}"
     );
 }

@@ -5,9 +5,9 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use quadrille::{BitOrder, BuildOptions, Column, Database, Type, Value};
+use quadrille::{BitOrder, BuildOptions, Column, Database, Input, Type, Value};
 use quadrille_format::page::VERSION;
-use quadrille_tests::{file_of, sorted};
+use quadrille_tests::{database_of, file_of, sorted};
 
 struct Source {
     name: &'static str,
@@ -22,7 +22,7 @@ fn scatter(index: i64, limit: i64) -> i64 {
 }
 
 /// With `dense` integers the dictionary has a run, and otherwise every kind of block.
-fn sources(dense: bool) -> Vec<Source> {
+fn sources(version: u32, dense: bool) -> Vec<Source> {
     let ints = |name, layout, rows: i64, row: &dyn Fn(i64) -> Vec<i64>| {
         let rows: Vec<Vec<Value<'_>>> =
             (0..rows).map(|index| row(index).into_iter().map(Value::Int).collect()).collect();
@@ -72,7 +72,7 @@ fn sources(dense: bool) -> Vec<Source> {
         Type::Term,
         Type::Null,
     ];
-    vec![
+    let mut sources = vec![
         ints("empty", "(c0,c1)", 0, &|_| vec![0, 0]),
         // Leaves with a palette, under a layout of two groups.
         ints("mixed", "c1,(c0,c2)", 700, &|index| {
@@ -90,10 +90,88 @@ fn sources(dense: bool) -> Vec<Source> {
             kinds,
             rows: (0..150).map(typed).collect(),
         },
+    ];
+    if version >= 2 {
+        sources.extend(since_version_2(dense));
+    }
+    sources
+}
+
+/// Carried columns in every encoding, repeats, the later types, and a compressed dictionary.
+fn since_version_2(dense: bool) -> [Source; 4] {
+    let kinds = || {
+        use Type::*;
+        vec![
+            Int,
+            UInt,
+            Decimal,
+            Float,
+            Float32,
+            Float16,
+            TimestampNanos,
+            Uuid,
+            Bytes,
+            Text,
+            Term,
+            Date,
+        ]
+    };
+    let row = |index: i64| {
+        let few = scatter(index, 7);
+        let row: [Value<'static>; _] = [
+            (index / 3).into(),
+            (if dense { index as u64 } else { u64::MAX - scatter(index, 99) as u64 }).into(),
+            Value::Decimal(
+                if dense { few.into() } else { 10i128.pow(30) * i128::from(few - 3) + 1 },
+                0,
+            ),
+            (if dense { few as f64 } else { scatter(index, 999) as f64 / 100.0 }).into(),
+            [1.0, 0.1, 3.4e38, -7.25][few as usize % 4 * usize::from(!dense)].into(),
+            [2.0, 0.1, 65504.0][few as usize % 3 * usize::from(!dense)].into(),
+            Value::TimestampNanos(i128::from(index) * 1001 + i128::from(few / 6) * 10i128.pow(20)),
+            format!("{:08x}-0000-4000-8000-{few:012x}", few << 29).into(),
+            vec![few as u8, 0, 255].into(),
+            format!("{} golden rows", scatter(index, 5000)).into(),
+            format!("\"0{few}\"^^<http://www.w3.org/2001/XMLSchema#integer>").into(),
+            Value::Date([i32::MAX, -i32::MAX, 5_000_000, -800_000, 0, 1, 2][few as usize]),
+        ];
+        let is_null = |column: usize| index % 40 == column as i64;
+        Vec::from_iter(
+            (0..).zip(row).map(|(column, own)| if is_null(column) { Value::Null } else { own }),
+        )
+    };
+    let prose = |index| {
+        vec![format!("{index} {}", format!("line {} of ", scatter(index, 99)).repeat(8)).into()]
+    };
+    [
+        Source {
+            name: "v2_carried",
+            layout: "c0",
+            kinds: kinds(),
+            rows: (0..2100).map(row).collect(),
+        },
+        Source {
+            name: "v2_keys",
+            layout: "(c0,c1,c2,c3,c4,c5,c6,c7,c8,c9,c10,c11)",
+            kinds: kinds(),
+            rows: (0..60).map(row).collect(),
+        },
+        Source {
+            name: "v2_prose",
+            layout: "c0",
+            kinds: vec![Type::Text],
+            rows: (0..600).map(prose).collect(),
+        },
+        Source {
+            name: "v2_repeats",
+            layout: "c0",
+            kinds: vec![Type::Int],
+            rows: (0..700).map(|index| vec![(index / 300).into()]).collect(),
+        },
     ]
 }
 
-fn cases(version: u32) -> impl Iterator<Item = (PathBuf, bool, BitOrder)> {
+fn cases(version: u32) -> impl Iterator<Item = (PathBuf, Vec<Source>, BitOrder)> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("golden/v{version}"));
     let cases = [
         ("dense-msb", true, BitOrder::Msb),
@@ -101,9 +179,9 @@ fn cases(version: u32) -> impl Iterator<Item = (PathBuf, bool, BitOrder)> {
         ("sparse-msb", false, BitOrder::Msb),
         ("sparse-lsb", false, BitOrder::Lsb),
     ];
-    cases
-        .into_iter()
-        .map(move |(name, dense, order)| (folder.join(format!("{name}.qdr")), dense, order))
+    cases.into_iter().map(move |(name, dense, order)| {
+        (folder.join(format!("{name}.qdr")), sources(version, dense), order)
+    })
 }
 
 fn columns(source: &Source) -> Vec<Column> {
@@ -115,15 +193,29 @@ fn columns(source: &Source) -> Vec<Column> {
         .collect()
 }
 
+fn spell(row: &[Value<'_>]) -> String {
+    let cell =
+        |value: &Value<'_>| if *value == Value::Null { "∅".into() } else { value.to_string() };
+    row.iter().map(cell).collect::<Vec<_>>().join("|")
+}
+
+/// The rows of a source, each once unless they are meant to repeat.
+fn stored_rows(source: &Source) -> impl Iterator<Item = &Vec<Value<'static>>> {
+    let mut seen = BTreeSet::new();
+    source
+        .rows
+        .iter()
+        .filter(move |row| seen.insert(spell(row)) || source.name.ends_with("repeats"))
+}
+
 fn write_missing() {
-    for (path, dense, order) in cases(VERSION).filter(|(path, ..)| !path.exists()) {
+    for (path, sources, order) in cases(VERSION).filter(|(path, ..)| !path.exists()) {
+        let options = BuildOptions::new().bit_order(order).keep_duplicates(true);
         let options =
-            sources(dense).iter().fold(BuildOptions::new().bit_order(order), |options, source| {
-                options.layout(source.name, source.layout)
-            });
+            sources.iter().fold(options, |options, own| options.layout(own.name, own.layout));
         let file = file_of(options, |builder| {
-            sources(dense).into_iter().try_for_each(|source| {
-                builder.add_rows(source.name, &columns(&source), source.rows)
+            sources.iter().try_for_each(|own| {
+                builder.add_rows(own.name, &columns(own), stored_rows(own).cloned())
             })
         });
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -136,25 +228,18 @@ fn golden_databases_hold_exactly_their_source_rows() {
     if std::env::var_os("QUADRILLE_WRITE_GOLDEN").is_some() {
         write_missing();
     }
-    for (path, dense, order) in (1..=VERSION).flat_map(cases) {
+    for (path, sources, order) in (1..=VERSION).flat_map(cases) {
         let database = Database::open(&path).unwrap();
         assert_eq!((database.verify(), database.bit_order()), (Ok(()), order));
         let relations = database.relations().unwrap();
-        let sources = sources(dense);
         assert_eq!(relations.len(), sources.len());
         for (relation, source) in relations.iter().zip(sources) {
             assert_eq!(
                 (relation.name(), &*relation.layout(), relation.columns()),
                 (source.name, source.layout, &*columns(&source))
             );
-            let spell = |value: &Value<'_>| {
-                if *value == Value::Null { "∅".into() } else { value.to_string() }
-            };
-            let expected: BTreeSet<String> = source
-                .rows
-                .iter()
-                .map(|row| row.iter().map(spell).collect::<Vec<_>>().join("|"))
-                .collect();
+            let mut expected: Vec<String> = stored_rows(&source).map(|row| spell(row)).collect();
+            expected.sort();
             assert!(
                 sorted(relation.to_query().run()).unwrap().iter().eq(&expected),
                 "{path:?}: {}",
@@ -165,6 +250,22 @@ fn golden_databases_hold_exactly_their_source_rows() {
                 "{path:?}: {}",
                 source.name
             );
+        }
+    }
+}
+
+#[test]
+fn loading_an_old_database_rewrites_it_with_the_same_rows() {
+    for (path, ..) in (1..=VERSION).flat_map(cases) {
+        let old = Database::open(&path).unwrap();
+        let new = database_of(BuildOptions::new(), |builder| builder.load([Input::path(&path)]));
+        assert_eq!((new.format_version(), new.verify()), (VERSION, Ok(())));
+        for (old, new) in old.relations().unwrap().iter().zip(new.relations().unwrap()) {
+            assert_eq!((old.name(), old.columns()), (new.name(), new.columns()));
+            assert!(sorted(old.to_query().run()) == sorted(new.to_query().run()), "{}", old.name());
+            // Format 1 had no choice but to make every column a key.
+            let has_chosen_keys = old.name() == "types" && path.to_string_lossy().contains("v1");
+            assert_eq!(old.layout() != new.layout(), has_chosen_keys, "{path:?}: {}", old.name());
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Tests of the library, through its public interface.
 
 mod building;
+mod carried;
 mod comparisons;
 mod damage;
 mod decomposition;
@@ -16,4 +17,5 @@ mod random;
 mod real_data;
 mod running;
 mod sql;
+mod types;
 mod views;

@@ -48,7 +48,7 @@ fn wikidata_loads_compactly_and_every_count_is_right() {
         (relations.len(), relations.iter().map(quadrille::Relation::rows).sum()),
         (849, 22_230_898u64)
     );
-    assert!(database.bytes() as f64 / 22_230_898.0 < 2.9);
+    assert!(database.bytes() as f64 / 22_230_898.0 < 2.64);
     database.verify().unwrap();
     let lines = [workload("wikidata"), workload("wikidata-heavy")].concat();
     assert_eq!(lines.len(), 527 + 55);
@@ -77,6 +77,23 @@ fn every_count_on_the_snap_graphs_is_right() {
             .named("e"),
         );
         lines.iter().for_each(|line| check(&database, line));
+    }
+}
+
+#[test]
+#[ignore = "needs QUADRILLE_DATA"]
+fn spark_s_timestamps_and_each_kind_of_parquet_decimal_load_exactly() {
+    let answer = |file: &str, text: &str| {
+        let database =
+            load(Input::path(path(&format!("data/parquet-testing/{file}.parquet"))).named("t"));
+        quadrille_tests::sorted(database.prepare(text).unwrap().run()).unwrap()
+    };
+    assert_eq!(
+        answer("int96_from_spark", "t(x), x > '9000-01-01', x < '10000-01-01'"),
+        ["9999-12-31 03:00:00"]
+    );
+    for file in ["int32_decimal", "int64_decimal", "fixed_length_decimal", "byte_array_decimal"] {
+        assert_eq!(answer(file, "q(sum(x)) :- t(x)."), ["300.00"], "{file}");
     }
 }
 

@@ -9,6 +9,8 @@ use quadrille::{
     Type, Value,
 };
 
+use quadrille_format::Kind;
+
 use crate::{database_of, forge};
 
 /// A run that is cut short, since some sound queries are very long.
@@ -66,7 +68,12 @@ fn walk(relation: &Relation) -> quadrille::Result<()> {
     Ok(())
 }
 
-fn queries(relation: &Relation) -> [String; 4] {
+fn queries(relation: &Relation) -> [String; 6] {
+    let table = format!("\"{}\"", relation.name().replace('"', "\"\""));
+    let aggregates = relation.columns().iter().map(|column| {
+        let function = if Kind::of(column).is_number() { "avg" } else { "max" };
+        format!("{function}(\"{}\")", column.name().replace('"', "\"\""))
+    });
     let atom = |first: &str, second: &str| {
         let arguments = [first, second]
             .into_iter()
@@ -87,11 +94,13 @@ fn queries(relation: &Relation) -> [String; 4] {
             atom("a", "_")
         ),
         atom("a", "b"),
+        format!("SELECT DISTINCT * FROM {table} ORDER BY {}", relation.columns().len()),
+        format!("SELECT {} FROM {table}", aggregates.collect::<Vec<_>>().join(", ")),
     ]
 }
 
 static SAMPLE: LazyLock<Database> = LazyLock::new(|| {
-    database_of(BuildOptions::new(), |builder| {
+    database_of(BuildOptions::new().layout("p", "(id,born)"), |builder| {
         builder.add_rows(
             "e",
             &["a", "b"].map(|name| Column::new(name, Type::Int)),

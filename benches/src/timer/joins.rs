@@ -29,6 +29,7 @@ pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
         let (answer, seconds) = match task {
             "count" => best_of(|| Ok(run()?.count()?))?,
             "first" => best_of(|| Ok(consume(&run()?.limit(1000))?.0))?,
+            "listed" => best_of(|| Ok(consume(&run()?)?.0))?,
             "rows" => best_of(|| Ok(consume(&run()?)?.1))?,
             "leapfrog" => {
                 let pattern = Pattern::parse(query);

@@ -3,6 +3,9 @@
 use std::cmp::Ordering;
 use std::fmt;
 
+use quadrille_format::value::instant;
+use quadrille_format::{Kind, Type, Value, ValueSet, calendar, key, rdf};
+
 /// A comparison.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
@@ -41,6 +44,63 @@ impl Comparison {
         }
     }
 
+    /// Whether it asks only if two values are the same, which any codes can tell.
+    pub fn is_identity(self) -> bool {
+        matches!(self, Self::Equal | Self::NotEqual)
+    }
+
+    /// Whether it holds of two values. It never does of null.
+    pub fn holds_of(self, left: &Value<'_>, right: &Value<'_>) -> bool {
+        let are_values = *left != Value::Null && *right != Value::Null;
+        are_values && self.holds(key::of(left).cmp(&key::of(right)))
+    }
+
+    /// The values of which it holds, with `right` on its right.
+    pub fn values(self, right: &Value<'_>) -> ValueSet {
+        ValueSet::ordered(right, |order| *right != Value::Null && self.holds(order))
+    }
+
+    /// Whether it holds of an RDF `term` and something of type `kind`.
+    ///
+    /// Text stands for the term that it would match as a constant. A literal of a number, a boolean
+    /// or an instant compares by its value, and other terms by their spelling. Two of different
+    /// classes have no order, and are unequal.
+    pub fn holds_of_term(self, term: &Value<'_>, right: &Value<'_>, kind: Kind) -> bool {
+        let [left, right] = [as_term(term, Type::Term.into()), as_term(right, kind)];
+        if kind == Type::Text && self.is_identity() || left == Value::Null || right == Value::Null {
+            return self.holds_of(&left, &right);
+        }
+        let [left, right] = [left, right].map(|side| {
+            let mut key = Vec::new();
+            key::encode_by_value(&side, &mut key);
+            key
+        });
+        if left[0] == right[0] { self.holds(left.cmp(&right)) } else { self == Self::NotEqual }
+    }
+
+    /// The RDF terms of which it holds, with a constant of type `kind` on its right.
+    /// In an ordering, a plain literal that spells an instant stands for that too.
+    pub fn terms(self, right: &Value<'_>, kind: Kind) -> ValueSet {
+        let right = as_term(right, kind);
+        if kind == Type::Text && self.is_identity() || right == Value::Null {
+            return self.values(&right);
+        }
+        if self == Self::NotEqual {
+            let others = [Self::Equal.terms(&right, kind), ValueSet::only(&Value::Null)];
+            return ValueSet::union(others).complement();
+        }
+        let spelled = match &right {
+            Value::Term(term) if self != Self::Equal => term
+                .strip_prefix('"')
+                .and_then(|rest| calendar::parse_timestamp(rest.strip_suffix('"')?)),
+            _ => None,
+        };
+        let readings = spelled.map(instant).into_iter().chain([right]);
+        ValueSet::union(
+            readings.map(|own| ValueSet::ordered_terms(&own, |order| self.holds(order))),
+        )
+    }
+
     /// The comparison that holds of two values just when this one does not.
     pub fn opposite(self) -> Self {
         match self {
@@ -62,6 +122,15 @@ impl Comparison {
             Self::AtLeast => Self::AtMost,
             symmetric => symmetric,
         }
+    }
+}
+
+/// `value`, which is of type `kind`, as it is compared with an RDF term.
+fn as_term<'v>(value: &'v Value<'_>, kind: Kind) -> Value<'v> {
+    match (value.borrowed(), kind.base) {
+        (Value::Text(text), Type::Text) => rdf::term_of(text),
+        (Value::Text(term), Type::Term) => Value::Term(term),
+        (other, _) => other,
     }
 }
 

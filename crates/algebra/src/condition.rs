@@ -1,5 +1,7 @@
 //! Tests of a match.
 
+use quadrille_format::Kind;
+
 use crate::comparison::Comparison;
 use crate::term::{Term, Variable};
 
@@ -8,6 +10,9 @@ use crate::term::{Term, Variable};
 pub enum Condition {
     /// False if either side is null.
     Compare(Term, Comparison, Term),
+    /// The same for an RDF term on the left, and something of this type on the right.
+    /// [`Comparison::holds_of_term`] says when it holds.
+    CompareTerm(Term, Comparison, Term, Kind),
     /// The term is null.
     IsNull(Term),
     /// The condition is false.
@@ -30,6 +35,15 @@ impl Condition {
         Self::Any(vec![Self::Compare(left, Comparison::Equal, right), both_null])
     }
 
+    /// Whether it says that something equals a constant.
+    pub fn is_equation(&self) -> bool {
+        matches!(
+            self,
+            Self::Compare(_, Comparison::Equal, Term::Constant(_))
+                | Self::CompareTerm(_, Comparison::Equal, Term::Constant(_), _)
+        )
+    }
+
     /// Whether it says only that a term is not null.
     pub fn is_not_null(&self) -> bool {
         matches!(self, Self::Not(inner) if matches!(**inner, Self::IsNull(_)))
@@ -38,7 +52,9 @@ impl Condition {
     /// Whether `test` holds of any of its terms.
     pub fn has_term(&self, test: &impl Fn(Term) -> bool) -> bool {
         match self {
-            Self::Compare(left, _, right) => test(*left) || test(*right),
+            Self::Compare(left, _, right) | Self::CompareTerm(left, _, right, _) => {
+                test(*left) || test(*right)
+            }
             Self::IsNull(term) => test(*term),
             Self::Not(inner) => inner.has_term(test),
             Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.has_term(test)),
@@ -82,7 +98,9 @@ impl Condition {
 
     pub(crate) fn visit_terms(&mut self, visit: &mut impl FnMut(&mut Term)) {
         match self {
-            Self::Compare(left, _, right) => [left, right].into_iter().for_each(visit),
+            Self::Compare(left, _, right) | Self::CompareTerm(left, _, right, _) => {
+                [left, right].into_iter().for_each(visit)
+            }
             Self::IsNull(term) => visit(term),
             Self::Not(inner) => inner.visit_terms(visit),
             Self::All(parts) | Self::Any(parts) => {
@@ -93,7 +111,7 @@ impl Condition {
 
     pub(crate) fn size(&self) -> usize {
         match self {
-            Self::Compare(..) | Self::IsNull(_) => 1,
+            Self::Compare(..) | Self::CompareTerm(..) | Self::IsNull(_) => 1,
             Self::Not(inner) => inner.size(),
             Self::All(parts) | Self::Any(parts) => 1 + parts.iter().map(Self::size).sum::<usize>(),
         }

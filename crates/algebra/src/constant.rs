@@ -1,7 +1,9 @@
 //! Constants and parameters, and reading one as the type of what it is compared with.
 
-use quadrille_format::text::{excerpt, rdf_literal};
-use quadrille_format::{Type, Value, calendar, common_type};
+use quadrille_format::decimal::Decimal;
+use quadrille_format::text::{excerpt, parse_bytes};
+use quadrille_format::value::instant;
+use quadrille_format::{Kind, Type, Value, calendar, floats, rdf, uuid};
 
 use crate::error::QueryError;
 
@@ -12,7 +14,7 @@ pub enum Constant {
     Value(Value<'static>),
     /// An entry of [`Query::parameters`](crate::Query::parameters), where it meets this type.
     /// Like a constant, it is read anew for each type that it meets.
-    Parameter(usize, Type),
+    Parameter(usize, Kind),
 }
 
 /// A value that is supplied each time the query runs.
@@ -21,22 +23,26 @@ pub struct Parameter {
     /// Its name, without the `$`.
     pub name: String,
     /// The type of what it is compared with; [`Type::Null`] if any will do.
-    pub kind: Type,
+    pub kind: Kind,
     /// If the query's types depend on that of its value, the type that they were settled for.
     /// They do if it is output, or is compared with anything but a column.
-    pub assumed: Option<Type>,
+    pub assumed: Option<Kind>,
+    /// Whether RDF terms are ordered against it, so that its digits are likely to mean a number.
+    pub bounds_terms: bool,
 }
 
 impl Parameter {
     /// The value that `text` spells for this parameter. It is never read as part of a query.
     pub fn parse<'v>(&self, text: &'v str) -> Result<Value<'v>, QueryError> {
-        Ok(match self.kind {
-            Type::Int | Type::Float | Type::Bool => Self::literal(text).unwrap_or(text.into()),
-            Type::Date | Type::Timestamp => {
-                let instant = self.meeting(text.into(), self.kind)?;
-                instant.clone().cast(self.kind).unwrap_or(instant)
-            }
-            _ => text.into(),
+        let kind = self.kind;
+        Ok(if kind.is_instant() {
+            let instant = self.meeting(text.into(), kind)?;
+            instant.clone().cast(kind.base).unwrap_or(instant)
+        } else if kind.is_number() || kind == Type::Bool || kind == Type::Term && self.bounds_terms
+        {
+            Self::literal(text).unwrap_or(text.into())
+        } else {
+            text.into()
         })
     }
 
@@ -48,53 +54,80 @@ impl Parameter {
 
     /// Its `value` where it meets something of type `kind`.
     #[inline]
-    pub fn meeting<'v>(&self, value: Value<'v>, kind: Type) -> Result<Value<'v>, QueryError> {
+    pub fn meeting<'v>(&self, value: Value<'v>, kind: Kind) -> Result<Value<'v>, QueryError> {
         coerce(value, kind)
             .map_err(|problem| QueryError::new(format!("parameter ${}: {problem}", self.name)))
     }
 }
 
-/// The integer or float that `text` spells. An integer too long for 64 bits becomes a float that
-/// lies beyond every integer, so comparisons with it stay right.
+/// The number that `text` spells: an integer if it is written as one, a float if that loses no
+/// digit, and else a decimal. Past 38 digits it is the nearest float.
 pub fn number(text: &str) -> Option<Value<'static>> {
-    let beyond = |float: f64| {
-        if float == i64::MIN as f64 && !text.contains(['.', 'e', 'E']) {
-            float.next_down()
-        } else {
-            float
-        }
-    };
-    text.parse().map(Value::Int).ok().or_else(|| text.parse().ok().map(beyond).map(Value::Float))
+    if let Ok(int) = text.parse() {
+        return Some(Value::Int(int));
+    }
+    let float = Value::Float(text.parse().ok()?);
+    let exact = Decimal::parse(text).filter(|own| own.nearest_float().1.is_ne());
+    let exact = exact
+        .filter(|_| !text.contains(['e', 'E']))
+        .map(|own| Value::Decimal(own.units, own.scale));
+    Some(exact.map_or(float, |exact| exact.clone().cast(Type::UInt).unwrap_or(exact)))
+}
+
+/// Whether values of these kinds can be compared. RDF terms can with the values that literals have.
+pub fn are_comparable(left: Kind, right: Kind) -> bool {
+    let is_literal = |kind: Kind| kind.is_number() || kind.is_instant() || kind == Type::Bool;
+    left.common(right).is_some()
+        || left == Type::Term && is_literal(right)
+        || right == Type::Term && is_literal(left)
 }
 
 /// `value` as something that a column of type `kind` can be compared with.
 #[inline]
-pub fn coerce(value: Value<'_>, kind: Type) -> Result<Value<'_>, String> {
-    match (value, kind) {
-        (Value::Text(text), Type::Date | Type::Timestamp) => {
-            match calendar::parse_timestamp(text.trim()) {
-                Some(micros) => Ok(Value::Timestamp(micros)),
-                None => Err(format!(
-                    "\"{}\" is not a {kind} such as 2024-02-29 or 2024-02-29 13:45:00",
-                    excerpt(&text)
-                )),
-            }
+pub fn coerce(value: Value<'_>, kind: Kind) -> Result<Value<'_>, String> {
+    if matches!(value, Value::Int(_)) && kind == Type::Int {
+        return Ok(value);
+    }
+    let misread =
+        |text: &str, example| format!("\"{}\" is not a {kind} such as {example}", excerpt(text));
+    match (value, kind.base) {
+        (Value::Text(text), _) if kind.is_instant() => calendar::parse_timestamp(text.trim())
+            .map(instant)
+            .ok_or_else(|| misread(&text, "2024-02-29 or 2024-02-29 13:45:00")),
+        (Value::Text(text), Type::Uuid) => uuid::parse(text.trim())
+            .map(|uuid| uuid::spell(uuid).into())
+            .ok_or_else(|| misread(&text, "123e4567-e89b-12d3-a456-426614174000")),
+        (Value::Text(text), Type::Term) => Ok(rdf::term_of(text)),
+        (Value::Text(text), Type::Bytes) => Ok(parse_bytes(&text).into()),
+        // Such numbers are too long for many languages to write in any other way.
+        (Value::Text(text), Type::UInt | Type::Decimal) if let Some(number) = number(&text) => {
+            Ok(number)
         }
-        (Value::Text(text), Type::Term) if !is_term(&text) => Ok(rdf_literal(&text, "").into()),
-        (value, _) if common_type(value.kind(), kind).is_some() => Ok(value),
+        (ref value @ (Value::Decimal(..) | Value::TimestampNanos(_)), _)
+            if Kind::of_value(value).word(value).is_none() =>
+        {
+            Err(format!("{} is past the limits of a {}", excerpt(&value.to_string()), value.kind()))
+        }
+        (value @ (Value::Decimal(..) | Value::UInt(_)), _) if kind.is_float() => {
+            coerce(Kind::from(Type::Float).rounded(value), kind)
+        }
+        // The exact value of a narrow float finds it too.
+        (value @ (Value::Float(_) | Value::Int(_)), Type::Float32 | Type::Float16) => {
+            let Some(Value::Float(float)) = value.clone().cast(Type::Float) else {
+                return Ok(value);
+            };
+            let exact =
+                if kind == Type::Float32 { (float as f32).into() } else { floats::to_half(float) };
+            Ok(if exact == float { kind.rounded(value) } else { value })
+        }
+        (value, _) if are_comparable(Kind::of_value(&value), kind) => Ok(value),
         (Value::Text(text), _) => {
             Err(format!("the text \"{}\" can never match {kind}", excerpt(&text)))
         }
-        (value, _) => Err(format!("the {} {value} can never match {kind}", value.kind())),
+        (value, _) => Err(format!(
+            "the {} {} can never match {kind}",
+            value.kind(),
+            excerpt(&value.to_string())
+        )),
     }
-}
-
-/// Whether `text` already has the N-Triples spelling of an IRI, a blank node or a literal.
-fn is_term(text: &str) -> bool {
-    let is_iri = text.starts_with('<') && text.ends_with('>') && !text.contains(' ');
-    let suffix =
-        text.strip_prefix('"').and_then(|rest| rest.rsplit_once('"')).map(|(_, suffix)| suffix);
-    is_iri
-        || text.starts_with("_:")
-        || suffix.is_some_and(|suffix| suffix.is_empty() || suffix.starts_with(['@', '^']))
 }

@@ -1,11 +1,12 @@
 //! A query under construction: the checks of names and types that all front ends share.
 
 use quadrille_format::text::excerpt;
-use quadrille_format::{Column, Type, Value, common_type};
+use quadrille_format::{Column, Kind, Type, Value};
 
+use crate::bridge::add_bridges;
 use crate::comparison::Comparison;
 use crate::condition::Condition;
-use crate::constant::{Constant, Parameter, coerce};
+use crate::constant::{Constant, Parameter, are_comparable, coerce};
 use crate::error::{Place, QueryError};
 use crate::join::Source;
 use crate::limits::{MAX_RULES, MAX_VARIABLES, check_limit};
@@ -22,7 +23,7 @@ const MAX_JOINS: usize = 4 * MAX_RULES;
 #[derive(Clone, Debug)]
 pub enum Operand {
     /// A variable, its type, and how a message names the column that gave it that type.
-    Variable(Variable, Type, String),
+    Variable(Variable, Kind, String),
     /// A constant.
     Value(Value<'static>),
     /// A parameter, by its name.
@@ -40,13 +41,13 @@ pub struct Draft<'a> {
     /// For each parameter, the entries of `constants` that stand for it.
     uses: Vec<Vec<usize>>,
     /// The types that the values of parameters are known to have.
-    known: &'a [(&'a str, Type)],
+    known: &'a [(&'a str, Kind)],
     joins: usize,
 }
 
 impl<'a> Draft<'a> {
     /// An empty draft. A parameter that `known` has no type for is taken to fit any.
-    pub fn new(schema: &'a dyn Schema, known: &'a [(&'a str, Type)]) -> Self {
+    pub fn new(schema: &'a dyn Schema, known: &'a [(&'a str, Kind)]) -> Self {
         let (views, constants, parameters, uses) = Default::default();
         Self { schema, views, constants, parameters, uses, known, joins: 0 }
     }
@@ -68,19 +69,19 @@ impl<'a> Draft<'a> {
     pub fn meeting(
         &mut self,
         operand: &Operand,
-        kind: Type,
+        kind: Kind,
         other: &dyn Fn() -> String,
         place: &Place,
     ) -> Result<Term, QueryError> {
-        let clash = |name: &str, own: Type| {
+        let clash = |name: &str, own: Kind| {
             QueryError::at(
                 place,
                 format!("{name} is {own} and {} is {kind}, so they can never match", other()),
             )
         };
         match operand {
-            Operand::Variable(variable, own, name) => common_type(*own, kind)
-                .map(|_| Term::Variable(*variable))
+            Operand::Variable(variable, own, name) => are_comparable(*own, kind)
+                .then_some(Term::Variable(*variable))
                 .ok_or_else(|| clash(name, *own)),
             Operand::Value(value) => match coerce(value.clone(), kind) {
                 Ok(value) => Ok(self.constant(value)),
@@ -103,12 +104,13 @@ impl<'a> Draft<'a> {
             return Ok(index);
         }
         check_limit(self.parameters.len() + 1, MAX_PARAMETERS, "parameters", place)?;
-        self.parameters.push(Parameter { name: name.to_owned(), kind: Type::Null, assumed: None });
+        let (name, kind) = (name.to_owned(), Kind::default());
+        self.parameters.push(Parameter { name, kind, assumed: None, bounds_terms: false });
         self.uses.push(Vec::new());
         Ok(self.parameters.len() - 1)
     }
 
-    fn use_of(&mut self, parameter: usize, kind: Type) -> Term {
+    fn use_of(&mut self, parameter: usize, kind: Kind) -> Term {
         let (wanted, uses) = (Constant::Parameter(parameter, kind), &mut self.uses[parameter]);
         let known = uses.iter().copied().find(|&entry| self.constants[entry] == wanted);
         Term::Constant(known.unwrap_or_else(|| {
@@ -119,25 +121,45 @@ impl<'a> Draft<'a> {
     }
 
     /// The type that an operand has before it meets anything.
-    fn type_of(&mut self, operand: &Operand, place: &Place) -> Result<Type, QueryError> {
+    fn type_of(&mut self, operand: &Operand, place: &Place) -> Result<Kind, QueryError> {
         Ok(match operand {
             Operand::Variable(_, kind, _) => *kind,
-            Operand::Value(value) => value.kind(),
+            Operand::Value(value) => Kind::of_value(value),
             Operand::Parameter(name) => {
                 let known = self.known.iter().find(|(known, _)| known == name);
                 let index = self.parameter(name, place)?;
-                *self.parameters[index].assumed.insert(known.map_or(Type::Null, |&(_, kind)| kind))
+                *self.parameters[index]
+                    .assumed
+                    .insert(known.map_or(Kind::default(), |&(_, kind)| kind))
             }
+        })
+    }
+
+    /// Whether `operand` can match a column of type `kind` only by a comparison, since one of the two
+    /// is an RDF term and the other is not.
+    pub fn needs_comparing(
+        &mut self,
+        operand: &Operand,
+        kind: Kind,
+        place: &Place,
+    ) -> Result<bool, QueryError> {
+        let is_plain = |own: Kind| !matches!(own.base, Type::Null | Type::Term);
+        Ok(match operand {
+            Operand::Variable(_, own, _) => {
+                *own == Type::Term && is_plain(kind) || kind == Type::Term && is_plain(*own)
+            }
+            _ if kind != Type::Term => false,
+            _ => self.type_of(operand, place).map(|own| is_plain(own) && own != Type::Text)?,
         })
     }
 
     /// The term for an operand that meets nothing.
     pub fn term(&mut self, operand: &Operand, place: &Place) -> Result<Term, QueryError> {
-        self.meeting(operand, Type::Null, &String::new, place)
+        self.meeting(operand, Kind::default(), &String::new, place)
     }
 
     /// The term and type of an operand in a head.
-    pub fn output(&mut self, operand: &Operand, place: &Place) -> Result<(Term, Type), QueryError> {
+    pub fn output(&mut self, operand: &Operand, place: &Place) -> Result<(Term, Kind), QueryError> {
         Ok((self.term(operand, place)?, self.type_of(operand, place)?))
     }
 
@@ -151,6 +173,9 @@ impl<'a> Draft<'a> {
         place: &Place,
     ) -> Result<Condition, QueryError> {
         let yields = match (left, right) {
+            (Operand::Variable(_, own, _), Operand::Variable(_, other, _)) => {
+                *other == Type::Term && *own != Type::Term
+            }
             (Operand::Variable(..), _) => false,
             (_, Operand::Variable(..)) => true,
             _ => authority(self.type_of(left, place)?) < authority(self.type_of(right, place)?),
@@ -163,7 +188,21 @@ impl<'a> Draft<'a> {
             _ => "the other side".to_owned(),
         };
         let (term, kind) = self.output(left, place)?;
-        Ok(Condition::Compare(term, comparison, self.meeting(right, kind, &name, place)?))
+        let other = self.meeting(right, kind, &name, place)?;
+        Ok(match right {
+            _ if kind != Type::Term => Condition::Compare(term, comparison, other),
+            // Two terms are equal only if they are the same, as in a join.
+            Operand::Variable(_, own, _) if *own == kind && comparison.is_identity() => {
+                Condition::Compare(term, comparison, other)
+            }
+            Operand::Variable(_, own, _) => Condition::CompareTerm(term, comparison, other, *own),
+            Operand::Value(_) => Condition::CompareTerm(term, comparison, other, kind),
+            Operand::Parameter(name) => {
+                let index = self.parameter(name, place)?;
+                self.parameters[index].bounds_terms |= !comparison.is_identity();
+                Condition::CompareTerm(term, comparison, other, kind)
+            }
+        })
     }
 
     /// Adds a view, and returns what an atom uses to name it.
@@ -173,6 +212,7 @@ impl<'a> Draft<'a> {
         check_limit(self.joins, MAX_JOINS, what, place)?;
         check_limit(view.columns.len(), MAX_VARIABLES, "columns", place)?;
         view.columns = distinct_names(view.columns);
+        add_bridges(&mut view.tree, &mut self.views);
         self.views.push(view);
         Ok(Source::View(self.views.len() - 1))
     }
@@ -186,18 +226,21 @@ impl<'a> Draft<'a> {
 }
 
 /// Of two constants that are compared, the one with more authority decides how the other is read.
-fn authority(kind: Type) -> u8 {
-    match kind {
+fn authority(kind: Kind) -> u8 {
+    match kind.base {
         Type::Null => 0,
         Type::Text => 1,
         _ => 2,
     }
 }
 
-/// The type that a value needs to be compared with both. Text can be read as an instant.
-fn type_meeting_both(first: Type, second: Type) -> Option<Type> {
-    let takes_text = |kind| matches!(kind, Type::Text | Type::Term | Type::Date | Type::Timestamp);
-    common_type(first, second).or((takes_text(first) && takes_text(second)).then_some(Type::Text))
+/// The type that a value needs to be compared with both. Text can be read as many.
+fn type_meeting_both(first: Kind, second: Kind) -> Option<Kind> {
+    let takes_text = |kind: Kind| kind.is_string() || kind.is_instant() || kind == Type::Uuid;
+    let as_text = (takes_text(first) && takes_text(second)).then(|| Type::Text.into());
+    let plain =
+        are_comparable(first, second).then_some(if first == Type::Term { second } else { first });
+    first.common(second).or(as_text).or(plain)
 }
 
 /// Gives a repeated name a suffix: `a`, `a_2`, `a_3`.
@@ -206,7 +249,7 @@ fn distinct_names(mut columns: Vec<Column>) -> Vec<Column> {
     for column in &mut columns {
         while let Some(uses) = taken.get_mut(column.name()) {
             *uses += 1;
-            *column = Column::new(format!("{}_{uses}", column.name()), column.kind());
+            *column = Kind::of(column).column(format!("{}_{uses}", column.name()));
         }
         taken.insert(column.name().to_owned(), 1);
     }

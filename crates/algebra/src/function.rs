@@ -1,6 +1,6 @@
 //! The aggregate functions.
 
-use quadrille_format::Type;
+use quadrille_format::{Kind, Type};
 
 use crate::error::{Place, QueryError};
 
@@ -37,18 +37,21 @@ impl Function {
         Self::NAMES[self as usize].0
     }
 
-    /// The type of its result.
-    pub fn result(self, argument: Type, place: &Place) -> Result<Type, QueryError> {
-        match (self, argument) {
-            (Self::Count, _) => Ok(Type::Int),
-            (Self::Min | Self::Max, _) | (Self::Sum, Type::Null | Type::Int | Type::Float) => {
-                Ok(argument)
-            }
-            (Self::Avg, Type::Null | Type::Int | Type::Float) => Ok(Type::Float),
-            _ => Err(QueryError::at(
-                place,
-                format!("{} needs numbers, and this is {argument}", self.name()),
-            )),
-        }
+    /// The type of its result, if it takes values of the type `argument`.
+    pub fn result(self, argument: Kind) -> Option<Kind> {
+        Some(match (self, argument.base) {
+            (Self::Count, _) => Type::Int.into(),
+            (Self::Min | Self::Max, _) | (Self::Sum, Type::Null | Type::Int) => argument,
+            (Self::Sum, Type::UInt | Type::Decimal) => Kind::widest_decimal(argument.scale),
+            _ if argument.is_number() || argument == Type::Null => Type::Float.into(),
+            _ => return None,
+        })
+    }
+
+    /// The same, or else the error.
+    pub fn checked_result(self, argument: Kind, place: &Place) -> Result<Kind, QueryError> {
+        self.result(argument).ok_or_else(|| {
+            QueryError::at(place, format!("{} needs numbers, and this is {argument}", self.name()))
+        })
     }
 }

@@ -5,8 +5,8 @@
 
 use std::sync::Arc;
 
-use quadrille_format::Column;
 use quadrille_format::catalog::Record;
+use quadrille_format::{Column, Kind};
 
 use crate::condition::Condition;
 use crate::term::{Term, Variable};
@@ -17,15 +17,37 @@ use crate::term::{Term, Variable};
 pub struct Join {
     /// The row; never [`Term::Any`].
     pub head: Vec<Term>,
-    /// The atoms. Every variable stands in a positive one.
+    /// The atoms. Every variable that is not fetched stands in a positive one.
     pub atoms: Vec<Atom>,
     /// What must also hold.
     pub conditions: Vec<Condition>,
     /// The name of each variable.
     pub variables: Vec<Arc<str>>,
+    /// Where each of the last variables is read from. Only [`carry`](crate::rewrite::carry) makes
+    /// such variables.
+    pub fetched: Vec<Fetch>,
 }
 
-/// A relation with one term for each column.
+/// A carried column, read for each match once that has been found.
+#[derive(Clone, Debug)]
+pub struct Fetch {
+    /// The relation.
+    pub record: Arc<Record>,
+    /// The column.
+    pub column: usize,
+    /// The variable that has the row number.
+    pub row: Variable,
+}
+
+impl Fetch {
+    /// The type of its values.
+    pub fn kind(&self) -> Kind {
+        self.record.kind(self.column)
+    }
+}
+
+/// A relation with one term for each column; after [`carry`](crate::rewrite::carry), for each column
+/// of its trie.
 #[derive(Clone, Debug)]
 pub struct Atom {
     /// The relation.
@@ -34,6 +56,8 @@ pub struct Atom {
     pub terms: Vec<Term>,
     /// Whether a row must match, or none may.
     pub sign: Sign,
+    /// Whether a stored row matches once for each of its copies, and not just once.
+    pub repeats: bool,
 }
 
 /// Where an atom's rows come from.
@@ -57,6 +81,19 @@ pub enum Sign {
 }
 
 impl Atom {
+    /// The positive atom that sees every copy of a row.
+    pub fn positive(source: Source, terms: Vec<Term>) -> Self {
+        Self { source, terms, sign: Sign::Positive, repeats: true }
+    }
+
+    /// The relation that it reads, if that is stored and numbers its rows.
+    pub fn numbered(&self) -> Option<&Arc<Record>> {
+        match &self.source {
+            Source::Stored(record) if record.carried.is_some() => Some(record),
+            _ => None,
+        }
+    }
+
     /// The view that it reads, if it is not a stored relation.
     pub fn view(&self) -> Option<usize> {
         if let Source::View(index) = self.source { Some(index) } else { None }
@@ -73,13 +110,25 @@ impl Join {
     pub fn copy_of(source: Source, columns: &[Column]) -> Self {
         let head: Vec<Term> =
             (0..columns.len()).map(|index| Term::Variable(Variable(index))).collect();
-        let atoms = vec![Atom { source, terms: head.clone(), sign: Sign::Positive }];
-        Self {
-            head,
-            atoms,
-            conditions: Vec::new(),
-            variables: columns.iter().map(|column| column.name().into()).collect(),
-        }
+        let atoms = vec![Atom::positive(source, head.clone())];
+        let variables = columns.iter().map(|column| column.name().into()).collect();
+        Self { head, atoms, variables, ..Self::default() }
+    }
+
+    /// A new variable with this name.
+    pub fn add_variable(&mut self, name: &str) -> Variable {
+        self.variables.push(name.into());
+        Variable(self.variables.len() - 1)
+    }
+
+    /// How many variables stand in atoms. The fetched ones follow them.
+    pub fn joined(&self) -> usize {
+        self.variables.len() - self.fetched.len()
+    }
+
+    /// Where `term` is read from, if it is a fetched variable.
+    pub fn fetch(&self, term: Term) -> Option<&Fetch> {
+        self.fetched.get(term.variable()?.0.checked_sub(self.joined())?)
     }
 
     pub(crate) fn visit_terms(&mut self, mut visit: impl FnMut(&mut Term)) {
@@ -115,15 +164,18 @@ impl Join {
         among
     }
 
-    /// Whether `terms` has every variable, [`Term::Any`] aside.
+    /// Whether `terms` has every variable that stands in an atom, [`Term::Any`] aside.
     pub fn is_kept_by(&self, terms: &[Term]) -> bool {
-        !self.among(terms).contains(&false)
+        !self.among(terms)[..self.joined()].contains(&false)
     }
 
     /// Whether different matches differ in `terms`. `is_set` says of a view that no row repeats.
     pub fn is_identified_by(&self, terms: &[Term], is_set: impl Fn(usize) -> bool) -> bool {
-        let hides =
-            |atom: &Atom| atom.terms.contains(&Term::Any) || !atom.view().is_none_or(&is_set);
+        let hides = |atom: &Atom| {
+            atom.terms.contains(&Term::Any)
+                || !atom.view().is_none_or(&is_set)
+                || atom.repeats && atom.numbered().is_some_and(|own| own.repeat_column().is_some())
+        };
         self.is_kept_by(terms) && !self.atoms.iter().any(|atom| atom.is_positive() && hides(atom))
     }
 }

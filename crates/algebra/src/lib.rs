@@ -7,6 +7,7 @@
 
 #![forbid(unsafe_code)]
 
+mod bridge;
 mod comparison;
 mod condition;
 mod constant;
@@ -22,6 +23,7 @@ pub mod rewrite;
 mod schema;
 mod term;
 mod union;
+mod values;
 
 pub use comparison::Comparison;
 pub use condition::Condition;
@@ -29,7 +31,7 @@ pub use constant::{Constant, Parameter, coerce, number};
 pub use draft::{Draft, Operand};
 pub use error::{Place, QueryError};
 pub use function::Function;
-pub use join::{Atom, Join, Sign, Source};
+pub use join::{Atom, Fetch, Join, Sign, Source};
 pub use operator::{Expression, Measure, Operator, SortKey};
 pub use query::{Query, View};
 pub use schema::Schema;

@@ -1,6 +1,6 @@
 //! The operator tree.
 
-use quadrille_format::Type;
+use quadrille_format::Kind;
 
 use crate::function::Function;
 use crate::join::Join;
@@ -30,8 +30,10 @@ pub enum Operator {
 pub enum Expression {
     /// A column, as it is.
     Column(usize),
-    /// The float nearest to an integer.
-    ToFloat(usize),
+    /// A column as another type. A number becomes the nearest float, or a decimal if it fits.
+    /// Text becomes the RDF term that it matches. A term becomes its spelling, or else its value;
+    /// that is null unless it has one of the type.
+    Cast(usize, Kind),
 }
 
 /// A value that is computed from one group.
@@ -43,8 +45,8 @@ pub enum Measure {
     Constant(usize),
     /// The number of rows.
     Rows,
-    /// A function of the values of a column that are not null, and the type of its result.
-    Of(Function, usize, Type),
+    /// A function of the values of a column that are not null, and the type of those.
+    Of(Function, usize, Kind),
 }
 
 /// One column of an ordering.
@@ -179,7 +181,22 @@ impl Operator {
 
     /// Whether it is certain that no row repeats.
     pub fn is_set(&self) -> bool {
-        matches!(self, Self::Distinct(_) | Self::Group(..))
+        match self {
+            Self::Compute(input, expressions) => {
+                let is_copied = |column| expressions.contains(&Expression::Column(column));
+                input.is_set() && (0..input.width()).all(is_copied)
+            }
+            _ => matches!(self, Self::Distinct(_) | Self::Group(..)),
+        }
+    }
+
+    /// Whether the repeated rows of its input will be dropped, given whether its own will.
+    pub(crate) fn drops_repeats_of_input(&self, drops_own: bool) -> bool {
+        match self {
+            Self::Distinct(_) => true,
+            Self::Group(..) | Self::Limit(..) => false,
+            Self::Join(_) | Self::Compute(..) | Self::Union(_) | Self::Sort(..) => drops_own,
+        }
     }
 
     /// The column of its input that `column` is a copy of, if keeping only some values of one is
@@ -190,23 +207,6 @@ impl Operator {
             Self::Group(_, measures) => measures[column].key(),
             Self::Limit(..) => None,
             Self::Join(_) | Self::Union(_) | Self::Distinct(_) | Self::Sort(..) => Some(column),
-        }
-    }
-
-    /// The type of `column`, if its values are computed and so may be new to the database.
-    pub fn computed_type(&self, column: usize) -> Option<Type> {
-        match self {
-            Self::Compute(_, expressions) => match expressions[column] {
-                Expression::Column(_) => None,
-                Expression::ToFloat(_) => Some(Type::Float),
-            },
-            Self::Group(_, measures) => match measures[column] {
-                Measure::Key(_) | Measure::Constant(_) => None,
-                Measure::Rows => Some(Type::Int),
-                Measure::Of(.., kind) => Some(kind),
-            },
-            Self::Sort(input, _) | Self::Limit(input, _) => input.computed_type(column),
-            Self::Join(_) | Self::Union(_) | Self::Distinct(_) => None,
         }
     }
 }

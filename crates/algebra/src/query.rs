@@ -5,7 +5,6 @@ use std::sync::Arc;
 use quadrille_format::Column;
 use quadrille_format::catalog::Record;
 
-use crate::comparison::Comparison;
 use crate::condition::Condition;
 use crate::constant::{Constant, Parameter};
 use crate::join::{Join, Source};
@@ -39,7 +38,7 @@ pub struct View {
 }
 
 impl Query {
-    /// The query whose answer is a stored relation.
+    /// The query whose answer is a stored relation, before any rewrite.
     pub fn of_relation(record: Arc<Record>) -> Self {
         let (name, columns) = (record.name.clone(), record.columns.clone());
         let tree = Operator::Join(Join::copy_of(Source::Stored(record), &columns));
@@ -58,18 +57,18 @@ impl Query {
         &self.answer.columns[..self.visible]
     }
 
-    /// Whether it reads only the rows of one stored relation that have some given value.
+    /// Whether it reads only the rows of one stored relation that have some given key.
     pub fn is_lookup(&self) -> bool {
         let is_constant = |term: &Term| matches!(term, Term::Constant(_));
-        let equates = |condition: &Condition| match condition {
-            Condition::Compare(_, Comparison::Equal, other) => is_constant(other),
-            _ => false,
-        };
+
         let mut tree = &self.answer.tree;
         while let [input] = tree.inputs() {
             tree = input;
         }
-        let Operator::Join(Join { atoms, conditions, .. }) = tree else { return false };
+        let Operator::Join(join @ Join { atoms, conditions, .. }) = tree else { return false };
+        let equates = |condition: &Condition| {
+            condition.is_equation() && !condition.has_term(&|term| join.fetch(term).is_some())
+        };
         self.views.is_empty()
             && matches!(&atoms[..], [only] if only.terms.iter().any(is_constant) || conditions.iter().any(equates))
     }

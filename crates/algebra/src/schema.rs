@@ -10,6 +10,6 @@ pub trait Schema {
     fn relation(&self, name: &str) -> Option<Arc<Record>>;
     /// The names of all relations. Only asked for when a name is not found as written.
     fn names(&self) -> Vec<String>;
-    /// Whether every stored integer is certain to have a float of the same value.
+    /// Whether every integer among the keys is certain to have a float of the same value.
     fn integers_fit_floats(&self) -> bool;
 }

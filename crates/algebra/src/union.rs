@@ -1,15 +1,18 @@
 //! Building the union of two views, whose columns may differ in type.
 
 use quadrille_format::text::excerpt;
-use quadrille_format::{Column, Type, common_type};
+use quadrille_format::{Column, Kind, Type};
 
 use crate::constant::Constant;
 use crate::draft::Draft;
 use crate::error::{Place, QueryError};
-use crate::join::{Atom, Join};
+use crate::join::{Atom, Join, Source};
 use crate::operator::{Expression, Operator};
 use crate::query::View;
 use crate::term::Term;
+
+/// The most digits in a 64-bit integer.
+const INT_DIGITS: u8 = 20;
 
 impl Draft<'_> {
     /// The rows of both views, under the names of the first; each only once if `distinct`.
@@ -22,7 +25,7 @@ impl Draft<'_> {
     ) -> Result<View, QueryError> {
         let (name, columns) = (first.name.clone(), united(&first.columns, &second.columns, place)?);
         let mut part =
-            |view| self.joins_of(self.rounded(view, &columns), columns.len(), distinct, place);
+            |view| self.joins_of(self.converted(view, &columns), columns.len(), distinct, place);
         let union = Operator::union([part(first)?, part(second)?]);
         Ok(View { name, columns, tree: if distinct { union.distinct() } else { union } })
     }
@@ -49,15 +52,22 @@ impl Draft<'_> {
         }
     }
 
-    /// `view` with floats in place of its integers where `columns` has floats. An integer is the
-    /// same value as its float, so this is only needed if some integer may have none.
-    fn rounded(&self, view: View, columns: &[Column]) -> View {
-        let expression = |column: usize| match (view.columns[column].kind(), columns[column].kind())
-        {
-            (Type::Int, Type::Float) if !self.fits_floats(&view.tree, column) => {
-                Expression::ToFloat(column)
-            }
-            _ => Expression::Column(column),
+    /// `view` with the types of `columns`. Most values are the same in a wider type, and need no
+    /// cast: all but those that may be rounded, may not fit, or are terms.
+    fn converted(&self, view: View, columns: &[Column]) -> View {
+        let expression = |column: usize| {
+            let (own, wanted) = (Kind::of(&view.columns[column]), Kind::of(&columns[column]));
+            let is_same = match (own.base, wanted.base) {
+                (Type::Int, Type::Float) => self.fits_floats(&view.tree, column),
+                (Type::UInt | Type::Decimal, Type::Float) | (Type::Term, Type::Text) => false,
+                (Type::Int | Type::UInt | Type::Decimal, Type::Decimal) => {
+                    let whole_digits =
+                        if own == Type::Decimal { own.precision - own.scale } else { INT_DIGITS };
+                    whole_digits + wanted.scale <= wanted.precision
+                }
+                _ => true,
+            };
+            if is_same { Expression::Column(column) } else { Expression::Cast(column, wanted) }
         };
         let expressions: Vec<_> = (0..columns.len()).map(expression).collect();
         if expressions.iter().all(|expression| matches!(expression, Expression::Column(_))) {
@@ -79,8 +89,13 @@ impl Draft<'_> {
                 Constant::Parameter(..) => false,
             },
             term => {
-                let is_stored = |atom: &&Atom| atom.is_positive() && atom.view().is_none();
-                join.atoms.iter().filter(is_stored).any(|atom| atom.terms.contains(&term))
+                let is_key_in = |atom: &Atom| match &atom.source {
+                    Source::Stored(record) => {
+                        record.layout.keys().iter().any(|&key| atom.terms[key] == term)
+                    }
+                    Source::View(_) => false,
+                };
+                join.atoms.iter().any(|atom| atom.is_positive() && is_key_in(atom))
                     && self.schema.integers_fit_floats()
             }
         }
@@ -96,8 +111,8 @@ fn united(first: &[Column], second: &[Column], place: &Place) -> Result<Vec<Colu
         return Err(QueryError::at(place, message));
     }
     let column = |(first, second): (&Column, &Column)| {
-        let (name, earlier, here) = (first.name(), first.kind(), second.kind());
-        common_type(earlier, here).map(|kind| Column::new(name, kind)).ok_or_else(|| {
+        let (name, earlier, here) = (first.name(), Kind::of(first), Kind::of(second));
+        earlier.common(here).map(|kind| kind.column(name)).ok_or_else(|| {
             let name = excerpt(name);
             let message =
                 format!("column `{name}` is {here} here, and {earlier} earlier in its union");

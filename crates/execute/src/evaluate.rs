@@ -1,12 +1,13 @@
 //! Walking the operator tree.
 
 use quadrille_algebra::Operator;
+use quadrille_format::Kind;
 
 use crate::demand::Demand;
 use crate::encode::encode;
 use crate::error::Flow;
 use crate::join::{self, Views};
-use crate::operators::{compute, distinct, group, limit, sort};
+use crate::operators::{compute, distinct, group, limit, sort, union};
 use crate::rows::RowSink;
 use crate::schedule::Timing;
 use crate::session::Session;
@@ -37,22 +38,30 @@ fn evaluate(
     let rows_of = |input| {
         move |demand: Demand<'_>, sink: &RowSink<'_>| evaluate(session, input, demand, sink)
     };
-    let codes_of = |input| {
-        move |demand: Demand<'_>, sink: &RowSink<'_>| {
-            evaluate_to_codes(session, input, demand, sink)
-        }
-    };
+    let types = |tree| session.value_kinds(tree, demand.columns);
     match tree {
         Operator::Join(join) => {
             join::run(Views { session, evaluate: evaluate_to_codes }, join, demand, sink)
         }
-        Operator::Union(parts) => parts.iter().try_for_each(|part| codes_of(part)(demand, sink)),
-        Operator::Compute(input, expressions) => {
-            compute::run(session, &codes_of(input), expressions, demand, sink)
+        Operator::Union(parts) => {
+            let wanted = types(tree);
+            parts.iter().try_for_each(|part| {
+                let lacks_codes = |(own, wanted): (Option<Kind>, &Option<Kind>)| {
+                    own.is_some() && wanted.is_none()
+                };
+                let needs_codes = types(part).into_iter().zip(&wanted).any(lacks_codes);
+                let run = if needs_codes { evaluate_to_codes } else { evaluate };
+                let input =
+                    |demand: Demand<'_>, sink: &RowSink<'_>| run(session, part, demand, sink);
+                union::run(session, &input, &wanted, demand, sink)
+            })
         }
-        Operator::Distinct(input) => distinct::run(session, input, &codes_of(input), demand, sink),
+        Operator::Compute(input, expressions) => {
+            compute::run(session, &rows_of(input), expressions, demand, sink)
+        }
+        Operator::Distinct(input) => distinct::run(session, input, &rows_of(input), demand, sink),
         Operator::Group(input, measures) => {
-            group::run(session, tree, &codes_of(input), measures, demand, sink)
+            group::run(session, (input, &rows_of(input)), (measures, &types(tree)), demand, sink)
         }
         Operator::Sort(input, keys) => {
             sort::run(session, input, &rows_of(input), keys, demand, sink)
@@ -68,9 +77,9 @@ fn evaluate_to_codes(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let types: Vec<_> = demand.columns.iter().map(|&column| tree.computed_type(column)).collect();
+    let types = session.value_kinds(tree, demand.columns);
     if types.iter().all(Option::is_none) {
         return evaluate(session, tree, demand, sink);
     }
-    encode(session, &types, &|sink| evaluate(session, tree, demand, sink), sink)
+    encode(session, &types, &|demand, sink| evaluate(session, tree, demand, sink), demand, sink)
 }

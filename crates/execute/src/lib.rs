@@ -9,12 +9,14 @@
 #![forbid(unsafe_code)]
 
 mod budget;
+mod coder;
 mod demand;
 mod encode;
 mod error;
 mod evaluate;
 mod explain;
 mod join;
+mod layer;
 mod materialise;
 mod operators;
 mod options;

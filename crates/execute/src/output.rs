@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use parking_lot::Mutex;
-use quadrille_format::{Batch, Column, Type};
+use quadrille_format::{Batch, Kind};
 
 use crate::error::{Flow, Stop};
 use crate::rows::{Data, Rows};
@@ -37,11 +37,7 @@ impl<'o, 'a> Output<'o, 'a> {
         if rows.weights.iter().all(|&weight| weight == 1) {
             return self.push_each(rows);
         }
-        let kind = |column: &Data<'_>| match column {
-            Data::Codes(_) => None,
-            Data::Values(values) => Some(values.kind()),
-        };
-        let types: Vec<_> = rows.columns.iter().map(kind).collect();
+        let types: Vec<_> = rows.columns.iter().map(|column| column.kind()).collect();
         let pass = |copies: &Rows<'_>| {
             self.session.context.check()?;
             self.push_each(copies)
@@ -53,8 +49,10 @@ impl<'o, 'a> Output<'o, 'a> {
 
     fn push_each(&self, rows: &Rows<'_>) -> Flow {
         let columns = self.session.query.columns();
-        let has_text =
-            columns.iter().any(|column| matches!(column.kind(), Type::Text | Type::Term));
+        let has_text = columns
+            .iter()
+            .zip(&rows.columns)
+            .any(|(column, data)| Kind::of(column).is_string() && matches!(data, Data::Codes(_)));
         let step = if has_text { TEXT_ROWS } else { rows.len.max(1) };
         let mut batch = {
             let (given, spare) = &mut *self.state.lock();
@@ -63,7 +61,7 @@ impl<'o, 'a> Output<'o, 'a> {
         };
         for start in (0..rows.len).step_by(step) {
             if batch.vectors.len() != columns.len() {
-                batch = Batch::new(columns.iter().map(Column::kind));
+                batch = Batch::new(columns.iter().map(Kind::of));
             }
             self.decode(rows, start..rows.len.min(start + step), &mut batch)?;
             if start + step >= rows.len || batch.bytes() > self.session.budget.scratch.batch_bytes()
@@ -89,6 +87,9 @@ impl<'o, 'a> Output<'o, 'a> {
                 for (column, vector) in rows.columns.iter().zip(&mut batch.vectors) {
                     match column {
                         Data::Codes(codes) => universe.decode(&codes[part.clone()], vector)?,
+                        Data::Values(values) if values.kind() == vector.kind() => {
+                            vector.extend_from(values, part.clone());
+                        }
                         Data::Values(values) => part
                             .clone()
                             .try_for_each(|row| universe.stored().push(&values.get(row), vector))?,

@@ -1,7 +1,7 @@
 //! Rows on their way from one operator to the next.
 
-use quadrille_format::{Code, Type, Vector, key};
-use quadrille_join::Matches;
+use quadrille_format::{Code, Kind, Vector, cells};
+use quadrille_join::{Matches, ScratchSize};
 
 use crate::error::Flow;
 
@@ -9,7 +9,7 @@ use crate::error::Flow;
 #[derive(Clone, Copy)]
 pub enum Data<'r> {
     Codes(&'r [Code]),
-    /// Computed values, which need not have codes. There may be more of them than rows.
+    /// Carried or computed values, which need not have codes. There may be more of them than rows.
     Values(&'r Vector),
 }
 
@@ -30,19 +30,40 @@ impl<'r> From<&'r Matches> for Rows<'r> {
     }
 }
 
+impl Data<'_> {
+    /// The type of its values, unless it has codes.
+    pub fn kind(self) -> Option<Kind> {
+        if let Self::Values(values) = self { Some(values.kind()) } else { None }
+    }
+
+    /// Appends one row as bytes, for [`Buffered::take`] to read. Equal rows give equal bytes.
+    #[inline(always)]
+    pub fn write(self, row: usize, out: &mut Vec<u8>) {
+        match self {
+            Self::Codes(codes) => out.extend(codes[row].0.to_be_bytes()),
+            Self::Values(values) => cells::put(values, row, out),
+        }
+    }
+}
+
 impl<'r> Rows<'r> {
     /// A column of rows that have been encoded.
     #[inline]
     pub fn codes(&self, column: usize) -> &'r [Code] {
         match self.columns[column] {
             Data::Codes(codes) => codes,
-            Data::Values(_) => unreachable!("computed values are encoded before codes are needed"),
+            Data::Values(_) => unreachable!("values are encoded before codes are needed"),
         }
     }
 
     #[inline]
     pub fn weight(&self, row: usize) -> u64 {
         self.weights.get(row).copied().unwrap_or(1)
+    }
+
+    /// The weights of some rows.
+    pub fn weights_of(&self, rows: &[usize]) -> Vec<u64> {
+        rows.iter().map_while(|&row| self.weights.get(row).copied()).collect()
     }
 
     /// How many rows these stand for.
@@ -55,16 +76,86 @@ impl<'r> Rows<'r> {
         Self { columns: columns.iter().map(|&column| self.columns[column]).collect(), ..*self }
     }
 
-    /// Appends one row as bytes, for [`RowBuffer::push_bytes`] to read.
-    pub fn write(&self, row: usize, out: &mut Vec<u8>) {
-        for column in &self.columns {
-            match column {
-                Data::Codes(codes) => out.extend(codes[row].0.to_be_bytes()),
-                Data::Values(values) => key::frame(&key::of(&values.get(row)), out),
-            }
+    /// The same rows, with other values in some columns.
+    pub fn with_values<'v>(&'v self, values: &'v [Option<Vector>]) -> Rows<'v> {
+        let columns = self.columns.iter().zip(values);
+        let columns = columns.map(|(&old, new)| new.as_ref().map_or(old, Data::Values));
+        Rows { columns: columns.collect(), ..*self }
+    }
+
+    /// Passes some of the rows, which ascend, to `sink`.
+    pub fn pass_only(&self, rows: &[usize], sink: &RowSink<'_>) -> Flow {
+        if rows.is_empty() || rows.len() == self.len {
+            return if rows.is_empty() { Ok(()) } else { sink(self) };
         }
+        let mut columns: Vec<_> =
+            self.columns.iter().map(|data| Buffered::new(data.kind())).collect();
+        columns
+            .iter_mut()
+            .zip(&self.columns)
+            .for_each(|(own, &data)| own.extend(data, rows.iter().copied()));
+        let columns = columns.iter().map(Buffered::data).collect();
+        sink(&Rows { columns, weights: &self.weights_of(rows), len: rows.len() })
+    }
+
+    /// Appends one row and its weight as bytes, for [`RowBuffer::push_bytes`] to read.
+    pub fn write(&self, row: usize, out: &mut Vec<u8>) {
+        self.columns.iter().for_each(|column| column.write(row, out));
         if self.weight(row) != 1 {
             out.extend(self.weight(row).to_be_bytes());
+        }
+    }
+}
+
+/// A column that owns its rows.
+pub enum Buffered {
+    Codes(Vec<Code>),
+    Values(Vector),
+}
+
+impl Buffered {
+    /// An empty column for values of this type, or for codes if none is given.
+    pub fn new(kind: Option<Kind>) -> Self {
+        kind.map_or(Self::Codes(Vec::new()), |kind| Self::Values(Vector::new(kind)))
+    }
+
+    pub fn data(&self) -> Data<'_> {
+        match self {
+            Self::Codes(codes) => Data::Codes(codes),
+            Self::Values(values) => Data::Values(values),
+        }
+    }
+
+    /// Adds the row that [`Data::write`] wrote at the start of `bytes`, and passes over it.
+    #[inline]
+    pub fn take(&mut self, bytes: &mut &[u8]) {
+        match self {
+            Self::Codes(codes) => {
+                let word = bytes.split_off(..4).and_then(<[u8]>::first_chunk);
+                codes.extend(word.map(|&word| Code(u32::from_be_bytes(word))));
+            }
+            Self::Values(values) => cells::take(bytes, values),
+        }
+    }
+
+    /// Passes over such a row, of a column with values of this type or else with codes.
+    pub fn skip(kind: Option<Kind>, bytes: &mut &[u8]) {
+        if kind.is_some() {
+            cells::take_bytes(bytes)
+        } else {
+            bytes.split_off(..4)
+        };
+    }
+
+    /// Adds some rows of a column of its own type.
+    #[inline]
+    pub fn extend(&mut self, data: Data<'_>, rows: impl Iterator<Item = usize>) {
+        match (self, data) {
+            (Self::Codes(own), Data::Codes(codes)) => own.extend(rows.map(|row| codes[row])),
+            (Self::Values(own), Data::Values(values)) if own.kind() == values.kind() => {
+                own.extend_from(values, rows);
+            }
+            _ => unreachable!("rows are copied to a column of their own type"),
         }
     }
 }
@@ -72,44 +163,35 @@ impl<'r> Rows<'r> {
 /// Rows being gathered one by one, and passed on in batches.
 pub struct RowBuffer<'s> {
     pub columns: Vec<Buffered>,
+    /// Those of them that hold strings, and the most bytes that these may have.
+    strings: Vec<usize>,
+    most_bytes: usize,
     /// Ends at the last row whose weight is not 1.
     weights: Vec<u64>,
     len: usize,
     capacity: usize,
-    key: Vec<u8>,
     sink: &'s RowSink<'s>,
-}
-
-pub enum Buffered {
-    Codes(Vec<Code>),
-    Values(Vector),
 }
 
 impl<'s> RowBuffer<'s> {
     /// A buffer whose columns hold values of the given types, or codes where none is given.
-    pub fn new(types: &[Option<Type>], capacity: usize, sink: &'s RowSink<'s>) -> Self {
-        let column = |kind: &Option<Type>| {
-            kind.map_or(Buffered::Codes(Vec::new()), |kind| Buffered::Values(Vector::new(kind)))
-        };
-        let (weights, key) = Default::default();
-        Self { columns: types.iter().map(column).collect(), weights, len: 0, capacity, key, sink }
+    pub fn new(types: &[Option<Kind>], scratch: ScratchSize, sink: &'s RowSink<'s>) -> Self {
+        Self {
+            columns: types.iter().copied().map(Buffered::new).collect(),
+            strings: (0..types.len())
+                .filter(|&own| types[own].is_some_and(Kind::is_string))
+                .collect(),
+            most_bytes: scratch.batch_bytes(),
+            weights: Vec::new(),
+            len: 0,
+            capacity: scratch.batch_rows(types.len()),
+            sink,
+        }
     }
 
     /// Adds the row that [`Rows::write`] wrote.
     pub fn push_bytes(&mut self, mut bytes: &[u8]) -> Flow {
-        for column in &mut self.columns {
-            match column {
-                Buffered::Codes(codes) => {
-                    let word = bytes.split_off(..4).and_then(<[u8]>::first_chunk);
-                    codes.extend(word.map(|&word| Code(u32::from_be_bytes(word))));
-                }
-                Buffered::Values(values) => {
-                    bytes = &bytes[key::unframe(bytes, &mut self.key)..];
-                    let pushed = key::decode(&self.key).is_ok_and(|value| values.push(&value));
-                    assert!(pushed, "a row is read back with the types it was written with");
-                }
-            }
-        }
+        self.columns.iter_mut().for_each(|column| column.take(&mut bytes));
         if let Some(&weight) = bytes.first_chunk() {
             self.weights.resize(self.len, 1);
             self.weights.push(u64::from_be_bytes(weight));
@@ -120,18 +202,10 @@ impl<'s> RowBuffer<'s> {
     /// Adds one row of `rows`, which have the same types, this many times.
     pub fn push_copies(&mut self, rows: &Rows<'_>, row: usize, mut copies: u64) -> Flow {
         while copies > 0 {
-            let more = copies.min((self.capacity - self.len) as u64) as usize;
-            for pair in self.columns.iter_mut().zip(&rows.columns) {
-                match pair {
-                    (Buffered::Codes(own), Data::Codes(codes)) => {
-                        own.resize(self.len + more, codes[row])
-                    }
-                    (Buffered::Values(own), Data::Values(values)) => {
-                        let pushed = (0..more).all(|_| own.push(&values.get(row)));
-                        assert!(pushed, "a row is copied to a buffer of its own types");
-                    }
-                    _ => unreachable!("a row is copied to a buffer of its own types"),
-                }
+            let room = if self.strings.is_empty() { self.capacity - self.len } else { 1 };
+            let more = copies.min(room as u64) as usize;
+            for (own, &data) in self.columns.iter_mut().zip(&rows.columns) {
+                own.extend(data, std::iter::repeat_n(row, more));
             }
             copies -= more as u64;
             self.end_rows(more)?;
@@ -142,23 +216,24 @@ impl<'s> RowBuffer<'s> {
     /// Counts the rows that have just been added to the columns, and passes on a full batch.
     pub fn end_rows(&mut self, rows: usize) -> Flow {
         self.len += rows;
-        if self.len < self.capacity { Ok(()) } else { self.flush() }
+        let bytes = self.strings.iter().map(|&column| match &self.columns[column] {
+            Buffered::Values(values) => values.bytes(),
+            Buffered::Codes(_) => 0,
+        });
+        if self.len < self.capacity && bytes.sum::<usize>() < self.most_bytes {
+            Ok(())
+        } else {
+            self.flush()
+        }
     }
 
     pub fn flush(&mut self) -> Flow {
         if !self.weights.is_empty() {
             self.weights.resize(self.len, 1);
         }
-        let columns = self.columns.iter().map(|column| match column {
-            Buffered::Codes(codes) => Data::Codes(codes),
-            Buffered::Values(values) => Data::Values(values),
-        });
         if self.len > 0 {
-            (self.sink)(&Rows {
-                columns: columns.collect(),
-                weights: &self.weights,
-                len: self.len,
-            })?;
+            let columns = self.columns.iter().map(Buffered::data).collect();
+            (self.sink)(&Rows { columns, weights: &self.weights, len: self.len })?;
         }
         self.columns.iter_mut().for_each(|column| match column {
             Buffered::Codes(codes) => codes.clear(),

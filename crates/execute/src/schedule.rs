@@ -32,7 +32,7 @@ impl Schedule {
     /// The schedule for running `answer` on the views of `query`.
     pub fn new(query: &Query, answer: &Operator) -> Self {
         let count = query.views.len();
-        let mut uses = Uses { times: vec![0; count], depths: vec![0; count], atoms: 0 };
+        let mut uses = Uses { query, times: vec![0; count], depths: vec![0; count], atoms: 0 };
         uses.add(answer, 1, 0);
         let mut timings = vec![Timing::First; count];
         for (index, view) in query.views.iter().enumerate().rev() {
@@ -49,7 +49,9 @@ impl Schedule {
         let (mut of_views, mut most) = (Vec::new(), 0);
         for (view, &timing) in query.views.iter().zip(&timings) {
             let is_distinct = matches!(view.tree, Operator::Distinct(_));
-            let own = stages(&view.tree, &of_views) + usize::from(!is_distinct);
+            let has_values =
+                (0..view.columns.len()).any(|own| query.value_kind(&view.tree, own).is_some());
+            let own = stages(&view.tree, &of_views) + usize::from(!is_distinct || has_values);
             most = most.max(own);
             of_views.push(if timing == Timing::First { 0 } else { own });
         }
@@ -57,13 +59,14 @@ impl Schedule {
     }
 }
 
-struct Uses {
+struct Uses<'q> {
+    query: &'q Query,
     times: Vec<usize>,
     depths: Vec<usize>,
     atoms: usize,
 }
 
-impl Uses {
+impl Uses<'_> {
     /// Counts the uses of views in a tree that is run this many `times`, at this `depth`.
     fn add(&mut self, tree: &Operator, times: usize, depth: usize) {
         let times = match tree {
@@ -77,7 +80,9 @@ impl Uses {
                 }
                 return;
             }
-            Operator::Group(_, measures) => times.saturating_mul(passes(measures).len()),
+            Operator::Group(input, measures) => {
+                times.saturating_mul(passes(self.query, input, measures).len())
+            }
             _ => times,
         };
         tree.inputs().iter().for_each(|input| self.add(input, times, depth));
@@ -96,16 +101,21 @@ fn stages(tree: &Operator, of_views: &[usize]) -> usize {
     }
 }
 
-/// A group runs its input once for each column that is aggregated, or once if none is.
-pub fn passes(measures: &[Measure]) -> Vec<Option<usize>> {
-    let mut passes = Vec::new();
-    for measure in measures {
-        if let Measure::Of(_, column, _) = *measure
-            && !passes.contains(&Some(column))
-        {
-            passes.push(Some(column));
-        }
+/// The columns that each run of a group's `input` aggregates: one that comes as codes, or all that
+/// come as values. There is at least one run.
+pub fn passes(query: &Query, input: &Operator, measures: &[Measure]) -> Vec<Vec<usize>> {
+    let aggregated = measures.iter().filter_map(|measure| match *measure {
+        Measure::Of(_, column, _) => Some(column),
+        _ => None,
+    });
+    let mut columns: Vec<usize> = aggregated.collect();
+    columns.sort_unstable();
+    columns.dedup();
+    let (values, codes): (Vec<_>, Vec<_>) =
+        columns.into_iter().partition(|&column| query.value_kind(input, column).is_some());
+    let mut passes: Vec<Vec<usize>> = codes.into_iter().map(|column| vec![column]).collect();
+    if passes.is_empty() || !values.is_empty() {
+        passes.push(values);
     }
-    passes.resize(passes.len().max(1), None);
     passes
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use quadrille_algebra::{Constant, Join, Measure, Operator, Query, Term};
-use quadrille_format::{Code, Type, Value, key};
+use quadrille_format::{Code, Kind, Value, key};
 use quadrille_join::{Context, Memory, ScratchPool, Trace};
 use quadrille_reader::{Damage, Store};
 use quadrille_spill::{KeySorter, Space};
@@ -14,7 +14,7 @@ use quadrille_spill::{KeySorter, Space};
 use crate::budget::Budget;
 use crate::error::{ExecuteError, Flow, conclude};
 use crate::options::Options;
-use crate::rows::{RowBuffer, RowSink};
+use crate::rows::{Data, RowBuffer, RowSink};
 use crate::schedule::Schedule;
 use crate::temporary::TemporaryTrie;
 use crate::universe::Universe;
@@ -120,6 +120,24 @@ impl<'a> Session<'a> {
         Ok(code.expect("the constants that can be output get their codes first"))
     }
 
+    /// For some columns of `tree`, the type of each that comes as values.
+    pub fn value_kinds(&self, tree: &Operator, columns: &[usize]) -> Vec<Option<Kind>> {
+        columns.iter().map(|&column| self.query.value_kind(tree, column)).collect()
+    }
+
+    /// The value in one row of a column. Text is assembled in `text`.
+    pub fn value_at<'v>(
+        &self,
+        data: Data<'v>,
+        row: usize,
+        text: &'v mut Vec<u8>,
+    ) -> Result<Value<'v>, Damage> {
+        match data {
+            Data::Codes(codes) => self.universe.value(codes[row], text),
+            Data::Values(values) => Ok(values.get(row)),
+        }
+    }
+
     /// Counts what happens in `join` from now on.
     pub fn start_trace(&mut self, join: &Join) {
         self.traces.insert(std::ptr::from_ref(join).addr(), Trace::default());
@@ -141,8 +159,8 @@ impl<'a> Session<'a> {
     }
 
     /// An empty buffer for rows of these types.
-    pub fn buffer<'s>(&self, types: &[Option<Type>], sink: &'s RowSink<'s>) -> RowBuffer<'s> {
-        RowBuffer::new(types, self.budget.scratch.batch_rows(types.len()), sink)
+    pub fn buffer<'s>(&self, types: &[Option<Kind>], sink: &'s RowSink<'s>) -> RowBuffer<'s> {
+        RowBuffer::new(types, self.budget.scratch, sink)
     }
 
     /// For a loop outside a join: to be told of the rows done, and to fail if the query is to stop.

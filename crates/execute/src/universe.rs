@@ -4,16 +4,16 @@ use std::cmp::Ordering;
 use std::sync::OnceLock;
 
 use parking_lot::RwLock;
-use quadrille_format::dictionary::{DictionaryEncoder, IntRange, Pending, Shape, code_bits};
+use quadrille_format::dictionary::code_bits;
 use quadrille_format::{BitOrder, Code, Span, Value, Vector, key};
-use quadrille_reader::{Damage, Dictionary, Image};
-use quadrille_spill::{KeySorter, Overflow, Space};
+use quadrille_reader::{Damage, Dictionary};
+use quadrille_spill::{KeySorter, Space};
 
-use crate::error::{ExecuteError, Flow};
-use crate::temporary::image_of;
+use crate::error::Flow;
+use crate::layer::Layer;
 
 /// The database's dictionary, with a *layer* for each set of values that it lacks: the constants in
-/// heads, and what a view computes. A layer's ranks follow all before it, so every value has one
+/// heads, and what a view computes or fetches. A layer's ranks follow all before it, so every value has one
 /// code and keeps it. But the codes of layers say nothing of order.
 pub struct Universe<'a> {
     stored: Dictionary<'a>,
@@ -21,24 +21,6 @@ pub struct Universe<'a> {
     first_made: u32,
     layers: RwLock<Vec<Layer>>,
     null: OnceLock<Code>,
-}
-
-struct Layer {
-    first_rank: u32,
-    image: Image,
-    shape: Shape,
-    /// The bytes of it that are in memory.
-    held: usize,
-}
-
-impl Layer {
-    fn dictionary(&self) -> Dictionary<'_> {
-        Dictionary::new(&self.image, self.shape)
-    }
-
-    fn end(&self) -> u32 {
-        self.first_rank + self.shape.stored
-    }
 }
 
 impl<'a> Universe<'a> {
@@ -71,7 +53,12 @@ impl<'a> Universe<'a> {
 
     /// Whether the codes in `span` sort as their values do.
     pub fn is_ordered(&self, span: Span) -> bool {
-        self.stored.shape().bit_order == BitOrder::Msb && span.max.0 < self.first_made
+        self.stored.shape().bit_order == BitOrder::Msb && self.is_stored(span)
+    }
+
+    /// Whether `span` holds no code of a layer, now or later.
+    pub fn is_stored(&self, span: Span) -> bool {
+        span.max.0 < self.first_made
     }
 
     /// The rank of a stored value's code; `None` for a value that the query has made.
@@ -85,12 +72,16 @@ impl<'a> Universe<'a> {
     }
 
     pub fn code(&self, value: &Value<'_>) -> Result<Option<Code>, Damage> {
-        if let Some(code) = self.stored.code(value)? {
-            return Ok(Some(code));
+        match self.stored.code(value)? {
+            None if !self.layers.read().is_empty() => self.made_code(&key::of(value)),
+            stored => Ok(stored),
         }
-        for layer in self.layers.read().iter() {
-            if let Some(Code(rank)) = layer.dictionary().code(value)? {
-                return Ok(Some(self.stored.shape().code(layer.first_rank + rank)));
+    }
+
+    fn made_code(&self, key: &[u8]) -> Result<Option<Code>, Damage> {
+        for layer in self.layers.read().iter().rev() {
+            if let Some(rank) = layer.rank(key)? {
+                return Ok(Some(self.stored.shape().code(rank)));
             }
         }
         Ok(None)
@@ -104,6 +95,19 @@ impl<'a> Universe<'a> {
             return layer.dictionary().value(rank - layer.first_rank, buffer);
         }
         self.stored.value(rank, buffer)
+    }
+
+    /// The same for a code that a filter is asked about, which may be that of no value. It has no
+    /// match then, and reads as null.
+    pub fn value_in_span<'b>(
+        &self,
+        code: Code,
+        buffer: &'b mut Vec<u8>,
+    ) -> Result<Value<'b>, Damage> {
+        match self.stored_rank(code) {
+            Some(rank) if rank >= self.stored.shape().ranks() => Ok(Value::Null),
+            _ => self.value(code, buffer),
+        }
     }
 
     /// The key of the value of `code`.
@@ -155,32 +159,15 @@ impl<'a> Universe<'a> {
         codes.iter().try_for_each(|&code| self.stored.push(&self.value(code, &mut buffer)?, out))
     }
 
-    /// Gives codes to the values whose keys are in `keys`. None may have a code yet.
+    /// Gives codes to the values whose keys are in `keys`, none of which is stored.
     /// All layers together keep to the memory of `space`.
     pub fn add_layer(&self, keys: KeySorter, space: &Space) -> Flow {
         let held: usize = self.layers.read().iter().map(|layer| layer.held).sum();
-        let part = Space { memory: space.memory.saturating_sub(held) / 4, ..space.clone() };
-        let [mut blocks, mut index, open] = [(); 3].map(|()| Overflow::new(part.clone()));
-        let mut encoder = DictionaryEncoder::new(&mut blocks, &mut index, open)?;
-        let (first_rank, mut stored, mut previous) = (self.next_rank(), 0u32, Vec::new());
-        keys.finish(|key| -> Flow {
-            if key != previous {
-                if stored == u32::MAX - first_rank {
-                    let problem = "the query makes more distinct values than there are codes";
-                    return Err(ExecuteError::Overflow(problem).into());
-                }
-                encoder.push(key)?;
-                key.clone_into(&mut previous);
-                stored += 1;
-            }
-            Ok(())
-        })?;
-        if stored > 0 {
-            let (range, bit_order) = (IntRange::default(), BitOrder::Msb);
-            let shape = Shape { blocks: 0, index: encoder.finish()?, stored, range, bit_order };
-            index.move_to(&mut blocks)?;
-            let (image, held) = image_of(blocks)?;
-            self.layers.write().push(Layer { first_rank, image, shape, held });
+        let rest = Space { memory: space.memory.saturating_sub(held), ..space.clone() };
+        // A view may have made a value since that was found to have no code.
+        let is_new = |key: &[u8]| Ok(self.made_code(key)?.is_none());
+        if let Some(layer) = Layer::new(keys, is_new, self.next_rank(), &rest)? {
+            self.layers.write().push(layer);
             if let Some(null) = self.code(&Value::Null)? {
                 self.null.get_or_init(|| null);
             }

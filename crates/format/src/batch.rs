@@ -1,45 +1,61 @@
 //! Rows held column by column: what the loader takes in and a query gives out.
 
-use std::borrow::Cow;
+use crate::{Kind, Type, Value};
 
-use crate::calendar::MICROS_PER_DAY;
-use crate::{Type, Value};
-
-/// The values of one column of a [`Batch`].
+/// The values of one column of a [`Batch`]: [words](Kind::word), or strings.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Vector {
-    kind: Type,
-    /// For each row: the number, a float's bits, or where its text ends.
-    words: Vec<i64>,
+    kind: Kind,
+    /// For each row: the low half of its word, or where its string ends.
+    lows: Vec<i64>,
+    /// What the low halves lack, in units of 2^64. Ends at the last that is not 0.
+    highs: Vec<i64>,
+    /// The strings are in one of these two.
     text: String,
+    bytes: Vec<u8>,
     /// Ends at the last null, so it is empty if there is none.
     nulls: Vec<bool>,
 }
 
+/// The word with these halves.
+#[inline(always)]
+pub(crate) fn join_halves(low: i64, high: i64) -> i128 {
+    (i128::from(high) << 64).wrapping_add(low.into())
+}
+
+/// Keeps only the first `rows` of a list that ends at its last item other than the default.
+fn truncate_sparse<T: Default + PartialEq>(items: &mut Vec<T>, rows: usize) {
+    items.truncate(rows);
+    items.truncate(items.iter().rposition(|item| *item != T::default()).map_or(0, |last| last + 1));
+}
+
 impl Vector {
     /// An empty vector of the given type.
-    pub fn new(kind: Type) -> Self {
-        Self { kind, ..Self::default() }
+    pub fn new(kind: impl Into<Kind>) -> Self {
+        Self { kind: kind.into(), ..Self::default() }
     }
 
     /// The type of the values.
-    pub fn kind(&self) -> Type {
+    #[inline]
+    pub fn kind(&self) -> Kind {
         self.kind
     }
 
     /// The number of rows.
+    #[inline]
     pub fn len(&self) -> usize {
-        self.words.len()
+        self.lows.len()
     }
 
     /// Whether there are no rows.
     pub fn is_empty(&self) -> bool {
-        self.words.is_empty()
+        self.lows.is_empty()
     }
 
     /// The bytes that the rows take.
+    #[inline]
     pub fn bytes(&self) -> usize {
-        self.words.len() * 8 + self.text.len() + self.nulls.len()
+        (self.lows.len() + self.highs.len()) * 8 + self.heap().len() + self.nulls.len()
     }
 
     /// Removes every row and keeps the memory.
@@ -49,52 +65,158 @@ impl Vector {
 
     /// Keeps only the first `rows` rows.
     pub fn truncate(&mut self, rows: usize) {
-        self.words.truncate(rows);
-        self.nulls.truncate(rows);
-        self.nulls.truncate(self.nulls.iter().rposition(|&null| null).map_or(0, |last| last + 1));
-        self.text.truncate(self.words.last().map_or(0, |&end| end as usize));
+        self.lows.truncate(rows);
+        truncate_sparse(&mut self.highs, rows);
+        truncate_sparse(&mut self.nulls, rows);
+        let end = self.lows.last().map_or(0, |&end| end as usize);
+        self.text.truncate(end);
+        self.bytes.truncate(end);
+    }
+
+    /// Whether some row is null.
+    #[inline]
+    pub fn has_nulls(&self) -> bool {
+        !self.nulls.is_empty()
+    }
+
+    /// Whether a row is null.
+    #[inline(always)]
+    pub fn is_null(&self, row: usize) -> bool {
+        self.nulls.get(row) == Some(&true)
+    }
+
+    /// The words as a slice, if every row has one and it fits 64 bits.
+    #[inline]
+    pub fn narrow_words(&self) -> Option<&[i64]> {
+        (!self.kind.is_string() && self.nulls.is_empty() && self.highs.is_empty())
+            .then_some(&self.lows)
     }
 
     /// The rows as a slice, if all of them are integers.
     pub fn ints(&self) -> Option<&[i64]> {
-        (self.kind == Type::Int && self.nulls.is_empty()).then_some(&self.words)
+        self.narrow_words().filter(|_| self.kind == Type::Int)
     }
 
-    /// Appends integers to a vector of type [`Type::Int`].
+    /// Whether every word is that of a value of its type.
+    pub fn has_valid_words(&self) -> bool {
+        let valid = self.kind.words();
+        match self.narrow_words() {
+            _ if self.kind.is_string() => true,
+            _ if self.kind == Type::Null => (0..self.len()).all(|row| self.is_null(row)),
+            Some(words) => words.iter().fold(true, |all, &word| all & valid.contains(&word.into())),
+            None => (0..self.len()).all(|row| valid.contains(&self.word(row))),
+        }
+    }
+
+    /// The halves of the words. The high ones end at the last that is not 0.
+    pub(crate) fn halves(&self) -> [&[i64]; 2] {
+        [&self.lows, &self.highs]
+    }
+
+    /// The word of a row; 0 for null.
     #[inline(always)]
-    pub fn extend_ints(&mut self, ints: impl IntoIterator<Item = i64>) {
-        debug_assert_eq!(self.kind, Type::Int);
-        self.words.extend(ints);
+    pub fn word(&self, row: usize) -> i128 {
+        join_halves(self.lows[row], self.highs.get(row).copied().unwrap_or(0))
     }
 
-    /// Appends `value`, widening an integer to a float or a date to a timestamp as needed.
-    /// Returns false, and appends nothing, if the value is of another type.
+    /// All strings, one after another.
+    #[inline(always)]
+    pub fn heap(&self) -> &[u8] {
+        if self.kind == Type::Bytes { &self.bytes } else { self.text.as_bytes() }
+    }
+
+    #[inline(always)]
+    fn extent(&self, row: usize) -> std::ops::Range<usize> {
+        let start = row.checked_sub(1).map_or(0, |previous| self.lows[previous]);
+        start as usize..self.lows[row] as usize
+    }
+
+    /// The string of a row; empty for null.
+    #[inline(always)]
+    pub fn string(&self, row: usize) -> &[u8] {
+        &self.heap()[self.extent(row)]
+    }
+
+    /// Makes room for this many more rows.
+    pub fn reserve(&mut self, rows: usize) {
+        self.lows.reserve(rows);
+    }
+
+    /// Appends words.
+    #[inline(always)]
+    pub fn extend_words(&mut self, words: impl IntoIterator<Item = i64>) {
+        debug_assert!(!self.kind.is_string());
+        self.lows.extend(words);
+    }
+
+    /// Appends a word.
+    #[inline(always)]
+    pub fn push_word(&mut self, word: i128) {
+        let low = word as i64;
+        if word != low.into() {
+            self.highs.resize(self.lows.len(), 0);
+            self.highs.push((word.wrapping_sub(low.into()) >> 64) as i64);
+        }
+        self.lows.push(low);
+    }
+
+    /// Appends a null.
+    #[inline]
+    pub fn push_null(&mut self) {
+        self.nulls.resize(self.lows.len(), false);
+        self.nulls.push(true);
+        self.lows.push(self.heap().len() as i64);
+    }
+
+    /// Appends text to a vector of strings.
+    #[inline(always)]
+    pub fn push_text(&mut self, text: &str) {
+        if self.kind == Type::Bytes {
+            self.bytes.extend_from_slice(text.as_bytes());
+        } else {
+            self.text.push_str(text);
+        }
+        self.lows.push(self.heap().len() as i64);
+    }
+
+    /// Appends a string. Returns false, and appends nothing, if it must be UTF-8 and is not.
+    #[inline(always)]
+    #[must_use]
+    pub fn push_string(&mut self, bytes: &[u8]) -> bool {
+        if self.kind != Type::Bytes {
+            return str::from_utf8(bytes).map(|text| self.push_text(text)).is_ok();
+        }
+        self.bytes.extend_from_slice(bytes);
+        self.lows.push(self.bytes.len() as i64);
+        true
+    }
+
+    /// Appends `value`. Returns false, and appends nothing, if no value of this type equals it.
     #[inline(always)]
     #[must_use]
     pub fn push(&mut self, value: &Value<'_>) -> bool {
-        let word = match (value, self.kind) {
-            (&Value::Int(word), Type::Int) | (&Value::Timestamp(word), Type::Timestamp) => word,
-            (&Value::Bool(value), Type::Bool) => value.into(),
-            (&Value::Int(int), Type::Float) => (int as f64).to_bits() as i64,
-            (&Value::Float(float), Type::Float) => float.to_bits() as i64,
-            (&Value::Date(days), Type::Date) => days.into(),
-            (&Value::Date(days), Type::Timestamp) => i64::from(days).saturating_mul(MICROS_PER_DAY),
-            (&Value::Timestamp(micros), Type::Date) if micros % MICROS_PER_DAY == 0 => {
-                micros / MICROS_PER_DAY
-            }
-            (Value::Text(text), Type::Text | Type::Term) => {
-                self.text.push_str(text);
-                self.text.len() as i64
-            }
-            (Value::Null, _) => {
-                self.nulls.resize(self.words.len(), false);
-                self.nulls.push(true);
-                self.text.len() as i64
-            }
-            _ => return false,
-        };
-        self.words.push(word);
+        match value {
+            Value::Null => self.push_null(),
+            Value::Text(text) | Value::Term(text) if self.kind.is_string() => self.push_text(text),
+            Value::Bytes(bytes) if self.kind.is_string() => return self.push_string(bytes),
+            _ => return self.kind.word(value).map(|word| self.push_word(word)).is_some(),
+        }
         true
+    }
+
+    /// Appends some rows of `other`, which has the same type.
+    pub fn extend_from(&mut self, other: &Self, rows: impl Iterator<Item = usize>) {
+        if let Some(words) = other.narrow_words() {
+            return self.extend_words(rows.map(|row| words[row]));
+        }
+        for row in rows {
+            match self.kind.base {
+                _ if other.is_null(row) => self.push_null(),
+                Type::Text | Type::Term => self.push_text(&other.text[other.extent(row)]),
+                Type::Bytes => _ = self.push_string(other.string(row)),
+                _ => self.push_word(other.word(row)),
+            }
+        }
     }
 
     /// The value of a row.
@@ -103,19 +225,13 @@ impl Vector {
     /// If there is no such row.
     #[inline]
     pub fn get(&self, row: usize) -> Value<'_> {
-        let word = self.words[row];
-        match self.kind {
-            _ if self.nulls.get(row) == Some(&true) => Value::Null,
-            Type::Null => Value::Null,
-            Type::Bool => Value::Bool(word != 0),
-            Type::Int => Value::Int(word),
-            Type::Float => Value::Float(f64::from_bits(word as u64)),
-            Type::Date => Value::Date(word as i32),
-            Type::Timestamp => Value::Timestamp(word),
-            Type::Text | Type::Term => {
-                let start = row.checked_sub(1).map_or(0, |previous| self.words[previous]);
-                Value::Text(Cow::Borrowed(&self.text[start as usize..word as usize]))
-            }
+        match self.kind.base {
+            _ if self.is_null(row) => Value::Null,
+            Type::Int => Value::Int(self.lows[row]),
+            Type::Text => Value::Text(self.text[self.extent(row)].into()),
+            Type::Term => Value::Term(self.text[self.extent(row)].into()),
+            Type::Bytes => self.string(row).into(),
+            _ => self.kind.value(self.word(row)),
         }
     }
 
@@ -136,7 +252,7 @@ pub struct Batch {
 
 impl Batch {
     /// An empty batch with columns of these types.
-    pub fn new(kinds: impl IntoIterator<Item = Type>) -> Self {
+    pub fn new(kinds: impl IntoIterator<Item = Kind>) -> Self {
         Self { vectors: kinds.into_iter().map(Vector::new).collect(), rows: 0 }
     }
 

@@ -33,12 +33,24 @@ pub fn pack(fields: impl IntoIterator<Item = u64>, width: u32, out: &mut Vec<u8>
 }
 
 /// Appends `value` seven bits at a time, lowest first; a byte's top bit says that more follow.
-pub fn put_varint(mut value: usize, out: &mut Vec<u8>) {
+#[inline]
+pub fn put_varint(mut value: u64, out: &mut Vec<u8>) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
         value >>= 7;
     }
     out.push(value as u8);
+}
+
+/// Maps 0, -1, 1, -2 and so on to 0, 1, 2, 3.
+#[inline(always)]
+pub fn zigzag(int: i64) -> u64 {
+    (int << 1 ^ int >> 63) as u64
+}
+
+#[inline(always)]
+pub fn unzigzag(bits: u64) -> i64 {
+    (bits >> 1) as i64 ^ -((bits & 1) as i64)
 }
 
 /// The unread rest of a structure.
@@ -57,16 +69,23 @@ impl<'a> Fields<'a> {
         T::read_from_bytes(self.bytes(size_of::<T>())?).map_err(|_| CUT_SHORT)
     }
 
-    #[inline]
-    pub fn varint(&mut self) -> Result<usize, Malformed> {
-        let mut value = 0;
-        for shift in [0, 7, 14, 21] {
-            let byte: u8 = self.read()?;
-            value |= usize::from(byte & 0x7f) << shift;
+    #[inline(always)]
+    pub fn varint(&mut self) -> Result<u64, Malformed> {
+        let (mut value, mut shift) = (0, 0);
+        while shift < u64::BITS {
+            let byte = *self.0.split_off_first().ok_or(CUT_SHORT)?;
+            value |= u64::from(byte & 0x7f) << shift;
             if byte < 0x80 {
                 return Ok(value);
             }
+            shift += 7;
         }
-        Err(Malformed("a length is too large"))
+        Err(Malformed("a number is too long"))
+    }
+
+    /// A varint that counts something in memory.
+    #[inline(always)]
+    pub fn length(&mut self) -> Result<usize, Malformed> {
+        Ok(self.varint()?.try_into().unwrap_or(usize::MAX))
     }
 }

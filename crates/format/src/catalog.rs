@@ -4,11 +4,12 @@ use zerocopy::IntoBytes;
 use zerocopy::little_endian::U64;
 
 use crate::bits::{Fields, put_varint};
+use crate::carried::BLOCK_ROWS;
 use crate::leaf::MAX_ROWS;
-use crate::{Column, Layout, MAX_COLUMNS, Malformed, TrieRoot, Type};
+use crate::{Column, Kind, Layout, MAX_COLUMNS, Malformed, TrieRoot, Type};
 
-/// Marks a column that starts a group of the layout.
-const STARTS_GROUP: u8 = 0x80;
+/// Marks a key that starts a group of the layout.
+pub(crate) const STARTS_GROUP: u8 = 0x80;
 
 /// All that the file says of one relation.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,22 +18,54 @@ pub struct Record {
     pub name: String,
     /// Its columns.
     pub columns: Vec<Column>,
-    /// The order of its bits.
+    /// Which of them are keys, and the order of their bits.
     pub layout: Layout,
     /// The offset of its trie.
     pub offset: u64,
     /// The trie's size, rows and bounds.
     pub root: TrieRoot,
+    /// What follows the trie, if that numbers its rows.
+    pub carried: Option<Carried>,
+}
+
+/// Where a relation's carried columns are. Offsets count from the start of its trie.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Carried {
+    /// The number of blocks in each column.
+    pub blocks: u64,
+    /// The offset of the first row number of each block, and then the number of rows.
+    pub starts: u64,
+    /// For each column of the relation, where it is unless it is a key. If some row repeats, one
+    /// more column follows, which is null for the first copy of each row and true for the others.
+    pub places: Vec<Option<Place>>,
+}
+
+/// Where a carried column is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Place {
+    /// The offset of its first block.
+    pub blocks: u64,
+    /// The offset of its directory.
+    pub directory: u64,
 }
 
 fn put_name(name: &str, out: &mut Vec<u8>) {
-    put_varint(name.len(), out);
+    put_varint(name.len() as u64, out);
     out.extend_from_slice(name.as_bytes());
 }
 
-fn take_name<'a>(fields: &mut Fields<'a>) -> Result<&'a str, Malformed> {
-    let len = fields.varint()?;
+pub(crate) fn take_name<'a>(fields: &mut Fields<'a>) -> Result<&'a str, Malformed> {
+    let len = fields.length()?;
     str::from_utf8(fields.bytes(len)?).map_err(|_| Malformed("a name is not UTF-8"))
+}
+
+fn take_column(fields: &mut Fields<'_>) -> Result<Column, Malformed> {
+    let name = take_name(fields)?;
+    let kind = match Kind::numbered(fields.read()?) {
+        Some(kind) if kind == Type::Decimal => Kind::decimal(fields.read()?, fields.read()?),
+        other => other,
+    };
+    Ok(kind.ok_or(Malformed("a column has no known type"))?.column(name))
 }
 
 /// The catalog of `records`, to be written at `offset`: the directory, then the records.
@@ -48,20 +81,46 @@ pub fn encode(records: &[Record], offset: u64) -> Vec<u8> {
 }
 
 impl Record {
+    /// The bytes in its trie and its carried columns.
+    pub fn size(&self) -> u64 {
+        let end = |own: &Carried| own.starts.saturating_add(4 * (own.blocks + 1));
+        self.carried.as_ref().map_or(self.root.size, end)
+    }
+
+    /// The number of the column that marks the later copies of a row, if some row repeats.
+    pub fn repeat_column(&self) -> Option<usize> {
+        let count = self.columns.len();
+        self.carried.as_ref().filter(|own| own.places.len() > count).map(|_| count)
+    }
+
+    /// The kind of a column, which may be the [`repeat_column`](Self::repeat_column).
+    pub fn kind(&self, column: usize) -> Kind {
+        self.columns.get(column).map_or(Type::Bool.into(), Kind::of)
+    }
+
     fn encode(&self, out: &mut Vec<u8>) {
         put_name(&self.name, out);
         for number in [self.offset, self.root.size, self.root.rows] {
             out.extend(number.to_le_bytes());
         }
-        out.push(self.columns.len() as u8);
-        for (column, bounds) in self.columns.iter().zip(&self.root.bounds) {
+        put_varint(self.columns.len() as u64, out);
+        for column in &self.columns {
             put_name(column.name(), out);
             out.push(column.kind() as u8);
-            out.extend_from_slice(bounds.as_bytes());
+            out.extend(column.digits().into_iter().flat_map(<[u8; 2]>::from));
         }
-        for group in self.layout.groups() {
-            out.push(group[0] | STARTS_GROUP);
-            out.extend_from_slice(&group[1..]);
+        out.push(self.layout.keys().len() as u8);
+        for group in self.layout.key_groups() {
+            for (place, column) in group.into_iter().enumerate() {
+                out.push(if place == 0 { STARTS_GROUP } else { 0 });
+                put_varint(column as u64, out);
+            }
+        }
+        out.push(self.repeat_column().is_some().into());
+        out.extend_from_slice(self.root.bounds.as_bytes());
+        if let Some(Carried { blocks, starts, places }) = &self.carried {
+            let places = places.iter().flatten().flat_map(|own| [own.blocks, own.directory]);
+            out.extend([*blocks, *starts].into_iter().chain(places).flat_map(u64::to_le_bytes));
         }
     }
 
@@ -72,25 +131,51 @@ impl Record {
 
     /// Reads the record in `bytes`.
     pub fn parse(bytes: &[u8]) -> Result<Self, Malformed> {
-        let mut fields = Fields(bytes);
-        let name = take_name(&mut fields)?.to_owned();
+        let fields = &mut Fields(bytes);
+        let name = take_name(fields)?.to_owned();
         let [offset, size, rows] = fields.read::<[U64; 3]>()?.map(U64::get);
-        let arity = usize::from(fields.read::<u8>()?);
+        let count = fields.length()?;
+        if count > MAX_COLUMNS {
+            return Err(Malformed("a relation claims too many columns"));
+        }
+        let columns = (0..count).map(|_| take_column(fields)).collect::<Result<Vec<_>, _>>()?;
+        let mut groups = Vec::<Vec<usize>>::new();
+        for _ in 0..fields.read::<u8>()? {
+            let (starts_group, column) = (fields.read::<u8>()? == STARTS_GROUP, fields.length()?);
+            match groups.last_mut().filter(|_| !starts_group) {
+                Some(group) => group.push(column),
+                None => groups.push(vec![column]),
+            }
+        }
+        let has_repeats = fields.read::<u8>()? != 0;
+        let layout = Layout::of_columns(groups, count, has_repeats)
+            .ok_or(Malformed("a layout repeats a column, or names none or too many"))?;
+        let bounds = (0..layout.arity()).map(|_| fields.read()).collect::<Result<_, _>>()?;
+        let mut carried = None;
+        if layout.is_numbered() {
+            let [blocks, starts] = fields.read::<[U64; 2]>()?.map(U64::get);
+            let mut places = vec![None; count + usize::from(has_repeats)];
+            for column in layout.carried(places.len()) {
+                let [blocks, directory] = fields.read::<[U64; 2]>()?.map(U64::get);
+                places[column] = Some(Place { blocks, directory });
+            }
+            carried = Some(Carried { blocks, starts, places });
+        }
+        Self { name, columns, layout, offset, root: TrieRoot { size, rows, bounds }, carried }
+            .checked()
+    }
+
+    /// The record, if its counts are possible.
+    pub(crate) fn checked(self) -> Result<Self, Malformed> {
+        let rows = self.root.rows;
+        let fills = |own: &Carried| {
+            rows <= u32::MAX.into()
+                && (rows.div_ceil(BLOCK_ROWS as u64)..=rows).contains(&own.blocks)
+        };
         // Every leaf takes a byte for each column.
-        if arity > MAX_COLUMNS || rows.div_ceil(MAX_ROWS as u64) > size {
-            return Err(Malformed("a relation claims too many columns or rows"));
+        if rows.div_ceil(MAX_ROWS as u64) > self.root.size || !self.carried.iter().all(fills) {
+            return Err(Malformed("a relation claims too many rows or blocks"));
         }
-        let (mut columns, mut bounds) = (Vec::new(), Vec::new());
-        for _ in 0..arity {
-            let name = take_name(&mut fields)?;
-            let kind = Type::ALL.get(usize::from(fields.read::<u8>()?));
-            columns.push(Column::new(name, *kind.ok_or(Malformed("a column has no known type"))?));
-            bounds.push(fields.read()?);
-        }
-        let groups = fields.bytes(arity)?.chunk_by(|_, next| next & STARTS_GROUP == 0);
-        let groups = groups.map(|group| group.iter().map(|byte| byte & !STARTS_GROUP).collect());
-        let layout = Layout::from_groups(groups.collect())
-            .ok_or(Malformed("a layout does not name each column once"))?;
-        Ok(Self { name, columns, layout, offset, root: TrieRoot { size, rows, bounds } })
+        Ok(self)
     }
 }

@@ -1,66 +1,107 @@
 //! The byte string that stands for a value wherever values are sorted.
 //!
-//! Keys compare as their values do: null, booleans, numbers, instants, then text. Equal values
-//! have one key, so `1` and `1.0` share theirs, as do a date and its midnight. That is why any
-//! column joins any other on codes alone.
+//! Keys compare as their values do. The first byte is the *class*: null, booleans, numbers,
+//! instants, strings, then the RDF literals that have values. Equal values have one key, so `1` and
+//! `1.0` share theirs, as do a date and its midnight. That is why any column joins any other on
+//! codes alone.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
 
-use crate::calendar::MICROS_PER_DAY;
+use crate::calendar::{MICROS_PER_DAY, NANOS_PER_MICRO};
+use crate::decimal::{Decimal, SPARSE_FLOATS};
+use crate::rdf::{Literal, typed_literal};
+use crate::value::{float_to_word, word_to_float};
 use crate::{Malformed, Type, Value};
 
 const NULL: u8 = 0;
 const BOOL: u8 = 1;
 const NUMBER: u8 = 2;
 const INSTANT: u8 = 3;
-const TEXT: u8 = 4;
+pub(crate) const STRING: u8 = 4;
+pub(crate) const LITERAL: u8 = 5;
 
-const SIGN: u64 = 1 << 63;
+/// Up to here, floats lie close enough for 16 bits to count the integers between two of them.
+const COUNTED_FLOATS: f64 = (1u128 << 64) as f64;
+
+/// In a frame, 0 is the end, and this comes before one more than a byte that is not above it.
+const ESCAPE: u8 = 1;
 
 /// Maps integers to unsigned words of the same order.
-pub(crate) fn int_to_word(int: i64) -> u64 {
-    int as u64 ^ SIGN
+pub(crate) fn unsigned(word: i64) -> u64 {
+    (word ^ i64::MIN) as u64
 }
 
-pub(crate) fn word_to_int(word: u64) -> i64 {
-    (word ^ SIGN) as i64
-}
-
-/// Maps floats to unsigned words of the same order, with one zero and one NaN.
-pub(crate) fn float_to_word(float: f64) -> u64 {
-    let bits = if float.is_nan() { 0x7ff8 << 48 } else { (float + 0.0).to_bits() };
-    if bits & SIGN == 0 { bits | SIGN } else { !bits }
-}
-
-pub(crate) fn word_to_float(word: u64) -> f64 {
-    f64::from_bits(if word & SIGN == 0 { !word } else { word ^ SIGN })
+pub(crate) fn signed(word: u64) -> i64 {
+    word as i64 ^ i64::MIN
 }
 
 /// Appends the key of `value` to `out`.
 pub fn encode(value: &Value<'_>, out: &mut Vec<u8>) {
-    let mut word = |class: u8, word: u64, rest: &[u8]| {
-        out.push(class);
-        out.extend_from_slice(&word.to_be_bytes());
-        out.extend_from_slice(rest);
-    };
     match *value {
-        Value::Int(int) => {
-            // A number is the greatest float that does not exceed it, and what is left over.
-            let nearest = int as f64;
-            let floor = if nearest as i128 > int.into() { nearest.next_down() } else { nearest };
-            word(NUMBER, float_to_word(floor), &((int - floor as i64) as u16).to_be_bytes());
-        }
-        Value::Float(float) => word(NUMBER, float_to_word(float), &[0, 0]),
-        Value::Date(days) => {
-            word(INSTANT, int_to_word(i64::from(days).saturating_mul(MICROS_PER_DAY)), &[]);
-        }
-        Value::Timestamp(micros) => word(INSTANT, int_to_word(micros), &[]),
         Value::Null => out.push(NULL),
         Value::Bool(value) => out.extend([BOOL, value.into()]),
-        Value::Text(ref text) => {
-            out.push(TEXT);
-            out.extend_from_slice(text.as_bytes());
+        Value::Float(float) => encode_number(float, 0, out),
+        Value::Int(int) if (int as f64).abs() < SPARSE_FLOATS => encode_number(int as f64, 0, out),
+        Value::Int(int) => encode_decimal(Decimal::whole(int), out),
+        Value::UInt(int) => encode_decimal(Decimal::whole(int), out),
+        Value::Decimal(units, scale) => match Decimal::new(units, scale) {
+            Some(decimal) => encode_decimal(decimal, out),
+            None => encode_number(units as f64 / 10f64.powi(scale.into()), 0, out),
+        },
+        Value::Timestamp(micros) => encode_word(INSTANT, micros.max(-i64::MAX), out),
+        Value::Date(days) => {
+            encode(&Value::Timestamp(i64::from(days).saturating_mul(MICROS_PER_DAY)), out);
         }
+        Value::TimestampNanos(nanos) => {
+            let micros = nanos.div_euclid(NANOS_PER_MICRO).clamp(i64::MIN.into(), i64::MAX.into());
+            encode_word(INSTANT, micros as i64, out);
+            if let rest @ 1.. = nanos.rem_euclid(NANOS_PER_MICRO) as u16 {
+                out.extend(rest.to_be_bytes());
+            }
+        }
+        Value::Text(ref text) => encode_string(text.as_bytes(), out),
+        Value::Bytes(ref bytes) => encode_string(bytes, out),
+        Value::Term(ref term) => match Literal::of(term) {
+            Some(literal) => {
+                out.extend(literals_from(&of(&literal.value)));
+                out.push(literal.datatype);
+                out.extend_from_slice(literal.text.as_bytes());
+            }
+            None => encode_string(term.as_bytes(), out),
+        },
+    }
+}
+
+fn encode_word(class: u8, word: i64, out: &mut Vec<u8>) {
+    out.push(class);
+    out.extend(unsigned(word).to_be_bytes());
+}
+
+fn encode_string(bytes: &[u8], out: &mut Vec<u8>) {
+    out.push(STRING);
+    out.extend_from_slice(bytes);
+}
+
+fn encode_number(floor: f64, integers: u16, out: &mut Vec<u8>) {
+    encode_word(NUMBER, float_to_word(floor), out);
+    out.extend(integers.to_be_bytes());
+}
+
+/// A number is the greatest float that does not exceed it, and the integers between the two. If
+/// that leaves something over, the whole number follows.
+fn encode_decimal(decimal: Decimal, out: &mut Vec<u8>) {
+    let floor = match decimal.nearest_float() {
+        (float, Ordering::Equal) => return encode_number(float, 0, out),
+        (float, Ordering::Less) => float,
+        (float, Ordering::Greater) => float.next_down(),
+    };
+    let (whole, fraction) = decimal.parts();
+    let is_counted = (SPARSE_FLOATS..=COUNTED_FLOATS).contains(&floor.abs());
+    encode_number(floor, if is_counted { (whole - floor as i128) as u16 } else { 0 }, out);
+    if !is_counted || fraction != 0 {
+        out.extend((whole ^ i128::MIN).to_be_bytes());
+        out.extend(fraction.to_be_bytes());
     }
 }
 
@@ -71,74 +112,114 @@ pub fn of(value: &Value<'_>) -> Vec<u8> {
     key
 }
 
+/// Appends the key that `value` is compared by: for an RDF literal, that of its value.
+pub fn encode_by_value(value: &Value<'_>, out: &mut Vec<u8>) {
+    let literal = if let Value::Term(term) = value { Literal::of(term) } else { None };
+    encode(literal.as_ref().map_or(value, |literal| &literal.value), out);
+}
+
+/// The start of the keys of the RDF literals whose value has `key`.
+pub(crate) fn literals_from(key: &[u8]) -> Vec<u8> {
+    let mut start = vec![LITERAL];
+    frame(key, &mut start);
+    start
+}
+
 /// Whether `key` is that of a number.
 pub fn is_number(key: &[u8]) -> bool {
     key.first() == Some(&NUMBER)
 }
 
-/// Whether `key` is that of a text.
-pub(crate) fn is_text(key: &[u8]) -> bool {
-    key.first() == Some(&TEXT)
+/// Whether `key` is that of a string or an RDF term. These sort after all others.
+pub(crate) fn is_string(key: &[u8]) -> bool {
+    key.first() >= Some(&STRING)
 }
 
-/// Appends `key` so that it sorts the same whatever follows it.
-///
-/// Only text has no fixed length. UTF-8 never uses the byte 255, so each of its bytes can be raised
-/// by one, which leaves 0 free to end it.
-pub fn frame(key: &[u8], out: &mut Vec<u8>) {
-    match key {
-        [TEXT, text @ ..] => {
-            out.extend([TEXT].into_iter().chain(text.iter().map(|byte| byte + 1)).chain([0]));
-        }
-        _ => out.extend_from_slice(key),
-    }
-}
-
-/// Replaces `key` with the key framed at the start of `bytes`, and returns the length of its frame.
-pub fn unframe(bytes: &[u8], key: &mut Vec<u8>) -> usize {
-    key.clear();
-    let len = match bytes[0] {
-        NULL => 1,
+/// The bytes that every key of a class has.
+fn fixed_len(class: u8) -> usize {
+    match class {
         BOOL => 2,
         NUMBER => 11,
         INSTANT => 9,
-        _ => {
-            let end = bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len());
-            key.extend([TEXT].into_iter().chain(bytes[1..end].iter().map(|byte| byte - 1)));
-            return end + 1;
-        }
-    };
-    key.extend_from_slice(&bytes[..len]);
-    len
+        _ => 1,
+    }
 }
 
-/// The value of `key`. Whole numbers come back as integers, and dates as timestamps.
-pub fn decode(key: &[u8]) -> Result<Value<'_>, Malformed> {
-    let word = key.get(1..).and_then(<[u8]>::first_chunk).map(|word| u64::from_be_bytes(*word));
-    match (key, word) {
-        ([NULL], _) => Ok(Value::Null),
-        ([BOOL, value @ (0 | 1)], _) => Ok(Value::Bool(*value == 1)),
-        ([NUMBER, .., high, low], Some(word)) if key.len() == 11 => {
-            let floor = Value::Float(word_to_float(word));
-            Ok(match floor.clone().cast(Type::Int) {
-                Some(Value::Int(int)) => {
-                    Value::Int(int.wrapping_add(u16::from_be_bytes([*high, *low]).into()))
-                }
-                _ => floor,
-            })
+/// Appends `key` so that it sorts the same whatever follows it.
+pub fn frame(key: &[u8], out: &mut Vec<u8>) {
+    let (fixed, rest) = key.split_at(fixed_len(key[0]));
+    out.extend_from_slice(fixed);
+    for part in rest.split_inclusive(|&byte| byte <= ESCAPE) {
+        match part {
+            [plain @ .., last @ ..=ESCAPE] => out.extend(plain.iter().chain(&[ESCAPE, last + 1])),
+            plain => out.extend_from_slice(plain),
         }
-        ([INSTANT, ..], Some(word)) if key.len() == 9 => Ok(Value::Timestamp(word_to_int(word))),
-        ([TEXT, text @ ..], _) => match str::from_utf8(text) {
-            Ok(text) => Ok(Value::Text(Cow::Borrowed(text))),
-            Err(_) => Err(Malformed("text is not UTF-8")),
-        },
-        _ => Err(Malformed("a value has no known type")),
     }
+    out.push(0);
+}
+
+/// The value of `key`. A number comes back as an integer if it is one, or else as a float if it
+/// is one; a date as a timestamp; and a string as text if it is UTF-8.
+pub fn decode(key: &[u8]) -> Result<Value<'_>, Malformed> {
+    let word = key.get(1..).and_then(<[u8]>::first_chunk);
+    let word = word.map(|word| signed(u64::from_be_bytes(*word)));
+    let value = match (key, word) {
+        ([NULL], _) => Some(Value::Null),
+        ([BOOL, value @ (0 | 1)], _) => Some(Value::Bool(*value == 1)),
+        ([NUMBER, ..], Some(word)) => decode_number(word_to_float(word), &key[9..]),
+        ([INSTANT, ..], Some(micros)) => match key[9..] {
+            [] => Some(Value::Timestamp(micros)),
+            [high, low] => Some(Value::TimestampNanos(
+                i128::from(micros) * NANOS_PER_MICRO + i128::from(u16::from_be_bytes([high, low])),
+            )),
+            _ => None,
+        },
+        ([STRING, bytes @ ..], _) => Some(str::from_utf8(bytes).map_or(bytes.into(), Value::from)),
+        ([LITERAL, rest @ ..], _) => decode_literal(rest),
+        _ => None,
+    };
+    value.ok_or(Malformed("a value has no known type"))
+}
+
+/// The number that `float` stands for, as [`decode`] gives it.
+pub(crate) fn number_of(float: f64) -> Value<'static> {
+    let int = float as i64;
+    if int as f64 == float && int != i64::MAX { Value::Int(int) } else { Value::Float(float) }
+}
+
+fn decode_number(floor: f64, rest: &[u8]) -> Option<Value<'static>> {
+    let (&integers, exact) = rest.split_first_chunk()?;
+    let decimal = match (u16::from_be_bytes(integers), exact.as_chunks()) {
+        (0, ([], [])) => return Some(number_of(floor)),
+        (integers, ([], [])) => Decimal::whole((floor as i128).checked_add(integers.into())?),
+        (_, (&[whole, fraction], [])) => {
+            let whole = i128::from_be_bytes(whole) ^ i128::MIN;
+            Decimal::of_parts(whole, i128::from_be_bytes(fraction))?
+        }
+        _ => return None,
+    };
+    let value = Value::Decimal(decimal.units, decimal.scale);
+    [Type::Int, Type::UInt].into_iter().find_map(|kind| value.clone().cast(kind)).or(Some(value))
+}
+
+fn decode_literal(framed: &[u8]) -> Option<Value<'static>> {
+    let rest = framed.get(fixed_len(*framed.first()?)..)?;
+    let (&datatype, text) = rest[rest.iter().position(|&byte| byte == 0)? + 1..].split_first()?;
+    Some(Value::Term(Cow::Owned(typed_literal(str::from_utf8(text).ok()?, datatype)?)))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn decimal(text: &str) -> Value<'static> {
+        let Decimal { units, scale } = Decimal::parse(text).unwrap();
+        Value::Decimal(units, scale)
+    }
+
+    fn literal(text: &str, datatype: &str) -> Value<'static> {
+        Value::Term(format!("\"{text}\"^^<http://www.w3.org/2001/XMLSchema#{datatype}>").into())
+    }
 
     #[test]
     fn keys_sort_as_values_do_and_decode_to_them() {
@@ -147,22 +228,45 @@ mod tests {
             false.into(),
             true.into(),
             f64::NEG_INFINITY.into(),
+            decimal("-99999999999999999999999999999999999999"),
             (-1e19).into(),
+            decimal("-9223372036854775809"),
             i64::MIN.into(),
             (i64::MIN + 1).into(),
+            decimal("-0.50000000000000000001"),
             (-0.5).into(),
             0.into(),
             5e-324.into(),
+            decimal("0.09999999999999999999"),
+            0.1.into(),
+            decimal("0.10000000000000000001"),
+            decimal("9007199254740991.5"),
             (1i64 << 53).into(),
             ((1i64 << 53) + 1).into(),
+            decimal("9007199254740993.5"),
             i64::MAX.into(),
             2f64.powi(63).into(),
+            u64::MAX.into(),
+            decimal("18446744073709551617"),
+            decimal("100000000000000000000001"),
+            Value::Timestamp(-i64::MAX),
+            Value::TimestampNanos(-1001),
             Value::Timestamp(-1),
             Value::Timestamp(0),
+            Value::TimestampNanos(1),
             "".into(),
             "\0".into(),
+            "\0\0".into(),
+            "\u{1}".into(),
             "z".into(),
             "é".into(),
+            vec![255].into(),
+            literal("true", "boolean"),
+            literal("09", "integer"),
+            literal("9", "integer"),
+            literal("9.00000000000000000001", "decimal"),
+            literal("1e1", "double"),
+            literal("2020-01-01", "date"),
         ];
         assert!(ascending.is_sorted_by(|a, b| of(a) < of(b)));
         let framed = |value, next| {
@@ -172,9 +276,19 @@ mod tests {
         };
         assert!(ascending.is_sorted_by(|a, b| framed(a, 255) < framed(b, 0)));
         for value in &ascending {
-            let (framed, mut key) = (framed(value, 7), Vec::new());
-            assert_eq!((unframe(&framed, &mut key), key), (framed.len() - 1, of(value)));
             assert_eq!(decode(&of(value)), Ok(value.clone()));
+        }
+    }
+
+    #[test]
+    fn decimals_of_any_length_sort_as_their_units_do() {
+        let mut random = fastrand::Rng::with_seed(5);
+        for _ in 0..3000 {
+            let (units, scale) = (random.i128(..) >> random.u32(2..128), random.u8(..=38));
+            let [low, high] = [units, units + 1].map(|units| of(&Value::Decimal(units, scale)));
+            assert!(low < high, "{units} {scale}");
+            let kind = crate::Kind::widest_decimal(scale);
+            assert_eq!(kind.word(&decode(&low).unwrap()), Some(units));
         }
     }
 
@@ -183,6 +297,9 @@ mod tests {
         assert_eq!(of(&3.0.into()), of(&3.into()));
         assert_eq!(of(&(-0.0).into()), of(&0.into()));
         assert_eq!(of(&f64::NAN.into()), of(&(-f64::NAN).into()));
-        assert_eq!(of(&Value::Date(1)), of(&Value::Timestamp(86_400_000_000)));
+        assert_eq!(of(&decimal("0.100000000000000000000")), of(&0.1f32.into()));
+        assert_eq!(of(&decimal("9007199254740993.00")), of(&9_007_199_254_740_993u64.into()));
+        assert_eq!(of(&Value::Date(1)), of(&Value::TimestampNanos(86_400_000_000_000)));
+        assert_eq!(of(&Value::Date(-i32::MAX)), of(&Value::Timestamp(-i64::MAX)));
     }
 }

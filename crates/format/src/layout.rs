@@ -1,9 +1,9 @@
-//! The order in which a trie takes the bits of a row.
+//! Which columns of a relation are keys, and the order in which its trie takes their bits.
 
 use quadrille_kernel::Kernel;
 
 use crate::text::excerpt;
-use crate::{Column, MAX_COLUMNS};
+use crate::{Column, MAX_ARITY};
 
 /// A sequence of column groups. A trie takes the groups in turn, and interleaves the bits of the
 /// columns within a group, highest bit first.
@@ -11,9 +11,15 @@ use crate::{Column, MAX_COLUMNS};
 /// With two-bit codes, the row `(10, 01)` has the path `1 0 0 1` under both `a,b` (a, then b) and
 /// `(a,b)` (high bits, then low bits); the row `(11, 00)` has `1 1 0 0` and `1 0 1 0`.
 /// A path is held as one 32-bit word for each column, first bit highest, so paths sort as words do.
+///
+/// The groups name the *keys*. If they leave a column out, or if rows repeat, the trie is
+/// *numbered*: it has one more column, in a last group of its own, that counts the rows.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Layout {
+    /// The trie's columns.
     groups: Vec<Vec<u8>>,
+    /// The relation's column in each of the trie's, but for the row number.
+    keys: Vec<usize>,
     deposits: Vec<Deposit>,
 }
 
@@ -45,25 +51,42 @@ pub struct LayoutError {
 impl Layout {
     /// All `arity` columns in one group: a quadtree, an octree, and so on.
     pub fn interleaved(arity: usize) -> Self {
-        Self::new(vec![(0..arity as u8).collect()])
+        Self::new(vec![(0..arity as u8).collect()], (0..arity).collect())
     }
 
     /// The same, followed by one more column in a group of its own.
     pub fn interleaved_then_one(arity: usize) -> Self {
-        Self::new(vec![(0..arity as u8).collect(), vec![arity as u8]])
+        Self::new(vec![(0..arity as u8).collect(), vec![arity as u8]], (0..=arity).collect())
     }
 
-    /// The layout with these groups, if they name each of the columns `0..n` once.
-    pub(crate) fn from_groups(groups: Vec<Vec<u8>>) -> Option<Self> {
-        let mut columns = groups.concat();
-        columns.sort_unstable();
-        let whole = (1..=MAX_COLUMNS).contains(&columns.len())
-            && columns.iter().enumerate().all(|(index, &column)| index == usize::from(column));
-        whole.then(|| Self::new(groups))
+    /// The same keys, numbered. `None` if there is no room for the row number.
+    pub fn numbered(&self) -> Option<Self> {
+        let mut groups = self.groups.clone();
+        groups.extend((!self.is_numbered()).then(|| vec![self.keys.len() as u8]));
+        (self.keys.len() < MAX_ARITY).then(|| Self::new(groups, self.keys.clone()))
     }
 
-    fn new(groups: Vec<Vec<u8>>) -> Self {
-        let mut layout = Self { groups, deposits: Vec::new() };
+    /// The layout with these groups of a relation's `count` columns. `None` if they name none,
+    /// one twice, or too many.
+    pub fn of_columns(groups: Vec<Vec<usize>>, count: usize, has_repeats: bool) -> Option<Self> {
+        let mut keys = groups.concat();
+        let is_new = |place: usize| keys[place] < count && !keys[..place].contains(&keys[place]);
+        if !(1..=MAX_ARITY).contains(&keys.len()) || !(0..keys.len()).all(is_new) {
+            return None;
+        }
+        // A leaf is sorted by the trie's first column. That is the relation's, if all are keys.
+        let is_whole = keys.len() == count;
+        if is_whole {
+            keys.sort_unstable();
+        }
+        let place = |column: &usize| keys.iter().take_while(|&key| key != column).count() as u8;
+        let groups = groups.iter().map(|group| group.iter().map(place).collect()).collect();
+        let layout = Self::new(groups, keys);
+        if is_whole && !has_repeats { Some(layout) } else { layout.numbered() }
+    }
+
+    fn new(groups: Vec<Vec<u8>>, keys: Vec<usize>) -> Self {
+        let mut layout = Self { groups, keys, deposits: Vec::new() };
         let mut deposits: Vec<Deposit> = Vec::new();
         for (depth, (column, bit)) in layout.steps().enumerate() {
             let column = column as u8;
@@ -82,7 +105,7 @@ impl Layout {
     /// Reads text such as `p,(s,o)`. Backticks quote a name with a comma or parenthesis in it.
     pub fn parse(text: &str, columns: &[Column]) -> Result<Self, LayoutError> {
         let fail = |problem: String| LayoutError { text: text.to_owned(), problem };
-        let mut groups = Vec::<Vec<u8>>::new();
+        let mut groups = Vec::<Vec<usize>>::new();
         let mut open = false;
         let mut rest = text;
         loop {
@@ -104,7 +127,7 @@ impl Layout {
                 let (name, known) = (excerpt(name), known.join(", "));
                 return Err(fail(format!("there is no column `{name}`; the columns are {known}")));
             };
-            groups.last_mut().into_iter().for_each(|group| group.push(column as u8));
+            groups.last_mut().into_iter().for_each(|group| group.push(column));
             rest = after.trim_start();
             if let Some(after) = rest.strip_prefix(')').filter(|_| open) {
                 (open, rest) = (false, after.trim_start());
@@ -115,31 +138,54 @@ impl Layout {
                 None => return Err(fail("its parentheses or commas do not match".into())),
             }
         }
-        Self::from_groups(groups)
-            .filter(|layout| layout.arity() == columns.len())
-            .ok_or_else(|| fail("it must name every column exactly once".into()))
+        Self::of_columns(groups, columns.len(), false).ok_or_else(|| {
+            let most = MAX_ARITY - 1;
+            fail(format!("it must name no column twice, and at most {most} unless it names all"))
+        })
     }
 
     /// The layout as [`Layout::parse`] reads it.
     pub fn spell(&self, columns: &[Column]) -> String {
-        let name = |&column: &u8| match columns[usize::from(column)].name() {
+        let name = |&column: &usize| match columns[column].name() {
             name if name.contains([',', '(', ')']) => format!("`{name}`"),
             name => name.to_owned(),
         };
-        let group = |group: &Vec<u8>| match group.iter().map(name).collect::<Vec<_>>().join(",") {
+        let group = |group: Vec<usize>| match group.iter().map(name).collect::<Vec<_>>().join(",") {
             names if group.len() > 1 => format!("({names})"),
             name => name,
         };
-        self.groups.iter().map(group).collect::<Vec<_>>().join(",")
+        self.key_groups().map(group).collect::<Vec<_>>().join(",")
     }
 
-    /// The number of columns.
+    /// The number of the trie's columns.
     pub fn arity(&self) -> usize {
         self.groups.iter().map(Vec::len).sum()
     }
 
-    pub(crate) fn groups(&self) -> &[Vec<u8>] {
-        &self.groups
+    /// The relation's column in each of the trie's, but for the row number.
+    pub fn keys(&self) -> &[usize] {
+        &self.keys
+    }
+
+    /// The trie's column that holds a column of the relation, if that is a key.
+    pub fn place_of(&self, column: usize) -> Option<usize> {
+        self.keys.iter().position(|&key| key == column)
+    }
+
+    /// Those of the first `count` columns that are not keys.
+    pub fn carried(&self, count: usize) -> impl Iterator<Item = usize> {
+        (0..count).filter(|column| !self.keys.contains(column))
+    }
+
+    /// Whether the trie's last column is the row number.
+    pub fn is_numbered(&self) -> bool {
+        self.arity() > self.keys.len()
+    }
+
+    /// The groups, as columns of the relation.
+    pub(crate) fn key_groups(&self) -> impl Iterator<Item = Vec<usize>> {
+        let groups = &self.groups[..self.groups.len() - usize::from(self.is_numbered())];
+        groups.iter().map(|group| group.iter().map(|&own| self.keys[usize::from(own)]).collect())
     }
 
     /// For each bit of a path in turn, the column it comes from and which bit of that code it is.
@@ -149,14 +195,14 @@ impl Layout {
         })
     }
 
-    /// Fills `paths` with the paths of the rows held in `columns`.
+    /// Fills `paths` with the paths of the rows held in `columns`. The row number may be left out.
     pub fn weave(&self, kernel: Kernel, columns: &[impl AsRef<[u32]>], paths: &mut [u32]) {
         let arity = columns.len();
         paths.fill(0);
         kernel.tuned(
             #[inline(always)]
             || {
-                for step in &self.deposits {
+                for step in self.deposits.iter().filter(|step| usize::from(step.column) < arity) {
                     let codes = columns[usize::from(step.column)].as_ref();
                     for (path, code) in paths.chunks_exact_mut(arity).zip(codes) {
                         path[usize::from(step.word)] |=
@@ -208,8 +254,16 @@ mod tests {
     }
 
     #[test]
-    fn a_layout_names_every_column_once() {
-        for text in ["s,p", "s,p,p", "(s,p,`o(x)`", "s,p,`o(x)`)", "s,((p,`o(x)`))", "", "s,p,o"] {
+    fn the_columns_left_out_are_carried_behind_a_row_number() {
+        let layout = Layout::parse("`o(x)`,s", &columns()).unwrap();
+        assert_eq!((layout.keys(), layout.arity()), (&[2, 0][..], 3));
+        assert_eq!(layout.carried(3).collect::<Vec<_>>(), [1]);
+        assert_eq!(layout.spell(&columns()), "`o(x)`,s");
+    }
+
+    #[test]
+    fn a_layout_names_known_columns_once() {
+        for text in ["s,p,p", "(s,p,`o(x)`", "s,p,`o(x)`)", "s,((p,`o(x)`))", "", "s,p,o"] {
             assert!(Layout::parse(text, &columns()).is_err(), "{text}");
         }
     }

@@ -20,11 +20,14 @@ enum Packing {
     Ascending { low: u32 },
     /// The `entries` distinct distances, then each row's place among them.
     Palette { entries: usize },
+    /// No bytes: each row's distance is its place in the leaf. Row numbers are stored so.
+    Consecutive,
 }
 
 /// Bytes 1 to 32 mean [`Packing::Ascending`]; a byte above them is this plus a palette's entries.
 const PALETTE_BASE: usize = 32;
 const MAX_PALETTE: usize = 128;
+const CONSECUTIVE: usize = 255;
 
 impl Packing {
     #[inline(always)]
@@ -32,6 +35,7 @@ impl Packing {
         match usize::from(byte) {
             0 => Self::Plain,
             1..=PALETTE_BASE => Self::Ascending { low: u32::from(byte) - 1 },
+            CONSECUTIVE => Self::Consecutive,
             byte => Self::Palette { entries: byte - PALETTE_BASE },
         }
     }
@@ -41,6 +45,7 @@ impl Packing {
             Self::Plain => 0,
             Self::Ascending { low } => low as u8 + 1,
             Self::Palette { entries } => (PALETTE_BASE + entries) as u8,
+            Self::Consecutive => CONSECUTIVE as u8,
         }
     }
 
@@ -50,6 +55,7 @@ impl Packing {
         let plain = |count| packed_len(count, width(range.into()));
         match self {
             Self::Plain => [plain(rows), 0],
+            Self::Consecutive => [0, 0],
             Self::Ascending { low } => {
                 [packed_len(rows, low), (rows + (range >> low) as usize).div_ceil(8)]
             }
@@ -74,7 +80,9 @@ fn encode_column(codes: &[u32], out: &mut Vec<u8>) {
 
     let mut sorted = EMPTY_BLOCK;
     let mut palette = &mut sorted[..0];
-    let rival = if codes.is_sorted() {
+    let rival = if codes.is_sorted_by(|&a, &b| b.checked_sub(a) == Some(1)) {
+        Packing::Consecutive
+    } else if codes.is_sorted() {
         Packing::Ascending { low: (range / rows as u32).max(1).ilog2() }
     } else {
         sorted[..rows].copy_from_slice(codes);
@@ -89,6 +97,7 @@ fn encode_column(codes: &[u32], out: &mut Vec<u8>) {
 
     out.push(packing.byte());
     match packing {
+        Packing::Consecutive => {}
         Packing::Plain => pack(codes.iter().map(distance), width(range.into()), out),
         Packing::Ascending { low } => {
             pack(codes.iter().map(distance), low, out);
@@ -165,6 +174,9 @@ impl<'a> LeafColumn<'a> {
         // Whole vectors, so that the loops below need no remainder.
         let padded = rows.next_multiple_of(LANES);
         match self.packing {
+            Packing::Consecutive => {
+                (0..).zip(&mut out[..padded]).for_each(|(row, code)| *code = self.code(row));
+            }
             Packing::Plain => {
                 kernel.unpack(self.bytes, width(self.range.into()), rows, out);
                 out[..padded].iter_mut().for_each(|code| *code = self.code(*code));
@@ -193,6 +205,7 @@ impl<'a> LeafColumn<'a> {
             |bytes, index: usize, width| read_bits(bytes, index * width as usize, width) as u32;
         let second = &self.bytes[self.parts[0]..];
         self.code(match self.packing {
+            Packing::Consecutive => row as u32,
             Packing::Plain => field(self.bytes, row, width(self.range.into())),
             Packing::Ascending { low } => {
                 let high = select(&second[..self.parts[1]], row, 0).wrapping_sub(row) as u32;
@@ -254,6 +267,7 @@ mod tests {
             encode_column(codes, &mut out);
             out
         };
+        assert_eq!(bytes(&[10, 11, 12, 13]), [255]);
         assert_eq!(bytes(&[12, 10, 13, 11]), [0, 0b01_11_00_10]);
         assert_eq!(bytes(&[0, 1, 2, 3, 4, 5, 6, 8]), [1, 0b0101_0101, 0b1001_0101]);
         assert_eq!(bytes(&[255, 0, 0, 255, 255]), [34, 0, 255, 0b11001]);

@@ -3,7 +3,8 @@
 //! A [`Value`] has an order-preserving byte [`key`]. The [`dictionary`] ranks the keys, and a
 //! [`BitOrder`] turns a rank into a [`Code`]. A relation's [`Layout`] merges the codes of a row
 //! into one bit string, its *path*; the trie of those paths is made of [`node`]s and [`leaf`]s.
-//! The [`catalog`] names the tries, and [`page`] puts it all under checksums.
+//! The columns that a layout leaves out are [`carried`] beside the trie. The [`catalog`] names the
+//! relations, and [`page`] puts it all under checksums.
 //!
 //! Each module both writes and parses its structure. A parser trusts nothing: it returns
 //! [`Malformed`] or a harmless value, and never panics. DESIGN.md draws the bytes.
@@ -13,28 +14,42 @@
 mod batch;
 mod bits;
 pub mod calendar;
+pub mod carried;
 pub mod catalog;
+pub mod cells;
 mod code;
 mod column;
+pub mod decimal;
 pub mod dictionary;
+pub mod floats;
+pub mod hash;
 pub mod key;
 mod layout;
 pub mod leaf;
 pub mod node;
+pub mod outline;
 pub mod page;
+pub mod rdf;
+mod set;
+pub mod symbols;
 pub mod text;
 mod trie;
-mod value;
+pub mod uuid;
+pub mod value;
+pub mod version1;
 
 pub use batch::{Batch, Vector};
 pub use code::{BitOrder, Code, Span, as_codes, as_words};
-pub use column::{Column, Type, UnknownType, common_type};
+pub use column::{Column, Kind, Type, UnknownType};
 pub use layout::{Layout, LayoutError, shared_bits};
+pub use set::{Test, ValueSet};
 pub use trie::{TrieEncoder, TrieRoot};
 pub use value::Value;
 
 /// The most columns a relation has.
-pub const MAX_COLUMNS: usize = 64;
+pub const MAX_COLUMNS: usize = 2000;
+/// The most columns a trie has, the row number included.
+pub const MAX_ARITY: usize = 64;
 /// The most bytes in the name of a relation or a column.
 pub const MAX_NAME_BYTES: usize = 1024;
 /// The most bytes in one text value.

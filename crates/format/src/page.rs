@@ -17,7 +17,7 @@ pub const PAGE_SIZE: usize = 4096;
 /// The format that this code writes, and the newest that it reads: a file of a later version is
 /// refused by name. The magic, the version and the header's checksum never move, so any release
 /// can tell a newer file from a damaged one.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// The first bytes of a database. A transfer that clears high bits or converts line ends breaks
 /// them.
@@ -84,7 +84,7 @@ impl Header {
         };
         // A page that is intact but for its magic is a damaged database, not some other file.
         match (ours, is_sealed(&MAGIC, &page[MAGIC.len()..]), header.version.get()) {
-            (true, true, VERSION) => Ok(header),
+            (true, true, 1..=VERSION) => Ok(header),
             (true, true, version) => Err(HeaderFault::Version(version)),
             (false, false, _) => Err(HeaderFault::Foreign),
             (_, _, version) => Err(HeaderFault::Damaged(version)),

@@ -1,8 +1,7 @@
-//! Users' text in what we write: made safe for a terminal, quoted in a message, or spelled as an
-//! RDF literal.
+//! Users' text: made safe for a terminal, quoted in a message, or cut into its parts.
 
 use std::borrow::Cow;
-use std::fmt::Write;
+
 use std::path::Path;
 
 /// The most characters of a text that a message quotes, or that a suggestion compares.
@@ -53,35 +52,31 @@ pub fn suggest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -
 
 /// The trimmed items of a list with commas between them. A comma inside backticks is no separator.
 pub fn list_items(list: &str) -> impl Iterator<Item = &str> {
-    let mut quoted = false;
+    items_outside(list, '`', '`')
+}
+
+/// The same for a list of types, in which a comma may stand inside parentheses.
+pub fn type_names(list: &str) -> impl Iterator<Item = &str> {
+    items_outside(list, '(', ')')
+}
+
+fn items_outside(list: &str, open: char, close: char) -> impl Iterator<Item = &str> {
+    let mut is_inside = false;
     let items = list.split(move |c| {
-        quoted ^= c == '`';
-        c == ',' && !quoted
+        is_inside = if is_inside { c != close } else { c == open };
+        c == ',' && !is_inside
     });
     items.map(str::trim)
 }
 
-/// The canonical N-Triples spelling of a literal. `suffix` is empty, `@language` or `^^<datatype>`.
-pub fn rdf_literal(text: &str, suffix: &str) -> String {
-    let mut term = String::from('"');
-    for c in text.chars() {
-        match c {
-            '"' | '\\' | '\n' | '\r' | '\t' => term.extend(c.escape_default()),
-            '\u{8}' => term.push_str("\\b"),
-            '\u{c}' => term.push_str("\\f"),
-            '\0'..='\u{1f}' | '\u{7f}' | '\u{fffe}' | '\u{ffff}' => {
-                let _ = write!(term, "\\u{:04X}", u32::from(c));
-            }
-            _ => term.push(c),
-        }
-    }
-    term.push('"');
-    match suffix {
-        "^^<http://www.w3.org/2001/XMLSchema#string>" => {}
-        _ if suffix.starts_with('@') => term.push_str(&suffix.to_ascii_lowercase()),
-        _ => term.push_str(suffix),
-    }
-    term
+/// The bytes that `text` spells: `\x` and their hexadecimal digits, or else its own.
+pub fn parse_bytes(text: &str) -> Vec<u8> {
+    let byte = |pair: &[u8]| {
+        let digit = |place: usize| char::from(*pair.get(place)?).to_digit(16);
+        Some((digit(0)? << 4 | digit(1)?) as u8)
+    };
+    let digits = text.as_bytes().strip_prefix(b"\\x");
+    digits.and_then(|own| own.chunks(2).map(byte).collect()).unwrap_or_else(|| text.into())
 }
 
 /// Whether a byte can stand between the cells of delimited text.

@@ -10,7 +10,7 @@ use crate::{Layout, Span, as_codes, shared_bits};
 
 /// Leaves are cut once this many rows wait. More would move the waiting rows less often, and
 /// take a larger buffer.
-const PENDING_ROWS: usize = 8 * MAX_ROWS;
+const PENDING_ROWS: usize = 4 * MAX_ROWS;
 
 /// What a trie's parent would record of it. The catalog keeps this.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,6 +27,9 @@ pub struct TrieRoot {
 ///
 /// A leaf is a largest subtree of the binary trie with at most 256 rows, which 257 rows of
 /// lookahead decide. The bits that a leaf shares with the next row say which nodes are complete.
+///
+/// In a numbered trie the paths end with the numbers 0, 1 and so on. A leaf is sorted by its
+/// columns and not by its paths, so it deals its numbers out anew, in that order.
 pub struct TrieEncoder<'a, W> {
     layout: &'a Layout,
     arity: usize,
@@ -41,6 +44,8 @@ pub struct TrieEncoder<'a, W> {
     root: Option<Child>,
     columns: Vec<Vec<u32>>,
     bytes: Vec<u8>,
+    /// The number that each row had, for the rows in leaves that have not been asked for.
+    placed: Vec<u32>,
 }
 
 impl<'a, W: Write> TrieEncoder<'a, W> {
@@ -57,6 +62,7 @@ impl<'a, W: Write> TrieEncoder<'a, W> {
             root: None,
             columns: vec![Vec::new(); layout.arity()],
             bytes: Vec::new(),
+            placed: Vec::new(),
         }
     }
 
@@ -71,10 +77,23 @@ impl<'a, W: Write> TrieEncoder<'a, W> {
         }
     }
 
+    /// Adds one row to a numbered trie: the path of its keys, and its number.
+    #[inline]
+    pub fn push_numbered(&mut self, keys: &[u32], number: u32) -> io::Result<()> {
+        self.pending.extend(keys.iter().copied());
+        self.extend(&[number])
+    }
+
+    /// For each row that has been written since the last call, in the order of the new numbers,
+    /// the number that it came with. Empty unless the trie is numbered.
+    pub fn placed(&mut self) -> impl ExactSizeIterator<Item = u32> {
+        self.placed.drain(..)
+    }
+
     /// Writes what is left.
-    pub fn finish(mut self) -> io::Result<TrieRoot> {
+    pub fn finish(&mut self) -> io::Result<TrieRoot> {
         self.cut_leaves(0)?;
-        Ok(match self.root {
+        Ok(match self.root.take() {
             Some(Child { size, rows, spans, .. }) => {
                 TrieRoot { size, rows, bounds: spans.into_iter().map(Bounds::from).collect() }
             }
@@ -112,6 +131,10 @@ impl<'a, W: Write> TrieEncoder<'a, W> {
     fn leaf(&mut self, paths: &[u32]) -> Child {
         self.layout.unweave(self.kernel, paths, &mut self.columns);
         sort_rows(&mut self.columns);
+        if let Some(numbers) = self.columns.get_mut(self.layout.keys().len()) {
+            self.placed.extend_from_slice(numbers);
+            numbers.iter_mut().zip(paths[self.arity - 1]..).for_each(|(old, new)| *old = new);
+        }
         leaf::encode(&self.columns, &mut self.bytes);
         Child {
             first_path: paths[..self.arity].to_vec(),

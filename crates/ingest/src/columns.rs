@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use quadrille_format::text::{excerpt, suggest};
-use quadrille_format::{MAX_COLUMNS, Type};
+use quadrille_format::{Kind, MAX_COLUMNS};
 
 use crate::formats::Facts;
 use crate::{IngestError, ReadOptions};
@@ -17,7 +17,7 @@ pub struct Columns<'a> {
     /// The columns that are kept.
     pub names: Vec<String>,
     /// The type that the caller has given each of them, if any.
-    pub declared: Vec<Option<Type>>,
+    pub declared: Vec<Option<Kind>>,
 }
 
 impl<'a> Columns<'a> {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Batch, MAX_TEXT_BYTES, Type, Value};
+use quadrille_format::{Batch, Kind, MAX_TEXT_BYTES, Value, Vector};
 use quadrille_spill::Overflow;
 use quadrille_writer::Table;
 
@@ -31,7 +31,7 @@ pub enum Purpose<'p> {
     /// Weighing cells: those of the first rows only, or all.
     Survey { evidence: &'p Mutex<Vec<Evidence>>, blank: &'p [Evidence], sample: bool },
     /// Storing rows. The readings are `settled` if all cells were weighed for them.
-    Store { table: &'p Table, readings: &'p [Reading], declared: &'p [Option<Type>], settled: bool },
+    Store { table: &'p Table, readings: &'p [Reading], declared: &'p [Option<Kind>], settled: bool },
 }
 
 /// What a pass has counted.
@@ -57,6 +57,44 @@ pub struct Intake<'p> {
     pub picks: &'p [usize],
     /// The rows that a sample has taken of the file, in all its blocks.
     pub sampled: AtomicU64,
+}
+
+/// Some cells of a column of a file that knows their type.
+pub struct Typed {
+    pub vector: Vector,
+    /// Whether they are text that spells values of another type.
+    pub is_spelled: bool,
+}
+
+impl Typed {
+    fn cell(&self, row: usize) -> Entry<'_> {
+        match self.vector.get(row) {
+            Value::Text(text) if self.is_spelled => Entry::Spelled(text),
+            value => Entry::Value(value),
+        }
+    }
+
+    /// Whether its vector can be stored as it is, for a column of this `kind`.
+    fn suits(&self, kind: Kind) -> bool {
+        self.vector.kind() == kind && self.vector.bytes() <= MAX_TEXT_BYTES
+    }
+
+    /// Its vector under a reading, if every cell fits.
+    fn read(&self, reading: Reading, declared: Option<Kind>) -> Option<Vector> {
+        let mut out = Vector::new(reading.kind);
+        let mut cells = (0..self.vector.len()).map(|row| self.cell(row));
+        cells.all(|cell| store(&cell, (reading, declared), &mut out)).then_some(out)
+    }
+}
+
+/// Appends `cell` to `out` under a reading and a declared type, if it fits.
+#[inline(always)]
+fn store(cell: &Entry<'_>, (reading, declared): (Reading, Option<Kind>), out: &mut Vector) -> bool {
+    reading.read(cell, declared).is_some_and(|value| match &value {
+        Value::Text(text) if text.len() > MAX_TEXT_BYTES => false,
+        Value::Bytes(bytes) if bytes.len() > MAX_TEXT_BYTES => false,
+        _ => out.push(&value),
+    })
 }
 
 /// Where a row is, worked out only if it is needed.
@@ -96,6 +134,19 @@ impl<'p> Intake<'p> {
         if self.is_sample() { SAMPLE_BYTES } else { self.load.settings.batch_bytes() / 2 }
     }
 
+    /// How many of the file's first rows are wanted.
+    pub fn rows_wanted(&self) -> usize {
+        if self.is_sample() { SAMPLE_ROWS as usize } else { usize::MAX }
+    }
+
+    /// The places of the file's columns that are wanted, in ascending order.
+    pub fn columns(&self) -> Vec<usize> {
+        let mut columns = self.picks.to_vec();
+        columns.sort_unstable();
+        columns.dedup();
+        columns
+    }
+
     /// The threads to read with.
     pub fn threads(&self) -> usize {
         if self.is_sample() { 1 } else { self.load.settings.space.threads }
@@ -113,7 +164,7 @@ impl<'p> Intake<'p> {
         let (batch, evidence) = match self.purpose {
             Purpose::Survey { blank, .. } => (Batch::default(), blank.to_vec()),
             Purpose::Store { readings, .. } => {
-                (Batch::new(readings.iter().map(|reading| reading.kind())), Vec::new())
+                (Batch::new(readings.iter().map(|reading| reading.kind)), Vec::new())
             }
         };
         let mut rows = Rows { intake: self, batch, evidence, read: 0 };
@@ -123,6 +174,56 @@ impl<'p> Intake<'p> {
             evidence.lock().iter_mut().zip(rows.evidence).for_each(|(all, own)| all.merge(own));
         }
         outcome
+    }
+
+    /// Takes rows that come as the [`columns`](Self::columns) at `places`, on this thread.
+    /// They are stored a column at a time, unless some cell does not fit.
+    pub fn take_columns(
+        &self,
+        places: &[usize],
+        mut columns: Vec<Typed>,
+        first_row: u64,
+    ) -> Result<(), Stop> {
+        let len = columns[0].vector.len();
+        if columns.iter().any(|column| column.vector.len() != len) {
+            return Err(IngestError::at(self.label, "its columns differ in length").into());
+        }
+        let sources = || self.picks.iter().map(|pick| places.partition_point(|place| place < pick));
+        if let &Purpose::Store { readings, declared, .. } = self.purpose {
+            let convert =
+                |((source, &reading), &declared): ((usize, &Reading), _)| match &columns[source] {
+                    column if column.suits(reading.kind) => Some(None),
+                    column => column.read(reading, declared).map(Some),
+                };
+            if let Some(converted) =
+                sources().zip(readings).zip(declared).map(convert).collect::<Option<Vec<_>>>()
+            {
+                let vectors = sources().zip(converted).map(|(source, converted)| {
+                    converted.unwrap_or_else(|| std::mem::take(&mut columns[source].vector))
+                });
+                self.counts.read.fetch_add(len as u64, Relaxed);
+                return self.append(&Batch { vectors: vectors.collect(), rows: len });
+            }
+        }
+        let mut cells = vec![Entry::NULL; places[places.len() - 1] + 1];
+        self.take(|rows| {
+            (0..len).try_for_each(|row| {
+                places
+                    .iter()
+                    .zip(&columns)
+                    .for_each(|(&place, column)| cells[place] = column.cell(row));
+                rows.push(&cells, &(first_row + row as u64))
+            })
+        })
+    }
+
+    fn append(&self, batch: &Batch) -> Result<(), Stop> {
+        match (self.purpose, self.load.writer) {
+            (Purpose::Store { table, .. }, Some(writer)) => return Ok(writer.append(table, batch)?),
+            (Purpose::Store { table, .. }, None) => table.observe(batch)?,
+            (Purpose::Survey { .. }, _) => {}
+        }
+        Ok(self.load.settings.progress.advance(0)?)
     }
 
     fn describe(&self, place: &impl Place) -> String {
@@ -146,14 +247,10 @@ impl Rows<'_, '_> {
         let &Purpose::Store { readings, declared, .. } = intake.purpose else {
             return self.weigh(cells, place);
         };
-        let fits = |value: &Value<'_>| match value {
-            Value::Text(text) => text.len() <= MAX_TEXT_BYTES,
-            _ => true,
-        };
+
         for (column, vector) in self.batch.vectors.iter_mut().enumerate() {
             let cell = &cells[intake.picks[column]];
-            let value = readings[column].read(cell, declared[column].is_some());
-            if !value.is_some_and(|value| fits(&value) && vector.push(&value)) {
+            if !store(cell, (readings[column], declared[column]), vector) {
                 return self.misfit(column, cell, place);
             }
         }
@@ -190,7 +287,7 @@ impl Rows<'_, '_> {
     fn misfit(&mut self, column: usize, cell: &Entry<'_>, place: &impl Place) -> Result<(), Stop> {
         let Purpose::Store { table, settled, .. } = self.intake.purpose else { return Ok(()) };
         let name = excerpt(table.columns()[column].name());
-        let kind = table.columns()[column].kind();
+        let kind = Kind::of(&table.columns()[column]);
         self.batch.vectors.iter_mut().for_each(|vector| vector.truncate(self.batch.rows));
         if cell.text().len() > MAX_TEXT_BYTES {
             self.bad(
@@ -236,10 +333,7 @@ impl Rows<'_, '_> {
     }
 
     fn flush(&mut self) -> Result<(), Stop> {
-        match (self.intake.purpose, self.intake.load.writer) {
-            (Purpose::Store { table, .. }, Some(writer)) => writer.append(table, &self.batch)?,
-            _ => self.intake.load.settings.progress.advance(0)?,
-        }
+        self.intake.append(&self.batch)?;
         self.batch.clear();
         Ok(())
     }

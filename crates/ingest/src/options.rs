@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use quadrille_format::Type;
+use quadrille_format::Kind;
 use quadrille_format::text::can_delimit;
 
 use crate::IngestError;
@@ -79,9 +79,10 @@ pub struct ReadOptions {
     pub nulls: Vec<String>,
     pub skip_bad_rows: bool,
     /// `None` leaves a column's type to be inferred.
-    pub types: BTreeMap<String, Vec<Option<Type>>>,
+    pub types: BTreeMap<String, Vec<Option<Kind>>>,
     pub columns: BTreeMap<String, Vec<String>>,
     pub layouts: BTreeMap<String, String>,
+    pub keep_duplicates: bool,
 }
 
 impl ReadOptions {

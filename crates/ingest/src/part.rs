@@ -28,7 +28,7 @@ impl Part {
     pub fn size(&self) -> Option<u64> {
         match self {
             Self::File { origin, .. } => origin.size(),
-            Self::Stored { record, .. } => Some(record.root.size),
+            Self::Stored { record, .. } => Some(record.size()),
         }
     }
 

@@ -6,9 +6,9 @@
 use parking_lot::Mutex;
 use quadrille_format::dictionary::Pending;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Column, Type};
+use quadrille_format::{Column, Kind, Type};
 use quadrille_spill::Overflow;
-use quadrille_writer::Table;
+use quadrille_writer::{Keys, Table};
 
 use crate::IngestError;
 use crate::columns::Columns;
@@ -21,7 +21,7 @@ use crate::types::{Evidence, Reading, Verdict};
 
 /// One relation, read.
 pub struct Ingested {
-    /// Its rows; none in a dry run.
+    /// Its rows. A dry run only counts and sketches them.
     pub table: Table,
     /// The rows read, duplicates included.
     pub rows_read: u64,
@@ -102,7 +102,7 @@ impl<'a> Relation<'a> {
         for (verdict, name) in verdicts.iter().zip(&self.columns.names) {
             let reading = match verdict {
                 Verdict::Sure(reading) => *reading,
-                Verdict::Spoiled(..) => Reading::Text,
+                Verdict::Spoiled(..) => Reading::of(Type::Text),
                 Verdict::Ambiguous(..) if !all_cells => return Err(Stop::Contradiction),
                 Verdict::Ambiguous(reading, example) => {
                     let cell = &example.text;
@@ -113,10 +113,13 @@ impl<'a> Relation<'a> {
                 }
             };
             readings.push(reading);
-            columns.push(Column::new(name, reading.kind()));
+            columns.push(reading.kind.column(name));
         }
 
-        let table = Table::new(self.name, columns, self.layout())?;
+        let keeps_repeats = self.load.options.keep_duplicates
+            || self.files.iter().any(|file| file.source.facts().has_repeats);
+        let keys = self.layout().map_or(Keys::Chosen, Keys::Given);
+        let table = Table::new(self.name, columns, keys, keeps_repeats)?;
         let declared = &self.columns.declared;
         let counts = self.pass(&Purpose::Store {
             table: &table,
@@ -148,7 +151,7 @@ impl<'a> Relation<'a> {
         let blank = self.columns.declared.iter().enumerate().map(|(column, &declared)| {
             let known = |file: &File<'_>| file.source.facts().kinds[file.picks[column]];
             let known: Vec<_> = self.files.iter().map(known).collect();
-            let declared = declared.or(self.files.is_empty().then_some(Type::Null));
+            let declared = declared.or(self.files.is_empty().then(Kind::default));
             Evidence::new(declared, &known, self.load.options)
         });
         let blank: Vec<Evidence> = blank.collect();
@@ -209,7 +212,7 @@ impl<'a> Relation<'a> {
         let warning = |(index, verdict): (usize, &Verdict)| {
             let Verdict::Spoiled(kind, example) = verdict else { return None };
             let mut types: Vec<_> =
-                columns.iter().map(|column| column.kind().to_string()).collect();
+                columns.iter().map(|column| Kind::of(column).to_string()).collect();
             types[index] = kind.to_string();
             let relation = excerpt(self.name);
             let column = excerpt(columns[index].name());

@@ -89,6 +89,17 @@ impl Domain {
         !span.is_empty() && self.keys().is_none_or(|keys| !keys.slots(span).is_empty())
     }
 
+    /// Whether `code` is one of them.
+    #[inline]
+    pub fn has(&self, code: Code) -> bool {
+        self.span.contains(code) && self.find(code).1
+    }
+
+    /// Whether they are codes that have been met, and not just a span.
+    pub fn is_key_set(&self) -> bool {
+        self.tally.is_some()
+    }
+
     /// The code in a slot.
     pub fn code(&self, slot: u32) -> Code {
         self.keys().map_or_else(|| self.span.at(slot), |keys| keys.code(self.first + slot))

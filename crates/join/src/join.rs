@@ -1,6 +1,7 @@
 //! A conjunction of atoms and filters.
 
 use quadrille_algebra::{Comparison, Variable};
+use quadrille_format::dictionary::code_bits;
 use quadrille_format::{Code, Span};
 
 use crate::atom::{Argument, Atom};
@@ -14,7 +15,7 @@ pub struct Join<'a> {
     pub(crate) atoms: Vec<Atom<'a>>,
     /// What the domains do not already ensure.
     pub(crate) filters: Vec<Scoped<'a>>,
-    /// The bits that every code fits.
+    /// The bits that every code and row number fits.
     pub(crate) code_bits: u32,
     /// The code that matches nothing in an atom of [`Sign::Negated`](quadrille_algebra::Sign).
     pub(crate) null: Option<Code>,
@@ -38,7 +39,7 @@ impl<'a> Join<'a> {
 
     /// Whether it plainly has no match.
     pub fn is_empty(&self) -> bool {
-        self.start.weight == 0 || self.start.domains.iter().any(|domain| domain.slots == 0)
+        self.start.is_empty()
     }
 
     /// Adds an atom, unless the start has folded it already.
@@ -54,6 +55,9 @@ impl<'a> Join<'a> {
                     self.start.domains[variable.0].narrow(bounds.span());
                 }
             }
+        }
+        if let Some(numbers) = root.bounds().get(atom.trie.layout().keys().len()) {
+            self.code_bits = self.code_bits.max(code_bits(numbers.span().max.0.saturating_add(1)));
         }
         if root.rows() > 0 {
             self.atoms.push(atom);

@@ -24,7 +24,7 @@ impl<'d> Sieve<'d> {
     /// Takes in some codes. Returns false if the memory for key sets has run out.
     pub fn add(&mut self, codes: &[Code]) -> bool {
         let mut codes = codes.to_vec();
-        codes.retain(|&code| self.old.meets(Span::point(code)));
+        codes.retain(|&code| self.old.has(code));
         self.is_empty &= codes.is_empty();
         if self.target.as_mut().is_ok_and(|target| target.add_codes(&codes, &[]).is_err()) {
             self.target = Err(NoRoom);

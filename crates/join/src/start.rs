@@ -33,4 +33,9 @@ impl Start {
         let (probed, summed_out) = Default::default();
         Self { domains: vec![Domain::ALL; variables], weight: 1, probed, summed_out }
     }
+
+    /// Whether it plainly leaves no match.
+    pub fn is_empty(&self) -> bool {
+        self.weight == 0 || self.domains.iter().any(|domain| domain.slots == 0)
+    }
 }

@@ -7,7 +7,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use quadrille::{
-    BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Input, Progress, UnknownType,
+    BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Input, Progress, Report,
 };
 
 use crate::database::{choice, unknown_option};
@@ -53,9 +53,22 @@ pub fn build(
                 Python::attach(|py| py.check_signals()).inspect_err(|_| progress.cancel())?;
             }
             let report = worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            Ok(report.map_err(exception)?.warnings)
+            report.map(warnings).map_err(exception)
         })
     })
+}
+
+/// What was assumed or left out, and which keys were chosen.
+fn warnings(Report { relations, mut warnings, .. }: Report) -> Vec<String> {
+    warnings.extend(relations.iter().filter(|own| own.has_chosen_keys).map(|own| {
+        format!(
+            "chose the keys {} for `{}`, which lookups and joins are fast on; the other columns \
+             are carried. To choose otherwise, give `layouts`",
+            own.layout.escape_debug(),
+            own.name.escape_debug()
+        )
+    }));
+    warnings
 }
 
 fn set_option(
@@ -66,6 +79,7 @@ fn set_option(
     let lists = || value.extract::<BTreeMap<String, Vec<String>>>();
     Ok(match name {
         "force" => options.replace(value.extract()?),
+        "keep_duplicates" => options.keep_duplicates(value.extract()?),
         "memory" => options.memory(value.extract()?),
         "threads" => options.threads(value.extract()?),
         "temp_dir" => options.temp_dir(value.extract::<PathBuf>()?),
@@ -81,18 +95,10 @@ fn set_option(
         "columns" => lists()?
             .into_iter()
             .fold(options, |options, (relation, names)| options.columns(relation, names)),
-        "types" => {
-            lists()?.into_iter().try_fold(options, |options, (relation, names)| {
-                let types = names
-                    .iter()
-                    .map(|name| (name != "auto").then(|| name.parse()).transpose())
-                    .collect::<Result<Vec<_>, UnknownType>>();
-                PyResult::Ok(options.types(
-                    relation,
-                    types.map_err(|error| PyValueError::new_err(error.to_string()))?,
-                ))
-            })?
-        }
+        "types" => lists()?
+            .into_iter()
+            .try_fold(options, |options, (relation, names)| options.type_names(relation, names))
+            .map_err(|error| PyValueError::new_err(error.to_string()))?,
         "header" => options.header(value.extract()?),
         "skip_lines" => options.skip_lines(value.extract()?),
         "delimiter" => options.delimiter(match value.extract::<String>()?.as_bytes() {

@@ -50,13 +50,13 @@ impl Answer {
 
     /// All rows, as tuples.
     fn fetchall<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyTuple>>> {
-        let mut rows = Vec::new();
+        let (mut rows, columns) = (Vec::new(), self.query.columns());
         let (batches, _) =
             self.detached(py, |run| run.batches()?.collect::<Result<Vec<Batch>, _>>())?;
         for batch in batches {
             py.check_signals()?;
             for row in 0..batch.len() {
-                rows.push(values::row(py, &batch, row, self.query.columns().len())?);
+                rows.push(values::row(py, &batch, row, columns)?);
             }
         }
         Ok(rows)
@@ -67,7 +67,7 @@ impl Answer {
         Ok(Rows {
             batches: Mutex::new(batches),
             signals,
-            columns: self.query.columns().len(),
+            query: self.query.clone(),
             batch: None,
             next: 0,
         })
@@ -139,7 +139,7 @@ impl Stream {
 struct Rows {
     batches: Mutex<Batches>,
     signals: Signals,
-    columns: usize,
+    query: quadrille::Query,
     batch: Option<Batch>,
     next: usize,
 }
@@ -162,7 +162,7 @@ impl Rows {
         self.next += 1;
         self.batch
             .as_ref()
-            .map(|batch| values::row(py, batch, self.next - 1, self.columns))
+            .map(|batch| values::row(py, batch, self.next - 1, self.query.columns()))
             .transpose()
     }
 }

@@ -1,47 +1,60 @@
 //! Values to and from Python objects.
 
 use pyo3::IntoPyObjectExt;
-use pyo3::exceptions::PyTypeError;
+
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyFloat, PyInt, PyString, PyTuple};
-use quadrille::{Batch, Column, Value};
+use pyo3::types::{PyBool, PyByteArray, PyBytes, PyFloat, PyInt, PyString, PyTuple};
+use quadrille::{Batch, Column, Type, Value};
 
 pub fn from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
+    let convert = |name| helper(object.py(), name)?.call1((object,));
     if object.is_none() {
         Ok(Value::Null)
     } else if object.is_instance_of::<PyBool>() {
         object.extract().map(Value::Bool)
     } else if object.is_instance_of::<PyInt>() {
-        object.extract().map(Value::Int)
+        let whole = Value::Decimal(object.extract()?, 0);
+        Ok([Type::Int, Type::UInt]
+            .into_iter()
+            .find_map(|kind| whole.clone().cast(kind))
+            .unwrap_or(whole))
     } else if object.is_instance_of::<PyFloat>() {
         object.extract().map(Value::Float)
     } else if object.is_instance_of::<PyString>() {
         object.extract::<String>().map(Value::from)
-    } else if let Some(micros) = helper(object.py(), "to_micros")?.call1((object,))?.extract()? {
-        Ok(Value::Timestamp(micros))
-    } else if object.hasattr("item")? && object.hasattr("dtype")? {
-        // A NumPy scalar.
-        from_python(&object.call_method0("item")?)
+    } else if object.is_instance_of::<PyBytes>() || object.is_instance_of::<PyByteArray>() {
+        object.extract::<Vec<u8>>().map(Value::from)
+    } else if let Some(nanos) = convert("to_nanos")?.extract()? {
+        let fine = Value::TimestampNanos(nanos);
+        Ok(fine.clone().cast(Type::Timestamp).unwrap_or(fine))
+    } else if let Some((units, scale)) = convert("to_units")?.extract()? {
+        Ok(Value::Decimal(units, scale))
     } else {
-        Err(PyTypeError::new_err(format!(
-            "a parameter cannot be of type {}",
-            object.get_type().name()?
-        )))
+        from_python(&convert("to_plain")?)
     }
 }
 
 fn helper<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
-    py.import("quadrille._instants")?.getattr(name)
+    py.import("quadrille._values")?.getattr(name)
 }
 
-fn to_python<'py>(py: Python<'py>, value: Value<'_>) -> PyResult<Bound<'py, PyAny>> {
+fn to_python<'py>(
+    py: Python<'py>,
+    value: Value<'_>,
+    column: &Column,
+) -> PyResult<Bound<'py, PyAny>> {
     match value {
         Value::Bool(value) => value.into_bound_py_any(py),
         Value::Int(int) => int.into_bound_py_any(py),
+        Value::UInt(int) => int.into_bound_py_any(py),
         Value::Float(float) => float.into_bound_py_any(py),
+        Value::Decimal(..) => helper(py, "Decimal")?.call1((value.to_string(),)),
+        Value::Text(text) if column.kind() == Type::Uuid => helper(py, "UUID")?.call1((text,)),
         Value::Text(text) => text.into_bound_py_any(py),
+        Value::Bytes(bytes) => PyBytes::new(py, &bytes).into_bound_py_any(py),
         Value::Date(days) => helper(py, "from_days")?.call1((days,)),
         Value::Timestamp(micros) => helper(py, "from_micros")?.call1((micros,)),
+        Value::TimestampNanos(nanos) => helper(py, "from_nanos")?.call1((nanos,)),
         _ => Ok(py.None().into_bound(py)),
     }
 }
@@ -50,17 +63,18 @@ pub fn row<'py>(
     py: Python<'py>,
     batch: &Batch,
     row: usize,
-    columns: usize,
+    columns: &[Column],
 ) -> PyResult<Bound<'py, PyTuple>> {
-    PyTuple::new(
-        py,
-        (0..columns)
-            .map(|column| to_python(py, batch.value(row, column)))
-            .collect::<PyResult<Vec<_>>>()?,
-    )
+    let cells =
+        columns.iter().enumerate().map(|(place, own)| to_python(py, batch.value(row, place), own));
+    PyTuple::new(py, cells.collect::<PyResult<Vec<_>>>()?)
 }
 
 /// The name and type of each column.
 pub fn describe(columns: &[Column]) -> Vec<(String, String)> {
-    columns.iter().map(|column| (column.name().to_owned(), column.kind().to_string())).collect()
+    let kind = |column: &Column| match column.digits() {
+        Some((precision, scale)) => format!("{}({precision},{scale})", column.kind()),
+        None => column.kind().to_string(),
+    };
+    columns.iter().map(|column| (column.name().to_owned(), kind(column))).collect()
 }

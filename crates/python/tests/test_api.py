@@ -3,6 +3,7 @@ import datetime as dt
 import decimal
 import re
 import threading
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -52,27 +53,78 @@ def test_every_type_survives_each_library_both_ways(convert, tmp_path):
     assert 2**63 - 1 in list(result.to_pandas()["int"])
 
 
-def test_what_no_column_type_holds_becomes_text_and_is_not_rounded(tmp_path):
-    table = pa.table(
-        {
-            "price": [decimal.Decimal("1.10"), decimal.Decimal("2.25")],
-            "exact": [decimal.Decimal("0.12345678901234567891"), decimal.Decimal(1)],
-            "wide": pa.array([2**64 - 1, 1], pa.uint64()),
-            "nanos": pa.array([1, 1000], pa.timestamp("ns")),
-            "kind": pa.array(["a", "a"]).dictionary_encode(),
-            "list": [[1], [2]],
-        }
-    )
-    pyarrow.parquet.write_table(table, tmp_path / "t.parquet")
+EXACT = pa.table(
+    {
+        "price": pa.array([decimal.Decimal("-1.10"), None], pa.decimal128(15, 2)),
+        "long": pa.array([decimal.Decimal("0." + "1234567890" * 3), 1], pa.decimal128(38, 30)),
+        "wide": pa.array([2**64 - 1, 1], pa.uint64()),
+        "nanos": pa.array([1, 1000], pa.timestamp("ns")),
+        "single": pa.array([0.1, None], pa.float32()),
+        "half": pa.array(np.array([0.1, 65504], np.float16)),
+        "uuid": pa.array([uuid.UUID(int=2**127 + 5).bytes, None], pa.uuid()),
+        "bytes": [b"\xff\0", b""],
+    }
+)
+EXACT_ROW = (
+    decimal.Decimal("-1.10"),
+    decimal.Decimal("0." + "1234567890" * 3),
+    2**64 - 1,
+    pd.Timestamp(1),
+    0.1,
+    0.1,
+    uuid.UUID(int=2**127 + 5),
+    b"\xff\0",
+)
+
+
+@pytest.mark.parametrize("layout", ["wide", ",".join(EXACT.column_names)])
+def test_exact_types_go_in_and_out_and_are_found_by_their_python_values(layout, tmp_path):
+    pyarrow.parquet.write_table(EXACT, tmp_path / "t.parquet")
+    for source in (EXACT, tmp_path / "t.parquet"):
+        options = {"layouts": {"t": layout}, "force": True}
+        database = quadrille.build(tmp_path / "t.qdr", {"t": source}, **options)
+        assert database.query("SELECT * FROM t ORDER BY nanos").to_arrow().equals(EXACT)
+        for name, value in zip(EXACT.column_names, EXACT_ROW, strict=True):
+            found = database.query(f'SELECT * FROM t WHERE "{name}" = ?', [value])
+            assert found.fetchall() == [EXACT_ROW]
+
+
+def test_int96_timestamps_keep_their_years_and_nanoseconds(tmp_path):
+    far, fine = [dt.datetime(9999, 12, 31, 1, 2, 3, 4), None], [-1, 1_700_000_000_000_000_123]
+    table = pa.table({"far": far, "fine": pa.array(fine, pa.timestamp("ns"))})
+    options = {"use_deprecated_int96_timestamps": True, "store_schema": False}
+    pyarrow.parquet.write_table(table, tmp_path / "t.parquet", **options)
+    database = quadrille.build(tmp_path / "t.qdr", tmp_path / "t.parquet")
+    assert database.query("SELECT * FROM t ORDER BY fine").to_arrow().equals(table)
+
+
+def test_wide_parquet_loads_alike_in_any_memory_and_its_keys_are_reported(tmp_path):
+    numbers = np.random.default_rng(1).integers(0, 1000, (300, 2000))
+    columns = {f"f{index}": column for index, column in enumerate(numbers)}
+    table = pa.table({"id": np.arange(2000), "list": [[1]] * 2000, **columns})
+    pyarrow.parquet.write_table(table, tmp_path / "t.parquet", row_group_size=1500)
     with pytest.raises(quadrille.InputError, match=r"column `list`.*--columns"):
         quadrille.build(tmp_path / "t.qdr", tmp_path / "t.parquet")
-    with pytest.warns(quadrille.LoadWarning, match="is text"):
-        database = quadrille.build(
-            tmp_path / "t.qdr", tmp_path / "t.parquet", columns={"t": table.column_names[:5]}
-        )
-    assert database.query("SELECT * FROM t WHERE price < 2").fetchall() == [
-        (1.1, "0.12345678901234567891", str(2**64 - 1), "1970-01-01 00:00:00.000000001", "a")
-    ]
+    options = {"columns": {"t": ["id", *columns]}, "force": True}
+    files = set()
+    for memory in (4 << 20, 1 << 30):
+        with pytest.warns(quadrille.LoadWarning, match="chose the keys id for `t`"):
+            database = quadrille.build(
+                tmp_path / "t.qdr", tmp_path / "t.parquet", memory=memory, **options
+            )
+        files.add((tmp_path / "t.qdr").read_bytes())
+    assert len(files) == 1
+    answer = database.query("SELECT * FROM t ORDER BY id").to_arrow()
+    assert answer.equals(table.drop_columns("list"))
+
+
+def test_repeated_rows_are_dropped_with_a_warning_or_kept(tmp_path):
+    sales = {"sale": pa.table({"amount": [5, 5, 2]})}
+    with pytest.warns(quadrille.LoadWarning, match="keep-duplicates"):
+        dropped = quadrille.build(tmp_path / "a.qdr", sales)
+    kept = quadrille.build(tmp_path / "b.qdr", sales, keep_duplicates=True)
+    sums = [own.query("SELECT sum(amount) FROM sale").fetchall() for own in (dropped, kept)]
+    assert sums == [[(7,)], [(12,)]]
 
 
 def test_parameters_take_python_and_numpy_values(tmp_path):
@@ -89,8 +141,8 @@ def test_parameters_take_python_and_numpy_values(tmp_path):
         assert database.query(f'SELECT "int" FROM t WHERE "{column}" = ?', [value]).fetchall() == [
             (-1,)
         ]
-    with pytest.raises(TypeError, match="bytes"):
-        database.query("t(text: $x)", {"x": b""})
+    with pytest.raises(TypeError, match="list"):
+        database.query("t(text: $x)", {"x": []})
 
 
 def test_a_prepared_query_runs_from_many_threads(graph, edges):

@@ -1,16 +1,21 @@
 //! An answer as Arrow record batches.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow_array::builder::{
-    BooleanBuilder, Date32Builder, Float64Builder, Int64Builder, StringBuilder,
-    TimestampMicrosecondBuilder,
+use arrow_array::builder::{BinaryBuilder, FixedSizeBinaryBuilder, StringBuilder};
+use arrow_array::types::{
+    ArrowPrimitiveType, Date32Type, Decimal128Type, Float16Type, Float32Type, Float64Type,
+    Int64Type, TimestampMicrosecondType, TimestampNanosecondType, UInt64Type,
 };
 use arrow_array::{
-    ArrayRef, Int64Array, NullArray, RecordBatch, RecordBatchOptions, RecordBatchReader,
+    ArrayRef, BooleanArray, Int64Array, NullArray, PrimitiveArray, RecordBatch, RecordBatchOptions,
+    RecordBatchReader,
 };
 use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
-use quadrille_format::{Column, Type, Value, Vector};
+use quadrille_format::calendar::INFINITE_NANOS;
+use quadrille_format::value::{word_to_float, word_to_uuid};
+use quadrille_format::{Column, Kind, Type, Value, Vector, floats};
 
 use crate::{Batch, Batches, Error, ErrorKind, Result, Run, Stats};
 
@@ -21,7 +26,7 @@ const BATCH_BYTES: usize = 1 << 20;
 /// `ArrowError::ExternalError` that holds an [`Error`].
 #[derive(Debug)]
 pub struct ArrowBatches {
-    kinds: Vec<Type>,
+    kinds: Vec<Kind>,
     schema: SchemaRef,
     batches: Batches,
 }
@@ -29,20 +34,14 @@ pub struct ArrowBatches {
 impl Run {
     /// The answer as Arrow record batches. Dropping the reader stops the query.
     ///
-    /// Integers are `Int64`, floats `Float64`, dates `Date32`, timestamps microseconds with no
-    /// zone, and text and RDF terms `Utf8`.
+    /// Each type has the Arrow type of its name and width. Dates are `Date32`, timestamps have no
+    /// zone, text and RDF terms are `Utf8`, bytes `Binary`, decimals `Decimal128`, and UUIDs the
+    /// extension type `arrow.uuid`.
     pub fn arrow(self) -> Result<ArrowBatches> {
-        let field = |column: &Column| {
-            let field =
-                Field::new(column.name(), array(column.kind(), &[]).data_type().clone(), true);
-            let mark = (column.kind() == Type::Term)
-                .then(|| ("quadrille.type".to_owned(), "term".to_owned()));
-            field.with_metadata(mark.into_iter().collect::<std::collections::HashMap<_, _>>())
-        };
         let columns = self.columns()?;
-        let schema = Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()));
+        let schema = Arc::new(Schema::new(columns.iter().map(field).collect::<Result<Vec<_>>>()?));
         Ok(ArrowBatches {
-            kinds: columns.iter().map(Column::kind).collect(),
+            kinds: columns.iter().map(Kind::of).collect(),
             schema,
             batches: self.batches()?,
         })
@@ -64,19 +63,18 @@ impl ArrowBatches {
             bytes += batch.0.bytes() + batch.len();
             parts.push(batch);
         }
-        let column = |(index, &kind): (usize, &Type)| {
+        let column = |(index, &kind): (usize, &Kind)| {
             array(kind, &parts.iter().map(|batch| &batch.0.vectors[index]).collect::<Vec<_>>())
         };
         let options =
             RecordBatchOptions::new().with_row_count(Some(parts.iter().map(Batch::len).sum()));
-        let batch = (bytes > 0).then(|| {
-            RecordBatch::try_new_with_options(
-                self.schema(),
-                self.kinds.iter().enumerate().map(column).collect(),
-                &options,
-            )
-        });
-        batch.transpose().map_err(|error| Error::new(ErrorKind::Query, error))
+        if bytes == 0 {
+            return Ok(None);
+        }
+        let arrays = self.kinds.iter().enumerate().map(column).collect::<Result<_>>()?;
+        RecordBatch::try_new_with_options(self.schema(), arrays, &options)
+            .map(Some)
+            .map_err(refused)
     }
 }
 
@@ -94,28 +92,106 @@ impl RecordBatchReader for ArrowBatches {
     }
 }
 
+fn refused(error: ArrowError) -> Error {
+    Error::new(ErrorKind::Query, error)
+}
+
+fn field(column: &Column) -> Result<Field> {
+    let field = Field::new(column.name(), array(Kind::of(column), &[])?.data_type().clone(), true);
+    let mark = match column.kind() {
+        Type::Uuid => Some(("ARROW:extension:name", "arrow.uuid".to_owned())),
+        // Loading could not tell these types from their values.
+        kind @ (Type::Term | Type::UInt | Type::TimestampNanos | Type::Bytes) => {
+            Some(("quadrille.type", kind.to_string()))
+        }
+        _ => None,
+    };
+    Ok(field.with_metadata(
+        mark.into_iter().map(|(key, value)| (key.to_owned(), value)).collect::<HashMap<_, _>>(),
+    ))
+}
+
 /// The values of `parts`, one after another.
-fn array(kind: Type, parts: &[&Vector]) -> ArrayRef {
-    let values = || parts.iter().flat_map(|part| part.iter());
-    // An array of the values of one variant; any other is null.
-    macro_rules! collect {
-        ($builder:ty, $variant:ident) => {{
-            let native = |value| if let Value::$variant(own) = value { Some(own) } else { None };
-            let mut builder = <$builder>::new();
-            builder.extend(values().map(native));
-            Arc::new(builder.finish())
-        }};
-    }
-    match kind {
+fn array(kind: Kind, parts: &[&Vector]) -> Result<ArrayRef> {
+    let rows = || {
+        let rows = parts.iter().flat_map(|&part| (0..part.len()).map(move |row| (part, row)));
+        rows.map(|(part, row)| (!part.is_null(row)).then_some((part, row)))
+    };
+    let words = || rows().map(|own| own.map(|(part, row)| part.word(row)));
+    let float = |word: i128| word_to_float(word as i64);
+    Ok(match kind.base {
         Type::Int => match parts.iter().map(|part| part.ints()).collect::<Option<Vec<_>>>() {
             Some(whole) => Arc::new(Int64Array::from(whole.concat())),
-            None => collect!(Int64Builder, Int),
+            None => Arc::new(primitive::<Int64Type>(words(), |word| word as i64)),
         },
-        Type::Float => collect!(Float64Builder, Float),
-        Type::Date => collect!(Date32Builder, Date),
-        Type::Timestamp => collect!(TimestampMicrosecondBuilder, Timestamp),
-        Type::Bool => collect!(BooleanBuilder, Bool),
-        Type::Text | Type::Term => collect!(StringBuilder, Text),
-        _ => Arc::new(NullArray::new(values().count())),
-    }
+        Type::UInt => Arc::new(primitive::<UInt64Type>(words(), |word| word as u64)),
+        Type::Decimal => {
+            let units = primitive::<Decimal128Type>(words(), |word| word);
+            Arc::new(
+                units
+                    .with_precision_and_scale(kind.precision, kind.scale as i8)
+                    .map_err(refused)?,
+            )
+        }
+        Type::Float => Arc::new(primitive::<Float64Type>(words(), float)),
+        Type::Float32 => {
+            Arc::new(primitive::<Float32Type>(words(), |word| floats::to_single(float(word))))
+        }
+        Type::Float16 => {
+            let half = <Float16Type as ArrowPrimitiveType>::Native::from_f64;
+            Arc::new(primitive::<Float16Type>(words(), |word| half(floats::to_half(float(word)))))
+        }
+        Type::Date => Arc::new(primitive::<Date32Type>(words(), |word| word as i32)),
+        Type::Timestamp => {
+            Arc::new(primitive::<TimestampMicrosecondType>(words(), |word| word as i64))
+        }
+        Type::TimestampNanos => {
+            let is_far = |&word: &i128| {
+                i64::try_from(word).is_err() && word.saturating_abs() != INFINITE_NANOS
+            };
+            if let Some(far) = words().flatten().find(is_far) {
+                let problem =
+                    format!("overflow: Arrow's nanoseconds cannot hold {}", kind.value(far));
+                return Err(Error::new(ErrorKind::Overflow, problem));
+            }
+            let nanos = |word: i128| i64::try_from(word).unwrap_or(i64::MAX * word.signum() as i64);
+            Arc::new(primitive::<TimestampNanosecondType>(words(), nanos))
+        }
+        Type::Bool => {
+            Arc::new(words().map(|own| own.map(|word| word != 0)).collect::<BooleanArray>())
+        }
+        Type::Text | Type::Term => {
+            let mut builder = StringBuilder::new();
+            builder.extend(parts.iter().flat_map(|part| part.iter()).map(|value| match value {
+                Value::Text(text) | Value::Term(text) => Some(text),
+                _ => None,
+            }));
+            Arc::new(builder.finish())
+        }
+        Type::Bytes => {
+            let mut builder = BinaryBuilder::new();
+            builder.extend(rows().map(|own| own.map(|(part, row)| part.string(row))));
+            Arc::new(builder.finish())
+        }
+        Type::Uuid => {
+            let mut builder = FixedSizeBinaryBuilder::new(size_of::<u128>() as i32);
+            for word in words() {
+                match word {
+                    Some(word) => {
+                        builder.append_value(word_to_uuid(word).to_be_bytes()).map_err(refused)?
+                    }
+                    None => builder.append_null(),
+                }
+            }
+            Arc::new(builder.finish())
+        }
+        _ => Arc::new(NullArray::new(rows().count())),
+    })
+}
+
+fn primitive<T: ArrowPrimitiveType>(
+    words: impl Iterator<Item = Option<i128>>,
+    native: impl Fn(i128) -> T::Native,
+) -> PrimitiveArray<T> {
+    words.map(|word| word.map(&native)).collect()
 }

@@ -11,8 +11,9 @@ use crate::{Database, Error, ErrorKind, Result};
 /// A place in a relation's trie: the rows whose bits start with some prefix.
 ///
 /// Each value has a [`Code`](crate::Code) of [`Database::code_bits`] bits, and the relation's
-/// layout says in which order the bits of a row's codes come. Every call here is a bounded number
-/// of operations, and none allocates.
+/// layout says in which order the bits of a row's keys come. Carried columns are not walked, so
+/// several rows may share all their bits. Every call here is a bounded number of operations, and
+/// none allocates.
 ///
 /// ```
 /// # #[cfg(feature = "write")] {

@@ -11,6 +11,7 @@ use quadrille_format::{BitOrder, Code, Value};
 use quadrille_reader::{Damage, Image, OpenError, Store};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::row::shown;
 
 /// An open database. Clones share the file, and any number of threads may use them at once.
 #[derive(Clone)]
@@ -112,9 +113,17 @@ impl Database {
         self.store().dictionary().shape().width()
     }
 
-    /// The code that stands for `value` in every relation. A value without one is in no relation.
+    /// The code that stands for `value` in every relation. A value without one is in no key
+    /// column.
     pub fn code(&self, value: &Value<'_>) -> Result<Option<Code>> {
-        self.store().dictionary().code(value).map_err(|damage| self.damaged(damage))
+        let dictionary = self.store().dictionary();
+        let code = dictionary.code(value).and_then(|code| match value {
+            Value::Text(term) if code.is_none() => {
+                dictionary.code(&Value::Term(term.as_ref().into()))
+            }
+            _ => Ok(code),
+        });
+        code.map_err(|damage| self.damaged(damage))
     }
 
     /// The value that `code` stands for, if any. Since a code has no column, a whole number comes
@@ -123,7 +132,8 @@ impl Database {
         let dictionary = self.store().dictionary();
         let rank =
             Some(dictionary.shape().rank(code)).filter(|&rank| rank < dictionary.shape().ranks());
-        let value = rank.map(|rank| dictionary.value(rank, &mut Vec::new()).map(Value::into_owned));
+        let value = rank
+            .map(|rank| dictionary.value(rank, &mut Vec::new()).map(|own| shown(own).into_owned()));
         value.transpose().map_err(|damage| self.damaged(damage))
     }
 

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use quadrille_algebra::limits::MAX_QUERY_BYTES;
 use quadrille_algebra::{Draft, Query, QueryError, Schema, rewrite};
 use quadrille_format::catalog::Record;
-use quadrille_format::{Type, Value};
+use quadrille_format::{Kind, Value};
 use quadrille_reader::{Damage, Store};
 use quadrille_rules::{is_name_char, skip_blanks};
 
@@ -17,7 +17,7 @@ const MAX_EXACT_INT: i64 = 1 << f64::MANTISSA_DIGITS;
 
 /// Reads and checks a query, given the types that the values of some parameters are `known` to
 /// have.
-pub fn translate(database: &Database, text: &str, known: &[(&str, Type)]) -> Result<Query> {
+pub fn translate(database: &Database, text: &str, known: &[(&str, Kind)]) -> Result<Query> {
     if text.len() > MAX_QUERY_BYTES {
         return Err(refused_query(QueryError::new("the query is longer than the limit of 1 MiB")));
     }

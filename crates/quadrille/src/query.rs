@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use quadrille_algebra::Parameter;
-use quadrille_format::{Column, Type, Value};
+use quadrille_format::{Column, Kind, Type, Value};
 
 use crate::database::Database;
 use crate::error::Result;
@@ -39,10 +39,10 @@ impl Database {
 }
 
 /// The type that a parameter's value will probably have.
-fn likely_type(parameter: &Parameter) -> Type {
-    match parameter.kind {
-        Type::Null | Type::Term => Type::Text,
-        kind => kind,
+fn likely_type(parameter: &Parameter) -> Kind {
+    match parameter.kind.base {
+        Type::Null | Type::Term => Type::Text.into(),
+        _ => parameter.kind,
     }
 }
 
@@ -60,8 +60,8 @@ impl Query {
     /// The name of each parameter, without its `$`, and the type that it is compared with.
     /// SQL's `?` are named `1`, `2` and so on.
     pub fn parameters(&self) -> impl ExactSizeIterator<Item = (&str, Type)> {
-        self.0.form.parameters.iter().map(|parameter| match parameter.kind {
-            Type::Null => (&*parameter.name, parameter.assumed.unwrap_or(Type::Null)),
+        self.0.form.parameters.iter().map(|parameter| match parameter.kind.base {
+            Type::Null => (&*parameter.name, parameter.assumed.unwrap_or_default().base),
             kind => (&*parameter.name, kind),
         })
     }
@@ -77,7 +77,7 @@ impl Query {
         // Null is a value of every type.
         let type_of = |parameter: &Parameter, value: &Value<'_>| match value {
             Value::Null => parameter.assumed,
-            _ => parameter.assumed.and(Some(value.kind())),
+            _ => parameter.assumed.and(Some(Kind::of_value(value))),
         };
         if pairs().all(|(parameter, value)| type_of(parameter, value) == parameter.assumed) {
             return Ok(Cow::Borrowed(form));

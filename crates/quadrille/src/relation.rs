@@ -1,15 +1,15 @@
 //! One stored relation, and the lookups that need no query.
 
 use std::fmt;
-use std::ops::{Bound, Range, RangeBounds};
+use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
-use quadrille_algebra::coerce;
+use quadrille_algebra::{Comparison, coerce, rewrite};
 use quadrille_format::catalog::Record;
 use quadrille_format::text::{excerpt, suggest};
-use quadrille_format::{Code, Column, Value};
+use quadrille_format::{Code, Column, Kind, Type, Value, ValueSet};
 use quadrille_kernel::Kernel;
-use quadrille_reader::{RangeScan, Trie};
+use quadrille_reader::{RangeScan, Trie, Wanted};
 
 use crate::{Batch, Cursor, Database, Error, ErrorKind, Query, Result, Row};
 
@@ -105,27 +105,36 @@ impl Relation {
         &self.record.columns
     }
 
-    /// The order of its bits, such as `p,(s,o)`.
+    /// Its keys and the order of their bits, such as `p,(s,o)`. The other columns are carried.
     pub fn layout(&self) -> String {
         self.record.layout.spell(self.columns())
     }
 
-    /// The number of its rows.
+    /// The places of the columns that are not keys.
+    pub fn carried(&self) -> Vec<usize> {
+        self.record.layout.carried(self.columns().len()).collect()
+    }
+
+    /// Whether some row is there more than once.
+    pub fn has_duplicates(&self) -> bool {
+        self.record.repeat_column().is_some()
+    }
+
+    /// The number of its rows, with each copy of a duplicate.
     pub fn rows(&self) -> u64 {
         self.record.root.rows
     }
 
-    /// The bytes that its trie takes.
+    /// The bytes that its trie and its carried columns take.
     pub fn bytes(&self) -> u64 {
-        self.record.root.size
+        self.record.size()
     }
 
     /// The query whose answer is this relation.
     pub fn to_query(&self) -> Query {
-        Query::of_form(
-            self.database.clone(),
-            quadrille_algebra::Query::of_relation(self.record.clone()),
-        )
+        let mut form = quadrille_algebra::Query::of_relation(self.record.clone());
+        rewrite::carry(&mut form);
+        Query::of_form(self.database.clone(), form)
     }
 
     /// Whether it has this row.
@@ -142,7 +151,7 @@ impl Relation {
 
     /// The rows that match `pattern`, which has an entry for each column, in no particular order.
     pub fn scan(&self, pattern: &[Match<'_>]) -> Result<Scan<'_>> {
-        let batch = Batch(quadrille_format::Batch::new(self.columns().iter().map(Column::kind)));
+        let batch = Batch(quadrille_format::Batch::new(self.columns().iter().map(Kind::of)));
         Ok(Scan {
             database: &self.database,
             scan: self.start(pattern.iter().cloned())?,
@@ -157,9 +166,9 @@ impl Relation {
         Cursor::new(&self.database, self.trie())
     }
 
-    /// The least and greatest code in a column; `None` if there are no rows or no such column.
+    /// The least and greatest code in a column; `None` if there are no rows or no such key.
     pub fn code_bounds(&self, column: usize) -> Option<(Code, Code)> {
-        let span = self.record.root.bounds.get(column)?.span();
+        let span = self.record.root.bounds[self.record.layout.place_of(column)?].span();
         (!span.is_empty()).then_some((span.min, span.max))
     }
 
@@ -168,9 +177,13 @@ impl Relation {
     /// the second into `tiles_per_line`. Each is from 1 to 4096.
     pub fn density(&self, lines: usize, tiles_per_line: usize) -> Result<Vec<u64>> {
         let fits = |tiles| (1..=MAX_TILES).contains(&tiles);
-        if self.columns().len() != 2 || !fits(lines) || !fits(tiles_per_line) {
+        if self.columns().len() != 2
+            || !self.carried().is_empty()
+            || !fits(lines)
+            || !fits(tiles_per_line)
+        {
             return Err(self.refuse(format_args!(
-                "a map needs a relation of two columns, and 1 to {MAX_TILES} tiles each way"
+                "a map needs a relation of two columns, both keys, and 1 to {MAX_TILES} tiles each way"
             )));
         }
         self.trie()
@@ -197,47 +210,57 @@ impl Relation {
                 pattern.len()
             )));
         }
-        let ranks = pattern
-            .zip(self.columns())
-            .map(|(wanted, column)| self.ranks(wanted, column))
-            .collect::<Result<Vec<_>>>()?;
-        RangeScan::new(Kernel::detect(), self.database.store().dictionary(), self.trie(), &ranks)
+        let wanted = pattern.enumerate().map(|(column, own)| self.wanted(own, column));
+        let wanted = wanted.collect::<Result<Vec<_>>>()?;
+        RangeScan::new(Kernel::detect(), self.database.store(), &self.record, &wanted)
             .map_err(|damage| self.database.damaged(damage))
     }
 
-    /// The ranks of the values that match; `None` if all do.
-    fn ranks(&self, wanted: Match<'_>, column: &Column) -> Result<Option<Range<u32>>> {
-        // The ranks before the value, and those up to and including it.
-        let place = |value: Value<'_>| {
-            let value = coerce(value, column.kind()).map_err(|problem| {
-                self.refuse(format_args!("column `{}`: {problem}", excerpt(column.name())))
-            })?;
-            let found = self
-                .database
-                .store()
-                .dictionary()
-                .find(&value)
-                .map_err(|damage| self.database.damaged(damage))?;
-            Ok([found.rank, found.rank + u32::from(found.present)])
+    /// What a scan is to look for in a column.
+    fn wanted(&self, pattern: Match<'_>, column: usize) -> Result<Wanted> {
+        let (kind, dictionary) = (self.record.kind(column), self.database.store().dictionary());
+        let is_key = self.record.layout.place_of(column).is_some();
+        let damaged = |damage| self.database.damaged(damage);
+        let coerced = |value| {
+            coerce(value, kind).map_err(|problem| {
+                self.refuse(format_args!(
+                    "column `{}`: {problem}",
+                    excerpt(self.columns()[column].name())
+                ))
+            })
         };
-        let [start, end] = match wanted {
-            Match::Any => return Ok(None),
-            Match::Is(value) => place(value)?,
+        let compared = |comparison: Comparison, value: &Value<'_>| match value {
+            Value::Null => ValueSet::ordered(value, |order| comparison.holds(order)),
+            _ if kind == Type::Term => comparison.terms(value, kind),
+            _ => comparison.values(value),
+        };
+        let set = match pattern {
+            Match::Any => return Ok(Wanted::Any),
+            Match::Is(value) => match coerced(value)? {
+                plain if kind == Type::Term && !matches!(plain, Value::Term(_) | Value::Null) => {
+                    compared(Comparison::Equal, &plain)
+                }
+                value if is_key => {
+                    let found = dictionary.find(&value).map_err(damaged)?;
+                    return Ok(Wanted::Ranks(found.rank..found.rank + u32::from(found.present)));
+                }
+                value => ValueSet::only(&value),
+            },
             Match::Range(from, to) => {
-                let start = match from {
-                    Bound::Included(value) => place(value)?[0],
-                    Bound::Excluded(value) => place(value)?[1],
-                    Bound::Unbounded => 0,
+                let side = |bound, [closed, open]: [Comparison; 2]| match bound {
+                    Bound::Included(value) => Ok(compared(closed, &coerced(value)?)),
+                    Bound::Excluded(value) => Ok(compared(open, &coerced(value)?)),
+                    Bound::Unbounded => Ok(ValueSet::only(&Value::Null).complement()),
                 };
-                let end = match to {
-                    Bound::Included(value) => place(value)?[1],
-                    Bound::Excluded(value) => place(value)?[0],
-                    Bound::Unbounded => u32::MAX,
-                };
-                [start.max(place(Value::Null)?[1]), end]
+                let from = side(from, [Comparison::AtLeast, Comparison::Greater])?;
+                ValueSet::intersection([from, side(to, [Comparison::AtMost, Comparison::Less])?])
             }
         };
-        Ok(Some(start..end))
+        if !is_key || set.ranges().len() > 1 || kind == Type::Term && !dictionary.orders_literals()
+        {
+            return Ok(Wanted::Values(set));
+        }
+        Ok(Wanted::Ranks(dictionary.ranks(&set).map_err(damaged)?.pop().unwrap_or(0..0)))
     }
 }
 

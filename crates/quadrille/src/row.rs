@@ -3,9 +3,15 @@
 use std::any::type_name;
 
 use quadrille_format::text::excerpt;
-use quadrille_format::{Type, Value};
+use quadrille_format::{Type, Value, floats};
 
-use crate::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
+
+/// `value` as callers see it: an RDF term is text.
+#[inline]
+pub(crate) fn shown(value: Value<'_>) -> Value<'_> {
+    if let Value::Term(term) = value { Value::Text(term) } else { value }
+}
 
 /// Some rows of an answer, held column by column.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,7 +35,7 @@ impl Batch {
     /// If there is no such row or column.
     #[inline]
     pub fn value(&self, row: usize, column: usize) -> Value<'_> {
-        self.0.vectors[column].get(row)
+        shown(self.0.vectors[column].get(row))
     }
 
     /// A whole column, if there is one at that place and all its cells here are integers.
@@ -43,7 +49,7 @@ impl Batch {
     /// # Panics
     /// If there is no such row.
     pub fn row(&self, row: usize) -> Row {
-        Row(self.0.vectors.iter().map(|vector| vector.get(row).into_owned()).collect())
+        Row(self.0.vectors.iter().map(|vector| shown(vector.get(row)).into_owned()).collect())
     }
 }
 
@@ -92,9 +98,16 @@ impl FromValue<'_> for bool {
     }
 }
 
+// A second integer type would leave `row.get(0)? == 5` with no type to infer.
 impl FromValue<'_> for i64 {
     fn from_value(value: &Value<'_>) -> Option<Self> {
         if let Some(Value::Int(int)) = value.borrowed().cast(Type::Int) { Some(int) } else { None }
+    }
+}
+
+impl FromValue<'_> for f32 {
+    fn from_value(value: &Value<'_>) -> Option<Self> {
+        f64::from_value(&value.borrowed().cast(Type::Float32)?).map(floats::to_single)
     }
 }
 
@@ -111,6 +124,22 @@ impl FromValue<'_> for f64 {
 impl<'v> FromValue<'v> for &'v str {
     fn from_value(value: &'v Value<'_>) -> Option<Self> {
         if let Value::Text(text) = value { Some(text) } else { None }
+    }
+}
+
+impl<'v> FromValue<'v> for &'v [u8] {
+    fn from_value(value: &'v Value<'_>) -> Option<Self> {
+        if let Value::Bytes(bytes) = value {
+            Some(bytes)
+        } else {
+            <&str>::from_value(value).map(str::as_bytes)
+        }
+    }
+}
+
+impl FromValue<'_> for Vec<u8> {
+    fn from_value(value: &Value<'_>) -> Option<Self> {
+        <&[u8]>::from_value(value).map(<[u8]>::to_vec)
     }
 }
 

@@ -261,7 +261,7 @@ impl Run {
         for ((argument, &bound), parameter) in arguments.iter_mut().zip(&self.bound).zip(parameters)
         {
             if let (Value::Text(text), Bound::AsText, Type::Null) =
-                (&*argument, bound, parameter.kind)
+                (&*argument, bound, parameter.kind.base)
                 && let Some(value) = Parameter::literal(text)
             {
                 *argument = value;

@@ -43,6 +43,8 @@ enum Fork {
 /// of each column, the rows that have the bit set, and every step in it is one AND with a plane.
 pub struct Cursor<'a> {
     kernel: Kernel,
+    /// The relation's column in each of the trie's. The row number is not walked.
+    keys: &'a [usize],
     steps: Vec<Step>,
     /// One fork for the root and one for each step taken.
     forks: Vec<Fork>,
@@ -61,16 +63,19 @@ impl<'a> Cursor<'a> {
     /// All higher bits must be zero.
     pub fn new(kernel: Kernel, trie: Trie<'a>, width: u32) -> Result<Self, Damage> {
         let arity = trie.layout().arity();
-        let steps = trie.layout().steps().enumerate().filter(|&(_, (_, bit))| bit < width);
+        let keys = trie.layout().keys();
+        let steps = trie.layout().steps().enumerate();
+        let steps = steps.filter(|&(_, (column, bit))| bit < width && column < keys.len());
         let steps: Vec<Step> =
             steps.map(|(depth, (column, bit))| Step { column, bit, depth }).collect();
         let mut cursor = Self {
             kernel,
+            keys,
             forks: Vec::with_capacity(steps.len() + 1),
             nodes: Vec::with_capacity((32 * arity).div_ceil(DIGIT_BITS)),
             leaf: LeafRows::new(kernel, arity),
             leaf_start: None,
-            planes: vec![[Mask::default(); _]; arity],
+            planes: vec![[Mask::default(); _]; keys.len()],
             width,
             steps,
         };
@@ -91,7 +96,7 @@ impl<'a> Cursor<'a> {
     /// The column and the bit of its code that the next step fixes; `None` at a whole row.
     #[inline]
     pub fn next_bit(&self) -> Option<(usize, u32)> {
-        self.steps.get(self.depth()).map(|step| (step.column, step.bit))
+        self.steps.get(self.depth()).map(|step| (self.keys[step.column], step.bit))
     }
 
     /// Whether any row continues with a 0, and whether any continues with a 1.

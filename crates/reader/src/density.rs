@@ -10,6 +10,7 @@ impl Trie<'_> {
     /// `tiles[0]` lines of `tiles[1]` tiles. A subtree within one tile is counted and not read.
     pub fn density(&self, kernel: Kernel, tiles: [usize; 2]) -> Result<Vec<u64>, Damage> {
         let whole = self.root().bounds();
+        debug_assert_eq!(self.layout().keys(), [0, 1]);
         let mut counts = vec![0u64; tiles[0] * tiles[1]];
         let along = |column: usize, code: Code| {
             let span = whole[column].span();

@@ -87,6 +87,22 @@ impl<'a> Descent<'a> {
         self.pending.pop()
     }
 
+    /// Has the system start reading `leaf`, which has just been given, together with those subtrees
+    /// to come whose bounds say that they `will_be_read`.
+    #[cold]
+    pub(crate) fn request(&self, leaf: Subtree<'a>, will_be_read: impl Fn(&[Bounds]) -> bool) {
+        let mut run = leaf.entrance();
+        for subtree in self.pending.iter().rev().filter(|own| will_be_read(own.bounds())) {
+            let next = subtree.entrance();
+            if next.start == run.end {
+                run.end = next.end;
+            } else {
+                leaf.image.request(std::mem::replace(&mut run, next));
+            }
+        }
+        leaf.image.request(run);
+    }
+
     /// Goes on with the children of the inner node just given: those that meet the box, and whose
     /// bounds pass `admit`.
     #[inline(always)]

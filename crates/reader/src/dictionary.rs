@@ -1,9 +1,13 @@
 //! From values to codes and back.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
-use quadrille_format::dictionary::{self, BLOCK_VALUES, Shape};
-use quadrille_format::{BitOrder, Code, Malformed, Type, Value, Vector, key};
+use quadrille_format::decimal::Decimal;
+use quadrille_format::dictionary::{self, BLOCK_VALUES, Shape, Stored};
+use quadrille_format::{
+    BitOrder, Code, Kind, Malformed, Type, Value, ValueSet, Vector, key, version1,
+};
 
 use crate::{Damage, Image};
 
@@ -12,6 +16,7 @@ use crate::{Damage, Image};
 pub struct Dictionary<'a> {
     image: &'a Image,
     shape: Shape,
+    version: u32,
 }
 
 /// Where a value is, or would be.
@@ -23,10 +28,29 @@ pub struct Found {
     pub present: bool,
 }
 
+/// The integer just below `value`, if that is a number between two integers.
+fn floor_of_fraction(value: &Value<'_>) -> Option<i64> {
+    match *value {
+        Value::Float(float) => {
+            (float.is_finite() && float.fract() != 0.0).then(|| float.floor() as i64)
+        }
+        Value::Decimal(units, scale) => match Decimal::new(units, scale)?.parts() {
+            (whole, 1..) => whole.try_into().ok(),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
 impl<'a> Dictionary<'a> {
-    /// The dictionary of this shape in `image`.
-    pub fn new(image: &'a Image, shape: Shape) -> Self {
-        Self { image, shape }
+    /// The dictionary of this shape in `image`, which has this `version` of the format.
+    pub fn new(image: &'a Image, shape: Shape, version: u32) -> Self {
+        Self { image, shape, version }
+    }
+
+    /// Whether the ranks of RDF literals follow their values, and not their spellings.
+    pub fn orders_literals(&self) -> bool {
+        self.version != version1::VERSION
     }
 
     /// How ranks map to codes, and how many there are.
@@ -43,9 +67,19 @@ impl<'a> Dictionary<'a> {
     /// The value of a rank, as [`key::decode`] gives it. Text is assembled in `buffer`.
     #[inline]
     pub fn value<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, Damage> {
+        match self.stored(rank, buffer)? {
+            Stored::Value(value) => Ok(value),
+            Stored::Key(key) => key::decode(key).map_err(|Malformed(problem)| self.damage(problem)),
+        }
+    }
+
+    #[inline]
+    fn stored<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Stored<'b>, Damage> {
         let Shape { range, stored, .. } = self.shape;
         let place = match rank.checked_sub(range.rank) {
-            Some(step) if step < range.len => return Ok(Value::Int(range.first + i64::from(step))),
+            Some(step) if step < range.len => {
+                return Ok(Stored::Value(Value::Int(range.first + i64::from(step))));
+            }
             Some(_) => rank - range.len,
             None => rank,
         };
@@ -56,28 +90,68 @@ impl<'a> Dictionary<'a> {
         let place = place as usize % BLOCK_VALUES;
         let (offset, bytes) =
             self.image.read_entry(self.shape.index, block as u64, self.shape.blocks)?;
-        dictionary::read(bytes, place, buffer).map_err(|problem| Damage::at(offset, problem))
+        let blame = |problem| Damage::at(offset, problem);
+        let table = dictionary::table_distance(bytes).map_err(blame)?;
+        let symbols = table.map(|back| self.image.read_symbols(offset.saturating_sub(back.into())));
+        dictionary::read(bytes, symbols.transpose()?, place, buffer).map_err(blame)
+    }
+
+    /// The rank of `value`, if it is one of the integers that need no search.
+    #[inline]
+    pub fn rank_in_range(&self, value: &Value<'_>) -> Option<u32> {
+        self.shape.range.rank_of(Kind::from(Type::Int).word(value)? as i64)
     }
 
     /// Searches for `value`.
     #[inline]
     pub fn find(&self, value: &Value<'_>) -> Result<Found, Damage> {
-        if let Value::Int(int) = *value
-            && let Some(rank) = self.shape.range.rank_of(int)
-        {
+        if let Some(rank) = self.rank_in_range(value) {
             return Ok(Found { rank, present: true });
         }
-        self.search(&key::of(value))
+        self.search(&match self.orders_literals() {
+            true => key::of(value),
+            false => key::of(&version1::stored_form(value)),
+        })
     }
 
-    fn search(&self, wanted: &[u8]) -> Result<Found, Damage> {
+    /// The ranks of the values in `set`. The ranges ascend, and may be empty.
+    pub fn ranks(&self, set: &ValueSet) -> Result<Vec<Range<u32>>, Damage> {
+        let rank = |cut: &[u8]| {
+            // Most cuts are at a value or just past one, and that may need no search.
+            let at = |key| {
+                key::decode(key).ok().filter(|value| matches!(value, Value::Int(_) | Value::Null))
+            };
+            Ok(match (at(cut), cut.strip_suffix(&[0]).and_then(at)) {
+                (Some(value), _) => self.find(&value)?.rank,
+                (_, Some(Value::Null)) => self.null()?.is_some().into(),
+                (_, Some(value)) => {
+                    self.find(&value).map(|own| own.rank + u32::from(own.present))?
+                }
+                _ => self.search(cut)?.rank,
+            })
+        };
+        set.ranges().iter().map(|range| Ok(rank(&range.start)?..rank(&range.end)?)).collect()
+    }
+
+    /// Searches for the value with a key.
+    pub fn search(&self, wanted: &[u8]) -> Result<Found, Damage> {
         let (mut buffer, mut key) = (Vec::new(), Vec::new());
-        let (mut low, mut high) = (0, self.shape.ranks());
+        let (mut low, mut high, range) = (0, self.shape.ranks(), self.shape.range);
+        // Two looks tell if it lies outside the range, which may have most of the ranks.
+        let mut ends =
+            range.len.checked_sub(1).into_iter().flat_map(|last| [range.rank + last, range.rank]);
         while low < high {
-            let middle = u32::midpoint(low, high);
-            key.clear();
-            key::encode(&self.value(middle, &mut buffer)?, &mut key);
-            match key[..].cmp(wanted) {
+            let middle =
+                ends.find(|end| (low..high).contains(end)).unwrap_or(u32::midpoint(low, high));
+            let found = match self.stored(middle, &mut buffer)? {
+                Stored::Key(found) => found,
+                Stored::Value(value) => {
+                    key.clear();
+                    key::encode(&value, &mut key);
+                    &key
+                }
+            };
+            match found.cmp(wanted) {
                 Ordering::Less => low = middle + 1,
                 Ordering::Greater => high = middle,
                 Ordering::Equal => return Ok(Found { rank: middle, present: true }),
@@ -89,6 +163,12 @@ impl<'a> Dictionary<'a> {
     /// The code of `value`, if it has one.
     #[inline]
     pub fn code(&self, value: &Value<'_>) -> Result<Option<Code>, Damage> {
+        let range = self.shape.range;
+        if let Some(whole) = floor_of_fraction(value)
+            && range.rank_of(whole).is_some_and(|rank| rank + 1 < range.rank + range.len)
+        {
+            return Ok(None);
+        }
         let found = self.find(value)?;
         Ok(found.present.then(|| self.shape.code(found.rank)))
     }
@@ -110,7 +190,9 @@ impl<'a> Dictionary<'a> {
             && self.shape.bit_order == BitOrder::Msb
             && greatest_step < range.len
         {
-            out.extend_ints(codes.iter().map(|&code| range.first + i64::from(code.0 - range.rank)));
+            out.extend_words(
+                codes.iter().map(|&code| range.first + i64::from(code.0 - range.rank)),
+            );
             return Ok(());
         }
         let mut buffer = Vec::new();

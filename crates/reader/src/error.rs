@@ -34,7 +34,7 @@ pub enum OpenError {
     Foreign,
     /// It was written by a later release.
     #[error(
-        "its format is version {0}, and this release reads version {VERSION}: \
+        "its format is version {0}, and this release reads up to version {VERSION}: \
          it needs a newer Quadrille"
     )]
     Version(u32),

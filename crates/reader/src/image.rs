@@ -2,20 +2,25 @@
 
 use std::fs::File;
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::ops::Range;
 
 use memmap2::Mmap;
 use quadrille_format::Malformed;
 use quadrille_format::page::{self, Header, HeaderFault, PAGE_SIZE, PageNumber, VERSION};
-use zerocopy::FromZeros;
+use quadrille_format::symbols::Symbols;
 
+use crate::page_set::PageSet;
+use crate::paging::Paging;
 use crate::{Damage, OpenError};
+
+/// The most pages of one structure that are asked for at once. A longer one is read as a scan is.
+const MAX_REQUESTED_PAGES: u64 = 256;
 
 /// Read-only bytes, mapped or in memory.
 pub struct Image {
     backing: Backing,
     /// The offsets that structures may occupy.
-    body: std::ops::Range<u64>,
+    body: Range<u64>,
     /// Absent for a query's own temporary tries, which have no checksums.
     checks: Option<Checks>,
 }
@@ -27,8 +32,9 @@ enum Backing {
 
 struct Checks {
     header: Header,
-    /// One bit for each page. Threads that race to check a page agree, so no ordering is needed.
-    passed: Box<[AtomicU64]>,
+    passed: PageSet,
+    /// Absent unless the file is mapped.
+    paging: Option<Paging>,
 }
 
 impl Image {
@@ -50,23 +56,25 @@ impl Image {
     /// Reads the header, and checks every later read against the checksum table.
     pub(crate) fn into_database(mut self) -> Result<(Self, Header), OpenError> {
         let actual = self.size();
+        let paging = self.mapping().map(Paging::start).transpose()?;
         let header = Header::parse(self.bytes()).map_err(|fault| match fault {
             HeaderFault::Foreign => OpenError::Foreign,
             HeaderFault::CutShort => OpenError::Size { actual, expected: PAGE_SIZE as u64 },
-            HeaderFault::Damaged(VERSION) => Damage::at(0, BAD_CHECKSUM).into(),
+            HeaderFault::Damaged(1..=VERSION) => Damage::at(0, BAD_CHECKSUM).into(),
             HeaderFault::Damaged(version) => OpenError::DamagedVersion(version),
             HeaderFault::Version(version) => OpenError::Version(version),
         })?;
         if header.file_size() != actual {
             return Err(OpenError::Size { actual, expected: header.file_size() });
         }
-        // Zeroed memory comes from the system untouched, so this is constant work.
-        let words = PageNumber::at(actual).0.div_ceil(64) as usize;
-        let passed = <[AtomicU64]>::new_box_zeroed_with_elems(words)
-            .map_err(|_| io::Error::from(io::ErrorKind::OutOfMemory))?;
+        let passed = PageSet::new(PageNumber::at(actual).0)?;
         self.body = PAGE_SIZE as u64..header.table().offset();
-        self.checks = Some(Checks { header, passed });
+        self.checks = Some(Checks { header, passed, paging });
         Ok((self, header))
+    }
+
+    fn mapping(&self) -> Option<&Mmap> {
+        if let Backing::Mapped(map) = &self.backing { Some(map) } else { None }
     }
 
     #[inline(always)]
@@ -84,8 +92,31 @@ impl Image {
 
     /// How many pages have been touched, and so checked, since the file was opened.
     pub fn pages_touched(&self) -> u64 {
-        let words = self.checks.iter().flat_map(|checks| &checks.passed);
-        words.map(|word| u64::from(word.load(Relaxed).count_ones())).sum()
+        self.checks.as_ref().map_or(0, |checks| checks.passed.count())
+    }
+
+    /// Whether the byte at `offset` may have to come from the disk, and has not been asked for.
+    #[inline(always)]
+    pub(crate) fn is_cold(&self, offset: u64) -> bool {
+        let page = PageNumber::at(offset);
+        self.checks.as_ref().is_some_and(|Checks { passed, paging, .. }| {
+            !passed.contains(page) && paging.as_ref().is_some_and(|own| !own.has_requested(page))
+        })
+    }
+
+    /// Has the system start reading `bytes`, which will be needed soon, and their checksums.
+    #[cold]
+    pub(crate) fn request(&self, bytes: Range<u64>) {
+        let first = PageNumber::at(bytes.start);
+        if let (Some(map), Some(Checks { header, passed, paging: Some(paging) })) =
+            (self.mapping(), &self.checks)
+            && self.body.contains(&bytes.start)
+        {
+            let end = bytes.end.div_ceil(PAGE_SIZE as u64).min(first.0 + MAX_REQUESTED_PAGES);
+            paging.request(map, passed, first.0..end);
+            let (PageNumber(table), _) = header.checksum_place(first);
+            paging.request(map, passed, table..table + 1);
+        }
     }
 
     /// The bytes from `offset` on, of which the first `len` are checked.
@@ -98,8 +129,8 @@ impl Image {
         }
         if let Some(checks) = &self.checks {
             for page in PageNumber::at(offset).0..(offset + len).div_ceil(PAGE_SIZE as u64) {
-                if !checks.has_passed(PageNumber(page)) {
-                    self.check_body_page(checks, PageNumber(page))?;
+                if !checks.passed.contains(PageNumber(page)) {
+                    self.check_body_page(checks, PageNumber(page), offset..offset + len)?;
                 }
             }
         }
@@ -126,35 +157,51 @@ impl Image {
         Ok((start, self.read(start, end.wrapping_sub(start))?))
     }
 
+    /// The symbol table at `offset`.
+    #[inline]
+    pub(crate) fn read_symbols(&self, offset: u64) -> Result<Symbols<'_>, Damage> {
+        let size = Symbols::size(self.read(offset, 1)?[0]);
+        Symbols::parse(self.read(offset, size as u64)?)
+            .map_err(|problem| Damage::at(offset, problem))
+    }
+
     /// Checks every page.
     pub(crate) fn check_all(&self) -> Result<(), Damage> {
         self.read(self.body.start, self.body.end - self.body.start).map(drop)
     }
 
+    /// Checks one page of the `structure` that is being read.
     #[cold]
-    fn check_body_page(&self, checks: &Checks, page: PageNumber) -> Result<(), Damage> {
+    fn check_body_page(
+        &self,
+        checks: &Checks,
+        page: PageNumber,
+        structure: Range<u64>,
+    ) -> Result<(), Damage> {
+        if page.0 <= PageNumber::at(structure.start).0 + 1 && PageNumber::at(structure.end) > page {
+            self.request(structure);
+        }
         let bytes = |page: PageNumber| &self.bytes()[page.offset() as usize..][..PAGE_SIZE];
         let (table, slot) = checks.header.checksum_place(page);
-        if !checks.has_passed(table) {
+        if !checks.passed.contains(table) {
             checks.record(table, checks.header.table_page_is_intact(table, bytes(table)))?;
         }
-        checks.record(page, bytes(table)[slot..][..4] == page::checksum(bytes(page)))
+        checks.record(page, bytes(table)[slot..][..4] == page::checksum(bytes(page)))?;
+        if let Some((map, paging)) = self.mapping().zip(checks.paging.as_ref()) {
+            paging.follow(map, &checks.passed, page);
+        }
+        Ok(())
     }
 }
 
 const BAD_CHECKSUM: Malformed = Malformed("its checksum does not match");
 
 impl Checks {
-    #[inline(always)]
-    fn has_passed(&self, page: PageNumber) -> bool {
-        self.passed[(page.0 / 64) as usize].load(Relaxed) >> (page.0 % 64) & 1 == 1
-    }
-
     fn record(&self, page: PageNumber, intact: bool) -> Result<(), Damage> {
         if !intact {
             return Err(Damage { page, problem: BAD_CHECKSUM });
         }
-        self.passed[(page.0 / 64) as usize].fetch_or(1 << (page.0 % 64), Relaxed);
+        self.passed.insert(page);
         Ok(())
     }
 }

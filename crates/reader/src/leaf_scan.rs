@@ -72,11 +72,15 @@ impl<'a> LeafScan<'a> {
         while self.queued - self.opened < LEAVES_AHEAD
             && let Some(subtree) = self.descent.next_subtree()
         {
-            if count(subtree.bounds()) && self.descent.encloses(subtree.bounds()) {
+            let is_counted = |bounds: &[Bounds]| count(bounds) && self.descent.encloses(bounds);
+            if is_counted(subtree.bounds()) {
                 return Ok(Reached::Counted(subtree.rows()));
             }
             if !subtree.is_leaf() {
                 return self.descent.enter(subtree, admit).map(|()| Reached::Node);
+            }
+            if subtree.image.is_cold(subtree.start) {
+                self.descent.request(subtree, |bounds| !is_counted(bounds));
             }
             subtree.prefetch_leaf(self.kernel);
             self.ahead[self.queued % LEAVES_AHEAD] = Some(subtree);

@@ -4,8 +4,9 @@
 //! passed. On top of that, a [`Dictionary`] translates between values and codes, and a [`Trie`] is
 //! read in one of two ways: a bit at a time with a [`Cursor`], or a subtree at a time with a
 //! [`Descent`], whose leaves a [`LeafScan`] opens as [`LeafRows`]. A [`RangeScan`] uses that to
-//! answer lookups without a query.
+//! answer lookups without a query. A [`CarriedColumn`] gives values for a trie's row numbers.
 
+mod carried;
 mod cursor;
 mod density;
 mod descent;
@@ -14,12 +15,15 @@ mod error;
 mod image;
 mod leaf_rows;
 mod leaf_scan;
+mod page_set;
+mod paging;
 mod range;
 mod sample;
 mod store;
 mod trie;
 mod verify;
 
+pub use carried::CarriedColumn;
 pub use cursor::Cursor;
 pub use descent::Descent;
 pub use dictionary::{Dictionary, Found};
@@ -28,6 +32,6 @@ pub use image::Image;
 pub use leaf_rows::LeafRows;
 pub use leaf_scan::{LeafScan, Reached};
 pub use quadrille_format::node::Bounds;
-pub use range::RangeScan;
+pub use range::{RangeScan, Wanted};
 pub use store::Store;
 pub use trie::{Subtree, Trie};

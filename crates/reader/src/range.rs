@@ -1,58 +1,92 @@
-//! The rows of one trie that lie in a box: lookups, partial matches, range scans and range counts.
+//! The rows of one relation that match a pattern: lookups, partial matches, range scans and range
+//! counts.
 
 use std::ops::Range;
 
-use quadrille_format::{Batch, BitOrder, Code, Span};
+use quadrille_format::catalog::Record;
+use quadrille_format::{Batch, BitOrder, Code, Span, Test, ValueSet, Vector};
 use quadrille_kernel::Kernel;
 
-use crate::{Damage, Dictionary, LeafScan, Reached, Trie};
+use crate::{Damage, LeafScan, Reached, Store};
 
-/// A scan of the rows whose values have ranks in one range for each column.
+/// A batch of carried strings ends once one column of it has this many bytes.
+const BATCH_BYTES: usize = 1 << 20;
+
+/// What one column of a row must be.
+#[derive(Clone)]
+pub enum Wanted {
+    /// Anything.
+    Any,
+    /// A value with one of these ranks. The column must be a key.
+    Ranks(Range<u32>),
+    /// One of these values. They are tested row by row.
+    Values(ValueSet),
+}
+
+/// A scan of the rows that have what is [`Wanted`] of each column.
 pub struct RangeScan<'a> {
     kernel: Kernel,
-    dictionary: Dictionary<'a>,
+    store: &'a Store,
+    record: &'a Record,
     leaves: LeafScan<'a>,
-    /// Columns whose ranks are scattered over the codes, and so are tested row by row.
+    /// Columns of the trie whose ranks are scattered over the codes, and so are tested row by row.
     scattered: Vec<(usize, Range<u32>)>,
+    /// Columns of the relation whose values are tested.
+    tested: Vec<(usize, Test)>,
+    /// The rows of the open leaf, once they are packed, that have yet to be given.
+    waiting: Range<usize>,
 }
 
 impl<'a> RangeScan<'a> {
-    /// Starts a scan. `ranks` has a range for each column, or `None` to leave it free.
+    /// Starts a scan of a relation of `store`, with one entry of `pattern` for each column.
     pub fn new(
         kernel: Kernel,
-        dictionary: Dictionary<'a>,
-        trie: Trie<'a>,
-        ranks: &[Option<Range<u32>>],
+        store: &'a Store,
+        record: &'a Record,
+        pattern: &[Wanted],
     ) -> Result<Self, Damage> {
+        let (dictionary, layout) = (store.dictionary(), &record.layout);
         let shape = dictionary.shape();
         let mut scattered = Vec::new();
-        let mut leaves = LeafScan::new(kernel, ranks.len());
-        let spans = ranks.iter().enumerate().map(|(column, ranks)| match ranks {
-            None => Span::ALL,
-            Some(ranks) if ranks.is_empty() => Span::EMPTY,
-            Some(ranks) if ranks.len() == 1 => Span::point(shape.code(ranks.start)),
-            Some(ranks) if shape.bit_order == BitOrder::Lsb => {
-                scattered.push((column, ranks.clone()));
+        let mut leaves = LeafScan::new(kernel, layout.arity());
+        let spans = layout.keys().iter().enumerate().map(|(place, &key)| match &pattern[key] {
+            Wanted::Any | Wanted::Values(_) => Span::ALL,
+            Wanted::Ranks(ranks) if ranks.is_empty() => Span::EMPTY,
+            Wanted::Ranks(ranks) if ranks.len() == 1 => Span::point(shape.code(ranks.start)),
+            Wanted::Ranks(ranks) if shape.bit_order == BitOrder::Lsb => {
+                scattered.push((place, ranks.clone()));
                 Span::ALL
             }
-            Some(ranks) => Span { min: Code(ranks.start), max: Code(ranks.end - 1) },
+            Wanted::Ranks(ranks) => Span { min: Code(ranks.start), max: Code(ranks.end - 1) },
         });
         kernel.tuned(
             #[inline(always)]
-            || leaves.restart().start(trie, spans),
+            || leaves.restart().start(store.trie(record), spans.chain([Span::ALL])),
         )?;
-        Ok(Self { kernel, dictionary, leaves, scattered })
+        let tested = pattern.iter().enumerate().filter_map(|(column, wanted)| match wanted {
+            Wanted::Values(set) => Some((column, Test::new(set.clone(), record.kind(column)))),
+            _ => None,
+        });
+        let tested = tested.collect();
+        Ok(Self { kernel, store, record, leaves, scattered, tested, waiting: 0..0 })
     }
 
     /// Replaces `batch`, which has the relation's types, with the next rows; false at the end.
     pub fn next_batch(&mut self, batch: &mut Batch) -> Result<bool, Damage> {
         batch.clear();
-        let rows = self.next_rows(batch.vectors.len())? as usize;
-        for (column, vector) in batch.vectors.iter_mut().enumerate() {
-            self.dictionary.decode(&self.leaves.leaf.codes(column)[..rows], vector)?;
+        if self.waiting.is_empty() {
+            self.waiting = 0..self.next_rows(self.record.layout.arity())? as usize;
         }
-        batch.rows = rows;
-        Ok(rows > 0)
+        let mut rows = self.waiting.clone();
+        for (column, vector) in batch.vectors.iter_mut().enumerate() {
+            let codes = &self.leaves.leaf.codes(place_for(self.record, column))[rows.clone()];
+            rows.end = rows.start + read(self.store, self.record, column, codes, vector)?;
+        }
+        (batch.rows, self.waiting.start) = (rows.len(), rows.end);
+        if !self.waiting.is_empty() {
+            batch.vectors.iter_mut().for_each(|vector| vector.truncate(rows.len()));
+        }
+        Ok(batch.rows > 0)
     }
 
     /// Counts the rows that are left. A subtree that lies wholly in the box is not read.
@@ -69,29 +103,71 @@ impl<'a> RangeScan<'a> {
         self.leaves.visited()
     }
 
-    /// Finds some more rows, decodes their first `columns`, and returns how many they are.
+    /// Finds some more rows, decodes the trie's first `columns`, and returns how many they are.
     fn next_rows(&mut self, columns: usize) -> Result<u64, Damage> {
-        let Self { kernel, dictionary, leaves, scattered } = self;
-        let only_counts = columns == 0 && scattered.is_empty();
-        kernel.tuned(
+        let only_counts = columns == 0 && self.scattered.is_empty() && self.tested.is_empty();
+        let shape = *self.store.dictionary().shape();
+        self.kernel.tuned(
             #[inline(always)]
             || loop {
-                match leaves.advance(|_| true, |_| only_counts)? {
+                match self.leaves.advance(|_| true, |_| only_counts)? {
                     Reached::Node => continue,
                     Reached::Counted(rows) => return Ok(rows),
                     Reached::End => return Ok(0),
                     Reached::Leaf(_) => {}
                 }
-                let leaf = &mut leaves.leaf;
-                for (column, ranks) in &*scattered {
+                let leaf = &mut self.leaves.leaf;
+                for (column, ranks) in &self.scattered {
                     leaf.decode(*column);
-                    let rank = |row: usize| dictionary.shape().rank(leaf.codes(*column)[row]);
+                    let rank = |row: usize| shape.rank(leaf.codes(*column)[row]);
                     leaf.keep(leaf.live().filter(|row| ranks.contains(&rank(row))));
                 }
-                if let rows @ 1.. = leaf.pack(0..columns) {
+                if !self.tested.is_empty() {
+                    self.test_values()?;
+                }
+                if let rows @ 1.. = self.leaves.leaf.pack(0..columns) {
                     return Ok(rows as u64);
                 }
             },
         )
+    }
+
+    /// Leaves live only those rows of the open leaf whose values pass the tests.
+    fn test_values(&mut self) -> Result<(), Damage> {
+        let leaf = &mut self.leaves.leaf;
+        for (column, test) in &self.tested {
+            let place = place_for(self.record, *column);
+            leaf.decode(place);
+            let (mut codes, mut passes) = (Vec::new(), Vec::new());
+            leaf.live().for_each(|row| codes.push(leaf.codes(place)[row]));
+            while passes.len() < codes.len() {
+                let mut values = Vector::new(self.record.kind(*column));
+                let rest = &codes[passes.len()..];
+                let rows = read(self.store, self.record, *column, rest, &mut values)?;
+                test.run(&values, rows, &mut passes);
+            }
+            let mut passes = passes.into_iter();
+            leaf.keep(leaf.live().filter(|_| passes.next() == Some(true)));
+        }
+        Ok(())
+    }
+}
+
+/// The trie's column that leads to a column of the relation: the key itself, or the row number.
+fn place_for(record: &Record, column: usize) -> usize {
+    record.layout.place_of(column).unwrap_or(record.layout.keys().len())
+}
+
+/// Appends the values of some first `codes` of a column to `out`, and returns how many.
+fn read(
+    store: &Store,
+    record: &Record,
+    column: usize,
+    codes: &[Code],
+    out: &mut Vector,
+) -> Result<usize, Damage> {
+    match store.carried(record, column) {
+        Some(carried) => carried.read(codes, BATCH_BYTES, out),
+        None => store.dictionary().decode(codes, out).map(|()| codes.len()),
     }
 }

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::RwLock;
-use quadrille_format::Malformed;
 use quadrille_format::catalog::Record;
 use quadrille_format::dictionary::Shape;
 use quadrille_format::page::{Header, PageNumber};
+use quadrille_format::{Malformed, version1};
 
-use crate::{Damage, Dictionary, Image, OpenError, Trie};
+use crate::{CarriedColumn, Damage, Dictionary, Image, OpenError, Trie};
 
 /// A database file. Opening reads the header alone.
 pub struct Store {
@@ -48,12 +48,17 @@ impl Store {
 
     /// The dictionary.
     pub fn dictionary(&self) -> Dictionary<'_> {
-        Dictionary::new(&self.image, self.shape)
+        Dictionary::new(&self.image, self.shape, self.version())
     }
 
     /// The trie of a relation of this database.
     pub fn trie<'a>(&'a self, record: &'a Record) -> Trie<'a> {
         Trie::new(&self.image, record.offset, &record.layout, &record.root)
+    }
+
+    /// A column of a relation of this database, unless it is a key.
+    pub fn carried(&self, record: &Record, column: usize) -> Option<CarriedColumn<'_>> {
+        CarriedColumn::new(&self.image, record, column)
     }
 
     /// The relation called `name`, found by binary search on first use.
@@ -68,7 +73,7 @@ impl Store {
                 std::cmp::Ordering::Less => low = middle + 1,
                 std::cmp::Ordering::Greater => high = middle,
                 std::cmp::Ordering::Equal => {
-                    let record = Arc::new(self.parse(middle, Record::parse)?);
+                    let record = Arc::new(self.record(middle)?);
                     self.opened.write().insert(name.to_owned(), record.clone());
                     return Ok(Some(record));
                 }
@@ -81,7 +86,7 @@ impl Store {
     pub fn relations(&self) -> Result<Vec<Record>, Damage> {
         let mut records: Vec<Record> = Vec::new();
         for index in 0..self.header.relations.get() {
-            let record = self.parse(index, Record::parse)?;
+            let record = self.record(index)?;
             if records.last().is_some_and(|previous| previous.name >= record.name) {
                 return Err(Damage::at(
                     self.header.catalog.get(),
@@ -91,6 +96,11 @@ impl Store {
             records.push(record);
         }
         Ok(records)
+    }
+
+    fn record(&self, index: u64) -> Result<Record, Damage> {
+        let is_old = self.version() == version1::VERSION;
+        self.parse(index, if is_old { version1::parse_record } else { Record::parse })
     }
 
     fn parse<'a, T>(
@@ -117,7 +127,7 @@ impl Store {
             contents.push("the dictionary".into());
         }
         let records = self.relations().unwrap_or_default();
-        let owners = records.iter().filter(|record| touches(record.offset, record.root.size));
+        let owners = records.iter().filter(|record| touches(record.offset, record.size()));
         contents.extend(owners.map(|record| format!("relation `{}`", record.name)));
         if page >= PageNumber::at(self.header.catalog.get()) {
             contents.push("the catalog".into());

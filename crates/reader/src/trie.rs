@@ -2,7 +2,7 @@
 
 use quadrille_format::leaf::MAX_ROWS;
 use quadrille_format::node::{self, Bounds, DIGIT_BITS, Node, Trailer};
-use quadrille_format::{Code, Layout, MAX_COLUMNS, Malformed, Span, TrieRoot, shared_bits};
+use quadrille_format::{Code, Layout, MAX_ARITY, Malformed, Span, TrieRoot, shared_bits};
 use quadrille_kernel::Kernel;
 
 use crate::{Damage, Image};
@@ -60,7 +60,7 @@ impl<'a> Trie<'a> {
         spans: &[Span],
     ) -> Result<(Subtree<'a>, u64), Damage> {
         let corner = |side: fn(&Span) -> Code| {
-            let (mut codes, mut path) = ([[0]; MAX_COLUMNS], [0; MAX_COLUMNS]);
+            let (mut codes, mut path) = ([[0]; MAX_ARITY], [0; MAX_ARITY]);
             codes.iter_mut().zip(spans).for_each(|(code, span)| *code = [side(span).0]);
             self.layout.weave(kernel, &codes[..spans.len()], &mut path[..spans.len()]);
             path
@@ -120,6 +120,12 @@ impl<'a> Subtree<'a> {
 
     pub(crate) fn damage(&self, problem: Malformed) -> Damage {
         Damage::at(self.start.min(self.image.size()), problem)
+    }
+
+    /// The bytes that are read to open it: all of a leaf, and about the node at the end of others.
+    pub(crate) fn entrance(&self) -> std::ops::Range<u64> {
+        let end = self.start.saturating_add(self.size);
+        if self.is_leaf() { self.start..end } else { end.saturating_sub(1)..end }
     }
 
     /// Starts fetching a leaf.

@@ -16,14 +16,17 @@ impl Store {
         for record in self.relations()? {
             let root = self.trie(&record).root();
             require(&root, record.offset >= end_of_previous, "two relations overlap")?;
-            end_of_previous = record.offset.saturating_add(record.root.size);
+            end_of_previous = record.offset.saturating_add(record.size());
+            let mut carried =
+                (0..=record.columns.len()).filter_map(|own| self.carried(&record, own));
+            carried.try_for_each(|column| column.verify(root.rows()))?;
             if root.rows() == 0 {
                 require(&root, record.root.size == 0, "a relation with bytes claims no rows")?;
                 continue;
             }
             let kernel = Kernel::detect();
-            let leaf = LeafRows::new(kernel, record.columns.len());
-            TrieCheck { kernel, dictionary: self.dictionary(), record: &record, leaf }
+            let leaf = LeafRows::new(kernel, record.layout.arity());
+            TrieCheck { kernel, dictionary: self.dictionary(), record: &record, leaf, rows: 0 }
                 .subtree(root)?;
         }
         Ok(())
@@ -63,6 +66,8 @@ struct TrieCheck<'a> {
     dictionary: Dictionary<'a>,
     record: &'a Record,
     leaf: LeafRows<'a>,
+    /// The rows in the leaves so far.
+    rows: u64,
 }
 
 impl<'a> TrieCheck<'a> {
@@ -109,7 +114,7 @@ impl<'a> TrieCheck<'a> {
     }
 
     fn leaf(&mut self, subtree: Subtree<'a>) -> Result<Contents, Damage> {
-        let arity = self.record.columns.len();
+        let (arity, keys) = (self.record.layout.arity(), self.record.layout.keys());
         self.leaf.open(subtree)?;
         let rows = self.leaf.pack(0..arity);
         let columns: Vec<&[Code]> =
@@ -120,8 +125,12 @@ impl<'a> TrieCheck<'a> {
             (1..rows).all(|at| row(at - 1).lt(row(at))),
             "a leaf's rows are out of order",
         )?;
-        for (codes, column) in columns.iter().zip(&self.record.columns) {
-            let decoded = self.dictionary.decode(codes, &mut Vector::new(column.kind()));
+        let mut numbers = columns.get(keys.len()).into_iter().copied().flatten().zip(self.rows..);
+        let is_counted = numbers.all(|(number, place)| u64::from(number.0) == place);
+        require(&subtree, is_counted, "a row's number is not its place")?;
+        self.rows += rows as u64;
+        for (codes, &column) in columns.iter().zip(keys) {
+            let decoded = self.dictionary.decode(codes, &mut Vector::new(self.record.kind(column)));
             decoded.map_err(|damage| subtree.damage(damage.problem))?;
         }
 

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use quadrille_algebra::limits::{MAX_VARIABLES, check_limit};
 use quadrille_algebra::{
-    Atom, Condition, Draft, Join, Measure, Operand, Operator, Place, QueryError, Sign, Source,
-    Term, Variable, View,
+    Atom, Comparison, Condition, Draft, Join, Measure, Operand, Operator, Place, QueryError, Sign,
+    Source, Term, Variable, View,
 };
 use quadrille_format::text::{excerpt, suggest};
-use quadrille_format::{Column, Type};
+use quadrille_format::{Column, Kind, Type};
 
 use crate::syntax::{Argument, Call, Clause, Expression};
 
@@ -18,7 +18,7 @@ pub type Scope<'a> = BTreeMap<&'a str, Source>;
 /// What is known of a variable from the columns that it stands in.
 struct Binding<'a> {
     variable: Variable,
-    kind: Type,
+    kind: Kind,
     relation: &'a str,
     source: Source,
     column: usize,
@@ -76,27 +76,86 @@ impl<'a> Checker<'a, '_, '_> {
             )
         })?;
         let mut terms = vec![Term::Any; self.draft.columns(&source).len()];
+        let mut compared = Vec::new();
         for (argument, column) in
             call.arguments.iter().zip(positions(call, self.draft.columns(&source))?)
         {
-            terms[column] = self.argument(call, &source, column, argument)?;
+            match self.argument(call, &source, column, argument)? {
+                Some(term) => terms[column] = term,
+                None => compared.push((column, argument)),
+            }
+        }
+        let mut atom = Atom { source, terms, sign: Sign::Positive, repeats: false };
+        if call.negated && !compared.is_empty() {
+            atom = self.view_to_negate(call, atom, &compared)?;
+        } else {
+            for (column, argument) in compared {
+                let operand = self.operand(argument)?;
+                let place = (call, column, &argument.place);
+                equate(self.draft, &mut self.join, &mut atom, place, &operand)?;
+            }
         }
         let sign = if call.negated { Sign::Negated } else { Sign::Positive };
-        self.join.atoms.push(Atom { source, terms, sign });
+        self.join.atoms.push(Atom { sign, ..atom });
         Ok(())
     }
 
+    /// An atom of a new view that matches where `atom` does, with the arguments that are `compared`
+    /// with its columns. The view finds each variable among those in the column that binds it.
+    fn view_to_negate(
+        &mut self,
+        call: &Call<'_>,
+        mut atom: Atom,
+        compared: &[(usize, &Argument<'_>)],
+    ) -> Result<Atom, QueryError> {
+        let (mut join, mut columns, mut arguments) = (Join::default(), Vec::new(), Vec::new());
+        let mut show = |join: &mut Join, column: Column, argument: Term| {
+            let variable = join.add_variable(column.name());
+            join.head.push(Term::Variable(variable));
+            columns.push(column);
+            arguments.push(argument);
+            variable
+        };
+        for (term, column) in atom.terms.iter_mut().zip(self.draft.columns(&atom.source)) {
+            if *term != Term::Any {
+                *term = Term::Variable(show(&mut join, column.clone(), *term));
+            }
+        }
+        for &(column, argument) in compared {
+            let mut operand = self.operand(argument)?;
+            if let (Operand::Variable(variable, ..), Expression::Variable(name)) =
+                (&mut operand, &argument.expression)
+            {
+                let Binding { source, column, .. } = &self.bindings[&**name];
+                let all = self.draft.columns(source);
+                *variable = show(&mut join, all[*column].clone(), Term::Variable(*variable));
+                let mut terms = vec![Term::Any; all.len()];
+                terms[*column] = Term::Variable(*variable);
+                join.atoms.push(Atom::positive(source.clone(), terms));
+            }
+            equate(self.draft, &mut join, &mut atom, (call, column, &argument.place), &operand)?;
+        }
+        join.atoms.push(atom);
+        let view = View {
+            name: call.name.text.to_string(),
+            columns,
+            tree: Operator::Join(join).distinct(),
+        };
+        Ok(Atom::positive(self.draft.define(view, &call.name.place)?, arguments))
+    }
+
+    /// The term for an argument; `None` if it can match its column only by a comparison.
     fn argument(
         &mut self,
         call: &'a Call<'_>,
         source: &Source,
         column: usize,
         argument: &'a Argument<'_>,
-    ) -> Result<Term, QueryError> {
+    ) -> Result<Option<Term>, QueryError> {
         let relation = &*call.name.text;
-        let kind = self.draft.columns(source)[column].kind();
+        let kind = Kind::of(&self.draft.columns(source)[column]);
         match &argument.expression {
-            Expression::Wildcard => return Ok(Term::Any),
+            Expression::Wildcard => return Ok(Some(Term::Any)),
             Expression::Variable(name) if !call.negated && !self.bindings.contains_key(&**name) => {
                 let variable = Variable(self.join.variables.len());
                 check_limit(
@@ -117,11 +176,14 @@ impl<'a> Checker<'a, '_, '_> {
                         joined: false,
                     },
                 );
-                return Ok(Term::Variable(variable));
+                return Ok(Some(Term::Variable(variable)));
             }
             _ => {}
         }
         let operand = self.operand(argument)?;
+        if self.draft.needs_comparing(&operand, kind, &argument.place)? {
+            return Ok(None);
+        }
         let here = self.draft.columns(source)[column].clone();
         let term =
             self.draft.meeting(&operand, kind, &|| describe(relation, &here), &argument.place)?;
@@ -131,7 +193,7 @@ impl<'a> Checker<'a, '_, '_> {
             Expression::Variable(name) => {
                 if let Some(binding) = self.bindings.get_mut(&**name) {
                     // A value that stands in both columns fits the narrower one.
-                    if binding.kind == Type::Null || matches!(kind, Type::Int | Type::Date) {
+                    if binding.kind == Type::Null || matches!(kind.base, Type::Int | Type::Date) {
                         let source = source.clone();
                         *binding = Binding { kind, relation, source, column, ..*binding };
                     }
@@ -142,7 +204,7 @@ impl<'a> Checker<'a, '_, '_> {
             }
             _ => {}
         }
-        Ok(term)
+        Ok(Some(term))
     }
 
     fn operand(&self, argument: &Argument<'_>) -> Result<Operand, QueryError> {
@@ -173,13 +235,11 @@ impl<'a> Checker<'a, '_, '_> {
     }
 
     fn all_variables(&mut self) -> Vec<Column> {
+        let mut named: Vec<_> = self.bindings.iter().collect();
+        named.sort_unstable_by_key(|(_, binding)| binding.variable);
         self.join.head =
-            (0..self.join.variables.len()).map(|index| Term::Variable(Variable(index))).collect();
-        self.join
-            .variables
-            .iter()
-            .map(|name| Column::new(&**name, self.bindings[&**name].kind))
-            .collect()
+            named.iter().map(|(_, binding)| Term::Variable(binding.variable)).collect();
+        named.iter().map(|&(&name, binding)| binding.kind.column(name)).collect()
     }
 
     /// The columns of a head, and the tree that gives its rows.
@@ -191,14 +251,14 @@ impl<'a> Checker<'a, '_, '_> {
             let (name, kind) = match expression {
                 Expression::Aggregate(function, None) => {
                     measures.push(Measure::Rows);
-                    (function.name().to_owned(), Type::Int)
+                    (function.name().to_owned(), Type::Int.into())
                 }
                 Expression::Aggregate(function, Some(variable)) => {
                     let operand = self.variable(&variable.text, &variable.place)?;
                     let (term, kind) = self.draft.output(&operand, place)?;
-                    let kind = function.result(kind, place)?;
                     measures.push(Measure::Of(*function, self.join.column_for(term), kind));
-                    (format!("{}_{}", function.name(), variable.text), kind)
+                    let name = format!("{}_{}", function.name(), variable.text);
+                    (name, function.checked_result(kind, place)?)
                 }
                 plain => {
                     let (term, kind) = self.draft.output(&self.operand(argument)?, place)?;
@@ -215,10 +275,7 @@ impl<'a> Checker<'a, '_, '_> {
                     (name, kind)
                 }
             };
-            columns.push(Column::new(
-                column.as_ref().map_or(name, |given| given.text.to_string()),
-                kind,
-            ));
+            columns.push(kind.column(column.as_ref().map_or(name, |given| given.text.to_string())));
         }
         let body = Operator::Join(self.join);
         Ok((
@@ -226,6 +283,22 @@ impl<'a> Checker<'a, '_, '_> {
             if is_grouped { Operator::Group(Box::new(body), measures) } else { body.distinct() },
         ))
     }
+}
+
+/// Gives a column of `atom` a variable of its own in `join`, which must equal `operand`.
+fn equate(
+    draft: &mut Draft<'_>,
+    join: &mut Join,
+    atom: &mut Atom,
+    (call, column, place): (&Call<'_>, usize, &Place),
+    operand: &Operand,
+) -> Result<(), QueryError> {
+    let here = &draft.columns(&atom.source)[column];
+    let variable = join.add_variable(here.name());
+    atom.terms[column] = Term::Variable(variable);
+    let own = Operand::Variable(variable, Kind::of(here), describe(&call.name.text, here));
+    join.conditions.push(draft.compare(&own, Comparison::Equal, operand, place)?);
+    Ok(())
 }
 
 /// The column of each argument of an atom.

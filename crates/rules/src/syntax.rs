@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use quadrille_algebra::limits::{MAX_ATOMS, MAX_RULES, MAX_VARIABLES, check_limit};
 use quadrille_algebra::{Comparison, Function, Place, QueryError, number};
-use quadrille_format::Value;
-use quadrille_format::text::{excerpt, rdf_literal};
+use quadrille_format::text::excerpt;
+use quadrille_format::{Value, rdf};
 
 #[derive(Clone, Debug)]
 pub struct Name<'t> {
@@ -301,9 +301,9 @@ impl<'t> Parser<'t> {
             rest = &special[1 + len..];
         }
         if self.rest.starts_with('@') {
-            Ok(rdf_literal(&text, self.take_while(1, |c| c == '-' || c.is_ascii_alphanumeric())))
+            Ok(rdf::literal(&text, self.take_while(1, |c| c == '-' || c.is_ascii_alphanumeric())))
         } else if self.eat("^^") {
-            Ok(rdf_literal(&text, &format!("^^{}", self.iri()?)))
+            Ok(rdf::literal(&text, &format!("^^{}", self.iri()?)))
         } else {
             Ok(text)
         }

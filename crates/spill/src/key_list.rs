@@ -71,13 +71,13 @@ impl<T: Copy + Send> KeyList<T> {
     }
 
     /// Makes room for `key`, growing neither the keys' bytes nor their entries past `limit` bytes.
-    pub(crate) fn reserve(&mut self, key: &[u8], limit: usize) {
+    pub fn reserve(&mut self, key: &[u8], limit: usize) {
         reserve_within(&mut self.bytes, key.len(), limit);
         reserve_within(&mut self.entries, 1, limit / size_of::<Entry<T>>());
     }
 
     /// Keeps the first `keys` keys, in no order, and the memory.
-    pub(crate) fn keep(&mut self, keys: usize) {
+    pub fn keep(&mut self, keys: usize) {
         self.entries.truncate(keys);
         self.entries.sort_unstable_by_key(|entry| entry.start);
         let mut end = 0;

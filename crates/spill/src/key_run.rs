@@ -12,7 +12,7 @@ use std::io;
 
 use quadrille_kernel::shared_bytes;
 
-use crate::merge::{Mergeable, Source, merge};
+use crate::merge::{Mergeable, Source, last_group, merge};
 use crate::{Spool, Tape, TapeReader, TapeWriter};
 
 /// A length is one byte, or else this one and four more.
@@ -82,6 +82,21 @@ impl KeyRun {
         })?;
         group.into_iter().for_each(|run| run.tape.free(spool));
         Ok(())
+    }
+
+    /// The same for any number of `runs`, in as many passes as it takes to keep to `memory` bytes.
+    pub fn merge_all<E: From<io::Error>>(
+        runs: Vec<Self>,
+        spool: &Spool,
+        memory: usize,
+        emit: impl FnMut(Merged<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let group = last_group(runs, memory, |group| {
+            let mut run = KeyRunWriter::new(spool);
+            Self::merge(group, spool, |merged| run.push(merged.key, merged.shared))?;
+            run.finish()
+        })?;
+        Self::merge(group, spool, emit)
     }
 
     fn reader<'a>(&'a self, spool: &'a Spool) -> Reader<'a> {

@@ -2,8 +2,7 @@
 
 use std::io;
 
-use crate::merge::last_group;
-use crate::{KeyList, KeyRun, KeyRunWriter, Space, Spool};
+use crate::{KeyList, KeyRun, Space, Spool};
 
 /// With fewer keys than this in hand, sorting them to discard some costs more than it saves.
 const MIN_KEYS_TO_DISCARD: usize = 1024;
@@ -18,6 +17,7 @@ pub struct KeySorter {
     wanted: usize,
     /// A key that `wanted` keys are known not to exceed.
     cutoff: Option<Vec<u8>>,
+    pushed: usize,
     spool: Spool,
     runs: Vec<KeyRun>,
 }
@@ -30,6 +30,7 @@ impl KeySorter {
             buffer: KeyList::default(),
             wanted,
             cutoff: None,
+            pushed: 0,
             spool: Spool::new(space.share(4)),
             runs: Vec::new(),
         }
@@ -47,8 +48,14 @@ impl KeySorter {
         self.buffer.held_bytes() + self.spool.bytes()
     }
 
+    /// How many keys have been added.
+    pub fn pushed(&self) -> usize {
+        self.pushed
+    }
+
     /// Adds a key.
     pub fn push(&mut self, key: &[u8]) -> io::Result<()> {
+        self.pushed += 1;
         if self.cutoff.as_deref().is_some_and(|cutoff| key >= cutoff) {
             return Ok(());
         }
@@ -78,14 +85,10 @@ impl KeySorter {
         }
         self.spill()?;
         drop(self.buffer);
-        let spool = &self.spool;
-        let group = last_group(self.runs, self.space.memory / 4, |group| {
-            let mut run = KeyRunWriter::new(spool);
-            KeyRun::merge(group, spool, |merged| run.push(merged.key, merged.shared))?;
-            run.finish()
-        })?;
         let mut places = 0..self.wanted;
-        KeyRun::merge(group, spool, |merged| places.next().map_or(Ok(()), |_| emit(merged.key)))
+        KeyRun::merge_all(self.runs, &self.spool, self.space.memory / 4, |merged| {
+            places.next().map_or(Ok(()), |_| emit(merged.key))
+        })
     }
 
     fn spill(&mut self) -> io::Result<()> {

@@ -101,7 +101,7 @@ impl RowSorter {
         let spool = &self.spool;
         let group = last_group(self.runs, self.space.memory / 4, |group| {
             let mut run = TapeWriter::new(spool);
-            merge_rows(group, width, spool, |row| append(&mut run, row))?;
+            merge_rows(group, width, spool, |row| run.extend(row))?;
             run.finish()
         })?;
         merge_rows(group, width, spool, |row| folder.push(row))?;
@@ -110,7 +110,7 @@ impl RowSorter {
 
     fn spill(&mut self) -> io::Result<()> {
         let mut run = TapeWriter::new(&self.spool);
-        let emit = |row: &[u32]| append(&mut run, row);
+        let emit = |row: &[u32]| run.extend(row);
         let mut folder = Folder { duplicates: self.duplicates, row: Vec::new(), emit };
         sort(&mut self.buffer, self.width, self.space.threads, |row| folder.push(row))?;
         folder.finish()?;
@@ -118,11 +118,6 @@ impl RowSorter {
         self.buffer.clear();
         Ok(())
     }
-}
-
-#[inline]
-fn append(run: &mut TapeWriter<'_, u32>, row: &[u32]) -> io::Result<()> {
-    run.room(row.len()).map(|block| block.extend(row.iter().copied()))
 }
 
 impl Mergeable for Tape<u32> {

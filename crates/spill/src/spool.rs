@@ -12,12 +12,12 @@ use crate::Space;
 use crate::merge::FAN_IN;
 
 /// Blobs on disk take a multiple of this, so that one fits where another of about its size was.
-const GRANULE: usize = 512;
+pub(crate) const GRANULE: usize = 512;
 /// A blob that fits no gap is spread over those of at least this size. Using smaller gaps
 /// would make the file smaller, but take more system calls.
 const MIN_PIECE: usize = 1 << 12;
 /// Larger blocks save few system calls, and a merge's share of them no longer fits the cache.
-const MAX_BLOCK_BYTES: usize = 1 << 16;
+pub(crate) const MAX_BLOCK_BYTES: usize = 1 << 16;
 
 /// What a blob is made of.
 pub trait Item: Copy + Default + FromBytes + IntoBytes + Immutable {}
@@ -148,6 +148,10 @@ impl Spool {
 
     /// Removes a blob of this spool, and returns its items.
     pub fn take<T: Item>(&self, blob: Blob<T>) -> io::Result<Vec<T>> {
+        if let Place::Memory(items) = blob.0 {
+            self.held.fetch_sub(size_of_val(&*items), Relaxed);
+            return Ok(items.into_vec());
+        }
         let mut items = Vec::new();
         self.read(&blob, &mut items)?;
         self.free(blob);

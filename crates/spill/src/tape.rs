@@ -2,7 +2,8 @@
 
 use std::io;
 
-use crate::spool::{Blob, Item, Spool};
+use crate::space::reserve_within;
+use crate::spool::{Blob, GRANULE, Item, MAX_BLOCK_BYTES, Spool};
 
 /// A sequence of records, in blocks. A record is one or more items, and lies in one block.
 #[derive(Debug, Default)]
@@ -17,17 +18,22 @@ impl<T: Item> Tape<T> {
         self.largest_block * size_of::<T>()
     }
 
+    fn add_block(&mut self, items: &[T], spool: &Spool) -> io::Result<()> {
+        self.largest_block = self.largest_block.max(items.len());
+        spool.put(items).map(|blob| self.blocks.push(blob))
+    }
+
     /// A reader at the first record.
     pub fn reader<'a>(&'a self, spool: &'a Spool) -> TapeReader<'a, T> {
         TapeReader { spool, blocks: self.blocks.iter(), block: Vec::new(), taken: 0 }
     }
 
     /// Passes each block to `visit`, and frees it.
-    pub fn drain(
+    pub fn drain<E: From<io::Error>>(
         self,
         spool: &Spool,
-        mut visit: impl FnMut(&[T]) -> io::Result<()>,
-    ) -> io::Result<()> {
+        mut visit: impl FnMut(&[T]) -> Result<(), E>,
+    ) -> Result<(), E> {
         self.blocks.into_iter().try_for_each(|block| visit(&spool.take(block)?))
     }
 
@@ -48,7 +54,12 @@ pub struct TapeWriter<'a, T> {
 impl<'a, T: Item> TapeWriter<'a, T> {
     /// An empty tape in `spool`.
     pub fn new(spool: &'a Spool) -> Self {
-        let block_items = spool.block_bytes() / size_of::<T>();
+        Self::with_buffer(spool, spool.block_bytes())
+    }
+
+    /// The same for one of many tapes that are written at once, each in about this many `bytes`.
+    pub fn with_buffer(spool: &'a Spool, bytes: usize) -> Self {
+        let block_items = bytes.clamp(GRANULE, MAX_BLOCK_BYTES) / size_of::<T>();
         Self { spool, block: Vec::new(), block_items, tape: Tape::default() }
     }
 
@@ -56,6 +67,18 @@ impl<'a, T: Item> TapeWriter<'a, T> {
     #[inline]
     pub fn push(&mut self, item: T) -> io::Result<()> {
         self.room(1).map(|block| block.push(item))
+    }
+
+    /// Appends a record.
+    #[inline]
+    pub fn extend(&mut self, items: &[T]) -> io::Result<()> {
+        if items.len() > self.block_items {
+            return self.flush().and_then(|()| self.tape.add_block(items, self.spool));
+        }
+        self.room(items.len())?;
+        reserve_within(&mut self.block, items.len(), self.block_items);
+        self.block.extend(items.iter().copied());
+        Ok(())
     }
 
     /// The block to which to append a record of at most `items` items.
@@ -77,8 +100,7 @@ impl<'a, T: Item> TapeWriter<'a, T> {
     #[cold]
     fn flush(&mut self) -> io::Result<()> {
         if !self.block.is_empty() {
-            self.tape.largest_block = self.tape.largest_block.max(self.block.len());
-            self.tape.blocks.push(self.spool.put(&self.block)?);
+            self.tape.add_block(&self.block, self.spool)?;
             self.block.clear();
         }
         Ok(())
@@ -103,6 +125,12 @@ impl<T: Item> TapeReader<'_, T> {
         let Some(blob) = self.blocks.next() else { return Ok(false) };
         self.taken = 0;
         self.spool.read(blob, &mut self.block).map(|()| true)
+    }
+
+    /// The items of the record that have not been taken, and perhaps later records.
+    #[inline]
+    pub fn rest(&self) -> &[T] {
+        &self.block[self.taken..]
     }
 
     /// The next `items` items of the record.

@@ -144,6 +144,6 @@ impl Lowering<'_> {
         let name = format!("subquery {}", self.draft.views.len() + 1);
         let tree = frame.into_joins(&place)?.distinct();
         let source = self.draft.define(View { name, columns, tree }, &place)?;
-        Ok(Atom { source, terms, sign })
+        Ok(Atom { sign, ..Atom::positive(source, terms) })
     }
 }

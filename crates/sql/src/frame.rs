@@ -2,11 +2,10 @@
 
 use quadrille_algebra::limits::{MAX_ATOMS, MAX_VARIABLES, check_limit};
 use quadrille_algebra::{
-    Atom, Comparison, Condition, Join, Operand, Operator, Place, QueryError, Sign, Source, Term,
-    Variable,
+    Atom, Comparison, Condition, Join, Operand, Operator, Place, QueryError, Source, Term, Variable,
 };
-use quadrille_format::Column;
 use quadrille_format::text::excerpt;
+use quadrille_format::{Column, Kind};
 use sqlparser::ast::Ident;
 
 use crate::names::matching;
@@ -57,7 +56,7 @@ impl Frame {
         let terms = (first..self.join.variables.len())
             .map(|index| Term::Variable(Variable(index)))
             .collect();
-        self.join.atoms.push(Atom { source, terms, sign: Sign::Positive });
+        self.join.atoms.push(Atom::positive(source, terms));
         check_limit(self.join.atoms.len(), MAX_ATOMS, "tables in one join", place)?;
         check_limit(self.join.variables.len(), MAX_VARIABLES, "columns in one join", place)?;
         Ok(self.join.atoms.len() - 1)
@@ -68,7 +67,7 @@ impl Frame {
         let variable = self.join.atoms[*atom].terms[column].variable().unwrap_or(Variable(0));
         Operand::Variable(
             variable,
-            columns[column].kind(),
+            Kind::of(&columns[column]),
             format!("`{}.{}`", excerpt(alias), excerpt(columns[column].name())),
         )
     }

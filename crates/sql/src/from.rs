@@ -1,8 +1,8 @@
 //! `FROM`: tables and inner joins.
 
 use quadrille_algebra::{Comparison, Place, QueryError, Source};
-use quadrille_format::Column;
 use quadrille_format::text::{excerpt, suggest};
+use quadrille_format::{Column, Kind};
 use sqlparser::ast::{
     Ident, Join, JoinConstraint, JoinOperator, ObjectName, ObjectNamePart, TableAlias, TableFactor,
     TableWithJoins,
@@ -204,6 +204,6 @@ pub fn rename(
     columns
         .iter_mut()
         .zip(names)
-        .for_each(|(column, name)| *column = Column::new(&name.name.value, column.kind()));
+        .for_each(|(column, name)| *column = Kind::of(column).column(&name.name.value));
     Ok(())
 }

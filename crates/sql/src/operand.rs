@@ -148,7 +148,8 @@ fn literal(expr: &Expr) -> Option<Result<Operand, String>> {
                 (DataType::Date, text) => calendar::parse_date(&text)
                     .map(Value::Date)
                     .ok_or_else(|| format!("'{}' is not a date", excerpt(&text))),
-                (DataType::Timestamp(None, _), text) => coerce(text.into(), Type::Timestamp),
+                (DataType::Timestamp(None, _), text) => coerce(text.into(), Type::Timestamp.into()),
+                (DataType::Uuid, text) => coerce(text.into(), Type::Uuid.into()),
                 _ => return None,
             }
         }

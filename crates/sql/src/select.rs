@@ -5,7 +5,7 @@ use quadrille_algebra::{
     Function, Join, Measure, Operand, Operator, Place, QueryError, Term, Variable, View,
 };
 use quadrille_format::text::excerpt;
-use quadrille_format::{Column, Type};
+use quadrille_format::{Kind, Type};
 use sqlparser::ast::{
     Distinct, Expr, GroupByExpr, Select, SelectFlavor, SelectItem, SelectItemQualifiedWildcardKind,
     WildcardAdditionalOptions,
@@ -199,7 +199,7 @@ impl Lowering<'_> {
                     kind
                 }
             };
-            columns.push(Column::new(name, kind));
+            columns.push(kind.column(name));
         }
         let joins = frame.into_joins(&place)?;
         let tree = if grouped { Operator::Group(Box::new(joins), measures) } else { joins };
@@ -218,16 +218,16 @@ impl Lowering<'_> {
         is_key: bool,
         body: &mut Join,
         place: &Place,
-    ) -> Lowered<(Measure, Type)> {
+    ) -> Lowered<(Measure, Kind)> {
         match item {
             Item::Aggregate(..) if is_key => {
                 Err(QueryError::at(place, "an aggregate cannot stand in GROUP BY"))
             }
-            Item::Aggregate(_, None) => Ok((Measure::Rows, Type::Int)),
+            Item::Aggregate(_, None) => Ok((Measure::Rows, Type::Int.into())),
             Item::Aggregate(function, Some(operand)) => {
                 let (term, kind) = self.draft.output(operand, place)?;
-                let kind = function.result(kind, place)?;
-                Ok((Measure::Of(*function, body.column_for(term), kind), kind))
+                let result = function.checked_result(kind, place)?;
+                Ok((Measure::Of(*function, body.column_for(term), kind), result))
             }
             Item::Plain(Operand::Variable(_, _, column)) if !is_key => Err(QueryError::at(
                 place,

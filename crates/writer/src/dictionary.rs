@@ -38,7 +38,7 @@ pub fn write(
     let mut shape = Shape { blocks: out.position(), index: 0, stored: 0, range, bit_order };
     let overflow = || Overflow::new(job.space.share(OVERFLOW_SHARE));
     let mut index = overflow();
-    let mut encoder = DictionaryEncoder::new(&mut *out, &mut index, overflow())?;
+    let mut encoder = DictionaryEncoder::new(&mut *out, &mut index, overflow(), true)?;
     let encode = |keys: KeyList<()>| Ok(keys.keys().try_for_each(|key| encoder.push(key))?);
     let ranks = relay(job.space.threads, encode, |store| rank(job, keys, &mut shape, store))?;
     shape.index = shape.blocks + encoder.finish()?;
@@ -101,7 +101,7 @@ mod tests {
     fn the_value_after_the_four_billionth_is_refused() {
         let space = Space { memory: 1 << 20, threads: 1, folder: None };
         let spool = &Spool::new(space.clone());
-        let job = Job { spool, space, progress: &Progress::default() };
+        let job = Job { spool, space, batch_bytes: 1 << 12, progress: &Progress::default() };
         let add = |texts: &[&str]| {
             let keys: Vec<_> = texts.iter().map(|&text| key::of(&text.into())).collect();
             let keys = KeyRun::of(keys.iter().map(Vec::as_slice), spool).unwrap();

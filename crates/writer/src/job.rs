@@ -9,5 +9,7 @@ pub struct Job<'a> {
     pub spool: &'a Spool,
     /// What a pass may use.
     pub space: Space,
+    /// How large a batch should grow.
+    pub batch_bytes: usize,
     pub progress: &'a Progress,
 }

@@ -1,25 +1,36 @@
 //! Writing a database once, from any number of rows, within a memory budget.
 //!
-//! Rows arrive in batches for a [`Table`], and their columns wait in a spool, `staged`. Then
-//! [`Writer::finish`] makes two passes: `dictionary` merges the values of all columns, and
-//! `tries` turns each table's rows into codes, sorts their paths and writes the trie. The bytes
-//! written depend on the set of rows alone.
+//! Rows arrive in batches for a [`Table`], and wait in a spool: column by column, `staged`, if all
+//! are keys, and else whole, in a `parcel`. Then [`Writer::finish`] chooses the `keys` of wide
+//! tables, and makes two passes. `dictionary` merges the values of all keys. `relations` turns each
+//! table's keys into paths, sorts them, and writes the trie: alone if the table is `narrow`, and
+//! `numbered`, with its carried `columns` behind it, if it is `wide`. The bytes written depend on
+//! the rows alone, and not on their order.
 
 #![forbid(unsafe_code)]
 
+mod blocks;
+mod columns;
 mod dense;
 mod dictionary;
 mod error;
 mod job;
+mod keys;
+mod lot;
+mod narrow;
+mod numbered;
+mod parcel;
 mod progress;
 mod ranks;
+mod relations;
 mod relay;
+mod sketch;
 mod staged;
 mod table;
-mod tries;
+mod wide;
 mod writer;
 
 pub use error::WriteError;
 pub use progress::{Phase, Progress};
-pub use table::Table;
+pub use table::{Keys, Table};
 pub use writer::{Settings, Writer, Written};

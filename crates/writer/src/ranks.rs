@@ -138,7 +138,7 @@ mod tests {
             let stored = runs.iter().map(|run| KeyRun::of(run.iter().map(String::as_bytes), spool));
             let mut met = Vec::new();
             let ranks = assign(
-                &Job { spool, space, progress },
+                &Job { spool, space, batch_bytes: 1 << 12, progress },
                 stored.map(Result::unwrap).collect(),
                 |key| {
                     met.push(key.to_vec());
@@ -151,7 +151,7 @@ mod tests {
                 let mut found = Vec::new();
                 let keep = |ranks: &[u32]| {
                     found.extend(ranks.iter().map(|&rank| all[rank as usize].clone()));
-                    Ok(())
+                    io::Result::Ok(())
                 };
                 ranks.drain(spool, keep).unwrap();
                 found

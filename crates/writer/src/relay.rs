@@ -1,6 +1,7 @@
-//! Encoding on one thread what another is still merging.
+//! Encoding on other threads what one is still merging.
 
-use std::sync::mpsc::sync_channel;
+use std::collections::VecDeque;
+use std::sync::mpsc::{Receiver, sync_channel};
 
 use crate::WriteError;
 
@@ -8,6 +9,8 @@ use crate::WriteError;
 pub const PARCEL_BYTES: usize = 1 << 17;
 /// The parcels that may wait, which evens out the pace of the two threads.
 const QUEUED_PARCELS: usize = 4;
+/// The same where any thread may take a parcel.
+const PARCELS_PER_THREAD: usize = 2;
 
 /// Takes a parcel.
 pub type Deliver<'d, P> = dyn FnMut(P) -> Result<(), WriteError> + 'd;
@@ -32,4 +35,42 @@ pub fn relay<P: Send, T>(
         consumer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         produced
     })
+}
+
+/// Passes the parcels that `produce` delivers to `work`, on any thread of the pool, and the results
+/// to `consume` in order.
+pub fn in_order<P: Send, R: Send, T>(
+    threads: usize,
+    work: impl Fn(P) -> R + Sync,
+    mut consume: impl FnMut(R) -> Result<(), WriteError>,
+    produce: impl FnOnce(&mut Deliver<'_, P>) -> Result<T, WriteError>,
+) -> Result<T, WriteError> {
+    if threads == 1 {
+        return produce(&mut |parcel| consume(work(parcel)));
+    }
+    let work = &work;
+    rayon::in_place_scope(|scope| {
+        let mut results = VecDeque::new();
+        let produced = produce(&mut |parcel| {
+            let (sender, result) = sync_channel(1);
+            scope.spawn(move |_| drop(sender.send(work(parcel))));
+            results.push_back(result);
+            let is_full = results.len() > PARCELS_PER_THREAD * threads;
+            results.pop_front_if(|_| is_full).map_or(Ok(()), |oldest| consume(wait_for(oldest)?))
+        })?;
+        results.into_iter().try_for_each(|result| consume(wait_for(result)?)).map(|()| produced)
+    })
+}
+
+/// Does the work that no other thread has taken, until `result` is there.
+fn wait_for<R>(result: Receiver<R>) -> Result<R, WriteError> {
+    loop {
+        if let Ok(ready) = result.try_recv() {
+            return Ok(ready);
+        }
+        if rayon::yield_local() != Some(rayon::Yield::Executed) {
+            // The work fails to send only if it panics, and then the scope passes that on.
+            return result.recv().or(Err(WriteError::Cancelled));
+        }
+    }
 }

@@ -170,7 +170,7 @@ impl Ranked {
         let mut codes = Vec::new();
         self.ranks.drain(spool, |ranks| {
             codes.extend(ranks.iter().map(|&rank| shape.code(rank).0));
-            Ok(())
+            io::Result::Ok(())
         })?;
         let mut words = spool.take(self.words)?;
         match self.least.and_then(|least| shape.range.rank_of(least)) {

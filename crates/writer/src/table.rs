@@ -1,62 +1,128 @@
 //! A relation that is being filled: its declaration, and the limits on its values.
 
 use parking_lot::Mutex;
-use quadrille_format::calendar::{DAYS, MICROS_PER_DAY};
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::{Carried, Record};
 use quadrille_format::text::excerpt;
-use quadrille_format::{Batch, Column, Layout, TrieRoot, Type, Value};
-use quadrille_format::{MAX_COLUMNS, MAX_NAME_BYTES, MAX_TEXT_BYTES};
+use quadrille_format::{Batch, Column, Kind, Layout, TrieRoot, Type, Vector, calendar};
+use quadrille_format::{MAX_ARITY, MAX_COLUMNS, MAX_NAME_BYTES, MAX_TEXT_BYTES};
 use quadrille_spill::Spool;
 
 use crate::WriteError;
+use crate::keys::{self, Candidate};
+use crate::parcel::Parcel;
+use crate::sketch::Sketch;
 use crate::staged::Staged;
+
+/// The loader chooses the keys of a table with more columns than this.
+const MAX_NARROW_COLUMNS: usize = 4;
+
+/// A sort holds less than 4 GiB at a time. Only a row of many long texts makes a batch this large.
+const MAX_BATCH_BYTES: usize = 1 << 30;
+
+/// Where a table's layout comes from.
+#[derive(Clone, Copy, Debug)]
+pub enum Keys<'t> {
+    /// This text.
+    Given(&'t str),
+    /// All columns are interleaved, if a trie can have so many. Otherwise the keys are chosen.
+    All,
+    /// The same for a table of up to four columns. The keys of a wider one are chosen.
+    Chosen,
+}
 
 /// The rows of one relation, waiting to be written. Threads may append to it at once.
 pub struct Table {
     name: String,
     columns: Vec<Column>,
-    pub(crate) layout: Layout,
+    /// `None` until the keys have been chosen.
+    layout: Option<Layout>,
+    is_chosen: bool,
+    pub(crate) keeps_repeats: bool,
+    /// The columns that are sketched.
+    candidates: Vec<usize>,
     appended: Mutex<Appended>,
 }
 
 #[derive(Default)]
 struct Appended {
     rows: u64,
-    /// The columns of each batch in turn.
+    bytes: u64,
+    sketches: Vec<Sketch>,
+    /// If all columns are keys, those of each batch in turn. If not, the batches whole.
     staged: Vec<Staged>,
+    parcels: Vec<Parcel>,
 }
 
 impl Table {
-    /// An empty relation. Without a `layout`, all columns are interleaved.
-    pub fn new(name: &str, columns: Vec<Column>, layout: Option<&str>) -> Result<Self, WriteError> {
+    /// An empty relation, which keeps or drops repeated rows.
+    pub fn new(
+        name: &str,
+        columns: Vec<Column>,
+        keys: Keys<'_>,
+        keeps_repeats: bool,
+    ) -> Result<Self, WriteError> {
         let invalid = |problem: String| WriteError::Invalid { relation: excerpt(name), problem };
-        if !(1..=MAX_COLUMNS).contains(&columns.len()) {
-            let count = columns.len();
+        let count = columns.len();
+        if !(1..=MAX_COLUMNS).contains(&count) {
             return Err(WriteError::Limit(format!(
                 "relation `{}` has {count} columns; a relation has 1 to {MAX_COLUMNS}",
                 excerpt(name)
             )));
         }
-        let names = || columns.iter().map(Column::name);
+        let mut names: Vec<&str> = columns.iter().map(Column::name).collect();
         if let Some(bad) =
-            names().chain([name]).find(|name| !(1..=MAX_NAME_BYTES).contains(&name.len()))
+            names.iter().chain([&name]).find(|name| !(1..=MAX_NAME_BYTES).contains(&name.len()))
         {
             return Err(invalid(format!(
                 "the name `{}` must have 1 to {MAX_NAME_BYTES} bytes",
                 excerpt(bad)
             )));
         }
-        if let Some(twice) = names().find(|name| names().filter(|other| other == name).count() > 1)
-        {
-            return Err(invalid(format!("two columns are called `{}`", excerpt(twice))));
+        names.sort_unstable();
+        if let Some(twice) = names.windows(2).find(|pair| pair[0] == pair[1]) {
+            return Err(invalid(format!("two columns are called `{}`", excerpt(twice[0]))));
         }
-        let layout = match layout {
-            Some(text) => {
-                Layout::parse(text, &columns).map_err(|error| invalid(error.to_string()))?
+        let layout = match keys {
+            Keys::Given(text) => {
+                Some(Layout::parse(text, &columns).map_err(|error| invalid(error.to_string()))?)
             }
-            None => Layout::interleaved(columns.len()),
+            Keys::All => (count <= MAX_ARITY).then(|| Layout::interleaved(count)),
+            Keys::Chosen => (count <= MAX_NARROW_COLUMNS).then(|| Layout::interleaved(count)),
         };
-        Ok(Self { name: name.to_owned(), columns, layout, appended: Mutex::default() })
+        let candidates = keys::candidates(&columns);
+        let sketches = vec![Sketch::default(); candidates.len()];
+        Ok(Self {
+            name: name.to_owned(),
+            columns,
+            is_chosen: layout.is_none(),
+            layout,
+            keeps_repeats,
+            candidates,
+            appended: Mutex::new(Appended { sketches, ..Appended::default() }),
+        })
+    }
+
+    /// Sorts `tables` by name, and chooses the keys of those that were given none, now that they have
+    /// all their rows.
+    pub fn settle(tables: &mut [Self]) {
+        tables.sort_by(|a, b| a.name.cmp(&b.name));
+        let candidates: Vec<Vec<Candidate<'_>>> = tables.iter().map(Self::candidates).collect();
+        let choose = |(index, table): (usize, &Self)| {
+            table.layout.clone().unwrap_or_else(|| {
+                let others = candidates[..index].iter().chain(&candidates[index + 1..]);
+                let others: Vec<_> = others.flatten().collect();
+                keys::choose(&table.columns, table.rows(), &candidates[index], &others)
+            })
+        };
+        let layouts: Vec<Layout> = tables.iter().enumerate().map(choose).collect();
+        tables.iter_mut().zip(layouts).for_each(|(table, layout)| table.layout = Some(layout));
+    }
+
+    fn candidates(&self) -> Vec<Candidate<'_>> {
+        let sketches = self.appended.lock().sketches.clone();
+        let candidate =
+            |(&place, sketch)| Candidate { place, column: &self.columns[place], sketch };
+        self.candidates.iter().zip(sketches).map(candidate).collect()
     }
 
     /// Its name.
@@ -69,67 +135,105 @@ impl Table {
         &self.columns
     }
 
-    /// Its layout, as text.
-    pub fn layout(&self) -> String {
-        self.layout.spell(&self.columns)
+    /// Its layout, once [`Table::settle`] has been called.
+    pub fn layout(&self) -> &Layout {
+        self.layout.as_ref().expect("keys are chosen before they are used")
     }
 
-    /// The rows appended so far, duplicates included.
+    /// Whether its keys are chosen from its rows.
+    pub fn has_chosen_keys(&self) -> bool {
+        self.is_chosen
+    }
+
+    /// The rows taken so far, duplicates included.
     pub fn rows(&self) -> u64 {
         self.appended.lock().rows
     }
 
-    pub(crate) fn append(&self, batch: &Batch, spool: &Spool) -> Result<(), WriteError> {
-        self.check(batch)?;
-        if batch.rows > 0 {
-            let staged = batch.vectors.iter().map(|vector| Staged::new(vector, spool));
-            let staged = staged.collect::<Result<Vec<_>, _>>()?;
-            let appended = &mut *self.appended.lock();
-            appended.rows += batch.rows as u64;
-            appended.staged.extend(staged);
-        }
-        Ok(())
+    /// About the bytes that sorting them holds.
+    pub(crate) fn bytes(&self) -> u64 {
+        self.appended.lock().bytes
     }
 
-    /// Removes the columns of all batches.
-    pub(crate) fn take_staged(&self) -> Vec<Staged> {
-        std::mem::take(&mut self.appended.lock().staged)
-    }
-
-    /// Its entry in the catalog, once its trie has been written at `offset`.
-    pub(crate) fn record(&self, offset: u64, root: TrieRoot) -> Record {
-        let name = self.name.clone();
-        let columns = self.columns.clone();
-        let layout = self.layout.clone();
-        Record { name, columns, layout, offset, root }
-    }
-
-    /// Refuses a value that the format cannot hold.
-    fn check(&self, batch: &Batch) -> Result<(), WriteError> {
-        let limited = |kind| matches!(kind, Type::Date | Type::Timestamp | Type::Text | Type::Term);
-        for (vector, column) in
-            batch.vectors.iter().zip(&self.columns).filter(|(_, column)| limited(column.kind()))
-        {
-            let problem = vector.iter().find_map(|value| match value {
-                Value::Text(text) if text.len() > MAX_TEXT_BYTES => {
-                    Some("a text is longer than 16 MiB")
-                }
-                Value::Date(days) if !DAYS.contains(&days.into()) => {
-                    Some("a date is outside the years 0 to 9999")
-                }
-                Value::Timestamp(micros) if !DAYS.contains(&micros.div_euclid(MICROS_PER_DAY)) => {
-                    Some("a timestamp is outside the years 0 to 9999")
-                }
-                _ => None,
-            });
-            if let Some(problem) = problem {
-                let relation = excerpt(&self.name);
-                let column = excerpt(column.name());
+    /// Counts and sketches the rows of `batch`, whose types are the table's, but does not keep
+    /// them. Refuses a value that the format cannot hold.
+    pub fn observe(&self, batch: &Batch) -> Result<(), WriteError> {
+        for (vector, column) in batch.vectors.iter().zip(&self.columns) {
+            if let Some(problem) = misfit(vector) {
+                let (relation, column) = (excerpt(&self.name), excerpt(column.name()));
                 return Err(WriteError::Limit(format!(
                     "relation `{relation}`, column `{column}`: {problem}"
                 )));
             }
         }
+        if batch.bytes() > MAX_BATCH_BYTES {
+            let name = excerpt(&self.name);
+            return Err(WriteError::Limit(format!(
+                "relation `{name}`: a row is longer than 1 GiB"
+            )));
+        }
+        let mut branches: Vec<_> =
+            self.appended.lock().sketches.iter().map(Sketch::branch).collect();
+        for (branch, &place) in branches.iter_mut().zip(&self.candidates) {
+            branch.add(&batch.vectors[place]);
+        }
+        let appended = &mut *self.appended.lock();
+        appended.sketches.iter_mut().zip(branches).for_each(|(all, branch)| all.merge(branch));
+        appended.rows += batch.rows as u64;
         Ok(())
+    }
+
+    pub(crate) fn append(&self, batch: &Batch, spool: &Spool) -> Result<(), WriteError> {
+        self.observe(batch)?;
+        if batch.rows == 0 {
+            return Ok(());
+        }
+        if self.layout.as_ref().is_some_and(|layout| !layout.is_numbered()) {
+            let staged = batch.vectors.iter().map(|vector| Staged::new(vector, spool));
+            let staged = staged.collect::<Result<Vec<_>, _>>()?;
+            let appended = &mut *self.appended.lock();
+            appended.bytes += (size_of::<u32>() * batch.rows * staged.len()) as u64;
+            appended.staged.extend(staged);
+        } else {
+            let parcel = Parcel::new(batch, spool)?;
+            let appended = &mut *self.appended.lock();
+            appended.bytes += batch.bytes() as u64;
+            appended.parcels.push(parcel);
+        }
+        Ok(())
+    }
+
+    /// Its entry in the catalog, as if it stood at offset 0.
+    pub(crate) fn record(
+        &self,
+        layout: Layout,
+        root: TrieRoot,
+        carried: Option<Carried>,
+    ) -> Record {
+        let (name, columns) = (self.name.clone(), self.columns.clone());
+        Record { name, columns, layout, offset: 0, root, carried }
+    }
+
+    /// Removes what has been appended. Only one of the two lists is in use.
+    pub(crate) fn take_rows(&self) -> (Vec<Staged>, Vec<Parcel>) {
+        let Appended { staged, parcels, .. } = &mut *self.appended.lock();
+        (std::mem::take(staged), std::mem::take(parcels))
+    }
+}
+
+/// What is wrong with some value of `vector`.
+fn misfit(vector: &Vector) -> Option<String> {
+    let (kind, mut rows): (Kind, _) = (vector.kind(), 0..vector.len());
+    match kind.base {
+        _ if kind.is_string() => {
+            let is_long = |row| vector.string(row).len() > MAX_TEXT_BYTES;
+            (vector.bytes() > MAX_TEXT_BYTES && rows.any(is_long))
+                .then(|| "a text is longer than 16 MiB".into())
+        }
+        Type::Date => rows
+            .any(|row| calendar::midnight(vector.word(row) as i32).is_none())
+            .then(|| "a date is more than 292,000 years from 1970".into()),
+        Type::Decimal if !vector.has_valid_words() => Some(format!("a number does not fit {kind}")),
+        _ => None,
     }
 }

@@ -10,7 +10,8 @@ use quadrille_format::{Batch, BitOrder};
 use quadrille_spill::{AtomicFile, Space, Spool};
 
 use crate::job::Job;
-use crate::{Progress, Table, WriteError, dictionary, tries};
+use crate::lot::{self, Lot};
+use crate::{Progress, Table, WriteError, dictionary, relations};
 
 /// How a database is to be written.
 #[derive(Clone, Debug)]
@@ -89,13 +90,10 @@ impl Writer {
     }
 
     /// Writes `tables`, whose names differ, syncs the file, and gives it its name.
-    pub fn finish(
-        self,
-        mut tables: Vec<Table>,
-        bit_order: BitOrder,
-    ) -> Result<Written, WriteError> {
-        tables.sort_by(|a, b| a.name().cmp(b.name()));
-        let records = self.pool.install(|| self.write(&tables, bit_order))?;
+    /// The tables are left in the order of the catalog, with their keys chosen.
+    pub fn finish(self, tables: &mut [Table], bit_order: BitOrder) -> Result<Written, WriteError> {
+        Table::settle(tables);
+        let records = self.pool.install(|| self.write(tables, bit_order))?;
         let bytes = self.file.file().metadata()?.len();
         self.settings.progress.advance(0)?;
         check_target(&self.path, self.settings.replace)?;
@@ -110,19 +108,26 @@ impl Writer {
         let job = Job {
             spool: &self.spool,
             space: self.settings.space.share(2),
+            batch_bytes: self.settings.batch_bytes(),
             progress: &self.settings.progress,
         };
         let mut file = self.file.file();
         let mut out = PageWriter::new(file)?;
 
-        let staged: Vec<_> = tables.iter().map(Table::take_staged).collect();
-        let counts: Vec<usize> = staged.iter().map(Vec::len).collect();
-        let staged = staged.into_iter().flatten().collect();
-        let (shape, ranked) = dictionary::write(&job, staged, bit_order, &mut out)?;
+        let lots = tables.iter().map(|table| lot::stage(&job, table));
+        let mut lots = lots.collect::<Result<Vec<_>, _>>()?;
+        let staged = lots.iter_mut().flatten().flat_map(|lot| std::mem::take(&mut lot.keys));
+        let (shape, ranked) = dictionary::write(&job, staged.collect(), bit_order, &mut out)?;
 
         let mut ranked = ranked.into_iter();
-        let columns = counts.into_iter().map(|count| ranked.by_ref().take(count).collect());
-        let records = tries::write(&job, &shape, tables.iter().zip(columns).collect(), &mut out)?;
+        let filled = tables.iter().zip(lots).map(|(table, lots)| {
+            let mut keys = || ranked.by_ref().take(table.layout().keys().len()).collect();
+            (
+                table,
+                lots.into_iter().map(|lot| Lot { keys: keys(), parcels: lot.parcels }).collect(),
+            )
+        });
+        let records = relations::write(&job, &shape, filled.collect(), &mut out)?;
 
         let catalog = out.position();
         out.write_all(&catalog::encode(&records, catalog))?;

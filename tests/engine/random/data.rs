@@ -18,6 +18,8 @@ pub struct Data {
     pub kind: Type,
     /// Whether values may be so large that sums overflow.
     pub extreme: bool,
+    pub is_small: bool,
+    pub carries: bool,
     pub database: Database,
     /// The values that rows are drawn from.
     pool: Vec<i64>,
@@ -54,9 +56,12 @@ pub fn spell(value: &Value<'_>) -> String {
     }
 }
 
-fn random_layout(arity: usize, random: &mut Rng) -> String {
+fn random_layout(arity: usize, carries: bool, random: &mut Rng) -> String {
     let mut names: Vec<String> = (0..arity).map(|column| format!("c{column}")).collect();
     random.shuffle(&mut names);
+    if carries {
+        names.truncate(random.usize(1..=arity));
+    }
     let cut = random.bool();
     let groups: Vec<String> = names
         .chunk_by(|_, _| !cut || random.bool())
@@ -66,7 +71,8 @@ fn random_layout(arity: usize, random: &mut Rng) -> String {
 }
 
 impl Data {
-    pub fn random(most_rows: usize, random: &mut Rng) -> Self {
+    /// If it `carries`, layouts may leave columns out, and rows may be stored more than once.
+    pub fn random(most_rows: usize, carries: bool, random: &mut Rng) -> Self {
         let kind = [Type::Int, Type::Float, Type::Text, Type::Term, Type::Timestamp]
             [[0, 0, 1, 1, 1, 2, 3, 4][random.usize(..8)]];
         let in_quarters = matches!(kind, Type::Float | Type::Timestamp);
@@ -110,8 +116,10 @@ impl Data {
         let (relations, whole): (Vec<_>, Vec<_>) = relations.unzip();
         let has_others = random.bool();
         for (index, (arity, _)) in relations.iter().enumerate() {
-            options = options.layout(format!("r{index}"), random_layout(*arity, random));
+            options = options.layout(format!("r{index}"), random_layout(*arity, carries, random));
         }
+        let repeats = carries && random.bool();
+        let options = options.keep_duplicates(repeats);
         let database = database_of(options, |builder| {
             if has_others {
                 // No query reads these, but their codes lie among and around the others.
@@ -128,11 +136,12 @@ impl Data {
                     Column::new(format!("c{place}"), own)
                 };
                 let columns: Vec<Column> = whole.iter().enumerate().map(column).collect();
-                let rows = rows.iter().map(|row| row.iter().zip(whole).map(value));
+                let again = rows.iter().step_by(3).filter(|_| repeats && index % 2 == 0);
+                let rows = rows.iter().chain(again).map(|row| row.iter().zip(whole).map(value));
                 builder.add_rows(&format!("r{index}"), &columns, rows)
             })
         });
-        Self { relations, kind, extreme, database, pool }
+        Self { relations, kind, extreme, is_small: most_rows < 100, carries, database, pool }
     }
 
     /// A value of the pool, or one beside it, which may occur nowhere.

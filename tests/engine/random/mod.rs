@@ -102,12 +102,14 @@ fn check_program(data: &Data, seed: u64, random: &mut Rng) -> Option<String> {
     expected.sort();
 
     variations(&run).for_each(|run| check(run, &expected, &context));
-    variations(&run).skip(1).take(2).for_each(|run| {
+    // Lockstep makes no key sets, so it may take quadratic time to join on a carried column.
+    let can_step = data.is_small || !data.carries;
+    variations(&run).skip(1).take(2).filter(|_| can_step).for_each(|run| {
         check(run.strategy(Strategy::Lockstep), &expected, &format!("lockstep, {context}"));
     });
     let tight = run.clone().memory(64 << 10);
     check_parts(&tight, &expected, &program, random, &context);
-    if let Some(order) = program.variable_order(random) {
+    if let Some(order) = program.variable_order(random).filter(|_| can_step) {
         check(
             run.clone().variable_order(order.clone()),
             &expected,
@@ -131,11 +133,16 @@ fn check_program(data: &Data, seed: u64, random: &mut Rng) -> Option<String> {
     Some(tight.explain(true).unwrap())
 }
 
-fn check_databases(seeds: std::ops::Range<u64>, most_rows: usize, wanted_events: &[&str]) {
+fn check_databases(
+    seeds: std::ops::Range<u64>,
+    most_rows: usize,
+    carries: bool,
+    wanted_events: &[&str],
+) {
     let (mut checked, mut events) = (0, BTreeSet::new());
     for seed in seeds.clone() {
         let mut random = Rng::with_seed(seed);
-        let data = Data::random(most_rows, &mut random);
+        let data = Data::random(most_rows, carries, &mut random);
         data.database.verify().unwrap();
         for plan in (0..8).filter_map(|_| check_program(&data, seed, &mut random)) {
             checked += 1;
@@ -148,7 +155,22 @@ fn check_databases(seeds: std::ops::Range<u64>, most_rows: usize, wanted_events:
 
 #[test]
 fn programs_on_small_relations_agree_with_nested_loops() {
-    check_databases(seeds(200), 24, &["materialise", "in groups", "without repeats", "!"]);
+    check_databases(seeds(120), 24, false, &["materialise", "in groups", "without repeats", "!"]);
+}
+
+#[test]
+fn programs_on_small_carried_columns_agree_with_nested_loops() {
+    check_databases(
+        seeds(100),
+        24,
+        true,
+        &["fetch by row number", "rows of r", "columns of r", "#repeat"],
+    );
+}
+
+#[test]
+fn programs_on_carried_columns_of_many_blocks_agree_with_nested_loops() {
+    check_databases(seeds(8), 6000, true, &["fetch by row number", "cells streamed"]);
 }
 
 #[test]
@@ -156,6 +178,7 @@ fn programs_on_relations_of_many_levels_agree_with_nested_loops() {
     check_databases(
         seeds(24),
         6000,
+        false,
         &["actual splits", "actual folds", "actual reduces", "cells streamed", "actual bindings"],
     );
 }

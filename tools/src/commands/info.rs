@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use quadrille::{BitOrder, Column, Database, Relation};
+use quadrille_format::Kind;
 use quadrille_format::text::printable;
 use serde_json::json;
 
@@ -48,7 +49,7 @@ fn bit_order(database: &Database) -> &'static str {
 pub fn spell_columns(columns: &[Column]) -> String {
     columns
         .iter()
-        .map(|column| format!("{} {}", printable(column.name()), column.kind()))
+        .map(|column| format!("{} {}", printable(column.name()), Kind::of(column)))
         .collect::<Vec<_>>()
         .join(", ")
 }
@@ -94,12 +95,14 @@ pub fn describe(database: &Database, out: &mut impl Write) -> Result<(), Failure
 
 fn as_json(database: &Database) -> Result<serde_json::Value, Failure> {
     let column =
-        |column: &Column| json!({ "name": column.name(), "type": column.kind().to_string() });
+        |column: &Column| json!({ "name": column.name(), "type": Kind::of(column).to_string() });
     let relation = |relation: &Relation| {
         json!({
             "name": relation.name(),
             "columns": relation.columns().iter().map(column).collect::<Vec<_>>(),
             "layout": relation.layout(),
+            "carried": relation.carried().iter().map(|&own| relation.columns()[own].name()).collect::<Vec<_>>(),
+            "duplicates": relation.has_duplicates(),
             "rows": relation.rows(),
             "bytes": relation.bytes(),
         })

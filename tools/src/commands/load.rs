@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use quadrille::{
-    BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Format, Input, Progress, Type,
+    BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Format, Input, Progress,
     UnknownType,
 };
-use quadrille_format::text::list_items;
+use quadrille_format::text::{list_items, type_names};
 
 use super::arguments::{apply, parse_assignment};
 use super::load_report::{summarise, with_progress_bar};
@@ -35,7 +35,11 @@ pub struct Arguments {
     /// Show only warnings and errors
     #[arg(long, short)]
     quiet: bool,
-    /// A relation's bit order, such as 'NAME=p,(s,o)' [default: all columns interleaved]
+    /// Keep repeated rows: SQL and export see each of them, and rules still see a set
+    #[arg(long)]
+    keep_duplicates: bool,
+    /// A relation's keys and their bit order, such as 'NAME=p,(s,o)'; the other columns are carried
+    /// [default: up to four columns are all interleaved, and the keys of more are chosen]
     #[arg(long, value_name = "NAME=LAYOUT", value_parser = parse_assignment)]
     layout: Vec<(String, String)>,
     /// Which end of a code comes first [default: msb]
@@ -94,10 +98,10 @@ struct Reading {
     /// A cell that means null, such as NA; an empty cell always does
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     null: Vec<String>,
-    /// A relation's types, such as 'NAME=int,text': bool, int, float, date, timestamp, text,
-    /// term, auto
-    #[arg(long, value_name = "NAME=TYPES", value_parser = parse_types)]
-    types: Vec<(String, Vec<Option<Type>>)>,
+    /// A relation's types, such as 'NAME=int,text': bool, int, uint, float, float32, float16,
+    /// decimal, decimal(P,S), date, timestamp, timestamp_ns, text, bytes, uuid, term, auto
+    #[arg(long, value_name = "NAME=TYPES", value_parser = parse_assignment)]
+    types: Vec<(String, String)>,
     /// Keep only these columns of a relation, such as 'NAME=a,b'
     #[arg(long, value_name = "NAME=COLUMNS", value_parser = parse_assignment)]
     columns: Vec<(String, String)>,
@@ -146,15 +150,6 @@ fn parse_delimiter(text: &str) -> Result<Delimiter, String> {
     }
 }
 
-fn parse_types(text: &str) -> Result<(String, Vec<Option<Type>>), String> {
-    let (name, list) = parse_assignment(text)?;
-    let types = list
-        .split(',')
-        .map(|kind| (!["", "auto"].contains(&kind.trim())).then(|| kind.parse()).transpose());
-    let types = types.collect::<Result<_, UnknownType>>();
-    Ok((name, types.map_err(|error| error.to_string())?))
-}
-
 /// Reads `[NAME=]FILE`. A path that exists is taken whole, even if it has `=` in it.
 fn input(argument: &OsString) -> (Input, bool) {
     let named = argument
@@ -168,9 +163,10 @@ fn input(argument: &OsString) -> (Input, bool) {
 }
 
 impl Arguments {
-    fn options(self, progress: &Progress) -> BuildOptions {
+    fn options(self, progress: &Progress) -> Result<BuildOptions, UnknownType> {
         let mut options =
             BuildOptions::new().replace(self.force).memory(self.memory).progress(progress);
+        options = options.keep_duplicates(self.keep_duplicates);
         options = apply(options, self.temp_dir, BuildOptions::temp_dir);
         options = apply(options, self.threads.map(|count| count as usize), BuildOptions::threads);
         options = apply(options, self.bit_order, BuildOptions::bit_order);
@@ -182,7 +178,7 @@ impl Arguments {
 }
 
 impl Reading {
-    fn added_to(self, mut options: BuildOptions) -> BuildOptions {
+    fn added_to(self, mut options: BuildOptions) -> Result<BuildOptions, UnknownType> {
         let header = (self.header || self.no_header).then_some(self.header);
         options = apply(options, header, BuildOptions::header);
         options = apply(options, self.input_format, BuildOptions::format);
@@ -194,13 +190,13 @@ impl Reading {
         options = apply(options, self.decimal, BuildOptions::decimal_comma);
         options = options.skip_bad_rows(self.skip_bad_rows);
         options = apply(options, self.bad_rows, BuildOptions::bad_rows);
-        for (name, types) in self.types {
-            options = options.types(name, types);
+        for (name, list) in self.types {
+            options = options.type_names(name, type_names(&list))?;
         }
         for (name, list) in self.columns {
             options = options.columns(name, list_items(&list).map(|name| name.trim_matches('`')));
         }
-        self.null.into_iter().fold(options, BuildOptions::null)
+        Ok(self.null.into_iter().fold(options, BuildOptions::null))
     }
 }
 
@@ -213,7 +209,8 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
     let dry_run = arguments.dry_run;
     let quiet = arguments.quiet;
     let progress = Progress::new();
-    let options = arguments.options(&progress);
+    let options =
+        arguments.options(&progress).map_err(|error| Failure::Usage(error.to_string()))?;
     let handle = progress.clone();
     interrupt::end_with(move || handle.cancel());
     let started = std::time::Instant::now();

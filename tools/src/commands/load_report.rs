@@ -72,7 +72,15 @@ fn describe(relation: &RelationReport, stored: bool) -> String {
     let columns = spell_columns(&relation.columns);
     let layout = printable(&relation.layout);
     let detected = relation.detected.join(", ");
-    format!("{line}\n  columns: {columns}; layout {layout}\n  detected: {detected}")
+    line += &format!("\n  columns: {columns}; layout {layout}\n  detected: {detected}");
+    if relation.has_chosen_keys {
+        let name = printable(&relation.name);
+        line += &format!(
+            "\n  chose the keys {layout}, which lookups and joins are fast on; the other columns \
+             are carried. To choose otherwise, give --layout '{name}=(a,b)'"
+        );
+    }
+    line
 }
 
 /// Says what was `written`, and how long it took. A dry run's findings are its result, so they go

@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use parking_lot::Mutex;
-use quadrille::{Column, Run, Stats, Type, Value};
+use quadrille::{Column, Run, Stats, Value};
+use quadrille_format::Kind;
 use quadrille_format::text::printable;
 use unicode_width::UnicodeWidthStr;
 
@@ -71,9 +72,7 @@ pub fn write(
     run: &Run,
     out: &mut (impl Write + Send),
 ) -> Result<Stats, Failure> {
-    let headings = columns
-        .iter()
-        .map(|column| (column.name(), matches!(column.kind(), Type::Int | Type::Float)));
+    let headings = columns.iter().map(|column| (column.name(), Kind::of(column).is_number()));
     let shared = Mutex::new((Table::new(headings), out));
     let stats = for_each_batch(run, |batch| {
         let (table, out) = &mut *shared.lock();

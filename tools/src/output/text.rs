@@ -7,6 +7,7 @@ use std::io::Write;
 
 use parking_lot::Mutex;
 use quadrille::{Batch, Column, Run, Stats, Type, Value};
+use quadrille_format::Kind;
 use quadrille_format::text::printable;
 
 use super::Format;
@@ -14,7 +15,7 @@ use super::batches::for_each_batch;
 use crate::failure::Failure;
 
 /// A spreadsheet keeps 15 digits of a number.
-const SPREADSHEET_EXACT: u64 = 10u64.pow(15);
+const SPREADSHEET_EXACT: u128 = 10u128.pow(15);
 
 struct Speller {
     format: Format,
@@ -65,6 +66,13 @@ pub fn escape_json(json: &str) -> Cow<'_, str> {
 
 fn json_string(text: &str) -> String {
     escape_json(&serde_json::Value::from(text).to_string()).into_owned()
+}
+
+/// Whether a spreadsheet would round an exact number.
+fn is_too_long(value: &Value<'_>) -> bool {
+    Kind::of_value(value)
+        .word(value)
+        .is_none_or(|digits| digits.unsigned_abs() >= SPREADSHEET_EXACT)
 }
 
 /// Whether a spreadsheet would take `text` for a formula, a number, a date or a truth value.
@@ -123,9 +131,7 @@ impl Speller {
                     (Value::Null, Format::Ntriples) => {
                         return Err(Failure::Error("an RDF statement cannot hold a null".into()));
                     }
-                    (Value::Int(int), format)
-                        if format != Format::ExcelCsv || int.unsigned_abs() < SPREADSHEET_EXACT =>
-                    {
+                    (Value::Int(int), format) if format != Format::ExcelCsv => {
                         out.extend([prefix, digits.format(int)]);
                     }
                     (value, _) => {
@@ -150,8 +156,21 @@ impl Speller {
             // A row of nothing but delimiters would be read back as a blank line.
             (Value::Null, _) if starts_empty_row() => out.push_str("\"\""),
             (Value::Text(text), _) => self.text(text, out),
-            (Value::Int(_), _) => self.text(&value.to_string(), out),
-            (Value::Date(_) | Value::Timestamp(_), Format::Jsonl) => {
+            (Value::Int(_) | Value::UInt(_) | Value::Decimal(..), Format::ExcelCsv)
+                if is_too_long(value) =>
+            {
+                self.text(&value.to_string(), out);
+            }
+            (
+                Value::Date(_) | Value::Timestamp(_) | Value::TimestampNanos(_) | Value::Bytes(_),
+                Format::Jsonl,
+            ) => {
+                self.text(&value.to_string(), out);
+            }
+            // A spreadsheet would take the sign of a year or of infinity for a formula.
+            (Value::Date(_) | Value::Timestamp(_) | Value::TimestampNanos(_), Format::ExcelCsv)
+                if value.to_string().starts_with('-') =>
+            {
                 self.text(&value.to_string(), out);
             }
             (Value::Float(float), Format::Jsonl | Format::ExcelCsv) if !float.is_finite() => {

@@ -62,9 +62,9 @@ fn an_endless_line_in_a_small_archive_is_refused_under_a_memory_cap() {
     }
     sandbox.write("wide.csv", "1,".repeat(1 << 20)).load("wide.csv", &[]).fails_with(&["limit"]);
     sandbox
-        .write("wide.csv", ["1"; 65].join(","))
+        .write("wide.csv", ["1"; 2001].join(","))
         .load("wide.csv", &[])
-        .fails_with(&["65 columns", "--columns"]);
+        .fails_with(&["2001 columns", "--columns"]);
     sandbox
         .write("cell.csv", format!("n,text\n1,{}\n", "x".repeat((16 << 20) + 1)))
         .load("cell.csv", &[])
@@ -247,4 +247,55 @@ fn a_folder_and_a_database_are_inputs() {
     assert_eq!(all("b"), "c0\n5\n6\n");
     let info = sandbox.run(&["info", "d.qdr"]).ok().out;
     assert!(info.contains("y,x") && info.contains("bit order lsb"), "{info}");
+}
+
+#[test]
+fn declared_types_survive_every_output_format() {
+    let types = "r=decimal(6,2),decimal,uint,float32,float16,date,timestamp_ns,uuid,bytes";
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "in.csv",
+        "a,b,c,d,e,f,g,h,i\n\
+         1.005,0.5,18446744073709551615,0.1,0.1,infinity,2020-01-01 00:00:00.000000001,\
+         123E4567-E89B-12D3-A456-426614174000,\\xff00\n\
+         -7,12345678901234567890.125,0,16777217,2049,-0044-03-15,,,ok\n",
+    );
+    sandbox.load("in.csv", &["--types", types]).ok();
+    let expected = [
+        r#"{"a":-7.00,"b":12345678901234567890.125,"c":0,"d":16777216.0,"e":2048.0,"f":"-0044-03-15","g":null,"h":null,"i":"\\x6f6b"}"#,
+        r#"{"a":1.01,"b":0.500,"c":18446744073709551615,"d":0.1,"e":0.1,"f":"infinity","g":"2020-01-01 00:00:00.000000001","h":"123e4567-e89b-12d3-a456-426614174000","i":"\\xff00"}"#,
+    ];
+    assert_eq!(sandbox.rows(), expected);
+    let first = sandbox.read("r.qdr");
+    for (name, options) in [
+        ("out.csv", &["--types", types][..]),
+        ("out.jsonl", &["--types", types]),
+        ("out.arrow", &[]),
+    ] {
+        sandbox.run(&["export", "r.qdr", "r", "--output", name]).ok();
+        sandbox.load(name, options).ok();
+        assert!(sandbox.read("r.qdr") == first, "{name}: {:?}", sandbox.rows());
+    }
+    sandbox
+        .write("big.csv", "a\n10000.00\n")
+        .load("big.csv", &["--types", "r=decimal(6,2)"])
+        .fails_with(&["line 2", "decimal(6,2)"]);
+}
+
+#[test]
+fn a_load_says_which_keys_it_chose_and_how_to_keep_repeats() {
+    let sandbox = Sandbox::new();
+    sandbox.write("in.csv", "a,b,user_id,d,e\n1,2,3,4,5\n1,2,3,4,5\n1,2,4,4,5\n");
+    let said = sandbox.load("in.csv", &[]).ok().err;
+    for part in [
+        "chose the keys user_id",
+        "--layout 'r=",
+        "sums and counts will differ",
+        "--keep-duplicates",
+    ] {
+        assert!(said.contains(part), "{said}");
+    }
+    assert!(!sandbox.load("in.csv", &["--keep-duplicates"]).ok().err.contains("warning"));
+    sandbox.run(&["load", "r.qdr", "r.qdr", "--force"]).ok();
+    assert_eq!(sandbox.rows().len(), 3);
 }

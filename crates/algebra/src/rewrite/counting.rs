@@ -5,7 +5,7 @@
 //! Matches can be counted by multiplying, so the count makes views of those two, and never lists
 //! the answer.
 
-use quadrille_format::{Column, MAX_COLUMNS, Type};
+use quadrille_format::{Column, MAX_ARITY, Type};
 
 use crate::join::{Atom, Join, Sign, Source};
 use crate::operator::Operator;
@@ -22,7 +22,10 @@ pub fn for_counting(original: &Query) -> Option<Query> {
     let mut selective = false;
     join.visit_terms(|term| selective |= matches!(term, Term::Constant(_)));
     let mut views = join.atoms.iter().filter_map(Atom::view);
-    if selective || views.any(|view| !original.views[view].tree.is_set()) {
+    if selective
+        || !join.fetched.is_empty()
+        || views.any(|view| !original.views[view].tree.is_set())
+    {
         return None;
     }
     let in_head = join.among(&join.head);
@@ -47,14 +50,10 @@ pub fn for_counting(original: &Query) -> Option<Query> {
         let covers = |atom: &Atom| {
             atom.sign == Sign::Positive && head.iter().all(|term| atom.terms.contains(term))
         };
-        if !(1..=MAX_COLUMNS).contains(&head.len()) || !part.atoms.iter().any(covers) {
+        if !(1..=MAX_ARITY).contains(&head.len()) || !part.atoms.iter().any(covers) {
             return None;
         }
-        outer.atoms.push(Atom {
-            source: Source::View(query.views.len()),
-            terms: head.clone(),
-            sign: Sign::Positive,
-        });
+        outer.atoms.push(Atom::positive(Source::View(query.views.len()), head.clone()));
         // The part's values are never decoded, so its columns need no types.
         let names = head
             .iter()

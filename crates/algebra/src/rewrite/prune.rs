@@ -1,6 +1,6 @@
 //! Dropping the views that nothing reads.
 
-use quadrille_format::MAX_COLUMNS;
+use quadrille_format::MAX_ARITY;
 use quadrille_format::text::excerpt;
 
 use crate::error::QueryError;
@@ -43,7 +43,7 @@ fn renumber(tree: &mut Operator, used: &[bool]) {
 
 fn check_width(view: &View) -> Result<(), QueryError> {
     // Computed rows may repeat, and their trie numbers the copies in one more column.
-    let most = MAX_COLUMNS - usize::from(matches!(view.tree, Operator::Compute(..)));
+    let most = MAX_ARITY - usize::from(matches!(view.tree, Operator::Compute(..)));
     if view.columns.len() <= most {
         return Ok(());
     }

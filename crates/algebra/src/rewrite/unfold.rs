@@ -4,7 +4,10 @@
 //! A view is left to be run for batches of keys where unfolding would change the answer, repeat
 //! work, or grow past the limits here. So the unfolded query is never much larger than its text.
 
+use std::sync::Arc;
+
 use quadrille_format::Value;
+use quadrille_format::catalog::Record;
 
 use crate::constant::Constant;
 use crate::error::QueryError;
@@ -57,15 +60,11 @@ pub fn drop_needless_distinct(query: &mut Query) {
 impl Unfolder<'_> {
     /// Unfolds the joins of a tree. `into_set` says that its repeated rows will be dropped.
     fn tree(&mut self, tree: &mut Operator, into_set: bool) -> Result<(), QueryError> {
-        let into_set = match tree {
-            Operator::Join(join) => {
-                *tree = Operator::of_joins(self.join(std::mem::take(join), into_set)?);
-                return Ok(());
-            }
-            Operator::Distinct(_) => true,
-            Operator::Group(..) | Operator::Limit(..) => false,
-            Operator::Compute(..) | Operator::Union(_) | Operator::Sort(..) => into_set,
-        };
+        if let Operator::Join(join) = tree {
+            *tree = Operator::of_joins(self.join(std::mem::take(join), into_set)?);
+            return Ok(());
+        }
+        let into_set = tree.drops_repeats_of_input(into_set);
         tree.inputs_mut().iter_mut().try_for_each(|input| self.tree(input, into_set))?;
         if let Operator::Union(parts) = tree {
             *tree = Operator::union(std::mem::take(parts));
@@ -152,9 +151,14 @@ impl Unfolder<'_> {
         Ok(())
     }
 
-    /// Whether the join only selects and rearranges the columns of one atom.
+    /// Whether the join only selects and rearranges the keys of one atom.
     fn is_negatable(&self, join: &Join) -> bool {
-        let [Atom { terms, sign: Sign::Positive, .. }] = &join.atoms[..] else { return false };
+        let [atom @ Atom { terms, sign: Sign::Positive, .. }] = &join.atoms[..] else {
+            return false;
+        };
+        let is_carried = |record: &Arc<Record>| {
+            record.layout.carried(terms.len()).any(|own| terms[own] != Term::Any)
+        };
         let plain = |term: &Term| match *term {
             Term::Constant(index) => {
                 matches!(&self.constants[index], Constant::Value(value) if *value != Value::Null)
@@ -163,6 +167,7 @@ impl Unfolder<'_> {
         };
         let variables = terms.iter().filter_map(|term| term.variable()).count();
         join.conditions.is_empty()
+            && !atom.numbered().is_some_and(is_carried)
             && terms.iter().all(plain)
             && join.is_kept_by(&join.head)
             && [variables, join.head.len()] == [join.variables.len(); 2]
@@ -191,5 +196,5 @@ fn negation(join: &Join, arguments: &[Term], sign: Sign) -> Atom {
         join.head.iter().position(|&head| head == term).map_or(term, |column| arguments[column])
     };
     let Atom { source, terms, .. } = &join.atoms[0];
-    Atom { source: source.clone(), terms: terms.iter().map(outer).collect(), sign }
+    Atom { source: source.clone(), terms: terms.iter().map(outer).collect(), sign, repeats: false }
 }

@@ -82,6 +82,14 @@ impl Report<'_, '_> {
             };
             self.line(&format!("atom {}: {storage}", spell.atom(atom)));
         }
+        let fetched: Vec<_> = (join.joined()..).map(Variable).zip(&join.fetched).collect();
+        for same_row in fetched.chunk_by(|a, b| a.1.row == b.1.row) {
+            let variables = list(same_row.iter().map(|&(variable, _)| spell.variable(variable)));
+            self.line(&format!(
+                "fetch by row number {}: {variables}",
+                spell.variable(same_row[0].1.row)
+            ));
+        }
     }
 
     fn bound(&mut self, join: &quadrille_join::Join<'_>, goal: &Goal) {
@@ -98,9 +106,13 @@ impl Report<'_, '_> {
             components.iter().flatten().map(|variable| variable.0 + 1).max().unwrap_or(0);
         let spell = |mut bits: Vec<Variable>| {
             bits.sort_unstable();
+            // The join numbers its wildcards where the fetched variables would be.
+            let name = |own: Variable| {
+                if own.0 < self.spell.join.joined() { self.spell.variable(own) } else { "_".into() }
+            };
             let parts = bits.chunk_by(|a, b| a == b).map(|same| match same.len() {
-                1 => self.spell.variable(same[0]),
-                bits => format!("{bits} bits of {}", self.spell.variable(same[0])),
+                1 => name(same[0]),
+                bits => format!("{bits} bits of {}", name(same[0])),
             });
             format!("{{{}}}", list(parts))
         };

@@ -1,8 +1,8 @@
 //! Spelling the parts of a join.
 
 use quadrille_algebra::{Atom, Condition, Join, Sign, Source, Term, Variable};
-use quadrille_format::Value;
 use quadrille_format::text::{excerpt, printable};
+use quadrille_format::{Kind, Type, Value};
 
 use crate::session::Session;
 
@@ -41,10 +41,10 @@ impl Speller<'_, '_> {
             Term::Any => "_".into(),
             Term::Constant(index) => match &self.session.constants[index] {
                 Value::Null => "null".into(),
-                value @ (Value::Text(_) | Value::Date(_) | Value::Timestamp(_)) => {
-                    format!("\"{}\"", excerpt(&value.to_string()))
+                value if Kind::of_value(value).is_number() || value.kind() == Type::Bool => {
+                    value.to_string()
                 }
-                value => value.to_string(),
+                value => format!("\"{}\"", excerpt(&value.to_string())),
             },
         }
     }
@@ -70,7 +70,8 @@ impl Speller<'_, '_> {
             )
         };
         match condition {
-            Condition::Compare(left, comparison, right) => {
+            Condition::Compare(left, comparison, right)
+            | Condition::CompareTerm(left, comparison, right, _) => {
                 format!("{} {comparison} {}", self.term(*left), self.term(*right))
             }
             Condition::IsNull(term) => format!("{} is null", self.term(*term)),

@@ -62,7 +62,7 @@ fn heading(view: &View, tree: &Operator) -> String {
     let treatment = match tree {
         Operator::Distinct(_) => ", without repeats",
         Operator::Group(..) => ", in groups",
-        Operator::Compute(..) => ", with integers rounded to floats",
+        Operator::Compute(..) => ", with values cast to other types",
         _ => "",
     };
     format!("{}({columns}){treatment}", printable(&view.name))
@@ -82,7 +82,10 @@ fn joins(
                 Demand { columns, counted, enough: None, keys: &Keys::default(), is_batch: false };
             return describe(session, join, demand, out);
         }
-        Operator::Group(_, measures) => (Grouping::new(measures, columns).columns(0), true),
+        Operator::Group(input, measures) => {
+            (Grouping::new(session.query, input, measures, columns).columns(0), true)
+        }
+        Operator::Compute(input, _) => ((0..input.width()).collect(), counted),
         Operator::Distinct(_) => ((0..tree.width()).collect(), false),
         _ => (columns.to_vec(), counted),
     };

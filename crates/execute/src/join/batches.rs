@@ -27,6 +27,20 @@ impl Batches {
         Self { largest: expected.slots, expected, done: 0, size }
     }
 
+    /// The same, where no more than that share is known to fit.
+    pub fn at_most(expected: Domain, share: f64) -> Self {
+        let mut batches = Self::new(expected, share.max(1.0 / MAX_BATCHES as f64));
+        batches.largest = batches.size;
+        batches
+    }
+
+    /// The same, where that share is known not to fit.
+    pub fn less_than(expected: Domain, share: f64) -> Self {
+        let mut batches = Self::new(expected, share);
+        batches.shrink();
+        batches
+    }
+
     /// The batch that is to be run next; `None` if all are done.
     pub fn current(&self) -> Option<Span> {
         let Self { expected, done, .. } = self;

@@ -7,10 +7,15 @@ use quadrille_format::Span;
 use quadrille_join::{Argument, Filter, Goal, Start};
 use quadrille_reader::Damage;
 
+use super::fetch::Fetcher;
 use super::filters::Filters;
 use crate::demand::{Demand, Keys};
 use crate::session::Session;
 use crate::temporary::TemporaryTrie;
+
+/// A variable with fewer codes than this makes a join a lookup, which gains nothing from reading
+/// the bounds of all blocks.
+const LOOKUP_SLOTS: u64 = 1 << 12;
 
 pub struct Conjunction<'a> {
     pub session: &'a Session<'a>,
@@ -18,7 +23,12 @@ pub struct Conjunction<'a> {
     /// What the demand's keys add to the join's own conditions.
     conditions: Vec<Condition>,
     stripes: Option<(Term, Arc<[Span]>)>,
+    /// What the join gives: the demanded terms, or else those that the fetcher needs.
     output: Vec<Term>,
+    /// Present if a carried column is demanded or tested.
+    pub fetcher: Option<Fetcher<'a>>,
+    /// Whether the first row that comes is all that is wanted.
+    pub is_yes_or_no: bool,
     /// Whether matches must be counted, since they cannot all be told apart in the output.
     pub weighted: bool,
     pub enough: Option<u64>,
@@ -48,24 +58,39 @@ impl<'a> Conjunction<'a> {
     /// The conjunction, and how far it has got before anything is run for it.
     pub fn new(session: &'a Session<'a>, join: &'a Join, demand: Demand<'_>) -> (Self, Progress) {
         let Keys { conditions, domains, stripes } = demand.keys;
-        let output: Vec<Term> = demand.columns.iter().map(|&column| join.head[column]).collect();
+        let mut output: Vec<Term> =
+            demand.columns.iter().map(|&column| join.head[column]).collect();
+        let in_head = |column: Variable| Some(join.head[column.0]);
+        let conditions: Vec<_> =
+            conditions.iter().filter_map(|own| own.implied(&in_head)).collect();
+        let mut stripes = stripes.clone().map(|(column, spans)| (join.head[column], spans));
+        let has_variables = output.iter().any(|term| term.variable().is_some());
+        let fetcher = (!join.fetched.is_empty()).then(|| {
+            let late = join.conditions.iter().chain(&conditions).filter(|own| is_late(join, own));
+            let stripes = stripes.take_if(|(term, _)| join.fetch(*term).is_some());
+            let stripes = stripes.and_then(|(term, spans)| Some((term.variable()?, spans)));
+            Fetcher::new((session, join), output.clone(), late.cloned().collect(), stripes)
+        });
+        let fetcher =
+            fetcher.filter(Fetcher::has_work).inspect(|own| output.clone_from(&own.input));
         let is_set = |view: usize| session.query.views[view].tree.is_set();
         let weighted = demand.counted && !join.is_identified_by(&output, is_set);
-        let in_head = |column: Variable| Some(join.head[column.0]);
         let conjunction = Self {
             session,
             join,
-            conditions: conditions.iter().filter_map(|own| own.implied(&in_head)).collect(),
-            stripes: stripes.clone().map(|(column, spans)| (join.head[column], spans)),
+            conditions,
+            stripes,
             output,
+            fetcher,
+            is_yes_or_no: !demand.counted && !has_variables,
             weighted,
             enough: demand.enough,
         };
 
-        let mut start = Start::new(join.variables.len());
+        let mut start = Start::new(join.joined());
         for (column, domain) in domains {
             if let Term::Variable(Variable(variable)) = join.head[*column]
-                && domain.slots < start.domains[variable].slots
+                && start.domains.get(variable).is_some_and(|known| domain.slots < known.slots)
             {
                 start.domains[variable] = domain.clone();
             }
@@ -81,11 +106,6 @@ impl<'a> Conjunction<'a> {
         let atoms = self.join.atoms.iter().enumerate();
         let views = atoms.filter_map(|(position, atom)| Some((position, atom.view()?)));
         views.filter(|&(position, _)| !progress.has_run(position))
-    }
-
-    /// Whether the first row that comes is all that is wanted.
-    pub fn is_yes_or_no(&self) -> bool {
-        !self.weighted && self.output.iter().all(|term| term.variable().is_none())
     }
 
     /// The columns of the view at `position` that keys can be passed down through, with their
@@ -130,8 +150,17 @@ impl<'a> Conjunction<'a> {
         keys
     }
 
+    /// The conditions on the joined variables alone.
     fn conditions(&self) -> impl Iterator<Item = &Condition> {
-        self.join.conditions.iter().chain(&self.conditions)
+        self.join.conditions.iter().chain(&self.conditions).filter(|own| !is_late(self.join, own))
+    }
+
+    /// Whether the keys leave so few rows that they need no pruning.
+    fn is_lookup(&self, start: &Start) -> bool {
+        let mut terms = self.join.atoms.iter().flat_map(|atom| &atom.terms);
+        terms.any(|term| matches!(term, Term::Constant(_)))
+            || self.conditions().any(Condition::is_equation)
+            || start.domains.iter().any(|domain| domain.slots < LOOKUP_SLOTS)
     }
 
     /// For each variable, whether it stands in a positive atom that waits for no view.
@@ -207,10 +236,13 @@ impl<'a> Conjunction<'a> {
             }
             _ => {}
         }
+        if let Some(fetcher) = self.fetcher.as_ref().filter(|_| !self.is_lookup(&progress.start)) {
+            filters.extend(fetcher.pruning(&join)?);
+        }
         join.require(Filter::all(filters));
 
         let output = self.arguments(self.output.iter().copied())?.unwrap_or_default();
-        let goal = Goal::new(self.join.variables.len(), output, self.weighted);
+        let goal = Goal::new(self.join.joined(), output, self.weighted);
         Ok(Some((join, goal.with_enough(self.enough).awaiting(awaited))))
     }
 
@@ -232,13 +264,19 @@ impl<'a> Conjunction<'a> {
     fn preferred(&self) -> Vec<Variable> {
         let mut preferred = Vec::new();
         for name in &self.session.options.variable_order {
-            let named = self.join.variables.iter().enumerate().filter(|(_, own)| ***own == **name);
+            let joined = &self.join.variables[..self.join.joined()];
+            let named = joined.iter().enumerate().filter(|(_, own)| ***own == **name);
             let fresh =
                 named.map(|(index, _)| Variable(index)).find(|own| !preferred.contains(own));
             preferred.extend(fresh);
         }
         preferred
     }
+}
+
+/// Whether `condition` must wait until a carried column has been fetched.
+fn is_late(join: &Join, condition: &Condition) -> bool {
+    !join.fetched.is_empty() && condition.has_term(&|term| join.fetch(term).is_some())
 }
 
 fn variables_of(atom: &Atom) -> impl Iterator<Item = Variable> {

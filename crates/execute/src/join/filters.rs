@@ -8,6 +8,7 @@ use quadrille_format::{Code, Span, Value, key};
 use quadrille_join::{Argument, Filter, Join};
 use quadrille_reader::Damage;
 
+use super::terms::{Terms, is_only_itself};
 use crate::universe::Universe;
 
 /// What the terms of a condition stand for.
@@ -33,6 +34,15 @@ impl<'a> Filters<'_, 'a> {
                 self.is_null(right).negated(),
                 self.compare(left, comparison, right)?,
             ]),
+            Condition::CompareTerm(left, comparison, right @ Term::Constant(index), _)
+                if comparison.is_identity() && is_only_itself(&self.constants[index]) =>
+            {
+                self.of(&Condition::Compare(left, comparison, right))?
+            }
+            Condition::CompareTerm(left, comparison, right, kind) => {
+                let Self { universe, constants, join } = *self;
+                Terms { universe, constants, join }.compare(left, comparison, right, kind)?
+            }
         })
     }
 
@@ -63,7 +73,7 @@ impl<'a> Filters<'_, 'a> {
                 Filter::constant(comparison.holds(Ordering::Equal))
             }
             (Term::Variable(left), Term::Variable(right)) => {
-                if is_identity(comparison) || self.is_ordered(left) && self.is_ordered(right) {
+                if comparison.is_identity() || self.is_ordered(left) && self.is_ordered(right) {
                     return Ok(Filter::Codes(left, comparison, right));
                 }
                 let test = move |code: &dyn Fn(usize) -> Code| {
@@ -92,7 +102,7 @@ impl<'a> Filters<'_, 'a> {
         value: &Value<'_>,
     ) -> Result<Filter<'a>, Damage> {
         let universe = self.universe;
-        if is_identity(comparison) {
+        if comparison.is_identity() {
             return Ok(match universe.code(value)? {
                 Some(code) => Filter::against_code(variable, comparison, code),
                 None => Filter::constant(comparison == Comparison::NotEqual),
@@ -113,9 +123,4 @@ impl<'a> Filters<'_, 'a> {
         };
         Ok(Filter::against_code(variable, comparison, Code(place.rank)))
     }
-}
-
-/// Whether the comparison asks only if two values are the same, which any codes can tell.
-fn is_identity(comparison: Comparison) -> bool {
-    matches!(comparison, Comparison::Equal | Comparison::NotEqual)
 }

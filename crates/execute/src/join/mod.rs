@@ -2,6 +2,7 @@
 //!
 //! `conjunction` turns a join of the algebra into one of tries and codes, and `filters` its
 //! conditions into filters on codes. A join that reads only stored relations is then run at once.
+//! `fetch` reads the carried columns of its matches, and puts them through their `checks`.
 //!
 //! A view has no trie until it has been run. `resolve` takes the views of a join in turn: it finds
 //! the keys that the other atoms leave to the view, has `views` run it for only those, and goes on
@@ -9,10 +10,13 @@
 //! much finding keys may cost, and `batches` cuts the keys up where there are too many.
 
 mod batches;
+mod checks;
 mod conjunction;
 mod estimate;
+mod fetch;
 mod filters;
 mod resolve;
+mod terms;
 mod views;
 
 pub use conjunction::Conjunction;

@@ -9,7 +9,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Join, Term, Variable};
+use quadrille_algebra::{Join, Operator, Term, Variable};
 use quadrille_join::{Domain, Start, Strategy};
 
 use super::batches::Batches;
@@ -60,7 +60,7 @@ impl Resolver<'_> {
     /// Runs the views that are left, and then the join. It lies within this many `cuts` into
     /// batches.
     fn solve(&self, mut progress: Progress, cuts: usize) -> Flow {
-        if progress.start.domains.iter().any(|domain| domain.slots == 0) {
+        if progress.start.is_empty() {
             return Ok(());
         }
         let pending = self.conjunction.pending(&progress);
@@ -90,13 +90,16 @@ impl Resolver<'_> {
         if let Some(first) = self.first_batch_cost().filter(|_| may_cut && (cuts == 0 || !is_whole))
             && let share @ ..1.0 = first / self.cost(next, &progress.start)?
         {
-            return self.solve_in_batches(next, &progress, share, cuts + 1);
+            return self.solve_in_batches(next, &progress, Batches::new, share, cuts + 1);
+        }
+        if may_cut && let share @ ..1.0 = self.share_to_encode(next, &progress.start) {
+            return self.solve_in_batches(next, &progress, Batches::at_most, share, cuts + 1);
         }
         let most_rows = self.most_rows(next.view, self.views.tree(next.view).width(), may_cut);
         if is_whole && let Some(trie) = self.views.whole(next.view, most_rows)? {
             progress.tries.push((next.position, trie));
         } else if self.run_view(next, &mut progress, cuts > 0, may_cut)?.is_none() {
-            return self.solve_in_batches(next, &progress, 1.0, cuts + 1);
+            return self.solve_in_batches(next, &progress, Batches::less_than, 1.0, cuts + 1);
         }
         self.solve(progress, cuts)
     }
@@ -105,15 +108,28 @@ impl Resolver<'_> {
     fn join(&self, progress: &Progress) -> Flow {
         let Some((join, goal)) = self.conjunction.translate(progress)? else { return Ok(()) };
         let stop = Mutex::new(None);
-        quadrille_join::run(&self.views.session.context, &join, &goal, &|matches| {
+        let pass = |rows: &Rows<'_>| {
             self.has_row.store(true, Relaxed);
-            let Err(cause) = (self.sink)(&Rows::from(matches)) else {
-                return ControlFlow::Continue(());
+            (self.sink)(rows)
+        };
+        quadrille_join::run(&self.views.session.context, &join, &goal, &|matches| {
+            let flow = match &self.conjunction.fetcher {
+                Some(fetcher) => fetcher.pass(&matches.into(), &pass),
+                None => pass(&matches.into()),
             };
-            stop.lock().get_or_insert(cause);
+            match flow {
+                Err(cause) => _ = stop.lock().get_or_insert(cause),
+                Ok(()) if self.is_answered() => {}
+                Ok(()) => return ControlFlow::Continue(()),
+            }
             ControlFlow::Break(())
         })?;
         stop.into_inner().map_or(Ok(()), Err)
+    }
+
+    /// Whether one row is all that is wanted, and that has come.
+    fn is_answered(&self) -> bool {
+        self.conjunction.is_yes_or_no && self.has_row.load(Relaxed)
     }
 
     /// Whether some atom that has its trie shares a variable with a view that can use keys on it.
@@ -149,7 +165,7 @@ impl Resolver<'_> {
 
     /// What the first batch should cost, if only a few rows are wanted.
     fn first_batch_cost(&self) -> Option<f64> {
-        let wanted = if self.conjunction.is_yes_or_no() { 1 } else { self.conjunction.enough? };
+        let wanted = if self.conjunction.is_yes_or_no { 1 } else { self.conjunction.enough? };
         Some(FIRST_BATCH_COST.max(FIRST_BATCH_COST_PER_ROW * wanted as f64))
     }
 
@@ -157,11 +173,38 @@ impl Resolver<'_> {
         Origin::of(self.views.session.query, self.views.tree(view), column)
     }
 
+    /// The share of a view's rows that fit in memory, if it gives codes to a carried column and no key
+    /// set leaves most of those out. Trying all and giving up would come after they had their codes.
+    fn share_to_encode(&self, Pending { position, view }: Pending, start: &Start) -> f64 {
+        let (session, terms) = (self.views.session, &self.conjunction.join.atoms[position].terms);
+        let [Operator::Join(own)] = self.views.tree(view).inputs() else { return 1.0 };
+        let domain = |column: usize| {
+            terms.get(column)?.variable().map(|variable| &start.domains[variable.0])
+        };
+        let carried = own
+            .head
+            .iter()
+            .enumerate()
+            .find_map(|(column, &term)| Some((column, own.fetch(term)?)));
+        let Some((column, fetch)) = carried else { return 1.0 };
+        let rows =
+            own.head.iter().position(|&term| term == Term::Variable(fetch.row)).and_then(domain);
+        match (rows, domain(column)) {
+            (Some(rows), Some(values))
+                if !values.is_key_set() && !session.universe.is_stored(values.span) =>
+            {
+                rows_that_fit(session, terms.len()) as f64
+                    / rows.slots.min(fetch.record.root.rows) as f64
+            }
+            _ => 1.0,
+        }
+    }
+
     /// Whether the keys are likely to leave out much of the view.
     fn is_selective(&self, Pending { position, view }: Pending, start: &Start) -> bool {
         let Keys { conditions, domains, stripes } = self.conjunction.keys_for(position, start);
         let halves = |(column, domain): &(usize, Domain)| {
-            self.origin(view, *column).is_some_and(|origin| {
+            self.origin(view, *column).map_or(domain.is_key_set(), |origin| {
                 let mut inside = domain.clone();
                 inside.narrow(origin.span());
                 2 * inside.slots <= origin.span().len()
@@ -223,12 +266,13 @@ impl Resolver<'_> {
         })
     }
 
-    /// Solves the join for one batch of a variable's codes after another. The first is this `share`
-    /// of them or, if that is all, the largest share that is not known to be too much.
+    /// Solves the join for one batch of a variable's codes after another, which `cut` makes from those
+    /// codes and a `share` of them.
     fn solve_in_batches(
         &self,
         next: Pending,
         progress: &Progress,
+        cut: fn(Domain, f64) -> Batches,
         share: f64,
         cuts: usize,
     ) -> Flow {
@@ -240,10 +284,7 @@ impl Resolver<'_> {
         };
         let mut candidates = Vec::new();
         for (variable, expected) in self.cuttable(next, &progress.start).take(MAX_CANDIDATES) {
-            let mut batches = Batches::new(expected, share);
-            if share == 1.0 {
-                batches.shrink();
-            }
+            let batches = cut(expected, share);
             let first = within(variable, &batches).map(|part| self.cost(next, &part.start));
             candidates.push((variable, batches, first.transpose()?.unwrap_or(0.0)));
         }
@@ -258,7 +299,7 @@ impl Resolver<'_> {
             };
             batches.advance(|times| rows.saturating_mul(times) <= room);
             self.solve(part, cuts)?;
-            if self.conjunction.is_yes_or_no() && self.has_row.load(Relaxed) {
+            if self.is_answered() {
                 break;
             }
         }

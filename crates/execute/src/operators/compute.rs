@@ -1,11 +1,12 @@
 //! Computing expressions, a column at a time.
 
 use quadrille_algebra::Expression;
-use quadrille_format::{Type, Vector};
+use quadrille_format::rdf::{self, Literal};
+use quadrille_format::{Kind, Type, Value, Vector};
 
 use crate::demand::{Demand, Input};
-use crate::error::Flow;
-use crate::rows::{Data, RowSink, Rows};
+use crate::error::{ExecuteError, Flow};
+use crate::rows::{Data, RowSink};
 use crate::session::Session;
 
 pub fn run(
@@ -17,18 +18,35 @@ pub fn run(
 ) -> Flow {
     let wanted: Vec<Expression> =
         demand.columns.iter().map(|&column| expressions[column]).collect();
-    let source = |&(Expression::Column(source) | Expression::ToFloat(source)): &Expression| source;
+    let source = |&(Expression::Column(source) | Expression::Cast(source, _)): &Expression| source;
     let columns: Vec<usize> = wanted.iter().map(source).collect();
     let keys = demand.keys.renamed(|column| expressions[column].copied_column());
     input(Demand { columns: &columns, keys: &keys, ..demand }, &|rows| {
-        let mut floats = vec![Vector::new(Type::Float); wanted.len()];
-        let mut columns = rows.columns.clone();
-        for (place, floats) in floats.iter_mut().enumerate() {
-            if let Expression::ToFloat(_) = wanted[place] {
-                session.universe.decode(rows.codes(place), floats)?;
-                columns[place] = Data::Values(floats);
-            }
-        }
-        sink(&Rows { columns, ..*rows })
+        let compute = |(&expression, &data): (&Expression, &Data<'_>)| match expression {
+            Expression::Column(_) => Ok(None),
+            Expression::Cast(_, kind) => cast(session, data, rows.len, kind).map(Some),
+        };
+        let computed = wanted.iter().zip(&rows.columns).map(compute).collect::<Flow<Vec<_>>>()?;
+        sink(&rows.with_values(&computed))
     })
+}
+
+fn cast(session: &Session<'_>, data: Data<'_>, rows: usize, kind: Kind) -> Flow<Vector> {
+    let (mut out, mut text) = (Vector::new(kind), Vec::new());
+    for row in 0..rows {
+        let value = match session.value_at(data, row, &mut text)? {
+            Value::Text(text) if kind == Type::Term => rdf::term_of(text),
+            Value::Text(term) | Value::Term(term) if !kind.is_string() => {
+                let value = Literal::of(&term).map(|literal| literal.value);
+                value.filter(|value| kind.word(value).is_some()).unwrap_or(Value::Null)
+            }
+            other => kind.rounded(other),
+        };
+        if !out.push(&value) {
+            return Err(
+                ExecuteError::Overflow("a number does not fit the decimals of its union").into()
+            );
+        }
+    }
+    Ok(out)
 }

@@ -12,6 +12,7 @@ use quadrille_format::{Code, as_codes, as_words};
 use quadrille_join::{Lease, Strategy};
 use quadrille_spill::{Duplicates, RowSorter};
 
+use super::distinct_values;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::rows::{Buffered, Data, RowSink, Rows};
@@ -42,6 +43,11 @@ pub fn run(
         return input(whole_rows, &pass);
     }
 
+    let types = session.value_kinds(tree, &all);
+    if types.iter().any(Option::is_some) {
+        return distinct_values::run(session, &types, input, whole_rows, &pass);
+    }
+
     let seen = Mutex::new(Seen::new(session, all.len()));
     input(whole_rows, &|rows| {
         let (columns, len) = seen.lock().sift(rows)?;
@@ -49,7 +55,7 @@ pub fn run(
         pass(&Rows { columns, weights: &[], len })
     })?;
     let Seen { overflow, lease: _lease, .. } = seen.into_inner();
-    let (mut buffer, mut pace) = (session.buffer(&vec![None; all.len()], &pass), session.pacer());
+    let (mut buffer, mut pace) = (session.buffer(&types, &pass), session.pacer());
     overflow.on_threads(session.budget.threads).finish(|row| {
         for (column, &code) in buffer.columns.iter_mut().zip(as_codes(row)) {
             if let Buffered::Codes(codes) = column {

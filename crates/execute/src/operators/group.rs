@@ -1,16 +1,17 @@
 //! Grouping and aggregates.
 //!
-//! The input is run once for each aggregated column, keeping only it and the keys, so the rest of a
-//! join is counted and not listed. The results are sorted as `(keys, pass, code, weight)`. Each
-//! aggregate is then a fold over a group's distinct codes, in an order that depends on neither
-//! threads nor memory; so even a sum of floats is the same every time.
+//! The input is run in *passes*: one for each aggregated key, keeping only it and the group's own
+//! keys, so the rest of a join is counted and not listed; and one for all that come as values.
+//! Each thread adds its rows to a table of groups. A table that is full, or done, is emptied into
+//! a sort, where the parts of each group meet.
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Measure, Operator};
-use quadrille_format::{Code, as_codes};
+use quadrille_algebra::{Function, Measure, Operator, Query};
+use quadrille_format::Kind;
 use quadrille_join::Lease;
-use quadrille_spill::{Duplicates, RowSorter, weight_of, weight_words};
+use quadrille_spill::KeySorter;
 
+use super::records::Records;
 use super::totals::Totals;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
@@ -23,67 +24,87 @@ pub struct Grouping {
     keys: Vec<usize>,
     /// The measures that are demanded.
     wanted: Vec<Measure>,
-    /// The column that each pass keeps besides the keys.
-    passes: Vec<Option<usize>>,
+    /// The columns that each pass keeps besides the keys.
+    passes: Vec<Vec<usize>>,
+    /// For each aggregate among the wanted, its column and its totals of no group.
+    aggregates: Vec<(Option<usize>, Totals)>,
 }
 
-/// Passes on one row for each group. `tree` is the group operator itself.
+/// The groups that one thread has met.
+struct Table {
+    keys: Records,
+    totals: Vec<Totals>,
+    lease: Lease,
+}
+
+/// Passes on one row for each group of the rows of `tree`, which `input` runs.
+/// They have values of these `types`.
 pub fn run(
     session: &Session<'_>,
-    tree: &Operator,
-    input: &Input<'_>,
-    measures: &[Measure],
+    (tree, input): (&Operator, &Input<'_>),
+    (measures, types): (&[Measure], &[Option<Kind>]),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let grouping = Grouping::new(measures, demand.columns);
+    let grouping = Grouping::new(session.query, tree, measures, demand.columns);
     let passed = demand.keys.renamed(|column| measures[column].key());
     let each_row = Demand { counted: true, enough: None, keys: &passed, ..demand };
     let (sorter, _lease) = grouping.collect(session, input, each_row)?;
 
-    let types: Vec<_> = demand.columns.iter().map(|&column| tree.computed_type(column)).collect();
-    let (mut buffer, mut pace) = (session.buffer(&types, sink), session.pacer());
-    let keys = grouping.keys.len();
-    let mut totals = vec![Totals::default(); grouping.passes.len()];
+    let key_types: Vec<_> =
+        grouping.keys.iter().map(|&key| session.query.value_kind(tree, key)).collect();
+    let (mut buffer, mut pace) = (session.buffer(types, sink), session.pacer());
+    let mut totals = grouping.no_totals();
+    totals.iter_mut().for_each(|own| own.resize(1));
     // With no keys there is one group, even of no rows.
-    let mut group = (keys == 0).then(Vec::new);
-    let mut text = Vec::new();
-    sorter.on_threads(session.budget.threads).finish(|row| -> Flow {
+    let mut group = grouping.keys.is_empty().then(Vec::new);
+    sorter.on_threads(session.budget.threads).finish(|record| -> Flow {
         pace(1)?;
-        let codes = as_codes(&row[..keys]);
+        let mut parts = record;
+        key_types.iter().for_each(|&kind| Buffered::skip(kind, &mut parts));
+        let keys = &record[..record.len() - parts.len()];
         match &mut group {
-            Some(group) if group == codes => {}
+            Some(group) if group == keys => {}
             Some(group) => {
-                grouping.emit(session, group, &mut totals, &mut buffer)?;
-                group.copy_from_slice(codes);
+                grouping.emit(session, (group, &key_types), &mut totals, &mut buffer)?;
+                keys.clone_into(group);
             }
-            None => group = Some(codes.to_vec()),
+            None => group = Some(keys.to_vec()),
         }
-        let (pass, code) = match row[keys..] {
-            [pass, code, _, _] => (pass as usize, Some(Code(code))),
-            _ => (0, None),
-        };
-        totals[pass].add(&session.universe, code, weight_of(row), &mut text)
+        totals.iter_mut().try_for_each(|own| own.merge(&session.universe, &mut parts))
     })?;
     if let Some(group) = group {
-        grouping.emit(session, &group, &mut totals, &mut buffer)?;
+        grouping.emit(session, (&group, &key_types), &mut totals, &mut buffer)?;
     }
     buffer.flush()
 }
 
 impl Grouping {
-    /// The grouping that gives these `columns` of the `measures`.
-    pub fn new(measures: &[Measure], columns: &[usize]) -> Self {
+    /// The grouping of the rows of `input` that gives these `columns` of the `measures`.
+    pub fn new(query: &Query, input: &Operator, measures: &[Measure], columns: &[usize]) -> Self {
         let mut keys: Vec<usize> = measures.iter().filter_map(|measure| measure.key()).collect();
         keys.sort_unstable();
         keys.dedup();
         let wanted: Vec<Measure> = columns.iter().map(|&column| measures[column]).collect();
-        Self { keys, passes: schedule::passes(&wanted), wanted }
+        let aggregates = wanted.iter().filter_map(|&measure| match measure {
+            Measure::Key(_) | Measure::Constant(_) => None,
+            Measure::Rows => Some((None, Totals::new(Function::Count, Kind::default(), false))),
+            Measure::Of(function, column, kind) => Some((
+                Some(column),
+                Totals::new(function, kind, query.value_kind(input, column).is_some()),
+            )),
+        });
+        let aggregates = aggregates.collect();
+        Self { keys, passes: schedule::passes(query, input, &wanted), aggregates, wanted }
     }
 
     /// The columns of the input that a pass asks for.
     pub fn columns(&self, pass: usize) -> Vec<usize> {
-        self.keys.iter().copied().chain(self.passes[pass]).collect()
+        [&self.keys[..], &self.passes[pass]].concat()
+    }
+
+    fn no_totals(&self) -> Vec<Totals> {
+        self.aggregates.iter().map(|(_, totals)| totals.clone()).collect()
     }
 
     /// Makes every pass, and returns the sort of their results.
@@ -92,62 +113,114 @@ impl Grouping {
         session: &Session<'_>,
         input: &Input<'_>,
         demand: Demand<'_>,
-    ) -> Flow<(RowSorter, Lease)> {
-        let keys = self.keys.len();
-        // Without an aggregated column the pass and the code are left out, which halves the sort.
-        let width = keys + if self.passes[0].is_some() { 4 } else { 2 };
-        let sorter = RowSorter::new(width, Duplicates::AddWeights, &session.stage());
-        let held = Mutex::new((sorter, session.context.memory.lease()));
+    ) -> Flow<(KeySorter, Lease)> {
+        let half = session.stage().share(2);
+        // A table that grows is there twice for a moment, and then twice as large.
+        let room = (half.memory / session.budget.threads / 3).min(Records::MAX_BYTES);
+        let sorted =
+            Mutex::new((KeySorter::new(usize::MAX, &half), session.context.memory.lease()));
+        let idle = Mutex::new(Vec::new());
         for pass in 0..self.passes.len() {
             let add = |rows: &Rows<'_>| {
-                let columns: Vec<_> = (0..rows.columns.len()).map(|own| rows.codes(own)).collect();
-                let mut words = Vec::with_capacity(rows.len * width);
-                for row in 0..rows.len {
-                    words.extend(columns[..keys].iter().map(|codes| codes[row].0));
-                    if let Some(codes) = columns.get(keys) {
-                        words.extend([pass as u32, codes[row].0]);
-                    }
-                    words.extend(weight_words(rows.weight(row)));
+                let mut table = idle.lock().pop().unwrap_or_else(|| {
+                    let lease = session.context.memory.lease();
+                    Table { keys: Records::default(), totals: self.no_totals(), lease }
+                });
+                if self.add(session, pass, rows, &mut table)? > room {
+                    return table.empty_into(session, &mut sorted.lock());
                 }
-                let (sorter, lease) = &mut *held.lock();
-                sorter.extend(&words)?;
-                lease.set(sorter.bytes());
+                idle.lock().push(table);
                 Ok(())
             };
             input(Demand { columns: &self.columns(pass), ..demand }, &add)?;
         }
-        Ok(held.into_inner())
+        let mut sorted = sorted.into_inner();
+        idle.into_inner()
+            .into_iter()
+            .try_for_each(|table| table.empty_into(session, &mut sorted))?;
+        Ok(sorted)
     }
 
-    /// Adds the row of a group to `buffer`, and resets `totals`.
+    /// Adds the rows of a pass to `table`, and returns the bytes that it then holds.
+    fn add(
+        &self,
+        session: &Session<'_>,
+        pass: usize,
+        rows: &Rows<'_>,
+        table: &mut Table,
+    ) -> Flow<usize> {
+        let (keys, mut record) = (&rows.columns[..self.keys.len()], Vec::new());
+        let group = |row: usize| {
+            record.clear();
+            keys.iter().for_each(|key| key.write(row, &mut record));
+            table.keys.number(&record)
+        };
+        let mut groups: Vec<u32> =
+            (0..if keys.is_empty() { 1 } else { rows.len }).map(group).collect();
+        groups.resize(rows.len, 0);
+        for (totals, (column, _)) in table.totals.iter_mut().zip(&self.aggregates) {
+            totals.resize(table.keys.len());
+            let place =
+                column.and_then(|column| self.passes[pass].iter().position(|&own| own == column));
+            if place.is_some() || column.is_none() && pass == 0 {
+                totals.add(
+                    &session.universe,
+                    &groups,
+                    rows,
+                    place.map(|place| keys.len() + place),
+                )?;
+            }
+        }
+        let bytes = table.keys.bytes() + table.totals.iter().map(Totals::bytes).sum::<usize>();
+        table.lease.set(bytes);
+        Ok(bytes)
+    }
+
+    /// Adds to `buffer` the row of a group, whose keys have these types, and resets `totals`.
     fn emit(
         &self,
         session: &Session<'_>,
-        group: &[Code],
+        (group, types): (&[u8], &[Option<Kind>]),
         totals: &mut [Totals],
         buffer: &mut RowBuffer<'_>,
     ) -> Flow {
         let (universe, mut text) = (&session.universe, Vec::new());
+        let mut totals = totals.iter_mut();
         for (&measure, column) in self.wanted.iter().zip(&mut buffer.columns) {
             match (measure, column) {
-                (Measure::Key(key), Buffered::Codes(codes)) => {
-                    codes.push(group[self.keys.partition_point(|&other| other < key)]);
+                (Measure::Key(key), column) => {
+                    let mut rest = group;
+                    let before = &types[..self.keys.partition_point(|&other| other < key)];
+                    before.iter().for_each(|&kind| Buffered::skip(kind, &mut rest));
+                    column.take(&mut rest);
                 }
                 (Measure::Constant(index), Buffered::Codes(codes)) => {
                     codes.push(session.code_of(index)?)
                 }
-                (Measure::Rows, Buffered::Values(values)) => {
-                    universe.stored().push(&totals[0].rows()?, values)?;
-                }
-                (Measure::Of(function, column, kind), Buffered::Values(values)) => {
-                    let pass = self.passes.iter().take_while(|&&own| own != Some(column)).count();
-                    let value = totals[pass].result(universe, function, kind, &mut text)?;
-                    universe.stored().push(&value, values)?;
+                (_, Buffered::Values(values)) if let Some(own) = totals.next() => {
+                    universe.stored().push(&own.result(universe, &mut text)?, values)?;
+                    own.resize(0);
+                    own.resize(1);
                 }
                 _ => unreachable!("the buffer has the types of the measures"),
             }
         }
-        totals.fill(Totals::default());
         buffer.end_rows(1)
+    }
+}
+
+impl Table {
+    /// Gives the sort a record for each group: its keys, and then its totals.
+    fn empty_into(self, session: &Session<'_>, (sorter, lease): &mut (KeySorter, Lease)) -> Flow {
+        let (mut record, mut pace) = (Vec::new(), session.pacer());
+        for group in 0..self.keys.len() {
+            self.keys.get(group as u32).clone_into(&mut record);
+            self.totals.iter().for_each(|totals| totals.write(group, &mut record));
+
+            sorter.push(&record)?;
+            pace(1)?;
+        }
+        lease.set(sorter.bytes());
+        Ok(())
     }
 }

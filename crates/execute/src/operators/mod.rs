@@ -2,7 +2,11 @@
 
 pub mod compute;
 pub mod distinct;
+mod distinct_values;
 pub mod group;
 pub mod limit;
+mod records;
 pub mod sort;
+mod sums;
 mod totals;
+pub mod union;

@@ -5,7 +5,7 @@
 
 use parking_lot::Mutex;
 use quadrille_algebra::{Operator, SortKey};
-use quadrille_format::{Value, key};
+use quadrille_format::key;
 use quadrille_spill::KeySorter;
 
 use crate::demand::{Demand, Input};
@@ -58,7 +58,7 @@ pub fn run(
     })?;
 
     let (sorter, _lease) = held.into_inner();
-    let types: Vec<_> = demand.columns.iter().map(|&column| tree.computed_type(column)).collect();
+    let types = session.value_kinds(tree, demand.columns);
     let (mut buffer, mut pace) = (session.buffer(&types, sink), session.pacer());
     sorter.on_threads(session.budget.threads).finish(|record| -> Flow {
         let Some((rest, len)) = record.split_last_chunk() else { return Ok(()) };
@@ -77,7 +77,7 @@ fn write_key(
 ) -> Flow {
     let is_null = match column {
         Data::Codes(codes) => Some(codes[row]) == universe.null(),
-        Data::Values(values) => values.get(row) == Value::Null,
+        Data::Values(values) => values.is_null(row),
     };
     out.push(u8::from(is_null != key.nulls_first));
     let start = out.len();
@@ -91,7 +91,17 @@ fn write_key(
                 key::frame(&place.key, out);
             }
         },
-        Data::Values(values) => key::frame(&key::of(&values.get(row)), out),
+        Data::Values(values) if values.kind().is_string() => {
+            key::frame(&key::of(&values.get(row)), out)
+        }
+        // A byte for the length keeps the common words short, and in order with the long ones.
+        Data::Values(values) => match i64::try_from(values.word(row)) {
+            Ok(word) => out.extend([1].into_iter().chain((word ^ i64::MIN).to_be_bytes())),
+            Err(_) => {
+                out.push(if values.word(row) < 0 { 0 } else { 2 });
+                out.extend(values.word(row).to_be_bytes());
+            }
+        },
     }
     if key.descending {
         out[start..].iter_mut().for_each(|byte| *byte = !*byte);

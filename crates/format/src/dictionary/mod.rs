@@ -4,11 +4,13 @@
 //! [`IntRange`] of integers is not stored at all: its ranks are computed.
 
 mod block;
+mod encoder;
 
 use zerocopy::little_endian::{I64, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-pub use self::block::{BLOCK_VALUES, DictionaryEncoder, Pending, read};
+pub use self::block::{BLOCK_VALUES, Stored, read, table_distance};
+pub use self::encoder::{DictionaryEncoder, Pending};
 use crate::bits::width;
 use crate::{BitOrder, Code, Malformed};
 

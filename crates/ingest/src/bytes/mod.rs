@@ -3,7 +3,9 @@
 mod blocks;
 mod encoding;
 mod origin;
+mod shared;
 
 pub use blocks::{Block, Blocks, MAX_ROW_BYTES, last_line_end, share};
 pub use encoding::Text;
 pub use origin::Origin;
+pub use shared::SharedFile;

@@ -1,9 +1,9 @@
 //! A relation of an existing database.
 
 use quadrille_format::catalog::Record;
-use quadrille_format::{Batch, Column};
+use quadrille_format::{Batch, Kind, Layout, version1};
 use quadrille_kernel::Kernel;
-use quadrille_reader::{RangeScan, Store};
+use quadrille_reader::{RangeScan, Store, Wanted};
 
 use super::source::{Facts, Source};
 use crate::error::{At, Stop};
@@ -21,12 +21,16 @@ impl<'a> Stored<'a> {
         let facts = Facts::of(
             "a database",
             "row",
-            record.columns.iter().map(|column| (column.name(), Some(column.kind()))),
+            record.columns.iter().map(|column| (column.name(), Some(Kind::of(column)))),
         );
+        // Format 1 had no carried columns, so its default says nothing of what the keys should be.
+        let is_default = store.version() == version1::VERSION
+            && record.layout == Layout::interleaved(record.columns.len());
+        let layout = (!is_default).then(|| record.layout.spell(&record.columns));
         Self {
             store,
             record,
-            facts: Facts { layout: Some(record.layout.spell(&record.columns)), ..facts },
+            facts: Facts { layout, has_repeats: record.repeat_column().is_some(), ..facts },
         }
     }
 }
@@ -38,13 +42,12 @@ impl Source for Stored<'_> {
 
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
         let label = intake.label;
-        let dictionary = self.store.dictionary();
+
         let columns = &self.record.columns;
-        let everything = vec![None; columns.len()];
+        let everything = vec![Wanted::Any; columns.len()];
         let mut scan =
-            RangeScan::new(Kernel::detect(), dictionary, self.store.trie(self.record), &everything)
-                .at(label)?;
-        let mut batch = Batch::new(columns.iter().map(Column::kind));
+            RangeScan::new(Kernel::detect(), self.store, self.record, &everything).at(label)?;
+        let mut batch = Batch::new(columns.iter().map(Kind::of));
         let mut number = 0u64;
         intake.take(|rows| {
             while scan.next_batch(&mut batch).at(label)? {
@@ -56,7 +59,7 @@ impl Source for Stored<'_> {
                     rows.push(&cells, &number)?;
                 }
             }
-            Ok(intake.load.settings.progress.advance(self.record.root.size)?)
+            Ok(intake.load.settings.progress.advance(self.record.size())?)
         })
     }
 }

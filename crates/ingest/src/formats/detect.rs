@@ -2,6 +2,7 @@
 
 use quadrille_format::page::MAGIC;
 
+use super::parquet::Parquet;
 use super::source::Source;
 use super::{arrow, database, delimited, json_lines, matrix_market, rdf};
 use crate::bytes::{Origin, Text};
@@ -29,9 +30,8 @@ pub fn open<'a>(
             Format::NTriples | Format::NQuads | Format::Turtle => {
                 Box::new(rdf::Rdf::new(origin, *format, blank_prefix))
             }
-            Format::Parquet | Format::Arrow => {
-                Box::new(arrow::Columnar::open(origin, *format, load)?)
-            }
+            Format::Parquet => Box::new(Parquet::open(origin, load)?),
+            Format::Arrow => Box::new(arrow::Arrow::open(origin, load)?),
         },
     })
 }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use quadrille_format::Kind;
 use quadrille_format::text::excerpt;
 use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
@@ -136,7 +137,8 @@ impl<'a> JsonLines<'a> {
                 break;
             }
         }
-        let mut facts = Facts::of("JSON Lines", "line", names.into_iter().map(|name| (name, None)));
+        let mut facts =
+            Facts::of("JSON Lines", "line", names.into_iter().map(|name| (name, None::<Kind>)));
         match (facts.kinds.is_empty(), width, first_error) {
             (true, Some(width), _) => (facts.names, facts.kinds) = (None, vec![None; width]),
             (true, None, Some(error)) => return Err(error),

@@ -3,7 +3,7 @@
 //! A file that stores one triangle of a symmetric matrix gives the whole matrix.
 
 use quadrille_format::text::excerpt;
-use quadrille_format::{Type, Value};
+use quadrille_format::{Kind, Type, Value};
 
 use super::source::{Facts, Source};
 use crate::IngestError;
@@ -139,8 +139,8 @@ impl<'a> Matrix<'a> {
             .last
             .or_else(|| Some((words.next()?.parse().ok()?, words.next()?.parse().ok()?)));
         let values: Vec<&str> = words.take(3).collect();
-        let is_number = |(word, kind): (&&str, &Option<Type>)| {
-            if *kind == Some(Type::Int) {
+        let is_number = |(word, kind): (&&str, &Option<Kind>)| {
+            if *kind == Some(Type::Int.into()) {
                 word.parse::<i64>().is_ok()
             } else {
                 word.parse::<f64>().is_ok()

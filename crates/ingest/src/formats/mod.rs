@@ -1,11 +1,13 @@
 //! The input formats: telling which one a file has, and opening it as a [`Source`].
 
+mod arrays;
 pub mod arrow;
 mod database;
 mod delimited;
 mod detect;
 mod json_lines;
 mod matrix_market;
+mod parquet;
 mod rdf;
 mod source;
 

@@ -5,8 +5,8 @@ use std::fmt::Write;
 
 use oxrdf::{GraphName, Quad, Term};
 use oxttl::{NQuadsParser, NTriplesParser, TurtleParser, TurtleSyntaxError};
-use quadrille_format::text::{printable, rdf_literal};
-use quadrille_format::{Type, Value};
+use quadrille_format::text::printable;
+use quadrille_format::{Type, Value, rdf};
 
 use super::source::{Facts, Source, read_blocks};
 use crate::bytes::{Block, Blocks, MAX_ROW_BYTES, Origin, last_line_end};
@@ -60,8 +60,8 @@ impl<'a> Rdf<'a> {
         match term {
             Term::NamedNode(iri) => ["<", iri.as_str(), ">"].concat(),
             Term::Literal(literal) => match literal.language() {
-                Some(language) => rdf_literal(literal.value(), &format!("@{language}")),
-                None => rdf_literal(literal.value(), &format!("^^{}", literal.datatype())),
+                Some(language) => rdf::literal(literal.value(), &format!("@{language}")),
+                None => rdf::literal(literal.value(), &format!("^^{}", literal.datatype())),
             },
             Term::BlankNode(node) => {
                 let label = node.as_str();

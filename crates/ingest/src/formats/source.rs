@@ -1,12 +1,12 @@
 //! What every format gives, and how those made of text are read.
 
-use quadrille_format::Type;
+use quadrille_format::Kind;
 
 use crate::bytes::{Block, Blocks, Origin, share};
 use crate::error::Stop;
 use crate::intake::{Intake, Rows};
 
-/// The most columns that a file may have, of which `--columns` must then keep at most 64.
+/// The most columns that a file may have, of which `--columns` may then have to keep fewer.
 pub const MAX_FILE_COLUMNS: usize = 1 << 14;
 
 /// What a file says of itself before its rows are read.
@@ -15,9 +15,11 @@ pub struct Facts {
     /// The names of its columns, if it has any.
     pub names: Option<Vec<String>>,
     /// For each column, its type if the format knows it. Empty for a file with nothing in it.
-    pub kinds: Vec<Option<Type>>,
+    pub kinds: Vec<Option<Kind>>,
     /// The layout that suits it, unless that is the default.
     pub layout: Option<String>,
+    /// Whether it is a relation that keeps repeated rows.
+    pub has_repeats: bool,
     /// What its rows are counted in.
     pub unit: &'static str,
     pub detected: Vec<String>,
@@ -29,9 +31,10 @@ impl Facts {
     pub(super) fn of(
         format: &str,
         unit: &'static str,
-        columns: impl IntoIterator<Item = (impl Into<String>, Option<Type>)>,
+        columns: impl IntoIterator<Item = (impl Into<String>, Option<impl Into<Kind>>)>,
     ) -> Self {
-        let (names, kinds) = columns.into_iter().map(|(name, kind)| (name.into(), kind)).unzip();
+        let (names, kinds) =
+            columns.into_iter().map(|(name, kind)| (name.into(), kind.map(Into::into))).unzip();
         Self { names: Some(names), kinds, unit, detected: vec![format.into()], ..Self::default() }
     }
 }

@@ -1,10 +1,11 @@
 //! What the cells of a column say about its type.
 
+use quadrille_format::decimal::MAX_DIGITS;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Type, common_type};
+use quadrille_format::{Kind, Type, Value};
 
 use super::numbers::{self, Style};
-use super::{Entry, Reading};
+use super::reading::{Entry, Reading};
 use crate::{DateOrder, ReadOptions};
 
 /// A reading is no longer tried once it has failed this often and for most cells.
@@ -26,17 +27,25 @@ struct Trial {
     passed: u64,
     failed: u64,
     first_failure: Option<Example>,
+    /// Of the decimals that it has read: the most digits before the point, and after it.
+    digits: [u8; 2],
 }
 
 impl Trial {
     fn is_hopeless(&self) -> bool {
         self.failed >= HOPELESS.max(self.passed)
     }
+
+    fn widen(&mut self, digits: [u8; 2]) {
+        self.digits = [0, 1].map(|side| self.digits[side].max(digits[side]));
+    }
 }
 
 #[derive(Clone, Debug)]
 pub struct Evidence {
-    declared: bool,
+    declared: Option<Kind>,
+    /// The type that holds what the files know the column to be.
+    known: Option<Kind>,
     trials: Vec<Trial>,
     /// The first cell to which two readings that both accept it give different values.
     two_ways: Option<Example>,
@@ -46,7 +55,7 @@ pub struct Evidence {
 pub enum Verdict {
     Sure(Reading),
     /// It is text only because of a few cells, such as this one; the rest are of this type.
-    Spoiled(Type, Example),
+    Spoiled(Kind, Example),
     /// The column can be read in two ways. The first is the usual one.
     Ambiguous(Reading, Example),
 }
@@ -54,33 +63,40 @@ pub enum Verdict {
 impl Evidence {
     /// No evidence yet, for a column whose type may be `declared`, and which holds at least the
     /// types that its files `know` it to have.
-    pub fn new(declared: Option<Type>, known: &[Option<Type>], options: &ReadOptions) -> Self {
-        let allowed = |reading: &Reading| {
-            let by_type = match (declared, reading.kind()) {
-                (Some(declared), kind) => kind == declared,
+    pub fn new(declared: Option<Kind>, known: &[Option<Kind>], options: &ReadOptions) -> Self {
+        let kinds = || known.iter().flatten().copied();
+        let holds_known =
+            |kind: Kind| kinds().all(|own| own.common(kind).is_some_and(|both| both == kind.base));
+        let allowed = |&Reading { kind, style, order }: &Reading| {
+            let by_type = match (declared, kind.base) {
+                (Some(declared), base) => declared == base,
                 (None, Type::Text) => true,
-                (None, Type::Term) => known.iter().all(|&known| known == Some(Type::Term)),
-                (None, kind) => {
-                    known.iter().flatten().all(|known| common_type(*known, kind) == Some(kind))
+                (None, Type::Term) => known.iter().all(|&own| own == Some(kind)),
+                (None, Type::UInt) => {
+                    kinds().all(|own| matches!(own.base, Type::Null | Type::Int | Type::UInt))
                 }
+                // No spelling tells of these types, so only a file can.
+                (None, Type::Bytes) => kinds().any(Kind::is_string),
+                (None, Type::Float32 | Type::Float16 | Type::Uuid) => {
+                    kinds().any(|own| own == kind) && holds_known(kind)
+                }
+                (None, _) => holds_known(kind),
             };
             by_type
-                && match *reading {
-                    Reading::Int(style) | Reading::Float(style) => {
-                        options.decimal_comma.is_none_or(|comma| comma == (style == Style::Comma))
-                    }
-                    Reading::Date(Some(order)) | Reading::Timestamp(Some(order)) => {
-                        options.date_order.is_none_or(|given| given == order)
-                    }
-                    _ => true,
-                }
+                && (!kind.is_number()
+                    || options.decimal_comma.is_none_or(|comma| comma == (style == Style::Comma)))
+                && order.zip(options.date_order).is_none_or(|(own, given)| own == given)
         };
-        let trial = |reading| Trial { reading, passed: 0, failed: 0, first_failure: None };
-        Self {
-            declared: declared.is_some(),
-            trials: Reading::ALL.into_iter().filter(allowed).map(trial).collect(),
-            two_ways: None,
-        }
+        let known =
+            kinds().try_fold(Kind::default(), Kind::common).filter(|own| *own != Type::Null);
+        let trial = |mut reading: Reading| {
+            reading.kind = declared.filter(|&own| own != Kind::ANY_DECIMAL).unwrap_or(reading.kind);
+            let digits = [0, known.map_or(0, |own| own.scale)];
+            Trial { reading, passed: 0, failed: 0, first_failure: None, digits }
+        };
+        let mut trials: Vec<Trial> = Reading::all().filter(allowed).map(trial).collect();
+        trials.sort_by_key(|trial| known.is_none_or(|own| own != trial.reading.kind.base));
+        Self { declared, known, trials, two_ways: None }
     }
 
     /// Weighs a cell that is not null. `locate` says where it is, and is seldom asked.
@@ -93,11 +109,22 @@ impl Evidence {
         let is_small_int = matches!(cell, Entry::Spelled(text) if numbers::is_small_int(text));
         let mut first_key = None;
         for trial in self.trials.iter_mut().filter(|trial| !trial.is_hopeless()) {
-            let passes = match trial.reading {
-                Reading::Text | Reading::Term => true,
-                Reading::Int(_) | Reading::Float(_) if is_small_int => true,
-                reading => reading.read(cell, self.declared).is_some_and(|value| {
-                    if self.two_ways.is_none() && (trial.failed == 0 || self.declared) {
+            let reading = trial.reading;
+            let passes = match reading.kind.base {
+                Type::Text | Type::Term if !matches!(cell, Entry::Value(Value::Bytes(_))) => true,
+                Type::Int | Type::Float if is_small_int => true,
+                _ => reading.read(cell, self.declared).is_some_and(|value| {
+                    if let Value::Decimal(units, scale) = value {
+                        let digits =
+                            units.unsigned_abs().checked_ilog10().map_or(0, |log| log as u8 + 1);
+                        trial.widen([digits.saturating_sub(scale), scale]);
+                    }
+                    let may_differ = !is_small_int
+                        && !matches!(cell, Entry::Value(_) if self.declared.is_none());
+                    if may_differ
+                        && self.two_ways.is_none()
+                        && (trial.failed == 0 || self.declared.is_some())
+                    {
                         let key = quadrille_format::key::of(&value);
                         if *first_key.get_or_insert_with(|| key.clone()) != key {
                             self.two_ways = Some(example());
@@ -122,6 +149,7 @@ impl Evidence {
         };
         earlier(&mut self.two_ways, other.two_ways);
         for (trial, other) in self.trials.iter_mut().zip(other.trials) {
+            trial.widen(other.digits);
             trial.passed += other.passed;
             trial.failed += other.failed;
             earlier(&mut trial.first_failure, other.first_failure);
@@ -130,75 +158,55 @@ impl Evidence {
 
     /// Whether the column's numbers can only have decimal commas.
     pub fn has_decimal_commas(&self) -> bool {
-        matches!(self.verdict(false), Verdict::Sure(Reading::Float(Style::Comma)))
+        matches!(self.verdict(false), Verdict::Sure(reading) if reading.has_decimal_commas())
+    }
+
+    /// The reading of a trial, with the digits that its decimals need. `None` if they do not fit, or
+    /// are all whole and so more likely to be codes.
+    fn settled(&self, &Trial { reading, digits: [whole, scale], .. }: &Trial) -> Option<Reading> {
+        if reading.kind != Type::Decimal || self.declared == Some(reading.kind) {
+            return Some(reading);
+        }
+        let suits = |own: &Kind| {
+            *own == Type::Decimal && own.scale == scale && whole + scale <= own.precision
+        };
+        let kind = self
+            .known
+            .filter(suits)
+            .unwrap_or(Kind::widest_decimal(scale.min(MAX_DIGITS.saturating_sub(whole))));
+        let is_sound = kind.scale == scale && (scale > 0 || self.known.is_some());
+        (is_sound || self.declared.is_some()).then_some(Reading { kind, ..reading })
     }
 
     /// `commas_nearby` says that another column has decimal commas, which puts `1.234` in doubt.
     pub fn verdict(&self, commas_nearby: bool) -> Verdict {
         // Only a declared type can have no reading that all cells allow. Its misfits are bad rows.
-        let most = self.trials.iter().map(|trial| trial.passed).max().unwrap_or(0);
+        let trials = || self.trials.iter().filter_map(|trial| Some((self.settled(trial)?, trial)));
+        let most = trials().map(|(_, trial)| trial.passed).max().unwrap_or(0);
         let mut best =
-            self.trials.iter().filter(|trial| trial.passed == most).map(|trial| trial.reading);
-        let reading = best.next().unwrap_or(Reading::Text);
-        let is_rival = |other: Reading| match (reading, other) {
-            (
-                Reading::Int(style) | Reading::Float(style),
-                Reading::Int(Style::Comma) | Reading::Float(Style::Comma),
-            ) => style == Style::Grouped || (style == Style::Plain && commas_nearby),
-            (
-                Reading::Date(Some(DateOrder::DayFirst))
-                | Reading::Timestamp(Some(DateOrder::DayFirst)),
-                _,
-            ) => {
-                matches!(
-                    other,
-                    Reading::Date(Some(DateOrder::MonthFirst))
-                        | Reading::Timestamp(Some(DateOrder::MonthFirst))
-                )
+            trials().filter(|(_, trial)| trial.passed == most).map(|(reading, _)| reading);
+        let reading = best.next().unwrap_or(Reading::of(Type::Text));
+        let is_rival = |other: Reading| match (reading.style, other.style) {
+            (Style::Grouped, Style::Comma) => true,
+            (Style::Plain, Style::Comma) => commas_nearby && reading.kind.is_number(),
+            _ => {
+                [reading.order, other.order]
+                    == [Some(DateOrder::DayFirst), Some(DateOrder::MonthFirst)]
             }
-            _ => false,
         };
         if let Some(example) = self.two_ways.clone().filter(|_| best.any(is_rival)) {
             return Verdict::Ambiguous(reading, example);
         }
-        let nearly = self
-            .trials
-            .iter()
-            .filter(|trial| trial.failed > 0 && trial.passed >= trial.failed)
-            .min_by_key(|trial| trial.failed);
-        match nearly.filter(|_| reading == Reading::Text) {
-            Some(Trial { reading, first_failure: Some(example), .. }) => {
-                Verdict::Spoiled(reading.kind(), example.clone())
+        let nearly = trials()
+            .filter(|(own, trial)| {
+                trial.failed > 0 && trial.passed >= trial.failed && !own.kind.is_string()
+            })
+            .min_by_key(|(_, trial)| trial.failed);
+        match nearly.filter(|_| reading.kind == Type::Text) {
+            Some((own, Trial { first_failure: Some(example), .. })) => {
+                Verdict::Spoiled(own.kind, example.clone())
             }
             _ => Verdict::Sure(reading),
-        }
-    }
-}
-
-impl Reading {
-    /// The two ways to read a cell that is ambiguous under it, and the option that chooses.
-    pub fn doubt(self) -> &'static str {
-        match self {
-            Self::Int(_) | Self::Float(_) => {
-                "a decimal or a group of thousands; settle it with --decimal comma or --decimal point"
-            }
-            _ => "day first or month first; settle it with --date-order dmy or --date-order mdy",
-        }
-    }
-
-    /// What is worth saying about the spelling that it reads.
-    pub fn remark(self) -> Option<&'static str> {
-        match self {
-            Self::Int(Style::Grouped | Style::Comma) | Self::Float(Style::Grouped) => {
-                Some("digits in groups")
-            }
-            Self::Float(Style::Comma) => Some("decimal commas"),
-            Self::Date(Some(DateOrder::DayFirst)) | Self::Timestamp(Some(DateOrder::DayFirst)) => {
-                Some("day before month")
-            }
-            Self::Date(Some(DateOrder::MonthFirst))
-            | Self::Timestamp(Some(DateOrder::MonthFirst)) => Some("month before day"),
-            _ => None,
         }
     }
 }

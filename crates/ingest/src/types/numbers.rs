@@ -1,6 +1,10 @@
 //! Numbers as people write them, read only where no digit is lost.
 
 use std::borrow::Cow;
+use std::str::FromStr;
+
+use quadrille_format::decimal::Decimal;
+use quadrille_format::{Kind, Value};
 
 /// How the separators in a number are meant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,14 +57,28 @@ fn is_quantity(text: &str) -> bool {
 }
 
 #[inline(always)]
-pub fn int(text: &str, style: Style, declared: bool) -> Option<i64> {
+pub fn int<T: FromStr>(text: &str, style: Style, declared: bool) -> Option<T> {
     let parse = |text: &str| text.parse().ok().filter(|_| declared || is_quantity(text));
     if style == Style::Plain { parse(text) } else { parse(&plain(text, style)?) }
 }
 
 /// Whether `text` is a plain integer that a float holds too.
 pub fn is_small_int(text: &str) -> bool {
-    text.len() <= SAFE_DIGITS && int(text, Style::Plain, false).is_some()
+    text.len() <= SAFE_DIGITS && int::<i64>(text, Style::Plain, false).is_some()
+}
+
+/// The decimal that `text` spells, with the scale that it is written with.
+pub fn decimal(text: &str, style: Style, declared: bool) -> Option<Value<'static>> {
+    let text = &*plain(text, style)?;
+    let Decimal { units, scale } = Decimal::parse(text)?;
+    (declared || is_quantity(text) && !text.contains(['e', 'E']))
+        .then_some(Value::Decimal(units, scale))
+}
+
+/// The decimal of this `kind` that is nearest to another, if it has digits enough.
+pub fn rounded(units: i128, scale: u8, kind: Kind) -> Option<Value<'static>> {
+    let Decimal { units, scale } = Decimal::new(units, scale)?.rounded(kind.scale);
+    kind.word(&Value::Decimal(units, scale)).map(|word| kind.value(word))
 }
 
 /// The floats that have no digits.
@@ -131,9 +149,9 @@ mod tests {
         ] {
             assert_eq!(read(lossy), None, "{lossy}");
         }
-        assert_eq!(int("01234", Style::Plain, false), None);
+        assert_eq!(int::<i64>("01234", Style::Plain, false), None);
         assert_eq!(int("01234", Style::Plain, true), Some(1234));
-        assert_eq!(int("+4712345678", Style::Plain, false), None);
+        assert_eq!(int::<i64>("+4712345678", Style::Plain, false), None);
     }
 
     #[test]

@@ -50,8 +50,8 @@ def build(
     `sources` is a path, several paths, or a mapping from each relation's name to a path, a list of
     them, or anything with the Arrow stream interface: a pandas or Polars frame, a pyarrow table, a
     DuckDB relation. The options are `force`, `memory`, `threads`, `temp_dir`, `bit_order`,
-    `layouts`, `columns`, `types`, `header`, `skip_lines`, `delimiter`, `escape`, `encoding`,
-    `date_order`, `decimal`, `nulls` and `skip_bad_rows`, as for the `quadrille load` command.
+    `keep_duplicates`, `layouts`, `columns`, `types`, `header`, `skip_lines`, `delimiter`, `escape`,
+    `encoding`, `date_order`, `decimal`, `nulls` and `skip_bad_rows`, as for `quadrille load`.
     """
     inputs: list[tuple[str | None, object]]
     if isinstance(sources, Mapping):

@@ -1,13 +1,15 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict, final
+from uuid import UUID
 
 from typing_extensions import Unpack
 
 _Path: TypeAlias = str | os.PathLike[str]
-_Value: TypeAlias = bool | int | float | str | date | datetime | None
+_Value: TypeAlias = bool | int | float | Decimal | str | bytes | UUID | date | datetime | None
 _Params: TypeAlias = Mapping[str, _Value] | Sequence[_Value] | None
 
 class _Options(TypedDict, total=False):

@@ -3,9 +3,10 @@
 use std::fmt;
 use std::path::Path;
 
+use quadrille_algebra::coerce;
 use quadrille_format::text::{excerpt, label_of};
-use quadrille_format::{Batch, BitOrder, Column, Value};
-use quadrille_writer::{Table, WriteError, Writer};
+use quadrille_format::{Batch, BitOrder, Column, Kind, Type, Value};
+use quadrille_writer::{Keys, Table, WriteError, Writer};
 
 use super::options::BuildOptions;
 use super::report::{RelationReport, Report};
@@ -72,9 +73,14 @@ fn push_row<'v>(
     mut values: impl Iterator<Item = Value<'v>>,
 ) -> Result<(), String> {
     for (vector, column) in batch.vectors.iter_mut().zip(columns) {
-        let (name, kind) = (|| excerpt(column.name()), column.kind());
+        let (name, kind) = (|| excerpt(column.name()), Kind::of(column));
         let value = values.next().ok_or_else(|| format!("it has no value for `{}`", name()))?;
-        if !value.borrowed().cast(kind).is_some_and(|value| vector.push(&value)) {
+        // A UUID may be spelled in other ways, and a narrow float may be given exactly.
+        let read = match kind.base {
+            Type::Uuid | Type::Float32 | Type::Float16 => coerce(value.borrowed(), kind).ok(),
+            _ => Some(value.borrowed()),
+        };
+        if !read.and_then(|own| own.cast(kind.base)).is_some_and(|own| vector.push(&own)) {
             let value = excerpt(&value.to_string());
             return Err(format!("`{value}` does not fit column `{}`, which is {kind}", name()));
         }
@@ -105,7 +111,8 @@ impl Builder {
     }
 
     /// Adds the relation `name`. Each row has one value for each of `columns`, of its type or null.
-    /// Rows may come in any order, and duplicates are dropped. On an error nothing is added.
+    /// Rows may come in any order, and duplicates are dropped unless the options keep them.
+    /// On an error nothing is added.
     pub fn add_rows<'v, R>(
         &mut self,
         name: &str,
@@ -117,10 +124,10 @@ impl Builder {
     {
         self.check_unused(name)?;
         let failed = |error| failed(&self.label, error);
-        let table =
-            Table::new(name, columns.to_vec(), self.options.layouts.get(name).map(String::as_str))
-                .map_err(failed)?;
-        let mut batch = Batch::new(columns.iter().map(Column::kind));
+        let keys = self.options.layouts.get(name).map_or(Keys::All, |text| Keys::Given(text));
+        let table = Table::new(name, columns.to_vec(), keys, self.options.keep_duplicates)
+            .map_err(failed)?;
+        let mut batch = Batch::new(columns.iter().map(Kind::of));
         let batch_bytes = self.writer.settings().batch_bytes();
         for (number, row) in (1u64..).zip(rows) {
             push_row(&mut batch, columns, row.into_iter().map(Into::into)).map_err(|problem| {
@@ -153,7 +160,7 @@ impl Builder {
     }
 
     /// Writes the database, syncs it, and gives it its name.
-    pub fn finish(self) -> Result<Report> {
+    pub fn finish(mut self) -> Result<Report> {
         if let Some(unknown) = self.options.layouts.keys().find(|name| !self.has(name)) {
             let name = excerpt(unknown);
             return Err(refused_input(format!(
@@ -163,13 +170,13 @@ impl Builder {
         let bit_order = self.options.bit_order.or(self.inherited_order).unwrap_or_default();
         let written = self
             .writer
-            .finish(self.tables, bit_order)
+            .finish(&mut self.tables, bit_order)
             .map_err(|error| failed(&self.label, error))?;
         #[cfg(feature = "ingest")]
         if let Some(file) = self.bad_rows {
             file.commit(true).map_err(|error| failed("the file of bad rows", error.into()))?;
         }
-        Ok(self.report.completed(&written))
+        Ok(self.report.with_layouts(&self.tables).completed(&written))
     }
 }
 

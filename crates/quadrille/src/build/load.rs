@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use quadrille_format::Type;
+use quadrille_format::{Kind, Type, UnknownType};
 use quadrille_ingest::{
     DateOrder, Delimiter, Escape, Format, IngestError, Ingested, Input, Outcome, ReadOptions,
 };
 use quadrille_spill::AtomicFile;
-use quadrille_writer::Writer;
+use quadrille_writer::{Table, Writer};
 
 use super::builder::{Builder, failed};
 use super::{BuildOptions, RelationReport, Report};
@@ -20,7 +20,8 @@ fn read(
     bad_rows: Option<&AtomicFile>,
     label: &str,
 ) -> Result<Outcome> {
-    let read = ReadOptions { layouts: options.layouts.clone(), ..options.read.clone() };
+    let (layouts, keep_duplicates) = (options.layouts.clone(), options.keep_duplicates);
+    let read = ReadOptions { layouts, keep_duplicates, ..options.read.clone() };
     let bad_rows = bad_rows
         .map(|file| file.file().try_clone())
         .transpose()
@@ -70,11 +71,10 @@ impl Builder {
         options: &BuildOptions,
     ) -> Result<Report> {
         let outcome = read(inputs.into_iter().collect(), options, None, None, "the dry run")?;
-        Ok(Report {
-            relations: outcome.relations.iter().map(report).collect(),
-            warnings: outcome.warnings,
-            bytes: 0,
-        })
+        let relations = outcome.relations.iter().map(report).collect();
+        let mut tables: Vec<Table> = outcome.relations.into_iter().map(|own| own.table).collect();
+        Table::settle(&mut tables);
+        Ok(Report { relations, warnings: outcome.warnings, bytes: 0 }.with_layouts(&tables))
     }
 }
 
@@ -136,14 +136,31 @@ impl BuildOptions {
     }
 
     /// The types of a relation's columns; `None` leaves one to be inferred.
-    /// A cell that does not fit its type makes a bad row.
+    /// A cell that does not fit its type makes a bad row. Decimals get the scale that they need.
     pub fn types(
         mut self,
         relation: impl Into<String>,
         types: impl IntoIterator<Item = Option<Type>>,
     ) -> Self {
-        self.read.types.insert(relation.into(), types.into_iter().collect());
+        let kind = |own: Type| if own == Type::Decimal { Kind::ANY_DECIMAL } else { own.into() };
+        self.read
+            .types
+            .insert(relation.into(), types.into_iter().map(|own| own.map(kind)).collect());
         self
+    }
+
+    /// The same by the names of the types, such as `int`, `decimal(15,2)` or `auto`.
+    /// A number is rounded to the digits that a name gives.
+    pub fn type_names(
+        mut self,
+        relation: impl Into<String>,
+        names: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<Self, UnknownType> {
+        let kind =
+            |name: &str| (!["", "auto"].contains(&name.trim())).then(|| name.parse()).transpose();
+        let kinds = names.into_iter().map(|name| kind(name.as_ref())).collect::<Result<_, _>>()?;
+        self.read.types.insert(relation.into(), kinds);
+        Ok(self)
     }
 
     /// Keeps only these columns of a relation, in this order.

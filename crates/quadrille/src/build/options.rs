@@ -24,6 +24,7 @@ pub struct BuildOptions {
     progress: Progress,
     pub(super) bit_order: Option<BitOrder>,
     pub(super) layouts: BTreeMap<String, String>,
+    pub(super) keep_duplicates: bool,
     #[cfg(feature = "ingest")]
     pub(super) read: quadrille_ingest::ReadOptions,
     #[cfg(feature = "ingest")]
@@ -66,7 +67,14 @@ impl BuildOptions {
         Self { bit_order: Some(order), ..self }
     }
 
-    /// Gives a relation a layout such as `p,(s,o)`. The default interleaves all its columns.
+    /// Whether repeated rows are kept. SQL and scans then see each of them, and rules still see a set.
+    pub fn keep_duplicates(self, keep_duplicates: bool) -> Self {
+        Self { keep_duplicates, ..self }
+    }
+
+    /// Gives a relation a layout such as `p,(s,o)`. The columns that it names are the keys, and the
+    /// others are carried. By default all columns are interleaved; but the keys are chosen for a
+    /// file of more than four columns, and for rows of more than 64.
     pub fn layout(mut self, relation: impl Into<String>, layout: impl Into<String>) -> Self {
         self.layouts.insert(relation.into(), layout.into());
         self

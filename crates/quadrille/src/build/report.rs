@@ -1,6 +1,7 @@
 //! What a build did.
 
 use quadrille_format::Column;
+use quadrille_format::text::excerpt;
 use quadrille_writer::{Table, Written};
 
 /// What a build read and wrote.
@@ -23,15 +24,17 @@ pub struct RelationReport {
     pub name: String,
     /// Its columns.
     pub columns: Vec<Column>,
-    /// The order of its bits.
+    /// Its keys and the order of their bits. The other columns are carried.
     pub layout: String,
+    /// Whether the keys were chosen from its rows, since it is wide and was given no layout.
+    pub has_chosen_keys: bool,
     /// The rows read, duplicates included.
     pub rows_read: u64,
     /// The bad rows left out.
     pub rows_skipped: u64,
     /// The rows stored; 0 if no file was written.
     pub rows: u64,
-    /// The bytes of its trie; 0 if no file was written.
+    /// The bytes of its trie and its carried columns; 0 if no file was written.
     pub bytes: u64,
     /// What was found out about its files, such as their delimiter.
     pub detected: Vec<String>,
@@ -41,11 +44,12 @@ impl RelationReport {
     pub(super) fn new(table: &Table, rows_read: u64) -> Self {
         let name = table.name().to_owned();
         let columns = table.columns().to_vec();
-        let layout = table.layout();
+
         Self {
             name,
             columns,
-            layout,
+            layout: String::new(),
+            has_chosen_keys: table.has_chosen_keys(),
             rows_read,
             rows_skipped: 0,
             rows: 0,
@@ -56,10 +60,28 @@ impl RelationReport {
 }
 
 impl Report {
-    pub(super) fn completed(mut self, written: &Written) -> Self {
+    /// Fills in the layouts of `tables`, which are in the order of the relations' names.
+    pub(super) fn with_layouts(mut self, tables: &[Table]) -> Self {
         self.relations.sort_by(|a, b| a.name.cmp(&b.name));
+        for (relation, table) in self.relations.iter_mut().zip(tables) {
+            relation.layout = table.layout().spell(table.columns());
+        }
+        self
+    }
+
+    pub(super) fn completed(mut self, written: &Written) -> Self {
         for (relation, record) in self.relations.iter_mut().zip(&written.records) {
-            (relation.rows, relation.bytes) = (record.root.rows, record.root.size);
+            (relation.rows, relation.bytes) = (record.root.rows, record.size());
+            // Rows that a program adds have no file to differ from.
+            if relation.rows < relation.rows_read && !relation.detected.is_empty() {
+                self.warnings.push(format!(
+                    "`{}` has {} of its {} rows, since the others are repeats; so sums and counts \
+                     will differ from the file's. --keep-duplicates keeps them",
+                    excerpt(&relation.name),
+                    relation.rows,
+                    relation.rows_read
+                ));
+            }
         }
         Self { bytes: written.bytes, ..self }
     }

@@ -82,6 +82,7 @@ impl<'a> Delimited<'a> {
             names: top.names,
             kinds: vec![None; top.width],
             layout: None,
+            has_repeats: false,
             unit: "line",
             detected,
             warnings: top.warnings,

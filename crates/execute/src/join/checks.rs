@@ -1,0 +1,174 @@
+//! Conditions on fetched values, tested a column at a time once the join has found their rows.
+
+use std::sync::Arc;
+
+use quadrille_algebra::{Comparison, Condition, Join, Term, Variable};
+use quadrille_format::{Code, Kind, Span, Test, Type, Value, ValueSet, key};
+
+use crate::error::Flow;
+use crate::rows::Data;
+use crate::session::Session;
+
+/// A condition, ready to be tested.
+pub enum Check {
+    /// A fetched variable passes a test.
+    Passes(Variable, Test),
+    /// The value of a joined variable is in a set.
+    Within(Variable, ValueSet),
+    /// Two terms compare so. If the first is an RDF term, the type of the second is given.
+    Compares([Term; 2], Comparison, Option<Kind>),
+    /// The code that a fetched variable has, or else the last code, lies in one of these spans.
+    InStripes(Variable, Arc<[Span]>),
+    Not(Box<Self>),
+    All(Vec<Self>),
+    Any(Vec<Self>),
+}
+
+/// The values of which `condition` holds, if it has one variable and compares that with constants.
+fn set_of(condition: &Condition, constants: &[Value<'_>]) -> Option<ValueSet> {
+    let sets = |parts: &[Condition]| -> Option<Vec<_>> {
+        parts.iter().map(|part| set_of(part, constants)).collect()
+    };
+    let all_or_none =
+        |holds: bool| if holds { ValueSet::default().complement() } else { ValueSet::default() };
+    Some(match *condition {
+        Condition::Compare(Term::Variable(_), comparison, Term::Constant(index)) => {
+            comparison.values(&constants[index])
+        }
+        Condition::Compare(Term::Constant(index), comparison, Term::Variable(_)) => {
+            comparison.mirrored().values(&constants[index])
+        }
+        Condition::CompareTerm(Term::Variable(_), comparison, Term::Constant(index), kind) => {
+            comparison.terms(&constants[index], kind)
+        }
+        Condition::IsNull(Term::Constant(index)) => all_or_none(constants[index] == Value::Null),
+        Condition::IsNull(_) => ValueSet::only(&Value::Null),
+        Condition::Not(ref inner) => set_of(inner, constants)?.complement(),
+        Condition::All(ref parts) => ValueSet::intersection(sets(parts)?),
+        Condition::Any(ref parts) => ValueSet::union(sets(parts)?),
+        Condition::Compare(..) | Condition::CompareTerm(..) => return None,
+    })
+}
+
+/// The variable of `condition`, if it has just one.
+pub fn only_variable(condition: &Condition) -> Option<Variable> {
+    let variables = condition.variables();
+    variables.first().copied().filter(|first| variables.iter().all(|other| other == first))
+}
+
+impl Check {
+    pub fn new(condition: &Condition, join: &Join, constants: &[Value<'_>]) -> Self {
+        if let Some(variable) = only_variable(condition)
+            && let Some(set) = set_of(condition, constants)
+        {
+            return match join.fetch(Term::Variable(variable)) {
+                Some(fetch) => Self::Passes(variable, Test::new(set, fetch.kind())),
+                None => Self::Within(variable, set),
+            };
+        }
+        let checks = |parts: &[Condition]| {
+            parts.iter().map(|part| Self::new(part, join, constants)).collect()
+        };
+        match *condition {
+            Condition::Compare(left, comparison, right) => {
+                Self::Compares([left, right], comparison, None)
+            }
+            Condition::CompareTerm(left, comparison, right, kind) => {
+                Self::Compares([left, right], comparison, Some(kind))
+            }
+            Condition::IsNull(term) => {
+                Self::Not(Box::new(Self::Compares([term; 2], Comparison::Equal, None)))
+            }
+            Condition::Not(ref inner) => Self::Not(Box::new(Self::new(inner, join, constants))),
+            Condition::All(ref parts) => Self::All(checks(parts)),
+            Condition::Any(ref parts) => Self::Any(checks(parts)),
+        }
+    }
+
+    /// For each of this many `rows`, whether it holds. `column` gives each of its variables.
+    pub fn run<'d>(
+        &self,
+        session: &Session<'_>,
+        column: &impl Fn(Variable) -> Data<'d>,
+        rows: usize,
+    ) -> Flow<Vec<bool>> {
+        let mut out = Vec::with_capacity(rows);
+        let mut text = Vec::new();
+        match self {
+            Self::Passes(variable, test) => {
+                if let Data::Values(values) = column(*variable) {
+                    test.run(values, rows, &mut out);
+                }
+            }
+            Self::Within(variable, set) => {
+                for row in 0..rows {
+                    out.push(set.contains(&key::of(&session.value_at(
+                        column(*variable),
+                        row,
+                        &mut text,
+                    )?)));
+                }
+            }
+            Self::InStripes(variable, spans) => {
+                for row in 0..rows {
+                    let value = session.value_at(column(*variable), row, &mut text)?;
+                    let code = session.universe.stored().code(&value)?.unwrap_or(Code(u32::MAX));
+                    out.push(spans.iter().any(|span| span.contains(code)));
+                }
+            }
+            &Self::Compares(sides, comparison, kind) => {
+                return compare(session, (sides, column), (comparison, kind), rows);
+            }
+            Self::Not(inner) => {
+                out.extend(inner.run(session, column, rows)?.iter().map(|holds| !holds))
+            }
+            Self::All(parts) | Self::Any(parts) => {
+                let neutral = matches!(self, Self::All(_));
+                out.resize(rows, neutral);
+                for part in parts {
+                    let verdicts = out.iter_mut().zip(part.run(session, column, rows)?);
+                    verdicts
+                        .filter(|&(_, holds)| holds != neutral)
+                        .for_each(|(own, holds)| *own = holds);
+                }
+            }
+        }
+        Ok(out)
+    }
+}
+
+fn compare<'d>(
+    session: &Session<'_>,
+    (sides, column): ([Term; 2], &impl Fn(Variable) -> Data<'d>),
+    (comparison, kind): (Comparison, Option<Kind>),
+    rows: usize,
+) -> Flow<Vec<bool>> {
+    let data = sides.map(|side| side.variable().map(column));
+    if let ([Some(Data::Values(left)), Some(Data::Values(right))], None) = (data, kind)
+        && left.kind() == right.kind()
+        && left.kind() != Type::Term
+    {
+        let order = |row| match left.kind().is_string() {
+            true => left.string(row).cmp(right.string(row)),
+            false => left.word(row).cmp(&right.word(row)),
+        };
+        let has_values = |row| !left.is_null(row) && !right.is_null(row);
+        let holds = |row| has_values(row) && comparison.holds(order(row));
+        return Ok((0..rows).map(holds).collect());
+    }
+    let mut texts = [Vec::new(), Vec::new()];
+    let holds = |row: usize| {
+        let [left, right] = &mut texts;
+        let [left, right] =
+            [(0, left), (1, right)].map(|(side, text)| match (sides[side], data[side]) {
+                (Term::Constant(index), _) => Ok(session.constants[index].borrowed()),
+                (_, Some(data)) => session.value_at(data, row, text),
+                _ => Ok(Value::Null),
+            });
+        Ok(match kind {
+            Some(kind) => comparison.holds_of_term(&left?, &right?, kind),
+            None => comparison.holds_of(&left?, &right?),
+        })
+    };
+    (0..rows).map(holds).collect()
+}

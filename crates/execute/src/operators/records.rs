@@ -1,0 +1,62 @@
+//! Byte strings, each held once and numbered from 0.
+
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
+
+/// Less than 4 GiB of them.
+#[derive(Default)]
+pub struct Records {
+    hasher: foldhash::fast::RandomState,
+    table: HashTable<u32>,
+    bytes: Vec<u8>,
+    ends: Vec<u32>,
+}
+
+#[inline(always)]
+fn record<'r>(bytes: &'r [u8], ends: &[u32], number: u32) -> &'r [u8] {
+    let start = number.checked_sub(1).map_or(0, |previous| ends[previous as usize]);
+    &bytes[start as usize..ends[number as usize] as usize]
+}
+
+impl Records {
+    /// The most that they may be allowed to hold.
+    pub const MAX_BYTES: usize = 1 << 31;
+
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// The bytes held.
+    pub fn bytes(&self) -> usize {
+        self.table.allocation_size()
+            + self.bytes.capacity()
+            + size_of::<u32>() * self.ends.capacity()
+    }
+
+    pub fn get(&self, number: u32) -> &[u8] {
+        record(&self.bytes, &self.ends, number)
+    }
+
+    pub fn contains(&self, wanted: &[u8]) -> bool {
+        self.table.find(self.hasher.hash_one(wanted), |&own| self.get(own) == wanted).is_some()
+    }
+
+    /// The number of `wanted`, which is added if it is new.
+    #[inline]
+    pub fn number(&mut self, wanted: &[u8]) -> u32 {
+        let Self { hasher, table, bytes, ends } = self;
+        let fresh = ends.len() as u32;
+        let entry = table.entry(
+            hasher.hash_one(wanted),
+            |&own| record(bytes, ends, own) == wanted,
+            |&own| hasher.hash_one(record(bytes, ends, own)),
+        );
+        let number = *entry.or_insert(fresh).get();
+        if number == fresh {
+            bytes.extend_from_slice(wanted);
+            ends.push(bytes.len() as u32);
+        }
+        number
+    }
+}

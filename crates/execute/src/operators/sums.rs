@@ -1,0 +1,172 @@
+//! Sums that do not depend on the order of their terms, and so not on threads or memory.
+//!
+//! Each counts its terms in 64 bits, and cannot overflow before that count does.
+
+use quadrille_format::decimal::power;
+
+/// An exact sum of 128-bit integers, as the sums of their halves.
+#[derive(Clone, Copy, Default)]
+pub struct ExactSum {
+    high: i128,
+    low: u128,
+}
+
+impl ExactSum {
+    /// Adds `term` this many times.
+    #[inline(always)]
+    pub fn add(&mut self, term: i128, times: u64) {
+        let high = i128::from((term >> 64) as i64) * i128::from(times);
+        self.merge(Self { high, low: u128::from(term as u64) * u128::from(times) });
+    }
+
+    #[inline(always)]
+    pub fn merge(&mut self, other: Self) {
+        self.high = self.high.wrapping_add(other.high);
+        self.low = self.low.wrapping_add(other.low);
+    }
+
+    fn halves(self) -> (i128, u64) {
+        (self.high.wrapping_add((self.low >> 64) as i128), self.low as u64)
+    }
+
+    /// All of it, in words that are small if the sum is.
+    pub fn words(self) -> [i128; 2] {
+        let (high, low) = self.halves();
+        [high.wrapping_add(i128::from(low >> 63)), (low as i64).into()]
+    }
+
+    pub fn of_words([high, low]: [i128; 2]) -> Self {
+        Self { high: high.wrapping_add(low >> 64), low: (low as u64).into() }
+    }
+
+    /// The sum, if it fits.
+    pub fn exact(self) -> Option<i128> {
+        let (high, low) = self.halves();
+        Some(i128::from(i64::try_from(high).ok()?) << 64 | i128::from(low))
+    }
+
+    /// The mean of this many terms, which are units of a decimal with this `scale`.
+    pub fn mean(self, terms: u64, scale: u8) -> f64 {
+        let sum = self.exact().map_or(self.halves().0 as f64 * 2f64.powi(64), |sum| sum as f64);
+        sum / (terms as f64 * power(scale) as f64)
+    }
+}
+
+/// The bits of a float's range that one bin sums.
+const BIN_BITS: u32 = 60;
+/// The bins kept. They hold at least 120 bits below the first bit of the largest term.
+const BINS: usize = 3;
+const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+/// The place of the least bit of the least float.
+const LEAST_EXPONENT: i32 = f64::MIN_EXP - f64::MANTISSA_DIGITS as i32;
+
+/// A sum of floats, after Demmel and Nguyen. The range of all floats is cut into fixed bins, and
+/// each term into its digits in those. The highest bins that any term reaches are summed exactly.
+#[derive(Clone, Copy, Default)]
+pub struct FloatSum {
+    /// From the highest down.
+    bins: [i128; BINS],
+    /// The number of the highest.
+    top: u64,
+    /// The sum of the terms that are not finite.
+    special: f64,
+}
+
+impl FloatSum {
+    /// Adds `term` this many times.
+    #[inline]
+    pub fn add(&mut self, term: f64, times: u64) {
+        if !term.is_finite() {
+            self.special += term;
+            return;
+        }
+        let (bits, implicit) = (term.abs().to_bits(), u64::from(term.is_normal()) << FRACTION_BITS);
+        let place = ((bits >> FRACTION_BITS) as u32).saturating_sub(1);
+        let digits = u128::from(bits & ((1 << FRACTION_BITS) - 1) | implicit) << (place % BIN_BITS);
+        let times = if term < 0.0 { -i128::from(times) } else { times.into() };
+        let [high, low] =
+            [digits >> BIN_BITS, digits % (1 << BIN_BITS)].map(|own| own as i64 as i128 * times);
+        let bin = u64::from(place / BIN_BITS);
+        let (bins, top) =
+            if digits >> BIN_BITS > 0 { ([high, low, 0], bin + 1) } else { ([low, 0, 0], bin) };
+        self.merge(Self { bins, top, special: 0.0 });
+    }
+
+    #[inline]
+    pub fn merge(&mut self, mut other: Self) {
+        self.special += other.special;
+        if other.top > self.top {
+            std::mem::swap(&mut self.bins, &mut other.bins);
+            std::mem::swap(&mut self.top, &mut other.top);
+        }
+        let lower = self.bins.iter_mut().skip((self.top - other.top) as usize);
+        lower.zip(other.bins).for_each(|(own, other)| *own = own.wrapping_add(other));
+    }
+
+    /// All of it, in words.
+    pub fn words(self) -> [i128; BINS + 2] {
+        let [high, middle, low] = self.bins;
+        [high, middle, low, self.top.into(), self.special.to_bits().into()]
+    }
+
+    pub fn of_words([high, middle, low, top, special]: [i128; BINS + 2]) -> Self {
+        Self { bins: [high, middle, low], top: top as u64, special: f64::from_bits(special as u64) }
+    }
+
+    /// The float nearest to the sum; `None` if the terms are finite and that is not.
+    pub fn nearest(mut self) -> Option<f64> {
+        if self.special != 0.0 {
+            return Some(self.special);
+        }
+        for bin in (1..BINS).rev() {
+            self.bins[bin - 1] = self.bins[bin - 1].wrapping_add(self.bins[bin] >> BIN_BITS);
+            self.bins[bin] &= (1 << BIN_BITS) - 1;
+        }
+        // As many leading digits as fit, with the last bit set if any are left out.
+        let (mut digits, mut exponent) =
+            (self.bins[0], self.top as i32 * BIN_BITS as i32 + LEAST_EXPONENT);
+        for &bin in &self.bins[1..] {
+            match digits.checked_mul(1 << BIN_BITS) {
+                Some(shifted) => (digits, exponent) = (shifted | bin, exponent - BIN_BITS as i32),
+                None => digits |= i128::from(bin != 0),
+            }
+        }
+        let sum = digits as f64 * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2);
+        sum.is_finite().then_some(sum)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sum(terms: &[f64]) -> Option<f64> {
+        let mut sum = FloatSum::default();
+        terms.iter().for_each(|&term| sum.add(term, 1));
+        sum.nearest()
+    }
+
+    #[test]
+    fn floats_sum_to_the_nearest_float_in_any_order() {
+        assert_eq!(sum(&[0.1; 10]), Some(1.0));
+        assert_eq!(sum(&[1e30, 1.0, -1e30, -3.5]), Some(-2.5));
+        assert_eq!(sum(&[5e-324, 5e-324, 0.0]), Some(1e-323));
+        assert_eq!(sum(&[f64::MAX, f64::MAX, -f64::MAX]), Some(f64::MAX));
+        assert_eq!(sum(&[f64::MAX, f64::MAX]), None);
+        assert_eq!(sum(&[1.0, f64::NEG_INFINITY]), Some(f64::NEG_INFINITY));
+        let mut terms: Vec<f64> = (0..200).map(|step| (-1.7f64).powi(step)).collect();
+        let forwards = sum(&terms);
+        terms.reverse();
+        assert_eq!(sum(&terms), forwards);
+    }
+
+    #[test]
+    fn an_exact_sum_may_pass_its_limit_on_the_way() {
+        let mut sum = ExactSum::default();
+        sum.add(i128::MAX, 3);
+        assert_eq!(sum.exact(), None);
+        sum.add(-i128::MAX, 3);
+        sum.add(-7, 2);
+        assert_eq!((sum.words(), ExactSum::of_words([0, -14]).exact()), ([0, -14], Some(-14)));
+    }
+}

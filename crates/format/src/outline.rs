@@ -1,0 +1,31 @@
+//! Outlines: 64 bits of a value that never sort against it. A block's bounds are outlines.
+
+use crate::Vector;
+use crate::key::signed;
+
+/// The outline of a word: the nearest 64-bit integer.
+#[inline]
+pub fn of_word(word: i128) -> i64 {
+    word.clamp(i64::MIN.into(), i64::MAX.into()) as i64
+}
+
+/// The outline of a string: its first eight bytes.
+#[inline]
+pub fn of_string(string: &[u8]) -> i64 {
+    let padded = || std::array::from_fn(|index| string.get(index).copied().unwrap_or(0));
+    signed(u64::from_be_bytes(string.first_chunk().copied().unwrap_or_else(padded)))
+}
+
+/// The least and the greatest outline in `vector`. If all rows are null, the first is the greater.
+pub fn bounds(vector: &Vector) -> (i64, i64) {
+    let widen = |(min, max): (i64, i64), outline: i64| (min.min(outline), max.max(outline));
+    let none = (i64::MAX, i64::MIN);
+    let rows = (0..vector.len()).filter(|&row| !vector.is_null(row));
+    match vector.narrow_words() {
+        Some(words) => words.iter().copied().fold(none, widen),
+        None if vector.kind().is_string() => {
+            rows.map(|row| of_string(vector.string(row))).fold(none, widen)
+        }
+        None => rows.map(|row| of_word(vector.word(row))).fold(none, widen),
+    }
+}

@@ -1,0 +1,206 @@
+//! Sets of values, as ranges of their keys: what a condition on one column comes to.
+
+use std::cmp::Ordering;
+use std::ops::{Range, RangeInclusive};
+
+use crate::key::{self, LITERAL, STRING};
+use crate::{Kind, Type, Value, Vector, outline};
+
+/// Greater than every key, and than every byte that follows the value in a literal's key.
+const END: u8 = u8::MAX;
+
+/// Some values. Null may be one of them.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct ValueSet {
+    /// They ascend, and none is empty or touches another.
+    ranges: Vec<Range<Vec<u8>>>,
+}
+
+/// The least byte string that is greater than `key`.
+fn successor(key: &[u8]) -> Vec<u8> {
+    [key, &[0]].concat()
+}
+
+impl ValueSet {
+    fn of_ranges(ranges: impl IntoIterator<Item = Range<Vec<u8>>>) -> Self {
+        let mut ranges: Vec<_> = ranges.into_iter().filter(|range| !range.is_empty()).collect();
+        ranges.sort_unstable_by(|a, b| a.start.cmp(&b.start));
+        ranges.dedup_by(|next, kept| {
+            let touches = next.start <= kept.end;
+            if touches && next.end > kept.end {
+                kept.end = std::mem::take(&mut next.end);
+            }
+            touches
+        });
+        Self { ranges }
+    }
+
+    /// Those of the three ranges between `cuts` that `wanted` picks by their order.
+    fn of_cuts(cuts: [Vec<u8>; 4], wanted: impl Fn(Ordering) -> bool) -> Self {
+        let sides = cuts.windows(2).zip([Ordering::Less, Ordering::Equal, Ordering::Greater]);
+        let sides = sides.filter(|&(_, side)| wanted(side));
+        Self::of_ranges(sides.map(|(ends, _)| ends[0].clone()..ends[1].clone()))
+    }
+
+    /// Just `value`, which may be null.
+    pub fn only(value: &Value<'_>) -> Self {
+        let key = key::of(value);
+        Self::of_ranges([key.clone()..successor(&key)])
+    }
+
+    /// The values, other than null, whose order against `value` is `wanted`.
+    pub fn ordered(value: &Value<'_>, wanted: impl Fn(Ordering) -> bool) -> Self {
+        let (key, past_null) = (key::of(value), successor(&key::of(&Value::Null)));
+        let past = successor(&key);
+        let cuts = [past_null.clone(), key.max(past_null), past, vec![END]];
+        Self::of_cuts(cuts, wanted)
+    }
+
+    /// The same for RDF terms, which compare by value. A term of another class has no order.
+    pub fn ordered_terms(value: &Value<'_>, wanted: impl Fn(Ordering) -> bool) -> Self {
+        let mut key = Vec::new();
+        key::encode_by_value(value, &mut key);
+        let class = key[0];
+        if class == STRING {
+            return Self::of_cuts(
+                [vec![STRING], key.clone(), successor(&key), vec![LITERAL]],
+                wanted,
+            );
+        }
+        let equal = key::literals_from(&key);
+        let past = [&equal[..], &[END]].concat();
+        Self::of_cuts([vec![LITERAL, class], equal, past, vec![LITERAL, class + 1]], wanted)
+    }
+
+    /// The values in any of `sets`.
+    pub fn union(sets: impl IntoIterator<Item = Self>) -> Self {
+        Self::of_ranges(sets.into_iter().flat_map(|set| set.ranges))
+    }
+
+    /// The values in all of `sets`.
+    pub fn intersection(sets: impl IntoIterator<Item = Self>) -> Self {
+        Self::union(sets.into_iter().map(Self::complement)).complement()
+    }
+
+    /// All other values.
+    #[must_use]
+    pub fn complement(self) -> Self {
+        let (starts, ends): (Vec<_>, Vec<_>) =
+            self.ranges.into_iter().map(|range| (range.start, range.end)).unzip();
+        let gaps = [key::of(&Value::Null)]
+            .into_iter()
+            .chain(ends)
+            .zip(starts.into_iter().chain([vec![END]]));
+        Self::of_ranges(gaps.map(|(start, end)| start..end))
+    }
+
+    /// The ranges of its keys. Their ends need not be the keys of values.
+    pub fn ranges(&self) -> &[Range<Vec<u8>>] {
+        &self.ranges
+    }
+
+    /// Whether it has the value with this key.
+    #[inline]
+    pub fn contains(&self, key: &[u8]) -> bool {
+        let near = self.ranges.get(self.ranges.partition_point(|range| &range.end[..] <= key));
+        near.is_some_and(|range| &range.start[..] <= key)
+    }
+}
+
+/// A [`ValueSet`], made ready to test the values of one kind.
+#[derive(Clone, Debug)]
+pub struct Test {
+    set: ValueSet,
+    kind: Kind,
+    has_null: bool,
+    /// For a kind that has words, those in the set.
+    words: Vec<RangeInclusive<i128>>,
+    /// Ranges that hold the outline of every value in the set. Both their ends ascend.
+    outlines: Vec<RangeInclusive<i64>>,
+}
+
+/// The least word of `kind` whose key is not less than `cut`, if there is one.
+fn first_word_from(cut: &[u8], kind: Kind) -> Option<i128> {
+    let reaches = |word: i128| &key::of(&kind.value(word))[..] >= cut;
+    let (mut low, mut high) = kind.words().into_inner();
+    // Most cuts are at a value of the kind, or just past one.
+    let keys = [cut, cut.strip_suffix(&[0]).unwrap_or(cut)];
+    if let Some(near) = keys.into_iter().find_map(|key| kind.word(&key::decode(key).ok()?)) {
+        let next = near.saturating_add(1).min(high);
+        if reaches(next) {
+            (low, high) = (near, next);
+        }
+    }
+    if !reaches(high) {
+        return None;
+    }
+    while low < high && !reaches(low) {
+        let middle = low.wrapping_add((high.abs_diff(low) / 2) as i128);
+        if reaches(middle) { (low, high) = (low + 1, middle) } else { low = middle + 1 }
+    }
+    Some(low)
+}
+
+impl Test {
+    /// The test of whether values of `kind` are in `set`.
+    pub fn new(set: ValueSet, kind: Kind) -> Self {
+        let words = |range: &Range<Vec<u8>>| {
+            let last = match first_word_from(&range.end, kind) {
+                Some(past) => past.checked_sub(1)?,
+                None => *kind.words().end(),
+            };
+            Some(first_word_from(&range.start, kind)?..=last).filter(|words| !words.is_empty())
+        };
+        let has_words = !kind.is_string() && kind != Type::Null;
+        let words: Vec<_> = set.ranges.iter().filter(|_| has_words).filter_map(words).collect();
+        let of_cut = |cut: &[u8]| match cut {
+            [STRING, string @ ..] => outline::of_string(string),
+            [..STRING, ..] => i64::MIN,
+            _ => i64::MAX,
+        };
+        let outlines = if has_words {
+            let of_words = |own: &RangeInclusive<i128>| {
+                outline::of_word(*own.start())..=outline::of_word(*own.end())
+            };
+            words.iter().map(of_words).collect()
+        } else if kind == Type::Term && set.ranges.last().is_some_and(|last| last.end[0] > STRING) {
+            // The keys of literals with values do not sort as their spellings do.
+            vec![i64::MIN..=i64::MAX]
+        } else {
+            set.ranges.iter().map(|range| of_cut(&range.start)..=of_cut(&range.end)).collect()
+        };
+        Self { has_null: set.contains(&key::of(&Value::Null)), set, kind, words, outlines }
+    }
+
+    /// Whether a value may pass in a block with these bounds, which may also hold nulls.
+    pub fn may_pass(&self, least: i64, greatest: i64) -> bool {
+        let near = self.outlines.get(self.outlines.partition_point(|range| *range.end() < least));
+        self.has_null || least <= greatest && near.is_some_and(|range| *range.start() <= greatest)
+    }
+
+    /// Appends to `out`, for each of the first `rows` of `vector`, whether it passes.
+    pub fn run(&self, vector: &Vector, rows: usize, out: &mut Vec<bool>) {
+        if let (Some(words), [range]) = (vector.narrow_words(), &self.words[..]) {
+            let (least, greatest) = (*range.start(), *range.end());
+            return out.extend(
+                words[..rows]
+                    .iter()
+                    .map(|&word| (least <= i128::from(word)) & (i128::from(word) <= greatest)),
+            );
+        }
+        let mut key = Vec::new();
+        out.extend((0..rows).map(|row| {
+            if vector.is_null(row) {
+                return self.has_null;
+            }
+            if self.kind.is_string() {
+                key.clear();
+                key::encode(&vector.get(row), &mut key);
+                return self.set.contains(&key);
+            }
+            let word = vector.word(row);
+            let near = self.words.get(self.words.partition_point(|range| *range.end() < word));
+            near.is_some_and(|range| *range.start() <= word)
+        }));
+    }
+}

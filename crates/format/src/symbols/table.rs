@@ -1,0 +1,62 @@
+//! A table of symbols, and expanding text with it.
+
+use crate::Malformed;
+use crate::bits::Fields;
+
+pub(super) const ESCAPE: u8 = u8::MAX;
+pub(super) const SYMBOL_BYTES: usize = 8;
+
+/// The table of at most 255 `symbols`, each of one to eight bytes.
+pub fn table_of(symbols: &[&[u8]]) -> Vec<u8> {
+    let mut table = vec![symbols.len() as u8];
+    for symbol in symbols {
+        table.extend(symbol.iter().chain(&[0; SYMBOL_BYTES]).take(SYMBOL_BYTES));
+    }
+    table.extend(symbols.iter().map(|symbol| symbol.len() as u8));
+    table
+}
+
+/// A table, read in place.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Symbols<'a> {
+    pub(super) padded: &'a [[u8; SYMBOL_BYTES]],
+    pub(super) lengths: &'a [u8],
+}
+
+impl<'a> Symbols<'a> {
+    /// The bytes in a table whose first byte is `count`.
+    pub fn size(count: u8) -> usize {
+        1 + usize::from(count) * (SYMBOL_BYTES + 1)
+    }
+
+    /// Reads the table at the start of `bytes`.
+    #[inline]
+    pub fn parse(bytes: &'a [u8]) -> Result<Self, Malformed> {
+        let mut fields = Fields(bytes);
+        let count = usize::from(fields.read::<u8>()?);
+        let padded = fields.bytes(count * SYMBOL_BYTES)?.as_chunks().0;
+        Ok(Self { padded, lengths: fields.bytes(count)? })
+    }
+
+    /// Appends the text of `codes` to `out`. It may stop once `out` has `enough` bytes.
+    #[inline]
+    pub fn expand(&self, codes: &[u8], enough: usize, out: &mut Vec<u8>) -> Result<(), Malformed> {
+        let mut codes = codes.iter();
+        while out.len() < enough
+            && let Some(&code) = codes.next()
+        {
+            match (self.padded.get(usize::from(code)), self.lengths.get(usize::from(code))) {
+                (Some(symbol), Some(&len)) => {
+                    let end = out.len() + usize::from(len);
+                    out.extend_from_slice(symbol);
+                    out.truncate(end);
+                }
+                _ => match codes.next().filter(|_| code == ESCAPE) {
+                    Some(&byte) => out.push(byte),
+                    None => return Err(Malformed("compressed text names no symbol")),
+                },
+            }
+        }
+        Ok(())
+    }
+}

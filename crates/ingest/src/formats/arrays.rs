@@ -1,0 +1,276 @@
+//! Turning Arrow arrays into vectors, a column at a time.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::LazyLock;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{
+    ArrowPrimitiveType, Date32Type, Decimal128Type, Float16Type, Float32Type, Float64Type,
+    Int32Type, Int64Type, UInt64Type,
+};
+use arrow_array::{Array, ArrayRef};
+use arrow_cast::{CastOptions, cast_with_options};
+use arrow_schema::{ArrowError, DataType, Field, TimeUnit};
+use quadrille_format::decimal::MAX_DIGITS;
+use quadrille_format::text::excerpt;
+use quadrille_format::value::{float_to_word, uuid_to_word};
+use quadrille_format::{Kind, Type, Vector, floats};
+
+use crate::IngestError;
+use crate::error::At;
+
+/// How a column of Arrow is read.
+#[derive(Clone)]
+pub struct Treatment {
+    /// The Arrow type that it is cast to first.
+    through: DataType,
+    /// The type of its vectors, which holds any value that it can have.
+    pub kind: Kind,
+    /// The type that it gets if its values allow.
+    pub least: Kind,
+}
+
+/// Runs a decoder. These are meant to return errors, but some damaged files make them panic.
+pub fn guarded<T>(decode: impl FnOnce() -> Result<T, ArrowError>) -> Result<T, ArrowError> {
+    catch_unwind(AssertUnwindSafe(decode))
+        .unwrap_or_else(|_| Err(ArrowError::ParseError("the file is damaged".into())))
+}
+
+/// The type of the values, where they may be in a dictionary.
+fn plain(own: &DataType) -> &DataType {
+    if let DataType::Dictionary(_, values) = own { values } else { own }
+}
+
+impl Treatment {
+    /// `None` for lists, structs and the like.
+    pub fn of(field: &Field) -> Option<Self> {
+        use DataType::*;
+        let own = plain(field.data_type());
+        let just =
+            |through: DataType, kind: Type| Self { through, kind: kind.into(), least: kind.into() };
+        let widening = |through, least: Kind, kind| Self { least, ..just(through, kind) };
+        let treatment = match *own {
+            Null => just(Null, Type::Null),
+            Boolean => just(Boolean, Type::Bool),
+            Int32 => just(Int32, Type::Int),
+            UInt64 => widening(UInt64, Type::Int.into(), Type::UInt),
+            _ if own.is_integer() => just(Int64, Type::Int),
+            Float16 => just(Float16, Type::Float16),
+            Float32 => just(Float32, Type::Float32),
+            Float64 => just(Float64, Type::Float),
+            Decimal32(precision, scale)
+            | Decimal64(precision, scale)
+            | Decimal128(precision, scale)
+            | Decimal256(precision, scale) => match Kind::decimal(precision, scale as u8) {
+                Some(kind) => Self { through: Decimal128(precision, scale), kind, least: kind },
+                // Read from their digits, so that one which is too long makes the column text.
+                None => {
+                    let least = Kind::widest_decimal(scale.clamp(0, MAX_DIGITS as i8) as u8);
+                    widening(Utf8View, least, Type::Text)
+                }
+            },
+            Date32 | Date64 => just(Date32, Type::Date),
+            Timestamp(TimeUnit::Nanosecond, _) => {
+                widening(Int64, Type::Timestamp.into(), Type::TimestampNanos)
+            }
+            Timestamp(..) => just(Int64, Type::Timestamp),
+            Utf8 | LargeUtf8 | Utf8View | Time32(_) | Time64(_) | Duration(_) => {
+                just(Utf8View, Type::Text)
+            }
+            // Some writers do not mark their text as such.
+            Binary | LargeBinary | BinaryView => {
+                widening(BinaryView, Type::Text.into(), Type::Bytes)
+            }
+            FixedSizeBinary(16) if field.extension_type_name() == Some("arrow.uuid") => {
+                just(own.clone(), Type::Uuid)
+            }
+            FixedSizeBinary(_) => just(own.clone(), Type::Bytes),
+            _ => return None,
+        };
+        // An answer marks the columns whose types could not be told from Arrow's.
+        Some(match field.metadata().get("quadrille.type").and_then(|name| name.parse().ok()) {
+            Some(Type::Term) if treatment.kind == Type::Text => just(treatment.through, Type::Term),
+            Some(marked) if treatment.kind == marked => Self { least: treatment.kind, ..treatment },
+            _ => treatment,
+        })
+    }
+
+    /// The same, or else the error for a column of the file called `label`.
+    pub fn required(field: &Field, label: &str) -> Result<Self, IngestError> {
+        let own = excerpt(&field.data_type().to_string());
+        let refusal = format!("its type, {own}, is not supported; leave it out with --columns");
+        Self::of(field).ok_or(refusal).at(place_of(field, label))
+    }
+
+    /// Whether its vectors hold text that spells numbers.
+    pub fn is_spelled(&self) -> bool {
+        self.kind == Type::Text && self.least == Type::Decimal
+    }
+}
+
+fn place_of(field: &Field, label: &str) -> String {
+    format!("{label}, column `{}`", excerpt(field.name()))
+}
+
+/// An array that has been cast as its treatment says.
+pub struct Prepared<'p> {
+    array: ArrayRef,
+    kind: Kind,
+    field: &'p Field,
+    label: &'p str,
+}
+
+impl<'p> Prepared<'p> {
+    /// Prepares `array`, which is the column `field` of the file called `label`.
+    pub fn new(
+        array: &ArrayRef,
+        field: &'p Field,
+        treatment: &Treatment,
+        label: &'p str,
+    ) -> Result<Self, IngestError> {
+        let strict = CastOptions { safe: false, ..CastOptions::default() };
+        let cast = guarded(|| {
+            // Strings go from a dictionary straight to views, which copies none of them.
+            let own = plain(array.data_type());
+            let first = if matches!(own, DataType::Utf8 | DataType::Binary) {
+                &treatment.through
+            } else {
+                own
+            };
+            cast_with_options(
+                &cast_with_options(array, first, &strict)?,
+                &treatment.through,
+                &strict,
+            )
+        });
+        let array = cast.or_else(|error| Err::<_, ArrowError>(error).at(place_of(field, label)))?;
+        Ok(Self { array, kind: treatment.kind, field, label })
+    }
+
+    /// About the bytes in a vector of all its rows.
+    pub fn bytes(&self) -> usize {
+        let strings = match *self.array.data_type() {
+            DataType::Utf8View => {
+                self.array.as_string_view().lengths().map(|len| len as usize).sum()
+            }
+            DataType::BinaryView => {
+                self.array.as_binary_view().lengths().map(|len| len as usize).sum()
+            }
+            DataType::FixedSizeBinary(len) => len as usize * self.array.len(),
+            _ => 0,
+        };
+        strings + size_of::<i64>() * self.array.len()
+    }
+
+    /// The vector of some of its rows.
+    pub fn vector(&self, rows: std::ops::Range<usize>) -> Result<Vector, IngestError> {
+        let (array, mut out) = (self.array.slice(rows.start, rows.len()), Vector::new(self.kind));
+        let float = |float: f64| i128::from(float_to_word(float));
+        match (array.data_type(), plain(self.field.data_type())) {
+            (_, &DataType::Timestamp(unit, _)) if unit != TimeUnit::Nanosecond => {
+                let mut overflows = false;
+                words::<Int64Type>(&array, &mut out, |ticks| {
+                    micros(ticks, unit).unwrap_or_else(|| {
+                        overflows = true;
+                        0
+                    })
+                });
+                if overflows {
+                    let problem = "a timestamp is more than 292,000 years from 1970";
+                    return Err(IngestError::at(place_of(self.field, self.label), problem));
+                }
+            }
+            (DataType::Int32, _) => words::<Int32Type>(&array, &mut out, i128::from),
+            (DataType::Int64, _) => words::<Int64Type>(&array, &mut out, i128::from),
+            (DataType::UInt64, _) => words::<UInt64Type>(&array, &mut out, i128::from),
+            (DataType::Decimal128(..), _) => words::<Decimal128Type>(&array, &mut out, i128::from),
+            (DataType::Date32, _) => {
+                words::<Date32Type>(&array, &mut out, |days| days.max(-i32::MAX).into())
+            }
+            (DataType::Float64, _) => words::<Float64Type>(&array, &mut out, float),
+            (DataType::Float32, _) => {
+                words::<Float32Type>(&array, &mut out, |own| float(floats::from_single(own)))
+            }
+            (DataType::Float16, _) => words::<Float16Type>(&array, &mut out, |own| {
+                float(HALVES[usize::from(own.to_bits())])
+            }),
+            (DataType::Boolean, _) => {
+                each(array.as_boolean(), &mut out, |out, own| out.push_word(own.into()))
+            }
+            (DataType::Utf8View, _) => each(array.as_string_view(), &mut out, Vector::push_text),
+            (DataType::BinaryView, _) => each(array.as_binary_view(), &mut out, push_bytes),
+            (DataType::FixedSizeBinary(_), _) => {
+                each(array.as_fixed_size_binary(), &mut out, push_bytes)
+            }
+            _ => rows.for_each(|_| out.push_null()),
+        }
+        Ok(out)
+    }
+}
+
+type Half = <Float16Type as ArrowPrimitiveType>::Native;
+
+/// What each half float is held as, by its bits.
+static HALVES: LazyLock<Vec<f64>> = LazyLock::new(|| {
+    (0..=u16::MAX).map(|bits| floats::from_half(Half::from_bits(bits).into())).collect()
+});
+
+/// The microseconds of a timestamp. In any unit, the extremes stand for the infinite ones.
+fn micros(ticks: i64, unit: TimeUnit) -> Option<i128> {
+    let per_tick = match unit {
+        _ if ticks.saturating_abs() == i64::MAX => 1,
+        TimeUnit::Second => 1_000_000,
+        TimeUnit::Millisecond => 1000,
+        TimeUnit::Microsecond | TimeUnit::Nanosecond => 1,
+    };
+    ticks.max(-i64::MAX).checked_mul(per_tick).map(i128::from)
+}
+
+fn push_bytes(out: &mut Vector, bytes: &[u8]) {
+    match <[u8; 16]>::try_from(bytes) {
+        Ok(uuid) if out.kind() == Type::Uuid => {
+            out.push_word(uuid_to_word(u128::from_be_bytes(uuid)))
+        }
+        _ => _ = out.push_string(bytes),
+    }
+}
+
+#[inline(always)]
+fn each<T>(
+    items: impl IntoIterator<Item = Option<T>>,
+    out: &mut Vector,
+    mut push: impl FnMut(&mut Vector, T),
+) {
+    for item in items {
+        match item {
+            Some(item) => push(out, item),
+            None => out.push_null(),
+        }
+    }
+}
+
+#[inline(always)]
+fn words<T: ArrowPrimitiveType>(
+    array: &ArrayRef,
+    out: &mut Vector,
+    mut word: impl FnMut(T::Native) -> i128,
+) {
+    let array = array.as_primitive::<T>();
+    out.reserve(array.len());
+    if array.null_count() == 0 {
+        array.values().iter().for_each(|&native| out.push_word(word(native)));
+    } else {
+        each(array, out, |out, native| out.push_word(word(native)));
+    }
+}
+
+/// Ranges of `rows` whose vectors, of all `arrays`, take about `bytes` each.
+pub fn pieces(
+    arrays: &[Prepared<'_>],
+    rows: usize,
+    bytes: usize,
+) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
+    let count = (arrays.iter().map(Prepared::bytes).sum::<usize>() / bytes).max(1);
+    let step = rows.div_ceil(count).max(1);
+    (0..rows).step_by(step).map(move |start| start..rows.min(start + step))
+}

@@ -1,0 +1,321 @@
+//! Parquet. Each thread decodes a row group of its own.
+//!
+//! A decoder holds a page of every column that it reads. If those would not fit the memory, the
+//! columns are decoded a *band* at a time into the spool, and the bands are then read side by side.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::{ArrowError, DataType, Field, Schema, TimeUnit};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
+    ParquetRecordBatchReaderBuilder,
+};
+use parquet::basic::{Compression, PageType, Type as PhysicalType};
+use parquet::file::metadata::ColumnChunkMetaData;
+use quadrille_format::calendar::NANOS_PER_MICRO;
+use quadrille_format::{Vector, cells};
+use quadrille_spill::{Spool, Tape, TapeWriter};
+
+use super::arrays::{Prepared, Treatment, guarded, pieces};
+use super::arrow::{facts, rows_per_batch};
+use super::source::{Facts, Source};
+use crate::IngestError;
+use crate::bytes::{Origin, SharedFile, share};
+use crate::error::{At, Stop};
+use crate::intake::{Intake, Typed};
+use crate::load::Load;
+
+/// The decoders of all threads together take at most this share of the memory.
+const DECODER_SHARE: usize = 4;
+/// What the decoder of a column holds besides its pages: its buffers, and a codec's state.
+const DECODER_BYTES: u64 = 1 << 14;
+const ZSTD_BYTES: u64 = 1 << 18;
+/// The bands of a row group keep this share of the memory in the spool, and as much in buffers.
+const BAND_SHARE: usize = 32;
+
+pub struct Parquet<'a> {
+    origin: &'a Origin,
+    file: SharedFile,
+    /// The file with its own types, which has INT96 timestamps as nanoseconds that wrap around.
+    own: ArrowReaderMetadata,
+    /// The same with those as microseconds, and with strings as views of their pages.
+    recast: ArrowReaderMetadata,
+    facts: Facts,
+}
+
+/// A column that is read.
+struct Picked<'p> {
+    /// Its place among the file's columns, and among those that have pages.
+    root: usize,
+    leaf: usize,
+    field: &'p Field,
+    treatment: Treatment,
+    is_int96: bool,
+}
+
+/// Takes some rows, as a vector for each column.
+type Take<'t> = dyn FnMut(Vec<Vector>) -> Result<(), Stop> + 't;
+
+impl<'a> Parquet<'a> {
+    pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+        let file = SharedFile::new(origin.seekable(load)?)?;
+        let options = ArrowReaderOptions::new().with_encoding_stats_as_mask(false);
+        let own =
+            guarded(|| Ok(ArrowReaderMetadata::load(&file, options.clone())?)).at(origin.label())?;
+        let roots = own.parquet_schema().root_schema().get_fields();
+        let fields = own.schema().fields().iter().zip(roots).map(|(field, root)| {
+            let recast = match field.data_type() {
+                DataType::Utf8 | DataType::LargeUtf8 => DataType::Utf8View,
+                DataType::Binary | DataType::LargeBinary => DataType::BinaryView,
+                DataType::Timestamp(TimeUnit::Nanosecond, zone)
+                    if root.get_physical_type() == PhysicalType::INT96 =>
+                {
+                    DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+                }
+                other => other.clone(),
+            };
+            Field::clone(field).with_data_type(recast)
+        });
+        let options = options.with_schema(Arc::new(Schema::new(fields.collect::<Vec<_>>())));
+        let recast = guarded(|| Ok(ArrowReaderMetadata::try_new(own.metadata().clone(), options)?));
+        Ok(Self {
+            origin,
+            file,
+            recast: recast.at(origin.label())?,
+            facts: facts("Parquet", own.schema()),
+            own,
+        })
+    }
+
+    fn pick(&self, columns: &[usize]) -> Result<Vec<Picked<'_>>, IngestError> {
+        let schema = self.own.parquet_schema();
+        let mut leaves = 0..schema.num_columns();
+        let pick = |&root: &usize| {
+            let field = self.own.schema().field(root);
+            let treatment = Treatment::required(field, self.origin.label())?;
+            let leaf = leaves.find(|&leaf| schema.get_column_root_idx(leaf) == root);
+            let leaf = leaf.ok_or("the file is damaged").at(self.origin.label())?;
+            let is_recast = field.data_type() != self.recast.schema().field(root).data_type();
+            let is_int96 = is_recast && schema.column(leaf).physical_type() == PhysicalType::INT96;
+            Ok(Picked { root, leaf, field, treatment, is_int96 })
+        };
+        columns.iter().map(pick).collect()
+    }
+
+    /// The batches of some columns of a row group.
+    fn batches<'p>(
+        &self,
+        metadata: &ArrowReaderMetadata,
+        (group, rows): (usize, usize),
+        columns: impl Iterator<Item = &'p Picked<'p>>,
+    ) -> Result<ParquetRecordBatchReader, ArrowError> {
+        let mask = ProjectionMask::roots(metadata.parquet_schema(), columns.map(|own| own.root));
+        let builder =
+            ParquetRecordBatchReaderBuilder::new_with_metadata(self.file.clone(), metadata.clone());
+        guarded(|| {
+            Ok(builder
+                .with_row_groups(vec![group])
+                .with_projection(mask)
+                .with_batch_size(rows)
+                .build()?)
+        })
+    }
+
+    /// Passes on the rows of a row group that `intake` wants, in one band of the columns.
+    fn decode(
+        &self,
+        intake: &Intake<'_>,
+        group: usize,
+        band: &[Picked<'_>],
+        take: &mut Take<'_>,
+    ) -> Result<(), Stop> {
+        let (label, mut wanted) = (self.origin.label(), intake.rows_wanted());
+        let place = format!("{label}, row group {}", group + 1);
+        let shape = (group, rows_per_batch(band.len(), intake.load).min(wanted));
+        let int96 = || band.iter().filter(|own| own.is_int96);
+        let mut batches = self.batches(&self.recast, shape, band.iter()).at(&place)?;
+        let fine = int96().next().map(|_| self.batches(&self.own, shape, int96()));
+        let mut fine = fine.transpose().at(&place)?;
+        let next = |batches: &mut ParquetRecordBatchReader| {
+            guarded(|| batches.next().transpose()).at(&place)
+        };
+        while wanted > 0
+            && let Some(batch) = next(&mut batches)?
+        {
+            let wrapped = fine.as_mut().map(next).transpose()?.flatten();
+            let wrapped = prepare(wrapped.as_ref(), int96(), label)?;
+            let arrays = prepare(Some(&batch), band.iter(), label)?;
+            for rows in pieces(&arrays, batch.num_rows(), intake.load.settings.batch_bytes()) {
+                let mut wrapped = wrapped.iter();
+                let vectors = arrays.iter().zip(band).map(|(array, column)| {
+                    let vector = array.vector(rows.clone())?;
+                    match column.is_int96.then(|| wrapped.next()).flatten() {
+                        Some(nanos) => Ok(unwrapped(&vector, &nanos.vector(rows.clone())?)),
+                        None => Ok(vector),
+                    }
+                });
+                take(vectors.collect::<Result<_, IngestError>>()?)?;
+            }
+            wanted = wanted.saturating_sub(batch.num_rows());
+        }
+        Ok(())
+    }
+
+    /// Cuts `columns` into bands whose decoders for a row group fit `room` bytes.
+    fn bands(&self, group: usize, columns: &[Picked<'_>], room: u64) -> Vec<Range<usize>> {
+        let chunks = self.own.metadata().row_group(group).columns();
+        let (mut bands, mut bytes) = (Vec::<Range<usize>>::new(), 0u64);
+        for (place, column) in columns.iter().enumerate() {
+            let own = chunks
+                .get(column.leaf)
+                .map_or(0, decoder_bytes)
+                .saturating_mul(1 + u64::from(column.is_int96));
+            bytes = bytes.saturating_add(own);
+            match bands.last_mut().filter(|_| bytes <= room) {
+                Some(band) => band.end += 1,
+                None => {
+                    bands.push(place..place + 1);
+                    bytes = own;
+                }
+            }
+        }
+        bands
+    }
+
+    /// Passes on the rows of a row group, in all `columns`.
+    fn read_group(
+        &self,
+        intake: &Intake<'_>,
+        group: usize,
+        columns: &[Picked<'_>],
+        take: &mut Take<'_>,
+    ) -> Result<(), Stop> {
+        let space = &intake.load.settings.space;
+        let bands =
+            self.bands(group, columns, (space.memory / DECODER_SHARE / space.threads) as u64);
+        if bands.len() == 1 {
+            return self.decode(intake, group, columns, take);
+        }
+        let share = space.share(BAND_SHARE * space.threads);
+        let (buffer, spool) = (share.memory / bands.len(), Spool::new(share));
+        let spool_band = |band: &Range<usize>| -> Result<Tape<u8>, Stop> {
+            let (mut tape, mut row_cells) = (TapeWriter::with_buffer(&spool, buffer), Vec::new());
+            self.decode(intake, group, &columns[band.clone()], &mut |vectors| {
+                for row in 0..vectors[0].len() {
+                    row_cells.clear();
+                    vectors.iter().for_each(|vector| cells::put(vector, row, &mut row_cells));
+                    tape.extend(&row_cells)?;
+                }
+                Ok(intake.load.settings.progress.advance(0)?)
+            })?;
+            Ok(tape.finish()?)
+        };
+        let tapes = bands.iter().map(spool_band).collect::<Result<Vec<_>, _>>()?;
+
+        let mut readers: Vec<_> = tapes.iter().map(|tape| tape.reader(&spool)).collect();
+        while readers[0].next_record()? {
+            let mut vectors: Vec<_> =
+                columns.iter().map(|own| Vector::new(own.treatment.kind)).collect();
+            let mut bytes = 0;
+            while bytes < intake.load.settings.batch_bytes() && readers[0].next_record()? {
+                for (reader, band) in readers.iter_mut().zip(&bands) {
+                    if !reader.next_record()? {
+                        return Err(IngestError::at(
+                            self.origin.label(),
+                            "its columns differ in length",
+                        )
+                        .into());
+                    }
+                    let mut rest = reader.rest();
+                    vectors[band.clone()]
+                        .iter_mut()
+                        .for_each(|vector| cells::take(&mut rest, vector));
+                    let taken = reader.rest().len() - rest.len();
+                    bytes += reader.take(taken).len() + size_of::<i64>() * band.len();
+                }
+            }
+            take(vectors)?;
+        }
+        Ok(())
+    }
+}
+
+fn prepare<'p>(
+    batch: Option<&RecordBatch>,
+    columns: impl Iterator<Item = &'p Picked<'p>>,
+    label: &'p str,
+) -> Result<Vec<Prepared<'p>>, IngestError> {
+    let arrays = batch.into_iter().flat_map(RecordBatch::columns).zip(columns);
+    arrays.map(|(array, own)| Prepared::new(array, own.field, &own.treatment, label)).collect()
+}
+
+/// INT96 timestamps as nanoseconds, given their microseconds and the low 64 bits of that.
+fn unwrapped(micros: &Vector, wrapped: &Vector) -> Vector {
+    let mut nanos = Vector::new(wrapped.kind());
+    for row in 0..micros.len().min(wrapped.len()) {
+        let coarse = micros.word(row) * NANOS_PER_MICRO;
+        let rest =
+            i128::from((wrapped.word(row) as i64).wrapping_sub(coarse as i64)) % NANOS_PER_MICRO;
+        if micros.is_null(row) { nanos.push_null() } else { nanos.push_word(coarse + rest) }
+    }
+    nanos
+}
+
+/// About the most bytes that decoding a chunk holds: a few pages, its dictionary among them.
+fn decoder_bytes(chunk: &ColumnChunkMetaData) -> u64 {
+    const PAGES_HELD: u64 = 4;
+    let [plain, packed] =
+        [chunk.uncompressed_size(), chunk.compressed_size()].map(|size| size.max(0) as u64);
+    let counts = chunk
+        .page_encoding_stats()
+        .into_iter()
+        .flatten()
+        .filter(|own| own.page_type != PageType::DICTIONARY_PAGE);
+    let pages = counts.map(|own| own.count.max(0) as u64).sum::<u64>().max(1);
+    let dictionary =
+        chunk.dictionary_page_offset().map_or(0, |start| chunk.data_page_offset().abs_diff(start));
+    let dictionary = (dictionary as f64 * plain as f64 / packed.max(1) as f64) as u64;
+    let held = (plain / pages)
+        .saturating_add(dictionary)
+        .saturating_mul(PAGES_HELD)
+        .min(plain.saturating_add(packed));
+    let codec = if matches!(chunk.compression(), Compression::ZSTD(_)) { ZSTD_BYTES } else { 0 };
+    held.saturating_add(DECODER_BYTES + codec)
+}
+
+impl Source for Parquet<'_> {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+        let places = intake.columns();
+        let columns = self.pick(&places)?;
+        let groups = self.own.metadata().row_groups();
+        let (mut numbers, mut read) = (0..groups.len(), 0u64);
+        let next = || {
+            let share = numbers.start as f64 / groups.len().max(1) as f64;
+            self.origin.reach((self.origin.size().unwrap_or(0) as f64 * share) as u64);
+            Ok(numbers.next().map(|group| {
+                let first_row = read + 1;
+                read = read
+                    .saturating_add(groups[group].num_rows().max(0) as u64)
+                    .min(i64::MAX as u64);
+                (group, first_row)
+            }))
+        };
+        share(intake.threads(), next, |(group, mut row)| {
+            self.read_group(intake, group, &columns, &mut |vectors| {
+                let (first_row, typed) = (row, vectors.into_iter().zip(&columns));
+                let typed: Vec<_> = typed
+                    .map(|(vector, own)| Typed { vector, is_spelled: own.treatment.is_spelled() })
+                    .collect();
+                row += typed[0].vector.len() as u64;
+                intake.take_columns(&places, typed, first_row)
+            })
+        })
+    }
+}

@@ -1,0 +1,181 @@
+//! The ways to read the cells of a column.
+
+use std::borrow::Cow;
+
+use quadrille_format::text::parse_bytes;
+use quadrille_format::{Kind, Type, Value, uuid};
+
+use super::dates;
+use super::numbers::{self, Style};
+use crate::DateOrder;
+
+/// Any float can be written out exactly in less than this, so a longer cell is only text.
+const MAX_SPELLING_BYTES: usize = 4096;
+
+/// A cell as a format gives it.
+#[derive(Clone, Debug)]
+pub enum Entry<'c> {
+    /// The format knows its type.
+    Value(Value<'c>),
+    /// It may spell a value of any type.
+    Spelled(Cow<'c, str>),
+    /// A JSON string: text, unless it spells what JSON has no other way to say.
+    Quoted(Cow<'c, str>),
+}
+
+impl Entry<'_> {
+    pub const NULL: Self = Self::Value(Value::Null);
+
+    pub fn is_null(&self) -> bool {
+        matches!(self, Self::Value(Value::Null))
+    }
+
+    pub fn text(&self) -> Cow<'_, str> {
+        match self {
+            Self::Spelled(text)
+            | Self::Quoted(text)
+            | Self::Value(Value::Text(text) | Value::Term(text)) => Cow::Borrowed(text),
+            Self::Value(Value::Bytes(bytes)) if let Ok(text) = str::from_utf8(bytes) => text.into(),
+            Self::Value(value) => value.to_string().into(),
+        }
+    }
+}
+
+/// A type, and a way of spelling it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reading {
+    pub kind: Kind,
+    /// For numbers.
+    pub style: Style,
+    /// For instants. `None` allows only spellings that need no order of day and month.
+    pub order: Option<DateOrder>,
+}
+
+impl Reading {
+    /// The reading of a type in its usual spelling.
+    pub fn of(kind: Type) -> Self {
+        Self { kind: kind.into(), style: Style::Plain, order: None }
+    }
+
+    /// Every reading, the most specific first.
+    pub(super) fn all() -> impl Iterator<Item = Self> {
+        let styled = |kinds: &'static [Type]| {
+            let styles = [Style::Plain, Style::Grouped, Style::Comma].into_iter();
+            styles.flat_map(move |style| {
+                kinds.iter().map(move |&kind| Self { style, ..Self::of(kind) })
+            })
+        };
+        let instants =
+            [None, Some(DateOrder::DayFirst), Some(DateOrder::MonthFirst)].map(|order| {
+                [Type::Date, Type::Timestamp, Type::TimestampNanos]
+                    .map(|kind| Self { order, ..Self::of(kind) })
+            });
+        [Type::Null, Type::Bool]
+            .map(Self::of)
+            .into_iter()
+            .chain(styled(&[Type::Int, Type::UInt, Type::Float]))
+            .chain(styled(&[Type::Decimal, Type::Float32, Type::Float16]))
+            .chain(instants.into_iter().flatten())
+            .chain([Type::Uuid, Type::Term, Type::Text, Type::Bytes].map(Self::of))
+    }
+
+    /// The value of `cell`, if it can be read this way. If the type was `declared`, leading zeros
+    /// may be dropped and numbers rounded. A decimal keeps its own scale, unless it is rounded.
+    #[inline(always)]
+    pub fn read<'c>(self, cell: &'c Entry<'_>, declared: Option<Kind>) -> Option<Value<'c>> {
+        let is_declared = declared.is_some();
+        let text = match (cell, self.kind.base) {
+            (Entry::Spelled(text), Type::Int) => {
+                return numbers::int(text, self.style, is_declared).map(Value::Int);
+            }
+            (Entry::Value(Value::Null), _) => return Some(Value::Null),
+            (Entry::Value(Value::Bytes(bytes)), Type::Text) if !is_declared => {
+                return str::from_utf8(bytes).ok().map(Value::from);
+            }
+            (_, Type::Text | Type::Term) => return Some(Value::Text(cell.text())),
+            (Entry::Value(Value::Text(text)), kind) if is_declared && kind != Type::Bytes => text,
+            (Entry::Value(value), _) => return self.convert(value.borrowed(), declared),
+            (Entry::Spelled(text) | Entry::Quoted(text), Type::Bytes) => {
+                return Some(parse_bytes(text).into());
+            }
+            (Entry::Quoted(text), _)
+                if self.kind.is_float() && numbers::special(text).is_some() =>
+            {
+                text
+            }
+            (Entry::Quoted(text), _)
+                if self.kind.is_instant() && self.order.is_none() && dates::is_iso(text) =>
+            {
+                text
+            }
+            (Entry::Quoted(_), kind) if !is_declared && kind != Type::Uuid => return None,
+            (Entry::Spelled(text) | Entry::Quoted(text), _) => text,
+        };
+        self.parse(text.trim(), declared)
+    }
+
+    /// A typed value as one of this reading's type.
+    fn convert<'c>(self, value: Value<'c>, declared: Option<Kind>) -> Option<Value<'c>> {
+        if declared != Some(self.kind) {
+            return value.cast(self.kind.base);
+        }
+        let rounded = match self.kind.rounded(value.clone()).cast(self.kind.base)? {
+            Value::Decimal(units, scale) => numbers::rounded(units, scale, self.kind)?,
+            other => other,
+        };
+        let is_infinite =
+            |own: &Value<'_>| matches!(own, Value::Float(float) if float.is_infinite());
+        (is_infinite(&rounded) == is_infinite(&value)).then_some(rounded)
+    }
+
+    pub(super) fn parse(self, text: &str, declared: Option<Kind>) -> Option<Value<'static>> {
+        let (style, is_declared) = (self.style, declared.is_some());
+        match self.kind.base {
+            _ if text.len() > MAX_SPELLING_BYTES => None,
+            Type::Bool => [("true", "1"), ("false", "0")]
+                .iter()
+                .position(|(word, digit)| {
+                    text.eq_ignore_ascii_case(word) || (is_declared && text == *digit)
+                })
+                .map(|place| Value::Bool(place == 0)),
+            Type::Int => numbers::int(text, style, is_declared).map(Value::Int),
+            Type::UInt => numbers::int(text, style, is_declared).map(Value::UInt),
+            Type::Float => numbers::float(text, style, is_declared).map(Value::Float),
+            Type::Float32 | Type::Float16 => {
+                self.convert(numbers::float(text, style, is_declared)?.into(), declared)
+            }
+            Type::Decimal => self.convert(numbers::decimal(text, style, is_declared)?, declared),
+            Type::Date => dates::date(text, self.order, is_declared).map(Value::Date),
+            Type::Timestamp | Type::TimestampNanos => {
+                Value::TimestampNanos(dates::timestamp(text, self.order, is_declared)?)
+                    .cast(self.kind.base)
+            }
+            Type::Uuid => uuid::parse(text).map(|own| uuid::spell(own).into()),
+            _ => None,
+        }
+    }
+
+    /// The two ways to read a cell that is ambiguous under it, and the option that chooses.
+    pub fn doubt(self) -> &'static str {
+        if self.kind.is_number() {
+            "a decimal or a group of thousands; settle it with --decimal comma or --decimal point"
+        } else {
+            "day first or month first; settle it with --date-order dmy or --date-order mdy"
+        }
+    }
+
+    /// What is worth saying about the spelling that it reads.
+    pub fn remark(self) -> Option<&'static str> {
+        match (self.style, self.order) {
+            _ if self.has_decimal_commas() => Some("decimal commas"),
+            (Style::Grouped | Style::Comma, _) => Some("digits in groups"),
+            (_, Some(DateOrder::DayFirst)) => Some("day before month"),
+            (_, Some(DateOrder::MonthFirst)) => Some("month before day"),
+            _ => None,
+        }
+    }
+
+    pub(super) fn has_decimal_commas(self) -> bool {
+        self.style == Style::Comma && !matches!(self.kind.base, Type::Int | Type::UInt)
+    }
+}

@@ -1,0 +1,86 @@
+"""Dates, timestamps, decimals and UUIDs, to and from what the native module uses."""
+
+import importlib
+from datetime import date, datetime, time, timedelta, timezone
+from decimal import Decimal
+from typing import Any
+from uuid import UUID
+
+_EPOCH = datetime(1970, 1, 1)
+_INFINITE_DAYS = 2**31 - 1
+_INFINITE_MICROS = 2**63 - 1
+_MAX_DIGITS = 38
+_TOO_FAR = "Python's dates end at the years 1 and 9999; read this answer through Arrow"
+
+
+def from_days(days: int) -> date:
+    """The date. An infinite one is Python's first or last."""
+    if abs(days) == _INFINITE_DAYS:
+        return date.max if days > 0 else date.min
+    try:
+        return _EPOCH.date() + timedelta(days=days)
+    except OverflowError:
+        raise OverflowError(_TOO_FAR) from None
+
+
+def from_micros(micros: int) -> datetime:
+    """The timestamp. An infinite one is Python's first or last."""
+    if abs(micros) == _INFINITE_MICROS:
+        return datetime.max if micros > 0 else datetime.min
+    try:
+        return _EPOCH + timedelta(microseconds=micros)
+    except OverflowError:
+        raise OverflowError(_TOO_FAR) from None
+
+
+def from_nanos(nanos: int) -> datetime:
+    """The timestamp, as pandas' subclass of `datetime` if it is finer than a microsecond."""
+    if nanos % 1000 == 0:
+        return from_micros(nanos // 1000)
+    try:
+        pandas = importlib.import_module("pandas")
+    except ImportError:
+        message = "a datetime cannot hold nanoseconds; install pandas, or read through Arrow"
+        raise ValueError(message) from None
+    instant: datetime = pandas.Timestamp(nanos)
+    return instant
+
+
+def to_nanos(value: Any) -> int | None:
+    """Nanoseconds since 1970, in UTC if `value` has a zone; None if it is no date or time."""
+    if getattr(value, "dtype", None) == "datetime64[ns]" and value == value:
+        return int(value.item())
+    if not isinstance(value, date):
+        return None
+    instant = value if isinstance(value, datetime) else datetime.combine(value, time())
+    if instant.tzinfo:
+        instant = instant.astimezone(timezone.utc).replace(tzinfo=None)
+    # A pandas Timestamp would overflow in its own arithmetic, and has the rest apart.
+    plain = datetime.combine(instant.date(), instant.time())
+    return (plain - _EPOCH) // timedelta(microseconds=1) * 1000 + getattr(instant, "nanosecond", 0)
+
+
+def to_units(value: object) -> tuple[int, int] | None:
+    """The digits of a finite decimal, and how many of them follow the point."""
+    if not isinstance(value, Decimal):
+        return None
+    sign, digits, exponent = value.as_tuple()
+    if not isinstance(exponent, int):
+        return None
+    if max(len(digits) + max(exponent, 0), -exponent) > _MAX_DIGITS:
+        raise OverflowError(f"a decimal has more than {_MAX_DIGITS} digits")
+    units = int("".join(map(str, digits)) + "0" * exponent)
+    return -units if sign else units, max(-exponent, 0)
+
+
+def to_plain(value: Any) -> object:
+    """The built-in value that a UUID, an infinite decimal or a NumPy scalar stands for."""
+    if isinstance(value, UUID):
+        return str(value)
+    if isinstance(value, Decimal):
+        return float(value)
+    if hasattr(value, "item") and hasattr(value, "dtype"):
+        plain = value.item()
+        if type(plain) is not type(value):
+            return plain
+    raise TypeError(f"a parameter cannot be of type {type(value).__name__}")

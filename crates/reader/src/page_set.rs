@@ -1,0 +1,46 @@
+//! A set of pages that threads share.
+
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use quadrille_format::page::PageNumber;
+use zerocopy::FromZeros;
+
+/// The pages in a *chunk*, whose bits share a word.
+pub const CHUNK_PAGES: u64 = u64::BITS as u64;
+
+/// One bit for each page. It only grows, and threads that race agree, so no ordering is needed.
+pub struct PageSet(Box<[AtomicU64]>);
+
+impl PageSet {
+    /// An empty set for a file of this many pages.
+    /// Zeroed memory comes from the system untouched, so this is constant work.
+    pub fn new(pages: u64) -> io::Result<Self> {
+        let words = <[AtomicU64]>::new_box_zeroed_with_elems(pages.div_ceil(CHUNK_PAGES) as usize);
+        words.map(Self).map_err(|_| io::ErrorKind::OutOfMemory.into())
+    }
+
+    #[inline(always)]
+    fn word(&self, chunk: u64) -> u64 {
+        self.0.get(chunk as usize).map_or(0, |word| word.load(Relaxed))
+    }
+
+    #[inline(always)]
+    pub fn contains(&self, page: PageNumber) -> bool {
+        self.word(page.0 / CHUNK_PAGES) >> (page.0 % CHUNK_PAGES) & 1 == 1
+    }
+
+    pub fn insert(&self, page: PageNumber) {
+        self.0[(page.0 / CHUNK_PAGES) as usize].fetch_or(1 << (page.0 % CHUNK_PAGES), Relaxed);
+    }
+
+    /// How many pages of one chunk it has.
+    pub fn count_in(&self, chunk: u64) -> u32 {
+        self.word(chunk).count_ones()
+    }
+
+    /// How many pages it has.
+    pub fn count(&self) -> u64 {
+        self.0.iter().map(|word| u64::from(word.load(Relaxed).count_ones())).sum()
+    }
+}

@@ -1,0 +1,82 @@
+//! Holding the blocks of each carried column until the trie has been written.
+
+use std::io::{self, Write};
+
+use quadrille_format::carried::Entry;
+use quadrille_format::catalog::{Carried, Place};
+use quadrille_spill::{Spool, TapeWriter};
+use zerocopy::IntoBytes;
+
+use crate::blocks::Blocks;
+use crate::job::Job;
+
+/// The buffers of all columns together take about this share of the memory.
+const BUFFER_SHARE: usize = 8;
+
+/// The carried columns of one table.
+pub struct Columns<'a> {
+    spool: &'a Spool,
+    columns: Vec<Column<'a>>,
+    /// The first row of each block.
+    starts: TapeWriter<'a, u8>,
+    blocks: u64,
+    rows: u32,
+}
+
+struct Column<'a> {
+    /// Its number in the table.
+    number: usize,
+    blocks: TapeWriter<'a, u8>,
+    directory: TapeWriter<'a, u8>,
+    size: u64,
+}
+
+impl<'a> Columns<'a> {
+    /// Empty columns with these `numbers`, which ascend.
+    pub fn new(job: &Job<'a>, numbers: Vec<usize>) -> Self {
+        let buffer = job.space.memory / BUFFER_SHARE / numbers.len();
+        let tape = || TapeWriter::with_buffer(job.spool, buffer / 2);
+        let column = |number| Column { number, blocks: tape(), directory: tape(), size: 0 };
+        let columns = numbers.into_iter().map(column).collect();
+        Self { spool: job.spool, columns, starts: tape(), blocks: 0, rows: 0 }
+    }
+
+    pub fn add(&mut self, blocks: Blocks) -> io::Result<()> {
+        self.starts.extend(&self.rows.to_le_bytes())?;
+        self.rows += blocks.rows as u32;
+        self.blocks += 1;
+        for (column, (bytes, (least, greatest))) in self.columns.iter_mut().zip(blocks.columns) {
+            column.size += bytes.len() as u64;
+            let entry =
+                Entry { end: column.size.into(), least: least.into(), greatest: greatest.into() };
+            column.blocks.extend(&bytes)?;
+            column.directory.extend(entry.as_bytes())?;
+        }
+        Ok(())
+    }
+
+    /// Writes those with numbers below `count` to `out`, which is at `offset` in the relation.
+    pub fn write(
+        mut self,
+        count: usize,
+        mut offset: u64,
+        out: &mut impl Write,
+    ) -> io::Result<Carried> {
+        let mut copy = |tape: TapeWriter<'_, u8>| {
+            let start = offset;
+            tape.finish()?.drain(self.spool, |bytes| {
+                offset += bytes.len() as u64;
+                out.write_all(bytes)
+            })?;
+            io::Result::Ok(start)
+        };
+        let mut places = vec![None; count];
+        for Column { number, blocks, directory, .. } in self.columns {
+            if let Some(place) = places.get_mut(number) {
+                *place = Some(Place { blocks: copy(blocks)?, directory: copy(directory)? });
+            }
+        }
+        self.starts.extend(&self.rows.to_le_bytes())?;
+        Ok(Carried { blocks: self.blocks, starts: copy(self.starts)?, places })
+    }
+}

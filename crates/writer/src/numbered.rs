@@ -1,0 +1,141 @@
+//! Writing a trie that numbers its rows, and then its carried columns.
+//!
+//! A row's number is settled only when its leaf is cut, so its cells wait until then. They then
+//! join a group of rows, which becomes one block of each column.
+
+use std::collections::VecDeque;
+use std::io::{self, Write};
+
+use quadrille_format::catalog::Record;
+use quadrille_format::text::excerpt;
+use quadrille_format::{Layout, TrieEncoder};
+use quadrille_kernel::Kernel;
+use quadrille_spill::{Blob, Spool};
+
+use crate::blocks::{ENCODER_BYTES, Grouper, Plan};
+use crate::columns::Columns;
+use crate::job::Job;
+use crate::relay::in_order;
+use crate::{Table, WriteError};
+
+/// The cells that wait for their leaf take at most this share of the memory. The rest are spooled.
+const WAITING_SHARE: usize = 8;
+
+/// Takes a row: its path, the cells of all its columns unless they are all keys, and whether it is
+/// the same as the row before.
+pub type Push<'p> = dyn FnMut(&[u32], &[u8], bool) -> Result<(), WriteError> + 'p;
+
+/// Writes the rows that `produce` pushes, whose paths do not fall, and returns the table's record
+/// as if it stood at offset 0.
+pub fn write(
+    job: &Job<'_>,
+    table: &Table,
+    layout: Layout,
+    mut out: impl Write + Send,
+    produce: impl FnOnce(&mut Push<'_>) -> Result<(), WriteError>,
+) -> Result<Record, WriteError> {
+    let plan = Plan::new(table, &layout);
+    let mut columns = Columns::new(job, plan.carried());
+    let mut encoder = TrieEncoder::new(&layout, Kernel::detect(), &mut out);
+    let (mut rows, mut has_repeats) = (0u32, false);
+    let threads = (job.space.memory / 2 / ENCODER_BYTES).clamp(1, job.space.threads);
+    let store = |blocks| Ok(columns.add(blocks)?);
+    let root = in_order(
+        threads,
+        |group| plan.encode(&group),
+        store,
+        |deliver| {
+            let mut waiting = Waiting::new(job.spool, job.space.memory / WAITING_SHARE);
+            let mut grouper = Grouper::new(&plan, deliver);
+            let mut tick = job.progress.ticker();
+            produce(&mut |path, cells, is_repeat| {
+                waiting.push(cells, is_repeat)?;
+                encoder.push_numbered(path, rows)?;
+                rows = rows.checked_add(1).ok_or_else(|| too_long(table))?;
+                has_repeats |= is_repeat;
+                waiting
+                    .release(encoder.placed(), |cells, is_repeat| grouper.push(cells, is_repeat))?;
+                tick()
+            })?;
+            let root = encoder.finish()?;
+            waiting.release(encoder.placed(), |cells, is_repeat| grouper.push(cells, is_repeat))?;
+            grouper.finish().map(|()| root)
+        },
+    )?;
+    let count = table.columns().len() + usize::from(has_repeats);
+    let carried = columns.write(count, root.size, &mut out)?;
+    Ok(table.record(layout, root, Some(carried)))
+}
+
+fn too_long(table: &Table) -> WriteError {
+    let (name, most) = (excerpt(table.name()), u32::MAX);
+    WriteError::Limit(format!(
+        "relation `{name}` carries columns or repeats rows, so it can have at most {most} rows"
+    ))
+}
+
+/// The cells of the rows that are not yet in a leaf.
+struct Waiting<'a> {
+    spool: &'a Spool,
+    most_bytes: usize,
+    /// The number that the first of them came with.
+    first: u32,
+    rows: VecDeque<Row>,
+    bytes: Vec<u8>,
+    /// How many bytes have been dropped from the front.
+    dropped: usize,
+}
+
+struct Row {
+    /// Where its cells are in all the bytes that there have been, unless they are spooled.
+    extent: std::ops::Range<usize>,
+    spooled: Option<Blob<u8>>,
+    is_repeat: bool,
+}
+
+impl<'a> Waiting<'a> {
+    fn new(spool: &'a Spool, most_bytes: usize) -> Self {
+        Self { spool, most_bytes, first: 0, rows: VecDeque::new(), bytes: Vec::new(), dropped: 0 }
+    }
+
+    #[inline]
+    fn push(&mut self, cells: &[u8], is_repeat: bool) -> io::Result<()> {
+        let (start, fits) =
+            (self.dropped + self.bytes.len(), self.bytes.len() + cells.len() <= self.most_bytes);
+        let spooled = (!fits).then(|| self.spool.put(cells)).transpose()?;
+        self.bytes.extend_from_slice(if fits { cells } else { &[] });
+        self.rows.push_back(Row {
+            extent: start..self.dropped + self.bytes.len(),
+            spooled,
+            is_repeat,
+        });
+        Ok(())
+    }
+
+    /// Passes on the rows that came with these `numbers`, which are the first ones in some order.
+    #[inline]
+    fn release(
+        &mut self,
+        numbers: impl ExactSizeIterator<Item = u32>,
+        mut take: impl FnMut(&[u8], bool) -> Result<(), WriteError>,
+    ) -> Result<(), WriteError> {
+        let count = numbers.len();
+        if count == 0 {
+            return Ok(());
+        }
+        for number in numbers {
+            let Row { extent, spooled, is_repeat } = &mut self.rows[(number - self.first) as usize];
+            match spooled.take() {
+                Some(blob) => take(&self.spool.take(blob)?, *is_repeat)?,
+                None => {
+                    take(&self.bytes[extent.start - self.dropped..][..extent.len()], *is_repeat)?
+                }
+            }
+        }
+        let end = self.rows[count - 1].extent.end;
+        self.bytes.drain(..end - self.dropped);
+        self.rows.drain(..count);
+        (self.first, self.dropped) = (self.first + count as u32, end);
+        Ok(())
+    }
+}

@@ -1,0 +1,70 @@
+//! The second pass: each table's rows become codes, sorted paths, a trie and its carried columns.
+
+use std::io::Write;
+
+use quadrille_format::catalog::Record;
+use quadrille_format::dictionary::Shape;
+use quadrille_format::page::PageWriter;
+use quadrille_spill::Space;
+use rayon::prelude::*;
+
+use crate::job::Job;
+use crate::lot::Lot;
+use crate::staged::Ranked;
+use crate::{Phase, Table, WriteError, narrow, wide};
+
+/// A table and its rows.
+pub type Filled<'a> = (&'a Table, Vec<Lot<Ranked>>);
+
+/// Writes the relations in the order of `tables`.
+///
+/// A large table has all threads and all memory to itself. Small ones are built side by side in
+/// memory, as many at once as are sure to fit.
+pub fn write(
+    job: &Job<'_>,
+    shape: &Shape,
+    tables: Vec<Filled<'_>>,
+    out: &mut PageWriter<impl Write + Send>,
+) -> Result<Vec<Record>, WriteError> {
+    job.progress.begin(Phase::Tries, tables.iter().map(|(table, _)| 2 * table.rows()).sum());
+    let alone =
+        Job { space: Space { threads: 1, ..job.space.share(2 * job.space.threads) }, ..*job };
+    let (mut records, mut rest) = (Vec::new(), tables.into_iter());
+    loop {
+        let mut bytes = 0;
+        let small = rest.as_slice().iter().take_while(|(table, _)| {
+            bytes += table.bytes();
+            bytes <= alone.space.memory as u64 / 4
+        });
+        let small = small.count();
+        if small > 1 {
+            let group: Vec<_> = rest.by_ref().take(small).collect();
+            let built = group.into_par_iter().with_max_len(1).map(|filled| {
+                let mut bytes = Vec::new();
+                Ok((build(&alone, shape, filled, &mut bytes)?, bytes))
+            });
+            for (record, bytes) in built.collect::<Result<Vec<_>, WriteError>>()? {
+                records.push(Record { offset: out.position(), ..record });
+                out.write_all(&bytes)?;
+            }
+        } else if let Some(filled) = rest.next() {
+            records
+                .push(Record { offset: out.position(), ..build(job, shape, filled, &mut *out)? });
+        } else {
+            return Ok(records);
+        }
+    }
+}
+
+fn build(
+    job: &Job<'_>,
+    shape: &Shape,
+    filled: Filled<'_>,
+    out: impl Write + Send,
+) -> Result<Record, WriteError> {
+    if filled.0.layout().is_numbered() {
+        wide::write(job, shape, filled, out)
+    } else {
+        narrow::write(job, shape, filled, out)
+    }
+}
