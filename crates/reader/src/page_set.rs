@@ -34,6 +34,12 @@ impl PageSet {
         self.0[(page.0 / CHUNK_PAGES) as usize].fetch_or(1 << (page.0 % CHUNK_PAGES), Relaxed);
     }
 
+    /// Adds all pages of some chunks, and returns whether any is new.
+    pub fn insert_chunks(&self, chunks: std::ops::Range<u64>) -> bool {
+        let words = &self.0[chunks.start as usize..chunks.end as usize];
+        words.iter().fold(false, |any, word| any | (word.swap(u64::MAX, Relaxed) != u64::MAX))
+    }
+
     /// How many pages of one chunk it has.
     pub fn count_in(&self, chunk: u64) -> u32 {
         self.word(chunk).count_ones()

@@ -19,8 +19,8 @@ fn before_load() -> (Sandbox, Vec<u8>, Vec<u8>) {
     (sandbox, old, new)
 }
 
-/// Makes each call of `syscall` in turn go wrong in the way that `fault` says,
-/// and returns how many there were.
+/// Makes calls of `syscall` go wrong in turn, in the way that `fault` says, and returns how many
+/// there were. A spill makes many like writes, so those are thinned out, but for the last ones.
 fn inject(syscall: &str, fault: &str) -> usize {
     let (sandbox, old, new) = before_load();
     for call in 1.. {
