@@ -66,7 +66,15 @@ fn numbers_of_all_types_join_and_order_by_value() {
         &[
             ("q(x) :- uint(_, x), int(_, x).", &["5", "9223372036854775807"]),
             ("q(x) :- money(_, x), float(_, x).", &["0.10", "5.00"]),
-            ("q(x) :- single(_, x), half(_, x), money(_, x), fine(_, x).", &["0.1"]),
+            ("q(x) :- single(_, x), half(_, x), money(_, x), fine(_, x).", &["0.10"]),
+            ("q(n) :- float(n, x), fine(_, x), x = 0.10000000000000000001.", &[]),
+            ("q(n) :- float(n, x), x = 0.10000000000000001.", &["0"]),
+            ("q(n) :- money(n, 1e35).", &["3"]),
+            ("q(n) :- fine(n, 1.0000000000000000001e-1).", &["1"]),
+            (
+                "SELECT x FROM fine UNION SELECT 0.5 FROM fine",
+                &["0.10000000000000000000", "0.10000000000000000001", "0.50000000000000000000"],
+            ),
             ("q(x) :- uint(_, x), x > 18446744073709551614.", &["18446744073709551615"]),
             ("q(n) :- fine(n, 0.10000000000000000001).", &["1"]),
             ("q(n) :- fine(n, x), x > 0.1.", &["1"]),
@@ -178,9 +186,16 @@ fn rdf_literals_compare_by_value_and_keep_their_spelling() {
     ]);
     let by_literal = format!("q(n) :- g(n, x), x >= {}.", typed("9", "int"));
     let by_spelling = format!("q(n) :- g(n, {}).", terms[1]);
+    let by_value = format!("q(n) :- g(n, x), x = {}.", terms[1]);
+    let by_text = format!("SELECT n FROM g WHERE x = '{}'", terms[1]);
     check(
         &databases,
         &[
+            (&by_value, &["0", "1"]),
+            (&by_text, &["1"]),
+            ("q(a, b) :- int(_, x), g(a, x), g(b, x).", &["0|0", "1|1", "3|3"]),
+            ("q(sum(x)) :- g(a, x), g(b, x), int(_, x).", &["102"]),
+            ("g(a, x), int(1, x)", &["3|100"]),
             ("q(n) :- g(n, x), x > 1.", &["2", "3"]),
             (&by_literal, &["2", "3"]),
             (&by_spelling, &["1"]),

@@ -62,12 +62,13 @@ impl Comparison {
 
     /// Whether it holds of an RDF `term` and something of type `kind`.
     ///
-    /// Text stands for the term that it would match as a constant. A literal of a number, a boolean
-    /// or an instant compares by its value, and other terms by their spelling. Two of different
-    /// classes have no order, and are unequal.
+    /// Text stands for the term that it would match as a constant, and two terms are equal only if
+    /// they are the same. Otherwise a literal of a number, a boolean or an instant compares by its
+    /// value, and other terms by their spelling. Two of different classes have no order, and are
+    /// unequal.
     pub fn holds_of_term(self, term: &Value<'_>, right: &Value<'_>, kind: Kind) -> bool {
         let [left, right] = [as_term(term, Type::Term.into()), as_term(right, kind)];
-        if kind == Type::Text && self.is_identity() || left == Value::Null || right == Value::Null {
+        if self.needs_no_value(&right) || left == Value::Null {
             return self.holds_of(&left, &right);
         }
         let [left, right] = [left, right].map(|side| {
@@ -82,7 +83,7 @@ impl Comparison {
     /// In an ordering, a plain literal that spells an instant stands for that too.
     pub fn terms(self, right: &Value<'_>, kind: Kind) -> ValueSet {
         let right = as_term(right, kind);
-        if kind == Type::Text && self.is_identity() || right == Value::Null {
+        if self.needs_no_value(&right) {
             return self.values(&right);
         }
         if self == Self::NotEqual {
@@ -90,7 +91,7 @@ impl Comparison {
             return ValueSet::union(others).complement();
         }
         let spelled = match &right {
-            Value::Term(term) if self != Self::Equal => term
+            Value::Term(term) => term
                 .strip_prefix('"')
                 .and_then(|rest| calendar::parse_timestamp(rest.strip_suffix('"')?)),
             _ => None,
@@ -99,6 +100,11 @@ impl Comparison {
         ValueSet::union(
             readings.map(|own| ValueSet::ordered_terms(&own, |order| self.holds(order))),
         )
+    }
+
+    /// Whether the value of a term is beside the point, with `right` on its right.
+    pub fn needs_no_value(self, right: &Value<'_>) -> bool {
+        *right == Value::Null || self.is_identity() && matches!(right, Value::Term(_))
     }
 
     /// The comparison that holds of two values just when this one does not.

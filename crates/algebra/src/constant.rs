@@ -66,12 +66,16 @@ pub fn number(text: &str) -> Option<Value<'static>> {
     if let Ok(int) = text.parse() {
         return Some(Value::Int(int));
     }
-    let float = Value::Float(text.parse().ok()?);
-    let exact = Decimal::parse(text).filter(|own| own.nearest_float().1.is_ne());
-    let exact = exact
-        .filter(|_| !text.contains(['e', 'E']))
-        .map(|own| Value::Decimal(own.units, own.scale));
-    Some(exact.map_or(float, |exact| exact.clone().cast(Type::UInt).unwrap_or(exact)))
+    let float = text.parse().ok()?;
+    let is_lost = |own: &Decimal| digits_of(float).is_none_or(|kept| kept.parts() != own.parts());
+    let exact =
+        Decimal::parse(text).filter(is_lost).map(|own| Value::Decimal(own.units, own.scale));
+    Some(exact.map_or(float.into(), |exact| exact.clone().cast(Type::UInt).unwrap_or(exact)))
+}
+
+/// The decimal that `float` prints as.
+fn digits_of(float: f64) -> Option<Decimal> {
+    Decimal::parse(&format!("{float:e}"))
 }
 
 /// Whether values of these kinds can be compared. RDF terms can with the values that literals have.
@@ -110,6 +114,9 @@ pub fn coerce(value: Value<'_>, kind: Kind) -> Result<Value<'_>, String> {
         }
         (value @ (Value::Decimal(..) | Value::UInt(_)), _) if kind.is_float() => {
             coerce(Kind::from(Type::Float).rounded(value), kind)
+        }
+        (Value::Float(float), Type::UInt | Type::Decimal) if let Some(own) = digits_of(float) => {
+            Ok(Value::Decimal(own.units, own.scale))
         }
         // The exact value of a narrow float finds it too.
         (value @ (Value::Float(_) | Value::Int(_)), Type::Float32 | Type::Float16) => {

@@ -18,11 +18,13 @@ impl Draft<'_> {
     /// The rows of both views, under the names of the first; each only once if `distinct`.
     pub fn unite(
         &mut self,
-        first: View,
-        second: View,
+        mut first: View,
+        mut second: View,
         distinct: bool,
         place: &Place,
     ) -> Result<View, QueryError> {
+        self.make_exact(&mut first, &second);
+        self.make_exact(&mut second, &first);
         let (name, columns) = (first.name.clone(), united(&first.columns, &second.columns, place)?);
         let mut part =
             |view| self.joins_of(self.converted(view, &columns), columns.len(), distinct, place);
@@ -50,6 +52,31 @@ impl Draft<'_> {
                 Ok(Operator::Join(join))
             }
         }
+    }
+
+    /// Takes the fractions that are written in `view` for decimals, where `other` has exact numbers
+    /// that a float would round.
+    fn make_exact(&self, view: &mut View, other: &View) {
+        for (place, (own, other)) in view.columns.iter_mut().zip(&other.columns).enumerate() {
+            if own.kind() == Type::Float
+                && matches!(other.kind(), Type::Decimal | Type::UInt)
+                && let Some(scale) = self.written_scale(&view.tree, place)
+            {
+                *own = Kind::widest_decimal(scale).column(own.name());
+            }
+        }
+    }
+
+    /// The most digits after the point in a column, if it holds only constants that are decimals.
+    fn written_scale(&self, tree: &Operator, column: usize) -> Option<u8> {
+        let Operator::Join(join) = tree else {
+            let source = tree.source_of(column)?;
+            let mut scales = tree.inputs().iter().map(|input| self.written_scale(input, source));
+            return scales.try_fold(0, |most, own| Some(most.max(own?)));
+        };
+        let Term::Constant(index) = join.head[column] else { return None };
+        let Constant::Value(value) = &self.constants[index] else { return None };
+        Some(Kind::of_value(&value.borrowed().cast(Type::Decimal)?).scale)
     }
 
     /// `view` with the types of `columns`. Most values are the same in a wider type, and need no

@@ -49,7 +49,6 @@ impl Paging {
     /// Has the system start reading those of `pages` that are neither asked for nor `touched`.
     pub fn request(&self, map: &Mmap, touched: &PageSet, pages: Range<u64>) {
         let ask = |run: Range<u64>| {
-            
             if !run.is_empty() {
                 system::read_soon(map, bytes_of(run));
             }
@@ -75,7 +74,8 @@ impl Paging {
             return;
         }
         let before = (chunk.saturating_sub(LONG_SCAN_CHUNKS)..chunk).rev();
-        let passed = before.take_while(|&own| touched.count_in(own) >= SCANNED_PAGES).count() as u64;
+        let passed =
+            before.take_while(|&own| touched.count_in(own) >= SCANNED_PAGES).count() as u64;
         if passed < LONG_SCAN_CHUNKS {
             let end = chunk + 1 + 2 * passed;
             return self.request(map, touched, chunk * CHUNK_PAGES..end * CHUNK_PAGES);
@@ -83,7 +83,8 @@ impl Paging {
         // It stays on, so that a file larger than memory can be scanned again.
         let start = page.0 - page.0 % WINDOW_PAGES;
         let pages = start..(start + 2 * WINDOW_PAGES).min(self.pages);
-        if self.requested.insert_chunks(pages.start / CHUNK_PAGES..pages.end.div_ceil(CHUNK_PAGES)) {
+        if self.requested.insert_chunks(pages.start / CHUNK_PAGES..pages.end.div_ceil(CHUNK_PAGES))
+        {
             system::read_ahead(map, bytes_of(pages));
         }
     }

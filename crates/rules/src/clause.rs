@@ -7,8 +7,9 @@ use quadrille_algebra::{
     Atom, Comparison, Condition, Draft, Join, Measure, Operand, Operator, Place, QueryError, Sign,
     Source, Term, Variable, View,
 };
+use quadrille_format::rdf::Literal;
 use quadrille_format::text::{excerpt, suggest};
-use quadrille_format::{Column, Kind, Type};
+use quadrille_format::{Column, Kind, Type, Value};
 
 use crate::syntax::{Argument, Call, Clause, Expression};
 
@@ -23,6 +24,8 @@ struct Binding<'a> {
     source: Source,
     column: usize,
     joined: bool,
+    /// If it stands in plain columns and in those of RDF terms, the variable that the terms share.
+    twin: Option<Variable>,
 }
 
 struct Checker<'a, 'd, 's> {
@@ -49,7 +52,7 @@ pub fn check(
     }
     for (left, operator, right) in &clause.comparisons {
         let place = left.place.start..right.place.end;
-        let sides = [checker.operand(left)?, checker.operand(right)?];
+        let sides = [checker.side(left, right)?, checker.side(right, left)?];
         let condition = checker.draft.compare(&sides[0], *operator, &sides[1], &place)?;
         checker.join.conditions.push(condition);
     }
@@ -62,6 +65,17 @@ pub fn check(
 
 fn describe(relation: &str, column: &Column) -> String {
     format!("`{}.{}`", excerpt(relation), excerpt(column.name()))
+}
+
+/// A value that stands in two columns takes the type that ranks higher, which is the more exact.
+fn rank(kind: Kind) -> u8 {
+    match kind.base {
+        Type::Null => 0,
+        Type::Float => 2,
+        Type::UInt | Type::Decimal => 3,
+        Type::Int | Type::Date => 4,
+        _ => 1,
+    }
 }
 
 impl<'a> Checker<'a, '_, '_> {
@@ -174,6 +188,7 @@ impl<'a> Checker<'a, '_, '_> {
                         source: source.clone(),
                         column,
                         joined: false,
+                        twin: None,
                     },
                 );
                 return Ok(Some(Term::Variable(variable)));
@@ -182,7 +197,7 @@ impl<'a> Checker<'a, '_, '_> {
         }
         let operand = self.operand(argument)?;
         if self.draft.needs_comparing(&operand, kind, &argument.place)? {
-            return Ok(None);
+            return self.twin(call, (source, column), argument, &operand);
         }
         let here = self.draft.columns(source)[column].clone();
         let term =
@@ -192,8 +207,7 @@ impl<'a> Checker<'a, '_, '_> {
             Expression::Parameter(_) => self.join.conditions.push(Condition::not_null(term)),
             Expression::Variable(name) => {
                 if let Some(binding) = self.bindings.get_mut(&**name) {
-                    // A value that stands in both columns fits the narrower one.
-                    if binding.kind == Type::Null || matches!(kind.base, Type::Int | Type::Date) {
+                    if rank(kind) > rank(binding.kind) {
                         let source = source.clone();
                         *binding = Binding { kind, relation, source, column, ..*binding };
                     }
@@ -207,8 +221,48 @@ impl<'a> Checker<'a, '_, '_> {
         Ok(Some(term))
     }
 
+    /// The term for an argument that is an RDF term where its column is plain, or the other way
+    /// round. A variable stands for the plain value, whichever of its columns comes first.
+    fn twin(
+        &mut self,
+        call: &'a Call<'_>,
+        (source, column): (&Source, usize),
+        argument: &Argument<'_>,
+        operand: &Operand,
+    ) -> Result<Option<Term>, QueryError> {
+        let Expression::Variable(name) = &argument.expression else { return Ok(None) };
+        let Some(binding) = self.bindings.get_mut(&**name) else { return Ok(None) };
+        if call.negated || binding.twin.is_some() {
+            return Ok(binding.twin.map(Term::Variable));
+        }
+        let (here, relation) = (&self.draft.columns(source)[column], &*call.name.text);
+        let (variable, kind) = (self.join.add_variable(name), Kind::of(here));
+        let own = Operand::Variable(variable, kind, describe(relation, here));
+        let equal = self.draft.compare(&own, Comparison::Equal, operand, &argument.place)?;
+        self.join.conditions.push(equal);
+        if kind == Type::Term {
+            binding.twin = Some(variable);
+        } else {
+            let (source, twin) = (source.clone(), Some(binding.variable));
+            *binding = Binding { variable, kind, relation, source, column, joined: true, twin };
+        }
+        Ok(Some(Term::Variable(variable)))
+    }
+
+    /// One side of a comparison. A literal with a datatype is compared with terms by its value.
+    fn side(&self, own: &Argument<'_>, other: &Argument<'_>) -> Result<Operand, QueryError> {
+        if let Expression::Value(Value::Term(term)) = &own.expression
+            && matches!(self.operand(other)?, Operand::Variable(_, kind, _) if kind == Type::Term)
+            && let Some(literal) = Literal::of(term)
+        {
+            return Ok(Operand::Value(literal.value));
+        }
+        self.operand(own)
+    }
+
     fn operand(&self, argument: &Argument<'_>) -> Result<Operand, QueryError> {
         match &argument.expression {
+            Expression::Value(Value::Term(term)) => Ok(Operand::Value(Value::Text(term.clone()))),
             Expression::Variable(name) => self.variable(name, &argument.place),
             Expression::Value(value) => Ok(Operand::Value(value.clone())),
             Expression::Parameter(name) => Ok(Operand::Parameter((*name).to_owned())),
@@ -236,7 +290,7 @@ impl<'a> Checker<'a, '_, '_> {
 
     fn all_variables(&mut self) -> Vec<Column> {
         let mut named: Vec<_> = self.bindings.iter().collect();
-        named.sort_unstable_by_key(|(_, binding)| binding.variable);
+        named.sort_unstable_by_key(|(_, own)| own.variable.min(own.twin.unwrap_or(own.variable)));
         self.join.head =
             named.iter().map(|(_, binding)| Term::Variable(binding.variable)).collect();
         named.iter().map(|&(&name, binding)| binding.kind.column(name)).collect()

@@ -17,6 +17,7 @@ pub struct Name<'t> {
 pub enum Expression<'t> {
     Variable(Cow<'t, str>),
     Wildcard,
+    /// An RDF literal with a datatype is a [`Value::Term`].
     Value(Value<'static>),
     Parameter(&'t str),
     Aggregate(Function, Option<Name<'t>>),
@@ -184,7 +185,7 @@ impl<'t> Parser<'t> {
     ) -> Result<Argument<'t>, QueryError> {
         let start = self.offset();
         let expression = match self.rest.chars().next() {
-            Some('"' | '\'') => Expression::Value(self.string()?.into()),
+            Some('"' | '\'') => Expression::Value(self.string()?),
             Some('<') => Expression::Value(self.iri()?.to_owned().into()),
             Some('0'..='9' | '-' | '+' | '.') => Expression::Value(self.number()?),
             Some('$') => match &self.take_while(1, is_name_char)[1..] {
@@ -279,7 +280,7 @@ impl<'t> Parser<'t> {
     }
 
     /// A quoted string; with `@language` or `^^<datatype>` after it, an RDF literal.
-    fn string(&mut self) -> Result<String, QueryError> {
+    fn string(&mut self) -> Result<Value<'static>, QueryError> {
         let (opening, mut text) = (self.here(), String::new());
         let (quote, mut rest) = self.rest.split_at(1);
         loop {
@@ -301,11 +302,12 @@ impl<'t> Parser<'t> {
             rest = &special[1 + len..];
         }
         if self.rest.starts_with('@') {
-            Ok(rdf::literal(&text, self.take_while(1, |c| c == '-' || c.is_ascii_alphanumeric())))
+            let language = self.take_while(1, |c| c == '-' || c.is_ascii_alphanumeric());
+            Ok(rdf::literal(&text, language).into())
         } else if self.eat("^^") {
-            Ok(rdf::literal(&text, &format!("^^{}", self.iri()?)))
+            Ok(Value::Term(rdf::literal(&text, &format!("^^{}", self.iri()?)).into()))
         } else {
-            Ok(text)
+            Ok(text.into())
         }
     }
 }

@@ -23,8 +23,16 @@ fn before_load() -> (Sandbox, Vec<u8>, Vec<u8>) {
 /// there were. A spill makes many like writes, so those are thinned out, but for the last ones.
 fn inject(syscall: &str, fault: &str) -> usize {
     let (sandbox, old, new) = before_load();
-    for call in 1.. {
-        let trace = format!("trace={syscall}");
+    let trace = format!("trace={syscall}");
+    sandbox
+        .feed("strace", &[&["-f", "-o", "trace", "-e", &trace, PROGRAM], &LOAD[..]].concat(), b"")
+        .ok();
+    let all = String::from_utf8(sandbox.read("trace")).unwrap();
+    let thread = |line: &str| line.split(' ').next().map(str::to_owned);
+    let busiest =
+        all.lines().map(|line| all.lines().filter(|other| thread(other) == thread(line)).count());
+    let last = busiest.max().unwrap_or(0);
+    for call in (1..).filter(|call| *call <= 4 || call % 16 == 0 || call + 12 > last) {
         let rule = format!("inject={syscall}:{fault}:when={call}");
         let ran = sandbox.write("r.qdr", &old).feed(
             "strace",

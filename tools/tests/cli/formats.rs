@@ -283,6 +283,20 @@ fn declared_types_survive_every_output_format() {
 }
 
 #[test]
+fn infinite_nanoseconds_survive_parquet_and_raw_bytes_can_be_a_uuid() {
+    let sandbox = Sandbox::new();
+    let rows = "t,u\ninfinity,\\x000102030405060708090a0b0c0d0e0f\n-infinity,\n";
+    sandbox.write("in.csv", rows).load("in.csv", &["--types", "r=timestamp_ns,bytes"]).ok();
+    sandbox.run(&["export", "r.qdr", "r", "--output", "out.parquet"]).ok();
+    sandbox.load("out.parquet", &["--types", "r=auto,uuid"]).ok();
+    let expected = [
+        r#"{"t":"-infinity","u":null}"#,
+        r#"{"t":"infinity","u":"00010203-0405-0607-0809-0a0b0c0d0e0f"}"#,
+    ];
+    assert_eq!(sandbox.rows(), expected);
+}
+
+#[test]
 fn a_load_says_which_keys_it_chose_and_how_to_keep_repeats() {
     let sandbox = Sandbox::new();
     sandbox.write("in.csv", "a,b,user_id,d,e\n1,2,3,4,5\n1,2,3,4,5\n1,2,4,4,5\n");

@@ -108,6 +108,16 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
 }
 
 #[test]
+fn the_word_infinity_is_a_date_only_among_dates() {
+    for (other, kind) in [("-infinity", "text"), ("2024-02-29", "date")] {
+        let sandbox = Sandbox::new();
+        sandbox.write("f.csv", format!("n,d\n1,infinity\n2,{other}\n")).load("f.csv", &[]).ok();
+        let database = quadrille::Database::open(sandbox.path("r.qdr")).unwrap();
+        assert_eq!(database.relation("r").unwrap().columns()[1].kind().to_string(), kind);
+    }
+}
+
+#[test]
 fn no_digit_is_lost_to_a_type() {
     let rows = rows_of(
         "zip,long,huge,exact,zero\n01234,9007199254740993,99999999999999999999,0.1234567890123456789,0\n",

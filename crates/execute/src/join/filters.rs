@@ -8,7 +8,7 @@ use quadrille_format::{Code, Span, Value, key};
 use quadrille_join::{Argument, Filter, Join};
 use quadrille_reader::Damage;
 
-use super::terms::{Terms, is_only_itself};
+use super::terms::Terms;
 use crate::universe::Universe;
 
 /// What the terms of a condition stand for.
@@ -35,7 +35,7 @@ impl<'a> Filters<'_, 'a> {
                 self.compare(left, comparison, right)?,
             ]),
             Condition::CompareTerm(left, comparison, right @ Term::Constant(index), _)
-                if comparison.is_identity() && is_only_itself(&self.constants[index]) =>
+                if comparison.needs_no_value(&self.constants[index]) =>
             {
                 self.of(&Condition::Compare(left, comparison, right))?
             }

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use quadrille_algebra::{Comparison, Term, Variable};
-use quadrille_format::rdf::Literal;
+
 use quadrille_format::{Code, Kind, Span, Type, Value, ValueSet, key};
 use quadrille_join::{Argument, Filter, Join};
 use quadrille_reader::Damage;
@@ -98,9 +98,4 @@ impl<'a> Terms<'_, 'a> {
             |side: Term| side.variable().map_or(Argument::Code(Code(0)), Argument::Variable);
         Filter::Test(Arc::new(holds), sides.map(argument).into())
     }
-}
-
-/// Whether `value` is a term that no other term equals by value.
-pub fn is_only_itself(value: &Value<'_>) -> bool {
-    matches!(value, Value::Term(term) if Literal::of(term).is_none())
 }

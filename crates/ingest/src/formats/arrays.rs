@@ -11,6 +11,7 @@ use arrow_array::types::{
 use arrow_array::{Array, ArrayRef};
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{ArrowError, DataType, Field, TimeUnit};
+use quadrille_format::calendar::INFINITE_NANOS;
 use quadrille_format::decimal::MAX_DIGITS;
 use quadrille_format::text::excerpt;
 use quadrille_format::value::{float_to_word, uuid_to_word};
@@ -167,10 +168,10 @@ impl<'p> Prepared<'p> {
         let (array, mut out) = (self.array.slice(rows.start, rows.len()), Vector::new(self.kind));
         let float = |float: f64| i128::from(float_to_word(float));
         match (array.data_type(), plain(self.field.data_type())) {
-            (_, &DataType::Timestamp(unit, _)) if unit != TimeUnit::Nanosecond => {
+            (_, &DataType::Timestamp(unit, _)) => {
                 let mut overflows = false;
                 words::<Int64Type>(&array, &mut out, |ticks| {
-                    micros(ticks, unit).unwrap_or_else(|| {
+                    timestamp(ticks, unit).unwrap_or_else(|| {
                         overflows = true;
                         0
                     })
@@ -215,10 +216,15 @@ static HALVES: LazyLock<Vec<f64>> = LazyLock::new(|| {
     (0..=u16::MAX).map(|bits| floats::from_half(Half::from_bits(bits).into())).collect()
 });
 
-/// The microseconds of a timestamp. In any unit, the extremes stand for the infinite ones.
-fn micros(ticks: i64, unit: TimeUnit) -> Option<i128> {
+/// The word of a timestamp: nanoseconds if that is its unit, and else microseconds. In any unit,
+/// the extremes stand for the infinite ones.
+fn timestamp(ticks: i64, unit: TimeUnit) -> Option<i128> {
+    let is_infinite = ticks.saturating_abs() == i64::MAX;
     let per_tick = match unit {
-        _ if ticks.saturating_abs() == i64::MAX => 1,
+        TimeUnit::Nanosecond if is_infinite => {
+            return Some(INFINITE_NANOS * i128::from(ticks.signum()));
+        }
+        _ if is_infinite => 1,
         TimeUnit::Second => 1_000_000,
         TimeUnit::Millisecond => 1000,
         TimeUnit::Microsecond | TimeUnit::Nanosecond => 1,

@@ -2,7 +2,7 @@
 
 use quadrille_format::decimal::MAX_DIGITS;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Kind, Type, Value};
+use quadrille_format::{Kind, Type, Value, calendar};
 
 use super::numbers::{self, Style};
 use super::reading::{Entry, Reading};
@@ -47,6 +47,8 @@ pub struct Evidence {
     /// The type that holds what the files know the column to be.
     known: Option<Kind>,
     trials: Vec<Trial>,
+    /// The cells that are more than the word `infinity`, which alone does not make a date.
+    telling: u64,
     /// The first cell to which two readings that both accept it give different values.
     two_ways: Option<Example>,
 }
@@ -96,7 +98,7 @@ impl Evidence {
         };
         let mut trials: Vec<Trial> = Reading::all().filter(allowed).map(trial).collect();
         trials.sort_by_key(|trial| known.is_none_or(|own| own != trial.reading.kind.base));
-        Self { declared, known, trials, two_ways: None }
+        Self { declared, known, trials, telling: 0, two_ways: None }
     }
 
     /// Weighs a cell that is not null. `locate` says where it is, and is seldom asked.
@@ -107,6 +109,9 @@ impl Evidence {
         };
         // A plain integer is the commonest cell, and all readings of numbers agree on it.
         let is_small_int = matches!(cell, Entry::Spelled(text) if numbers::is_small_int(text));
+        let is_infinity = matches!(cell, Entry::Spelled(text) | Entry::Quoted(text)
+            if calendar::parse_infinity(text.trim()).is_some());
+        self.telling += u64::from(!is_infinity);
         let mut first_key = None;
         for trial in self.trials.iter_mut().filter(|trial| !trial.is_hopeless()) {
             let reading = trial.reading;
@@ -148,6 +153,7 @@ impl Evidence {
             *own = own.take().into_iter().chain(other).min_by_key(|example| example.order);
         };
         earlier(&mut self.two_ways, other.two_ways);
+        self.telling += other.telling;
         for (trial, other) in self.trials.iter_mut().zip(other.trials) {
             trial.widen(other.digits);
             trial.passed += other.passed;
@@ -162,8 +168,13 @@ impl Evidence {
     }
 
     /// The reading of a trial, with the digits that its decimals need. `None` if they do not fit, or
-    /// are all whole and so more likely to be codes.
-    fn settled(&self, &Trial { reading, digits: [whole, scale], .. }: &Trial) -> Option<Reading> {
+    /// are all whole and so more likely to be codes; or if only `infinity` speaks for an instant.
+    fn settled(&self, trial: &Trial) -> Option<Reading> {
+        let &Trial { reading, digits: [whole, scale], passed, failed, .. } = trial;
+        let is_guess = self.declared.is_none() && self.known.is_none();
+        if reading.kind.is_instant() && is_guess && passed > 0 && self.telling <= failed {
+            return None;
+        }
         if reading.kind != Type::Decimal || self.declared == Some(reading.kind) {
             return Some(reading);
         }

@@ -93,6 +93,11 @@ impl Reading {
                 return str::from_utf8(bytes).ok().map(Value::from);
             }
             (_, Type::Text | Type::Term) => return Some(Value::Text(cell.text())),
+            (Entry::Value(Value::Bytes(bytes)), Type::Uuid) if is_declared => {
+                let raw = (**bytes).try_into().map(u128::from_be_bytes);
+                let uuid = raw.ok().or_else(|| uuid::parse(str::from_utf8(bytes).ok()?.trim()))?;
+                return Some(uuid::spell(uuid).into());
+            }
             (Entry::Value(Value::Text(text)), kind) if is_declared && kind != Type::Bytes => text,
             (Entry::Value(value), _) => return self.convert(value.borrowed(), declared),
             (Entry::Spelled(text) | Entry::Quoted(text), Type::Bytes) => {
