@@ -2,6 +2,7 @@ import _thread
 import datetime as dt
 import decimal
 import re
+import signal
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -175,6 +176,8 @@ def test_errors_are_exceptions_of_their_kind(graph, endless, tmp_path):
     [quadrille.Result.count, quadrille.Result.fetchall, quadrille.Result.to_arrow, list, pa.table],
 )
 def test_a_query_releases_the_gil_and_honours_keyboard_interrupt(graph, endless, read):
+    # A shell has its background jobs ignore the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer's thread can run only if the query has released the GIL.
     result = graph.query(f"q(count()) :- {endless}.", timeout=20)
     threading.Timer(0.1, _thread.interrupt_main).start()

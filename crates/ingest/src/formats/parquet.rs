@@ -148,7 +148,9 @@ impl<'a> Parquet<'a> {
             let wrapped = fine.as_mut().map(next).transpose()?.flatten();
             let wrapped = prepare(wrapped.as_ref(), int96(), label)?;
             let arrays = prepare(Some(&batch), band.iter(), label)?;
-            for rows in pieces(&arrays, batch.num_rows(), intake.load.settings.batch_bytes()) {
+            // Bands have batches of different sizes, and must all end at the same row.
+            let count = batch.num_rows().min(wanted);
+            for rows in pieces(&arrays, count, intake.load.settings.batch_bytes()) {
                 let mut wrapped = wrapped.iter();
                 let vectors = arrays.iter().zip(band).map(|(array, column)| {
                     let vector = array.vector(rows.clone())?;
@@ -159,7 +161,7 @@ impl<'a> Parquet<'a> {
                 });
                 take(vectors.collect::<Result<_, IngestError>>()?)?;
             }
-            wanted = wanted.saturating_sub(batch.num_rows());
+            wanted -= count;
         }
         Ok(())
     }
