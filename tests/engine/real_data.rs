@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use quadrille::{BuildOptions, Database, Input, Strategy, Type};
 use quadrille_tests::{database_of, file_of};
 
+use crate::scripts::{self, Setting};
+
 fn path(name: &str) -> PathBuf {
     PathBuf::from(
         std::env::var_os("QUADRILLE_DATA").expect("QUADRILLE_DATA names the data's folder"),
@@ -163,4 +165,19 @@ fn the_w3c_n_triples_files_load_or_are_refused_as_their_manifest_says() {
         );
     });
     assert!(checked.count() >= 68);
+}
+
+#[test]
+#[ignore = "needs QUADRILLE_DATA"]
+fn every_query_of_sqllogictest_is_right() {
+    std::thread::scope(|scope| {
+        for number in 1..=5 {
+            let name = format!("data/sqllogictest/select{number}.test.zst");
+            let bytes = zstd::decode_all(std::fs::File::open(path(&name)).unwrap()).unwrap();
+            let text = String::from_utf8(bytes).unwrap();
+            let text = format!("hash-threshold 8\n\ncontrol resultmode valuewise\n\n{text}");
+            let setting = Setting { carries: number % 2 == 0, adjust: |run| run };
+            scope.spawn(move || scripts::run(&name, &text, setting));
+        }
+    });
 }

@@ -1,7 +1,9 @@
-//! SQL's names and refusals. The Python tests hold its answers to those of SQLite and DuckDB.
+//! SQL's names, parameters and costs. `tests/sql` and the Python tests check its answers.
 
-use quadrille::Column;
-use quadrille_tests::{listed, sorted};
+use std::sync::LazyLock;
+
+use quadrille::{BuildOptions, Column, Database, ErrorKind, Run, Value};
+use quadrille_tests::{integers, listed, sorted};
 
 use crate::language::people;
 
@@ -34,19 +36,6 @@ fn unquoted_names_ignore_case_and_parameters_are_numbered_as_written() {
 fn what_is_not_supported_is_refused_by_name() {
     let database = people();
     for (text, name) in [
-        ("SELECT * FROM person LEFT JOIN big ON id = c0", "LEFT JOIN"),
-        ("SELECT * FROM person NATURAL JOIN big", "NATURAL"),
-        ("SELECT city FROM person GROUP BY city HAVING count(*) > 1", "HAVING"),
-        ("SELECT id + 1 FROM person", "operator +"),
-        ("SELECT upper(city) FROM person", "upper"),
-        ("SELECT count(DISTINCT city) FROM person", "DISTINCT"),
-        ("SELECT count(*) OVER () FROM person", "OVER"),
-        ("SELECT id FROM person WHERE city LIKE 'O%'", "LIKE"),
-        ("SELECT id FROM person WHERE id IN (SELECT c0 FROM big)", "IN with a subquery"),
-        ("SELECT id FROM person LIMIT 1 OFFSET 1", "OFFSET"),
-        ("SELECT id FROM person EXCEPT SELECT c0 FROM big", "EXCEPT"),
-        ("SELECT * FROM (SELECT id FROM person LIMIT 1) t", "LIMIT"),
-        ("SELECT * EXCLUDE (id) FROM person", "EXCLUDE"),
         ("WITH RECURSIVE t AS (SELECT 1) SELECT * FROM t", "RECURSIVE"),
         ("SELECT 1; SELECT 2", "more than one statement"),
         ("SELECT id, count(*) FROM person", "must stand in GROUP BY"),
@@ -59,6 +48,136 @@ fn what_is_not_supported_is_refused_by_name() {
             error.lines().next().unwrap().contains(name) || (name == "^" && error.ends_with(name)),
             "{text}: {error}"
         );
+    }
+}
+
+#[test]
+fn parameters_stand_in_expressions_limits_and_lists() {
+    let run = |text: &str| people().prepare(text).unwrap().run();
+    let sum =
+        run("SELECT id * $n + 1 FROM person WHERE id < $n - 1 ORDER BY 1 LIMIT $rows OFFSET ?");
+    let sum = sum.bind("rows", Value::Null).bind_text("1", "1");
+    assert_eq!(listed(sum.clone().bind("n", 4)).unwrap(), ["9"]);
+    assert_eq!(listed(sum.clone().bind_text("n", "3.5")).unwrap(), ["8.0"]);
+    assert_eq!(sum.bind("n", 4).bind("rows", -1).count().unwrap_err().kind(), ErrorKind::Query);
+
+    for text in
+        ["SELECT id FROM person WHERE id = ANY($ids)", "q(id) :- person(id: id), id in $ids."]
+    {
+        let ids = [Value::Float(3.0), 1.into(), 1.into(), 1.5.into(), Value::Null];
+        assert_eq!(sorted(run(text).bind_list("ids", ids)).unwrap(), ["1", "3"]);
+        assert!(run(text).bind("ids", 1).count().unwrap_err().to_string().contains("takes a list"));
+    }
+    let others = run("SELECT id FROM person WHERE city NOT IN $cities");
+    assert_eq!(sorted(others.clone().bind_text("cities", r#"["Oslo", "a, b"]"#)).unwrap(), ["2"]);
+    assert_eq!(others.clone().bind_list("cities", [Some("Oslo"), None]).count(), Ok(0));
+    assert_eq!(others.bind_text("cities", "").count(), Ok(4));
+}
+
+const ROWS: i64 = 60_000;
+
+/// Each number, with the next two.
+static CHAIN: LazyLock<Database> = LazyLock::new(|| {
+    integers(BuildOptions::new(), (0..ROWS).flat_map(|own| [[own, own + 1], [own, own + 2]]))
+});
+
+fn work(run: Run) -> u64 {
+    run.for_each_batch(|_| true).unwrap().work
+}
+
+#[test]
+fn a_lookup_stays_one_through_subqueries_and_outer_joins() {
+    let whole = work(CHAIN.prepare("SELECT * FROM e").unwrap().run());
+    for text in [
+        "SELECT * FROM e a LEFT JOIN e b ON b.c0 = a.c1 WHERE a.c0 = 7",
+        "SELECT * FROM e a LEFT JOIN e b ON b.c0 = a.c1 WHERE b.c1 = 7",
+        "SELECT * FROM e a FULL JOIN e b ON b.c0 = a.c1 WHERE a.c0 = 7",
+        "SELECT * FROM e a JOIN e b ON b.c0 = a.c1 * 2 WHERE a.c0 = 3 + 4",
+        "SELECT (SELECT max(c1) FROM e WHERE c0 = a.c1) FROM e a WHERE c0 = 7",
+        "SELECT * FROM e WHERE c0 = (SELECT c1 FROM e WHERE c0 = 7 ORDER BY 1 LIMIT 1)",
+        "SELECT * FROM e WHERE c0 IN (SELECT c1 + 1 FROM e WHERE c0 = 7)",
+        "SELECT * FROM (SELECT c0, sum(c1) * 2 FROM e GROUP BY c0 HAVING count(*) > 1) t WHERE c0 = 7",
+        "SELECT * FROM (SELECT c0 FROM e EXCEPT SELECT c1 FROM e) t WHERE c0 = 7",
+        "SELECT * FROM e a LEFT JOIN e b ON b.c0 = a.c1 LIMIT 3",
+        "SELECT c0, count(*) FROM e GROUP BY c0 LIMIT 3",
+    ] {
+        let own = work(CHAIN.prepare(text).unwrap().run().threads(1));
+        assert!(own < whole / 3, "{text}: {own} of {whole}");
+    }
+    let listed = CHAIN.prepare("SELECT * FROM e WHERE c0 IN $ids").unwrap().run();
+    assert!(work(listed.bind_list("ids", 100..1100)) < whole / 10);
+}
+
+#[test]
+fn subqueries_and_outer_joins_run_for_batches_within_the_budget() {
+    let last = ROWS - 1;
+    for (text, expected) in [
+        ("SELECT count(*) - count(b.c0) FROM e a LEFT JOIN e b ON b.c0 = a.c1", 3),
+        ("SELECT count(*) FROM e a JOIN e b ON a.c0 + 3 = b.c1 - 1", 4 * ROWS - 10),
+        ("SELECT count(*) FROM e a WHERE c1 < (SELECT max(c1) FROM e WHERE c0 = a.c0)", ROWS),
+        (
+            "SELECT max(c0) FROM e a WHERE NOT EXISTS (SELECT 1 FROM e WHERE c0 = a.c0 AND c1 > a.c1)",
+            last,
+        ),
+    ] {
+        for memory in [1 << 20, 256 << 20] {
+            let run = CHAIN.prepare(text).unwrap().run().memory(memory);
+            let stats = run.for_each_batch(|batch| {
+                assert_eq!(batch.value(0, 0), Value::Int(expected), "{text}");
+                true
+            });
+            let stats = stats.unwrap();
+            assert!(
+                stats.peak_bytes <= memory as u64 && stats.work < 400 * ROWS as u64,
+                "{text}: {stats:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn an_analysed_plan_has_the_rows_of_each_operator() {
+    let text = "SELECT a.c0 % 2, count(b.c0) FROM e a LEFT JOIN e b ON b.c0 = a.c1 WHERE a.c0 < 5 GROUP BY 1";
+    let plan = CHAIN.prepare(text).unwrap().run().explain(true).unwrap();
+    for (operator, rows) in [
+        ("group into", 2),
+        ("compute a.c0 % 2", 20),
+        ("attach any rows of b", 20),
+        ("join e(a.c0", 10),
+    ] {
+        let line = plan.lines().find(|line| line.trim_start().starts_with(operator));
+        assert!(
+            line.is_some_and(|own| own.contains(&format!("[{rows} rows, "))),
+            "{operator}: {plan}"
+        );
+    }
+}
+
+#[test]
+fn expressions_past_their_limits_are_refused_and_those_within_them_run() {
+    let chain = |length: usize| format!("SELECT c0{} FROM e WHERE c0 = 0", " + c1".repeat(length));
+    let doubled = (0..25).fold("SELECT c0 FROM e".to_owned(), |inner, _| {
+        format!("SELECT c0 + c0 AS c0 FROM ({inner}) t")
+    });
+    let subqueries = |count| {
+        format!(
+            "SELECT 1{} FROM e a WHERE c0 = 0",
+            ", (SELECT max(c1) FROM e WHERE c0 = a.c1)".repeat(count)
+        )
+    };
+    for (text, limit) in [
+        (chain(600), "limit of 512"),
+        (format!("SELECT {}1", "- ".repeat(300)), "limit of"),
+        (format!("q({}x) :- e(x, _).", "- ".repeat(300)), "limit of 128"),
+        (format!("q(x{}) :- e(x, _).", " + 1".repeat(100_000)), "limit of 512"),
+        (doubled, "limit of 1048576"),
+        (subqueries(65), "limit of 64"),
+    ] {
+        let error = CHAIN.prepare(&text).unwrap_err().to_string();
+        assert!(error.contains(limit), "{error}");
+    }
+    for text in [chain(500), subqueries(64)] {
+        assert_eq!(listed(CHAIN.prepare(&text).unwrap().run()).unwrap().len(), 2);
     }
 }
 

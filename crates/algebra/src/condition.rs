@@ -1,11 +1,14 @@
 //! Tests of a match.
 
 use quadrille_format::Kind;
+use quadrille_functions::Risk;
 
 use crate::comparison::Comparison;
+use crate::expression::{Expr, Operation};
 use crate::term::{Term, Variable};
 
-/// A test of a match. It is true or false, never unknown.
+/// A test of a match. It is true or false, never unknown. All but [`Condition::Holds`] can be tested
+/// on codes.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Condition {
     /// False if either side is null.
@@ -15,6 +18,8 @@ pub enum Condition {
     CompareTerm(Term, Comparison, Term, Kind),
     /// The term is null.
     IsNull(Term),
+    /// The expression is true. One that can fail is never inside another condition.
+    Holds(Box<Expr>),
     /// The condition is false.
     Not(Box<Condition>),
     /// Every condition is true.
@@ -35,6 +40,22 @@ impl Condition {
         Self::Any(vec![Self::Compare(left, Comparison::Equal, right), both_null])
     }
 
+    /// The two variables that it makes the same, and whether they may be null.
+    pub(crate) fn equated(&self) -> Option<([Term; 2], bool)> {
+        match self {
+            &Self::Compare(
+                left @ Term::Variable(_),
+                Comparison::Equal,
+                right @ Term::Variable(_),
+            ) => Some(([left, right], false)),
+            Self::Any(parts) => {
+                let ([left, right], _) = parts.first()?.equated()?;
+                (*self == Self::same(left, right)).then_some(([left, right], true))
+            }
+            _ => None,
+        }
+    }
+
     /// Whether it says that something equals a constant.
     pub fn is_equation(&self) -> bool {
         matches!(
@@ -49,16 +70,67 @@ impl Condition {
         matches!(self, Self::Not(inner) if matches!(**inner, Self::IsNull(_)))
     }
 
-    /// Whether `test` holds of any of its terms.
-    pub fn has_term(&self, test: &impl Fn(Term) -> bool) -> bool {
+    /// Whether it is certain to be false where `variable` is null.
+    pub(crate) fn rejects_null(&self, variable: Variable) -> bool {
+        let term = Term::Variable(variable);
         match self {
             Self::Compare(left, _, right) | Self::CompareTerm(left, _, right, _) => {
-                test(*left) || test(*right)
+                [*left, *right].contains(&term)
             }
-            Self::IsNull(term) => test(*term),
-            Self::Not(inner) => inner.has_term(test),
-            Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.has_term(test)),
+            Self::IsNull(_) => false,
+            Self::Holds(expr) => expr.is_null_with(variable),
+            Self::Not(inner) => **inner == Self::IsNull(term),
+            Self::All(parts) => parts.iter().any(|part| part.rejects_null(variable)),
+            Self::Any(parts) => parts.iter().all(|part| part.rejects_null(variable)),
         }
+    }
+
+    fn parts(&self) -> &[Self] {
+        match self {
+            Self::Not(inner) => std::slice::from_ref(inner),
+            Self::All(parts) | Self::Any(parts) => parts,
+            _ => &[],
+        }
+    }
+
+    /// Whether it needs an expression computed.
+    pub fn computes(&self) -> bool {
+        matches!(self, Self::Holds(_)) || self.parts().iter().any(Self::computes)
+    }
+
+    /// The worst way in which it can fail.
+    pub fn risk(&self) -> Risk {
+        if let Self::Holds(expr) = self { expr.risk() } else { Risk::None }
+    }
+
+    /// A condition that cannot fail, and that holds wherever this one holds or fails.
+    pub(crate) fn lenient(&self) -> Self {
+        match self {
+            Self::Holds(expr) if expr.risk() > Risk::None => Self::Holds(Box::new(Expr::test(
+                Operation::Lenient,
+                [(**expr).clone()],
+                &expr.place,
+            ))),
+            other => other.clone(),
+        }
+    }
+
+    fn each_term(&self, visit: &mut impl FnMut(Term)) {
+        match *self {
+            Self::Compare(left, _, right) | Self::CompareTerm(left, _, right, _) => {
+                [left, right].into_iter().for_each(visit);
+            }
+            Self::IsNull(term) => visit(term),
+            Self::Holds(ref expr) => expr.each_term(&mut |term, _| visit(term)),
+            _ => self.parts().iter().for_each(|part| part.each_term(visit)),
+        }
+    }
+
+    /// Whether `test` holds of any of its terms.
+    pub fn has_term(&self, test: &impl Fn(Term) -> bool) -> bool {
+        let mut has = false;
+        self.each_term(&mut |term| has = has || test(term));
+        has
     }
 
     /// Whether `test` holds of any of its variables.
@@ -69,12 +141,12 @@ impl Condition {
     /// Its variables, as often as they stand in it.
     pub fn variables(&self) -> Vec<Variable> {
         let mut variables = Vec::new();
-        self.clone().visit_terms(&mut |term| variables.extend(term.variable()));
+        self.each_term(&mut |term| variables.extend(term.variable()));
         variables
     }
 
     /// What it implies of the variables that `replace` has other terms for, in those terms. `None`
-    /// if that is nothing. So `(a = 1 and n > 5) or a = 2` gives `a = 1 or a = 2`.
+    /// if that is nothing. So `(a = 1 and n > 5) or a = 2` gives `a = 1 or a = 2`. It cannot fail.
     pub fn implied(&self, replace: &impl Fn(Variable) -> Option<Term>) -> Option<Self> {
         match self {
             Self::All(parts) => {
@@ -87,7 +159,7 @@ impl Condition {
             }
             _ if self.has_variable(|variable| replace(variable).is_none()) => None,
             _ => {
-                let mut renamed = self.clone();
+                let mut renamed = self.lenient();
                 renamed.visit_terms(&mut |term| {
                     *term = term.variable().and_then(replace).unwrap_or(*term);
                 });
@@ -102,6 +174,7 @@ impl Condition {
                 [left, right].into_iter().for_each(visit)
             }
             Self::IsNull(term) => visit(term),
+            Self::Holds(expr) => expr.visit_terms(visit),
             Self::Not(inner) => inner.visit_terms(visit),
             Self::All(parts) | Self::Any(parts) => {
                 parts.iter_mut().for_each(|part| part.visit_terms(visit));
@@ -110,10 +183,7 @@ impl Condition {
     }
 
     pub(crate) fn size(&self) -> usize {
-        match self {
-            Self::Compare(..) | Self::CompareTerm(..) | Self::IsNull(_) => 1,
-            Self::Not(inner) => inner.size(),
-            Self::All(parts) | Self::Any(parts) => 1 + parts.iter().map(Self::size).sum::<usize>(),
-        }
+        let own = if let Self::Holds(expr) = self { expr.size } else { 1 };
+        own + self.parts().iter().map(Self::size).sum::<usize>()
     }
 }

@@ -1,11 +1,12 @@
-//! Constants and parameters, and reading one as the type of what it is compared with.
+//! Constants, and reading one as the type of what it is compared with.
 
 use quadrille_format::decimal::Decimal;
 use quadrille_format::text::{excerpt, parse_bytes};
 use quadrille_format::value::instant;
 use quadrille_format::{Kind, Type, Value, calendar, floats, rdf, uuid};
+use quadrille_functions::is_comparable;
 
-use crate::error::QueryError;
+use crate::expression::Expr;
 
 /// A value that is known before the query runs.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,49 +16,8 @@ pub enum Constant {
     /// An entry of [`Query::parameters`](crate::Query::parameters), where it meets this type.
     /// Like a constant, it is read anew for each type that it meets.
     Parameter(usize, Kind),
-}
-
-/// A value that is supplied each time the query runs.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Parameter {
-    /// Its name, without the `$`.
-    pub name: String,
-    /// The type of what it is compared with; [`Type::Null`] if any will do.
-    pub kind: Kind,
-    /// If the query's types depend on that of its value, the type that they were settled for.
-    /// They do if it is output, or is compared with anything but a column.
-    pub assumed: Option<Kind>,
-    /// Whether RDF terms are ordered against it, so that its digits are likely to mean a number.
-    pub bounds_terms: bool,
-}
-
-impl Parameter {
-    /// The value that `text` spells for this parameter. It is never read as part of a query.
-    pub fn parse<'v>(&self, text: &'v str) -> Result<Value<'v>, QueryError> {
-        let kind = self.kind;
-        Ok(if kind.is_instant() {
-            let instant = self.meeting(text.into(), kind)?;
-            instant.clone().cast(kind.base).unwrap_or(instant)
-        } else if kind.is_number() || kind == Type::Bool || kind == Type::Term && self.bounds_terms
-        {
-            Self::literal(text).unwrap_or(text.into())
-        } else {
-            text.into()
-        })
-    }
-
-    /// The number or boolean that `text` spells.
-    pub fn literal(text: &str) -> Option<Value<'static>> {
-        let text = text.trim();
-        number(text).or_else(|| text.to_ascii_lowercase().parse().ok().map(Value::Bool))
-    }
-
-    /// Its `value` where it meets something of type `kind`.
-    #[inline]
-    pub fn meeting<'v>(&self, value: Value<'v>, kind: Kind) -> Result<Value<'v>, QueryError> {
-        coerce(value, kind)
-            .map_err(|problem| QueryError::new(format!("parameter ${}: {problem}", self.name)))
-    }
+    /// An expression of earlier constants.
+    Computed(Expr),
 }
 
 /// The number that `text` spells: an integer if it is written as one, a float if that loses no
@@ -76,14 +36,6 @@ pub fn number(text: &str) -> Option<Value<'static>> {
 /// The decimal that `float` prints as.
 fn digits_of(float: f64) -> Option<Decimal> {
     Decimal::parse(&format!("{float:e}"))
-}
-
-/// Whether values of these kinds can be compared. RDF terms can with the values that literals have.
-pub fn are_comparable(left: Kind, right: Kind) -> bool {
-    let is_literal = |kind: Kind| kind.is_number() || kind.is_instant() || kind == Type::Bool;
-    left.common(right).is_some()
-        || left == Type::Term && is_literal(right)
-        || right == Type::Term && is_literal(left)
 }
 
 /// `value` as something that a column of type `kind` can be compared with.
@@ -127,7 +79,7 @@ pub fn coerce(value: Value<'_>, kind: Kind) -> Result<Value<'_>, String> {
                 if kind == Type::Float32 { (float as f32).into() } else { floats::to_half(float) };
             Ok(if exact == float { kind.rounded(value) } else { value })
         }
-        (value, _) if are_comparable(Kind::of_value(&value), kind) => Ok(value),
+        (value, _) if is_comparable(Kind::of_value(&value), kind) => Ok(value),
         (Value::Text(text), _) => {
             Err(format!("the text \"{}\" can never match {kind}", excerpt(&text)))
         }

@@ -7,8 +7,10 @@ use std::sync::Arc;
 
 use quadrille_format::catalog::Record;
 use quadrille_format::{Column, Kind};
+use quadrille_functions::Risk;
 
 use crate::condition::Condition;
+use crate::expression::Expr;
 use crate::term::{Term, Variable};
 
 /// A conjunction of atoms and conditions. Each of its matches gives one row. With no atoms it has
@@ -17,8 +19,11 @@ use crate::term::{Term, Variable};
 pub struct Join {
     /// The row; never [`Term::Any`].
     pub head: Vec<Term>,
-    /// The atoms. Every variable that is not fetched stands in a positive one.
+    /// The atoms. Every variable that is not computed or fetched is bound by one.
     pub atoms: Vec<Atom>,
+    /// The terms that are the same as expressions. The rewrites leave none, and no atom that
+    /// [is attached](Atom::is_attached).
+    pub computed: Vec<Computed>,
     /// What must also hold.
     pub conditions: Vec<Condition>,
     /// The name of each variable.
@@ -26,6 +31,15 @@ pub struct Join {
     /// Where each of the last variables is read from. Only [`carry`](crate::rewrite::carry) makes
     /// such variables.
     pub fetched: Vec<Fetch>,
+}
+
+/// A term that is the same as an expression. A variable may be bound in this way.
+#[derive(Clone, Debug)]
+pub struct Computed {
+    /// The term.
+    pub term: Term,
+    /// The expression.
+    pub expr: Expr,
 }
 
 /// A carried column, read for each match once that has been found.
@@ -58,6 +72,10 @@ pub struct Atom {
     pub sign: Sign,
     /// Whether a stored row matches once for each of its copies, and not just once.
     pub repeats: bool,
+    /// How many of its first terms it does not bind, but needs bound by the rest of the join.
+    pub inputs: usize,
+    /// A term that must be true for the atom to be tried at all. Where it is not, no row matches.
+    pub guard: Option<Term>,
 }
 
 /// Where an atom's rows come from.
@@ -67,6 +85,8 @@ pub enum Source {
     Stored(Arc<Record>),
     /// An entry of [`Query::views`](crate::Query::views).
     View(usize),
+    /// The batch of inputs that the view around this join is being run for. No row repeats.
+    Keys,
 }
 
 /// How an atom constrains a match.
@@ -78,12 +98,41 @@ pub enum Sign {
     Negated,
     /// No row matches, where null matches null.
     Absent,
+    /// A row matches, or else none does and the terms after the inputs are null.
+    Optional,
+    /// All columns are inputs. One more term is true if a row matches, and null if none does.
+    Marked,
 }
 
 impl Atom {
     /// The positive atom that sees every copy of a row.
     pub fn positive(source: Source, terms: Vec<Term>) -> Self {
-        Self { source, terms, sign: Sign::Positive, repeats: true }
+        Self { source, terms, sign: Sign::Positive, repeats: true, inputs: 0, guard: None }
+    }
+
+    /// The atom that binds the inputs of a view, if it has any.
+    pub(crate) fn keys(inputs: &[Term]) -> Option<Self> {
+        (!inputs.is_empty()).then(|| Self::positive(Source::Keys, inputs.to_vec()))
+    }
+
+    /// Whether it is no part of a Radix Triejoin, but is run for the matches of one.
+    pub fn is_attached(&self) -> bool {
+        self.inputs > 0 || matches!(self.sign, Sign::Optional | Sign::Marked)
+    }
+
+    /// Whether no row may match.
+    pub(crate) fn is_negative(&self) -> bool {
+        matches!(self.sign, Sign::Negated | Sign::Absent)
+    }
+
+    /// The terms that it binds.
+    pub(crate) fn outputs(&self) -> &[Term] {
+        if self.is_negative() { &[] } else { &self.terms[self.inputs..] }
+    }
+
+    /// Its variables, as often as they stand in it.
+    pub fn variables(&self) -> impl Iterator<Item = Variable> + Clone {
+        self.terms.iter().chain(&self.guard).filter_map(|term| term.variable())
     }
 
     /// The relation that it reads, if that is stored and numbers its rows.
@@ -115,6 +164,31 @@ impl Join {
         Self { head, atoms, variables, ..Self::default() }
     }
 
+    /// Adds all but the head of `other`, whose variables are numbered as its own are.
+    pub fn extend(&mut self, other: Self) {
+        self.atoms.extend(other.atoms);
+        self.computed.extend(other.computed);
+        self.conditions.extend(other.conditions);
+    }
+
+    /// Whether it is only a Radix Triejoin and its conditions.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.computed.is_empty() && !self.atoms.iter().any(Atom::is_attached)
+    }
+
+    /// The worst way in which its own expressions can fail.
+    pub(crate) fn risk(&self) -> Risk {
+        let computed = self.computed.iter().map(|own| own.expr.risk());
+        computed.chain(self.conditions.iter().map(Condition::risk)).max().unwrap_or(Risk::None)
+    }
+
+    /// How often each variable stands in it.
+    pub(crate) fn uses(&mut self) -> Vec<usize> {
+        let mut uses = vec![0; self.variables.len()];
+        self.visit_terms(|term| term.variable().into_iter().for_each(|own| uses[own.0] += 1));
+        uses
+    }
+
     /// A new variable with this name.
     pub fn add_variable(&mut self, name: &str) -> Variable {
         self.variables.push(name.into());
@@ -134,25 +208,22 @@ impl Join {
     pub(crate) fn visit_terms(&mut self, mut visit: impl FnMut(&mut Term)) {
         self.atoms
             .iter_mut()
-            .flat_map(|atom| &mut atom.terms)
+            .flat_map(|atom| atom.terms.iter_mut().chain(&mut atom.guard))
             .chain(&mut self.head)
             .for_each(&mut visit);
+        for Computed { term, expr } in &mut self.computed {
+            visit(term);
+            expr.visit_terms(&mut visit);
+        }
         self.conditions.iter_mut().for_each(|condition| condition.visit_terms(&mut visit));
     }
 
     /// A measure of the memory that a copy takes.
     pub(crate) fn size(&self) -> usize {
         let terms = self.atoms.iter().map(|atom| 1 + atom.terms.len());
+        let terms = terms.chain(self.computed.iter().map(|own| own.expr.size));
         1 + self.head.len()
             + terms.chain(self.conditions.iter().map(Condition::size)).sum::<usize>()
-    }
-
-    /// The column of the head that holds `term`, which is added if there is none.
-    pub fn column_for(&mut self, term: Term) -> usize {
-        self.head.iter().position(|&known| known == term).unwrap_or_else(|| {
-            self.head.push(term);
-            self.head.len() - 1
-        })
     }
 
     /// For each variable, whether it is one of `terms`.
@@ -176,6 +247,6 @@ impl Join {
                 || !atom.view().is_none_or(&is_set)
                 || atom.repeats && atom.numbered().is_some_and(|own| own.repeat_column().is_some())
         };
-        self.is_kept_by(terms) && !self.atoms.iter().any(|atom| atom.is_positive() && hides(atom))
+        self.is_kept_by(terms) && !self.atoms.iter().any(|atom| !atom.is_negative() && hides(atom))
     }
 }

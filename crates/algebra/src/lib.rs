@@ -2,37 +2,44 @@
 //!
 //! A [`Query`] is a tree of [`Operator`]s. Its leaves are [`Join`]s, whose atoms read stored
 //! relations or [`View`]s, which are other trees. A front end builds it through a [`Draft`], which
-//! checks names and types against a [`Schema`]. The [`rewrite`]s then make it cheaper to run.
-//! Nothing here reads a file or runs anything.
+//! checks names and types against a [`Schema`], and gives it typed [`Expr`]essions and [`Table`]s.
+//! The [`rewrite`]s then make it ready to run. Nothing here reads a file.
 
 #![forbid(unsafe_code)]
 
-mod bridge;
+mod aggregate;
 mod comparison;
 mod condition;
 mod constant;
 mod draft;
 mod error;
-mod function;
+mod evaluate;
+mod expression;
 mod join;
 pub mod limits;
 mod operator;
 mod order;
+mod parameter;
 mod query;
 pub mod rewrite;
 mod schema;
 mod term;
-mod union;
 mod values;
 
+pub use aggregate::Aggregate;
 pub use comparison::Comparison;
 pub use condition::Condition;
-pub use constant::{Constant, Parameter, coerce, number};
-pub use draft::{Draft, Operand};
+pub use constant::{Constant, coerce};
+pub use draft::{
+    Assumed, Draft, Field, Grouping, Ordered, SetOperation, Site, Table, Target, is_function,
+};
 pub use error::{Place, QueryError};
-pub use function::Function;
-pub use join::{Atom, Fetch, Join, Sign, Source};
-pub use operator::{Expression, Measure, Operator, SortKey};
+pub use evaluate::{Evaluator, Halt};
+pub use expression::{Expr, Form, Operation, spell_value};
+pub use join::{Atom, Computed, Fetch, Join, Sign, Source};
+pub use operator::{Attachment, Count, Measure, Operator, SortKey, Summary, Values, Window};
+pub use parameter::Parameter;
+pub use quadrille_functions::{Conversion, Risk};
 pub use query::{Query, View};
 pub use schema::Schema;
 pub use term::{Term, Variable};

@@ -11,6 +11,16 @@ pub const MAX_ATOMS: usize = 256;
 /// The most variables in a join, and the most columns in an answer.
 pub const MAX_VARIABLES: usize = 4096;
 
+/// The most operations inside each other in an expression. A chain such as `a + b + c` nests too.
+pub const MAX_DEPTH: usize = 512;
+/// The most expressions inside each other as they are written, where a chain counts as one.
+pub const MAX_NESTING: usize = 128;
+/// The most values and operations in all of a query's expressions. A column of a subquery counts as
+/// its expression wherever it is used.
+pub const MAX_NODES: usize = 1 << 20;
+/// The most subqueries and outer joins in one join. Each runs inside the one before it.
+pub const MAX_ATTACHMENTS: usize = 64;
+
 /// Fails if `count` of something is past its `limit`.
 pub fn check_limit(
     count: usize,

@@ -1,52 +1,90 @@
 //! The operator tree.
 
 use quadrille_format::Kind;
+use quadrille_functions::Risk;
 
-use crate::function::Function;
-use crate::join::Join;
+use crate::aggregate::Aggregate;
+use crate::condition::Condition;
+use crate::error::Place;
+use crate::expression::Expr;
+use crate::join::{Atom, Join, Sign, Source};
 
-/// A way to make rows, which may repeat. Numbers are columns of the operator's input.
+/// A way to make rows, which may repeat. Numbers and variables are columns of the operator's input.
 #[derive(Clone, Debug)]
 pub enum Operator {
     /// One row for each match.
     Join(Join),
+    /// Rows of constants.
+    Values(Values),
     /// For each row of the input, a row of these expressions.
-    Compute(Box<Self>, Vec<Expression>),
+    Compute(Box<Self>, Vec<Expr>),
+    /// The rows of the input that pass all these conditions.
+    Filter(Box<Self>, Vec<Condition>),
+    /// The rows of the input, each with those of a view that have its keys.
+    Attach(Box<Self>, Attachment),
     /// The rows of all the inputs.
     Union(Vec<Self>),
     /// Each row of the input, once.
     Distinct(Box<Self>),
+    /// Each row of the input, as often as this column of it says.
+    Repeat(Box<Self>, usize),
     /// One row of these measures for each group of the input's rows that agree on the keys among
     /// them. Without keys there is one group, even of no rows.
     Group(Box<Self>, Vec<Measure>),
     /// The rows of the input, in this order.
     Sort(Box<Self>, Vec<SortKey>),
-    /// At most this many of the input's first rows.
-    Limit(Box<Self>, u64),
+    /// A stretch of the input's rows.
+    Limit(Box<Self>, Window),
 }
 
-/// A value that is computed from one row.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Expression {
-    /// A column, as it is.
-    Column(usize),
-    /// A column as another type. A number becomes the nearest float, or a decimal if it fits.
-    /// Text becomes the RDF term that it matches. A term becomes its spelling, or else its value;
-    /// that is null unless it has one of the type.
-    Cast(usize, Kind),
+/// Where the rows of [`Operator::Values`] come from.
+#[derive(Clone, Debug)]
+pub enum Values {
+    /// Entries of [`Query::constants`](crate::Query::constants), in rows of this many.
+    Written(Vec<usize>, usize),
+    /// A row for each value of a parameter that is a list, where that meets this type.
+    List(usize, Kind),
+}
+
+/// A view that is run for batches of another operator's rows: a subquery or an outer join.
+#[derive(Clone, Debug)]
+pub struct Attachment {
+    /// An entry of [`Query::views`](crate::Query::views).
+    pub view: usize,
+    /// The columns that are matched with the view's first ones. Null matches null.
+    pub keys: Vec<usize>,
+    /// A column that must be true for a row to have any match.
+    pub guard: Option<usize>,
+    /// Whether a row must have a match, may have one, or is only marked if it does.
+    pub sign: Sign,
+    /// The columns of the input, and those of the result: the view's other ones follow, or the mark.
+    pub widths: [usize; 2],
 }
 
 /// A value that is computed from one group.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub enum Measure {
     /// A column that the group's rows share.
     Key(usize),
-    /// An entry of [`Query::constants`](crate::Query::constants), which makes no groups.
-    Constant(usize),
     /// The number of rows.
     Rows,
-    /// A function of the values of a column that are not null, and the type of those.
-    Of(Function, usize, Kind),
+    /// A function of a column.
+    Of(Summary),
+}
+
+/// An aggregate of the values of a column that are not null.
+#[derive(Clone, Debug)]
+pub struct Summary {
+    /// The function.
+    pub function: Aggregate,
+    /// The column.
+    pub column: usize,
+    /// The type of its values.
+    pub kind: Kind,
+    /// Whether each value counts only once.
+    pub is_distinct: bool,
+    /// Where it is written.
+    pub place: Place,
 }
 
 /// One column of an ordering.
@@ -60,17 +98,35 @@ pub struct SortKey {
     pub nulls_first: bool,
 }
 
-impl Expression {
-    /// The column that it is, if it computes nothing.
-    pub fn copied_column(self) -> Option<usize> {
-        if let Self::Column(column) = self { Some(column) } else { None }
-    }
+/// The rows that a limit keeps.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Window {
+    /// How many rows are passed over first.
+    pub skip: Option<Count>,
+    /// How many are then kept.
+    pub take: Option<Count>,
+    /// The count starts anew whenever one of this many first columns changes.
+    pub per: usize,
+}
+
+/// A number of rows.
+#[derive(Clone, Copy, Debug)]
+pub enum Count {
+    /// This many.
+    Fixed(u64),
+    /// An entry of [`Query::constants`](crate::Query::constants). Null is as if none were given.
+    Constant(usize),
 }
 
 impl Measure {
     /// The column that it is, if it is a key.
-    pub fn key(self) -> Option<usize> {
-        if let Self::Key(column) = self { Some(column) } else { None }
+    pub fn key(&self) -> Option<usize> {
+        if let Self::Key(column) = self { Some(*column) } else { None }
+    }
+
+    /// What it is, if it is a function of a column.
+    pub fn summary(&self) -> Option<&Summary> {
+        if let Self::Of(summary) = self { Some(summary) } else { None }
     }
 }
 
@@ -99,35 +155,38 @@ impl Operator {
         Self::Distinct(Box::new(self))
     }
 
-    /// Its rows in the order of `keys`, if there are any, and up to a limit, if there is one.
+    /// Its rows in the order of `keys`, if there are any, and in a window, if there is one.
     #[must_use]
-    pub fn arranged(self, keys: Vec<SortKey>, limit: Option<u64>) -> Self {
+    pub fn arranged(self, keys: Vec<SortKey>, window: Option<Window>) -> Self {
         let sorted = if keys.is_empty() { self } else { Self::Sort(Box::new(self), keys) };
-        match limit {
-            Some(rows) => Self::Limit(Box::new(sorted), rows),
+        match window {
+            Some(window) => Self::Limit(Box::new(sorted), window),
             None => sorted,
         }
     }
 
     /// What [`Operator::arranged`] was given.
-    pub fn arrangement(&self) -> (&Self, &[SortKey], Option<u64>) {
-        let (sorted, limit) = match self {
-            Self::Limit(input, rows) => (&**input, Some(*rows)),
+    pub fn arrangement(&self) -> (&Self, &[SortKey], Option<Window>) {
+        let (sorted, window) = match self {
+            Self::Limit(input, window) => (&**input, Some(*window)),
             other => (other, None),
         };
         match sorted {
-            Self::Sort(input, keys) => (input, keys, limit),
-            other => (other, &[], limit),
+            Self::Sort(input, keys) => (input, keys, window),
+            other => (other, &[], window),
         }
     }
 
     /// The operators whose rows it takes.
     pub fn inputs(&self) -> &[Self] {
         match self {
-            Self::Join(_) => &[],
+            Self::Join(_) | Self::Values(_) => &[],
             Self::Union(parts) => parts,
             Self::Compute(input, _)
+            | Self::Filter(input, _)
+            | Self::Attach(input, _)
             | Self::Distinct(input)
+            | Self::Repeat(input, _)
             | Self::Group(input, _)
             | Self::Sort(input, _)
             | Self::Limit(input, _) => std::slice::from_ref(input),
@@ -136,10 +195,13 @@ impl Operator {
 
     pub(crate) fn inputs_mut(&mut self) -> &mut [Self] {
         match self {
-            Self::Join(_) => &mut [],
+            Self::Join(_) | Self::Values(_) => &mut [],
             Self::Union(parts) => parts,
             Self::Compute(input, _)
+            | Self::Filter(input, _)
+            | Self::Attach(input, _)
             | Self::Distinct(input)
+            | Self::Repeat(input, _)
             | Self::Group(input, _)
             | Self::Sort(input, _)
             | Self::Limit(input, _) => std::slice::from_mut(input),
@@ -150,6 +212,21 @@ impl Operator {
     pub fn visit<'t>(&'t self, visit: &mut impl FnMut(&'t Self)) {
         visit(self);
         self.inputs().iter().for_each(|input| input.visit(visit));
+    }
+
+    /// Whether `test` holds of it, or of an operator under it.
+    pub fn has(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self) || self.inputs().iter().any(|input| input.has(test))
+    }
+
+    /// Whether it keeps only some rows of something, so that two runs of it may differ.
+    pub fn has_limit(&self) -> bool {
+        self.has(&|own| matches!(own, Self::Limit(..)))
+    }
+
+    /// The most operators on a path from it to a leaf.
+    pub(crate) fn depth(&self) -> usize {
+        1 + self.inputs().iter().map(Self::depth).max().unwrap_or(0)
     }
 
     /// The joins at its leaves.
@@ -163,8 +240,45 @@ impl Operator {
         joins
     }
 
+    pub(crate) fn visit_leaves(&mut self, visit: &mut impl FnMut(&mut Join)) {
+        match self {
+            Self::Join(join) => visit(join),
+            _ => self.inputs_mut().iter_mut().for_each(|input| input.visit_leaves(visit)),
+        }
+    }
+
+    /// The views that it and the operators under it read or attach, once for each use.
+    pub(crate) fn views(&self) -> Vec<usize> {
+        let mut views = Vec::new();
+        self.visit(&mut |operator| match operator {
+            Self::Join(join) => views.extend(join.atoms.iter().filter_map(Atom::view)),
+            Self::Attach(_, attachment) => views.push(attachment.view),
+            _ => {}
+        });
+        views
+    }
+
+    /// Gives those views their new `places`.
+    pub(crate) fn renumber_views(&mut self, places: &[usize]) {
+        match self {
+            Self::Join(join) => join.atoms.iter_mut().for_each(|atom| {
+                if let Source::View(index) = &mut atom.source {
+                    *index = places[*index];
+                }
+            }),
+            Self::Attach(_, attachment) => attachment.view = places[attachment.view],
+            _ => {}
+        }
+        self.inputs_mut().iter_mut().for_each(|input| input.renumber_views(places));
+    }
+
+    /// The worst way in which the expressions of its joins can fail.
+    pub(crate) fn risk(&self) -> Risk {
+        self.leaves().into_iter().map(Join::risk).max().unwrap_or(Risk::None)
+    }
+
     /// Whether it is a join, or a union of joins.
-    pub(crate) fn is_only_joins(&self) -> bool {
+    pub fn is_only_joins(&self) -> bool {
         matches!(self, Self::Join(_) | Self::Union(_))
             && self.inputs().iter().all(Self::is_only_joins)
     }
@@ -173,7 +287,10 @@ impl Operator {
     pub fn width(&self) -> usize {
         match self {
             Self::Join(join) => join.head.len(),
+            Self::Values(Values::Written(_, width)) => *width,
+            Self::Values(Values::List(..)) => 1,
             Self::Compute(_, expressions) => expressions.len(),
+            Self::Attach(_, attachment) => attachment.widths[1],
             Self::Group(_, measures) => measures.len(),
             other => other.inputs().first().map_or(0, Self::width),
         }
@@ -182,10 +299,16 @@ impl Operator {
     /// Whether it is certain that no row repeats.
     pub fn is_set(&self) -> bool {
         match self {
-            Self::Compute(input, expressions) => {
-                let is_copied = |column| expressions.contains(&Expression::Column(column));
-                input.is_set() && (0..input.width()).all(is_copied)
+            Self::Compute(input, _) => {
+                let copied: Vec<_> =
+                    (0..self.width()).filter_map(|own| self.source_of(own)).collect();
+                let tells_apart = |&own: &usize| {
+                    !matches!(**input, Self::Group(..)) || input.source_of(own).is_some()
+                };
+                input.is_set()
+                    && (0..input.width()).filter(tells_apart).all(|own| copied.contains(&own))
             }
+            Self::Filter(input, _) | Self::Sort(input, _) | Self::Limit(input, _) => input.is_set(),
             _ => matches!(self, Self::Distinct(_) | Self::Group(..)),
         }
     }
@@ -195,7 +318,7 @@ impl Operator {
         match self {
             Self::Distinct(_) => true,
             Self::Group(..) | Self::Limit(..) => false,
-            Self::Join(_) | Self::Compute(..) | Self::Union(_) | Self::Sort(..) => drops_own,
+            _ => drops_own,
         }
     }
 
@@ -203,10 +326,17 @@ impl Operator {
     /// the same as keeping only those of the other. Keys are passed down through such columns.
     pub fn source_of(&self, column: usize) -> Option<usize> {
         match self {
-            Self::Compute(_, expressions) => expressions[column].copied_column(),
+            Self::Compute(_, expressions) => expressions[column].variable().map(|own| own.0),
+            Self::Attach(_, attachment) => (column < attachment.widths[0]).then_some(column),
             Self::Group(_, measures) => measures[column].key(),
-            Self::Limit(..) => None,
-            Self::Join(_) | Self::Union(_) | Self::Distinct(_) | Self::Sort(..) => Some(column),
+            Self::Values(_) | Self::Limit(..) => None,
+            _ => Some(column),
         }
+    }
+
+    /// Whether keys on `column` are passed down to every one of its joins.
+    pub fn passes_keys(&self, column: usize) -> bool {
+        let passes = |source| self.inputs().iter().all(|input| input.passes_keys(source));
+        self.source_of(column).is_some_and(passes)
     }
 }

@@ -6,9 +6,10 @@ use quadrille_format::Column;
 use quadrille_format::catalog::Record;
 
 use crate::condition::Condition;
-use crate::constant::{Constant, Parameter};
+use crate::constant::Constant;
 use crate::join::{Join, Source};
 use crate::operator::Operator;
+use crate::parameter::Parameter;
 use crate::term::Term;
 
 /// A query that has been checked.
@@ -33,8 +34,25 @@ pub struct View {
     pub name: String,
     /// Its columns.
     pub columns: Vec<Column>,
+    /// How many of the first are *inputs*: values from the query around it, which its joins read
+    /// as [`Source::Keys`]. It then has rows only for those.
+    pub inputs: usize,
     /// Its rows.
     pub tree: Operator,
+}
+
+impl View {
+    /// Whether a trie of all its rows needs one more column, to number the copies of a row. Joins
+    /// need none, since they are unfolded wherever their repeats count.
+    pub fn has_copies(&self) -> bool {
+        !self.tree.is_set() && !self.tree.is_only_joins()
+    }
+
+    /// Whether it has at most one row for any inputs, and just one if it has no inputs.
+    pub(crate) fn is_single(&self) -> bool {
+        let is_key = |column| self.tree.source_of(column).is_some();
+        matches!(self.tree, Operator::Group(..)) && !(self.inputs..self.columns.len()).any(is_key)
+    }
 }
 
 impl Query {
@@ -46,10 +64,24 @@ impl Query {
         Self {
             views,
             visible: columns.len(),
-            answer: View { name, columns, tree },
+            answer: View { name, columns, inputs: 0, tree },
             constants,
             parameters,
         }
+    }
+
+    /// Lets `change` rewrite each tree in turn. It is given the views so far, and may add to them.
+    pub(crate) fn rebuild(&mut self, mut change: impl FnMut(&mut Operator, &mut Vec<View>)) {
+        let (mut views, mut places) = (Vec::new(), Vec::new());
+        for mut view in std::mem::take(&mut self.views) {
+            view.tree.renumber_views(&places);
+            change(&mut view.tree, &mut views);
+            places.push(views.len());
+            views.push(view);
+        }
+        self.answer.tree.renumber_views(&places);
+        change(&mut self.answer.tree, &mut views);
+        self.views = views;
     }
 
     /// The columns that the answer shows.

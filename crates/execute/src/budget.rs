@@ -25,9 +25,10 @@ pub struct Budget {
 impl Budget {
     pub fn new(bytes: usize, threads: usize, schedule: &Schedule) -> Self {
         let threads = threads.clamp(1, bytes / 2 / ScratchSize::MIN.0);
-        let scratch = ScratchSize((bytes / 2 / threads).min(ScratchSize::MAX.0));
+        let joins = (threads + schedule.nested_joins).min(bytes / 2 / ScratchSize::MIN.0);
+        let scratch = ScratchSize((bytes / 2 / joins).min(ScratchSize::MAX.0));
         // An eighth is left for the plan, the cells that wait, and rows on their way out.
-        let rest = bytes - threads * scratch.0 - bytes / 8;
+        let rest = bytes - joins * scratch.0 - bytes / 8;
         // The tries and values of views together count as one more stage.
         let stages = schedule.stages + usize::from(schedule.tries > 0);
         let keys = rest / (stages + 1).min(MAX_SHARES_FOR_KEYS);

@@ -8,6 +8,7 @@ use quadrille_join::Domain;
 
 use crate::error::Flow;
 use crate::rows::RowSink;
+use crate::temporary::TemporaryTrie;
 
 /// What is needed of an operator's rows.
 #[derive(Clone, Copy)]
@@ -22,6 +23,37 @@ pub struct Demand<'d> {
     pub keys: &'d Keys,
     /// Whether this is one of many like it, each for another part of some variable's codes.
     pub is_batch: bool,
+    /// Inside a view that has inputs, the batch of those that it is run for.
+    pub inputs: Option<&'d Arc<TemporaryTrie>>,
+}
+
+impl<'d> Demand<'d> {
+    /// The demand for all rows that have the `keys`, once or more each.
+    pub fn of(columns: &'d [usize], keys: &'d Keys) -> Self {
+        Self { columns, counted: false, enough: None, keys, is_batch: false, inputs: None }
+    }
+}
+
+/// The columns that an operator asks of its input, each once.
+pub struct Selection(Vec<usize>);
+
+impl Selection {
+    pub fn of(columns: impl Iterator<Item = usize>) -> Self {
+        let mut columns: Vec<usize> = columns.collect();
+        columns.sort_unstable();
+        columns.dedup();
+        Self(columns)
+    }
+
+    pub fn columns(&self) -> &[usize] {
+        &self.0
+    }
+
+    /// Where a column is among them.
+    #[inline]
+    pub fn place(&self, column: usize) -> usize {
+        self.0.partition_point(|&own| own < column)
+    }
 }
 
 /// Runs an operator's input.

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use quadrille_algebra::QueryError;
+use quadrille_algebra::{Halt, QueryError};
 use quadrille_join::JoinError;
 use quadrille_reader::Damage;
 
@@ -15,12 +15,38 @@ pub enum ExecuteError {
     /// A temporary file failed.
     #[error(transparent)]
     Io(#[from] io::Error),
-    /// The query cannot be run with these options or parameters.
+    /// The query cannot be run with these options or parameters, or on this data.
     #[error(transparent)]
     Query(#[from] QueryError),
-    /// A count or a sum is too large.
-    #[error("overflow: {0}")]
-    Overflow(&'static str),
+    /// A result does not fit its type.
+    #[error(transparent)]
+    Overflow(QueryError),
+}
+
+impl ExecuteError {
+    pub(crate) fn overflow(what: &str) -> Self {
+        Self::Overflow(QueryError::new(format!("overflow: {what}")))
+    }
+
+    /// Adds the line of the query's `text` that it is about, if any.
+    #[must_use]
+    pub fn in_text(self, text: &str) -> Self {
+        match self {
+            Self::Query(error) => Self::Query(error.in_text(text)),
+            Self::Overflow(error) => Self::Overflow(error.in_text(text)),
+            other => other,
+        }
+    }
+}
+
+impl From<Halt> for ExecuteError {
+    fn from(halt: Halt) -> Self {
+        if let Halt::Overflow(error) = halt {
+            Self::Overflow(error)
+        } else {
+            Self::Query(halt.into())
+        }
+    }
 }
 
 impl From<Damage> for ExecuteError {

@@ -1,13 +1,15 @@
 //! Walking the operator tree.
 
-use quadrille_algebra::Operator;
+use quadrille_algebra::{Operator, Window};
 use quadrille_format::Kind;
 
 use crate::demand::Demand;
 use crate::encode::encode;
 use crate::error::Flow;
 use crate::join::{self, Views};
-use crate::operators::{compute, distinct, group, limit, sort, union};
+use crate::operators::{
+    attach, compute, distinct, filter, group, limit, repeat, sort, union, values,
+};
 use crate::rows::RowSink;
 use crate::schedule::Timing;
 use crate::session::Session;
@@ -35,42 +37,94 @@ fn evaluate(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
+    let run = |demand: Demand<'_>, sink: &RowSink<'_>| {
+        session.analysis.watch(tree, sink, |sink| operate(session, tree, demand, sink))
+    };
+    // Any one row answers whether there is one. A join sees that for itself.
+    if demand.columns.is_empty()
+        && !demand.counted
+        && matches!(tree, Operator::Filter(..) | Operator::Attach(..))
+    {
+        return limit::run(&run, (0..1, 0), demand, sink);
+    }
+    run(demand, sink)
+}
+
+fn operate(session: &Session<'_>, tree: &Operator, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
     let rows_of = |input| {
         move |demand: Demand<'_>, sink: &RowSink<'_>| evaluate(session, input, demand, sink)
     };
-    let types = |tree| session.value_kinds(tree, demand.columns);
     match tree {
         Operator::Join(join) => {
             join::run(Views { session, evaluate: evaluate_to_codes }, join, demand, sink)
         }
-        Operator::Union(parts) => {
-            let wanted = types(tree);
-            parts.iter().try_for_each(|part| {
-                let lacks_codes = |(own, wanted): (Option<Kind>, &Option<Kind>)| {
-                    own.is_some() && wanted.is_none()
-                };
-                let needs_codes = types(part).into_iter().zip(&wanted).any(lacks_codes);
-                let run = if needs_codes { evaluate_to_codes } else { evaluate };
-                let input =
-                    |demand: Demand<'_>, sink: &RowSink<'_>| run(session, part, demand, sink);
-                union::run(session, &input, &wanted, demand, sink)
-            })
-        }
+        Operator::Values(rows) => values::run(session, rows, demand, sink),
         Operator::Compute(input, expressions) => {
             compute::run(session, &rows_of(input), expressions, demand, sink)
         }
+        Operator::Filter(input, conditions) => {
+            filter::run(session, (input, &rows_of(input)), conditions, demand, sink)
+        }
+        Operator::Attach(input, own) => {
+            let view = rows_of(&session.query.views[own.view].tree);
+            attach::run(session, (input, &rows_of(input)), (own, &view), demand, sink)
+        }
+        Operator::Union(parts) => unite(session, (tree, parts), demand, sink),
         Operator::Distinct(input) => distinct::run(session, input, &rows_of(input), demand, sink),
+        Operator::Repeat(input, column) => {
+            repeat::run(session, &rows_of(input), *column, demand, sink)
+        }
         Operator::Group(input, measures) => {
-            group::run(session, (input, &rows_of(input)), (measures, &types(tree)), demand, sink)
+            let types = session.value_kinds(tree, demand.columns);
+            join::in_batches(session, tree, demand, &|demand| {
+                group::run(session, (input, &rows_of(input)), (measures, &types), demand, sink)
+            })
         }
         Operator::Sort(input, keys) => {
-            sort::run(session, input, &rows_of(input), keys, demand, sink)
+            sort::run(session, (input, &rows_of(input)), (keys, None), demand, sink)
         }
-        Operator::Limit(input, rows) => limit::run(&rows_of(input), *rows, demand, sink),
+        Operator::Limit(input, window) => cut(session, input, window, demand, sink),
     }
 }
 
-/// The same, with codes in every column.
+fn unite(
+    session: &Session<'_>,
+    (tree, parts): (&Operator, &[Operator]),
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let wanted = session.value_kinds(tree, demand.columns);
+    parts.iter().try_for_each(|part| {
+        let lacks_codes =
+            |(own, wanted): (Option<Kind>, &Option<Kind>)| own.is_some() && wanted.is_none();
+        let needs_codes =
+            session.value_kinds(part, demand.columns).into_iter().zip(&wanted).any(lacks_codes);
+        let run = if needs_codes { evaluate_to_codes } else { evaluate };
+        let input = |demand: Demand<'_>, sink: &RowSink<'_>| run(session, part, demand, sink);
+        union::run(session, &input, &wanted, demand, sink)
+    })
+}
+
+/// Passes on a `window` of the rows of `tree`. A sort there need keep no rows past its end.
+fn cut(
+    session: &Session<'_>,
+    tree: &Operator,
+    window: &Window,
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let input = |demand: Demand<'_>, sink: &RowSink<'_>| match tree {
+        Operator::Sort(own, keys) => session.analysis.watch(tree, sink, |sink| {
+            let input =
+                |demand: Demand<'_>, sink: &RowSink<'_>| evaluate(session, own, demand, sink);
+            sort::run(session, (own, &input), (keys, demand.enough), demand, sink)
+        }),
+        _ => evaluate(session, tree, demand, sink),
+    };
+    limit::run(&input, (session.rows_in(window)?, window.per), demand, sink)
+}
+
+/// The same as [`evaluate`], with codes in every column.
 fn evaluate_to_codes(
     session: &Session<'_>,
     tree: &Operator,

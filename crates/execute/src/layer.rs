@@ -50,7 +50,7 @@ impl Layer {
             if key != previous && is_new(key)? {
                 if stored == u32::MAX - first_rank {
                     let problem = "the query makes more distinct values than there are codes";
-                    return Err(ExecuteError::Overflow(problem).into());
+                    return Err(ExecuteError::overflow(problem).into());
                 }
                 let (word, bits) = bits_of(key, filter.len());
                 filter[word] |= bits;

@@ -8,7 +8,9 @@
 
 #![forbid(unsafe_code)]
 
+mod analysis;
 mod budget;
+mod checks;
 mod coder;
 mod demand;
 mod encode;
@@ -24,6 +26,7 @@ mod origin;
 mod output;
 mod request;
 mod rows;
+mod scalar;
 mod schedule;
 mod session;
 mod shard;

@@ -72,7 +72,7 @@ pub fn materialise(
             return pace(1).and_then(|()| Ok(encoder.extend(row)?));
         }
         let copies = u32::try_from(weight_of(row))
-            .map_err(|_| ExecuteError::Overflow("a subquery repeats one row too often"))?;
+            .map_err(|_| ExecuteError::overflow("a subquery repeats one row too often"))?;
         let mut path = row[..=arity].to_vec();
         for copy in 0..copies {
             path[arity] = copy;

@@ -40,6 +40,7 @@ impl<'q> Origin<'q> {
                     return Some(Self { record, terms: &atom.terms, column: place });
                 }
                 Source::View(index) => (tree, column) = (&query.views[*index].tree, place),
+                Source::Keys => return None,
             }
         }
     }
@@ -55,7 +56,7 @@ fn most_rows(tree: &Operator) -> Option<u64> {
     let atoms = tree.leaves().into_iter().flat_map(|join| &join.atoms);
     let rows = atoms.filter_map(|atom| match &atom.source {
         Source::Stored(record) => atom.is_positive().then_some(record.root.rows),
-        Source::View(_) => None,
+        _ => None,
     });
     rows.max()
 }
@@ -70,5 +71,6 @@ fn preference(query: &Query, atom: &Atom, column: usize) -> impl Ord + use<> {
             let is_computed = query.views[*index].tree.source_of(column).is_none();
             (1 + u8::from(is_computed), Reverse(constants), 0)
         }
+        Source::Keys => (3, Reverse(0), 0),
     }
 }

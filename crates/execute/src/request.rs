@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use quadrille_algebra::{Operator, Query, QueryError, rewrite};
+use quadrille_algebra::{Count, Operator, Query, QueryError, Window, rewrite};
 use quadrille_format::Value;
 use quadrille_format::text::{excerpt, suggest};
 use quadrille_join::ScratchPool;
@@ -29,6 +29,8 @@ pub struct Request<'a> {
     pub query: &'a Query,
     /// A value for each of its parameters.
     pub arguments: &'a [Value<'a>],
+    /// For each parameter that is a list, its values; or nothing, if none is.
+    pub lists: &'a [Vec<Value<'a>>],
     /// How to run it.
     pub options: &'a Options,
 }
@@ -75,7 +77,7 @@ impl<'a> Request<'a> {
             return explain::plan(&session, &answer, counting);
         }
         let trees = request.query.views.iter().map(|view| &view.tree).chain([&*answer]);
-        trees.flat_map(Operator::leaves).for_each(|join| session.start_trace(join));
+        trees.for_each(|tree| session.analysis.add(tree));
         let Stats { rows, nodes, work, peak_bytes, elapsed } =
             if counting { count(&session, &answer) } else { list(&session, &answer, &|_| true) }?;
         let pages = self.store.image().pages_touched();
@@ -102,16 +104,20 @@ impl<'a> Request<'a> {
         let Options { memory, order, limit, shard, .. } = self.options;
         let mut answer = Cow::Borrowed(&self.query.answer.tree);
         if order.is_some() || limit.is_some() {
-            let (tree, own_order, own_limit) = self.query.answer.tree.arrangement();
+            let (tree, own_order, own_window) = self.query.answer.tree.arrangement();
             let order = order.as_deref().unwrap_or(own_order).to_vec();
-            answer =
-                Cow::Owned(tree.clone().arranged(order, own_limit.into_iter().chain(*limit).min()));
+            let window =
+                limit.map(|rows| Window { take: Some(Count::Fixed(rows)), ..Window::default() });
+            answer = Cow::Owned(match own_window {
+                Some(_) => tree.clone().arranged(order, own_window).arranged(Vec::new(), window),
+                None => tree.clone().arranged(order, window),
+            });
         }
         if *memory < MIN_MEMORY {
             return Err(QueryError::new("the memory budget must be at least 64 KiB"));
         }
         self.check_variable_order()?;
-        shard.map_or(Ok(()), |shard| shard::check(shard, &answer))?;
+        shard.map_or(Ok(()), |shard| shard::check(shard, self.query, &answer))?;
         Ok(answer)
     }
 
@@ -129,7 +135,12 @@ impl<'a> Request<'a> {
     }
 
     fn session(&self, answer: &Operator) -> Result<Session<'a>, ExecuteError> {
-        Session::start((self.store, self.pool), (self.query, answer), self.arguments, self.options)
+        Session::start(
+            (self.store, self.pool),
+            (self.query, answer),
+            (self.arguments, self.lists),
+            self.options,
+        )
     }
 }
 
@@ -148,7 +159,7 @@ fn count(session: &Session<'_>, answer: &Operator) -> Result<Stats, ExecuteError
         Ok(())
     })?;
     match total.into_inner() {
-        u64::MAX => Err(ExecuteError::Overflow("the answer has more rows than 64 bits can count")),
+        u64::MAX => Err(ExecuteError::overflow("the answer has more rows than 64 bits can count")),
         rows => Ok(stats(session, rows)),
     }
 }
@@ -165,7 +176,7 @@ fn evaluate_shard(
         None => Some(Keys::default()),
     };
     let Some(keys) = &keys else { return Ok(()) };
-    let demand = Demand { columns, counted: true, enough: None, keys, is_batch: false };
+    let demand = Demand { counted: true, ..Demand::of(columns, keys) };
     conclude(evaluate::answer(session, answer, demand, sink))
 }
 

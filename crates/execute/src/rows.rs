@@ -71,6 +71,16 @@ impl<'r> Rows<'r> {
         self.weights.iter().copied().reduce(u64::saturating_add).unwrap_or(self.len as u64)
     }
 
+    /// The bytes in the strings that a row has as values.
+    #[inline]
+    pub fn string_bytes(&self, row: usize) -> usize {
+        let bytes = |data: &Data<'_>| match data {
+            Data::Values(values) if values.kind().is_string() => values.string(row).len(),
+            _ => 0,
+        };
+        self.columns.iter().map(bytes).sum()
+    }
+
     /// The same rows with only these columns.
     pub fn project(&self, columns: &[usize]) -> Self {
         Self { columns: columns.iter().map(|&column| self.columns[column]).collect(), ..*self }
@@ -88,12 +98,8 @@ impl<'r> Rows<'r> {
         if rows.is_empty() || rows.len() == self.len {
             return if rows.is_empty() { Ok(()) } else { sink(self) };
         }
-        let mut columns: Vec<_> =
-            self.columns.iter().map(|data| Buffered::new(data.kind())).collect();
-        columns
-            .iter_mut()
-            .zip(&self.columns)
-            .for_each(|(own, &data)| own.extend(data, rows.iter().copied()));
+        let gather = |&data| Buffered::gather(data, rows.iter().copied());
+        let columns: Vec<_> = self.columns.iter().map(gather).collect();
         let columns = columns.iter().map(Buffered::data).collect();
         sink(&Rows { columns, weights: &self.weights_of(rows), len: rows.len() })
     }
@@ -117,6 +123,21 @@ impl Buffered {
     /// An empty column for values of this type, or for codes if none is given.
     pub fn new(kind: Option<Kind>) -> Self {
         kind.map_or(Self::Codes(Vec::new()), |kind| Self::Values(Vector::new(kind)))
+    }
+
+    /// A copy of some rows of a column.
+    pub fn gather(data: Data<'_>, rows: impl Iterator<Item = usize>) -> Self {
+        let mut own = Self::new(data.kind());
+        own.extend(data, rows);
+        own
+    }
+
+    /// The bytes that its rows take.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Codes(codes) => size_of_val(&codes[..]),
+            Self::Values(values) => values.bytes(),
+        }
     }
 
     pub fn data(&self) -> Data<'_> {
@@ -216,10 +237,7 @@ impl<'s> RowBuffer<'s> {
     /// Counts the rows that have just been added to the columns, and passes on a full batch.
     pub fn end_rows(&mut self, rows: usize) -> Flow {
         self.len += rows;
-        let bytes = self.strings.iter().map(|&column| match &self.columns[column] {
-            Buffered::Values(values) => values.bytes(),
-            Buffered::Codes(_) => 0,
-        });
+        let bytes = self.strings.iter().map(|&column| self.columns[column].bytes());
         if self.len < self.capacity && bytes.sum::<usize>() < self.most_bytes {
             Ok(())
         } else {

@@ -2,6 +2,8 @@
 
 use quadrille_algebra::{Measure, Operator, Query};
 
+use crate::demand::Selection;
+
 /// A view that may be run more often than this is run once, whole. Views that each read the one
 /// before twice would otherwise take exponential time.
 const MAX_USES: usize = 64;
@@ -17,6 +19,8 @@ pub enum Timing {
     Repeatedly,
     /// Whole, before the answer.
     First,
+    /// For batches of another operator's rows. It gets no trie.
+    Attached,
 }
 
 pub struct Schedule {
@@ -26,18 +30,26 @@ pub struct Schedule {
     pub stages: usize,
     /// The most tries of views that are held at once.
     pub tries: usize,
+    /// The most joins that run inside the sinks of others.
+    pub nested_joins: usize,
 }
 
 impl Schedule {
     /// The schedule for running `answer` on the views of `query`.
     pub fn new(query: &Query, answer: &Operator) -> Self {
         let count = query.views.len();
-        let mut uses = Uses { query, times: vec![0; count], depths: vec![0; count], atoms: 0 };
+        let (times, depths, is_attached) = (vec![0; count], vec![0; count], vec![false; count]);
+        let mut uses = Uses { query, times, depths, is_attached, atoms: 0 };
         uses.add(answer, 1, 0);
         let mut timings = vec![Timing::First; count];
         for (index, view) in query.views.iter().enumerate().rev() {
             match (uses.times[index], uses.depths[index]) {
-                (times @ ..=MAX_USES, depth @ ..=MAX_DEPTH) => {
+                (times, depth) if uses.is_attached[index] => {
+                    timings[index] = Timing::Attached;
+                    uses.add(&view.tree, times, depth);
+                }
+                // Two runs of a limit need not keep the same rows.
+                (times @ ..=MAX_USES, depth @ ..=MAX_DEPTH) if !view.tree.has_limit() => {
                     timings[index] = if times > 1 { Timing::Repeatedly } else { Timing::Once };
                     uses.add(&view.tree, times, depth);
                 }
@@ -51,11 +63,17 @@ impl Schedule {
             let is_distinct = matches!(view.tree, Operator::Distinct(_));
             let has_values =
                 (0..view.columns.len()).any(|own| query.value_kind(&view.tree, own).is_some());
-            let own = stages(&view.tree, &of_views) + usize::from(!is_distinct || has_values);
+            let has_stage = matches!(view.tree, Operator::Group(..));
+            let encodes = usize::from(has_values && !is_distinct && !has_stage);
+            let own =
+                stages(&view.tree, &of_views) + usize::from(!is_distinct || has_values) + encodes;
             most = most.max(own);
             of_views.push(if timing == Timing::First { 0 } else { own });
         }
-        Self { timings, stages: most.max(stages(answer, &of_views)), tries: uses.atoms + count }
+        let mut nested = Vec::new();
+        query.views.iter().for_each(|view| nested.push(nested_joins(&view.tree, &nested)));
+        let (stages, tries) = (most.max(stages(answer, &of_views)), uses.atoms + count);
+        Self { timings, stages, tries, nested_joins: nested_joins(answer, &nested) }
     }
 }
 
@@ -63,6 +81,7 @@ struct Uses<'q> {
     query: &'q Query,
     times: Vec<usize>,
     depths: Vec<usize>,
+    is_attached: Vec<bool>,
     atoms: usize,
 }
 
@@ -80,6 +99,12 @@ impl Uses<'_> {
                 }
                 return;
             }
+            Operator::Attach(_, own) => {
+                self.is_attached[own.view] = true;
+                self.times[own.view] = self.times[own.view].saturating_add(times.max(2));
+                self.depths[own.view] = self.depths[own.view].max(depth + 1);
+                times
+            }
             Operator::Group(input, measures) => {
                 times.saturating_mul(passes(self.query, input, measures).len())
             }
@@ -96,26 +121,59 @@ fn stages(tree: &Operator, of_views: &[usize]) -> usize {
         Operator::Join(join) => {
             join.atoms.iter().filter_map(|atom| Some(of_views[atom.view()?])).max().unwrap_or(0)
         }
-        Operator::Union(_) | Operator::Limit(..) => below,
-        _ => below + 1,
+        Operator::Attach(_, own) => below + 1 + of_views[own.view],
+        Operator::Group(_, all)
+            if all.iter().filter_map(Measure::summary).any(|own| own.is_distinct) =>
+        {
+            below + 2
+        }
+        Operator::Distinct(_) | Operator::Group(..) | Operator::Sort(..) => below + 1,
+        // Its parts may need codes for their values.
+        Operator::Union(_) if !tree.is_only_joins() => below + 1,
+        _ => below,
     }
 }
 
-/// The columns that each run of a group's `input` aggregates: one that comes as codes, or all that
-/// come as values. There is at least one run.
-pub fn passes(query: &Query, input: &Operator, measures: &[Measure]) -> Vec<Vec<usize>> {
-    let aggregated = measures.iter().filter_map(|measure| match *measure {
-        Measure::Of(_, column, _) => Some(column),
-        _ => None,
-    });
-    let mut columns: Vec<usize> = aggregated.collect();
-    columns.sort_unstable();
-    columns.dedup();
-    let (values, codes): (Vec<_>, Vec<_>) =
-        columns.into_iter().partition(|&column| query.value_kind(input, column).is_some());
-    let mut passes: Vec<Vec<usize>> = codes.into_iter().map(|column| vec![column]).collect();
-    if passes.is_empty() || !values.is_empty() {
-        passes.push(values);
+/// The joins that run inside the sinks of others while a tree runs, given those of each view.
+fn nested_joins(tree: &Operator, of_views: &[usize]) -> usize {
+    let below = tree.inputs().iter().map(|input| nested_joins(input, of_views)).max().unwrap_or(0);
+    match tree {
+        Operator::Join(join) => {
+            join.atoms.iter().filter_map(|atom| Some(of_views[atom.view()?])).max().unwrap_or(0)
+        }
+        Operator::Attach(_, own) => below + 1 + of_views[own.view],
+        _ => below,
     }
+}
+
+/// One run of a group's input.
+pub struct Pass {
+    /// The columns that it aggregates.
+    pub columns: Vec<usize>,
+    /// Whether each value counts only once in its group.
+    pub is_distinct: bool,
+}
+
+/// The runs of a group's `input`. Joins are run once for each column that comes as codes, since they
+/// can then count the rest. There is at least one run, and the first counts any rows.
+pub fn passes(query: &Query, input: &Operator, measures: &[Measure]) -> Vec<Pass> {
+    let aggregated = |is_distinct: bool| {
+        let summaries = measures.iter().filter_map(Measure::summary);
+        Selection::of(summaries.filter(|own| own.is_distinct == is_distinct).map(|own| own.column))
+            .columns()
+            .to_vec()
+    };
+    let is_apart =
+        |&column: &usize| input.is_only_joins() && query.value_kind(input, column).is_none();
+    let (apart, together): (Vec<_>, Vec<_>) = aggregated(false).into_iter().partition(is_apart);
+    let alone = |is_distinct| move |column| Pass { columns: vec![column], is_distinct };
+    let (mut passes, distinct): (Vec<_>, _) =
+        (apart.into_iter().map(alone(false)).collect(), aggregated(true));
+    let counts_rows =
+        distinct.is_empty() || measures.iter().any(|own| matches!(own, Measure::Rows));
+    if passes.is_empty() && counts_rows || !together.is_empty() {
+        passes.push(Pass { columns: together, is_distinct: false });
+    }
+    passes.extend(distinct.into_iter().map(alone(true)));
     passes
 }

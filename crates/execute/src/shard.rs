@@ -4,7 +4,7 @@
 //! stripes are dealt out in turn. Equal rows and all rows of a group agree on that column, so they
 //! fall into one shard. The cut depends on the database and the query alone.
 
-use quadrille_algebra::{Operator, QueryError, Term};
+use quadrille_algebra::{Operator, Query, QueryError, Term};
 use quadrille_format::{Code, Span};
 use quadrille_reader::{Damage, LeafRows};
 
@@ -26,17 +26,24 @@ const MAX_CANDIDATES: usize = 8;
 
 /// The columns that all rows of a group, or all copies of a row, agree on.
 fn candidates(tree: &Operator) -> impl Iterator<Item = usize> {
-    (0..tree.width()).filter(|&column| tree.source_of(column).is_some())
+    (0..tree.width()).filter(|&column| tree.passes_keys(column))
 }
 
 /// Refuses what cannot be sharded.
-pub fn check(shard: Shard, answer: &Operator) -> Result<(), QueryError> {
-    let (tree, _, limit) = answer.arrangement();
+pub fn check(shard: Shard, query: &Query, answer: &Operator) -> Result<(), QueryError> {
+    let mut tree = answer;
+    while let Operator::Sort(input, _) | Operator::Compute(input, _) | Operator::Filter(input, _) =
+        tree
+    {
+        tree = input;
+    }
     let problem = if shard.index >= shard.count {
         "the shard's index must be less than the number of shards"
-    } else if limit.is_some() {
+    } else if answer.has_limit()
+        || query.views.iter().any(|view| view.inputs == 0 && view.tree.has_limit())
+    {
         "a query with a limit cannot be sharded, since no shard knows how many rows the others give"
-    } else if matches!(tree, Operator::Group(..)) && candidates(tree).next().is_none() {
+    } else if matches!(tree, Operator::Group(_, all) if all.iter().all(|own| own.key().is_none())) {
         "an aggregate without groups cannot be sharded, since its one row needs every match; \
          count each shard of the bare body instead, or group by a column"
     } else {

@@ -152,7 +152,7 @@ impl<'a> Universe<'a> {
     /// Appends the values of `codes` to `out`.
     #[inline(always)]
     pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
-        if self.layers.read().is_empty() {
+        if self.layers.read().is_empty() || codes.iter().all(|code| code.0 < self.first_made) {
             return self.stored.decode(codes, out);
         }
         let mut buffer = Vec::new();

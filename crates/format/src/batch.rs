@@ -137,6 +137,12 @@ impl Vector {
         &self.heap()[self.extent(row)]
     }
 
+    /// The string of a row of text or terms; empty for null.
+    #[inline(always)]
+    pub fn text(&self, row: usize) -> &str {
+        &self.text[self.extent(row)]
+    }
+
     /// Makes room for this many more rows.
     pub fn reserve(&mut self, rows: usize) {
         self.lows.reserve(rows);
@@ -209,13 +215,17 @@ impl Vector {
         if let Some(words) = other.narrow_words() {
             return self.extend_words(rows.map(|row| words[row]));
         }
-        for row in rows {
-            match self.kind.base {
-                _ if other.is_null(row) => self.push_null(),
-                Type::Text | Type::Term => self.push_text(&other.text[other.extent(row)]),
-                Type::Bytes => _ = self.push_string(other.string(row)),
-                _ => self.push_word(other.word(row)),
-            }
+        rows.for_each(|row| self.push_from(other, row));
+    }
+
+    /// Appends one row of `other`, which has the same type.
+    #[inline(always)]
+    pub fn push_from(&mut self, other: &Self, row: usize) {
+        match self.kind.base {
+            _ if other.is_null(row) => self.push_null(),
+            Type::Text | Type::Term => self.push_text(other.text(row)),
+            Type::Bytes => _ = self.push_string(other.string(row)),
+            _ => self.push_word(other.word(row)),
         }
     }
 
@@ -228,8 +238,8 @@ impl Vector {
         match self.kind.base {
             _ if self.is_null(row) => Value::Null,
             Type::Int => Value::Int(self.lows[row]),
-            Type::Text => Value::Text(self.text[self.extent(row)].into()),
-            Type::Term => Value::Term(self.text[self.extent(row)].into()),
+            Type::Text => Value::Text(self.text(row).into()),
+            Type::Term => Value::Term(self.text(row).into()),
             Type::Bytes => self.string(row).into(),
             _ => self.kind.value(self.word(row)),
         }

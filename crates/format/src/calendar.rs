@@ -30,6 +30,13 @@ pub fn days(year: i32, month: u32, day: u32) -> Option<i32> {
     midnight(days).map(|_| days)
 }
 
+/// The year, the month and the day of a finite date.
+#[inline]
+pub fn civil(days: i32) -> (i32, i8, i8) {
+    let date = EPOCH + SignedDuration::from_hours(i64::from(days.rem_euclid(ERA_DAYS)) * 24);
+    (i32::from(date.year()) + days.div_euclid(ERA_DAYS) * ERA_YEARS, date.month(), date.day())
+}
+
 /// The microsecond at which a day starts, if a timestamp can hold it.
 pub fn midnight(days: i32) -> Option<i64> {
     match days.saturating_abs() {
@@ -100,10 +107,9 @@ pub(crate) fn write_date(out: &mut fmt::Formatter<'_>, days: i32) -> fmt::Result
     if days.saturating_abs() == i32::MAX {
         return out.write_str(if days < 0 { "-infinity" } else { "infinity" });
     }
-    let date = EPOCH + SignedDuration::from_hours(i64::from(days.rem_euclid(ERA_DAYS)) * 24);
-    let year = i32::from(date.year()) + days.div_euclid(ERA_DAYS) * ERA_YEARS;
+    let (year, month, day) = civil(days);
     let sign = if year < 0 { "-" } else { "" };
-    write!(out, "{sign}{:04}-{:02}-{:02}", year.abs(), date.month(), date.day())
+    write!(out, "{sign}{:04}-{month:02}-{day:02}", year.abs())
 }
 
 pub(crate) fn write_timestamp(out: &mut fmt::Formatter<'_>, nanos: i128) -> fmt::Result {

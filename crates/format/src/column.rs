@@ -39,9 +39,12 @@ pub enum Type {
     Uuid,
     /// [`Value::Bytes`](crate::Value::Bytes).
     Bytes,
+    /// Intervals, whose words pass for decimals. Only a query has them, and it shows them as text.
+    #[doc(hidden)]
+    Interval,
 }
 
-/// Every type and its name, in the order of its number in the catalog.
+/// Every type that can be stored and its name, in the order of its number in the catalog.
 const TYPES: [(Type, &str); 15] = [
     (Type::Null, "null"),
     (Type::Bool, "bool"),
@@ -205,7 +208,7 @@ impl PartialEq<Type> for Kind {
 
 impl fmt::Display for Type {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.pad(TYPES[*self as usize].1)
+        out.pad(TYPES.get(*self as usize).map_or("interval", |&(_, name)| name))
     }
 }
 

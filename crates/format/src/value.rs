@@ -203,7 +203,7 @@ impl Kind {
         };
         match (value, self.base) {
             (&Value::Bool(value), Type::Bool) => Some(value.into()),
-            (_, Type::Int | Type::UInt | Type::Decimal) => {
+            (_, Type::Int | Type::UInt | Type::Decimal | Type::Interval) => {
                 value.decimal()?.units_at(self.scale).filter(|units| self.words().contains(units))
             }
             (_, Type::Float | Type::Float32 | Type::Float16) => {
@@ -228,7 +228,7 @@ impl Kind {
             Type::Bool => Value::Bool(word != 0),
             Type::Int => Value::Int(word as i64),
             Type::UInt => Value::UInt(word as u64),
-            Type::Decimal => Value::Decimal(word, self.scale),
+            Type::Decimal | Type::Interval => Value::Decimal(word, self.scale),
             Type::Float | Type::Float32 | Type::Float16 => Value::Float(word_to_float(word as i64)),
             Type::Date => Value::Date(word as i32),
             Type::Timestamp => Value::Timestamp(word as i64),
@@ -249,6 +249,7 @@ impl Kind {
             Type::Float | Type::Float32 | Type::Float16 => {
                 float_to_word(f64::NEG_INFINITY).into()..=float_to_word(f64::NAN).into()
             }
+            Type::Interval => either_way(crate::decimal::power(MAX_DIGITS) - 1),
             Type::Date => either_way(i32::MAX.into()),
             Type::Timestamp => either_way(i64::MAX.into()),
             Type::TimestampNanos => either_way(calendar::INFINITE_NANOS),

@@ -10,7 +10,7 @@ use quadrille::{Run, Strategy};
 
 use crate::error::{QueryError, exception};
 use crate::result::Answer;
-use crate::values::{describe, from_python};
+use crate::values::{describe, from_python, list_from_python};
 
 /// An open database. Any number of threads may query it at once.
 #[pyclass(frozen, module = "quadrille")]
@@ -96,7 +96,8 @@ impl Query {
         self.0.parameters().map(|(name, _)| name.to_owned()).collect()
     }
 
-    /// Binds `params`: a mapping by name, or a sequence for SQL's `?`. The query runs when the
+    /// Binds `params`: a mapping by name, or a sequence for SQL's `?`. A list, a set or an array is the
+    /// value of a parameter such as that of `IN $ids`. The query runs when the
     /// result is read.
     #[pyo3(signature = (params = None, **options))]
     fn run(
@@ -117,7 +118,7 @@ impl Query {
 
 fn bind(run: Run, params: &Bound<'_, PyAny>) -> PyResult<Run> {
     let by_name = |run: Run, (name, value): (Bound<'_, PyAny>, Bound<'_, PyAny>)| {
-        Ok(run.bind(name.extract()?, from_python(&value)?))
+        bind_one(run, name.extract()?, &value)
     };
     if let Ok(params) = params.cast::<PyDict>() {
         return params.iter().try_fold(run, by_name);
@@ -128,8 +129,15 @@ fn bind(run: Run, params: &Bound<'_, PyAny>) -> PyResult<Run> {
     if params.is_instance_of::<PyString>() {
         return Err(QueryError::new_err("params must be a mapping or a sequence, not one string"));
     }
-    (1u32..).zip(params.try_iter()?).try_fold(run, |run, (number, value)| {
-        Ok(run.bind(&number.to_string(), from_python(&value?)?))
+    (1u32..)
+        .zip(params.try_iter()?)
+        .try_fold(run, |run, (number, value)| bind_one(run, &number.to_string(), &value?))
+}
+
+fn bind_one(run: Run, name: &str, value: &Bound<'_, PyAny>) -> PyResult<Run> {
+    Ok(match list_from_python(value)? {
+        Some(values) => run.bind_list(name, values),
+        None => run.bind(name, from_python(value)?),
     })
 }
 

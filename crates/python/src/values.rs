@@ -34,6 +34,16 @@ pub fn from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
     }
 }
 
+/// The values in `object`, if it is a collection of them.
+pub fn list_from_python(object: &Bound<'_, PyAny>) -> PyResult<Option<Vec<Value<'static>>>> {
+    if object.is_instance_of::<PyInt>() || object.is_instance_of::<PyString>() {
+        return Ok(None);
+    }
+    let items = helper(object.py(), "to_list")?.call1((object,))?;
+    let read = || items.try_iter()?.map(|item| from_python(&item?)).collect();
+    (!items.is_none()).then(read).transpose()
+}
+
 fn helper<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
     py.import("quadrille._values")?.getattr(name)
 }

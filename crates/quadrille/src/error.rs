@@ -26,13 +26,14 @@ pub enum ErrorKind {
     NewerFormat,
     /// The file is damaged.
     Damaged,
-    /// The query, its parameters or its options are wrong, or past a limit.
+    /// The query, its parameters or its options are wrong, or past a limit; or it has divided by
+    /// zero, or given a cast or a function a value that this does not take.
     Query,
     /// What was to be loaded is wrong, or past a limit.
     Input,
     /// There is a database at the path already.
     Exists,
-    /// A count or a sum is too large.
+    /// A result is too large for its type.
     Overflow,
     /// It was cancelled.
     Cancelled,

@@ -23,8 +23,17 @@ pub fn translate(database: &Database, text: &str, known: &[(&str, Kind)]) -> Res
     }
     let text = text.trim_start_matches('\u{feff}');
     let catalog = Catalog { store: database.store(), damage: OnceLock::new() };
-    let front_end = if is_sql(text) { translate_sql } else { quadrille_rules::translate };
-    let query = front_end(text, Draft::new(&catalog, known)).and_then(rewrite::optimise);
+    let as_rules = || quadrille_rules::translate(text, Draft::new(&catalog, known));
+    let as_sql = || translate_sql(text, Draft::new(&catalog, known));
+    let query = match language_of(text) {
+        Language::Rules => as_rules(),
+        Language::Sql => as_sql(),
+        Language::Either(word) => as_rules().or_else(|error| {
+            let is_rule = text.contains(":-") || catalog.relation(word).is_some();
+            as_sql().map_err(|other| if is_rule { error } else { other })
+        }),
+    };
+    let query = query.and_then(rewrite::optimise);
     match catalog.damage.into_inner() {
         Some(damage) => Err(database.damaged(damage)),
         None => query.map_err(|error| refused_query(error.in_text(text))),
@@ -39,18 +48,29 @@ fn translate_sql(_: &str, _: Draft<'_>) -> Result<Query, QueryError> {
     Err(QueryError::new("this is SQL, and Quadrille was built without its `sql` feature"))
 }
 
-/// Whether the first word, after any comments and parentheses, is `SELECT` or `WITH`, and is not
-/// the name of an atom.
-fn is_sql(text: &str) -> bool {
+enum Language<'t> {
+    Rules,
+    Sql,
+    /// It starts with this word of SQL, which may also be a name in a rule. If it is a sound rule,
+    /// it is that.
+    Either(&'t str),
+}
+
+/// The language that the first word suggests, after any comments and parentheses.
+fn language_of(text: &str) -> Language<'_> {
     let first = skip_blanks(text);
     let mut text = first;
     while let Some(inside) = text.strip_prefix('(') {
         text = skip_blanks(inside);
     }
     let (word, rest) = text.split_at(text.find(|c| !is_name_char(c)).unwrap_or(text.len()));
-    let is_atom =
-        text == first && rest.starts_with('(') && !rest.to_ascii_lowercase().contains("from");
-    ["select", "with"].iter().any(|keyword| word.eq_ignore_ascii_case(keyword)) && !is_atom
+    let is = |keyword: &str| word.eq_ignore_ascii_case(keyword);
+    let may_be_atom = || rest.starts_with('(') && !rest.to_ascii_lowercase().contains("from");
+    match is("select") || is("with") || is("values") {
+        false => Language::Rules,
+        true if text == first && (is("values") || may_be_atom()) => Language::Either(word),
+        true => Language::Sql,
+    }
 }
 
 /// The database as a front end sees it. Damage met on the way outranks what that concludes.

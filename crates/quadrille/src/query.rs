@@ -19,8 +19,9 @@ pub struct Query(pub(crate) Arc<Prepared>);
 pub(crate) struct Prepared {
     pub database: Database,
     pub form: quadrille_algebra::Query,
-    /// Its text, if its types depend on those of its parameters' values.
-    text: Option<String>,
+    /// Its text, for errors to point into, and for when its parameters' values have other types.
+    pub text: String,
+    depends_on_types: bool,
 }
 
 impl Database {
@@ -30,11 +31,11 @@ impl Database {
         let form = translate(self, text, &[])?;
         let sensitive = form.parameters.iter().filter(|parameter| parameter.assumed.is_some());
         let likely: Vec<_> = sensitive.map(|own| (&*own.name, likely_type(own))).collect();
-        if likely.is_empty() {
-            return Ok(Query::of_form(self.clone(), form));
-        }
-        let form = translate(self, text, &likely).unwrap_or(form);
-        Ok(Query(Arc::new(Prepared { database: self.clone(), form, text: Some(text.to_owned()) })))
+        let (depends_on_types, database) = (!likely.is_empty(), self.clone());
+        let form =
+            depends_on_types.then(|| translate(self, text, &likely).ok()).flatten().unwrap_or(form);
+        let text = text.trim_start_matches('\u{feff}').to_owned();
+        Ok(Query(Arc::new(Prepared { database, form, text, depends_on_types })))
     }
 }
 
@@ -48,7 +49,7 @@ fn likely_type(parameter: &Parameter) -> Kind {
 
 impl Query {
     pub(crate) fn of_form(database: Database, form: quadrille_algebra::Query) -> Self {
-        Self(Arc::new(Prepared { database, form, text: None }))
+        Self(Arc::new(Prepared { database, form, text: String::new(), depends_on_types: false }))
     }
 
     /// The columns of the answer. One that shows a parameter has the type of the value that is
@@ -71,8 +72,10 @@ impl Query {
         &self,
         arguments: &[Value<'_>],
     ) -> Result<Cow<'_, quadrille_algebra::Query>> {
-        let Prepared { database, form, text } = &*self.0;
-        let Some(text) = text else { return Ok(Cow::Borrowed(form)) };
+        let Prepared { database, form, text, depends_on_types } = &*self.0;
+        if !depends_on_types {
+            return Ok(Cow::Borrowed(form));
+        }
         let pairs = || form.parameters.iter().zip(arguments);
         // Null is a value of every type.
         let type_of = |parameter: &Parameter, value: &Value<'_>| match value {

@@ -49,6 +49,8 @@ pub struct Run {
     pub(crate) query: Query,
     pub(crate) options: Options,
     arguments: Vec<Value<'static>>,
+    /// The values of each parameter that is a list, once one has been bound.
+    lists: Vec<Vec<Value<'static>>>,
     bound: Vec<Bound>,
     /// The first thing that was found wrong.
     mistake: Option<QueryError>,
@@ -62,6 +64,12 @@ enum Bound {
     AsText,
 }
 
+/// What a parameter is given.
+enum Given {
+    One(Value<'static>),
+    List(Vec<Value<'static>>),
+}
+
 impl Query {
     /// Sets up one run, with the default options and no parameter bound.
     pub fn run(&self) -> Run {
@@ -70,6 +78,7 @@ impl Query {
             query: self.clone(),
             options: Options::default(),
             arguments: vec![Value::Null; count],
+            lists: Vec::new(),
             bound: vec![Bound::Not; count],
             mistake: None,
         }
@@ -80,25 +89,56 @@ impl Run {
     /// Gives the parameter `$name` a value, which behaves as the same constant would. So a string
     /// is read as a date or a timestamp where it meets one.
     pub fn bind<'v>(self, name: &str, value: impl Into<Value<'v>>) -> Self {
-        self.bind_with(name, Bound::AsValue, |_| Ok(value.into()))
+        self.bind_with(name, Bound::AsValue, |_| Ok(Given::One(value.into().into_owned())))
+    }
+
+    /// Gives the parameter of `IN $name` or `= ANY($name)` its values. However many they are, they
+    /// are looked up together.
+    pub fn bind_list<'v>(
+        self,
+        name: &str,
+        values: impl IntoIterator<Item = impl Into<Value<'v>>>,
+    ) -> Self {
+        let values = values.into_iter().map(|value| value.into().into_owned());
+        self.bind_with(name, Bound::AsValue, |_| Ok(Given::List(values.collect())))
     }
 
     /// Gives the parameter `$name` the value that `text` spells in the parameter's type, as a
-    /// command line would. The text is never read as part of the query.
+    /// command line would. The text is never read as part of the query. The values of a list have
+    /// commas between them, and double quotes around any that hold a comma.
     pub fn bind_text(self, name: &str, text: &str) -> Self {
-        self.bind_with(name, Bound::AsText, |parameter| parameter.parse(text))
+        self.bind_with(name, Bound::AsText, |parameter| match parameter.is_list {
+            true => parameter.parse_list(text).map(Given::List),
+            false => parameter.parse(text).map(|value| Given::One(value.into_owned())),
+        })
     }
 
-    fn bind_with<'v>(
+    fn bind_with(
         mut self,
         name: &str,
         how: Bound,
-        read: impl FnOnce(&Parameter) -> Result<Value<'v>, QueryError>,
+        read: impl FnOnce(&Parameter) -> Result<Given, QueryError>,
     ) -> Self {
         let parameters = &self.query.0.form.parameters;
         let outcome = match parameters.iter().position(|parameter| parameter.name == name) {
-            Some(index) => read(&parameters[index]).map(|value| {
-                (self.arguments[index], self.bound[index]) = (value.into_owned(), how);
+            Some(index) => read(&parameters[index]).and_then(|given| {
+                match (given, parameters[index].is_list) {
+                    (Given::One(value), false) => self.arguments[index] = value,
+                    (Given::List(values), true) => {
+                        self.lists.resize(parameters.len(), Vec::new());
+                        self.lists[index] = values;
+                    }
+                    (_, is_list) => {
+                        let wanted =
+                            if is_list { "a list" } else { "one value; a list needs `IN $name`" };
+                        return Err(QueryError::new(format!(
+                            "the parameter ${} takes {wanted}",
+                            excerpt(name)
+                        )));
+                    }
+                }
+                self.bound[index] = how;
+                Ok(())
             }),
             None => {
                 let hint = suggest(name, parameters.iter().map(|parameter| &parameter.name));
@@ -235,8 +275,8 @@ impl Run {
         let (database, options) = (&self.query.0.database, &self.options);
         let (store, pool) = (database.store(), database.pool());
         self.with_form(|query, arguments| {
-            answer(Request { store, pool, query, arguments, options })
-                .map_err(|error| database.failed(error))
+            answer(Request { store, pool, query, arguments, lists: &self.lists, options })
+                .map_err(|error| database.failed(error.in_text(&self.query.0.text)))
         })
     }
 

@@ -108,10 +108,18 @@ impl<'a> Dictionary<'a> {
         if let Some(rank) = self.rank_in_range(value) {
             return Ok(Found { rank, present: true });
         }
-        self.search(&match self.orders_literals() {
-            true => key::of(value),
-            false => key::of(&version1::stored_form(value)),
-        })
+        let mut key = Vec::new();
+        self.write_key(value, &mut key);
+        self.search(&key)
+    }
+
+    /// Appends the key that `value` has here.
+    #[inline]
+    pub fn write_key(&self, value: &Value<'_>, out: &mut Vec<u8>) {
+        match self.orders_literals() {
+            true => key::encode(value, out),
+            false => key::encode(&version1::stored_form(value), out),
+        }
     }
 
     /// The ranks of the values in `set`. The ranges ascend, and may be empty.

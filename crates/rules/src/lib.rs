@@ -1,13 +1,18 @@
 //! The rule language, translated to the algebra.
 //!
-//! `syntax` reads the text into clauses. `program` puts them in the order of their use, and makes a
-//! view of each head. `clause` checks the names and types of one clause, and makes its join.
+//! `parse` reads the `tokens` of the text into the clauses of `syntax`. `program` puts them in the
+//! order of their use, and makes a view of each head. `clause` checks one of them, with `body` for
+//! its atoms and `expression` for its values.
 
 #![forbid(unsafe_code)]
 
+mod body;
 mod clause;
+mod expression;
+mod parse;
 mod program;
 mod syntax;
+mod tokens;
 
 pub use program::translate;
-pub use syntax::{is_name_char, skip_blanks};
+pub use tokens::{is_name_char, skip_blanks};

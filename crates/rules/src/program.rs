@@ -5,8 +5,10 @@ use std::collections::BTreeMap;
 use quadrille_algebra::{Draft, Query, QueryError, Source};
 use quadrille_format::text::excerpt;
 
-use crate::clause::{Scope, check};
-use crate::syntax::{self, Clause, Expression, Name};
+use crate::body::Scope;
+use crate::clause::check;
+use crate::parse;
+use crate::syntax::{Clause, Expression, Form, Name};
 
 /// What a bare body is called in plans. No head can have this name without backticks.
 const BARE: &str = "the answer";
@@ -17,7 +19,7 @@ fn head_name<'a>(clause: &'a Clause<'_>) -> &'a str {
 
 /// The query that some rules spell.
 pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> {
-    let mut clauses = syntax::clauses(text)?;
+    let mut clauses = parse::clauses(text)?;
     let Some((_, earlier)) = clauses.split_last_mut() else {
         return Err(QueryError::new("the query is empty"));
     };
@@ -26,7 +28,7 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> 
     let mut scope = Scope::new();
     let answer = head_name(&clauses[clauses.len() - 1]);
     for union in in_order_of_use(&clauses)? {
-        let source = define(&union, &scope, &mut draft)?;
+        let source = define(&union, answer, &scope, &mut draft)?;
         scope.insert(head_name(union[0]), source);
     }
     // Views after the answer's were checked, and nothing uses them.
@@ -38,14 +40,12 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> 
 
 /// Reads a clause such as `start(1).` as a rule with an empty body.
 fn into_fact(clause: &mut Clause<'_>) -> Result<(), QueryError> {
-    let fixed = |expression: &Expression<'_>| {
-        matches!(expression, Expression::Value(_) | Expression::Parameter(_))
-    };
+    let varies = |own: &Expression<'_>| matches!(own.form, Form::Variable(_) | Form::Wildcard);
     match &clause.atoms[..] {
         [atom]
             if !atom.negated
-                && clause.comparisons.is_empty()
-                && atom.arguments.iter().all(|argument| fixed(&argument.expression)) =>
+                && clause.tests.is_empty()
+                && !atom.arguments.iter().any(|argument| argument.value.has(&varies)) =>
         {
             clause.head = clause.atoms.pop();
             Ok(())
@@ -113,10 +113,11 @@ fn in_order_of_use<'a, 't>(
 /// Defines the union of the clauses that share a head.
 fn define(
     union: &[&Clause<'_>],
+    answer: &str,
     scope: &Scope<'_>,
     draft: &mut Draft<'_>,
 ) -> Result<Source, QueryError> {
-    let name = head_name(union[0]);
+    let name = (head_name(union[0]), head_name(union[0]) == answer);
     let mut whole = check(union[0], name, scope, draft)?;
     for clause in &union[1..] {
         let part = check(clause, name, scope, draft)?;

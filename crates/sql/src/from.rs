@@ -1,18 +1,32 @@
-//! `FROM`: tables and inner joins.
+//! `FROM`: tables, subqueries and joins.
+//!
+//! Each item adds its ranges to the block's frame, and returns the body that binds their columns.
 
-use quadrille_algebra::{Comparison, Place, QueryError, Source};
+use quadrille_algebra::limits::{MAX_ATOMS, MAX_VARIABLES, check_limit};
+use quadrille_algebra::{Comparison, Expr, Field, Join, Place, QueryError, Source, Table};
+use quadrille_format::Value;
 use quadrille_format::text::{excerpt, suggest};
-use quadrille_format::{Column, Kind};
 use sqlparser::ast::{
-    Ident, Join, JoinConstraint, JoinOperator, ObjectName, ObjectNamePart, TableAlias, TableFactor,
+    self, Ident, JoinConstraint, JoinOperator, ObjectName, ObjectNamePart, TableAlias, TableFactor,
     TableWithJoins,
 };
 
-use crate::frame::Table;
-use crate::lowering::Lowering;
+use crate::lowering::{Lowering, Range, Visible};
 use crate::names::matching;
-use crate::predicate::Predicate;
 use crate::refusal::{Lowered, refuse_any, unsupported};
+use crate::scope::{columns, find};
+
+/// The sides of a join whose rows are all kept.
+#[derive(Clone, Copy, PartialEq)]
+enum Kept {
+    Neither,
+    Left,
+    Right,
+    Both,
+}
+
+/// The range and the place in it of a column that `USING` merges, on the left and on the right.
+type Pair = [(usize, usize); 2];
 
 /// The first words of a piece of SQL, which name what it is.
 fn opening(node: &impl ToString) -> String {
@@ -21,62 +35,205 @@ fn opening(node: &impl ToString) -> String {
     excerpt(text.find("JOIN").map_or(text, |at| &text[..at + "JOIN".len()]))
 }
 
-impl Lowering<'_> {
-    pub fn tables(&mut self, TableWithJoins { relation, joins }: &TableWithJoins) -> Lowered<()> {
-        let first = self.frame().tables.len();
-        self.table(relation)?;
-        for join @ Join { relation, global, join_operator } in joins {
-            let place = self.place(relation);
-            let right = self.frame().tables.len();
-            let (
-                JoinOperator::Join(constraint)
-                | JoinOperator::Inner(constraint)
-                | JoinOperator::CrossJoin(constraint),
-                false,
-            ) = (join_operator, global)
-            else {
-                return Err(unsupported(&place, &opening(join)));
-            };
-            self.table(relation)?;
-            match constraint {
-                JoinConstraint::On(condition) => self.require(condition)?,
-                JoinConstraint::Using(names) => {
-                    names.iter().try_for_each(|name| self.using(name, first, right))?;
-                }
-                JoinConstraint::None if matches!(join_operator, JoinOperator::CrossJoin(_)) => {}
-                JoinConstraint::None => {
-                    return Err(QueryError::at(&place, "this JOIN needs ON or USING"));
-                }
-                JoinConstraint::Natural => return Err(unsupported(&place, "NATURAL JOIN")),
-                JoinConstraint::UsingAlias(..) => {
-                    return Err(unsupported(&place, "USING with an alias"));
-                }
-            }
+/// Every value that the columns of `ranges` have.
+fn values_in(ranges: &mut [Range]) -> impl Iterator<Item = (&str, &mut Expr)> {
+    let columns = ranges.iter_mut().flat_map(|range| &mut range.columns);
+    columns.flat_map(|Visible { name, qualified, alone }| {
+        [qualified].into_iter().chain(alone).map(|own| (&**name, own))
+    })
+}
+
+/// A field for each different value of the columns of `ranges`, and the field of each of those.
+fn fields_of(ranges: &mut [Range]) -> (Vec<Field>, Vec<usize>) {
+    let (mut fields, mut places) = (Vec::<Field>::new(), Vec::new());
+    for (name, expr) in values_in(ranges) {
+        if fields.last().is_none_or(|last| last.expr != *expr) {
+            fields.push(Field { name: name.to_owned(), expr: expr.clone() });
         }
-        Ok(())
+        places.push(fields.len() - 1);
+    }
+    (fields, places)
+}
+
+impl Lowering<'_> {
+    pub fn tables(&mut self, TableWithJoins { relation, joins }: &TableWithJoins) -> Lowered<Join> {
+        let first = self.frame().ranges.len();
+        let mut body = self.factor(relation)?;
+        for join in joins {
+            body = self.join(body, first, join)?;
+        }
+        Ok(body)
     }
 
-    /// Joins the tables from `first` with those from `right` on a column that both sides have.
-    fn using(&mut self, name: &ObjectName, first: usize, right: usize) -> Lowered<()> {
-        let (name, place) = (self.simple_name(name)?, self.place(name));
-        let frame = self.frame();
-        let side = |tables: std::ops::Range<usize>| {
+    /// Joins `left`, which has the ranges from `first` on, with one more table.
+    fn join(&mut self, mut left: Join, first: usize, join: &ast::Join) -> Lowered<Join> {
+        use JoinOperator::*;
+        let ast::Join { relation, global, join_operator } = join;
+        let (place, second) = (&self.place(relation), self.frame().ranges.len());
+        let (kept, constraint) = match join_operator {
+            Join(own) | Inner(own) | CrossJoin(own) if !global => (Kept::Neither, own),
+            Left(own) | LeftOuter(own) if !global => (Kept::Left, own),
+            Right(own) | RightOuter(own) if !global => (Kept::Right, own),
+            FullOuter(own) if !global => (Kept::Both, own),
+            _ => return Err(unsupported(place, &opening(join))),
+        };
+        let right = self.factor(relation)?;
+        let is_lateral = || {
+            !Table { body: right.clone(), ..Table::default() }
+                .inputs()
+                .iter()
+                .all(|&own| own < self.frames[self.frames.len() - 1].first)
+        };
+        refuse_any(
+            place,
+            &[(
+                matches!(kept, Kept::Right | Kept::Both) && is_lateral(),
+                "LATERAL in a right or full join",
+            )],
+        )?;
+        let (mut on, mut pairs) = Default::default();
+        match constraint {
+            JoinConstraint::On(condition) => self.at(&mut on, |own| own.require(condition))?,
+            JoinConstraint::None if matches!(join_operator, CrossJoin(_)) => {}
+            JoinConstraint::None => {
+                return Err(QueryError::at(place, "this JOIN needs ON or USING"));
+            }
+            JoinConstraint::UsingAlias(..) => {
+                return Err(unsupported(place, "USING with an alias"));
+            }
+            JoinConstraint::Using(_) | JoinConstraint::Natural => {
+                pairs = self.using(constraint, [first, second], &mut on, place)?
+            }
+        }
+        let end = self.frame().ranges.len();
+        let body = match kept {
+            Kept::Neither => {
+                left.extend(right);
+                left.extend(on);
+                left
+            }
+            Kept::Left => self.outer_join(left, (right, second..end), on, place)?,
+            Kept::Right => self.outer_join(right, (left, first..second), on, place)?,
+            Kept::Both => self.full_join([left, right], [first, second], on, place)?,
+        };
+        check_limit(body.atoms.len(), MAX_ATOMS, "tables in one join", place)?;
+        pairs.into_iter().try_for_each(|pair| self.merge(pair, kept, place))?;
+        Ok(body)
+    }
+
+    /// The columns that both sides of a join have, which are made equal in `on`.
+    fn using(
+        &mut self,
+        constraint: &JoinConstraint,
+        [first, second]: [usize; 2],
+        on: &mut Join,
+        place: &Place,
+    ) -> Lowered<Vec<Pair>> {
+        let ranges = &self.frames[self.frames.len() - 1].ranges;
+        let sides = [&ranges[first..second], &ranges[second..]]
+            .map(|own| columns(own, None).into_iter().flatten());
+        let names: Vec<Ident> = match constraint {
+            JoinConstraint::Using(names) => {
+                names.iter().map(|own| self.simple_name(own).cloned()).collect::<Lowered<_>>()?
+            }
+            _ => {
+                let is_shared =
+                    |name: &Ident| !matching(name, sides[1].clone(), |own| own.2).is_empty();
+                sides[0].clone().map(|own| Ident::new(own.2)).filter(is_shared).collect()
+            }
+        };
+        let mut pairs = Vec::new();
+        for name in &names {
+            let [left, right] = sides.clone().map(|side| find(side, name, place));
             let missing = || {
                 QueryError::at(
-                    &place,
+                    place,
                     format!("USING needs a column `{}` on both sides", excerpt(&name.value)),
                 )
             };
-            frame.find(tables.collect(), false, name, &place)?.ok_or_else(missing)
+            let (left, right) = left?.zip(right?).ok_or_else(missing)?;
+            let equal =
+                self.draft.compare(left.3.clone(), Comparison::Equal, right.3.clone(), place)?;
+            self.draft.require(on, equal)?;
+            pairs.push([(first + left.0, left.1), (second + right.0, right.1)]);
+        }
+        Ok(pairs)
+    }
+
+    /// Makes two columns one, in the place of the left. It has the value of the side that is `kept`.
+    fn merge(&mut self, pair: Pair, kept: Kept, place: &Place) -> Lowered<()> {
+        let values =
+            pair.map(|(range, column)| self.frame().ranges[range].columns[column].alone.take());
+        let merged = match (kept, values) {
+            (Kept::Both, [Some(left), Some(right)]) => {
+                Some(self.draft.call("coalesce", vec![left, right], place)?)
+            }
+            (Kept::Right, [left, right]) => right.or(left),
+            (_, [left, _]) => left,
         };
-        let left = side(first..right)?;
-        let right = side(right..frame.tables.len())?;
-        frame.tables[right.0].merged.push(right.1);
-        let left = frame.operand(left.0, left.1);
-        let right = frame.operand(right.0, right.1);
-        let condition = self.draft.compare(&left, Comparison::Equal, &right, &place)?;
-        self.frame().conjuncts.push(Predicate::Holds(condition));
+        self.frame().ranges[pair[0].0].columns[pair[0].1].alone = merged;
         Ok(())
+    }
+
+    /// Gives the columns of some `ranges` the values that `table` has in the `places` of `fields_of`.
+    fn rebind(&mut self, ranges: std::ops::Range<usize>, table: &Table, places: Vec<usize>) {
+        let values = values_in(&mut self.frame().ranges[ranges]).zip(places);
+        values.for_each(|((_, own), place)| own.clone_from(&table.fields[place].expr));
+    }
+
+    /// Each row of `kept`, with the rows of the `other` side that match it, or else with nulls.
+    fn outer_join(
+        &mut self,
+        mut kept: Join,
+        (mut other, ranges): (Join, std::ops::Range<usize>),
+        on: Join,
+        place: &Place,
+    ) -> Lowered<Join> {
+        other.extend(on);
+        let own = &mut self.frame().ranges[ranges.clone()];
+        let (name, (fields, places)) = (own[0].alias.clone(), fields_of(own));
+        let optional = self.draft.optional(Table { name, body: other, fields }, place)?;
+        self.rebind(ranges, &optional, places);
+        kept.extend(optional.body);
+        Ok(kept)
+    }
+
+    /// The left join, and the rows of the right side that match none of the left.
+    fn full_join(
+        &mut self,
+        [left, right]: [Join; 2],
+        [first, second]: [usize; 2],
+        on: Join,
+        place: &Place,
+    ) -> Lowered<Join> {
+        let end = self.frame().ranges.len();
+        let (left_fields, mut places) = fields_of(&mut self.frame().ranges[first..second]);
+        let (right_fields, right_places) = fields_of(&mut self.frame().ranges[second..]);
+        places.extend(right_places.iter().map(|own| left_fields.len() + own));
+        let matched = |mut body: Join, fields| {
+            body.extend(on.clone());
+            Table { name: "full join".into(), body, fields }
+        };
+        let mut kept = self.draft.optional(matched(right.clone(), right_fields.clone()), place)?;
+        kept.fields.splice(0..0, left_fields.iter().cloned());
+        let attached = std::mem::replace(&mut kept.body, left.clone());
+        kept.body.extend(attached);
+
+        let nulls = left_fields
+            .into_iter()
+            .map(|own| Field { expr: Expr::value(Value::Null, place), ..own });
+        let mut rest =
+            Table { name: String::new(), body: right, fields: nulls.chain(right_fields).collect() };
+        self.at(&mut rest.body, |own| {
+            own.at_site(|draft, site| {
+                let has_match = draft.exists(site, matched(left, Vec::new()), place)?;
+                let has_none = draft.negate_if(true, has_match, place)?;
+                draft.require(&mut site.body, has_none)
+            })
+        })?;
+        let both = self.draft.unite_tables(kept, vec![(rest, false, place.clone())], place)?;
+        self.rebind(first..end, &both, places);
+        Ok(both.body)
     }
 
     pub fn simple_name<'n>(&self, name: &'n ObjectName) -> Lowered<&'n Ident> {
@@ -86,9 +243,9 @@ impl Lowering<'_> {
         }
     }
 
-    fn table(&mut self, factor: &TableFactor) -> Lowered<()> {
-        let place = self.place(factor);
-        let (source, visible, name, alias) = match factor {
+    fn factor(&mut self, factor: &TableFactor) -> Lowered<Join> {
+        let place = &self.place(factor);
+        let (mut table, alias) = match factor {
             TableFactor::Table {
                 name,
                 alias,
@@ -105,105 +262,126 @@ impl Lowering<'_> {
                 let hinted = !with_hints.is_empty()
                     || !index_directives.is_empty()
                     || !partitions.is_empty();
-                let modified = version.is_some()
+                if hinted
+                    || version.is_some()
                     || *with_ordinality
                     || json_path.is_some()
-                    || inheritance.is_some();
+                    || inheritance.is_some()
+                {
+                    return Err(unsupported(place, &opening(factor)));
+                }
                 refuse_any(
-                    &place,
-                    &[
-                        (args.is_some(), "a table function"),
-                        (sample.is_some(), "TABLESAMPLE"),
-                        (hinted || modified, &opening(factor)),
-                    ],
+                    place,
+                    &[(args.is_some(), "a table function"), (sample.is_some(), "TABLESAMPLE")],
                 )?;
                 let name = self.simple_name(name)?;
-                let (source, visible) = self.source(name, &place)?;
-                (source, visible, name.value.clone(), alias)
+                (
+                    self.named_table(name, alias.as_ref().map_or(name, |own| &own.name), place)?,
+                    alias,
+                )
             }
             TableFactor::Derived { lateral, subquery, alias, sample } => {
-                refuse_any(&place, &[(*lateral, "LATERAL"), (sample.is_some(), "TABLESAMPLE")])?;
-                let name = alias.as_ref().map_or("subquery", |alias| &alias.name.value);
-                let (source, visible) = self.subquery(name, subquery, None)?;
-                (source, visible, format!("subquery {}", self.frame().tables.len() + 1), alias)
+                refuse_any(place, &[(sample.is_some(), "TABLESAMPLE")])?;
+                let name = alias
+                    .as_ref()
+                    .map_or(format!("subquery {}", self.frame().ranges.len() + 1), |own| {
+                        own.name.value.clone()
+                    });
+                // Unless it is lateral, it sees the blocks around this one, but not this one.
+                let hidden =
+                    if *lateral { Vec::new() } else { std::mem::take(&mut self.frame().ranges) };
+                let table = self.named_query(&name, subquery);
+                self.frame().ranges.extend(hidden);
+                (Table { name, ..table? }.with_distinct_names(), alias)
             }
-            TableFactor::NestedJoin { table_with_joins, alias: None } => {
-                return self.tables(table_with_joins);
+            TableFactor::NestedJoin { table_with_joins, alias } => {
+                let first = self.frame().ranges.len();
+                let body = self.tables(table_with_joins)?;
+                if alias.is_none() {
+                    return Ok(body);
+                }
+                let ranges = self.frame().ranges.split_off(first);
+                let all = columns(&ranges, None).into_iter().flatten();
+                let fields = all
+                    .map(|(.., name, expr)| Field { name: name.to_owned(), expr: expr.clone() })
+                    .collect();
+                (Table { name: String::new(), body, fields }, alias)
             }
-            _ => return Err(unsupported(&place, &format!("`{}` as a table", opening(factor)))),
+            _ => return Err(unsupported(place, &format!("`{}` as a table", opening(factor)))),
         };
-        let all = self.draft.columns(&source).to_vec();
-        let mut columns = all[..visible].to_vec();
-        alias.iter().try_for_each(|alias| rename(&mut columns, alias, &place))?;
-        let alias = alias.as_ref().map_or(name, |alias| alias.name.value.clone());
-        let frame = self.frame();
-        if frame.tables.iter().any(|table| table.alias == alias) {
+        alias.iter().try_for_each(|alias| rename(&mut table, alias, place))?;
+        let (Table { name: alias, body, fields }, ranges) = (table, &mut self.frame().ranges);
+        if ranges.iter().any(|range| range.alias == alias) {
             return Err(QueryError::at(
-                &place,
+                place,
                 format!("two tables are called `{}`; give one an alias", excerpt(&alias)),
             ));
         }
-        let atom = frame.add_atom(
-            source,
-            all.iter().map(|column| format!("{alias}.{}", column.name()).into()),
-            &place,
+        let visible =
+            |Field { name, expr }| Visible { name, alone: Some(expr.clone()), qualified: expr };
+        ranges.push(Range { alias, columns: fields.into_iter().map(visible).collect() });
+        check_limit(ranges.len(), MAX_ATOMS, "tables in one join", place)?;
+        check_limit(
+            ranges.iter().map(|own| own.columns.len()).sum(),
+            MAX_VARIABLES,
+            "columns in one join",
+            place,
         )?;
-        frame.tables.push(Table { alias, columns, merged: Vec::new(), atom });
-        Ok(())
+        Ok(body)
     }
 
-    /// The `WITH` table or stored relation that `name` names, and how many columns it shows.
-    fn source(&self, name: &Ident, place: &Place) -> Lowered<(Source, usize)> {
-        if let Some(named) = matching(name, self.named.iter(), |named| &named.name.value).pop() {
-            return Ok((named.source.clone(), named.visible));
-        }
-        let record = match self.draft.schema.relation(&name.value) {
-            Some(record) => record,
-            None => {
-                let known = self.draft.schema.names();
-                let found = matching(name, known.iter(), |name| name);
-                found
-                    .first()
-                    .filter(|_| found.len() == 1)
-                    .and_then(|name| self.draft.schema.relation(name))
-                    .ok_or_else(|| {
-                        let hint = suggest(
-                            &name.value,
-                            known.iter().chain(self.named.iter().map(|named| &named.name.value)),
-                        );
-                        QueryError::at(
-                            place,
-                            format!("there is no table `{}`{hint}", excerpt(&name.value)),
-                        )
-                    })?
-            }
+    /// The `WITH` table or stored relation that `name` names. Plans call it by its `alias`.
+    fn named_table(&mut self, name: &Ident, alias: &Ident, place: &Place) -> Lowered<Table> {
+        let (source, inputs) = match matching(name, self.named.iter(), |own| &own.name.value).pop()
+        {
+            Some(named) => (named.source.clone(), &named.inputs[..]),
+            None => (self.stored(name, place)?, &[][..]),
         };
-        Ok((Source::Stored(record.clone()), record.columns.len()))
+        let table =
+            self.draft.read(source, inputs, &|column| [&alias.value, ".", column].concat(), place);
+        Ok(Table { name: name.value.clone(), ..table })
+    }
+
+    fn stored(&self, name: &Ident, place: &Place) -> Lowered<Source> {
+        let schema = self.draft.schema;
+        if let Some(record) = schema.relation(&name.value) {
+            return Ok(Source::Stored(record));
+        }
+        let known = schema.names();
+        let only = if let [only] = matching(name, known.iter(), |own| own)[..] {
+            schema.relation(only)
+        } else {
+            None
+        };
+        only.map(Source::Stored).ok_or_else(|| {
+            let hint = suggest(
+                &name.value,
+                known.iter().chain(self.named.iter().map(|own| &own.name.value)),
+            );
+            QueryError::at(place, format!("there is no table `{}`{hint}", excerpt(&name.value)))
+        })
     }
 }
 
-/// Gives the first columns the names that an alias lists.
+/// Gives a table the name of an alias, and its first columns the names that this lists.
 pub fn rename(
-    columns: &mut [Column],
-    TableAlias { explicit: _, name: _, columns: names, at }: &TableAlias,
+    table: &mut Table,
+    TableAlias { explicit: _, name, columns: names, at }: &TableAlias,
     place: &Place,
 ) -> Lowered<()> {
-    refuse_any(
-        place,
-        &[
-            (at.is_some(), "AT"),
-            (names.iter().any(|name| name.data_type.is_some()), "a type in an alias"),
-        ],
-    )?;
-    if names.len() > columns.len() {
+    let has_type = names.iter().any(|name| name.data_type.is_some());
+    refuse_any(place, &[(at.is_some(), "AT"), (has_type, "a type in an alias")])?;
+    if names.len() > table.fields.len() {
         return Err(QueryError::at(
             place,
-            format!("{} names are given for {} columns", names.len(), columns.len()),
+            format!("{} names are given for {} columns", names.len(), table.fields.len()),
         ));
     }
-    columns
+    table.name.clone_from(&name.value);
+    table
+        .fields
         .iter_mut()
         .zip(names)
-        .for_each(|(column, name)| *column = Kind::of(column).column(&name.name.value));
+        .for_each(|(field, own)| field.name.clone_from(&own.name.value));
     Ok(())
 }

@@ -1,22 +1,50 @@
 //! The state of one translation. The other files add its methods, each for one part of the syntax.
 
-use quadrille_algebra::{Draft, Place, Source, View};
+use std::cell::Cell;
+
+use quadrille_algebra::{Draft, Expr, Field, Grouping, Join, Place, Site, Source, Variable};
 use sqlparser::ast::{Ident, Spanned};
 
-use crate::frame::Frame;
 use crate::tokens::Places;
 
-/// A `WITH` table, and how many of its columns can be seen.
+/// A `WITH` table, and the variables of the blocks around it that it uses.
 pub struct Named {
     pub name: Ident,
     pub source: Source,
-    pub visible: usize,
+    pub inputs: Vec<Variable>,
 }
 
-/// A lowered query. Columns past the `visible` ones only group or order it.
-pub struct Block {
-    pub view: View,
-    pub visible: usize,
+/// A table of a `FROM` clause, as names see it.
+#[derive(Clone)]
+pub struct Range {
+    pub alias: String,
+    pub columns: Vec<Visible>,
+}
+
+#[derive(Clone)]
+pub struct Visible {
+    pub name: String,
+    /// What it is with its table's name before it, and what it is alone. Those differ where `USING`
+    /// has merged two columns, and the later one is then not seen alone.
+    pub qualified: Expr,
+    pub alone: Option<Expr>,
+}
+
+/// One `SELECT` block on its way to being a table.
+pub struct Frame {
+    pub ranges: Vec<Range>,
+    /// The items of its list, where a name that is no column may be one of those.
+    pub aliases: Vec<Field>,
+    /// How often a name has been found among its columns.
+    pub mentions: Cell<usize>,
+    /// The variables before this one belong to the blocks around it.
+    pub first: Variable,
+    /// Where the expression that is being lowered stands.
+    pub site: Site,
+    /// The aggregates so far, and the body of the rows that they range over. There is none where no
+    /// aggregate may stand.
+    pub grouping: Grouping,
+    pub below: Option<Join>,
 }
 
 pub struct Lowering<'a> {
@@ -26,10 +54,51 @@ pub struct Lowering<'a> {
     pub named: Vec<Named>,
     /// The block being lowered, after those that it is a subquery of.
     pub frames: Vec<Frame>,
+    /// The expressions that are being lowered, inside each other.
+    pub depth: usize,
 }
 
 impl Lowering<'_> {
     pub fn place(&self, node: &impl Spanned) -> Place {
         self.places.of(node.span())
+    }
+
+    /// The block being lowered.
+    pub fn frame(&mut self) -> &mut Frame {
+        self.frames.last_mut().expect("expressions are lowered inside a block")
+    }
+
+    /// Lets the draft add a subquery to the site of the expression that is being lowered.
+    pub fn at_site<T>(&mut self, add: impl FnOnce(&mut Draft<'_>, &mut Site) -> T) -> T {
+        let mut site = std::mem::take(&mut self.frame().site);
+        let added = add(&mut self.draft, &mut site);
+        self.frame().site = site;
+        added
+    }
+
+    /// Runs `lower` in a new block.
+    pub fn in_frame<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
+        let (ranges, aliases, mentions, site, grouping, below) = Default::default();
+        self.frames.push(Frame {
+            ranges,
+            aliases,
+            mentions,
+            first: self.draft.next_variable(),
+            site,
+            grouping,
+            below,
+        });
+        let lowered = lower(self);
+        self.frames.pop();
+        lowered
+    }
+
+    /// Runs `lower` for expressions of the matches of `body`. Their subqueries are added to that.
+    pub fn at<T>(&mut self, body: &mut Join, lower: impl FnOnce(&mut Self) -> T) -> T {
+        let own = Site { body: std::mem::take(body), guards: Vec::new() };
+        let outer = std::mem::replace(&mut self.frame().site, own);
+        let lowered = lower(self);
+        *body = std::mem::replace(&mut self.frame().site, outer).body;
+        lowered
     }
 }

@@ -1,93 +1,205 @@
-//! A condition that may hold subqueries.
-//!
-//! `EXISTS` becomes an atom. Under an `OR` that takes several joins, which are kept disjoint so
-//! that no row is counted twice.
+//! Expressions that are true, false or null.
 
-use quadrille_algebra::limits::check_limit;
-use quadrille_algebra::{Atom, Condition, Join, Place, Sign};
+use quadrille_algebra::{Assumed, Comparison, Expr, Place};
+use sqlparser::ast::{self, BinaryOperator, InTarget};
 
-use crate::refusal::Lowered;
+use crate::expression::unwrapped;
+use crate::literal::parameter_name;
+use crate::lowering::Lowering;
+use crate::refusal::{Lowered, refuse_any, unsupported};
 
-/// The most joins that the `EXISTS` under `OR`s of one block may need.
-const MAX_CASES: usize = 64;
-
-pub enum Predicate {
-    Holds(Condition),
-    /// Whether the atom has a row; its sign says how nulls match.
-    Exists {
-        atom: Atom,
-        wanted: bool,
-    },
-    /// All parts hold, or else any.
-    Junction {
-        all: bool,
-        parts: Vec<Predicate>,
-    },
+pub fn comparison_of(operator: &BinaryOperator) -> Option<Comparison> {
+    Some(match operator {
+        BinaryOperator::Eq => Comparison::Equal,
+        BinaryOperator::NotEq => Comparison::NotEqual,
+        BinaryOperator::Lt => Comparison::Less,
+        BinaryOperator::LtEq => Comparison::AtMost,
+        BinaryOperator::Gt => Comparison::Greater,
+        BinaryOperator::GtEq => Comparison::AtLeast,
+        _ => return None,
+    })
 }
 
-/// One way for a predicate to come out, as additions to a join.
-type Case = Join;
-
-pub fn product(left: &[Case], right: &[Case], place: &Place) -> Lowered<Vec<Case>> {
-    check_limit(left.len() * right.len(), MAX_CASES, "cases of EXISTS under OR", place)?;
-    let both = |left: &Case, right: &Case| {
-        let mut case = left.clone();
-        case.atoms.extend_from_slice(&right.atoms);
-        case.conditions.extend_from_slice(&right.conditions);
-        case
-    };
-    Ok(left.iter().flat_map(|left| right.iter().map(move |right| both(left, right))).collect())
+/// The operands of a chain of `operator`, which the parser nests to the left.
+fn operands<'e>(mut expr: &'e ast::Expr, operator: &BinaryOperator) -> Vec<&'e ast::Expr> {
+    let mut parts = Vec::new();
+    while let ast::Expr::BinaryOp { left, op, right } = expr
+        && op == operator
+    {
+        parts.push(&**right);
+        expr = left;
+    }
+    parts.push(expr);
+    parts.reverse();
+    parts
 }
 
-impl Predicate {
-    /// Parts without `EXISTS` become one condition.
-    pub fn junction(all: bool, parts: Vec<Self>) -> Self {
-        let (mut conditions, mut others) = (Vec::new(), Vec::new());
-        for part in parts {
-            if let Self::Holds(condition) = part {
-                conditions.push(condition);
+/// What `IN` and `ANY` look in.
+#[derive(Clone, Copy)]
+enum Collection<'e> {
+    Query(&'e ast::Query),
+    List(&'e [ast::Expr]),
+    Parameter(&'e str),
+}
+
+impl Lowering<'_> {
+    /// Adds a condition to the body at the current site.
+    pub fn require(&mut self, expr: &ast::Expr) -> Lowered<()> {
+        for part in operands(unwrapped(expr), &BinaryOperator::And) {
+            if matches!(part, ast::Expr::Nested(_)) {
+                self.require(part)?;
             } else {
-                others.push(part);
+                let own = self.expression(part)?;
+                self.at_site(|draft, site| draft.require(&mut site.body, own))?;
             }
         }
-        let plain =
-            Self::Holds(if all { Condition::All(conditions) } else { Condition::Any(conditions) });
-        if others.is_empty() {
-            plain
-        } else {
-            Self::Junction { all, parts: [plain].into_iter().chain(others).collect() }
+        Ok(())
+    }
+
+    /// A chain of `AND` or of `OR`.
+    pub fn junction(&mut self, expr: &ast::Expr, operator: &BinaryOperator) -> Lowered<Expr> {
+        let (all, outer) = (*operator == BinaryOperator::And, self.frame().site.guards.len());
+        let mut parts = Vec::new();
+        for part in operands(expr, operator) {
+            let own = self.expression(part)?;
+            self.frame()
+                .site
+                .guards
+                .push((own.clone(), if all { Assumed::NotFalse } else { Assumed::NotTrue }));
+            parts.push(own);
+        }
+        self.frame().site.guards.truncate(outer);
+        let place = parts[0].place.start..parts[parts.len() - 1].place.end;
+        self.draft.junction(all, parts, &place)
+    }
+
+    /// Lowers `expr`, if it is a test that has a syntax of its own.
+    pub fn predicate(&mut self, expr: &ast::Expr, place: &Place) -> Lowered<Option<Expr>> {
+        use ast::Expr::*;
+        let (test, negated) = match expr {
+            IsNull(own) | IsNotNull(own) | IsUnknown(own) | IsNotUnknown(own) => {
+                let mut own = self.expression(own)?;
+                if matches!(expr, IsUnknown(_) | IsNotUnknown(_)) {
+                    own = self.draft.truth(own)?;
+                }
+                (self.draft.is_null(own, place)?, matches!(expr, IsNotNull(_) | IsNotUnknown(_)))
+            }
+            IsTrue(own) | IsNotTrue(own) | IsFalse(own) | IsNotFalse(own) => {
+                let (own, truth) =
+                    (self.expression(own)?, matches!(expr, IsTrue(_) | IsNotTrue(_)));
+                (self.draft.is(own, truth, place)?, matches!(expr, IsNotTrue(_) | IsNotFalse(_)))
+            }
+            IsDistinctFrom(left, right) | IsNotDistinctFrom(left, right) => {
+                let (left, right) = (self.expression(left)?, self.expression(right)?);
+                (self.draft.same(left, right, place)?, matches!(expr, IsDistinctFrom(..)))
+            }
+            Between { expr, negated, low, high } => {
+                let (own, ends) =
+                    (self.expression(expr)?, [self.expression(low)?, self.expression(high)?]);
+                (self.draft.between(own, ends, place)?, *negated)
+            }
+            Like { negated, any, expr: text, pattern, escape_char }
+            | ILike { negated, any, expr: text, pattern, escape_char } => {
+                refuse_any(place, &[(*any, "LIKE ANY")])?;
+                let arguments = self.expressions(
+                    [text, pattern].into_iter().chain(escape_char).map(|own| &**own),
+                )?;
+                (
+                    self.draft.call(
+                        if matches!(expr, Like { .. }) { "#like" } else { "#ilike" },
+                        arguments,
+                        place,
+                    )?,
+                    *negated,
+                )
+            }
+            SimilarTo { negated, expr, pattern, escape_char } => {
+                let arguments = self.expressions(
+                    [expr, pattern].into_iter().chain(escape_char).map(|own| &**own),
+                )?;
+                (self.draft.call("#similar", arguments, place)?, *negated)
+            }
+            RLike { negated, expr, pattern, regexp: _ } => {
+                let arguments = self.expressions([&**expr, pattern])?;
+                (self.draft.call("regexp_like", arguments, place)?, *negated)
+            }
+            Exists { subquery, negated } => {
+                let table = self.query(subquery)?;
+                (self.at_site(|draft, site| draft.exists(site, table, place))?, *negated)
+            }
+            In { expr, target, negated, global: false } => {
+                let collection = match target {
+                    InTarget::Subquery(query) => Collection::Query(query),
+                    InTarget::List(all) if self.places.is_bare_list(all) => {
+                        self.collection(&all[0])?
+                    }
+                    InTarget::List(all) => Collection::List(all),
+                    _ => return Ok(None),
+                };
+                (self.any(expr, Comparison::Equal, collection, place)?, *negated)
+            }
+            AnyOp { left, compare_op, right, is_some: _ } | AllOp { left, compare_op, right } => {
+                let Some(comparison) = comparison_of(compare_op) else { return Ok(None) };
+                let (is_all, collection) = (matches!(expr, AllOp { .. }), self.collection(right)?);
+                (
+                    self.any(
+                        left,
+                        if is_all { comparison.opposite() } else { comparison },
+                        collection,
+                        place,
+                    )?,
+                    is_all,
+                )
+            }
+            _ => return Ok(None),
+        };
+        self.draft.negate_if(negated, test, place).map(Some)
+    }
+
+    fn collection<'e>(&self, expr: &'e ast::Expr) -> Lowered<Collection<'e>> {
+        match unwrapped(expr) {
+            ast::Expr::Subquery(query) => Ok(Collection::Query(query)),
+            ast::Expr::Array(ast::Array { elem, named: _ }) => Ok(Collection::List(elem)),
+            other => parameter_name(other).map(Collection::Parameter).ok_or_else(|| {
+                unsupported(&self.place(expr), "a list that is no subquery, array or parameter")
+            }),
         }
     }
 
-    /// The disjoint cases in which it comes out as `outcome`.
-    pub fn cases(&self, outcome: bool, place: &Place) -> Lowered<Vec<Case>> {
-        let mut case = Case::default();
-        match self {
-            Self::Holds(condition) if outcome => case.conditions.push(condition.clone()),
-            Self::Holds(condition) => {
-                case.conditions.push(Condition::Not(Box::new(condition.clone())));
+    /// Whether `left` compares so with any member of a `collection`.
+    fn any(
+        &mut self,
+        left: &ast::Expr,
+        comparison: Comparison,
+        collection: Collection<'_>,
+        place: &Place,
+    ) -> Lowered<Expr> {
+        let mut row = self.row(left)?;
+        let is_lookup = comparison == Comparison::Equal && row.len() == 1;
+        match collection {
+            Collection::Query(query) => {
+                let table = self.query(query)?;
+                self.at_site(|draft, site| draft.any(site, row, comparison, table, place))
             }
-            Self::Exists { atom, wanted } if outcome != *wanted => case.atoms.push(atom.clone()),
-            Self::Exists { atom, .. } => {
-                let joined = atom.terms.iter().filter(|_| atom.sign == Sign::Negated);
-                case.conditions.extend(joined.map(|&term| Condition::not_null(term)));
-                case.atoms.push(Atom { sign: Sign::Positive, ..atom.clone() });
+            Collection::Parameter(name) if is_lookup => {
+                self.at_site(|draft, site| draft.in_list(site, row.remove(0), name, place))
             }
-            // Either every part goes the junction's way, or some part is the first that does not.
-            Self::Junction { all, parts } => {
-                let (mut so_far, mut deciding) = (vec![case], Vec::new());
-                for (index, part) in parts.iter().enumerate() {
-                    if outcome != *all {
-                        deciding.extend(product(&so_far, &part.cases(outcome, place)?, place)?);
-                        check_limit(deciding.len(), MAX_CASES, "cases of EXISTS under OR", place)?;
-                    }
-                    if outcome == *all || index + 1 < parts.len() {
-                        so_far = product(&so_far, &part.cases(*all, place)?, place)?;
-                    }
-                }
-                return Ok(if outcome == *all { so_far } else { deciding });
+            Collection::Parameter(_) => Err(unsupported(
+                place,
+                "a list parameter outside IN, = ANY and <> ALL of one value",
+            )),
+            Collection::List(all) if is_lookup => {
+                let items = self.expressions(all)?;
+                self.draft.among(row.remove(0), items, place)
+            }
+            Collection::List(all) => {
+                let compare = |own| {
+                    self.row(own)
+                        .and_then(|other| self.draft.compare_rows(&row, comparison, &other, place))
+                };
+                let parts = all.iter().map(compare).collect::<Lowered<_>>()?;
+                self.draft.junction(false, parts, place)
             }
         }
-        Ok(vec![case])
     }
 }

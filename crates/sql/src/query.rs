@@ -1,77 +1,55 @@
-//! Whole queries: `WITH`, `UNION`, `ORDER BY` and `LIMIT`.
+//! Whole queries: `WITH`, `VALUES`, set operations, `ORDER BY` and `LIMIT`.
 
-use quadrille_algebra::{Draft, Place, Query, QueryError, SortKey, Source, View};
+use quadrille_algebra::{
+    Count, Draft, Expr, Join, Ordered, Place, Query, QueryError, SetOperation, Table, Window,
+};
 use quadrille_format::text::excerpt;
 use sqlparser::ast::{
-    self, Cte, Expr, LimitClause, OrderBy, OrderByExpr, OrderByKind, OrderBySort, SetExpr,
-    SetOperator, SetQuantifier, TableAlias,
+    self, Cte, Fetch, LimitClause, OrderBy, OrderByKind, SetExpr, SetOperator, SetQuantifier,
+    Values,
 };
 
-use crate::frame::Frame;
 use crate::from::rename;
-use crate::lowering::{Block, Lowering, Named};
-use crate::names::by_number_or_name;
+use crate::function::ordered;
+use crate::lowering::{Lowering, Named};
 use crate::refusal::{Lowered, refuse_any, unsupported};
+use crate::select::by_number_or_name;
 use crate::tokens::{self, Places};
 
 /// The query that some SQL spells.
 pub fn translate(text: &str, draft: Draft<'_>) -> Result<Query, QueryError> {
-    let places = Places::new(text);
-    let statement = tokens::parse(text, &places)?;
-    Lowering { places, draft, named: Vec::new(), frames: Vec::new() }.answer(&statement)
+    let mut places = Places::new(text);
+    let statement = tokens::parse(text, &mut places)?;
+    let mut lowering = Lowering { places, draft, named: Vec::new(), frames: Vec::new(), depth: 0 };
+    let Arranged { table, order, window, place } = lowering.arranged("select", &statement)?;
+    lowering.draft.answer(table, order, window, &place)
+}
+
+/// A table, and the order and the window that its query asks for.
+struct Arranged {
+    table: Table,
+    order: Vec<Ordered>,
+    window: Option<Window>,
+    place: Place,
 }
 
 impl Lowering<'_> {
-    fn answer(mut self, query: &ast::Query) -> Lowered<Query> {
-        let place = self.enter_query(query, true)?;
-        let keys: &[OrderByExpr] = match &query.order_by {
-            None => &[],
-            Some(OrderBy { kind: OrderByKind::Expressions(keys), interpolate: None }) => keys,
-            Some(other) => {
-                return Err(unsupported(&self.place(other), &excerpt(&other.to_string())));
-            }
-        };
-        let (block, columns) =
-            self.body(&query.body, &keys.iter().map(|key| &key.expr).collect::<Vec<_>>())?;
-        let sort_key =
-            |(OrderByExpr { expr, options, with_fill }, column): (&OrderByExpr, usize)| {
-                let using = matches!(options.sort, Some(OrderBySort::Using(_)));
-                refuse_any(
-                    &self.place(expr),
-                    &[(with_fill.is_some(), "WITH FILL"), (using, "ORDER BY with USING")],
-                )?;
-                Ok(SortKey {
-                    column,
-                    descending: options.sort == Some(OrderBySort::Desc),
-                    nulls_first: options.nulls_first == Some(true),
-                })
-            };
-        let order = keys.iter().zip(columns).map(sort_key).collect::<Lowered<_>>()?;
-        let limit =
-            query.limit_clause.as_ref().map(|clause| self.limit(clause)).transpose()?.flatten();
-        self.draft
-            .define(View { tree: block.view.tree.arranged(order, limit), ..block.view }, &place)?;
-        Ok(Query { visible: block.visible, ..self.draft.finish()? })
+    /// Lowers a subquery of an expression.
+    pub fn query(&mut self, query: &ast::Query) -> Lowered<Table> {
+        self.named_query(&format!("subquery {}", self.draft.views.len() + 1), query)
     }
 
-    fn limit(&self, clause: &LimitClause) -> Lowered<Option<u64>> {
-        let place = self.place(clause);
-        let LimitClause::LimitOffset { limit, offset: None, limit_by } = clause else {
-            return Err(unsupported(&place, "OFFSET"));
-        };
-        refuse_any(&place, &[(!limit_by.is_empty(), "LIMIT BY")])?;
-        let rows = |limit: &Expr| {
-            limit
-                .to_string()
-                .parse()
-                .map_err(|_| unsupported(&place, "a LIMIT that is not a plain whole number"))
-        };
-        limit.as_ref().map(rows).transpose()
+    /// Lowers a subquery, which plans call by this `name`.
+    pub fn named_query(&mut self, name: &str, query: &ast::Query) -> Lowered<Table> {
+        let Arranged { table, order, window, place } = self.arranged(name, query)?;
+        if order.is_empty() && window.is_none() {
+            Ok(table)
+        } else {
+            self.draft.arrange(table, order, window, &place)
+        }
     }
 
-    /// Checks the clauses of `query` and defines its `WITH` tables.
-    /// Only the `outermost` can be ordered.
-    fn enter_query(&mut self, query: &ast::Query, outermost: bool) -> Lowered<Place> {
+    fn arranged(&mut self, name: &str, query: &ast::Query) -> Lowered<Arranged> {
         let ast::Query {
             with,
             body,
@@ -84,138 +62,206 @@ impl Lowering<'_> {
             format_clause,
             pipe_operators,
         } = query;
-        let mut first = &**body;
-        while let SetExpr::SetOperation { left, .. } = first {
-            first = left;
-        }
-        let place = if let SetExpr::Select(select) = first {
-            self.places.of(select.select_token.0.span)
-        } else {
-            self.place(first)
-        };
+        let place = self.start_of(body);
         let features = [
             (with.as_ref().is_some_and(|with| with.recursive), "recursion (WITH RECURSIVE)"),
-            (order_by.is_some() && !outermost, "ORDER BY in a subquery"),
-            (limit_clause.is_some() && !outermost, "LIMIT in a subquery"),
-            (fetch.is_some(), "FETCH"),
             (!locks.is_empty() || for_clause.is_some(), "FOR"),
             (settings.is_some(), "SETTINGS"),
             (format_clause.is_some(), "FORMAT"),
             (!pipe_operators.is_empty(), "the operator |>"),
+            (order_by.as_ref().is_some_and(|own| own.interpolate.is_some()), "INTERPOLATE"),
         ];
         refuse_any(&place, &features)?;
         let outer = self.named.len();
-        for Cte { alias, query, from, materialized, closing_paren_token: _ } in
-            with.iter().flat_map(|with| &with.cte_tables)
-        {
-            let place = self.places.of(alias.name.span);
+        with.iter()
+            .flat_map(|with| &with.cte_tables)
+            .try_for_each(|table| self.define(table, outer))?;
+        let (table, order) = self.ordered_body(name, body, order_by.as_ref())?;
+        self.named.truncate(outer);
+        let window =
+            self.in_frame(|own| own.window(limit_clause.as_ref(), fetch.as_ref(), &place))?;
+        Ok(Arranged { table, order, window, place })
+    }
+
+    /// The place of the first word of a query.
+    fn start_of(&self, mut body: &SetExpr) -> Place {
+        loop {
+            body = match body {
+                SetExpr::SetOperation { left, .. } => left,
+                SetExpr::Query(inner) => &inner.body,
+                SetExpr::Select(select) => return self.places.of(select.select_token.0.span),
+                other => return self.place(other),
+            };
+        }
+    }
+
+    /// Defines a `WITH` table. Those of the same clause start at `first`.
+    fn define(
+        &mut self,
+        Cte { alias, query, from, materialized: _, closing_paren_token: _ }: &Cte,
+        first: usize,
+    ) -> Lowered<()> {
+        let (name, place) = (alias.name.clone(), &self.places.of(alias.name.span));
+        refuse_any(place, &[(from.is_some(), "FROM after a WITH table")])?;
+        if self.named[first..].iter().any(|own| own.name.value == name.value) {
+            return Err(QueryError::at(
+                place,
+                format!("two WITH tables are called `{}`", excerpt(&name.value)),
+            ));
+        }
+        let mut table = self.named_query(&name.value, query)?;
+        rename(&mut table, alias, place)?;
+        let inputs = table.inputs();
+        let view = self.draft.close(table, &inputs, place)?;
+        self.named.push(Named { name, source: self.draft.define(view, place)?, inputs });
+        Ok(())
+    }
+
+    fn window(
+        &mut self,
+        clause: Option<&LimitClause>,
+        fetch: Option<&Fetch>,
+        place: &Place,
+    ) -> Lowered<Option<Window>> {
+        let (limit, offset) = match clause {
+            None => (None, None),
+            Some(LimitClause::OffsetCommaLimit { offset, limit }) => (Some(limit), Some(offset)),
+            Some(LimitClause::LimitOffset { limit, offset, limit_by }) => {
+                refuse_any(place, &[(!limit_by.is_empty(), "LIMIT BY")])?;
+                (limit.as_ref(), offset.as_ref().map(|own| &own.value))
+            }
+        };
+        let mut count = |expr: Option<&ast::Expr>| match expr {
+            Some(expr) => self.expression(expr).and_then(|own| self.draft.count(own)),
+            None => Ok(None),
+        };
+        let (skip, mut take) = (count(offset)?, count(limit)?);
+        if let Some(Fetch { with_ties, percent, quantity }) = fetch {
             refuse_any(
-                &place,
+                place,
                 &[
-                    (from.is_some(), "FROM after a WITH table"),
-                    (materialized.is_some(), "MATERIALIZED"),
+                    (*with_ties, "WITH TIES"),
+                    (*percent, "PERCENT"),
+                    (limit.is_some(), "both LIMIT and FETCH"),
                 ],
             )?;
-            if self.named[outer..].iter().any(|named| named.name.value == alias.name.value) {
-                return Err(QueryError::at(
-                    &place,
-                    format!("two WITH tables are called `{}`", excerpt(&alias.name.value)),
-                ));
-            }
-            let (source, visible) = self.subquery(&alias.name.value, query, Some(alias))?;
-            self.named.push(Named { name: alias.name.clone(), source, visible });
+            take =
+                if quantity.is_some() { count(quantity.as_ref())? } else { Some(Count::Fixed(1)) };
         }
-        Ok(place)
+        Ok(skip.or(take).map(|_| Window { skip, take, per: 0 }))
     }
 
-    /// Runs `lower` on the body of an inner query, with its `WITH` tables in scope.
-    fn within<T>(
-        &mut self,
-        query: &ast::Query,
-        lower: impl FnOnce(&mut Self, &Place) -> Lowered<T>,
-    ) -> Lowered<(T, Place)> {
-        let outer = self.named.len();
-        let place = self.enter_query(query, false)?;
-        let lowered = lower(self, &place)?;
-        self.named.truncate(outer);
-        Ok((lowered, place))
-    }
-
-    fn inner_block(&mut self, query: &ast::Query) -> Lowered<(Block, Place)> {
-        self.within(query, |lowering, _| Ok(lowering.body(&query.body, &[])?.0))
-    }
-
-    /// Defines a query that stands as a table, and so sees no column of the blocks around it.
-    pub fn subquery(
+    fn ordered_body(
         &mut self,
         name: &str,
-        query: &ast::Query,
-        alias: Option<&TableAlias>,
-    ) -> Lowered<(Source, usize)> {
-        let frames = std::mem::take(&mut self.frames);
-        let (Block { mut view, visible }, place) = self.inner_block(query)?;
-        self.frames = frames;
-        alias
-            .into_iter()
-            .try_for_each(|alias| rename(&mut view.columns[..visible], alias, &place))?;
-        Ok((self.draft.define(View { name: name.to_owned(), ..view }, &place)?, visible))
-    }
-
-    /// The frame of a subquery of `EXISTS`.
-    pub fn plain_block(&mut self, query: &ast::Query) -> Lowered<(Frame, Place)> {
-        self.within(query, |lowering, place| match &*query.body {
-            SetExpr::Select(select) => lowering.plain_select(select, place),
-            _ => Err(unsupported(place, "anything but one SELECT inside EXISTS")),
-        })
-    }
-
-    /// Lowers a block or a union, and finds the column of each of the `order` keys.
-    fn body(&mut self, body: &SetExpr, order: &[&Expr]) -> Lowered<(Block, Vec<usize>)> {
-        let block = match body {
-            SetExpr::Select(select) => return self.select(select, order),
-            SetExpr::Query(query) => self.inner_block(query)?.0,
-            SetExpr::SetOperation { .. } => self.union(body)?,
-            other => {
-                return Err(unsupported(
-                    &self.place(other),
-                    other.to_string().split_whitespace().next().unwrap_or_default(),
-                ));
+        body: &SetExpr,
+        order_by: Option<&OrderBy>,
+    ) -> Lowered<(Table, Vec<Ordered>)> {
+        let keys = match order_by.map(|own| &own.kind) {
+            None => &[][..],
+            Some(OrderByKind::Expressions(keys)) => keys,
+            Some(OrderByKind::All(options)) => {
+                let table = self.body(name, body)?;
+                let order = table
+                    .fields
+                    .iter()
+                    .map(|field| ordered(field.expr.clone(), options))
+                    .collect::<Lowered<_>>()?;
+                return Ok((table, order));
             }
         };
-        let names = block.view.columns[..block.visible].iter().map(quadrille_format::Column::name);
-        let column = |expr: &&Expr| {
-            let place = self.place(*expr);
-            by_number_or_name(expr, names.clone(), &place)?.ok_or_else(|| {
-                QueryError::at(&place, "here ORDER BY takes a column's name or number")
-            })
+        let written: Vec<&ast::Expr> = keys.iter().map(|key| &key.expr).collect();
+        let (table, values) = match body {
+            SetExpr::Select(select) => self.in_frame(|own| own.select(name, select, &written))?,
+            _ => {
+                let mut table = self.body(name, body)?;
+                let values = self.in_frame(|own| own.keys_over(&mut table, &written))?;
+                (table, values)
+            }
         };
-        let columns = order.iter().map(column).collect::<Lowered<_>>()?;
-        Ok((block, columns))
+        let order = values.into_iter().zip(keys).map(|(value, key)| {
+            refuse_any(&value.place, &[(key.with_fill.is_some(), "WITH FILL")])?;
+            ordered(value, &key.options)
+        });
+        Ok((table, order.collect::<Lowered<_>>()?))
     }
 
-    fn union(&mut self, mut body: &SetExpr) -> Lowered<Block> {
+    /// The values of the `keys` of an order, which see only the columns of `table`.
+    fn keys_over(&mut self, table: &mut Table, keys: &[&ast::Expr]) -> Lowered<Vec<Expr>> {
+        let Table { body, fields, .. } = table;
+        self.frame().aliases.clone_from(fields);
+        let value =
+            |key: &&ast::Expr| match by_number_or_name(key, fields.iter(), &self.place(*key))? {
+                Some(column) => Ok(fields[column].expr.clone()),
+                None => self.at(body, |own| own.value(key)),
+            };
+        keys.iter().map(value).collect()
+    }
+
+    fn body(&mut self, name: &str, body: &SetExpr) -> Lowered<Table> {
+        match body {
+            SetExpr::Select(_) => Ok(self.ordered_body(name, body, None)?.0),
+            SetExpr::Query(query) => self.named_query(name, query),
+            SetExpr::Values(values) => self.in_frame(|own| own.values(values, &own.place(body))),
+            SetExpr::SetOperation { .. } => self.set_operations(name, body),
+            other => Err(unsupported(
+                &self.place(other),
+                other.to_string().split_whitespace().next().unwrap_or_default(),
+            )),
+        }
+    }
+
+    fn values(
+        &mut self,
+        Values { rows, explicit_row: _, value_keyword: _ }: &Values,
+        place: &Place,
+    ) -> Lowered<Table> {
+        let (width, mut lowered) = (rows.first().map_or(0, |row| row.len()), Vec::new());
+        for row in rows {
+            if row.len() != width || width == 0 {
+                let message =
+                    format!("this row has {} values, and the first has {width}", row.len());
+                return Err(QueryError::at(&self.place(row), message));
+            }
+            let mut body = Join::default();
+            let values = self.at(&mut body, |own| own.expressions(row.iter()))?;
+            lowered.push((body, values));
+        }
+        self.draft.values(
+            (1..=width).map(|number| format!("column{number}")).collect(),
+            lowered,
+            place,
+        )
+    }
+
+    /// A chain of `UNION`, `INTERSECT` and `EXCEPT`, which the parser nests to the left.
+    fn set_operations(&mut self, name: &str, mut body: &SetExpr) -> Lowered<Table> {
         let mut later = Vec::new();
         while let SetExpr::SetOperation { left, op, set_quantifier, right } = body {
-            let distinct = match (op, set_quantifier) {
-                (SetOperator::Union, SetQuantifier::All) => false,
-                (SetOperator::Union, SetQuantifier::None | SetQuantifier::Distinct) => true,
-                _ => {
-                    return Err(unsupported(
-                        &self.place(&**right),
-                        format!("{op} {set_quantifier}").trim_end(),
-                    ));
-                }
-            };
-            later.push((distinct, &**right));
+            later.push((op, set_quantifier, &**right));
             body = left;
         }
-        let first = self.body(body, &[])?.0;
-        let mut view = self.shown(first, &self.place(body))?;
-        for (distinct, part) in later.into_iter().rev() {
-            let (place, part) = (self.place(part), self.body(part, &[])?.0);
-            let part = self.shown(part, &place)?;
-            view = self.draft.unite(view, part, distinct, &place)?;
+        let (start, mut table, mut united) =
+            (self.start_of(body), self.body(name, body)?, Vec::new());
+        for (operator, quantifier, part) in later.into_iter().rev() {
+            let place = self.start_of(part);
+            let is_distinct = match quantifier {
+                SetQuantifier::All => false,
+                SetQuantifier::None | SetQuantifier::Distinct => true,
+                _ => return Err(unsupported(&place, &format!("{operator} {quantifier}"))),
+            };
+            let part = self.body(name, part)?;
+            let operation = match operator {
+                SetOperator::Union => {
+                    united.push((part, is_distinct, place));
+                    continue;
+                }
+                SetOperator::Intersect => SetOperation::Intersect,
+                SetOperator::Except | SetOperator::Minus => SetOperation::Except,
+            };
+            let left = self.draft.unite_tables(table, std::mem::take(&mut united), &start)?;
+            table = self.draft.compare_tables(operation, [left, part], is_distinct, &place)?;
         }
-        Ok(Block { visible: view.columns.len(), view })
+        self.draft.unite_tables(table, united, &start)
     }
 }

@@ -1,94 +1,92 @@
 //! What the names in a block of SQL refer to.
 
-use quadrille_algebra::{Operand, Place, QueryError, Variable};
-use quadrille_format::Column;
+use quadrille_algebra::{Expr, Place, QueryError};
 use quadrille_format::text::{excerpt, suggest};
 use sqlparser::ast::Ident;
 
-use crate::frame::{Frame, Import};
-use crate::lowering::Lowering;
+use crate::lowering::{Lowering, Range};
+use crate::names::matching;
 use crate::refusal::Lowered;
 
-impl Lowering<'_> {
-    /// The block being lowered.
-    pub fn frame(&mut self) -> &mut Frame {
-        let last = self.frames.len() - 1;
-        &mut self.frames[last]
-    }
+/// A column: the place of its range, its place in that, its name and its value.
+pub type Found<'r> = (usize, usize, &'r str, &'r Expr);
 
-    /// The column that a name refers to, in this block or the nearest one around it,
-    /// and its own name.
+/// The columns of the range that `qualifier` names, or else all that are seen alone.
+/// `None` if it names no range.
+pub fn columns<'r>(
+    ranges: &'r [Range],
+    qualifier: Option<&Ident>,
+) -> Option<impl Iterator<Item = Found<'r>> + Clone + use<'r>> {
+    let (all, is_qualified) = (ranges.iter().enumerate(), qualifier.is_some());
+    let named = qualifier.map_or_else(
+        || all.clone().collect(),
+        |name| matching(name, all.clone(), |own| &own.1.alias),
+    );
+    (!is_qualified || !named.is_empty()).then(|| {
+        named.into_iter().flat_map(move |(place, range)| {
+            range.columns.iter().enumerate().filter_map(move |(column, own)| {
+                let expr = if is_qualified { &own.qualified } else { own.alone.as_ref()? };
+                Some((place, column, &*own.name, expr))
+            })
+        })
+    })
+}
+
+/// The one of `columns` that `name` names, if any.
+pub fn find<'r>(
+    columns: impl Iterator<Item = Found<'r>> + Clone,
+    name: &Ident,
+    place: &Place,
+) -> Lowered<Option<Found<'r>>> {
+    match matching(name, columns, |own| own.2)[..] {
+        [] => Ok(None),
+        [only] => Ok(Some(only)),
+        _ => {
+            let message =
+                format!("`{}` is ambiguous; put its table's name before it", excerpt(&name.value));
+            Err(QueryError::at(place, message))
+        }
+    }
+}
+
+impl Lowering<'_> {
+    /// The column that a name refers to, in this block or the nearest one around it, and its own
+    /// name.
     pub fn column(
-        &mut self,
+        &self,
         qualifier: Option<&Ident>,
         name: &Ident,
         place: &Place,
-    ) -> Lowered<(Operand, String)> {
-        for (depth, frame) in self.frames.iter().enumerate().rev() {
-            let tables = frame.tables_named(qualifier);
-            let is_hiding = qualifier.is_some() && !tables.is_empty();
-            if let Some((table, column)) = frame.find(tables, qualifier.is_some(), name, place)? {
-                let mut operand = frame.operand(table, column);
-                let name = frame.tables[table].columns[column].name().to_owned();
-                if let Operand::Variable(variable, ..) = &mut operand {
-                    *variable = self.import(depth, frame.tables[table].atom, column, place)?;
-                }
-                return Ok((operand, name));
+    ) -> Lowered<(Expr, &str)> {
+        for frame in self.frames.iter().rev() {
+            let Some(scope) = columns(&frame.ranges, qualifier) else { continue };
+            if let Some((.., name, expr)) = find(scope, name, place)? {
+                frame.mentions.update(|count| count + 1);
+                return Ok((
+                    if expr.arguments().is_empty() { expr.clone().at(place) } else { expr.clone() },
+                    name,
+                ));
             }
-            if is_hiding {
+            // A table hides those of its name in the blocks around it.
+            if qualifier.is_some() {
                 break;
             }
-        }
-        let tables = || self.frames.iter().flat_map(|frame| &frame.tables);
-        let message = match qualifier
-            .filter(|_| self.frames.iter().all(|frame| frame.tables_named(qualifier).is_empty()))
-        {
-            Some(table) => format!(
-                "there is no table `{}` here{}",
-                excerpt(&table.value),
-                suggest(&table.value, tables().map(|table| &table.alias))
-            ),
-            None => {
-                let hint = suggest(
-                    &name.value,
-                    tables().flat_map(|table| &table.columns).map(Column::name),
-                );
-                format!("there is no column `{}`{hint}", excerpt(&name.value))
+            if let Some(field) = matching(name, frame.aliases.iter(), |own| &own.name).first() {
+                return Ok((field.expr.clone(), &field.name));
             }
-        };
-        Err(QueryError::at(place, message))
-    }
-
-    /// The innermost block's variable for a column of an atom of the block at `depth`.
-    fn import(
-        &mut self,
-        depth: usize,
-        mut atom: usize,
-        column: usize,
-        place: &Place,
-    ) -> Lowered<Variable> {
-        for depth in depth..self.frames.len() - 1 {
-            let [outer, inner] = &mut self.frames[depth..depth + 2] else { break };
-            let original = &outer.join.atoms[atom];
-            let copy = match inner.imports.iter().find(|import| import.original == atom) {
-                Some(import) => import.copy,
-                None => {
-                    let names = original
-                        .terms
-                        .iter()
-                        .filter_map(|term| term.variable())
-                        .map(|variable| outer.join.variables[variable.0].clone());
-                    inner.add_atom(original.source.clone(), names, place)?
-                }
-            };
-            inner.imports.push(Import {
-                original: atom,
-                copy,
-                outer: original.terms[column],
-                inner: inner.join.atoms[copy].terms[column],
-            });
-            atom = copy;
         }
-        Ok(self.frame().join.atoms[atom].terms[column].variable().unwrap_or(Variable(0)))
+        let ranges = || self.frames.iter().flat_map(|frame| &frame.ranges);
+        if let Some(table) = qualifier
+            .filter(|_| self.frames.iter().all(|own| columns(&own.ranges, qualifier).is_none()))
+        {
+            let hint = suggest(&table.value, ranges().map(|range| &range.alias));
+            return Err(QueryError::at(
+                place,
+                format!("there is no table `{}` here{hint}", excerpt(&table.value)),
+            ));
+        }
+        let hint =
+            suggest(&name.value, ranges().flat_map(|range| &range.columns).map(|own| &own.name));
+        Err(QueryError::at(place, format!("there is no column `{}`{hint}", excerpt(&name.value))))
     }
 }

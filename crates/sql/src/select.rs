@@ -1,125 +1,242 @@
 //! One `SELECT` block: its list, its groups, and the keys of an `ORDER BY` over it.
 
 use quadrille_algebra::limits::{MAX_VARIABLES, check_limit};
-use quadrille_algebra::{
-    Function, Join, Measure, Operand, Operator, Place, QueryError, Term, Variable, View,
-};
+use quadrille_algebra::{Aggregate, Expr, Field, Join, Place, QueryError, Table};
 use quadrille_format::text::excerpt;
-use quadrille_format::{Kind, Type};
 use sqlparser::ast::{
-    Distinct, Expr, GroupByExpr, Select, SelectFlavor, SelectItem, SelectItemQualifiedWildcardKind,
-    WildcardAdditionalOptions,
+    self, Distinct, FunctionArg, FunctionArgExpr, FunctionArguments, GroupByExpr, Select,
+    SelectFlavor, SelectItem, SelectItemQualifiedWildcardKind, WildcardAdditionalOptions,
 };
 
-use crate::frame::Frame;
-use crate::lowering::{Block, Lowering};
-use crate::names::by_number_or_name;
-use crate::operand::Item;
+use crate::expression::unwrapped;
+use crate::lowering::Lowering;
+use crate::names::matching;
 use crate::refusal::{Lowered, refuse_any, unsupported};
+use crate::scope::columns;
 
 /// A column of the result, shown or not.
-struct Output {
-    item: Item,
-    name: String,
-    place: Place,
+struct Item<'s> {
+    field: Field,
+    written: Option<&'s ast::Expr>,
+    /// The atoms of its subqueries. They go below the group if it is a key, and else above.
+    body: Join,
+    has_aggregate: bool,
 }
 
-impl Item {
-    fn variable(&self) -> Option<(Option<Function>, Option<Variable>)> {
-        match self {
-            Self::Plain(Operand::Variable(variable, ..)) => Some((None, Some(*variable))),
-            Self::Aggregate(function, Some(Operand::Variable(variable, ..))) => {
-                Some((Some(*function), Some(*variable)))
-            }
-            Self::Aggregate(function, None) => Some((Some(*function), None)),
-            _ => None,
+/// The column of `fields` that a number from 1, or a bare name, picks.
+pub fn by_number_or_name<'f>(
+    expr: &ast::Expr,
+    fields: impl Iterator<Item = &'f Field> + Clone,
+    place: &Place,
+) -> Lowered<Option<usize>> {
+    match unwrapped(expr) {
+        ast::Expr::Identifier(name) => {
+            Ok(matching(name, fields.enumerate(), |own| &own.1.name).first().map(|own| own.0))
         }
+        ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Number(digits, _), .. }) => {
+            let column = digits.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
+            let missing =
+                || QueryError::at(place, format!("there is no column number {}", excerpt(digits)));
+            column.filter(|&column| column < fields.count()).map(Some).ok_or_else(missing)
+        }
+        _ => Ok(None),
     }
+}
 
-    fn is_same_as(&self, other: &Self) -> bool {
-        self.variable().is_some() && self.variable() == other.variable()
-    }
+/// Refuses the clauses of a block that are not supported.
+fn check_clauses(select: &Select, place: &Place) -> Lowered<()> {
+    let Select {
+        select_token: _,
+        optimizer_hints,
+        distinct,
+        select_modifiers,
+        top,
+        top_before_distinct: _,
+        projection,
+        exclude,
+        into,
+        from: _,
+        lateral_views,
+        prewhere,
+        selection: _,
+        connect_by,
+        group_by,
+        cluster_by,
+        distribute_by,
+        sort_by,
+        having: _,
+        named_window,
+        qualify,
+        window_before_qualify: _,
+        value_table_mode,
+        flavor,
+    } = select;
+    let (GroupByExpr::All(modifiers) | GroupByExpr::Expressions(_, modifiers)) = group_by;
+    let features = [
+        (matches!(distinct, Some(Distinct::On(_))), "DISTINCT ON"),
+        (!optimizer_hints.is_empty() || select_modifiers.is_some(), "a hint"),
+        (top.is_some(), "TOP"),
+        (exclude.is_some(), "EXCLUDE"),
+        (into.is_some(), "SELECT INTO"),
+        (!lateral_views.is_empty(), "LATERAL VIEW"),
+        (prewhere.is_some(), "PREWHERE"),
+        (!connect_by.is_empty(), "CONNECT BY"),
+        (!modifiers.is_empty(), "GROUP BY with ROLLUP, CUBE, TOTALS or GROUPING SETS"),
+        (!cluster_by.is_empty(), "CLUSTER BY"),
+        (!distribute_by.is_empty(), "DISTRIBUTE BY"),
+        (!sort_by.is_empty(), "SORT BY"),
+        (!named_window.is_empty(), "WINDOW"),
+        (qualify.is_some(), "QUALIFY"),
+        (value_table_mode.is_some(), "SELECT AS"),
+        (*flavor != SelectFlavor::Standard, "FROM before SELECT"),
+        (projection.is_empty(), "an empty SELECT list"),
+    ];
+    refuse_any(place, &features)
 }
 
 impl Lowering<'_> {
-    /// Starts a frame with the tables and conditions of `select`, and returns its list.
-    fn enter(&mut self, select: &Select) -> Lowered<Vec<Output>> {
-        let Select {
-            select_token,
-            optimizer_hints,
-            distinct,
-            select_modifiers,
-            top,
-            top_before_distinct: _,
-            projection,
-            exclude,
-            into,
-            from,
-            lateral_views,
-            prewhere,
-            selection,
-            connect_by,
-            group_by: _,
-            cluster_by,
-            distribute_by,
-            sort_by,
-            having,
-            named_window,
-            qualify,
-            window_before_qualify: _,
-            value_table_mode,
-            flavor,
-        } = select;
-        let place = self.places.of(select_token.0.span);
-        if let Some(having) = having {
-            return Err(unsupported(&self.place(having), "HAVING (filter a WITH table instead)"));
+    /// Lowers a block, and finds the value of each of the `order` keys.
+    pub fn select(
+        &mut self,
+        name: &str,
+        select: &Select,
+        order: &[&ast::Expr],
+    ) -> Lowered<(Table, Vec<Expr>)> {
+        let place = &self.places.of(select.select_token.0.span);
+        check_clauses(select, place)?;
+        let mut body = Join::default();
+        for tables in &select.from {
+            body.extend(self.tables(tables)?);
         }
-        let features = [
-            (matches!(distinct, Some(Distinct::On(_))), "DISTINCT ON"),
-            (!optimizer_hints.is_empty() || select_modifiers.is_some(), "a hint"),
-            (top.is_some(), "TOP"),
-            (exclude.is_some(), "EXCLUDE"),
-            (into.is_some(), "SELECT INTO"),
-            (!lateral_views.is_empty(), "LATERAL VIEW"),
-            (prewhere.is_some(), "PREWHERE"),
-            (!connect_by.is_empty(), "CONNECT BY"),
-            (!cluster_by.is_empty(), "CLUSTER BY"),
-            (!distribute_by.is_empty(), "DISTRIBUTE BY"),
-            (!sort_by.is_empty(), "SORT BY"),
-            (!named_window.is_empty(), "WINDOW"),
-            (qualify.is_some(), "QUALIFY"),
-            (value_table_mode.is_some(), "SELECT AS"),
-            (*flavor != SelectFlavor::Standard, "FROM before SELECT"),
-            (projection.is_empty(), "an empty SELECT list"),
-        ];
-        refuse_any(&place, &features)?;
-        self.frames.push(Frame::default());
-        from.iter().try_for_each(|tables| self.tables(tables))?;
-        selection.iter().try_for_each(|condition| self.require(condition))?;
-        let mut outputs = Vec::new();
-        for item in projection {
-            self.select_item(item, &mut outputs)?;
-            check_limit(outputs.len(), MAX_VARIABLES, "columns", &place)?;
+        self.at(&mut body, |own| {
+            select.selection.iter().try_for_each(|condition| own.require(condition))
+        })?;
+
+        self.frame().below = Some(body);
+        let mut items = Vec::new();
+        for item in &select.projection {
+            self.select_item(item, &mut items)?;
+            check_limit(items.len(), MAX_VARIABLES, "columns", place)?;
         }
-        Ok(outputs)
+        let visible = items.len();
+        let order = order.iter().map(|key| self.item_for(key, &mut items, visible, false));
+        let order: Vec<usize> = order.collect::<Lowered<_>>()?;
+        let is_distinct = select.distinct == Some(Distinct::Distinct);
+        if let Some(hidden) = items.get(visible).filter(|_| is_distinct) {
+            return Err(QueryError::at(
+                &hidden.field.expr.place,
+                "with DISTINCT, ORDER BY can use only what is selected",
+            ));
+        }
+        let mut table = self.grouped(name, select, items, visible)?;
+        if is_distinct {
+            table.fields.truncate(visible);
+            table = self.draft.distinct(table, place)?;
+        }
+        let order = order.into_iter().map(|column| table.fields[column].expr.clone()).collect();
+        table.fields.truncate(visible);
+        Ok((table, order))
     }
 
-    fn select_item(&mut self, item: &SelectItem, outputs: &mut Vec<Output>) -> Lowered<()> {
-        let place = self.place(item);
-        let refusal = || unsupported(&place, &format!("`{}`", excerpt(&item.to_string())));
+    /// The table of the `items`, after any `GROUP BY` and `HAVING`.
+    fn grouped<'s>(
+        &mut self,
+        name: &str,
+        select: &'s Select,
+        mut items: Vec<Item<'s>>,
+        visible: usize,
+    ) -> Lowered<Table> {
+        let place = &self.places.of(select.select_token.0.span);
+        let (keys, has_keys): (Vec<usize>, _) = match &select.group_by {
+            GroupByExpr::All(_) => {
+                let is_key = |&own: &usize| {
+                    !items[own].has_aggregate && !items[own].field.expr.is_constant()
+                };
+                ((0..visible).filter(is_key).collect(), true)
+            }
+            GroupByExpr::Expressions(all, _) => {
+                let keys = all
+                    .iter()
+                    .filter(|key| !matches!(key, ast::Expr::Tuple(none) if none.is_empty()));
+                (
+                    keys.map(|key| self.item_for(key, &mut items, visible, true))
+                        .collect::<Lowered<_>>()?,
+                    !all.is_empty(),
+                )
+            }
+        };
+        let having =
+            select.having.as_ref().map(|own| self.having(own, &items[..visible])).transpose()?;
+        let has_having = having.is_some();
+        items.extend(having);
+        let (mut below, mut grouping) = (
+            self.frame().below.take().unwrap_or_default(),
+            std::mem::take(&mut self.frame().grouping),
+        );
+        for key in keys {
+            let Item { field, body, has_aggregate, .. } = &mut items[key];
+            if *has_aggregate {
+                return Err(QueryError::at(
+                    &field.expr.place,
+                    "an aggregate cannot stand in GROUP BY",
+                ));
+            }
+            below.extend(std::mem::take(body));
+            grouping.keys.push(field.clone());
+        }
+        let mut table = Table { name: name.to_owned(), ..Table::default() };
+        // The subqueries of HAVING come first, since they may exclude a group.
+        items
+            .iter_mut()
+            .rev()
+            .take(usize::from(has_having))
+            .for_each(|own| table.body = std::mem::take(&mut own.body));
+        for Item { field, body, .. } in items {
+            table.body.extend(body);
+            table.fields.push(field);
+        }
+        if !(has_keys || has_having || grouping.has_aggregates()) {
+            below.extend(table.body);
+            return Ok(Table { body: below, ..table });
+        }
+        let mut table = self.draft.group(below, grouping, table, place)?;
+        if let Some(Field { expr, .. }) = table.fields.pop_if(|_| has_having) {
+            self.draft.require(&mut table.body, expr)?;
+        }
+        Ok(table)
+    }
+
+    /// The condition of `HAVING`. A name that is no column may be that of an item.
+    fn having<'s>(&mut self, condition: &'s ast::Expr, items: &[Item<'_>]) -> Lowered<Item<'s>> {
+        self.frame().aliases = items.iter().map(|item| item.field.clone()).collect();
+        self.item(condition, "having".into(), |own, expr| {
+            own.expression(expr).and_then(|own_value| own.draft.truth(own_value))
+        })
+    }
+
+    fn item<'s>(
+        &mut self,
+        written: &'s ast::Expr,
+        name: String,
+        lower: impl FnOnce(&mut Self, &ast::Expr) -> Lowered<Expr>,
+    ) -> Lowered<Item<'s>> {
+        let (mut body, before) = (Join::default(), self.frame().grouping.mentions());
+        let expr = self.at(&mut body, |own| lower(own, written))?;
+        let has_aggregate = self.frame().grouping.mentions() > before;
+        Ok(Item { field: Field { name, expr }, written: Some(written), body, has_aggregate })
+    }
+
+    fn select_item<'s>(&mut self, item: &'s SelectItem, items: &mut Vec<Item<'s>>) -> Lowered<()> {
+        let refusal = |own: &Self| {
+            unsupported(&own.place(item), &format!("`{}`", excerpt(&item.to_string())))
+        };
         let (qualifier, options) = match item {
             SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => {
-                let (own, name) = self.item(expr)?;
-                let name = if let SelectItem::ExprWithAlias { alias, .. } = item {
-                    Some(alias.value.clone())
-                } else {
-                    name
+                let name = match item {
+                    SelectItem::ExprWithAlias { alias, .. } => alias.value.clone(),
+                    _ => self.usual_name(expr).unwrap_or_else(|| format!("c{}", items.len())),
                 };
-                outputs.push(Output {
-                    item: own,
-                    name: name.unwrap_or_else(|| format!("c{}", outputs.len())),
-                    place,
-                });
+                items.push(self.item(expr, name, Self::value)?);
                 return Ok(());
             }
             SelectItem::Wildcard(options) => (None, options),
@@ -127,148 +244,91 @@ impl Lowering<'_> {
                 SelectItemQualifiedWildcardKind::ObjectName(name),
                 options,
             ) => (Some(self.simple_name(name)?), options),
-            _ => return Err(refusal()),
+            _ => return Err(refusal(self)),
         };
         if *options != WildcardAdditionalOptions::default() {
-            return Err(refusal());
+            return Err(refusal(self));
         }
-        let frame = &*self.frame();
-        let tables = frame.tables_named(qualifier);
-        if tables.is_empty() {
-            return Err(QueryError::at(&place, "there is no such table in FROM"));
+        let (place, ranges) = (self.place(item), &self.frame().ranges);
+        let all = columns(ranges, qualifier).filter(|_| !ranges.is_empty());
+        for (.., name, expr) in
+            all.ok_or_else(|| QueryError::at(&place, "there is no such table in FROM"))?
+        {
+            let expr =
+                if expr.arguments().is_empty() { expr.clone().at(&place) } else { expr.clone() };
+            items.push(Item {
+                field: Field { name: name.into(), expr },
+                written: None,
+                body: Join::default(),
+                has_aggregate: false,
+            });
         }
-        let output = |(table, column, name): (_, _, &str)| Output {
-            item: Item::Plain(frame.operand(table, column)),
-            name: name.into(),
-            place: place.clone(),
-        };
-        outputs.extend(frame.columns(tables, qualifier.is_some()).map(output));
         Ok(())
     }
 
-    /// The frame of a block that only joins and filters.
-    pub fn plain_select(&mut self, select: &Select, place: &Place) -> Lowered<Frame> {
-        let aggregates =
-            self.enter(select)?.iter().any(|output| matches!(output.item, Item::Aggregate(..)));
-        let groups = select.group_by != GroupByExpr::Expressions(Vec::new(), Vec::new());
-        refuse_any(place, &[(aggregates || groups, "grouping inside EXISTS")])?;
-        Ok(self.frames.pop().unwrap_or_default())
-    }
-
-    /// Lowers a block, and finds the column of each of the `order` keys.
-    pub fn select(&mut self, select: &Select, order: &[&Expr]) -> Lowered<(Block, Vec<usize>)> {
-        let mut outputs = self.enter(select)?;
-        let place = self.places.of(select.select_token.0.span);
-        let visible = outputs.len();
-        let distinct = select.distinct == Some(Distinct::Distinct);
-        let keys = match &select.group_by {
-            GroupByExpr::Expressions(keys, modifiers) if modifiers.is_empty() => keys,
-            other => return Err(unsupported(&place, &excerpt(&other.to_string()))),
+    /// The name of the column that `expr` is.
+    fn column_name(&self, expr: &ast::Expr) -> Option<String> {
+        let (qualifier, name) = match unwrapped(expr) {
+            ast::Expr::Identifier(name) => (None, name),
+            ast::Expr::CompoundIdentifier(parts) => (parts.first(), parts.last()?),
+            _ => return None,
         };
-        let order = order
-            .iter()
-            .map(|expr| self.output_for(expr, &mut outputs, visible, false))
-            .collect::<Lowered<Vec<_>>>()?;
-        if let Some(hidden) = outputs.get(visible).filter(|_| distinct) {
-            return Err(QueryError::at(
-                &hidden.place,
-                "with DISTINCT, ORDER BY can use only what is selected",
-            ));
-        }
-        let keys = keys
-            .iter()
-            .map(|expr| self.output_for(expr, &mut outputs, visible, true))
-            .collect::<Lowered<Vec<_>>>()?;
-        let grouped = !keys.is_empty()
-            || outputs.iter().any(|output| matches!(output.item, Item::Aggregate(..)));
-
-        let mut frame = self.frames.pop().unwrap_or_default();
-        let mut columns = Vec::new();
-        let mut measures = Vec::new();
-        for (index, Output { item, name, place }) in outputs.iter().enumerate() {
-            let is_key = keys.iter().any(|&key| key == index || outputs[key].item.is_same_as(item));
-            let kind = match item {
-                Item::Plain(operand) if !grouped => {
-                    let (term, kind) = self.draft.output(operand, place)?;
-                    frame.join.head.push(term);
-                    kind
-                }
-                _ => {
-                    let (measure, kind) = self.measure(item, is_key, &mut frame.join, place)?;
-                    measures.push(measure);
-                    kind
-                }
-            };
-            columns.push(kind.column(name));
-        }
-        let joins = frame.into_joins(&place)?;
-        let tree = if grouped { Operator::Group(Box::new(joins), measures) } else { joins };
-        let mut view = View { name: "select".into(), columns, tree };
-        if distinct {
-            view = self.shown(Block { view, visible }, &place)?;
-            view.tree = view.tree.distinct();
-        }
-        Ok((Block { view, visible }, order))
+        Some(self.column(qualifier, name, &(0..0)).ok()?.1.to_owned())
     }
 
-    /// The measure and the type of an item of a grouped block, whose rows are those of `body`.
-    fn measure(
-        &mut self,
-        item: &Item,
-        is_key: bool,
-        body: &mut Join,
-        place: &Place,
-    ) -> Lowered<(Measure, Kind)> {
-        match item {
-            Item::Aggregate(..) if is_key => {
-                Err(QueryError::at(place, "an aggregate cannot stand in GROUP BY"))
+    /// What the column of `expr` is called if it has no alias, unless by its number.
+    fn usual_name(&self, expr: &ast::Expr) -> Option<String> {
+        let call = match unwrapped(expr) {
+            ast::Expr::Function(call) => call,
+            ast::Expr::Cast { expr, .. } => return self.column_name(expr),
+            other => return self.column_name(other),
+        };
+        let name = self.simple_name(&call.name).ok()?.value.to_lowercase();
+        let argument = match (&call.args, Aggregate::named(&name)) {
+            (FunctionArguments::List(list), Some(_)) => list.args.first(),
+            _ => None,
+        };
+        match argument {
+            Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(own)))
+                if let Some(column) = self.column_name(own) =>
+            {
+                Some(format!("{name}_{column}"))
             }
-            Item::Aggregate(_, None) => Ok((Measure::Rows, Type::Int.into())),
-            Item::Aggregate(function, Some(operand)) => {
-                let (term, kind) = self.draft.output(operand, place)?;
-                let result = function.checked_result(kind, place)?;
-                Ok((Measure::Of(*function, body.column_for(term), kind), result))
-            }
-            Item::Plain(Operand::Variable(_, _, column)) if !is_key => Err(QueryError::at(
-                place,
-                format!("{column} must stand in GROUP BY or in an aggregate"),
-            )),
-            Item::Plain(operand) => Ok(match self.draft.output(operand, place)? {
-                (Term::Constant(constant), kind) if !is_key => (Measure::Constant(constant), kind),
-                (term, kind) => (Measure::Key(body.column_for(term)), kind),
-            }),
+            _ => Some(name),
         }
     }
 
-    /// The visible columns of `block`, as a view that is not itself grouped.
-    pub fn shown(&mut self, Block { view, visible }: Block, place: &Place) -> Lowered<View> {
-        if !matches!(view.tree, Operator::Group(..)) {
-            return Ok(view);
-        }
-        let (name, columns) = (view.name.clone(), view.columns[..visible].to_vec());
-        Ok(View { name, columns, tree: self.draft.joins_of(view, visible, false, place)? })
-    }
-
-    /// The output that a key of `GROUP BY` or `ORDER BY` means; a hidden one is added if need be.
+    /// The item that a key of `GROUP BY` or `ORDER BY` means; a hidden one is added if need be.
     /// For `grouping`, a table's column comes before an alias of the same name.
-    fn output_for(
+    fn item_for<'s>(
         &mut self,
-        expr: &Expr,
-        outputs: &mut Vec<Output>,
+        key: &'s ast::Expr,
+        items: &mut Vec<Item<'s>>,
         visible: usize,
         grouping: bool,
     ) -> Lowered<usize> {
-        let place = self.place(expr);
-        let listed =
-            by_number_or_name(expr, outputs[..visible].iter().map(|output| &*output.name), &place)?;
-        let (item, name) = match (listed, self.item(expr)) {
-            (_, Ok(own @ (Item::Plain(Operand::Variable(..)), _))) if grouping => own,
-            (Some(column), _) => return Ok(column),
-            (None, own) => own?,
-        };
-        Ok(outputs.iter().position(|output| output.item.is_same_as(&item)).unwrap_or_else(|| {
-            outputs.push(Output { item, name: name.unwrap_or_else(|| "key".into()), place });
-            outputs.len() - 1
+        let listed = by_number_or_name(
+            key,
+            items[..visible].iter().map(|item| &item.field),
+            &self.place(key),
+        )?;
+        let is_written = |item: &Item<'_>| item.written.map(unwrapped) == Some(unwrapped(key));
+        let is_column = grouping && self.column_name(key).is_some();
+        if let Some(column) =
+            listed.filter(|_| !is_column).or_else(|| items.iter().position(is_written))
+        {
+            return Ok(column);
+        }
+        if !grouping {
+            self.frame().aliases = items[..visible].iter().map(|item| item.field.clone()).collect();
+        }
+        let item =
+            self.item(key, self.usual_name(key).unwrap_or_else(|| "key".into()), Self::value);
+        self.frame().aliases.clear();
+        let item = item?;
+        Ok(items.iter().position(|own| own.field.expr == item.field.expr).unwrap_or_else(|| {
+            items.push(item);
+            items.len() - 1
         }))
     }
 }

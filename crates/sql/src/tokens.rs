@@ -3,11 +3,12 @@
 use quadrille_algebra::limits::check_limit;
 use quadrille_algebra::{Place, QueryError};
 use quadrille_format::text::printable;
-use sqlparser::ast::{self, Statement};
-use sqlparser::dialect::GenericDialect;
+use sqlparser::ast::{self, Spanned, Statement};
+use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Span, Token, Tokenizer};
 
+use crate::dialect::{PLAIN_WORDS, Quadrille};
 use crate::refusal::Lowered;
 
 /// The most words and operators. A chain of operators is as deep as it is long, and is dropped
@@ -22,6 +23,8 @@ pub struct Places {
     characters: Vec<u32>,
     /// The first character of each line.
     lines: Vec<usize>,
+    /// Where each thing starts that follows `IN` with no parenthesis. The tree does not show that.
+    bare_lists: Vec<Location>,
 }
 
 impl Places {
@@ -34,7 +37,11 @@ impl Places {
             .collect();
         let later_lines =
             text.chars().enumerate().filter(|&(_, c)| c == '\n').map(|(index, _)| index + 1);
-        Self { characters, lines: [0].into_iter().chain(later_lines).collect() }
+        Self {
+            characters,
+            lines: [0].into_iter().chain(later_lines).collect(),
+            bare_lists: Vec::new(),
+        }
     }
 
     fn offset(&self, location: Location) -> usize {
@@ -44,13 +51,20 @@ impl Places {
             as usize
     }
 
+    /// Whether these items of `IN` are one thing that stands for a list.
+    pub fn is_bare_list(&self, items: &[ast::Expr]) -> bool {
+        let is_at_start =
+            |own: &ast::Expr| self.bare_lists.binary_search(&own.span().start).is_ok();
+        matches!(items, [only] if matches!(only, ast::Expr::Array(_)) || is_at_start(only))
+    }
+
     pub fn of(&self, span: Span) -> Place {
         self.offset(span.start)..self.offset(span.end)
     }
 }
 
-pub fn parse(text: &str, places: &Places) -> Lowered<ast::Query> {
-    let dialect = GenericDialect {};
+pub fn parse(text: &str, places: &mut Places) -> Lowered<ast::Query> {
+    let dialect = Quadrille;
     let tokens = Tokenizer::new(&dialect, text).tokenize_with_location();
     let mut tokens = tokens.map_err(|error| {
         QueryError::at(
@@ -59,15 +73,29 @@ pub fn parse(text: &str, places: &Places) -> Lowered<ast::Query> {
         )
     })?;
     let (mut words, mut depth, mut anonymous) = (0, 0usize, 0);
-    for token in &mut tokens {
+    let (mut follows_in, mut number_end) = (false, None);
+    for token in tokens.iter_mut().filter(|token| !matches!(token.token, Token::Whitespace(_))) {
+        let (span, is_word) =
+            (token.span, matches!(&token.token, Token::Word(own) if own.quote_style.is_none()));
+        // Or else `1e` would be 1 with the alias `e`.
+        if is_word && number_end == Some(span.start) {
+            return Err(QueryError::at(&places.of(span), "a number must not run into a word"));
+        }
+        places
+            .bare_lists
+            .extend((follows_in && token.token != Token::LParen).then_some(span.start));
+        follows_in = matches!(&token.token, Token::Word(own) if own.keyword == Keyword::IN);
+        number_end = matches!(token.token, Token::Number(..)).then_some(span.end);
         match &mut token.token {
+            Token::Word(word) if PLAIN_WORDS.contains(&word.keyword) => {
+                (word.keyword, words) = (Keyword::NoKeyword, words + 1)
+            }
             // They are numbered here because lowering does not follow the order of the text.
             Token::Placeholder(name) if name == "?" => {
                 anonymous += 1;
                 *name = format!("?{anonymous}");
             }
-            Token::Whitespace(_)
-            | Token::Comma
+            Token::Comma
             | Token::Number(..)
             | Token::SingleQuotedString(_)
             | Token::Placeholder(_) => {}

@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use quadrille_format::catalog::Record;
 use quadrille_format::{Column, Type};
+use quadrille_functions::Risk;
 
 use super::near::test_near_columns;
 use crate::condition::Condition;
@@ -29,21 +30,12 @@ type Fetched = Vec<(Variable, Fetch)>;
 
 /// Rewrites the atoms of every relation that numbers its rows.
 pub fn carry(query: &mut Query) {
-    let mut carrier = Carrier { views: Vec::new(), places: Vec::new() };
-    for mut view in std::mem::take(&mut query.views) {
-        carrier.tree(&mut view.tree, false);
-        carrier.places.push(carrier.views.len());
-        carrier.views.push(view);
-    }
-    carrier.tree(&mut query.answer.tree, false);
-    query.views = carrier.views;
+    query.rebuild(|tree, views| Carrier { views }.tree(tree, false));
 }
 
-struct Carrier {
+struct Carrier<'c> {
     /// The views so far, old and new.
-    views: Vec<View>,
-    /// Where each of the old ones is among them.
-    places: Vec<usize>,
+    views: &'c mut Vec<View>,
 }
 
 /// The terms of a numbered relation's trie, given those of its columns.
@@ -51,17 +43,12 @@ fn in_trie(record: &Record, terms: &[Term], row: Term) -> Vec<Term> {
     record.layout.keys().iter().map(|&key| terms[key]).chain([row]).collect()
 }
 
-impl Carrier {
+impl Carrier<'_> {
     /// Rewrites the joins of a tree. `into_set` says that its repeated rows will be dropped.
     fn tree(&mut self, tree: &mut Operator, into_set: bool) {
         let into_set = tree.drops_repeats_of_input(into_set);
         tree.inputs_mut().iter_mut().for_each(|input| self.tree(input, into_set));
         if let Operator::Join(join) = tree {
-            for atom in &mut join.atoms {
-                if let Source::View(index) = &mut atom.source {
-                    *index = self.places[*index];
-                }
-            }
             self.join(join, into_set);
         }
     }
@@ -136,7 +123,8 @@ impl Carrier {
         let is_own = |variable: Variable| own.iter().any(|(known, _)| *known == variable);
         let touches = |condition: &Condition| condition.has_variable(is_own);
         let is_local = |condition: &mut Condition| {
-            touches(condition) && !condition.has_variable(|variable| !is_own(variable))
+            let can_fail = condition.risk() > Risk::None;
+            touches(condition) && !condition.has_variable(|variable| !is_own(variable)) && !can_fail
         };
         let mut tests: Vec<Condition> = join.conditions.extract_if(.., is_local).collect();
         let as_term = |variable| is_own(variable).then_some(Term::Variable(variable));
@@ -179,7 +167,7 @@ impl Carrier {
         let variables = join.variables.clone();
         let mut own = Join { head, atoms: vec![atom], conditions, variables, ..Join::default() };
         own.settle(fetched);
-        self.views.push(View { name, columns, tree: Operator::Join(own).distinct() });
+        self.views.push(View { name, columns, inputs: 0, tree: Operator::Join(own).distinct() });
     }
 
     /// Rewrites a negated atom. If it has a carried term, it becomes one of a view of its columns.
@@ -200,7 +188,7 @@ impl Carrier {
         atom.source = Source::View(self.views.len());
         debug_assert_ne!(atom.sign, Sign::Positive);
         let name = format!("columns of {}", record.name);
-        self.views.push(View { name, columns, tree: Operator::Join(own).distinct() });
+        self.views.push(View { name, columns, inputs: 0, tree: Operator::Join(own).distinct() });
     }
 }
 
@@ -233,8 +221,7 @@ impl Join {
     /// Numbers the variables anew: those in atoms, and then those of `fetched` that are used.
     /// A row number that nothing uses becomes a wildcard.
     fn settle(&mut self, mut fetched: Fetched) {
-        let mut uses = vec![0; self.variables.len()];
-        self.visit_terms(|term| term.variable().into_iter().for_each(|own| uses[own.0] += 1));
+        let mut uses = self.uses();
         fetched.retain(|(variable, _)| uses[variable.0] > 0);
         fetched.iter().for_each(|(_, fetch)| uses[fetch.row.0] += 1);
         let in_atoms =

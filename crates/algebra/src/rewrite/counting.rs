@@ -7,6 +7,7 @@
 
 use quadrille_format::{Column, MAX_ARITY, Type};
 
+use crate::condition::Condition;
 use crate::join::{Atom, Join, Sign, Source};
 use crate::operator::Operator;
 use crate::query::{Query, View};
@@ -24,6 +25,7 @@ pub fn for_counting(original: &Query) -> Option<Query> {
     let mut views = join.atoms.iter().filter_map(Atom::view);
     if selective
         || !join.fetched.is_empty()
+        || join.conditions.iter().any(Condition::computes)
         || views.any(|view| !original.views[view].tree.is_set())
     {
         return None;
@@ -65,6 +67,7 @@ pub fn for_counting(original: &Query) -> Option<Query> {
         query.views.push(View {
             name: format!("part {}", query.views.len() + 1),
             columns,
+            inputs: 0,
             tree: Operator::Join(part).distinct(),
         });
     }

@@ -1,11 +1,15 @@
-//! Changes to a query that keep its answer, and make it cheaper to find.
+//! Changes to a query that keep its answer, and make it ready to run.
 //!
 //! [`optimise`] is for every query, and [`for_counting`] for one whose rows are only counted.
 
+mod attached;
 mod carry;
 mod counting;
 mod near;
+mod parts;
 mod prune;
+mod sift;
+mod stage;
 mod substitute;
 mod unfold;
 
@@ -17,13 +21,20 @@ use crate::query::Query;
 
 /// Applies the rewrites that every query gets.
 pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
-    // A view that is part of its user's join needs no trie of its own.
+    // A view that is part of its user's join needs no trie of its own. On the way, a subquery or an
+    // outer join whose rows are required becomes a join.
     unfold::unfold_views(&mut query)?;
+    // What nothing reads is not run.
+    prune::drop_unused_views(&mut query);
+    // What a Radix Triejoin cannot do is done by operators on top of one.
+    stage::stage(&mut query)?;
     // Rows that cannot repeat need not be remembered, and can be counted by multiplying.
     unfold::drop_needless_distinct(&mut query);
+    // An expression on the keys of one atom narrows the join, and does not wait for its matches.
+    sift::sift(&mut query);
     // Only keys are joined in the tries. The other columns are fetched by row number.
     carry(&mut query);
-    // What nothing reads is not run.
-    prune::drop_unused_views(&mut query)?;
+    prune::drop_unused_views(&mut query);
+    prune::check_widths(&query)?;
     Ok(query)
 }

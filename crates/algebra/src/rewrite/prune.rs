@@ -4,51 +4,44 @@ use quadrille_format::MAX_ARITY;
 use quadrille_format::text::excerpt;
 
 use crate::error::QueryError;
-use crate::join::Source;
-use crate::operator::Operator;
-use crate::query::{Query, View};
+use crate::join::Atom;
+use crate::query::Query;
 
-/// Keeps only the views that the answer needs, and fails if one is too wide for a trie.
-pub fn drop_unused_views(query: &mut Query) -> Result<(), QueryError> {
+/// Keeps only the views that the answer needs.
+pub fn drop_unused_views(query: &mut Query) {
     if query.views.is_empty() {
-        return Ok(());
+        return;
     }
     let mut used = vec![false; query.views.len()];
     for index in (0..=used.len()).rev() {
         if used.get(index) != Some(&false) {
-            let joins = query.views.get(index).unwrap_or(&query.answer).tree.leaves();
-            let read =
-                joins.into_iter().flat_map(|join| &join.atoms).filter_map(|atom| atom.view());
-            read.for_each(|earlier| used[earlier] = true);
+            let tree = &query.views.get(index).unwrap_or(&query.answer).tree;
+            tree.views().into_iter().for_each(|earlier| used[earlier] = true);
         }
     }
     let mut kept = used.iter();
     query.views.retain(|_| kept.next() == Some(&true));
+    let before = |count: &mut usize, &used: &bool| {
+        Some(std::mem::replace(count, *count + usize::from(used)))
+    };
+    let places: Vec<usize> = used.iter().scan(0, before).collect();
     for view in query.views.iter_mut().chain([&mut query.answer]) {
-        renumber(&mut view.tree, &used);
+        view.tree.renumber_views(&places);
     }
-    query.views.iter().try_for_each(check_width)
 }
 
-fn renumber(tree: &mut Operator, used: &[bool]) {
-    if let Operator::Join(join) = tree {
-        for atom in &mut join.atoms {
-            if let Source::View(index) = &mut atom.source {
-                *index = used[..*index].iter().filter(|&&used| used).count();
-            }
+/// Fails if a view that a join reads is too wide for a trie.
+pub fn check_widths(query: &Query) -> Result<(), QueryError> {
+    let users = query.views.iter().chain((!query.views.is_empty()).then_some(&query.answer));
+    let atoms = users.flat_map(|user| user.tree.leaves()).flat_map(|join| &join.atoms);
+    for view in atoms.filter_map(Atom::view).map(|index| &query.views[index]) {
+        let most = MAX_ARITY - usize::from(view.has_copies());
+        if view.columns.len() > most {
+            let name = excerpt(&view.name);
+            return Err(QueryError::new(format!(
+                "`{name}` must be materialised, and has more columns than the limit of {most}"
+            )));
         }
     }
-    tree.inputs_mut().iter_mut().for_each(|input| renumber(input, used));
-}
-
-fn check_width(view: &View) -> Result<(), QueryError> {
-    // Computed rows may repeat, and their trie numbers the copies in one more column.
-    let most = MAX_ARITY - usize::from(matches!(view.tree, Operator::Compute(..)));
-    if view.columns.len() <= most {
-        return Ok(());
-    }
-    let name = excerpt(&view.name);
-    Err(QueryError::new(format!(
-        "`{name}` must be materialised, and has more columns than the limit of {most}"
-    )))
+    Ok(())
 }

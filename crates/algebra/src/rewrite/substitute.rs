@@ -1,8 +1,7 @@
 //! Changes to one join that keep its matches: inlining another, and tidying.
 
-use crate::comparison::Comparison;
 use crate::condition::Condition;
-use crate::join::Join;
+use crate::join::{Join, Source};
 use crate::term::{Term, Variable};
 
 /// What variables have been found equal to.
@@ -44,20 +43,22 @@ impl Join {
                 variable.0 += self.variables.len();
             }
         });
-        join.variables.extend(inner.variables);
-        join.atoms.extend(inner.atoms);
-        join.conditions.extend(inner.conditions);
+        join.variables.append(&mut inner.variables);
+        inner.atoms.retain(|atom| !matches!(atom.source, Source::Keys));
+        let head = std::mem::take(&mut inner.head);
+        join.extend(inner);
         let mut same = Substitution::new(join.variables.len());
         join.conditions.extend(
-            arguments.iter().zip(inner.head).filter_map(|(&outer, inner)| same.unify(outer, inner)),
+            arguments.iter().zip(head).filter_map(|(&outer, inner)| same.unify(outer, inner)),
         );
         join.visit_terms(|term| *term = same.resolve(*term));
         join
     }
 
     /// Takes conjunctions apart, merges variables that must be equal, turns those that stand once
-    /// into [`Term::Any`], and numbers the rest in order of appearance.
-    pub(super) fn tidy(&mut self) {
+    /// into [`Term::Any`], and numbers the rest in order of appearance. What is computed for nothing
+    /// is dropped.
+    pub(crate) fn tidy(&mut self) {
         while self.conditions.iter().any(|condition| matches!(condition, Condition::All(_))) {
             let parts = |own| if let Condition::All(parts) = own { parts } else { vec![own] };
             self.conditions =
@@ -65,21 +66,30 @@ impl Join {
         }
         let mut same = Substitution::new(self.variables.len());
         for condition in &mut self.conditions {
-            if let Condition::Compare(
-                left @ Term::Variable(_),
-                Comparison::Equal,
-                right @ Term::Variable(_),
-            ) = *condition
-            {
+            if let Some(([left, right], may_be_null)) = condition.equated() {
                 same.unify(left, right);
-                *condition = Condition::not_null(left);
+                *condition = if may_be_null {
+                    Condition::All(Vec::new())
+                } else {
+                    Condition::not_null(left)
+                };
             }
         }
-        let mut uses = vec![0; self.variables.len()];
-        self.visit_terms(|term| {
-            *term = same.resolve(*term);
-            term.variable().into_iter().for_each(|variable| uses[variable.0] += 1);
-        });
+        self.conditions.retain(|own| !matches!(own, Condition::All(_)));
+        self.visit_terms(|term| *term = same.resolve(*term));
+        let mut uses = self.uses();
+        for place in (0..self.computed.len()).rev() {
+            if self.computed[place].term.variable().is_some_and(|own| uses[own.0] == 1) {
+                self.computed
+                    .remove(place)
+                    .expr
+                    .variables()
+                    .iter()
+                    .for_each(|own| uses[own.0] -= 1);
+            }
+        }
+        // One that was passed over may have lost its last use since, and must keep its variable.
+        self.computed.iter().filter_map(|own| own.term.variable()).for_each(|own| uses[own.0] += 1);
         let old_names = std::mem::take(&mut self.variables);
         let mut names = Vec::new();
         let mut renamed = vec![None; old_names.len()];

@@ -9,9 +9,11 @@ use std::sync::Arc;
 use quadrille_format::Value;
 use quadrille_format::catalog::Record;
 
+use super::attached::simplify;
+use crate::condition::Condition;
 use crate::constant::Constant;
 use crate::error::QueryError;
-use crate::join::{Atom, Join, Sign};
+use crate::join::{Atom, Join, Sign, Source};
 use crate::limits::{MAX_ATOMS, MAX_RULES, MAX_VARIABLES};
 use crate::operator::Operator;
 use crate::query::{Query, View};
@@ -50,6 +52,10 @@ pub fn drop_needless_distinct(query: &mut Query) {
     }
     let unfolder = Unfolder { constants: &query.constants, views: &query.views, copied: 0 };
     if let Operator::Distinct(input) = tree
+        && input.is_set()
+    {
+        *tree = (**input).clone();
+    } else if let Operator::Distinct(input) = tree
         && input.is_only_joins()
         && let Some(joins) = unfolder.without_repeats(&input.leaves())
     {
@@ -73,14 +79,20 @@ impl Unfolder<'_> {
     }
 
     fn join(&mut self, mut join: Join, into_set: bool) -> Result<Vec<Join>, QueryError> {
-        join.tidy();
-        // Last atom first: inlining adds atoms at the end, and those are unfolded already.
-        let positions = (0..join.atoms.len()).rev();
+        simplify(&mut join, self.views);
+        // Last atom first, so that the atoms which take its place move none that is still to come.
+        let (positions, copied) = ((0..join.atoms.len()).rev(), self.copied);
         let mut branches = vec![join];
         for position in positions {
             self.atom(&mut branches, position, into_set)?;
         }
-        Ok(branches)
+        // But this join's conditions may now make an outer join of a view an inner one.
+        match &mut branches[..] {
+            [only] if self.copied > copied && !only.is_plain() => {
+                self.join(std::mem::take(only), into_set)
+            }
+            _ => Ok(branches),
+        }
     }
 
     /// The joins that can take the place of a view's atom in `user`, if it should be unfolded.
@@ -101,6 +113,7 @@ impl Unfolder<'_> {
                     || joins.iter().all(|join| join.is_kept_by(&join.head))
             }
             Sign::Negated | Sign::Absent => joins.iter().all(|join| self.is_negatable(join)),
+            Sign::Optional | Sign::Marked => false,
         };
         is_worthwhile.then(|| joins.into_iter().cloned().collect())
     }
@@ -140,20 +153,27 @@ impl Unfolder<'_> {
 
         for mut branch in std::mem::take(branches) {
             let Atom { terms, sign, .. } = branch.atoms.remove(position);
+            let later = branch.atoms.len() - position;
+            let in_place = |mut own: Join| {
+                own.atoms[position..].rotate_left(later);
+                own
+            };
             if sign == Sign::Positive {
-                branches.extend(parts.iter().map(|part| branch.with_inlined(part, &terms)));
+                branches
+                    .extend(parts.iter().map(|part| in_place(branch.with_inlined(part, &terms))));
             } else {
                 branch.atoms.extend(parts.iter().map(|part| negation(part, &terms, sign)));
-                branches.push(branch);
+                branches.push(in_place(branch));
             }
         }
         branches.iter_mut().for_each(Join::tidy);
         Ok(())
     }
 
-    /// Whether the join only selects and rearranges the keys of one atom.
+    /// Whether the join only selects and rearranges the keys of one atom, and perhaps leaves out the
+    /// rows that have a null.
     fn is_negatable(&self, join: &Join) -> bool {
-        let [atom @ Atom { terms, sign: Sign::Positive, .. }] = &join.atoms[..] else {
+        let [atom @ Atom { terms, sign: Sign::Positive, source, .. }] = &join.atoms[..] else {
             return false;
         };
         let is_carried = |record: &Arc<Record>| {
@@ -166,7 +186,12 @@ impl Unfolder<'_> {
             _ => true,
         };
         let variables = terms.iter().filter_map(|term| term.variable()).count();
-        join.conditions.is_empty()
+        let is_not_null = |&term: &Term| join.conditions.contains(&Condition::not_null(term));
+        (join.conditions.is_empty()
+            || join.conditions.iter().all(Condition::is_not_null)
+                && join.head.iter().all(is_not_null))
+            && join.is_plain()
+            && !matches!(source, Source::Keys)
             && !atom.numbered().is_some_and(is_carried)
             && terms.iter().all(plain)
             && join.is_kept_by(&join.head)
@@ -196,5 +221,10 @@ fn negation(join: &Join, arguments: &[Term], sign: Sign) -> Atom {
         join.head.iter().position(|&head| head == term).map_or(term, |column| arguments[column])
     };
     let Atom { source, terms, .. } = &join.atoms[0];
-    Atom { source: source.clone(), terms: terms.iter().map(outer).collect(), sign, repeats: false }
+    let sign = if join.conditions.is_empty() { sign } else { Sign::Negated };
+    Atom {
+        sign,
+        repeats: false,
+        ..Atom::positive(source.clone(), terms.iter().map(outer).collect())
+    }
 }

@@ -17,12 +17,16 @@ pub fn describe(
     session: &Session<'_>,
     join: &Join,
     demand: Demand<'_>,
+    indent: &str,
     out: &mut String,
 ) -> Result<(), ExecuteError> {
-    let mut report = Report { spell: Speller { session, join }, out };
+    let spell = Speller { session, names: &Speller::names_in(join) };
+    let mut report = Report { spell, join, indent, out };
     report.body();
     let (conjunction, progress) = Conjunction::new(session, join, demand);
-    if conjunction.pending(&progress).next().is_some() {
+    if join.atoms.iter().any(|atom| matches!(atom.source, Source::Keys)) {
+        report.line("moves: chosen for each batch of inputs");
+    } else if conjunction.pending(&progress).next().is_some() {
         report.line("moves: probe the stored atoms for keys, run the views for those, and go on");
     } else if let Some((own, goal)) =
         conjunction.translate(&progress)?.filter(|(own, _)| !own.is_empty())
@@ -37,7 +41,9 @@ pub fn describe(
     } else {
         report.line("no match is possible: a constant, a range or a relation rules all out");
     }
-    for (event, times) in session.trace(join).map(|trace| trace.counts()).unwrap_or_default() {
+    for (event, times) in
+        session.analysis.trace(join).map(|trace| trace.counts()).unwrap_or_default()
+    {
         report.line(&format!("actual {}: {}", report.event(event), number(times as f64)));
     }
     Ok(())
@@ -45,16 +51,18 @@ pub fn describe(
 
 struct Report<'r, 'a> {
     spell: Speller<'r, 'a>,
+    join: &'r Join,
+    indent: &'r str,
     out: &'r mut String,
 }
 
 impl Report<'_, '_> {
     fn line(&mut self, text: &str) {
-        let _ = writeln!(self.out, "    {text}");
+        let _ = writeln!(self.out, "{}  {text}", self.indent);
     }
 
     fn atom(&self, position: usize) -> String {
-        self.spell.atom(&self.spell.join.atoms[position])
+        self.spell.atom(&self.join.atoms[position])
     }
 
     fn variables(&self, variables: &[Variable]) -> String {
@@ -62,15 +70,7 @@ impl Report<'_, '_> {
     }
 
     fn body(&mut self) {
-        let (spell, join) = (self.spell, self.spell.join);
-        // That a joined variable is not null goes without saying.
-        let conditions = join.conditions.iter().filter(|condition| !condition.is_not_null());
-        let atoms = join.atoms.iter().map(|atom| spell.atom(atom));
-        let _ = writeln!(
-            self.out,
-            "  join {}",
-            list(atoms.chain(conditions.map(|own| spell.condition(own))))
-        );
+        let (spell, join) = (self.spell, self.join);
         for atom in &join.atoms {
             let storage = match &atom.source {
                 Source::Stored(record) => {
@@ -79,6 +79,7 @@ impl Report<'_, '_> {
                     format!("{} rows, layout {}", number(rows), printable(&layout))
                 }
                 Source::View(_) => "a view, whose rows become a quadtree or a key set".into(),
+                Source::Keys => "a quadtree of one batch".into(),
             };
             self.line(&format!("atom {}: {storage}", spell.atom(atom)));
         }
@@ -108,7 +109,7 @@ impl Report<'_, '_> {
             bits.sort_unstable();
             // The join numbers its wildcards where the fetched variables would be.
             let name = |own: Variable| {
-                if own.0 < self.spell.join.joined() { self.spell.variable(own) } else { "_".into() }
+                if own.0 < self.join.joined() { self.spell.variable(own) } else { "_".into() }
             };
             let parts = bits.chunk_by(|a, b| a == b).map(|same| match same.len() {
                 1 => name(same[0]),

@@ -1,8 +1,10 @@
 //! Spelling the parts of a join.
 
-use quadrille_algebra::{Atom, Condition, Join, Sign, Source, Term, Variable};
+use std::collections::BTreeMap;
+
+use quadrille_algebra::{Atom, Condition, Expr, Join, Sign, Source, Term, Variable, spell_value};
+use quadrille_format::Kind;
 use quadrille_format::text::{excerpt, printable};
-use quadrille_format::{Kind, Type, Value};
 
 use crate::session::Session;
 
@@ -23,36 +25,60 @@ pub fn number(count: f64) -> String {
 #[derive(Clone, Copy)]
 pub struct Speller<'s, 'a> {
     pub session: &'s Session<'a>,
-    pub join: &'s Join,
+    /// What to call each variable.
+    pub names: &'s [String],
 }
 
 impl Speller<'_, '_> {
-    /// A variable's name. Unfolding can bring equal names together, which primes tell apart.
-    pub fn variable(&self, variable: Variable) -> String {
-        let Some(name) = self.join.variables.get(variable.0) else { return "_".into() };
-        let earlier =
-            self.join.variables[..variable.0].iter().filter(|other| *other == name).count();
-        printable(name).into_owned() + &"'".repeat(earlier)
+    /// The names of a join's variables. Unfolding can bring equal names together, which primes tell
+    /// apart.
+    pub fn names_in(join: &Join) -> Vec<String> {
+        let mut uses = BTreeMap::new();
+        let primed = join.variables.iter().map(|name| {
+            let earlier = *uses.entry(name).and_modify(|count| *count += 1).or_insert(0);
+            printable(name).into_owned() + &"'".repeat(earlier)
+        });
+        primed.collect()
     }
 
-    fn term(&self, term: Term) -> String {
+    pub fn variable(&self, variable: Variable) -> String {
+        self.names.get(variable.0).map_or("_".into(), String::clone)
+    }
+
+    pub fn term(&self, term: Term) -> String {
         match term {
             Term::Variable(variable) => self.variable(variable),
             Term::Any => "_".into(),
-            Term::Constant(index) => match &self.session.constants[index] {
-                Value::Null => "null".into(),
-                value if Kind::of_value(value).is_number() || value.kind() == Type::Bool => {
-                    value.to_string()
-                }
-                value => format!("\"{}\"", excerpt(&value.to_string())),
-            },
+            Term::Constant(index) => spell_value(&self.session.constants[index], Kind::default()),
         }
+    }
+
+    pub fn expression(&self, expr: &Expr) -> String {
+        expr.spell(&|term| self.term(term))
+    }
+
+    /// What to call a column that `expr` computes.
+    pub fn short(&self, expr: &Expr) -> String {
+        match expr.arguments() {
+            [] => self.expression(expr),
+            _ => format!("({})", excerpt(&self.expression(expr))),
+        }
+    }
+
+    pub fn join(&self, join: &Join) -> String {
+        // That a joined variable is not null goes without saying.
+        let conditions = join.conditions.iter().filter(|condition| !condition.is_not_null());
+        let atoms = join.atoms.iter().map(|atom| self.atom(atom));
+        format!("join {}", list(atoms.chain(conditions.map(|own| self.condition(own)))))
+            .trim_end()
+            .into()
     }
 
     pub fn atom(&self, atom: &Atom) -> String {
         let name = match &atom.source {
             Source::Stored(record) => &record.name,
             Source::View(index) => &self.session.query.views[*index].name,
+            Source::Keys => "inputs",
         };
         let sign = if atom.sign == Sign::Positive { "" } else { "!" };
         format!(
@@ -75,6 +101,7 @@ impl Speller<'_, '_> {
                 format!("{} {comparison} {}", self.term(*left), self.term(*right))
             }
             Condition::IsNull(term) => format!("{} is null", self.term(*term)),
+            Condition::Holds(expr) => self.expression(expr),
             Condition::Not(inner) => format!("not {}", self.condition(inner)),
             Condition::All(inner) => parts(inner, " and "),
             Condition::Any(inner) => parts(inner, " or "),

@@ -2,12 +2,12 @@
 
 use std::fmt::Write;
 
-use quadrille_algebra::{Operator, View};
+use quadrille_algebra::{Count, Expr, Measure, Operator, Sign, Values, View, Window};
 use quadrille_format::text::printable;
 use quadrille_join::Strategy;
 
 use super::join::describe;
-use super::spell::{list, number};
+use super::spell::{Speller, list, number};
 use crate::demand::{Demand, Keys};
 use crate::error::ExecuteError;
 use crate::operators::group::Grouping;
@@ -23,71 +23,203 @@ pub fn plan(
     let Session { query, options, budget, .. } = session;
     let strategy = if options.strategy == Strategy::Auto { "auto" } else { "lockstep" };
     let (threads, scratch) = (budget.threads, number(budget.scratch.0 as f64));
-    let mut out =
-        format!("strategy {strategy}, threads {threads}, {scratch} bytes of scratch each\n");
+    let out = format!("strategy {strategy}, threads {threads}, {scratch} bytes of scratch each\n");
+    let mut plan = Plan { session, out };
     for (view, &timing) in query.views.iter().zip(&session.schedule.timings) {
-        let when = if timing == Timing::First { "whole" } else { "for each batch of keys" };
-        let _ = writeln!(out, "materialise {}, {when}", heading(view, &view.tree));
-        let columns: Vec<usize> = (0..view.tree.width()).collect();
-        joins(session, &view.tree, &columns, false, &mut out)?;
+        let (verb, when) = match timing {
+            Timing::First => ("materialise", "whole"),
+            Timing::Attached => ("run", "for each batch of rows"),
+            _ => ("materialise", "for each batch of keys"),
+        };
+        let _ = writeln!(plan.out, "{verb} {}, {when}", heading(view, view.columns.len()));
+        plan.operator(&view.tree, (&Vec::from_iter(0..view.columns.len()), false), 1)?;
     }
-
-    let (tree, order, limit) = answer.arrangement();
     let _ = writeln!(
-        out,
+        plan.out,
         "{} {}",
         if counting { "count" } else { "list" },
-        heading(&query.answer, tree)
+        heading(&query.answer, query.visible)
     );
-    let columns: Vec<usize> = (0..if counting { 0 } else { tree.width() }).collect();
-    joins(session, tree, &columns, true, &mut out)?;
-    if !counting && !order.is_empty() {
-        let keys = order.iter().map(|key| {
-            let name = printable(query.answer.columns[key.column].name());
-            format!("{name}{}", if key.descending { " desc" } else { "" })
-        });
-        let _ = writeln!(out, "sort by {}", list(keys));
-    }
-    if let Some(limit) = limit {
-        let _ = writeln!(out, "stop after {} rows", number(limit as f64));
-    }
+    plan.operator(
+        answer,
+        (&Vec::from_iter(0..if counting { 0 } else { answer.width() }), true),
+        1,
+    )?;
     if let Some(shard) = options.shard {
-        let _ = writeln!(out, "keep shard {} of {}", shard.index, shard.count);
+        let _ = writeln!(plan.out, "keep shard {} of {}", shard.index, shard.count);
     }
-    Ok(out)
+    Ok(plan.out)
 }
 
-fn heading(view: &View, tree: &Operator) -> String {
-    let columns = list(view.columns.iter().map(|column| printable(column.name()).into_owned()));
-    let treatment = match tree {
-        Operator::Distinct(_) => ", without repeats",
-        Operator::Group(..) => ", in groups",
-        Operator::Compute(..) => ", with values cast to other types",
-        _ => "",
-    };
-    format!("{}({columns}){treatment}", printable(&view.name))
+fn heading(view: &View, width: usize) -> String {
+    let columns = view.columns[..width].iter().map(|column| printable(column.name()).into_owned());
+    format!("{}({})", printable(&view.name), list(columns))
 }
 
-/// Describes the joins under `tree`, when these of its columns are demanded.
-fn joins(
-    session: &Session<'_>,
-    tree: &Operator,
-    columns: &[usize],
-    counted: bool,
-    out: &mut String,
-) -> Result<(), ExecuteError> {
-    let (columns, counted) = match tree {
-        Operator::Join(join) => {
-            let demand =
-                Demand { columns, counted, enough: None, keys: &Keys::default(), is_batch: false };
-            return describe(session, join, demand, out);
+struct Plan<'p> {
+    session: &'p Session<'p>,
+    out: String,
+}
+
+impl Plan<'_> {
+    /// Describes `tree`, when these of its columns are demanded, and their repeats perhaps counted.
+    fn operator(
+        &mut self,
+        tree: &Operator,
+        (columns, counted): (&[usize], bool),
+        depth: usize,
+    ) -> Result<(), ExecuteError> {
+        let (session, indent) = (self.session, "  ".repeat(depth));
+        let _ = write!(self.out, "{indent}{}", self.line(tree));
+        if let Some(tally) = session.analysis.tally(tree) {
+            let (rows, time) = (number(tally.rows as f64), tally.time.as_secs_f64() * 1e3);
+            let runs =
+                if tally.runs == 1 { String::new() } else { format!(" in {} runs", tally.runs) };
+            let _ = write!(self.out, "  [{rows} rows{runs}, {time:.3} ms]");
         }
-        Operator::Group(input, measures) => {
-            (Grouping::new(session.query, input, measures, columns).columns(0), true)
+        self.out.push('\n');
+        let all = |input: &Operator| Vec::from_iter(0..input.width());
+        let (columns, counted) = match tree {
+            Operator::Join(join) => {
+                let keys = Keys::default();
+                return describe(
+                    session,
+                    join,
+                    Demand { counted, ..Demand::of(columns, &keys) },
+                    &indent,
+                    &mut self.out,
+                );
+            }
+            Operator::Group(input, measures) => {
+                (Grouping::new(session.query, input, measures, columns).columns(0), true)
+            }
+            Operator::Compute(_, own) => (
+                columns
+                    .iter()
+                    .flat_map(|&column| own[column].variables())
+                    .map(|own| own.0)
+                    .collect(),
+                counted,
+            ),
+            Operator::Distinct(input) => (all(input), false),
+            Operator::Filter(input, _) | Operator::Attach(input, _) => (all(input), counted),
+            _ => (columns.to_vec(), counted),
+        };
+        tree.inputs()
+            .iter()
+            .try_for_each(|input| self.operator(input, (&columns, counted), depth + 1))
+    }
+
+    /// What one operator does.
+    fn line(&self, tree: &Operator) -> String {
+        let session = self.session;
+        let names = tree.inputs().first().map(|input| self.names(input)).unwrap_or_default();
+        let spell = Speller { session, names: &names };
+        match tree {
+            Operator::Join(join) => Speller { session, names: &Speller::names_in(join) }.join(join),
+            Operator::Values(Values::List(index, _)) => {
+                format!("the list ${}", printable(&session.query.parameters[*index].name))
+            }
+            Operator::Values(Values::Written(all, width)) => {
+                format!("{} written rows", number((all.len() / width) as f64))
+            }
+            Operator::Compute(_, all) if all.iter().all(|own| own.variable().is_some()) => {
+                format!("keep {}", list(self.names(tree)))
+            }
+            Operator::Compute(_, all) => {
+                format!(
+                    "compute {}",
+                    list(
+                        all.iter()
+                            .filter(|own| own.variable().is_none())
+                            .map(|own| spell.expression(own))
+                    )
+                )
+            }
+            Operator::Filter(_, all) => {
+                format!("filter {}", list(all.iter().map(|own| spell.condition(own))))
+            }
+            Operator::Attach(_, own) => {
+                let verb = match own.sign {
+                    Sign::Optional => "attach any rows of",
+                    Sign::Marked => "mark what has a row in",
+                    _ => "attach the rows of",
+                };
+                let guard = own
+                    .guard
+                    .map(|column| format!(", where {}", names[column]))
+                    .unwrap_or_default();
+                let (name, keys) =
+                    (printable(&session.query.views[own.view].name), own.keys.iter());
+                format!("{verb} {name}({}){guard}", list(keys.map(|&key| names[key].clone())))
+            }
+            Operator::Union(_) => "union".into(),
+            Operator::Distinct(_) => "drop repeats".into(),
+            Operator::Repeat(_, column) => format!("repeat {} times", names[*column]),
+            Operator::Group(..) => format!("group into {}", list(self.names(tree))),
+            Operator::Sort(_, keys) => {
+                let keys = keys.iter().map(|key| {
+                    format!("{}{}", names[key.column], if key.descending { " desc" } else { "" })
+                });
+                format!("sort by {}", list(keys))
+            }
+            Operator::Limit(_, Window { skip, take, per }) => {
+                let count = |count: Count| match count {
+                    Count::Fixed(rows) => number(rows as f64),
+                    Count::Constant(index) => session.constants[index].to_string(),
+                };
+                let parts = [
+                    (*per > 0).then(|| format!("for each {}", list(names[..*per].to_vec()))),
+                    skip.map(|own| format!("skip {} rows", count(own))),
+                    take.map(|own| format!("stop after {} rows", count(own))),
+                ];
+                list(parts.into_iter().flatten())
+            }
         }
-        Operator::Compute(input, _) => ((0..input.width()).collect(), counted),
-        Operator::Distinct(_) => ((0..tree.width()).collect(), false),
-        _ => (columns.to_vec(), counted),
-    };
-    tree.inputs().iter().try_for_each(|input| joins(session, input, &columns, counted, out))
+    }
+
+    /// What to call each column of `tree`.
+    fn names(&self, tree: &Operator) -> Vec<String> {
+        let session = self.session;
+        let names = tree.inputs().first().map(|input| self.names(input)).unwrap_or_default();
+        match tree {
+            Operator::Join(join) => {
+                let spell = Speller { session, names: &Speller::names_in(join) };
+                join.head.iter().map(|&term| spell.term(term)).collect()
+            }
+            Operator::Values(_) => {
+                (1..=tree.width()).map(|number| format!("column{number}")).collect()
+            }
+            Operator::Compute(_, all) => {
+                let short = |own: &Expr| Speller { session, names: &names }.short(own);
+                all.iter().map(short).collect()
+            }
+            Operator::Attach(_, own) if own.sign == Sign::Marked => {
+                names.into_iter().chain(["mark".into()]).collect()
+            }
+            Operator::Attach(_, own) => {
+                let added = session.query.views[own.view].columns[own.keys.len()..].iter();
+                names
+                    .into_iter()
+                    .chain(added.map(|column| printable(column.name()).into_owned()))
+                    .collect()
+            }
+            Operator::Group(_, measures) => {
+                let name = |measure: &Measure| match measure {
+                    Measure::Key(column) => names[*column].clone(),
+                    Measure::Rows => "count()".into(),
+                    Measure::Of(own) => {
+                        format!(
+                            "{}({}{})",
+                            own.function.name(),
+                            if own.is_distinct { "distinct " } else { "" },
+                            names[own.column]
+                        )
+                    }
+                };
+                measures.iter().map(name).collect()
+            }
+            _ => names,
+        }
+    }
 }

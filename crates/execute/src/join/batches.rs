@@ -9,6 +9,17 @@ const GROWTH: u64 = 4;
 /// atoms whole, so beyond that it is cheaper to spill.
 const MAX_BATCHES: u64 = 1 << 10;
 
+/// Under a limit, the first batch is meant to cost this much, in rows scanned. Less would give the
+/// first rows sooner, but make more batches.
+const FIRST_BATCH_COST: f64 = 16_384.0;
+/// Or this much for each row wanted, if that is more.
+const FIRST_BATCH_COST_PER_ROW: f64 = 64.0;
+
+/// What the first batch should cost, if only this many `rows` are wanted.
+pub fn first_batch_cost(rows: u64) -> f64 {
+    FIRST_BATCH_COST.max(FIRST_BATCH_COST_PER_ROW * rows as f64)
+}
+
 /// Spans that together hold every code once.
 pub struct Batches {
     /// The codes that are expected to occur, by which the batches are measured.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use quadrille_algebra::{Atom, Condition, Join, Source, Term, Variable};
+use quadrille_algebra::{Condition, Join, Source, Term, Variable};
 use quadrille_format::Span;
 use quadrille_join::{Argument, Filter, Goal, Start};
 use quadrille_reader::Damage;
@@ -25,7 +25,7 @@ pub struct Conjunction<'a> {
     stripes: Option<(Term, Arc<[Span]>)>,
     /// What the join gives: the demanded terms, or else those that the fetcher needs.
     output: Vec<Term>,
-    /// Present if a carried column is demanded or tested.
+    /// Present if a carried column is demanded or tested, or an expression is tested.
     pub fetcher: Option<Fetcher<'a>>,
     /// Whether the first row that comes is all that is wanted.
     pub is_yes_or_no: bool,
@@ -65,7 +65,8 @@ impl<'a> Conjunction<'a> {
             conditions.iter().filter_map(|own| own.implied(&in_head)).collect();
         let mut stripes = stripes.clone().map(|(column, spans)| (join.head[column], spans));
         let has_variables = output.iter().any(|term| term.variable().is_some());
-        let fetcher = (!join.fetched.is_empty()).then(|| {
+        let is_needed = !join.fetched.is_empty() || join.conditions.iter().any(Condition::computes);
+        let fetcher = is_needed.then(|| {
             let late = join.conditions.iter().chain(&conditions).filter(|own| is_late(join, own));
             let stripes = stripes.take_if(|(term, _)| join.fetch(*term).is_some());
             let stripes = stripes.and_then(|(term, spans)| Some((term.variable()?, spans)));
@@ -96,7 +97,12 @@ impl<'a> Conjunction<'a> {
             }
         }
         let whole = join.atoms.iter().enumerate().filter_map(|(position, atom)| {
-            Some((position, session.whole[atom.view()?].get()?.clone()))
+            let trie = match atom.source {
+                Source::Stored(_) => None,
+                Source::View(view) => session.whole[view].get(),
+                Source::Keys => demand.inputs,
+            };
+            Some((position, trie?.clone()))
         });
         (conjunction, Progress { start, tries: whole.collect(), in_domains: Vec::new() })
     }
@@ -168,7 +174,7 @@ impl<'a> Conjunction<'a> {
         let mut grounded = vec![false; self.join.variables.len()];
         for (position, atom) in self.join.atoms.iter().enumerate() {
             if atom.is_positive() && (atom.view().is_none() || progress.has_run(position)) {
-                variables_of(atom).for_each(|variable| grounded[variable.0] = true);
+                atom.variables().for_each(|variable| grounded[variable.0] = true);
             }
         }
         grounded
@@ -190,26 +196,26 @@ impl<'a> Conjunction<'a> {
             universe.code_bits(),
             universe.null(),
         );
-        join.trace = self.session.trace(self.join);
+        join.trace = self.session.analysis.trace(self.join);
         join.preferred = self.preferred();
 
         for (position, atom) in self.join.atoms.iter().enumerate() {
             let (trie, arguments) = match (&atom.source, progress.trie(position)) {
                 _ if progress.in_domains.contains(&position) => continue,
-                _ if variables_of(atom).any(is_loose) => (None, None),
+                _ if atom.variables().any(is_loose) => (None, None),
                 (Source::Stored(record), _) => (
                     Some(self.session.store.trie(record)),
                     self.arguments(atom.terms.iter().copied())?,
                 ),
-                (Source::View(_), Some(held)) => {
+                (_, Some(held)) => {
                     let terms = held.columns.iter().map(|&column| atom.terms[column]);
                     let terms = terms.chain(std::iter::repeat(Term::Any)).take(held.layout.arity());
                     (Some(held.trie()), self.arguments(terms)?)
                 }
-                (Source::View(_), None) => (None, None),
+                (_, None) => (None, None),
             };
             match (trie, arguments) {
-                (None, _) => awaited.extend(variables_of(atom)),
+                (None, _) => awaited.extend(atom.variables()),
                 (Some(trie), Some(arguments)) => {
                     join.add_atom(quadrille_join::Atom::new(position, trie, arguments, atom.sign));
                 }
@@ -274,11 +280,8 @@ impl<'a> Conjunction<'a> {
     }
 }
 
-/// Whether `condition` must wait until a carried column has been fetched.
+/// Whether `condition` must wait for the matches: it computes, or needs a carried column.
 fn is_late(join: &Join, condition: &Condition) -> bool {
-    !join.fetched.is_empty() && condition.has_term(&|term| join.fetch(term).is_some())
-}
-
-fn variables_of(atom: &Atom) -> impl Iterator<Item = Variable> {
-    atom.terms.iter().filter_map(|term| term.variable())
+    condition.computes()
+        || !join.fetched.is_empty() && condition.has_term(&|term| join.fetch(term).is_some())
 }

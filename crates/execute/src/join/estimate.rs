@@ -14,8 +14,7 @@ pub fn cost(session: &Session<'_>, tree: &Operator, keys: &Keys) -> Flow<f64> {
         return tree.inputs().iter().map(|input| cost(session, input, &keys)).sum();
     };
     let columns: Vec<usize> = (0..join.head.len()).collect();
-    let demand = Demand { columns: &columns, counted: false, enough: None, keys, is_batch: false };
-    let (conjunction, progress) = Conjunction::new(session, join, demand);
+    let (conjunction, progress) = Conjunction::new(session, join, Demand::of(&columns, keys));
     let Some((own, goal)) = conjunction.translate(&progress)? else { return Ok(0.0) };
     let Some(outline) = quadrille_join::outline(&session.context, &own, &goal)? else {
         return Ok(0.0);

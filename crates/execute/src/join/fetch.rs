@@ -8,7 +8,7 @@ use quadrille_format::{Code, Span, Vector};
 use quadrille_join::Filter;
 use quadrille_reader::{CarriedColumn, Damage};
 
-use super::checks::{Check, only_variable};
+use crate::checks::Check;
 use crate::error::Flow;
 use crate::rows::{Buffered, RowSink, Rows};
 use crate::session::Session;
@@ -33,17 +33,14 @@ impl<'a> Fetcher<'a> {
         conditions: Vec<Condition>,
         stripes: Option<(Variable, Arc<[Span]>)>,
     ) -> Self {
-        let check = |condition: Condition| {
-            let mut variables = condition.variables();
-            variables.sort_unstable();
-            variables.dedup();
-            let terms = variables.into_iter().map(Term::Variable).collect();
-            (Check::new(&condition, join, &session.constants), terms)
+        let kind_of = |variable| join.fetch(Term::Variable(variable)).map(Fetch::kind);
+        let as_terms = |(check, own): (Check, Vec<Variable>)| {
+            (check, Vec::from_iter(own.into_iter().map(Term::Variable)))
         };
-        let mut checks: Vec<(Check, Vec<Term>)> = by_variable(conditions).map(check).collect();
-        let is_string =
-            |&term: &Term| join.fetch(term).is_some_and(|fetch| fetch.kind().is_string());
-        checks.sort_by_key(|(_, terms)| (terms.iter().any(is_string), terms.len()));
+        let mut checks: Vec<_> = Check::all(conditions, &kind_of, &session.constants)
+            .into_iter()
+            .map(as_terms)
+            .collect();
         checks.extend(
             stripes.map(|(own, spans)| (Check::InStripes(own, spans), vec![Term::Variable(own)])),
         );
@@ -159,17 +156,4 @@ impl<'a> Fetcher<'a> {
         }
         Ok(())
     }
-}
-
-/// `conditions`, with all those on the same one variable made into one, so that it is read once.
-fn by_variable(conditions: Vec<Condition>) -> impl Iterator<Item = Condition> {
-    let mut groups = Vec::<(Option<Variable>, Vec<Condition>)>::new();
-    for condition in conditions {
-        let variable = only_variable(&condition);
-        match groups.iter_mut().find(|(own, _)| variable.is_some() && *own == variable) {
-            Some((_, group)) => group.push(condition),
-            None => groups.push((variable, vec![condition])),
-        }
-    }
-    groups.into_iter().map(|(_, group)| Condition::All(group))
 }

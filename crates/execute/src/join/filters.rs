@@ -29,6 +29,7 @@ impl<'a> Filters<'_, 'a> {
             Condition::All(ref inner) => Filter::all(parts(inner)?),
             Condition::Any(ref inner) => Filter::any(parts(inner)?),
             Condition::IsNull(term) => self.is_null(term),
+            Condition::Holds(_) => unreachable!("expressions are tested on the matches"),
             Condition::Compare(left, comparison, right) => Filter::all([
                 self.is_null(left).negated(),
                 self.is_null(right).negated(),

@@ -7,18 +7,21 @@
 //! A view has no trie until it has been run. `resolve` takes the views of a join in turn: it finds
 //! the keys that the other atoms leave to the view, has `views` run it for only those, and goes on
 //! with a trie or a key set of what comes back. `estimate` says which view to take first and how
-//! much finding keys may cost, and `batches` cuts the keys up where there are too many.
+//! much finding keys may cost, and `batches` cuts the keys up where there are too many. `limited` does
+//! the same for a group under a limit.
 
 mod batches;
-mod checks;
+
 mod conjunction;
 mod estimate;
 mod fetch;
 mod filters;
+mod limited;
 mod resolve;
 mod terms;
 mod views;
 
 pub use conjunction::Conjunction;
+pub use limited::in_batches;
 pub use resolve::run;
 pub use views::Views;

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use quadrille_algebra::{Join, Operator, Term, Variable};
 use quadrille_join::{Domain, Start, Strategy};
 
-use super::batches::Batches;
+use super::batches::{Batches, first_batch_cost};
 use super::conjunction::{Conjunction, Progress};
 use super::estimate;
 use super::views::Views;
@@ -23,11 +23,6 @@ use crate::origin::Origin;
 use crate::rows::{RowSink, Rows};
 use crate::schedule::Timing;
 
-/// Under a limit, the first batch is meant to cost this much, in rows scanned. Less would give the
-/// first rows sooner, but make more batches.
-const FIRST_BATCH_COST: f64 = 16_384.0;
-/// Or this much for each row wanted, if that is more.
-const FIRST_BATCH_COST_PER_ROW: f64 = 64.0;
 /// Under a limit, finding keys may cost this many first batches. That allows for a lookup.
 const BATCHES_FOR_KEYS: f64 = 64.0;
 /// The most columns of a view that are weighed for being cut into batches.
@@ -166,7 +161,7 @@ impl Resolver<'_> {
     /// What the first batch should cost, if only a few rows are wanted.
     fn first_batch_cost(&self) -> Option<f64> {
         let wanted = if self.conjunction.is_yes_or_no { 1 } else { self.conjunction.enough? };
-        Some(FIRST_BATCH_COST.max(FIRST_BATCH_COST_PER_ROW * wanted as f64))
+        Some(first_batch_cost(wanted))
     }
 
     fn origin(&self, view: usize, column: usize) -> Option<Origin<'_>> {
@@ -227,7 +222,7 @@ impl Resolver<'_> {
         let is_needed = |&column: &usize| counted || atom.terms[column] != Term::Any;
         let columns: Vec<usize> = (0..atom.terms.len()).filter(is_needed).collect();
         let keys = &self.conjunction.keys_for(position, &progress.start);
-        let demand = Demand { columns: &columns, counted, enough: None, keys, is_batch };
+        let demand = Demand { counted, is_batch, ..Demand::of(&columns, keys) };
         if let [column] = columns[..]
             && let Term::Variable(Variable(variable)) = atom.terms[column]
             && atom.is_positive()
@@ -251,8 +246,7 @@ impl Resolver<'_> {
     fn most_rows(&self, view: usize, columns: usize, must_fit: bool) -> usize {
         let tree = self.views.tree(view);
         // Groups come only once all their work is done, and that would be lost.
-        let may_give_up =
-            must_fit && (0..tree.width()).all(|column| tree.source_of(column).is_some());
+        let may_give_up = must_fit && !tree.has(&|own| matches!(own, Operator::Group(..)));
         if may_give_up { rows_that_fit(self.views.session, columns) } else { usize::MAX }
     }
 

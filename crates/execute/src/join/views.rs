@@ -68,9 +68,8 @@ impl<'a> Views<'a> {
         }
         let tree = self.tree(view);
         let columns: Vec<usize> = (0..tree.width()).collect();
-        // Joins are unfolded wherever their repeats count, so only computed rows need be.
-        let (counted, keys) = (matches!(tree, Operator::Compute(..)), &Keys::default());
-        let demand = Demand { columns: &columns, counted, enough: None, keys, is_batch: false };
+        let (counted, keys) = (self.session.query.views[view].has_copies(), Keys::default());
+        let demand = Demand { counted, ..Demand::of(&columns, &keys) };
         let trie = self.trie(view, demand, most_rows)?;
         Ok(trie.map(|trie| self.session.whole[view].get_or_init(|| trie).clone()))
     }

@@ -1,52 +1,47 @@
 //! Computing expressions, a column at a time.
 
-use quadrille_algebra::Expression;
-use quadrille_format::rdf::{self, Literal};
-use quadrille_format::{Kind, Type, Value, Vector};
+use quadrille_algebra::{Evaluator, Expr, Form, Term, Variable};
 
-use crate::demand::{Demand, Input};
-use crate::error::{ExecuteError, Flow};
-use crate::rows::{Data, RowSink};
+use crate::demand::{Demand, Input, Selection};
+use crate::error::Flow;
+use crate::rows::{Data, RowSink, Rows};
+use crate::scalar::Reads;
 use crate::session::Session;
 
 pub fn run(
     session: &Session<'_>,
     input: &Input<'_>,
-    expressions: &[Expression],
+    expressions: &[Expr],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let wanted: Vec<Expression> =
-        demand.columns.iter().map(|&column| expressions[column]).collect();
-    let source = |&(Expression::Column(source) | Expression::Cast(source, _)): &Expression| source;
-    let columns: Vec<usize> = wanted.iter().map(source).collect();
-    let keys = demand.keys.renamed(|column| expressions[column].copied_column());
-    input(Demand { columns: &columns, keys: &keys, ..demand }, &|rows| {
-        let compute = |(&expression, &data): (&Expression, &Data<'_>)| match expression {
-            Expression::Column(_) => Ok(None),
-            Expression::Cast(_, kind) => cast(session, data, rows.len, kind).map(Some),
+    let wanted: Vec<&Expr> = demand.columns.iter().map(|&column| &expressions[column]).collect();
+    let is_computed = |expr: &&Expr| !matches!(expr.form, Form::Term(_));
+    let selection = Selection::of(wanted.iter().flat_map(|expr| expr.variables()).map(|own| own.0));
+    let reads = Reads::of(wanted.iter().copied().filter(is_computed));
+    let keys = demand.keys.renamed(|column| expressions[column].variable().map(|own| own.0));
+    input(Demand { columns: selection.columns(), keys: &keys, ..demand }, &|rows| {
+        let column = |variable: Variable| rows.columns[selection.place(variable.0)];
+        let compute = |evaluator: &Evaluator<'_>| {
+            wanted.iter().copied().filter(is_computed).map(|expr| evaluator.values(expr)).collect()
         };
-        let computed = wanted.iter().zip(&rows.columns).map(compute).collect::<Flow<Vec<_>>>()?;
-        sink(&rows.with_values(&computed))
+        reads.evaluate(session, (&column, rows.len), compute, |vectors: Vec<_>, range| {
+            let constant = |expr: &&Expr| match expr.form {
+                Form::Term(Term::Constant(index)) => Ok(vec![session.code_of(index)?; range.len()]),
+                _ => Ok(Vec::new()),
+            };
+            let constants = wanted.iter().map(constant).collect::<Flow<Vec<_>>>()?;
+            rows.pass_only(&Vec::from_iter(range), &|rows| {
+                let mut vectors = vectors.iter();
+                let columns = wanted.iter().zip(&constants).filter_map(|(expr, codes)| match expr
+                    .form
+                {
+                    Form::Term(Term::Variable(own)) => Some(rows.columns[selection.place(own.0)]),
+                    Form::Term(_) => Some(Data::Codes(codes)),
+                    _ => vectors.next().map(Data::Values),
+                });
+                sink(&Rows { columns: columns.collect(), ..*rows })
+            })
+        })
     })
-}
-
-fn cast(session: &Session<'_>, data: Data<'_>, rows: usize, kind: Kind) -> Flow<Vector> {
-    let (mut out, mut text) = (Vector::new(kind), Vec::new());
-    for row in 0..rows {
-        let value = match session.value_at(data, row, &mut text)? {
-            Value::Text(text) if kind == Type::Term => rdf::term_of(text),
-            Value::Text(term) | Value::Term(term) if !kind.is_string() => {
-                let value = Literal::of(&term).map(|literal| literal.value);
-                value.filter(|value| kind.word(value).is_some()).unwrap_or(Value::Null)
-            }
-            other => kind.rounded(other),
-        };
-        if !out.push(&value) {
-            return Err(
-                ExecuteError::Overflow("a number does not fit the decimals of its union").into()
-            );
-        }
-    }
-    Ok(out)
 }

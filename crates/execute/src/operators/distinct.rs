@@ -8,7 +8,7 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 use parking_lot::Mutex;
 use quadrille_algebra::Operator;
-use quadrille_format::{Code, as_codes, as_words};
+use quadrille_format::{Code, Kind, as_codes, as_words};
 use quadrille_join::{Lease, Strategy};
 use quadrille_spill::{Duplicates, RowSorter};
 
@@ -43,19 +43,30 @@ pub fn run(
         return input(whole_rows, &pass);
     }
 
-    let types = session.value_kinds(tree, &all);
+    drop_repeats(session, &session.value_kinds(tree, &all), input, whole_rows, &pass)
+}
+
+/// Passes on what is demanded of the rows of `input`, which has values of these `types`, once each.
+pub fn drop_repeats(
+    session: &Session<'_>,
+    types: &[Option<Kind>],
+    input: &Input<'_>,
+    demand: Demand<'_>,
+    pass: &RowSink<'_>,
+) -> Flow {
+    let demand = Demand { counted: false, ..demand };
     if types.iter().any(Option::is_some) {
-        return distinct_values::run(session, &types, input, whole_rows, &pass);
+        return distinct_values::run(session, types, input, demand, pass);
     }
 
-    let seen = Mutex::new(Seen::new(session, all.len()));
-    input(whole_rows, &|rows| {
+    let seen = Mutex::new(Seen::new(session, types.len()));
+    input(demand, &|rows| {
         let (columns, len) = seen.lock().sift(rows)?;
         let columns = columns.iter().map(|codes| Data::Codes(codes)).collect();
         pass(&Rows { columns, weights: &[], len })
     })?;
     let Seen { overflow, lease: _lease, .. } = seen.into_inner();
-    let (mut buffer, mut pace) = (session.buffer(&types, &pass), session.pacer());
+    let (mut buffer, mut pace) = (session.buffer(types, pass), session.pacer());
     overflow.on_threads(session.budget.threads).finish(|row| {
         for (column, &code) in buffer.columns.iter_mut().zip(as_codes(row)) {
             if let Buffered::Codes(codes) = column {

@@ -36,7 +36,7 @@ pub fn run(
             if seen.bytes() < room {
                 let known = seen.len();
                 fresh.extend((seen.number(&record) as usize == known).then_some(row));
-            } else if !seen.contains(&record) {
+            } else if seen.find(&record).is_none() {
                 overflow.push(&record)?;
             }
         }

@@ -1,22 +1,24 @@
 //! Grouping and aggregates.
 //!
 //! The input is run in *passes*: one for each aggregated key, keeping only it and the group's own
-//! keys, so the rest of a join is counted and not listed; and one for all that come as values.
+//! keys, so the rest of a join is counted and not listed; one for all that come as values;
+//! and one for each column whose distinct values are aggregated.
 //! Each thread adds its rows to a table of groups. A table that is full, or done, is emptied into
 //! a sort, where the parts of each group meet.
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Function, Measure, Operator, Query};
+use quadrille_algebra::{Measure, Operator, Query};
 use quadrille_format::Kind;
 use quadrille_join::Lease;
 use quadrille_spill::KeySorter;
 
+use super::distinct::drop_repeats;
 use super::records::Records;
 use super::totals::Totals;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::rows::{Buffered, RowBuffer, RowSink, Rows};
-use crate::schedule;
+use crate::schedule::{self, Pass};
 use crate::session::Session;
 
 /// Which columns of the input make the groups, and which are aggregated.
@@ -24,10 +26,10 @@ pub struct Grouping {
     keys: Vec<usize>,
     /// The measures that are demanded.
     wanted: Vec<Measure>,
-    /// The columns that each pass keeps besides the keys.
-    passes: Vec<Vec<usize>>,
-    /// For each aggregate among the wanted, its column and its totals of no group.
-    aggregates: Vec<(Option<usize>, Totals)>,
+    passes: Vec<Pass>,
+    /// For each aggregate among the wanted: its pass, its place among the columns of that, and its
+    /// totals of no group.
+    aggregates: Vec<(usize, Option<usize>, Totals)>,
 }
 
 /// The groups that one thread has met.
@@ -49,7 +51,7 @@ pub fn run(
     let grouping = Grouping::new(session.query, tree, measures, demand.columns);
     let passed = demand.keys.renamed(|column| measures[column].key());
     let each_row = Demand { counted: true, enough: None, keys: &passed, ..demand };
-    let (sorter, _lease) = grouping.collect(session, input, each_row)?;
+    let (sorter, _lease) = grouping.collect(session, (tree, input), each_row)?;
 
     let key_types: Vec<_> =
         grouping.keys.iter().map(|&key| session.query.value_kind(tree, key)).collect();
@@ -85,33 +87,40 @@ impl Grouping {
         let mut keys: Vec<usize> = measures.iter().filter_map(|measure| measure.key()).collect();
         keys.sort_unstable();
         keys.dedup();
-        let wanted: Vec<Measure> = columns.iter().map(|&column| measures[column]).collect();
-        let aggregates = wanted.iter().filter_map(|&measure| match measure {
-            Measure::Key(_) | Measure::Constant(_) => None,
-            Measure::Rows => Some((None, Totals::new(Function::Count, Kind::default(), false))),
-            Measure::Of(function, column, kind) => Some((
-                Some(column),
-                Totals::new(function, kind, query.value_kind(input, column).is_some()),
-            )),
+        let wanted: Vec<Measure> = columns.iter().map(|&column| measures[column].clone()).collect();
+        let passes = schedule::passes(query, input, &wanted);
+        let aggregates = wanted.iter().filter(|own| own.key().is_none()).map(|measure| {
+            let Some(own) = measure.summary() else { return (0, None, Totals::of_rows()) };
+            let place_in = |pass: &Pass| {
+                pass.columns
+                    .iter()
+                    .position(|&column| column == own.column && pass.is_distinct == own.is_distinct)
+            };
+            let (pass, place) = passes
+                .iter()
+                .map(place_in)
+                .enumerate()
+                .find(|own| own.1.is_some())
+                .unwrap_or_default();
+            (pass, place, Totals::new(own, query.value_kind(input, own.column).is_some()))
         });
-        let aggregates = aggregates.collect();
-        Self { keys, passes: schedule::passes(query, input, &wanted), aggregates, wanted }
+        Self { aggregates: aggregates.collect(), keys, passes, wanted }
     }
 
     /// The columns of the input that a pass asks for.
     pub fn columns(&self, pass: usize) -> Vec<usize> {
-        [&self.keys[..], &self.passes[pass]].concat()
+        [&self.keys[..], &self.passes[pass].columns].concat()
     }
 
     fn no_totals(&self) -> Vec<Totals> {
-        self.aggregates.iter().map(|(_, totals)| totals.clone()).collect()
+        self.aggregates.iter().map(|(.., totals)| totals.clone()).collect()
     }
 
     /// Makes every pass, and returns the sort of their results.
     fn collect(
         &self,
         session: &Session<'_>,
-        input: &Input<'_>,
+        (tree, input): (&Operator, &Input<'_>),
         demand: Demand<'_>,
     ) -> Flow<(KeySorter, Lease)> {
         let half = session.stage().share(2);
@@ -132,7 +141,18 @@ impl Grouping {
                 idle.lock().push(table);
                 Ok(())
             };
-            input(Demand { columns: &self.columns(pass), ..demand }, &add)?;
+            let demand = Demand { columns: &self.columns(pass), ..demand };
+            if self.passes[pass].is_distinct {
+                drop_repeats(
+                    session,
+                    &session.value_kinds(tree, demand.columns),
+                    input,
+                    demand,
+                    &add,
+                )?;
+            } else {
+                input(demand, &add)?;
+            }
         }
         let mut sorted = sorted.into_inner();
         idle.into_inner()
@@ -158,17 +178,10 @@ impl Grouping {
         let mut groups: Vec<u32> =
             (0..if keys.is_empty() { 1 } else { rows.len }).map(group).collect();
         groups.resize(rows.len, 0);
-        for (totals, (column, _)) in table.totals.iter_mut().zip(&self.aggregates) {
+        for (totals, &(own, place, _)) in table.totals.iter_mut().zip(&self.aggregates) {
             totals.resize(table.keys.len());
-            let place =
-                column.and_then(|column| self.passes[pass].iter().position(|&own| own == column));
-            if place.is_some() || column.is_none() && pass == 0 {
-                totals.add(
-                    &session.universe,
-                    &groups,
-                    rows,
-                    place.map(|place| keys.len() + place),
-                )?;
+            if own == pass {
+                totals.add(session, &groups, rows, place.map(|place| keys.len() + place))?;
             }
         }
         let bytes = table.keys.bytes() + table.totals.iter().map(Totals::bytes).sum::<usize>();
@@ -186,17 +199,15 @@ impl Grouping {
     ) -> Flow {
         let (universe, mut text) = (&session.universe, Vec::new());
         let mut totals = totals.iter_mut();
-        for (&measure, column) in self.wanted.iter().zip(&mut buffer.columns) {
+        for (measure, column) in self.wanted.iter().zip(&mut buffer.columns) {
             match (measure, column) {
-                (Measure::Key(key), column) => {
+                (&Measure::Key(key), column) => {
                     let mut rest = group;
                     let before = &types[..self.keys.partition_point(|&other| other < key)];
                     before.iter().for_each(|&kind| Buffered::skip(kind, &mut rest));
                     column.take(&mut rest);
                 }
-                (Measure::Constant(index), Buffered::Codes(codes)) => {
-                    codes.push(session.code_of(index)?)
-                }
+
                 (_, Buffered::Values(values)) if let Some(own) = totals.next() => {
                     universe.stored().push(&own.result(universe, &mut text)?, values)?;
                     own.resize(0);

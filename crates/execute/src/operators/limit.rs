@@ -1,39 +1,59 @@
-//! Passing on only the first rows.
+//! Passing on only a stretch of the rows.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use crate::demand::{Demand, Input};
+use parking_lot::Mutex;
+
+use crate::demand::{Demand, Input, Keys};
 use crate::error::{Flow, Stop};
-use crate::rows::{Data, RowSink, Rows};
+use crate::rows::{RowSink, Rows};
 
-pub fn run(input: &Input<'_>, limit: u64, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
-    if limit == 0 {
+/// Passes on the rows whose numbers, from 0, are `wanted`. The count starts anew whenever one of
+/// the first `per` columns changes.
+pub fn run(
+    input: &Input<'_>,
+    (wanted, per): (Range<u64>, usize),
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    if wanted.is_empty() {
         return Ok(());
     }
-    let (room, is_reached) = (AtomicU64::new(limit), AtomicBool::new(false));
+    // The rows so far, and their first columns.
+    let (state, is_reached) = (Mutex::new((0u64, Vec::new())), AtomicBool::new(false));
     let pass = |rows: &Rows<'_>| {
-        let total = rows.total();
-        let (Ok(room) | Err(room)) =
-            room.fetch_update(Relaxed, Relaxed, |room| Some(room.saturating_sub(total)));
-        if total < room {
-            return sink(rows);
+        let shown = Rows { columns: rows.columns[per..].to_vec(), ..*rows };
+        let mut guard = state.lock();
+        let (seen, group) = &mut *guard;
+        if per == 0 && wanted.start <= *seen && seen.saturating_add(rows.total()) < wanted.end {
+            *seen += rows.total();
+            drop(guard);
+            return sink(&shown);
         }
-        let mut left = room;
-        let weights = (0..rows.len).map(|row| {
-            let weight = rows.weight(row).min(left);
-            left -= weight;
-            weight
-        });
-        let weights: Vec<u64> = weights.take_while(|&weight| weight > 0).collect();
-        let shortened = rows.columns.iter().map(|&column| match column {
-            Data::Codes(codes) => Data::Codes(&codes[..weights.len()]),
-            values @ Data::Values(_) => values,
-        });
-        sink(&Rows { columns: shortened.collect(), weights: &weights, len: weights.len() })?;
-        is_reached.store(true, Relaxed);
-        Err(Stop::Enough)
+        let (mut weights, mut record) = (Vec::with_capacity(rows.len), Vec::new());
+        for row in 0..rows.len {
+            record.clear();
+            rows.columns[..per].iter().for_each(|column| column.write(row, &mut record));
+            if record != *group {
+                (*seen, *group) = (0, record.clone());
+            }
+            let start = std::mem::replace(seen, seen.saturating_add(rows.weight(row)));
+            weights.push(wanted.end.min(*seen).saturating_sub(wanted.start.max(start)));
+        }
+        let is_done = per == 0 && *seen >= wanted.end;
+        drop(guard);
+        let kept: Vec<usize> = (0..rows.len).filter(|&row| weights[row] > 0).collect();
+        Rows { weights: &weights, ..shown }.pass_only(&kept, sink)?;
+        is_reached.fetch_or(is_done, Relaxed);
+        if is_done { Err(Stop::Enough) } else { Ok(()) }
     };
-    match input(Demand { counted: true, enough: Some(limit), ..demand }, &pass) {
+    let columns: Vec<usize> = (0..per).chain(demand.columns.iter().copied()).collect();
+    let enough = (per == 0 && wanted.end < u64::MAX).then_some(wanted.end);
+    match input(
+        Demand { columns: &columns, counted: true, enough, keys: &Keys::default(), ..demand },
+        &pass,
+    ) {
         Err(Stop::Enough) if is_reached.into_inner() => Ok(()),
         flow => flow,
     }

@@ -38,8 +38,10 @@ impl Records {
         record(&self.bytes, &self.ends, number)
     }
 
-    pub fn contains(&self, wanted: &[u8]) -> bool {
-        self.table.find(self.hasher.hash_one(wanted), |&own| self.get(own) == wanted).is_some()
+    /// The number of `wanted`, if it is one of them.
+    #[inline]
+    pub fn find(&self, wanted: &[u8]) -> Option<u32> {
+        self.table.find(self.hasher.hash_one(wanted), |&own| self.get(own) == wanted).copied()
     }
 
     /// The number of `wanted`, which is added if it is new.

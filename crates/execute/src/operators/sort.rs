@@ -14,12 +14,11 @@ use crate::rows::{Data, RowSink};
 use crate::session::Session;
 use crate::universe::Universe;
 
-/// Passes on the rows of `tree`, which `input` runs, in order. No more than `demand.enough` come.
+/// Passes on the rows of `tree`, which `input` runs, in an `order`. At `most` so many need come.
 pub fn run(
     session: &Session<'_>,
-    tree: &Operator,
-    input: &Input<'_>,
-    order: &[SortKey],
+    (tree, input): (&Operator, &Input<'_>),
+    (order, most): (&[SortKey], Option<u64>),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
@@ -37,7 +36,7 @@ pub fn run(
         order.iter().map(|key| SortKey { column: place_of(key), ..*key }).collect();
     let shown: Vec<usize> = (0..demand.columns.len()).collect();
 
-    let wanted = demand.enough.and_then(|rows| rows.try_into().ok()).unwrap_or(usize::MAX);
+    let wanted = most.and_then(|rows| rows.try_into().ok()).unwrap_or(usize::MAX);
     let held =
         Mutex::new((KeySorter::new(wanted, &session.stage()), session.context.memory.lease()));
     input(Demand { columns: &columns, enough: None, ..demand }, &|rows| {

@@ -113,6 +113,13 @@ impl FloatSum {
         Self { bins: [high, middle, low], top: top as u64, special: f64::from_bits(special as u64) }
     }
 
+    /// The float nearest to the sum, and that nearest to what it lacks.
+    fn in_two(mut self) -> Option<[f64; 2]> {
+        let high = self.nearest()?;
+        self.add(-high, 1);
+        Some([high, self.nearest()?])
+    }
+
     /// The float nearest to the sum; `None` if the terms are finite and that is not.
     pub fn nearest(mut self) -> Option<f64> {
         if self.special != 0.0 {
@@ -134,6 +141,45 @@ impl FloatSum {
         let sum = digits as f64 * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2);
         sum.is_finite().then_some(sum)
     }
+}
+
+/// The sums of some floats and of their squares, from which their variance follows.
+#[derive(Clone, Copy, Default)]
+pub struct Spread(pub [FloatSum; 2]);
+
+impl Spread {
+    /// Adds `term` this many times.
+    #[inline]
+    pub fn add(&mut self, term: f64, times: u64) {
+        self.0[0].add(term, times);
+        product(term, term).into_iter().for_each(|part| self.0[1].add(part, times));
+    }
+
+    /// The sum of the squared distances of this many `terms` from their mean; `None` if that is too
+    /// large. Its two parts nearly cancel where the terms are alike, so each has twice the digits.
+    pub fn squared_distances(self, terms: u64) -> Option<f64> {
+        let ([high, low], squares) = (self.0[0].in_two()?, self.0[1].in_two()?);
+        if !high.is_finite() {
+            return Some(f64::NAN);
+        }
+        let mut scaled = FloatSum::default();
+        squares.into_iter().for_each(|part| scaled.add(part, terms));
+        let whole = scaled.nearest()?;
+        let cross = [product(high, high), product(2.0 * high, low), product(low, low)];
+        cross.as_flattened().iter().for_each(|part| scaled.add(-part, 1));
+        let rest = scaled.nearest().filter(|own| own.is_finite())?;
+        Some(if rest < whole * f64::EPSILON * f64::EPSILON * 4.0 {
+            0.0
+        } else {
+            rest / terms as f64
+        })
+    }
+}
+
+/// A product, and what rounding took from it.
+#[inline]
+fn product(left: f64, right: f64) -> [f64; 2] {
+    [left * right, left.mul_add(right, -(left * right))]
 }
 
 #[cfg(test)]

@@ -1,23 +1,29 @@
 //! One aggregate of many groups.
 
-use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use quadrille_algebra::Function;
+use quadrille_algebra::{Aggregate, Place, QueryError, Summary};
 use quadrille_format::value::word_to_float;
-use quadrille_format::{Code, Kind, Type, Value, Vector, cells, key};
+use quadrille_format::{Code, Kind, Type, Value, cells, key};
+use quadrille_functions::{MAX_TEXT_BYTES, pieces};
 
-use super::sums::{ExactSum, FloatSum};
+use super::sums::{ExactSum, FloatSum, Spread};
 use crate::error::{ExecuteError, Flow};
 use crate::rows::{Data, Rows};
+use crate::scalar::read;
+use crate::session::Session;
 use crate::universe::Universe;
 
 const TOO_MANY: &str = "a count does not fit a 64-bit integer";
+const TOO_LONG: &str = "the result of string_agg is longer than the limit of 16 MiB";
+/// The most bytes in the pieces of one group, with their lengths and the keys of their order.
+const MAX_PIECE_BYTES: usize = 8 * MAX_TEXT_BYTES;
 
 /// What has been seen of one column in each group.
 #[derive(Clone)]
 pub struct Totals {
-    function: Function,
+    function: Aggregate,
+    place: Option<Place>,
     /// The type of the column.
     kind: Kind,
     /// The rows whose value is not null. A count stays at `u64::MAX` once it overflows.
@@ -35,10 +41,15 @@ enum State {
     Codes(Vec<Code>),
     /// The key of the least or the greatest value, and the bytes in all of those.
     Keys(Vec<Vec<u8>>, usize),
+    Spreads(Vec<Spread>),
+    /// The cells of each piece and its weight, and the bytes in all of those.
+    Pieces(Vec<Vec<u8>>, usize),
 }
 
-fn overflow<T>(what: &'static str) -> Flow<T> {
-    Err(ExecuteError::Overflow(what).into())
+fn overflow<T>(place: Option<&Place>, what: &str) -> Flow<T> {
+    let message = format!("overflow: {what}");
+    let error = place.map_or(QueryError::new(&*message), |place| QueryError::at(place, &*message));
+    Err(ExecuteError::Overflow(error).into())
 }
 
 fn put<const COUNT: usize>(words: [i128; COUNT], out: &mut Vec<u8>) {
@@ -50,16 +61,27 @@ fn take<const COUNT: usize>(bytes: &mut &[u8]) -> [i128; COUNT] {
 }
 
 impl Totals {
-    /// Totals of no group, for a column of this `kind` that comes as values or else as codes.
-    pub fn new(function: Function, kind: Kind, comes_as_values: bool) -> Self {
+    /// Totals of no group, for a column that comes as values or else as codes.
+    pub fn new(
+        &Summary { function, kind, ref place, .. }: &Summary,
+        comes_as_values: bool,
+    ) -> Self {
         let state = match function {
-            Function::Count => State::Nothing,
-            Function::Sum | Function::Avg if kind.is_float() => State::Floats(Vec::new()),
-            Function::Sum | Function::Avg => State::Exact(Vec::new()),
-            Function::Min | Function::Max if comes_as_values => State::Keys(Vec::new(), 0),
-            Function::Min | Function::Max => State::Codes(Vec::new()),
+            Aggregate::Count => State::Nothing,
+            Aggregate::Sum | Aggregate::Avg if kind.is_float() => State::Floats(Vec::new()),
+            Aggregate::Sum | Aggregate::Avg => State::Exact(Vec::new()),
+            Aggregate::StringAgg => State::Pieces(Vec::new(), 0),
+            _ if function.is_spread() => State::Spreads(Vec::new()),
+            _ if comes_as_values => State::Keys(Vec::new(), 0),
+            _ => State::Codes(Vec::new()),
         };
-        Self { function, kind, counts: Vec::new(), state }
+        Self { function, place: Some(place.clone()), kind, counts: Vec::new(), state }
+    }
+
+    /// Totals of no group, that count rows.
+    pub fn of_rows() -> Self {
+        let (kind, counts) = Default::default();
+        Self { function: Aggregate::Count, place: None, kind, counts, state: State::Nothing }
     }
 
     /// Keeps the first `groups`, or adds empty ones.
@@ -71,7 +93,8 @@ impl Totals {
             State::Exact(sums) => sums.resize(groups, ExactSum::default()),
             State::Floats(sums) => sums.resize(groups, FloatSum::default()),
             State::Codes(codes) => codes.resize(groups, Code(0)),
-            State::Keys(keys, _) => keys.resize(groups, Vec::new()),
+            State::Keys(all, _) | State::Pieces(all, _) => all.resize(groups, Vec::new()),
+            State::Spreads(all) => all.resize(groups, Spread::default()),
         }
     }
 
@@ -82,24 +105,31 @@ impl Totals {
             State::Exact(_) => (size_of::<ExactSum>(), 0),
             State::Floats(_) => (size_of::<FloatSum>(), 0),
             State::Codes(_) => (size_of::<Code>(), 0),
-            State::Keys(_, bytes) => (size_of::<Vec<u8>>(), *bytes),
+            State::Keys(_, bytes) | State::Pieces(_, bytes) => (size_of::<Vec<u8>>(), *bytes),
+            State::Spreads(_) => (size_of::<Spread>(), 0),
         };
         self.counts.capacity() * (size_of::<u64>() + each) + others
     }
 
     /// Which way the wanted extreme lies.
     fn direction(&self) -> Ordering {
-        if self.function == Function::Min { Ordering::Less } else { Ordering::Greater }
+        if matches!(self.function, Aggregate::Min | Aggregate::BoolAnd) {
+            Ordering::Less
+        } else {
+            Ordering::Greater
+        }
     }
 
     /// Takes in `rows`, given the group of each. With no `column` they are only counted.
     pub fn add(
         &mut self,
-        universe: &Universe<'_>,
+        session: &Session<'_>,
         groups: &[u32],
         rows: &Rows<'_>,
         column: Option<usize>,
     ) -> Flow {
+        let (universe, kind) = (&session.universe, self.kind);
+        let values_of = |data| read(session, data, 0..rows.len, kind, usize::MAX);
         let (data, null, direction) =
             (column.map(|own| rows.columns[own]), universe.null(), self.direction());
         let has_value = |&(row, _): &(usize, usize)| match data {
@@ -116,17 +146,34 @@ impl Totals {
         };
         match (&mut self.state, data) {
             (State::Exact(sums), Some(data)) => {
-                let values = numbers(universe, data, rows.len, self.kind)?;
+                let values = values_of(data)?;
                 for (row, group) in valued() {
                     count(row, group);
                     sums[group].add(values.word(row), rows.weight(row));
                 }
             }
             (State::Floats(sums), Some(data)) => {
-                let values = numbers(universe, data, rows.len, self.kind)?;
+                let values = values_of(data)?;
                 for (row, group) in valued() {
                     count(row, group);
                     sums[group].add(word_to_float(values.word(row) as i64), rows.weight(row));
+                }
+            }
+            (State::Spreads(spreads), Some(data)) => {
+                let values = values_of(data)?;
+                for (row, group) in valued() {
+                    count(row, group);
+                    spreads[group].add(word_to_float(values.word(row) as i64), rows.weight(row));
+                }
+            }
+            (State::Pieces(pieces, bytes), Some(data)) => {
+                let values = values_of(data)?;
+                for (row, group) in valued() {
+                    count(row, group);
+                    *bytes -= pieces[group].capacity();
+                    cells::put_bytes(values.string(row), &mut pieces[group]);
+                    put([rows.weight(row).into()], &mut pieces[group]);
+                    *bytes += pieces[group].capacity();
                 }
             }
             (State::Codes(best), Some(Data::Codes(codes))) => {
@@ -164,7 +211,8 @@ impl Totals {
             State::Exact(sums) => put(sums[group].words(), out),
             State::Floats(sums) => put(sums[group].words(), out),
             State::Codes(codes) => put([codes[group].0.into()], out),
-            State::Keys(keys, _) => cells::put_bytes(&keys[group], out),
+            State::Keys(all, _) | State::Pieces(all, _) => cells::put_bytes(&all[group], out),
+            State::Spreads(all) => all[group].0.iter().for_each(|sum| put(sum.words(), out)),
         }
     }
 
@@ -178,6 +226,15 @@ impl Totals {
             State::Nothing => {}
             State::Exact(sums) => sums[0].merge(ExactSum::of_words(take(bytes))),
             State::Floats(sums) => sums[0].merge(FloatSum::of_words(take(bytes))),
+            State::Spreads(all) => {
+                all[0].0.iter_mut().for_each(|sum| sum.merge(FloatSum::of_words(take(bytes))))
+            }
+            State::Pieces(all, _) => {
+                all[0].extend(cells::take_bytes(bytes).unwrap_or_default());
+                if all[0].len() > MAX_PIECE_BYTES {
+                    return overflow(self.place.as_ref(), TOO_LONG);
+                }
+            }
             State::Codes(best) => {
                 let code = Code(take::<1>(bytes)[0] as u32);
                 if other > 0 && (own == 0 || universe.compare(code, best[0])? == direction) {
@@ -196,7 +253,8 @@ impl Totals {
 
     /// The result of its first group. Text is assembled in `text`.
     pub fn result<'t>(&'t self, universe: &Universe<'_>, text: &'t mut Vec<u8>) -> Flow<Value<'t>> {
-        let (count, is_mean) = (self.counts[0], self.function == Function::Avg);
+        let (count, is_mean) = (self.counts[0], self.function == Aggregate::Avg);
+        let overflow = |what: &str| overflow(self.place.as_ref(), what);
         match &self.state {
             State::Nothing => i64::try_from(count).map(Value::Int).or_else(|_| overflow(TOO_MANY)),
             _ if count == 0 => Ok(Value::Null),
@@ -205,12 +263,27 @@ impl Totals {
                 key::decode(&best[0]).or_else(|_| overflow("a value is out of range"))
             }
             _ if count == u64::MAX => overflow(TOO_MANY),
+            State::Pieces(all, _) => {
+                join_pieces(&all[0], text).map_or_else(|| overflow(TOO_LONG), |own| Ok(own.into()))
+            }
+            State::Spreads(all) => {
+                let is_sample = matches!(self.function, Aggregate::VarSamp | Aggregate::StddevSamp);
+                let is_root = matches!(self.function, Aggregate::StddevSamp | Aggregate::StddevPop);
+                match (all[0].squared_distances(count), count - u64::from(is_sample)) {
+                    (_, 0) => Ok(Value::Null),
+                    (None, _) => overflow("a sum of squares does not fit a 64-bit float"),
+                    (Some(sum), freedom) if is_root => Ok((sum / freedom as f64).sqrt().into()),
+                    (Some(sum), freedom) => Ok((sum / freedom as f64).into()),
+                }
+            }
             State::Exact(sums) if is_mean => Ok(sums[0].mean(count, self.kind.scale).into()),
             State::Exact(sums) => {
                 let kind = self.function.result(self.kind).unwrap_or(self.kind);
                 match sums[0].exact().filter(|sum| kind.words().contains(sum)) {
                     Some(sum) => Ok(kind.value(sum)),
-                    None if kind == Type::Int => overflow("a sum does not fit a 64-bit integer"),
+                    None if let (Type::Int, Some(sum)) = (kind.base, sums[0].exact()) => {
+                        overflow(&format!("the sum {sum} does not fit a 64-bit integer"))
+                    }
                     None => overflow("a sum does not fit 38 digits"),
                 }
             }
@@ -222,20 +295,21 @@ impl Totals {
     }
 }
 
-/// The first `rows` of a column as words of `kind`.
-fn numbers<'d>(
-    universe: &Universe<'_>,
-    data: Data<'d>,
-    rows: usize,
-    kind: Kind,
-) -> Flow<Cow<'d, Vector>> {
-    let mut own = Vector::new(kind);
-    match data {
-        Data::Values(values) if values.kind() == kind => return Ok(Cow::Borrowed(values)),
-        Data::Values(values) => {
-            (0..rows).try_for_each(|row| universe.stored().push(&values.get(row), &mut own))?
-        }
-        Data::Codes(codes) => universe.decode(codes, &mut own)?,
+/// The texts of some pieces, in their order and with their separators; `None` if that is too long.
+fn join_pieces<'t>(mut cells: &[u8], out: &'t mut Vec<u8>) -> Option<&'t str> {
+    let mut all = Vec::new();
+    while !cells.is_empty() {
+        all.push((cells::take_bytes(&mut cells)?, take::<1>(&mut cells)[0]));
     }
-    Ok(Cow::Owned(own))
+    all.sort_unstable();
+    out.clear();
+    let mut unwanted = None;
+    for (piece, copies) in all {
+        let [text, separator] = pieces::parts(piece)?;
+        let (first, own) = (*unwanted.get_or_insert(separator.len()), [separator, text].concat());
+        let len = usize::try_from(own.len() as i128 * copies).ok()?;
+        (len <= MAX_TEXT_BYTES + first - out.len())
+            .then(|| out.extend(own.iter().cycle().take(len)))?;
+    }
+    str::from_utf8(&out[unwanted?..]).ok()
 }

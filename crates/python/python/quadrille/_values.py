@@ -1,6 +1,7 @@
 """Dates, timestamps, decimals and UUIDs, to and from what the native module uses."""
 
 import importlib
+from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from typing import Any
@@ -71,6 +72,16 @@ def to_units(value: object) -> tuple[int, int] | None:
         raise OverflowError(f"a decimal has more than {_MAX_DIGITS} digits")
     units = int("".join(map(str, digits)) + "0" * exponent)
     return -units if sign else units, max(-exponent, 0)
+
+
+def to_list(value: Any) -> Iterable[object] | None:
+    """The items of a list, a set, or an array of NumPy, pandas, Polars or Arrow."""
+    if isinstance(value, list | tuple | set | frozenset | range):
+        return value
+    for method in ("to_pylist", "to_list"):
+        if hasattr(value, method):
+            return list(getattr(value, method)())
+    return list(value) if getattr(value, "ndim", 0) == 1 else None
 
 
 def to_plain(value: Any) -> object:

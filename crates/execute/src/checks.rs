@@ -1,24 +1,27 @@
-//! Conditions on fetched values, tested a column at a time once the join has found their rows.
+//! Conditions that a join cannot test on codes. They are tested a column at a time, on its matches.
 
 use std::sync::Arc;
 
-use quadrille_algebra::{Comparison, Condition, Join, Term, Variable};
+use quadrille_algebra::{Comparison, Condition, Evaluator, Expr, Risk, Term, Variable};
 use quadrille_format::{Code, Kind, Span, Test, Type, Value, ValueSet, key};
 
 use crate::error::Flow;
 use crate::rows::Data;
+use crate::scalar::Reads;
 use crate::session::Session;
 
 /// A condition, ready to be tested.
 pub enum Check {
-    /// A fetched variable passes a test.
+    /// A variable that comes as values passes a test.
     Passes(Variable, Test),
-    /// The value of a joined variable is in a set.
+    /// The value of a variable that comes as codes is in a set.
     Within(Variable, ValueSet),
     /// Two terms compare so. If the first is an RDF term, the type of the second is given.
     Compares([Term; 2], Comparison, Option<Kind>),
     /// The code that a fetched variable has, or else the last code, lies in one of these spans.
     InStripes(Variable, Arc<[Span]>),
+    /// All these expressions are true.
+    Holds(Vec<Expr>, Reads),
     Not(Box<Self>),
     All(Vec<Self>),
     Any(Vec<Self>),
@@ -46,30 +49,83 @@ fn set_of(condition: &Condition, constants: &[Value<'_>]) -> Option<ValueSet> {
         Condition::Not(ref inner) => set_of(inner, constants)?.complement(),
         Condition::All(ref parts) => ValueSet::intersection(sets(parts)?),
         Condition::Any(ref parts) => ValueSet::union(sets(parts)?),
-        Condition::Compare(..) | Condition::CompareTerm(..) => return None,
+        Condition::Compare(..) | Condition::CompareTerm(..) | Condition::Holds(_) => return None,
     })
 }
 
 /// The variable of `condition`, if it has just one.
-pub fn only_variable(condition: &Condition) -> Option<Variable> {
+fn only_variable(condition: &Condition) -> Option<Variable> {
     let variables = condition.variables();
     variables.first().copied().filter(|first| variables.iter().all(|other| other == first))
 }
 
+/// The type of a variable, if it comes as values.
+type KindOf<'k> = dyn Fn(Variable) -> Option<Kind> + 'k;
+
 impl Check {
-    pub fn new(condition: &Condition, join: &Join, constants: &[Value<'_>]) -> Self {
+    /// Checks that together are all the `conditions`, each with its variables. The cheap ones come
+    /// first. What can fail is the last, so that it sees only rows that nothing else excludes.
+    pub fn all(
+        conditions: Vec<Condition>,
+        kind_of: &KindOf<'_>,
+        constants: &[Value<'_>],
+    ) -> Vec<(Self, Vec<Variable>)> {
+        let (mut groups, mut doubtful) =
+            (Vec::<(Option<Variable>, Vec<Condition>)>::new(), Vec::new());
+        for condition in conditions {
+            // The conditions on one variable are tested together, so that it is read once.
+            let variable = only_variable(&condition).filter(|_| !condition.computes());
+            match (
+                groups.iter_mut().find(|(own, _)| variable.is_some() && *own == variable),
+                condition,
+            ) {
+                (_, Condition::Holds(expr)) if expr.risk() > Risk::None => doubtful.push(*expr),
+                (Some((_, group)), condition) => group.push(condition),
+                (None, condition) => groups.push((variable, vec![condition])),
+            }
+        }
+        let distinct = |mut variables: Vec<Variable>| {
+            variables.sort_unstable();
+            variables.dedup();
+            variables
+        };
+        let conditions = groups.into_iter().map(|(_, group)| Condition::All(group));
+        let mut checks: Vec<_> = conditions
+            .map(|own| (Self::new(&own, kind_of, constants), distinct(own.variables())))
+            .collect();
+        checks.sort_by_key(|(_, own)| {
+            (own.iter().any(|&own| kind_of(own).is_some_and(Kind::is_string)), own.len())
+        });
+        if !doubtful.is_empty() {
+            let variables = distinct(doubtful.iter().flat_map(Expr::variables).collect());
+            checks.push((Self::holds(doubtful), variables));
+        }
+        checks
+    }
+
+    fn holds(all: Vec<Expr>) -> Self {
+        let reads = Reads::of(&all);
+        Self::Holds(all, reads)
+    }
+
+    pub fn can_fail(&self) -> bool {
+        matches!(self, Self::Holds(all, _) if all.iter().any(|own| own.risk() > Risk::None))
+    }
+
+    fn new(condition: &Condition, kind_of: &KindOf<'_>, constants: &[Value<'_>]) -> Self {
         if let Some(variable) = only_variable(condition)
             && let Some(set) = set_of(condition, constants)
         {
-            return match join.fetch(Term::Variable(variable)) {
-                Some(fetch) => Self::Passes(variable, Test::new(set, fetch.kind())),
+            return match kind_of(variable) {
+                Some(kind) => Self::Passes(variable, Test::new(set, kind)),
                 None => Self::Within(variable, set),
             };
         }
         let checks = |parts: &[Condition]| {
-            parts.iter().map(|part| Self::new(part, join, constants)).collect()
+            parts.iter().map(|part| Self::new(part, kind_of, constants)).collect()
         };
         match *condition {
+            Condition::Holds(ref expr) => Self::holds(vec![Expr::clone(expr)]),
             Condition::Compare(left, comparison, right) => {
                 Self::Compares([left, right], comparison, None)
             }
@@ -79,7 +135,7 @@ impl Check {
             Condition::IsNull(term) => {
                 Self::Not(Box::new(Self::Compares([term; 2], Comparison::Equal, None)))
             }
-            Condition::Not(ref inner) => Self::Not(Box::new(Self::new(inner, join, constants))),
+            Condition::Not(ref inner) => Self::Not(Box::new(Self::new(inner, kind_of, constants))),
             Condition::All(ref parts) => Self::All(checks(parts)),
             Condition::Any(ref parts) => Self::Any(checks(parts)),
         }
@@ -118,6 +174,13 @@ impl Check {
             }
             &Self::Compares(sides, comparison, kind) => {
                 return compare(session, (sides, column), (comparison, kind), rows);
+            }
+            Self::Holds(all, reads) => {
+                let holds = |evaluator: &Evaluator<'_>| evaluator.holds(all);
+                reads.evaluate(session, (column, rows), holds, |verdicts, _| {
+                    out.extend(verdicts);
+                    Ok(())
+                })?;
             }
             Self::Not(inner) => {
                 out.extend(inner.run(session, column, rows)?.iter().map(|holds| !holds))

@@ -1,0 +1,73 @@
+//! The aggregate functions.
+
+use quadrille_format::{Kind, Type};
+
+/// An aggregate function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Aggregate {
+    Count,
+    Sum,
+    Min,
+    Max,
+    Avg,
+    BoolAnd,
+    BoolOr,
+    /// It is given [pieces](quadrille_functions::pieces).
+    StringAgg,
+    VarSamp,
+    VarPop,
+    StddevSamp,
+    StddevPop,
+}
+
+impl Aggregate {
+    /// Each one's names. The usual one comes first.
+    pub const NAMES: [(&str, Self); 15] = [
+        ("count", Self::Count),
+        ("sum", Self::Sum),
+        ("min", Self::Min),
+        ("max", Self::Max),
+        ("avg", Self::Avg),
+        ("bool_and", Self::BoolAnd),
+        ("bool_or", Self::BoolOr),
+        ("string_agg", Self::StringAgg),
+        ("variance", Self::VarSamp),
+        ("var_pop", Self::VarPop),
+        ("stddev", Self::StddevSamp),
+        ("stddev_pop", Self::StddevPop),
+        ("every", Self::BoolAnd),
+        ("var_samp", Self::VarSamp),
+        ("stddev_samp", Self::StddevSamp),
+    ];
+
+    /// The function with this name, in any letter case.
+    pub fn named(name: &str) -> Option<Self> {
+        let found = Self::NAMES.iter().find(|(known, _)| name.eq_ignore_ascii_case(known));
+        found.map(|&(_, function)| function)
+    }
+
+    /// Its name.
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize].0
+    }
+
+    /// Whether it measures how far numbers are spread. It is then given floats.
+    pub fn is_spread(self) -> bool {
+        matches!(self, Self::VarSamp | Self::VarPop | Self::StddevSamp | Self::StddevPop)
+    }
+
+    /// The type of its result, if it takes values of the type `argument`.
+    pub fn result(self, argument: Kind) -> Option<Kind> {
+        Some(match (self, argument.base) {
+            (Self::Count, _) => Type::Int.into(),
+            (Self::StringAgg, _) => Type::Text.into(),
+            (Self::BoolAnd | Self::BoolOr, Type::Bool | Type::Null) => Type::Bool.into(),
+            (Self::BoolAnd | Self::BoolOr, _) => return None,
+            (Self::Min | Self::Max, _) | (Self::Sum, Type::Null | Type::Int) => argument,
+            (Self::Sum, Type::UInt | Type::Decimal) => Kind::widest_decimal(argument.scale),
+            _ if argument.is_number() || argument == Type::Null => Type::Float.into(),
+            _ => return None,
+        })
+    }
+}

@@ -1,0 +1,305 @@
+//! Tables, which are queries that can still be added to, and closing one into a view.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use quadrille_format::{Column, Kind, MAX_ARITY, Type, Value};
+use quadrille_functions::{Conversion, Risk};
+
+use super::leaves::{Checked, Draft};
+use crate::error::{Place, QueryError};
+use crate::expression::Expr;
+use crate::join::{Atom, Join, Sign, Source};
+use crate::limits::{MAX_ATOMS, MAX_RULES, MAX_VARIABLES, check_limit};
+use crate::operator::{Count, Operator, SortKey, Window};
+use crate::query::{Query, View};
+use crate::term::{Term, Variable};
+
+/// The most joins, counting those that the front ends make themselves.
+const MAX_JOINS: usize = 4 * MAX_RULES;
+
+/// A row of some expressions for each match of a body.
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    /// What it is called in plans.
+    pub name: String,
+    /// A join without a head, on the draft's variables.
+    pub body: Join,
+    /// Its columns.
+    pub fields: Vec<Field>,
+}
+
+/// A column of a [`Table`].
+#[derive(Clone, Debug)]
+pub struct Field {
+    /// Its name.
+    pub name: String,
+    /// Its value, which is settled.
+    pub expr: Expr,
+}
+
+/// One key of an ordering.
+#[derive(Clone, Debug)]
+pub struct Ordered {
+    /// The key.
+    pub expr: Expr,
+    /// Whether the greatest value comes first.
+    pub descending: bool,
+    /// Whether nulls come before all values.
+    pub nulls_first: bool,
+}
+
+impl Table {
+    /// The variables that it binds, in order.
+    pub(super) fn bound(&self) -> Vec<Variable> {
+        let Join { atoms, computed, .. } = &self.body;
+        let bound =
+            atoms.iter().flat_map(Atom::outputs).chain(computed.iter().map(|own| &own.term));
+        let mut bound: Vec<Variable> = bound.filter_map(|term| term.variable()).collect();
+        bound.sort_unstable();
+        bound
+    }
+
+    /// The variables that it uses and does not bind, in order.
+    pub fn inputs(&mut self) -> Vec<Variable> {
+        let bound = self.bound();
+        let mut free = Vec::new();
+        let mut note = |term: Term| {
+            free.extend(term.variable().filter(|own| bound.binary_search(own).is_err()))
+        };
+        self.body.visit_terms(|term| note(*term));
+        self.fields.iter().for_each(|field| field.expr.each_term(&mut |term, _| note(term)));
+        free.sort_unstable();
+        free.dedup();
+        free
+    }
+
+    /// The same, with a suffix on each repeated name.
+    #[must_use]
+    pub fn with_distinct_names(mut self) -> Self {
+        for (place, name) in repeated_names(self.fields.iter().map(|field| &*field.name)) {
+            self.fields[place].name = name;
+        }
+        self
+    }
+
+    /// The place of a column with this value, which is added if there is none.
+    pub(super) fn column_for(&mut self, expr: Expr, name: &str) -> usize {
+        self.fields.iter().position(|field| field.expr == expr).unwrap_or_else(|| {
+            self.fields.push(Field { name: name.to_owned(), expr });
+            self.fields.len() - 1
+        })
+    }
+}
+
+impl Draft<'_> {
+    /// The table of the rows of `source` that have these `inputs`. `name` makes the name of each
+    /// column's variable.
+    pub fn read(
+        &mut self,
+        source: Source,
+        inputs: &[Variable],
+        name: &dyn Fn(&str) -> String,
+        place: &Place,
+    ) -> Table {
+        let (first, columns) = (self.variables.len(), &self.columns(&source)[inputs.len()..]);
+        let field = |(column, index): (&Column, usize)| Field {
+            name: column.name().to_owned(),
+            expr: Expr::term(Term::Variable(Variable(index)), Kind::of(column), place),
+        };
+        let fields: Vec<Field> = columns.iter().zip(first..).map(field).collect();
+        let outputs = fields.iter().map(|field| self.variable(name(&field.name)));
+        let terms = inputs.iter().copied().chain(outputs).map(Term::Variable).collect();
+        let atoms = vec![Atom { inputs: inputs.len(), ..Atom::positive(source, terms) }];
+        Table { name: String::new(), body: Join { atoms, ..Join::default() }, fields }
+    }
+
+    /// The view of the rows of `table`, each after the `inputs` that it is for.
+    pub fn close(&mut self, table: Table, inputs: &[Variable], place: &Place) -> Checked<View> {
+        let Table { name, body: mut join, fields } = table;
+        check_limit(inputs.len(), MAX_ARITY, "outer columns in one subquery or outer join", place)?;
+        check_limit(join.atoms.len(), MAX_ATOMS, "tables in one join", place)?;
+        check_limit(inputs.len() + fields.len(), MAX_VARIABLES, "columns", place)?;
+        // An input is read by the types of the expressions that it stands in.
+        let input = |own: &Variable| Column::new(&*self.variables[own.0].0, Type::Null);
+        let mut columns: Vec<Column> = inputs.iter().map(input).collect();
+        join.head = inputs.iter().copied().map(Term::Variable).collect();
+        join.atoms.splice(0..0, Atom::keys(&join.head));
+        for Field { name, expr } in fields {
+            self.count_nodes(&expr)?;
+            let kind = expr.kind;
+            let term = self.bind(&mut join, expr, &name);
+            join.head.push(term);
+            columns.push(kind.column(name));
+        }
+
+        let mut used = Vec::new();
+        join.visit_terms(|term| used.extend(term.variable()));
+        used.sort_unstable();
+        used.dedup();
+        check_limit(used.len(), 2 * MAX_VARIABLES, "columns in one join", place)?;
+        join.visit_terms(|term| {
+            if let Term::Variable(variable) = term {
+                variable.0 = used.partition_point(|own| own < variable);
+            }
+        });
+        join.variables = used.iter().map(|own| self.variables[own.0].0.clone()).collect();
+        Ok(View { name, columns, inputs: inputs.len(), tree: Operator::Join(join) })
+    }
+
+    /// Adds a view, and returns what an atom uses to name it.
+    pub fn define(&mut self, mut view: View, place: &Place) -> Checked<Source> {
+        self.joins += view.tree.leaves().len();
+        let what = "rules, those made for aggregates and subqueries included,";
+        check_limit(self.joins, MAX_JOINS, what, place)?;
+        let own = &mut view.columns[view.inputs..];
+        for (place, name) in repeated_names(own.iter().map(Column::name)) {
+            own[place] = Kind::of(&own[place]).column(name);
+        }
+        self.risks.push(self.risk_of(&view.tree));
+        self.views.push(view);
+        Ok(Source::View(self.views.len() - 1))
+    }
+
+    /// The worst way in which `tree`, or a view under it, can fail.
+    pub(super) fn risk_of(&self, tree: &Operator) -> Risk {
+        tree.views().into_iter().map(|view| self.risks[view]).fold(tree.risk(), Risk::max)
+    }
+
+    /// Defines `view`, and returns the table of its rows for these `inputs`.
+    pub(super) fn open(
+        &mut self,
+        view: View,
+        inputs: &[Variable],
+        sign: Sign,
+        place: &Place,
+    ) -> Checked<Table> {
+        let (name, columns) = (view.name.clone(), view.columns[inputs.len()..].to_vec());
+        let source = self.define(view, place)?;
+        let mut table = self.read(source, inputs, &str::to_owned, place);
+        table.body.atoms[0].sign = sign;
+        table
+            .fields
+            .iter_mut()
+            .zip(columns)
+            .for_each(|(field, own)| own.name().clone_into(&mut field.name));
+        Ok(Table { name, ..table })
+    }
+
+    /// The table of the rows that `operate` makes of those of `table`. It is told how many inputs
+    /// come before the columns.
+    pub(super) fn under(
+        &mut self,
+        mut table: Table,
+        sign: Sign,
+        place: &Place,
+        operate: impl FnOnce(Operator, usize) -> Operator,
+    ) -> Checked<Table> {
+        let inputs = table.inputs();
+        let view = self.close(table, &inputs, place)?;
+        self.open(View { tree: operate(view.tree, inputs.len()), ..view }, &inputs, sign, place)
+    }
+
+    /// Each row of `table`, once.
+    pub fn distinct(&mut self, table: Table, place: &Place) -> Checked<Table> {
+        self.under(table, Sign::Positive, place, |tree, _| tree.distinct())
+    }
+
+    /// The rows of `table`; or one row of nulls, where it has none. This is the right side of a left
+    /// join, whose condition is in its body.
+    pub fn optional(&mut self, table: Table, place: &Place) -> Checked<Table> {
+        self.under(table, Sign::Optional, place, |tree, _| tree)
+    }
+
+    /// A number of rows, for a limit or an offset; `None` if that is null.
+    pub fn count(&mut self, expr: Expr) -> Checked<Option<Count>> {
+        let expr = self.meeting(expr, Type::Int.into(), &|_| "a number of rows".into())?;
+        let misfit =
+            || QueryError::at(&expr.place, "this must be a whole number of rows, from no column");
+        match expr.known().map(|own| own.clone().cast(Type::UInt)) {
+            Some(Some(Value::Null)) => Ok(None),
+            Some(Some(Value::UInt(rows))) => Ok(Some(Count::Fixed(rows))),
+            None if let Some(Term::Constant(index)) = self.term(&expr) => {
+                Ok(Some(Count::Constant(index)))
+            }
+            _ => Err(misfit()),
+        }
+    }
+
+    /// The rows of `table` in an `order`, and in a `window`.
+    pub fn arrange(
+        &mut self,
+        mut table: Table,
+        order: Vec<Ordered>,
+        window: Option<Window>,
+        place: &Place,
+    ) -> Checked<Table> {
+        let (width, order) = (table.fields.len(), sort_keys(&mut table, order));
+        let mut arranged = self.under(table, Sign::Positive, place, |tree, inputs| {
+            let by_inputs =
+                (0..inputs).map(|column| SortKey { column, descending: false, nulls_first: false });
+            let own = order.into_iter().map(|key| SortKey { column: inputs + key.column, ..key });
+            tree.arranged(
+                by_inputs.chain(own).collect(),
+                window.map(|own| Window { per: inputs, ..own }),
+            )
+        })?;
+        arranged.fields.truncate(width);
+        Ok(arranged)
+    }
+
+    /// `table` as an answer shows it: with text in place of intervals.
+    pub fn shown(&self, mut table: Table) -> Checked<Table> {
+        for field in table.fields.iter_mut().filter(|field| field.expr.kind == Type::Interval) {
+            field.expr = self.convert(field.expr.clone(), Type::Text.into(), Conversion::Cast)?;
+        }
+        Ok(table)
+    }
+
+    /// The query whose answer is the rows of `table` in an `order`, and in a `window`.
+    pub fn answer(
+        mut self,
+        table: Table,
+        order: Vec<Ordered>,
+        window: Option<Window>,
+        place: &Place,
+    ) -> Checked<Query> {
+        let mut table = self.shown(table)?;
+        let (visible, order) = (table.fields.len(), sort_keys(&mut table, order));
+        let view = self.close(table, &[], place)?;
+        self.define(View { tree: view.tree.arranged(order, window), ..view }, place)?;
+        Ok(Query { visible, ..self.finish()? })
+    }
+
+    /// The query whose answer is the last view.
+    pub fn finish(self) -> Checked<Query> {
+        let Self { mut views, constants, parameters, .. } = self;
+        let answer = views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
+        Ok(Query { views, visible: answer.columns.len(), answer, constants, parameters })
+    }
+}
+
+/// The keys of an `order`, as columns of `table`. Those that it lacks are added.
+fn sort_keys(table: &mut Table, order: Vec<Ordered>) -> Vec<SortKey> {
+    let key = |Ordered { expr, descending, nulls_first }| SortKey {
+        column: table.column_for(expr, "key"),
+        descending,
+        nulls_first,
+    };
+    order.into_iter().map(key).collect()
+}
+
+/// The place of each name that an earlier one has taken, and its new name: `a`, `a_2`, `a_3`.
+fn repeated_names<'n>(names: impl Iterator<Item = &'n str>) -> Vec<(usize, String)> {
+    let (mut taken, mut renamed) = (BTreeMap::<Cow<'_, str>, usize>::new(), Vec::new());
+    for (place, name) in names.enumerate() {
+        let mut name = Cow::Borrowed(name);
+        while let Some(uses) = taken.get_mut(&name) {
+            *uses += 1;
+            name = format!("{name}_{uses}").into();
+        }
+        renamed.extend(matches!(name, Cow::Owned(_)).then(|| (place, name.to_string())));
+        taken.insert(name, 1);
+    }
+    renamed
+}

@@ -1,0 +1,288 @@
+//! Computing an expression for a batch of rows, one operation at a time.
+//!
+//! Every argument is computed for every row, even the results of a `CASE` that the row does not
+//! take. That keeps the loops plain. A row that fails only carries a note of it, and the operations
+//! that choose among their arguments drop the notes of those that they did not choose.
+
+use std::borrow::Cow;
+
+use quadrille_format::{Kind, Type, Value, Vector};
+use quadrille_functions::{Argument, Call, Fault, cast, compare, is_among};
+
+use crate::comparison::Comparison;
+use crate::error::QueryError;
+use crate::expression::{Expr, Form, Operation, spell_value};
+use crate::term::{Term, Variable};
+
+/// Computes expressions for one batch of rows.
+pub struct Evaluator<'e> {
+    /// The value of each of the query's constants.
+    pub constants: &'e [Value<'e>],
+    /// Each variable, in each type that it is read as.
+    pub columns: &'e [(Variable, Cow<'e, Vector>)],
+    /// The number of rows.
+    pub rows: usize,
+    /// The most bytes that the strings of one column may take, if it has several rows.
+    pub most_bytes: usize,
+}
+
+/// Why a batch has no result.
+#[derive(Debug)]
+pub enum Halt {
+    /// Its strings take too much room. Fewer rows at a time will do.
+    TooLarge,
+    /// A result does not fit its type.
+    Overflow(QueryError),
+    /// An operation is not defined for its arguments.
+    Invalid(QueryError),
+}
+
+impl From<Halt> for QueryError {
+    fn from(halt: Halt) -> Self {
+        match halt {
+            Halt::TooLarge => Self::new("a string is too long"),
+            Halt::Overflow(error) | Halt::Invalid(error) => error,
+        }
+    }
+}
+
+/// The values of an expression.
+struct Column<'e> {
+    vector: Cow<'e, Vector>,
+    is_constant: bool,
+    /// The rows that have failed, each with the part that did so. They are null.
+    failures: Vec<(usize, Fault, &'e Expr)>,
+}
+
+impl Column<'_> {
+    fn argument(&self) -> Argument<'_> {
+        Argument::new(&self.vector, self.is_constant)
+    }
+}
+
+fn is(truth: bool, column: Argument<'_>, row: usize) -> bool {
+    column.word(row) == i128::from(truth) && !column.is_null(row)
+}
+
+impl<'e> Evaluator<'e> {
+    /// An evaluator of expressions that have no variables.
+    pub fn of_constants(constants: &'e [Value<'e>]) -> Self {
+        Self { constants, columns: &[], rows: 1, most_bytes: usize::MAX }
+    }
+
+    /// The value of `expr` in the first row.
+    pub fn value(&self, expr: &'e Expr) -> Result<Value<'static>, Halt> {
+        Ok(self.values(expr)?.get(0).into_owned())
+    }
+
+    /// The values of `expr`.
+    pub fn values(&self, expr: &'e Expr) -> Result<Vector, Halt> {
+        let column = self.evaluate(expr)?;
+        self.raise(column.failures.first())?;
+        if !column.is_constant {
+            return Ok(column.vector.into_owned());
+        }
+        if self.rows > 1 && column.vector.heap().len() * self.rows > self.most_bytes {
+            return Err(Halt::TooLarge);
+        }
+        let mut copies = Vector::new(expr.kind);
+        copies.extend_from(&column.vector, std::iter::repeat_n(0, self.rows));
+        Ok(copies)
+    }
+
+    /// For each row, whether all `conditions` are true. A row that one of them excludes cannot fail
+    /// in another.
+    pub fn holds(&self, conditions: &'e [Expr]) -> Result<Vec<bool>, Halt> {
+        let (mut holds, mut failures) = (vec![true; self.rows], Vec::new());
+        for condition in conditions {
+            let column = self.evaluate(condition)?;
+            let has_failed: Vec<_> = column.failures.iter().map(|own| holds[own.0]).collect();
+            let own = column.argument();
+            holds.iter_mut().enumerate().for_each(|(row, holds)| *holds &= is(true, own, row));
+            column.failures.iter().zip(has_failed).for_each(|(own, held)| holds[own.0] = held);
+            failures.extend(column.failures);
+        }
+        self.raise(failures.iter().find(|own| holds[own.0]))?;
+        Ok(holds)
+    }
+
+    fn raise(&self, failure: Option<&(usize, Fault, &'e Expr)>) -> Result<(), Halt> {
+        let Some(&(row, fault, expr)) = failure else { return Ok(()) };
+        let Form::Apply(operation, arguments) = &expr.form else { return Ok(()) };
+        let spell = |own| Ok(spell_value(&self.evaluate(own)?.argument().get(row), own.kind));
+        let call = operation
+            .spell(expr.kind, &arguments.iter().map(spell).collect::<Result<Vec<_>, _>>()?);
+        Err(match fault {
+            Fault::Overflow => {
+                let message = format!("overflow: {call} does not fit the type {}", expr.kind);
+                Halt::Overflow(QueryError::at(&expr.place, message))
+            }
+            Fault::Invalid(reason) => {
+                Halt::Invalid(QueryError::at(&expr.place, format!("{reason}: {call}")))
+            }
+        })
+    }
+
+    fn evaluate(&self, expr: &'e Expr) -> Result<Column<'e>, Halt> {
+        let Form::Apply(operation, arguments) = &expr.form else {
+            return Ok(self.leaf(expr, false));
+        };
+        let compares =
+            matches!(operation, Operation::Compare(_) | Operation::Same | Operation::Among);
+        let mut columns = Vec::with_capacity(arguments.len());
+        for own in arguments.iter() {
+            let is_leaf = !matches!(own.form, Form::Apply(..));
+            columns.push(if is_leaf { self.leaf(own, compares) } else { self.evaluate(own)? });
+        }
+        self.apply(expr, *operation, &columns)
+    }
+
+    /// A constant that `is_compared` may be of another type than it was expected to be.
+    fn leaf(&self, expr: &'e Expr, is_compared: bool) -> Column<'e> {
+        let value = match &expr.form {
+            Form::Value(value) => value,
+            Form::Term(Term::Constant(index)) => &self.constants[*index],
+            _ => {
+                let is_own = |own: &&(Variable, Cow<'_, Vector>)| {
+                    Some(own.0) == expr.variable() && own.1.kind() == expr.kind
+                };
+                let (_, vector) =
+                    self.columns.iter().find(is_own).expect("every variable is given");
+                return Column {
+                    vector: Cow::Borrowed(vector),
+                    is_constant: false,
+                    failures: Vec::new(),
+                };
+            }
+        };
+        let holding =
+            |kind: Kind| Some(Vector::new(kind)).and_then(|mut own| own.push(value).then_some(own));
+        let vector =
+            holding(expr.kind).or_else(|| holding(Kind::of_value(value)).filter(|_| is_compared));
+        let vector = vector.unwrap_or_else(|| {
+            let mut null = Vector::new(expr.kind);
+            null.push_null();
+            null
+        });
+        Column { vector: Cow::Owned(vector), is_constant: true, failures: Vec::new() }
+    }
+
+    #[inline(never)]
+    fn apply(
+        &self,
+        expr: &'e Expr,
+        operation: Operation,
+        columns: &[Column<'e>],
+    ) -> Result<Column<'e>, Halt> {
+        let arguments: Vec<_> = columns.iter().map(Column::argument).collect();
+        let is_constant = columns.iter().all(|own| own.is_constant);
+        let rows = if is_constant { 1 } else { self.rows };
+        let (out, most_bytes) = (Vector::new(expr.kind), self.most_bytes);
+        let mut call = Call { arguments: &arguments, rows, out, faults: Vec::new(), most_bytes };
+        run(operation, &mut call);
+        let Call { out: mut vector, faults, .. } = call;
+        if vector.len() < rows {
+            return Err(Halt::TooLarge);
+        }
+
+        let mut failures = Vec::new();
+        for (place, column) in columns.iter().enumerate() {
+            failures.extend(
+                column.failures.iter().filter(|own| is_needed(operation, &arguments, place, own.0)),
+            );
+        }
+        for (row, fault) in faults {
+            let rows = if is_constant { 0..self.rows } else { row..row + 1 };
+            failures.extend(rows.map(|row| (row, fault, expr)));
+        }
+        if !failures.is_empty() {
+            let mut has_failed = vec![false; self.rows];
+            failures.retain(|own: &(usize, _, _)| !std::mem::replace(&mut has_failed[own.0], true));
+            let mut marked = Vector::new(expr.kind);
+            for (row, &has_failed) in has_failed[..rows].iter().enumerate() {
+                match operation {
+                    _ if !has_failed => marked.push_from(&vector, row),
+                    Operation::Lenient => marked.push_word(1),
+                    _ => marked.push_null(),
+                }
+            }
+            vector = marked;
+            failures.retain(|_| operation != Operation::Lenient);
+        }
+        Ok(Column { vector: Cow::Owned(vector), is_constant, failures })
+    }
+}
+
+/// The argument that gives the result of a `CASE` or a `COALESCE` in one row.
+#[inline]
+fn chosen(operation: Operation, all: &[Argument<'_>], row: usize) -> usize {
+    let last = all.len() - 1;
+    let found = match operation {
+        Operation::Case => (1..last).step_by(2).find(|place| is(true, all[place - 1], row)),
+        _ => all.iter().position(|own| !own.is_null(row)),
+    };
+    found.unwrap_or(last)
+}
+
+/// Whether the result of one row depends on the argument at `place`, so that it fails with that.
+fn is_needed(operation: Operation, all: &[Argument<'_>], place: usize, row: usize) -> bool {
+    match operation {
+        Operation::All | Operation::Any => {
+            !all.iter().any(|&own| is(operation == Operation::Any, own, row))
+        }
+        Operation::Case if place % 2 == 1 => place == chosen(operation, all, row),
+        Operation::Case | Operation::Coalesce => place <= chosen(operation, all, row),
+        _ => true,
+    }
+}
+
+fn run(operation: Operation, call: &mut Call<'_>) {
+    let all = call.arguments;
+    let truths = |call: &mut Call<'_>, truth: &dyn Fn(usize) -> Option<bool>| {
+        for row in 0..call.rows {
+            match truth(row) {
+                Some(truth) => call.out.push_word(truth.into()),
+                None => call.out.push_null(),
+            }
+        }
+    };
+    match operation {
+        Operation::Function(function) => (function.kernel)(call),
+        Operation::Cast(conversion) => cast(call, conversion),
+        Operation::Among => is_among(call),
+        Operation::Compare(comparison) if all[0].kind() == Type::Term => truths(call, &|row| {
+            let holds =
+                || comparison.holds_of_term(&all[0].get(row), &all[1].get(row), all[1].kind());
+            (!all[0].is_null(row) && !all[1].is_null(row)).then(holds)
+        }),
+        Operation::Compare(comparison) => compare(call, |order| comparison.holds(order)),
+        Operation::Same => {
+            run(Operation::Compare(Comparison::Equal), call);
+            let equal = std::mem::replace(&mut call.out, Vector::new(Type::Bool));
+            truths(call, &|row| {
+                Some(equal.word(row) == 1 || all.iter().all(|own| own.is_null(row)))
+            });
+        }
+        Operation::IsNull => truths(call, &|row| Some(all[0].is_null(row))),
+        Operation::Not => {
+            truths(call, &|row| (!all[0].is_null(row)).then(|| all[0].word(row) == 0))
+        }
+        Operation::Lenient => truths(call, &|row| Some(is(true, all[0], row))),
+        Operation::All | Operation::Any => {
+            let deciding = operation == Operation::Any;
+            truths(call, &|row| match all.iter().any(|&own| is(deciding, own, row)) {
+                true => Some(deciding),
+                false => (!all.iter().any(|own| own.is_null(row))).then_some(!deciding),
+            });
+        }
+        Operation::Case | Operation::Coalesce => {
+            call.choose(|row| all[chosen(operation, all, row)])
+        }
+        Operation::Extreme(way) => call.choose(|row| {
+            let valued = all.iter().copied().filter(|own| !own.is_null(row));
+            valued
+                .reduce(|best, own| if own.order(best, row) == way { own } else { best })
+                .unwrap_or(all[0])
+        }),
+    }
+}

@@ -1,0 +1,315 @@
+//! Scalar expressions. Each has a type, and knows its place in the query.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use quadrille_format::decimal::Decimal;
+use quadrille_format::text::excerpt;
+use quadrille_format::{Kind, Type, Value};
+use quadrille_functions::{Class, Conversion, Function, Risk};
+
+use crate::comparison::Comparison;
+use crate::error::Place;
+use crate::term::{Term, Variable};
+
+/// A value that is computed from one row. Two are equal if they compute the same in the same way.
+#[derive(Clone, Debug)]
+pub struct Expr {
+    /// How it is computed.
+    pub form: Form,
+    /// The type of its values.
+    pub kind: Kind,
+    /// Where it is written.
+    pub place: Place,
+    /// Its nodes, and the most of them on one path.
+    pub(crate) size: usize,
+    pub(crate) depth: usize,
+}
+
+/// The forms of an [`Expr`].
+#[derive(Clone, Debug, PartialEq)]
+pub enum Form {
+    /// A variable, or a constant whose value is known only when the query runs.
+    Term(Term),
+    /// A value.
+    Value(Value<'static>),
+    /// A number that is written with a point. It is a decimal in arithmetic, and a float alone.
+    /// Only a draft has these.
+    Fraction(Decimal),
+    /// An entry of the parameters that has not met a type yet. Only a draft has these.
+    Parameter(usize),
+    /// An operation on other expressions.
+    Apply(Operation, Arc<[Expr]>),
+}
+
+/// What is done with some arguments. Logic has three values, and null is the unknown one.
+#[derive(Clone, Copy, Debug)]
+pub enum Operation {
+    /// An entry of the table of functions.
+    Function(&'static Function),
+    /// The one argument, as the expression's type.
+    Cast(Conversion),
+    /// A comparison. If just one side is an RDF term, that is the first.
+    Compare(Comparison),
+    /// Whether two arguments are equal, or both null.
+    Same,
+    /// Whether the first argument equals one of the others, which are constants.
+    Among,
+    /// Whether the argument is null.
+    IsNull,
+    /// The opposite truth.
+    Not,
+    /// Whether all arguments are true. Where one is false, the others cannot fail.
+    All,
+    /// Whether any argument is true. Where one is, the others cannot fail.
+    Any,
+    /// Pairs of a condition and a result, and a last result for where no condition is true.
+    Case,
+    /// The first argument that is not null.
+    Coalesce,
+    /// The argument that lies furthest this way, among those that are not null.
+    Extreme(Ordering),
+    /// The argument, which is a condition; but true where that fails. It lets a condition be tested
+    /// early, on rows that may yet be excluded.
+    Lenient,
+}
+
+impl PartialEq for Operation {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Function(own), Self::Function(other)) => std::ptr::eq(*own, *other),
+            (Self::Cast(own), Self::Cast(other)) => own == other,
+            (Self::Compare(own), Self::Compare(other)) => own == other,
+            (Self::Extreme(own), Self::Extreme(other)) => own == other,
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
+        }
+    }
+}
+
+impl PartialEq for Expr {
+    fn eq(&self, other: &Self) -> bool {
+        self.size == other.size && self.kind == other.kind && self.form == other.form
+    }
+}
+
+impl Expr {
+    pub(crate) fn new(form: Form, kind: Kind, place: &Place) -> Self {
+        let mut own = Self { form, kind, place: place.clone(), size: 1, depth: 1 };
+        own.size += own.arguments().iter().map(|part| part.size).sum::<usize>();
+        own.depth += own.arguments().iter().map(|part| part.depth).max().unwrap_or(0);
+        own
+    }
+
+    /// A term with values of this type.
+    pub fn term(term: Term, kind: Kind, place: &Place) -> Self {
+        Self::new(Form::Term(term), kind, place)
+    }
+
+    /// A value.
+    pub fn value(value: impl Into<Value<'static>>, place: &Place) -> Self {
+        let value = value.into();
+        let kind = Kind::of_value(&value);
+        Self::new(Form::Value(value), kind, place)
+    }
+
+    /// A column of an operator's input, which is passed on as it is.
+    pub(crate) fn column(column: usize) -> Self {
+        Self::term(Term::Variable(Variable(column)), Kind::default(), &(0..0))
+    }
+
+    /// An operation whose result is a truth.
+    pub(crate) fn test(
+        operation: Operation,
+        arguments: impl Into<Arc<[Self]>>,
+        place: &Place,
+    ) -> Self {
+        Self::new(Form::Apply(operation, arguments.into()), Type::Bool.into(), place)
+    }
+
+    /// The same, as if it were written at `place`.
+    #[must_use]
+    pub fn at(self, place: &Place) -> Self {
+        Self { place: place.clone(), ..self }
+    }
+
+    /// What its operation is applied to.
+    pub fn arguments(&self) -> &[Self] {
+        if let Form::Apply(_, arguments) = &self.form { arguments } else { &[] }
+    }
+
+    /// The variable that it is, if it computes nothing.
+    pub fn variable(&self) -> Option<Variable> {
+        if let Form::Term(term) = self.form { term.variable() } else { None }
+    }
+
+    /// Its value, if that is known.
+    pub fn known(&self) -> Option<&Value<'static>> {
+        if let Form::Value(value) = &self.form { Some(value) } else { None }
+    }
+
+    /// Whether it is text that the query itself gives, and so may stand for another type.
+    pub fn is_given_text(&self) -> bool {
+        self.kind == Type::Text && matches!(self.form, Form::Value(_) | Form::Parameter(_))
+    }
+
+    /// Visits each of its terms, with the type that it is read as.
+    pub fn each_term(&self, visit: &mut impl FnMut(Term, Kind)) {
+        match self.form {
+            Form::Term(term) => visit(term, self.kind),
+            _ => self.arguments().iter().for_each(|own| own.each_term(visit)),
+        }
+    }
+
+    /// Its variables, as often as they stand in it.
+    pub fn variables(&self) -> Vec<Variable> {
+        let mut variables = Vec::new();
+        self.each_term(&mut |term, _| variables.extend(term.variable()));
+        variables
+    }
+
+    /// Whether it has the same value in every row.
+    pub fn is_constant(&self) -> bool {
+        self.variable().is_none() && self.arguments().iter().all(Self::is_constant)
+    }
+
+    pub(crate) fn visit_terms(&mut self, visit: &mut impl FnMut(&mut Term)) {
+        match &mut self.form {
+            Form::Term(term) => visit(term),
+            Form::Apply(_, arguments) => {
+                Arc::make_mut(arguments).iter_mut().for_each(|own| own.visit_terms(visit));
+            }
+            _ => {}
+        }
+    }
+
+    /// Itself, with each largest part that `replace` has another expression for replaced.
+    pub(crate) fn replaced(&self, replace: &impl Fn(&Self) -> Option<Self>) -> Self {
+        match (replace(self), &self.form) {
+            (Some(other), _) => other.at(&self.place),
+            (None, Form::Apply(operation, arguments)) => {
+                let arguments = arguments.iter().map(|own| own.replaced(replace)).collect();
+                Self::new(Form::Apply(*operation, arguments), self.kind, &self.place)
+            }
+            (None, _) => self.clone(),
+        }
+    }
+
+    /// The worst way in which it can fail.
+    pub fn risk(&self) -> Risk {
+        let Form::Apply(operation, arguments) = &self.form else { return Risk::None };
+        let own = match operation {
+            Operation::Lenient => return Risk::None,
+            Operation::Function(function) => risk_of_call(function, arguments),
+            Operation::Cast(Conversion::Cast) => match arguments[0].kind.base {
+                _ if self.kind.is_string()
+                    || self.kind == Type::Float && arguments[0].kind.is_number() =>
+                {
+                    Risk::None
+                }
+                Type::Text | Type::Term => Risk::Invalid,
+                _ => Risk::Overflow,
+            },
+            _ => Risk::None,
+        };
+        arguments.iter().map(Self::risk).fold(own, Risk::max)
+    }
+
+    /// Whether it is certain to be null where `variable` is.
+    pub(crate) fn is_null_with(&self, variable: Variable) -> bool {
+        let has = |own: &Self| own.is_null_with(variable);
+        match &self.form {
+            Form::Apply(Operation::Function(function), all) => {
+                function.is_strict && all.iter().any(has)
+            }
+            Form::Apply(
+                Operation::Cast(_) | Operation::Compare(_) | Operation::Among | Operation::Not,
+                all,
+            ) => all.iter().any(has),
+            Form::Apply(Operation::All | Operation::Any, all) => {
+                !all.is_empty() && all.iter().all(has)
+            }
+            _ => self.variable() == Some(variable),
+        }
+    }
+
+    /// Itself as text for a person, given the spelling of its terms.
+    pub fn spell(&self, term: &impl Fn(Term) -> String) -> String {
+        let part = |own: &Self| match own.form {
+            Form::Apply(operation, _) if operation.is_infix() => format!("({})", own.spell(term)),
+            _ => own.spell(term),
+        };
+        match &self.form {
+            Form::Term(own) => term(*own),
+            Form::Value(value) => spell_value(value, self.kind),
+            Form::Fraction(number) => number.to_string(),
+            Form::Parameter(index) => format!("${}", index + 1),
+            Form::Apply(operation, all) if operation.is_infix() => {
+                operation.spell(self.kind, &Vec::from_iter(all.iter().map(part)))
+            }
+            Form::Apply(operation, all) => {
+                operation.spell(self.kind, &Vec::from_iter(all.iter().map(|own| own.spell(term))))
+            }
+        }
+    }
+}
+
+/// A pattern that comes from the data may be malformed, and a divisor that is written is not 0.
+fn risk_of_call(function: &Function, arguments: &[Expr]) -> Risk {
+    let mut classes = function.classes(arguments.len()).into_iter().flatten().zip(arguments);
+    let is_safe_divisor = |own: &Value<'_>| !Comparison::Equal.holds_of(own, &Value::Int(0));
+    match (function.names[0], arguments) {
+        _ if classes.any(|(class, own)| class == Class::Setting && own.known().is_none()) => {
+            Risk::Invalid
+        }
+        ("/" | "%", [_, divisor]) if divisor.known().is_some_and(is_safe_divisor) => Risk::Overflow,
+        _ => function.risk,
+    }
+}
+
+/// A value of this type, as a message or a plan shows it.
+pub fn spell_value(value: &Value<'_>, kind: Kind) -> String {
+    match *value {
+        Value::Null => "null".into(),
+        Value::Decimal(word, _) if kind == Type::Interval => {
+            format!("\"{}\"", quadrille_functions::spell_interval(word))
+        }
+        _ if Kind::of_value(value).is_number() || value.kind() == Type::Bool => value.to_string(),
+        _ => format!("\"{}\"", excerpt(&value.to_string())),
+    }
+}
+
+impl Operation {
+    fn is_infix(self) -> bool {
+        match self {
+            Self::Function(function) => function.is_operator(),
+            Self::Cast(_) | Self::Case | Self::Coalesce | Self::Extreme(_) | Self::Lenient => false,
+            _ => true,
+        }
+    }
+
+    /// Its application to arguments that are spelled so, with a result of this type.
+    pub(crate) fn spell(self, kind: Kind, all: &[String]) -> String {
+        let call = |name: &str| format!("{name}({})", all.join(", "));
+        match self {
+            Self::Function(function) => function.spell(all),
+            Self::Cast(_) => format!("cast({} as {kind})", all[0]),
+            Self::Compare(comparison) => all.join(&format!(" {comparison} ")),
+            Self::Same => all.join(" is not distinct from "),
+            Self::Among => format!("{} in ({})", all[0], all[1..].join(", ")),
+            Self::IsNull => format!("{} is null", all[0]),
+            Self::Not => format!("not {}", all[0]),
+            Self::All => all.join(" and "),
+            Self::Any => all.join(" or "),
+            Self::Case => {
+                let parts = all.chunks(2).map(|part| match part {
+                    [condition, result] => format!("when {condition} then {result} "),
+                    _ => format!("else {}", part[0]),
+                });
+                format!("case {} end", String::from_iter(parts))
+            }
+            Self::Coalesce => call("coalesce"),
+            Self::Extreme(way) => call(if way.is_lt() { "least" } else { "greatest" }),
+            Self::Lenient => call("may_hold"),
+        }
+    }
+}

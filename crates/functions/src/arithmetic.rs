@@ -1,0 +1,129 @@
+//! Arithmetic on integers and decimals, which is exact or fails.
+
+use quadrille_format::decimal::{Decimal, MAX_DIGITS, power};
+
+use crate::call::{Argument, Call, Fault, Outcome, checked, require};
+
+pub const BY_ZERO: &str = "division by zero";
+
+/// Computes on 64 bits, which is several times faster. False if that does not do for every row.
+#[inline(always)]
+fn narrowly(call: &mut Call<'_>, operate: impl Fn(i64, i64) -> (i64, bool)) -> bool {
+    let [Some(left), Some(right)] = call.take().map(Argument::narrow) else { return false };
+    let mut overflows = false;
+    call.out.extend_words((0..call.rows).map(|row| {
+        let (word, is_lost) = operate(left(row), right(row));
+        overflows |= is_lost;
+        word
+    }));
+    if overflows {
+        call.out.clear();
+    }
+    !overflows
+}
+
+/// Applies an operation to the units of both arguments, at the scale of the result.
+#[inline(always)]
+fn aligned(
+    call: &mut Call<'_>,
+    narrow: impl Fn(i64, i64) -> (i64, bool),
+    wide: impl Fn(i128, i128) -> Outcome<i128>,
+) {
+    let sides @ [left, right] = call.take();
+    let factors = sides.map(|side| power(call.out.kind().scale - side.kind().scale));
+    if let [Ok(first), Ok(second)] = factors.map(i64::try_from)
+        && narrowly(call, |left, right| {
+            let (left, right) = (left.overflowing_mul(first), right.overflowing_mul(second));
+            let (word, is_lost) = narrow(left.0, right.0);
+            (word, is_lost | left.1 | right.1)
+        })
+    {
+        return;
+    }
+    let units = |side: Argument<'_>, factor, row| checked(side.word(row).checked_mul(factor));
+    call.words(|row| wide(units(left, factors[0], row)?, units(right, factors[1], row)?));
+}
+
+pub fn add(call: &mut Call<'_>) {
+    aligned(call, i64::overflowing_add, |left, right| checked(left.checked_add(right)));
+}
+
+pub fn subtract(call: &mut Call<'_>) {
+    aligned(call, i64::overflowing_sub, |left, right| checked(left.checked_sub(right)));
+}
+
+pub fn remainder(call: &mut Call<'_>) {
+    aligned(
+        call,
+        |left, right| left.checked_rem(right).map_or((0, true), |rest| (rest, false)),
+        |left, right| left.checked_rem(right).ok_or(Fault::Invalid(BY_ZERO)),
+    );
+}
+
+pub fn multiply(call: &mut Call<'_>) {
+    let [left, right] = call.take();
+    // Digits past the 38th place are rounded away.
+    let excess = left.kind().scale + right.kind().scale - call.out.kind().scale;
+    if excess > 0 || !narrowly(call, i64::overflowing_mul) {
+        call.words(|row| {
+            let units = checked(left.word(row).checked_mul(right.word(row)))?;
+            Ok(if excess > 0 { Decimal { units, scale: excess }.rounded(0).units } else { units })
+        });
+    }
+}
+
+/// The quotient, cut towards zero.
+pub fn divide(call: &mut Call<'_>) {
+    let [left, right] = call.take();
+    let scale = left.kind().scale.max(right.kind().scale);
+    let narrow = |left: i64, right| left.checked_div(right).map_or((0, true), |own| (own, false));
+    if scale > 0 || !narrowly(call, narrow) {
+        let units = |side: Argument<'_>, row| checked(side.decimal(row).units_at(scale));
+        call.words(|row| {
+            units(left, row)?.checked_div(units(right, row)?).ok_or(Fault::Invalid(BY_ZERO))
+        });
+    }
+}
+
+/// Applies `operate` to the word of the one argument.
+#[inline(always)]
+pub fn unary(call: &mut Call<'_>, operate: fn(i128) -> i128) {
+    let [only] = call.take();
+    call.words(|row| Ok(operate(only.word(row))));
+}
+
+/// Applies `operate` to the words of both arguments.
+#[inline(always)]
+pub fn binary(call: &mut Call<'_>, operate: fn(i128, i128) -> Outcome<i128>) {
+    let [left, right] = call.take();
+    call.words(|row| operate(left.word(row), right.word(row)));
+}
+
+pub fn gcd(left: i128, right: i128) -> i128 {
+    if right == 0 { left.abs() } else { gcd(right, left % right) }
+}
+
+pub fn shift(bits: i128) -> Outcome<u32> {
+    require((0..64).contains(&bits), "a shift must be of 0 to 63 bits").map(|()| bits as u32)
+}
+
+/// Rounds to the places that the second argument gives, or to none. `step` says by how much the
+/// quotient moves, given the remainder and the divisor.
+pub fn round(call: &mut Call<'_>, step: fn(i128, i128) -> i128) {
+    let ([number], places, scale) = (call.take(), call.optional(1), call.out.kind().scale);
+    call.words(|row| {
+        let own = number.decimal(row);
+        let dropped = i128::from(own.scale) - places.map_or(0, |places| places.word(row));
+        if dropped > MAX_DIGITS.into() {
+            return Ok(0);
+        }
+        let divisor = power(dropped.max(0) as u8);
+        let steps = own.units / divisor + step(own.units % divisor, divisor);
+        checked(Decimal { units: checked(steps.checked_mul(divisor))?, ..own }.units_at(scale))
+    });
+}
+
+/// A half goes away from zero.
+pub fn to_nearest(rest: i128, divisor: i128) -> i128 {
+    if rest.abs() >= divisor - rest.abs() { rest.signum() } else { 0 }
+}

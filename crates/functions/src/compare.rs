@@ -1,0 +1,80 @@
+//! Comparing values, of one type or of two.
+
+use std::cmp::Ordering;
+use std::collections::HashSet;
+
+use quadrille_format::{Kind, Type, key};
+
+use crate::call::{Argument, Call};
+use crate::interval::Interval;
+
+/// Whether values of these kinds can be compared. RDF terms can with the values that literals have.
+pub fn is_comparable(left: Kind, right: Kind) -> bool {
+    let is_literal = |kind: Kind| kind.is_number() || kind.is_instant() || kind == Type::Bool;
+    left.common(right).is_some()
+        || left == Type::Term && is_literal(right)
+        || right == Type::Term && is_literal(left)
+}
+
+/// Whether the order of the two arguments is one that `holds` takes.
+pub fn compare(call: &mut Call<'_>, holds: impl Fn(Ordering) -> bool) {
+    let sides @ [left, right] = call.take();
+    let kinds = sides.map(Argument::kind);
+    let both = |test: fn(Kind) -> bool| test(kinds[0]) && test(kinds[1]);
+    let verdicts = [Ordering::Less, Ordering::Equal, Ordering::Greater].map(holds);
+    let verdict = |order: Ordering| verdicts[(order as i8 + 1) as usize];
+    let has_same_words = kinds[0].base == kinds[1].base && !both(Kind::is_string)
+        || both(Kind::is_float)
+        || both(Kind::is_exact_number);
+
+    if both(|own| own == Type::Interval) {
+        let length = |side: Argument<'_>, row| Interval::length(side.word(row));
+        call.words(|row| Ok(verdict(length(left, row).cmp(&length(right, row)))));
+    } else if has_same_words && kinds[0].scale == kinds[1].scale {
+        match sides.map(Argument::narrow) {
+            [Some(left), Some(right)] => call
+                .out
+                .extend_words((0..call.rows).map(|row| verdict(left(row).cmp(&right(row))).into())),
+            _ => call.words(|row| Ok(verdict(left.word(row).cmp(&right.word(row))))),
+        }
+    } else if has_same_words {
+        let scale = kinds[0].scale.max(kinds[1].scale);
+        call.words(|row| {
+            let sides @ [left, right] = sides.map(|side| side.decimal(row));
+            Ok(verdict(match sides.map(|side| side.units_at(scale)) {
+                [Some(left), Some(right)] => left.cmp(&right),
+                _ => left.parts().cmp(&right.parts()),
+            }))
+        });
+    } else if both(Kind::is_instant) {
+        call.words(|row| Ok(verdict(left.nanos(row).cmp(&right.nanos(row)))));
+    } else if both(|own| matches!(own.base, Type::Text | Type::Bytes)) {
+        call.words(|row| Ok(verdict(left.bytes(row).cmp(right.bytes(row)))));
+    } else {
+        let mut keys = [Vec::new(), Vec::new()];
+        call.words(|row| {
+            for (side, key) in sides.iter().zip(&mut keys) {
+                key.clear();
+                key::encode(&side.get(row), key);
+            }
+            Ok(verdict(keys[0].cmp(&keys[1])))
+        });
+    }
+}
+
+/// Whether the first argument equals one of the others, which are constants. If it does not, and
+/// one of them is null, so is the result.
+pub fn is_among(call: &mut Call<'_>) {
+    let ([own], others) = (call.take(), &call.arguments[1..]);
+    let keys: HashSet<Vec<u8>> = others.iter().map(|other| key::of(&other.get(0))).collect();
+    let (has_null, mut key) = (others.iter().any(|other| other.is_null(0)), Vec::new());
+    call.each_row(|row, out| {
+        key.clear();
+        key::encode(&own.get(row), &mut key);
+        match keys.contains(&key) {
+            is_found if own.is_null(row) || has_null && !is_found => out.push_null(),
+            is_found => out.push_word(is_found.into()),
+        }
+        Ok(())
+    });
+}

@@ -1,0 +1,206 @@
+//! An entry of the table: what a function takes, and what it gives.
+
+use quadrille_format::decimal::MAX_DIGITS;
+use quadrille_format::{Kind, Type, Value};
+
+use crate::call::Call;
+
+/// One form of a function or an operator. Several may share a name.
+#[derive(Debug)]
+pub struct Function {
+    /// Its names, in lower case. The first is the usual one.
+    pub names: &'static [&'static str],
+    /// What it takes. A call may leave out those after the first `required`.
+    pub parameters: &'static [Class],
+    /// How many arguments it needs.
+    pub required: usize,
+    /// Whether the last parameter may be given any number of times.
+    pub is_variadic: bool,
+    /// Whether it is null wherever an argument is.
+    pub is_strict: bool,
+    /// How it can fail.
+    pub risk: Risk,
+    pub(crate) gives: Gives,
+    /// Computes it.
+    pub kernel: fn(&mut Call<'_>),
+    /// What it does, for the manual. Empty if another form says that, or it is not for users.
+    pub about: &'static str,
+}
+
+/// How a computation can fail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Risk {
+    /// It cannot.
+    None,
+    /// Only where a result is too large.
+    Overflow,
+    /// On ordinary values too, as a division does. Queries guard against these.
+    Invalid,
+}
+
+/// The types that a parameter takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Class {
+    /// Signed integers.
+    Int,
+    /// Any exact number without a fraction, as a signed integer.
+    Count,
+    /// Integers and decimals.
+    Exact,
+    /// Any number, as a float.
+    Float,
+    /// Text, or the text that an RDF term or a UUID is shown as.
+    Text,
+    /// The same, for a pattern or the name of a unit. One that is written in the query is checked
+    /// before that runs.
+    Setting,
+    /// Anything, as the text that it is shown as.
+    Shown,
+    /// Bytes.
+    Bytes,
+    /// Dates.
+    Date,
+    /// Dates and timestamps.
+    Instant,
+    /// Intervals.
+    Interval,
+    /// Anything, as it is.
+    Any,
+}
+
+/// The type of a result.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Gives {
+    Is(Type),
+    /// That of this argument.
+    Like(usize),
+    /// Decimals with the greatest scale of the arguments.
+    GreatestScale,
+    /// Decimals with the sum of their scales.
+    SumOfScales,
+    /// The first argument, with as many places as the second says.
+    Rounded,
+    /// A timestamp that is as fine as any argument.
+    Timestamp,
+    /// Decimals with the places that the field in the first argument has.
+    Field,
+}
+
+impl Class {
+    /// The type that an argument of type `kind` is cast to, if it is of this class.
+    pub fn accept(self, kind: Kind) -> Option<Kind> {
+        let fits = match self {
+            Self::Any => return Some(kind),
+            _ if kind == Type::Null => return Some(self.usual()),
+            Self::Exact if kind.is_exact_number() => return Some(kind),
+            Self::Instant if kind.is_instant() => return Some(kind),
+            Self::Count => kind.is_exact_number() && kind.scale == 0,
+            Self::Float => kind.is_number(),
+            Self::Text | Self::Setting => matches!(kind.base, Type::Text | Type::Term | Type::Uuid),
+            Self::Shown => true,
+            _ => kind == self.usual(),
+        };
+        fits.then(|| self.usual())
+    }
+
+    /// The type that an argument gets if it has none of its own.
+    pub fn usual(self) -> Kind {
+        Kind::from(match self {
+            Self::Int | Self::Count | Self::Exact => Type::Int,
+            Self::Float => Type::Float,
+            Self::Text | Self::Setting | Self::Shown | Self::Any => Type::Text,
+            Self::Bytes => Type::Bytes,
+            Self::Date => Type::Date,
+            Self::Instant => Type::Timestamp,
+            Self::Interval => Type::Interval,
+        })
+    }
+
+    /// Whether text that is written in the query is read as one of these.
+    pub fn reads_text(self) -> bool {
+        matches!(self, Self::Date | Self::Instant | Self::Interval | Self::Bytes)
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Int | Self::Count => "int",
+            Self::Exact => "decimal",
+            Self::Float => "float",
+            Self::Text | Self::Setting => "text",
+            Self::Shown | Self::Any => "any",
+            Self::Bytes => "bytes",
+            Self::Date => "date",
+            Self::Instant => "timestamp",
+            Self::Interval => "interval",
+        }
+    }
+}
+
+impl Function {
+    /// The class of each of this many arguments, if it takes so many.
+    pub fn classes(&self, count: usize) -> Option<impl Iterator<Item = Class> + Clone> {
+        let all = self.parameters;
+        let fits = count >= self.required && (self.is_variadic || count <= all.len());
+        fits.then(|| (0..count).map(move |place| all[place.min(all.len() - 1)]))
+    }
+
+    /// The type of its result, given the type of each argument, and its value if that is known.
+    pub fn result(&self, arguments: &[(Kind, Option<&Value<'_>>)]) -> Kind {
+        let scales = || arguments.iter().map(|(kind, _)| kind.scale);
+        match self.gives {
+            Gives::Is(base) => base.into(),
+            Gives::Like(place) => arguments[place].0,
+            Gives::GreatestScale => Kind::widest_decimal(scales().max().unwrap_or(0)),
+            Gives::SumOfScales => Kind::widest_decimal(scales().sum()),
+            Gives::Rounded => match *arguments {
+                [(kind, _), ..] if kind != Type::Decimal => kind,
+                [(kind, _), (_, Some(&Value::Int(places)))] => {
+                    Kind::widest_decimal(places.clamp(0, kind.scale.min(MAX_DIGITS).into()) as u8)
+                }
+                [(kind, _), _] => Kind::widest_decimal(kind.scale),
+                _ => Kind::widest_decimal(0),
+            },
+            Gives::Timestamp if arguments.iter().any(|own| own.0 == Type::TimestampNanos) => {
+                Type::TimestampNanos.into()
+            }
+            Gives::Timestamp => Type::Timestamp.into(),
+            Gives::Field => {
+                let finest = if arguments[1].0 == Type::TimestampNanos { 9 } else { 6 };
+                let name = arguments[0].1.map(|name| name.to_string().to_ascii_lowercase());
+                Kind::widest_decimal(match name.as_deref().map(|own| own.trim_end_matches('s')) {
+                    None | Some("second" | "sec" | "epoch" | "") => finest,
+                    Some("millisecond" | "m") => finest - 3,
+                    Some(_) => 0,
+                })
+            }
+        }
+    }
+
+    /// Whether it is written between its arguments, or before its only one.
+    pub fn is_operator(&self) -> bool {
+        !self.names[0].starts_with(|c: char| c.is_alphabetic() || c == '#')
+    }
+
+    /// Whether a query may call it by its name. The others stand for parts of the syntax.
+    pub fn is_public(&self) -> bool {
+        !self.names[0].starts_with('#')
+    }
+
+    /// A call of it with these arguments, as it would be written.
+    pub fn spell(&self, arguments: &[String]) -> String {
+        match (self.names[0], arguments) {
+            (name, [only]) if self.is_operator() => format!("{name}{only}"),
+            (name, [left, right]) if self.is_operator() => format!("{left} {name} {right}"),
+            (name, _) => format!("{}({})", name.trim_start_matches('#'), arguments.join(", ")),
+        }
+    }
+
+    /// How it is called: `round(decimal, [int])`.
+    pub fn signature(&self) -> String {
+        let names = self.parameters.iter().enumerate().map(|(place, class)| match class.name() {
+            name if place < self.required => name.to_owned(),
+            name => format!("[{name}]"),
+        });
+        self.spell(&Vec::from_iter(names.chain(self.is_variadic.then(|| "…".to_owned()))))
+    }
+}

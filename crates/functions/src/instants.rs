@@ -1,0 +1,394 @@
+//! Functions of dates and timestamps. There are no time zones.
+
+use std::fmt::Write;
+
+use quadrille_format::Type;
+use quadrille_format::calendar::{
+    self, INFINITE_NANOS, MICROS_PER_DAY, NANOS_PER_DAY, NANOS_PER_MICRO,
+};
+use quadrille_format::decimal::Decimal;
+
+use crate::call::{Call, Fault, Outcome, checked, require};
+use crate::interval::{Interval, SECOND};
+
+const NANOS_PER_SECOND: i128 = SECOND * NANOS_PER_MICRO;
+const NOT_FINITE: &str = "the instant is infinite";
+const NO_FIELD: Fault = Fault::Invalid("there is no such field");
+const NO_UNIT: Fault = Fault::Invalid("there is no such unit");
+const MONTHS: [&str; 12] = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+];
+const WEEKDAYS: [&str; 7] =
+    ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
+
+/// A finite instant: days since 1970, and nanoseconds since midnight.
+#[derive(Clone, Copy)]
+struct Instant {
+    days: i32,
+    time: i64,
+}
+
+impl Instant {
+    #[inline]
+    fn new(nanos: i128) -> Outcome<Self> {
+        require(nanos.abs() < INFINITE_NANOS, NOT_FINITE)?;
+        // Dividing 128 bits is slow, and most instants do without.
+        let (days, time) = match i64::try_from(nanos) {
+            Ok(own) => (own.div_euclid(NANOS_PER_DAY as i64), own.rem_euclid(NANOS_PER_DAY as i64)),
+            Err(_) => {
+                (nanos.div_euclid(NANOS_PER_DAY) as i64, nanos.rem_euclid(NANOS_PER_DAY) as i64)
+            }
+        };
+        Ok(Self { days: days as i32, time })
+    }
+
+    fn nanos(self) -> i128 {
+        i128::from(self.days) * NANOS_PER_DAY + i128::from(self.time)
+    }
+
+    #[inline]
+    fn civil(self) -> [i128; 3] {
+        let (year, month, day) = calendar::civil(self.days);
+        [year.into(), month.into(), day.into()]
+    }
+
+    /// Months since the start of the year 0.
+    fn months(self) -> i128 {
+        let [year, month, _] = self.civil();
+        year * 12 + month - 1
+    }
+
+    /// From 0 for Monday.
+    fn weekday(self) -> i32 {
+        (self.days + 3).rem_euclid(7)
+    }
+
+    /// The Thursday of its week, which decides the week's year.
+    fn thursday(self) -> Self {
+        Self { days: self.days - self.weekday() + 3, time: 0 }
+    }
+
+    fn day_of_year(self) -> Outcome<i128> {
+        Ok(i128::from(self.days - day_in(self.civil()[0] * 12, 1)?) + 1)
+    }
+}
+
+/// That day of the month which is this many after the start of the year 0, or else its last.
+fn day_in(months: i128, day: i128) -> Outcome<i32> {
+    let (year, month) =
+        (checked(months.div_euclid(12).try_into().ok())?, months.rem_euclid(12) + 1);
+    let days = |day: i128| calendar::days(year, month as u32, day as u32);
+    checked((day.min(28)..=day).rev().find_map(days))
+}
+
+/// The word of an instant in a column of this type.
+fn word(nanos: i128, kind: Type) -> i128 {
+    if kind == Type::TimestampNanos { nanos } else { nanos.div_euclid(NANOS_PER_MICRO) }
+}
+
+/// Gives each row what `change` makes of its instant in the argument at `place`, if that is finite.
+fn moved(call: &mut Call<'_>, place: usize, change: impl Fn(usize, Instant) -> Outcome<i128>) {
+    let (own, kind) = (call.arguments[place], call.out.kind().base);
+    call.words(|row| {
+        let Ok(instant) = Instant::new(own.nanos(row)) else {
+            return Ok(word(own.nanos(row), kind));
+        };
+        let nanos = change(row, instant)?;
+        checked((nanos.abs() < INFINITE_NANOS).then(|| word(nanos, kind)))
+    });
+}
+
+/// The instant among the arguments, and the interval this many `times`.
+pub fn add_interval(call: &mut Call<'_>, times: i128) {
+    let place = usize::from(call.arguments[0].kind() == Type::Interval);
+    let interval = call.arguments[1 - place];
+    moved(call, place, |row, mut own| {
+        let step = Interval::default().plus(Interval::of_word(interval.word(row)), times);
+        if step.months != 0 {
+            own.days = day_in(own.months() + step.months, own.civil()[2])?;
+        }
+        Ok(own.nanos() + step.days * NANOS_PER_DAY + step.micros * NANOS_PER_MICRO)
+    });
+}
+
+/// The date among the arguments, and the days this many `times`.
+pub fn add_days(call: &mut Call<'_>, times: i128) {
+    let place = usize::from(call.arguments[0].kind() != Type::Date);
+    let (date, count) = (call.arguments[place], call.arguments[1 - place]);
+    call.words(|row| match date.word(row) {
+        infinite if infinite.abs() == i32::MAX.into() => Ok(infinite),
+        days => Some(days + times * count.word(row))
+            .filter(|days| (days * NANOS_PER_DAY).abs() < INFINITE_NANOS)
+            .ok_or(Fault::Overflow),
+    });
+}
+
+/// The first argument less the second: days if they are dates, and else an interval.
+pub fn difference(call: &mut Call<'_>) {
+    let ([left, right], in_days) = (call.take(), call.out.kind() == Type::Int);
+    call.words(|row| {
+        let (left, right) = (Instant::new(left.nanos(row))?, Instant::new(right.nanos(row))?);
+        if in_days {
+            return Ok((left.days - right.days).into());
+        }
+        let (micros, day) =
+            ((left.nanos() - right.nanos()) / NANOS_PER_MICRO, i128::from(MICROS_PER_DAY));
+        Interval::of(0, micros / day, micros % day).word()
+    });
+}
+
+type Field = fn(Instant) -> Outcome<Decimal>;
+
+/// Counts periods of this many `years` as the calendar does, which has no year 0.
+fn period(year: i128, years: i128) -> i128 {
+    if year > 0 { (year + years - 1) / years } else { (year - years) / years }
+}
+
+fn field_named(name: &str) -> Outcome<Field> {
+    fn whole(number: impl Into<i128>) -> Outcome<Decimal> {
+        Ok(Decimal::whole(number))
+    }
+    fn seconds(own: Instant, scale: u8) -> Outcome<Decimal> {
+        Ok(Decimal { units: (own.time % (60 * NANOS_PER_SECOND as i64)).into(), scale })
+    }
+    let name = name.to_ascii_lowercase();
+    Ok(match name.strip_suffix('s').unwrap_or(&name) {
+        "millennium" => |own| whole(period(own.civil()[0], 1000)),
+        "century" => |own| whole(period(own.civil()[0], 100)),
+        "decade" => |own| whole(own.civil()[0].div_euclid(10)),
+        "year" => |own| whole(own.civil()[0]),
+        "isoyear" => |own| whole(own.thursday().civil()[0]),
+        "quarter" => |own| whole((own.civil()[1] + 2) / 3),
+        "month" => |own| whole(own.civil()[1]),
+        "week" => |own| whole((own.thursday().day_of_year()? + 6) / 7),
+        "day" => |own| whole(own.civil()[2]),
+        "doy" | "dayofyear" => |own| whole(own.day_of_year()?),
+        "dow" | "dayofweek" => |own| whole((own.weekday() + 1) % 7),
+        "isodow" => |own| whole(own.weekday() + 1),
+        "hour" => |own| whole(own.time / (3600 * NANOS_PER_SECOND as i64)),
+        "minute" => |own| whole(own.time / (60 * NANOS_PER_SECOND as i64) % 60),
+        "second" => |own| seconds(own, 9),
+        "millisecond" => |own| seconds(own, 6),
+        "microsecond" => |own| seconds(own, 3),
+        "epoch" => |own| Ok(Decimal { units: own.nanos(), scale: 9 }),
+        _ => return Err(NO_FIELD),
+    })
+}
+
+/// The units of `number` at this `scale`, cut towards zero.
+#[inline]
+fn cut(number: Decimal, scale: u8) -> Outcome<i128> {
+    checked(
+        number.units_at(scale).or_else(|| {
+            number.units.checked_div(10i128.pow(number.scale.checked_sub(scale)?.into()))
+        }),
+    )
+}
+
+/// A field of the last argument: that with this `name`, or else that which the first one names.
+pub fn extract(call: &mut Call<'_>, name: Option<&str>) {
+    let (first, own) = (call.arguments[0], call.arguments[call.arguments.len() - 1]);
+    let fixed = name.or_else(|| first.is_constant().then(|| first.text(0))).map(field_named);
+    let scale = call.out.kind().scale;
+    call.words(|row| {
+        let field = fixed.unwrap_or_else(|| field_named(first.text(row)))?;
+        cut(field(Instant::new(own.nanos(row))?)?, scale)
+    });
+}
+
+pub fn extract_of_interval(call: &mut Call<'_>) {
+    let ([name, own], scale) = (call.take(), call.out.kind().scale);
+    call.words(|row| {
+        let Interval { months, days, micros } = Interval::of_word(own.word(row));
+        let (name, seconds) = (name.text(row).to_ascii_lowercase(), micros % (60 * SECOND));
+        let (units, places) = match name.strip_suffix('s').unwrap_or(&name) {
+            "year" => (months / 12, 0),
+            "month" => (months % 12, 0),
+            "day" => (days, 0),
+            "hour" => (micros / (3600 * SECOND), 0),
+            "minute" => (micros / (60 * SECOND) % 60, 0),
+            "second" => (seconds, 6),
+            "millisecond" => (seconds, 3),
+            "microsecond" => (seconds, 0),
+            // A year counts as 365.25 days, and a month as 30.
+            "epoch" => {
+                let quarter_days = months / 12 * 1461 + (months % 12 * 30 + days) * 4;
+                (quarter_days * i128::from(MICROS_PER_DAY / 4) + micros, 6)
+            }
+            _ => return Err(NO_FIELD),
+        };
+        cut(Decimal { units, scale: places }, scale)
+    });
+}
+
+/// How many whole `unit`s lie between some fixed start of one and an instant, and that start: in
+/// months if the unit has any, and else in nanoseconds.
+fn count_of(unit: Interval, own: Instant) -> (i128, i128) {
+    // Centuries start with their year 1, and weeks on Monday.
+    let start = match (unit.months, unit.days) {
+        (1200.., _) => 12,
+        (_, 7) => -3 * NANOS_PER_DAY,
+        _ => 0,
+    };
+    let place = if unit.months > 0 { own.months() } else { own.nanos() };
+    ((place - start).div_euclid(size_of_unit(unit)), start)
+}
+
+fn size_of_unit(unit: Interval) -> i128 {
+    unit.months + unit.days * NANOS_PER_DAY + unit.micros * NANOS_PER_MICRO
+}
+
+pub fn truncate(call: &mut Call<'_>) {
+    let [name] = call.take();
+    let unit_of = |row| Interval::unit(name.text(row)).ok_or(NO_UNIT);
+    let fixed = name.is_constant().then(|| unit_of(0));
+    moved(call, 1, |row, own| {
+        let unit = fixed.unwrap_or_else(|| unit_of(row))?;
+        let (count, start) = count_of(unit, own);
+        let place = start + count * size_of_unit(unit);
+        Ok(if unit.months > 0 { i128::from(day_in(place, 1)?) * NANOS_PER_DAY } else { place })
+    });
+}
+
+/// The starts of a unit that are passed from the second argument to the third.
+pub fn boundaries(call: &mut Call<'_>) {
+    let [name, from, to] = call.take();
+    call.words(|row| {
+        let unit = Interval::unit(name.text(row)).ok_or(NO_UNIT)?;
+        let [from, to] = [from, to].map(|own| Instant::new(own.nanos(row)));
+        Ok(count_of(unit, to?).0 - count_of(unit, from?).0)
+    });
+}
+
+/// A date of a year, a month and a day; or a timestamp, if an hour, a minute and a second follow.
+pub fn make(call: &mut Call<'_>) {
+    let ([year, month, day], time) = (call.take(), &call.arguments[3..]);
+    call.words(|row| {
+        let days = || {
+            let [month, day] = [month, day].map(|own| own.int(row).try_into().ok());
+            calendar::days(year.int(row).try_into().ok()?, month?, day?)
+        };
+        let days = i128::from(days().ok_or(Fault::Invalid("there is no such date"))?);
+        let [hour, minute, second] = time else { return Ok(days) };
+        let (hour, minute, second) = (hour.word(row), minute.word(row), second.float(row));
+        let is_time = (0..24).contains(&hour) && (0..60).contains(&minute);
+        require(is_time && (0.0..60.0).contains(&second), "there is no such time")?;
+        Ok(((days * 24 + hour) * 60 + minute) * 60 * SECOND + (second * 1e6).round() as i128)
+    });
+}
+
+pub fn from_epoch(call: &mut Call<'_>) {
+    let [seconds] = call.take();
+    call.words(|row| {
+        let micros = (seconds.float(row) * 1e6).round();
+        checked((micros.abs() < i64::MAX as f64).then_some(micros as i64))
+    });
+}
+
+/// The patterns of `to_char`, with no pattern after a prefix of itself, and those of `strftime`.
+const PATTERNS: [(&str, &str); 19] = [
+    ("YYYY", "%Y"),
+    ("YY", "%y"),
+    ("Month", "%B"),
+    ("Mon", "%b"),
+    ("MM", "%m"),
+    ("DDD", "%j"),
+    ("DD", "%d"),
+    ("Day", "%A"),
+    ("Dy", "%a"),
+    ("HH24", "%H"),
+    ("HH12", "%I"),
+    ("HH", "%I"),
+    ("MI", "%M"),
+    ("SS", "%S"),
+    ("US", "%f"),
+    ("AM", "%p"),
+    ("PM", "%p"),
+    ("IW", "%V"),
+    ("Q", "%q"),
+];
+
+fn write_part(own: Instant, pattern: &str, out: &mut String) -> Outcome<()> {
+    let field = |name| cut(field_named(name)?(own)?, 0);
+    let (month, weekday) = (MONTHS[own.civil()[1] as usize - 1], WEEKDAYS[own.weekday() as usize]);
+    let (number, width) = match pattern {
+        "%Y" => (field("year")?, 4),
+        "%y" => (field("year")?.rem_euclid(100), 2),
+        "%q" => (field("quarter")?, 1),
+        "%m" => (field("month")?, 2),
+        "%V" => (field("week")?, 2),
+        "%j" => (field("doy")?, 3),
+        "%d" => (field("day")?, 2),
+        "%w" => (field("dow")?, 1),
+        "%H" => (field("hour")?, 2),
+        "%I" => ((field("hour")? + 11) % 12 + 1, 2),
+        "%M" => (field("minute")?, 2),
+        "%S" => (field("second")?, 2),
+        "%f" => (field("microsecond")? % SECOND, 6),
+        _ => {
+            out.push_str(match pattern {
+                "%B" => month,
+                "%b" => &month[..3],
+                "%A" => weekday,
+                "%a" => &weekday[..3],
+                "%p" => ["AM", "PM"][usize::from(field("hour")? >= 12)],
+                "%%" => "%",
+                _ => return Err(Fault::Invalid("the format has an unknown pattern")),
+            });
+            return Ok(());
+        }
+    };
+    let _ = write!(out, "{number:0width$}");
+    Ok(())
+}
+
+pub fn strftime(call: &mut Call<'_>) {
+    let [instant, format] = call.take();
+    call.texts(|row, out| {
+        let (own, mut rest) = (Instant::new(instant.nanos(row))?, format.text(row));
+        while let Some(start) = rest.find('%') {
+            out.push_str(&rest[..start]);
+            write_part(own, rest.get(start..start + 2).unwrap_or_default(), out)?;
+            rest = &rest[start + 2..];
+        }
+        Ok(out.push_str(rest))
+    });
+}
+
+pub fn to_char(call: &mut Call<'_>) {
+    let [instant, format] = call.take();
+    call.texts(|row, out| {
+        let (own, mut rest) = (Instant::new(instant.nanos(row))?, format.text(row));
+        while let Some(first) = rest.chars().next() {
+            if let Some((quoted, after)) =
+                rest.strip_prefix('"').and_then(|own| own.split_once('"'))
+            {
+                out.push_str(quoted);
+                rest = after;
+            } else if !first.is_ascii_alphabetic() {
+                out.push(first);
+                rest = &rest[first.len_utf8()..];
+            } else {
+                let known = PATTERNS.iter().find(|(own, _)| rest.starts_with(own));
+                let (start, (name, pattern)) = (out.len(), known.copied().unwrap_or_default());
+                write_part(own, pattern, out)?;
+                // Whole names are padded to the longest.
+                let width = if matches!(name, "Month" | "Day") { "September".len() } else { 0 };
+                out.extend(std::iter::repeat_n(' ', width.saturating_sub(out.len() - start)));
+                rest = &rest[name.len()..];
+            }
+        }
+        Ok(())
+    });
+}

@@ -1,0 +1,31 @@
+//! The scalar functions and operators that every language shares.
+//!
+//! [`FUNCTIONS`] is the one table of them. Each [`Function`] has a *kernel*, which is given a
+//! [`Call`]: a batch of rows, one column for each argument. A kernel never stops at a bad row. It
+//! notes a [`Fault`] and goes on, since a condition may yet exclude that row.
+
+#![forbid(unsafe_code)]
+#![allow(clippy::unit_arg, reason = "a kernel's last step is often one that cannot fail")]
+
+mod arithmetic;
+mod call;
+mod cast;
+mod compare;
+mod function;
+mod instants;
+mod interval;
+mod like;
+mod maths;
+pub mod pieces;
+mod regexp;
+mod strings;
+mod table;
+#[cfg(test)]
+mod tests;
+
+pub use call::{Argument, Call, Fault, Faults, MAX_TEXT_BYTES, Outcome};
+pub use cast::{Conversion, can_cast, cast};
+pub use compare::{compare, is_among, is_comparable};
+pub use function::{Class, Function, Risk};
+pub use interval::spell_interval;
+pub use table::FUNCTIONS;

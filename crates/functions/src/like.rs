@@ -1,0 +1,127 @@
+//! `LIKE` and `ILIKE`.
+
+use memchr::memmem::Finder;
+
+use crate::call::{Call, Fault, Outcome, require};
+use crate::strings::{lower, small};
+
+/// The most bytes in a pattern. Matching one takes at most its length times that of the text.
+const MAX_PATTERN_BYTES: usize = 1 << 12;
+
+/// Fails if `pattern` is past the limit.
+pub fn check_size(pattern: &str) -> Outcome<()> {
+    require(
+        pattern.len() <= MAX_PATTERN_BYTES,
+        "the pattern is longer than the limit of 4,096 bytes",
+    )
+}
+
+/// The one character of an `ESCAPE` clause, if it has any.
+pub fn escape_of(text: &str) -> Outcome<Option<char>> {
+    let mut all = text.chars();
+    let first = all.next();
+    require(all.next().is_none(), "the escape must be one character, or none").map(|()| first)
+}
+
+/// What stands between two `%`.
+struct Segment {
+    /// Finds the text before its first `_`.
+    head: Finder<'static>,
+    /// The text after each `_`.
+    tails: Vec<String>,
+    characters: usize,
+}
+
+impl Segment {
+    fn new(mut parts: Vec<String>) -> Self {
+        let characters = parts.iter().map(|own| own.chars().count() + 1).sum::<usize>() - 1;
+        Self { head: Finder::new(&parts.remove(0)).into_owned(), tails: parts, characters }
+    }
+
+    /// What follows it, if `text` starts with it.
+    #[inline]
+    fn strip<'t>(&self, text: &'t str) -> Option<&'t str> {
+        let head = self.head.needle();
+        let rest = text.as_bytes().starts_with(head).then(|| &text[head.len()..])?;
+        self.tails.iter().try_fold(rest, |rest, tail| {
+            rest[rest.chars().next()?.len_utf8()..].strip_prefix(&**tail)
+        })
+    }
+
+    /// What follows its first place in `text`.
+    #[inline]
+    fn skip<'t>(&self, mut text: &'t str) -> Option<&'t str> {
+        loop {
+            text = &text[self.head.find(text.as_bytes())?..];
+            if let Some(rest) = self.strip(text) {
+                return Some(rest);
+            }
+            text = &text[text.chars().next()?.len_utf8()..];
+        }
+    }
+
+    #[inline]
+    fn ends(&self, text: &str) -> bool {
+        if self.tails.is_empty() {
+            return text.as_bytes().ends_with(self.head.needle());
+        }
+        let start = text.char_indices().nth_back(self.characters - 1);
+        start.is_some_and(|(start, _)| self.strip(&text[start..]).is_some())
+    }
+}
+
+fn compile(pattern: &str, escape: Option<char>, folds: bool) -> Outcome<Vec<Segment>> {
+    check_size(pattern)?;
+    let (mut segments, mut parts, mut part) = (Vec::new(), Vec::new(), String::new());
+    let mut rest = pattern.chars();
+    while let Some(c) = rest.next() {
+        let plain = match c {
+            _ if Some(c) == escape => {
+                rest.next().ok_or(Fault::Invalid("the pattern ends with its escape"))?
+            }
+            '_' | '%' => {
+                parts.push(std::mem::take(&mut part));
+                segments.extend((c == '%').then(|| Segment::new(std::mem::take(&mut parts))));
+                continue;
+            }
+            _ => c,
+        };
+        part.push(if folds { small(plain) } else { plain });
+    }
+    parts.push(part);
+    segments.push(Segment::new(parts));
+    Ok(segments)
+}
+
+#[inline]
+fn matches(segments: &[Segment], text: &str) -> bool {
+    match segments {
+        [first, middle @ .., last] => first
+            .strip(text)
+            .and_then(|rest| middle.iter().try_fold(rest, |rest, own| own.skip(rest)))
+            .is_some_and(|rest| last.ends(rest)),
+        _ => segments.iter().all(|only| only.strip(text) == Some("")),
+    }
+}
+
+/// Matches the first argument with the second; in any letter case if it `folds`.
+pub fn like(call: &mut Call<'_>, folds: bool) {
+    let ([text, pattern], escape) = (call.take(), call.optional(2));
+    let is_fixed = call.arguments[1..].iter().all(|own| own.is_constant());
+    let (mut compiled, mut folded) = (None, String::new());
+    call.words(|row| {
+        if !is_fixed {
+            compiled = None;
+        }
+        let segments = compiled.get_or_insert_with(|| {
+            compile(pattern.text(row), escape_of(escape.map_or("\\", |own| own.text(row)))?, folds)
+        });
+        let segments = segments.as_ref().map_err(|&fault| fault)?;
+        if !folds {
+            return Ok(matches(segments, text.text(row)));
+        }
+        folded.clear();
+        lower(text.text(row), &mut folded);
+        Ok(matches(segments, &folded))
+    });
+}

@@ -1,0 +1,211 @@
+//! The table of functions. Of the forms of one name, a call takes the first that fits.
+
+use std::f64::consts::PI;
+
+use quadrille_format::Type;
+
+use crate::arithmetic::{self as exact, gcd, shift, to_nearest};
+use crate::call::{Call, require};
+use crate::function::Class::{
+    self, Any, Bytes, Count, Date, Exact, Float, Instant, Int, Interval, Setting, Shown, Text,
+};
+use crate::function::Gives::{self, Field, GreatestScale, Is, Like, Rounded, SumOfScales};
+use crate::function::{Function, Risk};
+use crate::{instants, interval, like, maths, pieces, regexp, strings};
+
+const BOOL: Gives = Is(Type::Bool);
+const INT: Gives = Is(Type::Int);
+const WHOLE: Gives = Is(Type::Decimal);
+const FLOAT: Gives = Is(Type::Float);
+const TEXT: Gives = Is(Type::Text);
+const DATE: Gives = Is(Type::Date);
+const TIMESTAMP: Gives = Gives::Timestamp;
+const INTERVAL: Gives = Is(Type::Interval);
+
+/// A function that needs all its arguments, is null where one is, and cannot fail.
+const fn entry(
+    names: &'static [&'static str],
+    parameters: &'static [Class],
+    gives: Gives,
+    kernel: fn(&mut Call<'_>),
+) -> Function {
+    let (required, risk) = (parameters.len(), Risk::None);
+    let (is_variadic, is_strict) = (false, true);
+    Function { names, parameters, required, is_variadic, is_strict, risk, gives, kernel, about: "" }
+}
+
+impl Function {
+    const fn about(self, about: &'static str) -> Self {
+        Self { about, ..self }
+    }
+
+    const fn overflows(self) -> Self {
+        Self { risk: Risk::Overflow, ..self }
+    }
+
+    const fn fails(self) -> Self {
+        Self { risk: Risk::Invalid, ..self }
+    }
+
+    const fn last_optional(self) -> Self {
+        Self { required: self.required - 1, ..self }
+    }
+
+    /// It takes any number of its last parameter, and sees nulls.
+    const fn variadic(self) -> Self {
+        Self { is_variadic: true, is_strict: false, ..self }
+    }
+}
+
+/// Every function and operator.
+#[rustfmt::skip]
+pub static FUNCTIONS: &[Function] = &[
+    entry(&["+"], &[Int, Int], INT, exact::add).overflows().about("the sum"),
+    entry(&["+"], &[Exact, Exact], GreatestScale, exact::add).overflows(),
+    entry(&["+"], &[Float, Float], FLOAT, |c| maths::binary(c, |a, b| Ok(a + b))).overflows(),
+    entry(&["+"], &[Date, Count], DATE, |c| instants::add_days(c, 1)).overflows(),
+    entry(&["+"], &[Count, Date], DATE, |c| instants::add_days(c, 1)).overflows(),
+    entry(&["+"], &[Interval, Interval], INTERVAL, |c| interval::add(c, 1)).overflows(),
+    entry(&["+"], &[Instant, Interval], TIMESTAMP, |c| instants::add_interval(c, 1)).overflows(),
+    entry(&["+"], &[Interval, Instant], TIMESTAMP, |c| instants::add_interval(c, 1)).overflows(),
+    entry(&["-"], &[Int, Int], INT, exact::subtract).overflows().about("the difference; that of two dates is in days"),
+    entry(&["-"], &[Exact, Exact], GreatestScale, exact::subtract).overflows(),
+    entry(&["-"], &[Float, Float], FLOAT, |c| maths::binary(c, |a, b| Ok(a - b))).overflows(),
+    entry(&["-"], &[Date, Count], DATE, |c| instants::add_days(c, -1)).overflows(),
+    entry(&["-"], &[Date, Date], INT, instants::difference).overflows(),
+    entry(&["-"], &[Instant, Instant], INTERVAL, instants::difference).overflows(),
+    entry(&["-"], &[Interval, Interval], INTERVAL, |c| interval::add(c, -1)).overflows(),
+    entry(&["-"], &[Instant, Interval], TIMESTAMP, |c| instants::add_interval(c, -1)).overflows(),
+    entry(&["-"], &[Int], INT, |c| exact::unary(c, |a| -a)).overflows(),
+    entry(&["-"], &[Exact], GreatestScale, |c| exact::unary(c, |a| -a)),
+    entry(&["-"], &[Float], FLOAT, |c| maths::unary(c, |a| -a)),
+    entry(&["-"], &[Interval], INTERVAL, |c| interval::scale(c, |a| Ok(-a))).overflows(),
+    entry(&["*"], &[Int, Int], INT, exact::multiply).overflows().about("the product"),
+    entry(&["*"], &[Exact, Exact], SumOfScales, exact::multiply).overflows(),
+    entry(&["*"], &[Float, Float], FLOAT, |c| maths::binary(c, |a, b| Ok(a * b))).overflows(),
+    entry(&["*"], &[Interval, Float], INTERVAL, |c| interval::scale(c, Ok)).overflows(),
+    entry(&["*"], &[Float, Interval], INTERVAL, |c| interval::scale(c, Ok)).overflows(),
+    entry(&["/"], &[Int, Int], INT, exact::divide).fails().about("the quotient: of integers cut towards zero, and otherwise a float"),
+    entry(&["/"], &[Float, Float], FLOAT, |c| maths::binary(c, maths::divide)).fails(),
+    entry(&["/"], &[Interval, Float], INTERVAL, |c| interval::scale(c, |a| maths::divide(1.0, a))).fails(),
+    entry(&["%", "mod"], &[Int, Int], INT, exact::remainder).fails().about("the remainder, with the sign of the first"),
+    entry(&["%", "mod"], &[Exact, Exact], GreatestScale, exact::remainder).fails(),
+    entry(&["%", "mod"], &[Float, Float], FLOAT, |c| maths::binary(c, maths::remainder)).fails(),
+    entry(&["div"], &[Int, Int], INT, exact::divide).fails().about("the quotient, cut towards zero"),
+    entry(&["div"], &[Exact, Exact], WHOLE, exact::divide).fails(),
+    entry(&["^", "power", "pow"], &[Float, Float], FLOAT, |c| maths::binary(c, maths::raise)).fails().about("the power"),
+    entry(&["&"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok(a & b))).about("the bits that both have"),
+    entry(&["|"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok(a | b))).about("the bits that either has"),
+    entry(&["xor"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok(a ^ b))).about("the bits that just one has"),
+    entry(&["<<"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok(a << shift(b)?))).fails().about("the bits, moved up"),
+    entry(&[">>"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok(a >> shift(b)?))).fails().about("the bits, moved down"),
+
+    entry(&["abs"], &[Exact], Like(0), |c| exact::unary(c, i128::abs)).overflows().about("the size"),
+    entry(&["abs"], &[Float], FLOAT, |c| maths::unary(c, f64::abs)),
+    entry(&["sign"], &[Exact], INT, |c| exact::unary(c, i128::signum)).about("-1, 0 or 1"),
+    entry(&["sign"], &[Float], FLOAT, |c| maths::unary(c, maths::sign)),
+    entry(&["round"], &[Exact, Count], Rounded, |c| exact::round(c, to_nearest)).last_optional().overflows()
+        .about("the nearest number with so many places. A half goes away from zero; but a float without places given goes to the even number"),
+    entry(&["round"], &[Float], FLOAT, |c| maths::unary(c, f64::round_ties_even)),
+    entry(&["round"], &[Float, Count], FLOAT, |c| maths::round(c, to_nearest)).overflows(),
+    entry(&["trunc"], &[Exact, Count], Rounded, |c| exact::round(c, |_, _| 0)).last_optional().about("the number, cut towards zero at so many places"),
+    entry(&["trunc"], &[Float], FLOAT, |c| maths::unary(c, f64::trunc)),
+    entry(&["trunc"], &[Float, Count], FLOAT, |c| maths::round(c, |_, _| 0)),
+    entry(&["floor"], &[Exact], Rounded, |c| exact::round(c, |rest, _| rest.signum().min(0))).overflows().about("the whole number at or below"),
+    entry(&["floor"], &[Float], FLOAT, |c| maths::unary(c, f64::floor)),
+    entry(&["ceil", "ceiling"], &[Exact], Rounded, |c| exact::round(c, |rest, _| rest.signum().max(0))).overflows().about("the whole number at or above"),
+    entry(&["ceil", "ceiling"], &[Float], FLOAT, |c| maths::unary(c, f64::ceil)),
+    entry(&["gcd"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok(gcd(a, b)))).overflows().about("the greatest common divisor"),
+    entry(&["lcm"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok((a * b).abs() / gcd(a, b).max(1)))).overflows().about("the least common multiple"),
+    entry(&["sqrt"], &[Float], FLOAT, |c| maths::unary(c, f64::sqrt)).fails().about("the square root"),
+    entry(&["cbrt"], &[Float], FLOAT, |c| maths::unary(c, f64::cbrt)).about("the cube root"),
+    entry(&["exp"], &[Float], FLOAT, |c| maths::unary(c, f64::exp)).overflows().about("the power of e"),
+    entry(&["ln"], &[Float], FLOAT, |c| maths::logarithm(c, f64::ln)).fails().about("the natural logarithm"),
+    entry(&["log", "log10"], &[Float], FLOAT, |c| maths::logarithm(c, f64::log10)).fails().about("the logarithm to ten, or to a base that is given first"),
+    entry(&["log"], &[Float, Float], FLOAT, |c| maths::binary(c, maths::logarithm_to)).fails(),
+    entry(&["log2"], &[Float], FLOAT, |c| maths::logarithm(c, f64::log2)).fails().about("the logarithm to two"),
+    entry(&["pi"], &[], FLOAT, |c| c.floats(|_| Ok(PI))).about("π"),
+    entry(&["degrees"], &[Float], FLOAT, |c| maths::unary(c, f64::to_degrees)).overflows().about("radians in degrees"),
+    entry(&["radians"], &[Float], FLOAT, |c| maths::unary(c, f64::to_radians)).about("degrees in radians"),
+    entry(&["sin"], &[Float], FLOAT, |c| maths::unary(c, f64::sin)).overflows().about("the sine"),
+    entry(&["cos"], &[Float], FLOAT, |c| maths::unary(c, f64::cos)).overflows().about("the cosine"),
+    entry(&["tan"], &[Float], FLOAT, |c| maths::unary(c, f64::tan)).overflows().about("the tangent"),
+    entry(&["asin"], &[Float], FLOAT, |c| maths::unary(c, f64::asin)).fails().about("the angle of a sine"),
+    entry(&["acos"], &[Float], FLOAT, |c| maths::unary(c, f64::acos)).fails().about("the angle of a cosine"),
+    entry(&["atan"], &[Float], FLOAT, |c| maths::unary(c, f64::atan)).about("the angle of a tangent"),
+    entry(&["atan2"], &[Float, Float], FLOAT, |c| maths::binary(c, |y, x| Ok(y.atan2(x)))).about("the angle of a point, given y and x"),
+
+    entry(&["||"], &[Text, Text], TEXT, strings::append).overflows().about("both, one after the other"),
+    entry(&["||"], &[Bytes, Bytes], Is(Type::Bytes), strings::append).overflows(),
+    entry(&["||"], &[Text, Shown], TEXT, strings::append).overflows(),
+    entry(&["||"], &[Shown, Text], TEXT, strings::append).overflows(),
+    entry(&["concat"], &[Shown], TEXT, |c| strings::concat(c, None)).variadic().overflows().about("all that are not null, one after another"),
+    entry(&["concat_ws"], &[Text, Shown], TEXT, |c| strings::concat(c, c.optional(0))).variadic().overflows().about("the same, with the first between the others"),
+    entry(&["length", "char_length", "character_length"], &[Text], INT, |c| strings::measure(c, strings::length)).about("the characters in text, or the bytes in bytes"),
+    entry(&["length"], &[Bytes], INT, strings::byte_length),
+    entry(&["octet_length"], &[Text], INT, strings::byte_length).about("the bytes"),
+    entry(&["octet_length"], &[Bytes], INT, strings::byte_length),
+    entry(&["upper"], &[Text], TEXT, |c| strings::rewrite(c, strings::upper)).overflows().about("in capitals"),
+    entry(&["lower"], &[Text], TEXT, |c| strings::rewrite(c, strings::lower)).overflows().about("in small letters"),
+    entry(&["initcap"], &[Text], TEXT, |c| strings::rewrite(c, strings::initcap)).overflows().about("with each word's first letter a capital"),
+    entry(&["reverse"], &[Text], TEXT, |c| strings::rewrite(c, |text, out| out.extend(text.chars().rev()))).about("backwards"),
+    entry(&["substring", "substr"], &[Text, Count], TEXT, strings::substring).about("from a place on, perhaps so many characters; or the first group of a regular expression's match"),
+    entry(&["substring", "substr"], &[Text, Count, Count], TEXT, strings::substring).fails(),
+    entry(&["substring"], &[Text, Setting], TEXT, |c| regexp::extract(c, |own| own.captures_len().min(2) - 1, None)),
+    entry(&["left"], &[Text, Count], TEXT, strings::left).about("so many first characters; if negative, all but so many last"),
+    entry(&["right"], &[Text, Count], TEXT, strings::right).about("the same from the other end"),
+    entry(&["trim", "btrim"], &[Text, Text], TEXT, |c| strings::trim(c, [true, true])).last_optional().about("without spaces, or these characters, at either end"),
+    entry(&["ltrim"], &[Text, Text], TEXT, |c| strings::trim(c, [true, false])).last_optional().about("the same at the start"),
+    entry(&["rtrim"], &[Text, Text], TEXT, |c| strings::trim(c, [false, true])).last_optional().about("the same at the end"),
+    entry(&["lpad"], &[Text, Count, Text], TEXT, |c| strings::pad(c, true)).last_optional().overflows().about("cut or filled at the start to a length"),
+    entry(&["rpad"], &[Text, Count, Text], TEXT, |c| strings::pad(c, false)).last_optional().overflows().about("cut or filled at the end"),
+    entry(&["repeat"], &[Text, Count], TEXT, strings::repeat).overflows().about("so many times"),
+    entry(&["replace"], &[Text, Text, Text], TEXT, strings::replace).overflows().about("with the third wherever the second is"),
+    entry(&["translate"], &[Text, Text, Text], TEXT, strings::translate).overflows().about("with each character of the second replaced by that of the third"),
+    entry(&["split_part"], &[Text, Text, Count], TEXT, strings::split_part).fails().about("one of the parts between separators; negative numbers count from the end"),
+    entry(&["strpos", "instr"], &[Text, Text], INT, |c| strings::relate(c, strings::position)).about("where the second first stands, or 0"),
+    entry(&["contains"], &[Text, Text], BOOL, |c| strings::relate(c, |a, b| a.contains(b))).about("whether the second stands in it"),
+    entry(&["starts_with"], &[Text, Text], BOOL, |c| strings::relate(c, |a, b| a.starts_with(b))).about("whether it starts so"),
+    entry(&["ends_with"], &[Text, Text], BOOL, |c| strings::relate(c, |a, b| a.ends_with(b))).about("whether it ends so"),
+    entry(&["ascii"], &[Text], INT, |c| strings::measure(c, |own| own.chars().next().map_or(0, u32::from).into())).about("the code point of the first character"),
+    entry(&["chr"], &[Count], TEXT, strings::character).fails().about("the character of a code point"),
+    entry(&["regexp_like", "regexp_matches"], &[Text, Setting, Setting], BOOL, |c| regexp::search(c, regex::Regex::is_match)).last_optional().about("whether a regular expression, with these flags, matches somewhere"),
+    entry(&["regexp_count"], &[Text, Setting], INT, |c| regexp::search(c, |own, text| own.find_iter(text).count() as i64)).about("how often it matches"),
+    entry(&["regexp_substr"], &[Text, Setting], TEXT, |c| regexp::extract(c, |_| 0, None)).about("its first match, or null"),
+    entry(&["regexp_extract"], &[Text, Setting, Count], TEXT, |c| regexp::extract(c, |_| 0, Some(""))).last_optional().fails().about("its first match or a group of that, or empty text"),
+    entry(&["regexp_replace"], &[Text, Setting, Text, Setting], TEXT, regexp::replace).last_optional().overflows().about("with its first match replaced, or all under the flag `g`. `\\1` is a group"),
+
+    entry(&["date_part", "extract"], &[Setting, Instant], Field, |c| instants::extract(c, None)).overflows()
+        .about("a field, as a decimal: `millennium`, `century`, `decade`, `year`, `isoyear`, `quarter`, `month`, `week`, `day`, `doy`, `dow`, `isodow`, `hour`, `minute`, `second`, `millisecond`, `microsecond` or `epoch`"),
+    entry(&["date_part", "extract"], &[Setting, Interval], Field, instants::extract_of_interval),
+    entry(&["year"], &[Instant], INT, |c| instants::extract(c, Some("year"))).overflows().about("the year, as an integer"),
+    entry(&["quarter"], &[Instant], INT, |c| instants::extract(c, Some("quarter"))).overflows().about("the quarter"),
+    entry(&["month"], &[Instant], INT, |c| instants::extract(c, Some("month"))).overflows().about("the month"),
+    entry(&["day"], &[Instant], INT, |c| instants::extract(c, Some("day"))).overflows().about("the day of the month"),
+    entry(&["hour"], &[Instant], INT, |c| instants::extract(c, Some("hour"))).overflows().about("the hour"),
+    entry(&["minute"], &[Instant], INT, |c| instants::extract(c, Some("minute"))).overflows().about("the minute"),
+    entry(&["second"], &[Instant], INT, |c| instants::extract(c, Some("second"))).overflows().about("the whole seconds"),
+    entry(&["date_trunc"], &[Setting, Instant], TIMESTAMP, instants::truncate).overflows().about("the start of its year, month, week, day, hour or other unit"),
+    entry(&["date_diff", "datediff"], &[Setting, Instant, Instant], INT, instants::boundaries).overflows().about("how many starts of a unit are passed from the first instant to the second"),
+    entry(&["make_date"], &[Count, Count, Count], DATE, instants::make).fails().about("the date of a year, month and day"),
+    entry(&["make_timestamp"], &[Count, Count, Count, Count, Count, Float], TIMESTAMP, instants::make).fails().about("the same with an hour, minute and second"),
+    entry(&["to_timestamp"], &[Float], TIMESTAMP, instants::from_epoch).overflows().about("so many seconds after the start of 1970"),
+    entry(&["to_char"], &[Instant, Setting], TEXT, instants::to_char).overflows()
+        .about("as text, by `YYYY YY Q Month Mon MM IW DDD DD Day Dy HH24 HH12 HH MI SS US AM PM`. Other letters go in double quotes"),
+    entry(&["strftime"], &[Instant, Setting], TEXT, instants::strftime).overflows().about("as text, by `%Y %y %q %B %b %m %V %j %d %A %a %w %H %I %M %S %f %p %%`"),
+
+    entry(&["#like"], &[Text, Setting, Setting], BOOL, |c| like::like(c, false)).last_optional(),
+    entry(&["#ilike"], &[Text, Setting, Setting], BOOL, |c| like::like(c, true)).last_optional(),
+    entry(&["#similar"], &[Text, Setting, Setting], BOOL, regexp::similar).last_optional(),
+    entry(&["#piece"], &[Shown, Text, Any], Is(Type::Bytes), pieces::make).last_optional().variadic(),
+    entry(&["#rows"], &[Int, Any], Like(1), only_row).variadic().fails(),
+];
+
+/// The second argument, where the first counts at most one row.
+fn only_row(call: &mut Call<'_>) {
+    let [rows, value] = call.take();
+    call.each_row(|row, out| {
+        require(rows.word(row) <= 1, "a subquery that stands for a value has more than one row")?;
+        Ok(value.copy_to(row, out))
+    });
+}

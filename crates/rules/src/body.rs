@@ -1,0 +1,343 @@
+//! Checking the body of a clause: its atoms, and that each variable gets a value.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use quadrille_algebra::limits::{MAX_VARIABLES, check_limit};
+use quadrille_algebra::{
+    Atom, Comparison, Condition, Draft, Expr, Join, Place, QueryError, Sign, Source, Table, Term,
+    is_function,
+};
+use quadrille_format::text::{excerpt, suggest};
+use quadrille_format::{Column, Kind, Type};
+
+use crate::expression::{Binding, Checked, Checker};
+use crate::syntax::{Call, Clause, Expression, Form, Operator};
+
+/// The heads defined so far. A head hides a stored relation of the same name.
+pub type Scope<'a> = BTreeMap<&'a str, Source>;
+
+/// A column's variable, and the argument that it must equal.
+type Equation<'a> = (Expr, &'a Expression<'a>);
+
+/// A value that stands in two columns takes the more exact type.
+fn exactness(kind: Kind) -> u8 {
+    match kind.base {
+        Type::Null => 0,
+        Type::Float => 2,
+        Type::UInt | Type::Decimal => 3,
+        Type::Int | Type::Date => 4,
+        _ => 1,
+    }
+}
+
+impl<'a> Checker<'a, '_, '_> {
+    pub fn body(&mut self, clause: &'a Clause<'_>, scope: &Scope<'_>) -> Checked<()> {
+        let (mut equations, mut later) = (Vec::new(), Vec::new());
+        for call in &clause.atoms {
+            match self.source(call, scope)? {
+                Some(source) if !call.negated => self.positive(call, source, &mut equations)?,
+                source => later.push((call, source)),
+            }
+        }
+        let mut tests: Vec<_> = clause.tests.iter().collect();
+        while let Some((place, (name, value))) =
+            tests.iter().enumerate().find_map(|(place, own)| Some((place, self.assignment(own)?)))
+        {
+            self.assign(name, value)?;
+            tests.remove(place);
+        }
+        let mut conditions = self.equalities(equations)?;
+        for (call, source) in later {
+            match source {
+                Some(source) => conditions.extend(self.negated(call, source)?),
+                None => conditions.push(
+                    self.call(call)
+                        .and_then(|own| self.draft.negate_if(call.negated, own, &call.place))?,
+                ),
+            }
+        }
+        for test in tests {
+            conditions.push(self.expression(test)?);
+        }
+        conditions.into_iter().try_for_each(|own| self.draft.require(&mut self.site.body, own))
+    }
+
+    /// The relation that `call` reads; `None` if it calls a function.
+    fn source(&self, call: &Call<'_>, scope: &Scope<'_>) -> Checked<Option<Source>> {
+        let (schema, name) = (self.draft.schema, &*call.name.text);
+        let source = scope.get(name).cloned().or_else(|| schema.relation(name).map(Source::Stored));
+        if source.is_some() && !call.is_distinct
+            || is_function(name)
+            || name.eq_ignore_ascii_case("not")
+        {
+            return Ok(source);
+        }
+        let hint = suggest(
+            name,
+            schema.names().into_iter().chain(scope.keys().map(|&name| name.to_owned())),
+        );
+        Err(QueryError::at(
+            &call.name.place,
+            match source {
+                Some(_) => "only an aggregate takes `distinct`".to_owned(),
+                None => format!("there is no relation `{}`{hint}", excerpt(name)),
+            },
+        ))
+    }
+
+    /// The variable that `test` gives a value, if it equates one that has none with what has one.
+    fn assignment(&self, test: &'a Expression<'a>) -> Option<(&'a str, &'a Expression<'a>)> {
+        let Form::Apply(Operator::Compare(Comparison::Equal), sides) = &test.form else {
+            return None;
+        };
+        let is_unbound = |own: &Expression<'_>| matches!(&own.form, Form::Variable(name) if !self.bindings.contains_key(&**name) && !name.eq_ignore_ascii_case("null"));
+        [(&sides[0], &sides[1]), (&sides[1], &sides[0])].into_iter().find_map(|(own, value)| {
+            match &own.form {
+                Form::Variable(name) if is_unbound(own) && !value.has(&is_unbound) => {
+                    Some((&**name, value))
+                }
+                _ => None,
+            }
+        })
+    }
+
+    fn assign(&mut self, name: &'a str, value: &Expression<'_>) -> Checked<()> {
+        let own = self.expression(value).map(|own| self.draft.settle(own))?;
+        let (kind, term) = (own.kind, self.draft.bind(&mut self.site.body, own, name));
+        self.site.body.conditions.push(Condition::not_null(term));
+        self.add_binding(name, Expr::term(term, kind, &value.place))
+    }
+
+    fn add_binding(&mut self, name: &'a str, value: Expr) -> Checked<()> {
+        let rank = self.bindings.len();
+        check_limit(rank + 1, MAX_VARIABLES, "variables in one rule", &value.place)?;
+        self.bindings.insert(name, Binding { value, rank, joined: false, twin: None });
+        Ok(())
+    }
+
+    /// A new variable for a column.
+    fn fresh(
+        &mut self,
+        (source, column): (&Source, usize),
+        name: Option<&str>,
+        place: &Place,
+    ) -> (Term, Expr) {
+        let own = &self.draft.columns(source)[column];
+        let (kind, name) = (Kind::of(own), Arc::<str>::from(name.unwrap_or(own.name())));
+        let variable = self.draft.variable(name);
+        self.draft.credit(variable, source, column);
+        (Term::Variable(variable), Expr::term(Term::Variable(variable), kind, place))
+    }
+
+    fn equalities(&mut self, equations: Vec<Equation<'_>>) -> Checked<Vec<Expr>> {
+        let equal = |(own, other): Equation<'_>| {
+            let value = self.expression(other)?;
+            self.draft.compare(own, Comparison::Equal, value, &other.place)
+        };
+        equations.into_iter().map(equal).collect()
+    }
+
+    fn positive(
+        &mut self,
+        call: &'a Call<'_>,
+        source: Source,
+        equations: &mut Vec<Equation<'a>>,
+    ) -> Checked<()> {
+        let mut terms = vec![Term::Any; self.draft.columns(&source).len()];
+        for (argument, column) in
+            call.arguments.iter().zip(positions(call, self.draft.columns(&source))?)
+        {
+            let (own, here) = (&argument.value, (&source, column));
+            terms[column] = match &own.form {
+                Form::Variable(name) => self.occurrence(name, here, &own.place)?,
+                Form::Call(_) | Form::Apply(..) => self.equate(here, own, equations),
+                _ => match self.term(own, here)? {
+                    Some(term) if matches!(own.form, Form::Parameter(_)) => {
+                        self.site.body.conditions.push(Condition::not_null(term));
+                        term
+                    }
+                    term => term.unwrap_or_else(|| self.equate(here, own, equations)),
+                },
+            };
+        }
+        self.site.body.atoms.push(Atom { repeats: false, ..Atom::positive(source, terms) });
+        Ok(())
+    }
+
+    /// Gives a column a variable of its own, which must equal an argument.
+    fn equate(
+        &mut self,
+        here: (&Source, usize),
+        argument: &'a Expression<'a>,
+        equations: &mut Vec<Equation<'a>>,
+    ) -> Term {
+        let (term, own) = self.fresh(here, None, &argument.place);
+        equations.push((own, argument));
+        term
+    }
+
+    /// The term for a variable in a column of a positive atom.
+    fn occurrence(
+        &mut self,
+        name: &'a str,
+        here @ (source, column): (&Source, usize),
+        place: &Place,
+    ) -> Checked<Term> {
+        let kind = Kind::of(&self.draft.columns(source)[column]);
+        let Some(mut binding) = self.bindings.remove(name) else {
+            let (term, own) = self.fresh(here, Some(name), place);
+            return self.add_binding(name, own).map(|()| term);
+        };
+        let (known, body) = (binding.value.clone().at(place), &mut self.site.body);
+        let term = match binding.twin {
+            _ if !needs_comparing(self.draft, &known, kind) => {
+                let term = meeting(self.draft, body, known, here)?;
+                if let Some(variable) =
+                    term.variable().filter(|_| exactness(kind) > exactness(binding.value.kind))
+                {
+                    self.draft.credit(variable, source, column);
+                    binding.value.kind = kind;
+                }
+                body.conditions.extend(
+                    (!std::mem::replace(&mut binding.joined, true))
+                        .then(|| Condition::not_null(term)),
+                );
+                term
+            }
+            Some(twin) => Term::Variable(twin),
+            // It stands for the plain value, whichever of its columns comes first.
+            None => {
+                let (term, own) = self.fresh(here, Some(name), place);
+                let equal =
+                    self.draft.compare(own.clone(), Comparison::Equal, known.clone(), place)?;
+                self.draft.require(&mut self.site.body, equal)?;
+                (binding.value, binding.twin) = if kind == Type::Term {
+                    (known, own.variable())
+                } else {
+                    (own, known.variable())
+                };
+                term
+            }
+        };
+        self.bindings.insert(name, binding);
+        Ok(term)
+    }
+
+    /// The term for an argument that binds nothing; `None` if only a comparison can match it with
+    /// its column.
+    fn term(
+        &mut self,
+        argument: &Expression<'_>,
+        here @ (source, column): (&Source, usize),
+    ) -> Checked<Option<Term>> {
+        if matches!(argument.form, Form::Wildcard) {
+            return Ok(Some(Term::Any));
+        }
+        let (own, kind) =
+            (self.expression(argument)?, Kind::of(&self.draft.columns(source)[column]));
+        if !needs_comparing(self.draft, &own, kind) {
+            return meeting(self.draft, &mut self.site.body, own, here).map(Some);
+        }
+        let Form::Variable(name) = &argument.form else { return Ok(None) };
+        Ok(self.bindings.get(&**name).and_then(|binding| binding.twin).map(Term::Variable))
+    }
+
+    /// Adds a negated atom; or returns the condition that stands for it, if it needs comparisons.
+    fn negated(&mut self, call: &'a Call<'_>, source: Source) -> Checked<Option<Expr>> {
+        let (mut terms, mut equations) =
+            (vec![Term::Any; self.draft.columns(&source).len()], Vec::new());
+        let arguments = Vec::from_iter(
+            call.arguments.iter().zip(positions(call, self.draft.columns(&source))?),
+        );
+        let plain = arguments.iter().map(|&(own, column)| {
+            Ok(self.term(&own.value, (&source, column))?.map(|term| terms[column] = term))
+        });
+        if plain.collect::<Checked<Option<()>>>()?.is_some() {
+            self.site.body.atoms.push(Atom {
+                sign: Sign::Negated,
+                repeats: false,
+                ..Atom::positive(source, terms)
+            });
+            return Ok(None);
+        }
+        for (own, column) in
+            arguments.into_iter().filter(|(own, _)| !matches!(own.value.form, Form::Wildcard))
+        {
+            terms[column] = self.equate((&source, column), &own.value, &mut equations);
+        }
+        let mut body = Join { atoms: vec![Atom::positive(source, terms)], ..Join::default() };
+        self.equalities(equations)?
+            .into_iter()
+            .try_for_each(|own| self.draft.require(&mut body, own))?;
+        let table = Table { name: call.name.text.to_string(), body, fields: Vec::new() };
+        let has_match = self.draft.exists(&mut self.site, table, &call.place)?;
+        self.draft.negate_if(true, has_match, &call.place).map(Some)
+    }
+}
+
+/// Whether `own` can match a column of type `kind` only by a comparison, since one of the two is an
+/// RDF term and the other is not. Text that the query gives is read as a term.
+fn needs_comparing(draft: &mut Draft<'_>, own: &Expr, kind: Kind) -> bool {
+    let is_plain = |kind: Kind| !matches!(kind.base, Type::Null | Type::Term);
+    match kind.base {
+        Type::Term => is_plain(draft.type_of(own)) && !own.is_given_text(),
+        _ => own.kind == Type::Term && is_plain(kind),
+    }
+}
+
+/// The term for `own` in a column.
+fn meeting(
+    draft: &mut Draft<'_>,
+    body: &mut Join,
+    own: Expr,
+    (source, column): (&Source, usize),
+) -> Checked<Term> {
+    let kind = Kind::of(&draft.columns(source)[column]);
+    let met = draft.meeting(own, kind, &|draft| draft.describe_column(source, column))?;
+    Ok(draft.bind(body, met, "value"))
+}
+
+/// The column of each argument of an atom.
+fn positions(call: &Call<'_>, columns: &[Column]) -> Checked<Vec<usize>> {
+    let relation = || excerpt(&call.name.text);
+    let names = || columns.iter().map(Column::name);
+    let list = || names().map(excerpt).collect::<Vec<_>>().join(", ");
+    if call.arguments.iter().all(|argument| argument.column.is_none()) {
+        let (given, wanted) = (call.arguments.len(), columns.len());
+        if given != wanted {
+            let message = format!(
+                "`{}` has {wanted} columns ({}), and this atom has {given} arguments",
+                relation(),
+                list()
+            );
+            return Err(QueryError::at(&call.name.place, message));
+        }
+        return Ok((0..given).collect());
+    }
+    let mut positions = Vec::new();
+    for argument in &call.arguments {
+        let Some(name) = &argument.column else {
+            return Err(QueryError::at(
+                &argument.value.place,
+                "name every argument of an atom, or none",
+            ));
+        };
+        let problem = match names().position(|known| known == name.text) {
+            Some(position) if !positions.contains(&position) => {
+                positions.push(position);
+                continue;
+            }
+            Some(_) => format!("column `{}` is named twice", excerpt(&name.text)),
+            None => format!(
+                "`{}` has no column `{}`, only {}{}",
+                relation(),
+                excerpt(&name.text),
+                list(),
+                suggest(&name.text, names())
+            ),
+        };
+        return Err(QueryError::at(&name.place, problem));
+    }
+    Ok(positions)
+}

@@ -1,0 +1,169 @@
+//! Checking the expressions of one clause.
+
+use std::collections::BTreeMap;
+
+use quadrille_algebra::{
+    Aggregate, Comparison, Conversion, Draft, Expr, Grouping, Place, QueryError, Site, Target,
+    Variable,
+};
+use quadrille_format::rdf::Literal;
+use quadrille_format::text::{excerpt, suggest};
+use quadrille_format::{Type, Value};
+
+use crate::syntax::{Call, Expression, Form, Operator};
+
+pub type Checked<T> = Result<T, QueryError>;
+
+/// What is known of a variable.
+pub struct Binding {
+    pub value: Expr,
+    /// How many others were bound before it.
+    pub rank: usize,
+    pub joined: bool,
+    /// If it stands in plain columns and in those of RDF terms, the variable that the terms share.
+    pub twin: Option<Variable>,
+}
+
+/// One clause on its way to being a table. `body` and `head` add to its methods.
+pub struct Checker<'a, 'd, 's> {
+    pub draft: &'d mut Draft<'s>,
+    pub bindings: BTreeMap<&'a str, Binding>,
+    /// The body, or what is above the groups.
+    pub site: Site,
+    /// Present where an aggregate may stand: the aggregates so far, and the body.
+    pub grouped: Option<(Grouping, Site)>,
+}
+
+impl Checker<'_, '_, '_> {
+    /// Checks an expression. A parameter or a fraction is left to meet a type.
+    pub fn expression(&mut self, Expression { form, place }: &Expression<'_>) -> Checked<Expr> {
+        match form {
+            Form::Variable(name) => self.variable(name, place),
+            Form::Wildcard => {
+                Err(QueryError::at(place, "`_` can stand only in an atom of the body"))
+            }
+            Form::Value(Value::Term(term)) => Ok(Expr::value(term.to_string(), place)),
+            Form::Value(value) => Ok(Expr::value(value.clone(), place)),
+            Form::Number(digits) => self.draft.numeral(digits, place),
+            Form::Typed(kind, text) => {
+                self.draft.typed(text.clone(), Target::named(kind, place)?, place)
+            }
+            Form::Parameter(name) => self.draft.parameter(name, place),
+            Form::Call(call) => self.call(call),
+            Form::Apply(operator, written) => {
+                let mut all = Vec::with_capacity(written.len());
+                for own in written {
+                    all.push(self.expression(own)?);
+                }
+                self.apply(*operator, all, written, place)
+            }
+        }
+    }
+
+    fn variable(&self, name: &str, place: &Place) -> Checked<Expr> {
+        match self.bindings.get(name) {
+            Some(binding) => Ok(binding.value.clone().at(place)),
+            None if name.eq_ignore_ascii_case("null") => Ok(Expr::value(Value::Null, place)),
+            None => {
+                let (name, hint) = (excerpt(name), suggest(name, self.bindings.keys()));
+                Err(QueryError::at(
+                    place,
+                    format!("variable `{name}` must also stand in a positive atom{hint}"),
+                ))
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn apply(
+        &mut self,
+        operator: Operator<'_>,
+        mut all: Vec<Expr>,
+        written: &[Expression<'_>],
+        place: &Place,
+    ) -> Checked<Expr> {
+        let draft = &mut *self.draft;
+        match operator {
+            Operator::Function(name) => return draft.call(name, all, place),
+            Operator::And | Operator::Or => {
+                return draft.junction(operator == Operator::And, all, place);
+            }
+            Operator::Case { has_operand } => return case(draft, all, has_operand, place),
+            // A literal with a datatype is compared with terms by its value.
+            Operator::Compare(_) if all.iter().any(|own| own.kind == Type::Term) => {
+                for (own, written) in all.iter_mut().zip(written) {
+                    if let Form::Value(Value::Term(term)) = &written.form
+                        && let Some(literal) = Literal::of(term)
+                    {
+                        *own = Expr::value(literal.value, &written.place);
+                    }
+                }
+            }
+            _ => {}
+        }
+        let first = all.remove(0);
+        match operator {
+            Operator::Compare(comparison) => draft.compare(first, comparison, all.remove(0), place),
+            Operator::Same => draft.same(first, all.remove(0), place),
+            Operator::Between => draft.between(first, [all.remove(0), all.remove(0)], place),
+            Operator::In => draft.among(first, all, place),
+            Operator::InList(name) => draft.in_list(&mut self.site, first, name, place),
+            Operator::IsNull => draft.is_null(first, place),
+            Operator::Is(truth) => draft.is(first, truth, place),
+            Operator::Cast(kind, is_lenient) => {
+                let conversion = if is_lenient { Conversion::Try } else { Conversion::Cast };
+                draft.cast(first, Target::named(kind, place)?, conversion, place)
+            }
+            _ => draft.negate_if(true, first, place),
+        }
+    }
+
+    fn arguments(&mut self, call: &Call<'_>) -> Checked<Vec<Expr>> {
+        if let Some(name) = call.arguments.iter().find_map(|own| own.column.as_ref()) {
+            return Err(QueryError::at(&name.place, "the arguments of a function have no names"));
+        }
+        call.arguments.iter().map(|own| self.expression(&own.value)).collect()
+    }
+
+    /// A call of a function or an aggregate.
+    pub fn call(
+        &mut self,
+        call @ Call { name, place, is_distinct, .. }: &Call<'_>,
+    ) -> Checked<Expr> {
+        let Some(function) = Aggregate::named(&name.text) else {
+            return match self.arguments(call)? {
+                _ if *is_distinct => {
+                    Err(QueryError::at(place, "only an aggregate takes `distinct`"))
+                }
+                mut only if only.len() == 1 && name.text.eq_ignore_ascii_case("not") => {
+                    self.draft.negate_if(true, only.remove(0), place)
+                }
+                all => self.draft.call_named(&name.text, all, place),
+            };
+        };
+        let misplaced =
+            || QueryError::at(place, "an aggregate can stand only in a head, and not in another");
+        let (mut grouping, mut site) = self.grouped.take().ok_or_else(misplaced)?;
+        std::mem::swap(&mut self.site, &mut site);
+        let arguments = self.arguments(call)?;
+        std::mem::swap(&mut self.site, &mut site);
+        let argument = self.draft.aggregated(function, arguments, (None, Vec::new()), place)?;
+        let result = self.draft.aggregate(&mut grouping, (function, *is_distinct), argument, place);
+        self.grouped = Some((grouping, site));
+        result
+    }
+}
+
+fn case(draft: &mut Draft<'_>, all: Vec<Expr>, has_operand: bool, place: &Place) -> Checked<Expr> {
+    let (mut all, mut branches) = (all.into_iter(), Vec::new());
+    let operand = has_operand.then(|| all.next()).flatten();
+    let otherwise = all.next_back().unwrap_or_else(|| Expr::value(Value::Null, place));
+    while let (Some(test), Some(result)) = (all.next(), all.next()) {
+        let place = &test.place.clone();
+        branches.push(match &operand {
+            Some(own) => (draft.compare(own.clone(), Comparison::Equal, test, place)?, result),
+            None => (test, result),
+        });
+    }
+    draft.case(branches, otherwise, place)
+}

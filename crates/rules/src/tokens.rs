@@ -1,0 +1,195 @@
+//! The tokens of rules: names, numbers, strings and symbols.
+
+use quadrille_algebra::{Place, QueryError};
+use quadrille_format::text::excerpt;
+use quadrille_format::{Value, rdf};
+
+use crate::syntax::Name;
+
+/// Whether a name without backticks may have this character.
+pub fn is_name_char(c: char) -> bool {
+    c == '_' || c.is_alphanumeric()
+}
+
+/// `text` without the white space and comments at its start.
+pub fn skip_blanks(mut text: &str) -> &str {
+    loop {
+        text = text.trim_start();
+        text = if text.starts_with("//") || text.starts_with("--") {
+            text.split_once('\n').map_or("", |(_, rest)| rest)
+        } else if let Some((_, rest)) =
+            text.strip_prefix("/*").and_then(|rest| rest.split_once("*/"))
+        {
+            rest
+        } else {
+            return text;
+        };
+    }
+}
+
+/// A place in the text of some rules. A clone looks ahead.
+#[derive(Clone)]
+pub struct Parser<'t> {
+    text: &'t str,
+    /// Starts at a token.
+    pub rest: &'t str,
+    pub end_of_token: usize,
+    /// The expressions that are being read, inside each other.
+    pub depth: usize,
+}
+
+impl<'t> Parser<'t> {
+    pub fn new(text: &'t str) -> Self {
+        Self { text, rest: skip_blanks(text), end_of_token: 0, depth: 0 }
+    }
+
+    pub fn offset(&self) -> usize {
+        self.text.len() - self.rest.len()
+    }
+
+    pub fn here(&self) -> Place {
+        self.offset()..self.offset() + 1
+    }
+
+    pub fn take(&mut self, len: usize) -> &'t str {
+        let (token, rest) = self.rest.split_at(len);
+        self.end_of_token = self.offset() + len;
+        self.rest = skip_blanks(rest);
+        token
+    }
+
+    pub fn take_while(&mut self, skip: usize, belongs: impl Fn(char) -> bool) -> &'t str {
+        self.take(self.rest[skip..].find(|c| !belongs(c)).map_or(self.rest.len(), |len| skip + len))
+    }
+
+    pub fn eat(&mut self, symbol: &str) -> bool {
+        self.rest.starts_with(symbol) && !self.take(symbol.len()).is_empty()
+    }
+
+    pub fn expected(&self, what: &str) -> QueryError {
+        match self.rest.split_whitespace().next() {
+            Some(found) => {
+                QueryError::at(&self.here(), format!("expected {what}, found `{}`", excerpt(found)))
+            }
+            None => QueryError::at(
+                &(self.end_of_token..self.end_of_token),
+                format!("expected {what}, but the query ends"),
+            ),
+        }
+    }
+
+    /// Takes `symbol`, which must be next.
+    pub fn expect(&mut self, symbol: &str) -> Result<(), QueryError> {
+        let is_word = symbol.starts_with(is_name_char);
+        let is_next = if is_word { self.eat_word(symbol) } else { self.eat(symbol) };
+        if is_next { Ok(()) } else { Err(self.expected(&format!("`{symbol}`"))) }
+    }
+
+    /// Takes `word` if it is next, in any letter case.
+    pub fn eat_word(&mut self, word: &str) -> bool {
+        let len = self.rest.find(|c| !is_name_char(c)).unwrap_or(self.rest.len());
+        self.rest[..len].eq_ignore_ascii_case(word) && !self.take(len).is_empty()
+    }
+
+    pub fn name(&mut self) -> Result<Option<Name<'t>>, QueryError> {
+        let start = self.offset();
+        let text = match self.rest.chars().next() {
+            Some('`') => {
+                // A doubled backtick stands for one.
+                let mut len = 0;
+                while self.rest[len..].starts_with('`') {
+                    let close = self.rest[len + 1..].find('`');
+                    len += 2 + close.ok_or_else(|| {
+                        QueryError::at(&self.here(), "this backtick is never closed")
+                    })?;
+                }
+                self.take(len)[1..len - 1].replace("``", "`").into()
+            }
+            Some(c) if is_name_char(c) && !c.is_ascii_digit() => {
+                self.take_while(0, is_name_char).into()
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(Name { text, place: start..self.end_of_token }))
+    }
+
+    /// Takes a name and `symbol` if both are next, and nothing otherwise.
+    pub fn name_before(&mut self, symbol: &str) -> Result<Option<Name<'t>>, QueryError> {
+        let mut ahead = self.clone();
+        Ok(ahead
+            .name()?
+            .filter(|_| !ahead.rest.starts_with("::") && ahead.eat(symbol))
+            .inspect(|_| *self = ahead))
+    }
+
+    /// The spelling of a number.
+    pub fn number(&mut self) -> Result<&'t str, QueryError> {
+        let bytes = self.rest.as_bytes();
+        let belongs = |at: usize| match bytes[at] {
+            b'+' | b'-' => at == 0 || matches!(bytes[at - 1], b'e' | b'E'),
+            // A full stop after a number ends the rule.
+            b'.' => bytes.get(at + 1).is_some_and(u8::is_ascii_digit),
+            byte => byte.is_ascii_alphanumeric(),
+        };
+        let len = (0..bytes.len()).take_while(|&at| belongs(at)).count();
+        if self.rest[..len].parse::<f64>().is_ok() {
+            Ok(self.take(len))
+        } else {
+            Err(self.expected("a number"))
+        }
+    }
+
+    pub fn iri(&mut self) -> Result<&'t str, QueryError> {
+        match self.rest.find(|c: char| c == '>' || c.is_ascii_whitespace()) {
+            Some(end) if self.rest[end..].starts_with('>') => Ok(self.take(end + 1)),
+            _ => Err(self.expected("a variable, a constant, or an IRI closed by `>`")),
+        }
+    }
+
+    /// A quoted string; with `@language` or `^^<datatype>` after it, an RDF literal.
+    pub fn string(&mut self) -> Result<Value<'static>, QueryError> {
+        let (opening, mut text) = (self.here(), String::new());
+        let (quote, mut rest) = self.rest.split_at(1);
+        loop {
+            let stop = rest.find(|c| c == '\\' || quote.starts_with(c));
+            let (plain, special) = rest.split_at(
+                stop.ok_or_else(|| QueryError::at(&opening, "this string is never closed"))?,
+            );
+            text.push_str(plain);
+            if special.starts_with(quote) {
+                self.take(self.rest.len() - special.len() + 1);
+                break;
+            }
+            let at = self.text.len() - special.len();
+            let message =
+                r#"unknown escape; a string may use \\ \" \' \n \r \t \uXXXX and \UXXXXXXXX"#;
+            let (escaped, len) =
+                unescape(&special[1..]).ok_or_else(|| QueryError::at(&(at..at + 2), message))?;
+            text.push(escaped);
+            rest = &special[1 + len..];
+        }
+        if self.rest.starts_with('@') {
+            let language = self.take_while(1, |c| c == '-' || c.is_ascii_alphanumeric());
+            Ok(rdf::literal(&text, language).into())
+        } else if self.eat("^^") {
+            Ok(Value::Term(rdf::literal(&text, &format!("^^{}", self.iri()?)).into()))
+        } else {
+            Ok(text.into())
+        }
+    }
+}
+
+/// The character that the text after a backslash stands for, and how many bytes spell it.
+fn unescape(text: &str) -> Option<(char, usize)> {
+    let code_point =
+        |len: usize| Some((char::from_u32(u32::from_str_radix(text.get(1..len)?, 16).ok()?)?, len));
+    match text.chars().next()? {
+        same @ ('\\' | '"' | '\'') => Some((same, 1)),
+        'n' => Some(('\n', 1)),
+        'r' => Some(('\r', 1)),
+        't' => Some(('\t', 1)),
+        'u' => code_point(5),
+        'U' => code_point(9),
+        _ => None,
+    }
+}

@@ -1,0 +1,150 @@
+//! The SQL that is parsed: PostgreSQL's, with backticks and more kinds of parameter.
+
+use std::any::TypeId;
+
+use sqlparser::ast::{Expr, UnaryOperator};
+use sqlparser::dialect::{Dialect, GenericDialect, PostgreSqlDialect, Precedence};
+use sqlparser::keywords::Keyword;
+use sqlparser::parser::{Parser, ParserError};
+use sqlparser::tokenizer::Token;
+
+/// Words that the parser gives a meaning of some other dialect. Here they are only names.
+pub const PLAIN_WORDS: [Keyword; 31] = {
+    use Keyword::*;
+    [
+        USER,
+        CURRENT_USER,
+        SESSION_USER,
+        CURRENT_CATALOG,
+        TOP,
+        SORT,
+        VIEW,
+        START,
+        SAMPLE,
+        CLUSTER,
+        DISTRIBUTE,
+        EXPLAIN,
+        ANALYZE,
+        FORMAT,
+        SETTINGS,
+        OPEN,
+        OUTPUT,
+        GLOBAL,
+        CONNECT,
+        STRUCT,
+        MAP,
+        PRIOR,
+        MATCH,
+        GLOB,
+        MEMBER,
+        OPERATOR,
+        XOR,
+        DIV,
+        RLIKE,
+        PREWHERE,
+        MINUS,
+    ]
+};
+
+#[derive(Debug)]
+pub struct Quadrille;
+
+/// Whether the next word is `ISNULL`, which the parser does not know.
+fn is_at_isnull(parser: &Parser<'_>) -> bool {
+    matches!(&parser.peek_token_ref().token,
+        Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("isnull"))
+}
+
+macro_rules! answers {
+    ($answer:literal: $($question:ident),* $(,)?) => {
+        $(fn $question(&self) -> bool { $answer })*
+    };
+}
+
+impl Dialect for Quadrille {
+    fn dialect(&self) -> TypeId {
+        TypeId::of::<GenericDialect>()
+    }
+
+    fn is_delimited_identifier_start(&self, c: char) -> bool {
+        GenericDialect.is_delimited_identifier_start(c)
+    }
+
+    fn is_identifier_start(&self, c: char) -> bool {
+        GenericDialect.is_identifier_start(c)
+    }
+
+    fn is_identifier_part(&self, c: char) -> bool {
+        GenericDialect.is_identifier_part(c)
+    }
+
+    fn is_reserved_for_identifier(&self, keyword: Keyword) -> bool {
+        keyword == Keyword::EXISTS
+    }
+
+    fn is_interval_qualifier(&self, keyword: Keyword) -> bool {
+        GenericDialect.is_interval_qualifier(keyword)
+    }
+
+    fn prec_value(&self, precedence: Precedence) -> u8 {
+        PostgreSqlDialect {}.prec_value(precedence)
+    }
+
+    fn get_next_precedence(&self, parser: &Parser<'_>) -> Option<Result<u8, ParserError>> {
+        let precedence = match parser.peek_token_ref().token {
+            _ if is_at_isnull(parser) => Precedence::Is,
+            Token::Tilde
+            | Token::TildeAsterisk
+            | Token::ExclamationMarkTilde
+            | Token::ExclamationMarkTildeAsterisk
+            | Token::DoubleTilde
+            | Token::DoubleTildeAsterisk
+            | Token::ExclamationMarkDoubleTilde
+            | Token::ExclamationMarkDoubleTildeAsterisk => Precedence::PgOther,
+            _ => return PostgreSqlDialect {}.get_next_precedence(parser),
+        };
+        Some(Ok(self.prec_value(precedence)))
+    }
+
+    /// A sign binds more tightly than a power.
+    fn parse_prefix(&self, parser: &mut Parser<'_>) -> Option<Result<Expr, ParserError>> {
+        parser.consume_token(&Token::Minus).then(|| {
+            let expr = Box::new(parser.parse_subexpr(self.prec_value(Precedence::Caret))?);
+            Ok(Expr::UnaryOp { op: UnaryOperator::Minus, expr })
+        })
+    }
+
+    fn parse_infix(
+        &self,
+        parser: &mut Parser<'_>,
+        left: &Expr,
+        _: u8,
+    ) -> Option<Result<Expr, ParserError>> {
+        is_at_isnull(parser).then(|| {
+            parser.advance_token();
+            Ok(Expr::IsNull(Box::new(left.clone())))
+        })
+    }
+
+    answers!(true:
+        allow_extract_custom, allow_extract_single_quotes, supports_bitwise_shift_operators,
+        supports_comma_separated_trim, supports_cte_materialization, supports_cte_without_as,
+        supports_filter_during_aggregation, supports_group_by_expr, supports_in_empty_list,
+        supports_in_unparenthesized_expr, supports_limit_comma, supports_nested_comments,
+        supports_non_decimal_integer_literals, supports_notnull_operator,
+        supports_numeric_literal_underscores, supports_order_by_all,
+        supports_parens_around_table_factor, supports_projection_trailing_commas,
+        supports_string_escape_constant, supports_string_literal_concatenation_with_newline,
+        supports_tilde_like_match_operator, supports_unicode_string_literal,
+        supports_values_as_table_factor,
+    );
+
+    // These are parsed so that they can be refused by name.
+    answers!(true:
+        supports_empty_projections, supports_group_by_with_modifier, supports_select_wildcard_except,
+        supports_select_wildcard_exclude, supports_select_wildcard_rename,
+        supports_select_wildcard_replace,
+    );
+
+    answers!(false: supports_left_associative_joins_without_parens);
+}

@@ -1,0 +1,107 @@
+//! Values that are written in the query, and parameters.
+
+use quadrille_algebra::{Expr, Place, QueryError, Target};
+use quadrille_format::Value;
+use quadrille_format::text::{excerpt, parse_bytes};
+use sqlparser::ast::{self, DataType, Interval, TypedString};
+
+use crate::lowering::Lowering;
+use crate::refusal::{Lowered, refuse_any, unsupported};
+
+/// The name of the parameter that `expr` is, if it is one.
+pub fn parameter_name(expr: &ast::Expr) -> Option<&str> {
+    match expr {
+        ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Placeholder(name), .. }) => {
+            Some(bare(name))
+        }
+        _ => None,
+    }
+}
+
+fn bare(name: &str) -> &str {
+    name.trim_start_matches(['?', '$', ':', '@'])
+}
+
+/// The type that `own` names.
+pub fn target(own: &DataType, place: &Place) -> Lowered<Target> {
+    Target::named(&own.to_string(), place)
+}
+
+impl Lowering<'_> {
+    pub fn literal(&mut self, value: &ast::Value, place: &Place) -> Lowered<Expr> {
+        let value: Value<'static> = match value {
+            ast::Value::Placeholder(name) => return self.draft.parameter(bare(name), place),
+            ast::Value::Number(digits, false) => return self.number("", digits, place),
+            ast::Value::SingleQuotedString(text)
+            | ast::Value::EscapedStringLiteral(text)
+            | ast::Value::UnicodeStringLiteral(text)
+            | ast::Value::NationalStringLiteral(text)
+            | ast::Value::DollarQuotedString(ast::DollarQuotedString { value: text, .. }) => {
+                text.clone().into()
+            }
+            ast::Value::HexStringLiteral(digits)
+                if digits.len() % 2 == 0 && digits.chars().all(|c| c.is_ascii_hexdigit()) =>
+            {
+                parse_bytes(&format!("\\x{digits}")).into()
+            }
+            ast::Value::Boolean(truth) => (*truth).into(),
+            ast::Value::Null => Value::Null,
+            other => return Err(unsupported(place, &format!("`{}`", excerpt(&other.to_string())))),
+        };
+        Ok(Expr::value(value, place))
+    }
+
+    /// The number with this `sign` and these digits, which may be hexadecimal, octal or binary.
+    pub fn number(&mut self, sign: &str, digits: &str, place: &Place) -> Lowered<Expr> {
+        let mut digits = digits.to_ascii_lowercase().replace('_', "");
+        for (prefix, radix) in [("0x", 16), ("0o", 8), ("0b", 2)] {
+            let whole =
+                digits.strip_prefix(prefix).and_then(|own| u128::from_str_radix(own, radix).ok());
+            digits = whole.map_or(digits, |own| own.to_string());
+        }
+        self.draft.numeral(&[sign, &digits].concat(), place)
+    }
+
+    pub fn typed(
+        &mut self,
+        TypedString { data_type, value, uses_odbc_syntax: _ }: &TypedString,
+        place: &Place,
+    ) -> Lowered<Expr> {
+        let text = value
+            .value
+            .clone()
+            .into_string()
+            .ok_or_else(|| QueryError::at(place, "expected text after the type"))?;
+        self.draft.typed(text, target(data_type, place)?, place)
+    }
+
+    /// `INTERVAL '1 day'`, `INTERVAL '1' DAY` or `INTERVAL (n) DAY`.
+    pub fn interval(&mut self, interval: &Interval, place: &Place) -> Lowered<Expr> {
+        let Interval {
+            value,
+            leading_field,
+            leading_precision: _,
+            last_field,
+            fractional_seconds_precision,
+        } = interval;
+        let features = [
+            (last_field.is_some(), "an interval from one unit TO another"),
+            (fractional_seconds_precision.is_some(), "an interval with a precision"),
+        ];
+        refuse_any(place, &features)?;
+        let (count, kind) = (self.expression(value)?, Target::named("interval", place)?);
+        match (count.known(), leading_field) {
+            (Some(Value::Text(text)), None) => self.draft.typed(text.to_string(), kind, place),
+            (Some(Value::Text(text)), Some(unit)) => {
+                self.draft.typed(format!("{text} {unit}"), kind, place)
+            }
+            (_, Some(unit)) => {
+                let one = self.draft.typed(format!("1 {unit}"), kind, place)?;
+                self.draft.call("*", vec![one, count], place)
+            }
+            (_, None) => {
+                Err(QueryError::at(place, "an interval needs a unit, as in INTERVAL '3 days'"))
+            }
+        }
+    }
+}
