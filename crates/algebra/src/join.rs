@@ -237,7 +237,10 @@ impl Join {
 
     /// Whether `terms` has every variable that stands in an atom, [`Term::Any`] aside.
     pub fn is_kept_by(&self, terms: &[Term]) -> bool {
-        !self.among(terms)[..self.joined()].contains(&false)
+        match self.joined() {
+            few @ ..8 => (0..few).all(|own| terms.contains(&Term::Variable(Variable(own)))),
+            many => !self.among(terms)[..many].contains(&false),
+        }
     }
 
     /// Whether different matches differ in `terms`. `is_set` says of a view that no row repeats.

@@ -50,7 +50,7 @@ FORMS = {
         "{i} / nullif({i}, 0)", "length({s})", "strpos({s}, {s})", "CAST({n} AS BIGINT)",
         "{d} - {d}", "year({d})", "CAST(extract(month FROM {d}) AS BIGINT)", "{b}::INT::BIGINT",
     ],
-    "n": ["{n} + {n}", "{n} - {i}", "{i} * 0.25", "{n} * {i}", "abs({n})", "round({n}, 0)"],
+    "n": ["{n} + {n}", "{n} - {i}", "{i} * 0.25", "{n} * {i}", "abs({n})", "CAST(round({n}) AS DECIMAL(9, 2))"],
     "f": ["{f} + {f}", "{f} * {i}", "{f} - {n}", "{f} / 4", "floor({f})", "CAST({i} AS DOUBLE)"],
     "s": [
         "{s} || {s}", "upper({s})", "lower({s})", "trim({s})", "substring({s} FROM 2 FOR 2)",

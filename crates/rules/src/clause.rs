@@ -61,34 +61,21 @@ impl Checker<'_, '_, '_> {
 
     /// The table of a head. If it has aggregates, its other arguments make the groups.
     fn head(mut self, head: &Call<'_>, name: &str) -> Checked<Table> {
-        let (mut fields, mut grouping) = (Vec::new(), Grouping::default());
-        let (totals, keys): (Vec<_>, Vec<_>) =
-            head.arguments.iter().enumerate().partition(|(_, own)| own.value.has(&is_aggregate));
-        for (place, argument) in keys {
-            fields.push((place, self.field(argument, place)?));
+        let is_total = |argument: &Argument<'_>| argument.value.has(&is_aggregate);
+        let (mut table, mut grouping) = (Table { name: name.to_owned(), ..Table::default() }, Grouping::default());
+        for (place, argument) in head.arguments.iter().enumerate().filter(|own| !is_total(own.1)) {
+            table.fields.push(self.field(argument, place)?);
         }
-        if totals.is_empty() {
-            return Ok(Table {
-                name: name.to_owned(),
-                body: self.site.body,
-                fields: fields.into_iter().map(|own| own.1).collect(),
-            });
+        if table.fields.len() == head.arguments.len() {
+            return Ok(Table { body: self.site.body, ..table });
         }
-        grouping
-            .keys
-            .extend(fields.iter().map(|own| own.1.clone()).filter(|own| !own.expr.is_constant()));
+        grouping.keys.extend(table.fields.iter().filter(|own| !own.expr.is_constant()).cloned());
         self.grouped = Some((grouping, std::mem::take(&mut self.site)));
-        for (place, argument) in totals {
-            fields.push((place, self.field(argument, place)?));
+        for (place, argument) in head.arguments.iter().enumerate().filter(|own| is_total(own.1)) {
+            table.fields.insert(place, self.field(argument, place)?);
         }
-        fields.sort_unstable_by_key(|own| own.0);
-        let above = Table {
-            name: name.to_owned(),
-            body: self.site.body,
-            fields: fields.into_iter().map(|own| own.1).collect(),
-        };
         let (grouping, below) = self.grouped.unwrap_or_default();
-        self.draft.group(below.body, grouping, above, &head.place)
+        self.draft.group(below.body, grouping, Table { body: self.site.body, ..table }, &head.place)
     }
 
     fn field(&mut self, argument: &Argument<'_>, place: usize) -> Checked<Field> {

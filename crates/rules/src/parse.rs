@@ -162,7 +162,7 @@ impl<'t> Parser<'t> {
         &mut self,
         after: Binding,
     ) -> Parsed<Option<(Operator<'t>, Vec<Expression<'t>>, bool)>> {
-        if self.rest.is_empty() || self.rest.starts_with([',', ')', '.']) {
+        if self.rest.is_empty() || self.rest.starts_with([',', ')', '.']) || self.rest.starts_with(":-") {
             return Ok(None);
         }
         if self.eat("::") {
@@ -262,7 +262,7 @@ impl<'t> Parser<'t> {
 
     /// A word, and any digits in parentheses after it.
     fn type_name(&mut self) -> Parsed<&'t str> {
-        let word = self.rest.find(|c| !is_name_char(c)).unwrap_or(self.rest.len());
+        let word = self.word().len();
         let digits =
             self.rest[word..].starts_with('(').then(|| self.rest[word..].find(')')).flatten();
         if word == 0 {
@@ -274,7 +274,7 @@ impl<'t> Parser<'t> {
 
     /// Whether a value starts here that could not be the rest of an expression.
     fn is_at_operand(&self) -> bool {
-        let is_later_word = LATER_WORDS.iter().any(|word| self.clone().eat_word(word));
+        let is_later_word = LATER_WORDS.iter().any(|word| self.is_at(word));
         self.rest.starts_with(|c| is_name_char(c) || "\"'`$".contains(c)) && !is_later_word
     }
 
@@ -300,9 +300,9 @@ impl<'t> Parser<'t> {
                 inner.form
             }
             first => {
-                let word =
-                    &self.rest[..self.rest.find(|c| !is_name_char(c)).unwrap_or(self.rest.len())];
+                let rest = self.rest;
                 let name = self.name()?.ok_or_else(|| self.expected(wanted))?;
+                let word = &rest[..name.place.len()];
                 match word {
                     _ if self.eat("(") => self.call(name)?,
                     _ if first == Some('`') => Form::Variable(name.text),
@@ -319,9 +319,9 @@ impl<'t> Parser<'t> {
     /// The expression that `word` starts, if it is more than a variable.
     fn after_word(&mut self, word: &'t str) -> Parsed<Option<Form<'t>>> {
         let is = |known: &str| word.eq_ignore_ascii_case(known);
-        Ok(Some(if is("not") && (self.is_at_operand() || self.clone().eat_word("not")) {
+        Ok(Some(if is("not") && (self.is_at_operand() || self.is_at("not")) {
             Form::Apply(Operator::Not, vec![self.value(Binding::Not)?])
-        } else if is("case") && (self.is_at_operand() || self.clone().eat_word("when")) {
+        } else if is("case") && (self.is_at_operand() || self.is_at("when")) {
             self.case()?
         } else if self.rest.starts_with(['"', '\'']) {
             Form::Typed(word, self.string()?.to_string())
@@ -331,7 +331,7 @@ impl<'t> Parser<'t> {
     }
 
     fn case(&mut self) -> Parsed<Form<'t>> {
-        let has_operand = !self.clone().eat_word("when");
+        let has_operand = !self.is_at("when");
         let mut parts = Vec::from_iter(has_operand.then(|| self.value(Binding::None)).transpose()?);
         self.expect("when")?;
         loop {

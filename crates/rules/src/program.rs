@@ -25,8 +25,14 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> 
     };
     earlier.iter_mut().filter(|clause| clause.head.is_none()).try_for_each(into_fact)?;
 
-    let mut scope = Scope::new();
-    let answer = head_name(&clauses[clauses.len() - 1]);
+    let (mut scope, answer) = (Scope::new(), head_name(&clauses[clauses.len() - 1]));
+    // Most queries are one rule, which needs no ordering.
+    if let [only] = &clauses[..]
+        && only.atoms.iter().all(|atom| atom.name.text != answer)
+    {
+        let view = check(only, (answer, true), &scope, &mut draft)?;
+        return Ok(draft.finish(view));
+    }
     for union in in_order_of_use(&clauses)? {
         let source = define(&union, answer, &scope, &mut draft)?;
         scope.insert(head_name(union[0]), source);
@@ -35,7 +41,8 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> 
     if let Some(Source::View(index)) = scope.get(answer) {
         draft.views.truncate(index + 1);
     }
-    draft.finish()
+    let view = draft.views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
+    Ok(draft.finish(view))
 }
 
 /// Reads a clause such as `start(1).` as a rule with an empty body.

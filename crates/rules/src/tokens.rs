@@ -14,6 +14,10 @@ pub fn is_name_char(c: char) -> bool {
 /// `text` without the white space and comments at its start.
 pub fn skip_blanks(mut text: &str) -> &str {
     loop {
+        text = text.trim_ascii_start();
+        if text.as_bytes().first().is_none_or(|byte| byte.is_ascii_graphic() && !b"/-".contains(byte)) {
+            return text;
+        }
         text = text.trim_start();
         text = if text.starts_with("//") || text.starts_with("--") {
             text.split_once('\n').map_or("", |(_, rest)| rest)
@@ -85,10 +89,20 @@ impl<'t> Parser<'t> {
         if is_next { Ok(()) } else { Err(self.expected(&format!("`{symbol}`"))) }
     }
 
-    /// Takes `word` if it is next, in any letter case.
+    /// The letters and digits that are next.
+    pub fn word(&self) -> &'t str {
+        &self.rest[..self.rest.find(|c| !is_name_char(c)).unwrap_or(self.rest.len())]
+    }
+
+    /// Whether `word` is next, in any letter case.
+    pub fn is_at(&self, word: &str) -> bool {
+        let is_whole = |(own, rest): (&str, &str)| own.eq_ignore_ascii_case(word) && !rest.starts_with(is_name_char);
+        self.rest.split_at_checked(word.len()).is_some_and(is_whole)
+    }
+
+    /// Takes `word` if it is next.
     pub fn eat_word(&mut self, word: &str) -> bool {
-        let len = self.rest.find(|c| !is_name_char(c)).unwrap_or(self.rest.len());
-        self.rest[..len].eq_ignore_ascii_case(word) && !self.take(len).is_empty()
+        self.is_at(word) && !self.take(word.len()).is_empty()
     }
 
     pub fn name(&mut self) -> Result<Option<Name<'t>>, QueryError> {
@@ -115,9 +129,11 @@ impl<'t> Parser<'t> {
 
     /// Takes a name and `symbol` if both are next, and nothing otherwise.
     pub fn name_before(&mut self, symbol: &str) -> Result<Option<Name<'t>>, QueryError> {
+        if !self.rest.starts_with('`') && !skip_blanks(&self.rest[self.word().len()..]).starts_with(symbol) {
+            return Ok(None);
+        }
         let mut ahead = self.clone();
-        Ok(ahead
-            .name()?
+        Ok(ahead.name()?
             .filter(|_| !ahead.rest.starts_with("::") && ahead.eat(symbol))
             .inspect(|_| *self = ahead))
     }

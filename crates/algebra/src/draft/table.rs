@@ -152,10 +152,7 @@ impl Draft<'_> {
         self.joins += view.tree.leaves().len();
         let what = "rules, those made for aggregates and subqueries included,";
         check_limit(self.joins, MAX_JOINS, what, place)?;
-        let own = &mut view.columns[view.inputs..];
-        for (place, name) in repeated_names(own.iter().map(Column::name)) {
-            own[place] = Kind::of(&own[place]).column(name);
-        }
+        make_names_distinct(&mut view.columns[view.inputs..]);
         self.risks.push(self.risk_of(&view.tree));
         self.views.push(view);
         Ok(Source::View(self.views.len() - 1))
@@ -267,15 +264,14 @@ impl Draft<'_> {
         let mut table = self.shown(table)?;
         let (visible, order) = (table.fields.len(), sort_keys(&mut table, order));
         let view = self.close(table, &[], place)?;
-        self.define(View { tree: view.tree.arranged(order, window), ..view }, place)?;
-        Ok(Query { visible, ..self.finish()? })
+        Ok(Query { visible, ..self.finish(View { tree: view.tree.arranged(order, window), ..view }) })
     }
 
-    /// The query whose answer is the last view.
-    pub fn finish(self) -> Checked<Query> {
-        let Self { mut views, constants, parameters, .. } = self;
-        let answer = views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
-        Ok(Query { views, visible: answer.columns.len(), answer, constants, parameters })
+    /// The query that has this `answer`.
+    pub fn finish(self, mut answer: View) -> Query {
+        let Self { views, constants, parameters, .. } = self;
+        make_names_distinct(&mut answer.columns);
+        Query { views, visible: answer.columns.len(), answer, constants, parameters }
     }
 }
 
@@ -287,6 +283,14 @@ fn sort_keys(table: &mut Table, order: Vec<Ordered>) -> Vec<SortKey> {
         nulls_first,
     };
     order.into_iter().map(key).collect()
+}
+
+fn make_names_distinct(columns: &mut [Column]) {
+    if columns.len() > 1 {
+        for (place, name) in repeated_names(columns.iter().map(Column::name)) {
+            columns[place] = Kind::of(&columns[place]).column(name);
+        }
+    }
 }
 
 /// The place of each name that an earlier one has taken, and its new name: `a`, `a_2`, `a_3`.

@@ -55,6 +55,17 @@ impl Join {
         join
     }
 
+    fn merge_equated(&mut self) {
+        let mut same = Substitution::new(self.variables.len());
+        self.conditions.retain_mut(|condition| {
+            let Some(([left, right], may_be_null)) = condition.equated() else { return true };
+            same.unify(left, right);
+            *condition = Condition::not_null(left);
+            !may_be_null
+        });
+        self.visit_terms(|term| *term = same.resolve(*term));
+    }
+
     /// Takes conjunctions apart, merges variables that must be equal, turns those that stand once
     /// into [`Term::Any`], and numbers the rest in order of appearance. What is computed for nothing
     /// is dropped.
@@ -64,19 +75,9 @@ impl Join {
             self.conditions =
                 std::mem::take(&mut self.conditions).into_iter().flat_map(parts).collect();
         }
-        let mut same = Substitution::new(self.variables.len());
-        for condition in &mut self.conditions {
-            if let Some(([left, right], may_be_null)) = condition.equated() {
-                same.unify(left, right);
-                *condition = if may_be_null {
-                    Condition::All(Vec::new())
-                } else {
-                    Condition::not_null(left)
-                };
-            }
+        if self.conditions.iter().any(|own| own.equated().is_some()) {
+            self.merge_equated();
         }
-        self.conditions.retain(|own| !matches!(own, Condition::All(_)));
-        self.visit_terms(|term| *term = same.resolve(*term));
         let mut uses = self.uses();
         for place in (0..self.computed.len()).rev() {
             if self.computed[place].term.variable().is_some_and(|own| uses[own.0] == 1) {

@@ -51,11 +51,13 @@ pub fn drop_needless_distinct(query: &mut Query) {
         tree = input;
     }
     let unfolder = Unfolder { constants: &query.constants, views: &query.views, copied: 0 };
+    let is_set = |view: usize| query.views[view].tree.is_set();
     if let Operator::Distinct(input) = tree
-        && input.is_set()
+        && (input.is_set() || matches!(&**input, Operator::Join(own) if own.is_identified_by(&own.head, is_set)))
     {
-        *tree = (**input).clone();
+        *tree = std::mem::replace(input, Operator::Union(Vec::new()));
     } else if let Operator::Distinct(input) = tree
+        && matches!(**input, Operator::Union(_))
         && input.is_only_joins()
         && let Some(joins) = unfolder.without_repeats(&input.leaves())
     {
@@ -67,7 +69,10 @@ impl Unfolder<'_> {
     /// Unfolds the joins of a tree. `into_set` says that its repeated rows will be dropped.
     fn tree(&mut self, tree: &mut Operator, into_set: bool) -> Result<(), QueryError> {
         if let Operator::Join(join) = tree {
-            *tree = Operator::of_joins(self.join(std::mem::take(join), into_set)?);
+            match self.views {
+                [] => join.tidy(),
+                _ => *tree = Operator::of_joins(self.join(std::mem::take(join), into_set)?),
+            }
             return Ok(());
         }
         let into_set = tree.drops_repeats_of_input(into_set);
