@@ -3,6 +3,7 @@
 //! Here a variable matches by identity, so null matches null. Where a language says otherwise, its
 //! front end adds a condition.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use quadrille_format::catalog::Record;
@@ -72,6 +73,8 @@ pub struct Atom {
     pub sign: Sign,
     /// Whether a stored row matches once for each of its copies, and not just once.
     pub repeats: bool,
+    /// Whether its terms are those of a numbered trie, and no longer those of the columns.
+    pub is_in_trie: bool,
     /// How many of its first terms it does not bind, but needs bound by the rest of the join.
     pub inputs: usize,
     /// A term that must be true for the atom to be tried at all. Where it is not, no row matches.
@@ -107,7 +110,15 @@ pub enum Sign {
 impl Atom {
     /// The positive atom that sees every copy of a row.
     pub fn positive(source: Source, terms: Vec<Term>) -> Self {
-        Self { source, terms, sign: Sign::Positive, repeats: true, inputs: 0, guard: None }
+        Self {
+            source,
+            terms,
+            sign: Sign::Positive,
+            repeats: true,
+            is_in_trie: false,
+            inputs: 0,
+            guard: None,
+        }
     }
 
     /// The atom that binds the inputs of a view, if it has any.
@@ -141,6 +152,12 @@ impl Atom {
             Source::Stored(record) if record.carried.is_some() => Some(record),
             _ => None,
         }
+    }
+
+    /// The variable that has its row number, once [`carry`](crate::rewrite::carry) has given it one.
+    fn row_number(&self) -> Option<Term> {
+        self.numbered().filter(|_| self.is_in_trie && self.is_positive())?;
+        self.terms.last().copied().filter(|own| own.variable().is_some())
     }
 
     /// The view that it reads, if it is not a stored relation.
@@ -245,11 +262,19 @@ impl Join {
 
     /// Whether different matches differ in `terms`. `is_set` says of a view that no row repeats.
     pub fn is_identified_by(&self, terms: &[Term], is_set: impl Fn(usize) -> bool) -> bool {
+        let has_row = |atom: &Atom| atom.row_number().is_some_and(|own| terms.contains(&own));
         let hides = |atom: &Atom| {
             atom.terms.contains(&Term::Any)
                 || !atom.view().is_none_or(&is_set)
                 || atom.repeats && atom.numbered().is_some_and(|own| own.repeat_column().is_some())
         };
-        self.is_kept_by(terms) && !self.atoms.iter().any(|atom| !atom.is_negative() && hides(atom))
+        // A row number stands for all the keys of its row.
+        let mut known = Cow::Borrowed(terms);
+        self.atoms
+            .iter()
+            .filter(|own| has_row(own))
+            .for_each(|own| known.to_mut().extend(&own.terms));
+        self.is_kept_by(&known)
+            && !self.atoms.iter().any(|atom| !atom.is_negative() && !has_row(atom) && hides(atom))
     }
 }

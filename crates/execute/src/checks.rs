@@ -1,5 +1,6 @@
 //! Conditions that a join cannot test on codes. They are tested a column at a time, on its matches.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use quadrille_algebra::{Comparison, Condition, Evaluator, Expr, Risk, Term, Variable};
@@ -211,6 +212,15 @@ fn compare<'d>(
         && left.kind() == right.kind()
         && left.kind() != Type::Term
     {
+        if let (Some(left), Some(right)) = (left.narrow_words(), right.narrow_words()) {
+            let verdicts = [Ordering::Less, Ordering::Equal, Ordering::Greater]
+                .map(|own| comparison.holds(own));
+            return Ok(left[..rows]
+                .iter()
+                .zip(right)
+                .map(|(a, b)| verdicts[(a.cmp(b) as i8 + 1) as usize])
+                .collect());
+        }
         let order = |row| match left.kind().is_string() {
             true => left.string(row).cmp(right.string(row)),
             false => left.word(row).cmp(&right.word(row)),

@@ -56,8 +56,8 @@ impl Selection {
     }
 }
 
-/// Runs an operator's input.
-pub type Input<'i> = dyn Fn(Demand<'_>, &RowSink<'_>) -> Flow + 'i;
+/// Runs an operator's input. Any thread may do so.
+pub type Input<'i> = dyn Fn(Demand<'_>, &RowSink<'_>) -> Flow + Sync + 'i;
 
 /// A batch of keys: what the wanted rows have in some columns.
 #[derive(Clone, Default)]

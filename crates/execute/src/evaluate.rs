@@ -74,12 +74,9 @@ fn operate(session: &Session<'_>, tree: &Operator, demand: Demand<'_>, sink: &Ro
         Operator::Repeat(input, column) => {
             repeat::run(session, &rows_of(input), *column, demand, sink)
         }
-        Operator::Group(input, measures) => {
-            let types = session.value_kinds(tree, demand.columns);
-            join::in_batches(session, tree, demand, &|demand| {
-                group::run(session, (input, &rows_of(input)), (measures, &types), demand, sink)
-            })
-        }
+        Operator::Group(input, measures) => join::in_batches(session, tree, demand, &|demand| {
+            group::run(session, (input, &rows_of(input)), measures, demand, sink)
+        }),
         Operator::Sort(input, keys) => {
             sort::run(session, (input, &rows_of(input)), (keys, None), demand, sink)
         }

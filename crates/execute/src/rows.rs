@@ -104,6 +104,41 @@ impl<'r> Rows<'r> {
         sink(&Rows { columns, weights: &self.weights_of(rows), len: rows.len() })
     }
 
+    /// Passes them to `take` a batch at a time, each with the number of its first row.
+    pub fn in_batches(
+        &self,
+        scratch: ScratchSize,
+        mut take: impl FnMut(&Rows<'_>, usize) -> Flow,
+    ) -> Flow {
+        let has_strings = self.columns.iter().any(|own| own.kind().is_some_and(Kind::is_string));
+        let mut start = 0;
+        while start < self.len {
+            let (mut part, mut bytes) =
+                (start..self.len.min(start + scratch.batch_rows(self.columns.len())), 0);
+            let is_last = |&row: &usize| {
+                bytes += self.string_bytes(row);
+                bytes > scratch.batch_bytes()
+            };
+            part.end = has_strings
+                .then(|| part.clone().find(is_last))
+                .flatten()
+                .map_or(part.end, |last| last + 1);
+            let columns: Vec<_> =
+                self.columns.iter().map(|&data| Buffered::gather(data, part.clone())).collect();
+            let weights = self.weights.get(part.clone()).unwrap_or_default();
+            take(
+                &Rows {
+                    columns: columns.iter().map(Buffered::data).collect(),
+                    weights,
+                    len: part.len(),
+                },
+                start,
+            )?;
+            start = part.end;
+        }
+        Ok(())
+    }
+
     /// Appends one row and its weight as bytes, for [`RowBuffer::push_bytes`] to read.
     pub fn write(&self, row: usize, out: &mut Vec<u8>) {
         self.columns.iter().for_each(|column| column.write(row, out));

@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
+use parking_lot::Mutex;
 use quadrille_algebra::{
     Constant, Count, Evaluator, Form, Operator, Query, QueryError, Sign, Term, Values, Window,
 };
@@ -26,6 +27,9 @@ use crate::universe::Universe;
 
 /// Rows between looks at the clock, outside a join. They take some tens of microseconds.
 const ROWS_PER_CHECK: usize = 1 << 12;
+
+/// The stack of a thread that runs operators. A join of very many variables starts its own.
+const HELPER_STACK: usize = 4 << 20;
 
 pub struct Session<'a> {
     pub store: &'a Store,
@@ -219,6 +223,28 @@ impl<'a> Session<'a> {
     /// An empty buffer for rows of these types.
     pub fn buffer<'s>(&self, types: &[Option<Kind>], sink: &'s RowSink<'s>) -> RowBuffer<'s> {
         RowBuffer::new(types, self.budget.scratch, sink)
+    }
+
+    /// Runs `work` on this thread and on each spare one, and returns the first failure.
+    pub fn on_threads(&self, work: &(dyn Fn() -> Flow + Sync)) -> Flow {
+        let spare = &self.context.spare_threads;
+        let (hired, failure) = (spare.swap(0, Relaxed), Mutex::new(None));
+        // A thread that is done is spare again, so the joins of the others can have it.
+        let run = || work().map_err(|stop| _ = failure.lock().get_or_insert(stop));
+        std::thread::scope(|scope| {
+            for _ in 0..hired {
+                let helper = || (run(), spare.fetch_add(1, Relaxed));
+                if std::thread::Builder::new()
+                    .stack_size(HELPER_STACK)
+                    .spawn_scoped(scope, helper)
+                    .is_err()
+                {
+                    spare.fetch_add(1, Relaxed);
+                }
+            }
+            let _ = run();
+        });
+        failure.into_inner().map_or(Ok(()), Err)
     }
 
     /// For a loop outside a join: to be told of the rows done, and to fail if the query is to stop.

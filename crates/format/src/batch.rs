@@ -197,6 +197,22 @@ impl Vector {
         true
     }
 
+    /// Appends the strings that lie one after another in `heap`, given where each ends. Returns
+    /// false, and appends nothing, if they must be UTF-8 and are not.
+    #[must_use]
+    pub fn extend_strings(&mut self, heap: &[u8], ends: &[usize]) -> bool {
+        let start = self.heap().len();
+        match str::from_utf8(heap) {
+            _ if self.kind == Type::Bytes => self.bytes.extend_from_slice(heap),
+            Ok(text) if ends.iter().all(|&end| text.is_char_boundary(end)) => {
+                self.text.push_str(text)
+            }
+            _ => return false,
+        }
+        self.lows.extend(ends.iter().map(|end| (start + end) as i64));
+        true
+    }
+
     /// Appends `value`. Returns false, and appends nothing, if no value of this type equals it.
     #[inline(always)]
     #[must_use]

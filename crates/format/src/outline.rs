@@ -12,8 +12,13 @@ pub fn of_word(word: i128) -> i64 {
 /// The outline of a string: its first eight bytes.
 #[inline]
 pub fn of_string(string: &[u8]) -> i64 {
-    let padded = || std::array::from_fn(|index| string.get(index).copied().unwrap_or(0));
-    signed(u64::from_be_bytes(string.first_chunk().copied().unwrap_or_else(padded)))
+    let padded = || {
+        string
+            .iter()
+            .zip((0..8).rev())
+            .fold(0, |word, (&byte, place)| word | u64::from(byte) << (8 * place))
+    };
+    signed(string.first_chunk().map_or_else(padded, |&first| u64::from_be_bytes(first)))
 }
 
 /// The least and the greatest outline in `vector`. If all rows are null, the first is the greater.

@@ -174,19 +174,25 @@ impl Test {
 
     /// Whether a value may pass in a block with these bounds, which may also hold nulls.
     pub fn may_pass(&self, least: i64, greatest: i64) -> bool {
+        self.has_null || least <= greatest && self.has_outline_in(least, greatest)
+    }
+
+    #[inline]
+    fn has_outline_in(&self, least: i64, greatest: i64) -> bool {
         let near = self.outlines.get(self.outlines.partition_point(|range| *range.end() < least));
-        self.has_null || least <= greatest && near.is_some_and(|range| *range.start() <= greatest)
+        near.is_some_and(|range| *range.start() <= greatest)
     }
 
     /// Appends to `out`, for each of the first `rows` of `vector`, whether it passes.
     pub fn run(&self, vector: &Vector, rows: usize, out: &mut Vec<bool>) {
-        if let (Some(words), [range]) = (vector.narrow_words(), &self.words[..]) {
-            let (least, greatest) = (*range.start(), *range.end());
-            return out.extend(
-                words[..rows]
-                    .iter()
-                    .map(|&word| (least <= i128::from(word)) & (i128::from(word) <= greatest)),
-            );
+        if let (Some(words), [range]) = (vector.narrow_words(), &self.words[..])
+            && let (Ok(least), Ok(greatest)) = (
+                i64::try_from((*range.start()).max(i64::MIN.into())),
+                i64::try_from((*range.end()).min(i64::MAX.into())),
+            )
+        {
+            return out
+                .extend(words[..rows].iter().map(|&word| (least <= word) & (word <= greatest)));
         }
         let mut key = Vec::new();
         out.extend((0..rows).map(|row| {
@@ -194,6 +200,10 @@ impl Test {
                 return self.has_null;
             }
             if self.kind.is_string() {
+                let own = outline::of_string(vector.string(row));
+                if !self.has_outline_in(own, own) {
+                    return false;
+                }
                 key.clear();
                 key::encode(&vector.get(row), &mut key);
                 return self.set.contains(&key);

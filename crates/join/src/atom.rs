@@ -73,6 +73,11 @@ impl<'a> Atom<'a> {
         self.arguments.contains(&Argument::Any)
     }
 
+    /// The variable that has its row numbers, if any. No two rows agree on that.
+    pub(crate) fn row_number(&self) -> Option<Variable> {
+        self.arguments.last()?.variable().filter(|_| self.trie.layout().is_numbered())
+    }
+
     /// About how many codes of a column one leaf spans. Damage is left for a scan to report.
     pub(crate) fn leaf_width(&self, column: usize) -> f64 {
         let sample = || self.trie.leaf_widths(Kernel::PORTABLE).unwrap_or_default();

@@ -35,6 +35,16 @@ struct Opened<'a> {
     heap: Range<u64>,
 }
 
+/// The most bytes in an entry of a palette that is kept decoded.
+const SHORT_BYTES: usize = 32;
+
+/// Strings that have been decoded. They are checked to be UTF-8 all at once.
+#[derive(Default)]
+struct Strings {
+    heap: Vec<u8>,
+    ends: Vec<usize>,
+}
+
 impl<'a> CarriedColumn<'a> {
     /// The column with this number in `record`, unless it is a key.
     pub(crate) fn new(image: &'a Image, record: &Record, column: usize) -> Option<Self> {
@@ -60,26 +70,26 @@ impl<'a> CarriedColumn<'a> {
         most_bytes: usize,
         out: &mut Vector,
     ) -> Result<usize, Damage> {
-        let (mut rest, mut text) = (rows, Vec::new());
+        let (mut rest, mut strings) = (rows, Strings::default());
+        out.reserve(rows.len());
         while let Some(&first) = rest.first() {
             let (number, held) = self.block_of(first)?;
             let count = rest.iter().take_while(|row| held.contains(&row.0)).count();
             let places = rest[..count].iter().map(|row| (row.0 - held.start) as usize);
             let opened = self.open(number, held.len())?;
             if self.kind.is_string() {
-                let mut symbols = None;
-                for (done, place) in (rows.len() - rest.len() + 1..).zip(places) {
-                    self.read_string((number, &opened), place, (&mut symbols, &mut text), out)?;
-                    if out.bytes() > most_bytes {
-                        return Ok(done);
-                    }
+                let done =
+                    self.read_strings((number, &opened), places, (&mut strings, most_bytes), out)?;
+                if done < count || out.bytes() + strings.heap.len() > most_bytes {
+                    rest = &rest[done..];
+                    break;
                 }
             } else {
                 opened.block.read_words(places, out);
             }
             rest = &rest[count..];
         }
-        Ok(rows.len())
+        self.flush(&mut strings, out).map(|()| rows.len() - rest.len())
     }
 
     /// Has the system start reading the blocks of `rows`, unless the first has been read before.
@@ -211,37 +221,82 @@ impl<'a> CarriedColumn<'a> {
         Ok(Opened { block, heap: start + head.end as u64..end })
     }
 
-    /// Appends one string of a block to `out`. The block's symbols are read if they are needed
-    /// and not yet known. `text` is scratch.
+    /// Adds the strings of some rows of a block to `strings`, until those and `out` have `most_bytes`.
+    /// Returns how many rows that is.
     #[inline]
-    fn read_string(
+    fn read_strings(
+        &self,
+        own @ (_, Opened { block, .. }): (u64, &Opened<'a>),
+        rows: impl ExactSizeIterator<Item = usize>,
+        (strings, most_bytes): (&mut Strings, usize),
+        out: &mut Vector,
+    ) -> Result<usize, Damage> {
+        let (mut symbols, mut palette, mut done) = (None, Vec::new(), 0);
+        // Where rows share entries, each is decoded once. A short one is then copied as one word.
+        palette.resize(block.entries().filter(|&entries| entries < rows.len()).unwrap_or(0), None);
+        for row in rows {
+            let (place, start) = (block.place(row), strings.heap.len());
+            match (place, place.and_then(|own| palette.get_mut(own))) {
+                (None, _) => self.flush(strings, out).map(|()| out.push_null())?,
+                (_, Some(Some((padded, len)))) => {
+                    strings.heap.extend_from_slice(padded as &[u8; SHORT_BYTES]);
+                    strings.heap.truncate(start + *len);
+                }
+                (Some(place), entry) => {
+                    self.decode(own, place, &mut symbols, &mut strings.heap)?;
+                    if let Some((entry, string)) = entry
+                        .zip(Some(&strings.heap[start..]).filter(|own| own.len() <= SHORT_BYTES))
+                    {
+                        entry.insert(([0; SHORT_BYTES], string.len())).0[..string.len()]
+                            .copy_from_slice(string);
+                    }
+                }
+            }
+            strings.ends.extend(place.map(|_| strings.heap.len()));
+            done += 1;
+            if out.heap().len() + strings.heap.len() > most_bytes {
+                break;
+            }
+        }
+        Ok(done)
+    }
+
+    /// Appends the string that has this `place` in a block. The block's `symbols` are read if they
+    /// are needed and not yet known.
+    #[inline(always)]
+    fn decode(
         &self,
         (number, Opened { block, heap }): (u64, &Opened<'a>),
         place: usize,
-        (symbols, text): (&mut Option<Symbols<'a>>, &mut Vec<u8>),
-        out: &mut Vector,
+        symbols: &mut Option<Symbols<'a>>,
+        out: &mut Vec<u8>,
     ) -> Result<(), Damage> {
-        let Some(Text { extent, is_compressed }) = block.string(place) else {
-            out.push_null();
-            return Ok(());
-        };
-        let blame = |problem| Damage::at(heap.start, problem);
+        let (Text { extent, is_compressed }, blame) =
+            (block.string(place), |problem| Damage::at(heap.start, problem));
         if extent.start > extent.end || extent.end > heap.end - heap.start {
             return Err(blame(BAD_BLOCK));
         }
-        let mut string = self.image.read(heap.start + extent.start, extent.end - extent.start)?;
-        if is_compressed {
-            let symbols = match symbols {
-                Some(known) => known,
-                None => {
-                    let table = self.extent(number - number % BLOCKS_PER_TABLE)?.start;
-                    symbols.insert(self.image.read_symbols(table)?)
-                }
-            };
-            text.clear();
-            symbols.expand(string, usize::MAX, text).map_err(blame)?;
-            string = text;
+        let string = self.image.read(heap.start + extent.start, extent.end - extent.start)?;
+        if !is_compressed {
+            out.extend_from_slice(string);
+            return Ok(());
         }
-        if out.push_string(string) { Ok(()) } else { Err(blame(Malformed("text is not UTF-8"))) }
+        let symbols = match symbols {
+            Some(known) => known,
+            None => symbols.insert(
+                self.image.read_symbols(self.extent(number - number % BLOCKS_PER_TABLE)?.start)?,
+            ),
+        };
+        symbols.expand(string, usize::MAX, out).map_err(blame)
+    }
+
+    /// Moves `strings` to `out`.
+    fn flush(&self, Strings { heap, ends }: &mut Strings, out: &mut Vector) -> Result<(), Damage> {
+        if !ends.is_empty() && !out.extend_strings(heap, ends) {
+            return Err(self.damage(Malformed("text is not UTF-8")));
+        }
+        heap.clear();
+        ends.clear();
+        Ok(())
     }
 }

@@ -62,7 +62,8 @@ impl Checker<'_, '_, '_> {
     /// The table of a head. If it has aggregates, its other arguments make the groups.
     fn head(mut self, head: &Call<'_>, name: &str) -> Checked<Table> {
         let is_total = |argument: &Argument<'_>| argument.value.has(&is_aggregate);
-        let (mut table, mut grouping) = (Table { name: name.to_owned(), ..Table::default() }, Grouping::default());
+        let (mut table, mut grouping) =
+            (Table { name: name.to_owned(), ..Table::default() }, Grouping::default());
         for (place, argument) in head.arguments.iter().enumerate().filter(|own| !is_total(own.1)) {
             table.fields.push(self.field(argument, place)?);
         }

@@ -162,7 +162,10 @@ impl<'t> Parser<'t> {
         &mut self,
         after: Binding,
     ) -> Parsed<Option<(Operator<'t>, Vec<Expression<'t>>, bool)>> {
-        if self.rest.is_empty() || self.rest.starts_with([',', ')', '.']) || self.rest.starts_with(":-") {
+        if self.rest.is_empty()
+            || self.rest.starts_with([',', ')', '.'])
+            || self.rest.starts_with(":-")
+        {
             return Ok(None);
         }
         if self.eat("::") {

@@ -15,7 +15,11 @@ pub fn is_name_char(c: char) -> bool {
 pub fn skip_blanks(mut text: &str) -> &str {
     loop {
         text = text.trim_ascii_start();
-        if text.as_bytes().first().is_none_or(|byte| byte.is_ascii_graphic() && !b"/-".contains(byte)) {
+        if text
+            .as_bytes()
+            .first()
+            .is_none_or(|byte| byte.is_ascii_graphic() && !b"/-".contains(byte))
+        {
             return text;
         }
         text = text.trim_start();
@@ -96,7 +100,9 @@ impl<'t> Parser<'t> {
 
     /// Whether `word` is next, in any letter case.
     pub fn is_at(&self, word: &str) -> bool {
-        let is_whole = |(own, rest): (&str, &str)| own.eq_ignore_ascii_case(word) && !rest.starts_with(is_name_char);
+        let is_whole = |(own, rest): (&str, &str)| {
+            own.eq_ignore_ascii_case(word) && !rest.starts_with(is_name_char)
+        };
         self.rest.split_at_checked(word.len()).is_some_and(is_whole)
     }
 
@@ -129,11 +135,14 @@ impl<'t> Parser<'t> {
 
     /// Takes a name and `symbol` if both are next, and nothing otherwise.
     pub fn name_before(&mut self, symbol: &str) -> Result<Option<Name<'t>>, QueryError> {
-        if !self.rest.starts_with('`') && !skip_blanks(&self.rest[self.word().len()..]).starts_with(symbol) {
+        if !self.rest.starts_with('`')
+            && !skip_blanks(&self.rest[self.word().len()..]).starts_with(symbol)
+        {
             return Ok(None);
         }
         let mut ahead = self.clone();
-        Ok(ahead.name()?
+        Ok(ahead
+            .name()?
             .filter(|_| !ahead.rest.starts_with("::") && ahead.eat(symbol))
             .inspect(|_| *self = ahead))
     }

@@ -48,6 +48,11 @@ impl KeySorter {
         self.buffer.held_bytes() + self.spool.bytes()
     }
 
+    /// A key that the wanted ones are known not to exceed.
+    pub fn cutoff(&self) -> Option<&[u8]> {
+        self.cutoff.as_deref()
+    }
+
     /// How many keys have been added.
     pub fn pushed(&self) -> usize {
         self.pushed

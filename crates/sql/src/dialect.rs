@@ -108,12 +108,19 @@ impl Dialect for Quadrille {
 
     fn parse_prefix(&self, parser: &mut Parser<'_>) -> Option<Result<Expr, ParserError>> {
         // The parser would first try each name and each value as a type, which is most of its time.
-        let is_alone = || !matches!(parser.peek_nth_token_ref(1).token, Token::LParen | Token::Period | Token::SingleQuotedString(_));
+        let is_alone = || {
+            !matches!(
+                parser.peek_nth_token_ref(1).token,
+                Token::LParen | Token::Period | Token::SingleQuotedString(_)
+            )
+        };
         match &parser.peek_token_ref().token {
             Token::Word(word) if word.keyword == Keyword::NoKeyword && is_alone() => {
                 return Some(parser.parse_identifier().map(Expr::Identifier));
             }
-            Token::Number(..) | Token::Placeholder(_) => return Some(parser.parse_value().map(Expr::Value)),
+            Token::Number(..) | Token::Placeholder(_) => {
+                return Some(parser.parse_value().map(Expr::Value));
+            }
             _ => {}
         }
         // A sign binds more tightly than a power.

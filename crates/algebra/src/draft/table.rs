@@ -264,7 +264,10 @@ impl Draft<'_> {
         let mut table = self.shown(table)?;
         let (visible, order) = (table.fields.len(), sort_keys(&mut table, order));
         let view = self.close(table, &[], place)?;
-        Ok(Query { visible, ..self.finish(View { tree: view.tree.arranged(order, window), ..view }) })
+        Ok(Query {
+            visible,
+            ..self.finish(View { tree: view.tree.arranged(order, window), ..view })
+        })
     }
 
     /// The query that has this `answer`.

@@ -91,7 +91,7 @@ impl Carrier<'_> {
         let terms = std::mem::take(&mut join.atoms[position].terms);
         let mut bound = in_trie(record, &terms, Term::Variable(row));
         join.atoms[position].terms.clone_from(&bound);
-        join.atoms[position].repeats = false;
+        (join.atoms[position].repeats, join.atoms[position].is_in_trie) = (false, true);
         for column in record.layout.carried(terms.len()).filter(|&own| terms[own] != Term::Any) {
             let term = terms[column];
             match term.variable().filter(|_| !bound.contains(&term)) {

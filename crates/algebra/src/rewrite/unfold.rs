@@ -53,7 +53,8 @@ pub fn drop_needless_distinct(query: &mut Query) {
     let unfolder = Unfolder { constants: &query.constants, views: &query.views, copied: 0 };
     let is_set = |view: usize| query.views[view].tree.is_set();
     if let Operator::Distinct(input) = tree
-        && (input.is_set() || matches!(&**input, Operator::Join(own) if own.is_identified_by(&own.head, is_set)))
+        && (input.is_set()
+            || matches!(&**input, Operator::Join(own) if own.is_identified_by(&own.head, is_set)))
     {
         *tree = std::mem::replace(input, Operator::Union(Vec::new()));
     } else if let Operator::Distinct(input) = tree

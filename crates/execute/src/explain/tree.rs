@@ -10,7 +10,7 @@ use super::join::describe;
 use super::spell::{Speller, list, number};
 use crate::demand::{Demand, Keys};
 use crate::error::ExecuteError;
-use crate::operators::group::Grouping;
+use crate::operators::groups::Grouping;
 use crate::schedule::Timing;
 use crate::session::Session;
 

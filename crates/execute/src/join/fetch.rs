@@ -1,6 +1,7 @@
 //! Reading carried columns for the matches of a join: first those that are tested, each for the
 //! rows that have passed so far, and last those that are output.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use quadrille_algebra::{Condition, Fetch, Join, Term, Variable};
@@ -92,9 +93,14 @@ impl<'a> Fetcher<'a> {
                     &|variable| columns[place(variable)].data(),
                     rows.len(),
                 )?;
-                passed.extend(
-                    rows.iter().zip(verdicts).filter(|&(_, holds)| holds).map(|(&row, _)| row),
-                );
+                let start = passed.len();
+                passed.extend_from_slice(rows);
+                // Each row is written, and kept only if it holds, so that no branch is mispredicted.
+                let kept = rows.iter().zip(verdicts).fold(start, |end, (&row, holds)| {
+                    passed[end] = row;
+                    end + usize::from(holds)
+                });
+                passed.truncate(kept);
                 Ok(())
             })?;
             chosen = passed;
@@ -120,14 +126,21 @@ impl<'a> Fetcher<'a> {
         let strings = fetches.iter().flatten().filter(|fetch| fetch.kind().is_string()).count();
         let (most_bytes, most_rows) =
             (scratch.batch_bytes() / strings.max(1), scratch.batch_rows(terms.len()));
-        let mut step = most_rows;
+        let source = |(&term, fetch): (&Term, &Option<&Fetch>)| {
+            fetch.map_or(term, |own| Term::Variable(own.row))
+        };
+        let (sources, mut step) =
+            (Vec::from_iter(terms.iter().zip(&fetches).map(source)), most_rows);
         while !chosen.is_empty() {
             let mut len = step.min(chosen.len());
-            let gather =
-                |place: usize| chosen[..len].iter().map(|&row| matches.codes(place)[row]).collect();
-            let input: Vec<Vec<Code>> = (0..self.input.len()).map(gather).collect();
+            let gather = |(place, own): (usize, &Term)| match matches.codes(place) {
+                _ if !sources.contains(own) => Cow::Borrowed(&[][..]),
+                codes if len == matches.len => Cow::Borrowed(&codes[..len]),
+                codes => chosen[..len].iter().map(|&row| codes[row]).collect(),
+            };
+            let input: Vec<Cow<'_, [Code]>> = self.input.iter().enumerate().map(gather).collect();
             let codes =
-                |term: Term| &input[self.input.iter().take_while(|&&own| own != term).count()];
+                |term: Term| &*input[self.input.iter().take_while(|&&own| own != term).count()];
             for &fetch in fetches.iter().flatten() {
                 self.column(fetch).request(codes(Term::Variable(fetch.row)))?;
             }
@@ -140,7 +153,7 @@ impl<'a> Fetcher<'a> {
                         len = self.column(fetch).read(&rows[..len], most_bytes, &mut values)?;
                         Buffered::Values(values)
                     }
-                    None => Buffered::Codes(codes(term).clone()),
+                    None => Buffered::Codes(codes(term).to_vec()),
                 });
             }
             for column in &mut columns {

@@ -31,7 +31,7 @@ const MAX_BYTES: usize = 1 << 30;
 struct Attacher<'a> {
     session: &'a Session<'a>,
     attachment: &'a Attachment,
-    view: &'a SharedInput<'a>,
+    view: &'a Input<'a>,
     /// The input's columns that a batch holds, their types, and the places of the keys among them.
     held: Selection,
     types: Vec<Option<Kind>>,
@@ -43,14 +43,11 @@ struct Attacher<'a> {
     sink: &'a RowSink<'a>,
 }
 
-/// An input that the threads of another may run.
-type SharedInput<'i> = dyn Fn(Demand<'_>, &RowSink<'_>) -> Flow + Sync + 'i;
-
 /// Passes on the rows of `tree`, which `input` runs, each with those that `view` gives for it.
 pub fn run(
     session: &Session<'_>,
     (tree, input): (&Operator, &Input<'_>),
-    (attachment, view): (&Attachment, &SharedInput<'_>),
+    (attachment, view): (&Attachment, &Input<'_>),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {

@@ -4,13 +4,17 @@ pub mod attach;
 mod batch;
 pub mod compute;
 pub mod distinct;
-mod distinct_values;
+
 pub mod filter;
 pub mod group;
+pub mod groups;
+mod key_table;
 pub mod limit;
 mod records;
 pub mod repeat;
+mod repeats;
 pub mod sort;
+mod stripes;
 mod sums;
 mod totals;
 pub mod union;

@@ -20,9 +20,6 @@ fn record<'r>(bytes: &'r [u8], ends: &[u32], number: u32) -> &'r [u8] {
 }
 
 impl Records {
-    /// The most that they may be allowed to hold.
-    pub const MAX_BYTES: usize = 1 << 31;
-
     pub fn len(&self) -> usize {
         self.ends.len()
     }
@@ -34,7 +31,7 @@ impl Records {
             + size_of::<u32>() * self.ends.capacity()
     }
 
-    pub fn get(&self, number: u32) -> &[u8] {
+    fn get(&self, number: u32) -> &[u8] {
         record(&self.bytes, &self.ends, number)
     }
 

@@ -3,6 +3,8 @@
 //! What is sorted is a record of a row's sort keys, then the row, then the row's length. Since the
 //! row is part of the record, ties come out in the same order every time.
 
+use std::cmp::Ordering;
+
 use parking_lot::Mutex;
 use quadrille_algebra::{Operator, SortKey};
 use quadrille_format::key;
@@ -10,7 +12,7 @@ use quadrille_spill::KeySorter;
 
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
-use crate::rows::{Data, RowSink};
+use crate::rows::{Data, RowSink, Rows};
 use crate::session::Session;
 use crate::universe::Universe;
 
@@ -40,18 +42,22 @@ pub fn run(
     let held =
         Mutex::new((KeySorter::new(wanted, &session.stage()), session.context.memory.lease()));
     input(Demand { columns: &columns, enough: None, ..demand }, &|rows| {
-        let (shown, mut record) = (rows.project(&shown), Vec::new());
-        let (sorter, lease) = &mut *held.lock();
-        for row in 0..rows.len {
-            record.clear();
+        let cutoff = held.lock().0.cutoff().map(<[u8]>::to_vec);
+        let first = order.first().zip(cutoff.as_deref());
+        let hopeful =
+            first.and_then(|(key, cutoff)| not_after(&session.universe, key, rows, cutoff));
+        let (shown, mut records, mut ends) = (rows.project(&shown), Vec::new(), vec![0]);
+        for row in hopeful.unwrap_or_else(|| (0..rows.len).collect()) {
             for key in &order {
-                write_key(&session.universe, key, rows.columns[key.column], row, &mut record)?;
+                write_key(&session.universe, key, rows.columns[key.column], row, &mut records)?;
             }
-            let keys_end = record.len();
-            shown.write(row, &mut record);
-            record.extend(((record.len() - keys_end) as u32).to_ne_bytes());
-            sorter.push(&record)?;
+            let keys_end = records.len();
+            shown.write(row, &mut records);
+            records.extend(((records.len() - keys_end) as u32).to_ne_bytes());
+            ends.push(records.len());
         }
+        let (sorter, lease) = &mut *held.lock();
+        ends.windows(2).try_for_each(|ends| sorter.push(&records[ends[0]..ends[1]]))?;
         lease.set(sorter.bytes());
         Ok(())
     })?;
@@ -65,6 +71,38 @@ pub fn run(
         buffer.push_bytes(&rest[rest.len() - u32::from_ne_bytes(*len) as usize..])
     })?;
     buffer.flush()
+}
+
+/// Those of `rows` whose first `key` does not come after that of the record `cutoff`, if that is
+/// quick to tell. Under a limit, this spares most rows their records.
+fn not_after(
+    universe: &Universe<'_>,
+    key: &SortKey,
+    rows: &Rows<'_>,
+    cutoff: &[u8],
+) -> Option<Vec<usize>> {
+    let (&flag, own) = cutoff.split_first()?;
+    let own: Vec<u8> =
+        own.iter().take(9).map(|&byte| if key.descending { !byte } else { byte }).collect();
+    let is_early = |order: Ordering| if key.descending { order.is_ge() } else { order.is_le() };
+    let all = 0..rows.len;
+    match (rows.columns[key.column], &own[..]) {
+        _ if flag != u8::from(key.nulls_first) => None,
+        (Data::Values(values), [1, word @ ..]) => {
+            let (words, bound) =
+                (values.narrow_words()?, i64::from_be_bytes(*word.first_chunk()?) ^ i64::MIN);
+            Some(all.filter(|&row| is_early(words[row].cmp(&bound))).collect())
+        }
+        (Data::Codes(codes), _) => {
+            let (bound, null) = (u32::from_be_bytes(*own.first_chunk()?), universe.null());
+            let is_hopeful = |code| {
+                Some(code) == null
+                    || universe.stored_rank(code).is_none_or(|rank| is_early(rank.cmp(&bound)))
+            };
+            Some(all.filter(|&row| is_hopeful(codes[row])).collect())
+        }
+        _ => None,
+    }
 }
 
 fn write_key(

@@ -19,6 +19,12 @@ impl ExactSum {
         self.merge(Self { high, low: u128::from(term as u64) * u128::from(times) });
     }
 
+    /// Adds a term of 64 bits, once.
+    #[inline(always)]
+    pub fn add_narrow(&mut self, term: i64) {
+        self.merge(Self { high: (term >> 63).into(), low: (term as u64).into() });
+    }
+
     #[inline(always)]
     pub fn merge(&mut self, other: Self) {
         self.high = self.high.wrapping_add(other.high);

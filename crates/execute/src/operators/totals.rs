@@ -1,10 +1,11 @@
 //! One aggregate of many groups.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use quadrille_algebra::{Aggregate, Place, QueryError, Summary};
 use quadrille_format::value::word_to_float;
-use quadrille_format::{Code, Kind, Type, Value, cells, key};
+use quadrille_format::{Code, Kind, Type, Value, Vector, cells, key};
 use quadrille_functions::{MAX_TEXT_BYTES, pieces};
 
 use super::sums::{ExactSum, FloatSum, Spread};
@@ -39,7 +40,9 @@ enum State {
     Floats(Vec<FloatSum>),
     /// The least or the greatest code.
     Codes(Vec<Code>),
-    /// The key of the least or the greatest value, and the bytes in all of those.
+    /// The least or the greatest word.
+    Words(Vec<i128>),
+    /// The key of the least or the greatest string, and the bytes in all of those.
     Keys(Vec<Vec<u8>>, usize),
     Spreads(Vec<Spread>),
     /// The cells of each piece and its weight, and the bytes in all of those.
@@ -72,7 +75,8 @@ impl Totals {
             Aggregate::Sum | Aggregate::Avg => State::Exact(Vec::new()),
             Aggregate::StringAgg => State::Pieces(Vec::new(), 0),
             _ if function.is_spread() => State::Spreads(Vec::new()),
-            _ if comes_as_values => State::Keys(Vec::new(), 0),
+            _ if comes_as_values && kind.is_string() => State::Keys(Vec::new(), 0),
+            _ if comes_as_values => State::Words(Vec::new()),
             _ => State::Codes(Vec::new()),
         };
         Self { function, place: Some(place.clone()), kind, counts: Vec::new(), state }
@@ -93,22 +97,27 @@ impl Totals {
             State::Exact(sums) => sums.resize(groups, ExactSum::default()),
             State::Floats(sums) => sums.resize(groups, FloatSum::default()),
             State::Codes(codes) => codes.resize(groups, Code(0)),
-            State::Keys(all, _) | State::Pieces(all, _) => all.resize(groups, Vec::new()),
+            State::Words(words) => words.resize(groups, 0),
+            State::Keys(all, bytes) | State::Pieces(all, bytes) => {
+                all.resize(groups, Vec::new());
+                *bytes *= usize::from(groups > 0);
+            }
             State::Spreads(all) => all.resize(groups, Spread::default()),
         }
     }
 
-    /// The bytes held.
+    /// The bytes held. Its lists may have twice the room that they need.
     pub fn bytes(&self) -> usize {
         let (each, others) = match &self.state {
             State::Nothing => (0, 0),
             State::Exact(_) => (size_of::<ExactSum>(), 0),
             State::Floats(_) => (size_of::<FloatSum>(), 0),
             State::Codes(_) => (size_of::<Code>(), 0),
+            State::Words(_) => (size_of::<i128>(), 0),
             State::Keys(_, bytes) | State::Pieces(_, bytes) => (size_of::<Vec<u8>>(), *bytes),
             State::Spreads(_) => (size_of::<Spread>(), 0),
         };
-        self.counts.capacity() * (size_of::<u64>() + each) + others
+        2 * self.counts.len() * (size_of::<u64>() + each) + others
     }
 
     /// Which way the wanted extreme lies.
@@ -138,8 +147,8 @@ impl Totals {
             None => true,
         };
         let valued = || groups.iter().map(|&group| group as usize).enumerate().filter(has_value);
-        let counts = &mut self.counts;
-        let mut count = |row: usize, group: usize| {
+        let counts = &mut self.counts[..];
+        let count = |counts: &mut [u64], row: usize, group: usize| {
             let before = counts[group];
             counts[group] = before.saturating_add(rows.weight(row));
             before
@@ -147,38 +156,55 @@ impl Totals {
         match (&mut self.state, data) {
             (State::Exact(sums), Some(data)) => {
                 let values = values_of(data)?;
+                if let (Some(words), []) = (values.narrow_words(), rows.weights) {
+                    for (&group, &word) in groups.iter().zip(words) {
+                        counts[group as usize] = counts[group as usize].saturating_add(1);
+                        sums[group as usize].add_narrow(word);
+                    }
+                    return Ok(());
+                }
                 for (row, group) in valued() {
-                    count(row, group);
+                    count(counts, row, group);
                     sums[group].add(values.word(row), rows.weight(row));
                 }
             }
             (State::Floats(sums), Some(data)) => {
                 let values = values_of(data)?;
                 for (row, group) in valued() {
-                    count(row, group);
+                    count(counts, row, group);
                     sums[group].add(word_to_float(values.word(row) as i64), rows.weight(row));
                 }
             }
             (State::Spreads(spreads), Some(data)) => {
                 let values = values_of(data)?;
                 for (row, group) in valued() {
-                    count(row, group);
+                    count(counts, row, group);
                     spreads[group].add(word_to_float(values.word(row) as i64), rows.weight(row));
                 }
             }
             (State::Pieces(pieces, bytes), Some(data)) => {
                 let values = values_of(data)?;
                 for (row, group) in valued() {
-                    count(row, group);
+                    count(counts, row, group);
                     *bytes -= pieces[group].capacity();
                     cells::put_bytes(values.string(row), &mut pieces[group]);
                     put([rows.weight(row).into()], &mut pieces[group]);
                     *bytes += pieces[group].capacity();
                 }
             }
+            (State::Words(best), Some(data)) => {
+                let values = values_of(data)?;
+                for (row, group) in valued() {
+                    if count(counts, row, group) == 0
+                        || values.word(row).cmp(&best[group]) == direction
+                    {
+                        best[group] = values.word(row);
+                    }
+                }
+            }
             (State::Codes(best), Some(Data::Codes(codes))) => {
                 for (row, group) in valued() {
-                    if count(row, group) == 0
+                    if count(counts, row, group) == 0
                         || universe.compare(codes[row], best[group])? == direction
                     {
                         best[group] = codes[row];
@@ -190,14 +216,14 @@ impl Totals {
                 for (row, group) in valued() {
                     key.clear();
                     key::encode(&values.get(row), &mut key);
-                    if count(row, group) == 0 || key.cmp(&best[group]) == direction {
+                    if count(counts, row, group) == 0 || key.cmp(&best[group]) == direction {
                         *bytes -= best[group].capacity();
                         best[group].clone_from(&key);
                         *bytes += best[group].capacity();
                     }
                 }
             }
-            _ => valued().for_each(|(row, group)| _ = count(row, group)),
+            _ => valued().for_each(|(row, group)| _ = count(counts, row, group)),
         }
         Ok(())
     }
@@ -211,83 +237,114 @@ impl Totals {
             State::Exact(sums) => put(sums[group].words(), out),
             State::Floats(sums) => put(sums[group].words(), out),
             State::Codes(codes) => put([codes[group].0.into()], out),
+            State::Words(words) => put([words[group]], out),
             State::Keys(all, _) | State::Pieces(all, _) => cells::put_bytes(&all[group], out),
             State::Spreads(all) => all[group].0.iter().for_each(|sum| put(sum.words(), out)),
         }
     }
 
-    /// Adds to its first group what was written at the start of `bytes`, and passes over that.
+    /// Adds to a group what was written at the start of `bytes`, and passes over that.
     #[inline]
-    pub fn merge(&mut self, universe: &Universe<'_>, bytes: &mut &[u8]) -> Flow {
+    pub fn merge(&mut self, group: usize, universe: &Universe<'_>, bytes: &mut &[u8]) -> Flow {
         let (own, other, direction) =
-            (self.counts[0], take::<1>(bytes)[0] as u64, self.direction());
-        self.counts[0] = own.saturating_add(other);
+            (self.counts[group], take::<1>(bytes)[0] as u64, self.direction());
+        self.counts[group] = own.saturating_add(other);
         match &mut self.state {
             State::Nothing => {}
-            State::Exact(sums) => sums[0].merge(ExactSum::of_words(take(bytes))),
-            State::Floats(sums) => sums[0].merge(FloatSum::of_words(take(bytes))),
+            State::Exact(sums) => sums[group].merge(ExactSum::of_words(take(bytes))),
+            State::Floats(sums) => sums[group].merge(FloatSum::of_words(take(bytes))),
             State::Spreads(all) => {
-                all[0].0.iter_mut().for_each(|sum| sum.merge(FloatSum::of_words(take(bytes))))
+                all[group].0.iter_mut().for_each(|sum| sum.merge(FloatSum::of_words(take(bytes))))
             }
-            State::Pieces(all, _) => {
-                all[0].extend(cells::take_bytes(bytes).unwrap_or_default());
-                if all[0].len() > MAX_PIECE_BYTES {
+            State::Words(best) => {
+                let [word] = take(bytes);
+                if other > 0 && (own == 0 || word.cmp(&best[group]) == direction) {
+                    best[group] = word;
+                }
+            }
+            State::Pieces(all, held) => {
+                *held -= all[group].capacity();
+                all[group].extend(cells::take_bytes(bytes).unwrap_or_default());
+                *held += all[group].capacity();
+                if all[group].len() > MAX_PIECE_BYTES {
                     return overflow(self.place.as_ref(), TOO_LONG);
                 }
             }
             State::Codes(best) => {
                 let code = Code(take::<1>(bytes)[0] as u32);
-                if other > 0 && (own == 0 || universe.compare(code, best[0])? == direction) {
-                    best[0] = code;
+                if other > 0 && (own == 0 || universe.compare(code, best[group])? == direction) {
+                    best[group] = code;
                 }
             }
-            State::Keys(best, _) => {
+            State::Keys(best, held) => {
                 let key = cells::take_bytes(bytes).unwrap_or_default();
-                if other > 0 && (own == 0 || key.cmp(&best[0]) == direction) {
-                    key.clone_into(&mut best[0]);
+                if other > 0 && (own == 0 || key.cmp(&best[group]) == direction) {
+                    *held -= best[group].capacity();
+                    key.clone_into(&mut best[group]);
+                    *held += best[group].capacity();
                 }
             }
         }
         Ok(())
     }
 
-    /// The result of its first group. Text is assembled in `text`.
-    pub fn result<'t>(&'t self, universe: &Universe<'_>, text: &'t mut Vec<u8>) -> Flow<Value<'t>> {
-        let (count, is_mean) = (self.counts[0], self.function == Aggregate::Avg);
+    /// The results of some groups.
+    pub fn results(&self, universe: &Universe<'_>, groups: Range<usize>) -> Flow<Vector> {
+        let (mut out, mut text) =
+            (Vector::new(self.function.result(self.kind).unwrap_or_default()), Vec::new());
+        let counts = &self.counts[groups.clone()];
+        if matches!(self.state, State::Nothing) && counts.iter().all(|&own| own as i64 >= 0) {
+            out.extend_words(counts.iter().map(|&own| own as i64));
+            return Ok(out);
+        }
+        for group in groups {
+            universe.stored().push(&self.result(group, universe, &mut text)?, &mut out)?;
+        }
+        Ok(out)
+    }
+
+    /// The result of one group. Text is assembled in `text`.
+    fn result<'t>(
+        &'t self,
+        group: usize,
+        universe: &Universe<'_>,
+        text: &'t mut Vec<u8>,
+    ) -> Flow<Value<'t>> {
+        let (count, is_mean) = (self.counts[group], self.function == Aggregate::Avg);
         let overflow = |what: &str| overflow(self.place.as_ref(), what);
         match &self.state {
             State::Nothing => i64::try_from(count).map(Value::Int).or_else(|_| overflow(TOO_MANY)),
             _ if count == 0 => Ok(Value::Null),
-            State::Codes(best) => Ok(universe.value(best[0], text)?),
+            State::Codes(best) => Ok(universe.value(best[group], text)?),
+            State::Words(best) => Ok(self.kind.value(best[group])),
             State::Keys(best, _) => {
-                key::decode(&best[0]).or_else(|_| overflow("a value is out of range"))
+                key::decode(&best[group]).or_else(|_| overflow("a value is out of range"))
             }
             _ if count == u64::MAX => overflow(TOO_MANY),
-            State::Pieces(all, _) => {
-                join_pieces(&all[0], text).map_or_else(|| overflow(TOO_LONG), |own| Ok(own.into()))
-            }
+            State::Pieces(all, _) => join_pieces(&all[group], text)
+                .map_or_else(|| overflow(TOO_LONG), |own| Ok(own.into())),
             State::Spreads(all) => {
                 let is_sample = matches!(self.function, Aggregate::VarSamp | Aggregate::StddevSamp);
                 let is_root = matches!(self.function, Aggregate::StddevSamp | Aggregate::StddevPop);
-                match (all[0].squared_distances(count), count - u64::from(is_sample)) {
+                match (all[group].squared_distances(count), count - u64::from(is_sample)) {
                     (_, 0) => Ok(Value::Null),
                     (None, _) => overflow("a sum of squares does not fit a 64-bit float"),
                     (Some(sum), freedom) if is_root => Ok((sum / freedom as f64).sqrt().into()),
                     (Some(sum), freedom) => Ok((sum / freedom as f64).into()),
                 }
             }
-            State::Exact(sums) if is_mean => Ok(sums[0].mean(count, self.kind.scale).into()),
+            State::Exact(sums) if is_mean => Ok(sums[group].mean(count, self.kind.scale).into()),
             State::Exact(sums) => {
                 let kind = self.function.result(self.kind).unwrap_or(self.kind);
-                match sums[0].exact().filter(|sum| kind.words().contains(sum)) {
+                match sums[group].exact().filter(|sum| kind.words().contains(sum)) {
                     Some(sum) => Ok(kind.value(sum)),
-                    None if let (Type::Int, Some(sum)) = (kind.base, sums[0].exact()) => {
+                    None if let (Type::Int, Some(sum)) = (kind.base, sums[group].exact()) => {
                         overflow(&format!("the sum {sum} does not fit a 64-bit integer"))
                     }
                     None => overflow("a sum does not fit 38 digits"),
                 }
             }
-            State::Floats(sums) => match sums[0].nearest() {
+            State::Floats(sums) => match sums[group].nearest() {
                 Some(sum) => Ok(Value::Float(if is_mean { sum / count as f64 } else { sum })),
                 None => overflow("a sum does not fit a 64-bit float"),
             },

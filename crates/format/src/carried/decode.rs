@@ -62,6 +62,7 @@ pub struct Text {
 pub struct Block<'a> {
     flags: u8,
     nulls: &'a [u8],
+    entries: usize,
     places: Packed<'a>,
     /// Words, or where each string ends.
     lows: Packed<'a>,
@@ -92,6 +93,7 @@ impl<'a> Block<'a> {
         let mut values = rows;
         if block.has(PALETTE) {
             values = fields.length()?.min(rows);
+            block.entries = values;
             block.places = Packed::parse(&mut fields, rows)?;
         }
         if block.has(SCALED) {
@@ -112,7 +114,7 @@ impl<'a> Block<'a> {
 
     /// The place of a row's value; `None` for null.
     #[inline(always)]
-    fn place(&self, row: usize) -> Option<usize> {
+    pub fn place(&self, row: usize) -> Option<usize> {
         let is_marked = self.nulls.get(row / 8).is_some_and(|byte| byte >> (row % 8) & 1 == 1);
         let place =
             || if self.has(PALETTE) { usize::from(self.places.get(row) as u16) } else { row };
@@ -122,8 +124,18 @@ impl<'a> Block<'a> {
     /// Appends the words of some rows to `out`.
     #[inline]
     pub fn read_words(&self, rows: impl Iterator<Item = usize>, out: &mut Vector) {
-        if self.flags == 0 {
-            return out.extend_words(rows.map(|row| self.lows.get(row)));
+        let (lows, places) = (self.lows, self.places);
+        match self.flags {
+            0 => return out.extend_words(rows.map(|row| lows.get(row))),
+            PALETTE => {
+                return out.extend_words(rows.map(|row| lows.get(places.get(row) as u16 as usize)));
+            }
+            SCALED => {
+                return out.extend_words(
+                    rows.map(|row| float_to_word(lows.get(row) as f64 / self.divisor)),
+                );
+            }
+            _ => {}
         }
         for row in rows {
             match self.place(row) {
@@ -139,12 +151,16 @@ impl<'a> Block<'a> {
         }
     }
 
-    /// Where the string of a row lies; `None` for null.
+    /// The number of its values, if they are the entries of a palette.
+    pub fn entries(&self) -> Option<usize> {
+        self.has(PALETTE).then_some(self.entries)
+    }
+
+    /// Where the string lies that has this place among its values.
     #[inline(always)]
-    pub fn string(&self, row: usize) -> Option<Text> {
-        let place = self.place(row)?;
+    pub fn string(&self, place: usize) -> Text {
         let start = place.checked_sub(1).map_or(0, |previous| self.lows.get(previous));
         let extent = start as u64..self.lows.get(place) as u64;
-        Some(Text { extent, is_compressed: self.has(COMPRESSED) })
+        Text { extent, is_compressed: self.has(COMPRESSED) }
     }
 }

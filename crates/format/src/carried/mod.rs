@@ -60,7 +60,9 @@ mod tests {
             block.read_words(0..vector.len(), &mut back);
         }
         for row in back.len()..vector.len() {
-            let Some(Text { extent, is_compressed }) = block.string(row) else {
+            let Some(Text { extent, is_compressed }) =
+                block.place(row).map(|own| block.string(own))
+            else {
                 back.push_null();
                 continue;
             };

@@ -94,7 +94,14 @@ impl<'a> Packed<'a> {
     /// The item at `place`. Past the end of the list it is some integer.
     #[inline(always)]
     pub fn get(&self, place: usize) -> i64 {
-        let field = read_bits(self.bytes, place * self.width as usize, self.width) as i64;
+        let position = place * self.width as usize;
+        let field =
+            match self.bytes.get(position / 8..position / 8 + 8).and_then(<[u8]>::first_chunk) {
+                Some(&word) if self.width <= 56 => {
+                    u64::from_le_bytes(word) >> (position % 8) & ((1 << self.width) - 1)
+                }
+                _ => read_bits(self.bytes, position, self.width),
+            } as i64;
         let line = self.slope.wrapping_mul(place as i64) >> SLOPE_BITS;
         self.base.wrapping_add(self.factor.wrapping_mul(field.wrapping_add(line)))
     }

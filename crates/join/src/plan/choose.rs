@@ -113,7 +113,8 @@ fn cheapest(cell: &Cell<'_>, situation: &Situation) -> Move {
 fn can_stream(cell: &Cell<'_>, roles: &[Role]) -> bool {
     let [only] = &cell.atoms[..] else { return false };
     let needed = roles.iter().filter(|&&role| role == Role::Needed).count();
-    let hides = roles.contains(&Role::Private) || only.atom.has_wildcard();
+    let is_told_apart = only.atom.row_number().is_some_and(|own| cell.goal.kept[own.0]);
+    let hides = !is_told_apart && (roles.contains(&Role::Private) || only.atom.has_wildcard());
     // Hidden columns make equal rows. Weights may add up later, unless a fold can add them now.
     only.atom.is_positive()
         && cell.open_in(only.atom).count() == cell.open().count()
