@@ -2,8 +2,8 @@
 
 use std::sync::LazyLock;
 
-use quadrille::{BuildOptions, Column, Database, ErrorKind, Run, Value};
-use quadrille_tests::{integers, listed, sorted};
+use quadrille::{BuildOptions, Column, Database, ErrorKind, Run, Type, Value};
+use quadrille_tests::{database_of, integers, listed, sorted};
 
 use crate::language::people;
 
@@ -119,6 +119,13 @@ fn subqueries_and_outer_joins_run_for_batches_within_the_budget() {
             "SELECT max(c0) FROM e a WHERE NOT EXISTS (SELECT 1 FROM e WHERE c0 = a.c0 AND c1 > a.c1)",
             last,
         ),
+        ("SELECT count(*) FROM e WHERE (c0, c1) NOT IN (SELECT c0, c1 + 1 FROM e)", ROWS),
+        // Every batch asks for the same two keys.
+        (
+            "SELECT count(*) FROM e a, (VALUES (0), (2)) v(k)
+             WHERE c0 + c1 > (SELECT min(c0) FROM e WHERE c0 >= k)",
+            4 * ROWS - 2,
+        ),
     ] {
         for memory in [1 << 20, 256 << 20] {
             let run = CHAIN.prepare(text).unwrap().run().memory(memory);
@@ -133,6 +140,32 @@ fn subqueries_and_outer_joins_run_for_batches_within_the_budget() {
             );
         }
     }
+}
+
+#[test]
+fn intervals_are_ordered_by_length_and_move_a_parameter_s_instant() {
+    for text in [
+        "SELECT INTERVAL '5 days' * c1 AS span FROM e WHERE c0 = 0",
+        "q(span) :- e(0, n), span = interval \"5 days\" * n.",
+    ] {
+        let run = CHAIN.prepare(text).unwrap().run().order_by("span");
+        assert_eq!(listed(run).unwrap(), ["5 days", "10 days"]);
+    }
+    let run = CHAIN.prepare("SELECT $day - INTERVAL '1 year'").unwrap().run();
+    assert_eq!(listed(run.bind("day", "2024-01-01")).unwrap(), ["2023-01-01 00:00:00"]);
+}
+
+#[test]
+fn any_compares_with_terms_of_every_kind() {
+    let literals =
+        [("5", "integer"), ("9", "integer"), ("2020-01-01", "date"), ("2024-01-01", "date")];
+    let terms = literals.map(|(text, kind)| {
+        [Value::Term(format!("\"{text}\"^^<http://www.w3.org/2001/XMLSchema#{kind}>").into())]
+    });
+    let columns = [Column::new("o", Type::Term)];
+    let database = database_of(BuildOptions::new(), |own| own.add_rows("g", &columns, terms));
+    let query = database.prepare("SELECT o FROM g WHERE o < ANY (SELECT o FROM g)").unwrap();
+    assert_eq!(query.run().count(), Ok(2));
 }
 
 #[test]
@@ -165,7 +198,26 @@ fn expressions_past_their_limits_are_refused_and_those_within_them_run() {
             ", (SELECT max(c1) FROM e WHERE c0 = a.c1)".repeat(count)
         )
     };
+    let outer_joins = (0..20).map(|own| {
+        format!(", w{} AS (SELECT x.c0 FROM w{own} x LEFT JOIN w{own} y ON x.c0 = y.c0)", own + 1)
+    });
+    let steps = |count| {
+        let steps = (0..count).map(|own| format!(", a{} = a{own} + 1", own + 1));
+        format!("e(0, a0){}", String::from_iter(steps))
+    };
+    let alternatives = String::from_iter((1..2500).map(|own| format!(" OR c0 = {own}")));
     for (text, limit) in [
+        (
+            format!(
+                "WITH w0 AS (SELECT c0 FROM e){} SELECT * FROM w20",
+                String::from_iter(outer_joins)
+            ),
+            "more steps than the limit",
+        ),
+        (steps(2000), "more steps than the limit"),
+        (format!("SELECT c0{} FROM e", "::int".repeat(2700)), "limit of 128"),
+        (format!("SELECT CAST(1{} AS int)", " + 1".repeat(8000)), "limit of 512"),
+        (format!("SELECT 1{}", " ISNULL".repeat(8000)), "limit of 256"),
         (chain(600), "limit of 512"),
         (format!("SELECT {}1", "- ".repeat(300)), "limit of"),
         (format!("q({}x) :- e(x, _).", "- ".repeat(300)), "limit of 128"),
@@ -176,7 +228,14 @@ fn expressions_past_their_limits_are_refused_and_those_within_them_run() {
         let error = CHAIN.prepare(&text).unwrap_err().to_string();
         assert!(error.contains(limit), "{error}");
     }
-    for text in [chain(500), subqueries(64)] {
+    let negatives = String::from_iter((1..10_000).map(|own| format!(", -{own}")));
+    for text in [
+        chain(500),
+        subqueries(64),
+        steps(250),
+        format!("SELECT * FROM e WHERE NOT (c0 > 2000{alternatives})"),
+        format!("SELECT * FROM e WHERE c0 IN (0{negatives})"),
+    ] {
         assert_eq!(listed(CHAIN.prepare(&text).unwrap().run()).unwrap().len(), 2);
     }
 }

@@ -75,6 +75,11 @@ impl<'e> Evaluator<'e> {
         Ok(self.values(expr)?.get(0).into_owned())
     }
 
+    /// Why `expr` fails in some row, if it does.
+    pub(crate) fn fault(&self, expr: &'e Expr) -> Option<Fault> {
+        Some(self.evaluate(expr).ok()?.failures.first()?.1)
+    }
+
     /// The values of `expr`.
     pub fn values(&self, expr: &'e Expr) -> Result<Vector, Halt> {
         let column = self.evaluate(expr)?;

@@ -272,9 +272,16 @@ impl Operator {
         self.inputs_mut().iter_mut().for_each(|input| input.renumber_views(places));
     }
 
-    /// The worst way in which the expressions of its joins can fail.
-    pub(crate) fn risk(&self) -> Risk {
-        self.leaves().into_iter().map(Join::risk).max().unwrap_or(Risk::None)
+    /// The worst way in which it can fail, given that `of_views`.
+    pub(crate) fn risk(&self, of_views: &[Risk]) -> Risk {
+        let mut risks: Vec<Risk> = self.views().into_iter().map(|view| of_views[view]).collect();
+        self.visit(&mut |operator| match operator {
+            Self::Join(join) => risks.push(join.risk()),
+            Self::Compute(_, all) => risks.extend(all.iter().map(Expr::risk)),
+            Self::Filter(_, all) => risks.extend(all.iter().map(Condition::risk)),
+            _ => {}
+        });
+        risks.into_iter().fold(Risk::None, Risk::max)
     }
 
     /// Whether it is a join, or a union of joins.

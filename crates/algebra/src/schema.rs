@@ -5,7 +5,7 @@ use std::sync::Arc;
 use quadrille_format::catalog::Record;
 
 /// The stored relations that a query may name.
-pub trait Schema {
+pub trait Schema: Sync {
     /// The relation with exactly this name.
     fn relation(&self, name: &str) -> Option<Arc<Record>>;
     /// The names of all relations. Only asked for when a name is not found as written.

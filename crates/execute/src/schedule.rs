@@ -7,8 +7,10 @@ use crate::demand::Selection;
 /// A view that may be run more often than this is run once, whole. Views that each read the one
 /// before twice would otherwise take exponential time.
 const MAX_USES: usize = 64;
-/// So is a view that would be run under more views than this, which bounds the stack.
-const MAX_DEPTH: usize = 32;
+/// So is a view that would be run under more operators than this, which bounds the stack.
+const MAX_DEPTH: usize = 640;
+/// A view takes the stack of this many operators.
+const VIEW_DEPTH: usize = 16;
 
 /// When a view is run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,14 +97,14 @@ impl Uses<'_> {
                 self.atoms += count;
                 for view in views() {
                     self.times[view] = self.times[view].saturating_add(times);
-                    self.depths[view] = self.depths[view].max(depth + count);
+                    self.depths[view] = self.depths[view].max(depth + VIEW_DEPTH * count);
                 }
                 return;
             }
             Operator::Attach(_, own) => {
                 self.is_attached[own.view] = true;
                 self.times[own.view] = self.times[own.view].saturating_add(times.max(2));
-                self.depths[own.view] = self.depths[own.view].max(depth + 1);
+                self.depths[own.view] = self.depths[own.view].max(depth + VIEW_DEPTH);
                 times
             }
             Operator::Group(input, measures) => {
@@ -110,7 +112,7 @@ impl Uses<'_> {
             }
             _ => times,
         };
-        tree.inputs().iter().for_each(|input| self.add(input, times, depth));
+        tree.inputs().iter().for_each(|input| self.add(input, times, depth + 1));
     }
 }
 

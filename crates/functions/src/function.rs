@@ -191,6 +191,7 @@ impl Function {
         match (self.names[0], arguments) {
             (name, [only]) if self.is_operator() => format!("{name}{only}"),
             (name, [left, right]) if self.is_operator() => format!("{left} {name} {right}"),
+            ("#rows", [rows, _]) => format!("{rows} rows"),
             (name, _) => format!("{}({})", name.trim_start_matches('#'), arguments.join(", ")),
         }
     }

@@ -33,7 +33,8 @@ def differences(seed, folder):
     for name, frame in frames.items():
         duck.from_arrow(frame).create(name)
     options = {"layouts": layouts, "keep_duplicates": True, "force": True}
-    with warnings.catch_warnings(action="ignore", category=quadrille.LoadWarning):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", quadrille.LoadWarning)
         order = "lsb" if seed % 4 == 0 else "msb"
         database = quadrille.build(folder / "t.qdr", frames, bit_order=order, **options)
 

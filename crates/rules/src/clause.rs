@@ -8,10 +8,10 @@ use crate::body::Scope;
 use crate::expression::{Checked, Checker};
 use crate::syntax::{Argument, Call, Clause, Expression, Form};
 
-/// The view that has `clause` as its only rule. If it `is_answer`, it has the types that are shown.
+/// The view that has `clause` as its only rule.
 pub fn check(
     clause: &Clause<'_>,
-    (name, is_answer): (&str, bool),
+    name: &str,
     scope: &Scope<'_>,
     draft: &mut Draft<'_>,
 ) -> Checked<View> {
@@ -22,7 +22,7 @@ pub fn check(
         Some(head) => checker.head(head, name)?,
         None => checker.all_variables(name),
     };
-    let table = if is_answer { draft.shown(table)? } else { table };
+
     let view = draft.close(table, &[], &clause.place)?;
     Ok(View { tree: view.tree.distinct(), ..view })
 }

@@ -30,11 +30,11 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> 
     if let [only] = &clauses[..]
         && only.atoms.iter().all(|atom| atom.name.text != answer)
     {
-        let view = check(only, (answer, true), &scope, &mut draft)?;
-        return Ok(draft.finish(view));
+        let view = check(only, answer, &scope, &mut draft)?;
+        return draft.finish(view, &only.place);
     }
     for union in in_order_of_use(&clauses)? {
-        let source = define(&union, answer, &scope, &mut draft)?;
+        let source = define(&union, &scope, &mut draft)?;
         scope.insert(head_name(union[0]), source);
     }
     // Views after the answer's were checked, and nothing uses them.
@@ -42,7 +42,7 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> 
         draft.views.truncate(index + 1);
     }
     let view = draft.views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
-    Ok(draft.finish(view))
+    draft.finish(view, &clauses[clauses.len() - 1].place)
 }
 
 /// Reads a clause such as `start(1).` as a rule with an empty body.
@@ -120,11 +120,10 @@ fn in_order_of_use<'a, 't>(
 /// Defines the union of the clauses that share a head.
 fn define(
     union: &[&Clause<'_>],
-    answer: &str,
     scope: &Scope<'_>,
     draft: &mut Draft<'_>,
 ) -> Result<Source, QueryError> {
-    let name = (head_name(union[0]), head_name(union[0]) == answer);
+    let name = head_name(union[0]);
     let mut whole = check(union[0], name, scope, draft)?;
     for clause in &union[1..] {
         let part = check(clause, name, scope, draft)?;

@@ -49,9 +49,9 @@ pub const PLAIN_WORDS: [Keyword; 31] = {
 #[derive(Debug)]
 pub struct Quadrille;
 
-/// Whether the next word is `ISNULL`, which the parser does not know.
-fn is_at_isnull(parser: &Parser<'_>) -> bool {
-    matches!(&parser.peek_token_ref().token,
+/// Whether `token` is `ISNULL`, which the parser does not know.
+pub fn is_isnull(token: &Token) -> bool {
+    matches!(token,
         Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("isnull"))
 }
 
@@ -92,7 +92,7 @@ impl Dialect for Quadrille {
 
     fn get_next_precedence(&self, parser: &Parser<'_>) -> Option<Result<u8, ParserError>> {
         let precedence = match parser.peek_token_ref().token {
-            _ if is_at_isnull(parser) => Precedence::Is,
+            ref token if is_isnull(token) => Precedence::Is,
             Token::Tilde
             | Token::TildeAsterisk
             | Token::ExclamationMarkTilde
@@ -123,11 +123,27 @@ impl Dialect for Quadrille {
             }
             _ => {}
         }
-        // A sign binds more tightly than a power.
-        parser.consume_token(&Token::Minus).then(|| {
-            let expr = Box::new(parser.parse_subexpr(self.prec_value(Precedence::Caret))?);
-            Ok(Expr::UnaryOp { op: UnaryOperator::Minus, expr })
-        })
+        // A sign binds more tightly than a power, and a complement less tightly than a sum.
+        let (op, precedence) = match parser.peek_token_ref().token {
+            Token::Minus => (UnaryOperator::Minus, Precedence::Caret),
+            Token::Tilde => (UnaryOperator::BitwiseNot, Precedence::PgOther),
+            _ => return None,
+        };
+        parser.advance_token();
+        let operand = parser.parse_subexpr(self.prec_value(precedence));
+        Some(operand.map(|expr| Expr::UnaryOp { op, expr: Box::new(expr) }))
+    }
+
+    /// A name may start with `#` or `@`, but after an expression those would be operators.
+    fn is_select_item_alias(
+        &self,
+        explicit: bool,
+        keyword: &Keyword,
+        parser: &mut Parser<'_>,
+    ) -> bool {
+        let has_sign = matches!(&parser.get_current_token().token,
+            Token::Word(word) if word.quote_style.is_none() && word.value.starts_with(['#', '@']));
+        explicit || !has_sign && self.is_column_alias(keyword, parser)
     }
 
     fn parse_infix(
@@ -136,7 +152,7 @@ impl Dialect for Quadrille {
         left: &Expr,
         _: u8,
     ) -> Option<Result<Expr, ParserError>> {
-        is_at_isnull(parser).then(|| {
+        is_isnull(&parser.peek_token_ref().token).then(|| {
             parser.advance_token();
             Ok(Expr::IsNull(Box::new(left.clone())))
         })

@@ -4,8 +4,8 @@
 
 use quadrille_algebra::limits::{MAX_ATOMS, MAX_VARIABLES, check_limit};
 use quadrille_algebra::{Comparison, Expr, Field, Join, Place, QueryError, Source, Table};
-use quadrille_format::Value;
 use quadrille_format::text::{excerpt, suggest};
+use quadrille_format::{Kind, Value};
 use sqlparser::ast::{
     self, Ident, JoinConstraint, JoinOperator, ObjectName, ObjectNamePart, TableAlias, TableFactor,
     TableWithJoins,
@@ -93,7 +93,11 @@ impl Lowering<'_> {
         )?;
         let (mut on, mut pairs) = Default::default();
         match constraint {
-            JoinConstraint::On(condition) => self.at(&mut on, |own| own.require(condition))?,
+            JoinConstraint::On(condition) => {
+                self.frame().apart = first;
+                self.at(&mut on, |own| own.require(condition))?;
+                self.frame().apart = 0;
+            }
             JoinConstraint::None if matches!(join_operator, CrossJoin(_)) => {}
             JoinConstraint::None => {
                 return Err(QueryError::at(place, "this JOIN needs ON or USING"));
@@ -160,12 +164,18 @@ impl Lowering<'_> {
         Ok(pairs)
     }
 
-    /// Makes two columns one, in the place of the left. It has the value of the side that is `kept`.
+    /// Makes two columns one, in the place of the left. It has the value of the side that is `kept`,
+    /// in a type that holds both.
     fn merge(&mut self, pair: Pair, kept: Kept, place: &Place) -> Lowered<()> {
         let values =
             pair.map(|(range, column)| self.frame().ranges[range].columns[column].alone.take());
+        let widens = |left: Kind, right: Kind| {
+            left != right && [left, right].iter().all(|own| own.is_number() || own.is_instant())
+        };
         let merged = match (kept, values) {
-            (Kept::Both, [Some(left), Some(right)]) => {
+            (_, [Some(left), Some(right)])
+                if kept == Kept::Both || widens(left.kind, right.kind) =>
+            {
                 Some(self.draft.call("coalesce", vec![left, right], place)?)
             }
             (Kept::Right, [left, right]) => right.or(left),

@@ -3,7 +3,7 @@
 use quadrille_algebra::{Expr, Place, QueryError, Target};
 use quadrille_format::Value;
 use quadrille_format::text::{excerpt, parse_bytes};
-use sqlparser::ast::{self, DataType, Interval, TypedString};
+use sqlparser::ast::{self, DataType, DateTimeField, Interval, TypedString};
 
 use crate::lowering::Lowering;
 use crate::refusal::{Lowered, refuse_any, unsupported};
@@ -80,19 +80,30 @@ impl Lowering<'_> {
         let Interval {
             value,
             leading_field,
-            leading_precision: _,
+            leading_precision,
             last_field,
             fractional_seconds_precision,
         } = interval;
         let features = [
             (last_field.is_some(), "an interval from one unit TO another"),
-            (fractional_seconds_precision.is_some(), "an interval with a precision"),
+            (
+                leading_precision.or(*fractional_seconds_precision).is_some(),
+                "an interval with a precision",
+            ),
         ];
         refuse_any(place, &features)?;
         let (count, kind) = (self.expression(value)?, Target::named("interval", place)?);
         match (count.known(), leading_field) {
             (Some(Value::Text(text)), None) => self.draft.typed(text.to_string(), kind, place),
             (Some(Value::Text(text)), Some(unit)) => {
+                // The unit would also cut off whatever is finer than itself.
+                let is_whole = text.trim().parse::<i64>().is_ok();
+                let are_seconds =
+                    *unit == DateTimeField::Second && text.trim().parse::<f64>().is_ok();
+                refuse_any(
+                    place,
+                    &[(!is_whole && !are_seconds, "a unit after anything but a whole number")],
+                )?;
                 self.draft.typed(format!("{text} {unit}"), kind, place)
             }
             (_, Some(unit)) => {

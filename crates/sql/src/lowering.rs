@@ -33,6 +33,8 @@ pub struct Visible {
 /// One `SELECT` block on its way to being a table.
 pub struct Frame {
     pub ranges: Vec<Range>,
+    /// How many of the first are not part of the join whose `ON` is being lowered.
+    pub apart: usize,
     /// The items of its list, where a name that is no column may be one of those.
     pub aliases: Vec<Field>,
     /// How often a name has been found among its columns.
@@ -81,6 +83,7 @@ impl Lowering<'_> {
         let (ranges, aliases, mentions, site, grouping, below) = Default::default();
         self.frames.push(Frame {
             ranges,
+            apart: 0,
             aliases,
             mentions,
             first: self.draft.next_variable(),

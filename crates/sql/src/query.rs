@@ -16,13 +16,31 @@ use crate::refusal::{Lowered, refuse_any, unsupported};
 use crate::select::by_number_or_name;
 use crate::tokens::{self, Places};
 
+/// The parser's tree is walked and dropped recursively, and a chain of operators is as deep as it
+/// is long. So a query of more words than this is translated on a stack that has room for each.
+const FEW_WORDS: usize = 64;
+const STACK_PER_WORD: usize = 32 << 10;
+
 /// The query that some SQL spells.
 pub fn translate(text: &str, draft: Draft<'_>) -> Result<Query, QueryError> {
     let mut places = Places::new(text);
-    let statement = tokens::parse(text, &mut places)?;
-    let mut lowering = Lowering { places, draft, named: Vec::new(), frames: Vec::new(), depth: 0 };
-    let Arranged { table, order, window, place } = lowering.arranged("select", &statement)?;
-    lowering.draft.answer(table, order, window, &place)
+    let (tokens, words) = tokens::split(text, &mut places)?;
+    let lower = || {
+        let statement = tokens::parse(tokens, text, &places)?;
+        let mut own = Lowering { places, draft, named: Vec::new(), frames: Vec::new(), depth: 0 };
+        let Arranged { table, order, window, place } = own.arranged("select", &statement)?;
+        own.draft.answer(table, order, window, &place)
+    };
+    if words <= FEW_WORDS {
+        return lower();
+    }
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size((FEW_WORDS + words) * STACK_PER_WORD);
+        let refusal =
+            |error| QueryError::new(format!("no thread can read this long query: {error}"));
+        let outcome = thread.spawn_scoped(scope, lower).map_err(refusal)?.join();
+        outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
 }
 
 /// A table, and the order and the window that its query asks for.

@@ -58,8 +58,11 @@ impl Lowering<'_> {
         name: &Ident,
         place: &Place,
     ) -> Lowered<(Expr, &str)> {
-        for frame in self.frames.iter().rev() {
-            let Some(scope) = columns(&frame.ranges, qualifier) else { continue };
+        // Tables before a comma are the last resort of an `ON`.
+        let near = self.frames.iter().rev().map(|own| (own, &own.ranges[own.apart..]));
+        let apart = self.frames.iter().rev().filter(|own| own.apart > 0);
+        for (frame, ranges) in near.chain(apart.map(|own| (own, &own.ranges[..]))) {
+            let Some(scope) = columns(ranges, qualifier) else { continue };
             if let Some((.., name, expr)) = find(scope, name, place)? {
                 frame.mentions.update(|count| count + 1);
                 return Ok((

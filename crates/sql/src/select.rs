@@ -39,6 +39,17 @@ pub fn by_number_or_name<'f>(
                 || QueryError::at(place, format!("there is no column number {}", excerpt(digits)));
             column.filter(|&column| column < fields.count()).map(Some).ok_or_else(missing)
         }
+        ast::Expr::Value(ast::ValueWithSpan {
+            value: ast::Value::SingleQuotedString(_), ..
+        }) => {
+            Err(QueryError::at(place, "this is text; the name of a column goes in double quotes"))
+        }
+        ast::Expr::UnaryOp { op: ast::UnaryOperator::Minus, expr }
+            if let ast::Expr::Value(own) = &**expr
+                && let ast::Value::Number(digits, _) = &own.value =>
+        {
+            Err(QueryError::at(place, format!("there is no column number -{}", excerpt(digits))))
+        }
         _ => Ok(None),
     }
 }
@@ -155,9 +166,10 @@ impl Lowering<'_> {
                 ((0..visible).filter(is_key).collect(), true)
             }
             GroupByExpr::Expressions(all, _) => {
-                let keys = all
-                    .iter()
-                    .filter(|key| !matches!(key, ast::Expr::Tuple(none) if none.is_empty()));
+                let keys = all.iter().flat_map(|key| match key {
+                    ast::Expr::Tuple(parts) => parts,
+                    only => std::slice::from_ref(only),
+                });
                 (
                     keys.map(|key| self.item_for(key, &mut items, visible, true))
                         .collect::<Lowered<_>>()?,

@@ -4,11 +4,12 @@ use quadrille_algebra::limits::check_limit;
 use quadrille_algebra::{Place, QueryError};
 use quadrille_format::text::printable;
 use sqlparser::ast::{self, Spanned, Statement};
-use sqlparser::keywords::Keyword;
+use sqlparser::dialect::Dialect;
+use sqlparser::keywords::{Keyword, RESERVED_FOR_COLUMN_ALIAS};
 use sqlparser::parser::{Parser, ParserError};
-use sqlparser::tokenizer::{Location, Span, Token, Tokenizer};
+use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
 
-use crate::dialect::{PLAIN_WORDS, Quadrille};
+use crate::dialect::{PLAIN_WORDS, Quadrille, is_isnull};
 use crate::refusal::Lowered;
 
 /// The most words and operators. A chain of operators is as deep as it is long, and is dropped
@@ -16,6 +17,8 @@ use crate::refusal::Lowered;
 const MAX_WORDS: usize = 8192;
 /// The deepest nesting of parentheses.
 const MAX_NESTING: usize = 32;
+/// The most uses of `ISNULL`, each of which copies what stands before it.
+const MAX_ISNULLS: usize = 256;
 
 /// Turns the parser's lines and columns into bytes.
 pub struct Places {
@@ -63,29 +66,60 @@ impl Places {
     }
 }
 
-pub fn parse(text: &str, places: &mut Places) -> Lowered<ast::Query> {
-    let dialect = Quadrille;
-    let tokens = Tokenizer::new(&dialect, text).tokenize_with_location();
+fn keyword(token: &Token) -> Option<Keyword> {
+    match token {
+        Token::Word(word) if word.quote_style.is_none() => Some(word.keyword),
+        _ => None,
+    }
+}
+
+/// What is wrong with `token` after the two `earlier` ones, if the parser would take it for an alias.
+fn misreading(earlier: [Option<&TokenWithSpan>; 2], token: &TokenWithSpan) -> Option<&'static str> {
+    use Keyword::*;
+    let ([first, last], word) = ([earlier[0].unwrap_or(token), earlier[1]?], keyword(&token.token));
+    let goes_on = |word| {
+        RESERVED_FOR_COLUMN_ALIAS.contains(&word)
+            || matches!(word, AND | OR | AS | IS | IN | NOT | BETWEEN | THEN | WHEN | ELSE)
+            || matches!(word, ASC | DESC | JOIN | INNER | CROSS | LEFT | RIGHT | FULL)
+    };
+    match (&first.token, &last.token, &token.token) {
+        (_, Token::Number(..), _) if last.span.end == token.span.start && !goes_on(word?) => {
+            Some("a number must not run into a word")
+        }
+        (_, Token::SingleQuotedString(_), Token::SingleQuotedString(_))
+            if last.span.end.line == token.span.start.line =>
+        {
+            Some("expected a comma or an operator between two texts")
+        }
+        (Token::DoubleColon, last, _)
+            if keyword(last)? == INTERVAL && Quadrille.is_interval_qualifier(word?) =>
+        {
+            Some("a cast to interval takes no unit; put it in the text")
+        }
+        _ => None,
+    }
+}
+
+/// The tokens of `text`, and how many are words and operators. No tree of them is deeper than that.
+pub fn split(text: &str, places: &mut Places) -> Lowered<(Vec<TokenWithSpan>, usize)> {
+    let tokens = Tokenizer::new(&Quadrille, text).tokenize_with_location();
     let mut tokens = tokens.map_err(|error| {
         QueryError::at(
             &places.of(Span::new(error.location, error.location)),
             printable(&error.message),
         )
     })?;
-    let (mut words, mut depth, mut anonymous) = (0, 0usize, 0);
-    let (mut follows_in, mut number_end) = (false, None);
+    let (mut words, mut depth, mut anonymous, mut isnulls) = (0, 0usize, 0, 0);
+    let mut earlier: [Option<&TokenWithSpan>; 2] = [None; 2];
     for token in tokens.iter_mut().filter(|token| !matches!(token.token, Token::Whitespace(_))) {
-        let (span, is_word) =
-            (token.span, matches!(&token.token, Token::Word(own) if own.quote_style.is_none()));
-        // Or else `1e` would be 1 with the alias `e`.
-        if is_word && number_end == Some(span.start) {
-            return Err(QueryError::at(&places.of(span), "a number must not run into a word"));
+        let (place, last) =
+            (&places.of(token.span), earlier[1].map_or(&Token::EOF, |own| &own.token));
+        if let Some(problem) = misreading(earlier, token) {
+            return Err(QueryError::at(place, problem));
         }
-        places
-            .bare_lists
-            .extend((follows_in && token.token != Token::LParen).then_some(span.start));
-        follows_in = matches!(&token.token, Token::Word(own) if own.keyword == Keyword::IN);
-        number_end = matches!(token.token, Token::Number(..)).then_some(span.end);
+        let is_bare = keyword(last) == Some(Keyword::IN) && token.token != Token::LParen;
+        places.bare_lists.extend(is_bare.then_some(token.span.start));
+        isnulls += usize::from(is_isnull(&token.token));
         match &mut token.token {
             Token::Word(word) if PLAIN_WORDS.contains(&word.keyword) => {
                 (word.keyword, words) = (Keyword::NoKeyword, words + 1)
@@ -95,6 +129,7 @@ pub fn parse(text: &str, places: &mut Places) -> Lowered<ast::Query> {
                 anonymous += 1;
                 *name = format!("?{anonymous}");
             }
+            Token::Minus if *last == Token::Comma => {}
             Token::Comma
             | Token::Number(..)
             | Token::SingleQuotedString(_)
@@ -105,11 +140,17 @@ pub fn parse(text: &str, places: &mut Places) -> Lowered<ast::Query> {
             }
             _ => words += 1,
         }
-        check_limit(words, MAX_WORDS, "words and operators", &places.of(token.span))?;
-        check_limit(depth, MAX_NESTING, "nested parentheses", &places.of(token.span))?;
+        check_limit(words, MAX_WORDS, "words and operators", place)?;
+        check_limit(depth, MAX_NESTING, "nested parentheses", place)?;
+        check_limit(isnulls, MAX_ISNULLS, "uses of ISNULL", place)?;
+        earlier = [earlier[1], Some(token)];
     }
+    Ok((tokens, words))
+}
 
-    let mut parser = Parser::new(&dialect)
+/// The query that the `tokens` of `text` spell.
+pub fn parse(tokens: Vec<TokenWithSpan>, text: &str, places: &Places) -> Lowered<ast::Query> {
+    let mut parser = Parser::new(&Quadrille)
         .with_recursion_limit(4 * MAX_NESTING)
         .with_tokens_with_locations(tokens);
     let mut statements =

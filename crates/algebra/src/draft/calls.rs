@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use quadrille_format::decimal::Decimal;
 use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Kind, Type, Value};
-use quadrille_functions::{Class, FUNCTIONS, Function};
+use quadrille_functions::{Class, FUNCTIONS, Fault, Function};
 
 use super::leaves::{Checked, Draft};
 use crate::aggregate::Aggregate;
@@ -31,8 +31,17 @@ pub fn is_function(name: &str) -> bool {
 /// The type that each argument is cast to, if `function` takes them. Text that the query gives is
 /// taken for what else it may spell, if that `is_allowed`.
 fn fitting(function: &Function, arguments: &[Expr], is_allowed: bool) -> Option<Vec<Kind>> {
-    // In `1 + '5'` the text is no date.
-    let is_arithmetic = function.is_operator() && arguments.iter().any(|own| own.kind.is_number());
+    // In `1 + '5'` the text is no date, and in `-'5'` no interval.
+    let is_arithmetic = function.is_operator()
+        && (arguments.iter().any(|own| own.kind.is_number())
+            || function.names[0] != "||" && arguments.iter().all(Expr::is_given_text));
+    // In `$since - INTERVAL '1 day'` it is an instant.
+    if let [Expr { form: Form::Parameter(_), kind, .. }, later] = arguments
+        && (kind.base, later.kind.base) == (Type::Text, Type::Interval)
+        && function.classes(2)?.all(|class| class.usual() == Type::Interval)
+    {
+        return None;
+    }
     let is_read =
         |own: &Expr| is_allowed && own.is_given_text() && !(is_arithmetic && own.known().is_some());
     let fit = |(class, own): (Class, &Expr)| match own.form {
@@ -169,6 +178,13 @@ fn try_settings(
         kind,
         place,
     );
-    Evaluator::of_constants(&[]).value(&trial)?;
-    Ok(())
+    let Some(Fault::Invalid(reason)) = Evaluator::of_constants(&[]).fault(&trial) else {
+        return Ok(());
+    };
+    let spell = |(class, own): (Class, &Expr)| match class {
+        Class::Setting => own.spell(&|_| String::new()),
+        _ => "…".to_owned(),
+    };
+    let call = function.spell(&Vec::from_iter(classes().map(spell)));
+    Err(QueryError::at(place, format!("{reason}: {call}")))
 }

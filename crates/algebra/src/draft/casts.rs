@@ -30,7 +30,11 @@ impl Target {
             "varchar" | "character varying" | "char varying" | "char" | "character"
                 if length.is_some() || digits.is_empty() =>
             {
-                return Ok(Self { kind: Type::Text.into(), length });
+                let is_fixed = matches!(word.trim(), "char" | "character");
+                return Ok(Self {
+                    kind: Type::Text.into(),
+                    length: length.or(is_fixed.then_some(1)),
+                });
             }
             "dec" => return Self::named(&format!("decimal{digits}"), place),
             _ if !digits.is_empty() => None,

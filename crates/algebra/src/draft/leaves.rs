@@ -23,6 +23,8 @@ const MAX_PARAMETERS: usize = 4096;
 
 pub type Checked<T> = Result<T, QueryError>;
 
+type SourceColumn = (Source, usize);
+
 /// A query under construction.
 pub struct Draft<'a> {
     /// The stored relations.
@@ -38,7 +40,7 @@ pub struct Draft<'a> {
     /// The types that the values of parameters are known to have.
     known: &'a [(&'a str, Kind)],
     /// The name of each variable, and the column that messages call it by, if that is another.
-    pub(super) variables: Vec<(Arc<str>, Option<(Source, usize)>)>,
+    pub(super) variables: Vec<(Arc<str>, Option<SourceColumn>)>,
     /// The joins in the views, and the nodes in the expressions of joins.
     pub(super) joins: usize,
     nodes: usize,

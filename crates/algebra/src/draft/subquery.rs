@@ -96,7 +96,7 @@ impl Draft<'_> {
         table.fields.clear();
         let inputs = table.inputs();
         let mut view = self.close(table, &inputs, place)?;
-        let risk = self.risk_of(&view.tree);
+        let risk = view.tree.risk(&self.risks);
         // A view that needs no inputs can also give keys to the join that reads it. But it may then
         // be run for rows that nothing asks about, so it must not fail on them.
         if let (Operator::Join(join), true) =
@@ -201,12 +201,12 @@ impl Draft<'_> {
                     [(count, None), (count, other()), (least, other()), (greatest, other())];
                 let [rows, values, least, greatest] =
                     self.totals(site, table.clone(), wanted, place)?;
-                let found = match comparison {
-                    Comparison::Equal => {
-                        self.has_match(site, &row, (comparison, true), table, place)?
-                    }
+                // Terms of different kinds have no order, so no end stands for the others.
+                let has_terms = own.kind == Type::Term || expr.kind == Type::Term;
+                let found = match comparison == Comparison::Equal || has_terms {
+                    true => self.has_match(site, &row, (comparison, true), table, place)?,
                     // If it holds of any value, it holds of one of the ends.
-                    _ => {
+                    false => {
                         let ends = [least, greatest]
                             .map(|end| self.compare(own.clone(), comparison, end, place));
                         let either =
@@ -223,11 +223,37 @@ impl Draft<'_> {
             }
             _ => {
                 let found = self.has_match(site, &row, (comparison, true), table.clone(), place)?;
-                (found, self.has_match(site, &row, (comparison, false), table, place)?)
+                // No key finds the pairs that leave it open. But one of the two has a null, as few do.
+                let mut doubts = Vec::new();
+                for own in self.paired_with_nulls(&row, table, place)? {
+                    doubts.push(self.has_match(site, &row, (comparison, false), own, place)?);
+                }
+                (found, self.junction(false, doubts, place)?)
             }
         };
         let unknown = self.junction(true, vec![is_open, Expr::value(Value::Null, place)], place)?;
         self.junction(false, vec![found, unknown], place)
+    }
+
+    /// All rows of `table` if `row` has a null, and those of its rows that have one.
+    fn paired_with_nulls(
+        &mut self,
+        row: &[Expr],
+        table: Table,
+        place: &Place,
+    ) -> Checked<[Table; 2]> {
+        let columns: Vec<Expr> = table.fields.iter().map(|own| own.expr.clone()).collect();
+        let [mut all, mut few] = [table.clone(), table];
+        for (side, table) in [(row, &mut all), (&columns, &mut few)] {
+            let nulls =
+                side.iter().map(|own| self.is_null(own.clone(), place)).collect::<Checked<_>>()?;
+            let has_null = self.junction(false, nulls, place)?;
+            self.require(&mut table.body, has_null)?;
+        }
+        // As groups they are found first, whatever it takes to compute them.
+        let (mut grouping, below) = (Grouping::default(), std::mem::take(&mut few.body));
+        grouping.keys.clone_from(&few.fields);
+        Ok([all, self.group(below, grouping, few, place)?])
     }
 
     /// Whether `table` has a row of which the comparison is true; or, unless it `is_sure`, null.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use quadrille_format::{Column, Kind, MAX_ARITY, Type, Value};
-use quadrille_functions::{Conversion, Risk};
+use quadrille_functions::Conversion;
 
 use super::leaves::{Checked, Draft};
 use crate::error::{Place, QueryError};
@@ -153,14 +153,9 @@ impl Draft<'_> {
         let what = "rules, those made for aggregates and subqueries included,";
         check_limit(self.joins, MAX_JOINS, what, place)?;
         make_names_distinct(&mut view.columns[view.inputs..]);
-        self.risks.push(self.risk_of(&view.tree));
+        self.risks.push(view.tree.risk(&self.risks));
         self.views.push(view);
         Ok(Source::View(self.views.len() - 1))
-    }
-
-    /// The worst way in which `tree`, or a view under it, can fail.
-    pub(super) fn risk_of(&self, tree: &Operator) -> Risk {
-        tree.views().into_iter().map(|view| self.risks[view]).fold(tree.risk(), Risk::max)
     }
 
     /// Defines `view`, and returns the table of its rows for these `inputs`.
@@ -245,36 +240,42 @@ impl Draft<'_> {
         Ok(arranged)
     }
 
-    /// `table` as an answer shows it: with text in place of intervals.
-    pub fn shown(&self, mut table: Table) -> Checked<Table> {
-        for field in table.fields.iter_mut().filter(|field| field.expr.kind == Type::Interval) {
-            field.expr = self.convert(field.expr.clone(), Type::Text.into(), Conversion::Cast)?;
-        }
-        Ok(table)
-    }
-
     /// The query whose answer is the rows of `table` in an `order`, and in a `window`.
     pub fn answer(
         mut self,
-        table: Table,
+        mut table: Table,
         order: Vec<Ordered>,
         window: Option<Window>,
         place: &Place,
     ) -> Checked<Query> {
-        let mut table = self.shown(table)?;
-        let (visible, order) = (table.fields.len(), sort_keys(&mut table, order));
+        let (visible, mut stand_ins) = (table.fields.len(), Vec::new());
+        for column in 0..visible {
+            let own = &mut table.fields[column].expr;
+            if own.kind == Type::Interval {
+                let text = self.convert(own.clone(), Type::Text.into(), Conversion::Cast)?;
+                let interval = std::mem::replace(own, text);
+                stand_ins.push((column, table.column_for(interval, "key")));
+            }
+        }
+        let order = sort_keys(&mut table, order);
         let view = self.close(table, &[], place)?;
-        Ok(Query {
-            visible,
-            ..self.finish(View { tree: view.tree.arranged(order, window), ..view })
-        })
+        let query = self.query(View { tree: view.tree.arranged(order, window), ..view });
+        Ok(Query { visible, stand_ins, ..query })
     }
 
-    /// The query that has this `answer`.
-    pub fn finish(self, mut answer: View) -> Query {
-        let Self { views, constants, parameters, .. } = self;
+    /// The query whose answer is the rows of `view`.
+    pub fn finish(mut self, view: View, place: &Place) -> Checked<Query> {
+        if view.columns.iter().all(|own| own.kind() != Type::Interval) {
+            return Ok(self.query(view));
+        }
+        let table = self.open(view, &[], Sign::Positive, place)?;
+        self.answer(table, Vec::new(), None, place)
+    }
+
+    fn query(self, mut answer: View) -> Query {
+        let (Self { views, constants, parameters, .. }, stand_ins) = (self, Vec::new());
         make_names_distinct(&mut answer.columns);
-        Query { views, visible: answer.columns.len(), answer, constants, parameters }
+        Query { views, visible: answer.columns.len(), stand_ins, answer, constants, parameters }
     }
 }
 

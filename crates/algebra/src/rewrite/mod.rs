@@ -35,6 +35,7 @@ pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
     // Only keys are joined in the tries. The other columns are fetched by row number.
     carry(&mut query);
     prune::drop_unused_views(&mut query);
+    prune::check_steps(&query)?;
     prune::check_widths(&query)?;
     Ok(query)
 }

@@ -14,6 +14,7 @@ use quadrille_format::{Column, Kind, Type};
 use quadrille_functions::Risk;
 
 use super::parts::{Part, cut};
+use super::prune::limit_steps;
 use crate::condition::Condition;
 use crate::error::QueryError;
 use crate::expression::Expr;
@@ -35,9 +36,10 @@ pub fn stage(query: &mut Query) -> Result<(), QueryError> {
         read.for_each(|view| uses[view] += 1);
     }
     let (mut outcome, mut uses, mut is_private) = (Ok(()), uses.into_iter(), Vec::new());
+    let risks = &mut Vec::new();
     query.rebuild(|tree, views| {
         if outcome.is_ok() {
-            outcome = Stager { views, is_private: &is_private }.tree(tree, false);
+            outcome = Stager { views, risks, is_private: &is_private }.tree(tree, false);
         }
         is_private.resize(views.len(), false);
         is_private.push(uses.next() == Some(1));
@@ -47,6 +49,8 @@ pub fn stage(query: &mut Query) -> Result<(), QueryError> {
 
 struct Stager<'s> {
     views: &'s mut Vec<View>,
+    /// For the first of those, the worst way in which each can fail.
+    risks: &'s mut Vec<Risk>,
     /// For each of the query's own views, whether only one atom reads it.
     is_private: &'s [bool],
 }
@@ -119,6 +123,7 @@ impl Stager<'_> {
         self.start(&mut staged, core, &shown, is_rerun);
         loop {
             staged.filter();
+            limit_steps(staged.tree.depth())?;
             if !self.step(&mut staged, &shown)? {
                 return Ok(staged.finish(shown));
             }
@@ -165,11 +170,17 @@ impl Stager<'_> {
             part.variables.iter().any(|&own| staged.has(own))
                 || rest.computed.iter().any(|own| staged.is_key_of(part, own))
         };
+        while let Some(view) = self.views.get(self.risks.len()) {
+            self.risks.push(view.tree.risk(self.risks));
+        }
+        let is_unsafe =
+            |atom: &Atom| atom.view().is_some_and(|own| self.risks[own] == Risk::Invalid);
+        let ready_atoms = rest.atoms.iter().enumerate().filter(|(_, atom)| has_inputs(atom));
         if let Some(place) = computed(Risk::Overflow) {
             staged.compute(place);
         } else if let Some(place) = waiting.iter().position(is_keyed) {
             self.attach_part(staged, place, shown)?;
-        } else if let Some(place) = rest.atoms.iter().position(has_inputs) {
+        } else if let Some((place, _)) = ready_atoms.min_by_key(|(_, atom)| is_unsafe(atom)) {
             let atom = staged.rest.atoms.remove(place);
             self.attach_atom(staged, atom)?;
         } else if let Some(place) = computed(Risk::Invalid) {
@@ -283,7 +294,7 @@ impl Stager<'_> {
         let columns = names.map(|name| Column::new(name, Type::Null)).collect();
         join.tidy();
         // It is run many times, so the views that it reads must stay views, which can be kept.
-        let mut stager = Stager { views: self.views, is_private: &[] };
+        let mut stager = Stager { views: self.views, risks: self.risks, is_private: &[] };
         let tree = if join.is_plain() { Operator::Join(join) } else { stager.join(join, true)? };
         self.views.push(View {
             name: format!("{name} {}", self.views.len() + 1),

@@ -3,7 +3,8 @@
 //! The input's rows are gathered until they fill the stage's memory. Their distinct keys become a
 //! trie, which the view's joins read as one more atom, so they find just the rows for those keys.
 //! Each row that comes back is paired with the gathered rows that have its keys. Those that got no
-//! partner are passed on last, if they may be.
+//! partner are passed on last, if they may be. While the view gives few rows, they are kept, and
+//! later batches ask it only for new keys.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -13,6 +14,7 @@ use quadrille_algebra::{Attachment, Operator, Sign};
 use quadrille_format::{Kind, Type, Vector};
 
 use super::batch::{Batch, KeyWriter};
+use super::memo::Memo;
 use crate::demand::{Demand, Input, Keys, Selection};
 use crate::encode::encode;
 use crate::error::Flow;
@@ -75,22 +77,26 @@ pub fn run(
 
     let Attacher { held, types, .. } = &attacher;
     // What a batch holds may be in twice the room that it needs.
-    let room = (session.budget.stage / 2).min(MAX_BYTES);
+    let half = (session.budget.stage / 2).min(MAX_BYTES);
+    let (room, found_types) = (half - half / 8, attacher.asked.iter().copied().map(kind_in_view));
+    let memo = Memo::new(session, &Vec::from_iter(found_types), half / 8);
     let most_rows = demand.enough.map_or(usize::MAX, |rows| FIRST_ROWS.max(rows as usize));
-    let state = Mutex::new((Batch::new(session, types), most_rows));
+    let state = Mutex::new((Batch::new(session, types), most_rows, memo));
     let passed = demand.keys.renamed(|column| (column < width).then_some(column));
     // The view runs under the lock, so that only one thread at a time gives codes to new values.
     input(Demand { columns: held.columns(), keys: &passed, ..demand }, &|rows| {
-        let (batch, most_rows) = &mut *state.lock();
+        let (batch, most_rows, memo) = &mut *state.lock();
         let (keys, guard) =
             (rows.project(&attacher.keys).columns, guard.map(|own| rows.columns[held.place(own)]));
         if batch.add(rows, &keys, guard, attacher.writer())? < room && batch.len() < *most_rows {
             return Ok(());
         }
         *most_rows = most_rows.saturating_mul(GROWTH);
-        attacher.finish(&std::mem::replace(batch, Batch::new(session, types)))
+        attacher.finish(&std::mem::replace(batch, Batch::new(session, types)), memo)
     })?;
-    attacher.finish(&state.into_inner().0)
+    let (batch, _, mut memo) = state.into_inner();
+    memo.close();
+    attacher.finish(&batch, &mut memo)
 }
 
 impl Attacher<'_> {
@@ -99,11 +105,17 @@ impl Attacher<'_> {
     }
 
     /// Runs the view for a batch, and passes on all its rows.
-    fn finish(&self, batch: &Batch) -> Flow {
+    fn finish(&self, batch: &Batch, memo: &mut Memo) -> Flow {
         let (sign, rows) = (self.attachment.sign, batch.rows());
         let is_matched: Vec<_> = (0..batch.key_count()).map(|_| AtomicBool::new(false)).collect();
-        if batch.key_count() > 0 {
-            let (inputs, keys) = (self.trie_of_inputs(batch)?, &Keys::default());
+        let pair = |found: &Rows<'_>| self.pair(batch, found, &is_matched);
+        memo.replay(self.session, pair)?;
+        let places = &self.keys[..self.session.query.views[self.attachment.view].inputs];
+        let given = Rows { weights: &[], ..rows.project(places) };
+        let firsts = (0..batch.key_count()).filter_map(|key| batch.rows_with(key).next());
+        let fresh = memo.ask(&given, firsts, self.writer())?;
+        if !fresh.is_empty() {
+            let (inputs, keys) = (self.trie_of(&given, fresh)?, &Keys::default());
             let counted = self.demand.counted && sign != Sign::Marked;
             let enough = self.demand.enough.filter(|_| sign != Sign::Marked);
             let demand = Demand {
@@ -114,7 +126,10 @@ impl Attacher<'_> {
                 is_batch: false,
                 inputs: inputs.as_ref(),
             };
-            (self.view)(demand, &|found| self.pair(batch, found, &is_matched))?;
+            (self.view)(demand, &|found| {
+                memo.add(found);
+                pair(found)
+            })?;
         }
         let has_match = |row| batch.key_of(row).is_some_and(|key| is_matched[key].load(Relaxed));
         let is_left =
@@ -124,25 +139,22 @@ impl Attacher<'_> {
         pairs.flush()
     }
 
-    /// The trie of the keys that the view takes as its inputs, if it has any.
-    fn trie_of_inputs(&self, batch: &Batch) -> Flow<Option<Arc<TemporaryTrie>>> {
-        let (session, places) =
-            (self.session, &self.keys[..self.session.query.views[self.attachment.view].inputs]);
-        if places.is_empty() {
+    /// The trie of some `chosen` ones of `rows`, which are the view's inputs, if it has any.
+    fn trie_of(&self, rows: &Rows<'_>, chosen: Vec<u32>) -> Flow<Option<Arc<TemporaryTrie>>> {
+        if rows.columns.is_empty() {
             return Ok(None);
         }
-        let rows = Rows { weights: &[], ..batch.rows().project(places) };
+        let session = self.session;
         let types: Vec<_> = rows.columns.iter().map(|own| own.kind()).collect();
         let distinct = |_: Demand<'_>, sink: &RowSink<'_>| {
             let mut buffer = session.buffer(&types, sink);
-            let mut firsts = (0..batch.key_count()).filter_map(|key| batch.rows_with(key).next());
-            firsts.try_for_each(|row| buffer.push_copies(&rows, row, 1))?;
+            chosen.iter().try_for_each(|&row| buffer.push_copies(rows, row as usize, 1))?;
             buffer.flush()
         };
         let coded = |demand: Demand<'_>, sink: &RowSink<'_>| {
             encode(session, &types, &distinct, demand, sink)
         };
-        let (columns, keys) = (Vec::from_iter(0..places.len()), Keys::default());
+        let (columns, keys) = (Vec::from_iter(0..types.len()), Keys::default());
         Ok(materialise(session, &coded, Demand::of(&columns, &keys), usize::MAX)?.map(Arc::new))
     }
 

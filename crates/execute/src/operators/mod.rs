@@ -10,6 +10,7 @@ pub mod group;
 pub mod groups;
 mod key_table;
 pub mod limit;
+mod memo;
 mod records;
 pub mod repeat;
 mod repeats;

@@ -61,7 +61,8 @@ impl Stripes {
             .iter()
             .filter(has_codes)
             .filter_map(|&key| Some((key, Origin::of(session.query, tree, key)?)));
-        let (column, origin) = origins.rev().max_by_key(|(_, own)| own.span().len().ilog2())?;
+        let (column, origin) =
+            origins.rev().max_by_key(|(_, own)| own.span().len().checked_ilog2())?;
         let variable: Term = origin.terms[origin.column];
         let others = tree
             .leaves()

@@ -16,7 +16,7 @@ use super::error::{Halt, Outcome};
 use super::meter::Account;
 
 /// A move may recurse once for each variable, so a helper's stack grows with them.
-const HELPER_STACK: usize = 2 << 20;
+const HELPER_STACK: usize = 4 << 20;
 const STACK_PER_VARIABLE: usize = 8 << 10;
 /// The caller's stack is of unknown size. With more variables than this, the caller only waits,
 /// and a helper takes its place.
