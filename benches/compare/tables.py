@@ -31,13 +31,13 @@ def tpch_files(bench: Bench) -> tuple[Path, Path]:
     return bench.load("tables", tpch_folder(bench)), load_duck(bench)
 
 
-def everyday(bench: Bench, workload: Path, ours: Path, theirs: Path) -> None:
+def everyday(bench: Bench, what: str, workload: Path, ours: Path, theirs: Path) -> None:
     lines = [line.split("\t") for line in workload.read_text().splitlines()[1:]]
     names, queries = [name for name, _ in lines], [sql for _, sql in lines]
     with peers.duck(theirs) as duck:
         timings = [peers.time_duck(bench, duck, sql, rows=True) for sql in queries]
     own = bench.time(ours, "listed", queries)
-    bench.compare("everyday queries on TPC-H", "DuckDB", names, own, timings)
+    bench.compare(what, "DuckDB", names, own, timings)
 
 
 def tables(bench: Bench) -> None:
@@ -55,7 +55,8 @@ def tables(bench: Bench) -> None:
     sizes = ", ".join(f"{path.stat().st_size / 2**20:.1f}" for path in (ours, theirs))
     bench.note("MiB of TPC-H: Quadrille, DuckDB", sizes)
     if bench.folder:
-        everyday(bench, bench.folder / "workloads/tables.tsv", ours, theirs)
+        for what, name in (("everyday queries on TPC-H", "tables"), ("TPC-H's queries", "tpch")):
+            everyday(bench, what, bench.folder / f"workloads/{name}.tsv", ours, theirs)
         text = bench.folder / "data/bsbm/bsbm.nt.zst"
         files = (bench.load("bsbm", text), text)
         sizes = ", ".join(f"{path.stat().st_size / 2**20:.1f}" for path in files)

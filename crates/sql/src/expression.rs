@@ -8,7 +8,6 @@ use sqlparser::ast::{self, BinaryOperator, CaseWhen, CastKind, UnaryOperator};
 
 use crate::literal::target;
 use crate::lowering::Lowering;
-use crate::predicate::comparison_of;
 use crate::refusal::{Lowered, refuse_any, unsupported};
 
 /// `expr` without the parentheses around it.
@@ -17,6 +16,18 @@ pub fn unwrapped(mut expr: &ast::Expr) -> &ast::Expr {
         expr = inner;
     }
     expr
+}
+
+pub fn comparison_of(operator: &BinaryOperator) -> Option<Comparison> {
+    Some(match operator {
+        BinaryOperator::Eq => Comparison::Equal,
+        BinaryOperator::NotEq => Comparison::NotEqual,
+        BinaryOperator::Lt => Comparison::Less,
+        BinaryOperator::LtEq => Comparison::AtMost,
+        BinaryOperator::Gt => Comparison::Greater,
+        BinaryOperator::GtEq => Comparison::AtLeast,
+        _ => return None,
+    })
 }
 
 /// The entry of the table of functions that an operator stands for, the flags to call it with, and

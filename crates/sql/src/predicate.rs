@@ -3,22 +3,10 @@
 use quadrille_algebra::{Assumed, Comparison, Expr, Place};
 use sqlparser::ast::{self, BinaryOperator, InTarget};
 
-use crate::expression::unwrapped;
+use crate::expression::{comparison_of, unwrapped};
 use crate::literal::parameter_name;
 use crate::lowering::Lowering;
 use crate::refusal::{Lowered, refuse_any, unsupported};
-
-pub fn comparison_of(operator: &BinaryOperator) -> Option<Comparison> {
-    Some(match operator {
-        BinaryOperator::Eq => Comparison::Equal,
-        BinaryOperator::NotEq => Comparison::NotEqual,
-        BinaryOperator::Lt => Comparison::Less,
-        BinaryOperator::LtEq => Comparison::AtMost,
-        BinaryOperator::Gt => Comparison::Greater,
-        BinaryOperator::GtEq => Comparison::AtLeast,
-        _ => return None,
-    })
-}
 
 /// The operands of a chain of `operator`, which the parser nests to the left.
 fn operands<'e>(mut expr: &'e ast::Expr, operator: &BinaryOperator) -> Vec<&'e ast::Expr> {
