@@ -120,6 +120,11 @@ fn subqueries_and_outer_joins_run_for_batches_within_the_budget() {
             last,
         ),
         ("SELECT count(*) FROM e WHERE (c0, c1) NOT IN (SELECT c0, c1 + 1 FROM e)", ROWS),
+        ("SELECT count(b.c0) FROM e a LEFT JOIN e b ON b.c0 = a.c0 AND b.c1 > a.c1", ROWS),
+        (
+            "SELECT count(*) FROM e a WHERE NOT EXISTS (SELECT 1 FROM e WHERE c0 = a.c0 AND c1 + a.c1 > 2 * c0 + 3)",
+            ROWS,
+        ),
         // Every batch asks for the same two keys.
         (
             "SELECT count(*) FROM e a, (VALUES (0), (2)) v(k)
@@ -143,6 +148,13 @@ fn subqueries_and_outer_joins_run_for_batches_within_the_budget() {
 }
 
 #[test]
+fn what_an_outer_join_only_compares_with_few_rows_is_tested_on_its_pairs() {
+    let text = "SELECT count(b.c0) FROM e a LEFT JOIN e b ON b.c0 = a.c0 AND b.c1 > a.c1";
+    let plan = CHAIN.prepare(text).unwrap().run().explain(false).unwrap();
+    assert!(plan.contains("attach any rows of b(a.c0), where "), "{plan}");
+}
+
+#[test]
 fn intervals_are_ordered_by_length_and_move_a_parameter_s_instant() {
     for text in [
         "SELECT INTERVAL '5 days' * c1 AS span FROM e WHERE c0 = 0",
@@ -153,6 +165,15 @@ fn intervals_are_ordered_by_length_and_move_a_parameter_s_instant() {
     }
     let run = CHAIN.prepare("SELECT $day - INTERVAL '1 year'").unwrap().run();
     assert_eq!(listed(run.bind("day", "2024-01-01")).unwrap(), ["2023-01-01 00:00:00"]);
+}
+
+#[test]
+fn a_parameter_of_any_type_can_be_shown_not_to_be_null() {
+    let query = CHAIN.prepare("SELECT $p IS NULL").unwrap();
+    for (value, shown) in [(Value::Int(4), "false"), ("é".into(), "false"), (Value::Null, "true")]
+    {
+        assert_eq!(listed(query.run().bind("p", value)).unwrap(), [shown]);
+    }
 }
 
 #[test]

@@ -132,8 +132,10 @@ impl<'e> Evaluator<'e> {
         let Form::Apply(operation, arguments) = &expr.form else {
             return Ok(self.leaf(expr, false));
         };
-        let compares =
-            matches!(operation, Operation::Compare(_) | Operation::Same | Operation::Among);
+        let compares = matches!(
+            operation,
+            Operation::Compare(_) | Operation::Same | Operation::Among | Operation::IsNull
+        );
         let mut columns = Vec::with_capacity(arguments.len());
         for own in arguments.iter() {
             let is_leaf = !matches!(own.form, Form::Apply(..));

@@ -53,12 +53,22 @@ pub struct Attachment {
     pub view: usize,
     /// The columns that are matched with the view's first ones. Null matches null.
     pub keys: Vec<usize>,
+    /// What else must hold of a row and its match. The view's other columns follow the row's here,
+    /// also those that the result lacks.
+    pub tests: Vec<Condition>,
     /// A column that must be true for a row to have any match.
     pub guard: Option<usize>,
     /// Whether a row must have a match, may have one, or is only marked if it does.
     pub sign: Sign,
     /// The columns of the input, and those of the result: the view's other ones follow, or the mark.
     pub widths: [usize; 2],
+}
+
+impl Attachment {
+    /// The column of the view that follows the input's as `column`.
+    pub fn in_view(&self, column: usize) -> usize {
+        column - self.widths[0] + self.keys.len()
+    }
 }
 
 /// A value that is computed from one group.

@@ -87,6 +87,16 @@ impl Query {
         self.views = views;
     }
 
+    /// For each view, how often it is read or attached.
+    pub(crate) fn uses_of_views(&self) -> Vec<usize> {
+        let mut uses = vec![0; self.views.len()];
+        if !uses.is_empty() {
+            let read = self.views.iter().chain([&self.answer]).flat_map(|view| view.tree.views());
+            read.for_each(|view| uses[view] += 1);
+        }
+        uses
+    }
+
     /// The columns that the answer shows.
     pub fn columns(&self) -> &[Column] {
         &self.answer.columns[..self.visible]

@@ -34,7 +34,7 @@ impl Query {
             },
             Operator::Attach(_, own) if own.sign == Sign::Marked => Supply::Own(Type::Bool.into()),
             Operator::Attach(_, own) => {
-                Supply::Copy(&self.views[own.view].tree, column - own.widths[0] + own.keys.len())
+                Supply::Copy(&self.views[own.view].tree, own.in_view(column))
             }
             Operator::Group(_, measures) if let Measure::Of(own) = &measures[column] => {
                 Supply::Own(own.function.result(own.kind).unwrap_or_default())

@@ -3,6 +3,7 @@
 import datetime as dt
 import random
 import re
+import re
 from decimal import Decimal
 
 import pyarrow as pa
@@ -203,6 +204,8 @@ class Generator:
             if text:
                 return f"string_agg({text}, '|' ORDER BY {text} DESC)"
         call = self.fill(self.pick([*AGGREGATES[kind], f"min({same})", f"max({same})"]), columns, 1)
+        # A fraction that stands alone is a float here, and a decimal in DuckDB.
+        call = re.sub(r"(\(-?\d+\.\d+\))\)$", r"\1 + 0)", call)
         call += f" FILTER (WHERE {self.condition(columns, 0)})" * self.chance(0.15)
         # DuckDB's sum of integers has 128 bits.
         return f"CAST({call} AS BIGINT)" if kind == "i" and call.startswith("sum") else call

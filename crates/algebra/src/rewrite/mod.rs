@@ -5,6 +5,7 @@
 mod attached;
 mod carry;
 mod counting;
+mod loosen;
 mod near;
 mod parts;
 mod prune;
@@ -28,6 +29,9 @@ pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
     prune::drop_unused_views(&mut query);
     // What a Radix Triejoin cannot do is done by operators on top of one.
     stage::stage(&mut query)?;
+    prune::drop_unused_views(&mut query);
+    // A subquery or an outer join is not given values that it only compares with a few rows.
+    loosen::loosen(&mut query);
     // Rows that cannot repeat need not be remembered, and can be counted by multiplying.
     unfold::drop_needless_distinct(&mut query);
     // An expression on the keys of one atom narrows the join, and does not wait for its matches.

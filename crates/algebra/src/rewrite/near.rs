@@ -12,8 +12,10 @@ const FEW_ROWS: u64 = 8;
 
 /// The variables among the keys of a positive atom, each with whether it leads to few of its rows.
 fn keys_of(atom: &Atom) -> Vec<(Variable, bool)> {
-    let (Source::Stored(record), true) = (&atom.source, atom.is_positive()) else {
-        return Vec::new();
+    let record = match &atom.source {
+        Source::Stored(record) if atom.is_positive() => record,
+        Source::Keys => return atom.variables().map(|own| (own, false)).collect(),
+        _ => return Vec::new(),
     };
     let keys = record.layout.keys().iter().zip(&record.root.bounds);
     keys.filter_map(|(&key, bounds)| {
@@ -41,6 +43,13 @@ fn reach(join: &Join) -> Vec<Vec<bool>> {
         reached
     };
     (0..keys.len()).map(from).collect()
+}
+
+/// Whether a row of the first atom leads to few rows of each other positive one.
+pub fn first_leads_to_few(join: &Join) -> bool {
+    let others = || join.atoms.iter().skip(1);
+    let is_reached = |(atom, &is_near): (&Atom, &bool)| is_near || !atom.is_positive();
+    others().any(Atom::is_positive) && others().zip(&reach(join)[0][1..]).all(is_reached)
 }
 
 /// Gives a carried column a variable of its own and a test, where its atom is near to that which

@@ -30,12 +30,8 @@ const MAX_INLINED_DEPTH: usize = 24;
 
 /// Stages every join of `query`.
 pub fn stage(query: &mut Query) -> Result<(), QueryError> {
-    let mut uses = vec![0; query.views.len()];
-    if !uses.is_empty() {
-        let read = query.views.iter().chain([&query.answer]).flat_map(|view| view.tree.views());
-        read.for_each(|view| uses[view] += 1);
-    }
-    let (mut outcome, mut uses, mut is_private) = (Ok(()), uses.into_iter(), Vec::new());
+    let (mut outcome, mut uses, mut is_private) =
+        (Ok(()), query.uses_of_views().into_iter(), Vec::new());
     let risks = &mut Vec::new();
     query.rebuild(|tree, views| {
         if outcome.is_ok() {
@@ -459,7 +455,8 @@ impl Staged {
         let (keys, guard) =
             (keys.iter().copied().map(&mut column).collect(), guard.map(&mut column));
         let widths = [self.columns.len(), self.columns.len() + outputs.len()];
-        self.wrap(|input| Operator::Attach(input, Attachment { view, keys, guard, sign, widths }));
+        let attachment = Attachment { view, keys, tests: Vec::new(), guard, sign, widths };
+        self.wrap(|input| Operator::Attach(input, attachment));
         self.add_columns(outputs);
     }
 

@@ -145,13 +145,21 @@ impl Plan<'_> {
                     Sign::Marked => "mark what has a row in",
                     _ => "attach the rows of",
                 };
-                let guard = own
-                    .guard
-                    .map(|column| format!(", where {}", names[column]))
-                    .unwrap_or_default();
+                let view = &session.query.views[own.view];
+                let added = view.columns[own.keys.len()..]
+                    .iter()
+                    .map(|own| printable(own.name()).into_owned());
+                let spell =
+                    Speller { session, names: &Vec::from_iter(names.iter().cloned().chain(added)) };
+                let guard = own.guard.map(|column| names[column].clone());
+                let tests =
+                    list(guard.into_iter().chain(own.tests.iter().map(|own| spell.condition(own))));
                 let (name, keys) =
-                    (printable(&session.query.views[own.view].name), own.keys.iter());
-                format!("{verb} {name}({}){guard}", list(keys.map(|&key| names[key].clone())))
+                    (printable(&view.name), list(own.keys.iter().map(|&key| names[key].clone())));
+                format!(
+                    "{verb} {name}({keys}){}{tests}",
+                    if tests.is_empty() { "" } else { ", where " }
+                )
             }
             Operator::Union(_) => "union".into(),
             Operator::Distinct(_) => "drop repeats".into(),
@@ -202,6 +210,7 @@ impl Plan<'_> {
                 names
                     .into_iter()
                     .chain(added.map(|column| printable(column.name()).into_owned()))
+                    .take(tree.width())
                     .collect()
             }
             Operator::Group(_, measures) => {

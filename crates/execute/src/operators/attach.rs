@@ -11,15 +11,15 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use quadrille_algebra::{Attachment, Operator, Sign};
-use quadrille_format::{Kind, Type, Vector};
 
 use super::batch::{Batch, KeyWriter};
 use super::memo::Memo;
-use crate::demand::{Demand, Input, Keys, Selection};
+use super::pairs::Pairing;
+use crate::demand::{Demand, Input, Keys};
 use crate::encode::encode;
 use crate::error::Flow;
 use crate::materialise::materialise;
-use crate::rows::{Buffered, Data, RowSink, Rows};
+use crate::rows::{RowSink, Rows};
 use crate::session::Session;
 use crate::temporary::TemporaryTrie;
 
@@ -34,15 +34,11 @@ struct Attacher<'a> {
     session: &'a Session<'a>,
     attachment: &'a Attachment,
     view: &'a Input<'a>,
-    /// The input's columns that a batch holds, their types, and the places of the keys among them.
-    held: Selection,
-    types: Vec<Option<Kind>>,
+    pairing: &'a Pairing<'a>,
+    /// The places of the keys among the columns of a batch, and whether both sides have codes there.
     keys: Vec<usize>,
     are_codes: Vec<bool>,
-    /// The view's columns that are asked for: the keys, and those that are demanded.
-    asked: Vec<usize>,
     demand: Demand<'a>,
-    sink: &'a RowSink<'a>,
 }
 
 /// Passes on the rows of `tree`, which `input` runs, each with those that `view` gives for it.
@@ -53,33 +49,21 @@ pub fn run(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let &Attachment { ref keys, guard, sign, widths: [width, _], .. } = attachment;
-    let own = demand.columns.iter().copied().filter(|&column| column < width);
-    let held = Selection::of(own.chain(keys.iter().copied()).chain(guard));
-    let added = demand.columns.iter().filter(|&&column| column >= width && sign != Sign::Marked);
-    let asked = (0..keys.len()).chain(added.map(|column| column - width + keys.len())).collect();
-    let kind_in_view =
-        |column| session.query.value_kind(&session.query.views[attachment.view].tree, column);
-    let is_code =
-        |(place, &key)| session.query.value_kind(tree, key).or(kind_in_view(place)).is_none();
-    let attacher = Attacher {
-        types: session.value_kinds(tree, held.columns()),
-        keys: keys.iter().map(|&key| held.place(key)).collect(),
-        are_codes: keys.iter().enumerate().map(is_code).collect(),
-        session,
-        attachment,
-        view,
-        held,
-        asked,
-        demand,
-        sink,
+    let &Attachment { ref keys, guard, widths: [width, _], .. } = attachment;
+    let pairing = &Pairing::new(session, (tree, attachment), demand, sink);
+    let (Pairing { held, asked, .. }, inner) =
+        (pairing, &session.query.views[attachment.view].tree);
+    let is_code = |(place, &key)| {
+        session.query.value_kind(tree, key).or(session.query.value_kind(inner, place)).is_none()
     };
+    let are_codes = keys.iter().enumerate().map(is_code).collect();
+    let keys = keys.iter().map(|&key| held.place(key)).collect();
+    let attacher = Attacher { session, attachment, view, pairing, keys, are_codes, demand };
 
-    let Attacher { held, types, .. } = &attacher;
     // What a batch holds may be in twice the room that it needs.
     let half = (session.budget.stage / 2).min(MAX_BYTES);
-    let (room, found_types) = (half - half / 8, attacher.asked.iter().copied().map(kind_in_view));
-    let memo = Memo::new(session, &Vec::from_iter(found_types), half / 8);
+    let (room, types) = (half - half / 8, &session.value_kinds(tree, held.columns()));
+    let memo = Memo::new(session, &session.value_kinds(inner, asked.columns()), half / 8);
     let most_rows = demand.enough.map_or(usize::MAX, |rows| FIRST_ROWS.max(rows as usize));
     let state = Mutex::new((Batch::new(session, types), most_rows, memo));
     let passed = demand.keys.renamed(|column| (column < width).then_some(column));
@@ -107,7 +91,7 @@ impl Attacher<'_> {
     /// Runs the view for a batch, and passes on all its rows.
     fn finish(&self, batch: &Batch, memo: &mut Memo) -> Flow {
         let (sign, rows) = (self.attachment.sign, batch.rows());
-        let is_matched: Vec<_> = (0..batch.key_count()).map(|_| AtomicBool::new(false)).collect();
+        let is_matched: Vec<_> = (0..rows.len).map(|_| AtomicBool::new(false)).collect();
         let pair = |found: &Rows<'_>| self.pair(batch, found, &is_matched);
         memo.replay(self.session, pair)?;
         let places = &self.keys[..self.session.query.views[self.attachment.view].inputs];
@@ -119,7 +103,7 @@ impl Attacher<'_> {
             let counted = self.demand.counted && sign != Sign::Marked;
             let enough = self.demand.enough.filter(|_| sign != Sign::Marked);
             let demand = Demand {
-                columns: &self.asked,
+                columns: self.pairing.asked.columns(),
                 counted,
                 enough,
                 keys,
@@ -131,11 +115,11 @@ impl Attacher<'_> {
                 pair(found)
             })?;
         }
-        let has_match = |row| batch.key_of(row).is_some_and(|key| is_matched[key].load(Relaxed));
-        let is_left =
-            |&row: &usize| sign == Sign::Marked || sign == Sign::Optional && !has_match(row);
-        let mut pairs = Pairs::new(self, &rows, None);
-        (0..rows.len).filter(is_left).try_for_each(|row| pairs.add(row, has_match(row).into()))?;
+        let is_left = |&row: &usize| {
+            sign == Sign::Marked || sign == Sign::Optional && !is_matched[row].load(Relaxed)
+        };
+        let mut pairs = self.pairing.start(&rows, None, &is_matched);
+        (0..rows.len).filter(is_left).try_for_each(|row| pairs.add(row, 0))?;
         pairs.flush()
     }
 
@@ -161,110 +145,17 @@ impl Attacher<'_> {
     /// Pairs some rows of the view with those of the batch that have their keys.
     fn pair(&self, batch: &Batch, found: &Rows<'_>, is_matched: &[AtomicBool]) -> Flow {
         let (rows, mut writer) = (batch.rows(), self.writer());
-        let mut pairs = Pairs::new(self, &rows, Some(found));
+        let mut pairs = self.pairing.start(&rows, Some(found), is_matched);
+        let Attachment { sign, ref tests, .. } = *self.attachment;
+        let is_open = |&row: &usize| sign != Sign::Marked || !is_matched[row].load(Relaxed);
         for partner in 0..found.len {
             let Some(key) = batch.find(writer.write(&found.columns, partner)?) else { continue };
-            if !is_matched[key].load(Relaxed) {
-                is_matched[key].store(true, Relaxed);
-            }
-            if self.attachment.sign != Sign::Marked {
-                batch.rows_with(key).try_for_each(|row| pairs.add(row, partner))?;
+            let mut own = batch.rows_with(key).peekable();
+            // Without tests, whatever marked the first row marks them all.
+            if !tests.is_empty() || own.peek().is_some_and(is_open) {
+                own.filter(is_open).try_for_each(|row| pairs.add(row, partner))?;
             }
         }
         pairs.flush()
-    }
-}
-
-/// Rows of a batch on their way out, each with a row that was `found`. If none was, the partner is
-/// 1 for a row that is to be marked, and otherwise 0.
-struct Pairs<'p> {
-    attacher: &'p Attacher<'p>,
-    rows: &'p Rows<'p>,
-    found: Option<&'p Rows<'p>>,
-    pairs: Vec<(usize, usize)>,
-    has_strings: bool,
-    bytes: usize,
-    capacity: usize,
-}
-
-impl<'p> Pairs<'p> {
-    fn new(attacher: &'p Attacher<'p>, rows: &'p Rows<'p>, found: Option<&'p Rows<'p>>) -> Self {
-        let mut kinds = found
-            .into_iter()
-            .chain([rows])
-            .flat_map(|own| &own.columns)
-            .filter_map(|own| own.kind());
-        let capacity = attacher.session.budget.scratch.batch_rows(attacher.demand.columns.len());
-        Self {
-            attacher,
-            rows,
-            found,
-            pairs: Vec::new(),
-            has_strings: kinds.any(Kind::is_string),
-            bytes: 0,
-            capacity,
-        }
-    }
-
-    #[inline]
-    fn add(&mut self, row: usize, partner: usize) -> Flow {
-        self.pairs.push((row, partner));
-        if self.has_strings {
-            self.bytes +=
-                self.rows.string_bytes(row) + self.found.map_or(0, |own| own.string_bytes(partner));
-        }
-        let is_full = self.pairs.len() >= self.capacity
-            || self.bytes > self.attacher.session.budget.scratch.batch_bytes();
-        if is_full { self.flush() } else { Ok(()) }
-    }
-
-    fn flush(&mut self) -> Flow {
-        let Attacher { session, attachment, held, demand, sink, .. } = self.attacher;
-        let (pairs, width) = (std::mem::take(&mut self.pairs), attachment.widths[0]);
-        if pairs.is_empty() {
-            return Ok(());
-        }
-        self.bytes = 0;
-        session.context.check()?;
-        let mut added = attachment.keys.len()..;
-        let column = |&column: &usize| match self.found {
-            _ if column < width => Buffered::gather(
-                self.rows.columns[held.place(column)],
-                pairs.iter().map(|own| own.0),
-            ),
-            Some(found) => Buffered::gather(
-                found.columns[added.next().unwrap_or(0)],
-                pairs.iter().map(|own| own.1),
-            ),
-            None => self.filler(column, &pairs),
-        };
-        let columns: Vec<Buffered> = demand.columns.iter().map(column).collect();
-        let weight = |&(row, partner): &(usize, usize)| {
-            self.rows.weight(row).saturating_mul(self.found.map_or(1, |own| own.weight(partner)))
-        };
-        let mut weights: Vec<u64> = pairs.iter().map(weight).collect();
-        weights.truncate(if weights.iter().all(|&own| own == 1) { 0 } else { pairs.len() });
-        let columns: Vec<Data<'_>> = columns.iter().map(Buffered::data).collect();
-        sink(&Rows { columns, weights: &weights, len: pairs.len() })
-    }
-
-    /// A column of the view for rows without a partner: nulls, or their marks.
-    fn filler(&self, column: usize, pairs: &[(usize, usize)]) -> Buffered {
-        let Attacher { session, attachment, .. } = self.attacher;
-        let in_view = column - attachment.widths[0] + attachment.keys.len();
-        let kind = match attachment.sign {
-            Sign::Marked => Some(Type::Bool.into()),
-            _ => session.query.value_kind(&session.query.views[attachment.view].tree, in_view),
-        };
-        let Some(kind) = kind else {
-            let null =
-                session.universe.null().expect("null gets a code if an outer join needs one");
-            return Buffered::Codes(vec![null; pairs.len()]);
-        };
-        let mut values = Vector::new(kind);
-        pairs.iter().for_each(
-            |&(_, mark)| if mark == 1 { values.push_word(1) } else { values.push_null() },
-        );
-        Buffered::Values(values)
     }
 }

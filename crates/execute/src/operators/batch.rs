@@ -8,7 +8,7 @@ use crate::error::Flow;
 use crate::rows::{Buffered, Data, Rows};
 use crate::session::Session;
 
-/// Stands for no row, and for no key.
+/// Stands for no row.
 const NONE: u32 = u32::MAX;
 
 /// Some rows, and for each of their distinct keys the rows that have it.
@@ -16,9 +16,9 @@ pub struct Batch {
     columns: Vec<Buffered>,
     weights: Vec<u64>,
     keys: Records,
-    /// For each key, its last row. For each row, its key and the row before it with that key.
+    /// For each key, its last row. For each row, the one before it with that key.
     last: Vec<u32>,
-    links: Vec<(u32, u32)>,
+    links: Vec<u32>,
     lease: Lease,
 }
 
@@ -84,9 +84,9 @@ impl Batch {
             let link = if truth.is_none_or(|own| own == Value::Bool(true)) {
                 let key = self.keys.number(writer.write(keys, row)?);
                 self.last.resize(self.keys.len(), NONE);
-                (key, std::mem::replace(&mut self.last[key as usize], self.links.len() as u32))
+                std::mem::replace(&mut self.last[key as usize], self.links.len() as u32)
             } else {
-                (NONE, NONE)
+                NONE
             };
             self.links.push(link);
             self.weights.push(rows.weight(row));
@@ -118,15 +118,10 @@ impl Batch {
         self.keys.find(key).map(|own| own as usize)
     }
 
-    /// The number of the key of a row, if it has one.
-    pub fn key_of(&self, row: usize) -> Option<usize> {
-        Some(self.links[row].0).filter(|&own| own != NONE).map(|own| own as usize)
-    }
-
     /// The rows that have a key. There is at least one.
     #[inline]
     pub fn rows_with(&self, key: usize) -> impl Iterator<Item = usize> {
-        let earlier = |&row: &u32| Some(self.links[row as usize].1).filter(|&own| own != NONE);
+        let earlier = |&row: &u32| Some(self.links[row as usize]).filter(|&own| own != NONE);
         std::iter::successors(Some(self.last[key]), earlier).map(|row| row as usize)
     }
 }

@@ -11,6 +11,7 @@ pub mod groups;
 mod key_table;
 pub mod limit;
 mod memo;
+mod pairs;
 mod records;
 pub mod repeat;
 mod repeats;
