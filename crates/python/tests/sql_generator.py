@@ -3,7 +3,6 @@
 import datetime as dt
 import random
 import re
-import re
 from decimal import Decimal
 
 import pyarrow as pa
@@ -51,7 +50,10 @@ FORMS = {
         "{i} / nullif({i}, 0)", "length({s})", "strpos({s}, {s})", "CAST({n} AS BIGINT)",
         "{d} - {d}", "year({d})", "CAST(extract(month FROM {d}) AS BIGINT)", "{b}::INT::BIGINT",
     ],
-    "n": ["{n} + {n}", "{n} - {i}", "{i} * 0.25", "{n} * {i}", "abs({n})", "CAST(round({n}) AS DECIMAL(9, 2))"],
+    "n": [
+        "{n} + {n}", "{n} - {i}", "{i} * 0.25", "{n} * {i}", "abs({n})",
+        "CAST(round({n}) AS DECIMAL(9, 2))",
+    ],
     "f": ["{f} + {f}", "{f} * {i}", "{f} - {n}", "{f} / 4", "floor({f})", "CAST({i} AS DOUBLE)"],
     "s": [
         "{s} || {s}", "upper({s})", "lower({s})", "trim({s})", "substring({s} FROM 2 FOR 2)",
