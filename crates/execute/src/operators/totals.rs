@@ -153,7 +153,27 @@ impl Totals {
             counts[group] = before.saturating_add(rows.weight(row));
             before
         };
+        // The words of a lone group are first reduced to one, in a loop that waits for no memory.
+        let lone = match data {
+            Some(Data::Values(values)) if counts.len() == 1 && values.kind() == kind => {
+                values.narrow_words().map(|words| &words[..rows.len])
+            }
+            _ => None,
+        };
         match (&mut self.state, data) {
+            (State::Exact(sums), _)
+                if let Some(words) = lone.filter(|_| rows.weights.is_empty()) =>
+            {
+                counts[0] = counts[0].saturating_add(rows.total());
+                sums[0].add(words.iter().map(|&word| i128::from(word)).sum(), 1);
+            }
+            (State::Words(best), _) if let Some(words) = lone => {
+                let (all, is_first) = (words.iter().copied(), counts[0] == 0);
+                let own = if direction.is_lt() { all.min() } else { all.max() }.map(i128::from);
+                best[0] =
+                    own.filter(|own| is_first || own.cmp(&best[0]) == direction).unwrap_or(best[0]);
+                counts[0] = counts[0].saturating_add(rows.total());
+            }
             (State::Exact(sums), Some(data)) => {
                 let values = values_of(data)?;
                 if let (Some(words), []) = (values.narrow_words(), rows.weights) {
@@ -297,13 +317,22 @@ impl Totals {
             out.extend_words(counts.iter().map(|&own| own as i64));
             return Ok(out);
         }
+        let words = out.kind().words();
         for group in groups {
-            universe.stored().push(&self.result(group, universe, &mut text)?, &mut out)?;
+            // An exact sum is a word of its result already.
+            if let (State::Exact(sums), Aggregate::Sum) = (&self.state, self.function)
+                && (1..u64::MAX).contains(&self.counts[group])
+                && let Some(sum) = sums[group].exact().filter(|sum| words.contains(sum))
+            {
+                out.push_word(sum);
+            } else {
+                universe.stored().push(&self.result(group, universe, &mut text)?, &mut out)?;
+            }
         }
         Ok(out)
     }
 
-    /// The result of one group. Text is assembled in `text`.
+    /// The result of one group, unless it is an exact sum that fits. Text is assembled in `text`.
     fn result<'t>(
         &'t self,
         group: usize,
@@ -334,16 +363,10 @@ impl Totals {
                 }
             }
             State::Exact(sums) if is_mean => Ok(sums[group].mean(count, self.kind.scale).into()),
-            State::Exact(sums) => {
-                let kind = self.function.result(self.kind).unwrap_or(self.kind);
-                match sums[group].exact().filter(|sum| kind.words().contains(sum)) {
-                    Some(sum) => Ok(kind.value(sum)),
-                    None if let (Type::Int, Some(sum)) = (kind.base, sums[group].exact()) => {
-                        overflow(&format!("the sum {sum} does not fit a 64-bit integer"))
-                    }
-                    None => overflow("a sum does not fit 38 digits"),
-                }
-            }
+            State::Exact(sums) => match sums[group].exact().filter(|_| self.kind == Type::Int) {
+                Some(sum) => overflow(&format!("the sum {sum} does not fit a 64-bit integer")),
+                None => overflow("a sum does not fit 38 digits"),
+            },
             State::Floats(sums) => match sums[group].nearest() {
                 Some(sum) => Ok(Value::Float(if is_mean { sum / count as f64 } else { sum })),
                 None => overflow("a sum does not fit a 64-bit float"),
