@@ -77,7 +77,9 @@ def lookups(bench: Bench) -> None:
             [time_duck(duck, rows[:FEW], column) for column in (0, 1)],
         )
         pages = [quadtree[f"pages {kind}"] for kind in ("whole", *columns)] + [trie["pages first"]]
-        what = "pages of a cold lookup: whole row; first, second column; first column of a trie"
+        what = (
+            "pages that a lookup touches: whole row; first, second column; first column of a trie"
+        )
         bench.note(what, "{:.0f}; {:.0f}, {:.0f}; {:.0f}".format(*pages))
     for column, name in enumerate(("first", "second")):
         times = ", ".join(f"{step[column] * 1e6:.0f} µs" for step in growth)
