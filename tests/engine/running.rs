@@ -166,6 +166,7 @@ fn what_cannot_be_sharded_is_refused() {
         database.prepare(text).unwrap().run().shard(index, 2).count().unwrap_err().to_string()
     };
     assert!(refusal("q(count()) :- e(_, _).", 0).contains("without groups"));
+    assert!(refusal("SELECT count(*) + 1 FROM e", 0).contains("without groups"));
     assert!(refusal("SELECT * FROM e LIMIT 1", 0).contains("limit"));
     assert!(refusal("e(a, b)", 2).contains("less than"));
 }

@@ -23,6 +23,8 @@ pub struct Query {
     pub visible: usize,
     /// The columns that show intervals as text, each with the hidden one that it is ordered by.
     pub stand_ins: Vec<(usize, usize)>,
+    /// Whether its own list or head aggregates without groups.
+    pub is_total: bool,
     /// What [`Term::Constant`] refers to.
     pub constants: Vec<Constant>,
     /// What [`Constant::Parameter`] refers to.
@@ -66,6 +68,7 @@ impl Query {
         Self {
             views,
             stand_ins,
+            is_total: false,
             visible: columns.len(),
             answer: View { name, columns, inputs: 0, tree },
             constants,

@@ -31,19 +31,13 @@ fn candidates(tree: &Operator) -> impl Iterator<Item = usize> {
 
 /// Refuses what cannot be sharded.
 pub fn check(shard: Shard, query: &Query, answer: &Operator) -> Result<(), QueryError> {
-    let mut tree = answer;
-    while let Operator::Sort(input, _) | Operator::Compute(input, _) | Operator::Filter(input, _) =
-        tree
-    {
-        tree = input;
-    }
     let problem = if shard.index >= shard.count {
         "the shard's index must be less than the number of shards"
     } else if answer.has_limit()
         || query.views.iter().any(|view| view.inputs == 0 && view.tree.has_limit())
     {
         "a query with a limit cannot be sharded, since no shard knows how many rows the others give"
-    } else if matches!(tree, Operator::Group(_, all) if all.iter().all(|own| own.key().is_none())) {
+    } else if query.is_total {
         "an aggregate without groups cannot be sharded, since its one row needs every match; \
          count each shard of the bare body instead, or group by a column"
     } else {

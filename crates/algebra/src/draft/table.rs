@@ -275,7 +275,12 @@ impl Draft<'_> {
     fn query(self, mut answer: View) -> Query {
         let (Self { views, constants, parameters, .. }, stand_ins) = (self, Vec::new());
         make_names_distinct(&mut answer.columns);
-        Query { views, visible: answer.columns.len(), stand_ins, answer, constants, parameters }
+        // The groups of a block or a rule are a view of the same name.
+        let is_own_total = |view: usize| views[view].is_single() && views[view].name == answer.name;
+        let is_total = !views.is_empty()
+            && matches!(answer.tree.leaves()[..], [only] if only.atoms.iter().filter_map(Atom::view).any(is_own_total));
+        let visible = answer.columns.len();
+        Query { views, visible, stand_ins, is_total, answer, constants, parameters }
     }
 }
 
