@@ -155,7 +155,7 @@ fn check_databases(
 
 #[test]
 fn programs_on_small_relations_agree_with_nested_loops() {
-    check_databases(seeds(120), 24, false, &["materialise", "in groups", "without repeats", "!"]);
+    check_databases(seeds(120), 24, false, &["materialise", "group into", "drop repeats", "!"]);
 }
 
 #[test]
