@@ -142,8 +142,10 @@ def test_parameters_take_python_and_numpy_values(tmp_path):
         assert database.query(f'SELECT "int" FROM t WHERE "{column}" = ?', [value]).fetchall() == [
             (-1,)
         ]
-    with pytest.raises(TypeError, match="list"):
-        database.query("t(text: $x)", {"x": []})
+    with pytest.raises(TypeError, match="dict"):
+        database.query("t(text: $x)", {"x": {}})
+    with pytest.raises(quadrille.QueryError, match="list"):
+        database.query("t(text: $x)", {"x": []}).fetchall()
 
 
 def test_a_prepared_query_runs_from_many_threads(graph, edges):
@@ -179,7 +181,8 @@ def test_a_query_releases_the_gil_and_honours_keyboard_interrupt(graph, endless,
     # A shell has its background jobs ignore the signal.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer's thread can run only if the query has released the GIL.
-    result = graph.query(f"q(count()) :- {endless}.", timeout=20)
+    text = endless if read is quadrille.Result.count else f"q(count()) :- {endless}."
+    result = graph.query(text, timeout=20)
     threading.Timer(0.1, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         try:
