@@ -21,6 +21,15 @@ pub enum Aggregate {
     StddevPop,
 }
 
+/// How much of an aggregate one group operator does; by default, all of it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Phase {
+    /// Whether it is given partial results, and no values. Those of a count are counts.
+    pub takes_partial: bool,
+    /// Whether it gives a partial result: what it has kept of a group, as bytes, with nothing rounded.
+    pub gives_partial: bool,
+}
+
 impl Aggregate {
     /// Each one's names. The usual one comes first.
     pub const NAMES: [(&str, Self); 15] = [
@@ -57,6 +66,11 @@ impl Aggregate {
         matches!(self, Self::VarSamp | Self::VarPop | Self::StddevSamp | Self::StddevPop)
     }
 
+    /// Whether its results cannot be merged as they are, so that partial ones need a form of their own.
+    pub fn has_partial_form(self) -> bool {
+        !matches!(self, Self::Count | Self::Min | Self::Max | Self::BoolAnd | Self::BoolOr)
+    }
+
     /// The type of its result, if it takes values of the type `argument`.
     pub fn result(self, argument: Kind) -> Option<Kind> {
         Some(match (self, argument.base) {
@@ -69,5 +83,16 @@ impl Aggregate {
             _ if argument.is_number() || argument == Type::Null => Type::Float.into(),
             _ => return None,
         })
+    }
+}
+
+impl Phase {
+    /// The type that this phase of a `function` gives, for values of the type `argument`.
+    pub fn result(self, function: Aggregate, argument: Kind) -> Kind {
+        if self.gives_partial {
+            Type::Bytes.into()
+        } else {
+            function.result(argument).unwrap_or_default()
+        }
     }
 }

@@ -31,6 +31,19 @@ impl Comparison {
         (">", Self::Greater),
     ];
 
+    /// The comparison that holds of two values just where this one does not.
+    #[must_use]
+    pub fn negated(self) -> Self {
+        match self {
+            Self::Equal => Self::NotEqual,
+            Self::NotEqual => Self::Equal,
+            Self::Less => Self::AtLeast,
+            Self::AtMost => Self::Greater,
+            Self::Greater => Self::AtMost,
+            Self::AtLeast => Self::Less,
+        }
+    }
+
     /// Whether it holds of two values that compare so.
     #[inline]
     pub fn holds(self, ordering: Ordering) -> bool {

@@ -56,6 +56,13 @@ impl Condition {
         }
     }
 
+    /// The two variables that it puts in order, and how.
+    pub fn ordered(&self) -> Option<(Variable, Comparison, Variable)> {
+        let &Self::Compare(left, comparison, right) = self else { return None };
+        Some((left.variable()?, comparison, right.variable()?))
+            .filter(|_| !comparison.is_identity())
+    }
+
     /// Whether it says that something equals a constant.
     pub fn is_equation(&self) -> bool {
         matches!(
@@ -85,7 +92,7 @@ impl Condition {
         }
     }
 
-    fn parts(&self) -> &[Self] {
+    pub(crate) fn parts(&self) -> &[Self] {
         match self {
             Self::Not(inner) => std::slice::from_ref(inner),
             Self::All(parts) | Self::Any(parts) => parts,

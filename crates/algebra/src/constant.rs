@@ -8,7 +8,7 @@ use quadrille_functions::is_comparable;
 
 use crate::expression::Expr;
 
-/// A value that is known before the query runs.
+/// A value that is known before the answer is looked for.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Constant {
     /// Written in the query.
@@ -18,6 +18,13 @@ pub enum Constant {
     Parameter(usize, Kind),
     /// An expression of earlier constants.
     Computed(Expr),
+    /// A column of an entry of [`Query::views`](crate::Query::views) that has just one row.
+    Total {
+        /// The view. It reads no total of a later one.
+        view: usize,
+        /// The column.
+        column: usize,
+    },
 }
 
 /// The number that `text` spells: an integer if it is written as one, a float if that loses no

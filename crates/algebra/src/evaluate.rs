@@ -6,16 +6,25 @@
 
 use std::borrow::Cow;
 
-use quadrille_format::{Kind, Type, Value, Vector};
-use quadrille_functions::{Argument, Call, Fault, cast, compare, is_among};
+use quadrille_format::{Kind, Value, Vector};
+use quadrille_functions::{Argument, Call, Fault};
+use quadrille_kernel::Kernel;
 
-use crate::comparison::Comparison;
 use crate::error::QueryError;
 use crate::expression::{Expr, Form, Operation, spell_value};
+use crate::operate::{is, is_needed, run};
 use crate::term::{Term, Variable};
 
+/// A part of an expression is looked for among this many of the results before it.
+const RECALLED_RESULTS: usize = 16;
+
 /// Computes expressions for one batch of rows.
+#[derive(Clone, Copy)]
 pub struct Evaluator<'e> {
+    /// The instructions that its loops may use.
+    pub kernel: Kernel,
+    /// Some expressions whose values are known already.
+    pub known: &'e [(&'e Expr, Vector)],
     /// The value of each of the query's constants.
     pub constants: &'e [Value<'e>],
     /// Each variable, in each type that it is read as.
@@ -60,14 +69,17 @@ impl Column<'_> {
     }
 }
 
-fn is(truth: bool, column: Argument<'_>, row: usize) -> bool {
-    column.word(row) == i128::from(truth) && !column.is_null(row)
-}
-
 impl<'e> Evaluator<'e> {
     /// An evaluator of expressions that have no variables.
     pub fn of_constants(constants: &'e [Value<'e>]) -> Self {
-        Self { constants, columns: &[], rows: 1, most_bytes: usize::MAX }
+        Self {
+            kernel: Kernel::PORTABLE,
+            known: &[],
+            constants,
+            columns: &[],
+            rows: 1,
+            most_bytes: usize::MAX,
+        }
     }
 
     /// The value of `expr` in the first row.
@@ -80,8 +92,17 @@ impl<'e> Evaluator<'e> {
         Some(self.evaluate(expr).ok()?.failures.first()?.1)
     }
 
-    /// The values of `expr`.
-    pub fn values(&self, expr: &'e Expr) -> Result<Vector, Halt> {
+    /// The values of each of some expressions. One that is part of a later one is computed once.
+    pub fn all_values(&self, all: impl Iterator<Item = &'e Expr>) -> Result<Vec<Vector>, Halt> {
+        let mut known = Vec::new();
+        for expr in all {
+            let recent = &known[known.len().saturating_sub(RECALLED_RESULTS)..];
+            known.push((expr, Evaluator { known: recent, ..*self }.values(expr)?));
+        }
+        Ok(known.into_iter().map(|(_, values)| values).collect())
+    }
+
+    fn values(&self, expr: &'e Expr) -> Result<Vector, Halt> {
         let column = self.evaluate(expr)?;
         self.raise(column.failures.first())?;
         if !column.is_constant {
@@ -103,7 +124,12 @@ impl<'e> Evaluator<'e> {
             let column = self.evaluate(condition)?;
             let has_failed: Vec<_> = column.failures.iter().map(|own| holds[own.0]).collect();
             let own = column.argument();
-            holds.iter_mut().enumerate().for_each(|(row, holds)| *holds &= is(true, own, row));
+            match column.vector.words_or_zeros().filter(|_| !column.is_constant) {
+                Some(words) => {
+                    holds.iter_mut().zip(words).for_each(|(holds, &word)| *holds &= word as u8 == 1)
+                }
+                None => (0..).zip(&mut holds).for_each(|(row, holds)| *holds &= is(true, own, row)),
+            }
             column.failures.iter().zip(has_failed).for_each(|(own, held)| holds[own.0] = held);
             failures.extend(column.failures);
         }
@@ -132,6 +158,13 @@ impl<'e> Evaluator<'e> {
         let Form::Apply(operation, arguments) = &expr.form else {
             return Ok(self.leaf(expr, false));
         };
+        if let Some((_, known)) = self.known.iter().find(|(own, _)| *own == expr) {
+            return Ok(Column {
+                vector: Cow::Borrowed(known),
+                is_constant: false,
+                failures: Vec::new(),
+            });
+        }
         let compares = matches!(
             operation,
             Operation::Compare(_) | Operation::Same | Operation::Among | Operation::IsNull
@@ -185,7 +218,14 @@ impl<'e> Evaluator<'e> {
         let is_constant = columns.iter().all(|own| own.is_constant);
         let rows = if is_constant { 1 } else { self.rows };
         let (out, most_bytes) = (Vector::new(expr.kind), self.most_bytes);
-        let mut call = Call { arguments: &arguments, rows, out, faults: Vec::new(), most_bytes };
+        let mut call = Call {
+            kernel: self.kernel,
+            arguments: &arguments,
+            rows,
+            out,
+            faults: Vec::new(),
+            most_bytes,
+        };
         run(operation, &mut call);
         let Call { out: mut vector, faults, .. } = call;
         if vector.len() < rows {
@@ -217,79 +257,5 @@ impl<'e> Evaluator<'e> {
             failures.retain(|_| operation != Operation::Lenient);
         }
         Ok(Column { vector: Cow::Owned(vector), is_constant, failures })
-    }
-}
-
-/// The argument that gives the result of a `CASE` or a `COALESCE` in one row.
-#[inline]
-fn chosen(operation: Operation, all: &[Argument<'_>], row: usize) -> usize {
-    let last = all.len() - 1;
-    let found = match operation {
-        Operation::Case => (1..last).step_by(2).find(|place| is(true, all[place - 1], row)),
-        _ => all.iter().position(|own| !own.is_null(row)),
-    };
-    found.unwrap_or(last)
-}
-
-/// Whether the result of one row depends on the argument at `place`, so that it fails with that.
-fn is_needed(operation: Operation, all: &[Argument<'_>], place: usize, row: usize) -> bool {
-    match operation {
-        Operation::All | Operation::Any => {
-            !all.iter().any(|&own| is(operation == Operation::Any, own, row))
-        }
-        Operation::Case if place % 2 == 1 => place == chosen(operation, all, row),
-        Operation::Case | Operation::Coalesce => place <= chosen(operation, all, row),
-        _ => true,
-    }
-}
-
-fn run(operation: Operation, call: &mut Call<'_>) {
-    let all = call.arguments;
-    let truths = |call: &mut Call<'_>, truth: &dyn Fn(usize) -> Option<bool>| {
-        for row in 0..call.rows {
-            match truth(row) {
-                Some(truth) => call.out.push_word(truth.into()),
-                None => call.out.push_null(),
-            }
-        }
-    };
-    match operation {
-        Operation::Function(function) => (function.kernel)(call),
-        Operation::Cast(conversion) => cast(call, conversion),
-        Operation::Among => is_among(call),
-        Operation::Compare(comparison) if all[0].kind() == Type::Term => truths(call, &|row| {
-            let holds =
-                || comparison.holds_of_term(&all[0].get(row), &all[1].get(row), all[1].kind());
-            (!all[0].is_null(row) && !all[1].is_null(row)).then(holds)
-        }),
-        Operation::Compare(comparison) => compare(call, |order| comparison.holds(order)),
-        Operation::Same => {
-            run(Operation::Compare(Comparison::Equal), call);
-            let equal = std::mem::replace(&mut call.out, Vector::new(Type::Bool));
-            truths(call, &|row| {
-                Some(equal.word(row) == 1 || all.iter().all(|own| own.is_null(row)))
-            });
-        }
-        Operation::IsNull => truths(call, &|row| Some(all[0].is_null(row))),
-        Operation::Not => {
-            truths(call, &|row| (!all[0].is_null(row)).then(|| all[0].word(row) == 0))
-        }
-        Operation::Lenient => truths(call, &|row| Some(is(true, all[0], row))),
-        Operation::All | Operation::Any => {
-            let deciding = operation == Operation::Any;
-            truths(call, &|row| match all.iter().any(|&own| is(deciding, own, row)) {
-                true => Some(deciding),
-                false => (!all.iter().any(|own| own.is_null(row))).then_some(!deciding),
-            });
-        }
-        Operation::Case | Operation::Coalesce => {
-            call.choose(|row| all[chosen(operation, all, row)])
-        }
-        Operation::Extreme(way) => call.choose(|row| {
-            let valued = all.iter().copied().filter(|own| !own.is_null(row));
-            valued
-                .reduce(|best, own| if own.order(best, row) == way { own } else { best })
-                .unwrap_or(all[0])
-        }),
     }
 }

@@ -17,6 +17,7 @@ mod evaluate;
 mod expression;
 mod join;
 pub mod limits;
+mod operate;
 mod operator;
 mod order;
 mod parameter;
@@ -26,7 +27,7 @@ mod schema;
 mod term;
 mod values;
 
-pub use aggregate::Aggregate;
+pub use aggregate::{Aggregate, Phase};
 pub use comparison::Comparison;
 pub use condition::Condition;
 pub use constant::{Constant, coerce};

@@ -3,7 +3,7 @@
 use quadrille_format::Kind;
 use quadrille_functions::Risk;
 
-use crate::aggregate::Aggregate;
+use crate::aggregate::{Aggregate, Phase};
 use crate::condition::Condition;
 use crate::error::Place;
 use crate::expression::Expr;
@@ -93,6 +93,8 @@ pub struct Summary {
     pub kind: Kind,
     /// Whether each value counts only once.
     pub is_distinct: bool,
+    /// Whether it is only one step of the aggregate.
+    pub phase: Phase,
     /// Where it is written.
     pub place: Place,
 }
@@ -126,6 +128,13 @@ pub enum Count {
     Fixed(u64),
     /// An entry of [`Query::constants`](crate::Query::constants). Null is as if none were given.
     Constant(usize),
+}
+
+impl Summary {
+    /// The type of its result.
+    pub fn result(&self) -> Kind {
+        self.phase.result(self.function, self.kind)
+    }
 }
 
 impl Measure {

@@ -88,6 +88,24 @@ impl Query {
         self.answer.tree.renumber_views(&places);
         change(&mut self.answer.tree, &mut views);
         self.views = views;
+        self.renumber_totals(&places);
+    }
+
+    /// The constants that are totals: the number of each, its view and its column.
+    pub fn totals(&self) -> impl Iterator<Item = (usize, usize, usize)> {
+        self.constants.iter().enumerate().filter_map(|(index, own)| match *own {
+            Constant::Total { view, column } => Some((index, view, column)),
+            _ => None,
+        })
+    }
+
+    /// Gives their views new `places`.
+    pub(crate) fn renumber_totals(&mut self, places: &[usize]) {
+        for constant in &mut self.constants {
+            if let Constant::Total { view, .. } = constant {
+                *view = places[*view];
+            }
+        }
     }
 
     /// For each view, how often it is read or attached.
@@ -95,7 +113,7 @@ impl Query {
         let mut uses = vec![0; self.views.len()];
         if !uses.is_empty() {
             let read = self.views.iter().chain([&self.answer]).flat_map(|view| view.tree.views());
-            read.for_each(|view| uses[view] += 1);
+            read.chain(self.totals().map(|own| own.1)).for_each(|view| uses[view] += 1);
         }
         uses
     }

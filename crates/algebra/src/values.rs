@@ -37,7 +37,7 @@ impl Query {
                 Supply::Copy(&self.views[own.view].tree, own.in_view(column))
             }
             Operator::Group(_, measures) if let Measure::Of(own) = &measures[column] => {
-                Supply::Own(own.function.result(own.kind).unwrap_or_default())
+                Supply::Own(own.result())
             }
             _ => Supply::Own(Type::Int.into()),
         }

@@ -12,6 +12,8 @@ pub struct Budget {
     /// The threads that there is scratch for.
     pub threads: usize,
     pub scratch: ScratchSize,
+    /// For the blocks that one thread's readers of carried columns keep open.
+    pub readers: usize,
     /// For all key sets together.
     pub keys: usize,
     /// For each stage that holds rows.
@@ -27,7 +29,7 @@ impl Budget {
         let threads = threads.clamp(1, bytes / 2 / ScratchSize::MIN.0);
         let joins = (threads + schedule.nested_joins).min(bytes / 2 / ScratchSize::MIN.0);
         let scratch = ScratchSize((bytes / 2 / joins).min(ScratchSize::MAX.0));
-        // An eighth is left for the plan, the cells that wait, and rows on their way out.
+        // An eighth is left for the plan, the cells that wait, open blocks, and rows on their way out.
         let rest = bytes - joins * scratch.0 - bytes / 8;
         // The tries and values of views together count as one more stage.
         let stages = schedule.stages + usize::from(schedule.tries > 0);
@@ -37,6 +39,6 @@ impl Budget {
             0 => (0, bytes / 16),
             tries => (stage / 2 / tries, stage / 2),
         };
-        Self { threads, scratch, keys, stage, trie, values }
+        Self { threads, scratch, readers: bytes / 16 / joins, keys, stage, trie, values }
     }
 }

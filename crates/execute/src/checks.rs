@@ -1,10 +1,12 @@
 //! Conditions that a join cannot test on codes. They are tested a column at a time, on its matches.
 
-use std::cmp::Ordering;
-use std::sync::Arc;
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use quadrille_algebra::{Comparison, Condition, Evaluator, Expr, Risk, Term, Variable};
-use quadrille_format::{Code, Kind, Span, Test, Type, Value, ValueSet, key};
+use quadrille_format::{Code, Kind, Span, Test, Type, Value, ValueSet, Vector, key};
+use quadrille_functions::{Argument, Call};
 
 use crate::error::Flow;
 use crate::rows::Data;
@@ -15,8 +17,9 @@ use crate::session::Session;
 pub enum Check {
     /// A variable that comes as values passes a test.
     Passes(Variable, Test),
-    /// The value of a variable that comes as codes is in a set.
-    Within(Variable, ValueSet),
+    /// The value of a variable that comes as codes is in a set. The ranks of the stored ones that
+    /// are follow, once they have been needed.
+    Within(Variable, ValueSet, OnceLock<Vec<Range<u32>>>),
     /// Two terms compare so. If the first is an RDF term, the type of the second is given.
     Compares([Term; 2], Comparison, Option<Kind>),
     /// The code that a fetched variable has, or else the last code, lies in one of these spans.
@@ -119,7 +122,7 @@ impl Check {
         {
             return match kind_of(variable) {
                 Some(kind) => Self::Passes(variable, Test::new(set, kind)),
-                None => Self::Within(variable, set),
+                None => Self::Within(variable, set, OnceLock::new()),
             };
         }
         let checks = |parts: &[Condition]| {
@@ -154,16 +157,28 @@ impl Check {
         match self {
             Self::Passes(variable, test) => {
                 if let Data::Values(values) = column(*variable) {
-                    test.run(values, rows, &mut out);
+                    test.run(session.context.kernel, values, rows, &mut out);
                 }
             }
-            Self::Within(variable, set) => {
+            Self::Within(variable, set, known) => {
+                let (universe, data) = (&session.universe, column(*variable));
+                let ranks = match known.get() {
+                    Some(ranks) => ranks,
+                    None => universe.stored().ranks(set).map(|own| known.get_or_init(|| own))?,
+                };
                 for row in 0..rows {
-                    out.push(set.contains(&key::of(&session.value_at(
-                        column(*variable),
-                        row,
-                        &mut text,
-                    )?)));
+                    let rank = match data {
+                        Data::Codes(codes) if universe.stored().orders_literals() => {
+                            universe.stored_rank(codes[row])
+                        }
+                        _ => None,
+                    };
+                    out.push(match rank {
+                        Some(rank) => ranks
+                            .get(ranks.partition_point(|own| own.end <= rank))
+                            .is_some_and(|own| own.start <= rank),
+                        None => set.contains(&key::of(&session.value_at(data, row, &mut text)?)),
+                    });
                 }
             }
             Self::InStripes(variable, spans) => {
@@ -188,12 +203,15 @@ impl Check {
             }
             Self::All(parts) | Self::Any(parts) => {
                 let neutral = matches!(self, Self::All(_));
+                if let [only] = &parts[..] {
+                    return only.run(session, column, rows);
+                }
                 out.resize(rows, neutral);
                 for part in parts {
                     let verdicts = out.iter_mut().zip(part.run(session, column, rows)?);
-                    verdicts
-                        .filter(|&(_, holds)| holds != neutral)
-                        .for_each(|(own, holds)| *own = holds);
+                    verdicts.for_each(|(own, holds)| {
+                        *own = if neutral { *own & holds } else { *own | holds }
+                    });
                 }
             }
         }
@@ -208,26 +226,27 @@ fn compare<'d>(
     rows: usize,
 ) -> Flow<Vec<bool>> {
     let data = sides.map(|side| side.variable().map(column));
-    if let ([Some(Data::Values(left)), Some(Data::Values(right))], None) = (data, kind)
-        && left.kind() == right.kind()
-        && left.kind() != Type::Term
+    if let ([Some(left), Some(right)], None) = (data, kind)
+        && let Some(sides) = as_values(session, [left, right], rows)
     {
-        if let (Some(left), Some(right)) = (left.narrow_words(), right.narrow_words()) {
-            let verdicts = [Ordering::Less, Ordering::Equal, Ordering::Greater]
-                .map(|own| comparison.holds(own));
-            return Ok(left[..rows]
-                .iter()
-                .zip(right)
-                .map(|(a, b)| verdicts[(a.cmp(b) as i8 + 1) as usize])
-                .collect());
-        }
-        let order = |row| match left.kind().is_string() {
-            true => left.string(row).cmp(right.string(row)),
-            false => left.word(row).cmp(&right.word(row)),
+        let (arguments, out) =
+            (&sides.each_ref().map(|own| Argument::new(own, false)), Vector::new(Type::Bool));
+        let mut call = Call {
+            kernel: session.context.kernel,
+            arguments,
+            rows,
+            out,
+            faults: Vec::new(),
+            most_bytes: 0,
         };
-        let has_values = |row| !left.is_null(row) && !right.is_null(row);
-        let holds = |row| has_values(row) && comparison.holds(order(row));
-        return Ok((0..rows).map(holds).collect());
+        quadrille_functions::compare(&mut call, |order| comparison.holds(order));
+        return Ok(call
+            .out
+            .words_or_zeros()
+            .unwrap_or_default()
+            .iter()
+            .map(|&own| own as u8 == 1)
+            .collect());
     }
     let mut texts = [Vec::new(), Vec::new()];
     let holds = |row: usize| {
@@ -244,4 +263,25 @@ fn compare<'d>(
         })
     };
     (0..rows).map(holds).collect()
+}
+
+/// Two columns as values, if they are no RDF terms and their types are known. Codes are tried as the
+/// other side's type if that is of words, or else as integers.
+fn as_values<'d>(
+    session: &Session<'_>,
+    sides: [Data<'d>; 2],
+    rows: usize,
+) -> Option<[Cow<'d, Vector>; 2]> {
+    let kind = sides
+        .iter()
+        .find_map(|own| own.kind().filter(|own| !own.is_string()))
+        .unwrap_or(Type::Int.into());
+    let [left, right] = sides.map(|side| match side {
+        Data::Values(values) => (values.kind() != Type::Term).then_some(Cow::Borrowed(values)),
+        Data::Codes(codes) => {
+            let mut values = Vector::new(kind);
+            session.universe.decode(&codes[..rows], &mut values).ok().map(|()| Cow::Owned(values))
+        }
+    });
+    Some([left?, right?])
 }

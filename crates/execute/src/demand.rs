@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use quadrille_algebra::{Condition, Term, Variable};
-use quadrille_format::Span;
+use quadrille_format::{Span, Test};
 use quadrille_join::Domain;
 
 use crate::error::Flow;
 use crate::rows::RowSink;
+use crate::tags::Tagged;
 use crate::temporary::TemporaryTrie;
 
 /// What is needed of an operator's rows.
@@ -25,12 +26,25 @@ pub struct Demand<'d> {
     pub is_batch: bool,
     /// Inside a view that has inputs, the batch of those that it is run for.
     pub inputs: Option<&'d Arc<TemporaryTrie>>,
+    /// The columns that are to come as tags, and not as strings.
+    pub tagged: &'d Tagged<'d>,
+    /// Where to pass a row instead, if it is certain to come just once, with all its copies.
+    pub finished: Option<&'d RowSink<'d>>,
 }
 
 impl<'d> Demand<'d> {
     /// The demand for all rows that have the `keys`, once or more each.
     pub fn of(columns: &'d [usize], keys: &'d Keys) -> Self {
-        Self { columns, counted: false, enough: None, keys, is_batch: false, inputs: None }
+        Self {
+            columns,
+            counted: false,
+            enough: None,
+            keys,
+            is_batch: false,
+            inputs: None,
+            tagged: &[],
+            finished: None,
+        }
     }
 }
 
@@ -68,6 +82,8 @@ pub struct Keys {
     pub domains: Vec<(usize, Domain)>,
     /// A column, and the spans of it that are this shard's. No other row may come.
     pub stripes: Option<(usize, Arc<[Span]>)>,
+    /// A column that is carried, and a test of its values. No row may come that fails it.
+    pub reach: Option<(usize, Arc<Test>)>,
 }
 
 impl Keys {
@@ -79,6 +95,7 @@ impl Keys {
             conditions: self.conditions.iter().filter_map(|own| own.implied(&term)).collect(),
             domains: self.domains.iter().filter_map(domain).collect(),
             stripes: self.stripes.clone().and_then(|(own, spans)| Some((column(own)?, spans))),
+            reach: self.reach.clone().and_then(|(own, test)| Some((column(own)?, test))),
         }
     }
 }

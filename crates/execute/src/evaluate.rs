@@ -1,37 +1,47 @@
 //! Walking the operator tree.
 
+use parking_lot::Mutex;
 use quadrille_algebra::{Operator, Window};
 use quadrille_format::Kind;
 
-use crate::demand::Demand;
+use crate::demand::{Demand, Keys};
 use crate::encode::encode;
 use crate::error::Flow;
 use crate::join::{self, Views};
 use crate::operators::{
-    attach, compute, distinct, filter, group, limit, repeat, sort, union, values,
+    attach, compute, distinct, extremes, filter, group, limit, repeat, sort, union, values,
 };
 use crate::rows::RowSink;
 use crate::schedule::Timing;
 use crate::session::Session;
 
-/// Passes the rows of `answer` to `sink`, after running the views that must come first.
-pub fn answer(
-    session: &Session<'_>,
-    answer: &Operator,
-    demand: Demand<'_>,
-    sink: &RowSink<'_>,
-) -> Flow {
-    let views = Views { session, evaluate: evaluate_to_codes };
-    for (index, &timing) in session.schedule.timings.iter().enumerate() {
-        if timing == Timing::First {
-            views.whole(index, usize::MAX)?;
+/// Runs the views that must come before `answer`: the totals, and those that are made whole.
+pub fn prepare(session: &mut Session<'_>, answer: &Operator) -> Flow {
+    let query = session.query;
+    for (index, view) in query.views.iter().enumerate() {
+        let (constants, columns): (Vec<_>, Vec<_>) =
+            query.totals().filter(|own| own.1 == index).map(|own| (own.0, own.2)).unzip();
+        if !constants.is_empty() {
+            let row = Mutex::new(Vec::new());
+            evaluate(session, &view.tree, Demand::of(&columns, &Keys::default()), &|rows| {
+                let value = |&data| Ok(session.value_at(data, 0, &mut Vec::new())?.into_owned());
+                rows.columns.iter().map(value).collect::<Flow<_>>().map(|own| *row.lock() = own)
+            })?;
+            constants
+                .into_iter()
+                .zip(row.into_inner())
+                .for_each(|(own, value)| session.constants[own] = value);
+            session.encode_constants(answer)?;
+        }
+        if session.schedule.timings[index] == Timing::First {
+            Views { session, evaluate: evaluate_to_codes }.whole(index, usize::MAX)?;
         }
     }
-    evaluate(session, answer, demand, sink)
+    Ok(())
 }
 
 /// Passes what is demanded of the rows of `tree` to `sink`.
-fn evaluate(
+pub fn evaluate(
     session: &Session<'_>,
     tree: &Operator,
     demand: Demand<'_>,
@@ -54,6 +64,11 @@ fn operate(session: &Session<'_>, tree: &Operator, demand: Demand<'_>, sink: &Ro
     let rows_of = |input| {
         move |demand: Demand<'_>, sink: &RowSink<'_>| evaluate(session, input, demand, sink)
     };
+    // Only a join can tell that a row is finished.
+    let demand = Demand {
+        finished: demand.finished.filter(|_| matches!(tree, Operator::Join(_))),
+        ..demand
+    };
     match tree {
         Operator::Join(join) => {
             join::run(Views { session, evaluate: evaluate_to_codes }, join, demand, sink)
@@ -73,6 +88,9 @@ fn operate(session: &Session<'_>, tree: &Operator, demand: Demand<'_>, sink: &Ro
         Operator::Distinct(input) => distinct::run(session, input, &rows_of(input), demand, sink),
         Operator::Repeat(input, column) => {
             repeat::run(session, &rows_of(input), *column, demand, sink)
+        }
+        Operator::Group(input, measures) if measures.iter().all(|own| own.key().is_none()) => {
+            extremes::run(session, (input, &rows_of(input)), measures, demand, sink)
         }
         Operator::Group(input, measures) => join::in_batches(session, tree, demand, &|demand| {
             group::run(session, (input, &rows_of(input)), measures, demand, sink)

@@ -30,6 +30,8 @@ mod scalar;
 mod schedule;
 mod session;
 mod shard;
+mod table;
+mod tags;
 mod temporary;
 mod universe;
 

@@ -55,7 +55,7 @@ impl<'a> Request<'a> {
     /// Passes the answer to `sink`.
     pub fn rows(&self, sink: &Sink<'_>) -> Result<Stats, ExecuteError> {
         let answer = self.answer()?;
-        list(&self.session(&answer)?, &answer, sink)
+        list(&mut self.session(&answer)?, &answer, sink)
     }
 
     /// Counts the rows of the answer, listing as few as it can.
@@ -63,7 +63,7 @@ impl<'a> Request<'a> {
         let cheaper = self.query_to_count();
         let request = Request { query: cheaper.as_ref().unwrap_or(self.query), ..*self };
         let answer = request.answer()?;
-        count(&request.session(&answer)?, &answer)
+        count(&mut request.session(&answer)?, &answer)
     }
 
     /// Describes how the answer would be found, or only counted if `counting`.
@@ -78,8 +78,11 @@ impl<'a> Request<'a> {
         }
         let trees = request.query.views.iter().map(|view| &view.tree).chain([&*answer]);
         trees.for_each(|tree| session.analysis.add(tree));
-        let Stats { rows, nodes, work, peak_bytes, elapsed } =
-            if counting { count(&session, &answer) } else { list(&session, &answer, &|_| true) }?;
+        let Stats { rows, nodes, work, peak_bytes, elapsed } = if counting {
+            count(&mut session, &answer)
+        } else {
+            list(&mut session, &answer, &|_| true)
+        }?;
         let pages = self.store.image().pages_touched();
         let [rows, nodes, work, pages, bytes] =
             [rows, nodes, work, pages, peak_bytes].map(|count| explain::number(count as f64));
@@ -144,14 +147,20 @@ impl<'a> Request<'a> {
     }
 }
 
-fn list(session: &Session<'_>, answer: &Operator, sink: &Sink<'_>) -> Result<Stats, ExecuteError> {
+fn list(
+    session: &mut Session<'_>,
+    answer: &Operator,
+    sink: &Sink<'_>,
+) -> Result<Stats, ExecuteError> {
+    conclude(evaluate::prepare(session, answer))?;
     let output = Output::new(session, sink);
     let columns: Vec<usize> = (0..session.query.visible).collect();
     evaluate_shard(session, answer, &columns, &|rows| output.push(rows))?;
     Ok(stats(session, output.finish()))
 }
 
-fn count(session: &Session<'_>, answer: &Operator) -> Result<Stats, ExecuteError> {
+fn count(session: &mut Session<'_>, answer: &Operator) -> Result<Stats, ExecuteError> {
+    conclude(evaluate::prepare(session, answer))?;
     let total = AtomicU64::new(0);
     evaluate_shard(session, answer, &[], &|rows| {
         let _ =
@@ -177,7 +186,7 @@ fn evaluate_shard(
     };
     let Some(keys) = &keys else { return Ok(()) };
     let demand = Demand { counted: true, ..Demand::of(columns, keys) };
-    conclude(evaluate::answer(session, answer, demand, sink))
+    conclude(evaluate::evaluate(session, answer, demand, sink))
 }
 
 fn stats(Session { context, .. }: &Session<'_>, rows: u64) -> Stats {

@@ -1,5 +1,7 @@
 //! Rows on their way from one operator to the next.
 
+use std::ops::Range;
+
 use quadrille_format::{Code, Kind, Vector, cells};
 use quadrille_join::{Matches, ScratchSize};
 
@@ -23,10 +25,10 @@ pub struct Rows<'r> {
 /// What takes rows. Threads call it at once.
 pub type RowSink<'s> = dyn Fn(&Rows<'_>) -> Flow + Sync + 's;
 
-impl<'r> From<&'r Matches> for Rows<'r> {
-    fn from(matches: &'r Matches) -> Self {
+impl<'r> From<&Matches<'r>> for Rows<'r> {
+    fn from(matches: &Matches<'r>) -> Self {
         let columns = matches.columns.iter().map(|codes| Data::Codes(codes)).collect();
-        Self { columns, weights: &matches.weights, len: matches.rows }
+        Self { columns, weights: matches.weights, len: matches.rows }
     }
 }
 
@@ -47,6 +49,11 @@ impl Data<'_> {
 }
 
 impl<'r> Rows<'r> {
+    /// The first `len` rows of some columns, once each.
+    pub fn of(columns: &'r [Buffered], len: usize) -> Self {
+        Self { columns: columns.iter().map(Buffered::data).collect(), weights: &[], len }
+    }
+
     /// A column of rows that have been encoded.
     #[inline]
     pub fn codes(&self, column: usize) -> &'r [Code] {
@@ -63,7 +70,11 @@ impl<'r> Rows<'r> {
 
     /// The weights of some rows.
     pub fn weights_of(&self, rows: &[usize]) -> Vec<u64> {
-        rows.iter().map_while(|&row| self.weights.get(row).copied()).collect()
+        if self.weights.is_empty() {
+            Vec::new()
+        } else {
+            rows.iter().map(|&row| self.weights[row]).collect()
+        }
     }
 
     /// How many rows these stand for.
@@ -81,6 +92,11 @@ impl<'r> Rows<'r> {
         self.columns.iter().map(bytes).sum()
     }
 
+    /// The same rows without their weights.
+    pub fn once_each(&self) -> Self {
+        Self { columns: self.columns.clone(), weights: &[], len: self.len }
+    }
+
     /// The same rows with only these columns.
     pub fn project(&self, columns: &[usize]) -> Self {
         Self { columns: columns.iter().map(|&column| self.columns[column]).collect(), ..*self }
@@ -94,7 +110,7 @@ impl<'r> Rows<'r> {
     }
 
     /// Passes some of the rows, which ascend, to `sink`.
-    pub fn pass_only(&self, rows: &[usize], sink: &RowSink<'_>) -> Flow {
+    pub fn pass_only(&self, rows: &[usize], sink: impl FnOnce(&Rows<'_>) -> Flow) -> Flow {
         if rows.is_empty() || rows.len() == self.len {
             return if rows.is_empty() { Ok(()) } else { sink(self) };
         }
@@ -102,6 +118,30 @@ impl<'r> Rows<'r> {
         let columns: Vec<_> = self.columns.iter().map(gather).collect();
         let columns = columns.iter().map(Buffered::data).collect();
         sink(&Rows { columns, weights: &self.weights_of(rows), len: rows.len() })
+    }
+
+    /// Passes a range of the rows, which is not empty, to `sink`.
+    pub fn pass_range(&self, rows: Range<usize>, sink: impl FnOnce(&Rows<'_>) -> Flow) -> Flow {
+        let copy = |&data: &Data<'_>| match data {
+            Data::Values(values) if rows.start > 0 => {
+                let mut own = Vector::new(values.kind());
+                own.extend_from(values, rows.clone());
+                Some(own)
+            }
+            _ => None,
+        };
+        let copies: Vec<Option<Vector>> = self.columns.iter().map(copy).collect();
+        let mut part = self.with_values(&copies);
+        for data in &mut part.columns {
+            if let Data::Codes(codes) = data {
+                *codes = &codes[rows.clone()];
+            }
+        }
+        sink(&Rows {
+            weights: self.weights.get(rows.clone()).unwrap_or_default(),
+            len: rows.len(),
+            ..part
+        })
     }
 
     /// Passes them to `take` a batch at a time, each with the number of its first row.
@@ -123,17 +163,7 @@ impl<'r> Rows<'r> {
                 .then(|| part.clone().find(is_last))
                 .flatten()
                 .map_or(part.end, |last| last + 1);
-            let columns: Vec<_> =
-                self.columns.iter().map(|&data| Buffered::gather(data, part.clone())).collect();
-            let weights = self.weights.get(part.clone()).unwrap_or_default();
-            take(
-                &Rows {
-                    columns: columns.iter().map(Buffered::data).collect(),
-                    weights,
-                    len: part.len(),
-                },
-                start,
-            )?;
+            self.pass_range(part.clone(), |own| take(own, start))?;
             start = part.end;
         }
         Ok(())

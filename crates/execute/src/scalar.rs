@@ -51,6 +51,8 @@ impl Reads {
             }
             let constants = &session.constants;
             match compute(&Evaluator {
+                kernel: session.context.kernel,
+                known: &[],
                 constants,
                 columns: &columns,
                 rows: range.len(),

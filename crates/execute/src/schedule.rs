@@ -1,6 +1,6 @@
 //! What can be said before a query runs of how often, and how deep, each view will be run.
 
-use quadrille_algebra::{Measure, Operator, Query};
+use quadrille_algebra::{Join, Measure, Operator, Query, Term};
 
 use crate::demand::Selection;
 
@@ -21,6 +21,8 @@ pub enum Timing {
     Repeatedly,
     /// Whole, before the answer.
     First,
+    /// Before the answer, for its one row, which no atom reads.
+    Total,
     /// For batches of another operator's rows. It gets no trie.
     Attached,
 }
@@ -46,6 +48,10 @@ impl Schedule {
         let mut timings = vec![Timing::First; count];
         for (index, view) in query.views.iter().enumerate().rev() {
             match (uses.times[index], uses.depths[index]) {
+                (0, _) => {
+                    timings[index] = Timing::Total;
+                    uses.add(&view.tree, 1, 0);
+                }
                 (times, depth) if uses.is_attached[index] => {
                     timings[index] = Timing::Attached;
                     uses.add(&view.tree, times, depth);
@@ -156,8 +162,21 @@ pub struct Pass {
     pub is_distinct: bool,
 }
 
-/// The runs of a group's `input`. Joins are run once for each column that comes as codes, since they
-/// can then count the rest. There is at least one run, and the first counts any rows.
+/// Whether `term` stands in an atom whose rows are listed anyway, when these `columns` of a join are
+/// aggregated: its only one, or one whose carried columns are among them.
+fn is_listed(join: &Join, term: Term, columns: &[usize]) -> bool {
+    let rows =
+        || columns.iter().filter_map(|&own| Some(Term::Variable(join.fetch(join.head[own])?.row)));
+    join.atoms.len() == 1
+        || join
+            .atoms
+            .iter()
+            .any(|own| own.terms.contains(&term) && rows().any(|row| own.terms.contains(&row)))
+}
+
+/// The runs of a group's `input`. A join is run once for each column that comes as codes, if it can
+/// then count the rest; once for all other columns; and once for each whose distinct values are
+/// aggregated. There is at least one run, and the first counts any rows.
 pub fn passes(query: &Query, input: &Operator, measures: &[Measure]) -> Vec<Pass> {
     let aggregated = |is_distinct: bool| {
         let summaries = measures.iter().filter_map(Measure::summary);
@@ -165,9 +184,13 @@ pub fn passes(query: &Query, input: &Operator, measures: &[Measure]) -> Vec<Pass
             .columns()
             .to_vec()
     };
-    let is_apart =
-        |&column: &usize| input.is_only_joins() && query.value_kind(input, column).is_none();
-    let (apart, together): (Vec<_>, Vec<_>) = aggregated(false).into_iter().partition(is_apart);
+    let columns = aggregated(false);
+    let is_apart = |&column: &usize| match input {
+        _ if query.value_kind(input, column).is_some() => false,
+        Operator::Join(join) => !is_listed(join, join.head[column], &columns),
+        _ => input.is_only_joins(),
+    };
+    let (apart, together): (Vec<_>, Vec<_>) = columns.iter().copied().partition(is_apart);
     let alone = |is_distinct| move |column| Pass { columns: vec![column], is_distinct };
     let (mut passes, distinct): (Vec<_>, _) =
         (apart.into_iter().map(alone(false)).collect(), aggregated(true));

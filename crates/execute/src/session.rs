@@ -6,14 +6,15 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use quadrille_algebra::{
-    Constant, Count, Evaluator, Form, Operator, Query, QueryError, Sign, Term, Values, Window,
+    Constant, Count, Evaluator, Fetch, Form, Operator, Query, QueryError, Sign, Term, Values,
+    Window,
 };
 use quadrille_format::text::excerpt;
 use quadrille_format::{Code, Kind, Type, Value, key};
-use quadrille_join::{Context, Memory, ScratchPool};
-use quadrille_reader::{Damage, Store};
+use quadrille_join::{Context, Memory, POLL_INTERVAL, ScratchPool};
+use quadrille_reader::{CarriedColumn, ColumnReader, Damage, Store};
 use quadrille_spill::{KeySorter, Space};
 
 use crate::analysis::Analysis;
@@ -22,6 +23,7 @@ use crate::error::{ExecuteError, Flow, conclude};
 use crate::options::Options;
 use crate::rows::{Data, RowBuffer, RowSink};
 use crate::schedule::Schedule;
+use crate::table::KeyTable;
 use crate::temporary::TemporaryTrie;
 use crate::universe::Universe;
 
@@ -78,6 +80,7 @@ impl<'a> Session<'a> {
                     query.parameters[index].meeting(arguments[index].borrowed(), kind)?
                 }
                 Constant::Computed(ref expr) => Evaluator::of_constants(&constants).value(expr)?,
+                Constant::Total { .. } => Value::Null,
             });
         }
         let mut session = Self {
@@ -156,7 +159,7 @@ impl<'a> Session<'a> {
     }
 
     /// Gives a code to every constant that can be output, and to null if an outer join can give it.
-    fn encode_constants(&self, answer: &Operator) -> Flow {
+    pub fn encode_constants(&self, answer: &Operator) -> Flow {
         let (mut shown, mut null) = (Vec::new(), None);
         let constant =
             |term: &Term| if let Term::Constant(index) = *term { Some(index) } else { None };
@@ -209,6 +212,21 @@ impl<'a> Session<'a> {
         }
     }
 
+    /// The column that `fetch` reads.
+    pub fn carried(&self, fetch: &Fetch) -> CarriedColumn<'a> {
+        self.store.carried(&fetch.record, fetch.column).expect("only carried columns are fetched")
+    }
+
+    /// A reader of `column`, which is one of so many that a thread has at once.
+    pub fn reader<'c>(&self, column: CarriedColumn<'c>, sharers: usize) -> ColumnReader<'c> {
+        ColumnReader::new(column, self.context.kernel, self.budget.readers / sharers)
+    }
+
+    /// An empty table, for columns with values of these types or else with codes.
+    pub fn table(&self, types: &[Option<Kind>], room: usize) -> KeyTable {
+        KeyTable::new(self.context.kernel, types, room)
+    }
+
     /// Space of this many bytes. It has one thread, since a join's threads fill it. Once the join
     /// is done, a sort may be given all of them.
     pub fn space(&self, memory: usize) -> Space {
@@ -245,6 +263,16 @@ impl<'a> Session<'a> {
             let _ = run();
         });
         failure.into_inner().map_or(Ok(()), Err)
+    }
+
+    /// Takes a lock that another thread may hold for long. An interrupt may answer only on this one.
+    pub fn lock<'m, T>(&self, mutex: &'m Mutex<T>) -> Flow<MutexGuard<'m, T>> {
+        loop {
+            match mutex.try_lock_for(POLL_INTERVAL) {
+                Some(guard) => return Ok(guard),
+                None => self.context.check()?,
+            }
+        }
     }
 
     /// For a loop outside a join: to be told of the rows done, and to fail if the query is to stop.

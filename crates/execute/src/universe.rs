@@ -51,6 +51,11 @@ impl<'a> Universe<'a> {
         self.layers.read().last().map_or(self.first_made, Layer::end)
     }
 
+    /// Whether the query has made any value so far.
+    pub fn has_layers(&self) -> bool {
+        !self.layers.read().is_empty()
+    }
+
     /// Whether the codes in `span` sort as their values do.
     pub fn is_ordered(&self, span: Span) -> bool {
         self.stored.shape().bit_order == BitOrder::Msb && self.is_stored(span)
@@ -73,7 +78,7 @@ impl<'a> Universe<'a> {
 
     pub fn code(&self, value: &Value<'_>) -> Result<Option<Code>, Damage> {
         match self.stored.code(value)? {
-            None if !self.layers.read().is_empty() => self.made_code(&key::of(value)),
+            None if self.has_layers() => self.made_code(&key::of(value)),
             stored => Ok(stored),
         }
     }
@@ -152,7 +157,7 @@ impl<'a> Universe<'a> {
     /// Appends the values of `codes` to `out`.
     #[inline(always)]
     pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
-        if self.layers.read().is_empty() || codes.iter().all(|code| code.0 < self.first_made) {
+        if !self.has_layers() || codes.iter().all(|code| code.0 < self.first_made) {
             return self.stored.decode(codes, out);
         }
         let mut buffer = Vec::new();

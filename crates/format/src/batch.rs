@@ -79,6 +79,18 @@ impl Vector {
         !self.nulls.is_empty()
     }
 
+    /// The words as a slice, with 0 for null, if every one fits 64 bits.
+    #[inline]
+    pub fn words_or_zeros(&self) -> Option<&[i64]> {
+        (!self.kind.is_string() && self.highs.is_empty()).then_some(&self.lows)
+    }
+
+    /// For a vector of strings, where each ends in the [`heap`](Self::heap).
+    #[inline]
+    pub fn ends(&self) -> &[i64] {
+        &self.lows
+    }
+
     /// Whether a row is null.
     #[inline(always)]
     pub fn is_null(&self, row: usize) -> bool {
@@ -88,8 +100,7 @@ impl Vector {
     /// The words as a slice, if every row has one and it fits 64 bits.
     #[inline]
     pub fn narrow_words(&self) -> Option<&[i64]> {
-        (!self.kind.is_string() && self.nulls.is_empty() && self.highs.is_empty())
-            .then_some(&self.lows)
+        self.words_or_zeros().filter(|_| self.nulls.is_empty())
     }
 
     /// The rows as a slice, if all of them are integers.
@@ -153,6 +164,21 @@ impl Vector {
     pub fn extend_words(&mut self, words: impl IntoIterator<Item = i64>) {
         debug_assert!(!self.kind.is_string());
         self.lows.extend(words);
+    }
+
+    /// Appends this many words, and returns them to be filled in.
+    #[inline(always)]
+    pub fn add_words(&mut self, count: usize) -> &mut [i64] {
+        let start = self.lows.len();
+        self.lows.resize(start + count, 0);
+        &mut self.lows[start..]
+    }
+
+    /// Makes a row null that has a word of 64 bits.
+    #[inline]
+    pub fn set_null(&mut self, row: usize) {
+        self.nulls.resize(self.nulls.len().max(row + 1), false);
+        (self.nulls[row], self.lows[row]) = (true, 0);
     }
 
     /// Appends a word.

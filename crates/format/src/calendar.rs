@@ -3,7 +3,6 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use jiff::SignedDuration;
 use jiff::civil::{Date, date};
 
 /// Microseconds in a day.
@@ -33,8 +32,16 @@ pub fn days(year: i32, month: u32, day: u32) -> Option<i32> {
 /// The year, the month and the day of a finite date.
 #[inline]
 pub fn civil(days: i32) -> (i32, i8, i8) {
-    let date = EPOCH + SignedDuration::from_hours(i64::from(days.rem_euclid(ERA_DAYS)) * 24);
-    (i32::from(date.year()) + days.div_euclid(ERA_DAYS) * ERA_YEARS, date.month(), date.day())
+    // Years start on 1 March here, so that a leap day is the last of its year.
+    const DAYS_BEFORE_EPOCH: i64 = 719_468;
+    let days = i64::from(days) + DAYS_BEFORE_EPOCH;
+    let (era, day) =
+        (days.div_euclid(ERA_DAYS.into()) as i32, days.rem_euclid(ERA_DAYS.into()) as u32);
+    let year = (day - day / 1460 + day / 36_524 - day / 146_096) / 365;
+    let day = day - (365 * year + year / 4 - year / 100);
+    let month = (5 * day + 2) / 153;
+    let year = era * ERA_YEARS + (year + u32::from(month >= 10)) as i32;
+    (year, ((month + 2) % 12 + 1) as i8, (day - (153 * month + 2) / 5 + 1) as i8)
 }
 
 /// The microsecond at which a day starts, if a timestamp can hold it.

@@ -198,6 +198,14 @@ impl<'a> LeafColumn<'a> {
         }
     }
 
+    /// The first row's code, if each other row has the next.
+    #[inline(always)]
+    pub fn first_if_consecutive(&self) -> Option<Code> {
+        let counts_up =
+            self.packing == Packing::Consecutive && self.rows == self.range as usize + 1;
+        counts_up.then_some(Code(self.min))
+    }
+
     /// The code of one row.
     #[inline(always)]
     pub fn get(&self, row: usize) -> u32 {

@@ -3,11 +3,16 @@
 use std::cmp::Ordering;
 use std::ops::{Range, RangeInclusive};
 
+use quadrille_kernel::Kernel;
+
 use crate::key::{self, LITERAL, STRING};
 use crate::{Kind, Type, Value, Vector, outline};
 
 /// Greater than every key, and than every byte that follows the value in a literal's key.
 const END: u8 = u8::MAX;
+
+/// With more ranges than this, searching them for each word beats a vector pass for each range.
+const MAX_VECTOR_RANGES: usize = 16;
 
 /// Some values. Null may be one of them.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -172,6 +177,26 @@ impl Test {
         Self { has_null: set.contains(&key::of(&Value::Null)), set, kind, words, outlines }
     }
 
+    /// The test of the values from about the outline `bound` on, this `way`. Each that passes lies
+    /// further that way than all that fail. `None` if `kind` has no such test.
+    pub fn reaching(bound: i64, way: Ordering, kind: Kind) -> Option<Self> {
+        let wanted = |order: Ordering| order != way.reverse();
+        let set = if matches!(kind.base, Type::Text | Type::Bytes) {
+            let mut cut = [&[STRING][..], &(bound ^ i64::MIN).to_be_bytes()].concat();
+            if way.is_lt() {
+                cut.push(END);
+            } else {
+                cut.truncate(cut.iter().rposition(|&byte| byte != 0)? + 1);
+            }
+            ValueSet::of_cuts([vec![STRING], cut.clone(), cut, vec![STRING + 1]], wanted)
+        } else if !kind.is_string() && kind.words().contains(&bound.into()) {
+            ValueSet::ordered(&kind.value(bound.into()), wanted)
+        } else {
+            return None;
+        };
+        Some(Self::new(set, kind))
+    }
+
     /// Whether a value may pass in a block with these bounds, which may also hold nulls.
     pub fn may_pass(&self, least: i64, greatest: i64) -> bool {
         self.has_null || least <= greatest && self.has_outline_in(least, greatest)
@@ -184,15 +209,16 @@ impl Test {
     }
 
     /// Appends to `out`, for each of the first `rows` of `vector`, whether it passes.
-    pub fn run(&self, vector: &Vector, rows: usize, out: &mut Vec<bool>) {
-        if let (Some(words), [range]) = (vector.narrow_words(), &self.words[..])
-            && let (Ok(least), Ok(greatest)) = (
-                i64::try_from((*range.start()).max(i64::MIN.into())),
-                i64::try_from((*range.end()).min(i64::MAX.into())),
-            )
-        {
-            return out
-                .extend(words[..rows].iter().map(|&word| (least <= word) & (word <= greatest)));
+    pub fn run(&self, kernel: Kernel, vector: &Vector, rows: usize, out: &mut Vec<bool>) {
+        if let (Some(words), ..=MAX_VECTOR_RANGES) = (vector.words_or_zeros(), self.words.len()) {
+            let start = out.len();
+            out.resize(start + rows, false);
+            for range in &self.words {
+                mark_within(kernel, words, range, &mut out[start..]);
+            }
+            let nulls =
+                (0..if vector.has_nulls() { rows } else { 0 }).filter(|&row| vector.is_null(row));
+            return nulls.for_each(|row| out[start + row] = self.has_null);
         }
         let mut key = Vec::new();
         out.extend((0..rows).map(|row| {
@@ -213,4 +239,19 @@ impl Test {
             near.is_some_and(|range| *range.start() <= word)
         }));
     }
+}
+
+/// Sets the `marks` of the `words` that lie in `range`.
+fn mark_within(kernel: Kernel, words: &[i64], range: &RangeInclusive<i128>, marks: &mut [bool]) {
+    let least = i64::try_from((*range.start()).max(i64::MIN.into()));
+    let greatest = i64::try_from((*range.end()).min(i64::MAX.into()));
+    let (Ok(least), Ok(greatest)) = (least, greatest) else { return };
+    kernel.tuned(
+        #[inline(always)]
+        move || {
+            for (mark, &word) in marks.iter_mut().zip(words) {
+                *mark |= word.wrapping_sub(least) as u64 <= greatest.abs_diff(least);
+            }
+        },
+    );
 }

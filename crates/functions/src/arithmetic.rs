@@ -6,38 +6,61 @@ use crate::call::{Argument, Call, Fault, Outcome, checked, require};
 
 pub const BY_ZERO: &str = "division by zero";
 
-/// Computes on 64 bits, which is several times faster. False if that does not do for every row.
+/// Computes on 64 bits, which is several times faster. False unless that `suffices` for arguments
+/// whose magnitudes have so many bits.
 #[inline(always)]
-fn narrowly(call: &mut Call<'_>, operate: impl Fn(i64, i64) -> (i64, bool)) -> bool {
+fn narrowly(
+    call: &mut Call<'_>,
+    operate: impl Fn(i64, i64) -> i64,
+    suffices: impl Fn([u32; 2]) -> bool,
+) -> bool {
     let [Some(left), Some(right)] = call.take().map(Argument::narrow) else { return false };
-    let mut overflows = false;
-    call.out.extend_words((0..call.rows).map(|row| {
-        let (word, is_lost) = operate(left(row), right(row));
-        overflows |= is_lost;
-        word
-    }));
-    if overflows {
+    let magnitudes = call.fill(
+        #[inline(always)]
+        |out| {
+            let (mut of_left, mut of_right) = (0, 0);
+            left.zip_into(right, out, |left, right| {
+                (of_left, of_right) = (of_left | left ^ left >> 63, of_right | right ^ right >> 63);
+                operate(left, right)
+            });
+            [of_left, of_right]
+        },
+    );
+    let is_exact = suffices(magnitudes.map(bits));
+    if !is_exact {
         call.out.clear();
     }
-    !overflows
+    is_exact
+}
+
+fn bits(magnitude: i64) -> u32 {
+    i64::BITS - magnitude.leading_zeros()
+}
+
+/// Whether a result whose magnitude is at most two to this power fits 64 bits.
+fn fits(bits: u32) -> bool {
+    bits < i64::BITS - 1
 }
 
 /// Applies an operation to the units of both arguments, at the scale of the result.
 #[inline(always)]
 fn aligned(
     call: &mut Call<'_>,
-    narrow: impl Fn(i64, i64) -> (i64, bool),
+    narrow: impl Fn(i64, i64) -> i64,
     wide: impl Fn(i128, i128) -> Outcome<i128>,
 ) {
     let sides @ [left, right] = call.take();
     let factors = sides.map(|side| power(call.out.kind().scale - side.kind().scale));
-    if let [Ok(first), Ok(second)] = factors.map(i64::try_from)
-        && narrowly(call, |left, right| {
-            let (left, right) = (left.overflowing_mul(first), right.overflowing_mul(second));
-            let (word, is_lost) = narrow(left.0, right.0);
-            (word, is_lost | left.1 | right.1)
-        })
-    {
+    let is_done = match factors.map(i64::try_from) {
+        [Ok(1), Ok(1)] => narrowly(call, narrow, |[left, right]| fits(left.max(right) + 1)),
+        [Ok(first), Ok(second)] => narrowly(
+            call,
+            |left, right| narrow(left.wrapping_mul(first), right.wrapping_mul(second)),
+            |[left, right]| fits((left + bits(first)).max(right + bits(second)) + 1),
+        ),
+        _ => false,
+    };
+    if is_done {
         return;
     }
     let units = |side: Argument<'_>, factor, row| checked(side.word(row).checked_mul(factor));
@@ -45,42 +68,47 @@ fn aligned(
 }
 
 pub fn add(call: &mut Call<'_>) {
-    aligned(call, i64::overflowing_add, |left, right| checked(left.checked_add(right)));
+    aligned(call, i64::wrapping_add, |left, right| checked(left.checked_add(right)));
 }
 
 pub fn subtract(call: &mut Call<'_>) {
-    aligned(call, i64::overflowing_sub, |left, right| checked(left.checked_sub(right)));
+    aligned(call, i64::wrapping_sub, |left, right| checked(left.checked_sub(right)));
 }
 
 pub fn remainder(call: &mut Call<'_>) {
-    aligned(
-        call,
-        |left, right| left.checked_rem(right).map_or((0, true), |rest| (rest, false)),
-        |left, right| left.checked_rem(right).ok_or(Fault::Invalid(BY_ZERO)),
-    );
+    divided(call, i64::checked_rem, i128::checked_rem);
+}
+
+/// The quotient, cut towards zero.
+pub fn divide(call: &mut Call<'_>) {
+    divided(call, i64::checked_div, i128::checked_div);
+}
+
+/// Divides the units of both arguments, at the greater of their scales.
+#[inline(always)]
+fn divided(
+    call: &mut Call<'_>,
+    narrow: impl Fn(i64, i64) -> Option<i64>,
+    wide: impl Fn(i128, i128) -> Option<i128>,
+) {
+    let [left, right] = call.take();
+    let scale = left.kind().scale.max(right.kind().scale);
+    let units = |side: Argument<'_>, row| checked(side.decimal(row).units_at(scale));
+    call.words(|row| {
+        let (left, right) = (units(left, row)?, units(right, row)?);
+        let quick = left.try_into().ok().zip(right.try_into().ok()).and_then(|(a, b)| narrow(a, b));
+        quick.map(i128::from).or_else(|| wide(left, right)).ok_or(Fault::Invalid(BY_ZERO))
+    });
 }
 
 pub fn multiply(call: &mut Call<'_>) {
     let [left, right] = call.take();
     // Digits past the 38th place are rounded away.
     let excess = left.kind().scale + right.kind().scale - call.out.kind().scale;
-    if excess > 0 || !narrowly(call, i64::overflowing_mul) {
+    if excess > 0 || !narrowly(call, i64::wrapping_mul, |[left, right]| fits(left + right)) {
         call.words(|row| {
             let units = checked(left.word(row).checked_mul(right.word(row)))?;
             Ok(if excess > 0 { Decimal { units, scale: excess }.rounded(0).units } else { units })
-        });
-    }
-}
-
-/// The quotient, cut towards zero.
-pub fn divide(call: &mut Call<'_>) {
-    let [left, right] = call.take();
-    let scale = left.kind().scale.max(right.kind().scale);
-    let narrow = |left: i64, right| left.checked_div(right).map_or((0, true), |own| (own, false));
-    if scale > 0 || !narrowly(call, narrow) {
-        let units = |side: Argument<'_>, row| checked(side.decimal(row).units_at(scale));
-        call.words(|row| {
-            units(left, row)?.checked_div(units(right, row)?).ok_or(Fault::Invalid(BY_ZERO))
         });
     }
 }

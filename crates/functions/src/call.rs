@@ -6,6 +6,7 @@ use quadrille_format::calendar::{self, NANOS_PER_MICRO};
 use quadrille_format::decimal::Decimal;
 use quadrille_format::value::{float_to_word, word_to_float};
 use quadrille_format::{Kind, Type, Value, Vector, key};
+use quadrille_kernel::Kernel;
 
 /// The most bytes in a string that is computed, as in one that is stored.
 pub const MAX_TEXT_BYTES: usize = 16 << 20;
@@ -78,14 +79,20 @@ impl<'v> Argument<'v> {
         }
     }
 
+    /// The values, of which a constant has one.
+    pub(crate) fn vector(self) -> &'v Vector {
+        self.vector
+    }
+
     pub(crate) fn is_constant(self) -> bool {
         self.mask == 0
     }
 
-    /// A reader of its words, if none is null or past 64 bits.
+    /// Its words, if none is null or past 64 bits.
     #[inline(always)]
-    pub(crate) fn narrow(self) -> Option<impl Fn(usize) -> i64 + 'v> {
-        self.vector.narrow_words().map(|words| move |row: usize| words[row & self.mask])
+    pub fn narrow(self) -> Option<Narrow<'v>> {
+        let words = self.vector.narrow_words()?;
+        Some(if self.is_constant() { Narrow::Constant(words[0]) } else { Narrow::Column(words) })
     }
 
     #[inline(always)]
@@ -125,8 +132,53 @@ impl<'v> Argument<'v> {
     }
 }
 
+/// The words of an argument that has no null, and none past 64 bits.
+#[derive(Clone, Copy)]
+pub enum Narrow<'v> {
+    /// One for each row.
+    Column(&'v [i64]),
+    /// One for all rows.
+    Constant(i64),
+}
+
+impl Narrow<'_> {
+    /// Replaces each of `out` with what `operate` makes of it and of the word of its row, in a loop
+    /// that can use vector instructions.
+    #[inline(always)]
+    pub fn fold_into(self, out: &mut [i64], mut operate: impl FnMut(i64, i64) -> i64) {
+        match self {
+            Self::Column(words) => {
+                for (out, &word) in out.iter_mut().zip(words) {
+                    *out = operate(*out, word);
+                }
+            }
+            Self::Constant(word) => {
+                for out in out {
+                    *out = operate(*out, word);
+                }
+            }
+        }
+    }
+
+    /// Writes to `out` what `operate` makes of its word and that of `other` in each row.
+    #[inline(always)]
+    pub fn zip_into(self, other: Self, out: &mut [i64], mut operate: impl FnMut(i64, i64) -> i64) {
+        match (self, other) {
+            (Self::Column(left), Self::Column(right)) => {
+                for ((out, &left), &right) in out.iter_mut().zip(left).zip(right) {
+                    *out = operate(left, right);
+                }
+            }
+            (Self::Constant(left), _) => other.fold_into(out, |_, right| operate(left, right)),
+            (_, Self::Constant(right)) => self.fold_into(out, |_, left| operate(left, right)),
+        }
+    }
+}
+
 /// What a kernel works on.
 pub struct Call<'c> {
+    /// The instructions that its loops may use.
+    pub kernel: Kernel,
     /// The arguments, in the types that the function's classes ask for.
     pub arguments: &'c [Argument<'c>],
     /// The number of rows.
@@ -149,6 +201,16 @@ impl<'c> Call<'c> {
     /// An argument that may have been left out.
     pub(crate) fn optional(&self, place: usize) -> Option<Argument<'c>> {
         self.arguments.get(place).copied()
+    }
+
+    /// Has `fill` write the word of every row, with the processor's vector instructions.
+    #[inline(always)]
+    pub fn fill<R>(&mut self, fill: impl FnOnce(&mut [i64]) -> R) -> R {
+        let words = self.out.add_words(self.rows);
+        self.kernel.tuned(
+            #[inline(always)]
+            || fill(words),
+        )
     }
 
     /// Gives each row its value in the argument that `choose` picks, which has the result's type.
@@ -191,6 +253,19 @@ impl<'c> Call<'c> {
     #[inline(always)]
     pub(crate) fn words<W: Into<i128>>(&mut self, mut word: impl FnMut(usize) -> Outcome<W>) {
         let (least, greatest) = self.out.kind().words().into_inner();
+        // Rows are taken in a plain loop for as long as each has a word of 64 bits.
+        if !self.arguments.iter().any(|own| own.vector.has_nulls()) {
+            let narrow = least.max(i64::MIN.into()) as i64..=greatest.min(i64::MAX.into()) as i64;
+            let mut words = self.out.add_words(self.rows).iter_mut().enumerate();
+            let is_done = words.all(|(row, out)| {
+                let own = word(row).ok().and_then(|own| i64::try_from(own.into()).ok());
+                own.filter(|own| narrow.contains(own)).map(|own| *out = own).is_some()
+            });
+            if is_done {
+                return;
+            }
+            self.out.clear();
+        }
         self.each(|row, out| match word(row)?.into() {
             word if least <= word && word <= greatest => Ok(out.push_word(word)),
             _ => Err(Fault::Overflow),

@@ -8,12 +8,21 @@ use quadrille_format::{Kind, Type, key};
 use crate::call::{Argument, Call};
 use crate::interval::Interval;
 
+/// A value is compared with each of up to this many constants. More are hashed.
+const MAX_COMPARED: usize = 16;
+
 /// Whether values of these kinds can be compared. RDF terms can with the values that literals have.
 pub fn is_comparable(left: Kind, right: Kind) -> bool {
     let is_literal = |kind: Kind| kind.is_number() || kind.is_instant() || kind == Type::Bool;
     left.common(right).is_some()
         || left == Type::Term && is_literal(right)
         || right == Type::Term && is_literal(left)
+}
+
+/// The one of the `verdicts` for less, equal and greater that two words get, without a branch.
+#[inline(always)]
+fn order_holds([less, equal, greater]: [bool; 3], left: i64, right: i64) -> bool {
+    less & (left < right) | equal & (left == right) | greater & (left > right)
 }
 
 /// Whether the order of the two arguments is one that `holds` takes.
@@ -32,9 +41,10 @@ pub fn compare(call: &mut Call<'_>, holds: impl Fn(Ordering) -> bool) {
         call.words(|row| Ok(verdict(length(left, row).cmp(&length(right, row)))));
     } else if has_same_words && kinds[0].scale == kinds[1].scale {
         match sides.map(Argument::narrow) {
-            [Some(left), Some(right)] => call
-                .out
-                .extend_words((0..call.rows).map(|row| verdict(left(row).cmp(&right(row))).into())),
+            [Some(left), Some(right)] => call.fill(
+                #[inline(always)]
+                |out| left.zip_into(right, out, |a, b| order_holds(verdicts, a, b).into()),
+            ),
             _ => call.words(|row| Ok(verdict(left.word(row).cmp(&right.word(row))))),
         }
     } else if has_same_words {
@@ -66,6 +76,16 @@ pub fn compare(call: &mut Call<'_>, holds: impl Fn(Ordering) -> bool) {
 /// one of them is null, so is the result.
 pub fn is_among(call: &mut Call<'_>) {
     let ([own], others) = (call.take(), &call.arguments[1..]);
+    let is_alike = |other: &Argument<'_>| other.kind() == own.kind() && !other.is_null(0);
+    if others.len() <= MAX_COMPARED && own.kind() != Type::Term && others.iter().all(is_alike) {
+        return call.words(|row| {
+            let is_equal = |other: &Argument<'_>| match own.kind().is_string() {
+                true => other.bytes(0).iter().eq(own.bytes(row)),
+                false => other.word(0) == own.word(row),
+            };
+            Ok(others.iter().any(is_equal))
+        });
+    }
     let keys: HashSet<Vec<u8>> = others.iter().map(|other| key::of(&other.get(0))).collect();
     let (has_null, mut key) = (others.iter().any(|other| other.is_null(0)), Vec::new());
     call.each_row(|row, out| {

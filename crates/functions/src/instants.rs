@@ -8,7 +8,7 @@ use quadrille_format::calendar::{
 };
 use quadrille_format::decimal::Decimal;
 
-use crate::call::{Call, Fault, Outcome, checked, require};
+use crate::call::{Argument, Call, Fault, Outcome, checked, require};
 use crate::interval::{Interval, SECOND};
 
 const NANOS_PER_SECOND: i128 = SECOND * NANOS_PER_MICRO;
@@ -51,6 +51,17 @@ impl Instant {
             }
         };
         Ok(Self { days: days as i32, time })
+    }
+
+    /// The instant in one row of an argument.
+    #[inline(always)]
+    fn of(argument: Argument<'_>, row: usize) -> Outcome<Self> {
+        if argument.kind().base != Type::Date {
+            return Self::new(argument.nanos(row));
+        }
+        let days = argument.int(row);
+        require(days.abs() <= i64::MAX / MICROS_PER_DAY, NOT_FINITE)?;
+        Ok(Self { days: days as i32, time: 0 })
     }
 
     fn nanos(self) -> i128 {
@@ -138,7 +149,7 @@ pub fn add_days(call: &mut Call<'_>, times: i128) {
 pub fn difference(call: &mut Call<'_>) {
     let ([left, right], in_days) = (call.take(), call.out.kind() == Type::Int);
     call.words(|row| {
-        let (left, right) = (Instant::new(left.nanos(row))?, Instant::new(right.nanos(row))?);
+        let (left, right) = (Instant::of(left, row)?, Instant::of(right, row)?);
         if in_days {
             return Ok((left.days - right.days).into());
         }
@@ -203,7 +214,7 @@ pub fn extract(call: &mut Call<'_>, name: Option<&str>) {
     let scale = call.out.kind().scale;
     call.words(|row| {
         let field = fixed.unwrap_or_else(|| field_named(first.text(row)))?;
-        cut(field(Instant::new(own.nanos(row))?)?, scale)
+        cut(field(Instant::of(own, row)?)?, scale)
     });
 }
 

@@ -23,7 +23,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-pub use call::{Argument, Call, Fault, Faults, MAX_TEXT_BYTES, Outcome};
+pub use call::{Argument, Call, Fault, Faults, MAX_TEXT_BYTES, Narrow, Outcome};
 pub use cast::{Conversion, can_cast, cast};
 pub use compare::{compare, is_among, is_comparable};
 pub use function::{Class, Function, Risk};

@@ -1,6 +1,9 @@
 //! `LIKE` and `ILIKE`.
 
+use std::ops::Range;
+
 use memchr::memmem::Finder;
+use quadrille_format::Vector;
 
 use crate::call::{Call, Fault, Outcome, require};
 use crate::strings::{lower, small};
@@ -104,11 +107,36 @@ fn matches(segments: &[Segment], text: &str) -> bool {
     }
 }
 
+/// Where some text that every match holds is next found, among the strings of all rows. One long
+/// search costs far less than a short one in each row.
+#[derive(Default)]
+struct Clue {
+    /// It starts nowhere in this range, but at its end.
+    absent: Option<Range<usize>>,
+}
+
+impl Clue {
+    #[inline(always)]
+    fn is_in(&mut self, segments: &[Segment], strings: &Vector, row: usize) -> bool {
+        let [_, middle @ .., _] = segments else { return true };
+        let end = strings.ends()[row] as usize;
+        let start = end - strings.string(row).len();
+        if self.absent.as_ref().is_none_or(|own| start < own.start || own.end < start) {
+            let Some(longest) = middle.iter().max_by_key(|own| own.head.needle().len()) else {
+                return true;
+            };
+            let found = longest.head.find(&strings.heap()[start..]);
+            self.absent = Some(start..found.map_or(usize::MAX, |place| start + place));
+        }
+        self.absent.as_ref().is_some_and(|own| own.end <= end)
+    }
+}
+
 /// Matches the first argument with the second; in any letter case if it `folds`.
 pub fn like(call: &mut Call<'_>, folds: bool) {
     let ([text, pattern], escape) = (call.take(), call.optional(2));
     let is_fixed = call.arguments[1..].iter().all(|own| own.is_constant());
-    let (mut compiled, mut folded) = (None, String::new());
+    let (mut compiled, mut folded, mut clue) = (None, String::new(), Clue::default());
     call.words(|row| {
         if !is_fixed {
             compiled = None;
@@ -118,7 +146,9 @@ pub fn like(call: &mut Call<'_>, folds: bool) {
         });
         let segments = segments.as_ref().map_err(|&fault| fault)?;
         if !folds {
-            return Ok(matches(segments, text.text(row)));
+            let may_match =
+                !is_fixed || text.is_constant() || clue.is_in(segments, text.vector(), row);
+            return Ok(may_match && matches(segments, text.text(row)));
         }
         folded.clear();
         lower(text.text(row), &mut folded);

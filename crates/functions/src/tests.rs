@@ -80,6 +80,7 @@ fn check(
     let arguments: Vec<_> =
         vectors.iter().map(|own| Argument::new(own, random.usize(..4) == 0)).collect();
     let mut call = Call {
+        kernel: quadrille_kernel::Kernel::detect(),
         arguments: &arguments,
         rows: ROWS,
         out: Vector::new(result),

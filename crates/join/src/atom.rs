@@ -78,6 +78,13 @@ impl<'a> Atom<'a> {
         self.arguments.last()?.variable().filter(|_| self.trie.layout().is_numbered())
     }
 
+    /// The variable that has its row numbers, if it has that and only wildcards beside it. Every
+    /// number in its bounds is then a match, and its trie need not be read.
+    pub(crate) fn only_row_number(&self) -> Option<Variable> {
+        let keys = &self.arguments[..self.arguments.len().saturating_sub(1)];
+        self.row_number().filter(|_| keys.iter().all(|&own| own == Argument::Any))
+    }
+
     /// About how many codes of a column one leaf spans. Damage is left for a scan to report.
     pub(crate) fn leaf_width(&self, column: usize) -> f64 {
         let sample = || self.trie.leaf_widths(Kernel::PORTABLE).unwrap_or_default();

@@ -24,6 +24,8 @@ pub struct Member<'a> {
     pub measured: bool,
     /// Whether it has been scanned in this very cell.
     pub scanned: bool,
+    /// Whether it has proved to have too many rows for one key to be looked up.
+    pub fans_out: bool,
 }
 
 /// A box of the search space. The matches of a join are those of its cells, which are disjoint; so
@@ -45,6 +47,8 @@ pub struct Cell<'a> {
     pub weight: u64,
     /// The splits above this cell.
     pub depth: usize,
+    /// Whether no other cell can give a row of the output that this one gives.
+    pub is_whole: bool,
 }
 
 /// The part that a variable plays in what is left of a cell.
@@ -76,7 +80,14 @@ impl<'a> Cell<'a> {
                 Some(&Probed::Reduced(log_density)) => (log_density, true),
                 _ => ((root.rows() as f64).log2() - log_volume, false),
             };
-            Member { atom, touched: root.rows(), log_density, measured, scanned: false }
+            Member {
+                atom,
+                touched: root.rows(),
+                log_density,
+                measured,
+                scanned: false,
+                fans_out: false,
+            }
         };
         Self {
             join,
@@ -86,6 +97,7 @@ impl<'a> Cell<'a> {
             filters: join.filters.iter().collect(),
             weight: join.start.weight,
             depth: 0,
+            is_whole: true,
         }
     }
 
@@ -185,7 +197,8 @@ impl<'a> Cell<'a> {
 
     /// The cell's part in which `variable` lies in `span`.
     pub fn part(&self, variable: Variable, span: Span) -> Self {
-        let mut part = Self { depth: self.depth + 1, ..self.clone() };
+        let is_whole = self.is_whole && self.goal.kept[variable.0];
+        let mut part = Self { depth: self.depth + 1, is_whole, ..self.clone() };
         part.domains[variable.0].narrow(span);
         part
     }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use quadrille_format::{Code, Span};
+use quadrille_format::{Code, Span, as_words};
+use quadrille_kernel::Kernel;
 
 use crate::keys::KeySet;
 use crate::runtime::memory::Lease;
@@ -122,6 +123,28 @@ impl Domain {
         self.tally.as_deref().map(|tally| &tally.keys)
     }
 
+    /// How many *places* it has: the slots of its whole key set, in the span or not, or without one
+    /// the codes of the span. A code's place is its slot, plus `first`.
+    pub(crate) fn places(&self) -> u64 {
+        self.keys().map_or(self.slots, |keys| keys.len().into())
+    }
+
+    /// The key set that a code of the span must be in, unless each of them is.
+    #[inline]
+    pub(crate) fn sparse_keys(&self) -> Option<&KeySet> {
+        self.keys().filter(|_| self.has_gaps())
+    }
+
+    /// The slot of each of `codes`, which must be among them.
+    pub(crate) fn slots_of(&self, kernel: Kernel, codes: &[Code]) -> Vec<u32> {
+        let (mut slots, first) = match self.sparse_keys() {
+            Some(keys) => (keys.slots_of(kernel, codes), self.first),
+            None => (as_words(codes).to_vec(), self.span.min.0),
+        };
+        slots.iter_mut().for_each(|slot| *slot -= first);
+        slots
+    }
+
     /// The count of each of the tally's keys, in the span or not; empty if all are 1.
     #[inline]
     pub(crate) fn counts_of_keys(&self) -> &[u64] {
@@ -149,7 +172,7 @@ impl Domain {
 
     /// Visits the codes in ascending order.
     pub(crate) fn for_each(&self, visit: impl FnMut(Code)) {
-        match self.keys() {
+        match self.sparse_keys() {
             Some(keys) => keys.for_each(self.span, visit),
             None => (self.span.min.0..=self.span.max.0).map(Code).for_each(visit),
         }

@@ -104,6 +104,7 @@ impl Filter<'_> {
     pub fn negated(self) -> Self {
         match self {
             Self::Within(variable, spans) => Self::Within(variable, complement(&spans)),
+            Self::Codes(left, comparison, right) => Self::Codes(left, comparison.negated(), right),
             Self::Not(inner) => *inner,
             Self::All(parts) if parts.is_empty() => Self::constant(false),
             Self::Any(parts) if parts.is_empty() => Self::constant(true),
@@ -148,6 +149,20 @@ impl Filter<'_> {
             1 => others.remove(0),
             _ if all => Self::All(others),
             _ => Self::Any(others),
+        }
+    }
+
+    /// The spans that `variable` lies in wherever it holds, if it says anything of that alone.
+    pub(crate) fn spans_of(&self, variable: Variable) -> Option<Vec<Span>> {
+        match self {
+            Self::Within(own, spans) if *own == variable => Some(spans.clone()),
+            Self::All(parts) => parts.iter().find_map(|part| part.spans_of(variable)),
+            Self::Any(parts) => {
+                let spans: Option<Vec<_>> =
+                    parts.iter().map(|part| part.spans_of(variable)).collect();
+                Some(coalesce(spans?.concat()))
+            }
+            _ => None,
         }
     }
 
@@ -257,6 +272,46 @@ impl Filter<'_> {
                 neutral
             }
         })
+    }
+
+    /// Whether it holds in each of this many `rows`, given the `column` of each variable.
+    pub(crate) fn holds_in<'c>(
+        &self,
+        column: &impl Fn(Variable) -> &'c [Code],
+        rows: usize,
+    ) -> Result<Vec<bool>, Damage> {
+        match self {
+            &Self::Codes(left, comparison, right) => {
+                let [less, equal, greater] =
+                    [Less, Equal, Greater].map(|own| comparison.holds(own));
+                let holds =
+                    |(a, b): (&Code, &Code)| less & (a < b) | equal & (a == b) | greater & (a > b);
+                Ok(column(left).iter().zip(column(right)).map(holds).collect())
+            }
+            Self::Within(variable, spans) if spans.len() <= MAX_VECTOR_SPANS => {
+                let mut verdicts = vec![false; rows];
+                for span in spans {
+                    let pairs = verdicts.iter_mut().zip(column(*variable));
+                    pairs.for_each(|(own, &code)| *own |= (span.min <= code) & (code <= span.max));
+                }
+                Ok(verdicts)
+            }
+            Self::Not(inner) => {
+                Ok(inner.holds_in(column, rows)?.into_iter().map(|own| !own).collect())
+            }
+            Self::All(parts) | Self::Any(parts) => {
+                let neutral = matches!(self, Self::All(_));
+                let mut verdicts = vec![neutral; rows];
+                for part in parts {
+                    let pairs = verdicts.iter_mut().zip(part.holds_in(column, rows)?);
+                    pairs.for_each(|(own, other)| {
+                        *own = if neutral { *own & other } else { *own | other }
+                    });
+                }
+                Ok(verdicts)
+            }
+            _ => (0..rows).map(|row| self.holds(&|variable| column(variable)[row])).collect(),
+        }
     }
 
     /// The live rows of `leaf` that pass, where each variable is a column that has been decoded.

@@ -20,6 +20,10 @@ pub struct Goal {
     pub(crate) weighted: bool,
     /// How many rows will probably do, if not all.
     pub(crate) enough: Option<u64>,
+    /// Whether no row may come twice.
+    pub(crate) is_set: bool,
+    /// Whether rows are worth making [final](crate::Matches::is_final).
+    pub(crate) merges: bool,
 }
 
 impl Goal {
@@ -29,7 +33,14 @@ impl Goal {
         for variable in output.iter().filter_map(|argument| argument.variable()) {
             kept[variable.0] = true;
         }
-        Self { output, kept, awaited: Vec::new(), weighted, enough: None }
+        let is_set = !weighted && !kept.contains(&false);
+        Self { output, kept, awaited: Vec::new(), weighted, enough: None, is_set, merges: false }
+    }
+
+    /// The same goal, for a stage that brings equal rows together, unless the join `merges` them.
+    #[must_use]
+    pub fn merging(self, merges: bool) -> Self {
+        Self { merges, ..self }
     }
 
     /// The same goal, for a stage that will probably want no more than `enough` rows.

@@ -86,6 +86,14 @@ impl<'a> Join<'a> {
         if summed_out.iter().any(|variable| filter.variables().contains(variable)) {
             return;
         }
+        // Either side of an `OR` across atoms may restrict a variable, and then so does the whole.
+        if let (Filter::Any(_), variables @ [_, _, ..]) = (&filter, &filter.variables()[..]) {
+            for &variable in variables {
+                if let Some(spans) = filter.spans_of(variable) {
+                    self.add_filter(Filter::Within(variable, spans));
+                }
+            }
+        }
         if let Filter::Within(variable, spans) = &filter {
             let known = self.span(*variable);
             let parts = spans.iter().map(|span| span.meet(known)).filter(|part| !part.is_empty());

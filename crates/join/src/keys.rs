@@ -217,6 +217,30 @@ impl KeySet {
         self.find(span.min).0..last + u32::from(present)
     }
 
+    /// The slot of each of `codes`, which must be keys.
+    pub fn slots_of(&self, kernel: Kernel, codes: &[Code]) -> Vec<u32> {
+        let (codes, least, top) =
+            (as_words(codes), self.span.min.0, self.tiers[0].shift + WORD_BITS);
+        let mut places: Vec<u32> = codes.iter().map(|code| (code - least) >> top).collect();
+        self.tiers
+            .iter()
+            .for_each(|own| kernel.rank(&own.words, codes, least, own.shift, &mut places));
+        places
+    }
+
+    /// Which of the codes from `first` on are keys, if the set is one plain bitmap.
+    #[inline(always)]
+    pub fn window(&self, first: Code) -> Option<Mask> {
+        let (top, offset) = (&self.tiers[0], first.0.checked_sub(self.span.min.0)?);
+        let word = |step: usize| {
+            u128::from(top.words.get((offset >> WORD_BITS) as usize + step).map_or(0, |own| own[0]))
+        };
+        let bits =
+            |part: usize| word(2 * part) | word(2 * part + 1) << 32 | word(2 * part + 2) << 64;
+        (top.shift == 0)
+            .then(|| Mask::of_words([0, 1, 2, 3].map(|part| (bits(part) >> (offset % 32)) as u64)))
+    }
+
     /// The key in a slot.
     pub fn code(&self, mut slot: u32) -> Code {
         let mut offset = 0;

@@ -30,12 +30,14 @@ pub fn run(
         if lockstep::can_solve(&root) { agm::cover_of(&root).bound } else { f64::INFINITY }
     };
     let allowance = Allowance::new(&bound);
-    let noting = |matches: &Matches| {
+    let noting = |matches: &Matches<'_>| {
         join.note(Event::Row, matches.rows as u64);
         sink(matches)
     };
     conclude(solve_all(&Account::new(context, &allowance), Cell::root(join, goal), &noting))
 }
+
+const SOLVE: &moves::Solver = &|account, cell, sink| solve_all(account, cell, sink);
 
 /// Solves `root` and all the cells that are cut from it, on as many threads as they keep busy.
 fn solve_all<'a>(account: &'a Account<'a>, root: Cell<'a>, sink: &'a MatchSink<'a>) -> Outcome {
@@ -73,12 +75,11 @@ fn solve<'a>(
         last = match choose::next_move(cell, last, &situation) {
             Move::Survey => moves::survey::run_unless_lookup(worker, cell)?,
             Move::Probe(probe) => moves::probe::run(worker, cell, &probe)?,
-            Move::FoldPart(part) => {
-                moves::part::run(worker, cell, &part, &|account, part, sink| {
-                    solve_all(account, part, sink)
-                })?
+            Move::LookUp(plan) => moves::look_up::run(worker, emitter.sink, cell, (&plan, SOLVE))?,
+            Move::FoldPart(part) => moves::part::run(worker, cell, &part, SOLVE)?,
+            Move::Stream { is_long } => {
+                moves::stream::run(worker, emitter, cell, (queue, is_long))?
             }
-            Move::Stream => moves::stream::run(worker, emitter, cell)?,
             Move::Finish => moves::finish::run(worker, emitter, cell, queue)?,
             Move::Split(cut) => moves::split::run(worker, cell, &cut, queue),
             Move::Lockstep => moves::lockstep::run(worker, emitter, cell, queue)?,

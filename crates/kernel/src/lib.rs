@@ -12,7 +12,7 @@ mod portable;
 mod tests;
 
 pub use mask::Mask;
-pub use portable::{read_bits, shared_bytes};
+pub use portable::{bits_of, read_bits, shared_bytes};
 
 /// The most rows a [`Block`] holds.
 pub const BLOCK_ROWS: usize = 256;
@@ -157,6 +157,14 @@ impl Kernel {
     #[inline]
     pub fn compress(self, values: &mut Block, mask: Mask) {
         dispatch!(self.compress(values, mask));
+    }
+
+    /// The places of the `verdicts` that are true, in order.
+    pub fn positions(self, verdicts: &[bool]) -> Vec<usize> {
+        self.tuned(
+            #[inline(always)]
+            || portable::positions(verdicts),
+        )
     }
 
     /// Hints that the byte at `offset` will soon be read. There need not be such a byte.

@@ -16,6 +16,12 @@ impl Mask {
         }))
     }
 
+    /// The rows whose bits are set in `words`, lowest bit first.
+    #[inline(always)]
+    pub fn of_words(words: [u64; 4]) -> Self {
+        Self(words)
+    }
+
     /// Just `row`.
     #[inline(always)]
     pub fn only(row: usize) -> Self {

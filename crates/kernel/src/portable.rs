@@ -1,12 +1,15 @@
 //! The kernels in plain Rust. They define what the vector kernels must compute.
 
-use crate::{BLOCK_ROWS, Block, Mask, PLANES};
+use crate::{BLOCK_ROWS, Block, LANES, Mask, PLANES, SET_BITS};
 
 /// The field of `width` bits (at most 64) that starts at bit `position`, lowest bit first.
 /// Bytes past the end read as zero.
 #[inline(always)]
 pub fn read_bits(bytes: &[u8], position: usize, width: u32) -> u64 {
     let rest = bytes.get(position / 8..).unwrap_or_default();
+    if let (Some(&word), ..=56) = (rest.first_chunk(), width) {
+        return u64::from_le_bytes(word) >> (position % 8) & ((1 << width) - 1);
+    }
     let window = rest.first_chunk().copied().unwrap_or_else(|| {
         let mut padded = [0; 16];
         padded[..rest.len()].copy_from_slice(rest);
@@ -14,6 +17,33 @@ pub fn read_bits(bytes: &[u8], position: usize, width: u32) -> u64 {
     });
     let field = (u128::from_le_bytes(window) >> (position % 8)) as u64;
     field & u64::MAX.unbounded_shr(64 - width)
+}
+
+/// One bit for each of eight verdicts, lowest bit first.
+#[inline(always)]
+pub fn bits_of(verdicts: [bool; 8]) -> u8 {
+    (u64::from_le_bytes(verdicts.map(u8::from)).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
+}
+
+#[inline(always)]
+pub fn positions(verdicts: &[bool]) -> Vec<usize> {
+    let (groups, rest) = verdicts.as_chunks::<LANES>();
+    let mut count = 0;
+    for &group in groups {
+        count += bits_of(group).count_ones() as usize;
+    }
+    let (mut places, mut end) = (vec![0; count + LANES], 0);
+    for (first, &group) in (0..).step_by(LANES).zip(groups) {
+        // Eight places are written, and the next group overwrites those that are too many.
+        let bits = bits_of(group);
+        for (place, &lane) in places[end..][..LANES].iter_mut().zip(&SET_BITS[usize::from(bits)]) {
+            *place = first + usize::from(lane);
+        }
+        end += bits.count_ones() as usize;
+    }
+    places.truncate(count);
+    places.extend((verdicts.len() - rest.len()..verdicts.len()).filter(|&own| verdicts[own]));
+    places
 }
 
 #[inline(never)]

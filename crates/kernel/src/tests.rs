@@ -35,6 +35,8 @@ fn kernels_match_cases_worked_by_hand() {
         assert_eq!(places, [1, 3, 4, 4]);
         kernel.compress(&mut values, marked);
         assert_eq!(values[..2], [5, 40]);
+        let thirds: [bool; 19] = std::array::from_fn(|place| place % 3 == 0);
+        assert_eq!(kernel.positions(&thirds), [0, 3, 6, 9, 12, 15, 18]);
         assert_eq!(kernel.deposit(0b101, 0b1_0101_0000), 0b1_0001_0000);
         assert_eq!(kernel.extract(0b1_0001_0000, 0b1_0101_0000), 0b101);
     }

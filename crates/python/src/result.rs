@@ -51,9 +51,10 @@ impl Answer {
     /// All rows, as tuples.
     fn fetchall<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyTuple>>> {
         let (mut rows, columns) = (Vec::new(), self.query.columns());
-        let (batches, _) =
-            self.detached(py, |run| run.batches()?.collect::<Result<Vec<Batch>, _>>())?;
-        for batch in batches {
+        let batches = Mutex::new(Vec::new());
+        let keep = |batch: &Batch| (batches.lock().push(batch.clone()), true).1;
+        self.detached(py, |run| run.for_each_batch(keep))?;
+        for batch in batches.into_inner() {
             py.check_signals()?;
             for row in 0..batch.len() {
                 rows.push(values::row(py, &batch, row, columns)?);
@@ -99,16 +100,7 @@ impl Answer {
     /// All rows, as a pyarrow Table.
     fn to_arrow<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         let reader = py.import("pyarrow")?.getattr("RecordBatchReader")?;
-        let collect = |run: Run| {
-            let mut batches = run.arrow()?;
-            let schema = batches.schema();
-            Ok((
-                schema,
-                std::iter::from_fn(|| batches.next_batch().transpose())
-                    .collect::<Result<Vec<_>, _>>()?,
-            ))
-        };
-        let ((schema, batches), _) = self.detached(py, collect)?;
+        let ((schema, batches), _) = self.detached(py, |run| run.to_arrow())?;
         let capsule =
             arrow::export(py, RecordBatchIterator::new(batches.into_iter().map(Ok), schema))?;
         reader.call_method1("from_stream", (Stream(capsule.unbind()),))?.call_method0("read_all")

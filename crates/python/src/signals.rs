@@ -35,11 +35,8 @@ impl Signals {
     }
 
     fn has_raised(&self) -> bool {
-        if thread::current().id() != self.0.thread {
-            return false;
-        }
         // The lock is not held while the GIL is awaited.
-        if self.0.state.lock().0 < Instant::now() {
+        if thread::current().id() == self.0.thread && self.0.state.lock().0 < Instant::now() {
             let raised = Python::attach(|py| py.check_signals()).err();
             let state = &mut *self.0.state.lock();
             *state = (Instant::now() + INTERVAL, state.1.take().or(raised));

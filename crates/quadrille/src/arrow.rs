@@ -1,7 +1,7 @@
 //! An answer as Arrow record batches.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::builder::{BinaryBuilder, FixedSizeBinaryBuilder, StringBuilder};
 use arrow_array::types::{
@@ -9,13 +9,13 @@ use arrow_array::types::{
     Int64Type, TimestampMicrosecondType, TimestampNanosecondType, UInt64Type,
 };
 use arrow_array::{
-    ArrayRef, BooleanArray, Int64Array, NullArray, PrimitiveArray, RecordBatch, RecordBatchOptions,
+    ArrayRef, BooleanArray, NullArray, PrimitiveArray, RecordBatch, RecordBatchOptions,
     RecordBatchReader,
 };
 use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
 use quadrille_format::calendar::INFINITE_NANOS;
 use quadrille_format::value::{word_to_float, word_to_uuid};
-use quadrille_format::{Column, Kind, Type, Value, Vector, floats};
+use quadrille_format::{Column, Kind, Type, Vector, floats};
 
 use crate::{Batch, Batches, Error, ErrorKind, Result, Run, Stats};
 
@@ -38,14 +38,53 @@ impl Run {
     /// zone, text and RDF terms are `Utf8`, bytes `Binary`, decimals `Decimal128`, and UUIDs the
     /// extension type `arrow.uuid`.
     pub fn arrow(self) -> Result<ArrowBatches> {
-        let columns = self.columns()?;
-        let schema = Arc::new(Schema::new(columns.iter().map(field).collect::<Result<Vec<_>>>()?));
-        Ok(ArrowBatches {
-            kinds: columns.iter().map(Kind::of).collect(),
-            schema,
-            batches: self.batches()?,
-        })
+        let (kinds, schema) = self.arrow_types()?;
+        Ok(ArrowBatches { kinds, schema, batches: self.batches()? })
     }
+    /// The whole answer as Arrow record batches, in the types that [`Run::arrow`] gives. This is
+    /// faster than reading that: the query runs on the caller's thread, and its threads make the arrays.
+    pub fn to_arrow(&self) -> Result<(SchemaRef, Vec<RecordBatch>)> {
+        let (kinds, schema) = self.arrow_types()?;
+        let (waiting, done) = (Mutex::new((Vec::new(), 0)), Mutex::new(Vec::new()));
+        let convert = |parts: &[Batch]| {
+            let batch = record_batch((&kinds, &schema), parts);
+            let goes_on = batch.is_ok();
+            done.lock().unwrap_or_else(PoisonError::into_inner).push(batch);
+            goes_on
+        };
+        self.request(|request| {
+            request.rows(&|batch| {
+                let mut guard = waiting.lock().unwrap_or_else(PoisonError::into_inner);
+                guard.1 += batch.bytes() + batch.rows;
+                guard.0.push(Batch(std::mem::take(batch)));
+                let full = (guard.1 >= BATCH_BYTES).then(|| std::mem::take(&mut *guard).0);
+                drop(guard);
+                full.is_none_or(|parts| convert(&parts))
+            })
+        })?;
+        if let (parts, 1..) = waiting.into_inner().unwrap_or_else(PoisonError::into_inner) {
+            convert(&parts);
+        }
+        let batches = done.into_inner().unwrap_or_else(PoisonError::into_inner);
+        Ok((schema, batches.into_iter().collect::<Result<_>>()?))
+    }
+
+    fn arrow_types(&self) -> Result<(Vec<Kind>, SchemaRef)> {
+        let columns = self.columns()?;
+        let schema = Schema::new(columns.iter().map(field).collect::<Result<Vec<_>>>()?);
+        Ok((columns.iter().map(Kind::of).collect(), Arc::new(schema)))
+    }
+}
+
+/// The rows of `parts`, one after another.
+fn record_batch((kinds, schema): (&[Kind], &SchemaRef), parts: &[Batch]) -> Result<RecordBatch> {
+    let column = |(index, &kind): (usize, &Kind)| {
+        array(kind, &parts.iter().map(|batch| &batch.0.vectors[index]).collect::<Vec<_>>())
+    };
+    let options =
+        RecordBatchOptions::new().with_row_count(Some(parts.iter().map(Batch::len).sum()));
+    let arrays = kinds.iter().enumerate().map(column).collect::<Result<_>>()?;
+    RecordBatch::try_new_with_options(schema.clone(), arrays, &options).map_err(refused)
 }
 
 impl ArrowBatches {
@@ -63,18 +102,7 @@ impl ArrowBatches {
             bytes += batch.0.bytes() + batch.len();
             parts.push(batch);
         }
-        let column = |(index, &kind): (usize, &Kind)| {
-            array(kind, &parts.iter().map(|batch| &batch.0.vectors[index]).collect::<Vec<_>>())
-        };
-        let options =
-            RecordBatchOptions::new().with_row_count(Some(parts.iter().map(Batch::len).sum()));
-        if bytes == 0 {
-            return Ok(None);
-        }
-        let arrays = self.kinds.iter().enumerate().map(column).collect::<Result<_>>()?;
-        RecordBatch::try_new_with_options(self.schema(), arrays, &options)
-            .map(Some)
-            .map_err(refused)
+        (bytes > 0).then(|| record_batch((&self.kinds, &self.schema), &parts)).transpose()
     }
 }
 
@@ -118,32 +146,30 @@ fn array(kind: Kind, parts: &[&Vector]) -> Result<ArrayRef> {
         rows.map(|(part, row)| (!part.is_null(row)).then_some((part, row)))
     };
     let words = || rows().map(|own| own.map(|(part, row)| part.word(row)));
+    let len = parts.iter().map(|part| part.len()).sum();
     let float = |word: i128| word_to_float(word as i64);
     Ok(match kind.base {
-        Type::Int => match parts.iter().map(|part| part.ints()).collect::<Option<Vec<_>>>() {
-            Some(whole) => Arc::new(Int64Array::from(whole.concat())),
-            None => Arc::new(primitive::<Int64Type>(words(), |word| word as i64)),
-        },
-        Type::UInt => Arc::new(primitive::<UInt64Type>(words(), |word| word as u64)),
+        Type::Int => Arc::new(primitive::<Int64Type>(parts, |word| word as i64)),
+        Type::UInt => Arc::new(primitive::<UInt64Type>(parts, |word| word as u64)),
         Type::Decimal => {
-            let units = primitive::<Decimal128Type>(words(), |word| word);
+            let units = primitive::<Decimal128Type>(parts, |word| word);
             Arc::new(
                 units
                     .with_precision_and_scale(kind.precision, kind.scale as i8)
                     .map_err(refused)?,
             )
         }
-        Type::Float => Arc::new(primitive::<Float64Type>(words(), float)),
+        Type::Float => Arc::new(primitive::<Float64Type>(parts, float)),
         Type::Float32 => {
-            Arc::new(primitive::<Float32Type>(words(), |word| floats::to_single(float(word))))
+            Arc::new(primitive::<Float32Type>(parts, |word| floats::to_single(float(word))))
         }
         Type::Float16 => {
             let half = <Float16Type as ArrowPrimitiveType>::Native::from_f64;
-            Arc::new(primitive::<Float16Type>(words(), |word| half(floats::to_half(float(word)))))
+            Arc::new(primitive::<Float16Type>(parts, |word| half(floats::to_half(float(word)))))
         }
-        Type::Date => Arc::new(primitive::<Date32Type>(words(), |word| word as i32)),
+        Type::Date => Arc::new(primitive::<Date32Type>(parts, |word| word as i32)),
         Type::Timestamp => {
-            Arc::new(primitive::<TimestampMicrosecondType>(words(), |word| word as i64))
+            Arc::new(primitive::<TimestampMicrosecondType>(parts, |word| word as i64))
         }
         Type::TimestampNanos => {
             let is_far = |&word: &i128| {
@@ -155,17 +181,19 @@ fn array(kind: Kind, parts: &[&Vector]) -> Result<ArrayRef> {
                 return Err(Error::new(ErrorKind::Overflow, problem));
             }
             let nanos = |word: i128| i64::try_from(word).unwrap_or(i64::MAX * word.signum() as i64);
-            Arc::new(primitive::<TimestampNanosecondType>(words(), nanos))
+            Arc::new(primitive::<TimestampNanosecondType>(parts, nanos))
         }
         Type::Bool => {
             Arc::new(words().map(|own| own.map(|word| word != 0)).collect::<BooleanArray>())
         }
         Type::Text | Type::Term => {
-            let mut builder = StringBuilder::new();
-            builder.extend(parts.iter().flat_map(|part| part.iter()).map(|value| match value {
-                Value::Text(text) | Value::Term(text) => Some(text),
-                _ => None,
-            }));
+            let mut builder =
+                StringBuilder::with_capacity(len, parts.iter().map(|part| part.heap().len()).sum());
+            for part in parts {
+                (0..part.len()).for_each(|row| {
+                    builder.append_option((!part.is_null(row)).then(|| part.text(row)))
+                });
+            }
             Arc::new(builder.finish())
         }
         Type::Bytes => {
@@ -185,13 +213,22 @@ fn array(kind: Kind, parts: &[&Vector]) -> Result<ArrayRef> {
             }
             Arc::new(builder.finish())
         }
-        _ => Arc::new(NullArray::new(rows().count())),
+        _ => Arc::new(NullArray::new(len)),
     })
 }
 
 fn primitive<T: ArrowPrimitiveType>(
-    words: impl Iterator<Item = Option<i128>>,
+    parts: &[&Vector],
     native: impl Fn(i128) -> T::Native,
 ) -> PrimitiveArray<T> {
-    words.map(|word| word.map(&native)).collect()
+    let Some(whole) = parts.iter().map(|part| part.narrow_words()).collect::<Option<Vec<_>>>()
+    else {
+        let rows = parts.iter().flat_map(|&part| (0..part.len()).map(move |row| (part, row)));
+        return rows
+            .map(|(part, row)| (!part.is_null(row)).then(|| native(part.word(row))))
+            .collect();
+    };
+    let mut values = Vec::with_capacity(whole.iter().map(|words| words.len()).sum());
+    whole.iter().for_each(|words| values.extend(words.iter().map(|&word| native(word.into()))));
+    PrimitiveArray::new(values.into(), None)
 }

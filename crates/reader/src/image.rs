@@ -73,6 +73,10 @@ impl Image {
         Ok((self, header))
     }
 
+    pub(crate) fn is_database(&self) -> bool {
+        self.checks.is_some()
+    }
+
     fn mapping(&self) -> Option<&Mmap> {
         if let Backing::Mapped(map) = &self.backing { Some(map) } else { None }
     }

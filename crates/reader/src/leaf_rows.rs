@@ -95,6 +95,12 @@ impl<'a> LeafRows<'a> {
         }
     }
 
+    /// The first code of `column`, if it is stored as counting up from there.
+    #[inline(always)]
+    pub fn first_if_consecutive(&self, column: usize) -> Option<Code> {
+        self.columns[column].first_if_consecutive()
+    }
+
     /// Makes [`LeafRows::block`] right for the live rows of `column`.
     #[inline(always)]
     pub fn decode(&mut self, column: usize) {

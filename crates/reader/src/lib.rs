@@ -4,7 +4,7 @@
 //! passed. On top of that, a [`Dictionary`] translates between values and codes, and a [`Trie`] is
 //! read in one of two ways: a bit at a time with a [`Cursor`], or a subtree at a time with a
 //! [`Descent`], whose leaves a [`LeafScan`] opens as [`LeafRows`]. A [`RangeScan`] uses that to
-//! answer lookups without a query. A [`CarriedColumn`] gives values for a trie's row numbers.
+//! answer lookups without a query. A [`ColumnReader`] gives values for a trie's row numbers.
 
 mod carried;
 mod cursor;
@@ -23,7 +23,7 @@ mod store;
 mod trie;
 mod verify;
 
-pub use carried::CarriedColumn;
+pub use carried::{CarriedColumn, ColumnReader};
 pub use cursor::Cursor;
 pub use descent::Descent;
 pub use dictionary::{Dictionary, Found};

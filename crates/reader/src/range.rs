@@ -7,7 +7,7 @@ use quadrille_format::catalog::Record;
 use quadrille_format::{Batch, BitOrder, Code, Span, Test, ValueSet, Vector};
 use quadrille_kernel::Kernel;
 
-use crate::{Damage, LeafScan, Reached, Store};
+use crate::{ColumnReader, Damage, LeafScan, Reached, Store};
 
 /// A batch of carried strings ends once one column of it has this many bytes.
 const BATCH_BYTES: usize = 1 << 20;
@@ -80,7 +80,8 @@ impl<'a> RangeScan<'a> {
         let mut rows = self.waiting.clone();
         for (column, vector) in batch.vectors.iter_mut().enumerate() {
             let codes = &self.leaves.leaf.codes(place_for(self.record, column))[rows.clone()];
-            rows.end = rows.start + read(self.store, self.record, column, codes, vector)?;
+            rows.end =
+                rows.start + read(self.kernel, (self.store, self.record), column, codes, vector)?;
         }
         (batch.rows, self.waiting.start) = (rows.len(), rows.end);
         if !self.waiting.is_empty() {
@@ -143,8 +144,9 @@ impl<'a> RangeScan<'a> {
             while passes.len() < codes.len() {
                 let mut values = Vector::new(self.record.kind(*column));
                 let rest = &codes[passes.len()..];
-                let rows = read(self.store, self.record, *column, rest, &mut values)?;
-                test.run(&values, rows, &mut passes);
+                let rows =
+                    read(self.kernel, (self.store, self.record), *column, rest, &mut values)?;
+                test.run(self.kernel, &values, rows, &mut passes);
             }
             let mut passes = passes.into_iter();
             leaf.keep(leaf.live().filter(|_| passes.next() == Some(true)));
@@ -160,14 +162,14 @@ fn place_for(record: &Record, column: usize) -> usize {
 
 /// Appends the values of some first `codes` of a column to `out`, and returns how many.
 fn read(
-    store: &Store,
-    record: &Record,
+    kernel: Kernel,
+    (store, record): (&Store, &Record),
     column: usize,
     codes: &[Code],
     out: &mut Vector,
 ) -> Result<usize, Damage> {
     match store.carried(record, column) {
-        Some(carried) => carried.read(codes, BATCH_BYTES, out),
+        Some(carried) => ColumnReader::new(carried, kernel, 0).read(codes, BATCH_BYTES, out),
         None => store.dictionary().decode(codes, out).map(|()| codes.len()),
     }
 }

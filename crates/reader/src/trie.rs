@@ -46,6 +46,11 @@ impl<'a> Trie<'a> {
         self.layout
     }
 
+    /// Whether it is in a database, and is no query's own.
+    pub fn is_stored(&self) -> bool {
+        self.root.image.is_database()
+    }
+
     /// All its rows.
     pub fn root(&self) -> Subtree<'a> {
         self.root

@@ -5,7 +5,7 @@ use quadrille_format::node::{self, DIGIT_BITS};
 use quadrille_format::{Code, Malformed, Span, Vector, as_words, key, shared_bits};
 use quadrille_kernel::Kernel;
 
-use crate::{Damage, Dictionary, LeafRows, Store, Subtree};
+use crate::{ColumnReader, Damage, Dictionary, LeafRows, Store, Subtree};
 
 impl Store {
     /// Reads everything, and returns the first damage found.
@@ -19,12 +19,12 @@ impl Store {
             end_of_previous = record.offset.saturating_add(record.size());
             let mut carried =
                 (0..=record.columns.len()).filter_map(|own| self.carried(&record, own));
-            carried.try_for_each(|column| column.verify(root.rows()))?;
+            let kernel = Kernel::detect();
+            carried.try_for_each(|own| ColumnReader::new(own, kernel, 0).verify(root.rows()))?;
             if root.rows() == 0 {
                 require(&root, record.root.size == 0, "a relation with bytes claims no rows")?;
                 continue;
             }
-            let kernel = Kernel::detect();
             let leaf = LeafRows::new(kernel, record.layout.arity());
             TrieCheck { kernel, dictionary: self.dictionary(), record: &record, leaf, rows: 0 }
                 .subtree(root)?;

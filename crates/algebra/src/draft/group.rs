@@ -7,7 +7,7 @@ use quadrille_format::{Kind, Type, Value};
 
 use super::leaves::{Checked, Draft};
 use super::table::{Field, Ordered, Table};
-use crate::aggregate::Aggregate;
+use crate::aggregate::{Aggregate, Phase};
 use crate::error::{Place, QueryError};
 use crate::expression::{Expr, Form};
 use crate::join::{Computed, Join, Sign};
@@ -191,6 +191,7 @@ impl Draft<'_> {
                     column,
                     kind,
                     is_distinct: *is_distinct,
+                    phase: Phase::default(),
                     place,
                 })
             }));

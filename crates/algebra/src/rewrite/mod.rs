@@ -5,13 +5,16 @@
 mod attached;
 mod carry;
 mod counting;
+mod either;
 mod loosen;
 mod near;
 mod parts;
 mod prune;
+mod ride;
 mod sift;
 mod stage;
 mod substitute;
+mod totals;
 mod unfold;
 
 pub use carry::carry;
@@ -27,6 +30,10 @@ pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
     unfold::unfold_views(&mut query)?;
     // What nothing reads is not run.
     prune::drop_unused_views(&mut query);
+    // An aggregate without groups is found first, and is then a constant.
+    totals::make_constants(&mut query);
+    // Tables that only an `OR` ties together are joined once for each of its alternatives.
+    either::split_alternatives(&mut query);
     // What a Radix Triejoin cannot do is done by operators on top of one.
     stage::stage(&mut query)?;
     prune::drop_unused_views(&mut query);
@@ -34,6 +41,8 @@ pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
     loosen::loosen(&mut query);
     // Rows that cannot repeat need not be remembered, and can be counted by multiplying.
     unfold::drop_needless_distinct(&mut query);
+    // An aggregate of one side of a join is found once for each code that leads to that side.
+    ride::ride(&mut query);
     // An expression on the keys of one atom narrows the join, and does not wait for its matches.
     sift::sift(&mut query);
     // Only keys are joined in the tries. The other columns are fetched by row number.

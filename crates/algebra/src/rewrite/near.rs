@@ -45,6 +45,15 @@ fn reach(join: &Join) -> Vec<Vec<bool>> {
     (0..keys.len()).map(from).collect()
 }
 
+/// Whether `join` is one of tables, with about as many matches as one of them has rows.
+pub fn is_star(join: &Join) -> bool {
+    let is_stored = |atom: &Atom| atom.is_positive() && matches!(atom.source, Source::Stored(_));
+    let reaches_all = |from: &Vec<bool>| {
+        join.atoms.iter().zip(from).all(|(atom, &is_near)| is_near || !is_stored(atom))
+    };
+    join.atoms.iter().any(|atom| atom.numbered().is_some()) && reach(join).iter().any(reaches_all)
+}
+
 /// Whether a row of the first atom leads to few rows of each other positive one.
 pub fn first_leads_to_few(join: &Join) -> bool {
     let others = || join.atoms.iter().skip(1);

@@ -2,7 +2,8 @@
 //!
 //! In `a(x), b(y), y = x + 1` no variable stands in both atoms. Joining them first would pair every
 //! row of one with every row of the other. So `b` is a part that *waits*: it is looked up once the
-//! values of `y` have been computed.
+//! values of `y` have been computed. A part also waits if only an inequality of values ties it to
+//! the rest, so that those can be sorted.
 
 use std::collections::BTreeSet;
 
@@ -12,6 +13,7 @@ use crate::comparison::Comparison;
 use crate::condition::Condition;
 use crate::expression::{Expr, Form, Operation};
 use crate::join::{Atom, Computed, Join, Source};
+use crate::query::View;
 use crate::term::{Term, Variable};
 
 /// Positive atoms that share variables, directly or through each other.
@@ -31,10 +33,10 @@ impl Part {
 /// The parts that a value depends on.
 type Sources = BTreeSet<usize>;
 
-/// Takes the positive atoms out of `join`. Returns those to start with, and the parts that wait.
-pub fn cut(join: &mut Join) -> (Part, Vec<Part>) {
+/// The parts that some `atoms` make.
+pub fn connected(atoms: impl Iterator<Item = Atom>) -> Vec<Part> {
     let mut parts: Vec<Part> = Vec::new();
-    for atom in join.atoms.extract_if(.., |atom| atom.is_positive() && !atom.is_attached()) {
+    for atom in atoms {
         let mut own = Part { variables: atom.variables().collect(), atoms: vec![atom] };
         let place = parts.iter().position(|other| !other.variables.is_disjoint(&own.variables));
         let mut merged = Part::default();
@@ -44,6 +46,34 @@ pub fn cut(join: &mut Join) -> (Part, Vec<Part>) {
         merged.add(std::mem::take(&mut own));
         parts.insert(place.unwrap_or(parts.len()), merged);
     }
+    parts
+}
+
+/// Whether `condition` puts two variables of `join` in order, of which one has no code that sorts as
+/// its value does, since it is carried or computed.
+pub fn orders_values(condition: &Condition, join: &Join, views: &[View]) -> bool {
+    let Some((left, _, right)) = condition.ordered() else { return false };
+    let has_values = |atom: &Atom, column: usize| match &atom.source {
+        Source::Stored(record) => record.layout.place_of(column).is_none(),
+        Source::View(view) => views[*view].tree.source_of(column).is_none(),
+        Source::Keys => false,
+    };
+    let is_compared = |term: &Term| term.variable().is_some_and(|own| own == left || own == right);
+    let mut atoms = join.atoms.iter().filter(|atom| atom.is_positive() && !atom.is_attached());
+    atoms.any(|atom| {
+        atom.terms
+            .iter()
+            .enumerate()
+            .any(|(column, term)| is_compared(term) && has_values(atom, column))
+    })
+}
+
+/// Takes the positive atoms out of `join`. Returns those to start with, and the parts that wait.
+pub fn cut(join: &mut Join, views: &[View]) -> (Part, Vec<Part>) {
+    let ranges = join.conditions.iter().filter(|own| orders_values(own, join, views));
+    let ranges: Vec<_> = ranges.filter_map(Condition::ordered).collect();
+    let parts =
+        connected(join.atoms.extract_if(.., |atom| atom.is_positive() && !atom.is_attached()));
     let sources = sources(join, &parts);
     compute_equalities(join, &sources);
 
@@ -62,6 +92,15 @@ pub fn cut(join: &mut Join) -> (Part, Vec<Part>) {
                 targets.extend(target.into_iter().flatten());
             }
         }
+    }
+    for (left, _, right) in ranges {
+        linked.extend(
+            holder(left)
+                .zip(holder(right))
+                .filter(|(a, b)| a != b)
+                .into_iter()
+                .flat_map(<[_; 2]>::from),
+        );
     }
     let has_keys =
         |part: &usize| parts[*part].atoms.iter().any(|atom| matches!(atom.source, Source::Keys));

@@ -15,6 +15,7 @@ pub fn drop_unused_views(query: &mut Query) {
         return;
     }
     let mut used = vec![false; query.views.len()];
+    query.totals().for_each(|(_, view, _)| used[view] = true);
     for index in (0..=used.len()).rev() {
         if used.get(index) != Some(&false) {
             let tree = &query.views.get(index).unwrap_or(&query.answer).tree;
@@ -30,6 +31,7 @@ pub fn drop_unused_views(query: &mut Query) {
     for view in query.views.iter_mut().chain([&mut query.answer]) {
         view.tree.renumber_views(&places);
     }
+    query.renumber_totals(&places);
 }
 
 /// Fails if a row would pass through too many operators.

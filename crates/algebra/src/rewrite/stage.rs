@@ -13,7 +13,7 @@ use std::collections::BTreeSet;
 use quadrille_format::{Column, Kind, Type};
 use quadrille_functions::Risk;
 
-use super::parts::{Part, cut};
+use super::parts::{Part, cut, orders_values};
 use super::prune::limit_steps;
 use crate::condition::Condition;
 use crate::error::QueryError;
@@ -73,7 +73,11 @@ impl Stager<'_> {
             let lone = self.lone_view(&join.atoms, is_rerun);
             if lone.is_some()
                 || !join.is_plain()
-                || join.atoms.len() > 1 && join.conditions.iter().any(Condition::computes)
+                || join.atoms.len() > 1
+                    && join
+                        .conditions
+                        .iter()
+                        .any(|own| own.computes() || orders_values(own, join, self.views))
             {
                 *tree = self.join(std::mem::take(join), is_rerun)?;
             }
@@ -94,7 +98,7 @@ impl Stager<'_> {
     }
 
     fn join(&mut self, mut join: Join, is_rerun: bool) -> Result<Operator, QueryError> {
-        let (core, waiting) = cut(&mut join);
+        let (core, waiting) = cut(&mut join, self.views);
         if waiting.len() + join.atoms.iter().filter(|atom| atom.is_attached()).count()
             > MAX_ATTACHMENTS
         {
@@ -405,6 +409,13 @@ impl Staged {
 
     fn filter_by(&mut self, mut conditions: Vec<Condition>) {
         conditions.iter_mut().for_each(|own| own.visit_terms(&mut |term| self.rename(term)));
+        // An attachment without keys finds its pairs by the order of their values.
+        if let Operator::Attach(_, own @ Attachment { sign: Sign::Positive, guard: None, .. }) =
+            &mut self.tree
+            && own.keys.is_empty()
+        {
+            own.tests.extend(conditions.extract_if(.., |own| own.ordered().is_some()));
+        }
         match &mut self.tree {
             _ if conditions.is_empty() => {}
             Operator::Filter(_, earlier) => earlier.extend(conditions),

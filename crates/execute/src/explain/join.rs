@@ -26,6 +26,8 @@ pub fn describe(
     let (conjunction, progress) = Conjunction::new(session, join, demand);
     if join.atoms.iter().any(|atom| matches!(atom.source, Source::Keys)) {
         report.line("moves: chosen for each batch of inputs");
+    } else if session.query.totals().count() > 0 && session.analysis.trace(join).is_none() {
+        report.line("moves: chosen once the totals are known");
     } else if conjunction.pending(&progress).next().is_some() {
         report.line("moves: probe the stored atoms for keys, run the views for those, and go on");
     } else if let Some((own, goal)) =
@@ -159,6 +161,12 @@ impl Report<'_, '_> {
                 let (targets, atom) = (self.variables(targets), self.atom(atom));
                 format!("probe: reduce {targets} by {atom}, about {} rows", number(rows))
             }
+            Planned::LookUp(ref steps) => {
+                let steps = steps.iter().map(|&(atom, key)| {
+                    format!("{} by {}", self.atom(atom), self.spell.variable(key))
+                });
+                format!("look up: {}, for each match of the rest", list(steps))
+            }
             Planned::FoldPart { ref atoms, anchor } => {
                 let atoms = list(atoms.iter().map(|&atom| self.atom(atom)));
                 format!("{}, and go on", fold(format!("the join of {atoms}"), anchor.as_slice()))
@@ -190,6 +198,7 @@ impl Report<'_, '_> {
             Event::Split(variable) => format!("splits on {}", name(variable)),
             Event::Reduce(position) => format!("reduces by {}", self.atom(position)),
             Event::Fold(position) => format!("folds of {}", self.atom(position)),
+            Event::LookUp(position) => format!("loads to look up {}", self.atom(position)),
             Event::FoldPart => "folds of several atoms".into(),
             Event::Stream => "cells streamed".into(),
             Event::Finish => "cells finished".into(),

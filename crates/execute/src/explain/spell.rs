@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use quadrille_algebra::{Atom, Condition, Expr, Join, Sign, Source, Term, Variable, spell_value};
+use quadrille_algebra::{
+    Atom, Condition, Constant, Expr, Join, Sign, Source, Term, Variable, spell_value,
+};
 use quadrille_format::Kind;
 use quadrille_format::text::{excerpt, printable};
 
@@ -49,6 +51,13 @@ impl Speller<'_, '_> {
         match term {
             Term::Variable(variable) => self.variable(variable),
             Term::Any => "_".into(),
+            Term::Constant(index)
+                if let Some(&Constant::Total { view, column }) =
+                    self.session.query.constants.get(index) =>
+            {
+                let view = &self.session.query.views[view];
+                printable(&format!("{}.{}", view.name, view.columns[column].name())).into_owned()
+            }
             Term::Constant(index) => spell_value(&self.session.constants[index], Kind::default()),
         }
     }

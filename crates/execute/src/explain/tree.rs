@@ -28,6 +28,7 @@ pub fn plan(
     for (view, &timing) in query.views.iter().zip(&session.schedule.timings) {
         let (verb, when) = match timing {
             Timing::First => ("materialise", "whole"),
+            Timing::Total => ("run", "first"),
             Timing::Attached => ("run", "for each batch of rows"),
             _ => ("materialise", "for each batch of keys"),
         };

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use quadrille_algebra::{Condition, Join, Source, Term, Variable};
-use quadrille_format::Span;
+use quadrille_format::{Span, Test};
 use quadrille_join::{Argument, Filter, Goal, Start};
 use quadrille_reader::Damage;
 
 use super::fetch::Fetcher;
 use super::filters::Filters;
+use crate::checks::Check;
 use crate::demand::{Demand, Keys};
+use crate::rows::RowSink;
 use crate::session::Session;
 use crate::temporary::TemporaryTrie;
 
@@ -32,6 +34,8 @@ pub struct Conjunction<'a> {
     /// Whether matches must be counted, since they cannot all be told apart in the output.
     pub weighted: bool,
     pub enough: Option<u64>,
+    /// What takes the matches that are final.
+    pub finished: Option<&'a RowSink<'a>>,
 }
 
 /// How far a join has got with its views.
@@ -42,6 +46,8 @@ pub struct Progress {
     pub tries: Vec<(usize, Arc<TemporaryTrie>)>,
     /// The positions of the atoms whose views have become key sets in `start`.
     pub in_domains: Vec<usize>,
+    /// Whether this is one of several batches of some variable's codes.
+    pub is_cut: bool,
 }
 
 impl Progress {
@@ -56,8 +62,8 @@ impl Progress {
 
 impl<'a> Conjunction<'a> {
     /// The conjunction, and how far it has got before anything is run for it.
-    pub fn new(session: &'a Session<'a>, join: &'a Join, demand: Demand<'_>) -> (Self, Progress) {
-        let Keys { conditions, domains, stripes } = demand.keys;
+    pub fn new(session: &'a Session<'a>, join: &'a Join, demand: Demand<'a>) -> (Self, Progress) {
+        let Keys { conditions, domains, stripes, reach } = demand.keys;
         let mut output: Vec<Term> =
             demand.columns.iter().map(|&column| join.head[column]).collect();
         let in_head = |column: Variable| Some(join.head[column.0]);
@@ -69,8 +75,23 @@ impl<'a> Conjunction<'a> {
         let fetcher = is_needed.then(|| {
             let late = join.conditions.iter().chain(&conditions).filter(|own| is_late(join, own));
             let stripes = stripes.take_if(|(term, _)| join.fetch(*term).is_some());
-            let stripes = stripes.and_then(|(term, spans)| Some((term.variable()?, spans)));
-            Fetcher::new((session, join), output.clone(), late.cloned().collect(), stripes)
+            let stripes = stripes.and_then(|(term, spans)| {
+                term.variable().map(|own| (Check::InStripes(own, spans), own))
+            });
+            let reach = reach.as_ref().and_then(|(column, test)| {
+                join.head[*column]
+                    .variable()
+                    .map(|own| (Check::Passes(own, Test::clone(test)), own))
+            });
+            let tags_of =
+                |column: usize| demand.tagged.iter().find(|own| own.0 == column).map(|own| own.1);
+            let output = demand.columns.iter().map(|&column| (join.head[column], tags_of(column)));
+            Fetcher::new(
+                (session, join),
+                output,
+                late.cloned().collect(),
+                reach.into_iter().chain(stripes),
+            )
         });
         let fetcher =
             fetcher.filter(Fetcher::has_work).inspect(|own| output.clone_from(&own.input));
@@ -82,6 +103,7 @@ impl<'a> Conjunction<'a> {
             conditions,
             stripes,
             output,
+            finished: demand.finished.filter(|_| fetcher.is_none()),
             fetcher,
             is_yes_or_no: !demand.counted && !has_variables,
             weighted,
@@ -104,7 +126,10 @@ impl<'a> Conjunction<'a> {
             };
             Some((position, trie?.clone()))
         });
-        (conjunction, Progress { start, tries: whole.collect(), in_domains: Vec::new() })
+        (
+            conjunction,
+            Progress { start, tries: whole.collect(), in_domains: Vec::new(), is_cut: false },
+        )
     }
 
     /// The atoms whose views have yet to be run: the position of each, and its view.
@@ -249,6 +274,7 @@ impl<'a> Conjunction<'a> {
 
         let output = self.arguments(self.output.iter().copied())?.unwrap_or_default();
         let goal = Goal::new(self.join.joined(), output, self.weighted);
+        let goal = goal.merging(self.finished.is_some() && !progress.is_cut);
         Ok(Some((join, goal.with_enough(self.enough).awaiting(awaited))))
     }
 

@@ -3,9 +3,13 @@
 use quadrille_algebra::Operator;
 
 use super::conjunction::Conjunction;
+use super::fetch::Fetcher;
 use crate::demand::{Demand, Keys};
 use crate::error::Flow;
 use crate::session::Session;
+
+/// Estimates of matches are wild for large joins, so they count for no more than this for each unit of cost.
+const MOST_MATCHES_PER_COST: f64 = 8.0;
 
 /// About how many rows would be scanned in running `tree` for `keys`. Only inner nodes are read.
 pub fn cost(session: &Session<'_>, tree: &Operator, keys: &Keys) -> Flow<f64> {
@@ -26,5 +30,8 @@ pub fn cost(session: &Session<'_>, tree: &Operator, keys: &Keys) -> Flow<f64> {
             &conjunction.keys_for(position, &progress.start),
         )
     });
-    Ok(outline.cost + views.sum::<Flow<f64>>()?)
+    let fetching = conjunction.fetcher.as_ref().map_or(Ok(0.0), Fetcher::cost)?;
+    Ok(outline.cost
+        + fetching * outline.matches.min(outline.cost * MOST_MATCHES_PER_COST)
+        + views.sum::<Flow<f64>>()?)
 }

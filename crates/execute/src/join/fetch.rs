@@ -2,168 +2,267 @@
 //! rows that have passed so far, and last those that are output.
 
 use std::borrow::Cow;
-use std::sync::Arc;
 
+use parking_lot::Mutex;
 use quadrille_algebra::{Condition, Fetch, Join, Term, Variable};
-use quadrille_format::{Code, Span, Vector};
+use quadrille_format::{Code, Vector};
 use quadrille_join::Filter;
-use quadrille_reader::{CarriedColumn, Damage};
+use quadrille_reader::{ColumnReader, Damage};
 
 use crate::checks::Check;
 use crate::error::Flow;
-use crate::rows::{Buffered, RowSink, Rows};
+use crate::rows::{Data, RowSink, Rows};
 use crate::session::Session;
+use crate::tags::Tags;
+
+/// What testing one row costs, in rows of a leaf scanned: for a column of words or one that has
+/// palettes, and for other strings.
+const WORD_COST: f64 = 0.4;
+const STRING_COST: f64 = 12.0;
 
 /// What turns the matches of a join into the rows that are demanded of it.
 pub struct Fetcher<'a> {
     session: &'a Session<'a>,
-    join: &'a Join,
-    /// Each check, with its variables.
-    checks: Vec<(Check, Vec<Term>)>,
-    output: Vec<Term>,
+    checks: Vec<(Check, Vec<Read<'a>>)>,
+    output: Vec<Read<'a>>,
     /// The columns of the matches: the joined variables and row numbers that all this needs.
     pub input: Vec<Term>,
+    idle: Mutex<Vec<Hand<'a>>>,
+}
+
+/// One term that is read.
+#[derive(Clone, Copy)]
+struct Read<'a> {
+    term: Term,
+    /// The column of the matches that has it, or else its row numbers.
+    source: usize,
+    fetch: Option<&'a Fetch>,
+    tags: Option<&'a Tags<'a>>,
+}
+
+/// The reader of each of some [`Read`]s that is of a carried column.
+type Readers<'a> = Vec<Option<ColumnReader<'a>>>;
+
+/// What one thread keeps from batch to batch.
+struct Hand<'a> {
+    /// The checks, in the order in which it makes them.
+    trials: Vec<Trial<'a>>,
+    output: Readers<'a>,
+}
+
+/// A check, and how it has fared.
+struct Trial<'a> {
+    check: usize,
+    readers: Readers<'a>,
+    cost: f64,
+    tested: f64,
+    dropped: f64,
 }
 
 impl<'a> Fetcher<'a> {
-    /// A fetcher of `output` for the matches that pass `conditions`, and that have a variable in
-    /// some `stripes`.
+    /// A fetcher of `output`, with tags for some of it, for the matches that pass `conditions` and
+    /// some `other` checks of one variable each.
     pub fn new(
         (session, join): (&'a Session<'a>, &'a Join),
-        output: Vec<Term>,
+        output: impl Iterator<Item = (Term, Option<&'a Tags<'a>>)>,
         conditions: Vec<Condition>,
-        stripes: Option<(Variable, Arc<[Span]>)>,
+        others: impl Iterator<Item = (Check, Variable)>,
     ) -> Self {
-        let kind_of = |variable| join.fetch(Term::Variable(variable)).map(Fetch::kind);
-        let as_terms = |(check, own): (Check, Vec<Variable>)| {
-            (check, Vec::from_iter(own.into_iter().map(Term::Variable)))
-        };
-        let mut checks: Vec<_> = Check::all(conditions, &kind_of, &session.constants)
-            .into_iter()
-            .map(as_terms)
-            .collect();
-        checks.extend(
-            stripes.map(|(own, spans)| (Check::InStripes(own, spans), vec![Term::Variable(own)])),
-        );
-
         let mut input = Vec::new();
-        for &term in output.iter().chain(checks.iter().flat_map(|(_, terms)| terms)) {
-            let source = join.fetch(term).map_or(term, |fetch| Term::Variable(fetch.row));
-            if !input.contains(&source) {
-                input.push(source);
-            }
-        }
-        Self { session, join, checks, output, input }
+        let mut read = |(term, tags): (Term, Option<&'a Tags<'a>>)| {
+            let fetch = join.fetch(term);
+            let own = fetch.map_or(term, |fetch| Term::Variable(fetch.row));
+            let source = input.iter().take_while(|&&known| known != own).count();
+            input.extend((source == input.len()).then_some(own));
+            Read { term, source, fetch, tags }
+        };
+        let output = output.map(&mut read).collect();
+        let kind_of = |variable| join.fetch(Term::Variable(variable)).map(Fetch::kind);
+        let checks = others.map(|(check, own)| (check, vec![own])).chain(Check::all(
+            conditions,
+            &kind_of,
+            &session.constants,
+        ));
+        let checks = checks.map(|(check, own)| {
+            (check, own.into_iter().map(|own| read((Term::Variable(own), None))).collect())
+        });
+        Self { session, checks: checks.collect(), output, input, idle: Mutex::default() }
     }
 
     /// Whether the matches are not already what is demanded.
     pub fn has_work(&self) -> bool {
-        !self.checks.is_empty() || self.output.iter().any(|&term| self.join.fetch(term).is_some())
+        !self.checks.is_empty() || self.output.iter().any(|own| own.fetch.is_some())
     }
 
-    fn column(&self, Fetch { record, column, .. }: &Fetch) -> CarriedColumn<'a> {
-        self.session.store.carried(record, *column).expect("only carried columns are fetched")
+    /// About what it costs for each match. Each check is taken to halve the rows.
+    pub fn cost(&self) -> Result<f64, Damage> {
+        let stages = self.checks.iter().map(|own| &own.1).chain([&self.output]);
+        stages.rev().try_fold(0.0, |later, reads| Ok(self.cost_of(reads)? + later / 2.0))
+    }
+
+    fn cost_of(&self, reads: &[Read<'_>]) -> Result<f64, Damage> {
+        let is_dear =
+            |own: &Fetch| Ok(own.kind().is_string() && !self.session.carried(own).has_palettes()?);
+        let fetches = reads.iter().filter_map(|own| own.fetch);
+        fetches.map(|own| Ok(if is_dear(own)? { STRING_COST } else { WORD_COST })).sum()
     }
 
     /// Filters on the row numbers of `join` that leave out the blocks in which no row can pass.
     pub fn pruning<'j>(&self, join: &quadrille_join::Join<'j>) -> Result<Vec<Filter<'j>>, Damage> {
         let mut filters = Vec::new();
-        for (check, _) in self.checks.iter().filter(|_| !join.is_empty()) {
-            if let Check::Passes(variable, test) = check
-                && let Some(fetch) = self.join.fetch(Term::Variable(*variable))
+        for (check, reads) in self.checks.iter().filter(|_| !join.is_empty()) {
+            if let (Check::Passes(_, test), [Read { fetch: Some(fetch), .. }]) = (check, &reads[..])
             {
-                let spans = self.column(fetch).spans(test, join.span(fetch.row))?;
+                let spans = self.session.carried(fetch).spans(test, join.span(fetch.row))?;
                 filters.push(Filter::within(fetch.row, spans));
             }
         }
         Ok(filters)
     }
 
-    /// Passes the output for those of `matches` that pass the checks to `sink`.
-    pub fn pass(&self, matches: &Rows<'_>, sink: &RowSink<'_>) -> Flow {
-        let mut chosen: Vec<usize> = (0..matches.len).collect();
-        for (check, terms) in &self.checks {
-            let mut passed = Vec::with_capacity(chosen.len());
-            self.for_each_part(matches, terms, &chosen, |rows, columns| {
-                let place = |variable| {
-                    terms.iter().take_while(|&&own| own != Term::Variable(variable)).count()
-                };
-                let verdicts = check.run(
-                    self.session,
-                    &|variable| columns[place(variable)].data(),
-                    rows.len(),
-                )?;
-                let start = passed.len();
-                passed.extend_from_slice(rows);
-                // Each row is written, and kept only if it holds, so that no branch is mispredicted.
-                let kept = rows.iter().zip(verdicts).fold(start, |end, (&row, holds)| {
-                    passed[end] = row;
-                    end + usize::from(holds)
-                });
-                passed.truncate(kept);
-                Ok(())
-            })?;
-            chosen = passed;
-        }
-        self.for_each_part(matches, &self.output, &chosen, |rows, columns| {
-            let columns = columns.iter().map(Buffered::data).collect();
-            sink(&Rows { columns, weights: &matches.weights_of(rows), len: rows.len() })
-        })
+    fn hand(&self) -> Result<Hand<'a>, Damage> {
+        let sharers = self.output.len() + self.checks.iter().map(|own| own.1.len()).sum::<usize>();
+        let reader =
+            |own: &Read<'_>| Some(self.session.reader(self.session.carried(own.fetch?), sharers));
+        let trial = |(check, (_, reads)): (usize, &(Check, Vec<Read<'_>>))| {
+            let cost = if self.checks.len() > 1 { WORD_COST + self.cost_of(reads)? } else { 0.0 };
+            Ok(Trial {
+                check,
+                readers: reads.iter().map(reader).collect(),
+                cost,
+                tested: 2.0,
+                dropped: 1.0,
+            })
+        };
+        let trials = self.checks.iter().enumerate().map(trial).collect::<Result<_, Damage>>()?;
+        Ok(Hand { trials, output: self.output.iter().map(reader).collect() })
     }
 
-    /// Reads some `terms` for the `chosen` matches, as many at a time as make a batch, and passes
-    /// those matches and a column for each term to `take`.
+    /// Passes the output for those of `matches` that pass the checks to `sink`.
+    pub fn pass(&self, matches: &Rows<'_>, sink: &RowSink<'_>) -> Flow {
+        let idle = self.idle.lock().pop();
+        let mut hand = idle.map_or_else(|| self.hand(), Ok)?;
+        // The check that drops the most rows for its cost goes first, and what can fail stays last.
+        let rank = |own: &Trial<'_>| {
+            if self.checks[own.check].0.can_fail() {
+                f64::MAX
+            } else {
+                own.cost * own.tested / own.dropped
+            }
+        };
+        hand.trials.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
+        let mut codes: Vec<Cow<'_, [Code]>> =
+            (0..self.input.len()).map(|own| matches.codes(own).into()).collect();
+        let (mut weights, mut len) = (Cow::Borrowed(matches.weights), matches.len);
+        for trial in &mut hand.trials {
+            if len == 0 {
+                break;
+            }
+            let passed = self.session.context.kernel.positions(&self.test(trial, &codes, len)?);
+            (trial.tested, trial.dropped) =
+                (trial.tested + len as f64, trial.dropped + (len - passed.len()) as f64);
+            if passed.len() < len {
+                codes
+                    .iter_mut()
+                    .for_each(|own| *own = passed.iter().map(|&row| own[row]).collect());
+                if !weights.is_empty() {
+                    weights = passed.iter().map(|&row| weights[row]).collect();
+                }
+                len = passed.len();
+            }
+        }
+        self.for_each_part((&self.output, &mut hand.output), (&codes, len), |part, first| {
+            sink(&Rows {
+                weights: weights.get(first..first + part.len).unwrap_or_default(),
+                ..part
+            })
+        })?;
+        self.idle.lock().push(hand);
+        Ok(())
+    }
+
+    /// For each of this many `rows` of matches, whether it passes a check.
+    fn test(
+        &self,
+        trial: &mut Trial<'a>,
+        codes: &[Cow<'_, [Code]>],
+        rows: usize,
+    ) -> Flow<Vec<bool>> {
+        let (session, (check, reads)) = (self.session, &self.checks[trial.check]);
+        // A test of one string is made once for each entry of a palette.
+        if let ([read], [Some(reader)]) = (&reads[..], &mut trial.readers[..])
+            && reader.column().kind().is_string()
+            && !check.can_fail()
+        {
+            let (rows, most_bytes) = (&codes[read.source], session.budget.scratch.batch_bytes());
+            reader.column().request(rows)?;
+            let verdicts = reader.translate(rows, most_bytes, &mut |strings, out| -> Flow {
+                out.extend(
+                    check
+                        .run(session, &|_| Data::Values(strings), strings.len())?
+                        .into_iter()
+                        .map(u32::from),
+                );
+                if strings.bytes() > most_bytes { Ok(session.context.check()?) } else { Ok(()) }
+            })?;
+            return Ok(verdicts.iter().map(|&own| own == 1).collect());
+        }
+        let mut verdicts = Vec::new();
+        self.for_each_part((reads, &mut trial.readers), (codes, rows), |part, _| {
+            let place = |variable| {
+                reads.iter().take_while(|own| own.term != Term::Variable(variable)).count()
+            };
+            let own = check.run(session, &|variable| part.columns[place(variable)], part.len)?;
+            if verdicts.is_empty() {
+                verdicts = own
+            } else {
+                verdicts.extend(own)
+            }
+            Ok(())
+        })?;
+        Ok(verdicts)
+    }
+
+    /// Makes some `reads` for this many `rows` of matches, as many at a time as make a batch, and
+    /// passes each such part to `take` with the number of its first row.
     fn for_each_part(
         &self,
-        matches: &Rows<'_>,
-        terms: &[Term],
-        mut chosen: &[usize],
-        mut take: impl FnMut(&[usize], &[Buffered]) -> Flow,
+        (reads, readers): (&[Read<'_>], &mut Readers<'a>),
+        (codes, rows): (&[Cow<'_, [Code]>], usize),
+        mut take: impl FnMut(Rows<'_>, usize) -> Flow,
     ) -> Flow {
         let scratch = self.session.budget.scratch;
-        let fetches: Vec<Option<&Fetch>> =
-            terms.iter().map(|&term| self.join.fetch(term)).collect();
-        let strings = fetches.iter().flatten().filter(|fetch| fetch.kind().is_string()).count();
+        let strings =
+            reads.iter().filter_map(|own| own.fetch).filter(|own| own.kind().is_string()).count();
         let (most_bytes, most_rows) =
-            (scratch.batch_bytes() / strings.max(1), scratch.batch_rows(terms.len()));
-        let source = |(&term, fetch): (&Term, &Option<&Fetch>)| {
-            fetch.map_or(term, |own| Term::Variable(own.row))
-        };
-        let (sources, mut step) =
-            (Vec::from_iter(terms.iter().zip(&fetches).map(source)), most_rows);
-        while !chosen.is_empty() {
-            let mut len = step.min(chosen.len());
-            let gather = |(place, own): (usize, &Term)| match matches.codes(place) {
-                _ if !sources.contains(own) => Cow::Borrowed(&[][..]),
-                codes if len == matches.len => Cow::Borrowed(&codes[..len]),
-                codes => chosen[..len].iter().map(|&row| codes[row]).collect(),
-            };
-            let input: Vec<Cow<'_, [Code]>> = self.input.iter().enumerate().map(gather).collect();
-            let codes =
-                |term: Term| &*input[self.input.iter().take_while(|&&own| own != term).count()];
-            for &fetch in fetches.iter().flatten() {
-                self.column(fetch).request(codes(Term::Variable(fetch.row)))?;
+            (scratch.batch_bytes() / strings.max(1), scratch.batch_rows(reads.len()));
+        let (mut first, mut step) = (0, rows.div_ceil(rows.div_ceil(most_rows).max(1)));
+        while first < rows {
+            let (mut end, mut columns) = (rows.min(first + step), Vec::with_capacity(reads.len()));
+            for (read, reader) in reads.iter().zip(&*readers) {
+                reader
+                    .as_ref()
+                    .map_or(Ok(()), |own| own.column().request(&codes[read.source][first..end]))?;
             }
-            let mut columns = Vec::with_capacity(terms.len());
-            for (&term, &fetch) in terms.iter().zip(&fetches) {
-                columns.push(match fetch {
-                    Some(fetch) => {
-                        let (mut values, rows) =
-                            (Vector::new(fetch.kind()), codes(Term::Variable(fetch.row)));
-                        len = self.column(fetch).read(&rows[..len], most_bytes, &mut values)?;
-                        Buffered::Values(values)
+            for (read, reader) in reads.iter().zip(&mut *readers) {
+                let own = &codes[read.source][first..end];
+                columns.push(match (reader, read.tags) {
+                    (None, _) => (Cow::Borrowed(own), None),
+                    (Some(reader), Some(tags)) => (tags.of(reader, own)?.into(), None),
+                    (Some(reader), None) => {
+                        let mut values = Vector::new(reader.column().kind());
+                        end = first + reader.read(own, most_bytes, &mut values)?;
+                        (Cow::Borrowed(own), Some(values))
                     }
-                    None => Buffered::Codes(codes(term).to_vec()),
                 });
             }
-            for column in &mut columns {
-                if let Buffered::Codes(codes) = column {
-                    codes.truncate(len);
-                }
-            }
-            take(&chosen[..len], &columns)?;
-            (chosen, step) = (&chosen[len..], most_rows.min(2 * len));
-            if !chosen.is_empty() {
+            let len = end - first;
+            let columns = columns.iter().map(|(codes, values)| {
+                values.as_ref().map_or(Data::Codes(&codes[..len]), Data::Values)
+            });
+            take(Rows { columns: columns.collect(), weights: &[], len }, first)?;
+            (first, step) = (end, most_rows.min(2 * len));
+            if first < rows {
                 self.session.context.check()?;
             }
         }

@@ -22,6 +22,7 @@ mod terms;
 mod views;
 
 pub use conjunction::Conjunction;
+pub use estimate::cost;
 pub use limited::in_batches;
 pub use resolve::run;
 pub use views::Views;

@@ -108,9 +108,12 @@ impl Resolver<'_> {
             (self.sink)(rows)
         };
         quadrille_join::run(&self.views.session.context, &join, &goal, &|matches| {
-            let flow = match &self.conjunction.fetcher {
-                Some(fetcher) => fetcher.pass(&matches.into(), &pass),
-                None => pass(&matches.into()),
+            let flow = match &self.conjunction {
+                Conjunction { fetcher: Some(fetcher), .. } => fetcher.pass(&matches.into(), &pass),
+                Conjunction { finished: Some(finished), .. } if matches.is_final => {
+                    finished(&matches.into())
+                }
+                _ => pass(&matches.into()),
             };
             match flow {
                 Err(cause) => _ = stop.lock().get_or_insert(cause),
@@ -197,7 +200,7 @@ impl Resolver<'_> {
 
     /// Whether the keys are likely to leave out much of the view.
     fn is_selective(&self, Pending { position, view }: Pending, start: &Start) -> bool {
-        let Keys { conditions, domains, stripes } = self.conjunction.keys_for(position, start);
+        let Keys { conditions, domains, stripes, .. } = self.conjunction.keys_for(position, start);
         let halves = |(column, domain): &(usize, Domain)| {
             self.origin(view, *column).map_or(domain.is_key_set(), |origin| {
                 let mut inside = domain.clone();
@@ -272,7 +275,7 @@ impl Resolver<'_> {
     ) -> Flow {
         let within = |variable: Variable, batches: &Batches| {
             let span = batches.current()?;
-            let mut part = progress.clone();
+            let mut part = Progress { is_cut: true, ..progress.clone() };
             part.start.domains[variable.0].narrow(span);
             Some(part)
         };

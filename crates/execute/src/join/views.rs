@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use parking_lot::Mutex;
 use quadrille_algebra::Operator;
 use quadrille_join::{Domain, Sieve};
 
@@ -45,10 +44,8 @@ impl<'a> Views<'a> {
     /// The codes of `old` that the one demanded column of a view has; `None` if there is no room
     /// for their key set.
     pub fn key_set(self, view: usize, demand: Demand<'_>, old: &Domain) -> Flow<Option<Domain>> {
-        let context = &self.session.context;
-        let sieve = Mutex::new(Sieve::new(context, old));
-        let add =
-            |rows: &Rows<'_>| sieve.lock().add(rows.codes(0)).then_some(()).ok_or(Stop::Enough);
+        let sieve = Sieve::new(&self.session.context, old);
+        let add = |rows: &Rows<'_>| sieve.add(rows.codes(0)).then_some(()).ok_or(Stop::Enough);
         match (self.evaluate)(
             self.session,
             self.tree(view),
@@ -56,7 +53,7 @@ impl<'a> Views<'a> {
             &add,
         ) {
             Err(Stop::Enough) => Ok(None),
-            flow => flow.map(|()| sieve.into_inner().finish(context)),
+            flow => flow.map(|()| sieve.finish()),
         }
     }
 

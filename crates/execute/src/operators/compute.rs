@@ -19,11 +19,14 @@ pub fn run(
     let is_computed = |expr: &&Expr| !matches!(expr.form, Form::Term(_));
     let selection = Selection::of(wanted.iter().flat_map(|expr| expr.variables()).map(|own| own.0));
     let reads = Reads::of(wanted.iter().copied().filter(is_computed));
-    let keys = demand.keys.renamed(|column| expressions[column].variable().map(|own| own.0));
-    input(Demand { columns: selection.columns(), keys: &keys, ..demand }, &|rows| {
+    let source = |column: usize| expressions[column].variable().map(|own| own.0);
+    let keys = &demand.keys.renamed(source);
+    let tagged =
+        &Vec::from_iter(demand.tagged.iter().filter_map(|&(own, tags)| Some((source(own)?, tags))));
+    input(Demand { columns: selection.columns(), keys, tagged, ..demand }, &|rows| {
         let column = |variable: Variable| rows.columns[selection.place(variable.0)];
         let compute = |evaluator: &Evaluator<'_>| {
-            wanted.iter().copied().filter(is_computed).map(|expr| evaluator.values(expr)).collect()
+            evaluator.all_values(wanted.iter().copied().filter(is_computed))
         };
         reads.evaluate(session, (&column, rows.len), compute, |vectors: Vec<_>, range| {
             let constant = |expr: &&Expr| match expr.form {
@@ -31,7 +34,7 @@ pub fn run(
                 _ => Ok(Vec::new()),
             };
             let constants = wanted.iter().map(constant).collect::<Flow<Vec<_>>>()?;
-            rows.pass_only(&Vec::from_iter(range), &|rows| {
+            rows.pass_range(range, |rows| {
                 let mut vectors = vectors.iter();
                 let columns = wanted.iter().zip(&constants).filter_map(|(expr, codes)| match expr
                     .form

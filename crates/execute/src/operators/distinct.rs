@@ -10,7 +10,8 @@ use quadrille_join::Strategy;
 
 use super::group::Grouper;
 use super::groups::Grouping;
-use super::repeats::Repeats;
+use super::repeats::{Repeats, thinned};
+use super::retreat::Retreat;
 use super::stripes::Stripes;
 use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
@@ -38,21 +39,27 @@ pub fn run(
         return input(whole_rows, &pass);
     }
 
-    let repeats = Repeats::new(session, session.value_kinds(tree, &all), session.budget.stage);
+    let repeats = Repeats::new(session, tree, &all, session.budget.stage);
     let Some(stripes) = Stripes::find(session, tree, &all, demand) else {
         return repeats.drop_from(input, whole_rows, &pass);
     };
-    let (has_given_up, is_unwanted) = (AtomicBool::new(false), AtomicBool::new(false));
-    let flow = input(whole_rows, &|rows| {
-        let (passed, is_full) =
-            repeats.pass(rows, &pass).inspect_err(|_| is_unwanted.store(true, Relaxed))?;
-        let gives_up = is_full || stripes.are_better_than(passed);
-        has_given_up.fetch_or(gives_up, Relaxed);
-        if gives_up { Err(Stop::Enough) } else { Ok(()) }
-    });
+    let (retreat, is_unwanted) = (Retreat::default(), AtomicBool::new(false));
+    let finished =
+        |rows: &Rows<'_>| if retreat.forgo() { pass(&rows.once_each()) } else { Err(Stop::Enough) };
+    let flow = thinned(
+        session,
+        (tree, input),
+        Demand { finished: Some(&finished), ..whole_rows },
+        &|rows| {
+            let (passed, is_full) =
+                repeats.pass(rows, &pass).inspect_err(|_| is_unwanted.store(true, Relaxed))?;
+            let gives_up = (is_full || stripes.are_better_than(passed)) && retreat.begin();
+            if gives_up { Err(Stop::Enough) } else { Ok(()) }
+        },
+    );
     match flow {
-        Err(Stop::Enough) if has_given_up.into_inner() && !is_unwanted.into_inner() => {}
-        flow => return flow,
+        Err(Stop::Enough) if retreat.has_begun() && !is_unwanted.into_inner() => {}
+        flow => return flow.and_then(|()| repeats.finish(&pass)),
     }
     let ((passed, _lease), keys) =
         (repeats.into_passed(), Vec::from_iter(all.iter().copied().map(Measure::Key)));

@@ -46,9 +46,9 @@ fn pass(
         let verdicts = check.run(session, &|own| rows.columns[selection.place(own.0)], rows.len)?;
         passes.iter_mut().zip(verdicts).for_each(|(passes, holds)| *passes &= holds);
     }
-    let passed: Vec<usize> = (0..rows.len).filter(|&row| passes[row]).collect();
+    let passed = session.context.kernel.positions(&passes);
     match doubtful {
         [] => rows.pass_only(&passed, sink),
-        _ => rows.pass_only(&passed, &|rows| pass(session, doubtful, selection, rows, sink)),
+        _ => rows.pass_only(&passed, |rows| pass(session, doubtful, selection, rows, sink)),
     }
 }

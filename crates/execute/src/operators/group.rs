@@ -1,25 +1,21 @@
 //! Grouping and aggregates.
 //!
-//! The input is run in *passes*: one for each aggregated key, keeping only it and the group's own
-//! keys, so the rest of a join is counted and not listed; one for all that come as values; and one
-//! for each column whose distinct values are aggregated. Each thread adds its rows to a table of
-//! groups, and those are merged. Where there are many groups, they are finished in
-//! [stripes](super::stripes) instead; failing that, full tables are emptied into a sort.
+//! The input is run in [passes](crate::schedule::passes). Each thread adds its rows to one of some
+//! [tables](super::tables) of groups, and those are merged. A group that the join has finished needs
+//! no table. Where there are many groups, they are finished in [stripes](super::stripes) instead;
+//! failing that, full tables are emptied into a sort.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
-use parking_lot::Mutex;
 use quadrille_algebra::{Measure, Operator};
-use quadrille_spill::KeySorter;
 
-use super::groups::{Grouping, Groups};
-use super::key_table::KeyTable;
+use super::groups::Grouping;
 use super::repeats::Repeats;
 use super::stripes::Stripes;
+use super::tables::{Patience, Tables, Tagging};
 use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
 use crate::rows::{RowSink, Rows};
 use crate::session::Session;
+use crate::tags::{self, Tags};
 
 /// The groups of one input.
 pub struct Grouper<'g> {
@@ -73,71 +69,43 @@ impl Grouper<'_> {
         &self,
         demand: Demand<'_>,
         memory: usize,
-        gives_up: &(dyn Fn(usize, bool) -> bool + Sync),
+        gives_up: &Patience<'_>,
         sink: &RowSink<'_>,
     ) -> Flow<Option<(f64, usize)>> {
         let Self { session, tree, input, ref grouping } = *self;
-        // A table that grows is there twice for a moment, and then twice as large.
-        let room = (memory / 2 / session.budget.threads / 3).min(KeyTable::MAX_BYTES);
-        let sharers = if demand.keys.stripes.is_some() { session.budget.threads } else { 1 };
-        let (sorted, idle, has_given_up) =
-            (Mutex::new(None), Mutex::new(Vec::new()), AtomicBool::new(false));
-        let spill = |groups: Groups<'_>| {
-            let new = || {
-                (
-                    KeySorter::new(usize::MAX, &session.space(memory / 2 / sharers)),
-                    session.context.memory.lease(),
-                )
-            };
-            let mut guard = sorted.lock();
-            let (sorter, lease) = guard.get_or_insert_with(new);
-            groups.empty_into(sorter).map(|()| lease.set(sorter.bytes()))
+        let is_free = |key: &usize| grouping.passes.iter().all(|pass| !pass.columns.contains(key));
+        let tags = Tags::find(
+            session,
+            tree,
+            &Vec::from_iter(grouping.keys.columns().iter().copied().filter(is_free)),
+        )?;
+        let tagged = &Vec::from_iter(tags.iter().map(|(column, own)| (*column, own)));
+        let tagging = Tagging {
+            tagged,
+            types: tags::kinds(session, tree, (tagged, grouping.keys.columns())),
         };
-        for (pass, own) in grouping.passes.iter().enumerate() {
-            let add = |rows: &Rows<'_>| {
-                let mut groups =
-                    idle.lock().pop().unwrap_or_else(|| Groups::new(session, grouping));
-                groups.add(pass, rows)?;
-                match groups.bytes() > room {
-                    is_full if gives_up(groups.len(), is_full) => {
-                        has_given_up.store(true, Relaxed);
-                        Err(Stop::Enough)
-                    }
-                    true => spill(groups),
-                    false => {
-                        idle.lock().push(groups);
-                        Ok(())
-                    }
-                }
-            };
+        let sharers = if demand.keys.stripes.is_some() { session.budget.threads } else { 1 };
+        let tables = Tables::new((session, grouping, &tagging), (memory, sharers), gives_up);
+        let finished = |rows: &Rows<'_>| match tables.retreat.forgo() {
+            true => grouping.emit_finished(session, rows, sink),
+            false => Err(Stop::Enough),
+        };
+        let finished = grouping.only_counts().then_some(&finished as &RowSink<'_>);
+        let mut passes = grouping.passes.iter().enumerate();
+        let flow = passes.try_for_each(|(pass, own)| {
             let demand = Demand { columns: &grouping.columns(pass), ..demand };
-            let flow = match own.is_distinct {
-                true => Repeats::new(
-                    session,
-                    session.value_kinds(tree, demand.columns),
-                    session.budget.stage / sharers,
-                )
-                .drop_from(input, demand, &add),
-                false => input(demand, &add),
-            };
-            match flow {
-                Err(Stop::Enough) if has_given_up.load(Relaxed) => return Ok(None),
-                flow => flow?,
+            if own.is_distinct {
+                let repeats =
+                    Repeats::new(session, tree, demand.columns, session.budget.stage / sharers);
+                repeats
+                    .drop_from(input, demand, &|rows| tables.fill(|groups| groups.add(pass, rows)))
+            } else {
+                input(Demand { tagged, finished, ..demand }, &|rows| tables.add(pass, rows))
             }
+        });
+        match flow.and_then(|()| tables.emit(sink)) {
+            Err(Stop::Enough) if tables.retreat.has_begun() => Ok(None),
+            flow => flow.map(Some),
         }
-
-        let mut tables = idle.into_inner();
-        if sorted.lock().is_some() {
-            tables.into_iter().try_for_each(spill)?;
-            let sorted = sorted
-                .into_inner()
-                .map(|(sorter, _lease)| Groups::new(session, grouping).emit_sorted(sorter, sink));
-            return sorted.unwrap_or(Ok(())).map(|()| Some((1.0, 0)));
-        }
-        tables.sort_unstable_by_key(Groups::len);
-        let mut all = tables.pop().unwrap_or_else(|| Groups::new(session, grouping));
-        tables.into_iter().try_for_each(|other| all.merge(&other))?;
-        all.emit(sink)?;
-        Ok(Some((all.bytes() as f64 / room as f64, all.len())))
     }
 }

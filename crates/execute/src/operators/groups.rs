@@ -5,13 +5,16 @@ use quadrille_format::{Kind, Vector};
 use quadrille_join::Lease;
 use quadrille_spill::KeySorter;
 
-use super::key_table::KeyTable;
-use super::totals::Totals;
+use super::totals::{Members, Totals};
 use crate::demand::Selection;
 use crate::error::Flow;
 use crate::rows::{Buffered, Data, RowSink, Rows};
 use crate::schedule::{self, Pass};
 use crate::session::Session;
+use crate::table::KeyTable;
+
+/// The records of a sort are merged this many at a time.
+const RECORDS_AT_ONCE: usize = 256;
 
 /// Which columns of the input make the groups, and which are aggregated.
 pub struct Grouping {
@@ -63,12 +66,55 @@ impl Grouping {
     pub fn columns(&self, pass: usize) -> Vec<usize> {
         [self.keys.columns(), &self.passes[pass].columns].concat()
     }
+
+    /// Whether it has keys, and needs nothing of a group but its number of rows.
+    pub fn only_counts(&self) -> bool {
+        !self.key_types.is_empty() && matches!(&self.passes[..], [only] if only.columns.is_empty())
+    }
+
+    fn totals(&self) -> Vec<Totals> {
+        self.aggregates.iter().map(|(.., totals)| totals.clone()).collect()
+    }
+
+    /// Passes on `rows` of keys, each of which is a whole group, if it [only counts](Self::only_counts).
+    pub fn emit_finished(
+        &self,
+        session: &Session<'_>,
+        rows: &Rows<'_>,
+        sink: &RowSink<'_>,
+    ) -> Flow {
+        let totals = Vec::from_iter(self.aggregates.iter().map(|_| Totals::of_weights(rows)));
+        self.emit(session, &rows.once_each(), &totals, sink)
+    }
+
+    /// Passes on what is demanded of the groups that have these `keys` and `totals`.
+    fn emit(
+        &self,
+        session: &Session<'_>,
+        keys: &Rows<'_>,
+        totals: &[Totals],
+        sink: &RowSink<'_>,
+    ) -> Flow {
+        keys.in_batches(session.budget.scratch, |keys, first| {
+            let results =
+                totals.iter().map(|own| own.results(&session.universe, first..first + keys.len));
+            let results: Vec<Vector> = results.collect::<Flow<_>>()?;
+            let mut results = results.iter();
+            let column = |own: &Measure| {
+                own.key()
+                    .map(|key| keys.columns[self.keys.place(key)])
+                    .or_else(|| results.next().map(Data::Values))
+            };
+            session.context.check()?;
+            sink(&Rows { columns: self.wanted.iter().filter_map(column).collect(), ..*keys })
+        })
+    }
 }
 
 impl<'g> Groups<'g> {
-    pub fn new(session: &'g Session<'g>, grouping: &'g Grouping) -> Self {
-        let totals = grouping.aggregates.iter().map(|(.., totals)| totals.clone()).collect();
-        let (keys, lease) = (KeyTable::new(&grouping.key_types), session.context.memory.lease());
+    /// No groups yet, whose `keys` are to go in this table.
+    pub fn new(session: &'g Session<'g>, grouping: &'g Grouping, keys: KeyTable) -> Self {
+        let (totals, lease) = (grouping.totals(), session.context.memory.lease());
         let mut groups = Self { session, grouping, keys, totals, lease };
         // With no keys there is one group, even of no rows.
         groups.number(&[], usize::from(grouping.key_types.is_empty()));
@@ -77,6 +123,10 @@ impl<'g> Groups<'g> {
 
     pub fn len(&self) -> usize {
         self.keys.len()
+    }
+
+    pub fn keys(&self) -> Rows<'_> {
+        self.keys.rows()
     }
 
     /// The bytes held.
@@ -98,33 +148,33 @@ impl<'g> Groups<'g> {
     pub fn add(&mut self, pass: usize, rows: &Rows<'_>) -> Flow {
         let width = self.grouping.key_types.len();
         let groups = self.number(&rows.columns[..width], rows.len);
+        let members = Members::new(&groups, rows, self.len());
         for (totals, &(own, place, _)) in self.totals.iter_mut().zip(&self.grouping.aggregates) {
             if own == pass {
-                totals.add(self.session, &groups, rows, place.map(|place| width + place))?;
+                totals.add(
+                    self.session,
+                    &members,
+                    place.map(|place| rows.columns[width + place]),
+                )?;
             }
         }
         self.lease.set(self.bytes());
         Ok(())
     }
 
-    /// Takes in the groups of `other`.
-    pub fn merge(&mut self, other: &Self) -> Flow {
-        let mut record = Vec::new();
-        other.keys.rows().in_batches(self.session.budget.scratch, |keys, first| {
-            for (theirs, own) in (first..).zip(self.number(&keys.columns, keys.len)) {
-                record.clear();
-                other.totals.iter().for_each(|totals| totals.write(theirs, &mut record));
-                self.merge_totals(own as usize, &record)?;
-            }
-            self.lease.set(self.bytes());
-            Ok(self.session.context.check()?)
-        })
+    /// Takes in some groups of `other`, from the `first` on, which have these `keys`.
+    pub fn merge(&mut self, keys: &Rows<'_>, (other, first): (&Groups<'_>, usize)) -> Flow {
+        let groups = self.number(&keys.columns, keys.len);
+        self.merge_totals(&groups, (&other.totals, first))
     }
 
-    fn merge_totals(&mut self, group: usize, mut record: &[u8]) -> Flow {
-        self.totals
-            .iter_mut()
-            .try_for_each(|own| own.merge(group, &self.session.universe, &mut record))
+    fn merge_totals(&mut self, groups: &[u32], (others, first): (&[Totals], usize)) -> Flow {
+        let mut pairs = self.totals.iter_mut().zip(others);
+        pairs.try_for_each(|(own, other)| {
+            own.merge(&self.session.universe, groups, (other, first), &[])
+        })?;
+        self.lease.set(self.bytes());
+        Ok(())
     }
 
     /// Gives a sort a record for each group: its keys, and then its totals.
@@ -142,64 +192,54 @@ impl<'g> Groups<'g> {
 
     /// Passes on the groups whose records are in a sort, where the parts of each have met.
     pub fn emit_sorted(mut self, sorter: KeySorter, sink: &RowSink<'_>) -> Flow {
-        let (session, types) = (self.session, &self.grouping.key_types);
+        let Self { session, grouping, .. } = self;
+        let (types, most_bytes) = (&grouping.key_types, session.budget.scratch.batch_bytes());
         let empty = || Vec::from_iter(types.iter().copied().map(Buffered::new));
-        let (mut keys, mut last, mut count, mut pace) =
-            (empty(), None::<Vec<u8>>, 0, session.pacer());
-        let flush = |own: &mut Self, keys: Vec<Buffered>, len: usize| {
-            own.emit_rows(
-                &Rows { columns: keys.iter().map(Buffered::data).collect(), weights: &[], len },
-                sink,
-            )?;
-            own.totals.iter_mut().for_each(|totals| totals.resize(0));
-            Flow::Ok(())
-        };
+        let (mut keys, mut last, mut pace) = (empty(), None::<Vec<u8>>, session.pacer());
+        // The totals of the records that have yet to be merged, their groups, and their bytes.
+        let (mut parts, mut groups, mut bytes, mut count) = (grouping.totals(), Vec::new(), 0, 0);
+        let merge =
+            |own: &mut Self, parts: &mut Vec<Totals>, groups: &mut Vec<u32>, count: usize| {
+                own.totals.iter_mut().for_each(|totals| totals.resize(count));
+                own.merge_totals(
+                    &std::mem::take(groups),
+                    (&std::mem::replace(parts, grouping.totals()), 0),
+                )
+            };
         sorter.on_threads(session.budget.threads).finish(|record| -> Flow {
             let mut totals = record;
             types.iter().for_each(|&kind| Buffered::skip(kind, &mut totals));
             let mut own = &record[..record.len() - totals.len()];
-            if last.as_deref() != Some(own) {
-                if self.bytes() + keys.iter().map(Buffered::bytes).sum::<usize>()
-                    > session.budget.scratch.batch_bytes()
-                {
-                    flush(
-                        &mut self,
-                        std::mem::replace(&mut keys, empty()),
-                        std::mem::take(&mut count),
-                    )?;
-                }
+            let (is_new, is_full) = (last.as_deref() != Some(own), bytes > most_bytes);
+            if is_full || groups.len() == RECORDS_AT_ONCE {
+                merge(&mut self, &mut parts, &mut groups, count)?;
+            }
+            if is_new && is_full {
+                let (keys, totals) = (
+                    std::mem::replace(&mut keys, empty()),
+                    std::mem::replace(&mut self.totals, grouping.totals()),
+                );
+                grouping.emit(session, &Rows::of(&keys, count), &totals, sink)?;
+                (bytes, count) = (0, 0);
+            }
+            if is_new {
                 own.clone_into(last.get_or_insert_default());
                 keys.iter_mut().for_each(|column| column.take(&mut own));
                 count += 1;
-                self.totals.iter_mut().for_each(|totals| totals.resize(count));
             }
-            pace(1).and_then(|()| self.merge_totals(count - 1, totals))
+            parts.iter_mut().for_each(|part| part.read(&mut totals));
+            groups.push(count as u32 - 1);
+            bytes += record.len()
+                + parts.len() * Totals::BYTES_PER_GROUP
+                + size_of::<u64>() * keys.len();
+            pace(1)
         })?;
-        flush(&mut self, keys, count)
+        merge(&mut self, &mut parts, &mut groups, count)?;
+        grouping.emit(session, &Rows::of(&keys, count), &self.totals, sink)
     }
 
     /// Passes on what is demanded of each group.
     pub fn emit(&self, sink: &RowSink<'_>) -> Flow {
-        self.emit_rows(&self.keys.rows(), sink)
-    }
-
-    /// The same, for groups that have these `keys`.
-    fn emit_rows(&self, keys: &Rows<'_>, sink: &RowSink<'_>) -> Flow {
-        let Self { session, grouping, .. } = self;
-        keys.in_batches(session.budget.scratch, |keys, first| {
-            let results = self
-                .totals
-                .iter()
-                .map(|own| own.results(&session.universe, first..first + keys.len));
-            let results: Vec<Vector> = results.collect::<Flow<_>>()?;
-            let mut results = results.iter();
-            let column = |own: &Measure| {
-                own.key()
-                    .map(|key| keys.columns[grouping.keys.place(key)])
-                    .or_else(|| results.next().map(Data::Values))
-            };
-            session.context.check()?;
-            sink(&Rows { columns: grouping.wanted.iter().filter_map(column).collect(), ..*keys })
-        })
+        self.grouping.emit(self.session, &self.keys(), &self.totals, sink)
     }
 }

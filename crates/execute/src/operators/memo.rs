@@ -4,11 +4,11 @@ use parking_lot::Mutex;
 use quadrille_format::Kind;
 use quadrille_join::Lease;
 
-use super::batch::KeyWriter;
-use super::records::Records;
+use super::batch::Keying;
 use crate::error::Flow;
 use crate::rows::{Buffered, Rows};
 use crate::session::Session;
+use crate::table::KeyTable;
 
 /// Once it has outgrown its room, it holds nothing for good.
 pub struct Memo {
@@ -20,7 +20,7 @@ pub struct Memo {
 
 struct Kept {
     /// The inputs that the view has been run for.
-    asked: Records,
+    asked: KeyTable,
     /// All its rows for those.
     columns: Vec<Buffered>,
     weights: Vec<u64>,
@@ -28,11 +28,11 @@ struct Kept {
 }
 
 impl Memo {
-    /// For rows with values of these `types` or else with codes, in this many bytes of `room`.
-    pub fn new(session: &Session<'_>, types: &[Option<Kind>], room: usize) -> Self {
+    /// For `inputs` and rows with values of these `types` or else with codes, in this many bytes of `room`.
+    pub fn new(session: &Session<'_>, [inputs, types]: [&[Option<Kind>]; 2], room: usize) -> Self {
         let columns = types.iter().copied().map(Buffered::new).collect();
         let (asked, weights, lease) =
-            (Records::default(), Vec::new(), session.context.memory.lease());
+            (session.table(inputs, room), Vec::new(), session.context.memory.lease());
         Self {
             kept: Mutex::new(Some(Kept { asked, columns, weights, lease })),
             room,
@@ -56,34 +56,26 @@ impl Memo {
         rows.in_batches(session.budget.scratch, |part, _| take(part))
     }
 
-    /// Those of some `rows` of `inputs` that the view has not been run for. It must be run for them next.
-    pub fn ask(
-        &mut self,
-        inputs: &Rows<'_>,
-        rows: impl Iterator<Item = usize>,
-        mut writer: KeyWriter<'_>,
-    ) -> Flow<Vec<u32>> {
-        let (kept, mut fresh) = (self.kept.get_mut(), Vec::new());
-        let asked = kept.as_ref().map(|own| &own.asked).filter(|own| own.len() > 0);
-        for row in rows {
-            let is_known = match asked {
-                Some(asked) => asked.find(writer.write(&inputs.columns, row)?).is_some(),
-                None => false,
-            };
-            fresh.extend((!is_known).then_some(row as u32));
-        }
-        kept.take_if(|_| self.is_closed);
-        for &row in &fresh {
-            let Some(own) = kept else { break };
-            own.asked.number(writer.write(&inputs.columns, row as usize)?);
-            kept.take_if(|own| own.outgrows(self.room));
-        }
+    /// Those of some rows of `inputs` that the view has not been run for. It must be run for them next.
+    pub fn ask(&mut self, inputs: &Rows<'_>, keying: &Keying<'_>) -> Flow<Vec<usize>> {
+        let kept = self.kept.get_mut();
+        let fresh = match kept {
+            Some(own) if self.is_closed => {
+                keying.pass(inputs, |rows| own.asked.lacking(&rows.columns, rows.len))?
+            }
+            Some(own) => keying.pass(inputs, |rows| own.asked.add(&rows.columns, rows.len))?,
+            None => (0..inputs.len).collect(),
+        };
+        kept.take_if(|own| own.outgrows(self.room));
         Ok(fresh)
     }
 
     /// Keeps some rows of the view.
     pub fn add(&self, rows: &Rows<'_>) {
         self.kept.lock().take_if(|own| {
+            if self.is_closed {
+                return true;
+            }
             own.columns
                 .iter_mut()
                 .zip(&rows.columns)

@@ -2,22 +2,26 @@
 
 pub mod attach;
 mod batch;
+mod bounds;
 pub mod compute;
 pub mod distinct;
 
+pub mod extremes;
 pub mod filter;
 pub mod group;
 pub mod groups;
-mod key_table;
+
 pub mod limit;
 mod memo;
 mod pairs;
-mod records;
+
+mod ranges;
 pub mod repeat;
 mod repeats;
+mod retreat;
 pub mod sort;
 mod stripes;
-mod sums;
+mod tables;
 mod totals;
 pub mod union;
 pub mod values;

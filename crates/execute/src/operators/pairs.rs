@@ -31,6 +31,8 @@ pub struct Pairs<'p> {
     /// For each row, whether it has had a partner that passed the tests.
     is_matched: &'p [AtomicBool],
     pairs: Vec<(usize, usize)>,
+    /// The weight of each pair, if they have been weighed and tested already.
+    weights: Vec<u64>,
     has_strings: bool,
     bytes: usize,
     capacity: usize,
@@ -61,6 +63,15 @@ impl<'p> Pairing<'p> {
         Self { session, attachment, held, asked, checks, columns, sink }
     }
 
+    /// Where a column of a pair is: among those that are held, or else among those that are asked for.
+    pub fn place(&self, column: usize) -> usize {
+        if column < self.attachment.widths[0] {
+            self.held.place(column)
+        } else {
+            self.asked.place(self.attachment.in_view(column))
+        }
+    }
+
     /// No pairs yet of these `rows` and those that were `found`.
     pub fn start(
         &'p self,
@@ -78,6 +89,7 @@ impl<'p> Pairing<'p> {
             found,
             is_matched,
             pairs: Vec::new(),
+            weights: Vec::new(),
             has_strings,
             bytes: 0,
             capacity,
@@ -99,15 +111,26 @@ impl Pairs<'_> {
         if is_full { self.flush() } else { Ok(()) }
     }
 
+    /// Adds a pair that stands for this many that pass the tests. Then all pairs must be added so.
+    pub fn add_weighed(&mut self, (row, partner): (usize, usize), weight: u64) -> Flow {
+        self.weights.push(weight);
+        self.add(row, partner)
+    }
+
     /// Passes on the pairs so far.
     pub fn flush(&mut self) -> Flow {
         let Pairing { session, attachment, columns, sink, .. } = self.pairing;
-        let mut pairs = std::mem::take(&mut self.pairs);
+        let (mut pairs, mut weights) =
+            (std::mem::take(&mut self.pairs), std::mem::take(&mut self.weights));
         self.bytes = 0;
         session.context.check()?;
-        if self.found.is_some() {
+        if self.found.is_some() && weights.is_empty() {
             self.test(&mut pairs)?;
-            pairs.iter().for_each(|&(row, _)| self.is_matched[row].store(true, Relaxed));
+            // Writing only what changes spares the other threads' caches.
+            let flags = pairs.iter().map(|&(row, _)| &self.is_matched[row]);
+            flags
+                .filter(|own| attachment.sign != Sign::Positive && !own.load(Relaxed))
+                .for_each(|own| own.store(true, Relaxed));
         }
         if pairs.is_empty() || self.found.is_some() && attachment.sign == Sign::Marked {
             return Ok(());
@@ -116,8 +139,11 @@ impl Pairs<'_> {
         let weight = |&(row, partner): &(usize, usize)| {
             self.rows.weight(row).saturating_mul(self.found.map_or(1, |own| own.weight(partner)))
         };
-        let mut weights: Vec<u64> = pairs.iter().map(weight).collect();
-        weights.truncate(if weights.iter().all(|&own| own == 1) { 0 } else { pairs.len() });
+        let is_weighted =
+            self.found.into_iter().chain([self.rows]).any(|own| !own.weights.is_empty());
+        if is_weighted && weights.is_empty() {
+            weights.extend(pairs.iter().map(weight));
+        }
         let columns = columns.iter().map(Buffered::data).collect();
         sink(&Rows { columns, weights: &weights, len: pairs.len() })
     }
@@ -139,16 +165,12 @@ impl Pairs<'_> {
 
     /// One column of some `pairs`.
     fn column(&self, column: usize, pairs: &[(usize, usize)]) -> Buffered {
-        let Pairing { attachment, held, asked, .. } = self.pairing;
+        let (attachment, place) = (self.pairing.attachment, self.pairing.place(column));
         let [rows, partners] =
             [0, 1].map(|side| pairs.iter().map(move |own| if side == 0 { own.0 } else { own.1 }));
         match self.found {
-            _ if column < attachment.widths[0] => {
-                Buffered::gather(self.rows.columns[held.place(column)], rows)
-            }
-            Some(found) => {
-                Buffered::gather(found.columns[asked.place(attachment.in_view(column))], partners)
-            }
+            _ if column < attachment.widths[0] => Buffered::gather(self.rows.columns[place], rows),
+            Some(found) => Buffered::gather(found.columns[place], partners),
             None => self.filler(attachment.in_view(column), pairs),
         }
     }

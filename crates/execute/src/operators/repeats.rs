@@ -4,18 +4,49 @@
 //! that it lacks are sorted, on disk if need be, and passed on at the end.
 
 use parking_lot::Mutex;
+use quadrille_algebra::Operator;
 use quadrille_format::Kind;
 use quadrille_join::Lease;
 use quadrille_spill::KeySorter;
 
-use super::key_table::KeyTable;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::rows::{RowSink, Rows};
 use crate::session::Session;
+use crate::table::KeyTable;
+use crate::tags::{self, Tags};
+
+/// Passes on the rows of `tree`, which `input` runs, once or more each. Where strings can be tagged,
+/// each thread drops the rows whose tags it has seen, and reads the strings of the rest.
+pub fn thinned(
+    session: &Session<'_>,
+    (tree, input): (&Operator, &Input<'_>),
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let tags = Tags::find(session, tree, demand.columns)?;
+    if tags.is_empty() {
+        return input(demand, sink);
+    }
+    let (tagged, idle) =
+        (&Vec::from_iter(tags.iter().map(|(column, own)| (*column, own))), Mutex::new(Vec::new()));
+    let (types, room) =
+        (tags::kinds(session, tree, (tagged, demand.columns)), session.budget.readers / 2);
+    input(Demand { tagged, ..demand }, &|rows| {
+        let mut seen = idle.lock().pop().unwrap_or_else(|| session.table(&types, room));
+        let fresh = seen.add(&rows.columns, rows.len);
+        if seen.bytes() < room {
+            idle.lock().push(seen);
+        }
+        rows.pass_only(&fresh, |rows| {
+            tags::resolve(session, (tagged, demand.columns), rows, |own, _| sink(own))
+        })
+    })
+}
 
 pub struct Repeats<'r> {
     session: &'r Session<'r>,
+    tree: &'r Operator,
     types: Vec<Option<Kind>>,
     memory: usize,
     state: Mutex<State>,
@@ -27,38 +58,44 @@ struct State {
     lease: Lease,
 }
 
+/// The room for a table in this much `memory`. One that grows is there twice for a moment, and then
+/// twice as large.
+fn room_in(memory: usize) -> usize {
+    (memory / 2 / 3).min(KeyTable::MAX_BYTES)
+}
+
 impl<'r> Repeats<'r> {
-    /// For rows with values of these `types` or else with codes, within this much `memory`.
-    pub fn new(session: &'r Session<'r>, types: Vec<Option<Kind>>, memory: usize) -> Self {
+    /// For these `columns` of the rows of `tree`, within this much `memory`.
+    pub fn new(
+        session: &'r Session<'r>,
+        tree: &'r Operator,
+        columns: &[usize],
+        memory: usize,
+    ) -> Self {
+        let types = session.value_kinds(tree, columns);
         let state = State {
-            seen: KeyTable::new(&types),
+            seen: session.table(&types, room_in(memory)),
             later: None,
             lease: session.context.memory.lease(),
         };
-        Self { session, types, memory, state: Mutex::new(state) }
+        Self { session, tree, types, memory, state: Mutex::new(state) }
     }
 
     /// Passes on what is demanded of the rows of `input`, once each.
     pub fn drop_from(self, input: &Input<'_>, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
-        input(Demand { counted: false, ..demand }, &|rows| self.pass(rows, sink).map(drop))?;
+        let finished = |rows: &Rows<'_>| sink(&rows.once_each());
+        let demand = Demand { counted: false, finished: Some(&finished), ..demand };
+        thinned(self.session, (self.tree, input), demand, &|rows| self.pass(rows, sink).map(drop))?;
         self.finish(sink)
     }
 
     /// Passes on those of `rows` that are new, or keeps them for the end. Returns how many rows it
     /// remembers, and whether it has room for no more.
     pub fn pass(&self, rows: &Rows<'_>, sink: &RowSink<'_>) -> Flow<(usize, bool)> {
-        // A table that grows is there twice for a moment, and then twice as large.
-        let room = (self.memory / 2 / 3).min(KeyTable::MAX_BYTES);
-        let (rows, mut guard) = (
-            Rows { columns: rows.columns.clone(), weights: &[], len: rows.len },
-            self.state.lock(),
-        );
+        let (room, rows, mut guard) = (room_in(self.memory), rows.once_each(), self.state.lock());
         let (State { seen, later, lease }, mut fresh) = (&mut *guard, Vec::new());
         if seen.bytes() < room || seen.len() == 0 {
-            let known = seen.len();
-            for (row, number) in seen.number(&rows.columns, rows.len).into_iter().enumerate() {
-                fresh.extend((number as usize == known + fresh.len()).then_some(row));
-            }
+            fresh = seen.add(&rows.columns, rows.len);
         } else {
             let sorter = later.get_or_insert_with(|| {
                 KeySorter::new(usize::MAX, &self.session.space(self.memory / 2))

@@ -4,12 +4,15 @@
 //! row is part of the record, ties come out in the same order every time.
 
 use std::cmp::Ordering;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use quadrille_algebra::{Operator, SortKey};
-use quadrille_format::key;
+use quadrille_format::{Type, key};
+use quadrille_join::Lease;
 use quadrille_spill::KeySorter;
 
+use super::bounds::narrowings;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::rows::{Data, RowSink, Rows};
@@ -27,6 +30,40 @@ pub fn run(
     if demand.columns.is_empty() {
         return input(demand, sink);
     }
+    let narrowings = match (order.first(), most) {
+        (Some(&key), Some(rows @ 1..)) => narrowings(session, tree, (key, rows), demand)?,
+        _ => Vec::new(),
+    };
+    let mut narrowings = narrowings.iter();
+    let (sorter, _lease) = loop {
+        let keys = narrowings.next().map(|own| &own.keys);
+        let (sorted, rows) = collect(
+            session,
+            input,
+            (order, most),
+            Demand { keys: keys.unwrap_or(demand.keys), ..demand },
+        )?;
+        if keys.is_none() || Some(rows) >= most {
+            break sorted;
+        }
+    };
+    let types = session.value_kinds(tree, demand.columns);
+    let (mut buffer, mut pace) = (session.buffer(&types, sink), session.pacer());
+    sorter.on_threads(session.budget.threads).finish(|record| -> Flow {
+        let Some((rest, len)) = record.split_last_chunk() else { return Ok(()) };
+        pace(1)?;
+        buffer.push_bytes(&rest[rest.len() - u32::from_ne_bytes(*len) as usize..])
+    })?;
+    buffer.flush()
+}
+
+/// Puts the records of the rows of `input` in a sort, and returns how many rows came.
+fn collect(
+    session: &Session<'_>,
+    input: &Input<'_>,
+    (order, most): (&[SortKey], Option<u64>),
+    demand: Demand<'_>,
+) -> Flow<((KeySorter, Lease), u64)> {
     let mut columns = demand.columns.to_vec();
     let mut place_of = |key: &SortKey| {
         columns.iter().position(|&column| column == key.column).unwrap_or_else(|| {
@@ -41,11 +78,15 @@ pub fn run(
     let wanted = most.and_then(|rows| rows.try_into().ok()).unwrap_or(usize::MAX);
     let held =
         Mutex::new((KeySorter::new(wanted, &session.stage()), session.context.memory.lease()));
+    let count = AtomicU64::new(0);
     input(Demand { columns: &columns, enough: None, ..demand }, &|rows| {
         let cutoff = held.lock().0.cutoff().map(<[u8]>::to_vec);
         let first = order.first().zip(cutoff.as_deref());
-        let hopeful =
-            first.and_then(|(key, cutoff)| not_after(&session.universe, key, rows, cutoff));
+        let hopeful = first.and_then(|(key, cutoff)| not_after(session, key, rows, cutoff));
+        if hopeful.as_ref().is_some_and(Vec::is_empty) {
+            return Ok(());
+        }
+        _ = count.fetch_update(Relaxed, Relaxed, |own| Some(own.saturating_add(rows.total())));
         let (shown, mut records, mut ends) = (rows.project(&shown), Vec::new(), vec![0]);
         for row in hopeful.unwrap_or_else(|| (0..rows.len).collect()) {
             for key in &order {
@@ -62,21 +103,13 @@ pub fn run(
         Ok(())
     })?;
 
-    let (sorter, _lease) = held.into_inner();
-    let types = session.value_kinds(tree, demand.columns);
-    let (mut buffer, mut pace) = (session.buffer(&types, sink), session.pacer());
-    sorter.on_threads(session.budget.threads).finish(|record| -> Flow {
-        let Some((rest, len)) = record.split_last_chunk() else { return Ok(()) };
-        pace(1)?;
-        buffer.push_bytes(&rest[rest.len() - u32::from_ne_bytes(*len) as usize..])
-    })?;
-    buffer.flush()
+    Ok((held.into_inner(), count.into_inner()))
 }
 
 /// Those of `rows` whose first `key` does not come after that of the record `cutoff`, if that is
 /// quick to tell. Under a limit, this spares most rows their records.
 fn not_after(
-    universe: &Universe<'_>,
+    Session { universe, context, .. }: &Session<'_>,
     key: &SortKey,
     rows: &Rows<'_>,
     cutoff: &[u8],
@@ -85,13 +118,30 @@ fn not_after(
     let own: Vec<u8> =
         own.iter().take(9).map(|&byte| if key.descending { !byte } else { byte }).collect();
     let is_early = |order: Ordering| if key.descending { order.is_ge() } else { order.is_le() };
-    let all = 0..rows.len;
+    let (all, mut verdicts) = (0..rows.len, Vec::with_capacity(rows.len));
     match (rows.columns[key.column], &own[..]) {
-        _ if flag != u8::from(key.nulls_first) => None,
+        _ if flag != u8::from(key.nulls_first) => return None,
+        (Data::Values(values), [_, framed @ ..])
+            if matches!(values.kind().base, Type::Text | Type::Bytes) =>
+        {
+            // A frame starts as its string does, up to the first byte that ends it or is escaped.
+            let start = &framed[..framed.iter().take_while(|&&byte| byte > 1).count()];
+            let is_hopeful = |own: &[u8]| is_early(own.iter().take(start.len()).cmp(start));
+            verdicts.extend(all.map(|row| values.is_null(row) || is_hopeful(values.string(row))));
+        }
         (Data::Values(values), [1, word @ ..]) => {
             let (words, bound) =
                 (values.narrow_words()?, i64::from_be_bytes(*word.first_chunk()?) ^ i64::MIN);
-            Some(all.filter(|&row| is_early(words[row].cmp(&bound))).collect())
+            let flip = -i64::from(key.descending);
+            verdicts.resize(rows.len, false);
+            context.kernel.tuned(
+                #[inline(always)]
+                || {
+                    for (verdict, word) in verdicts.iter_mut().zip(words) {
+                        *verdict = word ^ flip <= bound ^ flip;
+                    }
+                },
+            );
         }
         (Data::Codes(codes), _) => {
             let (bound, null) = (u32::from_be_bytes(*own.first_chunk()?), universe.null());
@@ -99,10 +149,11 @@ fn not_after(
                 Some(code) == null
                     || universe.stored_rank(code).is_none_or(|rank| is_early(rank.cmp(&bound)))
             };
-            Some(all.filter(|&row| is_hopeful(codes[row])).collect())
+            verdicts.extend(all.map(|row| is_hopeful(codes[row])));
         }
-        _ => None,
+        _ => return None,
     }
+    Some(context.kernel.positions(&verdicts))
 }
 
 fn write_key(

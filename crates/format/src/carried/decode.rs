@@ -1,4 +1,4 @@
-//! Reading a block in place, one row at a time.
+//! Reading a block in place: one row, or many together.
 //!
 //! ```text
 //! head   | flags: u8 | nulls: 1 bit a row | entries: varint | places: packed | values |
@@ -10,6 +10,7 @@
 use std::ops::Range;
 
 use super::packed::Packed;
+use super::picks::{Picks, Unpacker};
 use crate::batch::join_halves;
 use crate::bits::Fields;
 use crate::decimal::FLOAT_POWERS;
@@ -71,10 +72,22 @@ pub struct Block<'a> {
 }
 
 impl<'a> Block<'a> {
-    /// Reads the head of a block of this many rows.
+    /// Reads the head of a block of this many rows, which is the first `len` of some `bytes`.
+    /// The others only let wide loads run past it.
     #[inline]
-    pub fn parse(head: &'a [u8], rows: usize, kind: Kind) -> Result<Self, Malformed> {
-        let mut fields = Fields(head);
+    pub fn parse(
+        (bytes, len): (&'a [u8], usize),
+        rows: usize,
+        kind: Kind,
+    ) -> Result<Self, Malformed> {
+        let mut fields = Fields(bytes);
+        let block = Self::take(&mut fields, rows, kind)?;
+        let fits = bytes.len() - fields.0.len() <= len;
+        fits.then_some(block).ok_or(Malformed("a block's head is longer than it says"))
+    }
+
+    #[inline]
+    fn take(fields: &mut Fields<'a>, rows: usize, kind: Kind) -> Result<Self, Malformed> {
         let mut block = Self { flags: fields.read()?, ..Self::default() };
         let allowed = match kind {
             _ if kind.is_string() => COMPRESSED,
@@ -94,15 +107,15 @@ impl<'a> Block<'a> {
         if block.has(PALETTE) {
             values = fields.length()?.min(rows);
             block.entries = values;
-            block.places = Packed::parse(&mut fields, rows)?;
+            block.places = Packed::parse(fields, rows)?;
         }
         if block.has(SCALED) {
             let power = FLOAT_POWERS.get(usize::from(fields.read::<u8>()?));
             block.divisor = *power.ok_or(Malformed("a block's exponent is too large"))?;
         }
-        block.lows = Packed::parse(&mut fields, values)?;
+        block.lows = Packed::parse(fields, values)?;
         if block.has(WIDE) {
-            block.highs = Packed::parse(&mut fields, values)?;
+            block.highs = Packed::parse(fields, values)?;
         }
         Ok(block)
     }
@@ -121,39 +134,78 @@ impl<'a> Block<'a> {
         (!is_marked && !self.has(ALL_NULL)).then(place)
     }
 
-    /// Appends the words of some rows to `out`.
-    #[inline]
-    pub fn read_words(&self, rows: impl Iterator<Item = usize>, out: &mut Vector) {
-        let (lows, places) = (self.lows, self.places);
-        match self.flags {
-            0 => return out.extend_words(rows.map(|row| lows.get(row))),
-            PALETTE => {
-                return out.extend_words(rows.map(|row| lows.get(places.get(row) as u16 as usize)));
-            }
-            SCALED => {
-                return out.extend_words(
-                    rows.map(|row| float_to_word(lows.get(row) as f64 / self.divisor)),
-                );
-            }
-            _ => {}
-        }
-        for row in rows {
-            match self.place(row) {
-                None => out.push_null(),
-                Some(place) if self.has(SCALED) => {
-                    out.push_word(float_to_word(self.lows.get(place) as f64 / self.divisor).into());
-                }
-                Some(place) if self.has(WIDE) => {
-                    out.push_word(join_halves(self.lows.get(place), self.highs.get(place)));
-                }
-                Some(place) => out.push_word(self.lows.get(place).into()),
+    /// Whether some row is null.
+    #[inline(always)]
+    pub fn has_nulls(&self) -> bool {
+        self.has(SOME_NULL | ALL_NULL)
+    }
+
+    /// The place in its palette of each of the `picks`. For a null it is the number of entries.
+    #[inline(always)]
+    pub fn places<'u>(&self, picks: Picks<'_>, unpacker: &'u mut Unpacker) -> &'u [u32] {
+        let places = self.places.read_small(picks, unpacker);
+        if self.has_nulls() {
+            for (place, row) in places.iter_mut().zip(picks.places()) {
+                *place = self.place(row).unwrap_or(self.entries) as u32;
             }
         }
+        places
+    }
+
+    /// Appends the word of one row to `out`.
+    #[inline(always)]
+    pub fn read_word(&self, row: usize, out: &mut Vector) {
+        match self.place(row) {
+            None => out.push_null(),
+            Some(place) if self.has(SCALED) => {
+                out.push_word(self.scaled(self.lows.get(place)).into())
+            }
+            Some(place) if self.has(WIDE) => {
+                out.push_word(join_halves(self.lows.get(place), self.highs.get(place)));
+            }
+            Some(place) => out.push_word(self.lows.get(place).into()),
+        }
+    }
+
+    /// Appends the words of the `picks` to `out`.
+    #[inline(always)]
+    pub fn read_words(&self, picks: Picks<'_>, unpacker: &mut Unpacker, out: &mut Vector) {
+        if self.has(ALL_NULL | WIDE) {
+            return picks.places().for_each(|row| self.read_word(row, out));
+        }
+        let (start, words) = (out.len(), out.add_words(picks.count()));
+        if self.has(PALETTE) {
+            for (word, &place) in words.iter_mut().zip(&*self.places.read_small(picks, unpacker)) {
+                *word = self.lows.get(place as usize);
+            }
+        } else {
+            self.lows.read(picks, unpacker, words);
+        }
+        if self.has(SCALED) {
+            for word in words {
+                *word = self.scaled(*word);
+            }
+        }
+        if self.has(SOME_NULL) {
+            let nulls = (start..).zip(picks.places()).filter(|&(_, row)| self.place(row).is_none());
+            nulls.for_each(|(own, _)| out.set_null(own));
+        }
+    }
+
+    #[inline(always)]
+    fn scaled(&self, integer: i64) -> i64 {
+        float_to_word(integer as f64 / self.divisor)
     }
 
     /// The number of its values, if they are the entries of a palette.
     pub fn entries(&self) -> Option<usize> {
         self.has(PALETTE).then_some(self.entries)
+    }
+
+    /// Writes to `out` where the string of each of the `picks` ends, if it has no palette.
+    #[inline(always)]
+    pub fn read_ends(&self, picks: Picks<'_>, unpacker: &mut Unpacker, out: &mut [i64]) {
+        self.lows.read(picks, unpacker, out);
     }
 
     /// Where the string lies that has this place among its values.

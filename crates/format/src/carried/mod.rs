@@ -14,12 +14,14 @@
 mod decode;
 mod encode;
 mod packed;
+mod picks;
 
 use zerocopy::little_endian::{I64, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 pub use self::decode::{Block, Frame, Text};
 pub use self::encode::encode;
+pub use self::picks::{Picks, Unpacker};
 
 /// The most rows in a block. More would save on the directory, but widen the bounds of each, and
 /// make a lookup read more.
@@ -44,7 +46,7 @@ pub struct Entry {
 mod tests {
     use super::*;
     use crate::symbols::{Compressor, Symbols, table_of};
-    use crate::{Kind, Type, Value, Vector};
+    use crate::{Code, Kind, Type, Value, Vector};
 
     /// The size of the block of `values`, having checked that it gives them back.
     fn size(kind: impl Into<Kind>, values: impl Iterator<Item = Value<'static>>) -> usize {
@@ -54,10 +56,22 @@ mod tests {
         encode(&vector, || Some(Compressor::new(&table)), &mut bytes);
 
         let frame = Frame::parse(&bytes).unwrap();
-        let block = Block::parse(&bytes[frame.head.clone()], vector.len(), vector.kind()).unwrap();
+        let head = (&bytes[frame.head.start..], frame.head.len());
+        let block = Block::parse(head, vector.len(), vector.kind()).unwrap();
         let mut back = Vector::new(vector.kind());
         if !vector.kind().is_string() {
-            block.read_words(0..vector.len(), &mut back);
+            let unpacker = &mut Unpacker::new(quadrille_kernel::Kernel::detect());
+            for step in [100, 3, 1] {
+                let rows = || (0..vector.len()).step_by(step);
+                let (codes, mut wanted) = (
+                    Vec::from_iter(rows().map(|row| Code(row as u32))),
+                    Vector::new(vector.kind()),
+                );
+                wanted.extend_from(&vector, rows());
+                back.clear();
+                block.read_words(Picks::of(&codes, 0), unpacker, &mut back);
+                assert_eq!(back, wanted);
+            }
         }
         for row in back.len()..vector.len() {
             let Some(Text { extent, is_compressed }) =

@@ -8,6 +8,7 @@
 
 use quadrille_kernel::read_bits;
 
+use super::picks::{Picks, Unpacker};
 use crate::Malformed;
 use crate::bits::{Fields, pack, packed_len, put_varint, unzigzag, width, zigzag};
 
@@ -94,14 +95,41 @@ impl<'a> Packed<'a> {
     /// The item at `place`. Past the end of the list it is some integer.
     #[inline(always)]
     pub fn get(&self, place: usize) -> i64 {
-        let position = place * self.width as usize;
-        let field =
-            match self.bytes.get(position / 8..position / 8 + 8).and_then(<[u8]>::first_chunk) {
-                Some(&word) if self.width <= 56 => {
-                    u64::from_le_bytes(word) >> (position % 8) & ((1 << self.width) - 1)
-                }
-                _ => read_bits(self.bytes, position, self.width),
-            } as i64;
+        self.item(place, read_bits(self.bytes, place * self.width as usize, self.width) as i64)
+    }
+
+    /// Writes the items of the `picks` to `out`.
+    #[inline(always)]
+    pub fn read(&self, picks: Picks<'_>, unpacker: &mut Unpacker, out: &mut [i64]) {
+        if self.width > u32::BITS {
+            return out.iter_mut().zip(picks.places()).for_each(|(out, own)| *out = self.get(own));
+        }
+        let fields = unpacker.fields(self.bytes, self.width, picks);
+        if let (0, Ok(factor)) = (self.slope, u32::try_from(self.factor)) {
+            for (out, &field) in out.iter_mut().zip(&*fields) {
+                *out = self.base.wrapping_add((u64::from(factor) * u64::from(field)) as i64);
+            }
+        } else {
+            for ((out, &field), place) in out.iter_mut().zip(&*fields).zip(picks.places()) {
+                *out = self.item(place, field.into());
+            }
+        }
+    }
+
+    /// The items of the `picks`, in a list whose items all fit 16 bits.
+    #[inline(always)]
+    pub fn read_small<'u>(&self, picks: Picks<'_>, unpacker: &'u mut Unpacker) -> &'u mut [u32] {
+        let fields = unpacker.fields(self.bytes, self.width.min(u16::BITS), picks);
+        if (self.base, self.factor, self.slope) != (0, 1, 0) || self.width > u16::BITS {
+            for (field, place) in fields.iter_mut().zip(picks.places()) {
+                *field = (self.get(place) as u16).into();
+            }
+        }
+        fields
+    }
+
+    #[inline(always)]
+    fn item(&self, place: usize, field: i64) -> i64 {
         let line = self.slope.wrapping_mul(place as i64) >> SLOPE_BITS;
         self.base.wrapping_add(self.factor.wrapping_mul(field.wrapping_add(line)))
     }

@@ -12,5 +12,5 @@ mod table;
 mod training;
 
 pub use self::compressor::Compressor;
-pub use self::table::{Symbols, table_of};
+pub use self::table::{SYMBOL_BYTES, Symbols, table_of};
 pub use self::training::{SAMPLE_BYTES, SAMPLE_BYTES_PER_STRING, train};

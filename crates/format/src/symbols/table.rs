@@ -4,7 +4,9 @@ use crate::Malformed;
 use crate::bits::Fields;
 
 pub(super) const ESCAPE: u8 = u8::MAX;
-pub(super) const SYMBOL_BYTES: usize = 8;
+/// The most bytes of text that one code stands for.
+pub const SYMBOL_BYTES: usize = 8;
+const NO_SYMBOL: Malformed = Malformed("compressed text names no symbol");
 
 /// The table of at most 255 `symbols`, each of one to eight bytes.
 pub fn table_of(symbols: &[&[u8]]) -> Vec<u8> {
@@ -38,6 +40,36 @@ impl<'a> Symbols<'a> {
         Ok(Self { padded, lengths: fields.bytes(count)? })
     }
 
+    /// Appends the text of `codes`, which are fewer than 8,192, to `out`. `starts` has one more
+    /// entry than there are codes, and gets the bytes of text that come before each.
+    #[inline]
+    pub fn expand_all(
+        &self,
+        codes: &[u8],
+        starts: &mut [u16],
+        out: &mut Vec<u8>,
+    ) -> Result<(), Malformed> {
+        let first = out.len();
+        out.resize(first + SYMBOL_BYTES * codes.len(), 0);
+        let (text, starts) = (&mut out[first..], &mut starts[..=codes.len()]);
+        let lengths = &self.lengths[..self.padded.len()];
+        let (mut next, mut end) = (0, 0);
+        while let Some(&code) = codes.get(next) {
+            starts[next] = end as u16;
+            if let Some(symbol) = self.padded.get(usize::from(code)) {
+                text[end..][..SYMBOL_BYTES].copy_from_slice(symbol);
+                (next, end) = (next + 1, end + SYMBOL_BYTES.min(lengths[usize::from(code)].into()));
+            } else {
+                text[end] = *codes.get(next + 1).filter(|_| code == ESCAPE).ok_or(NO_SYMBOL)?;
+                starts[next + 1] = end as u16;
+                (next, end) = (next + 2, end + 1);
+            }
+        }
+        starts[codes.len()] = end as u16;
+        out.truncate(first + end);
+        Ok(())
+    }
+
     /// Appends the text of `codes` to `out`. It may stop once `out` has `enough` bytes.
     #[inline]
     pub fn expand(&self, codes: &[u8], enough: usize, out: &mut Vec<u8>) -> Result<(), Malformed> {
@@ -53,7 +85,7 @@ impl<'a> Symbols<'a> {
                 }
                 _ => match codes.next().filter(|_| code == ESCAPE) {
                     Some(&byte) => out.push(byte),
-                    None => return Err(Malformed("compressed text names no symbol")),
+                    None => return Err(NO_SYMBOL),
                 },
             }
         }

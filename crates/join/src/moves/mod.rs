@@ -3,6 +3,7 @@
 
 pub mod finish;
 pub mod lockstep;
+pub mod look_up;
 pub mod part;
 pub mod probe;
 pub mod split;
@@ -12,4 +13,4 @@ mod target;
 mod worker;
 
 pub use target::Target;
-pub use worker::Worker;
+pub use worker::{Solver, Worker};

@@ -8,20 +8,17 @@ use std::ops::ControlFlow::{Break, Continue};
 use parking_lot::Mutex;
 
 use super::target::Target;
-use super::worker::Worker;
+use super::worker::{Solver, Worker};
 use crate::atom::Argument;
 use crate::cell::Cell;
 use crate::goal::Goal;
 use crate::plan::choose::Happened;
 use crate::plan::part::Part;
-use crate::runtime::emitter::{MatchSink, Matches};
+use crate::runtime::emitter::Matches;
 use crate::runtime::error::{Outcome, conclude};
 use crate::runtime::memory::NoRoom;
-use crate::runtime::meter::Account;
-use crate::runtime::trace::Event;
 
-/// Passes all matches of a cell to a sink.
-type Solver = dyn for<'s> Fn(&'s Account<'s>, Cell<'s>, &'s MatchSink<'s>) -> Outcome;
+use crate::runtime::trace::Event;
 
 pub fn run(
     worker: &mut Worker<'_>,
@@ -34,13 +31,11 @@ pub fn run(
     let old = part.anchor.map(|anchor| cell.domain(anchor).clone());
     let target = old.as_ref().map(|old| Target::new(old, weighted, 0.0, &context.memory));
     let seen = Mutex::new((0u64, target.transpose()));
-    let collect = |matches: &Matches| {
+    let collect = |matches: &Matches<'_>| {
         let (total, target) = &mut *seen.lock();
-        let weights = matches.weights.iter().copied();
-        let added = weights.reduce(u64::saturating_add).unwrap_or(matches.rows as u64);
-        *total = total.saturating_add(added);
+        *total = total.saturating_add(matches.total());
         if let Ok(Some(own)) = target
-            && own.add_codes(&matches.columns[0], &matches.weights).is_err()
+            && own.add_codes(matches.columns[0], matches.weights).is_err()
         {
             *target = Err(NoRoom);
         }

@@ -106,16 +106,11 @@ struct Collector<'c, 'a> {
     total: u64,
     /// Each with its column.
     targets: Vec<(usize, Target<'c>)>,
-    /// The variables that are folded away with counts. Their product is the weight of a row.
-    factors: Vec<Factor<'c>>,
+    /// The columns and domains of the variables that are folded away with counts. The product of
+    /// those is the weight of a row.
+    factors: Vec<(usize, &'c Domain)>,
     /// How the last piece ended. It is stopped if a target has no room.
     ending: Ending,
-}
-
-struct Factor<'c> {
-    column: usize,
-    domain: &'c Domain,
-    counts: &'c [u64],
 }
 
 impl<'c, 'a> Collector<'c, 'a> {
@@ -139,9 +134,8 @@ impl<'c, 'a> Collector<'c, 'a> {
         };
         let factors = cell.open_in(atom).filter_map(|(variable, column)| {
             let domain = cell.domain(variable);
-            let counts =
-                domain.counts().filter(|_| counting && !probe.targets.contains(&variable))?;
-            Some(Factor { column, domain, counts })
+            domain.counts().filter(|_| counting && !probe.targets.contains(&variable))?;
+            Some((column, domain))
         });
         Self { selection, total: 0, targets, factors: factors.collect(), ending }
     }
@@ -178,7 +172,7 @@ impl<'c, 'a> Collector<'c, 'a> {
             return Ok(());
         }
         let targets = self.targets.iter().map(|&(column, _)| column);
-        let columns: Vec<_> = targets.chain(self.factors.iter().map(|own| own.column)).collect();
+        let columns: Vec<_> = targets.chain(self.factors.iter().map(|own| own.0)).collect();
         let mut weights = [0; BLOCK_ROWS];
         self.ending = worker.scanner.scan(
             &mut worker.meter,
@@ -198,12 +192,7 @@ impl<'c, 'a> Collector<'c, 'a> {
         // Without factors every weight is 1, which an empty list stands for.
         let weights = &mut weights[..if self.factors.is_empty() { 0 } else { found.rows as usize }];
         weights.fill(1);
-        for &Factor { column, domain, counts } in &self.factors {
-            let (slots, first) = found.slots(column, domain);
-            for (weight, slot) in weights.iter_mut().zip(slots) {
-                *weight = counts[(slot - first) as usize].saturating_mul(*weight);
-            }
-        }
+        self.factors.iter().for_each(|&factor| found.weigh(factor, weights));
         let added = weights.iter().copied().reduce(u64::saturating_add).unwrap_or(found.rows);
         self.total = self.total.saturating_add(added);
         for (column, target) in &mut self.targets {

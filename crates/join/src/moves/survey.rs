@@ -28,8 +28,8 @@ struct Survey {
     hull: Vec<Span>,
 }
 
-/// The same as [`run`], unless the join is a lookup. That has no choice to make, and a survey would
-/// be most of its cost.
+/// The same as [`run`], unless the cell is a lookup, or numbered rows that are to be streamed.
+/// Those have no choice to make, and a survey would be much of their cost.
 pub fn run_unless_lookup<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened> {
     cell.join.note(Event::Cell(cell.depth), 1);
     if let [only] = &cell.atoms[..]
@@ -37,6 +37,12 @@ pub fn run_unless_lookup<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Ou
         && cell.expected(only) < MAX_LOOKUP_ROWS as f64
     {
         cell.atoms[0].touched = only.touched.min(MAX_LOOKUP_ROWS);
+        return worker.meter.spend(NODE_WORK).map(|()| Happened::Surveyed);
+    }
+    if let [only] = &cell.atoms[..]
+        && only.atom.row_number().is_some_and(|own| cell.goal.kept[own.0])
+        && cell.goal.enough.is_none()
+    {
         return worker.meter.spend(NODE_WORK).map(|()| Happened::Surveyed);
     }
     run(worker, cell)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use quadrille_format::{Code, Span};
-use quadrille_kernel::Kernel;
+use quadrille_kernel::{Kernel, bits_of};
 
 use crate::domain::{Domain, Tally};
 use crate::keys::KeySet;
@@ -26,7 +26,7 @@ pub struct Target<'c> {
     lease: Lease,
 }
 
-/// A *place* is a slot of the old key set, or without one a code's distance into the old span.
+/// The places are those of the old [domain](Domain::places).
 enum Seen {
     /// Each row's code, and its weight unless all are 1.
     List { codes: Vec<Code>, weights: Vec<u64> },
@@ -64,7 +64,12 @@ fn bits<T>(items: &[T], is_set: impl Fn(&T) -> bool) -> Vec<u32> {
     let word = |items: &[T]| {
         items.iter().enumerate().fold(0, |bits, (bit, item)| bits | u32::from(is_set(item)) << bit)
     };
-    items.chunks(32).map(word).collect()
+    let whole_word = |items: &[T; 32]| {
+        let byte = |first: usize| bits_of(std::array::from_fn(|bit| is_set(&items[first + bit])));
+        u32::from_le_bytes([0, 8, 16, 24].map(byte))
+    };
+    let (whole, rest) = items.as_chunks();
+    whole.iter().map(whole_word).chain(rest.chunks(32).map(word)).collect()
 }
 
 impl<'c> Target<'c> {
@@ -85,18 +90,14 @@ impl<'c> Target<'c> {
         Ok(target)
     }
 
-    fn places(&self) -> u64 {
-        self.old.keys().map_or(self.old.slots, |keys| keys.len().into())
-    }
-
     fn is_dense(&self, rows: usize) -> bool {
         let places_per_row = if self.counting { PLACES_PER_COUNT } else { PLACES_PER_MARK };
-        rows as u64 * places_per_row >= self.places()
+        rows as u64 * places_per_row >= self.old.places()
     }
 
     fn make_dense(&mut self) -> Result<(), NoRoom> {
         if let Seen::List { .. } = self.seen {
-            let places = self.places() as usize;
+            let places = self.old.places() as usize;
             self.lease.grow(places * if self.counting { 8 } else { 1 })?;
             let dense = if self.counting {
                 Seen::Counts(vec![0; places])
@@ -149,9 +150,13 @@ impl<'c> Target<'c> {
             return Ok(());
         };
         reserve(codes, more_codes.len(), &mut self.lease)?;
-        reserve(weights, more_weights.len(), &mut self.lease)?;
+        if !(weights.is_empty() && more_weights.is_empty()) {
+            reserve(weights, codes.len() + more_codes.len() - weights.len(), &mut self.lease)?;
+            weights.resize(codes.len(), 1);
+            weights.extend_from_slice(more_weights);
+            weights.resize(codes.len() + more_codes.len(), 1);
+        }
         codes.extend_from_slice(more_codes);
-        weights.extend_from_slice(more_weights);
         let rows = codes.len();
         if self.is_dense(rows) { self.make_dense() } else { Ok(()) }
     }
@@ -176,7 +181,7 @@ impl<'c> Target<'c> {
 
     /// The domain of the codes seen, of which there must be one.
     pub fn into_domain(mut self, kernel: Kernel) -> Result<Domain, NoRoom> {
-        let (keys, mut counts) = match std::mem::replace(&mut self.seen, Seen::Marks(Vec::new())) {
+        let (keys, counts) = match std::mem::replace(&mut self.seen, Seen::Marks(Vec::new())) {
             Seen::List { codes, weights } => self.tally_list(kernel, &codes, &weights)?,
             Seen::Marks(marks) if self.old.tally.is_some() && !marks.contains(&false) => {
                 return Ok(self.old.clone());
@@ -188,12 +193,22 @@ impl<'c> Target<'c> {
                 self.tally_places(kernel, &bits(&counts, |&count| count > 0), counts)?
             }
         };
+        Ok(self.conclude(keys, counts))
+    }
+
+    /// The domain of the places whose bits are set in `marks`, whatever else has been seen.
+    pub fn into_marked(mut self, kernel: Kernel, marks: &[u32]) -> Result<Domain, NoRoom> {
+        let (keys, counts) = self.tally_places(kernel, marks, Vec::new())?;
+        Ok(self.conclude(keys, counts))
+    }
+
+    fn conclude(mut self, keys: KeySet, mut counts: Vec<u64>) -> Domain {
         if counts.iter().all(|&count| count == 1) {
             counts.clear();
         }
         counts.shrink_to_fit();
         self.lease.set(keys.bytes() + 8 * counts.len());
-        Ok(Domain::new(self.old.span, Some(Arc::new(Tally { keys, counts, _lease: self.lease }))))
+        Domain::new(self.old.span, Some(Arc::new(Tally { keys, counts, _lease: self.lease })))
     }
 
     fn build(

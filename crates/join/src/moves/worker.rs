@@ -1,6 +1,9 @@
 //! The tools that one thread makes its moves with.
 
+use crate::cell::Cell;
 use crate::join::Join;
+use crate::runtime::emitter::MatchSink;
+use crate::runtime::error::Outcome;
 use crate::runtime::meter::{Account, Meter};
 use crate::runtime::scratch::Scratch;
 use crate::scan::Scanner;
@@ -21,3 +24,6 @@ impl<'a> Worker<'a> {
         }
     }
 }
+
+/// Passes all matches of a cell to a sink. A move that needs it is given it, and so calls no other.
+pub type Solver = dyn for<'s> Fn(&'s Account<'s>, Cell<'s>, &'s MatchSink<'s>) -> Outcome;

@@ -3,8 +3,10 @@
 use quadrille_algebra::Variable;
 use quadrille_format::Code;
 
+use super::cost;
 use super::forecast::Fit;
 use super::lockstep;
+use super::look_up::{self, LookUp};
 use super::part::{self, Part};
 use super::probe::{self, Probe};
 use super::split::{self, Cut};
@@ -14,11 +16,15 @@ use crate::runtime::scratch::ScratchSize;
 
 /// With fewer rows than this, a cell is done before another thread could start on half of it.
 const MIN_ROWS_TO_SHARE: f64 = 50_000.0;
+const MIN_COST_TO_SHARE: f64 = 100_000.0;
 /// Under a limit, the first cell starts from this many rows at most. Fewer would give the first
 /// rows sooner, but make more cells.
 const FIRST_CELL_ROWS: u64 = 1 << 12;
 /// Or from this many for each row wanted, if that is more.
 const FIRST_CELL_ROWS_PER_WANTED: u64 = 8;
+
+/// Before atoms are looked up, a reduce may cost this share of loading them.
+const REDUCE_SHARE: f64 = 0.5;
 
 /// What is to be done with a cell next.
 pub enum Move {
@@ -26,10 +32,12 @@ pub enum Move {
     Survey,
     /// Scan one atom for new key sets.
     Probe(Probe),
+    /// Join the rest without some atoms, and look those up for each match.
+    LookUp(LookUp),
     /// Join some atoms apart from the rest, for a new key set.
     FoldPart(Part),
-    /// Emit the rows of its only atom as they are scanned.
-    Stream,
+    /// Emit the rows of its only atom as they are scanned. If that is long, threads may share it.
+    Stream { is_long: bool },
     /// Decode what is left into the scratch, and join it there.
     Finish,
     /// Cut it into smaller cells.
@@ -93,10 +101,29 @@ fn cheapest(cell: &Cell<'_>, situation: &Situation) -> Move {
     let rows = || cell.atoms.iter().map(|member| cell.expected(member)).sum::<f64>();
     let share = || situation.idle > 0 && cell.goal.enough.is_none() && rows() > MIN_ROWS_TO_SHARE;
     if can_stream(cell, &roles) {
-        return if share() { split_or(Move::Stream) } else { Move::Stream };
+        let cost = cost::of_scan(cell, &cell.atoms[0], 0).max(cost::LOAD * rows());
+        let stream =
+            Move::Stream { is_long: cell.goal.enough.is_none() && cost > MIN_COST_TO_SHARE };
+        // A stream of numbered rows shares them out itself.
+        return if cell.atoms[0].atom.row_number().is_none() && share() {
+            split_or(stream)
+        } else {
+            stream
+        };
     }
     let fit = Fit::of(cell, &roles, situation.scratch);
-    if let Some(probe) = probe::cheapest(cell, &roles, fit) {
+    let probe = probe::cheapest(cell, &roles, fit);
+    let is_due =
+        |plan: &LookUp| probe.as_ref().is_none_or(|own| own.cost > REDUCE_SHARE * plan.cost);
+    let folds = probe.as_ref().is_some_and(|own| own.folds);
+    if let Some(plan) =
+        (!folds).then(|| look_up::choose(cell, &roles, fit)).flatten().filter(is_due)
+    {
+        match plan.variable_to_halve(cell) {
+            Some(variable) => Move::Split(Cut::in_half(cell, variable)),
+            None => Move::LookUp(plan),
+        }
+    } else if let Some(probe) = probe {
         Move::Probe(probe)
     } else if lockstep::is_cheapest(cell, &roles, (fit, situation.scratch), situation.work) {
         Move::Lockstep
@@ -115,10 +142,12 @@ fn can_stream(cell: &Cell<'_>, roles: &[Role]) -> bool {
     let needed = roles.iter().filter(|&&role| role == Role::Needed).count();
     let is_told_apart = only.atom.row_number().is_some_and(|own| cell.goal.kept[own.0]);
     let hides = !is_told_apart && (roles.contains(&Role::Private) || only.atom.has_wildcard());
-    // Hidden columns make equal rows. Weights may add up later, unless a fold can add them now.
+    // Hidden columns make equal rows. They may be merged later, unless a fold can merge them now.
+    let may_repeat =
+        cell.goal.weighted || !cell.goal.is_set && only.atom.trie.layout().is_numbered();
     only.atom.is_positive()
         && cell.open_in(only.atom).count() == cell.open().count()
-        && (!hides || (cell.goal.weighted && needed > 1))
+        && (!hides || (may_repeat && needed > 1))
 }
 
 /// Whether, under a limit, even the smallest atom is more than should be read before some rows

@@ -5,6 +5,10 @@ use quadrille_format::leaf::MAX_ROWS;
 
 use crate::cell::{Cell, Member};
 
+/// Making a row number, where no leaf is read, costs about this much.
+const NUMBER: f64 = 0.125;
+/// Having the stage after the join bring a row together with its equals costs about this much.
+pub const MERGE: f64 = 16.0;
 /// Putting a row into a table, or its keys into sets, costs about as much as scanning this many.
 pub const LOAD: f64 = 6.0;
 /// Putting it into a table that must be sorted by comparing rows costs about this many.
@@ -20,6 +24,9 @@ pub const BIND: f64 = 16.0;
 /// One key meets about the square root of a quadtree's leaves. Sampling their real width, as
 /// [`scanned`] does, would cost a small query more than it saved.
 pub fn of_scan(cell: &Cell<'_>, member: &Member<'_>, tables: usize) -> f64 {
+    if member.atom.only_row_number().is_some() {
+        return NUMBER * cell.expected(member);
+    }
     let side = (member.touched as f64 / MAX_ROWS as f64).sqrt().max(1.0);
     let domains = cell.open_in(member.atom).map(|(variable, _)| cell.domain(variable));
     let shares = domains.filter(|domain| domain.has_gaps()).map(|keys| keys.slots as f64 / side);

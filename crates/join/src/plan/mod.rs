@@ -1,7 +1,7 @@
 //! Choosing what to do with a cell. Nothing here scans an atom or changes the join: it works from
 //! the sizes that the cell records, and every cost is in the one unit of `cost`.
 //!
-//! `choose` picks the move. `probe`, `part`, `split` and `lockstep` each say whether and how theirs
+//! `choose` picks the move. `probe`, `look_up`, `part`, `split` and `lockstep` each say whether and how theirs
 //! should be made, and `order` in which order a finish binds the variables. They draw on `forecast`
 //! for sizes, and on `graph` for how the variables are tied together. `outline` plays the choices
 //! through, for a person or a planner above.
@@ -11,6 +11,7 @@ mod cost;
 pub mod forecast;
 pub mod graph;
 pub mod lockstep;
+pub mod look_up;
 pub mod order;
 pub mod outline;
 pub mod part;

@@ -20,6 +20,8 @@ const SPARE_WIDTH: usize = 1;
 /// Each further variable that is listed for nothing is taken to have this many times the bindings
 /// that even data would give it. Skew makes those grow exponentially, and the passes do not.
 const SKEW: f64 = 4.0;
+/// A variable with more slots than this for each row of its atom is too sparse to be bound first.
+const SLOTS_PER_ROW: f64 = 4.0;
 /// No cyclic query has a smaller width.
 const LEAST_CYCLIC_WIDTH: usize = 2;
 
@@ -28,6 +30,9 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
     let is_kept = |variable: &Variable| cell.goal.kept[variable.0];
     let mut first = cell.join.preferred.clone();
     first.retain(|&variable| cell.must_bind(roles, variable));
+    if first.is_empty() && cell.goal.merges {
+        first = merging_scope(cell).unwrap_or_default();
+    }
     let mut order = cheapest(cell, roles, &first);
     if cell.goal.kept.contains(&true) || order.len() > LEAST_CYCLIC_WIDTH + SPARE_WIDTH + 1 {
         let graph = Graph::of(cell);
@@ -47,6 +52,19 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
     order
 }
 
+/// All kept variables but one, if one atom has them and fills their slots. Bound first, they make
+/// the matches of each row come close enough together to be merged.
+fn merging_scope(cell: &Cell<'_>) -> Option<Vec<Variable>> {
+    let kept: Vec<Variable> = cell.open().filter(|own| cell.goal.kept[own.0]).collect();
+    let without = |last: &Variable| Vec::from_iter(kept.iter().copied().filter(|own| own != last));
+    kept.iter().rev().map(without).find(|scope| {
+        let fills = |rows: f64| {
+            scope.first().is_some_and(|&own| cell.domain(own).slots as f64 <= SLOTS_PER_ROW * rows)
+        };
+        cell.positive().any(|own| cell.covers(own.atom, scope) && fills(cell.expected(own)))
+    })
+}
+
 /// The order that the cost model likes best, of those that start with `first`.
 fn cheapest(cell: &Cell<'_>, roles: &[Role], first: &[Variable]) -> Vec<Variable> {
     let mut model = Model::new(cell, roles);
@@ -58,8 +76,16 @@ fn cheapest(cell: &Cell<'_>, roles: &[Role], first: &[Variable]) -> Vec<Variable
     let mut order = model.best.map(|best| best.order).unwrap_or_default();
     let is_left = |own: &Variable| cell.must_bind(roles, *own) && !order.contains(own);
     let mut rest: Vec<Variable> = cell.open().filter(is_left).collect();
+    // A range of a variable that is in no atom is counted by subtraction, if that comes last.
+    let is_loose =
+        |own: Variable| cell.atoms.iter().all(|member| member.atom.column_of(own).is_none());
     rest.sort_by_key(|&own| {
-        (!cell.goal.kept[own.0], roles[own.0] == Role::Private, cell.domain(own).slots)
+        (
+            !cell.goal.kept[own.0],
+            roles[own.0] == Role::Private,
+            is_loose(own),
+            cell.domain(own).slots,
+        )
     });
     order.extend(rest);
     order
@@ -128,6 +154,7 @@ struct ModelAtom {
 struct Model<'m, 'a> {
     cell: &'m Cell<'a>,
     atoms: Vec<ModelAtom>,
+    negated: Vec<ModelAtom>,
     /// For each variable, the positive atoms that it stands in.
     atoms_of: Vec<Vec<usize>>,
     joined: Vec<Variable>,
@@ -156,7 +183,22 @@ impl<'m, 'a> Model<'m, 'a> {
         }
         let joined = cell.open().filter(|variable| roles[variable.0] == Role::Joined).collect();
         let (placed, is_placed) = (Vec::new(), vec![false; roles.len()]);
-        Self { cell, atoms, atoms_of, joined, placed, is_placed, steps_left: 0, best: None }
+        let negated =
+            cell.atoms.iter().filter(|member| !member.atom.is_positive()).map(|member| ModelAtom {
+                rows: cell.expected(member),
+                variables: cell.open_in(member.atom).map(|(variable, _)| variable).collect(),
+            });
+        Self {
+            cell,
+            atoms,
+            negated: negated.collect(),
+            atoms_of,
+            joined,
+            placed,
+            is_placed,
+            steps_left: 0,
+            best: None,
+        }
     }
 
     fn place(&mut self, variable: Variable) {
@@ -217,11 +259,18 @@ impl<'m, 'a> Model<'m, 'a> {
                 newest = if depth >= newest.0 { (depth, length) } else { newest };
             }
         }
-        let tested = match lists {
+        let mut tested = match lists {
             0 => BIND * slots,
             1 => 0.0,
             _ => newest.1,
         };
+        // The list of a negated atom must be marked anew whenever it changes.
+        let changes = |atom: &&ModelAtom| {
+            [Some(&variable), self.placed.last()]
+                .iter()
+                .all(|own| own.is_some_and(|own| atom.variables.contains(own)))
+        };
+        tested += self.negated.iter().filter(changes).map(|_| 2.0 * newest.1).sum::<f64>();
         (values, tested)
     }
 

@@ -13,6 +13,7 @@ use crate::runtime::scratch::ScratchSize;
 #[allow(missing_docs)]
 pub enum Planned {
     Probe { atom: usize, targets: Vec<Variable>, folds: bool, rows: f64 },
+    LookUp(Vec<(usize, Variable)>),
     FoldPart { atoms: Vec<usize>, anchor: Option<Variable> },
     Stream { atom: usize, rows: f64 },
     Split(Variable),
@@ -40,12 +41,18 @@ impl Outline {
         let last = loop {
             match choose::next_move(&cell, Happened::Narrowed, &alone) {
                 Move::Probe(probe) => outline.assume_made(&mut cell, probe),
+                Move::LookUp(plan) => {
+                    let steps = plan.steps.iter();
+                    break Planned::LookUp(
+                        steps.map(|own| (cell.atoms[own.index].atom.position, own.key)).collect(),
+                    );
+                }
                 Move::FoldPart(part) => {
                     let atoms = cell.atoms.iter().zip(part.atoms).filter(|(_, inside)| *inside);
                     let atoms = atoms.map(|(member, _)| member.atom.position).collect();
                     break Planned::FoldPart { atoms, anchor: part.anchor };
                 }
-                Move::Stream => {
+                Move::Stream { .. } => {
                     let only = &cell.atoms[0];
                     break Planned::Stream { atom: only.atom.position, rows: cell.expected(only) };
                 }

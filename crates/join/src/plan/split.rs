@@ -37,18 +37,39 @@ impl Cut {
 
 /// How to halve the cell. `None` if no variable can vary.
 pub fn choose(cell: &Cell<'_>, scratch: ScratchSize) -> Option<Cut> {
-    cheapest(cell, scratch).map(|(variable, _)| Cut::in_half(cell, variable))
+    let mut best = cheapest(cell, scratch)?;
+    // Cells that differ in the output share no row of it, so each can make its rows final.
+    let is_kept = |own: Variable| cell.goal.kept[own.0];
+    if cell.goal.merges
+        && cell.is_whole
+        && !is_kept(best.0)
+        && cell.positive().all(|member| cell.open_in(member.atom).any(|own| is_kept(own.0)))
+    {
+        let kept = cheapest_of(cell, scratch, cell.open().filter(|&own| is_kept(own)).collect());
+        best = kept
+            .filter(|own| own.1 < best.1 + cost::MERGE * cell.expected_matches())
+            .unwrap_or(best);
+    }
+    Some(Cut::in_half(cell, best.0))
 }
 
 /// The variable to halve first on the cheapest way to cells that can be folded or finished, and the
 /// cost of loading all those cells.
-///
-/// Three ways there are compared: always splitting the variable that halves the most cost;
-/// splitting one variable only, while probes shrink the rest; and splitting the variables of a
-/// separator down to single codes, after which its sides are folded.
 pub fn cheapest(cell: &Cell<'_>, scratch: ScratchSize) -> Option<(Variable, f64)> {
-    cell.open().next()?;
-    let mut open: Vec<Variable> = cell.open().collect();
+    let ways = cheapest_of(cell, scratch, cell.open().collect()).into_iter();
+    ways.chain(separating(cell, &cell.roles())).min_by(|a, b| a.1.total_cmp(&b.1))
+}
+
+/// The same, by splitting only some `open` variables.
+///
+/// Two ways there are compared: always splitting the variable that halves the most cost; and
+/// splitting one variable only, while probes shrink the rest.
+fn cheapest_of(
+    cell: &Cell<'_>,
+    scratch: ScratchSize,
+    mut open: Vec<Variable>,
+) -> Option<(Variable, f64)> {
+    open.first()?;
     let roles = cell.roles();
     let mut splits = vec![0; cell.domains.len()];
     let room = Room::new(cell, &roles, scratch);
@@ -75,11 +96,12 @@ pub fn cheapest(cell: &Cell<'_>, scratch: ScratchSize) -> Option<(Variable, f64)
         by_gain(&mut open, &splits);
         forecast(cell, &roles, &room, &splits, false)
     }));
-    let ways = [(candidates[0], in_turn)].into_iter().chain(alone).chain(separating(cell, &roles));
+    let ways = [(candidates[0], in_turn)].into_iter().chain(alone);
     ways.min_by(|a, b| a.1.total_cmp(&b.1))
 }
 
-/// A variable that helps to separate a long query, and the cost of solving it by separators.
+/// A variable that helps to separate a long query, and the cost of splitting the variables of a
+/// separator down to single codes, after which its sides are folded.
 fn separating(cell: &Cell<'_>, roles: &[Role]) -> Option<(Variable, f64)> {
     let mut joined: Vec<Variable> =
         cell.open().filter(|own| roles[own.0] == Role::Joined).collect();

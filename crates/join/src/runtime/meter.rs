@@ -30,8 +30,9 @@ impl<'a> Allowance<'a> {
         Self { bound, limit: OnceLock::new(), spent: AtomicU64::new(0) }
     }
 
-    fn is_spent(&self) -> bool {
-        let spent = self.spent.load(Relaxed);
+    /// Whether it would be spent after this much `more` work.
+    fn is_spent(&self, more: u64) -> bool {
+        let spent = self.spent.load(Relaxed).saturating_add(more);
         let limit = || MIN_ALLOWANCE.saturating_add((ALLOWANCE_FACTOR * (self.bound)()) as u64);
         spent > MIN_ALLOWANCE && spent > *self.limit.get_or_init(limit)
     }
@@ -59,7 +60,12 @@ impl<'a> Account<'a> {
 
     /// Whether the work that has been reported is more than the allowance.
     pub fn is_overdrawn(&self) -> bool {
-        self.allowance.is_spent()
+        self.allowance.is_spent(0)
+    }
+
+    /// Whether the allowance has room for this much more `work`.
+    pub fn can_afford(&self, work: u64) -> bool {
+        !self.allowance.is_spent(work)
     }
 
     pub fn halt(&self) {

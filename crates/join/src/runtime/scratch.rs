@@ -6,8 +6,8 @@ use super::memory::{Lease, Memory, NoRoom};
 
 /// The emptied halves that a pool keeps.
 const MAX_POOLED: usize = 8;
-/// The most rows in a batch. Larger ones would make fewer calls, but leave the first-level cache.
-const MAX_BATCH_ROWS: usize = 1024;
+/// The most rows in a batch. Larger ones would make fewer calls, but leave the second-level cache.
+const MAX_BATCH_ROWS: usize = 4096;
 
 /// The bytes of scratch that each thread has. A finish has two halves of seven sixteenths each.
 /// One sixteenth is for a batch of rows on its way out, and one for scans.

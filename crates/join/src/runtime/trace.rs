@@ -20,6 +20,8 @@ pub enum Event {
     Fold(usize),
     /// Several atoms were joined apart from the rest, and folded away.
     FoldPart,
+    /// An atom was taken out, to be looked up for each match of the others.
+    LookUp(usize),
     /// A cell's last atom was streamed.
     Stream,
     /// A cell was finished.

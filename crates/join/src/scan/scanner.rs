@@ -19,6 +19,8 @@ pub struct Scan<'s, 'a> {
     pub selection: &'s Selection<'s, 'a>,
     /// The columns to decode. With none, a subtree that is selected whole is counted and not read.
     pub columns: &'s [usize],
+    /// Those of them whose slots are needed too.
+    pub slotted: &'s [usize],
     /// The only subtree to read, if not the whole trie.
     pub piece: Option<Subtree<'a>>,
     /// Whether to give up once the join's allowance is spent.
@@ -28,7 +30,7 @@ pub struct Scan<'s, 'a> {
 impl<'s, 'a> Scan<'s, 'a> {
     /// A scan of the whole trie, which may be abandoned.
     pub fn new(selection: &'s Selection<'s, 'a>, columns: &'s [usize]) -> Self {
-        Self { selection, columns, piece: None, may_abandon: true }
+        Self { selection, columns, slotted: columns, piece: None, may_abandon: true }
     }
 }
 
@@ -57,15 +59,25 @@ impl Found<'_, '_> {
         &self.leaf.codes(column)[..self.rows as usize]
     }
 
-    /// For such a column, whose variable has `domain`: numbers that are the rows' slots in the
+    /// For a slotted column, whose variable has `domain`: numbers that are the rows' slots in the
     /// domain, once the second number is taken from them.
     #[inline(always)]
     pub fn slots(&self, column: usize, domain: &Domain) -> (&[u32], u32) {
-        let (numbers, first) = match domain.keys() {
+        let (numbers, first) = match domain.sparse_keys() {
             Some(_) => (&self.slots[column].slots, domain.first),
             None => (self.leaf.block(column), domain.span.min.0),
         };
         (&numbers[..self.rows as usize], first)
+    }
+
+    /// Multiplies each row's weight by the count that its code has in a slotted `column`.
+    #[inline(always)]
+    pub fn weigh(&self, (column, domain): (usize, &Domain), weights: &mut [u64]) {
+        let Some(counts) = domain.counts() else { return };
+        let (slots, first) = self.slots(column, domain);
+        for (weight, slot) in weights.iter_mut().zip(slots) {
+            *weight = counts[(slot - first) as usize].saturating_mul(*weight);
+        }
     }
 }
 
@@ -169,11 +181,11 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     fn read(&mut self, subtree: Subtree<'a>, scan: &Scan<'_, 'a>) -> Outcome<usize> {
         let Self { kernel, leaves: LeafScan { leaf, .. }, slots } = self;
-        let Scan { selection, columns, .. } = *scan;
-        selection.apply(*kernel, (leaf, subtree.bounds()), columns, slots)?;
+        let Scan { selection, columns, slotted, .. } = *scan;
+        selection.apply(*kernel, (leaf, subtree.bounds()), slotted, slots)?;
         let rows = leaf.pack(columns.iter().copied());
         if 0 < rows && rows < leaf.rows() {
-            for (column, _) in selection.keys.iter().filter(|(own, _)| columns.contains(own)) {
+            for (column, _) in selection.keys.iter().filter(|(own, _)| slotted.contains(own)) {
                 kernel.compress(&mut slots[*column].slots, leaf.live());
             }
         }

@@ -18,6 +18,8 @@ pub struct Selection<'v, 'a> {
     pub(super) keys: Vec<(usize, &'v KeySet)>,
     /// Here a variable is a column.
     pub filters: Vec<Scoped<'a>>,
+    /// What the atom's last column must lie in, beside its side of the cell.
+    pub last: Span,
 }
 
 impl<'v, 'a> Selection<'v, 'a> {
@@ -42,13 +44,21 @@ impl<'v, 'a> Selection<'v, 'a> {
                 filters.push(Filter::against_code(Variable(column), Comparison::NotEqual, null));
             }
         }
-        let keyed = atom
-            .variables
-            .iter()
-            .filter_map(|&(variable, column)| Some((column, cell.domain(variable).keys()?)));
-        let mut keys: Vec<_> = keyed.collect();
-        keys.sort_by_key(|(_, keys)| keys.len());
-        Self { cell, atom, keys, filters: filters.into_iter().map(Scoped::new).collect() }
+        let keyed =
+            atom.variables.iter().map(|&(variable, column)| (column, cell.domain(variable)));
+        let mut keyed: Vec<_> = keyed.filter(|(_, domain)| domain.has_gaps()).collect();
+        // Row numbers are tested without decoding anything.
+        let numbers = atom.trie.layout().keys().len();
+        keyed.sort_by_key(|&(column, own)| (column != numbers, (own.slots << 24) / own.span.len()));
+        let keys =
+            keyed.into_iter().filter_map(|(column, own)| Some((column, own.keys()?))).collect();
+        Self {
+            cell,
+            atom,
+            keys,
+            filters: filters.into_iter().map(Scoped::new).collect(),
+            last: Span::ALL,
+        }
     }
 
     /// Whether any column must be a key.
@@ -58,10 +68,10 @@ impl<'v, 'a> Selection<'v, 'a> {
 
     /// The box of the cell: a span for each column.
     pub fn spans(&self) -> impl Iterator<Item = Span> {
-        self.atom
-            .arguments
-            .iter()
-            .map(|argument| argument.span(|variable| self.cell.domain(variable).span))
+        (1..).zip(&self.atom.arguments).map(|(count, argument)| {
+            let side = argument.span(|variable| self.cell.domain(variable).span);
+            if count == self.atom.arguments.len() { side.meet(self.last) } else { side }
+        })
     }
 
     /// Whether a subtree with these bounds can hold a row of the cell.
@@ -112,9 +122,14 @@ impl<'v, 'a> Selection<'v, 'a> {
         slots: &mut [Slots],
     ) {
         for &(column, keys) in &self.keys {
-            if !leaf.live().is_empty() {
+            let find_slots = wanted.contains(&column);
+            if let Some(mask) = leaf.first_if_consecutive(column).filter(|_| !find_slots).and_then(
+                #[inline(always)]
+                |first| keys.window(first),
+            ) {
+                leaf.keep(mask);
+            } else if !leaf.live().is_empty() {
                 leaf.decode(column);
-                let find_slots = wanted.contains(&column);
                 leaf.keep(keys.select(kernel, leaf, column, &mut slots[column], find_slots));
             }
         }

@@ -92,8 +92,8 @@ fn run_with_bound(join: Join<'_>, listed: bool, scratch: ScratchSize, bound: f64
     let join = Join { trace: Some(&trace), ..join };
     let output = (0..variables).filter(|_| listed).map(|own| Argument::Variable(Variable(own)));
     let (goal, matches) = (Goal::new(variables, output.collect(), true), AtomicU64::new(0));
-    let sink = |found: &Matches| {
-        matches.fetch_add(found.weights.iter().sum(), Relaxed);
+    let sink = |found: &Matches<'_>| {
+        matches.fetch_add(found.total(), Relaxed);
         ControlFlow::Continue(())
     };
     let bound = || bound;
@@ -216,8 +216,8 @@ fn lockstep_gives_away_cells_that_are_logarithmic_in_its_work() {
     let edges = Edges::full(256);
     let (join, goal) = (edges.join(&clique(&[0, 1, 2])), Goal::new(3, Vec::new(), true));
     let matches = AtomicU64::new(0);
-    let sink = |found: &Matches| {
-        matches.fetch_add(found.weights.iter().sum(), Relaxed);
+    let sink = |found: &Matches<'_>| {
+        matches.fetch_add(found.total(), Relaxed);
         ControlFlow::Continue(())
     };
     let (cells, work) = with_context(Strategy::Lockstep, ScratchSize::MAX, |context| {

@@ -179,6 +179,18 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
         slot(range.start)..slot(range.end)
     }
 
+    /// The labels that a loop must not take, since they stand for the codes of variables that it
+    /// must differ from. Each comes once.
+    #[inline(always)]
+    pub fn unequal_labels(&self, own: &Loop<'_>) -> impl Iterator<Item = u32> {
+        own.unequal.iter().enumerate().filter_map(move |(index, other)| {
+            let (code, earlier) = (self.codes[other.0], &own.unequal[..index]);
+            let (label, present) = own.locate(code);
+            (present && earlier.iter().all(|earlier| self.codes[earlier.0] != code))
+                .then_some(label as u32)
+        })
+    }
+
     /// Finds the candidates of a loop, using `buffer` if they are not a table's list as it stands.
     #[inline(always)]
     pub fn candidates<'l>(&mut self, depth: usize, buffer: &'l mut [u32]) -> Outcome<Candidates<'l>>
@@ -191,11 +203,17 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
         };
         let range = self.range(own);
         let list = clip(newest.rows, &range);
-        if own.lists.len() == 1 && newest.then == Then::Done {
+        let is_as_it_stands = own.lists.len() == 1 && newest.then == Then::Done;
+        if is_as_it_stands && own.barred.is_empty() {
             return Ok(Candidates::List(list));
         }
-        let marks = &mut self.states[depth].marks;
-        let (found, work) = match marks.prepare(own, &self.links, &self.stamps, list.len()) {
+        let State { marks, bars, .. } = &mut self.states[depth];
+        let (mut found, mut work) = match marks.prepare(own, &self.links, &self.stamps, list.len())
+        {
+            _ if is_as_it_stands => {
+                buffer[..list.len()].copy_from_slice(list);
+                (list.len(), 0)
+            }
             Some(work) if marks.is_empty() => (0, work),
             Some(work) => (marks.keep(list, buffer), work + list.len()),
             None => {
@@ -204,6 +222,10 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
                 candidates::search(&mut self.lists, &range, buffer)
             }
         };
+        for (bar, &link) in bars.iter_mut().zip(&own.barred) {
+            let (left, more) = bar.drop_from(&mut buffer[..found], self.links[link].rows);
+            (found, work) = (left, work + more);
+        }
         self.meter.spend(work as u64)?;
         Ok(Candidates::List(&buffer[..found]))
     }

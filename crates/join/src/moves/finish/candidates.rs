@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::loops::{Link, Loop};
 
 /// Searching for one label costs about as much as reading the marks of this many.
-const SEARCH_COST: usize = 16;
+pub const SEARCH_COST: usize = 16;
 
 /// The part of a sorted list whose labels lie in `range`.
 #[inline(always)]

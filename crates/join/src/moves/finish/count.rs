@@ -3,7 +3,7 @@
 //!
 //! Once the meter is overdrawn the loops break off, and no count that they return may be used.
 
-use quadrille_algebra::Variable;
+use std::ops::Range;
 
 use super::binder::{Binder, Candidates};
 use crate::runtime::error::Outcome;
@@ -56,6 +56,9 @@ fn count_by_candidates(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome
             let own = &binder.loops[depth];
             let buffer = std::mem::take(&mut binder.states[depth].candidates);
             let count = match binder.candidates(depth, buffer)? {
+                Candidates::Slots(slots) if own.is_summed && binder.states[depth].has_sums() => {
+                    Ok(weigh_slots(binder, depth, slots))
+                }
                 Candidates::List(list) if own.is_end => weigh(binder, depth, list),
                 Candidates::List(list) if own.only_picks_list => {
                     count_with_child(binder, depth, list)
@@ -122,12 +125,15 @@ fn weigh(binder: &mut Binder<'_, '_, '_>, depth: usize, labels: &[u32]) -> Outco
         let total = weights.fold(0, u64::saturating_add);
         return binder.meter.spend(labels.len() as u64).map(|()| total);
     }
-    let rules_one_out = |&(index, other): &(usize, &Variable)| {
-        let (label, present) = own.locate(codes[other.0]);
-        present
-            && own.unequal[..index].iter().all(|earlier| codes[earlier.0] != codes[other.0])
-            && labels.binary_search(&(label as u32)).is_ok()
-    };
-    let ruled_out = own.unequal.iter().enumerate().filter(rules_one_out).count();
-    Ok(labels.len().saturating_sub(ruled_out) as u64)
+    let ruled_out = binder.unequal_labels(own).filter(|label| labels.binary_search(label).is_ok());
+    Ok((labels.len() - ruled_out.count()) as u64)
+}
+
+/// The same for a range of slots, by subtraction.
+#[inline(always)]
+fn weigh_slots(binder: &Binder<'_, '_, '_>, depth: usize, slots: Range<u32>) -> u64 {
+    let (own, state) = (&binder.loops[depth], &binder.states[depth]);
+    let ruled_out = binder.unequal_labels(own).filter(|label| slots.contains(label));
+    let ruled_out: u128 = ruled_out.map(|label| state.sum(label..label + 1)).sum();
+    (state.sum(slots) - ruled_out).try_into().unwrap_or(u64::MAX)
 }

@@ -6,6 +6,7 @@ use quadrille_kernel::BLOCK_ROWS;
 
 use super::binder::{Binder, Candidates};
 use super::count;
+use super::merger::Merger;
 use crate::cell::Cell;
 use crate::runtime::crew::Queue;
 use crate::runtime::emitter::Emitter;
@@ -23,8 +24,12 @@ pub struct Lister<'s, 't, 'a> {
     binder: Binder<'s, 't, 'a>,
     emitter: &'s mut Emitter<'a>,
     queue: &'s dyn Queue<Cell<'a>>,
-    /// The codes of some labels that are being emitted.
+    merger: Option<Merger>,
+    /// Whether all the matches of each row are found here, as long as the allowance lasts.
+    is_whole: bool,
+    /// The codes and the weights of some labels that are being emitted.
     decoded: Vec<Code>,
+    weights: Vec<u64>,
 }
 
 impl<'s, 't, 'a> Lister<'s, 't, 'a> {
@@ -33,13 +38,18 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
         emitter: &'s mut Emitter<'a>,
         queue: &'s dyn Queue<Cell<'a>>,
     ) -> Self {
-        Self { binder, emitter, queue, decoded: Vec::new() }
+        let (is_whole, decoded, weights) = (binder.cell.is_whole, Vec::new(), Vec::new());
+        Self { binder, emitter, queue, merger: None, is_whole, decoded, weights }
     }
 
     /// Emits every match. If that proves long beside the `load_work` that it took to start, some
     /// labels of the first loop go to idle threads.
     pub fn run(mut self, load_work: u64) -> Outcome {
         let Binder { cell, loops, listed, .. } = self.binder;
+        self.merger =
+            Merger::new(cell, &loops[..listed], load_work, &self.binder.meter.context().memory);
+        let is_shown = loops[..listed].iter().all(|own| cell.goal.kept[own.variable.0]);
+        self.emitter.set_final(self.is_whole && is_shown && listed > 0)?;
         let Some(first) = loops.first() else {
             return self.emitter.one(&self.binder.codes, cell.weight);
         };
@@ -68,9 +78,11 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
                     let middle = slots.start + slots.len() as u32 / 2;
                     self.leave(0, middle, Some(slots.end - 1));
                     slots.end = middle;
+                    self.is_whole &= cell.goal.kept[first.variable.0];
                 }
             }
         }
+        self.emit_merged()?;
         for (own, state) in loops.iter().zip(&self.binder.states) {
             cell.join.note(Event::Bound(own.variable), state.bindings);
         }
@@ -103,10 +115,14 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
     /// Emits the matches under the label that a loop has just been given.
     #[inline(always)]
     fn go_on(&mut self, depth: usize, weight: u64) -> Outcome {
-        match weight {
-            0 => Ok(()),
+        match &mut self.merger {
+            _ if weight == 0 => Ok(()),
+            Some(merger) if depth + 1 == merger.scope => {
+                self.list(depth + 1, weight).and_then(|()| self.emit_merged())
+            }
             _ if depth + 1 < self.binder.listed => self.list(depth + 1, weight),
-            _ => self.emitter.one(&self.binder.codes, weight),
+            Some(merger) => Ok(merger.add(&[self.binder.states[depth].label], |_| weight)),
+            None => self.emitter.one(&self.binder.codes, weight),
         }
     }
 
@@ -122,8 +138,7 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
                     self.binder.remember(depth, entry, 1);
                 }
                 let own = &self.binder.loops[depth];
-                let is_plain =
-                    own.is_end && own.unequal.is_empty() && depth + 1 == self.binder.listed;
+                let is_plain = own.is_end && depth + 1 == self.binder.listed;
                 let buffer = std::mem::take(&mut self.binder.states[depth].candidates);
                 let outcome = match self.binder.candidates(depth, buffer)? {
                     Candidates::List(labels) if is_plain => self.emit_all(depth, labels, weight),
@@ -148,19 +163,61 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
         Ok(())
     }
 
-    /// Emits one row for each label of the last listed loop.
+    /// Emits one row for each label of the last listed loop, but for those that must be unequal.
     #[inline(always)]
-    fn emit_all(&mut self, depth: usize, labels: &[u32], weight: u64) -> Outcome {
+    fn emit_all(&mut self, depth: usize, mut labels: &[u32], weight: u64) -> Outcome {
+        let own = &self.binder.loops[depth];
+        while let Some(place) = self
+            .binder
+            .unequal_labels(own)
+            .filter_map(|label| labels.binary_search(&label).ok())
+            .min()
+        {
+            self.emit_each(depth, &labels[..place], weight)?;
+            labels = &labels[place + 1..];
+        }
+        self.emit_each(depth, labels, weight)
+    }
+
+    #[inline(always)]
+    fn emit_each(&mut self, depth: usize, labels: &[u32], weight: u64) -> Outcome {
         let Binder { loops, states, codes, meter, .. } = &mut self.binder;
         let (own, state, decoded) = (&loops[depth], &mut states[depth], &mut self.decoded);
         state.bindings += labels.len() as u64;
+        if let Some(merger) = &mut self.merger {
+            match state.counts {
+                Some(_) => {
+                    merger.add(labels, |label| weight.saturating_mul(state.weight(own, label)))
+                }
+                None => merger.add(labels, |_| weight),
+            }
+            return meter.spend(labels.len() as u64);
+        }
         for labels in labels.chunks(BLOCK_ROWS) {
             meter.spend(labels.len() as u64)?;
-            decoded.clear();
-            decoded.extend(labels.iter().map(|&label| state.code(own, label)));
+            state.decode(own, labels, decoded);
+            self.weights.clear();
+            if state.counts.is_some() {
+                self.weights.extend(labels.iter().map(|&label| state.weight(own, label)));
+            }
             let varying = |variable| (variable == own.variable).then_some(&decoded[..]);
-            let weight = |row: usize| weight.saturating_mul(state.weight(own, labels[row]));
-            self.emitter.many(labels.len(), codes, varying, weight)?;
+            self.emitter.many(labels.len(), codes, varying, (weight, &self.weights))?;
+        }
+        Ok(())
+    }
+
+    /// Emits what the merger holds, if there is one.
+    #[inline(never)]
+    fn emit_merged(&mut self) -> Outcome {
+        let Self { merger: Some(merger), binder, emitter, decoded, weights, .. } = self else {
+            return Ok(());
+        };
+        let (own, state) = (&binder.loops[binder.listed - 1], &binder.states[binder.listed - 1]);
+        emitter.set_final(self.is_whole && !binder.meter.is_overdrawn())?;
+        while let labels @ [_, ..] = merger.take(BLOCK_ROWS, weights) {
+            state.decode(own, labels, decoded);
+            let varying = |variable| (variable == own.variable).then_some(&decoded[..]);
+            emitter.many(labels.len(), &binder.codes, varying, (1, weights))?;
         }
         Ok(())
     }

@@ -57,6 +57,8 @@ pub struct Loop<'t> {
     pub lists: Vec<usize>,
     /// The links in which a label must be looked up once it is chosen.
     pub lookups: Vec<usize>,
+    /// The last links of negated atoms, whose labels are taken out of its candidates.
+    pub barred: Vec<usize>,
     /// Earlier variables that this one's code must compare so with.
     pub bounds: Vec<(Comparison, Variable)>,
     /// Earlier variables that it must differ from.
@@ -66,6 +68,8 @@ pub struct Loop<'t> {
     pub decoded: bool,
     /// Whether every candidate is a match that later loops need not know of.
     pub is_end: bool,
+    /// Whether it is counted, and its count is that of a range of its slots.
+    pub is_summed: bool,
     /// Whether its lists are intersected by marking, which takes lists without repeats.
     pub marks: bool,
     /// The most candidates that it can have.
@@ -133,9 +137,16 @@ impl<'t> Nest<'t> {
             let is_last_column = |&link: &usize| links[link].then == Then::Done;
             own.marks = own.lists.len() > 1 && own.lists.iter().all(is_last_column);
             own.most = own.lists.iter().map(|&link| links[link].longest).min().unwrap_or(0);
+            if !own.lists.is_empty() {
+                let is_last =
+                    |link: &Link<'_>| !link.positive && !matches!(link.then, Then::Narrows(_));
+                own.barred =
+                    own.lookups.extract_if(.., |&mut link| is_last(&links[link])).collect();
+            }
             let unchecked =
                 own.openings.is_empty() && own.lookups.is_empty() && own.filters.is_empty();
             own.is_end = unchecked && !is_read[depth];
+            own.is_summed = own.is_end && own.lists.is_empty() && depth >= self.listed.max(1);
 
             // A loop that depends on none runs inside the first, and is remembered.
             let parent = inputs[depth].last().unwrap_or(0);
@@ -153,7 +164,8 @@ impl<'t> Nest<'t> {
         let own = &self.loops[depth];
         // A memo would cost more than taking the length of one list, and hashing several labels
         // about as much as running an innermost loop again.
-        let is_trivial = own.is_end && own.lists.len() == 1 && own.domain.counts().is_none();
+        let is_trivial =
+            own.is_end && own.lists.len() + own.barred.len() <= 1 && own.domain.counts().is_none();
         if own.counted.is_empty() {
             inputs.keep_keys(1);
         }
@@ -274,11 +286,13 @@ impl<'t> Loop<'t> {
             openings: Vec::new(),
             lists: Vec::new(),
             lookups: Vec::new(),
+            barred: Vec::new(),
             bounds: Vec::new(),
             unequal: Vec::new(),
             filters: Vec::new(),
             decoded: cell.goal.kept[variable.0],
             is_end: false,
+            is_summed: false,
             marks: false,
             most: 0,
             counted: Vec::new(),
@@ -304,18 +318,25 @@ impl<'t> Loop<'t> {
     /// Whether its count is that of the marks in its newest list.
     #[inline(always)]
     pub fn counts_marks(&self) -> bool {
-        self.marks && self.is_end && !self.decoded && self.domain.counts().is_none()
+        self.marks
+            && self.is_end
+            && !self.decoded
+            && self.barred.is_empty()
+            && self.domain.counts().is_none()
     }
 
-    /// The words for the code of each slot, for the candidates, for the marks, and for the lists
-    /// of what is marked.
-    pub fn words(&self, links: &[Link<'_>]) -> [usize; 4] {
+    /// The words for the code of each slot, for the candidates, for the marks, for the lists
+    /// of what is marked, and for the bars.
+    pub fn words(&self, links: &[Link<'_>]) -> [usize; 5] {
         let slots = self.domain.slots as usize;
         let codes =
             if self.indexed && self.decoded && self.domain.keys().is_some() { slots } else { 0 };
         let candidates = if self.lists.is_empty() { 0 } else { self.most + 1 };
         let stages = if self.marks { self.lists.len() - 1 } else { 0 };
         let stage_list = self.lists.first().map_or(0, |&link| links[link].longest + 1);
-        [codes, candidates, usize::from(self.marks) * slots.div_ceil(4), stages * stage_list]
+
+        let [marks, bars] =
+            [self.marks.into(), self.barred.len()].map(|own: usize| own * slots.div_ceil(4));
+        [codes, candidates, marks, stages * stage_list, bars]
     }
 }

@@ -3,10 +3,11 @@
 use quadrille_format::{Code, as_codes};
 use zerocopy::IntoBytes;
 
+use super::bars::Bar;
 use super::candidates::Marks;
 use super::loops::{Link, Loop};
 use super::memo::Memo;
-use crate::runtime::memory::Memory;
+use crate::runtime::memory::{Lease, Memory};
 
 pub struct State<'t> {
     /// The code of each slot, if slots are places in a key set.
@@ -14,6 +15,11 @@ pub struct State<'t> {
     pub counts: Option<&'t [u64]>,
     pub candidates: &'t mut [u32],
     pub marks: Marks<'t>,
+    /// One for each of the loop's [barred](Loop::barred) links.
+    pub bars: Vec<Bar<'t>>,
+    /// For each slot and for the end, the sum of the counts before it, if the loop is
+    /// [summed](Loop::is_summed) and there is room.
+    sums: Option<(Vec<u128>, Lease)>,
     pub memo: Option<Memo<'t>>,
     /// The label that is bound.
     pub label: u32,
@@ -30,8 +36,18 @@ impl<'t> State<'t> {
         memory: &Memory,
     ) -> Self {
         let mut take = |len: usize| words.split_off_mut(..len).unwrap_or_default();
-        let [codes, candidates, depths, marked] = own.words(links).map(&mut take);
+        let [codes, candidates, depths, marked, bars] = own.words(links).map(&mut take);
         depths.fill(0);
+        bars.fill(0);
+        let bars = bars.chunks_mut((own.domain.slots as usize).div_ceil(4).max(1));
+        let sums = own.domain.counts().filter(|_| own.is_summed).and_then(|counts| {
+            let (slots, mut lease) = (own.domain.slots as usize, memory.lease_for_keys());
+            lease.grow((slots + 1) * size_of::<u128>()).ok()?;
+            let add = |sum: &mut u128, &count: &u64| {
+                Some(std::mem::replace(sum, *sum + u128::from(count)))
+            };
+            Some((counts[..slots].iter().chain(&[0]).scan(0, add).collect(), lease))
+        });
         if !codes.is_empty() {
             let mut slots = codes.iter_mut();
             own.domain.for_each(|code| slots.next().into_iter().for_each(|slot| *slot = code.0));
@@ -40,6 +56,8 @@ impl<'t> State<'t> {
             codes: as_codes(codes),
             counts: own.domain.counts(),
             candidates,
+            bars: bars.map(|own| Bar::new(own.as_mut_bytes())).collect(),
+            sums,
             marks: Marks::new(depths.as_mut_bytes(), marked, own.lists.len().saturating_sub(1)),
             memo: own.memo.as_ref().map(|plan| Memo::new(take(plan.words), memory)),
             label: 0,
@@ -55,6 +73,32 @@ impl<'t> State<'t> {
             None if own.indexed => own.domain.span.at(label),
             None => Code(label),
         }
+    }
+
+    /// Replaces `out` with the code of each of `labels`.
+    #[inline(always)]
+    pub fn decode(&self, own: &Loop<'_>, labels: &[u32], out: &mut Vec<Code>) {
+        out.clear();
+        if self.codes.is_empty() {
+            let first = self.code(own, 0).0;
+            out.extend(labels.iter().map(|label| Code(first + label)));
+        } else {
+            out.extend(labels.iter().map(|&label| self.codes[label as usize]));
+        }
+    }
+
+    /// Whether the weight of a range of slots is known without adding them up.
+    #[inline(always)]
+    pub fn has_sums(&self) -> bool {
+        self.counts.is_none() || self.sums.is_some()
+    }
+
+    /// That weight.
+    #[inline(always)]
+    pub fn sum(&self, slots: std::ops::Range<u32>) -> u128 {
+        let before =
+            |slot: u32| self.sums.as_ref().map_or(slot.into(), |(own, _)| own[slot as usize]);
+        before(slots.end).saturating_sub(before(slots.start))
     }
 
     /// How many matches the atoms folded into the variable have for this label.

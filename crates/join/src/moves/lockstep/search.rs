@@ -27,6 +27,7 @@ pub fn run<'a>(
     queue: &dyn Queue<Cell<'a>>,
 ) -> Outcome<Happened> {
     cell.join.note(Event::Lockstep, 1);
+    emitter.set_final(false)?;
     worker.scratch.release();
     let started = worker.meter.work();
     let (context, meter) = (worker.meter.context(), &mut worker.meter);

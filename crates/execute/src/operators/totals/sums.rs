@@ -19,10 +19,12 @@ impl ExactSum {
         self.merge(Self { high, low: u128::from(term as u64) * u128::from(times) });
     }
 
-    /// Adds a term of 64 bits, once.
-    #[inline(always)]
-    pub fn add_narrow(&mut self, term: i64) {
-        self.merge(Self { high: (term >> 63).into(), low: (term as u64).into() });
+    /// The sum of each of its terms this many times.
+    pub fn times(self, times: u64) -> Self {
+        Self {
+            high: self.high.wrapping_mul(times.into()),
+            low: self.low.wrapping_mul(times.into()),
+        }
     }
 
     #[inline(always)]
@@ -56,6 +58,63 @@ impl ExactSum {
         let sum = self.exact().map_or(self.halves().0 as f64 * 2f64.powi(64), |sum| sum as f64);
         sum / (terms as f64 * power(scale) as f64)
     }
+}
+
+/// An exact sum for each of many groups. Most of each is kept in 64 bits, which is much faster.
+#[derive(Clone, Default)]
+pub struct ExactSums {
+    narrow: Vec<i64>,
+    /// What did not fit there. Ends at the last group that has had any.
+    rest: Vec<ExactSum>,
+}
+
+impl ExactSums {
+    pub fn resize(&mut self, groups: usize) {
+        self.narrow.resize(groups, 0);
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.narrow[..]) + size_of_val(&self.rest[..])
+    }
+
+    /// Adds each of some `terms` to its group, this many times.
+    #[inline(always)]
+    pub fn add_narrow(&mut self, terms: impl Iterator<Item = (usize, i64, u64)>) {
+        let Self { narrow, rest } = self;
+        for (group, term, times) in terms {
+            let product = i64::try_from(times).ok().and_then(|times| term.checked_mul(times));
+            match product.and_then(|own| narrow[group].checked_add(own)) {
+                Some(sum) => narrow[group] = sum,
+                None => rest_of(rest, group).add(term.into(), times),
+            }
+        }
+    }
+
+    /// Adds `sum` to a group.
+    pub fn merge(&mut self, group: usize, sum: ExactSum) {
+        match sum.exact().and_then(|own| i64::try_from(own).ok()) {
+            Some(own) => self.add_narrow([(group, own, 1)].into_iter()),
+            None => rest_of(&mut self.rest, group).merge(sum),
+        }
+    }
+
+    /// The sums of all groups, if they fit 64 bits.
+    pub fn narrow(&self) -> Option<&[i64]> {
+        self.rest.is_empty().then_some(&self.narrow)
+    }
+
+    #[inline]
+    pub fn get(&self, group: usize) -> ExactSum {
+        let mut sum = self.rest.get(group).copied().unwrap_or_default();
+        sum.add(self.narrow[group].into(), 1);
+        sum
+    }
+}
+
+#[cold]
+fn rest_of(rest: &mut Vec<ExactSum>, group: usize) -> &mut ExactSum {
+    rest.resize(rest.len().max(group + 1), ExactSum::default());
+    &mut rest[group]
 }
 
 /// The bits of a float's range that one bin sums.
@@ -96,6 +155,11 @@ impl FloatSum {
         let (bins, top) =
             if digits >> BIN_BITS > 0 { ([high, low, 0], bin + 1) } else { ([low, 0, 0], bin) };
         self.merge(Self { bins, top, special: 0.0 });
+    }
+
+    /// The sum of each of its terms this many times.
+    pub fn times(self, times: u64) -> Self {
+        Self { bins: self.bins.map(|own| own.wrapping_mul(times.into())), ..self }
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! Distinct rows, each held once and numbered from 0: the table behind groups and distinct.
+//! The numbers of some rows, by their hashes.
 //!
 //! A batch is first turned into *tokens*, a column at a time: one word for each cell. The token of a
 //! code, a number or a short string is that itself, so most rows are told apart by a few words. Any
@@ -6,9 +6,9 @@
 
 use std::hash::BuildHasher;
 
-use quadrille_format::{Kind, Vector};
+use quadrille_format::Vector;
 
-use crate::rows::{Buffered, Data, Rows};
+use crate::rows::{Buffered, Data};
 
 /// The slots of an empty table. It doubles when half of them are taken.
 const FIRST_SLOTS: usize = 16;
@@ -16,10 +16,11 @@ const FIRST_SLOTS: usize = 16;
 const SHORT_BYTES: usize = size_of::<u64>() - 1;
 const NULL_TOKEN: u64 = 0x8d3a_51c9_27e4_b6f1;
 
-pub struct KeyTable {
+/// The rows themselves are the caller's, and are passed in as `known`.
+pub struct Hashed {
     hasher: foldhash::fast::RandomState,
     seed: u64,
-    columns: Vec<Buffered>,
+
     /// For each column, whether equal tokens can have been of different values.
     is_hashed: Vec<bool>,
     /// Those of each row in turn.
@@ -44,18 +45,14 @@ fn are_equal(own: &Vector, own_row: usize, other: &Vector, other_row: usize) -> 
         }
 }
 
-impl KeyTable {
-    /// The most bytes that a table may be allowed to hold. Its rows can then be numbered.
-    pub const MAX_BYTES: usize = 1 << 33;
-
-    /// An empty table, for columns with values of these types or else with codes.
-    pub fn new(types: &[Option<Kind>]) -> Self {
+impl Hashed {
+    /// An empty table, for rows of this many columns.
+    pub fn new(width: usize) -> Self {
         let hasher = foldhash::fast::RandomState::default();
         Self {
             seed: hasher.hash_one(0),
             hasher,
-            columns: types.iter().copied().map(Buffered::new).collect(),
-            is_hashed: vec![false; types.len()],
+            is_hashed: vec![false; width],
             tokens: Vec::new(),
             slots: vec![0; FIRST_SLOTS],
             len: 0,
@@ -66,19 +63,8 @@ impl KeyTable {
         self.len
     }
 
-    /// The bytes held. Its lists may have twice the room that they need.
     pub fn bytes(&self) -> usize {
-        let columns: usize = self.columns.iter().map(Buffered::bytes).sum();
-        size_of::<u64>() * (self.tokens.capacity() + self.slots.len()) + 2 * columns
-    }
-
-    /// Its rows, in the order of their numbers.
-    pub fn rows(&self) -> Rows<'_> {
-        Rows {
-            columns: self.columns.iter().map(Buffered::data).collect(),
-            weights: &[],
-            len: self.len,
-        }
+        size_of::<u64>() * (self.tokens.capacity() + self.slots.len())
     }
 
     fn tokens_of(&self, columns: &[Data<'_>], rows: usize) -> Tokens {
@@ -141,7 +127,7 @@ impl KeyTable {
     #[inline(always)]
     fn probe(
         &self,
-        (columns, tokens): (&[Data<'_>], &Tokens),
+        (known, columns, tokens): (&[Buffered], &[Data<'_>], &Tokens),
         row: usize,
         doubtful: &[usize],
     ) -> Result<u32, usize> {
@@ -150,7 +136,7 @@ impl KeyTable {
         loop {
             let entry = self.slots[slot];
             let Some(number) = (entry as u32).checked_sub(1) else { return Err(slot) };
-            let is_equal = |&place: &usize| match (&self.columns[place], columns[place]) {
+            let is_equal = |&place: &usize| match (&known[place], columns[place]) {
                 (Buffered::Values(known), Data::Values(values)) => {
                     are_equal(known, number as usize, values, row)
                 }
@@ -170,44 +156,58 @@ impl KeyTable {
     }
 
     /// The number of each of this many `rows`. Those that are new are added.
-    pub fn number(&mut self, columns: &[Data<'_>], rows: usize) -> Vec<u32> {
+    pub fn number(
+        &mut self,
+        known: &mut [Buffered],
+        columns: &[Data<'_>],
+        rows: usize,
+    ) -> Vec<u32> {
         let (tokens, width) = (self.tokens_of(columns, rows), columns.len());
         self.is_hashed.clone_from(&tokens.is_hashed);
         let doubtful: Vec<usize> = (0..width).filter(|&place| self.is_hashed[place]).collect();
-        // Reading every first slot at once lets the processor wait for many together.
-        std::hint::black_box(
-            tokens.hashes.iter().fold(0, |any, &hash| any | self.slots[self.first_slot(hash)]),
-        );
+        self.fetch_slots(&tokens);
         let (mut numbers, mut fresh) = (Vec::with_capacity(rows), Vec::new());
         for row in 0..rows {
-            numbers.push(self.probe((columns, &tokens), row, &doubtful).unwrap_or_else(|slot| {
-                self.len += 1;
-                self.slots[slot] = u64::from(tokens.hashes[row]) << 32 | self.len as u64;
-                self.tokens.extend(tokens.words[row * width..][..width].iter().copied());
-                doubtful
-                    .iter()
-                    .for_each(|&place| self.columns[place].extend(columns[place], row..row + 1));
-                fresh.push(row);
-                if 2 * self.len > self.slots.len() {
-                    self.grow();
-                }
-                self.len as u32 - 1
-            }));
+            numbers.push(self.probe((known, columns, &tokens), row, &doubtful).unwrap_or_else(
+                |slot| {
+                    self.len += 1;
+                    self.slots[slot] = u64::from(tokens.hashes[row]) << 32 | self.len as u64;
+                    self.tokens.extend(tokens.words[row * width..][..width].iter().copied());
+                    doubtful
+                        .iter()
+                        .for_each(|&place| known[place].extend(columns[place], row..row + 1));
+                    fresh.push(row);
+                    if 2 * self.len > self.slots.len() {
+                        self.grow();
+                    }
+                    self.len as u32 - 1
+                },
+            ));
         }
         for (place, own) in
-            self.columns.iter_mut().enumerate().filter(|(place, _)| !doubtful.contains(place))
+            known.iter_mut().enumerate().filter(|(place, _)| !doubtful.contains(place))
         {
             own.extend(columns[place], fresh.iter().copied());
         }
         numbers
     }
 
-    /// Those of this many `rows` that it lacks.
-    pub fn lacking(&self, columns: &[Data<'_>], rows: usize) -> Vec<usize> {
+    /// The number of each of this many `rows`, or [`ABSENT`](super::ABSENT).
+    pub fn find(&self, known: &[Buffered], columns: &[Data<'_>], rows: usize) -> Vec<u32> {
         let tokens = self.tokens_of(columns, rows);
         let doubtful: Vec<usize> =
             (0..columns.len()).filter(|&place| tokens.is_hashed[place]).collect();
-        (0..rows).filter(|&row| self.probe((columns, &tokens), row, &doubtful).is_err()).collect()
+        self.fetch_slots(&tokens);
+        (0..rows)
+            .map(|row| self.probe((known, columns, &tokens), row, &doubtful).unwrap_or(u32::MAX))
+            .collect()
+    }
+
+    /// Reading every first slot at once lets the processor wait for many together.
+    fn fetch_slots(&self, tokens: &Tokens) {
+        std::hint::black_box(
+            tokens.hashes.iter().fold(0, |any, &hash| any | self.slots[self.first_slot(hash)]),
+        );
     }
 
     #[cold]

@@ -1,0 +1,57 @@
+//! Making constants of the aggregates that have no groups.
+//!
+//! In `t(k, price), mean(m), price > m` the view `mean` has one row. Once that has been found, `m`
+//! prunes and is tested as any constant does, and nothing is joined with it.
+
+use quadrille_format::{Column, Kind, Type};
+
+use crate::condition::Condition;
+use crate::constant::Constant;
+use crate::join::{Atom, Join};
+use crate::query::{Query, View};
+use crate::term::Term;
+
+/// Takes the atoms of such views out of every join that has others.
+pub fn make_constants(query: &mut Query) {
+    let is_term = |own: &Column| Kind::of(own) == Type::Term;
+    let is_total =
+        |view: &View| view.inputs == 0 && view.is_single() && !view.columns.iter().any(is_term);
+    let totals: Vec<bool> = query.views.iter().map(is_total).collect();
+    if totals.contains(&true) {
+        for view in query.views.iter_mut().chain([&mut query.answer]) {
+            view.tree.visit_leaves(&mut |join| take_out(join, &totals, &mut query.constants));
+        }
+    }
+}
+
+fn take_out(join: &mut Join, totals: &[bool], constants: &mut Vec<Constant>) {
+    let is_plain = |atom: &Atom| atom.is_positive() && atom.guard.is_none();
+    let total_of = |atom: &Atom| atom.view().filter(|&view| totals[view] && is_plain(atom));
+    // An RDF term does not compare with a constant just as it does with a variable.
+    while join.atoms.len() > 1
+        && !join.conditions.iter().any(compares_terms)
+        && let Some((place, view)) =
+            join.atoms.iter().enumerate().find_map(|(place, own)| Some((place, total_of(own)?)))
+    {
+        for column in 0..join.atoms[place].terms.len() {
+            let (term, total) = (join.atoms[place].terms[column], Constant::Total { view, column });
+            let index = constants.iter().position(|own| *own == total).unwrap_or(constants.len());
+            constants.extend((index == constants.len() && term != Term::Any).then_some(total));
+            match term {
+                Term::Variable(_) => join.visit_terms(|own| {
+                    *own = if *own == term { Term::Constant(index) } else { *own }
+                }),
+                Term::Constant(_) => {
+                    join.conditions.push(Condition::same(term, Term::Constant(index)))
+                }
+                Term::Any => {}
+            }
+        }
+        join.atoms.remove(place);
+        join.tidy();
+    }
+}
+
+fn compares_terms(condition: &Condition) -> bool {
+    matches!(condition, Condition::CompareTerm(..)) || condition.parts().iter().any(compares_terms)
+}

@@ -1,0 +1,156 @@
+//! Reading bounds first, where only the first rows in some order are wanted.
+//!
+//! The ten dearest orders cost no less than the tenth of the blocks' greatest prices. So the input is
+//! run for just the rows that reach that price, which leaves out nearly every block. If conditions or
+//! a join let too few of them through, it is run again for more, and at last for all.
+
+use std::cmp::Ordering;
+
+use quadrille_algebra::{Fetch, Join, Operator, SortKey, Source, Term};
+use quadrille_format::{Code, Span, Test, Vector, outline};
+
+use crate::demand::{Demand, Keys};
+use crate::error::Flow;
+use crate::join::cost;
+use crate::origin::Origin;
+use crate::session::Session;
+
+/// An input that costs less than this, in rows scanned, is not worth narrowing.
+const MIN_COST: f64 = 16_384.0;
+/// A narrowing may keep at most one row in this many. Each keeps this many times the rows of the last.
+const LEAST_GAIN: u64 = 8;
+const GROWTH: u64 = 32;
+/// A join of several atoms is narrowed only if that leaves this share of its cost.
+const JOIN_SHARE: f64 = 0.5;
+/// The values that are sampled, where more rows are wanted than there are blocks.
+const SAMPLED_ROWS: u64 = 1 << 10;
+
+/// Keys that keep just the rows that come first, up to some place in their order.
+pub struct Narrowing {
+    pub keys: Keys,
+    /// Whether they all have the same value in the column that they are ordered by.
+    pub is_point: bool,
+}
+
+/// Ever wider narrowings of the rows of `tree`, of which the first `rows` by `key` are wanted.
+pub fn narrowings(
+    session: &Session<'_>,
+    tree: &Operator,
+    (key, rows): (SortKey, u64),
+    demand: Demand<'_>,
+) -> Flow<Vec<Narrowing>> {
+    let is_free = demand.inputs.is_none()
+        && !demand.is_batch
+        && demand.keys.reach.is_none()
+        && !key.nulls_first;
+    let Some((join, term)) = source(tree, key.column).filter(|_| is_free) else {
+        return Ok(Vec::new());
+    };
+    let is_large = |own: &quadrille_algebra::Atom| matches!(&own.source, Source::Stored(own) if own.root.rows as f64 > MIN_COST);
+    let Some(whole) = join
+        .atoms
+        .iter()
+        .any(is_large)
+        .then(|| cost(session, tree, demand.keys))
+        .transpose()?
+        .filter(|&own| own > MIN_COST)
+    else {
+        return Ok(Vec::new());
+    };
+    let way = if key.descending { Ordering::Greater } else { Ordering::Less };
+    let (mut found, wanted) = (Vec::new(), [rows, rows.saturating_add(1).saturating_mul(GROWTH)]);
+    if let Some(fetch) = join.fetch(term) {
+        for bound in thresholds(session, fetch, way, wanted)? {
+            let reach =
+                Test::reaching(bound, way, fetch.kind()).map(|test| (key.column, test.into()));
+            let is_point = found.is_empty()
+                && rows == 1
+                && !fetch.kind().is_string()
+                && bound.unsigned_abs() < i64::MAX as u64;
+            found.extend(reach.map(|own| Narrowing {
+                keys: Keys { reach: Some(own), ..demand.keys.clone() },
+                is_point,
+            }));
+        }
+    } else if let Some(origin) =
+        Origin::of(session.query, tree, key.column).filter(|own| own.terms.contains(&term))
+        && join.atoms.iter().any(|own| std::ptr::eq(&own.terms[..], origin.terms))
+        && session.universe.is_ordered(origin.span())
+        && demand.keys.stripes.is_none()
+    {
+        let span = session
+            .universe
+            .null()
+            .filter(|&own| own == Code(0))
+            .map_or(origin.span(), |null| origin.span().meet(Span::above(null)));
+        for rows in wanted {
+            let codes = if rows == 1 {
+                1
+            } else {
+                rows.saturating_mul(2)
+                    .saturating_mul(span.len())
+                    .div_ceil(origin.record.root.rows.max(1))
+            };
+            if codes.saturating_mul(LEAST_GAIN) <= span.len() && codes > 0 {
+                let own = if key.descending {
+                    Span { min: span.at((span.len() - codes) as u32), ..span }
+                } else {
+                    Span { max: span.at(codes as u32 - 1), ..span }
+                };
+                found.push(Narrowing {
+                    keys: Keys { stripes: Some((key.column, [own].into())), ..demand.keys.clone() },
+                    is_point: codes == 1,
+                });
+            }
+        }
+    }
+    if join.atoms.len() > 1 || tree.has(&|own| matches!(own, Operator::Attach(..))) {
+        let costs =
+            found.iter().map(|own| cost(session, tree, &own.keys)).collect::<Flow<Vec<_>>>()?;
+        found.truncate(costs.iter().take_while(|&&own| own <= JOIN_SHARE * whole).count());
+    }
+    Ok(found)
+}
+
+/// The one join that `column` of `tree` is copied from, and its term there.
+fn source(mut tree: &Operator, mut column: usize) -> Option<(&Join, Term)> {
+    while let [input] = tree.inputs() {
+        (column, tree) = (tree.source_of(column)?, input);
+    }
+    if let Operator::Join(join) = tree { Some((join, join.head[column])) } else { None }
+}
+
+/// For each number of rows that is `wanted`, an outline that about so many reach, unless many more do.
+fn thresholds(
+    session: &Session<'_>,
+    fetch: &Fetch,
+    way: Ordering,
+    wanted: [u64; 2],
+) -> Flow<Vec<i64>> {
+    let (column, all) = (session.carried(fetch), fetch.record.root.rows);
+    let nth = |outlines: &mut [i64], rank: u64| {
+        let order = |a: &i64, b: &i64| if way.is_lt() { a.cmp(b) } else { b.cmp(a) };
+        (rank < outlines.len() as u64)
+            .then(|| *outlines.select_nth_unstable_by(rank as usize, order).1)
+    };
+    let (mut extremes, mut bounds) = (column.extremes(way)?, Vec::new());
+    for rows in wanted.into_iter().filter(|own| own.saturating_mul(2 * LEAST_GAIN) <= all) {
+        bounds.extend(match nth(&mut extremes, rows - 1) {
+            None if !fetch.kind().is_string() => {
+                let sampled = Vec::from_iter(
+                    (0..SAMPLED_ROWS).map(|step| Code((step * all / SAMPLED_ROWS) as u32)),
+                );
+                let mut values = Vector::new(fetch.kind());
+                session.reader(column, 1).read(&sampled, usize::MAX, &mut values)?;
+                let valued = (0..values.len()).filter(|&row| !values.is_null(row));
+                nth(
+                    &mut Vec::from_iter(valued.map(|row| outline::of_word(values.word(row)))),
+                    2 + 2 * rows * SAMPLED_ROWS / all,
+                )
+            }
+            bound => bound,
+        });
+    }
+    bounds.dedup();
+    Ok(bounds)
+}

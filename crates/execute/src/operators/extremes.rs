@@ -1,0 +1,87 @@
+//! Aggregates without groups. A least or a greatest value is looked for where the
+//! [bounds](super::bounds) say that it lies, and only the other aggregates read every row.
+
+use parking_lot::Mutex;
+use quadrille_algebra::{Aggregate, Measure, Operator, SortKey};
+use quadrille_format::Vector;
+
+use super::bounds::{Narrowing, narrowings};
+use super::{group, limit};
+use crate::demand::{Demand, Input};
+use crate::error::Flow;
+use crate::rows::{Data, RowSink, Rows};
+use crate::session::Session;
+
+/// Passes on the one row of these `measures` of the rows of `tree`, which `input` runs.
+pub fn run(
+    session: &Session<'_>,
+    from: (&Operator, &Input<'_>),
+    measures: &[Measure],
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let found = demand
+        .columns
+        .iter()
+        .map(|&own| extreme(session, from, &measures[own], demand))
+        .collect::<Flow<Vec<_>>>()?;
+    let others: Vec<usize> =
+        demand.columns.iter().zip(&found).filter(|own| own.1.is_none()).map(|own| *own.0).collect();
+    let complete = |rows: &Rows<'_>| {
+        let mut others = rows.columns.iter().copied();
+        let columns =
+            found.iter().filter_map(|own| own.as_ref().map(Data::Values).or_else(|| others.next()));
+        sink(&Rows { columns: columns.collect(), ..*rows })
+    };
+    if others.is_empty() && !found.is_empty() {
+        return complete(&Rows::of(&[], 1));
+    }
+    group::run(session, from, measures, Demand { columns: &others, ..demand }, &complete)
+}
+
+/// The result of a `measure`, if it is an extreme that some narrowing holds.
+fn extreme(
+    session: &Session<'_>,
+    (tree, input): (&Operator, &Input<'_>),
+    measure: &Measure,
+    demand: Demand<'_>,
+) -> Flow<Option<Vector>> {
+    let Some(own) =
+        measure.summary().filter(|own| matches!(own.function, Aggregate::Min | Aggregate::Max))
+    else {
+        return Ok(None);
+    };
+    let key = SortKey {
+        column: own.column,
+        descending: own.function == Aggregate::Max,
+        nulls_first: false,
+    };
+    let (found, whole) = (Mutex::new(None), &demand.keys.renamed(|_| None));
+    for Narrowing { ref keys, is_point } in
+        narrowings(session, tree, (key, 1), Demand { keys: whole, ..demand })?
+    {
+        let narrowed =
+            |demand: Demand<'_>, sink: &RowSink<'_>| input(Demand { keys, ..demand }, sink);
+        let first =
+            |demand: Demand<'_>, sink: &RowSink<'_>| limit::run(&narrowed, (0..1, 0), demand, sink);
+        let input: &Input<'_> = if is_point { &first } else { &narrowed };
+        group::run(
+            session,
+            (tree, input),
+            std::slice::from_ref(measure),
+            Demand { columns: &[0], keys: whole, ..demand },
+            &|rows| {
+                if let Data::Values(values) = rows.columns[0]
+                    && !values.is_null(0)
+                {
+                    *found.lock() = Some(values.clone());
+                }
+                Ok(())
+            },
+        )?;
+        if found.lock().is_some() {
+            break;
+        }
+    }
+    Ok(found.into_inner())
+}

@@ -1,0 +1,157 @@
+//! The tables of groups that threads fill, and bringing them together.
+
+use parking_lot::Mutex;
+use quadrille_format::Kind;
+use quadrille_join::Lease;
+use quadrille_spill::KeySorter;
+
+use super::groups::{Grouping, Groups};
+use super::retreat::Retreat;
+use crate::error::{Flow, Stop};
+use crate::rows::{RowSink, Rows};
+use crate::session::Session;
+use crate::table::KeyTable;
+use crate::tags::{self, Tagged};
+
+/// Whether to give up on a table of so many groups, which may be full.
+pub type Patience<'p> = dyn Fn(usize, bool) -> bool + Sync + 'p;
+
+/// Some keys of a grouping that come as tags.
+pub struct Tagging<'t> {
+    pub tagged: &'t Tagged<'t>,
+    /// The types of all keys, then.
+    pub types: Vec<Option<Kind>>,
+}
+
+/// A table for each thread. One that is full is emptied into a sort. Rows whose keys are tags go to
+/// a second table, which is poured into the first when it is full.
+pub struct Tables<'t> {
+    session: &'t Session<'t>,
+    grouping: &'t Grouping,
+    tagging: &'t Tagging<'t>,
+    gives_up: &'t Patience<'t>,
+    pub retreat: Retreat,
+    /// The bytes for one table, and for the sort.
+    room: usize,
+    sort_room: usize,
+    idle: Mutex<Vec<Groups<'t>>>,
+    idle_tagged: Mutex<Vec<Groups<'t>>>,
+    sorted: Mutex<Option<(KeySorter, Lease)>>,
+}
+
+impl<'t> Tables<'t> {
+    /// Tables that keep to the `memory`, with those of this many `sharers` in all that run at once.
+    pub fn new(
+        (session, grouping, tagging): (&'t Session<'t>, &'t Grouping, &'t Tagging<'t>),
+        (memory, sharers): (usize, usize),
+        gives_up: &'t Patience<'t>,
+    ) -> Self {
+        // A table that grows is there twice for a moment, and then twice as large.
+        let tables = session.budget.threads * if tagging.tagged.is_empty() { 3 } else { 4 };
+        let (room, sort_room) =
+            ((memory / 2 / tables).min(KeyTable::MAX_BYTES), memory / 2 / sharers);
+        let (retreat, idle, idle_tagged, sorted) = Default::default();
+        Self {
+            session,
+            grouping,
+            tagging,
+            gives_up,
+            retreat,
+            room,
+            sort_room,
+            idle,
+            idle_tagged,
+            sorted,
+        }
+    }
+
+    fn empty(&self, types: &[Option<Kind>]) -> Groups<'t> {
+        Groups::new(self.session, self.grouping, self.session.table(types, self.room))
+    }
+
+    /// Whether a table is full. Fails if it is given up.
+    fn is_full(&self, groups: &Groups<'_>) -> Flow<bool> {
+        let is_full = groups.bytes() > self.room;
+        if (self.gives_up)(groups.len(), is_full) && self.retreat.begin() {
+            Err(Stop::Enough)
+        } else {
+            Ok(is_full)
+        }
+    }
+
+    /// Makes a `change` to a table whose keys are values or codes.
+    pub fn fill(&self, change: impl FnOnce(&mut Groups<'t>) -> Flow) -> Flow {
+        let idle = self.idle.lock().pop();
+        let mut groups = idle.unwrap_or_else(|| self.empty(&self.grouping.key_types));
+        change(&mut groups)?;
+        if self.is_full(&groups)? {
+            return self.spill(groups);
+        }
+        self.idle.lock().push(groups);
+        Ok(())
+    }
+
+    /// Takes in the `rows` of a pass, which have tags if any key has.
+    pub fn add(&self, pass: usize, rows: &Rows<'_>) -> Flow {
+        if self.tagging.tagged.is_empty() {
+            return self.fill(|groups| groups.add(pass, rows));
+        }
+        let idle = self.idle_tagged.lock().pop();
+        let mut groups = idle.unwrap_or_else(|| self.empty(&self.tagging.types));
+        groups.add(pass, rows)?;
+        if self.is_full(&groups)? {
+            return self.pour(&groups);
+        }
+        self.idle_tagged.lock().push(groups);
+        Ok(())
+    }
+
+    fn pour(&self, tagged: &Groups<'_>) -> Flow {
+        let columns = (self.tagging.tagged, self.grouping.keys.columns());
+        tags::resolve(self.session, columns, &tagged.keys(), |keys, first| {
+            self.fill(|own| own.merge(keys, (tagged, first)))
+        })
+    }
+
+    fn spill(&self, groups: Groups<'_>) -> Flow {
+        let new = || {
+            (
+                KeySorter::new(usize::MAX, &self.session.space(self.sort_room)),
+                self.session.context.memory.lease(),
+            )
+        };
+        let mut guard = self.sorted.lock();
+        let (sorter, lease) = guard.get_or_insert_with(new);
+        groups.empty_into(sorter).map(|()| lease.set(sorter.bytes()))
+    }
+
+    /// Takes the `idle` tables, and makes one of them.
+    fn merged(&self, idle: &Mutex<Vec<Groups<'t>>>) -> Flow<Option<Groups<'t>>> {
+        let mut tables = std::mem::take(&mut *idle.lock());
+        tables.sort_unstable_by_key(Groups::len);
+        let Some(mut all) = tables.pop() else { return Ok(None) };
+        for other in tables {
+            other.keys().in_batches(self.session.budget.scratch, |keys, first| {
+                all.merge(keys, (&other, first))?;
+                Ok(self.session.context.check()?)
+            })?;
+        }
+        Ok(Some(all))
+    }
+
+    /// Passes on the groups, and returns the share of its room that their table took, and their number.
+    pub fn emit(&self, sink: &RowSink<'_>) -> Flow<(f64, usize)> {
+        self.merged(&self.idle_tagged)?.map_or(Ok(()), |own| self.pour(&own))?;
+        let empty = || self.empty(&self.grouping.key_types);
+        if self.sorted.lock().is_some() {
+            std::mem::take(&mut *self.idle.lock())
+                .into_iter()
+                .try_for_each(|own| self.spill(own))?;
+        }
+        if let Some((sorter, _lease)) = self.sorted.lock().take() {
+            return empty().emit_sorted(sorter, sink).map(|()| (1.0, 0));
+        }
+        let all = self.merged(&self.idle)?.unwrap_or_else(empty);
+        all.emit(sink).map(|()| (all.bytes() as f64 / self.room as f64, all.len()))
+    }
+}

@@ -1,0 +1,191 @@
+//! Adding a batch of rows to the totals of their groups.
+
+use std::cmp::Ordering;
+
+use quadrille_algebra::Aggregate;
+use quadrille_format::value::word_to_float;
+use quadrille_format::{Code, Span, Vector, cells, key};
+
+use super::members::Members;
+use super::state::{State, Totals, change_held};
+use super::sums::ExactSum;
+use crate::error::Flow;
+use crate::rows::Data;
+use crate::scalar::read;
+use crate::session::Session;
+use crate::universe::Universe;
+
+impl Totals {
+    /// Takes in some rows, which have this `data`. Without any they are only counted.
+    pub fn add(
+        &mut self,
+        session: &Session<'_>,
+        members: &Members<'_>,
+        data: Option<Data<'_>>,
+    ) -> Flow {
+        let (universe, direction, rows) =
+            (&session.universe, self.direction(), members.groups.len());
+        if let (true, Some(Data::Values(partial))) = (self.phase.takes_partial, data) {
+            return self.add_partial(universe, members, partial);
+        }
+        let null = universe.null();
+        let has_nulls = match data {
+            Some(Data::Codes(codes)) => null.is_some_and(|own| codes.contains(&own)),
+            Some(Data::Values(values)) => values.has_nulls(),
+            None => false,
+        };
+        let has_value = |&(row, _): &(usize, usize)| match data {
+            Some(Data::Codes(codes)) if has_nulls => Some(codes[row]) != null,
+            Some(Data::Values(values)) if has_nulls => !values.is_null(row),
+            _ => true,
+        };
+        let all = || members.groups.iter().map(|&group| group as usize);
+        let valued = || all().enumerate().filter(has_value);
+        let counts = &mut self.counts[..];
+        let mut count =
+            |group: usize, rows: u64| counts[group] = counts[group].saturating_add(rows);
+        match &members.sizes {
+            Some(sizes) if !has_nulls => {
+                sizes.iter().enumerate().for_each(|(group, &own)| count(group, own as u64))
+            }
+            _ if !has_nulls && members.weights.is_empty() => {
+                all().for_each(|group| count(group, 1))
+            }
+            _ => valued().for_each(|(row, group)| count(group, members.weight(row))),
+        }
+        let values = match (&mut self.state, data) {
+            (State::Nothing, _) | (_, None) => return Ok(()),
+            (State::Codes(best), Some(Data::Codes(codes))) => {
+                let is_ordered = universe.is_ordered(Span::around(codes)) && !universe.has_layers();
+                return valued().try_for_each(|(row, group)| {
+                    keep_code(universe, (direction, is_ordered), &mut best[group], codes[row])
+                });
+            }
+            (_, Some(data)) => read(session, data, 0..rows, self.kind, usize::MAX)?,
+        };
+        let float = |row: usize| word_to_float(values.word(row) as i64);
+        match &mut self.state {
+            State::Exact(sums) if let Some(words) = values.words_or_zeros() => {
+                match session.context.kernel.tuned(
+                    #[inline(always)]
+                    || members.sums(words),
+                ) {
+                    Some(own) => {
+                        sums.add_narrow((0..).zip(own).map(|(group, sum)| (group, sum, 1)))
+                    }
+                    None if members.weights.is_empty() => {
+                        sums.add_narrow(all().zip(words).map(|(group, &own)| (group, own, 1)))
+                    }
+                    None => sums.add_narrow(
+                        all()
+                            .zip(words)
+                            .zip(members.weights)
+                            .map(|((group, &own), &times)| (group, own, times)),
+                    ),
+                }
+            }
+            State::Exact(sums) => valued().for_each(|(row, group)| {
+                let mut sum = ExactSum::default();
+                sum.add(values.word(row), members.weight(row));
+                sums.merge(group, sum);
+            }),
+            State::Floats(sums) => {
+                valued().for_each(|(row, group)| sums[group].add(float(row), members.weight(row)))
+            }
+            State::Spreads(all) => {
+                valued().for_each(|(row, group)| all[group].add(float(row), members.weight(row)))
+            }
+            State::Words(best) => match (values.narrow_words(), &mut best[..]) {
+                (Some(words), [only]) => {
+                    let own = if direction.is_lt() {
+                        words[..rows].iter().min()
+                    } else {
+                        words[..rows].iter().max()
+                    };
+                    own.into_iter().for_each(|&own| keep_word(direction, only, own.into()));
+                }
+                (Some(words), best) => all()
+                    .zip(words)
+                    .for_each(|(group, &own)| keep_word(direction, &mut best[group], own.into())),
+                (None, best) => valued().for_each(|(row, group)| {
+                    keep_word(direction, &mut best[group], values.word(row))
+                }),
+            },
+            State::Keys(best, held) => {
+                let mut own = Vec::new();
+                for (row, group) in valued() {
+                    own.clear();
+                    key::encode(&values.get(row), &mut own);
+                    keep_key(direction, (&mut best[group], held), &own);
+                }
+            }
+            State::Pieces(all, held) => valued().for_each(|(row, group)| {
+                change_held(&mut all[group], held, |own| {
+                    cells::put_bytes(values.string(row), own);
+                    cells::put_word(members.weight(row).into(), own);
+                });
+            }),
+            State::Nothing | State::Codes(_) => {}
+        }
+        Ok(())
+    }
+
+    /// Takes in rows that each have the `partial` totals of some others, or null.
+    fn add_partial(
+        &mut self,
+        universe: &Universe<'_>,
+        members: &Members<'_>,
+        partial: &Vector,
+    ) -> Flow {
+        let (mut parts, rows) = (self.emptied(), 0..members.groups.len());
+        if self.function == Aggregate::Count {
+            parts.counts.extend(rows.map(|row| partial.word(row) as u64));
+        } else {
+            rows.for_each(|row| {
+                if partial.is_null(row) {
+                    parts.resize(row + 1)
+                } else {
+                    parts.read(&mut partial.string(row))
+                }
+            });
+        }
+        self.merge(universe, members.groups, (&parts, 0), members.weights)
+    }
+}
+
+#[inline(always)]
+pub(super) fn keep_word(direction: Ordering, best: &mut i128, word: i128) {
+    if if direction.is_lt() { word < *best } else { word > *best } {
+        *best = word;
+    }
+}
+
+/// `is_ordered` says that codes compare as their values do.
+#[inline(always)]
+pub(super) fn keep_code(
+    universe: &Universe<'_>,
+    (direction, is_ordered): (Ordering, bool),
+    best: &mut Option<Code>,
+    code: Code,
+) -> Flow {
+    *best = Some(match *best {
+        Some(own) if is_ordered => {
+            if direction.is_lt() {
+                own.min(code)
+            } else {
+                own.max(code)
+            }
+        }
+        Some(own) if universe.compare(code, own)? != direction => own,
+        _ => code,
+    });
+    Ok(())
+}
+
+/// An empty `key` stands for none.
+#[inline]
+pub(super) fn keep_key(direction: Ordering, (best, held): (&mut Vec<u8>, &mut usize), key: &[u8]) {
+    if best.is_empty() || !key.is_empty() && key.cmp(best) == direction {
+        change_held(best, held, |own| key.clone_into(own));
+    }
+}

@@ -1,0 +1,60 @@
+//! The groups of a batch of rows.
+
+use crate::rows::Rows;
+
+/// With at most this many groups, neighbouring rows often share one, and each addition would wait for
+/// the last. So rows take turns among this many sets of sums.
+const FEW_GROUPS: usize = 64;
+const LANES: usize = 4;
+/// Fewer rows than this do not repay clearing those.
+const MIN_ROWS: usize = 128;
+
+/// The group and the weight of each row of a batch.
+pub struct Members<'m> {
+    pub(super) groups: &'m [u32],
+    pub(super) weights: &'m [u64],
+    /// If the groups are few and the rows unweighted, the rows in each group.
+    pub(super) sizes: Option<Vec<i64>>,
+}
+
+impl<'m> Members<'m> {
+    /// The members of this many groups, given the one of each of `rows`.
+    pub fn new(groups: &'m [u32], rows: &Rows<'m>, count: usize) -> Self {
+        let is_few = rows.weights.is_empty() && count <= FEW_GROUPS && groups.len() >= MIN_ROWS;
+        let sizes = is_few.then(|| {
+            if count == 1 { vec![groups.len() as i64] } else { sums(groups, count, |_| 1) }
+        });
+        Self { groups, weights: rows.weights, sizes }
+    }
+
+    #[inline(always)]
+    pub(super) fn weight(&self, row: usize) -> u64 {
+        self.weights.get(row).copied().unwrap_or(1)
+    }
+
+    /// The sum of the `words` of each group, if the groups are few and no sum can overflow.
+    #[inline(always)]
+    pub(super) fn sums(&self, words: &[i64]) -> Option<Vec<i64>> {
+        let (count, words) = (self.sizes.as_ref()?.len(), &words[..self.groups.len()]);
+        let (mut magnitude, mut total) = (0, 0i64);
+        for &word in words {
+            (magnitude, total) = (magnitude | word ^ word >> 63, total.wrapping_add(word));
+        }
+        magnitude.checked_add(1)?.checked_mul(words.len() as i64)?;
+        Some(if count == 1 { vec![total] } else { sums(self.groups, count, |row| words[row]) })
+    }
+}
+
+#[inline(always)]
+fn sums(groups: &[u32], count: usize, term: impl Fn(usize) -> i64) -> Vec<i64> {
+    let (mut lanes, (turns, rest)) = ([[0; FEW_GROUPS]; LANES], groups.as_chunks::<LANES>());
+    for (turn, groups) in turns.iter().enumerate() {
+        for lane in 0..LANES {
+            lanes[lane][groups[lane] as usize % FEW_GROUPS] += term(turn * LANES + lane);
+        }
+    }
+    (turns.len() * LANES..)
+        .zip(rest)
+        .for_each(|(row, &group)| lanes[0][group as usize] += term(row));
+    (0..count).map(|group| lanes.iter().map(|lane| lane[group]).sum()).collect()
+}

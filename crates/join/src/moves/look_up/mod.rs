@@ -1,0 +1,102 @@
+//! Look up: take some atoms out of a cell, join the rest, and find their rows for each match.
+//!
+//! Each such atom is folded into one variable, and a `table` keeps with each key the few rows that
+//! have it. The rest of the cell is solved for a goal that has those keys. `extend` then turns its
+//! matches into those of the whole cell.
+
+mod extend;
+mod table;
+
+use std::ops::ControlFlow::{Break, Continue};
+
+use parking_lot::Mutex;
+use quadrille_algebra::Variable;
+
+use self::extend::Extender;
+use self::table::{Loaded, Table};
+use super::worker::{Solver, Worker};
+use crate::atom::Argument;
+use crate::cell::Cell;
+use crate::filter::Scoped;
+use crate::goal::Goal;
+use crate::plan::choose::Happened;
+use crate::plan::look_up::LookUp;
+use crate::runtime::emitter::{MatchSink, Matches};
+use crate::runtime::error::Outcome;
+use crate::runtime::trace::Event;
+
+pub fn run<'a>(
+    worker: &mut Worker<'a>,
+    sink: &MatchSink<'_>,
+    cell: &mut Cell<'a>,
+    (plan, solve): (&LookUp, &Solver),
+) -> Outcome<Happened> {
+    let given: Vec<Variable> = plan.steps.iter().flat_map(|step| &step.gives).copied().collect();
+    let is_taken = |scoped: &&Scoped<'_>| scoped.variables.iter().any(|own| given.contains(own));
+    let is_covered = |own: &Scoped<'_>| {
+        plan.steps.iter().any(|step| cell.covers(cell.atoms[step.index].atom, &own.variables))
+    };
+    let filters: Vec<_> =
+        cell.filters.iter().copied().filter(is_taken).filter(|own| !is_covered(own)).collect();
+    let mut needed = cell.goal.kept.clone();
+    let read = plan.steps.iter().flat_map(|step| step.checks.iter().chain([&step.key]));
+    read.chain(filters.iter().flat_map(|own| &own.variables)).for_each(|own| needed[own.0] = true);
+
+    // The last goes first, so that its keys narrow the atom that leads to it.
+    let mut tables = Vec::new();
+    for step in plan.steps.iter().rev() {
+        match Table::load(worker, cell, step, &needed)? {
+            Loaded::Table(table) => tables.insert(0, table),
+            Loaded::Other(happened) => return Ok(happened),
+        }
+    }
+    // An atom that is checked no longer narrows the rest, whose work the bound then does not limit.
+    let work = tables
+        .iter()
+        .fold(cell.atoms[plan.root].touched, |rows, own| rows.saturating_mul(own.longest as u64));
+    if let Some(step) = plan.steps.iter().find(|step| !step.checks.is_empty())
+        && !worker.meter.account.can_afford(work)
+    {
+        cell.atoms[step.index].fans_out = true;
+        return Ok(Happened::Narrowed);
+    }
+
+    let shown: Vec<Variable> = (0..needed.len())
+        .map(Variable)
+        .filter(|own| needed[own.0] && !given.contains(own))
+        .collect();
+    let goal = Goal::new(
+        needed.len(),
+        shown.iter().copied().map(Argument::Variable).collect(),
+        cell.goal.weighted,
+    );
+    let goal = Goal { is_set: cell.goal.is_set, ..goal.with_enough(cell.goal.enough) };
+    let mut rest = Cell { goal: &goal, depth: cell.depth + 1, ..cell.clone() };
+    let mut places = 0..;
+    rest.atoms.retain(|_| {
+        places.next().is_some_and(|own| plan.steps.iter().all(|step| step.index != own))
+    });
+    rest.filters.retain(|scoped| !is_taken(scoped));
+    given.iter().for_each(|&variable| rest.close(variable));
+    plan.steps
+        .iter()
+        .for_each(|step| cell.join.note(Event::LookUp(cell.atoms[step.index].atom.position), 1));
+
+    let context = worker.meter.context();
+    let extender = Extender {
+        context,
+        goal: cell.goal,
+        shown: &shown,
+        tables: &tables,
+        filters: &filters,
+        sink,
+    };
+    let damage = Mutex::new(None);
+    let extend = |matches: &Matches<'_>| match extender.pass(matches) {
+        Ok(true) => Continue(()),
+        outcome => Break(outcome.err().into_iter().for_each(|own| *damage.lock() = Some(own))),
+    };
+    worker.scratch.release();
+    let outcome = solve(worker.meter.account, rest, &extend);
+    damage.into_inner().map_or(outcome, |own| Err(own.into())).map(|()| Happened::Done)
+}

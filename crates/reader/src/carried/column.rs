@@ -1,0 +1,220 @@
+//! Where the blocks of a carried column lie, and what their bounds say.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use quadrille_format::carried::{BLOCK_ROWS, BLOCKS_PER_TABLE, Block, Entry, Frame};
+use quadrille_format::catalog::{Place, Record};
+use quadrille_format::symbols::Symbols;
+use quadrille_format::{Code, Kind, Malformed, Span, Test};
+use zerocopy::FromBytes;
+use zerocopy::little_endian::U32;
+
+use crate::{Damage, Image};
+
+/// The most spans that [`CarriedColumn::spans`] gives. More would prune finer, and slow each test.
+const MAX_SPANS: usize = 1024;
+/// The start of a block that is asked for ahead. It holds the head of most.
+const REQUESTED_BYTES: u64 = 1 << 13;
+
+/// The blocks that are looked at to tell whether a column has palettes.
+const SAMPLED_BLOCKS: u64 = 3;
+
+pub(super) const BAD_BLOCK: Malformed = Malformed("a block does not fit its column");
+
+/// One carried column of a relation.
+#[derive(Clone, Copy)]
+pub struct CarriedColumn<'a> {
+    pub(super) image: &'a Image,
+    kind: Kind,
+    pub(super) blocks: u64,
+    /// These offsets count from the start of the file.
+    starts: u64,
+    place: Place,
+}
+
+/// A block whose head has been read.
+pub(super) struct Opened<'a> {
+    pub rows: Range<u32>,
+    pub block: Block<'a>,
+    pub heap: Range<u64>,
+    number: u64,
+    symbols: Option<Symbols<'a>>,
+}
+
+impl Opened<'_> {
+    /// The place of one of its rows.
+    #[inline(always)]
+    pub fn place_of(&self, row: Code) -> usize {
+        (row.0 - self.rows.start) as usize
+    }
+
+    pub fn damage(&self, problem: Malformed) -> Damage {
+        Damage::at(self.heap.start, problem)
+    }
+}
+
+impl<'a> CarriedColumn<'a> {
+    /// The column with this number in `record`, unless it is a key.
+    pub(crate) fn new(image: &'a Image, record: &Record, column: usize) -> Option<Self> {
+        let carried = record.carried.as_ref()?;
+        let Place { blocks, directory } = (*carried.places.get(column)?)?;
+        // Past the end of the file, any offset is as wrong as another; and sums cannot overflow.
+        let at = |offset: u64| record.offset.saturating_add(offset).min(image.size());
+        let place = Place { blocks: at(blocks), directory: at(directory) };
+        let (kind, starts) = (record.kind(column), at(carried.starts));
+        Some(Self { image, kind, blocks: carried.blocks, starts, place })
+    }
+
+    /// The type of its values.
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// Whether its rows seem to share few values, going by a few blocks.
+    pub fn has_palettes(&self) -> Result<bool, Damage> {
+        for step in 0..SAMPLED_BLOCKS.min(self.blocks) {
+            let first = self.rows_of(step * self.blocks / SAMPLED_BLOCKS)?.start;
+            if self.open(Code(first))?.block.entries().is_some() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// For each block that has a value, the outline of that which lies furthest this `way`.
+    pub fn extremes(&self, way: Ordering) -> Result<Vec<i64>, Damage> {
+        let mut extremes = Vec::new();
+        for number in 0..self.blocks {
+            let (least, greatest) = self.bounds(number)?;
+            extremes.extend((least <= greatest).then_some(if way.is_lt() {
+                least
+            } else {
+                greatest
+            }));
+        }
+        Ok(extremes)
+    }
+
+    /// Has the system start reading the blocks of `rows`, unless the first has been read before.
+    pub fn request(&self, rows: &[Code]) -> Result<(), Damage> {
+        let mut held = 0..0;
+        for (place, &row) in rows.iter().enumerate() {
+            if !held.contains(&row.0) {
+                let number;
+                (number, held) = self.block_of(row)?;
+                let Range { start, end } = self.extent(number)?;
+                if place == 0 && !self.image.is_cold(start) {
+                    break;
+                }
+                self.image.request(start..end.min(start + REQUESTED_BYTES));
+            }
+        }
+        Ok(())
+    }
+
+    /// Spans that hold each row in `within` whose value passes `test`. Only the directory is read.
+    pub fn spans(&self, test: &Test, within: Span) -> Result<Vec<Span>, Damage> {
+        let mut spans = Vec::<Span>::new();
+        for number in self.block_of(within.min)?.0..=self.block_of(within.max)?.0 {
+            let (least, greatest) = self.bounds(number)?;
+            if !test.may_pass(least, greatest) {
+                continue;
+            }
+            let rows = self.rows_of(number)?;
+            let (own, is_full) =
+                (Span { min: Code(rows.start), max: Code(rows.end - 1) }, spans.len() == MAX_SPANS);
+            match spans.last_mut() {
+                Some(last) if is_full || last.max.0 + 1 == rows.start => *last = last.hull(own),
+                _ => spans.push(own),
+            }
+        }
+        Ok(spans)
+    }
+
+    /// The least and the greatest outline in a block.
+    #[inline]
+    pub(super) fn bounds(&self, number: u64) -> Result<(i64, i64), Damage> {
+        self.entry(number).map(|own| (own.least.get(), own.greatest.get()))
+    }
+
+    pub(super) fn damage(&self, problem: Malformed) -> Damage {
+        Damage::at(self.place.directory, problem)
+    }
+
+    /// The item of a fixed size at `offset`.
+    #[inline]
+    fn item<T: FromBytes>(&self, offset: u64) -> Result<T, Damage> {
+        let bytes = self.image.read(offset, size_of::<T>() as u64)?;
+        T::read_from_bytes(bytes).map_err(|_| self.damage(BAD_BLOCK))
+    }
+
+    #[inline]
+    fn entry(&self, number: u64) -> Result<Entry, Damage> {
+        self.item(self.place.directory + number * size_of::<Entry>() as u64)
+    }
+
+    /// The rows in a block.
+    #[inline]
+    pub(super) fn rows_of(&self, number: u64) -> Result<Range<u32>, Damage> {
+        let [start, end] = self.item::<[U32; 2]>(self.starts + 4 * number)?.map(U32::get);
+        let is_sound = (1..=BLOCK_ROWS).contains(&(start..end).len());
+        if is_sound { Ok(start..end) } else { Err(Damage::at(self.starts, BAD_BLOCK)) }
+    }
+
+    /// The number of the block that holds `row`, and its rows.
+    #[inline]
+    fn block_of(&self, Code(row): Code) -> Result<(u64, Range<u32>), Damage> {
+        // If all blocks are full, the first guess is right.
+        let (mut low, mut high) = (u64::from(row) / BLOCK_ROWS as u64, self.blocks);
+        let mut guess = low;
+        while low < high {
+            match self.rows_of(guess)? {
+                rows if rows.contains(&row) => return Ok((guess, rows)),
+                rows if row < rows.start => high = guess,
+                _ => low = guess + 1,
+            }
+            guess = low.midpoint(high);
+        }
+        Err(Damage::at(self.starts, Malformed("a row number is in no block")))
+    }
+
+    /// The bytes of a block.
+    #[inline]
+    fn extent(&self, number: u64) -> Result<Range<u64>, Damage> {
+        let end = |number| Ok(self.place.blocks.saturating_add(self.entry(number)?.end.get()));
+        let extent = number.checked_sub(1).map_or(Ok(self.place.blocks), end)?..end(number)?;
+        let is_sound = !extent.is_empty() && extent.end <= self.place.directory;
+        if is_sound { Ok(extent) } else { Err(self.damage(BAD_BLOCK)) }
+    }
+
+    /// Reads the head of the block that holds `row`.
+    #[inline]
+    pub(super) fn open(&self, row: Code) -> Result<Opened<'a>, Damage> {
+        let (number, rows) = self.block_of(row)?;
+        let Range { mut start, end } = self.extent(number)?;
+        if self.kind.is_string() && number.is_multiple_of(BLOCKS_PER_TABLE) {
+            start += Symbols::size(self.item(start)?) as u64;
+        }
+        let blame = |problem| Damage::at(start.min(end), problem);
+        let len = end.saturating_sub(start);
+        let first = self.image.read(start, len.min(Frame::MAX_BYTES as u64))?;
+        let Frame { head } = Frame::parse(first).map_err(blame)?;
+        if head.end as u64 > len {
+            return Err(blame(BAD_BLOCK));
+        }
+        let bytes = &self.image.read_from(start, head.end as u64)?[head.start..];
+        let block = Block::parse((bytes, head.len()), rows.len(), self.kind).map_err(blame)?;
+        Ok(Opened { rows, block, heap: start + head.end as u64..end, number, symbols: None })
+    }
+
+    /// The symbols that the strings of a block are compressed with.
+    #[inline(always)]
+    pub(super) fn symbols(&self, opened: &mut Opened<'a>) -> Result<Symbols<'a>, Damage> {
+        if let Some(known) = opened.symbols {
+            return Ok(known);
+        }
+        let table = self.extent(opened.number - opened.number % BLOCKS_PER_TABLE)?.start;
+        Ok(*opened.symbols.insert(self.image.read_symbols(table)?))
+    }
+}

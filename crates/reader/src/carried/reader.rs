@@ -1,0 +1,213 @@
+//! The values of a carried column, for batches of row numbers.
+
+use quadrille_format::carried::{Picks, Unpacker};
+use quadrille_format::{Code, Malformed, Vector, outline};
+use quadrille_kernel::Kernel;
+
+use super::blocks::{Blocks, Kept};
+use super::column::{BAD_BLOCK, CarriedColumn};
+use super::strings::{Decoder, Strings};
+use crate::Damage;
+
+/// A palette is translated once its block has been asked for a row for every so many entries.
+const ENTRIES_PER_ROW: usize = 2;
+
+/// Reads one carried column on one thread. Neighbouring rows are unpacked together.
+pub struct ColumnReader<'a> {
+    kernel: Kernel,
+    blocks: Blocks<'a>,
+    unpacker: Unpacker,
+    strings: Strings,
+    /// The bytes for the numbers of all palettes that are kept.
+    room: usize,
+}
+
+impl<'a> ColumnReader<'a> {
+    /// A reader that may keep about this many bytes of `room` for the blocks that it has opened.
+    pub fn new(column: CarriedColumn<'a>, kernel: Kernel, room: usize) -> Self {
+        let (blocks, unpacker) = (Blocks::new(column, room / 2), Unpacker::new(kernel));
+        Self { kernel, blocks, unpacker, strings: Strings::default(), room: room / 2 }
+    }
+
+    /// The column that it reads.
+    pub fn column(&self) -> CarriedColumn<'a> {
+        self.blocks.column
+    }
+
+    /// Appends the values of `rows` to `out`, which has the column's kind, and returns how many.
+    /// That is all, unless strings make `out` larger than `most_bytes`; but it is at least one.
+    pub fn read(
+        &mut self,
+        rows: &[Code],
+        most_bytes: usize,
+        out: &mut Vector,
+    ) -> Result<usize, Damage> {
+        out.reserve(rows.len());
+        if self.column().kind().is_string() {
+            return self.read_strings(rows, most_bytes, out);
+        }
+        self.kernel.tuned(
+            #[inline(always)]
+            || {
+                let mut done = 0;
+                while let Some(&row) = rows.get(done) {
+                    let opened = &self.blocks.of(row)?.opened;
+                    if let Some(picks) = Picks::leading(&rows[done..], &opened.rows) {
+                        opened.block.read_words(picks, &mut self.unpacker, out);
+                        done += picks.count();
+                    } else {
+                        opened.block.read_word(opened.place_of(row), out);
+                        done += 1;
+                    }
+                }
+                Ok(done)
+            },
+        )
+    }
+
+    fn read_strings(
+        &mut self,
+        rows: &[Code],
+        most_bytes: usize,
+        out: &mut Vector,
+    ) -> Result<usize, Damage> {
+        let Self { kernel, blocks, unpacker, strings, .. } = self;
+        let mut decoder = Decoder { column: blocks.column, strings, out, most_bytes };
+        let done = kernel.tuned(
+            #[inline(always)]
+            || {
+                let mut done = 0;
+                while let Some(&row) =
+                    rows.get(done).filter(|_| done == 0 || decoder.room().is_some())
+                {
+                    let opened = &mut blocks.of(row)?.opened;
+                    done += match Picks::leading(&rows[done..], &opened.rows) {
+                        Some(picks) => {
+                            decoder.many(opened, &rows[done..][..picks.count()], unpacker)?
+                        }
+                        None => decoder
+                            .one(opened, opened.block.place(opened.place_of(row)))
+                            .map(|()| 1)?,
+                    };
+                }
+                Ok(done)
+            },
+        );
+        decoder.flush().and(done)
+    }
+
+    /// A number for the string of each of `rows`: that which `number` appends for it, when it is
+    /// given some strings of about `most_bytes` at most.
+    ///
+    /// The entries of a palette are numbered once for all the rows that share them, even in later
+    /// calls, so `number` must always mean the same. It may be given an entry that no row here has.
+    pub fn translate<E: From<Damage>>(
+        &mut self,
+        rows: &[Code],
+        most_bytes: usize,
+        number: &mut dyn FnMut(&Vector, &mut Vec<u32>) -> Result<(), E>,
+    ) -> Result<Vec<u32>, E> {
+        let (mut numbers, mut others) = (vec![0; rows.len()], Vec::new());
+        self.kernel.tuned(
+            #[inline(always)]
+            || -> Result<(), E> {
+                let mut done = 0;
+                while let Some(&row) = rows.get(done) {
+                    let mut kept = self.blocks.of(row)?;
+                    let picks = Picks::leading(&rows[done..], &kept.opened.rows);
+                    let part = done..done + picks.map_or(1, |own| own.count());
+                    done = part.end;
+                    if kept.numbers.is_empty() {
+                        kept.asked += part.len();
+                        kept = self.number_palette(row, most_bytes, number)?;
+                    }
+                    let Kept { opened, numbers: known, .. } = kept;
+                    let Some(null) = known.len().checked_sub(1) else {
+                        others.extend(part);
+                        continue;
+                    };
+                    if let Some(picks) = picks {
+                        let Self { blocks, unpacker, .. } = self;
+                        let Kept { opened, numbers: known, .. } = blocks.of(row)?;
+                        for (own, &place) in
+                            numbers[part].iter_mut().zip(opened.block.places(picks, unpacker))
+                        {
+                            *own = known[null.min(place as usize)];
+                        }
+                    } else {
+                        let place = opened.block.place(opened.place_of(row));
+                        numbers[part.start] = known[place.map_or(null, |own| own.min(null))];
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        let left: Vec<Code> = others.iter().map(|&own| rows[own]).collect();
+        let (mut values, mut found) =
+            (Vector::new(self.column().kind()), Vec::with_capacity(left.len()));
+        while found.len() < left.len() {
+            values.clear();
+            self.read(&left[found.len()..], most_bytes, &mut values)?;
+            number(&values, &mut found)?;
+        }
+        others.into_iter().zip(found).for_each(|(place, own)| numbers[place] = own);
+        Ok(numbers)
+    }
+
+    /// The block of `row`, with its palette numbered if it has one, and that has become worthwhile.
+    #[inline(never)]
+    fn number_palette<E: From<Damage>>(
+        &mut self,
+        row: Code,
+        most_bytes: usize,
+        number: &mut dyn FnMut(&Vector, &mut Vec<u32>) -> Result<(), E>,
+    ) -> Result<&mut Kept<'a>, E> {
+        let (column, most_entries) =
+            (self.column(), self.room / size_of::<u32>() / self.blocks.capacity());
+        let kept = self.blocks.of(row)?;
+        let entries = kept.opened.block.entries();
+        let entries = entries.filter(|&own| own <= most_entries.min(ENTRIES_PER_ROW * kept.asked));
+        let (mut values, mut place) = (Vector::new(column.kind()), 0);
+        while let Some(entries) = entries.filter(|&own| place <= own) {
+            values.clear();
+            let mut decoder =
+                Decoder { column, strings: &mut self.strings, out: &mut values, most_bytes };
+            while place <= entries && decoder.room().is_some() {
+                // Without nulls the last number is never used, and a null would slow the numbering.
+                let last = (!kept.opened.block.has_nulls()).then_some(0);
+                decoder.one(&mut kept.opened, if place < entries { Some(place) } else { last })?;
+                place += 1;
+            }
+            decoder.flush()?;
+            number(&values, &mut kept.numbers).inspect_err(|_| kept.numbers.clear())?;
+        }
+        Ok(kept)
+    }
+
+    /// Reads every value, and checks that the blocks hold this many `rows` and keep their bounds.
+    pub(crate) fn verify(&mut self, rows: u64) -> Result<(), Damage> {
+        let column = self.column();
+        let (mut next, mut values) = (0, Vector::new(column.kind()));
+        for number in 0..column.blocks {
+            let held = column.rows_of(number)?;
+            let all: Vec<Code> = held.clone().map(Code).collect();
+            let (mut rest, mut bounds) = (&all[..], (i64::MAX, i64::MIN));
+            while !rest.is_empty() {
+                values.clear();
+                rest = &rest[self.read(rest, 1 << 20, &mut values)?..];
+                let (least, greatest) = outline::bounds(&values);
+                bounds = (bounds.0.min(least), bounds.1.max(greatest));
+                if !values.has_valid_words() {
+                    return Err(column.damage(Malformed("a value is not of its column's type")));
+                }
+            }
+            if held.start != next || bounds != column.bounds(number)? {
+                return Err(
+                    column.damage(Malformed("a block's rows or bounds are not those listed"))
+                );
+            }
+            next = held.end;
+        }
+        if u64::from(next) == rows { Ok(()) } else { Err(column.damage(BAD_BLOCK)) }
+    }
+}
