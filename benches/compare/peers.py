@@ -56,13 +56,21 @@ def deadline(seconds: float, interrupt: Callable[[], None]) -> Iterator[None]:
         timer.cancel()
 
 
-def time_duck(bench: Bench, connection: Connection, sql: str, *, rows: bool = False) -> Timing:
-    """Times a query that gives one number, or with `rows` one whose rows are fetched as Arrow."""
+def time_duck(
+    bench: Bench,
+    connection: Connection,
+    sql: str,
+    *,
+    keep: Callable[[pa.Table], object] | None = None,
+) -> Timing:
+    """Times a query that gives one number, or one whose rows are fetched as Arrow, to `keep`."""
 
     def run() -> int | None:
         try:
-            if rows:
-                return int(connection.sql(sql).to_arrow_table().num_rows)
+            if keep:
+                answer = connection.sql(sql).to_arrow_table()
+                keep(answer)
+                return int(answer.num_rows)
             return int(connection.execute(sql).fetchall()[0][0] or 0) % 2**64
         except (duckdb.InterruptException, duckdb.OutOfMemoryException):
             return None
@@ -79,7 +87,7 @@ def time_first_rows(
     bench: Bench, connection: Connection, patterns: Sequence[Pattern]
 ) -> list[Timing]:
     queries = (f"{pattern.sql()} LIMIT 1000" for pattern in patterns)
-    return [time_duck(bench, connection, sql, rows=True) for sql in queries]
+    return [time_duck(bench, connection, sql, keep=len) for sql in queries]
 
 
 def time_ladybug(

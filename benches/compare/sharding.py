@@ -1,10 +1,11 @@
 """The suite that measures how evenly, and at what cost, a count divides into shards."""
 
 from . import data, patterns
-from .harness import Bench, Timing
+from .harness import Bench
 from .patterns import TRIANGLE
 
 SHARDS = [2, 4, 16, 64, 256]
+PATHS = [patterns.of_edges("path of 2", "ab bc"), patterns.of_edges("path of 3", "ab bc cd")]
 
 
 def sharding(bench: Bench) -> None:
@@ -14,17 +15,21 @@ def sharding(bench: Bench) -> None:
     }
     for graph, edges in made.items():
         database = bench.load(f"shards-{graph}", f"e={data.save(bench, graph, edges)}")
-        for pattern in (TRIANGLE, patterns.of_edges("path", "ab bc cd")):
+        for pattern in (TRIANGLE, *PATHS):
             (whole,) = bench.time(database, "count", [pattern.text], threads=1)
-            total, slowest = [], []
+            ((_, _, whole_work),) = bench.timer(database, "shards", query=pattern.text, shards=1)
+            lines: dict[str, list[float]] = {}
             for count in SHARDS:
-                pairs = bench.timer(database, "shards", query=pattern.text, shards=count)
-                shards = [Timing(*pair) for pair in pairs]
-                if sum(shard.answer or 0 for shard in shards) != whole.answer:
+                shards = bench.timer(database, "shards", query=pattern.text, shards=count)
+                answers, seconds, work = zip(*shards, strict=True)
+                if sum(answers) != whole.answer:
                     raise SystemExit(f"{graph} {pattern.name}: {count} shards do not add up")
-                seconds = [shard.seconds for shard in shards]
-                total.append(f"{sum(seconds) / whole.seconds:.1f}")
-                slowest.append(f"{max(seconds) * count / sum(seconds):.1f}")
-            what = f"{graph} {pattern.name} in {', '.join(map(str, SHARDS))} shards"
-            bench.note(f"{what}: total time / unsharded", ", ".join(total))
-            bench.note(f"{what}: slowest shard / mean", ", ".join(slowest))
+                for what, figure in (
+                    ("counted work / unsharded", sum(work) / whole_work),
+                    ("total time / unsharded", sum(seconds) / whole.seconds),
+                    ("slowest shard / mean", max(seconds) * count / sum(seconds)),
+                ):
+                    lines.setdefault(what, []).append(figure)
+            name = f"{graph} {pattern.name} in {', '.join(map(str, SHARDS))} shards"
+            for what, figures in lines.items():
+                bench.note(f"{name}: {what}", ", ".join(f"{own:.1f}" for own in figures))

@@ -1,11 +1,23 @@
-"""The suite that loads whole tables and RDF, with no options, and asks everyday queries."""
+"""The suites that load whole tables, graphs and RDF, with no options, and ask everyday queries."""
 
+import math
 import subprocess
 import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.compute
+
+import quadrille
+
 from . import peers
-from .harness import Bench, Timing
+from .harness import THREADS, Bench, Timing, best_of, mean_seconds
+
+# Our own queries. Those that are called fresh were written after the engine had been tuned.
+QUERIES = Path(__file__).parent.parent / "queries"
 
 
 def tpch_folder(bench: Bench) -> Path:
@@ -31,13 +43,104 @@ def tpch_files(bench: Bench) -> tuple[Path, Path]:
     return bench.load("tables", tpch_folder(bench)), load_duck(bench)
 
 
-def everyday(bench: Bench, what: str, workload: Path, ours: Path, theirs: Path) -> None:
-    lines = [line.split("\t") for line in workload.read_text().splitlines()[1:]]
-    names, queries = [name for name, _ in lines], [sql for _, sql in lines]
+def read_workload(path: Path) -> dict[str, str]:
+    """The query of each name. It is in the last column."""
+    lines = [line.split("\t") for line in path.read_text().splitlines()[1:]]
+    return {line[0]: line[-1] for line in lines}
+
+
+def digest(table: pa.Table) -> list[float]:
+    """The rows of an answer, and the sum of each column: of its numbers, days or lengths."""
+    sums = [float(table.num_rows)]
+    for column in table.columns:
+        if pa.types.is_string(column.type):
+            column = pyarrow.compute.binary_length(column)
+        elif pa.types.is_temporal(column.type):
+            column = column.cast(pa.date32()).cast(pa.int32())
+        sums.append(pyarrow.compute.sum(column.cast(pa.float64(), safe=False)).as_py() or 0.0)
+    return sums
+
+
+def time_both(
+    bench: Bench, database: quadrille.Database, duck: peers.Connection, sql: str
+) -> tuple[Timing, Timing]:
+    """One query from Python to Arrow, in each engine in turn, once their answers are seen to agree."""
+    answers: dict[str, pa.Table] = {}
+
+    def ours() -> int:
+        answers["ours"] = database.query(sql, threads=THREADS).to_arrow()
+        return int(answers["ours"].num_rows)
+
+    theirs = peers.time_duck(bench, duck, sql, keep=partial(answers.__setitem__, "theirs"))
+    own = best_of(ours)
+    if theirs.answer is not None:
+        pairs = zip(digest(answers["ours"]), digest(answers["theirs"]), strict=True)
+        if not all(math.isclose(a, b, rel_tol=1e-9) for a, b in pairs):
+            raise SystemExit(f"the answers differ: {sql}")
+    return own, theirs
+
+
+def everyday(
+    bench: Bench, what: str, workload: Path, files: dict[str, tuple[Path, Path]]
+) -> Sequence[Timing]:
+    """Compares a workload on some pairs of files, each with an ending for its queries' names."""
+    timings = {}
+    for ending, (ours, theirs) in files.items():
+        with peers.duck(theirs) as duck:
+            database = quadrille.open(ours)
+            for name, sql in read_workload(workload).items():
+                timings[name + ending] = time_both(bench, database, duck, sql)
+    own, other = zip(*timings.values(), strict=True)
+    bench.compare(what, "DuckDB", list(timings), own, other)
+    return own
+
+
+def graph_files(bench: Bench, name: str, edges: Path) -> tuple[Path, Path]:
+    ours, theirs = bench.load(f"analytics-{name}", f"e={edges}"), bench.work / f"{name}.duckdb"
     with peers.duck(theirs) as duck:
-        timings = [peers.time_duck(bench, duck, sql, rows=True) for sql in queries]
-    own = bench.time(ours, "listed", queries)
-    bench.compare(what, "DuckDB", names, own, timings)
+        duck.from_arrow(quadrille.open(ours).query("SELECT * FROM e ORDER BY 1, 2").to_arrow()).create("e")
+    return ours, theirs
+
+
+def analytics(bench: Bench) -> None:
+    if not bench.folder:
+        return
+    found = {name: next(bench.folder.glob(f"data/snap/{name}.*")) for name in ("enron", "hepph")}
+    files = {f" on {name}": graph_files(bench, name, path) for name, path in found.items()}
+    everyday(bench, "graph analytics", bench.folder / "workloads/graph-analytics.tsv", files)
+    for name in ("tuned", "fresh"):
+        everyday(bench, f"graph queries, {name}", QUERIES / f"graphs-{name}.tsv", files)
+
+
+def yeast(bench: Bench) -> None:
+    if not bench.folder:
+        return
+    database, seconds = quadrille.open(bench.load("yeast", bench.folder / "data/yeast")), []
+    lines = (bench.folder / "workloads/yeast.tsv").read_text().splitlines()[1:]
+    for name, expected, _, text in (line.split("\t") for line in lines):
+        started = time.perf_counter()
+        try:
+            count = database.query(text, threads=THREADS, timeout=1).count()
+        except quadrille.QueryTimeoutError:
+            continue
+        if count != int(expected):
+            raise SystemExit(f"yeast, {name}: {count} matches, and not {expected}")
+        seconds.append(time.perf_counter() - started)
+    bench.note("yeast patterns that are counted within a second", f"{len(seconds)} of {len(lines)}")
+
+
+def ten_times(bench: Bench) -> None:
+    if not bench.folder:
+        return
+    seconds = []
+    for scale in (bench.scale, 10 * bench.scale):
+        own = replace(bench, scale=scale, work=bench.work / f"scale {scale}", timeout=60)
+        own.work.mkdir()
+        workload, what = bench.folder / "workloads/tpch.tsv", f"TPC-H's queries at scale {scale:g}"
+        timings = everyday(own, what, workload, {"": tpch_files(own)})
+        seconds.append((mean_seconds(timings), sum(timing.seconds for timing in timings)))
+    growth = ", ".join(f"{large / small:.1f}" for small, large in zip(*seconds, strict=True))
+    bench.note("TPC-H at ten times the scale takes this many times as long: mean, in all", growth)
 
 
 def tables(bench: Bench) -> None:
@@ -54,9 +157,12 @@ def tables(bench: Bench) -> None:
     bench.compare("loading TPC-H from Parquet", "DuckDB", ["load"], *fastest)
     sizes = ", ".join(f"{path.stat().st_size / 2**20:.1f}" for path in (ours, theirs))
     bench.note("MiB of TPC-H: Quadrille, DuckDB", sizes)
+    both = {"": (ours, theirs)}
+    for name in ("tuned", "fresh"):
+        everyday(bench, f"table queries, {name}", QUERIES / f"tables-{name}.tsv", both)
     if bench.folder:
         for what, name in (("everyday queries on TPC-H", "tables"), ("TPC-H's queries", "tpch")):
-            everyday(bench, what, bench.folder / f"workloads/{name}.tsv", ours, theirs)
+            everyday(bench, what, bench.folder / f"workloads/{name}.tsv", both)
         text = bench.folder / "data/bsbm/bsbm.nt.zst"
         files = (bench.load("bsbm", text), text)
         sizes = ", ".join(f"{path.stat().st_size / 2**20:.1f}" for path in files)

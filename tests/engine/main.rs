@@ -21,3 +21,4 @@ mod scripts;
 mod sql;
 mod types;
 mod views;
+mod whole_queries;

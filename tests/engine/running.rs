@@ -181,6 +181,37 @@ fn shards_of_a_join_are_balanced() {
     assert!(shards.max().unwrap() * 8 < whole * 11 / 10);
 }
 
+/// The rows and the counted work of each of this many shards.
+fn shards_of(query: &quadrille::Query, count: u32) -> (Vec<u64>, Vec<u64>) {
+    let stats = |index| query.run().threads(1).shard(index, count).count_with_stats().unwrap();
+    (0..count).map(stats).map(|own| (own.rows, own.work)).unzip()
+}
+
+#[test]
+fn sixty_four_shards_do_at_most_four_times_the_work_of_one_run() {
+    let database = integers(BuildOptions::new(), random_rows::<2>(400_000, 20_000));
+    for text in ["e(a, b), e(b, c)", "e(a, b), e(b, c), e(a, c)"] {
+        let query = database.prepare(text).unwrap();
+        let (whole, (rows, work)) =
+            (query.run().threads(1).count_with_stats().unwrap(), shards_of(&query, 64));
+        assert_eq!(rows.iter().sum::<u64>(), whole.rows);
+        assert!(
+            work.iter().sum::<u64>() <= 4 * whole.work,
+            "{text}: {work:?} against {}",
+            whole.work
+        );
+    }
+}
+
+#[test]
+fn a_hub_is_divided_among_the_shards() {
+    let spokes = (1..20_000).flat_map(|spoke| [[0, spoke], [spoke, 0]]);
+    let query = integers(BuildOptions::new(), spokes).prepare("e(a, b), e(b, c)").unwrap();
+    let (whole, (rows, _)) = (19_999 * 20_000, shards_of(&query, 8));
+    assert_eq!(rows.iter().sum::<u64>(), whole);
+    assert!(rows.iter().all(|&own| own * 8 < whole * 3 / 2), "{rows:?}");
+}
+
 #[test]
 fn a_lookup_that_reads_many_leaves_is_not_started_over_on_another_thread() {
     // Under this layout a lookup on the second column reads every leaf.

@@ -29,7 +29,6 @@ pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
         let (answer, seconds) = match task {
             "count" => best_of(|| Ok(run()?.count()?))?,
             "first" => best_of(|| Ok(consume(&run()?.limit(1000))?.0))?,
-            "listed" => best_of(|| Ok(consume(&run()?)?.0))?,
             "rows" => best_of(|| Ok(consume(&run()?)?.1))?,
             "leapfrog" => {
                 let pattern = Pattern::parse(query);
@@ -52,14 +51,14 @@ pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
     job["queries"].as_array().into_iter().flatten().map(time_one).collect()
 }
 
-/// The count and the seconds of each shard of the job's query, run once on one thread.
+/// The count, the seconds and the counted work of each shard of the job's query, run once on one thread.
 pub fn time_shards(database: &Database, job: &Json) -> Outcome<Json> {
     let query = database.prepare(text(job, "query")?)?;
     let shards = job["shards"].as_u64().ok_or("the shards are no number")?.try_into()?;
     let time_one = |index| {
         let started = Instant::now();
-        let count = query.run().threads(1).shard(index, shards).count()?;
-        Ok(json!([count, started.elapsed().as_secs_f64()]))
+        let stats = query.run().threads(1).shard(index, shards).count_with_stats()?;
+        Ok(json!([stats.rows, started.elapsed().as_secs_f64(), stats.work]))
     };
     (0..shards).map(time_one).collect()
 }

@@ -143,6 +143,39 @@ impl Measure {
         if let Self::Key(column) = self { Some(*column) } else { None }
     }
 
+    /// The same of another `column`.
+    #[must_use]
+    pub fn on(&self, column: usize) -> Self {
+        match self {
+            Self::Key(_) => Self::Key(column),
+            Self::Rows => Self::Rows,
+            Self::Of(own) => Self::Of(Summary { column, ..own.clone() }),
+        }
+    }
+
+    /// Its partial result, for some of a group's rows. It must not be of distinct values.
+    #[must_use]
+    pub fn partial(&self) -> Self {
+        let Self::Of(own) = self else { return self.clone() };
+        let phase = Phase { gives_partial: own.function.has_partial_form(), ..own.phase };
+        Self::Of(Summary { phase, ..own.clone() })
+    }
+
+    /// The same result, from a `column` of such partial ones.
+    #[must_use]
+    pub fn merging(&self, column: usize) -> Self {
+        let (function, kind, phase, place) = match self {
+            Self::Key(_) => return self.on(column),
+            Self::Rows => (Aggregate::Count, Kind::default(), Phase::default(), 0..0),
+            Self::Of(own) => (own.function, own.kind, own.phase, own.place.clone()),
+        };
+        let phase = Phase {
+            takes_partial: function.has_partial_form() || function == Aggregate::Count,
+            ..phase
+        };
+        Self::Of(Summary { function, column, kind, is_distinct: false, phase, place })
+    }
+
     /// What it is, if it is a function of a column.
     pub fn summary(&self) -> Option<&Summary> {
         if let Self::Of(summary) = self { Some(summary) } else { None }
@@ -212,7 +245,8 @@ impl Operator {
         }
     }
 
-    pub(crate) fn inputs_mut(&mut self) -> &mut [Self] {
+    /// The same, to be changed.
+    pub fn inputs_mut(&mut self) -> &mut [Self] {
         match self {
             Self::Join(_) | Self::Values(_) => &mut [],
             Self::Union(parts) => parts,

@@ -35,7 +35,8 @@ impl Tally {
     }
 }
 
-fn address<T>(own: &T) -> usize {
+/// What an operator or a join is known by while its query runs.
+pub fn address<T>(own: &T) -> usize {
     std::ptr::from_ref(own).addr()
 }
 

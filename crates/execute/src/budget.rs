@@ -34,7 +34,8 @@ impl Budget {
         // The tries and values of views together count as one more stage.
         let stages = schedule.stages + usize::from(schedule.tries > 0);
         let keys = rest / (stages + 1).min(MAX_SHARES_FOR_KEYS);
-        let stage = (rest - keys) / stages.max(1);
+        // Without a stage there may still be one group, which lives on the eighth.
+        let stage = if stages == 0 { bytes / 16 } else { (rest - keys) / stages };
         let (trie, values) = match schedule.tries {
             0 => (0, bytes / 16),
             tries => (stage / 2 / tries, stage / 2),

@@ -4,6 +4,7 @@ use parking_lot::Mutex;
 use quadrille_algebra::{Operator, Window};
 use quadrille_format::Kind;
 
+use crate::analysis::address;
 use crate::demand::{Demand, Keys};
 use crate::encode::encode;
 use crate::error::Flow;
@@ -47,6 +48,12 @@ pub fn evaluate(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
+    let shard = session.stripes.as_ref().filter(|own| own.0 == address(tree));
+    let keys = shard.map(|(_, column, spans)| Keys {
+        stripes: Some((*column, spans.clone())),
+        ..demand.keys.clone()
+    });
+    let demand = Demand { keys: keys.as_ref().unwrap_or(demand.keys), ..demand };
     let run = |demand: Demand<'_>, sink: &RowSink<'_>| {
         session.analysis.watch(tree, sink, |sink| operate(session, tree, demand, sink))
     };
@@ -92,9 +99,23 @@ fn operate(session: &Session<'_>, tree: &Operator, demand: Demand<'_>, sink: &Ro
         Operator::Group(input, measures) if measures.iter().all(|own| own.key().is_none()) => {
             extremes::run(session, (input, &rows_of(input)), measures, demand, sink)
         }
-        Operator::Group(input, measures) => join::in_batches(session, tree, demand, &|demand| {
-            group::run(session, (input, &rows_of(input)), measures, demand, sink)
-        }),
+        Operator::Group(input, measures) => {
+            let groups = |demand: Demand<'_>, sink: &RowSink<'_>| {
+                join::in_batches(session, tree, demand, &|demand| {
+                    group::run(session, (input, &rows_of(input)), measures, demand, sink)
+                })
+            };
+            // What the keys ask of an aggregate cannot be passed down, but spares its value a code.
+            let tests = demand
+                .keys
+                .conditions
+                .iter()
+                .filter(|own| own.has_variable(|own| measures[own.0].key().is_none()));
+            match &Vec::from_iter(tests.cloned())[..] {
+                [] => groups(demand, sink),
+                tests => filter::run(session, (tree, &groups), tests, demand, sink),
+            }
+        }
         Operator::Sort(input, keys) => {
             sort::run(session, (input, &rows_of(input)), (keys, None), demand, sink)
         }

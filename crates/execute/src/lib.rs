@@ -24,6 +24,7 @@ mod operators;
 mod options;
 mod origin;
 mod output;
+mod pool;
 mod request;
 mod rows;
 mod scalar;

@@ -1,6 +1,7 @@
 //! How a query is to be run.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use quadrille_algebra::SortKey;
 use quadrille_join::{ScratchSize, Strategy, Watch};
@@ -39,6 +40,8 @@ pub struct Options {
     pub limit: Option<u64>,
     /// The part of the answer to give.
     pub shard: Option<Shard>,
+    /// The [partial](crate::Request::partial) answers of all shards, if the answer is to be made of those.
+    pub partials: Option<Arc<[Vec<u8>]>>,
     /// What can end the query early.
     pub watch: Watch,
 }
@@ -59,6 +62,7 @@ impl Default for Options {
             order: None,
             limit: None,
             shard: None,
+            partials: None,
             watch: Watch::default(),
         }
     }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use quadrille_algebra::{Count, Operator, Query, QueryError, Window, rewrite};
 use quadrille_format::Value;
 use quadrille_format::text::{excerpt, suggest};
@@ -12,10 +13,11 @@ use quadrille_reader::Store;
 
 use crate::demand::{Demand, Keys};
 use crate::error::{ExecuteError, conclude};
-use crate::options::{MIN_MEMORY, Options};
+use crate::options::{MIN_MEMORY, Options, Shard};
 use crate::output::{Output, Sink};
 use crate::rows::RowSink;
 use crate::session::Session;
+use crate::shard::partial;
 use crate::{evaluate, explain, shard};
 
 /// A query, and all that is needed to run it once.
@@ -54,14 +56,39 @@ pub struct Stats {
 impl<'a> Request<'a> {
     /// Passes the answer to `sink`.
     pub fn rows(&self, sink: &Sink<'_>) -> Result<Stats, ExecuteError> {
-        let answer = self.answer()?;
-        list(&mut self.session(&answer)?, &answer, sink)
+        let other = self.other_query(false)?;
+        let request = Request { query: other.as_ref().unwrap_or(self.query), ..*self };
+        let answer = request.answer()?;
+        list(&mut request.session(&answer)?, &answer, sink)
+    }
+
+    /// Whether the answer needs every shard, so that each can only give a [partial](Self::partial) one.
+    pub fn needs_merging(&self) -> bool {
+        partial::is_needed(&self.arranged())
+    }
+
+    /// What the shard of the options gives towards such an answer. Unless it `is_run`, this only
+    /// checks that it can.
+    pub fn partial(&self, is_run: bool) -> Result<Vec<u8>, ExecuteError> {
+        self.check_options()?;
+        let (answer, shard) =
+            (self.arranged(), self.options.shard.unwrap_or(Shard { index: 0, count: 1 }));
+        let (mut session, bytes) = (self.session(&answer)?, Mutex::new(Vec::new()));
+        let lower = partial::Lower::of(&session, &answer)?;
+        shard::check(shard, self.query, lower.input(), false)?;
+        if is_run && prepare(&mut session, (&lower.tree, lower.input()), false)? {
+            let columns = Vec::from_iter(0..lower.tree.width());
+            run(&session, &lower.tree, &columns, &|rows| {
+                partial::write(&session, rows, &mut bytes.lock())
+            })?;
+        }
+        Ok(partial::seal(bytes.into_inner()))
     }
 
     /// Counts the rows of the answer, listing as few as it can.
     pub fn count(&self) -> Result<Stats, ExecuteError> {
-        let cheaper = self.query_to_count();
-        let request = Request { query: cheaper.as_ref().unwrap_or(self.query), ..*self };
+        let other = self.other_query(true)?;
+        let request = Request { query: other.as_ref().unwrap_or(self.query), ..*self };
         let answer = request.answer()?;
         count(&mut request.session(&answer)?, &answer)
     }
@@ -69,8 +96,8 @@ impl<'a> Request<'a> {
     /// Describes how the answer would be found, or only counted if `counting`.
     /// With `analyze` the query is run, and what happened is added.
     pub fn explain(&self, counting: bool, analyze: bool) -> Result<String, ExecuteError> {
-        let cheaper = counting.then(|| self.query_to_count()).flatten();
-        let request = Request { query: cheaper.as_ref().unwrap_or(self.query), ..*self };
+        let other = self.other_query(counting)?;
+        let request = Request { query: other.as_ref().unwrap_or(self.query), ..*self };
         let answer = request.answer()?;
         let mut session = request.session(&answer)?;
         if !analyze {
@@ -94,17 +121,29 @@ impl<'a> Request<'a> {
         ))
     }
 
-    /// Shards are cut by the query's own atoms, and a limit makes listing cheap,
-    /// so both rule this out.
-    fn query_to_count(&self) -> Option<Query> {
-        let is_whole = self.options.shard.is_none() && self.options.limit.is_none();
-        is_whole.then(|| rewrite::for_counting(self.query))?
+    /// The query to run in place of its own, if any, when the rows are listed or only `counting`.
+    fn other_query(&self, counting: bool) -> Result<Option<Query>, QueryError> {
+        let Options { partials, shard, limit, .. } = self.options;
+        // Shards are cut by the query's own atoms, and a limit makes listing cheap.
+        let is_counted_whole = counting && shard.is_none() && limit.is_none();
+        match partials {
+            Some(partials) => partial::merging(self.query, partials).map(Some),
+            None => Ok(is_counted_whole.then(|| rewrite::for_counting(self.query)).flatten()),
+        }
+    }
+
+    /// The [arranged](Self::arranged) answer. Fails if the options do not suit the query.
+    fn answer(&self) -> Result<Cow<'a, Operator>, QueryError> {
+        let answer = self.check_options().map(|()| self.arranged())?;
+        self.options
+            .shard
+            .map_or(Ok(()), |own| shard::check(own, self.query, &answer, self.query.is_total))?;
+        Ok(answer)
     }
 
     /// The tree of the answer, with the order and the limit that the options ask for.
-    /// Fails if the options do not suit the query.
-    fn answer(&self) -> Result<Cow<'a, Operator>, QueryError> {
-        let Options { memory, order, limit, shard, .. } = self.options;
+    fn arranged(&self) -> Cow<'a, Operator> {
+        let Options { order, limit, .. } = self.options;
         let mut answer = Cow::Borrowed(&self.query.answer.tree);
         if order.is_some() || limit.is_some() {
             let (tree, own_order, own_window) = self.query.answer.tree.arrangement();
@@ -116,15 +155,13 @@ impl<'a> Request<'a> {
                 None => tree.clone().arranged(order, window),
             });
         }
-        if *memory < MIN_MEMORY {
-            return Err(QueryError::new("the memory budget must be at least 64 KiB"));
-        }
-        self.check_variable_order()?;
-        shard.map_or(Ok(()), |shard| shard::check(shard, self.query, &answer))?;
-        Ok(answer)
+        answer
     }
 
-    fn check_variable_order(&self) -> Result<(), QueryError> {
+    fn check_options(&self) -> Result<(), QueryError> {
+        if self.options.memory < MIN_MEMORY {
+            return Err(QueryError::new("the memory budget must be at least 64 KiB"));
+        }
         let views = || self.query.views.iter().chain([&self.query.answer]);
         let names = || views().flat_map(|view| view.tree.leaves()).flat_map(|join| &join.variables);
         let is_unknown = |name: &&String| !names().any(|known| **known == ***name);
@@ -152,17 +189,21 @@ fn list(
     answer: &Operator,
     sink: &Sink<'_>,
 ) -> Result<Stats, ExecuteError> {
-    conclude(evaluate::prepare(session, answer))?;
+    let has_rows = prepare(session, (answer, answer), true)?;
     let output = Output::new(session, sink);
     let columns: Vec<usize> = (0..session.query.visible).collect();
-    evaluate_shard(session, answer, &columns, &|rows| output.push(rows))?;
+    if has_rows {
+        run(session, answer, &columns, &|rows| output.push(rows))?;
+    }
     Ok(stats(session, output.finish()))
 }
 
 fn count(session: &mut Session<'_>, answer: &Operator) -> Result<Stats, ExecuteError> {
-    conclude(evaluate::prepare(session, answer))?;
     let total = AtomicU64::new(0);
-    evaluate_shard(session, answer, &[], &|rows| {
+    if !prepare(session, (answer, answer), true)? {
+        return Ok(stats(session, 0));
+    }
+    run(session, answer, &[], &|rows| {
         let _ =
             total.fetch_update(Relaxed, Relaxed, |total| Some(total.saturating_add(rows.total())));
         Ok(())
@@ -173,20 +214,33 @@ fn count(session: &mut Session<'_>, answer: &Operator) -> Result<Stats, ExecuteE
     }
 }
 
-/// Passes some columns of the answer, or of the shard of it that is asked for, to `sink`.
-fn evaluate_shard(
+/// Runs what must come before `answer`, and keeps `tree`, which lies in it, to any shard that is asked
+/// for. Returns false if that has no row.
+fn prepare(
+    session: &mut Session<'_>,
+    (answer, tree): (&Operator, &Operator),
+    keeps_equals: bool,
+) -> Result<bool, ExecuteError> {
+    conclude(evaluate::prepare(session, answer))?;
+    Ok(session
+        .options
+        .shard
+        .map_or(Ok(true), |own| shard::keep(session, tree, own, keeps_equals))?)
+}
+
+/// Passes some columns of `answer` to `sink`.
+fn run(
     session: &Session<'_>,
     answer: &Operator,
     columns: &[usize],
     sink: &RowSink<'_>,
 ) -> Result<(), ExecuteError> {
-    let keys = match session.options.shard {
-        Some(shard) => shard::keys(session, answer, shard)?,
-        None => Some(Keys::default()),
-    };
-    let Some(keys) = &keys else { return Ok(()) };
-    let demand = Demand { counted: true, ..Demand::of(columns, keys) };
-    conclude(evaluate::evaluate(session, answer, demand, sink))
+    conclude(evaluate::evaluate(
+        session,
+        answer,
+        Demand { counted: true, ..Demand::of(columns, &Keys::default()) },
+        sink,
+    ))
 }
 
 fn stats(Session { context, .. }: &Session<'_>, rows: u64) -> Stats {

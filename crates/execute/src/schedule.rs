@@ -1,6 +1,6 @@
 //! What can be said before a query runs of how often, and how deep, each view will be run.
 
-use quadrille_algebra::{Join, Measure, Operator, Query, Term};
+use quadrille_algebra::{Aggregate, Join, Measure, Operator, Query, Term};
 
 use crate::demand::Selection;
 
@@ -124,34 +124,39 @@ impl Uses<'_> {
 
 /// The stages that hold rows at once while a tree runs, given those that each view takes.
 fn stages(tree: &Operator, of_views: &[usize]) -> usize {
-    let below = tree.inputs().iter().map(|input| stages(input, of_views)).max().unwrap_or(0);
-    match tree {
-        Operator::Join(join) => {
-            join.atoms.iter().filter_map(|atom| Some(of_views[atom.view()?])).max().unwrap_or(0)
+    deepest(tree, of_views, &|own| match own {
+        Operator::Group(_, all) => {
+            let summaries = || all.iter().filter_map(Measure::summary);
+            // One group takes no room, unless it gathers text.
+            let has_table = all.iter().any(|own| own.key().is_some())
+                || summaries().any(|own| own.function == Aggregate::StringAgg);
+            usize::from(has_table) + usize::from(summaries().any(|own| own.is_distinct))
         }
-        Operator::Attach(_, own) => below + 1 + of_views[own.view],
-        Operator::Group(_, all)
-            if all.iter().filter_map(Measure::summary).any(|own| own.is_distinct) =>
-        {
-            below + 2
-        }
-        Operator::Distinct(_) | Operator::Group(..) | Operator::Sort(..) => below + 1,
+        Operator::Attach(..) | Operator::Distinct(_) | Operator::Sort(..) => 1,
         // Its parts may need codes for their values.
-        Operator::Union(_) if !tree.is_only_joins() => below + 1,
-        _ => below,
-    }
+        Operator::Union(_) => usize::from(!own.is_only_joins()),
+        _ => 0,
+    })
 }
 
 /// The joins that run inside the sinks of others while a tree runs, given those of each view.
 fn nested_joins(tree: &Operator, of_views: &[usize]) -> usize {
-    let below = tree.inputs().iter().map(|input| nested_joins(input, of_views)).max().unwrap_or(0);
-    match tree {
+    deepest(tree, of_views, &|own| matches!(own, Operator::Attach(..)).into())
+}
+
+/// The most of something that is in use at once while a tree runs, given what each operator and each
+/// view takes.
+fn deepest(tree: &Operator, of_views: &[usize], takes: &impl Fn(&Operator) -> usize) -> usize {
+    let below =
+        tree.inputs().iter().map(|input| deepest(input, of_views, takes)).max().unwrap_or(0);
+    let views = match tree {
         Operator::Join(join) => {
-            join.atoms.iter().filter_map(|atom| Some(of_views[atom.view()?])).max().unwrap_or(0)
+            join.atoms.iter().filter_map(|atom| Some(of_views[atom.view()?])).max()
         }
-        Operator::Attach(_, own) => below + 1 + of_views[own.view],
-        _ => below,
-    }
+        Operator::Attach(_, own) => Some(of_views[own.view]),
+        _ => None,
+    };
+    below + takes(tree) + views.unwrap_or(0)
 }
 
 /// One run of a group's input.

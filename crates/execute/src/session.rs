@@ -12,8 +12,8 @@ use quadrille_algebra::{
     Window,
 };
 use quadrille_format::text::excerpt;
-use quadrille_format::{Code, Kind, Type, Value, key};
-use quadrille_join::{Context, Memory, POLL_INTERVAL, ScratchPool};
+use quadrille_format::{Code, Kind, Span, Type, Value, key};
+use quadrille_join::{Context, Filter, Memory, POLL_INTERVAL, ScratchPool};
 use quadrille_reader::{CarriedColumn, ColumnReader, Damage, Store};
 use quadrille_spill::{KeySorter, Space};
 
@@ -48,6 +48,10 @@ pub struct Session<'a> {
     /// For each view, all its rows, once they have been needed.
     pub whole: Vec<OnceLock<Arc<TemporaryTrie>>>,
     pub analysis: Analysis,
+    /// What keeps some joins, each known by its address, to one shard.
+    pub cuts: Vec<(usize, Filter<'static>)>,
+    /// Or else the operator that is kept to one, a column of it, and the shard's spans of that.
+    pub stripes: Option<(usize, usize, Arc<[Span]>)>,
 }
 
 impl<'a> Session<'a> {
@@ -95,6 +99,8 @@ impl<'a> Session<'a> {
             lists: Vec::new(),
             whole: vec![OnceLock::new(); query.views.len()],
             analysis: Analysis::default(),
+            cuts: Vec::new(),
+            stripes: None,
         };
         if !lists.is_empty() {
             session.read_lists(answer, lists)?;

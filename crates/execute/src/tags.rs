@@ -5,6 +5,8 @@
 //! numbered, and a row's tag is found without decoding anything. Any other row is tagged by its row
 //! number, which pays where a join repeats that row.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use parking_lot::RwLock;
 use quadrille_algebra::{Expr, Operator, Source, Variable};
 use quadrille_format::{Code, Kind, Vector};
@@ -25,6 +27,8 @@ pub struct Tags<'t> {
     session: &'t Session<'t>,
     column: CarriedColumn<'t>,
     numbered: Option<RwLock<KeyTable>>,
+    /// Whether a string has been refused a number. No other gets one after that.
+    is_full: AtomicBool,
 }
 
 /// Some columns of an operator that are asked for as tags.
@@ -65,7 +69,12 @@ impl<'t> Tags<'t> {
         let is_repeated = join.atoms.iter().any(
             |own| matches!(&own.source, Source::Stored(own) if own.root.rows >= REPEATS * rows),
         );
-        Ok((numbered.is_some() || is_repeated).then_some(Self { session, column, numbered }))
+        Ok((numbered.is_some() || is_repeated).then_some(Self {
+            session,
+            column,
+            numbered,
+            is_full: AtomicBool::new(false),
+        }))
     }
 
     /// The tag of each of `rows`. `reader` reads this column, and does nothing else.
@@ -79,8 +88,19 @@ impl<'t> Tags<'t> {
             let fits = |own: &KeyTable| {
                 own.len() < MAX_NUMBERED as usize && own.bytes() + strings.bytes() < 2 * room
             };
-            if numbers.contains(&ABSENT) && fits(&table.read()) {
-                numbers = table.write().number(&column, strings.len());
+            if numbers.contains(&ABSENT) {
+                let mut table = (!self.is_full.load(Relaxed)).then(|| table.write());
+                numbers = match &mut table {
+                    Some(own) if !self.is_full.fetch_or(!fits(own), Relaxed) && fits(own) => {
+                        own.number(&column, strings.len())
+                    }
+                    Some(own) => own.find(&column, strings.len()),
+                    None => self
+                        .numbered
+                        .iter()
+                        .flat_map(|own| own.read().find(&column, strings.len()))
+                        .collect(),
+                };
             }
             out.extend(numbers);
             Ok(())
@@ -118,6 +138,21 @@ impl<'t> Tags<'t> {
         }
         Ok(out)
     }
+}
+
+/// For each of `rows`, which have these `columns`, whether all its tags are numbers of strings. A
+/// row that has the same strings then has the same tags.
+pub fn are_exact((tagged, columns): (&Tagged<'_>, &[usize]), rows: &Rows<'_>) -> Vec<bool> {
+    let mut verdicts = vec![true; rows.len];
+    for place in
+        (0..columns.len()).filter(|&place| tagged.iter().any(|own| own.0 == columns[place]))
+    {
+        verdicts
+            .iter_mut()
+            .zip(rows.codes(place))
+            .for_each(|(own, tag)| *own &= tag.0 < MAX_NUMBERED);
+    }
+    verdicts
 }
 
 /// For some `columns` of `tree`, the type of each that comes as values when some are `tagged`.

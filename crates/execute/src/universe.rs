@@ -1,10 +1,10 @@
 //! All the values that a query can meet: the dictionary's, and those that the query makes itself.
 
 use std::cmp::Ordering;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use parking_lot::RwLock;
-use quadrille_format::dictionary::code_bits;
+use parking_lot::{Mutex, RwLock};
+use quadrille_format::dictionary::{Shape, code_bits};
 use quadrille_format::{BitOrder, Code, Span, Value, Vector, key};
 use quadrille_reader::{Damage, Dictionary};
 use quadrille_spill::{KeySorter, Space};
@@ -21,6 +21,8 @@ pub struct Universe<'a> {
     first_made: u32,
     layers: RwLock<Vec<Layer>>,
     null: OnceLock<Code>,
+    /// The order of the values that had been made when it was last asked for.
+    order: Mutex<Option<Order>>,
 }
 
 impl<'a> Universe<'a> {
@@ -30,7 +32,7 @@ impl<'a> Universe<'a> {
             1u32.checked_shl(shape.width()).filter(|_| shape.bit_order == BitOrder::Lsb);
         let first_made = past_reversed.unwrap_or(shape.ranks());
         let null = stored.null()?.map(OnceLock::from).unwrap_or_default();
-        Ok(Self { stored, first_made, layers: RwLock::default(), null })
+        Ok(Self { stored, first_made, layers: RwLock::default(), null, order: Mutex::default() })
     }
 
     pub fn stored(&self) -> Dictionary<'a> {
@@ -136,6 +138,35 @@ impl<'a> Universe<'a> {
         })
     }
 
+    /// The order of all values so far, unless finding it would take more than this much `room`.
+    pub fn order(&self, room: usize) -> Result<Option<Order>, Damage> {
+        let (made, mut known) = (self.first_made..self.next_rank(), self.order.lock());
+        // Where layers keep coming, ordering them all for each would take quadratic time.
+        if let Some(own) = known
+            .as_ref()
+            .filter(|own| made.len() < 2 * own.made.len() || made.len() == own.made.len())
+        {
+            return Ok(Some(own.clone()).filter(|own| own.made.len() == made.len()));
+        }
+        let (shape, mut places, mut bytes) = (*self.stored.shape(), Vec::new(), 0);
+        for (number, rank) in made.clone().enumerate() {
+            let place = self.place(shape.code(rank))?;
+            bytes += 2 * size_of::<(Place, usize)>() + place.key.len();
+            if bytes > room || made.len() * 2 * size_of::<(Place, usize)>() > room {
+                return Ok(None);
+            }
+            places.push((place, number));
+        }
+        places.sort_unstable_by(|a, b| a.0.key.cmp(&b.0.key));
+        let mut order = vec![0; made.len()];
+        (0..)
+            .zip(places)
+            .for_each(|(step, (place, number))| order[number] = u64::from(place.rank) << 32 | step);
+        Ok(Some(
+            known.insert(Order { shape, first_made: self.first_made, made: order.into() }).clone(),
+        ))
+    }
+
     /// How the value of `code` compares with one that lies at `place`.
     pub fn compare_with(&self, code: Code, place: &Place) -> Result<Ordering, Damage> {
         match self.stored_rank(code) {
@@ -178,6 +209,24 @@ impl<'a> Universe<'a> {
             }
         }
         Ok(())
+    }
+}
+
+/// A number for each code that sorts as its value does.
+#[derive(Clone)]
+pub struct Order {
+    shape: Shape,
+    first_made: u32,
+    /// For each value that the query has made: the stored ones that are less, and then the made ones.
+    made: Arc<[u64]>,
+}
+
+impl Order {
+    #[inline]
+    pub fn of(&self, code: Code) -> u64 {
+        let rank = self.shape.rank(code);
+        let made = rank.checked_sub(self.first_made).and_then(|own| self.made.get(own as usize));
+        made.copied().unwrap_or(u64::from(rank) << 32 | u64::from(u32::MAX))
     }
 }
 

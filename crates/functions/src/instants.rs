@@ -210,8 +210,15 @@ fn cut(number: Decimal, scale: u8) -> Outcome<i128> {
 /// A field of the last argument: that with this `name`, or else that which the first one names.
 pub fn extract(call: &mut Call<'_>, name: Option<&str>) {
     let (first, own) = (call.arguments[0], call.arguments[call.arguments.len() - 1]);
-    let fixed = name.or_else(|| first.is_constant().then(|| first.text(0))).map(field_named);
-    let scale = call.out.kind().scale;
+    let name = name.or_else(|| first.is_constant().then(|| first.text(0)));
+    let (fixed, scale) = (name.map(field_named), call.out.kind().scale);
+    // The commonest fields of dates are found in a plain loop.
+    let part = ["year", "month", "day"]
+        .iter()
+        .position(|own| name.is_some_and(|name| name.eq_ignore_ascii_case(own)));
+    if let (Some(part), Type::Date, 0) = (part, own.kind().base, scale) {
+        return call.words(|row| Ok(Instant::of(own, row)?.civil()[part]));
+    }
     call.words(|row| {
         let field = fixed.unwrap_or_else(|| field_named(first.text(row)))?;
         cut(field(Instant::of(own, row)?)?, scale)

@@ -48,6 +48,18 @@ impl Answer {
         Ok(self.detached(py, |run| run.explain(analyze))?.0)
     }
 
+    fn _needs_merging(&self, py: Python<'_>) -> PyResult<bool> {
+        Ok(self.detached(py, |run| run.needs_merging())?.0)
+    }
+
+    fn _partial(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
+        Ok(self.detached(py, |run| run.partial())?.0)
+    }
+
+    fn _merging(&self, partials: Vec<Vec<u8>>) -> Self {
+        Self { query: self.query.clone(), run: self.run.clone().merging(partials) }
+    }
+
     /// All rows, as tuples.
     fn fetchall<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyTuple>>> {
         let (mut rows, columns) = (Vec::new(), self.query.columns());

@@ -1,6 +1,7 @@
 //! Letting Python's signal handlers run, and Ctrl-C through, while a query has released the GIL.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
@@ -21,6 +22,8 @@ struct Watch {
     thread: ThreadId,
     /// When to look next, and what a handler has raised.
     state: Mutex<(Instant, Option<PyErr>)>,
+    /// Whether one has, for the other threads to see.
+    has_raised: AtomicBool,
 }
 
 impl Signals {
@@ -29,6 +32,7 @@ impl Signals {
         let signals = Self(Arc::new(Watch {
             thread: thread::current().id(),
             state: Mutex::new((Instant::now() + INTERVAL, None)),
+            has_raised: AtomicBool::new(false),
         }));
         let watcher = signals.clone();
         (run.clone().cancel_if(move || watcher.has_raised()), signals)
@@ -40,8 +44,9 @@ impl Signals {
             let raised = Python::attach(|py| py.check_signals()).err();
             let state = &mut *self.0.state.lock();
             *state = (Instant::now() + INTERVAL, state.1.take().or(raised));
+            self.0.has_raised.fetch_or(state.1.is_some(), Relaxed);
         }
-        self.0.state.lock().1.is_some()
+        self.0.has_raised.load(Relaxed)
     }
 
     /// What a handler has raised, if one has.

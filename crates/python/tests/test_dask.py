@@ -2,6 +2,7 @@ import os
 import signal
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 from dask.delayed import Delayed
 from dask.distributed import Client, LocalCluster, as_completed
@@ -36,9 +37,38 @@ def test_the_partitions_make_up_the_answer(client, graph, text):
     assert quadrille.dask.count(graph.path, text, shards=7).compute() == len(expected)
 
 
-def test_what_cannot_be_sharded_is_refused_before_any_task_runs(graph):
+@pytest.mark.parametrize(
+    "text",
+    [
+        "SELECT count(*) FROM edge",
+        "SELECT count(*), sum(x.src / 7.0), avg(y.dst), min(x.src), max(y.dst::text) "
+        "FROM edge x JOIN edge y ON x.dst = y.src",
+        "SELECT sum(dst) / count(*), stddev(src), string_agg(src::text, '' ORDER BY src) "
+        "FROM edge WHERE dst < 3",
+        "SELECT count(*), sum(src) FROM edge WHERE src < 0",
+        "SELECT count(*) FROM (SELECT src FROM edge UNION SELECT dst FROM edge) t",
+        "SELECT src, dst FROM edge ORDER BY src + dst DESC, src LIMIT 7 OFFSET 2",
+        "SELECT dst, count(*) AS n FROM edge GROUP BY 1 ORDER BY n DESC, 1 LIMIT 5",
+        "q(count(), sum(c)) :- edge(a, b), edge(b, c), edge(a, c).",
+    ],
+)
+def test_totals_and_first_rows_are_merged_from_all_shards(client, graph, text):
+    frame, expected = quadrille.dask.read_query(graph, text, shards=6), graph.query(text)
+    assert frame.npartitions == 1
+    assert pa.Table.from_pandas(frame.compute()).to_pylist() == expected.to_arrow().to_pylist()
+    assert quadrille.dask.count(graph, text, shards=3).compute() == expected.count()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "SELECT count(DISTINCT src) FROM edge",
+        "SELECT sum(src) FROM (SELECT src FROM edge LIMIT 5) t",
+    ],
+)
+def test_what_cannot_be_sharded_is_refused_before_any_task_runs(graph, text):
     with pytest.raises(quadrille.QueryError, match="cannot be sharded"):
-        quadrille.dask.read_query(graph, "SELECT count(*) FROM edge")
+        quadrille.dask.read_query(graph, text)
 
 
 def test_a_worker_that_opens_another_database_says_so(client, tmp_path):
@@ -49,13 +79,32 @@ def test_a_worker_that_opens_another_database_says_so(client, tmp_path):
         total.compute()
 
 
-def test_the_count_survives_a_worker_killed_midway(client, graph):
-    text = "edge(a, b), edge(b, c), edge(c, d), edge(d, a), edge(a, c), edge(d, e), edge(e, b)"
-    total = quadrille.dask.count(graph, text, shards=64)
-    keys = [key for key in total.dask if str(key).startswith("count")]
-    shards = client.compute([Delayed(key, total.dask) for key in keys])
-    future, victim = client.compute(total), next(iter(client.run(os.getpid).values()))
+BODY = "edge(a, b), edge(b, c), edge(c, d), edge(d, a), edge(a, c), edge(d, e), edge(e, b)"
+
+
+def with_a_worker_killed(client, whole, shard_task):
+    """Computes `whole`, and kills a worker once the first of its shards is done."""
+    client.wait_for_workers(2)
+    keys = [key for key in whole.dask if str(key).startswith(shard_task)]
+    shards = client.compute([Delayed(key, whole.dask) for key in keys])
+    future, victim = client.compute(whole), next(iter(client.run(os.getpid).values()))
     next(as_completed(shards))
     assert not future.done()
     os.kill(victim, signal.SIGKILL)
-    assert future.result(timeout=120) == graph.query(text).count()
+    return future.result(timeout=120)
+
+
+def test_the_count_survives_a_worker_killed_midway(client, graph):
+    total = quadrille.dask.count(graph, BODY, shards=64)
+    assert with_a_worker_killed(client, total, "count") == graph.query(BODY).count()
+
+
+@pytest.mark.parametrize(
+    ("head", "options"),
+    [("count(), sum(a), avg(e)", {}), ("a, e, count()", {"order_by": "count desc, a, e", "limit": 9})],
+)
+def test_a_merged_answer_survives_a_worker_killed_midway(client, graph, head, options):
+    text = f"q({head}) :- {BODY}."
+    (whole,) = quadrille.dask.read_query(graph, text, shards=64, **options).to_delayed(False)
+    rows = with_a_worker_killed(client, whole, "partial").itertuples(index=False, name=None)
+    assert list(rows) == graph.query(text, **options).fetchall()

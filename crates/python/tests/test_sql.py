@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import duckdb
 import pytest
+import shop_generator
 from sql_generator import Generator, tables
 
 import quadrille
@@ -25,9 +26,9 @@ def comparable(rows, is_ordered):
     return rows if is_ordered else sorted(rows, key=repr)
 
 
-def differences(seed, folder):
-    """Yields a description of each query of a seed on which the two differ, and else None if the
-    answer has rows."""
+def differences(seed, folder, tables, queries):
+    """Yields a description of each query on which the two differ, and else None if the answer has
+    rows. A query is its text, its parameters, whether it is ordered, and its options."""
     frames, layouts = tables(seed)
     duck = duckdb.connect(config={"threads": 1, "integer_division": True})
     for name, frame in frames.items():
@@ -38,9 +39,7 @@ def differences(seed, folder):
         order = "lsb" if seed % 4 == 0 else "msb"
         database = quadrille.build(folder / "t.qdr", frames, bit_order=order, **options)
 
-    for number in range(QUERIES):
-        text, params, is_ordered = Generator(seed * QUERIES + number).query()
-        options = OPTIONS[number % len(OPTIONS)]
+    for number, (text, params, is_ordered, options) in enumerate(queries):
         try:
             expected = comparable(duck.execute(text, params).fetchall(), is_ordered)
         except duckdb.Error:
@@ -51,15 +50,36 @@ def differences(seed, folder):
         except quadrille.Error as error:
             found = error
         if found != (expected, len(expected)):
-            yield f"{seed}/{number} {options} {params}\n{text}\n{found}\n{expected}"
+            yield f"{seed}/{number} {options} {params}\n{text}\n{found!s:.900}\n{expected!s:.900}"
         elif expected:
             yield None
 
 
-@pytest.mark.parametrize(
-    "seed", range(*map(int, os.getenv("QUADRILLE_SEEDS", "0..12").split("..")))
-)
-def test_generated_queries_agree_with_duckdb(seed, tmp_path):
-    outcomes = list(differences(seed, tmp_path))
-    assert not any(outcomes), next(filter(None, outcomes))
+def seeds(default):
+    return range(*map(int, os.getenv("QUADRILLE_SEEDS", default).split("..")))
+
+
+def check(outcomes):
+    outcomes = list(outcomes)
+    assert not any(outcomes), "\n\n".join(filter(None, outcomes))
     assert len(outcomes) > 5
+
+
+@pytest.mark.parametrize("seed", seeds("0..12"))
+def test_generated_queries_agree_with_duckdb(seed, tmp_path):
+    queries = (
+        (*Generator(seed * QUERIES + number).query(), OPTIONS[number % len(OPTIONS)])
+        for number in range(QUERIES)
+    )
+    check(differences(seed, tmp_path, tables, queries))
+
+
+@pytest.mark.parametrize("seed", seeds("1..4"))
+def test_analytic_queries_on_larger_tables_agree_with_duckdb(seed, tmp_path):
+    options = [{}, {"threads": 1}, {"threads": 3, "memory": 2 << 20}]
+    made = (shop_generator.query(seed * QUERIES + number) for number in range(QUERIES // 4))
+    queries = (
+        (text, None, is_ordered, options[number % len(options)])
+        for number, (text, is_ordered) in enumerate(made)
+    )
+    check(differences(seed, tmp_path, shop_generator.tables, queries))

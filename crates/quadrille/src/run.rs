@@ -252,6 +252,24 @@ impl Run {
         })
     }
 
+    /// Whether shards can only give partial answers, which must be merged. Fails if they cannot
+    /// give those either. This and the next two are for `quadrille.dask`, and may change.
+    #[doc(hidden)]
+    pub fn needs_merging(&self) -> Result<bool> {
+        self.request(|request| Ok(request.needs_merging() && request.partial(false).map(|_| true)?))
+    }
+
+    #[doc(hidden)]
+    pub fn partial(&self) -> Result<Vec<u8>> {
+        self.request(|request| request.partial(true))
+    }
+
+    #[doc(hidden)]
+    pub fn merging(mut self, partials: Vec<Vec<u8>>) -> Self {
+        self.options.partials = Some(partials.into());
+        self
+    }
+
     /// The plan for listing the answer, for a person to read; its wording may change.
     /// With `analyze` the query is run, and what happened is added.
     pub fn explain(&self, analyze: bool) -> Result<String> {

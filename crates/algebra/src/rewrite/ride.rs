@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 use quadrille_format::{Column, Kind, Type, Value};
 
 use super::near::is_star;
-use crate::aggregate::{Aggregate, Phase};
+use crate::aggregate::Aggregate;
 use crate::expression::{Expr, Form};
 use crate::join::{Atom, Join, Sign, Source};
 use crate::operator::{Attachment, Measure, Operator, Summary};
@@ -191,7 +191,13 @@ impl Grouped {
         );
         let is_rider = |place: usize| riders.iter().any(|own| own.contains(&place));
         let measures: Vec<Measure> = (0..self.measures.len())
-            .map(|place| merging(&self.measures[place], place, is_rider(place)))
+            .map(|place| {
+                if is_rider(place) {
+                    self.measures[place].merging(place)
+                } else {
+                    self.measures[place].on(place)
+                }
+            })
             .collect();
         let column = |(place, own): (usize, &Measure), is_given: bool| match own {
             Measure::Key(column) => self.columns[*column].clone(),
@@ -201,7 +207,7 @@ impl Grouped {
             }
             _ => Expr::new(
                 Form::Value(Value::Null),
-                partial(own, 0).summary().map_or(Type::Int.into(), Summary::result),
+                own.partial().summary().map_or(Type::Int.into(), Summary::result),
                 &(0..0),
             ),
         };
@@ -241,7 +247,7 @@ impl Grouped {
         let mut inner =
             Self { join, columns: vec![plain(anchor)], measures: vec![Measure::Key(0)] };
         for own in riders.iter().map(|&place| &self.measures[place]) {
-            inner.measures.push(partial(own, inner.columns.len()));
+            inner.measures.push(own.partial().on(inner.columns.len()));
             inner.columns.extend(own.summary().map(|own| self.columns[own.column].clone()));
         }
         let name = |own: &Measure| own.summary().map_or("count", |own| own.function.name());
@@ -288,31 +294,4 @@ fn carries(atom: &Atom, variable: Variable) -> bool {
     atom.numbered().is_some_and(|own| {
         own.layout.carried(atom.terms.len()).any(|column| atom.terms[column] == term)
     })
-}
-
-/// The first phase of a `measure`, on another `column`.
-fn partial(measure: &Measure, column: usize) -> Measure {
-    let Measure::Of(own) = measure else { return measure.clone() };
-    let phase = Phase { gives_partial: own.function.has_partial_form(), takes_partial: false };
-    Measure::Of(Summary { column, phase, ..own.clone() })
-}
-
-/// A `measure` on another `column`, which has its partial results if it `is_rider`.
-fn merging(measure: &Measure, column: usize, is_rider: bool) -> Measure {
-    let count = || Summary {
-        function: Aggregate::Count,
-        column,
-        kind: Type::Int.into(),
-        is_distinct: false,
-        phase: Phase::default(),
-        place: 0..0,
-    };
-    let own = match measure {
-        Measure::Key(_) => return Measure::Key(column),
-        Measure::Rows => count(),
-        Measure::Of(own) => own.clone(),
-    };
-    let takes_partial =
-        is_rider && (own.function.has_partial_form() || own.function == Aggregate::Count);
-    Measure::Of(Summary { column, phase: Phase { takes_partial, ..own.phase }, ..own })
 }

@@ -9,6 +9,7 @@ use quadrille_reader::Damage;
 
 use super::fetch::Fetcher;
 use super::filters::Filters;
+use crate::analysis::address;
 use crate::checks::Check;
 use crate::demand::{Demand, Keys};
 use crate::rows::RowSink;
@@ -169,7 +170,12 @@ impl<'a> Conjunction<'a> {
                 Term::Any => {}
             }
         }
-        let first = |variable| columns_of(Term::Variable(variable)).next().map(as_term);
+        let place_of = |variable| {
+            self.join.atoms[position].terms.iter().position(|&own| own == Term::Variable(variable))
+        };
+        let first = |variable| {
+            columns_of(Term::Variable(variable)).next().or_else(|| place_of(variable)).map(as_term)
+        };
         let last = |variable| columns_of(Term::Variable(variable)).last().map(as_term);
         for own in self.conditions().filter(|own| !own.is_not_null() && own.has_variable(|_| true))
         {
@@ -249,7 +255,10 @@ impl<'a> Conjunction<'a> {
             }
         }
 
-        let (translator, mut filters) = (Filters { universe, constants, join: &join }, Vec::new());
+        let (translator, mut filters) = (
+            Filters { universe, constants, join: &join, room: self.session.budget.readers },
+            Vec::new(),
+        );
         for condition in self.conditions() {
             if condition.has_variable(is_loose) {
                 awaited.extend(condition.variables());
@@ -257,6 +266,8 @@ impl<'a> Conjunction<'a> {
                 filters.extend(Some(translator.of(condition)?).filter(|own| !own.always_holds()));
             }
         }
+        let cut = self.session.cuts.iter().find(|own| own.0 == address(self.join));
+        filters.extend(cut.map(|own| own.1.clone()));
         match &self.stripes {
             Some((Term::Variable(variable), spans)) if !is_loose(*variable) => {
                 filters.push(Filter::within(*variable, spans.to_vec()));

@@ -3,7 +3,6 @@
 
 use std::borrow::Cow;
 
-use parking_lot::Mutex;
 use quadrille_algebra::{Condition, Fetch, Join, Term, Variable};
 use quadrille_format::{Code, Vector};
 use quadrille_join::Filter;
@@ -11,6 +10,7 @@ use quadrille_reader::{ColumnReader, Damage};
 
 use crate::checks::Check;
 use crate::error::Flow;
+use crate::pool::Pool;
 use crate::rows::{Data, RowSink, Rows};
 use crate::session::Session;
 use crate::tags::Tags;
@@ -27,7 +27,7 @@ pub struct Fetcher<'a> {
     output: Vec<Read<'a>>,
     /// The columns of the matches: the joined variables and row numbers that all this needs.
     pub input: Vec<Term>,
-    idle: Mutex<Vec<Hand<'a>>>,
+    idle: Pool<Hand<'a>>,
 }
 
 /// One term that is read.
@@ -86,7 +86,13 @@ impl<'a> Fetcher<'a> {
         let checks = checks.map(|(check, own)| {
             (check, own.into_iter().map(|own| read((Term::Variable(own), None))).collect())
         });
-        Self { session, checks: checks.collect(), output, input, idle: Mutex::default() }
+        Self {
+            session,
+            checks: checks.collect(),
+            output,
+            input,
+            idle: Pool::new(session.budget.threads),
+        }
     }
 
     /// Whether the matches are not already what is demanded.
@@ -140,8 +146,7 @@ impl<'a> Fetcher<'a> {
 
     /// Passes the output for those of `matches` that pass the checks to `sink`.
     pub fn pass(&self, matches: &Rows<'_>, sink: &RowSink<'_>) -> Flow {
-        let idle = self.idle.lock().pop();
-        let mut hand = idle.map_or_else(|| self.hand(), Ok)?;
+        let mut hand = self.idle.take().map_or_else(|| self.hand(), Ok)?;
         // The check that drops the most rows for its cost goes first, and what can fail stays last.
         let rank = |own: &Trial<'_>| {
             if self.checks[own.check].0.can_fail() {
@@ -177,7 +182,7 @@ impl<'a> Fetcher<'a> {
                 ..part
             })
         })?;
-        self.idle.lock().push(hand);
+        self.idle.put(hand);
         Ok(())
     }
 

@@ -17,6 +17,8 @@ pub struct Filters<'f, 'a> {
     pub constants: &'a [Value<'a>],
     /// The join, which has its atoms and so knows the spans of its variables.
     pub join: &'f Join<'a>,
+    /// The bytes for putting the values that the query has made in order.
+    pub room: usize,
 }
 
 impl<'a> Filters<'_, 'a> {
@@ -41,7 +43,7 @@ impl<'a> Filters<'_, 'a> {
                 self.of(&Condition::Compare(left, comparison, right))?
             }
             Condition::CompareTerm(left, comparison, right, kind) => {
-                let Self { universe, constants, join } = *self;
+                let Self { universe, constants, join, .. } = *self;
                 Terms { universe, constants, join }.compare(left, comparison, right, kind)?
             }
         })
@@ -77,8 +79,10 @@ impl<'a> Filters<'_, 'a> {
                 if comparison.is_identity() || self.is_ordered(left) && self.is_ordered(right) {
                     return Ok(Filter::Codes(left, comparison, right));
                 }
-                let test = move |code: &dyn Fn(usize) -> Code| {
-                    universe.compare(code(0), code(1)).map(|order| comparison.holds(order))
+                let order = universe.order(self.room)?;
+                let test = move |code: &dyn Fn(usize) -> Code| match &order {
+                    Some(order) => Ok(comparison.holds(order.of(code(0)).cmp(&order.of(code(1))))),
+                    None => universe.compare(code(0), code(1)).map(|order| comparison.holds(order)),
                 };
                 Filter::Test(Arc::new(test), [left, right].map(Argument::Variable).into())
             }

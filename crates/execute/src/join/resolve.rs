@@ -9,7 +9,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Join, Operator, Term, Variable};
+use quadrille_algebra::{Condition, Join, Operator, Term, Variable};
 use quadrille_join::{Domain, Start, Strategy};
 
 use super::batches::{Batches, first_batch_cost};
@@ -104,7 +104,9 @@ impl Resolver<'_> {
         let Some((join, goal)) = self.conjunction.translate(progress)? else { return Ok(()) };
         let stop = Mutex::new(None);
         let pass = |rows: &Rows<'_>| {
-            self.has_row.store(true, Relaxed);
+            if self.conjunction.is_yes_or_no {
+                self.has_row.store(true, Relaxed);
+            }
             (self.sink)(rows)
         };
         quadrille_join::run(&self.views.session.context, &join, &goal, &|matches| {
@@ -127,7 +129,7 @@ impl Resolver<'_> {
 
     /// Whether one row is all that is wanted, and that has come.
     fn is_answered(&self) -> bool {
-        self.conjunction.is_yes_or_no && self.has_row.load(Relaxed)
+        self.has_row.load(Relaxed)
     }
 
     /// Whether some atom that has its trie shares a variable with a view that can use keys on it.
@@ -208,7 +210,10 @@ impl Resolver<'_> {
                 2 * inside.slots <= origin.span().len()
             })
         };
-        !conditions.is_empty() || stripes.is_some() || domains.iter().any(halves)
+        let is_on_keys = |own: &Condition| {
+            own.has_variable(|own| self.views.tree(view).source_of(own.0).is_some())
+        };
+        conditions.iter().any(is_on_keys) || stripes.is_some() || domains.iter().any(halves)
     }
 
     /// Runs a view for the keys in `progress`, and adds it to that. Returns the rows of its trie,

@@ -77,6 +77,7 @@ pub fn narrowings(
         && join.atoms.iter().any(|own| std::ptr::eq(&own.terms[..], origin.terms))
         && session.universe.is_ordered(origin.span())
         && demand.keys.stripes.is_none()
+        && session.stripes.is_none()
     {
         let span = session
             .universe

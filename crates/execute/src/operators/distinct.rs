@@ -10,13 +10,14 @@ use quadrille_join::Strategy;
 
 use super::group::Grouper;
 use super::groups::Grouping;
-use super::repeats::{Repeats, thinned};
+use super::repeats::{Repeats, drop_repeats};
 use super::retreat::Retreat;
 use super::stripes::Stripes;
 use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
 use crate::rows::{RowSink, Rows};
 use crate::session::Session;
+use crate::tags::{self, Tags};
 
 /// Passes on the rows of `tree`, which `input` runs, once each.
 pub fn run(
@@ -39,24 +40,28 @@ pub fn run(
         return input(whole_rows, &pass);
     }
 
-    let repeats = Repeats::new(session, tree, &all, session.budget.stage);
     let Some(stripes) = Stripes::find(session, tree, &all, demand) else {
-        return repeats.drop_from(input, whole_rows, &pass);
+        let tags = Tags::find(session, tree, &all)?;
+        let tagged = &Vec::from_iter(tags.iter().map(|(column, own)| (*column, own)));
+        let resolve =
+            |rows: &Rows<'_>| tags::resolve(session, (tagged, &all), rows, |own, _| pass(own));
+        return drop_repeats(
+            session,
+            (tree, input),
+            (Demand { tagged, ..whole_rows }, session.budget.stage),
+            [&resolve, &pass],
+        );
     };
+    let repeats = Repeats::new(session, session.value_kinds(tree, &all), session.budget.stage);
     let (retreat, is_unwanted) = (Retreat::default(), AtomicBool::new(false));
     let finished =
         |rows: &Rows<'_>| if retreat.forgo() { pass(&rows.once_each()) } else { Err(Stop::Enough) };
-    let flow = thinned(
-        session,
-        (tree, input),
-        Demand { finished: Some(&finished), ..whole_rows },
-        &|rows| {
-            let (passed, is_full) =
-                repeats.pass(rows, &pass).inspect_err(|_| is_unwanted.store(true, Relaxed))?;
-            let gives_up = (is_full || stripes.are_better_than(passed)) && retreat.begin();
-            if gives_up { Err(Stop::Enough) } else { Ok(()) }
-        },
-    );
+    let flow = input(Demand { finished: Some(&finished), ..whole_rows }, &|rows| {
+        let (passed, is_full) =
+            repeats.pass(rows, &pass).inspect_err(|_| is_unwanted.store(true, Relaxed))?;
+        let gives_up = (is_full || stripes.are_better_than(passed)) && retreat.begin();
+        if gives_up { Err(Stop::Enough) } else { Ok(()) }
+    });
     match flow {
         Err(Stop::Enough) if retreat.has_begun() && !is_unwanted.into_inner() => {}
         flow => return flow.and_then(|()| repeats.finish(&pass)),

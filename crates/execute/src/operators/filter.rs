@@ -1,6 +1,6 @@
 //! Keeping the rows that pass some conditions.
 
-use quadrille_algebra::{Condition, Operator, Variable};
+use quadrille_algebra::{Condition, Operator, Term, Variable};
 
 use crate::checks::Check;
 use crate::demand::{Demand, Input, Selection};
@@ -21,9 +21,12 @@ pub fn run(
     let tested = conditions.iter().flat_map(Condition::variables).map(|own| own.0);
     let selection = Selection::of(demand.columns.iter().copied().chain(tested));
     let shown: Vec<usize> = demand.columns.iter().map(|&own| selection.place(own)).collect();
-    // A join below can prune by those that compute nothing.
+    // A join below can prune by those that compute nothing, and that it can see.
+    let seen = |own: Variable| tree.passes_keys(own.0).then_some(Term::Variable(own));
     let mut keys = demand.keys.clone();
-    keys.conditions.extend(conditions.iter().filter(|own| !own.computes()).cloned());
+    keys.conditions.extend(
+        conditions.iter().filter(|own| !own.computes()).filter_map(|own| own.implied(&seen)),
+    );
 
     input(Demand { columns: selection.columns(), keys: &keys, ..demand }, &|rows| {
         pass(session, &checks, &selection, rows, &|rows| sink(&rows.project(&shown)))

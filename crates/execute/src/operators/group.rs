@@ -8,7 +8,7 @@
 use quadrille_algebra::{Measure, Operator};
 
 use super::groups::Grouping;
-use super::repeats::Repeats;
+use super::repeats::drop_repeats;
 use super::stripes::Stripes;
 use super::tables::{Patience, Tables, Tagging};
 use crate::demand::{Demand, Input};
@@ -95,10 +95,14 @@ impl Grouper<'_> {
         let flow = passes.try_for_each(|(pass, own)| {
             let demand = Demand { columns: &grouping.columns(pass), ..demand };
             if own.is_distinct {
-                let repeats =
-                    Repeats::new(session, tree, demand.columns, session.budget.stage / sharers);
-                repeats
-                    .drop_from(input, demand, &|rows| tables.fill(|groups| groups.add(pass, rows)))
+                let plain = |rows: &Rows<'_>| tables.fill(|groups| groups.add(pass, rows));
+                let demand = (Demand { tagged, ..demand }, session.budget.stage / sharers);
+                drop_repeats(
+                    session,
+                    (tree, input),
+                    demand,
+                    [&|rows| tables.add(pass, rows), &plain],
+                )
             } else {
                 input(Demand { tagged, finished, ..demand }, &|rows| tables.add(pass, rows))
             }

@@ -14,39 +14,44 @@ use crate::error::Flow;
 use crate::rows::{RowSink, Rows};
 use crate::session::Session;
 use crate::table::KeyTable;
-use crate::tags::{self, Tags};
+use crate::tags;
 
-/// Passes on the rows of `tree`, which `input` runs, once or more each. Where strings can be tagged,
-/// each thread drops the rows whose tags it has seen, and reads the strings of the rest.
-pub fn thinned(
+/// Passes on what is demanded of the rows of `tree`, which `input` runs, once each, within this much
+/// `memory`. Those whose tags tell them from all others go to the first sink, with their tags, and
+/// the rest to the second.
+pub fn drop_repeats(
     session: &Session<'_>,
     (tree, input): (&Operator, &Input<'_>),
-    demand: Demand<'_>,
-    sink: &RowSink<'_>,
+    (demand, memory): (Demand<'_>, usize),
+    [with_tags, with_values]: [&RowSink<'_>; 2],
 ) -> Flow {
-    let tags = Tags::find(session, tree, demand.columns)?;
-    if tags.is_empty() {
-        return input(demand, sink);
-    }
-    let (tagged, idle) =
-        (&Vec::from_iter(tags.iter().map(|(column, own)| (*column, own))), Mutex::new(Vec::new()));
-    let (types, room) =
-        (tags::kinds(session, tree, (tagged, demand.columns)), session.budget.readers / 2);
-    input(Demand { tagged, ..demand }, &|rows| {
-        let mut seen = idle.lock().pop().unwrap_or_else(|| session.table(&types, room));
-        let fresh = seen.add(&rows.columns, rows.len);
-        if seen.bytes() < room {
-            idle.lock().push(seen);
+    let (kernel, columns) = (session.context.kernel, (demand.tagged, demand.columns));
+    let memory = if demand.tagged.is_empty() { memory } else { memory / 2 };
+    let [tagged, plain] = [demand.tagged, &[]].map(|own| {
+        Repeats::new(session, tags::kinds(session, tree, (own, demand.columns)), memory)
+    });
+    let finished = |rows: &Rows<'_>| with_values(&rows.once_each());
+    input(Demand { counted: false, finished: Some(&finished), ..demand }, &|rows| {
+        if demand.tagged.is_empty() {
+            return plain.pass(rows, with_values).map(drop);
         }
-        rows.pass_only(&fresh, |rows| {
-            tags::resolve(session, (tagged, demand.columns), rows, |own, _| sink(own))
-        })
-    })
+        let are_exact = tags::are_exact(columns, rows);
+        rows.pass_only(&kernel.positions(&are_exact), |own| tagged.pass(own, with_tags).map(drop))?;
+        rows.pass_only(
+            &kernel.positions(&Vec::from_iter(are_exact.iter().map(|own| !own))),
+            |own| {
+                tags::resolve(session, columns, own, |own, _| {
+                    plain.pass(own, with_values).map(drop)
+                })
+            },
+        )
+    })?;
+    tagged.finish(with_tags)?;
+    plain.finish(with_values)
 }
 
 pub struct Repeats<'r> {
     session: &'r Session<'r>,
-    tree: &'r Operator,
     types: Vec<Option<Kind>>,
     memory: usize,
     state: Mutex<State>,
@@ -65,28 +70,14 @@ fn room_in(memory: usize) -> usize {
 }
 
 impl<'r> Repeats<'r> {
-    /// For these `columns` of the rows of `tree`, within this much `memory`.
-    pub fn new(
-        session: &'r Session<'r>,
-        tree: &'r Operator,
-        columns: &[usize],
-        memory: usize,
-    ) -> Self {
-        let types = session.value_kinds(tree, columns);
+    /// For rows with values of these `types` or else with codes, within this much `memory`.
+    pub fn new(session: &'r Session<'r>, types: Vec<Option<Kind>>, memory: usize) -> Self {
         let state = State {
             seen: session.table(&types, room_in(memory)),
             later: None,
             lease: session.context.memory.lease(),
         };
-        Self { session, tree, types, memory, state: Mutex::new(state) }
-    }
-
-    /// Passes on what is demanded of the rows of `input`, once each.
-    pub fn drop_from(self, input: &Input<'_>, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
-        let finished = |rows: &Rows<'_>| sink(&rows.once_each());
-        let demand = Demand { counted: false, finished: Some(&finished), ..demand };
-        thinned(self.session, (self.tree, input), demand, &|rows| self.pass(rows, sink).map(drop))?;
-        self.finish(sink)
+        Self { session, types, memory, state: Mutex::new(state) }
     }
 
     /// Passes on those of `rows` that are new, or keeps them for the end. Returns how many rows it

@@ -8,6 +8,7 @@ use quadrille_spill::KeySorter;
 use super::groups::{Grouping, Groups};
 use super::retreat::Retreat;
 use crate::error::{Flow, Stop};
+use crate::pool::Pool;
 use crate::rows::{RowSink, Rows};
 use crate::session::Session;
 use crate::table::KeyTable;
@@ -34,8 +35,8 @@ pub struct Tables<'t> {
     /// The bytes for one table, and for the sort.
     room: usize,
     sort_room: usize,
-    idle: Mutex<Vec<Groups<'t>>>,
-    idle_tagged: Mutex<Vec<Groups<'t>>>,
+    idle: Pool<Groups<'t>>,
+    idle_tagged: Pool<Groups<'t>>,
     sorted: Mutex<Option<(KeySorter, Lease)>>,
 }
 
@@ -46,11 +47,12 @@ impl<'t> Tables<'t> {
         (memory, sharers): (usize, usize),
         gives_up: &'t Patience<'t>,
     ) -> Self {
-        // A table that grows is there twice for a moment, and then twice as large.
-        let tables = session.budget.threads * if tagging.tagged.is_empty() { 3 } else { 4 };
+        // A table may grow by half before it is seen to be full, and the sort has what that leaves.
+        let tables = session.budget.threads * if tagging.tagged.is_empty() { 1 } else { 2 };
         let (room, sort_room) =
-            ((memory / 2 / tables).min(KeyTable::MAX_BYTES), memory / 2 / sharers);
-        let (retreat, idle, idle_tagged, sorted) = Default::default();
+            ((memory / 2 / tables).min(KeyTable::MAX_BYTES), memory / 4 / sharers);
+        let ((retreat, sorted), [idle, idle_tagged]) =
+            (Default::default(), [session.budget.threads; 2].map(Pool::new));
         Self {
             session,
             grouping,
@@ -81,13 +83,12 @@ impl<'t> Tables<'t> {
 
     /// Makes a `change` to a table whose keys are values or codes.
     pub fn fill(&self, change: impl FnOnce(&mut Groups<'t>) -> Flow) -> Flow {
-        let idle = self.idle.lock().pop();
-        let mut groups = idle.unwrap_or_else(|| self.empty(&self.grouping.key_types));
+        let mut groups = self.idle.take().unwrap_or_else(|| self.empty(&self.grouping.key_types));
         change(&mut groups)?;
         if self.is_full(&groups)? {
             return self.spill(groups);
         }
-        self.idle.lock().push(groups);
+        self.idle.put(groups);
         Ok(())
     }
 
@@ -96,13 +97,12 @@ impl<'t> Tables<'t> {
         if self.tagging.tagged.is_empty() {
             return self.fill(|groups| groups.add(pass, rows));
         }
-        let idle = self.idle_tagged.lock().pop();
-        let mut groups = idle.unwrap_or_else(|| self.empty(&self.tagging.types));
+        let mut groups = self.idle_tagged.take().unwrap_or_else(|| self.empty(&self.tagging.types));
         groups.add(pass, rows)?;
         if self.is_full(&groups)? {
             return self.pour(&groups);
         }
-        self.idle_tagged.lock().push(groups);
+        self.idle_tagged.put(groups);
         Ok(())
     }
 
@@ -126,8 +126,8 @@ impl<'t> Tables<'t> {
     }
 
     /// Takes the `idle` tables, and makes one of them.
-    fn merged(&self, idle: &Mutex<Vec<Groups<'t>>>) -> Flow<Option<Groups<'t>>> {
-        let mut tables = std::mem::take(&mut *idle.lock());
+    fn merged(&self, idle: &Pool<Groups<'t>>) -> Flow<Option<Groups<'t>>> {
+        let mut tables = idle.take_all();
         tables.sort_unstable_by_key(Groups::len);
         let Some(mut all) = tables.pop() else { return Ok(None) };
         for other in tables {
@@ -144,9 +144,7 @@ impl<'t> Tables<'t> {
         self.merged(&self.idle_tagged)?.map_or(Ok(()), |own| self.pour(&own))?;
         let empty = || self.empty(&self.grouping.key_types);
         if self.sorted.lock().is_some() {
-            std::mem::take(&mut *self.idle.lock())
-                .into_iter()
-                .try_for_each(|own| self.spill(own))?;
+            self.idle.take_all().into_iter().try_for_each(|own| self.spill(own))?;
         }
         if let Some((sorter, _lease)) = self.sorted.lock().take() {
             return empty().emit_sorted(sorter, sink).map(|()| (1.0, 0));

@@ -104,7 +104,8 @@ impl Unpacker {
         let (start, end) = (least / LANES * LANES, (picks.span.max.0 - picks.first) as usize + 1);
         let is_dense = picks.count() * FIELDS_PER_READ >= end - start;
         if is_dense {
-            self.all.resize(self.all.len().max(end - start + BLOCK_ROWS + LANES), 0);
+            let len = if picks.is_consecutive { end - start } else { super::BLOCK_ROWS };
+            self.all.resize(self.all.len().max(len + BLOCK_ROWS + LANES), 0);
             for first in (start..end).step_by(BLOCK_ROWS) {
                 let rest = bytes.get(first / LANES * width as usize..).unwrap_or_default();
                 if let Some(out) = self.all[first - start..].first_chunk_mut() {
@@ -117,9 +118,9 @@ impl Unpacker {
         }
         self.picked.resize(self.picked.len().max(picks.count()), 0);
         let picked = self.picked.iter_mut().zip(picks.places());
-        if is_dense {
+        if let Some(all) = self.all.first_chunk::<{ super::BLOCK_ROWS }>().filter(|_| is_dense) {
             for (field, place) in picked {
-                *field = self.all[place - start];
+                *field = all[(place - start) % all.len()];
             }
         } else {
             for (field, place) in picked {

@@ -40,12 +40,21 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, probe: &Probe) -> O
     }
 
     let (rows, domains) = match collect(worker, &selection, probe)? {
-        Collected::Nothing => return Ok(Happened::Done),
+        Collected::Nothing if atom.is_positive() => return Ok(Happened::Done),
+        Collected::Nothing => (0, Vec::new()),
         Collected::NoRoom => return Ok(Happened::NoRoom(probe.targets.first().copied())),
         Collected::OverAllowance => return Ok(Happened::OverAllowance),
         Collected::Rows(rows, domains) => (rows, domains),
     };
-    for (target, domain) in probe.targets.iter().zip(domains) {
+    for (&target, mut domain) in probe.targets.iter().zip(domains) {
+        if !atom.is_positive() {
+            let context = worker.meter.context();
+            let others = Target::new(cell.domain(target), false, 0.0, &context.memory);
+            match others.and_then(|own| own.into_others(context.kernel, &domain)) {
+                Ok(others) => domain = others,
+                Err(NoRoom) => return Ok(Happened::NoRoom(Some(target))),
+            }
+        }
         cell.domains[target.0] = domain;
     }
     if !probe.folds {
@@ -121,7 +130,7 @@ impl<'c, 'a> Collector<'c, 'a> {
         threads: usize,
     ) -> Self {
         let Selection { cell, atom, .. } = *selection;
-        let counting = probe.folds && cell.goal.weighted;
+        let counting = probe.folds && cell.goal.weighted && atom.is_positive();
         let expected = cell.expected(&cell.atoms[probe.index]) / threads as f64;
         let targets = probe.targets.iter().filter_map(|&variable| {
             let column = atom.column_of(variable)?;

@@ -202,6 +202,22 @@ impl<'c> Target<'c> {
         Ok(self.conclude(keys, counts))
     }
 
+    /// The domain of the codes that are not among those of `unwanted`, which are some of the old ones.
+    pub fn into_others(mut self, kernel: Kernel, unwanted: &Domain) -> Result<Domain, NoRoom> {
+        let (old, places) = (self.old, self.old.places());
+        if unwanted.slots == old.slots {
+            return Ok(Domain::new(Span::EMPTY, None));
+        }
+        self.lease.grow(places.div_ceil(8) as usize)?;
+        let mut marks = vec![u32::MAX; (places / 32) as usize];
+        marks.extend((places % 32 > 0).then(|| (1 << (places % 32)) - 1));
+        unwanted.for_each(|code| {
+            let place = old.first + old.find(code).0;
+            marks[place as usize / 32] &= !(1 << (place % 32));
+        });
+        self.into_marked(kernel, &marks)
+    }
+
     fn conclude(mut self, keys: KeySet, mut counts: Vec<u64>) -> Domain {
         if counts.iter().all(|&count| count == 1) {
             counts.clear();

@@ -73,7 +73,7 @@ impl Outline {
     fn assume_made(&mut self, cell: &mut Cell<'_>, probe: Probe) {
         let Probe { index, targets, folds, cost } = probe;
         let (atom, rows) = (cell.atoms[index].atom.position, cell.expected(&cell.atoms[index]));
-        for target in &targets {
+        for target in targets.iter().filter(|_| cell.atoms[index].atom.is_positive()) {
             let domain = &mut cell.domains[target.0];
             domain.slots = domain.slots.min(rows.max(2.0) as u64);
             domain.log_slots = (domain.slots as f64).log2();

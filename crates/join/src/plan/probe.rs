@@ -3,7 +3,8 @@
 //! A *reduce* is a semijoin: it only narrows the domains of the atom's variables. A *fold* also
 //! removes the atom, which is possible when at most one of its variables matters elsewhere: that
 //! variable's domain then counts the atom's rows for each key. Folds take the tree-shaped parts
-//! off a query in one scan for each atom, however many matches they have.
+//! off a query in one scan for each atom, however many matches they have. A negated atom of one
+//! variable folds too: its codes are taken out of the domain.
 
 use quadrille_algebra::Variable;
 use quadrille_format::leaf::MAX_ROWS;
@@ -11,6 +12,7 @@ use quadrille_format::leaf::MAX_ROWS;
 use super::cost;
 use super::forecast::Fit;
 use crate::cell::{Cell, Member, Role};
+use crate::domain::Domain;
 
 /// A reduce must be expected to shrink a domain, or the atom itself, this many times.
 const WORTHWHILE: f64 = 4.0;
@@ -18,6 +20,8 @@ const WORTHWHILE: f64 = 4.0;
 const SMALL_GAIN: f64 = 1.25;
 /// A domain with fewer slots than this is not worth scanning an atom a second time.
 const FEW_SLOTS: u64 = 1 << 10;
+/// A bit for each of this many slots costs less than testing one row against a negated atom later.
+const SLOTS_PER_ROW: f64 = 32.0;
 /// The cost of a scan that repays starting one more thread on it.
 const COST_PER_THREAD: f64 = 1_000_000.0;
 
@@ -45,7 +49,7 @@ pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fit: Fit) -> Option<Probe> {
     for (index, member) in cell.atoms.iter().enumerate() {
         let matters = |(variable, _): &&(Variable, usize)| roles[variable.0] >= Role::Needed;
         let anchors = member.atom.variables.iter().filter(matters).count();
-        let folds = anchors <= usize::from(member.atom.is_positive());
+        let folds = anchors <= usize::from(member.atom.is_positive() || can_subtract(cell, member));
         let expected = cell.expected(member);
         if folds
             || (member.atom.is_positive() && is_worth_reducing(cell, roles, member, expected, fit))
@@ -59,6 +63,15 @@ pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fit: Fit) -> Option<Probe> {
         targets.sort_by_key(|&target| std::cmp::Reverse(cell.domain(target).slots));
         Probe { index, targets, folds, cost }
     })
+}
+
+/// Whether the codes that a negated atom rules out are all of one variable, and the rest of its codes
+/// would make a key set that is small beside the cell.
+fn can_subtract(cell: &Cell<'_>, member: &Member<'_>) -> bool {
+    let rows: f64 = cell.positive().map(|own| cell.expected(own)).sum();
+    let is_small = |own: &Domain| own.is_key_set() || own.slots as f64 <= SLOTS_PER_ROW * rows;
+    let mut open = cell.open_in(member.atom).map(|(variable, _)| cell.domain(variable));
+    open.next().is_some_and(is_small) && open.next().is_none()
 }
 
 /// The variables whose domains matter: those that join,

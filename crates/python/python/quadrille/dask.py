@@ -2,6 +2,7 @@
 
 Each task opens the database itself and answers one shard. Tasks exchange nothing, so one that is
 lost with its worker is simply run again. Every worker must see the same file at the same path.
+Where the answer needs every shard, one more task merges their partial answers.
 """
 
 import os
@@ -33,20 +34,34 @@ class _Job:
     shards: int
     options: dict[str, Any]
 
-    def result(self, index: int) -> Result:
+    def result(self, index: int | None) -> Result:
+        """One shard of the answer, or with no `index` all of it."""
         database = Database(self.path)
         if database.id != self.id:
             raise DatabaseError(
                 f"{self.path} on this worker is not the database that the query was planned on: "
                 f"its id is {database.id}, not {self.id}"
             )
-        return database.query(self.text, self.params, shard=(index, self.shards), **self.options)
+        shard = None if index is None else (index, self.shards)
+        return database.query(self.text, self.params, shard=shard, **self.options)
 
     def frame(self, index: int) -> pd.DataFrame:
         return _frame(self.result(index).to_arrow())
 
     def count(self, index: int) -> int:
         return self.result(index).count()
+
+    def partial(self, index: int) -> bytes:
+        return self.result(index)._partial()
+
+    def merged_frame(self, partials: list[bytes]) -> pd.DataFrame:
+        return _frame(self.result(None)._merging(partials).to_arrow())
+
+    def merged(self) -> Delayed:
+        """The whole answer as one frame, from a task for each shard's partial answer."""
+        partials = [dask.delayed(self.partial)(index) for index in range(self.shards)]
+        frame: Delayed = dask.delayed(self.merged_frame)(partials)
+        return frame
 
 
 def _frame(table: pa.Table) -> pd.DataFrame:
@@ -56,15 +71,20 @@ def _frame(table: pa.Table) -> pd.DataFrame:
 
 def _plan(
     source: _Source, text: str, params: Any, shards: int, options: dict[str, Any]
-) -> tuple[_Job, pd.DataFrame]:
-    """The job, and an empty frame of its types. A query that cannot be sharded fails here."""
+) -> tuple[_Job, bool, pd.DataFrame]:
+    """The job, whether its shards must be merged, and an empty frame of its types.
+
+    A query that cannot be sharded fails here.
+    """
     if shards < 1:
         raise QueryError("shards must be at least 1")
     database = source if isinstance(source, Database) else Database(source)
     # Dask already runs a task on each core.
     job = _Job(str(database.path), database.id, text, params, shards, {"threads": 1, **options})
-    job.result(0).explain()
-    return job, _frame(database.query(text, params, limit=0).to_arrow())
+    merges = job.result(0)._needs_merging()
+    if not merges:
+        job.result(0).explain()
+    return job, merges, _frame(database.query(text, params, limit=0).to_arrow())
 
 
 def read_query(
@@ -72,9 +92,12 @@ def read_query(
 ) -> Any:
     """The answer as a lazy Dask DataFrame, with one partition for each shard.
 
-    The options are those of `Database.query`, and apply to each shard.
+    An aggregate without groups, or a query with a limit, has one partition, which is merged from
+    all shards. The options are those of `Database.query`; `threads` and `memory` are each task's.
     """
-    job, empty = _plan(database, text, params, shards, options)
+    job, merges, empty = _plan(database, text, params, shards, options)
+    if merges:
+        return dask.dataframe.from_delayed([job.merged()], meta=empty)
     return dask.dataframe.from_map(job.frame, range(shards), meta=empty, label="quadrille")
 
 
@@ -82,6 +105,7 @@ def count(
     database: _Source, text: str, params: Any = None, *, shards: int = 16, **options: Any
 ) -> Delayed:
     """The number of rows in the answer, counted shard by shard when `.compute()` is called."""
-    job, _ = _plan(database, text, params, shards, options)
-    total: Delayed = dask.delayed(sum)([dask.delayed(job.count)(index) for index in range(shards)])
+    job, merges, _ = _plan(database, text, params, shards, options)
+    counts = [dask.delayed(job.count)(index) for index in range(shards)]
+    total: Delayed = dask.delayed(len)(job.merged()) if merges else dask.delayed(sum)(counts)
     return total

@@ -173,10 +173,15 @@ impl<'a> ColumnReader<'a> {
             let mut decoder =
                 Decoder { column, strings: &mut self.strings, out: &mut values, most_bytes };
             while place <= entries && decoder.room().is_some() {
-                // Without nulls the last number is never used, and a null would slow the numbering.
-                let last = (!kept.opened.block.has_nulls()).then_some(0);
-                decoder.one(&mut kept.opened, if place < entries { Some(place) } else { last })?;
-                place += 1;
+                if place < entries {
+                    place +=
+                        decoder.entries(&mut kept.opened, place..entries, &mut self.unpacker)?;
+                } else {
+                    // Without nulls the last number is never used, and a null would slow the numbering.
+                    let last = (!kept.opened.block.has_nulls()).then_some(0);
+                    decoder.one(&mut kept.opened, last)?;
+                    place += 1;
+                }
             }
             decoder.flush()?;
             number(&values, &mut kept.numbers).inspect_err(|_| kept.numbers.clear())?;

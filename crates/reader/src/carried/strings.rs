@@ -70,7 +70,8 @@ impl<'a> Decoder<'_, 'a> {
         }
         let mut done = 0;
         for picks in rows.chunks(STRETCH_ROWS).map(|part| Picks::of(part, first)) {
-            let is_added = self.stretch(opened, picks, unpacker)?;
+            let is_plain = opened.block.entries().is_none() && !opened.block.has_nulls();
+            let is_added = is_plain && self.stretch(opened, picks, unpacker)?;
             done += if is_added { picks.count() } else { 0 };
             for row in picks.places().take(if is_added { 0 } else { picks.count() }) {
                 self.one(opened, opened.block.place(row))?;
@@ -119,7 +120,22 @@ impl<'a> Decoder<'_, 'a> {
         Ok(places.len())
     }
 
-    /// Adds the strings of the `picks` in one loop, if they are short and lie one after another.
+    /// Adds some entries of a block's palette, at least the first, and returns how many.
+    pub fn entries(
+        &mut self,
+        opened: &mut Opened<'a>,
+        places: Range<usize>,
+        unpacker: &mut Unpacker,
+    ) -> Result<usize, Damage> {
+        let part: Vec<Code> =
+            places.clone().take(STRETCH_ROWS).map(|own| Code(own as u32)).collect();
+        if self.stretch(opened, Picks::of(&part, 0), unpacker)? {
+            return Ok(part.len());
+        }
+        self.one(opened, Some(places.start)).map(|()| 1)
+    }
+
+    /// Adds the strings at the places of the `picks` in one loop, if they are short and lie one after another.
     #[inline(always)]
     fn stretch(
         &mut self,
@@ -128,8 +144,7 @@ impl<'a> Decoder<'_, 'a> {
         unpacker: &mut Unpacker,
     ) -> Result<bool, Damage> {
         let block = &opened.block;
-        let is_plain = block.entries().is_none() && !block.has_nulls();
-        let Some(rows) = picks.stretch().filter(|_| is_plain) else { return Ok(false) };
+        let Some(rows) = picks.stretch() else { return Ok(false) };
         let Text { extent: Range { start, .. }, is_compressed } = block.string(rows.start);
         let ends = &mut [0; STRETCH_ROWS][..rows.len()];
         block.read_ends(picks, unpacker, ends);

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use quadrille_algebra::Aggregate;
 use quadrille_format::value::word_to_float;
-use quadrille_format::{Code, Span, Vector, cells, key};
+use quadrille_format::{Code, Span, Type, Vector, cells, key};
 
 use super::members::Members;
 use super::state::{State, Totals, change_held};
@@ -25,8 +25,13 @@ impl Totals {
     ) -> Flow {
         let (universe, direction, rows) =
             (&session.universe, self.direction(), members.groups.len());
-        if let (true, Some(Data::Values(partial))) = (self.phase.takes_partial, data) {
-            return self.add_partial(universe, members, partial);
+        if let Some(data) = data.filter(|_| self.phase.takes_partial) {
+            let kind = if self.function == Aggregate::Count { Type::Int } else { Type::Bytes };
+            return self.add_partial(
+                universe,
+                members,
+                &*read(session, data, 0..rows, kind.into(), usize::MAX)?,
+            );
         }
         let null = universe.null();
         let has_nulls = match data {

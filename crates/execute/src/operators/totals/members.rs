@@ -22,7 +22,11 @@ impl<'m> Members<'m> {
     pub fn new(groups: &'m [u32], rows: &Rows<'m>, count: usize) -> Self {
         let is_few = rows.weights.is_empty() && count <= FEW_GROUPS && groups.len() >= MIN_ROWS;
         let sizes = is_few.then(|| {
-            if count == 1 { vec![groups.len() as i64] } else { sums(groups, count, |_| 1) }
+            if count == 1 {
+                vec![groups.len() as i64]
+            } else {
+                sums(groups, count, (groups, |_| 1))
+            }
         });
         Self { groups, weights: rows.weights, sizes }
     }
@@ -41,20 +45,24 @@ impl<'m> Members<'m> {
             (magnitude, total) = (magnitude | word ^ word >> 63, total.wrapping_add(word));
         }
         magnitude.checked_add(1)?.checked_mul(words.len() as i64)?;
-        Some(if count == 1 { vec![total] } else { sums(self.groups, count, |row| words[row]) })
+        Some(if count == 1 { vec![total] } else { sums(self.groups, count, (words, |word| word)) })
     }
 }
 
 #[inline(always)]
-fn sums(groups: &[u32], count: usize, term: impl Fn(usize) -> i64) -> Vec<i64> {
-    let (mut lanes, (turns, rest)) = ([[0; FEW_GROUPS]; LANES], groups.as_chunks::<LANES>());
-    for (turn, groups) in turns.iter().enumerate() {
+fn sums<T: Copy>(
+    groups: &[u32],
+    count: usize,
+    (items, term): (&[T], impl Fn(T) -> i64),
+) -> Vec<i64> {
+    let mut lanes = [[0; FEW_GROUPS]; LANES];
+    let ((turns, rest), (of_turns, of_rest)) =
+        (groups.as_chunks::<LANES>(), items.as_chunks::<LANES>());
+    for (groups, items) in turns.iter().zip(of_turns) {
         for lane in 0..LANES {
-            lanes[lane][groups[lane] as usize % FEW_GROUPS] += term(turn * LANES + lane);
+            lanes[lane][groups[lane] as usize % FEW_GROUPS] += term(items[lane]);
         }
     }
-    (turns.len() * LANES..)
-        .zip(rest)
-        .for_each(|(row, &group)| lanes[0][group as usize] += term(row));
+    rest.iter().zip(of_rest).for_each(|(&group, &item)| lanes[0][group as usize] += term(item));
     (0..count).map(|group| lanes.iter().map(|lane| lane[group]).sum()).collect()
 }

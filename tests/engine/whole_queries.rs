@@ -1,0 +1,144 @@
+//! The counted work and the memory of what lies around a join: sums, groups, first rows and ranges.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use quadrille::{BuildOptions, Column, Database, Stats, Type, Value};
+use quadrille_tests::{database_of, hub_rows, integers, listed, random_rows, sorted};
+
+const ITEMS: i64 = 200_000;
+
+fn price(item: i64) -> i64 {
+    item * 7919 % 1_000_003
+}
+
+/// `item(id, o, price, rate)` with four items in each order, and `orders(o, kind)`.
+fn shop() -> Database {
+    let options = BuildOptions::new().layout("item", "(id,o)").layout("orders", "o");
+    database_of(options, |builder| {
+        let [id, o, cost] = ["id", "o", "price"].map(|name| Column::new(name, Type::Int));
+        let item = |id: i64| {
+            [id.into(), (id / 4).into(), price(id).into(), Value::Float(1.0 / (id + 1) as f64)]
+        };
+        builder.add_rows(
+            "item",
+            &[id, o.clone(), cost, Column::new("rate", Type::Float)],
+            (0..ITEMS).map(item),
+        )?;
+        let order = |o: i64| [Value::Int(o), format!("kind {}", o % 3).into()];
+        builder.add_rows("orders", &[o, Column::new("kind", Type::Text)], (0..ITEMS / 4).map(order))
+    })
+}
+
+/// The rows of a query in their order, and what it took on one thread.
+fn run(database: &Database, text: &str) -> (Vec<String>, Stats) {
+    let run = database.prepare(text).unwrap().run().threads(1);
+    (listed(run.clone()).unwrap(), run.for_each_batch(|_| true).unwrap())
+}
+
+#[test]
+fn a_join_of_tables_reads_each_row_about_once() {
+    let text = "SELECT kind, sum(price) FROM item JOIN orders USING (o) GROUP BY 1 ORDER BY 1";
+    let (rows, stats) = run(&shop(), text);
+    let sum = |kind| (0..ITEMS).filter(|id| id / 4 % 3 == kind).map(price).sum::<i64>();
+    assert_eq!(rows, [0, 1, 2].map(|kind| format!("kind {kind}|{}", sum(kind))));
+    assert!(stats.work < 3 * ITEMS as u64 / 2, "{stats:?}");
+}
+
+#[test]
+fn extremes_and_first_rows_read_few_blocks() {
+    let (database, mut prices) = (shop(), Vec::from_iter((0..ITEMS).map(price)));
+    prices.sort_unstable_by(|a, b| b.cmp(a));
+    for (text, expected) in [
+        (
+            "SELECT max(price), min(price), max(id) FROM item",
+            vec![format!("{}|0|{}", prices[0], ITEMS - 1)],
+        ),
+        (
+            "SELECT price FROM item ORDER BY 1 DESC LIMIT 3",
+            Vec::from_iter(prices[..3].iter().map(i64::to_string)),
+        ),
+        ("SELECT id FROM item ORDER BY 1 LIMIT 2", vec!["0".into(), "1".into()]),
+    ] {
+        let (rows, stats) = run(&database, text);
+        assert_eq!(rows, expected);
+        assert!(stats.work < ITEMS as u64 / 10, "{text}: {stats:?}");
+    }
+    // No row that the bounds point to passes here, so all are read after all.
+    let least = prices.iter().rfind(|&&own| own > 900_000).unwrap();
+    assert_eq!(
+        run(&database, "SELECT min(price) FROM item WHERE price / 2 > 450000").0,
+        [least.to_string()]
+    );
+}
+
+#[test]
+fn a_sum_of_floats_is_the_same_whatever_the_threads_and_the_budget() {
+    let text = "SELECT kind, b.id % 7, sum(a.rate), avg(a.rate) FROM item a JOIN orders USING (o) JOIN item b USING (o) GROUP BY 1, 2";
+    let run = shop().prepare(text).unwrap().run();
+    let expected = sorted(run.clone().threads(1)).unwrap();
+    assert_eq!(expected.len(), 21);
+    assert_eq!(sorted(run.clone().threads(4)).unwrap(), expected);
+    assert_eq!(sorted(run.threads(2).memory(1 << 20)).unwrap(), expected);
+}
+
+#[test]
+fn a_sum_over_the_far_end_of_paths_does_not_list_them() {
+    let edges: BTreeSet<[i64; 2]> = hub_rows(20_000).collect();
+    let mut sums: BTreeMap<i64, i64> = (0..=20_001).map(|own| (own, own)).collect();
+    for _ in 0..3 {
+        let onwards = std::mem::take(&mut sums);
+        edges.iter().for_each(|[from, to]| {
+            *sums.entry(*from).or_default() += onwards.get(to).unwrap_or(&0)
+        });
+    }
+    let text = "SELECT x.c0, sum(z.c1) FROM e x, e y, e z WHERE x.c1 = y.c0 AND y.c1 = z.c0 GROUP BY 1 ORDER BY 1";
+    let (rows, stats) = run(&integers(BuildOptions::new(), edges.iter().copied()), text);
+    assert_eq!(rows, Vec::from_iter(sums.iter().map(|(from, sum)| format!("{from}|{sum}"))));
+    assert!(stats.work < 20 * edges.len() as u64, "{stats:?}");
+}
+
+#[test]
+fn pairs_are_made_distinct_and_counted_without_a_table() {
+    let edges: BTreeSet<[i64; 2]> = random_rows(40_000, 2000).collect();
+    let onwards = |via: i64| edges.range([via, 0]..[via + 1, 0]).map(|own| own[1]);
+    let pairs: BTreeSet<_> =
+        edges.iter().flat_map(|&[a, b]| onwards(b).map(move |c| [a, c])).collect();
+    let paths: usize = edges.iter().map(|own| onwards(own[1]).count()).sum();
+    let database = integers(BuildOptions::new(), edges.iter().copied());
+    let text = "SELECT count(*), sum(n) FROM (SELECT x.c0, y.c1, count(*) AS n FROM e x, e y WHERE x.c1 = y.c0 GROUP BY 1, 2) t";
+    let (rows, stats) = run(&database, text);
+    assert_eq!(rows, [format!("{}|{paths}", pairs.len())]);
+    assert!(stats.peak_bytes < 2 * pairs.len() as u64, "{stats:?}");
+}
+
+#[test]
+fn alternatives_inequalities_and_negation_do_not_pair_every_row() {
+    const SIZE: i64 = 100_000;
+    let database = integers(BuildOptions::new(), (0..SIZE).map(|own| [own, own + 10]));
+    for (from, expected) in [
+        ("e x, e y WHERE x.c0 = y.c0 OR x.c1 = y.c0", 2 * SIZE - 10),
+        ("e x, e y WHERE x.c0 < y.c0", SIZE * (SIZE - 1) / 2),
+        ("e x, e y WHERE y.c0 BETWEEN x.c0 AND x.c1", 11 * SIZE - 55),
+        ("e x WHERE NOT EXISTS (SELECT 1 FROM e y WHERE y.c0 = x.c1)", 10),
+    ] {
+        let (rows, stats) = run(&database, &format!("SELECT count(*) FROM {from}"));
+        assert_eq!(rows, [expected.to_string()], "{from}");
+        assert!(stats.work < 40 * SIZE as u64, "{from}: {stats:?}");
+    }
+}
+
+#[test]
+fn counts_under_an_inequality_of_carried_values_pass_on_no_pairs() {
+    let database = shop();
+    // No two items have one price.
+    for (text, expected) in [
+        ("SELECT count(*) FROM item a, item b WHERE a.price < b.price", ITEMS * (ITEMS - 1) / 2),
+        (
+            "SELECT max((SELECT count(*) FROM item b WHERE b.price > a.price)) FROM item a",
+            ITEMS - 1,
+        ),
+    ] {
+        let run = database.prepare(text).unwrap().run().timeout(std::time::Duration::from_secs(60));
+        assert_eq!(listed(run).unwrap(), [expected.to_string()]);
+    }
+}
