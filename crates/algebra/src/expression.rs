@@ -261,6 +261,11 @@ fn risk_of_call(function: &Function, arguments: &[Expr]) -> Risk {
         _ if classes.any(|(class, own)| class == Class::Setting && own.known().is_none()) => {
             Risk::Invalid
         }
+        ("/" | "%", [dividend, divisor])
+            if dividend.kind == Type::Int && matches!(divisor.known(), Some(Value::Int(1..))) =>
+        {
+            Risk::None
+        }
         ("/" | "%", [_, divisor]) if divisor.known().is_some_and(is_safe_divisor) => Risk::Overflow,
         _ => function.risk,
     }

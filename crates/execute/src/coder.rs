@@ -17,6 +17,7 @@ const READS_PER_SEARCH: u64 = 8;
 const TABLE_BYTES_PER_KEY: u64 = 21;
 
 /// What has been found of a value.
+#[derive(Clone, Copy)]
 pub enum Coded {
     Is(Code),
     /// It has no code, and may be wanted once it has.

@@ -28,7 +28,7 @@ pub fn encode(
     let sorter = || KeySorter::new(usize::MAX, &space);
     let waiting = Mutex::new((sorter(), sorter(), session.context.memory.lease()));
     input(demand, &|rows| {
-        let (absent_in, mut record) = (pass_coded(&coders, rows, sink)?, Vec::new());
+        let (absent_in, mut record) = (pass_coded(session, &coders, rows, sink)?, Vec::new());
         if absent_in.is_empty() {
             return Ok(());
         }
@@ -50,7 +50,7 @@ pub fn encode(
     let (records, absent, _lease) = waiting.into_inner();
     universe.add_layer(absent, &session.space(session.budget.values))?;
 
-    let pass = |rows: &Rows<'_>| pass_coded(&coders, rows, sink).map(drop);
+    let pass = |rows: &Rows<'_>| pass_coded(session, &coders, rows, sink).map(drop);
     let (mut buffer, mut pace) = (session.buffer(types, &pass), session.pacer());
     let records = records.on_threads(session.budget.threads);
     records.finish(|record| pace(1).and_then(|()| buffer.push_bytes(record)))?;
@@ -60,6 +60,7 @@ pub fn encode(
 /// Passes on those of `rows` whose values all have codes. Of the others that are not ruled out,
 /// returns the row and the column of each value that has none, in order.
 fn pass_coded(
+    session: &Session<'_>,
     coders: &[Coder<'_>],
     rows: &Rows<'_>,
     sink: &RowSink<'_>,
@@ -70,9 +71,19 @@ fn pass_coded(
     for (column, codes) in coded.iter_mut().enumerate() {
         let Data::Values(values) = rows.columns[column] else { continue };
         codes.resize(rows.len, Code(0));
-        for row in 0..rows.len {
+        // Each distinct value of the batch is looked for once.
+        let mut table = session.table(&[Some(values.kind())], session.budget.scratch.batch_bytes());
+        let (numbers, mut known) =
+            (table.number(&[Data::Values(values)], rows.len), vec![None; table.len()]);
+        for (row, number) in numbers.into_iter().enumerate() {
             if is_wanted[row] {
-                match coders[column].code(&values.get(row), &mut scratch)? {
+                let coded = match &mut known[number as usize] {
+                    Some(coded) => *coded,
+                    unknown => {
+                        *unknown.insert(coders[column].code(&values.get(row), &mut scratch)?)
+                    }
+                };
+                match coded {
                     Coded::Is(code) => codes[row] = code,
                     Coded::Unwanted => is_wanted[row] = false,
                     Coded::NotYet => absent.push((row, column)),

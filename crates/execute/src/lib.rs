@@ -35,6 +35,7 @@ mod table;
 mod tags;
 mod temporary;
 mod universe;
+mod word_cache;
 
 pub use error::ExecuteError;
 pub use options::{MIN_MEMORY, Options, Shard};

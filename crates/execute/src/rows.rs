@@ -197,6 +197,14 @@ impl Buffered {
         own
     }
 
+    /// Keeps only the first `rows`.
+    pub fn truncate(&mut self, rows: usize) {
+        match self {
+            Self::Codes(codes) => codes.truncate(rows),
+            Self::Values(values) => values.truncate(rows),
+        }
+    }
+
     /// The bytes that its rows take.
     pub fn bytes(&self) -> usize {
         match self {
@@ -318,10 +326,7 @@ impl<'s> RowBuffer<'s> {
             let columns = self.columns.iter().map(Buffered::data).collect();
             (self.sink)(&Rows { columns, weights: &self.weights, len: self.len })?;
         }
-        self.columns.iter_mut().for_each(|column| match column {
-            Buffered::Codes(codes) => codes.clear(),
-            Buffered::Values(values) => values.clear(),
-        });
+        self.columns.iter_mut().for_each(|column| column.truncate(0));
         self.weights.clear();
         self.len = 0;
         Ok(())

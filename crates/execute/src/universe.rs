@@ -5,12 +5,13 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, RwLock};
 use quadrille_format::dictionary::{Shape, code_bits};
-use quadrille_format::{BitOrder, Code, Span, Value, Vector, key};
+use quadrille_format::{BitOrder, Code, Span, Type, Value, Vector, key};
 use quadrille_reader::{Damage, Dictionary};
 use quadrille_spill::{KeySorter, Space};
 
 use crate::error::Flow;
 use crate::layer::Layer;
+use crate::word_cache::WordCache;
 
 /// The database's dictionary, with a *layer* for each set of values that it lacks: the constants in
 /// heads, and what a view computes or fetches. A layer's ranks follow all before it, so every value has one
@@ -21,18 +22,27 @@ pub struct Universe<'a> {
     first_made: u32,
     layers: RwLock<Vec<Layer>>,
     null: OnceLock<Code>,
+    integers: WordCache,
     /// The order of the values that had been made when it was last asked for.
     order: Mutex<Option<Order>>,
 }
 
 impl<'a> Universe<'a> {
-    pub fn new(stored: Dictionary<'a>) -> Result<Self, Damage> {
+    /// The `stored` values, with this many bytes of `room` for remembering some.
+    pub fn new(stored: Dictionary<'a>, room: usize) -> Result<Self, Damage> {
         let shape = stored.shape();
         let past_reversed =
             1u32.checked_shl(shape.width()).filter(|_| shape.bit_order == BitOrder::Lsb);
         let first_made = past_reversed.unwrap_or(shape.ranks());
         let null = stored.null()?.map(OnceLock::from).unwrap_or_default();
-        Ok(Self { stored, first_made, layers: RwLock::default(), null, order: Mutex::default() })
+        Ok(Self {
+            stored,
+            first_made,
+            layers: RwLock::default(),
+            null,
+            integers: WordCache::new(room),
+            order: Mutex::default(),
+        })
     }
 
     pub fn stored(&self) -> Dictionary<'a> {
@@ -188,11 +198,27 @@ impl<'a> Universe<'a> {
     /// Appends the values of `codes` to `out`.
     #[inline(always)]
     pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
-        if !self.has_layers() || codes.iter().all(|code| code.0 < self.first_made) {
-            return self.stored.decode(codes, out);
+        if self.stored.decode_range(codes, out) { Ok(()) } else { self.decode_each(codes, out) }
+    }
+
+    fn decode_each(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
+        let (cache, mut buffer) = (
+            (out.kind() == Type::Int).then(|| self.integers.for_decoding(codes.len())).flatten(),
+            Vec::new(),
+        );
+        out.reserve(codes.len());
+        for &code in codes {
+            if let Some(integer) = cache.and_then(|own| own.get(code)) {
+                out.push_word(integer.into());
+                continue;
+            }
+            let value = self.value(code, &mut buffer)?;
+            if let (Some(cache), &Value::Int(integer)) = (cache, &value) {
+                cache.set(code, integer);
+            }
+            self.stored.push(&value, out)?;
         }
-        let mut buffer = Vec::new();
-        codes.iter().try_for_each(|&code| self.stored.push(&self.value(code, &mut buffer)?, out))
+        Ok(())
     }
 
     /// Gives codes to the values whose keys are in `keys`, none of which is stored.

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::collections::HashSet;
 
+use quadrille_format::decimal::power;
 use quadrille_format::{Kind, Type, key};
 
 use crate::call::{Argument, Call};
@@ -54,6 +55,25 @@ pub fn compare(call: &mut Call<'_>, holds: impl Fn(Ordering) -> bool) {
             Ok(verdict(match sides.map(|side| side.units_at(scale)) {
                 [Some(left), Some(right)] => left.cmp(&right),
                 _ => left.parts().cmp(&right.parts()),
+            }))
+        });
+    } else if both(Kind::is_number) {
+        // One is a float. Only where the other is about the same must that be exact.
+        let divisors = kinds.map(|own| power(own.scale) as f64);
+        let roughly = |side: usize, row| {
+            if kinds[side].is_float() {
+                sides[side].float(row)
+            } else {
+                sides[side].word(row) as f64 / divisors[side]
+            }
+        };
+        call.words(|row| {
+            let (a, b) = (roughly(0, row), roughly(1, row));
+            let is_clear = (a - b).abs() > 8.0 * f64::EPSILON * a.abs();
+            Ok(verdict(if is_clear {
+                a.total_cmp(&b)
+            } else {
+                key::of(&left.get(row)).cmp(&key::of(&right.get(row)))
             }))
         });
     } else if both(Kind::is_instant) {

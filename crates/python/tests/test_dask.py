@@ -86,7 +86,7 @@ def with_a_worker_killed(client, whole, shard_task):
     """Computes `whole`, and kills a worker once the first of its shards is done."""
     client.wait_for_workers(2)
     keys = [key for key in whole.dask if str(key).startswith(shard_task)]
-    shards = client.compute([Delayed(key, whole.dask) for key in keys])
+    shards = client.compute([Delayed(key, dict(whole.dask)) for key in keys])
     future, victim = client.compute(whole), next(iter(client.run(os.getpid).values()))
     next(as_completed(shards))
     assert not future.done()

@@ -188,9 +188,9 @@ impl<'a> Dictionary<'a> {
         Ok(least_is_null.then_some(Code(0)))
     }
 
-    /// Appends the values of `codes` to `out`.
+    /// Appends the values of `codes` to `out`, if all are integers that need no search.
     #[inline(always)]
-    pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
+    pub fn decode_range(&self, codes: &[Code], out: &mut Vector) -> bool {
         let range = self.shape.range;
         let greatest_step =
             codes.iter().fold(0, |step, code| code.0.wrapping_sub(range.rank).max(step));
@@ -201,6 +201,15 @@ impl<'a> Dictionary<'a> {
             out.extend_words(
                 codes.iter().map(|&code| range.first + i64::from(code.0 - range.rank)),
             );
+            return true;
+        }
+        false
+    }
+
+    /// Appends the values of `codes` to `out`.
+    #[inline(always)]
+    pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
+        if self.decode_range(codes, out) {
             return Ok(());
         }
         let mut buffer = Vec::new();

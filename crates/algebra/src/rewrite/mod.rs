@@ -6,6 +6,7 @@ mod attached;
 mod carry;
 mod counting;
 mod either;
+mod guard;
 mod loosen;
 mod near;
 mod parts;
@@ -32,6 +33,8 @@ pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
     prune::drop_unused_views(&mut query);
     // An aggregate without groups is found first, and is then a constant.
     totals::make_constants(&mut query);
+    // A view gives no more rows than an atom that they must match has.
+    guard::guard_views(&mut query);
     // Tables that only an `OR` ties together are joined once for each of its alternatives.
     either::split_alternatives(&mut query);
     // What a Radix Triejoin cannot do is done by operators on top of one.

@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use parking_lot::Mutex;
 use quadrille_algebra::{Attachment, Operator, Sign};
 
-use super::batch::{Batch, Keying};
+use super::batch::{Batch, ByKey, Keying};
 use super::memo::Memo;
 use super::pairs::Pairing;
 use super::ranges::Ranges;
@@ -96,7 +96,7 @@ pub fn run(
 impl Attacher<'_> {
     /// Runs the view for a batch, and passes on all its rows.
     fn finish(&self, batch: &Batch, memo: &mut Memo) -> Flow {
-        let (sign, rows) = (self.attachment.sign, batch.rows());
+        let (sign, rows, by_key) = (self.attachment.sign, batch.rows(), batch.by_key());
         let is_matched: Vec<_> = (0..rows.len).map(|_| AtomicBool::new(false)).collect();
         let (tree, asked) =
             (&self.session.query.views[self.attachment.view].tree, self.pairing.asked.columns());
@@ -113,7 +113,7 @@ impl Attacher<'_> {
             };
         let pair = |found: &Rows<'_>| {
             if self.ranges.is_none() {
-                return self.pair(batch, found, &is_matched);
+                return self.pair((&rows, &by_key), found, &is_matched);
             }
             let mut guard = self.session.lock(&waiting)?;
             let own = guard.get_or_insert_with(empty);
@@ -124,7 +124,8 @@ impl Attacher<'_> {
         memo.replay(self.session, pair)?;
         let places = &self.keys[..self.session.query.views[self.attachment.view].inputs];
         let (given, mut fresh) = (rows.project(places).once_each(), Vec::new());
-        for part in batch.one_of_each().chunks(self.session.budget.scratch.batch_rows(places.len()))
+        for part in
+            by_key.one_of_each().chunks(self.session.budget.scratch.batch_rows(places.len()))
         {
             let columns = given
                 .columns
@@ -185,15 +186,20 @@ impl Attacher<'_> {
     }
 
     /// Pairs some rows of the view with those of the batch that have their keys.
-    fn pair(&self, batch: &Batch, found: &Rows<'_>, is_matched: &[AtomicBool]) -> Flow {
-        let (rows, keys) = (batch.rows(), found.project(&Vec::from_iter(0..self.keys.len())));
-        let mut pairs = self.pairing.start(&rows, Some(found), is_matched);
+    fn pair(
+        &self,
+        (rows, by_key): (&Rows<'_>, &ByKey<'_>),
+        found: &Rows<'_>,
+        is_matched: &[AtomicBool],
+    ) -> Flow {
+        let keys = found.project(&Vec::from_iter(0..self.keys.len()));
+        let mut pairs = self.pairing.start(rows, Some(found), is_matched);
         let Attachment { sign, ref tests, .. } = *self.attachment;
         let is_open = |&row: &usize| sign != Sign::Marked || !is_matched[row].load(Relaxed);
-        for (partner, last) in
-            self.keying.pass(&keys, |own| batch.find(own))?.into_iter().enumerate()
+        for (partner, own) in
+            self.keying.pass(&keys, |own| by_key.find(own))?.into_iter().enumerate()
         {
-            let mut own = batch.rows_from(last).peekable();
+            let mut own = own.iter().map(|&row| row as usize).peekable();
             // Without tests, whatever marked the first row marks them all.
             if !tests.is_empty() || own.peek().is_some_and(is_open) {
                 own.filter(is_open).try_for_each(|row| pairs.add(row, partner))?;

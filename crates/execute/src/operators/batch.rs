@@ -15,10 +15,17 @@ pub struct Batch {
     /// Ends at the last batch of rows that had any.
     weights: Vec<u64>,
     keys: KeyTable,
-    /// For each key, its last row. For each row, the one before it with that key.
-    last: Vec<u32>,
-    links: Vec<u32>,
+    /// The number of each row's keys, or [`ABSENT`].
+    numbers: Vec<u32>,
     lease: Lease,
+}
+
+/// The rows of a batch in the order of their keys' numbers.
+pub struct ByKey<'b> {
+    keys: &'b KeyTable,
+    /// Where the rows of each key start, and where the last ones end.
+    starts: Vec<u32>,
+    rows: Vec<u32>,
 }
 
 /// Brings the keys of both sides to one form, in which only equal keys are equal.
@@ -66,16 +73,16 @@ impl<'k> Keying<'k> {
 impl Batch {
     /// An empty batch, for columns with values of these types or else with codes.
     pub fn new(keying: &Keying<'_>, types: &[Option<Kind>], room: usize) -> Self {
-        let (session, (weights, last, links)) = (keying.session, Default::default());
+        let (session, (weights, numbers)) = (keying.session, Default::default());
         let (columns, keys) = (
             types.iter().copied().map(Buffered::new).collect(),
             session.table(&keying.types, room / 2),
         );
-        Self { columns, weights, keys, last, links, lease: session.context.memory.lease() }
+        Self { columns, weights, keys, numbers, lease: session.context.memory.lease() }
     }
 
     pub fn len(&self) -> usize {
-        self.links.len()
+        self.numbers.len()
     }
 
     /// Adds `rows`, which have these `keys`. A row whose `guard` is not true gets no key.
@@ -91,14 +98,10 @@ impl Batch {
             let truths = read(keying.session, guard, 0..rows.len, Type::Bool.into(), 0)?;
             keyed.retain(|&row| truths.word(row) == 1);
         }
-        self.links.resize(first + rows.len, ABSENT);
+        self.numbers.resize(first + rows.len, ABSENT);
         keys.pass_only(&keyed, |keys| {
             let numbers = keying.pass(keys, |own| self.keys.number(&own.columns, own.len))?;
-            self.last.resize(self.keys.len(), ABSENT);
-            for (&row, key) in keyed.iter().zip(numbers) {
-                self.links[first + row] =
-                    std::mem::replace(&mut self.last[key as usize], (first + row) as u32);
-            }
+            keyed.iter().zip(numbers).for_each(|(&row, number)| self.numbers[first + row] = number);
             Ok(())
         })?;
         if !(self.weights.is_empty() && rows.weights.is_empty()) {
@@ -109,9 +112,8 @@ impl Batch {
             .iter_mut()
             .zip(&rows.columns)
             .for_each(|(own, &data)| own.extend(data, 0..rows.len));
-        let lists = size_of_val(&self.weights[..])
-            + size_of_val(&self.last[..])
-            + size_of_val(&self.links[..]);
+        let lists =
+            size_of_val(&self.weights[..]) + size_of::<u32>() * (2 * self.len() + self.keys.len());
         let bytes =
             self.keys.bytes() + lists + self.columns.iter().map(Buffered::bytes).sum::<usize>();
         self.lease.set(bytes);
@@ -122,25 +124,38 @@ impl Batch {
         Rows { weights: &self.weights, ..Rows::of(&self.columns, self.len()) }
     }
 
+    pub fn by_key(&self) -> ByKey<'_> {
+        let keyed = || {
+            self.numbers
+                .iter()
+                .enumerate()
+                .filter(|own| *own.1 != ABSENT)
+                .map(|(row, &own)| (row as u32, own as usize))
+        };
+        let mut starts = vec![0; self.keys.len() + 1];
+        keyed().for_each(|(_, key)| starts[key] += 1);
+        (1..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
+        let mut rows = vec![0; starts[self.keys.len()] as usize];
+        for (row, key) in keyed() {
+            starts[key] -= 1;
+            rows[starts[key] as usize] = row;
+        }
+        ByKey { keys: &self.keys, starts, rows }
+    }
+}
+
+impl ByKey<'_> {
     /// One row with each key.
-    pub fn one_of_each(&self) -> &[u32] {
-        &self.last
+    pub fn one_of_each(&self) -> Vec<u32> {
+        self.starts[..self.keys.len()].iter().map(|&start| self.rows[start as usize]).collect()
     }
 
-    /// For each of some rows of `keys`, in the batch's form, its last row with those; or [`ABSENT`].
-    pub fn find(&self, keys: &Rows<'_>) -> Vec<u32> {
-        let mut found = self.keys.find(&keys.columns, keys.len);
-        found
-            .iter_mut()
-            .for_each(|own| *own = self.last.get(*own as usize).copied().unwrap_or(ABSENT));
-        found
-    }
-
-    /// A row that was found, and the earlier ones with its keys.
-    #[inline]
-    pub fn rows_from(&self, mut row: u32) -> impl Iterator<Item = usize> {
-        std::iter::from_fn(move || {
-            self.links.get(row as usize).map(|&link| std::mem::replace(&mut row, link) as usize)
-        })
+    /// For each of some rows of `keys`, in the batch's form, the rows that have those.
+    pub fn find(&self, keys: &Rows<'_>) -> Vec<&[u32]> {
+        let rows_of = |key: u32| match self.starts.get(key as usize..) {
+            Some(&[start, end, ..]) => &self.rows[start as usize..end as usize],
+            _ => &[],
+        };
+        self.keys.find(&keys.columns, keys.len).into_iter().map(rows_of).collect()
     }
 }

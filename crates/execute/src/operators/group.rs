@@ -104,7 +104,9 @@ impl Grouper<'_> {
                     [&|rows| tables.add(pass, rows), &plain],
                 )
             } else {
-                input(Demand { tagged, finished, ..demand }, &|rows| tables.add(pass, rows))
+                // Rows that the join has merged are fewer, even if they must go into a table.
+                let add = |rows: &Rows<'_>| tables.add(pass, rows);
+                input(Demand { tagged, finished: finished.or(Some(&add)), ..demand }, &add)
             }
         });
         match flow.and_then(|()| tables.emit(sink)) {

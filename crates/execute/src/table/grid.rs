@@ -13,7 +13,10 @@ const SPARE_EIGHTHS: [i128; 3] = [8, 1, 0];
 const OUTSIDE: u32 = u32::MAX;
 
 pub struct Grid {
-    /// The least word and the length of each side.
+    /// The places of the columns that it is over, and whether there are no others.
+    places: Vec<usize>,
+    is_whole: bool,
+    /// The least word and the length of the side of each of those.
     sides: Vec<(i64, u32)>,
     /// 0, or one more than the number of a row.
     cells: Vec<u32>,
@@ -38,18 +41,29 @@ fn bounds(data: Data<'_>, rows: usize) -> Option<RangeInclusive<i64>> {
 impl Grid {
     /// The grid of no row.
     pub fn empty(width: usize) -> Self {
-        Self { sides: vec![(0, 0); width], cells: vec![0] }
+        Self {
+            places: (0..width).collect(),
+            is_whole: true,
+            sides: vec![(0, 0); width],
+            cells: vec![0],
+        }
     }
 
-    /// The grid of some `known` rows that has room for `more`, unless it needs over `most` cells.
+    /// The one column that it is over, unless it is over all, so that rows in one cell are equal.
+    pub fn only_column(&self) -> Option<usize> {
+        self.places.first().copied().filter(|_| !self.is_whole)
+    }
+
+    /// The grid of some `known` rows, over the columns at some `places`, that has room for `more`.
+    /// `None` if it needs over `most` cells, or two of the known rows would share one.
     pub fn around(
         kernel: Kernel,
-        old: Option<&Self>,
+        (old, places): (Option<&Self>, &[usize]),
         (known, more): (&Rows<'_>, &Rows<'_>),
         most: usize,
     ) -> Option<Self> {
-        let mut needed = Vec::new();
-        for (&own, &other) in known.columns.iter().zip(&more.columns) {
+        let (old, mut needed) = (old.filter(|own| own.places == places), Vec::new());
+        for (own, other) in places.iter().map(|&own| (known.columns[own], more.columns[own])) {
             let [own, other] =
                 [bounds(other, more.len)?, bounds(own, known.len)?].map(RangeInclusive::into_inner);
             needed.push([own.0.min(other.0), own.1.max(other.1)].map(i128::from));
@@ -63,7 +77,7 @@ impl Grid {
                     least = if least < first { least - spare } else { first };
                     greatest = if greatest > last { greatest + spare } else { last };
                 }
-                let is_codes = more.columns[place].kind().is_none();
+                let is_codes = more.columns[places[place]].kind().is_none();
                 let (floor, ceiling) =
                     if is_codes { (0, u32::MAX.into()) } else { (i64::MIN, i64::MAX) };
                 let least = least.max(floor.into());
@@ -72,13 +86,18 @@ impl Grid {
             let sides: Vec<_> = needed.iter().enumerate().map(side).collect::<Option<_>>()?;
             let cells =
                 sides.iter().try_fold(1usize, |all, side| all.checked_mul(side.1 as usize))?;
-            (cells <= most).then(|| Self { sides, cells: vec![0; cells] })
+            (cells <= most).then(|| Self {
+                places: places.into(),
+                is_whole: places.len() == more.columns.len(),
+                sides,
+                cells: vec![0; cells],
+            })
         };
         // Without room to spare, a large grid could be made anew for each batch.
         let spares = &SPARE_EIGHTHS[..if known.len > more.len { 2 } else { 3 }];
         let mut grid = spares.iter().copied().find_map(sides_with)?;
         for (number, cell) in (1..).zip(grid.cells_of(kernel, &known.columns, known.len)) {
-            grid.cells[cell as usize] = number;
+            (std::mem::replace(&mut grid.cells[cell as usize], number) == 0).then_some(())?;
         }
         Some(grid)
     }
@@ -93,7 +112,9 @@ impl Grid {
         kernel.tuned(
             #[inline(always)]
             || {
-                for (&(least, len), &data) in self.sides.iter().zip(columns) {
+                for (&(least, len), data) in
+                    self.sides.iter().zip(self.places.iter().map(|&own| columns[own]))
+                {
                     let all = cells.iter_mut().zip(&mut outside);
                     let place =
                         |(cell, outside): (&mut u32, &mut u32), distance: u32, is_inside: bool| {

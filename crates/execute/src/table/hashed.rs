@@ -37,7 +37,8 @@ struct Tokens {
     is_hashed: Vec<bool>,
 }
 
-fn are_equal(own: &Vector, own_row: usize, other: &Vector, other_row: usize) -> bool {
+#[inline(always)]
+pub fn are_equal(own: &Vector, own_row: usize, other: &Vector, other_row: usize) -> bool {
     own.is_null(own_row) == other.is_null(other_row)
         && match own.kind().is_string() {
             true => own.string(own_row) == other.string(other_row),

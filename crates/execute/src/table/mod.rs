@@ -2,7 +2,8 @@
 //! attachments.
 //!
 //! Codes are dense, and so are most dates and small numbers. While the rows fill enough of the box
-//! around them, a `grid` over that box has each one's number. Other rows are `hashed`.
+//! around them, a `grid` over that box has each one's number. One column is enough for that, as long
+//! as rows that agree on it are equal. Other rows are `hashed`.
 
 mod grid;
 mod hashed;
@@ -11,7 +12,7 @@ use quadrille_format::Kind;
 use quadrille_kernel::Kernel;
 
 use self::grid::Grid;
-use self::hashed::Hashed;
+use self::hashed::{Hashed, are_equal};
 use crate::rows::{Buffered, Data, Rows};
 
 /// The number of a row that a table lacks.
@@ -33,6 +34,8 @@ pub struct KeyTable {
     /// The rows that have been numbered, and how many that must be before a grid is tried again.
     lookups: usize,
     next_try: usize,
+    /// The columns that two rows have been seen to agree on.
+    clashed: Vec<usize>,
 }
 
 enum Index {
@@ -55,6 +58,7 @@ impl KeyTable {
             most_cells: room.min(Self::MAX_BYTES) / 2 / size_of::<u32>(),
             lookups: 0,
             next_try: 0,
+            clashed: Vec::new(),
         }
     }
 
@@ -94,8 +98,13 @@ impl KeyTable {
             if let Some(fresh) = own.number(&mut numbers, self.len) {
                 let pairs = self.columns.iter_mut().zip(columns);
                 pairs.for_each(|(own, &data)| own.extend(data, fresh.iter().copied()));
-                self.len += fresh.len();
-                return numbers;
+                let only = own.only_column();
+                if only.is_none() || !self.agree(columns, &numbers).contains(&false) {
+                    self.len += fresh.len();
+                    return numbers;
+                }
+                self.columns.iter_mut().for_each(|own| own.truncate(self.len));
+                self.clashed.extend(only);
             }
             self.index_anew(columns, rows);
         }
@@ -104,9 +113,41 @@ impl KeyTable {
     /// The number of each of this many `rows`, or [`ABSENT`].
     pub fn find(&self, columns: &[Data<'_>], rows: usize) -> Vec<u32> {
         match &self.index {
-            Index::Grid(grid) => grid.find(grid.cells_of(self.kernel, columns, rows)),
+            Index::Grid(grid) => {
+                let mut numbers = grid.find(grid.cells_of(self.kernel, columns, rows));
+                if grid.only_column().is_some() {
+                    let verdicts = self.agree(columns, &numbers);
+                    numbers
+                        .iter_mut()
+                        .zip(verdicts)
+                        .filter(|own| !own.1)
+                        .for_each(|own| *own.0 = ABSENT);
+                }
+                numbers
+            }
             Index::Hashed(hashed) => hashed.find(&self.columns, columns, rows),
         }
+    }
+
+    /// For each row of some `columns`, whether it is the table's row that has its number.
+    fn agree(&self, columns: &[Data<'_>], numbers: &[u32]) -> Vec<bool> {
+        let mut verdicts = vec![true; numbers.len()];
+        for (known, &data) in self.columns.iter().zip(columns) {
+            let all =
+                verdicts.iter_mut().zip(numbers).map(|(verdict, &own)| (verdict, own as usize));
+            match (known.data(), data) {
+                (Data::Codes(known), Data::Codes(codes)) => all
+                    .zip(codes)
+                    .for_each(|((verdict, own), code)| *verdict &= known.get(own) == Some(code)),
+                (Data::Values(known), Data::Values(values)) => {
+                    all.enumerate().for_each(|(row, (verdict, own))| {
+                        *verdict &= own < known.len() && are_equal(known, own, values, row)
+                    });
+                }
+                _ => {}
+            }
+        }
+        verdicts
     }
 
     /// Those of this many `rows` that it lacks.
@@ -137,7 +178,15 @@ impl KeyTable {
         let more = Rows { columns: columns.to_vec(), weights: &[], len: rows };
         let old = if let Index::Grid(grid) = &self.index { Some(grid) } else { None };
         self.next_try = self.lookups.saturating_mul(2);
-        if let Some(grid) = Grid::around(self.kernel, old, (&self.rows(), &more), most) {
+        let (known, all) = (self.rows(), Vec::from_iter(0..columns.len()));
+        let around =
+            |places: &[usize]| Grid::around(self.kernel, (old, places), (&known, &more), most);
+        let alone = || {
+            all.chunks(1)
+                .filter(|own| all.len() > 1 && !self.clashed.contains(&own[0]))
+                .find_map(around)
+        };
+        if let Some(grid) = around(&all).or_else(alone) {
             self.index = Index::Grid(grid);
         } else if old.is_some() {
             let empty = self.columns.iter().map(|own| Buffered::new(own.data().kind())).collect();

@@ -52,11 +52,13 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
     order
 }
 
-/// All kept variables but one, if one atom has them and fills their slots. Bound first, they make
+/// The only kept variable or all but one, if one atom has them and fills their slots. Bound first, they make
 /// the matches of each row come close enough together to be merged.
 fn merging_scope(cell: &Cell<'_>) -> Option<Vec<Variable>> {
     let kept: Vec<Variable> = cell.open().filter(|own| cell.goal.kept[own.0]).collect();
-    let without = |last: &Variable| Vec::from_iter(kept.iter().copied().filter(|own| own != last));
+    let without = |last: &Variable| {
+        Vec::from_iter(kept.iter().copied().filter(|own| own != last || kept.len() == 1))
+    };
     kept.iter().rev().map(without).find(|scope| {
         let fills = |rows: f64| {
             scope.first().is_some_and(|&own| cell.domain(own).slots as f64 <= SLOTS_PER_ROW * rows)
