@@ -144,17 +144,17 @@ impl<'r> Rows<'r> {
         })
     }
 
-    /// Passes them to `take` a batch at a time, each with the number of its first row.
+    /// Passes a `range` of them to `take` a batch at a time, each with the number of its first row.
     pub fn in_batches(
         &self,
         scratch: ScratchSize,
+        Range { mut start, end }: Range<usize>,
         mut take: impl FnMut(&Rows<'_>, usize) -> Flow,
     ) -> Flow {
         let has_strings = self.columns.iter().any(|own| own.kind().is_some_and(Kind::is_string));
-        let mut start = 0;
-        while start < self.len {
+        while start < end {
             let (mut part, mut bytes) =
-                (start..self.len.min(start + scratch.batch_rows(self.columns.len())), 0);
+                (start..end.min(start + scratch.batch_rows(self.columns.len())), 0);
             let is_last = |&row: &usize| {
                 bytes += self.string_bytes(row);
                 bytes > scratch.batch_bytes()

@@ -157,6 +157,12 @@ impl Domain {
         self.counts_of_keys().get(self.first as usize..).filter(|counts| !counts.is_empty())
     }
 
+    /// The count of one of its codes.
+    #[inline(always)]
+    pub(crate) fn count_of(&self, code: Code) -> u64 {
+        self.counts().map_or(1, |counts| counts[self.find(code).0 as usize])
+    }
+
     /// How many of the domain's codes are less than `code`, which must lie in the span, and
     /// whether it is one of them.
     #[inline(always)]

@@ -111,7 +111,7 @@ impl Grouped {
     }
 
     /// The largest side that has all the variables of a `column`.
-    fn side_of(&self, column: usize) -> Option<Side> {
+    fn side_of(&self, column: usize, views: &[View]) -> Option<Side> {
         let Join { atoms, conditions, variables, .. } = &self.join;
         let (read, keys) = (
             self.columns[column].variables(),
@@ -147,7 +147,14 @@ impl Grouped {
             };
             let is_apart = !keys.iter().any(|own| side.variables.contains(own))
                 && !atoms.iter().any(|own| is_given(own) && side.has(own));
-            (is_apart && !inside.is_empty() && outside.iter().any(repeats)).then_some(side)
+            // Nor is there anything to gain from a view of groups that has one row for each code.
+            let is_single = |atom: &Atom| {
+                let tree = atom.view().map(|own| &views[own].tree);
+                matches!(tree, Some(own @ Operator::Group(..)) if (0..atom.terms.len()).all(|column| own.source_of(column).is_none() || atom.terms[column].variable() == Some(anchor)))
+            };
+            let fans_out = !atoms.iter().filter(|own| side.has(own)).all(is_single);
+            (is_apart && fans_out && !inside.is_empty() && outside.iter().any(repeats))
+                .then_some(side)
         };
         (0..variables.len()).map(Variable).filter_map(side).max_by_key(|own| own.variables.len())
     }
@@ -176,7 +183,7 @@ impl Grouped {
             .filter_map(|(place, own)| Some((place, own.summary()?)))
         {
             match self
-                .side_of(own.column)
+                .side_of(own.column, views)
                 .filter(|own| sides.len() < MAX_SIDES || sides.contains(own))
             {
                 Some(side) if let Some(known) = sides.iter().position(|own| *own == side) => {

@@ -95,7 +95,7 @@ impl Grouping {
         totals: &[Totals],
         sink: &RowSink<'_>,
     ) -> Flow {
-        keys.in_batches(session.budget.scratch, |keys, first| {
+        session.in_shared_batches(keys, &|keys, first| {
             let results =
                 totals.iter().map(|own| own.results(&session.universe, first..first + keys.len));
             let results: Vec<Vector> = results.collect::<Flow<_>>()?;
@@ -171,7 +171,7 @@ impl<'g> Groups<'g> {
     fn merge_totals(&mut self, groups: &[u32], (others, first): (&[Totals], usize)) -> Flow {
         let mut pairs = self.totals.iter_mut().zip(others);
         pairs.try_for_each(|(own, other)| {
-            own.merge(&self.session.universe, groups, (other, first), &[])
+            own.merge(&self.session.universe, groups, (other, |row| first + row), &[])
         })?;
         self.lease.set(self.bytes());
         Ok(())

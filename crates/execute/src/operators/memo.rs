@@ -53,7 +53,7 @@ impl Memo {
             weights,
             len: weights.len(),
         };
-        rows.in_batches(session.budget.scratch, |part, _| take(part))
+        rows.in_batches(session.budget.scratch, 0..rows.len, |part, _| take(part))
     }
 
     /// Those of some rows of `inputs` that the view has not been run for. It must be run for them next.

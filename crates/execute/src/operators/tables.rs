@@ -131,10 +131,14 @@ impl<'t> Tables<'t> {
         tables.sort_unstable_by_key(Groups::len);
         let Some(mut all) = tables.pop() else { return Ok(None) };
         for other in tables {
-            other.keys().in_batches(self.session.budget.scratch, |keys, first| {
-                all.merge(keys, (&other, first))?;
-                Ok(self.session.context.check()?)
-            })?;
+            other.keys().in_batches(
+                self.session.budget.scratch,
+                0..other.len(),
+                |keys, first| {
+                    all.merge(keys, (&other, first))?;
+                    Ok(self.session.context.check()?)
+                },
+            )?;
         }
         Ok(Some(all))
     }

@@ -4,11 +4,12 @@
 //! since binding them can only multiply. Last of all come those that can be counted, because no
 //! variable of the output hangs on them.
 
-use quadrille_algebra::Variable;
+use quadrille_algebra::{Comparison, Variable};
 
 use super::cost::{self, BIND};
 use super::graph::Graph;
 use crate::cell::{Cell, Role};
+use crate::filter::{Filter, Scoped};
 
 /// Orders are compared until this many steps have been weighed; the first one tried is greedy.
 const MAX_STEPS: usize = 400;
@@ -22,6 +23,9 @@ const SPARE_WIDTH: usize = 1;
 const SKEW: f64 = 4.0;
 /// A variable with more slots than this for each row of its atom is too sparse to be bound first.
 const SLOTS_PER_ROW: f64 = 4.0;
+/// With fewer `!=` than this, or more atoms than that, no variables are set aside to be counted together.
+const MIN_UNEQUAL: usize = 3;
+const MAX_ATOMS_FOR_ENDS: usize = 256;
 /// No cyclic query has a smaller width.
 const LEAST_CYCLIC_WIDTH: usize = 2;
 
@@ -33,7 +37,12 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
     if first.is_empty() && cell.goal.merges {
         first = merging_scope(cell).unwrap_or_default();
     }
-    let mut order = cheapest(cell, roles, &first);
+    if let last @ [_, _, ..] = &unequal_ends(cell, roles)[..]
+        && first.is_empty()
+    {
+        return cheapest(cell, roles, (&first, last));
+    }
+    let mut order = cheapest(cell, roles, (&first, &[]));
     if cell.goal.kept.contains(&true) || order.len() > LEAST_CYCLIC_WIDTH + SPARE_WIDTH + 1 {
         let graph = Graph::of(cell);
         order = listed_first(cell, &graph, order, first.len());
@@ -43,7 +52,7 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
             let kept: Vec<_> =
                 listed.iter().filter(|own| is_kept(own) && !first.contains(own)).collect();
             first.extend(kept);
-            order = cheapest(cell, roles, &first);
+            order = cheapest(cell, roles, (&first, &[]));
         }
         if let Some(narrower) = narrower(&graph, roles, &order, first.len()) {
             order = listed_first(cell, &graph, narrower, first.len());
@@ -67,9 +76,55 @@ fn merging_scope(cell: &Cell<'_>) -> Option<Vec<Variable>> {
     })
 }
 
-/// The order that the cost model likes best, of those that start with `first`.
-fn cheapest(cell: &Cell<'_>, roles: &[Role], first: &[Variable]) -> Vec<Variable> {
+/// In a count with many `!=`, which tie every loop to the others: variables that share no atom, and
+/// without which the rest stay joined. Bound last, they are counted by inclusion and exclusion.
+fn unequal_ends(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
+    let is_unequal =
+        |own: &&Scoped<'_>| matches!(own.filter, Filter::Codes(_, Comparison::NotEqual, _));
+    let is_counted = cell.goal.weighted && !cell.goal.kept.contains(&true);
+    if !is_counted
+        || cell.atoms.len() > MAX_ATOMS_FOR_ENDS
+        || cell.crossing().filter(is_unequal).count() < MIN_UNEQUAL
+    {
+        return Vec::new();
+    }
+    let mut graph = Graph::of(cell);
+    graph.ties.truncate(cell.atoms.len());
+    let parts = |graph: &Graph| {
+        graph.components(None).into_iter().enumerate().filter(|&(tie, first)| tie == first).count()
+    };
+    let (mut candidates, mut model) = (Vec::new(), Model::new(cell, roles));
+    for variable in cell.open().filter(|own| roles[own.0] >= Role::Needed) {
+        (0..roles.len()).for_each(|own| model.is_placed[own] = own != variable.0);
+        candidates.push((variable, model.step(variable).0));
+    }
+    candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let (mut ends, most_parts) = (Vec::new(), parts(&graph));
+    for (variable, _) in candidates {
+        let mut without = Graph { ties: graph.ties.clone(), ..graph };
+        let is_apart =
+            cell.atoms.iter().filter(|own| own.atom.column_of(variable).is_some()).all(|own| {
+                cell.open_in(own.atom).count() == 2
+                    && ends.iter().all(|&end| own.atom.column_of(end).is_none())
+            });
+        without.ties.iter_mut().for_each(|tie| tie.retain(|&own| own != variable));
+        if is_apart && parts(&without) <= most_parts {
+            ends.push(variable);
+            graph = without;
+        }
+    }
+    ends
+}
+
+/// The order that the cost model likes best, of those that start with `first`, and in which the
+/// `last` ones follow all that join.
+fn cheapest(
+    cell: &Cell<'_>,
+    roles: &[Role],
+    (first, last): (&[Variable], &[Variable]),
+) -> Vec<Variable> {
     let mut model = Model::new(cell, roles);
+    model.last = model.joined.extract_if(.., |own| last.contains(own)).collect();
     first.iter().for_each(|&variable| model.place(variable));
     let rows: f64 = model.atoms.iter().map(|atom| atom.rows).sum();
     model.steps_left = if rows < MIN_ROWS_TO_SEARCH { 0 } else { MAX_STEPS };
@@ -84,6 +139,7 @@ fn cheapest(cell: &Cell<'_>, roles: &[Role], first: &[Variable]) -> Vec<Variable
     rest.sort_by_key(|&own| {
         (
             !cell.goal.kept[own.0],
+            last.contains(&own),
             roles[own.0] == Role::Private,
             is_loose(own),
             cell.domain(own).slots,
@@ -160,6 +216,8 @@ struct Model<'m, 'a> {
     /// For each variable, the positive atoms that it stands in.
     atoms_of: Vec<Vec<usize>>,
     joined: Vec<Variable>,
+    /// The variables that join but are not placed. They prune once their neighbours are.
+    last: Vec<Variable>,
     placed: Vec<Variable>,
     is_placed: Vec<bool>,
     steps_left: usize,
@@ -196,6 +254,7 @@ impl<'m, 'a> Model<'m, 'a> {
             negated: negated.collect(),
             atoms_of,
             joined,
+            last: Vec::new(),
             placed,
             is_placed,
             steps_left: 0,
@@ -221,6 +280,8 @@ impl<'m, 'a> Model<'m, 'a> {
         let entries = if only_counted { self.entries_with_memo(bindings) } else { bindings };
         let next = self.joined.iter().filter(|variable| !self.is_placed[variable.0]);
         let mut next: Vec<_> = next.map(|&variable| (variable, self.step(variable))).collect();
+        next.iter_mut()
+            .for_each(|(variable, (values, _))| *values *= self.share_foreseen(*variable));
         if next.is_empty() {
             let cost = cost + if only_counted { 0.0 } else { BIND * bindings };
             if self.best.as_ref().is_none_or(|best| cost < best.cost) {
@@ -242,6 +303,24 @@ impl<'m, 'a> Model<'m, 'a> {
             self.placed.pop();
             self.is_placed[variable.0] = false;
         }
+    }
+
+    /// The share of the bindings of `variable` that leave candidates to the last variables.
+    fn share_foreseen(&mut self, variable: Variable) -> f64 {
+        self.is_placed[variable.0] = true;
+        let neighbours = |own: Variable| {
+            self.atoms_of[own.0]
+                .iter()
+                .flat_map(|&atom| &self.atoms[atom].variables)
+                .filter(move |&&other| other != own)
+        };
+        let is_due = |&&own: &&Variable| {
+            neighbours(own).any(|&other| other == variable)
+                && neighbours(own).all(|other| self.is_placed[other.0])
+        };
+        let share = self.last.iter().filter(is_due).map(|&own| self.step(own).0.min(1.0)).product();
+        self.is_placed[variable.0] = false;
+        share
     }
 
     /// How many values `variable` gets if it is bound next, and how many are tested to find them.

@@ -142,19 +142,18 @@ impl Totals {
         members: &Members<'_>,
         partial: &Vector,
     ) -> Flow {
-        let (mut parts, rows) = (self.emptied(), 0..members.groups.len());
-        if self.function == Aggregate::Count {
-            parts.counts.extend(rows.map(|row| partial.word(row) as u64));
-        } else {
-            rows.for_each(|row| {
-                if partial.is_null(row) {
-                    parts.resize(row + 1)
-                } else {
-                    parts.read(&mut partial.string(row))
-                }
-            });
+        let (mut parts, mut places) = (self.emptied(), Vec::with_capacity(members.groups.len()));
+        for row in 0..members.groups.len() {
+            match self.function {
+                Aggregate::Count => parts.counts.push(partial.word(row) as u64),
+                // The rows that one partial result is attached to come together.
+                _ if row > 0 && partial.string(row) == partial.string(row - 1) => {}
+                _ if partial.is_null(row) => parts.resize(parts.counts.len() + 1),
+                _ => parts.read(&mut partial.string(row)),
+            }
+            places.push(parts.counts.len() - 1);
         }
-        self.merge(universe, members.groups, (&parts, 0), members.weights)
+        self.merge(universe, members.groups, (&parts, |row| places[row]), members.weights)
     }
 }
 

@@ -21,20 +21,21 @@ fn take<const COUNT: usize>(bytes: &mut &[u8]) -> [i128; COUNT] {
 }
 
 impl Totals {
-    /// Adds the groups of `other`, from the `first` on, each to one of its own `groups`: once, or
+    /// Adds to each of its `groups` one of `other`, whose `place` is found from that in `groups`: once, or
     /// as many `times` as that says. The pieces of `string_agg` are only ever added once.
     pub fn merge(
         &mut self,
         universe: &Universe<'_>,
         groups: &[u32],
-        (other, first): (&Self, usize),
+        (other, place): (&Self, impl Fn(usize) -> usize),
         times: &[u64],
     ) -> Flow {
         let (direction, mut longest) = (self.direction(), 0);
         let all = || {
-            groups.iter().enumerate().map(|(row, &own)| {
-                (own as usize, first + row, times.get(row).copied().unwrap_or(1))
-            })
+            groups
+                .iter()
+                .enumerate()
+                .map(|(row, &own)| (own as usize, place(row), times.get(row).copied().unwrap_or(1)))
         };
         for (own, theirs, times) in all() {
             self.counts[own] =

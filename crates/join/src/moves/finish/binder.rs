@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use quadrille_algebra::Comparison;
-use quadrille_format::Code;
+use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
 
 use super::candidates::{self, clip};
 use super::loops::{Link, Loop, Nest, Then};
 use super::memo::Entry;
-use super::state::State;
+use super::state::{Overlaps, State};
 use crate::cell::Cell;
 use crate::runtime::error::Outcome;
 use crate::runtime::meter::Meter;
@@ -45,6 +45,10 @@ pub struct Binder<'s, 't, 'a> {
     pub stamps: Vec<u64>,
     /// For each variable, its code if anything reads it.
     pub codes: Vec<Code>,
+    /// Present if some loops are [all unequal](Loop::all_unequal), and there is room.
+    pub overlaps: Option<Overlaps>,
+    /// Room for codes on their way out.
+    pub buffers: [Vec<Code>; 2],
     /// The lists that are leapfrogging.
     lists: Vec<&'t [u32]>,
     pub meter: &'s mut Meter<'a>,
@@ -59,7 +63,14 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
     ) -> Self {
         let context = meter.context();
         let state = |own| State::new(own, &nest.links, &mut words, &context.memory);
+        let unequal = nest
+            .loops
+            .iter()
+            .filter(|own| own.all_unequal.len() > 1)
+            .flat_map(|own| &own.all_unequal);
+        let span = unequal.map(|&own| nest.loops[own].domain.span).reduce(Span::hull);
         Self {
+            overlaps: span.and_then(|own| Overlaps::new(own, &context.memory)),
             kernel: context.kernel,
             cell,
             states: nest.loops.iter().map(state).collect(),
@@ -68,6 +79,7 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
             listed: nest.listed,
             stamps: vec![0; nest.loops.len()],
             codes: cell.domains.iter().map(|domain| domain.span.min).collect(),
+            buffers: Default::default(),
             lists: Vec::new(),
             meter,
         }

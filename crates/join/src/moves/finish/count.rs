@@ -13,6 +13,11 @@ use crate::runtime::error::Outcome;
 pub fn with_label(binder: &mut Binder<'_, '_, '_>, depth: usize, label: u32) -> Outcome<u64> {
     binder.meter.spend(1)?;
     let mut matches = binder.bind(depth, label)?;
+    for &later in &binder.loops[depth].foreseen {
+        if matches == 0 || !has_candidates(binder, later)? {
+            return Ok(0);
+        }
+    }
     for &child in &binder.loops[depth].counted {
         if matches == 0 {
             break;
@@ -20,6 +25,13 @@ pub fn with_label(binder: &mut Binder<'_, '_, '_>, depth: usize, label: u32) -> 
         matches = matches.saturating_mul(count(binder, child)?);
     }
     Ok(matches)
+}
+
+fn has_candidates(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome<bool> {
+    let buffer = std::mem::take(&mut binder.states[depth].candidates);
+    let has_some = !matches!(binder.candidates(depth, buffer)?, Candidates::List([]));
+    binder.states[depth].candidates = buffer;
+    Ok(has_some)
 }
 
 /// The matches of a counted loop, and of those inside it.
@@ -54,6 +66,15 @@ fn count_by_candidates(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome
         #[inline(always)]
         || {
             let own = &binder.loops[depth];
+            if own.all_unequal.len() > 1
+                && let Some(mut overlaps) = binder.overlaps.take()
+            {
+                let count = overlaps.count(binder, &own.all_unequal)?;
+                binder.overlaps = Some(overlaps);
+                if let Some(count) = count {
+                    return Ok(count);
+                }
+            }
             let buffer = std::mem::take(&mut binder.states[depth].candidates);
             let count = match binder.candidates(depth, buffer)? {
                 Candidates::Slots(slots) if own.is_summed && binder.states[depth].has_sums() => {

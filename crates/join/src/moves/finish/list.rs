@@ -7,6 +7,7 @@ use quadrille_kernel::BLOCK_ROWS;
 use super::binder::{Binder, Candidates};
 use super::count;
 use super::merger::Merger;
+use super::tail::Tail;
 use crate::cell::Cell;
 use crate::runtime::crew::Queue;
 use crate::runtime::emitter::Emitter;
@@ -20,11 +21,15 @@ const RELOAD_FACTOR: u64 = 8;
 /// The work that must have been done before what is left can be judged by it.
 const MIN_WORK_TO_JUDGE: u64 = 25_000;
 
+/// A finish that is loaded with less work than this lists too little to repay batches.
+const MIN_WORK_FOR_TAIL: u64 = 512;
+
 pub struct Lister<'s, 't, 'a> {
     binder: Binder<'s, 't, 'a>,
     emitter: &'s mut Emitter<'a>,
     queue: &'s dyn Queue<Cell<'a>>,
     merger: Option<Merger>,
+    tail: Option<Tail<'t>>,
     /// Whether all the matches of each row are found here, as long as the allowance lasts.
     is_whole: bool,
     /// The codes and the weights of some labels that are being emitted.
@@ -39,7 +44,7 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
         queue: &'s dyn Queue<Cell<'a>>,
     ) -> Self {
         let (is_whole, decoded, weights) = (binder.cell.is_whole, Vec::new(), Vec::new());
-        Self { binder, emitter, queue, merger: None, is_whole, decoded, weights }
+        Self { binder, emitter, queue, merger: None, tail: None, is_whole, decoded, weights }
     }
 
     /// Emits every match. If that proves long beside the `load_work` that it took to start, some
@@ -48,6 +53,9 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
         let Binder { cell, loops, listed, .. } = self.binder;
         self.merger =
             Merger::new(cell, &loops[..listed], load_work, &self.binder.meter.context().memory);
+        self.tail = (self.merger.is_none() && load_work > MIN_WORK_FOR_TAIL)
+            .then(|| Tail::new(&self.binder))
+            .flatten();
         let is_shown = loops[..listed].iter().all(|own| cell.goal.kept[own.variable.0]);
         self.emitter.set_final(self.is_whole && is_shown && listed > 0)?;
         let Some(first) = loops.first() else {
@@ -83,6 +91,7 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
             }
         }
         self.emit_merged()?;
+        self.tail.as_mut().map_or(Ok(()), |own| own.flush(&mut self.binder, self.emitter))?;
         for (own, state) in loops.iter().zip(&self.binder.states) {
             cell.join.note(Event::Bound(own.variable), state.bindings);
         }
@@ -117,6 +126,9 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
     fn go_on(&mut self, depth: usize, weight: u64) -> Outcome {
         match &mut self.merger {
             _ if weight == 0 => Ok(()),
+            _ if let Some(tail) = self.tail.as_mut().filter(|own| own.start == depth + 1) => {
+                tail.add(&mut self.binder, self.emitter, weight)
+            }
             Some(merger) if depth + 1 == merger.scope => {
                 self.list(depth + 1, weight).and_then(|()| self.emit_merged())
             }
@@ -167,11 +179,12 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
     #[inline(always)]
     fn emit_all(&mut self, depth: usize, mut labels: &[u32], weight: u64) -> Outcome {
         let own = &self.binder.loops[depth];
-        while let Some(place) = self
-            .binder
-            .unequal_labels(own)
-            .filter_map(|label| labels.binary_search(&label).ok())
-            .min()
+        while !own.unequal.is_empty()
+            && let Some(place) = self
+                .binder
+                .unequal_labels(own)
+                .filter_map(|label| labels.binary_search(&label).ok())
+                .min()
         {
             self.emit_each(depth, &labels[..place], weight)?;
             labels = &labels[place + 1..];

@@ -14,6 +14,10 @@ use crate::domain::Domain;
 use crate::filter::Filter;
 use crate::plan::graph::{Graph, Inputs};
 
+/// The most loops that are counted together by inclusion and exclusion, which has a term for each
+/// way to cut them into sets.
+pub const MAX_UNEQUAL: usize = 6;
+
 /// One column of a table. As its earlier variables are bound, its rows narrow to one stretch.
 pub struct Link<'t> {
     pub column: &'t [u32],
@@ -76,6 +80,10 @@ pub struct Loop<'t> {
     pub most: usize,
     /// The counted loops that run once for each of its labels.
     pub counted: Vec<usize>,
+    /// Itself and all the loops inside it, if they must all differ, and nothing else ties them.
+    pub all_unequal: Vec<usize>,
+    /// The loops far inside it that have all their lists once it is bound, and may have no candidate.
+    pub foreseen: Vec<usize>,
     /// How to remember its count or, if it is listed, that it has run.
     pub memo: Option<MemoPlan>,
     /// Whether binding it only picks the one list whose marked labels its only child then counts.
@@ -118,6 +126,9 @@ impl<'t> Nest<'t> {
 
         let inputs = Graph::of(cell).inputs(order);
         nest.arrange(&inputs);
+        (listed.max(1)..order.len())
+            .rev()
+            .for_each(|depth| nest.find_unequal(depth, &inputs[depth]));
         if !cell.goal.weighted {
             nest.remember_visits(cell, &inputs);
         }
@@ -157,6 +168,37 @@ impl<'t> Nest<'t> {
                 self.loops[parent].counted.insert(0, depth);
             }
         }
+    }
+
+    /// Finds out whether a counted loop starts some that are [all unequal](Loop::all_unequal), and
+    /// whether it should be [foreseen](Loop::foreseen).
+    fn find_unequal(&mut self, depth: usize, inputs: &Inputs) {
+        let own = &self.loops[depth];
+        let is_plain = own.openings.is_empty()
+            && own.lookups.is_empty()
+            && own.filters.is_empty()
+            && own.bounds.is_empty()
+            && own.barred.is_empty();
+        let Some(set_at) = own
+            .lists
+            .last()
+            .map(|&link| self.links[link].set_at)
+            .filter(|_| is_plain && own.decoded)
+        else {
+            return;
+        };
+        let inner = match own.counted[..] {
+            [] => Some(&[][..]),
+            [child] => Some(&self.loops[child].all_unequal[..])
+                .filter(|all| (1..MAX_UNEQUAL).contains(&all.len())),
+            _ => None,
+        };
+        let differs = |&other: &usize| self.loops[other].unequal.contains(&own.variable);
+        let all = inner.filter(|all| all.iter().all(differs)).map(|all| [&[depth], all].concat());
+        if own.lists.len() > 1 && !own.unequal.is_empty() && inputs.last() > Some(set_at) {
+            self.loops[set_at].foreseen.push(depth);
+        }
+        self.loops[depth].all_unequal = all.unwrap_or_default();
     }
 
     /// Gives a counted loop a memo, if it has fewer `inputs` than the loops that vary around it.
@@ -205,7 +247,10 @@ impl<'t> Nest<'t> {
             own.openings[..],
             [Opening { positive: true, then, .. }] if then == Then::Narrows(newest)
         );
-        let plain = own.lookups.is_empty() && !own.decoded && own.domain.counts().is_none();
+        let plain = own.lookups.is_empty()
+            && own.foreseen.is_empty()
+            && !own.decoded
+            && own.domain.counts().is_none();
         let older_stay = self.links[older].set_at < depth;
         self.loops[depth].only_picks_list =
             picks_newest && plain && older_stay && child.counts_marks() && child.memo.is_none();
@@ -296,6 +341,8 @@ impl<'t> Loop<'t> {
             marks: false,
             most: 0,
             counted: Vec::new(),
+            all_unequal: Vec::new(),
+            foreseen: Vec::new(),
             memo: None,
             only_picks_list: false,
         }

@@ -1,0 +1,216 @@
+//! Listing the last loops a column at a time, where each only takes the labels of one short list.
+//!
+//! Such loops are the trees that hang off a query. Binding them one label at a time would spend most
+//! of its time in entering and leaving loops of one or two turns.
+
+use super::binder::Binder;
+use super::loops::{Loop, Then};
+use crate::runtime::emitter::Emitter;
+use crate::runtime::error::Outcome;
+
+/// The rows of a batch. Each loop of the tail has one.
+const BATCH_ROWS: usize = 512;
+/// A list that is no longer than this is copied as one word.
+const SHORT_LIST: usize = 4;
+/// The last loop's lists of at least this length are emitted whole.
+const LONG_LIST: usize = 32;
+/// A finish with more loops than this has no tail, since its batches would take too much room.
+const MAX_LOOPS: usize = 8;
+
+/// Some bindings of the first loops.
+#[derive(Default)]
+struct Batch {
+    /// For each loop, its labels.
+    labels: Vec<Vec<u32>>,
+    weights: Vec<u64>,
+}
+
+/// The last loops of a finish, and the bindings that wait for them.
+pub struct Tail<'t> {
+    /// The depth of the first.
+    pub start: usize,
+    /// For each, the loop whose label picks its list, where those lists start, and their labels.
+    lists: Vec<(usize, &'t [u32], &'t [u32])>,
+    waiting: Batch,
+}
+
+impl<'t> Tail<'t> {
+    /// The tail of the loops of `binder`, if they are all listed and have one.
+    pub fn new(binder: &Binder<'_, 't, '_>) -> Option<Self> {
+        let Binder { loops, links, listed, meter, .. } = binder;
+        let bytes = loops.len() * loops.len() * BATCH_ROWS * size_of::<u32>();
+        let is_plain = |own: &Loop<'_>| {
+            let narrows =
+                own.openings.iter().all(|own| own.positive && matches!(own.then, Then::Narrows(_)));
+            let is_free = own.lookups.is_empty() && own.barred.is_empty() && own.filters.is_empty();
+            narrows
+                && is_free
+                && own.bounds.is_empty()
+                && own.unequal.is_empty()
+                && own.memo.is_none()
+        };
+        let list_of = |own: &Loop<'t>| {
+            let (&[link], true) = (&own.lists[..], is_plain(own)) else { return None };
+            let opening = loops[links[link].set_at]
+                .openings
+                .iter()
+                .find(|own| own.then == Then::Narrows(link))?;
+            Some((links[link].set_at, opening.offsets, links[link].column))
+        };
+        let suits = *listed == loops.len()
+            && loops.len() <= MAX_LOOPS
+            && bytes <= meter.context().scratch.batch_bytes();
+        let mut lists: Vec<_> = loops
+            .iter()
+            .rev()
+            .filter(|_| suits && binder.cell.goal.rows_wanted().is_none())
+            .map_while(list_of)
+            .collect();
+        lists.reverse();
+        let start = loops.len() - lists.len();
+        (!lists.is_empty()).then(|| Self {
+            start,
+            lists,
+            waiting: Batch { labels: vec![Vec::new(); start], weights: Vec::new() },
+        })
+    }
+
+    /// Takes the labels that the loops before it have now.
+    #[inline(always)]
+    pub fn add(
+        &mut self,
+        binder: &mut Binder<'_, 't, '_>,
+        emitter: &mut Emitter<'_>,
+        weight: u64,
+    ) -> Outcome {
+        self.waiting
+            .labels
+            .iter_mut()
+            .zip(&binder.states)
+            .for_each(|(own, state)| own.push(state.label));
+        self.waiting.weights.push(weight);
+        if self.waiting.weights.len() < BATCH_ROWS { Ok(()) } else { self.flush(binder, emitter) }
+    }
+
+    /// Emits the matches of the bindings that wait.
+    #[inline(never)]
+    pub fn flush(&mut self, binder: &mut Binder<'_, 't, '_>, emitter: &mut Emitter<'_>) -> Outcome {
+        self.extend(binder, emitter, &self.waiting)?;
+        self.waiting.labels.iter_mut().for_each(Vec::clear);
+        self.waiting.weights.clear();
+        Ok(())
+    }
+
+    /// Binds the next loop in every way for each row of `batch`, and goes on.
+    fn extend(
+        &self,
+        binder: &mut Binder<'_, 't, '_>,
+        emitter: &mut Emitter<'_>,
+        batch: &Batch,
+    ) -> Outcome {
+        let depth = batch.labels.len();
+        let Some(&(picker, offsets, column)) = self.lists.get(depth - self.start) else {
+            return emit(binder, emitter, batch);
+        };
+        let (mut parents, mut labels, mut len) =
+            (vec![0; BATCH_ROWS + SHORT_LIST], vec![0; BATCH_ROWS + SHORT_LIST], 0);
+        let emits_lists = depth + 1 == binder.loops.len() && binder.states[depth].counts.is_none();
+        for (row, &slot) in (0..).zip(&batch.labels[picker]) {
+            let (mut start, end) =
+                (offsets[slot as usize] as usize, offsets[slot as usize + 1] as usize);
+            if emits_lists && end - start >= LONG_LIST {
+                emit_list(binder, emitter, (batch, row as usize), &column[start..end])?;
+                continue;
+            }
+            while start < end {
+                let more = (end - start).min(BATCH_ROWS - len);
+                if let (Some(short), ..=SHORT_LIST) =
+                    (column[start..].first_chunk::<SHORT_LIST>(), more)
+                {
+                    labels[len..][..SHORT_LIST].copy_from_slice(short);
+                    parents[len..][..SHORT_LIST].fill(row);
+                } else {
+                    labels[len..][..more].copy_from_slice(&column[start..][..more]);
+                    parents[len..][..more].fill(row);
+                }
+                (start, len) = (start + more, len + more);
+                if len == BATCH_ROWS {
+                    let next = bound(binder, batch, (&mut parents[..len], &mut labels[..len]))?;
+                    (len, ()) = (0, self.extend(binder, emitter, &next)?);
+                }
+            }
+        }
+        let next = bound(binder, batch, (&mut parents[..len], &mut labels[..len]))?;
+        if next.weights.is_empty() { Ok(()) } else { self.extend(binder, emitter, &next) }
+    }
+}
+
+/// The batch of some `labels` of the next loop, each under one of its `parents` in `batch`, without
+/// those that a table lacks.
+fn bound(
+    binder: &mut Binder<'_, '_, '_>,
+    batch: &Batch,
+    (parents, labels): (&mut [u32], &mut [u32]),
+) -> Outcome<Batch> {
+    let (own, state, mut len) =
+        (&binder.loops[batch.labels.len()], &mut binder.states[batch.labels.len()], labels.len());
+    for opening in &own.openings {
+        let all = std::mem::take(&mut len);
+        for row in 0..all {
+            let slot = labels[row] as usize;
+            (parents[len], labels[len]) = (parents[row], labels[row]);
+            len += usize::from(opening.offsets[slot] < opening.offsets[slot + 1]);
+        }
+    }
+    state.bindings += len as u64;
+    let parents = || parents[..len].iter().map(|&own| own as usize);
+    let mut weights: Vec<u64> = parents().map(|row| batch.weights[row]).collect();
+    if state.counts.is_some() {
+        weights
+            .iter_mut()
+            .zip(&*labels)
+            .for_each(|(weight, &label)| *weight = weight.saturating_mul(state.weight(own, label)));
+    }
+    let earlier = batch.labels.iter().map(|own| parents().map(|row| own[row]).collect());
+    binder.meter.spend(labels.len() as u64)?;
+    Ok(Batch { labels: earlier.chain([labels[..len].to_vec()]).collect(), weights })
+}
+
+fn emit(binder: &Binder<'_, '_, '_>, emitter: &mut Emitter<'_>, batch: &Batch) -> Outcome {
+    let mut columns = vec![Vec::new(); batch.labels.len()];
+    for (depth, own) in binder.loops.iter().enumerate().filter(|(_, own)| own.decoded) {
+        binder.states[depth].decode(own, &batch.labels[depth], &mut columns[depth]);
+    }
+    let varying = |variable| {
+        binder.loops.iter().position(|own| own.variable == variable).map(|own| &columns[own][..])
+    };
+    let are_ones = batch.weights.iter().fold(true, |all, &own| all & (own == 1));
+    emitter.many(
+        batch.weights.len(),
+        &binder.codes,
+        varying,
+        (1, if are_ones { &[] } else { &batch.weights }),
+    )
+}
+
+/// Emits a row for each of the `labels` that the last loop has under one row of a batch.
+fn emit_list(
+    binder: &mut Binder<'_, '_, '_>,
+    emitter: &mut Emitter<'_>,
+    (batch, row): (&Batch, usize),
+    labels: &[u32],
+) -> Outcome {
+    let Binder { loops, states, meter, codes, buffers: [fixed, decoded], .. } = binder;
+    fixed.clone_from(codes);
+    for ((own, state), labels) in loops.iter().zip(&*states).zip(&batch.labels) {
+        fixed[own.variable.0] = state.code(own, labels[row]);
+    }
+    let (own, state) = (&loops[batch.labels.len()], &mut states[batch.labels.len()]);
+    state.bindings += labels.len() as u64;
+    labels.chunks(BATCH_ROWS).try_for_each(|labels| {
+        meter.spend(labels.len() as u64)?;
+        state.decode(own, labels, decoded);
+        let varying = |variable| (variable == own.variable).then_some(&decoded[..]);
+        emitter.many(labels.len(), fixed, varying, (batch.weights[row], &[]))
+    })
+}
