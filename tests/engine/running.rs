@@ -181,6 +181,17 @@ fn shards_of_a_join_are_balanced() {
     assert!(shards.max().unwrap() * 8 < whole * 11 / 10);
 }
 
+#[test]
+fn equal_rows_fall_into_one_shard_whatever_they_are_ordered_by() {
+    let database = integers(BuildOptions::new(), (0..1000).map(|own| [own, own % 2]));
+    for text in ["SELECT c1 FROM e ORDER BY c0", "SELECT count(*) FROM e GROUP BY c0 ORDER BY c0"] {
+        let run = database.prepare(text).unwrap().run();
+        let shards = [0, 1, 2, 3].map(|index| listed(run.clone().shard(index, 4)).unwrap());
+        assert_eq!(shards.concat().len(), 1000);
+        assert_eq!(shards.iter().filter(|rows| rows.contains(&"1".into())).count(), 1, "{text}");
+    }
+}
+
 /// The rows and the counted work of each of this many shards.
 fn shards_of(query: &quadrille::Query, count: u32) -> (Vec<u64>, Vec<u64>) {
     let stats = |index| query.run().threads(1).shard(index, count).count_with_stats().unwrap();

@@ -142,3 +142,32 @@ fn counts_under_an_inequality_of_carried_values_pass_on_no_pairs() {
         assert_eq!(listed(run).unwrap(), [expected.to_string()]);
     }
 }
+
+#[test]
+fn variables_that_must_all_differ_are_counted_without_listing_them() {
+    // Vertex `v` has the neighbours 0 to 99 + v.
+    let edges = (0..20).flat_map(|from| (0..100 + from).map(move |to| [from, to]));
+    let database = integers(BuildOptions::new(), edges);
+    let text = "q(count()) :- e(v, a), e(v, b), e(v, c), e(v, d), \
+                a != b, a != c, a != d, b != c, b != d, c != d, a != v, b != v, c != v, d != v.";
+    let (rows, stats) = run(&database, text);
+    let expected: u64 =
+        (99..119).map(|others| (0..4).map(|own| others - own).product::<u64>()).sum();
+    assert_eq!(rows, [expected.to_string()]);
+    assert!(stats.work < 100_000, "{stats:?}");
+
+    let text = "q(count()) :- e(0, a), e(1, b), e(2, c), a != b, a != c, b != c.";
+    let (rows, stats) = run(&database, text);
+    assert_eq!(rows, ["1000000"]);
+    assert!(stats.work < 10_000, "{stats:?}");
+}
+
+#[test]
+fn groups_that_no_key_narrows_are_found_once_however_small_the_budget() {
+    let text = "SELECT count(*) FROM item a JOIN (SELECT price, count(*) AS n FROM item GROUP BY 1) g \
+                ON a.price = g.price WHERE g.n = 1";
+    let plan =
+        shop().prepare(text).unwrap().run().threads(1).memory(5 << 20).explain(true).unwrap();
+    let groups = plan.lines().find(|line| line.contains("group into item.price")).unwrap();
+    assert!(groups.contains("[200,000 rows, "), "{plan}");
+}

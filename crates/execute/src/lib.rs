@@ -34,6 +34,7 @@ mod shard;
 mod table;
 mod tags;
 mod temporary;
+mod threads;
 mod universe;
 mod word_cache;
 

@@ -2,19 +2,17 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::panic::AssertUnwindSafe;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
 use quadrille_algebra::{
     Constant, Count, Evaluator, Fetch, Form, Operator, Query, QueryError, Sign, Term, Values,
     Window,
 };
 use quadrille_format::text::excerpt;
 use quadrille_format::{Code, Kind, Span, Type, Value, key};
-use quadrille_join::{Context, Filter, Memory, POLL_INTERVAL, ScratchPool};
+use quadrille_join::{Context, Filter, Memory, ScratchPool};
 use quadrille_reader::{CarriedColumn, ColumnReader, Damage, Store};
 use quadrille_spill::{KeySorter, Space};
 
@@ -22,7 +20,7 @@ use crate::analysis::Analysis;
 use crate::budget::Budget;
 use crate::error::{ExecuteError, Flow, conclude};
 use crate::options::Options;
-use crate::rows::{Data, RowBuffer, RowSink, Rows};
+use crate::rows::{Data, RowBuffer, RowSink};
 use crate::schedule::Schedule;
 use crate::table::KeyTable;
 use crate::temporary::TemporaryTrie;
@@ -30,11 +28,6 @@ use crate::universe::Universe;
 
 /// Rows between looks at the clock, outside a join. They take some tens of microseconds.
 const ROWS_PER_CHECK: usize = 1 << 12;
-
-/// Threads take the rows of a finished table this many at a time.
-const ROWS_PER_SHARE: usize = 1 << 13;
-/// The stack of a thread that runs operators. A join of very many variables starts its own.
-const HELPER_STACK: usize = 4 << 20;
 
 pub struct Session<'a> {
     pub store: &'a Store,
@@ -250,73 +243,6 @@ impl<'a> Session<'a> {
     /// An empty buffer for rows of these types.
     pub fn buffer<'s>(&self, types: &[Option<Kind>], sink: &'s RowSink<'s>) -> RowBuffer<'s> {
         RowBuffer::new(types, self.budget.scratch, sink)
-    }
-
-    /// Runs `work` on this thread and on each spare one, and returns the first failure.
-    pub fn on_threads(&self, work: &(dyn Fn() -> Flow + Sync)) -> Flow {
-        let spare = &self.context.spare_threads;
-        let (hired, failure) = (spare.swap(0, Relaxed), Mutex::new(None));
-        // A thread that is done is spare again, so the joins of the others can have it.
-        let run = || work().map_err(|stop| _ = failure.lock().get_or_insert(stop));
-        let busy = (Mutex::new(hired), Condvar::new());
-        let retire = || (spare.fetch_add(1, Relaxed), *busy.0.lock() -= 1, busy.1.notify_one());
-        std::thread::scope(|scope| {
-            for _ in 0..hired {
-                let helper = || {
-                    let outcome = std::panic::catch_unwind(AssertUnwindSafe(run));
-                    retire();
-                    outcome.map_err(|panic| std::panic::resume_unwind(panic))
-                };
-                if std::thread::Builder::new()
-                    .stack_size(HELPER_STACK)
-                    .spawn_scoped(scope, helper)
-                    .is_err()
-                {
-                    retire();
-                }
-            }
-            let _ = run();
-            // An interrupt may answer only on this thread, so it goes on asking.
-            let mut running = busy.0.lock();
-            while *running > 0 {
-                if busy.1.wait_for(&mut running, POLL_INTERVAL).timed_out() {
-                    let _ = self.context.check();
-                }
-            }
-        });
-        failure.into_inner().map_or(Ok(()), Err)
-    }
-
-    /// Passes `rows` to `take` a batch at a time, each with the number of its first row. If they
-    /// are many, the spare threads take part.
-    pub fn in_shared_batches(
-        &self,
-        rows: &Rows<'_>,
-        take: &(dyn Fn(&Rows<'_>, usize) -> Flow + Sync),
-    ) -> Flow {
-        let (scratch, next) = (self.budget.scratch, AtomicUsize::new(0));
-        if rows.len <= ROWS_PER_SHARE {
-            return rows.in_batches(scratch, 0..rows.len, take);
-        }
-        self.on_threads(&|| {
-            let starts = std::iter::repeat_with(|| next.fetch_add(ROWS_PER_SHARE, Relaxed));
-            let mut parts = starts
-                .take_while(|&own| own < rows.len)
-                .map(|own| own..rows.len.min(own + ROWS_PER_SHARE));
-            parts
-                .try_for_each(|own| rows.in_batches(scratch, own, take))
-                .inspect_err(|_| next.store(rows.len, Relaxed))
-        })
-    }
-
-    /// Takes a lock that another thread may hold for long. An interrupt may answer only on this one.
-    pub fn lock<'m, T>(&self, mutex: &'m Mutex<T>) -> Flow<MutexGuard<'m, T>> {
-        loop {
-            match mutex.try_lock_for(POLL_INTERVAL) {
-                Some(guard) => return Ok(guard),
-                None => self.context.check()?,
-            }
-        }
     }
 
     /// For a loop outside a join: to be told of the rows done, and to fail if the query is to stop.

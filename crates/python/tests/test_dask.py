@@ -50,6 +50,8 @@ def test_the_partitions_make_up_the_answer(client, graph, text):
         "SELECT src, dst FROM edge ORDER BY src + dst DESC, src LIMIT 7 OFFSET 2",
         "SELECT dst, count(*) AS n FROM edge GROUP BY 1 ORDER BY n DESC, 1 LIMIT 5",
         "q(count(), sum(c)) :- edge(a, b), edge(b, c), edge(a, c).",
+        "SELECT count(*) AS n, (SELECT max(dst) FROM edge) AS m FROM edge",
+        "SELECT sum(src) / (SELECT count(*) FROM edge) AS n FROM edge WHERE src < dst",
     ],
 )
 def test_totals_and_first_rows_are_merged_from_all_shards(client, graph, text):

@@ -11,7 +11,7 @@ use crate::join::{Atom, Join};
 use crate::query::{Query, View};
 use crate::term::Term;
 
-/// Takes the atoms of such views out of every join that has others.
+/// Takes the atoms of such views out of every join that has others which must match.
 pub fn make_constants(query: &mut Query) {
     let is_term = |own: &Column| Kind::of(own) == Type::Term;
     let is_total =
@@ -28,7 +28,7 @@ fn take_out(join: &mut Join, totals: &[bool], constants: &mut Vec<Constant>) {
     let is_plain = |atom: &Atom| atom.is_positive() && atom.guard.is_none();
     let total_of = |atom: &Atom| atom.view().filter(|&view| totals[view] && is_plain(atom));
     // An RDF term does not compare with a constant just as it does with a variable.
-    while join.atoms.len() > 1
+    while join.atoms.iter().filter(|own| is_plain(own)).count() > 1
         && !join.conditions.iter().any(compares_terms)
         && let Some((place, view)) =
             join.atoms.iter().enumerate().find_map(|(place, own)| Some((place, total_of(own)?)))

@@ -87,14 +87,25 @@ impl Resolver<'_> {
         {
             return self.solve_in_batches(next, &progress, Batches::new, share, cuts + 1);
         }
+        let make_room = |mut progress: Progress, cut, share| {
+            // Groups that cannot be cut go first, or they would all be found again for each batch.
+            let is_whole_group = |own: &&Pending| {
+                self.has_groups(own.view) && self.cuttable(**own, &progress.start).next().is_none()
+            };
+            let Some(&own) = pending.iter().find(is_whole_group) else {
+                return self.solve_in_batches(next, &progress, cut, share, cuts + 1);
+            };
+            self.run_view(own, &mut progress, cuts > 0, false)?;
+            self.solve(progress, cuts)
+        };
         if may_cut && let share @ ..1.0 = self.share_to_encode(next, &progress.start) {
-            return self.solve_in_batches(next, &progress, Batches::at_most, share, cuts + 1);
+            return make_room(progress, Batches::at_most, share);
         }
         let most_rows = self.most_rows(next.view, self.views.tree(next.view).width(), may_cut);
         if is_whole && let Some(trie) = self.views.whole(next.view, most_rows)? {
             progress.tries.push((next.position, trie));
         } else if self.run_view(next, &mut progress, cuts > 0, may_cut)?.is_none() {
-            return self.solve_in_batches(next, &progress, Batches::less_than, 1.0, cuts + 1);
+            return make_room(progress, Batches::less_than, 1.0);
         }
         self.solve(progress, cuts)
     }
@@ -252,10 +263,13 @@ impl Resolver<'_> {
 
     /// The rows of this many `columns` at which a view is given up, if it `must_fit` in memory.
     fn most_rows(&self, view: usize, columns: usize, must_fit: bool) -> usize {
-        let tree = self.views.tree(view);
         // Groups come only once all their work is done, and that would be lost.
-        let may_give_up = must_fit && !tree.has(&|own| matches!(own, Operator::Group(..)));
+        let may_give_up = must_fit && !self.has_groups(view);
         if may_give_up { rows_that_fit(self.views.session, columns) } else { usize::MAX }
+    }
+
+    fn has_groups(&self, view: usize) -> bool {
+        self.views.tree(view).has(&|own| matches!(own, Operator::Group(..)))
     }
 
     /// The variables that a view can be cut into batches on, each with the codes that are expected.

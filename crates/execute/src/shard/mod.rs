@@ -56,7 +56,8 @@ pub fn keep(
     keeps_equals: bool,
 ) -> Result<bool, Damage> {
     let (sampler, mut joins) = (Sampler { session, parts: shard.count }, Vec::new());
-    let columns = keeps_equals.then(|| (0..session.query.visible.min(tree.width())).collect());
+    let shown = 0..tree.width().min(if keeps_equals { session.query.visible } else { usize::MAX });
+    let columns = keeps_equals.then(|| shown.clone().collect());
     if find_joins(tree, columns, &mut joins).is_some() {
         let cuts = joins.iter().map(|(join, variables)| {
             Ok(cube::cut(&sampler, join, variables, shard)?.map(|own| (address(*join), own)))
@@ -67,8 +68,7 @@ pub fn keep(
         }
     }
     let mut best: Option<(usize, Vec<Code>, usize)> = None;
-    for column in (0..tree.width()).filter(|&column| tree.passes_keys(column)).take(MAX_CANDIDATES)
-    {
+    for column in shown.filter(|&column| tree.passes_keys(column)).take(MAX_CANDIDATES) {
         let origin = Origin::of(session.query, tree, column);
         let codes = origin.map_or(Ok(Vec::new()), |origin| sampler.codes(&origin, None))?;
         let distinct = codes.chunk_by(|a, b| a == b).count();

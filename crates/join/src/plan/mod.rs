@@ -3,8 +3,8 @@
 //!
 //! `choose` picks the move. `probe`, `look_up`, `part`, `split` and `lockstep` each say whether and how theirs
 //! should be made, and `order` in which order a finish binds the variables. They draw on `forecast`
-//! for sizes, and on `graph` for how the variables are tied together. `outline` plays the choices
-//! through, for a person or a planner above.
+//! for sizes, on `model` for the cost of an order, and on `graph` for how the variables are tied
+//! together. `outline` plays the choices through, for a person or a planner above.
 
 pub mod choose;
 mod cost;
@@ -12,6 +12,7 @@ pub mod forecast;
 pub mod graph;
 pub mod lockstep;
 pub mod look_up;
+mod model;
 pub mod order;
 pub mod outline;
 pub mod part;

@@ -6,15 +6,12 @@
 
 use quadrille_algebra::{Comparison, Variable};
 
-use super::cost::{self, BIND};
+use super::cost;
 use super::graph::Graph;
+use super::model::Model;
 use crate::cell::{Cell, Role};
 use crate::filter::{Filter, Scoped};
 
-/// Orders are compared until this many steps have been weighed; the first one tried is greedy.
-const MAX_STEPS: usize = 400;
-/// With fewer rows than this, the greedy order is done before a better one could be found.
-const MIN_ROWS_TO_SEARCH: f64 = 1000.0;
 /// The cost model's order stands unless another is narrower by more than this. The model knows the
 /// sizes, but only the width limits what wrong estimates can cost.
 const SPARE_WIDTH: usize = 1;
@@ -95,8 +92,7 @@ fn unequal_ends(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
     };
     let (mut candidates, mut model) = (Vec::new(), Model::new(cell, roles));
     for variable in cell.open().filter(|own| roles[own.0] >= Role::Needed) {
-        (0..roles.len()).for_each(|own| model.is_placed[own] = own != variable.0);
-        candidates.push((variable, model.step(variable).0));
+        candidates.push((variable, model.values_if_last(variable)));
     }
     candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
     let (mut ends, most_parts) = (Vec::new(), parts(&graph));
@@ -123,14 +119,7 @@ fn cheapest(
     roles: &[Role],
     (first, last): (&[Variable], &[Variable]),
 ) -> Vec<Variable> {
-    let mut model = Model::new(cell, roles);
-    model.last = model.joined.extract_if(.., |own| last.contains(own)).collect();
-    first.iter().for_each(|&variable| model.place(variable));
-    let rows: f64 = model.atoms.iter().map(|atom| atom.rows).sum();
-    model.steps_left = if rows < MIN_ROWS_TO_SEARCH { 0 } else { MAX_STEPS };
-    model.extend(1.0, 0.0);
-
-    let mut order = model.best.map(|best| best.order).unwrap_or_default();
+    let mut order = Model::new(cell, roles).best_order(first, last);
     let is_left = |own: &Variable| cell.must_bind(roles, *own) && !order.contains(own);
     let mut rest: Vec<Variable> = cell.open().filter(is_left).collect();
     // A range of a variable that is in no atom is counted by subtraction, if that comes last.
@@ -201,178 +190,4 @@ fn narrower(
         Some(graph.width(&front)).filter(|&width| width > LEAST_CYCLIC_WIDTH + SPARE_WIDTH)?;
     let other = graph.narrow_order(&front, fixed)?;
     (graph.width(&other) + SPARE_WIDTH < width).then(|| [other, rest].concat())
-}
-
-struct ModelAtom {
-    rows: f64,
-    variables: Vec<Variable>,
-}
-
-/// Estimates that take each atom's rows to be spread evenly over its variables' slots.
-struct Model<'m, 'a> {
-    cell: &'m Cell<'a>,
-    atoms: Vec<ModelAtom>,
-    negated: Vec<ModelAtom>,
-    /// For each variable, the positive atoms that it stands in.
-    atoms_of: Vec<Vec<usize>>,
-    joined: Vec<Variable>,
-    /// The variables that join but are not placed. They prune once their neighbours are.
-    last: Vec<Variable>,
-    placed: Vec<Variable>,
-    is_placed: Vec<bool>,
-    steps_left: usize,
-    best: Option<Best>,
-}
-
-/// The cheapest whole order so far.
-struct Best {
-    cost: f64,
-    order: Vec<Variable>,
-}
-
-impl<'m, 'a> Model<'m, 'a> {
-    fn new(cell: &'m Cell<'a>, roles: &[Role]) -> Self {
-        let mut atoms = Vec::new();
-        let mut atoms_of = vec![Vec::new(); roles.len()];
-        for member in cell.positive() {
-            let variables = cell.open_in(member.atom).map(|(variable, _)| variable);
-            let variables: Vec<Variable> =
-                variables.filter(|&variable| cell.must_bind(roles, variable)).collect();
-            variables.iter().for_each(|variable| atoms_of[variable.0].push(atoms.len()));
-            atoms.push(ModelAtom { rows: cell.expected(member).max(1.0), variables });
-        }
-        let joined = cell.open().filter(|variable| roles[variable.0] == Role::Joined).collect();
-        let (placed, is_placed) = (Vec::new(), vec![false; roles.len()]);
-        let negated =
-            cell.atoms.iter().filter(|member| !member.atom.is_positive()).map(|member| ModelAtom {
-                rows: cell.expected(member),
-                variables: cell.open_in(member.atom).map(|(variable, _)| variable).collect(),
-            });
-        Self {
-            cell,
-            atoms,
-            negated: negated.collect(),
-            atoms_of,
-            joined,
-            last: Vec::new(),
-            placed,
-            is_placed,
-            steps_left: 0,
-            best: None,
-        }
-    }
-
-    fn place(&mut self, variable: Variable) {
-        self.placed.push(variable);
-        self.is_placed[variable.0] = true;
-    }
-
-    fn slots(&self, variable: Variable) -> f64 {
-        self.cell.domain(variable).slots as f64
-    }
-
-    /// Tries the orders that start with what is placed, which `cost` and yield `bindings`.
-    fn extend(&mut self, bindings: f64, cost: f64) {
-        let only_counted = self
-            .cell
-            .open()
-            .all(|variable| self.is_placed[variable.0] || !self.cell.goal.kept[variable.0]);
-        let entries = if only_counted { self.entries_with_memo(bindings) } else { bindings };
-        let next = self.joined.iter().filter(|variable| !self.is_placed[variable.0]);
-        let mut next: Vec<_> = next.map(|&variable| (variable, self.step(variable))).collect();
-        next.iter_mut()
-            .for_each(|(variable, (values, _))| *values *= self.share_foreseen(*variable));
-        if next.is_empty() {
-            let cost = cost + if only_counted { 0.0 } else { BIND * bindings };
-            if self.best.as_ref().is_none_or(|best| cost < best.cost) {
-                self.best = Some(Best { cost, order: self.placed.clone() });
-            }
-            return;
-        }
-        next.sort_by(|(_, a), (_, b)| a.0.total_cmp(&b.0));
-        let is_last = next.len() == 1;
-        for (variable, (values, tested)) in next {
-            let bound = if is_last && only_counted { 0.0 } else { values };
-            let cost = cost + entries * (BIND + tested + BIND * bound);
-            if self.best.as_ref().is_some_and(|best| self.steps_left == 0 || cost >= best.cost) {
-                continue;
-            }
-            self.steps_left = self.steps_left.saturating_sub(1);
-            self.place(variable);
-            self.extend(entries * values, cost);
-            self.placed.pop();
-            self.is_placed[variable.0] = false;
-        }
-    }
-
-    /// The share of the bindings of `variable` that leave candidates to the last variables.
-    fn share_foreseen(&mut self, variable: Variable) -> f64 {
-        self.is_placed[variable.0] = true;
-        let neighbours = |own: Variable| {
-            self.atoms_of[own.0]
-                .iter()
-                .flat_map(|&atom| &self.atoms[atom].variables)
-                .filter(move |&&other| other != own)
-        };
-        let is_due = |&&own: &&Variable| {
-            neighbours(own).any(|&other| other == variable)
-                && neighbours(own).all(|other| self.is_placed[other.0])
-        };
-        let share = self.last.iter().filter(is_due).map(|&own| self.step(own).0.min(1.0)).product();
-        self.is_placed[variable.0] = false;
-        share
-    }
-
-    /// How many values `variable` gets if it is bound next, and how many are tested to find them.
-    fn step(&self, variable: Variable) -> (f64, f64) {
-        let slots = self.slots(variable);
-        let (mut values, mut lists, mut newest) = (slots, 0, (0, 0.0));
-        for atom in self.atoms_of[variable.0].iter().map(|&atom| &self.atoms[atom]) {
-            let placed = || atom.variables.iter().copied().filter(|other| self.is_placed[other.0]);
-            let length = (atom.rows / placed().map(|other| self.slots(other)).product::<f64>())
-                .clamp(1.0, slots);
-            values *= length / slots;
-            if let Some(depth) = placed()
-                .filter_map(|other| self.placed.iter().position(|&known| known == other))
-                .max()
-            {
-                lists += 1;
-                newest = if depth >= newest.0 { (depth, length) } else { newest };
-            }
-        }
-        let mut tested = match lists {
-            0 => BIND * slots,
-            1 => 0.0,
-            _ => newest.1,
-        };
-        // The list of a negated atom must be marked anew whenever it changes.
-        let changes = |atom: &&ModelAtom| {
-            [Some(&variable), self.placed.last()]
-                .iter()
-                .all(|own| own.is_some_and(|own| atom.variables.contains(own)))
-        };
-        tested += self.negated.iter().filter(changes).map(|_| 2.0 * newest.1).sum::<f64>();
-        (values, tested)
-    }
-
-    /// How often what is left must be counted, if counts are remembered as a finish does.
-    fn entries_with_memo(&self, bindings: f64) -> f64 {
-        let matters = |variable: &Variable| {
-            let mut atoms = self.atoms_of[variable.0].iter().map(|&atom| &self.atoms[atom]);
-            atoms.any(|atom| atom.variables.iter().any(|other| !self.is_placed[other.0]))
-        };
-        let Some(key) = self.placed.iter().rposition(matters) else { return 1.0 };
-        let scope = self.placed[..key].iter().rposition(matters).map_or(0, |depth| depth + 1);
-        let distinct: f64 = self.placed[..scope]
-            .iter()
-            .chain([&self.placed[key]])
-            .map(|&variable| self.slots(variable))
-            .product();
-        // Drawing `bindings` times from `distinct` possibilities.
-        if scope + 1 < self.placed.len() {
-            1.0 / (1.0 / bindings + 1.0 / distinct)
-        } else {
-            bindings
-        }
-    }
 }

@@ -24,7 +24,7 @@ pub enum Candidates<'l> {
 impl<'l> Candidates<'l> {
     /// The labels, in ascending order.
     #[inline(always)]
-    pub fn labels(self) -> impl Iterator<Item = u32> + 'l {
+    pub fn labels(self) -> impl ExactSizeIterator<Item = u32> + 'l {
         let (places, list) = match self {
             Self::Slots(slots) => (slots, &[][..]),
             Self::List(list) => (0..list.len() as u32, list),

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::binder::{Binder, Candidates};
+use super::unequal;
 use crate::runtime::error::Outcome;
 
 /// Binds a loop. Returns how many matches the label and the counted loops inside it have together.
@@ -66,14 +67,8 @@ fn count_by_candidates(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome
         #[inline(always)]
         || {
             let own = &binder.loops[depth];
-            if own.all_unequal.len() > 1
-                && let Some(mut overlaps) = binder.overlaps.take()
-            {
-                let count = overlaps.count(binder, &own.all_unequal)?;
-                binder.overlaps = Some(overlaps);
-                if let Some(count) = count {
-                    return Ok(count);
-                }
+            if let Some(count) = unequal::count(binder, depth)? {
+                return Ok(count);
             }
             let buffer = std::mem::take(&mut binder.states[depth].candidates);
             let count = match binder.candidates(depth, buffer)? {

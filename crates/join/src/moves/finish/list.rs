@@ -5,9 +5,9 @@ use quadrille_format::{Code, Span};
 use quadrille_kernel::BLOCK_ROWS;
 
 use super::binder::{Binder, Candidates};
-use super::count;
 use super::merger::Merger;
 use super::tail::Tail;
+use super::{count, unequal};
 use crate::cell::Cell;
 use crate::runtime::crew::Queue;
 use crate::runtime::emitter::Emitter;
@@ -65,6 +65,9 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
         let mut slots = self.binder.slots(first);
         let (first_slot, started) = (slots.start, self.binder.meter.work());
         let mut total = 0u64;
+        if let Some(all) = unequal::count(&mut self.binder, 0)? {
+            (total, slots) = (all, 0..0);
+        }
         while let Some(slot) = slots.next() {
             let matches = count::with_label(&mut self.binder, 0, slot)?;
             if self.binder.meter.is_overdrawn() {

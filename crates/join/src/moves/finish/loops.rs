@@ -126,9 +126,7 @@ impl<'t> Nest<'t> {
 
         let inputs = Graph::of(cell).inputs(order);
         nest.arrange(&inputs);
-        (listed.max(1)..order.len())
-            .rev()
-            .for_each(|depth| nest.find_unequal(depth, &inputs[depth]));
+        (listed..order.len()).rev().for_each(|depth| nest.find_unequal(depth, &inputs[depth]));
         if !cell.goal.weighted {
             nest.remember_visits(cell, &inputs);
         }
@@ -179,23 +177,26 @@ impl<'t> Nest<'t> {
             && own.filters.is_empty()
             && own.bounds.is_empty()
             && own.barred.is_empty();
-        let Some(set_at) = own
-            .lists
-            .last()
-            .map(|&link| self.links[link].set_at)
-            .filter(|_| is_plain && own.decoded)
-        else {
+        if !is_plain || !own.decoded {
             return;
-        };
+        }
         let inner = match own.counted[..] {
             [] => Some(&[][..]),
             [child] => Some(&self.loops[child].all_unequal[..])
                 .filter(|all| (1..MAX_UNEQUAL).contains(&all.len())),
             _ => None,
         };
-        let differs = |&other: &usize| self.loops[other].unequal.contains(&own.variable);
+        // Marking every slot of one loop for each short list of another would cost more than it saves.
+        let differs = |&other: &usize| {
+            let other = &self.loops[other];
+            other.unequal.contains(&own.variable) && other.lists.is_empty() == own.lists.is_empty()
+        };
         let all = inner.filter(|all| all.iter().all(differs)).map(|all| [&[depth], all].concat());
-        if own.lists.len() > 1 && !own.unequal.is_empty() && inputs.last() > Some(set_at) {
+        if let [_, .., newest] = own.lists[..]
+            && let set_at = self.links[newest].set_at
+            && !own.unequal.is_empty()
+            && inputs.last() > Some(set_at)
+        {
             self.loops[set_at].foreseen.push(depth);
         }
         self.loops[depth].all_unequal = all.unwrap_or_default();

@@ -5,7 +5,7 @@
 
 use quadrille_format::Code;
 
-use super::binder::{Binder, Candidates};
+use super::binder::Binder;
 use super::loops::MAX_UNEQUAL;
 use super::state::Overlaps;
 use crate::runtime::error::Outcome;
@@ -13,14 +13,21 @@ use crate::runtime::error::Outcome;
 /// For each size of a set of variables that are made equal, the factor of its term.
 const SIGNS: [i128; MAX_UNEQUAL + 1] = [0, 1, -1, 2, -6, 24, -120];
 
+/// The matches of a loop and of those inside it, if they are [all unequal](super::loops::Loop::all_unequal)
+/// and there is room to count them together.
+#[inline(always)]
+pub fn count(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome<Option<u64>> {
+    let loops = &binder.loops[depth].all_unequal;
+    let Some(mut overlaps) = binder.overlaps.take_if(|_| loops.len() > 1) else { return Ok(None) };
+    let count = overlaps.count(binder, loops)?;
+    binder.overlaps = Some(overlaps);
+    Ok(count)
+}
+
 impl Overlaps {
     /// The matches of the `loops`; `None` if a term is too large.
     #[inline(always)]
-    pub fn count(
-        &mut self,
-        binder: &mut Binder<'_, '_, '_>,
-        loops: &[usize],
-    ) -> Outcome<Option<u64>> {
+    fn count(&mut self, binder: &mut Binder<'_, '_, '_>, loops: &[usize]) -> Outcome<Option<u64>> {
         for (bit, &depth) in loops.iter().enumerate() {
             self.mark(binder, depth, 1 << bit)?;
             let earlier =
@@ -40,19 +47,18 @@ impl Overlaps {
     #[inline(always)]
     fn mark(&mut self, binder: &mut Binder<'_, '_, '_>, depth: usize, bit: u8) -> Outcome {
         let buffer = std::mem::take(&mut binder.states[depth].candidates);
-        if let Candidates::List(labels) = binder.candidates(depth, buffer)? {
-            let (own, state, start) =
-                (&binder.loops[depth], &binder.states[depth], self.marked.len());
-            self.marked.resize(start + labels.len(), Code(0));
-            let mut end = start;
-            for code in labels.iter().map(|&label| state.code(own, label)) {
-                let holders = &mut self.holders[self.span.distance(code) as usize];
-                self.marked[end] = code;
-                end += usize::from(*holders == 0);
-                *holders |= bit;
-            }
-            self.marked.truncate(end);
+        let candidates = binder.candidates(depth, buffer)?;
+        let (own, state, start) = (&binder.loops[depth], &binder.states[depth], self.marked.len());
+        let labels = candidates.labels();
+        self.marked.resize(start + labels.len(), Code(0));
+        let mut end = start;
+        for code in labels.map(|label| state.code(own, label)) {
+            let holders = &mut self.holders[self.span.distance(code) as usize];
+            self.marked[end] = code;
+            end += usize::from(*holders == 0);
+            *holders |= bit;
         }
+        self.marked.truncate(end);
         binder.states[depth].candidates = buffer;
         Ok(())
     }

@@ -1,0 +1,85 @@
+//! Giving an operator's own work to the threads that no join is using.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
+use quadrille_join::POLL_INTERVAL;
+
+use crate::error::Flow;
+use crate::rows::Rows;
+use crate::session::Session;
+
+/// Threads take the rows of a finished table this many at a time.
+const ROWS_PER_SHARE: usize = 1 << 13;
+/// The stack of a thread that runs operators. A join of very many variables starts its own.
+const HELPER_STACK: usize = 4 << 20;
+
+impl Session<'_> {
+    /// Runs `work` on this thread and on each spare one, and returns the first failure.
+    pub fn on_threads(&self, work: &(dyn Fn() -> Flow + Sync)) -> Flow {
+        let spare = &self.context.spare_threads;
+        let (hired, failure) = (spare.swap(0, Relaxed), Mutex::new(None));
+        // A thread that is done is spare again, so the joins of the others can have it.
+        let run = || work().map_err(|stop| _ = failure.lock().get_or_insert(stop));
+        let busy = (Mutex::new(hired), Condvar::new());
+        let retire = || (spare.fetch_add(1, Relaxed), *busy.0.lock() -= 1, busy.1.notify_one());
+        std::thread::scope(|scope| {
+            for _ in 0..hired {
+                let helper = || {
+                    let outcome = std::panic::catch_unwind(AssertUnwindSafe(run));
+                    retire();
+                    outcome.map_err(|panic| std::panic::resume_unwind(panic))
+                };
+                if std::thread::Builder::new()
+                    .stack_size(HELPER_STACK)
+                    .spawn_scoped(scope, helper)
+                    .is_err()
+                {
+                    retire();
+                }
+            }
+            let _ = run();
+            // An interrupt may answer only on this thread, so it goes on asking.
+            let mut running = busy.0.lock();
+            while *running > 0 {
+                if busy.1.wait_for(&mut running, POLL_INTERVAL).timed_out() {
+                    let _ = self.context.check();
+                }
+            }
+        });
+        failure.into_inner().map_or(Ok(()), Err)
+    }
+
+    /// Passes `rows` to `take` a batch at a time, each with the number of its first row. If they
+    /// are many, the spare threads take part.
+    pub fn in_shared_batches(
+        &self,
+        rows: &Rows<'_>,
+        take: &(dyn Fn(&Rows<'_>, usize) -> Flow + Sync),
+    ) -> Flow {
+        let (scratch, next) = (self.budget.scratch, AtomicUsize::new(0));
+        if rows.len <= ROWS_PER_SHARE {
+            return rows.in_batches(scratch, 0..rows.len, take);
+        }
+        self.on_threads(&|| {
+            let starts = std::iter::repeat_with(|| next.fetch_add(ROWS_PER_SHARE, Relaxed));
+            let mut parts = starts
+                .take_while(|&own| own < rows.len)
+                .map(|own| own..rows.len.min(own + ROWS_PER_SHARE));
+            parts
+                .try_for_each(|own| rows.in_batches(scratch, own, take))
+                .inspect_err(|_| next.store(rows.len, Relaxed))
+        })
+    }
+
+    /// Takes a lock that another thread may hold for long. An interrupt may answer only on this one.
+    pub fn lock<'m, T>(&self, mutex: &'m Mutex<T>) -> Flow<MutexGuard<'m, T>> {
+        loop {
+            match mutex.try_lock_for(POLL_INTERVAL) {
+                Some(guard) => return Ok(guard),
+                None => self.context.check()?,
+            }
+        }
+    }
+}
