@@ -64,7 +64,7 @@ def digest(table: pa.Table) -> list[float]:
 def time_both(
     bench: Bench, database: quadrille.Database, duck: peers.Connection, sql: str
 ) -> tuple[Timing, Timing]:
-    """One query from Python to Arrow, in each engine in turn, once their answers are seen to agree."""
+    """One query from Python to Arrow, in each engine in turn. Their answers must agree."""
     answers: dict[str, pa.Table] = {}
 
     def ours() -> int:
@@ -98,7 +98,9 @@ def everyday(
 def graph_files(bench: Bench, name: str, edges: Path) -> tuple[Path, Path]:
     ours, theirs = bench.load(f"analytics-{name}", f"e={edges}"), bench.work / f"{name}.duckdb"
     with peers.duck(theirs) as duck:
-        duck.from_arrow(quadrille.open(ours).query("SELECT * FROM e ORDER BY 1, 2").to_arrow()).create("e")
+        duck.from_arrow(
+            quadrille.open(ours).query("SELECT * FROM e ORDER BY 1, 2").to_arrow()
+        ).create("e")
     return ours, theirs
 
 

@@ -171,3 +171,19 @@ fn a_delimiter_that_could_cut_a_character_or_a_line_is_refused() {
         assert!(error.to_string().starts_with("a delimiter must be one ASCII character"));
     }
 }
+
+#[test]
+fn an_option_may_be_for_a_relation_that_is_added_later() {
+    let options = || BuildOptions::new().layout("e", "b,a").types("g", [Some(Type::Text)]);
+    let file = |name: &str| [Input::stream(name, &b"x\n1\n"[..])];
+    let database = database_of(options(), |builder| {
+        builder.load(file("f.csv"))?;
+        builder.load(file("g.csv"))?;
+        builder.add_rows("e", &["a", "b"].map(|name| Column::new(name, Type::Int)), [[1, 2]])
+    });
+    assert_eq!(database.relation("e").unwrap().layout(), "b,a");
+    assert_eq!(database.relation("g").unwrap().columns()[0].kind(), Type::Text);
+    let unused =
+        file_of(BuildOptions::new().types("g", [None]), |builder| builder.load(file("f.csv")));
+    assert!(unused.unwrap_err().to_string().contains("`g`"));
+}

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use quadrille::{BuildOptions, Builder, Cancel, Database, ErrorKind, Run, Strategy, Type};
-use quadrille_tests::{columns, integers, random_rows};
+use quadrille_tests::{columns, integers, listed, random_rows};
 
 /// Queries that would run for days, each in another move or stage.
 fn endless() -> impl Iterator<Item = Run> {

@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use quadrille::{
-    BuildOptions, Builder, Column, Database, ErrorKind, Input, Match, Relation, Run, Strategy,
-    Type, Value,
+    BuildOptions, Builder, Column, Database, ErrorKind, Escape, Input, Match, Relation, Run,
+    Strategy, Type, Value,
 };
 
 use quadrille_format::Kind;
@@ -139,9 +139,13 @@ pub fn query(text: &[u8]) {
     }
 }
 
-/// Detects and reads a file. The first byte picks its name and whether bad rows are skipped.
+/// Detects and reads a file. The first byte picks its name, whether bad rows are skipped, and
+/// whether it is a database's dump.
 pub fn input(bytes: &[u8]) {
-    const NAMES: [&str; 8] = ["f", "f.csv", "f.tsv", "f.jsonl", "f.mtx", "f.nt", "f.nq", "f.ttl"];
+    const NAMES: [[&str; 8]; 2] = [
+        ["f", "f.csv", "f.tsv", "f.jsonl", "f.mtx", "f.nt", "f.nq", "f.ttl"],
+        ["f.gr", "f.graph", "f.facts", "f.trig", "f.rdf", "f.jsonld", "f.metis", "f.tar"],
+    ];
     let Some((&choice, bytes)) = bytes.split_first() else { return };
     // Arrow's own decoders are not ours to fuzz, and databases have their own target.
     if [&b"PAR1"[..], b"ARROW1", b"\xff\xff\xff\xff", b"\x89QDR"]
@@ -150,8 +154,10 @@ pub fn input(bytes: &[u8]) {
     {
         return;
     }
-    let input = Input::stream(NAMES[usize::from(choice % 8)], std::io::Cursor::new(bytes.to_vec()));
+    let name = NAMES[usize::from(choice >> 4 & 1)][usize::from(choice % 8)];
+    let input = Input::stream(name, std::io::Cursor::new(bytes.to_vec()));
     let options = BuildOptions::new().threads(1).memory(1 << 20).skip_bad_rows(choice & 8 != 0);
+    let options = if choice & 32 != 0 { options.escape(Escape::Dump) } else { options };
     if let Err(error) = Builder::dry_run([input], &options) {
         assert_eq!(error.kind(), ErrorKind::Input, "{error}");
         assert!(!error.to_string().contains(char::is_control), "{error:?}");

@@ -26,7 +26,7 @@ pub struct Options {
     pub threads: usize,
     /// The memory budget in bytes.
     pub memory: usize,
-    /// Where to spill; `None` is the system's temporary folder.
+    /// Where to spill; `None` is a temporary folder that is not in memory.
     pub temp_dir: Option<PathBuf>,
     /// Which moves to make.
     pub strategy: Strategy,

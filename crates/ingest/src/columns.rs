@@ -6,12 +6,17 @@ use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Kind, MAX_COLUMNS};
 
 use crate::formats::Facts;
+use crate::intake::Pick;
+use crate::part::Partition;
+use crate::types::Entry;
 use crate::{IngestError, ReadOptions};
 
 pub struct Columns<'a> {
     relation: &'a str,
     /// Every column, as the first file with names has them.
     all: Vec<String>,
+    /// The columns that only the names of folders give.
+    keys: Vec<String>,
     /// Whether the caller has chosen among those.
     chosen: bool,
     /// The columns that are kept.
@@ -21,9 +26,14 @@ pub struct Columns<'a> {
 }
 
 impl<'a> Columns<'a> {
-    /// The columns of `relation`, whose files that are not empty say `facts` of themselves.
-    /// The error is what is wrong.
-    pub fn new(relation: &'a str, facts: &[&Facts], options: &ReadOptions) -> Result<Self, String> {
+    /// The columns of `relation`, whose files that are not empty say `facts` of themselves, and
+    /// lie in these `partitions`. The error is what is wrong.
+    pub fn new<'p>(
+        relation: &'a str,
+        facts: &[&Facts],
+        partitions: impl Iterator<Item = &'p Partition>,
+        options: &ReadOptions,
+    ) -> Result<Self, String> {
         let chosen = options.columns.get(relation);
         let types = options.types.get(relation);
         let unnamed = |count| usable(&vec![String::new(); count]);
@@ -39,19 +49,27 @@ impl<'a> Columns<'a> {
                 excerpt(relation)
             ));
         };
-        let names = chosen.unwrap_or(&all).clone();
+        let mut keys = Vec::new();
+        for Partition { key, .. } in partitions {
+            if !all.contains(key) && !keys.contains(key) {
+                keys.push(key.clone());
+            }
+        }
+        let offered = [&all[..], &keys].concat();
+        let names = chosen.unwrap_or(&offered).clone();
         let count = names.len();
         if count > MAX_COLUMNS {
             return Err(format!(
                 "it has {count} columns, and the limit is {MAX_COLUMNS}; keep fewer with --columns"
             ));
         }
-        // Types may be given for the columns kept, or for all.
+        // Types may be given for the columns kept, for all, or for those in the files.
         let declared = match types {
             None => vec![None; count],
             Some(types) if types.len() == count => types.clone(),
-            Some(types) if types.len() == all.len() => {
-                names.iter().map(|name| types[all.iter().position(|own| own == name)?]).collect()
+            Some(types) if [all.len(), offered.len()].contains(&types.len()) => {
+                let given = |name| *types.get(offered.iter().position(|own| own == name)?)?;
+                names.iter().map(given).collect()
             }
             Some(types) => {
                 let (given, relation) = (types.len(), excerpt(relation));
@@ -60,12 +78,25 @@ impl<'a> Columns<'a> {
                 ));
             }
         };
-        Ok(Self { relation, all, chosen: chosen.is_some(), names, declared })
+        Ok(Self { relation, all, keys, chosen: chosen.is_some(), names, declared })
     }
 
-    /// The place of each kept column in the rows of a file. Files that name the same columns in
+    /// Whether a file has a header in which no name is one of the relation's.
+    pub fn is_foreign(&self, facts: &Facts) -> bool {
+        facts
+            .names
+            .as_ref()
+            .is_some_and(|own| !usable(own).iter().any(|name| self.all.contains(name)))
+    }
+
+    /// Where each kept column comes from in a file. Files that name the same columns in
     /// another order are matched by name, and others by place.
-    pub fn places_in(&self, file: &str, facts: &Facts) -> Result<Vec<usize>, IngestError> {
+    pub fn picks(
+        &self,
+        file: &str,
+        facts: &Facts,
+        partitions: &[Partition],
+    ) -> Result<Vec<Pick>, IngestError> {
         let own = facts.names.as_deref().map(usable);
         let width = facts.kinds.len();
         if width != self.all.len() && !(self.chosen && own.is_some()) {
@@ -74,15 +105,28 @@ impl<'a> Columns<'a> {
                 format!("it has {width} columns, and another file of `{relation}` has {usual}");
             return Err(IngestError::at(file, problem));
         }
-        let own = own.filter(|own| self.chosen || own.iter().any(|name| self.all.contains(name)));
+        let own = own.filter(|_| self.chosen || !self.is_foreign(facts));
         let known = own.as_ref().unwrap_or(&self.all);
         let place = |column: &String| {
-            known.iter().position(|name| name == column).ok_or_else(|| {
-                let list = excerpt(&known.join(", "));
-                let hint = suggest(column, known);
-                let problem = format!("it has no column `{}`, only {list}{hint}", excerpt(column));
-                IngestError::at(file, problem)
-            })
+            let of_folder = || {
+                let own = partitions.iter().rfind(|own| own.key == *column);
+                let value = own.and_then(|own| own.value.clone());
+                self.keys.contains(column).then(|| {
+                    Pick::Fixed(value.map_or(Entry::NULL, |own| Entry::Spelled(own.into())))
+                })
+            };
+            known
+                .iter()
+                .position(|name| name == column)
+                .map(Pick::Cell)
+                .or_else(of_folder)
+                .ok_or_else(|| {
+                    let list = excerpt(&known.join(", "));
+                    let hint = suggest(column, known);
+                    let problem =
+                        format!("it has no column `{}`, only {list}{hint}", excerpt(column));
+                    IngestError::at(file, problem)
+                })
         };
         self.names.iter().map(place).collect()
     }

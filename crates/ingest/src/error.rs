@@ -36,13 +36,13 @@ impl IngestError {
 
 /// What ends a pass over a file.
 #[derive(Debug)]
-pub(crate) enum Stop {
+pub enum Stop {
     /// The pass has seen what it needs.
     Enough,
     /// A cell does not fit the type that a sample suggested.
     Contradiction,
-    /// A row has a column that a sample did not show.
-    NewColumn,
+    /// The file is not as its start suggested, and must be opened thoroughly.
+    Misled,
     Failed(IngestError),
 }
 

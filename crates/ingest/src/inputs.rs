@@ -2,20 +2,21 @@
 
 use std::collections::BTreeMap;
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow_array::RecordBatchReader;
 use quadrille_format::BitOrder;
-use quadrille_format::text::{excerpt, label_of, printable, suggest};
+use quadrille_format::text::{excerpt, suggest};
 use quadrille_reader::{Image, Store};
 
 use crate::bytes::Origin;
 use crate::error::At;
+use crate::folders::{Finder, Found, stem};
 use crate::formats::{self, arrow};
 use crate::load::Load;
-use crate::part::Part;
-use crate::{Format, IngestError};
+use crate::part::{Contents, Part};
+use crate::{Format, IngestError, scopes};
 
 /// Something to load.
 pub struct Input {
@@ -30,7 +31,8 @@ enum Source {
 }
 
 impl Input {
-    /// A file, a folder of files, or a database.
+    /// A file, a folder of files, or a database. A zip or tar archive is a folder, and a path may
+    /// lead into one.
     ///
     /// A file becomes the relation named after it, up to the first dot. A database gives all its
     /// relations, but for those that other inputs name.
@@ -72,8 +74,8 @@ struct Sorter<'a> {
     named: BTreeMap<String, Vec<Part>>,
     /// The relations of databases, which give way to named ones.
     carried: BTreeMap<String, Vec<Part>>,
-    /// A digest of the databases among the inputs.
-    databases: Option<u64>,
+    /// The digests of the databases among the inputs.
+    databases: Vec<u64>,
     sorted: Sorted,
 }
 
@@ -82,15 +84,15 @@ pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<Sorted, IngestError> 
         load,
         named: BTreeMap::new(),
         carried: BTreeMap::new(),
-        databases: None,
+        databases: Vec::new(),
         sorted: Sorted::default(),
     };
+    let mut finder = Finder::new(load);
     for Input { name, source } in inputs {
-        match source {
-            Source::Path(path) if path.is_dir() => sorter.folder(name.as_deref(), &path)?,
-            Source::Path(path) => sorter.file(name.as_deref(), Origin::of_path(&path, load)?)?,
+        let found = match source {
+            Source::Path(path) => finder.at(&path, name)?,
             Source::Stream(bytes, label) => {
-                sorter.file(name.as_deref(), Origin::of_stream(label, bytes, load)?)?;
+                finder.within(Origin::of_stream(label, bytes, load)?, &[], name)?
             }
             Source::Arrow(batches) => {
                 let name = name.unwrap_or_default();
@@ -99,71 +101,41 @@ pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<Sorted, IngestError> 
                     batches,
                     load,
                 )?;
-                sorter.named.entry(name).or_default().push(Part::File {
-                    origin,
-                    format: Format::Arrow,
-                    blank_prefix: String::new(),
-                });
+                sorter
+                    .named
+                    .entry(name)
+                    .or_default()
+                    .push(Contents::File(origin, Format::Arrow).into());
+                continue;
             }
-        }
+        };
+        found.into_iter().try_for_each(|own| sorter.file(own))?;
     }
-    sorter.finish()
+    sorter.sorted.warnings = finder.warnings;
+    Ok(sorter.finish())
 }
 
 impl Sorter<'_> {
-    fn folder(&mut self, name: Option<&str>, folder: &Path) -> Result<(), IngestError> {
-        let (mut pending, mut files) = (vec![folder.to_owned()], Vec::new());
-        while let Some(next) = pending.pop() {
-            let label = label_of(&next);
-            let mut entries =
-                next.read_dir().and_then(Iterator::collect::<Result<Vec<_>, _>>).at(&label)?;
-            entries.sort_by_key(std::fs::DirEntry::file_name);
-            for entry in entries {
-                let file_name = entry.file_name().to_string_lossy().into_owned();
-                let path = entry.path();
-                let is_folder = entry.file_type().at(&label)?.is_dir();
-                if file_name.starts_with('.') {
-                    continue;
-                } else if is_folder && name.is_some() {
-                    pending.push(path);
-                } else if path.is_file() && formats::by_name(&file_name).is_some() {
-                    files.push(path);
-                } else {
-                    let why = if is_folder {
-                        "it is a folder"
-                    } else {
-                        "its name is not that of a data file"
-                    };
-                    self.sorted.warnings.push(format!(
-                        "{label}: passed over {}, as {why}; name it to load it",
-                        printable(&file_name)
-                    ));
-                }
-            }
-        }
-        if files.is_empty() {
-            return Err(IngestError::at(label_of(folder), "this folder has no data files"));
-        }
-        files.iter().try_for_each(|path| self.file(name, Origin::of_path(path, self.load)?))
-    }
-
-    fn file(&mut self, name: Option<&str>, origin: Origin) -> Result<(), IngestError> {
+    fn file(&mut self, Found { origin, relation, partitions }: Found) -> Result<(), IngestError> {
         let Some(format) = formats::detect(&origin, self.load)? else {
-            return self.database(name, &origin);
+            return self.database(relation.as_deref(), &origin);
         };
-        let stem = origin.file_name().split('.').find(|part| !part.is_empty()).unwrap_or_default();
-        let parts = self.named.entry(name.unwrap_or(stem).to_owned()).or_default();
-        parts.push(Part::File { origin, format, blank_prefix: String::new() });
+        let gives_name = relation.is_none();
+        let parts = self.named.entry(relation.unwrap_or_else(|| stem(origin.file_name()).into()));
+        parts.or_default().push(Part {
+            partitions,
+            gives_name,
+            ..Contents::File(origin, format).into()
+        });
         Ok(())
     }
 
     fn database(&mut self, name: Option<&str>, origin: &Origin) -> Result<(), IngestError> {
         let label = origin.label();
         let store =
-            Arc::new(Store::open(Image::map(&origin.seekable(self.load)?).at(label)?).at(label)?);
+            Arc::new(Store::open(Image::map(&origin.whole_file(self.load)?).at(label)?).at(label)?);
         self.sorted.bit_order.get_or_insert(store.dictionary().shape().bit_order);
-        self.databases =
-            Some(self.databases.unwrap_or(0).wrapping_add(u128::from_le_bytes(store.id()) as u64));
+        self.databases.push(u128::from_le_bytes(store.id()) as u64);
         let records = store.relations().at(label)?;
         if let Some(name) = name.filter(|name| records.iter().all(|record| record.name != *name)) {
             let hint = suggest(name, records.iter().map(|record| &record.name));
@@ -176,19 +148,21 @@ impl Sorter<'_> {
             records.into_iter().filter(|record| name.is_none_or(|name| name == record.name))
         {
             let into = if name.is_some() { &mut self.named } else { &mut self.carried };
-            into.entry(record.name.clone()).or_default().push(Part::Stored {
-                label: label.to_owned(),
-                store: store.clone(),
-                record,
-            });
+            let parts = into.entry(record.name.clone()).or_default();
+            parts.push(
+                Contents::Stored { label: label.to_owned(), store: store.clone(), record }.into(),
+            );
         }
         Ok(())
     }
 
-    fn finish(mut self) -> Result<Sorted, IngestError> {
+    fn finish(mut self) -> Sorted {
         for (name, parts) in self.carried {
             match self.named.get(&name) {
-                Some(named) if named.iter().any(|part| matches!(part, Part::Stored { .. })) => {}
+                Some(named)
+                    if named
+                        .iter()
+                        .any(|part| matches!(part.contents, Contents::Stored { .. })) => {}
                 Some(_) => {
                     let (name, database) = (excerpt(&name), parts[0].label());
                     self.sorted.warnings.push(format!(
@@ -199,32 +173,8 @@ impl Sorter<'_> {
                 None => drop(self.named.insert(name, parts)),
             }
         }
-        let options = self.load.options;
-        let mut mentioned =
-            options.types.keys().chain(options.columns.keys()).chain(options.layouts.keys());
-        if let Some(unknown) = mentioned.find(|name| !self.named.contains_key(*name)) {
-            let name = excerpt(unknown);
-            let hint = suggest(unknown, self.named.keys());
-            return Err(IngestError::Input(format!(
-                "an option names the relation `{name}`, which is not being loaded{hint}"
-            )));
-        }
-
-        // A lone RDF file keeps its labels.
-        let prefixes = self.named.values_mut().flatten().filter_map(|part| match part {
-            Part::File {
-                format: Format::NTriples | Format::NQuads | Format::Turtle,
-                blank_prefix,
-                ..
-            } => Some(blank_prefix),
-            _ => None,
-        });
-        let prefixes: Vec<&mut String> = prefixes.collect();
-        if prefixes.len() > 1 || self.databases.is_some() {
-            let base = self.databases.map(|digest| format!("x{digest:x}")).unwrap_or_default();
-            (1..).zip(prefixes).for_each(|(number, prefix)| *prefix = format!("f{number}{base}_"));
-        }
+        scopes::assign(self.named.values_mut().flatten().collect(), &self.databases);
         self.sorted.relations = self.named.into_iter().collect();
-        Ok(self.sorted)
+        self.sorted
     }
 }

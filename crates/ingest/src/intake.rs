@@ -1,6 +1,7 @@
 //! Where the rows of a file go: into the evidence for their types, or into the writer.
 
 use std::cell::LazyCell;
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -13,7 +14,7 @@ use quadrille_writer::Table;
 use crate::IngestError;
 use crate::error::Stop;
 use crate::load::Load;
-use crate::types::{Entry, Evidence, Reading};
+use crate::types::{Entry, Evidence, Habit, Merges, Reading};
 
 /// The rows of each file that the first guess at the types rests on.
 const SAMPLE_ROWS: u64 = 256;
@@ -31,7 +32,36 @@ pub enum Purpose<'p> {
     /// Weighing cells: those of the first rows only, or all.
     Survey { evidence: &'p Mutex<Vec<Evidence>>, blank: &'p [Evidence], sample: bool },
     /// Storing rows. The readings are `settled` if all cells were weighed for them.
-    Store { table: &'p Table, readings: &'p [Reading], declared: &'p [Option<Kind>], settled: bool },
+    Store {
+        table: &'p Table,
+        declared: &'p [Option<Kind>],
+        settled: bool,
+        habits: &'p Mutex<Vec<Habit>>,
+    },
+    /// Looking for different cells that have one value.
+    Compare(&'p Merges),
+}
+
+/// Where a column of the relation comes from in one file.
+pub enum Pick {
+    /// This place in its rows.
+    Cell(usize),
+    /// The name of a folder that it is in.
+    Fixed(Entry<'static>),
+}
+
+impl Pick {
+    #[inline(always)]
+    fn of<'r, 'c>(&'r self, cells: &'r [Entry<'c>]) -> &'r Entry<'c> {
+        match self {
+            Self::Cell(place) => &cells[*place],
+            Self::Fixed(cell) => cell,
+        }
+    }
+
+    pub fn place(&self) -> Option<usize> {
+        if let Self::Cell(place) = *self { Some(place) } else { None }
+    }
 }
 
 /// What a pass has counted.
@@ -40,6 +70,8 @@ pub struct Counts {
     pub skipped: AtomicU64,
     pub bad_rows: Mutex<Overflow>,
     pub warnings: Mutex<Vec<String>>,
+    /// For each topic, the warning about the earliest row, and that row's file and number.
+    pub notes: Mutex<BTreeMap<&'static str, ((usize, u64), String)>>,
 }
 
 /// Takes the rows of one file in one pass.
@@ -53,8 +85,12 @@ pub struct Intake<'p> {
     pub label: &'p str,
     /// What the file's rows are counted in: lines or rows.
     pub unit: &'static str,
-    /// For each column of the relation, its place in the file's rows.
-    pub picks: &'p [usize],
+    /// One for each column of the relation.
+    pub picks: &'p [Pick],
+    /// How the file's cells of each are read. A survey has none yet.
+    pub readings: &'p [Reading],
+    /// The columns in which it matters how the file spells a value.
+    pub watched: &'p [usize],
     /// The rows that a sample has taken of the file, in all its blocks.
     pub sampled: AtomicU64,
 }
@@ -139,9 +175,10 @@ impl<'p> Intake<'p> {
         if self.is_sample() { SAMPLE_ROWS as usize } else { usize::MAX }
     }
 
-    /// The places of the file's columns that are wanted, in ascending order.
+    /// The places of the file's columns that are wanted, in ascending order. There is at least one.
     pub fn columns(&self) -> Vec<usize> {
-        let mut columns = self.picks.to_vec();
+        let mut columns: Vec<usize> = self.picks.iter().filter_map(Pick::place).collect();
+        columns.extend(columns.is_empty().then_some(0));
         columns.sort_unstable();
         columns.dedup();
         columns
@@ -156,22 +193,43 @@ impl<'p> Intake<'p> {
         self.counts.warnings.lock().push(format!("{}: {warning}", self.label));
     }
 
+    /// Warns of a row, unless an earlier row of the relation has a warning on this `topic`.
+    #[cold]
+    pub fn note(&self, topic: &'static str, place: &impl Place, warning: &str) {
+        let own = ((self.file, place.number()), format!("{}: {warning}", self.describe(place)));
+        let notes = &mut *self.counts.notes.lock();
+        if notes.get(topic).is_none_or(|known| own.0 < known.0) {
+            notes.insert(topic, own);
+        }
+    }
+
     /// Takes the rows that `fill` gives, on this thread.
     pub fn take(
         &self,
         fill: impl FnOnce(&mut Rows<'_, 'p>) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
-        let (batch, evidence) = match self.purpose {
-            Purpose::Survey { blank, .. } => (Batch::default(), blank.to_vec()),
-            Purpose::Store { readings, .. } => {
-                (Batch::new(readings.iter().map(|reading| reading.kind)), Vec::new())
-            }
+        let batch = Batch::new(self.readings.iter().map(|reading| reading.kind));
+        let evidence = if let Purpose::Survey { blank, .. } = self.purpose {
+            blank.to_vec()
+        } else {
+            Vec::new()
         };
-        let mut rows = Rows { intake: self, batch, evidence, read: 0 };
+        let habits = vec![Habit::default(); self.watched.len()];
+        let mut rows = Rows { intake: self, batch, evidence, habits, read: 0 };
         let outcome = fill(&mut rows).and_then(|()| rows.flush());
         self.counts.read.fetch_add(rows.read, Relaxed);
-        if let Purpose::Survey { evidence, .. } = self.purpose {
-            evidence.lock().iter_mut().zip(rows.evidence).for_each(|(all, own)| all.merge(own));
+        match self.purpose {
+            Purpose::Survey { evidence, .. } => {
+                evidence.lock().iter_mut().zip(rows.evidence).for_each(|(all, own)| all.merge(own));
+            }
+            Purpose::Store { habits, .. } => {
+                let all = &mut *habits.lock();
+                self.watched
+                    .iter()
+                    .zip(rows.habits)
+                    .for_each(|(&column, own)| all[column].merge(own));
+            }
+            Purpose::Compare(_) => {}
         }
         outcome
     }
@@ -188,18 +246,29 @@ impl<'p> Intake<'p> {
         if columns.iter().any(|column| column.vector.len() != len) {
             return Err(IngestError::at(self.label, "its columns differ in length").into());
         }
-        let sources = || self.picks.iter().map(|pick| places.partition_point(|place| place < pick));
-        if let &Purpose::Store { readings, declared, .. } = self.purpose {
-            let convert =
-                |((source, &reading), &declared): ((usize, &Reading), _)| match &columns[source] {
-                    column if column.suits(reading.kind) => Some(None),
-                    column => column.read(reading, declared).map(Some),
-                };
-            if let Some(converted) =
-                sources().zip(readings).zip(declared).map(convert).collect::<Option<Vec<_>>>()
+        let source = |pick: &Pick| places.partition_point(|&place| Some(place) < pick.place());
+        if let &Purpose::Store { declared, .. } = self.purpose {
+            let convert = |((pick, &reading), &declared): ((&Pick, &Reading), _)| match pick {
+                Pick::Fixed(cell) => {
+                    let [mut one, mut all] = [(); 2].map(|()| Vector::new(reading.kind));
+                    store(cell, (reading, declared), &mut one).then(|| {
+                        all.extend_from(&one, std::iter::repeat_n(0, len));
+                        Some(all)
+                    })
+                }
+                _ if columns[source(pick)].suits(reading.kind) => Some(None),
+                _ => columns[source(pick)].read(reading, declared).map(Some),
+            };
+            if let Some(converted) = self
+                .picks
+                .iter()
+                .zip(self.readings)
+                .zip(declared)
+                .map(convert)
+                .collect::<Option<Vec<_>>>()
             {
-                let vectors = sources().zip(converted).map(|(source, converted)| {
-                    converted.unwrap_or_else(|| std::mem::take(&mut columns[source].vector))
+                let vectors = self.picks.iter().zip(converted).map(|(pick, converted)| {
+                    converted.unwrap_or_else(|| std::mem::take(&mut columns[source(pick)].vector))
                 });
                 self.counts.read.fetch_add(len as u64, Relaxed);
                 return self.append(&Batch { vectors: vectors.collect(), rows: len });
@@ -221,7 +290,7 @@ impl<'p> Intake<'p> {
         match (self.purpose, self.load.writer) {
             (Purpose::Store { table, .. }, Some(writer)) => return Ok(writer.append(table, batch)?),
             (Purpose::Store { table, .. }, None) => table.observe(batch)?,
-            (Purpose::Survey { .. }, _) => {}
+            _ => {}
         }
         Ok(self.load.settings.progress.advance(0)?)
     }
@@ -236,6 +305,8 @@ pub struct Rows<'r, 'p> {
     intake: &'r Intake<'p>,
     batch: Batch,
     evidence: Vec<Evidence>,
+    /// One for each column that is watched.
+    habits: Vec<Habit>,
     read: u64,
 }
 
@@ -244,15 +315,24 @@ impl Rows<'_, '_> {
     #[inline]
     pub fn push(&mut self, cells: &[Entry<'_>], place: &impl Place) -> Result<(), Stop> {
         let intake = self.intake;
-        let &Purpose::Store { readings, declared, .. } = intake.purpose else {
-            return self.weigh(cells, place);
+        let Intake { picks, readings, watched, .. } = *intake;
+        let declared = match *intake.purpose {
+            Purpose::Store { declared, .. } => declared,
+            Purpose::Survey { .. } => return self.weigh(cells, place),
+            Purpose::Compare(merges) => {
+                let add = |&own: &usize| merges.add(own, picks[own].of(cells), readings[own]);
+                return Ok(watched.iter().try_for_each(add)?);
+            }
         };
 
         for (column, vector) in self.batch.vectors.iter_mut().enumerate() {
-            let cell = &cells[intake.picks[column]];
+            let cell = picks[column].of(cells);
             if !store(cell, (readings[column], declared[column]), vector) {
                 return self.misfit(column, cell, place);
             }
+        }
+        for (habit, &column) in self.habits.iter_mut().zip(watched) {
+            habit.add(picks[column].of(cells), readings[column]);
         }
         self.batch.rows += 1;
         self.read += 1;
@@ -268,9 +348,9 @@ impl Rows<'_, '_> {
     fn weigh(&mut self, cells: &[Entry<'_>], place: &impl Place) -> Result<(), Stop> {
         let intake = self.intake;
         let located = LazyCell::new(|| ((intake.file, place.number()), intake.describe(place)));
-        for (evidence, &pick) in self.evidence.iter_mut().zip(intake.picks) {
-            if !cells[pick].is_null() {
-                evidence.add(&cells[pick], || (*located).clone());
+        for (evidence, pick) in self.evidence.iter_mut().zip(intake.picks) {
+            if !pick.of(cells).is_null() {
+                evidence.add(pick.of(cells), || (*located).clone());
             }
         }
         self.read += 1;

@@ -1,15 +1,18 @@
 //! Reading the files that people have.
 //!
-//! `read` has `inputs` sort the files into relations. For each, `relation` opens its files through
-//! `formats`, which get their text from `bytes`, matches their `columns`, and has them pass rows to
-//! an `intake`. That reads each cell as its column's type, which `types` infers from the whole
-//! column, and appends it to the writer.
+//! `read` has `inputs` sort the files into relations; `folders` finds them, also in `archives`.
+//! For each relation, `relation` opens its files through `formats`, which get their text from
+//! `bytes`, matches their `columns`, and has them pass rows to an `intake`. That reads each cell as
+//! its column's type, which `types` infers from the whole column, and appends it to the writer.
 
 #![forbid(unsafe_code)]
 
+mod archives;
 mod bytes;
 mod columns;
 mod error;
+mod extent;
+mod folders;
 mod formats;
 mod inputs;
 mod intake;
@@ -18,6 +21,8 @@ mod options;
 mod part;
 mod read;
 mod relation;
+mod remarks;
+mod scopes;
 mod types;
 
 pub use error::IngestError;

@@ -5,6 +5,7 @@ use std::fs::File;
 use parking_lot::Mutex;
 use quadrille_writer::{Settings, Writer};
 
+use crate::extent::Stash;
 use crate::options::ReadOptions;
 
 /// What all the readers of one load share.
@@ -14,4 +15,5 @@ pub struct Load<'a> {
     /// `None` in a dry run.
     pub writer: Option<&'a Writer>,
     pub bad_rows: Option<Mutex<File>>,
+    pub stash: Stash,
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use quadrille_format::Kind;
-use quadrille_format::text::can_delimit;
+use quadrille_format::text::{can_delimit, excerpt, suggest};
 
 use crate::IngestError;
 
@@ -13,7 +13,7 @@ use crate::IngestError;
 pub enum Format {
     /// CSV, TSV and their kin.
     Delimited,
-    /// One JSON object or array on each line.
+    /// One JSON object or array on each line, or one array of them.
     JsonLines,
     /// Matrix Market.
     MatrixMarket,
@@ -27,6 +27,47 @@ pub enum Format {
     Parquet,
     /// Arrow IPC, as a file or a stream.
     Arrow,
+    /// RDF as TriG.
+    TriG,
+    /// RDF as XML.
+    RdfXml,
+    /// RDF as JSON-LD.
+    JsonLd,
+    /// A graph in a format of the DIMACS or PACE challenges.
+    Dimacs,
+    /// A graph in the format of METIS.
+    Metis,
+    /// Soufflé's facts: cells between tabs, with no header, comments or quoting.
+    Facts,
+}
+
+impl Format {
+    /// The formats that a user may have to name.
+    #[doc(hidden)]
+    pub const NAMES: &[(&str, Self)] = &[
+        ("csv", Self::Delimited),
+        ("facts", Self::Facts),
+        ("json", Self::JsonLines),
+        ("jsonl", Self::JsonLines),
+        ("mtx", Self::MatrixMarket),
+        ("dimacs", Self::Dimacs),
+        ("metis", Self::Metis),
+        ("ntriples", Self::NTriples),
+        ("nquads", Self::NQuads),
+        ("turtle", Self::Turtle),
+        ("trig", Self::TriG),
+        ("rdfxml", Self::RdfXml),
+        ("jsonld", Self::JsonLd),
+    ];
+
+    /// Whether it is RDF that may have relative IRIs and nodes without labels.
+    pub(crate) fn is_rdf_document(self) -> bool {
+        matches!(self, Self::Turtle | Self::TriG | Self::RdfXml | Self::JsonLd)
+    }
+
+    pub(crate) fn is_rdf(self) -> bool {
+        self.is_rdf_document() || matches!(self, Self::NTriples | Self::NQuads)
+    }
 }
 
 /// What stands between the cells of delimited text.
@@ -49,6 +90,20 @@ pub enum Escape {
     Backslash,
     /// Cells are never quoted, so a quote is a character like any other.
     NoQuotes,
+    /// As PostgreSQL and MySQL dump a table: no quotes, and `\t`, `\n` and `\\` for those
+    /// characters. Only `\N` is null, and spaces are kept.
+    Dump,
+}
+
+impl Escape {
+    /// Each with its name.
+    #[doc(hidden)]
+    pub const NAMES: &[(&str, Self)] = &[
+        ("doubled", Self::Doubled),
+        ("backslash", Self::Backslash),
+        ("none", Self::NoQuotes),
+        ("dump", Self::Dump),
+    ];
 }
 
 /// Which comes first in a date such as `01/02/2024`.
@@ -77,6 +132,9 @@ pub struct ReadOptions {
     pub decimal_comma: Option<bool>,
     /// Cells that mean null, besides empty ones.
     pub nulls: Vec<String>,
+    pub keep_spaces: bool,
+    /// Whether folders named `key=value` are like any others.
+    pub no_partitions: bool,
     pub skip_bad_rows: bool,
     /// `None` leaves a column's type to be inferred.
     pub types: BTreeMap<String, Vec<Option<Kind>>>,
@@ -86,6 +144,17 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
+    /// Refuses an option for a relation that is not among `names`.
+    pub fn check_relations(&self, names: &[&str]) -> Result<(), IngestError> {
+        let mut mentioned = self.types.keys().chain(self.columns.keys()).chain(self.layouts.keys());
+        let Some(unknown) = mentioned.find(|name| !names.contains(&name.as_str())) else {
+            return Ok(());
+        };
+        let (name, hint) = (excerpt(unknown), suggest(unknown, names));
+        Err(IngestError::Input(format!(
+            "an option names the relation `{name}`, which is not being loaded{hint}"
+        )))
+    }
     /// Refuses options under which no text could be read.
     pub(crate) fn check(&self) -> Result<(), IngestError> {
         match self.delimiter {

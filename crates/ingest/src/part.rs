@@ -9,33 +9,62 @@ use crate::bytes::Origin;
 use crate::options::Format;
 
 /// One source of a relation's rows.
-pub enum Part {
-    File {
-        origin: Origin,
-        format: Format,
-        /// What keeps its blank nodes apart from those of other inputs.
-        blank_prefix: String,
-    },
-    Stored {
-        label: String,
-        store: Arc<Store>,
-        record: Record,
-    },
+pub struct Part {
+    pub contents: Contents,
+    /// The folders named `key=value` that it lies in.
+    pub partitions: Vec<Partition>,
+    /// Whether its relation is only named after it.
+    pub gives_name: bool,
+    pub scope: Scope,
+}
+
+pub enum Contents {
+    File(Origin, Format),
+    Stored { label: String, store: Arc<Store>, record: Record },
+}
+
+/// A column that has one value in all the files of a folder.
+#[derive(Clone)]
+pub struct Partition {
+    pub key: String,
+    pub value: Option<String>,
+}
+
+/// What keeps a part's RDF terms apart from those of other inputs.
+#[derive(Default)]
+pub struct Scope {
+    pub blank_prefix: String,
+    /// What relative IRIs resolve against.
+    pub base: String,
+}
+
+impl From<Contents> for Part {
+    fn from(contents: Contents) -> Self {
+        Self { contents, partitions: Vec::new(), gives_name: false, scope: Scope::default() }
+    }
 }
 
 impl Part {
     /// The bytes to read, if that is known.
     pub fn size(&self) -> Option<u64> {
-        match self {
-            Self::File { origin, .. } => origin.size(),
-            Self::Stored { record, .. } => Some(record.size()),
+        match &self.contents {
+            Contents::File(origin, _) => origin.size(),
+            Contents::Stored { record, .. } => Some(record.size()),
         }
     }
 
     pub fn label(&self) -> &str {
-        match self {
-            Self::File { origin, .. } => origin.label(),
-            Self::Stored { label, .. } => label,
+        match &self.contents {
+            Contents::File(origin, _) => origin.label(),
+            Contents::Stored { label, .. } => label,
+        }
+    }
+
+    /// The name of the file, if its relation is only named after that.
+    pub fn naming_file(&self) -> Option<&str> {
+        match &self.contents {
+            Contents::File(origin, _) if self.gives_name => Some(origin.file_name()),
+            _ => None,
         }
     }
 }

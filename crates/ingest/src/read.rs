@@ -8,6 +8,7 @@ use quadrille_writer::{Phase, Settings, Writer};
 use rayon::prelude::*;
 
 use crate::error::IngestError;
+use crate::extent::Stash;
 use crate::inputs::{self, Input};
 use crate::load::Load;
 use crate::options::ReadOptions;
@@ -26,16 +27,29 @@ pub struct Outcome {
 
 /// Reads `inputs` into `writer`; without one, only finds out what would be written.
 /// The rows that [`ReadOptions::skip_bad_rows`] leaves out are copied to `bad_rows`.
+/// If these are the last inputs, `others` names the relations that have been added already, so that
+/// an option for none of them all is refused before any row is read.
 pub fn read(
     inputs: Vec<Input>,
     options: &ReadOptions,
     settings: &Settings,
     writer: Option<&Writer>,
     bad_rows: Option<File>,
+    others: Option<&[&str]>,
 ) -> Result<Outcome, IngestError> {
     options.check()?;
-    let load = Load { options, settings, writer, bad_rows: bad_rows.map(Mutex::new) };
+    let load = Load {
+        options,
+        settings,
+        writer,
+        bad_rows: bad_rows.map(Mutex::new),
+        stash: Stash::default(),
+    };
     let inputs::Sorted { relations, mut warnings, bit_order } = inputs::sort(inputs, &load)?;
+    if let Some(others) = others {
+        let names = relations.iter().map(|(name, _)| name.as_str());
+        options.check_relations(&names.chain(others.iter().copied()).collect::<Vec<_>>())?;
+    }
     let sizes = relations.iter().flat_map(|(_, parts)| parts).map(Part::size);
     settings.progress.begin(Phase::Reading, sizes.sum::<Option<u64>>().unwrap_or(0));
 

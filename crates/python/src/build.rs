@@ -7,7 +7,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use quadrille::{
-    BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Input, Progress, Report,
+    BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Format, Input, Progress, Report,
 };
 
 use crate::database::{choice, unknown_option};
@@ -43,9 +43,7 @@ pub fn build(
         std::thread::scope(|scope| {
             let worker = scope.spawn(move || {
                 let _working = working;
-                let mut builder = Builder::create(path, options)?;
-                builder.load(inputs)?;
-                builder.finish()
+                Builder::create(path, options)?.finish_with(inputs)
             });
             while ended.recv_timeout(signals::INTERVAL)
                 == Err(std::sync::mpsc::RecvTimeoutError::Timeout)
@@ -106,15 +104,10 @@ fn set_option(
             &[byte] => Delimiter::Byte(byte),
             _ => return Err(PyValueError::new_err("delimiter must be one ASCII character")),
         }),
-        "escape" => options.escape(choice(
-            name,
-            value,
-            &[
-                ("doubled", Escape::Doubled),
-                ("backslash", Escape::Backslash),
-                ("none", Escape::NoQuotes),
-            ],
-        )?),
+        "escape" => options.escape(choice(name, value, Escape::NAMES)?),
+        "input_format" => options.format(choice(name, value, Format::NAMES)?),
+        "keep_spaces" => options.keep_spaces(value.extract()?),
+        "partitions" => options.partitions(value.extract()?),
         "encoding" => options.encoding(value.extract::<String>()?),
         "date_order" => options.date_order(choice(
             name,

@@ -14,9 +14,13 @@ DAY = datetime.date(2020, 1, 1)
 
 
 def tables(seed):
-    """Some frames and their layouts. The seed decides on skew, nulls and how many strings there are."""
+    """Some frames and their layouts. The seed decides on skew, nulls and the number of strings."""
     pick = random.Random(seed)
-    nulls, skew, words = pick.choice([0, 0, 0.1]), pick.choice([1, 1, 3]), pick.choice([5, 300, 9000])
+    nulls, skew, words = (
+        pick.choice([0, 0, 0.1]),
+        pick.choice([1, 1, 3]),
+        pick.choice([5, 300, 9000]),
+    )
 
     def column(rows, make, kind=None, may_lack=True):
         cells = [None if may_lack and pick.random() < nulls else make(row) for row in range(rows)]
@@ -29,7 +33,9 @@ def tables(seed):
         return column(rows, lambda _: f"w{pick.randrange(count)}" + "é" * pick.choice([0, 0, 20]))
 
     def money(rows):
-        return column(rows, lambda _: Decimal(pick.randrange(-9999, 99999)) / 100, pa.decimal128(9, 2))
+        return column(
+            rows, lambda _: Decimal(pick.randrange(-9999, 99999)) / 100, pa.decimal128(9, 2)
+        )
 
     items, orders, buyers, edges = 40_000, 11_000, 2500, 12_000
     frames = {
@@ -38,7 +44,9 @@ def tables(seed):
             "s": key(items, 60),
             "n": column(items, lambda _: pick.randrange(50)),
             "price": money(items),
-            "day": column(items, lambda row: DAY + datetime.timedelta(row // 90 + pick.randrange(9))),
+            "day": column(
+                items, lambda row: DAY + datetime.timedelta(row // 90 + pick.randrange(9))
+            ),
             "mode": word(items, 4),
             "note": word(items, words),
         },
@@ -157,7 +165,9 @@ def query(seed):
         order = ", ".join(f"{own} {pick.choice(['ASC', 'DESC'])} NULLS LAST" for own in exact)
         return f"{text} ORDER BY {order} LIMIT {pick.choice([1, 10, 400])}", True
     # A large answer is compared by a digest.
-    
+
     sums = "".join(f", min({own}), max({own}), count({own})" for own in exact)
     counts = f", sum(c{width} * c{width})" if shape == "counts" else ""
-    return (text, False) if width == 1 else (f"SELECT count(*){sums}{counts} FROM ({text}) t", False)
+    return (
+        (text, False) if width == 1 else (f"SELECT count(*){sums}{counts} FROM ({text}) t", False)
+    )

@@ -103,7 +103,10 @@ def test_the_count_survives_a_worker_killed_midway(client, graph):
 
 @pytest.mark.parametrize(
     ("head", "options"),
-    [("count(), sum(a), avg(e)", {}), ("a, e, count()", {"order_by": "count desc, a, e", "limit": 9})],
+    [
+        ("count(), sum(a), avg(e)", {}),
+        ("a, e, count()", {"order_by": "count desc, a, e", "limit": 9}),
+    ],
 )
 def test_a_merged_answer_survives_a_worker_killed_midway(client, graph, head, options):
     text = f"q({head}) :- {BODY}."

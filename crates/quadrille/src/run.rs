@@ -186,7 +186,8 @@ impl Run {
         self
     }
 
-    /// Spills to this folder, and not to the system's temporary one.
+    /// Spills to this folder. The default is the system's temporary one or, if that is in memory,
+    /// one that is not.
     pub fn temp_dir(mut self, folder: impl Into<PathBuf>) -> Self {
         self.options.temp_dir = Some(folder.into());
         self

@@ -21,6 +21,14 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// `path`, and then each path that a chain of symbolic links leads through from it.
+pub fn links_from(path: &Path) -> impl Iterator<Item = PathBuf> {
+    /// The system follows no more than this.
+    const MAX_LINKS: usize = 40;
+    let next = |own: &PathBuf| Some(folder_of(own).join(own.read_link().ok()?));
+    std::iter::successors(Some(path.to_owned()), next).take(MAX_LINKS + 1)
+}
+
 fn provisional_names() -> tempfile::Builder<'static, 'static> {
     let mut names = tempfile::Builder::new();
     names.prefix(".quadrille-").suffix(".tmp");
@@ -29,8 +37,25 @@ fn provisional_names() -> tempfile::Builder<'static, 'static> {
 
 impl AtomicFile {
     /// Starts a file for `target`, in the same folder. If `target` is a link, the link is followed.
+    /// If it exists, its permissions are kept, and its owner as far as the system allows.
     pub fn create(target: &Path) -> io::Result<Self> {
-        let target = target.canonicalize().unwrap_or_else(|_| target.to_owned());
+        let target = links_from(target).last().unwrap_or_else(|| target.to_owned());
+        let own = Self::start(std::path::absolute(target)?)?;
+        if let Ok(old) = own.target.metadata() {
+            #[cfg(unix)]
+            {
+                use std::os::unix::fs::{MetadataExt, fchown};
+                let _ = fchown(&own.file, Some(old.uid()), Some(old.gid()))
+                    .or_else(|_| fchown(&own.file, None, Some(old.gid())));
+            }
+            if own.file.metadata()?.permissions() != old.permissions() {
+                own.file.set_permissions(old.permissions())?;
+            }
+        }
+        Ok(own)
+    }
+
+    fn start(target: PathBuf) -> io::Result<Self> {
         if let Some(file) = nameless::create(folder_of(&target)) {
             return Ok(Self { file, provisional: None, target });
         }

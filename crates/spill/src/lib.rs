@@ -20,7 +20,7 @@ mod space;
 mod spool;
 mod tape;
 
-pub use atomic::AtomicFile;
+pub use atomic::{AtomicFile, links_from};
 pub use key_list::KeyList;
 pub use key_run::{KeyRun, KeyRunWriter, Merged};
 pub use keys::KeySorter;

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Memory, threads, and a folder for what does not fit.
 #[derive(Clone, Debug)]
@@ -11,7 +11,7 @@ pub struct Space {
     pub memory: usize,
     /// Threads.
     pub threads: usize,
-    /// The folder for what does not fit; `None` is the system's temporary folder.
+    /// The folder for what does not fit; `None` is a temporary folder that is not in memory.
     pub folder: Option<PathBuf>,
 }
 
@@ -27,14 +27,37 @@ impl Space {
     }
 
     /// Says of `error` that it happened to a temporary file.
-    pub(crate) fn blame(&self, error: io::Error) -> io::Error {
+    pub fn blame(&self, error: io::Error) -> io::Error {
         let folder = self.folder();
         io::Error::new(error.kind(), format!("temporary file in {}: {error}", folder.display()))
     }
 
     fn folder(&self) -> PathBuf {
-        self.folder.clone().unwrap_or_else(std::env::temp_dir)
+        self.folder.clone().unwrap_or_else(default_folder)
     }
+}
+
+/// The system's temporary folder, unless that is in memory and one of the usual others is not.
+fn default_folder() -> PathBuf {
+    let usual = std::env::temp_dir();
+    if !is_in_memory(&usual) {
+        return usual;
+    }
+    let others = [Some("/var/tmp".into()), std::env::home_dir(), Some(".".into())];
+    let will_do = |own: &PathBuf| !is_in_memory(own) && tempfile::tempfile_in(own).is_ok();
+    others.into_iter().flatten().find(will_do).unwrap_or(usual)
+}
+
+#[cfg(target_os = "linux")]
+fn is_in_memory(folder: &Path) -> bool {
+    const TMPFS: u32 = 0x0102_1994;
+    const RAMFS: u32 = 0x8584_58f6;
+    rustix::fs::statfs(folder).is_ok_and(|own| [TMPFS, RAMFS].contains(&(own.f_type as u32)))
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_in_memory(_: &Path) -> bool {
+    false
 }
 
 /// Makes room for `more` items without growing past `limit` items, unless they need it.

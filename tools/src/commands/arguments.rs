@@ -87,7 +87,7 @@ pub struct Resources {
     /// The memory budget
     #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "256MiB")]
     memory: usize,
-    /// Where to spill what does not fit [default: the system's temporary folder]
+    /// Where to spill what does not fit [default: a temporary folder that is not in memory]
     #[arg(long, value_name = "FOLDER")]
     temp_dir: Option<PathBuf>,
     /// Give up after this long, such as 10s

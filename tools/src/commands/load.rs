@@ -23,7 +23,7 @@ pub struct Arguments {
     /// The database to write (.qdr by convention)
     #[arg(value_name = "DB")]
     path: PathBuf,
-    /// Files, folders or databases; - is standard input. Files of one NAME add up
+    /// Files, folders, archives or databases; - is standard input. Files of one NAME add up
     #[arg(value_name = "[NAME=]FILE", required = true)]
     inputs: Vec<OsString>,
     /// Replace an existing database, atomically; no other file is ever replaced
@@ -48,7 +48,7 @@ pub struct Arguments {
     /// Working memory; the rest spills to --temp-dir
     #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "1GiB")]
     memory: usize,
-    /// Where to spill [default: the system's temporary folder]
+    /// Where to spill [default: a temporary folder that is not in memory]
     #[arg(long, value_name = "FOLDER")]
     temp_dir: Option<PathBuf>,
     /// The most threads to use [default: all cores]
@@ -69,7 +69,7 @@ Examples:
 #[command(next_help_heading = "Overriding what is detected")]
 struct Reading {
     /// The format of the text inputs
-    #[arg(long, value_name = "FORMAT", value_parser = one_of(FORMATS))]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(Format::NAMES))]
     input_format: Option<Format>,
     /// The first row names the columns
     #[arg(long, conflicts_with = "no_header")]
@@ -83,9 +83,19 @@ struct Reading {
     /// One character, or tab, or space for any run of spaces and tabs
     #[arg(long, value_name = "C", value_parser = parse_delimiter)]
     delimiter: Option<Delimiter>,
-    /// How a quote is written inside quotes; none if quotes are plain characters
-    #[arg(long, value_parser = one_of(ESCAPES))]
+    /// How a quote is written inside quotes; none for no quoting; dump for no quoting and the
+    /// backslash escapes of PostgreSQL and MySQL
+    #[arg(long, value_parser = one_of(Escape::NAMES))]
     escape: Option<Escape>,
+    /// Quotes are plain characters; short for --escape none
+    #[arg(long, conflicts_with = "escape")]
+    no_quoting: bool,
+    /// Keep the spaces around cells that have no quotes
+    #[arg(long)]
+    keep_spaces: bool,
+    /// Make no columns of folders named KEY=VALUE
+    #[arg(long)]
+    no_partitions: bool,
     /// Such as utf-8, utf-16 or windows-1252
     #[arg(long, value_name = "E")]
     encoding: Option<String>,
@@ -113,17 +123,6 @@ struct Reading {
     bad_rows: Option<PathBuf>,
 }
 
-const FORMATS: &[(&str, Format)] = &[
-    ("csv", Format::Delimited),
-    ("jsonl", Format::JsonLines),
-    ("mtx", Format::MatrixMarket),
-    ("ntriples", Format::NTriples),
-    ("nquads", Format::NQuads),
-    ("turtle", Format::Turtle),
-];
-
-const ESCAPES: &[(&str, Escape)] =
-    &[("doubled", Escape::Doubled), ("backslash", Escape::Backslash), ("none", Escape::NoQuotes)];
 const DATE_ORDERS: &[(&str, DateOrder)] =
     &[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)];
 
@@ -184,7 +183,12 @@ impl Reading {
         options = apply(options, self.input_format, BuildOptions::format);
         options = apply(options, self.skip_lines, BuildOptions::skip_lines);
         options = apply(options, self.delimiter, BuildOptions::delimiter);
-        options = apply(options, self.escape, BuildOptions::escape);
+        options = apply(
+            options,
+            self.escape.or(self.no_quoting.then_some(Escape::NoQuotes)),
+            BuildOptions::escape,
+        );
+        options = options.keep_spaces(self.keep_spaces).partitions(!self.no_partitions);
         options = apply(options, self.encoding, BuildOptions::encoding);
         options = apply(options, self.date_order, BuildOptions::date_order);
         options = apply(options, self.decimal, BuildOptions::decimal_comma);
@@ -218,9 +222,7 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
         if dry_run {
             return Builder::dry_run(inputs, &options);
         }
-        let mut builder = Builder::create(&path, options)?;
-        builder.load(inputs)?;
-        builder.finish()
+        Builder::create(&path, options)?.finish_with(inputs)
     })?;
     summarise(&report, (!dry_run).then_some((&path, started.elapsed())), quiet)
 }

@@ -3,11 +3,11 @@
 use std::error::Error;
 use std::io::{self, Write};
 
-use arrow_ipc::writer::FileWriter;
+use arrow_ipc::writer::{FileWriter, StreamWriter};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
-use quadrille::arrow_array::RecordBatchReader;
+use quadrille::arrow_array::{RecordBatchReader, RecordBatchWriter};
 use quadrille::{ArrowBatches, Run, Stats};
 
 use super::Format;
@@ -23,8 +23,13 @@ pub fn write(format: Format, run: Run, out: &mut (impl Write + Send)) -> Result<
             "Parquet and Arrow need an answer with at least one column".into(),
         ));
     }
-    if format == Format::Parquet { parquet(&mut batches, out) } else { arrow(&mut batches, out) }
-        .map_err(|error| cause(&*error))?;
+    let schema = batches.schema();
+    match format {
+        Format::Arrow => arrow(&mut batches, FileWriter::try_new(out, &schema)),
+        Format::Arrows => arrow(&mut batches, StreamWriter::try_new(out, &schema)),
+        _ => parquet(&mut batches, out),
+    }
+    .map_err(|error| cause(&*error))?;
     Ok(batches.stats().cloned().unwrap_or_default())
 }
 
@@ -41,12 +46,15 @@ fn parquet(batches: &mut ArrowBatches, out: impl Write + Send) -> Result<(), Box
     Ok(writer.close().map(drop)?)
 }
 
-fn arrow(batches: &mut ArrowBatches, out: impl Write) -> Result<(), Box<dyn Error>> {
-    let mut writer = FileWriter::try_new(out, &batches.schema())?;
+fn arrow(
+    batches: &mut ArrowBatches,
+    writer: Result<impl RecordBatchWriter, impl Error + 'static>,
+) -> Result<(), Box<dyn Error>> {
+    let mut writer = writer?;
     for batch in batches {
         writer.write(&batch?)?;
     }
-    Ok(writer.finish()?)
+    Ok(writer.close()?)
 }
 
 /// The query's or the output's own error, out of the wrappers that it travelled in.

@@ -6,37 +6,66 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use quadrille::{Database, ErrorKind, Run, Stats};
-use quadrille_spill::AtomicFile;
+use quadrille_format::text::label_of;
+use quadrille_spill::{AtomicFile, links_from};
 
+use super::compression::{self, Compression, Compressor};
 use super::format::Format;
 use super::{columnar, table, text};
-use crate::failure::Failure;
+use crate::failure::{Failure, tell};
 
 #[derive(Args)]
 pub struct Destination {
     /// The format [default: by the output's name; else table on a terminal, and csv otherwise]
     #[arg(long, value_enum)]
     format: Option<Format>,
-    /// Write to this file, which appears only once it is whole
+    /// Write to this file, which appears only once it is whole; .gz, .zst, .bz2, .xz and .lz4 compress it
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
 }
 
 /// An open destination.
 pub struct Output {
-    out: BufWriter<Box<dyn Write + Send>>,
+    out: BufWriter<Compressor>,
     format: Format,
     terminal: bool,
     /// The file that `out` writes to, which has no name yet.
     pending: Option<(AtomicFile, PathBuf)>,
 }
 
+/// The ending of a file's name that says its format, and the compression that a last one asks for.
+fn endings(path: &Path) -> (Option<String>, Option<Compression>) {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    let mut endings: Vec<&str> = name.split('.').skip(1).collect();
+    let compression = endings.last().and_then(|own| compression::of_ending(own));
+    endings.truncate(endings.len() - usize::from(compression.is_some()));
+    (endings.pop().map(str::to_owned), compression)
+}
+
+/// The open file of this process that `path` stands for, such as `1` for `/dev/stdout`.
+fn descriptor(path: &Path) -> Option<String> {
+    let descriptors = Path::new("/dev/fd").canonicalize().ok()?;
+    let is_among = |own: &PathBuf| {
+        own.parent().and_then(|own| own.canonicalize().ok()).is_some_and(|own| own == descriptors)
+    };
+    Some(links_from(path).find(is_among)?.file_name()?.to_str()?.to_owned())
+}
+
 impl Destination {
     pub fn open(&self) -> Result<Output, Failure> {
         let output = match self.output.as_deref().filter(|path| *path != Path::new("-")) {
             Some(path) => {
-                Output::file(path, self.format.or(Format::of_file(path)).unwrap_or(Format::Csv))
-                    .map_err(|error| Failure::in_file(path, error))?
+                let (ending, compression) = endings(path);
+                let format = self.format.or(ending.as_deref().and_then(Format::of_ending));
+                let output = Output::file(path, format.unwrap_or(Format::Csv), compression)
+                    .map_err(|error| Failure::in_file(path, error))?;
+                if format.is_none() && ending.is_some() {
+                    tell(format_args!(
+                        "warning: {}: its ending names no format, so it is written as CSV; --format chooses",
+                        label_of(path)
+                    ));
+                }
+                output
             }
             None => Output::standard(self.format),
         };
@@ -53,22 +82,29 @@ impl Output {
     pub fn standard(format: Option<Format>) -> Self {
         let terminal = io::stdout().is_terminal();
         Self::new(
-            Box::new(io::stdout()),
+            Compressor::None(Box::new(io::stdout())),
             format.unwrap_or(if terminal { Format::Table } else { Format::Csv }),
             terminal,
         )
     }
 
-    fn new(out: Box<dyn Write + Send>, format: Format, terminal: bool) -> Self {
+    fn new(out: Compressor, format: Format, terminal: bool) -> Self {
         Self { out: BufWriter::with_capacity(1 << 16, out), format, terminal, pending: None }
     }
 
-    fn file(path: &Path, format: Format) -> io::Result<Self> {
-        // A device or a pipe cannot be replaced, only written to.
-        if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-            let file = File::options().write(true).open(path)?;
-            let terminal = file.is_terminal();
-            return Ok(Self::new(Box::new(file), format, terminal));
+    fn file(path: &Path, format: Format, compression: Option<Compression>) -> io::Result<Self> {
+        let compress = compression.unwrap_or(|out| Ok(Compressor::None(out)));
+        let open = |out, terminal| Ok(Self::new(compress(out)?, format, terminal));
+        // A device, a pipe, or what the shell has opened is not replaced, only written to.
+        match descriptor(path).as_deref() {
+            Some("1") => return open(Box::new(io::stdout()), io::stdout().is_terminal()),
+            Some("2") => return open(Box::new(io::stderr()), io::stderr().is_terminal()),
+            None if !path.metadata().is_ok_and(|metadata| !metadata.is_file()) => {}
+            _ => {
+                let file = File::options().append(true).open(path)?;
+                let terminal = file.is_terminal();
+                return open(Box::new(file), terminal);
+            }
         }
         if !Database::open(path).is_err_and(|error| {
             matches!(error.kind(), ErrorKind::NotADatabase | ErrorKind::Io(io::ErrorKind::NotFound))
@@ -79,7 +115,7 @@ impl Output {
         }
         let file = AtomicFile::create(path)?;
         let out = Box::new(file.file().try_clone()?);
-        Ok(Self { pending: Some((file, path.to_owned())), ..Self::new(out, format, false) })
+        Ok(Self { pending: Some((file, path.to_owned())), ..open(out, false)? })
     }
 
     pub fn is_binary(&self) -> bool {
@@ -91,14 +127,14 @@ impl Output {
         let columns = &run.columns()?;
         match self.format {
             Format::Table => table::write(columns, &run, &mut self.out),
-            Format::Parquet | Format::Arrow => columnar::write(self.format, run, &mut self.out),
+            format if format.is_binary() => columnar::write(format, run, &mut self.out),
             format => text::write(format, self.terminal, columns, &run, &mut self.out),
         }
     }
 
     /// Ends the output. Only now does a file get its name.
-    pub fn finish(mut self) -> Result<(), Failure> {
-        self.flush()?;
+    pub fn finish(self) -> Result<(), Failure> {
+        self.out.into_inner().map_err(io::IntoInnerError::into_error)?.finish()?;
         self.pending.map_or(Ok(()), |(file, path)| {
             file.commit(true).map_err(|error| Failure::in_file(&path, error))
         })

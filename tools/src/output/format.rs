@@ -1,7 +1,5 @@
 //! The formats that an answer can be written in.
 
-use std::path::Path;
-
 use clap::ValueEnum;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -14,10 +12,14 @@ pub enum Format {
     Tsv,
     /// One JSON object on each line
     Jsonl,
+    /// One JSON array of objects
+    Json,
     /// Apache Parquet, compressed with zstd
     Parquet,
     /// An Arrow IPC file
     Arrow,
+    /// An Arrow IPC stream
+    Arrows,
     /// CSV that a spreadsheet opens correctly, with text kept as text
     ExcelCsv,
     /// RDF terms as N-Triples, or as N-Quads if there are four columns
@@ -27,13 +29,17 @@ pub enum Format {
 
 impl Format {
     pub fn is_binary(self) -> bool {
-        matches!(self, Self::Parquet | Self::Arrow)
+        matches!(self, Self::Parquet | Self::Arrow | Self::Arrows)
     }
 
-    pub fn of_file(path: &Path) -> Option<Self> {
-        match &*path.extension()?.to_str()?.to_ascii_lowercase() {
+    /// The format of files whose names have this `ending`, in lower case.
+    pub fn of_ending(ending: &str) -> Option<Self> {
+        match ending {
+            "tab" => Some(Self::Tsv),
             "ndjson" => Some(Self::Jsonl),
-            "feather" => Some(Self::Arrow),
+            "pq" => Some(Self::Parquet),
+            "feather" | "ipc" => Some(Self::Arrow),
+            "ttl" => Some(Self::Ntriples),
             ending => Self::from_str(ending, true).ok(),
         }
     }

@@ -2,6 +2,7 @@
 
 mod batches;
 mod columnar;
+mod compression;
 mod destination;
 mod format;
 mod table;

@@ -18,6 +18,7 @@ use crate::failure::Failure;
 const SPREADSHEET_EXACT: u128 = 10u128.pow(15);
 
 struct Speller {
+    /// The format whose cells it spells. Those of a JSON array are as in JSON Lines.
     format: Format,
     terminal: bool,
     /// What comes before each cell.
@@ -39,16 +40,19 @@ pub fn write(
             "N-Triples needs three columns of RDF terms, and N-Quads four".into(),
         ));
     }
-    let speller = Speller::new(format, terminal, columns);
+    let (speller, is_array) = (Speller::new(format, terminal, columns), format == Format::Json);
     // The header waits for the first row, so that a query which fails at once writes nothing.
-    let shared = Mutex::new((speller.header(columns), out));
+    let shared = Mutex::new((if is_array { "[".into() } else { speller.header(columns) }, out));
     let write = |text: &str| {
         let (header, out) = &mut *shared.lock();
+        // Each item of an array is spelled with a comma before it, which the first must lose.
+        let text =
+            text.strip_prefix(',').filter(|_| is_array && !header.is_empty()).unwrap_or(text);
         out.write_all(std::mem::take(header).as_bytes())
             .and_then(|()| out.write_all(text.as_bytes()))
     };
     let stats = for_each_batch(run, |batch| Ok(write(&speller.rows(batch)?)?))?;
-    write("")?;
+    write(if is_array { "\n]\n" } else { "" })?;
     Ok(stats)
 }
 
@@ -90,19 +94,21 @@ impl Speller {
         let (between, ending) = match format {
             Format::Tsv => ("\t", "\n"),
             Format::Jsonl => (",", if columns.is_empty() { "{}\n" } else { "}\n" }),
+            Format::Json => (",", if columns.is_empty() { ",\n{}" } else { "}" }),
             Format::ExcelCsv => (",", "\r\n"),
             Format::Ntriples => (" ", " .\n"),
             _ => (",", "\n"),
         };
         let prefix = |(index, column): (usize, &Column)| match (format, index) {
-            (Format::Jsonl, _) => {
+            (Format::Json, 0) => format!(",\n{{{}:", json_string(column.name())),
+            (Format::Json | Format::Jsonl, _) => {
                 format!("{}{}:", if index == 0 { "{" } else { between }, json_string(column.name()))
             }
             (_, 0) => String::new(),
             _ => between.to_owned(),
         };
         Self {
-            format,
+            format: if format == Format::Json { Format::Jsonl } else { format },
             terminal,
             prefixes: columns.iter().enumerate().map(prefix).collect(),
             ending,
@@ -191,7 +197,7 @@ impl Speller {
         // or taking it for a comment or another dialect.
         let is_fragile = || {
             let edge = |c: char| c.is_whitespace() || c == '\u{feff}';
-            text.is_empty()
+            ["", "\\N"].contains(&&*text)
                 || text.contains(['"', ',', '\t', ';', '|', '\n', '\r'])
                 || text.starts_with(['#', '%', '\''])
                 || text.starts_with(edge)

@@ -20,12 +20,25 @@ fn bzip2(bytes: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
+fn xz(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder =
+        lzma_rust2::XzWriter::new(Vec::new(), lzma_rust2::XzOptions::with_preset(0)).unwrap();
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn lz4(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = lz4_flex::frame::FrameEncoder::new(Vec::new());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
 #[test]
 fn archives_of_several_members_load_whole_and_a_cut_or_damaged_one_is_an_error() {
     let (sandbox, text) = (Sandbox::new(), edges(20_000));
     sandbox.write("plain", &text).load("plain", &[]).ok();
     let expected = sandbox.read("r.qdr");
-    for compress in [gzip, zstd, bzip2] {
+    for compress in [gzip, zstd, bzip2, xz, lz4] {
         let archive: Vec<u8> = text.as_bytes().chunks(50_001).flat_map(compress).collect();
         sandbox.write("packed", &archive).load("packed", &[]).ok();
         assert!(sandbox.read("r.qdr") == expected);
@@ -312,4 +325,48 @@ fn a_load_says_which_keys_it_chose_and_how_to_keep_repeats() {
     assert!(!sandbox.load("in.csv", &["--keep-duplicates"]).ok().err.contains("warning"));
     sandbox.run(&["load", "r.qdr", "r.qdr", "--force"]).ok();
     assert_eq!(sandbox.rows().len(), 3);
+}
+
+#[test]
+fn one_json_array_is_read_item_by_item() {
+    let sandbox = Sandbox::new();
+    let items = (0..9000).map(|own| format!("{{\"a\": {own},\n \"b\": \"],\\\"{{\"}}"));
+    let text = format!("[\n{}, {{\"late\": true}}]\n", Vec::from_iter(items).join(",\n"));
+    sandbox.write("f.json", &text).load("f.json", &["--memory", "1MiB"]).ok();
+    assert_eq!(
+        sandbox.answer("SELECT sum(a), count(late), count(DISTINCT b), max(length(b)) FROM r"),
+        ["40495500,1,1,4"]
+    );
+    assert_eq!(sandbox.table("f.json", "[[1, 2], [3, 4]]", &[]).1, ["1,2", "3,4"]);
+    assert_eq!(sandbox.table("f.json", "[[1], 2]\n[[3], 4]\n", &[]).1, ["[1],2", "[3],4"]);
+    for (bad, problem) in [
+        (&text[..text.len() - 2], "ends inside its array"),
+        ("[{\"a\": 1},\n", "ends inside its array"),
+        ("[{\"a\": 1},\n{\"a\": 2}] 3", "line 2: text follows"),
+    ] {
+        sandbox.write("f.json", bad).load("f.json", &["--skip-bad-rows"]).fails_with(&[problem]);
+    }
+}
+
+#[test]
+fn joined_arrow_streams_all_load_and_joined_files_are_refused() {
+    let sandbox = Sandbox::new();
+    sandbox.table("f.csv", "x\n1\n2\n", &[]);
+    let written = |query: &str, name: &str| {
+        sandbox.run(&["query", "r.qdr", query, "--output", name]).ok();
+        sandbox.read(name)
+    };
+    let [streams, files, parquet] = ["o.arrows", "o.arrow", "o.parquet"].map(|name| {
+        ["SELECT x FROM r", "SELECT x + 2 AS x FROM r"].map(|own| written(own, name)).concat()
+    });
+    let other = written("SELECT x AS y FROM r", "o.arrows");
+    assert_eq!(sandbox.table("f", &streams, &[]).1, ["1", "2", "3", "4"]);
+    for (bytes, problem) in [
+        ([&streams[..], &other].concat(), "other columns"),
+        ([&streams[..], b"x\n5\n"].concat(), "no other stream"),
+        (files, "several files"),
+        (parquet, "several files"),
+    ] {
+        sandbox.write("f", bytes).load("f", &[]).fails_with(&[problem]);
+    }
 }

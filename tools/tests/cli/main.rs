@@ -4,6 +4,11 @@ mod commands;
 #[cfg(target_os = "linux")]
 mod crashes;
 mod docs;
+mod dumps;
+mod folders;
 mod formats;
+mod graphs;
+mod output;
+mod rdf;
 mod sandbox;
 mod text;

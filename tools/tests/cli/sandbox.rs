@@ -109,6 +109,26 @@ impl Sandbox {
         self.run(&[&["load", "r.qdr", &format!("r={file}"), "--force"], options].concat())
     }
 
+    /// The lines of the answer to a query on `r.qdr`, as CSV without its header, sorted.
+    pub fn answer(&self, query: &str) -> Vec<String> {
+        let out = self.run(&["query", "r.qdr", query]).ok().out;
+        let mut rows: Vec<String> = out.lines().skip(1).map(str::to_owned).collect();
+        rows.sort();
+        rows
+    }
+
+    /// Writes a file, and returns what loading it says and its rows as CSV.
+    #[track_caller]
+    pub fn table(
+        &self,
+        name: &str,
+        bytes: impl AsRef<[u8]>,
+        options: &[&str],
+    ) -> (String, Vec<String>) {
+        let said = self.write(name, bytes).load(name, &[options, &["--quiet"]].concat()).ok().err;
+        (said, self.answer("SELECT * FROM r"))
+    }
+
     /// The rows of `r` as JSON, which shows their types, sorted as text.
     pub fn rows(&self) -> Vec<String> {
         let mut rows: Vec<String> = self

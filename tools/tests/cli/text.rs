@@ -174,3 +174,56 @@ fn skipped_rows_are_counted_and_kept_in_a_file() {
     assert!(told.contains("3 rows read, 2 bad rows skipped, 1 duplicate dropped"), "{told}");
     assert_eq!((sandbox.read("bad.csv"), sandbox.rows().len()), (b"3\n4,\"5\n".to_vec(), 2));
 }
+
+#[test]
+fn cells_that_a_type_makes_one_are_both_named() {
+    let sandbox = Sandbox::new();
+    let far: String = (2..30_000).map(|own| format!("{own}.5\n")).collect();
+    for (first, between, second) in [
+        ("1.1", "", "1.10"),
+        ("1.1", &far[..], "1.10"),
+        ("1000", "", "1e3"),
+        ("+5", "", "5"),
+        ("TRUE", "", "true"),
+        ("2024-01-01 11:00+01:00", "", "2024-01-01 12:00+02:00"),
+    ] {
+        let (said, _) = sandbox.table("f.csv", format!("v\n{first}\n{between}{second}\n"), &[]);
+        assert!(
+            said.contains(&format!("\"{first}\" and \"{second}\""))
+                && said.contains("--types 'r=text'"),
+            "{said}"
+        );
+    }
+    assert_eq!(sandbox.table("f.csv", "v\n1.10\n1.2\n3\n1.10\n", &["--keep-duplicates"]).0, "");
+    assert_eq!(
+        sandbox.table("f.csv", "v\n1.10\n1.1\n", &["--types", "r=text"]),
+        (String::new(), vec!["1.1".into(), "1.10".into()])
+    );
+}
+
+#[test]
+fn trimming_is_said_and_can_be_turned_off() {
+    let (sandbox, text) = (Sandbox::new(), "n,name\n1, \"a\"\n2, b \n");
+    let (said, rows) = sandbox.table("f.csv", text, &[]);
+    assert!(said.contains("line 3: spaces") && said.contains("--keep-spaces"), "{said}");
+    assert_eq!(rows, ["1,a", "2,b"]);
+    assert_eq!(sandbox.table("f.csv", text, &["--keep-spaces"]).1, ["1,a", "2,\" b \""]);
+}
+
+#[test]
+fn each_file_has_its_own_decimal_mark_and_order_of_dates() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("t/a.csv", "x;day\n2,5;13/02/2024\n")
+        .write("t/b.csv", "x;day\n1.234;02/14/2024\n");
+    sandbox.load("t", &[]).ok();
+    assert_eq!(sandbox.answer("SELECT * FROM r"), ["1.234,2024-02-14", "2.5,2024-02-13"]);
+    sandbox
+        .write("t/b.csv", "x;day\n1;01/02/2024\n")
+        .load("t", &[])
+        .fails_with(&["b.csv, line 2", "--date-order"]);
+    sandbox
+        .write("t/b.csv", "x;day\n1,234;13/01/2024\n")
+        .load("t", &[])
+        .fails_with(&["b.csv, line 2", "--decimal"]);
+}

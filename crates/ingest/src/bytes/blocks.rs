@@ -59,11 +59,22 @@ pub struct Blocks<'r> {
 impl<'r> Blocks<'r> {
     /// Blocks of about `size` bytes.
     pub fn new(origin: &'r Origin, load: &Load<'_>, size: usize) -> Result<Self, IngestError> {
-        let text = origin
-            .open()
-            .and_then(|bytes| Text::new(bytes, load.options.encoding.as_deref()))
-            .at(origin.label())?;
+        Self::encoded(origin, load.options.encoding.as_deref(), size)
+    }
+
+    /// The same, for text that is known to have this `encoding`.
+    pub fn encoded(
+        origin: &'r Origin,
+        encoding: Option<&str>,
+        size: usize,
+    ) -> Result<Self, IngestError> {
+        let text = origin.open().and_then(|bytes| Text::new(bytes, encoding)).at(origin.label())?;
         Ok(Self { label: origin.label(), text, rest: String::new(), line: 1, size })
+    }
+
+    /// The number of the line that the next block starts on.
+    pub fn line(&self) -> u64 {
+        self.line
     }
 
     pub fn text(&self) -> &Text<'r> {

@@ -1,22 +1,30 @@
 //! A file that can be read from its start any number of times, and is decompressed as it is read.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
-use quadrille_format::text::label_of;
+use quadrille_format::text::{label_of, printable};
 use quadrille_writer::Progress;
 
+use super::compression::{self, Compression};
 use crate::IngestError;
 use crate::error::At;
+use crate::extent::Extent;
 use crate::load::Load;
 
+/// It holds no file open, unless it is a pipe.
 pub struct Origin {
     label: String,
     file_name: String,
+    /// The folder or the archive that it is in, if any.
+    folder: Option<PathBuf>,
     backing: Backing,
+    /// Its contents, once they have been copied to be read out of order.
+    copy: OnceLock<Extent>,
     progress: Progress,
     /// How far any pass has read, so that a second one is not counted as progress again.
     furthest: AtomicU64,
@@ -27,35 +35,28 @@ enum Backing {
         path: PathBuf,
         size: u64,
     },
+    Kept(Extent),
     /// A pipe can be read once, so what has come through it is kept in a temporary file.
     Replayed(Mutex<(File, Box<dyn Read + Send>)>),
 }
 
-/// Reads an origin's own bytes.
-struct Raw<'o> {
-    origin: &'o Origin,
-    file: Option<File>,
+/// Reads a pipe again, and then further.
+struct Replay<'o> {
+    shared: &'o Mutex<(File, Box<dyn Read + Send>)>,
     position: u64,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Compression {
-    Gzip,
-    Zstd,
-    Bzip2,
+/// Reads an origin's own bytes, and counts them as progress.
+struct Raw<'o> {
+    origin: &'o Origin,
+    bytes: Box<dyn Read + Send + 'o>,
+    position: u64,
 }
 
-impl Compression {
-    fn of(start: &[u8]) -> Option<Self> {
-        match start {
-            [0x1f, 0x8b, ..] => Some(Self::Gzip),
-            // The second form is a skippable frame, with which parallel compressors start.
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Zstd),
-            [b'B', b'Z', b'h', b'1'..=b'9', b'1', b'A', b'Y', ..]
-            | [b'B', b'Z', b'h', _, 0x17, 0x72, ..] => Some(Self::Bzip2),
-            _ => None,
-        }
-    }
+/// What a file's name ends in, before any ending for compression, in lower case.
+pub fn ending(file_name: &str) -> Option<String> {
+    let endings = file_name.split_once('.')?.1.rsplit('.').map(str::to_ascii_lowercase);
+    endings.into_iter().find(|part| !compression::ENDINGS.contains(&part.as_str()))
 }
 
 /// Up to `len` bytes from the start of `reader`.
@@ -76,6 +77,9 @@ impl Origin {
         };
         Ok(Self {
             file_name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            folder: std::path::absolute(path)
+                .ok()
+                .and_then(|own| own.parent()?.canonicalize().ok()),
             ..origin
         })
     }
@@ -85,23 +89,33 @@ impl Origin {
         stream: Box<dyn Read + Send>,
         load: &Load<'_>,
     ) -> Result<Self, IngestError> {
-        Ok(Self::new(
-            label,
-            Backing::Replayed(Mutex::new((load.settings.space.temporary_file()?, stream))),
-            load,
-        ))
+        let kept = load.settings.space.temporary_file()?;
+        Ok(Self::new(label, Backing::Replayed(Mutex::new((kept, stream))), load))
     }
 
-    /// What has been written to a temporary file.
-    pub fn of_temporary(label: String, file: File, load: &Load<'_>) -> Self {
-        Self::new(label, Backing::Replayed(Mutex::new((file, Box::new(io::empty())))), load)
+    pub fn of_extent(label: String, bytes: Extent, load: &Load<'_>) -> Self {
+        Self::new(label, Backing::Kept(bytes), load)
+    }
+
+    /// The file with these `bytes` that this archive has in some `folders`.
+    pub fn member(&self, folders: &[String], name: &str, bytes: Extent, load: &Load<'_>) -> Self {
+        let path = [folders, &[name.to_owned()]].concat().join("/");
+        let mut folder = self.folder.clone().unwrap_or_default().join(&self.file_name);
+        folder.extend(folders);
+        Self {
+            file_name: name.to_owned(),
+            folder: Some(folder),
+            ..Self::of_extent(format!("{}/{}", self.label, printable(&path)), bytes, load)
+        }
     }
 
     fn new(label: String, backing: Backing, load: &Load<'_>) -> Self {
         Self {
             file_name: label.clone(),
             label,
+            folder: None,
             backing,
+            copy: OnceLock::new(),
             progress: load.settings.progress.clone(),
             furthest: AtomicU64::new(0),
         }
@@ -116,8 +130,21 @@ impl Origin {
         &self.file_name
     }
 
+    pub fn folder(&self) -> Option<&Path> {
+        self.folder.as_deref()
+    }
+
     pub fn size(&self) -> Option<u64> {
-        if let Backing::File { size, .. } = self.backing { Some(size) } else { None }
+        match &self.backing {
+            Backing::File { size, .. } => Some(*size),
+            Backing::Kept(bytes) => Some(bytes.size()),
+            Backing::Replayed(_) => None,
+        }
+    }
+
+    /// Its size, or for a pipe the bytes that have come so far.
+    pub fn known_size(&self) -> u64 {
+        self.size().unwrap_or_else(|| self.furthest.load(Relaxed))
     }
 
     /// Counts the bytes up to `position` as read.
@@ -130,28 +157,24 @@ impl Origin {
     }
 
     fn raw(&self) -> io::Result<Raw<'_>> {
-        let file = if let Backing::File { path, .. } = &self.backing {
-            Some(File::open(path)?)
-        } else {
-            None
+        let bytes: Box<dyn Read + Send> = match &self.backing {
+            Backing::File { path, .. } => Box::new(File::open(path)?),
+            Backing::Kept(bytes) => Box::new(bytes.clone()),
+            Backing::Replayed(shared) => Box::new(Replay { shared, position: 0 }),
         };
-        Ok(Raw { origin: self, file, position: 0 })
+        Ok(Raw { origin: self, bytes, position: 0 })
     }
 
-    /// The contents. Each decoder goes on through all members of a file made by concatenation.
+    /// The contents.
     pub fn open(&self) -> io::Result<Box<dyn Read + Send + '_>> {
         let mut raw = self.raw()?;
-        let start = start_of(&mut raw, 8)?;
+        let start = start_of(&mut raw, Compression::MAGIC_BYTES)?;
         let compression = Compression::of(&start);
         let raw = io::Cursor::new(start).chain(raw);
-        Ok(match compression {
-            None => Box::new(raw),
-            Some(Compression::Gzip) => Box::new(flate2::read::MultiGzDecoder::new(raw)),
-            Some(Compression::Zstd) => {
-                Box::new(zstd::Decoder::with_buffer(BufReader::with_capacity(1 << 15, raw))?)
-            }
-            Some(Compression::Bzip2) => Box::new(bzip2::read::MultiBzDecoder::new(raw)),
-        })
+        match compression {
+            Some(compression) => compression.decoder(raw),
+            None => Ok(Box::new(raw)),
+        }
     }
 
     /// The first bytes of the contents; fewer if they end or are damaged,
@@ -162,45 +185,67 @@ impl Origin {
         Ok(start)
     }
 
-    /// The contents as a plain file, for formats that are not read from start to end.
-    pub fn seekable(&self, load: &Load<'_>) -> Result<File, IngestError> {
-        if let Backing::File { path, .. } = &self.backing {
-            let mut file = File::open(path).at(&self.label)?;
-            if Compression::of(&start_of(&mut file, 8).at(&self.label)?).is_none() {
-                return file.rewind().map(|()| file).at(&self.label);
+    fn is_compressed(&self) -> Result<bool, IngestError> {
+        let start = self.raw().and_then(|raw| start_of(raw, Compression::MAGIC_BYTES));
+        Ok(Compression::of(&start.at(&self.label)?).is_some())
+    }
+
+    fn copy_to(&self, out: &mut dyn Write) -> Result<(), IngestError> {
+        self.open().and_then(|mut bytes| io::copy(&mut bytes, out)).map(drop).at(&self.label)
+    }
+
+    /// The contents, for formats that are not read from start to end.
+    pub fn seekable(&self, load: &Load<'_>) -> Result<Extent, IngestError> {
+        match &self.backing {
+            _ if let Some(copy) = self.copy.get() => Ok(copy.clone()),
+            Backing::File { path, .. } if !self.is_compressed()? => {
+                File::open(path).and_then(Extent::whole).at(&self.label)
+            }
+            Backing::Kept(bytes) if !self.is_compressed()? => Ok(bytes.clone()),
+            _ => {
+                let copy = load.stash.keep(&load.settings.space, |out| self.copy_to(out))?;
+                Ok(self.copy.get_or_init(|| copy).clone())
             }
         }
-        let mut file = load.settings.space.temporary_file()?;
-        io::copy(&mut self.open().at(&self.label)?, &mut file)
-            .and_then(|_| file.rewind())
-            .at(&self.label)?;
-        Ok(file)
+    }
+
+    /// The contents as a file of their own, to be mapped.
+    pub fn whole_file(&self, load: &Load<'_>) -> Result<File, IngestError> {
+        match &self.backing {
+            Backing::File { path, .. } if !self.is_compressed()? => {
+                File::open(path).at(&self.label)
+            }
+            _ => {
+                let mut file = load.settings.space.temporary_file()?;
+                self.copy_to(&mut file).map(|()| file)
+            }
+        }
     }
 }
 
 impl Read for Raw<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let read = match (&mut self.file, &self.origin.backing) {
-            (Some(file), _) => file.read(buffer)?,
-            (None, Backing::Replayed(replayed)) => {
-                let (kept, stream) = &mut *replayed.lock();
-                kept.seek(SeekFrom::Start(self.position))?;
-                match kept.read(buffer)? {
-                    0 => {
-                        let read = stream.read(buffer)?;
-                        if read == 0 {
-                            // A terminal would wait for more after its end.
-                            *stream = Box::new(io::empty());
-                        }
-                        kept.write_all(&buffer[..read]).map(|()| read)?
-                    }
-                    read => read,
-                }
-            }
-            (None, Backing::File { .. }) => 0,
-        };
+        let read = self.bytes.read(buffer)?;
         self.position += read as u64;
         self.origin.reach(self.position);
+        Ok(read)
+    }
+}
+
+impl Read for Replay<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let (kept, stream) = &mut *self.shared.lock();
+        kept.seek(SeekFrom::Start(self.position))?;
+        let mut read = kept.read(buffer)?;
+        if read == 0 && !buffer.is_empty() {
+            read = stream.read(buffer)?;
+            if read == 0 {
+                // A terminal would wait for more after its end.
+                *stream = Box::new(io::empty());
+            }
+            kept.write_all(&buffer[..read])?;
+        }
+        self.position += read as u64;
         Ok(read)
     }
 }

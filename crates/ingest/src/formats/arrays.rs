@@ -17,6 +17,7 @@ use quadrille_format::text::excerpt;
 use quadrille_format::value::{float_to_word, uuid_to_word};
 use quadrille_format::{Kind, Type, Vector, floats};
 
+use super::nested::{self, plain};
 use crate::IngestError;
 use crate::error::At;
 
@@ -37,13 +38,8 @@ pub fn guarded<T>(decode: impl FnOnce() -> Result<T, ArrowError>) -> Result<T, A
         .unwrap_or_else(|_| Err(ArrowError::ParseError("the file is damaged".into())))
 }
 
-/// The type of the values, where they may be in a dictionary.
-fn plain(own: &DataType) -> &DataType {
-    if let DataType::Dictionary(_, values) = own { values } else { own }
-}
-
 impl Treatment {
-    /// `None` for lists, structs and the like.
+    /// `None` for unions.
     pub fn of(field: &Field) -> Option<Self> {
         use DataType::*;
         let own = plain(field.data_type());
@@ -75,7 +71,7 @@ impl Treatment {
                 widening(Int64, Type::Timestamp.into(), Type::TimestampNanos)
             }
             Timestamp(..) => just(Int64, Type::Timestamp),
-            Utf8 | LargeUtf8 | Utf8View | Time32(_) | Time64(_) | Duration(_) => {
+            Utf8 | LargeUtf8 | Utf8View | Time32(_) | Time64(_) | Duration(_) | Interval(_) => {
                 just(Utf8View, Type::Text)
             }
             // Some writers do not mark their text as such.
@@ -86,6 +82,9 @@ impl Treatment {
                 just(own.clone(), Type::Uuid)
             }
             FixedSizeBinary(_) => just(own.clone(), Type::Bytes),
+            _ if nested::children(own)?.iter().all(|own| Self::of(own).is_some()) => {
+                just(Utf8View, Type::Text)
+            }
             _ => return None,
         };
         // An answer marks the columns whose types could not be told from Arrow's.
@@ -113,6 +112,20 @@ fn place_of(field: &Field, label: &str) -> String {
     format!("{label}, column `{}`", excerpt(field.name()))
 }
 
+/// The JSON text of a nested `array`, which is the column `field`.
+pub fn to_json(array: &ArrayRef, field: &Field) -> Result<ArrayRef, ArrowError> {
+    let leaves = |array: &ArrayRef, field: &Field| {
+        let read = || {
+            let treatment = Treatment::required(field, "inside it")?;
+            let vector =
+                Prepared::new(array, field, &treatment, "inside it")?.vector(0..array.len())?;
+            Ok((vector, treatment.is_spelled()))
+        };
+        read().map_err(|error: IngestError| ArrowError::CastError(error.to_string()))
+    };
+    guarded(|| nested::to_json(array, field, &leaves))
+}
+
 /// An array that has been cast as its treatment says.
 pub struct Prepared<'p> {
     array: ArrayRef,
@@ -131,6 +144,9 @@ impl<'p> Prepared<'p> {
     ) -> Result<Self, IngestError> {
         let strict = CastOptions { safe: false, ..CastOptions::default() };
         let cast = guarded(|| {
+            if nested::children(array.data_type()).is_some() {
+                return to_json(array, field);
+            }
             // Strings go from a dictionary straight to views, which copies none of them.
             let own = plain(array.data_type());
             let first = if matches!(own, DataType::Utf8 | DataType::Binary) {

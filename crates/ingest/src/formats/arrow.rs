@@ -1,47 +1,89 @@
 //! Arrow IPC, as a file or a stream.
 
-use std::fs::File;
-use std::io::{BufReader, BufWriter, Seek};
+use std::io::{BufRead, BufReader};
+use std::sync::Arc;
 
-use arrow_array::{RecordBatch, RecordBatchReader};
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader};
 use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_ipc::writer::StreamWriter;
-use arrow_schema::{ArrowError, Schema};
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Schema, SchemaRef};
 
-use super::arrays::{Prepared, Treatment, guarded, pieces};
+use super::arrays::{Prepared, Treatment, guarded, pieces, to_json};
+use super::nested;
 use super::source::{Facts, Source};
 use crate::IngestError;
 use crate::bytes::{Origin, share};
 use crate::error::{At, Stop};
+use crate::extent::Extent;
 use crate::intake::{Intake, Typed};
 use crate::load::Load;
 
 /// Rows in a batch of the spool, each of which is read back whole; fewer if they are wide.
 const SPOOLED_ROWS: usize = 1 << 16;
 
-type Batches = Box<dyn RecordBatchReader + Send>;
+/// Where a file ends and another starts.
+const SEAM: &[u8] = b"ARROW1ARROW1\0\0";
 
 pub struct Arrow<'a> {
     origin: &'a Origin,
-    file: File,
     facts: Facts,
 }
 
+enum Batches<'a> {
+    File(FileReader<Extent>),
+    /// Any number of streams, one after another.
+    Streams(StreamReader<Box<dyn BufRead + Send + 'a>>),
+}
+
 /// Keeps batches that can be read only once, since a late cell may call for a second pass.
-pub fn spool(label: String, batches: Batches, load: &Load<'_>) -> Result<Origin, IngestError> {
-    let file = load.settings.space.temporary_file()?;
-    let mut out = StreamWriter::try_new(BufWriter::new(&file), &batches.schema()).at(&label)?;
-    for batch in batches {
-        let batch = batch.at(&label)?;
-        let step = rows_per_batch(batch.num_columns(), load).min(SPOOLED_ROWS);
-        for start in (0..batch.num_rows()).step_by(step) {
-            out.write(&batch.slice(start, (batch.num_rows() - start).min(step))).at(&label)?;
-            load.settings.progress.advance(0)?;
+pub fn spool(
+    label: String,
+    batches: Box<dyn RecordBatchReader + Send>,
+    load: &Load<'_>,
+) -> Result<Origin, IngestError> {
+    let given = batches.schema();
+    let as_kept = |field: &FieldRef| match is_nested(field) {
+        true => Field::new(field.name(), DataType::Utf8View, true).into(),
+        false => field.clone(),
+    };
+    let schema = Arc::new(Schema::new(given.fields().iter().map(as_kept).collect::<Vec<_>>()));
+    let kept = load.stash.keep(&load.settings.space, |out| {
+        let mut out = StreamWriter::try_new(out, &schema).at(&label)?;
+        for batch in batches {
+            let batch = batch.at(&label)?;
+            let step = rows_per_batch(batch.num_columns(), load).min(SPOOLED_ROWS);
+            for start in (0..batch.num_rows()).step_by(step) {
+                let rows = (batch.num_rows() - start).min(step);
+                let columns = batch.columns().iter().zip(given.fields());
+                let columns = columns.map(|(own, field)| compact(own.slice(start, rows), field));
+                let options = RecordBatchOptions::new().with_row_count(Some(rows));
+                let piece = RecordBatch::try_new_with_options(
+                    schema.clone(),
+                    columns.collect::<Result<_, _>>().at(&label)?,
+                    &options,
+                );
+                out.write(&piece.at(&label)?).at(&label)?;
+                load.settings.progress.advance(0)?;
+            }
         }
-    }
-    out.finish().and_then(|()| out.flush()).at(&label)?;
-    drop(out);
-    Ok(Origin::of_temporary(label, file, load))
+        out.finish().at(&label)
+    })?;
+    Ok(Origin::of_extent(label, kept, load))
+}
+
+fn is_nested(field: &Field) -> bool {
+    nested::children(field.data_type()).is_some() && Treatment::of(field).is_some()
+}
+
+/// A slice with none of the strings of the other rows. Views, at any depth, would bring them all.
+fn compact(slice: ArrayRef, field: &Field) -> Result<ArrayRef, ArrowError> {
+    Ok(match slice.data_type() {
+        DataType::Utf8View => Arc::new(slice.as_string_view().gc()),
+        DataType::BinaryView => Arc::new(slice.as_binary_view().gc()),
+        _ if is_nested(field) => to_json(&slice, field)?,
+        _ => slice,
+    })
 }
 
 /// How many rows of this many columns make a batch, if they hold no strings.
@@ -60,22 +102,66 @@ pub fn facts(format: &str, schema: &Schema) -> Facts {
 
 impl<'a> Arrow<'a> {
     pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
-        let mut arrow = Self { origin, file: origin.seekable(load)?, facts: Facts::default() };
-        arrow.facts = facts("Arrow", &arrow.batches(None).at(origin.label())?.schema());
-        Ok(arrow)
+        Ok(Self { origin, facts: facts("Arrow", &Batches::open(origin, load)?.schema()) })
+    }
+}
+
+impl<'a> Batches<'a> {
+    fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+        let label = origin.label();
+        if origin.start(6).at(label)? == b"ARROW1" {
+            let file = origin.seekable(load)?;
+            return guarded(|| FileReader::try_new(file, None)).map(Self::File).at(label);
+        }
+        let bytes: Box<dyn BufRead + Send> = Box::new(BufReader::new(origin.open().at(label)?));
+        guarded(|| StreamReader::try_new(bytes, None)).map(Self::Streams).at(label)
     }
 
-    /// The batches of the given columns, which ascend.
-    fn batches(&self, columns: Option<Vec<usize>>) -> Result<Batches, ArrowError> {
-        let mut file = self.file.try_clone()?;
-        file.rewind()?;
-        guarded(|| {
-            Ok(if self.origin.start(6)? == b"ARROW1" {
-                Box::new(FileReader::try_new(BufReader::new(file), columns)?) as Batches
-            } else {
-                Box::new(StreamReader::try_new(BufReader::new(file), columns)?)
-            })
-        })
+    fn schema(&self) -> SchemaRef {
+        match self {
+            Self::File(own) => own.schema(),
+            Self::Streams(own) => own.schema(),
+        }
+    }
+
+    fn next(&mut self) -> Result<Option<RecordBatch>, ArrowError> {
+        let refuse = |problem: &str| Err(ArrowError::ParseError(problem.into()));
+        let stream = match self {
+            Self::Streams(stream) => stream,
+            Self::File(file) => {
+                let batch = file.next().transpose()?;
+                // The last footer would then describe the batches of the first file.
+                if batch.is_none() && file.get_ref().has_after(file.get_ref().offset(), SEAM)? {
+                    return refuse("this is several files that were joined; load them apart");
+                }
+                return Ok(batch);
+            }
+        };
+        loop {
+            if let Some(batch) = stream.next().transpose()? {
+                return Ok(Some(batch));
+            }
+            let rest = stream.get_mut();
+            while let zeros @ 1.. = rest.fill_buf()?.iter().take_while(|&&own| own == 0).count() {
+                rest.consume(zeros);
+            }
+            match rest.fill_buf()? {
+                [] => return Ok(None),
+                [0xff, ..] => {}
+                _ => return refuse("what follows the end of the stream is no other stream"),
+            }
+            let next =
+                StreamReader::try_new(std::mem::replace(rest, Box::new(std::io::empty())), None)?;
+            let columns = |own: SchemaRef| {
+                Vec::from_iter(
+                    own.fields().iter().map(|own| (own.name().clone(), own.data_type().clone())),
+                )
+            };
+            if columns(next.schema()) != columns(stream.schema()) {
+                return refuse("the next stream has other columns; load the streams apart");
+            }
+            *stream = next;
+        }
     }
 }
 
@@ -86,15 +172,19 @@ impl Source for Arrow<'_> {
 
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
         let (label, columns) = (self.origin.label(), intake.columns());
-        let mut batches = self.batches(Some(columns.clone())).at(label)?;
-        let (schema, step) = (batches.schema(), rows_per_batch(columns.len(), intake.load));
+        let mut batches = Batches::open(self.origin, intake.load)?;
+        let schema = Arc::new(batches.schema().project(&columns).at(label)?);
+        let step = rows_per_batch(columns.len(), intake.load).min(intake.rows_wanted());
         let treatments = schema.fields().iter().map(|field| Treatment::required(field, label));
         let treatments = treatments.collect::<Result<Vec<_>, _>>()?;
         let (mut rest, mut read) = (RecordBatch::new_empty(schema.clone()), 0);
         let next = || {
             while rest.num_rows() == 0 {
                 let place = format!("{label}, after row {read}");
-                let Some(batch) = guarded(|| batches.next().transpose()).at(place)? else {
+                let Some(batch) =
+                    guarded(|| batches.next()?.map(|own| own.project(&columns)).transpose())
+                        .at(place)?
+                else {
                     self.origin.reach(self.origin.size().unwrap_or(0));
                     return Ok(None);
                 };

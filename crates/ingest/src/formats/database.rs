@@ -1,23 +1,25 @@
 //! A relation of an existing database.
 
 use quadrille_format::catalog::Record;
-use quadrille_format::{Batch, Kind, Layout, version1};
+use quadrille_format::{Batch, Kind, Layout, Type, Value, Vector, version1};
 use quadrille_kernel::Kernel;
 use quadrille_reader::{RangeScan, Store, Wanted};
 
 use super::source::{Facts, Source};
 use crate::error::{At, Stop};
 use crate::intake::Intake;
+use crate::part::Scope;
 use crate::types::Entry;
 
 pub struct Stored<'a> {
     store: &'a Store,
     record: &'a Record,
+    blank_prefix: &'a str,
     facts: Facts,
 }
 
 impl<'a> Stored<'a> {
-    pub fn new(store: &'a Store, record: &'a Record) -> Self {
+    pub fn new(store: &'a Store, record: &'a Record, scope: &'a Scope) -> Self {
         let facts = Facts::of(
             "a database",
             "row",
@@ -30,8 +32,19 @@ impl<'a> Stored<'a> {
         Self {
             store,
             record,
+            blank_prefix: &scope.blank_prefix,
             facts: Facts { layout, has_repeats: record.repeat_column().is_some(), ..facts },
         }
+    }
+
+    fn cell<'v>(&self, vector: &'v Vector, row: usize) -> Entry<'v> {
+        let is_prefixed = !self.blank_prefix.is_empty() && vector.kind() == Type::Term;
+        Entry::Value(match vector.get(row) {
+            Value::Text(term) | Value::Term(term) if is_prefixed && term.starts_with("_:") => {
+                ["_:", self.blank_prefix, &term[2..]].concat().into()
+            }
+            value => value,
+        })
     }
 }
 
@@ -54,7 +67,7 @@ impl Source for Stored<'_> {
                 let mut cells = Vec::new();
                 for row in 0..batch.rows {
                     cells.clear();
-                    cells.extend(batch.vectors.iter().map(|vector| Entry::Value(vector.get(row))));
+                    cells.extend(batch.vectors.iter().map(|vector| self.cell(vector, row)));
                     number += 1;
                     rows.push(&cells, &number)?;
                 }

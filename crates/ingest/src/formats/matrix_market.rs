@@ -38,6 +38,22 @@ struct Position {
     last: Option<(i64, i64)>,
 }
 
+/// What follows the first word of the banner that starts `text`. Not all files have two `%` there.
+fn after_banner(text: &str) -> Option<&str> {
+    const WORD: &str = "MatrixMarket";
+    let rest = text.trim_start().strip_prefix('%')?.trim_start_matches(['%', ' ']);
+    rest.split_at_checked(WORD.len())
+        .filter(|own| own.0.eq_ignore_ascii_case(WORD))
+        .map(|own| own.1)
+}
+
+pub fn has_banner(text: &str) -> bool {
+    after_banner(text).is_some_and(|rest| {
+        text.starts_with("%%")
+            || rest.trim_start().get(..6).is_some_and(|own| own.eq_ignore_ascii_case("matrix"))
+    })
+}
+
 impl<'a> Matrix<'a> {
     pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
         let block = Blocks::new(origin, load, 1 << 10)?.next(last_line_end)?;
@@ -47,19 +63,23 @@ impl<'a> Matrix<'a> {
             .map(|(_, line)| line.to_ascii_lowercase())
             .unwrap_or_default();
         let understand = || {
-            let ["%%matrixmarket", "matrix", storage, field, symmetry] =
-                banner.split_whitespace().collect::<Vec<_>>()[..]
-            else {
-                return None;
-            };
+            let (storage, field, symmetry) =
+                match after_banner(&banner)?.split_whitespace().collect::<Vec<_>>()[..] {
+                    ["matrix", storage, field]
+                    | ["matrix", storage, field, "unsymmetric" | "asymmetric" | "nonsymmetric"] => {
+                        (storage, field, "general")
+                    }
+                    ["matrix", storage, field, symmetry] => (storage, field, symmetry),
+                    _ => return None,
+                };
             let dense = [("coordinate", false), ("array", true)]
                 .into_iter()
                 .find(|(name, _)| *name == storage)?
                 .1;
             let values: &[(&str, Type)] = match field {
                 "pattern" if !dense => &[],
-                "integer" => &[("value", Type::Int)],
-                "real" | "double" => &[("value", Type::Float)],
+                "integer" | "unsigned-integer" => &[("value", Type::Int)],
+                "real" | "double" | "float" => &[("value", Type::Float)],
                 "complex" => &[("real", Type::Float), ("imaginary", Type::Float)],
                 _ => return None,
             };
@@ -84,7 +104,7 @@ impl<'a> Matrix<'a> {
         let problem = || {
             format!(
                 "expected a banner such as `%%MatrixMarket matrix coordinate real general`, \
-                 found `{}`",
+                 found `{}`; if this is a plain list of edges, give --input-format csv",
                 excerpt(&banner)
             )
         };

@@ -5,11 +5,15 @@ pub mod arrow;
 mod database;
 mod delimited;
 mod detect;
-mod json_lines;
+mod dimacs;
+mod json;
+mod json_array;
 mod matrix_market;
+mod metis;
+mod nested;
 mod parquet;
 mod rdf;
 mod source;
 
 pub use detect::{by_name, detect, open};
-pub use source::{Facts, MAX_FILE_COLUMNS, Source};
+pub use source::{Facts, Source};

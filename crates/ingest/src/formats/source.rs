@@ -16,6 +16,8 @@ pub struct Facts {
     pub names: Option<Vec<String>>,
     /// For each column, its type if the format knows it. Empty for a file with nothing in it.
     pub kinds: Vec<Option<Kind>>,
+    /// Whether even its numbers are only text, so that two spellings of one may be meant to differ.
+    pub is_untyped: bool,
     /// The layout that suits it, unless that is the default.
     pub layout: Option<String>,
     /// Whether it is a relation that keeps repeated rows.
@@ -69,10 +71,15 @@ pub fn read_rest(
         || blocks.next(&whole_rows),
         |block| intake.take(|rows| parse(&block, rows)),
     )?;
+    warn_of_encoding(blocks, intake);
+    Ok(())
+}
+
+/// Warns if the encoding of the `blocks` was guessed.
+pub fn warn_of_encoding(blocks: &Blocks<'_>, intake: &Intake<'_>) {
     if let Some((encoding, true)) = blocks.text().encoding() {
         intake.warn(&format!(
             "it is not UTF-8, and was read as {encoding}; name another encoding with --encoding"
         ));
     }
-    Ok(())
 }

@@ -5,7 +5,7 @@ use quadrille_format::text::excerpt;
 use quadrille_format::{Kind, Type, Value, calendar};
 
 use super::numbers::{self, Style};
-use super::reading::{Entry, Reading};
+use super::reading::{Entry, Reading, Spelling};
 use crate::{DateOrder, ReadOptions};
 
 /// A reading is no longer tried once it has failed this often and for most cells.
@@ -36,9 +36,20 @@ impl Trial {
         self.failed >= HOPELESS.max(self.passed)
     }
 
+    fn merge(&mut self, other: &Self) {
+        self.widen(other.digits);
+        self.passed += other.passed;
+        self.failed += other.failed;
+        keep_earlier(&mut self.first_failure, other.first_failure.clone());
+    }
+
     fn widen(&mut self, digits: [u8; 2]) {
         self.digits = [0, 1].map(|side| self.digits[side].max(digits[side]));
     }
+}
+
+fn keep_earlier(own: &mut Option<Example>, other: Option<Example>) {
+    *own = own.take().into_iter().chain(other).min_by_key(|example| example.order);
 }
 
 #[derive(Clone, Debug)]
@@ -51,6 +62,8 @@ pub struct Evidence {
     telling: u64,
     /// The first cell to which two readings that both accept it give different values.
     two_ways: Option<Example>,
+    /// The first file that can be read in two ways, by the usual one and a cell.
+    doubt: Option<(Reading, Example)>,
 }
 
 /// The reading that the evidence points to.
@@ -98,7 +111,7 @@ impl Evidence {
         };
         let mut trials: Vec<Trial> = Reading::all().filter(allowed).map(trial).collect();
         trials.sort_by_key(|trial| known.is_none_or(|own| own != trial.reading.kind.base));
-        Self { declared, known, trials, telling: 0, two_ways: None }
+        Self { declared, known, trials, telling: 0, two_ways: None, doubt: None }
     }
 
     /// Weighs a cell that is not null. `locate` says where it is, and is seldom asked.
@@ -147,19 +160,36 @@ impl Evidence {
         }
     }
 
-    /// Adds the evidence of other cells of the column.
+    /// Adds the evidence of other cells of the column, in the same file.
     pub fn merge(&mut self, other: Self) {
-        let earlier = |own: &mut Option<Example>, other: Option<Example>| {
-            *own = own.take().into_iter().chain(other).min_by_key(|example| example.order);
-        };
-        earlier(&mut self.two_ways, other.two_ways);
+        keep_earlier(&mut self.two_ways, other.two_ways);
         self.telling += other.telling;
-        for (trial, other) in self.trials.iter_mut().zip(other.trials) {
-            trial.widen(other.digits);
-            trial.passed += other.passed;
-            trial.failed += other.failed;
-            earlier(&mut trial.first_failure, other.first_failure);
+        self.trials.iter_mut().zip(&other.trials).for_each(|(trial, other)| trial.merge(other));
+    }
+
+    /// Adds the evidence of a whole `file`, in the spelling that it shows by itself, and returns that.
+    /// `commas_nearby` is as for [`Self::verdict`].
+    pub fn add_file(&mut self, file: &Self, commas_nearby: bool) -> Spelling {
+        let best = |is_of: fn(Kind) -> bool| {
+            let trials = file.trials.iter().filter(|own| is_of(own.reading.kind));
+            let best =
+                trials.min_by_key(|own| (u64::MAX - own.passed, file.settled(own).is_none()));
+            best.map_or(Reading::of(Type::Text), |own| own.reading)
+        };
+        let spelling =
+            Spelling { style: best(Kind::is_number).style, order: best(Kind::is_instant).order };
+        for trial in &mut self.trials {
+            let reading = trial.reading.spelled(spelling);
+            file.trials
+                .iter()
+                .filter(|own| own.reading == reading)
+                .for_each(|own| trial.merge(own));
         }
+        self.telling += file.telling;
+        if let Verdict::Ambiguous(reading, example) = file.verdict(commas_nearby) {
+            self.doubt.get_or_insert((reading, example));
+        }
+        spelling
     }
 
     /// Whether the column's numbers can only have decimal commas.
@@ -207,6 +237,9 @@ impl Evidence {
         };
         if let Some(example) = self.two_ways.clone().filter(|_| best.any(is_rival)) {
             return Verdict::Ambiguous(reading, example);
+        }
+        if let Some((usual, example)) = self.doubt.clone().filter(|_| !reading.kind.is_string()) {
+            return Verdict::Ambiguous(usual, example);
         }
         let nearly = trials()
             .filter(|(own, trial)| {

@@ -3,16 +3,19 @@
 //! A [`Reading`] is one way to read every cell of a column: a type, and a way of spelling it.
 //! [`Evidence`] records which readings all cells so far allow, and the first of those wins.
 //! Text or bytes allow any cell, so nothing is ever lost or rounded to make a type fit.
+//! The type is the whole column's, but each file has its own [`Spelling`] of it.
 
 mod dates;
 mod evidence;
+mod merges;
 mod numbers;
 mod reading;
 
 use quadrille_format::Type;
 
 pub use self::evidence::{Evidence, Verdict};
-pub use self::reading::{Entry, Reading};
+pub use self::merges::{Habit, Merges};
+pub use self::reading::{Entry, Reading, Spelling};
 
 /// Whether `text` spells anything but text, or is all digits.
 pub fn is_typed(text: &str) -> bool {

@@ -51,7 +51,22 @@ pub struct Reading {
     pub order: Option<DateOrder>,
 }
 
+/// How one file spells the numbers and the instants of a column.
+#[derive(Clone, Copy)]
+pub struct Spelling {
+    pub(super) style: Style,
+    pub(super) order: Option<DateOrder>,
+}
+
 impl Reading {
+    /// The reading of the same type in a `spelling`.
+    pub fn spelled(self, spelling: Spelling) -> Self {
+        match self.kind {
+            kind if kind.is_number() => Self { style: spelling.style, ..self },
+            kind if kind.is_instant() => Self { order: spelling.order, ..self },
+            _ => self,
+        }
+    }
     /// The reading of a type in its usual spelling.
     pub fn of(kind: Type) -> Self {
         Self { kind: kind.into(), style: Style::Plain, order: None }

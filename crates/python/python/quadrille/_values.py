@@ -88,7 +88,8 @@ def to_plain(value: Any) -> object:
     """The built-in value that a UUID, an infinite decimal or a NumPy scalar stands for."""
     if isinstance(value, UUID):
         return str(value)
-    if isinstance(value, Decimal):
+    # The item of a long double is itself.
+    if isinstance(value, Decimal) or getattr(getattr(value, "dtype", None), "kind", "") == "f":
         return float(value)
     if hasattr(value, "item") and hasattr(value, "dtype"):
         plain = value.item()

@@ -167,6 +167,11 @@ impl Builder {
                 "a layout is given for `{name}`, which was not added"
             )));
         }
+        #[cfg(feature = "ingest")]
+        self.options
+            .read
+            .check_relations(&self.tables.iter().map(Table::name).collect::<Vec<_>>())
+            .map_err(refused_input)?;
         let bit_order = self.options.bit_order.or(self.inherited_order).unwrap_or_default();
         let written = self
             .writer

@@ -18,7 +18,7 @@ fn read(
     options: &BuildOptions,
     writer: Option<&Writer>,
     bad_rows: Option<&AtomicFile>,
-    label: &str,
+    (label, others): (&str, Option<&[&str]>),
 ) -> Result<Outcome> {
     let (layouts, keep_duplicates) = (options.layouts.clone(), options.keep_duplicates);
     let read = ReadOptions { layouts, keep_duplicates, ..options.read.clone() };
@@ -26,12 +26,15 @@ fn read(
         .map(|file| file.file().try_clone())
         .transpose()
         .map_err(|error| failed(label, error.into()))?;
-    quadrille_ingest::read(inputs, &read, &options.settings()?, writer, bad_rows).map_err(|error| {
-        match error {
-            IngestError::Input(message) => Error::new(ErrorKind::Input, message),
-            IngestError::Write(error) => failed(label, error),
-        }
-    })
+    quadrille_ingest::read(inputs, &read, &options.settings()?, writer, bad_rows, others)
+        .map_err(|error| refused(label, error))
+}
+
+fn refused(label: &str, error: IngestError) -> Error {
+    match error {
+        IngestError::Input(message) => Error::new(ErrorKind::Input, message),
+        IngestError::Write(error) => failed(label, error),
+    }
 }
 
 fn report(relation: &Ingested) -> RelationReport {
@@ -47,13 +50,21 @@ impl Builder {
     /// Adds the relations in `inputs`, detecting what the options do not say.
     /// On an error nothing is added.
     pub fn load(&mut self, inputs: impl IntoIterator<Item = Input>) -> Result<()> {
-        let outcome = read(
-            inputs.into_iter().collect(),
-            &self.options,
-            Some(&self.writer),
-            self.bad_rows.as_ref(),
-            &self.label,
-        )?;
+        self.add_inputs(inputs.into_iter().collect(), false)
+    }
+
+    /// Loads the last `inputs`, and finishes. Since no more can come, an option for a relation that
+    /// is not there is refused before any row is read.
+    pub fn finish_with(mut self, inputs: impl IntoIterator<Item = Input>) -> Result<Report> {
+        self.add_inputs(inputs.into_iter().collect(), true)?;
+        self.finish()
+    }
+
+    fn add_inputs(&mut self, inputs: Vec<Input>, are_last: bool) -> Result<()> {
+        let others: Vec<&str> = self.tables.iter().map(Table::name).collect();
+        let place = (&*self.label, are_last.then_some(&others[..]));
+        let outcome =
+            read(inputs, &self.options, Some(&self.writer), self.bad_rows.as_ref(), place)?;
         outcome
             .relations
             .iter()
@@ -70,7 +81,8 @@ impl Builder {
         inputs: impl IntoIterator<Item = Input>,
         options: &BuildOptions,
     ) -> Result<Report> {
-        let outcome = read(inputs.into_iter().collect(), options, None, None, "the dry run")?;
+        let outcome =
+            read(inputs.into_iter().collect(), options, None, None, ("the dry run", Some(&[])))?;
         let relations = outcome.relations.iter().map(report).collect();
         let mut tables: Vec<Table> = outcome.relations.into_iter().map(|own| own.table).collect();
         Table::settle(&mut tables);
@@ -132,6 +144,18 @@ impl BuildOptions {
     /// Adds a cell of delimited text that means null, such as `NA`. An empty cell always does.
     pub fn null(mut self, text: impl Into<String>) -> Self {
         self.read.nulls.push(text.into());
+        self
+    }
+
+    /// Whether a cell of delimited text keeps the spaces around it, even without quotes.
+    pub fn keep_spaces(mut self, keep: bool) -> Self {
+        self.read.keep_spaces = keep;
+        self
+    }
+
+    /// Whether folders named `key=value` give the files in them a column. By default they do.
+    pub fn partitions(mut self, are_columns: bool) -> Self {
+        self.read.no_partitions = !are_columns;
         self
     }
 

@@ -52,7 +52,8 @@ impl BuildOptions {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Spills to this folder, and not to the system's temporary one.
+    /// Spills to this folder. The default is the system's temporary one or, if that is in memory,
+    /// one that is not.
     pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Self {
         Self { temp_dir: Some(folder.into()), ..self }
     }

@@ -37,11 +37,15 @@ pub fn detect(
 ) -> Dialect {
     let body =
         Some(after_comments(sample)).filter(|body| !body.trim().is_empty()).unwrap_or(sample);
+    if let Some(dialect) =
+        of_networkx(body).filter(|own| delimiter.is_none_or(|given| given == own.delimiter))
+    {
+        return dialect;
+    }
     let try_with = |delimiter: Delimiter| {
         let escapes =
             [Escape::Doubled].into_iter().chain(body.contains("\\\"").then_some(Escape::Backslash));
-        let dialects =
-            escapes.map(|own| Dialect { delimiter, escape: escape.unwrap_or(own), quote: b'"' });
+        let dialects = escapes.map(|own| Dialect::new(delimiter, escape.unwrap_or(own)));
         let fits = dialects.map(|dialect| Fit::new(body, whole, with_quote(body, whole, dialect)));
         fits.reduce(|best, next| {
             if next.is_better_than(&best)
@@ -96,10 +100,21 @@ pub fn detect(
         None if is_csv => b',',
         _ => b'\t',
     };
-    try_with(Delimiter::Byte(single)).map_or(
-        Dialect { delimiter: Delimiter::Byte(single), escape: Escape::Doubled, quote: b'"' },
-        |fit| fit.dialect,
-    )
+    try_with(Delimiter::Byte(single))
+        .map_or(Dialect::new(Delimiter::Byte(single), Escape::Doubled), |fit| fit.dialect)
+}
+
+/// The dialect of NetworkX's edge lists, if each line of `body` has two vertices and a Python dictionary.
+fn of_networkx(body: &str) -> Option<Dialect> {
+    let has_edges = |mark: &u8| {
+        body.lines().filter(|line| !line.trim().is_empty()).all(|line| {
+            let last = line.splitn(3, char::from(*mark)).nth(2).unwrap_or_default().trim_end();
+            last == "{}" || last.starts_with("{'") && last.ends_with('}')
+        })
+    };
+    let mark = b" ,;".iter().copied().find(has_edges).filter(|_| !body.trim().is_empty())?;
+    let delimiter = if mark == b' ' { Delimiter::Whitespace } else { Delimiter::Byte(mark) };
+    Some(Dialect { has_dictionaries: true, ..Dialect::new(delimiter, Escape::Doubled) })
 }
 
 /// `dialect`, with single quotes if most rows have a cell wrapped in them and none starts with a

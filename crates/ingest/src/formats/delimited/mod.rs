@@ -1,18 +1,19 @@
-//! Delimited text. `records` splits it, `dialect` finds how,
+//! Delimited text. `records` splits it, `dialect` and `dumps` find how,
 //! and `preamble` finds where the rows start.
 
 mod dialect;
+mod dumps;
 mod preamble;
 mod records;
 
-use self::records::{Dialect, Records, Split};
+use self::records::{Dialect, Records, Split, TAB};
 use super::source::{Facts, MAX_FILE_COLUMNS, Source, read_rest};
-use crate::bytes::{Block, Blocks, Origin, last_line_end};
+use crate::bytes::{Block, Blocks, Origin, ending, last_line_end};
 use crate::error::Stop;
 use crate::intake::{Intake, Rows};
 use crate::load::Load;
 use crate::types::Entry;
-use crate::{Delimiter, Escape, IngestError};
+use crate::{Delimiter, Escape, IngestError, ReadOptions};
 
 /// The bytes of rows, after any comments, that detection looks at.
 const SAMPLE_BYTES: usize = 1 << 15;
@@ -27,6 +28,9 @@ const UNCLOSED: &str =
     "a quote is never closed; if quotes are plain characters here, use --escape none";
 const STRAY: &str =
     "a quote is never closed, or text follows its end; --escape says how quotes are written";
+const TRIMMED: &str = "spaces around cells were trimmed, first here; --keep-spaces keeps them";
+const ESCAPED: &str = "backslashes were kept as they are; if PostgreSQL or MySQL wrote this file, \
+                       and \\t, \\n and \\\\ stand for single characters, give --escape dump";
 
 pub struct Delimited<'a> {
     origin: &'a Origin,
@@ -35,16 +39,40 @@ pub struct Delimited<'a> {
     start: usize,
     /// Whether rows end with a delimiter that starts no cell.
     trailing: bool,
+    /// Whether it has tabs, and no option says how its cells are escaped.
+    may_be_dump: bool,
+    /// Whether its quotes may yet prove to be plain characters.
+    doubts_quotes: bool,
     facts: Facts,
 }
 
+/// Opens a file of Soufflé's facts, in which nothing is detected.
+pub fn open_facts<'a>(origin: &'a Origin, load: &Load<'_>) -> Result<Delimited<'a>, IngestError> {
+    let given = load.options;
+    let options = ReadOptions {
+        header: given.header.or(Some(false)),
+        skip_lines: given.skip_lines.or(Some(0)),
+        delimiter: given.delimiter.or(Some(TAB)),
+        escape: given.escape.or(Some(Escape::NoQuotes)),
+        keep_spaces: true,
+        ..ReadOptions::default()
+    };
+    Delimited::open(origin, load, &options, false)
+}
+
 impl<'a> Delimited<'a> {
-    pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+    /// Detects what the `options` do not say. To be `thorough`, it looks for stray quotes everywhere.
+    pub fn open(
+        origin: &'a Origin,
+        load: &Load<'_>,
+        options: &ReadOptions,
+        thorough: bool,
+    ) -> Result<Self, IngestError> {
         let mut blocks = Blocks::new(origin, load, SAMPLE_BYTES)?;
         let (mut sample, mut whole, mut start) = (String::new(), true, 0);
         while whole && let Some(block) = blocks.next(last_line_end)? {
             sample += &block.text;
-            start = preamble::skip_lines(&sample, load.options.skip_lines.unwrap_or(0));
+            start = preamble::skip_lines(&sample, options.skip_lines.unwrap_or(0));
             let rows = preamble::after_comments(&sample[start..]);
             let enough =
                 rows.len() >= SAMPLE_BYTES / 2 && rows.lines().nth(MIN_SAMPLE_LINES).is_some();
@@ -60,14 +88,36 @@ impl<'a> Delimited<'a> {
         }
         let (announced, skipped) = dialect::announced(&sample[start..]);
         start += skipped;
-        let dialect = dialect::detect(
-            &sample[start..],
-            whole,
-            origin.file_name(),
-            load.options.delimiter.or(announced),
-            load.options.escape,
-        );
-        let top = preamble::find(&sample[start..], whole, dialect, load.options);
+        let (sample, delimiter) = (&sample[start..], options.delimiter.or(announced));
+        let mut dialect =
+            dialect::detect(sample, whole, origin.file_name(), delimiter, options.escape);
+        dialect.keeps_spaces |= options.keep_spaces;
+        let mut top = preamble::find(sample, whole, dialect, options);
+
+        let is_named_so = delimiter.is_none()
+            && matches!(ending(origin.file_name()).as_deref(), Some("tsv" | "tab"));
+        let may_have_tabs = options.escape.is_none()
+            && (dialect.delimiter == TAB || is_named_so)
+            && sample.contains('\t');
+        let quoted = Dialect { delimiter: TAB, ..dialect };
+        let is_searched = may_have_tabs
+            && (thorough || sample.lines().any(|own| dumps::has_stray_quote(own, quoted)));
+        let bare = Dialect { escape: Escape::NoQuotes, ..quoted };
+        if is_searched
+            && let own = preamble::find(sample, whole, bare, options)
+            && own.width > 1
+        {
+            let mut rows = Blocks::new(origin, load, SAMPLE_BYTES)?;
+            rows.skip(start + own.start)?;
+            let widths = [own.width, own.width + usize::from(own.trailing)];
+            if let Some(line) = dumps::first_stray_quote(rows, widths, quoted, load)? {
+                (dialect, top) = (bare, own);
+                top.warnings.push(format!(
+                    "a quote on line {line} runs past its cell, and every line has all its cells, so \
+                     quotes were read as plain characters; if they are not, give --escape doubled"
+                ));
+            }
+        }
         if top.width > MAX_FILE_COLUMNS {
             return Err(IngestError::at(
                 origin.label(),
@@ -81,20 +131,52 @@ impl<'a> Delimited<'a> {
         let facts = Facts {
             names: top.names,
             kinds: vec![None; top.width],
+            is_untyped: true,
             layout: None,
             has_repeats: false,
             unit: "line",
             detected,
             warnings: top.warnings,
         };
-        Ok(Self { origin, dialect, start: start + top.start, trailing: top.trailing, facts })
+        let may_be_dump = may_have_tabs && dialect.delimiter == TAB;
+        let doubts_quotes = may_be_dump && !is_searched;
+        Ok(Self {
+            origin,
+            dialect,
+            start: start + top.start,
+            trailing: top.trailing,
+            may_be_dump,
+            doubts_quotes,
+            facts,
+        })
     }
 
-    fn parse(&self, block: &Block, nulls: &[String], rows: &mut Rows<'_, '_>) -> Result<(), Stop> {
-        let mut records = Records::new(&block.text, self.dialect);
-        let mut cells = Vec::new();
-        let width = self.facts.kinds.len();
+    fn parse(
+        &self,
+        block: &Block,
+        intake: &Intake<'_>,
+        rows: &mut Rows<'_, '_>,
+    ) -> Result<(), Stop> {
+        let (nulls, width) = (&intake.load.options.nulls, self.facts.kinds.len());
+        if self.doubts_quotes
+            && block.text.as_bytes().contains(&self.dialect.quote)
+            && block.lines().any(|(_, line)| dumps::has_stray_quote(line, self.dialect))
+        {
+            return Err(Stop::Misled);
+        }
+        if self.may_be_dump
+            && let Some(at) = dumps::first_escape(&block.text)
+            && (self.facts.names.is_none() || block.text.contains("\\N"))
+        {
+            intake.note("escapes", &block.line_at(at), ESCAPED);
+        }
+        let mut records = Records::of_rows(&block.text, self.dialect);
+        let (mut cells, mut has_warned) = (Vec::new(), false);
         while let Some((bytes, split)) = records.next(&mut cells) {
+            if std::mem::take(&mut records.has_trimmed) && split == Split::Row && !has_warned {
+                intake.note("spaces", &(block, bytes.clone()), TRIMMED);
+                has_warned = true;
+            }
             if self.trailing && cells.len() == width + 1 && cells[width].is_null() {
                 cells.pop();
             }
@@ -132,13 +214,11 @@ impl Source for Delimited<'_> {
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
         let mut blocks = Blocks::new(self.origin, intake.load, intake.block_bytes())?;
         blocks.skip(self.start)?;
-        let nulls = &intake.load.options.nulls;
-        read_rest(
-            &mut blocks,
-            intake,
-            |text| self.dialect.whole_rows(text),
-            |block, rows| self.parse(block, nulls, rows),
-        )
+        // A quote that runs past its line ends a pass that doubts them, so it need not be followed.
+        let whole_rows = |text: &str| {
+            if self.doubts_quotes { last_line_end(text) } else { self.dialect.whole_rows(text) }
+        };
+        read_rest(&mut blocks, intake, whole_rows, |block, rows| self.parse(block, intake, rows))
     }
 }
 
@@ -153,6 +233,12 @@ impl Dialect {
             Delimiter::Byte(byte) => format!("delimiter {:?}", char::from(byte)),
             Delimiter::Whitespace => "white space".to_owned(),
         };
-        between + if self.escape == Escape::Backslash { " and backslash escapes" } else { "" }
+        between
+            + match self.escape {
+                _ if self.has_dictionaries => " and NetworkX's dictionaries",
+                Escape::Doubled => "",
+                Escape::NoQuotes => " and no quoting",
+                Escape::Backslash | Escape::Dump => " and backslash escapes",
+            }
     }
 }

@@ -8,8 +8,8 @@ use std::ops::{Range, RangeInclusive};
 use quadrille_format::text::excerpt;
 
 use super::records::{Dialect, Records, Split};
+use crate::ReadOptions;
 use crate::types::{Entry, is_typed};
-use crate::{Escape, ReadOptions};
 
 /// The rows that detection looks at.
 const SAMPLE_ROWS: usize = 1000;
@@ -262,6 +262,7 @@ pub fn find(text: &str, whole: bool, dialect: Dialect, options: &ReadOptions) ->
     let (is_header, doubt) = match (options.header, contrast(first, below)) {
         _ if first.split != Split::Row => (false, None),
         (Some(given), _) => (given, None),
+        (None, _) if dialect.has_dictionaries => (false, None),
         (None, Contrast::Header) => (true, None),
         (None, Contrast::Data) => (false, None),
         (None, Contrast::Mixed) => {
@@ -280,8 +281,8 @@ pub fn find(text: &str, whole: bool, dialect: Dialect, options: &ReadOptions) ->
     // A first row with a broken quote says nothing of the width, and will be reported.
     top.width = if first.split == Split::Row { first.cells.len() } else { usual_width(&lines) };
     let ends_bare = |line: &Line<'_>| {
-        let unquoted = dialect.escape == Escape::NoQuotes
-            || !text[line.bytes.clone()].trim_end().ends_with("\"\"");
+        let unquoted =
+            !dialect.has_quotes() || !text[line.bytes.clone()].trim_end().ends_with("\"\"");
         line.cells.last().is_some_and(Entry::is_null) && unquoted
     };
     if below.iter().all(ends_bare)

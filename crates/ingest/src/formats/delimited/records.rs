@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::bytes::last_line_end;
-use crate::formats::MAX_FILE_COLUMNS;
+use crate::formats::source::MAX_FILE_COLUMNS;
 use crate::types::Entry;
 use crate::{Delimiter, Escape};
 
@@ -16,7 +16,15 @@ pub struct Dialect {
     pub delimiter: Delimiter,
     pub escape: Escape,
     pub quote: u8,
+    /// Whether a cell without quotes keeps the spaces around it.
+    pub keeps_spaces: bool,
+    /// Whether a cell that starts with `{` runs to the end of its line.
+    pub has_dictionaries: bool,
 }
+
+pub const TAB: Delimiter = Delimiter::Byte(b'\t');
+/// How databases write null between tabs.
+const NULL: &str = "\\N";
 
 /// What a stretch of text turned out to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,11 +39,31 @@ pub enum Split {
 }
 
 impl Dialect {
+    pub fn new(delimiter: Delimiter, escape: Escape) -> Self {
+        Self {
+            delimiter,
+            escape,
+            quote: b'"',
+            keeps_spaces: escape == Escape::Dump,
+            has_dictionaries: false,
+        }
+    }
+
+    #[inline(always)]
+    pub fn has_quotes(self) -> bool {
+        matches!(self.escape, Escape::Doubled | Escape::Backslash)
+    }
     /// The length of the whole rows at the start of `text`, which more text will follow.
     pub fn whole_rows(self, text: &str) -> usize {
-        let lines = &text[..last_line_end(text)];
-        if self.escape == Escape::NoQuotes || memchr::memchr(self.quote, lines.as_bytes()).is_none()
+        let mut lines = &text[..last_line_end(text)];
+        // MySQL writes a line end in a cell as itself, after a backslash.
+        while self.escape == Escape::Dump
+            && let Some(line) = lines.strip_suffix(['\n', '\r'])
+            && (line.len() - line.trim_end_matches('\\').len()) % 2 == 1
         {
+            lines = &line[..last_line_end(line)];
+        }
+        if !self.has_quotes() || memchr::memchr(self.quote, lines.as_bytes()).is_none() {
             return lines.len();
         }
         let mut records = Records::new(lines, self);
@@ -63,6 +91,10 @@ pub struct Records<'t> {
     dialect: Dialect,
     /// For each byte, whether it ends an unquoted cell.
     ends_cell: [bool; 256],
+    /// Whether `\N` is null. Detection takes it for a word, so that it fills its cell.
+    has_nulls: bool,
+    /// Whether a cell has lost spaces.
+    pub has_trimmed: bool,
 }
 
 impl<'t> Records<'t> {
@@ -75,7 +107,15 @@ impl<'t> Records<'t> {
         for byte in delimiters.into_iter().chain(*b"\n\r") {
             ends_cell[usize::from(byte)] = true;
         }
-        Self { text, at: 0, dialect, ends_cell }
+        Self { text, at: 0, dialect, ends_cell, has_nulls: false, has_trimmed: false }
+    }
+
+    /// The same, for rows that are to be stored.
+    pub fn of_rows(text: &'t str, dialect: Dialect) -> Self {
+        Self {
+            has_nulls: dialect.delimiter == TAB || dialect.escape == Escape::Dump,
+            ..Self::new(text, dialect)
+        }
     }
 
     #[inline(always)]
@@ -99,12 +139,11 @@ impl<'t> Records<'t> {
         let (start, mut split) = (self.at, Split::Blank);
         self.peek()?;
         cells.clear();
+        let mut cell_start = self.at;
         self.skip_padding();
         loop {
-            let quoted =
-                self.peek() == Some(self.dialect.quote) && self.dialect.escape != Escape::NoQuotes;
-            // The two kinds of cell are pushed apart: joining them first stalls the common one.
-            if quoted {
+            // The kinds of cell are pushed apart: joining them first stalls the common one.
+            if self.peek() == Some(self.dialect.quote) && self.dialect.has_quotes() {
                 match self.quoted() {
                     Ok(text) => push(cells, text),
                     Err(bad) => {
@@ -117,13 +156,16 @@ impl<'t> Records<'t> {
                     }
                 }
                 split = Split::Row;
+            } else if self.dialect.escape == Escape::Dump {
+                split = self.dumped(cell_start, cells);
             } else {
-                let text = self.plain();
+                let text = self.plain(cell_start);
                 split = if text.is_empty() { split } else { Split::Row };
-                push(cells, text.into());
+                push(cells, if self.has_nulls && text == NULL { "" } else { text }.into());
             }
             let separated = self.peek().map(Delimiter::Byte) == Some(self.dialect.delimiter);
             self.at += usize::from(separated);
+            cell_start = self.at;
             self.skip_padding();
             if !separated && matches!(self.peek(), None | Some(b'\n' | b'\r')) {
                 break;
@@ -137,17 +179,66 @@ impl<'t> Records<'t> {
         Some((start..self.at, split))
     }
 
+    /// Reads a cell without quotes, whose padding has been passed from `start`.
     #[inline(always)]
-    fn plain(&mut self) -> &'t str {
-        let rest = &self.text[self.at..];
+    fn plain(&mut self, start: usize) -> &'t str {
+        let (rest, is_padded) = (&self.text[self.at..], start < self.at);
         let len =
             rest.bytes().position(|byte| self.ends_cell[usize::from(byte)]).unwrap_or(rest.len());
         self.at += len;
         match &rest.as_bytes()[..len] {
-            [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => &rest[..len],
-            // A file made by joining others has their byte-order marks inside it.
-            _ => rest[..len].trim_matches([' ', '\t', '\u{a0}', '\u{feff}']),
+            [b'{', ..] if self.dialect.has_dictionaries => self.rest_of_line(self.at - len),
+            [] | [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] if !is_padded => &rest[..len],
+            _ if self.dialect.delimiter == Delimiter::Whitespace => self.trimmed(&rest[..len]),
+            _ => self.trimmed(&self.text[start..self.at]),
         }
+    }
+
+    fn trimmed(&mut self, cell: &'t str) -> &'t str {
+        if self.dialect.keeps_spaces {
+            return cell;
+        }
+        // A file made by joining others has their byte-order marks inside it.
+        let trimmed = cell.trim_matches([' ', '\t', '\u{a0}', '\u{feff}']);
+        self.has_trimmed |= trimmed.len() < cell.trim_matches('\u{feff}').len();
+        trimmed
+    }
+
+    fn rest_of_line(&mut self, start: usize) -> &'t str {
+        self.at += self.text[self.at..].find(['\n', '\r']).unwrap_or(self.text.len() - self.at);
+        self.text[start..self.at].trim_end()
+    }
+
+    /// Adds the cell of a database's dump that is at `start`, and says what the row is so far.
+    #[inline(never)]
+    fn dumped(&mut self, start: usize, cells: &mut Vec<Entry<'t>>) -> Split {
+        let (mut text, mut from) = (Cow::Borrowed(""), start);
+        while let Some(byte) = self.peek().filter(|&own| !self.ends_cell[usize::from(own)]) {
+            self.at += 1;
+            if byte == b'\\'
+                && let Some(next) = self.text[self.at..].chars().next()
+            {
+                text += &self.text[from..self.at - 1];
+                let named = "0bfnrtvZ".find(next).map(|own| b"\0\x08\x0c\n\r\t\x0b\x1a"[own]);
+                text.to_mut().push(named.map_or(next, char::from));
+                self.at += next.len_utf8();
+                from = self.at;
+            }
+        }
+        text += &self.text[from..self.at];
+        let (spelled, is_alone) = (
+            &self.text[start..self.at],
+            cells.is_empty() && matches!(self.peek(), None | Some(b'\n' | b'\r')),
+        );
+        if cells.len() <= MAX_FILE_COLUMNS {
+            cells.push(match spelled {
+                NULL if self.has_nulls => Entry::NULL,
+                NULL => Entry::Spelled(NULL.into()),
+                _ => Entry::Spelled(text),
+            });
+        }
+        // PostgreSQL may end its rows with the line `\.`.
+        if is_alone && ["", "\\."].contains(&spelled) { Split::Blank } else { Split::Row }
     }
 
     /// Reads the cell that starts with a quote. On failure nothing is consumed.
@@ -186,6 +277,6 @@ impl<'t> Records<'t> {
         self.at = opening;
         let simple = bytes[closing - 1] != b'\\'
             && !bytes[opening..closing].iter().any(|&byte| self.ends_cell[usize::from(byte)]);
-        if simple { Ok(self.plain().into()) } else { Err(Split::Stray) }
+        if simple { Ok(self.plain(opening).into()) } else { Err(Split::Stray) }
     }
 }

@@ -3,15 +3,15 @@
 //! A decoder holds a page of every column that it reads. If those would not fit the memory, the
 //! columns are decoded a *band* at a time into the spool, and the bands are then read side by side.
 
+mod footer;
+
 use std::ops::Range;
-use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{ArrowError, DataType, Field, Schema, TimeUnit};
+use arrow_schema::{ArrowError, DataType, Field};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
-    ParquetRecordBatchReaderBuilder,
+    ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
 use parquet::basic::{Compression, PageType, Type as PhysicalType};
 use parquet::file::metadata::ColumnChunkMetaData;
@@ -19,12 +19,15 @@ use quadrille_format::calendar::NANOS_PER_MICRO;
 use quadrille_format::{Vector, cells};
 use quadrille_spill::{Spool, Tape, TapeWriter};
 
+use self::footer::Footer;
 use super::arrays::{Prepared, Treatment, guarded, pieces};
 use super::arrow::{facts, rows_per_batch};
+use super::nested::{self, plain};
 use super::source::{Facts, Source};
 use crate::IngestError;
-use crate::bytes::{Origin, SharedFile, share};
+use crate::bytes::{Origin, share};
 use crate::error::{At, Stop};
+use crate::extent::Extent;
 use crate::intake::{Intake, Typed};
 use crate::load::Load;
 
@@ -36,21 +39,24 @@ const ZSTD_BYTES: u64 = 1 << 18;
 /// The bands of a row group keep this share of the memory in the spool, and as much in buffers.
 const BAND_SHARE: usize = 32;
 
+/// A file between passes. It holds neither a handle nor its metadata, since there may be thousands.
 pub struct Parquet<'a> {
     origin: &'a Origin,
-    file: SharedFile,
-    /// The file with its own types, which has INT96 timestamps as nanoseconds that wrap around.
-    own: ArrowReaderMetadata,
-    /// The same with those as microseconds, and with strings as views of their pages.
-    recast: ArrowReaderMetadata,
     facts: Facts,
+}
+
+/// A file that is being read.
+struct Opened<'a> {
+    origin: &'a Origin,
+    file: Extent,
+    footer: Footer,
 }
 
 /// A column that is read.
 struct Picked<'p> {
-    /// Its place among the file's columns, and among those that have pages.
+    /// Its place among the file's columns, and the places of its parts among those that have pages.
     root: usize,
-    leaf: usize,
+    leaves: Range<usize>,
     field: &'p Field,
     treatment: Treatment,
     is_int96: bool,
@@ -61,48 +67,65 @@ type Take<'t> = dyn FnMut(Vec<Vector>) -> Result<(), Stop> + 't;
 
 impl<'a> Parquet<'a> {
     pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
-        let file = SharedFile::new(origin.seekable(load)?)?;
-        let options = ArrowReaderOptions::new().with_encoding_stats_as_mask(false);
-        let own =
-            guarded(|| Ok(ArrowReaderMetadata::load(&file, options.clone())?)).at(origin.label())?;
-        let roots = own.parquet_schema().root_schema().get_fields();
-        let fields = own.schema().fields().iter().zip(roots).map(|(field, root)| {
-            let recast = match field.data_type() {
-                DataType::Utf8 | DataType::LargeUtf8 => DataType::Utf8View,
-                DataType::Binary | DataType::LargeBinary => DataType::BinaryView,
-                DataType::Timestamp(TimeUnit::Nanosecond, zone)
-                    if root.get_physical_type() == PhysicalType::INT96 =>
-                {
-                    DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
-                }
-                other => other.clone(),
-            };
-            Field::clone(field).with_data_type(recast)
-        });
-        let options = options.with_schema(Arc::new(Schema::new(fields.collect::<Vec<_>>())));
-        let recast = guarded(|| Ok(ArrowReaderMetadata::try_new(own.metadata().clone(), options)?));
-        Ok(Self {
-            origin,
-            file,
-            recast: recast.at(origin.label())?,
-            facts: facts("Parquet", own.schema()),
-            own,
-        })
+        let Opened { file, footer, .. } = Opened::new(origin, load)?;
+        if footer.is_misplaced(&file).at(origin.label())? {
+            return Err(IngestError::at(
+                origin.label(),
+                "this is several files that were joined; load them apart",
+            ));
+        }
+        Ok(Self { origin, facts: facts("Parquet", footer.own.schema()) })
+    }
+}
+
+impl<'a> Opened<'a> {
+    fn new(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+        let file = origin.seekable(load)?;
+        Ok(Self { origin, footer: guarded(|| Footer::read(&file)).at(origin.label())?, file })
     }
 
     fn pick(&self, columns: &[usize]) -> Result<Vec<Picked<'_>>, IngestError> {
-        let schema = self.own.parquet_schema();
-        let mut leaves = 0..schema.num_columns();
+        let (label, schema) = (self.origin.label(), self.footer.own.parquet_schema());
+        let roots =
+            Vec::from_iter((0..schema.num_columns()).map(|leaf| schema.get_column_root_idx(leaf)));
         let pick = |&root: &usize| {
-            let field = self.own.schema().field(root);
-            let treatment = Treatment::required(field, self.origin.label())?;
-            let leaf = leaves.find(|&leaf| schema.get_column_root_idx(leaf) == root);
-            let leaf = leaf.ok_or("the file is damaged").at(self.origin.label())?;
-            let is_recast = field.data_type() != self.recast.schema().field(root).data_type();
-            let is_int96 = is_recast && schema.column(leaf).physical_type() == PhysicalType::INT96;
-            Ok(Picked { root, leaf, field, treatment, is_int96 })
+            let leaves =
+                roots.partition_point(|&own| own < root)..roots.partition_point(|&own| own <= root);
+            let field = self.footer.own.schema().fields().get(root).filter(|_| !leaves.is_empty());
+            let field = field.ok_or("the file is damaged").at(label)?;
+            let is_int96 = matches!(plain(field.data_type()), DataType::Timestamp(..))
+                && field.data_type() != self.footer.recast.schema().field(root).data_type()
+                && schema.column(leaves.start).physical_type() == PhysicalType::INT96;
+            Ok(Picked {
+                root,
+                leaves,
+                field,
+                treatment: Treatment::required(field, label)?,
+                is_int96,
+            })
         };
         columns.iter().map(pick).collect()
+    }
+
+    /// The chunks of a column in a row group.
+    fn chunks(&self, group: usize, column: &Picked<'_>) -> &[ColumnChunkMetaData] {
+        self.footer
+            .own
+            .metadata()
+            .row_group(group)
+            .columns()
+            .get(column.leaves.clone())
+            .unwrap_or_default()
+    }
+
+    /// About how many values a row has in some `columns`, of which a nested one may have many.
+    fn values_per_row(&self, group: usize, columns: &[Picked<'_>]) -> usize {
+        let rows = self.footer.own.metadata().row_group(group).num_rows().max(1);
+        let nested = columns.iter().filter(|own| nested::children(own.field.data_type()).is_some());
+        let values = nested.flat_map(|own| self.chunks(group, own)).map(|own| {
+            own.num_values().max(own.uncompressed_size() / size_of::<i64>() as i64).max(0) / rows
+        });
+        values.fold(columns.len(), |all, own| all.saturating_add(own as usize))
     }
 
     /// The batches of some columns of a row group.
@@ -134,10 +157,11 @@ impl<'a> Parquet<'a> {
     ) -> Result<(), Stop> {
         let (label, mut wanted) = (self.origin.label(), intake.rows_wanted());
         let place = format!("{label}, row group {}", group + 1);
-        let shape = (group, rows_per_batch(band.len(), intake.load).min(wanted));
+        let shape =
+            (group, rows_per_batch(self.values_per_row(group, band), intake.load).min(wanted));
         let int96 = || band.iter().filter(|own| own.is_int96);
-        let mut batches = self.batches(&self.recast, shape, band.iter()).at(&place)?;
-        let fine = int96().next().map(|_| self.batches(&self.own, shape, int96()));
+        let mut batches = self.batches(&self.footer.recast, shape, band.iter()).at(&place)?;
+        let fine = int96().next().map(|_| self.batches(&self.footer.own, shape, int96()));
         let mut fine = fine.transpose().at(&place)?;
         let next = |batches: &mut ParquetRecordBatchReader| {
             guarded(|| batches.next().transpose()).at(&place)
@@ -168,12 +192,13 @@ impl<'a> Parquet<'a> {
 
     /// Cuts `columns` into bands whose decoders for a row group fit `room` bytes.
     fn bands(&self, group: usize, columns: &[Picked<'_>], room: u64) -> Vec<Range<usize>> {
-        let chunks = self.own.metadata().row_group(group).columns();
         let (mut bands, mut bytes) = (Vec::<Range<usize>>::new(), 0u64);
         for (place, column) in columns.iter().enumerate() {
-            let own = chunks
-                .get(column.leaf)
-                .map_or(0, decoder_bytes)
+            let own = self
+                .chunks(group, column)
+                .iter()
+                .map(decoder_bytes)
+                .fold(0, u64::saturating_add)
                 .saturating_mul(1 + u64::from(column.is_int96));
             bytes = bytes.saturating_add(own);
             match bands.last_mut().filter(|_| bytes <= room) {
@@ -295,8 +320,9 @@ impl Source for Parquet<'_> {
 
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
         let places = intake.columns();
-        let columns = self.pick(&places)?;
-        let groups = self.own.metadata().row_groups();
+        let file = Opened::new(self.origin, intake.load)?;
+        let columns = file.pick(&places)?;
+        let groups = file.footer.own.metadata().row_groups();
         let (mut numbers, mut read) = (0..groups.len(), 0u64);
         let next = || {
             let share = numbers.start as f64 / groups.len().max(1) as f64;
@@ -310,7 +336,7 @@ impl Source for Parquet<'_> {
             }))
         };
         share(intake.threads(), next, |(group, mut row)| {
-            self.read_group(intake, group, &columns, &mut |vectors| {
+            file.read_group(intake, group, &columns, &mut |vectors| {
                 let (first_row, typed) = (row, vectors.into_iter().zip(&columns));
                 let typed: Vec<_> = typed
                     .map(|(vector, own)| Typed { vector, is_spelled: own.treatment.is_spelled() })

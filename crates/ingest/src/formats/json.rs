@@ -1,16 +1,20 @@
-//! JSON Lines: one object on each line, whose keys are the columns; or one array on each.
+//! JSON: objects whose keys are the columns, or arrays. They are one on each line, or the items of
+//! one array.
 
 use std::borrow::Cow;
 use std::fmt;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use quadrille_format::Kind;
 use quadrille_format::text::excerpt;
 use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::source::{Facts, MAX_FILE_COLUMNS, Source, read_blocks};
+use super::json_array;
+use super::source::{Facts, MAX_FILE_COLUMNS, Source, read_rest};
 use crate::IngestError;
-use crate::bytes::{Blocks, Origin, last_line_end};
+use crate::bytes::{Block, Blocks, Origin, last_line_end};
 use crate::error::Stop;
 use crate::intake::Intake;
 use crate::load::Load;
@@ -73,51 +77,47 @@ fn cell(value: &RawValue) -> serde_json::Result<Entry<'_>> {
 }
 
 /// Why `text` was refused, with the part of it where the fault is.
-fn complaint(text: &str, error: &serde_json::Error) -> String {
+fn complaint(text: &str, error: &serde_json::Error, is_item: bool) -> String {
     let message = error.to_string();
     let message = excerpt(message.split(" at line ").next().unwrap_or_default());
-    let found = excerpt(&text[text.floor_char_boundary(error.column().saturating_sub(1))..]);
-    format!("this is not one JSON object or array on one line: {message}, at `{found}`")
+    let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+    let found = excerpt(&line[line.floor_char_boundary(error.column().saturating_sub(1))..]);
+    let place = if is_item { "" } else { " on one line" };
+    format!("this is not one JSON object or array{place}: {message}, at `{found}`")
 }
 
-pub struct JsonLines<'a> {
+pub struct Json<'a> {
     origin: &'a Origin,
+    /// The bytes before the first item, if it is one array.
+    start: Option<usize>,
     facts: Facts,
 }
 
-impl<'a> JsonLines<'a> {
-    /// Finds the columns in the first lines, or in all of them.
-    pub fn open(
-        origin: &'a Origin,
-        load: &Load<'_>,
-        all_columns: bool,
-    ) -> Result<Self, IngestError> {
-        let mut blocks = Blocks::new(origin, load, SAMPLE_BYTES)?;
-        let mut names = Vec::<String>::new();
-        let mut width = None;
-        let mut first_error = None;
-        while let Some(block) = blocks.next(last_line_end)? {
+impl<'a> Json<'a> {
+    /// Finds the columns in the first rows or, to be `thorough`, in all of them.
+    pub fn open(origin: &'a Origin, load: &Load<'_>, thorough: bool) -> Result<Self, IngestError> {
+        let head = Blocks::new(origin, load, SAMPLE_BYTES)?.next(str::len)?;
+        let start = head.and_then(|own| json_array::start(&own.text));
+        let mut own = Self { origin, start, facts: Facts::default() };
+        let mut blocks = own.blocks(load, SAMPLE_BYTES)?;
+        let (mut names, mut width, mut first_error) = (Vec::<String>::new(), None, None);
+        while let Some(block) = blocks.next(own.whole_rows())? {
             load.settings.progress.advance(0)?;
-            for (offset, line) in block.lines() {
-                let members = members(line).inspect_err(|error| {
-                    first_error.get_or_insert_with(|| {
-                        IngestError::at_line(
-                            origin.label(),
-                            block.line_at(offset),
-                            complaint(line, error),
-                        )
-                    });
+            for row in own.rows(&block)?.0 {
+                let text = &block.text[row.clone()];
+                let refusal = |problem| {
+                    IngestError::at_line(origin.label(), block.line_at(row.start), problem)
+                };
+                let members = members(text).unwrap_or_else(|error| {
+                    first_error
+                        .get_or_insert_with(|| refusal(complaint(text, &error, start.is_some())));
+                    Vec::new()
                 });
-                let members = members.unwrap_or_default();
-                if members.len() > 1
-                    && members
-                        .iter()
-                        .all(|(key, value)| key.is_none() && value.get().starts_with('{'))
-                {
-                    return Err(IngestError::at(
-                        origin.label(),
-                        "this is one JSON array of objects; write one object on each line",
-                    ));
+                let is_object = |(key, value): &(Option<_>, &RawValue)| {
+                    key.is_none() && value.get().starts_with('{')
+                };
+                if start.is_none() && members.len() > 1 && members.iter().all(is_object) {
+                    return Err(refusal("this is one of several arrays of objects; write one array, or one object on each line".into()));
                 }
                 width = width
                     .or(members.first().filter(|(key, _)| key.is_none()).map(|_| members.len()));
@@ -127,24 +127,44 @@ impl<'a> JsonLines<'a> {
                     }
                 }
                 if names.len() > MAX_FILE_COLUMNS {
-                    return Err(IngestError::at(
-                        origin.label(),
-                        format_args!("it has more keys than the limit of {MAX_FILE_COLUMNS}"),
-                    ));
+                    return Err(refusal(format!(
+                        "it has more keys than the limit of {MAX_FILE_COLUMNS}"
+                    )));
                 }
             }
-            if !all_columns && (width.is_some() || !names.is_empty() || first_error.is_some()) {
+            if !thorough && (width.is_some() || !names.is_empty() || first_error.is_some()) {
                 break;
             }
         }
-        let mut facts =
-            Facts::of("JSON Lines", "line", names.into_iter().map(|name| (name, None::<Kind>)));
-        match (facts.kinds.is_empty(), width, first_error) {
-            (true, Some(width), _) => (facts.names, facts.kinds) = (None, vec![None; width]),
+        let format = if start.is_some() { "a JSON array" } else { "JSON Lines" };
+        own.facts = Facts::of(format, "line", names.into_iter().map(|name| (name, None::<Kind>)));
+        match (own.facts.kinds.is_empty(), width, first_error) {
+            (true, Some(width), _) => {
+                (own.facts.names, own.facts.kinds) = (None, vec![None; width])
+            }
             (true, None, Some(error)) => return Err(error),
             _ => {}
         }
-        Ok(Self { origin, facts })
+        Ok(own)
+    }
+
+    fn blocks(&self, load: &Load<'_>, size: usize) -> Result<Blocks<'a>, IngestError> {
+        let mut blocks = Blocks::new(self.origin, load, size)?;
+        blocks.skip(self.start.unwrap_or(0)).map(|()| blocks)
+    }
+
+    fn whole_rows(&self) -> fn(&str) -> usize {
+        if self.start.is_some() { json_array::whole_items } else { last_line_end }
+    }
+
+    /// Where the rows of a block are, and whether the file may end after them.
+    fn rows(&self, block: &Block) -> Result<(Vec<Range<usize>>, bool), IngestError> {
+        if self.start.is_none() {
+            return Ok((block.lines().map(|(at, line)| at..at + line.len()).collect(), true));
+        }
+        json_array::items(&block.text).map_err(|(at, problem)| {
+            IngestError::at_line(self.origin.label(), block.line_at(at), problem)
+        })
     }
 
     /// Puts the members of a line in `cells`. The inner error is what is wrong with the line.
@@ -164,10 +184,10 @@ impl<'a> JsonLines<'a> {
                     place
                 }
                 (Some(key), Some(names)) => {
-                    names.iter().position(|name| name == key).ok_or(Stop::NewColumn)?
+                    names.iter().position(|name| name == key).ok_or(Stop::Misled)?
                 }
                 (None, None) => place,
-                _ => return Ok(Err("lines must be all objects or all arrays".into())),
+                _ => return Ok(Err("rows must be all objects or all arrays".into())),
             };
             match cell(value) {
                 Ok(_) if cells[column].is_some() => {
@@ -177,25 +197,31 @@ impl<'a> JsonLines<'a> {
                     )));
                 }
                 Ok(cell) => cells[column] = Some(cell),
-                Err(error) => return Ok(Err(complaint(value.get(), &error))),
+                Err(error) => return Ok(Err(complaint(value.get(), &error, self.start.is_some()))),
             }
         }
         Ok(Ok(()))
     }
 }
 
-impl Source for JsonLines<'_> {
+impl Source for Json<'_> {
     fn facts(&self) -> &Facts {
         &self.facts
     }
 
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
-        read_blocks(self.origin, intake, last_line_end, |block, rows| {
+        let (mut blocks, may_end) = (
+            self.blocks(intake.load, intake.block_bytes())?,
+            AtomicBool::new(self.start.is_none()),
+        );
+        read_rest(&mut blocks, intake, self.whole_rows(), |block, rows| {
             let (mut found, mut cells) = (Vec::new(), Vec::new());
-            for (offset, line) in block.lines() {
-                let place = (block, offset..offset + line.len());
-                match members(line).map_or_else(
-                    |error| Ok(Err(complaint(line, &error))),
+            let (places, is_last) = self.rows(block)?;
+            may_end.fetch_or(is_last, Relaxed);
+            for bytes in places {
+                let (text, place) = (&block.text[bytes.clone()], (block, bytes));
+                match members(text).map_or_else(
+                    |error| Ok(Err(complaint(text, &error, self.start.is_some()))),
                     |members| self.arrange(members, &mut found),
                 )? {
                     Ok(()) => {
@@ -207,6 +233,8 @@ impl Source for JsonLines<'_> {
                 }
             }
             Ok(())
-        })
+        })?;
+        let unended = || IngestError::at_line(intake.label, blocks.line(), json_array::UNENDED);
+        if may_end.into_inner() { Ok(()) } else { Err(unended().into()) }
     }
 }

@@ -1,0 +1,321 @@
+//! Zip and tar archives, as trees of files.
+//!
+//! The files that are wanted are copied to the load's stash. Their names only ever label them, so
+//! no archive can have anything written to a path of its choice.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::io::{self, BufReader, Read, Write};
+
+use quadrille_format::text::excerpt;
+use rawzip::{CompressionMethod, RECOMMENDED_BUFFER_SIZE, ZipArchive};
+
+use crate::IngestError;
+use crate::bytes::{Origin, ending};
+use crate::error::At;
+use crate::load::Load;
+
+/// The most archives that may lie inside each other.
+const MAX_NESTING: usize = 3;
+/// An archive and those in it may expand to this many times its size, and this many bytes more.
+const MAX_EXPANSION: u64 = 500;
+const SPARE_BYTES: u64 = 64 << 20;
+/// The most files and folders that they may have, and the longest path of one.
+const MAX_MEMBERS: usize = 100_000;
+const MAX_PATH_BYTES: usize = 1 << 10;
+/// The most bytes of a tar archive between one file and the next. The library holds them.
+const MAX_HEADER_BYTES: u64 = 1 << 20;
+const TAR_BLOCK: u64 = 512;
+const COPIED_BYTES: usize = 1 << 14;
+
+pub type Tree = BTreeMap<String, Member>;
+
+pub enum Member {
+    Folder(Tree),
+    File(Box<Origin>),
+    /// A file that was not wanted.
+    Other,
+    Link,
+}
+
+#[derive(Clone, Copy)]
+pub enum Archive {
+    Zip,
+    Tar,
+}
+
+/// What an outermost archive and those in it have taken so far.
+#[derive(Default)]
+pub struct Tally {
+    /// The size of the outermost, once it has been read.
+    size: u64,
+    bytes: u64,
+    members: usize,
+}
+
+pub fn has_archive_name(file_name: &str) -> bool {
+    ending(file_name).is_some_and(|own| ["zip", "tar", "tgz", "tbz2", "txz"].contains(&&*own))
+}
+
+/// The unpacking of one archive.
+pub struct Unpacker<'a> {
+    pub origin: &'a Origin,
+    pub load: &'a Load<'a>,
+    /// How many archives it lies in.
+    pub nesting: usize,
+    pub tally: &'a mut Tally,
+    /// Whether the file at a path is to be kept.
+    pub is_wanted: &'a dyn Fn(&[String]) -> bool,
+}
+
+impl Archive {
+    pub fn of(origin: &Origin) -> Result<Option<Self>, IngestError> {
+        let start = origin.start(TAR_BLOCK).at(origin.label())?;
+        Ok(match &start[..] {
+            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Some(Self::Zip),
+            // The oldest kind has no mark, but like all a name that is padded with zeros.
+            _ if matches!(start.get(257..263), Some(b"ustar\0" | b"ustar "))
+                && start.contains(&0)
+                || start.get(99) == Some(&0) && has_archive_name(origin.file_name()) =>
+            {
+                Some(Self::Tar)
+            }
+            _ => None,
+        })
+    }
+}
+
+impl Unpacker<'_> {
+    pub fn unpack(mut self, archive: Archive) -> Result<Tree, IngestError> {
+        if self.nesting >= MAX_NESTING {
+            return self
+                .refuse(format!("archives are nested deeper than the limit of {MAX_NESTING}"));
+        }
+        if self.nesting == 0 {
+            *self.tally = Tally::default();
+        }
+        let mut tree = Tree::new();
+        match archive {
+            Archive::Zip => self.zip(&mut tree)?,
+            Archive::Tar => self.tar(&mut tree)?,
+        }
+        if self.nesting == 0 {
+            self.tally.size = self.origin.known_size();
+        }
+        Ok(tree)
+    }
+
+    fn refuse<T>(&self, problem: impl std::fmt::Display) -> Result<T, IngestError> {
+        Err(IngestError::at(self.origin.label(), problem))
+    }
+
+    fn zip(&mut self, tree: &mut Tree) -> Result<(), IngestError> {
+        let (label, mut buffer) = (self.origin.label(), vec![0; RECOMMENDED_BUFFER_SIZE]);
+        let damaged = format!("{label}: the archive is cut off or damaged");
+        let archive = ZipArchive::from_seekable(self.origin.seekable(self.load)?, &mut buffer);
+        let archive = archive.at(&damaged)?;
+        // All sizes are announced, so too much is refused before any of it is unpacked.
+        let (mut entries, mut wanted, mut count) = (archive.entries(&mut buffer), Vec::new(), 0);
+        while let Some(entry) = entries.next_entry().at(&damaged)? {
+            let path = self.path(entry.file_path().as_ref())?;
+            count += 1;
+            match &path[..] {
+                [only] if ["[Content_Types].xml", "mimetype"].contains(&only.as_str()) => {
+                    return self.refuse("this is a spreadsheet or a document; save it as CSV");
+                }
+                _ if entry.is_dir() => self.insert(tree, &path, Member::Folder(Tree::new()))?,
+                _ if entry.mode().is_symlink() => self.insert(tree, &path, Member::Link)?,
+                _ if !(self.is_wanted)(&path) => self.insert(tree, &path, Member::Other)?,
+                _ if entry.flags().is_encrypted() => {
+                    return self.refuse("the archive is encrypted; unpack it first");
+                }
+                _ => {
+                    self.expand(entry.uncompressed_size_hint())?;
+                    self.insert(tree, &path, Member::Other)?;
+                    wanted.push((path, entry.wayfinder(), entry.compression_method()));
+                }
+            }
+        }
+        if count < archive.entries_hint() {
+            return Err(IngestError::Input(damaged));
+        }
+        for (path, place, method) in wanted {
+            let entry = archive.get_entry(place).at(&damaged)?;
+            let packed = BufReader::new(entry.reader());
+            let bytes: Box<dyn Read> = match method {
+                CompressionMethod::STORE => Box::new(packed),
+                CompressionMethod::DEFLATE => {
+                    Box::new(flate2::bufread::DeflateDecoder::new(packed))
+                }
+                CompressionMethod::BZIP2 => Box::new(bzip2::bufread::BzDecoder::new(packed)),
+                CompressionMethod::ZSTD => Box::new(zstd::Decoder::with_buffer(packed)?),
+                other => {
+                    return self
+                        .refuse(format!("its method, {other}, is not supported; unpack it first"));
+                }
+            };
+            let file =
+                self.keep(&path, entry.verifying_reader(bytes), place.uncompressed_size_hint())?;
+            self.insert(tree, &path, file)?;
+        }
+        Ok(())
+    }
+
+    fn tar(&mut self, tree: &mut Tree) -> Result<(), IngestError> {
+        let label = self.origin.label();
+        let damaged = format!("{label}: the archive is cut off or damaged");
+        let left = Cell::new(MAX_HEADER_BYTES);
+        let mut archive = tar::Archive::new(Rationed(self.origin.open().at(label)?, &left));
+        // Archives that were joined have zeros between them.
+        archive.set_ignore_zeros(true);
+        for entry in archive.entries().at(&damaged)? {
+            let mut entry = entry.at(&damaged)?;
+            let (path, size) = (self.path(&entry.path_bytes())?, entry.size());
+            let kind = entry.header().entry_type();
+            let is_file = kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse();
+            self.expand(size.saturating_add(MAX_HEADER_BYTES - left.replace(u64::MAX)))?;
+            let member = if is_file && (self.is_wanted)(&path) {
+                self.keep(&path, entry, size)?
+            } else {
+                self.copy(&path, &mut entry, size, &mut io::sink())?;
+                match kind {
+                    tar::EntryType::Directory => Member::Folder(Tree::new()),
+                    tar::EntryType::Link | tar::EntryType::Symlink => Member::Link,
+                    _ => Member::Other,
+                }
+            };
+            if !kind.is_pax_global_extensions() {
+                self.insert(tree, &path, member)?;
+            }
+            left.set(MAX_HEADER_BYTES);
+        }
+        // Only its last blocks, of zeros, show that an archive was not cut between two files.
+        if MAX_HEADER_BYTES - left.get() < TAR_BLOCK {
+            return Err(IngestError::Input(damaged));
+        }
+        Ok(())
+    }
+
+    /// Counts a member, and returns the names in its path but for those that lead up or nowhere.
+    fn path(&mut self, spelled: &[u8]) -> Result<Vec<String>, IngestError> {
+        self.tally.members += 1;
+        if self.tally.members > MAX_MEMBERS {
+            return self.refuse(format!("it has more files than the limit of {MAX_MEMBERS}"));
+        }
+        if spelled.len() > MAX_PATH_BYTES {
+            return self.refuse(format!(
+                "a path in it is longer than the limit of {MAX_PATH_BYTES} bytes"
+            ));
+        }
+        let spelled = String::from_utf8_lossy(spelled);
+        let names = spelled.split(['/', '\\']).filter(|name| !["", ".", ".."].contains(name));
+        Ok(names.map(str::to_owned).collect())
+    }
+
+    fn expand(&mut self, bytes: u64) -> Result<(), IngestError> {
+        self.tally.bytes = self.tally.bytes.saturating_add(bytes);
+        // A tar archive in a pipe shows its size only as it is read, so it is judged as it is copied.
+        if self.nesting == 0 && self.origin.size().is_none() {
+            Ok(())
+        } else {
+            self.check_expansion(self.tally.bytes)
+        }
+    }
+
+    fn check_expansion(&self, bytes: u64) -> Result<(), IngestError> {
+        let size = if self.nesting == 0 { self.origin.known_size() } else { self.tally.size };
+        if bytes <= size.saturating_mul(MAX_EXPANSION).saturating_add(SPARE_BYTES) {
+            return Ok(());
+        }
+        self.refuse(format!(
+            "the archive expands to more than the limit of {MAX_EXPANSION} times its size; \
+             if that is right, unpack it first"
+        ))
+    }
+
+    fn keep(
+        &self,
+        path: &[String],
+        mut bytes: impl Read,
+        size: u64,
+    ) -> Result<Member, IngestError> {
+        let Load { stash, settings, .. } = self.load;
+        let kept = stash.keep(&settings.space, |out| self.copy(path, &mut bytes, size, out))?;
+        Ok(path.split_last().map_or(Member::Other, |(name, folders)| {
+            Member::File(self.origin.member(folders, name, kept, self.load).into())
+        }))
+    }
+
+    /// Copies the latest file, which must have the `size` that was announced.
+    fn copy(
+        &self,
+        path: &[String],
+        bytes: &mut dyn Read,
+        size: u64,
+        out: &mut dyn Write,
+    ) -> Result<(), IngestError> {
+        let damaged = || {
+            format!(
+                "{}/{}: the archive is cut off or damaged",
+                self.origin.label(),
+                excerpt(&path.join("/"))
+            )
+        };
+        let (mut buffer, mut copied) = ([0; COPIED_BYTES], 0u64);
+        while copied <= size {
+            let read = bytes
+                .read(&mut buffer)
+                .or_else(|error| Err::<_, io::Error>(error).at(damaged()))?;
+            if read == 0 {
+                break;
+            }
+            out.write_all(&buffer[..read])?;
+            copied += read as u64;
+            self.check_expansion(self.tally.bytes.saturating_sub(size) + copied.min(size))?;
+            self.load.settings.progress.advance(0)?;
+        }
+        if copied == size { Ok(()) } else { Err(IngestError::Input(damaged())) }
+    }
+
+    /// Puts a member in the tree. A later file of one path replaces an earlier, as in unpacking.
+    fn insert(
+        &mut self,
+        mut tree: &mut Tree,
+        path: &[String],
+        member: Member,
+    ) -> Result<(), IngestError> {
+        let is_folder = matches!(member, Member::Folder(_));
+        let (folders, name) = path.split_at(path.len().saturating_sub(usize::from(!is_folder)));
+
+        for (depth, folder) in (1..).zip(folders) {
+            self.tally.members += usize::from(depth < path.len() && !tree.contains_key(folder));
+            let Member::Folder(inner) =
+                tree.entry(folder.clone()).or_insert(Member::Folder(Tree::new()))
+            else {
+                return self
+                    .refuse(format!("`{}` is both a file and a folder in it", excerpt(folder)));
+            };
+            tree = inner;
+        }
+        if let [name] = name
+            && let Some(Member::Folder(_)) = tree.insert(name.clone(), member)
+        {
+            return self.refuse(format!("`{}` is both a file and a folder in it", excerpt(name)));
+        }
+        Ok(())
+    }
+}
+
+/// A reader that fails once it has given the bytes that are left to it.
+struct Rationed<'l, R>(R, &'l Cell<u64>);
+
+impl<R: Read> Read for Rationed<'_, R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let read = self.0.read(out)?;
+        let left = self.1.get().checked_sub(read as u64);
+        self.1.set(
+            left.ok_or_else(|| io::Error::other("a header is longer than the limit of 1 MiB"))?,
+        );
+        Ok(read)
+    }
+}

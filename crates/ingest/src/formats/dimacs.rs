@@ -1,0 +1,207 @@
+//! The graph formats of the DIMACS challenges, and PACE's variant of them.
+//!
+//! After any comments `c`, a line `p PROBLEM VERTICES EDGES` is followed by one line for each edge.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use quadrille_format::text::excerpt;
+use quadrille_format::{Type, Value};
+
+use super::source::{Facts, Source, read_blocks};
+use crate::IngestError;
+use crate::bytes::{Block, Blocks, Origin, last_line_end};
+use crate::error::Stop;
+use crate::intake::{Intake, Rows};
+use crate::load::Load;
+use crate::types::Entry;
+
+const HEAD_BYTES: usize = 1 << 12;
+
+/// What the `p` line announces.
+#[derive(Clone, Copy)]
+struct Problem {
+    /// The word that starts each row, if any.
+    mark: Option<&'static str>,
+    /// The columns that hold vertices, and the others.
+    ends: &'static [&'static str],
+    values: &'static [&'static str],
+    vertices: i64,
+    rows: u64,
+}
+
+pub struct Dimacs<'a> {
+    origin: &'a Origin,
+    problem: Problem,
+    /// The line that announces it.
+    line: u64,
+    facts: Facts,
+}
+
+fn is_comment(line: &str) -> bool {
+    line.trim_start().starts_with(['c', '%'])
+}
+
+/// Whether `text` starts with a comment of this format.
+pub fn has_comment(text: &str) -> bool {
+    text.split_whitespace().next() == Some("c")
+}
+
+/// Whether the first line of `text` that is no comment announces a graph.
+pub fn has_problem(text: &str) -> bool {
+    let mut lines = text.lines().filter(|own| !own.trim().is_empty() && !has_comment(own));
+    lines.next().and_then(Problem::of).is_some()
+}
+
+impl Problem {
+    fn of(line: &str) -> Option<Self> {
+        let (name, vertices, rows) = match line.split_whitespace().take(6).collect::<Vec<_>>()[..] {
+            ["p", "aux", "sp", "co", vertices] => ("co", vertices, vertices),
+            ["p", name, vertices, edges] => (name, vertices, edges),
+            _ => return None,
+        };
+        let (mark, values): (_, &[&str]) = match name {
+            "sp" => (Some("a"), &["weight"]),
+            "max" => (Some("a"), &["capacity"]),
+            "min" => (Some("a"), &["low", "capacity", "cost"]),
+            "asn" => (Some("a"), &["cost"]),
+            "edge" | "edges" | "col" | "clq" => (Some("e"), &[]),
+            "tw" | "td" | "tdp" | "ds" | "cep" | "tww" => (None, &[]),
+            "co" => (Some("v"), &["x", "y"]),
+            _ => return None,
+        };
+        let ends: &[&str] = if name == "co" { &["id"] } else { &["src", "dst"] };
+        Some(Self {
+            mark,
+            ends,
+            values,
+            vertices: vertices.parse().ok()?,
+            rows: rows.parse().ok()?,
+        })
+    }
+
+    /// Puts the cells of a row in `cells`, or says what is wrong with it.
+    fn split<'t>(&self, line: &'t str, cells: &mut Vec<Entry<'t>>) -> Result<(), String> {
+        let (mut words, width) = (line.split_whitespace(), self.ends.len() + self.values.len());
+        let expected = || {
+            let words = self.mark.iter().chain(self.ends).chain(self.values).copied();
+            format!("expected a line of the form `{}`", words.collect::<Vec<_>>().join(" "))
+        };
+        if self.mark.is_some() && words.next() != self.mark {
+            return Err(expected());
+        }
+        cells.clear();
+        for word in words.by_ref().take(self.ends.len()) {
+            let vertex: i64 = word.parse().map_err(|_| expected())?;
+            // Some files count from 0.
+            if !(0..=self.vertices).contains(&vertex) {
+                return Err(format!("there is no vertex {vertex} among {}", self.vertices));
+            }
+            cells.push(Entry::Value(Value::Int(vertex)));
+        }
+        for word in words.take(width) {
+            word.parse::<f64>().map_err(|_| expected())?;
+            cells.push(Entry::Spelled(word.into()));
+        }
+        if cells.len() == width { Ok(()) } else { Err(expected()) }
+    }
+}
+
+impl<'a> Dimacs<'a> {
+    pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+        let (mut blocks, mut found) =
+            (Blocks::new(origin, load, HEAD_BYTES)?, None::<(Problem, u64)>);
+        'head: while let Some(block) = blocks.next(last_line_end)? {
+            load.settings.progress.advance(0)?;
+            for (offset, line) in
+                block.lines().filter(|own| !is_comment(own.1) && !own.1.starts_with('n'))
+            {
+                if let Some((problem, _)) = &mut found {
+                    // Only the first edge shows whether they have weights.
+                    if problem.mark == Some("e") && line.split_whitespace().count() == 4 {
+                        problem.values = &["weight"];
+                    }
+                    break 'head;
+                }
+                let number = block.line_at(offset);
+                let refusal = || {
+                    IngestError::at_line(
+                        origin.label(),
+                        number,
+                        format_args!(
+                            "expected a line such as `p sp VERTICES EDGES` or `p edge VERTICES EDGES`, found `{}`; \
+                     --input-format names another format",
+                            excerpt(line)
+                        ),
+                    )
+                };
+                found = Some((Problem::of(line).ok_or_else(refusal)?, number));
+            }
+        }
+        let ended = || {
+            IngestError::at_line(origin.label(), blocks.line(), "the file ends before its `p` line")
+        };
+        let (problem, line) = found.ok_or_else(ended)?;
+        let ends = problem.ends.iter().map(|&name| (name, Some(Type::Int)));
+        let facts = Facts::of(
+            "DIMACS",
+            "line",
+            ends.chain(problem.values.iter().map(|&name| (name, None))),
+        );
+        Ok(Self { origin, problem, line, facts })
+    }
+
+    /// Returns the lines of `block` that are meant as rows.
+    fn parse(
+        &self,
+        block: &Block,
+        intake: &Intake<'_>,
+        rows: &mut Rows<'_, '_>,
+    ) -> Result<u64, Stop> {
+        let (mut cells, mut count, mut has_vertex) = (Vec::new(), 0, false);
+        for (offset, line) in block.lines().filter(|own| !is_comment(own.1)) {
+            let place = (block, offset..offset + line.len());
+            match line.trim_start().as_bytes() {
+                [b'p', ..]
+                    if block.first_line <= self.line && block.line_at(offset) == self.line => {}
+                [b'n', b' ' | b'\t', ..] if std::mem::replace(&mut has_vertex, true) => {}
+                [b'n', b' ' | b'\t', ..] => intake.note(
+                    "vertices",
+                    &place,
+                    "lines that start with `n` describe vertices, and were passed over",
+                ),
+                _ => {
+                    count += 1;
+                    match self.problem.split(line, &mut cells) {
+                        Ok(()) => rows.push(&cells, &place)?,
+                        Err(problem) => rows.bad(&place, &problem)?,
+                    }
+                }
+            }
+        }
+        Ok(count)
+    }
+}
+
+impl Source for Dimacs<'_> {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+        let found = AtomicU64::new(0);
+        read_blocks(self.origin, intake, last_line_end, |block, rows| {
+            self.parse(block, intake, rows).map(|count| _ = found.fetch_add(count, Relaxed))
+        })?;
+        let (found, announced) = (found.into_inner(), self.problem.rows);
+        let problem = format!("it announces {announced} rows, and the file has {found}");
+        // Files of undirected edges disagree on whether to count each of them once or twice.
+        if found > announced
+            || self.problem.mark == Some("e") && found > 0 && 2 * found == announced
+        {
+            intake.note("count", &self.line, &problem);
+        } else if found < announced {
+            return Err(IngestError::at_line(intake.label, self.line, problem).into());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,81 @@
+//! Cutting one long JSON array into its items, without parsing them.
+
+use std::ops::Range;
+
+use serde::de::IgnoredAny;
+
+/// Follows how deep in arrays and objects some JSON is.
+#[derive(Default)]
+pub struct Nesting {
+    pub depth: isize,
+    is_in_string: bool,
+    is_escaped: bool,
+}
+
+impl Nesting {
+    /// Takes the next byte. Returns false if that is in a string.
+    #[inline(always)]
+    pub fn step(&mut self, byte: u8) -> bool {
+        match byte {
+            _ if std::mem::take(&mut self.is_escaped) => {}
+            b'"' => self.is_in_string ^= true,
+            b'\\' => self.is_escaped = self.is_in_string,
+            _ if self.is_in_string => {}
+            b'[' | b'{' => self.depth += 1,
+            b']' | b'}' => self.depth -= 1,
+            _ => {}
+        }
+        !self.is_in_string
+    }
+}
+
+/// The bytes up to the first item, if a file that starts with `text` is one array of objects or
+/// arrays. It is not if its first line is whole and more follow.
+pub fn start(text: &str) -> Option<usize> {
+    let items = text.trim_start().strip_prefix('[')?;
+    let is_line = text
+        .trim()
+        .split_once(['\n', '\r'])
+        .is_some_and(|own| serde_json::from_str::<IgnoredAny>(own.0).is_ok());
+    (items.trim_start().starts_with(['{', '[', ']']) && !is_line).then(|| text.len() - items.len())
+}
+
+/// The places in `text`, which starts at an item, of the commas between items and of the array's end.
+fn marks(text: &str) -> impl Iterator<Item = usize> {
+    let (mut nesting, mut bytes) = (Nesting::default(), text.bytes().enumerate());
+    std::iter::from_fn(move || {
+        let is_open = nesting.depth >= 0;
+        let is_mark = |&(_, byte): &(usize, u8)| {
+            nesting.step(byte) && (nesting.depth < 0 || nesting.depth == 0 && byte == b',')
+        };
+        is_open.then(|| bytes.find(is_mark))?.map(|own| own.0)
+    })
+}
+
+/// The length of the whole items at the start of `text`. The last item waits for the end of the file.
+pub fn whole_items(text: &str) -> usize {
+    marks(text).filter(|&at| text.as_bytes()[at] == b',').last().map_or(0, |at| at + 1)
+}
+
+/// Where the items in a block are, and whether the array ends there. The error is where the array
+/// is not as it should be, and how.
+pub fn items(text: &str) -> Result<(Vec<Range<usize>>, bool), (usize, &'static str)> {
+    let (mut items, mut start, mut has_ended) = (Vec::new(), 0, false);
+    for end in marks(text) {
+        let item = text[start..end].trim_start();
+        has_ended = text.as_bytes()[end] == b']';
+        match text.as_bytes()[end] {
+            b'}' => return Err((end, "this `}` closes nothing")),
+            _ if item.is_empty() && has_ended => {}
+            _ => items.push(end - item.len()..end - item.len() + item.trim_end().len()),
+        }
+        start = end + 1;
+    }
+    match text[start..].trim_start() {
+        "" => Ok((items, has_ended)),
+        rest if has_ended => Err((text.len() - rest.len(), "text follows the end of the array")),
+        rest => Err((text.len() - rest.len(), UNENDED)),
+    }
+}
+
+pub const UNENDED: &str = "the file ends inside its array";

@@ -1,0 +1,185 @@
+//! The graph format of METIS: a line `VERTICES EDGES [FORMAT [WEIGHTS]]`, and then a line for each
+//! vertex, from 1, with its neighbours. Each edge is in the lines of both its ends.
+
+use quadrille_format::text::excerpt;
+use quadrille_format::{Type, Value};
+
+use super::source::{Facts, Source};
+use crate::IngestError;
+use crate::bytes::{Blocks, Origin, ending, last_line_end};
+use crate::error::Stop;
+use crate::intake::Intake;
+use crate::load::Load;
+use crate::types::Entry;
+
+const BLOCK_BYTES: usize = 1 << 15;
+
+/// What the first line announces.
+#[derive(Clone, Copy)]
+struct Head {
+    vertices: i64,
+    edges: i64,
+    /// The numbers at the start of a line that describe its vertex.
+    skipped: usize,
+    has_weights: bool,
+}
+
+pub struct Metis<'a> {
+    origin: &'a Origin,
+    facts: Facts,
+}
+
+fn is_comment(line: &str) -> bool {
+    line.trim_start().starts_with('%')
+}
+
+impl Head {
+    fn of(line: &str) -> Option<Self> {
+        let numbers = line
+            .split_whitespace()
+            .take(5)
+            .map(|own| own.parse().ok().filter(|&own: &i64| own >= 0));
+        let (vertices, edges, format, weights) = match numbers.collect::<Option<Vec<_>>>()?[..] {
+            [vertices, edges] => (vertices, edges, 0, 1),
+            [vertices, edges, format] => (vertices, edges, format, 1),
+            [vertices, edges, format, weights] => (vertices, edges, format, weights.max(1)),
+            _ => return None,
+        };
+        // The digits of the format say whether vertices have sizes and weights, and edges weights.
+        let [sizes @ 0..=1, vertex @ 0..=1, edge @ 0..=1] =
+            [format / 100, format / 10 % 10, format % 10]
+        else {
+            return None;
+        };
+        let skipped = usize::try_from(sizes.checked_add(vertex * weights)?).ok()?;
+        Some(Self { vertices, edges, skipped, has_weights: edge == 1 })
+    }
+
+    /// Passes on the edges in the line of a `vertex`. The inner error is what is wrong with it.
+    fn edges(
+        &self,
+        vertex: i64,
+        line: &str,
+        take: &mut impl FnMut([i64; 3]) -> Result<(), Stop>,
+    ) -> Result<Result<(), String>, Stop> {
+        if vertex > self.vertices && !line.trim().is_empty() {
+            return Ok(Err(format!(
+                "there are more lines than the {} vertices announced",
+                self.vertices
+            )));
+        }
+        let mut words = line.split_whitespace().skip(self.skipped);
+        while let Some(word) = words.next() {
+            let Some(other) = word.parse().ok().filter(|own| (1..=self.vertices).contains(own))
+            else {
+                return Ok(Err(format!(
+                    "`{}` is no vertex from 1 to {}",
+                    excerpt(word),
+                    self.vertices
+                )));
+            };
+            let weight = if self.has_weights {
+                words.next().and_then(|own| own.parse().ok())
+            } else {
+                Some(0)
+            };
+            let Some(weight) = weight else {
+                return Ok(Err(format!("the edge to {other} has no whole weight")));
+            };
+            take([vertex, other, weight])?;
+        }
+        Ok(Ok(()))
+    }
+}
+
+/// Whether a file with this format's ending, which starts with `text`, is in it. One whose lines have
+/// one width may be a list of edges, so it must prove to be sound.
+pub fn suits(origin: &Origin, text: &str, load: &Load<'_>) -> bool {
+    let whole_lines = &text[..last_line_end(text)];
+    let lines = || whole_lines.lines().filter(|own| !is_comment(own) && !own.trim().is_empty());
+    let mut widths = lines().map(|own| own.split_whitespace().count());
+    let first = widths.next();
+    ending(origin.file_name()).as_deref() == Some("metis")
+        || lines().next().is_none_or(|own| Head::of(own).is_some())
+            && (widths.any(|own| Some(own) != first) || walk(origin, load, |_, _| Ok(())).is_ok())
+}
+
+/// Passes on each edge, with its line. A line's place is its vertex, so no bad one can be skipped.
+fn walk(
+    origin: &Origin,
+    load: &Load<'_>,
+    mut take: impl FnMut([i64; 3], u64) -> Result<(), Stop>,
+) -> Result<(), Stop> {
+    let (head, mut blocks, first) = start(origin, load)?;
+    let (mut next, mut vertex, mut edges) = (Some(first), 0, 0i64);
+    while let Some((text, first_line)) = next {
+        for (number, line) in (first_line..).zip(text.lines()).filter(|own| !is_comment(own.1)) {
+            vertex += 1;
+            let mut take = |edge| take(edge, number).map(|()| edges += 1);
+            head.edges(vertex, line, &mut take)?
+                .map_err(|own| IngestError::at_line(origin.label(), number, own))?;
+        }
+        load.settings.progress.advance(0)?;
+        next = blocks.next(last_line_end)?.map(|own| (own.text, own.first_line));
+    }
+    if head.edges.checked_mul(2) != Some(edges) {
+        let problem = format_args!(
+            "the file lists {edges} neighbours, and announced {} edges, each with two",
+            head.edges
+        );
+        return Err(IngestError::at_line(origin.label(), blocks.line(), problem).into());
+    }
+    Ok(())
+}
+
+/// The first line's contents, and what follows it: the later blocks, and some text with its line.
+fn start<'o>(
+    origin: &'o Origin,
+    load: &Load<'_>,
+) -> Result<(Head, Blocks<'o>, (String, u64)), IngestError> {
+    let mut blocks = Blocks::new(origin, load, BLOCK_BYTES)?;
+    while let Some(block) = blocks.next(last_line_end)? {
+        load.settings.progress.advance(0)?;
+        let Some((offset, line)) = block.lines().find(|own| !is_comment(own.1)) else { continue };
+        let number = block.line_at(offset);
+        let problem =
+            format_args!("expected the numbers of vertices and edges, found `{}`", excerpt(line));
+        let head =
+            Head::of(line).ok_or_else(|| IngestError::at_line(origin.label(), number, problem))?;
+        let rest = block.text[offset..].split_once('\n').map_or("", |own| own.1);
+        return Ok((head, blocks, (rest.to_owned(), number + 1)));
+    }
+    Err(IngestError::at_line(
+        origin.label(),
+        blocks.line(),
+        "the file ends before the numbers of vertices and edges",
+    ))
+}
+
+impl<'a> Metis<'a> {
+    pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+        let (head, ..) = start(origin, load)?;
+        let names = &["src", "dst", "weight"][..2 + usize::from(head.has_weights)];
+        let mut facts =
+            Facts::of("METIS", "line", names.iter().map(|&name| (name, Some(Type::Int))));
+        facts.warnings.extend(
+            (head.skipped > 0)
+                .then(|| "the sizes and weights of its vertices were passed over".into()),
+        );
+        Ok(Self { origin, facts })
+    }
+}
+
+impl Source for Metis<'_> {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+        intake.take(|rows| {
+            walk(self.origin, intake.load, |edge, line| {
+                rows.push(&edge.map(|own| Entry::Value(Value::Int(own))), &line)
+            })
+        })
+    }
+}

@@ -1,0 +1,51 @@
+//! JSON-LD. The parser is given no way to load a remote context.
+
+use oxjsonld::{JsonLdErrorCode, JsonLdParseError, JsonLdParser, JsonLdProfile};
+
+use super::feed::{Diet, Feed};
+use super::terms::Terms;
+use crate::bytes::{Blocks, Origin};
+use crate::error::{At, Stop};
+use crate::formats::json_array::Nesting;
+
+/// The parser holds an object whole, in many times its bytes, since its context may come last.
+/// A file that is one longer object must have its keys in the order that allows streaming.
+const MAX_OBJECT_BYTES: usize = 8 << 20;
+/// It recurses, and copies what it holds, for each level.
+const MAX_DEPTH: isize = 128;
+const BLOCK_BYTES: usize = 1 << 14;
+
+fn problem(error: JsonLdParseError) -> String {
+    match &error {
+        JsonLdParseError::Syntax(own)
+            if matches!(own.code(), Some(JsonLdErrorCode::LoadingRemoteContextFailed)) =>
+        {
+            format!("no remote context is fetched, so put it in the file: {error}")
+        }
+        _ => error.to_string(),
+    }
+}
+
+pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
+    let label = origin.label();
+    let mut parser = JsonLdParser::new().with_base_iri(&terms.scope.base).at(label)?;
+    let start = origin.start(MAX_OBJECT_BYTES as u64).at(label)?;
+    if start.len() == MAX_OBJECT_BYTES
+        && start.iter().find(|own| b"[{".contains(own)) == Some(&b'{')
+    {
+        parser = parser.with_profile(JsonLdProfile::Streaming);
+    }
+    drop(start);
+    let mut nesting = Nesting::default();
+    let mut check = |text: &mut String| match text
+        .bytes()
+        .any(|own| nesting.step(own) && nesting.depth > MAX_DEPTH)
+    {
+        true => Err(format!("it is nested deeper than the limit of {MAX_DEPTH}")),
+        false => Ok(text.len()),
+    };
+    let excess = "no triple ends within the limit of 8 MiB from here; put `@context` and `@id` first in each object";
+    let diet = Diet { whole: str::len, check: &mut check, most_bytes: MAX_OBJECT_BYTES, excess };
+    let feed = Feed::new(label, Blocks::new(origin, terms.intake.load, BLOCK_BYTES)?, diet);
+    feed.drain(parser.for_reader(&feed).map(|own| own.map_err(problem)), &mut terms)
+}

@@ -1,0 +1,77 @@
+//! RDF, as rows `(s, p, o)` of terms in their N-Triples spelling. Formats with graphs add `g`.
+//!
+//! Oxigraph's parsers read `lines`, `turtle`, `xml` and `json_ld`, the last two from a `feed`.
+//! `terms` spells what they give, and `loose` gets them to take the IRIs that they would refuse.
+
+mod feed;
+mod json_ld;
+mod lines;
+mod loose;
+mod terms;
+mod turtle;
+mod xml;
+
+use quadrille_format::Type;
+
+pub use self::lines::format_of_line;
+use self::terms::Terms;
+pub use self::xml::is_xml;
+use super::source::{Facts, Source};
+use crate::Format;
+use crate::bytes::Origin;
+use crate::error::Stop;
+use crate::intake::Intake;
+use crate::part::Scope;
+
+pub struct Rdf<'a> {
+    origin: &'a Origin,
+    format: Format,
+    scope: &'a Scope,
+    /// Whether it may have IRIs that only the grammar allows.
+    is_loose: bool,
+    facts: Facts,
+}
+
+impl<'a> Rdf<'a> {
+    pub fn new(origin: &'a Origin, format: Format, scope: &'a Scope, is_loose: bool) -> Self {
+        let (name, has_graphs) = match format {
+            Format::NQuads => ("N-Quads", true),
+            Format::Turtle => ("Turtle", false),
+            Format::TriG => ("TriG", true),
+            Format::RdfXml => ("RDF/XML", false),
+            Format::JsonLd => ("JSON-LD", true),
+            _ => ("N-Triples", false),
+        };
+        let (columns, layout) = if has_graphs {
+            (&["s", "p", "o", "g"][..], "p,(s,o),g")
+        } else {
+            (&["s", "p", "o"][..], "p,(s,o)")
+        };
+        let facts =
+            Facts::of(name, "line", columns.iter().map(|&column| (column, Some(Type::Term))));
+        Self {
+            origin,
+            format,
+            scope,
+            is_loose,
+            facts: Facts { layout: Some(layout.into()), ..facts },
+        }
+    }
+}
+
+impl Source for Rdf<'_> {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+        let Self { origin, format, scope, is_loose, .. } = *self;
+        let terms = || Terms::new(intake, scope, format);
+        match format {
+            Format::Turtle | Format::TriG => turtle::read(origin, format, is_loose, terms()),
+            Format::RdfXml => xml::read(origin, terms()),
+            Format::JsonLd => json_ld::read(origin, terms()),
+            _ => lines::read(origin, format, intake, terms),
+        }
+    }
+}

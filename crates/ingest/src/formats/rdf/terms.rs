@@ -1,0 +1,115 @@
+//! From a parser's statements to rows.
+
+use std::collections::HashMap;
+use std::ops::RangeInclusive;
+
+use oxrdf::{GraphName, Quad, Term};
+use quadrille_format::text::{excerpt, printable};
+use quadrille_format::{Value, rdf};
+
+use super::loose;
+use crate::Format;
+use crate::error::Stop;
+use crate::intake::{Intake, Place, Rows};
+use crate::part::Scope;
+use crate::types::Entry;
+
+/// A parser labels an anonymous node with 128 random bits, in this many digits.
+const RANDOM_LABEL_LEN: RangeInclusive<usize> = 24..=32;
+/// Up to this many such labels are replaced with a count, which makes the load reproducible.
+/// Beyond it they stay as they are, so that memory stays bounded.
+const MAX_RENUMBERED: usize = 1 << 18;
+/// The most characters quoted of a parser's message, which can hold any amount of the input.
+const MAX_MESSAGE_CHARS: usize = 200;
+
+pub fn complaint(message: impl ToString) -> String {
+    printable(&message.to_string().chars().take(MAX_MESSAGE_CHARS).collect::<String>()).into_owned()
+}
+
+/// Spells the terms of one file, or of some lines of it.
+pub struct Terms<'a> {
+    pub intake: &'a Intake<'a>,
+    pub scope: &'a Scope,
+    /// The numbers of the anonymous nodes, if the format has such.
+    anonymous: Option<HashMap<u128, usize>>,
+    /// Whether the parser is given text whose loose IRIs are masked.
+    pub is_masked: bool,
+    has_warned: bool,
+}
+
+impl<'a> Terms<'a> {
+    pub fn new(intake: &'a Intake<'a>, scope: &'a Scope, format: Format) -> Self {
+        let anonymous = format.is_rdf_document().then(HashMap::new);
+        Self { intake, scope, anonymous, is_masked: false, has_warned: false }
+    }
+
+    pub fn push(
+        &mut self,
+        quad: Quad,
+        place: &impl Place,
+        rows: &mut Rows<'_, '_>,
+    ) -> Result<(), Stop> {
+        let graph = match quad.graph_name {
+            GraphName::NamedNode(iri) => Some(iri.into()),
+            GraphName::BlankNode(node) => Some(node.into()),
+            GraphName::DefaultGraph => None,
+        };
+        let terms =
+            [Some(quad.subject.into()), Some(quad.predicate.into()), Some(quad.object), graph];
+        let mut cells = [Entry::NULL; 4];
+        for (cell, term) in cells.iter_mut().zip(terms.into_iter().flatten()) {
+            let Some(spelled) = self.spell(term, place) else {
+                return rows.bad(
+                    place,
+                    "a relative IRI cannot be resolved against a base that is no valid IRI",
+                );
+            };
+            *cell = Entry::Value(Value::from(spelled));
+        }
+        rows.push(&cells, place)
+    }
+
+    fn spell(&mut self, term: Term, place: &impl Place) -> Option<String> {
+        Some(match term {
+            Term::NamedNode(iri) => self.iri("<", iri.as_str(), place)?,
+            Term::Literal(literal) => match literal.language() {
+                Some(language) => rdf::literal(literal.value(), &format!("@{language}")),
+                None => rdf::literal(
+                    literal.value(),
+                    &self.iri("^^<", literal.datatype().as_str(), place)?,
+                ),
+            },
+            Term::BlankNode(node) => self.blank(node.as_str()),
+        })
+    }
+
+    fn iri(&mut self, opening: &str, iri: &str, place: &impl Place) -> Option<String> {
+        if !self.is_masked || !loose::is_masked(iri) {
+            return Some([opening, iri, ">"].concat());
+        }
+        let iri = loose::unmask(iri)?;
+        if !std::mem::replace(&mut self.has_warned, true) {
+            let warning = format!(
+                "<{}> is not a valid IRI. It and any others were kept as they are written",
+                excerpt(&iri)
+            );
+            self.intake.note("IRIs", place, &warning);
+        }
+        Some([opening, &iri, ">"].concat())
+    }
+
+    fn blank(&mut self, label: &str) -> String {
+        let prefix = &self.scope.blank_prefix;
+        let Some(numbers) = &mut self.anonymous else { return format!("_:{prefix}{label}") };
+        let next = numbers.len();
+        let is_random =
+            |id: &u128| RANDOM_LABEL_LEN.contains(&label.len()) && format!("{id:x}") == label;
+        let random = u128::from_str_radix(label, 16).ok().filter(is_random);
+        match random.filter(|id| next < MAX_RENUMBERED || numbers.contains_key(id)) {
+            Some(id) => format!("_:{prefix}anon.{}", numbers.entry(id).or_insert(next)),
+            // The file's own labels must not meet the numbered ones.
+            None if label.starts_with("anon.") => format!("_:{prefix}anon.{label}"),
+            None => format!("_:{prefix}{label}"),
+        }
+    }
+}

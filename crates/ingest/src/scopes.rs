@@ -1,0 +1,91 @@
+//! Keeping apart the blank nodes and the relative IRIs of different inputs.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+use quadrille_format::Type;
+
+use crate::bytes::Origin;
+use crate::part::{Contents, Part};
+
+/// The bytes of a file's name that are escaped in an IRI.
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
+
+/// Gives each of the `parts` its scope. `databases` has the digests of those among the inputs.
+pub fn assign(mut parts: Vec<&mut Part>, databases: &[u64]) {
+    assign_prefixes(&mut parts, databases);
+    assign_bases(&mut parts);
+}
+
+/// A lone RDF file keeps its labels, and so does the first database that has any terms.
+fn assign_prefixes(parts: &mut [&mut Part], databases: &[u64]) {
+    let is_rdf =
+        |part: &Part| matches!(part.contents, Contents::File(_, format) if format.is_rdf());
+    let digest = |part: &Part| match &part.contents {
+        Contents::Stored { store, record, .. }
+            if record.columns.iter().any(|own| own.kind() == Type::Term) =>
+        {
+            Some(u128::from_le_bytes(store.id()) as u64)
+        }
+        _ => None,
+    };
+    let first = databases.iter().find(|&&own| parts.iter().any(|part| digest(part) == Some(own)));
+    for part in parts.iter_mut() {
+        if let Some(own) = digest(part).filter(|own| Some(own) != first) {
+            part.scope.blank_prefix = format!("d{own:x}_");
+        }
+    }
+    if parts.iter().filter(|own| is_rdf(own)).count() > 1 || !databases.is_empty() {
+        let all = databases.iter().copied().reduce(u64::wrapping_add);
+        let all = all.map(|own| format!("x{own:x}")).unwrap_or_default();
+        for (number, part) in (1..).zip(parts.iter_mut().filter(|own| is_rdf(own))) {
+            part.scope.blank_prefix = format!("f{number}{all}_");
+        }
+    }
+}
+
+/// A base has only the file's name, unless two files have one name. It then has the path from the
+/// folder that holds them all, so that no more of this machine's paths is stored than must be.
+fn assign_bases(parts: &mut [&mut Part]) {
+    fn document(contents: &Contents) -> Option<&Origin> {
+        match contents {
+            Contents::File(origin, format) if format.is_rdf_document() => Some(origin),
+            _ => None,
+        }
+    }
+    let files = || {
+        parts
+            .iter()
+            .filter_map(|own| document(&own.contents))
+            .filter_map(|own| Some((own.file_name(), own.folder()?)))
+    };
+    let mut folders = BTreeMap::new();
+    let is_clash = files().any(|(name, folder)| *folders.entry(name).or_insert(folder) != folder);
+    let top = files().map(|own| own.1).reduce(|all, own| {
+        all.ancestors().find(|outer| own.starts_with(outer)).unwrap_or(Path::new(""))
+    });
+    let top = top.filter(|_| is_clash).map(Path::to_owned);
+    let mut uses: BTreeMap<String, usize> =
+        folders.keys().map(|&name| (name.to_owned(), 1)).collect();
+    for Part { contents, scope, .. } in parts.iter_mut().map(|own| &mut **own) {
+        let Some(origin) = document(contents) else { continue };
+        let folder = match (origin.folder(), &top) {
+            (Some(folder), Some(top)) => folder.strip_prefix(top).unwrap_or(folder).to_owned(),
+            (Some(_), None) => PathBuf::new(),
+            (None, _) => match *uses
+                .entry(origin.file_name().to_owned())
+                .and_modify(|own| *own += 1)
+                .or_insert(1)
+            {
+                1 => PathBuf::new(),
+                number => format!("stream-{number}").into(),
+            },
+        };
+        let names =
+            folder.iter().map(|own| own.as_encoded_bytes()).chain([origin.file_name().as_bytes()]);
+        scope.base = names.fold("file://".into(), |base, name| {
+            format!("{base}/{}", percent_encode(name, ESCAPED))
+        });
+    }
+}

@@ -1,0 +1,65 @@
+//! Where output goes, and in which form.
+
+use crate::sandbox::Sandbox;
+
+fn small() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.table("f.csv", "x,t\n1,a\n2,b\n", &[]);
+    sandbox
+}
+
+#[test]
+fn the_name_decides_the_format_and_the_compression() {
+    let sandbox = small();
+    let cases: [(_, &[u8]); 8] = [
+        ("o.json", b"[\n{\"x\":1,\"t\":\"a\"},\n{\"x\":2,\"t\":\"b\"}\n]\n"),
+        ("o.PQ", b"PAR1"),
+        ("o.csv.gz", b"\x1f\x8b"),
+        ("o.tsv.zst", b"\x28\xb5"),
+        ("o.jsonl.bz2", b"BZh"),
+        ("o.json.xz", b"\xfd7zXZ"),
+        ("o.arrows.lz4", b"\x04\x22"),
+        ("o", b"x,t\n"),
+    ];
+    for (name, start) in cases {
+        assert_eq!(
+            sandbox.run(&["export", "r.qdr", "r", "--order-by", "x", "-o", name]).ok().err,
+            ""
+        );
+        assert!(sandbox.read(name).starts_with(start), "{name}");
+        sandbox.load(name, &[]).ok();
+        assert_eq!(sandbox.answer("r(x, t)"), ["1,a", "2,b"]);
+    }
+    assert!(sandbox.run(&["export", "r.qdr", "r", "-o", "o.xlsx"]).ok().err.contains("--format"));
+    assert_eq!(sandbox.run(&["query", "r.qdr", "r(3, t)", "--format", "json"]).ok().out, "[\n]\n");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn what_the_shell_has_opened_is_written_to_and_not_replaced() {
+    let sandbox = small();
+    let query = "quadrille query r.qdr 'r(x, _)' --count -o";
+    let script = format!(
+        "echo a > log; {query} /dev/stdout >> log; {query} /dev/fd/3 3>> log; ({query} /dev/stdout; echo z) | cat >> log; cat log"
+    );
+    assert_eq!(sandbox.shell(&script).ok().out, "a\n2\n2\n2\nz\n");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_that_is_replaced_keeps_its_mode_and_its_links() {
+    let script = "ln -s o.csv new.csv && quadrille export r.qdr r -o new.csv && chmod 640 r.qdr o.csv && ln -s r.qdr l.qdr \
+                  && quadrille load l.qdr r=f.csv --force && quadrille export r.qdr r -o new.csv && stat -c %A r.qdr l.qdr o.csv new.csv";
+    assert_eq!(small().shell(script).ok().out, "-rw-r-----\nlrwxrwxrwx\n".repeat(2));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn spills_do_not_go_to_a_temporary_folder_in_memory() {
+    // The load waits for its pipe, and has by then made the file that keeps it.
+    let script = "mkfifo p; TMPDIR=/dev/shm quadrille load s.qdr r=p & exec 3> p; \
+                  until [ $(ls -l /proc/$!/fd | grep -c deleted) -ge 2 ]; do sleep 0.01; done; \
+                  ls -l /proc/$!/fd; echo 1 >&3; exec 3>&-; wait $!";
+    let open = small().shell(script).ok().out;
+    assert!(!open.contains("/dev/shm"), "{open}");
+}
