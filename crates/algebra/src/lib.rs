@@ -22,6 +22,7 @@ mod operator;
 mod order;
 mod parameter;
 mod query;
+mod recursion;
 pub mod rewrite;
 mod schema;
 mod term;
@@ -32,7 +33,8 @@ pub use comparison::Comparison;
 pub use condition::Condition;
 pub use constant::{Constant, coerce};
 pub use draft::{
-    Assumed, Draft, Field, Grouping, Ordered, SetOperation, Site, Table, Target, is_function,
+    Assumed, Draft, Field, Grouping, Ordered, Recursive, SetOperation, Site, Table, Target,
+    is_function,
 };
 pub use error::{Place, QueryError};
 pub use evaluate::{Evaluator, Halt};
@@ -42,5 +44,6 @@ pub use operator::{Attachment, Count, Measure, Operator, SortKey, Summary, Value
 pub use parameter::Parameter;
 pub use quadrille_functions::{Conversion, Risk};
 pub use query::{Query, View};
+pub use recursion::{Keep, Member, Recursion, Round, Rule};
 pub use schema::Schema;
 pub use term::{Term, Variable};

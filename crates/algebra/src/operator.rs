@@ -8,6 +8,7 @@ use crate::condition::Condition;
 use crate::error::Place;
 use crate::expression::Expr;
 use crate::join::{Atom, Join, Sign, Source};
+use crate::recursion::{Keep, Recursion, Round};
 
 /// A way to make rows, which may repeat. Numbers and variables are columns of the operator's input.
 #[derive(Clone, Debug)]
@@ -16,6 +17,10 @@ pub enum Operator {
     Join(Join),
     /// Rows of constants.
     Values(Values),
+    /// The rows of one member of a recursion, once no rule gives any more.
+    Fixpoint(Recursion, usize),
+    /// In a rule of a recursion, some of the rows so far.
+    Round(Round),
     /// For each row of the input, a row of these expressions.
     Compute(Box<Self>, Vec<Expr>),
     /// The rows of the input that pass all these conditions.
@@ -232,7 +237,7 @@ impl Operator {
     /// The operators whose rows it takes.
     pub fn inputs(&self) -> &[Self] {
         match self {
-            Self::Join(_) | Self::Values(_) => &[],
+            Self::Join(_) | Self::Values(_) | Self::Fixpoint(..) | Self::Round(_) => &[],
             Self::Union(parts) => parts,
             Self::Compute(input, _)
             | Self::Filter(input, _)
@@ -248,7 +253,7 @@ impl Operator {
     /// The same, to be changed.
     pub fn inputs_mut(&mut self) -> &mut [Self] {
         match self {
-            Self::Join(_) | Self::Values(_) => &mut [],
+            Self::Join(_) | Self::Values(_) | Self::Fixpoint(..) | Self::Round(_) => &mut [],
             Self::Union(parts) => parts,
             Self::Compute(input, _)
             | Self::Filter(input, _)
@@ -301,11 +306,12 @@ impl Operator {
     }
 
     /// The views that it and the operators under it read or attach, once for each use.
-    pub(crate) fn views(&self) -> Vec<usize> {
+    pub fn views(&self) -> Vec<usize> {
         let mut views = Vec::new();
         self.visit(&mut |operator| match operator {
             Self::Join(join) => views.extend(join.atoms.iter().filter_map(Atom::view)),
             Self::Attach(_, attachment) => views.push(attachment.view),
+            Self::Fixpoint(own, _) => views.extend(own.rules().map(|rule| rule.view)),
             _ => {}
         });
         views
@@ -320,6 +326,10 @@ impl Operator {
                 }
             }),
             Self::Attach(_, attachment) => attachment.view = places[attachment.view],
+            Self::Fixpoint(own, _) => {
+                let rules = own.members.iter_mut().flat_map(|member| &mut member.rules);
+                rules.for_each(|rule| rule.view = places[rule.view]);
+            }
             _ => {}
         }
         self.inputs_mut().iter_mut().for_each(|input| input.renumber_views(places));
@@ -349,6 +359,8 @@ impl Operator {
             Self::Join(join) => join.head.len(),
             Self::Values(Values::Written(_, width)) => *width,
             Self::Values(Values::List(..)) => 1,
+            Self::Fixpoint(own, member) => own.members[*member].width,
+            Self::Round(own) => own.width,
             Self::Compute(_, expressions) => expressions.len(),
             Self::Attach(_, attachment) => attachment.widths[1],
             Self::Group(_, measures) => measures.len(),
@@ -369,6 +381,8 @@ impl Operator {
                     && (0..input.width()).filter(tells_apart).all(|own| copied.contains(&own))
             }
             Self::Filter(input, _) | Self::Sort(input, _) | Self::Limit(input, _) => input.is_set(),
+            Self::Fixpoint(own, member) => own.members[*member].keep != Keep::All,
+            Self::Round(own) => own.is_set,
             _ => matches!(self, Self::Distinct(_) | Self::Group(..)),
         }
     }
@@ -389,7 +403,7 @@ impl Operator {
             Self::Compute(_, expressions) => expressions[column].variable().map(|own| own.0),
             Self::Attach(_, attachment) => (column < attachment.widths[0]).then_some(column),
             Self::Group(_, measures) => measures[column].key(),
-            Self::Values(_) | Self::Limit(..) => None,
+            Self::Values(_) | Self::Fixpoint(..) | Self::Round(_) | Self::Limit(..) => None,
             _ => Some(column),
         }
     }

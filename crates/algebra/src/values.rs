@@ -23,7 +23,8 @@ enum Supply<'q> {
 impl Query {
     fn supply<'q>(&'q self, tree: &'q Operator, column: usize) -> Supply<'q> {
         match tree {
-            Operator::Join(_) | Operator::Values(_) | Operator::Union(_) => Supply::Elsewhere,
+            Operator::Union(_) => Supply::Elsewhere,
+            _ if tree.inputs().is_empty() => Supply::Elsewhere,
             Operator::Limit(input, _) => Supply::Copy(input, column),
             _ if let Some(source) = tree.source_of(column) => {
                 Supply::Copy(&tree.inputs()[0], source)

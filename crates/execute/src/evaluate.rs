@@ -10,16 +10,19 @@ use crate::encode::encode;
 use crate::error::Flow;
 use crate::join::{self, Views};
 use crate::operators::{
-    attach, compute, distinct, extremes, filter, group, limit, repeat, sort, union, values,
+    attach, compute, distinct, extremes, filter, fixpoint, group, limit, repeat, sort, union,
+    values,
 };
 use crate::rows::RowSink;
 use crate::schedule::Timing;
 use crate::session::Session;
 
-/// Runs the views that must come before `answer`: the totals, and those that are made whole.
+/// Runs what must come before `answer`: the totals, the views that are made whole, and the
+/// recursions that are read more than once.
 pub fn prepare(session: &mut Session<'_>, answer: &Operator) -> Flow {
     let query = session.query;
     for (index, view) in query.views.iter().enumerate() {
+        settle_recursions(session, &view.tree)?;
         let (constants, columns): (Vec<_>, Vec<_>) =
             query.totals().filter(|own| own.1 == index).map(|own| (own.0, own.2)).unzip();
         if !constants.is_empty() {
@@ -35,10 +38,27 @@ pub fn prepare(session: &mut Session<'_>, answer: &Operator) -> Flow {
             session.encode_constants(answer)?;
         }
         if session.schedule.timings[index] == Timing::First {
-            Views { session, evaluate: evaluate_to_codes }.whole(index, usize::MAX)?;
+            views(session).whole(index, usize::MAX)?;
         }
     }
-    Ok(())
+    settle_recursions(session, answer)
+}
+
+fn settle_recursions(session: &Session<'_>, tree: &Operator) -> Flow {
+    match tree {
+        Operator::Fixpoint(own, _) if session.schedule.readings.get(&own.id) > Some(&1) => {
+            fixpoint::settle(session, own, evaluate)
+        }
+        _ => tree.inputs().iter().try_for_each(|input| settle_recursions(session, input)),
+    }
+}
+
+fn views<'a>(session: &'a Session<'a>) -> Views<'a> {
+    Views {
+        session,
+        evaluate: evaluate_to_codes,
+        recursive: |session, tree| fixpoint::trie(session, tree, evaluate),
+    }
 }
 
 /// Passes what is demanded of the rows of `tree` to `sink`.
@@ -77,8 +97,9 @@ fn operate(session: &Session<'_>, tree: &Operator, demand: Demand<'_>, sink: &Ro
         ..demand
     };
     match tree {
-        Operator::Join(join) => {
-            join::run(Views { session, evaluate: evaluate_to_codes }, join, demand, sink)
+        Operator::Join(join) => join::run(views(session), join, demand, sink),
+        Operator::Fixpoint(..) | Operator::Round(_) => {
+            fixpoint::run(session, (tree, evaluate), demand, sink)
         }
         Operator::Values(rows) => values::run(session, rows, demand, sink),
         Operator::Compute(input, expressions) => {

@@ -1,12 +1,15 @@
 //! A dictionary of values that a query has given codes to.
 
+use std::io::Write;
+
 use quadrille_format::dictionary::{DictionaryEncoder, IntRange, Pending, Shape};
 use quadrille_format::page::VERSION;
-use quadrille_format::{BitOrder, hash};
+use quadrille_format::{BitOrder, Value, hash};
 use quadrille_reader::{Damage, Dictionary, Image};
 use quadrille_spill::{KeySorter, Overflow, Space};
 
 use crate::error::{ExecuteError, Flow};
+use crate::open_layer::OpenLayer;
 use crate::temporary::image_of;
 
 /// The keys that share a word of the filter. It then passes about one absent key in a hundred.
@@ -16,6 +19,9 @@ pub struct Layer {
     pub first_rank: u32,
     image: Image,
     shape: Shape,
+    /// Whether its ranks are not in the order of its keys. The image then ends with the rank of each
+    /// key, and with the key of each rank.
+    is_shuffled: bool,
     /// A Bloom filter of its keys, which saves searching each of many layers. It has one word or
     /// more, and fewer than it should if memory is short.
     filter: Vec<u64>,
@@ -30,6 +36,12 @@ fn bits_of(key: &[u8], words: usize) -> (usize, u64) {
     (word as usize, [8, 14, 20, 26].iter().fold(0, |bits, shift| bits | 1 << (hash >> shift & 63)))
 }
 
+/// Fails if there is no code after those up to `rank`.
+pub fn check_rank(rank: u32) -> Result<(), ExecuteError> {
+    let problem = "the query makes more distinct values than there are codes";
+    if rank == u32::MAX { Err(ExecuteError::overflow(problem)) } else { Ok(()) }
+}
+
 impl Layer {
     /// The layer of those of `keys` that are `new`, with ranks from `first_rank`; `None` if there
     /// are none. It keeps to the memory of `space`.
@@ -39,26 +51,49 @@ impl Layer {
         first_rank: u32,
         space: &Space,
     ) -> Flow<Option<Self>> {
+        let (count, mut previous) = (keys.pushed(), Vec::new());
+        let feed = |take: &mut dyn FnMut(&[u8]) -> Flow| {
+            keys.finish(|key| {
+                if key != previous && is_new(key)? {
+                    take(key)?;
+                }
+                key.clone_into(&mut previous);
+                Ok(())
+            })
+        };
+        Self::build((count, feed), &[], first_rank, space)
+    }
+
+    /// The layer that gives the keys of an `open` one the same ranks.
+    pub fn sealed(open: &OpenLayer, first_rank: u32, space: &Space) -> Flow<Option<Self>> {
+        let order = open.order();
+        let feed = |take: &mut dyn FnMut(&[u8]) -> Flow| {
+            order.iter().try_for_each(|&own| take(open.key(own)))
+        };
+        Self::build((order.len(), feed), &order, first_rank, space)
+    }
+
+    /// The layer of at most `count` keys, which `feed` gives in ascending order. They have the
+    /// numbers in `order`, unless that is empty.
+    fn build(
+        (count, feed): (usize, impl FnOnce(&mut dyn FnMut(&[u8]) -> Flow) -> Flow),
+        order: &[u32],
+        first_rank: u32,
+        space: &Space,
+    ) -> Flow<Option<Self>> {
         // The filter matters more to later layers than this one's keys do, so those soon spill.
         let part = space.share(32);
-        let words = keys.pushed().div_ceil(KEYS_PER_WORD).min(space.memory / 4 / size_of::<u64>());
+        let words = count.div_ceil(KEYS_PER_WORD).min(space.memory / 4 / size_of::<u64>());
         let mut filter = vec![0; words.clamp(1, u32::MAX as usize)];
         let [mut blocks, mut index, open] = [(); 3].map(|()| Overflow::new(part.clone()));
         let mut encoder = DictionaryEncoder::new(&mut blocks, &mut index, open, false)?;
-        let (mut stored, mut previous) = (0u32, Vec::new());
-        keys.finish(|key| -> Flow {
-            if key != previous && is_new(key)? {
-                if stored == u32::MAX - first_rank {
-                    let problem = "the query makes more distinct values than there are codes";
-                    return Err(ExecuteError::overflow(problem).into());
-                }
-                let (word, bits) = bits_of(key, filter.len());
-                filter[word] |= bits;
-                encoder.push(key)?;
-                stored += 1;
-            }
-            key.clone_into(&mut previous);
-            Ok(())
+        let mut stored = 0u32;
+        feed(&mut |key| {
+            check_rank(first_rank + stored)?;
+            let (word, bits) = bits_of(key, filter.len());
+            filter[word] |= bits;
+            stored += 1;
+            Ok(encoder.push(key)?)
         })?;
         if stored == 0 {
             return Ok(None);
@@ -66,11 +101,27 @@ impl Layer {
         let (range, bit_order) = (IntRange::default(), BitOrder::Msb);
         let shape = Shape { blocks: 0, index: encoder.finish()?, stored, range, bit_order };
         index.move_to(&mut blocks)?;
+        let mut places = vec![0; order.len()];
+        (0u32..).zip(order).for_each(|(place, &own)| places[own as usize] = place);
+        order.iter().chain(&places).try_for_each(|own| blocks.write_all(&own.to_ne_bytes()))?;
         let (image, held) = image_of(blocks)?;
-        Ok(Some(Self { first_rank, image, shape, held: held + size_of_val(&filter[..]), filter }))
+        let (is_shuffled, held) = (!order.is_empty(), held + size_of_val(&filter[..]));
+        Ok(Some(Self { first_rank, image, shape, is_shuffled, held, filter }))
     }
 
-    pub fn dictionary(&self) -> Dictionary<'_> {
+    /// What the table that lies this many `tables` from the image's end says of `number`.
+    fn translated(&self, number: u32, tables: usize) -> u32 {
+        let (_, words) = self.image.bytes().as_rchunks();
+        let entry = || words[words.len() - tables * self.shape.stored as usize + number as usize];
+        if self.is_shuffled { u32::from_ne_bytes(entry()) } else { number }
+    }
+
+    /// The value of one of its ranks.
+    pub fn value<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, Damage> {
+        self.dictionary().value(self.translated(rank - self.first_rank, 1), buffer)
+    }
+
+    fn dictionary(&self) -> Dictionary<'_> {
         Dictionary::new(&self.image, self.shape, VERSION)
     }
 
@@ -86,6 +137,6 @@ impl Layer {
             return Ok(None);
         }
         let found = self.dictionary().search(key)?;
-        Ok(found.present.then(|| self.first_rank + found.rank))
+        Ok(found.present.then(|| self.first_rank + self.translated(found.rank, 2)))
     }
 }

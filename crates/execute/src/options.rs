@@ -28,6 +28,8 @@ pub struct Options {
     pub memory: usize,
     /// Where to spill; `None` is a temporary folder that is not in memory.
     pub temp_dir: Option<PathBuf>,
+    /// The most bytes that a recursion may make, of new values and of copies of rows.
+    pub recursion_limit: u64,
     /// Which moves to make.
     pub strategy: Strategy,
     /// Variables to bind before the others, in this order, as far as the layouts allow.
@@ -56,6 +58,7 @@ impl Default for Options {
             threads: *CORES,
             memory: 256 << 20,
             temp_dir: None,
+            recursion_limit: 1 << 30,
             strategy: Strategy::Auto,
             variable_order: Vec::new(),
             kernel: Kernel::detect(),

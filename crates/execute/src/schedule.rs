@@ -1,6 +1,8 @@
 //! What can be said before a query runs of how often, and how deep, each view will be run.
 
-use quadrille_algebra::{Aggregate, Join, Measure, Operator, Query, Term};
+use std::collections::BTreeMap;
+
+use quadrille_algebra::{Aggregate, Join, Measure, Operator, Query, Term, View};
 
 use crate::demand::Selection;
 
@@ -25,11 +27,15 @@ pub enum Timing {
     Total,
     /// For batches of another operator's rows. It gets no trie.
     Attached,
+    /// By its recursion, whose rule it is, or a part of one that changes from round to round.
+    EachRound,
 }
 
 pub struct Schedule {
     /// For each view of the query.
     pub timings: Vec<Timing>,
+    /// How often each recursion may be read. One that is read once gives its rows as it finds them.
+    pub readings: BTreeMap<usize, usize>,
     /// The most stages that hold rows at once.
     pub stages: usize,
     /// The most tries of views that are held at once.
@@ -43,7 +49,9 @@ impl Schedule {
     pub fn new(query: &Query, answer: &Operator) -> Self {
         let count = query.views.len();
         let (times, depths, is_attached) = (vec![0; count], vec![0; count], vec![false; count]);
-        let mut uses = Uses { query, times, depths, is_attached, atoms: 0 };
+        let mut uses =
+            Uses { query, times, depths, is_attached, atoms: 0, readings: BTreeMap::new() };
+        let in_rounds = in_rounds(query, answer);
         uses.add(answer, 1, 0);
         let mut timings = vec![Timing::First; count];
         for (index, view) in query.views.iter().enumerate().rev() {
@@ -55,6 +63,19 @@ impl Schedule {
                 (times, depth) if uses.is_attached[index] => {
                     timings[index] = Timing::Attached;
                     uses.add(&view.tree, times, depth);
+                }
+                (times, depth) if in_rounds[index] => {
+                    timings[index] = Timing::EachRound;
+                    uses.add(&view.tree, times, depth);
+                }
+                // Its rows are kept, so it is run once however often it is read.
+                (times, depth) if matches!(view.tree, Operator::Fixpoint(..)) => {
+                    timings[index] = Timing::Once;
+                    uses.add(
+                        &view.tree,
+                        if depth > MAX_DEPTH { times.max(2) } else { times },
+                        depth,
+                    );
                 }
                 // Two runs of a limit need not keep the same rows.
                 (times @ ..=MAX_USES, depth @ ..=MAX_DEPTH) if !view.tree.has_limit() => {
@@ -81,8 +102,33 @@ impl Schedule {
         let mut nested = Vec::new();
         query.views.iter().for_each(|view| nested.push(nested_joins(&view.tree, &nested)));
         let (stages, tries) = (most.max(stages(answer, &of_views)), uses.atoms + count);
-        Self { timings, stages, tries, nested_joins: nested_joins(answer, &nested) }
+        // The runs of all recursions share one more stage.
+        let (stages, readings) = (stages + usize::from(!uses.readings.is_empty()), uses.readings);
+        Self { timings, readings, stages, tries, nested_joins: nested_joins(answer, &nested) }
     }
+}
+
+/// For each view, whether it is the rule of a recursion, or reads the rows of a round.
+fn in_rounds(query: &Query, answer: &Operator) -> Vec<bool> {
+    let mut marks: Vec<bool> = Vec::new();
+    for View { tree, .. } in &query.views {
+        marks.push(tree.has(&|own| match own {
+            Operator::Round(_) => true,
+            Operator::Join(join) => {
+                join.atoms.iter().filter_map(|atom| atom.view()).any(|view| marks[view])
+            }
+            Operator::Attach(_, own) => marks[own.view],
+            _ => false,
+        }));
+    }
+    for tree in query.views.iter().map(|own| &own.tree).chain([answer]) {
+        tree.visit(&mut |own| {
+            if let Operator::Fixpoint(own, _) = own {
+                own.rules().for_each(|rule| marks[rule.view] = true);
+            }
+        });
+    }
+    marks
 }
 
 struct Uses<'q> {
@@ -91,6 +137,7 @@ struct Uses<'q> {
     depths: Vec<usize>,
     is_attached: Vec<bool>,
     atoms: usize,
+    readings: BTreeMap<usize, usize>,
 }
 
 impl Uses<'_> {
@@ -112,6 +159,17 @@ impl Uses<'_> {
                 self.times[own.view] = self.times[own.view].saturating_add(times.max(2));
                 self.depths[own.view] = self.depths[own.view].max(depth + VIEW_DEPTH);
                 times
+            }
+            Operator::Fixpoint(own, _) => {
+                let readings = self.readings.entry(own.id).or_default();
+                *readings = readings.saturating_add(times);
+                // What a rule reads is thus kept for the later rounds, and a lower stratum is run first.
+                for rule in own.rules() {
+                    self.times[rule.view] = 2;
+                    self.depths[rule.view] =
+                        self.depths[rule.view].max(VIEW_DEPTH + if times > 1 { 0 } else { depth });
+                }
+                return;
             }
             Operator::Group(input, measures) => {
                 times.saturating_mul(passes(self.query, input, measures).len())
@@ -154,6 +212,7 @@ fn deepest(tree: &Operator, of_views: &[usize], takes: &impl Fn(&Operator) -> us
             join.atoms.iter().filter_map(|atom| Some(of_views[atom.view()?])).max()
         }
         Operator::Attach(_, own) => Some(of_views[own.view]),
+        Operator::Fixpoint(own, _) => own.rules().map(|rule| of_views[rule.view]).max(),
         _ => None,
     };
     below + takes(tree) + views.unwrap_or(0)

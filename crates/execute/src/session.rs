@@ -20,6 +20,7 @@ use crate::analysis::Analysis;
 use crate::budget::Budget;
 use crate::error::{ExecuteError, Flow, conclude};
 use crate::options::Options;
+use crate::recursions::Recursions;
 use crate::rows::{Data, RowBuffer, RowSink};
 use crate::schedule::Schedule;
 use crate::table::KeyTable;
@@ -43,6 +44,7 @@ pub struct Session<'a> {
     lists: Vec<((usize, Kind), Range<usize>)>,
     /// For each view, all its rows, once they have been needed.
     pub whole: Vec<OnceLock<Arc<TemporaryTrie>>>,
+    pub recursions: Recursions,
     pub analysis: Analysis,
     /// What keeps some joins, each known by its address, to one shard.
     pub cuts: Vec<(usize, Filter<'static>)>,
@@ -94,6 +96,7 @@ impl<'a> Session<'a> {
             constants,
             lists: Vec::new(),
             whole: vec![OnceLock::new(); query.views.len()],
+            recursions: Recursions::default(),
             analysis: Analysis::default(),
             cuts: Vec::new(),
             stripes: None,

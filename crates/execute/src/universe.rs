@@ -10,8 +10,21 @@ use quadrille_reader::{Damage, Dictionary};
 use quadrille_spill::{KeySorter, Space};
 
 use crate::error::Flow;
-use crate::layer::Layer;
+use crate::layer::{Layer, check_rank};
+use crate::open_layer::OpenLayer;
 use crate::word_cache::WordCache;
+
+/// The open layer, and the keys that are added to it, each have this share of the layers' memory.
+const OPEN_SHARE: usize = 16;
+
+/// The values that a query has made. The ranks of the open layer follow those of the sorted ones.
+#[derive(Default)]
+struct Layers {
+    sorted: Vec<Layer>,
+    open: OpenLayer,
+    /// The bytes in all their keys.
+    bytes: u64,
+}
 
 /// The database's dictionary, with a *layer* for each set of values that it lacks: the constants in
 /// heads, and what a view computes or fetches. A layer's ranks follow all before it, so every value has one
@@ -20,7 +33,9 @@ pub struct Universe<'a> {
     stored: Dictionary<'a>,
     /// The first rank of the first layer. Its code, like all later ones, is past the stored codes.
     first_made: u32,
-    layers: RwLock<Vec<Layer>>,
+    layers: RwLock<Layers>,
+    /// Held while values are added.
+    adding: Mutex<()>,
     null: OnceLock<Code>,
     integers: WordCache,
     /// The order of the values that had been made when it was last asked for.
@@ -39,6 +54,7 @@ impl<'a> Universe<'a> {
             stored,
             first_made,
             layers: RwLock::default(),
+            adding: Mutex::default(),
             null,
             integers: WordCache::new(room),
             order: Mutex::default(),
@@ -60,12 +76,22 @@ impl<'a> Universe<'a> {
     }
 
     fn next_rank(&self) -> u32 {
-        self.layers.read().last().map_or(self.first_made, Layer::end)
+        let layers = self.layers.read();
+        self.first_open(&layers) + layers.open.len()
+    }
+
+    fn first_open(&self, layers: &Layers) -> u32 {
+        layers.sorted.last().map_or(self.first_made, Layer::end)
+    }
+
+    /// About the bytes in the values that the query has made.
+    pub fn made_bytes(&self) -> u64 {
+        self.layers.read().bytes
     }
 
     /// Whether the query has made any value so far.
     pub fn has_layers(&self) -> bool {
-        !self.layers.read().is_empty()
+        self.next_rank() > self.first_made
     }
 
     /// Whether the codes in `span` sort as their values do.
@@ -96,7 +122,11 @@ impl<'a> Universe<'a> {
     }
 
     fn made_code(&self, key: &[u8]) -> Result<Option<Code>, Damage> {
-        for layer in self.layers.read().iter().rev() {
+        let layers = self.layers.read();
+        if let Some(number) = layers.open.number(key) {
+            return Ok(Some(self.stored.shape().code(self.first_open(&layers) + number)));
+        }
+        for layer in layers.sorted.iter().rev() {
             if let Some(rank) = layer.rank(key)? {
                 return Ok(Some(self.stored.shape().code(rank)));
             }
@@ -106,10 +136,19 @@ impl<'a> Universe<'a> {
 
     pub fn value<'b>(&self, code: Code, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, Damage> {
         let rank = self.stored.shape().rank(code);
-        if rank >= self.first_made
-            && let Some(layer) = self.layers.read().iter().rfind(|layer| layer.first_rank <= rank)
-        {
-            return layer.dictionary().value(rank - layer.first_rank, buffer);
+        if rank >= self.first_made {
+            let layers = self.layers.read();
+            match rank.checked_sub(self.first_open(&layers)) {
+                None => {
+                    return layers.sorted[layers.sorted.partition_point(|own| own.end() <= rank)]
+                        .value(rank, buffer);
+                }
+                Some(number) if number < layers.open.len() => {
+                    layers.open.key(number).clone_into(buffer);
+                    return Ok(key::decode(buffer).expect("the query has made this key"));
+                }
+                Some(_) => {}
+            }
         }
         self.stored.value(rank, buffer)
     }
@@ -224,15 +263,45 @@ impl<'a> Universe<'a> {
     /// Gives codes to the values whose keys are in `keys`, none of which is stored.
     /// All layers together keep to the memory of `space`.
     pub fn add_layer(&self, keys: KeySorter, space: &Space) -> Flow {
-        let held: usize = self.layers.read().iter().map(|layer| layer.held).sum();
-        let rest = Space { memory: space.memory.saturating_sub(held), ..space.clone() };
+        if keys.pushed() == 0 {
+            return Ok(());
+        }
+        let (_adding, room) = (self.adding.lock(), space.memory / OPEN_SHARE);
+        let rest = || {
+            let held: usize = self.layers.read().sorted.iter().map(|layer| layer.held).sum();
+            Space { memory: space.memory.saturating_sub(held + 4 * room), ..space.clone() }
+        };
         // A view may have made a value since that was found to have no code.
-        let is_new = |key: &[u8]| Ok(self.made_code(key)?.is_none());
-        if let Some(layer) = Layer::new(keys, is_new, self.next_rank(), &rest)? {
-            self.layers.write().push(layer);
-            if let Some(null) = self.code(&Value::Null)? {
-                self.null.get_or_init(|| null);
-            }
+        let is_new = |key: &[u8]| {
+            let is_new = self.made_code(key)?.is_none();
+            self.layers.write().bytes += if is_new { key.len() as u64 } else { 0 };
+            Ok::<_, Damage>(is_new)
+        };
+        let is_few = keys.bytes() <= room && keys.pushed() <= room / OPEN_SHARE;
+        if !is_few || self.layers.read().open.bytes() > room {
+            let (rest, layers) = (rest(), self.layers.read());
+            let sealed = Layer::sealed(&layers.open, self.first_open(&layers), &rest)?;
+            drop(layers);
+            let layers = &mut *self.layers.write();
+            layers.sorted.extend(sealed);
+            layers.open = OpenLayer::default();
+        }
+        if is_few {
+            keys.finish(|key| -> Flow {
+                if is_new(key)? {
+                    check_rank(self.next_rank())?;
+                    self.layers.write().open.push(key);
+                }
+                Ok(())
+            })?;
+        } else {
+            let layer = Layer::new(keys, is_new, self.next_rank(), &rest())?;
+            self.layers.write().sorted.extend(layer);
+        }
+        if self.null().is_none()
+            && let Some(null) = self.code(&Value::Null)?
+        {
+            self.null.get_or_init(|| null);
         }
         Ok(())
     }

@@ -214,7 +214,7 @@ impl Layout {
     }
 
     /// Replaces `columns` with the rows that have these paths; the inverse of [`Layout::weave`].
-    pub(crate) fn unweave(&self, kernel: Kernel, paths: &[u32], columns: &mut [Vec<u32>]) {
+    pub fn unweave(&self, kernel: Kernel, paths: &[u32], columns: &mut [Vec<u32>]) {
         let arity = columns.len();
         for column in columns.iter_mut() {
             column.clear();

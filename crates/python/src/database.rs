@@ -148,6 +148,7 @@ fn set_option(run: Run, name: &str, value: &Bound<'_, PyAny>) -> PyResult<Run> {
         "threads" => run.threads(value.extract()?),
         "memory" => run.memory(value.extract()?),
         "temp_dir" => run.temp_dir(value.extract::<PathBuf>()?),
+        "recursion_limit" => run.recursion_limit(value.extract()?),
         "shard" => {
             let (index, count) = value.extract()?;
             run.shard(index, count)

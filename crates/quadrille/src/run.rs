@@ -193,6 +193,13 @@ impl Run {
         self
     }
 
+    /// Lets a recursion make this many bytes of new values and of copies of rows, 1 GiB by default,
+    /// before it is taken to be endless and fails. A round that makes any counts as 1 KiB or more.
+    pub fn recursion_limit(mut self, bytes: u64) -> Self {
+        self.options.recursion_limit = bytes;
+        self
+    }
+
     /// Fails with [`TimedOut`](crate::ErrorKind::TimedOut) if the run lasts longer than this.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.options.watch.timeout = Some(timeout);

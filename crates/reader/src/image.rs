@@ -81,8 +81,9 @@ impl Image {
         if let Backing::Mapped(map) = &self.backing { Some(map) } else { None }
     }
 
+    /// All its bytes. Those of a database have not been checked.
     #[inline(always)]
-    pub(crate) fn bytes(&self) -> &[u8] {
+    pub fn bytes(&self) -> &[u8] {
         match &self.backing {
             Backing::Mapped(map) => map,
             Backing::Memory(bytes) => bytes,

@@ -14,8 +14,14 @@ use quadrille_format::{Column, Kind, Type};
 use crate::expression::{Binding, Checked, Checker};
 use crate::syntax::{Call, Clause, Expression, Form, Operator};
 
-/// The heads defined so far. A head hides a stored relation of the same name.
-pub type Scope<'a> = BTreeMap<&'a str, Source>;
+/// What atoms can read besides the stored relations.
+#[derive(Default)]
+pub struct Scope<'a> {
+    /// The heads defined so far. A head hides a stored relation of the same name.
+    pub heads: BTreeMap<&'a str, Source>,
+    /// What each recursive atom reads, by where it starts in the text.
+    pub rounds: BTreeMap<usize, Source>,
+}
 
 /// A column's variable, and the argument that it must equal.
 type Equation<'a> = (Expr, &'a Expression<'a>);
@@ -66,7 +72,12 @@ impl<'a> Checker<'a, '_, '_> {
     /// The relation that `call` reads; `None` if it calls a function.
     fn source(&self, call: &Call<'_>, scope: &Scope<'_>) -> Checked<Option<Source>> {
         let (schema, name) = (self.draft.schema, &*call.name.text);
-        let source = scope.get(name).cloned().or_else(|| schema.relation(name).map(Source::Stored));
+        let source = scope
+            .rounds
+            .get(&call.place.start)
+            .or(scope.heads.get(name))
+            .cloned()
+            .or_else(|| schema.relation(name).map(Source::Stored));
         if source.is_some() && !call.is_distinct
             || is_function(name)
             || name.eq_ignore_ascii_case("not")
@@ -75,7 +86,7 @@ impl<'a> Checker<'a, '_, '_> {
         }
         let hint = suggest(
             name,
-            schema.names().into_iter().chain(scope.keys().map(|&name| name.to_owned())),
+            schema.names().into_iter().chain(scope.heads.keys().map(|&name| name.to_owned())),
         );
         Err(QueryError::at(
             &call.name.place,
@@ -299,7 +310,7 @@ fn meeting(
 }
 
 /// The column of each argument of an atom.
-fn positions(call: &Call<'_>, columns: &[Column]) -> Checked<Vec<usize>> {
+pub fn positions(call: &Call<'_>, columns: &[Column]) -> Checked<Vec<usize>> {
     let relation = || excerpt(&call.name.text);
     let names = || columns.iter().map(Column::name);
     let list = || names().map(excerpt).collect::<Vec<_>>().join(", ");

@@ -1,16 +1,18 @@
 //! The rule language, translated to the algebra.
 //!
-//! `parse` reads the `tokens` of the text into the clauses of `syntax`. `program` puts them in the
-//! order of their use, and makes a view of each head. `clause` checks one of them, with `body` for
-//! its atoms and `expression` for its values.
+//! `parse` reads the `tokens` of the text into the clauses of `syntax`. `program` makes a view of
+//! each head, in the order of their `strata`. `clause` checks one rule, with `body` for its atoms and
+//! `expression` for its values. `best` says where `min` and `max` may stand in a recursion.
 
 #![forbid(unsafe_code)]
 
+mod best;
 mod body;
 mod clause;
 mod expression;
 mod parse;
 mod program;
+mod strata;
 mod syntax;
 mod tokens;
 

@@ -1,21 +1,14 @@
 //! Turning clauses into views: one for each head, each after those it uses.
 
-use std::collections::BTreeMap;
-
-use quadrille_algebra::{Draft, Query, QueryError, Source};
+use quadrille_algebra::{Draft, Keep, Place, Query, QueryError, Recursive, Source};
 use quadrille_format::text::excerpt;
+use quadrille_format::{Column, Kind, Type};
 
-use crate::body::Scope;
-use crate::clause::check;
-use crate::parse;
-use crate::syntax::{Clause, Expression, Form, Name};
-
-/// What a bare body is called in plans. No head can have this name without backticks.
-const BARE: &str = "the answer";
-
-fn head_name<'a>(clause: &'a Clause<'_>) -> &'a str {
-    clause.head.as_ref().map_or(BARE, |head| &head.name.text)
-}
+use crate::body::{Scope, positions};
+use crate::clause::{check, column_name};
+use crate::strata::Heads;
+use crate::syntax::{Call, Clause, Expression, Form};
+use crate::{best, parse};
 
 /// The query that some rules spell.
 pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> {
@@ -25,20 +18,25 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> 
     };
     earlier.iter_mut().filter(|clause| clause.head.is_none()).try_for_each(into_fact)?;
 
-    let (mut scope, answer) = (Scope::new(), head_name(&clauses[clauses.len() - 1]));
+    let (mut scope, answer) = (Scope::default(), clauses[clauses.len() - 1].name());
     // Most queries are one rule, which needs no ordering.
     if let [only] = &clauses[..]
         && only.atoms.iter().all(|atom| atom.name.text != answer)
     {
-        let view = check(only, answer, &scope, &mut draft)?;
+        let view = check(only, None, &scope, &mut draft)?;
         return draft.finish(view, &only.place);
     }
-    for union in in_order_of_use(&clauses)? {
-        let source = define(&union, &scope, &mut draft)?;
-        scope.insert(head_name(union[0]), source);
+    let heads = Heads::of(&clauses);
+    for members in heads.strata() {
+        let sources = match heads.is_recursive(&members) {
+            true => Stratum { heads: &heads, members: &members }.define(&mut scope, &mut draft)?,
+            false => vec![define(&heads.clauses[members[0]], &scope, &mut draft)?],
+        };
+        scope.heads.extend(members.iter().map(|&own| heads.name(own)).zip(sources));
     }
+
     // Views after the answer's were checked, and nothing uses them.
-    if let Some(Source::View(index)) = scope.get(answer) {
+    if let Some(Source::View(index)) = scope.heads.get(answer) {
         draft.views.truncate(index + 1);
     }
     let view = draft.views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
@@ -64,70 +62,139 @@ fn into_fact(clause: &mut Clause<'_>) -> Result<(), QueryError> {
     }
 }
 
-/// The clauses of each head, with no head before one that it uses.
-fn in_order_of_use<'a, 't>(
-    clauses: &'a [Clause<'t>],
-) -> Result<Vec<Vec<&'a Clause<'t>>>, QueryError> {
-    let mut numbers = BTreeMap::new();
-    let mut unions: Vec<Vec<&Clause<'_>>> = Vec::new();
-    for clause in clauses {
-        let number = *numbers.entry(head_name(clause)).or_insert(unions.len());
-        unions.resize_with(numbers.len(), Vec::new);
-        unions[number].push(clause);
-    }
-    let uses = |union: &Vec<&'a Clause<'t>>| -> Vec<(usize, &'a Name<'t>)> {
-        let names = union.iter().flat_map(|clause| &clause.atoms).map(|atom| &atom.name);
-        names.filter_map(|name| Some((*numbers.get(&*name.text)?, name))).collect()
-    };
-    let mut waiting: Vec<_> = unions.iter().map(uses).collect();
-
-    // A depth-first walk, with the heads that it is inside of on `path`.
-    let mut order = Vec::new();
-    let mut done = vec![false; unions.len()];
-    let mut too_early = None;
-    for start in 0..unions.len() {
-        let mut path = vec![start];
-        while let Some(&user) = path.last() {
-            let Some((used, name)) = waiting[user].pop() else {
-                if !std::mem::replace(&mut done[user], true) {
-                    order.push(unions[user].clone());
-                }
-                path.pop();
-                continue;
-            };
-            if name.place.start < unions[used][0].place.start {
-                too_early = Some(name);
-            }
-            if path.contains(&used) {
-                let message = format!(
-                    "`{}` depends on itself, and recursion is not supported",
-                    excerpt(&name.text)
-                );
-                return Err(QueryError::at(&name.place, message));
-            }
-            path.push(used);
-        }
-    }
-    match too_early {
-        Some(name) => Err(QueryError::at(
-            &name.place,
-            format!("`{}` is used before its first rule", excerpt(&name.text)),
-        )),
-        None => Ok(order),
-    }
-}
-
 /// Defines the union of the clauses that share a head.
 fn define(
     union: &[&Clause<'_>],
     scope: &Scope<'_>,
     draft: &mut Draft<'_>,
 ) -> Result<Source, QueryError> {
-    let name = head_name(union[0]);
-    let mut whole = check(union[0], name, scope, draft)?;
+    let mut whole = check(union[0], None, scope, draft)?;
     for clause in &union[1..] {
-        let part = check(clause, name, scope, draft)?;
+        let part = check(clause, None, scope, draft)?;
         whole = draft.unite(whole, part, true, &clause.place)?;
     }
     draft.define(whole, &union[0].place)
+}
+
+/// Some heads that depend on each other.
+struct Stratum<'s, 'a, 't> {
+    heads: &'s Heads<'a, 't>,
+    members: &'s [usize],
+}
+
+impl<'a, 't> Stratum<'_, 'a, 't> {
+    /// Each clause, with the member that it is a rule of.
+    fn clauses(&self) -> impl Iterator<Item = (usize, &'a Clause<'t>)> {
+        let all = self.members.iter().map(|&own| &self.heads.clauses[own]).enumerate();
+        all.flat_map(|(member, own)| own.iter().map(move |&clause| (member, clause)))
+    }
+
+    fn read_by(&self, atom: &Call<'_>) -> Option<usize> {
+        let head = self.heads.read_by(atom)?;
+        self.members.iter().position(|&own| own == head)
+    }
+
+    /// The recursive atoms of a clause, each with the member that it reads.
+    fn calls(&self, clause: &'a Clause<'t>) -> impl Iterator<Item = (usize, &'a Call<'t>)> {
+        clause.atoms.iter().filter_map(|own| Some((self.read_by(own)?, own)))
+    }
+
+    /// The columns of a member as its first rule names them, without their types.
+    fn names(&self, member: usize) -> Vec<Column> {
+        let arguments =
+            self.heads.clauses[self.members[member]][0].head.iter().flat_map(|own| &own.arguments);
+        arguments
+            .enumerate()
+            .map(|(place, own)| Column::new(column_name(own, place), Type::Null))
+            .collect()
+    }
+
+    /// What each member keeps. Fails if the program has no one meaning.
+    fn keeps(&self) -> Result<Vec<Keep>, QueryError> {
+        let refusal = |[user, used]: [usize; 2], place: &Place, problem: &str| {
+            QueryError::at(
+                place,
+                format!("{problem}: {}", self.heads.cycle(self.members[user], self.members[used])),
+            )
+        };
+        let steps = || {
+            self.clauses().filter_map(|(user, own)| Some(([user, self.calls(own).next()?.0], own)))
+        };
+        let mut keeps = vec![Keep::Distinct; self.members.len()];
+        for (edge @ [user, _], clause) in steps() {
+            if let Some((used, atom)) = self.calls(clause).find(|own| own.1.negated) {
+                return Err(refusal(
+                    [user, used],
+                    &atom.place,
+                    "a relation cannot be negated through a cycle",
+                ));
+            }
+            keeps[user] = best::keep(keeps[user], clause)
+                .map_err(|own| refusal(edge, &own.0.place, own.1))?;
+        }
+        let best_of = |atom: &'a Call<'t>| {
+            let (member, keep) = self.read_by(atom).map(|own| (own, keeps[own]))?;
+            let column = keep.best()?;
+            let place = positions(atom, &self.names(member))
+                .ok()?
+                .into_iter()
+                .position(|own| own == column)?;
+            Some((&atom.arguments[place].value, keep == Keep::Greatest(column)))
+        };
+        for (edge, clause) in steps() {
+            best::check(clause, keeps[edge[0]], best_of)
+                .map_err(|own| refusal(edge, &own.0.place, own.1))?;
+        }
+        Ok(keeps)
+    }
+
+    fn define(
+        &self,
+        scope: &mut Scope<'_>,
+        draft: &mut Draft<'_>,
+    ) -> Result<Vec<Source>, QueryError> {
+        let (keeps, first) =
+            (self.keeps()?, |member: usize| self.heads.clauses[self.members[member]][0]);
+        let relation =
+            |member| Recursive::new(first(member).name(), keeps[member], &first(member).place);
+        let mut relations: Vec<_> = (0..keeps.len()).map(relation).collect();
+        loop {
+            let (mut trial, mut has_changed) = (draft.clone(), false);
+            relations.iter_mut().for_each(Recursive::start_again);
+            for (member, clause) in self.clauses() {
+                if self.calls(clause).any(|own| !relations[own.0].has_columns()) {
+                    continue;
+                }
+                for (used, atom) in self.calls(clause) {
+                    scope
+                        .rounds
+                        .insert(atom.place.start, trial.round(&mut relations[used], &atom.place)?);
+                }
+                let best = keeps[member].best().filter(|_| self.calls(clause).next().is_some());
+                let mut view = check(clause, best, scope, &mut trial)?;
+                for (column, named) in view.columns.iter_mut().zip(self.names(member)) {
+                    *column = Kind::of(column).column(named.name());
+                }
+                has_changed |= relations[member].add_rule(view, &clause.place)?;
+            }
+            if has_changed {
+                continue;
+            }
+            if let Some(member) = relations.iter().position(|own| !own.has_columns()) {
+                let name = first(member).name();
+                let hint = if draft.schema.relation(name).is_some() {
+                    "; a head hides the stored relation of its name"
+                } else {
+                    ""
+                };
+                let message = format!(
+                    "`{}` can have no row, since no rule starts its recursion{hint}",
+                    excerpt(name)
+                );
+                return Err(QueryError::at(&first(member).place, message));
+            }
+            *draft = trial;
+            return draft.fixpoint(relations);
+        }
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use quadrille_algebra::{Comparison, Place};
+use quadrille_algebra::{Aggregate, Comparison, Place};
 use quadrille_format::Value;
 
 #[derive(Clone, Debug)]
@@ -83,7 +83,20 @@ pub struct Clause<'t> {
     pub place: Place,
 }
 
+/// What a bare body is called in plans. No head can have this name without backticks.
+const BARE: &str = "the answer";
+
+impl Clause<'_> {
+    /// The name of its head.
+    pub fn name(&self) -> &str {
+        self.head.as_ref().map_or(BARE, |head| &head.name.text)
+    }
+}
+
 impl Expression<'_> {
+    pub fn is_aggregate(&self) -> bool {
+        matches!(&self.form, Form::Call(call) if Aggregate::named(&call.name.text).is_some())
+    }
     /// Whether `test` holds of it, or of an expression inside it.
     pub fn has(&self, test: &impl Fn(&Self) -> bool) -> bool {
         test(self)

@@ -11,7 +11,7 @@ use sqlparser::ast::{
     TableWithJoins,
 };
 
-use crate::lowering::{Lowering, Range, Visible};
+use crate::lowering::{Definition, Lowering, Named, Range, Visible};
 use crate::names::matching;
 use crate::refusal::{Lowered, refuse_any, unsupported};
 use crate::scope::{columns, find};
@@ -342,9 +342,26 @@ impl Lowering<'_> {
 
     /// The `WITH` table or stored relation that `name` names. Plans call it by its `alias`.
     fn named_table(&mut self, name: &Ident, alias: &Ident, place: &Place) -> Lowered<Table> {
-        let (source, inputs) = match matching(name, self.named.iter(), |own| &own.name.value).pop()
-        {
-            Some(named) => (named.source.clone(), &named.inputs[..]),
+        let named = matching(name, self.named.iter().enumerate(), |own| &own.1.name.value).pop();
+        let (source, inputs) = match named.map(|own| own.0).map(|own| &mut self.named[own]) {
+            Some(Named { rows: Definition::Done(source), inputs, .. }) => {
+                (source.clone(), &inputs[..])
+            }
+            Some(Named { rows: Definition::Recursive(own), .. }) => {
+                let problem = match own.has_columns() {
+                    true => own.is_read().then_some("can read itself only once"),
+                    false => Some(
+                        "can read itself only in the last part of a UNION that has no WITH, ORDER BY or LIMIT",
+                    ),
+                };
+                if let Some(problem) = problem {
+                    return Err(QueryError::at(
+                        place,
+                        format!("`{}` {problem}", excerpt(&name.value)),
+                    ));
+                }
+                (self.draft.round(own, place)?, &[][..])
+            }
             None => (self.stored(name, place)?, &[][..]),
         };
         let table =

@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 
-use quadrille_algebra::{Draft, Expr, Field, Grouping, Join, Place, Site, Source, Variable};
+use quadrille_algebra::{
+    Draft, Expr, Field, Grouping, Join, Place, Recursive, Site, Source, Variable,
+};
 use sqlparser::ast::{Ident, Spanned};
 
 use crate::tokens::Places;
@@ -10,8 +12,14 @@ use crate::tokens::Places;
 /// A `WITH` table, and the variables of the blocks around it that it uses.
 pub struct Named {
     pub name: Ident,
-    pub source: Source,
+    pub rows: Definition,
     pub inputs: Vec<Variable>,
+}
+
+pub enum Definition {
+    Done(Source),
+    /// It is being defined by `WITH RECURSIVE`. It can be read once its first part has been.
+    Recursive(Recursive),
 }
 
 /// A table of a `FROM` clause, as names see it.

@@ -1,7 +1,8 @@
 //! Whole queries: `WITH`, `VALUES`, set operations, `ORDER BY` and `LIMIT`.
 
 use quadrille_algebra::{
-    Count, Draft, Expr, Join, Ordered, Place, Query, QueryError, SetOperation, Table, Window,
+    Count, Draft, Expr, Join, Keep, Ordered, Place, Query, QueryError, Recursive, SetOperation,
+    Source, Table, Window,
 };
 use quadrille_format::text::excerpt;
 use sqlparser::ast::{
@@ -11,7 +12,7 @@ use sqlparser::ast::{
 
 use crate::from::rename;
 use crate::function::ordered;
-use crate::lowering::{Lowering, Named};
+use crate::lowering::{Definition, Lowering, Named};
 use crate::refusal::{Lowered, refuse_any, unsupported};
 use crate::select::by_number_or_name;
 use crate::tokens::{self, Places};
@@ -82,7 +83,6 @@ impl Lowering<'_> {
         } = query;
         let place = self.start_of(body);
         let features = [
-            (with.as_ref().is_some_and(|with| with.recursive), "recursion (WITH RECURSIVE)"),
             (!locks.is_empty() || for_clause.is_some(), "FOR"),
             (settings.is_some(), "SETTINGS"),
             (format_clause.is_some(), "FORMAT"),
@@ -91,9 +91,11 @@ impl Lowering<'_> {
         ];
         refuse_any(&place, &features)?;
         let outer = self.named.len();
-        with.iter()
-            .flat_map(|with| &with.cte_tables)
-            .try_for_each(|table| self.define(table, outer))?;
+        if let Some(with) = with {
+            with.cte_tables
+                .iter()
+                .try_for_each(|table| self.define(table, outer, with.recursive))?;
+        }
         let (table, order) = self.ordered_body(name, body, order_by.as_ref())?;
         self.named.truncate(outer);
         let window =
@@ -118,6 +120,7 @@ impl Lowering<'_> {
         &mut self,
         Cte { alias, query, from, materialized: _, closing_paren_token: _ }: &Cte,
         first: usize,
+        is_recursive: bool,
     ) -> Lowered<()> {
         let (name, place) = (alias.name.clone(), &self.places.of(alias.name.span));
         refuse_any(place, &[(from.is_some(), "FROM after a WITH table")])?;
@@ -127,12 +130,106 @@ impl Lowering<'_> {
                 format!("two WITH tables are called `{}`", excerpt(&name.value)),
             ));
         }
-        let mut table = self.named_query(&name.value, query)?;
+        if is_recursive && let Some(source) = self.recursion(alias, query, place)? {
+            self.named.push(Named { name, rows: Definition::Done(source), inputs: Vec::new() });
+            return Ok(());
+        }
+        let unready = is_recursive.then(|| Recursive::new(&name.value, Keep::All, place));
+        let mut table =
+            self.defining(&name, unready, |own| own.named_query(&name.value, query)).0?;
         rename(&mut table, alias, place)?;
         let inputs = table.inputs();
         let view = self.draft.close(table, &inputs, place)?;
-        self.named.push(Named { name, source: self.draft.define(view, place)?, inputs });
+        self.named.push(Named {
+            name,
+            rows: Definition::Done(self.draft.define(view, place)?),
+            inputs,
+        });
         Ok(())
+    }
+
+    /// Runs `lower` with `name` standing for a `relation`, if there is one, and gives that back.
+    fn defining<T>(
+        &mut self,
+        name: &ast::Ident,
+        relation: Option<Recursive>,
+        lower: impl FnOnce(&mut Self) -> T,
+    ) -> (T, Option<Recursive>) {
+        let outer = self.named.len();
+        self.named.extend(relation.map(|own| Named {
+            name: name.clone(),
+            rows: Definition::Recursive(own),
+            inputs: Vec::new(),
+        }));
+        let lowered = lower(self);
+        match self.named.drain(outer..).next() {
+            Some(Named { rows: Definition::Recursive(own), .. }) => (lowered, Some(own)),
+            _ => (lowered, None),
+        }
+    }
+
+    /// Defines a `WITH` table, if it is a union whose last part reads it.
+    fn recursion(
+        &mut self,
+        alias: &ast::TableAlias,
+        mut query: &ast::Query,
+        place: &Place,
+    ) -> Lowered<Option<Source>> {
+        let (parts, keep) = loop {
+            if query.with.is_some()
+                || query.order_by.is_some()
+                || query.limit_clause.is_some()
+                || query.fetch.is_some()
+            {
+                return Ok(None);
+            }
+            match &*query.body {
+                SetExpr::Query(inner) => query = inner,
+                SetExpr::SetOperation { left, op: SetOperator::Union, set_quantifier, right } => {
+                    match set_quantifier {
+                        SetQuantifier::All => break ([left, right], Keep::All),
+                        SetQuantifier::None | SetQuantifier::Distinct => {
+                            break ([left, right], Keep::Distinct);
+                        }
+                        _ => return Ok(None),
+                    }
+                }
+                _ => return Ok(None),
+            }
+        };
+        let (name, before) = (&alias.name, self.draft.clone());
+        let unready = || Recursive::new(&name.value, keep, place);
+        let mut relation = unready();
+        loop {
+            let (first, _) =
+                self.defining(name, Some(unready()), |own| own.body(&name.value, parts[0]));
+            let mut first = first?;
+            rename(&mut first, alias, place)?;
+            let inputs = first.inputs();
+            let mut first = self.draft.close(first, &inputs, place)?;
+            first.columns.drain(..inputs.len());
+            relation.add_rule(first, place)?;
+            let (step, own) =
+                self.defining(name, Some(relation), |own| own.body(&name.value, parts[1]));
+            let (mut step, place) = (step?, &self.start_of(parts[1]));
+            let Some(own) = own.filter(Recursive::is_read) else {
+                self.draft = before;
+                return Ok(None);
+            };
+            refuse_any(
+                place,
+                &[(
+                    !inputs.is_empty() || !step.inputs().is_empty(),
+                    "a column of an outer query in a recursive table",
+                )],
+            )?;
+            relation = own;
+            if !relation.add_rule(self.draft.close(step, &[], place)?, place)? {
+                return Ok(self.draft.fixpoint(vec![relation])?.pop());
+            }
+            relation.start_again();
+            self.draft = before.clone();
+        }
     }
 
     fn window(

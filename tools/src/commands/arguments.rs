@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use quadrille::{Cancel, Database, Query, Run, Strategy};
+use quadrille::{BuildOptions, Cancel, Database, Query, Run, Strategy};
 
 use crate::failure::Failure;
 use crate::units::{parse_duration, parse_size};
@@ -77,6 +77,9 @@ enum StrategyName {
     Lockstep,
 }
 
+/// A load cannot do with as little as a query can.
+const MIN_BUILD_MEMORY: usize = 1 << 20;
+
 /// What a query may use, whatever it asks.
 #[derive(Args)]
 #[command(next_help_heading = "Resources")]
@@ -90,6 +93,9 @@ pub struct Resources {
     /// Where to spill what does not fit [default: a temporary folder that is not in memory]
     #[arg(long, value_name = "FOLDER")]
     temp_dir: Option<PathBuf>,
+    /// The most new values and copies of rows that a recursion may make [default: 1GiB]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    recursion_limit: Option<usize>,
     /// Give up after this long, such as 10s
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     timeout: Option<Duration>,
@@ -122,7 +128,15 @@ impl Resources {
             .portable_kernels(self.portable_kernels)
             .cancel_with(cancel);
         let run = apply(run, self.threads, |run, threads| run.threads(threads as usize));
+        let run = apply(run, self.recursion_limit, |run, bytes| run.recursion_limit(bytes as u64));
         apply(apply(run, self.temp_dir.as_ref(), Run::temp_dir), self.timeout, Run::timeout)
+    }
+
+    /// The options for building a database beside a run.
+    pub fn for_building(&self) -> BuildOptions {
+        let options = BuildOptions::new().memory(self.memory.max(MIN_BUILD_MEMORY));
+        let options = apply(options, self.threads, |own, threads| own.threads(threads as usize));
+        apply(options, self.temp_dir.as_ref(), BuildOptions::temp_dir)
     }
 }
 
@@ -179,7 +193,7 @@ pub struct Request {
     #[command(flatten)]
     selection: Selection,
     #[command(flatten)]
-    resources: Resources,
+    pub resources: Resources,
 }
 
 impl Request {

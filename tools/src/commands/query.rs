@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use quadrille::{Cancel, Database};
+use quadrille::{Builder, Cancel, Database, Input, Progress};
 use quadrille_format::text::label_of;
 
 use super::arguments::{MAX_QUERY_BYTES, Request, Source, Text, is_comment, query_text, reader};
@@ -29,6 +29,9 @@ pub struct Arguments {
     stats: bool,
     #[command(flatten)]
     destination: Destination,
+    /// With --output NEW.qdr, the name of the new database's relation [default: the file's]
+    #[arg(long, value_name = "NAME", requires = "output")]
+    relation: Option<String>,
     #[command(flatten)]
     request: Request,
 }
@@ -38,10 +41,18 @@ Examples:
   quadrille query g.qdr 'edge(a, b), edge(b, c), edge(a, c), a < b, b < c' --count
   quadrille query g.qdr 'two(c) :- edge($me, b), edge(b, c), !edge($me, c).' --param me=42
   quadrille query g.qdr 'degree(a, count()) :- edge(a, _).' --order-by 'count desc' --limit 10
-  quadrille query g.qdr 'SELECT * FROM edge WHERE src < 100' --output some.parquet";
+  quadrille query g.qdr 'SELECT * FROM edge WHERE src < 100' --output some.parquet
+  quadrille query g.qdr 't(a, b) :- edge(a, b). t(a, c) :- t(a, b), edge(b, c).' --output reach.qdr";
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let (database, cancel) = (arguments.source.open()?, Cancel::new());
+    match arguments.destination.database() {
+        Some(path) => return keep(arguments, &database, path),
+        None if arguments.relation.is_some() => {
+            return Err(Failure::Usage("--relation needs an --output that ends in .qdr".into()));
+        }
+        None => {}
+    }
     let mut output = arguments.destination.open()?;
     if output.is_binary() && (arguments.batch.is_some() || arguments.request.count) {
         let problem = "Parquet and Arrow hold the rows of one answer, \
@@ -56,6 +67,35 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         None => answerer.answer(&arguments.text.read()?)?,
     }
     output.finish()
+}
+
+/// Writes the answer as the one relation of a new database at `path`.
+fn keep(arguments: &Arguments, database: &Database, path: &Path) -> Result<(), Failure> {
+    if arguments.batch.is_some() || arguments.request.count || arguments.stats {
+        return Err(Failure::Usage(
+            "a database goes with none of --batch, --count and --stats".into(),
+        ));
+    }
+    if path.exists() {
+        return Err(Failure::in_file(
+            path,
+            "it exists, and --output will not replace it with a database",
+        ));
+    }
+    let (cancel, progress) = (Cancel::new(), Progress::new());
+    let run = arguments.request.run(&database.prepare(&arguments.text.read()?)?, false, &cancel);
+    let builder = Builder::create(
+        path,
+        arguments.request.resources.for_building().keep_duplicates(true).progress(&progress),
+    )?;
+    interrupt::end_with(move || {
+        cancel.cancel();
+        progress.cancel();
+    });
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    builder
+        .finish_with([Input::arrow(arguments.relation.clone().unwrap_or(stem), run.arrow()?)])?;
+    Ok(())
 }
 
 struct Answerer<'a> {

@@ -52,6 +52,12 @@ fn descriptor(path: &Path) -> Option<String> {
 }
 
 impl Destination {
+    /// The output, if its name is that of a database and no format is given.
+    pub fn database(&self) -> Option<&Path> {
+        let is_named_so =
+            |own: &&Path| own.extension().is_some_and(|own| own.eq_ignore_ascii_case("qdr"));
+        self.output.as_deref().filter(is_named_so).filter(|_| self.format.is_none())
+    }
     pub fn open(&self) -> Result<Output, Failure> {
         let output = match self.output.as_deref().filter(|path| *path != Path::new("-")) {
             Some(path) => {

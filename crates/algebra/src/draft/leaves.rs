@@ -26,6 +26,7 @@ pub type Checked<T> = Result<T, QueryError>;
 type SourceColumn = (Source, usize);
 
 /// A query under construction.
+#[derive(Clone)]
 pub struct Draft<'a> {
     /// The stored relations.
     pub schema: &'a dyn Schema,
@@ -33,6 +34,8 @@ pub struct Draft<'a> {
     pub views: Vec<View>,
     /// For each of them, the worst way in which it or a view under it can fail.
     pub(super) risks: Vec<Risk>,
+    /// And the slot of each recursive atom under it, with whether more of its rows can only give more.
+    pub(super) rounds: Vec<Vec<(usize, bool)>>,
     pub(super) constants: Vec<Constant>,
     pub(super) parameters: Vec<Parameter>,
     /// For each parameter, the entries of `constants` that stand for it.
@@ -54,6 +57,7 @@ impl<'a> Draft<'a> {
             schema,
             views,
             risks,
+            rounds: Vec::new(),
             constants,
             parameters,
             uses,

@@ -154,8 +154,28 @@ impl Draft<'_> {
         check_limit(self.joins, MAX_JOINS, what, place)?;
         make_names_distinct(&mut view.columns[view.inputs..]);
         self.risks.push(view.tree.risk(&self.risks));
+        self.rounds.push(self.rounds_in(&view.tree));
         self.views.push(view);
         Ok(Source::View(self.views.len() - 1))
+    }
+
+    /// The entry of `rounds` for a view with this `tree`. Past a limit, it has only some of them.
+    pub(super) fn rounds_in(&self, tree: &Operator) -> Vec<(usize, bool)> {
+        let of_atom = |atom: &Atom| {
+            let is_plain = atom.is_positive();
+            let own = atom.view().into_iter().flat_map(|view| &self.rounds[view]);
+            own.map(move |&(slot, is_monotone)| (slot, is_monotone && is_plain))
+        };
+        match tree {
+            Operator::Round(own) => vec![(own.slot, true)],
+            Operator::Join(join) => join.atoms.iter().flat_map(of_atom).take(MAX_ATOMS).collect(),
+            _ => {
+                let is_plain = matches!(tree, Operator::Union(_) | Operator::Distinct(_));
+                let own =
+                    tree.inputs().iter().flat_map(|input| self.rounds_in(input)).take(MAX_ATOMS);
+                own.map(|(slot, is_monotone)| (slot, is_monotone && is_plain)).collect()
+            }
+        }
     }
 
     /// Defines `view`, and returns the table of its rows for these `inputs`.

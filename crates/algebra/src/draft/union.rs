@@ -161,7 +161,7 @@ impl Draft<'_> {
 
     /// Joins that give the rows of `view` in the types of `columns`, repeated as they are there
     /// unless `repeats_are_dropped` later. Any other tree becomes a view for one join to read.
-    fn joins_of(
+    pub(super) fn joins_of(
         &mut self,
         view: View,
         columns: &[Column],
@@ -270,7 +270,7 @@ fn check_widths(first: &[Column], second: &[Column], place: &Place) -> Checked<(
 }
 
 /// The columns that hold the rows of both parts of a union.
-fn united(first: &[Column], second: &[Column], place: &Place) -> Checked<Vec<Column>> {
+pub(super) fn united(first: &[Column], second: &[Column], place: &Place) -> Checked<Vec<Column>> {
     check_widths(first, second, place)?;
     let column = |(first, second): (&Column, &Column)| {
         let (name, earlier, here) = (first.name(), Kind::of(first), Kind::of(second));

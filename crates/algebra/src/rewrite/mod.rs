@@ -8,8 +8,10 @@ mod counting;
 mod either;
 mod guard;
 mod loosen;
+mod magic;
 mod near;
 mod parts;
+mod program;
 mod prune;
 mod ride;
 mod sift;
@@ -29,6 +31,8 @@ pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
     // A view that is part of its user's join needs no trie of its own. On the way, a subquery or an
     // outer join whose rows are required becomes a join.
     unfold::unfold_views(&mut query)?;
+    // A recursion finds only the rows that the constants of its reader lead to.
+    magic::push_constants(&mut query);
     // What nothing reads is not run.
     prune::drop_unused_views(&mut query);
     // An aggregate without groups is found first, and is then a constant.

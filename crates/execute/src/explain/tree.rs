@@ -2,7 +2,9 @@
 
 use std::fmt::Write;
 
-use quadrille_algebra::{Count, Expr, Measure, Operator, Sign, Values, View, Window};
+use quadrille_algebra::{
+    Count, Expr, Keep, Measure, Operator, Recursion, Sign, Values, View, Window,
+};
 use quadrille_format::text::printable;
 use quadrille_join::Strategy;
 
@@ -24,9 +26,12 @@ pub fn plan(
     let strategy = if options.strategy == Strategy::Auto { "auto" } else { "lockstep" };
     let (threads, scratch) = (budget.threads, number(budget.scratch.0 as f64));
     let out = format!("strategy {strategy}, threads {threads}, {scratch} bytes of scratch each\n");
-    let mut plan = Plan { session, out };
+    let mut plan = Plan { session, out, strata: Vec::new() };
     for (view, &timing) in query.views.iter().zip(&session.schedule.timings) {
         let (verb, when) = match timing {
+            _ if matches!(view.tree, Operator::Round(_)) => continue,
+            _ if matches!(view.tree, Operator::Fixpoint(..)) => ("materialise", "whole"),
+            Timing::EachRound => ("run", "in the rounds of its recursion"),
             Timing::First => ("materialise", "whole"),
             Timing::Total => ("run", "first"),
             Timing::Attached => ("run", "for each batch of rows"),
@@ -60,6 +65,8 @@ fn heading(view: &View, width: usize) -> String {
 struct Plan<'p> {
     session: &'p Session<'p>,
     out: String,
+    /// The recursions that have been described.
+    strata: Vec<usize>,
 }
 
 impl Plan<'_> {
@@ -71,6 +78,11 @@ impl Plan<'_> {
         depth: usize,
     ) -> Result<(), ExecuteError> {
         let (session, indent) = (self.session, "  ".repeat(depth));
+        if let Operator::Fixpoint(own, _) = tree
+            && !self.strata.contains(&own.id)
+        {
+            self.strata.push(own.id);
+        }
         let _ = write!(self.out, "{indent}{}", self.line(tree));
         if let Some(tally) = session.analysis.tally(tree) {
             let (rows, time) = (number(tally.rows as f64), tally.time.as_secs_f64() * 1e3);
@@ -102,6 +114,7 @@ impl Plan<'_> {
                     .collect(),
                 counted,
             ),
+            Operator::Fixpoint(own, _) => return Ok(self.history(own, &indent)),
             Operator::Distinct(input) => (all(input), false),
             Operator::Filter(input, _) | Operator::Attach(input, _) => (all(input), counted),
             _ => (columns.to_vec(), counted),
@@ -109,6 +122,24 @@ impl Plan<'_> {
         tree.inputs()
             .iter()
             .try_for_each(|input| self.operator(input, (&columns, counted), depth + 1))
+    }
+
+    /// Describes how a recursion went, if it has been run.
+    fn history(&mut self, recursion: &Recursion, indent: &str) {
+        let Some(history) = self.session.recursions.histories.lock().remove(&recursion.id) else {
+            return;
+        };
+        let _ = writeln!(self.out, "{indent}  actual rounds: {}", number(history.rounds as f64));
+        for (member, (all, first)) in recursion.members.iter().zip(history.new_rows) {
+            let more = if (first.len() as u64) < history.rounds { " + …" } else { "" };
+            let first = Vec::from_iter(first.iter().map(|&own| number(own as f64))).join(" + ");
+            let _ = writeln!(
+                self.out,
+                "{indent}  actual new rows of {}: {} = {first}{more}",
+                printable(&member.name),
+                number(all as f64)
+            );
+        }
     }
 
     /// What one operator does.
@@ -162,6 +193,18 @@ impl Plan<'_> {
                     if tests.is_empty() { "" } else { ", where " }
                 )
             }
+            Operator::Fixpoint(own, member) => {
+                let stratum = 1 + self.strata.iter().position(|&id| id == own.id).unwrap_or(0);
+                let kept = match own.members[*member].keep {
+                    Keep::Distinct => "each row once".into(),
+                    Keep::All => "all copies".into(),
+                    Keep::Least(column) => format!("the least of column {}", column + 1),
+                    Keep::Greatest(column) => format!("the greatest of column {}", column + 1),
+                };
+                let names = list(own.members.iter().map(|own| printable(&own.name).into_owned()));
+                format!("stratum {stratum}: fixpoint of {names}, keeping {kept}")
+            }
+            Operator::Round(_) => "the rows of one round".into(),
             Operator::Union(_) => "union".into(),
             Operator::Distinct(_) => "drop repeats".into(),
             Operator::Repeat(_, column) => format!("repeat {} times", names[*column]),
@@ -196,7 +239,7 @@ impl Plan<'_> {
                 let spell = Speller { session, names: &Speller::names_in(join) };
                 join.head.iter().map(|&term| spell.term(term)).collect()
             }
-            Operator::Values(_) => {
+            Operator::Values(_) | Operator::Fixpoint(..) | Operator::Round(_) => {
                 (1..=tree.width()).map(|number| format!("column{number}")).collect()
             }
             Operator::Compute(_, all) => {

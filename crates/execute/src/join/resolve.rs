@@ -32,7 +32,10 @@ const MAX_NESTED_CUTS: usize = 3;
 
 /// Passes what is demanded of the rows of `join` to `sink`.
 pub fn run(views: Views<'_>, join: &Join, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
-    let (conjunction, progress) = Conjunction::new(views.session, join, demand);
+    let (conjunction, mut progress) = Conjunction::new(views.session, join, demand);
+    for (position, view) in Vec::from_iter(conjunction.pending(&progress)) {
+        progress.tries.extend(views.ready(view)?.map(|own| (position, own)));
+    }
     Resolver { views, conjunction, sink, has_row: AtomicBool::new(false) }
         .solve(progress, if demand.is_batch { MAX_NESTED_CUTS } else { 0 })
 }
@@ -78,7 +81,8 @@ impl Resolver<'_> {
             _ => self.cheapest(&pending, &progress.start)?.0,
         };
 
-        let is_shared = cuts > 0 || self.views.session.schedule.timings[next.view] != Timing::Once;
+        let timing = self.views.session.schedule.timings[next.view];
+        let is_shared = timing != Timing::EachRound && (cuts > 0 || timing != Timing::Once);
         let is_whole = is_shared && !self.is_selective(next, &progress.start);
         let may_cut =
             cuts < MAX_NESTED_CUTS && self.cuttable(next, &progress.start).next().is_some();

@@ -18,11 +18,20 @@ pub struct Views<'a> {
     pub session: &'a Session<'a>,
     /// Passes the rows of any tree to a sink, as codes.
     pub evaluate: fn(&Session<'_>, &Operator, Demand<'_>, &RowSink<'_>) -> Flow,
+    /// Gives the trie of a tree that is a fixpoint or a round.
+    pub recursive: fn(&Session<'_>, &Operator) -> Flow<Arc<TemporaryTrie>>,
 }
 
 impl<'a> Views<'a> {
     pub fn tree(self, view: usize) -> &'a Operator {
         &self.session.query.views[view].tree
+    }
+
+    /// The trie of a view, if it is a recursion's, which has its rows sorted already.
+    pub fn ready(self, view: usize) -> Flow<Option<Arc<TemporaryTrie>>> {
+        let tree = Some(self.tree(view))
+            .filter(|own| matches!(own, Operator::Fixpoint(..) | Operator::Round(_)));
+        tree.map(|own| (self.recursive)(self.session, own)).transpose()
     }
 
     /// The trie of what is demanded of a view; `None` if that is more than `most_rows`.

@@ -8,6 +8,7 @@ pub mod distinct;
 
 pub mod extremes;
 pub mod filter;
+pub mod fixpoint;
 pub mod group;
 pub mod groups;
 

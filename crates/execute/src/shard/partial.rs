@@ -14,8 +14,8 @@ use crate::session::Session;
 fn depth_of_total(tree: &Operator) -> Option<usize> {
     match tree {
         Operator::Group(_, measures) => measures.iter().all(|own| own.key().is_none()).then_some(0),
-        Operator::Join(_) | Operator::Values(_) | Operator::Union(_) => None,
-        _ => Some(1 + depth_of_total(&tree.inputs()[0])?),
+        Operator::Union(_) => None,
+        _ => Some(1 + depth_of_total(tree.inputs().first()?)?),
     }
 }
 

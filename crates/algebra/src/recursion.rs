@@ -1,0 +1,73 @@
+//! Relations that are defined in terms of each other.
+//!
+//! Their rules are views like any others. Where a rule reads one of the relations, it reads a view
+//! of its own that is a [`Round`], and to which the executor gives some of the rows found so far.
+
+/// Some relations that depend on each other: one stratum of a program.
+#[derive(Clone, Debug)]
+pub struct Recursion {
+    /// What tells it from the query's others.
+    pub id: usize,
+    /// The relations.
+    pub members: Vec<Member>,
+}
+
+/// One relation of a [`Recursion`].
+#[derive(Clone, Debug)]
+pub struct Member {
+    /// Its name, for plans and messages.
+    pub name: String,
+    /// The number of its columns.
+    pub width: usize,
+    /// Which of the rows of its rules it has.
+    pub keep: Keep,
+    /// The ways to get a row.
+    pub rules: Vec<Rule>,
+}
+
+/// Which of the rows that its rules give a relation has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Keep {
+    /// Each once.
+    Distinct,
+    /// All copies. Its rules read one relation at most.
+    All,
+    /// Of those that agree on the other columns, the one that is least in this one.
+    Least(usize),
+    /// The same with the greatest.
+    Greatest(usize),
+}
+
+/// A view that gives rows of a [`Member`].
+#[derive(Clone, Debug)]
+pub struct Rule {
+    /// An entry of [`Query::views`](crate::Query::views).
+    pub view: usize,
+    /// The [`Round::slot`] of each of its recursive atoms, and the member that this reads.
+    pub reads: Vec<(usize, usize)>,
+}
+
+/// The rows that one recursive atom sees in one run of its rule.
+#[derive(Clone, Copy, Debug)]
+pub struct Round {
+    /// What tells the atom from the query's others.
+    pub slot: usize,
+    /// The number of columns.
+    pub width: usize,
+    /// Whether no row repeats.
+    pub is_set: bool,
+}
+
+impl Keep {
+    /// The column of which only the best value is kept, if any.
+    pub fn best(self) -> Option<usize> {
+        if let Self::Least(column) | Self::Greatest(column) = self { Some(column) } else { None }
+    }
+}
+
+impl Recursion {
+    /// The rules of all its members.
+    pub fn rules(&self) -> impl Iterator<Item = &Rule> {
+        self.members.iter().flat_map(|own| &own.rules)
+    }
+}

@@ -1,0 +1,345 @@
+//! Pushing what its reader knows into a recursion.
+//!
+//! Take `t(a, c) :- e(a, c).` and `t(a, c) :- t(a, b), e(b, c).` The reader gets a copy of its own.
+//!
+//! | it reads | since | the copy |
+//! | --- | --- | --- |
+//! | `t(1, c)` | each step *carries* `a` along | starts from `e(1, c)` |
+//! | `t(a, 1)` | each step carries all else along, unread | walks back from 1, and takes one first step |
+//! | other constants | | finds first which rows can be needed (*magic sets*), and then only those |
+
+use quadrille_format::Column;
+use quadrille_functions::Risk;
+
+use super::program::{Clause, Program, Relation, Views, call};
+use crate::condition::Condition;
+use crate::join::{Atom, Join, Source};
+use crate::operator::Operator;
+use crate::query::Query;
+use crate::recursion::Keep;
+use crate::term::{Term, Variable};
+
+/// The most clauses that are copied in one query. Further readers read the whole relation.
+const MAX_COPIED_CLAUSES: usize = 512;
+
+/// What a reader knows of some columns of a relation.
+struct Known {
+    /// The columns, which ascend.
+    columns: Vec<usize>,
+    /// A join of at most one atom, whose head has what those can be.
+    keys: Join,
+}
+
+struct Pusher<'v> {
+    views: Views<'v>,
+    copied: &'v mut usize,
+}
+
+/// Makes closures linear, and gives each atom that knows some columns of a recursion its own copy.
+pub fn push_constants(query: &mut Query) {
+    let mut next = 0;
+    for view in query.views.iter().chain([&query.answer]) {
+        if let Operator::Fixpoint(own, _) = &view.tree {
+            next = next.max(own.id + 1);
+        }
+    }
+    let (next, copied) = (&mut next, &mut 0);
+    if *next > 0 {
+        query.rebuild(|tree, all| {
+            let mut pusher = Pusher { views: Views { all, next }, copied };
+            if let Operator::Fixpoint(own, _) = tree
+                && let Some(program) = Program::of(own, pusher.views.all).and_then(linear)
+            {
+                *own = program.define(&mut pusher.views);
+            }
+            tree.visit_leaves(&mut |join| pusher.join(join, 0));
+        });
+    }
+}
+
+fn pick(terms: &[Term], columns: &[usize]) -> Vec<Term> {
+    columns.iter().map(|&own| terms[own]).collect()
+}
+
+/// If the one step is `t(a, c) :- t(a, b), t(b, c).`, the same with the first rows for the second
+/// atom. That finds each row once for each last step, and not for each vertex on its paths.
+fn linear(Program { relations, clauses }: Program) -> Option<Program> {
+    let (steps, seeds): (Vec<_>, Vec<_>) =
+        clauses.into_iter().partition(|own| !own.calls.is_empty());
+    let ([Relation { keep: Keep::Distinct, .. }], [Clause { join, calls, .. }]) =
+        (&relations[..], &steps[..])
+    else {
+        return None;
+    };
+    let (&[from, to], [_, _], [first, second]) = (&join.head[..], &calls[..], &join.atoms[..])
+    else {
+        return None;
+    };
+    let (first, second) = if first.terms[0] == from { (first, second) } else { (second, first) };
+    let via = first.terms[1];
+    let is_closure = first.terms == [from, via]
+        && second.terms == [via, to]
+        && join.variables.len() == 3
+        && join.is_kept_by(&[from, via, to])
+        && join.is_plain()
+        && join.conditions.iter().all(|own| *own == Condition::not_null(via));
+    let start = Join { atoms: vec![first.clone()], ..join.clone() };
+    let step = |seed: &Clause| Clause {
+        relation: 0,
+        join: start.with_inlined(&seed.join, &[via, to]),
+        calls: vec![0],
+    };
+    let steps: Vec<_> = seeds.iter().filter(|_| is_closure).map(step).collect();
+    is_closure.then(|| Program { relations, clauses: [seeds, steps].concat() })
+}
+
+impl Pusher<'_> {
+    /// Gives the atoms of `join`, but for its first few `calls`, their copies.
+    fn join(&mut self, join: &mut Join, calls: usize) {
+        for position in calls..join.atoms.len() {
+            let Some(view) = join.atoms[position].view().map(|own| &self.views.all[own]) else {
+                continue;
+            };
+            let Operator::Fixpoint(recursion, member) = &view.tree else { continue };
+            let (name, columns, member) = (view.name.clone(), view.columns.clone(), *member);
+            let keep = recursion.members[member].keep;
+            let others =
+                join.atoms[calls..].iter().filter(|own| keep != Keep::All && self.is_few(own));
+            let known = [None]
+                .into_iter()
+                .chain(others.map(Some))
+                .find_map(|own| known(join, position, own, keep));
+            if *self.copied < MAX_COPIED_CLAUSES
+                && let Some(known) = known
+                && let Some(program) = Program::of(recursion, self.views.all)
+            {
+                *self.copied += program.clauses.len();
+                let tree =
+                    self.carried(&program, &known).or_else(|| self.reversed(&program, &known));
+                if let Some(tree) = tree.or_else(|| self.magic(program, member, &known)) {
+                    join.atoms[position].source = Source::View(self.views.add(name, columns, tree));
+                }
+            }
+        }
+    }
+
+    /// Whether an atom probably has few rows, or is a list of where to start.
+    fn is_few(&self, atom: &Atom) -> bool {
+        let is_constant = |term: &Term| matches!(term, Term::Constant(_));
+        atom.is_positive()
+            && !atom.is_attached()
+            && match atom.source {
+                Source::Stored(_) => atom.terms.len() == 1 || atom.terms.iter().any(is_constant),
+                Source::View(view) => {
+                    let tree = &self.views.all[view].tree;
+                    tree.views().is_empty()
+                        && tree.leaves().iter().all(|own| own.atoms.is_empty())
+                        && !matches!(tree, Operator::Round(_))
+                }
+                Source::Keys => false,
+            }
+    }
+
+    /// The tree of one `member` of a program, whose clauses may now know more of lower strata.
+    fn define(&mut self, mut program: Program, member: usize) -> Operator {
+        for Clause { join, calls, .. } in &mut program.clauses {
+            join.tidy();
+            self.join(join, calls.len());
+        }
+        Operator::Fixpoint(program.define(&mut self.views), member)
+    }
+
+    /// A relation that starts only from the known values of the columns that every step carries.
+    fn carried(&mut self, program: &Program, known: &Known) -> Option<Operator> {
+        let is_carried = |&column: &usize| {
+            program
+                .clauses
+                .iter()
+                .all(|own| own.calls().all(|(_, terms)| terms[column] == own.join.head[column]))
+        };
+        let places = (0..known.columns.len())
+            .filter(|&own| program.relations.len() == 1 && is_carried(&known.columns[own]));
+        let (columns, head): (Vec<_>, Vec<_>) =
+            places.map(|own| (known.columns[own], known.keys.head[own])).unzip();
+        let (keys, mut program) =
+            (Join { head, ..known.keys.clone() }, (!columns.is_empty()).then(|| program.clone())?);
+        for Clause { join, .. } in program.clauses.iter_mut().filter(|own| own.calls.is_empty()) {
+            *join = join.with_inlined(&keys, &pick(&join.head, &columns));
+        }
+        Some(self.define(program, 0))
+    }
+
+    /// A linear relation whose steps only carry the unknown columns, found by taking them backwards.
+    fn reversed(&mut self, program: &Program, Known { columns, keys }: &Known) -> Option<Operator> {
+        let [Relation { name, columns: all, keep: Keep::Distinct }] = &program.relations[..] else {
+            return None;
+        };
+        // Each row says from which keys the walk has come, unless they are constants, and where it is.
+        let origins: Vec<usize> =
+            (0..columns.len()).filter(|&own| keys.head[own].variable().is_some()).collect();
+        let walked = |join: &mut Join| {
+            let from =
+                Vec::from_iter(origins.iter().map(|_| Term::Variable(join.add_variable("start"))));
+            join.atoms.insert(0, call([&from[..], &pick(&join.head, columns)].concat()));
+            from
+        };
+        let first =
+            Join { head: [pick(&keys.head, &origins), keys.head.clone()].concat(), ..keys.clone() };
+        let (mut clauses, mut ends) =
+            (vec![Clause { relation: 0, join: first, calls: Vec::new() }], Vec::new());
+        for clause in &program.clauses {
+            let mut join = clause.join.clone();
+            if clause.calls.is_empty() {
+                let (from, mut keys) = (walked(&mut join), keys.head.clone());
+                origins.iter().zip(from).for_each(|(&place, term)| keys[place] = term);
+                columns.iter().zip(keys).for_each(|(&column, term)| join.head[column] = term);
+                ends.push(join);
+                continue;
+            }
+            let (uses, terms) = (join.uses(), join.atoms.remove(0).terms);
+            let is_unread = |column: usize| {
+                terms[column] == join.head[column]
+                    && terms[column].variable().is_some_and(|own| uses[own.0] == 2)
+            };
+            let is_found = |term: Term| {
+                term != Term::Any
+                    && (term.variable().is_none()
+                        || pick(&join.head, columns).contains(&term)
+                        || join.atoms.iter().any(|own| own.outputs().contains(&term)))
+            };
+            let is_sound = |column| {
+                if columns.contains(&column) { is_found(terms[column]) } else { is_unread(column) }
+            };
+            if clause.calls.len() > 1
+                || !join.is_plain()
+                || join.risk() > Risk::None
+                || !(0..all.len()).all(is_sound)
+            {
+                return None;
+            }
+            join.head = [walked(&mut join), pick(&terms, columns)].concat();
+            clauses.push(Clause { relation: 0, join, calls: vec![0] });
+        }
+        let places = origins.iter().map(|&own| &columns[own]).chain(columns);
+        let (name, columns) = (
+            format!("walk of {name}"),
+            Vec::<Column>::from_iter(places.map(|&own| all[own].clone())),
+        );
+        let relations =
+            vec![Relation { name: name.clone(), columns: columns.clone(), keep: Keep::Distinct }];
+        let walk = self.define(Program { relations, clauses }, 0);
+        let walk = Source::View(self.views.add(name, columns, walk));
+        for join in &mut ends {
+            join.atoms[0].source = walk.clone();
+            join.tidy();
+        }
+        Some(Operator::of_joins(ends).distinct())
+    }
+
+    /// A `member` whose rules, and those of the others, give only the rows that it can need.
+    fn magic(&mut self, mut program: Program, member: usize, known: &Known) -> Option<Operator> {
+        let bound = bound_columns(&program, member, &known.columns);
+        if bound[member].is_empty() || !known.keys.atoms.is_empty() {
+            return None;
+        }
+        let wanted: Vec<usize> = (0..bound.len()).filter(|&own| !bound[own].is_empty()).collect();
+        let place = |relation: usize| wanted.binary_search(&relation).ok();
+        let head =
+            (0..known.columns.len()).filter(|&own| bound[member].contains(&known.columns[own]));
+        let first =
+            Join { head: head.map(|own| known.keys.head[own]).collect(), ..Join::default() };
+        let mut clauses = vec![Clause { relation: place(member)?, join: first, calls: Vec::new() }];
+        for clause in &program.clauses {
+            let given = pick(&clause.join.head, &bound[clause.relation]);
+            let (calls, passing) =
+                (Vec::from_iter(place(clause.relation)), passing(clause, &given).0);
+            let atoms: Vec<Atom> =
+                calls.iter().map(|_| call(given.clone())).chain(passing).collect();
+            for (callee, terms) in clause.calls() {
+                let (head, variables) =
+                    (pick(terms, &bound[callee]), clause.join.variables.clone());
+                let join = Join { head, atoms: atoms.clone(), variables, ..Join::default() };
+                clauses.extend(place(callee).map(|relation| Clause {
+                    relation,
+                    join,
+                    calls: calls.clone(),
+                }));
+            }
+        }
+        let relation = |&own: &usize| {
+            let Relation { name, columns, .. } = &program.relations[own];
+            let columns = bound[own].iter().map(|&column| columns[column].clone()).collect();
+            Relation { name: format!("wanted of {name}"), columns, keep: Keep::Distinct }
+        };
+        let relations: Vec<Relation> = wanted.iter().map(relation).collect();
+        let recursion = Program { relations: relations.clone(), clauses }.define(&mut self.views);
+        for (index, (Relation { name, columns, .. }, &relation)) in
+            relations.into_iter().zip(&wanted).enumerate()
+        {
+            let view = Source::View(self.views.add(
+                name,
+                columns,
+                Operator::Fixpoint(recursion.clone(), index),
+            ));
+            for Clause { join, .. } in
+                program.clauses.iter_mut().filter(|own| own.relation == relation)
+            {
+                join.atoms.push(Atom::positive(view.clone(), pick(&join.head, &bound[relation])));
+            }
+        }
+        Some(Operator::Fixpoint(program.define(&mut self.views), member))
+    }
+}
+
+/// What the constants of the atom at `position` say of its columns, with the variables of an `other`.
+fn known(join: &Join, position: usize, other: Option<&Atom>, keep: Keep) -> Option<Known> {
+    let terms = &join.atoms[position].terms;
+    let is_known = |&column: &usize| match terms[column] {
+        _ if keep.best() == Some(column) => false,
+        Term::Constant(_) => true,
+        Term::Variable(_) => other.is_some_and(|own| own.terms.contains(&terms[column])),
+        Term::Any => false,
+    };
+    let columns: Vec<usize> = (0..terms.len()).filter(is_known).collect();
+    let (atoms, variables) = (other.cloned().into_iter().collect(), join.variables.clone());
+    let keys = Join { head: pick(terms, &columns), atoms, variables, ..Join::default() };
+    (!columns.is_empty() && !join.atoms[position].is_attached()).then_some(Known { columns, keys })
+}
+
+/// The atoms of lower strata that `given` terms lead to in a clause, and the variables then known.
+fn passing(clause: &Clause, given: &[Term]) -> (Vec<Atom>, Vec<bool>) {
+    let (mut known, mut reached) = (clause.join.among(given), Vec::new());
+    let mut rest: Vec<&Atom> =
+        clause.others().iter().filter(|own| own.is_positive() && !own.is_attached()).collect();
+    while let Some(place) =
+        rest.iter().position(|own| own.variables().any(|variable| known[variable.0]))
+    {
+        rest[place].variables().for_each(|Variable(own)| known[own] = true);
+        reached.push(rest.swap_remove(place).clone());
+    }
+    (reached, known)
+}
+
+/// For each relation, the columns that are known wherever it is read, if these `columns` of a
+/// `member` are.
+fn bound_columns(program: &Program, member: usize, columns: &[usize]) -> Vec<Vec<usize>> {
+    let all = |own: &Relation| {
+        (0..own.columns.len()).filter(|&column| own.keep.best() != Some(column)).collect()
+    };
+    let mut bound: Vec<Vec<usize>> = program.relations.iter().map(all).collect();
+    bound[member] = columns.to_vec();
+    loop {
+        let before: usize = bound.iter().map(Vec::len).sum();
+        for clause in &program.clauses {
+            let (_, known) = passing(clause, &pick(&clause.join.head, &bound[clause.relation]));
+            for (callee, terms) in clause.calls() {
+                bound[callee].retain(|&own| {
+                    terms[own] != Term::Any && terms[own].variable().is_none_or(|own| known[own.0])
+                });
+            }
+        }
+        if bound.iter().map(Vec::len).sum::<usize>() == before {
+            return bound;
+        }
+    }
+}

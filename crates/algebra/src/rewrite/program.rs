@@ -1,0 +1,132 @@
+//! A recursion as a list of clauses, in which form it can be rewritten.
+
+use quadrille_format::Column;
+
+use crate::join::{Atom, Join, Source};
+use crate::operator::Operator;
+use crate::query::View;
+use crate::recursion::{Keep, Member, Recursion, Round, Rule};
+use crate::term::Term;
+
+/// Some relations that depend on each other.
+#[derive(Clone)]
+pub struct Program {
+    pub relations: Vec<Relation>,
+    pub clauses: Vec<Clause>,
+}
+
+#[derive(Clone)]
+pub struct Relation {
+    pub name: String,
+    pub columns: Vec<Column>,
+    pub keep: Keep,
+}
+
+/// A join that gives rows of one relation.
+#[derive(Clone)]
+pub struct Clause {
+    pub relation: usize,
+    /// Its recursive atoms come first. Their sources mean nothing.
+    pub join: Join,
+    /// The relation that each of those reads.
+    pub calls: Vec<usize>,
+}
+
+/// The views so far, and the next number that no recursion or slot has.
+pub struct Views<'v> {
+    pub all: &'v mut Vec<View>,
+    pub next: &'v mut usize,
+}
+
+impl Views<'_> {
+    pub fn add(&mut self, name: String, columns: Vec<Column>, tree: Operator) -> usize {
+        self.all.push(View { name, columns, inputs: 0, tree });
+        self.all.len() - 1
+    }
+
+    fn number(&mut self) -> usize {
+        *self.next += 1;
+        *self.next - 1
+    }
+}
+
+impl Clause {
+    /// The relation and the terms of each recursive atom.
+    pub fn calls(&self) -> impl Iterator<Item = (usize, &[Term])> {
+        self.calls.iter().zip(&self.join.atoms).map(|(&relation, atom)| (relation, &atom.terms[..]))
+    }
+
+    /// The other atoms.
+    pub fn others(&self) -> &[Atom] {
+        &self.join.atoms[self.calls.len()..]
+    }
+}
+
+/// A recursive atom of a [`Clause`].
+pub fn call(terms: Vec<Term>) -> Atom {
+    Atom::positive(Source::Keys, terms)
+}
+
+impl Program {
+    /// The clauses of `recursion`, if its rules are joins that have their recursive atoms themselves.
+    pub fn of(recursion: &Recursion, views: &[View]) -> Option<Self> {
+        let (mut relations, mut clauses) = (Vec::new(), Vec::new());
+        for (relation, Member { name, keep, rules, .. }) in recursion.members.iter().enumerate() {
+            relations.push(Relation {
+                name: name.clone(),
+                columns: views[rules.first()?.view].columns.clone(),
+                keep: *keep,
+            });
+            for Rule { view, reads } in rules {
+                let member = |atom: &Atom| match views[atom.view()?].tree {
+                    Operator::Round(own) => {
+                        reads.iter().find(|read| read.0 == own.slot).map(|read| read.1)
+                    }
+                    _ => None,
+                };
+                let tree = Some(&views[*view].tree).filter(|own| own.is_only_joins())?;
+                for mut join in tree.leaves().into_iter().cloned() {
+                    join.atoms.sort_by_key(|own| member(own).is_none());
+                    let calls: Vec<usize> = join.atoms.iter().filter_map(member).collect();
+                    if calls.len() != reads.len() {
+                        return None;
+                    }
+                    clauses.push(Clause { relation, join, calls });
+                }
+            }
+        }
+        Some(Self { relations, clauses })
+    }
+
+    /// Adds the views of its rules, and returns the recursion of them.
+    pub fn define(self, views: &mut Views<'_>) -> Recursion {
+        let member = |own: &Relation| Member {
+            name: own.name.clone(),
+            width: own.columns.len(),
+            keep: own.keep,
+            rules: Vec::new(),
+        };
+        let mut members: Vec<Member> = self.relations.iter().map(member).collect();
+        for Clause { relation, mut join, calls } in self.clauses {
+            let mut reads = Vec::new();
+            for (atom, member) in join.atoms.iter_mut().zip(calls) {
+                let (Relation { name, columns, keep }, slot) =
+                    (self.relations[member].clone(), views.number());
+                let tree = Operator::Round(Round {
+                    slot,
+                    width: columns.len(),
+                    is_set: keep != Keep::All,
+                });
+                atom.source = Source::View(views.add(name, columns, tree));
+                reads.push((slot, member));
+            }
+            join.tidy();
+            let (Relation { name, columns, .. }, rules) =
+                (&self.relations[relation], &mut members[relation].rules);
+            let name = format!("rule {} of {name}", rules.len() + 1);
+            rules
+                .push(Rule { view: views.add(name, columns.clone(), Operator::Join(join)), reads });
+        }
+        Recursion { id: views.number(), members }
+    }
+}

@@ -1,0 +1,374 @@
+//! Running a recursion by semi-naive evaluation.
+//!
+//! Each *round* runs the rules on the rows that the last one has found. Those are a trie like any
+//! other, so they are a batch of keys for the stored relations. A rule with several recursive atoms is
+//! run with each of them in turn on the new rows, the earlier ones on older rows, and the later ones on
+//! all, so that no combination of rows is met twice.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use quadrille_algebra::{Keep, Operator, QueryError, Recursion, Rule};
+use quadrille_format::text::excerpt;
+use quadrille_format::{Code, as_codes, as_words};
+use quadrille_spill::{Duplicates, RowSorter, weight_of, weight_words};
+
+use crate::demand::{Demand, Keys};
+use crate::encode::encode;
+use crate::error::Flow;
+use crate::recursions::{History, NOTED_ROUNDS};
+use crate::rows::{Data, RowSink, Rows};
+use crate::runs::{self, CHUNK_WORDS, Form, Room, Run, RunWriter};
+use crate::session::Session;
+use crate::temporary::TemporaryTrie;
+
+/// Against the limit on recursions that make values, a round counts as this many bytes or more.
+const ROUND_BYTES: u64 = 1 << 10;
+/// A rule is run for each combination of runs, of which there are to be no more than this.
+const MAX_COMBINATIONS: f64 = 64.0;
+
+/// Passes the rows of any tree to a sink.
+pub type Evaluate = fn(&Session<'_>, &Operator, Demand<'_>, &RowSink<'_>) -> Flow;
+
+/// What has been found of one member.
+struct Found {
+    form: Arc<Form>,
+    older: Vec<Arc<Run>>,
+    /// The rows of the last round, if it had any.
+    new: Option<Arc<Run>>,
+}
+
+struct Rounds<'r> {
+    session: &'r Session<'r>,
+    evaluate: Evaluate,
+    recursion: &'r Recursion,
+    room: Room<'r>,
+    found: Vec<Found>,
+    /// The bytes that count against the limit: of earlier rounds, and of what this one has derived.
+    spent: u64,
+    derived: AtomicU64,
+}
+
+fn room<'r>(session: &'r Session<'r>) -> Room<'r> {
+    let used = session.recursions.used.get_or_init(Arc::default);
+    Room { context: &session.context, space: session.stage(), used }
+}
+
+/// Passes on the rows of `tree`, which is a fixpoint or a round. Those of a recursion that has not
+/// ended come as they are found, so a limit can stop it.
+pub fn run(
+    session: &Session<'_>,
+    (tree, evaluate): (&Operator, Evaluate),
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let pass = |run: &Run| pass_on(session, run, demand, sink);
+    match tree {
+        Operator::Fixpoint(recursion, member)
+            if recursion.members[*member].keep.best().is_none() =>
+        {
+            let ended =
+                session.recursions.ended.lock().get(&recursion.id).map(|own| own[*member].clone());
+            match ended {
+                Some(runs) => runs.iter().try_for_each(|own| pass(own)),
+                None => find(session, recursion, evaluate, &|own, run| {
+                    if own == *member { pass(run) } else { Ok(()) }
+                }),
+            }
+        }
+        _ => pass(&*whole(session, tree, evaluate)?),
+    }
+}
+
+/// The trie of `tree`, which is a fixpoint or a round.
+pub fn trie(
+    session: &Session<'_>,
+    tree: &Operator,
+    evaluate: Evaluate,
+) -> Flow<Arc<TemporaryTrie>> {
+    whole(session, tree, evaluate)?.trie(&room(session))
+}
+
+/// Runs `recursion` to its end, unless that has been done.
+pub fn settle(session: &Session<'_>, recursion: &Recursion, evaluate: Evaluate) -> Flow {
+    let has_ended = session.recursions.ended.lock().contains_key(&recursion.id);
+    if has_ended { Ok(()) } else { find(session, recursion, evaluate, &|_, _| Ok(())) }
+}
+
+/// All the rows of a fixpoint or a round, as one run.
+fn whole(session: &Session<'_>, tree: &Operator, evaluate: Evaluate) -> Flow<Arc<Run>> {
+    let (recursion, member) = match tree {
+        Operator::Fixpoint(recursion, member) => (recursion, *member),
+        Operator::Round(own) => return Ok(session.recursions.slots.lock()[&own.slot].clone()),
+        _ => unreachable!("only a recursion has runs"),
+    };
+    settle(session, recursion, evaluate)?;
+    let (room, mut ended) = (room(session), session.lock(&session.recursions.ended)?);
+    let runs = &mut ended.entry(recursion.id).or_default()[member];
+    let last = match runs.pop() {
+        Some(last) => last,
+        None => RunWriter::new(&room).finish(&Form::of(&recursion.members[member]).into())?,
+    };
+    runs::push(runs, last, 1, &room)?;
+    Ok(runs[0].clone())
+}
+
+fn pass_on(session: &Session<'_>, run: &Run, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
+    let Form { keep, ref columns, ref layout, width, key } = *run.form;
+    let (mut decoded, mut pace) = (vec![Vec::new(); layout.arity()], session.pacer());
+    let place = |column: &usize| columns.iter().position(|own| own == column).unwrap_or(0);
+    for words in run.words().chunks(session.budget.scratch.batch_rows(width) * width) {
+        let (mut paths, mut weights, len) = (Vec::new(), Vec::new(), words.len() / width);
+        for row in words.chunks(width).filter(|_| keep == Keep::All) {
+            paths.extend(&row[..key]);
+            weights.extend(demand.counted.then(|| weight_of(row)));
+        }
+        if !demand.columns.is_empty() {
+            layout.unweave(
+                session.context.kernel,
+                if keep == Keep::All { &paths } else { words },
+                &mut decoded,
+            );
+        }
+        let columns =
+            demand.columns.iter().map(|own| Data::Codes(as_codes(&decoded[place(own)][..len])));
+        sink(&Rows { columns: columns.collect(), weights: &weights, len })?;
+        pace(len)?;
+    }
+    Ok(())
+}
+
+/// Runs the rounds of `recursion`, and gives `take` each member's new rows in each.
+fn find(
+    session: &Session<'_>,
+    recursion: &Recursion,
+    evaluate: Evaluate,
+    take: &dyn Fn(usize, &Run) -> Flow,
+) -> Flow {
+    let found = recursion.members.iter().map(|own| Found {
+        form: Form::of(own).into(),
+        older: Vec::new(),
+        new: None,
+    });
+    let (room, derived) = (room(session), AtomicU64::new(0));
+    let mut rounds =
+        Rounds { session, evaluate, recursion, room, found: found.collect(), spent: 0, derived };
+    let mut history =
+        History { rounds: 0, new_rows: vec![Default::default(); recursion.members.len()] };
+    let outcome = rounds.run(&mut history, take);
+    session.recursions.histories.lock().insert(recursion.id, history);
+    recursion
+        .rules()
+        .flat_map(|own| &own.reads)
+        .for_each(|own| _ = session.recursions.slots.lock().remove(&own.0));
+    outcome?;
+    session
+        .recursions
+        .ended
+        .lock()
+        .insert(recursion.id, rounds.found.into_iter().map(|own| own.older).collect());
+    Ok(())
+}
+
+impl Rounds<'_> {
+    fn run(&mut self, history: &mut History, take: &dyn Fn(usize, &Run) -> Flow) -> Flow {
+        let other_atoms =
+            self.recursion.rules().map(|own| own.reads.len()).max().unwrap_or(0).saturating_sub(1);
+        let most_runs = (MAX_COMBINATIONS.powf((other_atoms as f64).recip()) as usize - 1).max(1);
+        loop {
+            self.session.context.check()?;
+            let (is_first, made) = (history.rounds == 0, self.session.universe.made_bytes());
+            let members = (0..self.found.len()).map(|own| self.new_rows(own, is_first));
+            let new: Vec<Option<Arc<Run>>> = members.collect::<Flow<_>>()?;
+            history.rounds += 1;
+            let (made, mut bytes) = (self.session.universe.made_bytes() - made, 0u64);
+            for (member, (found, new)) in self.found.iter_mut().zip(new).enumerate() {
+                if let Some(last) = std::mem::replace(&mut found.new, new) {
+                    runs::push(&mut found.older, last, most_runs, &self.room)?;
+                }
+                let (rows, (all, first)) =
+                    (found.new.as_deref().map_or(0, copies), &mut history.new_rows[member]);
+                *all = all.saturating_add(rows);
+                first.extend((first.len() < NOTED_ROUNDS).then_some(rows));
+                bytes = bytes.saturating_add(rows.saturating_mul(4 * found.form.width as u64));
+                found.new.iter().try_for_each(|own| take(member, own))?;
+            }
+            if self.found.iter().all(|own| own.new.is_none()) {
+                return Ok(());
+            }
+            // Sets of the values that there are cannot grow for ever.
+            if !is_first && (made > 0 || self.found[0].form.keep == Keep::All) {
+                self.spent = self.spent.saturating_add(bytes.saturating_add(made).max(ROUND_BYTES));
+            }
+            self.derived.store(0, Relaxed);
+            self.check_limit(0)?;
+        }
+    }
+
+    /// Counts more `bytes` as derived in this round, and fails if that passes the limit.
+    fn check_limit(&self, bytes: u64) -> Flow {
+        let (limit, before) =
+            (self.session.options.recursion_limit, self.derived.fetch_add(bytes, Relaxed));
+        if self.spent.saturating_add(before).saturating_add(bytes) <= limit {
+            return Ok(());
+        }
+        let name = excerpt(&self.recursion.members[0].name);
+        Err(QueryError::new(format!(
+            "the recursion of `{name}` has made new values or copies past the limit of {limit} bytes, \
+             and may never end; give it a condition that stops it, or raise --recursion-limit"
+        )).into())
+    }
+
+    /// The rows of a member that this round finds and no earlier one has.
+    fn new_rows(&self, member: usize, is_first: bool) -> Flow<Option<Arc<Run>>> {
+        let (session, found) = (self.session, &self.found[member]);
+        let is_due = |rule: &&Rule| {
+            if is_first {
+                rule.reads.is_empty()
+            } else {
+                rule.reads.iter().any(|own| self.found[own.1].new.is_some())
+            }
+        };
+        let mut rules = self.recursion.members[member].rules.iter().filter(is_due).peekable();
+        if rules.peek().is_none() {
+            return Ok(None);
+        }
+        let Form { keep, ref layout, width, key, .. } = *found.form;
+        let duplicates = if keep == Keep::All { Duplicates::AddWeights } else { Duplicates::Drop };
+        let held = Mutex::new((
+            RowSorter::new(width, duplicates, &session.stage()),
+            session.context.memory.lease(),
+        ));
+        let add = |rows: &Rows<'_>| {
+            let mut words = vec![0; layout.arity() * rows.len];
+            if !rows.columns.is_empty() {
+                let columns =
+                    Vec::from_iter((0..layout.arity()).map(|own| as_words(rows.codes(own))));
+                layout.weave(session.context.kernel, &columns, &mut words);
+            }
+            if keep == Keep::All {
+                let weighted = words.chunks(key).enumerate();
+                words = weighted
+                    .flat_map(|(row, path)| {
+                        path.iter().copied().chain(weight_words(rows.weight(row)))
+                    })
+                    .collect();
+            }
+            let (sorter, lease) = &mut *held.lock();
+            sorter.extend(&words)?;
+            lease.set(sorter.bytes());
+            Ok(())
+        };
+        for rule in rules {
+            let run = || self.derive(rule, &found.form, &add);
+            match rule.reads.len() {
+                0 => run()?,
+                count => {
+                    (0..count).try_for_each(|newest| self.bind(&rule.reads, newest, 0, &run))?
+                }
+            }
+        }
+        let (sorter, _lease) = held.into_inner();
+        self.unknown(sorter.on_threads(session.budget.threads), found)
+    }
+
+    /// Calls `run` for each way to give runs to the atoms that make these `reads`, from the `next` one
+    /// on, where the one at `newest` is the first to read new rows.
+    fn bind(
+        &self,
+        reads: &[(usize, usize)],
+        newest: usize,
+        next: usize,
+        run: &dyn Fn() -> Flow,
+    ) -> Flow {
+        let Some(&(slot, member)) = reads.get(next) else { return run() };
+        let Found { older, new, .. } = &self.found[member];
+        let is_due = self.found[reads[newest].1].new.is_some();
+        let runs =
+            older.iter().filter(|_| next != newest).chain(new.iter().filter(|_| next >= newest));
+        runs.filter(|_| is_due).try_for_each(|own| {
+            self.session.recursions.slots.lock().insert(slot, own.clone());
+            self.bind(reads, newest, next + 1, run)
+        })
+    }
+
+    /// Passes the rows of a rule to `sink` as codes, in the columns of their `form`.
+    fn derive(&self, rule: &Rule, form: &Form, sink: &RowSink<'_>) -> Flow {
+        let (session, keys) = (self.session, Keys::default());
+        let (tree, is_bag) = (&session.query.views[rule.view].tree, form.keep == Keep::All);
+        let (types, demand) = (
+            session.value_kinds(tree, &form.columns),
+            Demand { counted: is_bag, ..Demand::of(&form.columns, &keys) },
+        );
+        let has_values = types.iter().any(Option::is_some);
+        let rows = |demand: Demand<'_>, sink: &RowSink<'_>| {
+            (self.evaluate)(session, tree, demand, &|rows| {
+                // One round can be endless too.
+                if !rule.reads.is_empty() && (has_values || is_bag) {
+                    let strings: usize = (0..rows.len).map(|own| rows.string_bytes(own)).sum();
+                    self.check_limit((strings + 4 * form.width * rows.len) as u64)?;
+                }
+                sink(rows)
+            })
+        };
+        if has_values { encode(session, &types, &rows, demand, sink) } else { rows(demand, sink) }
+    }
+
+    /// Whether a member that keeps the best values would rather have `own` than `other`.
+    fn is_better(&self, keep: Keep, own: Code, other: Code) -> Flow<bool> {
+        let (universe, wanted) = (
+            &self.session.universe,
+            if let Keep::Least(_) = keep { Ordering::Less } else { Ordering::Greater },
+        );
+        Ok(own != other
+            && Some(own) != universe.null()
+            && (Some(other) == universe.null() || universe.compare(own, other)? == wanted))
+    }
+
+    /// The rows in `sorter` that have not been `found`, or are better than those.
+    fn unknown(&self, sorter: RowSorter, found: &Found) -> Flow<Option<Arc<Run>>> {
+        let Form { keep, width, key, .. } = *found.form;
+        let known = found.older.iter().chain(&found.new).filter(|_| keep != Keep::All);
+        let mut known: Vec<(&Arc<Run>, usize)> = known.map(|own| (own, 0)).collect();
+        let (mut out, mut rows) = (RunWriter::new(&self.room), Vec::new());
+        let mut flush = |rows: &mut Vec<u32>| {
+            self.session.context.check()?;
+            for (run, next) in &mut known {
+                run.remove_from(rows, next, |own, other| self.is_better(keep, own, other))?;
+            }
+            out.extend(rows).map(|()| rows.clear())
+        };
+        let keeps_best = keep.best().is_some();
+        sorter.finish(|row| -> Flow {
+            if keeps_best
+                && let Some((best, last)) =
+                    rows.rchunks_mut(width).next().and_then(<[u32]>::split_last_mut)
+                && *last == row[..key]
+            {
+                *best = if self.is_better(keep, Code(row[key]), Code(*best))? {
+                    row[key]
+                } else {
+                    *best
+                };
+                return Ok(());
+            }
+            if rows.len() >= CHUNK_WORDS {
+                flush(&mut rows)?;
+            }
+            rows.extend(row.iter().copied());
+            Ok(())
+        })?;
+        flush(&mut rows)?;
+        Ok(Some(out.finish(&found.form)?).filter(|own| own.len() > 0))
+    }
+}
+
+/// The rows of a run, with all their copies.
+fn copies(run: &Run) -> u64 {
+    match run.form.keep {
+        Keep::All => run.words().chunks(run.form.width).map(weight_of).fold(0, u64::saturating_add),
+        _ => run.len() as u64,
+    }
+}

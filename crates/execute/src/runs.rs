@@ -1,0 +1,287 @@
+//! The rows of a recursive relation, as a few sorted *runs* of paths.
+//!
+//! New rows are found by walking sorted ones past each run. A run is merged with the one before it
+//! once that is not much longer, so there are few, and each row is copied few times. A run gets a
+//! trie only when a join reads it. Runs and tries for which there is no room go to temporary files.
+
+use std::cmp::Ordering;
+use std::fs::File;
+use std::io::Write;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use quadrille_algebra::{Keep, Member};
+use quadrille_format::{Code, Layout, TrieEncoder};
+use quadrille_join::{Context, Lease};
+use quadrille_reader::Image;
+use quadrille_spill::{Overflow, Space, weight_of, weight_words};
+use zerocopy::{FromBytes, IntoBytes};
+
+use crate::error::{ExecuteError, Flow};
+use crate::temporary::{TemporaryTrie, image_of};
+
+/// A run is merged with an older one that is at most this many times as long. More would copy rows
+/// more often, and fewer would leave more runs to search and to join.
+const MERGE_RATIO: usize = 4;
+/// A run of up to this many bytes stays in memory even if there is no room. There are few of them.
+const SMALL_BYTES: usize = 1 << 11;
+/// The words that are handled between looks at the clock.
+pub const CHUNK_WORDS: usize = 1 << 13;
+
+/// How the rows of one relation are written.
+pub struct Form {
+    pub keep: Keep,
+    /// The relation's column in each of a path's. A best value comes last.
+    pub columns: Vec<usize>,
+    /// Of a path. That of a trie also numbers copies, where all are kept.
+    pub layout: Layout,
+    /// The words in a row: its path, and then its weight if all copies are kept.
+    pub width: usize,
+    /// The first words, in which no two rows of a run agree.
+    pub key: usize,
+}
+
+/// The memory that the runs of a query share.
+pub struct Room<'a> {
+    pub context: &'a Context<'a>,
+    pub space: Space,
+    pub used: &'a Arc<AtomicUsize>,
+}
+
+/// Some bytes of that.
+struct Share(Arc<AtomicUsize>, usize);
+
+enum Words {
+    Memory(Vec<u32>),
+    Mapped(Image),
+}
+
+/// Rows in ascending order.
+pub struct Run {
+    pub form: Arc<Form>,
+    words: Words,
+    trie: OnceLock<(Arc<TemporaryTrie>, Share)>,
+    _held: (Share, Lease),
+}
+
+pub struct RunWriter<'r> {
+    room: &'r Room<'r>,
+    words: Vec<u32>,
+    most_words: usize,
+    file: Option<File>,
+}
+
+impl Form {
+    pub fn of(&Member { width, keep, .. }: &Member) -> Self {
+        let columns =
+            (0..width).filter(|&own| keep.best() != Some(own)).chain(keep.best()).collect();
+        // A path has at least one column, so rows of none get a zero.
+        let arity = width.max(1);
+        let key = arity - usize::from(keep.best().is_some());
+        let layout = if (1..arity).contains(&key) {
+            Layout::interleaved_then_one(key)
+        } else {
+            Layout::interleaved(arity)
+        };
+        Self { keep, columns, layout, width: arity + 2 * usize::from(keep == Keep::All), key }
+    }
+}
+
+impl Room<'_> {
+    /// The bytes that one more holder may have. Its buffer grows by doubling.
+    fn offer(&self) -> usize {
+        (self.space.memory.saturating_sub(self.used.load(Relaxed)) / 4).max(SMALL_BYTES)
+    }
+
+    fn take(&self, bytes: usize) -> (Share, Lease) {
+        let mut lease = self.context.memory.lease();
+        lease.set(bytes);
+        self.used.fetch_add(bytes, Relaxed);
+        (Share(self.used.clone(), bytes), lease)
+    }
+}
+
+impl Drop for Share {
+    fn drop(&mut self) {
+        self.0.fetch_sub(self.1, Relaxed);
+    }
+}
+
+impl<'r> RunWriter<'r> {
+    pub fn new(room: &'r Room<'r>) -> Self {
+        Self { room, words: Vec::new(), most_words: room.offer() / size_of::<u32>(), file: None }
+    }
+
+    pub fn extend(&mut self, rows: &[u32]) -> Flow {
+        if self.file.is_none() && self.words.len() + rows.len() <= self.most_words {
+            self.words.extend_from_slice(rows);
+            return Ok(());
+        }
+        let space = &self.room.space;
+        let file = match &mut self.file {
+            Some(file) => file,
+            none => none.insert(space.temporary_file()?),
+        };
+        let written = [&std::mem::take(&mut self.words)[..], rows]
+            .iter()
+            .try_for_each(|own| file.write_all(own.as_bytes()));
+        Ok(written.map_err(|error| space.blame(error))?)
+    }
+
+    pub fn finish(mut self, form: &Arc<Form>) -> Flow<Arc<Run>> {
+        self.words.shrink_to_fit();
+        let _held = self.room.take(size_of_val(&self.words[..]));
+        let words = match self.file {
+            Some(file) => Words::Mapped(Image::map(&file)?),
+            None => Words::Memory(self.words),
+        };
+        Ok(Arc::new(Run { form: form.clone(), words, trie: OnceLock::new(), _held }))
+    }
+}
+
+/// Calls `work` with a row's width and key, which are constants where the rows are narrow.
+#[inline(always)]
+fn with_widths<T>(form: &Form, mut work: impl FnMut(usize, usize) -> T) -> T {
+    match (form.width, form.key) {
+        (1, 1) => work(1, 1),
+        (2, 2) => work(2, 2),
+        (3, 3) => work(3, 3),
+        (width, key) => work(width, key),
+    }
+}
+
+#[inline(always)]
+fn compare(left: &[u32], right: &[u32], key: usize) -> Ordering {
+    let number = |row: &[u32]| row[..key].iter().fold(0, |all, &word| all << 32 | u128::from(word));
+    if key <= 4 { number(left).cmp(&number(right)) } else { left[..key].cmp(&right[..key]) }
+}
+
+impl Run {
+    pub fn words(&self) -> &[u32] {
+        match &self.words {
+            Words::Memory(words) => words,
+            Words::Mapped(image) => {
+                FromBytes::ref_from_bytes(image.bytes()).expect("a mapping starts a page")
+            }
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.words().len() / self.form.width
+    }
+
+    /// Drops those of some ascending `rows` that it has, unless their last word `is_better`. It has
+    /// none of them before the row `next`, which moves on.
+    pub fn remove_from(
+        &self,
+        rows: &mut Vec<u32>,
+        next: &mut usize,
+        mut is_better: impl FnMut(Code, Code) -> Flow<bool>,
+    ) -> Flow {
+        let (words, len) = (self.words(), self.len());
+        with_widths(
+            &self.form,
+            #[inline(always)]
+            |width, key| {
+                let (own, mut kept, mut at) =
+                    (|row: usize| &words[row * width..][..width], 0, *next);
+                for start in (0..rows.len()).step_by(width) {
+                    let row = &rows[start..][..width];
+                    let is_before = |other: usize| compare(own(other), row, key).is_lt();
+                    let mut step = 1;
+                    while at + step <= len && is_before(at + step - 1) {
+                        (at, step) = (at + step, 2 * step);
+                    }
+                    while step > 1 {
+                        step /= 2;
+                        at += step * usize::from(at + step <= len && is_before(at + step - 1));
+                    }
+                    let is_known = at < len && compare(own(at), row, key).is_eq();
+                    let is_new =
+                        !is_known || key < width && is_better(Code(row[key]), Code(own(at)[key]))?;
+                    rows.copy_within(start..start + width, kept);
+                    kept += width * usize::from(is_new);
+                }
+                rows.truncate(kept);
+                *next = at;
+                Ok(())
+            },
+        )
+    }
+
+    /// Its rows and those of a `newer` run, whose best values are the better ones.
+    fn merged(&self, newer: &Self, room: &Room<'_>) -> Flow<Arc<Self>> {
+        let (mut out, mut chunk) = (RunWriter::new(room), Vec::new());
+        let (mut old, mut new) = (self.words(), newer.words());
+        while !old.is_empty() && !new.is_empty() {
+            chunk.clear();
+            with_widths(
+                &self.form,
+                #[inline(always)]
+                |width, key| {
+                    while !old.is_empty() && !new.is_empty() && chunk.len() < CHUNK_WORDS {
+                        let order = compare(old, new, key);
+                        chunk.extend_from_slice(&if order.is_lt() { old } else { new }[..width]);
+                        if order.is_eq() && self.form.keep == Keep::All {
+                            chunk.truncate(chunk.len() - 2);
+                            chunk.extend(weight_words(
+                                weight_of(&old[..width]).saturating_add(weight_of(&new[..width])),
+                            ));
+                        }
+                        old = &old[width * usize::from(order.is_le())..];
+                        new = &new[width * usize::from(order.is_ge())..];
+                    }
+                },
+            );
+            room.context.check()?;
+            out.extend(&chunk)?;
+        }
+        [old, new].into_iter().try_for_each(|rest| out.extend(rest))?;
+        out.finish(&self.form)
+    }
+
+    /// The trie of its rows, which is made once.
+    pub fn trie(&self, room: &Room<'_>) -> Flow<Arc<TemporaryTrie>> {
+        if let Some((trie, _)) = self.trie.get() {
+            return Ok(trie.clone());
+        }
+        let Form { keep, ref columns, ref layout, width, key } = *self.form;
+        let layout =
+            if keep == Keep::All { Layout::interleaved_then_one(key) } else { layout.clone() };
+        let mut bytes = Overflow::new(Space { memory: room.offer(), ..room.space.clone() });
+        let mut encoder = TrieEncoder::new(&layout, room.context.kernel, &mut bytes);
+        for rows in self.words().chunks(CHUNK_WORDS.div_ceil(width) * width) {
+            room.context.check()?;
+            if keep != Keep::All {
+                encoder.extend(rows)?;
+                continue;
+            }
+            for row in rows.chunks(width) {
+                let too_many = |_| ExecuteError::overflow("a recursion repeats one row too often");
+                for copy in 0..u32::try_from(weight_of(row)).map_err(too_many)? {
+                    encoder.extend(&[&row[..key], &[copy]].concat())?;
+                    if (copy as usize + 1).is_multiple_of(CHUNK_WORDS) {
+                        room.context.check()?;
+                    }
+                }
+            }
+        }
+        let root = encoder.finish()?;
+        let (image, held) = image_of(bytes)?;
+        let (share, _lease) = room.take(held);
+        let trie = TemporaryTrie { columns: columns.clone(), image, layout, root, _lease };
+        Ok(self.trie.get_or_init(|| (trie.into(), share)).0.clone())
+    }
+}
+
+/// Adds a newer `run` to some `runs`, and merges them until they are few, or at most `most`.
+pub fn push(runs: &mut Vec<Arc<Run>>, mut run: Arc<Run>, most: usize, room: &Room<'_>) -> Flow {
+    while let Some(older) =
+        runs.last().filter(|own| own.len() <= MERGE_RATIO * run.len() || runs.len() >= most)
+    {
+        run = older.merged(&run, room)?;
+        runs.pop();
+    }
+    runs.push(run);
+    Ok(())
+}

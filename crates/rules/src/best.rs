@@ -1,0 +1,134 @@
+//! `min` and `max` inside a recursion.
+//!
+//! A head with one of them keeps only the best value for each combination of its other columns. That
+//! is well defined if a better value can only ever lead to better ones, and never to fewer rows.
+
+use std::collections::BTreeMap;
+
+use quadrille_algebra::{Aggregate, Comparison, Keep};
+
+use crate::syntax::{Call, Clause, Expression, Form, Operator};
+
+/// What is wrong, and with which expression.
+pub type Fault<'a, 't> = (&'a Expression<'t>, &'static str);
+
+const NOT_BEST: &str = "an aggregate cannot be taken through a cycle, unless it is one `min` or `max` \
+                        that stands alone, and in the same column of each rule";
+const NOT_MONOTONE: &str = "the `min` or `max` of a recursion may only be added to, compared so that a \
+                            better one passes too, or passed on to the like in the same cycle";
+
+/// The argument of `own`, if it is a `min` or a `max`, and whether it is a `max`.
+pub fn extreme<'a, 't>(own: &'a Expression<'t>) -> Option<(&'a Expression<'t>, bool)> {
+    let Form::Call(Call { name, arguments, .. }) = &own.form else { return None };
+    match (Aggregate::named(&name.text)?, &arguments[..]) {
+        (function @ (Aggregate::Min | Aggregate::Max), [only]) => {
+            Some((&only.value, function == Aggregate::Max))
+        }
+        _ => None,
+    }
+}
+
+/// What a head keeps, given that so far and one more of its recursive rules.
+pub fn keep<'a, 't>(mut keep: Keep, rule: &'a Clause<'t>) -> Result<Keep, Fault<'a, 't>> {
+    let arguments = rule.head.iter().flat_map(|own| &own.arguments).map(|own| &own.value);
+    for (column, value) in arguments.enumerate().filter(|own| own.1.has(&Expression::is_aggregate))
+    {
+        let own = extreme(value)
+            .map(|own| if own.1 { Keep::Greatest(column) } else { Keep::Least(column) });
+        keep = own.filter(|&own| [Keep::Distinct, own].contains(&keep)).ok_or((value, NOT_BEST))?;
+    }
+    Ok(keep)
+}
+
+/// The variables that change as best values get better, each with whether it then rises.
+struct Trends<'a>(BTreeMap<&'a str, bool>);
+
+impl<'a> Trends<'a> {
+    fn changes(&self, own: &Expression<'_>) -> bool {
+        own.has(&|own| matches!(&own.form, Form::Variable(name) if self.0.contains_key(&**name)))
+    }
+
+    /// Whether `own` is certain to stay as it is, or else to rise or to fall as `rises` says.
+    fn moves(&self, own: &Expression<'_>, rises: bool) -> bool {
+        let is_number =
+            |own: &Expression<'_>| matches!(own.form, Form::Number(text) if !text.starts_with('-'));
+        match &own.form {
+            _ if !self.changes(own) => true,
+            Form::Variable(name) => self.0[&**name] == rises,
+            Form::Call(call)
+                if ["least", "greatest"].contains(&&*call.name.text.to_lowercase()) =>
+            {
+                call.arguments.iter().all(|own| self.moves(&own.value, rises))
+            }
+            Form::Apply(operator, all) => match (operator, &all[..]) {
+                (Operator::Function("+") | Operator::And | Operator::Or, _) => {
+                    all.iter().all(|own| self.moves(own, rises))
+                }
+                (
+                    Operator::Function("-")
+                    | Operator::Compare(Comparison::Greater | Comparison::AtLeast),
+                    [more, less],
+                )
+                | (Operator::Compare(Comparison::Less | Comparison::AtMost), [less, more]) => {
+                    self.moves(more, rises) && self.moves(less, !rises)
+                }
+                (Operator::Function("*" | "/"), [own, number]) if is_number(number) => {
+                    self.moves(own, rises)
+                }
+                (Operator::Function("*"), [number, own]) if is_number(number) => {
+                    self.moves(own, rises)
+                }
+                _ => false,
+            },
+            _ => false,
+        }
+    }
+}
+
+/// Checks that a rule of a head that `keeps` so uses best values only in ways that are well defined.
+/// `best_of` gives the argument of an atom that has one, and whether that is a greatest.
+pub fn check<'a, 't>(
+    rule: &'a Clause<'t>,
+    keeps: Keep,
+    best_of: impl Fn(&'a Call<'t>) -> Option<(&'a Expression<'t>, bool)>,
+) -> Result<(), Fault<'a, 't>> {
+    let (mut trends, mut sources) = (Trends(BTreeMap::new()), Vec::new());
+    for (value, rises) in rule.atoms.iter().filter_map(best_of) {
+        match &value.form {
+            Form::Wildcard => {}
+            Form::Variable(name) if trends.0.insert(name, rises).is_none() => sources.push(value),
+            _ => return Err((value, NOT_MONOTONE)),
+        }
+    }
+    let mut tests: Vec<_> = rule.tests.iter().collect();
+    while let Some((place, name, rises)) = tests.iter().enumerate().find_map(|(place, own)| {
+        let Form::Apply(Operator::Compare(Comparison::Equal), sides) = &own.form else {
+            return None;
+        };
+        [(&sides[0], &sides[1]), (&sides[1], &sides[0])].into_iter().find_map(|(own, value)| {
+            let Form::Variable(name) = &own.form else { return None };
+            let rises = [false, true].into_iter().find(|&rises| trends.moves(value, rises))?;
+            (trends.changes(value) && !trends.changes(own)).then_some((place, name, rises))
+        })
+    }) {
+        trends.0.insert(name, rises);
+        tests.remove(place);
+    }
+    let in_atoms = rule.atoms.iter().flat_map(|own| &own.arguments).map(|own| &own.value);
+    let mut joined =
+        in_atoms.filter(|&own| !sources.iter().any(|&source| std::ptr::eq(source, own)));
+    let mut head =
+        rule.head.iter().flat_map(|own| &own.arguments).map(|own| &own.value).enumerate();
+    let is_sound = |&(column, own): &(usize, &Expression<'_>)| match keeps.best() == Some(column) {
+        true => {
+            trends.moves(extreme(own).map_or(own, |own| own.0), keeps == Keep::Greatest(column))
+        }
+        false => !trends.changes(own),
+    };
+    let fault = joined
+        .find(|own| trends.changes(own))
+        .or(tests.into_iter().find(|own| !trends.moves(own, true)));
+    fault
+        .or(head.find(|own| !is_sound(own)).map(|own| own.1))
+        .map_or(Ok(()), |own| Err((own, NOT_MONOTONE)))
+}
