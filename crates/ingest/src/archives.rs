@@ -6,7 +6,9 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::io::{self, BufReader, Read, Write};
+use std::str::Utf8Chunk;
 
+use percent_encoding::{CONTROLS, percent_encode};
 use quadrille_format::text::excerpt;
 use rawzip::{CompressionMethod, RECOMMENDED_BUFFER_SIZE, ZipArchive};
 
@@ -24,7 +26,7 @@ const SPARE_BYTES: u64 = 64 << 20;
 const MAX_MEMBERS: usize = 100_000;
 const MAX_PATH_BYTES: usize = 1 << 10;
 /// The most bytes of a tar archive between one file and the next. The library holds them.
-const MAX_HEADER_BYTES: u64 = 1 << 20;
+const MAX_HEADER_BYTES: u64 = 4 << 20;
 const TAR_BLOCK: u64 = 512;
 const COPIED_BYTES: usize = 1 << 14;
 
@@ -207,7 +209,11 @@ impl Unpacker<'_> {
                 "a path in it is longer than the limit of {MAX_PATH_BYTES} bytes"
             ));
         }
-        let spelled = String::from_utf8_lossy(spelled);
+        // Names in other encodings must stay apart.
+        let escaped = |own: Utf8Chunk<'_>| {
+            format!("{}{}", own.valid(), percent_encode(own.invalid(), CONTROLS))
+        };
+        let spelled: String = spelled.utf8_chunks().map(escaped).collect();
         let names = spelled.split(['/', '\\']).filter(|name| !["", ".", ".."].contains(name));
         Ok(names.map(str::to_owned).collect())
     }
@@ -314,7 +320,7 @@ impl<R: Read> Read for Rationed<'_, R> {
         let read = self.0.read(out)?;
         let left = self.1.get().checked_sub(read as u64);
         self.1.set(
-            left.ok_or_else(|| io::Error::other("a header is longer than the limit of 1 MiB"))?,
+            left.ok_or_else(|| io::Error::other("a header is longer than the limit of 4 MiB"))?,
         );
         Ok(read)
     }

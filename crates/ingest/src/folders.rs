@@ -14,6 +14,9 @@ use crate::{Format, IngestError, formats};
 /// What writers put after `key=` where the value is null.
 const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 
+/// The names of the text files that explain an archive's data.
+const NOTES: [&str; 5] = ["readme", "license", "licence", "notice", "changelog"];
+
 /// A file to load.
 pub struct Found {
     pub origin: Origin,
@@ -41,6 +44,7 @@ pub struct Finder<'a> {
     load: &'a Load<'a>,
     tally: Tally,
     found: Vec<Found>,
+    has_named_partition: bool,
     pub warnings: Vec<String>,
 }
 
@@ -52,6 +56,11 @@ pub fn stem(name: &str) -> &str {
 /// Writers mark with `_` what is not data, but a partition's key may start with it too.
 fn is_hidden(name: &str, is_folder: bool) -> bool {
     name.starts_with('.') || name.starts_with('_') && !(is_folder && name.contains('='))
+}
+
+/// Whether a folder of this name may be a part of a table, and not the whole.
+fn is_inner(name: &str) -> bool {
+    name == "data" || name.contains('=')
 }
 
 fn unescaped(text: &str) -> String {
@@ -119,11 +128,27 @@ fn check_plain(label: &str, entries: &[(String, Node)]) -> Result<(), IngestErro
 
 impl<'a> Finder<'a> {
     pub fn new(load: &'a Load<'a>) -> Self {
-        Self { load, tally: Tally::default(), found: Vec::new(), warnings: Vec::new() }
+        Self {
+            load,
+            tally: Tally::default(),
+            found: Vec::new(),
+            has_named_partition: false,
+            warnings: Vec::new(),
+        }
     }
 
     /// The files that `path` stands for. It may lead into an archive.
     pub fn at(&mut self, path: &Path, relation: Option<String>) -> Result<Vec<Found>, IngestError> {
+        let mut names = path.iter().rev().skip(usize::from(!path.is_dir()));
+        if let Some(own) = names.next().and_then(|own| self.partition(own.to_str()?))
+            && !std::mem::replace(&mut self.has_named_partition, true)
+        {
+            let key = excerpt(&own.key);
+            self.warnings.push(format!(
+                "{}: it gives no column `{key}`; for that, load the folder that has its partitions",
+                label_of(path)
+            ));
+        }
         if !path.is_dir() {
             let file = path
                 .ancestors()
@@ -138,8 +163,9 @@ impl<'a> Finder<'a> {
         let name_of =
             |own: &Path| own.file_name().unwrap_or_default().to_string_lossy().into_owned();
         // A partition of such a table holds deleted rows too.
-        let is_inner = |own: &&Path| name_of(own) == "data" || name_of(own).contains('=');
-        for outer in whole.ancestors().take_while(is_inner).filter_map(Path::parent) {
+        for outer in
+            whole.ancestors().take_while(|own| is_inner(&name_of(own))).filter_map(Path::parent)
+        {
             check_plain(&label_of(outer), &entries_at(outer).unwrap_or_default())?;
         }
         let (place, warned) = (Place { relation, ..Place::default() }, self.warnings.len());
@@ -188,19 +214,25 @@ impl<'a> Finder<'a> {
                 && (formats::by_name(name).is_some() || has_archive_name(name))
         };
         let (load, nesting, tally) = (self.load, place.nesting, &mut self.tally);
-        let mut tree = Unpacker { origin: &origin, load, nesting, tally, is_wanted: &is_wanted }
+        let tree = Unpacker { origin: &origin, load, nesting, tally, is_wanted: &is_wanted }
             .unpack(archive)?;
         let place = &Place { nesting: nesting + 1, ..place.clone() };
         let (mut label, mut name) = (origin.label().to_owned(), origin.file_name());
+        let mut entries = entries_of(tree);
         for (depth, step) in inner.iter().enumerate() {
-            (label, name) = (format!("{label}/{}", printable(step)), step);
-            match tree.remove(step) {
-                Some(Member::Folder(below)) => tree = below,
-                Some(Member::File(file)) => return self.file(*file, &inner[depth + 1..], place),
-                _ => return Err(IngestError::at(label, "the archive has no such file")),
+            if inner[depth..].iter().all(|own| is_inner(own)) {
+                check_plain(&label, &entries)?;
             }
+            (label, name) = (format!("{label}/{}", printable(step)), step);
+            entries = match entries.into_iter().find(|own| own.0 == *step).map(|own| own.1) {
+                Some(Node::Member(Member::Folder(below))) => entries_of(below),
+                Some(Node::Member(Member::File(file))) => {
+                    return self.file(*file, &inner[depth + 1..], place);
+                }
+                _ => return Err(IngestError::at(label, "the archive has no such file")),
+            };
         }
-        self.folder((&label, name), entries_of(tree), place)
+        self.folder((&label, name), entries, place)
     }
 
     fn folder(
@@ -218,14 +250,24 @@ impl<'a> Finder<'a> {
                     self.pass_over(label, &name, "its name starts with _")
                 }
                 true => {}
+                false
+                    if place.nesting > 0
+                        && NOTES
+                            .iter()
+                            .any(|own| name.eq_ignore_ascii_case(&format!("{own}.txt"))) =>
+                {
+                    self.pass_over(label, &name, "it is a note");
+                }
                 false if is_data => files.push((name, node)),
                 false => others.push((name, node)),
             }
         }
         // Without a name, only a folder that has no data files of its own is looked into further.
         let goes_on = place.relation.is_some() || files.is_empty();
-        let is_wrapper =
-            place.nesting > 0 && others.iter().filter(|own| own.1.is_folder()).count() == 1;
+        let folders = others.iter().filter(|own| own.1.is_folder()).count();
+        let is_wrapper = place.nesting > 0 && folders == 1;
+        // An archive beside the data is more likely a copy of that.
+        let opens_archives = files.is_empty() && folders == 0;
         for (name, node) in files {
             let origin = self.origin(node)?;
             if self.is_unknown_and_empty(&origin, place) {
@@ -255,10 +297,13 @@ impl<'a> Finder<'a> {
             } else if node.is_folder() {
                 self.pass_over(label, &name, "it is a folder");
             } else if !node.is_file() {
-                self.pass_over(label, &name, "it is a link or a device");
+                self.warnings.push(format!(
+                    "{label}: passed over {}, as it is a link or a device",
+                    printable(&name)
+                ));
             } else if !has_archive_name(&name) {
                 self.pass_over(label, &name, "its name is not that of a data file");
-            } else if goes_on {
+            } else if opens_archives {
                 self.file(self.origin(node)?, &[], place)?;
             } else {
                 self.pass_over(label, &name, "it is an archive");

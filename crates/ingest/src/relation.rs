@@ -219,6 +219,8 @@ impl<'a> Relation<'a> {
                 all.iter_mut().zip(&evidence).map(|(all, own)| all.add_file(own, commas));
             self.files[file].spellings = spellings.collect();
         }
+        let disputed = all.iter().filter_map(Evidence::disputed);
+        self.warnings.extend(disputed.map(|own| remarks::disputed(&own.place, &own.text)));
         Ok(all.iter().map(|column| column.verdict(false)).collect())
     }
 

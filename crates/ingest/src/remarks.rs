@@ -43,6 +43,13 @@ pub fn merged(relation: &str, columns: &[Column], column: usize, cells: &[String
     )
 }
 
+/// The warning for a `cell` that another file's decimal mark would make a thousand times as much.
+pub fn disputed(place: &str, cell: &str) -> String {
+    format!(
+        "{place}: \"{cell}\" was read with a decimal point, though another file has commas; --decimal comma reads all alike"
+    )
+}
+
 /// Says that two files, by their `labels`, give their name to one relation.
 pub fn share_a_name(relation: &str, [first, second]: [&str; 2]) -> String {
     format!(

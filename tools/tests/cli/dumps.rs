@@ -38,10 +38,19 @@ fn a_stray_quote_swallows_no_rows_wherever_it_is() {
 }
 
 #[test]
+fn one_cell_that_only_starts_with_a_quote_shows_that_none_is_quoted() {
+    let sandbox = Sandbox::new();
+    sandbox.table("f.tsv", "1\t\"Heroes\"\n2\tHeroes\n3\t\"Al\" Y\n\\.\n", &[]);
+    assert_eq!(sandbox.answer("SELECT c0, length(c1) FROM r"), ["1,8", "2,6", "3,6"]);
+}
+
+#[test]
 fn quotes_between_tabs_still_quote_where_they_are_needed_or_sound() {
     let sandbox = Sandbox::new();
     sandbox.table("f.tsv", "n\tt\n1\t\"a\nb\"\n2\t\"c\td\"\n", &[]);
     assert_eq!(sandbox.rows(), [r#"{"n":1,"t":"a\nb"}"#, r#"{"n":2,"t":"c\td"}"#]);
+    sandbox.table("f.tsv", "n\tt\n1\t\"a\nb\tc\"\n", &[]);
+    assert_eq!(sandbox.rows(), [r#"{"n":1,"t":"a\nb\tc"}"#]);
     assert_eq!(
         sandbox.table("f.tsv", "n\tt\n1\t\"a\"\n", &[]),
         (String::new(), vec!["1,a".into()])

@@ -87,7 +87,7 @@ fn the_folder_of_a_table_format_is_refused_by_name() {
         let files: Files<'_> = &[(&log, b"{}"), ("lake/t/data/k=1/a.csv", b"x\n1\n")];
         files.iter().for_each(|(name, bytes)| _ = sandbox.write(name, bytes));
         sandbox.write("t.zip", zip(files));
-        for input in ["lake", "lake/t", "lake/t/data/k=1", "t.zip"] {
+        for input in ["lake", "lake/t", "lake/t/data/k=1", "t.zip", "t.zip/lake/t/data"] {
             sandbox.load(input, &[]).fails_with(&[name]);
         }
     }
@@ -123,6 +123,30 @@ fn files_that_share_a_name_by_accident_are_told_so() {
 }
 
 #[test]
+fn a_backup_beside_the_data_and_a_note_in_an_archive_are_passed_over() {
+    let (sandbox, files): (_, Files<'_>) =
+        (Sandbox::new(), &[("a.csv", b"x\n1\n"), ("README.txt", b"Hello, all.\nBye\n")]);
+    sandbox.write("t/a.csv", files[0].1).write("t/backup.zip", zip(files));
+    for (input, passed_over) in [("t", "backup.zip"), ("t/backup.zip", "README.txt")] {
+        assert!(sandbox.load(input, &["--keep-duplicates"]).ok().err.contains(passed_over));
+        assert_eq!(sandbox.answer("SELECT * FROM r"), ["1"]);
+    }
+}
+
+#[test]
+fn names_in_an_archive_that_are_not_utf8_stay_apart() {
+    let sandbox = Sandbox::new();
+    let mut archive = zip(&[("@@@.csv", b"x\n1\n"), ("~~~.csv", b"x\n2\n")]);
+    for at in 0..archive.len() - 3 {
+        if let [own @ (b'@' | b'~'), b'.', b'c'] = archive[at..at + 3] {
+            archive[at - 2..=at].copy_from_slice(&[0xff, 0xff, own | 0x80]);
+        }
+    }
+    sandbox.write("a.zip", archive).load("a.zip", &[]).ok();
+    assert_eq!(sandbox.answer("r(x)"), ["1", "2"]);
+}
+
+#[test]
 fn an_archive_writes_nothing_where_its_names_point() {
     let sandbox = Sandbox::new();
     sandbox.write("in/a.tar", tar(&[("../r.csv", b"x\n1\n"), ("/s.csv", b"y\n2\n")]));
@@ -147,7 +171,7 @@ fn an_archive_that_is_damaged_or_past_a_limit_is_refused_quickly() {
     for (bytes, problem) in [
         (nested(3), "limit of 3"),
         (endless(tar::EntryType::Regular), "500 times"),
-        (endless(tar::EntryType::GNULongName), "limit of 1 MiB"),
+        (endless(tar::EntryType::GNULongName), "limit of 4 MiB"),
         (crowd, "limit of 100000"),
         (zip(files)[..100].to_vec(), "cut off"),
         (tar(files)[..1024].to_vec(), "cut off"),

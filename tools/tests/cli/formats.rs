@@ -338,6 +338,7 @@ fn one_json_array_is_read_item_by_item() {
         ["40495500,1,1,4"]
     );
     assert_eq!(sandbox.table("f.json", "[[1, 2], [3, 4]]", &[]).1, ["1,2", "3,4"]);
+    assert_eq!(sandbox.table("f.jsonl", "[[1], [2]]", &[]).1, ["[1],[2]"]);
     assert_eq!(sandbox.table("f.json", "[[1], 2]\n[[3], 4]\n", &[]).1, ["[1],2", "[3],4"]);
     for (bad, problem) in [
         (&text[..text.len() - 2], "ends inside its array"),

@@ -14,7 +14,7 @@ fn each_format_gives_its_edges() {
         ("g.graph", "% two is alone\n3 1\n3\n\n1\n", &["1,3", "3,1"]),
         ("g.graph", "2 1 011 2\r\n8 9 2 5\r\n8 9 1 5\r\n", &["1,2,5", "2,1,5"]),
         ("g.graph", "3 3\n2 3\n1 3\n1 2\n", &["1,2", "1,3", "2,1", "2,3", "3,1", "3,2"]),
-        ("g.graph", "3 3\n2 3\n", &["2,3", "3,3"]),
+        ("g.graph", "3 3\n1 2\n2 3\n3 1\n", &["1,2", "2,3", "3,1", "3,3"]),
         ("g.txt", "% MatrixMarket matrix coordinate pattern\n3 3 1\n2 1\n", &["2,1"]),
         (
             "g.edgelist",

@@ -194,6 +194,7 @@ fn cells_that_a_type_makes_one_are_both_named() {
             "{said}"
         );
     }
+    assert!(sandbox.table("f.json", r#"[{"v": 1.1}, {"v": 1.10}]"#, &[]).0.contains("\"1.10\""));
     assert_eq!(sandbox.table("f.csv", "v\n1.10\n1.2\n3\n1.10\n", &["--keep-duplicates"]).0, "");
     assert_eq!(
         sandbox.table("f.csv", "v\n1.10\n1.1\n", &["--types", "r=text"]),
@@ -216,7 +217,7 @@ fn each_file_has_its_own_decimal_mark_and_order_of_dates() {
     sandbox
         .write("t/a.csv", "x;day\n2,5;13/02/2024\n")
         .write("t/b.csv", "x;day\n1.234;02/14/2024\n");
-    sandbox.load("t", &[]).ok();
+    assert!(sandbox.load("t", &[]).ok().err.contains("\"1.234\" was read with a decimal point"));
     assert_eq!(sandbox.answer("SELECT * FROM r"), ["1.234,2024-02-14", "2.5,2024-02-13"]);
     sandbox
         .write("t/b.csv", "x;day\n1;01/02/2024\n")

@@ -85,6 +85,11 @@ pub fn detect(origin: &Origin, load: &Load<'_>) -> Result<Option<Format>, Ingest
         [b'7', b'z', 0xbc, 0xaf, ..] | [b'R', b'a', b'r', b'!', 0x1a, ..] => {
             return refuse("7z and RAR archives are not supported; unpack it, or use zip or tar");
         }
+        [0x02, 0x21, 0x4c, 0x18, ..] | [0x5d, 0, 0, ..] => {
+            return refuse(
+                "the old formats of lz4 and LZMA are not supported; decompress it first",
+            );
+        }
         _ if load.options.format.is_some() => return Ok(load.options.format),
         _ => {}
     }
@@ -103,7 +108,9 @@ pub fn detect(origin: &Origin, load: &Load<'_>) -> Result<Option<Format>, Ingest
         Some(Format::RdfXml) if !rdf::is_xml(&text) && by_content(&text).is_rdf() => {
             by_content(&text)
         }
-        Some(Format::JsonLines) if is_json_ld(&text) => Format::JsonLd,
+        Some(_) if ending(origin.file_name()).as_deref() == Some("json") && is_json_ld(&text) => {
+            Format::JsonLd
+        }
         Some(format) => format,
         None => by_content(&text),
     }))

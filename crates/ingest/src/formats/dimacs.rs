@@ -43,7 +43,7 @@ fn is_comment(line: &str) -> bool {
 
 /// Whether `text` starts with a comment of this format.
 pub fn has_comment(text: &str) -> bool {
-    text.split_whitespace().next() == Some("c")
+    text.trim_start().split([' ', '\n', '\r']).next() == Some("c")
 }
 
 /// Whether the first line of `text` that is no comment announces a graph.

@@ -14,7 +14,7 @@ use serde_json::value::RawValue;
 use super::json_array;
 use super::source::{Facts, MAX_FILE_COLUMNS, Source, read_rest};
 use crate::IngestError;
-use crate::bytes::{Block, Blocks, Origin, last_line_end};
+use crate::bytes::{Block, Blocks, Origin, ending, last_line_end};
 use crate::error::Stop;
 use crate::intake::Intake;
 use crate::load::Load;
@@ -97,7 +97,9 @@ impl<'a> Json<'a> {
     /// Finds the columns in the first rows or, to be `thorough`, in all of them.
     pub fn open(origin: &'a Origin, load: &Load<'_>, thorough: bool) -> Result<Self, IngestError> {
         let head = Blocks::new(origin, load, SAMPLE_BYTES)?.next(str::len)?;
-        let start = head.and_then(|own| json_array::start(&own.text));
+        let is_lines = matches!(ending(origin.file_name()).as_deref(), Some("jsonl" | "ndjson"))
+            || load.options.format.is_some();
+        let start = head.and_then(|own| json_array::start(&own.text, is_lines));
         let mut own = Self { origin, start, facts: Facts::default() };
         let mut blocks = own.blocks(load, SAMPLE_BYTES)?;
         let (mut names, mut width, mut first_error) = (Vec::<String>::new(), None, None);
@@ -138,6 +140,7 @@ impl<'a> Json<'a> {
         }
         let format = if start.is_some() { "a JSON array" } else { "JSON Lines" };
         own.facts = Facts::of(format, "line", names.into_iter().map(|name| (name, None::<Kind>)));
+        own.facts.is_untyped = true;
         match (own.facts.kinds.is_empty(), width, first_error) {
             (true, Some(width), _) => {
                 (own.facts.names, own.facts.kinds) = (None, vec![None; width])

@@ -30,9 +30,13 @@ impl Nesting {
 }
 
 /// The bytes up to the first item, if a file that starts with `text` is one array of objects or
-/// arrays. It is not if its first line is whole and more follow.
-pub fn start(text: &str) -> Option<usize> {
+/// arrays. It is not if its first line is whole and more follow, nor if it starts with a row of arrays and
+/// `is_said_to_be_lines`.
+pub fn start(text: &str, is_said_to_be_lines: bool) -> Option<usize> {
     let items = text.trim_start().strip_prefix('[')?;
+    if is_said_to_be_lines && items.trim_start_matches(' ').starts_with('[') {
+        return None;
+    }
     let is_line = text
         .trim()
         .split_once(['\n', '\r'])

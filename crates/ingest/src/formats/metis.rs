@@ -2,7 +2,7 @@
 //! vertex, from 1, with its neighbours. Each edge is in the lines of both its ends.
 
 use quadrille_format::text::excerpt;
-use quadrille_format::{Type, Value};
+use quadrille_format::{Type, Value, hash};
 
 use super::source::{Facts, Source};
 use crate::IngestError;
@@ -101,7 +101,19 @@ pub fn suits(origin: &Origin, text: &str, load: &Load<'_>) -> bool {
     let first = widths.next();
     ending(origin.file_name()).as_deref() == Some("metis")
         || lines().next().is_none_or(|own| Head::of(own).is_some())
-            && (widths.any(|own| Some(own) != first) || walk(origin, load, |_, _| Ok(())).is_ok())
+            && (widths.any(|own| Some(own) != first) || is_sound(origin, load))
+}
+
+/// Whether a file has the edges that it announces, each in both directions, and no loop.
+fn is_sound(origin: &Origin, load: &Load<'_>) -> bool {
+    let (mut balance, mut has_loop) = (0u64, false);
+    let hash = |from: i64, to: i64| hash::of_word(i128::from(from) << 64 | i128::from(to));
+    let walked = walk(origin, load, |[from, to, _], _| {
+        balance = balance.wrapping_add(hash(from, to)).wrapping_sub(hash(to, from));
+        has_loop |= from == to;
+        Ok(())
+    });
+    walked.is_ok() && balance == 0 && !has_loop
 }
 
 /// Passes on each edge, with its line. A line's place is its vertex, so no bad one can be skipped.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, OffsetSizeTrait, StringViewArray};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef};
-use quadrille_format::{Value, Vector};
+use quadrille_format::{MAX_TEXT_BYTES, Value, Vector};
 
 /// Gives the values of an array that is not nested, and whether their text spells numbers.
 pub type Leaves<'l> = dyn Fn(&ArrayRef, &Field) -> Result<(Vector, bool), ArrowError> + 'l;
@@ -127,6 +127,9 @@ fn spell(array: &ArrayRef, field: &Field, leaves: &Leaves<'_>) -> Result<Texts, 
             used(lists.as_list::<i64>().values(), lists.as_list::<i64>().offsets())
         }
     };
+    if bounds.windows(2).any(|own| own[1] - own[0] > MAX_TEXT_BYTES / 2) {
+        return Err(ArrowError::CastError("a list is longer than the limit of 16 MiB".into()));
+    }
     let items = spell(&items, &fields[0], leaves)?;
     Ok(Texts::of(array, |row, out| {
         join(['[', ']'], bounds[row]..bounds[row + 1], out, |item, out| {

@@ -16,7 +16,7 @@ pub struct Facts {
     pub names: Option<Vec<String>>,
     /// For each column, its type if the format knows it. Empty for a file with nothing in it.
     pub kinds: Vec<Option<Kind>>,
-    /// Whether even its numbers are only text, so that two spellings of one may be meant to differ.
+    /// Whether it does not declare its types, so that two spellings of a value may be meant to differ.
     pub is_untyped: bool,
     /// The layout that suits it, unless that is the default.
     pub layout: Option<String>,

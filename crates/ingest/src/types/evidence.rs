@@ -64,6 +64,9 @@ pub struct Evidence {
     two_ways: Option<Example>,
     /// The first file that can be read in two ways, by the usual one and a cell.
     doubt: Option<(Reading, Example)>,
+    /// Whether some file has decimal commas, and a cell of another that could have been read so too.
+    has_commas: bool,
+    with_point: Option<Example>,
 }
 
 /// The reading that the evidence points to.
@@ -111,7 +114,16 @@ impl Evidence {
         };
         let mut trials: Vec<Trial> = Reading::all().filter(allowed).map(trial).collect();
         trials.sort_by_key(|trial| known.is_none_or(|own| own != trial.reading.kind.base));
-        Self { declared, known, trials, telling: 0, two_ways: None, doubt: None }
+        Self {
+            declared,
+            known,
+            trials,
+            telling: 0,
+            two_ways: None,
+            doubt: None,
+            has_commas: false,
+            with_point: None,
+        }
     }
 
     /// Weighs a cell that is not null. `locate` says where it is, and is seldom asked.
@@ -188,8 +200,16 @@ impl Evidence {
         self.telling += file.telling;
         if let Verdict::Ambiguous(reading, example) = file.verdict(commas_nearby) {
             self.doubt.get_or_insert((reading, example));
+        } else if let Verdict::Ambiguous(_, example) = file.verdict(true) {
+            self.with_point.get_or_insert(example);
         }
+        self.has_commas |= file.has_decimal_commas();
         spelling
+    }
+
+    /// A cell such as `1.234` that was read with a decimal point, where another file has commas.
+    pub fn disputed(&self) -> Option<&Example> {
+        self.with_point.as_ref().filter(|_| self.has_commas)
     }
 
     /// Whether the column's numbers can only have decimal commas.

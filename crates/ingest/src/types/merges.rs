@@ -43,7 +43,9 @@ impl Habit {
             Entry::Spelled(text) if reading.kind == Type::Int && reading.style == Style::Plain => {
                 self.is_irregular |= matches!(text.as_bytes(), [b'+', ..] | [b'-', b'0']);
             }
-            Entry::Spelled(text) if !self.is_irregular => self.add_spelled(text, reading),
+            Entry::Spelled(text) | Entry::Quoted(text) if !self.is_irregular => {
+                self.add_spelled(text, reading)
+            }
             _ => {}
         }
     }
@@ -118,7 +120,9 @@ impl Merges {
     }
 
     pub fn add(&self, column: usize, cell: &Entry<'_>, reading: Reading) -> io::Result<()> {
-        let (Entry::Spelled(text), Some(value)) = (cell, reading.read(cell, None)) else {
+        let (Entry::Spelled(text) | Entry::Quoted(text), Some(value)) =
+            (cell, reading.read(cell, None))
+        else {
             return Ok(());
         };
         let value =

@@ -1,21 +1,37 @@
 //! What tells a dump of cells between tabs, which knows no quoting, from a file that has some.
 
-use super::records::{Dialect, Records, Split};
+use super::preamble::lines;
+use super::records::{Dialect, END, NULL, Records, Split};
 use crate::IngestError;
 use crate::bytes::{Blocks, last_line_end};
 use crate::load::Load;
+use crate::types::{Entry, is_typed};
 
 fn cells_in(line: &str) -> usize {
     1 + memchr::memchr_iter(b'\t', line.as_bytes()).count()
 }
 
-/// Whether a quote in `line` runs past its cell, if it is taken for one in a dialect of tabs.
+/// Whether a quote in `line` starts a cell and does not end with it, in a dialect of tabs.
 pub fn has_stray_quote(line: &str, dialect: Dialect) -> bool {
-    let mut cells = Vec::new();
-    line.as_bytes().contains(&dialect.quote)
-        && Records::new(line, dialect)
-            .next(&mut cells)
-            .is_some_and(|(_, split)| split != Split::Row || cells.len() != cells_in(line))
+    if !line.as_bytes().contains(&dialect.quote) {
+        return false;
+    }
+    let (mut records, mut cells) = (Records::new(line, dialect), Vec::new());
+    let split = records.next(&mut cells).map(|own| own.1);
+    split != Some(Split::Row) || cells.len() != cells_in(line) || records.has_plain_quote
+}
+
+/// The columns of a `sample` that have only numbers or dates below its first row.
+pub fn typed_columns(sample: &str, whole: bool, dialect: Dialect) -> usize {
+    let rows = lines(sample, whole, dialect);
+    let Some((first, below @ [_, ..])) = rows.split_first() else { return 0 };
+    let is_typed = |own: &Entry<'_>| own.is_null() || own.text() == NULL || is_typed(&own.text());
+    let is_all = |&column: &usize| {
+        below
+            .iter()
+            .all(|own| own.split == Split::Row && own.cells.get(column).is_some_and(is_typed))
+    };
+    (0..first.cells.len()).filter(is_all).count()
 }
 
 /// The first line in `blocks` that has a stray quote, if every line has one of these `widths`.
@@ -28,7 +44,7 @@ pub fn first_stray_quote(
     let mut first = None;
     while let Some(block) = blocks.next(last_line_end)? {
         load.settings.progress.advance(0)?;
-        for (offset, line) in block.lines() {
+        for (offset, line) in block.lines().filter(|own| own.1 != END) {
             if !widths.contains(&cells_in(line)) {
                 return Ok(None);
             }

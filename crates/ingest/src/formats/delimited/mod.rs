@@ -6,7 +6,7 @@ mod dumps;
 mod preamble;
 mod records;
 
-use self::records::{Dialect, Records, Split, TAB};
+use self::records::{Dialect, END, Records, Split, TAB};
 use super::source::{Facts, MAX_FILE_COLUMNS, Source, read_rest};
 use crate::bytes::{Block, Blocks, Origin, ending, last_line_end};
 use crate::error::Stop;
@@ -106,6 +106,8 @@ impl<'a> Delimited<'a> {
         if is_searched
             && let own = preamble::find(sample, whole, bare, options)
             && own.width > 1
+            // A quoted cell with a line end and a tab may leave lines of the full width too.
+            && dumps::typed_columns(sample, whole, bare) >= dumps::typed_columns(sample, whole, quoted)
         {
             let mut rows = Blocks::new(origin, load, SAMPLE_BYTES)?;
             rows.skip(start + own.start)?;
@@ -113,10 +115,16 @@ impl<'a> Delimited<'a> {
             if let Some(line) = dumps::first_stray_quote(rows, widths, quoted, load)? {
                 (dialect, top) = (bare, own);
                 top.warnings.push(format!(
-                    "a quote on line {line} runs past its cell, and every line has all its cells, so \
+                    "a quote on line {line} does not end with its cell, and every line has all its cells, so \
                      quotes were read as plain characters; if they are not, give --escape doubled"
                 ));
             }
+        }
+        if options.format.is_none() && ending(origin.file_name()).as_deref() == Some("graph") {
+            top.warnings.push(
+                "it was read as a table, since it is no sound METIS; --input-format metis says why"
+                    .into(),
+            );
         }
         if top.width > MAX_FILE_COLUMNS {
             return Err(IngestError::at(
@@ -166,7 +174,6 @@ impl<'a> Delimited<'a> {
         }
         if self.may_be_dump
             && let Some(at) = dumps::first_escape(&block.text)
-            && (self.facts.names.is_none() || block.text.contains("\\N"))
         {
             intake.note("escapes", &block.line_at(at), ESCAPED);
         }
@@ -191,6 +198,8 @@ impl<'a> Delimited<'a> {
                     }
                     rows.push(&cells, &place)?;
                 }
+                Split::Row
+                    if self.may_be_dump && matches!(&cells[..], [only] if only.text() == END) => {}
                 Split::Row => rows.bad(&place, &self.wrong_width(cells.len()))?,
                 Split::Unclosed => rows.bad(&place, UNCLOSED)?,
                 Split::Stray => rows.bad(&place, STRAY)?,

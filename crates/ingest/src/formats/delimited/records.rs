@@ -24,7 +24,9 @@ pub struct Dialect {
 
 pub const TAB: Delimiter = Delimiter::Byte(b'\t');
 /// How databases write null between tabs.
-const NULL: &str = "\\N";
+pub const NULL: &str = "\\N";
+/// The line that PostgreSQL may end its rows with.
+pub const END: &str = "\\.";
 
 /// What a stretch of text turned out to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,6 +97,8 @@ pub struct Records<'t> {
     has_nulls: bool,
     /// Whether a cell has lost spaces.
     pub has_trimmed: bool,
+    /// Whether a cell has started with a quote, and was not quoted.
+    pub has_plain_quote: bool,
 }
 
 impl<'t> Records<'t> {
@@ -107,7 +111,15 @@ impl<'t> Records<'t> {
         for byte in delimiters.into_iter().chain(*b"\n\r") {
             ends_cell[usize::from(byte)] = true;
         }
-        Self { text, at: 0, dialect, ends_cell, has_nulls: false, has_trimmed: false }
+        Self {
+            text,
+            at: 0,
+            dialect,
+            ends_cell,
+            has_nulls: false,
+            has_trimmed: false,
+            has_plain_quote: false,
+        }
     }
 
     /// The same, for rows that are to be stored.
@@ -237,8 +249,7 @@ impl<'t> Records<'t> {
                 _ => Entry::Spelled(text),
             });
         }
-        // PostgreSQL may end its rows with the line `\.`.
-        if is_alone && ["", "\\."].contains(&spelled) { Split::Blank } else { Split::Row }
+        if is_alone && ["", END].contains(&spelled) { Split::Blank } else { Split::Row }
     }
 
     /// Reads the cell that starts with a quote. On failure nothing is consumed.
@@ -277,6 +288,7 @@ impl<'t> Records<'t> {
         self.at = opening;
         let simple = bytes[closing - 1] != b'\\'
             && !bytes[opening..closing].iter().any(|&byte| self.ends_cell[usize::from(byte)]);
+        self.has_plain_quote = true;
         if simple { Ok(self.plain(opening).into()) } else { Err(Split::Stray) }
     }
 }

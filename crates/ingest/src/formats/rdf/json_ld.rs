@@ -22,6 +22,13 @@ fn problem(error: JsonLdParseError) -> String {
         {
             format!("no remote context is fetched, so put it in the file: {error}")
         }
+        JsonLdParseError::Syntax(own)
+            if matches!(own.code(), Some(JsonLdErrorCode::InvalidStreamingKeyOrder)) =>
+        {
+            format!(
+                "an object of over 8 MiB is streamed, so the order of its keys matters: {error}"
+            )
+        }
         _ => error.to_string(),
     }
 }
@@ -44,8 +51,14 @@ pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
         true => Err(format!("it is nested deeper than the limit of {MAX_DEPTH}")),
         false => Ok(text.len()),
     };
-    let excess = "no triple ends within the limit of 8 MiB from here; put `@context` and `@id` first in each object";
+    let excess = "no triple ends within the limit of 8 MiB from here; put `@context`, `@type` and `@id` first in each object";
     let diet = Diet { whole: str::len, check: &mut check, most_bytes: MAX_OBJECT_BYTES, excess };
     let feed = Feed::new(label, Blocks::new(origin, terms.intake.load, BLOCK_BYTES)?, diet);
-    feed.drain(parser.for_reader(&feed).map(|own| own.map_err(problem)), &mut terms)
+    let mut quads = parser.for_reader(&feed).map(|own| own.map_err(problem)).peekable();
+    if quads.peek().is_none() {
+        terms
+            .intake
+            .warn("it has no statement; JSON-LD leaves out the keys that no context defines");
+    }
+    feed.drain(quads, &mut terms)
 }

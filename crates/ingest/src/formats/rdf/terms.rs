@@ -8,11 +8,11 @@ use quadrille_format::text::{excerpt, printable};
 use quadrille_format::{Value, rdf};
 
 use super::loose;
-use crate::Format;
 use crate::error::Stop;
 use crate::intake::{Intake, Place, Rows};
 use crate::part::Scope;
 use crate::types::Entry;
+use crate::{Format, IngestError};
 
 /// A parser labels an anonymous node with 128 random bits, in this many digits.
 const RANDOM_LABEL_LEN: RangeInclusive<usize> = 24..=32;
@@ -59,10 +59,9 @@ impl<'a> Terms<'a> {
         let mut cells = [Entry::NULL; 4];
         for (cell, term) in cells.iter_mut().zip(terms.into_iter().flatten()) {
             let Some(spelled) = self.spell(term, place) else {
-                return rows.bad(
-                    place,
-                    "a relative IRI cannot be resolved against a base that is no valid IRI",
-                );
+                let problem =
+                    "a relative IRI cannot be resolved against a base that is no valid IRI";
+                return Err(IngestError::at_line(self.intake.label, place.number(), problem).into());
             };
             *cell = Entry::Value(Value::from(spelled));
         }
