@@ -44,6 +44,6 @@ pub use operator::{Attachment, Count, Measure, Operator, SortKey, Summary, Value
 pub use parameter::Parameter;
 pub use quadrille_functions::{Conversion, Risk};
 pub use query::{Query, View};
-pub use recursion::{Keep, Member, Recursion, Round, Rule};
+pub use recursion::{Keep, Member, Recursion, Round, Rule, Walk};
 pub use schema::Schema;
 pub use term::{Term, Variable};

@@ -311,7 +311,7 @@ impl Operator {
         self.visit(&mut |operator| match operator {
             Self::Join(join) => views.extend(join.atoms.iter().filter_map(Atom::view)),
             Self::Attach(_, attachment) => views.push(attachment.view),
-            Self::Fixpoint(own, _) => views.extend(own.rules().map(|rule| rule.view)),
+            Self::Fixpoint(own, _) => views.extend(own.views()),
             _ => {}
         });
         views
@@ -328,7 +328,10 @@ impl Operator {
             Self::Attach(_, attachment) => attachment.view = places[attachment.view],
             Self::Fixpoint(own, _) => {
                 let rules = own.members.iter_mut().flat_map(|member| &mut member.rules);
-                rules.for_each(|rule| rule.view = places[rule.view]);
+                let views = rules
+                    .map(|rule| &mut rule.view)
+                    .chain(own.walk.as_mut().map(|own| &mut own.view));
+                views.for_each(|view| *view = places[*view]);
             }
             _ => {}
         }

@@ -10,6 +10,17 @@ pub struct Recursion {
     pub id: usize,
     /// The relations.
     pub members: Vec<Member>,
+    /// Present if it is one set, and its rules only ever change one column of a row.
+    pub walk: Option<Walk>,
+}
+
+/// The recursive rules of a closure, as steps from one value of a column to another.
+#[derive(Clone, Copy, Debug)]
+pub struct Walk {
+    /// The column. The others say where the walk has started.
+    pub column: usize,
+    /// The entry of [`Query::views`](crate::Query::views) that has each step: from where, and to where.
+    pub view: usize,
 }
 
 /// One relation of a [`Recursion`].
@@ -66,6 +77,10 @@ impl Keep {
 }
 
 impl Recursion {
+    /// The views that it runs.
+    pub fn views(&self) -> impl Iterator<Item = usize> {
+        self.rules().map(|own| own.view).chain(self.walk.map(|own| own.view))
+    }
     /// The rules of all its members.
     pub fn rules(&self) -> impl Iterator<Item = &Rule> {
         self.members.iter().flat_map(|own| &own.rules)

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use crate::runs::Run;
 
 /// Of the rounds of a recursion, only this many first ones are noted apart.
-pub const NOTED_ROUNDS: usize = 12;
+const NOTED_ROUNDS: usize = 12;
 
 #[derive(Default)]
 pub struct Recursions {
@@ -25,7 +25,34 @@ pub struct Recursions {
 
 #[derive(Clone, Default)]
 pub struct History {
-    pub rounds: u64,
+    pub rounds: usize,
     /// For each member, its new rows in all rounds, and in each of the first.
-    pub new_rows: Vec<(u64, Vec<u64>)>,
+    pub new_rows: Vec<(u64, [u64; NOTED_ROUNDS])>,
+    /// The steps that were remembered, if it was walked.
+    pub steps: Option<usize>,
+}
+
+impl History {
+    pub fn new(members: usize) -> Self {
+        Self { new_rows: vec![Default::default(); members], ..Self::default() }
+    }
+
+    /// Notes that a `round`, from 0, has found some new `rows` of a `member`.
+    #[inline]
+    pub fn add(&mut self, member: usize, round: usize, rows: u64) {
+        let (all, first) = &mut self.new_rows[member];
+        for own in [Some(all), first.get_mut(round)].into_iter().flatten() {
+            *own = own.saturating_add(rows);
+        }
+        self.rounds = self.rounds.max(round + 1);
+    }
+
+    /// Adds what was found of the same recursion from other starts.
+    pub fn merge(&mut self, other: &Self) {
+        for (own, other) in self.new_rows.iter_mut().zip(&other.new_rows) {
+            own.0 += other.0;
+            own.1.iter_mut().zip(other.1).for_each(|(own, other)| *own += other);
+        }
+        self.rounds = self.rounds.max(other.rounds);
+    }
 }

@@ -25,6 +25,8 @@ use crate::temporary::{TemporaryTrie, image_of};
 const MERGE_RATIO: usize = 4;
 /// A run of up to this many bytes stays in memory even if there is no room. There are few of them.
 const SMALL_BYTES: usize = 1 << 11;
+/// The search for a row in a run first looks this many rows ahead, and then twice as far each time.
+const STRIDE: usize = 16;
 /// The words that are handled between looks at the clock.
 pub const CHUNK_WORDS: usize = 1 << 13;
 
@@ -108,8 +110,10 @@ impl Drop for Share {
 }
 
 impl<'r> RunWriter<'r> {
-    pub fn new(room: &'r Room<'r>) -> Self {
-        Self { room, words: Vec::new(), most_words: room.offer() / size_of::<u32>(), file: None }
+    /// A writer that expects this many `words`.
+    pub fn new(room: &'r Room<'r>, words: usize) -> Self {
+        let most_words = room.offer() / size_of::<u32>();
+        Self { room, words: Vec::with_capacity(words.min(most_words)), most_words, file: None }
     }
 
     pub fn extend(&mut self, rows: &[u32]) -> Flow {
@@ -139,14 +143,11 @@ impl<'r> RunWriter<'r> {
     }
 }
 
-/// Calls `work` with a row's width and key, which are constants where the rows are narrow.
-#[inline(always)]
-fn with_widths<T>(form: &Form, mut work: impl FnMut(usize, usize) -> T) -> T {
-    match (form.width, form.key) {
-        (1, 1) => work(1, 1),
-        (2, 2) => work(2, 2),
-        (3, 3) => work(3, 3),
-        (width, key) => work(width, key),
+impl Form {
+    /// Its width and its key. Both are the constant `WORDS`, unless that is 0.
+    #[inline(always)]
+    fn widths<const WORDS: usize>(&self) -> (usize, usize) {
+        if WORDS == 0 { (self.width, self.key) } else { (WORDS, WORDS) }
     }
 }
 
@@ -176,65 +177,76 @@ impl Run {
         &self,
         rows: &mut Vec<u32>,
         next: &mut usize,
-        mut is_better: impl FnMut(Code, Code) -> Flow<bool>,
+        is_better: &dyn Fn(Code, Code) -> Flow<bool>,
     ) -> Flow {
-        let (words, len) = (self.words(), self.len());
-        with_widths(
-            &self.form,
-            #[inline(always)]
-            |width, key| {
-                let (own, mut kept, mut at) =
-                    (|row: usize| &words[row * width..][..width], 0, *next);
-                for start in (0..rows.len()).step_by(width) {
-                    let row = &rows[start..][..width];
-                    let is_before = |other: usize| compare(own(other), row, key).is_lt();
-                    let mut step = 1;
-                    while at + step <= len && is_before(at + step - 1) {
-                        (at, step) = (at + step, 2 * step);
-                    }
-                    while step > 1 {
-                        step /= 2;
-                        at += step * usize::from(at + step <= len && is_before(at + step - 1));
-                    }
-                    let is_known = at < len && compare(own(at), row, key).is_eq();
-                    let is_new =
-                        !is_known || key < width && is_better(Code(row[key]), Code(own(at)[key]))?;
-                    rows.copy_within(start..start + width, kept);
-                    kept += width * usize::from(is_new);
-                }
-                rows.truncate(kept);
-                *next = at;
-                Ok(())
-            },
-        )
+        match (self.form.width, self.form.key) {
+            (1, 1) => self.remove::<1>(rows, next, is_better),
+            (2, 2) => self.remove::<2>(rows, next, is_better),
+            (3, 3) => self.remove::<3>(rows, next, is_better),
+            _ => self.remove::<0>(rows, next, is_better),
+        }
+    }
+
+    fn remove<const WORDS: usize>(
+        &self,
+        rows: &mut Vec<u32>,
+        next: &mut usize,
+        is_better: &dyn Fn(Code, Code) -> Flow<bool>,
+    ) -> Flow {
+        let ((width, key), words, len) = (self.form.widths::<WORDS>(), self.words(), self.len());
+        let (mut kept, mut at) = (0, *next);
+        for start in (0..rows.len()).step_by(width) {
+            let row = &rows[start..][..width];
+            let mut step = STRIDE;
+            while at + step <= len && compare(&words[(at + step - 1) * width..], row, key).is_lt() {
+                (at, step) = (at + step, 2 * step);
+            }
+            // A search without branches, since each would be a guess.
+            while step > 1 {
+                step /= 2;
+                let is_before =
+                    compare(&words[((at + step).min(len) - 1) * width..], row, key).is_lt();
+                at = std::hint::select_unpredictable(is_before, (at + step).min(len), at);
+            }
+            let own = &words[at.min(len - 1) * width..][..width];
+            let is_new = compare(own, row, key).is_ne()
+                || key < width && is_better(Code(row[key]), Code(own[key]))?;
+            for word in 0..width {
+                rows[kept + word] = rows[start + word];
+            }
+            kept += width * usize::from(is_new);
+        }
+        rows.truncate(kept);
+        *next = at;
+        Ok(())
     }
 
     /// Its rows and those of a `newer` run, whose best values are the better ones.
-    fn merged(&self, newer: &Self, room: &Room<'_>) -> Flow<Arc<Self>> {
-        let (mut out, mut chunk) = (RunWriter::new(room), Vec::new());
-        let (mut old, mut new) = (self.words(), newer.words());
+    fn merged<const WORDS: usize>(&self, newer: &Self, room: &Room<'_>) -> Flow<Arc<Self>> {
+        let ((width, key), mut old, mut new) =
+            (self.form.widths::<WORDS>(), self.words(), newer.words());
+        let mut out = RunWriter::new(room, old.len() + new.len());
+        let mut chunk = vec![0; CHUNK_WORDS.min(old.len() + new.len()) + width];
         while !old.is_empty() && !new.is_empty() {
-            chunk.clear();
-            with_widths(
-                &self.form,
-                #[inline(always)]
-                |width, key| {
-                    while !old.is_empty() && !new.is_empty() && chunk.len() < CHUNK_WORDS {
-                        let order = compare(old, new, key);
-                        chunk.extend_from_slice(&if order.is_lt() { old } else { new }[..width]);
-                        if order.is_eq() && self.form.keep == Keep::All {
-                            chunk.truncate(chunk.len() - 2);
-                            chunk.extend(weight_words(
-                                weight_of(&old[..width]).saturating_add(weight_of(&new[..width])),
-                            ));
-                        }
-                        old = &old[width * usize::from(order.is_le())..];
-                        new = &new[width * usize::from(order.is_ge())..];
-                    }
-                },
-            );
+            let mut filled = 0;
+            while let Some(place) = chunk.get_mut(filled..filled + width)
+                && !old.is_empty()
+                && !new.is_empty()
+            {
+                let order = compare(old, new, key);
+                place.copy_from_slice(
+                    &std::hint::select_unpredictable(order.is_lt(), old, new)[..width],
+                );
+                if WORDS == 0 && order.is_eq() && self.form.keep == Keep::All {
+                    let weight = weight_of(&old[..width]).saturating_add(weight_of(place));
+                    place[key..].copy_from_slice(&weight_words(weight));
+                }
+                old = &old[width * usize::from(order.is_le())..];
+                new = &new[width * usize::from(order.is_ge())..];
+                filled += width;
+            }
             room.context.check()?;
-            out.extend(&chunk)?;
+            out.extend(&chunk[..filled])?;
         }
         [old, new].into_iter().try_for_each(|rest| out.extend(rest))?;
         out.finish(&self.form)
@@ -279,7 +291,12 @@ pub fn push(runs: &mut Vec<Arc<Run>>, mut run: Arc<Run>, most: usize, room: &Roo
     while let Some(older) =
         runs.last().filter(|own| own.len() <= MERGE_RATIO * run.len() || runs.len() >= most)
     {
-        run = older.merged(&run, room)?;
+        run = match (run.form.width, run.form.key) {
+            (1, 1) => older.merged::<1>(&run, room),
+            (2, 2) => older.merged::<2>(&run, room),
+            (3, 3) => older.merged::<3>(&run, room),
+            _ => older.merged::<0>(&run, room),
+        }?;
         runs.pop();
     }
     runs.push(run);

@@ -124,7 +124,7 @@ fn in_rounds(query: &Query, answer: &Operator) -> Vec<bool> {
     for tree in query.views.iter().map(|own| &own.tree).chain([answer]) {
         tree.visit(&mut |own| {
             if let Operator::Fixpoint(own, _) = own {
-                own.rules().for_each(|rule| marks[rule.view] = true);
+                own.views().for_each(|view| marks[view] = true);
             }
         });
     }
@@ -164,10 +164,10 @@ impl Uses<'_> {
                 let readings = self.readings.entry(own.id).or_default();
                 *readings = readings.saturating_add(times);
                 // What a rule reads is thus kept for the later rounds, and a lower stratum is run first.
-                for rule in own.rules() {
-                    self.times[rule.view] = 2;
-                    self.depths[rule.view] =
-                        self.depths[rule.view].max(VIEW_DEPTH + if times > 1 { 0 } else { depth });
+                for view in own.views() {
+                    self.times[view] = 2;
+                    self.depths[view] =
+                        self.depths[view].max(VIEW_DEPTH + if times > 1 { 0 } else { depth });
                 }
                 return;
             }
@@ -212,7 +212,7 @@ fn deepest(tree: &Operator, of_views: &[usize], takes: &impl Fn(&Operator) -> us
             join.atoms.iter().filter_map(|atom| Some(of_views[atom.view()?])).max()
         }
         Operator::Attach(_, own) => Some(of_views[own.view]),
-        Operator::Fixpoint(own, _) => own.rules().map(|rule| of_views[rule.view]).max(),
+        Operator::Fixpoint(own, _) => own.views().map(|view| of_views[view]).max(),
         _ => None,
     };
     below + takes(tree) + views.unwrap_or(0)

@@ -120,7 +120,7 @@ impl Draft<'_> {
                 rules: own,
             });
         }
-        let recursion = Recursion { id: self.views.len(), members };
+        let recursion = Recursion { id: self.views.len(), members, walk: None };
         let define = |(member, Recursive { name, columns, place, .. })| {
             let tree = Operator::Fixpoint(recursion.clone(), member);
             self.define(

@@ -9,7 +9,6 @@
 //! | other constants | | finds first which rows can be needed (*magic sets*), and then only those |
 
 use quadrille_format::Column;
-use quadrille_functions::Risk;
 
 use super::program::{Clause, Program, Relation, Views, call};
 use crate::condition::Condition;
@@ -35,7 +34,7 @@ struct Pusher<'v> {
     copied: &'v mut usize,
 }
 
-/// Makes closures linear, and gives each atom that knows some columns of a recursion its own copy.
+/// Makes closures linear and finds their steps, and gives each atom that knows some columns of a recursion its own copy.
 pub fn push_constants(query: &mut Query) {
     let mut next = 0;
     for view in query.views.iter().chain([&query.answer]) {
@@ -48,8 +47,10 @@ pub fn push_constants(query: &mut Query) {
         query.rebuild(|tree, all| {
             let mut pusher = Pusher { views: Views { all, next }, copied };
             if let Operator::Fixpoint(own, _) = tree
-                && let Some(program) = Program::of(own, pusher.views.all).and_then(linear)
+                && let Some(program) =
+                    Program::of(own, pusher.views.all).filter(|own| own.relations.len() == 1)
             {
+                let program = linear(&program).unwrap_or(program);
                 *own = program.define(&mut pusher.views);
             }
             tree.visit_leaves(&mut |join| pusher.join(join, 0));
@@ -63,9 +64,9 @@ fn pick(terms: &[Term], columns: &[usize]) -> Vec<Term> {
 
 /// If the one step is `t(a, c) :- t(a, b), t(b, c).`, the same with the first rows for the second
 /// atom. That finds each row once for each last step, and not for each vertex on its paths.
-fn linear(Program { relations, clauses }: Program) -> Option<Program> {
+fn linear(Program { relations, clauses }: &Program) -> Option<Program> {
     let (steps, seeds): (Vec<_>, Vec<_>) =
-        clauses.into_iter().partition(|own| !own.calls.is_empty());
+        clauses.iter().cloned().partition(|own| !own.calls.is_empty());
     let ([Relation { keep: Keep::Distinct, .. }], [Clause { join, calls, .. }]) =
         (&relations[..], &steps[..])
     else {
@@ -90,7 +91,7 @@ fn linear(Program { relations, clauses }: Program) -> Option<Program> {
         calls: vec![0],
     };
     let steps: Vec<_> = seeds.iter().filter(|_| is_closure).map(step).collect();
-    is_closure.then(|| Program { relations, clauses: [seeds, steps].concat() })
+    is_closure.then(|| Program { relations: relations.clone(), clauses: [seeds, steps].concat() })
 }
 
 impl Pusher<'_> {
@@ -188,35 +189,15 @@ impl Pusher<'_> {
         let (mut clauses, mut ends) =
             (vec![Clause { relation: 0, join: first, calls: Vec::new() }], Vec::new());
         for clause in &program.clauses {
-            let mut join = clause.join.clone();
             if clause.calls.is_empty() {
+                let mut join = clause.join.clone();
                 let (from, mut keys) = (walked(&mut join), keys.head.clone());
                 origins.iter().zip(from).for_each(|(&place, term)| keys[place] = term);
                 columns.iter().zip(keys).for_each(|(&column, term)| join.head[column] = term);
                 ends.push(join);
                 continue;
             }
-            let (uses, terms) = (join.uses(), join.atoms.remove(0).terms);
-            let is_unread = |column: usize| {
-                terms[column] == join.head[column]
-                    && terms[column].variable().is_some_and(|own| uses[own.0] == 2)
-            };
-            let is_found = |term: Term| {
-                term != Term::Any
-                    && (term.variable().is_none()
-                        || pick(&join.head, columns).contains(&term)
-                        || join.atoms.iter().any(|own| own.outputs().contains(&term)))
-            };
-            let is_sound = |column| {
-                if columns.contains(&column) { is_found(terms[column]) } else { is_unread(column) }
-            };
-            if clause.calls.len() > 1
-                || !join.is_plain()
-                || join.risk() > Risk::None
-                || !(0..all.len()).all(is_sound)
-            {
-                return None;
-            }
+            let (mut join, terms) = clause.step(columns)?;
             join.head = [walked(&mut join), pick(&terms, columns)].concat();
             clauses.push(Clause { relation: 0, join, calls: vec![0] });
         }

@@ -1,11 +1,12 @@
 //! A recursion as a list of clauses, in which form it can be rewritten.
 
-use quadrille_format::Column;
+use quadrille_format::{Column, Kind};
+use quadrille_functions::Risk;
 
 use crate::join::{Atom, Join, Source};
 use crate::operator::Operator;
 use crate::query::View;
-use crate::recursion::{Keep, Member, Recursion, Round, Rule};
+use crate::recursion::{Keep, Member, Recursion, Round, Rule, Walk};
 use crate::term::Term;
 
 /// Some relations that depend on each other.
@@ -56,6 +57,31 @@ impl Clause {
         self.calls.iter().zip(&self.join.atoms).map(|(&relation, atom)| (relation, &atom.terms[..]))
     }
 
+    /// If it is a *step*, its join without its one recursive atom, and the terms of that. A step only
+    /// joins and tests, and carries all but the `moving` columns along unread.
+    pub fn step(&self, moving: &[usize]) -> Option<(Join, Vec<Term>)> {
+        let mut join = Some(&self.join)
+            .filter(|own| self.calls.len() == 1 && own.is_plain() && own.risk() == Risk::None)?
+            .clone();
+        let (uses, terms) = (join.uses(), join.atoms.remove(0).terms);
+        let is_unread = |column: usize| {
+            terms[column] == join.head[column]
+                && terms[column].variable().is_some_and(|own| uses[own.0] == 2)
+        };
+        let is_bound = |term: Term| {
+            term != Term::Any
+                && (term.variable().is_none()
+                    || join.atoms.iter().any(|own| own.outputs().contains(&term)))
+        };
+        let is_sound = |column: usize| match moving.contains(&column) {
+            true => {
+                is_bound(terms[column]) || moving.iter().any(|&own| join.head[own] == terms[column])
+            }
+            false => is_unread(column),
+        };
+        (0..terms.len()).all(is_sound).then_some((join, terms))
+    }
+
     /// The other atoms.
     pub fn others(&self) -> &[Atom] {
         &self.join.atoms[self.calls.len()..]
@@ -98,8 +124,31 @@ impl Program {
         Some(Self { relations, clauses })
     }
 
+    /// Adds the view of its steps, if they move only one column.
+    fn walk(&self, views: &mut Views<'_>) -> Option<Walk> {
+        let [Relation { name, columns, keep: Keep::Distinct }] = &self.relations[..] else {
+            return None;
+        };
+        (0..columns.len()).find_map(|column| {
+            let steps = self.clauses.iter().filter(|own| !own.calls.is_empty()).map(|own| {
+                let (mut join, terms) = own.step(&[column])?;
+                join.head = vec![terms[column], join.head[column]];
+                let is_bound = join.atoms.iter().any(|own| own.outputs().contains(&terms[column]));
+                join.tidy();
+                is_bound.then_some(join)
+            });
+            let steps = steps.collect::<Option<Vec<Join>>>().filter(|own| !own.is_empty())?;
+            let ends = ["from", "to"].map(|own| Kind::of(&columns[column]).column(own)).into();
+            Some(Walk {
+                column,
+                view: views.add(format!("steps of {name}"), ends, Operator::of_joins(steps)),
+            })
+        })
+    }
+
     /// Adds the views of its rules, and returns the recursion of them.
     pub fn define(self, views: &mut Views<'_>) -> Recursion {
+        let walk = self.walk(views);
         let member = |own: &Relation| Member {
             name: own.name.clone(),
             width: own.columns.len(),
@@ -127,6 +176,6 @@ impl Program {
             rules
                 .push(Rule { view: views.add(name, columns.clone(), Operator::Join(join)), reads });
         }
-        Recursion { id: views.number(), members }
+        Recursion { id: views.number(), members, walk }
     }
 }

@@ -130,9 +130,18 @@ impl Plan<'_> {
             return;
         };
         let _ = writeln!(self.out, "{indent}  actual rounds: {}", number(history.rounds as f64));
+        if let Some(steps) = history.steps {
+            let _ = writeln!(
+                self.out,
+                "{indent}  actual steps remembered, to walk from each start: {}",
+                number(steps as f64)
+            );
+        }
         for (member, (all, first)) in recursion.members.iter().zip(history.new_rows) {
-            let more = if (first.len() as u64) < history.rounds { " + …" } else { "" };
-            let first = Vec::from_iter(first.iter().map(|&own| number(own as f64))).join(" + ");
+            let more = if first.len() < history.rounds { " + …" } else { "" };
+            let first =
+                Vec::from_iter(first.iter().take(history.rounds).map(|&own| number(own as f64)))
+                    .join(" + ");
             let _ = writeln!(
                 self.out,
                 "{indent}  actual new rows of {}: {} = {first}{more}",

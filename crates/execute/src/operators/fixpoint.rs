@@ -3,7 +3,7 @@
 //! Each *round* runs the rules on the rows that the last one has found. Those are a trie like any
 //! other, so they are a batch of keys for the stored relations. A rule with several recursive atoms is
 //! run with each of them in turn on the new rows, the earlier ones on older rows, and the later ones on
-//! all, so that no combination of rows is met twice.
+//! all, so that no combination of rows is met twice. A closure is left to `walk`, if that has room.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -13,12 +13,13 @@ use parking_lot::Mutex;
 use quadrille_algebra::{Keep, Operator, QueryError, Recursion, Rule};
 use quadrille_format::text::excerpt;
 use quadrille_format::{Code, as_codes, as_words};
-use quadrille_spill::{Duplicates, RowSorter, weight_of, weight_words};
+use quadrille_spill::{Duplicates, RowSorter, Space, weight_of, weight_words};
 
+use super::walk::Graph;
 use crate::demand::{Demand, Keys};
 use crate::encode::encode;
 use crate::error::Flow;
-use crate::recursions::{History, NOTED_ROUNDS};
+use crate::recursions::History;
 use crate::rows::{Data, RowSink, Rows};
 use crate::runs::{self, CHUNK_WORDS, Form, Room, Run, RunWriter};
 use crate::session::Session;
@@ -46,6 +47,7 @@ struct Rounds<'r> {
     recursion: &'r Recursion,
     room: Room<'r>,
     found: Vec<Found>,
+    history: History,
     /// The bytes that count against the limit: of earlier rounds, and of what this one has derived.
     spent: u64,
     derived: AtomicU64,
@@ -71,11 +73,15 @@ pub fn run(
         {
             let ended =
                 session.recursions.ended.lock().get(&recursion.id).map(|own| own[*member].clone());
-            match ended {
-                Some(runs) => runs.iter().try_for_each(|own| pass(own)),
-                None => find(session, recursion, evaluate, &|own, run| {
-                    if own == *member { pass(run) } else { Ok(()) }
-                }),
+            if let Some(runs) = ended {
+                return runs.iter().try_for_each(|own| pass(own));
+            }
+            let mut rounds = Rounds::new(session, recursion, evaluate);
+            // A walk finds all steps before it gives a row.
+            let graph = if demand.enough.is_none() { rounds.graph()? } else { None };
+            match graph {
+                Some(graph) => graph.search(session, demand.columns, &mut rounds.history, sink),
+                None => rounds.run(&|own, run| if own == *member { pass(run) } else { Ok(()) }),
             }
         }
         _ => pass(&*whole(session, tree, evaluate)?),
@@ -93,8 +99,21 @@ pub fn trie(
 
 /// Runs `recursion` to its end, unless that has been done.
 pub fn settle(session: &Session<'_>, recursion: &Recursion, evaluate: Evaluate) -> Flow {
-    let has_ended = session.recursions.ended.lock().contains_key(&recursion.id);
-    if has_ended { Ok(()) } else { find(session, recursion, evaluate, &|_, _| Ok(())) }
+    if session.recursions.ended.lock().contains_key(&recursion.id) {
+        return Ok(());
+    }
+    let mut rounds = Rounds::new(session, recursion, evaluate);
+    let Some(graph) = rounds.graph()? else { return rounds.run(&|_, _| Ok(())) };
+    let (mut history, found) = (History::new(1), &rounds.found[0]);
+    // The graph has the stage, so the sort takes half of the memory for runs.
+    let sorted = rounds.sorted(&found.form, &session.stage().share(2), |sink| {
+        graph.search(session, &found.form.columns, &mut history, sink)
+    })?;
+    drop(graph);
+    let run = rounds.unknown(sorted, found)?;
+    rounds.history = history;
+    session.recursions.ended.lock().insert(recursion.id, vec![Vec::from_iter(run)]);
+    Ok(())
 }
 
 /// All the rows of a fixpoint or a round, as one run.
@@ -109,7 +128,7 @@ fn whole(session: &Session<'_>, tree: &Operator, evaluate: Evaluate) -> Flow<Arc
     let runs = &mut ended.entry(recursion.id).or_default()[member];
     let last = match runs.pop() {
         Some(last) => last,
-        None => RunWriter::new(&room).finish(&Form::of(&recursion.members[member]).into())?,
+        None => RunWriter::new(&room, 0).finish(&Form::of(&recursion.members[member]).into())?,
     };
     runs::push(runs, last, 1, &room)?;
     Ok(runs[0].clone())
@@ -140,62 +159,69 @@ fn pass_on(session: &Session<'_>, run: &Run, demand: Demand<'_>, sink: &RowSink<
     Ok(())
 }
 
-/// Runs the rounds of `recursion`, and gives `take` each member's new rows in each.
-fn find(
-    session: &Session<'_>,
-    recursion: &Recursion,
-    evaluate: Evaluate,
-    take: &dyn Fn(usize, &Run) -> Flow,
-) -> Flow {
-    let found = recursion.members.iter().map(|own| Found {
-        form: Form::of(own).into(),
-        older: Vec::new(),
-        new: None,
-    });
-    let (room, derived) = (room(session), AtomicU64::new(0));
-    let mut rounds =
-        Rounds { session, evaluate, recursion, room, found: found.collect(), spent: 0, derived };
-    let mut history =
-        History { rounds: 0, new_rows: vec![Default::default(); recursion.members.len()] };
-    let outcome = rounds.run(&mut history, take);
-    session.recursions.histories.lock().insert(recursion.id, history);
-    recursion
-        .rules()
-        .flat_map(|own| &own.reads)
-        .for_each(|own| _ = session.recursions.slots.lock().remove(&own.0));
-    outcome?;
-    session
-        .recursions
-        .ended
-        .lock()
-        .insert(recursion.id, rounds.found.into_iter().map(|own| own.older).collect());
-    Ok(())
+/// However a recursion ends, it leaves its history and no rows in its slots.
+impl Drop for Rounds<'_> {
+    fn drop(&mut self) {
+        let own = &self.session.recursions;
+        own.histories.lock().insert(self.recursion.id, std::mem::take(&mut self.history));
+        self.recursion
+            .rules()
+            .flat_map(|rule| &rule.reads)
+            .for_each(|read| _ = own.slots.lock().remove(&read.0));
+    }
 }
 
-impl Rounds<'_> {
-    fn run(&mut self, history: &mut History, take: &dyn Fn(usize, &Run) -> Flow) -> Flow {
+impl<'r> Rounds<'r> {
+    fn new(session: &'r Session<'r>, recursion: &'r Recursion, evaluate: Evaluate) -> Self {
+        let found = recursion.members.iter().map(|own| Found {
+            form: Form::of(own).into(),
+            older: Vec::new(),
+            new: None,
+        });
+        let (room, history) = (room(session), History::new(recursion.members.len()));
+        Self {
+            session,
+            evaluate,
+            recursion,
+            room,
+            found: found.collect(),
+            history,
+            spent: 0,
+            derived: 0.into(),
+        }
+    }
+
+    fn graph(&self) -> Flow<Option<Graph>> {
+        Graph::find(self.session, self.recursion, &|view, demand, sink| {
+            self.codes_of(view, demand, &|_| Ok(()), sink)
+        })
+    }
+
+    /// Runs the rounds, and gives `take` each member's new rows in each.
+    fn run(&mut self, take: &dyn Fn(usize, &Run) -> Flow) -> Flow {
         let other_atoms =
             self.recursion.rules().map(|own| own.reads.len()).max().unwrap_or(0).saturating_sub(1);
         let most_runs = (MAX_COMBINATIONS.powf((other_atoms as f64).recip()) as usize - 1).max(1);
         loop {
             self.session.context.check()?;
-            let (is_first, made) = (history.rounds == 0, self.session.universe.made_bytes());
+            let (round, made) = (self.history.rounds, self.session.universe.made_bytes());
+            let is_first = round == 0;
             let members = (0..self.found.len()).map(|own| self.new_rows(own, is_first));
             let new: Vec<Option<Arc<Run>>> = members.collect::<Flow<_>>()?;
-            history.rounds += 1;
+
             let (made, mut bytes) = (self.session.universe.made_bytes() - made, 0u64);
             for (member, (found, new)) in self.found.iter_mut().zip(new).enumerate() {
                 if let Some(last) = std::mem::replace(&mut found.new, new) {
                     runs::push(&mut found.older, last, most_runs, &self.room)?;
                 }
-                let (rows, (all, first)) =
-                    (found.new.as_deref().map_or(0, copies), &mut history.new_rows[member]);
-                *all = all.saturating_add(rows);
-                first.extend((first.len() < NOTED_ROUNDS).then_some(rows));
+                let rows = found.new.as_deref().map_or(0, copies);
+                self.history.add(member, round, rows);
                 bytes = bytes.saturating_add(rows.saturating_mul(4 * found.form.width as u64));
                 found.new.iter().try_for_each(|own| take(member, own))?;
             }
             if self.found.iter().all(|own| own.new.is_none()) {
+                let runs = self.found.drain(..).map(|own| own.older).collect();
+                self.session.recursions.ended.lock().insert(self.recursion.id, runs);
                 return Ok(());
             }
             // Sets of the values that there are cannot grow for ever.
@@ -235,12 +261,31 @@ impl Rounds<'_> {
         if rules.peek().is_none() {
             return Ok(None);
         }
-        let Form { keep, ref layout, width, key, .. } = *found.form;
+        let sorted = self.sorted(&found.form, &session.stage(), |sink| {
+            rules.try_for_each(|rule| {
+                let run = || self.derive(rule, &found.form, sink);
+                match rule.reads.len() {
+                    0 => run(),
+                    count => {
+                        (0..count).try_for_each(|newest| self.bind(&rule.reads, newest, 0, &run))
+                    }
+                }
+            })
+        })?;
+        self.unknown(sorted, found)
+    }
+
+    /// A sorter in some `space` that has the rows which `fill` gives, in their `form`.
+    fn sorted(
+        &self,
+        form: &Form,
+        space: &Space,
+        fill: impl FnOnce(&RowSink<'_>) -> Flow,
+    ) -> Flow<RowSorter> {
+        let (session, &Form { keep, ref layout, width, key, .. }) = (self.session, form);
         let duplicates = if keep == Keep::All { Duplicates::AddWeights } else { Duplicates::Drop };
-        let held = Mutex::new((
-            RowSorter::new(width, duplicates, &session.stage()),
-            session.context.memory.lease(),
-        ));
+        let held =
+            Mutex::new((RowSorter::new(width, duplicates, space), session.context.memory.lease()));
         let add = |rows: &Rows<'_>| {
             let mut words = vec![0; layout.arity() * rows.len];
             if !rows.columns.is_empty() {
@@ -261,17 +306,8 @@ impl Rounds<'_> {
             lease.set(sorter.bytes());
             Ok(())
         };
-        for rule in rules {
-            let run = || self.derive(rule, &found.form, &add);
-            match rule.reads.len() {
-                0 => run()?,
-                count => {
-                    (0..count).try_for_each(|newest| self.bind(&rule.reads, newest, 0, &run))?
-                }
-            }
-        }
-        let (sorter, _lease) = held.into_inner();
-        self.unknown(sorter.on_threads(session.budget.threads), found)
+        fill(&add)?;
+        Ok(held.into_inner().0.on_threads(session.budget.threads))
     }
 
     /// Calls `run` for each way to give runs to the atoms that make these `reads`, from the `next` one
@@ -296,24 +332,43 @@ impl Rounds<'_> {
 
     /// Passes the rows of a rule to `sink` as codes, in the columns of their `form`.
     fn derive(&self, rule: &Rule, form: &Form, sink: &RowSink<'_>) -> Flow {
-        let (session, keys) = (self.session, Keys::default());
-        let (tree, is_bag) = (&session.query.views[rule.view].tree, form.keep == Keep::All);
-        let (types, demand) = (
-            session.value_kinds(tree, &form.columns),
-            Demand { counted: is_bag, ..Demand::of(&form.columns, &keys) },
-        );
-        let has_values = types.iter().any(Option::is_some);
-        let rows = |demand: Demand<'_>, sink: &RowSink<'_>| {
-            (self.evaluate)(session, tree, demand, &|rows| {
-                // One round can be endless too.
-                if !rule.reads.is_empty() && (has_values || is_bag) {
-                    let strings: usize = (0..rows.len).map(|own| rows.string_bytes(own)).sum();
-                    self.check_limit((strings + 4 * form.width * rows.len) as u64)?;
-                }
-                sink(rows)
-            })
+        let (keys, counted) = (Keys::default(), form.keep == Keep::All);
+        // One round can be endless too.
+        let watch = |rows: &Rows<'_>| {
+            if rule.reads.is_empty()
+                || !counted && rows.columns.iter().all(|own| own.kind().is_none())
+            {
+                return Ok(());
+            }
+            let strings: usize = (0..rows.len).map(|own| rows.string_bytes(own)).sum();
+            self.check_limit((strings + size_of::<u32>() * form.width * rows.len) as u64)
         };
-        if has_values { encode(session, &types, &rows, demand, sink) } else { rows(demand, sink) }
+        self.codes_of(
+            rule.view,
+            Demand { counted, ..Demand::of(&form.columns, &keys) },
+            &watch,
+            sink,
+        )
+    }
+
+    /// Passes the rows of a view to `sink` as codes, after `watch` has seen their values.
+    fn codes_of(
+        &self,
+        view: usize,
+        demand: Demand<'_>,
+        watch: &RowSink<'_>,
+        sink: &RowSink<'_>,
+    ) -> Flow {
+        let (session, tree) = (self.session, &self.session.query.views[view].tree);
+        let rows = |demand: Demand<'_>, sink: &RowSink<'_>| {
+            (self.evaluate)(session, tree, demand, &|rows| watch(rows).and_then(|()| sink(rows)))
+        };
+        match session.value_kinds(tree, demand.columns) {
+            types if types.iter().any(Option::is_some) => {
+                encode(session, &types, &rows, demand, sink)
+            }
+            _ => rows(demand, sink),
+        }
     }
 
     /// Whether a member that keeps the best values would rather have `own` than `other`.
@@ -332,11 +387,11 @@ impl Rounds<'_> {
         let Form { keep, width, key, .. } = *found.form;
         let known = found.older.iter().chain(&found.new).filter(|_| keep != Keep::All);
         let mut known: Vec<(&Arc<Run>, usize)> = known.map(|own| (own, 0)).collect();
-        let (mut out, mut rows) = (RunWriter::new(&self.room), Vec::new());
+        let (mut out, mut rows) = (RunWriter::new(&self.room, 0), Vec::new());
         let mut flush = |rows: &mut Vec<u32>| {
             self.session.context.check()?;
             for (run, next) in &mut known {
-                run.remove_from(rows, next, |own, other| self.is_better(keep, own, other))?;
+                run.remove_from(rows, next, &|own, other| self.is_better(keep, own, other))?;
             }
             out.extend(rows).map(|()| rows.clear())
         };

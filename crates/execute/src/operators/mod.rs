@@ -26,3 +26,4 @@ mod tables;
 mod totals;
 pub mod union;
 pub mod values;
+mod walk;
