@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from . import cold, joins, loading, lockstep, lookups, report, sharding, storage, tables
+from . import cold, joins, loading, lockstep, lookups, recursion, report, sharding, storage, tables
 from .harness import Bench
 
 SUITES = {
@@ -22,6 +22,7 @@ SUITES = {
     "analytics": tables.analytics,
     "yeast": tables.yeast,
     "ten-times": tables.ten_times,
+    "recursion": recursion.recursion,
     "cold": cold.cold,
     "loading": loading.loading,
     "sharding": sharding.sharding,

@@ -16,6 +16,7 @@ mod paper;
 mod parameters;
 mod random;
 mod real_data;
+mod recursion;
 mod running;
 mod scripts;
 mod sql;

@@ -55,6 +55,12 @@ fn wikidata_loads_compactly_and_every_count_is_right() {
     let lines = [workload("wikidata"), workload("wikidata-heavy")].concat();
     assert_eq!(lines.len(), 527 + 55);
     lines.iter().for_each(|line| check(&database, line));
+    for line in workload("recursion") {
+        for (text, memory) in [(&line[2], 256 << 20), (&line[3], 16 << 20)] {
+            let count = database.prepare(text).unwrap().run().memory(memory).count();
+            assert_eq!(count.unwrap().to_string(), line[1], "{text}");
+        }
+    }
     for line in lines.iter().filter(|line| line[0].starts_with("Tr")) {
         let run = database.prepare(&line[1]).unwrap().run().strategy(Strategy::Lockstep);
         assert_eq!(run.count().unwrap().to_string(), line[2], "{line:?}");
@@ -180,4 +186,14 @@ fn every_query_of_sqllogictest_is_right() {
             scope.spawn(move || scripts::run(&name, &text, setting));
         }
     });
+}
+
+#[test]
+#[ignore = "needs QUADRILLE_DATA"]
+fn the_galen_ontology_is_classified() {
+    let database = database_of(BuildOptions::new().header(false), |builder| {
+        builder.load([Input::path(path("data/galen"))])
+    });
+    let rules = std::fs::read_to_string(path("workloads/galen.rules")).unwrap();
+    assert_eq!(database.prepare(&rules).unwrap().run().count(), Ok(455_126));
 }

@@ -36,7 +36,6 @@ fn unquoted_names_ignore_case_and_parameters_are_numbered_as_written() {
 fn what_is_not_supported_is_refused_by_name() {
     let database = people();
     for (text, name) in [
-        ("WITH RECURSIVE t AS (SELECT 1) SELECT * FROM t", "RECURSIVE"),
         ("SELECT 1; SELECT 2", "more than one statement"),
         ("SELECT id, count(*) FROM person", "must stand in GROUP BY"),
         ("SELECT c0 FROM big, weight", "ambiguous"),

@@ -3,6 +3,7 @@
 mod data;
 mod oracle;
 mod program;
+mod recursive;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -214,4 +215,9 @@ fn patterns_on_large_graphs_agree_with_leapfrog_triejoin() {
             );
         }
     }
+}
+
+#[test]
+fn recursive_programs_agree_with_a_naive_evaluator() {
+    seeds(120).for_each(recursive::check);
 }

@@ -63,3 +63,12 @@ fn spills_do_not_go_to_a_temporary_folder_in_memory() {
     let open = small().shell(script).ok().out;
     assert!(!open.contains("/dev/shm"), "{open}");
 }
+
+#[test]
+fn an_answer_becomes_a_new_database_and_replaces_none() {
+    let sandbox = small();
+    let keep = ["query", "r.qdr", "SELECT 7 AS n FROM r", "-o", "new.qdr", "--relation", "sevens"];
+    sandbox.run(&keep).ok();
+    assert_eq!(sandbox.run(&["export", "new.qdr", "sevens"]).ok().out, "n\n7\n7\n");
+    sandbox.run(&keep).fails_with(&["will not replace"]);
+}

@@ -1,0 +1,185 @@
+//! Recursive rules and `WITH RECURSIVE`: their meaning, their counted work, and their limits.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use quadrille::{BuildOptions, Database, ErrorKind, Input, Stats};
+use quadrille_tests::{database_of, integers, listed, random_rows, sorted};
+
+fn chain(len: i64) -> Database {
+    integers(BuildOptions::new(), (0..len).map(|own| [own, own + 1]))
+}
+
+fn counted(database: &Database, text: &str) -> Stats {
+    database.prepare(text).unwrap().run().threads(1).count_with_stats().unwrap()
+}
+
+#[test]
+fn a_constant_at_either_end_of_any_closure_costs_what_it_reaches() {
+    // Paths of 20 edges, side by side.
+    let edges = (0..400_000).filter(|own| own % 21 != 20).map(|own| [own, own + 1]);
+    let database = integers(BuildOptions::new(), edges);
+    for step in ["t(a, b), e(b, c)", "e(a, b), t(b, c)", "t(a, b), t(b, c)"] {
+        for (reader, rows) in [
+            ("t(2100, x)", 20),
+            ("t($end, x)", 5),
+            ("t(x, $end)", 15),
+            ("e(2100, s), t(s, x)", 19),
+            ("t(x, s), e(s, $end)", 14),
+        ] {
+            let query = database
+                .prepare(&format!("t(a, b) :- e(a, b). t(a, c) :- {step}. q(x) :- {reader}."))
+                .unwrap();
+            let run = query.parameters().fold(query.run(), |run, (name, _)| run.bind(name, 2115));
+            let stats = run.count_with_stats().unwrap();
+            assert!(stats.rows == rows && stats.work < 30_000, "{step}, {reader}: {stats:?}");
+        }
+    }
+    for (text, rows) in [
+        (
+            "WITH RECURSIVE t AS (SELECT * FROM e UNION SELECT t.c0, e.c1 FROM t, e WHERE t.c1 = e.c0) SELECT * FROM t WHERE c1 = 2115",
+            15,
+        ),
+        (
+            "odd(a, b) :- e(a, b). odd(a, c) :- even(a, b), e(b, c). even(a, c) :- odd(a, b), e(b, c). q(x) :- even(2100, x).",
+            10,
+        ),
+        ("g(x, x) :- e(x, _). g(x, y) :- e(x, a), g(a, b), e(y, b). q(y) :- g(2100, y).", 1),
+    ] {
+        let stats = counted(&database, text);
+        assert!(stats.rows == rows && stats.work < 100_000, "{text}: {stats:?}");
+    }
+}
+
+#[test]
+fn a_closure_far_larger_than_the_budget_is_whole() {
+    let database = chain(1000);
+    for (step, memory) in [
+        ("t(a, b), e(b, c)", 1 << 17),
+        ("t(a, b), e(b, c)", 1 << 22),
+        ("t(a, b), e(b, c), a < c", 1 << 20),
+    ] {
+        let text = format!(
+            "t(a, b) :- e(a, b). t(a, c) :- {step}. q(count(), sum(b)) :- t(a, b), e(a, _)."
+        );
+        let run = database.prepare(&text).unwrap().run().memory(memory);
+        assert_eq!(listed(run.clone()).unwrap(), ["500500|333833500"]);
+        assert!(run.count_with_stats().unwrap().peak_bytes <= memory as u64, "{step} in {memory}");
+    }
+}
+
+#[test]
+fn shortest_paths_and_components_are_those_of_the_usual_algorithms() {
+    let edges = Vec::from_iter(random_rows::<3>(700, 400));
+    let database = integers(BuildOptions::new(), edges.iter().copied());
+    let mut distances = BTreeMap::from([(edges[0][0], 0)]);
+    let mut labels: BTreeMap<i64, i64> = edges.iter().map(|own| (own[0], own[0])).collect();
+    for &[from, to, weight] in edges.iter().cycle().take(400 * edges.len()) {
+        if let Some(way) = distances.get(&from).map(|own| own + weight) {
+            distances.entry(to).and_modify(|own| *own = way.min(*own)).or_insert(way);
+        }
+        let label = labels[&from];
+        labels.entry(to).and_modify(|own| *own = label.max(*own)).or_insert(label);
+    }
+    for (text, expected) in [
+        (format!("d({}, 0). d(y, min(n + w)) :- d(x, n), e(x, y, w).", edges[0][0]), distances),
+        ("c(x, x) :- e(x, _, _). c(y, max(l)) :- c(x, l), e(x, y, _).".into(), labels),
+    ] {
+        let expected =
+            Vec::from_iter(expected.iter().map(|(vertex, value)| format!("{vertex}|{value}")));
+        assert!(expected.len() > 100);
+        for memory in [1 << 16, 1 << 26] {
+            let run = database.prepare(&text).unwrap().run().memory(memory).order_by("1");
+            assert_eq!(listed(run).unwrap(), expected, "{text}");
+        }
+    }
+}
+
+#[test]
+fn what_has_no_one_meaning_is_refused_with_its_cycle() {
+    let (database, start) = (chain(3), "d(0, 0). d(y, min(n + 1)) :- d(x, n), e(x, y).");
+    for (text, problem) in [
+        ("p(x) :- e(x, _), !q(x). q(x) :- r(x). r(x) :- p(x).".into(), "negated through a cycle: p -> q -> r -> p"),
+        ("p(x, 1) :- e(x, _). p(x, count()) :- p(x, _).".into(), "through a cycle, unless it is one `min` or `max`"),
+        (format!("{start} d(y, max(n)) :- d(y, n)."), "same column of each rule: d -> d"),
+        (format!("{start} d(y, min(9 - n)) :- d(y, n)."), "may only be added to"),
+        (format!("{start} d(y, 1) :- d(y, n), n > 2."), "may only be added to"),
+        (format!("{start} d(y, 1) :- d(y, n), e(n, _)."), "may only be added to"),
+        (format!("{start} d(y, 1) :- all(y, _). all(y, m) :- d(y, n), m = n + 1."), "all -> d -> all"),
+        ("e(a, c) :- e(a, b), e(b, c).".into(), "a head hides the stored relation"),
+        ("WITH RECURSIVE t(n) AS (SELECT n FROM t UNION SELECT 1) SELECT * FROM t".into(), "only in the last part"),
+        ("WITH RECURSIVE t(n) AS (SELECT 1 UNION SELECT a.n FROM t a, t b) SELECT * FROM t".into(), "only once"),
+        ("WITH RECURSIVE t(n) AS (SELECT 1 UNION SELECT max(n) + 1 FROM t) SELECT * FROM t".into(), "under an aggregate"),
+        ("WITH RECURSIVE t(n) AS (SELECT 1 UNION SELECT c0 FROM e WHERE c0 NOT IN (SELECT n FROM t)) SELECT * FROM t".into(), "in a subquery"),
+    ] {
+        let error = database.prepare(&text).unwrap_err().to_string();
+        assert!(error.contains(problem), "{text}: {error}");
+    }
+}
+
+#[test]
+fn an_endless_recursion_stops_at_a_limit_a_timeout_or_its_own_limit() {
+    let database = integers(BuildOptions::new(), [[0, 0], [0, 1], [1, 0], [1, 1]]);
+    let run = |text: &str| database.prepare(text).unwrap().run();
+    let numbers = "WITH RECURSIVE t(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM t) SELECT * FROM t";
+    assert_eq!(
+        listed(run(&format!("{numbers} WHERE n % 2 = 0 LIMIT 3"))).unwrap(),
+        ["2", "4", "6"]
+    );
+    assert_eq!(run("n(0). n(x + 1) :- n(x).").limit(5).count(), Ok(5));
+    assert_eq!(
+        run(numbers).timeout(Duration::from_millis(20)).count().unwrap_err().kind(),
+        ErrorKind::TimedOut
+    );
+    for text in [
+        numbers,
+        "n(1). n(x + y) :- n(x), n(y).",
+        "s('a'). s(x || 'a') :- s(x).",
+        "d(0, 0). d(y, min(n - 1)) :- d(x, n), e(x, y).",
+        "WITH RECURSIVE t(v) AS (SELECT 0 UNION ALL SELECT c1 FROM t, e WHERE v = c0) SELECT * FROM t",
+    ] {
+        let error = run(text).recursion_limit(1 << 18).count().unwrap_err().to_string();
+        assert!(error.contains("--recursion-limit"), "{text}: {error}");
+    }
+}
+
+#[test]
+fn values_made_in_many_rounds_keep_their_codes_in_any_budget() {
+    let text = "n(0, 'a'). n((x + 7) % 3000, 'v' || (x % 1500)::text) :- n(x, _). q(count(), sum(x), count(distinct t)) :- n(x, t).";
+    for memory in [1 << 17, 1 << 20, 1 << 26] {
+        assert_eq!(
+            listed(chain(1).prepare(text).unwrap().run().memory(memory)).unwrap(),
+            ["3001|4498500|1501"]
+        );
+    }
+}
+
+#[test]
+fn explain_shows_strata_rounds_and_new_rows() {
+    for step in ["t(a, b), e(b, c)", "t(a, b), e(b, c), a < c"] {
+        let text = format!("t(a, b) :- e(a, b). t(a, c) :- {step}.");
+        let plan = chain(3).prepare(&text).unwrap().run().explain(true).unwrap();
+        for line in [
+            "stratum 1: fixpoint of t",
+            "actual rounds: 4",
+            "actual new rows of t: 6 = 3 + 2 + 1 + 0",
+        ] {
+            assert!(plan.contains(line), "{plan}");
+        }
+    }
+}
+
+#[test]
+fn a_derived_relation_can_be_kept_and_its_shards_add_up() {
+    let run = chain(60)
+        .prepare("t(a, b) :- e(a, b). t(a, c) :- t(a, b), e(b, c). q(a, b) :- t(a, b), e(b, _).")
+        .unwrap()
+        .run();
+    let kept = database_of(BuildOptions::new(), |builder| {
+        builder.load([Input::arrow("t", run.clone().arrow()?)])
+    });
+    let whole = BTreeSet::from_iter(sorted(kept.prepare("t(a, b)").unwrap().run()).unwrap());
+    let shards = [0, 1, 2].map(|own| listed(run.clone().shard(own, 3)).unwrap()).concat();
+    assert_eq!((whole.len(), shards.len()), (59 * 60 / 2, whole.len()));
+    assert_eq!(BTreeSet::from_iter(shards), whole);
+}
