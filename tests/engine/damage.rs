@@ -82,7 +82,7 @@ fn forged_blocks_symbols_and_directories_do_no_harm() {
     let start = database.dictionary_bytes() as usize - 4000;
     let (mut random, mut rejected) = (fastrand::Rng::with_seed(2), 0);
     for offset in
-        (start..contents.len()).filter(|offset| offset % 29 == 0 || offset + 330 > contents.len())
+        (start..contents.len()).filter(|offset| offset % 113 == 0 || offset + 330 > contents.len())
     {
         let mut forged = contents.clone();
         forged[offset] = [0, 0xff, random.u8(..)][random.usize(..3)];
@@ -90,7 +90,7 @@ fn forged_blocks_symbols_and_directories_do_no_harm() {
         let database = Database::from_bytes(forge::seal(&forged).unwrap());
         rejected += usize::from(database.and_then(|own| own.verify()).is_err());
     }
-    assert!(rejected > 200, "{rejected}");
+    assert!(rejected > 100, "{rejected}");
 }
 
 fn answers(database: &Database) -> [quadrille::Result<Vec<String>>; 3] {

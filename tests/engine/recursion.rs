@@ -26,6 +26,8 @@ fn a_constant_at_either_end_of_any_closure_costs_what_it_reaches() {
             ("t(x, $end)", 15),
             ("e(2100, s), t(s, x)", 19),
             ("t(x, s), e(s, $end)", 14),
+            ("t(x, y), y = $end", 15),
+            ("e(2100, r), e(r, s), t(s, x)", 18),
         ] {
             let query = database
                 .prepare(&format!("t(a, b) :- e(a, b). t(a, c) :- {step}. q(x) :- {reader}."))
@@ -35,11 +37,22 @@ fn a_constant_at_either_end_of_any_closure_costs_what_it_reaches() {
             assert!(stats.rows == rows && stats.work < 30_000, "{step}, {reader}: {stats:?}");
         }
     }
+    for (union, reader, rows) in [
+        ("UNION", "t WHERE c1 = 2115", 15),
+        ("UNION", "t WHERE c1 IN (2115, 2115.0, 2115.5, 4201)", 16),
+        ("UNION", "t JOIN e ON e.c0 = t.c1 WHERE e.c1 = 2115", 14),
+        ("UNION ALL", "t WHERE c0 = 2115", 5),
+        ("UNION ALL", "t WHERE c1 = 2115", 15),
+        ("UNION ALL", "t WHERE c0 IN (2115, 2115, 2116)", 9),
+        ("UNION ALL", "t JOIN e ON e.c1 = t.c0 WHERE e.c0 = 2115", 4),
+    ] {
+        let step = "SELECT t.c0, e.c1 FROM t, e WHERE t.c1 = e.c0";
+        let text =
+            format!("WITH RECURSIVE t AS (SELECT * FROM e {union} {step}) SELECT * FROM {reader}");
+        let stats = counted(&database, &text);
+        assert!(stats.rows == rows && stats.work < 100_000, "{text}: {stats:?}");
+    }
     for (text, rows) in [
-        (
-            "WITH RECURSIVE t AS (SELECT * FROM e UNION SELECT t.c0, e.c1 FROM t, e WHERE t.c1 = e.c0) SELECT * FROM t WHERE c1 = 2115",
-            15,
-        ),
         (
             "odd(a, b) :- e(a, b). odd(a, c) :- even(a, b), e(b, c). even(a, c) :- odd(a, b), e(b, c). q(x) :- even(2100, x).",
             10,
@@ -49,6 +62,21 @@ fn a_constant_at_either_end_of_any_closure_costs_what_it_reaches() {
         let stats = counted(&database, text);
         assert!(stats.rows == rows && stats.work < 100_000, "{text}: {stats:?}");
     }
+}
+
+#[test]
+fn values_that_were_made_keep_their_codes_when_their_layers_merge() {
+    // Each value is made twice, from far apart, and not in its order.
+    let text = "n(1). n(x * 7 % 3001 + 5000) :- n(x). n(x * 11 % 3001 + 5000) :- n(x). q(count(), sum(x)) :- n(x).";
+    let (mut all, mut next) = (BTreeSet::new(), vec![1u64]);
+    while let Some(own) = next.pop() {
+        if all.insert(own) {
+            next.extend([7, 11].map(|factor| own * factor % 3001 + 5000));
+        }
+    }
+    let query = chain(2).prepare(text).unwrap();
+    let rows = sorted(query.run().memory(1 << 16)).unwrap();
+    assert_eq!(rows, [format!("{},{}", all.len(), all.iter().sum::<u64>())]);
 }
 
 #[test]

@@ -98,7 +98,7 @@ fn galen(numbers: &mut Numbers<'_>) -> Outcome<(usize, f64)> {
             relation link(u32, u32, u32);
             relation answer(u32, u32);
             started(c) <-- is_main(c);
-            started(c) <-- link(_, _, c);
+            started(c) <-- link(_from, _role, c);
             below(c, c) <-- started(c);
             below(c, thing) <-- is_main(c);
             below(c, e) <-- below(c, d), sub_class(d, e);

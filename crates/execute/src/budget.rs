@@ -35,7 +35,7 @@ impl Budget {
         let stages = schedule.stages + usize::from(schedule.tries > 0);
         let keys = rest / (stages + 1).min(MAX_SHARES_FOR_KEYS);
         // Without a stage there may still be one group, which lives on the eighth.
-        let stage = if stages == 0 { bytes / 16 } else { (rest - keys) / stages };
+        let stage = (rest - keys).checked_div(stages).unwrap_or(bytes / 16);
         let (trie, values) = match schedule.tries {
             0 => (0, bytes / 16),
             tries => (stage / 2 / tries, stage / 2),

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use quadrille_format::dictionary::{DictionaryEncoder, IntRange, Pending, Shape};
 use quadrille_format::page::VERSION;
-use quadrille_format::{BitOrder, Value, hash};
+use quadrille_format::{BitOrder, Value, hash, key};
 use quadrille_reader::{Damage, Dictionary, Image};
 use quadrille_spill::{KeySorter, Overflow, Space};
 
@@ -14,6 +14,9 @@ use crate::temporary::image_of;
 
 /// The keys that share a word of the filter. It then passes about one absent key in a hundred.
 const KEYS_PER_WORD: usize = 4;
+
+/// Takes the next key of a new layer.
+type Take<'t> = dyn FnMut(&[u8]) -> Flow + 't;
 
 pub struct Layer {
     pub first_rank: u32,
@@ -52,7 +55,7 @@ impl Layer {
         space: &Space,
     ) -> Flow<Option<Self>> {
         let (count, mut previous) = (keys.pushed(), Vec::new());
-        let feed = |take: &mut dyn FnMut(&[u8]) -> Flow| {
+        let feed = |take: &mut Take<'_>, _: &mut Overflow| {
             keys.finish(|key| {
                 if key != previous && is_new(key)? {
                     take(key)?;
@@ -61,23 +64,64 @@ impl Layer {
                 Ok(())
             })
         };
-        Self::build((count, feed), &[], first_rank, space)
+        Self::build((count, false), feed, first_rank, space)
     }
 
     /// The layer that gives the keys of an `open` one the same ranks.
     pub fn sealed(open: &OpenLayer, first_rank: u32, space: &Space) -> Flow<Option<Self>> {
         let order = open.order();
-        let feed = |take: &mut dyn FnMut(&[u8]) -> Flow| {
-            order.iter().try_for_each(|&own| take(open.key(own)))
+        let feed = |take: &mut Take<'_>, tables: &mut Overflow| {
+            order.iter().try_for_each(|&own| take(open.key(own)))?;
+            let mut places = vec![0; order.len()];
+            (0u32..).zip(&order).for_each(|(place, &own)| places[own as usize] = place);
+            Ok(order
+                .iter()
+                .chain(&places)
+                .try_for_each(|own| tables.write_all(&own.to_ne_bytes()))?)
         };
-        Self::build((order.len(), feed), &order, first_rank, space)
+        Self::build((order.len(), true), feed, first_rank, space)
     }
 
-    /// The layer of at most `count` keys, which `feed` gives in ascending order. They have the
-    /// numbers in `order`, unless that is empty.
+    /// The layer that gives the keys of two `layers` in a row the same ranks.
+    pub fn merged(layers: &[Self; 2], space: &Space) -> Flow<Option<Self>> {
+        let first_rank = layers[0].first_rank;
+        let key_at = |layer: &Self, place: u32| {
+            let key = || layer.dictionary().value(place, &mut Vec::new()).map(|own| key::of(&own));
+            (place < layer.len()).then(key).transpose()
+        };
+        let feed = |take: &mut Take<'_>, tables: &mut Overflow| {
+            // For each layer: its next place, the key there, and where the earlier ones have gone.
+            let side = |own| Ok::<_, Damage>((0, key_at(own, 0)?, Overflow::new(space.share(32))));
+            let mut sides = [side(&layers[0])?, side(&layers[1])?];
+            for place in 0..layers[0].len() + layers[1].len() {
+                let least = usize::from(
+                    sides[0].1.is_none() || sides[1].1.is_some() && sides[1].1 < sides[0].1,
+                );
+                let (layer, (next, key, moved)) = (&layers[least], &mut sides[least]);
+                take(key.as_deref().unwrap_or_default())?;
+                let number = layer.first_rank - first_rank + layer.translated(*next, 2);
+                tables.write_all(&number.to_ne_bytes())?;
+                moved.write_all(&place.to_ne_bytes())?;
+                *next += 1;
+                *key = key_at(layer, *next)?;
+            }
+            for (layer, (.., moved)) in layers.iter().zip(sides) {
+                let (moved, _) = image_of(moved)?;
+                let (moved, _) = moved.bytes().as_chunks::<4>();
+                (0..layer.len()).try_for_each(|own| {
+                    tables.write_all(&moved[layer.translated(own, 1) as usize])
+                })?;
+            }
+            Ok(())
+        };
+        Self::build(((layers[1].end() - first_rank) as usize, true), feed, first_rank, space)
+    }
+
+    /// The layer of at most `count` keys, which `feed` gives in ascending order. If it `is_shuffled`,
+    /// that also writes the two tables.
     fn build(
-        (count, feed): (usize, impl FnOnce(&mut dyn FnMut(&[u8]) -> Flow) -> Flow),
-        order: &[u32],
+        (count, is_shuffled): (usize, bool),
+        feed: impl FnOnce(&mut Take<'_>, &mut Overflow) -> Flow,
         first_rank: u32,
         space: &Space,
     ) -> Flow<Option<Self>> {
@@ -85,27 +129,30 @@ impl Layer {
         let part = space.share(32);
         let words = count.div_ceil(KEYS_PER_WORD).min(space.memory / 4 / size_of::<u64>());
         let mut filter = vec![0; words.clamp(1, u32::MAX as usize)];
-        let [mut blocks, mut index, open] = [(); 3].map(|()| Overflow::new(part.clone()));
+        let [mut blocks, mut index, open, mut tables] =
+            [(); 4].map(|()| Overflow::new(part.clone()));
         let mut encoder = DictionaryEncoder::new(&mut blocks, &mut index, open, false)?;
         let mut stored = 0u32;
-        feed(&mut |key| {
-            check_rank(first_rank + stored)?;
-            let (word, bits) = bits_of(key, filter.len());
-            filter[word] |= bits;
-            stored += 1;
-            Ok(encoder.push(key)?)
-        })?;
+        feed(
+            &mut |key| {
+                check_rank(first_rank + stored)?;
+                let (word, bits) = bits_of(key, filter.len());
+                filter[word] |= bits;
+                stored += 1;
+                Ok(encoder.push(key)?)
+            },
+            &mut tables,
+        )?;
         if stored == 0 {
             return Ok(None);
         }
         let (range, bit_order) = (IntRange::default(), BitOrder::Msb);
         let shape = Shape { blocks: 0, index: encoder.finish()?, stored, range, bit_order };
         index.move_to(&mut blocks)?;
-        let mut places = vec![0; order.len()];
-        (0u32..).zip(order).for_each(|(place, &own)| places[own as usize] = place);
-        order.iter().chain(&places).try_for_each(|own| blocks.write_all(&own.to_ne_bytes()))?;
+
+        tables.move_to(&mut blocks)?;
         let (image, held) = image_of(blocks)?;
-        let (is_shuffled, held) = (!order.is_empty(), held + size_of_val(&filter[..]));
+        let held = held + size_of_val(&filter[..]);
         Ok(Some(Self { first_rank, image, shape, is_shuffled, held, filter }))
     }
 
@@ -123,6 +170,10 @@ impl Layer {
 
     fn dictionary(&self) -> Dictionary<'_> {
         Dictionary::new(&self.image, self.shape, VERSION)
+    }
+
+    pub fn len(&self) -> u32 {
+        self.shape.stored
     }
 
     /// The rank after its last.

@@ -32,6 +32,7 @@ mod rows;
 mod runs;
 mod scalar;
 mod schedule;
+mod selection;
 mod session;
 mod shard;
 mod table;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use quadrille_algebra::{Aggregate, Join, Measure, Operator, Query, Term, View};
 
-use crate::demand::Selection;
+use crate::selection::Selection;
 
 /// A view that may be run more often than this is run once, whole. Views that each read the one
 /// before twice would otherwise take exponential time.

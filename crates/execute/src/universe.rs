@@ -16,6 +16,8 @@ use crate::word_cache::WordCache;
 
 /// The open layer, and the keys that are added to it, each have this share of the layers' memory.
 const OPEN_SHARE: usize = 16;
+/// A value is looked for in every layer. So past this many, the last two are merged if of like size.
+const FEW_LAYERS: usize = 8;
 
 /// The values that a query has made. The ranks of the open layer follow those of the sorted ones.
 #[derive(Default)]
@@ -297,6 +299,17 @@ impl<'a> Universe<'a> {
         } else {
             let layer = Layer::new(keys, is_new, self.next_rank(), &rest())?;
             self.layers.write().sorted.extend(layer);
+        }
+        loop {
+            let (rest, layers) = (rest(), self.layers.read());
+            let Some((earlier, last)) = layers.sorted.split_last_chunk() else { break };
+            let [older, newer] = last;
+            if earlier.len() < FEW_LAYERS || older.len() / 2 > newer.len() {
+                break;
+            }
+            let (kept, merged) = (earlier.len(), Layer::merged(last, &rest)?);
+            drop(layers);
+            self.layers.write().sorted.splice(kept.., merged);
         }
         if self.null().is_none()
             && let Some(null) = self.code(&Value::Null)?

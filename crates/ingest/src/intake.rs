@@ -70,9 +70,12 @@ pub struct Counts {
     pub skipped: AtomicU64,
     pub bad_rows: Mutex<Overflow>,
     pub warnings: Mutex<Vec<String>>,
-    /// For each topic, the warning about the earliest row, and that row's file and number.
-    pub notes: Mutex<BTreeMap<&'static str, ((usize, u64), String)>>,
+    /// For each topic, the warning about the earliest row.
+    pub notes: Mutex<BTreeMap<&'static str, Note>>,
 }
+
+/// The file and the number of a row, and a warning about it.
+type Note = ((usize, u64), String);
 
 /// Takes the rows of one file in one pass.
 pub struct Intake<'p> {

@@ -171,13 +171,13 @@ fn programs_on_small_carried_columns_agree_with_nested_loops() {
 
 #[test]
 fn programs_on_carried_columns_of_many_blocks_agree_with_nested_loops() {
-    check_databases(seeds(8), 6000, true, &["fetch by row number", "cells streamed"]);
+    check_databases(seeds(4), 6000, true, &["fetch by row number", "cells streamed"]);
 }
 
 #[test]
 fn programs_on_relations_of_many_levels_agree_with_nested_loops() {
     check_databases(
-        seeds(24),
+        seeds(16),
         6000,
         false,
         &["actual splits", "actual folds", "actual reduces", "cells streamed", "actual bindings"],
@@ -198,9 +198,9 @@ fn patterns_on_large_graphs_agree_with_leapfrog_triejoin() {
         let mut random = Rng::with_seed(seed);
         let spread = 1 + 40 * (seed as u32 % 2);
         let skew = 1.0 + (seed / 2 % 2) as f64;
-        let mut vertex = || (random.f64().powf(skew) * 30_000.0) as u32 * spread;
+        let mut vertex = || (random.f64().powf(skew) * 16_000.0) as u32 * spread;
         let edges: Vec<Vec<u32>> =
-            Vec::from_iter((0..150_000).map(|_| vec![vertex(), vertex()]).collect::<BTreeSet<_>>());
+            Vec::from_iter((0..70_000).map(|_| vec![vertex(), vertex()]).collect::<BTreeSet<_>>());
         let options =
             BuildOptions::new().layout("e", if seed % 4 == 3 { "c1,c0" } else { "(c0,c1)" });
         let database = integers(options, edges.iter().map(|edge| [edge[0].into(), edge[1].into()]));

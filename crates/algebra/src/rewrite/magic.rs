@@ -10,6 +10,7 @@
 
 use quadrille_format::Column;
 
+use super::known::Known;
 use super::program::{Clause, Program, Relation, Views, call};
 use crate::condition::Condition;
 use crate::join::{Atom, Join, Source};
@@ -20,14 +21,6 @@ use crate::term::{Term, Variable};
 
 /// The most clauses that are copied in one query. Further readers read the whole relation.
 const MAX_COPIED_CLAUSES: usize = 512;
-
-/// What a reader knows of some columns of a relation.
-struct Known {
-    /// The columns, which ascend.
-    columns: Vec<usize>,
-    /// A join of at most one atom, whose head has what those can be.
-    keys: Join,
-}
 
 struct Pusher<'v> {
     views: Views<'v>,
@@ -104,15 +97,9 @@ impl Pusher<'_> {
             let Operator::Fixpoint(recursion, member) = &view.tree else { continue };
             let (name, columns, member) = (view.name.clone(), view.columns.clone(), *member);
             let keep = recursion.members[member].keep;
-            let others =
-                join.atoms[calls..].iter().filter(|own| keep != Keep::All && self.is_few(own));
-            let known = [None]
-                .into_iter()
-                .chain(others.map(Some))
-                .find_map(|own| known(join, position, own, keep));
             if *self.copied < MAX_COPIED_CLAUSES
-                && let Some(known) = known
                 && let Some(program) = Program::of(recursion, self.views.all)
+                && let Some(known) = Known::of(join, [calls, position], keep, &mut self.views)
             {
                 *self.copied += program.clauses.len();
                 let tree =
@@ -122,23 +109,6 @@ impl Pusher<'_> {
                 }
             }
         }
-    }
-
-    /// Whether an atom probably has few rows, or is a list of where to start.
-    fn is_few(&self, atom: &Atom) -> bool {
-        let is_constant = |term: &Term| matches!(term, Term::Constant(_));
-        atom.is_positive()
-            && !atom.is_attached()
-            && match atom.source {
-                Source::Stored(_) => atom.terms.len() == 1 || atom.terms.iter().any(is_constant),
-                Source::View(view) => {
-                    let tree = &self.views.all[view].tree;
-                    tree.views().is_empty()
-                        && tree.leaves().iter().all(|own| own.atoms.is_empty())
-                        && !matches!(tree, Operator::Round(_))
-                }
-                Source::Keys => false,
-            }
     }
 
     /// The tree of one `member` of a program, whose clauses may now know more of lower strata.
@@ -158,8 +128,13 @@ impl Pusher<'_> {
                 .iter()
                 .all(|own| own.calls().all(|(_, terms)| terms[column] == own.join.head[column]))
         };
-        let places = (0..known.columns.len())
-            .filter(|&own| program.relations.len() == 1 && is_carried(&known.columns[own]));
+        // Keys that lose a column may repeat, and would then multiply the copies of a row.
+        let may_pick = program.relations[0].keep != Keep::All
+            || known.keys.atoms.is_empty()
+            || known.columns.iter().all(is_carried);
+        let places = (0..known.columns.len()).filter(|&own| {
+            program.relations.len() == 1 && may_pick && is_carried(&known.columns[own])
+        });
         let (columns, head): (Vec<_>, Vec<_>) =
             places.map(|own| (known.columns[own], known.keys.head[own])).unzip();
         let (keys, mut program) =
@@ -220,7 +195,7 @@ impl Pusher<'_> {
     /// A `member` whose rules, and those of the others, give only the rows that it can need.
     fn magic(&mut self, mut program: Program, member: usize, known: &Known) -> Option<Operator> {
         let bound = bound_columns(&program, member, &known.columns);
-        if bound[member].is_empty() || !known.keys.atoms.is_empty() {
+        if bound[member].is_empty() {
             return None;
         }
         let wanted: Vec<usize> = (0..bound.len()).filter(|&own| !bound[own].is_empty()).collect();
@@ -228,7 +203,7 @@ impl Pusher<'_> {
         let head =
             (0..known.columns.len()).filter(|&own| bound[member].contains(&known.columns[own]));
         let first =
-            Join { head: head.map(|own| known.keys.head[own]).collect(), ..Join::default() };
+            Join { head: head.map(|own| known.keys.head[own]).collect(), ..known.keys.clone() };
         let mut clauses = vec![Clause { relation: place(member)?, join: first, calls: Vec::new() }];
         for clause in &program.clauses {
             let given = pick(&clause.join.head, &bound[clause.relation]);
@@ -270,21 +245,6 @@ impl Pusher<'_> {
         }
         Some(Operator::Fixpoint(program.define(&mut self.views), member))
     }
-}
-
-/// What the constants of the atom at `position` say of its columns, with the variables of an `other`.
-fn known(join: &Join, position: usize, other: Option<&Atom>, keep: Keep) -> Option<Known> {
-    let terms = &join.atoms[position].terms;
-    let is_known = |&column: &usize| match terms[column] {
-        _ if keep.best() == Some(column) => false,
-        Term::Constant(_) => true,
-        Term::Variable(_) => other.is_some_and(|own| own.terms.contains(&terms[column])),
-        Term::Any => false,
-    };
-    let columns: Vec<usize> = (0..terms.len()).filter(is_known).collect();
-    let (atoms, variables) = (other.cloned().into_iter().collect(), join.variables.clone());
-    let keys = Join { head: pick(terms, &columns), atoms, variables, ..Join::default() };
-    (!columns.is_empty() && !join.atoms[position].is_attached()).then_some(Known { columns, keys })
 }
 
 /// The atoms of lower strata that `given` terms lead to in a clause, and the variables then known.

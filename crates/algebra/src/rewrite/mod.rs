@@ -7,6 +7,7 @@ mod carry;
 mod counting;
 mod either;
 mod guard;
+mod known;
 mod loosen;
 mod magic;
 mod near;

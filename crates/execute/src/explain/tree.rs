@@ -114,7 +114,10 @@ impl Plan<'_> {
                     .collect(),
                 counted,
             ),
-            Operator::Fixpoint(own, _) => return Ok(self.history(own, &indent)),
+            Operator::Fixpoint(own, _) => {
+                self.history(own, &indent);
+                return Ok(());
+            }
             Operator::Distinct(input) => (all(input), false),
             Operator::Filter(input, _) | Operator::Attach(input, _) => (all(input), counted),
             _ => (columns.to_vec(), counted),

@@ -2,10 +2,11 @@
 
 use quadrille_algebra::{Evaluator, Expr, Form, Term, Variable};
 
-use crate::demand::{Demand, Input, Selection};
+use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::rows::{Data, RowSink, Rows};
 use crate::scalar::Reads;
+use crate::selection::Selection;
 use crate::session::Session;
 
 pub fn run(

@@ -71,6 +71,6 @@ pub fn run(
     let grouper =
         Grouper { session, tree, input, grouping: Grouping::new(session.query, tree, &keys, &all) };
     grouper.run_in(&stripes, whole_rows, session.budget.stage / 2, &|rows| {
-        rows.pass_only(&passed.lacking(&rows.columns, rows.len), &pass)
+        rows.pass_only(&passed.lacking(&rows.columns, rows.len), pass)
     })
 }

@@ -3,9 +3,10 @@
 use quadrille_algebra::{Condition, Operator, Term, Variable};
 
 use crate::checks::Check;
-use crate::demand::{Demand, Input, Selection};
+use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::rows::{RowSink, Rows};
+use crate::selection::Selection;
 use crate::session::Session;
 
 /// Passes on those rows of `tree`, which `input` runs, that pass all `conditions`.

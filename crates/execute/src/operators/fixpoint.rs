@@ -242,7 +242,7 @@ impl<'r> Rounds<'r> {
         }
         let name = excerpt(&self.recursion.members[0].name);
         Err(QueryError::new(format!(
-            "the recursion of `{name}` has made new values or copies past the limit of {limit} bytes, \
+            "the recursion of `{name}` has computed values or made copies past the limit of {limit} bytes, \
              and may never end; give it a condition that stops it, or raise --recursion-limit"
         )).into())
     }

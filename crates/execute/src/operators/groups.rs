@@ -6,10 +6,10 @@ use quadrille_join::Lease;
 use quadrille_spill::KeySorter;
 
 use super::totals::{Members, Totals};
-use crate::demand::Selection;
 use crate::error::Flow;
 use crate::rows::{Buffered, Data, RowSink, Rows};
 use crate::schedule::{self, Pass};
+use crate::selection::Selection;
 use crate::session::Session;
 use crate::table::KeyTable;
 

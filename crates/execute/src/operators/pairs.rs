@@ -6,9 +6,10 @@ use quadrille_algebra::{Attachment, Condition, Operator, Sign, Variable};
 use quadrille_format::{Kind, Type, Vector};
 
 use crate::checks::Check;
-use crate::demand::{Demand, Selection};
+use crate::demand::Demand;
 use crate::error::Flow;
 use crate::rows::{Buffered, RowSink, Rows};
+use crate::selection::Selection;
 use crate::session::Session;
 
 /// Where the columns of an attachment's result come from, and where its rows go.

@@ -289,6 +289,7 @@ impl<'s> Search<'s> {
     fn flush(&mut self) -> Flow {
         self.session.context.check()?;
         if self.waiting > 0 {
+            self.session.context.work.fetch_add(self.waiting as u64, Relaxed);
             let columns = self.out.iter().map(|own| Data::Codes(&own.2)).collect();
             (self.sink)(&Rows { columns, weights: &[], len: std::mem::take(&mut self.waiting) })?;
         }

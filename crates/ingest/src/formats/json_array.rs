@@ -61,9 +61,11 @@ pub fn whole_items(text: &str) -> usize {
     marks(text).filter(|&at| text.as_bytes()[at] == b',').last().map_or(0, |at| at + 1)
 }
 
-/// Where the items in a block are, and whether the array ends there. The error is where the array
-/// is not as it should be, and how.
-pub fn items(text: &str) -> Result<(Vec<Range<usize>>, bool), (usize, &'static str)> {
+/// Where an array is not as it should be, and how.
+type Fault = (usize, &'static str);
+
+/// Where the items in a block are, and whether the array ends there.
+pub fn items(text: &str) -> Result<(Vec<Range<usize>>, bool), Fault> {
     let (mut items, mut start, mut has_ended) = (Vec::new(), 0, false);
     for end in marks(text) {
         let item = text[start..end].trim_start();

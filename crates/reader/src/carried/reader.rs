@@ -12,6 +12,9 @@ use crate::Damage;
 /// A palette is translated once its block has been asked for a row for every so many entries.
 const ENTRIES_PER_ROW: usize = 2;
 
+/// Appends a number for each of some values.
+type Number<'n, E> = dyn FnMut(&Vector, &mut Vec<u32>) -> Result<(), E> + 'n;
+
 /// Reads one carried column on one thread. Neighbouring rows are unpacked together.
 pub struct ColumnReader<'a> {
     kernel: Kernel,
@@ -105,7 +108,7 @@ impl<'a> ColumnReader<'a> {
         &mut self,
         rows: &[Code],
         most_bytes: usize,
-        number: &mut dyn FnMut(&Vector, &mut Vec<u32>) -> Result<(), E>,
+        number: &mut Number<'_, E>,
     ) -> Result<Vec<u32>, E> {
         let (mut numbers, mut others) = (vec![0; rows.len()], Vec::new());
         self.kernel.tuned(
@@ -160,7 +163,7 @@ impl<'a> ColumnReader<'a> {
         &mut self,
         row: Code,
         most_bytes: usize,
-        number: &mut dyn FnMut(&Vector, &mut Vec<u32>) -> Result<(), E>,
+        number: &mut Number<'_, E>,
     ) -> Result<&mut Kept<'a>, E> {
         let (column, most_entries) =
             (self.column(), self.room / size_of::<u32>() / self.blocks.capacity());

@@ -92,7 +92,7 @@ impl Elements {
                 };
                 c == '>' && quote.is_none()
             };
-            self.open += match tag[..tag.find(is_end).unwrap_or(tag.len())].as_bytes() {
+            self.open += match tag.as_bytes()[..tag.find(is_end).unwrap_or(tag.len())] {
                 [b'/', ..] => -1,
                 [b'!', ..] | [.., b'/'] => 0,
                 _ => 1,

@@ -136,7 +136,10 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
                 self.list(depth + 1, weight).and_then(|()| self.emit_merged())
             }
             _ if depth + 1 < self.binder.listed => self.list(depth + 1, weight),
-            Some(merger) => Ok(merger.add(&[self.binder.states[depth].label], |_| weight)),
+            Some(merger) => {
+                merger.add(&[self.binder.states[depth].label], |_| weight);
+                Ok(())
+            }
             None => self.emitter.one(&self.binder.codes, weight),
         }
     }

@@ -94,7 +94,11 @@ pub fn run<'a>(
     let damage = Mutex::new(None);
     let extend = |matches: &Matches<'_>| match extender.pass(matches) {
         Ok(true) => Continue(()),
-        outcome => Break(outcome.err().into_iter().for_each(|own| *damage.lock() = Some(own))),
+        Ok(false) => Break(()),
+        Err(own) => {
+            *damage.lock() = Some(own);
+            Break(())
+        }
     };
     worker.scratch.release();
     let outcome = solve(worker.meter.account, rest, &extend);

@@ -1,0 +1,120 @@
+//! What the reader of a recursion knows of its rows before it has any.
+
+use super::program::Views;
+use crate::comparison::Comparison;
+use crate::condition::Condition;
+use crate::join::{Atom, Join, Source};
+use crate::operator::Operator;
+use crate::recursion::Keep;
+use crate::term::Term;
+
+/// What some columns of a relation can be.
+pub struct Known {
+    /// The columns, which ascend.
+    pub columns: Vec<usize>,
+    /// A join of at most one atom, whose head has each combination of their values once.
+    pub keys: Join,
+}
+
+impl Known {
+    /// What `join` knows of its atom at `position`, whose relation `keeps` so. Its first few `calls`
+    /// are recursive, and say nothing.
+    pub fn of(
+        join: &Join,
+        [calls, position]: [usize; 2],
+        keeps: Keep,
+        views: &mut Views<'_>,
+    ) -> Option<Self> {
+        let atom = Some(&join.atoms[position]).filter(|own| !own.is_attached())?;
+        let open = (0..atom.terms.len()).filter(|&own| keeps.best() != Some(own));
+        let choices = open.clone().filter_map(|own| Some((own, choices(join, atom.terms[own])?)));
+        let (columns, head): (Vec<_>, Vec<_>) =
+            choices.clone().filter(|own| own.1.len() == 1).map(|own| (own.0, own.1[0])).unzip();
+        if !columns.is_empty() {
+            return Some(Self { columns, keys: Join { head, ..Join::default() } });
+        }
+        let (columns, joins) = match choices.min_by_key(|own| own.1.len()) {
+            Some((column, constants)) => {
+                let row = |own| Join { head: vec![own], ..Join::default() };
+                (vec![column], constants.into_iter().map(row).collect())
+            }
+            None => {
+                let wanted = Vec::from_iter(open.clone().map(|own| atom.terms[own]));
+                let mut keys = leading_to(&wanted, join, calls, views)?;
+                let columns =
+                    Vec::from_iter(open.filter(|&own| binds(&keys.atoms, atom.terms[own])));
+                keys.head = columns.iter().map(|&own| atom.terms[own]).collect();
+                keys.tidy();
+                (columns, vec![keys])
+            }
+        };
+        let view = &views.all[atom.view()?];
+        let types = Vec::from_iter(columns.iter().map(|&own| view.columns[own].clone()));
+        let (name, tree) =
+            (format!("starts of {}", view.name), Operator::of_joins(joins).distinct());
+        let keys = Join::copy_of(Source::View(views.add(name, types.clone(), tree)), &types);
+        Some(Self { columns, keys })
+    }
+}
+
+/// The fewest constants of which `term` must be one in `join`, if there are such.
+fn choices(join: &Join, term: Term) -> Option<Vec<Term>> {
+    let constant = |condition: &Condition| match *condition {
+        Condition::Compare(own, Comparison::Equal, constant @ Term::Constant(_)) if own == term => {
+            Some(constant)
+        }
+        _ => None,
+    };
+    let listed = |condition: &Condition| match condition {
+        Condition::Any(parts) if !parts.is_empty() => parts.iter().map(constant).collect(),
+        _ => constant(condition).map(|own| vec![own]),
+    };
+    match term {
+        Term::Constant(_) => Some(vec![term]),
+        _ => join.conditions.iter().filter_map(listed).min_by_key(Vec::len),
+    }
+}
+
+fn binds(atoms: &[Atom], term: Term) -> bool {
+    term.variable().is_some() && atoms.iter().any(|own| own.terms.contains(&term))
+}
+
+/// The shortest chain of the atoms of `join`, after its `calls`, that leads from one with few rows
+/// to a `wanted` term. It has the conditions on those, and no head.
+fn leading_to(wanted: &[Term], join: &Join, calls: usize, views: &Views<'_>) -> Option<Join> {
+    let is_written = |view: usize| {
+        let tree = &views.all[view].tree;
+        tree.views().is_empty()
+            && tree.leaves().iter().all(|own| own.atoms.is_empty())
+            && !matches!(tree, Operator::Round(_))
+    };
+    let is_usable = |atom: &&Atom| {
+        let is_given =
+            matches!(atom.source, Source::Stored(_)) || atom.view().is_some_and(is_written);
+        is_given && atom.is_positive() && !atom.is_attached()
+    };
+    let is_few = |atom: &&Atom| {
+        atom.view().is_some() || atom.terms.iter().any(|&own| choices(join, own).is_some())
+    };
+    // An atom of one column may be a list of where to start, but says nothing further on.
+    let meets = |atoms: &[Atom], terms: &[Term]| terms.iter().any(|&own| binds(atoms, own));
+    let is_start = |atom: &&Atom| {
+        is_few(atom) || atom.terms.len() == 1 && meets(std::slice::from_ref(atom), wanted)
+    };
+    let (starts, mut rest): (Vec<_>, Vec<_>) =
+        join.atoms[calls..].iter().filter(is_usable).partition(is_start);
+    let mut chains: std::collections::VecDeque<_> =
+        starts.into_iter().map(|own| vec![own.clone()]).collect();
+    let atoms = loop {
+        let chain = chains.pop_front()?;
+        if meets(&chain, wanted) {
+            break chain;
+        }
+        let next = rest.extract_if(.., |own| meets(&chain, &own.terms));
+        chains.extend(next.map(|own| [&chain[..], std::slice::from_ref(own)].concat()));
+    };
+    let is_foreign = |term: Term| term.variable().is_some() && !binds(&atoms, term);
+    let conditions = join.conditions.iter().filter(|own| !own.has_term(&is_foreign));
+    let conditions = conditions.map(Condition::lenient).collect();
+    Some(Join { atoms, conditions, variables: join.variables.clone(), ..Join::default() })
+}
