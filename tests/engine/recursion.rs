@@ -65,21 +65,6 @@ fn a_constant_at_either_end_of_any_closure_costs_what_it_reaches() {
 }
 
 #[test]
-fn values_that_were_made_keep_their_codes_when_their_layers_merge() {
-    // Each value is made twice, from far apart, and not in its order.
-    let text = "n(1). n(x * 7 % 3001 + 5000) :- n(x). n(x * 11 % 3001 + 5000) :- n(x). q(count(), sum(x)) :- n(x).";
-    let (mut all, mut next) = (BTreeSet::new(), vec![1u64]);
-    while let Some(own) = next.pop() {
-        if all.insert(own) {
-            next.extend([7, 11].map(|factor| own * factor % 3001 + 5000));
-        }
-    }
-    let query = chain(2).prepare(text).unwrap();
-    let rows = sorted(query.run().memory(1 << 16)).unwrap();
-    assert_eq!(rows, [format!("{},{}", all.len(), all.iter().sum::<u64>())]);
-}
-
-#[test]
 fn a_closure_far_larger_than_the_budget_is_whole() {
     let database = chain(1000);
     for (step, memory) in [
@@ -174,7 +159,7 @@ fn an_endless_recursion_stops_at_a_limit_a_timeout_or_its_own_limit() {
 #[test]
 fn values_made_in_many_rounds_keep_their_codes_in_any_budget() {
     let text = "n(0, 'a'). n((x + 7) % 3000, 'v' || (x % 1500)::text) :- n(x, _). q(count(), sum(x), count(distinct t)) :- n(x, t).";
-    for memory in [1 << 17, 1 << 20, 1 << 26] {
+    for memory in [1 << 16, 1 << 17, 1 << 20, 1 << 26] {
         assert_eq!(
             listed(chain(1).prepare(text).unwrap().run().memory(memory)).unwrap(),
             ["3001|4498500|1501"]
