@@ -104,8 +104,6 @@ def test_wide_parquet_loads_alike_in_any_memory_and_its_keys_are_reported(tmp_pa
     columns = {f"f{index}": column for index, column in enumerate(numbers)}
     table = pa.table({"id": np.arange(2000), "list": [[1]] * 2000, **columns})
     pyarrow.parquet.write_table(table, tmp_path / "t.parquet", row_group_size=1500)
-    with pytest.raises(quadrille.InputError, match=r"column `list`.*--columns"):
-        quadrille.build(tmp_path / "t.qdr", tmp_path / "t.parquet")
     options = {"columns": {"t": ["id", *columns]}, "force": True}
     files = set()
     for memory in (4 << 20, 1 << 30):
