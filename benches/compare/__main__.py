@@ -4,7 +4,19 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from . import cold, joins, loading, lockstep, lookups, recursion, report, sharding, storage, tables
+from . import (
+    cold,
+    joins,
+    loading,
+    lockstep,
+    lookups,
+    recursion,
+    report,
+    sharding,
+    sparql,
+    storage,
+    tables,
+)
 from .harness import Bench
 
 SUITES = {
@@ -23,6 +35,7 @@ SUITES = {
     "yeast": tables.yeast,
     "ten-times": tables.ten_times,
     "recursion": recursion.recursion,
+    "sparql": sparql.sparql,
     "cold": cold.cold,
     "loading": loading.loading,
     "sharding": sharding.sharding,

@@ -78,7 +78,9 @@ impl Aggregate {
             (Self::StringAgg, _) => Type::Text.into(),
             (Self::BoolAnd | Self::BoolOr, Type::Bool | Type::Null) => Type::Bool.into(),
             (Self::BoolAnd | Self::BoolOr, _) => return None,
-            (Self::Min | Self::Max, _) | (Self::Sum, Type::Null | Type::Int) => argument,
+            (Self::Min | Self::Max, _)
+            | (Self::Sum, Type::Null | Type::Int)
+            | (Self::Sum | Self::Avg, Type::Term) => argument,
             (Self::Sum, Type::UInt | Type::Decimal) => Kind::widest_decimal(argument.scale),
             _ if argument.is_number() || argument == Type::Null => Type::Float.into(),
             _ => return None,

@@ -16,6 +16,10 @@ pub enum Constant {
     /// An entry of [`Query::parameters`](crate::Query::parameters), where it meets this type.
     /// Like a constant, it is read anew for each type that it meets.
     Parameter(usize, Kind),
+    /// The instant at which the run starts, in microseconds.
+    Now,
+    /// An integer that is drawn at random for each run.
+    Seed,
     /// An expression of earlier constants.
     Computed(Expr),
     /// A column of an entry of [`Query::views`](crate::Query::views) that has just one row.

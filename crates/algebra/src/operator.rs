@@ -33,6 +33,8 @@ pub enum Operator {
     Distinct(Box<Self>),
     /// Each row of the input, as often as this column of it says.
     Repeat(Box<Self>, usize),
+    /// For each row of the input, one row of each of these lists of its columns.
+    Stack(Box<Self>, Vec<Vec<usize>>),
     /// One row of these measures for each group of the input's rows that agree on the keys among
     /// them. Without keys there is one group, even of no rows.
     Group(Box<Self>, Vec<Measure>),
@@ -244,6 +246,7 @@ impl Operator {
             | Self::Attach(input, _)
             | Self::Distinct(input)
             | Self::Repeat(input, _)
+            | Self::Stack(input, _)
             | Self::Group(input, _)
             | Self::Sort(input, _)
             | Self::Limit(input, _) => std::slice::from_ref(input),
@@ -260,6 +263,7 @@ impl Operator {
             | Self::Attach(input, _)
             | Self::Distinct(input)
             | Self::Repeat(input, _)
+            | Self::Stack(input, _)
             | Self::Group(input, _)
             | Self::Sort(input, _)
             | Self::Limit(input, _) => std::slice::from_mut(input),
@@ -367,6 +371,7 @@ impl Operator {
             Self::Compute(_, expressions) => expressions.len(),
             Self::Attach(_, attachment) => attachment.widths[1],
             Self::Group(_, measures) => measures.len(),
+            Self::Stack(_, lists) => lists[0].len(),
             other => other.inputs().first().map_or(0, Self::width),
         }
     }
@@ -406,7 +411,11 @@ impl Operator {
             Self::Compute(_, expressions) => expressions[column].variable().map(|own| own.0),
             Self::Attach(_, attachment) => (column < attachment.widths[0]).then_some(column),
             Self::Group(_, measures) => measures[column].key(),
-            Self::Values(_) | Self::Fixpoint(..) | Self::Round(_) | Self::Limit(..) => None,
+            Self::Values(_)
+            | Self::Fixpoint(..)
+            | Self::Round(_)
+            | Self::Stack(..)
+            | Self::Limit(..) => None,
             _ => Some(column),
         }
     }

@@ -1,5 +1,6 @@
 //! Parameters, and reading their values from text.
 
+use quadrille_format::rdf::{self, Parts};
 use quadrille_format::{Kind, Type, Value};
 
 use crate::constant::{coerce, number};
@@ -19,13 +20,17 @@ pub struct Parameter {
     pub bounds_terms: bool,
     /// Whether it is given any number of values, each of which meets `kind`.
     pub is_list: bool,
+    /// Whether it is a variable of the query unless it is given a value. That stands for an RDF term.
+    pub is_variable: bool,
 }
 
 impl Parameter {
     /// The value that `text` spells for this parameter. It is never read as part of a query.
     pub fn parse<'v>(&self, text: &'v str) -> Result<Value<'v>, QueryError> {
         let kind = self.kind;
-        Ok(if kind.is_instant() {
+        Ok(if self.is_variable {
+            rdf::shorthand(text).map_or(text.into(), |term| Value::Term(term.into()))
+        } else if kind.is_instant() {
             let instant = self.meeting(text.into(), kind)?;
             instant.clone().cast(kind.base).unwrap_or(instant)
         } else if kind.is_number() || kind == Type::Bool || kind == Type::Term && self.bounds_terms
@@ -75,7 +80,17 @@ impl Parameter {
     /// Its `value` where it meets something of type `kind`.
     #[inline]
     pub fn meeting<'v>(&self, value: Value<'v>, kind: Kind) -> Result<Value<'v>, QueryError> {
+        if self.is_variable {
+            return Ok(as_term(&value));
+        }
         coerce(value, kind)
             .map_err(|problem| QueryError::new(format!("parameter ${}: {problem}", self.name)))
     }
+}
+
+/// The term that `value` spells in N-Triples, if it is such text, and else its literal.
+fn as_term(value: &Value<'_>) -> Value<'static> {
+    let spelled = if let Value::Text(text) = value { Parts::checked(text) } else { None };
+    let term = spelled.map(|own| own.spelled()).or_else(|| rdf::term_for(value));
+    term.map_or(Value::Null, |own| Value::Term(own.into()))
 }

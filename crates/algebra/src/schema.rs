@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use quadrille_format::ValueSet;
 use quadrille_format::catalog::Record;
 
 /// The stored relations that a query may name.
@@ -12,4 +13,7 @@ pub trait Schema: Sync {
     fn names(&self) -> Vec<String>;
     /// Whether every integer among the keys is certain to have a float of the same value.
     fn integers_fit_floats(&self) -> bool;
+    /// Whether a relation may have a row with one of some values in each of some columns. If it says
+    /// no, that is certain.
+    fn may_have(&self, record: &Record, values: &[(usize, ValueSet)]) -> bool;
 }

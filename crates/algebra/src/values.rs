@@ -23,7 +23,7 @@ enum Supply<'q> {
 impl Query {
     fn supply<'q>(&'q self, tree: &'q Operator, column: usize) -> Supply<'q> {
         match tree {
-            Operator::Union(_) => Supply::Elsewhere,
+            Operator::Union(_) | Operator::Stack(..) => Supply::Elsewhere,
             _ if tree.inputs().is_empty() => Supply::Elsewhere,
             Operator::Limit(input, _) => Supply::Copy(input, column),
             _ if let Some(source) = tree.source_of(column) => {
@@ -49,7 +49,7 @@ impl Query {
         match (self.supply(tree, column), tree) {
             (Supply::Copy(input, source), _) => self.value_kind(input, source),
             (Supply::Own(kind), _) => Some(kind),
-            (Supply::Constant(_), _) => None,
+            (Supply::Constant(_), _) | (_, Operator::Stack(..)) => None,
             (_, Operator::Join(join)) => join.fetch(join.head[column]).map(|own| own.kind()),
             // Decoding the other parts is cheaper than giving codes to one, if they agree.
             _ => {

@@ -10,8 +10,8 @@ use crate::encode::encode;
 use crate::error::Flow;
 use crate::join::{self, Views};
 use crate::operators::{
-    attach, compute, distinct, extremes, filter, fixpoint, group, limit, repeat, sort, union,
-    values,
+    attach, compute, distinct, extremes, filter, fixpoint, group, limit, repeat, sort, stack,
+    union, values,
 };
 use crate::rows::RowSink;
 use crate::schedule::Timing;
@@ -116,6 +116,12 @@ fn operate(session: &Session<'_>, tree: &Operator, demand: Demand<'_>, sink: &Ro
         Operator::Distinct(input) => distinct::run(session, input, &rows_of(input), demand, sink),
         Operator::Repeat(input, column) => {
             repeat::run(session, &rows_of(input), *column, demand, sink)
+        }
+        Operator::Stack(input, lists) => {
+            let input = |demand: Demand<'_>, sink: &RowSink<'_>| {
+                evaluate_to_codes(session, input, demand, sink)
+            };
+            stack::run(&input, lists, demand, sink)
         }
         Operator::Group(input, measures) if measures.iter().all(|own| own.key().is_none()) => {
             extremes::run(session, (input, &rows_of(input)), measures, demand, sink)

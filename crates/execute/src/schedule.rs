@@ -192,7 +192,8 @@ fn stages(tree: &Operator, of_views: &[usize]) -> usize {
         }
         Operator::Attach(..) | Operator::Distinct(_) | Operator::Sort(..) => 1,
         // Its parts may need codes for their values.
-        Operator::Union(_) => usize::from(!own.is_only_joins()),
+        Operator::Union(all) => usize::from(!all.iter().all(Operator::is_only_joins)),
+        Operator::Stack(input, _) => usize::from(!input.is_only_joins()),
         _ => 0,
     })
 }

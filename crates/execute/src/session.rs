@@ -1,10 +1,11 @@
 //! What all the operators of one run share.
 
 use std::borrow::Cow;
+use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
-use std::time::Instant;
+use std::time::{Instant, UNIX_EPOCH};
 
 use quadrille_algebra::{
     Constant, Count, Evaluator, Fetch, Form, Operator, Query, QueryError, Sign, Term, Values,
@@ -83,6 +84,10 @@ impl<'a> Session<'a> {
                 }
                 Constant::Computed(ref expr) => Evaluator::of_constants(&constants).value(expr)?,
                 Constant::Total { .. } => Value::Null,
+                Constant::Now => {
+                    Value::Timestamp(UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as i64)
+                }
+                Constant::Seed => Value::Int(RandomState::new().hash_one(()) as i64),
             });
         }
         let mut session = Self {

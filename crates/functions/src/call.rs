@@ -84,7 +84,8 @@ impl<'v> Argument<'v> {
         self.vector
     }
 
-    pub(crate) fn is_constant(self) -> bool {
+    /// Whether it has the same value in every row.
+    pub fn is_constant(self) -> bool {
         self.mask == 0
     }
 
@@ -121,13 +122,15 @@ impl<'v> Argument<'v> {
         i128::from(micros) * NANOS_PER_MICRO
     }
 
+    /// The string of a row of text or terms.
     #[inline(always)]
-    pub(crate) fn text(self, row: usize) -> &'v str {
+    pub fn text(self, row: usize) -> &'v str {
         self.vector.text(row & self.mask)
     }
 
+    /// The string of a row.
     #[inline(always)]
-    pub(crate) fn bytes(self, row: usize) -> &'v [u8] {
+    pub fn bytes(self, row: usize) -> &'v [u8] {
         self.vector.string(row & self.mask)
     }
 }
@@ -221,7 +224,7 @@ impl<'c> Call<'c> {
 
     /// Has `push` append the result of each row.
     #[inline(always)]
-    pub(crate) fn each_row(&mut self, mut push: impl FnMut(usize, &mut Vector) -> Outcome<()>) {
+    pub fn each_row(&mut self, mut push: impl FnMut(usize, &mut Vector) -> Outcome<()>) {
         self.out.reserve(self.rows);
         let has_strings = self.out.kind().is_string();
         for row in 0..self.rows {

@@ -57,7 +57,8 @@ fn word_edges(pattern: &str) -> String {
     out
 }
 
-fn compiled(pattern: &str, flags: &str) -> Outcome<Rc<Regex>> {
+/// The regular expression of a `pattern` with PostgreSQL's `flags`. Each thread keeps the last few.
+pub fn compiled(pattern: &str, flags: &str) -> Outcome<Rc<Regex>> {
     COMPILED.with_borrow_mut(|kept| {
         if let Some((.., regex)) = kept.iter().find(|own| own.0 == pattern && own.1 == flags) {
             return regex.clone();

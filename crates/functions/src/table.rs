@@ -35,6 +35,20 @@ const fn entry(
 }
 
 impl Function {
+    /// A function outside the table. It takes any arguments, which its caller has checked, and cannot fail.
+    pub const fn unlisted(
+        names: &'static [&'static str],
+        gives: Type,
+        kernel: fn(&mut Call<'_>),
+    ) -> Self {
+        Self { required: 0, is_variadic: true, ..entry(names, &[Any], Is(gives), kernel) }
+    }
+
+    /// The same function, which need not be null where an argument is.
+    #[must_use]
+    pub const fn seeing_nulls(self) -> Self {
+        Self { is_strict: false, ..self }
+    }
     const fn about(self, about: &'static str) -> Self {
         Self { about, ..self }
     }
@@ -53,7 +67,7 @@ impl Function {
 
     /// It takes any number of its last parameter, and sees nulls.
     const fn variadic(self) -> Self {
-        Self { is_variadic: true, is_strict: false, ..self }
+        Self { is_variadic: true, ..self.seeing_nulls() }
     }
 }
 

@@ -6,11 +6,11 @@ use std::time::Duration;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping, PyString};
-use quadrille::{Run, Strategy};
+use quadrille::{Language, PrepareOptions, Run, Strategy};
 
 use crate::error::{QueryError, exception};
 use crate::result::Answer;
-use crate::values::{describe, from_python, list_from_python};
+use crate::values::{describe, from_python, list_from_python, term_from_python};
 
 /// An open database. Any number of threads may query it at once.
 #[pyclass(frozen, module = "quadrille")]
@@ -57,20 +57,35 @@ impl Database {
         py.detach(|| self.inner.verify()).map_err(exception)
     }
 
-    /// Checks a query, in the rule language or SQL, to be run any number of times.
-    fn prepare(&self, text: &str) -> PyResult<Query> {
-        self.inner.prepare(text).map(Query).map_err(exception)
+    /// Checks a query, in rules, SQL or SPARQL, to be run any number of times. By default its `language` is
+    /// told from the text. SPARQL needs a `dataset` only if several relations hold RDF.
+    #[pyo3(signature = (text, *, language = None, dataset = None))]
+    fn prepare(
+        &self,
+        text: &str,
+        language: Option<&Bound<'_, PyAny>>,
+        dataset: Option<&str>,
+    ) -> PyResult<Query> {
+        let mut options = dataset.into_iter().fold(PrepareOptions::new(), PrepareOptions::dataset);
+        if let Some(name) = language {
+            let languages =
+                [("rules", Language::Rules), ("sql", Language::Sql), ("sparql", Language::Sparql)];
+            options = options.language(choice("language", name, &languages)?);
+        }
+        self.inner.prepare_with(text, &options).map(Query).map_err(exception)
     }
 
-    /// The same as `prepare(text).run(params, **options)`.
-    #[pyo3(signature = (text, params = None, **options))]
+    /// The same as `prepare(text, language=language, dataset=dataset).run(params, **options)`.
+    #[pyo3(signature = (text, params = None, *, language = None, dataset = None, **options))]
     fn query(
         &self,
         text: &str,
         params: Option<&Bound<'_, PyAny>>,
+        language: Option<&Bound<'_, PyAny>>,
+        dataset: Option<&str>,
         options: Option<&Bound<'_, PyDict>>,
     ) -> PyResult<Answer> {
-        self.prepare(text)?.run(params, options)
+        self.prepare(text, language, dataset)?.run(params, options)
     }
 
     fn __repr__(&self) -> String {
@@ -107,7 +122,7 @@ impl Query {
     ) -> PyResult<Answer> {
         let mut run = self.0.run();
         if let Some(params) = params {
-            run = bind(run, params)?;
+            run = bind(run, self.0.language(), params)?;
         }
         for (name, value) in options.into_iter().flatten().filter(|(_, value)| !value.is_none()) {
             run = set_option(run, &name.extract::<String>()?, &value)?;
@@ -116,7 +131,14 @@ impl Query {
     }
 }
 
-fn bind(run: Run, params: &Bound<'_, PyAny>) -> PyResult<Run> {
+fn bind(run: Run, language: Language, params: &Bound<'_, PyAny>) -> PyResult<Run> {
+    let bind_one = |run: Run, name: &str, value: &Bound<'_, PyAny>| {
+        PyResult::Ok(match list_from_python(value)? {
+            Some(values) => run.bind_list(name, values),
+            None if language == Language::Sparql => run.bind(name, term_from_python(value)?),
+            None => run.bind(name, from_python(value)?),
+        })
+    };
     let by_name = |run: Run, (name, value): (Bound<'_, PyAny>, Bound<'_, PyAny>)| {
         bind_one(run, name.extract()?, &value)
     };
@@ -132,13 +154,6 @@ fn bind(run: Run, params: &Bound<'_, PyAny>) -> PyResult<Run> {
     (1u32..)
         .zip(params.try_iter()?)
         .try_fold(run, |run, (number, value)| bind_one(run, &number.to_string(), &value?))
-}
-
-fn bind_one(run: Run, name: &str, value: &Bound<'_, PyAny>) -> PyResult<Run> {
-    Ok(match list_from_python(value)? {
-        Some(values) => run.bind_list(name, values),
-        None => run.bind(name, from_python(value)?),
-    })
 }
 
 fn set_option(run: Run, name: &str, value: &Bound<'_, PyAny>) -> PyResult<Run> {

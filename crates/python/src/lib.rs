@@ -5,6 +5,7 @@ mod arrow;
 mod build;
 mod database;
 mod error;
+mod native;
 mod result;
 mod signals;
 mod values;

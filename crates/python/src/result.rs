@@ -2,12 +2,13 @@
 
 use arrow_array::{RecordBatchIterator, RecordBatchReader};
 use parking_lot::Mutex;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict, PyTuple};
 use quadrille::{Batch, Batches, Run};
 
 use crate::signals::Signals;
-use crate::{arrow, values};
+use crate::{arrow, native, values};
 
 /// The answer to a query. Each way of reading it runs the query, without the GIL.
 #[pyclass(frozen, name = "Result", module = "quadrille")]
@@ -109,20 +110,29 @@ impl Answer {
         arrow::export(py, RecordBatchIterator::new(batches, schema))
     }
 
-    /// All rows, as a pyarrow Table.
-    fn to_arrow<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+    /// All rows, as a pyarrow Table. With `native`, a column of RDF literals that are all numbers, booleans,
+    /// dates, instants or strings without a language has their values.
+    #[pyo3(signature = (*, native = false))]
+    fn to_arrow<'py>(&self, py: Python<'py>, native: bool) -> PyResult<Bound<'py, PyAny>> {
         let reader = py.import("pyarrow")?.getattr("RecordBatchReader")?;
-        let ((schema, batches), _) = self.detached(py, |run| run.to_arrow())?;
+        let ((mut schema, mut batches), _) = self.detached(py, |run| run.to_arrow())?;
+        if native {
+            let converted = py.detach(|| native::convert(self.query.columns(), &schema, &batches));
+            (schema, batches) =
+                converted.map_err(|error| PyValueError::new_err(error.to_string()))?;
+        }
         let capsule =
             arrow::export(py, RecordBatchIterator::new(batches.into_iter().map(Ok), schema))?;
         reader.call_method1("from_stream", (Stream(capsule.unbind()),))?.call_method0("read_all")
     }
 
     /// All rows, as a pandas DataFrame. Integers beside nulls become Python integers, never floats.
-    fn to_pandas<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+    /// `native` is as for `to_arrow`.
+    #[pyo3(signature = (*, native = false))]
+    fn to_pandas<'py>(&self, py: Python<'py>, native: bool) -> PyResult<Bound<'py, PyAny>> {
         let options = PyDict::new(py);
         options.set_item("integer_object_nulls", true)?;
-        self.to_arrow(py)?.call_method("to_pandas", (), Some(&options))
+        self.to_arrow(py, native)?.call_method("to_pandas", (), Some(&options))
     }
 }
 

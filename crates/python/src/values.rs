@@ -34,6 +34,11 @@ pub fn from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
     }
 }
 
+/// The same for a parameter of SPARQL, where a date is no instant, and another library's term is a term.
+pub fn term_from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
+    from_python(&helper(object.py(), "to_term")?.call1((object,))?)
+}
+
 /// The values in `object`, if it is a collection of them.
 pub fn list_from_python(object: &Bound<'_, PyAny>) -> PyResult<Option<Vec<Value<'static>>>> {
     if object.is_instance_of::<PyInt>() || object.is_instance_of::<PyString>() {

@@ -1,45 +1,94 @@
 //! From the text of a query to its tree, through the front end of its language.
 
-use std::sync::{Arc, OnceLock};
-
 use quadrille_algebra::limits::MAX_QUERY_BYTES;
 use quadrille_algebra::{Draft, Query, QueryError, Schema, rewrite};
-use quadrille_format::catalog::Record;
-use quadrille_format::{Kind, Value};
-use quadrille_reader::{Damage, Store};
+use quadrille_format::Kind;
 use quadrille_rules::{is_name_char, skip_blanks};
 
+use crate::catalog::Catalog;
 use crate::database::Database;
 use crate::error::{Result, refused_query};
 
-/// Every integer up to this, and down to its negative, has a float of the same value.
-const MAX_EXACT_INT: i64 = 1 << f64::MANTISSA_DIGITS;
+/// A query language.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Language {
+    /// Datalog rules.
+    Rules,
+    /// SQL.
+    Sql,
+    /// SPARQL 1.1.
+    Sparql,
+}
 
-/// Reads and checks a query, given the types that the values of some parameters are `known` to
-/// have.
-pub fn translate(database: &Database, text: &str, known: &[(&str, Kind)]) -> Result<Query> {
+/// How the text of a query is read.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct PrepareOptions {
+    pub(crate) language: Option<Language>,
+    dataset: Option<String>,
+}
+
+impl PrepareOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Reads it as this language. By default that is told from the text.
+    pub fn language(mut self, language: Language) -> Self {
+        self.language = Some(language);
+        self
+    }
+
+    /// Has SPARQL read this relation. That is needed only if several hold RDF.
+    pub fn dataset(mut self, relation: impl Into<String>) -> Self {
+        self.dataset = Some(relation.into());
+        self
+    }
+}
+
+/// Reads and checks a query, given the types that the values of some parameters are `known` to have.
+pub fn translate(
+    database: &Database,
+    (text, options): (&str, &PrepareOptions),
+    known: &[(&str, Kind)],
+) -> Result<(Query, Language)> {
     if text.len() > MAX_QUERY_BYTES {
         return Err(refused_query(QueryError::new("the query is longer than the limit of 1 MiB")));
     }
-    let text = text.trim_start_matches('\u{feff}');
-    let catalog = Catalog { store: database.store(), damage: OnceLock::new() };
-    let as_rules = || quadrille_rules::translate(text, Draft::new(&catalog, known));
-    let as_sql = || translate_sql(text, Draft::new(&catalog, known));
-    let query = match language_of(text) {
-        Language::Rules => as_rules(),
-        Language::Sql => as_sql(),
-        Language::Either(word) => as_rules().or_else(|error| {
+    let (text, catalog) = (text.trim_start_matches('\u{feff}'), Catalog::new(database.store()));
+    let read_as = |language: Language| {
+        let draft = Draft::new(&catalog, known);
+        let query = match language {
+            Language::Rules => quadrille_rules::translate(text, draft),
+            Language::Sql => translate_sql(text, draft),
+            Language::Sparql => translate_sparql(text, draft, options.dataset.as_deref()),
+        };
+        query.map(|own| (own, language))
+    };
+    let query = match options.language.map_or_else(|| Guess::of(text), Guess::Only) {
+        Guess::Only(language) => read_as(language),
+        Guess::SparqlOr(other) => {
+            read_as(Language::Sparql).or_else(|error| read_as(other).map_err(|_| error))
+        }
+        Guess::SqlOrSparql => {
+            read_as(Language::Sql).or_else(|error| read_as(Language::Sparql).map_err(|_| error))
+        }
+        Guess::RulesOrSql(word) => read_as(Language::Rules).or_else(|error| {
             let is_rule = text.contains(":-") || catalog.relation(word).is_some();
-            as_sql().map_err(|other| if is_rule { error } else { other })
+            read_as(Language::Sql).map_err(|other| if is_rule { error } else { other })
         }),
     };
-    let query = query.and_then(rewrite::optimise);
-    match catalog.damage.into_inner() {
+    let query = query.and_then(|(query, language)| Ok((rewrite::optimise(query)?, language)));
+    match catalog.into_damage() {
         Some(damage) => Err(database.damaged(damage)),
         None => query.map_err(|error| refused_query(error.in_text(text))),
     }
 }
 
+#[cfg(feature = "sparql")]
+use quadrille_sparql::translate as translate_sparql;
 #[cfg(feature = "sql")]
 use quadrille_sql::translate as translate_sql;
 
@@ -48,59 +97,63 @@ fn translate_sql(_: &str, _: Draft<'_>) -> Result<Query, QueryError> {
     Err(QueryError::new("this is SQL, and Quadrille was built without its `sql` feature"))
 }
 
-enum Language<'t> {
-    Rules,
-    Sql,
-    /// It starts with this word of SQL, which may also be a name in a rule. If it is a sound rule,
-    /// it is that.
-    Either(&'t str),
+#[cfg(not(feature = "sparql"))]
+fn translate_sparql(_: &str, _: Draft<'_>, _: Option<&str>) -> Result<Query, QueryError> {
+    Err(QueryError::new("this is SPARQL, and Quadrille was built without its `sparql` feature"))
 }
 
-/// The language that the first word suggests, after any comments and parentheses.
-fn language_of(text: &str) -> Language<'_> {
-    let first = skip_blanks(text);
-    let mut text = first;
-    while let Some(inside) = text.strip_prefix('(') {
-        text = skip_blanks(inside);
-    }
-    let (word, rest) = text.split_at(text.find(|c| !is_name_char(c)).unwrap_or(text.len()));
-    let is = |keyword: &str| word.eq_ignore_ascii_case(keyword);
-    let may_be_atom = || rest.starts_with('(') && !rest.to_ascii_lowercase().contains("from");
-    match is("select") || is("with") || is("values") {
-        false => Language::Rules,
-        true if text == first && (is("values") || may_be_atom()) => Language::Either(word),
-        true => Language::Sql,
-    }
+/// The languages that a text may be in. The first in which it is sound is taken. If it is sound in none,
+/// the error is that of the first.
+enum Guess<'t> {
+    Only(Language),
+    SparqlOr(Language),
+    SqlOrSparql,
+    /// It starts with this word of SQL, which may also be a name in a rule.
+    RulesOrSql(&'t str),
 }
 
-/// The database as a front end sees it. Damage met on the way outranks what that concludes.
-struct Catalog<'a> {
-    store: &'a Store,
-    damage: OnceLock<Damage>,
-}
-
-impl Catalog<'_> {
-    fn unless_damaged<T: Default>(&self, result: Result<T, Damage>) -> T {
-        result.inspect_err(|&damage| _ = self.damage.set(damage)).unwrap_or_default()
-    }
-}
-
-impl Schema for Catalog<'_> {
-    fn relation(&self, name: &str) -> Option<Arc<Record>> {
-        self.unless_damaged(self.store.relation(name))
-    }
-
-    fn names(&self) -> Vec<String> {
-        self.unless_damaged(self.store.relations()).into_iter().map(|record| record.name).collect()
-    }
-
-    fn integers_fit_floats(&self) -> bool {
-        let find = |int| self.store.dictionary().find(&Value::Int(int));
-        let is_empty = |least, greatest| {
-            let (least, greatest) = (find(least)?, find(greatest)?);
-            Ok(least.rank == greatest.rank && !greatest.present)
+impl<'t> Guess<'t> {
+    /// What the first word suggests, after any comments and parentheses.
+    fn of(whole: &'t str) -> Self {
+        let first = skip_blanks(whole);
+        let mut text = first;
+        while let Some(inside) = text.strip_prefix('(') {
+            text = skip_blanks(inside);
+        }
+        let (word, rest) = text.split_at(text.find(|c| !is_name_char(c)).unwrap_or(text.len()));
+        let is = |keywords: &[&str]| keywords.iter().any(|own| word.eq_ignore_ascii_case(own));
+        let may_be_atom = || rest.starts_with('(') && !rest.to_ascii_lowercase().contains("from");
+        let is_sql = is(&["select", "with", "values"]);
+        let is_sparql = match word {
+            "" => text.starts_with('#'),
+            _ if is_sql => has_sparql_mark(rest),
+            _ if skip_blanks(rest).starts_with('(') => false,
+            _ if is(&[
+                "insert", "delete", "load", "clear", "create", "drop", "copy", "move", "add",
+            ]) =>
+            {
+                let words = ["all", "default", "graph", "named", "silent"];
+                let next = rest.split_whitespace().next().unwrap_or_default();
+                rest.contains('{')
+                    || next.starts_with('<')
+                    || words.iter().any(|own| next.eq_ignore_ascii_case(own))
+            }
+            _ => is(&["prefix", "base", "ask", "construct", "describe"]),
         };
-        self.unless_damaged(is_empty(i64::MIN, -MAX_EXACT_INT - 1))
-            && self.unless_damaged(is_empty(MAX_EXACT_INT + 1, i64::MAX))
+        match is_sql {
+            _ if is_sparql => Self::SparqlOr(if is_sql { Language::Sql } else { Language::Rules }),
+            true if text == first && (is(&["values"]) || may_be_atom()) => Self::RulesOrSql(word),
+            true if rest.contains('{') => Self::SqlOrSparql,
+            true => Self::Only(Language::Sql),
+            false => Self::Only(Language::Rules),
+        }
     }
+}
+
+/// Whether a brace or a variable such as `?x` comes before any quote or comment.
+fn has_sparql_mark(text: &str) -> bool {
+    let end =
+        [text.find(['\'', '"', '`']), text.find("--"), text.find("/*")].into_iter().flatten().min();
+    let code = &text[..end.unwrap_or(text.len())];
+    code.contains('{') || code.split('?').skip(1).any(|own| own.starts_with(char::is_alphabetic))
 }

@@ -24,7 +24,7 @@
 //!
 //! # Layers
 //!
-//! - A [`Database`] prepares a [`Query`], in the rule language or SQL. Each [`Run`] of it binds
+//! - A [`Database`] prepares a [`Query`], in rules, SQL or SPARQL. Each [`Run`] of it binds
 //!   parameters and streams [`Row`]s or [`Batch`]es.
 //! - A [`Relation`] answers lookups, partial matches and ranges with no query at all.
 //! - A [`Cursor`] walks a relation's trie bit by bit, for algorithms of your own.
@@ -40,6 +40,7 @@
 //! | `ingest` | `Builder::load`, from CSV, Parquet, RDF and other files |
 //! | `arrow` | `Run::arrow`, and the `arrow_array` crate that it uses |
 //! | `sql` | queries that start with `SELECT` or `WITH` |
+//! | `sparql` | SPARQL 1.1 queries on a relation of RDF |
 
 #![forbid(unsafe_code)]
 
@@ -47,6 +48,7 @@
 mod arrow;
 #[cfg(feature = "write")]
 mod build;
+mod catalog;
 mod cursor;
 mod database;
 mod error;
@@ -66,6 +68,7 @@ pub use build::{BuildOptions, Builder, Progress, RelationReport, Report};
 pub use cursor::Cursor;
 pub use database::Database;
 pub use error::{Error, ErrorKind, Result};
+pub use language::{Language, PrepareOptions};
 pub use quadrille_execute::{Stats, Strategy};
 pub use quadrille_format::{BitOrder, Code, Column, Type, UnknownType, Value};
 #[cfg(feature = "ingest")]

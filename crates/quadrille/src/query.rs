@@ -1,41 +1,57 @@
 //! A prepared query.
 
-use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use quadrille_algebra::Parameter;
 use quadrille_format::{Column, Kind, Type, Value};
 
 use crate::database::Database;
 use crate::error::Result;
-use crate::language::translate;
+use crate::language::{Language, PrepareOptions, translate};
 
-/// A query that has been checked against a database. Clones are cheap,
-/// and threads may run one at once.
+/// A query that has been checked against a database. Clones are cheap, and threads may run one at once.
 #[derive(Clone, Debug)]
 pub struct Query(pub(crate) Arc<Prepared>);
+
+/// A query's tree.
+type Form = Arc<quadrille_algebra::Query>;
 
 #[derive(Debug)]
 pub(crate) struct Prepared {
     pub database: Database,
-    pub form: quadrille_algebra::Query,
+    pub form: Form,
     /// Its text, for errors to point into, and for when its parameters' values have other types.
     pub text: String,
-    depends_on_types: bool,
+    options: PrepareOptions,
+    /// The types of the last such values, and the tree for those.
+    other: Mutex<Option<(Vec<Option<Kind>>, Form)>>,
 }
 
 impl Database {
-    /// Checks a query, in the rule language or in SQL,
-    /// and makes it ready to run any number of times.
+    /// Checks a query, in rules, SQL or SPARQL, and makes it ready to run any number of times.
     pub fn prepare(&self, text: &str) -> Result<Query> {
-        let form = translate(self, text, &[])?;
+        self.prepare_with(text, &PrepareOptions::new())
+    }
+
+    /// The same, with a choice of the language or of SPARQL's dataset.
+    pub fn prepare_with(&self, text: &str, options: &PrepareOptions) -> Result<Query> {
+        let (form, language) = translate(self, (text, options), &[])?;
+        let options = options.clone().language(language);
         let sensitive = form.parameters.iter().filter(|parameter| parameter.assumed.is_some());
         let likely: Vec<_> = sensitive.map(|own| (&*own.name, likely_type(own))).collect();
-        let (depends_on_types, database) = (!likely.is_empty(), self.clone());
-        let form =
-            depends_on_types.then(|| translate(self, text, &likely).ok()).flatten().unwrap_or(form);
-        let text = text.trim_start_matches('\u{feff}').to_owned();
-        Ok(Query(Arc::new(Prepared { database, form, text, depends_on_types })))
+        let typed =
+            (!likely.is_empty()).then(|| translate(self, (text, &options), &likely).ok()).flatten();
+        let (form, text) = (
+            typed.map_or(form, |own| own.0).into(),
+            text.trim_start_matches('\u{feff}').to_owned(),
+        );
+        Ok(Query(Arc::new(Prepared {
+            database: self.clone(),
+            form,
+            text,
+            options,
+            other: Mutex::default(),
+        })))
     }
 }
 
@@ -49,7 +65,13 @@ fn likely_type(parameter: &Parameter) -> Kind {
 
 impl Query {
     pub(crate) fn of_form(database: Database, form: quadrille_algebra::Query) -> Self {
-        Self(Arc::new(Prepared { database, form, text: String::new(), depends_on_types: false }))
+        let (text, options, other) = Default::default();
+        Self(Arc::new(Prepared { database, form: form.into(), text, options, other }))
+    }
+
+    /// The language that it was read as.
+    pub fn language(&self) -> Language {
+        self.0.options.language.unwrap_or(Language::Rules)
     }
 
     /// The columns of the answer. One that shows a parameter has the type of the value that is
@@ -59,7 +81,7 @@ impl Query {
     }
 
     /// The name of each parameter, without its `$`, and the type that it is compared with.
-    /// SQL's `?` are named `1`, `2` and so on.
+    /// SQL's `?` are named `1`, `2` and so on. In SPARQL any variable may be given a value, and none must.
     pub fn parameters(&self) -> impl ExactSizeIterator<Item = (&str, Type)> {
         self.0.form.parameters.iter().map(|parameter| match parameter.kind.base {
             Type::Null => (&*parameter.name, parameter.assumed.unwrap_or_default().base),
@@ -67,25 +89,31 @@ impl Query {
         })
     }
 
-    /// The query as it would be with `arguments` written in it as constants.
-    pub(crate) fn form_for(
-        &self,
-        arguments: &[Value<'_>],
-    ) -> Result<Cow<'_, quadrille_algebra::Query>> {
-        let Prepared { database, form, text, depends_on_types } = &*self.0;
-        if !depends_on_types {
-            return Ok(Cow::Borrowed(form));
-        }
-        let pairs = || form.parameters.iter().zip(arguments);
+    /// The tree that the query would have with `arguments` written in it as constants, if that is another.
+    pub(crate) fn form_for(&self, arguments: &[Value<'_>]) -> Result<Option<Form>> {
+        let Prepared { database, form, text, options, other } = &*self.0;
         // Null is a value of every type.
-        let type_of = |parameter: &Parameter, value: &Value<'_>| match value {
+        let type_of = |(parameter, value): (&Parameter, &Value<'_>)| match value {
             Value::Null => parameter.assumed,
+            _ if parameter.is_variable => Some(parameter.kind),
             _ => parameter.assumed.and(Some(Kind::of_value(value))),
         };
-        if pairs().all(|(parameter, value)| type_of(parameter, value) == parameter.assumed) {
-            return Ok(Cow::Borrowed(form));
+        let types = || form.parameters.iter().zip(arguments).map(type_of);
+        if types().eq(form.parameters.iter().map(|own| own.assumed)) {
+            return Ok(None);
         }
-        let known = pairs().filter_map(|(own, value)| Some((&*own.name, type_of(own, value)?)));
-        translate(database, text, &known.collect::<Vec<_>>()).map(Cow::Owned)
+        let mut other = other.lock().unwrap_or_else(PoisonError::into_inner);
+        if other.as_ref().is_none_or(|own| !types().eq(own.0.iter().copied())) {
+            let known = form
+                .parameters
+                .iter()
+                .zip(types())
+                .filter_map(|(own, kind)| Some((&*own.name, kind?)));
+            *other = Some((
+                types().collect(),
+                translate(database, (text, options), &Vec::from_iter(known))?.0.into(),
+            ));
+        }
+        Ok(other.as_ref().map(|own| own.1.clone()))
     }
 }

@@ -87,7 +87,8 @@ impl Query {
 
 impl Run {
     /// Gives the parameter `$name` a value, which behaves as the same constant would. So a string
-    /// is read as a date or a timestamp where it meets one.
+    /// is read as a date or a timestamp where it meets one. In SPARQL a string is the term that it spells
+    /// in N-Triples, if it spells one, and any other value is its literal.
     pub fn bind<'v>(self, name: &str, value: impl Into<Value<'v>>) -> Self {
         self.bind_with(name, Bound::AsValue, |_| Ok(Given::One(value.into().into_owned())))
     }
@@ -312,14 +313,17 @@ impl Run {
         then: impl FnOnce(&quadrille_algebra::Query, &[Value<'_>]) -> Result<T>,
     ) -> Result<T> {
         let parameters = &self.query.0.form.parameters;
-        let unbound = self.bound.iter().position(|&bound| bound == Bound::Not).map(|index| {
-            QueryError::new(format!("the parameter ${} has no value", parameters[index].name))
-        });
+        let unbound = parameters
+            .iter()
+            .zip(&self.bound)
+            .find(|(own, bound)| **bound == Bound::Not && !own.is_variable);
+        let unbound = unbound
+            .map(|(own, _)| QueryError::new(format!("the parameter ${} has no value", own.name)));
         if let Some(mistake) = self.mistake.clone().or(unbound) {
             return Err(refused_query(mistake));
         }
         let as_text = match self.query.form_for(&self.arguments) {
-            Ok(form) => return then(&form, &self.arguments),
+            Ok(form) => return then(form.as_ref().unwrap_or(&self.query.0.form), &self.arguments),
             Err(error) => error,
         };
         // Text that meets no column stays text, unless the query only makes sense with a number.
@@ -333,7 +337,8 @@ impl Run {
                 *argument = value;
             }
         }
-        then(&*self.query.form_for(&arguments).map_err(|_| as_text)?, &arguments)
+        let form = self.query.form_for(&arguments).map_err(|_| as_text)?;
+        then(form.as_ref().unwrap_or(&self.query.0.form), &arguments)
     }
 }
 

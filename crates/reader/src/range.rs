@@ -99,6 +99,11 @@ impl<'a> RangeScan<'a> {
         Ok(total)
     }
 
+    /// Whether any row is left. It passes over some.
+    pub fn has_row(&mut self) -> Result<bool, Damage> {
+        Ok(self.next_rows(0)? > 0)
+    }
+
     /// The inner nodes and leaves visited so far.
     pub fn visited(&self) -> u64 {
         self.leaves.visited()

@@ -1,8 +1,9 @@
 //! The tokens of rules: names, numbers, strings and symbols.
 
 use quadrille_algebra::{Place, QueryError};
+use quadrille_format::Value;
+use quadrille_format::rdf::Parts;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Value, rdf};
 
 use crate::syntax::Name;
 
@@ -195,9 +196,12 @@ impl<'t> Parser<'t> {
         }
         if self.rest.starts_with('@') {
             let language = self.take_while(1, |c| c == '-' || c.is_ascii_alphanumeric());
-            Ok(rdf::literal(&text, language).into())
+            Ok(Parts::Text(text.into(), &language[1..]).spelled().into())
         } else if self.eat("^^") {
-            Ok(Value::Term(rdf::literal(&text, &format!("^^{}", self.iri()?)).into()))
+            let datatype = self.iri()?;
+            Ok(Value::Term(
+                Parts::Typed(text.into(), &datatype[1..datatype.len() - 1]).spelled().into(),
+            ))
         } else {
             Ok(text.into())
         }

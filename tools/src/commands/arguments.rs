@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use quadrille::{BuildOptions, Cancel, Database, Query, Run, Strategy};
+use quadrille::{BuildOptions, Cancel, Database, Language, PrepareOptions, Query, Run, Strategy};
 
 use crate::failure::Failure;
 use crate::units::{parse_duration, parse_size};
@@ -40,7 +40,7 @@ pub fn reader(path: &Path) -> Result<Box<dyn Read>, Failure> {
 #[derive(Args)]
 #[group(id = "source_of_text", required = true, multiple = false)]
 pub struct Text {
-    /// The query: rules, or SQL that starts with SELECT or WITH
+    /// The query: rules, SQL or SPARQL
     #[arg(value_name = "QUERY")]
     query: Option<String>,
     /// Read the query from a file; - is standard input
@@ -66,6 +66,37 @@ pub fn query_text(bytes: Vec<u8>) -> Result<String, &'static str> {
             Ok(String::from_utf8_lossy(error.as_bytes()).into_owned())
         }
         text => text.map_err(|_| "the query is not UTF-8 text"),
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LanguageName {
+    Rules,
+    Sql,
+    Sparql,
+}
+
+/// How the text of a query is read.
+#[derive(Args, Clone)]
+pub struct Reading {
+    /// The query's language [default: told from its text]
+    #[arg(long, value_enum)]
+    language: Option<LanguageName>,
+    /// The relation that SPARQL reads; needed only if several hold RDF
+    #[arg(long, value_name = "RELATION")]
+    pub dataset: Option<String>,
+}
+
+impl Reading {
+    pub fn prepare(&self, database: &Database, text: &str) -> Result<Query, Failure> {
+        let language = self.language.map(|own| match own {
+            LanguageName::Rules => Language::Rules,
+            LanguageName::Sql => Language::Sql,
+            LanguageName::Sparql => Language::Sparql,
+        });
+        let options = apply(PrepareOptions::new(), language, PrepareOptions::language);
+        Ok(database
+            .prepare_with(text, &apply(options, self.dataset.as_ref(), PrepareOptions::dataset))?)
     }
 }
 
@@ -181,10 +212,12 @@ pub fn parse_assignment(text: &str) -> Result<(String, String), String> {
 /// All that `query` and `explain` say about a run.
 #[derive(Args)]
 pub struct Request {
+    #[command(flatten)]
+    pub reading: Reading,
     /// Only count the rows of the answer
     #[arg(long)]
     pub count: bool,
-    /// Give $NAME a value; it is never read as part of the query
+    /// Give $NAME, or SPARQL's ?NAME, a value; it is never read as part of the query
     #[arg(long = "param", value_name = "NAME=VALUE", value_parser = parse_assignment)]
     parameters: Vec<(String, String)>,
     /// Bind these variables first, such as 'b,a', as far as the layouts allow
@@ -200,8 +233,10 @@ impl Request {
     /// The run of `query`. If it is one of `several`, it takes only the parameters that it has.
     pub fn run(&self, query: &Query, several: bool, cancel: &Cancel) -> Run {
         let run = self.selection.narrow(self.resources.run(query, cancel));
-        let parameters =
-            self.parameters.iter().map(|(name, value)| (name.trim_start_matches('$'), value));
+        let parameters = self
+            .parameters
+            .iter()
+            .map(|(name, value)| (name.trim_start_matches(['$', '?']), value));
         let parameters = parameters
             .filter(|(name, _)| !several || query.parameters().any(|(own, _)| own == *name));
         parameters
@@ -212,5 +247,5 @@ impl Request {
 
 /// Whether a line of query text, with no space before it, is a comment.
 pub fn is_comment(line: &str) -> bool {
-    line.starts_with("--") || line.starts_with("//")
+    ["--", "//", "#"].iter().any(|mark| line.starts_with(mark))
 }

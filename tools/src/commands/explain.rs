@@ -27,7 +27,8 @@ Example:
   quadrille explain g.qdr 'edge(a, b), edge(b, c), edge(a, c)' --count --analyze";
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let query = arguments.source.open()?.prepare(&arguments.text.read()?)?;
+    let query =
+        arguments.request.reading.prepare(&arguments.source.open()?, &arguments.text.read()?)?;
     let run = arguments.request.run(&query, false, &Cancel::new());
     let plan = if arguments.request.count {
         run.explain_count(arguments.analyze)

@@ -34,6 +34,6 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let mut output = arguments.destination.open()?;
     let run = arguments.selection.narrow(arguments.resources.run(&query, &cancel));
     interrupt::end_with(move || cancel.cancel());
-    output.write_answer(run)?;
+    output.write_answer(&query, run)?;
     output.finish()
 }

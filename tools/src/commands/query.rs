@@ -42,7 +42,8 @@ Examples:
   quadrille query g.qdr 'two(c) :- edge($me, b), edge(b, c), !edge($me, c).' --param me=42
   quadrille query g.qdr 'degree(a, count()) :- edge(a, _).' --order-by 'count desc' --limit 10
   quadrille query g.qdr 'SELECT * FROM edge WHERE src < 100' --output some.parquet
-  quadrille query g.qdr 't(a, b) :- edge(a, b). t(a, c) :- t(a, b), edge(b, c).' --output reach.qdr";
+  quadrille query g.qdr 't(a, b) :- edge(a, b). t(a, c) :- t(a, b), edge(b, c).' --output reach.qdr
+  quadrille query facts.qdr 'SELECT ?p ?o { ?s ?p ?o }' --param 's=<http://example.org/a>'";
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let (database, cancel) = (arguments.source.open()?, Cancel::new());
@@ -83,7 +84,8 @@ fn keep(arguments: &Arguments, database: &Database, path: &Path) -> Result<(), F
         ));
     }
     let (cancel, progress) = (Cancel::new(), Progress::new());
-    let run = arguments.request.run(&database.prepare(&arguments.text.read()?)?, false, &cancel);
+    let query = arguments.request.reading.prepare(database, &arguments.text.read()?)?;
+    let run = arguments.request.run(&query, false, &cancel);
     let builder = Builder::create(
         path,
         arguments.request.resources.for_building().keep_duplicates(true).progress(&progress),
@@ -108,10 +110,13 @@ struct Answerer<'a> {
 impl Answerer<'_> {
     fn answer(&mut self, text: &str) -> Result<(), Failure> {
         let (started, request) = (Instant::now(), &self.arguments.request);
-        let query = self.database.prepare(text)?;
+        let query = request.reading.prepare(&self.database, text)?;
         let run = request.run(&query, self.arguments.batch.is_some(), &self.cancel);
-        let stats =
-            if request.count { run.count_with_stats()? } else { self.output.write_answer(run)? };
+        let stats = if request.count {
+            run.count_with_stats()?
+        } else {
+            self.output.write_answer(&query, run)?
+        };
         let seconds = started.elapsed().as_secs_f64();
         if request.count {
             writeln!(self.output, "{}", stats.rows)?;

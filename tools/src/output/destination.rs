@@ -5,13 +5,13 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use quadrille::{Database, ErrorKind, Run, Stats};
+use quadrille::{Database, ErrorKind, Query, Run, Stats};
 use quadrille_format::text::label_of;
 use quadrille_spill::{AtomicFile, links_from};
 
 use super::compression::{self, Compression, Compressor};
 use super::format::Format;
-use super::{columnar, table, text};
+use super::{columnar, rdf, table, text};
 use crate::failure::{Failure, tell};
 
 #[derive(Args)]
@@ -129,10 +129,16 @@ impl Output {
     }
 
     /// Runs `run` and writes its answer.
-    pub fn write_answer(&mut self, run: Run) -> Result<Stats, Failure> {
+    pub fn write_answer(&mut self, query: &Query, run: Run) -> Result<Stats, Failure> {
+        let answer =
+            |columns| rdf::Answer { columns, language: query.language(), terminal: self.terminal };
         let columns = &run.columns()?;
         match self.format {
             Format::Table => table::write(columns, &run, &mut self.out),
+            Format::Turtle => answer(columns).write_turtle(&run, &mut self.out),
+            format if let Some(own) = rdf::results_format(format) => {
+                answer(columns).write_results(own, &run, &mut self.out)
+            }
             format if format.is_binary() => columnar::write(format, run, &mut self.out),
             format => text::write(format, self.terminal, columns, &run, &mut self.out),
         }

@@ -25,6 +25,19 @@ pub enum Format {
     /// RDF terms as N-Triples, or as N-Quads if there are four columns
     #[value(alias = "nt", alias = "nquads", alias = "nq")]
     Ntriples,
+    /// Three columns of RDF terms as Turtle
+    #[value(alias = "ttl")]
+    Turtle,
+    /// The W3C's JSON format for SPARQL's results
+    #[value(alias = "srj")]
+    SparqlJson,
+    /// Its XML format
+    #[value(alias = "srx")]
+    SparqlXml,
+    /// Its CSV format, which has only the text of each term
+    SparqlCsv,
+    /// Its TSV format
+    SparqlTsv,
 }
 
 impl Format {
@@ -39,7 +52,7 @@ impl Format {
             "ndjson" => Some(Self::Jsonl),
             "pq" => Some(Self::Parquet),
             "feather" | "ipc" => Some(Self::Arrow),
-            "ttl" => Some(Self::Ntriples),
+
             ending => Self::from_str(ending, true).ok(),
         }
     }

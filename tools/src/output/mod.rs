@@ -5,6 +5,7 @@ mod columnar;
 mod compression;
 mod destination;
 mod format;
+mod rdf;
 mod table;
 mod text;
 

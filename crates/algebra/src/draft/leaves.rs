@@ -133,6 +133,20 @@ impl<'a> Draft<'a> {
         Ok(Expr::new(Form::Parameter(index), known.map_or(Kind::default(), |own| own.1), place))
     }
 
+    /// Lets the variable `name` be a parameter, and returns its term if it is known to be given one.
+    pub fn variable_parameter(&mut self, name: &str, place: &Place) -> Checked<Option<Expr>> {
+        let (index, kind) = (self.parameter_index(name, false, place)?, Type::Term.into());
+        (self.parameters[index].kind, self.parameters[index].is_variable) = (kind, true);
+        let is_given = self.known.iter().any(|own| own.0 == name);
+        Ok(is_given.then(|| Expr::term(self.use_of(index, kind), kind, place)))
+    }
+
+    /// A `constant` of this type, which gets its value when the query runs.
+    pub fn constant(&mut self, constant: Constant, kind: Type, place: &Place) -> Expr {
+        self.constants.push(constant);
+        Expr::term(Term::Constant(self.constants.len() - 1), kind.into(), place)
+    }
+
     pub(super) fn parameter_index(
         &mut self,
         name: &str,
@@ -146,7 +160,14 @@ impl<'a> Draft<'a> {
         }
         check_limit(self.parameters.len() + 1, MAX_PARAMETERS, "parameters", place)?;
         let (name, kind) = (name.to_owned(), Kind::default());
-        self.parameters.push(Parameter { name, kind, assumed: None, bounds_terms: false, is_list });
+        self.parameters.push(Parameter {
+            name,
+            kind,
+            assumed: None,
+            bounds_terms: false,
+            is_list,
+            is_variable: false,
+        });
         self.uses.push(Vec::new());
         Ok(self.parameters.len() - 1)
     }
@@ -245,7 +266,7 @@ impl<'a> Draft<'a> {
     }
 
     /// An operation on settled arguments; or its value, if theirs are known and it does not fail.
-    pub(super) fn apply(
+    pub fn apply(
         &self,
         operation: Operation,
         arguments: Vec<Expr>,
@@ -264,7 +285,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Counts an expression that becomes part of a join.
-    pub(super) fn count_nodes(&mut self, expr: &Expr) -> Checked<()> {
+    pub fn count_nodes(&mut self, expr: &Expr) -> Checked<()> {
         self.nodes += expr.size;
         check_limit(self.nodes, MAX_NODES, "values and operations", &expr.place)
     }

@@ -119,6 +119,24 @@ impl Draft<'_> {
         Ok(table)
     }
 
+    /// For each match of `table`, one row of each of the `lists`. There is at least one, and they all have
+    /// the types of `columns`.
+    pub fn stack(
+        &mut self,
+        mut table: Table,
+        lists: Vec<Vec<Expr>>,
+        columns: &[Column],
+        place: &Place,
+    ) -> Checked<Table> {
+        table.fields.clear();
+        let mut column_for = |own| table.column_for(own, "value");
+        let lists =
+            lists.into_iter().map(|own| own.into_iter().map(&mut column_for).collect()).collect();
+        let view = self.close(table, &[], place)?;
+        let (columns, tree) = (columns.to_vec(), Operator::Stack(Box::new(view.tree), lists));
+        self.open(View { columns, tree, ..view }, &[], Sign::Positive, place)
+    }
+
     /// The table of these `rows`, which all have as many values as there are `names`.
     pub fn values(
         &mut self,

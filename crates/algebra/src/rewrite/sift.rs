@@ -31,8 +31,12 @@ fn sift_atom(join: &mut Join, position: usize, views: &mut Vec<View>) {
     let is_key = |own: Variable| {
         record.layout.keys().iter().any(|&key| atom.terms[key] == Term::Variable(own))
     };
+    // An expression on a term that lies in a span mostly confirms what the span has found.
+    let is_bounded = |variable: Variable| join.conditions.iter().any(|own| bounds(own, variable));
     let is_local = |own: &Condition| {
-        own.computes() && own.has_variable(is_key) && !own.has_variable(|own| !is_key(own))
+        own.computes()
+            && own.has_variable(|own| is_key(own) && !is_bounded(own))
+            && !own.has_variable(|own| !is_key(own))
     };
     let conditions: Vec<_> =
         join.conditions.iter().filter(|own| is_local(own)).map(Condition::lenient).collect();
@@ -52,7 +56,14 @@ fn sift_atom(join: &mut Join, position: usize, views: &mut Vec<View>) {
         inputs: 0,
         tree: Operator::Join(own).distinct(),
     };
-    join.conditions.retain(|own| !is_local(own) || own.risk() > Risk::None);
+    let is_kept = |own: &&Condition| !is_local(own) || own.risk() > Risk::None;
+    join.conditions = join.conditions.iter().filter(is_kept).cloned().collect();
     join.atoms.push(Atom::positive(Source::View(views.len()), head));
     views.push(view);
+}
+
+/// Whether `condition` compares the RDF term in `variable` with a constant.
+fn bounds(condition: &Condition, variable: Variable) -> bool {
+    matches!(*condition, Condition::CompareTerm(term, _, Term::Constant(_), _) if term == Term::Variable(variable))
+        || condition.parts().iter().any(|own| bounds(own, variable))
 }

@@ -220,6 +220,7 @@ impl Plan<'_> {
             Operator::Union(_) => "union".into(),
             Operator::Distinct(_) => "drop repeats".into(),
             Operator::Repeat(_, column) => format!("repeat {} times", names[*column]),
+            Operator::Stack(_, lists) => format!("make {} rows of each", lists.len()),
             Operator::Group(..) => format!("group into {}", list(self.names(tree))),
             Operator::Sort(_, keys) => {
                 let keys = keys.iter().map(|key| {
@@ -251,7 +252,10 @@ impl Plan<'_> {
                 let spell = Speller { session, names: &Speller::names_in(join) };
                 join.head.iter().map(|&term| spell.term(term)).collect()
             }
-            Operator::Values(_) | Operator::Fixpoint(..) | Operator::Round(_) => {
+            Operator::Values(_)
+            | Operator::Fixpoint(..)
+            | Operator::Round(_)
+            | Operator::Stack(..) => {
                 (1..=tree.width()).map(|number| format!("column{number}")).collect()
             }
             Operator::Compute(_, all) => {

@@ -21,6 +21,7 @@ pub mod repeat;
 mod repeats;
 mod retreat;
 pub mod sort;
+pub mod stack;
 mod stripes;
 mod tables;
 mod totals;

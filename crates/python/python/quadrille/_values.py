@@ -1,4 +1,4 @@
-"""Dates, timestamps, decimals and UUIDs, to and from what the native module uses."""
+"""Dates, timestamps, decimals, UUIDs and RDF terms, to and from what the native module uses."""
 
 import importlib
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ _EPOCH = datetime(1970, 1, 1)
 _INFINITE_DAYS = 2**31 - 1
 _INFINITE_MICROS = 2**63 - 1
 _MAX_DIGITS = 38
+_XSD = "http://www.w3.org/2001/XMLSchema#"
 _TOO_FAR = "Python's dates end at the years 1 and 9999; read this answer through Arrow"
 
 
@@ -96,3 +97,21 @@ def to_plain(value: Any) -> object:
         if type(plain) is not type(value):
             return plain
     raise TypeError(f"a parameter cannot be of type {type(value).__name__}")
+
+
+def to_term(value: Any) -> object:
+    """The spelling of a date, or of a term of rdflib or pyoxigraph; and any other value as it is."""
+    if isinstance(value, date):
+        datatype = "dateTime" if isinstance(value, datetime) else "date"
+        return f'"{value.isoformat()}"^^<{_XSD}{datatype}>'
+    if isinstance(value, Decimal) and value.is_finite():
+        return f'"{value:f}"^^<{_XSD}decimal>'
+    if isinstance(value, str) and hasattr(value, "datatype"):
+        # rdflib would write some literals as only Turtle has them.
+        text = '"' + str(value).replace("\\", "\\\\").replace('"', '\\"') + '"'
+        if language := getattr(value, "language", None):
+            return f"{text}@{language}"
+        return f"{text}^^<{value.datatype}>" if value.datatype else text
+    if hasattr(value, "n3"):
+        return value.n3()
+    return str(value) if type(value).__module__ == "pyoxigraph" else value

@@ -84,7 +84,7 @@ def _plan(
     merges = job.result(0)._needs_merging()
     if not merges:
         job.result(0).explain()
-    return job, merges, _frame(database.query(text, params, limit=0).to_arrow())
+    return job, merges, _frame(database.query(text, params, **{**options, "limit": 0}).to_arrow())
 
 
 def read_query(

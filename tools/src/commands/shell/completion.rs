@@ -7,9 +7,9 @@ use rustyline::{Context, Helper, Highlighter, Hinter, Validator};
 
 use crate::failure::Failure;
 
-const COMMANDS: [&str; 10] = [
-    ".count", ".explain", ".analyze", ".info", ".map", ".param", ".format", ".timer", ".help",
-    ".quit",
+const COMMANDS: [&str; 11] = [
+    ".count", ".explain", ".analyze", ".info", ".map", ".param", ".dataset", ".format", ".timer",
+    ".help", ".quit",
 ];
 
 /// The names of the relations and of the commands.

@@ -11,7 +11,7 @@ use std::time::Instant;
 
 use clap::ValueEnum;
 use parking_lot::Mutex;
-use quadrille::{Cancel, Database, Run};
+use quadrille::{Cancel, Database, Query, Run};
 use quadrille_format::text::printable;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
@@ -19,7 +19,7 @@ use rustyline::{CompletionType, Config, Editor};
 
 use self::completion::{Names, names};
 use self::entry::{is_blank, is_complete};
-use super::arguments::{Resources, Source};
+use super::arguments::{Reading, Resources, Source};
 use super::{heat_map, info};
 use crate::failure::{Failure, tell};
 use crate::interrupt;
@@ -31,6 +31,8 @@ use crate::output::{Format, Output};
 pub struct Arguments {
     #[command(flatten)]
     source: Source,
+    #[command(flatten)]
+    reading: Reading,
     #[command(flatten)]
     resources: Resources,
 }
@@ -45,7 +47,8 @@ Tab completes the names of relations, and Ctrl-C stops a query.
   .info               list the relations
   .map RELATION       draw a binary relation's density
   .param NAME VALUE   give $NAME a value
-  .format FORMAT      table, csv, tsv or jsonl
+  .dataset RELATION   choose what SPARQL reads
+  .format FORMAT      table, csv, tsv, jsonl, turtle, sparql-json and others
   .timer on|off       show how long each query takes
   .help               show this
   .quit               leave; so does Ctrl-D";
@@ -55,6 +58,7 @@ struct Shell<'a> {
     database: Database,
     /// Stops the query that is running.
     cancel: Arc<Mutex<Cancel>>,
+    reading: Reading,
     format: Option<Format>,
     timer: bool,
     parameters: BTreeMap<String, String>,
@@ -84,6 +88,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         arguments,
         database,
         cancel: Arc::default(),
+        reading: arguments.reading.clone(),
         format: None,
         timer: interactive,
         parameters: BTreeMap::new(),
@@ -136,10 +141,12 @@ impl Shell<'_> {
         let word = rest.trim().trim_end_matches(';');
         match command.trim_end_matches(';') {
             "" if is_blank(rest) => return Ok(true),
-            "" => _ = output.write_answer(self.prepare(rest)?)?,
-            ".count" => writeln!(output, "{}", self.prepare(rest)?.count()?)?,
+            "" => {
+                _ = self.prepare(rest).and_then(|(query, run)| output.write_answer(&query, run))?
+            }
+            ".count" => writeln!(output, "{}", self.prepare(rest)?.1.count()?)?,
             ".explain" | ".analyze" => {
-                write!(output, "{}", self.prepare(rest)?.explain(command == ".analyze")?)?;
+                write!(output, "{}", self.prepare(rest)?.1.explain(command == ".analyze")?)?;
             }
             ".info" | ".tables" => info::describe(&self.database, &mut output)?,
             ".map" => heat_map::draw(&self.database, &self.database.relation(word)?, &mut output)?,
@@ -148,13 +155,18 @@ impl Shell<'_> {
                     .trim()
                     .split_once([' ', '='])
                     .ok_or(Failure::Usage("expected .param NAME VALUE".into()))?;
-                self.parameters
-                    .insert(name.trim_start_matches('$').to_owned(), value.trim().to_owned());
+                self.parameters.insert(
+                    name.trim_start_matches(['$', '?']).to_owned(),
+                    value.trim().to_owned(),
+                );
             }
             ".format" => {
                 let format = Format::from_str(word, true).ok().filter(|format| !format.is_binary());
                 self.format =
                     Some(format.ok_or(Failure::Usage("expected table, csv, tsv or jsonl".into()))?);
+            }
+            ".dataset" => {
+                self.reading.dataset = Some(self.database.relation(word)?.name().to_owned())
             }
             ".timer" => self.timer = word != "off",
             ".help" => writeln!(output, "{HELP}")?,
@@ -173,14 +185,15 @@ impl Shell<'_> {
         Ok(true)
     }
 
-    fn prepare(&self, text: &str) -> Result<Run, Failure> {
-        let (query, cancel) = (self.database.prepare(text)?, Cancel::new());
+    fn prepare(&self, text: &str) -> Result<(Query, Run), Failure> {
+        let (query, cancel) = (self.reading.prepare(&self.database, text)?, Cancel::new());
         let run = self.arguments.resources.run(&query, &cancel);
         *self.cancel.lock() = cancel;
         let given = self
             .parameters
             .iter()
             .filter(|(name, _)| query.parameters().any(|(own, _)| own == *name));
-        Ok(given.fold(run, |run, (name, value)| run.bind_text(name, value)))
+        let run = given.fold(run, |run, (name, value)| run.bind_text(name, value));
+        Ok((query, run))
     }
 }

@@ -4,8 +4,9 @@ use std::cmp::Ordering;
 
 use quadrille_algebra::Aggregate;
 use quadrille_format::value::word_to_float;
-use quadrille_format::{Code, Span, Type, Vector, cells, key};
+use quadrille_format::{Code, Span, Type, Value, Vector, cells, key};
 
+use super::literals::LiteralSum;
 use super::members::Members;
 use super::state::{State, Totals, change_held};
 use super::sums::ExactSum;
@@ -64,6 +65,17 @@ impl Totals {
                 let is_ordered = universe.is_ordered(Span::around(codes)) && !universe.has_layers();
                 return valued().try_for_each(|(row, group)| {
                     keep_code(universe, (direction, is_ordered), &mut best[group], codes[row])
+                });
+            }
+            (State::Literals(sums), Some(data)) => {
+                let mut text = Vec::new();
+                return valued().try_for_each(|(row, group)| {
+                    if let Value::Term(term) | Value::Text(term) =
+                        session.value_at(data, row, &mut text)?
+                    {
+                        sums[group].merge(LiteralSum::of(&term), members.weight(row));
+                    }
+                    Ok(())
                 });
             }
             (_, Some(data)) => read(session, data, 0..rows, self.kind, usize::MAX)?,
@@ -130,7 +142,7 @@ impl Totals {
                     cells::put_word(members.weight(row).into(), own);
                 });
             }),
-            State::Nothing | State::Codes(_) => {}
+            State::Nothing | State::Codes(_) | State::Literals(_) => {}
         }
         Ok(())
     }

@@ -4,6 +4,7 @@ use quadrille_format::{Code, cells};
 use quadrille_functions::MAX_TEXT_BYTES;
 
 use super::add::{keep_code, keep_key, keep_word};
+use super::literals::LiteralSum;
 use super::state::{State, TOO_LONG, Totals, change_held};
 use super::sums::{ExactSum, FloatSum, Spread};
 use crate::error::Flow;
@@ -53,6 +54,9 @@ impl Totals {
             (State::Floats(sums), State::Floats(more)) => {
                 all().for_each(|(own, theirs, times)| sums[own].merge(more[theirs].times(times)))
             }
+            (State::Literals(sums), State::Literals(more)) => {
+                all().for_each(|(own, theirs, times)| sums[own].merge(more[theirs], times))
+            }
             (State::Spreads(spreads), State::Spreads(more)) => {
                 all().for_each(|(own, theirs, times)| {
                     spreads[own]
@@ -94,6 +98,7 @@ impl Totals {
             State::Nothing => {}
             State::Exact(sums) => put(sums.get(group).words(), out),
             State::Floats(sums) => put(sums[group].words(), out),
+            State::Literals(sums) => put(sums[group].words(), out),
             State::Codes(codes) => put([codes[group].map_or(-1, |own| own.0.into())], out),
             State::Words(words) => put([words[group]], out),
             State::Keys(all, _) | State::Pieces(all, _) => cells::put_bytes(&all[group], out),
@@ -113,6 +118,7 @@ impl Totals {
                 sums.merge(group, ExactSum::of_words(take(bytes)));
             }
             State::Floats(sums) => sums.push(FloatSum::of_words(take(bytes))),
+            State::Literals(sums) => sums.push(LiteralSum::of_words(take(bytes))),
             State::Codes(codes) => codes.push(take::<1>(bytes)[0].try_into().ok().map(Code)),
             State::Words(words) => words.extend(take::<1>(bytes)),
             State::Keys(all, _) | State::Pieces(all, _) => {

@@ -84,6 +84,7 @@ impl Totals {
             _ if count == u64::MAX => overflow(TOO_MANY),
             State::Pieces(all, _) => join_pieces(&all[group], text)
                 .map_or_else(|| overflow(TOO_LONG), |own| Ok(own.into())),
+            State::Literals(sums) => Ok(sums[group].literal(is_mean.then_some(count)).into()),
             State::Spreads(all) => {
                 let is_sample = matches!(self.function, Aggregate::VarSamp | Aggregate::StddevSamp);
                 let is_root = matches!(self.function, Aggregate::StddevSamp | Aggregate::StddevPop);

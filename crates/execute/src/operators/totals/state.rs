@@ -3,8 +3,9 @@
 use std::cmp::Ordering;
 
 use quadrille_algebra::{Aggregate, Phase, Place, QueryError, Summary};
-use quadrille_format::{Code, Kind};
+use quadrille_format::{Code, Kind, Type};
 
+use super::literals::LiteralSum;
 use super::sums::{ExactSums, FloatSum, Spread};
 use crate::error::{ExecuteError, Flow};
 use crate::rows::Rows;
@@ -30,6 +31,7 @@ pub(super) enum State {
     Nothing,
     Exact(ExactSums),
     Floats(Vec<FloatSum>),
+    Literals(Vec<LiteralSum>),
     /// The least or the greatest code.
     Codes(Vec<Option<Code>>),
     /// The least or the greatest word; without any, the word furthest the other way.
@@ -53,6 +55,7 @@ impl Totals {
         let state = match function {
             Aggregate::Count => State::Nothing,
             Aggregate::Sum | Aggregate::Avg if kind.is_float() => State::Floats(Vec::new()),
+            Aggregate::Sum | Aggregate::Avg if kind == Type::Term => State::Literals(Vec::new()),
             Aggregate::Sum | Aggregate::Avg => State::Exact(ExactSums::default()),
             Aggregate::StringAgg => State::Pieces(Vec::new(), 0),
             _ if function.is_spread() => State::Spreads(Vec::new()),
@@ -89,6 +92,7 @@ impl Totals {
             State::Nothing => State::Nothing,
             State::Exact(_) => State::Exact(ExactSums::default()),
             State::Floats(_) => State::Floats(Vec::new()),
+            State::Literals(_) => State::Literals(Vec::new()),
             State::Codes(_) => State::Codes(Vec::new()),
             State::Words(_) => State::Words(Vec::new()),
             State::Keys(..) => State::Keys(Vec::new(), 0),
@@ -107,6 +111,7 @@ impl Totals {
             State::Nothing => {}
             State::Exact(sums) => sums.resize(groups),
             State::Floats(sums) => sums.resize(groups, FloatSum::default()),
+            State::Literals(sums) => sums.resize(groups, LiteralSum::default()),
             State::Codes(codes) => codes.resize(groups, None),
             State::Words(words) => words.resize(groups, worst),
             State::Keys(all, _) | State::Pieces(all, _) => all.resize(groups, Vec::new()),
@@ -120,6 +125,7 @@ impl Totals {
             State::Nothing => (0, 0),
             State::Exact(sums) => (sums.bytes(), 0),
             State::Floats(all) => (size_of_val(&all[..]), 0),
+            State::Literals(all) => (size_of_val(&all[..]), 0),
             State::Codes(all) => (size_of_val(&all[..]), 0),
             State::Words(all) => (size_of_val(&all[..]), 0),
             State::Keys(all, bytes) | State::Pieces(all, bytes) => (size_of_val(&all[..]), *bytes),

@@ -1,11 +1,13 @@
 //! From a parser's statements to rows.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
 use oxrdf::{GraphName, Quad, Term};
+use quadrille_format::Value;
+use quadrille_format::rdf::Parts;
 use quadrille_format::text::{excerpt, printable};
-use quadrille_format::{Value, rdf};
 
 use super::loose;
 use crate::error::Stop;
@@ -70,21 +72,21 @@ impl<'a> Terms<'a> {
 
     fn spell(&mut self, term: Term, place: &impl Place) -> Option<String> {
         Some(match term {
-            Term::NamedNode(iri) => self.iri("<", iri.as_str(), place)?,
+            Term::NamedNode(iri) => ["<", &self.iri(iri.as_str(), place)?, ">"].concat(),
             Term::Literal(literal) => match literal.language() {
-                Some(language) => rdf::literal(literal.value(), &format!("@{language}")),
-                None => rdf::literal(
-                    literal.value(),
-                    &self.iri("^^<", literal.datatype().as_str(), place)?,
-                ),
+                Some(language) => Parts::Text(literal.value().into(), language).spelled(),
+                None => {
+                    let datatype = self.iri(literal.datatype().as_str(), place)?;
+                    Parts::Typed(literal.value().into(), &datatype).spelled()
+                }
             },
             Term::BlankNode(node) => self.blank(node.as_str()),
         })
     }
 
-    fn iri(&mut self, opening: &str, iri: &str, place: &impl Place) -> Option<String> {
+    fn iri<'i>(&mut self, iri: &'i str, place: &impl Place) -> Option<Cow<'i, str>> {
         if !self.is_masked || !loose::is_masked(iri) {
-            return Some([opening, iri, ">"].concat());
+            return Some(iri.into());
         }
         let iri = loose::unmask(iri)?;
         if !std::mem::replace(&mut self.has_warned, true) {
@@ -94,7 +96,7 @@ impl<'a> Terms<'a> {
             );
             self.intake.note("IRIs", place, &warning);
         }
-        Some([opening, &iri, ">"].concat())
+        Some(iri.into())
     }
 
     fn blank(&mut self, label: &str) -> String {

@@ -1,7 +1,4 @@
-//! RDF terms in their N-Triples spelling, and the values of XSD's literals.
-
-use std::borrow::Cow;
-use std::fmt::Write;
+//! The values of XSD's literals.
 
 use crate::decimal::Decimal;
 use crate::value::instant;
@@ -46,6 +43,25 @@ const DATATYPES: [(&str, Syntax); 20] = [
     ("unsignedByte", Syntax::Integer),
 ];
 
+/// The types of numbers. Arithmetic on two of them is done in the later one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[allow(missing_docs)]
+pub enum Numeric {
+    #[default]
+    Integer,
+    Decimal,
+    Single,
+    Double,
+}
+
+impl Numeric {
+    /// The type of the numbers of the XSD datatype with this `name`.
+    #[inline]
+    pub fn named(name: &str) -> Option<Self> {
+        DATATYPES.iter().find(|own| own.0 == name)?.1.numeric()
+    }
+}
+
 /// A literal that has a value.
 pub struct Literal<'t> {
     /// The value.
@@ -65,6 +81,11 @@ impl<'t> Literal<'t> {
         let datatype = DATATYPES.iter().position(|(known, _)| *known == name)?;
         Some(Self { value: DATATYPES[datatype].1.read(text)?, datatype: datatype as u8, text })
     }
+
+    /// The type of its number, if it is one.
+    pub fn numeric(&self) -> Option<Numeric> {
+        DATATYPES[usize::from(self.datatype)].1.numeric()
+    }
 }
 
 /// The term with this text and this datatype's number.
@@ -73,6 +94,15 @@ pub(crate) fn typed_literal(text: &str, datatype: u8) -> Option<String> {
 }
 
 impl Syntax {
+    fn numeric(self) -> Option<Numeric> {
+        match self {
+            Self::Integer => Some(Numeric::Integer),
+            Self::Decimal => Some(Numeric::Decimal),
+            Self::Single => Some(Numeric::Single),
+            Self::Double => Some(Numeric::Double),
+            Self::Boolean | Self::Date | Self::DateTime => None,
+        }
+    }
     fn read(self, text: &str) -> Option<Value<'static>> {
         let only = |marks: &str| text.chars().all(|c| c.is_ascii_digit() || marks.contains(c));
         let is_float = || only("+-.eE") || ["INF", "+INF", "-INF"].contains(&text);
@@ -100,39 +130,6 @@ impl Syntax {
             _ => None,
         }
     }
-}
-
-/// The term that `text` matches: itself if it is spelled as one, and else the plain literal.
-pub fn term_of(text: Cow<'_, str>) -> Value<'_> {
-    let is_iri = text.starts_with('<') && text.ends_with('>') && !text.contains(' ');
-    let suffix =
-        text.strip_prefix('"').and_then(|rest| rest.rsplit_once('"')).map(|(_, suffix)| suffix);
-    let is_literal = suffix.is_some_and(|own| own.is_empty() || own.starts_with(['@', '^']));
-    let is_term = is_iri || is_literal || text.starts_with("_:");
-    Value::Term(if is_term { text } else { literal(&text, "").into() })
-}
-
-/// The canonical N-Triples spelling of a literal. `suffix` is empty, `@language` or `^^<datatype>`.
-pub fn literal(text: &str, suffix: &str) -> String {
-    let mut term = String::from('"');
-    for c in text.chars() {
-        match c {
-            '"' | '\\' | '\n' | '\r' | '\t' => term.extend(c.escape_default()),
-            '\u{8}' => term.push_str("\\b"),
-            '\u{c}' => term.push_str("\\f"),
-            '\0'..='\u{1f}' | '\u{7f}' | '\u{fffe}' | '\u{ffff}' => {
-                let _ = write!(term, "\\u{:04X}", u32::from(c));
-            }
-            _ => term.push(c),
-        }
-    }
-    term.push('"');
-    match suffix {
-        "^^<http://www.w3.org/2001/XMLSchema#string>" => {}
-        _ if suffix.starts_with('@') => term.push_str(&suffix.to_ascii_lowercase()),
-        _ => term.push_str(suffix),
-    }
-    term
 }
 
 #[cfg(test)]

@@ -1,0 +1,81 @@
+//! The database as a front end sees it.
+
+use std::sync::{Arc, OnceLock};
+
+use quadrille_algebra::Schema;
+use quadrille_format::catalog::Record;
+use quadrille_format::{BitOrder, Value, ValueSet};
+use quadrille_kernel::Kernel;
+use quadrille_reader::{Damage, RangeScan, Store, Wanted};
+
+/// Every integer up to this, and down to its negative, has a float of the same value.
+const MAX_EXACT_INT: i64 = 1 << f64::MANTISSA_DIGITS;
+
+/// Damage that it meets on the way outranks what the front end concludes.
+pub struct Catalog<'a> {
+    store: &'a Store,
+    damage: OnceLock<Damage>,
+}
+
+impl<'a> Catalog<'a> {
+    pub fn new(store: &'a Store) -> Self {
+        Self { store, damage: OnceLock::new() }
+    }
+
+    pub fn into_damage(self) -> Option<Damage> {
+        self.damage.into_inner()
+    }
+
+    fn unless_damaged<T: Default>(&self, result: Result<T, Damage>) -> T {
+        result.inspect_err(|&damage| _ = self.damage.set(damage)).unwrap_or_default()
+    }
+
+    /// Whether some row that matches a `pattern` also has such `values`.
+    fn has_row(
+        &self,
+        record: &Record,
+        pattern: &mut [Wanted],
+        values: &[(usize, ValueSet)],
+    ) -> Result<bool, Damage> {
+        let [(column, set), later @ ..] = values else {
+            return RangeScan::new(Kernel::detect(), self.store, record, pattern)?.has_row();
+        };
+        for ranks in self.store.dictionary().ranks(set)? {
+            pattern[*column] = Wanted::Ranks(ranks);
+            if self.has_row(record, pattern, later)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
+
+impl Schema for Catalog<'_> {
+    fn relation(&self, name: &str) -> Option<Arc<Record>> {
+        self.unless_damaged(self.store.relation(name))
+    }
+
+    fn names(&self) -> Vec<String> {
+        self.unless_damaged(self.store.relations()).into_iter().map(|record| record.name).collect()
+    }
+
+    fn integers_fit_floats(&self) -> bool {
+        let find = |int| self.store.dictionary().find(&Value::Int(int));
+        let is_empty = |least, greatest| {
+            let (least, greatest) = (find(least)?, find(greatest)?);
+            Ok(least.rank == greatest.rank && !greatest.present)
+        };
+        self.unless_damaged(is_empty(i64::MIN, -MAX_EXACT_INT - 1))
+            && self.unless_damaged(is_empty(MAX_EXACT_INT + 1, i64::MAX))
+    }
+
+    fn may_have(&self, record: &Record, values: &[(usize, ValueSet)]) -> bool {
+        // Only where the values are spans of keys do the bounds of subtrees tell at once.
+        let (dictionary, mut pattern) =
+            (self.store.dictionary(), vec![Wanted::Any; record.columns.len()]);
+        let has_spans = dictionary.orders_literals()
+            && dictionary.shape().bit_order == BitOrder::Msb
+            && record.carried.is_none();
+        !has_spans || self.unless_damaged(self.has_row(record, &mut pattern, values))
+    }
+}

@@ -1,0 +1,264 @@
+//! Expressions. Each gets the narrowest type of column that holds all its results.
+
+use quadrille_algebra::{Comparison, Constant, Expr, Operation};
+use quadrille_format::rdf::XSD;
+use quadrille_format::{Type, Value};
+use spargebra::algebra::{Expression, Function};
+use spargebra::term::Literal;
+
+use crate::solutions::{Binding, Name, Solutions, Terms};
+use crate::translator::{Checked, PLACE, Translator, iri, literal, unbound};
+
+/// The value of a literal that is written as a column of its datatype would spell it, or else its term.
+fn constant(node: &Literal) -> Value<'static> {
+    let text = node.value();
+    let plain = match node.datatype().as_str().strip_prefix(XSD) {
+        Some("string") => return text.to_owned().into(),
+        Some("integer") => text.parse().ok().map(Value::Int),
+        Some("boolean") => text.parse().ok().map(Value::Bool),
+        _ => None,
+    };
+    plain.filter(|own| own.to_string() == text).unwrap_or_else(|| literal(node))
+}
+
+/// The operands of a chain of `&&`, or of `||`, and whether it is of the first.
+pub fn junction(mut expression: &Expression) -> Option<(bool, Vec<&Expression>)> {
+    let (is_all, mut parts) = (matches!(expression, Expression::And(..)), Vec::new());
+    while let (Expression::And(left, right), true) | (Expression::Or(left, right), false) =
+        (expression, is_all)
+    {
+        parts.push(&**right);
+        expression = left;
+    }
+    (!parts.is_empty())
+        .then(|| (is_all, [expression].into_iter().chain(parts.into_iter().rev()).collect()))
+}
+
+/// The comparison that `expression` is, and its sides.
+pub fn comparison(expression: &Expression) -> Option<(Comparison, [&Expression; 2])> {
+    match expression {
+        Expression::Equal(left, right) => Some((Comparison::Equal, [left, right])),
+        Expression::Less(left, right) => Some((Comparison::Less, [left, right])),
+        Expression::LessOrEqual(left, right) => Some((Comparison::AtMost, [left, right])),
+        Expression::Greater(left, right) => Some((Comparison::Greater, [left, right])),
+        Expression::GreaterOrEqual(left, right) => Some((Comparison::AtLeast, [left, right])),
+        _ => None,
+    }
+}
+
+/// The type of the result of arithmetic on numbers of these types. A term may be any number.
+fn widest(all: &[Expr]) -> Type {
+    let has = |kind: Type| all.iter().any(|own| own.kind == kind);
+    match (has(Type::Float), has(Type::Float32) && !has(Type::Term)) {
+        (true, _) => Type::Float,
+        (_, true) => Type::Float32,
+        _ => Type::Term,
+    }
+}
+
+impl<'q> Translator<'_, 'q> {
+    /// An `expression` on some solutions, with all that is known of it.
+    pub fn operand(
+        &mut self,
+        own: &mut Solutions<'q>,
+        expression: &'q Expression,
+    ) -> Checked<Binding<'q>> {
+        let terms = match expression {
+            Expression::Variable(variable) => {
+                return self.look_up(&mut own.body, &own.scope, variable.as_str());
+            }
+            Expression::NamedNode(_) => Terms::Resources,
+            _ => Terms::Made,
+        };
+        let value = self.expression(own, expression)?;
+        Ok(Binding {
+            name: Name::Blank(""),
+            is_certain: value.known().is_some_and(|own| *own != Value::Null),
+            value,
+            terms,
+        })
+    }
+
+    pub fn expression(
+        &mut self,
+        own: &mut Solutions<'q>,
+        expression: &'q Expression,
+    ) -> Checked<Expr> {
+        self.nested(|this| match expression {
+            Expression::NamedNode(node) => Ok(Expr::value(iri(node.as_str()), PLACE)),
+            Expression::Literal(node) => Ok(Expr::value(constant(node), PLACE)),
+            Expression::Variable(_) => Ok(this.operand(own, expression)?.value),
+            Expression::Add(left, right) => this.arithmetic(own, "+", &[left, right]),
+            Expression::Subtract(left, right) => this.arithmetic(own, "-", &[left, right]),
+            Expression::Multiply(left, right) => this.arithmetic(own, "*", &[left, right]),
+            Expression::Divide(left, right) => this.arithmetic(own, "/", &[left, right]),
+            Expression::UnaryPlus(inner) => this.arithmetic(own, "#plus", &[inner]),
+            Expression::UnaryMinus(inner) => this.arithmetic(own, "#minus", &[inner]),
+            Expression::FunctionCall(function, arguments) => {
+                this.function(own, function, arguments)
+            }
+            Expression::Coalesce(all) => this.each(own, all).and_then(|all| this.coalesce(all)),
+            Expression::If(condition, yes, no) => {
+                let (condition, results) =
+                    (this.truth(own, condition)?, this.each(own, [&**yes, no])?);
+                let (results, kind) = this.alike(results)?;
+                this.call_as(kind, "if", [vec![condition], results, vec![unbound(kind)]].concat())
+            }
+            _ => this.test(own, expression),
+        })
+    }
+
+    fn each(
+        &mut self,
+        own: &mut Solutions<'q>,
+        all: impl IntoIterator<Item = &'q Expression>,
+    ) -> Checked<Vec<Expr>> {
+        all.into_iter().map(|expression| self.expression(own, expression)).collect()
+    }
+
+    fn arithmetic(
+        &mut self,
+        own: &mut Solutions<'q>,
+        name: &str,
+        operands: &[&'q Expression],
+    ) -> Checked<Expr> {
+        let operands = self.each(own, operands.iter().copied())?;
+        self.call_as(widest(&operands), name, operands)
+    }
+
+    /// The effective boolean value of `expression`.
+    pub fn truth(&mut self, own: &mut Solutions<'q>, expression: &'q Expression) -> Checked<Expr> {
+        let value = self.expression(own, expression)?;
+        if value.kind == Type::Bool { Ok(value) } else { self.call("#truth", vec![value]) }
+    }
+
+    /// An `expression` of logic, or a comparison.
+    fn test(&mut self, own: &mut Solutions<'q>, expression: &'q Expression) -> Checked<Expr> {
+        if let Some((is_all, parts)) = junction(expression) {
+            let parts =
+                parts.into_iter().map(|part| self.truth(own, part)).collect::<Checked<_>>()?;
+            return self.draft.junction(is_all, parts, PLACE);
+        }
+        if let Some((comparison, sides)) = comparison(expression) {
+            return self.each(own, sides).and_then(|sides| self.compare(comparison, sides));
+        }
+        let opposite = match expression {
+            Expression::Exists(pattern) => return self.exists(own, pattern),
+            Expression::SameTerm(left, right) => {
+                let sides = self.each(own, [&**left, right]).and_then(|sides| self.alike(sides))?.0;
+                return self.draft.apply(
+                    Operation::Compare(Comparison::Equal),
+                    sides,
+                    Type::Bool.into(),
+                    PLACE,
+                );
+            }
+            Expression::In(first, items) => {
+                let (first, items) = (self.expression(own, first)?, self.each(own, items)?);
+                let first = self.held(&mut own.body, first, "value")?;
+                let parts = items
+                    .into_iter()
+                    .map(|item| self.compare(Comparison::Equal, vec![first.clone(), item]));
+                return self.draft.junction(false, parts.collect::<Checked<_>>()?, PLACE);
+            }
+            Expression::Bound(variable) => {
+                let value = self.look_up(&mut own.body, &own.scope, variable.as_str())?.value;
+                self.draft.is_null(value, PLACE)?
+            }
+            Expression::Not(inner) => self.truth(own, inner)?,
+            _ => unreachable!("every other expression is taken before"),
+        };
+        self.draft.negate_if(true, opposite, PLACE)
+    }
+
+    /// A comparison of two `sides`. Integers, strings and booleans compare as they do in every language.
+    pub fn compare(&self, comparison: Comparison, sides: Vec<Expr>) -> Checked<Expr> {
+        match sides[0].kind == sides[1].kind
+            && matches!(sides[0].kind.base, Type::Int | Type::Text | Type::Bool)
+        {
+            true => {
+                self.draft.apply(Operation::Compare(comparison), sides, Type::Bool.into(), PLACE)
+            }
+            false => self.call(&comparison.to_string(), sides),
+        }
+    }
+
+    fn function(
+        &mut self,
+        own: &mut Solutions<'q>,
+        function: &Function,
+        arguments: &'q [Expression],
+    ) -> Checked<Expr> {
+        let mut arguments = self.each(own, arguments)?;
+        let name = &function.to_string().to_ascii_lowercase();
+        let is_text = |own: &Expr| own.kind == Type::Text;
+        match function {
+            Function::Custom(datatype) => return self.cast(datatype.as_str(), arguments),
+            Function::Rand | Function::Uuid | Function::StrUuid | Function::BNode => {
+                // The calls of `BNODE` with a label agree with each other.
+                self.draws += 1;
+                let drawn = self.drawn(own, if arguments.is_empty() { self.draws } else { 0 })?;
+                arguments.insert(0, drawn);
+            }
+            Function::Now => {
+                arguments.push(
+                    self.now
+                        .get_or_insert_with(|| {
+                            self.draft.constant(Constant::Now, Type::Timestamp, PLACE)
+                        })
+                        .clone(),
+                );
+            }
+            Function::Iri => {
+                arguments.extend(self.base.map(|own| Expr::value(own.to_owned(), PLACE)))
+            }
+            Function::Abs | Function::Ceil | Function::Floor | Function::Round => {
+                return self.call_as(widest(&arguments), name, arguments);
+            }
+            Function::Concat if arguments.iter().any(is_text) => {
+                return self.call_as(Type::Text, name, arguments);
+            }
+            Function::SubStr
+            | Function::UCase
+            | Function::LCase
+            | Function::StrBefore
+            | Function::StrAfter
+            | Function::Replace
+                if is_text(&arguments[0]) =>
+            {
+                return self.call_as(Type::Text, name, arguments);
+            }
+            _ => {}
+        }
+        self.call(name, arguments)
+    }
+
+    /// A function that an IRI names. Only the casts to XSD's datatypes are known, and any other is an error.
+    pub fn cast(&self, function: &str, mut arguments: Vec<Expr>) -> Checked<Expr> {
+        let kind = match function.strip_prefix(XSD).filter(|_| arguments.len() == 1) {
+            None => return Ok(unbound(Type::Term)),
+            Some("string") => Type::Text,
+            Some("boolean") => Type::Bool,
+            Some("float") => Type::Float32,
+            Some("double") => Type::Float,
+            Some(_) => Type::Term,
+        };
+        arguments.push(Expr::value(iri(function), PLACE));
+        self.call_as(kind, "#cast", arguments)
+    }
+
+    /// What the call with this `number` draws from: bytes that differ from run to run, and from solution to solution.
+    pub fn drawn(&mut self, own: &Solutions<'q>, number: i64) -> Checked<Expr> {
+        let seed = self
+            .seed
+            .get_or_insert_with(|| self.draft.constant(Constant::Seed, Type::Int, PLACE))
+            .clone();
+        let matched = own
+            .scope
+            .0
+            .iter()
+            .filter(|own| number != 0 || own.terms != Terms::Made)
+            .map(|own| own.value.clone());
+        self.call("#tuple", [seed, Expr::value(number, PLACE)].into_iter().chain(matched).collect())
+    }
+}

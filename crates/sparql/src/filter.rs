@@ -1,0 +1,213 @@
+//! Filters, as conditions of a join.
+//!
+//! Only a true value keeps a solution, so `!` is pushed down to the tests. Those that codes can decide
+//! become spans and equations, which prune the join. Any other is computed for its matches.
+
+use quadrille_algebra::{Comparison, Condition, Expr, Join, Term};
+use quadrille_format::rdf::{Literal, Numeric};
+use quadrille_format::{Kind, Type, Value, ValueSet};
+use spargebra::algebra::{Expression, Function};
+
+use crate::expression::{comparison, junction};
+use crate::solutions::{Binding, Solutions, Terms};
+use crate::translator::{Checked, PLACE, Translator, iri};
+
+/// Some terms, as the spellings that the dictionary has them between. Literals with values lie after all these.
+pub type Spellings = [&'static str; 2];
+
+pub const IRIS: Spellings = ["<", "="];
+pub const RESOURCES: Spellings = ["<", "`"];
+const BLANK_NODES: Spellings = ["_", "`"];
+/// Among these are the dates that the dictionary has no value for, such as those of geology.
+const NUMERALS: Spellings = ["\"-", "\":"];
+
+/// The number that `constant` is, if every literal compares with it as the dictionary has them. That is so
+/// where it is the same as a single float, since it is then the same in every type of number.
+fn plain_number(constant: &Value<'_>) -> Option<Value<'static>> {
+    let number = match constant {
+        &Value::Int(own) => Value::Int(own),
+        Value::Term(term) => {
+            Literal::of(term)
+                .filter(|own| own.numeric().is_some_and(|own| own <= Numeric::Decimal))?
+                .value
+        }
+        _ => return None,
+    };
+    Some(number).filter(|own| own.borrowed().cast(Type::Float32).is_some())
+}
+
+impl<'q> Translator<'_, 'q> {
+    pub fn filter(&mut self, own: &mut Solutions<'q>, expression: &'q Expression) -> Checked<()> {
+        let mut pending = vec![self.condition(own, expression, true)?];
+        while let Some(condition) = pending.pop() {
+            match condition {
+                Condition::All(parts) => pending.extend(parts.into_iter().rev()),
+                other => own.body.conditions.push(other),
+            }
+        }
+        Ok(())
+    }
+
+    /// What holds where `expression` has this `truth`, and so is no error.
+    fn condition(
+        &mut self,
+        own: &mut Solutions<'q>,
+        expression: &'q Expression,
+        truth: bool,
+    ) -> Checked<Condition> {
+        let joined = |is_all: bool, parts| {
+            if is_all == truth { Condition::All(parts) } else { Condition::Any(parts) }
+        };
+        if let Some((is_all, parts)) = junction(expression) {
+            let parts = parts.into_iter().map(|part| self.condition(own, part, truth));
+            return Ok(joined(is_all, parts.collect::<Checked<_>>()?));
+        }
+        if let Some((comparison, [left, right])) = comparison(expression) {
+            let sides = [self.operand(own, left)?, self.operand(own, right)?];
+            return self.comparison(&mut own.body, (comparison, sides), truth);
+        }
+        match expression {
+            Expression::Not(inner) => self.condition(own, inner, !truth),
+            Expression::SameTerm(left, right) => {
+                let sides = [self.expression(own, left)?, self.expression(own, right)?];
+                self.identity(&mut own.body, sides, truth)
+            }
+            Expression::In(first, items) if matches!(**first, Expression::Variable(_)) => {
+                let (first, mut parts) = (self.operand(own, first)?, Vec::new());
+                for item in items {
+                    let sides = [first.clone(), self.operand(own, item)?];
+                    parts.push(self.comparison(
+                        &mut own.body,
+                        (Comparison::Equal, sides),
+                        truth,
+                    )?);
+                }
+                Ok(joined(false, parts))
+            }
+            Expression::FunctionCall(
+                test @ (Function::IsIri | Function::IsBlank | Function::IsLiteral),
+                arguments,
+            ) if let [variable @ Expression::Variable(_)] = &arguments[..] => {
+                let value = self.expression(own, variable).and_then(|own| self.as_term(own))?;
+                let term = self.term(&mut own.body, value, "term")?;
+                let (spellings, is_inside) = match test {
+                    Function::IsIri => (IRIS, truth),
+                    Function::IsBlank => (BLANK_NODES, truth),
+                    _ => (RESOURCES, !truth),
+                };
+                let inside = self.spelled_within(term, spellings);
+                Ok(if is_inside {
+                    inside
+                } else {
+                    Condition::All(vec![
+                        Condition::not_null(term),
+                        Condition::Not(Box::new(inside)),
+                    ])
+                })
+            }
+            _ => self
+                .truth(own, expression)
+                .and_then(|test| self.computed(&mut own.body, test, truth)),
+        }
+    }
+
+    fn computed(&mut self, body: &mut Join, test: Expr, truth: bool) -> Checked<Condition> {
+        let (test, known) = (self.draft.negate_if(!truth, test, PLACE)?, body.conditions.len());
+        self.draft.require(body, test)?;
+        Ok(Condition::All(body.conditions.split_off(known)))
+    }
+
+    pub fn spelled_within(&mut self, term: Term, spellings: Spellings) -> Condition {
+        let [start, end] = spellings.map(|own| self.constant(Value::Term(own.into())));
+        Condition::All(vec![
+            Condition::Compare(term, Comparison::AtLeast, start),
+            Condition::Compare(term, Comparison::Less, end),
+        ])
+    }
+
+    /// What holds where a `comparison` of two `sides` has this `truth`.
+    fn comparison(
+        &mut self,
+        body: &mut Join,
+        (mut comparison, mut sides): (Comparison, [Binding<'q>; 2]),
+        truth: bool,
+    ) -> Checked<Condition> {
+        if sides[0].value.is_constant() {
+            sides.reverse();
+            comparison = comparison.mirrored();
+        }
+        let is_equation = comparison == Comparison::Equal;
+        let values @ [left, right] = &sides.each_ref().map(|own| own.value.clone());
+        // A string equals only itself, though it may be an error that it does not equal a literal.
+        let is_string = |own: &Expr| own.kind == Type::Text && own.is_constant();
+        if is_equation
+            && (truth && is_string(right) || sides.iter().any(|own| self.has_no_literal(own)))
+        {
+            return self.identity(body, values.clone(), truth);
+        }
+        let variable =
+            left.variable().filter(|_| truth && left.kind == Type::Term).map(Term::Variable);
+        if let Some((variable, number)) = variable.zip(right.known().and_then(plain_number)) {
+            let kind = Kind::of_value(&number);
+            return Ok(Condition::CompareTerm(variable, comparison, self.constant(number), kind));
+        }
+        let exact = self.compare(comparison, values.to_vec())?;
+        let mut all = vec![self.computed(body, exact, truth)?];
+        if let Some(variable) = variable.filter(|_| right.is_constant()) {
+            all.extend(self.spans(variable, comparison, right)?);
+        } else if is_equation
+            && truth
+            && !right.is_constant()
+            && values.iter().any(|own| own.kind == Type::Term)
+        {
+            // Equal terms may have different codes, so they are joined on what they share.
+            let [left, right] = values.clone().map(|own| self.call("#equality", vec![own]));
+            let joined = self.draft.compare(left?, Comparison::Equal, right?, PLACE)?;
+            all.push(self.computed(body, joined, true)?);
+        }
+        Ok(Condition::All(all))
+    }
+
+    /// Conditions on codes that hold wherever `variable` compares so with a `constant`, and in few other places.
+    fn spans(
+        &mut self,
+        variable: Term,
+        comparison: Comparison,
+        constant: &Expr,
+    ) -> Checked<Vec<Condition>> {
+        let (constant, mut spans) = (self.as_term(constant.clone())?, Vec::new());
+        for (name, side, strict) in [
+            ("#below", Comparison::AtLeast, Comparison::Greater),
+            ("#above", Comparison::AtMost, Comparison::Less),
+        ] {
+            let bound = self.call(name, vec![constant.clone()])?;
+            if [Comparison::Equal, side, strict].contains(&comparison)
+                && bound.known() != Some(&Value::Null)
+            {
+                let Some(bound) = self.draft.term(&bound) else { continue };
+                let beyond = Condition::CompareTerm(variable, side, bound, Type::Term.into());
+                spans.push(Condition::Any(vec![
+                    beyond,
+                    self.spelled_within(variable, NUMERALS),
+                    Condition::IsNull(bound),
+                ]));
+            }
+        }
+
+        Ok(spans)
+    }
+
+    /// Whether a binding is certain to be no literal.
+    pub fn has_no_literal(&self, binding: &Binding<'q>) -> bool {
+        let Terms::ObjectsOf(predicate) = binding.terms else {
+            return binding.terms == Terms::Resources;
+        };
+        let [start, end] = RESOURCES.map(|own| Value::Term(own.into()));
+        let literals =
+            ValueSet::union([Comparison::Less.values(&start), Comparison::AtLeast.values(&end)]);
+        !self
+            .draft
+            .schema
+            .may_have(&self.record, &[(1, ValueSet::only(&iri(predicate))), (2, literals)])
+    }
+}

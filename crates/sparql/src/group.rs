@@ -1,0 +1,166 @@
+//! Groups and aggregates.
+
+use quadrille_algebra::{Aggregate, Comparison, Expr, Field, Grouping, Table};
+use quadrille_format::Type;
+use spargebra::algebra::{AggregateExpression, AggregateFunction, GraphPattern};
+use spargebra::term::Variable;
+
+use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
+use crate::translator::{Checked, PLACE, Translator, unbound};
+
+/// Some solutions that are being grouped.
+struct Groups<'q> {
+    below: Solutions<'q>,
+    grouping: Grouping,
+}
+
+impl<'q> Translator<'_, 'q> {
+    pub fn group(
+        &mut self,
+        inner: &'q GraphPattern,
+        keys: &'q [Variable],
+        aggregates: &'q [(Variable, AggregateExpression)],
+    ) -> Checked<Solutions<'q>> {
+        let (mut below, mut scope) = (self.pattern(inner)?, Scope::default());
+        for key in keys {
+            scope.set(self.look_up(&mut below.body, &below.scope, key.as_str())?);
+        }
+        let mut groups = Groups { below, grouping: Grouping::default() };
+        groups.grouping.keys = scope.fields();
+        for (variable, aggregate) in aggregates {
+            let value = self.aggregate(&mut groups, aggregate)?;
+            let is_certain = matches!(
+                aggregate,
+                AggregateExpression::CountSolutions { .. }
+                    | AggregateExpression::FunctionCall { name: AggregateFunction::Count, .. }
+            );
+            scope.set(Binding {
+                name: Name::Variable(variable.as_str()),
+                value,
+                is_certain,
+                terms: Terms::Made,
+            });
+        }
+        let above = Table { name: "groups".into(), fields: scope.fields(), ..Table::default() };
+        let mut table = self.draft.group(groups.below.body, groups.grouping, above, PLACE)?;
+        for Field { expr, .. } in &mut table.fields {
+            *expr = self.held(&mut table.body, expr.clone(), "aggregate")?;
+        }
+        Ok(scope.in_table(table))
+    }
+
+    fn total(
+        &mut self,
+        groups: &mut Groups<'q>,
+        function: (Aggregate, bool),
+        argument: Option<Expr>,
+    ) -> Checked<Expr> {
+        self.draft.aggregate(&mut groups.grouping, function, argument, PLACE)
+    }
+
+    /// The result of an `aggregate`, in terms of those of the algebra.
+    fn aggregate(
+        &mut self,
+        groups: &mut Groups<'q>,
+        aggregate: &'q AggregateExpression,
+    ) -> Checked<Expr> {
+        let (function, expression, is_distinct) = match aggregate {
+            AggregateExpression::FunctionCall { name, expr, distinct } => (name, expr, *distinct),
+            &AggregateExpression::CountSolutions { distinct } => {
+                let shown =
+                    groups.below.scope.0.iter().filter(|own| matches!(own.name, Name::Variable(_)));
+                let solution = distinct
+                    .then(|| self.call("#tuple", shown.map(|own| own.value.clone()).collect()));
+                return self.total(groups, (Aggregate::Count, distinct), solution.transpose()?);
+            }
+        };
+        let Binding { value, is_certain, .. } = self.operand(&mut groups.below, expression)?;
+        let (result, of_none) = match function {
+            AggregateFunction::Count => {
+                return self.total(
+                    groups,
+                    (Aggregate::Count, is_distinct),
+                    Some(value).filter(|_| is_distinct || !is_certain),
+                );
+            }
+            AggregateFunction::Sample => {
+                return self.total(groups, (Aggregate::Min, false), Some(value));
+            }
+            AggregateFunction::Custom(_) => return Ok(unbound(Type::Term)),
+            AggregateFunction::Min => (self.extreme(groups, Aggregate::Min, value.clone())?, None),
+            AggregateFunction::Max => (self.extreme(groups, Aggregate::Max, value.clone())?, None),
+            AggregateFunction::Sum => {
+                (self.sum(groups, (Aggregate::Sum, is_distinct), value.clone())?, Some(0.into()))
+            }
+            AggregateFunction::Avg => {
+                (self.sum(groups, (Aggregate::Avg, is_distinct), value.clone())?, Some(0.into()))
+            }
+            AggregateFunction::GroupConcat { separator } => {
+                let separator = Expr::value(separator.as_deref().unwrap_or(" ").to_owned(), PLACE);
+                let arguments = vec![self.call("str", vec![value.clone()])?, separator];
+                let piece = self.draft.aggregated(
+                    Aggregate::StringAgg,
+                    arguments,
+                    (None, Vec::new()),
+                    PLACE,
+                )?;
+                (self.total(groups, (Aggregate::StringAgg, is_distinct), piece)?, Some("".into()))
+            }
+        };
+        let mut cases = Vec::new();
+        // Only without keys can a group have no solution.
+        if let Some(of_none) =
+            of_none.filter(|_: &quadrille_format::Value<'_>| groups.grouping.keys.is_empty())
+        {
+            cases.push((Expr::value(0, PLACE), Comparison::Equal, Expr::value(of_none, PLACE)));
+        }
+        // One error makes an error of the whole.
+        if !is_certain {
+            cases.push((
+                self.total(groups, (Aggregate::Count, false), Some(value))?,
+                Comparison::Less,
+                unbound(Type::Term),
+            ));
+        }
+        cases.into_iter().try_fold(result, |result, (count, comparison, otherwise)| {
+            let rows = self.total(groups, (Aggregate::Count, false), None)?;
+            let (holds, (results, kind)) = (
+                self.compare(comparison, vec![count, rows])?,
+                self.alike(vec![otherwise, result])?,
+            );
+            self.call_as(kind, "if", [vec![holds], results, vec![unbound(kind)]].concat())
+        })
+    }
+
+    /// The least or the greatest `value`, in the order of `ORDER BY`.
+    fn extreme(
+        &mut self,
+        groups: &mut Groups<'q>,
+        function: Aggregate,
+        value: Expr,
+    ) -> Checked<Expr> {
+        if value.kind != Type::Term {
+            return self.total(groups, (function, false), Some(value));
+        }
+        let rank = self.call("#rank", vec![value])?;
+        let best = self.total(groups, (function, false), Some(rank))?;
+        self.call("#unrank", vec![best])
+    }
+
+    /// A sum or a mean. That of terms has the widest of their types.
+    fn sum(
+        &mut self,
+        groups: &mut Groups<'q>,
+        function: (Aggregate, bool),
+        value: Expr,
+    ) -> Checked<Expr> {
+        match value.kind.base {
+            Type::Float => self.total(groups, function, Some(value)),
+            Type::Float32 => {
+                let double = self.total(groups, function, Some(value))?;
+                self.cast("http://www.w3.org/2001/XMLSchema#float", vec![double])
+            }
+            _ => self.as_term(value).and_then(|own| self.total(groups, function, Some(own))),
+        }
+    }
+}

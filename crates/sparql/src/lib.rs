@@ -1,0 +1,29 @@
+//! SPARQL 1.1 queries, translated to the algebra.
+//!
+//! `parse` has `spargebra` read the text, once its `tokens` have shown that it is within the `limits`.
+//! `query` then takes the four forms of a query, and `select` their modifiers and `group`s. Each
+//! `pattern` becomes some `solutions`: the body of one join, and a scope that says what each of SPARQL's
+//! variables is there. So all the `triples` of a group are atoms of one Radix Triejoin, and a `path`
+//! that repeats is a fixpoint. A `filter` becomes conditions on codes where it can, and else an
+//! `expression` of the functions in `quadrille_terms`.
+//!
+//! Null stands for an unbound variable, and for an error.
+
+#![forbid(unsafe_code)]
+
+mod dataset;
+mod expression;
+mod filter;
+mod group;
+mod limits;
+mod parse;
+mod path;
+mod pattern;
+mod query;
+mod select;
+mod solutions;
+mod tokens;
+mod translator;
+mod triples;
+
+pub use query::translate;

@@ -1,0 +1,137 @@
+//! Parsing a query, and saying where it goes wrong.
+
+use std::borrow::Cow;
+
+use quadrille_algebra::QueryError;
+use quadrille_format::text::excerpt;
+use spargebra::{Query, SparqlParser};
+
+use crate::tokens::{Class, Token};
+
+/// What a relative IRI is resolved against, if the query has no `BASE`.
+const DEFAULT_BASE: &str = "file:///";
+const UPDATES: [&str; 10] =
+    ["insert", "delete", "load", "clear", "create", "drop", "copy", "move", "add", "with"];
+/// More blanks than the longest keyword has letters.
+const PADDING: &str = "\n                        ";
+/// A start of each of the parser's own complaints, and what we say for it.
+const COMPLAINTS: [(&str, &str); 9] = [
+    ("Already used blank", "a blank node's label may stand in only one basic graph pattern"),
+    ("BIND is overriding", "a BIND in this group sets a variable that the group has already"),
+    ("Duplicated variable", "SELECT names a variable twice"),
+    ("Repeated variables", "VALUES names a variable twice"),
+    ("SELECT * is not", "SELECT * cannot go with groups or aggregates"),
+    (
+        "The SELECT contains",
+        "SELECT uses a variable that is neither in GROUP BY nor in an aggregate",
+    ),
+    ("The SELECT overrides", "SELECT sets a variable that its pattern has already"),
+    ("The VALUES clause rows", "each row of VALUES needs one term for each variable"),
+    ("SPARQL 1.2", "this is SPARQL 1.2, and only 1.1 is supported"),
+];
+
+pub fn parse(text: &str, tokens: &[Token<'_>]) -> Result<Query, QueryError> {
+    let prologue = tokens
+        .iter()
+        .take_while(|own| own.is(&["prefix", "base"]) || own.text.ends_with([':', '>']))
+        .count();
+    if let Some(first) = tokens.get(prologue).filter(|own| own.is(&UPDATES)) {
+        let message =
+            format!("{} is an update, and a database is never changed", first.text.to_uppercase());
+        return Err(QueryError::at(&first.place(), message));
+    }
+    if let Some(service) = tokens.iter().find(|own| own.is(&["service"])) {
+        return Err(QueryError::at(
+            &service.place(),
+            "SERVICE is not supported: a query reads only its database",
+        ));
+    }
+    // The parser would take these for two comparisons, which the grammar does not allow.
+    let is_misread = |[before, own]: &&[Token<'_>; 2]| {
+        let follows_operand =
+            !matches!(before.class, Class::Open | Class::Mark) && !before.is(&["distinct"]);
+        own.class == Class::Quoted
+            && own.text.starts_with('<')
+            && own.is_in_expression
+            && follows_operand
+    };
+    if let Some([_, iri]) = tokens.array_windows().find(is_misread) {
+        return Err(QueryError::at(
+            &iri.place(),
+            "this is read as an IRI; put a space after `<` to compare",
+        ));
+    }
+    let spelled = respelled(text, tokens);
+    SparqlParser::new()
+        .parse_query(&spelled)
+        .or_else(|_| with_base(&spelled))
+        .map_err(|_| blame(text, tokens))
+}
+
+fn with_base(text: &str) -> Result<Query, String> {
+    let parser =
+        SparqlParser::new().with_base_iri(DEFAULT_BASE).map_err(|error| error.to_string())?;
+    parser.parse_query(text).map_err(|error| error.to_string())
+}
+
+/// `text` up to the last of `tokens`. The parser takes only one run of dots in a local name, and only a
+/// boolean in small letters, so others are written as it takes them.
+fn respelled<'t>(text: &'t str, tokens: &[Token<'_>]) -> Cow<'t, str> {
+    let (mut out, mut done) = (String::new(), 0);
+    for token in tokens.iter().filter(|own| own.class == Class::Word) {
+        let other = match token.text.split_once(':') {
+            Some((prefix, local)) if prefix != "_" && local.contains('.') => {
+                format!("{prefix}:{}", local.replace("\\.", ".").replace('.', "\\."))
+            }
+            None if token.is(&["true", "false"]) => token.text.to_ascii_lowercase(),
+            _ => continue,
+        };
+        out.extend([&text[done..token.start], &other]);
+        done = token.place().end;
+    }
+    let rest = &text[done..tokens.last().map_or(0, |own| own.place().end)];
+    if done == 0 { rest.into() } else { (out + rest).into() }
+}
+
+/// The error of a query that does not parse. The parser's own place may lie a keyword's length too far.
+/// So the token to blame is found by halving: it is the first that no sound query has after those before it.
+fn blame(text: &str, tokens: &[Token<'_>]) -> QueryError {
+    // The parser's complaint about the first tokens, and whether it has read all of them.
+    let trial = |count: usize| {
+        let start = respelled(text, &tokens[..count]) + PADDING;
+        let end = format!("error at {}:{}:", start.matches('\n').count() + 1, PADDING.len());
+        with_base(&start).map_or_else(
+            |complaint| (complaint.starts_with(&end), complaint),
+            |_| (true, String::new()),
+        )
+    };
+    // A keyword may need the next to be sound, as in `ORDER BY`.
+    let is_sound = |count: usize| trial(count).0 || count < tokens.len() && trial(count + 1).0;
+    let sound = Vec::from_iter(1..=tokens.len()).partition_point(|&count| is_sound(count));
+    let culprit = tokens.get(sound);
+    let complaints = [sound, tokens.len().min(sound + 1)].map(|count| trial(count).1);
+    let ends_part = culprit.is_none_or(|own| own.class == Class::Close);
+    let known = COMPLAINTS
+        .iter()
+        .find(|own| complaints[1].contains(own.0) || ends_part && complaints[0].contains(own.0));
+    let is_declared = |prefix: &str| {
+        tokens
+            .windows(2)
+            .any(|own| own[0].is(&["prefix"]) && own[1].text.strip_suffix(':') == Some(prefix))
+    };
+    let message = match (culprit, known) {
+        (_, Some(known)) => known.1.to_owned(),
+        (None, _) => "the query ends too soon".to_owned(),
+        (Some(token), _) => match (token.class, token.text.split_once(':')) {
+            (Class::Word, Some((prefix, _))) if prefix != "_" && !is_declared(prefix) => {
+                format!("the prefix `{}:` is not declared", excerpt(prefix))
+            }
+            _ if complaints[1].contains("IRI parsing failed") => {
+                format!("{} is not a valid IRI", excerpt(token.text))
+            }
+            _ => format!("SPARQL cannot have `{}` here", excerpt(token.text)),
+        },
+    };
+    let end = tokens.last().map_or(0, |own| own.place().end);
+    QueryError::at(&culprit.map_or(end..end, Token::place), message)
+}

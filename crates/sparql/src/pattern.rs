@@ -1,0 +1,309 @@
+//! Graph patterns.
+//!
+//! Each is translated on its own, with variables of its own, as SPARQL's algebra has it. Conditions
+//! then tie it to the rest. Where both sides are certain to be bound that is an equation, and the
+//! rewrites make one variable of the two.
+
+use quadrille_algebra::{Condition, Expr, Field, Join, QueryError, Site, Table};
+use quadrille_format::{Type, Value};
+use spargebra::algebra::{Expression, GraphPattern};
+use spargebra::term::{GroundTerm, Variable};
+
+use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
+use crate::translator::{Checked, NEVER, PLACE, Translator, iri, literal, unbound};
+
+/// The pattern that `pattern` adds something to, if it is such.
+fn earlier(pattern: &GraphPattern) -> Option<&GraphPattern> {
+    use GraphPattern::{Extend, Filter, Join, LeftJoin, Minus};
+    match pattern {
+        Join { left, .. } | LeftJoin { left, .. } | Minus { left, .. } => Some(left),
+        Filter { inner, .. } | Extend { inner, .. } => Some(inner),
+        _ => None,
+    }
+}
+
+impl<'q> Translator<'_, 'q> {
+    pub fn pattern(&mut self, mut first: &'q GraphPattern) -> Checked<Solutions<'q>> {
+        // A group is as deep as it is long, so its parts are taken in a loop.
+        let mut later = Vec::new();
+        while let Some(own) = earlier(first) {
+            later.push(std::mem::replace(&mut first, own));
+        }
+        let start = self.nested(|this| this.start(first))?;
+        later.into_iter().try_rfold(start, |own, part| self.nested(|this| this.add(own, part)))
+    }
+
+    fn start(&mut self, pattern: &'q GraphPattern) -> Checked<Solutions<'q>> {
+        let mut own = match pattern {
+            GraphPattern::Union { .. } => return self.union(pattern),
+            GraphPattern::Graph { name, inner } => {
+                return self.in_graph(name, |this| this.pattern(inner));
+            }
+            GraphPattern::Group { inner, variables, aggregates } => {
+                return self.group(inner, variables, aggregates);
+            }
+            GraphPattern::Bgp { patterns } => self.triples(patterns)?,
+            GraphPattern::Path { subject, path, object } => {
+                self.path_pattern(path, [subject, object])?
+            }
+            GraphPattern::Values { variables, bindings } => self.values(variables, bindings)?,
+            GraphPattern::Service { .. } => {
+                return Err(QueryError::new("SERVICE is not supported"));
+            }
+            _ => {
+                let outer = std::mem::take(&mut self.outer);
+                let own = self.subquery(pattern);
+                self.outer = outer;
+                own?
+            }
+        };
+        self.correlate(&mut own).map(|()| own)
+    }
+
+    /// The solutions of `part`, given those of the pattern that it adds to.
+    fn add(&mut self, mut own: Solutions<'q>, part: &'q GraphPattern) -> Checked<Solutions<'q>> {
+        match part {
+            GraphPattern::Join { right, .. } => {
+                let right = self.pattern(right)?;
+                return self.join(own, right);
+            }
+            GraphPattern::LeftJoin { right, expression, .. } => {
+                self.optional(&mut own, right, expression.as_ref())?
+            }
+            GraphPattern::Minus { right, .. } => self.minus(&mut own, right)?,
+            GraphPattern::Filter { expr, .. } => self.filter(&mut own, expr)?,
+            GraphPattern::Extend { variable, expression, .. } => {
+                self.extend(&mut own, variable.as_str(), expression)?
+            }
+            _ => {}
+        }
+        Ok(own)
+    }
+
+    /// Ties the variables of a pattern to the parameters and the outer variables of their names.
+    pub fn correlate(&mut self, Solutions { body, scope }: &mut Solutions<'q>) -> Checked<()> {
+        for own in &scope.0 {
+            if let Some(outer) = self
+                .given
+                .get(own.name)
+                .or(self.outer.get(own.name))
+                .filter(|outer| outer.value != own.value)
+            {
+                self.require_compatible(body, [own, &outer.clone()])?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn join(
+        &mut self,
+        mut left: Solutions<'q>,
+        right: Solutions<'q>,
+    ) -> Checked<Solutions<'q>> {
+        left.body.extend(right.body);
+        left.scope = self.merged_scope(&mut left.body, left.scope, &right.scope)?;
+        Ok(left)
+    }
+
+    /// The scope of the matches of `body` in which two others are compatible.
+    fn merged_scope(
+        &mut self,
+        body: &mut Join,
+        mut left: Scope<'q>,
+        right: &Scope<'q>,
+    ) -> Checked<Scope<'q>> {
+        for other in &right.0 {
+            let merged = match left.get(other.name) {
+                Some(own) => self
+                    .require_compatible(body, [own, other])
+                    .and_then(|()| self.merged(body, [own, other]))?,
+                None => other.clone(),
+            };
+            left.set(merged);
+        }
+        Ok(left)
+    }
+
+    fn optional(
+        &mut self,
+        left: &mut Solutions<'q>,
+        right: &'q GraphPattern,
+        condition: Option<&'q Expression>,
+    ) -> Checked<()> {
+        let Solutions { mut body, scope: mut added } = self.pattern(right)?;
+        let scope = self.merged_scope(&mut body, left.scope.clone(), &added)?;
+        let mut both = Solutions { body, scope };
+        condition.map_or(Ok(()), |own| self.filter(&mut both, own))?;
+        added.0.retain(|own| !left.scope.get(own.name).is_some_and(|known| known.is_certain));
+        let (table, added) = Solutions { body: both.body, scope: added }.into_table("optional");
+        let added = added.in_table(self.draft.optional(table, PLACE)?);
+        left.body.extend(added.body);
+        for own in added.scope.0.into_iter().map(|own| Binding { is_certain: false, ..own }) {
+            let merged =
+                left.scope.get(own.name).map(|known| self.merged(&mut left.body, [known, &own]));
+            left.scope.set(merged.transpose()?.unwrap_or(own));
+        }
+        Ok(())
+    }
+
+    /// Drops the solutions that one of `right` is compatible with, and shares a bound variable with.
+    fn minus(&mut self, left: &mut Solutions<'q>, right: &'q GraphPattern) -> Checked<()> {
+        let Solutions { mut body, scope } = self.pattern(right)?;
+        let shared =
+            Vec::from_iter(scope.0.iter().filter_map(|own| Some([left.scope.get(own.name)?, own])));
+        if shared.is_empty() {
+            return Ok(());
+        }
+        let mut same = Vec::new();
+        for &both in &shared {
+            same.push(self.identity(&mut body, both.map(|own| own.value.clone()), true)?);
+            if shared.len() > 1 {
+                self.require_compatible(&mut body, both)?;
+            }
+        }
+        match same.len() {
+            1 => body.conditions.append(&mut same),
+            _ if shared.iter().any(|both| both.iter().all(|own| own.is_certain)) => {}
+            _ => body.conditions.push(Condition::Any(same)),
+        }
+        let found = self.has_match(&mut left.body, body, "minus")?;
+        let absent = self.draft.negate_if(true, found, PLACE)?;
+        self.draft.require(&mut left.body, absent)
+    }
+
+    /// `EXISTS`: whether `pattern` has a solution, with the variables of one of `own` put into it.
+    pub fn exists(&mut self, own: &mut Solutions<'q>, pattern: &'q GraphPattern) -> Checked<Expr> {
+        let mut visible = self.outer.clone();
+        for binding in &own.scope.0 {
+            if let Name::Variable(name) = binding.name {
+                visible.set(self.look_up(&mut own.body, &own.scope, name)?);
+            }
+        }
+        let around = std::mem::replace(&mut self.outer, visible);
+        let inner = self.pattern(pattern);
+        self.outer = around;
+        self.has_match(&mut own.body, inner?.body, "exists")
+    }
+
+    /// For each match of `body`, whether `inner` has one.
+    pub fn has_match(&mut self, body: &mut Join, inner: Join, name: &str) -> Checked<Expr> {
+        let mut site = Site { body: std::mem::take(body), ..Site::default() };
+        let found = self.draft.exists(
+            &mut site,
+            Table { name: name.to_owned(), body: inner, fields: Vec::new() },
+            PLACE,
+        );
+        *body = site.body;
+        found
+    }
+
+    fn extend(
+        &mut self,
+        own: &mut Solutions<'q>,
+        name: &'q str,
+        expression: &'q Expression,
+    ) -> Checked<()> {
+        let binding = self.operand(own, expression)?;
+        let value = self.held(&mut own.body, binding.value, name)?;
+        let mut added = Solutions {
+            body: Join::default(),
+            scope: Scope(vec![Binding { name: Name::Variable(name), value, ..binding }]),
+        };
+        self.correlate(&mut added)?;
+        own.body.extend(added.body);
+        Ok(added.scope.0.into_iter().for_each(|binding| own.scope.set(binding)))
+    }
+
+    fn union(&mut self, mut pattern: &'q GraphPattern) -> Checked<Solutions<'q>> {
+        let mut parts = Vec::new();
+        while let GraphPattern::Union { left, right } = pattern {
+            parts.push(&**right);
+            pattern = left;
+        }
+        let parts =
+            [pattern].into_iter().chain(parts.into_iter().rev()).map(|own| self.pattern(own));
+        let parts = parts.collect::<Checked<Vec<_>>>()?;
+        let (mut scope, mut rows) = (Scope::default(), vec![Vec::new(); parts.len()]);
+        for first in parts.iter().flat_map(|own| &own.scope.0) {
+            if scope.get(first.name).is_some() {
+                continue;
+            }
+            let each = || parts.iter().map(|own| own.scope.get(first.name));
+            let values = self
+                .alike(
+                    each()
+                        .map(|own| own.map_or(unbound(Type::Term), |own| own.value.clone()))
+                        .collect(),
+                )?
+                .0;
+            for (row, expr) in rows.iter_mut().zip(values) {
+                row.push(Field { name: first.name.shown().to_owned(), expr });
+            }
+            let terms = if each().flatten().all(|own| own.terms == first.terms) {
+                first.terms
+            } else {
+                Terms::Any
+            };
+            scope.0.push(Binding {
+                is_certain: each().all(|own| own.is_some_and(|own| own.is_certain)),
+                terms,
+                ..first.clone()
+            });
+        }
+        let mut tables = parts.into_iter().zip(rows).map(|(own, fields)| Table {
+            name: "union".into(),
+            body: own.body,
+            fields,
+        });
+        let first = tables.next().unwrap_or_default();
+        Ok(scope.in_table(self.draft.unite_tables(
+            first,
+            tables.map(|own| (own, false, PLACE.clone())).collect(),
+            PLACE,
+        )?))
+    }
+
+    fn values(
+        &mut self,
+        variables: &'q [Variable],
+        rows: &[Vec<Option<GroundTerm>>],
+    ) -> Checked<Solutions<'q>> {
+        let cell = |cell: &Option<GroundTerm>| match cell {
+            Some(GroundTerm::NamedNode(node)) => Expr::value(iri(node.as_str()), PLACE),
+            Some(GroundTerm::Literal(node)) => Expr::value(literal(node), PLACE),
+            None => unbound(Type::Term),
+        };
+        let binding = |(column, variable): (usize, &'q Variable)| {
+            let cells = || rows.iter().map(|row| &row[column]);
+            let has_literal = cells().any(|own| matches!(own, Some(GroundTerm::Literal(_))));
+            Binding {
+                name: Name::Variable(variable.as_str()),
+                value: cell(cells().next().unwrap_or(&None)),
+                is_certain: cells().all(Option::is_some),
+                terms: if has_literal { Terms::Any } else { Terms::Resources },
+            }
+        };
+        let scope = Scope(variables.iter().enumerate().map(binding).collect());
+        if rows.len() < 2 {
+            return Ok(Solutions {
+                body: Join {
+                    conditions: Vec::from_iter(rows.is_empty().then_some(NEVER)),
+                    ..Join::default()
+                },
+                scope,
+            });
+        }
+        // A table needs a column, even if its rows bind nothing.
+        let filler = variables.is_empty().then(|| Expr::value(Value::Bool(true), PLACE));
+        let names = variables
+            .iter()
+            .map(Variable::as_str)
+            .chain(filler.as_ref().map(|_| "_"))
+            .map(str::to_owned)
+            .collect();
+        let rows = rows
+            .iter()
+            .map(|row| (Join::default(), row.iter().map(cell).chain(filler.clone()).collect()));
+        Ok(scope.in_table(self.draft.values(names, rows.collect(), PLACE)?))
+    }
+}

@@ -1,0 +1,173 @@
+//! The four forms of a query.
+//!
+//! | form | its answer |
+//! | --- | --- |
+//! | `SELECT` | a column of terms for each variable |
+//! | `ASK` | one boolean |
+//! | `CONSTRUCT`, `DESCRIBE` | the columns `s`, `p` and `o`, with each triple once |
+
+use quadrille_algebra::{Condition, Draft, Expr, Field, Join, Query, Table, Term};
+use quadrille_format::{Column, Type};
+use spargebra::algebra::GraphPattern;
+use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+
+use crate::filter::{IRIS, RESOURCES};
+use crate::select::Select;
+use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
+use crate::tokens::{Class, tokens};
+use crate::translator::{Checked, Graph, NEVER, PLACE, Translator, iri, literal, unbound};
+use crate::triples::{read_as, table_of};
+use crate::{dataset, limits, parse};
+
+const TRIPLE: [&str; 3] = ["s", "p", "o"];
+
+/// The query that `text` spells, on the relation that `dataset` names, or else on the only one of RDF.
+pub fn translate(text: &str, mut draft: Draft<'_>, dataset: Option<&str>) -> Checked<Query> {
+    use spargebra::Query::{Ask, Construct, Describe, Select};
+    let mut tokens = tokens(text);
+    // A shell ends each query so.
+    tokens.pop_if(|last| last.text == ";");
+    limits::check(&tokens)?;
+    let query = parse::parse(text, &tokens)?;
+    let mut given = Scope::default();
+    for token in tokens.iter().filter(|own| own.class == Class::Variable) {
+        if let Some(value) = draft.variable_parameter(&token.text[1..], &token.place())? {
+            given.set(Binding {
+                name: Name::Variable(&token.text[1..]),
+                value,
+                is_certain: true,
+                terms: Terms::Any,
+            });
+        }
+    }
+    let mut translator = Translator {
+        record: dataset::find(draft.schema, dataset)?,
+        draft,
+        graph: Graph::Empty,
+        named: query.dataset().map(|own| own.named.as_deref().unwrap_or_default()),
+        base: query.base_iri().map(|own| own.as_str()),
+        given,
+        outer: Scope::default(),
+        seed: None,
+        now: None,
+        draws: 0,
+        depth: 0,
+    };
+    translator.graph = translator.default_graph(query.dataset().map(|own| &own.default[..]))?;
+    let table = match &query {
+        Select { pattern, .. } => return translator.answer(pattern),
+        Ask { pattern, .. } => translator.ask(pattern)?,
+        Construct { template, pattern, .. } => translator.construct(template, pattern)?,
+        Describe { pattern, .. } => translator.describe(pattern)?,
+    };
+    translator.draft.answer(table, Vec::new(), None, PLACE)
+}
+
+impl<'q> Translator<'_, 'q> {
+    fn answer(mut self, pattern: &'q GraphPattern) -> Checked<Query> {
+        let select = Select::of(pattern);
+        let (own, order) = self.select(&select)?;
+        let (mut table, _) = own.into_table("answer");
+        for Field { expr, .. } in &mut table.fields {
+            *expr = self.as_term(expr.clone())?;
+        }
+        self.draft.answer(table, order, select.window, PLACE)
+    }
+
+    fn ask(&mut self, pattern: &'q GraphPattern) -> Checked<Table> {
+        let (inner, mut body) = (self.subquery(pattern)?.body, Join::default());
+        let expr = self.has_match(&mut body, inner, "ask")?;
+        Ok(Table { name: "answer".into(), body, fields: vec![Field { name: "ask".into(), expr }] })
+    }
+
+    fn construct(
+        &mut self,
+        template: &'q [TriplePattern],
+        pattern: &'q GraphPattern,
+    ) -> Checked<Table> {
+        // The blank nodes of the pattern are kept, since they tell its solutions apart.
+        let mut own = self.sliced(Select { variables: None, ..Select::of(pattern) })?;
+        let (mut blanks, mut triples) = (Vec::new(), Vec::new());
+        for TriplePattern { subject, predicate, object } in template {
+            let predicate = match predicate {
+                NamedNodePattern::NamedNode(node) => Expr::value(iri(node.as_str()), PLACE),
+                NamedNodePattern::Variable(variable) => {
+                    self.term_of_variable(&mut own, variable.as_str())?
+                }
+            };
+            let [subject, object] =
+                [subject, object].map(|node| self.made_node(&mut own, node, &mut blanks));
+            triples.push(vec![subject?, predicate, object?]);
+        }
+        let (mut body, terms @ [s, p, o]) = (Join::default(), TRIPLE.map(|own| self.fresh(own)));
+        self.stack(&mut body, own, triples, &terms)?;
+        body.conditions.extend([
+            self.spelled_within(s, RESOURCES),
+            self.spelled_within(p, IRIS),
+            Condition::not_null(o),
+        ]);
+        self.draft.distinct(table_of("triples", body, &[("s", s), ("p", p), ("o", o)]), PLACE)
+    }
+
+    fn term_of_variable(&mut self, own: &mut Solutions<'q>, name: &'q str) -> Checked<Expr> {
+        self.look_up(&mut own.body, &own.scope, name).and_then(|own| self.as_term(own.value))
+    }
+
+    /// A subject or an object of a template. `blanks` are the labels of its blank nodes so far.
+    fn made_node(
+        &mut self,
+        own: &mut Solutions<'q>,
+        node: &'q TermPattern,
+        blanks: &mut Vec<&'q str>,
+    ) -> Checked<Expr> {
+        match node {
+            TermPattern::NamedNode(node) => Ok(Expr::value(iri(node.as_str()), PLACE)),
+            TermPattern::Literal(node) => Ok(Expr::value(literal(node), PLACE)),
+            TermPattern::Variable(variable) => self.term_of_variable(own, variable.as_str()),
+            TermPattern::BlankNode(node) => {
+                let place = blanks.iter().take_while(|&&own| own != node.as_str()).count();
+                blanks.extend((place == blanks.len()).then_some(node.as_str()));
+                self.drawn(own, -1 - place as i64).and_then(|drawn| self.call("bnode", vec![drawn]))
+            }
+        }
+    }
+
+    /// Has `body` bind `terms` to each of some `lists`, for each of `own`.
+    fn stack(
+        &mut self,
+        body: &mut Join,
+        mut own: Solutions<'q>,
+        mut lists: Vec<Vec<Expr>>,
+        terms: &[Term],
+    ) -> Checked<()> {
+        if lists.is_empty() {
+            own.body.conditions.push(NEVER);
+            lists.push(vec![unbound(Type::Term); terms.len()]);
+        }
+        let columns =
+            Vec::from_iter(TRIPLE[..terms.len()].iter().map(|&own| Column::new(own, Type::Term)));
+        let stacked = self.draft.stack(own.into_table("template").0, lists, &columns, PLACE)?;
+        Ok(read_as(body, stacked, terms))
+    }
+
+    /// The triples whose subjects the solutions of `pattern` have.
+    fn describe(&mut self, pattern: &'q GraphPattern) -> Checked<Table> {
+        let own = self.subquery(pattern)?;
+        let nodes = own
+            .scope
+            .0
+            .iter()
+            .map(|own| Ok(vec![self.as_term(own.value.clone())?]))
+            .collect::<Checked<_>>()?;
+        let (mut described, terms @ [s, p, o]) =
+            (Join::default(), TRIPLE.map(|own| self.fresh(own)));
+        self.stack(&mut described, own, nodes, &[s])?;
+        let (subjects, mut body) = (
+            self.draft.distinct(table_of("described", described, &[("s", s)]), PLACE)?,
+            Join::default(),
+        );
+        read_as(&mut body, subjects, &[s]);
+        self.triple(&mut body, terms);
+        Ok(table_of("triples", body, &[("s", s), ("p", p), ("o", o)]))
+    }
+}

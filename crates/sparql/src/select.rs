@@ -1,0 +1,136 @@
+//! The modifiers of a query or a subquery: order, projection, `DISTINCT` and slice.
+
+use quadrille_algebra::{Aggregate, Count, Expr, Field, Grouping, Ordered, Table, Window};
+use quadrille_format::Type;
+use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
+use spargebra::term::Variable;
+
+use crate::solutions::{Scope, Solutions};
+use crate::translator::{Checked, PLACE, Translator};
+
+/// A pattern, and what is done with its solutions.
+pub struct Select<'q> {
+    pub pattern: &'q GraphPattern,
+    pub order: &'q [OrderExpression],
+    /// The variables that are kept, if not all.
+    pub variables: Option<&'q [Variable]>,
+    pub is_distinct: bool,
+    pub window: Option<Window>,
+}
+
+impl<'q> Select<'q> {
+    pub fn of(pattern: &'q GraphPattern) -> Self {
+        let mut own =
+            Self { pattern, order: &[], variables: None, is_distinct: false, window: None };
+        if let GraphPattern::Slice { inner, start, length } = own.pattern {
+            let count = |rows: usize| Count::Fixed(rows as u64);
+            own.window = Some(Window {
+                skip: (*start > 0).then(|| count(*start)),
+                take: length.map(count),
+                per: 0,
+            });
+            own.pattern = inner;
+        }
+        // `REDUCED` may keep any repeats, but is written by those who would rather have none.
+        if let GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } = own.pattern {
+            (own.pattern, own.is_distinct) = (inner, true);
+        }
+        if let GraphPattern::Project { inner, variables } = own.pattern {
+            (own.pattern, own.variables) = (inner, Some(&variables[..]));
+        }
+        if let GraphPattern::OrderBy { inner, expression } = own.pattern {
+            (own.pattern, own.order) = (inner, expression);
+        }
+        own
+    }
+
+    fn keys(&self) -> impl Iterator<Item = (&'q Expression, bool)> + use<'q> {
+        self.order.iter().map(|key| match key {
+            OrderExpression::Asc(expression) => (expression, false),
+            OrderExpression::Desc(expression) => (expression, true),
+        })
+    }
+
+    /// Whether it is ordered only by variables that it keeps.
+    fn keeps_keys(&self) -> bool {
+        self.keys().all(|(key, _)| matches!(key, Expression::Variable(own) if self.variables.is_none_or(|all| all.contains(own))))
+    }
+}
+
+impl<'q> Translator<'_, 'q> {
+    pub fn subquery(&mut self, pattern: &'q GraphPattern) -> Checked<Solutions<'q>> {
+        self.sliced(Select::of(pattern))
+    }
+
+    /// The solutions of `select`, in no order.
+    pub fn sliced(&mut self, select: Select<'q>) -> Checked<Solutions<'q>> {
+        let Some(window) = select.window else {
+            return Ok(self.select(&Select { order: &[], ..select })?.0);
+        };
+        let (own, order) = self.select(&select)?;
+        let (table, scope) = own.into_table("slice");
+        Ok(scope.in_table(self.draft.arrange(table, order, Some(window), PLACE)?))
+    }
+
+    /// The solutions of `select` before its slice, and the order that they are to have.
+    pub fn select(&mut self, select: &Select<'q>) -> Checked<(Solutions<'q>, Vec<Ordered>)> {
+        let mut own = self.pattern(select.pattern)?;
+        if select.is_distinct && select.keeps_keys() {
+            self.project(&mut own, select)?;
+            let (table, scope) = own.into_table("distinct");
+            own = scope.in_table(self.draft.distinct(table, PLACE)?);
+        }
+        let mut keys = Vec::new();
+        for (key, descending) in select.keys() {
+            keys.push((self.expression(&mut own, key)?, descending));
+        }
+        self.project(&mut own, select)?;
+        if select.is_distinct && !select.keeps_keys() {
+            return self.first_of_each(own, keys);
+        }
+        let ordered = |(key, descending): (Expr, bool)| {
+            let expr = if key.kind == Type::Term {
+                self.call("#order", vec![key, Expr::value(false, PLACE)])?
+            } else {
+                key
+            };
+            Ok(Ordered { expr, descending, nulls_first: !descending })
+        };
+        Ok((own, keys.into_iter().map(ordered).collect::<Checked<_>>()?))
+    }
+
+    fn project(&mut self, own: &mut Solutions<'q>, select: &Select<'q>) -> Checked<()> {
+        if let Some(variables) = select.variables {
+            let kept = variables
+                .iter()
+                .map(|variable| self.look_up(&mut own.body, &own.scope, variable.as_str()));
+            own.scope = Scope(kept.collect::<Checked<_>>()?);
+        }
+
+        Ok(())
+    }
+
+    /// Each solution once, at the first place that any of its copies has by some `keys`.
+    fn first_of_each(
+        &mut self,
+        own: Solutions<'q>,
+        keys: Vec<(Expr, bool)>,
+    ) -> Checked<(Solutions<'q>, Vec<Ordered>)> {
+        let keys =
+            keys.into_iter().flat_map(|(key, descending)| [key, Expr::value(descending, PLACE)]);
+        let (place, (mut table, scope)) =
+            (self.call("#order", keys.collect())?, own.into_table("distinct"));
+        let mut grouping = Grouping::default();
+        // Without a key there would be a group even of no solutions.
+        table.fields.push(Field { name: "_".into(), expr: Expr::value(true, PLACE) });
+        grouping.keys.clone_from(&table.fields);
+        let first =
+            self.draft.aggregate(&mut grouping, (Aggregate::Min, false), Some(place), PLACE)?;
+        let below = std::mem::take(&mut table.body);
+        let groups: Table = self.draft.group(below, grouping, table, PLACE)?;
+        Ok((
+            scope.in_table(groups),
+            vec![Ordered { expr: first, descending: false, nulls_first: true }],
+        ))
+    }
+}

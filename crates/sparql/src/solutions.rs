@@ -1,0 +1,87 @@
+//! What a pattern is translated to.
+
+use quadrille_algebra::{Expr, Field, Join, Table};
+
+/// What can be bound.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Name<'q> {
+    Variable(&'q str),
+    /// A blank node of a pattern, which is a variable that no query can show.
+    Blank(&'q str),
+}
+
+impl<'q> Name<'q> {
+    /// What answers and plans call it.
+    pub fn shown(self) -> &'q str {
+        if let Self::Variable(name) = self { name } else { "_" }
+    }
+}
+
+/// What is known of the terms of a variable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Terms<'q> {
+    /// They are IRIs and blank nodes.
+    Resources,
+    /// They are objects of the predicate with this IRI.
+    ObjectsOf(&'q str),
+    /// They come from the data or from `VALUES`.
+    Any,
+    /// They are computed.
+    Made,
+}
+
+#[derive(Clone, Debug)]
+pub struct Binding<'q> {
+    pub name: Name<'q>,
+    /// A variable of the join, or a constant.
+    pub value: Expr,
+    /// Whether every solution binds it.
+    pub is_certain: bool,
+    pub terms: Terms<'q>,
+}
+
+/// The variables that some solutions may bind.
+#[derive(Clone, Debug, Default)]
+pub struct Scope<'q>(pub Vec<Binding<'q>>);
+
+impl<'q> Scope<'q> {
+    pub fn get(&self, name: Name<'_>) -> Option<&Binding<'q>> {
+        self.0.iter().find(|own| own.name == name)
+    }
+
+    /// Adds `binding`, in place of any of its name.
+    pub fn set(&mut self, binding: Binding<'q>) {
+        match self.0.iter_mut().find(|own| own.name == binding.name) {
+            Some(known) => *known = binding,
+            None => self.0.push(binding),
+        }
+    }
+
+    /// A column for each variable.
+    pub fn fields(&self) -> Vec<Field> {
+        self.0
+            .iter()
+            .map(|own| Field { name: own.name.shown().to_owned(), expr: own.value.clone() })
+            .collect()
+    }
+
+    /// The same variables, as the first columns of `table`.
+    pub fn in_table(mut self, table: Table) -> Solutions<'q> {
+        self.0.iter_mut().zip(table.fields).for_each(|(own, field)| own.value = field.expr);
+        Solutions { body: table.body, scope: self }
+    }
+}
+
+/// One solution for each match of a body.
+#[derive(Debug, Default)]
+pub struct Solutions<'q> {
+    pub body: Join,
+    pub scope: Scope<'q>,
+}
+
+impl<'q> Solutions<'q> {
+    /// Their table, and the scope of its columns.
+    pub fn into_table(self, name: &str) -> (Table, Scope<'q>) {
+        (Table { name: name.to_owned(), body: self.body, fields: self.scope.fields() }, self.scope)
+    }
+}

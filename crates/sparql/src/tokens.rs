@@ -1,0 +1,161 @@
+//! Cutting a query into tokens. The parser keeps no places and has no limits, so both come from these.
+
+use quadrille_algebra::Place;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Class {
+    /// `?x` or `$x`.
+    Variable,
+    /// A keyword, a number, a prefixed name or a blank node's label.
+    Word,
+    /// An IRI or a string.
+    Quoted,
+    Open,
+    Close,
+    /// Any other character.
+    Mark,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Token<'t> {
+    pub class: Class,
+    pub text: &'t str,
+    pub start: usize,
+    /// Whether it stands in an expression, and not in a pattern or between clauses.
+    pub is_in_expression: bool,
+}
+
+impl Token<'_> {
+    pub fn place(&self) -> Place {
+        self.start..self.start + self.text.len()
+    }
+
+    /// Whether it is one of these `words`, in any letter case.
+    pub fn is(&self, words: &[&str]) -> bool {
+        words.iter().any(|own| own.eq_ignore_ascii_case(self.text))
+    }
+}
+
+/// What a pair of brackets holds.
+#[derive(Clone, Copy, PartialEq)]
+enum Content {
+    /// The clauses of a `SELECT`, where every parenthesis holds expressions.
+    Clauses,
+    Pattern,
+    /// A pattern whose next parenthesis belongs to a `FILTER` or a `BIND`.
+    Constraint,
+    Expression,
+}
+
+/// The tokens of `text`, without its comments.
+pub fn tokens(text: &str) -> Vec<Token<'_>> {
+    let (mut all, mut start) = (Vec::<Token<'_>>::new(), 0);
+    let (mut content, mut around) = (Content::Clauses, Vec::new());
+    while let Some(&first) = text.as_bytes().get(start) {
+        let (rest, is_in_expression) = (&text[start..], content == Content::Expression);
+        let (class, len) = match first {
+            b' ' | b'\t' | b'\n' | b'\r' | b'#' => {
+                start +=
+                    if first == b'#' { rest.find(['\n', '\r']).unwrap_or(rest.len()) } else { 1 };
+                continue;
+            }
+            b'(' | b'[' | b'{' => (Class::Open, 1),
+            b')' | b']' | b'}' => (Class::Close, 1),
+            b'"' | b'\'' => (Class::Quoted, string_len(rest)),
+            b'<' if let Some(len) = iri_len(rest) => (Class::Quoted, len),
+            b'?' | b'$' if let len @ 1.. = name_len(&rest[1..]) => (Class::Variable, 1 + len),
+            _ if let len @ 1.. = word_len(rest) => (Class::Word, len),
+            _ => (Class::Mark, 1),
+        };
+        let token = Token { class, text: &rest[..len], start, is_in_expression };
+        match (class, content) {
+            (Class::Open, _) => {
+                around.push(if content == Content::Constraint {
+                    Content::Pattern
+                } else {
+                    content
+                });
+                content = if first == b'(' && content != Content::Pattern {
+                    Content::Expression
+                } else {
+                    Content::Pattern
+                };
+            }
+            (Class::Close, _) => content = around.pop().unwrap_or(Content::Clauses),
+            (Class::Word, Content::Pattern) if token.is(&["select"]) => content = Content::Clauses,
+            (Class::Word, Content::Pattern) if starts_constraint(token.text) => {
+                content = Content::Constraint
+            }
+            _ => {}
+        }
+        all.push(token);
+        start += len;
+    }
+    all
+}
+
+/// The parser needs no space between `FILTER` and the name of a function.
+fn starts_constraint(word: &str) -> bool {
+    let starts = |keyword: &str| {
+        word.get(..keyword.len()).is_some_and(|own| own.eq_ignore_ascii_case(keyword))
+    };
+    !word.contains(':') && (starts("filter") || starts("bind"))
+}
+
+fn is_name_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'_' || !byte.is_ascii()
+}
+
+fn name_len(text: &str) -> usize {
+    text.bytes().take_while(|&own| is_name_byte(own)).count()
+}
+
+fn word_len(text: &str) -> usize {
+    let bytes = text.as_bytes();
+    let longest = text
+        .bytes()
+        .take_while(|&own| is_name_byte(own) || b"-.".contains(&own))
+        .take(MAX_PREFIX_BYTES)
+        .count();
+    let is_prefix = !bytes[0].is_ascii_digit()
+        && !b"-.".contains(&bytes[0])
+        && bytes.get(longest) == Some(&b':');
+    if !is_prefix {
+        return name_len(text);
+    }
+    let (mut len, mut end) = (longest + 1, longest + 1);
+    while let Some(&byte) = bytes.get(len) {
+        len += match byte {
+            b'\\' if bytes.get(len + 1).is_some_and(u8::is_ascii_punctuation) => 2,
+            _ if is_name_byte(byte)
+                || b":%".contains(&byte)
+                || len > longest + 1 && b"-.".contains(&byte) =>
+            {
+                1
+            }
+            _ => break,
+        };
+        end = if byte == b'.' { end } else { len };
+    }
+    end
+}
+
+/// A colon is looked for this far ahead, which keeps the search linear.
+const MAX_PREFIX_BYTES: usize = 256;
+
+fn iri_len(text: &str) -> Option<usize> {
+    let end =
+        1 + text.bytes().skip(1).position(|own| own <= b' ' || b"<>\"{}|^`".contains(&own))?;
+    (text.as_bytes()[end] == b'>').then_some(end + 1)
+}
+
+/// A string that is not closed takes the rest of the text.
+fn string_len(text: &str) -> usize {
+    let bytes = text.as_bytes();
+    let quote = &bytes[..if bytes.starts_with(&[bytes[0]; 3]) { 3 } else { 1 }];
+    let mut len = quote.len();
+    while len < bytes.len() && !bytes[len..].starts_with(quote) {
+        len += if bytes[len] == b'\\' { 2 } else { 1 };
+    }
+    bytes.len().min(len + quote.len())
+}

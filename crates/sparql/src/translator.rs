@@ -1,0 +1,221 @@
+//! The state of a translation, and the small steps that all its parts take.
+
+use std::sync::Arc;
+
+use quadrille_algebra::limits::{MAX_DEPTH, check_limit};
+use quadrille_algebra::{
+    Comparison, Condition, Draft, Expr, Join, Operation, Place, QueryError, Source, Term, Variable,
+};
+use quadrille_format::catalog::Record;
+use quadrille_format::rdf::Parts;
+use quadrille_format::{Type, Value};
+use spargebra::term::{Literal, NamedNode};
+
+use crate::solutions::{Binding, Name, Scope, Terms};
+
+pub type Checked<T> = Result<T, QueryError>;
+
+/// The parser's tree has no places, so what is made of it points at the start of the query.
+pub const PLACE: &Place = &(0..0);
+/// The condition that no match passes.
+pub const NEVER: Condition = Condition::Any(Vec::new());
+
+/// The graph that triples are matched in.
+#[derive(Clone)]
+pub enum Graph {
+    /// That of this constant, which is null for the rows that name none.
+    One(Term),
+    /// That of a variable, which the pattern around them binds.
+    Each(Variable),
+    /// The triples of a view, which merges several.
+    Merged(Source),
+    Empty,
+}
+
+pub struct Translator<'d, 'q> {
+    pub draft: Draft<'d>,
+    /// The triples or quads.
+    pub record: Arc<Record>,
+    pub graph: Graph,
+    /// The graphs that `GRAPH` may choose, unless it may choose any.
+    pub named: Option<&'q [NamedNode]>,
+    pub base: Option<&'q str>,
+    /// The variables that are given as parameters.
+    pub given: Scope<'q>,
+    /// Inside an `EXISTS`, the variables of the solution that it is tested for.
+    pub outer: Scope<'q>,
+    /// The run's seed and its `NOW()`, once they have been needed.
+    pub seed: Option<Expr>,
+    pub now: Option<Expr>,
+    /// The calls so far that draw something at random.
+    pub draws: i64,
+    /// How many operations are around the one at hand.
+    pub depth: usize,
+}
+
+pub fn iri(iri: &str) -> Value<'static> {
+    Value::Term(["<", iri, ">"].concat().into())
+}
+
+pub fn literal(literal: &Literal) -> Value<'static> {
+    let parts = match literal.language() {
+        Some(language) => Parts::Text(literal.value().into(), language),
+        None => Parts::Typed(literal.value().into(), literal.datatype().as_str()),
+    };
+    Value::Term(parts.spelled().into())
+}
+
+/// The null of a type.
+pub fn unbound(kind: Type) -> Expr {
+    let mut null = Expr::value(Value::Null, PLACE);
+    null.kind = kind.into();
+    null
+}
+
+/// An expression for a `term` of the join that holds RDF terms.
+pub fn of_term(term: Term) -> Expr {
+    Expr::term(term, Type::Term.into(), PLACE)
+}
+
+impl<'q> Translator<'_, 'q> {
+    /// Takes a `step` into an operation, unless too many are around it.
+    pub fn nested<T>(&mut self, step: impl FnOnce(&mut Self) -> Checked<T>) -> Checked<T> {
+        self.depth += 1;
+        check_limit(self.depth, MAX_DEPTH, "nested operations", PLACE)?;
+        let result = step(self);
+        self.depth -= 1;
+        result
+    }
+
+    /// A call of a function of terms.
+    pub fn call(&self, name: &str, arguments: Vec<Expr>) -> Checked<Expr> {
+        self.call_as(quadrille_terms::function(name).result(&[]).base, name, arguments)
+    }
+
+    /// The same, where all its results are known to be of the datatype that `kind` stands for.
+    pub fn call_as(&self, kind: Type, name: &str, arguments: Vec<Expr>) -> Checked<Expr> {
+        self.draft.apply(
+            Operation::Function(quadrille_terms::function(name)),
+            arguments,
+            kind.into(),
+            PLACE,
+        )
+    }
+
+    /// `expr` in a column of terms.
+    pub fn as_term(&self, expr: Expr) -> Checked<Expr> {
+        if expr.kind == Type::Term { Ok(expr) } else { self.call("#term", vec![expr]) }
+    }
+
+    /// Some expressions in columns of one type, and that type.
+    pub fn alike(&self, mut all: Vec<Expr>) -> Checked<(Vec<Expr>, Type)> {
+        let is_null = |own: &Expr| own.known() == Some(&Value::Null);
+        let mut kinds = all.iter().filter(|own| !is_null(own)).map(|own| own.kind.base);
+        let kind =
+            kinds.next().filter(|&first| kinds.all(|own| own == first)).unwrap_or(Type::Term);
+        for own in all.iter_mut().filter(|own| own.kind != kind) {
+            *own = if is_null(own) { unbound(kind) } else { self.as_term(own.clone())? };
+        }
+        Ok((all, kind))
+    }
+
+    /// The first of some expressions that is no error.
+    pub fn coalesce(&self, all: Vec<Expr>) -> Checked<Expr> {
+        let (mut all, kind) = self.alike(all)?;
+        all.extend(all.is_empty().then(|| unbound(kind)));
+        self.draft.apply(Operation::Coalesce, all, kind.into(), PLACE)
+    }
+
+    /// A term of `body` that has the value of `expr`.
+    pub fn term(&mut self, body: &mut Join, expr: Expr, name: &str) -> Checked<Term> {
+        self.draft.count_nodes(&expr)?;
+        Ok(self.draft.bind(body, expr, name))
+    }
+
+    /// A variable or a constant of `body` that has the value of `expr`.
+    pub fn held(&mut self, body: &mut Join, expr: Expr, name: &str) -> Checked<Expr> {
+        let kind = expr.kind;
+        if expr.known().is_some() {
+            Ok(expr)
+        } else {
+            Ok(Expr::term(self.term(body, expr, name)?, kind, PLACE))
+        }
+    }
+
+    pub fn constant(&mut self, value: Value<'static>) -> Term {
+        self.draft.bind(&mut Join::default(), Expr::value(value, PLACE), "")
+    }
+
+    pub fn fresh(&mut self, name: &str) -> Term {
+        Term::Variable(self.draft.variable(name))
+    }
+
+    /// The condition that two expressions are the same term, or are not. Both must be bound.
+    pub fn identity(
+        &mut self,
+        body: &mut Join,
+        sides: [Expr; 2],
+        is_same: bool,
+    ) -> Checked<Condition> {
+        let mut sides = self.alike(sides.into())?.0;
+        sides.sort_by_key(Expr::is_constant);
+        let [left, right] = [0, 1].map(|side| self.term(body, sides[side].clone(), "term"));
+        Ok(Condition::Compare(
+            left?,
+            if is_same { Comparison::Equal } else { Comparison::NotEqual },
+            right?,
+        ))
+    }
+
+    /// Lets `body` have only the matches in which two bindings agree. An unbound one agrees with any.
+    pub fn require_compatible(&mut self, body: &mut Join, both: [&Binding<'q>; 2]) -> Checked<()> {
+        let mut ways = vec![self.identity(body, both.map(|own| own.value.clone()), true)?];
+        for own in both.into_iter().filter(|own| !own.is_certain) {
+            ways.push(Condition::IsNull(self.term(body, own.value.clone(), "term")?));
+        }
+        body.conditions.push(if ways.len() == 1 { ways.remove(0) } else { Condition::Any(ways) });
+        Ok(())
+    }
+
+    /// The one binding that two compatible ones make. Of two that are certain, it is the second.
+    pub fn merged(
+        &mut self,
+        body: &mut Join,
+        [first, second]: [&Binding<'q>; 2],
+    ) -> Checked<Binding<'q>> {
+        Ok(match (first.is_certain, second.is_certain) {
+            (true, true) if first.terms == Terms::Resources => {
+                Binding { terms: first.terms, ..second.clone() }
+            }
+            (_, true) => second.clone(),
+            (true, _) => first.clone(),
+            _ => {
+                let value = self.coalesce(vec![first.value.clone(), second.value.clone()])?;
+                let terms = if first.terms == second.terms { first.terms } else { Terms::Any };
+                Binding {
+                    value: self.held(body, value, first.name.shown())?,
+                    terms,
+                    ..first.clone()
+                }
+            }
+        })
+    }
+
+    /// What a variable stands for in an expression on the solutions of `body` and `scope`.
+    pub fn look_up(
+        &mut self,
+        body: &mut Join,
+        scope: &Scope<'q>,
+        name: &'q str,
+    ) -> Checked<Binding<'q>> {
+        let name = Name::Variable(name);
+        Ok(match (self.given.get(name), self.outer.get(name).cloned(), scope.get(name)) {
+            (Some(only), ..) | (_, None, Some(only)) => only.clone(),
+            (_, Some(outer), Some(own)) => self.merged(body, [&outer, own])?,
+            (_, Some(outer), None) => outer,
+            (_, None, None) => {
+                Binding { name, value: unbound(Type::Term), is_certain: false, terms: Terms::Any }
+            }
+        })
+    }
+}

@@ -1,0 +1,207 @@
+//! Triple patterns, and the graphs that they are matched in.
+
+use quadrille_algebra::{Atom, Comparison, Condition, Field, Join, Source, Table, Term, Variable};
+use quadrille_format::Value;
+use spargebra::term::{NamedNode, NamedNodePattern, TermPattern, TriplePattern};
+
+use crate::solutions::{Binding, Name, Solutions, Terms};
+use crate::translator::{Checked, Graph, NEVER, PLACE, Translator, iri, literal, of_term};
+
+/// The column of the graphs.
+const GRAPH: usize = 3;
+
+/// A table with a column of RDF terms for each of some `terms` of `body`.
+pub fn table_of(name: &str, body: Join, terms: &[(&str, Term)]) -> Table {
+    let fields =
+        terms.iter().map(|&(name, term)| Field { name: name.to_owned(), expr: of_term(term) });
+    Table { name: name.to_owned(), body, fields: fields.collect() }
+}
+
+impl<'q> Translator<'_, 'q> {
+    /// The solutions of a basic graph pattern: one atom for each triple.
+    pub fn triples(&mut self, patterns: &'q [TriplePattern]) -> Checked<Solutions<'q>> {
+        let mut own = Solutions::default();
+        for TriplePattern { subject, predicate, object } in patterns {
+            let subject = self.node(&mut own, subject, Terms::Resources)?;
+            let (predicate, objects) = match predicate {
+                NamedNodePattern::NamedNode(node) => {
+                    (self.constant(iri(node.as_str())), Terms::ObjectsOf(node.as_str()))
+                }
+                NamedNodePattern::Variable(variable) => (
+                    self.variable(&mut own, Name::Variable(variable.as_str()), Terms::Resources)?,
+                    Terms::Any,
+                ),
+            };
+            let object = self.node(&mut own, object, objects)?;
+            self.triple(&mut own.body, [subject, predicate, object]);
+        }
+        Ok(own)
+    }
+
+    /// The term for a subject or an object, which holds such `terms`. The caller binds it.
+    pub fn node(
+        &mut self,
+        own: &mut Solutions<'q>,
+        node: &'q TermPattern,
+        terms: Terms<'q>,
+    ) -> Checked<Term> {
+        match node {
+            TermPattern::NamedNode(node) => Ok(self.constant(iri(node.as_str()))),
+            TermPattern::Literal(node) => Ok(self.constant(literal(node))),
+            TermPattern::BlankNode(node) => self.variable(own, Name::Blank(node.as_str()), terms),
+            TermPattern::Variable(node) => self.variable(own, Name::Variable(node.as_str()), terms),
+        }
+    }
+
+    fn variable(
+        &mut self,
+        own: &mut Solutions<'q>,
+        name: Name<'q>,
+        terms: Terms<'q>,
+    ) -> Checked<Term> {
+        let value = match self.given.get(name).or(own.scope.get(name)) {
+            Some(known) => known.value.clone(),
+            None => of_term(self.fresh(name.shown())),
+        };
+        if own.scope.get(name).is_none() || terms == Terms::Resources {
+            own.scope.set(Binding { name, value: value.clone(), is_certain: true, terms });
+        }
+        self.term(&mut own.body, value, "")
+    }
+
+    /// Adds the atom of a triple in the active graph.
+    pub fn triple(&mut self, body: &mut Join, terms: [Term; 3]) {
+        let graph = match self.graph {
+            Graph::Merged(ref view) => {
+                return body.atoms.push(Atom::positive(view.clone(), terms.into()));
+            }
+            Graph::One(graph) => graph,
+            Graph::Each(graph) => self.alias(body, graph),
+            Graph::Empty => {
+                body.conditions.push(NEVER);
+                Term::Any
+            }
+        };
+        self.quad(body, terms, graph);
+    }
+
+    /// A new variable that must equal `graph`. A view that binds it has `graph` as an input.
+    pub fn alias(&mut self, body: &mut Join, graph: Variable) -> Term {
+        let own = self.fresh("graph");
+        body.conditions.push(Condition::Compare(own, Comparison::Equal, Term::Variable(graph)));
+        own
+    }
+
+    fn quad(&self, body: &mut Join, terms: [Term; 3], graph: Term) {
+        let terms = terms.into_iter().chain(self.has_graphs().then_some(graph)).collect();
+        body.atoms.push(Atom {
+            repeats: false,
+            ..Atom::positive(Source::Stored(self.record.clone()), terms)
+        });
+    }
+
+    pub fn has_graphs(&self) -> bool {
+        self.record.columns.len() > GRAPH
+    }
+
+    /// The graph that `FROM` makes of some `graphs`, or else the rows that name none.
+    pub fn default_graph(&mut self, graphs: Option<&[NamedNode]>) -> Checked<Graph> {
+        Ok(match graphs {
+            None => Graph::One(self.constant(Value::Null)),
+            Some(graphs) if graphs.is_empty() || !self.has_graphs() => Graph::Empty,
+            Some([only]) => Graph::One(self.constant(iri(only.as_str()))),
+            Some(several) => {
+                let (terms @ [s, p, o], graph) =
+                    (["s", "p", "o"].map(|own| self.fresh(own)), self.fresh("graph"));
+                let mut body =
+                    Join { conditions: vec![self.one_of(graph, several)], ..Join::default() };
+                self.quad(&mut body, terms, graph);
+                let mut view = self.draft.close(
+                    table_of("default graph", body, &[("s", s), ("p", p), ("o", o)]),
+                    &[],
+                    PLACE,
+                )?;
+                view.tree = view.tree.distinct();
+                Graph::Merged(self.draft.define(view, PLACE)?)
+            }
+        })
+    }
+
+    /// The condition that `term` is one of some `nodes`.
+    pub fn one_of(&mut self, term: Term, nodes: &[NamedNode]) -> Condition {
+        let is = |node: &NamedNode| {
+            Condition::Compare(term, Comparison::Equal, self.constant(iri(node.as_str())))
+        };
+        Condition::Any(nodes.iter().map(is).collect())
+    }
+
+    /// What `translate` makes with another active `graph`.
+    pub fn within<T>(
+        &mut self,
+        graph: Graph,
+        translate: impl FnOnce(&mut Self) -> Checked<T>,
+    ) -> Checked<T> {
+        let around = std::mem::replace(&mut self.graph, graph);
+        let made = translate(self);
+        self.graph = around;
+        made
+    }
+
+    /// `GRAPH`: the solutions that `translate` makes, in the named graphs that `name` matches.
+    pub fn in_graph(
+        &mut self,
+        name: &'q NamedNodePattern,
+        translate: impl FnOnce(&mut Self) -> Checked<Solutions<'q>>,
+    ) -> Checked<Solutions<'q>> {
+        let mut named = Solutions::default();
+        let graph = match name {
+            NamedNodePattern::NamedNode(node) => self.constant(iri(node.as_str())),
+            NamedNodePattern::Variable(own) => {
+                self.variable(&mut named, Name::Variable(own.as_str()), Terms::Resources)?
+            }
+        };
+        if !self.has_graphs() {
+            let mut none = self.within(Graph::Empty, translate)?;
+            self.triple(&mut named.body, [graph, Term::Any, Term::Any]);
+            none.body.conditions.push(NEVER);
+            return self.join(none, named);
+        }
+        let mut inside =
+            self.within(graph.variable().map_or(Graph::One(graph), Graph::Each), translate)?;
+        self.bind_graph(&mut inside.body, graph)?;
+        inside.body.conditions.extend(self.named.map(|own| self.one_of(graph, own)));
+        self.correlate(&mut named)?;
+        self.join(inside, named)
+    }
+
+    /// Lets `body` have `graph` only as a named graph. A triple of its own does that, if it has one.
+    pub fn bind_graph(&mut self, body: &mut Join, graph: Term) -> Checked<()> {
+        let alias = |atom: &Atom| Condition::Compare(atom.terms[GRAPH], Comparison::Equal, graph);
+        for atom in body.atoms.iter_mut().filter(|own| matches!(own.source, Source::Stored(_))) {
+            if let Some(condition) = body.conditions.iter_mut().find(|own| **own == alias(atom)) {
+                (*condition, atom.terms[GRAPH]) = (Condition::not_null(graph), graph);
+            }
+            if atom.terms[GRAPH] == graph {
+                return Ok(());
+            }
+        }
+        let mut rows = Join { conditions: vec![Condition::not_null(graph)], ..Join::default() };
+        self.quad(&mut rows, [Term::Any; 3], graph);
+        if graph.variable().is_none() {
+            let found = self.has_match(body, rows, "graph")?;
+            return self.draft.require(body, found);
+        }
+        let graphs = self.draft.distinct(table_of("graphs", rows, &[("graph", graph)]), PLACE)?;
+
+        read_as(body, graphs, &[graph]);
+        Ok(())
+    }
+}
+
+/// Adds to `body` a `table` that is one atom of a view, with these `terms` for its columns.
+pub fn read_as(body: &mut Join, table: Table, terms: &[Term]) {
+    for mut atom in table.body.atoms {
+        atom.terms.splice(atom.inputs.., terms.iter().copied());
+        body.atoms.push(atom);
+    }
+}

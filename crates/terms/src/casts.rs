@@ -1,0 +1,79 @@
+//! Casts, and the other functions that make a term of another sort.
+
+use std::ops::RangeInclusive;
+
+use oxiri::Iri;
+use quadrille_format::rdf::{self, Numeric, Parts, XSD};
+
+use crate::item::Item;
+use crate::number::Number;
+
+/// The integers of the XSD datatype with this `name`.
+fn integers_of(name: &str) -> RangeInclusive<i128> {
+    let bits = match name.trim_start_matches("unsigned") {
+        "long" | "Long" => 64,
+        "int" | "Int" => 32,
+        "short" | "Short" => 16,
+        "byte" | "Byte" => 8,
+        "nonNegativeInteger" => return 0..=i128::MAX,
+        "positiveInteger" => return 1..=i128::MAX,
+        "nonPositiveInteger" => return i128::MIN..=0,
+        "negativeInteger" => return i128::MIN..=-1,
+        _ => return i128::MIN..=i128::MAX,
+    };
+    if name.starts_with("unsigned") {
+        0..=(1 << bits) - 1
+    } else {
+        -(1 << (bits - 1))..=(1 << (bits - 1)) - 1
+    }
+}
+
+/// The cast of a valued item to the datatype whose IRI is the second.
+pub fn cast<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
+    let [own, Item::Term(Parts::Iri(datatype))] = all else { return None };
+    let name = datatype.strip_prefix(XSD)?;
+    let cast = match (own, Numeric::named(name)) {
+        _ if name == "string" => Item::string(own.text()?),
+        (Item::Term(_), _) => Item::parse(own.simple()?.trim_ascii(), name)?,
+        (&Item::Bool(truth), Some(numeric)) => {
+            Item::Number(Number::Integer(truth.into()).cast(numeric)?)
+        }
+        (Item::Number(number), Some(numeric)) => Item::Number(number.cast(numeric)?),
+        (Item::Moment(moment), _) => Item::Moment(moment.cast(name)?),
+        _ => Item::Bool(own.truth().filter(|_| name == "boolean")?),
+    };
+    match cast {
+        Item::Number(Number::Integer(integer)) if name != "integer" => integers_of(name)
+            .contains(&integer)
+            .then(|| Item::Term(Parts::Typed(integer.to_string().into(), datatype))),
+        Item::Number(number) if Some(number.numeric()) != Numeric::named(name) => None,
+        _ => Some(cast),
+    }
+}
+
+/// `IRI`: the IRI of a string, which is resolved against any second one.
+pub fn iri<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
+    if let Item::Term(Parts::Iri(_)) = all[0] {
+        return Some(all[0].clone());
+    }
+    let text = all[0].simple()?;
+    let iri = match all.get(1).and_then(Item::simple) {
+        Some(base) => Iri::parse_unchecked(base).resolve(text).ok()?.into_inner().into(),
+        None => Iri::parse(text).ok()?.into_inner().into(),
+    };
+    Some(Item::Term(Parts::Iri(iri)))
+}
+
+/// `STRDT`.
+pub fn with_datatype<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
+    let [text, Item::Term(Parts::Iri(datatype))] = all else { return None };
+    Some(Item::Term(Parts::Typed(text.simple()?.into(), datatype)))
+}
+
+/// `STRLANG`.
+pub fn with_language<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
+    Some(Item::Term(Parts::Text(
+        all[0].simple()?.into(),
+        all[1].simple().filter(|own| rdf::is_language(own))?,
+    )))
+}

@@ -1,0 +1,133 @@
+//! What a function sees of one argument in one row.
+
+use std::borrow::Cow;
+
+use quadrille_format::rdf::{self, Numeric, Parts, XSD};
+
+use crate::moment::Moment;
+use crate::number::Number;
+
+const LANGUAGE_STRING: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#langString";
+
+/// A term as it is written, or the value of a literal.
+#[derive(Clone, Debug)]
+pub enum Item<'t> {
+    Term(Parts<'t>),
+    Bool(bool),
+    Number(Number),
+    Moment(Moment),
+}
+
+impl<'t> Item<'t> {
+    /// The string without a language.
+    pub fn string(text: impl Into<Cow<'t, str>>) -> Self {
+        Self::Term(Parts::Text(text.into(), ""))
+    }
+
+    pub fn integer(number: impl Into<i128>) -> Self {
+        Self::Number(Number::Integer(number.into()))
+    }
+
+    /// The value that `text` spells in the XSD datatype with this `name`.
+    pub fn parse(text: &str, name: &str) -> Option<Self> {
+        match (Numeric::named(name), name, text) {
+            (Some(numeric), ..) => Number::parse(text, numeric).map(Self::Number),
+            (_, "boolean", "true" | "1") => Some(Self::Bool(true)),
+            (_, "boolean", "false" | "0") => Some(Self::Bool(false)),
+            _ => Moment::parse(text, name).map(Self::Moment),
+        }
+    }
+
+    /// Its value, if it is a well-formed literal of a datatype that is known, and else itself.
+    #[inline]
+    pub fn valued(self) -> Self {
+        let Self::Term(Parts::Typed(text, datatype)) = &self else { return self };
+        datatype.strip_prefix(XSD).and_then(|name| Self::parse(text, name)).unwrap_or(self)
+    }
+
+    pub fn number(&self) -> Option<Number> {
+        if let Self::Number(own) = *self { Some(own) } else { None }
+    }
+
+    pub fn moment(&self) -> Option<Moment> {
+        if let Self::Moment(own) = *self { Some(own) } else { None }
+    }
+
+    /// Its text and its language tag, if it is a string.
+    pub fn tagged(&self) -> Option<(&str, &'t str)> {
+        if let Self::Term(Parts::Text(text, language)) = self {
+            Some((text, language))
+        } else {
+            None
+        }
+    }
+
+    /// Its text, if it is a string without a language.
+    pub fn simple(&self) -> Option<&str> {
+        self.tagged().filter(|own| own.1.is_empty()).map(|own| own.0)
+    }
+
+    /// The text of an IRI or a literal.
+    pub fn text(&self) -> Option<Cow<'_, str>> {
+        Some(match self {
+            Self::Term(Parts::Blank(_)) => return None,
+            Self::Term(Parts::Iri(text) | Parts::Text(text, _) | Parts::Typed(text, _)) => {
+                text.as_ref().into()
+            }
+            Self::Bool(own) => own.to_string().into(),
+            Self::Number(own) => own.to_string().into(),
+            Self::Moment(own) => own.to_string().into(),
+        })
+    }
+
+    pub fn is_literal(&self) -> bool {
+        !matches!(self, Self::Term(Parts::Iri(_) | Parts::Blank(_)))
+    }
+
+    /// The name of its XSD datatype, unless it is another sort of term.
+    fn datatype_name(&self) -> Option<&str> {
+        Some(match self {
+            Self::Term(Parts::Text(_, "")) => "string",
+            Self::Term(Parts::Typed(_, datatype)) => datatype.strip_prefix(XSD)?,
+            Self::Term(_) => return None,
+            Self::Bool(_) => "boolean",
+            Self::Number(own) => ["integer", "decimal", "float", "double"][own.numeric() as usize],
+            Self::Moment(own) => own.datatype(),
+        })
+    }
+
+    /// The IRI of a literal's datatype.
+    pub fn datatype(&self) -> Option<Cow<'t, str>> {
+        match *self {
+            Self::Term(Parts::Typed(_, datatype)) => Some(datatype.into()),
+            Self::Term(Parts::Text(_, language)) if !language.is_empty() => {
+                Some(LANGUAGE_STRING.into())
+            }
+            _ => Some([XSD, self.datatype_name()?].concat().into()),
+        }
+    }
+
+    /// The effective boolean value of an item that is [valued](Self::valued).
+    pub fn truth(&self) -> Option<bool> {
+        match self {
+            Self::Bool(own) => Some(*own),
+            Self::Number(own) => Some(own.is_true()),
+            Self::Term(Parts::Text(text, "")) => Some(!text.is_empty()),
+            _ => self
+                .datatype_name()
+                .filter(|&own| own == "boolean" || Numeric::named(own).is_some())
+                .map(|_| false),
+        }
+    }
+
+    /// Appends its term to `out`.
+    pub fn spell(&self, out: &mut String) {
+        let name = self.datatype_name().unwrap_or_default();
+        match self {
+            Self::Term(parts) => parts.spell(out),
+            Self::Bool(own) => rdf::write_typed(own, name, out),
+            Self::Number(own) => rdf::write_typed(own, name, out),
+            Self::Moment(own) => rdf::write_typed(own, name, out),
+        }
+    }
+}

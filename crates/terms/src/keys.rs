@@ -1,0 +1,147 @@
+//! Bytes and bounds that let the engine's own sorts, joins and spans do what SPARQL asks of terms.
+
+use quadrille_format::rdf::{DECIMAL_PLACES, Literal, Parts};
+use quadrille_format::{Type, Value, cells, key, rdf};
+use quadrille_functions::Call;
+
+use crate::item::Item;
+use crate::number::Number;
+use crate::rows::item;
+
+/// The most that a zone, or the lack of one, can move an instant, in microseconds.
+const ZONE_MICROS: i64 = 14 * 3_600_000_000;
+
+/// Gives each row the bytes that `write` appends for it.
+fn bytes(call: &mut Call<'_>, mut write: impl FnMut(usize, &mut Vec<u8>) -> Option<()>) {
+    let mut own = Vec::new();
+    call.each_row(|row, out| {
+        own.clear();
+        if write(row, &mut own).is_none() || !out.push_string(&own) {
+            out.push_null();
+        }
+        Ok(())
+    });
+}
+
+/// Appends bytes that sort as `ORDER BY` sorts `item`, whatever follows them.
+fn write_order(item: Option<&Item<'_>>, out: &mut Vec<u8>) {
+    let decimal = |own: oxsdatatypes::Decimal| {
+        Value::Decimal(i128::from_be_bytes(own.to_be_bytes()), DECIMAL_PLACES)
+    };
+    let (sort, value, last): (u8, Value<'_>, &str) = match item {
+        None => return out.push(0),
+        Some(Item::Term(Parts::Blank(label))) => (1, label.as_ref().into(), ""),
+        Some(Item::Term(Parts::Iri(iri))) => (2, iri.as_ref().into(), ""),
+        Some(&Item::Number(Number::Integer(own))) => {
+            (3, i64::try_from(own).map_or(Value::Decimal(own, 0), Value::Int), "")
+        }
+        Some(&Item::Number(Number::Decimal(own))) => (3, decimal(own), ""),
+        Some(Item::Number(own)) => (3, own.double().into(), ""),
+        Some(&Item::Bool(own)) => (4, own.into(), ""),
+        Some(Item::Moment(own)) => {
+            out.push(5);
+            return out.extend(own.seconds().map_or([0xff; 16], |own| {
+                (i128::from_be_bytes(own.to_be_bytes()) ^ i128::MIN).to_be_bytes()
+            }));
+        }
+        Some(Item::Term(Parts::Text(text, language))) => (6, text.as_ref().into(), language),
+        Some(Item::Term(Parts::Typed(text, datatype))) => (6, text.as_ref().into(), datatype),
+    };
+    out.push(sort);
+    let start = out.len();
+    key::encode(&value, out);
+    if sort == 3 || out[start..].iter().any(|&byte| byte <= 1) {
+        key::frame(&out.split_off(start), out);
+    } else {
+        out.push(0);
+    }
+    out.extend(last.bytes().chain([0]));
+}
+
+/// Bytes that sort as some keys do. Each argument is followed by whether it descends.
+pub fn order(call: &mut Call<'_>) {
+    let keys = call.arguments.as_chunks().0;
+    bytes(call, |row, out| {
+        for &[own, descends] in keys {
+            let start = out.len();
+            write_order(item(own, row).map(Item::valued).as_ref(), out);
+            if descends.word(row) == 1 {
+                out[start..].iter_mut().for_each(|byte| *byte = !*byte);
+            }
+        }
+        Some(())
+    });
+}
+
+/// Bytes that sort as a term does, and that end with it and its length.
+pub fn rank(call: &mut Call<'_>) {
+    let own = call.arguments[0];
+    bytes(call, |row, out| {
+        write_order(Some(&item(own, row)?.valued()), out);
+        out.extend_from_slice(own.bytes(row));
+        out.extend((own.bytes(row).len() as u32).to_be_bytes());
+        Some(())
+    });
+}
+
+/// The term at the end of a [`rank`].
+pub fn unrank(call: &mut Call<'_>) {
+    let own = call.arguments[0];
+    bytes(call, |row, out| {
+        let (rest, &len) = own.bytes(row).split_last_chunk()?;
+        out.extend_from_slice(
+            rest.get(rest.len().checked_sub(u32::from_be_bytes(len) as usize)?..)?,
+        );
+        Some(())
+    });
+}
+
+/// Bytes that two rows share only if they have the same arguments.
+pub fn tuple(call: &mut Call<'_>) {
+    let all = call.arguments;
+    bytes(call, |row, out| {
+        for own in all {
+            match own.kind().is_string() {
+                _ if own.is_null(row) => out.push(0),
+                true => cells::put_bytes(own.bytes(row), out),
+                false => cells::put_word(own.word(row), out),
+            }
+        }
+        Some(())
+    });
+}
+
+/// Bytes that any two equal terms share. Numbers can be equal as single floats.
+pub fn equality(call: &mut Call<'_>) {
+    let own = call.arguments[0];
+    bytes(call, |row, out| {
+        let item = item(own, row)?.valued();
+        let single = item.number().map(|own| Item::Number(Number::Single(own.double() as f32)));
+        write_order(Some(&single.unwrap_or(item)), out);
+        Some(())
+    });
+}
+
+/// A literal that the dictionary has beyond all that can equal the argument, or have no order with it:
+/// above them if `is_upper`, and else below. Null if the dictionary does not order such terms by value.
+pub fn bound(call: &mut Call<'_>, is_upper: bool) {
+    let (own, sign) = (call.arguments[0], if is_upper { 1 } else { -1 });
+    let beyond = |term: &str| match Literal::of(term)?.value {
+        Value::Bool(_) => Some(term.into()),
+        Value::Timestamp(micros) => {
+            rdf::term_for(&Value::Timestamp(micros.saturating_add(sign * ZONE_MICROS)))
+        }
+        Value::TimestampNanos(_) => None,
+        _ => {
+            let single = Item::Term(Parts::of(term)).valued().number()?.double() as f32;
+            rdf::term_for(
+                &f64::from(if is_upper { single.next_up() } else { single.next_down() }).into(),
+            )
+        }
+    };
+    debug_assert_eq!(own.kind(), Type::Term);
+    bytes(call, |row, out| {
+        out.extend(beyond((!own.is_null(row)).then(|| own.text(row))?)?.bytes());
+        Some(())
+    });
+}

@@ -1,0 +1,29 @@
+//! SPARQL's functions of RDF terms.
+//!
+//! An argument may be a term of any sort, so each row is read as an `Item`. Where a function always
+//! gives one datatype, its column holds plain values in place of terms, and nothing is spelled that
+//! the next function would only read again:
+//!
+//! | a column of | stands for |
+//! | --- | --- |
+//! | `Term` | any term |
+//! | `Text`, `Bool`, `Int` | `xsd:string`, `xsd:boolean`, `xsd:integer` |
+//! | `Float32`, `Float` | `xsd:float`, `xsd:double` |
+//!
+//! Null is an unbound variable and an error alike. No function fails the query.
+
+#![forbid(unsafe_code)]
+
+mod casts;
+mod compare;
+mod fresh;
+mod item;
+mod keys;
+mod moment;
+mod number;
+mod patterns;
+mod rows;
+mod strings;
+mod table;
+
+pub use table::function;

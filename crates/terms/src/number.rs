@@ -1,0 +1,178 @@
+//! Numbers, and their arithmetic as XPath has it.
+
+use std::cmp::Ordering;
+use std::fmt;
+
+use oxsdatatypes::{Decimal, Double, Float};
+use quadrille_format::decimal::power;
+use quadrille_format::rdf::{DECIMAL_PLACES, Numeric};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Number {
+    Integer(i128),
+    Decimal(Decimal),
+    Single(f32),
+    Double(f64),
+}
+
+/// An operator, for each type of numbers. Single floats are given to it as doubles.
+pub struct Arithmetic {
+    /// Without one, integers are taken for decimals.
+    integers: Option<fn(i128, i128) -> Option<i128>>,
+    decimals: fn(Decimal, Decimal) -> Option<Decimal>,
+    floats: fn(f64, f64) -> f64,
+}
+
+pub const ADD: Arithmetic = Arithmetic {
+    integers: Some(i128::checked_add),
+    decimals: Decimal::checked_add,
+    floats: |a, b| a + b,
+};
+pub const SUBTRACT: Arithmetic = Arithmetic {
+    integers: Some(i128::checked_sub),
+    decimals: Decimal::checked_sub,
+    floats: |a, b| a - b,
+};
+pub const MULTIPLY: Arithmetic =
+    Arithmetic { integers: Some(i128::checked_mul), decimals: product, floats: |a, b| a * b };
+pub const DIVIDE: Arithmetic =
+    Arithmetic { integers: None, decimals: Decimal::checked_div, floats: |a, b| a / b };
+
+/// The product, cut to the places of a decimal. `checked_mul` refuses one that has more.
+fn product(left: Decimal, right: Decimal) -> Option<Decimal> {
+    let one = power(DECIMAL_PLACES);
+    let [left, right] = [left, right].map(|own| i128::from_be_bytes(own.to_be_bytes()));
+    let of_fraction = (left % one).checked_mul(right / one)? + (left % one) * (right % one) / one;
+    let units = (left / one).checked_mul(right)?.checked_add(of_fraction)?;
+    Some(Decimal::from_be_bytes(units.to_be_bytes()))
+}
+
+impl Number {
+    /// The number that `text` spells in a type. A decimal is cut to its places, and an exact number
+    /// that is too large is read as a double.
+    pub fn parse(text: &str, numeric: Numeric) -> Option<Self> {
+        let only =
+            |marks: &[u8]| text.bytes().all(|own| own.is_ascii_digit() || marks.contains(&own));
+        let is_float = || only(b"+-.eE") || ["INF", "+INF", "-INF", "NaN"].contains(&text);
+        let exact = match numeric {
+            Numeric::Integer if only(b"+-") => text.parse().ok().map(Self::Integer),
+            Numeric::Decimal if only(b"+-.") => {
+                let end = text
+                    .find('.')
+                    .map_or(text.len(), |point| point + 1 + usize::from(DECIMAL_PLACES));
+                let (kept, rest) = text.split_at(end.min(text.len()));
+                kept.parse().ok().filter(|_| !rest.contains(['+', '-', '.'])).map(Self::Decimal)
+            }
+            Numeric::Single if is_float() => text.parse().ok().map(Self::Single),
+            Numeric::Double if is_float() => None,
+            _ => return None,
+        };
+        exact.or_else(|| text.parse().ok().map(Self::Double))
+    }
+
+    pub fn numeric(self) -> Numeric {
+        match self {
+            Self::Integer(_) => Numeric::Integer,
+            Self::Decimal(_) => Numeric::Decimal,
+            Self::Single(_) => Numeric::Single,
+            Self::Double(_) => Numeric::Double,
+        }
+    }
+
+    pub fn double(self) -> f64 {
+        match self {
+            Self::Integer(own) => own as f64,
+            Self::Decimal(own) => {
+                let units = i128::from_be_bytes(own.to_be_bytes());
+                quadrille_format::decimal::Decimal { units, scale: DECIMAL_PLACES }
+                    .nearest_float()
+                    .0
+            }
+            Self::Single(own) => own.into(),
+            Self::Double(own) => own,
+        }
+    }
+
+    /// The number of another type that it is cast to. An integer is cut towards zero.
+    #[inline]
+    pub fn cast(self, numeric: Numeric) -> Option<Self> {
+        Some(match (self, numeric) {
+            _ if self.numeric() == numeric => self,
+            (_, Numeric::Double) => Self::Double(self.double()),
+            (_, Numeric::Single) => Self::Single(self.double() as f32),
+            (Self::Integer(own), _) => Self::Decimal(own.try_into().ok()?),
+            (Self::Decimal(own), _) => {
+                Self::Integer(i128::from_be_bytes(own.to_be_bytes()) / power(DECIMAL_PLACES))
+            }
+            (_, Numeric::Integer) => Self::Integer(
+                (self.double().abs() < i128::MAX as f64).then(|| self.double() as i128)?,
+            ),
+            _ => Self::parse(&self.to_string(), numeric).filter(|own| own.numeric() == numeric)?,
+        })
+    }
+
+    #[inline]
+    pub fn combine(self, other: Self, operator: &Arithmetic) -> Option<Self> {
+        let least = if operator.integers.is_some() { Numeric::Integer } else { Numeric::Decimal };
+        let numeric = self.numeric().max(other.numeric()).max(least);
+        match (self.cast(numeric)?, other.cast(numeric)?) {
+            (Self::Integer(a), Self::Integer(b)) => operator.integers?(a, b).map(Self::Integer),
+            (Self::Decimal(a), Self::Decimal(b)) => (operator.decimals)(a, b).map(Self::Decimal),
+            (a, b) => Self::Double((operator.floats)(a.double(), b.double())).cast(numeric),
+        }
+    }
+
+    /// How it compares with `other`, in the wider of their types. NaN has no order.
+    #[inline]
+    pub fn compare(self, other: Self) -> Option<Ordering> {
+        let numeric = self.numeric().max(other.numeric());
+        match (self.cast(numeric).unwrap_or(self), other.cast(numeric).unwrap_or(other)) {
+            (Self::Integer(a), Self::Integer(b)) => Some(a.cmp(&b)),
+            (Self::Decimal(a), Self::Decimal(b)) => Some(a.cmp(&b)),
+            (a, b) => a.double().partial_cmp(&b.double()),
+        }
+    }
+
+    /// Whether it is neither zero nor NaN.
+    pub fn is_true(self) -> bool {
+        self.compare(Self::Integer(0)).is_some_and(Ordering::is_ne)
+    }
+
+    /// A function of it that keeps its type, given that for decimals and for floats. It leaves an integer as it is.
+    pub fn rounded(
+        self,
+        decimals: fn(Decimal) -> Option<Decimal>,
+        floats: fn(f64) -> f64,
+    ) -> Option<Self> {
+        match self {
+            Self::Integer(_) => Some(self),
+            Self::Decimal(own) => decimals(own).map(Self::Decimal),
+            _ => Self::Double(floats(self.double())).cast(self.numeric()),
+        }
+    }
+
+    pub fn negated(self) -> Option<Self> {
+        self.combine(Self::Integer(-1), &MULTIPLY)
+    }
+
+    pub fn abs(self) -> Option<Self> {
+        if self.double().is_sign_negative() { self.negated() } else { Some(self) }
+    }
+}
+
+/// The nearest whole number. A half goes up.
+pub fn round(float: f64) -> f64 {
+    if float - float.floor() >= 0.5 { float.ceil() } else { float.floor() }
+}
+
+/// Its canonical text. There is only one zero, as in every column of floats.
+impl fmt::Display for Number {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Integer(own) => own.fmt(out),
+            Self::Decimal(own) => own.fmt(out),
+            Self::Single(own) => Float::from(own + 0.0).fmt(out),
+            Self::Double(own) => Double::from(own + 0.0).fmt(out),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Calling a function of items for each row of a batch.
+
+use quadrille_format::rdf::Parts;
+use quadrille_format::value::{float_to_word, word_to_float};
+use quadrille_format::{Type, Vector};
+use quadrille_functions::{Argument, Call, MAX_TEXT_BYTES};
+
+use crate::item::Item;
+use crate::number::Number;
+
+/// A function of some items. `None` is an error.
+pub type OfItems = for<'t> fn(&'t [Item<'t>]) -> Option<Item<'t>>;
+
+/// The item in one row of a column; `None` if that is null.
+#[inline]
+pub fn item(column: Argument<'_>, row: usize) -> Option<Item<'_>> {
+    let word = || column.word(row);
+    Some(match column.kind().base {
+        _ if column.is_null(row) => return None,
+        Type::Term => Item::Term(Parts::of(column.text(row))),
+        Type::Text => Item::string(column.text(row)),
+        Type::Bool => Item::Bool(word() != 0),
+        Type::Float32 => Item::Number(Number::Single(word_to_float(word() as i64) as f32)),
+        Type::Float => Item::Number(Number::Double(word_to_float(word() as i64))),
+        _ => Item::integer(word()),
+    })
+}
+
+/// Appends `item` to a column whose type stands for its datatype. A result past the limit of all
+/// strings is an error. `text` is overwritten.
+#[inline]
+pub fn push(item: Option<Item<'_>>, out: &mut Vector, text: &mut String) {
+    match (item, out.kind().base) {
+        (Some(item), Type::Term) => {
+            text.clear();
+            item.spell(text);
+            if text.len() <= MAX_TEXT_BYTES { out.push_text(text) } else { out.push_null() }
+        }
+        (Some(Item::Term(Parts::Text(own, _))), Type::Text) if own.len() <= MAX_TEXT_BYTES => {
+            out.push_text(&own)
+        }
+        (Some(Item::Bool(own)), _) => out.push_word(own.into()),
+        (Some(Item::Number(Number::Integer(own))), Type::Int) => out.push_word(own),
+        (Some(Item::Number(own)), _) => out.push_word(float_to_word(own.double()).into()),
+        _ => out.push_null(),
+    }
+}
+
+/// Gives each row what `function` makes of its arguments, after each has been `prepared`. A row with a
+/// null argument is null.
+#[inline]
+pub fn each<'c>(
+    call: &mut Call<'c>,
+    prepared: fn(Item<'c>) -> Item<'c>,
+    mut function: impl for<'t> FnMut(&'t [Item<'t>]) -> Option<Item<'t>>,
+) {
+    let (arguments, mut text) = (call.arguments, String::new());
+    let mut items = vec![Item::Bool(false); arguments.len()];
+    let mut is_first = true;
+    call.each_row(|row, out| {
+        let has_all = !arguments.iter().any(|own| own.is_null(row));
+        if has_all {
+            for (held, &column) in
+                items.iter_mut().zip(arguments).filter(|own| is_first || !own.1.is_constant())
+            {
+                *held = item(column, row).map_or(Item::Bool(false), prepared);
+            }
+            is_first = false;
+        }
+        push(has_all.then(|| function(&items)).flatten(), out, &mut text);
+        Ok(())
+    });
+}
+
+/// The same for a function of terms as they are written.
+pub fn of_terms(call: &mut Call<'_>, function: OfItems) {
+    each(call, |own| own, function);
+}
+
+/// The same for a function of values.
+pub fn of_values(call: &mut Call<'_>, function: OfItems) {
+    each(call, Item::valued, function);
+}
+
+/// `IF`: the second argument where the first is true, and the third where it is false.
+pub fn choose(call: &mut Call<'_>) {
+    let all = call.arguments;
+    call.choose(|row| all[if all[0].is_null(row) { 3 } else { 2 - all[0].word(row) as usize }]);
+}

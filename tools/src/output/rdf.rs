@@ -1,0 +1,156 @@
+//! The W3C's formats: Turtle, and those of SPARQL's results. A value that is no term is written as its literal.
+
+use std::io::{self, Write};
+
+use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple, Variable};
+use oxttl::TurtleSerializer;
+use parking_lot::Mutex;
+use quadrille::{Column, Language, Run, Stats, Type, Value};
+use quadrille_format::rdf::{Parts, term_for};
+use quadrille_format::text::printable;
+use sparesults::{QueryResultsFormat, QueryResultsSerializer};
+
+use super::Format;
+use super::batches::for_each_batch;
+use crate::failure::Failure;
+
+/// The format of SPARQL's results that `format` is, if any.
+pub fn results_format(format: Format) -> Option<QueryResultsFormat> {
+    match format {
+        Format::SparqlJson => Some(QueryResultsFormat::Json),
+        Format::SparqlXml => Some(QueryResultsFormat::Xml),
+        Format::SparqlCsv => Some(QueryResultsFormat::Csv),
+        Format::SparqlTsv => Some(QueryResultsFormat::Tsv),
+        _ => None,
+    }
+}
+
+pub struct Answer<'a> {
+    pub columns: &'a [Column],
+    pub language: Language,
+    pub terminal: bool,
+}
+
+impl Answer<'_> {
+    pub fn write_results(
+        &self,
+        format: QueryResultsFormat,
+        run: &Run,
+        out: &mut (impl Write + Send),
+    ) -> Result<Stats, Failure> {
+        let serializer = QueryResultsSerializer::from_format(format);
+        // Of SPARQL's answers, only that of `ASK` has a column that holds no terms.
+        let is_ask = self.language == Language::Sparql
+            && self.columns.iter().any(|own| own.kind() == Type::Bool);
+        let stats = if is_ask {
+            let truth = Mutex::new(false);
+            let stats = for_each_batch(run, |batch| {
+                Ok(*truth.lock() = batch.value(0, 0) == Value::Bool(true))
+            })?;
+            serializer.serialize_boolean_to_writer(&mut *out, truth.into_inner()).map(|_| stats)?
+        } else {
+            let name =
+                |own: &Column| {
+                    Variable::new_unchecked(own.name().replace(
+                        |c: char| c.is_ascii() && !c.is_alphanumeric() || c.is_control(),
+                        "_",
+                    ))
+                };
+            let variables = Vec::from_iter(self.columns.iter().map(name));
+            let start =
+                |out| serializer.clone().serialize_solutions_to_writer(out, variables.clone());
+            let (stats, writer) = self.each_row(run, (&mut *out, start), |writer, row| {
+                Ok(writer.serialize(
+                    variables
+                        .iter()
+                        .zip(&row)
+                        .filter_map(|(name, term)| Some((name, term.as_ref()?))),
+                )?)
+            })?;
+            writer.finish().map(|_| stats)?
+        };
+        if is_ask || matches!(format, QueryResultsFormat::Json | QueryResultsFormat::Xml) {
+            writeln!(out)?;
+        }
+        Ok(stats)
+    }
+
+    pub fn write_turtle(&self, run: &Run, out: &mut (impl Write + Send)) -> Result<Stats, Failure> {
+        let misfit = |problem: &str| Failure::Error(format!("Turtle needs {problem}"));
+        if !(3..=4).contains(&self.columns.len()) {
+            return Err(misfit("three columns of RDF terms"));
+        }
+        let (stats, writer) = self.each_row(
+            run,
+            (out, |out| Ok(TurtleSerializer::new().for_writer(out))),
+            |writer, row| {
+                let mut terms = row.into_iter();
+                let [subject, predicate, object, graph] =
+                    std::array::from_fn(|_| terms.next().flatten());
+                let subject = subject.and_then(|own| NamedOrBlankNode::try_from(own).ok());
+                match (subject, predicate, object, graph) {
+                    (.., Some(_)) => {
+                        Err(misfit("triples of no named graph; N-Quads can hold those"))
+                    }
+                    (Some(subject), Some(Term::NamedNode(predicate)), Some(object), _) => {
+                        Ok(writer.serialize_triple(&Triple::new(subject, predicate, object))?)
+                    }
+                    _ => Err(misfit(
+                        "a subject that is no literal, an IRI and an object in each row",
+                    )),
+                }
+            },
+        )?;
+        writer.finish()?;
+        Ok(stats)
+    }
+
+    /// Passes the terms of each row to `write`, with the writer that `start` makes of `out`. That waits for
+    /// the first row, so that a query which fails at once writes nothing.
+    fn each_row<Out: Send, Writer: Send>(
+        &self,
+        run: &Run,
+        (out, start): (Out, impl Fn(Out) -> io::Result<Writer> + Sync),
+        write: impl Fn(&mut Writer, Vec<Option<Term>>) -> Result<(), Failure> + Sync,
+    ) -> Result<(Stats, Writer), Failure> {
+        let started = |(out, writer): &mut (Option<Out>, Option<Writer>)| match out.take() {
+            Some(out) => start(out),
+            None => writer.take().ok_or_else(|| io::Error::other("an earlier write has failed")),
+        };
+        let shared = Mutex::new((Some(out), None));
+        let stats = for_each_batch(run, |batch| {
+            let terms = |row| {
+                (0..self.columns.len())
+                    .map(|column| self.term(batch.value(row, column), column))
+                    .collect()
+            };
+            let (rows, shared) = (Vec::from_iter((0..batch.len()).map(terms)), &mut *shared.lock());
+            let writer = started(shared)?;
+            let writer = shared.1.insert(writer);
+            rows.into_iter().try_for_each(|row| write(writer, row))
+        })?;
+        Ok((stats, started(&mut shared.into_inner())?))
+    }
+
+    fn term(&self, value: Value<'_>, column: usize) -> Option<Term> {
+        let spelled = match value {
+            Value::Text(term) if self.columns[column].kind() == Type::Term => term,
+            other => term_for(&other)?.into(),
+        };
+        // A terminal shows the characters that would steer it as escapes.
+        let shown =
+            |text: &str| if self.terminal { printable(text).into_owned() } else { text.to_owned() };
+        Some(match Parts::of(&spelled) {
+            Parts::Iri(iri) => NamedNode::new_unchecked(shown(&iri)).into(),
+            Parts::Blank(label) => BlankNode::new_unchecked(shown(&label)).into(),
+            Parts::Text(text, "") => Literal::new_simple_literal(shown(&text)).into(),
+            Parts::Text(text, tag) => {
+                Literal::new_language_tagged_literal_unchecked(shown(&text), shown(tag)).into()
+            }
+            Parts::Typed(text, datatype) => {
+                Literal::new_typed_literal(shown(&text), NamedNode::new_unchecked(shown(datatype)))
+                    .into()
+            }
+        })
+    }
+}
