@@ -23,8 +23,8 @@ const RECALLED_RESULTS: usize = 16;
 pub struct Evaluator<'e> {
     /// The instructions that its loops may use.
     pub kernel: Kernel,
-    /// Some expressions whose values are known already.
-    pub known: &'e [(&'e Expr, Vector)],
+    /// Some expressions whose values are known already: those that it is given, and those that it has just computed.
+    pub known: [&'e [(&'e Expr, Vector)]; 2],
     /// The value of each of the query's constants.
     pub constants: &'e [Value<'e>],
     /// Each variable, in each type that it is read as.
@@ -74,7 +74,7 @@ impl<'e> Evaluator<'e> {
     pub fn of_constants(constants: &'e [Value<'e>]) -> Self {
         Self {
             kernel: Kernel::PORTABLE,
-            known: &[],
+            known: [&[]; 2],
             constants,
             columns: &[],
             rows: 1,
@@ -96,8 +96,11 @@ impl<'e> Evaluator<'e> {
     pub fn all_values(&self, all: impl Iterator<Item = &'e Expr>) -> Result<Vec<Vector>, Halt> {
         let mut known = Vec::new();
         for expr in all {
-            let recent = &known[known.len().saturating_sub(RECALLED_RESULTS)..];
-            known.push((expr, Evaluator { known: recent, ..*self }.values(expr)?));
+            let recalled = &known[known.len().saturating_sub(RECALLED_RESULTS)..];
+            known.push((
+                expr,
+                Evaluator { known: [self.known[0], recalled], ..*self }.values(expr)?,
+            ));
         }
         Ok(known.into_iter().map(|(_, values)| values).collect())
     }
@@ -158,7 +161,7 @@ impl<'e> Evaluator<'e> {
         let Form::Apply(operation, arguments) = &expr.form else {
             return Ok(self.leaf(expr, false));
         };
-        if let Some((_, known)) = self.known.iter().find(|(own, _)| *own == expr) {
+        if let Some((_, known)) = self.known.into_iter().flatten().find(|(own, _)| *own == expr) {
             return Ok(Column {
                 vector: Cow::Borrowed(known),
                 is_constant: false,

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use quadrille_format::decimal::Decimal;
+use quadrille_format::rdf::{Literal, Parts};
 use quadrille_format::text::excerpt;
 use quadrille_format::{Kind, Type, Value};
 use quadrille_functions::{Class, Conversion, Function, Risk};
@@ -278,6 +279,17 @@ pub fn spell_value(value: &Value<'_>, kind: Kind) -> String {
         Value::Decimal(word, _) if kind == Type::Interval => {
             format!("\"{}\"", quadrille_functions::spell_interval(word))
         }
+        // IRIs differ at their ends, and the datatype of a literal with a value says little.
+        Value::Term(ref term) => match (Parts::of(term), Literal::of(term)) {
+            (_, Some(literal)) => literal.value.to_string(),
+            (Parts::Iri(ref iri), _)
+                if let Some((_, name)) = iri.rsplit_once(['/', '#'])
+                    && excerpt(term) != **term =>
+            {
+                format!("<…{}>", excerpt(name))
+            }
+            _ => excerpt(term),
+        },
         _ if Kind::of_value(value).is_number() || value.kind() == Type::Bool => value.to_string(),
         _ => format!("\"{}\"", excerpt(&value.to_string())),
     }

@@ -140,6 +140,9 @@ impl Check {
                 Self::Not(Box::new(Self::Compares([term; 2], Comparison::Equal, None)))
             }
             Condition::Not(ref inner) => Self::Not(Box::new(Self::new(inner, kind_of, constants))),
+            Condition::All(ref parts) if let [only] = &parts[..] => {
+                Self::new(only, kind_of, constants)
+            }
             Condition::All(ref parts) => Self::All(checks(parts)),
             Condition::Any(ref parts) => Self::Any(checks(parts)),
         }
@@ -177,7 +180,8 @@ impl Check {
                         Some(rank) => ranks
                             .get(ranks.partition_point(|own| own.end <= rank))
                             .is_some_and(|own| own.start <= rank),
-                        None => set.contains(&key::of(&session.value_at(data, row, &mut text)?)),
+                        None if matches!(data, Data::Codes(codes) if row > 0 && codes[row] == codes[row - 1]) => out[row - 1],
+None => set.contains(&key::of(&session.value_at(data, row, &mut text)?)),
                     });
                 }
             }
@@ -203,9 +207,7 @@ impl Check {
             }
             Self::All(parts) | Self::Any(parts) => {
                 let neutral = matches!(self, Self::All(_));
-                if let [only] = &parts[..] {
-                    return only.run(session, column, rows);
-                }
+
                 out.resize(rows, neutral);
                 for part in parts {
                     let verdicts = out.iter_mut().zip(part.run(session, column, rows)?);
@@ -226,6 +228,14 @@ fn compare<'d>(
     rows: usize,
 ) -> Flow<Vec<bool>> {
     let data = sides.map(|side| side.variable().map(column));
+    if let ([Some(Data::Codes(left)), Some(Data::Codes(right))], None, true) =
+        (data, kind, comparison.is_identity())
+    {
+        let (null, is_same) = (session.universe.null(), comparison == Comparison::Equal);
+        let holds =
+            |(&a, &b): (&Code, &Code)| (a == b) == is_same && Some(a) != null && Some(b) != null;
+        return Ok(left[..rows].iter().zip(right).map(holds).collect());
+    }
     if let ([Some(left), Some(right)], None) = (data, kind)
         && let Some(sides) = as_values(session, [left, right], rows)
     {

@@ -24,6 +24,8 @@ pub struct Demand<'d> {
     pub keys: &'d Keys,
     /// Whether this is one of many like it, each for another part of some variable's codes.
     pub is_batch: bool,
+    /// Whether much work is done on each row, so that even a few thousand are worth sharing among threads.
+    pub is_dear: bool,
     /// Inside a view that has inputs, the batch of those that it is run for.
     pub inputs: Option<&'d Arc<TemporaryTrie>>,
     /// The columns that are to come as tags, and not as strings.
@@ -41,6 +43,7 @@ impl<'d> Demand<'d> {
             enough: None,
             keys,
             is_batch: false,
+            is_dear: false,
             inputs: None,
             tagged: &[],
             finished: None,

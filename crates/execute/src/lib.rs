@@ -27,6 +27,7 @@ mod origin;
 mod output;
 mod pool;
 mod recursions;
+mod repeated;
 mod request;
 mod rows;
 mod runs;

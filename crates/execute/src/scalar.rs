@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use quadrille_algebra::{Evaluator, Expr, Halt, Variable};
+use quadrille_algebra::{Evaluator, Expr, Halt, Risk, Variable};
 use quadrille_format::{Kind, Vector};
 
 use crate::error::Flow;
+use crate::repeated::Repeated;
 use crate::rows::Data;
 use crate::session::Session;
 
@@ -15,20 +16,61 @@ const TEXT_ROWS: usize = 16;
 /// A batch whose results are too large is cut into this many.
 const PIECES: usize = 8;
 
+/// The most parts of expressions that are computed apart for one variable.
+const MAX_PARTS: usize = 8;
+
 /// What some expressions read: each variable, in each type.
-pub struct Reads(Vec<(Variable, Kind)>);
+pub struct Reads(Vec<Read>);
+
+struct Read {
+    variable: Variable,
+    kind: Kind,
+    /// If it is a string, the largest parts of the expressions that read nothing else and cannot fail.
+    /// Where its codes repeat, those are computed once for each.
+    parts: Vec<Expr>,
+    /// Whether it is read outside those too.
+    is_bare: bool,
+}
 
 impl Reads {
     pub fn of<'e>(expressions: impl IntoIterator<Item = &'e Expr>) -> Self {
-        let mut reads = Vec::new();
-        for expr in expressions {
-            expr.each_term(&mut |term, kind| {
-                reads.extend(
-                    term.variable().map(|own| (own, kind)).filter(|own| !reads.contains(own)),
-                );
-            });
+        let mut reads = Self(Vec::new());
+        expressions.into_iter().for_each(|expr| reads.add(expr));
+        reads
+    }
+
+    fn add(&mut self, expr: &Expr) {
+        let (mut first, mut is_alone) = (None, true);
+        expr.each_term(&mut |term, kind| {
+            is_alone &=
+                term.variable().is_none_or(|own| *first.get_or_insert((own, kind)) == (own, kind));
+        });
+        let Some((variable, kind)) = first else { return };
+        let place =
+            self.0.iter().take_while(|own| (own.variable, own.kind) != (variable, kind)).count();
+        self.0.extend((place == self.0.len()).then(|| Read {
+            variable,
+            kind,
+            parts: Vec::new(),
+            is_bare: false,
+        }));
+        let Read { parts, is_bare, .. } = &mut self.0[place];
+        if expr.variable().is_some() {
+            *is_bare = true;
+        } else if !is_alone
+            || !kind.is_string()
+            || expr.risk() > Risk::None
+            || parts.len() == MAX_PARTS
+        {
+            expr.arguments().iter().for_each(|own| self.add(own));
+        } else if !parts.contains(expr) {
+            parts.push(expr.clone());
         }
-        Self(reads)
+    }
+
+    /// Whether they read any string.
+    pub fn has_strings(&self) -> bool {
+        self.0.iter().any(|own| own.kind.is_string())
     }
 
     /// Has `compute` make something of this many `rows`, and passes that to `take`. Where strings
@@ -43,20 +85,30 @@ impl Reads {
         let most_bytes = session.budget.scratch.batch_bytes();
         let (mut start, mut step) = (0, rows);
         while start < rows {
-            let (mut range, mut columns) = (start..rows.min(start + step), Vec::new());
-            for &(variable, kind) in &self.0 {
-                let vector = read(session, column(variable), range.clone(), kind, most_bytes)?;
-                range.end = range.end.min(start + vector.len());
-                columns.push((variable, vector));
+            let (mut range, mut columns, mut known) =
+                (start..rows.min(start + step), Vec::new(), Vec::new());
+            let (kernel, constants) = (session.context.kernel, &session.constants);
+            let evaluator =
+                Evaluator { kernel, known: [&[]; 2], constants, columns: &[], rows: 0, most_bytes };
+            for own in &self.0 {
+                let data = column(own.variable);
+                if let Some((vector, parts)) =
+                    own.once_each((session, evaluator), data, range.clone())?
+                {
+                    columns.extend(vector.map(|vector| (own.variable, Cow::Owned(vector))));
+                    known.extend(own.parts.iter().zip(parts));
+                } else {
+                    let vector = read(session, data, range.clone(), own.kind, most_bytes)?;
+                    range.end = range.end.min(start + vector.len());
+                    columns.push((own.variable, vector));
+                }
             }
-            let constants = &session.constants;
+            known.iter_mut().for_each(|(_, vector)| vector.truncate(range.len()));
             match compute(&Evaluator {
-                kernel: session.context.kernel,
-                known: &[],
-                constants,
+                known: [&known, &[]],
                 columns: &columns,
                 rows: range.len(),
-                most_bytes,
+                ..evaluator
             }) {
                 Err(Halt::TooLarge) => step = range.len().div_ceil(PIECES),
                 result => {
@@ -69,6 +121,31 @@ impl Reads {
             }
         }
         Ok(())
+    }
+}
+
+impl Read {
+    /// For some `rows` of strings whose codes repeat: their values, if they are read bare, and those of the
+    /// parts. `None` if they are other rows, or take too much room.
+    fn once_each(
+        &self,
+        (session, evaluator): (&Session<'_>, Evaluator<'_>),
+        data: Data<'_>,
+        rows: Range<usize>,
+    ) -> Flow<Option<(Option<Vector>, Vec<Vector>)>> {
+        let (Data::Codes(codes), true) = (data, self.kind.is_string()) else { return Ok(None) };
+        let Some(repeated) = Repeated::of(&codes[rows]) else { return Ok(None) };
+        let (rows, most_bytes) = (repeated.codes.len(), evaluator.most_bytes);
+        let values = read(session, Data::Codes(&repeated.codes), 0..rows, self.kind, most_bytes)?;
+        let (columns, spread) =
+            (&[(self.variable, values)], |own: &Vector| repeated.spread(own, most_bytes));
+        let all = || {
+            let bare = if self.is_bare { Some(spread(&columns[0].1)?) } else { None };
+            let parts =
+                Evaluator { columns, rows, ..evaluator }.all_values(self.parts.iter()).ok()?;
+            Some((bare, parts.iter().map(spread).collect::<Option<_>>()?))
+        };
+        Ok((columns[0].1.len() == rows).then(all).flatten())
     }
 }
 

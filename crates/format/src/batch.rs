@@ -260,6 +260,16 @@ impl Vector {
         rows.for_each(|row| self.push_from(other, row));
     }
 
+    /// Appends its last string once more.
+    pub fn repeat_last(&mut self) {
+        match self.len() - 1 {
+            last if self.is_null(last) => return self.push_null(),
+            last if self.kind == Type::Bytes => self.bytes.extend_from_within(self.extent(last)),
+            last => self.text.extend_from_within(self.extent(last)),
+        }
+        self.lows.push(self.heap().len() as i64);
+    }
+
     /// Appends one row of `other`, which has the same type.
     #[inline(always)]
     pub fn push_from(&mut self, other: &Self, row: usize) {

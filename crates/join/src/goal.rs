@@ -24,6 +24,8 @@ pub struct Goal {
     pub(crate) is_set: bool,
     /// Whether rows are worth making [final](crate::Matches::is_final).
     pub(crate) merges: bool,
+    /// Whether much work is done on each row.
+    pub(crate) is_dear: bool,
 }
 
 impl Goal {
@@ -34,7 +36,16 @@ impl Goal {
             kept[variable.0] = true;
         }
         let is_set = !weighted && !kept.contains(&false);
-        Self { output, kept, awaited: Vec::new(), weighted, enough: None, is_set, merges: false }
+        Self {
+            output,
+            kept,
+            awaited: Vec::new(),
+            weighted,
+            enough: None,
+            is_set,
+            merges: false,
+            is_dear: false,
+        }
     }
 
     /// The same goal, for a stage that brings equal rows together, unless the join `merges` them.
@@ -47,6 +58,12 @@ impl Goal {
     #[must_use]
     pub fn with_enough(self, enough: Option<u64>) -> Self {
         Self { enough, ..self }
+    }
+
+    /// The same goal, for a stage that may do much work on each row.
+    #[must_use]
+    pub fn with_dear_rows(self, is_dear: bool) -> Self {
+        Self { is_dear, ..self }
     }
 
     /// The same goal, for a join that has yet to get atoms or filters on the `awaited` variables.

@@ -113,9 +113,12 @@ impl<'a> Descent<'a> {
     ) -> Result<(), Damage> {
         let (inner, arity) = (subtree.open()?, self.spans.len());
         let mut meeting = match (&self.spans[..], inner.node.bounds()) {
-            // Knowing the commonest arity lets the compiler unroll the test.
+            // Knowing the commonest arities, those of edges and of triples, lets the compiler unroll the test.
             (spans @ [_, _], bounds) => {
-                meeting(bounds.as_chunks::<2>().0.iter().map(|pair| &pair[..]), spans)
+                meeting(bounds.as_chunks::<2>().0.iter().map(|own| &own[..]), spans)
+            }
+            (spans @ [_, _, _], bounds) => {
+                meeting(bounds.as_chunks::<3>().0.iter().map(|own| &own[..]), spans)
             }
             (spans, bounds) => meeting(bounds.chunks_exact(arity), spans),
         };

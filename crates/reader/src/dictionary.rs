@@ -4,7 +4,8 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use quadrille_format::decimal::Decimal;
-use quadrille_format::dictionary::{self, BLOCK_VALUES, Shape, Stored};
+use quadrille_format::dictionary::{self, BLOCK_VALUES, RESTART, Shape, Stored};
+use quadrille_format::symbols::SYMBOL_BYTES;
 use quadrille_format::{
     BitOrder, Code, Kind, Malformed, Type, Value, ValueSet, Vector, key, version1,
 };
@@ -67,14 +68,20 @@ impl<'a> Dictionary<'a> {
     /// The value of a rank, as [`key::decode`] gives it. Text is assembled in `buffer`.
     #[inline]
     pub fn value<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, Damage> {
-        match self.stored(rank, buffer)? {
+        match self.stored(rank, usize::MAX, buffer)? {
             Stored::Value(value) => Ok(value),
             Stored::Key(key) => key::decode(key).map_err(|Malformed(problem)| self.damage(problem)),
         }
     }
 
+    /// The value of a rank, of whose key only `enough` bytes are needed.
     #[inline]
-    fn stored<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Stored<'b>, Damage> {
+    fn stored<'b>(
+        &self,
+        rank: u32,
+        enough: usize,
+        buffer: &'b mut Vec<u8>,
+    ) -> Result<Stored<'b>, Damage> {
         let Shape { range, stored, .. } = self.shape;
         let place = match rank.checked_sub(range.rank) {
             Some(step) if step < range.len => {
@@ -93,7 +100,7 @@ impl<'a> Dictionary<'a> {
         let blame = |problem| Damage::at(offset, problem);
         let table = dictionary::table_distance(bytes).map_err(blame)?;
         let symbols = table.map(|back| self.image.read_symbols(offset.saturating_sub(back.into())));
-        dictionary::read(bytes, symbols.transpose()?, place, buffer).map_err(blame)
+        dictionary::read(bytes, symbols.transpose()?, (place, enough), buffer).map_err(blame)
     }
 
     /// The rank of `value`, if it is one of the integers that need no search.
@@ -143,15 +150,19 @@ impl<'a> Dictionary<'a> {
 
     /// Searches for the value with a key.
     pub fn search(&self, wanted: &[u8]) -> Result<Found, Damage> {
-        let (mut buffer, mut key) = (Vec::new(), Vec::new());
+        let (mut buffer, mut key) =
+            (Vec::with_capacity(wanted.len() + 2 * SYMBOL_BYTES), Vec::new());
         let (mut low, mut high, range) = (0, self.shape.ranks(), self.shape.range);
         // Two looks tell if it lies outside the range, which may have most of the ranks.
         let mut ends =
             range.len.checked_sub(1).into_iter().flat_map(|last| [range.rank + last, range.rank]);
         while low < high {
-            let middle =
-                ends.find(|end| (low..high).contains(end)).unwrap_or(u32::midpoint(low, high));
-            let found = match self.stored(middle, &mut buffer)? {
+            // A key at a restart is read without those before it, so those are tried first.
+            let half = u32::midpoint(low, high);
+            let place = if half < range.rank { half } else { half.saturating_sub(range.len) };
+            let restart = Some(half - place % RESTART as u32).filter(|&own| own >= low);
+            let middle = ends.find(|end| (low..high).contains(end)).or(restart).unwrap_or(half);
+            let found = match self.stored(middle, wanted.len() + 1, &mut buffer)? {
                 Stored::Key(found) => found,
                 Stored::Value(value) => {
                     key.clear();

@@ -5,21 +5,13 @@
 
 use quadrille_algebra::{Comparison, Condition, Expr, Join, Term};
 use quadrille_format::rdf::{Literal, Numeric};
-use quadrille_format::{Kind, Type, Value, ValueSet};
+use quadrille_format::{Kind, Type, Value};
 use spargebra::algebra::{Expression, Function};
 
 use crate::expression::{comparison, junction};
-use crate::solutions::{Binding, Solutions, Terms};
-use crate::translator::{Checked, PLACE, Translator, iri};
-
-/// Some terms, as the spellings that the dictionary has them between. Literals with values lie after all these.
-pub type Spellings = [&'static str; 2];
-
-pub const IRIS: Spellings = ["<", "="];
-pub const RESOURCES: Spellings = ["<", "`"];
-const BLANK_NODES: Spellings = ["_", "`"];
-/// Among these are the dates that the dictionary has no value for, such as those of geology.
-const NUMERALS: Spellings = ["\"-", "\":"];
+use crate::solutions::{Binding, Solutions};
+use crate::terms::{BLANK_NODES, IRIS, NUMERALS, RESOURCES, Spellings};
+use crate::translator::{Checked, PLACE, Translator};
 
 /// The number that `constant` is, if every literal compares with it as the dictionary has them. That is so
 /// where it is the same as a single float, since it is then the same in every type of number.
@@ -140,9 +132,7 @@ impl<'q> Translator<'_, 'q> {
         let values @ [left, right] = &sides.each_ref().map(|own| own.value.clone());
         // A string equals only itself, though it may be an error that it does not equal a literal.
         let is_string = |own: &Expr| own.kind == Type::Text && own.is_constant();
-        if is_equation
-            && (truth && is_string(right) || sides.iter().any(|own| self.has_no_literal(own)))
-        {
+        if is_equation && (truth && is_string(right) || self.has_resource(&sides)) {
             return self.identity(body, values.clone(), truth);
         }
         let variable =
@@ -195,19 +185,5 @@ impl<'q> Translator<'_, 'q> {
         }
 
         Ok(spans)
-    }
-
-    /// Whether a binding is certain to be no literal.
-    pub fn has_no_literal(&self, binding: &Binding<'q>) -> bool {
-        let Terms::ObjectsOf(predicate) = binding.terms else {
-            return binding.terms == Terms::Resources;
-        };
-        let [start, end] = RESOURCES.map(|own| Value::Term(own.into()));
-        let literals =
-            ValueSet::union([Comparison::Less.values(&start), Comparison::AtLeast.values(&end)]);
-        !self
-            .draft
-            .schema
-            .may_have(&self.record, &[(1, ValueSet::only(&iri(predicate))), (2, literals)])
     }
 }

@@ -74,7 +74,8 @@ impl<'q> Translator<'_, 'q> {
                 return self.total(groups, (Aggregate::Count, distinct), solution.transpose()?);
             }
         };
-        let Binding { value, is_certain, .. } = self.operand(&mut groups.below, expression)?;
+        let operand = self.operand(&mut groups.below, expression)?;
+        let Binding { value, is_certain, .. } = operand.clone();
         let (result, of_none) = match function {
             AggregateFunction::Count => {
                 return self.total(
@@ -87,8 +88,8 @@ impl<'q> Translator<'_, 'q> {
                 return self.total(groups, (Aggregate::Min, false), Some(value));
             }
             AggregateFunction::Custom(_) => return Ok(unbound(Type::Term)),
-            AggregateFunction::Min => (self.extreme(groups, Aggregate::Min, value.clone())?, None),
-            AggregateFunction::Max => (self.extreme(groups, Aggregate::Max, value.clone())?, None),
+            AggregateFunction::Min => (self.extreme(groups, Aggregate::Min, operand)?, None),
+            AggregateFunction::Max => (self.extreme(groups, Aggregate::Max, operand)?, None),
             AggregateFunction::Sum => {
                 (self.sum(groups, (Aggregate::Sum, is_distinct), value.clone())?, Some(0.into()))
             }
@@ -132,14 +133,15 @@ impl<'q> Translator<'_, 'q> {
         })
     }
 
-    /// The least or the greatest `value`, in the order of `ORDER BY`.
+    /// The least or the greatest value of an `operand`, in the order of `ORDER BY`.
     fn extreme(
         &mut self,
         groups: &mut Groups<'q>,
         function: Aggregate,
-        value: Expr,
+        operand: Binding<'q>,
     ) -> Checked<Expr> {
-        if value.kind != Type::Term {
+        let (is_ordered, value) = (self.has_only_values(&operand), operand.value);
+        if value.kind != Type::Term || is_ordered {
             return self.total(groups, (function, false), Some(value));
         }
         let rank = self.call("#rank", vec![value])?;

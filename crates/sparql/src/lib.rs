@@ -22,6 +22,7 @@ mod pattern;
 mod query;
 mod select;
 mod solutions;
+mod terms;
 mod tokens;
 mod translator;
 mod triples;

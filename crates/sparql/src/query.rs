@@ -11,9 +11,9 @@ use quadrille_format::{Column, Type};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
-use crate::filter::{IRIS, RESOURCES};
 use crate::select::Select;
 use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
+use crate::terms::{IRIS, RESOURCES};
 use crate::tokens::{Class, tokens};
 use crate::translator::{Checked, Graph, NEVER, PLACE, Translator, iri, literal, unbound};
 use crate::triples::{read_as, table_of};
@@ -88,6 +88,19 @@ impl<'q> Translator<'_, 'q> {
         // The blank nodes of the pattern are kept, since they tell its solutions apart.
         let mut own = self.sliced(Select { variables: None, ..Select::of(pattern) })?;
         let (mut blanks, mut triples) = (Vec::new(), Vec::new());
+        // A triple whose subject, predicate or object is amiss is left out. Most templates can make no such.
+        let bound = |name: &str| own.scope.get(Name::Variable(name)).filter(|own| own.is_certain);
+        let is_sure = |node: &TermPattern, is_subject: bool| match node {
+            TermPattern::Variable(name) => {
+                bound(name.as_str()).is_some_and(|own| !is_subject || own.terms == Terms::Resources)
+            }
+            _ => !is_subject || !matches!(node, TermPattern::Literal(_)),
+        };
+        let are_sure = [
+            template.iter().all(|own| is_sure(&own.subject, true)),
+            template.iter().all(|own| matches!(own.predicate, NamedNodePattern::NamedNode(_))),
+            template.iter().all(|own| is_sure(&own.object, false)),
+        ];
         for TriplePattern { subject, predicate, object } in template {
             let predicate = match predicate {
                 NamedNodePattern::NamedNode(node) => Expr::value(iri(node.as_str()), PLACE),
@@ -101,11 +114,13 @@ impl<'q> Translator<'_, 'q> {
         }
         let (mut body, terms @ [s, p, o]) = (Join::default(), TRIPLE.map(|own| self.fresh(own)));
         self.stack(&mut body, own, triples, &terms)?;
-        body.conditions.extend([
+        let tests = [
             self.spelled_within(s, RESOURCES),
             self.spelled_within(p, IRIS),
             Condition::not_null(o),
-        ]);
+        ];
+        body.conditions
+            .extend(tests.into_iter().zip(are_sure).filter(|own| !own.1).map(|own| own.0));
         self.draft.distinct(table_of("triples", body, &[("s", s), ("p", p), ("o", o)]), PLACE)
     }
 

@@ -1,11 +1,11 @@
 //! The modifiers of a query or a subquery: order, projection, `DISTINCT` and slice.
 
-use quadrille_algebra::{Aggregate, Count, Expr, Field, Grouping, Ordered, Table, Window};
+use quadrille_algebra::{Aggregate, Count, Expr, Field, Grouping, Ordered, Window};
 use quadrille_format::Type;
 use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 use spargebra::term::Variable;
 
-use crate::solutions::{Scope, Solutions};
+use crate::solutions::{Binding, Scope, Solutions};
 use crate::translator::{Checked, PLACE, Translator};
 
 /// A pattern, and what is done with its solutions.
@@ -82,21 +82,25 @@ impl<'q> Translator<'_, 'q> {
         }
         let mut keys = Vec::new();
         for (key, descending) in select.keys() {
-            keys.push((self.expression(&mut own, key)?, descending));
+            keys.push((self.operand(&mut own, key)?, descending));
         }
         self.project(&mut own, select)?;
         if select.is_distinct && !select.keeps_keys() {
             return self.first_of_each(own, keys);
         }
-        let ordered = |(key, descending): (Expr, bool)| {
-            let expr = if key.kind == Type::Term {
-                self.call("#order", vec![key, Expr::value(false, PLACE)])?
+        let mut order = Vec::new();
+        for (place, (key, descending)) in (1..).zip(keys) {
+            // Codes tell equal values apart, which a later key is to do.
+            let is_ordered = key.value.kind != Type::Term
+                || place == select.order.len() && self.has_only_values(&key);
+            let expr = if is_ordered {
+                key.value
             } else {
-                key
+                self.call("#order", vec![key.value, Expr::value(false, PLACE)])?
             };
-            Ok(Ordered { expr, descending, nulls_first: !descending })
-        };
-        Ok((own, keys.into_iter().map(ordered).collect::<Checked<_>>()?))
+            order.push(Ordered { expr, descending, nulls_first: !descending && !key.is_certain });
+        }
+        Ok((own, order))
     }
 
     fn project(&mut self, own: &mut Solutions<'q>, select: &Select<'q>) -> Checked<()> {
@@ -114,20 +118,23 @@ impl<'q> Translator<'_, 'q> {
     fn first_of_each(
         &mut self,
         own: Solutions<'q>,
-        keys: Vec<(Expr, bool)>,
+        keys: Vec<(Binding<'q>, bool)>,
     ) -> Checked<(Solutions<'q>, Vec<Ordered>)> {
-        let keys =
-            keys.into_iter().flat_map(|(key, descending)| [key, Expr::value(descending, PLACE)]);
+        let keys = keys
+            .into_iter()
+            .flat_map(|(key, descending)| [key.value, Expr::value(descending, PLACE)]);
         let (place, (mut table, scope)) =
             (self.call("#order", keys.collect())?, own.into_table("distinct"));
         let mut grouping = Grouping::default();
         // Without a key there would be a group even of no solutions.
-        table.fields.push(Field { name: "_".into(), expr: Expr::value(true, PLACE) });
+        table.fields.extend(
+            scope.0.is_empty().then(|| Field { name: "_".into(), expr: Expr::value(true, PLACE) }),
+        );
         grouping.keys.clone_from(&table.fields);
         let first =
             self.draft.aggregate(&mut grouping, (Aggregate::Min, false), Some(place), PLACE)?;
         let below = std::mem::take(&mut table.body);
-        let groups: Table = self.draft.group(below, grouping, table, PLACE)?;
+        let groups = self.draft.group(below, grouping, table, PLACE)?;
         Ok((
             scope.in_table(groups),
             vec![Ordered { expr: first, descending: false, nulls_first: true }],

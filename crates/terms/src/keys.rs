@@ -11,6 +11,9 @@ use crate::rows::item;
 /// The most that a zone, or the lack of one, can move an instant, in microseconds.
 const ZONE_MICROS: i64 = 14 * 3_600_000_000;
 
+/// The first byte of a number in an order. The literals with values come as they do in the dictionary.
+const NUMBERS: u8 = 4;
+
 /// Gives each row the bytes that `write` appends for it.
 fn bytes(call: &mut Call<'_>, mut write: impl FnMut(usize, &mut Vec<u8>) -> Option<()>) {
     let mut own = Vec::new();
@@ -33,11 +36,11 @@ fn write_order(item: Option<&Item<'_>>, out: &mut Vec<u8>) {
         Some(Item::Term(Parts::Blank(label))) => (1, label.as_ref().into(), ""),
         Some(Item::Term(Parts::Iri(iri))) => (2, iri.as_ref().into(), ""),
         Some(&Item::Number(Number::Integer(own))) => {
-            (3, i64::try_from(own).map_or(Value::Decimal(own, 0), Value::Int), "")
+            (NUMBERS, i64::try_from(own).map_or(Value::Decimal(own, 0), Value::Int), "")
         }
-        Some(&Item::Number(Number::Decimal(own))) => (3, decimal(own), ""),
-        Some(Item::Number(own)) => (3, own.double().into(), ""),
-        Some(&Item::Bool(own)) => (4, own.into(), ""),
+        Some(&Item::Number(Number::Decimal(own))) => (NUMBERS, decimal(own), ""),
+        Some(Item::Number(own)) => (NUMBERS, own.double().into(), ""),
+        Some(&Item::Bool(own)) => (3, own.into(), ""),
         Some(Item::Moment(own)) => {
             out.push(5);
             return out.extend(own.seconds().map_or([0xff; 16], |own| {
@@ -50,7 +53,7 @@ fn write_order(item: Option<&Item<'_>>, out: &mut Vec<u8>) {
     out.push(sort);
     let start = out.len();
     key::encode(&value, out);
-    if sort == 3 || out[start..].iter().any(|&byte| byte <= 1) {
+    if sort == NUMBERS || out[start..].iter().any(|&byte| byte <= 1) {
         key::frame(&out.split_off(start), out);
     } else {
         out.push(0);

@@ -147,14 +147,17 @@ impl Moment {
 
     /// Seconds that sort as it does among its like. Without a zone it is in UTC, and a duration starts in 1970.
     pub fn seconds(self) -> Option<oxsdatatypes::Decimal> {
-        let start: DateTime = "1970-01-01T00:00:00Z".parse().ok()?;
         let timestamp = match self {
             Self::DateTime(own) => own.to_be_bytes(),
             Self::Date(own) => own.to_be_bytes(),
             Self::Time(own) => own.to_be_bytes(),
             Self::Month(own) => own.to_be_bytes(),
             Self::Year(own) => own.to_be_bytes(),
-            Self::Span(own, _) => start.checked_add_duration(own)?.to_be_bytes(),
+            Self::Span(own, _) => "1970-01-01T00:00:00Z"
+                .parse::<DateTime>()
+                .ok()?
+                .checked_add_duration(own)?
+                .to_be_bytes(),
         };
         timestamp.first_chunk().copied().map(oxsdatatypes::Decimal::from_be_bytes)
     }

@@ -5,7 +5,7 @@
 
 use super::parts::{Part, connected};
 use crate::condition::Condition;
-use crate::join::Join;
+use crate::join::{Join, Sign};
 use crate::operator::Operator;
 use crate::query::Query;
 
@@ -52,8 +52,17 @@ fn loose_alternatives(join: &Join, most: usize) -> Option<usize> {
     if join.atoms.len() < 2 || !join.conditions.iter().any(is_candidate) {
         return None;
     }
-    let parts =
+    let mut parts =
         connected(join.atoms.iter().filter(|own| own.is_positive() && !own.is_attached()).cloned());
+    // What an outer join adds to one part belongs to that part.
+    for atom in join.atoms.iter().filter(|own| own.sign == Sign::Optional) {
+        let mut touched = parts
+            .iter_mut()
+            .filter(|part| atom.variables().any(|own| part.variables.contains(&own)));
+        if let (Some(only), None) = (touched.next(), touched.next()) {
+            only.variables.extend(atom.variables());
+        }
+    }
     let spread = |own: &Condition| {
         let touches = |part: &&Part| own.has_variable(|own| part.variables.contains(&own));
         parts.iter().filter(touches).count()

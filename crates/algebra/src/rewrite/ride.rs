@@ -153,8 +153,16 @@ impl Grouped {
                 matches!(tree, Some(own @ Operator::Group(..)) if (0..atom.terms.len()).all(|column| own.source_of(column).is_none() || atom.terms[column].variable() == Some(anchor)))
             };
             let fans_out = !atoms.iter().filter(|own| side.has(own)).all(is_single);
-            (is_apart && fans_out && !inside.is_empty() && outside.iter().any(repeats))
-                .then_some(side)
+            // Nor from one triple, whose predicate most often gives its subject one value.
+            let mut own_atoms = atoms.iter().filter(|own| side.has(own));
+            let is_attribute = own_atoms.next().is_some_and(|own| is_property_of(own, anchor))
+                && own_atoms.next().is_none();
+            (is_apart
+                && fans_out
+                && !is_attribute
+                && !inside.is_empty()
+                && outside.iter().any(repeats))
+            .then_some(side)
         };
         (0..variables.len()).map(Variable).filter_map(side).max_by_key(|own| own.variables.len())
     }
@@ -294,6 +302,12 @@ impl Side {
     fn has(&self, atom: &Atom) -> bool {
         atom.variables().any(|own| self.variables.contains(&own))
     }
+}
+
+/// Whether `atom` is a triple of RDF with this `subject` and a constant predicate.
+fn is_property_of(atom: &Atom, subject: Variable) -> bool {
+    matches!((&atom.source, &atom.terms[..]), (Source::Stored(record), &[first, Term::Constant(_), _, ..])
+        if first == Term::Variable(subject) && record.kind(1) == Type::Term)
 }
 
 fn carries(atom: &Atom, variable: Variable) -> bool {

@@ -33,9 +33,21 @@ fn sift_atom(join: &mut Join, position: usize, views: &mut Vec<View>) {
     };
     // An expression on a term that lies in a span mostly confirms what the span has found.
     let is_bounded = |variable: Variable| join.conditions.iter().any(|own| bounds(own, variable));
+    // Where a constant has left few matches, a variable that joins nothing has hardly fewer values than those.
+    let is_anchor = |own: &Atom| {
+        own.is_positive()
+            && own.variables().count() == 1
+            && own.terms.iter().any(|term| matches!(term, Term::Constant(_)))
+            && !own.terms.contains(&Term::Any)
+    };
+    let is_late = |variable: Variable| {
+        join.atoms.iter().any(is_anchor)
+            && join.atoms.iter().flat_map(Atom::variables).filter(|&own| own == variable).count()
+                == 1
+    };
     let is_local = |own: &Condition| {
         own.computes()
-            && own.has_variable(|own| is_key(own) && !is_bounded(own))
+            && own.has_variable(|own| is_key(own) && !is_bounded(own) && !is_late(own))
             && !own.has_variable(|own| !is_key(own))
     };
     let conditions: Vec<_> =

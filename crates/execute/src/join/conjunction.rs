@@ -35,6 +35,7 @@ pub struct Conjunction<'a> {
     /// Whether matches must be counted, since they cannot all be told apart in the output.
     pub weighted: bool,
     pub enough: Option<u64>,
+    is_dear: bool,
     /// What takes the matches that are final.
     pub finished: Option<&'a RowSink<'a>>,
 }
@@ -98,6 +99,7 @@ impl<'a> Conjunction<'a> {
             fetcher.filter(Fetcher::has_work).inspect(|own| output.clone_from(&own.input));
         let is_set = |view: usize| session.query.views[view].tree.is_set();
         let weighted = demand.counted && !join.is_identified_by(&output, is_set);
+        let is_dear = demand.is_dear || fetcher.as_ref().is_some_and(Fetcher::decodes_strings);
         let conjunction = Self {
             session,
             join,
@@ -109,6 +111,7 @@ impl<'a> Conjunction<'a> {
             is_yes_or_no: !demand.counted && !has_variables,
             weighted,
             enough: demand.enough,
+            is_dear,
         };
 
         let mut start = Start::new(join.joined());
@@ -286,7 +289,10 @@ impl<'a> Conjunction<'a> {
         let output = self.arguments(self.output.iter().copied())?.unwrap_or_default();
         let goal = Goal::new(self.join.joined(), output, self.weighted);
         let goal = goal.merging(self.finished.is_some() && !progress.is_cut);
-        Ok(Some((join, goal.with_enough(self.enough).awaiting(awaited))))
+        Ok(Some((
+            join,
+            goal.with_enough(self.enough).with_dear_rows(self.is_dear).awaiting(awaited),
+        )))
     }
 
     /// The terms as arguments; `None` if a constant has no code, and so occurs in no relation.
@@ -297,7 +303,9 @@ impl<'a> Conjunction<'a> {
         let Session { universe, constants, .. } = self.session;
         let argument = |term| match term {
             Term::Variable(variable) => Ok(Some(Argument::Variable(variable))),
-            Term::Constant(index) => Ok(universe.code(&constants[index])?.map(Argument::Code)),
+            Term::Constant(index) => {
+                Ok(universe.code_of_constant(&constants[index])?.map(Argument::Code))
+            }
             Term::Any => Ok(Some(Argument::Any)),
         };
         terms.map(argument).collect()

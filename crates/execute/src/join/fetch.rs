@@ -100,6 +100,12 @@ impl<'a> Fetcher<'a> {
         !self.checks.is_empty() || self.output.iter().any(|own| own.fetch.is_some())
     }
 
+    /// Whether it tests strings that the dictionary must be asked for.
+    pub fn decodes_strings(&self) -> bool {
+        let is_coded = |reads: &[Read<'_>]| reads.iter().all(|own| own.fetch.is_none());
+        self.checks.iter().any(|(check, reads)| matches!(check, Check::Holds(_, own) if own.has_strings() && is_coded(reads)))
+    }
+
     /// About what it costs for each match. Each check is taken to halve the rows.
     pub fn cost(&self) -> Result<f64, Damage> {
         let stages = self.checks.iter().map(|own| &own.1).chain([&self.output]);

@@ -24,7 +24,8 @@ pub fn run(
     let keys = &demand.keys.renamed(source);
     let tagged =
         &Vec::from_iter(demand.tagged.iter().filter_map(|&(own, tags)| Some((source(own)?, tags))));
-    input(Demand { columns: selection.columns(), keys, tagged, ..demand }, &|rows| {
+    let is_dear = demand.is_dear || reads.has_strings();
+    input(Demand { columns: selection.columns(), keys, tagged, is_dear, ..demand }, &|rows| {
         let column = |variable: Variable| rows.columns[selection.place(variable.0)];
         let compute = |evaluator: &Evaluator<'_>| {
             evaluator.all_values(wanted.iter().copied().filter(is_computed))

@@ -15,7 +15,7 @@ use crate::{Kind, Malformed, Type, Value};
 /// Stored values in a block. More would make the index smaller, and packed numbers wider.
 pub const BLOCK_VALUES: usize = 64;
 /// Front-coded keys between restarts. More would save space, and make one key slower to read.
-pub(super) const RESTART: usize = 16;
+pub const RESTART: usize = 16;
 
 /// Where in a block of keys each restart is; 0 past its last key.
 pub(super) type Restarts = [U32; BLOCK_VALUES / RESTART];
@@ -64,12 +64,12 @@ pub fn table_distance(block: &[u8]) -> Result<Option<u32>, Malformed> {
 }
 
 /// The value at `place` in `block`, which has these `symbols` if it is compressed.
-/// A key is assembled in `buffer`.
+/// A key is assembled in `buffer`. If that has `enough` bytes, the rest may be left out.
 #[inline]
 pub fn read<'b>(
     block: &[u8],
     symbols: Option<Symbols<'_>>,
-    place: usize,
+    (place, enough): (usize, usize),
     buffer: &'b mut Vec<u8>,
 ) -> Result<Stored<'b>, Malformed> {
     let mut fields = Fields(block);
@@ -78,7 +78,8 @@ pub fn read<'b>(
         let restarts: Restarts = fields.read()?;
         let mut fields = Fields(block);
         fields.bytes(restarts[place / RESTART].get() as usize)?;
-        return assemble(fields, symbols, place % RESTART, buffer).map(|()| Stored::Key(buffer));
+        return assemble(fields, symbols, (place % RESTART, enough), buffer)
+            .map(|()| Stored::Key(buffer));
     }
     let width = u32::from(fields.read::<u8>()?);
     let first = fields.read::<U64>()?.get();
@@ -100,7 +101,7 @@ pub fn read<'b>(
 fn assemble(
     mut fields: Fields<'_>,
     symbols: Option<Symbols<'_>>,
-    steps: usize,
+    (steps, enough): (usize, usize),
     key: &mut Vec<u8>,
 ) -> Result<(), Malformed> {
     // The keys that give it a part, by ascending shared length.
@@ -115,7 +116,10 @@ fn assemble(
     }
     key.clear();
     for (index, &(shared, rest)) in parts[..count].iter().enumerate() {
-        let enough = parts[..count].get(index + 1).map_or(usize::MAX, |next| next.0);
+        if shared >= enough {
+            break;
+        }
+        let enough = parts[..count].get(index + 1).map_or(enough, |next| enough.min(next.0));
         key.truncate(shared);
         match symbols {
             Some(symbols) => symbols.expand(rest, enough, key)?,

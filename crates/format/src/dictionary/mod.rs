@@ -9,7 +9,7 @@ mod encoder;
 use zerocopy::little_endian::{I64, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-pub use self::block::{BLOCK_VALUES, Stored, read, table_distance};
+pub use self::block::{BLOCK_VALUES, RESTART, Stored, read, table_distance};
 pub use self::encoder::{DictionaryEncoder, Pending};
 use crate::bits::width;
 use crate::{BitOrder, Code, Malformed};

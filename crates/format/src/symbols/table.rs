@@ -6,6 +6,8 @@ use crate::bits::Fields;
 pub(super) const ESCAPE: u8 = u8::MAX;
 /// The most bytes of text that one code stands for.
 pub const SYMBOL_BYTES: usize = 8;
+/// The codes that are expanded at a time. More would take longer to clear the room for.
+const EXPANDED_CODES: usize = 31;
 const NO_SYMBOL: Malformed = Malformed("compressed text names no symbol");
 
 /// The table of at most 255 `symbols`, each of one to eight bytes.
@@ -73,21 +75,25 @@ impl<'a> Symbols<'a> {
     /// Appends the text of `codes` to `out`. It may stop once `out` has `enough` bytes.
     #[inline]
     pub fn expand(&self, codes: &[u8], enough: usize, out: &mut Vec<u8>) -> Result<(), Malformed> {
-        let mut codes = codes.iter();
-        while out.len() < enough
-            && let Some(&code) = codes.next()
-        {
-            match (self.padded.get(usize::from(code)), self.lengths.get(usize::from(code))) {
-                (Some(symbol), Some(&len)) => {
-                    let end = out.len() + usize::from(len);
-                    out.extend_from_slice(symbol);
-                    out.truncate(end);
+        let (lengths, mut codes) = (&self.lengths[..self.padded.len()], codes);
+        // Each symbol is written whole, and the next then overwrites its padding.
+        let mut text = [0; (EXPANDED_CODES + 1) * SYMBOL_BYTES];
+        while !codes.is_empty() && out.len() < enough {
+            let (mut next, mut end, wanted) = (0, 0, enough - out.len());
+            while next < codes.len().min(EXPANDED_CODES) && end < wanted {
+                let code = usize::from(codes[next]);
+                let room = &mut text[end.min(EXPANDED_CODES * SYMBOL_BYTES)..][..SYMBOL_BYTES];
+                if let Some(symbol) = self.padded.get(code) {
+                    room.copy_from_slice(symbol);
+                    (next, end) = (next + 1, end + SYMBOL_BYTES.min(lengths[code].into()));
+                } else {
+                    room[0] =
+                        *codes.get(next + 1).filter(|_| codes[next] == ESCAPE).ok_or(NO_SYMBOL)?;
+                    (next, end) = (next + 2, end + 1);
                 }
-                _ => match codes.next().filter(|_| code == ESCAPE) {
-                    Some(&byte) => out.push(byte),
-                    None => return Err(NO_SYMBOL),
-                },
             }
+            out.extend_from_slice(&text[..end]);
+            codes = &codes[next..];
         }
         Ok(())
     }

@@ -16,6 +16,8 @@ use crate::runtime::scratch::ScratchSize;
 
 /// With fewer rows than this, a cell is done before another thread could start on half of it.
 const MIN_ROWS_TO_SHARE: f64 = 50_000.0;
+/// The same where much work is done on each match.
+const MIN_DEAR_ROWS_TO_SHARE: f64 = 2_000.0;
 const MIN_COST_TO_SHARE: f64 = 100_000.0;
 /// Under a limit, the first cell starts from this many rows at most. Fewer would give the first
 /// rows sooner, but make more cells.
@@ -99,7 +101,15 @@ fn cheapest(cell: &Cell<'_>, situation: &Situation) -> Move {
     let roles = cell.roles();
     let split_or = |other| split::choose(cell, situation.scratch).map_or(other, Move::Split);
     let rows = || cell.atoms.iter().map(|member| cell.expected(member)).sum::<f64>();
-    let share = || situation.idle > 0 && cell.goal.enough.is_none() && rows() > MIN_ROWS_TO_SHARE;
+    let has_dear_rows = || {
+        cell.goal.is_dear
+            && cell.positive().all(|member| cell.expected(member) > MIN_DEAR_ROWS_TO_SHARE)
+    };
+    let share = || {
+        situation.idle > 0
+            && cell.goal.enough.is_none()
+            && (rows() > MIN_ROWS_TO_SHARE || has_dear_rows())
+    };
     if can_stream(cell, &roles) {
         let cost = cost::of_scan(cell, &cell.atoms[0], 0).max(cost::LOAD * rows());
         let stream =

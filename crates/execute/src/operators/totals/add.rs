@@ -11,6 +11,7 @@ use super::members::Members;
 use super::state::{State, Totals, change_held};
 use super::sums::ExactSum;
 use crate::error::Flow;
+use crate::repeated::Repeated;
 use crate::rows::Data;
 use crate::scalar::read;
 use crate::session::Session;
@@ -68,15 +69,7 @@ impl Totals {
                 });
             }
             (State::Literals(sums), Some(data)) => {
-                let mut text = Vec::new();
-                return valued().try_for_each(|(row, group)| {
-                    if let Value::Term(term) | Value::Text(term) =
-                        session.value_at(data, row, &mut text)?
-                    {
-                        sums[group].merge(LiteralSum::of(&term), members.weight(row));
-                    }
-                    Ok(())
-                });
+                return add_literals(session, sums, (members, data), valued());
             }
             (_, Some(data)) => read(session, data, 0..rows, self.kind, usize::MAX)?,
         };
@@ -167,6 +160,39 @@ impl Totals {
         }
         self.merge(universe, members.groups, (&parts, |row| places[row]), members.weights)
     }
+}
+
+/// Adds the RDF literals in some `rows` of `data`, each with its group, to the `sums` of those.
+fn add_literals(
+    session: &Session<'_>,
+    sums: &mut [LiteralSum],
+    (members, data): (&Members<'_>, Data<'_>),
+    mut rows: impl Iterator<Item = (usize, usize)>,
+) -> Flow {
+    let (count, mut text) = (members.groups.len(), Vec::new());
+    let mut sum_of = |data, row| match session.value_at(data, row, &mut text)? {
+        Value::Term(term) | Value::Text(term) => Ok(LiteralSum::of(&term)),
+        _ => Flow::Ok(LiteralSum::default()),
+    };
+    // The sums of the distinct literals may take as much room as the batch's codes.
+    let fits =
+        |own: &Repeated| own.codes.len() * size_of::<LiteralSum>() <= count * size_of::<u64>();
+    let repeated = if let Data::Codes(codes) = data {
+        Repeated::of(&codes[..count]).filter(fits)
+    } else {
+        None
+    };
+    let Some(Repeated { codes, places }) = &repeated else {
+        return rows.try_for_each(|(row, group)| {
+            sum_of(data, row).map(|own| sums[group].merge(own, members.weight(row)))
+        });
+    };
+    let terms =
+        (0..codes.len()).map(|row| sum_of(Data::Codes(codes), row)).collect::<Flow<Vec<_>>>()?;
+    rows.for_each(|(row, group)| {
+        sums[group].merge(terms[places[row] as usize], members.weight(row))
+    });
+    Ok(())
 }
 
 #[inline(always)]

@@ -58,7 +58,9 @@ impl LiteralSum {
     /// Adds `other` this many times.
     pub fn merge(&mut self, other: Self, times: u64) {
         self.exact.merge(other.exact.times(times));
-        self.floats.merge(other.floats.times(times));
+        if other.widest >= Numeric::Single as usize {
+            self.floats.merge(other.floats.times(times));
+        }
         self.widest = self.widest.max(other.widest);
     }
 
