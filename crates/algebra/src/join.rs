@@ -193,6 +193,16 @@ impl Join {
         self.computed.is_empty() && !self.atoms.iter().any(Atom::is_attached)
     }
 
+    /// Whether constants pick the rows of some atom, and leave it one variable. Its matches are then
+    /// likely to be few.
+    pub fn is_anchored(&self) -> bool {
+        let is_anchor = |atom: &Atom| {
+            let open = atom.terms.iter().filter(|own| !matches!(own, Term::Constant(_))).count();
+            atom.is_positive() && open == 1 && atom.terms.len() > 1
+        };
+        self.atoms.iter().any(is_anchor)
+    }
+
     /// The worst way in which its own expressions can fail.
     pub(crate) fn risk(&self) -> Risk {
         let computed = self.computed.iter().map(|own| own.expr.risk());

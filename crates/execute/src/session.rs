@@ -191,7 +191,7 @@ impl<'a> Session<'a> {
         }
         let mut absent = KeySorter::new(usize::MAX, &self.space(self.budget.keys));
         for value in shown.into_iter().map(|index| &self.constants[index]).chain(null) {
-            if self.universe.code_of_constant(value)?.is_none() {
+            if self.universe.code(value)?.is_none() {
                 absent.push(&key::of(value))?;
             }
         }
@@ -200,7 +200,7 @@ impl<'a> Session<'a> {
 
     /// The code of a constant that can be output.
     pub fn code_of(&self, constant: usize) -> Result<Code, Damage> {
-        let code = self.universe.code_of_constant(&self.constants[constant])?;
+        let code = self.universe.code(&self.constants[constant])?;
         Ok(code.expect("the constants that can be output get their codes first"))
     }
 

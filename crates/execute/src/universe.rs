@@ -1,15 +1,12 @@
 //! All the values that a query can meet: the dictionary's, and those that the query makes itself.
 
 use std::cmp::Ordering;
-use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
-
-use foldhash::fast::RandomState;
 
 use parking_lot::{Mutex, RwLock};
 use quadrille_format::dictionary::{Shape, code_bits};
 use quadrille_format::{BitOrder, Code, Span, Type, Value, Vector, key};
-use quadrille_reader::{Damage, Dictionary, Found};
+use quadrille_reader::{Damage, Dictionary};
 use quadrille_spill::{KeySorter, Space};
 
 use crate::error::Flow;
@@ -21,10 +18,6 @@ use crate::word_cache::WordCache;
 const OPEN_SHARE: usize = 16;
 /// A value is looked for in every layer. So past this many, the last two are merged if of like size.
 const FEW_LAYERS: usize = 8;
-
-/// The most RDF terms whose places are remembered, and the most bytes in each.
-const MAX_FOUND: usize = 64;
-const MAX_FOUND_BYTES: usize = 256;
 
 /// The values that a query has made. The ranks of the open layer follow those of the sorted ones.
 #[derive(Default)]
@@ -47,8 +40,6 @@ pub struct Universe<'a> {
     adding: Mutex<()>,
     null: OnceLock<Code>,
     integers: WordCache,
-    /// Where the constants that have been searched for lie. A join asks for each whenever it is run.
-    constants: Mutex<HashMap<Box<str>, Found, RandomState>>,
     /// The order of the values that had been made when it was last asked for.
     order: Mutex<Option<Order>>,
 }
@@ -68,7 +59,6 @@ impl<'a> Universe<'a> {
             adding: Mutex::default(),
             null,
             integers: WordCache::new(room),
-            constants: Mutex::default(),
             order: Mutex::default(),
         })
     }
@@ -131,29 +121,6 @@ impl<'a> Universe<'a> {
             None if self.has_layers() => self.made_code(&key::of(value)),
             stored => Ok(stored),
         }
-    }
-
-    /// The same for one of the query's constants.
-    pub fn code_of_constant(&self, value: &Value<'_>) -> Result<Option<Code>, Damage> {
-        let Value::Term(_) = value else { return self.code(value) };
-        match self.find_constant(value)? {
-            Found { rank, present: true } => Ok(Some(self.stored.shape().code(rank))),
-            _ if self.has_layers() => self.made_code(&key::of(value)),
-            _ => Ok(None),
-        }
-    }
-
-    fn find_constant(&self, value: &Value<'_>) -> Result<Found, Damage> {
-        let Value::Term(term) = value else { return self.stored.find(value) };
-        let mut known = self.constants.lock();
-        if let Some(&found) = known.get(&**term) {
-            return Ok(found);
-        }
-        let found = self.stored.find(value)?;
-        if known.len() < MAX_FOUND && term.len() < MAX_FOUND_BYTES {
-            known.insert(term.as_ref().into(), found);
-        }
-        Ok(found)
     }
 
     fn made_code(&self, key: &[u8]) -> Result<Option<Code>, Damage> {
@@ -261,14 +228,12 @@ impl<'a> Universe<'a> {
 
     /// Where the value of `code` lies.
     pub fn place(&self, code: Code) -> Result<Place, Damage> {
-        let text = &mut Vec::new();
-        let value = self.value(code, text)?;
-        Ok(Place::of(&value, self.stored.find(&value)?))
+        self.place_of(&self.value(code, &mut Vec::new())?)
     }
 
-    /// The same for one of the query's constants.
-    pub fn place_of_constant(&self, value: &Value<'_>) -> Result<Place, Damage> {
-        Ok(Place::of(value, self.find_constant(value)?))
+    pub fn place_of(&self, value: &Value<'_>) -> Result<Place, Damage> {
+        let found = self.stored.find(value)?;
+        Ok(Place { rank: found.rank, is_stored: found.present, key: key::of(value) })
     }
 
     /// Appends the values of `codes` to `out`.
@@ -387,9 +352,6 @@ pub struct Place {
 }
 
 impl Place {
-    fn of(value: &Value<'_>, found: Found) -> Self {
-        Self { rank: found.rank, is_stored: found.present, key: key::of(value) }
-    }
     /// How the stored value of `rank` compares with this one.
     fn order_of(&self, rank: u32) -> Ordering {
         rank.cmp(&self.rank).then(if self.is_stored { Ordering::Equal } else { Ordering::Greater })

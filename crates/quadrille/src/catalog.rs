@@ -56,7 +56,7 @@ impl Schema for Catalog<'_> {
     }
 
     fn names(&self) -> Vec<String> {
-        self.unless_damaged(self.store.relations()).into_iter().map(|record| record.name).collect()
+        self.unless_damaged(self.store.names()).into_iter().map(str::to_owned).collect()
     }
 
     fn integers_fit_floats(&self) -> bool {

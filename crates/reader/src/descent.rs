@@ -112,16 +112,13 @@ impl<'a> Descent<'a> {
         mut admit: impl FnMut(&[Bounds]) -> bool,
     ) -> Result<(), Damage> {
         let (inner, arity) = (subtree.open()?, self.spans.len());
-        let mut meeting = match (&self.spans[..], inner.node.bounds()) {
-            // Knowing the commonest arities, those of edges and of triples, lets the compiler unroll the test.
-            (spans @ [_, _], bounds) => {
-                meeting(bounds.as_chunks::<2>().0.iter().map(|own| &own[..]), spans)
+        let mut meeting = u64::MAX >> (u64::BITS as usize - inner.len());
+        for (column, (&span, own)) in self.spans.iter().zip(subtree.bounds()).enumerate() {
+            // A lookup fixes one column, and most others let every child through.
+            if !span.covers(own.span()) {
+                meeting &= children_meeting(inner.node.bounds(), (column, arity), span);
             }
-            (spans @ [_, _, _], bounds) => {
-                meeting(bounds.as_chunks::<3>().0.iter().map(|own| &own[..]), spans)
-            }
-            (spans, bounds) => meeting(bounds.chunks_exact(arity), spans),
-        };
+        }
         self.nodes += 1;
         let mut ceiling = u64::MAX;
         while let Some(index) = meeting.checked_ilog2().map(|index| index as usize) {
@@ -142,10 +139,12 @@ impl<'a> Descent<'a> {
     }
 }
 
-/// A bit for each of `children` that meets the box.
+/// A bit for each child whose `column` meets `span`, given the `bounds` of all columns of all children.
 #[inline(always)]
-fn meeting<'b>(children: impl Iterator<Item = &'b [Bounds]>, spans: &[Span]) -> u64 {
-    children
-        .enumerate()
-        .fold(0, |all, (index, bounds)| all | u64::from(meets(bounds, spans)) << index)
+fn children_meeting(bounds: &[Bounds], (column, arity): (usize, usize), span: Span) -> u64 {
+    let meets = |own: Span| (own.min <= span.max) & (span.min <= own.max);
+    bounds
+        .chunks_exact(arity)
+        .rev()
+        .fold(0, |all, child| all << 1 | u64::from(meets(child[column].span())))
 }

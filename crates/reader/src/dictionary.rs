@@ -10,6 +10,7 @@ use quadrille_format::{
     BitOrder, Code, Kind, Malformed, Type, Value, ValueSet, Vector, key, version1,
 };
 
+use crate::hints::{Hint, Hints};
 use crate::{Damage, Image};
 
 /// A dictionary, searched in place.
@@ -18,6 +19,7 @@ pub struct Dictionary<'a> {
     image: &'a Image,
     shape: Shape,
     version: u32,
+    hints: Option<&'a Hints>,
 }
 
 /// Where a value is, or would be.
@@ -46,7 +48,11 @@ fn floor_of_fraction(value: &Value<'_>) -> Option<i64> {
 impl<'a> Dictionary<'a> {
     /// The dictionary of this shape in `image`, which has this `version` of the format.
     pub fn new(image: &'a Image, shape: Shape, version: u32) -> Self {
-        Self { image, shape, version }
+        Self { image, shape, version, hints: None }
+    }
+
+    pub(crate) fn with_hints(self, hints: &'a Hints) -> Self {
+        Self { hints: Some(hints), ..self }
     }
 
     /// Whether the ranks of RDF literals follow their values, and not their spellings.
@@ -150,18 +156,28 @@ impl<'a> Dictionary<'a> {
 
     /// Searches for the value with a key.
     pub fn search(&self, wanted: &[u8]) -> Result<Found, Damage> {
+        let hint = self.hints.map(|own| own.of(wanted));
+        let likely = hint.as_ref().and_then(Hint::rank);
+        let found = self.bisect(wanted, likely)?;
+        hint.iter().filter(|_| likely != Some(found.rank)).for_each(|own| own.set(found.rank));
+        Ok(found)
+    }
+
+    /// The same, starting from the rank that the key is `likely` to have.
+    fn bisect(&self, wanted: &[u8], likely: Option<u32>) -> Result<Found, Damage> {
         let (mut buffer, mut key) =
             (Vec::with_capacity(wanted.len() + 2 * SYMBOL_BYTES), Vec::new());
         let (mut low, mut high, range) = (0, self.shape.ranks(), self.shape.range);
         // Two looks tell if it lies outside the range, which may have most of the ranks.
-        let mut ends =
+        let ends =
             range.len.checked_sub(1).into_iter().flat_map(|last| [range.rank + last, range.rank]);
+        let mut first = likely.into_iter().flat_map(|own| [own, own.wrapping_sub(1)]).chain(ends);
         while low < high {
             // A key at a restart is read without those before it, so those are tried first.
             let half = u32::midpoint(low, high);
             let place = if half < range.rank { half } else { half.saturating_sub(range.len) };
             let restart = Some(half - place % RESTART as u32).filter(|&own| own >= low);
-            let middle = ends.find(|end| (low..high).contains(end)).or(restart).unwrap_or(half);
+            let middle = first.find(|own| (low..high).contains(own)).or(restart).unwrap_or(half);
             let found = match self.stored(middle, wanted.len() + 1, &mut buffer)? {
                 Stored::Key(found) => found,
                 Stored::Value(value) => {

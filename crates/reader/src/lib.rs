@@ -12,6 +12,7 @@ mod density;
 mod descent;
 mod dictionary;
 mod error;
+mod hints;
 mod image;
 mod leaf_rows;
 mod leaf_scan;

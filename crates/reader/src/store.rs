@@ -9,6 +9,7 @@ use quadrille_format::dictionary::Shape;
 use quadrille_format::page::{Header, PageNumber};
 use quadrille_format::{Malformed, version1};
 
+use crate::hints::Hints;
 use crate::{CarriedColumn, Damage, Dictionary, Image, OpenError, Trie};
 
 /// A database file. Opening reads the header alone.
@@ -16,6 +17,7 @@ pub struct Store {
     image: Image,
     header: Header,
     shape: Shape,
+    hints: Hints,
     /// The relations used so far.
     opened: RwLock<BTreeMap<String, Arc<Record>>>,
 }
@@ -28,7 +30,7 @@ impl Store {
         if header.relations.get() > image.size() / 8 {
             return Err(Damage::at(0, Malformed("the header claims too many relations")).into());
         }
-        Ok(Self { image, header, shape, opened: RwLock::default() })
+        Ok(Self { image, header, shape, hints: Hints::default(), opened: RwLock::default() })
     }
 
     /// The file's bytes.
@@ -48,7 +50,7 @@ impl Store {
 
     /// The dictionary.
     pub fn dictionary(&self) -> Dictionary<'_> {
-        Dictionary::new(&self.image, self.shape, self.version())
+        Dictionary::new(&self.image, self.shape, self.version()).with_hints(&self.hints)
     }
 
     /// The trie of a relation of this database.
@@ -80,6 +82,13 @@ impl Store {
             }
         }
         Ok(None)
+    }
+
+    /// The names of the relations.
+    pub fn names(&self) -> Result<Vec<&str>, Damage> {
+        (0..self.header.relations.get())
+            .map(|index| self.parse(index, Record::parse_name))
+            .collect()
     }
 
     /// Every relation, by name.

@@ -1,5 +1,7 @@
 //! Cutting a query into tokens. The parser keeps no places and has no limits, so both come from these.
 
+use std::sync::LazyLock;
+
 use quadrille_algebra::Place;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -143,9 +145,13 @@ fn word_len(text: &str) -> usize {
 /// A colon is looked for this far ahead, which keeps the search linear.
 const MAX_PREFIX_BYTES: usize = 256;
 
+/// For each byte, whether an IRI cannot hold it. Most of a query's bytes are in IRIs.
+static ENDS_IRI: LazyLock<[bool; 256]> = LazyLock::new(|| {
+    std::array::from_fn(|byte| byte <= 32 || b"<>\"{}|^`".contains(&(byte as u8)))
+});
+
 fn iri_len(text: &str) -> Option<usize> {
-    let end =
-        1 + text.bytes().skip(1).position(|own| own <= b' ' || b"<>\"{}|^`".contains(&own))?;
+    let end = 1 + text.as_bytes()[1..].iter().position(|&own| ENDS_IRI[usize::from(own)])?;
     (text.as_bytes()[end] == b'>').then_some(end + 1)
 }
 

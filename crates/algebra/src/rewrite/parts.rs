@@ -37,14 +37,14 @@ type Sources = BTreeSet<usize>;
 pub fn connected(atoms: impl Iterator<Item = Atom>) -> Vec<Part> {
     let mut parts: Vec<Part> = Vec::new();
     for atom in atoms {
-        let mut own = Part { variables: atom.variables().collect(), atoms: vec![atom] };
-        let place = parts.iter().position(|other| !other.variables.is_disjoint(&own.variables));
-        let mut merged = Part::default();
-        parts
-            .extract_if(.., |other| !other.variables.is_disjoint(&own.variables))
-            .for_each(|other| merged.add(other));
-        merged.add(std::mem::take(&mut own));
-        parts.insert(place.unwrap_or(parts.len()), merged);
+        let meets = |part: &Part| atom.variables().any(|own| part.variables.contains(&own));
+        let place = parts.iter().position(meets).unwrap_or(parts.len());
+        parts.extend((place == parts.len()).then(Part::default));
+        for other in Vec::from_iter(parts.extract_if(place + 1.., |own| meets(own))) {
+            parts[place].add(other);
+        }
+        parts[place].variables.extend(atom.variables());
+        parts[place].atoms.push(atom);
     }
     parts
 }

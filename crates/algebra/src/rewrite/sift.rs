@@ -34,14 +34,8 @@ fn sift_atom(join: &mut Join, position: usize, views: &mut Vec<View>) {
     // An expression on a term that lies in a span mostly confirms what the span has found.
     let is_bounded = |variable: Variable| join.conditions.iter().any(|own| bounds(own, variable));
     // Where a constant has left few matches, a variable that joins nothing has hardly fewer values than those.
-    let is_anchor = |own: &Atom| {
-        own.is_positive()
-            && own.variables().count() == 1
-            && own.terms.iter().any(|term| matches!(term, Term::Constant(_)))
-            && !own.terms.contains(&Term::Any)
-    };
     let is_late = |variable: Variable| {
-        join.atoms.iter().any(is_anchor)
+        join.is_anchored()
             && join.atoms.iter().flat_map(Atom::variables).filter(|&own| own == variable).count()
                 == 1
     };

@@ -245,8 +245,25 @@ impl Stager<'_> {
             staged.rest.conditions.push(Condition::IsNull(mark));
             return self.attach_by_lookup(staged, atom, conditions);
         }
-        let is_direct =
-            |&view: &usize| self.views[view].inputs > 0 || self.views[view].tree.is_only_joins();
+        // A view that holds no rows costs no more to run again for each batch than its rows cost to pair.
+        let holds_rows = |own: &Operator| {
+            !matches!(
+                own,
+                Operator::Join(_)
+                    | Operator::Union(_)
+                    | Operator::Compute(..)
+                    | Operator::Filter(..)
+                    | Operator::Attach(..)
+            )
+        };
+        let is_direct = |&view: &usize| {
+            let View { inputs, tree, .. } = &self.views[view];
+            *inputs > 0
+                || tree.is_only_joins()
+                || atom.inputs == 0
+                    && self.is_private.get(view) == Some(&true)
+                    && !tree.has(&holds_rows)
+        };
         let Some(view) = atom.view().filter(is_direct) else {
             return self.attach_by_lookup(staged, atom, Vec::new());
         };

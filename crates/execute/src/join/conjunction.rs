@@ -303,9 +303,7 @@ impl<'a> Conjunction<'a> {
         let Session { universe, constants, .. } = self.session;
         let argument = |term| match term {
             Term::Variable(variable) => Ok(Some(Argument::Variable(variable))),
-            Term::Constant(index) => {
-                Ok(universe.code_of_constant(&constants[index])?.map(Argument::Code))
-            }
+            Term::Constant(index) => Ok(universe.code(&constants[index])?.map(Argument::Code)),
             Term::Any => Ok(Some(Argument::Any)),
         };
         terms.map(argument).collect()

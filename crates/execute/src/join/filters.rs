@@ -108,12 +108,12 @@ impl<'a> Filters<'_, 'a> {
     ) -> Result<Filter<'a>, Damage> {
         let universe = self.universe;
         if comparison.is_identity() {
-            return Ok(match universe.code_of_constant(value)? {
+            return Ok(match universe.code(value)? {
                 Some(code) => Filter::against_code(variable, comparison, code),
                 None => Filter::constant(comparison == Comparison::NotEqual),
             });
         }
-        let place = universe.place_of_constant(value)?;
+        let place = universe.place_of(value)?;
         if !self.is_ordered(variable) {
             let test = move |code: &dyn Fn(usize) -> Code| {
                 universe.compare_with(code(0), &place).map(|order| comparison.holds(order))

@@ -43,7 +43,9 @@ pub fn narrowings(
         && !demand.is_batch
         && demand.keys.reach.is_none()
         && !key.nulls_first;
-    let Some((join, term)) = source(tree, key.column).filter(|_| is_free) else {
+    let Some((join, term)) = source(tree, key.column)
+        .filter(|own| is_free && !(own.0.atoms.len() > 1 && own.0.is_anchored()))
+    else {
         return Ok(Vec::new());
     };
     let is_large = |own: &quadrille_algebra::Atom| matches!(&own.source, Source::Stored(own) if own.root.rows as f64 > MIN_COST);

@@ -34,7 +34,7 @@ impl Sampler<'_> {
         let Session { universe, constants, store, context, .. } = self.session;
         let span = |&term: &Term| match (term, given) {
             (Term::Constant(index), _) => {
-                Ok(universe.code_of_constant(&constants[index])?.map_or(Span::EMPTY, Span::point))
+                Ok(universe.code(&constants[index])?.map_or(Span::EMPTY, Span::point))
             }
             (_, Some((own, code))) if own == term => Ok(Span::point(code)),
             _ => Ok(Span::ALL),
