@@ -19,6 +19,7 @@ mod real_data;
 mod recursion;
 mod running;
 mod scripts;
+mod sparql;
 mod sql;
 mod types;
 mod views;

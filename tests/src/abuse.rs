@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use quadrille::{
-    BuildOptions, Builder, Column, Database, ErrorKind, Escape, Input, Match, Relation, Run,
-    Strategy, Type, Value,
+    BuildOptions, Builder, Column, Database, ErrorKind, Escape, Input, Language, Match, Relation,
+    Run, Strategy, Type, Value,
 };
 
 use quadrille_format::Kind;
@@ -106,6 +106,8 @@ static SAMPLE: LazyLock<Database> = LazyLock::new(|| {
             &["a", "b"].map(|name| Column::new(name, Type::Int)),
             crate::random_rows::<2>(30, 8),
         )?;
+        let triples = "<a:a> <a:p> <a:b>, 1, 'x'@en . <a:b> <a:p> <a:a> ; <a:q> 2.5e0 . <a:g> { <a:a> <a:p> [] }";
+        builder.load([Input::stream("t.trig", triples.as_bytes())])?;
         let columns = [
             ("id", Type::Int),
             ("name", Type::Text),
@@ -131,11 +133,20 @@ pub fn query(text: &[u8]) {
     let Some(Ok(query)) = str::from_utf8(text).ok().map(|text| SAMPLE.prepare(text)) else {
         return;
     };
-    let run =
-        bounded(query.parameters().fold(query.run(), |run, (name, _)| run.bind_text(name, "1")));
+    // Every variable of SPARQL is a parameter, so only one of those is given a value.
+    let given =
+        query.parameters().filter(|own| query.language() != Language::Sparql || own.0 == "given");
+    let run = bounded(given.fold(query.run(), |run, (name, _)| run.bind_text(name, "1")));
     drop(run.explain(false));
     if let (Ok(count), Ok(listed)) = (run.count(), run.for_each_batch(|_| true)) {
-        assert_eq!(count, listed.rows);
+        let is_random = [&b"rand"[..], b"uuid", b"bnode", b"now"]
+            .iter()
+            .any(|name| text.windows(name.len()).any(|own| own.eq_ignore_ascii_case(name)));
+        assert!(
+            count == listed.rows || is_random,
+            "{count} are counted, and {} listed",
+            listed.rows
+        );
     }
 }
 

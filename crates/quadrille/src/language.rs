@@ -22,6 +22,12 @@ pub enum Language {
 }
 
 /// How the text of a query is read.
+///
+/// ```
+/// use quadrille::{Language, PrepareOptions};
+///
+/// let options = PrepareOptions::new().language(Language::Sparql).dataset("people");
+/// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct PrepareOptions {

@@ -17,10 +17,10 @@ fn the_examples_in_the_docs_print_what_they_say() {
     for page in pages.chain(["README.md", "DESIGN.md"].map(|name| root.join(name))) {
         let sandbox = Sandbox::new();
         let text = std::fs::read_to_string(&page).unwrap();
-        for name in ["sample/border.csv", "sample/country.csv"] {
+        for name in ["sample/border.csv", "sample/country.csv", "sample/people.ttl"] {
             sandbox.write(name, std::fs::read(root.join(name)).unwrap());
         }
-        sandbox.shell("quadrille load sample.qdr sample --header").ok();
+        sandbox.shell("quadrille load sample.qdr sample/*.csv --header").ok();
         let blocks =
             text.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
         for example in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
@@ -36,7 +36,7 @@ fn the_examples_in_the_docs_print_what_they_say() {
                 .split_at(ends.find(|&at| is_whole(&example[..at])).unwrap_or(example.len()));
             let ran = sandbox.shell(&format!("({command}) 2>&1"));
             assert_eq!(
-                ran.out.trim_end(),
+                ran.out.replace("\r\n", "\n").trim_end(),
                 expected.trim_start_matches('\n').trim_end(),
                 "{page:?}: {command}"
             );

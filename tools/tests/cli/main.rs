@@ -11,4 +11,5 @@ mod graphs;
 mod output;
 mod rdf;
 mod sandbox;
+mod sparql;
 mod text;

@@ -1,0 +1,310 @@
+//! SPARQL: its meaning where that is not SQL's, its errors and limits, and the work that it does.
+//! The W3C's suite and the comparison with Oxigraph are among the Python tests.
+
+use quadrille::{
+    BitOrder, BuildOptions, Column, Database, Input, Language, PrepareOptions, Run, Type, Value,
+};
+use quadrille_tests::{database_of, hub_rows, listed, sorted};
+
+const PREFIXES: &str = "PREFIX : <a:> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>";
+const DATA: &str = r#"
+    :a :knows :b, :c ; :n 01 ; :name "Ann" ; :born "1990-01-02"^^xsd:date ; :v1.2.3 true .
+    :b :knows :c ; :n 1.0, 2.5e0 ; :name "Bo b"@en, "Bo" ; :born "1990-01-02T00:00:00"^^xsd:dateTime .
+    :c :knows :a ; :n "x", "0.1"^^xsd:float ; :born "-13798000000-01-01T00:00:00Z"^^xsd:dateTime .
+    :a :n 01 .
+    :g { :a :knows :b . :b :knows :d } :h { :a :knows :b . :d :knows :e }"#;
+
+fn loaded(options: BuildOptions) -> Database {
+    let input = Input::stream("t.trig", std::io::Cursor::new(format!("{PREFIXES} {DATA}")));
+    database_of(options, |builder| builder.load([input]))
+}
+
+/// Rows with spaces between them, and without the starts of their IRIs.
+fn short(rows: Vec<String>) -> String {
+    rows.join(" ")
+        .replace("<http://www.w3.org/2001/XMLSchema#", "")
+        .replace("<a:", "")
+        .replace('>', "")
+}
+
+fn run(database: &Database, text: &str) -> Run {
+    database.prepare(&format!("{PREFIXES} {text}")).unwrap_or_else(|error| panic!("{error}")).run()
+}
+
+/// Checks each query's rows, in their order if it has one, however the data is stored.
+fn check(cases: &[(&str, &str)]) {
+    let carried = BuildOptions::new().layout("t", "(s,p)").keep_duplicates(true);
+    for options in [BuildOptions::new(), BuildOptions::new().bit_order(BitOrder::Lsb), carried] {
+        let database = loaded(options);
+        for &(text, expected) in cases {
+            let rows =
+                if text.contains("ORDER BY") { listed } else { sorted }(run(&database, text))
+                    .unwrap();
+            assert_eq!(
+                run(&database, text).memory(64 << 10).count(),
+                Ok(rows.len() as u64),
+                "{text}"
+            );
+            assert_eq!(short(rows), expected, "{text}");
+        }
+    }
+}
+
+#[test]
+fn an_unbound_variable_joins_with_anything() {
+    check(&[
+        ("SELECT * { VALUES (?s ?o) { (:a UNDEF) (UNDEF :a) } ?s :knows ?o }", "a|c b|a c|a"),
+        (
+            "SELECT ?s ?x { ?s :born [] OPTIONAL { ?s :v1.2.3 ?x } VALUES ?x { 7 } }",
+            r#"b|"7"^^integer c|"7"^^integer"#,
+        ),
+        ("SELECT ?s { ?s :born [] MINUS { ?x :knows :c } }", "a b c"),
+        ("SELECT ?s { ?s :born [] FILTER NOT EXISTS { ?x :knows :c } }", ""),
+        ("SELECT ?s { ?s :born [] MINUS { ?s :knows :c } }", "c"),
+        ("SELECT ?s { ?s :name [] { FILTER(BOUND(?s)) } }", ""),
+    ]);
+}
+
+#[test]
+fn an_error_in_an_expression_is_no_error_of_the_query() {
+    check(&[
+        (
+            "SELECT (1 / 0 AS ?x) (:f(1) AS ?y) (COALESCE(?z + 1, 2) AS ?w) {}",
+            r#"∅|∅|"2"^^integer"#,
+        ),
+        ("SELECT ?s { ?s :n ?n FILTER(!(?n > 1)) }", "a b c"),
+        ("SELECT ?s { ?s :n ?n FILTER(?n > 2 || ?n = 'x') }", "b c"),
+        (
+            "SELECT ?s (SUM(?n) AS ?t) { ?s :n ?n } GROUP BY ?s",
+            r#"a|"1"^^integer b|"3.5"^^double c|∅"#,
+        ),
+        (
+            "SELECT (SUM(?n) AS ?t) (MAX(?n) AS ?m) (GROUP_CONCAT(?n) AS ?c) { :d :n ?n }",
+            r#""0"^^integer|∅|"""#,
+        ),
+        (
+            "SELECT (REGEX('a', '(') AS ?x) (xsd:byte(300) AS ?y) (xsd:byte(' 3') AS ?z) {}",
+            r#"∅|∅|"3"^^byte"#,
+        ),
+    ]);
+}
+
+#[test]
+fn literals_keep_their_spelling_and_compare_by_value() {
+    check(&[
+        ("SELECT (STR(?n) AS ?t) { ?s :n ?n FILTER(?n = 1) }", r#""01" "1.0""#),
+        ("SELECT ?s { ?s :n 1 }", ""),
+        ("SELECT ?s ?t { ?s :n ?x . ?t :n ?y FILTER(?x = ?y && ?s != ?t) }", "a|b b|a"),
+        ("SELECT ?s { ?s :n ?n FILTER(?n = 0.1) }", "c"),
+        ("SELECT ?s { ?s :n ?n FILTER(?n > 0.1e0 && ?n < 0.2e0) }", "c"),
+        (r#"SELECT ?s { ?s :born ?d FILTER(?d < "2000-01-01T00:00:00Z"^^xsd:dateTime) }"#, "b c"),
+        (r#"SELECT ?s { ?s :born ?d FILTER(?d = "1990-01-02"^^xsd:date) }"#, "a"),
+        (
+            "SELECT ((1 / 3) * 0.5 AS ?x) (ROUND(-2.5) AS ?y) {}",
+            r#""0.166666666666666666"^^decimal|"-2"^^decimal"#,
+        ),
+        ("ASK { :a :v1.2.3 TRUE }", "true"),
+        (
+            "SELECT ?x { VALUES ?x { 'a b' 10 :n10 UNDEF 'a' :n1 9.5 } } ORDER BY ?x",
+            r#"∅ n1 n10 "9.5"^^decimal "10"^^integer "a" "a b""#,
+        ),
+        ("SELECT ?s { ?s :n ?n FILTER(?n = 1) } ORDER BY ?n ?s", "a b"),
+        ("SELECT DISTINCT ?s { ?s :n ?n FILTER(isNumeric(?n)) } ORDER BY DESC(?n)", "b a c"),
+    ]);
+}
+
+#[test]
+fn graphs_and_paths_keep_to_their_dataset() {
+    check(&[
+        ("SELECT * { GRAPH ?g { :a :knows+ ?x } }", "g|b g|d h|b"),
+        ("SELECT ?x FROM :g FROM :h { :a :knows+ ?x }", "b d e"),
+        ("SELECT ?x FROM :g FROM :h { :a :knows ?x }", "b"),
+        ("SELECT ?g FROM NAMED :h { GRAPH ?g {} }", "h"),
+        ("SELECT * FROM NAMED :h { ?s ?p ?o }", ""),
+        (
+            "SELECT * { GRAPH ?g { SELECT (COUNT(*) AS ?n) { :b ?p ?o } } }",
+            r#"g|"1"^^integer h|"0"^^integer"#,
+        ),
+        ("SELECT ?x { :z :knows* ?x }", "z"),
+        ("SELECT ?x { :a :knows|:knows/:knows ?x }", "a b c c"),
+        ("DESCRIBE ?x FROM :h { ?x :knows :e }", "d|knows|e"),
+        (
+            "CONSTRUCT { ?n :of ?s . ?s :is :named . ?s :has ?z } { ?s :name ?n }",
+            "a|is|named b|is|named",
+        ),
+    ]);
+}
+
+#[test]
+fn what_is_drawn_at_random_differs_between_solutions_and_runs() {
+    let database = loaded(BuildOptions::new());
+    for call in ["RAND()", "UUID()", "STRUUID()", "BNODE()", "BNODE('a')"] {
+        let query =
+            run(&database, &format!("SELECT DISTINCT ?x {{ ?s :knows ?o BIND({call} AS ?x) }}"));
+        assert_eq!(query.count(), Ok(4), "{call}");
+        assert_ne!(sorted(query.clone()), sorted(query), "{call}");
+    }
+    assert_eq!(
+        run(&database, "CONSTRUCT { [] :from ?s ; :to ?o } { ?s :knows ?o }").count(),
+        Ok(8)
+    );
+    assert_eq!(
+        run(
+            &database,
+            "SELECT * { FILTER(NOW() = NOW() && YEAR(NOW()) > 2000 && RAND() != RAND()) }"
+        )
+        .count(),
+        Ok(1)
+    );
+}
+
+#[test]
+fn any_variable_can_be_given_a_term() {
+    let query = run(
+        &loaded(BuildOptions::new()),
+        "SELECT ?s { ?s :n ?n { SELECT ?s { ?s $p ?o } } FILTER(?n >= $least) }",
+    );
+    let rows = |run: Run| short(sorted(run).unwrap());
+    assert_eq!(rows(query.clone()), "");
+    assert_eq!(rows(query.clone().bind("p", "<a:born>").bind("least", 2)), "b");
+    assert_eq!(rows(query.clone().bind("p", "<a:born>").bind_text("least", "1.0")), "a b b");
+    assert_eq!(rows(query.clone().bind("p", "<a:born>").bind("least", "w")), "c");
+    assert!(query.bind("none", 1).count().unwrap_err().to_string().contains("no parameter $none"));
+}
+
+#[test]
+fn the_language_is_told_from_the_text() {
+    let database = database_of(BuildOptions::new(), |builder| {
+        builder.add_rows("ask", &[Column::new("a", Type::Text)], [["{"]])?;
+        builder.load([Input::stream("t.nt", &b"<a:s> <a:p> <a:o> ."[..])])
+    });
+    let cases = [
+        ("ask(x)", Language::Rules),
+        ("ask (\"{\")", Language::Rules),
+        ("SELECT * FROM ask WHERE a = '{?x}'", Language::Sql),
+        ("SELECT /* ?x { */ a FROM ask WHERE a = ?", Language::Sql),
+        ("select*{?s ?p ?o};", Language::Sparql),
+        ("SELECT ('a' AS ?x) {}", Language::Sparql),
+        ("SELECT(1 AS $x){}", Language::Sparql),
+        ("# a comment\nask {}", Language::Sparql),
+        ("DESCRIBE <s>", Language::Sparql),
+    ];
+    for (text, language) in cases {
+        assert_eq!(database.prepare(text).map(|own| own.language()), Ok(language), "{text}");
+    }
+    assert!(
+        database.prepare_with("ASK {}", &PrepareOptions::new().language(Language::Sql)).is_err()
+    );
+}
+
+#[test]
+fn errors_name_their_cause_and_point_at_their_place() {
+    let database = loaded(BuildOptions::new());
+    let cases = [
+        ("SELECT ?x WHERE { ?x ?y } LIMIT 1", "cannot have `}`", 25),
+        ("SELECT ?x { ?x foo:a ?y . ?a ?b ?c }", "prefix `foo:` is not declared", 16),
+        ("SELECT * { ?s ?p ?o OPTINAL { ?s ?p ?x } }", "cannot have `OPTINAL`", 21),
+        ("SELECT * { ?s ?p ?o } ORDER BY ?s LIMIT x", "cannot have `x`", 41),
+        ("SELECT * { ?s ?p ?o", "ends too soon", 20),
+        ("SELECT * { ?s ?p ?o BIND(1 AS ?s) }", "sets a variable", 35),
+        ("SELECT ?s { ?s ?p ?o } GROUP BY ?p", "neither in GROUP BY", 35),
+        ("SELECT * { FILTER(?a<1&&?b>2) }", "read as an IRI", 21),
+        ("SELECT * { SERVICE <a:s> {} }", "SERVICE is not supported", 12),
+        ("PREFIX a: <a:> INSERT DATA { a:s a:p a:o }", "INSERT is an update", 16),
+        ("DROP ALL", "DROP is an update", 1),
+        ("LOAD <file:///data.nt>", "LOAD is an update", 1),
+    ];
+    for (text, cause, column) in cases {
+        let error = database.prepare(text).unwrap_err().to_string();
+        assert!(error.contains(cause) && error.contains(&format!("column {column}:")), "{error}");
+    }
+}
+
+#[test]
+fn each_limit_is_reached_and_not_passed() {
+    let database = loaded(BuildOptions::new());
+    let nested =
+        |start: &'static str, [open, inside, close]: [&'static str; 3], end: &'static str| {
+            move |depth: usize| {
+                format!(
+                    "ASK {{ {start} {} {inside} {} {end} }}",
+                    open.repeat(depth),
+                    close.repeat(depth)
+                )
+            }
+        };
+    let cases = [
+        (nested("", ["{", "", "}"], ""), 127),
+        (nested("FILTER", ["(", "1", ")"], ""), 127),
+        (nested("FILTER", ["STR(", "1", ")"], ""), 127),
+        (nested("?s", ["(", "<a:knows>", ")"], "?o"), 127),
+        (nested("?s ?p", ["[ ?p ", "?o", "]"], ""), 127),
+        (nested("FILTER(", ["!(", "1", ")"], ")"), 17),
+        (nested("FILTER(", ["?x = 1 ||", "1", ""], ")"), 1022),
+        (nested("FILTER(", ["?x +", "1", ""], ")"), 509),
+        (nested("", ["{} UNION", "{}", ""], ""), 1022),
+        (nested("", ["FILTER(1)", "", ""], ""), 1023),
+        (nested("?s", ["<a:name>/", "<a:name>", ""], "?o"), 255),
+        (nested("?s <a:n> ?n", ["OPTIONAL { ?s <a:n> ?n }", "", ""], ""), 64),
+    ];
+    for (text, limit) in cases {
+        let count = |size| database.prepare(&text(size)).and_then(|own| own.run().count());
+        assert_eq!(count(limit), Ok(1), "{}", text(2));
+        for past in [limit + 1, 1000 + limit, 20_000] {
+            assert!(count(past).is_err_and(|own| own.to_string().contains("limit")), "{}", text(2));
+        }
+    }
+}
+
+/// A database of these triples of numbered IRIs, and of each subject's number.
+fn numbered(triples: impl Iterator<Item = [i64; 3]>) -> Database {
+    let iri = |number: i64| Value::from(format!("<a:{number:07}>"));
+    let rows = triples.flat_map(|own| {
+        let number = format!("\"{}\"^^<http://www.w3.org/2001/XMLSchema#integer>", own[0]);
+        [own.map(iri), [iri(own[0]), "<a:n>".into(), number.into()]]
+    });
+    let columns = ["s", "p", "o"].map(|name| Column::new(name, Type::Term));
+    database_of(BuildOptions::new().layout("t", "p,(s,o)"), |builder| {
+        builder.add_rows("t", &columns, rows)
+    })
+}
+
+fn work(database: &Database, text: &str) -> u64 {
+    run(database, text).threads(1).count_with_stats().unwrap().work
+}
+
+#[test]
+fn a_pattern_is_one_join_and_constants_prune_it() {
+    let [small, large] =
+        [2_000, 20_000].map(|size| numbered(hub_rows(size).map(|[from, to]| [from, 0, to])));
+    let growth = |text| work(&large, text) as f64 / work(&small, text) as f64;
+    // A pattern at a time would take a hundred times the work for ten times the rows.
+    assert!(growth("SELECT * { ?a :0000000 ?b { ?b :0000000 ?c } ?a :0000000 ?c }") < 32.0);
+    assert!(growth("SELECT * { ?s :n ?n FILTER(?n > 100 && ?n <= 200.5) }") < 2.0);
+    assert!(growth("SELECT * { ?s :n ?n FILTER(?n > 1e2 && ?n <= 2e2) }") < 2.0);
+    assert!(growth("SELECT * { ?s :n ?x . ?t :n ?y FILTER(?x = ?y) }") < 32.0);
+    assert!(growth("SELECT * { :0000005 :n ?n OPTIONAL { :0000005 :0000000 ?x } ?x :n ?m }") < 5.0);
+
+    let chains = numbered((0..40_000).filter(|own| own % 10 != 9).map(|own| [own, 0, own + 1]));
+    for text in [":0000010 :0000000* ?x", "?x :0000000+ :0000019", "?s :n 10 . ?s :0000000* ?x"] {
+        assert!(work(&chains, &format!("SELECT * {{ {text} }}")) < 20_000, "{text}");
+    }
+}
+
+#[test]
+fn all_about_one_node_takes_less_than_linear_work_among_a_thousand_predicates() {
+    let nodes = |triples: usize| {
+        let mut random = fastrand::Rng::with_seed(1);
+        let rows = (0..triples).map(|_| {
+            [30_000, 1_000, 30_000].map(|limit| Value::from(format!("<a:{}>", random.u32(..limit))))
+        });
+        let columns = ["s", "p", "o"].map(|name| Column::new(name, Type::Term));
+        let database = database_of(BuildOptions::new().layout("t", "p,(s,o)"), |builder| {
+            builder.add_rows("t", &columns, rows)
+        });
+        ["DESCRIBE :777", "SELECT * { ?s ?p :777 }"]
+            .map(|text| run(&database, text).count_with_stats().unwrap().nodes)
+    };
+    let (small, large) = (nodes(250_000), nodes(1_500_000));
+    assert!(large[0] < 4 * small[0] && large[1] < 4 * small[1], "{small:?} {large:?}");
+}
