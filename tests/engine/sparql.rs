@@ -241,7 +241,7 @@ fn each_limit_is_reached_and_not_passed() {
         (nested("?s ?p", ["[ ?p ", "?o", "]"], ""), 127),
         (nested("FILTER(", ["!(", "1", ")"], ")"), 17),
         (nested("FILTER(", ["?x = 1 ||", "1", ""], ")"), 1022),
-        (nested("FILTER(", ["?x +", "1", ""], ")"), 509),
+        (nested("FILTER(", ["?x +", "1", ""], ")"), 510),
         (nested("", ["{} UNION", "{}", ""], ""), 1022),
         (nested("", ["FILTER(1)", "", ""], ""), 1023),
         (nested("?s", ["<a:name>/", "<a:name>", ""], "?o"), 255),

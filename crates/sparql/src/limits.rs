@@ -7,6 +7,9 @@ use crate::tokens::{Class, Token};
 
 /// The most operators and parts of patterns that build on each other. The parser's tree is as deep.
 const MAX_CHAIN: usize = 1024;
+/// Up to these, a query takes under half a MiB of stack. Unless it is optimised, the parser takes 50 KiB for each call.
+const SHALLOW_NESTING: usize = 8;
+const SHALLOW_CHAIN: usize = 64;
 /// The most tokens that the parser may read again.
 const MAX_REREAD: usize = 1 << 20;
 /// The parser reads the arguments of these twice, and so those of nested ones exponentially often.
@@ -24,7 +27,9 @@ struct Level {
     doubles_next: bool,
 }
 
-pub fn check(tokens: &[Token<'_>]) -> Result<(), QueryError> {
+/// Returns whether the query is so deep that the caller's stack may not do.
+pub fn check(tokens: &[Token<'_>]) -> Result<bool, QueryError> {
+    let mut is_deep = false;
     let (mut level, mut around, mut reread) = (Level::default(), Vec::<Level>::new(), 0usize);
     for (index, token) in tokens.iter().enumerate() {
         let before = |steps: usize| index.checked_sub(steps).map(|own| &tokens[own]);
@@ -65,11 +70,12 @@ pub fn check(tokens: &[Token<'_>]) -> Result<(), QueryError> {
             "operators and patterns that build on each other",
             &token.place(),
         )?;
+        is_deep |= around.len() > SHALLOW_NESTING || level.links + level.deepest > SHALLOW_CHAIN;
         reread = reread.saturating_add(2usize.saturating_pow(level.doublings) - 1);
         if reread > MAX_REREAD {
             let message = "`!`, REGEX, REPLACE, SUBSTR and GROUP_CONCAT are nested past the limit; use BIND for a part";
             return Err(QueryError::at(&token.place(), message));
         }
     }
-    Ok(())
+    Ok(is_deep)
 }

@@ -6,7 +6,7 @@
 //! | `ASK` | one boolean |
 //! | `CONSTRUCT`, `DESCRIBE` | the columns `s`, `p` and `o`, with each triple once |
 
-use quadrille_algebra::{Condition, Draft, Expr, Field, Join, Query, Table, Term};
+use quadrille_algebra::{Condition, Draft, Expr, Field, Join, Query, QueryError, Table, Term};
 use quadrille_format::{Column, Type};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
@@ -14,21 +14,42 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use crate::select::Select;
 use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
 use crate::terms::{IRIS, RESOURCES};
-use crate::tokens::{Class, tokens};
+use crate::tokens::{Class, Token, tokens};
 use crate::translator::{Checked, Graph, NEVER, PLACE, Translator, iri, literal, unbound};
 use crate::triples::{read_as, table_of};
 use crate::{dataset, limits, parse};
 
+/// The stack for the deepest query within the limits.
+const DEEP_STACK: usize = 16 << 20;
 const TRIPLE: [&str; 3] = ["s", "p", "o"];
 
 /// The query that `text` spells, on the relation that `dataset` names, or else on the only one of RDF.
-pub fn translate(text: &str, mut draft: Draft<'_>, dataset: Option<&str>) -> Checked<Query> {
-    use spargebra::Query::{Ask, Construct, Describe, Select};
+pub fn translate(text: &str, draft: Draft<'_>, dataset: Option<&str>) -> Checked<Query> {
     let mut tokens = tokens(text);
     // A shell ends each query so.
     tokens.pop_if(|last| last.text == ";");
-    limits::check(&tokens)?;
-    let query = parse::parse(text, &tokens)?;
+    let is_deep = limits::check(&tokens)?;
+    let work = || translate_tokens((text, &tokens), draft, dataset);
+    if !is_deep {
+        return work();
+    }
+    std::thread::scope(|scope| {
+        match std::thread::Builder::new().stack_size(DEEP_STACK).spawn_scoped(scope, work) {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(error) => Err(QueryError::new(format!(
+                "no thread could be started to read so deep a query: {error}"
+            ))),
+        }
+    })
+}
+
+fn translate_tokens(
+    (text, tokens): (&str, &[Token<'_>]),
+    mut draft: Draft<'_>,
+    dataset: Option<&str>,
+) -> Checked<Query> {
+    use spargebra::Query::{Ask, Construct, Describe, Select};
+    let query = parse::parse(text, tokens)?;
     let mut given = Scope::default();
     for token in tokens.iter().filter(|own| own.class == Class::Variable) {
         if let Some(value) = draft.variable_parameter(&token.text[1..], &token.place())? {

@@ -54,13 +54,15 @@ fn loose_alternatives(join: &Join, most: usize) -> Option<usize> {
     }
     let mut parts =
         connected(join.atoms.iter().filter(|own| own.is_positive() && !own.is_attached()).cloned());
-    // What an outer join adds to one part belongs to that part.
+    // What an outer join adds to one part belongs to that part. One that needs no part is a part itself.
     for atom in join.atoms.iter().filter(|own| own.sign == Sign::Optional) {
         let mut touched = parts
             .iter_mut()
             .filter(|part| atom.variables().any(|own| part.variables.contains(&own)));
-        if let (Some(only), None) = (touched.next(), touched.next()) {
-            only.variables.extend(atom.variables());
+        match (touched.next(), touched.next()) {
+            (Some(only), None) => only.variables.extend(atom.variables()),
+            (None, _) => parts.extend(connected([atom.clone()].into_iter())),
+            _ => {}
         }
     }
     let spread = |own: &Condition| {

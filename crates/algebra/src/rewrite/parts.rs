@@ -12,7 +12,7 @@ use quadrille_format::Type;
 use crate::comparison::Comparison;
 use crate::condition::Condition;
 use crate::expression::{Expr, Form, Operation};
-use crate::join::{Atom, Computed, Join, Source};
+use crate::join::{Atom, Computed, Join, Sign, Source};
 use crate::query::View;
 use crate::term::{Term, Variable};
 
@@ -91,6 +91,22 @@ pub fn cut(join: &mut Join, views: &[View]) -> (Part, Vec<Part>) {
                 linked.extend(own.iter().chain(&other));
                 targets.extend(target.into_iter().flatten());
             }
+        }
+    }
+    // Where only the rows that an outer join finds nothing for are wanted, the other parts wait for those.
+    let is_absent = |atom: &&Atom| {
+        atom.sign == Sign::Optional
+            && atom.outputs().iter().any(|&own| join.conditions.contains(&Condition::IsNull(own)))
+    };
+    for atom in join.atoms.iter().filter(is_absent) {
+        let own = union(
+            &sources,
+            atom.terms[..atom.inputs].iter().filter_map(|term| term.variable()).collect(),
+        );
+        if own.len() <= 1 && own.len() < parts.len() {
+            starts_alone |= own.is_empty();
+            linked.extend(0..parts.len());
+            targets.extend((0..parts.len()).filter(|part| !own.contains(part)));
         }
     }
     for (left, _, right) in ranges {
