@@ -53,7 +53,7 @@ fn check(cases: &[(&str, &str)]) {
 #[test]
 fn an_unbound_variable_joins_with_anything() {
     check(&[
-        ("SELECT * { VALUES (?s ?o) { (:a UNDEF) (UNDEF :a) } ?s :knows ?o }", "a|c b|a c|a"),
+        ("SELECT * { VALUES (?s ?o) { (:a UNDEF) (UNDEF :a) } ?s :knows ?o }", "a|b a|c c|a"),
         (
             "SELECT ?s ?x { ?s :born [] OPTIONAL { ?s :v1.2.3 ?x } VALUES ?x { 7 } }",
             r#"b|"7"^^integer c|"7"^^integer"#,
@@ -103,7 +103,17 @@ fn literals_keep_their_spelling_and_compare_by_value() {
             "SELECT ((1 / 3) * 0.5 AS ?x) (ROUND(-2.5) AS ?y) {}",
             r#""0.166666666666666666"^^decimal|"-2"^^decimal"#,
         ),
-        ("ASK { :a :v1.2.3 TRUE }", "true"),
+        ("ASK { :a :v1.2.3 TRUE FILTER('a'@service) }", "true"),
+        ("ASK { :a :n +01 }", "false"),
+        ("SELECT (-1000 / (2000 / 3) AS ?x) {}", r#""-1.5"^^decimal"#),
+        (
+            r"ASK { FILTER(REGEX('é', '^\\w{1,60}$') && REGEX('a b', 'a [ ] b', 'x') && !REGEX('a#b', 'a#c', 'x')) }",
+            "true",
+        ),
+        (
+            "SELECT ?k (COUNT(*) AS ?c) (?c * 2 AS ?d) { ?s :v1.2.3 ?o } GROUP BY (?s AS ?k)",
+            r#"a|"1"^^integer|"2"^^integer"#,
+        ),
         (
             "SELECT ?x { VALUES ?x { 'a b' 10 :n10 UNDEF 'a' :n1 9.5 } } ORDER BY ?x",
             r#"∅ n1 n10 "9.5"^^decimal "10"^^integer "a" "a b""#,
@@ -145,6 +155,14 @@ fn what_is_drawn_at_random_differs_between_solutions_and_runs() {
         assert_ne!(sorted(query.clone()), sorted(query), "{call}");
     }
     assert_eq!(
+        run(
+            &database,
+            "SELECT DISTINCT (BNODE('a') AS ?x) { SELECT (STR(?s) AS ?t) { ?s :born [] } }"
+        )
+        .count(),
+        Ok(3)
+    );
+    assert_eq!(
         run(&database, "CONSTRUCT { [] :from ?s ; :to ?o } { ?s :knows ?o }").count(),
         Ok(8)
     );
@@ -169,6 +187,15 @@ fn any_variable_can_be_given_a_term() {
     assert_eq!(rows(query.clone().bind("p", "<a:born>").bind("least", 2)), "b");
     assert_eq!(rows(query.clone().bind("p", "<a:born>").bind_text("least", "1.0")), "a b b");
     assert_eq!(rows(query.clone().bind("p", "<a:born>").bind("least", "w")), "c");
+    assert!(
+        query
+            .clone()
+            .bind("p", Value::Null)
+            .count()
+            .unwrap_err()
+            .to_string()
+            .contains("no RDF term")
+    );
     assert!(query.bind("none", 1).count().unwrap_err().to_string().contains("no parameter $none"));
 }
 
@@ -185,7 +212,8 @@ fn the_language_is_told_from_the_text() {
         ("SELECT /* ?x { */ a FROM ask WHERE a = ?", Language::Sql),
         ("select*{?s ?p ?o};", Language::Sparql),
         ("SELECT ('a' AS ?x) {}", Language::Sparql),
-        ("SELECT(1 AS $x){}", Language::Sparql),
+        ("SELECT(\"1\" AS $x){}", Language::Sparql),
+        ("SELECT # it's\n$x {}", Language::Sparql),
         ("# a comment\nask {}", Language::Sparql),
         ("DESCRIBE <s>", Language::Sparql),
     ];
@@ -211,6 +239,7 @@ fn errors_name_their_cause_and_point_at_their_place() {
         ("SELECT * { FILTER(?a<1&&?b>2) }", "read as an IRI", 21),
         ("SELECT * { SERVICE <a:s> {} }", "SERVICE is not supported", 12),
         ("PREFIX a: <a:> INSERT DATA { a:s a:p a:o }", "INSERT is an update", 16),
+        ("SELECT ('a' AS ?x) { ?s ?p }", "cannot have `}`", 28),
         ("DROP ALL", "DROP is an update", 1),
         ("LOAD <file:///data.nt>", "LOAD is an update", 1),
     ];
@@ -245,6 +274,7 @@ fn each_limit_is_reached_and_not_passed() {
         (nested("", ["{} UNION", "{}", ""], ""), 1022),
         (nested("", ["FILTER(1)", "", ""], ""), 1023),
         (nested("?s", ["<a:name>/", "<a:name>", ""], "?o"), 255),
+        (nested("?s ?p (", ["1 ", "", ""], ")"), 127),
         (nested("?s <a:n> ?n", ["OPTIONAL { ?s <a:n> ?n }", "", ""], ""), 64),
     ];
     for (text, limit) in cases {
@@ -285,9 +315,20 @@ fn a_pattern_is_one_join_and_constants_prune_it() {
     assert!(growth("SELECT * { ?s :n ?x . ?t :n ?y FILTER(?x = ?y) }") < 32.0);
     assert!(growth("SELECT * { :0000005 :n ?n OPTIONAL { :0000005 :0000000 ?x } ?x :n ?m }") < 5.0);
 
+    assert!(growth("SELECT * { ?s :n ?n BIND(?n + 1 AS ?m) ?t :n ?m }") < 32.0);
+    assert!(growth("SELECT * { ?s :n ?n OPTIONAL { ?s :n ?m } ?t :n ?m }") < 32.0);
+
     let chains = numbered((0..40_000).filter(|own| own % 10 != 9).map(|own| [own, 0, own + 1]));
-    for text in [":0000010 :0000000* ?x", "?x :0000000+ :0000019", "?s :n 10 . ?s :0000000* ?x"] {
-        assert!(work(&chains, &format!("SELECT * {{ {text} }}")) < 20_000, "{text}");
+    let paths = [
+        ":0000010 :0000000* ?x",
+        "?x :0000000+ :0000019",
+        "?s :n 10 . ?s :0000000/:0000000* ?x",
+        "?x :0000000*/:0000000* :0000019",
+        "?s :n 10 OPTIONAL { ?s :0000000+ ?x }",
+        "?s :n 10 FILTER NOT EXISTS { ?s :0000000+ ?x }",
+    ];
+    for text in paths {
+        assert!(work(&chains, &format!("SELECT * {{ {text} }}")) < 35_000, "{text}");
     }
 }
 

@@ -215,6 +215,14 @@ impl Expr {
         arguments.iter().map(Self::risk).fold(own, Risk::max)
     }
 
+    /// Whether each row may have a pattern of its own, which takes long to compile.
+    pub fn has_open_pattern(&self) -> bool {
+        let Form::Apply(operation, all) = &self.form else { return false };
+        let is_open = |(class, own): (Class, &Self)| class == Class::Setting && !own.is_constant();
+        matches!(operation, Operation::Function(own) if own.classes(all.len()).into_iter().flatten().zip(&all[..]).any(is_open))
+            || all.iter().any(Self::has_open_pattern)
+    }
+
     /// Whether it is certain to be null where `variable` is.
     pub(crate) fn is_null_with(&self, variable: Variable) -> bool {
         let has = |own: &Self| own.is_null_with(variable);

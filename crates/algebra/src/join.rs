@@ -160,6 +160,11 @@ impl Atom {
         self.terms.last().copied().filter(|own| own.variable().is_some())
     }
 
+    /// Whether it reads stored triples or quads of RDF.
+    pub(crate) fn is_triple(&self) -> bool {
+        matches!(&self.source, Source::Stored(record) if record.is_rdf())
+    }
+
     /// The view that it reads, if it is not a stored relation.
     pub fn view(&self) -> Option<usize> {
         if let Source::View(index) = self.source { Some(index) } else { None }

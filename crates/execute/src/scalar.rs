@@ -20,7 +20,11 @@ const PIECES: usize = 8;
 const MAX_PARTS: usize = 8;
 
 /// What some expressions read: each variable, in each type.
-pub struct Reads(Vec<Read>);
+pub struct Reads {
+    all: Vec<Read>,
+    /// The most rows that are computed between two looks at the clock.
+    most_rows: usize,
+}
 
 struct Read {
     variable: Variable,
@@ -34,8 +38,11 @@ struct Read {
 
 impl Reads {
     pub fn of<'e>(expressions: impl IntoIterator<Item = &'e Expr>) -> Self {
-        let mut reads = Self(Vec::new());
-        expressions.into_iter().for_each(|expr| reads.add(expr));
+        let mut reads = Self { all: Vec::new(), most_rows: usize::MAX };
+        for expr in expressions {
+            reads.add(expr);
+            reads.most_rows = if expr.has_open_pattern() { TEXT_ROWS } else { reads.most_rows };
+        }
         reads
     }
 
@@ -47,14 +54,14 @@ impl Reads {
         });
         let Some((variable, kind)) = first else { return };
         let place =
-            self.0.iter().take_while(|own| (own.variable, own.kind) != (variable, kind)).count();
-        self.0.extend((place == self.0.len()).then(|| Read {
+            self.all.iter().take_while(|own| (own.variable, own.kind) != (variable, kind)).count();
+        self.all.extend((place == self.all.len()).then(|| Read {
             variable,
             kind,
             parts: Vec::new(),
             is_bare: false,
         }));
-        let Read { parts, is_bare, .. } = &mut self.0[place];
+        let Read { parts, is_bare, .. } = &mut self.all[place];
         if expr.variable().is_some() {
             *is_bare = true;
         } else if !is_alone
@@ -70,7 +77,7 @@ impl Reads {
 
     /// Whether they read any string.
     pub fn has_strings(&self) -> bool {
-        self.0.iter().any(|own| own.kind.is_string())
+        self.all.iter().any(|own| own.kind.is_string())
     }
 
     /// Has `compute` make something of this many `rows`, and passes that to `take`. Where strings
@@ -83,14 +90,14 @@ impl Reads {
         mut take: impl FnMut(T, Range<usize>) -> Flow,
     ) -> Flow {
         let most_bytes = session.budget.scratch.batch_bytes();
-        let (mut start, mut step) = (0, rows);
+        let (mut start, mut step) = (0, rows.min(self.most_rows));
         while start < rows {
             let (mut range, mut columns, mut known) =
                 (start..rows.min(start + step), Vec::new(), Vec::new());
             let (kernel, constants) = (session.context.kernel, &session.constants);
             let evaluator =
                 Evaluator { kernel, known: [&[]; 2], constants, columns: &[], rows: 0, most_bytes };
-            for own in &self.0 {
+            for own in &self.all {
                 let data = column(own.variable);
                 if let Some((vector, parts)) =
                     own.once_each((session, evaluator), data, range.clone())?

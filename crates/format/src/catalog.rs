@@ -81,6 +81,13 @@ pub fn encode(records: &[Record], offset: u64) -> Vec<u8> {
 }
 
 impl Record {
+    /// Whether it holds triples or quads of RDF. A column of graphs that are all null may have no type.
+    pub fn is_rdf(&self) -> bool {
+        let is_term = |(place, own): (usize, &Column)| {
+            own.kind() == Type::Term || place == 3 && own.kind() == Type::Null
+        };
+        (3..=4).contains(&self.columns.len()) && self.columns.iter().enumerate().all(is_term)
+    }
     /// The bytes in its trie and its carried columns.
     pub fn size(&self) -> u64 {
         let end = |own: &Carried| own.starts.saturating_add(4 * (own.blocks + 1));

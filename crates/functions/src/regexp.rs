@@ -9,9 +9,13 @@ use crate::call::{Argument, Call, Fault, Outcome, check_length, require};
 use crate::like::{check_size, escape_of};
 
 /// The most bytes in a compiled expression.
-const MAX_COMPILED_BYTES: usize = 2 << 20;
+const MAX_COMPILED_BYTES: usize = 8 << 20;
 /// The expressions that a thread keeps compiled from one batch to the next.
 const KEPT: usize = 8;
+
+/// The fault of a regular expression that is within the limits, and cannot be compiled.
+pub const MALFORMED_EXPRESSION: Fault =
+    Fault::Invalid("the regular expression is malformed, or looks around or back");
 
 /// A pattern, its flags, and what they compile to.
 type Entry = (String, String, Outcome<Rc<Regex>>);
@@ -30,13 +34,13 @@ fn compile(pattern: &str, flags: &str) -> Outcome<Rc<Regex>> {
         .dot_matches_new_line(!by_lines)
         .ignore_whitespace(flags.contains('x'))
         .size_limit(MAX_COMPILED_BYTES)
-        .dfa_size_limit(MAX_COMPILED_BYTES / 8)
+        .dfa_size_limit(MAX_COMPILED_BYTES / 32)
         .build();
     built.map(Rc::new).map_err(|error| match error {
         regex::Error::CompiledTooBig(_) => {
-            Fault::Invalid("the regular expression compiles to more than the limit of 2 MiB")
+            Fault::Invalid("the regular expression compiles to more than the limit of 8 MiB")
         }
-        _ => Fault::Invalid("the regular expression is malformed, or looks around or back"),
+        _ => MALFORMED_EXPRESSION,
     })
 }
 

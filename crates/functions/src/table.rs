@@ -44,6 +44,12 @@ impl Function {
         Self { required: 0, is_variadic: true, ..entry(names, &[Any], Is(gives), kernel) }
     }
 
+    /// The same function, whose second argument is a pattern.
+    #[must_use]
+    pub const fn with_pattern(self) -> Self {
+        Self { parameters: &[Any, Setting, Any], ..self }
+    }
+
     /// The same function, which need not be null where an argument is.
     #[must_use]
     pub const fn seeing_nulls(self) -> Self {

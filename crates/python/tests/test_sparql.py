@@ -18,10 +18,13 @@ OPTIONS = [{}, {}, {"strategy": "lockstep"}, {"memory": 64 << 10}, {"threads": 1
 XSD = sparql_generator.XSD
 
 
-def answer_of(store, text):
+def answer_of(store, text, names):
     results = store.query(text)
     if isinstance(results, ox.QueryBoolean):
         return [(bool(results),)]
+    if isinstance(results, ox.QuerySolutions):
+        assert sorted(own.value for own in results.variables) == sorted(names)
+        results = ([row[name] for name in names] for row in results)
     return [tuple(None if term is None else str(term) for term in row) for row in results]
 
 
@@ -38,7 +41,8 @@ def differences(seed, folder):
     store.load(path=path)
     for number in range(QUERIES):
         text, options = sparql_generator.Generator(rng).query(), OPTIONS[number % len(OPTIONS)]
-        result, theirs = database.query(text, **options), Counter(answer_of(store, text))
+        result = database.query(text, **options)
+        theirs = Counter(answer_of(store, text, [name for name, _ in result.columns]))
         ours = Counter(result.fetchall())
         if ours == theirs and result.count() == theirs.total():
             yield bool(ours)

@@ -156,10 +156,17 @@ impl<'t> Guess<'t> {
     }
 }
 
-/// Whether a brace or a variable such as `?x` comes before any quote or comment.
+/// Whether a brace or a variable such as `?x` stands outside quotes, and before any comment.
 fn has_sparql_mark(text: &str) -> bool {
-    let end =
-        [text.find(['\'', '"', '`']), text.find("--"), text.find("/*")].into_iter().flatten().min();
-    let code = &text[..end.unwrap_or(text.len())];
-    code.contains('{') || code.split('?').skip(1).any(|own| own.starts_with(char::is_alphabetic))
+    let (mut quote, mut last) = (None, ' ');
+    for c in text.chars() {
+        match (quote, std::mem::replace(&mut last, c), c) {
+            (Some(open), ..) => quote = quote.filter(|_| c != open),
+            (_, _, '\'' | '"' | '`') => quote = Some(c),
+            (_, '-', '-') | (_, '/', '*') => return false,
+            (_, _, '{') | (_, '?', 'a'..='z' | 'A'..='Z') => return true,
+            _ => {}
+        }
+    }
+    false
 }

@@ -124,6 +124,12 @@ impl Run {
         let outcome = match parameters.iter().position(|parameter| parameter.name == name) {
             Some(index) => read(&parameters[index]).and_then(|given| {
                 match (given, parameters[index].is_list) {
+                    (Given::One(Value::Null), _) if parameters[index].is_variable => {
+                        return Err(QueryError::new(format!(
+                            "null is no RDF term; give ?{} no value to leave it free",
+                            excerpt(name)
+                        )));
+                    }
                     (Given::One(value), false) => self.arguments[index] = value,
                     (Given::List(values), true) => {
                         self.lists.resize(parameters.len(), Vec::new());

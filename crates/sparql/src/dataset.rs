@@ -3,29 +3,24 @@
 use std::sync::Arc;
 
 use quadrille_algebra::{QueryError, Schema};
-use quadrille_format::Type;
+
 use quadrille_format::catalog::Record;
 use quadrille_format::text::{excerpt, suggest};
 
 /// The most relations that a message names.
 const MAX_NAMED: usize = 8;
 
-/// Whether a relation holds triples or quads. Only a column of nulls, such as the graphs', may have no type.
-fn is_rdf(record: &Record) -> bool {
-    let (triple, graph) = record.columns.split_at(record.columns.len().min(3));
-    triple.len() == 3
-        && triple.iter().all(|own| own.kind() == Type::Term)
-        && graph.len() <= 1
-        && graph.iter().all(|own| matches!(own.kind(), Type::Term | Type::Null))
-}
-
 /// The relation with this `name`, or else the only one that holds RDF.
 pub fn find(schema: &dyn Schema, name: Option<&str>) -> Result<Arc<Record>, QueryError> {
     let all = || {
-        schema.names().into_iter().filter_map(|own| schema.relation(&own)).filter(|own| is_rdf(own))
+        schema
+            .names()
+            .into_iter()
+            .filter_map(|own| schema.relation(&own))
+            .filter(|own| own.is_rdf())
     };
     let message = match name.map(|name| (excerpt(name), schema.relation(name))) {
-        Some((_, Some(record))) if is_rdf(&record) => return Ok(record),
+        Some((_, Some(record))) if record.is_rdf() => return Ok(record),
         Some((name, Some(_))) => format!(
             "`{name}` cannot be the dataset, which needs three or four columns of RDF terms"
         ),

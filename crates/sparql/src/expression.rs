@@ -6,6 +6,7 @@ use quadrille_format::{Type, Value};
 use spargebra::algebra::{Expression, Function};
 use spargebra::term::Literal;
 
+use crate::respell::EARLIER_ITEM;
 use crate::solutions::{Binding, Name, Solutions, Terms};
 use crate::translator::{Checked, PLACE, Translator, iri, literal, unbound};
 
@@ -67,6 +68,14 @@ impl<'q> Translator<'_, 'q> {
             Expression::Variable(variable) => {
                 return self.look_up(&mut own.body, &own.scope, variable.as_str());
             }
+            Expression::FunctionCall(Function::Custom(call), _)
+                if let Some(name) = call.as_str().strip_prefix(EARLIER_ITEM) =>
+            {
+                return self.look_up(&mut own.body, &own.scope, name);
+            }
+            Expression::Coalesce(all) if let [only @ Expression::Variable(_)] = &all[..] => {
+                return self.operand(own, only);
+            }
             Expression::NamedNode(_) => Terms::Resources,
             _ => Terms::Made,
         };
@@ -88,6 +97,11 @@ impl<'q> Translator<'_, 'q> {
             Expression::NamedNode(node) => Ok(Expr::value(iri(node.as_str()), PLACE)),
             Expression::Literal(node) => Ok(Expr::value(constant(node), PLACE)),
             Expression::Variable(_) => Ok(this.operand(own, expression)?.value),
+            Expression::FunctionCall(Function::Custom(call), _)
+                if call.as_str().starts_with(EARLIER_ITEM) =>
+            {
+                Ok(this.operand(own, expression)?.value)
+            }
             Expression::Add(left, right) => this.arithmetic(own, "+", &[left, right]),
             Expression::Subtract(left, right) => this.arithmetic(own, "-", &[left, right]),
             Expression::Multiply(left, right) => this.arithmetic(own, "*", &[left, right]),

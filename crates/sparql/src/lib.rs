@@ -1,6 +1,6 @@
 //! SPARQL 1.1 queries, translated to the algebra.
 //!
-//! `parse` has `spargebra` read the text, once its `tokens` have shown that it is within the `limits`.
+//! Once its `tokens` have shown that a query is within the `limits`, we `respell` a few of them, and `spargebra` can `parse` it.
 //! `query` then takes the four forms of a query, and `select` their modifiers and `group`s. Each
 //! `pattern` becomes some `solutions`: the body of one join, and a scope that says what each of SPARQL's
 //! variables is there. So all the `triples` of a group are atoms of one Radix Triejoin, and a `path`
@@ -20,6 +20,7 @@ mod parse;
 mod path;
 mod pattern;
 mod query;
+mod respell;
 mod select;
 mod solutions;
 mod terms;

@@ -1,7 +1,7 @@
 //! Refusing a query that the parser would need too much stack or time for.
 
 use quadrille_algebra::QueryError;
-use quadrille_algebra::limits::{MAX_NESTING, check_limit};
+use quadrille_algebra::limits::{MAX_NESTING, MAX_VARIABLES, check_limit};
 
 use crate::tokens::{Class, Token};
 
@@ -25,11 +25,13 @@ struct Level {
     doublings: u32,
     /// Whether a `!` or a `FILTER` waits for its bracket.
     doubles_next: bool,
+    /// Whether it is a parenthesis, which outside expressions may hold a collection.
+    is_collection: bool,
 }
 
 /// Returns whether the query is so deep that the caller's stack may not do.
 pub fn check(tokens: &[Token<'_>]) -> Result<bool, QueryError> {
-    let mut is_deep = false;
+    let (mut is_deep, mut items) = (false, 0);
     let (mut level, mut around, mut reread) = (Level::default(), Vec::<Level>::new(), 0usize);
     for (index, token) in tokens.iter().enumerate() {
         let before = |steps: usize| index.checked_sub(steps).map(|own| &tokens[own]);
@@ -45,6 +47,13 @@ pub fn check(tokens: &[Token<'_>]) -> Result<bool, QueryError> {
                 && !token.is_in_expression
                 && before(1).is_some_and(|own| own.class == Class::Word);
         level.links += usize::from(is_operator || is_part || token.is(&["as"]));
+        // Each item of a collection makes two triples, and each of those takes longer than the last.
+        items = if token.class == Class::Close || token.is_in_expression || !level.is_collection {
+            0
+        } else {
+            items + 1
+        };
+        check_limit(items, MAX_VARIABLES, "items in a collection", &token.place())?;
         match token.class {
             Class::Open => {
                 let is_call = before(1).is_some_and(|own| own.is(&READ_TWICE))
@@ -53,7 +62,10 @@ pub fn check(tokens: &[Token<'_>]) -> Result<bool, QueryError> {
                 let doublings = level.doublings
                     + u32::from(is_call)
                     + u32::from(std::mem::take(&mut level.doubles_next));
-                around.push(std::mem::replace(&mut level, Level { doublings, ..Level::default() }));
+                around.push(std::mem::replace(
+                    &mut level,
+                    Level { doublings, is_collection: token.text == "(", ..Level::default() },
+                ));
                 check_limit(around.len(), MAX_NESTING, "nested brackets", &token.place())?;
             }
             Class::Close if let Some(outer) = around.pop() => {

@@ -1,11 +1,10 @@
 //! Parsing a query, and saying where it goes wrong.
 
-use std::borrow::Cow;
-
 use quadrille_algebra::QueryError;
 use quadrille_format::text::excerpt;
 use spargebra::{Query, SparqlParser};
 
+use crate::respell::respelled;
 use crate::tokens::{Class, Token};
 
 /// What a relative IRI is resolved against, if the query has no `BASE`.
@@ -40,7 +39,9 @@ pub fn parse(text: &str, tokens: &[Token<'_>]) -> Result<Query, QueryError> {
             format!("{} is an update, and a database is never changed", first.text.to_uppercase());
         return Err(QueryError::at(&first.place(), message));
     }
-    if let Some(service) = tokens.iter().find(|own| own.is(&["service"])) {
+    if let Some([_, service]) =
+        tokens.array_windows().find(|[before, own]| own.is(&["service"]) && !before.is(&["@", "-"]))
+    {
         return Err(QueryError::at(
             &service.place(),
             "SERVICE is not supported: a query reads only its database",
@@ -72,25 +73,6 @@ fn with_base(text: &str) -> Result<Query, String> {
     let parser =
         SparqlParser::new().with_base_iri(DEFAULT_BASE).map_err(|error| error.to_string())?;
     parser.parse_query(text).map_err(|error| error.to_string())
-}
-
-/// `text` up to the last of `tokens`. The parser takes only one run of dots in a local name, and only a
-/// boolean in small letters, so others are written as it takes them.
-fn respelled<'t>(text: &'t str, tokens: &[Token<'_>]) -> Cow<'t, str> {
-    let (mut out, mut done) = (String::new(), 0);
-    for token in tokens.iter().filter(|own| own.class == Class::Word) {
-        let other = match token.text.split_once(':') {
-            Some((prefix, local)) if prefix != "_" && local.contains('.') => {
-                format!("{prefix}:{}", local.replace("\\.", ".").replace('.', "\\."))
-            }
-            None if token.is(&["true", "false"]) => token.text.to_ascii_lowercase(),
-            _ => continue,
-        };
-        out.extend([&text[done..token.start], &other]);
-        done = token.place().end;
-    }
-    let rest = &text[done..tokens.last().map_or(0, |own| own.place().end)];
-    if done == 0 { rest.into() } else { (out + rest).into() }
 }
 
 /// The error of a query that does not parse. The parser's own place may lie a keyword's length too far.
@@ -127,7 +109,7 @@ fn blame(text: &str, tokens: &[Token<'_>]) -> QueryError {
                 format!("the prefix `{}:` is not declared", excerpt(prefix))
             }
             _ if complaints[1].contains("IRI parsing failed") => {
-                format!("{} is not a valid IRI", excerpt(token.text))
+                "the IRI here is not valid".to_owned()
             }
             _ => format!("SPARQL cannot have `{}` here", excerpt(token.text)),
         },

@@ -6,6 +6,9 @@
 //! | `ASK` | one boolean |
 //! | `CONSTRUCT`, `DESCRIBE` | the columns `s`, `p` and `o`, with each triple once |
 
+use std::collections::btree_map::{BTreeMap, Entry};
+
+use quadrille_algebra::limits::{MAX_VARIABLES, check_limit};
 use quadrille_algebra::{Condition, Draft, Expr, Field, Join, Query, QueryError, Table, Term};
 use quadrille_format::{Column, Type};
 use spargebra::algebra::GraphPattern;
@@ -49,9 +52,11 @@ fn translate_tokens(
     dataset: Option<&str>,
 ) -> Checked<Query> {
     use spargebra::Query::{Ask, Construct, Describe, Select};
-    let query = parse::parse(text, tokens)?;
-    let mut given = Scope::default();
+    let (mut given, mut firsts) = (Scope::default(), BTreeMap::new());
     for token in tokens.iter().filter(|own| own.class == Class::Variable) {
+        let Entry::Vacant(first) = firsts.entry(&token.text[1..]) else { continue };
+        first.insert(token.start);
+        check_limit(firsts.len(), MAX_VARIABLES, "variables", &token.place())?;
         if let Some(value) = draft.variable_parameter(&token.text[1..], &token.place())? {
             given.set(Binding {
                 name: Name::Variable(&token.text[1..]),
@@ -61,12 +66,16 @@ fn translate_tokens(
             });
         }
     }
+    let query = parse::parse(text, tokens)?;
     let mut translator = Translator {
         record: dataset::find(draft.schema, dataset)?,
         draft,
         graph: Graph::Empty,
         named: query.dataset().map(|own| own.named.as_deref().unwrap_or_default()),
-        base: query.base_iri().map(|own| own.as_str()),
+        base: query
+            .base_iri()
+            .filter(|_| tokens.iter().any(|own| own.is(&["base"])))
+            .map(|own| own.as_str()),
         given,
         outer: Scope::default(),
         seed: None,
@@ -76,7 +85,14 @@ fn translate_tokens(
     };
     translator.graph = translator.default_graph(query.dataset().map(|own| &own.default[..]))?;
     let table = match &query {
-        Select { pattern, .. } => return translator.answer(pattern),
+        Select { pattern, .. } => {
+            let mut list = tokens.iter().skip_while(|own| !own.is(&["select"]));
+            let is_star = list
+                .find(|own| !own.is(&["select", "distinct", "reduced"]))
+                .is_some_and(|own| own.text == "*");
+            return translator
+                .answer(pattern, |name| firsts.get(name).copied().filter(|_| is_star));
+        }
         Ask { pattern, .. } => translator.ask(pattern)?,
         Construct { template, pattern, .. } => translator.construct(template, pattern)?,
         Describe { pattern, .. } => translator.describe(pattern)?,
@@ -85,10 +101,16 @@ fn translate_tokens(
 }
 
 impl<'q> Translator<'_, 'q> {
-    fn answer(mut self, pattern: &'q GraphPattern) -> Checked<Query> {
+    /// The answer of a `SELECT`. The variables of a `*` come as they are `first` written.
+    fn answer(
+        mut self,
+        pattern: &'q GraphPattern,
+        first: impl Fn(&str) -> Option<usize>,
+    ) -> Checked<Query> {
         let select = Select::of(pattern);
         let (own, order) = self.select(&select)?;
         let (mut table, _) = own.into_table("answer");
+        table.fields.sort_by_key(|own| first(&own.name));
         for Field { expr, .. } in &mut table.fields {
             *expr = self.as_term(expr.clone())?;
         }
@@ -108,6 +130,7 @@ impl<'q> Translator<'_, 'q> {
     ) -> Checked<Table> {
         // The blank nodes of the pattern are kept, since they tell its solutions apart.
         let mut own = self.sliced(Select { variables: None, ..Select::of(pattern) })?;
+        check_limit(template.len(), MAX_VARIABLES, "triples in a template", PLACE)?;
         let (mut blanks, mut triples) = (Vec::new(), Vec::new());
         // A triple whose subject, predicate or object is amiss is left out. Most templates can make no such.
         let bound = |name: &str| own.scope.get(Name::Variable(name)).filter(|own| own.is_certain);

@@ -108,7 +108,7 @@ impl<'q> Translator<'_, 'q> {
             let kept = variables
                 .iter()
                 .map(|variable| self.look_up(&mut own.body, &own.scope, variable.as_str()));
-            own.scope = Scope(kept.collect::<Checked<_>>()?);
+            own.scope = Scope(kept.collect::<Checked<_>>()?).detached();
         }
 
         Ok(())

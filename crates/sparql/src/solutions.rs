@@ -24,9 +24,9 @@ pub enum Terms<'q> {
     Resources,
     /// They are objects of the predicate with this IRI.
     ObjectsOf(&'q str),
-    /// They come from the data or from `VALUES`.
+    /// Nothing is known of them.
     Any,
-    /// They are computed.
+    /// Nor of these, which are computed from the other variables.
     Made,
 }
 
@@ -68,7 +68,16 @@ impl<'q> Scope<'q> {
     /// The same variables, as the first columns of `table`.
     pub fn in_table(mut self, table: Table) -> Solutions<'q> {
         self.0.iter_mut().zip(table.fields).for_each(|(own, field)| own.value = field.expr);
-        Solutions { body: table.body, scope: self }
+        Solutions { body: table.body, scope: self.detached() }
+    }
+
+    /// The same variables, apart from those that some of them were computed from.
+    pub fn detached(mut self) -> Self {
+        self.0
+            .iter_mut()
+            .filter(|own| own.terms == Terms::Made)
+            .for_each(|own| own.terms = Terms::Any);
+        self
     }
 }
 

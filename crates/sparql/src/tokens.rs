@@ -65,6 +65,9 @@ pub fn tokens(text: &str) -> Vec<Token<'_>> {
             b')' | b']' | b'}' => (Class::Close, 1),
             b'"' | b'\'' => (Class::Quoted, string_len(rest)),
             b'<' if let Some(len) = iri_len(rest) => (Class::Quoted, len),
+            b'+' if !is_in_expression && let len @ 1.. = number_len(&rest[1..]) => {
+                (Class::Word, 1 + len)
+            }
             b'?' | b'$' if let len @ 1.. = name_len(&rest[1..]) => (Class::Variable, 1 + len),
             _ if let len @ 1.. = word_len(rest) => (Class::Word, len),
             _ => (Class::Mark, 1),
@@ -110,6 +113,19 @@ fn is_name_byte(byte: u8) -> bool {
 
 fn name_len(text: &str) -> usize {
     text.bytes().take_while(|&own| is_name_byte(own)).count()
+}
+
+fn number_len(text: &str) -> usize {
+    let digits = |start: usize| text.bytes().skip(start).take_while(u8::is_ascii_digit).count();
+    let part = |len: usize, starts: &[&str]| {
+        let start =
+            starts.iter().find(|own| text[len..].starts_with(*own)).map(|own| len + own.len());
+        start.filter(|&own| digits(own) > 0).map_or(len, |own| own + digits(own))
+    };
+    match part(digits(0), &["."]) {
+        0 => 0,
+        len => part(len, &["e+", "e-", "e", "E+", "E-", "E"]),
+    }
 }
 
 fn word_len(text: &str) -> usize {

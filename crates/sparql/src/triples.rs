@@ -1,5 +1,6 @@
 //! Triple patterns, and the graphs that they are matched in.
 
+use quadrille_algebra::limits::{MAX_ATOMS, check_limit};
 use quadrille_algebra::{Atom, Comparison, Condition, Field, Join, Source, Table, Term, Variable};
 use quadrille_format::Value;
 use spargebra::term::{NamedNode, NamedNodePattern, TermPattern, TriplePattern};
@@ -20,6 +21,7 @@ pub fn table_of(name: &str, body: Join, terms: &[(&str, Term)]) -> Table {
 impl<'q> Translator<'_, 'q> {
     /// The solutions of a basic graph pattern: one atom for each triple.
     pub fn triples(&mut self, patterns: &'q [TriplePattern]) -> Checked<Solutions<'q>> {
+        check_limit(patterns.len(), MAX_ATOMS, "triples in one pattern", PLACE)?;
         let mut own = Solutions::default();
         for TriplePattern { subject, predicate, object } in patterns {
             let subject = self.node(&mut own, subject, Terms::Resources)?;

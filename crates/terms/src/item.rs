@@ -112,7 +112,7 @@ impl<'t> Item<'t> {
         match self {
             Self::Bool(own) => Some(*own),
             Self::Number(own) => Some(own.is_true()),
-            Self::Term(Parts::Text(text, "")) => Some(!text.is_empty()),
+            Self::Term(Parts::Text(text, _)) => Some(!text.is_empty()),
             _ => self
                 .datatype_name()
                 .filter(|&own| own == "boolean" || Numeric::named(own).is_some())

@@ -11,6 +11,8 @@ use crate::rows::item;
 /// The most that a zone, or the lack of one, can move an instant, in microseconds.
 const ZONE_MICROS: i64 = 14 * 3_600_000_000;
 
+/// From here on, not every integer is a single float.
+const SPARSE_SINGLES: f64 = (1 << f32::MANTISSA_DIGITS) as f64;
 /// The first byte of a number in an order. The literals with values come as they do in the dictionary.
 const NUMBERS: u8 = 4;
 
@@ -114,13 +116,15 @@ pub fn tuple(call: &mut Call<'_>) {
     });
 }
 
-/// Bytes that any two equal terms share. Numbers can be equal as single floats.
+/// Bytes that any two equal terms share. Numbers can be equal as single floats. But past [`SPARSE_SINGLES`] thousands
+/// of integers would then share their bytes, so there a single float finds only the number that it is.
 pub fn equality(call: &mut Call<'_>) {
     let own = call.arguments[0];
     bytes(call, |row, out| {
         let item = item(own, row)?.valued();
-        let single = item.number().map(|own| Item::Number(Number::Single(own.double() as f32)));
-        write_order(Some(&single.unwrap_or(item)), out);
+        let rounded = |own: f64| if own.abs() < SPARSE_SINGLES { (own as f32).into() } else { own };
+        let number = item.number().map(|own| Item::Number(Number::Double(rounded(own.double()))));
+        write_order(Some(&number.unwrap_or(item)), out);
         Some(())
     });
 }

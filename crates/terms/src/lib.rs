@@ -10,7 +10,7 @@
 //! | `Text`, `Bool`, `Int` | `xsd:string`, `xsd:boolean`, `xsd:integer` |
 //! | `Float32`, `Float` | `xsd:float`, `xsd:double` |
 //!
-//! Null is an unbound variable and an error alike. No function fails the query.
+//! Null is an unbound variable and an error alike. Only a regular expression that is past a limit fails the query.
 
 #![forbid(unsafe_code)]
 

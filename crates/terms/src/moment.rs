@@ -100,6 +100,7 @@ impl Moment {
                 a.checked_add(b)?,
                 if first == second { first } else { "duration" },
             )),
+            (Self::Span(..), _) => other.add(self),
             _ => None,
         }
     }

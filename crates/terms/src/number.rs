@@ -36,7 +36,7 @@ pub const SUBTRACT: Arithmetic = Arithmetic {
 pub const MULTIPLY: Arithmetic =
     Arithmetic { integers: Some(i128::checked_mul), decimals: product, floats: |a, b| a * b };
 pub const DIVIDE: Arithmetic =
-    Arithmetic { integers: None, decimals: Decimal::checked_div, floats: |a, b| a / b };
+    Arithmetic { integers: None, decimals: quotient, floats: |a, b| a / b };
 
 /// The product, cut to the places of a decimal. `checked_mul` refuses one that has more.
 fn product(left: Decimal, right: Decimal) -> Option<Decimal> {
@@ -45,6 +45,25 @@ fn product(left: Decimal, right: Decimal) -> Option<Decimal> {
     let of_fraction = (left % one).checked_mul(right / one)? + (left % one) * (right % one) / one;
     let units = (left / one).checked_mul(right)?.checked_add(of_fraction)?;
     Some(Decimal::from_be_bytes(units.to_be_bytes()))
+}
+
+/// The quotient, cut in the same way. `checked_div` refuses a divisor with many places.
+fn quotient(left: Decimal, right: Decimal) -> Option<Decimal> {
+    left.checked_div(right).or_else(|| {
+        let signed = [left, right].map(|own| i128::from_be_bytes(own.to_be_bytes()));
+        let [dividend, divisor] = signed.map(i128::unsigned_abs);
+        let (mut units, mut rest) = (dividend.checked_div(divisor)?, dividend % divisor);
+        for _ in 0..DECIMAL_PLACES {
+            // Ten times the rest may not fit, so it is added up.
+            let add = |(units, sum): (u128, u128), _| match sum + rest {
+                sum if sum >= divisor => Some((units.checked_add(1)?, sum - divisor)),
+                sum => Some((units, sum)),
+            };
+            (units, rest) = (0..10).try_fold((units.checked_mul(10)?, 0), add)?;
+        }
+        let units = i128::try_from(units).ok()? * signed[0].signum() * signed[1].signum();
+        Some(Decimal::from_be_bytes(units.to_be_bytes()))
+    })
 }
 
 impl Number {

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use quadrille_functions::{Call, MAX_TEXT_BYTES, regular_expression};
+use quadrille_functions::{Call, Fault, MALFORMED_EXPRESSION, MAX_TEXT_BYTES, regular_expression};
 use regex::{Captures, Regex};
 
 use crate::item::Item;
@@ -11,27 +11,46 @@ use crate::strings::changed;
 
 /// The last pattern and flags that a batch has met, and what they compile to.
 #[derive(Default)]
-struct Last(Option<(String, String, Option<Rc<Regex>>)>);
+struct Last {
+    known: Option<(String, String, Option<Rc<Regex>>)>,
+    /// A limit that some pattern has passed.
+    fault: Option<Fault>,
+}
 
 impl Last {
     fn compiled(&mut self, pattern: &Item<'_>, flags: Option<&Item<'_>>) -> Option<&Regex> {
         let (pattern, flags) = (pattern.simple()?, flags.map_or(Some(""), Item::simple)?);
-        if self.0.as_ref().is_none_or(|own| own.0 != pattern || own.1 != flags) {
-            self.0 = Some((pattern.into(), flags.into(), compile(pattern, flags)));
+        if self.known.as_ref().is_none_or(|own| own.0 != pattern || own.1 != flags) {
+            let regex = regular_expression(&translated(pattern, flags)?, "");
+            self.fault =
+                self.fault.or(regex.clone().err().filter(|&own| own != MALFORMED_EXPRESSION));
+            self.known = Some((pattern.into(), flags.into(), regex.ok()));
         }
-        self.0.as_ref()?.2.as_deref()
+        self.known.as_ref()?.2.as_deref()
     }
 }
 
-/// The regular expression of a `pattern` with XPath's `flags`.
-fn compile(pattern: &str, flags: &str) -> Option<Rc<Regex>> {
+/// A `pattern` with XPath's `flags`, as the `regex` crate writes that.
+fn translated(pattern: &str, flags: &str) -> Option<String> {
     flags.chars().all(|flag| "imqsx".contains(flag)).then_some(())?;
-    let (kept, pattern) =
-        if flags.contains('q') { ("i", regex::escape(pattern)) } else { ("imsx", pattern.into()) };
-    let set = String::from_iter(
-        kept.chars().filter(|&flag| flags.contains(flag)).map(|flag| format!("(?{flag})")),
-    );
-    regular_expression(&format!("(?-s){set}{pattern}"), "").ok()
+    let kept = if flags.contains('q') { "i" } else { "ims" };
+    let set = kept.chars().filter(|&flag| flags.contains(flag)).map(|flag| format!("(?{flag})"));
+    let mut out = String::from_iter(["(?-s)".to_owned()].into_iter().chain(set));
+    if flags.contains('q') {
+        return Some(out + &regex::escape(pattern));
+    }
+    let (mut classes, mut is_escaped) = (0usize, false);
+    for c in pattern.chars() {
+        match c {
+            ' ' | '\t' | '\n' | '\r' if classes == 0 && flags.contains('x') => continue,
+            '[' if !is_escaped => classes += 1,
+            ']' if !is_escaped => classes = classes.saturating_sub(1),
+            _ => {}
+        }
+        is_escaped = c == '\\' && !is_escaped;
+        out.push(c);
+    }
+    Some(out)
 }
 
 pub fn matches(call: &mut Call<'_>) {
@@ -41,6 +60,7 @@ pub fn matches(call: &mut Call<'_>) {
         |own| own,
         |all| Some(Item::Bool(last.compiled(&all[1], all.get(2))?.is_match(all[0].tagged()?.0))),
     );
+    call.faults.extend(last.fault.map(|own| (0, own)));
 }
 
 pub fn replace(call: &mut Call<'_>) {
@@ -67,6 +87,7 @@ pub fn replace(call: &mut Call<'_>) {
             })
         },
     );
+    call.faults.extend(last.fault.map(|own| (0, own)));
 }
 
 /// Appends `template`, in which `$1` is a group, and `\$` and `\\` stand for their second characters.

@@ -85,6 +85,9 @@ fn keep(arguments: &Arguments, database: &Database, path: &Path) -> Result<(), F
     }
     let (cancel, progress) = (Cancel::new(), Progress::new());
     let query = arguments.request.reading.prepare(database, &arguments.text.read()?)?;
+    if query.columns().is_empty() {
+        return Err(Failure::Error("a relation needs a column, and this answer has none".into()));
+    }
     let run = arguments.request.run(&query, false, &cancel);
     let builder = Builder::create(
         path,

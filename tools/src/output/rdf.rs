@@ -25,6 +25,35 @@ pub fn results_format(format: Format) -> Option<QueryResultsFormat> {
     }
 }
 
+/// An output that mends what the serializer of XML passes on as it is.
+struct Escaped<Out> {
+    out: Out,
+    is_xml: bool,
+}
+
+impl<Out: Write> Write for Escaped<Out> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if !self.is_xml {
+            return self.out.write(bytes);
+        }
+        let text = String::from_utf8_lossy(bytes);
+        if let Some(c) = text
+            .chars()
+            .find(|&c| c < ' ' && !"\t\n\r".contains(c) || matches!(c, '\u{fffe}' | '\u{ffff}'))
+        {
+            return Err(io::Error::other(format!(
+                "XML cannot hold the character U+{:04X}; sparql-json can",
+                u32::from(c)
+            )));
+        }
+        self.out.write_all(text.replace('\r', "&#13;").as_bytes()).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
+
 pub struct Answer<'a> {
     pub columns: &'a [Column],
     pub language: Language,
@@ -43,11 +72,14 @@ impl Answer<'_> {
         let is_ask = self.language == Language::Sparql
             && self.columns.iter().any(|own| own.kind() == Type::Bool);
         let stats = if is_ask {
-            let truth = Mutex::new(false);
+            let truth = Mutex::new(None);
             let stats = for_each_batch(run, |batch| {
-                Ok(*truth.lock() = batch.value(0, 0) == Value::Bool(true))
+                Ok(*truth.lock() = Some(batch.value(0, 0) == Value::Bool(true)))
             })?;
-            serializer.serialize_boolean_to_writer(&mut *out, truth.into_inner()).map(|_| stats)?
+            let truth = truth
+                .into_inner()
+                .ok_or(Failure::Error("--limit or --shard has left this ASK no answer".into()))?;
+            serializer.serialize_boolean_to_writer(&mut *out, truth).map(|_| stats)?
         } else {
             let name =
                 |own: &Column| {
@@ -59,14 +91,18 @@ impl Answer<'_> {
             let variables = Vec::from_iter(self.columns.iter().map(name));
             let start =
                 |out| serializer.clone().serialize_solutions_to_writer(out, variables.clone());
-            let (stats, writer) = self.each_row(run, (&mut *out, start), |writer, row| {
-                Ok(writer.serialize(
-                    variables
-                        .iter()
-                        .zip(&row)
-                        .filter_map(|(name, term)| Some((name, term.as_ref()?))),
-                )?)
-            })?;
+            let (stats, writer) = self.each_row(
+                run,
+                (Escaped { out: &mut *out, is_xml: format == QueryResultsFormat::Xml }, start),
+                |writer, row| {
+                    Ok(writer.serialize(
+                        variables
+                            .iter()
+                            .zip(&row)
+                            .filter_map(|(name, term)| Some((name, term.as_ref()?))),
+                    )?)
+                },
+            )?;
             writer.finish().map(|_| stats)?
         };
         if is_ask || matches!(format, QueryResultsFormat::Json | QueryResultsFormat::Xml) {

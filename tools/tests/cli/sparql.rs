@@ -38,6 +38,17 @@ fn answers_come_in_the_formats_of_the_w3c() {
         "a_b,d\r\n1.5,2024-02-29\r\n"
     );
 
+    assert!(out(r#"SELECT ("a\r" AS ?x) {}"#, "sparql-xml").contains("a&#13;"));
+    let fails = |query, options: &[&str], cause| {
+        let ran = sandbox.run(
+            &[&["query", "r.qdr", query, "--dataset", "one", "-o", "out.srx"][..], options]
+                .concat(),
+        );
+        ran.fails_with(&[cause]);
+    };
+    fails(r#"SELECT ("\u0001" AS ?x) {}"#, &[], "XML cannot hold the character U+0001");
+    fails("ASK {}", &["--limit", "0"], "no answer");
+
     sandbox.write("back.ttl", out("DESCRIBE <a:s>", "turtle"));
     sandbox.run(&["load", "back.qdr", "back.ttl"]).ok();
     let exported = |database, relation| sandbox.run(&["export", database, relation]).ok().out;
@@ -62,8 +73,11 @@ fn the_dataset_must_be_named_where_there_are_several() {
 
 #[test]
 fn the_shell_reads_a_query_to_its_last_brace() {
-    let entries = ".dataset two\nPREFIX a: <http://a//it's#>\n\nSELECT ?s { # it's here;\n ?s ?p ?o ;\n\n ?q ?x .\n};\nASK {}\n\n";
+    let entries = ".dataset two\nPREFIX a: <http://a//it's#>\n\nSELECT ?s { # it's here;\n ?s ?p ?o ;\n\n ?q ?x .\n};\nASK { ?s <urn:x#p> \"a\\\\\", \"\"\"it\"s\"\"\" };\nPREFIX a: <a:> ASK { ?s a:b--c ?o };\nASK {}\n\n";
     let sandbox = sandbox();
     sandbox.write("entries", entries);
-    assert_eq!(sandbox.shell("quadrille shell r.qdr < entries").ok().out, "s\n<a:t>\nask\ntrue\n");
+    assert_eq!(
+        sandbox.shell("quadrille shell r.qdr < entries").ok().out,
+        "s\n<a:t>\nask\nfalse\nask\nfalse\nask\ntrue\n"
+    );
 }

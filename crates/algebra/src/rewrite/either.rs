@@ -3,11 +3,14 @@
 //! `e(a, b), s(v), (a = v or b = v)` would pair every edge with every `v`. It is the union of
 //! `e(v, b), s(v)` and `e(a, v), s(v), a != v`, which have no match in common.
 
-use super::parts::{Part, connected};
+use std::collections::BTreeSet;
+
+use super::parts::{Part, connected, steps};
 use crate::condition::Condition;
-use crate::join::{Join, Sign};
+use crate::join::Join;
 use crate::operator::Operator;
 use crate::query::Query;
+use crate::term::Variable;
 
 /// The most joins that one is split into. Each tests all the alternatives before its own.
 const MAX_BRANCHES: usize = 16;
@@ -54,17 +57,7 @@ fn loose_alternatives(join: &Join, most: usize) -> Option<usize> {
     }
     let mut parts =
         connected(join.atoms.iter().filter(|own| own.is_positive() && !own.is_attached()).cloned());
-    // What an outer join adds to one part belongs to that part. One that needs no part is a part itself.
-    for atom in join.atoms.iter().filter(|own| own.sign == Sign::Optional) {
-        let mut touched = parts
-            .iter_mut()
-            .filter(|part| atom.variables().any(|own| part.variables.contains(&own)));
-        match (touched.next(), touched.next()) {
-            (Some(only), None) => only.variables.extend(atom.variables()),
-            (None, _) => parts.extend(connected([atom.clone()].into_iter())),
-            _ => {}
-        }
-    }
+    add_results(join, &mut parts);
     let spread = |own: &Condition| {
         let touches = |part: &&Part| own.has_variable(|own| part.variables.contains(&own));
         parts.iter().filter(touches).count()
@@ -76,4 +69,27 @@ fn loose_alternatives(join: &Join, most: usize) -> Option<usize> {
     join.conditions
         .iter()
         .position(|own| is_candidate(own) && spread(own) > 1 && own.parts().iter().all(helps))
+}
+
+/// Adds to each of the `parts` of `join` what is computed or attached for it alone. What needs no part is a
+/// part itself.
+fn add_results(join: &Join, parts: &mut Vec<Part>) {
+    let mut pending = Vec::from_iter(steps(join));
+    let holder = |parts: &[Part], variable: &Variable| {
+        parts.iter().position(|part| part.variables.contains(variable))
+    };
+    while let Some(next) =
+        pending.iter().position(|own| own.0.iter().all(|input| holder(parts, input).is_some()))
+    {
+        let (inputs, outputs) = pending.remove(next);
+        let holders =
+            BTreeSet::from_iter(inputs.iter().chain(&outputs).filter_map(|own| holder(parts, own)));
+        match holders.first() {
+            None => {
+                parts.push(Part { variables: outputs.into_iter().collect(), ..Part::default() })
+            }
+            Some(&only) if holders.len() == 1 => parts[only].variables.extend(outputs),
+            Some(_) => {}
+        }
+    }
 }

@@ -18,10 +18,10 @@ pub struct Known {
 
 impl Known {
     /// What `join` knows of its atom at `position`, whose relation `keeps` so. Its first few `calls`
-    /// are recursive, and say nothing.
+    /// are recursive, and say nothing. The atoms that are `narrowed` have their copies already.
     pub fn of(
         join: &Join,
-        [calls, position]: [usize; 2],
+        ([calls, position], narrowed): ([usize; 2], &[usize]),
         keeps: Keep,
         views: &mut Views<'_>,
     ) -> Option<Self> {
@@ -40,7 +40,17 @@ impl Known {
             }
             None => {
                 let wanted = Vec::from_iter(open.clone().map(|own| atom.terms[own]));
-                let mut keys = leading_to(&wanted, join, calls, views)?;
+                let atoms = join.atoms.iter().enumerate().skip(calls);
+                let usable = atoms.filter(|(place, own)| {
+                    own.is_positive()
+                        && !own.is_attached()
+                        && (narrowed.contains(place) || is_given(own, views))
+                });
+                let usable = Vec::from_iter(usable.map(|own| own.1));
+                // A predicate is a constant that picks many rows, so it is the last resort.
+                let mut keys = [false, true]
+                    .into_iter()
+                    .find_map(|own| leading_to(&wanted, join, &usable, own))?;
                 let columns =
                     Vec::from_iter(open.filter(|&own| binds(&keys.atoms, atom.terms[own])));
                 keys.head = columns.iter().map(|&own| atom.terms[own]).collect();
@@ -79,30 +89,53 @@ fn binds(atoms: &[Atom], term: Term) -> bool {
     term.variable().is_some() && atoms.iter().any(|own| own.terms.contains(&term))
 }
 
-/// The shortest chain of the atoms of `join`, after its `calls`, that leads from one with few rows
-/// to a `wanted` term. It has the conditions on those, and no head.
-fn leading_to(wanted: &[Term], join: &Join, calls: usize, views: &Views<'_>) -> Option<Join> {
+/// Whether `atom` reads a stored relation, or rows that the query writes.
+fn is_given(atom: &Atom, views: &Views<'_>) -> bool {
     let is_written = |view: usize| {
         let tree = &views.all[view].tree;
         tree.views().is_empty()
             && tree.leaves().iter().all(|own| own.atoms.is_empty())
             && !matches!(tree, Operator::Round(_))
     };
-    let is_usable = |atom: &&Atom| {
-        let is_given =
-            matches!(atom.source, Source::Stored(_)) || atom.view().is_some_and(is_written);
-        is_given && atom.is_positive() && !atom.is_attached()
+    matches!(atom.source, Source::Stored(_)) || atom.view().is_some_and(is_written)
+}
+
+/// What `join` says of the rows that its `atom` can use: a join of its stored atoms, with a head for the
+/// atom's columns.
+pub fn context(join: &Join, atom: &Atom) -> Join {
+    let is_stored = |own: &&Atom| own.is_positive() && matches!(own.source, Source::Stored(_));
+    let mut own = with_conditions(join, join.atoms.iter().filter(is_stored).cloned().collect());
+    let matched = if atom.is_attached() { &atom.terms[..atom.inputs] } else { &atom.terms };
+    let known = |&term: &Term| {
+        if term.variable().is_none() || binds(&own.atoms, term) { term } else { Term::Any }
     };
+    own.head = matched.iter().map(known).collect();
+    own
+}
+
+/// A join of some `atoms` of `join`, with the conditions on those, and no head.
+fn with_conditions(join: &Join, atoms: Vec<Atom>) -> Join {
+    let is_foreign = |term: Term| term.variable().is_some() && !binds(&atoms, term);
+    let conditions = join.conditions.iter().filter(|own| !own.has_term(&is_foreign));
+    let conditions = conditions.map(Condition::lenient).collect();
+    Join { atoms, conditions, variables: join.variables.clone(), ..Join::default() }
+}
+
+/// The shortest chain of the `usable` atoms of `join` that leads from one with few rows to a `wanted` term.
+/// RDF's predicates and graphs leave few rows only if that `is_assumed`.
+fn leading_to(wanted: &[Term], join: &Join, usable: &[&Atom], is_assumed: bool) -> Option<Join> {
     let is_few = |atom: &&Atom| {
-        atom.view().is_some() || atom.terms.iter().any(|&own| choices(join, own).is_some())
+        let picks = |(column, &own): (usize, &Term)| {
+            (is_assumed || !atom.is_triple() || column % 2 == 0) && choices(join, own).is_some()
+        };
+        atom.view().is_some() || atom.terms.iter().enumerate().any(picks)
     };
     // An atom of one column may be a list of where to start, but says nothing further on.
     let meets = |atoms: &[Atom], terms: &[Term]| terms.iter().any(|&own| binds(atoms, own));
     let is_start = |atom: &&Atom| {
         is_few(atom) || atom.terms.len() == 1 && meets(std::slice::from_ref(atom), wanted)
     };
-    let (starts, mut rest): (Vec<_>, Vec<_>) =
-        join.atoms[calls..].iter().filter(is_usable).partition(is_start);
+    let (starts, mut rest): (Vec<_>, Vec<_>) = usable.iter().copied().partition(is_start);
     let mut chains: std::collections::VecDeque<_> =
         starts.into_iter().map(|own| vec![own.clone()]).collect();
     let atoms = loop {
@@ -113,8 +146,5 @@ fn leading_to(wanted: &[Term], join: &Join, calls: usize, views: &Views<'_>) -> 
         let next = rest.extract_if(.., |own| meets(&chain, &own.terms));
         chains.extend(next.map(|own| [&chain[..], std::slice::from_ref(own)].concat()));
     };
-    let is_foreign = |term: Term| term.variable().is_some() && !binds(&atoms, term);
-    let conditions = join.conditions.iter().filter(|own| !own.has_term(&is_foreign));
-    let conditions = conditions.map(Condition::lenient).collect();
-    Some(Join { atoms, conditions, variables: join.variables.clone(), ..Join::default() })
+    Some(with_conditions(join, atoms))
 }

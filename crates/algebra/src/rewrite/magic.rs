@@ -10,10 +10,11 @@
 
 use quadrille_format::Column;
 
-use super::known::Known;
+use super::known::{Known, context};
 use super::program::{Clause, Program, Relation, Views, call};
 use crate::condition::Condition;
 use crate::join::{Atom, Join, Source};
+use crate::limits::MAX_ATOMS;
 use crate::operator::Operator;
 use crate::query::Query;
 use crate::recursion::Keep;
@@ -37,6 +38,7 @@ pub fn push_constants(query: &mut Query) {
     }
     let (next, copied) = (&mut next, &mut 0);
     if *next > 0 {
+        let mut contexts = contexts(query).into_iter();
         query.rebuild(|tree, all| {
             let mut pusher = Pusher { views: Views { all, next }, copied };
             if let Operator::Fixpoint(own, _) = tree
@@ -46,9 +48,39 @@ pub fn push_constants(query: &mut Query) {
                 let program = linear(&program).unwrap_or(program);
                 *own = program.define(&mut pusher.views);
             }
-            tree.visit_leaves(&mut |join| pusher.join(join, 0));
+            let context = contexts.next().flatten();
+            tree.visit_leaves(&mut |join| pusher.join(join, 0, context.as_ref()));
         });
     }
+}
+
+/// `join`, with the atoms of its `context` after its own.
+fn informed(join: &Join, context: Option<&Join>) -> Join {
+    context.map_or_else(|| join.clone(), |own| join.with_inlined(own, &join.head))
+}
+
+/// For each view that only joins, and that only one atom reads, what the reader knows of its rows. So a
+/// recursion in a subquery or an outer join starts from the constants of the query around it.
+fn contexts(query: &Query) -> Vec<Option<Join>> {
+    let (uses, mut contexts) = (query.uses_of_views(), vec![None; query.views.len() + 1]);
+    let only_joins = |tree: &Operator| {
+        !tree.has(&|own| {
+            !matches!(own, Operator::Join(_) | Operator::Union(_) | Operator::Distinct(_))
+        })
+    };
+    for index in (0..contexts.len()).rev() {
+        for join in query.views.get(index).unwrap_or(&query.answer).tree.leaves() {
+            let join = informed(join, contexts[index].as_ref());
+            for atom in join.atoms.iter().filter(|_| join.atoms.len() <= MAX_ATOMS) {
+                if let Some(view) =
+                    atom.view().filter(|&own| uses[own] == 1 && only_joins(&query.views[own].tree))
+                {
+                    contexts[view] = Some(context(&join, atom));
+                }
+            }
+        }
+    }
+    contexts
 }
 
 fn pick(terms: &[Term], columns: &[usize]) -> Vec<Term> {
@@ -88,9 +120,14 @@ fn linear(Program { relations, clauses }: &Program) -> Option<Program> {
 }
 
 impl Pusher<'_> {
-    /// Gives the atoms of `join`, but for its first few `calls`, their copies.
-    fn join(&mut self, join: &mut Join, calls: usize) {
-        for position in calls..join.atoms.len() {
+    /// Gives the atoms of `join`, but for its first few `calls`, their copies. Those with a constant come first,
+    /// and may then lead to the others.
+    fn join(&mut self, join: &mut Join, calls: usize, context: Option<&Join>) {
+        let (mut positions, mut narrowed) = (Vec::from_iter(calls..join.atoms.len()), Vec::new());
+        positions.sort_by_key(|&own| {
+            !join.atoms[own].terms.iter().any(|term| matches!(term, Term::Constant(_)))
+        });
+        for position in positions {
             let Some(view) = join.atoms[position].view().map(|own| &self.views.all[own]) else {
                 continue;
             };
@@ -99,13 +136,19 @@ impl Pusher<'_> {
             let keep = recursion.members[member].keep;
             if *self.copied < MAX_COPIED_CLAUSES
                 && let Some(program) = Program::of(recursion, self.views.all)
-                && let Some(known) = Known::of(join, [calls, position], keep, &mut self.views)
+                && let Some(known) = Known::of(
+                    &informed(join, context),
+                    ([calls, position], &narrowed),
+                    keep,
+                    &mut self.views,
+                )
             {
                 *self.copied += program.clauses.len();
                 let tree =
                     self.carried(&program, &known).or_else(|| self.reversed(&program, &known));
                 if let Some(tree) = tree.or_else(|| self.magic(program, member, &known)) {
                     join.atoms[position].source = Source::View(self.views.add(name, columns, tree));
+                    narrowed.push(position);
                 }
             }
         }
@@ -115,7 +158,7 @@ impl Pusher<'_> {
     fn define(&mut self, mut program: Program, member: usize) -> Operator {
         for Clause { join, calls, .. } in &mut program.clauses {
             join.tidy();
-            self.join(join, calls.len());
+            self.join(join, calls.len(), None);
         }
         Operator::Fixpoint(program.define(&mut self.views), member)
     }

@@ -12,7 +12,7 @@ use quadrille_format::Type;
 use crate::comparison::Comparison;
 use crate::condition::Condition;
 use crate::expression::{Expr, Form, Operation};
-use crate::join::{Atom, Computed, Join, Sign, Source};
+use crate::join::{Atom, Computed, Join, Source};
 use crate::query::View;
 use crate::term::{Term, Variable};
 
@@ -93,16 +93,12 @@ pub fn cut(join: &mut Join, views: &[View]) -> (Part, Vec<Part>) {
             }
         }
     }
-    // Where only the rows that an outer join finds nothing for are wanted, the other parts wait for those.
-    let is_absent = |atom: &&Atom| {
-        atom.sign == Sign::Optional
-            && atom.outputs().iter().any(|&own| join.conditions.contains(&Condition::IsNull(own)))
+    // Where only the rows are wanted for which a step gives null, the other parts wait for those.
+    let is_missed = |own: &Variable| {
+        holder(*own).is_none() && join.conditions.contains(&Condition::IsNull(Term::Variable(*own)))
     };
-    for atom in join.atoms.iter().filter(is_absent) {
-        let own = union(
-            &sources,
-            atom.terms[..atom.inputs].iter().filter_map(|term| term.variable()).collect(),
-        );
+    for (inputs, _) in steps(join).filter(|(_, outputs)| outputs.iter().any(is_missed)) {
+        let own = union(&sources, inputs);
         if own.len() <= 1 && own.len() < parts.len() {
             starts_alone |= own.is_empty();
             linked.extend(0..parts.len());
@@ -135,7 +131,7 @@ pub fn cut(join: &mut Join, views: &[View]) -> (Part, Vec<Part>) {
 }
 
 /// The inputs and the outputs of each expression and each attached atom.
-fn steps(join: &Join) -> impl Iterator<Item = (Vec<Variable>, Vec<Variable>)> {
+pub fn steps(join: &Join) -> impl Iterator<Item = (Vec<Variable>, Vec<Variable>)> {
     let variables =
         |terms: &[Term]| Vec::from_iter(terms.iter().filter_map(|term| term.variable()));
     let attached = join.atoms.iter().filter(|atom| atom.is_attached());

@@ -306,8 +306,9 @@ impl Side {
 
 /// Whether `atom` is a triple of RDF with this `subject` and a constant predicate.
 fn is_property_of(atom: &Atom, subject: Variable) -> bool {
-    matches!((&atom.source, &atom.terms[..]), (Source::Stored(record), &[first, Term::Constant(_), _, ..])
-        if first == Term::Variable(subject) && record.kind(1) == Type::Term)
+    atom.is_triple()
+        && atom.terms[0] == Term::Variable(subject)
+        && matches!(atom.terms[1], Term::Constant(_))
 }
 
 fn carries(atom: &Atom, variable: Variable) -> bool {

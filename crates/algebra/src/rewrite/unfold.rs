@@ -151,7 +151,7 @@ impl Unfolder<'_> {
             || copied > MAX_COPIED
         {
             let message = format!(
-                "the subqueries unfold past the limit of {MAX_RULES} joins of {MAX_ATOMS} tables"
+                "the subqueries and unions unfold past the limit of {MAX_RULES} joins of {MAX_ATOMS} tables"
             );
             return if must { Err(QueryError::new(message)) } else { Ok(()) };
         }

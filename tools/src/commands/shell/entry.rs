@@ -6,24 +6,7 @@ use crate::commands::arguments::is_comment;
 /// with a head the entry goes on until `;` or an empty line. Nothing ends it between SPARQL's braces, or
 /// after only its prefixes.
 pub fn is_complete(text: &str) -> bool {
-    let (mut quote, mut code) = (None, String::new());
-    for line in text.lines() {
-        for (at, c) in line.char_indices() {
-            let (before, rest) = line.split_at(at);
-            match quote {
-                Some(open) => quote = quote.filter(|_| c != open || before.ends_with('\\')),
-                None if is_comment(rest) && !(rest.starts_with("//") && before.ends_with(':')) => {
-                    break;
-                }
-                None if "\"'`".contains(c) => quote = Some(c),
-                None if starts_with_iri(rest) => {
-                    quote = Some('>');
-                    code.push_str("<>");
-                }
-                None => code.push(c),
-            }
-        }
-    }
+    let (code, is_quoted) = code_of(text);
     let code = code.trim();
     let is_prologue = code.ends_with("<>")
         && ["prefix", "base"].iter().any(|own| code.to_ascii_lowercase().starts_with(own));
@@ -37,7 +20,7 @@ pub fn is_complete(text: &str) -> bool {
     code.is_empty()
         || is_one_line
         || text.ends_with("\n\n")
-        || (quote.is_none()
+        || (!is_quoted
             && (code.ends_with(';') || (code.ends_with('.') && !last_rule.contains(":-"))))
 }
 
@@ -47,8 +30,42 @@ pub fn is_blank(text: &str) -> bool {
     text.lines().map(str::trim).all(is_blank)
 }
 
-fn starts_with_iri(text: &str) -> bool {
-    let inside =
-        text.strip_prefix('<').and_then(|rest| rest.split_once('>')).map_or("", |own| own.0);
-    inside.contains(":/") && !inside.contains([' ', '"'])
+/// `text` without its comments and strings, and with its IRIs emptied; and whether it ends in a string.
+fn code_of(mut text: &str) -> (String, bool) {
+    let mut code = String::new();
+    while let Some(c) = text.chars().next() {
+        // Dashes and slashes may stand inside SPARQL's names.
+        let word = code.rsplit(char::is_whitespace).next().unwrap_or_default();
+        let is_in_name = c != '#'
+            && word.contains(':')
+            && !word.contains("::")
+            && !word.ends_with([';', '.', ')']);
+        let iri = text
+            .strip_prefix('<')
+            .and_then(|rest| rest.split_once('>'))
+            .filter(|own| own.0.contains([':', '#']) && !own.0.contains([' ', '"', '\n']));
+        text = if is_comment(text) && !is_in_name {
+            text.trim_start_matches(|c| c != '\n')
+        } else if let Some((_, rest)) = iri {
+            code.push_str("<>");
+            rest
+        } else if "\"'`".contains(c) {
+            let quote = if text.starts_with("\"\"\"") { &text[..3] } else { &text[..1] };
+            let mut rest = &text[quote.len()..];
+            while !rest.starts_with(quote) {
+                let mut chars = rest.chars();
+                match chars.next() {
+                    None => return (code, true),
+                    Some('\\') => _ = chars.next(),
+                    Some(_) => {}
+                }
+                rest = chars.as_str();
+            }
+            &rest[quote.len()..]
+        } else {
+            code.push(c);
+            &text[c.len_utf8()..]
+        };
+    }
+    (code, false)
 }
