@@ -124,7 +124,7 @@ def write_lines(path: Path, select: str) -> Path:
 def wikidata(bench: Bench) -> None:
     files, patterns, _ = data.knowledge_graph(bench)
     rows = f"read_csv({[str(own) for own in files]}, delim = '\t', names = ['s', 'o'], header = false, filename = true)"
-    line = f"'<{ENTITY}' || s || '> <{PROPERTY}' || regexp_extract(filename, '(P\\w+)[^/]*$', 1) || '> <{ENTITY}' || o || '> .'"
+    line = f"'<{ENTITY}' || s || '> <{PROPERTY}' || regexp_extract(filename, '([^/.]+)[^/]*$', 1) || '> <{ENTITY}' || o || '> .'"
     path = write_lines(bench.work / "wikidata.nt", f"SELECT {line} FROM {rows}")
     triples = load(bench, "Wikidata as RDF", path)
     path.unlink()

@@ -7,7 +7,7 @@
 //! relations, and [`page`] puts it all under checksums.
 //!
 //! Each module both writes and parses its structure. A parser trusts nothing: it returns
-//! [`Malformed`] or a harmless value, and never panics. DESIGN.md draws the bytes.
+//! [`Malformed`] or a harmless value, and never panics. `docs/format.md` draws the bytes.
 
 #![forbid(unsafe_code)]
 

@@ -10,6 +10,7 @@ mod result;
 mod signals;
 mod values;
 
+/// Parsing and planning make many small allocations, which are a large part of a short query with the system's allocator.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

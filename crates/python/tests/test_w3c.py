@@ -184,4 +184,4 @@ def test_every_syntax_test_passes(tmp_path):
 def test_every_evaluation_test_passes_but_those_listed(tmp_path):
     verdicts = {name: passes(tmp_path, *test) for name, *test in entries("QueryEvaluation")}
     assert {name for name, verdict in verdicts.items() if not verdict} == FAILING
-    assert len(verdicts) == 513
+    assert len(verdicts) == 515
