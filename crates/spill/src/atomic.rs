@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
+use crate::system::{create_nameless, link_nameless};
+
 /// A file being written. Dropping it before [`AtomicFile::commit`] leaves nothing behind.
 ///
 /// On Linux the file has no name until then, so not even a killed process leaves it behind.
@@ -56,7 +58,7 @@ impl AtomicFile {
     }
 
     fn start(target: PathBuf) -> io::Result<Self> {
-        if let Some(file) = nameless::create(folder_of(&target)) {
+        if let Some(file) = create_nameless(folder_of(&target)) {
             return Ok(Self { file, provisional: None, target });
         }
         // Opened by us because tempfile would make it private to its owner, whatever the umask.
@@ -81,11 +83,11 @@ impl AtomicFile {
         match self.provisional {
             Some(provisional) if replace => provisional.persist(&self.target)?,
             Some(provisional) => provisional.persist_noclobber(&self.target)?,
-            None => match nameless::link(&self.file, &self.target) {
+            None => match link_nameless(&self.file, &self.target) {
                 // A link never replaces a name, but a rename does.
                 Err(error) if replace && error.kind() == io::ErrorKind::AlreadyExists => {
                     let linked = provisional_names()
-                        .make_in(folder, |path| nameless::link(&self.file, path))?;
+                        .make_in(folder, |path| link_nameless(&self.file, path))?;
                     linked.into_temp_path().persist(&self.target)?;
                 }
                 linked => linked?,
@@ -100,42 +102,5 @@ impl AtomicFile {
             }
             _ => Ok(()),
         }
-    }
-}
-
-#[cfg(target_os = "linux")]
-mod nameless {
-    use std::os::fd::AsRawFd;
-
-    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
-
-    use super::{File, Path, PathBuf, io};
-
-    /// Linking by descriptor needs a privilege; linking through this path does not.
-    fn proc_path(file: &File) -> PathBuf {
-        format!("/proc/self/fd/{}", file.as_raw_fd()).into()
-    }
-
-    pub fn create(folder: &Path) -> Option<File> {
-        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-        let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?);
-        proc_path(&file).exists().then_some(file)
-    }
-
-    pub fn link(file: &File, name: &Path) -> io::Result<()> {
-        Ok(rustix::fs::linkat(CWD, proc_path(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-mod nameless {
-    use super::{File, Path, io};
-
-    pub fn create(_: &Path) -> Option<File> {
-        None
-    }
-
-    pub fn link(_: &File, _: &Path) -> io::Result<()> {
-        Err(io::ErrorKind::Unsupported.into())
     }
 }

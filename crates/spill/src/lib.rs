@@ -18,6 +18,7 @@ mod parallel;
 mod rows;
 mod space;
 mod spool;
+mod system;
 mod tape;
 
 pub use atomic::{AtomicFile, links_from};

@@ -2,7 +2,9 @@
 
 use std::fs::File;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+
+use crate::system::is_in_memory;
 
 /// Memory, threads, and a folder for what does not fit.
 #[derive(Clone, Debug)]
@@ -46,18 +48,6 @@ fn default_folder() -> PathBuf {
     let others = [Some("/var/tmp".into()), std::env::home_dir(), Some(".".into())];
     let will_do = |own: &PathBuf| !is_in_memory(own) && tempfile::tempfile_in(own).is_ok();
     others.into_iter().flatten().find(will_do).unwrap_or(usual)
-}
-
-#[cfg(target_os = "linux")]
-fn is_in_memory(folder: &Path) -> bool {
-    const TMPFS: u32 = 0x0102_1994;
-    const RAMFS: u32 = 0x8584_58f6;
-    rustix::fs::statfs(folder).is_ok_and(|own| [TMPFS, RAMFS].contains(&(own.f_type as u32)))
-}
-
-#[cfg(not(target_os = "linux"))]
-fn is_in_memory(_: &Path) -> bool {
-    false
 }
 
 /// Makes room for `more` items without growing past `limit` items, unless they need it.
