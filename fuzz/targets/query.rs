@@ -1,4 +1,4 @@
-//! Fuzzes the parsers of rules and SQL, and the queries that they accept.
+//! Fuzzes the parsers of rules, SQL and SPARQL, and the queries that they accept.
 
 #![no_main]
 
