@@ -42,7 +42,7 @@ def their_answer(store: ox.Store, text: str) -> int:
 
 
 def comparable(rows: Sequence[Sequence[object]]) -> list[tuple[str, list[float]]]:
-    """Each row as its text and its numbers. Oxigraph's store respells those, and drops their subtypes."""
+    """Each row as its text and its numbers. Oxigraph respells those, and drops their subtypes."""
     number = re.compile(r'"([-+.\deE]+)"\^\^<http://www.w3.org/2001/XMLSchema#(?!date)\w+>')
     texts = [" ".join(map(str, row)) for row in rows]
     return sorted((number.sub("#", own), [*map(float, number.findall(own))]) for own in texts)
@@ -123,8 +123,10 @@ def write_lines(path: Path, select: str) -> Path:
 
 def wikidata(bench: Bench) -> None:
     files, patterns, _ = data.knowledge_graph(bench)
-    rows = f"read_csv({[str(own) for own in files]}, delim = '\t', names = ['s', 'o'], header = false, filename = true)"
-    line = f"'<{ENTITY}' || s || '> <{PROPERTY}' || regexp_extract(filename, '([^/.]+)[^/]*$', 1) || '> <{ENTITY}' || o || '> .'"
+    options = "delim = '\t', names = ['s', 'o'], header = false, filename = true"
+    rows = f"read_csv({[str(own) for own in files]}, {options})"
+    name = "regexp_extract(filename, '([^/.]+)[^/]*$', 1)"
+    line = f"'<{ENTITY}' || s || '> <{PROPERTY}' || {name} || '> <{ENTITY}' || o || '> .'"
     path = write_lines(bench.work / "wikidata.nt", f"SELECT {line} FROM {rows}")
     triples = load(bench, "Wikidata as RDF", path)
     path.unlink()
@@ -145,7 +147,8 @@ def wikidata(bench: Bench) -> None:
 def lookups(bench: Bench, triples: int) -> Iterator[str]:
     """What it takes to find all about one node, among triples that are drawn uniformly."""
     nodes = triples // 10
-    line = f"'<a:n' || hash(i, 1) % {nodes} || '> <a:p' || hash(i, 2) % {PREDICATES} || '> <a:n' || hash(i, 3) % {nodes} || '> .'"
+    terms = f"hash(i, 1) % {nodes}, hash(i, 2) % {PREDICATES}, hash(i, 3) % {nodes}"
+    line = f"printf('<a:n%d> <a:p%d> <a:n%d> .', {terms})"
     path = write_lines(bench.work / "uniform.nt", f"SELECT {line} FROM range({triples}) t(i)")
     database = quadrille.open(bench.load(f"predicates-{triples}", path))
     for side, pattern in [("subject", "$n ?p ?o"), ("object", "?s ?p $n")]:

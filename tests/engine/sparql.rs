@@ -90,6 +90,32 @@ fn an_error_in_an_expression_is_no_error_of_the_query() {
 }
 
 #[test]
+fn a_pattern_past_the_limit_fails_its_own_solution() {
+    let database = loaded(BuildOptions::new());
+    for values in [r#""a" "(a{1000}){1000}""#, r#""(a{1000}){1000}" "a""#] {
+        let text = format!(
+            r#"SELECT ((?p = "a" || REGEX("a", ?p)) AS ?r) {{ VALUES ?p {{ {values} }} }}"#
+        );
+        let error = listed(run(&database, &text)).unwrap_err().to_string();
+        assert!(error.contains("limit of 8 MiB") && error.contains("{1000}\")"), "{error}");
+    }
+}
+
+#[test]
+fn groups_tell_terms_apart_and_their_items_build_on_each_other() {
+    check(&[
+        (
+            r#"SELECT (GROUP_CONCAT(DISTINCT ?x) AS ?c) { VALUES ?x { "b" "a"@en "a"@fr "a"@en "b" } }"#,
+            r#""a a b""#,
+        ),
+        (
+            "SELECT (COUNT(*) AS ?n) (EXISTS { ?x ?y ?z } AS ?b) (?n + 1 AS ?c) { ?s :knows ?o }",
+            r#""4"^^integer|"true"^^boolean|"5"^^integer"#,
+        ),
+    ]);
+}
+
+#[test]
 fn literals_keep_their_spelling_and_compare_by_value() {
     check(&[
         ("SELECT (STR(?n) AS ?t) { ?s :n ?n FILTER(?n = 1) }", r#""01" "1.0""#),

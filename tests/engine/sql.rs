@@ -239,6 +239,10 @@ fn expressions_past_their_limits_are_refused_and_those_within_them_run() {
         (format!("SELECT CAST(1{} AS int)", " + 1".repeat(8000)), "limit of 512"),
         (format!("SELECT 1{}", " ISNULL".repeat(8000)), "limit of 256"),
         (chain(600), "limit of 512"),
+        (
+            format!("q({}x{}) :- e(x, _).", "(".repeat(60), (" + 1".repeat(500) + ")").repeat(60)),
+            "limit of 512",
+        ),
         (format!("SELECT {}1", "- ".repeat(300)), "limit of"),
         (format!("q({}x) :- e(x, _).", "- ".repeat(300)), "limit of 128"),
         (format!("q(x{}) :- e(x, _).", " + 1".repeat(100_000)), "limit of 512"),

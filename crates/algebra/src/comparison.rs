@@ -120,18 +120,6 @@ impl Comparison {
         *right == Value::Null || self.is_identity() && matches!(right, Value::Term(_))
     }
 
-    /// The comparison that holds of two values just when this one does not.
-    pub fn opposite(self) -> Self {
-        match self {
-            Self::Equal => Self::NotEqual,
-            Self::NotEqual => Self::Equal,
-            Self::Less => Self::AtLeast,
-            Self::AtMost => Self::Greater,
-            Self::Greater => Self::AtMost,
-            Self::AtLeast => Self::Less,
-        }
-    }
-
     /// The comparison that says the same with its sides exchanged.
     pub fn mirrored(self) -> Self {
         match self {

@@ -37,3 +37,16 @@ pub fn check_limit(
         Ok(())
     }
 }
+
+/// Reads a deep query by `work`, on a thread with this many `bytes` of stack.
+pub fn on_stack<T: Send>(
+    bytes: usize,
+    work: impl FnOnce() -> Result<T, QueryError> + Send,
+) -> Result<T, QueryError> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(bytes).spawn_scoped(scope, work);
+        let refusal =
+            |error| QueryError::new(format!("no thread can read this long query: {error}"));
+        thread.map_err(refusal)?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}

@@ -123,12 +123,13 @@ impl Query {
         &self.answer.columns[..self.visible]
     }
 
-    /// Whether it reads only the rows of one stored relation that have some given key.
+    /// Whether it reads only the rows of one stored relation that have some given key, and each of them is
+    /// a row of the answer.
     pub fn is_lookup(&self) -> bool {
         let is_constant = |term: &Term| matches!(term, Term::Constant(_));
 
         let mut tree = &self.answer.tree;
-        while let [input] = tree.inputs() {
+        while let Operator::Compute(input, _) | Operator::Limit(input, _) = tree {
             tree = input;
         }
         let Operator::Join(join @ Join { atoms, conditions, .. }) = tree else { return false };
@@ -136,6 +137,7 @@ impl Query {
             condition.is_equation() && !condition.has_term(&|term| join.fetch(term).is_some())
         };
         self.views.is_empty()
-            && matches!(&atoms[..], [only] if only.terms.iter().any(is_constant) || conditions.iter().any(equates))
+            && conditions.iter().all(equates)
+            && matches!(&atoms[..], [only] if only.terms.iter().any(is_constant) || !conditions.is_empty())
     }
 }

@@ -9,7 +9,7 @@ use quadrille_format::catalog::Record;
 pub trait Schema: Sync {
     /// The relation with exactly this name.
     fn relation(&self, name: &str) -> Option<Arc<Record>>;
-    /// The names of all relations. Only asked for when a name is not found as written.
+    /// The names of all relations. This reads the whole catalog.
     fn names(&self) -> Vec<String>;
     /// Whether every integer among the keys is certain to have a float of the same value.
     fn integers_fit_floats(&self) -> bool;

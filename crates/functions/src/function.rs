@@ -4,6 +4,7 @@ use quadrille_format::decimal::MAX_DIGITS;
 use quadrille_format::{Kind, Type, Value};
 
 use crate::call::Call;
+use crate::interval::field_name;
 
 /// One form of a function or an operator. Several may share a name.
 #[derive(Debug)]
@@ -166,10 +167,10 @@ impl Function {
             Gives::Timestamp => Type::Timestamp.into(),
             Gives::Field => {
                 let finest = if arguments[1].0 == Type::TimestampNanos { 9 } else { 6 };
-                let name = arguments[0].1.map(|name| name.to_string().to_ascii_lowercase());
-                Kind::widest_decimal(match name.as_deref().map(|own| own.trim_end_matches('s')) {
-                    None | Some("second" | "sec" | "epoch" | "") => finest,
-                    Some("millisecond" | "m") => finest - 3,
+                let name = arguments[0].1.map(|name| field_name(&name.to_string()));
+                Kind::widest_decimal(match name.as_deref() {
+                    None | Some("second" | "epoch") => finest,
+                    Some("millisecond") => finest - 3,
                     Some(_) => 0,
                 })
             }

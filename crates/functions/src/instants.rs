@@ -9,7 +9,7 @@ use quadrille_format::calendar::{
 use quadrille_format::decimal::Decimal;
 
 use crate::call::{Argument, Call, Fault, Outcome, checked, require};
-use crate::interval::{Interval, SECOND};
+use crate::interval::{Interval, SECOND, field_name};
 
 const NANOS_PER_SECOND: i128 = SECOND * NANOS_PER_MICRO;
 const NOT_FINITE: &str = "the instant is infinite";
@@ -173,8 +173,7 @@ fn field_named(name: &str) -> Outcome<Field> {
     fn seconds(own: Instant, scale: u8) -> Outcome<Decimal> {
         Ok(Decimal { units: (own.time % (60 * NANOS_PER_SECOND as i64)).into(), scale })
     }
-    let name = name.to_ascii_lowercase();
-    Ok(match name.strip_suffix('s').unwrap_or(&name) {
+    Ok(match &*field_name(name) {
         "millennium" => |own| whole(period(own.civil()[0], 1000)),
         "century" => |own| whole(period(own.civil()[0], 100)),
         "decade" => |own| whole(own.civil()[0].div_euclid(10)),
@@ -229,8 +228,8 @@ pub fn extract_of_interval(call: &mut Call<'_>) {
     let ([name, own], scale) = (call.take(), call.out.kind().scale);
     call.words(|row| {
         let Interval { months, days, micros } = Interval::of_word(own.word(row));
-        let (name, seconds) = (name.text(row).to_ascii_lowercase(), micros % (60 * SECOND));
-        let (units, places) = match name.strip_suffix('s').unwrap_or(&name) {
+        let seconds = micros % (60 * SECOND);
+        let (units, places) = match &*field_name(name.text(row)) {
             "year" => (months / 12, 0),
             "month" => (months % 12, 0),
             "day" => (days, 0),

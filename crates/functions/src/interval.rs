@@ -14,7 +14,7 @@ pub const SECOND: i128 = 1_000_000;
 const PART_BITS: u32 = 28;
 
 /// The units that text may name, and an interval of one of each.
-const UNITS: [(&[&str], Interval); 12] = [
+const UNITS: [(&[&str], Interval); 13] = [
     (&["millennium", "millennia"], Interval::of(12_000, 0, 0)),
     (&["century", "centurie"], Interval::of(1200, 0, 0)),
     (&["decade"], Interval::of(120, 0, 0)),
@@ -27,7 +27,20 @@ const UNITS: [(&[&str], Interval); 12] = [
     (&["minute", "min", "m"], Interval::of(0, 0, 60 * SECOND)),
     (&["second", "sec", "s"], Interval::of(0, 0, SECOND)),
     (&["millisecond", "msec", "ms"], Interval::of(0, 0, 1000)),
+    (&["microsecond", "usec", "us"], Interval::of(0, 0, 1)),
 ];
+
+/// The unit that a `name` in lower case names, in the singular or the plural, and its full name.
+fn unit_named(name: &str) -> Option<(&'static str, Interval)> {
+    let find = |name: &str| UNITS.iter().find(|(names, _)| names.contains(&name));
+    find(name).or_else(|| find(name.strip_suffix('s')?)).map(|&(names, unit)| (names[0], unit))
+}
+
+/// The name of a field of instants or intervals: in lower case, in the singular, and in full.
+pub fn field_name(name: &str) -> String {
+    let name = name.to_ascii_lowercase();
+    unit_named(&name).map_or(name.strip_suffix('s').unwrap_or(&name), |own| own.0).to_owned()
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Interval {
@@ -43,12 +56,7 @@ impl Interval {
 
     /// One of the unit that `name` names, in the singular or the plural.
     pub fn unit(name: &str) -> Option<Self> {
-        let name = name.to_ascii_lowercase();
-        let find = |name: &str| match name {
-            "microsecond" | "usec" | "us" => Some(Self::of(0, 0, 1)),
-            _ => UNITS.iter().find(|(names, _)| names.contains(&name)).map(|&(_, unit)| unit),
-        };
-        find(&name).or_else(|| find(name.strip_suffix('s')?))
+        unit_named(&name.to_ascii_lowercase()).map(|own| own.1)
     }
 
     /// The microseconds by which the interval of a word is compared; a month counts as 30 days.

@@ -25,7 +25,6 @@ thread_local! {
 }
 
 fn compile(pattern: &str, flags: &str) -> Outcome<Rc<Regex>> {
-    check_size(pattern)?;
     require(flags.chars().all(|c| "cgimnsx".contains(c)), "the flags are c, g, i, m, n, s and x")?;
     let by_lines = flags.contains(['m', 'n']);
     let built = RegexBuilder::new(&word_edges(pattern))

@@ -20,6 +20,9 @@ OTHERS = [
 ]
 OBJECTS = {**dict.fromkeys(LINKS, NODES), "<a:v>": NUMBERS, "<a:s>": STRINGS}
 OBJECTS["<a:any>"] = NODES + NUMBERS + STRINGS + OTHERS
+FUNCTIONS = ["STR", "LANG", "DATATYPE", "STRLEN", "UCASE", "ABS", "ROUND", "YEAR"]
+COMPARISONS = ["=", "!=", "<", "<=", ">", ">="]
+TESTS = ["BOUND", "!BOUND", "isIRI", "isLiteral", "isNumeric"]
 VARIABLES = ["?a", "?b", "?c", "?d", "?e"]
 
 
@@ -63,9 +66,7 @@ class Generator:
             one,
             lambda: f"({one} {self.pick('+', '-')} {self.pick(other, '1', '2.5')})",
             lambda: f"({one} {self.pick('* 2', '/ 2', '/ 0')})",
-            lambda: (
-                f"{self.pick('STR', 'LANG', 'DATATYPE', 'STRLEN', 'UCASE', 'ABS', 'ROUND', 'YEAR')}({one})"
-            ),
+            lambda: f"{self.pick(*FUNCTIONS)}({one})",
             lambda: f"{self.pick('CONCAT', 'COALESCE', 'STRAFTER')}({one}, {other})",
             lambda: f"<{XSD}{self.pick('integer', 'double', 'string', 'boolean')}>({one})",
             lambda: f"IF({self.test(depth - 1)}, {one}, {other})",
@@ -76,18 +77,16 @@ class Generator:
             lambda: (
                 f"{self.value(depth)} {self.pick('=', '=', '!=', '<', '>')} {self.value(depth)}"
             ),
+            lambda: f"{self.variable()} {self.pick(*COMPARISONS)} {self.pick(*NUMBERS)}",
             lambda: (
-                f"{self.variable()} {self.pick('=', '!=', '<', '<=', '>', '>=')} {self.pick(*NUMBERS)}"
+                f"{self.variable()} {self.pick('=', '!=', '<', '>')} "
+                f"{self.pick(*STRINGS, *NODES, *OTHERS[1:])}"
             ),
-            lambda: (
-                f"{self.variable()} {self.pick('=', '!=', '<', '>')} {self.pick(*STRINGS, *NODES, *OTHERS[1:])}"
-            ),
-            lambda: (
-                f"{self.pick('BOUND', '!BOUND', 'isIRI', 'isLiteral', 'isNumeric')}({self.variable()})"
-            ),
+            lambda: f"{self.pick(*TESTS)}({self.variable()})",
             lambda: f"{self.pick('sameTerm', 'CONTAINS')}({self.operand()}, {self.operand()})",
             lambda: (
-                f"{self.variable()} {self.pick('IN', 'NOT IN')} ({self.operand()}, {self.operand()})"
+                f"{self.variable()} {self.pick('IN', 'NOT IN')} "
+                f"({self.operand()}, {self.operand()})"
             ),
             lambda: f"REGEX(STR({self.variable()}), '^a|1', 'i')",
         ]
@@ -110,13 +109,14 @@ class Generator:
         subject = self.pick(*[self.variable] * 6, lambda: self.pick(*NODES))
         predicate = self.pick(*OBJECTS, *LINKS, *LINKS, self.variable)
         objects = OBJECTS.get(predicate, NODES)
-        return f"{subject} {predicate} {self.pick(*[self.variable] * 5, lambda: self.pick(*objects))} ."
+        value = self.pick(*[self.variable] * 5, lambda: self.pick(*objects))
+        return f"{subject} {predicate} {value} ."
 
     def triples(self):
         return " ".join(self.triple() for _ in range(self.pick(1, 1, 2)))
 
     def inner_group(self, depth):
-        """What stands in an EXISTS. The standard leaves open what most other patterns mean there."""
+        """What stands in an EXISTS. The standard leaves open what most others mean there."""
         part = self.pick(
             "",
             lambda: f"FILTER({self.test(depth)})",
@@ -155,7 +155,8 @@ class Generator:
             lambda: f"{inner()} UNION {inner()}",
             lambda: f"{{ {self.select(depth - 1)} }}",
             lambda: (
-                f"GRAPH {self.pick('?g', *GRAPHS)} {{ {self.triples()} {self.pick('', self.closure, lambda: f'OPTIONAL {{ {self.triple()} }}')} }}"
+                f"GRAPH {self.pick('?g', *GRAPHS)} {{ {self.triples()} "
+                f"{self.pick('', self.closure, lambda: f'OPTIONAL {{ {self.triple()} }}')} }}"
             ),
             inner,
         ]
@@ -182,11 +183,13 @@ class Generator:
             f"SELECT * {{ {body} }}",
             f"SELECT {self.pick('', 'DISTINCT')} {shown} {{ {body} }}",
             lambda: (
-                f"SELECT {shown} ({self.aggregate()} AS {self.fresh()}) {{ {body} }} GROUP BY {shown}"
+                f"SELECT {shown} ({self.aggregate()} AS {self.fresh()}) {{ {body} }} "
+                f"GROUP BY {shown}"
             ),
             lambda: f"SELECT ({self.aggregate()} AS {self.fresh()}) {{ {body} }}",
             lambda: (
-                f"SELECT ?a {{ ?a <a:p> ?b {{ {body} }} }} ORDER BY {self.pick('?a', 'DESC(?a)')} LIMIT 3"
+                f"SELECT ?a {{ ?a <a:p> ?b {{ {body} }} }} "
+                f"ORDER BY {self.pick('?a', 'DESC(?a)')} LIMIT 3"
             ),
         )
 

@@ -1,4 +1,4 @@
-"""SPARQL from Python, and generated queries against Oxigraph. `QUADRILLE_SEEDS=0..2000` tries 200,000."""
+"""SPARQL from Python, and generated queries against Oxigraph."""
 
 import os
 import random
@@ -47,7 +47,8 @@ def differences(seed, folder):
         if ours == theirs and result.count() == theirs.total():
             yield bool(ours)
         else:
-            yield f"seed {seed}, {options}: {text}\n  extra {ours - theirs}\n  missing {theirs - ours}"
+            extra, missing = ours - theirs, theirs - ours
+            yield f"seed {seed}, {options}: {text}\n  extra {extra}\n  missing {missing}"
 
 
 def test_generated_queries_agree_with_oxigraph(tmp_path):
@@ -62,7 +63,8 @@ def people(tmp_path_factory):
     folder = tmp_path_factory.mktemp("people")
     (folder / "people.ttl").write_text(f"""
         @prefix : <a:> . @prefix xsd: <{XSD}> .
-        :a :name "A \\"1\\"" ; :age 30 ; :size 1.5 ; :born "1990-01-02"^^xsd:date ; :ok true ; :tag "x"@en ;
+        :a :name "A \\"1\\"" ; :age 30 ; :size 1.5 ; :born "1990-01-02"^^xsd:date ;
+            :ok true ; :tag "x"@en ;
             :seen "2020-01-01T01:00:00+01:00"^^xsd:dateTime ; :big 9007199254740993 .
         :b :name "B" ; :size 2 ; :big 0.5 .
     """)

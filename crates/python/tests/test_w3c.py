@@ -108,7 +108,7 @@ def expected_of(iri):
 
 
 def is_same(ours, theirs, stored):
-    """Whether two terms agree. The suite spells computed numbers in no one way, so their values count."""
+    """Whether two terms agree. Computed numbers have no one spelling, so their values count."""
     if ours == theirs or not all(isinstance(own, ox.Literal) for own in (ours, theirs)):
         return ours == theirs
     is_number = ours.datatype.value.removeprefix(XSD) in ("integer", "decimal", "float", "double")

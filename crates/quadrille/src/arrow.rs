@@ -41,6 +41,7 @@ impl Run {
         let (kinds, schema) = self.arrow_types()?;
         Ok(ArrowBatches { kinds, schema, batches: self.batches()? })
     }
+
     /// The whole answer as Arrow record batches, in the types that [`Run::arrow`] gives. This is
     /// faster than reading that: the query runs on the caller's thread, and its threads make the arrays.
     pub fn to_arrow(&self) -> Result<(SchemaRef, Vec<RecordBatch>)> {

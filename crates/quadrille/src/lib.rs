@@ -29,6 +29,9 @@
 //! - A [`Relation`] answers lookups, partial matches and ranges with no query at all.
 //! - A [`Cursor`] walks a relation's trie bit by bit, for algorithms of your own.
 //!
+//! What these pages show is kept in every later release. Hidden items, and the traits of `zerocopy`,
+//! are for Quadrille's own crates, and may change.
+//!
 //! # Features
 //!
 //! All are on by default. With none, the crate only reads: the reader,
@@ -38,7 +41,7 @@
 //! | --- | --- |
 //! | `write` | `Builder`, from rows |
 //! | `ingest` | `Builder::load`, from CSV, Parquet, RDF and other files |
-//! | `arrow` | `Run::arrow`, and the `arrow_array` crate that it uses |
+//! | `arrow` | `Run::arrow`, and the crates `arrow_array` and `arrow_schema` that it uses |
 //! | `sql` | queries that start with `SELECT` or `WITH` |
 //! | `sparql` | SPARQL 1.1 queries on a relation of RDF |
 
@@ -63,6 +66,8 @@ mod stream;
 pub use arrow::ArrowBatches;
 #[cfg(feature = "arrow")]
 pub use arrow_array;
+#[cfg(feature = "arrow")]
+pub use arrow_schema;
 #[cfg(feature = "write")]
 pub use build::{BuildOptions, Builder, Progress, RelationReport, Report};
 pub use cursor::Cursor;

@@ -24,7 +24,7 @@ pub struct Binding {
     pub twin: Option<Variable>,
 }
 
-/// One clause on its way to being a table. `body` and `head` add to its methods.
+/// One clause on its way to being a table. `body` and `clause` add to its methods.
 pub struct Checker<'a, 'd, 's> {
     pub draft: &'d mut Draft<'s>,
     pub bindings: BTreeMap<&'a str, Binding>,
@@ -36,7 +36,7 @@ pub struct Checker<'a, 'd, 's> {
 
 impl Checker<'_, '_, '_> {
     /// Checks an expression. A parameter or a fraction is left to meet a type.
-    pub fn expression(&mut self, Expression { form, place }: &Expression<'_>) -> Checked<Expr> {
+    pub fn expression(&mut self, Expression { form, place, .. }: &Expression<'_>) -> Checked<Expr> {
         match form {
             Form::Variable(name) => self.variable(name, place),
             Form::Wildcard => {

@@ -110,7 +110,7 @@ impl<'t> Parser<'t> {
                 )?;
                 let place = test.place.clone();
                 clause.tests.push(if negated {
-                    Expression { form: Form::Apply(Operator::Not, vec![test]), place }
+                    Expression::new(Form::Apply(Operator::Not, vec![test]), place)
                 } else {
                     test
                 });
@@ -125,7 +125,7 @@ impl<'t> Parser<'t> {
         operator: Operator<'t>,
         arguments: Vec<Expression<'t>>,
     ) -> Expression<'t> {
-        Expression { form: Form::Apply(operator, arguments), place: start..self.end_of_token }
+        Expression::new(Form::Apply(operator, arguments), start..self.end_of_token)
     }
 
     fn value(&mut self, after: Binding) -> Parsed<Expression<'t>> {
@@ -136,21 +136,21 @@ impl<'t> Parser<'t> {
     fn expression(&mut self, after: Binding, wanted: &str) -> Parsed<Expression<'t>> {
         self.depth += 1;
         check_limit(self.depth, MAX_NESTING, "expressions inside each other", &self.here())?;
-        let (start, mut own, mut length) = (self.offset(), self.primary(wanted)?, 0);
+        let (start, mut own) = (self.offset(), self.primary(wanted)?);
         while let Some((operator, mut rest, negated)) = self.continuation(after)? {
             match &mut own.form {
                 Form::Apply(same @ (Operator::And | Operator::Or), all) if *same == operator => {
+                    own.depth = rest.iter().map(|part| part.depth + 1).fold(own.depth, usize::max);
                     all.append(&mut rest)
                 }
                 _ => {
-                    length += 1;
-                    check_limit(length, MAX_DEPTH, "nested operations", &own.place)?;
                     rest.insert(0, own);
                     own = self.apply(start, operator, rest);
                 }
             }
             own.place = start..self.end_of_token;
             own = if negated { self.apply(start, Operator::Not, vec![own]) } else { own };
+            check_limit(own.depth, MAX_DEPTH, "nested operations", &own.place)?;
         }
         self.depth -= 1;
         Ok(own)
@@ -316,7 +316,7 @@ impl<'t> Parser<'t> {
                 }
             }
         };
-        Ok(Expression { form, place: start..self.end_of_token })
+        Ok(Expression::new(form, start..self.end_of_token))
     }
 
     /// The expression that `word` starts, if it is more than a variable.
@@ -345,7 +345,7 @@ impl<'t> Parser<'t> {
                 break;
             }
         }
-        let null = Expression { form: Form::Value(Value::Null), place: self.here() };
+        let null = Expression::new(Form::Value(Value::Null), self.here());
         parts.push(if self.eat_word("else") { self.value(Binding::None)? } else { null });
         self.expect("end")?;
         Ok(Form::Apply(Operator::Case { has_operand }, parts))
@@ -359,10 +359,7 @@ impl<'t> Parser<'t> {
             && let Some(field) = ahead.name()?.filter(|_| ahead.eat_word("from"))
         {
             *self = ahead;
-            let field = Expression {
-                form: Form::Value(field.text.into_owned().into()),
-                place: field.place,
-            };
+            let field = Expression::new(Form::Value(field.text.into_owned().into()), field.place);
             let arguments = vec![field, self.value(Binding::None)?];
             return self
                 .expect(")")

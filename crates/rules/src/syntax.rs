@@ -15,6 +15,8 @@ pub struct Name<'t> {
 pub struct Expression<'t> {
     pub form: Form<'t>,
     pub place: Place,
+    /// The most operations inside each other.
+    pub depth: usize,
 }
 
 #[derive(Debug)]
@@ -93,7 +95,15 @@ impl Clause<'_> {
     }
 }
 
-impl Expression<'_> {
+impl<'t> Expression<'t> {
+    pub fn new(form: Form<'t>, place: Place) -> Self {
+        let below = match &form {
+            Form::Call(call) => call.arguments.iter().map(|own| own.value.depth).max(),
+            Form::Apply(_, all) => all.iter().map(|own| own.depth).max(),
+            _ => None,
+        };
+        Self { form, place, depth: below.map_or(0, |depth| depth + 1) }
+    }
     pub fn is_aggregate(&self) -> bool {
         matches!(&self.form, Form::Call(call) if Aggregate::named(&call.name.text).is_some())
     }

@@ -1,6 +1,6 @@
 //! Groups and aggregates.
 
-use quadrille_algebra::{Aggregate, Comparison, Expr, Field, Grouping, Table};
+use quadrille_algebra::{Aggregate, Comparison, Expr, Field, Grouping, Ordered, Table};
 use quadrille_format::Type;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, GraphPattern};
 use spargebra::term::Variable;
@@ -98,11 +98,18 @@ impl<'q> Translator<'_, 'q> {
             }
             AggregateFunction::GroupConcat { separator } => {
                 let separator = Expr::value(separator.as_deref().unwrap_or(" ").to_owned(), PLACE);
-                let arguments = vec![self.call("str", vec![value.clone()])?, separator];
+                let text = self.call("str", vec![value.clone()])?;
+                // Different terms may have one text, and a key of the order keeps them distinct.
+                let keys = if is_distinct { vec![text.clone(), value.clone()] } else { Vec::new() };
+                let order = keys.into_iter().map(|expr| Ordered {
+                    expr,
+                    descending: false,
+                    nulls_first: false,
+                });
                 let piece = self.draft.aggregated(
                     Aggregate::StringAgg,
-                    arguments,
-                    (None, Vec::new()),
+                    vec![text, separator],
+                    (None, order.collect()),
                     PLACE,
                 )?;
                 (self.total(groups, (Aggregate::StringAgg, is_distinct), piece)?, Some("".into()))

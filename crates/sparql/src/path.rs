@@ -44,12 +44,14 @@ impl<'q> Translator<'_, 'q> {
         self.nested(|this| match path {
             Path::NamedNode(node) => {
                 let predicate = this.constant(iri(node.as_str()));
-                Ok(this.triple(body, [from, predicate, to]))
+                this.triple(body, [from, predicate, to]);
+                Ok(())
             }
             Path::NegatedPropertySet(nodes) => {
                 let predicate = this.fresh("predicate");
                 body.conditions.push(Condition::Not(Box::new(this.one_of(predicate, nodes))));
-                Ok(this.triple(body, [from, predicate, to]))
+                this.triple(body, [from, predicate, to]);
+                Ok(())
             }
             Path::Reverse(inner) => this.path(body, inner, [to, from]),
             Path::Sequence(first, second) => {
@@ -92,7 +94,8 @@ impl<'q> Translator<'_, 'q> {
     ) -> Checked<()> {
         let later = tables.drain(1..).map(|own| (own, is_distinct, PLACE.clone())).collect();
         let union = self.draft.unite_tables(tables.remove(0), later, PLACE)?;
-        Ok(read_as(body, union, &ends))
+        read_as(body, union, &ends);
+        Ok(())
     }
 
     /// The paths of no step: that of the constant at one `side` of the `ends`, or else those of all
@@ -163,7 +166,8 @@ impl<'q> Translator<'_, 'q> {
         if let Graph::Each(active) = self.graph {
             read.terms[2] = self.alias(body, active);
         }
-        Ok(body.atoms.push(read))
+        body.atoms.push(read);
+        Ok(())
     }
 }
 

@@ -211,7 +211,8 @@ impl<'q> Translator<'_, 'q> {
         };
         self.correlate(&mut added)?;
         own.body.extend(added.body);
-        Ok(added.scope.0.into_iter().for_each(|binding| own.scope.set(binding)))
+        added.scope.0.into_iter().for_each(|binding| own.scope.set(binding));
+        Ok(())
     }
 
     fn union(&mut self, mut pattern: &'q GraphPattern) -> Checked<Solutions<'q>> {

@@ -8,8 +8,8 @@
 
 use std::collections::btree_map::{BTreeMap, Entry};
 
-use quadrille_algebra::limits::{MAX_VARIABLES, check_limit};
-use quadrille_algebra::{Condition, Draft, Expr, Field, Join, Query, QueryError, Table, Term};
+use quadrille_algebra::limits::{MAX_VARIABLES, check_limit, on_stack};
+use quadrille_algebra::{Condition, Draft, Expr, Field, Join, Query, Table, Term};
 use quadrille_format::{Column, Type};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
@@ -33,17 +33,7 @@ pub fn translate(text: &str, draft: Draft<'_>, dataset: Option<&str>) -> Checked
     tokens.pop_if(|last| last.text == ";");
     let is_deep = limits::check(&tokens)?;
     let work = || translate_tokens((text, &tokens), draft, dataset);
-    if !is_deep {
-        return work();
-    }
-    std::thread::scope(|scope| {
-        match std::thread::Builder::new().stack_size(DEEP_STACK).spawn_scoped(scope, work) {
-            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            Err(error) => Err(QueryError::new(format!(
-                "no thread could be started to read so deep a query: {error}"
-            ))),
-        }
-    })
+    if is_deep { on_stack(DEEP_STACK, work) } else { work() }
 }
 
 fn translate_tokens(
@@ -206,7 +196,8 @@ impl<'q> Translator<'_, 'q> {
         let columns =
             Vec::from_iter(TRIPLE[..terms.len()].iter().map(|&own| Column::new(own, Type::Term)));
         let stacked = self.draft.stack(own.into_table("template").0, lists, &columns, PLACE)?;
-        Ok(read_as(body, stacked, terms))
+        read_as(body, stacked, terms);
+        Ok(())
     }
 
     /// The triples whose subjects the solutions of `pattern` have.

@@ -15,6 +15,8 @@ pub fn respelled<'t>(text: &'t str, tokens: &[Token<'_>]) -> Cow<'t, str> {
     let (mut out, mut done) = (String::new(), 0);
     // The variables that the list of a `SELECT` has set so far, while that lasts.
     let mut items: Option<Vec<&str>> = None;
+    // Those of the lists that an `EXISTS` has interrupted, for each open brace.
+    let mut around = Vec::new();
     for (index, token) in tokens.iter().enumerate() {
         let near = |steps: isize, words: &[&str]| {
             index
@@ -55,11 +57,12 @@ pub fn respelled<'t>(text: &'t str, tokens: &[Token<'_>]) -> Cow<'t, str> {
                 format!("COALESCE({})", token.text)
             }
             _ => {
-                items = if token.is(&["select"]) {
-                    Some(Vec::new())
-                } else {
-                    items.filter(|_| token.text != "{")
-                };
+                match token.text {
+                    "{" => around.push(items.take().filter(|_| token.is_in_expression)),
+                    "}" => items = around.pop().flatten(),
+                    _ if token.is(&["select"]) => items = Some(Vec::new()),
+                    _ => {}
+                }
                 continue;
             }
         };

@@ -132,7 +132,7 @@ impl Lowering<'_> {
                 (
                     self.any(
                         left,
-                        if is_all { comparison.opposite() } else { comparison },
+                        if is_all { comparison.negated() } else { comparison },
                         collection,
                         place,
                     )?,

@@ -1,5 +1,6 @@
 //! Whole queries: `WITH`, `VALUES`, set operations, `ORDER BY` and `LIMIT`.
 
+use quadrille_algebra::limits::on_stack;
 use quadrille_algebra::{
     Count, Draft, Expr, Join, Keep, Ordered, Place, Query, QueryError, Recursive, SetOperation,
     Source, Table, Window,
@@ -32,16 +33,7 @@ pub fn translate(text: &str, draft: Draft<'_>) -> Result<Query, QueryError> {
         let Arranged { table, order, window, place } = own.arranged("select", &statement)?;
         own.draft.answer(table, order, window, &place)
     };
-    if words <= FEW_WORDS {
-        return lower();
-    }
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size((FEW_WORDS + words) * STACK_PER_WORD);
-        let refusal =
-            |error| QueryError::new(format!("no thread can read this long query: {error}"));
-        let outcome = thread.spawn_scoped(scope, lower).map_err(refusal)?.join();
-        outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+    if words <= FEW_WORDS { lower() } else { on_stack((FEW_WORDS + words) * STACK_PER_WORD, lower) }
 }
 
 /// A table, and the order and the window that its query asks for.

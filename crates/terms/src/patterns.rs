@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use quadrille_functions::{Call, Fault, MALFORMED_EXPRESSION, MAX_TEXT_BYTES, regular_expression};
+use quadrille_functions::{
+    Call, MALFORMED_EXPRESSION, MAX_TEXT_BYTES, Outcome, regular_expression,
+};
 use regex::{Captures, Regex};
 
 use crate::item::Item;
@@ -11,22 +13,29 @@ use crate::strings::changed;
 
 /// The last pattern and flags that a batch has met, and what they compile to.
 #[derive(Default)]
-struct Last {
-    known: Option<(String, String, Option<Rc<Regex>>)>,
-    /// A limit that some pattern has passed.
-    fault: Option<Fault>,
-}
+struct Last(Option<(String, String, Outcome<Rc<Regex>>)>);
 
 impl Last {
-    fn compiled(&mut self, pattern: &Item<'_>, flags: Option<&Item<'_>>) -> Option<&Regex> {
-        let (pattern, flags) = (pattern.simple()?, flags.map_or(Some(""), Item::simple)?);
-        if self.known.as_ref().is_none_or(|own| own.0 != pattern || own.1 != flags) {
-            let regex = regular_expression(&translated(pattern, flags)?, "");
-            self.fault =
-                self.fault.or(regex.clone().err().filter(|&own| own != MALFORMED_EXPRESSION));
-            self.known = Some((pattern.into(), flags.into(), regex.ok()));
+    /// A pattern that is wrong is an error of its expression. One that is past a limit fails the query.
+    fn compiled(
+        &mut self,
+        pattern: &Item<'_>,
+        flags: Option<&Item<'_>>,
+    ) -> Outcome<Option<&Regex>> {
+        let Some((pattern, flags)) = pattern.simple().zip(flags.map_or(Some(""), Item::simple))
+        else {
+            return Ok(None);
+        };
+        self.0.take_if(|own| own.0 != pattern || own.1 != flags);
+        let (.., regex) = self.0.get_or_insert_with(|| {
+            let own = translated(pattern, flags).ok_or(MALFORMED_EXPRESSION);
+            (pattern.into(), flags.into(), own.and_then(|own| regular_expression(&own, "")))
+        });
+        match regex {
+            Ok(regex) => Ok(Some(regex)),
+            Err(fault) if *fault == MALFORMED_EXPRESSION => Ok(None),
+            Err(fault) => Err(*fault),
         }
-        self.known.as_ref()?.2.as_deref()
     }
 }
 
@@ -58,9 +67,11 @@ pub fn matches(call: &mut Call<'_>) {
     each(
         call,
         |own| own,
-        |all| Some(Item::Bool(last.compiled(&all[1], all.get(2))?.is_match(all[0].tagged()?.0))),
+        |all| {
+            let regex = last.compiled(&all[1], all.get(2))?;
+            Ok(regex.and_then(|regex| Some(Item::Bool(regex.is_match(all[0].tagged()?.0)))))
+        },
     );
-    call.faults.extend(last.fault.map(|own| (0, own)));
 }
 
 pub fn replace(call: &mut Call<'_>) {
@@ -68,26 +79,27 @@ pub fn replace(call: &mut Call<'_>) {
     each(
         call,
         |own| own,
-        |all| {
-            let (regex, template) = (last.compiled(&all[1], all.get(3))?, all[2].simple()?);
-            let is_literal = all.get(3).and_then(Item::simple).is_some_and(|own| own.contains('q'));
-            changed(&all[0], |text| {
-                let (mut out, mut done) = (String::new(), 0);
-                for groups in regex.captures_iter(text) {
-                    out.push_str(&text[done..groups.get_match().start()]);
-                    if is_literal {
-                        out.push_str(template)
-                    } else {
-                        expand(template, &groups, &mut out)?
-                    }
-                    done =
-                        Some(groups.get_match().end()).filter(|_| out.len() <= MAX_TEXT_BYTES)?;
-                }
-                Some((out + &text[done..]).into())
-            })
-        },
+        |all| Ok(last.compiled(&all[1], all.get(3))?.and_then(|regex| replaced(regex, all))),
     );
-    call.faults.extend(last.fault.map(|own| (0, own)));
+}
+
+/// `REPLACE` of `all` its arguments, whose pattern is `regex`.
+fn replaced<'t>(regex: &Regex, all: &'t [Item<'t>]) -> Option<Item<'t>> {
+    let template = all[2].simple()?;
+    let is_literal = all.get(3).and_then(Item::simple).is_some_and(|own| own.contains('q'));
+    changed(&all[0], |text| {
+        let (mut out, mut done) = (String::new(), 0);
+        for groups in regex.captures_iter(text) {
+            out.push_str(&text[done..groups.get_match().start()]);
+            if is_literal {
+                out.push_str(template)
+            } else {
+                expand(template, &groups, &mut out)?
+            }
+            done = Some(groups.get_match().end()).filter(|_| out.len() <= MAX_TEXT_BYTES)?;
+        }
+        Some((out + &text[done..]).into())
+    })
 }
 
 /// Appends `template`, in which `$1` is a group, and `\$` and `\\` stand for their second characters.

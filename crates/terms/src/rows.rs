@@ -3,7 +3,7 @@
 use quadrille_format::rdf::Parts;
 use quadrille_format::value::{float_to_word, word_to_float};
 use quadrille_format::{Type, Vector};
-use quadrille_functions::{Argument, Call, MAX_TEXT_BYTES};
+use quadrille_functions::{Argument, Call, MAX_TEXT_BYTES, Outcome};
 
 use crate::item::Item;
 use crate::number::Number;
@@ -52,7 +52,7 @@ pub fn push(item: Option<Item<'_>>, out: &mut Vector, text: &mut String) {
 pub fn each<'c>(
     call: &mut Call<'c>,
     prepared: fn(Item<'c>) -> Item<'c>,
-    mut function: impl for<'t> FnMut(&'t [Item<'t>]) -> Option<Item<'t>>,
+    mut function: impl for<'t> FnMut(&'t [Item<'t>]) -> Outcome<Option<Item<'t>>>,
 ) {
     let (arguments, mut text) = (call.arguments, String::new());
     let mut items = vec![Item::Bool(false); arguments.len()];
@@ -67,19 +67,19 @@ pub fn each<'c>(
             }
             is_first = false;
         }
-        push(has_all.then(|| function(&items)).flatten(), out, &mut text);
+        push(if has_all { function(&items)? } else { None }, out, &mut text);
         Ok(())
     });
 }
 
 /// The same for a function of terms as they are written.
 pub fn of_terms(call: &mut Call<'_>, function: OfItems) {
-    each(call, |own| own, function);
+    each(call, |own| own, |all| Ok(function(all)));
 }
 
 /// The same for a function of values.
 pub fn of_values(call: &mut Call<'_>, function: OfItems) {
-    each(call, Item::valued, function);
+    each(call, Item::valued, |all| Ok(function(all)));
 }
 
 /// `IF`: the second argument where the first is true, and the third where it is false.

@@ -74,7 +74,8 @@ impl Answer<'_> {
         let stats = if is_ask {
             let truth = Mutex::new(None);
             let stats = for_each_batch(run, |batch| {
-                Ok(*truth.lock() = Some(batch.value(0, 0) == Value::Bool(true)))
+                *truth.lock() = Some(batch.value(0, 0) == Value::Bool(true));
+                Ok(())
             })?;
             let truth = truth
                 .into_inner()

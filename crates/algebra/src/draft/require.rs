@@ -128,7 +128,7 @@ impl Draft<'_> {
                 Some(junction((*operation == Operation::All) == truth, parts))
             }
             Form::Apply(Operation::Compare(own), sides) => {
-                self.comparison(&sides[0], if truth { *own } else { own.opposite() }, &sides[1])
+                self.comparison(&sides[0], if truth { *own } else { own.negated() }, &sides[1])
             }
             Form::Apply(Operation::Among, all) if all[0].variable().is_some() => {
                 let comparison = if truth { Comparison::Equal } else { Comparison::NotEqual };

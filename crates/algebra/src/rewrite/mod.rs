@@ -16,6 +16,7 @@ mod program;
 mod prune;
 mod ride;
 mod sift;
+mod size;
 mod stage;
 mod substitute;
 mod totals;
@@ -32,7 +33,8 @@ pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
     // A view that is part of its user's join needs no trie of its own. On the way, a subquery or an
     // outer join whose rows are required becomes a join.
     unfold::unfold_views(&mut query)?;
-    // A recursion finds only the rows that the constants of its reader lead to.
+    // A recursion finds only the rows that the constants of its reader lead to. On the way, a closure
+    // is made linear, and becomes a walk if it can.
     magic::push_constants(&mut query);
     // What nothing reads is not run.
     prune::drop_unused_views(&mut query);
@@ -56,7 +58,7 @@ pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
     // Only keys are joined in the tries. The other columns are fetched by row number.
     carry(&mut query);
     prune::drop_unused_views(&mut query);
-    prune::check_steps(&query)?;
-    prune::check_widths(&query)?;
+    size::check_steps(&query)?;
+    size::check_widths(&query)?;
     Ok(query)
 }

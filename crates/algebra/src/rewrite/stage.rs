@@ -14,7 +14,7 @@ use quadrille_format::{Column, Kind, Type};
 use quadrille_functions::Risk;
 
 use super::parts::{Part, cut, orders_values};
-use super::prune::limit_steps;
+use super::size::limit_steps;
 use crate::condition::Condition;
 use crate::error::QueryError;
 use crate::expression::Expr;

@@ -4,7 +4,7 @@
 //! The upper half is then run once, on the rows of all shards.
 
 use quadrille_algebra::{Constant, Count, Measure, Operator, Query, QueryError, Values, Window};
-use quadrille_format::{cells, hash, key};
+use quadrille_format::{Value, cells, hash, key};
 
 use crate::error::Flow;
 use crate::rows::Rows;
@@ -72,13 +72,16 @@ fn below(tree: &Operator, depth: usize) -> &Operator {
     (0..depth).fold(tree, |own, _| &own.inputs()[0])
 }
 
-/// Appends `rows` of a lower half to `out`.
+/// Appends `rows` of a lower half to `out`. A row without columns is written as one null.
 pub fn write(session: &Session<'_>, rows: &Rows<'_>, out: &mut Vec<u8>) -> Flow {
     let (mut text, mut pace) = (Vec::new(), session.pacer());
     for row in 0..rows.len {
         for _ in 0..rows.weight(row) {
             for &data in &rows.columns {
                 cells::put_bytes(&key::of(&session.value_at(data, row, &mut text)?), out);
+            }
+            if rows.columns.is_empty() {
+                cells::put_bytes(&key::of(&Value::Null), out);
             }
             pace(1)?;
         }
@@ -112,7 +115,7 @@ pub fn merging(query: &Query, partials: &[Vec<u8>]) -> Result<Query, QueryError>
     for _ in 0..depth.unwrap_or(0) {
         tree = &mut tree.inputs_mut()[0];
     }
-    let rows = Operator::Values(Values::Written(constants, tree.width()));
+    let rows = Operator::Values(Values::Written(constants, tree.width().max(1)));
     *tree = match tree {
         Operator::Group(_, measures) if depth.is_some() => Operator::Group(
             rows.into(),

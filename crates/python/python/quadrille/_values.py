@@ -100,7 +100,7 @@ def to_plain(value: Any) -> object:
 
 
 def to_term(value: Any) -> object:
-    """The spelling of a date, or of a term of rdflib or pyoxigraph; and any other value as it is."""
+    """The spelling of a date, or of a term of rdflib or pyoxigraph; any other value as it is."""
     if isinstance(value, date):
         datatype = "dateTime" if isinstance(value, datetime) else "date"
         return f'"{value.isoformat()}"^^<{_XSD}{datatype}>'

@@ -1,4 +1,4 @@
-"""The exceptions. A file that cannot be read or written raises OSError, as elsewhere in Python."""
+"""The exceptions. A database that cannot be read or written raises OSError, as files do."""
 
 
 class Error(Exception):

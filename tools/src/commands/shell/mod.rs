@@ -162,8 +162,9 @@ impl Shell<'_> {
             }
             ".format" => {
                 let format = Format::from_str(word, true).ok().filter(|format| !format.is_binary());
-                self.format =
-                    Some(format.ok_or(Failure::Usage("expected table, csv, tsv or jsonl".into()))?);
+                self.format = Some(format.ok_or(Failure::Usage(
+                    "expected a format of text, such as table, csv, tsv or jsonl".into(),
+                ))?);
             }
             ".dataset" => {
                 self.reading.dataset = Some(self.database.relation(word)?.name().to_owned())
