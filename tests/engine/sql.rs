@@ -262,6 +262,9 @@ fn expressions_past_their_limits_are_refused_and_those_within_them_run() {
     ] {
         assert_eq!(listed(CHAIN.prepare(&text).unwrap().run()).unwrap().len(), 2);
     }
+    let run = CHAIN.prepare(&steps(250)).unwrap().run();
+    let small_stack = std::thread::Builder::new().stack_size(512 << 10);
+    assert_eq!(small_stack.spawn(move || listed(run).unwrap().len()).unwrap().join().unwrap(), 2);
 }
 
 #[test]

@@ -11,8 +11,9 @@ use quadrille_functions::{Argument, Call, Fault};
 use quadrille_kernel::Kernel;
 
 use crate::error::QueryError;
-use crate::expression::{Expr, Form, Operation, spell_value};
+use crate::expression::{Expr, Form, Operation};
 use crate::operate::{is, is_needed, run};
+use crate::spell::spell_value;
 use crate::term::{Term, Variable};
 
 /// A part of an expression is looked for among this many of the results before it.

@@ -25,6 +25,7 @@ mod query;
 mod recursion;
 pub mod rewrite;
 mod schema;
+mod spell;
 mod term;
 mod values;
 
@@ -38,7 +39,7 @@ pub use draft::{
 };
 pub use error::{Place, QueryError};
 pub use evaluate::{Evaluator, Halt};
-pub use expression::{Expr, Form, Operation, spell_value};
+pub use expression::{Expr, Form, Operation};
 pub use join::{Atom, Computed, Fetch, Join, Sign, Source};
 pub use operator::{Attachment, Count, Measure, Operator, SortKey, Summary, Values, Window};
 pub use parameter::Parameter;
@@ -46,4 +47,5 @@ pub use quadrille_functions::{Conversion, Risk};
 pub use query::{Query, View};
 pub use recursion::{Keep, Member, Recursion, Round, Rule, Walk};
 pub use schema::Schema;
+pub use spell::spell_value;
 pub use term::{Term, Variable};

@@ -13,7 +13,7 @@ use crate::operators::{
     attach, compute, distinct, extremes, filter, fixpoint, group, limit, repeat, sort, stack,
     union, values,
 };
-use crate::rows::RowSink;
+use crate::rows::{RowSink, Rows};
 use crate::schedule::Timing;
 use crate::session::Session;
 
@@ -22,14 +22,17 @@ use crate::session::Session;
 pub fn prepare(session: &mut Session<'_>, answer: &Operator) -> Flow {
     let query = session.query;
     for (index, view) in query.views.iter().enumerate() {
-        settle_recursions(session, &view.tree)?;
+        session.on_enough_stack(|| settle_recursions(session, &view.tree))?;
         let (constants, columns): (Vec<_>, Vec<_>) =
             query.totals().filter(|own| own.1 == index).map(|own| (own.0, own.2)).unzip();
         if !constants.is_empty() {
             let row = Mutex::new(Vec::new());
-            evaluate(session, &view.tree, Demand::of(&columns, &Keys::default()), &|rows| {
+            let keep = |rows: &Rows<'_>| {
                 let value = |&data| Ok(session.value_at(data, 0, &mut Vec::new())?.into_owned());
                 rows.columns.iter().map(value).collect::<Flow<_>>().map(|own| *row.lock() = own)
+            };
+            session.on_enough_stack(|| {
+                evaluate(session, &view.tree, Demand::of(&columns, &Keys::default()), &keep)
             })?;
             constants
                 .into_iter()
@@ -38,10 +41,10 @@ pub fn prepare(session: &mut Session<'_>, answer: &Operator) -> Flow {
             session.encode_constants(answer)?;
         }
         if session.schedule.timings[index] == Timing::First {
-            views(session).whole(index, usize::MAX)?;
+            session.on_enough_stack(|| views(session).whole(index, usize::MAX).map(drop))?;
         }
     }
-    settle_recursions(session, answer)
+    session.on_enough_stack(|| settle_recursions(session, answer))
 }
 
 fn settle_recursions(session: &Session<'_>, tree: &Operator) -> Flow {

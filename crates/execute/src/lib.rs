@@ -25,6 +25,8 @@ mod operators;
 mod options;
 mod origin;
 mod output;
+mod passes;
+mod paths;
 mod pool;
 mod recursions;
 mod repeated;

@@ -1,11 +1,12 @@
 //! Making a trie of some rows.
 
 use parking_lot::Mutex;
-use quadrille_format::{Layout, TrieEncoder, as_words};
-use quadrille_spill::{Duplicates, Overflow, RowSorter, weight_of, weight_words};
+use quadrille_format::{Layout, TrieEncoder};
+use quadrille_spill::{Duplicates, Overflow, RowSorter};
 
 use crate::demand::{Demand, Input};
-use crate::error::{ExecuteError, Flow, Stop};
+use crate::error::{Flow, Stop};
+use crate::paths;
 use crate::rows::Rows;
 use crate::session::Session;
 use crate::temporary::{TemporaryTrie, image_of};
@@ -36,18 +37,7 @@ pub fn materialise(
     let sorter = RowSorter::new(width, duplicates, &session.stage());
     let held = Mutex::new((sorter, session.context.memory.lease(), 0));
     let add = |rows: &Rows<'_>| {
-        let mut words = vec![0; arity * rows.len];
-        if !rows.columns.is_empty() {
-            let columns: Vec<_> = (0..arity).map(|column| as_words(rows.codes(column))).collect();
-            unnumbered.weave(kernel, &columns, &mut words);
-        }
-        if demand.counted {
-            let weighted = words
-                .chunks(arity)
-                .enumerate()
-                .flat_map(|(row, path)| path.iter().copied().chain(weight_words(rows.weight(row))));
-            words = weighted.collect();
-        }
+        let words = paths::weave(kernel, &unnumbered, rows, demand.counted);
         let (sorter, lease, added) = &mut *held.lock();
         *added += rows.len;
         if *added > most_rows {
@@ -67,19 +57,9 @@ pub fn materialise(
     let mut bytes = Overflow::new(session.space(session.budget.trie));
     let mut encoder = TrieEncoder::new(&layout, kernel, &mut bytes);
     let mut pace = session.pacer();
-    sorter.on_threads(session.budget.threads).finish(|row| -> Flow {
-        if !demand.counted {
-            return pace(1).and_then(|()| Ok(encoder.extend(row)?));
-        }
-        let copies = u32::try_from(weight_of(row))
-            .map_err(|_| ExecuteError::overflow("a subquery repeats one row too often"))?;
-        let mut path = row[..=arity].to_vec();
-        for copy in 0..copies {
-            path[arity] = copy;
-            pace(1)?;
-            encoder.extend(&path)?;
-        }
-        Ok(())
+    let mut push = |path: &[u32]| pace(1).and_then(|()| Ok(encoder.extend(path)?));
+    sorter.on_threads(session.budget.threads).finish(|row| {
+        if demand.counted { paths::for_each_copy(row, arity, &mut push) } else { push(row) }
     })?;
     let root = encoder.finish()?;
     let (image, held) = image_of(bytes)?;

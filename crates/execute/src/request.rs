@@ -235,12 +235,15 @@ fn run(
     columns: &[usize],
     sink: &RowSink<'_>,
 ) -> Result<(), ExecuteError> {
-    conclude(evaluate::evaluate(
-        session,
-        answer,
-        Demand { counted: true, ..Demand::of(columns, &Keys::default()) },
-        sink,
-    ))
+    conclude(session.on_enough_stack(|| {
+        let keys = Keys::default();
+        evaluate::evaluate(
+            session,
+            answer,
+            Demand { counted: true, ..Demand::of(columns, &keys) },
+            sink,
+        )
+    }))
 }
 
 fn stats(Session { context, .. }: &Session<'_>, rows: u64) -> Stats {

@@ -17,7 +17,8 @@ use quadrille_reader::Image;
 use quadrille_spill::{Overflow, Space, weight_of, weight_words};
 use zerocopy::{FromBytes, IntoBytes};
 
-use crate::error::{ExecuteError, Flow};
+use crate::error::Flow;
+use crate::paths;
 use crate::temporary::{TemporaryTrie, image_of};
 
 /// A run is merged with an older one that is at most this many times as long. More would copy rows
@@ -269,13 +270,12 @@ impl Run {
                 continue;
             }
             for row in rows.chunks(width) {
-                let too_many = |_| ExecuteError::overflow("a recursion repeats one row too often");
-                for copy in 0..u32::try_from(weight_of(row)).map_err(too_many)? {
-                    encoder.extend(&[&row[..key], &[copy]].concat())?;
-                    if (copy as usize + 1).is_multiple_of(CHUNK_WORDS) {
+                paths::for_each_copy(row, key, |path| {
+                    if (path[key] as usize + 1).is_multiple_of(CHUNK_WORDS) {
                         room.context.check()?;
                     }
-                }
+                    Ok(encoder.extend(path)?)
+                })?;
             }
         }
         let root = encoder.finish()?;

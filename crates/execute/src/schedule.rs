@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use quadrille_algebra::{Aggregate, Join, Measure, Operator, Query, Term, View};
+use quadrille_algebra::{Aggregate, Measure, Operator, Query, View};
 
-use crate::selection::Selection;
+use crate::passes::passes;
 
 /// A view that may be run more often than this is run once, whole. Views that each read the one
 /// before twice would otherwise take exponential time.
@@ -42,6 +42,8 @@ pub struct Schedule {
     pub tries: usize,
     /// The most joins that run inside the sinks of others.
     pub nested_joins: usize,
+    /// The most operators that run inside each other, with a view counting as several.
+    pub depth: usize,
 }
 
 impl Schedule {
@@ -49,8 +51,15 @@ impl Schedule {
     pub fn new(query: &Query, answer: &Operator) -> Self {
         let count = query.views.len();
         let (times, depths, is_attached) = (vec![0; count], vec![0; count], vec![false; count]);
-        let mut uses =
-            Uses { query, times, depths, is_attached, atoms: 0, readings: BTreeMap::new() };
+        let mut uses = Uses {
+            query,
+            times,
+            depths,
+            is_attached,
+            atoms: 0,
+            deepest: 0,
+            readings: BTreeMap::new(),
+        };
         let in_rounds = in_rounds(query, answer);
         uses.add(answer, 1, 0);
         let mut timings = vec![Timing::First; count];
@@ -104,7 +113,8 @@ impl Schedule {
         let (stages, tries) = (most.max(stages(answer, &of_views)), uses.atoms + count);
         // The runs of all recursions share one more stage.
         let (stages, readings) = (stages + usize::from(!uses.readings.is_empty()), uses.readings);
-        Self { timings, readings, stages, tries, nested_joins: nested_joins(answer, &nested) }
+        let (nested_joins, depth) = (nested_joins(answer, &nested), uses.deepest);
+        Self { timings, readings, stages, tries, nested_joins, depth }
     }
 }
 
@@ -137,12 +147,14 @@ struct Uses<'q> {
     depths: Vec<usize>,
     is_attached: Vec<bool>,
     atoms: usize,
+    deepest: usize,
     readings: BTreeMap<usize, usize>,
 }
 
 impl Uses<'_> {
     /// Counts the uses of views in a tree that is run this many `times`, at this `depth`.
     fn add(&mut self, tree: &Operator, times: usize, depth: usize) {
+        self.deepest = self.deepest.max(depth);
         let times = match tree {
             Operator::Join(join) => {
                 let views = || join.atoms.iter().filter_map(|atom| atom.view());
@@ -217,53 +229,4 @@ fn deepest(tree: &Operator, of_views: &[usize], takes: &impl Fn(&Operator) -> us
         _ => None,
     };
     below + takes(tree) + views.unwrap_or(0)
-}
-
-/// One run of a group's input.
-pub struct Pass {
-    /// The columns that it aggregates.
-    pub columns: Vec<usize>,
-    /// Whether each value counts only once in its group.
-    pub is_distinct: bool,
-}
-
-/// Whether `term` stands in an atom whose rows are listed anyway, when these `columns` of a join are
-/// aggregated: its only one, or one whose carried columns are among them.
-fn is_listed(join: &Join, term: Term, columns: &[usize]) -> bool {
-    let rows =
-        || columns.iter().filter_map(|&own| Some(Term::Variable(join.fetch(join.head[own])?.row)));
-    join.atoms.len() == 1
-        || join
-            .atoms
-            .iter()
-            .any(|own| own.terms.contains(&term) && rows().any(|row| own.terms.contains(&row)))
-}
-
-/// The runs of a group's `input`. A join is run once for each column that comes as codes, if it can
-/// then count the rest; once for all other columns; and once for each whose distinct values are
-/// aggregated. There is at least one run, and the first counts any rows.
-pub fn passes(query: &Query, input: &Operator, measures: &[Measure]) -> Vec<Pass> {
-    let aggregated = |is_distinct: bool| {
-        let summaries = measures.iter().filter_map(Measure::summary);
-        Selection::of(summaries.filter(|own| own.is_distinct == is_distinct).map(|own| own.column))
-            .columns()
-            .to_vec()
-    };
-    let columns = aggregated(false);
-    let is_apart = |&column: &usize| match input {
-        _ if query.value_kind(input, column).is_some() => false,
-        Operator::Join(join) => !is_listed(join, join.head[column], &columns),
-        _ => input.is_only_joins(),
-    };
-    let (apart, together): (Vec<_>, Vec<_>) = columns.iter().copied().partition(is_apart);
-    let alone = |is_distinct| move |column| Pass { columns: vec![column], is_distinct };
-    let (mut passes, distinct): (Vec<_>, _) =
-        (apart.into_iter().map(alone(false)).collect(), aggregated(true));
-    let counts_rows =
-        distinct.is_empty() || measures.iter().any(|own| matches!(own, Measure::Rows));
-    if passes.is_empty() && counts_rows || !together.is_empty() {
-        passes.push(Pass { columns: together, is_distinct: false });
-    }
-    passes.extend(distinct.into_iter().map(alone(true)));
-    passes
 }

@@ -2,6 +2,7 @@
 
 use std::panic::AssertUnwindSafe;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{RecvTimeoutError, channel};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use quadrille_join::POLL_INTERVAL;
@@ -14,8 +15,31 @@ use crate::session::Session;
 const ROWS_PER_SHARE: usize = 1 << 13;
 /// The stack of a thread that runs operators. A join of very many variables starts its own.
 const HELPER_STACK: usize = 4 << 20;
+/// The caller's stack is of unknown size, so it runs no more operators than this inside each other.
+const MAX_DEPTH_FOR_CALLER: usize = 128;
+const STACK_PER_OPERATOR: usize = 16 << 10;
 
 impl Session<'_> {
+    /// Runs `work`, which starts the query's operators, on a stack that has room for all of them.
+    pub fn on_enough_stack(&self, work: impl FnOnce() -> Flow + Send) -> Flow {
+        if self.schedule.depth <= MAX_DEPTH_FOR_CALLER {
+            return work();
+        }
+        let stack = HELPER_STACK + STACK_PER_OPERATOR * self.schedule.depth;
+        let (running, ended) = channel::<()>();
+        let run = move || {
+            let _running = running;
+            work()
+        };
+        std::thread::scope(|scope| {
+            let thread = std::thread::Builder::new().stack_size(stack).spawn_scoped(scope, run)?;
+            // An interrupt may answer only on this thread, so it goes on asking.
+            while ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                let _ = self.context.check();
+            }
+            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    }
     /// Runs `work` on this thread and on each spare one, and returns the first failure.
     pub fn on_threads(&self, work: &(dyn Fn() -> Flow + Sync)) -> Flow {
         let spare = &self.context.spare_threads;

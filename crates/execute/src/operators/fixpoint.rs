@@ -12,13 +12,14 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 use quadrille_algebra::{Keep, Operator, QueryError, Recursion, Rule};
 use quadrille_format::text::excerpt;
-use quadrille_format::{Code, as_codes, as_words};
-use quadrille_spill::{Duplicates, RowSorter, Space, weight_of, weight_words};
+use quadrille_format::{Code, as_codes};
+use quadrille_spill::{Duplicates, RowSorter, Space, weight_of};
 
 use super::walk::Graph;
 use crate::demand::{Demand, Keys};
 use crate::encode::encode;
 use crate::error::Flow;
+use crate::paths;
 use crate::recursions::History;
 use crate::rows::{Data, RowSink, Rows};
 use crate::runs::{self, CHUNK_WORDS, Form, Room, Run, RunWriter};
@@ -282,25 +283,12 @@ impl<'r> Rounds<'r> {
         space: &Space,
         fill: impl FnOnce(&RowSink<'_>) -> Flow,
     ) -> Flow<RowSorter> {
-        let (session, &Form { keep, ref layout, width, key, .. }) = (self.session, form);
+        let (session, &Form { keep, ref layout, width, .. }) = (self.session, form);
         let duplicates = if keep == Keep::All { Duplicates::AddWeights } else { Duplicates::Drop };
         let held =
             Mutex::new((RowSorter::new(width, duplicates, space), session.context.memory.lease()));
         let add = |rows: &Rows<'_>| {
-            let mut words = vec![0; layout.arity() * rows.len];
-            if !rows.columns.is_empty() {
-                let columns =
-                    Vec::from_iter((0..layout.arity()).map(|own| as_words(rows.codes(own))));
-                layout.weave(session.context.kernel, &columns, &mut words);
-            }
-            if keep == Keep::All {
-                let weighted = words.chunks(key).enumerate();
-                words = weighted
-                    .flat_map(|(row, path)| {
-                        path.iter().copied().chain(weight_words(rows.weight(row)))
-                    })
-                    .collect();
-            }
+            let words = paths::weave(session.context.kernel, layout, rows, keep == Keep::All);
             let (sorter, lease) = &mut *held.lock();
             sorter.extend(&words)?;
             lease.set(sorter.bytes());

@@ -1,6 +1,6 @@
 //! Grouping and aggregates.
 //!
-//! The input is run in [passes](crate::schedule::passes). Each thread adds its rows to one of some
+//! The input is run in [passes](crate::passes::passes). Each thread adds its rows to one of some
 //! [tables](super::tables) of groups, and those are merged. A group that the join has finished needs
 //! no table. Where there are many groups, they are finished in [stripes](super::stripes) instead;
 //! failing that, full tables are emptied into a sort.

@@ -7,8 +7,8 @@ use quadrille_spill::KeySorter;
 
 use super::totals::{Members, Totals};
 use crate::error::Flow;
+use crate::passes::{Pass, passes};
 use crate::rows::{Buffered, Data, RowSink, Rows};
-use crate::schedule::{self, Pass};
 use crate::selection::Selection;
 use crate::session::Session;
 use crate::table::KeyTable;
@@ -43,7 +43,7 @@ impl Grouping {
         let keys = Selection::of(measures.iter().filter_map(Measure::key));
         let key_types = keys.columns().iter().map(|&key| query.value_kind(input, key)).collect();
         let wanted: Vec<Measure> = columns.iter().map(|&column| measures[column].clone()).collect();
-        let passes = schedule::passes(query, input, &wanted);
+        let passes = passes(query, input, &wanted);
         let aggregates = wanted.iter().filter(|own| own.key().is_none()).map(|measure| {
             let Some(own) = measure.summary() else { return (0, None, Totals::of_rows()) };
             let place_in = |pass: &Pass| {

@@ -1,22 +1,15 @@
 //! The operators other than the join. Each is a function from a demand to rows, given its input.
 
 pub mod attach;
-mod batch;
 mod bounds;
 pub mod compute;
 pub mod distinct;
-
 pub mod extremes;
 pub mod filter;
 pub mod fixpoint;
 pub mod group;
 pub mod groups;
-
 pub mod limit;
-mod memo;
-mod pairs;
-
-mod ranges;
 pub mod repeat;
 mod repeats;
 mod retreat;

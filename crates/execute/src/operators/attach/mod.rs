@@ -6,16 +6,21 @@
 //! partner are passed on last, if they may be. While the view gives few rows, they are kept, and
 //! later batches ask it only for new keys. Without keys, rows may be paired by [ranges](super::ranges).
 
+mod batch;
+mod memo;
+mod pairs;
+mod ranges;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use quadrille_algebra::{Attachment, Operator, Sign};
 
-use super::batch::{Batch, ByKey, Keying};
-use super::memo::Memo;
-use super::pairs::Pairing;
-use super::ranges::Ranges;
+use self::batch::{Batch, ByKey, Keying};
+use self::memo::Memo;
+use self::pairs::Pairing;
+use self::ranges::Ranges;
 use crate::demand::{Demand, Input, Keys};
 use crate::encode::encode;
 use crate::error::Flow;
