@@ -82,7 +82,7 @@ fn forged_blocks_symbols_and_directories_do_no_harm() {
     let start = database.dictionary_bytes() as usize - 4000;
     let (mut random, mut rejected) = (fastrand::Rng::with_seed(2), 0);
     for offset in
-        (start..contents.len()).filter(|offset| offset % 227 == 0 || offset + 330 > contents.len())
+        (start..contents.len()).filter(|offset| offset % 113 == 0 || offset + 330 > contents.len())
     {
         let mut forged = contents.clone();
         forged[offset] = [0, 0xff, random.u8(..)][random.usize(..3)];
