@@ -180,8 +180,8 @@ impl Check {
                         Some(rank) => ranks
                             .get(ranks.partition_point(|own| own.end <= rank))
                             .is_some_and(|own| own.start <= rank),
-                        None if matches!(data, Data::Codes(codes) if row > 0 && codes[row] == codes[row - 1]) => out[row - 1],
-None => set.contains(&key::of(&session.value_at(data, row, &mut text)?)),
+                        None if is_repeat(data, row) => out[row - 1],
+                        None => set.contains(&key::of(&session.value_at(data, row, &mut text)?)),
                     });
                 }
             }
@@ -294,4 +294,9 @@ fn as_values<'d>(
         }
     });
     Some([left?, right?])
+}
+
+/// Whether `row` has the code of the row before it.
+fn is_repeat(data: Data<'_>, row: usize) -> bool {
+    matches!(data, Data::Codes(codes) if row > 0 && codes[row] == codes[row - 1])
 }

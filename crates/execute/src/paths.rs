@@ -25,7 +25,8 @@ pub fn weave(kernel: Kernel, layout: &Layout, rows: &Rows<'_>, weighted: bool) -
 
 /// Gives `each` copy of a weighted `row`: its path of `arity` words, and then the copy's number.
 pub fn for_each_copy(row: &[u32], arity: usize, mut each: impl FnMut(&[u32]) -> Flow) -> Flow {
-    let too_many = |_| ExecuteError::overflow("a subquery repeats one row too often");
+    let too_many =
+        |_| ExecuteError::overflow("a subquery or a recursion repeats one row too often");
     let mut path = row[..=arity].to_vec();
     (0..u32::try_from(weight_of(row)).map_err(too_many)?).try_for_each(|copy| {
         path[arity] = copy;

@@ -40,6 +40,7 @@ impl Session<'_> {
             thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })
     }
+
     /// Runs `work` on this thread and on each spare one, and returns the first failure.
     pub fn on_threads(&self, work: &(dyn Fn() -> Flow + Sync)) -> Flow {
         let spare = &self.context.spare_threads;

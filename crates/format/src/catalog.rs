@@ -88,6 +88,7 @@ impl Record {
         };
         (3..=4).contains(&self.columns.len()) && self.columns.iter().enumerate().all(is_term)
     }
+
     /// The bytes in its trie and its carried columns.
     pub fn size(&self) -> u64 {
         let end = |own: &Carried| own.starts.saturating_add(4 * (own.blocks + 1));

@@ -1,5 +1,6 @@
 //! Functions of dates and timestamps. There are no time zones.
 
+use std::borrow::Cow;
 use std::fmt::Write;
 
 use quadrille_format::Type;
@@ -226,10 +227,12 @@ pub fn extract(call: &mut Call<'_>, name: Option<&str>) {
 
 pub fn extract_of_interval(call: &mut Call<'_>) {
     let ([name, own], scale) = (call.take(), call.out.kind().scale);
+    let fixed = name.is_constant().then(|| field_name(name.text(0)));
     call.words(|row| {
         let Interval { months, days, micros } = Interval::of_word(own.word(row));
         let seconds = micros % (60 * SECOND);
-        let (units, places) = match &*field_name(name.text(row)) {
+        let field = fixed.as_deref().map_or_else(|| field_name(name.text(row)).into(), Cow::from);
+        let (units, places) = match &*field {
             "year" => (months / 12, 0),
             "month" => (months % 12, 0),
             "day" => (days, 0),

@@ -55,6 +55,7 @@ impl Function {
     pub const fn seeing_nulls(self) -> Self {
         Self { is_strict: false, ..self }
     }
+
     const fn about(self, about: &'static str) -> Self {
         Self { about, ..self }
     }

@@ -75,11 +75,8 @@ pub fn translate(
     };
     let query = match options.language.map_or_else(|| Guess::of(text), Guess::Only) {
         Guess::Only(language) => read_as(language),
-        Guess::SparqlOr(other) => {
-            read_as(Language::Sparql).or_else(|error| read_as(other).map_err(|_| error))
-        }
-        Guess::SqlOrSparql => {
-            read_as(Language::Sql).or_else(|error| read_as(Language::Sparql).map_err(|_| error))
+        Guess::Either(first, second) => {
+            read_as(first).or_else(|error| read_as(second).map_err(|_| error))
         }
         Guess::RulesOrSql(word) => read_as(Language::Rules).or_else(|error| {
             let is_rule = text.contains(":-") || catalog.relation(word).is_some();
@@ -112,8 +109,7 @@ fn translate_sparql(_: &str, _: Draft<'_>, _: Option<&str>) -> Result<Query, Que
 /// the error is that of the first.
 enum Guess<'t> {
     Only(Language),
-    SparqlOr(Language),
-    SqlOrSparql,
+    Either(Language, Language),
     /// It starts with this word of SQL, which may also be a name in a rule.
     RulesOrSql(&'t str),
 }
@@ -147,9 +143,11 @@ impl<'t> Guess<'t> {
             _ => is(&["prefix", "base", "ask", "construct", "describe"]),
         };
         match is_sql {
-            _ if is_sparql => Self::SparqlOr(if is_sql { Language::Sql } else { Language::Rules }),
+            _ if is_sparql => {
+                Self::Either(Language::Sparql, if is_sql { Language::Sql } else { Language::Rules })
+            }
             true if text == first && (is(&["values"]) || may_be_atom()) => Self::RulesOrSql(word),
-            true if rest.contains('{') => Self::SqlOrSparql,
+            true if rest.contains('{') => Self::Either(Language::Sql, Language::Sparql),
             true => Self::Only(Language::Sql),
             false => Self::Only(Language::Rules),
         }

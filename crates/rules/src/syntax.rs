@@ -104,9 +104,11 @@ impl<'t> Expression<'t> {
         };
         Self { form, place, depth: below.map_or(0, |depth| depth + 1) }
     }
+
     pub fn is_aggregate(&self) -> bool {
         matches!(&self.form, Form::Call(call) if Aggregate::named(&call.name.text).is_some())
     }
+
     /// Whether `test` holds of it, or of an expression inside it.
     pub fn has(&self, test: &impl Fn(&Self) -> bool) -> bool {
         test(self)

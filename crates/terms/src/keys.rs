@@ -5,7 +5,7 @@ use quadrille_format::{Type, Value, cells, key, rdf};
 use quadrille_functions::Call;
 
 use crate::item::Item;
-use crate::number::Number;
+use crate::number::{Number, units_of};
 use crate::rows::item;
 
 /// The most that a zone, or the lack of one, can move an instant, in microseconds.
@@ -30,9 +30,7 @@ fn bytes(call: &mut Call<'_>, mut write: impl FnMut(usize, &mut Vec<u8>) -> Opti
 
 /// Appends bytes that sort as `ORDER BY` sorts `item`, whatever follows them.
 fn write_order(item: Option<&Item<'_>>, out: &mut Vec<u8>) {
-    let decimal = |own: oxsdatatypes::Decimal| {
-        Value::Decimal(i128::from_be_bytes(own.to_be_bytes()), DECIMAL_PLACES)
-    };
+    let decimal = |own: oxsdatatypes::Decimal| Value::Decimal(units_of(own), DECIMAL_PLACES);
     let (sort, value, last): (u8, Value<'_>, &str) = match item {
         None => return out.push(0),
         Some(Item::Term(Parts::Blank(label))) => (1, label.as_ref().into(), ""),
@@ -45,9 +43,9 @@ fn write_order(item: Option<&Item<'_>>, out: &mut Vec<u8>) {
         Some(&Item::Bool(own)) => (3, own.into(), ""),
         Some(Item::Moment(own)) => {
             out.push(5);
-            return out.extend(own.seconds().map_or([0xff; 16], |own| {
-                (i128::from_be_bytes(own.to_be_bytes()) ^ i128::MIN).to_be_bytes()
-            }));
+            return out.extend(
+                own.seconds().map_or([0xff; 16], |own| (units_of(own) ^ i128::MIN).to_be_bytes()),
+            );
         }
         Some(Item::Term(Parts::Text(text, language))) => (6, text.as_ref().into(), language),
         Some(Item::Term(Parts::Typed(text, datatype))) => (6, text.as_ref().into(), datatype),

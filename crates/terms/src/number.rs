@@ -38,10 +38,15 @@ pub const MULTIPLY: Arithmetic =
 pub const DIVIDE: Arithmetic =
     Arithmetic { integers: None, decimals: quotient, floats: |a, b| a / b };
 
+/// A decimal as a number of units of its last place.
+pub fn units_of(decimal: Decimal) -> i128 {
+    i128::from_be_bytes(decimal.to_be_bytes())
+}
+
 /// The product, cut to the places of a decimal. `checked_mul` refuses one that has more.
 fn product(left: Decimal, right: Decimal) -> Option<Decimal> {
     let one = power(DECIMAL_PLACES);
-    let [left, right] = [left, right].map(|own| i128::from_be_bytes(own.to_be_bytes()));
+    let [left, right] = [left, right].map(units_of);
     let of_fraction = (left % one).checked_mul(right / one)? + (left % one) * (right % one) / one;
     let units = (left / one).checked_mul(right)?.checked_add(of_fraction)?;
     Some(Decimal::from_be_bytes(units.to_be_bytes()))
@@ -50,7 +55,7 @@ fn product(left: Decimal, right: Decimal) -> Option<Decimal> {
 /// The quotient, cut in the same way. `checked_div` refuses a divisor with many places.
 fn quotient(left: Decimal, right: Decimal) -> Option<Decimal> {
     left.checked_div(right).or_else(|| {
-        let signed = [left, right].map(|own| i128::from_be_bytes(own.to_be_bytes()));
+        let signed = [left, right].map(units_of);
         let [dividend, divisor] = signed.map(i128::unsigned_abs);
         let (mut units, mut rest) = (dividend.checked_div(divisor)?, dividend % divisor);
         for _ in 0..DECIMAL_PLACES {
@@ -102,7 +107,7 @@ impl Number {
         match self {
             Self::Integer(own) => own as f64,
             Self::Decimal(own) => {
-                let units = i128::from_be_bytes(own.to_be_bytes());
+                let units = units_of(own);
                 quadrille_format::decimal::Decimal { units, scale: DECIMAL_PLACES }
                     .nearest_float()
                     .0
@@ -120,9 +125,7 @@ impl Number {
             (_, Numeric::Double) => Self::Double(self.double()),
             (_, Numeric::Single) => Self::Single(self.double() as f32),
             (Self::Integer(own), _) => Self::Decimal(own.try_into().ok()?),
-            (Self::Decimal(own), _) => {
-                Self::Integer(i128::from_be_bytes(own.to_be_bytes()) / power(DECIMAL_PLACES))
-            }
+            (Self::Decimal(own), _) => Self::Integer(units_of(own) / power(DECIMAL_PLACES)),
             (_, Numeric::Integer) => Self::Integer(
                 (self.double().abs() < i128::MAX as f64).then(|| self.double() as i128)?,
             ),

@@ -52,7 +52,6 @@ impl Format {
             "ndjson" => Some(Self::Jsonl),
             "pq" => Some(Self::Parquet),
             "feather" | "ipc" => Some(Self::Arrow),
-
             ending => Self::from_str(ending, true).ok(),
         }
     }

@@ -103,6 +103,7 @@ impl Syntax {
             Self::Boolean | Self::Date | Self::DateTime => None,
         }
     }
+
     fn read(self, text: &str) -> Option<Value<'static>> {
         let only = |marks: &str| text.chars().all(|c| c.is_ascii_digit() || marks.contains(c));
         let is_float = || only("+-.eE") || ["INF", "+INF", "-INF"].contains(&text);

@@ -4,7 +4,7 @@
 //! trie, which the view's joins read as one more atom, so they find just the rows for those keys.
 //! Each row that comes back is paired with the gathered rows that have its keys. Those that got no
 //! partner are passed on last, if they may be. While the view gives few rows, they are kept, and
-//! later batches ask it only for new keys. Without keys, rows may be paired by [ranges](super::ranges).
+//! later batches ask it only for new keys. Without keys, rows may be paired by [`ranges`].
 
 mod batch;
 mod memo;
