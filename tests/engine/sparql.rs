@@ -1,4 +1,4 @@
-//! SPARQL: its meaning where that is not SQL's, its errors and limits, and the work that it does.
+//! SPARQL: its meaning where that is not SQL's, its errors, and the work that it does.
 //! The W3C's suite and the comparison with Oxigraph are among the Python tests.
 
 use quadrille::{
@@ -272,43 +272,6 @@ fn errors_name_their_cause_and_point_at_their_place() {
     for (text, cause, column) in cases {
         let error = database.prepare(text).unwrap_err().to_string();
         assert!(error.contains(cause) && error.contains(&format!("column {column}:")), "{error}");
-    }
-}
-
-#[test]
-fn each_limit_is_reached_and_not_passed() {
-    let database = loaded(BuildOptions::new());
-    let nested =
-        |start: &'static str, [open, inside, close]: [&'static str; 3], end: &'static str| {
-            move |depth: usize| {
-                format!(
-                    "ASK {{ {start} {} {inside} {} {end} }}",
-                    open.repeat(depth),
-                    close.repeat(depth)
-                )
-            }
-        };
-    let cases = [
-        (nested("", ["{", "", "}"], ""), 127),
-        (nested("FILTER", ["(", "1", ")"], ""), 127),
-        (nested("FILTER", ["STR(", "1", ")"], ""), 127),
-        (nested("?s", ["(", "<a:knows>", ")"], "?o"), 127),
-        (nested("?s ?p", ["[ ?p ", "?o", "]"], ""), 127),
-        (nested("FILTER(", ["!(", "1", ")"], ")"), 17),
-        (nested("FILTER(", ["?x = 1 ||", "1", ""], ")"), 1022),
-        (nested("FILTER(", ["?x +", "1", ""], ")"), 510),
-        (nested("", ["{} UNION", "{}", ""], ""), 1022),
-        (nested("", ["FILTER(1)", "", ""], ""), 1023),
-        (nested("?s", ["<a:name>/", "<a:name>", ""], "?o"), 255),
-        (nested("?s ?p (", ["1 ", "", ""], ")"), 127),
-        (nested("?s <a:n> ?n", ["OPTIONAL { ?s <a:n> ?n }", "", ""], ""), 64),
-    ];
-    for (text, limit) in cases {
-        let count = |size| database.prepare(&text(size)).and_then(|own| own.run().count());
-        assert_eq!(count(limit), Ok(1), "{}", text(2));
-        for past in [limit + 1, 1000 + limit, 20_000] {
-            assert!(count(past).is_err_and(|own| own.to_string().contains("limit")), "{}", text(2));
-        }
     }
 }
 

@@ -207,67 +207,6 @@ fn an_analysed_plan_has_the_rows_of_each_operator() {
 }
 
 #[test]
-fn expressions_past_their_limits_are_refused_and_those_within_them_run() {
-    let chain = |length: usize| format!("SELECT c0{} FROM e WHERE c0 = 0", " + c1".repeat(length));
-    let doubled = (0..25).fold("SELECT c0 FROM e".to_owned(), |inner, _| {
-        format!("SELECT c0 + c0 AS c0 FROM ({inner}) t")
-    });
-    let subqueries = |count| {
-        format!(
-            "SELECT 1{} FROM e a WHERE c0 = 0",
-            ", (SELECT max(c1) FROM e WHERE c0 = a.c1)".repeat(count)
-        )
-    };
-    let outer_joins = (0..20).map(|own| {
-        format!(", w{} AS (SELECT x.c0 FROM w{own} x LEFT JOIN w{own} y ON x.c0 = y.c0)", own + 1)
-    });
-    let steps = |count| {
-        let steps = (0..count).map(|own| format!(", a{} = a{own} + 1", own + 1));
-        format!("e(0, a0){}", String::from_iter(steps))
-    };
-    let alternatives = String::from_iter((1..2500).map(|own| format!(" OR c0 = {own}")));
-    for (text, limit) in [
-        (
-            format!(
-                "WITH w0 AS (SELECT c0 FROM e){} SELECT * FROM w20",
-                String::from_iter(outer_joins)
-            ),
-            "more steps than the limit",
-        ),
-        (steps(2000), "more steps than the limit"),
-        (format!("SELECT c0{} FROM e", "::int".repeat(2700)), "limit of 128"),
-        (format!("SELECT CAST(1{} AS int)", " + 1".repeat(8000)), "limit of 512"),
-        (format!("SELECT 1{}", " ISNULL".repeat(8000)), "limit of 256"),
-        (chain(600), "limit of 512"),
-        (
-            format!("q({}x{}) :- e(x, _).", "(".repeat(60), (" + 1".repeat(500) + ")").repeat(60)),
-            "limit of 512",
-        ),
-        (format!("SELECT {}1", "- ".repeat(300)), "limit of"),
-        (format!("q({}x) :- e(x, _).", "- ".repeat(300)), "limit of 128"),
-        (format!("q(x{}) :- e(x, _).", " + 1".repeat(100_000)), "limit of 512"),
-        (doubled, "limit of 1048576"),
-        (subqueries(65), "limit of 64"),
-    ] {
-        let error = CHAIN.prepare(&text).unwrap_err().to_string();
-        assert!(error.contains(limit), "{error}");
-    }
-    let negatives = String::from_iter((1..10_000).map(|own| format!(", -{own}")));
-    for text in [
-        chain(500),
-        subqueries(64),
-        steps(250),
-        format!("SELECT * FROM e WHERE NOT (c0 > 2000{alternatives})"),
-        format!("SELECT * FROM e WHERE c0 IN (0{negatives})"),
-    ] {
-        assert_eq!(listed(CHAIN.prepare(&text).unwrap().run()).unwrap().len(), 2);
-    }
-    let run = CHAIN.prepare(&steps(250)).unwrap().run();
-    let small_stack = std::thread::Builder::new().stack_size(512 << 10);
-    assert_eq!(small_stack.spawn(move || listed(run).unwrap().len()).unwrap().join().unwrap(), 2);
-}
-
-#[test]
 fn a_query_may_open_with_a_parenthesis() {
     let text =
         "/* both */ ((SELECT id FROM person WHERE id < 2)) UNION (SELECT c0 FROM big WHERE c0 < 1)";

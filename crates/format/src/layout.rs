@@ -127,6 +127,9 @@ impl Layout {
                 let (name, known) = (excerpt(name), known.join(", "));
                 return Err(fail(format!("there is no column `{name}`; the columns are {known}")));
             };
+            if groups.iter().any(|group| group.contains(&column)) {
+                return Err(fail(format!("it names the column `{}` twice", excerpt(name))));
+            }
             groups.last_mut().into_iter().for_each(|group| group.push(column));
             rest = after.trim_start();
             if let Some(after) = rest.strip_prefix(')').filter(|_| open) {
@@ -140,7 +143,9 @@ impl Layout {
         }
         Self::of_columns(groups, columns.len(), false).ok_or_else(|| {
             let most = MAX_ARITY - 1;
-            fail(format!("it must name no column twice, and at most {most} unless it names all"))
+            fail(format!(
+                "it has more keys than the limit of {most}, or of {MAX_ARITY} if it names every column"
+            ))
         })
     }
 

@@ -178,9 +178,6 @@ fn an_archive_that_is_damaged_or_past_a_limit_is_refused_quickly() {
         (tar(files)[..1538].to_vec(), "cut off"),
         (zip(&[("[Content_Types].xml", b"")]), "spreadsheet"),
     ] {
-        sandbox
-            .write("f", bytes)
-            .shell("ulimit -d 600000 -t 20; quadrille load s.qdr r=f")
-            .fails_with(&[problem]);
+        sandbox.write("f", bytes).capped("load s.qdr r=f").fails_with(&[problem]);
     }
 }

@@ -69,9 +69,7 @@ fn an_endless_line_in_a_small_archive_is_refused_under_a_memory_cap() {
             name,
             [zstd(start.as_bytes()), zstd(&vec![b'x'; 1 << 24]).repeat(1000)].concat(),
         );
-        sandbox
-            .shell(&format!("ulimit -d 600000 -t 20; quadrille load r.qdr {name} --threads 2"))
-            .fails_with(&[name, "limit of 32 MiB"]);
+        sandbox.capped(&format!("load r.qdr {name}")).fails_with(&[name, "limit of 32 MiB"]);
     }
     sandbox.write("wide.csv", "1,".repeat(1 << 20)).load("wide.csv", &[]).fails_with(&["limit"]);
     sandbox

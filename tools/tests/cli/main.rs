@@ -8,6 +8,7 @@ mod dumps;
 mod folders;
 mod formats;
 mod graphs;
+mod limits;
 mod output;
 mod rdf;
 mod sandbox;

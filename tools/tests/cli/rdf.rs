@@ -67,10 +67,7 @@ fn a_document_that_is_cut_remote_or_past_a_limit_is_refused() {
         ("f.jsonld", r#"[{"a:p": 1}, "#.into(), "f.jsonld, line 1"),
         ("f.jsonld", r#"{"a:p":"#.repeat(100_000), "limit of 128"),
     ] {
-        sandbox
-            .write(name, text)
-            .shell(&format!("ulimit -d 600000 -t 20; quadrille load r.qdr {name}"))
-            .fails_with(&[problem]);
+        sandbox.write(name, text).capped(&format!("load r.qdr {name}")).fails_with(&[problem]);
     }
 }
 

@@ -92,6 +92,11 @@ impl Sandbox {
         self.feed("bash", &["-o", "pipefail", "-c", line], b"")
     }
 
+    /// Runs the command with these `arguments` of shell, in at most 600 MB and 20 s of processor time.
+    pub fn capped(&self, arguments: &str) -> Ran {
+        self.shell(&format!("ulimit -d 600000 -t 20; quadrille {arguments} --threads 2"))
+    }
+
     pub fn feed(&self, program: &str, arguments: &[&str], input: &[u8]) -> Ran {
         let mut child = self.command(program, arguments).spawn().unwrap();
         let mut stdin = child.stdin.take().unwrap();
