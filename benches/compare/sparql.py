@@ -155,7 +155,7 @@ def lookups(bench: Bench, triples: int) -> Iterator[str]:
         query = database.prepare(f"SELECT * {{ {pattern} }}")
         runs = [query.run({"n": f"<a:n{nodes * step // 20}>"}, threads=1) for step in range(20)]
         visited = sum(
-            int(re.findall(r"([\d,]+) nodes", own.explain(analyze=True))[-1].replace(",", ""))
+            int(re.findall(r"([\d,]+) node", own.explain(analyze=True))[-1].replace(",", ""))
             for own in runs
         )
         taken = sum(best_of(partial(rows_of, own)).seconds for own in runs)

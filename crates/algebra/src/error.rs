@@ -60,3 +60,6 @@ impl QueryError {
         self
     }
 }
+
+/// The result of reading, checking or rewriting a query.
+pub type Checked<T> = Result<T, QueryError>;

@@ -37,7 +37,7 @@ pub use draft::{
     Assumed, Draft, Field, Grouping, Ordered, Recursive, SetOperation, Site, Table, Target,
     is_function,
 };
-pub use error::{Place, QueryError};
+pub use error::{Checked, Place, QueryError};
 pub use evaluate::{Evaluator, Halt};
 pub use expression::{Expr, Form, Operation};
 pub use join::{Atom, Computed, Fetch, Join, Sign, Source};

@@ -1,6 +1,6 @@
 //! The limits on a query's size, which every language shares.
 
-use crate::error::{Place, QueryError};
+use crate::error::{Checked, Place, QueryError};
 
 /// The most bytes in a query's text.
 pub const MAX_QUERY_BYTES: usize = 1 << 20;
@@ -25,12 +25,7 @@ pub const MAX_ATTACHMENTS: usize = 64;
 pub const MAX_STEPS: usize = 512;
 
 /// Fails if `count` of something is past its `limit`.
-pub fn check_limit(
-    count: usize,
-    limit: usize,
-    what: &str,
-    place: &Place,
-) -> Result<(), QueryError> {
+pub fn check_limit(count: usize, limit: usize, what: &str, place: &Place) -> Checked<()> {
     if count > limit {
         Err(QueryError::at(place, format!("more {what} than the limit of {limit}")))
     } else {
@@ -39,10 +34,7 @@ pub fn check_limit(
 }
 
 /// Reads a deep query by `work`, on a thread with this many `bytes` of stack.
-pub fn on_stack<T: Send>(
-    bytes: usize,
-    work: impl FnOnce() -> Result<T, QueryError> + Send,
-) -> Result<T, QueryError> {
+pub fn on_stack<T: Send>(bytes: usize, work: impl FnOnce() -> Checked<T> + Send) -> Checked<T> {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(bytes).spawn_scoped(scope, work);
         let refusal =

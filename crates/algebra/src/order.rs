@@ -3,18 +3,18 @@
 use quadrille_format::Column;
 use quadrille_format::text::{excerpt, list_items, suggest};
 
-use crate::error::QueryError;
+use crate::error::{Checked, QueryError};
 use crate::operator::SortKey;
 use crate::query::Query;
 
 impl Query {
     /// The ordering that `text` spells: columns of the answer by name or by number from 1, each
     /// perhaps followed by `asc` or `desc`. Nulls come last.
-    pub fn parse_order(&self, text: &str) -> Result<Vec<SortKey>, QueryError> {
+    pub fn parse_order(&self, text: &str) -> Checked<Vec<SortKey>> {
         list_items(text).map(|key| self.sort_key(key)).collect()
     }
 
-    fn sort_key(&self, text: &str) -> Result<SortKey, QueryError> {
+    fn sort_key(&self, text: &str) -> Checked<SortKey> {
         let (name, descending) = match text.rsplit_once(char::is_whitespace) {
             Some((name, word)) if word.eq_ignore_ascii_case("desc") => (name.trim_end(), true),
             Some((name, word)) if word.eq_ignore_ascii_case("asc") => (name.trim_end(), false),

@@ -4,7 +4,7 @@ use quadrille_format::rdf::{self, Parts};
 use quadrille_format::{Kind, Type, Value};
 
 use crate::constant::{coerce, number};
-use crate::error::QueryError;
+use crate::error::{Checked, QueryError};
 
 /// A value that is supplied each time the query runs.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,7 +26,7 @@ pub struct Parameter {
 
 impl Parameter {
     /// The value that `text` spells for this parameter. It is never read as part of a query.
-    pub fn parse<'v>(&self, text: &'v str) -> Result<Value<'v>, QueryError> {
+    pub fn parse<'v>(&self, text: &'v str) -> Checked<Value<'v>> {
         let kind = self.kind;
         Ok(if self.is_variable {
             rdf::shorthand(text).map_or(text.into(), |term| Value::Term(term.into()))
@@ -43,7 +43,7 @@ impl Parameter {
 
     /// The values that `text` spells for a list: `1,2` or `["a", "b, c"]`. An item in double quotes
     /// may hold commas, and a doubled quote stands for one.
-    pub fn parse_list(&self, text: &str) -> Result<Vec<Value<'static>>, QueryError> {
+    pub fn parse_list(&self, text: &str) -> Checked<Vec<Value<'static>>> {
         let bracketed = text.trim().strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
         let (text, mut is_quoted) = (bracketed.unwrap_or(text), false);
         let items = text.split(|c| {
@@ -65,7 +65,7 @@ impl Parameter {
     }
 
     /// A value of the list that it is, where that meets something of type `kind`.
-    pub fn item_meeting<'v>(&self, value: Value<'v>, kind: Kind) -> Result<Value<'v>, QueryError> {
+    pub fn item_meeting<'v>(&self, value: Value<'v>, kind: Kind) -> Checked<Value<'v>> {
         let own = self.meeting(value, kind)?;
         if kind == Type::Term && !matches!(own, Value::Term(_) | Value::Null) {
             let message = format!(
@@ -79,7 +79,7 @@ impl Parameter {
 
     /// Its `value` where it meets something of type `kind`.
     #[inline]
-    pub fn meeting<'v>(&self, value: Value<'v>, kind: Kind) -> Result<Value<'v>, QueryError> {
+    pub fn meeting<'v>(&self, value: Value<'v>, kind: Kind) -> Checked<Value<'v>> {
         if self.is_variable {
             return Ok(as_term(&value));
         }

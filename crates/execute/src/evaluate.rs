@@ -37,7 +37,7 @@ pub fn prepare(session: &mut Session<'_>, answer: &Operator) -> Flow {
             constants
                 .into_iter()
                 .zip(row.into_inner())
-                .for_each(|(own, value)| session.constants[own] = value);
+                .for_each(|(own, value)| session.constants.set_total(own, value));
             session.encode_constants(answer)?;
         }
         if session.schedule.timings[index] == Timing::First {
@@ -187,7 +187,7 @@ fn cut(
         }),
         _ => evaluate(session, tree, demand, sink),
     };
-    limit::run(&input, (session.rows_in(window)?, window.per), demand, sink)
+    limit::run(&input, (session.constants.rows_in(window)?, window.per), demand, sink)
 }
 
 /// The same as [`evaluate`], with codes in every column.

@@ -12,6 +12,7 @@ mod analysis;
 mod budget;
 mod checks;
 mod coder;
+mod constants;
 mod demand;
 mod encode;
 mod error;
@@ -46,7 +47,6 @@ mod universe;
 mod word_cache;
 
 pub use error::ExecuteError;
-pub use options::{MIN_MEMORY, Options, Shard};
-pub use output::Sink;
+pub use options::{Options, Shard};
 pub use quadrille_join::{Interrupt, JoinError, POLL_INTERVAL, ScratchPool, Strategy};
 pub use request::{Request, Stats};

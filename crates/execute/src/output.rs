@@ -7,10 +7,8 @@ use quadrille_format::{Batch, Kind};
 
 use crate::error::{Flow, Stop};
 use crate::rows::{Data, Rows};
+use crate::scalar::TEXT_ROWS;
 use crate::session::Session;
-
-/// Text has no fixed size, so it is decoded this many rows at a time until a batch is large enough.
-const TEXT_ROWS: usize = 16;
 
 /// Takes the rows of an answer, and returns whether it wants more. Threads call it at once, unless
 /// the answer is ordered. It may take the batch away.

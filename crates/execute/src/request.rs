@@ -56,10 +56,7 @@ pub struct Stats {
 impl<'a> Request<'a> {
     /// Passes the answer to `sink`.
     pub fn rows(&self, sink: &Sink<'_>) -> Result<Stats, ExecuteError> {
-        let other = self.other_query(false)?;
-        let request = Request { query: other.as_ref().unwrap_or(self.query), ..*self };
-        let answer = request.answer()?;
-        list(&mut request.session(&answer)?, &answer, sink)
+        self.with_session(false, |session, answer| list(session, answer, sink))
     }
 
     /// Whether the answer needs every shard, so that each can only give a [partial](Self::partial) one.
@@ -87,38 +84,28 @@ impl<'a> Request<'a> {
 
     /// Counts the rows of the answer, listing as few as it can.
     pub fn count(&self) -> Result<Stats, ExecuteError> {
-        let other = self.other_query(true)?;
-        let request = Request { query: other.as_ref().unwrap_or(self.query), ..*self };
-        let answer = request.answer()?;
-        count(&mut request.session(&answer)?, &answer)
+        self.with_session(true, count)
     }
 
     /// Describes how the answer would be found, or only counted if `counting`.
     /// With `analyze` the query is run, and what happened is added.
     pub fn explain(&self, counting: bool, analyze: bool) -> Result<String, ExecuteError> {
+        self.with_session(counting, |session, answer| match analyze {
+            true => analysed_plan(session, answer, counting),
+            false => explain::plan(session, answer, counting),
+        })
+    }
+
+    /// Passes on a session and the answer that it is to list, or only to count if `counting`.
+    fn with_session<T>(
+        &self,
+        counting: bool,
+        then: impl FnOnce(&mut Session<'_>, &Operator) -> Result<T, ExecuteError>,
+    ) -> Result<T, ExecuteError> {
         let other = self.other_query(counting)?;
         let request = Request { query: other.as_ref().unwrap_or(self.query), ..*self };
         let answer = request.answer()?;
-        let mut session = request.session(&answer)?;
-        if !analyze {
-            return explain::plan(&session, &answer, counting);
-        }
-        let trees = request.query.views.iter().map(|view| &view.tree).chain([&*answer]);
-        trees.for_each(|tree| session.analysis.add(tree));
-        let Stats { rows, nodes, work, peak_bytes, elapsed } = if counting {
-            count(&mut session, &answer)
-        } else {
-            list(&mut session, &answer, &|_| true)
-        }?;
-        let pages = self.store.image().pages_touched();
-        let [rows, nodes, work, pages, bytes] =
-            [rows, nodes, work, pages, peak_bytes].map(|count| explain::number(count as f64));
-        let (plan, time) =
-            (explain::plan(&session, &answer, counting)?, elapsed.as_secs_f64() * 1e3);
-        Ok(format!(
-            "{plan}actual: {rows} rows, {nodes} nodes, {pages} pages, {work} steps of work, \
-             {bytes} bytes at peak, {time:.3} ms\n"
-        ))
+        then(&mut request.session(&answer)?, &answer)
     }
 
     /// The query to run in place of its own, if any, when the rows are listed or only `counting`.
@@ -212,6 +199,27 @@ fn count(session: &mut Session<'_>, answer: &Operator) -> Result<Stats, ExecuteE
         u64::MAX => Err(ExecuteError::overflow("the answer has more rows than 64 bits can count")),
         rows => Ok(stats(session, rows)),
     }
+}
+
+/// Runs `answer`, and describes its plan with what happened.
+fn analysed_plan(
+    session: &mut Session<'_>,
+    answer: &Operator,
+    counting: bool,
+) -> Result<String, ExecuteError> {
+    let trees = session.query.views.iter().map(|view| &view.tree).chain([answer]);
+    trees.for_each(|tree| session.analysis.add(tree));
+    let Stats { rows, nodes, work, peak_bytes, elapsed } =
+        if counting { count(session, answer) } else { list(session, answer, &|_| true) }?;
+    let pages = session.store.image().pages_touched();
+    let [rows, nodes, pages, work] =
+        [(rows, "row"), (nodes, "node"), (pages, "page"), (work, "step")]
+            .map(|(count, noun)| explain::counted(count as f64, noun));
+    let (bytes, time) = (explain::number(peak_bytes as f64), elapsed.as_secs_f64() * 1e3);
+    let plan = explain::plan(session, answer, counting)?;
+    Ok(format!(
+        "{plan}actual: {rows}, {nodes}, {pages}, {work} of work, {bytes} bytes at peak, {time:.3} ms\n"
+    ))
 }
 
 /// Runs what must come before `answer`, and keeps `tree`, which lies in it, to any shard that is asked

@@ -11,8 +11,8 @@ use crate::repeated::Repeated;
 use crate::rows::Data;
 use crate::session::Session;
 
-/// Text is decoded this many rows at a time, until a batch is large enough.
-const TEXT_ROWS: usize = 16;
+/// Text has no fixed size, so it is decoded this many rows at a time until a batch is large enough.
+pub const TEXT_ROWS: usize = 16;
 /// A batch whose results are too large is cut into this many.
 const PIECES: usize = 8;
 

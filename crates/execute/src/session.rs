@@ -1,24 +1,18 @@
 //! What all the operators of one run share.
 
-use std::borrow::Cow;
-use std::hash::{BuildHasher, RandomState};
-use std::ops::Range;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
-use std::time::{Instant, UNIX_EPOCH};
+use std::time::Instant;
 
-use quadrille_algebra::{
-    Constant, Count, Evaluator, Fetch, Form, Operator, Query, QueryError, Sign, Term, Values,
-    Window,
-};
-use quadrille_format::text::excerpt;
-use quadrille_format::{Code, Kind, Span, Type, Value, key};
+use quadrille_algebra::{Fetch, Operator, Query};
+use quadrille_format::{Code, Kind, Span, Value, key};
 use quadrille_join::{Context, Filter, Memory, ScratchPool};
 use quadrille_reader::{CarriedColumn, ColumnReader, Damage, Store};
 use quadrille_spill::{KeySorter, Space};
 
 use crate::analysis::Analysis;
 use crate::budget::Budget;
+use crate::constants::Constants;
 use crate::error::{ExecuteError, Flow, conclude};
 use crate::options::Options;
 use crate::recursions::Recursions;
@@ -39,10 +33,7 @@ pub struct Session<'a> {
     pub budget: Budget,
     pub context: Context<'a>,
     pub universe: Universe<'a>,
-    /// The value of each of the query's constants, and then those of its lists.
-    pub constants: Vec<Value<'a>>,
-    /// Where those are, for each parameter that is a list and each type that it meets.
-    lists: Vec<((usize, Kind), Range<usize>)>,
+    pub constants: Constants<'a>,
     /// For each view, all its rows, once they have been needed.
     pub whole: Vec<OnceLock<Arc<TemporaryTrie>>>,
     pub recursions: Recursions,
@@ -75,22 +66,8 @@ impl<'a> Session<'a> {
             nodes: AtomicU64::new(0),
             work: AtomicU64::new(0),
         };
-        let mut constants = Vec::with_capacity(query.constants.len());
-        for constant in &query.constants {
-            constants.push(match *constant {
-                Constant::Value(ref value) => value.borrowed(),
-                Constant::Parameter(index, kind) => {
-                    query.parameters[index].meeting(arguments[index].borrowed(), kind)?
-                }
-                Constant::Computed(ref expr) => Evaluator::of_constants(&constants).value(expr)?,
-                Constant::Total { .. } => Value::Null,
-                Constant::Now => {
-                    Value::Timestamp(UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as i64)
-                }
-                Constant::Seed => Value::Int(RandomState::new().hash_one(()) as i64),
-            });
-        }
-        let mut session = Self {
+        let constants = Constants::new((query, answer), arguments, lists)?;
+        let session = Self {
             store,
             query,
             options,
@@ -99,98 +76,24 @@ impl<'a> Session<'a> {
             budget,
             context,
             constants,
-            lists: Vec::new(),
             whole: vec![OnceLock::new(); query.views.len()],
             recursions: Recursions::default(),
             analysis: Analysis::default(),
             cuts: Vec::new(),
             stripes: None,
         };
-        if !lists.is_empty() {
-            session.read_lists(answer, lists)?;
-        }
         conclude(session.encode_constants(answer))?;
         Ok(session)
     }
 
-    /// Adds the values of the `lists` to the constants, once for each type that a list meets.
-    fn read_lists(
-        &mut self,
-        answer: &Operator,
-        lists: &'a [Vec<Value<'a>>],
-    ) -> Result<(), QueryError> {
-        let mut uses = Vec::new();
-        for tree in self.query.views.iter().map(|view| &view.tree).chain([answer]) {
-            tree.visit(&mut |operator| match *operator {
-                Operator::Values(Values::List(index, kind)) if !uses.contains(&(index, kind)) => {
-                    uses.push((index, kind))
-                }
-                _ => {}
-            });
-        }
-        for (index, kind) in uses {
-            let (start, parameter) = (self.constants.len(), &self.query.parameters[index]);
-            for value in &lists[index] {
-                self.constants.push(parameter.item_meeting(value.borrowed(), kind)?);
-            }
-            self.lists.push(((index, kind), start..self.constants.len()));
-        }
-        Ok(())
-    }
-
-    /// The constants in the rows of `values`, and how many make a row.
-    pub fn constants_of<'v>(&self, values: &'v Values) -> (Cow<'v, [usize]>, usize) {
-        match *values {
-            Values::Written(ref all, width) => (all.into(), width),
-            Values::List(index, kind) => {
-                let own = self.lists.iter().filter(|(own, _)| *own == (index, kind));
-                (own.flat_map(|(_, places)| places.clone()).collect(), 1)
-            }
-        }
-    }
-
-    /// The numbers of the rows in a `window`, from 0.
-    pub fn rows_in(&self, window: &Window) -> Result<Range<u64>, QueryError> {
-        let rows = |count: Option<Count>, otherwise: u64| match count {
-            None => Ok(otherwise),
-            Some(Count::Fixed(rows)) => Ok(rows),
-            Some(Count::Constant(index)) => match self.constants[index].borrowed().cast(Type::UInt)
-            {
-                Some(Value::UInt(rows)) => Ok(rows),
-                Some(_) => Ok(otherwise),
-                None => Err(QueryError::new(format!(
-                    "{} is not a number of rows",
-                    excerpt(&self.constants[index].to_string())
-                ))),
-            },
-        };
-        let start = rows(window.skip, 0)?;
-        Ok(start..start.saturating_add(rows(window.take, u64::MAX)?))
-    }
-
     /// Gives a code to every constant that can be output, and to null if an outer join can give it.
     pub fn encode_constants(&self, answer: &Operator) -> Flow {
-        let (mut shown, mut null) = (Vec::new(), None);
-        let constant =
-            |term: &Term| if let Term::Constant(index) = *term { Some(index) } else { None };
-        for tree in self.query.views.iter().map(|view| &view.tree).chain([answer]) {
-            tree.visit(&mut |operator| match operator {
-                Operator::Join(join) => shown.extend(join.head.iter().filter_map(constant)),
-                Operator::Values(values) => shown.extend(&*self.constants_of(values).0),
-                Operator::Compute(_, all) => {
-                    shown.extend(all.iter().filter_map(|own| {
-                        if let Form::Term(term) = &own.form { constant(term) } else { None }
-                    }));
-                }
-                Operator::Attach(_, own) if own.sign == Sign::Optional => null = Some(&Value::Null),
-                _ => {}
-            });
-        }
-        if shown.is_empty() && null.is_none() {
+        let shown = self.constants.shown(self.query, answer);
+        if shown.is_empty() {
             return Ok(());
         }
         let mut absent = KeySorter::new(usize::MAX, &self.space(self.budget.keys));
-        for value in shown.into_iter().map(|index| &self.constants[index]).chain(null) {
+        for value in shown {
             if self.universe.code(value)?.is_none() {
                 absent.push(&key::of(value))?;
             }

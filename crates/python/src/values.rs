@@ -5,6 +5,7 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyFloat, PyInt, PyString, PyTuple};
 use quadrille::{Batch, Column, Type, Value};
+use quadrille_format::Kind;
 
 pub fn from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
     let convert = |name| helper(object.py(), name)?.call1((object,));
@@ -87,9 +88,5 @@ pub fn row<'py>(
 
 /// The name and type of each column.
 pub fn describe(columns: &[Column]) -> Vec<(String, String)> {
-    let kind = |column: &Column| match column.digits() {
-        Some((precision, scale)) => format!("{}({precision},{scale})", column.kind()),
-        None => column.kind().to_string(),
-    };
-    columns.iter().map(|column| (column.name().to_owned(), kind(column))).collect()
+    columns.iter().map(|own| (own.name().to_owned(), Kind::of(own).to_string())).collect()
 }

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use quadrille_algebra::limits::{MAX_VARIABLES, check_limit};
 use quadrille_algebra::{
-    Atom, Comparison, Condition, Draft, Expr, Join, Place, QueryError, Sign, Source, Table, Term,
-    is_function,
+    Atom, Checked, Comparison, Condition, Draft, Expr, Join, Place, QueryError, Sign, Source,
+    Table, Term, is_function,
 };
 use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Column, Kind, Type};
 
-use crate::expression::{Binding, Checked, Checker};
+use crate::expression::{Binding, Checker};
 use crate::syntax::{Call, Clause, Expression, Form, Operator};
 
 /// What atoms can read besides the stored relations.

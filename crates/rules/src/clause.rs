@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use quadrille_algebra::{Draft, Field, Grouping, Site, Table, View};
+use quadrille_algebra::{Checked, Draft, Field, Grouping, Site, Table, View};
 
 use crate::best::extreme;
 use crate::body::Scope;
-use crate::expression::{Checked, Checker};
+use crate::expression::Checker;
 use crate::syntax::{Argument, Call, Clause, Expression, Form};
 
 /// The view that has `clause` as its only rule. If its recursion keeps the `best` of a column, that

@@ -3,16 +3,14 @@
 use std::collections::BTreeMap;
 
 use quadrille_algebra::{
-    Aggregate, Comparison, Conversion, Draft, Expr, Grouping, Place, QueryError, Site, Target,
-    Variable,
+    Aggregate, Checked, Comparison, Conversion, Draft, Expr, Grouping, Place, QueryError, Site,
+    Target, Variable,
 };
 use quadrille_format::rdf::Literal;
 use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Type, Value};
 
 use crate::syntax::{Call, Expression, Form, Operator};
-
-pub type Checked<T> = Result<T, QueryError>;
 
 /// What is known of a variable.
 pub struct Binding {

@@ -6,13 +6,11 @@
 use quadrille_algebra::limits::{
     MAX_ATOMS, MAX_DEPTH, MAX_NESTING, MAX_RULES, MAX_VARIABLES, check_limit,
 };
-use quadrille_algebra::{Comparison, QueryError};
+use quadrille_algebra::{Checked, Comparison, QueryError};
 use quadrille_format::Value;
 
 use crate::syntax::{Argument, Call, Clause, Expression, Form, Name, Operator};
 use crate::tokens::{Parser, is_name_char};
-
-type Parsed<T> = Result<T, QueryError>;
 
 /// How tightly an operator binds, from the loosest.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -52,7 +50,7 @@ const LATER_WORDS: [&str; 15] = [
     "as", "from", "escape",
 ];
 
-pub fn clauses(text: &str) -> Parsed<Vec<Clause<'_>>> {
+pub fn clauses(text: &str) -> Checked<Vec<Clause<'_>>> {
     let (mut parser, mut clauses) = (Parser::new(text), Vec::new());
     while !parser.rest.is_empty() {
         check_limit(clauses.len() + 1, MAX_RULES, "rules", &parser.here())?;
@@ -65,7 +63,7 @@ pub fn clauses(text: &str) -> Parsed<Vec<Clause<'_>>> {
 }
 
 impl<'t> Parser<'t> {
-    fn clause(&mut self) -> Parsed<Clause<'t>> {
+    fn clause(&mut self) -> Checked<Clause<'t>> {
         let (start, mut clause) = (self.offset(), Clause::default());
         self.literal(&mut clause)?;
         if clause.atoms.first().is_some_and(|atom| !atom.negated) && self.eat(":-") {
@@ -79,7 +77,7 @@ impl<'t> Parser<'t> {
         Ok(clause)
     }
 
-    fn literal(&mut self, clause: &mut Clause<'t>) -> Parsed<()> {
+    fn literal(&mut self, clause: &mut Clause<'t>) -> Checked<()> {
         let negated = self.eat("!");
         if negated && self.clone().name_before("(")?.is_none() {
             return Err(self.expected("an atom after `!`"));
@@ -128,12 +126,12 @@ impl<'t> Parser<'t> {
         Expression::new(Form::Apply(operator, arguments), start..self.end_of_token)
     }
 
-    fn value(&mut self, after: Binding) -> Parsed<Expression<'t>> {
+    fn value(&mut self, after: Binding) -> Checked<Expression<'t>> {
         self.expression(after, "a variable or a constant")
     }
 
     /// An expression whose operators bind more tightly than `after`.
-    fn expression(&mut self, after: Binding, wanted: &str) -> Parsed<Expression<'t>> {
+    fn expression(&mut self, after: Binding, wanted: &str) -> Checked<Expression<'t>> {
         self.depth += 1;
         check_limit(self.depth, MAX_NESTING, "expressions inside each other", &self.here())?;
         let (start, mut own) = (self.offset(), self.primary(wanted)?);
@@ -161,7 +159,7 @@ impl<'t> Parser<'t> {
     fn continuation(
         &mut self,
         after: Binding,
-    ) -> Parsed<Option<(Operator<'t>, Vec<Expression<'t>>, bool)>> {
+    ) -> Checked<Option<(Operator<'t>, Vec<Expression<'t>>, bool)>> {
         if self.rest.is_empty()
             || self.rest.starts_with([',', ')', '.'])
             || self.rest.starts_with(":-")
@@ -242,7 +240,7 @@ impl<'t> Parser<'t> {
     }
 
     /// Items between commas, up to a closing parenthesis.
-    fn list<T>(&mut self, item: impl Fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+    fn list<T>(&mut self, item: impl Fn(&mut Self) -> Checked<T>) -> Checked<Vec<T>> {
         let mut items = Vec::new();
         while !self.eat(")") {
             if !items.is_empty() && !self.eat(",") {
@@ -253,7 +251,7 @@ impl<'t> Parser<'t> {
         Ok(items)
     }
 
-    fn parameter(&mut self) -> Parsed<&'t str> {
+    fn parameter(&mut self) -> Checked<&'t str> {
         let place = self.here();
         let name = &self.take_while(1, is_name_char)[1..];
         if name.is_empty() {
@@ -264,7 +262,7 @@ impl<'t> Parser<'t> {
     }
 
     /// A word, and any digits in parentheses after it.
-    fn type_name(&mut self) -> Parsed<&'t str> {
+    fn type_name(&mut self) -> Checked<&'t str> {
         let word = self.word().len();
         let digits =
             self.rest[word..].starts_with('(').then(|| self.rest[word..].find(')')).flatten();
@@ -281,7 +279,7 @@ impl<'t> Parser<'t> {
         self.rest.starts_with(|c| is_name_char(c) || "\"'`$".contains(c)) && !is_later_word
     }
 
-    fn primary(&mut self, wanted: &str) -> Parsed<Expression<'t>> {
+    fn primary(&mut self, wanted: &str) -> Checked<Expression<'t>> {
         let start = self.offset();
         let form = match self.rest.chars().next() {
             Some('"' | '\'') => Form::Value(self.string()?),
@@ -320,7 +318,7 @@ impl<'t> Parser<'t> {
     }
 
     /// The expression that `word` starts, if it is more than a variable.
-    fn after_word(&mut self, word: &'t str) -> Parsed<Option<Form<'t>>> {
+    fn after_word(&mut self, word: &'t str) -> Checked<Option<Form<'t>>> {
         let is = |known: &str| word.eq_ignore_ascii_case(known);
         Ok(Some(if is("not") && (self.is_at_operand() || self.is_at("not")) {
             Form::Apply(Operator::Not, vec![self.value(Binding::Not)?])
@@ -333,7 +331,7 @@ impl<'t> Parser<'t> {
         }))
     }
 
-    fn case(&mut self) -> Parsed<Form<'t>> {
+    fn case(&mut self) -> Checked<Form<'t>> {
         let has_operand = !self.is_at("when");
         let mut parts = Vec::from_iter(has_operand.then(|| self.value(Binding::None)).transpose()?);
         self.expect("when")?;
@@ -352,7 +350,7 @@ impl<'t> Parser<'t> {
     }
 
     /// What follows a name and an opening parenthesis.
-    fn call(&mut self, name: Name<'t>) -> Parsed<Form<'t>> {
+    fn call(&mut self, name: Name<'t>) -> Checked<Form<'t>> {
         let is = |known: &str| name.text.eq_ignore_ascii_case(known);
         let mut ahead = self.clone();
         if is("extract")

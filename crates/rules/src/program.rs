@@ -1,6 +1,6 @@
 //! Turning clauses into views: one for each head, each after those it uses.
 
-use quadrille_algebra::{Draft, Keep, Place, Query, QueryError, Recursive, Source};
+use quadrille_algebra::{Checked, Draft, Keep, Place, Query, QueryError, Recursive, Source};
 use quadrille_format::text::excerpt;
 use quadrille_format::{Column, Kind, Type};
 
@@ -11,7 +11,7 @@ use crate::syntax::{Call, Clause, Expression, Form};
 use crate::{best, parse};
 
 /// The query that some rules spell.
-pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> {
+pub fn translate(text: &str, mut draft: Draft<'_>) -> Checked<Query> {
     let mut clauses = parse::clauses(text)?;
     let Some((_, earlier)) = clauses.split_last_mut() else {
         return Err(QueryError::new("the query is empty"));
@@ -44,7 +44,7 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Result<Query, QueryError> 
 }
 
 /// Reads a clause such as `start(1).` as a rule with an empty body.
-fn into_fact(clause: &mut Clause<'_>) -> Result<(), QueryError> {
+fn into_fact(clause: &mut Clause<'_>) -> Checked<()> {
     let varies = |own: &Expression<'_>| matches!(own.form, Form::Variable(_) | Form::Wildcard);
     match &clause.atoms[..] {
         [atom]
@@ -63,11 +63,7 @@ fn into_fact(clause: &mut Clause<'_>) -> Result<(), QueryError> {
 }
 
 /// Defines the union of the clauses that share a head.
-fn define(
-    union: &[&Clause<'_>],
-    scope: &Scope<'_>,
-    draft: &mut Draft<'_>,
-) -> Result<Source, QueryError> {
+fn define(union: &[&Clause<'_>], scope: &Scope<'_>, draft: &mut Draft<'_>) -> Checked<Source> {
     let mut whole = check(union[0], None, scope, draft)?;
     for clause in &union[1..] {
         let part = check(clause, None, scope, draft)?;
@@ -110,7 +106,7 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
     }
 
     /// What each member keeps. Fails if the program has no one meaning.
-    fn keeps(&self) -> Result<Vec<Keep>, QueryError> {
+    fn keeps(&self) -> Checked<Vec<Keep>> {
         let refusal = |[user, used]: [usize; 2], place: &Place, problem: &str| {
             QueryError::at(
                 place,
@@ -148,11 +144,7 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
         Ok(keeps)
     }
 
-    fn define(
-        &self,
-        scope: &mut Scope<'_>,
-        draft: &mut Draft<'_>,
-    ) -> Result<Vec<Source>, QueryError> {
+    fn define(&self, scope: &mut Scope<'_>, draft: &mut Draft<'_>) -> Checked<Vec<Source>> {
         let (keeps, first) =
             (self.keeps()?, |member: usize| self.heads.clauses[self.members[member]][0]);
         let relation =

@@ -1,6 +1,6 @@
 //! The tokens of rules: names, numbers, strings and symbols.
 
-use quadrille_algebra::{Place, QueryError};
+use quadrille_algebra::{Checked, Place, QueryError};
 use quadrille_format::Value;
 use quadrille_format::rdf::Parts;
 use quadrille_format::text::excerpt;
@@ -88,7 +88,7 @@ impl<'t> Parser<'t> {
     }
 
     /// Takes `symbol`, which must be next.
-    pub fn expect(&mut self, symbol: &str) -> Result<(), QueryError> {
+    pub fn expect(&mut self, symbol: &str) -> Checked<()> {
         let is_word = symbol.starts_with(is_name_char);
         let is_next = if is_word { self.eat_word(symbol) } else { self.eat(symbol) };
         if is_next { Ok(()) } else { Err(self.expected(&format!("`{symbol}`"))) }
@@ -112,7 +112,7 @@ impl<'t> Parser<'t> {
         self.is_at(word) && !self.take(word.len()).is_empty()
     }
 
-    pub fn name(&mut self) -> Result<Option<Name<'t>>, QueryError> {
+    pub fn name(&mut self) -> Checked<Option<Name<'t>>> {
         let start = self.offset();
         let text = match self.rest.chars().next() {
             Some('`') => {
@@ -135,7 +135,7 @@ impl<'t> Parser<'t> {
     }
 
     /// Takes a name and `symbol` if both are next, and nothing otherwise.
-    pub fn name_before(&mut self, symbol: &str) -> Result<Option<Name<'t>>, QueryError> {
+    pub fn name_before(&mut self, symbol: &str) -> Checked<Option<Name<'t>>> {
         if !self.rest.starts_with('`')
             && !skip_blanks(&self.rest[self.word().len()..]).starts_with(symbol)
         {
@@ -149,7 +149,7 @@ impl<'t> Parser<'t> {
     }
 
     /// The spelling of a number.
-    pub fn number(&mut self) -> Result<&'t str, QueryError> {
+    pub fn number(&mut self) -> Checked<&'t str> {
         let bytes = self.rest.as_bytes();
         let belongs = |at: usize| match bytes[at] {
             b'+' | b'-' => at == 0 || matches!(bytes[at - 1], b'e' | b'E'),
@@ -165,7 +165,7 @@ impl<'t> Parser<'t> {
         }
     }
 
-    pub fn iri(&mut self) -> Result<&'t str, QueryError> {
+    pub fn iri(&mut self) -> Checked<&'t str> {
         match self.rest.find(|c: char| c == '>' || c.is_ascii_whitespace()) {
             Some(end) if self.rest[end..].starts_with('>') => Ok(self.take(end + 1)),
             _ => Err(self.expected("a variable, a constant, or an IRI closed by `>`")),
@@ -173,7 +173,7 @@ impl<'t> Parser<'t> {
     }
 
     /// A quoted string; with `@language` or `^^<datatype>` after it, an RDF literal.
-    pub fn string(&mut self) -> Result<Value<'static>, QueryError> {
+    pub fn string(&mut self) -> Checked<Value<'static>> {
         let (opening, mut text) = (self.here(), String::new());
         let (quote, mut rest) = self.rest.split_at(1);
         loop {

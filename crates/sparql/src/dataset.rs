@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use quadrille_algebra::{QueryError, Schema};
+use quadrille_algebra::{Checked, QueryError, Schema};
 
 use quadrille_format::catalog::Record;
 use quadrille_format::text::{excerpt, suggest};
@@ -11,7 +11,7 @@ use quadrille_format::text::{excerpt, suggest};
 const MAX_NAMED: usize = 8;
 
 /// The relation with this `name`, or else the only one that holds RDF.
-pub fn find(schema: &dyn Schema, name: Option<&str>) -> Result<Arc<Record>, QueryError> {
+pub fn find(schema: &dyn Schema, name: Option<&str>) -> Checked<Arc<Record>> {
     let all = || {
         schema
             .names()

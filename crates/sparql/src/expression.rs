@@ -1,6 +1,6 @@
 //! Expressions. Each gets the narrowest type of column that holds all its results.
 
-use quadrille_algebra::{Comparison, Constant, Expr, Operation};
+use quadrille_algebra::{Checked, Comparison, Constant, Expr, Operation};
 use quadrille_format::rdf::XSD;
 use quadrille_format::{Type, Value};
 use spargebra::algebra::{Expression, Function};
@@ -8,7 +8,7 @@ use spargebra::term::Literal;
 
 use crate::respell::EARLIER_ITEM;
 use crate::solutions::{Binding, Name, Solutions, Terms};
-use crate::translator::{Checked, PLACE, Translator, iri, literal, unbound};
+use crate::translator::{PLACE, Translator, iri, literal, unbound};
 
 /// The value of a literal that is written as a column of its datatype would spell it, or else its term.
 fn constant(node: &Literal) -> Value<'static> {

@@ -3,7 +3,7 @@
 //! Only a true value keeps a solution, so `!` is pushed down to the tests. Those that codes can decide
 //! become spans and equations, which prune the join. Any other is computed for its matches.
 
-use quadrille_algebra::{Comparison, Condition, Expr, Join, Term};
+use quadrille_algebra::{Checked, Comparison, Condition, Expr, Join, Term};
 use quadrille_format::rdf::{Literal, Numeric};
 use quadrille_format::{Kind, Type, Value};
 use spargebra::algebra::{Expression, Function};
@@ -11,7 +11,7 @@ use spargebra::algebra::{Expression, Function};
 use crate::expression::{comparison, junction};
 use crate::solutions::{Binding, Solutions};
 use crate::terms::{BLANK_NODES, IRIS, NUMERALS, RESOURCES, Spellings};
-use crate::translator::{Checked, PLACE, Translator};
+use crate::translator::{PLACE, Translator};
 
 /// The number that `constant` is, if every literal compares with it as the dictionary has them. That is so
 /// where it is the same as a single float, since it is then the same in every type of number.

@@ -1,12 +1,12 @@
 //! Groups and aggregates.
 
-use quadrille_algebra::{Aggregate, Comparison, Expr, Field, Grouping, Ordered, Table};
+use quadrille_algebra::{Aggregate, Checked, Comparison, Expr, Field, Grouping, Ordered, Table};
 use quadrille_format::Type;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, GraphPattern};
 use spargebra::term::Variable;
 
 use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
-use crate::translator::{Checked, PLACE, Translator, unbound};
+use crate::translator::{PLACE, Translator, unbound};
 
 /// Some solutions that are being grouped.
 struct Groups<'q> {

@@ -1,7 +1,7 @@
 //! Refusing a query that the parser would need too much stack or time for.
 
-use quadrille_algebra::QueryError;
 use quadrille_algebra::limits::{MAX_NESTING, MAX_VARIABLES, check_limit};
+use quadrille_algebra::{Checked, QueryError};
 
 use crate::tokens::{Class, Token};
 
@@ -30,7 +30,7 @@ struct Level {
 }
 
 /// Returns whether the query is so deep that the caller's stack may not do.
-pub fn check(tokens: &[Token<'_>]) -> Result<bool, QueryError> {
+pub fn check(tokens: &[Token<'_>]) -> Checked<bool> {
     let (mut is_deep, mut items) = (false, 0);
     let (mut level, mut around, mut reread) = (Level::default(), Vec::<Level>::new(), 0usize);
     for (index, token) in tokens.iter().enumerate() {

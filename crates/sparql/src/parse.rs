@@ -1,6 +1,6 @@
 //! Parsing a query, and saying where it goes wrong.
 
-use quadrille_algebra::QueryError;
+use quadrille_algebra::{Checked, QueryError};
 use quadrille_format::text::excerpt;
 use spargebra::{Query, SparqlParser};
 
@@ -29,7 +29,7 @@ const COMPLAINTS: [(&str, &str); 9] = [
     ("SPARQL 1.2", "this is SPARQL 1.2, and only 1.1 is supported"),
 ];
 
-pub fn parse(text: &str, tokens: &[Token<'_>]) -> Result<Query, QueryError> {
+pub fn parse(text: &str, tokens: &[Token<'_>]) -> Checked<Query> {
     let prologue = tokens
         .iter()
         .take_while(|own| own.is(&["prefix", "base"]) || own.text.ends_with([':', '>']))

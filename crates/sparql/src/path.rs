@@ -1,11 +1,11 @@
 //! Property paths. A sequence is a join, an alternative a union, and a repetition a fixpoint.
 
-use quadrille_algebra::{Atom, Condition, Field, Join, Keep, Recursive, Table, Term};
+use quadrille_algebra::{Atom, Checked, Condition, Field, Join, Keep, Recursive, Table, Term};
 use spargebra::algebra::PropertyPathExpression as Path;
 use spargebra::term::TermPattern;
 
 use crate::solutions::{Solutions, Terms};
-use crate::translator::{Checked, Graph, PLACE, Translator, iri, of_term};
+use crate::translator::{Graph, PLACE, Translator, iri, of_term};
 use crate::triples::{read_as, table_of};
 
 /// Where a path starts, and where it ends.

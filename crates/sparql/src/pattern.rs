@@ -4,13 +4,13 @@
 //! then tie it to the rest. Where both sides are certain to be bound that is an equation, and the
 //! rewrites make one variable of the two.
 
-use quadrille_algebra::{Condition, Expr, Field, Join, QueryError, Site, Table};
+use quadrille_algebra::{Checked, Condition, Expr, Field, Join, QueryError, Site, Table};
 use quadrille_format::{Type, Value};
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{GroundTerm, Variable};
 
 use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
-use crate::translator::{Checked, NEVER, PLACE, Translator, iri, literal, unbound};
+use crate::translator::{NEVER, PLACE, Translator, iri, literal, unbound};
 
 /// The pattern that `pattern` adds something to, if it is such.
 fn earlier(pattern: &GraphPattern) -> Option<&GraphPattern> {

@@ -9,7 +9,7 @@
 use std::collections::btree_map::{BTreeMap, Entry};
 
 use quadrille_algebra::limits::{MAX_VARIABLES, check_limit, on_stack};
-use quadrille_algebra::{Condition, Draft, Expr, Field, Join, Query, Table, Term};
+use quadrille_algebra::{Checked, Condition, Draft, Expr, Field, Join, Query, Table, Term};
 use quadrille_format::{Column, Type};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
@@ -18,7 +18,7 @@ use crate::select::Select;
 use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
 use crate::terms::{IRIS, RESOURCES};
 use crate::tokens::{Class, Token, tokens};
-use crate::translator::{Checked, Graph, NEVER, PLACE, Translator, iri, literal, unbound};
+use crate::translator::{Graph, NEVER, PLACE, Translator, iri, literal, unbound};
 use crate::triples::{read_as, table_of};
 use crate::{dataset, limits, parse};
 

@@ -1,12 +1,12 @@
 //! The modifiers of a query or a subquery: order, projection, `DISTINCT` and slice.
 
-use quadrille_algebra::{Aggregate, Count, Expr, Field, Grouping, Ordered, Window};
+use quadrille_algebra::{Aggregate, Checked, Count, Expr, Field, Grouping, Ordered, Window};
 use quadrille_format::Type;
 use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 use spargebra::term::Variable;
 
 use crate::solutions::{Binding, Scope, Solutions};
-use crate::translator::{Checked, PLACE, Translator};
+use crate::translator::{PLACE, Translator};
 
 /// A pattern, and what is done with its solutions.
 pub struct Select<'q> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use quadrille_algebra::limits::{MAX_DEPTH, check_limit};
 use quadrille_algebra::{
-    Comparison, Condition, Draft, Expr, Join, Operation, Place, QueryError, Source, Term, Variable,
+    Checked, Comparison, Condition, Draft, Expr, Join, Operation, Place, Source, Term, Variable,
 };
 use quadrille_format::catalog::Record;
 use quadrille_format::rdf::Parts;
@@ -12,8 +12,6 @@ use quadrille_format::{Type, Value};
 use spargebra::term::{Literal, NamedNode};
 
 use crate::solutions::{Binding, Name, Scope, Terms};
-
-pub type Checked<T> = Result<T, QueryError>;
 
 /// The parser's tree has no places, so what is made of it points at the start of the query.
 pub const PLACE: &Place = &(0..0);

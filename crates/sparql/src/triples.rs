@@ -1,12 +1,14 @@
 //! Triple patterns, and the graphs that they are matched in.
 
 use quadrille_algebra::limits::{MAX_ATOMS, check_limit};
-use quadrille_algebra::{Atom, Comparison, Condition, Field, Join, Source, Table, Term, Variable};
+use quadrille_algebra::{
+    Atom, Checked, Comparison, Condition, Field, Join, Source, Table, Term, Variable,
+};
 use quadrille_format::Value;
 use spargebra::term::{NamedNode, NamedNodePattern, TermPattern, TriplePattern};
 
 use crate::solutions::{Binding, Name, Solutions, Terms};
-use crate::translator::{Checked, Graph, NEVER, PLACE, Translator, iri, literal, of_term};
+use crate::translator::{Graph, NEVER, PLACE, Translator, iri, literal, of_term};
 
 /// The column of the graphs.
 const GRAPH: usize = 3;

@@ -1,14 +1,14 @@
 //! Expressions: columns, operators, `CASE`, casts, and subqueries that stand for values.
 
 use quadrille_algebra::limits::{MAX_DEPTH, MAX_NESTING, check_limit};
-use quadrille_algebra::{Assumed, Comparison, Conversion, Expr, Place};
+use quadrille_algebra::{Assumed, Checked, Comparison, Conversion, Expr, Place};
 use quadrille_format::Value;
 use quadrille_format::text::excerpt;
 use sqlparser::ast::{self, BinaryOperator, CaseWhen, CastKind, UnaryOperator};
 
 use crate::literal::target;
 use crate::lowering::Lowering;
-use crate::refusal::{Lowered, refuse_any, unsupported};
+use crate::refusal::{refuse_any, unsupported};
 
 /// `expr` without the parentheses around it.
 pub fn unwrapped(mut expr: &ast::Expr) -> &ast::Expr {
@@ -63,7 +63,7 @@ fn function_of(operator: &BinaryOperator) -> Option<(&'static str, Option<&'stat
 
 impl Lowering<'_> {
     /// Lowers `expr`. A parameter or a fraction is left to meet a type.
-    pub fn expression(&mut self, expr: &ast::Expr) -> Lowered<Expr> {
+    pub fn expression(&mut self, expr: &ast::Expr) -> Checked<Expr> {
         let (expr, depth) = (unwrapped(expr), self.depth + 1);
         match expr {
             ast::Expr::BinaryOp { op: op @ (BinaryOperator::And | BinaryOperator::Or), .. } => {
@@ -85,17 +85,17 @@ impl Lowering<'_> {
     pub fn expressions<'e>(
         &mut self,
         all: impl IntoIterator<Item = &'e ast::Expr>,
-    ) -> Lowered<Vec<Expr>> {
+    ) -> Checked<Vec<Expr>> {
         all.into_iter().map(|own| self.expression(own)).collect()
     }
 
     /// Lowers `expr` where it stands alone.
-    pub fn value(&mut self, expr: &ast::Expr) -> Lowered<Expr> {
+    pub fn value(&mut self, expr: &ast::Expr) -> Checked<Expr> {
         self.expression(expr).map(|own| self.draft.settle(own))
     }
 
     /// A chain of operators, which the parser nests to the left. It takes no stack for its length.
-    fn chain(&mut self, mut expr: &ast::Expr) -> Lowered<Expr> {
+    fn chain(&mut self, mut expr: &ast::Expr) -> Checked<Expr> {
         let mut later = Vec::new();
         while let ast::Expr::BinaryOp { left, op, right } = expr
             && !matches!(op, BinaryOperator::And | BinaryOperator::Or)
@@ -127,14 +127,14 @@ impl Lowering<'_> {
     }
 
     /// The values of a row such as `(a, b)`, or else the one value of `expr`.
-    pub fn row(&mut self, expr: &ast::Expr) -> Lowered<Vec<Expr>> {
+    pub fn row(&mut self, expr: &ast::Expr) -> Checked<Vec<Expr>> {
         match unwrapped(expr) {
             ast::Expr::Tuple(all) if !all.is_empty() => self.expressions(all),
             only => self.expressions([only]),
         }
     }
 
-    fn unchained(&mut self, expr: &ast::Expr, place: &Place) -> Lowered<Expr> {
+    fn unchained(&mut self, expr: &ast::Expr, place: &Place) -> Checked<Expr> {
         match expr {
             ast::Expr::Identifier(name) => Ok(self.column(None, name, place)?.0),
             ast::Expr::CompoundIdentifier(parts) if parts.len() == 2 => {
@@ -166,7 +166,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn unary(&mut self, operator: UnaryOperator, expr: &ast::Expr, place: &Place) -> Lowered<Expr> {
+    fn unary(&mut self, operator: UnaryOperator, expr: &ast::Expr, place: &Place) -> Checked<Expr> {
         if let (UnaryOperator::Minus, ast::Expr::Value(own)) = (operator, expr)
             && let ast::Value::Number(digits, false) = &own.value
         {
@@ -190,7 +190,7 @@ impl Lowering<'_> {
         all: &[CaseWhen],
         otherwise: Option<&ast::Expr>,
         place: &Place,
-    ) -> Lowered<Expr> {
+    ) -> Checked<Expr> {
         let operand = operand.map(|own| self.expression(own)).transpose()?;
         let (outer, mut branches) = (self.frame().site.guards.len(), Vec::new());
         for CaseWhen { condition, result } in all {

@@ -3,7 +3,7 @@
 //! Each item adds its ranges to the block's frame, and returns the body that binds their columns.
 
 use quadrille_algebra::limits::{MAX_ATOMS, MAX_VARIABLES, check_limit};
-use quadrille_algebra::{Comparison, Expr, Field, Join, Place, QueryError, Source, Table};
+use quadrille_algebra::{Checked, Comparison, Expr, Field, Join, Place, QueryError, Source, Table};
 use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Kind, Value};
 use sqlparser::ast::{
@@ -13,7 +13,7 @@ use sqlparser::ast::{
 
 use crate::lowering::{Definition, Lowering, Named, Range, Visible};
 use crate::names::matching;
-use crate::refusal::{Lowered, refuse_any, unsupported};
+use crate::refusal::{refuse_any, unsupported};
 use crate::scope::{columns, find};
 
 /// The sides of a join whose rows are all kept.
@@ -56,7 +56,7 @@ fn fields_of(ranges: &mut [Range]) -> (Vec<Field>, Vec<usize>) {
 }
 
 impl Lowering<'_> {
-    pub fn tables(&mut self, TableWithJoins { relation, joins }: &TableWithJoins) -> Lowered<Join> {
+    pub fn tables(&mut self, TableWithJoins { relation, joins }: &TableWithJoins) -> Checked<Join> {
         let first = self.frame().ranges.len();
         let mut body = self.factor(relation)?;
         for join in joins {
@@ -66,7 +66,7 @@ impl Lowering<'_> {
     }
 
     /// Joins `left`, which has the ranges from `first` on, with one more table.
-    fn join(&mut self, mut left: Join, first: usize, join: &ast::Join) -> Lowered<Join> {
+    fn join(&mut self, mut left: Join, first: usize, join: &ast::Join) -> Checked<Join> {
         use JoinOperator::*;
         let ast::Join { relation, global, join_operator } = join;
         let (place, second) = (&self.place(relation), self.frame().ranges.len());
@@ -132,13 +132,13 @@ impl Lowering<'_> {
         [first, second]: [usize; 2],
         on: &mut Join,
         place: &Place,
-    ) -> Lowered<Vec<Pair>> {
+    ) -> Checked<Vec<Pair>> {
         let ranges = &self.frames[self.frames.len() - 1].ranges;
         let sides = [&ranges[first..second], &ranges[second..]]
             .map(|own| columns(own, None).into_iter().flatten());
         let names: Vec<Ident> = match constraint {
             JoinConstraint::Using(names) => {
-                names.iter().map(|own| self.simple_name(own).cloned()).collect::<Lowered<_>>()?
+                names.iter().map(|own| self.simple_name(own).cloned()).collect::<Checked<_>>()?
             }
             _ => {
                 let is_shared =
@@ -166,7 +166,7 @@ impl Lowering<'_> {
 
     /// Makes two columns one, in the place of the left. It has the value of the side that is `kept`,
     /// in a type that holds both.
-    fn merge(&mut self, pair: Pair, kept: Kept, place: &Place) -> Lowered<()> {
+    fn merge(&mut self, pair: Pair, kept: Kept, place: &Place) -> Checked<()> {
         let values =
             pair.map(|(range, column)| self.frame().ranges[range].columns[column].alone.take());
         let widens = |left: Kind, right: Kind| {
@@ -198,7 +198,7 @@ impl Lowering<'_> {
         (mut other, ranges): (Join, std::ops::Range<usize>),
         on: Join,
         place: &Place,
-    ) -> Lowered<Join> {
+    ) -> Checked<Join> {
         other.extend(on);
         let own = &mut self.frame().ranges[ranges.clone()];
         let (name, (fields, places)) = (own[0].alias.clone(), fields_of(own));
@@ -215,7 +215,7 @@ impl Lowering<'_> {
         [first, second]: [usize; 2],
         on: Join,
         place: &Place,
-    ) -> Lowered<Join> {
+    ) -> Checked<Join> {
         let end = self.frame().ranges.len();
         let (left_fields, mut places) = fields_of(&mut self.frame().ranges[first..second]);
         let (right_fields, right_places) = fields_of(&mut self.frame().ranges[second..]);
@@ -246,14 +246,14 @@ impl Lowering<'_> {
         Ok(both.body)
     }
 
-    pub fn simple_name<'n>(&self, name: &'n ObjectName) -> Lowered<&'n Ident> {
+    pub fn simple_name<'n>(&self, name: &'n ObjectName) -> Checked<&'n Ident> {
         match &name.0[..] {
             [ObjectNamePart::Identifier(ident)] => Ok(ident),
             _ => Err(unsupported(&self.place(name), "a name with a schema")),
         }
     }
 
-    fn factor(&mut self, factor: &TableFactor) -> Lowered<Join> {
+    fn factor(&mut self, factor: &TableFactor) -> Checked<Join> {
         let place = &self.place(factor);
         let (mut table, alias) = match factor {
             TableFactor::Table {
@@ -341,7 +341,7 @@ impl Lowering<'_> {
     }
 
     /// The `WITH` table or stored relation that `name` names. Plans call it by its `alias`.
-    fn named_table(&mut self, name: &Ident, alias: &Ident, place: &Place) -> Lowered<Table> {
+    fn named_table(&mut self, name: &Ident, alias: &Ident, place: &Place) -> Checked<Table> {
         let named = matching(name, self.named.iter().enumerate(), |own| &own.1.name.value).pop();
         let (source, inputs) = match named.map(|own| own.0).map(|own| &mut self.named[own]) {
             Some(Named { rows: Definition::Done(source), inputs, .. }) => {
@@ -369,7 +369,7 @@ impl Lowering<'_> {
         Ok(Table { name: name.value.clone(), ..table })
     }
 
-    fn stored(&self, name: &Ident, place: &Place) -> Lowered<Source> {
+    fn stored(&self, name: &Ident, place: &Place) -> Checked<Source> {
         let schema = self.draft.schema;
         if let Some(record) = schema.relation(&name.value) {
             return Ok(Source::Stored(record));
@@ -395,7 +395,7 @@ pub fn rename(
     table: &mut Table,
     TableAlias { explicit: _, name, columns: names, at }: &TableAlias,
     place: &Place,
-) -> Lowered<()> {
+) -> Checked<()> {
     let has_type = names.iter().any(|name| name.data_type.is_some());
     refuse_any(place, &[(at.is_some(), "AT"), (has_type, "a type in an alias")])?;
     if names.len() > table.fields.len() {

@@ -1,6 +1,6 @@
 //! Calls of functions and aggregates, and the functions that have a syntax of their own.
 
-use quadrille_algebra::{Aggregate, Assumed, Expr, Ordered, Place, QueryError};
+use quadrille_algebra::{Aggregate, Assumed, Checked, Expr, Ordered, Place, QueryError};
 use quadrille_format::text::excerpt;
 use sqlparser::ast::{
     self, CeilFloorKind, DateTimeField, DuplicateTreatment, FunctionArg, FunctionArgExpr,
@@ -9,7 +9,7 @@ use sqlparser::ast::{
 };
 
 use crate::lowering::Lowering;
-use crate::refusal::{Lowered, refuse_any, unsupported};
+use crate::refusal::{refuse_any, unsupported};
 
 /// These would give another answer on each run.
 const UNSTEADY: [&str; 7] = [
@@ -33,7 +33,7 @@ struct Modifiers<'e> {
 pub fn ordered(
     expr: Expr,
     OrderByOptions { sort, nulls_first }: &OrderByOptions,
-) -> Lowered<Ordered> {
+) -> Checked<Ordered> {
     refuse_any(
         &expr.place,
         &[(matches!(sort, Some(OrderBySort::Using(_))), "ORDER BY with USING")],
@@ -47,7 +47,7 @@ pub fn ordered(
 
 impl Lowering<'_> {
     /// Lowers `expr`, if it is a call.
-    pub fn function(&mut self, expr: &ast::Expr, place: &Place) -> Lowered<Option<Expr>> {
+    pub fn function(&mut self, expr: &ast::Expr, place: &Place) -> Checked<Option<Expr>> {
         let (name, arguments) = match expr {
             ast::Expr::Function(call) => return self.call(call, place).map(Some),
             ast::Expr::Extract { field, syntax: _, expr } => {
@@ -92,7 +92,7 @@ impl Lowering<'_> {
         self.draft.call(name, arguments, place).map(Some)
     }
 
-    fn call(&mut self, call: &ast::Function, place: &Place) -> Lowered<Expr> {
+    fn call(&mut self, call: &ast::Function, place: &Place) -> Checked<Expr> {
         let ast::Function {
             name,
             uses_odbc_syntax: _,
@@ -178,7 +178,7 @@ impl Lowering<'_> {
         arguments: &[&ast::Expr],
         modifiers: Modifiers<'_>,
         place: &Place,
-    ) -> Lowered<Expr> {
+    ) -> Checked<Expr> {
         let Modifiers { is_distinct, filter, order } = modifiers;
         let misplaced =
             "an aggregate can stand only in SELECT, HAVING and ORDER BY, and not in another";
@@ -194,7 +194,7 @@ impl Lowering<'_> {
             let order = order
                 .iter()
                 .map(|key| ordered(own.value(&key.expr)?, &key.options))
-                .collect::<Lowered<Vec<_>>>()?;
+                .collect::<Checked<Vec<_>>>()?;
             if is_distinct && order.iter().any(|key| !arguments.contains(&key.expr)) {
                 return Err(QueryError::at(
                     place,

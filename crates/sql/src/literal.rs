@@ -1,12 +1,12 @@
 //! Values that are written in the query, and parameters.
 
-use quadrille_algebra::{Expr, Place, QueryError, Target};
+use quadrille_algebra::{Checked, Expr, Place, QueryError, Target};
 use quadrille_format::Value;
 use quadrille_format::text::{excerpt, parse_bytes};
 use sqlparser::ast::{self, DataType, DateTimeField, Interval, TypedString};
 
 use crate::lowering::Lowering;
-use crate::refusal::{Lowered, refuse_any, unsupported};
+use crate::refusal::{refuse_any, unsupported};
 
 /// The name of the parameter that `expr` is, if it is one.
 pub fn parameter_name(expr: &ast::Expr) -> Option<&str> {
@@ -23,12 +23,12 @@ fn bare(name: &str) -> &str {
 }
 
 /// The type that `own` names.
-pub fn target(own: &DataType, place: &Place) -> Lowered<Target> {
+pub fn target(own: &DataType, place: &Place) -> Checked<Target> {
     Target::named(&own.to_string(), place)
 }
 
 impl Lowering<'_> {
-    pub fn literal(&mut self, value: &ast::Value, place: &Place) -> Lowered<Expr> {
+    pub fn literal(&mut self, value: &ast::Value, place: &Place) -> Checked<Expr> {
         let value: Value<'static> = match value {
             ast::Value::Placeholder(name) => return self.draft.parameter(bare(name), place),
             ast::Value::Number(digits, false) => return self.number("", digits, place),
@@ -52,7 +52,7 @@ impl Lowering<'_> {
     }
 
     /// The number with this `sign` and these digits, which may be hexadecimal, octal or binary.
-    pub fn number(&mut self, sign: &str, digits: &str, place: &Place) -> Lowered<Expr> {
+    pub fn number(&mut self, sign: &str, digits: &str, place: &Place) -> Checked<Expr> {
         let mut digits = digits.to_ascii_lowercase().replace('_', "");
         for (prefix, radix) in [("0x", 16), ("0o", 8), ("0b", 2)] {
             let whole =
@@ -66,7 +66,7 @@ impl Lowering<'_> {
         &mut self,
         TypedString { data_type, value, uses_odbc_syntax: _ }: &TypedString,
         place: &Place,
-    ) -> Lowered<Expr> {
+    ) -> Checked<Expr> {
         let text = value
             .value
             .clone()
@@ -76,7 +76,7 @@ impl Lowering<'_> {
     }
 
     /// `INTERVAL '1 day'`, `INTERVAL '1' DAY` or `INTERVAL (n) DAY`.
-    pub fn interval(&mut self, interval: &Interval, place: &Place) -> Lowered<Expr> {
+    pub fn interval(&mut self, interval: &Interval, place: &Place) -> Checked<Expr> {
         let Interval {
             value,
             leading_field,

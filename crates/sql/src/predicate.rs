@@ -1,12 +1,12 @@
 //! Expressions that are true, false or null.
 
-use quadrille_algebra::{Assumed, Comparison, Expr, Place};
+use quadrille_algebra::{Assumed, Checked, Comparison, Expr, Place};
 use sqlparser::ast::{self, BinaryOperator, InTarget};
 
 use crate::expression::{comparison_of, unwrapped};
 use crate::literal::parameter_name;
 use crate::lowering::Lowering;
-use crate::refusal::{Lowered, refuse_any, unsupported};
+use crate::refusal::{refuse_any, unsupported};
 
 /// The operands of a chain of `operator`, which the parser nests to the left.
 fn operands<'e>(mut expr: &'e ast::Expr, operator: &BinaryOperator) -> Vec<&'e ast::Expr> {
@@ -32,7 +32,7 @@ enum Collection<'e> {
 
 impl Lowering<'_> {
     /// Adds a condition to the body at the current site.
-    pub fn require(&mut self, expr: &ast::Expr) -> Lowered<()> {
+    pub fn require(&mut self, expr: &ast::Expr) -> Checked<()> {
         for part in operands(unwrapped(expr), &BinaryOperator::And) {
             if matches!(part, ast::Expr::Nested(_)) {
                 self.require(part)?;
@@ -45,7 +45,7 @@ impl Lowering<'_> {
     }
 
     /// A chain of `AND` or of `OR`.
-    pub fn junction(&mut self, expr: &ast::Expr, operator: &BinaryOperator) -> Lowered<Expr> {
+    pub fn junction(&mut self, expr: &ast::Expr, operator: &BinaryOperator) -> Checked<Expr> {
         let (all, outer) = (*operator == BinaryOperator::And, self.frame().site.guards.len());
         let mut parts = Vec::new();
         for part in operands(expr, operator) {
@@ -62,7 +62,7 @@ impl Lowering<'_> {
     }
 
     /// Lowers `expr`, if it is a test that has a syntax of its own.
-    pub fn predicate(&mut self, expr: &ast::Expr, place: &Place) -> Lowered<Option<Expr>> {
+    pub fn predicate(&mut self, expr: &ast::Expr, place: &Place) -> Checked<Option<Expr>> {
         use ast::Expr::*;
         let (test, negated) = match expr {
             IsNull(own) | IsNotNull(own) | IsUnknown(own) | IsNotUnknown(own) => {
@@ -144,7 +144,7 @@ impl Lowering<'_> {
         self.draft.negate_if(negated, test, place).map(Some)
     }
 
-    fn collection<'e>(&self, expr: &'e ast::Expr) -> Lowered<Collection<'e>> {
+    fn collection<'e>(&self, expr: &'e ast::Expr) -> Checked<Collection<'e>> {
         match unwrapped(expr) {
             ast::Expr::Subquery(query) => Ok(Collection::Query(query)),
             ast::Expr::Array(ast::Array { elem, named: _ }) => Ok(Collection::List(elem)),
@@ -161,7 +161,7 @@ impl Lowering<'_> {
         comparison: Comparison,
         collection: Collection<'_>,
         place: &Place,
-    ) -> Lowered<Expr> {
+    ) -> Checked<Expr> {
         let mut row = self.row(left)?;
         let is_lookup = comparison == Comparison::Equal && row.len() == 1;
         match collection {
@@ -185,7 +185,7 @@ impl Lowering<'_> {
                     self.row(own)
                         .and_then(|other| self.draft.compare_rows(&row, comparison, &other, place))
                 };
-                let parts = all.iter().map(compare).collect::<Lowered<_>>()?;
+                let parts = all.iter().map(compare).collect::<Checked<_>>()?;
                 self.draft.junction(false, parts, place)
             }
         }

@@ -2,8 +2,8 @@
 
 use quadrille_algebra::limits::on_stack;
 use quadrille_algebra::{
-    Count, Draft, Expr, Join, Keep, Ordered, Place, Query, QueryError, Recursive, SetOperation,
-    Source, Table, Window,
+    Checked, Count, Draft, Expr, Join, Keep, Ordered, Place, Query, QueryError, Recursive,
+    SetOperation, Source, Table, Window,
 };
 use quadrille_format::text::excerpt;
 use sqlparser::ast::{
@@ -14,7 +14,7 @@ use sqlparser::ast::{
 use crate::from::rename;
 use crate::function::ordered;
 use crate::lowering::{Definition, Lowering, Named};
-use crate::refusal::{Lowered, refuse_any, unsupported};
+use crate::refusal::{refuse_any, unsupported};
 use crate::select::by_number_or_name;
 use crate::tokens::{self, Places};
 
@@ -24,7 +24,7 @@ const FEW_WORDS: usize = 64;
 const STACK_PER_WORD: usize = 32 << 10;
 
 /// The query that some SQL spells.
-pub fn translate(text: &str, draft: Draft<'_>) -> Result<Query, QueryError> {
+pub fn translate(text: &str, draft: Draft<'_>) -> Checked<Query> {
     let mut places = Places::new(text);
     let (tokens, words) = tokens::split(text, &mut places)?;
     let lower = || {
@@ -46,12 +46,12 @@ struct Arranged {
 
 impl Lowering<'_> {
     /// Lowers a subquery of an expression.
-    pub fn query(&mut self, query: &ast::Query) -> Lowered<Table> {
+    pub fn query(&mut self, query: &ast::Query) -> Checked<Table> {
         self.named_query(&format!("subquery {}", self.draft.views.len() + 1), query)
     }
 
     /// Lowers a subquery, which plans call by this `name`.
-    pub fn named_query(&mut self, name: &str, query: &ast::Query) -> Lowered<Table> {
+    pub fn named_query(&mut self, name: &str, query: &ast::Query) -> Checked<Table> {
         let Arranged { table, order, window, place } = self.arranged(name, query)?;
         if order.is_empty() && window.is_none() {
             Ok(table)
@@ -60,7 +60,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn arranged(&mut self, name: &str, query: &ast::Query) -> Lowered<Arranged> {
+    fn arranged(&mut self, name: &str, query: &ast::Query) -> Checked<Arranged> {
         let ast::Query {
             with,
             body,
@@ -113,7 +113,7 @@ impl Lowering<'_> {
         Cte { alias, query, from, materialized: _, closing_paren_token: _ }: &Cte,
         first: usize,
         is_recursive: bool,
-    ) -> Lowered<()> {
+    ) -> Checked<()> {
         let (name, place) = (alias.name.clone(), &self.places.of(alias.name.span));
         refuse_any(place, &[(from.is_some(), "FROM after a WITH table")])?;
         if self.named[first..].iter().any(|own| own.name.value == name.value) {
@@ -166,7 +166,7 @@ impl Lowering<'_> {
         alias: &ast::TableAlias,
         mut query: &ast::Query,
         place: &Place,
-    ) -> Lowered<Option<Source>> {
+    ) -> Checked<Option<Source>> {
         let (parts, keep) = loop {
             if query.with.is_some()
                 || query.order_by.is_some()
@@ -229,7 +229,7 @@ impl Lowering<'_> {
         clause: Option<&LimitClause>,
         fetch: Option<&Fetch>,
         place: &Place,
-    ) -> Lowered<Option<Window>> {
+    ) -> Checked<Option<Window>> {
         let (limit, offset) = match clause {
             None => (None, None),
             Some(LimitClause::OffsetCommaLimit { offset, limit }) => (Some(limit), Some(offset)),
@@ -263,7 +263,7 @@ impl Lowering<'_> {
         name: &str,
         body: &SetExpr,
         order_by: Option<&OrderBy>,
-    ) -> Lowered<(Table, Vec<Ordered>)> {
+    ) -> Checked<(Table, Vec<Ordered>)> {
         let keys = match order_by.map(|own| &own.kind) {
             None => &[][..],
             Some(OrderByKind::Expressions(keys)) => keys,
@@ -273,7 +273,7 @@ impl Lowering<'_> {
                     .fields
                     .iter()
                     .map(|field| ordered(field.expr.clone(), options))
-                    .collect::<Lowered<_>>()?;
+                    .collect::<Checked<_>>()?;
                 return Ok((table, order));
             }
         };
@@ -290,11 +290,11 @@ impl Lowering<'_> {
             refuse_any(&value.place, &[(key.with_fill.is_some(), "WITH FILL")])?;
             ordered(value, &key.options)
         });
-        Ok((table, order.collect::<Lowered<_>>()?))
+        Ok((table, order.collect::<Checked<_>>()?))
     }
 
     /// The values of the `keys` of an order, which see only the columns of `table`.
-    fn keys_over(&mut self, table: &mut Table, keys: &[&ast::Expr]) -> Lowered<Vec<Expr>> {
+    fn keys_over(&mut self, table: &mut Table, keys: &[&ast::Expr]) -> Checked<Vec<Expr>> {
         let Table { body, fields, .. } = table;
         self.frame().aliases.clone_from(fields);
         let value =
@@ -305,7 +305,7 @@ impl Lowering<'_> {
         keys.iter().map(value).collect()
     }
 
-    fn body(&mut self, name: &str, body: &SetExpr) -> Lowered<Table> {
+    fn body(&mut self, name: &str, body: &SetExpr) -> Checked<Table> {
         match body {
             SetExpr::Select(_) => Ok(self.ordered_body(name, body, None)?.0),
             SetExpr::Query(query) => self.named_query(name, query),
@@ -322,7 +322,7 @@ impl Lowering<'_> {
         &mut self,
         Values { rows, explicit_row: _, value_keyword: _ }: &Values,
         place: &Place,
-    ) -> Lowered<Table> {
+    ) -> Checked<Table> {
         let (width, mut lowered) = (rows.first().map_or(0, |row| row.len()), Vec::new());
         for row in rows {
             if row.len() != width || width == 0 {
@@ -342,7 +342,7 @@ impl Lowering<'_> {
     }
 
     /// A chain of `UNION`, `INTERSECT` and `EXCEPT`, which the parser nests to the left.
-    fn set_operations(&mut self, name: &str, mut body: &SetExpr) -> Lowered<Table> {
+    fn set_operations(&mut self, name: &str, mut body: &SetExpr) -> Checked<Table> {
         let mut later = Vec::new();
         while let SetExpr::SetOperation { left, op, set_quantifier, right } = body {
             later.push((op, set_quantifier, &**right));

@@ -1,15 +1,13 @@
 //! Refusing what is not supported, by name.
 
-use quadrille_algebra::{Place, QueryError};
-
-pub type Lowered<T> = Result<T, QueryError>;
+use quadrille_algebra::{Checked, Place, QueryError};
 
 pub fn unsupported(place: &Place, what: &str) -> QueryError {
     QueryError::at(place, format!("{what} is not supported"))
 }
 
 /// Refuses the first of `features` that is present.
-pub fn refuse_any(place: &Place, features: &[(bool, &str)]) -> Lowered<()> {
+pub fn refuse_any(place: &Place, features: &[(bool, &str)]) -> Checked<()> {
     features
         .iter()
         .find(|(present, _)| *present)

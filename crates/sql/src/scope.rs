@@ -1,12 +1,11 @@
 //! What the names in a block of SQL refer to.
 
-use quadrille_algebra::{Expr, Place, QueryError};
+use quadrille_algebra::{Checked, Expr, Place, QueryError};
 use quadrille_format::text::{excerpt, suggest};
 use sqlparser::ast::Ident;
 
 use crate::lowering::{Lowering, Range};
 use crate::names::matching;
-use crate::refusal::Lowered;
 
 /// A column: the place of its range, its place in that, its name and its value.
 pub type Found<'r> = (usize, usize, &'r str, &'r Expr);
@@ -37,7 +36,7 @@ pub fn find<'r>(
     columns: impl Iterator<Item = Found<'r>> + Clone,
     name: &Ident,
     place: &Place,
-) -> Lowered<Option<Found<'r>>> {
+) -> Checked<Option<Found<'r>>> {
     match matching(name, columns, |own| own.2)[..] {
         [] => Ok(None),
         [only] => Ok(Some(only)),
@@ -57,7 +56,7 @@ impl Lowering<'_> {
         qualifier: Option<&Ident>,
         name: &Ident,
         place: &Place,
-    ) -> Lowered<(Expr, &str)> {
+    ) -> Checked<(Expr, &str)> {
         // Tables before a comma are the last resort of an `ON`.
         let near = self.frames.iter().rev().map(|own| (own, &own.ranges[own.apart..]));
         let apart = self.frames.iter().rev().filter(|own| own.apart > 0);

@@ -1,7 +1,7 @@
 //! One `SELECT` block: its list, its groups, and the keys of an `ORDER BY` over it.
 
 use quadrille_algebra::limits::{MAX_VARIABLES, check_limit};
-use quadrille_algebra::{Aggregate, Expr, Field, Join, Place, QueryError, Table};
+use quadrille_algebra::{Aggregate, Checked, Expr, Field, Join, Place, QueryError, Table};
 use quadrille_format::text::excerpt;
 use sqlparser::ast::{
     self, Distinct, FunctionArg, FunctionArgExpr, FunctionArguments, GroupByExpr, Select,
@@ -11,7 +11,7 @@ use sqlparser::ast::{
 use crate::expression::unwrapped;
 use crate::lowering::Lowering;
 use crate::names::matching;
-use crate::refusal::{Lowered, refuse_any, unsupported};
+use crate::refusal::{refuse_any, unsupported};
 use crate::scope::columns;
 
 /// A column of the result, shown or not.
@@ -28,7 +28,7 @@ pub fn by_number_or_name<'f>(
     expr: &ast::Expr,
     fields: impl Iterator<Item = &'f Field> + Clone,
     place: &Place,
-) -> Lowered<Option<usize>> {
+) -> Checked<Option<usize>> {
     match unwrapped(expr) {
         ast::Expr::Identifier(name) => {
             Ok(matching(name, fields.enumerate(), |own| &own.1.name).first().map(|own| own.0))
@@ -55,7 +55,7 @@ pub fn by_number_or_name<'f>(
 }
 
 /// Refuses the clauses of a block that are not supported.
-fn check_clauses(select: &Select, place: &Place) -> Lowered<()> {
+fn check_clauses(select: &Select, place: &Place) -> Checked<()> {
     let Select {
         select_token: _,
         optimizer_hints,
@@ -112,7 +112,7 @@ impl Lowering<'_> {
         name: &str,
         select: &Select,
         order: &[&ast::Expr],
-    ) -> Lowered<(Table, Vec<Expr>)> {
+    ) -> Checked<(Table, Vec<Expr>)> {
         let place = &self.places.of(select.select_token.0.span);
         check_clauses(select, place)?;
         let mut body = Join::default();
@@ -131,7 +131,7 @@ impl Lowering<'_> {
         }
         let visible = items.len();
         let order = order.iter().map(|key| self.item_for(key, &mut items, visible, false));
-        let order: Vec<usize> = order.collect::<Lowered<_>>()?;
+        let order: Vec<usize> = order.collect::<Checked<_>>()?;
         let is_distinct = select.distinct == Some(Distinct::Distinct);
         if let Some(hidden) = items.get(visible).filter(|_| is_distinct) {
             return Err(QueryError::at(
@@ -156,7 +156,7 @@ impl Lowering<'_> {
         select: &'s Select,
         mut items: Vec<Item<'s>>,
         visible: usize,
-    ) -> Lowered<Table> {
+    ) -> Checked<Table> {
         let place = &self.places.of(select.select_token.0.span);
         let (keys, has_keys): (Vec<usize>, _) = match &select.group_by {
             GroupByExpr::All(_) => {
@@ -172,7 +172,7 @@ impl Lowering<'_> {
                 });
                 (
                     keys.map(|key| self.item_for(key, &mut items, visible, true))
-                        .collect::<Lowered<_>>()?,
+                        .collect::<Checked<_>>()?,
                     !all.is_empty(),
                 )
             }
@@ -219,7 +219,7 @@ impl Lowering<'_> {
     }
 
     /// The condition of `HAVING`. A name that is no column may be that of an item.
-    fn having<'s>(&mut self, condition: &'s ast::Expr, items: &[Item<'_>]) -> Lowered<Item<'s>> {
+    fn having<'s>(&mut self, condition: &'s ast::Expr, items: &[Item<'_>]) -> Checked<Item<'s>> {
         self.frame().aliases = items.iter().map(|item| item.field.clone()).collect();
         self.item(condition, "having".into(), |own, expr| {
             own.expression(expr).and_then(|own_value| own.draft.truth(own_value))
@@ -230,15 +230,15 @@ impl Lowering<'_> {
         &mut self,
         written: &'s ast::Expr,
         name: String,
-        lower: impl FnOnce(&mut Self, &ast::Expr) -> Lowered<Expr>,
-    ) -> Lowered<Item<'s>> {
+        lower: impl FnOnce(&mut Self, &ast::Expr) -> Checked<Expr>,
+    ) -> Checked<Item<'s>> {
         let (mut body, before) = (Join::default(), self.frame().grouping.mentions());
         let expr = self.at(&mut body, |own| lower(own, written))?;
         let has_aggregate = self.frame().grouping.mentions() > before;
         Ok(Item { field: Field { name, expr }, written: Some(written), body, has_aggregate })
     }
 
-    fn select_item<'s>(&mut self, item: &'s SelectItem, items: &mut Vec<Item<'s>>) -> Lowered<()> {
+    fn select_item<'s>(&mut self, item: &'s SelectItem, items: &mut Vec<Item<'s>>) -> Checked<()> {
         let refusal = |own: &Self| {
             unsupported(&own.place(item), &format!("`{}`", excerpt(&item.to_string())))
         };
@@ -318,7 +318,7 @@ impl Lowering<'_> {
         items: &mut Vec<Item<'s>>,
         visible: usize,
         grouping: bool,
-    ) -> Lowered<usize> {
+    ) -> Checked<usize> {
         let listed = by_number_or_name(
             key,
             items[..visible].iter().map(|item| &item.field),

@@ -1,7 +1,7 @@
 //! From SQL text to its syntax tree, within limits that keep the tree shallow.
 
 use quadrille_algebra::limits::check_limit;
-use quadrille_algebra::{Place, QueryError};
+use quadrille_algebra::{Checked, Place, QueryError};
 use quadrille_format::text::printable;
 use sqlparser::ast::{self, Spanned, Statement};
 use sqlparser::dialect::Dialect;
@@ -10,7 +10,6 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
 
 use crate::dialect::{PLAIN_WORDS, Quadrille, is_isnull};
-use crate::refusal::Lowered;
 
 /// The most words and operators. A chain of operators is as deep as it is long, and is dropped
 /// recursively; the values of an `IN` list are flat, and do not count.
@@ -101,7 +100,7 @@ fn misreading(earlier: [Option<&TokenWithSpan>; 2], token: &TokenWithSpan) -> Op
 }
 
 /// The tokens of `text`, and how many are words and operators. No tree of them is deeper than that.
-pub fn split(text: &str, places: &mut Places) -> Lowered<(Vec<TokenWithSpan>, usize)> {
+pub fn split(text: &str, places: &mut Places) -> Checked<(Vec<TokenWithSpan>, usize)> {
     let tokens = Tokenizer::new(&Quadrille, text).tokenize_with_location();
     let mut tokens = tokens.map_err(|error| {
         QueryError::at(
@@ -149,7 +148,7 @@ pub fn split(text: &str, places: &mut Places) -> Lowered<(Vec<TokenWithSpan>, us
 }
 
 /// The query that the `tokens` of `text` spell.
-pub fn parse(tokens: Vec<TokenWithSpan>, text: &str, places: &Places) -> Lowered<ast::Query> {
+pub fn parse(tokens: Vec<TokenWithSpan>, text: &str, places: &Places) -> Checked<ast::Query> {
     let mut parser = Parser::new(&Quadrille)
         .with_recursion_limit(4 * MAX_NESTING)
         .with_tokens_with_locations(tokens);

@@ -7,10 +7,10 @@ use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Kind, Type, Value};
 use quadrille_functions::{Class, FUNCTIONS, Fault, Function};
 
-use super::leaves::{Checked, Draft};
+use super::leaves::Draft;
 use crate::aggregate::Aggregate;
 use crate::comparison::Comparison;
-use crate::error::{Place, QueryError};
+use crate::error::{Checked, Place, QueryError};
 use crate::evaluate::Evaluator;
 use crate::expression::{Expr, Form, Operation};
 

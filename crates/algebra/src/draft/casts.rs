@@ -4,8 +4,8 @@ use quadrille_format::text::excerpt;
 use quadrille_format::{Kind, Type, Value};
 use quadrille_functions::{Conversion, can_cast};
 
-use super::leaves::{Checked, Draft};
-use crate::error::{Place, QueryError};
+use super::leaves::Draft;
+use crate::error::{Checked, Place, QueryError};
 use crate::evaluate::Evaluator;
 use crate::expression::{Expr, Form, Operation};
 

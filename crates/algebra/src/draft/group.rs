@@ -5,10 +5,10 @@
 
 use quadrille_format::{Kind, Type, Value};
 
-use super::leaves::{Checked, Draft};
+use super::leaves::Draft;
 use super::table::{Field, Ordered, Table};
 use crate::aggregate::{Aggregate, Phase};
-use crate::error::{Place, QueryError};
+use crate::error::{Checked, Place, QueryError};
 use crate::expression::{Expr, Form};
 use crate::join::{Computed, Join, Sign};
 use crate::operator::{Measure, Operator, Summary};

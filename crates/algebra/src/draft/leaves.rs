@@ -8,7 +8,7 @@ use quadrille_format::{Column, Kind, Type, Value};
 use quadrille_functions::{Risk, is_comparable};
 
 use crate::constant::{Constant, coerce, number};
-use crate::error::{Place, QueryError};
+use crate::error::{Checked, Place, QueryError};
 use crate::evaluate::Evaluator;
 use crate::expression::{Expr, Form, Operation};
 use crate::join::Source;
@@ -20,8 +20,6 @@ use crate::term::{Term, Variable};
 
 /// The most parameters in a query; they are looked up by name.
 const MAX_PARAMETERS: usize = 4096;
-
-pub type Checked<T> = Result<T, QueryError>;
 
 type SourceColumn = (Source, usize);
 

@@ -3,9 +3,9 @@
 use quadrille_format::{Kind, Type, Value};
 use quadrille_functions::Conversion;
 
-use super::leaves::{Checked, Draft};
+use super::leaves::Draft;
 use crate::comparison::Comparison;
-use crate::error::{Place, QueryError};
+use crate::error::{Checked, Place, QueryError};
 use crate::expression::{Expr, Form, Operation};
 
 /// Of two sides of a comparison, the one with more authority decides how the other is read.

@@ -7,9 +7,9 @@
 use quadrille_format::text::excerpt;
 use quadrille_format::{Column, MAX_ARITY};
 
-use super::leaves::{Checked, Draft};
+use super::leaves::Draft;
 use super::union::united;
-use crate::error::{Place, QueryError};
+use crate::error::{Checked, Place, QueryError};
 use crate::join::Source;
 use crate::limits::check_limit;
 use crate::operator::Operator;

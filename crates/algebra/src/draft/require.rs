@@ -7,9 +7,10 @@
 use quadrille_format::{Type, Value};
 use quadrille_functions::{Conversion, Risk};
 
-use super::leaves::{Checked, Draft};
+use super::leaves::Draft;
 use crate::comparison::Comparison;
 use crate::condition::Condition;
+use crate::error::Checked;
 use crate::expression::{Expr, Form, Operation};
 use crate::join::{Computed, Join};
 use crate::term::Term;

@@ -7,11 +7,11 @@ use quadrille_format::{Type, Value};
 use quadrille_functions::Risk;
 
 use super::group::Grouping;
-use super::leaves::{Checked, Draft, type_meeting_both};
+use super::leaves::{Draft, type_meeting_both};
 use super::table::{Field, Table};
 use crate::aggregate::Aggregate;
 use crate::comparison::Comparison;
-use crate::error::{Place, QueryError};
+use crate::error::{Checked, Place, QueryError};
 use crate::expression::{Expr, Form};
 use crate::join::{Atom, Join, Sign, Source};
 use crate::operator::{Operator, Values};

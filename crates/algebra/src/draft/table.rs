@@ -6,8 +6,8 @@ use std::collections::BTreeMap;
 use quadrille_format::{Column, Kind, MAX_ARITY, Type, Value};
 use quadrille_functions::Conversion;
 
-use super::leaves::{Checked, Draft};
-use crate::error::{Place, QueryError};
+use super::leaves::Draft;
+use crate::error::{Checked, Place, QueryError};
 use crate::expression::Expr;
 use crate::join::{Atom, Join, Sign, Source};
 use crate::limits::{MAX_ATOMS, MAX_RULES, MAX_VARIABLES, check_limit};

@@ -5,12 +5,12 @@ use quadrille_format::{Column, Kind, Type};
 use quadrille_functions::Conversion;
 
 use super::group::Grouping;
-use super::leaves::{Checked, Draft};
+use super::leaves::Draft;
 use super::table::{Field, Table};
 use crate::aggregate::Aggregate;
 use crate::comparison::Comparison;
 use crate::constant::Constant;
-use crate::error::{Place, QueryError};
+use crate::error::{Checked, Place, QueryError};
 use crate::expression::{Expr, Form, Operation};
 use crate::join::{Atom, Computed, Join, Sign, Source};
 use crate::operator::{Operator, Values};

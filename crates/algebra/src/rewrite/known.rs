@@ -4,7 +4,9 @@ use super::program::Views;
 use crate::comparison::Comparison;
 use crate::condition::Condition;
 use crate::join::{Atom, Join, Source};
+use crate::limits::MAX_ATOMS;
 use crate::operator::Operator;
+use crate::query::Query;
 use crate::recursion::Keep;
 use crate::term::Term;
 
@@ -102,7 +104,7 @@ fn is_given(atom: &Atom, views: &Views<'_>) -> bool {
 
 /// What `join` says of the rows that its `atom` can use: a join of its stored atoms, with a head for the
 /// atom's columns.
-pub fn context(join: &Join, atom: &Atom) -> Join {
+fn context(join: &Join, atom: &Atom) -> Join {
     let is_stored = |own: &&Atom| own.is_positive() && matches!(own.source, Source::Stored(_));
     let mut own = with_conditions(join, join.atoms.iter().filter(is_stored).cloned().collect());
     let matched = if atom.is_attached() { &atom.terms[..atom.inputs] } else { &atom.terms };
@@ -147,4 +149,33 @@ fn leading_to(wanted: &[Term], join: &Join, usable: &[&Atom], is_assumed: bool) 
         chains.extend(next.map(|own| [&chain[..], std::slice::from_ref(own)].concat()));
     };
     Some(with_conditions(join, atoms))
+}
+
+/// `join`, with the atoms of its `context` after its own.
+pub fn informed(join: &Join, context: Option<&Join>) -> Join {
+    context.map_or_else(|| join.clone(), |own| join.with_inlined(own, &join.head))
+}
+
+/// For each view that only joins, and that only one atom reads, what the reader knows of its rows. So a
+/// recursion in a subquery or an outer join starts from the constants of the query around it.
+pub fn contexts(query: &Query) -> Vec<Option<Join>> {
+    let (uses, mut contexts) = (query.uses_of_views(), vec![None; query.views.len() + 1]);
+    let only_joins = |tree: &Operator| {
+        !tree.has(&|own| {
+            !matches!(own, Operator::Join(_) | Operator::Union(_) | Operator::Distinct(_))
+        })
+    };
+    for index in (0..contexts.len()).rev() {
+        for join in query.views.get(index).unwrap_or(&query.answer).tree.leaves() {
+            let join = informed(join, contexts[index].as_ref());
+            for atom in join.atoms.iter().filter(|_| join.atoms.len() <= MAX_ATOMS) {
+                if let Some(view) =
+                    atom.view().filter(|&own| uses[own] == 1 && only_joins(&query.views[own].tree))
+                {
+                    contexts[view] = Some(context(&join, atom));
+                }
+            }
+        }
+    }
+    contexts
 }

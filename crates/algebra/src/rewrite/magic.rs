@@ -10,11 +10,10 @@
 
 use quadrille_format::Column;
 
-use super::known::{Known, context};
+use super::known::{Known, contexts, informed};
+use super::linear::linear;
 use super::program::{Clause, Program, Relation, Views, call};
-use crate::condition::Condition;
 use crate::join::{Atom, Join, Source};
-use crate::limits::MAX_ATOMS;
 use crate::operator::Operator;
 use crate::query::Query;
 use crate::recursion::Keep;
@@ -54,69 +53,8 @@ pub fn push_constants(query: &mut Query) {
     }
 }
 
-/// `join`, with the atoms of its `context` after its own.
-fn informed(join: &Join, context: Option<&Join>) -> Join {
-    context.map_or_else(|| join.clone(), |own| join.with_inlined(own, &join.head))
-}
-
-/// For each view that only joins, and that only one atom reads, what the reader knows of its rows. So a
-/// recursion in a subquery or an outer join starts from the constants of the query around it.
-fn contexts(query: &Query) -> Vec<Option<Join>> {
-    let (uses, mut contexts) = (query.uses_of_views(), vec![None; query.views.len() + 1]);
-    let only_joins = |tree: &Operator| {
-        !tree.has(&|own| {
-            !matches!(own, Operator::Join(_) | Operator::Union(_) | Operator::Distinct(_))
-        })
-    };
-    for index in (0..contexts.len()).rev() {
-        for join in query.views.get(index).unwrap_or(&query.answer).tree.leaves() {
-            let join = informed(join, contexts[index].as_ref());
-            for atom in join.atoms.iter().filter(|_| join.atoms.len() <= MAX_ATOMS) {
-                if let Some(view) =
-                    atom.view().filter(|&own| uses[own] == 1 && only_joins(&query.views[own].tree))
-                {
-                    contexts[view] = Some(context(&join, atom));
-                }
-            }
-        }
-    }
-    contexts
-}
-
 fn pick(terms: &[Term], columns: &[usize]) -> Vec<Term> {
     columns.iter().map(|&own| terms[own]).collect()
-}
-
-/// If the one step is `t(a, c) :- t(a, b), t(b, c).`, the same with the first rows for the second
-/// atom. That finds each row once for each last step, and not for each vertex on its paths.
-fn linear(Program { relations, clauses }: &Program) -> Option<Program> {
-    let (steps, seeds): (Vec<_>, Vec<_>) =
-        clauses.iter().cloned().partition(|own| !own.calls.is_empty());
-    let ([Relation { keep: Keep::Distinct, .. }], [Clause { join, calls, .. }]) =
-        (&relations[..], &steps[..])
-    else {
-        return None;
-    };
-    let (&[from, to], [_, _], [first, second]) = (&join.head[..], &calls[..], &join.atoms[..])
-    else {
-        return None;
-    };
-    let (first, second) = if first.terms[0] == from { (first, second) } else { (second, first) };
-    let via = first.terms[1];
-    let is_closure = first.terms == [from, via]
-        && second.terms == [via, to]
-        && join.variables.len() == 3
-        && join.is_kept_by(&[from, via, to])
-        && join.is_plain()
-        && join.conditions.iter().all(|own| *own == Condition::not_null(via));
-    let start = Join { atoms: vec![first.clone()], ..join.clone() };
-    let step = |seed: &Clause| Clause {
-        relation: 0,
-        join: start.with_inlined(&seed.join, &[via, to]),
-        calls: vec![0],
-    };
-    let steps: Vec<_> = seeds.iter().filter(|_| is_closure).map(step).collect();
-    is_closure.then(|| Program { relations: relations.clone(), clauses: [seeds, steps].concat() })
 }
 
 impl Pusher<'_> {

@@ -5,12 +5,15 @@
 mod attached;
 mod carry;
 mod counting;
+mod distinct;
 mod either;
 mod guard;
 mod known;
+mod linear;
 mod loosen;
 mod magic;
 mod near;
+mod negation;
 mod parts;
 mod program;
 mod prune;
@@ -25,11 +28,11 @@ mod unfold;
 pub use carry::carry;
 pub use counting::for_counting;
 
-use crate::error::QueryError;
+use crate::error::Checked;
 use crate::query::Query;
 
 /// Applies the rewrites that every query gets.
-pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
+pub fn optimise(mut query: Query) -> Checked<Query> {
     // A view that is part of its user's join needs no trie of its own. On the way, a subquery or an
     // outer join whose rows are required becomes a join.
     unfold::unfold_views(&mut query)?;
@@ -50,7 +53,7 @@ pub fn optimise(mut query: Query) -> Result<Query, QueryError> {
     // A subquery or an outer join is not given values that it only compares with a few rows.
     loosen::loosen(&mut query);
     // Rows that cannot repeat need not be remembered, and can be counted by multiplying.
-    unfold::drop_needless_distinct(&mut query);
+    distinct::drop_needless_distinct(&mut query);
     // An aggregate of one side of a join is found once for each code that leads to that side.
     ride::ride(&mut query);
     // An expression on the keys of one atom narrows the join, and does not wait for its matches.

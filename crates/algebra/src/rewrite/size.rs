@@ -3,14 +3,14 @@
 use quadrille_format::MAX_ARITY;
 use quadrille_format::text::excerpt;
 
-use crate::error::QueryError;
+use crate::error::{Checked, QueryError};
 use crate::join::Atom;
 use crate::limits::MAX_STEPS;
 use crate::operator::Operator;
 use crate::query::Query;
 
 /// Fails if a row would pass through too many operators.
-pub fn check_steps(query: &Query) -> Result<(), QueryError> {
+pub fn check_steps(query: &Query) -> Checked<()> {
     let mut of_views = Vec::new();
     for view in &query.views {
         of_views.push(limit_steps(steps(&view.tree, &of_views))?);
@@ -19,7 +19,7 @@ pub fn check_steps(query: &Query) -> Result<(), QueryError> {
 }
 
 /// A `count` of steps, if it is within the limit.
-pub fn limit_steps(count: usize) -> Result<usize, QueryError> {
+pub fn limit_steps(count: usize) -> Checked<usize> {
     let refusal = || {
         let what = "expressions, subqueries and outer joins that build on each other";
         QueryError::new(format!("{what} take more steps than the limit of {MAX_STEPS}"))
@@ -33,7 +33,7 @@ fn steps(tree: &Operator, of_views: &[usize]) -> usize {
 }
 
 /// Fails if a view that a join reads is too wide for a trie.
-pub fn check_widths(query: &Query) -> Result<(), QueryError> {
+pub fn check_widths(query: &Query) -> Checked<()> {
     let users = query.views.iter().chain((!query.views.is_empty()).then_some(&query.answer));
     let atoms = users.flat_map(|user| user.tree.leaves()).flat_map(|join| &join.atoms);
     for view in atoms.filter_map(Atom::view).map(|index| &query.views[index]) {

@@ -16,7 +16,7 @@ use quadrille_functions::Risk;
 use super::parts::{Part, cut, orders_values};
 use super::size::limit_steps;
 use crate::condition::Condition;
-use crate::error::QueryError;
+use crate::error::{Checked, QueryError};
 use crate::expression::Expr;
 use crate::join::{Atom, Computed, Join, Sign, Source};
 use crate::limits::MAX_ATTACHMENTS;
@@ -29,7 +29,7 @@ use crate::term::{Term, Variable};
 const MAX_INLINED_DEPTH: usize = 24;
 
 /// Stages every join of `query`.
-pub fn stage(query: &mut Query) -> Result<(), QueryError> {
+pub fn stage(query: &mut Query) -> Checked<()> {
     let (mut outcome, mut uses, mut is_private) =
         (Ok(()), query.uses_of_views().into_iter(), Vec::new());
     let risks = &mut Vec::new();
@@ -65,7 +65,7 @@ struct Staged {
 
 impl Stager<'_> {
     /// Stages the joins of a tree. `is_rerun` says that several runs of it must agree.
-    fn tree(&mut self, tree: &mut Operator, is_rerun: bool) -> Result<(), QueryError> {
+    fn tree(&mut self, tree: &mut Operator, is_rerun: bool) -> Checked<()> {
         let is_distinct = |own: &Measure| own.summary().is_some_and(|own| own.is_distinct);
         let is_rerun =
             is_rerun || matches!(tree, Operator::Group(_, all) if all.iter().any(is_distinct));
@@ -97,7 +97,7 @@ impl Stager<'_> {
             .then_some(tree)
     }
 
-    fn join(&mut self, mut join: Join, is_rerun: bool) -> Result<Operator, QueryError> {
+    fn join(&mut self, mut join: Join, is_rerun: bool) -> Checked<Operator> {
         let (core, waiting) = cut(&mut join, self.views);
         if waiting.len() + join.atoms.iter().filter(|atom| atom.is_attached()).count()
             > MAX_ATTACHMENTS
@@ -153,7 +153,7 @@ impl Stager<'_> {
 
     /// Takes the next step. Those that may exclude rows come before those that may fail on them.
     /// False if none is left.
-    fn step(&mut self, staged: &mut Staged, shown: &[Computed]) -> Result<bool, QueryError> {
+    fn step(&mut self, staged: &mut Staged, shown: &[Computed]) -> Checked<bool> {
         let Staged { rest, waiting, .. } = &*staged;
         let is_ready = |own: &Computed| own.expr.variables().into_iter().all(|own| staged.has(own));
         let computed = |most: Risk| {
@@ -200,7 +200,7 @@ impl Stager<'_> {
         staged: &mut Staged,
         place: usize,
         shown: &[Computed],
-    ) -> Result<(), QueryError> {
+    ) -> Checked<()> {
         let part = staged.waiting.remove(place);
         let (computed, others) = std::mem::take(&mut staged.rest.computed)
             .into_iter()
@@ -230,7 +230,7 @@ impl Stager<'_> {
         Ok(())
     }
 
-    fn attach_atom(&mut self, staged: &mut Staged, mut atom: Atom) -> Result<(), QueryError> {
+    fn attach_atom(&mut self, staged: &mut Staged, mut atom: Atom) -> Checked<()> {
         if atom.is_negative() {
             let mark = Term::Variable(staged.rest.add_variable("found"));
             let nulls_differ = atom.variables().filter(|_| atom.sign == Sign::Negated);
@@ -278,7 +278,7 @@ impl Stager<'_> {
         staged: &mut Staged,
         atom: Atom,
         conditions: Vec<Condition>,
-    ) -> Result<(), QueryError> {
+    ) -> Checked<()> {
         let inputs = BTreeSet::from_iter(
             atom.terms[..atom.inputs].iter().filter_map(|term| term.variable()),
         );
@@ -304,7 +304,7 @@ impl Stager<'_> {
     }
 
     /// Adds the view of a join whose head starts with this many `inputs`.
-    fn define(&mut self, mut join: Join, inputs: usize, name: &str) -> Result<usize, QueryError> {
+    fn define(&mut self, mut join: Join, inputs: usize, name: &str) -> Checked<usize> {
         join.atoms.splice(0..0, Atom::keys(&join.head[..inputs]));
         let names =
             join.head.iter().filter_map(|term| term.variable()).map(|own| &*join.variables[own.0]);

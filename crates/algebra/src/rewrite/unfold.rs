@@ -4,16 +4,11 @@
 //! A view is left to be run for batches of keys where unfolding would change the answer, repeat
 //! work, or grow past the limits here. So the unfolded query is never much larger than its text.
 
-use std::sync::Arc;
-
-use quadrille_format::Value;
-use quadrille_format::catalog::Record;
-
 use super::attached::simplify;
-use crate::condition::Condition;
+use super::negation::{is_negatable, negation, without_repeats};
 use crate::constant::Constant;
-use crate::error::QueryError;
-use crate::join::{Atom, Join, Sign, Source};
+use crate::error::{Checked, QueryError};
+use crate::join::{Atom, Join, Sign};
 use crate::limits::{MAX_ATOMS, MAX_RULES, MAX_VARIABLES};
 use crate::operator::Operator;
 use crate::query::{Query, View};
@@ -21,8 +16,6 @@ use crate::term::Term;
 
 /// The most joins that one join unfolds into, where it has the choice.
 const MAX_BRANCHES: usize = 64;
-/// The most parts of a union that are kept apart by negation; each part tests all before it.
-const MAX_NEGATED_PARTS: usize = 8;
 /// The most terms and conditions that unfolding may copy in a whole query.
 const MAX_COPIED: usize = 1 << 20;
 
@@ -33,7 +26,7 @@ struct Unfolder<'a> {
     copied: usize,
 }
 
-pub fn unfold_views(query: &mut Query) -> Result<(), QueryError> {
+pub fn unfold_views(query: &mut Query) -> Checked<()> {
     let mut copied = 0;
     for index in 0..=query.views.len() {
         let (views, later) = query.views.split_at_mut(index);
@@ -44,31 +37,9 @@ pub fn unfold_views(query: &mut Query) -> Result<(), QueryError> {
     Ok(())
 }
 
-/// Takes `Distinct` off the answer, if its joins can be made to give each row once.
-pub fn drop_needless_distinct(query: &mut Query) {
-    let mut tree = &mut query.answer.tree;
-    while let Operator::Sort(input, _) | Operator::Limit(input, _) = tree {
-        tree = input;
-    }
-    let unfolder = Unfolder { constants: &query.constants, views: &query.views, copied: 0 };
-    let is_set = |view: usize| query.views[view].tree.is_set();
-    if let Operator::Distinct(input) = tree
-        && (input.is_set()
-            || matches!(&**input, Operator::Join(own) if own.is_identified_by(&own.head, is_set)))
-    {
-        *tree = std::mem::replace(input, Operator::Union(Vec::new()));
-    } else if let Operator::Distinct(input) = tree
-        && matches!(**input, Operator::Union(_))
-        && input.is_only_joins()
-        && let Some(joins) = unfolder.without_repeats(&input.leaves())
-    {
-        *tree = Operator::of_joins(joins);
-    }
-}
-
 impl Unfolder<'_> {
     /// Unfolds the joins of a tree. `into_set` says that its repeated rows will be dropped.
-    fn tree(&mut self, tree: &mut Operator, into_set: bool) -> Result<(), QueryError> {
+    fn tree(&mut self, tree: &mut Operator, into_set: bool) -> Checked<()> {
         if let Operator::Join(join) = tree {
             match self.views {
                 [] => join.tidy(),
@@ -84,7 +55,7 @@ impl Unfolder<'_> {
         Ok(())
     }
 
-    fn join(&mut self, mut join: Join, into_set: bool) -> Result<Vec<Join>, QueryError> {
+    fn join(&mut self, mut join: Join, into_set: bool) -> Checked<Vec<Join>> {
         simplify(&mut join, self.views);
         // Last atom first, so that the atoms which take its place move none that is still to come.
         let (positions, copied) = ((0..join.atoms.len()).rev(), self.copied);
@@ -110,7 +81,9 @@ impl Unfolder<'_> {
         let joins = joins.is_only_joins().then(|| joins.leaves())?;
         let is_worthwhile = match atom.sign {
             Sign::Positive if !is_set => true,
-            Sign::Positive if !into_set => return self.without_repeats(&joins),
+            Sign::Positive if !into_set => {
+                return without_repeats(&joins, self.views, self.constants);
+            }
             // A hidden variable repeats rows, and other atoms would be joined with each repeat.
             // Only a constant's selectivity makes up for that.
             Sign::Positive => {
@@ -118,19 +91,16 @@ impl Unfolder<'_> {
                     || atom.terms.iter().any(|term| matches!(term, Term::Constant(_)))
                     || joins.iter().all(|join| join.is_kept_by(&join.head))
             }
-            Sign::Negated | Sign::Absent => joins.iter().all(|join| self.is_negatable(join)),
+            Sign::Negated | Sign::Absent => {
+                joins.iter().all(|join| is_negatable(join, self.constants))
+            }
             Sign::Optional | Sign::Marked => false,
         };
         is_worthwhile.then(|| joins.into_iter().cloned().collect())
     }
 
     /// Unfolds the atom at `position` of every branch, if it should be.
-    fn atom(
-        &mut self,
-        branches: &mut Vec<Join>,
-        position: usize,
-        into_set: bool,
-    ) -> Result<(), QueryError> {
+    fn atom(&mut self, branches: &mut Vec<Join>, position: usize, into_set: bool) -> Checked<()> {
         let atom = &branches[0].atoms[position];
         let Some(view) = atom.view().map(|index| &self.views[index]) else { return Ok(()) };
         let Some(parts) = self.parts(view, &branches[0], atom, into_set) else { return Ok(()) };
@@ -174,63 +144,5 @@ impl Unfolder<'_> {
         }
         branches.iter_mut().for_each(Join::tidy);
         Ok(())
-    }
-
-    /// Whether the join only selects and rearranges the keys of one atom, and perhaps leaves out the
-    /// rows that have a null.
-    fn is_negatable(&self, join: &Join) -> bool {
-        let [atom @ Atom { terms, sign: Sign::Positive, source, .. }] = &join.atoms[..] else {
-            return false;
-        };
-        let is_carried = |record: &Arc<Record>| {
-            record.layout.carried(terms.len()).any(|own| terms[own] != Term::Any)
-        };
-        let plain = |term: &Term| match *term {
-            Term::Constant(index) => {
-                matches!(&self.constants[index], Constant::Value(value) if *value != Value::Null)
-            }
-            _ => true,
-        };
-        let variables = terms.iter().filter_map(|term| term.variable()).count();
-        let is_not_null = |&term: &Term| join.conditions.contains(&Condition::not_null(term));
-        (join.conditions.is_empty()
-            || join.conditions.iter().all(Condition::is_not_null)
-                && join.head.iter().all(is_not_null))
-            && join.is_plain()
-            && !matches!(source, Source::Keys)
-            && !atom.numbered().is_some_and(is_carried)
-            && terms.iter().all(plain)
-            && join.is_kept_by(&join.head)
-            && [variables, join.head.len()] == [join.variables.len(); 2]
-    }
-
-    /// Joins that give each row of the union of `joins` exactly once, if there are such.
-    fn without_repeats(&self, joins: &[&Join]) -> Option<Vec<Join>> {
-        let (_, earlier) = joins.split_last()?;
-        let is_set = |view: usize| self.views[view].tree.is_set();
-        let possible = earlier.len() < MAX_NEGATED_PARTS
-            && earlier.iter().all(|join| self.is_negatable(join))
-            && joins.iter().all(|join| join.is_identified_by(&join.head, is_set));
-        let apart = joins.iter().enumerate().map(|(index, &join)| {
-            let absent = |earlier: &&Join| negation(earlier, &join.head, Sign::Absent);
-            let mut apart = join.clone();
-            apart.atoms.extend(earlier[..index].iter().map(absent));
-            apart
-        });
-        possible.then(|| apart.collect())
-    }
-}
-
-/// The atom that says a negatable join does not give the row `arguments`.
-fn negation(join: &Join, arguments: &[Term], sign: Sign) -> Atom {
-    let outer = |&term: &Term| {
-        join.head.iter().position(|&head| head == term).map_or(term, |column| arguments[column])
-    };
-    let Atom { source, terms, .. } = &join.atoms[0];
-    let sign = if join.conditions.is_empty() { sign } else { Sign::Negated };
-    Atom {
-        sign,
-        repeats: false,
-        ..Atom::positive(source.clone(), terms.iter().map(outer).collect())
     }
 }

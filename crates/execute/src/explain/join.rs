@@ -7,7 +7,7 @@ use quadrille_algebra::{Join, Source, Variable};
 use quadrille_format::text::printable;
 use quadrille_join::{Event, Goal, Outline, Planned, Strategy};
 
-use super::spell::{Speller, list, number};
+use super::spell::{Speller, counted, list, number};
 use crate::demand::Demand;
 use crate::error::ExecuteError;
 use crate::join::Conjunction;
@@ -29,7 +29,12 @@ pub fn describe(
     } else if session.query.totals().count() > 0 && session.analysis.trace(join).is_none() {
         report.line("moves: chosen once the totals are known");
     } else if conjunction.pending(&progress).next().is_some() {
-        report.line("moves: probe the stored atoms for keys, run the views for those, and go on");
+        report.line(match session.context.strategy {
+            Strategy::Auto => {
+                "moves: probe the stored atoms for keys, run the views for those, and go on"
+            }
+            _ => "moves: run the views, and then split on each component in turn",
+        });
     } else if let Some((own, goal)) =
         conjunction.translate(&progress)?.filter(|(own, _)| !own.is_empty())
     {
@@ -78,7 +83,7 @@ impl Report<'_, '_> {
                 Source::Stored(record) => {
                     let (rows, layout) =
                         (record.root.rows as f64, record.layout.spell(&record.columns));
-                    format!("{} rows, layout {}", number(rows), printable(&layout))
+                    format!("{}, layout {}", counted(rows, "row"), printable(&layout))
                 }
                 Source::View(_) => "a view, whose rows become a quadtree or a key set".into(),
                 Source::Keys => "a quadtree of one batch".into(),
@@ -155,11 +160,11 @@ impl Report<'_, '_> {
         };
         match *planned {
             Planned::Probe { atom, ref targets, folds: true, rows } => {
-                format!("probe: {}, about {} rows", fold(self.atom(atom), targets), number(rows))
+                format!("probe: {}, about {}", fold(self.atom(atom), targets), counted(rows, "row"))
             }
             Planned::Probe { atom, ref targets, rows, .. } => {
                 let (targets, atom) = (self.variables(targets), self.atom(atom));
-                format!("probe: reduce {targets} by {atom}, about {} rows", number(rows))
+                format!("probe: reduce {targets} by {atom}, about {}", counted(rows, "row"))
             }
             Planned::LookUp(ref steps) => {
                 let steps = steps.iter().map(|&(atom, key)| {
@@ -172,7 +177,7 @@ impl Report<'_, '_> {
                 format!("{}, and go on", fold(format!("the join of {atoms}"), anchor.as_slice()))
             }
             Planned::Stream { atom, rows } => {
-                format!("probe: stream {}, about {} rows", self.atom(atom), number(rows))
+                format!("probe: stream {}, about {}", self.atom(atom), counted(rows, "row"))
             }
             Planned::Split(variable) => {
                 format!(

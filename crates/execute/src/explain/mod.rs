@@ -4,5 +4,5 @@ mod join;
 mod spell;
 mod tree;
 
-pub use spell::number;
+pub use spell::{counted, number};
 pub use tree::plan;

@@ -24,6 +24,12 @@ pub fn number(count: f64) -> String {
     groups.collect::<Vec<_>>().join(",")
 }
 
+/// `1 row`, `2 rows`.
+pub fn counted(count: f64, noun: &str) -> String {
+    let count = number(count);
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
 #[derive(Clone, Copy)]
 pub struct Speller<'s, 'a> {
     pub session: &'s Session<'a>,

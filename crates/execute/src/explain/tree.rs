@@ -3,16 +3,17 @@
 use std::fmt::Write;
 
 use quadrille_algebra::{
-    Count, Expr, Keep, Measure, Operator, Recursion, Sign, Values, View, Window,
+    Count, Expr, Keep, Measure, Operator, Recursion, Sign, Term, Values, View, Window,
 };
 use quadrille_format::text::printable;
 use quadrille_join::Strategy;
 
 use super::join::describe;
-use super::spell::{Speller, list, number};
+use super::spell::{self, Speller, list, number};
+use crate::analysis::Tally;
 use crate::demand::{Demand, Keys};
 use crate::error::ExecuteError;
-use crate::operators::groups::Grouping;
+use crate::operators::group_table::Grouping;
 use crate::schedule::Timing;
 use crate::session::Session;
 
@@ -84,11 +85,16 @@ impl Plan<'_> {
             self.strata.push(own.id);
         }
         let _ = write!(self.out, "{indent}{}", self.line(tree));
-        if let Some(tally) = session.analysis.tally(tree) {
-            let (rows, time) = (number(tally.rows as f64), tally.time.as_secs_f64() * 1e3);
-            let runs =
-                if tally.runs == 1 { String::new() } else { format!(" in {} runs", tally.runs) };
-            let _ = write!(self.out, "  [{rows} rows{runs}, {time:.3} ms]");
+        match session.analysis.tally(tree) {
+            None => {}
+            // A recursion that is read as a trie passes no rows on. Its history says what it found.
+            Some(Tally { runs: 0, .. }) if matches!(tree, Operator::Fixpoint(..)) => {}
+            Some(Tally { runs: 0, .. }) => self.out.push_str("  [not run]"),
+            Some(Tally { runs, rows, time, .. }) => {
+                let (rows, time) = (spell::counted(rows as f64, "row"), time.as_secs_f64() * 1e3);
+                let runs = if runs == 1 { String::new() } else { format!(" in {runs} runs") };
+                let _ = write!(self.out, "  [{rows}{runs}, {time:.3} ms]");
+            }
         }
         self.out.push('\n');
         let all = |input: &Operator| Vec::from_iter(0..input.width());
@@ -165,7 +171,7 @@ impl Plan<'_> {
                 format!("the list ${}", printable(&session.query.parameters[*index].name))
             }
             Operator::Values(Values::Written(all, width)) => {
-                format!("{} written rows", number((all.len() / width) as f64))
+                spell::counted((all.len() / width) as f64, "written row")
             }
             Operator::Compute(_, all) if all.iter().all(|own| own.variable().is_some()) => {
                 format!("keep {}", list(self.names(tree)))
@@ -257,6 +263,14 @@ impl Plan<'_> {
             | Operator::Round(_)
             | Operator::Stack(..) => {
                 (1..=tree.width()).map(|number| format!("column{number}")).collect()
+            }
+            // A constant of the first part is no name for what the others have there.
+            Operator::Union(parts) if let [Operator::Join(first), ..] = &parts[..] => {
+                let name = |(place, (name, term)): (usize, (String, &Term))| match term {
+                    Term::Constant(_) => format!("column{}", place + 1),
+                    _ => name,
+                };
+                names.into_iter().zip(&first.head).enumerate().map(name).collect()
             }
             Operator::Compute(_, all) => {
                 let short = |own: &Expr| Speller { session, names: &names }.short(own);

@@ -9,9 +9,9 @@ use quadrille_algebra::{Measure, Operator};
 use quadrille_join::Strategy;
 
 use super::group::Grouper;
-use super::groups::Grouping;
-use super::repeats::{Repeats, drop_repeats};
+use super::group_table::Grouping;
 use super::retreat::Retreat;
+use super::seen::{Seen, drop_repeats};
 use super::stripes::Stripes;
 use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
@@ -52,7 +52,7 @@ pub fn run(
             [&resolve, &pass],
         );
     };
-    let repeats = Repeats::new(session, session.value_kinds(tree, &all), session.budget.stage);
+    let repeats = Seen::new(session, session.value_kinds(tree, &all), session.budget.stage);
     let (retreat, is_unwanted) = (Retreat::default(), AtomicBool::new(false));
     let finished =
         |rows: &Rows<'_>| if retreat.forgo() { pass(&rows.once_each()) } else { Err(Stop::Enough) };

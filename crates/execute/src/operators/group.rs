@@ -7,10 +7,10 @@
 
 use quadrille_algebra::{Measure, Operator};
 
-use super::groups::Grouping;
-use super::repeats::drop_repeats;
+use super::group_table::Grouping;
+use super::seen::drop_repeats;
 use super::stripes::Stripes;
-use super::tables::{Patience, Tables, Tagging};
+use super::thread_tables::{Patience, Tables, Tagging};
 use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
 use crate::rows::{RowSink, Rows};

@@ -8,7 +8,7 @@ use crate::rows::{Buffered, RowSink};
 use crate::session::Session;
 
 pub fn run(session: &Session<'_>, values: &Values, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
-    let (constants, width) = session.constants_of(values);
+    let (constants, width) = session.constants.places_of(values);
     let (mut buffer, mut pace) =
         (session.buffer(&vec![None; demand.columns.len()], sink), session.pacer());
     for row in constants.chunks(width) {

@@ -13,6 +13,7 @@ use quadrille_algebra::{Recursion, Walk};
 use quadrille_format::Code;
 use quadrille_join::{Domain, Lease, Sieve};
 
+use super::lists::Lists;
 use crate::demand::{Demand, Keys};
 use crate::error::{Flow, Stop};
 use crate::recursions::History;
@@ -29,31 +30,6 @@ const BYTES_PER_PAIR: usize = 20;
 
 /// Runs one of the query's views.
 pub type RunView<'r> = dyn Fn(usize, Demand<'_>, &RowSink<'_>) -> Flow + 'r;
-
-/// For each number, a list of others.
-struct Lists {
-    ends: Vec<u32>,
-    items: Vec<u32>,
-}
-
-impl Lists {
-    fn of(pairs: Vec<[u32; 2]>, count: usize) -> Self {
-        let (mut ends, mut items) = (vec![0; count + 1], vec![0; pairs.len()]);
-        pairs.iter().for_each(|own| ends[own[0] as usize + 1] += 1);
-        ends.iter_mut().fold(0, |start, own| start + std::mem::replace(own, start));
-        for [from, to] in pairs {
-            let end = &mut ends[from as usize + 1];
-            items[*end as usize] = to;
-            *end += 1;
-        }
-        Self { ends, items }
-    }
-
-    #[inline(always)]
-    fn get(&self, number: usize) -> &[u32] {
-        &self.items[self.ends[number] as usize..self.ends[number + 1] as usize]
-    }
-}
 
 /// What has been reached so far.
 struct Reached {
@@ -160,7 +136,8 @@ impl Graph {
             })?;
         }
         let Reached { starts, values, first, steps, lease } = reached.into_inner();
-        let (first, steps) = (Lists::of(first, starts.len()), Lists::of(steps, values.len()));
+        let [first, steps] = [(first, starts.len()), (steps, values.len())]
+            .map(|(pairs, count)| Lists::of(pairs.iter().copied(), count));
         Ok(Self { column, starts, values, first, steps, _lease: lease })
     }
 
@@ -172,7 +149,7 @@ impl Graph {
         history: &mut History,
         sink: &RowSink<'_>,
     ) -> Flow {
-        history.steps = Some(self.steps.items.len());
+        history.steps = Some(self.steps.items());
         let (history, next, count) = (Mutex::new(history), AtomicUsize::new(0), self.starts.len());
         let work = || {
             let mut search = Search::new(self, session, columns, sink);
@@ -185,7 +162,7 @@ impl Graph {
             outcome.inspect_err(|_| next.store(count, Relaxed))
         };
         let is_large = count > STARTS_PER_SHARE
-            && self.first.items.len() + self.steps.items.len() >= MIN_PAIRS_TO_SHARE;
+            && self.first.items() + self.steps.items() >= MIN_PAIRS_TO_SHARE;
         if is_large { session.on_threads(&work) } else { work() }
     }
 }

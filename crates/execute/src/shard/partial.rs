@@ -52,7 +52,7 @@ impl Lower {
         let (mut tree, mut rows) = (answer, u64::MAX);
         // A limit that is an option lies on top of the query's own, which then decides.
         while let Operator::Limit(input, window) = tree {
-            (tree, rows) = (input, session.rows_in(window)?.end);
+            (tree, rows) = (input, session.constants.rows_in(window)?.end);
         }
         let (tree, order, _) = tree.arrangement();
         let window = Window { take: Some(Count::Fixed(rows)), ..Window::default() };

@@ -4,6 +4,7 @@ use quadrille_format::{Kind, Type, Vector};
 use quadrille_join::Lease;
 
 use crate::error::Flow;
+use crate::operators::lists::Lists;
 use crate::rows::{Buffered, Data, Rows};
 use crate::scalar::read;
 use crate::session::Session;
@@ -23,9 +24,7 @@ pub struct Batch {
 /// The rows of a batch in the order of their keys' numbers.
 pub struct ByKey<'b> {
     keys: &'b KeyTable,
-    /// Where the rows of each key start, and where the last ones end.
-    starts: Vec<u32>,
-    rows: Vec<u32>,
+    rows: Lists,
 }
 
 /// Brings the keys of both sides to one form, in which only equal keys are equal.
@@ -125,37 +124,21 @@ impl Batch {
     }
 
     pub fn by_key(&self) -> ByKey<'_> {
-        let keyed = || {
-            self.numbers
-                .iter()
-                .enumerate()
-                .filter(|own| *own.1 != ABSENT)
-                .map(|(row, &own)| (row as u32, own as usize))
-        };
-        let mut starts = vec![0; self.keys.len() + 1];
-        keyed().for_each(|(_, key)| starts[key] += 1);
-        (1..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
-        let mut rows = vec![0; starts[self.keys.len()] as usize];
-        for (row, key) in keyed() {
-            starts[key] -= 1;
-            rows[starts[key] as usize] = row;
-        }
-        ByKey { keys: &self.keys, starts, rows }
+        let keyed = self.numbers.iter().zip(0..).filter(|own| *own.0 != ABSENT);
+        let rows = Lists::of(keyed.map(|(&key, row)| [key, row]), self.keys.len());
+        ByKey { keys: &self.keys, rows }
     }
 }
 
 impl ByKey<'_> {
     /// One row with each key.
     pub fn one_of_each(&self) -> Vec<u32> {
-        self.starts[..self.keys.len()].iter().map(|&start| self.rows[start as usize]).collect()
+        (0..self.keys.len()).map(|key| self.rows.get(key)[0]).collect()
     }
 
     /// For each of some rows of `keys`, in the batch's form, the rows that have those.
     pub fn find(&self, keys: &Rows<'_>) -> Vec<&[u32]> {
-        let rows_of = |key: u32| match self.starts.get(key as usize..) {
-            Some(&[start, end, ..]) => &self.rows[start as usize..end as usize],
-            _ => &[],
-        };
+        let rows_of = |key: u32| if key == ABSENT { &[][..] } else { self.rows.get(key as usize) };
         self.keys.find(&keys.columns, keys.len).into_iter().map(rows_of).collect()
     }
 }

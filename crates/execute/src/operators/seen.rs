@@ -27,9 +27,8 @@ pub fn drop_repeats(
 ) -> Flow {
     let (kernel, columns) = (session.context.kernel, (demand.tagged, demand.columns));
     let memory = if demand.tagged.is_empty() { memory } else { memory / 2 };
-    let [tagged, plain] = [demand.tagged, &[]].map(|own| {
-        Repeats::new(session, tags::kinds(session, tree, (own, demand.columns)), memory)
-    });
+    let [tagged, plain] = [demand.tagged, &[]]
+        .map(|own| Seen::new(session, tags::kinds(session, tree, (own, demand.columns)), memory));
     let finished = |rows: &Rows<'_>| with_values(&rows.once_each());
     input(Demand { counted: false, finished: Some(&finished), ..demand }, &|rows| {
         if demand.tagged.is_empty() {
@@ -50,7 +49,7 @@ pub fn drop_repeats(
     plain.finish(with_values)
 }
 
-pub struct Repeats<'r> {
+pub struct Seen<'r> {
     session: &'r Session<'r>,
     types: Vec<Option<Kind>>,
     memory: usize,
@@ -69,7 +68,7 @@ fn room_in(memory: usize) -> usize {
     (memory / 2 / 3).min(KeyTable::MAX_BYTES)
 }
 
-impl<'r> Repeats<'r> {
+impl<'r> Seen<'r> {
     /// For rows with values of these `types` or else with codes, within this much `memory`.
     pub fn new(session: &'r Session<'r>, types: Vec<Option<Kind>>, memory: usize) -> Self {
         let state = State {

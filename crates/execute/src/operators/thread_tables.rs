@@ -5,7 +5,7 @@ use quadrille_format::Kind;
 use quadrille_join::Lease;
 use quadrille_spill::KeySorter;
 
-use super::groups::{Grouping, Groups};
+use super::group_table::{Grouping, Groups};
 use super::retreat::Retreat;
 use crate::error::{Flow, Stop};
 use crate::pool::Pool;

@@ -1,0 +1,130 @@
+//! The values that a query's constants and parameters have in one run.
+
+use std::borrow::Cow;
+use std::hash::{BuildHasher, RandomState};
+use std::ops::{Deref, Range};
+use std::time::UNIX_EPOCH;
+
+use quadrille_algebra::{
+    Checked, Constant, Count, Evaluator, Form, Operator, Query, QueryError, Sign, Term, Values,
+    Window,
+};
+use quadrille_format::text::excerpt;
+use quadrille_format::{Kind, Type, Value};
+
+/// The value of each of a query's constants, and then those of its lists.
+pub struct Constants<'a> {
+    values: Vec<Value<'a>>,
+    /// Where the values of a list are, for each parameter that is one and each type that it meets.
+    lists: Vec<((usize, Kind), Range<usize>)>,
+}
+
+impl<'a> Deref for Constants<'a> {
+    type Target = [Value<'a>];
+
+    fn deref(&self) -> &Self::Target {
+        &self.values
+    }
+}
+
+fn trees<'t>(query: &'t Query, answer: &'t Operator) -> impl Iterator<Item = &'t Operator> {
+    query.views.iter().map(|view| &view.tree).chain([answer])
+}
+
+impl<'a> Constants<'a> {
+    /// Those of a run of `answer`, which reads the views of `query`. A total is null until it is found.
+    pub fn new(
+        (query, answer): (&'a Query, &Operator),
+        arguments: &'a [Value<'a>],
+        lists: &'a [Vec<Value<'a>>],
+    ) -> Checked<Self> {
+        let mut values = Vec::with_capacity(query.constants.len());
+        for constant in &query.constants {
+            values.push(match *constant {
+                Constant::Value(ref value) => value.borrowed(),
+                Constant::Parameter(index, kind) => {
+                    query.parameters[index].meeting(arguments[index].borrowed(), kind)?
+                }
+                Constant::Computed(ref expr) => Evaluator::of_constants(&values).value(expr)?,
+                Constant::Total { .. } => Value::Null,
+                Constant::Now => {
+                    Value::Timestamp(UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as i64)
+                }
+                Constant::Seed => Value::Int(RandomState::new().hash_one(()) as i64),
+            });
+        }
+        let mut uses = Vec::new();
+        for tree in trees(query, answer).filter(|_| !lists.is_empty()) {
+            tree.visit(&mut |operator| match *operator {
+                Operator::Values(Values::List(index, kind)) if !uses.contains(&(index, kind)) => {
+                    uses.push((index, kind))
+                }
+                _ => {}
+            });
+        }
+        let mut places = Vec::new();
+        for (index, kind) in uses {
+            let start = values.len();
+            for value in &lists[index] {
+                values.push(query.parameters[index].item_meeting(value.borrowed(), kind)?);
+            }
+            places.push(((index, kind), start..values.len()));
+        }
+        Ok(Self { values, lists: places })
+    }
+
+    /// Gives a total the value that has been found for it.
+    pub fn set_total(&mut self, index: usize, value: Value<'a>) {
+        self.values[index] = value;
+    }
+
+    /// The places of the constants in the rows of `values`, and how many make a row.
+    pub fn places_of<'v>(&self, values: &'v Values) -> (Cow<'v, [usize]>, usize) {
+        match *values {
+            Values::Written(ref all, width) => (all.into(), width),
+            Values::List(index, kind) => {
+                let own = self.lists.iter().filter(|(own, _)| *own == (index, kind));
+                (own.flat_map(|(_, places)| places.clone()).collect(), 1)
+            }
+        }
+    }
+
+    /// The numbers of the rows in a `window`, from 0.
+    pub fn rows_in(&self, window: &Window) -> Checked<Range<u64>> {
+        let rows = |count: Option<Count>, otherwise: u64| match count {
+            None => Ok(otherwise),
+            Some(Count::Fixed(rows)) => Ok(rows),
+            Some(Count::Constant(index)) => match self[index].borrowed().cast(Type::UInt) {
+                Some(Value::UInt(rows)) => Ok(rows),
+                Some(_) => Ok(otherwise),
+                None => Err(QueryError::new(format!(
+                    "{} is not a number of rows",
+                    excerpt(&self[index].to_string())
+                ))),
+            },
+        };
+        let start = rows(window.skip, 0)?;
+        Ok(start..start.saturating_add(rows(window.take, u64::MAX)?))
+    }
+
+    /// Those that can be output, and null if an outer join can give it.
+    pub fn shown(&self, query: &Query, answer: &Operator) -> Vec<&Value<'a>> {
+        let (mut shown, mut null) = (Vec::new(), None);
+        let constant =
+            |term: &Term| if let Term::Constant(index) = *term { Some(index) } else { None };
+        for tree in trees(query, answer) {
+            tree.visit(&mut |operator| match operator {
+                Operator::Join(join) => shown.extend(join.head.iter().filter_map(constant)),
+                Operator::Values(values) => shown.extend(&*self.places_of(values).0),
+                Operator::Compute(_, all) => {
+                    shown.extend(all.iter().filter_map(|own| {
+                        if let Form::Term(term) = &own.form { constant(term) } else { None }
+                    }));
+                }
+                Operator::Attach(_, own) if own.sign == Sign::Optional => null = Some(&Value::Null),
+                _ => {}
+            });
+        }
+        shown.into_iter().map(|index| &self[index]).chain(null).collect()
+    }
+}
