@@ -68,7 +68,7 @@ impl Write for Overflow {
         written.map_err(|error| self.space.blame(error))
     }
 
-    /// Does nothing: no one can read the bytes before [`Overflow::finish`].
+    /// Does nothing: the bytes are read only through `self`, which flushes them first.
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }

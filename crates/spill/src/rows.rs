@@ -91,10 +91,10 @@ impl RowSorter {
         emit: impl FnMut(&[u32]) -> Result<(), E>,
     ) -> Result<(), E> {
         let (width, threads) = (self.width, self.space.threads);
-        let mut folder = Folder { duplicates: self.duplicates, row: Vec::new(), emit };
+        let mut combiner = Combiner { duplicates: self.duplicates, row: Vec::new(), emit };
         if self.runs.is_empty() {
-            sort(&mut self.buffer, width, threads, |row| folder.push(row))?;
-            return folder.finish();
+            sort(&mut self.buffer, width, threads, |row| combiner.push(row))?;
+            return combiner.finish();
         }
         self.spill()?;
         drop(self.buffer);
@@ -104,16 +104,16 @@ impl RowSorter {
             merge_rows(group, width, spool, |row| run.extend(row))?;
             run.finish()
         })?;
-        merge_rows(group, width, spool, |row| folder.push(row))?;
-        folder.finish()
+        merge_rows(group, width, spool, |row| combiner.push(row))?;
+        combiner.finish()
     }
 
     fn spill(&mut self) -> io::Result<()> {
         let mut run = TapeWriter::new(&self.spool);
         let emit = |row: &[u32]| run.extend(row);
-        let mut folder = Folder { duplicates: self.duplicates, row: Vec::new(), emit };
-        sort(&mut self.buffer, self.width, self.space.threads, |row| folder.push(row))?;
-        folder.finish()?;
+        let mut combiner = Combiner { duplicates: self.duplicates, row: Vec::new(), emit };
+        sort(&mut self.buffer, self.width, self.space.threads, |row| combiner.push(row))?;
+        combiner.finish()?;
         self.runs.push(run.finish()?);
         self.buffer.clear();
         Ok(())
@@ -169,13 +169,13 @@ fn merge_rows<E: From<io::Error>>(
 }
 
 /// Turns each stretch of duplicates into one row.
-struct Folder<F> {
+struct Combiner<F> {
     duplicates: Duplicates,
     row: Vec<u32>,
     emit: F,
 }
 
-impl<E, F: FnMut(&[u32]) -> Result<(), E>> Folder<F> {
+impl<E, F: FnMut(&[u32]) -> Result<(), E>> Combiner<F> {
     #[inline]
     fn push(&mut self, row: &[u32]) -> Result<(), E> {
         let weighted = self.duplicates == Duplicates::AddWeights;

@@ -10,7 +10,7 @@ use quadrille_spill::{KeyList, KeyRun, Overflow, Tape};
 use rayon::prelude::*;
 
 use crate::job::Job;
-use crate::relay::{Deliver, PARCEL_BYTES, relay};
+use crate::relay::{Deliver, PIECE_BYTES, relay};
 use crate::staged::{Ranked, Staged, int_of};
 use crate::{Phase, WriteError, dense, ranks};
 
@@ -59,7 +59,7 @@ fn rank(
     store: &mut Deliver<'_, KeyList<()>>,
 ) -> Result<Vec<Tape<u32>>, WriteError> {
     let first_in_range = key::of(&Value::Int(range.first));
-    let mut parcel = KeyList::default();
+    let mut piece = KeyList::default();
     let ranks = ranks::assign(job, keys, |key| {
         // A range holds every number, and all that sorts before numbers has been counted by now.
         if range.len > 0
@@ -68,9 +68,9 @@ fn rank(
             return Ok(rank);
         }
         check_room(*stored, *range)?;
-        parcel.push(key, ());
-        if parcel.used_bytes() >= PARCEL_BYTES {
-            store(take(&mut parcel))?;
+        piece.push(key, ());
+        if piece.used_bytes() >= PIECE_BYTES {
+            store(take(&mut piece))?;
         }
         let before_range = range.len > 0 && key < &first_in_range[..];
         let rank = if before_range { *stored } else { *stored + range.len };
@@ -78,7 +78,7 @@ fn rank(
         *stored += 1;
         Ok(rank)
     })?;
-    store(parcel)?;
+    store(piece)?;
     Ok(ranks)
 }
 

@@ -14,7 +14,7 @@ use rayon::prelude::*;
 
 use crate::job::Job;
 use crate::lot::{self, Lot};
-use crate::relay::{PARCEL_BYTES, relay};
+use crate::relay::{PIECE_BYTES, relay};
 use crate::staged::Ranked;
 use crate::{Table, WriteError, numbered};
 
@@ -109,7 +109,7 @@ fn write_trie(
         let mut paths = Vec::new();
         produce(&mut |path| {
             paths.extend(path.iter().copied());
-            if size_of_val(&paths[..]) < PARCEL_BYTES { Ok(()) } else { deliver(take(&mut paths)) }
+            if size_of_val(&paths[..]) < PIECE_BYTES { Ok(()) } else { deliver(take(&mut paths)) }
         })?;
         deliver(paths)
     })?;

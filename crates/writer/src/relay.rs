@@ -5,17 +5,18 @@ use std::sync::mpsc::{Receiver, sync_channel};
 
 use crate::WriteError;
 
-/// About how large a parcel should be. Larger ones are handed over less often, but leave the cache.
-pub const PARCEL_BYTES: usize = 1 << 17;
-/// The parcels that may wait, which evens out the pace of the two threads.
-const QUEUED_PARCELS: usize = 4;
-/// The same where any thread may take a parcel.
-const PARCELS_PER_THREAD: usize = 2;
+/// About how large a piece of work should be. Larger ones are handed over less often, but no
+/// longer fit the cache.
+pub const PIECE_BYTES: usize = 1 << 17;
+/// The pieces that may wait, which evens out the pace of the two threads.
+const QUEUED_PIECES: usize = 4;
+/// The same where any thread may take a piece.
+const PIECES_PER_THREAD: usize = 2;
 
-/// Takes a parcel.
+/// Takes a piece.
 pub type Deliver<'d, P> = dyn FnMut(P) -> Result<(), WriteError> + 'd;
 
-/// Passes the parcels that `produce` delivers to `consume`, in order. With more than one of
+/// Passes the pieces that `produce` delivers to `consume`, in order. With more than one of
 /// `threads`, the two run side by side.
 pub fn relay<P: Send, T>(
     threads: usize,
@@ -26,18 +27,18 @@ pub fn relay<P: Send, T>(
         return produce(&mut consume);
     }
     std::thread::scope(|scope| {
-        let (sender, queue) = sync_channel(QUEUED_PARCELS);
+        let (sender, queue) = sync_channel(QUEUED_PIECES);
         let consumer = std::thread::Builder::new()
             .spawn_scoped(scope, move || queue.into_iter().try_for_each(consume))?;
         // Sending fails only once the consumer has, and then its error is the one to report.
-        let produced = produce(&mut |parcel| sender.send(parcel).or(Err(WriteError::Cancelled)));
+        let produced = produce(&mut |piece| sender.send(piece).or(Err(WriteError::Cancelled)));
         drop(sender);
         consumer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         produced
     })
 }
 
-/// Passes the parcels that `produce` delivers to `work`, on any thread of the pool, and the results
+/// Passes the pieces that `produce` delivers to `work`, on any thread of the pool, and the results
 /// to `consume` in order.
 pub fn in_order<P: Send, R: Send, T>(
     threads: usize,
@@ -46,16 +47,16 @@ pub fn in_order<P: Send, R: Send, T>(
     produce: impl FnOnce(&mut Deliver<'_, P>) -> Result<T, WriteError>,
 ) -> Result<T, WriteError> {
     if threads == 1 {
-        return produce(&mut |parcel| consume(work(parcel)));
+        return produce(&mut |piece| consume(work(piece)));
     }
     let work = &work;
     rayon::in_place_scope(|scope| {
         let mut results = VecDeque::new();
-        let produced = produce(&mut |parcel| {
+        let produced = produce(&mut |piece| {
             let (sender, result) = sync_channel(1);
-            scope.spawn(move |_| drop(sender.send(work(parcel))));
+            scope.spawn(move |_| drop(sender.send(work(piece))));
             results.push_back(result);
-            let is_full = results.len() > PARCELS_PER_THREAD * threads;
+            let is_full = results.len() > PIECES_PER_THREAD * threads;
             results.pop_front_if(|_| is_full).map_or(Ok(()), |oldest| consume(wait_for(oldest)?))
         })?;
         results.into_iter().try_for_each(|result| consume(wait_for(result)?)).map(|()| produced)

@@ -1,4 +1,4 @@
-//! A relation that is being filled: its declaration, and the limits on its values.
+//! A relation that is being filled: its declaration, its waiting rows, and the limits on them.
 
 use parking_lot::Mutex;
 use quadrille_format::catalog::{Carried, Record};
@@ -17,7 +17,7 @@ use crate::staged::Staged;
 const MAX_NARROW_COLUMNS: usize = 4;
 
 /// A sort holds less than 4 GiB at a time. Only a row of many long texts makes a batch this large.
-const MAX_BATCH_BYTES: usize = 1 << 30;
+const MAX_ROW_BYTES: usize = 1 << 30;
 
 /// Where a table's layout comes from.
 #[derive(Clone, Copy, Debug)]
@@ -166,7 +166,7 @@ impl Table {
                 )));
             }
         }
-        if batch.bytes() > MAX_BATCH_BYTES {
+        if batch.bytes() > MAX_ROW_BYTES {
             let name = excerpt(&self.name);
             return Err(WriteError::Limit(format!(
                 "relation `{name}`: a row is longer than 1 GiB"
