@@ -1,6 +1,6 @@
 //! Zip and tar archives, as trees of files.
 //!
-//! The files that are wanted are copied to the load's stash. Their names only ever label them, so
+//! The files that are wanted are copied to the load's `Stash`. Their names only ever label them, so
 //! no archive can have anything written to a path of its choice.
 
 use std::cell::Cell;
@@ -29,6 +29,7 @@ const MAX_PATH_BYTES: usize = 1 << 10;
 const MAX_HEADER_BYTES: u64 = 4 << 20;
 const TAR_BLOCK: u64 = 512;
 const COPIED_BYTES: usize = 1 << 14;
+const DAMAGED: &str = "the archive is cut off or damaged";
 
 pub type Tree = BTreeMap<String, Member>;
 
@@ -36,8 +37,9 @@ pub enum Member {
     Folder(Tree),
     File(Box<Origin>),
     /// A file that was not wanted.
-    Other,
-    Link,
+    Unwanted,
+    /// A link, a device or a pipe.
+    Special,
 }
 
 #[derive(Clone, Copy)]
@@ -113,7 +115,7 @@ impl Unpacker<'_> {
 
     fn zip(&mut self, tree: &mut Tree) -> Result<(), IngestError> {
         let (label, mut buffer) = (self.origin.label(), vec![0; RECOMMENDED_BUFFER_SIZE]);
-        let damaged = format!("{label}: the archive is cut off or damaged");
+        let damaged = format!("{label}: {DAMAGED}");
         let archive = ZipArchive::from_seekable(self.origin.seekable(self.load)?, &mut buffer);
         let archive = archive.at(&damaged)?;
         // All sizes are announced, so too much is refused before any of it is unpacked.
@@ -126,14 +128,14 @@ impl Unpacker<'_> {
                     return self.refuse("this is a spreadsheet or a document; save it as CSV");
                 }
                 _ if entry.is_dir() => self.insert(tree, &path, Member::Folder(Tree::new()))?,
-                _ if entry.mode().is_symlink() => self.insert(tree, &path, Member::Link)?,
-                _ if !(self.is_wanted)(&path) => self.insert(tree, &path, Member::Other)?,
+                _ if entry.mode().is_symlink() => self.insert(tree, &path, Member::Special)?,
+                _ if !(self.is_wanted)(&path) => self.insert(tree, &path, Member::Unwanted)?,
                 _ if entry.flags().is_encrypted() => {
                     return self.refuse("the archive is encrypted; unpack it first");
                 }
                 _ => {
                     self.expand(entry.uncompressed_size_hint())?;
-                    self.insert(tree, &path, Member::Other)?;
+                    self.insert(tree, &path, Member::Unwanted)?;
                     wanted.push((path, entry.wayfinder(), entry.compression_method()));
                 }
             }
@@ -165,7 +167,7 @@ impl Unpacker<'_> {
 
     fn tar(&mut self, tree: &mut Tree) -> Result<(), IngestError> {
         let label = self.origin.label();
-        let damaged = format!("{label}: the archive is cut off or damaged");
+        let damaged = format!("{label}: {DAMAGED}");
         let left = Cell::new(MAX_HEADER_BYTES);
         let mut archive = tar::Archive::new(Rationed(self.origin.open().at(label)?, &left));
         // Archives that were joined have zeros between them.
@@ -182,8 +184,8 @@ impl Unpacker<'_> {
                 self.copy(&path, &mut entry, size, &mut io::sink())?;
                 match kind {
                     tar::EntryType::Directory => Member::Folder(Tree::new()),
-                    tar::EntryType::Link | tar::EntryType::Symlink => Member::Link,
-                    _ => Member::Other,
+                    _ if is_file => Member::Unwanted,
+                    _ => Member::Special,
                 }
             };
             if !kind.is_pax_global_extensions() {
@@ -247,7 +249,7 @@ impl Unpacker<'_> {
     ) -> Result<Member, IngestError> {
         let Load { stash, settings, .. } = self.load;
         let kept = stash.keep(&settings.space, |out| self.copy(path, &mut bytes, size, out))?;
-        Ok(path.split_last().map_or(Member::Other, |(name, folders)| {
+        Ok(path.split_last().map_or(Member::Unwanted, |(name, folders)| {
             Member::File(self.origin.member(folders, name, kept, self.load).into())
         }))
     }
@@ -260,13 +262,7 @@ impl Unpacker<'_> {
         size: u64,
         out: &mut dyn Write,
     ) -> Result<(), IngestError> {
-        let damaged = || {
-            format!(
-                "{}/{}: the archive is cut off or damaged",
-                self.origin.label(),
-                excerpt(&path.join("/"))
-            )
-        };
+        let damaged = || format!("{}/{}: {DAMAGED}", self.origin.label(), excerpt(&path.join("/")));
         let (mut buffer, mut copied) = ([0; COPIED_BYTES], 0u64);
         while copied <= size {
             let read = bytes

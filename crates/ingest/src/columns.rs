@@ -83,10 +83,8 @@ impl<'a> Columns<'a> {
 
     /// Whether a file has a header in which no name is one of the relation's.
     pub fn is_foreign(&self, facts: &Facts) -> bool {
-        facts
-            .names
-            .as_ref()
-            .is_some_and(|own| !usable(own).iter().any(|name| self.all.contains(name)))
+        let all: BTreeSet<&String> = self.all.iter().collect();
+        facts.names.as_ref().is_some_and(|own| !usable(own).iter().any(|name| all.contains(name)))
     }
 
     /// Where each kept column comes from in a file. Files that name the same columns in
@@ -134,17 +132,18 @@ impl<'a> Columns<'a> {
 
 /// Makes names fit to tell columns apart: an empty one becomes `c0`, and a repeated one `name_2`.
 fn usable(names: &[String]) -> Vec<String> {
-    let mut usable: Vec<String> = Vec::new();
-    let mut taken: BTreeSet<&str> = BTreeSet::new();
-    let mut uses = BTreeMap::<&str, usize>::new();
+    let mut taken: BTreeSet<String> = names.iter().cloned().collect();
+    // For each name that has been met, the last suffix that it was given.
+    let mut suffixes = BTreeMap::<&str, usize>::new();
+    let mut usable = Vec::new();
     for (index, name) in names.iter().enumerate() {
-        let mut fresh = if name.is_empty() { format!("c{index}") } else { name.clone() };
-        if !taken.insert(name) || name.is_empty() {
-            let (base, suffix) = (fresh.clone(), uses.entry(name).or_insert(1));
-            while names.contains(&fresh) || usable.contains(&fresh) {
-                *suffix += 1;
-                fresh = format!("{base}_{suffix}");
-            }
+        let is_first = !suffixes.contains_key(name.as_str());
+        let suffix = suffixes.entry(name).or_insert(1);
+        let base = if name.is_empty() { format!("c{index}") } else { name.clone() };
+        let mut fresh = base.clone();
+        while (name.is_empty() || !is_first) && !taken.insert(fresh.clone()) {
+            *suffix += 1;
+            fresh = format!("{base}_{suffix}");
         }
         usable.push(fresh);
     }

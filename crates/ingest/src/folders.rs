@@ -79,7 +79,7 @@ impl Node {
     fn is_file(&self) -> bool {
         match self {
             Self::Path(path) => path.is_file(),
-            Self::Member(member) => matches!(member, Member::File(_) | Member::Other),
+            Self::Member(member) => matches!(member, Member::File(_) | Member::Unwanted),
         }
     }
 

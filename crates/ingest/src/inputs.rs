@@ -13,7 +13,7 @@ use quadrille_reader::{Image, Store};
 use crate::bytes::Origin;
 use crate::error::At;
 use crate::folders::{Finder, Found, stem};
-use crate::formats::{self, arrow};
+use crate::formats::{self, batches};
 use crate::load::Load;
 use crate::part::{Contents, Part};
 use crate::{Format, IngestError, scopes};
@@ -73,9 +73,9 @@ struct Sorter<'a> {
     load: &'a Load<'a>,
     named: BTreeMap<String, Vec<Part>>,
     /// The relations of databases, which give way to named ones.
-    carried: BTreeMap<String, Vec<Part>>,
-    /// The digests of the databases among the inputs.
-    databases: Vec<u64>,
+    inherited: BTreeMap<String, Vec<Part>>,
+    /// The databases among the inputs, in their order.
+    databases: Vec<Arc<Store>>,
     sorted: Sorted,
 }
 
@@ -83,7 +83,7 @@ pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<Sorted, IngestError> 
     let mut sorter = Sorter {
         load,
         named: BTreeMap::new(),
-        carried: BTreeMap::new(),
+        inherited: BTreeMap::new(),
         databases: Vec::new(),
         sorted: Sorted::default(),
     };
@@ -94,13 +94,10 @@ pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<Sorted, IngestError> 
             Source::Stream(bytes, label) => {
                 finder.within(Origin::of_stream(label, bytes, load)?, &[], name)?
             }
-            Source::Arrow(batches) => {
+            Source::Arrow(given) => {
                 let name = name.unwrap_or_default();
-                let origin = arrow::spool(
-                    format!("the Arrow data for `{}`", excerpt(&name)),
-                    batches,
-                    load,
-                )?;
+                let origin =
+                    batches::keep(format!("the Arrow data for `{}`", excerpt(&name)), given, load)?;
                 sorter
                     .named
                     .entry(name)
@@ -135,7 +132,7 @@ impl Sorter<'_> {
         let store =
             Arc::new(Store::open(Image::map(&origin.whole_file(self.load)?).at(label)?).at(label)?);
         self.sorted.bit_order.get_or_insert(store.dictionary().shape().bit_order);
-        self.databases.push(u128::from_le_bytes(store.id()) as u64);
+        self.databases.push(store.clone());
         let records = store.relations().at(label)?;
         if let Some(name) = name.filter(|name| records.iter().all(|record| record.name != *name)) {
             let hint = suggest(name, records.iter().map(|record| &record.name));
@@ -147,7 +144,7 @@ impl Sorter<'_> {
         for record in
             records.into_iter().filter(|record| name.is_none_or(|name| name == record.name))
         {
-            let into = if name.is_some() { &mut self.named } else { &mut self.carried };
+            let into = if name.is_some() { &mut self.named } else { &mut self.inherited };
             let parts = into.entry(record.name.clone()).or_default();
             parts.push(
                 Contents::Stored { label: label.to_owned(), store: store.clone(), record }.into(),
@@ -157,7 +154,7 @@ impl Sorter<'_> {
     }
 
     fn finish(mut self) -> Sorted {
-        for (name, parts) in self.carried {
+        for (name, parts) in self.inherited {
             match self.named.get(&name) {
                 Some(named)
                     if named

@@ -23,6 +23,7 @@ mod read;
 mod relation;
 mod remarks;
 mod scopes;
+mod stash;
 mod types;
 
 pub use error::IngestError;

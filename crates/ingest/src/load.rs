@@ -5,8 +5,8 @@ use std::fs::File;
 use parking_lot::Mutex;
 use quadrille_writer::{Settings, Writer};
 
-use crate::extent::Stash;
 use crate::options::ReadOptions;
+use crate::stash::Stash;
 
 /// What all the readers of one load share.
 pub struct Load<'a> {

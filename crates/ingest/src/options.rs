@@ -155,6 +155,7 @@ impl ReadOptions {
             "an option names the relation `{name}`, which is not being loaded{hint}"
         )))
     }
+
     /// Refuses options under which no text could be read.
     pub(crate) fn check(&self) -> Result<(), IngestError> {
         match self.delimiter {

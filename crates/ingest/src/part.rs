@@ -36,6 +36,8 @@ pub struct Scope {
     pub blank_prefix: String,
     /// What relative IRIs resolve against.
     pub base: String,
+    /// The databases whose terms are loaded too, and which may have had a file with that base.
+    pub databases: Vec<Arc<Store>>,
 }
 
 impl From<Contents> for Part {

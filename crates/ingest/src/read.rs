@@ -8,12 +8,12 @@ use quadrille_writer::{Phase, Settings, Writer};
 use rayon::prelude::*;
 
 use crate::error::IngestError;
-use crate::extent::Stash;
 use crate::inputs::{self, Input};
 use crate::load::Load;
 use crate::options::ReadOptions;
 use crate::part::Part;
 use crate::relation::{self, Ingested};
+use crate::stash::Stash;
 
 /// All inputs, read.
 pub struct Outcome {

@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use quadrille_format::Type;
+use quadrille_reader::Store;
 
 use crate::bytes::Origin;
 use crate::part::{Contents, Part};
@@ -12,32 +14,36 @@ use crate::part::{Contents, Part};
 /// The bytes of a file's name that are escaped in an IRI.
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
-/// Gives each of the `parts` its scope. `databases` has the digests of those among the inputs.
-pub fn assign(mut parts: Vec<&mut Part>, databases: &[u64]) {
-    assign_prefixes(&mut parts, databases);
-    assign_bases(&mut parts);
+/// Gives each of the `parts` its scope. `databases` has those among the inputs, in their order.
+pub fn assign(mut parts: Vec<&mut Part>, databases: &[Arc<Store>]) {
+    let gives_terms =
+        |own: &&Arc<Store>| parts.iter().any(|part| source_of_terms(part) == Some(digest(own)));
+    let with_terms: Vec<_> = databases.iter().filter(gives_terms).cloned().collect();
+    assign_prefixes(&mut parts, databases, with_terms.first().map(|own| digest(own)));
+    assign_bases(&mut parts, &with_terms);
 }
 
-/// A lone RDF file keeps its labels, and so does the first database that has any terms.
-fn assign_prefixes(parts: &mut [&mut Part], databases: &[u64]) {
+fn digest(store: &Store) -> u64 {
+    u128::from_le_bytes(store.id()) as u64
+}
+
+/// The digest of the database that `part` is in, if it is a relation with RDF terms.
+fn source_of_terms(part: &Part) -> Option<u64> {
+    let Contents::Stored { store, record, .. } = &part.contents else { return None };
+    record.columns.iter().any(|own| own.kind() == Type::Term).then(|| digest(store))
+}
+
+/// A lone RDF file keeps its labels, and so does the `first` database that has any terms.
+fn assign_prefixes(parts: &mut [&mut Part], databases: &[Arc<Store>], first: Option<u64>) {
     let is_rdf =
         |part: &Part| matches!(part.contents, Contents::File(_, format) if format.is_rdf());
-    let digest = |part: &Part| match &part.contents {
-        Contents::Stored { store, record, .. }
-            if record.columns.iter().any(|own| own.kind() == Type::Term) =>
-        {
-            Some(u128::from_le_bytes(store.id()) as u64)
-        }
-        _ => None,
-    };
-    let first = databases.iter().find(|&&own| parts.iter().any(|part| digest(part) == Some(own)));
     for part in parts.iter_mut() {
-        if let Some(own) = digest(part).filter(|own| Some(own) != first) {
+        if let Some(own) = source_of_terms(part).filter(|&own| Some(own) != first) {
             part.scope.blank_prefix = format!("d{own:x}_");
         }
     }
     if parts.iter().filter(|own| is_rdf(own)).count() > 1 || !databases.is_empty() {
-        let all = databases.iter().copied().reduce(u64::wrapping_add);
+        let all = databases.iter().map(|own| digest(own)).reduce(u64::wrapping_add);
         let all = all.map(|own| format!("x{own:x}")).unwrap_or_default();
         for (number, part) in (1..).zip(parts.iter_mut().filter(|own| is_rdf(own))) {
             part.scope.blank_prefix = format!("f{number}{all}_");
@@ -47,7 +53,7 @@ fn assign_prefixes(parts: &mut [&mut Part], databases: &[u64]) {
 
 /// A base has only the file's name, unless two files have one name. It then has the path from the
 /// folder that holds them all, so that no more of this machine's paths is stored than must be.
-fn assign_bases(parts: &mut [&mut Part]) {
+fn assign_bases(parts: &mut [&mut Part], databases: &[Arc<Store>]) {
     fn document(contents: &Contents) -> Option<&Origin> {
         match contents {
             Contents::File(origin, format) if format.is_rdf_document() => Some(origin),
@@ -84,6 +90,7 @@ fn assign_bases(parts: &mut [&mut Part]) {
         };
         let names =
             folder.iter().map(|own| own.as_encoded_bytes()).chain([origin.file_name().as_bytes()]);
+        scope.databases = databases.to_vec();
         scope.base = names.fold("file://".into(), |base, name| {
             format!("{base}/{}", percent_encode(name, ESCAPED))
         });

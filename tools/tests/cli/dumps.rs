@@ -78,6 +78,22 @@ fn the_escapes_of_a_dump_are_read_when_asked_for_and_otherwise_named() {
 }
 
 #[test]
+fn a_dump_may_spell_bytes_in_octal_or_hexadecimal() {
+    let (sandbox, dump) = (Sandbox::new(), &["--escape", "dump", "--no-header"]);
+    for (cell, json) in [
+        (r"\101\x42\0113", r"AB\t3"),
+        (r"\303\251\xc3\xA9\é", "ééé"),
+        (r"\x9z\xz\8", r"\tzxz8"),
+        // MySQL's zero byte, before a digit.
+        (r"a\01", r"a\u00001"),
+    ] {
+        sandbox.table("f.tsv", format!("1\t{cell}\n"), dump);
+        assert_eq!(sandbox.rows(), [format!(r#"{{"c0":1,"c1":"{json}"}}"#)]);
+    }
+    sandbox.write("f.tsv", "a\t1\n\\351\t2\n").load("f.tsv", dump).fails_with(&["line 2", "UTF-8"]);
+}
+
+#[test]
 fn facts_have_no_header_comments_or_quoting() {
     let sandbox = Sandbox::new();
     sandbox.write("in/r.facts", "#name\tage\n\"x\"\t 1\n").write("in/none.facts", "");

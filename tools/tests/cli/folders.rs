@@ -134,6 +134,15 @@ fn a_backup_beside_the_data_and_a_note_in_an_archive_are_passed_over() {
 }
 
 #[test]
+fn a_pipe_in_an_archive_is_passed_over_whatever_its_name() {
+    let sandbox = Sandbox::new();
+    let archive = [tar_header("pipe.csv", 0, tar::EntryType::Fifo), tar(&[("a.csv", b"x\n1\n")])];
+    let (said, rows) = sandbox.table("a.tar", archive.concat(), &[]);
+    assert!(said.contains("passed over pipe.csv"), "{said}");
+    assert_eq!(rows, ["1"]);
+}
+
+#[test]
 fn names_in_an_archive_that_are_not_utf8_stay_apart() {
     let sandbox = Sandbox::new();
     let mut archive = zip(&[("@@@.csv", b"x\n1\n"), ("~~~.csv", b"x\n2\n")]);
@@ -173,6 +182,7 @@ fn an_archive_that_is_damaged_or_past_a_limit_is_refused_quickly() {
         (endless(tar::EntryType::Regular), "500 times"),
         (endless(tar::EntryType::GNULongName), "limit of 4 MiB"),
         (crowd, "limit of 100000"),
+        (zip(&[(&format!("{}.csv", "a".repeat(1021)), b"")]), "limit of 1024 bytes"),
         (zip(files)[..100].to_vec(), "cut off"),
         (tar(files)[..1024].to_vec(), "cut off"),
         (tar(files)[..1538].to_vec(), "cut off"),

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::sandbox::{Sandbox, edges};
+use crate::sandbox::{Ran, Sandbox, edges};
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
@@ -71,15 +71,95 @@ fn an_endless_line_in_a_small_archive_is_refused_under_a_memory_cap() {
         );
         sandbox.capped(&format!("load r.qdr {name}")).fails_with(&[name, "limit of 32 MiB"]);
     }
-    sandbox.write("wide.csv", "1,".repeat(1 << 20)).load("wide.csv", &[]).fails_with(&["limit"]);
-    sandbox
-        .write("wide.csv", ["1"; 2001].join(","))
-        .load("wide.csv", &[])
-        .fails_with(&["2001 columns", "--columns"]);
-    sandbox
-        .write("cell.csv", format!("n,text\n1,{}\n", "x".repeat((16 << 20) + 1)))
-        .load("cell.csv", &[])
-        .fails_with(&["line 2", "limit of 16 MiB"]);
+}
+
+fn row_of(width: usize) -> String {
+    vec!["1"; width].join(",")
+}
+
+fn dry_run(name: &str, text: String, options: &str) -> Ran {
+    Sandbox::new().write(name, text).capped(&format!("load r.qdr r={name} --dry-run {options}"))
+}
+
+#[test]
+fn a_relation_and_a_file_have_their_limits_on_columns() {
+    dry_run("f.csv", row_of(2000), "").ok();
+    dry_run("f.csv", row_of(2001), "").fails_with(&["limit is 2000", "--columns"]);
+    dry_run("f.csv", row_of(16_385), "").fails_with(&["limit of 16384"]);
+}
+
+#[test]
+fn names_for_the_most_columns_are_made_up_quickly() {
+    let text = format!("{}a\n{}\n", ",".repeat(16_383), row_of(16_384));
+    dry_run("f.csv", text, "--header --columns r=a").ok();
+}
+
+#[test]
+fn json_has_the_same_limit_on_columns() {
+    let object = |width: usize| {
+        format!("{{{}}}\n", Vec::from_iter((0..width).map(|own| format!("\"c{own}\":1"))).join(","))
+    };
+    dry_run("f.jsonl", object(16_384), "--columns r=c0").ok();
+    dry_run("f.jsonl", object(16_385), "--columns r=c0").fails_with(&["line 1", "limit of 16384"]);
+    dry_run("f.jsonl", format!("[{}]\n", row_of(16_385)), "").fails_with(&["limit of 16384"]);
+}
+
+#[test]
+fn names_and_cells_have_their_limits() {
+    let sandbox = Sandbox::new();
+    let load = |relation: usize, column: usize| {
+        sandbox.write("f.csv", format!("n,{}\n1,2\n", "x".repeat(column)));
+        sandbox.capped(&format!("load r.qdr {}=f.csv --dry-run", "x".repeat(relation)))
+    };
+    load(1024, 1024).ok();
+    load(1025, 1).fails_with(&["1024 bytes"]);
+    load(1, 1025).fails_with(&["1024 bytes"]);
+    let text = format!("n,text\n{}1,{}\n", "1,x\n".repeat(20_000), "x".repeat((16 << 20) + 1));
+    dry_run("f.csv", text, "").fails_with(&["line 20002", "limit of 16 MiB"]);
+}
+
+#[test]
+fn decimals_and_dates_have_their_limits() {
+    let sandbox = Sandbox::new();
+    let load = |kind: &str, cell: &str| {
+        sandbox.write("f.csv", format!("v\n{cell}\n"));
+        sandbox.capped(&format!("load r.qdr r=f.csv --header --force --types r={kind}"))
+    };
+    for (kind, last, beyond) in [
+        ("decimal", &*"9".repeat(38), &*"9".repeat(39)),
+        ("date", "294000-01-01", "295000-01-01"),
+        ("date", "-290000-01-01", "-291000-01-01"),
+        ("timestamp", "294000-01-01 00:00:00", "295000-01-01 00:00:00"),
+    ] {
+        load(kind, last).ok();
+        assert_eq!(sandbox.answer("SELECT v FROM r"), [last]);
+        load(kind, beyond).fails_with(&["line 2", &format!("is not {kind}")]);
+    }
+
+    load("timestamp_ns", "2263-01-01 00:00:00").ok();
+    sandbox.capped("export r.qdr r -o f.arrows").fails_with(&["nanoseconds cannot hold"]);
+
+    // Arrow counts days in 32 bits, which reach further.
+    load("date", "2024-02-29").ok();
+    sandbox.run(&["export", "r.qdr", "r", "-o", "f.arrows"]).ok();
+    let mut bytes = sandbox.read("f.arrows");
+    let at = bytes.windows(4).rposition(|own| own == 19_782i32.to_le_bytes()).unwrap();
+    bytes[at..at + 4].copy_from_slice(&2_000_000_000i32.to_le_bytes());
+    sandbox.write("f.arrows", bytes).capped("load s.qdr f.arrows").fails_with(&["292,000 years"]);
+}
+
+#[test]
+fn an_arrow_file_that_makes_its_decoder_panic_gives_only_an_error() {
+    let sandbox = Sandbox::new();
+    sandbox.table("f.csv", "x\n1\n2\n", &[]);
+    sandbox.run(&["export", "r.qdr", "r", "-o", "f.arrow"]).ok();
+    let mut bytes = sandbox.read("f.arrow");
+    // The sign of the batch's length, in the footer.
+    let at = bytes.len() - 19;
+    bytes[at] = 0xff;
+    let ran = sandbox.write("f.arrow", bytes).load("f.arrow", &[]);
+    ran.fails_with(&["f.arrow", "damaged"]);
+    assert_eq!(ran.err.lines().count(), 1, "{ran:?}");
 }
 
 const TYPED: &str = r##"{"b":true,"i":-9223372036854775808,"f":1e-7,"d":"2024-02-29","t":"2024-02-29 01:02:03.5","s":" a,\"b\"\n\t;|"}
@@ -165,6 +245,10 @@ fn a_symmetric_matrix_is_given_whole_and_a_short_one_refused() {
         .write("f.mtx", text.replace("3 3 1", "3 3 2"))
         .load("f.mtx", &[])
         .fails_with(&["line 4", "announced 2"]);
+    sandbox
+        .write("f.mtx", text.replace("3 3 1", "3 2 1"))
+        .load("f.mtx", &[])
+        .fails_with(&["line 3", "square"]);
     sandbox
         .write("f.mtx", "%%MatrixMarket matrix array integer general\n2 1\n5\n6\n")
         .load("f.mtx", &[])

@@ -50,6 +50,7 @@ fn a_document_that_is_cut_remote_or_past_a_limit_is_refused() {
     let entities: String = (1..12)
         .map(|own| format!("<!ENTITY e{own} \"{}\">", format!("&e{};", own - 1).repeat(10)))
         .collect();
+    let crowd: String = (0..4097).map(|own| format!("<!ENTITY e{own} \"x\">")).collect();
     for (name, text, problem) in [
         (
             "f.rdf",
@@ -66,9 +67,54 @@ fn a_document_that_is_cut_remote_or_past_a_limit_is_refused() {
         ("f.jsonld", r#"{"@context": "context.jsonld", "a": 1}"#.into(), "no remote context"),
         ("f.jsonld", r#"[{"a:p": 1}, "#.into(), "f.jsonld, line 1"),
         ("f.jsonld", r#"{"a:p":"#.repeat(100_000), "limit of 128"),
+        ("f.rdf", format!("<!DOCTYPE r [{crowd}]>{XML}</r:RDF>"), "limit of 4096"),
     ] {
         sandbox.write(name, text).capped(&format!("load r.qdr {name}")).fails_with(&[problem]);
     }
+}
+
+#[test]
+fn a_document_in_which_no_triple_ends_is_refused_early() {
+    let sandbox = Sandbox::new();
+    let packed = |text: &str| zstd::encode_all(text.as_bytes(), 1).unwrap();
+    let filler = "x".repeat(1000);
+    for (name, start, line, problem) in [
+        ("f.ttl.zst", "", format!("#{filler}\n"), "32 MiB"),
+        ("f.rdf.zst", XML, format!("<!--{filler}-->\n"), "32 MiB"),
+        ("f.jsonld.zst", "[{\"a:p\": [", format!("\"{filler}\",\n"), "8 MiB"),
+    ] {
+        sandbox.write(name, [packed(start), packed(&line.repeat(1000)).repeat(1000)].concat());
+        sandbox.capped(&format!("load r.qdr {name}")).fails_with(&["no triple ends", problem]);
+    }
+}
+
+#[test]
+fn what_json_ld_leaves_out_is_named() {
+    let sandbox = Sandbox::new();
+    let load = |members: &str| {
+        let context = r#""@context": {"p": "a:p", "unwanted": null}"#;
+        let text = format!(r#"{{{context}, "@id": "a:s", "p": "x", {members}}}"#);
+        let (said, rows) = sandbox.table("f.jsonld", text, &[]);
+        assert_eq!(rows.len(), 1);
+        said
+    };
+    assert!(load(r#""age": 1"#).contains("`age`"));
+    assert!(load(r#""a:q": {"@id": "http://e/50%_off"}"#).contains("50%_off"));
+    assert_eq!(load(r#""unwanted": 1"#), "");
+}
+
+#[test]
+fn relative_iris_that_meet_those_of_a_database_get_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.table("x/d.ttl", "<#me> <a:p> <a:o> .", &[]);
+    let add = |text: &str| {
+        let arguments = ["load", "s.qdr", "r.qdr", "s=y/d.ttl", "--force", "--quiet"];
+        sandbox.write("y/d.ttl", text).run(&arguments).ok().err
+    };
+    let said = add("<#me> <a:q> <#me> .");
+    assert!(said.lines().count() == 1 && said.contains("<file:///d.ttl#me>"), "{said}");
+    assert_eq!(add("<#you> <a:p> <a:o> ."), "");
+    assert_eq!(add("@base <http://e/> . <#me> <a:p> <a:o> ."), "");
 }
 
 #[test]

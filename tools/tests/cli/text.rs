@@ -69,6 +69,7 @@ fn comments_headers_and_data_are_told_apart() {
         ("tag,n\n# one,5\n", &[r##"{"tag":"# one","n":5}"##]),
         (":START_ID(P)|:END_ID(P)\n1|2\n", &[r#"{":START_ID(P)":1,":END_ID(P)":2}"#]),
         (",a,a\n0,1,2\n", &[r#"{"c0":0,"a":1,"a_2":2}"#]),
+        (",c0,a,a,a_2\n0,1,2,3,4\n", &[r#"{"c0_2":0,"c0":1,"a":2,"a_3":3,"a_2":4}"#]),
         ("Q1\tP2\nQ3\tP4\n", &[r#"{"c0":"Q1","c1":"P2"}"#, r#"{"c0":"Q3","c1":"P4"}"#]),
         ("city\nNew York\nSão Paulo\n", &[r#"{"city":"New York"}"#, r#"{"city":"São Paulo"}"#]),
         ("price\n1,5\n2,25\n", &[r#"{"price":1.5}"#, r#"{"price":2.25}"#]),

@@ -55,8 +55,8 @@ struct Raw<'o> {
 
 /// What a file's name ends in, before any ending for compression, in lower case.
 pub fn ending(file_name: &str) -> Option<String> {
-    let endings = file_name.split_once('.')?.1.rsplit('.').map(str::to_ascii_lowercase);
-    endings.into_iter().find(|part| !compression::ENDINGS.contains(&part.as_str()))
+    let mut endings = file_name.split_once('.')?.1.rsplit('.').map(str::to_ascii_lowercase);
+    endings.find(|part| !compression::ENDINGS.contains(&part.as_str()))
 }
 
 /// Up to `len` bytes from the start of `reader`.

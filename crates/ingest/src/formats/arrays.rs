@@ -1,6 +1,5 @@
 //! Turning Arrow arrays into vectors, a column at a time.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::LazyLock;
 
 use arrow_array::cast::AsArray;
@@ -10,16 +9,19 @@ use arrow_array::types::{
 };
 use arrow_array::{Array, ArrayRef};
 use arrow_cast::{CastOptions, cast_with_options};
-use arrow_schema::{ArrowError, DataType, Field, TimeUnit};
+use arrow_schema::{ArrowError, DataType, Field, Schema, TimeUnit};
 use quadrille_format::calendar::INFINITE_NANOS;
 use quadrille_format::decimal::MAX_DIGITS;
 use quadrille_format::text::excerpt;
 use quadrille_format::value::{float_to_word, uuid_to_word};
 use quadrille_format::{Kind, Type, Vector, floats};
 
+use super::guard::guarded;
 use super::nested::{self, plain};
+use super::source::Facts;
 use crate::IngestError;
 use crate::error::At;
+use crate::load::Load;
 
 /// How a column of Arrow is read.
 #[derive(Clone)]
@@ -30,12 +32,6 @@ pub struct Treatment {
     pub kind: Kind,
     /// The type that it gets if its values allow.
     pub least: Kind,
-}
-
-/// Runs a decoder. These are meant to return errors, but some damaged files make them panic.
-pub fn guarded<T>(decode: impl FnOnce() -> Result<T, ArrowError>) -> Result<T, ArrowError> {
-    catch_unwind(AssertUnwindSafe(decode))
-        .unwrap_or_else(|_| Err(ArrowError::ParseError("the file is damaged".into())))
 }
 
 impl Treatment {
@@ -106,6 +102,20 @@ impl Treatment {
     pub fn is_spelled(&self) -> bool {
         self.kind == Type::Text && self.least == Type::Decimal
     }
+}
+
+/// How many rows of this many columns make a batch, if they hold no strings.
+pub fn rows_per_batch(columns: usize, load: &Load<'_>) -> usize {
+    (load.settings.batch_bytes() / size_of::<i64>() / columns.max(1)).max(1)
+}
+
+/// What a file in this `format` says of itself.
+pub fn facts(format: &str, schema: &Schema) -> Facts {
+    let columns = schema
+        .fields()
+        .iter()
+        .map(|field| (field.name(), Treatment::of(field).map(|own| own.least)));
+    Facts::of(format, "row", columns)
 }
 
 fn place_of(field: &Field, label: &str) -> String {

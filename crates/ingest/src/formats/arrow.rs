@@ -3,14 +3,12 @@
 use std::io::{BufRead, BufReader};
 use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader};
+use arrow_array::RecordBatch;
 use arrow_ipc::reader::{FileReader, StreamReader};
-use arrow_ipc::writer::StreamWriter;
-use arrow_schema::{ArrowError, DataType, Field, FieldRef, Schema, SchemaRef};
+use arrow_schema::{ArrowError, SchemaRef};
 
-use super::arrays::{Prepared, Treatment, guarded, pieces, to_json};
-use super::nested;
+use super::arrays::{Prepared, Treatment, facts, pieces, rows_per_batch};
+use super::guard::guarded;
 use super::source::{Facts, Source};
 use crate::IngestError;
 use crate::bytes::{Origin, share};
@@ -18,9 +16,6 @@ use crate::error::{At, Stop};
 use crate::extent::Extent;
 use crate::intake::{Intake, Typed};
 use crate::load::Load;
-
-/// Rows in a batch of the spool, each of which is read back whole; fewer if they are wide.
-const SPOOLED_ROWS: usize = 1 << 16;
 
 /// Where a file ends and another starts.
 const SEAM: &[u8] = b"ARROW1ARROW1\0\0";
@@ -34,70 +29,6 @@ enum Batches<'a> {
     File(FileReader<Extent>),
     /// Any number of streams, one after another.
     Streams(StreamReader<Box<dyn BufRead + Send + 'a>>),
-}
-
-/// Keeps batches that can be read only once, since a late cell may call for a second pass.
-pub fn spool(
-    label: String,
-    batches: Box<dyn RecordBatchReader + Send>,
-    load: &Load<'_>,
-) -> Result<Origin, IngestError> {
-    let given = batches.schema();
-    let as_kept = |field: &FieldRef| match is_nested(field) {
-        true => Field::new(field.name(), DataType::Utf8View, true).into(),
-        false => field.clone(),
-    };
-    let schema = Arc::new(Schema::new(given.fields().iter().map(as_kept).collect::<Vec<_>>()));
-    let kept = load.stash.keep(&load.settings.space, |out| {
-        let mut out = StreamWriter::try_new(out, &schema).at(&label)?;
-        for batch in batches {
-            let batch = batch.at(&label)?;
-            let step = rows_per_batch(batch.num_columns(), load).min(SPOOLED_ROWS);
-            for start in (0..batch.num_rows()).step_by(step) {
-                let rows = (batch.num_rows() - start).min(step);
-                let columns = batch.columns().iter().zip(given.fields());
-                let columns = columns.map(|(own, field)| compact(own.slice(start, rows), field));
-                let options = RecordBatchOptions::new().with_row_count(Some(rows));
-                let piece = RecordBatch::try_new_with_options(
-                    schema.clone(),
-                    columns.collect::<Result<_, _>>().at(&label)?,
-                    &options,
-                );
-                out.write(&piece.at(&label)?).at(&label)?;
-                load.settings.progress.advance(0)?;
-            }
-        }
-        out.finish().at(&label)
-    })?;
-    Ok(Origin::of_extent(label, kept, load))
-}
-
-fn is_nested(field: &Field) -> bool {
-    nested::children(field.data_type()).is_some() && Treatment::of(field).is_some()
-}
-
-/// A slice with none of the strings of the other rows. Views, at any depth, would bring them all.
-fn compact(slice: ArrayRef, field: &Field) -> Result<ArrayRef, ArrowError> {
-    Ok(match slice.data_type() {
-        DataType::Utf8View => Arc::new(slice.as_string_view().gc()),
-        DataType::BinaryView => Arc::new(slice.as_binary_view().gc()),
-        _ if is_nested(field) => to_json(&slice, field)?,
-        _ => slice,
-    })
-}
-
-/// How many rows of this many columns make a batch, if they hold no strings.
-pub fn rows_per_batch(columns: usize, load: &Load<'_>) -> usize {
-    (load.settings.batch_bytes() / size_of::<i64>() / columns.max(1)).max(1)
-}
-
-/// What a file in this `format` says of itself.
-pub fn facts(format: &str, schema: &Schema) -> Facts {
-    let columns = schema
-        .fields()
-        .iter()
-        .map(|field| (field.name(), Treatment::of(field).map(|own| own.least)));
-    Facts::of(format, "row", columns)
 }
 
 impl<'a> Arrow<'a> {

@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use quadrille_format::text::excerpt;
 use quadrille_format::{Type, Value};
 
-use super::source::{Facts, Source, read_blocks};
+use super::source::{Facts, Source};
+use super::text::read_blocks;
 use crate::IngestError;
 use crate::bytes::{Block, Blocks, Origin, last_line_end};
 use crate::error::Stop;

@@ -2,6 +2,7 @@
 //! one array.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::fmt;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -12,7 +13,8 @@ use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::json_array;
-use super::source::{Facts, MAX_FILE_COLUMNS, Source, read_rest};
+use super::source::{Facts, MAX_FILE_COLUMNS, Source};
+use super::text::read_rest;
 use crate::IngestError;
 use crate::bytes::{Block, Blocks, Origin, ending, last_line_end};
 use crate::error::Stop;
@@ -39,18 +41,25 @@ impl<'t> Visitor<'t> for Line {
         let member = |(key, value): (&'t RawValue, _)| {
             Ok((Some(string(key.get()).map_err(serde::de::Error::custom)?), value))
         };
-        std::iter::from_fn(|| map.next_entry().transpose())
-            .take(MAX_FILE_COLUMNS)
-            .map(|entry| member(entry?))
-            .collect()
+        limited(std::iter::from_fn(|| map.next_entry().transpose()).map(|entry| member(entry?)))
     }
 
     fn visit_seq<A: SeqAccess<'t>>(self, mut items: A) -> Result<Self::Value, A::Error> {
-        std::iter::from_fn(|| items.next_element().transpose())
-            .take(MAX_FILE_COLUMNS)
-            .map(|value| Ok((None, value?)))
-            .collect()
+        limited(
+            std::iter::from_fn(|| items.next_element().transpose()).map(|value| Ok((None, value?))),
+        )
     }
+}
+
+/// Collects the members of a line, but stops at the first that is one too many.
+fn limited<T, E: serde::de::Error>(
+    members: impl Iterator<Item = Result<T, E>>,
+) -> Result<Vec<T>, E> {
+    let members = members.take(MAX_FILE_COLUMNS + 1).collect::<Result<Vec<_>, _>>()?;
+    if members.len() > MAX_FILE_COLUMNS {
+        return Err(E::custom(format_args!("more values than the limit of {MAX_FILE_COLUMNS}")));
+    }
+    Ok(members)
 }
 
 fn string(quoted: &str) -> serde_json::Result<Cow<'_, str>> {
@@ -103,6 +112,7 @@ impl<'a> Json<'a> {
         let mut own = Self { origin, start, facts: Facts::default() };
         let mut blocks = own.blocks(load, SAMPLE_BYTES)?;
         let (mut names, mut width, mut first_error) = (Vec::<String>::new(), None, None);
+        let mut known = HashSet::new();
         while let Some(block) = blocks.next(own.whole_rows())? {
             load.settings.progress.advance(0)?;
             for row in own.rows(&block)?.0 {
@@ -124,7 +134,8 @@ impl<'a> Json<'a> {
                 width = width
                     .or(members.first().filter(|(key, _)| key.is_none()).map(|_| members.len()));
                 for key in members.into_iter().filter_map(|(key, _)| key) {
-                    if !names.iter().any(|name| *name == key) {
+                    if !known.contains(&*key) {
+                        known.insert(key.to_string());
                         names.push(key.into_owned());
                     }
                 }

@@ -118,6 +118,9 @@ impl<'a> Matrix<'a> {
             .map(|word| word.parse().ok().filter(|&size| size >= 0))
             .collect::<Option<_>>()?;
         match (&numbers[..], self.dense, self.symmetry) {
+            (&[rows, columns, ..], ..) if rows != columns && self.symmetry != Symmetry::General => {
+                None
+            }
             (&[rows, columns, entries], false, _) => Some([rows, columns, entries]),
             (&[rows, columns], true, Symmetry::General) => {
                 Some([rows, columns, rows.checked_mul(columns)?])
@@ -219,7 +222,10 @@ impl<'a> Matrix<'a> {
                     IngestError::at_line(
                         self.origin.label(),
                         block.line_at(offset),
-                        "expected the size of the matrix",
+                        match self.symmetry {
+                            Symmetry::General => "expected the size of the matrix",
+                            _ => "expected the size of a square matrix",
+                        },
                     )
                 };
                 position.size = Some(self.size(line).ok_or_else(problem)?);

@@ -1,11 +1,13 @@
 //! The input formats: telling which one a file has, and opening it as a [`Source`].
 
 mod arrays;
-pub mod arrow;
+mod arrow;
+pub mod batches;
 mod database;
 mod delimited;
 mod detect;
 mod dimacs;
+mod guard;
 mod json;
 mod json_array;
 mod matrix_market;
@@ -14,6 +16,7 @@ mod nested;
 mod parquet;
 mod rdf;
 mod source;
+mod text;
 
 pub use detect::{by_name, detect, open};
 pub use source::{Facts, Source};

@@ -67,6 +67,7 @@ impl Reading {
             _ => self,
         }
     }
+
     /// The reading of a type in its usual spelling.
     pub fn of(kind: Type) -> Self {
         Self { kind: kind.into(), style: Style::Plain, order: None }

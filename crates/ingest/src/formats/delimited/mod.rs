@@ -7,13 +7,14 @@ mod preamble;
 mod records;
 
 use self::records::{Dialect, END, Records, Split, TAB};
-use super::source::{Facts, MAX_FILE_COLUMNS, Source, read_rest};
+use super::source::{Facts, MAX_FILE_COLUMNS, Source};
+use super::text::read_rest;
 use crate::bytes::{Block, Blocks, Origin, ending, last_line_end};
 use crate::error::Stop;
 use crate::intake::{Intake, Rows};
 use crate::load::Load;
 use crate::types::Entry;
-use crate::{Delimiter, Escape, IngestError, ReadOptions};
+use crate::{Escape, IngestError, ReadOptions};
 
 /// The bytes of rows, after any comments, that detection looks at.
 const SAMPLE_BYTES: usize = 1 << 15;
@@ -28,6 +29,7 @@ const UNCLOSED: &str =
     "a quote is never closed; if quotes are plain characters here, use --escape none";
 const STRAY: &str =
     "a quote is never closed, or text follows its end; --escape says how quotes are written";
+const MISENCODED: &str = "its octal or hexadecimal escapes do not spell UTF-8";
 const TRIMMED: &str = "spaces around cells were trimmed, first here; --keep-spaces keeps them";
 const ESCAPED: &str = "backslashes were kept as they are; if PostgreSQL or MySQL wrote this file, \
                        and \\t, \\n and \\\\ stand for single characters, give --escape dump";
@@ -203,6 +205,7 @@ impl<'a> Delimited<'a> {
                 Split::Row => rows.bad(&place, &self.wrong_width(cells.len()))?,
                 Split::Unclosed => rows.bad(&place, UNCLOSED)?,
                 Split::Stray => rows.bad(&place, STRAY)?,
+                Split::Misencoded => rows.bad(&place, MISENCODED)?,
             }
         }
         Ok(())
@@ -228,26 +231,5 @@ impl Source for Delimited<'_> {
             if self.doubts_quotes { last_line_end(text) } else { self.dialect.whole_rows(text) }
         };
         read_rest(&mut blocks, intake, whole_rows, |block, rows| self.parse(block, intake, rows))
-    }
-}
-
-impl Dialect {
-    fn describe(self, width: usize) -> String {
-        let between = match self.delimiter {
-            _ if width == 1 => "one column".into(),
-            Delimiter::Byte(b',') => "commas".into(),
-            Delimiter::Byte(b'\t') => "tabs".into(),
-            Delimiter::Byte(b';') => "semicolons".into(),
-            Delimiter::Byte(b'|') => "pipes".into(),
-            Delimiter::Byte(byte) => format!("delimiter {:?}", char::from(byte)),
-            Delimiter::Whitespace => "white space".to_owned(),
-        };
-        between
-            + match self.escape {
-                _ if self.has_dictionaries => " and NetworkX's dictionaries",
-                Escape::Doubled => "",
-                Escape::NoQuotes => " and no quoting",
-                Escape::Backslash | Escape::Dump => " and backslash escapes",
-            }
     }
 }

@@ -38,6 +38,8 @@ pub enum Split {
     Unclosed,
     /// A line with a quote whose end is not the end of its cell.
     Stray,
+    /// A row of a dump whose escapes give bytes that are not UTF-8.
+    Misencoded,
 }
 
 impl Dialect {
@@ -55,6 +57,27 @@ impl Dialect {
     pub fn has_quotes(self) -> bool {
         matches!(self.escape, Escape::Doubled | Escape::Backslash)
     }
+
+    /// What a load says of it, for rows of this `width`.
+    pub fn describe(self, width: usize) -> String {
+        let between = match self.delimiter {
+            _ if width == 1 => "one column".into(),
+            Delimiter::Byte(b',') => "commas".into(),
+            Delimiter::Byte(b'\t') => "tabs".into(),
+            Delimiter::Byte(b';') => "semicolons".into(),
+            Delimiter::Byte(b'|') => "pipes".into(),
+            Delimiter::Byte(byte) => format!("delimiter {:?}", char::from(byte)),
+            Delimiter::Whitespace => "white space".to_owned(),
+        };
+        between
+            + match self.escape {
+                _ if self.has_dictionaries => " and NetworkX's dictionaries",
+                Escape::Doubled => "",
+                Escape::NoQuotes => " and no quoting",
+                Escape::Backslash | Escape::Dump => " and backslash escapes",
+            }
+    }
+
     /// The length of the whole rows at the start of `text`, which more text will follow.
     pub fn whole_rows(self, text: &str) -> usize {
         let mut lines = &text[..last_line_end(text)];
@@ -85,6 +108,31 @@ fn push<'t>(cells: &mut Vec<Entry<'t>>, text: Cow<'t, str>) {
             *cell = Entry::Spelled(text);
         }
     }
+}
+
+/// The byte that a backslash of a dump stands for, and how many of the bytes `after` it say so.
+fn unescape(after: &[u8]) -> Option<(u8, usize)> {
+    let number = |digits: &[u8], most: usize, radix: u8| {
+        let digits =
+            digits.iter().take(most).map_while(|&own| char::from(own).to_digit(radix.into()));
+        digits
+            .fold((0u8, 0), |(byte, len), digit| (byte.wrapping_mul(radix) | digit as u8, len + 1))
+    };
+    Some(match after {
+        [] => return None,
+        [b'0', b'0'..=b'7', b'0'..=b'7', ..] | [b'1'..=b'7', ..] => number(after, 3, 8),
+        // MySQL writes a zero byte so, and a digit may follow it.
+        [b'0', ..] => (0, 1),
+        [b'x', digits @ ..] if let (byte, len @ 1..) = number(digits, 2, 16) => (byte, 1 + len),
+        [b'b', ..] => (0x08, 1),
+        [b'f', ..] => (0x0c, 1),
+        [b'n', ..] => (b'\n', 1),
+        [b'r', ..] => (b'\r', 1),
+        [b't', ..] => (b'\t', 1),
+        [b'v', ..] => (0x0b, 1),
+        [b'Z', ..] => (0x1a, 1),
+        [other, ..] => (*other, 1),
+    })
 }
 
 pub struct Records<'t> {
@@ -169,7 +217,7 @@ impl<'t> Records<'t> {
                 }
                 split = Split::Row;
             } else if self.dialect.escape == Escape::Dump {
-                split = self.dumped(cell_start, cells);
+                split = self.dumped(cell_start, cells, split);
             } else {
                 let text = self.plain(cell_start);
                 split = if text.is_empty() { split } else { Split::Row };
@@ -221,35 +269,41 @@ impl<'t> Records<'t> {
         self.text[start..self.at].trim_end()
     }
 
-    /// Adds the cell of a database's dump that is at `start`, and says what the row is so far.
+    /// Adds the cell of a database's dump that is at `start`. Given what the row was `so_far`, says
+    /// what it is now.
     #[inline(never)]
-    fn dumped(&mut self, start: usize, cells: &mut Vec<Entry<'t>>) -> Split {
-        let (mut text, mut from) = (Cow::Borrowed(""), start);
+    fn dumped(&mut self, start: usize, cells: &mut Vec<Entry<'t>>, so_far: Split) -> Split {
+        let (bytes, mut unescaped, mut from) = (self.text.as_bytes(), Vec::new(), start);
         while let Some(byte) = self.peek().filter(|&own| !self.ends_cell[usize::from(own)]) {
             self.at += 1;
             if byte == b'\\'
-                && let Some(next) = self.text[self.at..].chars().next()
+                && let Some((meant, len)) = unescape(&bytes[self.at..])
             {
-                text += &self.text[from..self.at - 1];
-                let named = "0bfnrtvZ".find(next).map(|own| b"\0\x08\x0c\n\r\t\x0b\x1a"[own]);
-                text.to_mut().push(named.map_or(next, char::from));
-                self.at += next.len_utf8();
+                unescaped.extend_from_slice(&bytes[from..self.at - 1]);
+                unescaped.push(meant);
+                self.at += len;
                 from = self.at;
             }
         }
-        text += &self.text[from..self.at];
-        let (spelled, is_alone) = (
-            &self.text[start..self.at],
-            cells.is_empty() && matches!(self.peek(), None | Some(b'\n' | b'\r')),
-        );
+        let spelled = &self.text[start..self.at];
+        let is_alone = cells.is_empty() && matches!(self.peek(), None | Some(b'\n' | b'\r'));
+        let cell = match spelled {
+            NULL if self.has_nulls => Entry::NULL,
+            _ if from == start || spelled == NULL => Entry::Spelled(spelled.into()),
+            _ => {
+                unescaped.extend_from_slice(&bytes[from..self.at]);
+                let Ok(text) = String::from_utf8(unescaped) else { return Split::Misencoded };
+                Entry::Spelled(text.into())
+            }
+        };
         if cells.len() <= MAX_FILE_COLUMNS {
-            cells.push(match spelled {
-                NULL if self.has_nulls => Entry::NULL,
-                NULL => Entry::Spelled(NULL.into()),
-                _ => Entry::Spelled(text),
-            });
+            cells.push(cell);
         }
-        if is_alone && ["", END].contains(&spelled) { Split::Blank } else { Split::Row }
+        match so_far {
+            Split::Misencoded => so_far,
+            _ if is_alone && ["", END].contains(&spelled) => Split::Blank,
+            _ => Split::Row,
+        }
     }
 
     /// Reads the cell that starts with a quote. On failure nothing is consumed.

@@ -3,6 +3,7 @@
 //! A decoder holds a page of every column that it reads. If those would not fit the memory, the
 //! columns are decoded a *band* at a time into the spool, and the bands are then read side by side.
 
+mod chunks;
 mod footer;
 
 use std::ops::Range;
@@ -20,8 +21,8 @@ use quadrille_format::{Vector, cells};
 use quadrille_spill::{Spool, Tape, TapeWriter};
 
 use self::footer::Footer;
-use super::arrays::{Prepared, Treatment, guarded, pieces};
-use super::arrow::{facts, rows_per_batch};
+use super::arrays::{Prepared, Treatment, facts, pieces, rows_per_batch};
+use super::guard::guarded;
 use super::nested::{self, plain};
 use super::source::{Facts, Source};
 use crate::IngestError;

@@ -10,10 +10,10 @@ use super::terms::{Terms, complaint};
 use crate::IngestError;
 use crate::bytes::{Block, Blocks};
 use crate::error::Stop;
-use crate::formats::source::warn_of_encoding;
+use crate::formats::text::warn_of_encoding;
 
-/// How a format's text is to be fed.
-pub struct Diet<'d> {
+/// What is checked of a format's text before its parser sees it.
+pub struct Checks<'d> {
     /// The length of the start of some text that can be checked without the rest.
     pub whole: fn(&str) -> usize,
     /// Prepares a block. Returns the most bytes that it expands to, or what is wrong with it.
@@ -28,7 +28,7 @@ pub struct Feed<'f>(RefCell<State<'f>>);
 struct State<'f> {
     label: &'f str,
     blocks: Blocks<'f>,
-    diet: Diet<'f>,
+    checks: Checks<'f>,
     block: Block,
     /// The bytes of the block that have been given, and the line that the last of them is on.
     given: usize,
@@ -39,12 +39,12 @@ struct State<'f> {
 }
 
 impl<'f> Feed<'f> {
-    pub fn new(label: &'f str, blocks: Blocks<'f>, diet: Diet<'f>) -> Self {
+    pub fn new(label: &'f str, blocks: Blocks<'f>, checks: Checks<'f>) -> Self {
         let block = Block { text: String::new(), first_line: 1 };
         Self(RefCell::new(State {
             label,
             blocks,
-            diet,
+            checks,
             block,
             given: 0,
             line: 1,
@@ -86,11 +86,11 @@ impl<'f> Feed<'f> {
 
 impl State<'_> {
     fn next_block(&mut self) -> Result<(), IngestError> {
-        let Some(mut block) = self.blocks.next(self.diet.whole)? else { return Ok(()) };
+        let Some(mut block) = self.blocks.next(self.checks.whole)? else { return Ok(()) };
         let refusal = |problem: &str| IngestError::at_line(self.label, self.line, problem);
-        self.unparsed += (self.diet.check)(&mut block.text).map_err(|own| refusal(&own))?;
-        if self.unparsed > self.diet.most_bytes {
-            return Err(refusal(self.diet.excess));
+        self.unparsed += (self.checks.check)(&mut block.text).map_err(|own| refusal(&own))?;
+        if self.unparsed > self.checks.most_bytes {
+            return Err(refusal(self.checks.excess));
         }
         (self.block, self.given) = (block, 0);
         Ok(())

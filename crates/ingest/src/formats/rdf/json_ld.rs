@@ -1,8 +1,10 @@
 //! JSON-LD. The parser is given no way to load a remote context.
 
 use oxjsonld::{JsonLdErrorCode, JsonLdParseError, JsonLdParser, JsonLdProfile};
+use oxrdf::{NamedNodeRef, Term};
+use quadrille_format::text::excerpt;
 
-use super::feed::{Diet, Feed};
+use super::feed::{Checks, Feed};
 use super::terms::Terms;
 use crate::bytes::{Blocks, Origin};
 use crate::error::{At, Stop};
@@ -52,13 +54,34 @@ pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
         false => Ok(text.len()),
     };
     let excess = "no triple ends within the limit of 8 MiB from here; put `@context`, `@type` and `@id` first in each object";
-    let diet = Diet { whole: str::len, check: &mut check, most_bytes: MAX_OBJECT_BYTES, excess };
-    let feed = Feed::new(label, Blocks::new(origin, terms.intake.load, BLOCK_BYTES)?, diet);
-    let mut quads = parser.for_reader(&feed).map(|own| own.map_err(problem)).peekable();
-    if quads.peek().is_none() {
-        terms
-            .intake
-            .warn("it has no statement; JSON-LD leaves out the keys that no context defines");
+    let checks =
+        Checks { whole: str::len, check: &mut check, most_bytes: MAX_OBJECT_BYTES, excess };
+    let feed = Feed::new(label, Blocks::new(origin, terms.intake.load, BLOCK_BYTES)?, checks);
+    let mut quads = parser.clone().for_reader(&feed).map(|own| own.map_err(problem)).peekable();
+    let is_empty = quads.peek().is_none();
+    feed.drain(quads, &mut terms)?;
+    // Only now is the text known to keep to the limits.
+    match first_left_out(parser, &origin.start(MAX_OBJECT_BYTES as u64).at(label)?) {
+        Some(name) => terms.intake.warn(&format!(
+            "`{name}` is no valid IRI, and no context makes it one, so its statements were left \
+             out, as were those of any others"
+        )),
+        None if is_empty => terms.intake.warn("it has no statement"),
+        None => {}
     }
-    feed.drain(quads, &mut terms)
+    Ok(())
+}
+
+/// The first key or IRI in the `start` of a file for which the standard leaves a statement out.
+/// The parser says nothing of those, but gives them if it is lenient.
+fn first_left_out(parser: JsonLdParser, start: &[u8]) -> Option<String> {
+    parser.lenient().for_slice(start).map_while(Result::ok).find_map(|quad| {
+        let terms: [Term; 3] = [quad.predicate.into(), quad.subject.into(), quad.object];
+        terms.iter().find_map(|term| match term {
+            Term::NamedNode(iri) if NamedNodeRef::new(iri.as_str()).is_err() => {
+                Some(excerpt(iri.as_str()))
+            }
+            _ => None,
+        })
+    })
 }

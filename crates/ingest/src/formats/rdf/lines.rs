@@ -8,7 +8,7 @@ use super::terms::{Terms, complaint};
 use crate::Format;
 use crate::bytes::{Origin, last_line_end};
 use crate::error::Stop;
-use crate::formats::source::read_blocks;
+use crate::formats::text::read_blocks;
 use crate::intake::Intake;
 
 /// The statement in a line, unless it is a comment.

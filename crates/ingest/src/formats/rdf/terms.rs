@@ -3,11 +3,13 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use oxrdf::{GraphName, Quad, Term};
 use quadrille_format::Value;
 use quadrille_format::rdf::Parts;
 use quadrille_format::text::{excerpt, printable};
+use quadrille_reader::Store;
 
 use super::loose;
 use crate::error::Stop;
@@ -37,12 +39,21 @@ pub struct Terms<'a> {
     /// Whether the parser is given text whose loose IRIs are masked.
     pub is_masked: bool,
     has_warned: bool,
+    /// The databases in which its relative IRIs are looked for, until one is found.
+    databases: &'a [Arc<Store>],
 }
 
 impl<'a> Terms<'a> {
     pub fn new(intake: &'a Intake<'a>, scope: &'a Scope, format: Format) -> Self {
         let anonymous = format.is_rdf_document().then(HashMap::new);
-        Self { intake, scope, anonymous, is_masked: false, has_warned: false }
+        Self {
+            intake,
+            scope,
+            anonymous,
+            is_masked: false,
+            has_warned: false,
+            databases: &scope.databases,
+        }
     }
 
     pub fn push(
@@ -72,7 +83,13 @@ impl<'a> Terms<'a> {
 
     fn spell(&mut self, term: Term, place: &impl Place) -> Option<String> {
         Some(match term {
-            Term::NamedNode(iri) => ["<", &self.iri(iri.as_str(), place)?, ">"].concat(),
+            Term::NamedNode(iri) => {
+                let spelled = ["<", &self.iri(iri.as_str(), place)?, ">"].concat();
+                if !self.databases.is_empty() {
+                    self.warn_if_stored(&spelled);
+                }
+                spelled
+            }
             Term::Literal(literal) => match literal.language() {
                 Some(language) => Parts::Text(literal.value().into(), language).spelled(),
                 None => {
@@ -82,6 +99,23 @@ impl<'a> Terms<'a> {
             },
             Term::BlankNode(node) => self.blank(node.as_str()),
         })
+    }
+
+    /// Warns if an IRI has the file's base, and a database has it too. That had a file of the same
+    /// name, and does not know whether it was this one.
+    fn warn_if_stored(&mut self, spelled: &str) {
+        // Damage is reported when the database itself is read.
+        let has_it = |store: &Arc<Store>| {
+            store.dictionary().find(&Value::Term(spelled.into())).is_ok_and(|own| own.present)
+        };
+        if spelled[1..].starts_with(&self.scope.base) && self.databases.iter().any(has_it) {
+            self.databases = &[];
+            self.intake.warn(&format!(
+                "a database has {} too, from a file of this name, and they are now one IRI; \
+                 if that was another file, give this one an @base of its own",
+                excerpt(spelled)
+            ));
+        }
     }
 
     fn iri<'i>(&mut self, iri: &'i str, place: &impl Place) -> Option<Cow<'i, str>> {

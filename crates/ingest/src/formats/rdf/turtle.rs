@@ -10,7 +10,7 @@ use super::loose::Masker;
 use super::terms::{Terms, complaint};
 use crate::bytes::{Blocks, MAX_ROW_BYTES, Origin, last_line_end};
 use crate::error::{At, Stop};
-use crate::formats::source::warn_of_encoding;
+use crate::formats::text::warn_of_encoding;
 use crate::{Format, IngestError};
 
 enum Parser {

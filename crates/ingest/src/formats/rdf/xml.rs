@@ -6,7 +6,7 @@ use oxrdf::GraphName;
 use oxrdfxml::RdfXmlParser;
 use quadrille_format::text::excerpt;
 
-use super::feed::{Diet, Feed};
+use super::feed::{Checks, Feed};
 use super::terms::Terms;
 use crate::IngestError;
 use crate::bytes::{Blocks, MAX_ROW_BYTES, Origin};
@@ -120,13 +120,13 @@ pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
         entities.check(text)
     };
     let excess = "no triple ends within the limit of 32 MiB from here";
-    let diet = Diet {
+    let checks = Checks {
         whole: |text| text.rfind('<').unwrap_or(0),
         check: &mut check,
         most_bytes: MAX_ROW_BYTES,
         excess,
     };
-    let feed = Feed::new(label, Blocks::encoded(origin, encoding.as_deref(), BLOCK_BYTES)?, diet);
+    let feed = Feed::new(label, Blocks::encoded(origin, encoding.as_deref(), BLOCK_BYTES)?, checks);
     let triples = RdfXmlParser::new().with_base_iri(&terms.scope.base).at(label)?.for_reader(&feed);
     let quads = triples
         .map(|own| Ok(own.map_err(|error| error.to_string())?.in_graph(GraphName::DefaultGraph)));
