@@ -154,6 +154,17 @@ impl Atom {
         }
     }
 
+    /// Whether it reads a stored relation that carries this `column`.
+    pub(crate) fn carries(&self, column: usize) -> bool {
+        self.numbered().is_some_and(|record| record.layout.place_of(column).is_none())
+    }
+
+    /// Its terms in carried columns, but for wildcards.
+    pub(crate) fn carried_terms(&self) -> impl Iterator<Item = Term> {
+        let terms = self.terms.iter().copied().enumerate();
+        terms.filter(|&(column, term)| term != Term::Any && self.carries(column)).map(|own| own.1)
+    }
+
     /// The variable that has its row number, once [`carry`](crate::rewrite::carry) has given it one.
     fn row_number(&self) -> Option<Term> {
         self.numbered().filter(|_| self.is_in_trie && self.is_positive())?;

@@ -1,10 +1,10 @@
 //! Giving an operator's own work to the threads that no join is using.
 
-use std::panic::AssertUnwindSafe;
+use std::convert::Infallible;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use parking_lot::{Mutex, MutexGuard};
 use quadrille_join::POLL_INTERVAL;
 
 use crate::error::Flow;
@@ -26,17 +26,14 @@ impl Session<'_> {
             return work();
         }
         let stack = HELPER_STACK + STACK_PER_OPERATOR * self.schedule.depth;
-        let (running, ended) = channel::<()>();
+        let (running, ended) = channel();
         let run = move || {
             let _running = running;
             work()
         };
         std::thread::scope(|scope| {
             let thread = std::thread::Builder::new().stack_size(stack).spawn_scoped(scope, run)?;
-            // An interrupt may answer only on this thread, so it goes on asking.
-            while ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                let _ = self.context.check();
-            }
+            self.wait_until(&ended);
             thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })
     }
@@ -44,36 +41,38 @@ impl Session<'_> {
     /// Runs `work` on this thread and on each spare one, and returns the first failure.
     pub fn on_threads(&self, work: &(dyn Fn() -> Flow + Sync)) -> Flow {
         let spare = &self.context.spare_threads;
-        let (hired, failure) = (spare.swap(0, Relaxed), Mutex::new(None));
-        // A thread that is done is spare again, so the joins of the others can have it.
-        let run = || work().map_err(|stop| _ = failure.lock().get_or_insert(stop));
-        let busy = (Mutex::new(hired), Condvar::new());
-        let retire = || (spare.fetch_add(1, Relaxed), *busy.0.lock() -= 1, busy.1.notify_one());
+        let hired = spare.swap(0, Relaxed);
+        if hired == 0 {
+            return work();
+        }
+        let failure = Mutex::new(None);
+        let run = || work().unwrap_or_else(|stop| _ = failure.lock().get_or_insert(stop));
+        let (running, ended) = channel();
         std::thread::scope(|scope| {
-            for _ in 0..hired {
-                let helper = || {
-                    let outcome = std::panic::catch_unwind(AssertUnwindSafe(run));
-                    retire();
-                    outcome.map_err(|panic| std::panic::resume_unwind(panic))
+            for running in std::iter::repeat_n(running, hired) {
+                let helper = move || {
+                    let _running = running;
+                    run();
+                    // A thread that is done is spare again, so the joins of the others can have it.
+                    spare.fetch_add(1, Relaxed);
                 };
-                if std::thread::Builder::new()
-                    .stack_size(HELPER_STACK)
-                    .spawn_scoped(scope, helper)
-                    .is_err()
-                {
-                    retire();
+                let builder = std::thread::Builder::new().stack_size(HELPER_STACK);
+                if builder.spawn_scoped(scope, helper).is_err() {
+                    spare.fetch_add(1, Relaxed);
                 }
             }
-            let _ = run();
-            // An interrupt may answer only on this thread, so it goes on asking.
-            let mut running = busy.0.lock();
-            while *running > 0 {
-                if busy.1.wait_for(&mut running, POLL_INTERVAL).timed_out() {
-                    let _ = self.context.check();
-                }
-            }
+            run();
+            self.wait_until(&ended);
         });
         failure.into_inner().map_or(Ok(()), Err)
+    }
+
+    /// Waits until the threads that hold the other end of `ended` have dropped it. An interrupt may
+    /// answer only on this thread, so it goes on asking.
+    fn wait_until(&self, ended: &Receiver<Infallible>) {
+        while ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+            let _ = self.context.check();
+        }
     }
 
     /// Passes `rows` to `take` a batch at a time, each with the number of its first row. If they

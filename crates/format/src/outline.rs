@@ -23,14 +23,17 @@ pub fn of_string(string: &[u8]) -> i64 {
 
 /// The least and the greatest outline in `vector`. If all rows are null, the first is the greater.
 pub fn bounds(vector: &Vector) -> (i64, i64) {
-    let widen = |(min, max): (i64, i64), outline: i64| (min.min(outline), max.max(outline));
-    let none = (i64::MAX, i64::MIN);
     let rows = (0..vector.len()).filter(|&row| !vector.is_null(row));
     match vector.narrow_words() {
-        Some(words) => words.iter().copied().fold(none, widen),
+        Some(words) => extremes(words.iter().copied()),
         None if vector.kind().is_string() => {
-            rows.map(|row| of_string(vector.string(row))).fold(none, widen)
+            extremes(rows.map(|row| of_string(vector.string(row))))
         }
-        None => rows.map(|row| of_word(vector.word(row))).fold(none, widen),
+        None => extremes(rows.map(|row| of_word(vector.word(row)))),
     }
+}
+
+/// The least and the greatest of `items`.
+pub(crate) fn extremes(items: impl Iterator<Item = i64>) -> (i64, i64) {
+    items.fold((i64::MAX, i64::MIN), |(min, max), item| (min.min(item), max.max(item)))
 }

@@ -10,8 +10,8 @@ use quadrille::{
     BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Format, Input, Progress, Report,
 };
 
-use crate::database::{choice, unknown_option};
 use crate::error::exception;
+use crate::options::{choice, unknown_option};
 use crate::{arrow, signals};
 
 /// Builds a database from paths and Arrow streams, each perhaps with a name. Returns the warnings.

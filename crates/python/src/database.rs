@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping, PyString};
 use quadrille::{Language, PrepareOptions, Run, Strategy};
 
 use crate::error::{QueryError, exception};
+use crate::options::{choice, unknown_option};
 use crate::result::Answer;
 use crate::values::{describe, from_python, list_from_python, term_from_python};
 
@@ -178,20 +179,5 @@ fn set_option(run: Run, name: &str, value: &Bound<'_, PyAny>) -> PyResult<Run> {
             &[("auto", Strategy::Auto), ("lockstep", Strategy::Lockstep)],
         )?),
         _ => return Err(unknown_option(name)),
-    })
-}
-
-pub fn unknown_option(name: &str) -> PyErr {
-    PyTypeError::new_err(format!("there is no option {name:?}"))
-}
-
-/// The one of `choices` that the option `name` was set to.
-pub fn choice<T: Copy>(name: &str, value: &Bound<'_, PyAny>, choices: &[(&str, T)]) -> PyResult<T> {
-    let given: String = value.extract()?;
-    choices.iter().find(|(word, _)| *word == given).map(|&(_, chosen)| chosen).ok_or_else(|| {
-        PyValueError::new_err(format!(
-            "{name} must be one of {:?}",
-            choices.iter().map(|(word, _)| word).collect::<Vec<_>>()
-        ))
     })
 }

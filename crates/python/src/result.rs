@@ -8,7 +8,7 @@ use pyo3::types::{PyCapsule, PyDict, PyTuple};
 use quadrille::{Batch, Batches, Run};
 
 use crate::signals::Signals;
-use crate::{arrow, native, values};
+use crate::{arrow, literals, values};
 
 /// The answer to a query. Each way of reading it runs the query, without the GIL.
 #[pyclass(frozen, name = "Result", module = "quadrille")]
@@ -117,7 +117,8 @@ impl Answer {
         let reader = py.import("pyarrow")?.getattr("RecordBatchReader")?;
         let ((mut schema, mut batches), _) = self.detached(py, |run| run.to_arrow())?;
         if native {
-            let converted = py.detach(|| native::convert(self.query.columns(), &schema, &batches));
+            let converted =
+                py.detach(|| literals::convert(self.query.columns(), &schema, &batches));
             (schema, batches) =
                 converted.map_err(|error| PyValueError::new_err(error.to_string()))?;
         }

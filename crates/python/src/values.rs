@@ -1,7 +1,6 @@
 //! Values to and from Python objects.
 
 use pyo3::IntoPyObjectExt;
-
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyFloat, PyInt, PyString, PyTuple};
 use quadrille::{Batch, Column, Type, Value};

@@ -41,8 +41,8 @@
 //! | --- | --- |
 //! | `write` | `Builder`, from rows |
 //! | `ingest` | `Builder::load`, from CSV, Parquet, RDF and other files |
-//! | `arrow` | `Run::arrow`, and the crates `arrow_array` and `arrow_schema` that it uses |
-//! | `sql` | queries that start with `SELECT` or `WITH` |
+//! | `arrow` | `Run::arrow` and `Run::to_arrow`, and the crates `arrow_array` and `arrow_schema` that they use |
+//! | `sql` | queries in SQL |
 //! | `sparql` | SPARQL 1.1 queries on a relation of RDF |
 
 #![forbid(unsafe_code)]

@@ -1,7 +1,6 @@
-//! The arguments that say which database to open, which query to run, and how.
+//! The arguments that say which database to open, and how to run a query.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
@@ -9,9 +8,6 @@ use quadrille::{BuildOptions, Cancel, Database, Language, PrepareOptions, Query,
 
 use crate::failure::Failure;
 use crate::units::{parse_duration, parse_size};
-
-/// A little more than a query may have, so that the library is the one to refuse it.
-pub const MAX_QUERY_BYTES: u64 = (1 << 20) + 8;
 
 #[derive(Args)]
 pub struct Source {
@@ -26,46 +22,6 @@ pub struct Source {
 impl Source {
     pub fn open(&self) -> Result<Database, Failure> {
         Ok(if self.no_mmap { Database::read(&self.path) } else { Database::open(&self.path) }?)
-    }
-}
-
-/// The bytes of the file at `path`; `-` is standard input.
-pub fn reader(path: &Path) -> Result<Box<dyn Read>, Failure> {
-    if path == Path::new("-") {
-        return Ok(Box::new(std::io::stdin()));
-    }
-    Ok(Box::new(std::fs::File::open(path).map_err(|error| Failure::in_file(path, error))?))
-}
-
-#[derive(Args)]
-#[group(id = "source_of_text", required = true, multiple = false)]
-pub struct Text {
-    /// The query: rules, SQL or SPARQL
-    #[arg(value_name = "QUERY")]
-    query: Option<String>,
-    /// Read the query from a file; - is standard input
-    #[arg(long, value_name = "FILE")]
-    file: Option<PathBuf>,
-}
-
-impl Text {
-    pub fn read(&self) -> Result<String, Failure> {
-        let Some(path) = &self.file else { return Ok(self.query.clone().unwrap_or_default()) };
-        let mut bytes = Vec::new();
-        reader(path)?
-            .take(MAX_QUERY_BYTES)
-            .read_to_end(&mut bytes)
-            .map_err(|error| Failure::in_file(path, error))?;
-        query_text(bytes).map_err(|problem| Failure::in_file(path, problem))
-    }
-}
-
-pub fn query_text(bytes: Vec<u8>) -> Result<String, &'static str> {
-    match String::from_utf8(bytes) {
-        Err(error) if error.as_bytes().len() as u64 == MAX_QUERY_BYTES => {
-            Ok(String::from_utf8_lossy(error.as_bytes()).into_owned())
-        }
-        text => text.map_err(|_| "the query is not UTF-8 text"),
     }
 }
 
@@ -243,9 +199,4 @@ impl Request {
             .fold(run, |run, (name, value)| run.bind_text(name, value))
             .variable_order(self.variable_order.iter().map(|name| name.trim()))
     }
-}
-
-/// Whether a line of query text, with no space before it, is a comment.
-pub fn is_comment(line: &str) -> bool {
-    ["--", "//", "#"].iter().any(|mark| line.starts_with(mark))
 }

@@ -4,7 +4,8 @@ use std::io::Write;
 
 use quadrille::Cancel;
 
-use super::arguments::{Request, Source, Text};
+use super::arguments::{Request, Source};
+use super::query_text::Text;
 use crate::failure::Failure;
 
 /// Show how a query would be answered

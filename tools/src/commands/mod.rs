@@ -8,5 +8,6 @@ pub mod info;
 pub mod load;
 mod load_report;
 pub mod query;
+mod query_text;
 pub mod shell;
 pub mod verify;

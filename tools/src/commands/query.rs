@@ -7,7 +7,8 @@ use std::time::Instant;
 use quadrille::{Builder, Cancel, Database, Input, Progress};
 use quadrille_format::text::label_of;
 
-use super::arguments::{MAX_QUERY_BYTES, Request, Source, Text, is_comment, query_text, reader};
+use super::arguments::{Request, Source};
+use super::query_text::{MAX_QUERY_BYTES, Text, decode, is_comment, reader};
 use crate::failure::{Failure, tell};
 use crate::interrupt;
 use crate::output::{Destination, Output};
@@ -153,7 +154,7 @@ impl Answerer<'_> {
 
     /// Answers one line of a batch, unless it is blank or a comment.
     fn answer_line(&mut self, line: Vec<u8>) -> Result<(), Failure> {
-        let line = query_text(line).map_err(|problem| Failure::Error(problem.into()))?;
+        let line = decode(line).map_err(|problem| Failure::Error(problem.into()))?;
         let text = line.trim_start_matches('\u{feff}').trim_start();
         let is_blank = text.is_empty() || is_comment(text);
         // The rest of a line that was cut at the limit must not be taken for a query.

@@ -58,6 +58,7 @@ impl Destination {
             |own: &&Path| own.extension().is_some_and(|own| own.eq_ignore_ascii_case("qdr"));
         self.output.as_deref().filter(is_named_so).filter(|_| self.format.is_none())
     }
+
     pub fn open(&self) -> Result<Output, Failure> {
         let output = match self.output.as_deref().filter(|path| *path != Path::new("-")) {
             Some(path) => {

@@ -172,7 +172,7 @@ impl Carrier<'_> {
 
     /// Rewrites a negated atom. If it has a carried term, it becomes one of a view of its columns.
     fn negate(&mut self, atom: &mut Atom, record: &Arc<Record>) {
-        if record.layout.carried(atom.terms.len()).all(|column| atom.terms[column] == Term::Any) {
+        if atom.carried_terms().next().is_none() {
             atom.terms = in_trie(record, &atom.terms, Term::Any);
             return;
         }

@@ -90,11 +90,7 @@ fn loosen_one(attachment: &mut Attachment, View { tree, columns, inputs, .. }: &
 
 /// Whether `condition` compares keys, and computes nothing.
 fn is_on_keys(join: &Join, condition: &Condition) -> bool {
-    let carries = |atom: &Atom, term: Term| {
-        atom.numbered().is_some_and(|own| {
-            own.layout.carried(atom.terms.len()).any(|column| atom.terms[column] == term)
-        })
-    };
-    let is_carried = |own| join.atoms.iter().any(|atom| carries(atom, Term::Variable(own)));
+    let carried = || join.atoms.iter().flat_map(Atom::carried_terms);
+    let is_carried = |own| carried().any(|term| term == Term::Variable(own));
     !condition.computes() && !condition.is_not_null() && !condition.has_variable(is_carried)
 }

@@ -69,9 +69,10 @@ pub fn test_near_columns(join: &mut Join) {
     for (position, atom) in join.atoms.iter().enumerate().filter(|(_, atom)| atom.is_positive()) {
         for (column, term) in atom.terms.iter().enumerate() {
             let Some(variable) = term.variable() else { continue };
-            match atom.numbered().filter(|record| record.layout.place_of(column).is_none()) {
-                Some(_) => carried.push((position, column, variable)),
-                None => _ = binders[variable.0].get_or_insert(position),
+            if atom.carries(column) {
+                carried.push((position, column, variable));
+            } else {
+                binders[variable.0].get_or_insert(position);
             }
         }
     }

@@ -1,9 +1,6 @@
 //! Saying with one negated atom that a simple join lacks a row, which also keeps the parts of a union apart.
 
-use std::sync::Arc;
-
 use quadrille_format::Value;
-use quadrille_format::catalog::Record;
 
 use crate::condition::Condition;
 use crate::constant::Constant;
@@ -20,9 +17,6 @@ pub fn is_negatable(join: &Join, constants: &[Constant]) -> bool {
     let [atom @ Atom { terms, sign: Sign::Positive, source, .. }] = &join.atoms[..] else {
         return false;
     };
-    let is_carried = |record: &Arc<Record>| {
-        record.layout.carried(terms.len()).any(|own| terms[own] != Term::Any)
-    };
     let plain = |term: &Term| match *term {
         Term::Constant(index) => {
             matches!(&constants[index], Constant::Value(value) if *value != Value::Null)
@@ -35,7 +29,7 @@ pub fn is_negatable(join: &Join, constants: &[Constant]) -> bool {
         || join.conditions.iter().all(Condition::is_not_null) && join.head.iter().all(is_not_null))
         && join.is_plain()
         && !matches!(source, Source::Keys)
-        && !atom.numbered().is_some_and(is_carried)
+        && atom.carried_terms().next().is_none()
         && terms.iter().all(plain)
         && join.is_kept_by(&join.head)
         && [variables, join.head.len()] == [join.variables.len(); 2]

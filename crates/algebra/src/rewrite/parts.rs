@@ -54,7 +54,7 @@ pub fn connected(atoms: impl Iterator<Item = Atom>) -> Vec<Part> {
 pub fn orders_values(condition: &Condition, join: &Join, views: &[View]) -> bool {
     let Some((left, _, right)) = condition.ordered() else { return false };
     let has_values = |atom: &Atom, column: usize| match &atom.source {
-        Source::Stored(record) => record.layout.place_of(column).is_none(),
+        Source::Stored(_) => atom.carries(column),
         Source::View(view) => views[*view].tree.source_of(column).is_none(),
         Source::Keys => false,
     };

@@ -312,8 +312,5 @@ fn is_property_of(atom: &Atom, subject: Variable) -> bool {
 }
 
 fn carries(atom: &Atom, variable: Variable) -> bool {
-    let term = Term::Variable(variable);
-    atom.numbered().is_some_and(|own| {
-        own.layout.carried(atom.terms.len()).any(|column| atom.terms[column] == term)
-    })
+    atom.carried_terms().any(|term| term == Term::Variable(variable))
 }

@@ -11,16 +11,12 @@ use quadrille_kernel::read_bits;
 use super::picks::{Picks, Unpacker};
 use crate::Malformed;
 use crate::bits::{Fields, pack, packed_len, put_varint, unzigzag, width, zigzag};
+use crate::outline::extremes;
 
 /// The bits of a slope that follow the point.
 const SLOPE_BITS: u32 = 8;
 /// A slope is tried only on a range this narrow, so that nothing overflows in finding it.
 const MAX_SLOPED_BITS: u32 = 52;
-
-/// The least and the greatest of `items`.
-pub(super) fn extremes(items: impl Iterator<Item = i64>) -> (i64, i64) {
-    items.fold((i64::MAX, i64::MIN), |(min, max), item| (min.min(item), max.max(item)))
-}
 
 fn common_factor(distances: impl Iterator<Item = u64>) -> u64 {
     let mut factor = 0;

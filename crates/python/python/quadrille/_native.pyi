@@ -1,17 +1,14 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime
-from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict, final
-from uuid import UUID
 
 from typing_extensions import Unpack
 
 _Path: TypeAlias = str | os.PathLike[str]
-_Value: TypeAlias = bool | int | float | Decimal | str | bytes | UUID | date | datetime | None
 _Language: TypeAlias = Literal["rules", "sql", "sparql"] | None
-_Params: TypeAlias = Mapping[str, _Value] | Sequence[_Value] | None
+# A value may also be a list, an array or an RDF term of another library, and those share no type.
+_Params: TypeAlias = Mapping[str, object] | Sequence[object] | None
 
 class _Options(TypedDict, total=False):
     limit: int | None

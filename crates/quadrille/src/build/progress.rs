@@ -1,6 +1,6 @@
 //! Watching a build from another thread.
 
-use crate::Phase;
+use quadrille_writer::Phase;
 
 /// A view of a running build, given to it with
 /// [`BuildOptions::progress`](crate::BuildOptions::progress). Clones watch the same build.

@@ -42,12 +42,9 @@ pub struct RelationReport {
 
 impl RelationReport {
     pub(super) fn new(table: &Table, rows_read: u64) -> Self {
-        let name = table.name().to_owned();
-        let columns = table.columns().to_vec();
-
         Self {
-            name,
-            columns,
+            name: table.name().to_owned(),
+            columns: table.columns().to_vec(),
             layout: String::new(),
             has_chosen_keys: table.has_chosen_keys(),
             rows_read,

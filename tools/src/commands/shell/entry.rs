@@ -1,6 +1,6 @@
 //! Telling where an entry of several lines ends.
 
-use crate::commands::arguments::is_comment;
+use crate::commands::query_text::is_comment;
 
 /// Whether `text` is a whole entry. A full stop may end just one of several rules, so after a rule
 /// with a head the entry goes on until `;` or an empty line. Nothing ends it between SPARQL's braces, or
