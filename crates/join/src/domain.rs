@@ -85,7 +85,7 @@ impl Domain {
 
     /// Whether some code in `span` is one of them.
     #[inline]
-    pub fn meets(&self, span: Span) -> bool {
+    pub(crate) fn meets(&self, span: Span) -> bool {
         let span = self.span.meet(span);
         !span.is_empty() && self.keys().is_none_or(|keys| !keys.slots(span).is_empty())
     }

@@ -48,7 +48,8 @@ impl Goal {
         }
     }
 
-    /// The same goal, for a stage that brings equal rows together, unless the join `merges` them.
+    /// The same goal. If `merges`, the next stage would bring equal rows together, so the join may
+    /// do that for it.
     #[must_use]
     pub fn merging(self, merges: bool) -> Self {
         Self { merges, ..self }

@@ -139,6 +139,7 @@ impl KeySet {
                         places
                             .extend(codes.iter().map(|code| (code - least) >> shift >> WORD_BITS));
                     }
+                    // Zeroed, and with capacity for the empty word that ends the tier.
                     let mut words = vec![[0; 2]; len + 1];
                     words.pop();
                     set_bits(&mut words, codes, &places, |code| (code - least) >> shift);

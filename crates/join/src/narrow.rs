@@ -27,7 +27,7 @@ pub fn narrow(
     if join.is_empty() {
         return Ok(None);
     }
-    let allowance = Allowance::new(&|| f64::INFINITY);
+    let allowance = Allowance::unlimited();
     let account = Account::new(context, &allowance);
     conclude(probe_while_cheap(&mut Worker::new(&account, join), Cell::root(join, goal), most_cost))
 }

@@ -32,7 +32,7 @@ pub fn outline(
     join: &Join<'_>,
     goal: &Goal,
 ) -> Result<Option<Outline>, JoinError> {
-    let allowance = Allowance::new(&|| f64::INFINITY);
+    let allowance = Allowance::unlimited();
     let account = Account::new(context, &allowance);
     let mut cell = Cell::root(join, goal);
     if join.is_empty() || !cell.settle()? {

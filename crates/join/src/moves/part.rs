@@ -17,7 +17,6 @@ use crate::plan::part::Part;
 use crate::runtime::emitter::Matches;
 use crate::runtime::error::{Outcome, conclude};
 use crate::runtime::memory::NoRoom;
-
 use crate::runtime::trace::Event;
 
 pub fn run(

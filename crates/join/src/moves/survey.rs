@@ -12,7 +12,7 @@ use crate::runtime::meter::NODE_WORK;
 use crate::runtime::trace::Event;
 use crate::scan::Selection;
 
-/// A lone atom that is expected to have fewer rows than this is a lookup.
+/// A lone atom that is expected to have fewer rows than this is a lookup, and is not surveyed.
 const MAX_LOOKUP_ROWS: u64 = 20_000;
 /// A survey opens no more nodes once it has seen this many subtrees, and one more for each row of
 /// the smallest atom. Probing that atom then costs less than knowing the others better.

@@ -18,6 +18,7 @@ use crate::runtime::scratch::ScratchSize;
 const MIN_ROWS_TO_SHARE: f64 = 50_000.0;
 /// The same where much work is done on each match.
 const MIN_DEAR_ROWS_TO_SHARE: f64 = 2_000.0;
+/// A stream that costs less than this is not worth reading in stretches for other threads to take.
 const MIN_COST_TO_SHARE: f64 = 100_000.0;
 /// Under a limit, the first cell starts from this many rows at most. Fewer would give the first
 /// rows sooner, but make more cells.
@@ -59,7 +60,7 @@ pub enum Happened {
     Narrowed,
     /// The memory had no room for the key set of this variable, or the scratch none for the tables.
     NoRoom(Option<Variable>),
-    /// This code of this variable has most of an atom's rows.
+    /// This code of this variable has a large share of an atom's rows.
     Hub(Variable, Code),
     /// The move stopped because the join's allowance is spent.
     OverAllowance,

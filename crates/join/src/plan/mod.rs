@@ -1,10 +1,10 @@
 //! Choosing what to do with a cell. Nothing here scans an atom or changes the join: it works from
 //! the sizes that the cell records, and every cost is in the one unit of `cost`.
 //!
-//! `choose` picks the move. `probe`, `look_up`, `part`, `split` and `lockstep` each say whether and how theirs
-//! should be made, and `order` in which order a finish binds the variables. They draw on `forecast`
-//! for sizes, on `model` for the cost of an order, and on `graph` for how the variables are tied
-//! together. `outline` plays the choices through, for a person or a planner above.
+//! `choose` picks the move. `probe`, `look_up`, `part`, `split` and `lockstep` each say whether and
+//! how theirs should be made, and `order` in which order a finish binds the variables. They draw on
+//! `forecast` for sizes, on `model` for the cost of an order, and on `graph` for how the variables
+//! are tied together. `outline` plays the choices through, for `explain` and for the executor.
 
 pub mod choose;
 mod cost;

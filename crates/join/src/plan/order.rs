@@ -20,8 +20,9 @@ const SPARE_WIDTH: usize = 1;
 const SKEW: f64 = 4.0;
 /// A variable with more slots than this for each row of its atom is too sparse to be bound first.
 const SLOTS_PER_ROW: f64 = 4.0;
-/// With fewer `!=` than this, or more atoms than that, no variables are set aside to be counted together.
+/// With fewer `!=` than this, no variables are set aside to be counted together.
 const MIN_UNEQUAL: usize = 3;
+/// Nor with more atoms than this, since finding those variables would take too long.
 const MAX_ATOMS_FOR_ENDS: usize = 256;
 /// No cyclic query has a smaller width.
 const LEAST_CYCLIC_WIDTH: usize = 2;
@@ -58,8 +59,8 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
     order
 }
 
-/// The only kept variable or all but one, if one atom has them and fills their slots. Bound first, they make
-/// the matches of each row come close enough together to be merged.
+/// All the kept variables but one, or the only one, if one atom has them all and has rows for many
+/// of the first one's slots. Bound first, they bring the matches of each row together, to be merged.
 fn merging_scope(cell: &Cell<'_>) -> Option<Vec<Variable>> {
     let kept: Vec<Variable> = cell.open().filter(|own| cell.goal.kept[own.0]).collect();
     let without = |last: &Variable| {

@@ -30,6 +30,11 @@ impl<'a> Allowance<'a> {
         Self { bound, limit: OnceLock::new(), spent: AtomicU64::new(0) }
     }
 
+    /// An allowance that is never spent.
+    pub fn unlimited() -> Self {
+        Self::new(&|| f64::INFINITY)
+    }
+
     /// Whether it would be spent after this much `more` work.
     fn is_spent(&self, more: u64) -> bool {
         let spent = self.spent.load(Relaxed).saturating_add(more);

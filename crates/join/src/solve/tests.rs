@@ -1,4 +1,4 @@
-//! Each move stops when the allowance is spent, and lockstep gives the matches that are left.
+//! Moves stop when the allowance is spent, and lockstep gives the matches that are left.
 //!
 //! Data on which a move outruns a real allowance is large, so these joins are given the least one.
 
@@ -221,7 +221,7 @@ fn lockstep_gives_away_cells_that_are_logarithmic_in_its_work() {
         ControlFlow::Continue(())
     };
     let (cells, work) = with_context(Strategy::Lockstep, ScratchSize::MAX, |context| {
-        let allowance = Allowance::new(&|| f64::INFINITY);
+        let allowance = Allowance::unlimited();
         let account = Account::new(context, &allowance);
         let mut worker = Worker::new(&account, &join);
         let mut emitter = Emitter::new(context.scratch, &goal, &sink);

@@ -9,7 +9,8 @@ use quadrille_kernel::Kernel;
 use super::candidates::{self, clip};
 use super::loops::{Link, Loop, Nest, Then};
 use super::memo::Entry;
-use super::state::{Overlaps, State};
+use super::overlaps::Overlaps;
+use super::state::State;
 use crate::cell::Cell;
 use crate::runtime::error::Outcome;
 use crate::runtime::meter::Meter;
@@ -220,20 +221,21 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
             return Ok(Candidates::List(list));
         }
         let State { marks, bars, .. } = &mut self.states[depth];
-        let (mut found, mut work) = match marks.prepare(own, &self.links, &self.stamps, list.len())
-        {
-            _ if is_as_it_stands => {
-                buffer[..list.len()].copy_from_slice(list);
-                (list.len(), 0)
-            }
-            Some(work) if marks.is_empty() => (0, work),
-            Some(work) => (marks.keep(list, buffer), work + list.len()),
-            None => {
-                self.lists.clear();
-                self.lists.extend(own.lists.iter().map(|&link| self.links[link].rows));
-                candidates::search(&mut self.lists, &range, buffer)
-            }
-        };
+        let marking = marks.update(own, &self.links, &self.stamps, list.len());
+        let (mut found, mut work) =
+            match marking.filter(|&work| marks.should_read(list.len(), work)) {
+                _ if is_as_it_stands => {
+                    buffer[..list.len()].copy_from_slice(list);
+                    (list.len(), 0)
+                }
+                Some(work) if marks.is_empty() => (0, work),
+                Some(work) => (marks.keep(list, buffer), work + list.len()),
+                None => {
+                    self.lists.clear();
+                    self.lists.extend(own.lists.iter().map(|&link| self.links[link].rows));
+                    candidates::search(&mut self.lists, &range, buffer)
+                }
+            };
         for (bar, &link) in bars.iter_mut().zip(&own.barred) {
             let (left, more) = bar.drop_from(&mut buffer[..found], self.links[link].rows);
             (found, work) = (left, work + more);

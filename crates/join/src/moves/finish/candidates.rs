@@ -2,8 +2,8 @@
 //!
 //! Lists that were set at earlier loops change rarely, so their intersection is kept as marks, and
 //! only the newest list is read each time. Where one list is far shorter than that would read, the
-//! lists leapfrog instead. So the cost stays near the shortest list's length,
-//! which is what worst-case optimality asks.
+//! lists leapfrog instead. So the cost stays near the shortest list's length, which is what
+//! worst-case optimality asks.
 
 use std::ops::Range;
 
@@ -49,19 +49,6 @@ impl<'t> Marks<'t> {
         }
     }
 
-    /// Brings the marks up to date, unless searching is cheaper than that and reading `newest`.
-    #[inline(always)]
-    pub fn prepare(
-        &mut self,
-        own: &Loop<'_>,
-        links: &[Link<'_>],
-        stamps: &[u64],
-        newest: usize,
-    ) -> Option<usize> {
-        let work = self.update(own, links, stamps, newest)?;
-        (newest <= work + self.longest_to_read()).then_some(work)
-    }
-
     /// Brings the marks up to date, unless that costs more than searching for `wanted` labels.
     /// Returns the work done.
     #[inline(always)]
@@ -87,6 +74,12 @@ impl<'t> Marks<'t> {
         SEARCH_COST * (self.marked().len() + 2)
     }
 
+    /// Whether a list of this `len` is better read than searched, after `work` spent on marking.
+    #[inline(always)]
+    pub fn should_read(&self, len: usize, work: usize) -> bool {
+        len <= work + self.longest_to_read()
+    }
+
     /// How many marked labels `list` has, and how many were searched for.
     pub fn count_by_search(&self, list: &[u32]) -> (usize, usize) {
         (
@@ -100,14 +93,14 @@ impl<'t> Marks<'t> {
         own: &Loop<'_>,
         links: &[Link<'_>],
         stamps: &[u64],
-        newest: usize,
+        wanted: usize,
     ) -> Option<usize> {
         let link = |stage: usize| &links[own.lists[stage]];
         let stale = (0..self.stages.len())
             .find(|&stage| self.stages[stage].stamp != stamps[link(stage).set_at])?;
         let lengths = (stale..self.stages.len()).map(|stage| link(stage).rows.len());
         let work = lengths.clone().sum::<usize>();
-        let shortest = lengths.fold(newest, usize::min);
+        let shortest = lengths.fold(wanted, usize::min);
         self.searched += SEARCH_COST * (shortest + 2);
         if work > self.searched {
             return None;

@@ -21,7 +21,7 @@ const RELOAD_FACTOR: u64 = 8;
 /// The work that must have been done before what is left can be judged by it.
 const MIN_WORK_TO_JUDGE: u64 = 25_000;
 
-/// A finish that is loaded with less work than this lists too little to repay batches.
+/// A finish that took less work than this to load lists too few rows to repay a [`Tail`].
 const MIN_WORK_FOR_TAIL: u64 = 512;
 
 pub struct Lister<'s, 't, 'a> {

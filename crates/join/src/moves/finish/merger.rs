@@ -14,7 +14,8 @@ const FREE_COUNTERS: u64 = 1 << 10;
 const COUNTERS_PER_WORK: u64 = 4;
 
 pub struct Merger {
-    /// How many of the first loops are in the output. The counters are emptied whenever one of those moves on.
+    /// How many of the first loops are in the output. The counters are emptied whenever one of
+    /// those moves on.
     pub scope: usize,
     /// The label of the first counter.
     first: u32,
@@ -26,7 +27,8 @@ pub struct Merger {
 }
 
 impl Merger {
-    /// A merger for the `listed` loops, if only some just before the last are hidden, and there is room.
+    /// A merger for the `listed` loops, if there is room. They must be some that the output has,
+    /// then at least one that it lacks, and then one more that it has.
     pub fn new(
         cell: &Cell<'_>,
         listed: &[Loop<'_>],

@@ -1,10 +1,16 @@
 //! Finish: decode what is left of the atoms into the thread's fixed scratch, and join it there.
 //!
-//! `load` has `table` lay each atom's rows out in the order in which the variables are bound, and
-//! `loops` plans one loop for each variable. `binder` finds a loop's candidates, with `candidates` and `bars`,
-//! and binds them. `list` runs the loops that the output needs, and `count` the rest; both keep a
-//! `memo` of what would otherwise be found again. A `merger` adds up the matches that give one row, `tail`
-//! lists the last loops a column at a time, and `unequal` counts loops that must differ.
+//! | module | job |
+//! | --- | --- |
+//! | `load`, `table` | laying out each atom's rows, sorted in the order in which variables are bound |
+//! | `loops`, `state` | the plan of one loop for each variable, and what changes as it runs |
+//! | `binder` | finding a loop's candidates, and binding one |
+//! | `candidates`, `bars` | intersecting lists, and taking out the labels of negated atoms |
+//! | `list`, `count` | running the loops that the output needs, and the rest |
+//! | `memo` | remembering what would otherwise be found again |
+//! | `merger` | adding up the matches that give one row |
+//! | `tail` | listing the last loops a column at a time |
+//! | `unequal`, `overlaps` | counting loops that must all differ |
 
 mod bars;
 mod binder;
@@ -15,6 +21,7 @@ mod load;
 mod loops;
 mod memo;
 mod merger;
+mod overlaps;
 mod state;
 mod table;
 mod tail;

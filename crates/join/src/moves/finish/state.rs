@@ -1,6 +1,6 @@
 //! What changes in one loop as a finish runs, in its part of the scratch.
 
-use quadrille_format::{Code, Span, as_codes};
+use quadrille_format::{Code, as_codes};
 use zerocopy::IntoBytes;
 
 use super::bars::Bar;
@@ -107,27 +107,5 @@ impl<'t> State<'t> {
         self.counts.map_or(1, |counts| {
             counts[if own.indexed { label } else { own.domain.find(Code(label)).0 } as usize]
         })
-    }
-}
-
-/// The widest span of codes that the candidates are marked in.
-const MAX_CODES: u64 = 1 << 22;
-
-/// Scratch for finding which of some loops have each code as a candidate.
-pub struct Overlaps {
-    pub span: Span,
-    /// For each code, a bit for each loop that has it as a candidate.
-    pub holders: Vec<u8>,
-    pub marked: Vec<Code>,
-    _lease: Lease,
-}
-
-impl Overlaps {
-    /// Scratch for the codes in `span`, if there is room.
-    pub fn new(span: Span, memory: &Memory) -> Option<Self> {
-        let (len, mut lease) =
-            (Some(span.len()).filter(|&own| own <= MAX_CODES)? as usize, memory.lease_for_keys());
-        lease.grow(len * (1 + size_of::<Code>())).ok()?;
-        Some(Self { span, holders: vec![0; len], marked: Vec::new(), _lease: lease })
     }
 }

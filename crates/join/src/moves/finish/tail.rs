@@ -136,7 +136,8 @@ impl<'t> Tail<'t> {
                 (start, len) = (start + more, len + more);
                 if len == BATCH_ROWS {
                     let next = bound(binder, batch, (&mut parents[..len], &mut labels[..len]))?;
-                    (len, ()) = (0, self.extend(binder, emitter, &next)?);
+                    self.extend(binder, emitter, &next)?;
+                    len = 0;
                 }
             }
         }

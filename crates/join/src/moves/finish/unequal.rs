@@ -7,14 +7,14 @@ use quadrille_format::Code;
 
 use super::binder::Binder;
 use super::loops::MAX_UNEQUAL;
-use super::state::Overlaps;
+use super::overlaps::Overlaps;
 use crate::runtime::error::Outcome;
 
 /// For each size of a set of variables that are made equal, the factor of its term.
 const SIGNS: [i128; MAX_UNEQUAL + 1] = [0, 1, -1, 2, -6, 24, -120];
 
-/// The matches of a loop and of those inside it, if they are [all unequal](super::loops::Loop::all_unequal)
-/// and there is room to count them together.
+/// The matches of a loop and of those inside it, if they are
+/// [all unequal](super::loops::Loop::all_unequal) and there is room to count them together.
 #[inline(always)]
 pub fn count(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome<Option<u64>> {
     let loops = &binder.loops[depth].all_unequal;

@@ -185,7 +185,7 @@ impl<'s, 'a> Search<'s, 'a> {
     #[inline(always)]
     fn count_of(&self, variable: Variable) -> u64 {
         let Some(domain) = self.hypergraph.keyed(variable) else { return 1 };
-        domain.counts().map_or(1, |counts| counts[domain.find(self.codes[variable.0]).0 as usize])
+        domain.count_of(self.codes[variable.0])
     }
 
     /// Takes the steps from `next` on, for each code of `variable` that all its holders have.

@@ -50,7 +50,8 @@ pub fn run<'a>(
             Loaded::Other(happened) => return Ok(happened),
         }
     }
-    // An atom that is checked no longer narrows the rest, whose work the bound then does not limit.
+    // A variable that is compared afterwards no longer narrows the rest, which can then have more
+    // matches than the AGM bound. So the allowance must have room for the worst case.
     let work = tables
         .iter()
         .fold(cell.atoms[plan.root].touched, |rows, own| rows.saturating_mul(own.longest as u64));
