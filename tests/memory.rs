@@ -1,9 +1,9 @@
-//! What the heap holds, seen by a counting allocator. The tests take turns,
-//! since it counts all threads.
+//! What the heap holds, seen by a counting allocator. It counts all threads, so tests that run side
+//! by side each start a process of their own.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
-use std::sync::Mutex;
+use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use quadrille::{BuildOptions, Builder, Column, Database, Input, Type, Value};
@@ -15,7 +15,6 @@ struct Counting;
 static ALLOCATOR: Counting = Counting;
 static HELD: AtomicUsize = AtomicUsize::new(0);
 static PEAK: AtomicUsize = AtomicUsize::new(0);
-static TURN: Mutex<()> = Mutex::new(());
 
 thread_local! {
     static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
@@ -57,13 +56,28 @@ fn peak_of(work: impl FnOnce()) -> usize {
     PEAK.load(Relaxed) - before
 }
 
-fn turn() -> impl Sized {
-    TURN.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+/// Runs the calling test in a process of its own, and fails if it fails there. Returns false, and
+/// does nothing, if the test is alone in this process.
+fn has_run_apart() -> bool {
+    const IS_APART: &str = "QUADRILLE_TEST_IS_APART";
+    // The harness names a thread after its test. It uses the main one only to run them one by one.
+    let thread = std::thread::current();
+    let name = thread.name().unwrap();
+    if name == "main" || std::env::var_os(IS_APART).is_some() {
+        return false;
+    }
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    let output = command.args([name, "--exact"]).env(IS_APART, "1").output().unwrap();
+    let [out, errors] = [&output.stdout, &output.stderr].map(|own| String::from_utf8_lossy(own));
+    assert!(output.status.success() && out.contains(" 1 passed"), "{out}{errors}");
+    true
 }
 
 #[test]
 fn probes_do_not_allocate() {
-    let _turn = turn();
+    if has_run_apart() {
+        return;
+    }
     let relation =
         integers(BuildOptions::new(), random_rows::<2>(200_000, 50_000)).relation("e").unwrap();
     let mut cursor = relation.cursor().unwrap();
@@ -81,9 +95,11 @@ fn probes_do_not_allocate() {
 
 #[test]
 fn a_query_stays_in_its_budget_when_the_relation_grows_tenfold() {
-    const BUDGET: usize = 2 << 20;
-    let _turn = turn();
-    for rows in [60_000, 600_000] {
+    const BUDGET: usize = 1 << 20;
+    if has_run_apart() {
+        return;
+    }
+    for rows in [30_000, 300_000] {
         let edges = random_rows::<2>(rows, rows as i64 / 2);
         let file = file_of(BuildOptions::new(), |builder| {
             builder.add_rows("e", &columns(2, Type::Int), edges)
@@ -113,8 +129,11 @@ fn a_query_stays_in_its_budget_when_the_relation_grows_tenfold() {
 
 #[test]
 fn a_large_budget_does_not_become_an_index() {
-    let _turn = turn();
-    let database = integers(BuildOptions::new(), random_rows::<2>(2_000_000, 200_000));
+    if has_run_apart() {
+        return;
+    }
+    // Even one column of these, as plain codes, would not fit in the peak that is allowed.
+    let database = integers(BuildOptions::new(), random_rows::<2>(700_000, 70_000));
     let run =
         database.prepare("e(a, b), e(b, c), e(a, c)").unwrap().run().threads(1).memory(1 << 30);
     assert!(peak_of(|| assert!(run.count().unwrap() > 0)) <= 2 << 20);
@@ -122,7 +141,9 @@ fn a_large_budget_does_not_become_an_index() {
 
 #[test]
 fn a_slow_consumer_does_not_make_memory_grow() {
-    let _turn = turn();
+    if has_run_apart() {
+        return;
+    }
     let query = integers(BuildOptions::new(), random_rows::<2>(100_000, 2000))
         .prepare("e(a, b), e(b, c), e(c, d)")
         .unwrap();
@@ -138,10 +159,13 @@ fn a_slow_consumer_does_not_make_memory_grow() {
 #[test]
 fn a_load_stays_in_its_budget_with_its_dictionary() {
     const BUDGET: usize = 4 << 20;
-    let (_turn, folder) = (turn(), tempfile::tempdir().unwrap());
+    if has_run_apart() {
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
     let text: String = (0..300_000i64)
         .map(|i| format!("http://example.org/resource/{},{}\n", i * 7919 % 300_007, i << 20))
-        .collect::<String>();
+        .collect();
     std::fs::write(folder.path().join("links.csv"), text).unwrap();
     let peak = peak_of(|| {
         let mut builder = Builder::create(
@@ -167,7 +191,10 @@ fn a_load_stays_in_its_budget_with_its_dictionary() {
 #[test]
 fn carried_columns_are_loaded_and_queried_within_the_budget() {
     const BUDGET: usize = 8 << 20;
-    let (_turn, folder) = (turn(), tempfile::tempdir().unwrap());
+    if has_run_apart() {
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.qdr");
     let kinds = [("id", Type::Int), ("price", Type::Float), ("note", Type::Text)];
     let note = |id: i64| {
@@ -197,7 +224,10 @@ fn carried_columns_are_loaded_and_queried_within_the_budget() {
 #[test]
 fn a_dictionary_block_of_long_texts_is_not_held_in_memory() {
     const BUDGET: usize = 4 << 20;
-    let (_turn, folder) = (turn(), tempfile::tempdir().unwrap());
+    if has_run_apart() {
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.qdr");
     let text = |i: usize| format!("{i:03}").repeat(40_000);
     let peak = peak_of(|| {

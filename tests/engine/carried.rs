@@ -1,7 +1,9 @@
 //! Tables with carried columns, and rows that repeat.
 
 use quadrille::{BuildOptions, Builder, Column, Database, Input, Match, Type, Value};
-use quadrille_tests::{columns, database_of, file_of, listed, sorted};
+use quadrille_tests::{columns, database_of, file_of, listed};
+
+use crate::common::answer;
 
 const ORDERS: i64 = 30_000;
 
@@ -31,10 +33,6 @@ fn by_id() -> BuildOptions {
     BuildOptions::new().layout("orders", "id")
 }
 
-fn rows(database: &Database, text: &str) -> Vec<String> {
-    sorted(database.prepare(text).unwrap().run()).unwrap()
-}
-
 #[test]
 fn the_file_depends_on_neither_the_order_of_the_rows_nor_the_memory() {
     let file = |options: BuildOptions, step: i64| {
@@ -58,7 +56,7 @@ fn a_query_reads_only_the_pages_of_the_columns_and_blocks_that_it_needs() {
     let file = file_of(by_id(), |builder| add_orders(builder, 0..ORDERS)).unwrap();
     let pages = |text: &str, expected: &str| {
         let database = Database::from_bytes(file.clone()).unwrap();
-        assert_eq!(rows(&database, text), [expected]);
+        assert_eq!(answer(&database, text), [expected]);
         database.pages_touched()
     };
     assert!(file.len() / 4096 > 70);
@@ -78,7 +76,7 @@ fn carried_columns_are_filtered_grouped_joined_and_scanned() {
     let database = database_of(by_id(), |builder| add_orders(builder, 0..ORDERS));
     let spent: i64 = (0..ORDERS).filter(|id| id * 31 % 1000 == 31).map(|id| id * 37 % 10_000).sum();
     let text = "SELECT buyer, sum(price) FROM orders WHERE buyer IN (31, 1001) GROUP BY buyer";
-    assert_eq!(rows(&database, text), [format!("31|{}.{:02}", spent / 100, spent % 100)]);
+    assert_eq!(answer(&database, text), [format!("31|{}.{:02}", spent / 100, spent % 100)]);
     for memory in [256 << 10, 256 << 20] {
         let count = |text| database.prepare(text).unwrap().run().memory(memory).count();
         assert_eq!(count("SELECT DISTINCT note FROM orders"), Ok(27_001));
@@ -119,11 +117,11 @@ fn sql_sees_each_kept_copy_and_rules_see_a_set() {
             Database::from_bytes(build(&[&[[1, 5]; 300][..], &[[2, 5], [1, 2]]].concat(), true))
                 .unwrap();
         assert_eq!(database.verify(), Ok(()));
-        assert_eq!(rows(&database, "SELECT sum(c1), count(*) FROM t"), ["1507|302"]);
-        assert_eq!(rows(&database, "SELECT count(*) FROM t a JOIN t b USING (c1)"), ["90602"]);
-        assert_eq!(rows(&database, "SELECT DISTINCT * FROM t"), ["1|2", "1|5", "2|5"]);
-        assert_eq!(rows(&database, "t(a, b)"), ["1|2", "1|5", "2|5"]);
-        assert_eq!(rows(&database, "q(sum(b), count()) :- t(a, b), t(_, b)."), ["22|5"]);
+        assert_eq!(answer(&database, "SELECT sum(c1), count(*) FROM t"), ["1507|302"]);
+        assert_eq!(answer(&database, "SELECT count(*) FROM t a JOIN t b USING (c1)"), ["90602"]);
+        assert_eq!(answer(&database, "SELECT DISTINCT * FROM t"), ["1|2", "1|5", "2|5"]);
+        assert_eq!(answer(&database, "t(a, b)"), ["1|2", "1|5", "2|5"]);
+        assert_eq!(answer(&database, "q(sum(b), count()) :- t(a, b), t(_, b)."), ["22|5"]);
         let relation = database.relation("t").unwrap();
         assert_eq!((relation.has_duplicates(), relation.to_query().run().count()), (true, Ok(302)));
     }
@@ -142,8 +140,11 @@ fn a_table_has_thousands_of_columns_and_rows_of_any_length() {
         )
     });
     assert_eq!(database.verify(), Ok(()));
-    assert_eq!(rows(&database, "SELECT c1999, c7 FROM wide WHERE c1000 = 149000"), ["297851|1043"]);
-    assert_eq!(rows(&database, "SELECT * FROM wide UNION SELECT * FROM wide").len(), 150);
+    assert_eq!(
+        answer(&database, "SELECT c1999, c7 FROM wide WHERE c1000 = 149000"),
+        ["297851|1043"]
+    );
+    assert_eq!(answer(&database, "SELECT * FROM wide UNION SELECT * FROM wide").len(), 150);
     let texts = listed(database.prepare("SELECT t FROM long ORDER BY c0").unwrap().run()).unwrap();
     assert!(texts.into_iter().eq((0..40).map(|row| long(row)[1].to_string())));
     assert_eq!(

@@ -21,7 +21,7 @@ fn file(rows: usize) -> Vec<u8> {
     file_of(BuildOptions::new(), fill).unwrap()
 }
 
-/// Carried columns in each encoding, with repeats; and a dictionary that is compressed.
+/// Carried columns in each encoding, rows that repeat, and a dictionary that is compressed.
 fn table_file() -> Vec<u8> {
     let kinds = [Type::Int, Type::Float, Type::Decimal, Type::Text, Type::Text, Type::Term];
     let row = |row: i64| -> [Value<'static>; 6] {
@@ -39,8 +39,9 @@ fn table_file() -> Vec<u8> {
         let columns = Vec::from_iter(
             (0..).zip(kinds).map(|(place, kind)| Column::new(format!("c{place}"), kind)),
         );
-        builder.add_rows("a", &columns, (0..300).chain(0..2).map(row))?;
-        builder.add_rows("b", &columns[2..], (0..3).map(|own| row(own).into_iter().skip(2)))?;
+        builder.add_rows("a", &columns, (0..300).map(row))?;
+        let repeating = (0..3).chain(0..2).map(|own| row(own).into_iter().skip(2));
+        builder.add_rows("b", &columns[2..], repeating)?;
         let prose = (0..200)
             .map(|line| [format!("{line}{}", " of many".repeat(if line < 70 { 64 } else { 2 }))]);
         builder.add_rows("c", &columns[4..5], prose)
@@ -74,11 +75,17 @@ fn a_flipped_bit_in_a_carried_column_or_in_compressed_text_is_caught() {
     }
 }
 
+/// Reads the file of these forged contents in every way, and returns whether it fails to verify.
+fn is_rejected(forged: &[u8]) -> bool {
+    abuse::reader(forged);
+    Database::from_bytes(forge::seal(forged).unwrap()).and_then(|own| own.verify()).is_err()
+}
+
 #[test]
 fn forged_blocks_symbols_and_directories_do_no_harm() {
     let file = table_file();
     let (contents, database) = (forge::contents(&file), Database::from_bytes(file).unwrap());
-    // The first keys of the dictionary are plain, and the other test has such.
+    // The first keys of the dictionary are plain, as are those in the test of forged files.
     let start = database.dictionary_bytes() as usize - 4000;
     let (mut random, mut rejected) = (fastrand::Rng::with_seed(2), 0);
     for offset in
@@ -86,9 +93,7 @@ fn forged_blocks_symbols_and_directories_do_no_harm() {
     {
         let mut forged = contents.clone();
         forged[offset] = [0, 0xff, random.u8(..)][random.usize(..3)];
-        abuse::reader(&forged);
-        let database = Database::from_bytes(forge::seal(&forged).unwrap());
-        rejected += usize::from(database.and_then(|own| own.verify()).is_err());
+        rejected += usize::from(forged != contents && is_rejected(&forged));
     }
     assert!(rejected > 100, "{rejected}");
 }
@@ -219,12 +224,7 @@ fn forged_files_with_valid_checksums_do_no_harm() {
         let mut forged = contents.clone();
         let len = [1, 1, 8][random.usize(..3)].min(forged.len() - offset);
         forged[offset..][..len].fill([0, 0xff, random.u8(..)][random.usize(..3)]);
-        abuse::reader(&forged);
-        rejected += usize::from(
-            Database::from_bytes(forge::seal(&forged).unwrap())
-                .and_then(|database| database.verify())
-                .is_err(),
-        );
+        rejected += usize::from(forged != contents && is_rejected(&forged));
     }
     assert!(rejected > 300, "{rejected}");
 }

@@ -3,6 +3,8 @@
 use quadrille::{BuildOptions, Database, Stats};
 use quadrille_tests::{integers, sorted};
 
+use crate::common::{counting, prepared};
+
 /// A graph on a few vertices, in which every vertex has most of the others as neighbours.
 fn has_edge(a: usize, b: usize) -> bool {
     a != b && (a + 2 * b) % 7 != 3
@@ -35,7 +37,7 @@ fn cycle(name: &str, length: usize) -> String {
 }
 
 fn counted(database: &Database, text: &str, memory: usize) -> Stats {
-    database.prepare(text).unwrap().run().threads(1).memory(memory).count_with_stats().unwrap()
+    counting(prepared(database, text).memory(memory))
 }
 
 const BUDGETS: [usize; 2] = [256 << 20, 256 << 10];

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use quadrille::{BitOrder, BuildOptions, Column, Database, Input, Type, Value};
 use quadrille_format::page::VERSION;
-use quadrille_tests::{database_of, file_of, sorted};
+use quadrille_tests::{database_of, file_of, sorted, spell};
 
 struct Source {
     name: &'static str,
@@ -191,12 +191,6 @@ fn columns(source: &Source) -> Vec<Column> {
         .enumerate()
         .map(|(index, &kind)| Column::new(format!("c{index}"), kind))
         .collect()
-}
-
-fn spell(row: &[Value<'_>]) -> String {
-    let cell =
-        |value: &Value<'_>| if *value == Value::Null { "∅".into() } else { value.to_string() };
-    row.iter().map(cell).collect::<Vec<_>>().join("|")
 }
 
 /// The rows of a source, each once unless they are meant to repeat.

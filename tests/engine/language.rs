@@ -1,37 +1,12 @@
 //! What the rule language says about types, names and mistakes. `random` covers its joins.
 
-use quadrille::{BuildOptions, Column, Database, ErrorKind, Type, Value};
-use quadrille_tests::{columns, database_of, integers, listed, sorted};
+use quadrille::{BuildOptions, Column, Database, ErrorKind, Value};
+use quadrille_tests::{integers, listed, sorted};
 
-pub fn people() -> Database {
-    database_of(BuildOptions::new(), |builder| {
-        let person = [
-            ("id", Type::Int),
-            ("city", Type::Text),
-            ("born", Type::Date),
-            ("odd name", Type::Bool),
-        ];
-        let rows =
-            [(1, Some("Oslo"), 0), (2, Some("Zürich"), 365), (3, None, 400), (4, Some("Oslo"), 0)];
-        let rows = rows
-            .map(|(id, city, born)| [id.into(), city.into(), Value::Date(born), (id == 1).into()]);
-        builder.add_rows("person", &person.map(|(name, kind)| Column::new(name, kind)), rows)?;
-        builder.add_rows(
-            "weight",
-            &columns(1, Type::Float),
-            [[1.0], [2.5], [-0.0], [9_007_199_254_740_992.0]],
-        )?;
-        builder.add_rows("big", &columns(1, Type::Int), [[(1 << 53) + 1], [i64::MAX], [0]])?;
-        builder.add_rows(
-            "seen",
-            &columns(1, Type::Timestamp),
-            [[Value::Timestamp(0)], [Value::Timestamp(1)]],
-        )
-    })
-}
+use crate::common::{self, PEOPLE};
 
 fn answer(text: &str) -> Vec<String> {
-    sorted(people().prepare(text).unwrap().run()).unwrap()
+    common::answer(&PEOPLE, text)
 }
 
 #[test]
@@ -53,7 +28,7 @@ fn a_union_of_integers_and_floats_rounds_the_integers() {
     let union = "u(n) :- big(n). u(n) :- weight(n).";
     assert_eq!(answer(&format!("{union} q(count()) :- u(_).")), ["5"]);
     assert_eq!(answer(&format!("{union} q(count()) :- u(n), big(n).")), ["1"]);
-    let query = people().prepare(union).unwrap();
+    let query = PEOPLE.prepare(union).unwrap();
     let floats = query.run().order_by("1").rows().unwrap().map(|row| row.unwrap().get::<f64>(0));
     assert!(floats.map(Result::unwrap).eq([0.0, 1.0, 2.5, 2f64.powi(53), 2f64.powi(63)]));
 }
@@ -63,7 +38,7 @@ fn null_is_returned_and_never_joins_or_compares() {
     assert_eq!(answer("person(city: c)"), ["Oslo", "Zürich", "∅"]);
     assert_eq!(answer("person(city: c), c != 'Oslo'"), ["Zürich"]);
     assert_eq!(answer("q(p) :- person(id: p, city: c), !person(city: c)."), ["3"]);
-    let query = people().prepare("person(id: p, city: $city)").unwrap();
+    let query = PEOPLE.prepare("person(id: p, city: $city)").unwrap();
     assert_eq!(query.run().bind("city", Value::Null).count(), Ok(0));
 }
 
@@ -76,7 +51,7 @@ fn heads_take_constants_facts_and_names() {
     assert_eq!(answer("person(id: p, `odd name`: true) // a comment"), ["1"]);
     assert_eq!(answer("q(count(), min(p)) :- person(id: p), p > 9."), ["0|∅"]);
     let query =
-        people().prepare("q(town: c, count(), max(p), max(p)) :- person(id: p, city: c).").unwrap();
+        PEOPLE.prepare("q(town: c, count(), max(p), max(p)) :- person(id: p, city: c).").unwrap();
     assert!(query.columns().iter().map(Column::name).eq(["town", "count", "max_p", "max_p_2"]));
     assert_eq!(
         listed(query.run().order_by("count() desc, max(p) desc").limit(2)).unwrap(),
@@ -86,7 +61,7 @@ fn heads_take_constants_facts_and_names() {
 
 #[test]
 fn a_parameter_is_a_value_and_never_query_text() {
-    let query = people().prepare("person(id: p, city: $city), p < $most").unwrap();
+    let query = PEOPLE.prepare("person(id: p, city: $city), p < $most").unwrap();
     let with = |city: &str, most: &str| {
         sorted(query.run().bind_text("city", city).bind_text("most", most))
     };
@@ -107,7 +82,7 @@ fn overflow_is_an_error() {
     let overflows = |database: &Database, text: &str| {
         sorted(database.prepare(text).unwrap().run()).unwrap_err().kind() == ErrorKind::Overflow
     };
-    assert!(overflows(&people(), "q(sum(n)) :- big(n)."));
+    assert!(overflows(&PEOPLE, "q(sum(n)) :- big(n)."));
     let database = integers(BuildOptions::new(), (0..1 << 16).map(|i| [i]));
     assert!(overflows(&database, "q(count()) :- e(a), e(b), e(c), e(d)."));
     assert_eq!(
@@ -122,14 +97,13 @@ fn overflow_is_an_error() {
 
 #[test]
 fn an_error_points_at_its_place_and_suggests_a_name() {
-    let error = people().prepare("person(id: p),\n  persno(city: 'é', id: p)").unwrap_err();
+    let error = PEOPLE.prepare("person(id: p),\n  persno(city: 'é', id: p)").unwrap_err();
     let expected = "there is no relation `persno`; did you mean `person`?\n  at line 2, column 3:\n      persno(city: 'é', id: p)\n      ^^^^^^";
     assert_eq!((error.kind(), error.to_string().as_str()), (ErrorKind::Query, expected));
 }
 
 #[test]
 fn each_mistake_is_named() {
-    let database = people();
     for (text, message) in [
         ("person(ctiy: c)", "did you mean `city`?"),
         ("person(a, b)", "has 4 columns"),
@@ -145,7 +119,7 @@ fn each_mistake_is_named() {
         ("person(city: 'Oslo)", "never closed"),
         ("  // nothing", "empty"),
     ] {
-        let error = database.prepare(text).unwrap_err().to_string();
+        let error = PEOPLE.prepare(text).unwrap_err().to_string();
         assert!(error.contains(message), "{text}: {error}");
     }
 }

@@ -2,6 +2,7 @@
 
 mod building;
 mod carried;
+mod common;
 mod comparisons;
 mod damage;
 mod decomposition;
@@ -14,11 +15,13 @@ mod manual;
 mod optimality;
 mod paper;
 mod parameters;
+mod pruning;
 mod random;
 mod real_data;
 mod recursion;
 mod running;
 mod scripts;
+mod shards;
 mod sparql;
 mod sql;
 mod types;

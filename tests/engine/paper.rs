@@ -1,11 +1,9 @@
 //! The examples of "Worst-Case Optimal Radix Triejoin" (Fekete, Franks, Jordan and Scholz).
 
-use quadrille::{BitOrder, BuildOptions, Database, Match, Run, Strategy, Type};
+use quadrille::{BitOrder, BuildOptions, Match, Run, Strategy, Type};
 use quadrille_tests::{columns, database_of, integers, random_rows, sorted};
 
-fn lockstep(database: &Database, text: &str) -> Run {
-    database.prepare(text).unwrap().run().strategy(Strategy::Lockstep)
-}
+use crate::common::lockstep;
 
 /// The cells at each level of the recursion tree.
 fn levels(run: &Run) -> Vec<u64> {
@@ -99,32 +97,29 @@ fn a_repeated_variable_is_found_empty_at_once_under_lsb() {
     }
 }
 
-#[test]
-fn partial_matches_visit_about_n_to_the_one_minus_s_over_r_nodes() {
-    fn growth<const ARITY: usize>(specified: usize) -> f64 {
-        let [few, many] = [1 << 14, 1 << 20].map(|rows| {
-            let relation = integers(BuildOptions::new(), random_rows::<ARITY>(rows, 1 << 14))
-                .relation("e")
-                .unwrap();
+/// Asserts how the nodes that a scan visits grow with the rows, for each number of given columns.
+fn assert_growth_of_partial_matches<const ARITY: usize>() {
+    let relations = [1 << 14, 1 << 20].map(|rows| {
+        integers(BuildOptions::new(), random_rows::<ARITY>(rows, 1 << 14)).relation("e").unwrap()
+    });
+    for specified in 1..ARITY {
+        let [few, many] = relations.each_ref().map(|relation| {
             let visits = random_rows::<ARITY>(40, 1 << 14).map(|row| {
-                let pattern: Vec<_> = (0..ARITY)
-                    .map(
-                        |column| {
-                            if column < specified { Match::is(row[column]) } else { Match::Any }
-                        },
-                    )
-                    .collect();
+                let mut pattern = row.map(Match::is);
+                pattern[specified..].fill(Match::Any);
                 let mut scan = relation.scan(&pattern).unwrap();
-                scan.by_ref().count();
+                assert!(scan.by_ref().all(|row| row.is_ok()));
                 scan.nodes_visited()
             });
             visits.sum::<u64>() as f64
         });
-        (many / few).log(64.0)
-    }
-    for (exponent, expected) in
-        [(growth::<2>(1), 1.0 / 2.0), (growth::<3>(1), 2.0 / 3.0), (growth::<3>(2), 1.0 / 3.0)]
-    {
+        let (exponent, expected) = ((many / few).log(64.0), 1.0 - specified as f64 / ARITY as f64);
         assert!((exponent - expected).abs() < 0.1, "{exponent} for {expected}");
     }
+}
+
+#[test]
+fn partial_matches_visit_about_n_to_the_one_minus_s_over_r_nodes() {
+    assert_growth_of_partial_matches::<2>();
+    assert_growth_of_partial_matches::<3>();
 }

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use quadrille::{BuildOptions, Database, Input, Strategy, Type};
 use quadrille_tests::{database_of, file_of};
 
+use crate::common;
 use crate::scripts::{self, Setting};
 
 fn path(name: &str) -> PathBuf {
@@ -94,7 +95,7 @@ fn spark_s_timestamps_and_each_kind_of_parquet_decimal_load_exactly() {
     let answer = |file: &str, text: &str| {
         let database =
             load(Input::path(path(&format!("data/parquet-testing/{file}.parquet"))).named("t"));
-        quadrille_tests::sorted(database.prepare(text).unwrap().run()).unwrap()
+        common::answer(&database, text)
     };
     assert_eq!(
         answer("int96_from_spark", "t(x), x > '9000-01-01', x < '10000-01-01'"),

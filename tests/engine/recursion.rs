@@ -3,15 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use quadrille::{BuildOptions, Database, ErrorKind, Input, Stats};
+use quadrille::{BuildOptions, Database, ErrorKind, Input};
 use quadrille_tests::{database_of, integers, listed, random_rows, sorted};
+
+use crate::common::counted;
 
 fn chain(len: i64) -> Database {
     integers(BuildOptions::new(), (0..len).map(|own| [own, own + 1]))
-}
-
-fn counted(database: &Database, text: &str) -> Stats {
-    database.prepare(text).unwrap().run().threads(1).count_with_stats().unwrap()
 }
 
 #[test]
@@ -76,8 +74,15 @@ fn a_closure_far_larger_than_the_budget_is_whole() {
             "t(a, b) :- e(a, b). t(a, c) :- {step}. q(count(), sum(b)) :- t(a, b), e(a, _)."
         );
         let run = database.prepare(&text).unwrap().run().memory(memory);
-        assert_eq!(listed(run.clone()).unwrap(), ["500500|333833500"]);
-        assert!(run.count_with_stats().unwrap().peak_bytes <= memory as u64, "{step} in {memory}");
+        let stats = run.for_each_batch(|batch| {
+            assert_eq!(
+                [0, 1].map(|own| batch.ints(own)),
+                [Some(&[500_500][..]), Some(&[333_833_500][..])]
+            );
+            true
+        });
+        let stats = stats.unwrap();
+        assert!(stats.rows == 1 && stats.peak_bytes <= memory as u64, "{step}: {stats:?}");
     }
 }
 

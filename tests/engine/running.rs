@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use quadrille::{BuildOptions, Builder, Cancel, Database, ErrorKind, Run, Strategy, Type};
-use quadrille_tests::{columns, integers, listed, random_rows};
+use quadrille_tests::{columns, integers, random_rows};
 
 /// Queries that would run for days, each in another move or stage.
 fn endless() -> impl Iterator<Item = Run> {
@@ -67,6 +67,8 @@ fn a_scan_is_asked_to_stop_at_short_intervals_of_work() {
 
 #[test]
 fn no_more_threads_work_at_once_than_were_asked_for() {
+    // This is the work of about ten scans. After it, a run only makes more cells of the same kind.
+    const MOST_CHECKS: u64 = 750;
     // Cells are shared, and inside them long scans and parts are shared again.
     let database = integers(BuildOptions::new(), random_rows::<2>(1_200_000, 400_000));
     let bowtie = "e(a, b), e(b, c), e(a, c), e(c, d), e(d, f), e(c, f)";
@@ -78,14 +80,16 @@ fn no_more_threads_work_at_once_than_were_asked_for() {
         for threads in [1, 3] {
             // Each thread waits here for a while, so that those that exist meet.
             let (inside, most) = (AtomicU64::new(0), Arc::new(AtomicU64::new(0)));
-            let seen = most.clone();
+            let (seen, asked) = (most.clone(), AtomicU64::new(0));
             let run = database.prepare(text).unwrap().run().strategy(strategy).threads(threads);
             let run = run.memory(4 << 20).cancel_if(move || {
                 seen.fetch_max(inside.fetch_add(1, Relaxed) + 1, Relaxed);
                 std::thread::sleep(Duration::from_micros(50));
-                inside.fetch_sub(1, Relaxed) == 0
+                inside.fetch_sub(1, Relaxed);
+                asked.fetch_add(1, Relaxed) >= MOST_CHECKS
             });
-            run.count().unwrap();
+            let outcome = run.count().map_err(|error| error.kind());
+            assert!(matches!(outcome, Ok(_) | Err(ErrorKind::Cancelled)), "{text}: {outcome:?}");
             let most = most.load(Relaxed) as usize;
             assert!(most <= threads && (most > 1) == (threads > 1), "{text}: {most} of {threads}");
         }
@@ -157,70 +161,6 @@ fn a_database_read_into_memory_outlives_the_truncation_of_its_file() {
     let database = Database::read(&file).unwrap();
     file.as_file().set_len(0).unwrap();
     assert_eq!(database.prepare("e(7)").unwrap().run().count(), Ok(1));
-}
-
-#[test]
-fn what_cannot_be_sharded_is_refused() {
-    let database = integers(BuildOptions::new(), [[1, 2]]);
-    let refusal = |text: &str, index| {
-        database.prepare(text).unwrap().run().shard(index, 2).count().unwrap_err().to_string()
-    };
-    assert!(refusal("q(count()) :- e(_, _).", 0).contains("without groups"));
-    assert!(refusal("SELECT count(*) + 1 FROM e", 0).contains("without groups"));
-    assert!(refusal("SELECT * FROM e LIMIT 1", 0).contains("limit"));
-    assert!(refusal("e(a, b)", 2).contains("less than"));
-}
-
-#[test]
-fn shards_of_a_join_are_balanced() {
-    let query = integers(BuildOptions::new(), random_rows::<2>(100_000, 5000))
-        .prepare("e(a, b), e(b, c), a < b")
-        .unwrap();
-    let whole = query.run().count().unwrap();
-    let shards = (0..8).map(|index| query.run().shard(index, 8).count().unwrap());
-    assert!(shards.max().unwrap() * 8 < whole * 11 / 10);
-}
-
-#[test]
-fn equal_rows_fall_into_one_shard_whatever_they_are_ordered_by() {
-    let database = integers(BuildOptions::new(), (0..1000).map(|own| [own, own % 2]));
-    for text in ["SELECT c1 FROM e ORDER BY c0", "SELECT count(*) FROM e GROUP BY c0 ORDER BY c0"] {
-        let run = database.prepare(text).unwrap().run();
-        let shards = [0, 1, 2, 3].map(|index| listed(run.clone().shard(index, 4)).unwrap());
-        assert_eq!(shards.concat().len(), 1000);
-        assert_eq!(shards.iter().filter(|rows| rows.contains(&"1".into())).count(), 1, "{text}");
-    }
-}
-
-/// The rows and the counted work of each of this many shards.
-fn shards_of(query: &quadrille::Query, count: u32) -> (Vec<u64>, Vec<u64>) {
-    let stats = |index| query.run().threads(1).shard(index, count).count_with_stats().unwrap();
-    (0..count).map(stats).map(|own| (own.rows, own.work)).unzip()
-}
-
-#[test]
-fn sixty_four_shards_do_at_most_four_times_the_work_of_one_run() {
-    let database = integers(BuildOptions::new(), random_rows::<2>(400_000, 20_000));
-    for text in ["e(a, b), e(b, c)", "e(a, b), e(b, c), e(a, c)"] {
-        let query = database.prepare(text).unwrap();
-        let (whole, (rows, work)) =
-            (query.run().threads(1).count_with_stats().unwrap(), shards_of(&query, 64));
-        assert_eq!(rows.iter().sum::<u64>(), whole.rows);
-        assert!(
-            work.iter().sum::<u64>() <= 4 * whole.work,
-            "{text}: {work:?} against {}",
-            whole.work
-        );
-    }
-}
-
-#[test]
-fn a_hub_is_divided_among_the_shards() {
-    let spokes = (1..20_000).flat_map(|spoke| [[0, spoke], [spoke, 0]]);
-    let query = integers(BuildOptions::new(), spokes).prepare("e(a, b), e(b, c)").unwrap();
-    let (whole, (rows, _)) = (19_999 * 20_000, shards_of(&query, 8));
-    assert_eq!(rows.iter().sum::<u64>(), whole);
-    assert!(rows.iter().all(|&own| own * 8 < whole * 3 / 2), "{rows:?}");
 }
 
 #[test]

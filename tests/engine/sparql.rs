@@ -6,6 +6,8 @@ use quadrille::{
 };
 use quadrille_tests::{database_of, hub_rows, listed, sorted};
 
+use crate::common::{counting, prepared};
+
 const PREFIXES: &str = "PREFIX : <a:> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>";
 const DATA: &str = r#"
     :a :knows :b, :c ; :n 01 ; :name "Ann" ; :born "1990-01-02"^^xsd:date ; :v1.2.3 true .
@@ -28,7 +30,7 @@ fn short(rows: Vec<String>) -> String {
 }
 
 fn run(database: &Database, text: &str) -> Run {
-    database.prepare(&format!("{PREFIXES} {text}")).unwrap_or_else(|error| panic!("{error}")).run()
+    prepared(database, &format!("{PREFIXES} {text}"))
 }
 
 /// Checks each query's rows, in their order if it has one, however the data is stored.
@@ -289,7 +291,7 @@ fn numbered(triples: impl Iterator<Item = [i64; 3]>) -> Database {
 }
 
 fn work(database: &Database, text: &str) -> u64 {
-    run(database, text).threads(1).count_with_stats().unwrap().work
+    counting(run(database, text)).work
 }
 
 #[test]
@@ -322,11 +324,11 @@ fn a_pattern_is_one_join_and_constants_prune_it() {
 }
 
 #[test]
-fn all_about_one_node_takes_less_than_linear_work_among_a_thousand_predicates() {
+fn all_about_one_node_takes_less_than_linear_work_among_many_predicates() {
     let nodes = |triples: usize| {
         let mut random = fastrand::Rng::with_seed(1);
         let rows = (0..triples).map(|_| {
-            [30_000, 1_000, 30_000].map(|limit| Value::from(format!("<a:{}>", random.u32(..limit))))
+            [30_000, 250, 30_000].map(|limit| Value::from(format!("<a:{}>", random.u32(..limit))))
         });
         let columns = ["s", "p", "o"].map(|name| Column::new(name, Type::Term));
         let database = database_of(BuildOptions::new().layout("t", "p,(s,o)"), |builder| {
@@ -335,6 +337,7 @@ fn all_about_one_node_takes_less_than_linear_work_among_a_thousand_predicates() 
         ["DESCRIBE :777", "SELECT * { ?s ?p :777 }"]
             .map(|text| run(&database, text).count_with_stats().unwrap().nodes)
     };
-    let (small, large) = (nodes(250_000), nodes(1_500_000));
+    // Each predicate has about one leaf of rows, and then six.
+    let (small, large) = (nodes(62_500), nodes(375_000));
     assert!(large[0] < 4 * small[0] && large[1] < 4 * small[1], "{small:?} {large:?}");
 }

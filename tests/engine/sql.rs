@@ -2,14 +2,14 @@
 
 use std::sync::LazyLock;
 
-use quadrille::{BuildOptions, Column, Database, ErrorKind, Run, Type, Value};
+use quadrille::{BuildOptions, Column, Database, ErrorKind, Type, Value};
 use quadrille_tests::{database_of, integers, listed, sorted};
 
-use crate::language::people;
+use crate::common::{self, PEOPLE, listing, prepared};
 
 #[test]
 fn results_keep_duplicates_and_follow_three_valued_logic() {
-    let answer = |text: &str| sorted(people().prepare(text).unwrap().run()).unwrap();
+    let answer = |text: &str| common::answer(&PEOPLE, text);
     assert_eq!(answer("SELECT city FROM person"), ["Oslo", "Oslo", "Zürich", "∅"]);
     assert_eq!(answer("SELECT id FROM person WHERE NOT (city = 'Oslo')"), ["2"]);
     assert_eq!(answer("SELECT id FROM person WHERE id NOT IN (1, NULL)"), [""; 0]);
@@ -23,7 +23,7 @@ fn results_keep_duplicates_and_follow_three_valued_logic() {
 
 #[test]
 fn unquoted_names_ignore_case_and_parameters_are_numbered_as_written() {
-    let query = people()
+    let query = PEOPLE
         .prepare(
             "select ID, ? AS Tag from PERSON where \"odd name\" = ? order by Born desc, 1 limit 2",
         )
@@ -34,7 +34,6 @@ fn unquoted_names_ignore_case_and_parameters_are_numbered_as_written() {
 
 #[test]
 fn what_is_not_supported_is_refused_by_name() {
-    let database = people();
     for (text, name) in [
         ("SELECT 1; SELECT 2", "more than one statement"),
         ("SELECT id, count(*) FROM person", "must stand in GROUP BY"),
@@ -42,7 +41,7 @@ fn what_is_not_supported_is_refused_by_name() {
         ("SELECT \"ID\" FROM person", "did you mean `id`?"),
         ("SELECT id FROM person WHERE", "^"),
     ] {
-        let error = database.prepare(text).unwrap_err().to_string();
+        let error = PEOPLE.prepare(text).unwrap_err().to_string();
         assert!(
             error.lines().next().unwrap().contains(name) || (name == "^" && error.ends_with(name)),
             "{text}: {error}"
@@ -52,7 +51,7 @@ fn what_is_not_supported_is_refused_by_name() {
 
 #[test]
 fn parameters_stand_in_expressions_limits_and_lists() {
-    let run = |text: &str| people().prepare(text).unwrap().run();
+    let run = |text: &str| PEOPLE.prepare(text).unwrap().run();
     let sum =
         run("SELECT id * $n + 1 FROM person WHERE id < $n - 1 ORDER BY 1 LIMIT $rows OFFSET ?");
     let sum = sum.bind("rows", Value::Null).bind_text("1", "1");
@@ -80,13 +79,9 @@ static CHAIN: LazyLock<Database> = LazyLock::new(|| {
     integers(BuildOptions::new(), (0..ROWS).flat_map(|own| [[own, own + 1], [own, own + 2]]))
 });
 
-fn work(run: Run) -> u64 {
-    run.for_each_batch(|_| true).unwrap().work
-}
-
 #[test]
 fn a_lookup_stays_one_through_subqueries_and_outer_joins() {
-    let whole = work(CHAIN.prepare("SELECT * FROM e").unwrap().run());
+    let whole = listing(prepared(&CHAIN, "SELECT * FROM e")).work;
     for text in [
         "SELECT * FROM e a LEFT JOIN e b ON b.c0 = a.c1 WHERE a.c0 = 7",
         "SELECT * FROM e a LEFT JOIN e b ON b.c0 = a.c1 WHERE b.c1 = 7",
@@ -100,11 +95,11 @@ fn a_lookup_stays_one_through_subqueries_and_outer_joins() {
         "SELECT * FROM e a LEFT JOIN e b ON b.c0 = a.c1 LIMIT 3",
         "SELECT c0, count(*) FROM e GROUP BY c0 LIMIT 3",
     ] {
-        let own = work(CHAIN.prepare(text).unwrap().run().threads(1));
+        let own = listing(prepared(&CHAIN, text)).work;
         assert!(own < whole / 3, "{text}: {own} of {whole}");
     }
     let listed = CHAIN.prepare("SELECT * FROM e WHERE c0 IN $ids").unwrap().run();
-    assert!(work(listed.bind_list("ids", 100..1100)) < whole / 10);
+    assert!(listing(listed.bind_list("ids", 100..1100)).work < whole / 10);
 }
 
 #[test]
@@ -210,5 +205,5 @@ fn an_analysed_plan_has_the_rows_of_each_operator() {
 fn a_query_may_open_with_a_parenthesis() {
     let text =
         "/* both */ ((SELECT id FROM person WHERE id < 2)) UNION (SELECT c0 FROM big WHERE c0 < 1)";
-    assert_eq!(sorted(people().prepare(text).unwrap().run()).unwrap(), ["0", "1"]);
+    assert_eq!(sorted(PEOPLE.prepare(text).unwrap().run()).unwrap(), ["0", "1"]);
 }

@@ -3,6 +3,8 @@
 use quadrille::{BitOrder, BuildOptions, Column, Database, ErrorKind, Match, Type, Value};
 use quadrille_tests::{database_of, listed, sorted};
 
+use crate::common::prepared;
+
 type Source = (&'static str, Column, Vec<Value<'static>>);
 
 fn of(
@@ -41,8 +43,7 @@ fn databases(sources: &[Source]) -> [Database; 3] {
 fn check(databases: &[Database], cases: &[(&str, &[&str])]) {
     for (index, database) in databases.iter().enumerate() {
         for (text, expected) in cases {
-            let run =
-                database.prepare(text).unwrap_or_else(|error| panic!("{text}: {error}")).run();
+            let run = prepared(database, text);
             let rows = if text.contains("ORDER BY") { listed(run) } else { sorted(run) };
             assert_eq!(rows.unwrap(), *expected, "database {index}: {text}");
         }

@@ -1,23 +1,18 @@
 //! Views are run for the keys that are needed, and not whole.
 
 use std::collections::BTreeSet;
+use std::sync::LazyLock;
 
-use quadrille::{BuildOptions, Database, Run, Stats};
+use quadrille::{BuildOptions, Database};
 use quadrille_tests::{integers, random_rows, sorted};
+
+use crate::common::{counted, laid_out, listing, prepared};
 
 const ROWS: usize = 400_000;
 
-fn edges() -> BTreeSet<[i64; 2]> {
-    random_rows(ROWS, 50_000).collect()
-}
-
-fn prepared(database: &Database, text: &str) -> Run {
-    database.prepare(text).unwrap_or_else(|error| panic!("{text}: {error}")).run().threads(1)
-}
-
-fn listed(run: &Run) -> Stats {
-    run.for_each_batch(|_| true).unwrap()
-}
+static EDGES: LazyLock<BTreeSet<[i64; 2]>> = LazyLock::new(|| random_rows(ROWS, 50_000).collect());
+static QUADTREE: LazyLock<Database> = LazyLock::new(|| laid_out("(c0,c1)", EDGES.iter().copied()));
+static TRIE: LazyLock<Database> = LazyLock::new(|| laid_out("c0,c1", EDGES.iter().copied()));
 
 const DEGREES: &str = "WITH d AS (SELECT c0, count(*) AS n FROM e GROUP BY 1)";
 
@@ -71,14 +66,13 @@ fn a_lookup_through_a_view_does_at_most_twice_the_work_of_the_direct_question() 
             "q(count()) :- e(5, _). q(count()) :- e(5, b), b >= 0.",
         ),
     ];
-    for layout in ["(c0,c1)", "c0,c1"] {
-        let database = integers(BuildOptions::new().layout("e", layout), edges());
+    for (layout, database) in [("(c0,c1)", &*QUADTREE), ("c0,c1", &*TRIE)] {
         for (through_view, direct) in pairs {
-            let runs = [through_view, direct].map(|text| prepared(&database, text));
+            let runs = [through_view, direct].map(|text| prepared(database, text));
             let [answer, expected] = runs.clone().map(|run| sorted(run).unwrap());
             assert!(answer == expected && !answer.is_empty(), "{through_view}");
-            let [work, direct] = runs.each_ref().map(|run| listed(run).work);
-            let counting = runs[0].count_with_stats().unwrap().work;
+            let [work, direct] = runs.clone().map(|run| listing(run).work);
+            let counting = counted(database, through_view).work;
             assert!(
                 work.max(counting) <= 2 * direct,
                 "{layout}, {through_view}: {work} and {counting} for {direct}"
@@ -89,19 +83,16 @@ fn a_lookup_through_a_view_does_at_most_twice_the_work_of_the_direct_question() 
 
 #[test]
 fn a_negated_rule_is_run_only_for_the_keys_that_reach_it() {
-    let edges = edges();
-    let database = integers(BuildOptions::new().layout("e", "c0,c1"), edges.iter().copied());
-    let next = |from: i64| edges.range([from, 0]..[from + 1, 0]).map(|edge| edge[1]);
+    let next = |from: i64| EDGES.range([from, 0]..[from + 1, 0]).map(|edge| edge[1]);
     let expected = next(5).filter(|&b| !next(b).flat_map(next).any(|d| d < 500)).count();
-    let run = prepared(&database, "far(b) :- e(b, c), e(c, d), d < 500. q(b) :- e(5, b), !far(b).");
-    let (stats, paths) = (listed(&run), listed(&prepared(&database, "e(5, b), e(b, c), e(c, d)")));
+    let run = prepared(&TRIE, "far(b) :- e(b, c), e(c, d), d < 500. q(b) :- e(5, b), !far(b).");
+    let (stats, paths) = (listing(run), listing(prepared(&TRIE, "e(5, b), e(b, c), e(c, d)")));
     assert_eq!(stats.rows, expected as u64);
     assert!(stats.work <= 2 * paths.work, "{stats:?} for {paths:?}");
 }
 
 #[test]
 fn a_limit_through_a_view_reads_a_small_part() {
-    let database = integers(BuildOptions::new().layout("e", "c0,c1"), edges());
     for text in [
         "source(a) :- e(a, _). q(a, b) :- source(a), e(a, b).",
         "d(a, count()) :- e(a, _). q(a, n) :- d(a, n), n > 2.",
@@ -109,23 +100,22 @@ fn a_limit_through_a_view_reads_a_small_part() {
         "u(1, 2). u(a, b) :- e(a, b). d(a, count()) :- u(a, _). q(a, n) :- d(a, n).",
         &format!("{DEGREES} SELECT e.c1, n FROM d, e WHERE d.c0 = e.c0"),
     ] {
-        let stats = listed(&prepared(&database, text).limit(10));
+        let stats = listing(prepared(&TRIE, text).limit(10));
         assert!(stats.rows == 10 && stats.work < ROWS as u64 / 5, "{text}: {stats:?}");
     }
 }
 
 #[test]
 fn views_of_one_column_become_key_sets_and_cost_a_few_scans() {
-    let edges = edges();
     let [sources, targets] =
-        [0, 1].map(|end| BTreeSet::from_iter(edges.iter().map(|own| own[end])));
-    let inner = edges.iter().filter(|[a, b]| targets.contains(a) && sources.contains(b)).count();
-    let database = integers(BuildOptions::new(), edges.iter().copied());
+        [0, 1].map(|end| BTreeSet::from_iter(EDGES.iter().map(|own| own[end])));
+    let inner = EDGES.iter().filter(|[a, b]| targets.contains(a) && sources.contains(b)).count();
     let text = "SELECT count(*) FROM e x WHERE EXISTS (SELECT * FROM e y WHERE y.c0 = x.c1)
         AND EXISTS (SELECT * FROM e y WHERE y.c1 = x.c0)";
     for memory in [256 << 20, 8 << 20] {
-        let run = prepared(&database, text).memory(memory);
-        assert!(listed(&run).work < 10 * ROWS as u64, "{:?}", listed(&run));
+        let run = prepared(&QUADTREE, text).memory(memory);
+        let stats = listing(run.clone());
+        assert!(stats.work < 10 * ROWS as u64, "{stats:?}");
         assert_eq!(sorted(run).unwrap(), [inner.to_string()]);
     }
 }
@@ -138,6 +128,6 @@ fn views_that_do_not_aggregate_are_cut_into_batches_and_do_not_spill() {
     let database = integers(BuildOptions::new(), edges.iter().copied());
     let text = "up(a, b) :- e(a, b), a < b. q(count()) :- e(a, b), !up(b, a), !up(a, b).";
     // Any temporary file would fail.
-    let run = prepared(&database, text).memory(4 << 20).temp_dir("/no/such/folder");
+    let run = prepared(&database, text).threads(1).memory(4 << 20).temp_dir("/no/such/folder");
     assert_eq!(sorted(run).unwrap(), [expected.to_string()]);
 }

@@ -1,9 +1,12 @@
 //! The counted work and the memory of what lies around a join: sums, groups, first rows and ranges.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::LazyLock;
 
 use quadrille::{BuildOptions, Column, Database, Stats, Type, Value};
 use quadrille_tests::{database_of, hub_rows, integers, listed, random_rows, sorted};
+
+use crate::common::{listing, prepared};
 
 const ITEMS: i64 = 200_000;
 
@@ -12,7 +15,7 @@ fn price(item: i64) -> i64 {
 }
 
 /// `item(id, o, price, rate)` with four items in each order, and `orders(o, kind)`.
-fn shop() -> Database {
+static SHOP: LazyLock<Database> = LazyLock::new(|| {
     let options = BuildOptions::new().layout("item", "(id,o)").layout("orders", "o");
     database_of(options, |builder| {
         let [id, o, cost] = ["id", "o", "price"].map(|name| Column::new(name, Type::Int));
@@ -27,18 +30,18 @@ fn shop() -> Database {
         let order = |o: i64| [Value::Int(o), format!("kind {}", o % 3).into()];
         builder.add_rows("orders", &[o, Column::new("kind", Type::Text)], (0..ITEMS / 4).map(order))
     })
-}
+});
 
 /// The rows of a query in their order, and what it took on one thread.
 fn run(database: &Database, text: &str) -> (Vec<String>, Stats) {
-    let run = database.prepare(text).unwrap().run().threads(1);
-    (listed(run.clone()).unwrap(), run.for_each_batch(|_| true).unwrap())
+    let run = prepared(database, text).threads(1);
+    (listed(run.clone()).unwrap(), listing(run))
 }
 
 #[test]
 fn a_join_of_tables_reads_each_row_about_once() {
     let text = "SELECT kind, sum(price) FROM item JOIN orders USING (o) GROUP BY 1 ORDER BY 1";
-    let (rows, stats) = run(&shop(), text);
+    let (rows, stats) = run(&SHOP, text);
     let sum = |kind| (0..ITEMS).filter(|id| id / 4 % 3 == kind).map(price).sum::<i64>();
     assert_eq!(rows, [0, 1, 2].map(|kind| format!("kind {kind}|{}", sum(kind))));
     assert!(stats.work < 3 * ITEMS as u64 / 2, "{stats:?}");
@@ -46,7 +49,7 @@ fn a_join_of_tables_reads_each_row_about_once() {
 
 #[test]
 fn extremes_and_first_rows_read_few_blocks() {
-    let (database, mut prices) = (shop(), Vec::from_iter((0..ITEMS).map(price)));
+    let mut prices = Vec::from_iter((0..ITEMS).map(price));
     prices.sort_unstable_by(|a, b| b.cmp(a));
     for (text, expected) in [
         (
@@ -59,14 +62,14 @@ fn extremes_and_first_rows_read_few_blocks() {
         ),
         ("SELECT id FROM item ORDER BY 1 LIMIT 2", vec!["0".into(), "1".into()]),
     ] {
-        let (rows, stats) = run(&database, text);
+        let (rows, stats) = run(&SHOP, text);
         assert_eq!(rows, expected);
         assert!(stats.work < ITEMS as u64 / 10, "{text}: {stats:?}");
     }
     // No row that the bounds point to passes here, so all are read after all.
     let least = prices.iter().rfind(|&&own| own > 900_000).unwrap();
     assert_eq!(
-        run(&database, "SELECT min(price) FROM item WHERE price / 2 > 450000").0,
+        run(&SHOP, "SELECT min(price) FROM item WHERE price / 2 > 450000").0,
         [least.to_string()]
     );
 }
@@ -74,7 +77,7 @@ fn extremes_and_first_rows_read_few_blocks() {
 #[test]
 fn a_sum_of_floats_is_the_same_whatever_the_threads_and_the_budget() {
     let text = "SELECT kind, b.id % 7, sum(a.rate), avg(a.rate) FROM item a JOIN orders USING (o) JOIN item b USING (o) GROUP BY 1, 2";
-    let run = shop().prepare(text).unwrap().run();
+    let run = SHOP.prepare(text).unwrap().run();
     let expected = sorted(run.clone().threads(1)).unwrap();
     assert_eq!(expected.len(), 21);
     assert_eq!(sorted(run.clone().threads(4)).unwrap(), expected);
@@ -129,7 +132,6 @@ fn alternatives_inequalities_and_negation_do_not_pair_every_row() {
 
 #[test]
 fn counts_under_an_inequality_of_carried_values_pass_on_no_pairs() {
-    let database = shop();
     // No two items have one price.
     for (text, expected) in [
         ("SELECT count(*) FROM item a, item b WHERE a.price < b.price", ITEMS * (ITEMS - 1) / 2),
@@ -138,7 +140,7 @@ fn counts_under_an_inequality_of_carried_values_pass_on_no_pairs() {
             ITEMS - 1,
         ),
     ] {
-        let run = database.prepare(text).unwrap().run().timeout(std::time::Duration::from_secs(60));
+        let run = prepared(&SHOP, text).timeout(std::time::Duration::from_secs(60));
         assert_eq!(listed(run).unwrap(), [expected.to_string()]);
     }
 }
@@ -166,8 +168,7 @@ fn variables_that_must_all_differ_are_counted_without_listing_them() {
 fn groups_that_no_key_narrows_are_found_once_however_small_the_budget() {
     let text = "SELECT count(*) FROM item a JOIN (SELECT price, count(*) AS n FROM item GROUP BY 1) g \
                 ON a.price = g.price WHERE g.n = 1";
-    let plan =
-        shop().prepare(text).unwrap().run().threads(1).memory(5 << 20).explain(true).unwrap();
+    let plan = SHOP.prepare(text).unwrap().run().threads(1).memory(5 << 20).explain(true).unwrap();
     let groups = plan.lines().find(|line| line.contains("group into item.price")).unwrap();
     assert!(groups.contains("[200,000 rows, "), "{plan}");
 }

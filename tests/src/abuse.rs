@@ -44,8 +44,10 @@ pub fn reader(contents: &[u8]) {
         drop(relation.density(3, 5));
         drop(walk(relation));
         for query in queries(relation).iter().filter_map(|text| database.prepare(text).ok()) {
-            drop(bounded(query.run()).count());
-            drop(bounded(query.run()).limit(600).for_each_batch(|_| true));
+            // In little memory a run would spend its time on reading the same blocks for each batch.
+            let roomy = bounded(query.run()).memory(1 << 22);
+            drop(roomy.count());
+            drop(roomy.limit(600).for_each_batch(|_| true));
             drop(
                 bounded(query.run())
                     .shard(1, 2)

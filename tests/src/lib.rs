@@ -3,7 +3,7 @@
 pub mod abuse;
 pub mod forge;
 
-use quadrille::{BuildOptions, Builder, Column, Database, Run, Type};
+use quadrille::{BuildOptions, Builder, Column, Database, Run, Type, Value};
 
 /// The file of the database that `fill` builds.
 pub fn file_of(
@@ -59,14 +59,16 @@ pub fn all_rows<const ARITY: usize>(side: i64) -> impl Iterator<Item = [i64; ARI
     (0..side.pow(ARITY as u32)).map(move |row| std::array::from_fn(|column| digit(row, column)))
 }
 
-/// The rows of an answer in the order given, each as its cells joined by `|`. Null is `∅`.
+/// A row as its cells joined by `|`. Null is `∅`.
+pub fn spell(row: &[Value<'_>]) -> String {
+    let cell =
+        |value: &Value<'_>| if *value == Value::Null { "∅".into() } else { value.to_string() };
+    row.iter().map(cell).collect::<Vec<_>>().join("|")
+}
+
+/// The rows of an answer in the order given, each [spelled](spell).
 pub fn listed(run: Run) -> quadrille::Result<Vec<String>> {
-    let spell = |value: &quadrille::Value<'_>| {
-        if value.kind() == Type::Null { "∅".into() } else { value.to_string() }
-    };
-    run.rows()?
-        .map(|row| Ok(row?.values().iter().map(spell).collect::<Vec<_>>().join("|")))
-        .collect()
+    run.rows()?.map(|row| Ok(spell(row?.values()))).collect()
 }
 
 /// The same, sorted as text.

@@ -164,8 +164,8 @@ def query(seed):
         pick.shuffle(exact)
         order = ", ".join(f"{own} {pick.choice(['ASC', 'DESC'])} NULLS LAST" for own in exact)
         return f"{text} ORDER BY {order} LIMIT {pick.choice([1, 10, 400])}", True
-    # A large answer is compared by a digest.
 
+    # A large answer is compared by a digest.
     sums = "".join(f", min({own}), max({own}), count({own})" for own in exact)
     counts = f", sum(c{width} * c{width})" if shape == "counts" else ""
     return (

@@ -146,6 +146,10 @@ def test_parameters_take_python_and_numpy_values(tmp_path):
         database.query("t(text: $x)", {"x": []}).fetchall()
 
 
+def test_a_long_double_is_a_float(graph):
+    assert graph.query("SELECT $1 + 0.25", [np.longdouble(1.5)]).fetchall() == [(1.75,)]
+
+
 def test_a_prepared_query_runs_from_many_threads(graph, edges):
     query = graph.prepare("edge($src, dst)")
     with ThreadPoolExecutor(4) as pool:

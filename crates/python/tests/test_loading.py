@@ -97,10 +97,6 @@ def test_a_pandas_index_comes_along_if_it_has_any_name(tmp_path):
         assert rows(tmp_path, frame.set_axis(["a"])) == [(7, 8)]
 
 
-def test_a_long_double_is_a_float(graph):
-    assert graph.query("SELECT $1 + 0.25", [np.longdouble(1.5)]).fetchall() == [(1.75,)]
-
-
 def comparable(value, kind):
     """A value of pyarrow's, or our own for it, in a form in which the two are equal."""
     if isinstance(value, str) and pa.types.is_floating(kind):

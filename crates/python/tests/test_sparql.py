@@ -1,6 +1,5 @@
 """SPARQL from Python, and generated queries against Oxigraph."""
 
-import os
 import random
 from collections import Counter
 from datetime import date, datetime
@@ -10,11 +9,10 @@ import pyarrow as pa
 import pyoxigraph as ox
 import pytest
 import sparql_generator
+from generated import OPTIONS, QUERIES, seeds
 
 import quadrille
 
-QUERIES = 100
-OPTIONS = [{}, {}, {"strategy": "lockstep"}, {"memory": 64 << 10}, {"threads": 1}]
 XSD = sparql_generator.XSD
 
 
@@ -52,8 +50,7 @@ def differences(seed, folder):
 
 
 def test_generated_queries_agree_with_oxigraph(tmp_path):
-    first, end = map(int, os.environ.get("QUADRILLE_SEEDS", "0..6").split(".."))
-    outcomes = [own for seed in range(first, end) for own in differences(seed, tmp_path)]
+    outcomes = [own for seed in seeds("0..6") for own in differences(seed, tmp_path)]
     assert [own for own in outcomes if isinstance(own, str)] == []
     assert outcomes.count(True) > len(outcomes) / 3
 

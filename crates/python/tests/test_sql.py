@@ -1,19 +1,16 @@
 """Generated SQL against DuckDB. `QUADRILLE_SEEDS=0..2000` tries 200,000 queries."""
 
 import math
-import os
 import warnings
 from decimal import Decimal
 
 import duckdb
 import pytest
 import shop_generator
+from generated import OPTIONS, QUERIES, seeds
 from sql_generator import Generator, tables
 
 import quadrille
-
-QUERIES = 100
-OPTIONS = [{}, {}, {"strategy": "lockstep"}, {"memory": 64 << 10}, {"threads": 1}]
 
 
 def comparable(rows, is_ordered):
@@ -53,10 +50,6 @@ def differences(seed, folder, tables, queries):
             yield f"{seed}/{number} {options} {params}\n{text}\n{found!s:.900}\n{expected!s:.900}"
         elif expected:
             yield None
-
-
-def seeds(default):
-    return range(*map(int, os.getenv("QUADRILLE_SEEDS", default).split("..")))
 
 
 def check(outcomes):

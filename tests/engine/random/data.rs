@@ -1,4 +1,4 @@
-//! Random databases. The oracle sees each value as an integer, and a skin dresses it as any type.
+//! Random databases. The oracle sees each value as an integer, which [`dress`] turns into any type.
 //!
 //! Floats and timestamps count quarters of a unit. Beside them stand columns and constants of
 //! integers and dates, which hold the whole units, and must join and compare with them by value.

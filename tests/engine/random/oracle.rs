@@ -1,20 +1,46 @@
-//! The meaning of a program, by nested loops over whole relations.
+//! The meaning of a program, by nested loops.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::data::{Data, Row};
 use super::program::{Output, Program, Rule, Term};
 
-/// The oracle gives up on a program after this many rows tried; a match costs as much as many.
+/// The oracle gives up on a program after this many steps. Entering a loop costs a step for each
+/// row of its relation, and a match costs many.
 const MAX_STEPS: u64 = 25_000_000;
 const MATCH_STEPS: u64 = 1000;
 
 /// `None` is unbound, and `Some(None)` null.
 type Bindings = [Option<Option<i64>>; 6];
 
+struct Relation {
+    rows: Vec<Row>,
+    /// For each column and each value in it, the rows that have that.
+    by_value: BTreeMap<(usize, Option<i64>), Vec<Row>>,
+}
+
+impl Relation {
+    fn new(rows: &BTreeSet<Row>) -> Self {
+        let mut by_value = BTreeMap::<_, Vec<Row>>::new();
+        for row in rows {
+            for key in row.iter().copied().enumerate() {
+                by_value.entry(key).or_default().push(row.clone());
+            }
+        }
+        Self { rows: rows.iter().cloned().collect(), by_value }
+    }
+
+    /// Some rows, among which are all that fit `terms`.
+    fn candidates(&self, terms: &[Term], bindings: &Bindings) -> &[Row] {
+        let values = terms.iter().map(|&term| value(term, bindings));
+        let known = values.enumerate().filter(|(_, value)| value.is_some());
+        let lists = known.map(|key| self.by_value.get(&key).map_or(&[][..], Vec::as_slice));
+        lists.min_by_key(|rows| rows.len()).unwrap_or(&self.rows)
+    }
+}
+
 pub fn evaluate(data: &Data, program: &Program) -> Option<BTreeSet<Row>> {
-    let mut relations: Vec<Vec<Row>> =
-        data.relations.iter().map(|(_, rows)| rows.iter().cloned().collect()).collect();
+    let mut relations = Vec::from_iter(data.relations.iter().map(|(_, rows)| Relation::new(rows)));
     let mut steps = 0;
     for rules in &program.definitions {
         let mut rows = BTreeSet::new();
@@ -23,9 +49,9 @@ pub fn evaluate(data: &Data, program: &Program) -> Option<BTreeSet<Row>> {
             search(rule, &relations, 0, [None; 6], &mut matches, &mut steps)?;
             rows.extend(heads(rule, &matches));
         }
-        relations.push(rows.into_iter().collect());
+        relations.push(Relation::new(&rows));
     }
-    relations.pop().map(BTreeSet::from_iter)
+    relations.pop().map(|answer| BTreeSet::from_iter(answer.rows))
 }
 
 fn value(term: Term, bindings: &Bindings) -> Option<i64> {
@@ -53,7 +79,7 @@ fn extended(terms: &[Term], row: &Row, mut bindings: Bindings) -> Option<Binding
 /// Adds one match for each way to pick a row of each positive atom.
 fn search(
     rule: &Rule,
-    relations: &[Vec<Row>],
+    relations: &[Relation],
     next: usize,
     bindings: Bindings,
     matches: &mut Vec<Bindings>,
@@ -75,10 +101,11 @@ fn search(
         matches.extend(rule.comparisons.iter().all(holds).then_some(bindings));
         return (*steps < MAX_STEPS).then_some(());
     };
-    *steps += relations[atom.relation].len() as u64;
+    let relation = &relations[atom.relation];
+    *steps += relation.rows.len() as u64;
     (*steps < MAX_STEPS).then_some(())?;
-    let mut fitting =
-        relations[atom.relation].iter().filter_map(|row| extended(&atom.terms, row, bindings));
+    let rows = relation.candidates(&atom.terms, &bindings);
+    let mut fitting = rows.iter().filter_map(|row| extended(&atom.terms, row, bindings));
     match atom.negated {
         true if fitting.next().is_some() => Some(()),
         true => search(rule, relations, next + 1, bindings, matches, steps),

@@ -222,7 +222,12 @@ impl Program {
                 let named = *by_name && terms.iter().any(|&own| own != Term::Any);
                 let given =
                     terms.iter().enumerate().filter(|(_, own)| !named || **own != Term::Any);
-                let arguments = given.map(|(column, &own)| if named { format!("c{column}: ") } else { String::new() } + &term(own));
+                let arguments =
+                    given.map(
+                        |(column, &own)| {
+                            if named { format!("c{column}: {}", term(own)) } else { term(own) }
+                        },
+                    );
                 literals.push(format!(
                     "{}r{relation}({})",
                     if *negated { "!" } else { "" },
