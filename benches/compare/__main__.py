@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+import time
 from pathlib import Path
 
 from . import (
@@ -61,10 +62,15 @@ def main() -> None:
         scale = arguments.scale or (1 if arguments.folder else 0.02)
         programs = arguments.build / "release"
         bench = Bench(arguments.folder, Path(work), programs, scale, arguments.timeout)
+        machine = report.machine(bench)
+        print(machine, flush=True)
         for name in arguments.only:
+            started = time.perf_counter()
             SUITES[name](bench)
-    report.write(bench, out)
-    print(f"\nAll answers agree. The table, the chart and every time are in {out}.")
+            print(f"The suite {name} took {time.perf_counter() - started:.0f} s.\n", flush=True)
+            # A failure in a later suite then loses nothing.
+            report.write(bench, machine, out)
+    print(f"All answers agree. The table, the chart and every time are in {out}.")
 
 
 main()

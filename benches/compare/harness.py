@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from .spelling import duration, ratio
+
 THREADS = 2
 # As in the timer: repeat until the runs have taken this long together, up to MAX_RUNS.
 ENOUGH_SECONDS = 1.0
@@ -42,6 +44,16 @@ class Comparison:
     @property
     def cut_off(self) -> int:
         return sum(timing.answer is None for timing in self.theirs)
+
+    def spell_mean(self) -> str:
+        mean = ratio(statistics.geometric_mean(self.ratios), is_cut_off=self.cut_off > 0)
+        return f"{mean} ({self.cut_off} cut off)" if self.cut_off else mean
+
+    def spell_worst(self) -> str:
+        worst = min(self.ratios)
+        place = self.ratios.index(worst)
+        is_cut_off = self.theirs[place].answer is None
+        return f"{ratio(worst, is_cut_off=is_cut_off)} ({self.names[place]})"
 
 
 def mean_seconds(timings: Sequence[Timing]) -> float:
@@ -120,10 +132,9 @@ class Bench:
                 raise SystemExit(f"{work}, {name}: Quadrille has {a.answer}, {peer} {b.answer}")
         comparison = Comparison(work, peer, names, ours, theirs)
         self.comparisons.append(comparison)
-        mean = statistics.geometric_mean(comparison.ratios)
-        worst, name = min(zip(comparison.ratios, names, strict=True))
-        times = f"{mean_seconds(ours) * 1e3:.4f} ms against {mean_seconds(theirs) * 1e3:.4f} ms"
-        print(f"{work} / {peer}: {mean:.2f}x, worst {worst:.2f}x ({name}); {times}", flush=True)
+        ratios = f"{comparison.spell_mean()}, at worst {comparison.spell_worst()}"
+        times = f"{duration(mean_seconds(ours))} against {duration(mean_seconds(theirs))}"
+        print(f"{work} / {peer}: {ratios}; {times}", flush=True)
 
     def note(self, what: str, figure: str) -> None:
         self.figures.append((what, figure))

@@ -23,6 +23,14 @@ def make_sqlite(path: Path, edges: data.Edges) -> None:
     connection.close()
 
 
+def open_sqlite(path: Path) -> sqlite3.Connection:
+    """As the timer opens it: read-only, mapped, and with no locking between statements."""
+    connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+    for statement in ("PRAGMA mmap_size = 2000000000", "PRAGMA cache_size = -1000000", "BEGIN"):
+        connection.execute(statement)
+    return connection
+
+
 def time_duck(connection: peers.Connection, rows: list[list[int]], column: int) -> Timing:
     sql = "SELECT b FROM e WHERE a = {}" if column == 0 else "SELECT a FROM e WHERE b = {}"
     whole = best_of(
@@ -31,9 +39,9 @@ def time_duck(connection: peers.Connection, rows: list[list[int]], column: int) 
     return Timing(whole.answer, whole.seconds / len(rows))
 
 
-def from_python(bench: Bench, database: Path, sqlite: str, rows: list[list[int]]) -> None:
+def from_python(bench: Bench, database: Path, sqlite: Path, rows: list[list[int]]) -> None:
     sql, keys = "SELECT b FROM e WHERE a = ?", [row[:1] for row in rows]
-    prepared, connection = quadrille.open(database).prepare(sql), sqlite3.connect(sqlite)
+    prepared, connection = quadrille.open(database).prepare(sql), open_sqlite(sqlite)
     ours, theirs = (
         [Timing(whole.answer, whole.seconds / len(keys))]
         for whole in (
@@ -56,10 +64,10 @@ def lookups(bench: Bench) -> None:
         if size != 16_000_000:
             continue
 
-        make_sqlite(bench.work / "lookups.sqlite", edges)
+        sqlite = bench.work / "lookups.sqlite"
+        make_sqlite(sqlite, edges)
         database = bench.load("trie", f"e={parquet}", "--layout", "e=a,b")
-        sqlite = str(bench.work / "lookups.sqlite")
-        trie = bench.timer(database, "lookups", rows=rows, few=3, trie=True, sqlite=sqlite)
+        trie = bench.timer(database, "lookups", rows=rows, few=3, trie=True, sqlite=str(sqlite))
         of = f"{len(edges) / 1e6:.0f}M rows"
         for work, ours, theirs in [
             (f"whole-row lookup, {of}", quadtree["whole"], trie["sqlite whole"]),

@@ -52,16 +52,16 @@ def read(path: Path) -> list[Pattern]:
         return [Pattern(row["name"], row["query"], row.get("graph", "")) for row in rows]
 
 
-def of_edges(name: str, edges: str, less: str = "", graph: str = "") -> Pattern:
+def of_edges(name: str, edges: str, less: str = "") -> Pattern:
     """A pattern on `e` from pairs of letters, such as `ab bc ac`."""
     parts = [f"e({a}, {b})" for a, b in map(tuple, edges.split())]
     parts += [f"{a} < {b}" for a, b in map(tuple, less.split())]
-    return Pattern(name, ", ".join(parts), graph)
+    return Pattern(name, ", ".join(parts))
 
 
 TRIANGLE = of_edges("triangle", "ab bc ac", "ab bc")
 
-# For generated graphs; the first is the triangle and the last the path.
+# For generated graphs. The suite `graphs` looks for `triangle` and `path` in their names.
 GRAPH_SHAPES = [
     ("triangle", "ab bc ac", "ab bc"),
     ("cycle3", "ab bc ca", ""),

@@ -4,45 +4,56 @@ import json
 import os
 import platform
 import re
+import sqlite3
 import statistics
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from .harness import Bench, Comparison, mean_seconds
+from .spelling import duration
 
-
-def duration(seconds: float) -> str:
-    unit, factor = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
-    return f"{seconds * factor:.3g} {unit}"
-
-
-def ratio(value: float) -> str:
-    return f"{value:.0f}" if value >= 20 else f"{value:.1f}" if value >= 2 else f"{value:.2f}"
+# The peers that are Python packages, and the names that pip knows them by.
+PACKAGES = {
+    "DuckDB": "duckdb",
+    "Ladybug": "ladybug",
+    "Oxigraph": "pyoxigraph",
+    "Nemo": "nemo-python",
+}
 
 
 def row(comparison: Comparison) -> str:
-    worst, name = min(zip(comparison.ratios, comparison.names, strict=True))
-    mean = ratio(statistics.geometric_mean(comparison.ratios))
     cells = [
         comparison.work,
         comparison.peer,
         duration(mean_seconds(comparison.ours)),
         duration(mean_seconds(comparison.theirs)),
-        f"≥ {mean} ({comparison.cut_off} cut off)" if comparison.cut_off else mean,
-        f"{ratio(worst)} ({name})" if len(comparison.names) > 1 else "",
+        comparison.spell_mean(),
+        comparison.spell_worst() if len(comparison.names) > 1 else "",
     ]
     return f"| {' | '.join(cells)} |"
 
 
-def machine() -> str:
+def machine(bench: Bench) -> str:
+    """The processor, the system and the version of each peer."""
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     processor = named[1] if named else platform.processor()
-    peers = f"DuckDB {version('duckdb')}, Ladybug {version('ladybug')}"
-    return f"{os.cpu_count()} cores of {processor}, {platform.system()}; {peers}."
+    lock = (Path(__file__).resolve().parents[2] / "Cargo.lock").read_text()
+    (ascent,) = re.findall(r'name = "ascent"\nversion = "(.*)"', lock)
+    linked = bench.timer(Path(), "sqlite-version")
+    peers = [f"{name} {version(package)}" for name, package in PACKAGES.items()]
+    peers += [f"Ascent {ascent}", f"SQLite {linked} from Rust"]
+    peers += [f"SQLite {sqlite3.sqlite_version} from Python"]
+    return f"{os.cpu_count()} cores of {processor}, {platform.system()}; {', '.join(peers)}."
+
+
+def tick(times_faster: float, _place: int | None) -> str:
+    times = round(max(times_faster, 1 / times_faster))
+    return f"{times:,}× {'faster' if times_faster > 1 else 'slower'}" if times > 1 else "as fast"
 
 
 def chart(comparisons: list[Comparison], path: Path) -> None:
@@ -58,17 +69,21 @@ def chart(comparisons: list[Comparison], path: Path) -> None:
     axes.tick_params(labelsize=8)
     axes.invert_yaxis()
     axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(FuncFormatter(tick))
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.axvline(1, color="black", linewidth=0.8)
     axes.grid(axis="x", alpha=0.3)
-    axes.set_xlabel("times faster: geometric mean, and worst to best query")
+    axes.set_xlabel("Quadrille beside each peer: geometric mean, and worst to best query")
     figure.savefig(path, dpi=110, metadata={"Software": None})
 
 
-def write(bench: Bench, folder: Path) -> None:
-    lines = [machine(), "", "| work | against | Quadrille | the other | times faster | worst |"]
+def write(bench: Bench, heading: str, folder: Path) -> None:
+    """Writes all that has been measured so far."""
+    lines = [heading, "", "| work | against | Quadrille | the other | Quadrille is | at worst |"]
     lines += ["| --- | --- | ---: | ---: | ---: | --- |", *map(row, bench.comparisons)]
     lines += ["", "| figure | measured |", "| --- | --- |"]
     lines += [f"| {what} | {figure} |" for what, figure in bench.figures]
     (folder / "results.md").write_text("\n".join(lines) + "\n")
     (folder / "results.json").write_text(json.dumps(list(map(asdict, bench.comparisons))))
-    chart(bench.comparisons, folder / "benchmarks.png")
+    if bench.comparisons:
+        chart(bench.comparisons, folder / "benchmarks.png")

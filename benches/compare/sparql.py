@@ -136,7 +136,7 @@ def wikidata(bench: Bench) -> None:
         *([best_of(partial(count, own)) for own in pair] for pair in pairs), strict=True
     )
     bench.compare(
-        "wikidata counts in SPARQL",
+        "wikidata counts in SPARQL, prepared",
         "rules on relations",
         [own.name for own in patterns],
         ours,

@@ -1,4 +1,4 @@
-"""The suites that load whole tables, graphs and RDF, with no options, and ask everyday queries."""
+"""The suites that load whole tables and graphs, with no options, and ask everyday queries."""
 
 import math
 import subprocess

@@ -13,13 +13,15 @@ use self::job::{Outcome, text};
 
 fn main() -> Outcome<()> {
     let job: Json = serde_json::from_reader(std::io::stdin())?;
-    let database = quadrille::Database::open(text(&job, "database")?)?;
+    let path = text(&job, "database")?;
+    let open = || quadrille::Database::open(path);
     let result = match text(&job, "task")? {
-        "compiled" => compiled::time(&database, &job)?,
-        "lookups" => lookups::time(&database, &job)?,
-        "probes" => probes::time(&database)?,
-        "shards" => joins::time_shards(&database, &job)?,
-        task => joins::time(&database, task, &job)?,
+        "sqlite-version" => Json::from(rusqlite::version()),
+        "compiled" => compiled::time(&open()?, &job)?,
+        "lookups" => lookups::time(&open()?, &job)?,
+        "probes" => probes::time(&open()?)?,
+        "shards" => joins::time_shards(&open()?, &job)?,
+        task => joins::time(&open()?, task, &job)?,
     };
     println!("{result}");
     Ok(())
