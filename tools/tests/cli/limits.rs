@@ -73,7 +73,8 @@ fn rules_have_their_limits() {
             (&|count| format!("{} :- e(a, _).", columns("q", count)), 4096),
             (&|count| format!("{0} :- e(a, _). {0} :- {0}, e(_, a).", columns("t", count)), 63),
             (&|terms| format!("q(a{}) :- e(a, _).", " + 1".repeat(terms)), 511),
-            (&|depth| format!("e(a, _), b = {}", nested(depth, ["abs(", "a", ")"])), 127),
+            // The equation and the variable count too.
+            (&|depth| format!("e(a, _), b = {}", nested(depth, ["abs(", "a", ")"])), 126),
             (
                 &|steps| format!("e(a0, _), {}", list(steps, |i| format!("a{} = a{i} + 1", i + 1))),
                 255,
