@@ -1,6 +1,6 @@
 //! What only a caller of the library meets at the limits. The command's tests have each limit itself.
 
-use quadrille::BuildOptions;
+use quadrille::{BuildOptions, Builder, Column, Type};
 use quadrille_tests::{integers, listed};
 
 fn repeated(count: usize, between: &str, part: impl Fn(usize) -> String) -> String {
@@ -32,4 +32,14 @@ fn a_budget_can_be_as_large_as_its_type_allows() {
         let run = database.prepare(text).unwrap().run().memory(bytes).order_by("n");
         assert_eq!(listed(run).unwrap(), ["1", "2"]);
     }
+}
+
+#[test]
+#[ignore = "takes a gigabyte of memory"]
+fn a_row_has_at_most_a_gibibyte() {
+    let (folder, cell) = (tempfile::tempdir().unwrap(), "a".repeat(16 << 20));
+    let columns = Vec::from_iter((0..65).map(|own| Column::new(format!("c{own}"), Type::Text)));
+    let mut builder = Builder::create(folder.path().join("r.qdr"), BuildOptions::new()).unwrap();
+    let refusal = builder.add_rows("r", &columns, [[&*cell; 65]]).unwrap_err();
+    assert_eq!(refusal.to_string(), "relation `r`: a row is longer than 1 GiB");
 }

@@ -51,7 +51,7 @@ pub fn write(
             produce(&mut |path, cells, is_repeat| {
                 waiting.push(cells, is_repeat)?;
                 encoder.push_numbered(path, rows)?;
-                rows = rows.checked_add(1).ok_or_else(|| too_long(table))?;
+                rows = one_more(rows, table.name())?;
                 has_repeats |= is_repeat;
                 waiting
                     .release(encoder.placed(), |cells, is_repeat| grouper.push(cells, is_repeat))?;
@@ -67,11 +67,14 @@ pub fn write(
     Ok(table.record(layout, root, Some(carried)))
 }
 
-fn too_long(table: &Table) -> WriteError {
-    let (name, most) = (excerpt(table.name()), u32::MAX);
-    WriteError::Limit(format!(
-        "relation `{name}` carries columns or repeats rows, so it can have at most {most} rows"
-    ))
+/// The rows of a `relation` after one more, if a code can still number them.
+fn one_more(rows: u32, relation: &str) -> Result<u32, WriteError> {
+    rows.checked_add(1).ok_or_else(|| {
+        let name = excerpt(relation);
+        WriteError::Limit(format!(
+            "relation `{name}` carries columns or repeats rows, so it can have at most {rows} rows"
+        ))
+    })
 }
 
 /// The cells of the rows that are not yet in a leaf.
@@ -137,5 +140,17 @@ impl<'a> Waiting<'a> {
         self.rows.drain(..count);
         (self.first, self.dropped) = (self.first + count as u32, end);
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_row_that_no_code_can_number_is_refused() {
+        assert_eq!(one_more(4_294_967_294, "r").unwrap(), 4_294_967_295);
+        let refusal = one_more(4_294_967_295, "r").unwrap_err().to_string();
+        assert!(refusal.ends_with("at most 4294967295 rows"), "{refusal}");
     }
 }
