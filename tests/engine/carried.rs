@@ -168,7 +168,7 @@ fn the_keys_of_a_wide_file_are_its_ids_and_what_it_shares() {
         file("plain.csv", "v,w,x,y,z", &|n| format!("0.5,{},{},1.5,2.5", n % 2, n + 9000)),
     ];
     let report = Builder::dry_run(inputs, &BuildOptions::new()).unwrap();
-    let layouts = report.relations.iter().map(|own| (&*own.layout, own.has_chosen_keys));
+    let layouts = report.relations.iter().map(|own| (&*own.layout, own.has_inferred_keys));
     assert_eq!(
         layouts.collect::<Vec<_>>(),
         [("x", true), ("(sale_id,item_id),shop_id", true), ("(name,size)", false), ("city", true)]

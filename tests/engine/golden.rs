@@ -258,8 +258,8 @@ fn loading_an_old_database_rewrites_it_with_the_same_rows() {
             assert_eq!((old.name(), old.columns()), (new.name(), new.columns()));
             assert!(sorted(old.to_query().run()) == sorted(new.to_query().run()), "{}", old.name());
             // Format 1 had no choice but to make every column a key.
-            let has_chosen_keys = old.name() == "types" && path.to_string_lossy().contains("v1");
-            assert_eq!(old.layout() != new.layout(), has_chosen_keys, "{path:?}: {}", old.name());
+            let has_inferred_keys = old.name() == "types" && path.to_string_lossy().contains("v1");
+            assert_eq!(old.layout() != new.layout(), has_inferred_keys, "{path:?}: {}", old.name());
         }
     }
 }

@@ -170,6 +170,8 @@ fn graphs_and_paths_keep_to_their_dataset() {
             "CONSTRUCT { ?n :of ?s . ?s :is :named . ?s :has ?z } { ?s :name ?n }",
             "a|is|named b|is|named",
         ),
+        ("CONSTRUCT {} { ?s :name ?n }", ""),
+        ("CONSTRUCT WHERE {}", ""),
     ]);
 }
 

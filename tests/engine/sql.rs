@@ -36,6 +36,9 @@ fn unquoted_names_ignore_case_and_parameters_are_numbered_as_written() {
 fn what_is_not_supported_is_refused_by_name() {
     for (text, name) in [
         ("SELECT 1; SELECT 2", "more than one statement"),
+        ("INSERT INTO person VALUES (1)", "only a query is supported"),
+        ("EXPLAIN SELECT 1", "only a query is supported"),
+        ("SELECT 2 # 3", "this operator is not supported"),
         ("SELECT id, count(*) FROM person", "must stand in GROUP BY"),
         ("SELECT c0 FROM big, weight", "ambiguous"),
         ("SELECT \"ID\" FROM person", "did you mean `id`?"),

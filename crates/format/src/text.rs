@@ -43,7 +43,7 @@ pub fn suggest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -
     let scored =
         known.into_iter().map(|name| (strsim::osa_distance(&wrong, &fold(name.as_ref())), name));
     match scored.min_by_key(|(distance, _)| *distance) {
-        Some((distance, name)) if distance <= wrong.chars().count().div_ceil(2) => {
+        Some((distance, name)) if distance <= wrong.chars().count().div_ceil(3) => {
             format!("; did you mean `{}`?", excerpt(name.as_ref()))
         }
         _ => String::new(),

@@ -43,7 +43,7 @@ pub fn build(
         std::thread::scope(|scope| {
             let worker = scope.spawn(move || {
                 let _working = working;
-                Builder::create(path, options)?.finish_with(inputs)
+                Builder::create(path, options)?.load_and_finish(inputs)
             });
             while ended.recv_timeout(signals::INTERVAL)
                 == Err(std::sync::mpsc::RecvTimeoutError::Timeout)
@@ -58,7 +58,7 @@ pub fn build(
 
 /// What was assumed or left out, and which keys were chosen.
 fn warnings(Report { relations, mut warnings, .. }: Report) -> Vec<String> {
-    warnings.extend(relations.iter().filter(|own| own.has_chosen_keys).map(|own| {
+    warnings.extend(relations.iter().filter(|own| own.has_inferred_keys).map(|own| {
         format!(
             "chose the keys {} for `{}`, which lookups and joins are fast on; the other columns \
              are carried. To choose otherwise, give `layouts`",

@@ -13,6 +13,9 @@ use crate::options::{choice, unknown_option};
 use crate::result::Answer;
 use crate::values::{describe, from_python, list_from_python, term_from_python};
 
+const LANGUAGES: &[(&str, Language)] =
+    &[("rules", Language::Rules), ("sql", Language::Sql), ("sparql", Language::Sparql)];
+
 /// An open database. Any number of threads may query it at once.
 #[pyclass(frozen, module = "quadrille")]
 pub struct Database {
@@ -69,9 +72,7 @@ impl Database {
     ) -> PyResult<Query> {
         let mut options = dataset.into_iter().fold(PrepareOptions::new(), PrepareOptions::dataset);
         if let Some(name) = language {
-            let languages =
-                [("rules", Language::Rules), ("sql", Language::Sql), ("sparql", Language::Sparql)];
-            options = options.language(choice("language", name, &languages)?);
+            options = options.language(choice("language", name, LANGUAGES)?);
         }
         self.inner.prepare_with(text, &options).map(Query).map_err(exception)
     }
@@ -104,6 +105,12 @@ impl Query {
     #[getter]
     fn columns(&self) -> Vec<(String, String)> {
         describe(self.0.columns())
+    }
+
+    /// The language that it was read as.
+    #[getter]
+    fn language(&self) -> Option<&str> {
+        LANGUAGES.iter().find(|(_, own)| *own == self.0.language()).map(|&(name, _)| name)
     }
 
     /// The names of the parameters.

@@ -146,6 +146,10 @@ def test_parameters_take_python_and_numpy_values(tmp_path):
         database.query("t(text: $x)", {"x": []}).fetchall()
 
 
+def test_what_pandas_has_for_a_missing_value_is_null(graph):
+    assert graph.query("SELECT ?, ?", [pd.NaT, pd.NA]).fetchall() == [(None, None)]
+
+
 def test_a_long_double_is_a_float(graph):
     assert graph.query("SELECT $1 + 0.25", [np.longdouble(1.5)]).fetchall() == [(1.75,)]
 

@@ -109,6 +109,8 @@ def test_a_parameter_is_a_term_and_never_query_text(people):
 
 def test_the_language_and_the_dataset_can_be_chosen(people):
     assert people.query("ASK {}", language="sparql", dataset="people").fetchall() == [(True,)]
+    texts = ["ASK {}", "SELECT 1", "people(s, _, _)"]
+    assert [people.prepare(text).language for text in texts] == ["sparql", "sql", "rules"]
     with pytest.raises(quadrille.QueryError, match="there is no relation `peple`"):
         people.prepare("ASK {}", dataset="peple")
     with pytest.raises(ValueError, match="language must be one of"):

@@ -142,6 +142,9 @@ impl<'t> Guess<'t> {
             }
             _ => is(&["prefix", "base", "ask", "construct", "describe"]),
         };
+        let is_statement =
+            is(&["alter", "create", "delete", "drop", "explain", "insert", "update"])
+                && rest.trim_start().starts_with(char::is_alphabetic);
         match is_sql {
             _ if is_sparql => {
                 Self::Either(Language::Sparql, if is_sql { Language::Sql } else { Language::Rules })
@@ -149,6 +152,7 @@ impl<'t> Guess<'t> {
             true if text == first && (is(&["values"]) || may_be_atom()) => Self::RulesOrSql(word),
             true if rest.contains('{') => Self::Either(Language::Sql, Language::Sparql),
             true => Self::Only(Language::Sql),
+            false if is_statement => Self::Either(Language::Sql, Language::Rules),
             false => Self::Only(Language::Rules),
         }
     }

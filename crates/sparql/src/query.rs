@@ -133,7 +133,7 @@ impl<'q> Translator<'_, 'q> {
         let are_sure = [
             template.iter().all(|own| is_sure(&own.subject, true)),
             template.iter().all(|own| matches!(own.predicate, NamedNodePattern::NamedNode(_))),
-            template.iter().all(|own| is_sure(&own.object, false)),
+            !template.is_empty() && template.iter().all(|own| is_sure(&own.object, false)),
         ];
         for TriplePattern { subject, predicate, object } in template {
             let predicate = match predicate {
@@ -146,6 +146,8 @@ impl<'q> Translator<'_, 'q> {
                 [subject, object].map(|node| self.made_node(&mut own, node, &mut blanks));
             triples.push(vec![subject?, predicate, object?]);
         }
+        // A stack needs a list, so an empty template has a triple that is always amiss.
+        triples.extend(template.is_empty().then(|| vec![unbound(Type::Term); 3]));
         let (mut body, terms @ [s, p, o]) = (Join::default(), TRIPLE.map(|own| self.fresh(own)));
         self.stack(&mut body, own, triples, &terms)?;
         let tests = [

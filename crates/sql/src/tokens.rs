@@ -152,6 +152,12 @@ pub fn parse(tokens: Vec<TokenWithSpan>, text: &str, places: &Places) -> Checked
     let mut parser = Parser::new(&Quadrille)
         .with_recursion_limit(4 * MAX_NESTING)
         .with_tokens_with_locations(tokens);
+    let first = parser.peek_token();
+    let starts_query = |own| matches!(own, Keyword::SELECT | Keyword::WITH | Keyword::VALUES);
+    if keyword(&first.token).is_some_and(|own| !starts_query(own)) {
+        let problem = "only a query is supported, and that starts with SELECT, WITH or VALUES";
+        return Err(QueryError::at(&places.of(first.span), problem));
+    }
     let mut statements =
         parser.parse_statements().map_err(|error| syntax_error(&error, text, places))?;
     let next = parser.peek_token();
@@ -176,12 +182,9 @@ fn syntax_error(error: &ParserError, text: &str, places: &Places) -> QueryError 
         Some((problem, places.offset(Location::new(line.parse().ok()?, column.parse().ok()?))))
     });
     let (problem, offset) = located.unwrap_or((message, text.trim_end().len()));
-    QueryError::at(
-        &(offset..offset),
-        printable(&problem.chars().take(200).collect::<String>().replacen(
-            "Expected:",
-            "expected",
-            1,
-        )),
-    )
+    let problem = match problem.starts_with("No infix parser") {
+        true => "this operator is not supported".into(),
+        false => String::from_iter(problem.chars().take(200)).replacen("Expected:", "expected", 1),
+    };
+    QueryError::at(&(offset..offset), printable(&problem))
 }

@@ -141,7 +141,7 @@ impl Table {
     }
 
     /// Whether its keys are chosen from its rows.
-    pub fn has_chosen_keys(&self) -> bool {
+    pub fn has_inferred_keys(&self) -> bool {
         self.is_chosen
     }
 

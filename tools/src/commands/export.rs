@@ -5,7 +5,7 @@ use quadrille::Cancel;
 use super::arguments::{Resources, Selection, Source};
 use crate::failure::Failure;
 use crate::interrupt;
-use crate::output::Destination;
+use crate::output::{Destination, write_database};
 
 /// Write a relation back out
 #[derive(clap::Args)]
@@ -29,10 +29,14 @@ Examples:
   quadrille export g.qdr edge --output edge.parquet";
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let query = arguments.source.open()?.relation(&arguments.relation)?.to_query();
-    let cancel = Cancel::new();
-    let mut output = arguments.destination.open()?;
+    let relation = arguments.source.open()?.relation(&arguments.relation)?;
+    let (query, cancel) = (relation.to_query(), Cancel::new());
     let run = arguments.selection.narrow(arguments.resources.run(&query, &cancel));
+    if let Some(path) = arguments.destination.database() {
+        let options = arguments.resources.for_building().layout(relation.name(), relation.layout());
+        return write_database((path, relation.name()), options, run, cancel);
+    }
+    let mut output = arguments.destination.open()?;
     interrupt::end_with(move || cancel.cancel());
     output.write_answer(&query, run)?;
     output.finish()

@@ -222,7 +222,7 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
         if dry_run {
             return Builder::dry_run(inputs, &options);
         }
-        Builder::create(&path, options)?.finish_with(inputs)
+        Builder::create(&path, options)?.load_and_finish(inputs)
     })?;
     summarise(&report, (!dry_run).then_some((&path, started.elapsed())), quiet)
 }

@@ -73,7 +73,7 @@ fn describe(relation: &RelationReport, stored: bool) -> String {
     let layout = printable(&relation.layout);
     let detected = relation.detected.join(", ");
     line += &format!("\n  columns: {columns}; layout {layout}\n  detected: {detected}");
-    if relation.has_chosen_keys {
+    if relation.has_inferred_keys {
         let name = printable(&relation.name);
         line += &format!(
             "\n  chose the keys {layout}, which lookups and joins are fast on; the other columns \

@@ -4,14 +4,14 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use quadrille::{Builder, Cancel, Database, Input, Progress};
+use quadrille::{Cancel, Database};
 use quadrille_format::text::label_of;
 
 use super::arguments::{Request, Source};
 use super::query_text::{MAX_QUERY_BYTES, Text, decode, is_comment, reader};
 use crate::failure::{Failure, tell};
 use crate::interrupt;
-use crate::output::{Destination, Output};
+use crate::output::{Destination, Output, write_database};
 
 /// Answer a query
 #[derive(clap::Args)]
@@ -78,30 +78,12 @@ fn keep(arguments: &Arguments, database: &Database, path: &Path) -> Result<(), F
             "a database goes with none of --batch, --count and --stats".into(),
         ));
     }
-    if path.exists() {
-        return Err(Failure::in_file(
-            path,
-            "it exists, and --output will not replace it with a database",
-        ));
-    }
-    let (cancel, progress) = (Cancel::new(), Progress::new());
-    let query = arguments.request.reading.prepare(database, &arguments.text.read()?)?;
-    if query.columns().is_empty() {
-        return Err(Failure::Error("a relation needs a column, and this answer has none".into()));
-    }
-    let run = arguments.request.run(&query, false, &cancel);
-    let builder = Builder::create(
-        path,
-        arguments.request.resources.for_building().keep_duplicates(true).progress(&progress),
-    )?;
-    interrupt::end_with(move || {
-        cancel.cancel();
-        progress.cancel();
-    });
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-    builder
-        .finish_with([Input::arrow(arguments.relation.clone().unwrap_or(stem), run.arrow()?)])?;
-    Ok(())
+    let (request, cancel) = (&arguments.request, Cancel::new());
+    let query = request.reading.prepare(database, &arguments.text.read()?)?;
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let relation = arguments.relation.as_deref().unwrap_or(&stem);
+    let run = request.run(&query, false, &cancel);
+    write_database((path, relation), request.resources.for_building(), run, cancel)
 }
 
 struct Answerer<'a> {

@@ -3,12 +3,14 @@
 mod batches;
 mod columnar;
 mod compression;
+mod database;
 mod destination;
 mod format;
 mod rdf;
 mod table;
 mod text;
 
+pub use self::database::write_database;
 pub use self::destination::{Destination, Output};
 pub use self::format::Format;
 pub use self::table::Table;

@@ -15,6 +15,8 @@ fn a_backslash_and_n_is_null_unless_it_is_quoted() {
     let exported = sandbox.run(&["export", "r.qdr", "r", "--format", "tsv"]).ok().out;
     sandbox.table("f.tsv", exported, &["--header"]);
     assert_eq!(sandbox.rows(), rows);
+    sandbox.table("f.tsv", "1\t\\N\n", &["--escape", "doubled", "--no-header"]);
+    assert_eq!(sandbox.rows(), [r#"{"c0":1,"c1":"\\N"}"#]);
 }
 
 #[test]

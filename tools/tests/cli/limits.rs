@@ -175,6 +175,7 @@ fn what_would_grow_without_bound_is_refused() {
             "more steps than the limit",
         ),
         (doubled, "", "limit of 1048576"),
+        (repeated(4000, " INTERSECT ", |_| "SELECT 1".into()), "", "limit of 4096"),
         (
             format!("SELECT * FROM e WHERE c0 IN ({parameters})"),
             "",

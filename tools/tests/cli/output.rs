@@ -72,3 +72,15 @@ fn an_answer_becomes_a_new_database_and_replaces_none() {
     assert_eq!(sandbox.run(&["export", "new.qdr", "sevens"]).ok().out, "n\n7\n7\n");
     sandbox.run(&keep).fails_with(&["will not replace"]);
 }
+
+#[test]
+fn a_relation_is_exported_as_a_database_with_its_layout() {
+    let sandbox = Sandbox::new();
+    sandbox.table(
+        "f.csv",
+        "a,b,c\n1,x,2.5\n1,x,2.5\n",
+        &["--layout", "r=b,a", "--keep-duplicates"],
+    );
+    sandbox.run(&["export", "r.qdr", "r", "-o", "new.qdr"]).ok();
+    assert!(sandbox.read("new.qdr") == sandbox.read("r.qdr"));
+}

@@ -150,7 +150,7 @@ impl Draft<'_> {
     /// Adds a view, and returns what an atom uses to name it.
     pub fn define(&mut self, mut view: View, place: &Place) -> Checked<Source> {
         self.joins += view.tree.leaves().len();
-        let what = "rules, those made for aggregates and subqueries included,";
+        let what = "joins, with those made for aggregates and subqueries,";
         check_limit(self.joins, MAX_JOINS, what, place)?;
         make_names_distinct(&mut view.columns[view.inputs..]);
         self.risks.push(view.tree.risk(&self.risks));

@@ -1,6 +1,7 @@
 """Dates, timestamps, decimals, UUIDs and RDF terms, to and from what the native module uses."""
 
 import importlib
+import sys
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
@@ -48,11 +49,16 @@ def from_nanos(nanos: int) -> datetime:
     return instant
 
 
+def _is_missing(value: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and (value is pandas.NaT or value is pandas.NA)
+
+
 def to_nanos(value: Any) -> int | None:
     """Nanoseconds since 1970, in UTC if `value` has a zone; None if it is no date or time."""
     if getattr(value, "dtype", None) == "datetime64[ns]" and value == value:
         return int(value.item())
-    if not isinstance(value, date):
+    if not isinstance(value, date) or _is_missing(value):
         return None
     instant = value if isinstance(value, datetime) else datetime.combine(value, time())
     if instant.tzinfo:
@@ -86,7 +92,9 @@ def to_list(value: Any) -> Iterable[object] | None:
 
 
 def to_plain(value: Any) -> object:
-    """The built-in value that a UUID, an infinite decimal or a NumPy scalar stands for."""
+    """The built-in value that a UUID, an infinite decimal or a library's scalar stands for."""
+    if _is_missing(value):
+        return None
     if isinstance(value, UUID):
         return str(value)
     # The item of a long double is itself.
@@ -101,7 +109,7 @@ def to_plain(value: Any) -> object:
 
 def to_term(value: Any) -> object:
     """The spelling of a date, or of a term of rdflib or pyoxigraph; any other value as it is."""
-    if isinstance(value, date):
+    if isinstance(value, date) and not _is_missing(value):
         datatype = "dateTime" if isinstance(value, datetime) else "date"
         return f'"{value.isoformat()}"^^<{_XSD}{datatype}>'
     if isinstance(value, Decimal) and value.is_finite():

@@ -55,7 +55,7 @@ impl Builder {
 
     /// Loads the last `inputs`, and finishes. Since no more can come, an option for a relation that
     /// is not there is refused before any row is read.
-    pub fn finish_with(mut self, inputs: impl IntoIterator<Item = Input>) -> Result<Report> {
+    pub fn load_and_finish(mut self, inputs: impl IntoIterator<Item = Input>) -> Result<Report> {
         self.add_inputs(inputs.into_iter().collect(), true)?;
         self.finish()
     }

@@ -27,7 +27,7 @@ pub struct RelationReport {
     /// Its keys and the order of their bits. The other columns are carried.
     pub layout: String,
     /// Whether the keys were chosen from its rows, since it is wide and was given no layout.
-    pub has_chosen_keys: bool,
+    pub has_inferred_keys: bool,
     /// The rows read, duplicates included.
     pub rows_read: u64,
     /// The bad rows left out.
@@ -46,7 +46,7 @@ impl RelationReport {
             name: table.name().to_owned(),
             columns: table.columns().to_vec(),
             layout: String::new(),
-            has_chosen_keys: table.has_chosen_keys(),
+            has_inferred_keys: table.has_inferred_keys(),
             rows_read,
             rows_skipped: 0,
             rows: 0,

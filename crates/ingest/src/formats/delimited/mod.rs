@@ -94,6 +94,7 @@ impl<'a> Delimited<'a> {
         let mut dialect =
             dialect::detect(sample, whole, origin.file_name(), delimiter, options.escape);
         dialect.keeps_spaces |= options.keep_spaces;
+        dialect.keeps_null_marks = options.escape == Some(Escape::Doubled);
         let mut top = preamble::find(sample, whole, dialect, options);
 
         let is_named_so = delimiter.is_none()

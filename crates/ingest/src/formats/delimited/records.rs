@@ -18,6 +18,8 @@ pub struct Dialect {
     pub quote: u8,
     /// Whether a cell without quotes keeps the spaces around it.
     pub keeps_spaces: bool,
+    /// Whether `\N` is text even between tabs.
+    pub keeps_null_marks: bool,
     /// Whether a cell that starts with `{` runs to the end of its line.
     pub has_dictionaries: bool,
 }
@@ -49,6 +51,7 @@ impl Dialect {
             escape,
             quote: b'"',
             keeps_spaces: escape == Escape::Dump,
+            keeps_null_marks: false,
             has_dictionaries: false,
         }
     }
@@ -173,7 +176,8 @@ impl<'t> Records<'t> {
     /// The same, for rows that are to be stored.
     pub fn of_rows(text: &'t str, dialect: Dialect) -> Self {
         Self {
-            has_nulls: dialect.delimiter == TAB || dialect.escape == Escape::Dump,
+            has_nulls: dialect.delimiter == TAB && !dialect.keeps_null_marks
+                || dialect.escape == Escape::Dump,
             ..Self::new(text, dialect)
         }
     }

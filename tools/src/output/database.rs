@@ -1,0 +1,32 @@
+//! An answer as the one relation of a new database.
+
+use std::path::Path;
+
+use quadrille::{BuildOptions, Builder, Cancel, Input, Progress, Run};
+
+use crate::failure::Failure;
+use crate::interrupt;
+
+/// Writes the answer of `run`, which `cancel` stops, with its repeated rows.
+pub fn write_database(
+    (path, relation): (&Path, &str),
+    options: BuildOptions,
+    run: Run,
+    cancel: Cancel,
+) -> Result<(), Failure> {
+    if path.exists() {
+        let problem = "it exists, and --output will not replace it with a database";
+        return Err(Failure::in_file(path, problem));
+    }
+    if run.columns()?.is_empty() {
+        return Err(Failure::Error("a relation needs a column, and this answer has none".into()));
+    }
+    let progress = Progress::new();
+    let builder = Builder::create(path, options.keep_duplicates(true).progress(&progress))?;
+    interrupt::end_with(move || {
+        cancel.cancel();
+        progress.cancel();
+    });
+    builder.load_and_finish([Input::arrow(relation, run.arrow()?)])?;
+    Ok(())
+}
