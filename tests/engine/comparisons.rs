@@ -67,3 +67,16 @@ fn a_code_that_no_value_has_is_not_taken_for_damage() {
         }
     }
 }
+
+#[test]
+fn the_keys_that_a_negation_leaves_are_not_taken_for_damage() {
+    for database in databases() {
+        for (set, holes) in SETS.flat_map(|set| SETS.map(move |holes| (set, holes))) {
+            let text = format!(
+                "v(y + 3) :- s31(y). q(x) :- w{set}(x, z), w31(z, x), !s{holes}(x), !v(x)."
+            );
+            let expected = members(set & !holes).filter(|&x| x < 3).count() as u64;
+            assert_eq!(database.prepare(&text).unwrap().run().count(), Ok(expected), "{text}");
+        }
+    }
+}

@@ -96,9 +96,10 @@ impl<'a> Coder<'a> {
         let hasher = foldhash::fast::RandomState::default();
         let mut codes = HashTable::with_capacity(domain.slots as usize);
         let (mut text, mut key) = (Vec::new(), Vec::new());
-        for code in (0..domain.slots as u32).map(|slot| domain.code(slot)) {
+        let (universe, slots) = (&self.session.universe, 0..domain.slots as u32);
+        for code in slots.map(|slot| domain.code(slot)).filter(|&own| universe.has_value(own)) {
             key.clear();
-            key::encode(&self.session.universe.value(code, &mut text)?, &mut key);
+            key::encode(&universe.value(code, &mut text)?, &mut key);
             let hash = hasher.hash_one(&key) as u32;
             codes.insert_unique(spread(hash), (hash, code), |&(hash, _)| spread(hash));
         }

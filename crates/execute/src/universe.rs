@@ -162,10 +162,13 @@ impl<'a> Universe<'a> {
         code: Code,
         buffer: &'b mut Vec<u8>,
     ) -> Result<Value<'b>, Damage> {
-        match self.stored_rank(code) {
-            Some(rank) if rank >= self.stored.shape().ranks() => Ok(Value::Null),
-            _ => self.value(code, buffer),
-        }
+        if self.has_value(code) { self.value(code, buffer) } else { Ok(Value::Null) }
+    }
+
+    /// Whether `code` stands for a value. Those of rows do, but under [`BitOrder::Lsb`] not all those
+    /// of a span, nor of the key set that a negated atom leaves of a span.
+    pub fn has_value(&self, code: Code) -> bool {
+        self.stored_rank(code).is_none_or(|rank| rank < self.stored.shape().ranks())
     }
 
     /// The key of the value of `code`.

@@ -109,13 +109,19 @@ impl Store {
 
     fn record(&self, index: u64) -> Result<Record, Damage> {
         let is_old = self.version() == version1::VERSION;
-        self.parse(index, if is_old { version1::parse_record } else { Record::parse })
+        let parse = if is_old { version1::parse_record } else { Record::parse };
+        self.parse(index, |bytes| {
+            let record = parse(bytes)?;
+            // This bounds its rows too, so that no sum of them overflows.
+            let fits = record.offset.saturating_add(record.root.size) <= self.image.size();
+            fits.then_some(record).ok_or(Malformed("a relation runs past the end of the file"))
+        })
     }
 
     fn parse<'a, T>(
         &'a self,
         index: u64,
-        parse: fn(&'a [u8]) -> Result<T, Malformed>,
+        parse: impl FnOnce(&'a [u8]) -> Result<T, Malformed>,
     ) -> Result<T, Damage> {
         let (offset, bytes) = self.image.read_entry(self.header.catalog.get(), index, 0)?;
         parse(bytes).map_err(|problem| Damage::at(offset, problem))
