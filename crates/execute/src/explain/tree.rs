@@ -125,7 +125,9 @@ impl Plan<'_> {
                 return Ok(());
             }
             Operator::Distinct(input) => (all(input), false),
-            Operator::Filter(input, _) | Operator::Attach(input, _) => (all(input), counted),
+            Operator::Filter(input, _) | Operator::Attach(input, _) | Operator::Stack(input, _) => {
+                (all(input), counted)
+            }
             _ => (columns.to_vec(), counted),
         };
         tree.inputs()
