@@ -182,5 +182,6 @@ def scaling(bench: Bench) -> None:
             f"{pattern.name} count, {len(edges) / 1e6:.0f}M rows, in 256, 32, 8 MiB", seconds
         )
         query = bench.command("query", database, pattern.text, "--count", "--memory", "8MiB")
-        above = (bench.peak_resident(query) - database.stat().st_size) / 2**20
-        bench.note("the last of those: resident memory beyond the file", f"{above:.1f} MiB")
+        sizes = (bench.peak_resident(query) / 2**20, database.stat().st_size / 2**20)
+        what = "the last of those: peak resident, with the mapped pages; the file"
+        bench.note(what, "{:.0f} MiB; {:.0f} MiB".format(*sizes))
