@@ -1,9 +1,9 @@
 //! Tables with carried columns, and rows that repeat.
 
 use quadrille::{BuildOptions, Builder, Column, Database, Input, Match, Type, Value};
-use quadrille_tests::{columns, database_of, file_of, listed};
+use quadrille_tests::{columns, database_of, file_of, listed, random_rows};
 
-use crate::common::answer;
+use crate::common::{answer, listing, prepared};
 
 const ORDERS: i64 = 30_000;
 
@@ -173,4 +173,18 @@ fn the_keys_of_a_wide_file_are_its_ids_and_what_it_shares() {
         layouts.collect::<Vec<_>>(),
         [("x", true), ("(sale_id,item_id),shop_id", true), ("(name,size)", false), ("city", true)]
     );
+}
+
+#[test]
+fn joins_on_several_carried_columns_do_not_multiply_their_batches_in_a_small_budget() {
+    let options = BuildOptions::new().layout("r", "c1").layout("s", "c1");
+    let database = database_of(options, |builder| {
+        builder.add_rows("r", &columns(4, Type::Int), random_rows::<4>(4000, 300))?;
+        builder.add_rows("s", &columns(2, Type::Int), random_rows::<2>(1600, 300))
+    });
+    let run = prepared(&database, "q(e, min(c), max(a)) :- r(a, b, c, d), s(b, d), s(a, e).");
+    let (roomy, tight) = (listing(run.clone()), listing(run.memory(64 << 10)));
+    assert_eq!(tight.rows, roomy.rows);
+    // A relation has at most 16 leaves, and batches of one leaf nest two deep.
+    assert!(tight.work < 16 * 16 * roomy.work, "{} and {}", tight.work, roomy.work);
 }

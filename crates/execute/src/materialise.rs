@@ -1,7 +1,7 @@
 //! Making a trie of some rows.
 
 use parking_lot::Mutex;
-use quadrille_format::{Layout, TrieEncoder};
+use quadrille_format::{Layout, TrieEncoder, leaf};
 use quadrille_spill::{Duplicates, Overflow, RowSorter};
 
 use crate::demand::{Demand, Input};
@@ -11,10 +11,11 @@ use crate::rows::Rows;
 use crate::session::Session;
 use crate::temporary::{TemporaryTrie, image_of};
 
-/// How many rows of this many columns are sure to make a trie without a temporary file.
+/// How many rows of this many columns are sure to make a trie without a temporary file; or those of
+/// one leaf, since cutting batches smaller than that costs more than the file does.
 pub fn rows_that_fit(session: &Session<'_>, columns: usize) -> usize {
     // A trie may take a little more than its rows' codes, and its buffer grows by doubling.
-    session.budget.trie / (2 * size_of::<u32>() * (columns + 2))
+    (session.budget.trie / (2 * size_of::<u32>() * (columns + 2))).max(leaf::MAX_ROWS)
 }
 
 /// The trie of what `input` gives for `demand`; `None` if that is more than `most_rows`.

@@ -5,9 +5,11 @@ use quadrille_join::Domain;
 
 /// A batch is this many times larger than the last if that went well, and smaller if it did not.
 const GROWTH: u64 = 4;
-/// Batches that do not fit are cut no smaller than this share of all. Each may have to scan some
-/// atoms whole, so beyond that it is cheaper to spill.
+/// The most batches that a join is cut into so that its views fit, however those nest. Each may have
+/// to scan some atoms whole, so beyond that it is cheaper to spill.
 const MAX_BATCHES: u64 = 1 << 10;
+/// The most views of one join whose batches lie inside each other.
+const MAX_DEPTH: usize = 3;
 
 /// Under a limit, the first batch is meant to cost this much, in rows scanned. Less would give the
 /// first rows sooner, but make more batches.
@@ -20,6 +22,31 @@ pub fn first_batch_cost(rows: u64) -> f64 {
     FIRST_BATCH_COST.max(FIRST_BATCH_COST_PER_ROW * rows as f64)
 }
 
+/// The cuts into batches that a part of a join lies within.
+#[derive(Clone, Copy)]
+pub struct Cuts {
+    depth: usize,
+    /// How many batches this part may still be cut into for want of memory.
+    most_batches: u64,
+}
+
+impl Cuts {
+    /// Those of a whole join. One that is itself run for a batch is cut no further.
+    pub fn of_join(is_batch: bool) -> Self {
+        Self { depth: if is_batch { MAX_DEPTH } else { 0 }, most_batches: MAX_BATCHES }
+    }
+
+    /// Whether the part is one of several batches.
+    pub fn is_batch(self) -> bool {
+        self.depth > 0
+    }
+
+    /// Whether it may be cut again.
+    pub fn allow_more(self) -> bool {
+        self.depth < MAX_DEPTH && self.most_batches >= GROWTH
+    }
+}
+
 /// Spans that together hold every code once.
 pub struct Batches {
     /// The codes that are expected to occur, by which the batches are measured.
@@ -29,25 +56,27 @@ pub struct Batches {
     size: u64,
     /// The size that a batch may grow to.
     largest: u64,
+    /// Those that all the batches lie within.
+    outer: Cuts,
 }
 
 impl Batches {
     /// Batches of which the first has about this `share` of the `expected` codes.
-    pub fn new(expected: Domain, share: f64) -> Self {
+    pub fn new(expected: Domain, share: f64, outer: Cuts) -> Self {
         let size = ((share * expected.slots as f64) as u64).max(1);
-        Self { largest: expected.slots, expected, done: 0, size }
+        Self { largest: expected.slots, expected, done: 0, size, outer }
     }
 
     /// The same, where no more than that share is known to fit.
-    pub fn at_most(expected: Domain, share: f64) -> Self {
-        let mut batches = Self::new(expected, share.max(1.0 / MAX_BATCHES as f64));
+    pub fn at_most(expected: Domain, share: f64, outer: Cuts) -> Self {
+        let mut batches = Self::new(expected, share.max(1.0 / outer.most_batches as f64), outer);
         batches.largest = batches.size;
         batches
     }
 
     /// The same, where that share is known not to fit.
-    pub fn less_than(expected: Domain, share: f64) -> Self {
-        let mut batches = Self::new(expected, share);
+    pub fn less_than(expected: Domain, share: f64, outer: Cuts) -> Self {
+        let mut batches = Self::new(expected, share, outer);
         batches.shrink();
         batches
     }
@@ -63,9 +92,16 @@ impl Batches {
         })
     }
 
+    /// The cuts that the current batch lies within. It has its share of the batches that are left.
+    pub fn cuts(&self) -> Cuts {
+        let Cuts { depth, most_batches } = self.outer;
+        let count = self.expected.slots.div_ceil(self.largest);
+        Cuts { depth: depth + 1, most_batches: most_batches / count }
+    }
+
     /// Whether the current batch can be made smaller.
     pub fn can_shrink(&self) -> bool {
-        self.size > (self.expected.slots / MAX_BATCHES).max(1)
+        self.size > (self.expected.slots / self.outer.most_batches).max(1)
     }
 
     /// Makes the current batch smaller, and lets no later one grow past it.

@@ -3,7 +3,7 @@
 use quadrille_algebra::Operator;
 use quadrille_join::Start;
 
-use super::batches::{Batches, first_batch_cost};
+use super::batches::{Batches, Cuts, first_batch_cost};
 use super::estimate;
 use crate::demand::{Demand, Keys};
 use crate::error::Flow;
@@ -34,7 +34,7 @@ pub fn in_batches(
 
     let mut expected = Start::new(1).domains.remove(0);
     expected.narrow(origin.span());
-    let mut batches = Batches::new(expected, share);
+    let mut batches = Batches::new(expected, share, Cuts::of_join(false));
     while let Some(span) = batches.current() {
         let keys = Keys { stripes: Some((column, [span].into())), ..demand.keys.clone() };
         run(Demand { keys: &keys, ..demand })?;

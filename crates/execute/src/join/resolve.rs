@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use quadrille_algebra::{Condition, Join, Operator, Term, Variable};
 use quadrille_join::{Domain, Start, Strategy};
 
-use super::batches::{Batches, first_batch_cost};
+use super::batches::{Batches, Cuts, first_batch_cost};
 use super::conjunction::{Conjunction, Progress};
 use super::estimate;
 use super::views::Views;
@@ -27,8 +27,6 @@ use crate::schedule::Timing;
 const BATCHES_FOR_KEYS: f64 = 64.0;
 /// The most columns of a view that are weighed for being cut into batches.
 const MAX_CANDIDATES: usize = 4;
-/// The most views of one join whose batches lie inside each other. Their numbers multiply.
-const MAX_NESTED_CUTS: usize = 3;
 
 /// Passes what is demanded of the rows of `join` to `sink`.
 pub fn run(views: Views<'_>, join: &Join, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
@@ -37,7 +35,7 @@ pub fn run(views: Views<'_>, join: &Join, demand: Demand<'_>, sink: &RowSink<'_>
         progress.tries.extend(views.ready(view)?.map(|own| (position, own)));
     }
     Resolver { views, conjunction, sink, has_row: AtomicBool::new(false) }
-        .solve(progress, if demand.is_batch { MAX_NESTED_CUTS } else { 0 })
+        .solve(progress, Cuts::of_join(demand.is_batch))
 }
 
 struct Resolver<'a> {
@@ -55,9 +53,8 @@ struct Pending {
 }
 
 impl Resolver<'_> {
-    /// Runs the views that are left, and then the join. It lies within this many `cuts` into
-    /// batches.
-    fn solve(&self, mut progress: Progress, cuts: usize) -> Flow {
+    /// Runs the views that are left, and then the join. It lies within these `cuts`.
+    fn solve(&self, mut progress: Progress, cuts: Cuts) -> Flow {
         if progress.start.is_empty() {
             return Ok(());
         }
@@ -82,14 +79,14 @@ impl Resolver<'_> {
         };
 
         let timing = self.views.session.schedule.timings[next.view];
-        let is_shared = timing != Timing::EachRound && (cuts > 0 || timing != Timing::Once);
+        let is_shared = timing != Timing::EachRound && (cuts.is_batch() || timing != Timing::Once);
         let is_whole = is_shared && !self.is_selective(next, &progress.start);
-        let may_cut =
-            cuts < MAX_NESTED_CUTS && self.cuttable(next, &progress.start).next().is_some();
-        if let Some(first) = self.first_batch_cost().filter(|_| may_cut && (cuts == 0 || !is_whole))
+        let may_cut = cuts.allow_more() && self.cuttable(next, &progress.start).next().is_some();
+        if let Some(first) =
+            self.first_batch_cost().filter(|_| may_cut && (!cuts.is_batch() || !is_whole))
             && let share @ ..1.0 = first / self.cost(next, &progress.start)?
         {
-            return self.solve_in_batches(next, &progress, Batches::new, share, cuts + 1);
+            return self.solve_in_batches(next, &progress, Batches::new, share, cuts);
         }
         let make_room = |mut progress: Progress, cut, share| {
             // Groups that cannot be cut go first, or they would all be found again for each batch.
@@ -97,9 +94,9 @@ impl Resolver<'_> {
                 self.has_groups(own.view) && self.cuttable(**own, &progress.start).next().is_none()
             };
             let Some(&own) = pending.iter().find(is_whole_group) else {
-                return self.solve_in_batches(next, &progress, cut, share, cuts + 1);
+                return self.solve_in_batches(next, &progress, cut, share, cuts);
             };
-            self.run_view(own, &mut progress, cuts > 0, false)?;
+            self.run_view(own, &mut progress, cuts.is_batch(), false)?;
             self.solve(progress, cuts)
         };
         if may_cut && let share @ ..1.0 = self.share_to_encode(next, &progress.start) {
@@ -108,7 +105,7 @@ impl Resolver<'_> {
         let most_rows = self.most_rows(next.view, self.views.tree(next.view).width(), may_cut);
         if is_whole && let Some(trie) = self.views.whole(next.view, most_rows)? {
             progress.tries.push((next.position, trie));
-        } else if self.run_view(next, &mut progress, cuts > 0, may_cut)?.is_none() {
+        } else if self.run_view(next, &mut progress, cuts.is_batch(), may_cut)?.is_none() {
             return make_room(progress, Batches::less_than, 1.0);
         }
         self.solve(progress, cuts)
@@ -292,9 +289,9 @@ impl Resolver<'_> {
         &self,
         next: Pending,
         progress: &Progress,
-        cut: fn(Domain, f64) -> Batches,
+        cut: fn(Domain, f64, Cuts) -> Batches,
         share: f64,
-        cuts: usize,
+        cuts: Cuts,
     ) -> Flow {
         let within = |variable: Variable, batches: &Batches| {
             let span = batches.current()?;
@@ -304,7 +301,7 @@ impl Resolver<'_> {
         };
         let mut candidates = Vec::new();
         for (variable, expected) in self.cuttable(next, &progress.start).take(MAX_CANDIDATES) {
-            let batches = cut(expected, share);
+            let batches = cut(expected, share, cuts);
             let first = within(variable, &batches).map(|part| self.cost(next, &part.start));
             candidates.push((variable, batches, first.transpose()?.unwrap_or(0.0)));
         }
@@ -317,8 +314,8 @@ impl Resolver<'_> {
                 batches.shrink();
                 continue;
             };
+            self.solve(part, batches.cuts())?;
             batches.advance(|times| rows.saturating_mul(times) <= room);
-            self.solve(part, cuts)?;
             if self.is_answered() {
                 break;
             }
