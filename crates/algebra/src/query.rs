@@ -118,6 +118,11 @@ impl Query {
         uses
     }
 
+    /// The tree of each view, and then that of an `answer` that reads them.
+    pub fn trees_with<'t>(&'t self, answer: &'t Operator) -> impl Iterator<Item = &'t Operator> {
+        self.views.iter().map(|view| &view.tree).chain([answer])
+    }
+
     /// The columns that the answer shows.
     pub fn columns(&self) -> &[Column] {
         &self.answer.columns[..self.visible]

@@ -27,10 +27,6 @@ impl<'a> Deref for Constants<'a> {
     }
 }
 
-fn trees<'t>(query: &'t Query, answer: &'t Operator) -> impl Iterator<Item = &'t Operator> {
-    query.views.iter().map(|view| &view.tree).chain([answer])
-}
-
 impl<'a> Constants<'a> {
     /// Those of a run of `answer`, which reads the views of `query`. A total is null until it is found.
     pub fn new(
@@ -54,7 +50,7 @@ impl<'a> Constants<'a> {
             });
         }
         let mut uses = Vec::new();
-        for tree in trees(query, answer).filter(|_| !lists.is_empty()) {
+        for tree in query.trees_with(answer).filter(|_| !lists.is_empty()) {
             tree.visit(&mut |operator| match *operator {
                 Operator::Values(Values::List(index, kind)) if !uses.contains(&(index, kind)) => {
                     uses.push((index, kind))
@@ -112,7 +108,7 @@ impl<'a> Constants<'a> {
         let (mut shown, mut null) = (Vec::new(), None);
         let constant =
             |term: &Term| if let Term::Constant(index) = *term { Some(index) } else { None };
-        for tree in trees(query, answer) {
+        for tree in query.trees_with(answer) {
             tree.visit(&mut |operator| match operator {
                 Operator::Join(join) => shown.extend(join.head.iter().filter_map(constant)),
                 Operator::Values(values) => shown.extend(&*self.places_of(values).0),

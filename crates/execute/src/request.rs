@@ -207,8 +207,7 @@ fn analysed_plan(
     answer: &Operator,
     counting: bool,
 ) -> Result<String, ExecuteError> {
-    let trees = session.query.views.iter().map(|view| &view.tree).chain([answer]);
-    trees.for_each(|tree| session.analysis.add(tree));
+    session.query.trees_with(answer).for_each(|tree| session.analysis.add(tree));
     let Stats { rows, nodes, work, peak_bytes, elapsed } =
         if counting { count(session, answer) } else { list(session, answer, &|_| true) }?;
     let pages = session.store.image().pages_touched();

@@ -131,7 +131,7 @@ fn in_rounds(query: &Query, answer: &Operator) -> Vec<bool> {
             _ => false,
         }));
     }
-    for tree in query.views.iter().map(|own| &own.tree).chain([answer]) {
+    for tree in query.trees_with(answer) {
         tree.visit(&mut |own| {
             if let Operator::Fixpoint(own, _) = own {
                 own.views().for_each(|view| marks[view] = true);
