@@ -179,11 +179,11 @@ impl<'a> Universe<'a> {
     /// How the values of two codes compare.
     #[inline]
     pub fn compare(&self, left: Code, right: Code) -> Result<Ordering, Damage> {
-        let is_value = |rank: u32| rank < self.stored.shape().ranks();
-        match [left, right].map(|code| self.stored_rank(code)) {
-            [Some(left), Some(right)] => return Ok(left.cmp(&right)),
-            [Some(rank), _] | [_, Some(rank)] if !is_value(rank) => return Ok(Ordering::Equal),
-            _ => {}
+        if let (Some(left), Some(right)) = (self.stored_rank(left), self.stored_rank(right)) {
+            return Ok(left.cmp(&right));
+        }
+        if !self.has_value(left) || !self.has_value(right) {
+            return Ok(Ordering::Equal);
         }
         let [left_text, right_text] = &mut [Vec::new(), Vec::new()];
         Ok(match (self.value(left, left_text)?, self.value(right, right_text)?) {

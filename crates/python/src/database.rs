@@ -109,8 +109,9 @@ impl Query {
 
     /// The language that it was read as.
     #[getter]
-    fn language(&self) -> Option<&str> {
-        LANGUAGES.iter().find(|(_, own)| *own == self.0.language()).map(|&(name, _)| name)
+    fn language(&self) -> &str {
+        let named = LANGUAGES.iter().find(|(_, own)| *own == self.0.language());
+        named.expect("every language has a name").0
     }
 
     /// The names of the parameters.

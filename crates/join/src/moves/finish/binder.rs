@@ -221,9 +221,8 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
             return Ok(Candidates::List(list));
         }
         let State { marks, bars, .. } = &mut self.states[depth];
-        let marking = marks.update(own, &self.links, &self.stamps, list.len());
         let (mut found, mut work) =
-            match marking.filter(|&work| marks.should_read(list.len(), work)) {
+            match marks.update_to_read(own, &self.links, &self.stamps, list.len()) {
                 _ if is_as_it_stands => {
                     buffer[..list.len()].copy_from_slice(list);
                     (list.len(), 0)

@@ -74,10 +74,16 @@ impl<'t> Marks<'t> {
         SEARCH_COST * (self.marked().len() + 2)
     }
 
-    /// Whether a list of this `len` is better read than searched, after `work` spent on marking.
+    /// As `update`, for one list of this `len`. `None` also if that is better searched than read.
     #[inline(always)]
-    pub fn should_read(&self, len: usize, work: usize) -> bool {
-        len <= work + self.longest_to_read()
+    pub fn update_to_read(
+        &mut self,
+        own: &Loop<'_>,
+        links: &[Link<'_>],
+        stamps: &[u64],
+        len: usize,
+    ) -> Option<usize> {
+        self.update(own, links, stamps, len).filter(|work| len <= work + self.longest_to_read())
     }
 
     /// How many marked labels `list` has, and how many were searched for.

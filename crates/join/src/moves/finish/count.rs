@@ -54,8 +54,8 @@ fn count_afresh(binder: &mut Binder<'_, '_, '_>, depth: usize) -> Outcome<u64> {
     let (own, state) = (&binder.loops[depth], &mut binder.states[depth]);
     if own.counts_marks() {
         let list = binder.links[own.lists[own.lists.len() - 1]].rows;
-        if let Some(work) = state.marks.update(own, &binder.links, &binder.stamps, list.len())
-            && state.marks.should_read(list.len(), work)
+        if let Some(work) =
+            state.marks.update_to_read(own, &binder.links, &binder.stamps, list.len())
         {
             binder.meter.spend((work + list.len()) as u64)?;
             return Ok(state.marks.count(list) as u64);
