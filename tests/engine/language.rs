@@ -106,7 +106,7 @@ fn an_error_points_at_its_place_and_suggests_a_name() {
 fn each_mistake_is_named() {
     for (text, message) in [
         ("person(ctiy: c)", "did you mean `city`?"),
-        ("person(a, b)", "has 4 columns"),
+        ("person(a, b)", "which makes 4 and not 2"),
         ("person(id: x), person(city: x)", "`person.id` is int and `person.city` is text"),
         ("person(id: x, city: c), x < c", "`person.city` is text and `person.id` is int"),
         ("person(born: 'soon')", "\"soon\" is not a date"),

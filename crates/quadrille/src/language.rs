@@ -105,6 +105,12 @@ fn translate_sparql(_: &str, _: Draft<'_>, _: Option<&str>) -> Result<Query, Que
     Err(QueryError::new("this is SPARQL, and Quadrille was built without its `sparql` feature"))
 }
 
+/// The first words of SQL that is not supported. Its front end can say so, where that of rules cannot.
+const OTHER_STATEMENTS: [&str; 11] = [
+    "alter", "create", "delete", "drop", "explain", "from", "insert", "pragma", "show", "table",
+    "update",
+];
+
 /// The languages that a text may be in. The first in which it is sound is taken. If it is sound in none,
 /// the error is that of the first.
 enum Guess<'t> {
@@ -143,8 +149,7 @@ impl<'t> Guess<'t> {
             _ => is(&["prefix", "base", "ask", "construct", "describe"]),
         };
         let is_statement =
-            is(&["alter", "create", "delete", "drop", "explain", "insert", "update"])
-                && rest.trim_start().starts_with(char::is_alphabetic);
+            is(&OTHER_STATEMENTS) && rest.trim_start().starts_with(char::is_alphabetic);
         match is_sql {
             _ if is_sparql => {
                 Self::Either(Language::Sparql, if is_sql { Language::Sql } else { Language::Rules })

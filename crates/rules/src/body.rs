@@ -318,7 +318,7 @@ pub fn positions(call: &Call<'_>, columns: &[Column]) -> Checked<Vec<usize>> {
         let (given, wanted) = (call.arguments.len(), columns.len());
         if given != wanted {
             let message = format!(
-                "`{}` has {wanted} columns ({}), and this atom has {given} arguments",
+                "`{}` takes an argument for each column ({}), which makes {wanted} and not {given}",
                 relation(),
                 list()
             );

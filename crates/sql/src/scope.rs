@@ -87,8 +87,11 @@ impl Lowering<'_> {
                 format!("there is no table `{}` here{hint}", excerpt(&table.value)),
             ));
         }
-        let hint =
-            suggest(&name.value, ranges().flat_map(|range| &range.columns).map(|own| &own.name));
+        let names = ranges().flat_map(|range| &range.columns).map(|own| &own.name);
+        let mut hint = suggest(&name.value, names);
+        if hint.is_empty() && qualifier.is_none() && name.quote_style == Some('"') {
+            hint.push_str("; text goes in single quotes");
+        }
         Err(QueryError::at(place, format!("there is no column `{}`{hint}", excerpt(&name.value))))
     }
 }
