@@ -70,7 +70,7 @@ def main() -> None:
             print(f"The suite {name} took {time.perf_counter() - started:.0f} s.\n", flush=True)
             # A failure in a later suite then loses nothing.
             report.write(bench, machine, out)
-    print(f"All answers agree. The table, the chart and every time are in {out}.")
+    print(f"No two answers differ. The table, the chart and every time are in {out}.")
 
 
 main()

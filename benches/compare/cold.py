@@ -1,5 +1,6 @@
 """The suite that reads from a cold disk: each query starts with its file out of the page cache."""
 
+import csv
 import sqlite3
 import statistics
 import subprocess
@@ -20,26 +21,27 @@ EDGE = "i {over} 8 AS a, ({x} * {x} % 2147483647) % {vertices} AS b".replace(
 LOOKUPS = 5
 SCANS = 3
 
-# Opens a file, and returns the last number of the one row that a query gives.
-Engine = Callable[[Path, str], int]
+# Opens a file, and returns the one row that a query gives, as text.
+Engine = Callable[[Path, str], tuple[str, ...]]
 
 
-def ask_sqlite(path: Path, sql: str) -> int:
+def ask_sqlite(path: Path, sql: str) -> tuple[str, ...]:
     with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as connection:
-        return int(connection.execute(sql).fetchone()[-1])
+        return tuple(map(str, connection.execute(sql).fetchone()))
 
 
-def ask_duck(path: Path, sql: str) -> int:
+def ask_duck(path: Path, sql: str) -> tuple[str, ...]:
     with duckdb.connect(path, read_only=True, config={"threads": THREADS}) as connection:
-        return int(connection.execute(sql).fetchall()[0][-1])
+        return tuple(map(str, connection.execute(sql).fetchall()[0]))
 
 
 def measure(bench: Bench, what: str, files: Mapping[str, Path], queries: Sequence[str]) -> None:
     """Notes each engine's median time and bytes read, once their answers are seen to agree."""
 
-    def ask_quadrille(path: Path, sql: str) -> int:
+    def ask_quadrille(path: Path, sql: str) -> tuple[str, ...]:
         command = bench.command("query", path, sql, "--threads", THREADS)
-        return int(subprocess.check_output(command).split()[-1].split(b",")[-1])
+        _, row = csv.reader(subprocess.check_output(command, text=True).splitlines())
+        return tuple(row)
 
     engines: dict[str, Engine] = {
         "Quadrille": ask_quadrille,
@@ -92,17 +94,19 @@ def cold_edges(bench: Bench, rows: int) -> None:
     measure(bench, f"cold lookup on the first column, {size}", files, lookups)
     # SQLite has no index for these two, and takes minutes to read a billion rows.
     del files["SQLite"]
-    targets = [ask_duck(files["DuckDB"], sql) for sql in lookups[:SCANS]]
+    targets = [ask_duck(files["DuckDB"], sql)[0] for sql in lookups[:SCANS]]
     lookups = [f"SELECT max(a) FROM e WHERE b = {target}" for target in targets]
     measure(bench, f"cold lookup on the second column, {size}", files, lookups)
-    scan = "SELECT max(b) FROM e WHERE a <> b"
+    # The greatest of a plain column would be found without a scan. A sum would count the repeated
+    # edges, which only DuckDB keeps.
+    scan = "SELECT max(a - b) FROM e"
     measure(bench, f"cold scan, {size}", files, [scan] * SCANS)
 
 
 def cold_tables(bench: Bench) -> None:
     ours, duck = tables.tpch_files(bench)
     files = {"Quadrille": ours, "DuckDB": duck}
-    orders = ask_duck(duck, "SELECT max(o_orderkey) FROM orders")
+    orders = int(ask_duck(duck, "SELECT max(o_orderkey) FROM orders")[0])
     keys = [orders * (2 * step + 1) // (2 * LOOKUPS) // 32 * 32 + 1 for step in range(LOOKUPS)]
     with duckdb.connect(duck, read_only=True) as connection:
         names = {name: connection.table(name).columns for name in ("orders", "lineitem")}

@@ -60,6 +60,12 @@ def save(bench: Bench, name: str, edges: Edges) -> Path:
     return path
 
 
+def read_edges(path: Path) -> Edges:
+    """The distinct edges of a list, sorted. It may be compressed."""
+    lines = pa.input_stream(str(path), compression="detect").read().decode().splitlines()
+    return distinct(np.loadtxt(lines, dtype=np.int64, ndmin=2))
+
+
 def knowledge_graph(bench: Bench) -> tuple[list[Path], list[Pattern], list[Pattern]]:
     """The files of many binary relations, light patterns over them, and heavy ones."""
     if bench.folder:
@@ -98,7 +104,5 @@ def graphs(bench: Bench) -> dict[str, tuple[Edges, list[Pattern]]]:
     found = {}
     for graph in dict.fromkeys(pattern.graph for pattern in workload):
         (path,) = (bench.folder / "data/snap").glob(f"{graph}.*")
-        lines = pa.input_stream(str(path), compression="detect").read().decode().splitlines()
-        edges = distinct(np.loadtxt(lines, dtype=np.int64))
-        found[graph] = edges, [pattern for pattern in workload if pattern.graph == graph]
+        found[graph] = read_edges(path), [own for own in workload if own.graph == graph]
     return found

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from . import data, patterns, peers, tables
 from .harness import Bench, Timing, mean_seconds
 from .patterns import TRIANGLE, Pattern
+from .spelling import duration
 
 FASTER_PEER = "faster of DuckDB and Ladybug"
 
@@ -27,6 +28,8 @@ def wikidata(bench: Bench) -> None:
         ours = bench.time(database, task, texts(workload))
         bench.compare(work, "DuckDB", names(workload), ours, theirs)
 
+    idle = peers.time_duck(bench, duck, "SELECT 1").seconds
+    bench.note("`SELECT 1` in DuckDB, from Python", duration(idle))
     compare("wikidata, count", light, "count", peers.time_counts(bench, duck, light))
     first = peers.time_first_rows(bench, duck, light)
     compare("wikidata, first 1,000 rows", light, "first", first)

@@ -53,11 +53,18 @@ def from_python(bench: Bench, database: Path, sqlite: Path, rows: list[list[int]
     bench.compare("the same from Python", "SQLite", ["lookup"], ours, theirs)
 
 
+def sought(edges: data.Edges) -> list[list[int]]:
+    """Rows to look up. Every other one joins the ends of two edges, and so is seldom there."""
+    rows = edges[np.random.default_rng(5).integers(0, len(edges), MANY)]
+    rows[1::2, 1] = np.roll(rows[1::2, 1], 1)
+    return list(rows.tolist())
+
+
 def lookups(bench: Bench) -> None:
     growth = []
     for size in (1_600_000, 16_000_000, 160_000_000):
         edges = data.uniform(bench.scaled(size))
-        rows = edges[np.random.default_rng(5).integers(0, len(edges), MANY)].tolist()
+        rows = sought(edges)
         parquet = data.save(bench, "lookups", edges)
         quadtree = bench.timer(bench.load(f"{size}", f"e={parquet}"), "lookups", rows=rows, few=FEW)
         growth.append([quadtree[f"query {column}"][1] for column in ("first", "second")])
@@ -77,9 +84,10 @@ def lookups(bench: Bench) -> None:
             bench.compare(work, "SQLite", ["lookup"], [Timing(*ours)], [Timing(*theirs)])
         from_python(bench, database, sqlite, rows)
         duck, columns = peers.duck_graph(parquet), ["first", "second"]
+        duck.execute("CREATE INDEX by_a ON e(a); CREATE INDEX by_b ON e(b)")
         bench.compare(
             f"lookup on either column of a quadtree, {of}",
-            "DuckDB",
+            "DuckDB with two indexes",
             columns,
             [Timing(*quadtree[f"query {column}"]) for column in columns],
             [time_duck(duck, rows[:FEW], column) for column in (0, 1)],

@@ -68,6 +68,7 @@ def load(bench: Bench, name: str, path: Path) -> quadrille.Database:
     store = ox.Store(folder := bench.work / "oxigraph")
     theirs = seconds(partial(store.bulk_load, path=path))
     store.optimize()
+    their_triples = len(store)
     del store
     size = sum(own.stat().st_size for own in folder.iterdir())
     shutil.rmtree(folder)
@@ -76,7 +77,7 @@ def load(bench: Bench, name: str, path: Path) -> quadrille.Database:
         "Oxigraph on disk",
         [name],
         [Timing(triples, ours)],
-        [Timing(triples, theirs)],
+        [Timing(their_triples, theirs)],
     )
     sizes = f"{database.path.stat().st_size / triples:.1f}, and Oxigraph's {size / triples:.1f}"
     bench.note(f"{name}, bytes for each of {triples:,} triples", sizes)

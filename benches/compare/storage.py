@@ -44,16 +44,20 @@ def storage(bench: Bench) -> None:
     def open_theirs() -> None:
         duckdb.connect(theirs, read_only=True, config={"threads": THREADS}).close()
 
+    middle = files[len(files) // 2]
+    keys = data.read_edges(middle)[:, 0]
+    key = keys[len(keys) // 2]
+
     def look_up(database: Path) -> Timing:
-        name = files[len(files) // 2].name.split(".")[0]
-        command = bench.command("query", database, f"{name}(1000, b)", "--count")
+        query = f"{middle.name.split('.')[0]}({key}, b)"
+        command = bench.command("query", database, query, "--count")
         return best_of(lambda: int(subprocess.check_output(command)))
 
     copies = [f"copy{copy}_{path.name.split('.')[0]}={path}" for copy in range(9) for path in files]
     tenfold = bench.load("tenfold", *files, *copies)
     opened = min((best_of(open_theirs) for _ in range(5)), key=lambda timing: timing.seconds)
     timings = [look_up(ours), look_up(tenfold)]
-    # Opening has no answer to agree on, and was not cut off.
-    alone = [Timing(timings[0].answer, opened.seconds)] * 2
+    # Opening has no answer of its own, so the input says what the lookups must find.
+    alone = [Timing(int((keys == key).sum()), opened.seconds)] * 2
     work = "process start, open and one lookup"
-    bench.compare(work, "DuckDB's open alone", ["wikidata", "10 times the data"], timings, alone)
+    bench.compare(work, "DuckDB's open alone", ["wikidata", "ten copies of it"], timings, alone)

@@ -1,6 +1,5 @@
 """The suites that load whole tables and graphs, with no options, and ask everyday queries."""
 
-import math
 import subprocess
 import time
 from collections.abc import Sequence
@@ -9,11 +8,11 @@ from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute
 
 import quadrille
 
-from . import peers
+from . import data, peers
+from .answers import same_rows
 from .harness import THREADS, Bench, Timing, best_of, mean_seconds
 
 # Our own queries. Those that are called fresh were written after the engine had been tuned.
@@ -49,18 +48,6 @@ def read_workload(path: Path) -> dict[str, str]:
     return {line[0]: line[-1] for line in lines}
 
 
-def digest(table: pa.Table) -> list[float]:
-    """The rows of an answer, and the sum of each column: of its numbers, days or lengths."""
-    sums = [float(table.num_rows)]
-    for column in table.columns:
-        if pa.types.is_string(column.type):
-            column = pyarrow.compute.binary_length(column)
-        elif pa.types.is_temporal(column.type):
-            column = column.cast(pa.date32()).cast(pa.int32())
-        sums.append(pyarrow.compute.sum(column.cast(pa.float64(), safe=False)).as_py() or 0.0)
-    return sums
-
-
 def time_both(
     bench: Bench, database: quadrille.Database, duck: peers.Connection, sql: str
 ) -> tuple[Timing, Timing]:
@@ -73,10 +60,8 @@ def time_both(
 
     theirs = peers.time_duck(bench, duck, sql, keep=partial(answers.__setitem__, "theirs"))
     own = best_of(ours)
-    if theirs.answer is not None:
-        pairs = zip(digest(answers["ours"]), digest(answers["theirs"]), strict=True)
-        if not all(math.isclose(a, b, rel_tol=1e-9) for a, b in pairs):
-            raise SystemExit(f"the answers differ: {sql}")
+    if theirs.answer is not None and not same_rows(answers["ours"], answers["theirs"]):
+        raise SystemExit(f"the answers differ: {sql}")
     return own, theirs
 
 
@@ -98,9 +83,8 @@ def everyday(
 def graph_files(bench: Bench, name: str, edges: Path) -> tuple[Path, Path]:
     ours, theirs = bench.load(f"analytics-{name}", f"e={edges}"), bench.work / f"{name}.duckdb"
     with peers.duck(theirs) as duck:
-        duck.from_arrow(
-            quadrille.open(ours).query("SELECT * FROM e ORDER BY 1, 2").to_arrow()
-        ).create("e")
+        names = [name for name, _ in quadrille.open(ours).relations()["e"]["columns"]]
+        duck.from_arrow(pa.table(list(data.read_edges(edges).T), names)).create("e")
     return ours, theirs
 
 
@@ -145,17 +129,26 @@ def ten_times(bench: Bench) -> None:
     bench.note("TPC-H at ten times the scale takes this many times as long: mean, in all", growth)
 
 
+def tpch_rows(ours: Path, theirs: Path) -> tuple[int, int]:
+    """The rows of all tables in each engine's file."""
+    relations = quadrille.open(ours).relations()
+    with peers.duck(theirs) as duck:
+        counted = sum(len(duck.table(name)) for (name,) in duck.sql("SHOW TABLES").fetchall())
+    return sum(own["rows"] for own in relations.values()), counted
+
+
 def tables(bench: Bench) -> None:
     ours, theirs = tpch_files(bench)
-    loads: list[list[Timing]] = [[], []]
+    loads: list[list[float]] = [[], []]
     # The two take turns, since the machine's speed drifts.
     for _ in range(3):
-        for path, timings in zip((ours, theirs), loads, strict=True):
+        for path, seconds in zip((ours, theirs), loads, strict=True):
             path.unlink()
             started = time.perf_counter()
             tpch_files(bench)
-            timings.append(Timing(0, time.perf_counter() - started))
-    fastest = [[min(timings, key=lambda timing: timing.seconds)] for timings in loads]
+            seconds.append(time.perf_counter() - started)
+    rows = tpch_rows(ours, theirs)
+    fastest = [[Timing(own, min(seconds))] for own, seconds in zip(rows, loads, strict=True)]
     bench.compare("loading TPC-H from Parquet", "DuckDB", ["load"], *fastest)
     sizes = ", ".join(f"{path.stat().st_size / 2**20:.1f}" for path in (ours, theirs))
     bench.note("MiB of TPC-H: Quadrille, DuckDB", sizes)

@@ -1,5 +1,5 @@
-//! The recursive programs of the workloads, compiled by Ascent. They show the limit: their rows are
-//! numbered and in memory beforehand, and constants have been pushed into them by hand.
+//! The recursive programs of the workloads, compiled by Ascent. Their rows are numbered and in
+//! memory beforehand, and constants have been pushed into them by hand.
 
 use std::collections::HashMap;
 
