@@ -53,7 +53,7 @@ def machine(bench: Bench) -> str:
 
 def tick(times_faster: float, _place: int | None) -> str:
     times = round(max(times_faster, 1 / times_faster))
-    return f"{times:,}× {'faster' if times_faster > 1 else 'slower'}" if times > 1 else "as fast"
+    return f"{times:,}×\n{'faster' if times_faster > 1 else 'slower'}" if times > 1 else "as fast"
 
 
 def chart(comparisons: list[Comparison], path: Path) -> None:
