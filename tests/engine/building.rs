@@ -31,9 +31,9 @@ fn the_same_rows_give_the_same_bytes_whatever_the_budget_threads_or_order() {
             })
             .unwrap()
         };
+        rows.extend_from_within(..500);
         let first = build(&rows, 1 << 30, 1);
         fastrand::Rng::with_seed(1).shuffle(&mut rows);
-        rows.extend_from_within(..500);
         assert!(
             build(&rows, 1 << 20, 1) == first
                 && build(&rows, 3 << 20, 3) == first

@@ -46,7 +46,7 @@ fn the_file_depends_on_neither_the_order_of_the_rows_nor_the_memory() {
     let orders = database.relation("orders").unwrap();
     assert_eq!(
         (database.verify(), orders.rows(), orders.carried()),
-        (Ok(()), ORDERS as u64, vec![0, 2, 4])
+        (Ok(()), 2 * ORDERS as u64, vec![0, 2, 4])
     );
     assert!((0..ORDERS).step_by(97).all(|id| orders.contains(&order(id)) == Ok(true)));
 }
@@ -124,6 +124,9 @@ fn sql_sees_each_kept_copy_and_rules_see_a_set() {
         assert_eq!(answer(&database, "q(sum(b), count()) :- t(a, b), t(_, b)."), ["22|5"]);
         let relation = database.relation("t").unwrap();
         assert_eq!((relation.has_duplicates(), relation.to_query().run().count()), (true, Ok(302)));
+        let fives = [Match::Any, Match::is(5)];
+        assert_eq!((relation.rows(), relation.count(&fives)), (302, Ok(301)));
+        assert_eq!(relation.scan(&fives).unwrap().count(), 301);
     }
 }
 

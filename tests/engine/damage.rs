@@ -201,12 +201,12 @@ fn another_kind_of_file_or_a_newer_version_says_so() {
     }
     assert_eq!(Database::open(std::env::temp_dir()).unwrap_err().kind(), ErrorKind::NotADatabase);
     let mut newer = file(10);
-    newer[8] = 3;
+    newer[8] = 99;
     let seal = checksum(&newer[..PAGE_SIZE - 4]);
     newer[PAGE_SIZE - 4..PAGE_SIZE].copy_from_slice(&seal);
     let error = Database::from_bytes(newer).unwrap_err();
     assert!(
-        error.kind() == ErrorKind::NewerFormat && error.to_string().contains("version 3"),
+        error.kind() == ErrorKind::NewerFormat && error.to_string().contains("version 99"),
         "{error}"
     );
 }

@@ -5,14 +5,15 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use quadrille::{BitOrder, BuildOptions, Column, Database, Input, Type, Value};
+use quadrille::{BitOrder, BuildOptions, Column, Database, Input, Interval, Type, Value};
+use quadrille_format::Kind;
 use quadrille_format::page::VERSION;
 use quadrille_tests::{database_of, file_of, sorted, spell};
 
 struct Source {
     name: &'static str,
     layout: &'static str,
-    kinds: Vec<Type>,
+    kinds: Vec<Kind>,
     rows: Vec<Vec<Value<'static>>>,
 }
 
@@ -26,7 +27,7 @@ fn sources(version: u32, dense: bool) -> Vec<Source> {
     let ints = |name, layout, rows: i64, row: &dyn Fn(i64) -> Vec<i64>| {
         let rows: Vec<Vec<Value<'_>>> =
             (0..rows).map(|index| row(index).into_iter().map(Value::Int).collect()).collect();
-        Source { name, layout, kinds: vec![Type::Int; row(0).len()], rows }
+        Source { name, layout, kinds: vec![Type::Int.into(); row(0).len()], rows }
     };
     let typed = |index: i64| {
         let odd = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, f64::MIN_POSITIVE, 1e300]
@@ -87,12 +88,15 @@ fn sources(version: u32, dense: bool) -> Vec<Source> {
         Source {
             name: "types",
             layout: "(c0,c1,c2,c3,c4,c5,c6,c7)",
-            kinds,
+            kinds: kinds.into_iter().map(Kind::from).collect(),
             rows: (0..150).map(typed).collect(),
         },
     ];
     if version >= 2 {
         sources.extend(since_version_2(dense));
+    }
+    if version >= 3 {
+        sources.extend(since_version_3());
     }
     sources
 }
@@ -147,26 +151,72 @@ fn since_version_2(dense: bool) -> [Source; 4] {
         Source {
             name: "v2_carried",
             layout: "c0",
-            kinds: kinds(),
+            kinds: kinds().into_iter().map(Kind::from).collect(),
             rows: (0..2100).map(row).collect(),
         },
         Source {
             name: "v2_keys",
             layout: "(c0,c1,c2,c3,c4,c5,c6,c7,c8,c9,c10,c11)",
-            kinds: kinds(),
+            kinds: kinds().into_iter().map(Kind::from).collect(),
             rows: (0..60).map(row).collect(),
         },
         Source {
             name: "v2_prose",
             layout: "c0",
-            kinds: vec![Type::Text],
+            kinds: vec![Type::Text.into()],
             rows: (0..600).map(prose).collect(),
         },
         Source {
             name: "v2_repeats",
             layout: "c0",
-            kinds: vec![Type::Int],
+            kinds: vec![Type::Int.into()],
             rows: (0..700).map(|index| vec![(index / 300).into()]).collect(),
+        },
+    ]
+}
+
+/// Times, instants and intervals, as keys and carried; and a count column.
+fn since_version_3() -> [Source; 3] {
+    let kinds = || {
+        vec![
+            Type::Time.into(),
+            Kind::UTC,
+            Kind::UTC_NANOS,
+            Kind::DURATION,
+            Kind::DURATION_NANOS,
+            Type::Interval.into(),
+        ]
+    };
+    let row = |index: i64| {
+        let nanos = i128::from(scatter(index, 1 << 38) - (1 << 37)) * 1001;
+        vec![
+            Value::Time(index * 123_456_789_012),
+            Value::Timestamp(scatter(index, 1 << 39)),
+            Value::TimestampNanos(nanos),
+            Interval::from_nanos(nanos * 1000).into(),
+            Interval::from_nanos(nanos).into(),
+            Interval::new(index as i32 % 30 - 9, scatter(index, 90) as i32, nanos).into(),
+        ]
+    };
+    let edge = |index: i64| vec![scatter(index, 40).into(), scatter(index * 3, 30).into()];
+    [
+        Source {
+            name: "v3_carried",
+            layout: "c0",
+            kinds: kinds(),
+            rows: (0..100).map(row).collect(),
+        },
+        Source {
+            name: "v3_keys",
+            layout: "(c0,c1,c2,c3,c4,c5)",
+            kinds: kinds(),
+            rows: (0..100).map(row).collect(),
+        },
+        Source {
+            name: "v3_repeats",
+            layout: "(c0,c1)",
+            kinds: vec![Type::Int.into(); 2],
+            rows: (0..2000).map(edge).collect(),
         },
     ]
 }
@@ -185,12 +235,7 @@ fn cases(version: u32) -> impl Iterator<Item = (PathBuf, Vec<Source>, BitOrder)>
 }
 
 fn columns(source: &Source) -> Vec<Column> {
-    source
-        .kinds
-        .iter()
-        .enumerate()
-        .map(|(index, &kind)| Column::new(format!("c{index}"), kind))
-        .collect()
+    source.kinds.iter().enumerate().map(|(index, &kind)| kind.column(format!("c{index}"))).collect()
 }
 
 /// The rows of a source, each once unless they are meant to repeat.

@@ -19,6 +19,7 @@ mod pruning;
 mod random;
 mod real_data;
 mod recursion;
+mod repeats;
 mod running;
 mod scripts;
 mod shards;

@@ -6,6 +6,7 @@ mod commands;
 mod failure;
 mod interrupt;
 mod output;
+mod panics;
 mod units;
 
 use std::io::Write;
@@ -55,6 +56,10 @@ fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
 }
 
 fn main() -> ExitCode {
+    panics::report_if_fatal(run)
+}
+
+fn run() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Load(arguments) => load::run(arguments),
         Command::Query(arguments) => query::run(&arguments),

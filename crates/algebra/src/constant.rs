@@ -1,6 +1,7 @@
 //! Constants, and reading one as the type of what it is compared with.
 
 use quadrille_format::decimal::Decimal;
+use quadrille_format::interval::IntervalParts;
 use quadrille_format::text::{excerpt, parse_bytes};
 use quadrille_format::value::instant;
 use quadrille_format::{Kind, Type, Value, calendar, floats, rdf, uuid};
@@ -61,6 +62,13 @@ pub fn coerce(value: Value<'_>, kind: Kind) -> Result<Value<'_>, String> {
         (Value::Text(text), _) if kind.is_instant() => calendar::parse_timestamp(text.trim())
             .map(instant)
             .ok_or_else(|| misread(&text, "2024-02-29 or 2024-02-29 13:45:00")),
+        (Value::Text(text), Type::Time) => calendar::parse_time_of_day(text.trim())
+            .map(Value::Time)
+            .ok_or_else(|| misread(&text, "13:45:00")),
+        (Value::Text(text), Type::Interval) => IntervalParts::parse(&text)
+            .and_then(IntervalParts::word)
+            .map(|word| kind.value(word))
+            .ok_or_else(|| misread(&text, "3 days 04:05:06")),
         (Value::Text(text), Type::Uuid) => uuid::parse(text.trim())
             .map(|uuid| uuid::spell(uuid).into())
             .ok_or_else(|| misread(&text, "123e4567-e89b-12d3-a456-426614174000")),

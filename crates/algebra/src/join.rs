@@ -73,6 +73,9 @@ pub struct Atom {
     pub sign: Sign,
     /// Whether a stored row matches once for each of its copies, and not just once.
     pub repeats: bool,
+    /// The variable of its relation's count column, if [`carry`](crate::rewrite::carry) has found that
+    /// the copies matter. It stands nowhere else.
+    pub copies: Option<Term>,
     /// Whether its terms are those of a numbered trie, and no longer those of the columns.
     pub is_in_trie: bool,
     /// How many of its first terms it does not bind, but needs bound by the rest of the join.
@@ -115,6 +118,7 @@ impl Atom {
             terms,
             sign: Sign::Positive,
             repeats: true,
+            copies: None,
             is_in_trie: false,
             inputs: 0,
             guard: None,
@@ -143,7 +147,7 @@ impl Atom {
 
     /// Its variables, as often as they stand in it.
     pub fn variables(&self) -> impl Iterator<Item = Variable> + Clone {
-        self.terms.iter().chain(&self.guard).filter_map(|term| term.variable())
+        self.terms.iter().chain(&self.guard).chain(&self.copies).filter_map(|term| term.variable())
     }
 
     /// The relation that it reads, if that is stored and numbers its rows.
@@ -251,7 +255,7 @@ impl Join {
     pub(crate) fn visit_terms(&mut self, mut visit: impl FnMut(&mut Term)) {
         self.atoms
             .iter_mut()
-            .flat_map(|atom| atom.terms.iter_mut().chain(&mut atom.guard))
+            .flat_map(|atom| atom.terms.iter_mut().chain(&mut atom.guard).chain(&mut atom.copies))
             .chain(&mut self.head)
             .for_each(&mut visit);
         for Computed { term, expr } in &mut self.computed {
@@ -292,7 +296,8 @@ impl Join {
         let hides = |atom: &Atom| {
             atom.terms.contains(&Term::Any)
                 || !atom.view().is_none_or(&is_set)
-                || atom.repeats && atom.numbered().is_some_and(|own| own.repeat_column().is_some())
+                || atom.repeats
+                    && matches!(&atom.source, Source::Stored(record) if record.has_repeats())
         };
         // A row number stands for all the keys of its row.
         let mut known = Cow::Borrowed(terms);

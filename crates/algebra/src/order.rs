@@ -27,10 +27,7 @@ impl Query {
         let column =
             [name, &aggregate].into_iter().find_map(|name| names().position(|known| known == name));
         match column.or(numbered.filter(|&column| column < self.visible)) {
-            Some(shown) => {
-                let hidden = self.stand_ins.iter().find(|own| own.0 == shown).map(|own| own.1);
-                Ok(SortKey { column: hidden.unwrap_or(shown), descending, nulls_first: false })
-            }
+            Some(column) => Ok(SortKey { column, descending, nulls_first: false }),
             None => {
                 let known = names().map(excerpt).collect::<Vec<_>>().join(", ");
                 let hint = suggest(name, names());

@@ -21,8 +21,6 @@ pub struct Query {
     pub answer: View,
     /// How many of the answer's columns are shown. The rest only group or order it.
     pub visible: usize,
-    /// The columns that show intervals as text, each with the hidden one that it is ordered by.
-    pub stand_ins: Vec<(usize, usize)>,
     /// Whether its own list or head aggregates without groups.
     pub is_total: bool,
     /// What [`Term::Constant`] refers to.
@@ -64,10 +62,9 @@ impl Query {
     pub fn of_relation(record: Arc<Record>) -> Self {
         let (name, columns) = (record.name.clone(), record.columns.clone());
         let tree = Operator::Join(Join::copy_of(Source::Stored(record), &columns));
-        let (views, stand_ins, constants, parameters) = Default::default();
+        let (views, constants, parameters) = Default::default();
         Self {
             views,
-            stand_ins,
             is_total: false,
             visible: columns.len(),
             answer: View { name, columns, inputs: 0, tree },

@@ -33,9 +33,6 @@ impl Expr {
 pub fn spell_value(value: &Value<'_>, kind: Kind) -> String {
     match *value {
         Value::Null => "null".into(),
-        Value::Decimal(word, _) if kind == Type::Interval => {
-            format!("\"{}\"", quadrille_functions::spell_interval(word))
-        }
         // IRIs differ at their ends, and the datatype of a literal with a value says little.
         Value::Term(ref term) => match (Parts::of(term), Literal::of(term)) {
             (_, Some(literal)) => literal.value.to_string(),
@@ -48,7 +45,7 @@ pub fn spell_value(value: &Value<'_>, kind: Kind) -> String {
             _ => excerpt(term),
         },
         _ if Kind::of_value(value).is_number() || value.kind() == Type::Bool => value.to_string(),
-        _ => format!("\"{}\"", excerpt(&value.to_string())),
+        _ => format!("\"{}\"", excerpt(&kind.spell(value).to_string())),
     }
 }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use quadrille_algebra::SortKey;
 use quadrille_join::{ScratchSize, Strategy, Watch};
 use quadrille_kernel::Kernel;
+use quadrille_spill::default_memory;
 
 /// The least memory budget: what one thread needs to make progress.
 pub const MIN_MEMORY: usize = 2 * ScratchSize::MIN.0;
@@ -28,6 +29,8 @@ pub struct Options {
     pub memory: usize,
     /// Where to spill; `None` is a temporary folder that is not in memory.
     pub temp_dir: Option<PathBuf>,
+    /// The most bytes that its temporary files may have at once.
+    pub temp_limit: Option<u64>,
     /// The most bytes that a recursion may make, of new values and of copies of rows.
     pub recursion_limit: u64,
     /// Which moves to make.
@@ -56,8 +59,9 @@ impl Default for Options {
         });
         Self {
             threads: *CORES,
-            memory: 256 << 20,
+            memory: default_memory(256 << 20).max(MIN_MEMORY),
             temp_dir: None,
+            temp_limit: None,
             recursion_limit: 1 << 30,
             strategy: Strategy::Auto,
             variable_order: Vec::new(),

@@ -5,7 +5,6 @@
 //! trie only when a join reads it. Runs and tries for which there is no room go to temporary files.
 
 use std::cmp::Ordering;
-use std::fs::File;
 use std::io::Write;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -14,7 +13,7 @@ use quadrille_algebra::{Keep, Member};
 use quadrille_format::{Code, Layout, TrieEncoder};
 use quadrille_join::{Context, Lease};
 use quadrille_reader::Image;
-use quadrille_spill::{Overflow, Space, weight_of, weight_words};
+use quadrille_spill::{Overflow, Space, TempFile, weight_of, weight_words};
 use zerocopy::{FromBytes, IntoBytes};
 
 use crate::error::Flow;
@@ -71,7 +70,7 @@ pub struct RunWriter<'r> {
     room: &'r Room<'r>,
     words: Vec<u32>,
     most_words: usize,
-    file: Option<File>,
+    file: Option<TempFile>,
 }
 
 impl Form {
@@ -122,22 +121,21 @@ impl<'r> RunWriter<'r> {
             self.words.extend_from_slice(rows);
             return Ok(());
         }
-        let space = &self.room.space;
         let file = match &mut self.file {
             Some(file) => file,
-            none => none.insert(space.temporary_file()?),
+            none => none.insert(self.room.space.folder.create()?),
         };
         let written = [&std::mem::take(&mut self.words)[..], rows]
             .iter()
             .try_for_each(|own| file.write_all(own.as_bytes()));
-        Ok(written.map_err(|error| space.blame(error))?)
+        Ok(written?)
     }
 
     pub fn finish(mut self, form: &Arc<Form>) -> Flow<Arc<Run>> {
         self.words.shrink_to_fit();
         let _held = self.room.take(size_of_val(&self.words[..]));
         let words = match self.file {
-            Some(file) => Words::Mapped(Image::map(&file)?),
+            Some(file) => Words::Mapped(Image::map_owned(file)?),
             None => Words::Memory(self.words),
         };
         Ok(Arc::new(Run { form: form.clone(), words, trie: OnceLock::new(), _held }))

@@ -8,7 +8,7 @@ use quadrille_algebra::{Fetch, Operator, Query};
 use quadrille_format::{Code, Kind, Span, Value, key};
 use quadrille_join::{Context, Filter, Memory, ScratchPool};
 use quadrille_reader::{CarriedColumn, ColumnReader, Damage, Store};
-use quadrille_spill::{KeySorter, Space};
+use quadrille_spill::{KeySorter, Space, TempFolder};
 
 use crate::analysis::Analysis;
 use crate::budget::Budget;
@@ -31,6 +31,7 @@ pub struct Session<'a> {
     pub options: &'a Options,
     pub schedule: Schedule,
     pub budget: Budget,
+    temp_folder: TempFolder,
     pub context: Context<'a>,
     pub universe: Universe<'a>,
     pub constants: Constants<'a>,
@@ -74,6 +75,7 @@ impl<'a> Session<'a> {
             schedule,
             universe: Universe::new(store.dictionary(), budget.readers / 2)?,
             budget,
+            temp_folder: TempFolder::new(options.temp_dir.clone(), options.temp_limit),
             context,
             constants,
             whole: vec![OnceLock::new(); query.views.len()],
@@ -143,7 +145,7 @@ impl<'a> Session<'a> {
     /// Space of this many bytes. It has one thread, since a join's threads fill it. Once the join
     /// is done, a sort may be given all of them.
     pub fn space(&self, memory: usize) -> Space {
-        Space { memory, threads: 1, folder: self.options.temp_dir.clone() }
+        Space { memory, threads: 1, folder: self.temp_folder.clone() }
     }
 
     /// The space of one stage that holds rows.

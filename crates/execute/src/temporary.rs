@@ -31,6 +31,6 @@ pub fn image_of(stream: Overflow) -> io::Result<(Image, usize)> {
             let held = bytes.capacity();
             Ok((Image::from_bytes(bytes), held))
         }
-        Collected::File(file) => Ok((Image::map(&file)?, 0)),
+        Collected::File(file) => Ok((Image::map_owned(file)?, 0)),
     }
 }

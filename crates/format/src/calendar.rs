@@ -13,7 +13,8 @@ pub const NANOS_PER_MICRO: i128 = 1000;
 pub const NANOS_PER_DAY: i128 = MICROS_PER_DAY as i128 * NANOS_PER_MICRO;
 /// The instant after all others. Its negative is the one before all others.
 pub const INFINITE_NANOS: i128 = i64::MAX as i128 * NANOS_PER_MICRO;
-const NANOS_PER_SECOND: i128 = 1_000_000_000;
+/// Nanoseconds in a second.
+pub const NANOS_PER_SECOND: i128 = 1_000_000_000;
 
 const EPOCH: Date = date(1970, 1, 1);
 /// The calendar repeats after this many years, which have this many days.
@@ -94,6 +95,16 @@ pub fn parse_time(text: &str) -> Option<i128> {
     Some(i128::from(seconds) * NANOS_PER_SECOND + i128::from(nanos))
 }
 
+/// Reads a time without a zone, from `0:00` to `24:00:00`, as nanoseconds.
+pub fn parse_time_of_day(text: &str) -> Option<i64> {
+    let has_no_zone = text.ends_with(|c: char| c.is_ascii_digit()) && !text.contains(['+', '-']);
+    let nanos = match text.strip_prefix("24:") {
+        Some(rest) => (parse_time(&format!("0:{rest}"))? == 0).then_some(NANOS_PER_DAY)?,
+        None => parse_time(text)?,
+    };
+    has_no_zone.then_some(nanos as i64)
+}
+
 /// Reads nothing, `+01`, `+0130` or `-01:30` as seconds.
 fn parse_offset(text: &str) -> Option<i64> {
     let Some((sign, rest)) = text.split_at_checked(1) else { return Some(0) };
@@ -124,9 +135,13 @@ pub(crate) fn write_timestamp(out: &mut fmt::Formatter<'_>, nanos: i128) -> fmt:
         return write_date(out, i32::MAX * nanos.signum() as i32);
     }
     write_date(out, nanos.div_euclid(NANOS_PER_DAY) as i32)?;
-    let time = nanos.rem_euclid(NANOS_PER_DAY) as u64;
+    out.write_str(" ")?;
+    write_time(out, nanos.rem_euclid(NANOS_PER_DAY) as u64)
+}
+
+pub(crate) fn write_time(out: &mut fmt::Formatter<'_>, time: u64) -> fmt::Result {
     let (seconds, fraction) = (time / NANOS_PER_SECOND as u64, time % NANOS_PER_SECOND as u64);
-    write!(out, " {:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)?;
+    write!(out, "{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)?;
     match fraction {
         0 => Ok(()),
         _ => out.write_str(format!(".{fraction:09}").trim_end_matches('0')),

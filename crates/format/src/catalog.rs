@@ -6,6 +6,7 @@ use zerocopy::little_endian::U64;
 use crate::bits::{Fields, put_varint};
 use crate::carried::BLOCK_ROWS;
 use crate::leaf::MAX_ROWS;
+use crate::node::Bounds;
 use crate::{Column, Kind, Layout, MAX_COLUMNS, Malformed, TrieRoot, Type};
 
 /// Marks a key that starts a group of the layout.
@@ -26,7 +27,33 @@ pub struct Record {
     pub root: TrieRoot,
     /// What follows the trie, if that numbers its rows.
     pub carried: Option<Carried>,
+    /// How often each row is there, if all columns are keys and some row repeats.
+    pub copies: Option<Copies>,
+    /// The prefixes that its RDF files declared, each with its IRI, in order. Files that disagree
+    /// give a prefix several.
+    pub prefixes: Vec<(String, String)>,
 }
+
+/// The count column of a relation that repeats rows.
+///
+/// Its trie holds each row once, with one more column that says how many copies the row has. The
+/// record's own layout and root leave that column out, so whatever wants a set never sees it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Copies {
+    /// The number of copies that each code of the column stands for. Code 0 stands for one.
+    pub counts: Vec<u64>,
+    /// The rows of the relation, with all their copies.
+    pub rows: u64,
+    /// The layout of the trie with the column.
+    pub layout: Layout,
+    /// Its root with the column.
+    pub root: TrieRoot,
+}
+
+/// How a record says that its relation repeats rows.
+const NO_REPEATS: u8 = 0;
+const MARKED_REPEATS: u8 = 1;
+const COUNTED_REPEATS: u8 = 2;
 
 /// Where a relation's carried columns are. Offsets count from the start of its trie.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -68,6 +95,29 @@ fn take_column(fields: &mut Fields<'_>) -> Result<Column, Malformed> {
     Ok(kind.ok_or(Malformed("a column has no known type"))?.column(name))
 }
 
+/// Reads the count column of a trie that has this `layout` and `root` without it.
+fn take_copies(
+    fields: &mut Fields<'_>,
+    layout: &Layout,
+    root: &TrieRoot,
+) -> Result<Copies, Malformed> {
+    let (bounds, rows): (Bounds, _) = (fields.read()?, fields.varint()?);
+    let counts = (0..fields.length()?).map(|_| fields.varint()).collect::<Result<Vec<_>, _>>()?;
+    let is_sound = counts.first() == Some(&1) && !counts.contains(&0) && !layout.is_numbered();
+    let layout = layout
+        .with_count_column()
+        .filter(|_| is_sound)
+        .ok_or(Malformed("a relation's copies are miscounted"))?;
+    let root = TrieRoot { bounds: [&root.bounds[..], &[bounds]].concat(), ..*root };
+    Ok(Copies { counts, rows, layout, root })
+}
+
+fn take_prefixes(fields: &mut Fields<'_>) -> Result<Vec<(String, String)>, Malformed> {
+    (0..fields.length()?)
+        .map(|_| Ok((take_name(fields)?.to_owned(), take_name(fields)?.to_owned())))
+        .collect()
+}
+
 /// The catalog of `records`, to be written at `offset`: the directory, then the records.
 pub fn encode(records: &[Record], offset: u64) -> Vec<u8> {
     let start = offset + 8 * (records.len() as u64 + 1);
@@ -95,7 +145,17 @@ impl Record {
         self.carried.as_ref().map_or(self.root.size, end)
     }
 
-    /// The number of the column that marks the later copies of a row, if some row repeats.
+    /// Its rows, with each copy of one that repeats.
+    pub fn rows(&self) -> u64 {
+        self.copies.as_ref().map_or(self.root.rows, |copies| copies.rows)
+    }
+
+    /// Whether some row is there more than once.
+    pub fn has_repeats(&self) -> bool {
+        self.copies.is_some() || self.repeat_column().is_some()
+    }
+
+    /// The number of the column that marks the later copies of a row, if its trie numbers each copy.
     pub fn repeat_column(&self) -> Option<usize> {
         let count = self.columns.len();
         self.carried.as_ref().filter(|own| own.places.len() > count).map(|_| count)
@@ -114,7 +174,7 @@ impl Record {
         put_varint(self.columns.len() as u64, out);
         for column in &self.columns {
             put_name(column.name(), out);
-            out.push(column.kind() as u8);
+            out.push(Kind::of(column).number());
             out.extend(column.digits().into_iter().flat_map(<[u8; 2]>::from));
         }
         out.push(self.layout.keys().len() as u8);
@@ -124,11 +184,27 @@ impl Record {
                 put_varint(column as u64, out);
             }
         }
-        out.push(self.repeat_column().is_some().into());
+        out.push(match self.repeat_column() {
+            Some(_) => MARKED_REPEATS,
+            None if self.copies.is_some() => COUNTED_REPEATS,
+            None => NO_REPEATS,
+        });
         out.extend_from_slice(self.root.bounds.as_bytes());
         if let Some(Carried { blocks, starts, places }) = &self.carried {
             let places = places.iter().flatten().flat_map(|own| [own.blocks, own.directory]);
             out.extend([*blocks, *starts].into_iter().chain(places).flat_map(u64::to_le_bytes));
+        }
+        if let Some(Copies { counts, rows, root, .. }) = &self.copies {
+            out.extend_from_slice(root.bounds[self.layout.arity()].as_bytes());
+            [*rows, counts.len() as u64]
+                .iter()
+                .chain(counts)
+                .for_each(|&number| put_varint(number, out));
+        }
+        put_varint(self.prefixes.len() as u64, out);
+        for (prefix, iri) in &self.prefixes {
+            put_name(prefix, out);
+            put_name(iri, out);
         }
     }
 
@@ -155,22 +231,27 @@ impl Record {
                 None => groups.push(vec![column]),
             }
         }
-        let has_repeats = fields.read::<u8>()? != 0;
-        let layout = Layout::of_columns(groups, count, has_repeats)
+        let repeats = fields.read::<u8>()?;
+        let layout = Layout::of_columns(groups, count, repeats == MARKED_REPEATS)
             .ok_or(Malformed("a layout repeats a column, or names none or too many"))?;
         let bounds = (0..layout.arity()).map(|_| fields.read()).collect::<Result<_, _>>()?;
         let mut carried = None;
         if layout.is_numbered() {
             let [blocks, starts] = fields.read::<[U64; 2]>()?.map(U64::get);
-            let mut places = vec![None; count + usize::from(has_repeats)];
+            let mut places = vec![None; count + usize::from(repeats == MARKED_REPEATS)];
             for column in layout.carried(places.len()) {
                 let [blocks, directory] = fields.read::<[U64; 2]>()?.map(U64::get);
                 places[column] = Some(Place { blocks, directory });
             }
             carried = Some(Carried { blocks, starts, places });
         }
-        Self { name, columns, layout, offset, root: TrieRoot { size, rows, bounds }, carried }
-            .checked()
+        let root = TrieRoot { size, rows, bounds };
+        let copies = (repeats == COUNTED_REPEATS)
+            .then(|| take_copies(fields, &layout, &root))
+            .transpose()?;
+        // A record of format 2 ends here.
+        let prefixes = if fields.0.is_empty() { Vec::new() } else { take_prefixes(fields)? };
+        Self { name, columns, layout, offset, root, carried, copies, prefixes }.checked()
     }
 
     /// The record, if its counts are possible.

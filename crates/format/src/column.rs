@@ -39,35 +39,59 @@ pub enum Type {
     Uuid,
     /// [`Value::Bytes`](crate::Value::Bytes).
     Bytes,
-    /// Intervals, whose words pass for decimals. Only a query has them, and it shows them as text.
-    #[doc(hidden)]
+    /// [`Value::Interval`](crate::Value::Interval).
     Interval,
+    /// [`Value::Time`](crate::Value::Time).
+    Time,
 }
 
-/// Every type that can be stored and its name, in the order of its number in the catalog.
-const TYPES: [(Type, &str); 15] = [
-    (Type::Null, "null"),
-    (Type::Bool, "bool"),
-    (Type::Int, "int"),
-    (Type::Float, "float"),
-    (Type::Date, "date"),
-    (Type::Timestamp, "timestamp"),
-    (Type::Text, "text"),
-    (Type::Term, "term"),
-    (Type::Decimal, "decimal"),
-    (Type::UInt, "uint"),
-    (Type::Float32, "float32"),
-    (Type::Float16, "float16"),
-    (Type::TimestampNanos, "timestamp_ns"),
-    (Type::Uuid, "uuid"),
-    (Type::Bytes, "bytes"),
+/// What a column says of its values beyond their [`Type`]. It changes how they are shown and
+/// exported, and not how they compare.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Subtype {
+    /// Nothing more.
+    #[default]
+    Plain,
+    /// The timestamps are instants in UTC, and no readings of a clock somewhere.
+    Utc,
+    /// The intervals are lengths of time: they have no months, and whole microseconds.
+    Duration,
+    /// The same, with nanoseconds.
+    DurationNanos,
+}
+
+/// Every kind of column and its name, in the order of its number in the catalog.
+const KINDS: [(Type, Subtype, &str); 21] = [
+    (Type::Null, Subtype::Plain, "null"),
+    (Type::Bool, Subtype::Plain, "bool"),
+    (Type::Int, Subtype::Plain, "int"),
+    (Type::Float, Subtype::Plain, "float"),
+    (Type::Date, Subtype::Plain, "date"),
+    (Type::Timestamp, Subtype::Plain, "timestamp"),
+    (Type::Text, Subtype::Plain, "text"),
+    (Type::Term, Subtype::Plain, "term"),
+    (Type::Decimal, Subtype::Plain, "decimal"),
+    (Type::UInt, Subtype::Plain, "uint"),
+    (Type::Float32, Subtype::Plain, "float32"),
+    (Type::Float16, Subtype::Plain, "float16"),
+    (Type::TimestampNanos, Subtype::Plain, "timestamp_ns"),
+    (Type::Uuid, Subtype::Plain, "uuid"),
+    (Type::Bytes, Subtype::Plain, "bytes"),
+    (Type::Interval, Subtype::Plain, "interval"),
+    (Type::Time, Subtype::Plain, "time"),
+    (Type::Timestamp, Subtype::Utc, "timestamptz"),
+    (Type::TimestampNanos, Subtype::Utc, "timestamptz_ns"),
+    (Type::Interval, Subtype::Duration, "duration"),
+    (Type::Interval, Subtype::DurationNanos, "duration_ns"),
 ];
 
-/// A [`Type`] with its parameters, which only decimals have.
+/// A [`Type`] with its parameters.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Kind {
     /// The type.
     pub base: Type,
+    /// What more is known of timestamps or intervals.
+    pub subtype: Subtype,
     /// The most digits in a decimal.
     pub precision: u8,
     /// How many of them follow the point.
@@ -94,6 +118,23 @@ impl Column {
         Kind::decimal(precision, scale).map(|kind| kind.column(name))
     }
 
+    /// A column of the type with this name, as [`Column::type_name`] gives it: `int`,
+    /// `decimal(15,2)`, `timestamptz`, `duration` and so on.
+    pub fn of_type(name: impl Into<String>, type_name: &str) -> Result<Self, UnknownType> {
+        let kind: Kind = type_name.parse()?;
+        Ok(if kind == Kind::ANY_DECIMAL { Type::Decimal.into() } else { kind }.column(name))
+    }
+
+    /// The full name of its type.
+    pub fn type_name(&self) -> String {
+        self.kind.to_string()
+    }
+
+    /// Whether it holds timestamps that are instants in UTC.
+    pub fn is_utc(&self) -> bool {
+        self.kind.subtype == Subtype::Utc
+    }
+
     /// The column's name.
     pub fn name(&self) -> &str {
         &self.name
@@ -112,7 +153,19 @@ impl Column {
 
 impl Kind {
     /// Decimals whose digits are still to be found from the data. No column has this kind.
-    pub const ANY_DECIMAL: Self = Self { base: Type::Decimal, precision: 0, scale: 0 };
+    pub const ANY_DECIMAL: Self = Self::new(Type::Decimal, Subtype::Plain);
+    /// Instants in UTC, in microseconds.
+    pub const UTC: Self = Self::new(Type::Timestamp, Subtype::Utc);
+    /// The same in nanoseconds.
+    pub const UTC_NANOS: Self = Self::new(Type::TimestampNanos, Subtype::Utc);
+    /// Lengths of time, in microseconds.
+    pub const DURATION: Self = Self::new(Type::Interval, Subtype::Duration);
+    /// The same in nanoseconds.
+    pub const DURATION_NANOS: Self = Self::new(Type::Interval, Subtype::DurationNanos);
+
+    const fn new(base: Type, subtype: Subtype) -> Self {
+        Self { base, subtype, precision: 0, scale: 0 }
+    }
 
     /// The kind of `column`.
     pub fn of(column: &Column) -> Self {
@@ -127,17 +180,23 @@ impl Kind {
     /// Decimals with these digits, if there are such.
     pub fn decimal(precision: u8, scale: u8) -> Option<Self> {
         let is_valid = (1..=MAX_DIGITS).contains(&precision) && scale <= precision;
-        is_valid.then_some(Self { base: Type::Decimal, precision, scale })
+        is_valid.then_some(Self { precision, scale, ..Self::ANY_DECIMAL })
     }
 
     /// Decimals with this scale, and as many digits as there can be.
     pub fn widest_decimal(scale: u8) -> Self {
-        Self { base: Type::Decimal, precision: MAX_DIGITS, scale: scale.min(MAX_DIGITS) }
+        Self { precision: MAX_DIGITS, scale: scale.min(MAX_DIGITS), ..Self::ANY_DECIMAL }
     }
 
     /// The type with this number in the catalog.
     pub(crate) fn numbered(number: u8) -> Option<Self> {
-        TYPES.get(usize::from(number)).map(|&(base, _)| base.into())
+        KINDS.get(usize::from(number)).map(|&(base, subtype, _)| Self { subtype, ..base.into() })
+    }
+
+    /// Its number in the catalog.
+    pub(crate) fn number(self) -> u8 {
+        let is_it = |&(base, subtype, _): &_| (base, subtype) == (self.base, self.subtype);
+        KINDS.iter().position(is_it).map_or(self.base as u8, |number| number as u8)
     }
 
     /// Whether its values are floats of some width.
@@ -182,7 +241,16 @@ impl Kind {
             }
             _ if both(Self::is_float) => first_of(&[Type::Float, Type::Float32]),
             _ if both(Self::is_number) => Some(Type::Float.into()),
-            _ if both(Self::is_instant) => first_of(&[Type::TimestampNanos, Type::Timestamp]),
+            _ if both(Self::is_instant) => {
+                let subtype =
+                    if self.subtype == Subtype::Utc { self.subtype } else { other.subtype };
+                first_of(&[Type::TimestampNanos, Type::Timestamp])
+                    .map(|kind| Self { subtype, ..kind })
+            }
+            (Type::Interval, Type::Interval) if both(|kind| kind.subtype != Subtype::Plain) => {
+                Some(Self::DURATION_NANOS)
+            }
+            (Type::Interval, Type::Interval) => Some(Type::Interval.into()),
             (Type::Text, Type::Term | Type::Uuid) | (Type::Term | Type::Uuid, Type::Text) => {
                 Some(Type::Text.into())
             }
@@ -195,7 +263,8 @@ impl Kind {
 impl From<Type> for Kind {
     #[inline]
     fn from(base: Type) -> Self {
-        Self { base, precision: if base == Type::Decimal { MAX_DIGITS } else { 0 }, scale: 0 }
+        let precision = if base == Type::Decimal { MAX_DIGITS } else { 0 };
+        Self { precision, ..Self::new(base, Subtype::Plain) }
     }
 }
 
@@ -208,15 +277,16 @@ impl PartialEq<Type> for Kind {
 
 impl fmt::Display for Type {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.pad(TYPES.get(*self as usize).map_or("interval", |&(_, name)| name))
+        out.pad(KINDS[*self as usize].2)
     }
 }
 
 impl fmt::Display for Kind {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = KINDS[usize::from(self.number())].2;
         match *self {
-            Self { base, precision: 0, .. } => write!(out, "{base}"),
-            Self { base, precision, scale } => write!(out, "{base}({precision},{scale})"),
+            Self { precision: 0, .. } => out.write_str(name),
+            Self { precision, scale, .. } => write!(out, "{name}({precision},{scale})"),
         }
     }
 }
@@ -225,7 +295,8 @@ impl fmt::Display for Kind {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error(
     "`{0}` is not a type; use bool, int, uint, float, float32, float16, decimal, decimal(P,S) with \
-     up to 38 digits, date, timestamp, timestamp_ns, text, bytes, uuid or term"
+     up to 38 digits, date, time, timestamp, timestamp_ns, timestamptz, timestamptz_ns, interval, \
+     duration, duration_ns, text, bytes, uuid or term"
 )]
 pub struct UnknownType(String);
 
@@ -256,14 +327,14 @@ impl std::str::FromStr for Kind {
             "binary" | "blob" | "bytea" => "bytes",
             other => other,
         };
-        let read = || match (TYPES.iter().find(|(_, known)| *known == plain)?.0, digits) {
-            (Type::Decimal, "") => Some(Self::ANY_DECIMAL),
-            (Type::Decimal, _) => {
+        let read = || match (KINDS.iter().find(|(.., known)| *known == plain)?, digits) {
+            ((Type::Decimal, ..), "") => Some(Self::ANY_DECIMAL),
+            ((Type::Decimal, ..), _) => {
                 let digits = digits.strip_prefix('(')?.strip_suffix(')')?;
                 let (precision, scale) = digits.split_once(',').unwrap_or((digits, "0"));
                 Self::decimal(precision.trim().parse().ok()?, scale.trim().parse().ok()?)
             }
-            (base, _) => digits.is_empty().then(|| base.into()),
+            (&(base, subtype, _), _) => digits.is_empty().then(|| Self::new(base, subtype)),
         };
         read().ok_or_else(|| UnknownType(crate::text::excerpt(name)))
     }

@@ -24,7 +24,8 @@ pub fn to_single(double: f64) -> f32 {
     double as f32
 }
 
-/// The exact value of the half float nearest to `double`.
+/// The exact value of the half float nearest to `double`. The `half` crate rounds by way of a single
+/// on some processors, which would make a file's bytes depend on the machine that wrote it.
 pub fn to_half(double: f64) -> f64 {
     if !double.is_normal() {
         return if double.is_finite() { 0.0 } else { double };

@@ -1,7 +1,7 @@
 //! The byte string that stands for a value wherever values are sorted.
 //!
 //! Keys compare as their values do. The first byte is the *class*: null, booleans, numbers,
-//! instants, strings, then the RDF literals that have values. Equal values have one key, so `1` and
+//! instants, strings, the RDF literals that have values, times of day, then intervals. Equal values have one key, so `1` and
 //! `1.0` share theirs, as do a date and its midnight. That is why any column joins any other on
 //! codes alone.
 
@@ -12,7 +12,7 @@ use crate::calendar::{MICROS_PER_DAY, NANOS_PER_MICRO};
 use crate::decimal::{Decimal, SPARSE_FLOATS};
 use crate::rdf::{Literal, typed_literal};
 use crate::value::{float_to_word, word_to_float};
-use crate::{Malformed, Type, Value};
+use crate::{Interval, Malformed, Type, Value};
 
 const NULL: u8 = 0;
 const BOOL: u8 = 1;
@@ -20,6 +20,8 @@ const NUMBER: u8 = 2;
 const INSTANT: u8 = 3;
 pub(crate) const STRING: u8 = 4;
 pub(crate) const LITERAL: u8 = 5;
+const TIME: u8 = 6;
+const INTERVAL: u8 = 7;
 
 /// Up to here, floats lie close enough for 16 bits to count the integers between two of them.
 const COUNTED_FLOATS: f64 = (1u128 << 64) as f64;
@@ -59,6 +61,11 @@ pub fn encode(value: &Value<'_>, out: &mut Vec<u8>) {
             if let rest @ 1.. = nanos.rem_euclid(NANOS_PER_MICRO) as u16 {
                 out.extend(rest.to_be_bytes());
             }
+        }
+        Value::Time(nanos) => encode_word(TIME, nanos, out),
+        Value::Interval(Interval(word)) => {
+            out.push(INTERVAL);
+            out.extend((word ^ i128::MIN).to_be_bytes());
         }
         Value::Text(ref text) => encode_string(text.as_bytes(), out),
         Value::Bytes(ref bytes) => encode_string(bytes, out),
@@ -130,7 +137,7 @@ pub fn is_number(key: &[u8]) -> bool {
     key.first() == Some(&NUMBER)
 }
 
-/// Whether `key` is that of a string or an RDF term. These sort after all others.
+/// Whether `key` is that of a string or an RDF term, or sorts after those.
 pub(crate) fn is_string(key: &[u8]) -> bool {
     key.first() >= Some(&STRING)
 }
@@ -140,7 +147,8 @@ fn fixed_len(class: u8) -> usize {
     match class {
         BOOL => 2,
         NUMBER => 11,
-        INSTANT => 9,
+        INSTANT | TIME => 9,
+        INTERVAL => 17,
         _ => 1,
     }
 }
@@ -176,6 +184,10 @@ pub fn decode(key: &[u8]) -> Result<Value<'_>, Malformed> {
         },
         ([STRING, bytes @ ..], _) => Some(str::from_utf8(bytes).map_or(bytes.into(), Value::from)),
         ([LITERAL, rest @ ..], _) => decode_literal(rest),
+        ([TIME, ..], Some(nanos)) => Some(Value::Time(nanos)),
+        ([INTERVAL, word @ ..], _) => {
+            word.try_into().ok().map(|word| Interval(i128::from_be_bytes(word) ^ i128::MIN).into())
+        }
         _ => None,
     };
     value.ok_or(Malformed("a value has no known type"))
@@ -267,6 +279,12 @@ mod tests {
             literal("9.00000000000000000001", "decimal"),
             literal("1e1", "double"),
             literal("2020-01-01", "date"),
+            Value::Time(0),
+            Value::Time(1),
+            Interval::new(0, 0, -1).into(),
+            Interval::new(0, 30, 0).into(),
+            Interval::new(1, 0, 0).into(),
+            Interval::new(0, 30, 1).into(),
         ];
         assert!(ascending.is_sorted_by(|a, b| of(a) < of(b)));
         let framed = |value, next| {

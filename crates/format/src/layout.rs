@@ -12,8 +12,8 @@ use crate::{Column, MAX_ARITY};
 /// `(a,b)` (high bits, then low bits); the row `(11, 00)` has `1 1 0 0` and `1 0 1 0`.
 /// A path is held as one 32-bit word for each column, first bit highest, so paths sort as words do.
 ///
-/// The groups name the *keys*. If they leave a column out, or if rows repeat, the trie is
-/// *numbered*: it has one more column, in a last group of its own, that counts the rows.
+/// The groups name the *keys*. If they leave a column out, the trie is *numbered*:
+/// it has one more column, in a last group of its own, that counts the rows.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Layout {
     /// The trie's columns.
@@ -59,16 +59,24 @@ impl Layout {
         Self::new(vec![(0..arity as u8).collect(), vec![arity as u8]], (0..=arity).collect())
     }
 
+    /// The layout of a relation whose columns are all keys, followed by one more column in a group
+    /// of its own. `None` if there is no room for that.
+    pub fn with_count_column(&self) -> Option<Self> {
+        let arity = self.arity();
+        let groups = [&self.groups[..], &[vec![arity as u8]]].concat();
+        (arity < MAX_ARITY).then(|| Self::new(groups, (0..=arity).collect()))
+    }
+
     /// The same keys, numbered. `None` if there is no room for the row number.
-    pub fn numbered(&self) -> Option<Self> {
+    fn numbered(&self) -> Option<Self> {
         let mut groups = self.groups.clone();
         groups.extend((!self.is_numbered()).then(|| vec![self.keys.len() as u8]));
         (self.keys.len() < MAX_ARITY).then(|| Self::new(groups, self.keys.clone()))
     }
 
     /// The layout with these groups of a relation's `count` columns. `None` if they name none,
-    /// one twice, or too many.
-    pub fn of_columns(groups: Vec<Vec<usize>>, count: usize, has_repeats: bool) -> Option<Self> {
+    /// one twice, or too many. It is numbered in any case if it `marks_repeats`.
+    pub fn of_columns(groups: Vec<Vec<usize>>, count: usize, marks_repeats: bool) -> Option<Self> {
         let mut keys = groups.concat();
         let is_new = |place: usize| keys[place] < count && !keys[..place].contains(&keys[place]);
         if !(1..=MAX_ARITY).contains(&keys.len()) || !(0..keys.len()).all(is_new) {
@@ -82,7 +90,7 @@ impl Layout {
         let place = |column: &usize| keys.iter().take_while(|&key| key != column).count() as u8;
         let groups = groups.iter().map(|group| group.iter().map(place).collect()).collect();
         let layout = Self::new(groups, keys);
-        if is_whole && !has_repeats { Some(layout) } else { layout.numbered() }
+        if is_whole && !marks_repeats { Some(layout) } else { layout.numbered() }
     }
 
     fn new(groups: Vec<Vec<u8>>, keys: Vec<usize>) -> Self {

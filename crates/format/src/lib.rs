@@ -23,6 +23,7 @@ pub mod decimal;
 pub mod dictionary;
 pub mod floats;
 pub mod hash;
+pub mod interval;
 pub mod key;
 mod layout;
 pub mod leaf;
@@ -40,7 +41,8 @@ pub mod version1;
 
 pub use batch::{Batch, Vector};
 pub use code::{BitOrder, Code, Span, as_codes, as_words};
-pub use column::{Column, Kind, Type, UnknownType};
+pub use column::{Column, Kind, Subtype, Type, UnknownType};
+pub use interval::Interval;
 pub use layout::{Layout, LayoutError, shared_bits};
 pub use set::{Test, ValueSet};
 pub use trie::{TrieEncoder, TrieRoot};

@@ -17,7 +17,7 @@ pub const PAGE_SIZE: usize = 4096;
 /// The format that this code writes, and the newest that it reads: a file of a later version is
 /// refused by name. The magic, the version and the header's checksum never move, so any release
 /// can tell a newer file from a damaged one.
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 
 /// The first bytes of a database. A transfer that clears high bits or converts line ends breaks
 /// them.

@@ -5,7 +5,7 @@ use std::fmt;
 
 use crate::calendar::{self, NANOS_PER_MICRO};
 use crate::decimal::{Decimal, MAX_DIGITS};
-use crate::{Kind, Type, floats, uuid};
+use crate::{Interval, Kind, Subtype, Type, floats, uuid};
 
 /// One cell of a row.
 ///
@@ -25,8 +25,8 @@ pub enum Value<'a> {
     /// Days since 1970-01-01; `i32::MAX` and its negative are infinite.
     /// A date joins with the timestamp of its midnight.
     Date(i32),
-    /// Microseconds since 1970-01-01 00:00:00, with no time zone; `i64::MAX` and its negative are
-    /// infinite.
+    /// Microseconds since 1970-01-01 00:00:00, in UTC if its [column says so](crate::Column::is_utc);
+    /// `i64::MAX` and its negative are infinite.
     Timestamp(i64),
     /// Text, ordered by code point. An RDF term is text in its N-Triples spelling.
     Text(Cow<'a, str>),
@@ -38,6 +38,10 @@ pub enum Value<'a> {
     TimestampNanos(i128),
     /// Bytes, ordered one by one. They join with the text that they are the UTF-8 of.
     Bytes(Cow<'a, [u8]>),
+    /// Months, days and nanoseconds.
+    Interval(Interval),
+    /// A time of day: nanoseconds since midnight, up to the next midnight.
+    Time(i64),
     /// Text that is known to spell an RDF term. Answers give terms as [`Value::Text`].
     #[doc(hidden)]
     Term(Cow<'a, str>),
@@ -58,6 +62,8 @@ impl Value<'_> {
             Self::UInt(_) => Type::UInt,
             Self::TimestampNanos(_) => Type::TimestampNanos,
             Self::Bytes(_) => Type::Bytes,
+            Self::Interval(_) => Type::Interval,
+            Self::Time(_) => Type::Time,
             Self::Term(_) => Type::Term,
         }
     }
@@ -76,6 +82,8 @@ impl Value<'_> {
             Self::UInt(value) => Value::UInt(value),
             Self::TimestampNanos(nanos) => Value::TimestampNanos(nanos),
             Self::Bytes(bytes) => Value::Bytes(Cow::Owned(bytes.into_owned())),
+            Self::Interval(interval) => Value::Interval(interval),
+            Self::Time(nanos) => Value::Time(nanos),
             Self::Term(term) => Value::Term(Cow::Owned(term.into_owned())),
         }
     }
@@ -203,7 +211,20 @@ impl Kind {
         };
         match (value, self.base) {
             (&Value::Bool(value), Type::Bool) => Some(value.into()),
-            (_, Type::Int | Type::UInt | Type::Decimal | Type::Interval) => {
+            (&Value::Time(nanos), Type::Time) => {
+                Some(nanos.into()).filter(|word| self.words().contains(word))
+            }
+            (&Value::Interval(interval), Type::Interval) => {
+                let fits = match self.subtype {
+                    Subtype::Duration => {
+                        interval.months() == 0 && interval.nanos() % NANOS_PER_MICRO == 0
+                    }
+                    Subtype::DurationNanos => interval.months() == 0,
+                    _ => true,
+                };
+                fits.then_some(interval.0)
+            }
+            (_, Type::Int | Type::UInt | Type::Decimal) => {
                 value.decimal()?.units_at(self.scale).filter(|units| self.words().contains(units))
             }
             (_, Type::Float | Type::Float32 | Type::Float16) => {
@@ -228,7 +249,9 @@ impl Kind {
             Type::Bool => Value::Bool(word != 0),
             Type::Int => Value::Int(word as i64),
             Type::UInt => Value::UInt(word as u64),
-            Type::Decimal | Type::Interval => Value::Decimal(word, self.scale),
+            Type::Decimal => Value::Decimal(word, self.scale),
+            Type::Interval => Value::Interval(Interval(word)),
+            Type::Time => Value::Time(word as i64),
             Type::Float | Type::Float32 | Type::Float16 => Value::Float(word_to_float(word as i64)),
             Type::Date => Value::Date(word as i32),
             Type::Timestamp => Value::Timestamp(word as i64),
@@ -249,12 +272,28 @@ impl Kind {
             Type::Float | Type::Float32 | Type::Float16 => {
                 float_to_word(f64::NEG_INFINITY).into()..=float_to_word(f64::NAN).into()
             }
-            Type::Interval => either_way(crate::decimal::power(MAX_DIGITS) - 1),
+            Type::Time => 0..=calendar::NANOS_PER_DAY,
             Type::Date => either_way(i32::MAX.into()),
             Type::Timestamp => either_way(i64::MAX.into()),
             Type::TimestampNanos => either_way(calendar::INFINITE_NANOS),
-            Type::Uuid | Type::Text | Type::Term | Type::Bytes => i128::MIN..=i128::MAX,
+            Type::Interval | Type::Uuid | Type::Text | Type::Term | Type::Bytes => {
+                i128::MIN..=i128::MAX
+            }
         }
+    }
+
+    /// Whether `value`, in a column of this kind, is written with the mark of UTC.
+    pub fn has_zone(self, value: &Value<'_>) -> bool {
+        self.subtype == Subtype::Utc
+            && value.nanos().is_some_and(|nanos| nanos.abs() < calendar::INFINITE_NANOS)
+    }
+
+    /// `value` as a column of this kind writes it: an instant in UTC ends with `+00`.
+    pub fn spell(self, value: &Value<'_>) -> impl fmt::Display {
+        fmt::from_fn(move |out| {
+            fmt::Display::fmt(value, out)?;
+            if self.has_zone(value) { out.write_str("+00") } else { Ok(()) }
+        })
     }
 
     /// The float of this width that is nearest to `float`, as it is held.
@@ -293,6 +332,8 @@ impl fmt::Display for Value<'_> {
                 calendar::write_timestamp(out, i128::from(*micros) * NANOS_PER_MICRO)
             }
             Self::TimestampNanos(nanos) => calendar::write_timestamp(out, *nanos),
+            Self::Time(nanos) => calendar::write_time(out, nanos.unsigned_abs()),
+            Self::Interval(interval) => write!(out, "{interval}"),
             Self::Text(text) | Self::Term(text) => out.write_str(text),
             Self::Bytes(bytes) => {
                 out.write_str("\\x")?;
@@ -319,6 +360,7 @@ macro_rules! value_from {
 }
 
 value_from!(bool => Bool, i32 => Int, u32 => Int, i64 => Int, u64 => UInt, f64 => Float);
+value_from!(Interval => Interval);
 value_from!(&'a str => Text, String => Text, &'a [u8] => Bytes, Vec<u8> => Bytes);
 
 /// The float that it prints as.

@@ -22,7 +22,7 @@ pub fn parse_record(bytes: &[u8]) -> Result<Record, Malformed> {
     let (mut columns, mut bounds) = (Vec::new(), Vec::new());
     for _ in 0..arity {
         let name = take_name(&mut fields)?;
-        let kind = Kind::numbered(fields.read()?).filter(|own| own.base as u8 <= Type::Term as u8);
+        let kind = Kind::numbered(fields.read()?).filter(|kind| kind.number() <= Type::Term as u8);
         columns.push(kind.ok_or(Malformed("a column has no known type"))?.column(name));
         bounds.push(fields.read()?);
     }
@@ -31,8 +31,8 @@ pub fn parse_record(bytes: &[u8]) -> Result<Record, Malformed> {
         groups.map(|group| group.iter().map(|byte| usize::from(byte & !STARTS_GROUP)).collect());
     let layout = Layout::of_columns(groups.collect(), arity, false)
         .ok_or(Malformed("a layout does not name each column once"))?;
-    Record { name, columns, layout, offset, root: TrieRoot { size, rows, bounds }, carried: None }
-        .checked()
+    let (root, prefixes) = (TrieRoot { size, rows, bounds }, Vec::new());
+    Record { name, columns, layout, offset, root, carried: None, copies: None, prefixes }.checked()
 }
 
 /// The value whose key stands for `value` in the dictionary.

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use quadrille_format::calendar::{self, NANOS_PER_MICRO};
 use quadrille_format::decimal::Decimal;
+use quadrille_format::interval::IntervalParts;
 use quadrille_format::value::{float_to_word, word_to_float};
 use quadrille_format::{Kind, Type, Value, Vector, key};
 use quadrille_kernel::Kernel;
@@ -109,6 +110,11 @@ impl<'v> Argument<'v> {
     #[inline(always)]
     pub(crate) fn decimal(self, row: usize) -> Decimal {
         Decimal { units: self.word(row), scale: self.kind().scale }
+    }
+
+    #[inline]
+    pub(crate) fn interval(self, row: usize) -> IntervalParts {
+        IntervalParts::of_word(self.word(row))
     }
 
     /// A date or a timestamp as nanoseconds.

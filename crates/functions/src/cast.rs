@@ -4,13 +4,13 @@ use std::fmt::Write;
 
 use quadrille_format::calendar::{self, INFINITE_NANOS, NANOS_PER_DAY, NANOS_PER_MICRO};
 use quadrille_format::decimal::{Decimal, MAX_DIGITS};
+use quadrille_format::interval::IntervalParts;
 use quadrille_format::rdf::{self, Literal};
 use quadrille_format::text::parse_bytes;
 use quadrille_format::value::{float_to_word, uuid_to_word};
 use quadrille_format::{Kind, Type, Value, uuid};
 
 use crate::call::{Call, Fault, Outcome, checked};
-use crate::interval::Interval;
 
 const MISREAD: Fault = Fault::Invalid("the text spells no such value");
 
@@ -41,11 +41,8 @@ pub fn can_cast(from: Kind, to: Kind) -> bool {
 pub fn cast(call: &mut Call<'_>, conversion: Conversion) {
     let ([own], to) = (call.take(), call.out.kind());
     match (own.kind(), to.base) {
-        (from, Type::Text) if from == Type::Interval => {
-            call.texts(|row, out| Ok(_ = write!(out, "{}", Interval::of_word(own.word(row)))))
-        }
         (from, Type::Text) if !matches!(from.base, Type::Text | Type::Term) => {
-            call.texts(|row, out| Ok(_ = write!(out, "{}", own.get(row))));
+            call.texts(|row, out| Ok(_ = write!(out, "{}", from.spell(&own.get(row)))));
         }
         (_, Type::Text) => call.slices(|row| Ok(own.text(row))),
         (_, Type::Term) => {
@@ -104,6 +101,7 @@ fn word(value: Value<'_>, to: Kind) -> Outcome<i128> {
             _ => Err(Fault::Overflow),
         },
         (Value::Decimal(units, scale), _) => rescaled(Decimal { units, scale }, to),
+        (interval @ Value::Interval(_), _) => checked(to.word(&interval)),
         (instant, _) => Ok(cut(checked(Kind::from(Type::TimestampNanos).word(&instant))?, to)),
     }
 }
@@ -130,7 +128,10 @@ fn read(text: &str, to: Kind) -> Outcome<i128> {
             Decimal::parse(text).map_or_else(|| word(float()?, to), |own| rescaled(own, to))
         }
         Type::Uuid => uuid::parse(text).map(uuid_to_word).ok_or(MISREAD),
-        Type::Interval => Interval::parse(text).ok_or(MISREAD)?.word(),
+        Type::Interval => {
+            word(to.value(checked(IntervalParts::parse(text).ok_or(MISREAD)?.word())?), to)
+        }
+        Type::Time => calendar::parse_time_of_day(text).map(i128::from).ok_or(MISREAD),
         _ if to.is_float() => match float()? {
             Value::Float(own) if own.is_infinite() && text.contains(char::is_numeric) => {
                 Err(Fault::Overflow)

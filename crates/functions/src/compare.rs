@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 use std::collections::HashSet;
 
 use quadrille_format::decimal::power;
+use quadrille_format::interval::IntervalParts;
 use quadrille_format::{Kind, Type, key};
 
 use crate::call::{Argument, Call};
-use crate::interval::Interval;
 
 /// A value is compared with each of up to this many constants. More are hashed.
 const MAX_COMPARED: usize = 16;
@@ -38,7 +38,7 @@ pub fn compare(call: &mut Call<'_>, holds: impl Fn(Ordering) -> bool) {
         || both(Kind::is_exact_number);
 
     if both(|own| own == Type::Interval) {
-        let length = |side: Argument<'_>, row| Interval::length(side.word(row));
+        let length = |side: Argument<'_>, row| IntervalParts::length(side.word(row));
         call.words(|row| Ok(verdict(length(left, row).cmp(&length(right, row)))));
     } else if has_same_words && kinds[0].scale == kinds[1].scale {
         match sides.map(Argument::narrow) {

@@ -1,10 +1,10 @@
 //! An entry of the table: what a function takes, and what it gives.
 
 use quadrille_format::decimal::MAX_DIGITS;
+use quadrille_format::interval::field_name;
 use quadrille_format::{Kind, Type, Value};
 
 use crate::call::Call;
-use crate::interval::field_name;
 
 /// One form of a function or an operator. Several may share a name.
 #[derive(Debug)]
@@ -95,6 +95,7 @@ impl Class {
             _ if kind == Type::Null => return Some(self.usual()),
             Self::Exact if kind.is_exact_number() => return Some(kind),
             Self::Instant if kind.is_instant() => return Some(kind),
+            Self::Interval if kind == Type::Interval => return Some(kind),
             Self::Count => kind.is_exact_number() && kind.scale == 0,
             Self::Float => kind.is_number(),
             Self::Text | Self::Setting => matches!(kind.base, Type::Text | Type::Term | Type::Uuid),

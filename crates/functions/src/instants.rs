@@ -5,14 +5,13 @@ use std::fmt::Write;
 
 use quadrille_format::Type;
 use quadrille_format::calendar::{
-    self, INFINITE_NANOS, MICROS_PER_DAY, NANOS_PER_DAY, NANOS_PER_MICRO,
+    self, INFINITE_NANOS, MICROS_PER_DAY, NANOS_PER_DAY, NANOS_PER_MICRO, NANOS_PER_SECOND,
 };
 use quadrille_format::decimal::Decimal;
+use quadrille_format::interval::{IntervalParts, field_name};
 
 use crate::call::{Argument, Call, Fault, Outcome, checked, require};
-use crate::interval::{Interval, SECOND, field_name};
 
-const NANOS_PER_SECOND: i128 = SECOND * NANOS_PER_MICRO;
 const NOT_FINITE: &str = "the instant is infinite";
 const NO_FIELD: Fault = Fault::Invalid("there is no such field");
 const NO_UNIT: Fault = Fault::Invalid("there is no such unit");
@@ -126,11 +125,11 @@ pub fn add_interval(call: &mut Call<'_>, times: i128) {
     let place = usize::from(call.arguments[0].kind() == Type::Interval);
     let interval = call.arguments[1 - place];
     moved(call, place, |row, mut own| {
-        let step = Interval::default().plus(Interval::of_word(interval.word(row)), times);
+        let step = IntervalParts::default().plus(interval.interval(row), times);
         if step.months != 0 {
             own.days = day_in(own.months() + step.months, own.civil()[2])?;
         }
-        Ok(own.nanos() + step.days * NANOS_PER_DAY + step.micros * NANOS_PER_MICRO)
+        Ok(own.nanos() + step.days * NANOS_PER_DAY + step.nanos)
     });
 }
 
@@ -154,9 +153,8 @@ pub fn difference(call: &mut Call<'_>) {
         if in_days {
             return Ok((left.days - right.days).into());
         }
-        let (micros, day) =
-            ((left.nanos() - right.nanos()) / NANOS_PER_MICRO, i128::from(MICROS_PER_DAY));
-        Interval::of(0, micros / day, micros % day).word()
+        let micros = (left.nanos() - right.nanos()) / NANOS_PER_MICRO;
+        checked(IntervalParts::of_duration(micros * NANOS_PER_MICRO).word())
     });
 }
 
@@ -229,22 +227,22 @@ pub fn extract_of_interval(call: &mut Call<'_>) {
     let ([name, own], scale) = (call.take(), call.out.kind().scale);
     let fixed = name.is_constant().then(|| field_name(name.text(0)));
     call.words(|row| {
-        let Interval { months, days, micros } = Interval::of_word(own.word(row));
-        let seconds = micros % (60 * SECOND);
+        let IntervalParts { months, days, nanos } = own.interval(row);
+        let seconds = nanos % (60 * NANOS_PER_SECOND);
         let field = fixed.as_deref().map_or_else(|| field_name(name.text(row)).into(), Cow::from);
         let (units, places) = match &*field {
             "year" => (months / 12, 0),
             "month" => (months % 12, 0),
             "day" => (days, 0),
-            "hour" => (micros / (3600 * SECOND), 0),
-            "minute" => (micros / (60 * SECOND) % 60, 0),
-            "second" => (seconds, 6),
-            "millisecond" => (seconds, 3),
-            "microsecond" => (seconds, 0),
+            "hour" => (nanos / (3600 * NANOS_PER_SECOND), 0),
+            "minute" => (nanos / (60 * NANOS_PER_SECOND) % 60, 0),
+            "second" => (seconds, 9),
+            "millisecond" => (seconds, 6),
+            "microsecond" => (seconds, 3),
             // A year counts as 365.25 days, and a month as 30.
             "epoch" => {
                 let quarter_days = months / 12 * 1461 + (months % 12 * 30 + days) * 4;
-                (quarter_days * i128::from(MICROS_PER_DAY / 4) + micros, 6)
+                (quarter_days * (NANOS_PER_DAY / 4) + nanos, 9)
             }
             _ => return Err(NO_FIELD),
         };
@@ -254,7 +252,7 @@ pub fn extract_of_interval(call: &mut Call<'_>) {
 
 /// How many whole `unit`s lie between some fixed start of one and an instant, and that start: in
 /// months if the unit has any, and else in nanoseconds.
-fn count_of(unit: Interval, own: Instant) -> (i128, i128) {
+fn count_of(unit: IntervalParts, own: Instant) -> (i128, i128) {
     // Centuries start with their year 1, and weeks on Monday.
     let start = match (unit.months, unit.days) {
         (1200.., _) => 12,
@@ -265,13 +263,13 @@ fn count_of(unit: Interval, own: Instant) -> (i128, i128) {
     ((place - start).div_euclid(size_of_unit(unit)), start)
 }
 
-fn size_of_unit(unit: Interval) -> i128 {
-    unit.months + unit.days * NANOS_PER_DAY + unit.micros * NANOS_PER_MICRO
+fn size_of_unit(unit: IntervalParts) -> i128 {
+    unit.months + unit.days * NANOS_PER_DAY + unit.nanos
 }
 
 pub fn truncate(call: &mut Call<'_>) {
     let [name] = call.take();
-    let unit_of = |row| Interval::unit(name.text(row)).ok_or(NO_UNIT);
+    let unit_of = |row| IntervalParts::unit(name.text(row)).ok_or(NO_UNIT);
     let fixed = name.is_constant().then(|| unit_of(0));
     moved(call, 1, |row, own| {
         let unit = fixed.unwrap_or_else(|| unit_of(row))?;
@@ -285,7 +283,7 @@ pub fn truncate(call: &mut Call<'_>) {
 pub fn boundaries(call: &mut Call<'_>) {
     let [name, from, to] = call.take();
     call.words(|row| {
-        let unit = Interval::unit(name.text(row)).ok_or(NO_UNIT)?;
+        let unit = IntervalParts::unit(name.text(row)).ok_or(NO_UNIT)?;
         let [from, to] = [from, to].map(|own| Instant::new(own.nanos(row)));
         Ok(count_of(unit, to?).0 - count_of(unit, from?).0)
     });
@@ -304,7 +302,7 @@ pub fn make(call: &mut Call<'_>) {
         let (hour, minute, second) = (hour.word(row), minute.word(row), second.float(row));
         let is_time = (0..24).contains(&hour) && (0..60).contains(&minute);
         require(is_time && (0.0..60.0).contains(&second), "there is no such time")?;
-        Ok(((days * 24 + hour) * 60 + minute) * 60 * SECOND + (second * 1e6).round() as i128)
+        Ok(((days * 24 + hour) * 60 + minute) * 60_000_000 + (second * 1e6).round() as i128)
     });
 }
 
@@ -355,7 +353,7 @@ fn write_part(own: Instant, pattern: &str, out: &mut String) -> Outcome<()> {
         "%I" => ((field("hour")? + 11) % 12 + 1, 2),
         "%M" => (field("minute")?, 2),
         "%S" => (field("second")?, 2),
-        "%f" => (field("microsecond")? % SECOND, 6),
+        "%f" => (field("microsecond")? % 1_000_000, 6),
         _ => {
             out.push_str(match pattern {
                 "%B" => month,

@@ -27,6 +27,5 @@ pub use call::{Argument, Call, Fault, Faults, MAX_TEXT_BYTES, Narrow, Outcome};
 pub use cast::{Conversion, can_cast, cast};
 pub use compare::{compare, is_among, is_comparable};
 pub use function::{Class, Function, Risk};
-pub use interval::spell_interval;
 pub use regexp::{MALFORMED_EXPRESSION, compiled as regular_expression};
 pub use table::FUNCTIONS;

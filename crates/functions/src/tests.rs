@@ -2,8 +2,8 @@
 
 use quadrille_format::{Kind, Type, Value, Vector};
 
-use crate::interval::Interval;
 use crate::{Argument, Call, Class, Conversion, FUNCTIONS, Risk, can_cast, cast};
+use quadrille_format::interval::IntervalParts;
 
 const ROWS: usize = 60;
 
@@ -58,7 +58,7 @@ fn column(kind: Kind, random: &mut fastrand::Rng) -> Vector {
             _ if kind.is_string() => vector.push_text(TEXTS[random.usize(..TEXTS.len())]),
             Type::Date if word == greatest => vector.push_word(i32::MAX.into()),
             Type::Interval => vector.push_word(
-                Interval::of(part, -part, word.clamp(-1 << 62, 1 << 62)).word().unwrap(),
+                IntervalParts::of(part / 32, -part, word.clamp(-1 << 62, 1 << 62)).word().unwrap(),
             ),
             _ if kind.is_float() && word.abs() < 99 => {
                 assert!(vector.push(&Value::Float(word as f64 / 2.0)))

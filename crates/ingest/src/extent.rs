@@ -5,14 +5,21 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use quadrille_spill::TempFile;
 
 /// The bytes that are searched at a time.
 const CHUNK_BYTES: usize = 1 << 16;
 
+/// A file of the user's, or a temporary one.
+trait Medium: Read + Write + Seek + Send {}
+
+impl Medium for File {}
+impl Medium for TempFile {}
+
 /// A stretch of a file, and a place in it. Clones of a `File` would share their place.
 #[derive(Clone)]
 pub struct Extent {
-    file: Arc<Mutex<File>>,
+    file: Arc<Mutex<dyn Medium>>,
     start: u64,
     len: u64,
     offset: u64,
@@ -22,6 +29,11 @@ impl Extent {
     pub fn whole(file: File) -> io::Result<Self> {
         let len = file.metadata()?.len();
         Ok(Self { file: Arc::new(Mutex::new(file)), start: 0, len, offset: 0 })
+    }
+
+    /// The start of a `file` that is yet to be written.
+    pub fn empty(file: TempFile) -> Self {
+        Self { file: Arc::new(Mutex::new(file)), start: 0, len: 0, offset: 0 }
     }
 
     pub fn size(&self) -> u64 {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use arrow_array::RecordBatchReader;
 use quadrille_format::BitOrder;
 use quadrille_format::text::{excerpt, suggest};
-use quadrille_reader::{Image, Store};
+use quadrille_reader::Store;
 
 use crate::bytes::Origin;
 use crate::error::At;
@@ -129,8 +129,7 @@ impl Sorter<'_> {
 
     fn database(&mut self, name: Option<&str>, origin: &Origin) -> Result<(), IngestError> {
         let label = origin.label();
-        let store =
-            Arc::new(Store::open(Image::map(&origin.whole_file(self.load)?).at(label)?).at(label)?);
+        let store = Arc::new(Store::open(origin.image(self.load)?).at(label)?);
         self.sorted.bit_order.get_or_insert(store.dictionary().shape().bit_order);
         self.databases.push(store.clone());
         let records = store.relations().at(label)?;

@@ -192,6 +192,13 @@ impl<'p> Intake<'p> {
         if self.is_sample() { 1 } else { self.load.settings.space.threads }
     }
 
+    /// Keeps a prefix that the file declares, so that queries need not declare it.
+    pub fn declare_prefix(&self, prefix: &str, iri: &str) {
+        if let Purpose::Store { table, .. } = self.purpose {
+            table.declare_prefix(prefix, iri);
+        }
+    }
+
     pub fn warn(&self, warning: &str) {
         self.counts.warnings.lock().push(format!("{}: {warning}", self.label));
     }

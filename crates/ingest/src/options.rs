@@ -140,7 +140,7 @@ pub struct ReadOptions {
     pub types: BTreeMap<String, Vec<Option<Kind>>>,
     pub columns: BTreeMap<String, Vec<String>>,
     pub layouts: BTreeMap<String, String>,
-    pub keep_duplicates: bool,
+    pub keep_duplicates: Option<bool>,
 }
 
 impl ReadOptions {

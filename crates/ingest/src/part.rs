@@ -55,6 +55,16 @@ impl Part {
         }
     }
 
+    /// Whether its rows are a set, in which a repeat says nothing. `None` for a stored relation that
+    /// could be either.
+    pub fn is_set(&self) -> Option<bool> {
+        match &self.contents {
+            Contents::File(_, format) => Some(format.is_rdf() || *format == Format::Facts),
+            Contents::Stored { record, .. } if record.has_repeats() => Some(false),
+            Contents::Stored { record, .. } => record.is_rdf().then_some(true),
+        }
+    }
+
     pub fn label(&self) -> &str {
         match &self.contents {
             Contents::File(origin, _) => origin.label(),

@@ -156,8 +156,8 @@ impl<'a> Relation<'a> {
             columns.push(reading.kind.column(name));
         }
 
-        let keeps_repeats = self.load.options.keep_duplicates
-            || self.files.iter().any(|file| file.source.facts().has_repeats);
+        let is_set = self.files.iter().filter_map(|file| file.part.is_set()).min();
+        let keeps_repeats = self.load.options.keep_duplicates.unwrap_or(is_set != Some(true));
         let keys = self.layout().map_or(Keys::Chosen, Keys::Given);
         let table = Table::new(self.name, columns, keys, keeps_repeats)?;
         let declared = &self.columns.declared;
@@ -347,7 +347,7 @@ mod tests {
 
     #[test]
     fn a_sample_takes_256_rows_however_long_they_are() {
-        let space = Space { memory: 1 << 24, threads: 1, folder: None };
+        let space = Space::new(1 << 24, 1);
         let settings = &Settings { replace: false, space, progress: Progress::default() };
         let load = Load {
             options: &ReadOptions::default(),

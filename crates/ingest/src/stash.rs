@@ -26,20 +26,20 @@ impl Stash {
         let mut last = self.last.lock();
         let mut extent = match &*last {
             Some(last) => last.following(),
-            None => Extent::whole(space.temporary_file()?)?,
+            None => Extent::empty(space.folder.create()?),
         };
-        let mut out = BufWriter::with_capacity(BUFFER_BYTES, Appender(&mut extent, space));
+        let mut out = BufWriter::with_capacity(BUFFER_BYTES, Appender(&mut extent));
         write(&mut out)?;
         out.into_inner().map_err(io::IntoInnerError::into_error)?;
         Ok(last.insert(extent).clone())
     }
 }
 
-struct Appender<'a>(&'a mut Extent, &'a Space);
+struct Appender<'a>(&'a mut Extent);
 
 impl Write for Appender<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.append(bytes).map_err(|error| self.1.blame(error))
+        self.0.append(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -52,8 +52,17 @@ impl Domain {
         domain
     }
 
+    /// The codes from 0 on, each of which stands for as many matches as its entry of `counts` says.
+    pub fn counting(kernel: Kernel, counts: &[u64], mut lease: Lease) -> Self {
+        let codes = Vec::from_iter((0..counts.len() as u32).map(Code));
+        let span = Span::around(&codes);
+        let keys = KeySet::build(kernel, &codes, span, false).0;
+        lease.set(keys.bytes() + size_of_val(counts));
+        Self::new(span, Some(Arc::new(Tally { keys, counts: counts.to_vec(), _lease: lease })))
+    }
+
     /// Just `code`.
-    pub(crate) fn point(code: Code) -> Self {
+    pub fn point(code: Code) -> Self {
         Self::new(Span::point(code), None)
     }
 

@@ -56,8 +56,9 @@ impl<'a> Join<'a> {
                 }
             }
         }
-        if let Some(numbers) = root.bounds().get(atom.trie.layout().keys().len()) {
-            self.code_bits = self.code_bits.max(code_bits(numbers.span().max.0.saturating_add(1)));
+        // A row number or a count is no code of the dictionary, and may be greater than those.
+        if let Some(last) = root.bounds().last() {
+            self.code_bits = self.code_bits.max(code_bits(last.span().max.0.saturating_add(1)));
         }
         if root.rows() > 0 {
             self.atoms.push(atom);

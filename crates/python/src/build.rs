@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use arrow_array::{RecordBatchIterator, RecordBatchReader};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -33,7 +34,13 @@ pub fn build(
     ) {
         (None, path) => Ok(Input::path(path?)),
         (Some(name), Ok(path)) => Ok(Input::path(path).named(name)),
-        (Some(name), Err(_)) => Ok(Input::arrow(name, arrow::import(&source)?)),
+        (Some(name), Err(_)) => {
+            let (mut stream, progress) = (arrow::import(&source)?, progress.clone());
+            let schema = stream.schema();
+            let batches =
+                std::iter::from_fn(move || signals::for_build(&progress, || stream.next()));
+            Ok(Input::arrow(name, RecordBatchIterator::new(batches, schema)))
+        }
     };
     let inputs = sources.into_iter().map(input).collect::<PyResult<Vec<_>>>()?;
 
@@ -81,6 +88,7 @@ fn set_option(
         "memory" => options.memory(value.extract()?),
         "threads" => options.threads(value.extract()?),
         "temp_dir" => options.temp_dir(value.extract::<PathBuf>()?),
+        "temp_limit" => options.temp_limit(value.extract()?),
         "bit_order" => options.bit_order(choice(
             name,
             value,

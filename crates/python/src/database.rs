@@ -171,6 +171,7 @@ fn set_option(run: Run, name: &str, value: &Bound<'_, PyAny>) -> PyResult<Run> {
         "order_by" => run.order_by(value.extract()?),
         "threads" => run.threads(value.extract()?),
         "memory" => run.memory(value.extract()?),
+        "temp_limit" => run.temp_limit(value.extract()?),
         "temp_dir" => run.temp_dir(value.extract::<PathBuf>()?),
         "recursion_limit" => run.recursion_limit(value.extract()?),
         "shard" => {

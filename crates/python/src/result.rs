@@ -4,7 +4,7 @@ use arrow_array::{RecordBatchIterator, RecordBatchReader};
 use parking_lot::Mutex;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyCapsule, PyDict, PyTuple};
+use pyo3::types::{PyCapsule, PyTuple};
 use quadrille::{Batch, Batches, Run};
 
 use crate::signals::Signals;
@@ -127,13 +127,11 @@ impl Answer {
         reader.call_method1("from_stream", (Stream(capsule.unbind()),))?.call_method0("read_all")
     }
 
-    /// All rows, as a pandas DataFrame. Integers beside nulls become Python integers, never floats.
+    /// All rows, as a pandas DataFrame. Integers and booleans beside nulls get pandas' nullable types.
     /// `native` is as for `to_arrow`.
     #[pyo3(signature = (*, native = false))]
     fn to_pandas<'py>(&self, py: Python<'py>, native: bool) -> PyResult<Bound<'py, PyAny>> {
-        let options = PyDict::new(py);
-        options.set_item("integer_object_nulls", true)?;
-        self.to_arrow(py, native)?.call_method("to_pandas", (), Some(&options))
+        py.import("quadrille._frames")?.call_method1("to_pandas", (self.to_arrow(py, native)?,))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Letting Python's signal handlers run, and Ctrl-C through, while a query has released the GIL.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::{self, ThreadId};
@@ -7,12 +8,26 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use pyo3::{PyErr, PyResult, Python};
-use quadrille::Run;
+use quadrille::{Progress, Run};
 
 use crate::error::exception;
 
 /// How often the GIL is taken to look for a signal.
 pub const INTERVAL: Duration = Duration::from_millis(40);
+
+thread_local! {
+    /// The build for which this thread is reading a stream, which may be the answer to a query.
+    static BUILD: RefCell<Option<Progress>> = const { RefCell::new(None) };
+}
+
+/// Does `read` so that any query that it waits for stops when `build` is cancelled. A build reads
+/// on a thread of its own, where no signal's handler runs.
+pub fn for_build<T>(build: &Progress, read: impl FnOnce() -> T) -> T {
+    let outer = BUILD.replace(Some(build.clone()));
+    let outcome = read();
+    BUILD.set(outer);
+    outcome
+}
 
 /// Watches for signals on the thread that made it, since Python runs handlers on no other.
 #[derive(Clone)]
@@ -35,7 +50,13 @@ impl Signals {
             has_raised: AtomicBool::new(false),
         }));
         let watcher = signals.clone();
-        (run.clone().cancel_if(move || watcher.has_raised()), signals)
+        (
+            run.clone().cancel_if(move || {
+                watcher.has_raised()
+                    || BUILD.with_borrow(|build| build.as_ref().is_some_and(Progress::is_cancelled))
+            }),
+            signals,
+        )
     }
 
     fn has_raised(&self) -> bool {

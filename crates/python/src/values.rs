@@ -1,10 +1,10 @@
 //! Values to and from Python objects.
 
 use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyOverflowError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyFloat, PyInt, PyString, PyTuple};
-use quadrille::{Batch, Column, Type, Value};
-use quadrille_format::Kind;
+use quadrille::{Batch, Column, Interval, Type, Value};
 
 pub fn from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
     let convert = |name| helper(object.py(), name)?.call1((object,));
@@ -27,6 +27,11 @@ pub fn from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
     } else if let Some(nanos) = convert("to_nanos")?.extract()? {
         let fine = Value::TimestampNanos(nanos);
         Ok(fine.clone().cast(Type::Timestamp).unwrap_or(fine))
+    } else if let Some(nanos) = convert("to_time")?.extract()? {
+        Ok(Value::Time(nanos))
+    } else if let Some((months, days, nanos)) = convert("to_interval")?.extract()? {
+        let too_long = || PyOverflowError::new_err("an interval is longer than 590,000 years");
+        Interval::new(months, days, nanos).map(Value::Interval).ok_or_else(too_long)
     } else if let Some((units, scale)) = convert("to_units")?.extract()? {
         Ok(Value::Decimal(units, scale))
     } else {
@@ -68,8 +73,14 @@ fn to_python<'py>(
         Value::Text(text) => text.into_bound_py_any(py),
         Value::Bytes(bytes) => PyBytes::new(py, &bytes).into_bound_py_any(py),
         Value::Date(days) => helper(py, "from_days")?.call1((days,)),
-        Value::Timestamp(micros) => helper(py, "from_micros")?.call1((micros,)),
-        Value::TimestampNanos(nanos) => helper(py, "from_nanos")?.call1((nanos,)),
+        Value::Timestamp(micros) => helper(py, "from_micros")?.call1((micros, column.is_utc())),
+        Value::TimestampNanos(nanos) => helper(py, "from_nanos")?.call1((nanos, column.is_utc())),
+        Value::Time(nanos) => helper(py, "from_time")?.call1((nanos,)),
+        Value::Interval(interval) => helper(py, "from_interval")?.call1((
+            interval.months(),
+            interval.days(),
+            interval.nanos(),
+        )),
         _ => Ok(py.None().into_bound(py)),
     }
 }
@@ -87,5 +98,5 @@ pub fn row<'py>(
 
 /// The name and type of each column.
 pub fn describe(columns: &[Column]) -> Vec<(String, String)> {
-    columns.iter().map(|own| (own.name().to_owned(), Kind::of(own).to_string())).collect()
+    columns.iter().map(|column| (column.name().to_owned(), column.type_name())).collect()
 }

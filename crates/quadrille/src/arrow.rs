@@ -5,17 +5,20 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::builder::{BinaryBuilder, FixedSizeBinaryBuilder, StringBuilder};
 use arrow_array::types::{
-    ArrowPrimitiveType, Date32Type, Decimal128Type, Float16Type, Float32Type, Float64Type,
-    Int64Type, TimestampMicrosecondType, TimestampNanosecondType, UInt64Type,
+    ArrowPrimitiveType, Date32Type, Decimal128Type, DurationMicrosecondType,
+    DurationNanosecondType, Float16Type, Float32Type, Float64Type, Int64Type, IntervalMonthDayNano,
+    IntervalMonthDayNanoType, Time64NanosecondType, TimestampMicrosecondType,
+    TimestampNanosecondType, UInt64Type,
 };
 use arrow_array::{
     ArrayRef, BooleanArray, NullArray, PrimitiveArray, RecordBatch, RecordBatchOptions,
     RecordBatchReader,
 };
 use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
-use quadrille_format::calendar::INFINITE_NANOS;
+use quadrille_format::calendar::{INFINITE_NANOS, NANOS_PER_MICRO};
+use quadrille_format::interval::IntervalParts;
 use quadrille_format::value::{word_to_float, word_to_uuid};
-use quadrille_format::{Column, Kind, Type, Vector, floats};
+use quadrille_format::{Column, Kind, Subtype, Type, Vector, floats};
 
 use crate::{Batch, Batches, Error, ErrorKind, Result, Run, Stats};
 
@@ -34,9 +37,9 @@ pub struct ArrowBatches {
 impl Run {
     /// The answer as Arrow record batches. Dropping the reader stops the query.
     ///
-    /// Each type has the Arrow type of its name and width. Dates are `Date32`, timestamps have no
-    /// zone, text and RDF terms are `Utf8`, bytes `Binary`, decimals `Decimal128`, and UUIDs the
-    /// extension type `arrow.uuid`.
+    /// Each type has the Arrow type of its name and width. Dates are `Date32`, instants have the
+    /// zone `UTC`, times are `Time64` in nanoseconds, intervals `MonthDayNano`, text and RDF terms
+    /// `Utf8`, bytes `Binary`, decimals `Decimal128`, and UUIDs the extension type `arrow.uuid`.
     pub fn arrow(self) -> Result<ArrowBatches> {
         let (kinds, schema) = self.arrow_types()?;
         Ok(ArrowBatches { kinds, schema, batches: self.batches()? })
@@ -130,8 +133,8 @@ fn field(column: &Column) -> Result<Field> {
     let mark = match column.kind() {
         Type::Uuid => Some(("ARROW:extension:name", "arrow.uuid".to_owned())),
         // Loading could not tell these types from their values.
-        kind @ (Type::Term | Type::UInt | Type::TimestampNanos | Type::Bytes) => {
-            Some(("quadrille.type", kind.to_string()))
+        Type::Term | Type::UInt | Type::TimestampNanos | Type::Bytes | Type::Interval => {
+            Some(("quadrille.type", column.type_name()))
         }
         _ => None,
     };
@@ -149,6 +152,15 @@ fn array(kind: Kind, parts: &[&Vector]) -> Result<ArrayRef> {
     let words = || rows().map(|own| own.map(|(part, row)| part.word(row)));
     let len = parts.iter().map(|part| part.len()).sum();
     let float = |word: i128| word_to_float(word as i64);
+    let zone = (kind.subtype == Subtype::Utc).then_some("UTC");
+    let check = |fits: &dyn Fn(i128) -> bool| match words().flatten().find(|&word| !fits(word)) {
+        Some(far) => {
+            let problem = format!("overflow: Arrow's 64 bits cannot hold {}", kind.value(far));
+            Err(Error::new(ErrorKind::Overflow, problem))
+        }
+        None => Ok(()),
+    };
+    let is_narrow = |ticks: i128| i64::try_from(ticks).is_ok();
     Ok(match kind.base {
         Type::Int => Arc::new(primitive::<Int64Type>(parts, |word| word as i64)),
         Type::UInt => Arc::new(primitive::<UInt64Type>(parts, |word| word as u64)),
@@ -169,20 +181,33 @@ fn array(kind: Kind, parts: &[&Vector]) -> Result<ArrayRef> {
             Arc::new(primitive::<Float16Type>(parts, |word| half(floats::to_half(float(word)))))
         }
         Type::Date => Arc::new(primitive::<Date32Type>(parts, |word| word as i32)),
-        Type::Timestamp => {
-            Arc::new(primitive::<TimestampMicrosecondType>(parts, |word| word as i64))
-        }
+        Type::Timestamp => Arc::new(
+            primitive::<TimestampMicrosecondType>(parts, |word| word as i64)
+                .with_timezone_opt(zone),
+        ),
         Type::TimestampNanos => {
-            let is_far = |&word: &i128| {
-                i64::try_from(word).is_err() && word.saturating_abs() != INFINITE_NANOS
-            };
-            if let Some(far) = words().flatten().find(is_far) {
-                let problem =
-                    format!("overflow: Arrow's nanoseconds cannot hold {}", kind.value(far));
-                return Err(Error::new(ErrorKind::Overflow, problem));
-            }
+            check(&|word| is_narrow(word) || word.saturating_abs() == INFINITE_NANOS)?;
             let nanos = |word: i128| i64::try_from(word).unwrap_or(i64::MAX * word.signum() as i64);
-            Arc::new(primitive::<TimestampNanosecondType>(parts, nanos))
+            Arc::new(primitive::<TimestampNanosecondType>(parts, nanos).with_timezone_opt(zone))
+        }
+        Type::Time => Arc::new(primitive::<Time64NanosecondType>(parts, |word| word as i64)),
+        Type::Interval if kind == Kind::DURATION => {
+            let micros = |word| IntervalParts::length(word) / NANOS_PER_MICRO;
+            check(&|word| is_narrow(micros(word)))?;
+            Arc::new(primitive::<DurationMicrosecondType>(parts, |word| micros(word) as i64))
+        }
+        Type::Interval if kind == Kind::DURATION_NANOS => {
+            check(&|word| is_narrow(IntervalParts::length(word)))?;
+            Arc::new(primitive::<DurationNanosecondType>(parts, |word| {
+                IntervalParts::length(word) as i64
+            }))
+        }
+        Type::Interval => {
+            check(&|word| is_narrow(IntervalParts::of_word(word).nanos))?;
+            Arc::new(primitive::<IntervalMonthDayNanoType>(parts, |word| {
+                let IntervalParts { months, days, nanos } = IntervalParts::of_word(word);
+                IntervalMonthDayNano::new(months as i32, days as i32, nanos as i64)
+            }))
         }
         Type::Bool => {
             Arc::new(words().map(|own| own.map(|word| word != 0)).collect::<BooleanArray>())

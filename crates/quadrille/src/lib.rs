@@ -75,7 +75,7 @@ pub use database::Database;
 pub use error::{Error, ErrorKind, Result};
 pub use language::{Language, PrepareOptions};
 pub use quadrille_execute::{Stats, Strategy};
-pub use quadrille_format::{BitOrder, Code, Column, Type, UnknownType, Value};
+pub use quadrille_format::{BitOrder, Code, Column, Interval, Type, UnknownType, Value};
 #[cfg(feature = "ingest")]
 pub use quadrille_ingest::{DateOrder, Delimiter, Escape, Format, Input};
 #[cfg(feature = "write")]

@@ -117,12 +117,12 @@ impl Relation {
 
     /// Whether some row is there more than once.
     pub fn has_duplicates(&self) -> bool {
-        self.record.repeat_column().is_some()
+        self.record.has_repeats()
     }
 
     /// The number of its rows, with each copy of a duplicate.
     pub fn rows(&self) -> u64 {
-        self.record.root.rows
+        self.record.rows()
     }
 
     /// The bytes that its trie and its carried columns take.
@@ -140,7 +140,7 @@ impl Relation {
     /// Whether it has this row.
     pub fn contains(&self, row: &[Value<'_>]) -> Result<bool> {
         let pattern = row.iter().map(|value| Match::Is(value.borrowed()));
-        Ok(self.start(pattern)?.count().map_err(|damage| self.database.damaged(damage))? > 0)
+        self.start(pattern)?.has_row().map_err(|damage| self.database.damaged(damage))
     }
 
     /// The number of rows that match `pattern`, which has an entry for each column.

@@ -187,7 +187,8 @@ impl Run {
         self
     }
 
-    /// Holds at most this many bytes: 256 MiB by default, and at least 64 KiB.
+    /// Holds at most this many bytes: at least 64 KiB. The default is 256 MiB, or a quarter of the
+    /// limit of the process's container if that is less.
     pub fn memory(mut self, bytes: usize) -> Self {
         self.options.memory = bytes;
         self
@@ -197,6 +198,12 @@ impl Run {
     /// one that is not.
     pub fn temp_dir(mut self, folder: impl Into<PathBuf>) -> Self {
         self.options.temp_dir = Some(folder.into());
+        self
+    }
+
+    /// Fails if its temporary files would have more than this many bytes at once.
+    pub fn temp_limit(mut self, bytes: u64) -> Self {
+        self.options.temp_limit = Some(bytes);
         self
     }
 

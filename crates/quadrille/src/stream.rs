@@ -6,7 +6,7 @@
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::thread::JoinHandle;
-use std::{fmt, mem};
+use std::{fmt, mem, process};
 
 use quadrille_execute::{ExecuteError, Interrupt, JoinError, POLL_INTERVAL};
 
@@ -33,6 +33,8 @@ struct Producer {
     thread: JoinHandle<Result<Stats>>,
     cancel: Cancel,
     interrupts: Vec<Interrupt>,
+    /// The process that has the thread. A child that is forked from it has none.
+    process: u32,
 }
 
 impl Run {
@@ -98,9 +100,18 @@ impl Batches {
         })?;
         Ok(Self {
             ready: Vec::new().into_iter(),
-            producer: Some(Producer { queue, thread, cancel, interrupts }),
+            producer: Some(Producer { queue, thread, cancel, interrupts, process: process::id() }),
             stats: None,
         })
+    }
+
+    /// Lets go of the producer if this is a forked child, and says whether it was. Its queue may have
+    /// been locked at the fork, so not even dropping it is safe.
+    fn forget_if_forked(&mut self) -> bool {
+        self.producer
+            .take_if(|producer| producer.process != process::id())
+            .map(mem::forget)
+            .is_some()
     }
 
     /// What the query did, once it has given its last batch.
@@ -113,6 +124,11 @@ impl Iterator for Batches {
     type Item = Result<Batch>;
 
     fn next(&mut self) -> Option<Self::Item> {
+        if self.forget_if_forked() {
+            let problem =
+                "this answer was being read before the process forked; run its query again";
+            return Some(Err(Error::new(ErrorKind::Query, problem)));
+        }
         let Some(producer) = &self.producer else { return self.ready.next().map(Ok) };
         loop {
             if producer.interrupts.iter().any(|interrupt| interrupt()) {
@@ -136,6 +152,7 @@ impl Iterator for Batches {
 
 impl Drop for Batches {
     fn drop(&mut self) {
+        self.forget_if_forked();
         if let Some(Producer { queue, thread, cancel, .. }) = self.producer.take() {
             cancel.cancel();
             drop(queue);

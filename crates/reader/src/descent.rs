@@ -111,19 +111,19 @@ impl<'a> Descent<'a> {
         subtree: Subtree<'a>,
         mut admit: impl FnMut(&[Bounds]) -> bool,
     ) -> Result<(), Damage> {
-        let (inner, arity) = (subtree.open()?, self.spans.len());
+        let inner = subtree.open()?;
         let mut meeting = u64::MAX >> (u64::BITS as usize - inner.len());
         for (column, (&span, own)) in self.spans.iter().zip(subtree.bounds()).enumerate() {
             // A lookup fixes one column, and most others let every child through.
             if !span.covers(own.span()) {
-                meeting &= children_meeting(inner.node.bounds(), (column, arity), span);
+                meeting &= children_meeting(inner.node.bounds(), (column, inner.stride()), span);
             }
         }
         self.nodes += 1;
         let mut ceiling = u64::MAX;
         while let Some(index) = meeting.checked_ilog2().map(|index| index as usize) {
             meeting ^= 1 << index;
-            if admit(&inner.node.bounds()[index * arity..][..arity]) {
+            if admit(inner.bounds_of(index)) {
                 let child = inner.child(index)?;
                 // Were children allowed to overlap, a forged trie could repeat a part endlessly.
                 if child.start + child.size > std::mem::replace(&mut ceiling, child.start) {

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use memmap2::Mmap;
 use quadrille_format::Malformed;
@@ -23,6 +24,8 @@ pub struct Image {
     body: Range<u64>,
     /// Absent for a query's own temporary tries, which have no checksums.
     checks: Option<Checks>,
+    /// What owns the mapped file, if that must last as long as the mapping.
+    _owner: Option<Box<dyn Send + Sync + RefUnwindSafe + UnwindSafe>>,
 }
 
 enum Backing {
@@ -45,12 +48,30 @@ impl Image {
         // file in place; `Database::open` says so, and `Database::read` is the way around it.
         #[allow(unsafe_code)]
         let map = unsafe { Mmap::map(file) }?;
-        Ok(Self { body: 0..map.len() as u64, backing: Backing::Mapped(map), checks: None })
+        Ok(Self {
+            body: 0..map.len() as u64,
+            backing: Backing::Mapped(map),
+            checks: None,
+            _owner: None,
+        })
+    }
+
+    /// The same for a file that is dropped with the mapping.
+    pub fn map_owned(
+        file: impl AsRef<File> + Send + Sync + RefUnwindSafe + UnwindSafe + 'static,
+    ) -> io::Result<Self> {
+        let image = Self::map(file.as_ref())?;
+        Ok(Self { _owner: Some(Box::new(file)), ..image })
     }
 
     /// Takes `bytes`, with nothing checked.
     pub fn from_bytes(bytes: Vec<u8>) -> Self {
-        Self { body: 0..bytes.len() as u64, backing: Backing::Memory(bytes), checks: None }
+        Self {
+            body: 0..bytes.len() as u64,
+            backing: Backing::Memory(bytes),
+            checks: None,
+            _owner: None,
+        }
     }
 
     /// Reads the header, and checks every later read against the checksum table.

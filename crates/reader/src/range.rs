@@ -4,13 +4,17 @@
 use std::ops::Range;
 
 use quadrille_format::catalog::Record;
-use quadrille_format::{Batch, BitOrder, Code, Span, Test, ValueSet, Vector};
+use quadrille_format::leaf::MAX_ROWS;
+use quadrille_format::node::Bounds;
+use quadrille_format::{Batch, BitOrder, Code, Malformed, Span, Test, ValueSet, Vector};
 use quadrille_kernel::Kernel;
 
 use crate::{ColumnReader, Damage, LeafScan, Reached, Store};
 
 /// A batch of carried strings ends once one column of it has this many bytes.
 const BATCH_BYTES: usize = 1 << 20;
+
+const UNKNOWN_COUNT: Malformed = Malformed("a row has a count that its relation lacks");
 
 /// What one column of a row must be.
 #[derive(Clone)]
@@ -35,6 +39,8 @@ pub struct RangeScan<'a> {
     tested: Vec<(usize, Test)>,
     /// The rows of the open leaf, once they are packed, that have yet to be given.
     waiting: Range<usize>,
+    /// How many copies of the first of them have been given.
+    copies_given: u64,
 }
 
 impl<'a> RangeScan<'a> {
@@ -48,7 +54,7 @@ impl<'a> RangeScan<'a> {
         let (dictionary, layout) = (store.dictionary(), &record.layout);
         let shape = dictionary.shape();
         let mut scattered = Vec::new();
-        let mut leaves = LeafScan::new(kernel, layout.arity());
+        let mut leaves = LeafScan::new(kernel, store.counted_trie(record).layout().arity());
         let spans = layout.keys().iter().enumerate().map(|(place, &key)| match &pattern[key] {
             Wanted::Any | Wanted::Values(_) => Span::ALL,
             Wanted::Ranks(ranks) if ranks.is_empty() => Span::EMPTY,
@@ -61,21 +67,33 @@ impl<'a> RangeScan<'a> {
         });
         kernel.tuned(
             #[inline(always)]
-            || leaves.restart().start(store.trie(record), spans.chain([Span::ALL])),
+            || leaves.restart().start(store.counted_trie(record), spans.chain([Span::ALL])),
         )?;
         let tested = pattern.iter().enumerate().filter_map(|(column, wanted)| match wanted {
             Wanted::Values(set) => Some((column, Test::new(set.clone(), record.kind(column)))),
             _ => None,
         });
         let tested = tested.collect();
-        Ok(Self { kernel, store, record, leaves, scattered, tested, waiting: 0..0 })
+        Ok(Self {
+            kernel,
+            store,
+            record,
+            leaves,
+            scattered,
+            tested,
+            waiting: 0..0,
+            copies_given: 0,
+        })
     }
 
     /// Replaces `batch`, which has the relation's types, with the next rows; false at the end.
     pub fn next_batch(&mut self, batch: &mut Batch) -> Result<bool, Damage> {
         batch.clear();
         if self.waiting.is_empty() {
-            self.waiting = 0..self.next_rows(self.record.layout.arity())? as usize;
+            self.waiting = 0..self.next_rows(self.record.layout.arity())?.0 as usize;
+        }
+        if self.record.copies.is_some() {
+            return self.give_copies(batch);
         }
         let mut rows = self.waiting.clone();
         for (column, vector) in batch.vectors.iter_mut().enumerate() {
@@ -90,18 +108,47 @@ impl<'a> RangeScan<'a> {
         Ok(batch.rows > 0)
     }
 
+    /// Fills `batch` with copies of the waiting rows, whose columns are all keys.
+    fn give_copies(&mut self, batch: &mut Batch) -> Result<bool, Damage> {
+        let mut rows = Vec::new();
+        while rows.len() < MAX_ROWS && !self.waiting.is_empty() {
+            rows.push(self.waiting.start);
+            self.copies_given += 1;
+            if self.copies_given == self.copies_of(self.waiting.start)? {
+                (self.waiting.start, self.copies_given) = (self.waiting.start + 1, 0);
+            }
+        }
+        for (column, vector) in batch.vectors.iter_mut().enumerate() {
+            let codes = Vec::from_iter(rows.iter().map(|&row| self.leaves.leaf.codes(column)[row]));
+            self.store.dictionary().decode(&codes, vector)?;
+        }
+        batch.rows = rows.len();
+        Ok(batch.rows > 0)
+    }
+
+    /// The number of copies of a packed row of the open leaf.
+    fn copies_of(&self, row: usize) -> Result<u64, Damage> {
+        let Some(copies) = &self.record.copies else { return Ok(1) };
+        let code = self.leaves.leaf.codes(self.record.layout.arity())[row];
+        copies
+            .counts
+            .get(code.0 as usize)
+            .copied()
+            .ok_or_else(|| Damage::at(self.record.offset, UNKNOWN_COUNT))
+    }
+
     /// Counts the rows that are left. A subtree that lies wholly in the box is not read.
     pub fn count(&mut self) -> Result<u64, Damage> {
         let mut total = 0u64;
-        while let rows @ 1.. = self.next_rows(0)? {
-            total = total.saturating_add(rows);
+        while let (1.., copies) = self.next_rows(0)? {
+            total = total.saturating_add(copies);
         }
         Ok(total)
     }
 
     /// Whether any row is left. It passes over some.
     pub fn has_row(&mut self) -> Result<bool, Damage> {
-        Ok(self.next_rows(0)? > 0)
+        Ok(self.next_rows(0)?.0 > 0)
     }
 
     /// The inner nodes and leaves visited so far.
@@ -109,17 +156,25 @@ impl<'a> RangeScan<'a> {
         self.leaves.visited()
     }
 
-    /// Finds some more rows, decodes the trie's first `columns`, and returns how many they are.
-    fn next_rows(&mut self, columns: usize) -> Result<u64, Damage> {
+    /// Finds some more rows, decodes the trie's first `columns`, and returns how many they are,
+    /// without their copies and with them.
+    fn next_rows(&mut self, columns: usize) -> Result<(u64, u64), Damage> {
+        let count_column = self.record.copies.as_ref().map(|_| self.record.layout.arity());
+        let has_no_copies = |bounds: &[Bounds]| {
+            count_column.is_none_or(|column| bounds[column].span().max == Code(0))
+        };
         let only_counts = columns == 0 && self.scattered.is_empty() && self.tested.is_empty();
         let shape = *self.store.dictionary().shape();
         self.kernel.tuned(
             #[inline(always)]
             || loop {
-                match self.leaves.advance(|_| true, |_| only_counts)? {
+                match self
+                    .leaves
+                    .advance(|_| true, |bounds| only_counts && has_no_copies(bounds))?
+                {
                     Reached::Node => continue,
-                    Reached::Counted(rows) => return Ok(rows),
-                    Reached::End => return Ok(0),
+                    Reached::Counted(rows) => return Ok((rows, rows)),
+                    Reached::End => return Ok((0, 0)),
                     Reached::Leaf(_) => {}
                 }
                 let leaf = &mut self.leaves.leaf;
@@ -131,8 +186,11 @@ impl<'a> RangeScan<'a> {
                 if !self.tested.is_empty() {
                     self.test_values()?;
                 }
-                if let rows @ 1.. = self.leaves.leaf.pack(0..columns) {
-                    return Ok(rows as u64);
+                if let rows @ 1.. = self.leaves.leaf.pack((0..columns).chain(count_column)) {
+                    let add = |sum: u64, row| Ok(sum.saturating_add(self.copies_of(row)?));
+                    let copies =
+                        count_column.map_or(Ok(rows as u64), |_| (0..rows).try_fold(0, add))?;
+                    return Ok((rows as u64, copies));
                 }
             },
         )

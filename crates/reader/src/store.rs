@@ -53,9 +53,17 @@ impl Store {
         Dictionary::new(&self.image, self.shape, self.version()).with_hints(&self.hints)
     }
 
-    /// The trie of a relation of this database.
+    /// The trie of a relation of this database, without any count column.
     pub fn trie<'a>(&'a self, record: &'a Record) -> Trie<'a> {
-        Trie::new(&self.image, record.offset, &record.layout, &record.root)
+        self.counted_trie(record).projected(&record.layout)
+    }
+
+    /// The same with its count column, if it has one.
+    pub fn counted_trie<'a>(&'a self, record: &'a Record) -> Trie<'a> {
+        match &record.copies {
+            Some(copies) => Trie::new(&self.image, record.offset, &copies.layout, &copies.root),
+            None => Trie::new(&self.image, record.offset, &record.layout, &record.root),
+        }
     }
 
     /// A column of a relation of this database, unless it is a key.

@@ -38,7 +38,15 @@ impl<'a> Trie<'a> {
     /// The trie at `offset` in `image`.
     pub fn new(image: &'a Image, offset: u64, layout: &'a Layout, root: &'a TrieRoot) -> Self {
         let TrieRoot { size, rows, ref bounds } = *root;
-        Self { layout, root: Subtree { image, start: offset, size, rows, bounds, min_level: 0 } }
+        let stored_arity = bounds.len() as u32;
+        let root = Subtree { image, start: offset, size, rows, bounds, stored_arity, min_level: 0 };
+        Self { layout, root }
+    }
+
+    /// The same trie with only the columns of `layout`, which are its first and tell its rows apart.
+    #[must_use]
+    pub(crate) fn projected(self, layout: &'a Layout) -> Self {
+        Self { layout, root: Subtree { bounds: &self.root.bounds[..layout.arity()], ..self.root } }
     }
 
     /// The order of its bits.
@@ -78,7 +86,7 @@ impl<'a> Trie<'a> {
             some => some,
         };
         let (mut subtree, mut passed) = (self.root, 0);
-        while !subtree.is_leaf() && (subtree.min_level + 1) * DIGIT_BITS <= known {
+        while !subtree.is_leaf() && (subtree.min_level as usize + 1) * DIGIT_BITS <= known {
             let inner = subtree.open()?;
             if (inner.node.level() + 1) * DIGIT_BITS > known {
                 break;
@@ -100,8 +108,10 @@ pub struct Subtree<'a> {
     pub(crate) size: u64,
     rows: u64,
     bounds: &'a [Bounds],
+    /// The columns in its nodes and leaves, of which `bounds` may show only the first.
+    stored_arity: u32,
     /// Levels rise along every path, which bounds the depth of even a forged trie.
-    min_level: usize,
+    min_level: u32,
 }
 
 impl<'a> Subtree<'a> {
@@ -155,7 +165,7 @@ impl<'a> Subtree<'a> {
     /// Reads the inner node at its end.
     #[inline(always)]
     pub(crate) fn open(&self) -> Result<Inner<'a>, Damage> {
-        let arity = self.bounds.len();
+        let arity = self.stored_arity as usize;
         let last = |len: usize| match self.size.checked_sub(len as u64) {
             Some(before) => self.image.read_from(self.start.saturating_add(before), len as u64),
             None => Err(self.damage(Malformed("a node is larger than its subtree"))),
@@ -165,7 +175,9 @@ impl<'a> Subtree<'a> {
         let node_size = trailer.node_size(arity);
         let node = Node::parse(last(node_size)?, trailer, arity)
             .map_err(|problem| self.damage(problem))?;
-        if node.level() < self.min_level || node.level() * DIGIT_BITS >= 32 * arity {
+        if node.level() < self.min_level as usize
+            || node.level() * DIGIT_BITS >= 32 * self.bounds.len()
+        {
             return Err(self.damage(Malformed("a node is at an impossible level")));
         }
         Ok(Inner { node, children: Self { size: self.size - node_size as u64, ..*self } })
@@ -188,9 +200,20 @@ impl<'a> Inner<'a> {
         self.node.bitmap().count_ones() as usize
     }
 
+    /// How many bounds the node has for each child.
+    #[inline(always)]
+    pub fn stride(&self) -> usize {
+        self.children.stored_arity as usize
+    }
+
+    #[inline(always)]
+    pub fn bounds_of(&self, index: usize) -> &'a [Bounds] {
+        &self.node.bounds()[index * self.stride()..][..self.children.bounds.len()]
+    }
+
     #[inline(always)]
     pub fn child(&self, index: usize) -> Result<Subtree<'a>, Damage> {
-        let (all, arity) = (&self.children, self.children.bounds.len());
+        let all = &self.children;
         let start = self.node.size_before(index);
         let end = self.node.size_before(index + 1);
         let rows = self.node.rows_before(index + 1).wrapping_sub(self.node.rows_before(index));
@@ -206,8 +229,9 @@ impl<'a> Inner<'a> {
             start: all.start + start,
             size: end - start,
             rows,
-            bounds: &self.node.bounds()[index * arity..][..arity],
-            min_level: self.node.level() + 1,
+            bounds: self.bounds_of(index),
+            stored_arity: all.stored_arity,
+            min_level: self.node.level() as u32 + 1,
         })
     }
 

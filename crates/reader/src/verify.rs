@@ -2,10 +2,10 @@
 
 use quadrille_format::catalog::Record;
 use quadrille_format::node::{self, DIGIT_BITS};
-use quadrille_format::{Code, Malformed, Span, Vector, as_words, key, shared_bits};
+use quadrille_format::{Code, Layout, Malformed, Span, Vector, as_words, key, shared_bits};
 use quadrille_kernel::Kernel;
 
-use crate::{ColumnReader, Damage, Dictionary, LeafRows, Store, Subtree};
+use crate::{ColumnReader, Damage, Dictionary, LeafRows, RangeScan, Store, Subtree, Wanted};
 
 impl Store {
     /// Reads everything, and returns the first damage found.
@@ -14,7 +14,8 @@ impl Store {
         verify_dictionary(self.dictionary())?;
         let mut end_of_previous = 0;
         for record in self.relations()? {
-            let root = self.trie(&record).root();
+            let trie = self.counted_trie(&record);
+            let (root, layout) = (trie.root(), trie.layout());
             require(&root, record.offset >= end_of_previous, "two relations overlap")?;
             end_of_previous = record.offset.saturating_add(record.size());
             let mut carried =
@@ -25,9 +26,14 @@ impl Store {
                 require(&root, record.root.size == 0, "a relation with bytes claims no rows")?;
                 continue;
             }
-            let leaf = LeafRows::new(kernel, record.layout.arity());
-            TrieCheck { kernel, dictionary: self.dictionary(), record: &record, leaf, rows: 0 }
+            let (leaf, dictionary) = (LeafRows::new(kernel, layout.arity()), self.dictionary());
+            TrieCheck { kernel, dictionary, record: &record, layout, leaf, rows: 0 }
                 .subtree(root)?;
+            if let Some(copies) = &record.copies {
+                let everything = vec![Wanted::Any; record.columns.len()];
+                let rows = RangeScan::new(kernel, self, &record, &everything)?.count()?;
+                require(&root, rows == copies.rows, "a relation's copies are miscounted")?;
+            }
         }
         Ok(())
     }
@@ -65,6 +71,8 @@ struct TrieCheck<'a> {
     kernel: Kernel,
     dictionary: Dictionary<'a>,
     record: &'a Record,
+    /// That of the trie as it is stored.
+    layout: &'a Layout,
     leaf: LeafRows<'a>,
     /// The rows in the leaves so far.
     rows: u64,
@@ -114,18 +122,20 @@ impl<'a> TrieCheck<'a> {
     }
 
     fn leaf(&mut self, subtree: Subtree<'a>) -> Result<Contents, Damage> {
-        let (arity, keys) = (self.record.layout.arity(), self.record.layout.keys());
+        let (arity, keys) = (self.layout.arity(), self.record.layout.keys());
         self.leaf.open(subtree)?;
         let rows = self.leaf.pack(0..arity);
         let columns: Vec<&[Code]> =
             (0..arity).map(|column| &self.leaf.codes(column)[..rows]).collect();
-        let row = |row: usize| columns.iter().map(move |codes| codes[row]);
+        let row =
+            |row: usize| columns[..self.record.layout.arity()].iter().map(move |codes| codes[row]);
         require(
             &subtree,
             (1..rows).all(|at| row(at - 1).lt(row(at))),
             "a leaf's rows are out of order",
         )?;
-        let mut numbers = columns.get(keys.len()).into_iter().copied().flatten().zip(self.rows..);
+        let mut numbers =
+            columns.get(self.layout.keys().len()).into_iter().copied().flatten().zip(self.rows..);
         let is_counted = numbers.all(|(number, place)| u64::from(number.0) == place);
         require(&subtree, is_counted, "a row's number is not its place")?;
         self.rows += rows as u64;
@@ -136,7 +146,7 @@ impl<'a> TrieCheck<'a> {
 
         let words: Vec<&[u32]> = columns.iter().map(|codes| as_words(codes)).collect();
         let mut paths = vec![0; rows * arity];
-        self.record.layout.weave(self.kernel, &words, &mut paths);
+        self.layout.weave(self.kernel, &words, &mut paths);
         Ok(Contents {
             first_path: paths.chunks(arity).min().unwrap_or_default().to_vec(),
             last_path: paths.chunks(arity).max().unwrap_or_default().to_vec(),

@@ -24,7 +24,7 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Checked<Query> {
         && only.atoms.iter().all(|atom| atom.name.text != answer)
     {
         let view = check(only, None, &scope, &mut draft)?;
-        return draft.finish(view, &only.place);
+        return Ok(draft.finish(view));
     }
     let heads = Heads::of(&clauses);
     for members in heads.strata() {
@@ -40,7 +40,7 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Checked<Query> {
         draft.views.truncate(index + 1);
     }
     let view = draft.views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
-    draft.finish(view, &clauses[clauses.len() - 1].place)
+    Ok(draft.finish(view))
 }
 
 /// Reads a clause such as `start(1).` as a rule with an empty body.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use crate::system::{create_nameless, link_nameless};
+use crate::system::{copy_acl, create_nameless, link_nameless};
 
 /// A file being written. Dropping it before [`AtomicFile::commit`] leaves nothing behind.
 ///
@@ -39,22 +39,24 @@ fn provisional_names() -> tempfile::Builder<'static, 'static> {
 
 impl AtomicFile {
     /// Starts a file for `target`, in the same folder. If `target` is a link, the link is followed.
-    /// If it exists, its permissions are kept, and its owner as far as the system allows.
+    /// If it exists, its permissions and its access control list are kept, and its owner as far as
+    /// the system allows.
     pub fn create(target: &Path) -> io::Result<Self> {
         let target = links_from(target).last().unwrap_or_else(|| target.to_owned());
-        let own = Self::start(std::path::absolute(target)?)?;
-        if let Ok(old) = own.target.metadata() {
+        let new = Self::start(std::path::absolute(target)?)?;
+        if let Ok(old) = new.target.metadata() {
             #[cfg(unix)]
             {
                 use std::os::unix::fs::{MetadataExt, fchown};
-                let _ = fchown(&own.file, Some(old.uid()), Some(old.gid()))
-                    .or_else(|_| fchown(&own.file, None, Some(old.gid())));
+                let _ = fchown(&new.file, Some(old.uid()), Some(old.gid()))
+                    .or_else(|_| fchown(&new.file, None, Some(old.gid())));
             }
-            if own.file.metadata()?.permissions() != old.permissions() {
-                own.file.set_permissions(old.permissions())?;
+            copy_acl(&new.target, &new.file)?;
+            if new.file.metadata()?.permissions() != old.permissions() {
+                new.file.set_permissions(old.permissions())?;
             }
         }
-        Ok(own)
+        Ok(new)
     }
 
     fn start(target: PathBuf) -> io::Result<Self> {

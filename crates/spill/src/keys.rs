@@ -123,8 +123,7 @@ mod tests {
         expected.sort();
         for memory in [1 << 12, 1 << 17, 1 << 24] {
             for wanted in [0, 7, 3000, usize::MAX] {
-                let mut sorter =
-                    KeySorter::new(wanted, &Space { memory, threads: 2, folder: None });
+                let mut sorter = KeySorter::new(wanted, &Space::new(memory, 2));
                 keys.iter().for_each(|key| sorter.push(key).unwrap());
                 let mut sorted = Vec::new();
                 let keep = |key: &[u8]| {

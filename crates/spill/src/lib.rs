@@ -20,6 +20,7 @@ mod space;
 mod spool;
 mod system;
 mod tape;
+mod temporary;
 
 pub use atomic::{AtomicFile, links_from};
 pub use key_list::KeyList;
@@ -27,7 +28,8 @@ pub use key_run::{KeyRun, KeyRunWriter, Merged};
 pub use keys::KeySorter;
 pub use merge::{FAN_IN, Mergeable};
 pub use overflow::{Collected, Overflow};
-pub use rows::{Duplicates, RowSorter, weight_of, weight_words};
-pub use space::Space;
+pub use rows::{Duplicates, RowSorter, SortedRows, weight_of, weight_words};
+pub use space::{Space, default_memory};
 pub use spool::{Blob, Item, Spool};
 pub use tape::{Tape, TapeReader, TapeWriter};
+pub use temporary::{TempFile, TempFolder};

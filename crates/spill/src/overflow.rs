@@ -1,19 +1,18 @@
 //! A stream of bytes that starts in memory and moves to disk when it grows.
 
-use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
 
 use quadrille_format::dictionary::Pending;
 
-use crate::Space;
 use crate::space::reserve_within;
+use crate::{Space, TempFile};
 
 /// Collects written bytes in memory up to an allowance,
 /// and all of them in a temporary file beyond it.
 pub struct Overflow {
     space: Space,
     memory: Vec<u8>,
-    file: Option<BufWriter<File>>,
+    file: Option<BufWriter<TempFile>>,
 }
 
 /// All that was written to an [`Overflow`].
@@ -21,7 +20,7 @@ pub enum Collected {
     /// It fitted.
     Memory(Vec<u8>),
     /// It did not; the file is positioned at its start.
-    File(File),
+    File(TempFile),
 }
 
 impl Overflow {
@@ -36,9 +35,9 @@ impl Overflow {
     }
 
     /// The file, if there is one, positioned at its start.
-    fn take_file(&mut self) -> io::Result<Option<File>> {
+    fn take_file(&mut self) -> io::Result<Option<TempFile>> {
         let Some(file) = self.file.take() else { return Ok(None) };
-        let mut file = file.into_inner().map_err(|error| self.space.blame(error.into_error()))?;
+        let mut file = file.into_inner().map_err(io::IntoInnerError::into_error)?;
         file.rewind()?;
         Ok(Some(file))
     }
@@ -61,11 +60,10 @@ impl Write for Overflow {
                 reserve_within(&mut self.memory, bytes.len(), self.space.memory);
                 return self.memory.write(bytes);
             }
-            None => self.file.insert(BufWriter::new(self.space.temporary_file()?)),
+            None => self.file.insert(BufWriter::new(self.space.folder.create()?)),
         };
-        let written =
-            file.write_all(&std::mem::take(&mut self.memory)).and_then(|()| file.write(bytes));
-        written.map_err(|error| self.space.blame(error))
+        file.write_all(&std::mem::take(&mut self.memory))?;
+        file.write(bytes)
     }
 
     /// Does nothing: the bytes are read only through `self`, which flushes them first.

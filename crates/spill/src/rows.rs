@@ -10,6 +10,8 @@ use crate::{Space, Spool, Tape, TapeReader, TapeWriter};
 /// What becomes of rows that are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Duplicates {
+    /// All are kept.
+    Keep,
     /// One of them is kept.
     Drop,
     /// A row ends with the [`weight_words`] of a weight. Rows that differ only there become one,
@@ -87,36 +89,71 @@ impl RowSorter {
 
     /// Passes the rows to `emit` in ascending order.
     pub fn finish<E: From<io::Error>>(
-        mut self,
+        self,
         emit: impl FnMut(&[u32]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (width, threads) = (self.width, self.space.threads);
-        let mut combiner = Combiner { duplicates: self.duplicates, row: Vec::new(), emit };
+        self.sorted()?.for_each(emit)
+    }
+
+    /// Does all of the sort but its last merge.
+    pub fn sorted(mut self) -> io::Result<SortedRows> {
+        let Self { width, duplicates, .. } = self;
         if self.runs.is_empty() {
-            sort(&mut self.buffer, width, threads, |row| combiner.push(row))?;
-            return combiner.finish();
+            let order = sort(&mut self.buffer, width, self.space.threads);
+            return Ok(SortedRows { width, duplicates, rows: Stored::Buffer(self.buffer, order) });
         }
         self.spill()?;
         drop(self.buffer);
         let spool = &self.spool;
-        let group = last_group(self.runs, self.space.memory / 4, |group| {
+        let runs = last_group(self.runs, self.space.memory / 4, |group| {
             let mut run = TapeWriter::new(spool);
-            merge_rows(group, width, spool, |row| run.extend(row))?;
+            merge_rows(&group, width, spool, |row| run.extend(row))?;
+            group.into_iter().for_each(|merged| merged.free(spool));
             run.finish()
         })?;
-        merge_rows(group, width, spool, |row| combiner.push(row))?;
-        combiner.finish()
+        Ok(SortedRows { width, duplicates, rows: Stored::Runs(runs, self.spool) })
     }
 
     fn spill(&mut self) -> io::Result<()> {
         let mut run = TapeWriter::new(&self.spool);
         let emit = |row: &[u32]| run.extend(row);
         let mut combiner = Combiner { duplicates: self.duplicates, row: Vec::new(), emit };
-        sort(&mut self.buffer, self.width, self.space.threads, |row| combiner.push(row))?;
+        let order = sort(&mut self.buffer, self.width, self.space.threads);
+        in_order(&self.buffer, self.width, order.as_deref(), |row| combiner.push(row))?;
         combiner.finish()?;
         self.runs.push(run.finish()?);
         self.buffer.clear();
         Ok(())
+    }
+}
+
+/// The rows of a [`RowSorter`], to be read in ascending order any number of times.
+pub struct SortedRows {
+    width: usize,
+    duplicates: Duplicates,
+    rows: Stored,
+}
+
+enum Stored {
+    /// The rows, and their order unless they stand in it.
+    Buffer(Vec<u32>, Option<Vec<u32>>),
+    /// No more runs than one merge can take.
+    Runs(Vec<Tape<u32>>, Spool),
+}
+
+impl SortedRows {
+    /// Passes the rows to `emit`.
+    pub fn for_each<E: From<io::Error>>(
+        &self,
+        emit: impl FnMut(&[u32]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut combiner = Combiner { duplicates: self.duplicates, row: Vec::new(), emit };
+        let push = |row: &[u32]| combiner.push(row);
+        match &self.rows {
+            Stored::Buffer(words, order) => in_order(words, self.width, order.as_deref(), push),
+            Stored::Runs(runs, spool) => merge_rows(runs, self.width, spool, push),
+        }?;
+        combiner.finish()
     }
 }
 
@@ -155,17 +192,15 @@ impl Source for Reader<'_> {
     }
 }
 
-/// Passes the rows of `group` to `emit` in ascending order, and frees its runs.
+/// Passes the rows of `group` to `emit` in ascending order.
 fn merge_rows<E: From<io::Error>>(
-    group: Vec<Tape<u32>>,
+    group: &[Tape<u32>],
     width: usize,
     spool: &Spool,
     mut emit: impl FnMut(&[u32]) -> Result<(), E>,
 ) -> Result<(), E> {
     let readers = group.iter().map(|run| Reader { tape: run.reader(spool), width });
-    merge(readers.collect(), |reader, _, _| emit(reader.row()))?;
-    group.into_iter().for_each(|run| run.free(spool));
-    Ok(())
+    merge(readers.collect(), |reader, _, _| emit(reader.row()))
 }
 
 /// Turns each stretch of duplicates into one row.
@@ -180,7 +215,9 @@ impl<E, F: FnMut(&[u32]) -> Result<(), E>> Combiner<F> {
     fn push(&mut self, row: &[u32]) -> Result<(), E> {
         let weighted = self.duplicates == Duplicates::AddWeights;
         let key = row.len() - 2 * usize::from(weighted);
-        if self.row.is_empty() {
+        if self.duplicates == Duplicates::Keep {
+            (self.emit)(row)?;
+        } else if self.row.is_empty() {
             self.row = row.to_vec();
         } else if self.row[..key].iter().zip(row).any(|(kept, next)| kept != next) {
             (self.emit)(&self.row)?;
@@ -197,12 +234,8 @@ impl<E, F: FnMut(&[u32]) -> Result<(), E>> Combiner<F> {
     }
 }
 
-fn sort<E>(
-    words: &mut [u32],
-    width: usize,
-    threads: usize,
-    emit: impl FnMut(&[u32]) -> Result<(), E>,
-) -> Result<(), E> {
+/// Sorts narrow rows in place, and returns the order of wide ones.
+fn sort(words: &mut [u32], width: usize, threads: usize) -> Option<Vec<u32>> {
     match width {
         1 => sort_narrow::<1>(words, threads),
         2 => sort_narrow::<2>(words, threads),
@@ -213,10 +246,25 @@ fn sort<E>(
             let compare = |a: &u32, b: &u32| row(a).cmp(row(b));
             let mut order: Vec<u32> = (0..(words.len() / width) as u32).collect();
             sort_in_parallel(&mut order, threads, &compare, &|part| part.sort_unstable_by(compare));
-            return order.iter().map(row).try_for_each(emit);
+            return Some(order);
         }
     }
-    words.chunks_exact(width).try_for_each(emit)
+    None
+}
+
+/// Passes on the rows that [`sort`] has sorted, or has given an `order`.
+fn in_order<E>(
+    words: &[u32],
+    width: usize,
+    order: Option<&[u32]>,
+    emit: impl FnMut(&[u32]) -> Result<(), E>,
+) -> Result<(), E> {
+    match order {
+        Some(order) => {
+            order.iter().map(|&row| &words[row as usize * width..][..width]).try_for_each(emit)
+        }
+        None => words.chunks_exact(width).try_for_each(emit),
+    }
 }
 
 /// Rows of up to four words compare as one integer, without branches.
@@ -238,7 +286,7 @@ mod tests {
     fn rows_come_out_sorted_and_folded_whatever_the_memory() {
         let mut random = fastrand::Rng::with_seed(2);
         for (key, memory) in [(1, 1 << 10), (2, 1 << 24), (5, 1 << 12), (5, 1 << 24)] {
-            let space = Space { memory, threads: 3, folder: None };
+            let space = Space::new(memory, 3);
             let mut plain = RowSorter::new(key, Duplicates::Drop, &space);
             let mut weighted = RowSorter::new(key + 2, Duplicates::AddWeights, &space);
             let mut expected = BTreeMap::new();

@@ -1,10 +1,9 @@
 //! What a piece of work may use.
 
-use std::fs::File;
-use std::io;
-use std::path::PathBuf;
+use std::sync::LazyLock;
 
-use crate::system::is_in_memory;
+use crate::system::memory_limit;
+use crate::temporary::TempFolder;
 
 /// Memory, threads, and a folder for what does not fit.
 #[derive(Clone, Debug)]
@@ -13,41 +12,28 @@ pub struct Space {
     pub memory: usize,
     /// Threads.
     pub threads: usize,
-    /// The folder for what does not fit; `None` is a temporary folder that is not in memory.
-    pub folder: Option<PathBuf>,
+    /// The folder for what does not fit.
+    pub folder: TempFolder,
 }
 
 impl Space {
+    /// This much memory and this many threads, and the usual folder.
+    pub fn new(memory: usize, threads: usize) -> Self {
+        Self { memory, threads, folder: TempFolder::default() }
+    }
+
     /// The same space with one `parts`-th of the memory.
     pub fn share(&self, parts: usize) -> Self {
         Self { memory: self.memory / parts, ..self.clone() }
     }
-
-    /// A file without a name, which the system reclaims however the process ends.
-    pub fn temporary_file(&self) -> io::Result<File> {
-        tempfile::tempfile_in(self.folder()).map_err(|error| self.blame(error))
-    }
-
-    /// Says of `error` that it happened to a temporary file.
-    pub fn blame(&self, error: io::Error) -> io::Error {
-        let folder = self.folder();
-        io::Error::new(error.kind(), format!("temporary file in {}: {error}", folder.display()))
-    }
-
-    fn folder(&self) -> PathBuf {
-        self.folder.clone().unwrap_or_else(default_folder)
-    }
 }
 
-/// The system's temporary folder, unless that is in memory and one of the usual others is not.
-fn default_folder() -> PathBuf {
-    let usual = std::env::temp_dir();
-    if !is_in_memory(&usual) {
-        return usual;
-    }
-    let others = [Some("/var/tmp".into()), std::env::home_dir(), Some(".".into())];
-    let will_do = |own: &PathBuf| !is_in_memory(own) && tempfile::tempfile_in(own).is_ok();
-    others.into_iter().flatten().find(will_do).unwrap_or(usual)
+/// The `usual` memory budget, or a quarter of the limit of the process's container if that is less.
+/// The rest is left to the program around us, and to the pages of the files that are read.
+pub fn default_memory(usual: usize) -> usize {
+    // Asking the system reads files, which would cost more than a lookup.
+    static LIMIT: LazyLock<Option<usize>> = LazyLock::new(memory_limit);
+    LIMIT.map_or(usual, |limit| usual.min(limit / 4))
 }
 
 /// Makes room for `more` items without growing past `limit` items, unless they need it.

@@ -1,15 +1,14 @@
 //! A store of blobs that overflows from memory to disk.
 
 use std::collections::BTreeSet;
-use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::Space;
 use crate::merge::FAN_IN;
+use crate::{Space, TempFile};
 
 /// Blobs on disk take a multiple of this, so that one fits where another of about its size was.
 pub(crate) const GRANULE: usize = 512;
@@ -54,7 +53,7 @@ pub struct Spool {
 /// The temporary file. A pass that frees what it has read writes into the same pages again.
 #[derive(Debug)]
 struct Disk {
-    file: File,
+    file: TempFile,
     end: u64,
     gaps: BTreeSet<Extent>,
 }
@@ -175,11 +174,11 @@ impl Spool {
         let disk = match disk {
             Some(disk) => disk,
             None => {
-                let file = self.space.temporary_file()?;
+                let file = self.space.folder.create()?;
                 disk.insert(Disk { file, end: 0, gaps: BTreeSet::new() })
             }
         };
-        work(disk).map_err(|error| self.space.blame(error))
+        work(disk)
     }
 }
 
@@ -196,7 +195,7 @@ mod tests {
 
     #[test]
     fn blobs_come_back_whole_and_freed_room_is_used_again() {
-        let spool = Spool::new(Space { memory: 10_000, threads: 1, folder: None });
+        let spool = Spool::new(Space::new(10_000, 1));
         let mut random = fastrand::Rng::with_seed(4);
         let mut live = Vec::new();
         for round in 0..2000 {

@@ -107,6 +107,17 @@ impl<'a, T: Item> TapeWriter<'a, T> {
     }
 }
 
+/// Any bytes are a record.
+impl io::Write for TapeWriter<'_, u8> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.extend(bytes).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 /// Reads a [`Tape`].
 pub struct TapeReader<'a, T> {
     spool: &'a Spool,

@@ -6,7 +6,7 @@ use quadrille_format::carried::{self, BLOCK_ROWS, BLOCKS_PER_TABLE};
 use quadrille_format::symbols::{
     Compressor, SAMPLE_BYTES, SAMPLE_BYTES_PER_STRING, table_of, train,
 };
-use quadrille_format::{Kind, Layout, Type, Vector, cells, outline};
+use quadrille_format::{Kind, Type, Vector, cells, outline};
 
 use crate::relay::Deliver;
 use crate::{Table, WriteError};
@@ -47,12 +47,11 @@ pub struct Blocks {
 }
 
 impl Plan {
-    pub fn new(table: &Table, layout: &Layout) -> Self {
-        let count = table.columns().len();
+    pub fn new(table: &Table) -> Self {
+        let (count, layout) = (table.columns().len(), table.layout());
         let kind =
             |place| layout.place_of(place).is_none().then(|| Kind::of(&table.columns()[place]));
-        let cells =
-            if layout.keys().len() < count { (0..count).map(kind).collect() } else { Vec::new() };
+        let cells = (0..count).map(kind).collect();
         Self { cells, repeat_column: table.keeps_repeats.then_some(count) }
     }
 

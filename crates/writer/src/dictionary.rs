@@ -99,7 +99,7 @@ mod tests {
 
     #[test]
     fn the_value_after_the_four_billionth_is_refused() {
-        let space = Space { memory: 1 << 20, threads: 1, folder: None };
+        let space = Space::new(1 << 20, 1);
         let spool = &Spool::new(space.clone());
         let job = Job { spool, space, batch_bytes: 1 << 12, progress: &Progress::default() };
         let add = |texts: &[&str]| {

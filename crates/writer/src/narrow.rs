@@ -1,117 +1,182 @@
 //! Writing a table whose columns are all keys: its paths are sorted, and are all there is.
+//!
+//! If rows repeat and are to be kept, the trie has each of them once, with a count column.
 
+use std::collections::HashMap;
 use std::io::Write;
 use std::mem::take;
 
 use parking_lot::Mutex;
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::{Copies, Record};
 use quadrille_format::dictionary::Shape;
 use quadrille_format::text::excerpt;
-use quadrille_format::{MAX_ARITY, TrieEncoder};
+use quadrille_format::{Layout, MAX_ARITY, TrieEncoder, TrieRoot};
 use quadrille_kernel::Kernel;
-use quadrille_spill::{Duplicates, RowSorter, TapeWriter, weight_of, weight_words};
+use quadrille_spill::{Duplicates, RowSorter, SortedRows, TapeWriter};
 use rayon::prelude::*;
 
 use crate::job::Job;
 use crate::lot::{self, Lot};
-use crate::relay::{PIECE_BYTES, relay};
+use crate::relay::{Deliver, PIECE_BYTES, relay};
 use crate::staged::Ranked;
-use crate::{Table, WriteError, numbered};
-
-/// Takes a path.
-type Push<'p> = dyn FnMut(&[u32]) -> Result<(), WriteError> + 'p;
+use crate::{Table, WriteError};
 
 /// Writes the table, and returns its record as if it stood at offset 0.
 pub fn write(
     job: &Job<'_>,
     shape: &Shape,
     (table, lots): (&Table, Vec<Lot<Ranked>>),
-    out: impl Write + Send,
+    mut out: impl Write + Send,
 ) -> Result<Record, WriteError> {
-    let (layout, sorter) = (table.layout(), sort(job, shape, table, lots)?);
-    let arity = layout.arity();
+    let (layout, paths) = (table.layout(), sort(job, shape, table, lots)?);
     if !table.keeps_repeats {
-        return write_trie(job, table, out, |push| sorter.finish(push));
+        let root = write_trie(job, layout, out, |sink| paths.for_each(|path| sink.push(path)))?;
+        return Ok(table.record(root));
     }
 
-    // Only a trie with repeats numbers its rows, and that is known once all have been seen.
-    let (mut counted, mut has_repeats) = (TapeWriter::new(job.spool), false);
-    let mut tick = job.progress.ticker();
-    sorter.finish(|row| {
-        has_repeats |= weight_of(row) > 1;
-        counted.extend(row)?;
-        tick()
-    })?;
-    let counted = counted.finish()?;
-    if !has_repeats {
-        return write_trie(job, table, out, |push| {
-            counted.drain(job.spool, |rows| {
-                rows.chunks(arity + 2).try_for_each(|row| push(&row[..arity]))
-            })
+    // Whether a row repeats is known only after the last merge. Until then the trie of a set waits
+    // in the spool, which costs less than merging twice.
+    let (mut tape, mut has_repeats) = (TapeWriter::new(job.spool), false);
+    let root = write_trie(job, layout, &mut tape, |sink| {
+        let outcome = for_each_distinct(&paths, |path, copies| match copies {
+            1 => sink.push(path).map_err(Interruption::Failed),
+            _ => Err(Interruption::Repeat),
         });
+        match outcome {
+            Err(Interruption::Failed(error)) => return Err(error),
+            Err(Interruption::Repeat) => has_repeats = true,
+            Ok(()) => {}
+        }
+        Ok(())
+    })?;
+    let tape = tape.finish()?;
+    if has_repeats {
+        tape.free(job.spool);
+        return write_counted(job, table, &paths, out);
     }
-    let layout = layout.numbered().ok_or_else(|| {
+    tape.drain(job.spool, |bytes| out.write_all(bytes))?;
+    Ok(table.record(root))
+}
+
+/// Why the trie of a set was not finished.
+enum Interruption {
+    Repeat,
+    Failed(WriteError),
+}
+
+impl From<std::io::Error> for Interruption {
+    fn from(error: std::io::Error) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
+/// Writes each of the `paths` once, followed by the code of its number of copies.
+fn write_counted(
+    job: &Job<'_>,
+    table: &Table,
+    paths: &SortedRows,
+    out: impl Write + Send,
+) -> Result<Record, WriteError> {
+    let layout = table.layout().with_count_column().ok_or_else(|| {
         let (name, most) = (excerpt(table.name()), MAX_ARITY - 1);
         WriteError::Limit(format!(
-            "relation `{name}` repeats rows, so it can have at most {most} keys"
+            "relation `{name}` repeats rows, so it can have at most {most} keys; give it a layout, or drop its duplicates"
         ))
     })?;
-    numbered::write(job, table, layout, out, |push| {
-        counted.drain(job.spool, |rows| {
-            rows.chunks(arity + 2).try_for_each(|row| {
-                (0..weight_of(row)).try_for_each(|copy| push(&row[..arity], &[], copy > 0))
-            })
+    // Counts get their codes in the order in which they first come.
+    let (mut counts, mut codes) = (vec![1], HashMap::new());
+    let root = write_trie(job, &layout, out, |sink| {
+        for_each_distinct(paths, |path, copies| {
+            let code = match copies {
+                1 => 0,
+                _ => *codes.entry(copies).or_insert_with(|| {
+                    counts.push(copies);
+                    counts.len() as u32 - 1
+                }),
+            };
+            sink.paths.extend_from_slice(path);
+            sink.push(&[code])
         })
+    })?;
+    let of_set = TrieRoot { bounds: root.bounds[..table.layout().arity()].to_vec(), ..root };
+    Ok(Record {
+        copies: Some(Copies { counts, rows: table.rows(), layout, root }),
+        ..table.record(of_set)
     })
 }
 
-/// Puts the paths into a sorter. If repeats are kept, each is followed by its count.
+/// Passes on each distinct path, and its number of copies.
+fn for_each_distinct<E: From<std::io::Error>>(
+    paths: &SortedRows,
+    mut visit: impl FnMut(&[u32], u64) -> Result<(), E>,
+) -> Result<(), E> {
+    let (mut last, mut copies) = (Vec::new(), 0);
+    paths.for_each(|path| {
+        if copies == 0 {
+            last = path.to_vec();
+        } else if last.iter().zip(path).any(|(kept, next)| kept != next) {
+            visit(&last, take(&mut copies))?;
+            last.iter_mut().zip(path).for_each(|(kept, &next)| *kept = next);
+        }
+        copies += 1;
+        Ok::<_, E>(())
+    })?;
+    if copies == 0 { Ok(()) } else { visit(&last, copies) }
+}
+
 fn sort(
     job: &Job<'_>,
     shape: &Shape,
     table: &Table,
     lots: Vec<Lot<Ranked>>,
-) -> Result<RowSorter, WriteError> {
+) -> Result<SortedRows, WriteError> {
     let arity = table.layout().arity();
-    let sorter = Mutex::new(match table.keeps_repeats {
-        true => RowSorter::new(arity + 2, Duplicates::AddWeights, &job.space),
-        false => RowSorter::new(arity, Duplicates::Drop, &job.space),
-    });
+    let duplicates = if table.keeps_repeats { Duplicates::Keep } else { Duplicates::Drop };
+    let sorter = Mutex::new(RowSorter::new(arity, duplicates, &job.space));
     let lots_per_task = if job.space.threads == 1 { usize::MAX } else { 1 };
     lots.into_par_iter().with_min_len(lots_per_task).try_for_each(|lot| {
-        let mut paths = lot::paths(table, lot.keys, shape, job.spool)?;
-        let rows = paths.len() / arity;
-        if table.keeps_repeats {
-            let counted =
-                paths.chunks(arity).flat_map(|path| path.iter().copied().chain(weight_words(1)));
-            paths = counted.collect();
-        }
+        let paths = lot::paths(table, lot.keys, shape, job.spool)?;
         sorter.lock().extend(&paths)?;
-        job.progress.advance(rows as u64)
+        job.progress.advance((paths.len() / arity) as u64)
     })?;
-    Ok(sorter.into_inner())
+    Ok(sorter.into_inner().sorted()?)
+}
+
+/// Gathers paths, and hands them to the encoder in pieces.
+struct PathSink<'s, 'd> {
+    paths: Vec<u32>,
+    deliver: &'s mut Deliver<'d, Vec<u32>>,
+}
+
+impl PathSink<'_, '_> {
+    /// Takes a path, or the last words of one.
+    #[inline]
+    fn push(&mut self, words: &[u32]) -> Result<(), WriteError> {
+        self.paths.extend(words.iter().copied());
+        if size_of_val(&self.paths[..]) < PIECE_BYTES {
+            Ok(())
+        } else {
+            (self.deliver)(take(&mut self.paths))
+        }
+    }
 }
 
 /// Writes the trie of the paths that `produce` pushes, which ascend.
 fn write_trie(
     job: &Job<'_>,
-    table: &Table,
+    layout: &Layout,
     out: impl Write + Send,
-    produce: impl FnOnce(&mut Push<'_>) -> Result<(), WriteError>,
-) -> Result<Record, WriteError> {
-    let layout = table.layout();
+    produce: impl FnOnce(&mut PathSink<'_, '_>) -> Result<(), WriteError>,
+) -> Result<TrieRoot, WriteError> {
     let mut encoder = TrieEncoder::new(layout, Kernel::detect(), out);
     let encode = |paths: Vec<u32>| {
         encoder.extend(&paths)?;
         job.progress.advance((paths.len() / layout.arity()) as u64)
     };
     relay(job.space.threads, encode, |deliver| {
-        let mut paths = Vec::new();
-        produce(&mut |path| {
-            paths.extend(path.iter().copied());
-            if size_of_val(&paths[..]) < PIECE_BYTES { Ok(()) } else { deliver(take(&mut paths)) }
-        })?;
-        deliver(paths)
+        let mut sink = PathSink { paths: Vec::new(), deliver };
+        produce(&mut sink)?;
+        (sink.deliver)(sink.paths)
     })?;
-    Ok(table.record(layout.clone(), encoder.finish()?, None))
+    Ok(encoder.finish()?)
 }

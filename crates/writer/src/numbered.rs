@@ -6,9 +6,9 @@
 use std::collections::VecDeque;
 use std::io::{self, Write};
 
+use quadrille_format::TrieEncoder;
 use quadrille_format::catalog::Record;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Layout, TrieEncoder};
 use quadrille_kernel::Kernel;
 use quadrille_spill::{Blob, Spool};
 
@@ -21,8 +21,7 @@ use crate::{Table, WriteError};
 /// The cells that wait for their leaf take at most this share of the memory. The rest are spooled.
 const WAITING_SHARE: usize = 8;
 
-/// Takes a row: its path, the cells of all its columns unless they are all keys, and whether it is
-/// the same as the row before.
+/// Takes a row: its path, the cells of all its columns, and whether it is the same as the row before.
 pub type Push<'p> = dyn FnMut(&[u32], &[u8], bool) -> Result<(), WriteError> + 'p;
 
 /// Writes the rows that `produce` pushes, whose paths do not fall, and returns the table's record
@@ -30,13 +29,12 @@ pub type Push<'p> = dyn FnMut(&[u32], &[u8], bool) -> Result<(), WriteError> + '
 pub fn write(
     job: &Job<'_>,
     table: &Table,
-    layout: Layout,
     mut out: impl Write + Send,
     produce: impl FnOnce(&mut Push<'_>) -> Result<(), WriteError>,
 ) -> Result<Record, WriteError> {
-    let plan = Plan::new(table, &layout);
+    let plan = Plan::new(table);
     let mut columns = Columns::new(job, plan.carried());
-    let mut encoder = TrieEncoder::new(&layout, Kernel::detect(), &mut out);
+    let mut encoder = TrieEncoder::new(table.layout(), Kernel::detect(), &mut out);
     let (mut rows, mut has_repeats) = (0u32, false);
     let threads = (job.space.memory / 2 / ENCODER_BYTES).clamp(1, job.space.threads);
     let store = |blocks| Ok(columns.add(blocks)?);
@@ -64,7 +62,7 @@ pub fn write(
     )?;
     let count = table.columns().len() + usize::from(has_repeats);
     let carried = columns.write(count, root.size, &mut out)?;
-    Ok(table.record(layout, root, Some(carried)))
+    Ok(Record { carried: Some(carried), ..table.record(root) })
 }
 
 /// The rows of a `relation` after one more, if a code can still number them.
@@ -72,7 +70,7 @@ fn one_more(rows: u32, relation: &str) -> Result<u32, WriteError> {
     rows.checked_add(1).ok_or_else(|| {
         let name = excerpt(relation);
         WriteError::Limit(format!(
-            "relation `{name}` carries columns or repeats rows, so it can have at most {rows} rows"
+            "relation `{name}` carries columns, so it can have at most {rows} rows"
         ))
     })
 }

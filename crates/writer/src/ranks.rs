@@ -132,7 +132,7 @@ mod tests {
             let runs: Vec<BTreeSet<String>> = (0..runs).map(|_| keys()).collect();
             let all = Vec::from_iter(BTreeSet::from_iter(runs.iter().flatten()));
 
-            let space = Space { memory, threads: 2, folder: None };
+            let space = Space::new(memory, 2);
             let spool = &Spool::new(space.clone());
             let progress = &Progress::default();
             let stored = runs.iter().map(|run| KeyRun::of(run.iter().map(String::as_bytes), spool));

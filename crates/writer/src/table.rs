@@ -1,7 +1,9 @@
 //! A relation that is being filled: its declaration, its waiting rows, and the limits on them.
 
+use std::collections::BTreeSet;
+
 use parking_lot::Mutex;
-use quadrille_format::catalog::{Carried, Record};
+use quadrille_format::catalog::Record;
 use quadrille_format::text::excerpt;
 use quadrille_format::{Batch, Column, Kind, Layout, TrieRoot, Type, Vector, calendar};
 use quadrille_format::{MAX_ARITY, MAX_COLUMNS, MAX_NAME_BYTES, MAX_TEXT_BYTES};
@@ -18,6 +20,9 @@ const MAX_NARROW_COLUMNS: usize = 4;
 
 /// A sort holds less than 4 GiB at a time. Only a row of many long texts makes a batch this large.
 const MAX_ROW_BYTES: usize = 1 << 30;
+
+/// A relation's record is read whole when it is first used, so it keeps only this many prefixes.
+const MAX_PREFIXES: usize = 1024;
 
 /// Where a table's layout comes from.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +56,7 @@ struct Appended {
     /// If all columns are keys, those of each batch in turn. If not, the batches whole.
     staged: Vec<Staged>,
     parcels: Vec<Parcel>,
+    prefixes: BTreeSet<(String, String)>,
 }
 
 impl Table {
@@ -204,14 +210,26 @@ impl Table {
     }
 
     /// Its entry in the catalog, as if it stood at offset 0.
-    pub(crate) fn record(
-        &self,
-        layout: Layout,
-        root: TrieRoot,
-        carried: Option<Carried>,
-    ) -> Record {
-        let (name, columns) = (self.name.clone(), self.columns.clone());
-        Record { name, columns, layout, offset: 0, root, carried }
+    pub(crate) fn record(&self, root: TrieRoot) -> Record {
+        let mut prefixes = Vec::from_iter(self.appended.lock().prefixes.iter().cloned());
+        // The IRIs of a prefix are kept all or none, so that a disagreement is never hidden.
+        if let Some((cut, _)) = prefixes.get(MAX_PREFIXES).cloned() {
+            prefixes.retain(|(prefix, _)| *prefix != cut);
+        }
+        let (name, columns, layout) =
+            (self.name.clone(), self.columns.clone(), self.layout().clone());
+        Record { name, columns, layout, offset: 0, root, carried: None, copies: None, prefixes }
+    }
+
+    /// Notes that a file of RDF declares `prefix` for `iri`. Of too many, the first by name are kept.
+    pub fn declare_prefix(&self, prefix: &str, iri: &str) {
+        if prefix.len().max(iri.len()) <= MAX_NAME_BYTES {
+            let prefixes = &mut self.appended.lock().prefixes;
+            prefixes.insert((prefix.to_owned(), iri.to_owned()));
+            if prefixes.len() > MAX_PREFIXES + 1 {
+                prefixes.pop_last();
+            }
+        }
     }
 
     /// Removes what has been appended. Only one of the two lists is in use.
@@ -233,6 +251,7 @@ fn misfit(vector: &Vector) -> Option<String> {
         Type::Date => rows
             .any(|row| calendar::midnight(vector.word(row) as i32).is_none())
             .then(|| "a date is more than 292,000 years from 1970".into()),
+        Type::Time if !vector.has_valid_words() => Some("a time of day is past midnight".into()),
         Type::Decimal if !vector.has_valid_words() => Some(format!("a number does not fit {kind}")),
         _ => None,
     }

@@ -32,7 +32,7 @@ pub fn write(
     let runs = runs.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
 
     let mut path = vec![0; table.layout().keys().len()];
-    numbered::write(job, table, table.layout().clone(), out, |push| {
+    numbered::write(job, table, out, |push| {
         KeyRun::merge_all(runs, job.spool, job.space.memory / 4, |merged| {
             let is_repeat = merged.shared == merged.key.len();
             if is_repeat && !table.keeps_repeats {

@@ -70,8 +70,8 @@ impl Writer {
     /// Starts a database for `path`. Fails at once if it could not be put there.
     pub fn create(path: &Path, settings: Settings) -> Result<Self, WriteError> {
         check_target(path, settings.replace)?;
-        if settings.space.folder.is_some() {
-            settings.space.temporary_file()?;
+        if settings.space.folder.is_given() {
+            settings.space.folder.create()?;
         }
         let file = AtomicFile::create(path)?;
         let spool = Spool::new(settings.space.share(4));

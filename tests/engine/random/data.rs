@@ -118,7 +118,7 @@ impl Data {
         for (index, (arity, _)) in relations.iter().enumerate() {
             options = options.layout(format!("r{index}"), random_layout(*arity, carries, random));
         }
-        let repeats = carries && random.bool();
+        let repeats = random.bool();
         let options = options.keep_duplicates(repeats);
         let database = database_of(options, |builder| {
             if has_others {

@@ -74,12 +74,15 @@ pub struct Resources {
     /// The most threads to use [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=4096))]
     threads: Option<u32>,
-    /// The memory budget
-    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "256MiB")]
-    memory: usize,
+    /// The memory budget [default: 256MiB, or a quarter of a container's limit]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    memory: Option<usize>,
     /// Where to spill what does not fit [default: a temporary folder that is not in memory]
     #[arg(long, value_name = "FOLDER")]
     temp_dir: Option<PathBuf>,
+    /// Fail when the temporary files pass this size
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    temp_limit: Option<usize>,
     /// The most new values and copies of rows that a recursion may make [default: 1GiB]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     recursion_limit: Option<usize>,
@@ -110,18 +113,23 @@ impl Resources {
         };
         let run = query
             .run()
-            .memory(self.memory)
             .strategy(strategy)
             .portable_kernels(self.portable_kernels)
             .cancel_with(cancel);
         let run = apply(run, self.threads, |run, threads| run.threads(threads as usize));
+        let run = apply(run, self.memory, Run::memory);
+        let run = apply(run, self.temp_limit, |run, bytes| run.temp_limit(bytes as u64));
         let run = apply(run, self.recursion_limit, |run, bytes| run.recursion_limit(bytes as u64));
         apply(apply(run, self.temp_dir.as_ref(), Run::temp_dir), self.timeout, Run::timeout)
     }
 
     /// The options for building a database beside a run.
     pub fn for_building(&self) -> BuildOptions {
-        let options = BuildOptions::new().memory(self.memory.max(MIN_BUILD_MEMORY));
+        let options = apply(BuildOptions::new(), self.memory, |options, bytes| {
+            options.memory(bytes.max(MIN_BUILD_MEMORY))
+        });
+        let options =
+            apply(options, self.temp_limit, |options, bytes| options.temp_limit(bytes as u64));
         let options = apply(options, self.threads, |own, threads| own.threads(threads as usize));
         apply(options, self.temp_dir.as_ref(), BuildOptions::temp_dir)
     }

@@ -35,9 +35,12 @@ pub struct Arguments {
     /// Show only warnings and errors
     #[arg(long, short)]
     quiet: bool,
-    /// Keep repeated rows: SQL and export see each of them, and rules still see a set
+    /// Keep repeated rows, also of RDF and .facts; rules and SPARQL see a set in any case
     #[arg(long)]
     keep_duplicates: bool,
+    /// Keep one copy of each row [default: only in RDF and .facts]
+    #[arg(long, conflicts_with = "keep_duplicates")]
+    drop_duplicates: bool,
     /// A relation's keys and their bit order, such as 'NAME=p,(s,o)'; the other columns are carried
     /// [default: up to four columns are all interleaved, and the keys of more are chosen]
     #[arg(long, value_name = "NAME=LAYOUT", value_parser = parse_assignment)]
@@ -45,12 +48,15 @@ pub struct Arguments {
     /// Which end of a code comes first [default: msb]
     #[arg(long, value_parser = one_of(&[("msb", BitOrder::Msb), ("lsb", BitOrder::Lsb)]))]
     bit_order: Option<BitOrder>,
-    /// Working memory; the rest spills to --temp-dir
-    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "1GiB")]
-    memory: usize,
+    /// Working memory; the rest spills to --temp-dir [default: 1GiB, or a quarter of a container's limit]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    memory: Option<usize>,
     /// Where to spill [default: a temporary folder that is not in memory]
     #[arg(long, value_name = "FOLDER")]
     temp_dir: Option<PathBuf>,
+    /// Fail when the temporary files pass this size
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    temp_limit: Option<usize>,
     /// The most threads to use [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=4096))]
     threads: Option<u32>,
@@ -163,9 +169,12 @@ fn input(argument: &OsString) -> (Input, bool) {
 
 impl Arguments {
     fn options(self, progress: &Progress) -> Result<BuildOptions, UnknownType> {
-        let mut options =
-            BuildOptions::new().replace(self.force).memory(self.memory).progress(progress);
-        options = options.keep_duplicates(self.keep_duplicates);
+        let mut options = BuildOptions::new().replace(self.force).progress(progress);
+        let keeps = (self.keep_duplicates || self.drop_duplicates).then_some(self.keep_duplicates);
+        options = apply(options, keeps, BuildOptions::keep_duplicates);
+        options = apply(options, self.memory, BuildOptions::memory);
+        options =
+            apply(options, self.temp_limit.map(|bytes| bytes as u64), BuildOptions::temp_limit);
         options = apply(options, self.temp_dir, BuildOptions::temp_dir);
         options = apply(options, self.threads.map(|count| count as usize), BuildOptions::threads);
         options = apply(options, self.bit_order, BuildOptions::bit_order);

@@ -62,12 +62,10 @@ fn describe(relation: &RelationReport, stored: bool) -> String {
         line += &format!(", {} skipped", counted(relation.rows_skipped, "bad row"));
     }
     if stored {
-        let duplicates = counted(relation.rows_read - relation.rows, "duplicate");
-        line += &format!(
-            ", {duplicates} dropped, {} stored in {}",
-            relation.rows,
-            bytes(relation.bytes)
-        );
+        if let dropped @ 1.. = relation.rows_read - relation.rows {
+            line += &format!(", {} dropped", counted(dropped, "duplicate"));
+        }
+        line += &format!(", {} stored in {}", relation.rows, bytes(relation.bytes));
     }
     let columns = spell_columns(&relation.columns);
     let layout = printable(&relation.layout);

@@ -2,13 +2,18 @@
 
 use std::error::Error;
 use std::io::{self, Write};
+use std::sync::Arc;
 
 use arrow_ipc::writer::{FileWriter, StreamWriter};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
-use quadrille::arrow_array::{RecordBatchReader, RecordBatchWriter};
+use quadrille::arrow_array::cast::AsArray;
+use quadrille::arrow_array::types::{IntervalMonthDayNano, IntervalMonthDayNanoType};
+use quadrille::arrow_array::{RecordBatch, RecordBatchReader, RecordBatchWriter, StringArray};
+use quadrille::arrow_schema::{ArrowError, DataType, Field, Schema};
 use quadrille::{ArrowBatches, Run, Stats};
+use quadrille_format::interval::IntervalParts;
 
 use super::Format;
 use crate::failure::Failure;
@@ -36,14 +41,33 @@ pub fn write(format: Format, run: Run, out: &mut (impl Write + Send)) -> Result<
 fn parquet(batches: &mut ArrowBatches, out: impl Write + Send) -> Result<(), Box<dyn Error>> {
     let properties =
         WriterProperties::builder().set_compression(Compression::ZSTD(Default::default())).build();
-    let mut writer = ArrowWriter::try_new(out, batches.schema(), Some(properties))?;
+    let schema = with_intervals_as_text(RecordBatch::new_empty(batches.schema()))?.schema();
+    let mut writer = ArrowWriter::try_new(out, schema, Some(properties))?;
     for batch in batches {
-        writer.write(&batch?)?;
+        writer.write(&with_intervals_as_text(batch?)?)?;
         if writer.memory_size() > ROW_GROUP_BYTES {
             writer.flush()?;
         }
     }
     Ok(writer.close().map(drop)?)
+}
+
+/// Parquet's own intervals have no sign and nothing finer than a millisecond. The field's mark
+/// makes the text load back as intervals.
+fn with_intervals_as_text(batch: RecordBatch) -> Result<RecordBatch, ArrowError> {
+    let (schema, mut arrays, _) = batch.into_parts();
+    let mut fields = schema.fields().to_vec();
+    for (array, field) in arrays.iter_mut().zip(&mut fields) {
+        if let Some(intervals) = array.as_primitive_opt::<IntervalMonthDayNanoType>() {
+            let spell = |parts: IntervalMonthDayNano| {
+                IntervalParts::of(parts.months.into(), parts.days.into(), parts.nanoseconds.into())
+                    .to_string()
+            };
+            *array = Arc::new(StringArray::from_iter(intervals.iter().map(|cell| cell.map(spell))));
+            *field = Field::clone(field).with_data_type(DataType::Utf8).into();
+        }
+    }
+    RecordBatch::try_new(Arc::new(Schema::new(fields)), arrays)
 }
 
 fn arrow(

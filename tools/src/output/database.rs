@@ -22,7 +22,7 @@ pub fn write_database(
         return Err(Failure::Error("a relation needs a column, and this answer has none".into()));
     }
     let progress = Progress::new();
-    let builder = Builder::create(path, options.keep_duplicates(true).progress(&progress))?;
+    let builder = Builder::create(path, options.progress(&progress))?;
     interrupt::end_with(move || {
         cancel.cancel();
         progress.cancel();

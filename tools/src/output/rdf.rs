@@ -6,6 +6,7 @@ use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple, Varia
 use oxttl::TurtleSerializer;
 use parking_lot::Mutex;
 use quadrille::{Column, Language, Run, Stats, Type, Value};
+use quadrille_format::Kind;
 use quadrille_format::rdf::{Parts, term_for};
 use quadrille_format::text::printable;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
@@ -172,6 +173,9 @@ impl Answer<'_> {
     fn term(&self, value: Value<'_>, column: usize) -> Option<Term> {
         let spelled = match value {
             Value::Text(term) if self.columns[column].kind() == Type::Term => term,
+            instant if Kind::of(&self.columns[column]).has_zone(&instant) => {
+                term_for(&instant)?.replace("\"^", "Z\"^").into()
+            }
             other => term_for(&other)?.into(),
         };
         // A terminal shows the characters that would steer it as escapes.

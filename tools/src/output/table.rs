@@ -76,10 +76,12 @@ pub fn write(
     let shared = Mutex::new((Table::new(headings), out));
     let stats = for_each_batch(run, |batch| {
         let (table, out) = &mut *shared.lock();
-        let cell =
-            |value: Value<'_>| if value == Value::Null { "∅".into() } else { value.to_string() };
+        let cell = |row, column: usize| match batch.value(row, column) {
+            Value::Null => "∅".into(),
+            value => Kind::of(&columns[column]).spell(&value).to_string(),
+        };
         Ok((0..batch.len()).try_for_each(|row| {
-            table.push((0..columns.len()).map(|column| cell(batch.value(row, column))), out)
+            table.push((0..columns.len()).map(|column| cell(row, column)), out)
         })?)
     })?;
     let (mut table, out) = shared.into_inner();

@@ -23,6 +23,7 @@ struct Speller {
     terminal: bool,
     /// What comes before each cell.
     prefixes: Vec<String>,
+    kinds: Vec<Kind>,
     ending: &'static str,
 }
 
@@ -111,6 +112,7 @@ impl Speller {
             format: if format == Format::Json { Format::Jsonl } else { format },
             terminal,
             prefixes: columns.iter().enumerate().map(prefix).collect(),
+            kinds: columns.iter().map(Kind::of).collect(),
             ending,
         }
     }
@@ -147,7 +149,7 @@ impl Speller {
                                 && (0..self.prefixes.len())
                                     .all(|column| batch.value(row, column) == Value::Null)
                         };
-                        self.cell(&value, all_null, &mut out);
+                        self.cell(&value, self.kinds[column], all_null, &mut out);
                     }
                 }
             }
@@ -156,7 +158,15 @@ impl Speller {
         Ok(out)
     }
 
-    fn cell(&self, value: &Value<'_>, starts_empty_row: impl Fn() -> bool, out: &mut String) {
+    fn cell(
+        &self,
+        value: &Value<'_>,
+        kind: Kind,
+        starts_empty_row: impl Fn() -> bool,
+        out: &mut String,
+    ) {
+        let (spelled, is_number_or_truth) =
+            (kind.spell(value), kind.is_number() || kind == Type::Bool);
         match (value, self.format) {
             (Value::Null, Format::Jsonl) => out.push_str("null"),
             // A row of nothing but delimiters would be read back as a blank line.
@@ -167,22 +177,15 @@ impl Speller {
             {
                 self.text(&value.to_string(), out);
             }
-            (
-                Value::Date(_) | Value::Timestamp(_) | Value::TimestampNanos(_) | Value::Bytes(_),
-                Format::Jsonl,
-            ) => {
-                self.text(&value.to_string(), out);
-            }
-            // A spreadsheet would take the sign of a year or of infinity for a formula.
-            (Value::Date(_) | Value::Timestamp(_) | Value::TimestampNanos(_), Format::ExcelCsv)
-                if value.to_string().starts_with('-') =>
-            {
-                self.text(&value.to_string(), out);
+            (_, Format::Jsonl) if !is_number_or_truth => self.text(&spelled.to_string(), out),
+            // A spreadsheet would take the sign of a year, an interval or infinity for a formula.
+            (_, Format::ExcelCsv) if !is_number_or_truth && value.to_string().starts_with('-') => {
+                self.text(&spelled.to_string(), out);
             }
             (Value::Float(float), Format::Jsonl | Format::ExcelCsv) if !float.is_finite() => {
                 self.text(&value.to_string(), out);
             }
-            _ => write!(out, "{value}").unwrap_or_default(),
+            _ => write!(out, "{spelled}").unwrap_or_default(),
         }
     }
 

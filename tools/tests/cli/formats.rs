@@ -137,7 +137,7 @@ fn decimals_and_dates_have_their_limits() {
     }
 
     load("timestamp_ns", "2263-01-01 00:00:00").ok();
-    sandbox.capped("export r.qdr r -o f.arrows").fails_with(&["nanoseconds cannot hold"]);
+    sandbox.capped("export r.qdr r -o f.arrows").fails_with(&["64 bits cannot hold"]);
 
     // Arrow counts days in 32 bits, which reach further.
     load("date", "2024-02-29").ok();
@@ -218,7 +218,7 @@ fn json_lines_keep_their_types_and_late_keys() {
     let sandbox = Sandbox::new();
     let text = "{\"id\": \"7\"}\n".repeat(9000)
         + "\n{\"more\": [1, 2], \"id\": \"\", \"n\": 9007199254740993}\n";
-    sandbox.write("f.jsonl", &text).load("f.jsonl", &[]).ok();
+    sandbox.write("f.jsonl", &text).load("f.jsonl", &["--drop-duplicates"]).ok();
     assert_eq!(
         sandbox.rows(),
         [r#"{"id":"","more":"[1, 2]","n":9007199254740993}"#, r#"{"id":"7","more":null,"n":null}"#]
@@ -392,19 +392,13 @@ fn infinite_nanoseconds_survive_parquet_and_raw_bytes_can_be_a_uuid() {
 }
 
 #[test]
-fn a_load_says_which_keys_it_chose_and_how_to_keep_repeats() {
+fn a_load_says_which_keys_it_chose_and_keeps_repeats() {
     let sandbox = Sandbox::new();
     sandbox.write("in.csv", "a,b,user_id,d,e\n1,2,3,4,5\n1,2,3,4,5\n1,2,4,4,5\n");
     let said = sandbox.load("in.csv", &[]).ok().err;
-    for part in [
-        "chose the keys user_id",
-        "--layout 'r=",
-        "sums and counts will differ",
-        "--keep-duplicates",
-    ] {
+    for part in ["chose the keys user_id", "--layout 'r="] {
         assert!(said.contains(part), "{said}");
     }
-    assert!(!sandbox.load("in.csv", &["--keep-duplicates"]).ok().err.contains("warning"));
     sandbox.run(&["load", "r.qdr", "r.qdr", "--force"]).ok();
     assert_eq!(sandbox.rows().len(), 3);
 }

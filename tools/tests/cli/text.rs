@@ -172,8 +172,8 @@ fn skipped_rows_are_counted_and_kept_in_a_file() {
         .load("f.csv", &["--skip-bad-rows", "--bad-rows", "bad.csv"])
         .ok()
         .err;
-    assert!(told.contains("3 rows read, 2 bad rows skipped, 1 duplicate dropped"), "{told}");
-    assert_eq!((sandbox.read("bad.csv"), sandbox.rows().len()), (b"3\n4,\"5\n".to_vec(), 2));
+    assert!(told.contains("3 rows read, 2 bad rows skipped, 3 stored"), "{told}");
+    assert_eq!((sandbox.read("bad.csv"), sandbox.rows().len()), (b"3\n4,\"5\n".to_vec(), 3));
 }
 
 #[test]

@@ -42,7 +42,6 @@ impl Target {
             "real" | "float4" => Some(Type::Float32),
             "double precision" | "float8" => Some(Type::Float),
             "timestamp without time zone" => Some(Type::Timestamp),
-            "interval" => Some(Type::Interval),
             _ => None,
         };
         let kind = base.map(Kind::from).or_else(|| lower.parse().ok());
@@ -54,7 +53,7 @@ impl Target {
 
 /// Whether text that the query gives is read as a value of this type, where it meets one.
 fn reads_text(kind: Kind) -> bool {
-    kind.is_instant() || matches!(kind.base, Type::Uuid | Type::Bytes | Type::Interval)
+    kind.is_instant() || matches!(kind.base, Type::Uuid | Type::Bytes | Type::Interval | Type::Time)
 }
 
 impl Draft<'_> {

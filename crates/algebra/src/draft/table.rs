@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use quadrille_format::{Column, Kind, MAX_ARITY, Type, Value};
-use quadrille_functions::Conversion;
 
 use super::leaves::Draft;
 use crate::error::{Checked, Place, QueryError};
@@ -268,39 +267,23 @@ impl Draft<'_> {
         window: Option<Window>,
         place: &Place,
     ) -> Checked<Query> {
-        let (visible, mut stand_ins) = (table.fields.len(), Vec::new());
-        for column in 0..visible {
-            let own = &mut table.fields[column].expr;
-            if own.kind == Type::Interval {
-                let text = self.convert(own.clone(), Type::Text.into(), Conversion::Cast)?;
-                let interval = std::mem::replace(own, text);
-                stand_ins.push((column, table.column_for(interval, "key")));
-            }
-        }
+        let visible = table.fields.len();
         let order = sort_keys(&mut table, order);
         let view = self.close(table, &[], place)?;
-        let query = self.query(View { tree: view.tree.arranged(order, window), ..view });
-        Ok(Query { visible, stand_ins, ..query })
+        let query = self.finish(View { tree: view.tree.arranged(order, window), ..view });
+        Ok(Query { visible, ..query })
     }
 
-    /// The query whose answer is the rows of `view`.
-    pub fn finish(mut self, view: View, place: &Place) -> Checked<Query> {
-        if view.columns.iter().all(|own| own.kind() != Type::Interval) {
-            return Ok(self.query(view));
-        }
-        let table = self.open(view, &[], Sign::Positive, place)?;
-        self.answer(table, Vec::new(), None, place)
-    }
-
-    fn query(self, mut answer: View) -> Query {
-        let (Self { views, constants, parameters, .. }, stand_ins) = (self, Vec::new());
+    /// The query whose answer is the rows of the view `answer`.
+    pub fn finish(self, mut answer: View) -> Query {
+        let Self { views, constants, parameters, .. } = self;
         make_names_distinct(&mut answer.columns);
         // The groups of a block or a rule are a view of the same name.
         let is_own_total = |view: usize| views[view].is_single() && views[view].name == answer.name;
         let is_total = !views.is_empty()
             && matches!(answer.tree.leaves()[..], [only] if only.atoms.iter().filter_map(Atom::view).any(is_own_total));
         let visible = answer.columns.len();
-        Query { views, visible, stand_ins, is_total, answer, constants, parameters }
+        Query { views, visible, is_total, answer, constants, parameters }
     }
 }
 

@@ -11,6 +11,8 @@
 //! | negated | `s(price), !order(_, price)` | `s(price), !prices(price)` |
 //!
 //! The new views read one relation each, and are run for batches of keys as any view is.
+//!
+//! Where the copies of a row count, the atom of a relation with a count column gets a variable for it.
 
 use std::sync::Arc;
 
@@ -54,6 +56,9 @@ impl Carrier<'_> {
     }
 
     fn join(&mut self, join: &mut Join, into_set: bool) {
+        if !into_set {
+            join.count_copies();
+        }
         let numbered = join.atoms.iter().enumerate();
         let numbered: Vec<_> =
             numbered.filter_map(|(at, atom)| Some((at, atom.numbered()?.clone()))).collect();
@@ -218,14 +223,29 @@ fn joined_variables(join: &Join) -> Vec<bool> {
 }
 
 impl Join {
+    /// Gives a variable to the count column of each atom that sees every copy of a row.
+    fn count_copies(&mut self) {
+        for position in 0..self.atoms.len() {
+            if let Atom {
+                source: Source::Stored(record), sign: Sign::Positive, repeats: true, ..
+            } = &self.atoms[position]
+                && record.copies.is_some()
+            {
+                let variable = self.add_variable(&format!("#copies of {}", record.name));
+                self.atoms[position].copies = Some(Term::Variable(variable));
+            }
+        }
+    }
+
     /// Numbers the variables anew: those in atoms, and then those of `fetched` that are used.
     /// A row number that nothing uses becomes a wildcard.
     fn settle(&mut self, mut fetched: Fetched) {
         let mut uses = self.uses();
         fetched.retain(|(variable, _)| uses[variable.0] > 0);
         fetched.iter().for_each(|(_, fetch)| uses[fetch.row.0] += 1);
-        let in_atoms =
-            self.atoms.iter().flat_map(|atom| &atom.terms).filter_map(|term| term.variable());
+        let counts = self.atoms.iter().filter_map(|atom| atom.copies?.variable());
+        counts.for_each(|variable| uses[variable.0] += 1);
+        let in_atoms = self.atoms.iter().flat_map(Atom::variables);
         let mut kept: Vec<Variable> = in_atoms.filter(|own| uses[own.0] > 1).collect();
         kept.sort_unstable();
         kept.dedup();

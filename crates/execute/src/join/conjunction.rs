@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use quadrille_algebra::{Condition, Join, Source, Term, Variable};
-use quadrille_format::{Span, Test};
-use quadrille_join::{Argument, Filter, Goal, Start};
+use quadrille_format::{Code, Span, Test};
+use quadrille_join::{Argument, Domain, Filter, Goal, Start};
 use quadrille_reader::Damage;
 
 use super::fetch::Fetcher;
@@ -122,6 +122,19 @@ impl<'a> Conjunction<'a> {
                 start.domains[variable] = domain.clone();
             }
         }
+        for atom in &join.atoms {
+            if let (Source::Stored(record), Some(Term::Variable(variable))) =
+                (&atom.source, atom.copies)
+            {
+                let context = &session.context;
+                start.domains[variable.0] = match record.copies.as_ref().filter(|_| weighted) {
+                    Some(copies) => {
+                        Domain::counting(context.kernel, &copies.counts, context.memory.lease())
+                    }
+                    None => Domain::point(Code(0)),
+                };
+            }
+        }
         let whole = join.atoms.iter().enumerate().filter_map(|(position, atom)| {
             let trie = match atom.source {
                 Source::Stored(_) => None,
@@ -237,6 +250,10 @@ impl<'a> Conjunction<'a> {
             let (trie, arguments) = match (&atom.source, progress.trie(position)) {
                 _ if progress.in_domains.contains(&position) => continue,
                 _ if atom.variables().any(is_loose) => (None, None),
+                (Source::Stored(record), _) if self.weighted && atom.copies.is_some() => (
+                    Some(self.session.store.counted_trie(record)),
+                    self.arguments(atom.terms.iter().copied().chain(atom.copies))?,
+                ),
                 (Source::Stored(record), _) => (
                     Some(self.session.store.trie(record)),
                     self.arguments(atom.terms.iter().copied())?,

@@ -3,7 +3,9 @@
 use std::fmt::{Display, Write};
 
 use super::spelling::{Parts, XSD};
-use crate::Value;
+use crate::calendar::NANOS_PER_DAY;
+use crate::decimal::Decimal;
+use crate::{Interval, Value};
 
 /// The places after the point that arithmetic on `xsd:decimal` keeps.
 pub const DECIMAL_PLACES: u8 = 18;
@@ -40,11 +42,27 @@ pub fn term_for(value: &Value<'_>) -> Option<String> {
         Value::Timestamp(_) | Value::TimestampNanos(_) => {
             write_typed(value.to_string().replace(' ', "T"), "dateTime", &mut term);
         }
+        Value::Time(_) => write_typed(value, "time", &mut term),
+        Value::Interval(interval) => match xsd_duration(*interval) {
+            Some(duration) => write_typed(duration, "duration", &mut term),
+            None => Parts::Text(interval.to_string().into(), "").spell(&mut term),
+        },
         Value::Bytes(_) => {
             write_typed(value.to_string()[2..].to_uppercase(), "hexBinary", &mut term)
         }
     }
     Some(term)
+}
+
+/// An interval as an `xsd:duration`, unless its months and the rest differ in sign.
+fn xsd_duration(interval: Interval) -> Option<String> {
+    let (months, nanos) =
+        (interval.months(), i128::from(interval.days()) * NANOS_PER_DAY + interval.nanos());
+    let sign = if months < 0 || nanos < 0 { "-" } else { "" };
+    let (days, rest) = (nanos.abs() / NANOS_PER_DAY, nanos.abs() % NANOS_PER_DAY);
+    let seconds = Decimal { units: rest, scale: 9 }.to_string();
+    let seconds = seconds.trim_end_matches('0').trim_end_matches('.');
+    (i128::from(months) * nanos >= 0).then(|| format!("{sign}P{}M{days}DT{seconds}S", months.abs()))
 }
 
 /// The literal that `text` is short for in Turtle and SPARQL, if it is a number or a boolean.

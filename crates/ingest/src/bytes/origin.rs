@@ -8,6 +8,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use quadrille_format::text::{label_of, printable};
+use quadrille_reader::Image;
+use quadrille_spill::TempFile;
 use quadrille_writer::Progress;
 
 use super::compression::{self, Compression};
@@ -37,12 +39,12 @@ enum Backing {
     },
     Kept(Extent),
     /// A pipe can be read once, so what has come through it is kept in a temporary file.
-    Replayed(Mutex<(File, Box<dyn Read + Send>)>),
+    Replayed(Mutex<(TempFile, Box<dyn Read + Send>)>),
 }
 
 /// Reads a pipe again, and then further.
 struct Replay<'o> {
-    shared: &'o Mutex<(File, Box<dyn Read + Send>)>,
+    shared: &'o Mutex<(TempFile, Box<dyn Read + Send>)>,
     position: u64,
 }
 
@@ -89,7 +91,7 @@ impl Origin {
         stream: Box<dyn Read + Send>,
         load: &Load<'_>,
     ) -> Result<Self, IngestError> {
-        let kept = load.settings.space.temporary_file()?;
+        let kept = load.settings.space.folder.create()?;
         Ok(Self::new(label, Backing::Replayed(Mutex::new((kept, stream))), load))
     }
 
@@ -209,15 +211,16 @@ impl Origin {
         }
     }
 
-    /// The contents as a file of their own, to be mapped.
-    pub fn whole_file(&self, load: &Load<'_>) -> Result<File, IngestError> {
+    /// The contents, mapped.
+    pub fn image(&self, load: &Load<'_>) -> Result<Image, IngestError> {
         match &self.backing {
             Backing::File { path, .. } if !self.is_compressed()? => {
-                File::open(path).at(&self.label)
+                File::open(path).and_then(|file| Image::map(&file)).at(&self.label)
             }
             _ => {
-                let mut file = load.settings.space.temporary_file()?;
-                self.copy_to(&mut file).map(|()| file)
+                let mut file = load.settings.space.folder.create()?;
+                self.copy_to(&mut file)?;
+                Image::map_owned(file).at(&self.label)
             }
         }
     }

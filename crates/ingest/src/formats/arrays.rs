@@ -5,23 +5,27 @@ use std::sync::LazyLock;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
     ArrowPrimitiveType, Date32Type, Decimal128Type, Float16Type, Float32Type, Float64Type,
-    Int32Type, Int64Type, UInt64Type,
+    Int32Type, Int64Type, IntervalDayTimeType, IntervalMonthDayNanoType, IntervalYearMonthType,
+    UInt64Type,
 };
 use arrow_array::{Array, ArrayRef};
 use arrow_cast::{CastOptions, cast_with_options};
-use arrow_schema::{ArrowError, DataType, Field, Schema, TimeUnit};
-use quadrille_format::calendar::INFINITE_NANOS;
-use quadrille_format::decimal::MAX_DIGITS;
+use arrow_schema::{ArrowError, DataType, Field, IntervalUnit, TimeUnit};
+use quadrille_format::calendar::{INFINITE_NANOS, NANOS_PER_DAY};
+use quadrille_format::interval::IntervalParts;
 use quadrille_format::text::excerpt;
 use quadrille_format::value::{float_to_word, uuid_to_word};
 use quadrille_format::{Kind, Type, Vector, floats};
 
 use super::guard::guarded;
 use super::nested::{self, plain};
-use super::source::Facts;
+use super::pandas::Period;
 use crate::IngestError;
 use crate::error::At;
 use crate::load::Load;
+
+/// The key of a field's metadata that says what its Arrow type cannot.
+pub const TYPE_MARK: &str = "quadrille.type";
 
 /// How a column of Arrow is read.
 #[derive(Clone)]
@@ -39,14 +43,19 @@ impl Treatment {
     pub fn of(field: &Field) -> Option<Self> {
         use DataType::*;
         let own = plain(field.data_type());
-        let just =
-            |through: DataType, kind: Type| Self { through, kind: kind.into(), least: kind.into() };
-        let widening = |through, least: Kind, kind| Self { least, ..just(through, kind) };
+        let widening = |through, least: Kind, kind: Kind| Self { through, kind, least };
+        let just = |through, kind: Type| widening(through, kind.into(), kind.into());
+        let mark = field.metadata().get(TYPE_MARK).and_then(|name| name.parse::<Kind>().ok());
         let treatment = match *own {
+            Int64 if let Some(period) = Period::of(field) => match period.kind() {
+                Type::Date => just(Int64, Type::Date),
+                fine => widening(Int64, Type::Timestamp.into(), fine.into()),
+            },
+            Int8 if field.extension_type_name() == Some("arrow.bool8") => just(Boolean, Type::Bool),
             Null => just(Null, Type::Null),
             Boolean => just(Boolean, Type::Bool),
             Int32 => just(Int32, Type::Int),
-            UInt64 => widening(UInt64, Type::Int.into(), Type::UInt),
+            UInt64 => widening(UInt64, Type::Int.into(), Type::UInt.into()),
             _ if own.is_integer() => just(Int64, Type::Int),
             Float16 => just(Float16, Type::Float16),
             Float32 => just(Float32, Type::Float32),
@@ -56,26 +65,31 @@ impl Treatment {
             | Decimal128(precision, scale)
             | Decimal256(precision, scale) => match Kind::decimal(precision, scale as u8) {
                 Some(kind) => Self { through: Decimal128(precision, scale), kind, least: kind },
-                // Read from their digits, so that one which is too long makes the column text.
-                None => {
-                    let least = Kind::widest_decimal(scale.clamp(0, MAX_DIGITS as i8) as u8);
-                    widening(Utf8View, least, Type::Text)
-                }
+                // Read from their digits, so the column gets the places that its values need.
+                None => widening(Utf8View, Type::Decimal.into(), Type::Text.into()),
             },
             Date32 | Date64 => just(Date32, Type::Date),
-            Timestamp(TimeUnit::Nanosecond, _) => {
-                widening(Int64, Type::Timestamp.into(), Type::TimestampNanos)
+            Timestamp(TimeUnit::Nanosecond, None) => {
+                widening(Int64, Type::Timestamp.into(), Type::TimestampNanos.into())
             }
-            Timestamp(..) => just(Int64, Type::Timestamp),
-            Utf8 | LargeUtf8 | Utf8View | Time32(_) | Time64(_) | Duration(_) | Interval(_) => {
-                just(Utf8View, Type::Text)
-            }
+            Timestamp(TimeUnit::Nanosecond, Some(_)) => widening(Int64, Kind::UTC, Kind::UTC_NANOS),
+            Timestamp(_, None) => just(Int64, Type::Timestamp),
+            Timestamp(_, Some(_)) => widening(Int64, Kind::UTC, Kind::UTC),
+            Time32(_) => just(Int32, Type::Time),
+            Time64(_) => just(Int64, Type::Time),
+            Duration(TimeUnit::Nanosecond) => widening(Int64, Kind::DURATION, Kind::DURATION_NANOS),
+            Duration(_) => widening(Int64, Kind::DURATION, Kind::DURATION),
+            Interval(_) => just(own.clone(), Type::Interval),
+            Utf8 | LargeUtf8 | Utf8View => just(Utf8View, Type::Text),
             // Some writers do not mark their text as such.
             Binary | LargeBinary | BinaryView => {
-                widening(BinaryView, Type::Text.into(), Type::Bytes)
+                widening(BinaryView, Type::Text.into(), Type::Bytes.into())
             }
             FixedSizeBinary(16) if field.extension_type_name() == Some("arrow.uuid") => {
                 just(own.clone(), Type::Uuid)
+            }
+            FixedSizeBinary(12) if mark == Some(Type::Interval.into()) => {
+                just(own.clone(), Type::Interval)
             }
             FixedSizeBinary(_) => just(own.clone(), Type::Bytes),
             _ if nested::children(own)?.iter().all(|own| Self::of(own).is_some()) => {
@@ -84,8 +98,13 @@ impl Treatment {
             _ => return None,
         };
         // An answer marks the columns whose types could not be told from Arrow's.
-        Some(match field.metadata().get("quadrille.type").and_then(|name| name.parse().ok()) {
-            Some(Type::Term) if treatment.kind == Type::Text => just(treatment.through, Type::Term),
+        Some(match mark {
+            Some(marked) if marked == Type::Term && treatment.kind == Type::Text => {
+                just(treatment.through, Type::Term)
+            }
+            Some(marked) if marked == Type::Interval && treatment.kind == Type::Text => {
+                Self { least: marked, ..treatment }
+            }
             Some(marked) if treatment.kind == marked => Self { least: treatment.kind, ..treatment },
             _ => treatment,
         })
@@ -98,24 +117,15 @@ impl Treatment {
         Self::of(field).ok_or(refusal).at(place_of(field, label))
     }
 
-    /// Whether its vectors hold text that spells numbers.
+    /// Whether its vectors hold text that spells values of another type.
     pub fn is_spelled(&self) -> bool {
-        self.kind == Type::Text && self.least == Type::Decimal
+        self.kind == Type::Text && self.least != Type::Text
     }
 }
 
 /// How many rows of this many columns make a batch, if they hold no strings.
 pub fn rows_per_batch(columns: usize, load: &Load<'_>) -> usize {
     (load.settings.batch_bytes() / size_of::<i64>() / columns.max(1)).max(1)
-}
-
-/// What a file in this `format` says of itself.
-pub fn facts(format: &str, schema: &Schema) -> Facts {
-    let columns = schema
-        .fields()
-        .iter()
-        .map(|field| (field.name(), Treatment::of(field).map(|own| own.least)));
-    Facts::of(format, "row", columns)
 }
 
 fn place_of(field: &Field, label: &str) -> String {
@@ -129,7 +139,7 @@ pub fn to_json(array: &ArrayRef, field: &Field) -> Result<ArrayRef, ArrowError> 
             let treatment = Treatment::required(field, "inside it")?;
             let vector =
                 Prepared::new(array, field, &treatment, "inside it")?.vector(0..array.len())?;
-            Ok((vector, treatment.is_spelled()))
+            Ok((vector, treatment.is_spelled() && treatment.least.is_number()))
         };
         read().map_err(|error: IngestError| ArrowError::CastError(error.to_string()))
     };
@@ -193,19 +203,72 @@ impl<'p> Prepared<'p> {
     pub fn vector(&self, rows: std::ops::Range<usize>) -> Result<Vector, IngestError> {
         let (array, mut out) = (self.array.slice(rows.start, rows.len()), Vector::new(self.kind));
         let float = |float: f64| i128::from(float_to_word(float));
+        let mut is_out_of_range = false;
+        let mut checked = |word: Option<i128>| {
+            is_out_of_range |= word.is_none();
+            word.unwrap_or(0)
+        };
+        let time = |ticks: i64, unit| {
+            Some(nanos(ticks, unit)).filter(|nanos| (0..=NANOS_PER_DAY).contains(nanos))
+        };
+        let interval = |months: i64, days: i64, nanos| {
+            IntervalParts::of(months.into(), days.into(), nanos).word()
+        };
         match (array.data_type(), plain(self.field.data_type())) {
             (_, &DataType::Timestamp(unit, _)) => {
-                let mut overflows = false;
-                words::<Int64Type>(&array, &mut out, |ticks| {
-                    timestamp(ticks, unit).unwrap_or_else(|| {
-                        overflows = true;
-                        0
-                    })
-                });
-                if overflows {
-                    let problem = "a timestamp is more than 292,000 years from 1970";
-                    return Err(IngestError::at(place_of(self.field, self.label), problem));
-                }
+                words::<Int64Type>(&array, &mut out, |ticks| checked(timestamp(ticks, unit)))
+            }
+            (_, &DataType::Time32(unit)) => {
+                words::<Int32Type>(&array, &mut out, |ticks| checked(time(ticks.into(), unit)))
+            }
+            (_, &DataType::Time64(unit)) => {
+                words::<Int64Type>(&array, &mut out, |ticks| checked(time(ticks, unit)))
+            }
+            (_, &DataType::Duration(unit)) => words::<Int64Type>(&array, &mut out, |ticks| {
+                checked(IntervalParts::of_duration(nanos(ticks, unit)).word())
+            }),
+            (DataType::Interval(IntervalUnit::YearMonth), _) => {
+                words::<IntervalYearMonthType>(&array, &mut out, |months| {
+                    checked(interval(months.into(), 0, 0))
+                })
+            }
+            (DataType::Interval(IntervalUnit::DayTime), _) => {
+                words::<IntervalDayTimeType>(&array, &mut out, |parts| {
+                    checked(interval(
+                        0,
+                        parts.days.into(),
+                        nanos(parts.milliseconds.into(), TimeUnit::Millisecond),
+                    ))
+                })
+            }
+            (DataType::Interval(IntervalUnit::MonthDayNano), _) => {
+                words::<IntervalMonthDayNanoType>(&array, &mut out, |parts| {
+                    checked(interval(
+                        parts.months.into(),
+                        parts.days.into(),
+                        parts.nanoseconds.into(),
+                    ))
+                })
+            }
+            // Parquet's own intervals are unsigned months, days and milliseconds.
+            (DataType::FixedSizeBinary(_), _) if self.kind == Type::Interval => {
+                each(array.as_fixed_size_binary(), &mut out, |out, bytes| {
+                    let part =
+                        |place: usize| i64::from(u32::from_le_bytes(bytes.as_chunks().0[place]));
+                    out.push_word(checked(interval(
+                        part(0),
+                        part(1),
+                        nanos(part(2), TimeUnit::Millisecond),
+                    )));
+                })
+            }
+            (DataType::Int64, _) if let Some(period) = Period::of(self.field) => {
+                words::<Int64Type>(&array, &mut out, |number| checked(period.start(number)))
+            }
+            (DataType::Utf8View, &DataType::Decimal128(_, 1..) | &DataType::Decimal256(_, 1..)) => {
+                each(array.as_string_view(), &mut out, |out, digits| {
+                    out.push_text(digits.trim_end_matches('0').trim_end_matches('.'));
+                })
             }
             (DataType::Int32, _) => words::<Int32Type>(&array, &mut out, i128::from),
             (DataType::Int64, _) => words::<Int64Type>(&array, &mut out, i128::from),
@@ -231,6 +294,14 @@ impl<'p> Prepared<'p> {
             }
             _ => rows.for_each(|_| out.push_null()),
         }
+        if is_out_of_range {
+            let problem = match self.kind.base {
+                Type::Time => "a time of day is not within one day",
+                Type::Interval => "an interval is longer than 590,000 years",
+                _ => "a timestamp is more than 292,000 years from 1970",
+            };
+            return Err(IngestError::at(place_of(self.field, self.label), problem));
+        }
         Ok(out)
     }
 }
@@ -241,6 +312,16 @@ type Half = <Float16Type as ArrowPrimitiveType>::Native;
 static HALVES: LazyLock<Vec<f64>> = LazyLock::new(|| {
     (0..=u16::MAX).map(|bits| floats::from_half(Half::from_bits(bits).into())).collect()
 });
+
+fn nanos(ticks: i64, unit: TimeUnit) -> i128 {
+    i128::from(ticks)
+        * match unit {
+            TimeUnit::Second => 1_000_000_000,
+            TimeUnit::Millisecond => 1_000_000,
+            TimeUnit::Microsecond => 1000,
+            TimeUnit::Nanosecond => 1,
+        }
+}
 
 /// The word of a timestamp: nanoseconds if that is its unit, and else microseconds. In any unit,
 /// the extremes stand for the infinite ones.

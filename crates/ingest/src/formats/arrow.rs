@@ -7,7 +7,8 @@ use arrow_array::RecordBatch;
 use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_schema::{ArrowError, SchemaRef};
 
-use super::arrays::{Prepared, Treatment, facts, pieces, rows_per_batch};
+use super::arrays::{Prepared, Treatment, pieces, rows_per_batch};
+use super::fields::Fields;
 use super::guard::guarded;
 use super::source::{Facts, Source};
 use crate::IngestError;
@@ -22,7 +23,7 @@ const SEAM: &[u8] = b"ARROW1ARROW1\0\0";
 
 pub struct Arrow<'a> {
     origin: &'a Origin,
-    facts: Facts,
+    fields: Fields,
 }
 
 enum Batches<'a> {
@@ -33,7 +34,15 @@ enum Batches<'a> {
 
 impl<'a> Arrow<'a> {
     pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
-        Ok(Self { origin, facts: facts("Arrow", &Batches::open(origin, load)?.schema()) })
+        let mut batches = Batches::open(origin, load)?;
+        let fields = Fields::new("Arrow", &batches.schema(), || {
+            let mut rows = 0;
+            while let Some(batch) = guarded(|| batches.next()).at(origin.label())? {
+                rows += batch.num_rows() as u64;
+            }
+            Ok(rows)
+        })?;
+        Ok(Self { origin, fields })
     }
 }
 
@@ -98,11 +107,11 @@ impl<'a> Batches<'a> {
 
 impl Source for Arrow<'_> {
     fn facts(&self) -> &Facts {
-        &self.facts
+        &self.fields.facts
     }
 
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
-        let (label, columns) = (self.origin.label(), intake.columns());
+        let (label, columns) = (self.origin.label(), self.fields.places(intake));
         let mut batches = Batches::open(self.origin, intake.load)?;
         let schema = Arc::new(batches.schema().project(&columns).at(label)?);
         let step = rows_per_batch(columns.len(), intake.load).min(intake.rows_wanted());
@@ -137,7 +146,7 @@ impl Source for Arrow<'_> {
                     Ok(Typed { vector: array.vector(rows.clone())?, is_spelled: own.is_spelled() })
                 });
                 let typed = typed.collect::<Result<_, IngestError>>()?;
-                intake.take_columns(&columns, typed, first_row + rows.start as u64)
+                self.fields.deliver(intake, &columns, typed, first_row + rows.start as u64)
             })
         })
     }

@@ -28,7 +28,10 @@ pub fn keep(
         true => Field::new(field.name(), DataType::Utf8View, true).into(),
         false => field.clone(),
     };
-    let schema = Arc::new(Schema::new(given.fields().iter().map(as_kept).collect::<Vec<_>>()));
+    let schema = Arc::new(Schema::new_with_metadata(
+        given.fields().iter().map(as_kept).collect::<Vec<_>>(),
+        given.metadata().clone(),
+    ));
     let kept = load.stash.keep(&load.settings.space, |out| {
         let mut out = StreamWriter::try_new(out, &schema).at(&label)?;
         for batch in batches {

@@ -29,12 +29,7 @@ impl<'a> Stored<'a> {
         let is_default = store.version() == version1::VERSION
             && record.layout == Layout::interleaved(record.columns.len());
         let layout = (!is_default).then(|| record.layout.spell(&record.columns));
-        Self {
-            store,
-            record,
-            blank_prefix: &scope.blank_prefix,
-            facts: Facts { layout, has_repeats: record.repeat_column().is_some(), ..facts },
-        }
+        Self { store, record, blank_prefix: &scope.blank_prefix, facts: Facts { layout, ..facts } }
     }
 
     fn cell<'v>(&self, vector: &'v Vector, row: usize) -> Entry<'v> {
@@ -55,7 +50,7 @@ impl Source for Stored<'_> {
 
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
         let label = intake.label;
-
+        self.record.prefixes.iter().for_each(|(prefix, iri)| intake.declare_prefix(prefix, iri));
         let columns = &self.record.columns;
         let everything = vec![Wanted::Any; columns.len()];
         let mut scan =

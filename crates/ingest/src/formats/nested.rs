@@ -7,7 +7,7 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, OffsetSizeTrait, StringViewArray};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef};
-use quadrille_format::{MAX_TEXT_BYTES, Value, Vector};
+use quadrille_format::{Kind, MAX_TEXT_BYTES, Value, Vector};
 
 /// Gives the values of an array that is not nested, and whether their text spells numbers.
 pub type Leaves<'l> = dyn Fn(&ArrayRef, &Field) -> Result<(Vector, bool), ArrowError> + 'l;
@@ -102,7 +102,9 @@ fn used<O: OffsetSizeTrait>(items: &ArrayRef, offsets: &[O]) -> (ArrayRef, Vec<u
 fn spell(array: &ArrayRef, field: &Field, leaves: &Leaves<'_>) -> Result<Texts, ArrowError> {
     let Some(fields) = children(array.data_type()) else {
         let (values, is_spelled) = leaves(array, field)?;
-        return Ok(Texts::of(array, |row, out| spell_value(&values.get(row), is_spelled, out)));
+        return Ok(Texts::of(array, |row, out| {
+            spell_value(&values.get(row), values.kind(), is_spelled, out)
+        }));
     };
     let array = &arrow_cast::cast(array, plain(array.data_type()))?;
     let (items, bounds) = match array.data_type() {
@@ -157,7 +159,7 @@ fn spell_map(array: &ArrayRef, leaves: &Leaves<'_>) -> Result<Texts, ArrowError>
     }))
 }
 
-fn spell_value(value: &Value<'_>, is_spelled: bool, out: &mut String) {
+fn spell_value(value: &Value<'_>, kind: Kind, is_spelled: bool, out: &mut String) {
     match value {
         Value::Null => out.push_str("null"),
         Value::Text(digits) if is_spelled => out.push_str(digits),
@@ -168,6 +170,6 @@ fn spell_value(value: &Value<'_>, is_spelled: bool, out: &mut String) {
         Value::Bool(_) | Value::Int(_) | Value::UInt(_) | Value::Float(_) | Value::Decimal(..) => {
             _ = write!(out, "{value}")
         }
-        _ => quote(&value.to_string(), out),
+        _ => quote(&kind.spell(value).to_string(), out),
     }
 }

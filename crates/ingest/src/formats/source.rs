@@ -19,8 +19,6 @@ pub struct Facts {
     pub is_untyped: bool,
     /// The layout that suits it, unless that is the default.
     pub layout: Option<String>,
-    /// Whether it is a relation that keeps repeated rows.
-    pub has_repeats: bool,
     /// What its rows are counted in.
     pub unit: &'static str,
     pub detected: Vec<String>,

@@ -2,7 +2,7 @@
 
 use quadrille_format::decimal::MAX_DIGITS;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Kind, Type, Value, calendar};
+use quadrille_format::{Kind, Subtype, Type, Value, calendar};
 
 use super::numbers::{self, Style};
 use super::reading::{Entry, Reading, Spelling};
@@ -83,11 +83,13 @@ impl Evidence {
     /// types that its files `know` it to have.
     pub fn new(declared: Option<Kind>, known: &[Option<Kind>], options: &ReadOptions) -> Self {
         let kinds = || known.iter().flatten().copied();
-        let holds_known =
-            |kind: Kind| kinds().all(|own| own.common(kind).is_some_and(|both| both == kind.base));
+        let is_like = |a: Kind, b: Kind| (a.base, a.subtype) == (b.base, b.subtype);
+        let holds_known = |kind: Kind| {
+            kinds().all(|known| known.common(kind).is_some_and(|both| is_like(both, kind)))
+        };
         let allowed = |&Reading { kind, style, order }: &Reading| {
             let by_type = match (declared, kind.base) {
-                (Some(declared), base) => declared == base,
+                (Some(declared), _) => is_like(declared, kind),
                 (None, Type::Text) => true,
                 (None, Type::Term) => known.iter().all(|&own| own == Some(kind)),
                 (None, Type::UInt) => {
@@ -97,6 +99,12 @@ impl Evidence {
                 (None, Type::Bytes) => kinds().any(Kind::is_string),
                 (None, Type::Float32 | Type::Float16 | Type::Uuid) => {
                     kinds().any(|own| own == kind) && holds_known(kind)
+                }
+                (None, Type::Time | Type::Interval) => {
+                    kinds().any(|known| known == kind.base) && holds_known(kind)
+                }
+                (None, _) if kind.subtype == Subtype::Utc => {
+                    kinds().any(|known| known.subtype == Subtype::Utc) && holds_known(kind)
                 }
                 (None, _) => holds_known(kind),
             };
@@ -113,7 +121,7 @@ impl Evidence {
             Trial { reading, passed: 0, failed: 0, first_failure: None, digits }
         };
         let mut trials: Vec<Trial> = Reading::all().filter(allowed).map(trial).collect();
-        trials.sort_by_key(|trial| known.is_none_or(|own| own != trial.reading.kind.base));
+        trials.sort_by_key(|trial| known.is_none_or(|known| !is_like(known, trial.reading.kind)));
         Self {
             declared,
             known,

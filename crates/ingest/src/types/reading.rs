@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
+use quadrille_format::interval::IntervalParts;
 use quadrille_format::text::parse_bytes;
-use quadrille_format::{Kind, Type, Value, uuid};
+use quadrille_format::{Kind, Type, Value, calendar, uuid};
 
 use super::dates;
 use super::numbers::{self, Style};
@@ -69,7 +70,7 @@ impl Reading {
     }
 
     /// The reading of a type in its usual spelling.
-    pub fn of(kind: Type) -> Self {
+    pub fn of(kind: impl Into<Kind>) -> Self {
         Self { kind: kind.into(), style: Style::Plain, order: None }
     }
 
@@ -83,8 +84,11 @@ impl Reading {
         };
         let instants =
             [None, Some(DateOrder::DayFirst), Some(DateOrder::MonthFirst)].map(|order| {
-                [Type::Date, Type::Timestamp, Type::TimestampNanos]
-                    .map(|kind| Self { order, ..Self::of(kind) })
+                let local = [Type::Date, Type::Timestamp, Type::TimestampNanos].map(Kind::from);
+                local
+                    .into_iter()
+                    .chain([Kind::UTC, Kind::UTC_NANOS])
+                    .map(move |kind| Self { order, ..Self::of(kind) })
             });
         [Type::Null, Type::Bool]
             .map(Self::of)
@@ -92,6 +96,10 @@ impl Reading {
             .chain(styled(&[Type::Int, Type::UInt, Type::Float]))
             .chain(styled(&[Type::Decimal, Type::Float32, Type::Float16]))
             .chain(instants.into_iter().flatten())
+            .chain(
+                [Type::Time.into(), Kind::DURATION, Kind::DURATION_NANOS, Type::Interval.into()]
+                    .map(Self::of),
+            )
             .chain([Type::Uuid, Type::Term, Type::Text, Type::Bytes].map(Self::of))
     }
 
@@ -137,6 +145,9 @@ impl Reading {
 
     /// A typed value as one of this reading's type.
     fn convert<'c>(self, value: Value<'c>, declared: Option<Kind>) -> Option<Value<'c>> {
+        if self.kind == Type::Interval {
+            return self.kind.word(&value).map(|_| value);
+        }
         if declared != Some(self.kind) {
             return value.cast(self.kind.base);
         }
@@ -170,6 +181,10 @@ impl Reading {
             Type::Timestamp | Type::TimestampNanos => {
                 Value::TimestampNanos(dates::timestamp(text, self.order, is_declared)?)
                     .cast(self.kind.base)
+            }
+            Type::Time => calendar::parse_time_of_day(text).map(Value::Time),
+            Type::Interval => {
+                self.convert(self.kind.value(IntervalParts::parse(text)?.word()?), declared)
             }
             Type::Uuid => uuid::parse(text).map(|own| uuid::spell(own).into()),
             _ => None,

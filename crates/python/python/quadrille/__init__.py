@@ -7,7 +7,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from . import _native
+from ._frames import with_index
 from ._native import Database, Query, Result
+from ._values import Interval
 from .errors import (
     DatabaseError,
     Error,
@@ -24,6 +26,7 @@ __all__ = [
     "DatabaseError",
     "Error",
     "InputError",
+    "Interval",
     "LoadWarning",
     "Query",
     "QueryError",
@@ -49,8 +52,8 @@ def build(
 
     `sources` is a path, several paths, or a mapping from each relation's name to a path, a list of
     them, or anything with the Arrow stream interface: a pandas or Polars frame, a pyarrow table, a
-    DuckDB relation. The options are `force`, `memory`, `threads`, `temp_dir`, `bit_order`,
-    `keep_duplicates`, `layouts`, `columns`, `types`, `input_format`, `header`, `skip_lines`,
+    DuckDB relation. The options are `force`, `memory`, `threads`, `temp_dir`, `temp_limit`,
+    `bit_order`, `keep_duplicates`, `layouts`, `columns`, `types`, `input_format`, `header`, `skip_lines`,
     `delimiter`, `escape`, `keep_spaces`, `encoding`, `date_order`, `decimal`, `nulls`, `partitions`
     and `skip_bad_rows`, as for `quadrille load`.
     """
@@ -76,21 +79,4 @@ def _prepared(name: str, source: object) -> object:
         kind = type(source).__name__
         raise TypeError(f"{name!r} must be a path or offer the Arrow stream interface, not {kind}")
     pandas = sys.modules.get("pandas")
-    return _with_index(name, source) if pandas and isinstance(source, pandas.DataFrame) else source
-
-
-def _with_index(name: str, frame: Any) -> object:
-    """A pandas frame with its index as columns, unless that has no name or is there already."""
-    index = frame.index
-    if all(level is None for level in index.names):
-        # Row numbers, such as filtering leaves, are no data.
-        if index.dtype.kind not in "iu" and len(index):
-            message = f"the index of {name!r} has no name, and was left out; name it to load it"
-            warnings.warn(message, LoadWarning, stacklevel=4)
-        return frame.reset_index(drop=True)
-    copies = [
-        level
-        for place, level in enumerate(index.names)
-        if level in frame.columns and frame[level].array.equals(index.get_level_values(place).array)
-    ]
-    return frame.drop(columns=copies).reset_index()
+    return with_index(source) if pandas and isinstance(source, pandas.DataFrame) else source

@@ -17,6 +17,7 @@ class _Options(TypedDict, total=False):
     threads: int | None
     memory: int | None
     temp_dir: _Path | None
+    temp_limit: int | None
     recursion_limit: int | None
     timeout: float | None
     strategy: Literal["auto", "lockstep"] | None

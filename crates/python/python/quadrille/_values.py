@@ -1,4 +1,4 @@
-"""Dates, timestamps, decimals, UUIDs and RDF terms, to and from what the native module uses."""
+"""Dates, times, decimals, UUIDs and RDF terms, to and from what the native module uses."""
 
 import importlib
 import sys
@@ -11,9 +11,28 @@ from uuid import UUID
 _EPOCH = datetime(1970, 1, 1)
 _INFINITE_DAYS = 2**31 - 1
 _INFINITE_MICROS = 2**63 - 1
+_NANOS_PER_DAY = 86_400 * 10**9
 _MAX_DIGITS = 38
 _XSD = "http://www.w3.org/2001/XMLSchema#"
 _TOO_FAR = "Python's dates end at the years 1 and 9999; read this answer through Arrow"
+
+
+class Interval(timedelta):
+    """An interval that has months. As a `timedelta` each of them counts as 30 days, as it does in a
+    query's comparisons. `parts` has its months, days and nanoseconds apart."""
+
+    parts: tuple[int, int, int]
+
+    def __new__(cls, months: int, days: int = 0, nanos: int = 0) -> "Interval":
+        interval = super().__new__(cls, days=30 * months + days, microseconds=nanos // 1000)
+        interval.parts = (months, days, nanos)
+        return interval
+
+    def __reduce__(self) -> tuple[type["Interval"], tuple[int, int, int]]:
+        return Interval, self.parts
+
+    def __repr__(self) -> str:
+        return "Interval(months={}, days={}, nanos={})".format(*self.parts)
 
 
 def from_days(days: int) -> date:
@@ -26,27 +45,48 @@ def from_days(days: int) -> date:
         raise OverflowError(_TOO_FAR) from None
 
 
-def from_micros(micros: int) -> datetime:
+def from_micros(micros: int, is_utc: bool) -> datetime:
     """The timestamp. An infinite one is Python's first or last."""
+    zone = timezone.utc if is_utc else None
     if abs(micros) == _INFINITE_MICROS:
-        return datetime.max if micros > 0 else datetime.min
+        return (datetime.max if micros > 0 else datetime.min).replace(tzinfo=zone)
     try:
-        return _EPOCH + timedelta(microseconds=micros)
+        return _EPOCH.replace(tzinfo=zone) + timedelta(microseconds=micros)
     except OverflowError:
         raise OverflowError(_TOO_FAR) from None
 
 
-def from_nanos(nanos: int) -> datetime:
+def _pandas_for_nanoseconds() -> Any:
+    try:
+        return importlib.import_module("pandas")
+    except ImportError:
+        message = "datetime cannot hold nanoseconds; install pandas, or read through Arrow"
+        raise ValueError(message) from None
+
+
+def from_nanos(nanos: int, is_utc: bool) -> datetime:
     """The timestamp, as pandas' subclass of `datetime` if it is finer than a microsecond."""
     if nanos % 1000 == 0:
-        return from_micros(nanos // 1000)
-    try:
-        pandas = importlib.import_module("pandas")
-    except ImportError:
-        message = "a datetime cannot hold nanoseconds; install pandas, or read through Arrow"
-        raise ValueError(message) from None
-    instant: datetime = pandas.Timestamp(nanos)
+        return from_micros(nanos // 1000, is_utc)
+    instant: datetime = _pandas_for_nanoseconds().Timestamp(nanos, tz="UTC" if is_utc else None)
     return instant
+
+
+def from_time(nanos: int) -> time:
+    """The time of day."""
+    if nanos % 1000 or nanos == _NANOS_PER_DAY:
+        raise ValueError("a Python time cannot hold nanoseconds or 24:00; cast it to text")
+    return (_EPOCH + timedelta(microseconds=nanos // 1000)).time()
+
+
+def from_interval(months: int, days: int, nanos: int) -> timedelta:
+    """The `timedelta`, or that subclass of it which can hold the interval."""
+    if months:
+        return Interval(months, days, nanos)
+    if nanos % 1000 == 0:
+        return timedelta(days=days, microseconds=nanos // 1000)
+    duration: timedelta = _pandas_for_nanoseconds().Timedelta(days * _NANOS_PER_DAY + nanos)
+    return duration
 
 
 def _is_missing(value: object) -> bool:
@@ -66,6 +106,30 @@ def to_nanos(value: Any) -> int | None:
     # A pandas Timestamp would overflow in its own arithmetic, and has the rest apart.
     plain = datetime.combine(instant.date(), instant.time())
     return (plain - _EPOCH) // timedelta(microseconds=1) * 1000 + getattr(instant, "nanosecond", 0)
+
+
+def to_time(value: object) -> int | None:
+    """Nanoseconds since midnight; None if `value` is no time of day."""
+    if not isinstance(value, time):
+        return None
+    if value.tzinfo:
+        raise TypeError("a time of day cannot have a zone")
+    return to_nanos(datetime.combine(_EPOCH, value))
+
+
+def to_interval(value: Any) -> tuple[int, int, int] | None:
+    """Months, days and nanoseconds; None if `value` is no length of time."""
+    if isinstance(value, Interval):
+        return value.parts
+    if getattr(value, "dtype", None) == "timedelta64[ns]" and value == value:
+        nanos = int(value.item())
+    elif isinstance(value, timedelta):
+        nanos = ((value.days * 86_400 + value.seconds) * 10**6 + value.microseconds) * 1000
+        nanos += getattr(value, "nanoseconds", 0)
+    else:
+        return None
+    days = nanos // _NANOS_PER_DAY if nanos >= 0 else -(-nanos // _NANOS_PER_DAY)
+    return 0, days, nanos - days * _NANOS_PER_DAY
 
 
 def to_units(value: object) -> tuple[int, int] | None:

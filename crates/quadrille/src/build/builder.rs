@@ -111,7 +111,7 @@ impl Builder {
     }
 
     /// Adds the relation `name`. Each row has one value for each of `columns`, of its type or null.
-    /// Rows may come in any order, and duplicates are dropped unless the options keep them.
+    /// Rows may come in any order, and duplicates are kept unless the options drop them.
     /// On an error nothing is added.
     pub fn add_rows<'v, R>(
         &mut self,
@@ -125,8 +125,9 @@ impl Builder {
         self.check_unused(name)?;
         let failed = |error| failed(&self.label, error);
         let keys = self.options.layouts.get(name).map_or(Keys::All, |text| Keys::Given(text));
-        let table = Table::new(name, columns.to_vec(), keys, self.options.keep_duplicates)
-            .map_err(failed)?;
+        let table =
+            Table::new(name, columns.to_vec(), keys, self.options.keep_duplicates.unwrap_or(true))
+                .map_err(failed)?;
         let mut batch = Batch::new(columns.iter().map(Kind::of));
         let batch_bytes = self.writer.settings().batch_bytes();
         for (number, row) in (1u64..).zip(rows) {

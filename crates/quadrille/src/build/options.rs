@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use quadrille_format::BitOrder;
-use quadrille_spill::Space;
+use quadrille_spill::{Space, TempFolder, default_memory};
 use quadrille_writer::Settings;
 
 use crate::{Error, ErrorKind, Progress, Result};
@@ -21,10 +21,11 @@ pub struct BuildOptions {
     memory: Option<usize>,
     threads: Option<usize>,
     temp_dir: Option<PathBuf>,
+    temp_limit: Option<u64>,
     progress: Progress,
     pub(super) bit_order: Option<BitOrder>,
     pub(super) layouts: BTreeMap<String, String>,
-    pub(super) keep_duplicates: bool,
+    pub(super) keep_duplicates: Option<bool>,
     #[cfg(feature = "ingest")]
     pub(super) read: quadrille_ingest::ReadOptions,
     #[cfg(feature = "ingest")]
@@ -42,7 +43,8 @@ impl BuildOptions {
         Self { replace, ..self }
     }
 
-    /// Works in this many bytes, 1 GiB by default and at least 1 MiB, and spills the rest.
+    /// Works in this many bytes, at least 1 MiB, and spills the rest. The default is 1 GiB, or a
+    /// quarter of the limit of the process's container if that is less.
     pub fn memory(self, bytes: usize) -> Self {
         Self { memory: Some(bytes), ..self }
     }
@@ -58,6 +60,11 @@ impl BuildOptions {
         Self { temp_dir: Some(folder.into()), ..self }
     }
 
+    /// Fails if its temporary files would have more than this many bytes at once.
+    pub fn temp_limit(self, bytes: u64) -> Self {
+        Self { temp_limit: Some(bytes), ..self }
+    }
+
     /// Reports to `progress`, through which another thread can also cancel the build.
     pub fn progress(self, progress: &Progress) -> Self {
         Self { progress: progress.clone(), ..self }
@@ -68,9 +75,10 @@ impl BuildOptions {
         Self { bit_order: Some(order), ..self }
     }
 
-    /// Whether repeated rows are kept. SQL and scans then see each of them, and rules still see a set.
+    /// Whether repeated rows are kept. By default they are, except in RDF and in Soufflé's facts, which
+    /// are sets. SQL and scans see each copy; rules and SPARQL see a set in any case.
     pub fn keep_duplicates(self, keep_duplicates: bool) -> Self {
-        Self { keep_duplicates, ..self }
+        Self { keep_duplicates: Some(keep_duplicates), ..self }
     }
 
     /// Gives a relation a layout such as `p,(s,o)`. The columns that it names are the keys, and the
@@ -82,7 +90,7 @@ impl BuildOptions {
     }
 
     pub(super) fn settings(&self) -> Result<Settings> {
-        let memory = self.memory.unwrap_or(DEFAULT_MEMORY);
+        let memory = self.memory.unwrap_or_else(|| default_memory(DEFAULT_MEMORY).max(MIN_MEMORY));
         if memory < MIN_MEMORY {
             return Err(Error::new(ErrorKind::Input, "a load needs at least 1 MiB of memory"));
         }
@@ -90,7 +98,11 @@ impl BuildOptions {
             .threads
             .unwrap_or(quadrille_execute::Options::default().threads)
             .clamp(1, memory / MIN_MEMORY);
-        let space = Space { memory, threads, folder: self.temp_dir.clone() };
+        let space = Space {
+            memory,
+            threads,
+            folder: TempFolder::new(self.temp_dir.clone(), self.temp_limit),
+        };
         Ok(Settings { replace: self.replace, space, progress: self.progress.0.clone() })
     }
 }

@@ -23,4 +23,9 @@ impl Progress {
     pub fn cancel(&self) {
         self.0.cancel();
     }
+
+    /// Whether [`Progress::cancel`] has been called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.advance(0).is_err()
+    }
 }

@@ -1,7 +1,6 @@
 //! What a build did.
 
 use quadrille_format::Column;
-use quadrille_format::text::excerpt;
 use quadrille_writer::{Table, Written};
 
 /// What a build read and wrote.
@@ -68,17 +67,7 @@ impl Report {
 
     pub(super) fn completed(mut self, written: &Written) -> Self {
         for (relation, record) in self.relations.iter_mut().zip(&written.records) {
-            (relation.rows, relation.bytes) = (record.root.rows, record.size());
-            // Rows that a program adds have no file to differ from.
-            if relation.rows < relation.rows_read && !relation.detected.is_empty() {
-                self.warnings.push(format!(
-                    "`{}` has {} of its {} rows, since the others are repeats; so sums and counts \
-                     will differ from the file's. --keep-duplicates keeps them",
-                    excerpt(&relation.name),
-                    relation.rows,
-                    relation.rows_read
-                ));
-            }
+            (relation.rows, relation.bytes) = (record.rows(), record.size());
         }
         Self { bytes: written.bytes, ..self }
     }

@@ -144,7 +144,6 @@ impl<'a> Delimited<'a> {
             kinds: vec![None; top.width],
             is_untyped: true,
             layout: None,
-            has_repeats: false,
             unit: "line",
             detected,
             warnings: top.warnings,

@@ -21,7 +21,8 @@ use quadrille_format::{Vector, cells};
 use quadrille_spill::{Spool, Tape, TapeWriter};
 
 use self::footer::Footer;
-use super::arrays::{Prepared, Treatment, facts, pieces, rows_per_batch};
+use super::arrays::{Prepared, Treatment, pieces, rows_per_batch};
+use super::fields::Fields;
 use super::guard::guarded;
 use super::nested::{self, plain};
 use super::source::{Facts, Source};
@@ -43,7 +44,7 @@ const BAND_SHARE: usize = 32;
 /// A file between passes. It holds neither a handle nor its metadata, since there may be thousands.
 pub struct Parquet<'a> {
     origin: &'a Origin,
-    facts: Facts,
+    fields: Fields,
 }
 
 /// A file that is being read.
@@ -75,7 +76,8 @@ impl<'a> Parquet<'a> {
                 "this is several files that were joined; load them apart",
             ));
         }
-        Ok(Self { origin, facts: facts("Parquet", footer.own.schema()) })
+        let rows = footer.native.metadata().file_metadata().num_rows() as u64;
+        Ok(Self { origin, fields: Fields::new("Parquet", &footer.schema, || Ok(rows))? })
     }
 }
 
@@ -86,13 +88,13 @@ impl<'a> Opened<'a> {
     }
 
     fn pick(&self, columns: &[usize]) -> Result<Vec<Picked<'_>>, IngestError> {
-        let (label, schema) = (self.origin.label(), self.footer.own.parquet_schema());
+        let (label, schema) = (self.origin.label(), self.footer.native.parquet_schema());
         let roots =
             Vec::from_iter((0..schema.num_columns()).map(|leaf| schema.get_column_root_idx(leaf)));
         let pick = |&root: &usize| {
             let leaves =
                 roots.partition_point(|&own| own < root)..roots.partition_point(|&own| own <= root);
-            let field = self.footer.own.schema().fields().get(root).filter(|_| !leaves.is_empty());
+            let field = self.footer.schema.fields().get(root).filter(|_| !leaves.is_empty());
             let field = field.ok_or("the file is damaged").at(label)?;
             let is_int96 = matches!(plain(field.data_type()), DataType::Timestamp(..))
                 && field.data_type() != self.footer.recast.schema().field(root).data_type()
@@ -111,7 +113,7 @@ impl<'a> Opened<'a> {
     /// The chunks of a column in a row group.
     fn chunks(&self, group: usize, column: &Picked<'_>) -> &[ColumnChunkMetaData] {
         self.footer
-            .own
+            .native
             .metadata()
             .row_group(group)
             .columns()
@@ -121,7 +123,7 @@ impl<'a> Opened<'a> {
 
     /// About how many values a row has in some `columns`, of which a nested one may have many.
     fn values_per_row(&self, group: usize, columns: &[Picked<'_>]) -> usize {
-        let rows = self.footer.own.metadata().row_group(group).num_rows().max(1);
+        let rows = self.footer.native.metadata().row_group(group).num_rows().max(1);
         let nested = columns.iter().filter(|own| nested::children(own.field.data_type()).is_some());
         let values = nested.flat_map(|own| self.chunks(group, own)).map(|own| {
             own.num_values().max(own.uncompressed_size() / size_of::<i64>() as i64).max(0) / rows
@@ -162,7 +164,7 @@ impl<'a> Opened<'a> {
             (group, rows_per_batch(self.values_per_row(group, band), intake.load).min(wanted));
         let int96 = || band.iter().filter(|own| own.is_int96);
         let mut batches = self.batches(&self.footer.recast, shape, band.iter()).at(&place)?;
-        let fine = int96().next().map(|_| self.batches(&self.footer.own, shape, int96()));
+        let fine = int96().next().map(|_| self.batches(&self.footer.native, shape, int96()));
         let mut fine = fine.transpose().at(&place)?;
         let next = |batches: &mut ParquetRecordBatchReader| {
             guarded(|| batches.next().transpose()).at(&place)
@@ -316,14 +318,14 @@ fn decoder_bytes(chunk: &ColumnChunkMetaData) -> u64 {
 
 impl Source for Parquet<'_> {
     fn facts(&self) -> &Facts {
-        &self.facts
+        &self.fields.facts
     }
 
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
-        let places = intake.columns();
+        let places = self.fields.places(intake);
         let file = Opened::new(self.origin, intake.load)?;
         let columns = file.pick(&places)?;
-        let groups = file.footer.own.metadata().row_groups();
+        let groups = file.footer.native.metadata().row_groups();
         let (mut numbers, mut read) = (0..groups.len(), 0u64);
         let next = || {
             let share = numbers.start as f64 / groups.len().max(1) as f64;
@@ -343,7 +345,7 @@ impl Source for Parquet<'_> {
                     .map(|(vector, own)| Typed { vector, is_spelled: own.treatment.is_spelled() })
                     .collect();
                 row += typed[0].vector.len() as u64;
-                intake.take_columns(&places, typed, first_row)
+                self.fields.deliver(intake, &places, typed, first_row)
             })
         })
     }
