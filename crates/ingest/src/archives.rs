@@ -20,7 +20,7 @@ use crate::load::Load;
 /// The most archives that may lie inside each other.
 const MAX_NESTING: usize = 3;
 /// An archive and those in it may expand to this many times its size, and this many bytes more.
-const MAX_EXPANSION: u64 = 500;
+pub const MAX_EXPANSION: u64 = 500;
 const SPARE_BYTES: u64 = 64 << 20;
 /// The most files and folders that they may have, and the longest path of one.
 const MAX_MEMBERS: usize = 100_000;
@@ -29,6 +29,7 @@ const MAX_PATH_BYTES: usize = 1 << 10;
 const MAX_HEADER_BYTES: u64 = 4 << 20;
 const TAR_BLOCK: u64 = 512;
 const COPIED_BYTES: usize = 1 << 14;
+const MEASURED_BYTES: u64 = 1 << 20;
 const DAMAGED: &str = "the archive is cut off or damaged";
 
 pub type Tree = BTreeMap<String, Member>;
@@ -46,6 +47,8 @@ pub enum Member {
 pub enum Archive {
     Zip,
     Tar,
+    /// A zip archive that is one file to its user, such as a workbook. It is only measured.
+    Document,
 }
 
 /// What an outermost archive and those in it have taken so far.
@@ -57,8 +60,29 @@ pub struct Tally {
     members: usize,
 }
 
+/// The most bytes that a file of this `size` may expand to.
+pub fn most_bytes(size: u64) -> u64 {
+    size.saturating_mul(MAX_EXPANSION).saturating_add(SPARE_BYTES)
+}
+
+/// The paths in a zip archive, up to the most that it may have, each with the size that it announces.
+pub fn zip_listing(origin: &Origin, load: &Load<'_>) -> Result<Vec<(String, u64)>, IngestError> {
+    let (damaged, mut buffer) =
+        (format!("{}: {DAMAGED}", origin.label()), vec![0; RECOMMENDED_BUFFER_SIZE]);
+    let archive = ZipArchive::from_seekable(origin.seekable(load)?, &mut buffer).at(&damaged)?;
+    let (mut entries, mut listing) = (archive.entries(&mut buffer), Vec::new());
+    while let Some(entry) =
+        entries.next_entry().at(&damaged)?.filter(|_| listing.len() < MAX_MEMBERS)
+    {
+        let path = entry.file_path();
+        let path = &path.as_ref()[..path.as_ref().len().min(MAX_PATH_BYTES)];
+        listing.push((String::from_utf8_lossy(path).into_owned(), entry.uncompressed_size_hint()));
+    }
+    Ok(listing)
+}
+
 pub fn has_archive_name(file_name: &str) -> bool {
-    ending(file_name).is_some_and(|own| ["zip", "tar", "tgz", "tbz2", "txz"].contains(&&*own))
+    ending(file_name).is_some_and(|ending| ["zip", "tar", "tgz", "tbz2", "txz"].contains(&&*ending))
 }
 
 /// The unpacking of one archive.
@@ -73,10 +97,19 @@ pub struct Unpacker<'a> {
 }
 
 impl Archive {
-    pub fn of(origin: &Origin) -> Result<Option<Self>, IngestError> {
+    pub fn of(origin: &Origin, load: &Load<'_>) -> Result<Option<Self>, IngestError> {
         let start = origin.start(TAR_BLOCK).at(origin.label())?;
         Ok(match &start[..] {
-            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Some(Self::Zip),
+            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => {
+                let is_mark = |(path, _): &(String, _)| {
+                    ["[Content_Types].xml", "mimetype"].contains(&&**path)
+                };
+                Some(if zip_listing(origin, load)?.iter().any(is_mark) {
+                    Self::Document
+                } else {
+                    Self::Zip
+                })
+            }
             // The oldest kind has no mark, but like all a name that is padded with zeros.
             _ if matches!(start.get(257..263), Some(b"ustar\0" | b"ustar "))
                 && start.contains(&0)
@@ -91,7 +124,7 @@ impl Archive {
 
 impl Unpacker<'_> {
     pub fn unpack(mut self, archive: Archive) -> Result<Tree, IngestError> {
-        if self.nesting >= MAX_NESTING {
+        if self.nesting >= MAX_NESTING && !matches!(archive, Archive::Document) {
             return self
                 .refuse(format!("archives are nested deeper than the limit of {MAX_NESTING}"));
         }
@@ -100,7 +133,8 @@ impl Unpacker<'_> {
         }
         let mut tree = Tree::new();
         match archive {
-            Archive::Zip => self.zip(&mut tree)?,
+            Archive::Zip => self.zip(&mut tree, false)?,
+            Archive::Document => self.zip(&mut tree, true)?,
             Archive::Tar => self.tar(&mut tree)?,
         }
         if self.nesting == 0 {
@@ -113,7 +147,7 @@ impl Unpacker<'_> {
         Err(IngestError::at(self.origin.label(), problem))
     }
 
-    fn zip(&mut self, tree: &mut Tree) -> Result<(), IngestError> {
+    fn zip(&mut self, tree: &mut Tree, only_measures: bool) -> Result<(), IngestError> {
         let (label, mut buffer) = (self.origin.label(), vec![0; RECOMMENDED_BUFFER_SIZE]);
         let damaged = format!("{label}: {DAMAGED}");
         let archive = ZipArchive::from_seekable(self.origin.seekable(self.load)?, &mut buffer);
@@ -123,22 +157,21 @@ impl Unpacker<'_> {
         while let Some(entry) = entries.next_entry().at(&damaged)? {
             let path = self.path(entry.file_path().as_ref())?;
             count += 1;
-            match &path[..] {
-                [only] if ["[Content_Types].xml", "mimetype"].contains(&only.as_str()) => {
-                    return self.refuse("this is a spreadsheet or a document; save it as CSV");
-                }
-                _ if entry.is_dir() => self.insert(tree, &path, Member::Folder(Tree::new()))?,
-                _ if entry.mode().is_symlink() => self.insert(tree, &path, Member::Special)?,
-                _ if !(self.is_wanted)(&path) => self.insert(tree, &path, Member::Unwanted)?,
-                _ if entry.flags().is_encrypted() => {
-                    return self.refuse("the archive is encrypted; unpack it first");
-                }
-                _ => {
+            let member = if entry.is_dir() {
+                Member::Folder(Tree::new())
+            } else if entry.mode().is_symlink() && !only_measures {
+                Member::Special
+            } else {
+                if only_measures || (self.is_wanted)(&path) {
+                    if entry.flags().is_encrypted() {
+                        return self.refuse("the archive is encrypted; unpack it first");
+                    }
                     self.expand(entry.uncompressed_size_hint())?;
-                    self.insert(tree, &path, Member::Unwanted)?;
-                    wanted.push((path, entry.wayfinder(), entry.compression_method()));
+                    wanted.push((path.clone(), entry.wayfinder(), entry.compression_method()));
                 }
-            }
+                Member::Unwanted
+            };
+            self.insert(tree, &path, member)?;
         }
         if count < archive.entries_hint() {
             return Err(IngestError::Input(damaged));
@@ -158,9 +191,13 @@ impl Unpacker<'_> {
                         .refuse(format!("its method, {other}, is not supported; unpack it first"));
                 }
             };
-            let file =
-                self.keep(&path, entry.verifying_reader(bytes), place.uncompressed_size_hint())?;
-            self.insert(tree, &path, file)?;
+            let (mut bytes, size) = (entry.verifying_reader(bytes), place.uncompressed_size_hint());
+            if only_measures {
+                self.copy(&path, &mut bytes, size, &mut io::sink())?;
+            } else {
+                let file = self.keep(&path, bytes, size)?;
+                self.insert(tree, &path, file)?;
+            }
         }
         Ok(())
     }
@@ -212,8 +249,8 @@ impl Unpacker<'_> {
             ));
         }
         // Names in other encodings must stay apart.
-        let escaped = |own: Utf8Chunk<'_>| {
-            format!("{}{}", own.valid(), percent_encode(own.invalid(), CONTROLS))
+        let escaped = |chunk: Utf8Chunk<'_>| {
+            format!("{}{}", chunk.valid(), percent_encode(chunk.invalid(), CONTROLS))
         };
         let spelled: String = spelled.utf8_chunks().map(escaped).collect();
         let names = spelled.split(['/', '\\']).filter(|name| !["", ".", ".."].contains(name));
@@ -232,7 +269,7 @@ impl Unpacker<'_> {
 
     fn check_expansion(&self, bytes: u64) -> Result<(), IngestError> {
         let size = if self.nesting == 0 { self.origin.known_size() } else { self.tally.size };
-        if bytes <= size.saturating_mul(MAX_EXPANSION).saturating_add(SPARE_BYTES) {
+        if bytes <= most_bytes(size) {
             return Ok(());
         }
         self.refuse(format!(
@@ -242,16 +279,36 @@ impl Unpacker<'_> {
     }
 
     fn keep(
-        &self,
+        &mut self,
         path: &[String],
         mut bytes: impl Read,
         size: u64,
     ) -> Result<Member, IngestError> {
         let Load { stash, settings, .. } = self.load;
         let kept = stash.keep(&settings.space, |out| self.copy(path, &mut bytes, size, out))?;
-        Ok(path.split_last().map_or(Member::Unwanted, |(name, folders)| {
-            Member::File(self.origin.member(folders, name, kept, self.load).into())
-        }))
+        let Some((name, folders)) = path.split_last() else { return Ok(Member::Unwanted) };
+        let file = self.origin.member(folders, name, kept, self.load);
+        self.measure(&file).map(|()| Member::File(file.into()))
+    }
+
+    /// Counts what a `file` that is compressed by itself expands to.
+    fn measure(&mut self, file: &Origin) -> Result<(), IngestError> {
+        if !file.is_compressed()? {
+            return Ok(());
+        }
+        let (mut bytes, before) = (file.open().at(file.label())?, self.tally.bytes);
+        // Reading it will report any damage.
+        while let Ok(read @ 1..) = io::copy(&mut (&mut bytes).take(MEASURED_BYTES), &mut io::sink())
+        {
+            self.tally.bytes += read;
+            self.check_expansion(self.tally.bytes)?;
+            self.load.settings.progress.advance(0)?;
+        }
+        // An archive is counted as it is unpacked.
+        if Archive::of(file, self.load)?.is_some() {
+            self.tally.bytes = before;
+        }
+        Ok(())
     }
 
     /// Copies the latest file, which must have the `size` that was announced.

@@ -1,6 +1,6 @@
 //! The columns of a relation: their names, their declared types, and where each file has them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Kind, MAX_COLUMNS};
@@ -37,12 +37,18 @@ impl<'a> Columns<'a> {
         let chosen = options.columns.get(relation);
         let types = options.types.get(relation);
         let unnamed = |count| usable(&vec![String::new(); count]);
-        let named = facts.iter().find_map(|facts| facts.names.as_deref());
-        let all = named
-            .map(usable)
+        let named_types = options.named_types.get(relation).map_or(&[][..], Vec::as_slice);
+        let header = facts.iter().find_map(|facts| header(facts));
+        let all = header
             .or_else(|| facts.first().map(|facts| unnamed(facts.kinds.len())))
             .or_else(|| chosen.cloned())
-            .or_else(|| types.map(|types| unnamed(types.len())));
+            .or_else(|| types.map(|types| unnamed(types.len())))
+            .or_else(|| {
+                options
+                    .named_types
+                    .get(relation)
+                    .map(|types| types.iter().map(|pair| pair.0.clone()).collect())
+            });
         let Some(all) = all else {
             return Err(format!(
                 "it is empty, so its columns are unknown; give them with --types '{}=int,text'",
@@ -64,11 +70,11 @@ impl<'a> Columns<'a> {
             ));
         }
         // Types may be given for the columns kept, for all, or for those in the files.
-        let declared = match types {
+        let mut declared = match types {
             None => vec![None; count],
             Some(types) if types.len() == count => types.clone(),
             Some(types) if [all.len(), offered.len()].contains(&types.len()) => {
-                let given = |name| *types.get(offered.iter().position(|own| own == name)?)?;
+                let given = |name| *types.get(offered.iter().position(|known| known == name)?)?;
                 names.iter().map(given).collect()
             }
             Some(types) => {
@@ -78,55 +84,93 @@ impl<'a> Columns<'a> {
                 ));
             }
         };
+        let (kept, others) = (Names::new(&names), Names::new(&offered));
+        for (name, kind) in named_types {
+            match kept.find(name) {
+                Some(column) => declared[column] = *kind,
+                None if others.find(name).is_some() => {}
+                None => return Err(format!("--types names {}", missing(name, &offered))),
+            }
+        }
         Ok(Self { relation, all, keys, chosen: chosen.is_some(), names, declared })
     }
 
-    /// Whether a file has a header in which no name is one of the relation's.
-    pub fn is_foreign(&self, facts: &Facts) -> bool {
-        let all: BTreeSet<&String> = self.all.iter().collect();
-        facts.names.as_ref().is_some_and(|own| !usable(own).iter().any(|name| all.contains(name)))
-    }
-
-    /// Where each kept column comes from in a file. Files that name the same columns in
-    /// another order are matched by name, and others by place.
+    /// Where each kept column comes from in a file: by its name, unless the file has no header.
     pub fn picks(
         &self,
         file: &str,
         facts: &Facts,
         partitions: &[Partition],
     ) -> Result<Vec<Pick>, IngestError> {
-        let own = facts.names.as_deref().map(usable);
-        let width = facts.kinds.len();
-        if width != self.all.len() && !(self.chosen && own.is_some()) {
-            let (relation, usual) = (excerpt(self.relation), self.all.len());
+        let header = header(facts);
+        let (relation, width) = (excerpt(self.relation), facts.kinds.len());
+        if width != self.all.len() && !(self.chosen && header.is_some()) {
+            let usual = self.all.len();
             let problem =
                 format!("it has {width} columns, and another file of `{relation}` has {usual}");
             return Err(IngestError::at(file, problem));
         }
-        let own = own.filter(|_| self.chosen || !self.is_foreign(facts));
-        let known = own.as_ref().unwrap_or(&self.all);
+        let known = header.as_ref().unwrap_or(&self.all);
+        let (places, mut taken) = (Names::new(known), HashMap::new());
         let place = |column: &String| {
-            let of_folder = || {
-                let own = partitions.iter().rfind(|own| own.key == *column);
-                let value = own.and_then(|own| own.value.clone());
-                self.keys.contains(column).then(|| {
-                    Pick::Fixed(value.map_or(Entry::NULL, |own| Entry::Spelled(own.into())))
-                })
-            };
-            known
-                .iter()
-                .position(|name| name == column)
-                .map(Pick::Cell)
-                .or_else(of_folder)
-                .ok_or_else(|| {
-                    let list = excerpt(&known.join(", "));
-                    let hint = suggest(column, known);
-                    let problem =
-                        format!("it has no column `{}`, only {list}{hint}", excerpt(column));
-                    IngestError::at(file, problem)
-                })
+            if self.keys.contains(column) && !known.contains(column) {
+                let partition = partitions.iter().rfind(|partition| partition.key == *column);
+                let value = partition.and_then(|partition| partition.value.clone());
+                return Ok(Pick::Fixed(
+                    value.map_or(Entry::NULL, |text| Entry::Spelled(text.into())),
+                ));
+            }
+            // Columns whose names differ only in case must not share a place.
+            let is_free = |place: &usize| taken.entry(*place).or_insert(column.clone()) == column;
+            places.find(column).filter(is_free).map(Pick::Cell).ok_or_else(|| {
+                let cure = if self.chosen {
+                    String::new()
+                } else {
+                    format!(
+                        ". The files of `{relation}` are matched by their headers; \
+                         --no-header matches them by place, with --skip-lines 1 if each has one"
+                    )
+                };
+                IngestError::at(file, format_args!("it lacks {}{cure}", missing(column, known)))
+            })
         };
         self.names.iter().map(place).collect()
+    }
+}
+
+/// The names that a file gives its columns, unless they are the made-up `c0`, `c1` and so on.
+fn header(facts: &Facts) -> Option<Vec<String>> {
+    let is_made_up = |(place, name): (usize, &String)| *name == format!("c{place}");
+    facts.names.as_deref().map(usable).filter(|names| !names.iter().enumerate().all(is_made_up))
+}
+
+fn missing(column: &str, known: &[String]) -> String {
+    let (list, hint) = (excerpt(&known.join(", ")), suggest(column, known));
+    format!("the column `{}`, which is not among {list}{hint}", excerpt(column))
+}
+
+/// The places of some names.
+struct Names<'n> {
+    exact: HashMap<&'n str, usize>,
+    /// In lower case. `None` where several are alike.
+    folded: HashMap<String, Option<usize>>,
+}
+
+impl<'n> Names<'n> {
+    fn new(names: &'n [String]) -> Self {
+        let mut folded = HashMap::new();
+        for (place, name) in names.iter().enumerate() {
+            folded
+                .entry(name.to_lowercase())
+                .and_modify(|only| *only = None)
+                .or_insert(Some(place));
+        }
+        Self { exact: names.iter().map(String::as_str).zip(0..).collect(), folded }
+    }
+
+    /// The place of `name`, or else of the only one that differs from it in letter case alone.
+    fn find(&self, name: &str) -> Option<usize> {
+        self.exact.get(name).copied().or_else(|| *self.folded.get(&name.to_lowercase())?)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Finding the data files in a folder or an archive.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use quadrille_format::text::{excerpt, label_of, printable};
@@ -9,6 +10,7 @@ use crate::bytes::Origin;
 use crate::error::At;
 use crate::load::Load;
 use crate::part::Partition;
+use crate::warnings::listed;
 use crate::{Format, IngestError, formats};
 
 /// What writers put after `key=` where the value is null.
@@ -17,12 +19,16 @@ const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 /// The names of the text files that explain an archive's data.
 const NOTES: [&str; 5] = ["readme", "license", "licence", "notice", "changelog"];
 
+const COPY: &str = "likely a copy of a file beside it";
+
 /// A file to load.
 pub struct Found {
     pub origin: Origin,
     /// Its relation, unless that is named after the file.
     pub relation: Option<String>,
     pub partitions: Vec<Partition>,
+    /// The rest of a path that leads into it, to a sheet or a table.
+    pub table: Option<String>,
 }
 
 /// Something in a folder, on disk or in an archive.
@@ -53,9 +59,26 @@ pub fn stem(name: &str) -> &str {
     name.split('.').find(|part| !part.is_empty()).unwrap_or_default()
 }
 
-/// Writers mark with `_` what is not data, but a partition's key may start with it too.
+/// A name without the endings that say how the file is stored: `a.1` for `a.1.csv.zip`.
+fn without_endings(mut name: &str) -> &str {
+    while (is_data_name(name) || has_archive_name(name))
+        && let Some((start, _)) = name.rsplit_once('.')
+    {
+        name = start;
+    }
+    name
+}
+
+/// Writers mark with `_` what is not data, but a partition's key may start with it too. Excel marks
+/// with `~$` that a workbook is open.
 fn is_hidden(name: &str, is_folder: bool) -> bool {
-    name.starts_with('.') || name.starts_with('_') && !(is_folder && name.contains('='))
+    name.starts_with('.')
+        || name.starts_with("~$")
+        || name.starts_with('_') && !(is_folder && name.contains('='))
+}
+
+fn is_data_name(name: &str) -> bool {
+    formats::by_name(name).is_some() || formats::is_container_name(name)
 }
 
 /// Whether a folder of this name may be a part of a table, and not the whole.
@@ -71,7 +94,7 @@ fn unescaped(text: &str) -> String {
 impl Node {
     fn is_folder(&self) -> bool {
         match self {
-            Self::Path(path) => path.symlink_metadata().is_ok_and(|own| own.is_dir()),
+            Self::Path(path) => path.symlink_metadata().is_ok_and(|metadata| metadata.is_dir()),
             Self::Member(member) => matches!(member, Member::Folder(_)),
         }
     }
@@ -86,7 +109,9 @@ impl Node {
     /// The names in it, if it is a folder that can be read.
     fn names(&self) -> Vec<String> {
         match self {
-            Self::Path(path) => entries_at(path).into_iter().flatten().map(|own| own.0).collect(),
+            Self::Path(path) => {
+                entries_at(path).into_iter().flatten().map(|entry| entry.0).collect()
+            }
             Self::Member(Member::Folder(tree)) => tree.keys().cloned().collect(),
             Self::Member(_) => Vec::new(),
         }
@@ -96,8 +121,8 @@ impl Node {
 fn entries_at(folder: &Path) -> std::io::Result<Vec<(String, Node)>> {
     let mut entries = folder.read_dir()?.collect::<Result<Vec<_>, _>>()?;
     entries.sort_by_key(std::fs::DirEntry::file_name);
-    let named = |own: std::fs::DirEntry| {
-        (own.file_name().to_string_lossy().into_owned(), Node::Path(own.path()))
+    let named = |entry: std::fs::DirEntry| {
+        (entry.file_name().to_string_lossy().into_owned(), Node::Path(entry.path()))
     };
     Ok(entries.into_iter().map(named).collect())
 }
@@ -111,7 +136,7 @@ fn check_plain(label: &str, entries: &[(String, Node)]) -> Result<(), IngestErro
     let format = entries.iter().find_map(|(name, node)| match name.as_str() {
         "_delta_log" => Some("a Delta Lake"),
         ".hoodie" => Some("a Hudi"),
-        "metadata" if node.names().iter().any(|own| own.contains(".metadata.json")) => {
+        "metadata" if node.names().iter().any(|name| name.contains(".metadata.json")) => {
             Some("an Iceberg")
         }
         _ => None,
@@ -140,10 +165,10 @@ impl<'a> Finder<'a> {
     /// The files that `path` stands for. It may lead into an archive.
     pub fn at(&mut self, path: &Path, relation: Option<String>) -> Result<Vec<Found>, IngestError> {
         let mut names = path.iter().rev().skip(usize::from(!path.is_dir()));
-        if let Some(own) = names.next().and_then(|own| self.partition(own.to_str()?))
+        if let Some(partition) = names.next().and_then(|name| self.partition(name.to_str()?))
             && !std::mem::replace(&mut self.has_named_partition, true)
         {
-            let key = excerpt(&own.key);
+            let key = excerpt(&partition.key);
             self.warnings.push(format!(
                 "{}: it gives no column `{key}`; for that, load the folder that has its partitions",
                 label_of(path)
@@ -152,19 +177,19 @@ impl<'a> Finder<'a> {
         if !path.is_dir() {
             let file = path
                 .ancestors()
-                .find(|own| own.exists())
-                .filter(|own| !own.is_dir())
+                .find(|path| path.exists())
+                .filter(|path| !path.is_dir())
                 .unwrap_or(path);
             let inner = path.strip_prefix(file).into_iter().flatten();
-            let inner: Vec<_> = inner.map(|own| own.to_string_lossy().into_owned()).collect();
+            let inner: Vec<_> = inner.map(|name| name.to_string_lossy().into_owned()).collect();
             return self.within(Origin::of_path(file, self.load)?, &inner, relation);
         }
         let (label, whole) = (label_of(path), path.canonicalize().at(label_of(path))?);
         let name_of =
-            |own: &Path| own.file_name().unwrap_or_default().to_string_lossy().into_owned();
+            |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         // A partition of such a table holds deleted rows too.
         for outer in
-            whole.ancestors().take_while(|own| is_inner(&name_of(own))).filter_map(Path::parent)
+            whole.ancestors().take_while(|path| is_inner(&name_of(path))).filter_map(Path::parent)
         {
             check_plain(&label_of(outer), &entries_at(outer).unwrap_or_default())?;
         }
@@ -187,44 +212,47 @@ impl<'a> Finder<'a> {
 
     fn finish(&mut self, label: &str, warned: usize) -> Result<Vec<Found>, IngestError> {
         if self.found.is_empty() {
-            let why = self.warnings.get(warned).map(|own| format!(" ({own})")).unwrap_or_default();
+            let why = self
+                .warnings
+                .get(warned)
+                .map(|warning| format!(" ({warning})"))
+                .unwrap_or_default();
             return Err(IngestError::at(label, format_args!("this folder has no data files{why}")));
         }
         Ok(std::mem::take(&mut self.found))
     }
 
     fn file(&mut self, origin: Origin, inner: &[String], place: &Place) -> Result<(), IngestError> {
-        let Some(archive) = Archive::of(&origin)? else {
-            if let Some(name) = inner.first() {
-                return Err(IngestError::at(
-                    origin.label(),
-                    format_args!("this is no folder or archive, so it has no `{}`", excerpt(name)),
-                ));
-            }
-            let Place { relation, partitions, .. } = place.clone();
-            self.found.push(Found { origin, relation, partitions });
-            return Ok(());
-        };
         let is_wanted = |path: &[String]| {
             let Some((name, folders)) = path.strip_prefix(inner).and_then(<[_]>::split_last) else {
                 return inner.starts_with(path);
             };
-            !folders.iter().any(|own| is_hidden(own, true))
+            !folders.iter().any(|name| is_hidden(name, true))
                 && !is_hidden(name, false)
-                && (formats::by_name(name).is_some() || has_archive_name(name))
+                && (is_data_name(name) || has_archive_name(name))
         };
         let (load, nesting, tally) = (self.load, place.nesting, &mut self.tally);
-        let tree = Unpacker { origin: &origin, load, nesting, tally, is_wanted: &is_wanted }
-            .unpack(archive)?;
+        let unpacker = Unpacker { origin: &origin, load, nesting, tally, is_wanted: &is_wanted };
+        let tree = match Archive::of(&origin, load)? {
+            Some(archive @ (Archive::Zip | Archive::Tar)) => unpacker.unpack(archive)?,
+            document => {
+                document.map(|document| unpacker.unpack(document)).transpose()?;
+                let Place { relation, partitions, .. } = place.clone();
+                let table = (!inner.is_empty()).then(|| inner.join("/"));
+                self.found.push(Found { origin, relation, partitions, table });
+                return Ok(());
+            }
+        };
         let place = &Place { nesting: nesting + 1, ..place.clone() };
         let (mut label, mut name) = (origin.label().to_owned(), origin.file_name());
         let mut entries = entries_of(tree);
         for (depth, step) in inner.iter().enumerate() {
-            if inner[depth..].iter().all(|own| is_inner(own)) {
+            if inner[depth..].iter().all(|name| is_inner(name)) {
                 check_plain(&label, &entries)?;
             }
             (label, name) = (format!("{label}/{}", printable(step)), step);
-            entries = match entries.into_iter().find(|own| own.0 == *step).map(|own| own.1) {
+            entries = match entries.into_iter().find(|entry| entry.0 == *step).map(|entry| entry.1)
+            {
                 Some(Node::Member(Member::Folder(below))) => entries_of(below),
                 Some(Node::Member(Member::File(file))) => {
                     return self.file(*file, &inner[depth + 1..], place);
@@ -237,26 +265,37 @@ impl<'a> Finder<'a> {
 
     fn folder(
         &mut self,
-        (label, own_name): (&str, &str),
+        (label, folder_name): (&str, &str),
         entries: Vec<(String, Node)>,
         place: &Place,
     ) -> Result<(), IngestError> {
         check_plain(label, &entries)?;
         let (mut files, mut others) = (Vec::new(), Vec::new());
+        let mut passed = BTreeMap::<&str, Vec<String>>::new();
+        let mut pass_over =
+            |name: &str, why| passed.entry(why).or_default().push(printable(name).into());
+        // A workbook or an archive with the name of a file beside it is likely to have the same rows.
+        let plain = entries
+            .iter()
+            .filter(|(name, node)| node.is_file() && formats::by_name(name).is_some());
+        let plain: BTreeSet<String> = plain.map(|(name, _)| without_endings(name).into()).collect();
+        let is_copy = |name: &str| plain.contains(without_endings(name));
+        let mut containers = BTreeSet::new();
         for (name, node) in entries {
-            let is_data = node.is_file() && formats::by_name(&name).is_some();
+            let is_data = node.is_file() && is_data_name(&name);
+            let is_note = |note: &&str| name.eq_ignore_ascii_case(&format!("{note}.txt"));
             match is_hidden(&name, node.is_folder()) {
-                true if is_data && name.starts_with('_') => {
-                    self.pass_over(label, &name, "its name starts with _")
-                }
+                true if is_data && name.starts_with('_') => pass_over(&name, "named with _ first"),
                 true => {}
+                false if place.nesting > 0 && NOTES.iter().any(is_note) => {
+                    pass_over(&name, "a note")
+                }
                 false
-                    if place.nesting > 0
-                        && NOTES
-                            .iter()
-                            .any(|own| name.eq_ignore_ascii_case(&format!("{own}.txt"))) =>
+                    if formats::is_container_name(&name)
+                        && (is_copy(&name)
+                            || !containers.insert(without_endings(&name).to_owned())) =>
                 {
-                    self.pass_over(label, &name, "it is a note");
+                    pass_over(&name, COPY)
                 }
                 false if is_data => files.push((name, node)),
                 false => others.push((name, node)),
@@ -264,14 +303,16 @@ impl<'a> Finder<'a> {
         }
         // Without a name, only a folder that has no data files of its own is looked into further.
         let goes_on = place.relation.is_some() || files.is_empty();
-        let folders = others.iter().filter(|own| own.1.is_folder()).count();
+        let folders = others.iter().filter(|(_, node)| node.is_folder()).count();
         let is_wrapper = place.nesting > 0 && folders == 1;
-        // An archive beside the data is more likely a copy of that.
-        let opens_archives = files.is_empty() && folders == 0;
+        // An archive that might be a backup may give new relations, but must not add rows to others.
+        let opens_archives =
+            folders == 0 && files.is_empty() || place.relation.is_none() && !files.is_empty();
+        let stems: BTreeSet<String> = files.iter().map(|(name, _)| stem(name).into()).collect();
         for (name, node) in files {
             let origin = self.origin(node)?;
             if self.is_unknown_and_empty(&origin, place) {
-                self.warnings.push(format!("{label}: passed over {}, as it is empty; give its columns with --types to load it", printable(&name)));
+                pass_over(&name, "empty, with no --types to give its columns");
             } else {
                 self.file(origin, &[], place)?;
             }
@@ -284,7 +325,7 @@ impl<'a> Finder<'a> {
             {
                 let mut place = place.clone();
                 if let Some(partition) = partition {
-                    place.relation.get_or_insert_with(|| stem(own_name).to_owned());
+                    place.relation.get_or_insert_with(|| stem(folder_name).to_owned());
                     place.partitions.push(partition);
                 }
                 let label = format!("{}/{}", label.trim_end_matches('/'), printable(&name));
@@ -295,19 +336,37 @@ impl<'a> Finder<'a> {
                 };
                 self.folder((&label, &name), entries, &place)?;
             } else if node.is_folder() {
-                self.pass_over(label, &name, "it is a folder");
+                pass_over(&name, "a folder");
             } else if !node.is_file() {
-                self.warnings.push(format!(
-                    "{label}: passed over {}, as it is a link or a device",
-                    printable(&name)
-                ));
+                pass_over(&name, "a link or a device");
             } else if !has_archive_name(&name) {
-                self.pass_over(label, &name, "its name is not that of a data file");
-            } else if opens_archives {
+                pass_over(&name, "not named as a data file");
+            } else if is_copy(&name) {
+                pass_over(&name, COPY);
+            } else if name.rsplit_once('.').is_some_and(|(inner, _)| is_data_name(inner)) {
                 self.file(self.origin(node)?, &[], place)?;
+            } else if opens_archives {
+                let (found, warned) = (self.found.len(), self.warnings.len());
+                self.file(self.origin(node)?, &[], place)?;
+                let is_known = |file: &Found| {
+                    stems
+                        .contains(file.relation.as_deref().unwrap_or(stem(file.origin.file_name())))
+                };
+                if self.found[found..].iter().any(is_known) {
+                    self.found.truncate(found);
+                    self.warnings.truncate(warned);
+                    pass_over(&name, COPY);
+                }
             } else {
-                self.pass_over(label, &name, "it is an archive");
+                pass_over(&name, "an archive");
             }
+        }
+        for (why, names) in passed {
+            let subject = if names.len() == 1 { "it" } else { "each" };
+            let names = listed(names);
+            self.warnings.push(format!(
+                "{label}: passed over {names}, as {subject} is {why}; name a file to load it"
+            ));
         }
         Ok(())
     }
@@ -334,19 +393,12 @@ impl<'a> Finder<'a> {
         let options = self.load.options;
         let (key, value) =
             folder.split_once('=').filter(|(key, _)| !key.is_empty() && !options.no_partitions)?;
-        let is_null = |own: &String| {
-            ["", NULL_PARTITION].contains(&own.as_str()) || options.nulls.contains(own)
+        let is_null = |value: &String| {
+            ["", NULL_PARTITION].contains(&value.as_str()) || options.nulls.contains(value)
         };
         Some(Partition {
             key: unescaped(key),
-            value: Some(unescaped(value)).filter(|own| !is_null(own)),
+            value: Some(unescaped(value)).filter(|value| !is_null(value)),
         })
-    }
-
-    fn pass_over(&mut self, label: &str, name: &str, why: &str) {
-        self.warnings.push(format!(
-            "{label}: passed over {}, as {why}; name it to load it",
-            printable(name)
-        ));
     }
 }

@@ -13,9 +13,10 @@ use quadrille_reader::Store;
 use crate::bytes::Origin;
 use crate::error::At;
 use crate::folders::{Finder, Found, stem};
-use crate::formats::{self, batches};
+use crate::formats::{self, Container, Detected, Extract, Extracts, NODES, batches};
 use crate::load::Load;
 use crate::part::{Contents, Part};
+use crate::warnings::{Warnings, listed_names};
 use crate::{Format, IngestError, scopes};
 
 /// Something to load.
@@ -35,7 +36,8 @@ impl Input {
     /// lead into one.
     ///
     /// A file becomes the relation named after it, up to the first dot. A database gives all its
-    /// relations, but for those that other inputs name.
+    /// relations, but for those that other inputs name. A SQLite file gives a relation for each table,
+    /// and a workbook of several sheets one for each sheet; a path may lead to one of those.
     pub fn path(path: impl Into<PathBuf>) -> Self {
         Self { name: None, source: Source::Path(path.into()) }
     }
@@ -55,7 +57,8 @@ impl Input {
     }
 
     /// Puts the input's rows into the relation `name`. Inputs of one name add up.
-    /// Of a folder this takes every file below it, and of a database the relation of that name.
+    /// Of a folder this takes every file below it, and of a database, a workbook or a SQLite
+    /// file the table of that name.
     #[must_use]
     pub fn named(self, name: impl Into<String>) -> Self {
         Self { name: Some(name.into()), ..self }
@@ -65,7 +68,7 @@ impl Input {
 #[derive(Default)]
 pub struct Sorted {
     pub relations: Vec<(String, Vec<Part>)>,
-    pub warnings: Vec<String>,
+    pub warnings: Warnings,
     pub bit_order: Option<BitOrder>,
 }
 
@@ -106,17 +109,27 @@ pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<Sorted, IngestError> 
                 continue;
             }
         };
-        found.into_iter().try_for_each(|own| sorter.file(own))?;
+        found.into_iter().try_for_each(|file| sorter.file(file))?;
     }
-    sorter.sorted.warnings = finder.warnings;
+    sorter.sorted.warnings.extend(finder.warnings);
     Ok(sorter.finish())
 }
 
 impl Sorter<'_> {
-    fn file(&mut self, Found { origin, relation, partitions }: Found) -> Result<(), IngestError> {
-        let Some(format) = formats::detect(&origin, self.load)? else {
-            return self.database(relation.as_deref(), &origin);
+    fn file(&mut self, found: Found) -> Result<(), IngestError> {
+        let format = match (formats::detect(&found.origin, self.load)?, &found.table) {
+            (Detected::Tables(container), _) => return self.tables(container, found),
+            (_, Some(name)) => {
+                let problem =
+                    format!("this is no folder or archive, so it has no `{}`", excerpt(name));
+                return Err(IngestError::at(found.origin.label(), problem));
+            }
+            (Detected::Database, _) => {
+                return self.database(found.relation.as_deref(), &found.origin);
+            }
+            (Detected::Table(format), _) => format,
         };
+        let Found { origin, relation, partitions, .. } = found;
         let gives_name = relation.is_none();
         let parts = self.named.entry(relation.unwrap_or_else(|| stem(origin.file_name()).into()));
         parts.or_default().push(Part {
@@ -124,6 +137,58 @@ impl Sorter<'_> {
             gives_name,
             ..Contents::File(origin, format).into()
         });
+        Ok(())
+    }
+
+    fn tables(&mut self, container: Container, found: Found) -> Result<(), IngestError> {
+        let Found { origin, relation, partitions, table: chosen } = found;
+        let (label, file_name, is_graph) =
+            (origin.label(), origin.file_name(), container == Container::GraphMl);
+        let wanted = chosen.as_deref().or(relation.as_deref().filter(|_| !is_graph));
+        let Extracts { mut tables, mut warnings } =
+            container.extract(&origin, self.load, wanted)?;
+        // Beside its one table, a workbook often has sheets of notes.
+        let is_note = |table: &mut Extract| table.facts.kinds.len() == 1;
+        if container == Container::Workbook
+            && chosen.is_none()
+            && relation.is_some()
+            && tables.iter_mut().map(is_note).filter(|is_note| !is_note).count() == 1
+            && let notes @ [_, ..] = &Vec::from_iter(tables.extract_if(.., is_note))[..]
+        {
+            let names = listed_names(notes.iter().map(|note| &note.name));
+            warnings.push(format!("passed over the sheets of one column: {names}"));
+        }
+        let is_only = tables.len() == 1;
+        let is_found = |name: &str| is_only && tables[0].name.to_lowercase() == name.to_lowercase();
+        if tables.is_empty() {
+            let why = warnings.first().map(|warning| format!(" ({warning})")).unwrap_or_default();
+            return Err(IngestError::at(label, format_args!("it has no table to load{why}")));
+        }
+        if let Some(name) = wanted.filter(|name| !is_found(name) && (chosen.is_some() || !is_only))
+        {
+            let (name, first) = (excerpt(name), excerpt(&tables[0].name));
+            let known = listed_names(tables.iter().map(|table| &table.name));
+            let problem = format!(
+                "it has no `{name}`, only {known}; choose one as in 'NAME={label}/{first}'"
+            );
+            return Err(IngestError::at(label, problem));
+        }
+        warnings.into_iter().for_each(|warning| self.sorted.warnings.add(label, warning));
+        for table in tables {
+            let usual = relation.as_deref().unwrap_or(stem(file_name));
+            let name = match container {
+                _ if relation.is_some() && is_only => usual.to_owned(),
+                Container::GraphMl if table.name == NODES => format!("{usual}_{NODES}"),
+                Container::GraphMl => usual.to_owned(),
+                Container::Workbook if is_only && chosen.is_none() => usual.to_owned(),
+                Container::Workbook | Container::Sqlite => table.name.clone(),
+            };
+            self.named.entry(name).or_default().push(Part {
+                partitions: partitions.clone(),
+                gives_name: relation.is_none(),
+                ..Contents::Extract { table: table.into(), file_name: file_name.into() }.into()
+            });
+        }
         Ok(())
     }
 
@@ -161,10 +226,10 @@ impl Sorter<'_> {
                         .any(|part| matches!(part.contents, Contents::Stored { .. })) => {}
                 Some(_) => {
                     let (name, database) = (excerpt(&name), parts[0].label());
-                    self.sorted.warnings.push(format!(
+                    self.sorted.warnings.extend([format!(
                         "`{name}` replaces the relation in {database}; \
                          to add to it, also give '{name}={database}'"
-                    ));
+                    )]);
                 }
                 None => drop(self.named.insert(name, parts)),
             }

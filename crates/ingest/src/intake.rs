@@ -14,7 +14,7 @@ use quadrille_writer::Table;
 use crate::IngestError;
 use crate::error::Stop;
 use crate::load::Load;
-use crate::types::{Entry, Evidence, Habit, Merges, Reading};
+use crate::types::{Entry, Evidence, Habit, Reading, broken_limit};
 
 /// The rows of each file that the first guess at the types rests on.
 const SAMPLE_ROWS: u64 = 256;
@@ -32,15 +32,13 @@ pub enum Purpose<'p> {
     /// Weighing cells: those of the first rows only, or all.
     Survey { evidence: &'p Mutex<Vec<Evidence>>, blank: &'p [Evidence], sample: bool },
     /// Storing rows. The readings are `settled` if all cells were weighed for them.
-    Store {
-        table: &'p Table,
-        declared: &'p [Option<Kind>],
-        settled: bool,
-        habits: &'p Mutex<Vec<Habit>>,
-    },
-    /// Looking for different cells that have one value.
-    Compare(&'p Merges),
+    Store { table: &'p Table, settled: bool, habits: &'p Mutex<Vec<Habit>> },
+    /// Looking at each cell of the columns that are watched.
+    Inspect(&'p Inspector<'p>),
 }
+
+/// Takes a column's place in the relation, and one of its cells.
+pub type Inspector<'i> = dyn Fn(usize, &Entry<'_>) -> std::io::Result<()> + Sync + 'i;
 
 /// Where a column of the relation comes from in one file.
 pub enum Pick {
@@ -74,8 +72,8 @@ pub struct Counts {
     pub notes: Mutex<BTreeMap<&'static str, Note>>,
 }
 
-/// The file and the number of a row, and a warning about it.
-type Note = ((usize, u64), String);
+/// The file and the number of a row, how messages name it, and a warning about it.
+type Note = ((usize, u64), String, String);
 
 /// Takes the rows of one file in one pass.
 pub struct Intake<'p> {
@@ -90,6 +88,8 @@ pub struct Intake<'p> {
     pub unit: &'static str,
     /// One for each column of the relation.
     pub picks: &'p [Pick],
+    /// The type that the caller has given each, if any.
+    pub declared: &'p [Option<Kind>],
     /// How the file's cells of each are read. A survey has none yet.
     pub readings: &'p [Reading],
     /// The columns in which it matters how the file spells a value.
@@ -187,6 +187,12 @@ impl<'p> Intake<'p> {
         columns
     }
 
+    /// Whether the caller has given a type to the file's column at `place`.
+    pub fn is_declared(&self, place: usize) -> bool {
+        let mut columns = self.picks.iter().zip(self.declared);
+        columns.any(|(pick, declared)| pick.place() == Some(place) && declared.is_some())
+    }
+
     /// The threads to read with.
     pub fn threads(&self) -> usize {
         if self.is_sample() { 1 } else { self.load.settings.space.threads }
@@ -206,10 +212,10 @@ impl<'p> Intake<'p> {
     /// Warns of a row, unless an earlier row of the relation has a warning on this `topic`.
     #[cold]
     pub fn note(&self, topic: &'static str, place: &impl Place, warning: &str) {
-        let own = ((self.file, place.number()), format!("{}: {warning}", self.describe(place)));
+        let note = ((self.file, place.number()), self.describe(place), warning.to_owned());
         let notes = &mut *self.counts.notes.lock();
-        if notes.get(topic).is_none_or(|known| own.0 < known.0) {
-            notes.insert(topic, own);
+        if notes.get(topic).is_none_or(|known| note.0 < known.0) {
+            notes.insert(topic, note);
         }
     }
 
@@ -230,16 +236,20 @@ impl<'p> Intake<'p> {
         self.counts.read.fetch_add(rows.read, Relaxed);
         match self.purpose {
             Purpose::Survey { evidence, .. } => {
-                evidence.lock().iter_mut().zip(rows.evidence).for_each(|(all, own)| all.merge(own));
+                evidence
+                    .lock()
+                    .iter_mut()
+                    .zip(rows.evidence)
+                    .for_each(|(all, more)| all.merge(more));
             }
             Purpose::Store { habits, .. } => {
                 let all = &mut *habits.lock();
                 self.watched
                     .iter()
                     .zip(rows.habits)
-                    .for_each(|(&column, own)| all[column].merge(own));
+                    .for_each(|(&column, habit)| all[column].merge(habit));
             }
-            Purpose::Compare(_) => {}
+            Purpose::Inspect(_) => {}
         }
         outcome
     }
@@ -257,7 +267,7 @@ impl<'p> Intake<'p> {
             return Err(IngestError::at(self.label, "its columns differ in length").into());
         }
         let source = |pick: &Pick| places.partition_point(|&place| Some(place) < pick.place());
-        if let &Purpose::Store { declared, .. } = self.purpose {
+        if let Purpose::Store { .. } = self.purpose {
             let convert = |((pick, &reading), &declared): ((&Pick, &Reading), _)| match pick {
                 Pick::Fixed(cell) => {
                     let [mut one, mut all] = [(); 2].map(|()| Vector::new(reading.kind));
@@ -273,7 +283,7 @@ impl<'p> Intake<'p> {
                 .picks
                 .iter()
                 .zip(self.readings)
-                .zip(declared)
+                .zip(self.declared)
                 .map(convert)
                 .collect::<Option<Vec<_>>>()
             {
@@ -325,15 +335,15 @@ impl Rows<'_, '_> {
     #[inline]
     pub fn push(&mut self, cells: &[Entry<'_>], place: &impl Place) -> Result<(), Stop> {
         let intake = self.intake;
-        let Intake { picks, readings, watched, .. } = *intake;
-        let declared = match *intake.purpose {
-            Purpose::Store { declared, .. } => declared,
+        let Intake { picks, declared, readings, watched, .. } = *intake;
+        match *intake.purpose {
+            Purpose::Store { .. } => {}
             Purpose::Survey { .. } => return self.weigh(cells, place),
-            Purpose::Compare(merges) => {
-                let add = |&own: &usize| merges.add(own, picks[own].of(cells), readings[own]);
-                return Ok(watched.iter().try_for_each(add)?);
+            Purpose::Inspect(inspect) => {
+                watched.iter().try_for_each(|&column| inspect(column, picks[column].of(cells)))?;
+                return self.count();
             }
-        };
+        }
 
         for (column, vector) in self.batch.vectors.iter_mut().enumerate() {
             let cell = picks[column].of(cells);
@@ -363,6 +373,12 @@ impl Rows<'_, '_> {
                 evidence.add(pick.of(cells), || (*located).clone());
             }
         }
+        self.count()
+    }
+
+    /// Counts a row that is not stored.
+    fn count(&mut self) -> Result<(), Stop> {
+        let intake = self.intake;
         self.read += 1;
         if intake.is_sample() && intake.sampled.fetch_add(1, Relaxed) + 1 >= SAMPLE_ROWS {
             return Err(Stop::Enough);
@@ -385,10 +401,9 @@ impl Rows<'_, '_> {
                 &format!("the cell in column `{name}` is longer than the limit of 16 MiB"),
             )
         } else if *settled {
-            self.bad(
-                place,
-                &format!("\"{}\" in column `{name}` is not {kind}", excerpt(&cell.text())),
-            )
+            let why = if kind.is_instant() { broken_limit(&cell.text()) } else { "" };
+            let text = excerpt(&cell.text());
+            self.bad(place, &format!("\"{text}\" in column `{name}` is not {kind}{why}"))
         } else {
             Err(Stop::Contradiction)
         }

@@ -17,3 +17,10 @@ pub struct Load<'a> {
     pub bad_rows: Option<Mutex<File>>,
     pub stash: Stash,
 }
+
+impl Load<'_> {
+    /// The most memory for a library that holds a whole file: the budget, or 64 MiB if that is more.
+    pub fn most_held_bytes(&self) -> u64 {
+        (self.settings.space.memory as u64).max(64 << 20)
+    }
+}

@@ -1,6 +1,7 @@
 //! What a caller can say in place of what would be detected.
 
 use std::collections::BTreeMap;
+use std::str::FromStr;
 
 use quadrille_format::Kind;
 use quadrille_format::text::{can_delimit, excerpt, suggest};
@@ -13,7 +14,7 @@ use crate::IngestError;
 pub enum Format {
     /// CSV, TSV and their kin.
     Delimited,
-    /// One JSON object or array on each line, or one array of them.
+    /// One JSON object or array on each line, or one array of objects.
     JsonLines,
     /// Matrix Market.
     MatrixMarket,
@@ -39,6 +40,10 @@ pub enum Format {
     Metis,
     /// Soufflé's facts: cells between tabs, with no header, comments or quoting.
     Facts,
+    /// One JSON array of records, or an object around one, such as GeoJSON; or else JSON Lines.
+    Json,
+    /// A graph as GraphML.
+    GraphMl,
 }
 
 impl Format {
@@ -47,11 +52,12 @@ impl Format {
     pub const NAMES: &[(&str, Self)] = &[
         ("csv", Self::Delimited),
         ("facts", Self::Facts),
-        ("json", Self::JsonLines),
+        ("json", Self::Json),
         ("jsonl", Self::JsonLines),
         ("mtx", Self::MatrixMarket),
         ("dimacs", Self::Dimacs),
         ("metis", Self::Metis),
+        ("graphml", Self::GraphMl),
         ("ntriples", Self::NTriples),
         ("nquads", Self::NQuads),
         ("turtle", Self::Turtle),
@@ -78,6 +84,48 @@ pub enum Delimiter {
     Byte(u8),
     /// Any run of spaces and tabs.
     Whitespace,
+    /// Any other text, such as `::`. Parsing that text gives it.
+    Sequence(Sequence),
+}
+
+/// A delimiter of several bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sequence {
+    bytes: [u8; Self::MAX_BYTES],
+    len: u8,
+}
+
+impl Sequence {
+    const MAX_BYTES: usize = 15;
+    pub(crate) const TWO_COLONS: Self = Self { bytes: *b"::\0\0\0\0\0\0\0\0\0\0\0\0\0", len: 2 };
+
+    pub(crate) fn as_bytes(&self) -> &[u8] {
+        &self.bytes[..self.len.into()]
+    }
+}
+
+impl FromStr for Delimiter {
+    type Err = String;
+
+    /// Reads a delimiter as it stands in the file, or `tab`, or `space` for any run of spaces and tabs.
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.as_bytes() {
+            b"tab" | b"\\t" => Ok(Self::Byte(b'\t')),
+            b"space" | b"whitespace" | b" " => Ok(Self::Whitespace),
+            &[byte] if can_delimit(byte) => Ok(Self::Byte(byte)),
+            given @ [_, _, ..]
+                if given.len() <= Sequence::MAX_BYTES && !text.contains(['"', '\n', '\r']) =>
+            {
+                let mut bytes = [0; Sequence::MAX_BYTES];
+                bytes[..given.len()].copy_from_slice(given);
+                Ok(Self::Sequence(Sequence { bytes, len: given.len() as u8 }))
+            }
+            _ => Err(format!(
+                "a delimiter is tab, space, or 1 to {} bytes without a quote or a line end",
+                Sequence::MAX_BYTES
+            )),
+        }
+    }
 }
 
 /// How a quote is written inside a quoted cell.
@@ -114,6 +162,15 @@ pub enum DateOrder {
     DayFirst,
     /// The second of January.
     MonthFirst,
+    /// The year, as in `24-02-01`. A year of four digits is known without this.
+    YearFirst,
+}
+
+impl DateOrder {
+    /// Each with its name.
+    #[doc(hidden)]
+    pub const NAMES: &[(&str, Self)] =
+        &[("dmy", Self::DayFirst), ("mdy", Self::MonthFirst), ("ymd", Self::YearFirst)];
 }
 
 /// Overrides for what is detected. The maps are by relation name.
@@ -136,8 +193,12 @@ pub struct ReadOptions {
     /// Whether folders named `key=value` are like any others.
     pub no_partitions: bool,
     pub skip_bad_rows: bool,
+    /// Whether the last cells that a row lacks are null.
+    pub pad_short_rows: bool,
     /// `None` leaves a column's type to be inferred.
     pub types: BTreeMap<String, Vec<Option<Kind>>>,
+    /// Types by the names of columns. These come before those by place.
+    pub named_types: BTreeMap<String, Vec<(String, Option<Kind>)>>,
     pub columns: BTreeMap<String, Vec<String>>,
     pub layouts: BTreeMap<String, String>,
     pub keep_duplicates: Option<bool>,
@@ -146,7 +207,8 @@ pub struct ReadOptions {
 impl ReadOptions {
     /// Refuses an option for a relation that is not among `names`.
     pub fn check_relations(&self, names: &[&str]) -> Result<(), IngestError> {
-        let mut mentioned = self.types.keys().chain(self.columns.keys()).chain(self.layouts.keys());
+        let typed = self.types.keys().chain(self.named_types.keys());
+        let mut mentioned = typed.chain(self.columns.keys()).chain(self.layouts.keys());
         let Some(unknown) = mentioned.find(|name| !names.contains(&name.as_str())) else {
             return Ok(());
         };

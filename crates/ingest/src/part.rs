@@ -6,6 +6,7 @@ use quadrille_format::catalog::Record;
 use quadrille_reader::Store;
 
 use crate::bytes::Origin;
+use crate::formats::Extract;
 use crate::options::Format;
 
 /// One source of a relation's rows.
@@ -20,6 +21,7 @@ pub struct Part {
 
 pub enum Contents {
     File(Origin, Format),
+    Extract { table: Box<Extract>, file_name: String },
     Stored { label: String, store: Arc<Store>, record: Record },
 }
 
@@ -51,6 +53,7 @@ impl Part {
     pub fn size(&self) -> Option<u64> {
         match &self.contents {
             Contents::File(origin, _) => origin.size(),
+            Contents::Extract { table, .. } => Some(table.size()),
             Contents::Stored { record, .. } => Some(record.size()),
         }
     }
@@ -60,6 +63,7 @@ impl Part {
     pub fn is_set(&self) -> Option<bool> {
         match &self.contents {
             Contents::File(_, format) => Some(format.is_rdf() || *format == Format::Facts),
+            Contents::Extract { .. } => Some(false),
             Contents::Stored { record, .. } if record.has_repeats() => Some(false),
             Contents::Stored { record, .. } => record.is_rdf().then_some(true),
         }
@@ -68,6 +72,7 @@ impl Part {
     pub fn label(&self) -> &str {
         match &self.contents {
             Contents::File(origin, _) => origin.label(),
+            Contents::Extract { table, .. } => &table.label,
             Contents::Stored { label, .. } => label,
         }
     }
@@ -76,6 +81,7 @@ impl Part {
     pub fn naming_file(&self) -> Option<&str> {
         match &self.contents {
             Contents::File(origin, _) if self.gives_name => Some(origin.file_name()),
+            Contents::Extract { file_name, .. } if self.gives_name => Some(file_name),
             _ => None,
         }
     }

@@ -1,19 +1,23 @@
 //! Reading all inputs, each relation on any thread.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 
 use parking_lot::Mutex;
-use quadrille_format::BitOrder;
+use quadrille_format::{BitOrder, Type};
 use quadrille_writer::{Phase, Settings, Writer};
 use rayon::prelude::*;
 
+use crate::codes::{self, Candidate};
 use crate::error::IngestError;
 use crate::inputs::{self, Input};
 use crate::load::Load;
 use crate::options::ReadOptions;
 use crate::part::Part;
-use crate::relation::{self, Ingested};
+use crate::relation::{self, Draft, Ingested};
+use crate::remarks;
 use crate::stash::Stash;
+use crate::warnings::Warnings;
 
 /// All inputs, read.
 pub struct Outcome {
@@ -55,21 +59,78 @@ pub fn read(
 
     // The error to report is that of the first relation that has one, whichever thread is faster.
     let failed = Mutex::new(usize::MAX);
-    let results = settings.pool()?.install(|| {
+    let pool = settings.pool()?;
+    let results = pool.install(|| {
         let numbered = relations
             .par_iter()
             .with_max_len(1)
             .enumerate()
             .filter(|(index, _)| *index < *failed.lock());
         let read = |(index, (name, parts)): (usize, &(String, Vec<Part>))| {
-            relation::read(name, parts, &load).inspect_err(|_| {
+            relation::read(name, parts, &load, &[]).inspect_err(|_| {
                 let first = &mut *failed.lock();
                 *first = index.min(*first);
             })
         };
         numbered.map(read).collect::<Vec<_>>()
     });
-    let (relations, more): (_, Vec<Vec<String>>) = results.into_iter().collect::<Result<_, _>>()?;
-    warnings.extend(more.concat());
-    Ok(Outcome { relations, warnings, bit_order })
+    let mut drafts = results.into_iter().collect::<Result<Vec<_>, _>>()?;
+    let joined = pool.install(|| keep_codes_as_text(&mut drafts, &relations, &load))?;
+
+    let mut ingested = Vec::new();
+    for draft in drafts {
+        let table = &draft.ingested.table;
+        warnings.append(draft.warnings);
+        warnings.extend(remarks::spoiled(table.name(), table.columns(), &draft.spoiled));
+        ingested.push(draft.ingested);
+    }
+    warnings.append(joined);
+    Ok(Outcome { relations: ingested, warnings: warnings.into_lines(), bit_order })
+}
+
+/// Reads again the relations whose numbers prove to be versions, or codes that are text elsewhere.
+fn keep_codes_as_text(
+    drafts: &mut [Draft],
+    relations: &[(String, Vec<Part>)],
+    load: &Load<'_>,
+) -> Result<Warnings, IngestError> {
+    let (mut candidates, mut texts) = (Vec::new(), BTreeMap::new());
+    for (relation, Draft { ingested: Ingested { table, .. }, digits, versions, .. }) in
+        drafts.iter().enumerate()
+    {
+        texts.extend((!versions.is_empty()).then(|| (relation, versions.clone())));
+        for (place, column) in table.columns().iter().enumerate() {
+            let is_text = column.kind() == Type::Text;
+            if is_text || digits.binary_search(&place).is_ok() {
+                let (relation, column) = ((relation, table.name()), (place, column.name()));
+                candidates.push(Candidate::new(relation, column, is_text));
+            }
+        }
+    }
+    let partners = codes::partners(&candidates, |relation, columns, visit| {
+        drafts[relation].scan(&relations[relation].1, load, columns, visit)
+    })?;
+
+    let mut warnings = Warnings::default();
+    for (&text, others) in &partners {
+        let named = |at: usize| {
+            let table = &drafts[candidates[at].relation].ingested.table;
+            [table.name(), table.columns()[candidates[at].column].name()]
+        };
+        let names: Vec<_> = others.iter().copied().map(named).collect();
+        let Candidate { relation, column, .. } = candidates[text];
+        let why = drafts[relation].spoiled.iter().find(|(spoiled, _)| *spoiled == column);
+        warnings.extend([remarks::joined(named(text), why.map(|(_, why)| why), &names)]);
+        for &other in others {
+            texts.entry(candidates[other].relation).or_default().push(candidates[other].column);
+        }
+    }
+    for (relation, columns) in texts {
+        let (name, parts) = &relations[relation];
+        drafts[relation] = relation::read(name, parts, load, &columns)?;
+    }
+    for Candidate { relation, column, .. } in partners.keys().map(|&text| &candidates[text]) {
+        drafts[*relation].spoiled.retain(|(spoiled, _)| spoiled != column);
+    }
+    Ok(warnings)
 }

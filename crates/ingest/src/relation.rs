@@ -3,22 +3,25 @@
 //! Types come from whole columns, yet most files are read once: the first rows suggest the types,
 //! and only if a later cell contradicts them is everything surveyed, and then read again.
 
-use parking_lot::Mutex;
+use std::collections::BTreeMap;
 
+use parking_lot::Mutex;
 use quadrille_format::dictionary::Pending;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Column, Kind, Type};
+use quadrille_format::{Kind, Type};
 use quadrille_spill::{Overflow, Space};
 use quadrille_writer::{Keys, Table};
 
 use crate::bytes::ending;
+use crate::codes::{self, Visit};
 use crate::columns::Columns;
 use crate::error::Stop;
 use crate::formats::{self, Source};
 use crate::intake::{Counts, Intake, Pick, Purpose};
 use crate::load::Load;
 use crate::part::Part;
-use crate::types::{Evidence, Habit, Merges, Reading, Spelling, Verdict};
+use crate::types::{Entry, Evidence, Habit, Merges, Reading, Spelling, Spoiled, Verdict};
+use crate::warnings::Warnings;
 use crate::{IngestError, remarks};
 
 /// One relation, read.
@@ -33,6 +36,23 @@ pub struct Ingested {
     pub detected: Vec<String>,
 }
 
+/// A relation as its own files show it. The others may yet have it read again.
+pub struct Draft {
+    pub ingested: Ingested,
+    pub warnings: Warnings,
+    /// The columns that a few odd cells have turned to text.
+    pub spoiled: Vec<(usize, Spoiled)>,
+    /// The columns that are integers only because their cells are digits.
+    pub digits: Vec<usize>,
+    /// The columns that are versions, such as 3.9 and 3.10, and were taken for numbers.
+    pub versions: Vec<usize>,
+    /// Whether its files had to be judged whole.
+    thorough: bool,
+}
+
+const SHORT_YEARS: &str = "years of two digits were read as 1969 to 2068";
+const PERCENTAGES: &str = "percentages were read as fractions, so 5% is 0.05";
+
 /// Bad rows wait in this share of the memory until the pass is known to be the last.
 const BAD_ROWS_SHARE: usize = 64;
 /// Cells that may have merged are sorted in this share, which the threads divide.
@@ -45,6 +65,9 @@ struct Relation<'a> {
     columns: Columns<'a>,
     /// How the cells of each column are read, but for their spelling. Empty until they are surveyed.
     readings: Vec<Reading>,
+    /// The columns that have years of two digits.
+    short_years: Vec<usize>,
+    thorough: bool,
     warnings: Vec<String>,
 }
 
@@ -57,25 +80,68 @@ struct File<'a> {
     spellings: Vec<Spelling>,
 }
 
+impl File<'_> {
+    /// Those of some `columns` whose values it may spell in several ways.
+    fn spelled(&self, columns: &[usize]) -> Vec<usize> {
+        let is_spelled = |&column: &usize| {
+            self.source.facts().is_untyped && self.picks[column].place().is_some()
+        };
+        columns.iter().copied().filter(is_spelled).collect()
+    }
+}
+
 /// Reads the relation `name` from its `parts`, of which there is at least one.
-/// Returns its warnings too.
+/// If it has been read before, it is only for some columns to become `texts`.
 pub fn read(
     name: &str,
     parts: &[Part],
     load: &Load<'_>,
-) -> Result<(Ingested, Vec<String>), IngestError> {
+    texts: &[usize],
+) -> Result<Draft, IngestError> {
     let (mut thorough, mut all_cells) = (false, false);
     loop {
-        match Relation::open(name, parts, load, thorough)?.read(all_cells) {
+        let mut relation = Relation::open(name, parts, load, thorough)?;
+        for &column in texts {
+            relation.columns.declared[column] = Some(Type::Text.into());
+        }
+        match relation.read(all_cells, texts.is_empty()) {
             Ok(done) => return Ok(done),
-            Err(Stop::Failed(error)) => return Err(error),
             Err(Stop::Misled) if !thorough => thorough = true,
             Err(Stop::Contradiction) if !all_cells => all_cells = true,
-            Err(_) => {
-                let problem = "the input changed while it was being read";
-                return Err(IngestError::at(parts[0].label(), problem));
-            }
+            Err(stop) => return Err(failure(stop, parts)),
         }
+    }
+}
+
+/// Whether `text` is short numbers between points, as `10.11.12` is.
+fn is_dotted(text: &str) -> bool {
+    text.split('.').all(|part| part.len() < 4 && part.parse::<u16>().is_ok())
+}
+
+fn failure(stop: Stop, parts: &[Part]) -> IngestError {
+    match stop {
+        Stop::Failed(error) => error,
+        _ => IngestError::at(parts[0].label(), "the input changed while it was being read"),
+    }
+}
+
+impl Draft {
+    /// Reads the `parts` that it came from once more, to `visit` the cells of some `columns`.
+    pub fn scan(
+        &self,
+        parts: &[Part],
+        load: &Load<'_>,
+        columns: &[usize],
+        visit: Visit<'_>,
+    ) -> Result<(), IngestError> {
+        let relation = Relation::open(self.ingested.table.name(), parts, load, self.thorough)?;
+        let inspect = |column: usize, cell: &Entry<'_>| {
+            visit(column, cell);
+            Ok(())
+        };
+        let pass =
+            |file| relation.pass(file, &Purpose::Inspect(&inspect), &relation.counts(), columns);
+        (0..relation.files.len()).try_for_each(pass).map_err(|stop| failure(stop, parts))
     }
 }
 
@@ -99,10 +165,11 @@ impl<'a> Relation<'a> {
         let partitions = files.iter().flat_map(|file| &file.part.partitions);
         let columns = Columns::new(name, &facts, partitions, load.options)
             .map_err(|problem| IngestError::at(parts[0].label(), problem))?;
-        let mut own =
-            Self { name, load, files, columns, readings: Vec::new(), warnings: Vec::new() };
-        (0..own.files.len()).try_for_each(|file| own.pick(file))?;
-        Ok(own)
+        let (readings, short_years, warnings) = Default::default();
+        let mut relation =
+            Self { name, load, files, columns, readings, short_years, thorough, warnings };
+        (0..relation.files.len()).try_for_each(|file| relation.pick(file))?;
+        Ok(relation)
     }
 
     /// Finds the columns in a file, which may be in this relation only by the accident of its name.
@@ -114,17 +181,13 @@ impl<'a> Relation<'a> {
         // Numbered files, and those that differ in their endings, are meant to add up.
         let letters = |name: &str| {
             let name = name.to_ascii_lowercase();
-            let end = ending(&name).and_then(|own| name.rfind(&own)).unwrap_or(name.len());
+            let end = ending(&name).and_then(|ending| name.rfind(&ending)).unwrap_or(name.len());
             name[..end].replace(|c: char| !c.is_alphabetic(), "")
         };
-        let is_accident = names.is_some_and(|(first, own)| letters(first) != letters(own));
+        let is_accident = names.is_some_and(|(first, this)| letters(first) != letters(this));
         match &picks {
             Err(error) if names.is_some() => {
                 return Err(remarks::collision(self.name, labels, error));
-            }
-            Ok(_) if is_accident && self.columns.is_foreign(source.facts()) => {
-                let problem = format_args!("{}: its columns have other names", part.label());
-                return Err(remarks::collision(self.name, labels, problem));
             }
             Ok(_) if is_accident && self.warnings.is_empty() => {
                 self.warnings.push(remarks::share_a_name(self.name, labels));
@@ -135,15 +198,27 @@ impl<'a> Relation<'a> {
         Ok(())
     }
 
-    /// Reads the rows, with types from `all_cells` or else from a sample.
-    fn read(mut self, all_cells: bool) -> Result<(Ingested, Vec<String>), Stop> {
+    /// Reads the rows, with types from `all_cells` or else from a sample. Only the first time that
+    /// it succeeds does it copy the bad rows.
+    fn read(mut self, all_cells: bool, is_first: bool) -> Result<Draft, Stop> {
         let verdicts = self.survey(!all_cells)?;
-        let mut columns = Vec::new();
-        for (verdict, name) in verdicts.iter().zip(&self.columns.names) {
+        let (mut columns, mut spoiled) = (Vec::new(), Vec::new());
+        for (verdict, name) in verdicts.into_iter().zip(&self.columns.names) {
             let reading = match verdict {
-                Verdict::Sure(reading) => *reading,
-                Verdict::Spoiled(..) => Reading::of(Type::Text),
-                Verdict::Ambiguous(..) if !all_cells => return Err(Stop::Contradiction),
+                Verdict::Sure(reading) => reading,
+                Verdict::Ambiguous(..) | Verdict::OnlyMarkers if !all_cells => {
+                    return Err(Stop::Contradiction);
+                }
+                Verdict::OnlyMarkers => Reading::of(Type::Text),
+                Verdict::Spoiled(why) => {
+                    spoiled.push((columns.len(), why));
+                    Reading::of(Type::Text)
+                }
+                Verdict::Ambiguous(_, example)
+                    if is_dotted(&example.text) && codes::names_versions(name) =>
+                {
+                    Reading::of(Type::Text)
+                }
                 Verdict::Ambiguous(reading, example) => {
                     let cell = &example.text;
                     let name = excerpt(name);
@@ -163,95 +238,129 @@ impl<'a> Relation<'a> {
         let declared = &self.columns.declared;
         let habits = Mutex::new(vec![Habit::default(); declared.len()]);
         let is_inferred =
-            |&own: &usize| declared[own].is_none() && !self.readings[own].kind.is_string();
+            |&column: &usize| declared[column].is_none() && !self.readings[column].kind.is_string();
         let inferred: Vec<usize> = (0..declared.len()).filter(is_inferred).collect();
-        let (counts, store) = (
-            self.counts(),
-            Purpose::Store { table: &table, declared, settled: all_cells, habits: &habits },
-        );
-        (0..self.files.len()).try_for_each(|file| self.pass(file, &store, &counts, &inferred))?;
-        let merged = self.merged(&inferred, &habits.into_inner(), table.columns())?;
-        if let Some(out) = &self.load.bad_rows {
+        let counts = self.counts();
+        let store = Purpose::Store { table: &table, settled: all_cells, habits: &habits };
+        for (number, file) in self.files.iter().enumerate() {
+            self.pass(number, &store, &counts, &file.spelled(&inferred))?;
+        }
+        let habits = habits.into_inner();
+        let merged = self.merged(&inferred, &habits)?;
+        if let Some(out) = self.load.bad_rows.as_ref().filter(|_| is_first) {
             counts.bad_rows.into_inner().move_to(&mut *out.lock())?;
         }
 
-        let mut warnings = std::mem::take(&mut self.warnings);
+        let mut warnings = Warnings::default();
+        warnings.extend(std::mem::take(&mut self.warnings));
         for File { part, source, .. } in &self.files {
-            warnings.extend(
-                source.facts().warnings.iter().map(|text| format!("{}: {text}", part.label())),
-            );
+            source.facts().warnings.iter().for_each(|text| warnings.add(part.label(), text));
         }
         warnings.extend(counts.warnings.into_inner());
-        warnings.extend(counts.notes.into_inner().into_values().map(|own| own.1));
-        let spoiled =
-            |(column, verdict)| remarks::spoiled(self.name, table.columns(), column, verdict);
-        warnings.extend(verdicts.iter().enumerate().filter_map(spoiled).chain(merged));
-        let ingested = Ingested {
-            table,
-            rows_read: counts.read.into_inner(),
-            rows_skipped: counts.skipped.into_inner(),
-            detected: self.detected(),
+        counts
+            .notes
+            .into_inner()
+            .into_values()
+            .for_each(|(_, place, text)| warnings.add(place, text));
+        warnings.extend(remarks::merged(self.name, table.columns(), &merged));
+        let having = |test: &dyn Fn(usize, Reading) -> bool| {
+            let columns = table.columns().iter().zip(&self.readings).enumerate();
+            columns
+                .filter(|&(at, (_, &reading))| test(at, reading))
+                .map(|found| found.1.0)
+                .collect()
         };
-        Ok((ingested, warnings))
+        let short =
+            having(&|at, reading| reading.kind.is_instant() && self.short_years.contains(&at));
+        warnings.extend(remarks::assumed(self.name, short, SHORT_YEARS));
+        warnings.extend(remarks::assumed(self.name, having(&|_, it| it.is_percent()), PERCENTAGES));
+
+        let is_untyped = self.files.iter().all(|file| file.source.facts().is_untyped);
+        let numbers =
+            inferred.iter().copied().filter(|&at| is_untyped && self.readings[at].kind.is_number());
+        let is_plain = |column: usize| {
+            let reading = self.readings[column];
+            self.files.iter().all(|file| reading.spelled(file.spellings[column]).is_plain())
+        };
+        let is_version = |&column: &usize| {
+            (habits[column].varies() || !is_plain(column))
+                && codes::names_versions(&self.columns.names[column])
+        };
+        let is_digits =
+            |&column: &usize| self.readings[column].kind == Type::Int && is_plain(column);
+        Ok(Draft {
+            digits: numbers.clone().filter(is_digits).collect(),
+            versions: numbers.filter(is_version).collect(),
+            ingested: Ingested {
+                table,
+                rows_read: counts.read.into_inner(),
+                rows_skipped: counts.skipped.into_inner(),
+                detected: self.detected(),
+            },
+            warnings,
+            spoiled,
+            thorough: self.thorough,
+        })
     }
 
     /// What the cells say of each column's type: those of a `sample`, or all.
     fn survey(&mut self, sample: bool) -> Result<Vec<Verdict>, Stop> {
-        let blank = self.columns.declared.iter().enumerate().map(|(column, &declared)| {
-            let known = |file: &File<'_>| file.source.facts().kinds[file.picks[column].place()?];
-            let known: Vec<_> = self.files.iter().map(known).collect();
-            let declared = declared.or(self.files.is_empty().then(Kind::default));
-            Evidence::new(declared, &known, self.load.options)
-        });
-        let blank: Vec<Evidence> = blank.collect();
-        let mut all = blank.clone();
+        let blank = |decimal_comma| -> Vec<Evidence> {
+            let of_column = |(column, &declared): (usize, &Option<Kind>)| {
+                let known =
+                    |file: &File<'_>| file.source.facts().kinds[file.picks[column].place()?];
+                let known: Vec<_> = self.files.iter().map(known).collect();
+                let declared = declared.or(self.files.is_empty().then(Kind::default));
+                Evidence::new(declared, &known, decimal_comma, self.load.options.date_order)
+            };
+            self.columns.declared.iter().enumerate().map(of_column).collect()
+        };
+        let (usual, with_points) = (blank(self.load.options.decimal_comma), blank(Some(false)));
+        let mut all = usual.clone();
         for file in 0..self.files.len() {
+            let blank =
+                if self.files[file].source.facts().has_points { &with_points } else { &usual };
             let evidence = Mutex::new(blank.clone());
             self.pass(
                 file,
-                &Purpose::Survey { evidence: &evidence, blank: &blank, sample },
+                &Purpose::Survey { evidence: &evidence, blank, sample },
                 &self.counts(),
                 &[],
             )?;
-            let evidence = evidence.into_inner();
-            let commas = evidence.iter().any(Evidence::has_decimal_commas);
-            let spellings =
-                all.iter_mut().zip(&evidence).map(|(all, own)| all.add_file(own, commas));
-            self.files[file].spellings = spellings.collect();
+            let File { source, spellings, .. } = &mut self.files[file];
+            let suggests_commas = source.facts().suggests_commas;
+            *spellings = Evidence::add_file(&mut all, evidence.into_inner(), suggests_commas);
         }
-        let disputed = all.iter().filter_map(Evidence::disputed);
-        self.warnings.extend(disputed.map(|own| remarks::disputed(&own.place, &own.text)));
+        let disputed = all.iter().find_map(Evidence::disputed);
+        self.warnings.extend(disputed.map(|cell| remarks::disputed(&cell.place, &cell.text)));
+        self.short_years = (0..all.len()).filter(|&column| all[column].has_short_years()).collect();
         Ok(all.iter().map(|column| column.verdict(false)).collect())
     }
 
-    /// A warning for each of the `inferred` columns in which two cells have become one value.
+    /// For each of the `inferred` columns in which two cells have become one value, such cells.
     fn merged(
         &self,
         inferred: &[usize],
         habits: &[Habit],
-        columns: &[Column],
-    ) -> Result<Vec<String>, Stop> {
+    ) -> Result<BTreeMap<usize, [String; 2]>, Stop> {
         let space = &self.load.settings.space;
         let merges =
             Merges::new(&Space { threads: 1, ..space.share(MERGES_SHARE * space.threads) });
         let varying: Vec<usize> =
-            inferred.iter().copied().filter(|&own| habits[own].varies()).collect();
+            inferred.iter().copied().filter(|&column| habits[column].varies()).collect();
         for (number, file) in self.files.iter().enumerate() {
+            let readings: Vec<Reading> = self.readings_in(file).collect();
+            let add = |column: usize, cell: &Entry<'_>| merges.add(column, cell, readings[column]);
             for &column in inferred {
                 if let Pick::Fixed(cell) = &file.picks[column] {
-                    merges.add(
-                        column,
-                        cell,
-                        self.readings[column].spelled(file.spellings[column]),
-                    )?;
+                    add(column, cell)?;
                 }
             }
-            if !varying.is_empty() && file.source.facts().is_untyped {
-                self.pass(number, &Purpose::Compare(&merges), &self.counts(), &varying)?;
+            if let watched @ [_, ..] = &file.spelled(&varying)[..] {
+                self.pass(number, &Purpose::Inspect(&add), &self.counts(), watched)?;
             }
         }
-        let warning = |(&column, cells)| remarks::merged(self.name, columns, column, cells);
-        Ok(merges.finish()?.iter().map(warning).collect())
+        Ok(merges.finish()?)
     }
 
     fn counts(&self) -> Counts {
@@ -265,20 +374,17 @@ impl<'a> Relation<'a> {
         }
     }
 
-    /// Reads one file, and watches how it spells some `columns`.
+    /// Reads one file, with an eye on the columns that are `watched`.
     fn pass(
         &self,
         file: usize,
         purpose: &Purpose<'_>,
         counts: &Counts,
-        columns: &[usize],
+        watched: &[usize],
     ) -> Result<(), Stop> {
-        let (load, own @ File { part, source, picks, .. }) = (self.load, &self.files[file]);
-        let is_watched =
-            |&column: &usize| source.facts().is_untyped && picks[column].place().is_some();
-        let watched = &Vec::from_iter(columns.iter().copied().filter(is_watched));
+        let (load, opened @ File { part, source, picks, .. }) = (self.load, &self.files[file]);
         let (label, unit, readings) =
-            (part.label(), source.facts().unit, &Vec::from_iter(self.readings_in(own)));
+            (part.label(), source.facts().unit, &Vec::from_iter(self.readings_in(opened)));
         let sampled = 0.into();
         match source.read(&Intake {
             load,
@@ -288,6 +394,7 @@ impl<'a> Relation<'a> {
             label,
             unit,
             picks,
+            declared: &self.columns.declared,
             readings,
             watched,
             sampled,
@@ -298,19 +405,22 @@ impl<'a> Relation<'a> {
     }
 
     fn readings_in(&self, file: &File<'_>) -> impl Iterator<Item = Reading> {
-        self.readings.iter().zip(&file.spellings).map(|(reading, &own)| reading.spelled(own))
+        self.readings
+            .iter()
+            .zip(&file.spellings)
+            .map(|(reading, &spelling)| reading.spelled(spelling))
     }
 
     /// The caller's layout, or else the one that suits the first file if its columns are all kept.
     fn layout(&self) -> Option<&str> {
         let options = self.load.options;
-        let own = || {
+        let suited = || {
             let facts = self.files.first()?.source.facts();
             let whole = !options.columns.contains_key(self.name)
                 && self.columns.names.starts_with(facts.names.as_ref()?);
             facts.layout.as_ref().filter(|_| whole)
         };
-        options.layouts.get(self.name).or_else(own).map(String::as_str)
+        options.layouts.get(self.name).or_else(suited).map(String::as_str)
     }
 
     /// What was found out about the files and the spelling of their cells, each thing once.

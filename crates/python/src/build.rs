@@ -8,7 +8,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use quadrille::{
-    BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Format, Input, Progress, Report,
+    BitOrder, BuildOptions, Builder, DateOrder, Escape, Format, Input, Progress, Report,
 };
 
 use crate::error::exception;
@@ -65,15 +65,34 @@ pub fn build(
 
 /// What was assumed or left out, and which keys were chosen.
 fn warnings(Report { relations, mut warnings, .. }: Report) -> Vec<String> {
-    warnings.extend(relations.iter().filter(|own| own.has_inferred_keys).map(|own| {
+    warnings
+        .extend(relations.iter().filter(|relation| relation.has_inferred_keys).map(|relation| {
         format!(
             "chose the keys {} for `{}`, which lookups and joins are fast on; the other columns \
              are carried. To choose otherwise, give `layouts`",
-            own.layout.escape_debug(),
-            own.name.escape_debug()
+            relation.layout.escape_debug(),
+            relation.name.escape_debug()
         )
     }));
     warnings
+}
+
+/// The types of a relation's columns.
+#[derive(FromPyObject)]
+enum Types {
+    ByName(BTreeMap<String, String>),
+    ByPlace(Vec<String>),
+}
+
+impl Types {
+    fn names(self) -> Vec<String> {
+        match self {
+            Self::ByName(types) => {
+                types.iter().map(|(column, name)| format!("`{column}`:{name}")).collect()
+            }
+            Self::ByPlace(names) => names,
+        }
+    }
 }
 
 fn set_option(
@@ -81,7 +100,6 @@ fn set_option(
     name: &str,
     value: &Bound<'_, PyAny>,
 ) -> PyResult<BuildOptions> {
-    let lists = || value.extract::<BTreeMap<String, Vec<String>>>();
     Ok(match name {
         "force" => options.replace(value.extract()?),
         "keep_duplicates" => options.keep_duplicates(value.extract()?),
@@ -98,34 +116,33 @@ fn set_option(
             .extract::<BTreeMap<String, String>>()?
             .into_iter()
             .fold(options, |options, (relation, layout)| options.layout(relation, layout)),
-        "columns" => lists()?
+        "columns" => value
+            .extract::<BTreeMap<String, Vec<String>>>()?
             .into_iter()
             .fold(options, |options, (relation, names)| options.columns(relation, names)),
-        "types" => lists()?
+        "types" => value
+            .extract::<BTreeMap<String, Types>>()?
             .into_iter()
-            .try_fold(options, |options, (relation, names)| options.type_names(relation, names))
+            .try_fold(options, |options, (relation, types)| {
+                options.type_names(relation, types.names())
+            })
             .map_err(|error| PyValueError::new_err(error.to_string()))?,
         "header" => options.header(value.extract()?),
         "skip_lines" => options.skip_lines(value.extract()?),
-        "delimiter" => options.delimiter(match value.extract::<String>()?.as_bytes() {
-            b" " => Delimiter::Whitespace,
-            &[byte] => Delimiter::Byte(byte),
-            _ => return Err(PyValueError::new_err("delimiter must be one ASCII character")),
-        }),
+        "delimiter" => {
+            options.delimiter(value.extract::<String>()?.parse().map_err(PyValueError::new_err)?)
+        }
         "escape" => options.escape(choice(name, value, Escape::NAMES)?),
         "input_format" => options.format(choice(name, value, Format::NAMES)?),
         "keep_spaces" => options.keep_spaces(value.extract()?),
         "partitions" => options.partitions(value.extract()?),
         "encoding" => options.encoding(value.extract::<String>()?),
-        "date_order" => options.date_order(choice(
-            name,
-            value,
-            &[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)],
-        )?),
+        "date_order" => options.date_order(choice(name, value, DateOrder::NAMES)?),
         "decimal" => {
             options.decimal_comma(choice(name, value, &[("point", false), ("comma", true)])?)
         }
         "nulls" => value.extract::<Vec<String>>()?.into_iter().fold(options, BuildOptions::null),
+        "pad_short_rows" => options.pad_short_rows(value.extract()?),
         "skip_bad_rows" => options.skip_bad_rows(value.extract()?),
         _ => return Err(unknown_option(name)),
     })

@@ -154,3 +154,12 @@ def test_apache_parquet_s_files_load_with_pyarrow_s_values(tmp_path):
             columns = map(values_of, own.columns, table.schema.types)
             found.append(sorted(zip(*columns, strict=True)))
         assert found[0] == found[1], path.stem
+
+
+def test_text_takes_a_long_delimiter_short_rows_and_types_by_name(tmp_path):
+    path = tmp_path / "t.txt"
+    path.write_text("zip||ok||note\n1234||t||x\n5678||f\n")
+    options = {"delimiter": "||", "pad_short_rows": True}
+    for types in [{"ok": "bool", "zip": "text"}, ["text", "bool", "auto"]]:
+        found = rows(tmp_path, path, types={"t": types}, **options)
+        assert found == [("1234", True, "x"), ("5678", False, None)]

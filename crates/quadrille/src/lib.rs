@@ -77,7 +77,7 @@ pub use language::{Language, PrepareOptions};
 pub use quadrille_execute::{Stats, Strategy};
 pub use quadrille_format::{BitOrder, Code, Column, Interval, Type, UnknownType, Value};
 #[cfg(feature = "ingest")]
-pub use quadrille_ingest::{DateOrder, Delimiter, Escape, Format, Input};
+pub use quadrille_ingest::{DateOrder, Delimiter, Escape, Format, Input, Sequence};
 #[cfg(feature = "write")]
 pub use quadrille_writer::Phase;
 pub use query::Query;

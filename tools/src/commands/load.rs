@@ -8,7 +8,7 @@ use quadrille::{
     BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Format, Input, Progress,
     UnknownType,
 };
-use quadrille_format::text::{list_items, type_names};
+use quadrille_format::text::list_items;
 
 use super::arguments::{apply, parse_assignment};
 use super::load_report::{summarise, with_progress_bar};
@@ -23,7 +23,7 @@ pub struct Arguments {
     /// The database to write (.qdr by convention)
     #[arg(value_name = "DB")]
     path: PathBuf,
-    /// Files, folders, archives or databases; - is standard input. Files of one NAME add up
+    /// Files, folders, archives, workbooks or databases; - is standard input. Files of one NAME add up
     #[arg(value_name = "[NAME=]FILE", required = true)]
     inputs: Vec<OsString>,
     /// Replace an existing database, atomically; no other file is ever replaced
@@ -86,8 +86,8 @@ struct Reading {
     /// Pass over this many lines at the top, in place of the comments and titles detected
     #[arg(long, value_name = "N")]
     skip_lines: Option<u64>,
-    /// One character, or tab, or space for any run of spaces and tabs
-    #[arg(long, value_name = "C", value_parser = parse_delimiter)]
+    /// One or more characters, or tab, or space for any run of spaces and tabs
+    #[arg(long, value_name = "TEXT")]
     delimiter: Option<Delimiter>,
     /// How a quote is written inside quotes; none for no quoting; dump for no quoting and the
     /// backslash escapes of PostgreSQL and MySQL
@@ -105,22 +105,26 @@ struct Reading {
     /// Such as utf-8, utf-16 or windows-1252
     #[arg(long, value_name = "E")]
     encoding: Option<String>,
-    /// Whether 01/02/2024 has the day or the month first
-    #[arg(long, value_parser = one_of(DATE_ORDERS))]
+    /// Whether 01/02/2024 has the day or the month first, or 24-02-01 the year
+    #[arg(long, value_parser = one_of(DateOrder::NAMES))]
     date_order: Option<DateOrder>,
     /// The decimal mark
     #[arg(long, value_parser = one_of(&[("point", false), ("comma", true)]))]
     decimal: Option<bool>,
-    /// A cell that means null, such as NA; an empty cell always does
+    /// A cell that means null, such as -; an empty cell always does, and NA or NULL among numbers
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     null: Vec<String>,
-    /// A relation's types, such as 'NAME=int,text': bool, int, uint, float, float32, float16,
-    /// decimal, decimal(P,S), date, timestamp, timestamp_ns, text, bytes, uuid, term, auto
+    /// A relation's types, by place as in 'NAME=int,text' or by name as in 'NAME=zip:text': bool,
+    /// int, uint, float, float32, float16, decimal, decimal(P,S), date, time, timestamp, timestamp_ns,
+    /// timestamptz, timestamptz_ns, interval, duration, duration_ns, text, bytes, uuid, term, auto
     #[arg(long, value_name = "NAME=TYPES", value_parser = parse_assignment)]
     types: Vec<(String, String)>,
     /// Keep only these columns of a relation, such as 'NAME=a,b'
     #[arg(long, value_name = "NAME=COLUMNS", value_parser = parse_assignment)]
     columns: Vec<(String, String)>,
+    /// Fill the last cells that a row lacks with nulls
+    #[arg(long)]
+    pad_short_rows: bool,
     /// Count and leave out the rows that cannot be read
     #[arg(long)]
     skip_bad_rows: bool,
@@ -128,9 +132,6 @@ struct Reading {
     #[arg(long, value_name = "FILE", requires = "skip_bad_rows")]
     bad_rows: Option<PathBuf>,
 }
-
-const DATE_ORDERS: &[(&str, DateOrder)] =
-    &[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)];
 
 fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [(&str, T)],
@@ -145,14 +146,17 @@ fn one_of<T: Copy + Send + Sync + 'static>(
     })
 }
 
-fn parse_delimiter(text: &str) -> Result<Delimiter, String> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(Delimiter::Byte(b'\t')),
-        b"space" | b"whitespace" | b" " => Ok(Delimiter::Whitespace),
-        &[byte] if quadrille_format::text::can_delimit(byte) => Ok(Delimiter::Byte(byte)),
-        _ => Err("expected one ASCII character other than a quote or a line end, or tab, or space"
-            .into()),
-    }
+/// The items of a list of types. A comma in parentheses or backticks is part of its item.
+fn type_items(list: &str) -> impl Iterator<Item = &str> {
+    let mut closing = None;
+    list.split(move |c| {
+        closing = match (closing, c) {
+            (None, '(') => Some(')'),
+            (None, '`') => Some('`'),
+            _ => closing.filter(|&end| end != c),
+        };
+        c == ',' && closing.is_none()
+    })
 }
 
 /// Reads `[NAME=]FILE`. A path that exists is taken whole, even if it has `=` in it.
@@ -201,10 +205,10 @@ impl Reading {
         options = apply(options, self.encoding, BuildOptions::encoding);
         options = apply(options, self.date_order, BuildOptions::date_order);
         options = apply(options, self.decimal, BuildOptions::decimal_comma);
-        options = options.skip_bad_rows(self.skip_bad_rows);
+        options = options.skip_bad_rows(self.skip_bad_rows).pad_short_rows(self.pad_short_rows);
         options = apply(options, self.bad_rows, BuildOptions::bad_rows);
         for (name, list) in self.types {
-            options = options.type_names(name, type_names(&list))?;
+            options = options.type_names(name, type_items(&list))?;
         }
         for (name, list) in self.columns {
             options = options.columns(name, list_items(&list).map(|name| name.trim_matches('`')));

@@ -6,7 +6,7 @@ use crate::sandbox::Sandbox;
 
 type Files<'f> = &'f [(&'f str, &'f [u8])];
 
-fn zip(files: Files<'_>) -> Vec<u8> {
+pub fn zip(files: Files<'_>) -> Vec<u8> {
     let mut archive = rawzip::ZipArchiveWriter::new(Vec::new());
     for (name, bytes) in files {
         let file = archive.new_file(*name).compression_method(rawzip::CompressionMethod::DEFLATE);
@@ -117,7 +117,7 @@ fn files_that_share_a_name_by_accident_are_told_so() {
     load([("r.a.csv", "x,y\n1,2\n"), ("r.b.csv", "x\n1\n")])
         .fails_with(&["r.a.csv and r.b.csv", "NAME="]);
     load([("r.a.csv", "x,y\n1,2\n"), ("r.b.csv", "u,v\n1,2\n")])
-        .fails_with(&["other names", "NAME="]);
+        .fails_with(&["lacks the column `x`", "NAME="]);
     assert!(load([("r.a.csv", "1,2\n"), ("r.b.csv", "3,4\n")]).ok().err.contains("NAME="));
     assert_eq!(load([("r.1.csv", "1,2\n"), ("r.2.csv", "3,4\n")]).ok().err, "");
 }
@@ -131,6 +131,20 @@ fn a_backup_beside_the_data_and_a_note_in_an_archive_are_passed_over() {
         assert!(sandbox.load(input, &["--keep-duplicates"]).ok().err.contains(passed_over));
         assert_eq!(sandbox.answer("SELECT * FROM r"), ["1"]);
     }
+}
+
+#[test]
+fn an_archive_beside_the_data_gives_the_tables_that_are_not_there() {
+    let sandbox = Sandbox::new();
+    let packed = |name| zip(&[(name, b"x\n1\n")]);
+    sandbox
+        .write("t/a.csv", "x\n1\n")
+        .write("t/a.csv.zip", packed("a.csv"))
+        .write("t/old.zip", packed("a.csv"));
+    sandbox.write("t/b.csv.zip", packed("b.csv")).write("t/more.zip", packed("c.csv"));
+    let said = sandbox.run(&["load", "r.qdr", "t"]).ok().err;
+    assert!(said.contains("passed over a.csv.zip and old.zip"), "{said}");
+    assert_eq!(sandbox.answer("SELECT * FROM a, b, c"), ["1,1,1"]);
 }
 
 #[test]
@@ -186,7 +200,8 @@ fn an_archive_that_is_damaged_or_past_a_limit_is_refused_quickly() {
         (zip(files)[..100].to_vec(), "cut off"),
         (tar(files)[..1024].to_vec(), "cut off"),
         (tar(files)[..1538].to_vec(), "cut off"),
-        (zip(&[("[Content_Types].xml", b"")]), "spreadsheet"),
+        (zip(&[("[Content_Types].xml", b"")]), "this is a document"),
+        (zip(&[("a.csv.zst", &packed(&vec![b'1'; 1 << 24]).repeat(1024))]), "500 times"),
     ] {
         sandbox.write("f", bytes).capped("load s.qdr r=f").fails_with(&[problem]);
     }

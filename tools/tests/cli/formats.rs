@@ -133,7 +133,8 @@ fn decimals_and_dates_have_their_limits() {
     ] {
         load(kind, last).ok();
         assert_eq!(sandbox.answer("SELECT v FROM r"), [last]);
-        load(kind, beyond).fails_with(&["line 2", &format!("is not {kind}")]);
+        let limit = if kind == "decimal" { "" } else { " (the limit is 292,000 years" };
+        load(kind, beyond).fails_with(&["line 2", &format!("is not {kind}{limit}")]);
     }
 
     load("timestamp_ns", "2263-01-01 00:00:00").ok();
@@ -257,6 +258,15 @@ fn a_symmetric_matrix_is_given_whole_and_a_short_one_refused() {
         sandbox.rows(),
         [r#"{"row":1,"col":1,"value":5}"#, r#"{"row":2,"col":1,"value":6}"#]
     );
+}
+
+#[test]
+fn the_reals_of_a_matrix_are_floats_however_many_digits_they_have() {
+    let sandbox = Sandbox::new();
+    let text = "%%MatrixMarket matrix array real general\n2 1\n0.1000000000000000000001\n+01.5\n";
+    assert_eq!(sandbox.table("f.mtx", text, &[]).1, ["1,1,0.1", "2,1,1.5"]);
+    let exact = sandbox.table("f.mtx", text, &["--types", "r=value:decimal"]).1;
+    assert_eq!(exact[0], "1,1,0.1000000000000000000001");
 }
 
 const TRIPLES: &str = r#"<http://e/a> <http://e/p> "<http://e/a>" .
@@ -414,6 +424,7 @@ fn one_json_array_is_read_item_by_item() {
         ["40495500,1,1,4"]
     );
     assert_eq!(sandbox.table("f.json", "[[1, 2], [3, 4]]", &[]).1, ["1,2", "3,4"]);
+    assert_eq!(sandbox.table("f.json", "[[1.5], [2]]", &["--decimal", "comma"]).1, ["1.5", "2.0"]);
     assert_eq!(sandbox.table("f.jsonl", "[[1], [2]]", &[]).1, ["[1],[2]"]);
     assert_eq!(sandbox.table("f.json", "[[1], 2]\n[[3], 4]\n", &[]).1, ["[1],2", "[3],4"]);
     for (bad, problem) in [

@@ -41,3 +41,41 @@ fn a_graph_that_is_not_as_announced_is_refused() {
         sandbox.write(name, text).load(name, &[]).fails_with(&[problem]);
     }
 }
+
+#[test]
+fn graphml_gives_its_edges_and_its_nodes_with_their_attributes() {
+    let sandbox = Sandbox::new();
+    let text = r#"<?xml version="1.0" encoding="ISO-8859-1"?><graphml>
+        <key id="a" for="edge" attr.name="km" attr.type="long"><default>1</default></key>
+        <key id="b" for="edge" attr.name="km" attr.type="double"/>
+        <key id="c" for="node" attr.name="name" attr.type="string"/>
+        <key id="d" for="graph" attr.name="title" attr.type="string"/>
+        <graph edgedefault="undirected"><data key="d">Roads</data>
+          <node id="1"><data key="c">Köln &amp; <![CDATA[<Bonn>]]></data></node>
+          <node id="2"><graph><node id="3"/></graph><data key="c">7</data></node>
+          <edge source="1" target="2"/>
+          <edge source="2" target="1" directed="true"><data key="b">2.5</data></edge>
+        </graph></graphml>"#;
+    let bytes: Vec<u8> = text.chars().map(|c| c as u8).collect();
+    assert!(sandbox.table("g.xml", &bytes, &[]).0.contains("graph as a whole"));
+    assert_eq!(
+        sandbox.rows(),
+        [
+            r#"{"src":1,"dst":2,"km":1.0,"directed":null}"#,
+            r#"{"src":2,"dst":1,"km":2.5,"directed":true}"#
+        ]
+    );
+    assert_eq!(
+        sandbox.answer("SELECT id, name, parent FROM r_nodes"),
+        ["1,Köln & <Bonn>,", "2,7,", "3,,2"]
+    );
+    let deep = format!("<graphml>{}", "<a>".repeat(300));
+    for (text, problem) in [
+        (&bytes[..bytes.len() - 10], "line 11: the file ends inside"),
+        (b"<graphml><graph><hyperedge/></graph></graphml>", "hyperedge"),
+        (b"<graphml><graph><edge source='a'/></graph></graphml>", "no `target`"),
+        (deep.as_bytes(), "limit of 256"),
+    ] {
+        sandbox.write("g.graphml", text).load("g.graphml", &[]).fails_with(&[problem]);
+    }
+}

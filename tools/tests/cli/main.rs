@@ -1,9 +1,11 @@
 //! Tests of the command, run as a user runs it.
 
+mod cells;
 mod commands;
 #[cfg(target_os = "linux")]
 mod crashes;
 mod docs;
+mod documents;
 mod dumps;
 mod folders;
 mod formats;

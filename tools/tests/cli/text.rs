@@ -48,12 +48,7 @@ fn each_way_of_saving_a_table_gives_the_same_rows() {
         "id  name         price  day\n 1  \"Zoë \"\"Z\"\"\"  1234.5 2024-01-31\n 2  \"a, b\"       0.25   \"\"\n".into(),
         "'id','name','price','day'\n'1','Zoë \"Z\"','1234.5','2024-01-31'\n'2','a, b','0.25',''\n".into(),
     ];
-    let encoded = [
-        utf16(&texts[1], u16::to_le_bytes),
-        utf16(&texts[1], u16::to_be_bytes),
-        utf16(clean, u16::to_le_bytes),
-        clean.chars().map(|c| c as u8).collect(),
-    ];
+    let encoded = [utf16(&texts[1], u16::to_le_bytes), utf16(&texts[1], u16::to_be_bytes)];
     for bytes in texts.iter().map(|text| text.clone().into_bytes()).chain(encoded) {
         assert_eq!(rows_of(&bytes, &[]), expected, "{}", String::from_utf8_lossy(&bytes));
     }
@@ -84,11 +79,13 @@ fn comments_headers_and_data_are_told_apart() {
 #[test]
 fn an_assumption_is_said_and_can_be_overridden() {
     let sandbox = Sandbox::new();
-    let told = sandbox.write("f.csv", b"Ann,Oslo\nBob,K\xf6ln\n").load("f.csv", &[]).ok().err;
+    let told = sandbox
+        .write("f.csv", b"Ann,Oslo\nBob,K\xf6ln\n")
+        .load("f.csv", &["--encoding", "latin1"])
+        .ok()
+        .err;
     assert!(
-        ["assumed to be a header", "--no-header", "windows-1252", "--encoding"]
-            .iter()
-            .all(|part| told.contains(part)),
+        ["assumed to be a header", "--no-header"].iter().all(|part| told.contains(part)),
         "{told}"
     );
     sandbox.load("f.csv", &["--no-header", "--encoding", "iso-8859-7", "--columns", "r=c1"]).ok();
@@ -135,20 +132,19 @@ fn no_digit_is_lost_to_a_type() {
 #[test]
 fn a_late_odd_cell_makes_the_whole_column_text_as_typed_with_a_warning() {
     let sandbox = Sandbox::new();
-    let text = format!("{}1.50,7\nn/a,8\n", edges(100_000));
+    let text = format!("{}1.50,7\nlost,8\n", edges(100_000).replace("dst", "n"));
     let told =
         sandbox.feed(crate::sandbox::PROGRAM, &["load", "r.qdr", "r=-"], text.as_bytes()).ok().err;
     assert!(
-        told.contains("line 100003: \"n/a\" is not float")
-            && told.contains("--types 'r=float,int'"),
+        told.contains("line 100003: \"lost\" is not float") && told.contains("--null 'lost'"),
         "{told}"
     );
     assert_eq!(sandbox.run(&["query", "r.qdr", "r('1.50', b)"]).ok().out, "b\n7\n");
     sandbox
         .write("f.csv", text)
         .load("f.csv", &["--types", "r=float,int"])
-        .fails_with(&["line 100003", "\"n/a\" in column `src` is not float"]);
-    sandbox.load("f.csv", &["--types", "r=float,int", "--null", "n/a"]).ok();
+        .fails_with(&["line 100003", "\"lost\" in column `src` is not float"]);
+    sandbox.load("f.csv", &["--types", "r=float,int", "--null", "lost"]).ok();
     assert_eq!(sandbox.run(&["query", "r.qdr", "r(1.5, b)"]).ok().out, "b\n7\n");
 }
 
@@ -191,7 +187,7 @@ fn cells_that_a_type_makes_one_are_both_named() {
         let (said, _) = sandbox.table("f.csv", format!("v\n{first}\n{between}{second}\n"), &[]);
         assert!(
             said.contains(&format!("\"{first}\" and \"{second}\""))
-                && said.contains("--types 'r=text'"),
+                && said.contains("--types 'r=v:text'"),
             "{said}"
         );
     }
@@ -217,7 +213,7 @@ fn each_file_has_its_own_decimal_mark_and_order_of_dates() {
     let sandbox = Sandbox::new();
     sandbox
         .write("t/a.csv", "x;day\n2,5;13/02/2024\n")
-        .write("t/b.csv", "x;day\n1.234;02/14/2024\n");
+        .write("t/b.csv", "x,day\n1.234,02/14/2024\n");
     assert!(sandbox.load("t", &[]).ok().err.contains("\"1.234\" was read with a decimal point"));
     assert_eq!(sandbox.answer("SELECT * FROM r"), ["1.234,2024-02-14", "2.5,2024-02-13"]);
     sandbox
@@ -228,4 +224,87 @@ fn each_file_has_its_own_decimal_mark_and_order_of_dates() {
         .write("t/b.csv", "x;day\n1,234;13/01/2024\n")
         .load("t", &[])
         .fails_with(&["b.csv, line 2", "--decimal"]);
+}
+
+#[test]
+fn text_that_is_not_utf8_needs_its_encoding_named() {
+    let unmarked: Vec<u8> = "n,t\n1,a\n".encode_utf16().flat_map(u16::to_be_bytes).collect();
+    for (bytes, encoding, text) in
+        [(&b"n,t\n1,\xb3\n"[..], "windows-1250", "ł"), (&unmarked, "utf-16be", "a")]
+    {
+        assert_refused(bytes, &["--encoding"]);
+        assert_eq!(
+            rows_of(bytes, &["--encoding", encoding]),
+            [format!(r#"{{"n":1,"t":"{text}"}}"#)]
+        );
+    }
+    assert_eq!(rows_of("\u{feff}n,t\n1,é\n", &["--encoding", "latin-1"]), [r#"{"n":1,"t":"é"}"#]);
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("f.csv", b"n,t\n1,\x81\n")
+        .load("f.csv", &["--encoding", "shift_jis"])
+        .fails_with(&["line 2", "Shift_JIS"]);
+}
+
+#[test]
+fn years_and_dates_can_name_columns() {
+    for (text, expected) in [
+        ("land,2019,2020\nA,1,2\n", r#"{"land":"A","2019":1,"2020":2}"#),
+        ("land,1990,2000\nA,0.5,2\n", r#"{"land":"A","1990":0.5,"2000":2}"#),
+        (
+            "Source,Census,\n\nland,2021,2020,2019,\nA,2000,,1900,\n",
+            r#"{"land":"A","2021":2000,"2020":null,"2019":1900}"#,
+        ),
+        ("land,1/22/20\nA,1\n", r#"{"land":"A","1/22/20":1}"#),
+        ("Ann,1901,1980\nBob,1920,1999\n", r#"{"c0":"Ann","c1":1901,"c2":1980}"#),
+        ("2000 2001\n5 6\n", r#"{"c0":2000,"c1":2001}"#),
+    ] {
+        assert_eq!(rows_of(text, &[])[0], expected);
+    }
+}
+
+#[test]
+fn a_header_may_be_written_as_a_comment() {
+    for text in ["# a b\n1 x\n", "% run 7\n# a,b\n1,x\n", "# by me, today\na,b\n1,x\n"] {
+        assert_eq!(rows_of(text, &["--header"]), [r#"{"a":1,"b":"x"}"#], "{text}");
+    }
+    for text in ["# a,b\nw,x\n", "# by me, today\na,b\nw,x\n"] {
+        assert_eq!(rows_of(text, &["--header"]), [r#"{"a":"w","b":"x"}"#], "{text}");
+    }
+}
+
+#[test]
+fn a_delimiter_may_have_several_characters() {
+    let expected = [r#"{"c0":1,"c1":"Up: a, b|c","c2":5}"#, r#"{"c0":2,"c1":null,"c2":6}"#];
+    assert_eq!(rows_of("1::Up: a, b|c::5\n2::::6\n", &[]), expected);
+    for mark in ["||", " - ", "¦"] {
+        let text = format!("1{mark}\"Up: a, b|c\"{mark}5\n2{mark}{mark}6\n");
+        assert_eq!(rows_of(text, &["--delimiter", mark]), expected);
+    }
+    assert_eq!(rows_of("ip\nfe80::1\nfe80::2\n", &[])[0], r#"{"ip":"fe80::1"}"#);
+}
+
+#[test]
+fn short_rows_are_padded_when_asked_for() {
+    let (sandbox, pad) = (Sandbox::new(), &["--pad-short-rows"]);
+    assert_refused("a,b,c\n1,2\n3\n", &["line 2", "--pad-short-rows"]);
+    assert_eq!(sandbox.table("f.csv", "a,b,c\n1,2\n3\n", pad).1, ["1,2,", "3,,"]);
+    assert_eq!(sandbox.table("f.csv", "1,2\n3,4,5\n", pad).1, ["1,2,", "3,4,5"]);
+    sandbox.write("f.csv", "a,b\n1,2,3\n").load("f.csv", pad).fails_with(&["found 3"]);
+}
+
+#[test]
+fn headers_match_in_any_case_and_never_by_place() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("t/a.csv", "x,Öl\n1,2\n")
+        .write("t/b.csv", "öL,X\n4,3\n")
+        .write("t/c.csv", "5,6\n");
+    sandbox.load("t", &[]).ok();
+    assert_eq!(sandbox.answer("SELECT * FROM r"), ["1,2", "3,4", "5,6"]);
+    sandbox.write("t/b.csv", "u,v\n4,3\n").load("t", &[]).fails_with(&[
+        "b.csv",
+        "`x`",
+        "--no-header",
+    ]);
 }

@@ -1,5 +1,7 @@
 //! Cutting text into blocks of whole rows, and sharing the blocks between threads.
 
+use std::ops::Range;
+
 use parking_lot::Mutex;
 
 use super::{Origin, Text};
@@ -54,6 +56,8 @@ pub struct Blocks<'r> {
     rest: String,
     line: u64,
     size: usize,
+    /// The most bytes of text that are still to be read.
+    left: usize,
 }
 
 impl<'r> Blocks<'r> {
@@ -69,7 +73,14 @@ impl<'r> Blocks<'r> {
         size: usize,
     ) -> Result<Self, IngestError> {
         let text = origin.open().and_then(|bytes| Text::new(bytes, encoding)).at(origin.label())?;
-        Ok(Self { label: origin.label(), text, rest: String::new(), line: 1, size })
+        Ok(Self {
+            label: origin.label(),
+            text,
+            rest: String::new(),
+            line: 1,
+            size,
+            left: usize::MAX,
+        })
     }
 
     /// The number of the line that the next block starts on.
@@ -77,21 +88,35 @@ impl<'r> Blocks<'r> {
         self.line
     }
 
-    pub fn text(&self) -> &Text<'r> {
-        &self.text
+    /// The same text, but only these `bytes` of it.
+    pub fn within(mut self, bytes: Range<usize>) -> Result<Self, IngestError> {
+        self.left = bytes.end;
+        self.skip(bytes.start).map(|()| self)
     }
 
     /// Passes over `bytes` of text.
-    pub fn skip(&mut self, bytes: usize) -> Result<(), IngestError> {
-        while self.rest.len() < bytes && self.read()? {}
-        let bytes = self.rest.floor_char_boundary(bytes);
-        self.line += count_lines(&self.rest[..bytes]);
-        self.rest.drain(..bytes);
-        Ok(())
+    pub fn skip(&mut self, mut bytes: usize) -> Result<(), IngestError> {
+        loop {
+            // A CR waits for the LF that may follow it.
+            let ready = self.rest.strip_suffix('\r').filter(|_| bytes > self.rest.len());
+            let len = ready.map_or(self.rest.floor_char_boundary(bytes), str::len);
+            self.line += count_lines(&self.rest[..len]);
+            self.rest.drain(..len);
+            bytes -= len;
+            if bytes == 0 || bytes < self.rest.len() || !self.read()? {
+                return Ok(());
+            }
+        }
     }
 
     fn read(&mut self) -> Result<bool, IngestError> {
+        if self.left == 0 {
+            return Ok(false);
+        }
+        let before = self.rest.len();
         let more = self.text.read_into(&mut self.rest);
+        self.rest.truncate(self.rest.floor_char_boundary(before.saturating_add(self.left)));
+        self.left -= self.rest.len() - before;
         more.map_err(|error| {
             IngestError::at_line(self.label, self.line + count_lines(&self.rest), error)
         })

@@ -81,7 +81,7 @@ impl Origin {
             file_name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
             folder: std::path::absolute(path)
                 .ok()
-                .and_then(|own| own.parent()?.canonicalize().ok()),
+                .and_then(|whole| whole.parent()?.canonicalize().ok()),
             ..origin
         })
     }
@@ -187,7 +187,7 @@ impl Origin {
         Ok(start)
     }
 
-    fn is_compressed(&self) -> Result<bool, IngestError> {
+    pub fn is_compressed(&self) -> Result<bool, IngestError> {
         let start = self.raw().and_then(|raw| start_of(raw, Compression::MAGIC_BYTES));
         Ok(Compression::of(&start.at(&self.label)?).is_some())
     }
@@ -211,18 +211,22 @@ impl Origin {
         }
     }
 
+    /// The path of a file on disk that has the contents as they are.
+    pub fn plain_path(&self) -> Result<Option<&Path>, IngestError> {
+        match &self.backing {
+            Backing::File { path, .. } if !self.is_compressed()? => Ok(Some(path)),
+            _ => Ok(None),
+        }
+    }
+
     /// The contents, mapped.
     pub fn image(&self, load: &Load<'_>) -> Result<Image, IngestError> {
-        match &self.backing {
-            Backing::File { path, .. } if !self.is_compressed()? => {
-                File::open(path).and_then(|file| Image::map(&file)).at(&self.label)
-            }
-            _ => {
-                let mut file = load.settings.space.folder.create()?;
-                self.copy_to(&mut file)?;
-                Image::map_owned(file).at(&self.label)
-            }
+        if let Some(path) = self.plain_path()? {
+            return File::open(path).and_then(|file| Image::map(&file)).at(&self.label);
         }
+        let mut file = load.settings.space.folder.create()?;
+        self.copy_to(&mut file)?;
+        Image::map_owned(file).at(&self.label)
     }
 }
 

@@ -2,9 +2,13 @@
 
 use quadrille_format::page::MAGIC;
 
+use super::extract::Extracts;
 use super::parquet::Parquet;
 use super::source::Source;
-use super::{arrow, database, delimited, dimacs, json, matrix_market, metis, rdf};
+use super::{
+    arrow, database, delimited, dimacs, graphml, json, matrix_market, metis, rdf, sniff, sqlite,
+    workbook,
+};
 use crate::bytes::{Origin, Text, ending};
 use crate::error::At;
 use crate::load::Load;
@@ -14,6 +18,40 @@ use crate::{Format, IngestError};
 /// The bytes at the start of a file by which its format is told.
 const SNIFFED_BYTES: u64 = 4096;
 
+const SQL_DUMP: &str =
+    "this is a SQL dump; restore it, and load its tables from SQLite, Parquet or CSV";
+
+/// What a file is.
+pub enum Detected {
+    Database,
+    Table(Format),
+    Tables(Container),
+}
+
+/// A format whose files hold several tables.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Container {
+    Workbook,
+    Sqlite,
+    GraphMl,
+}
+
+impl Container {
+    /// The tables of a file; only the one that is `wanted`, if it has that.
+    pub fn extract(
+        self,
+        origin: &Origin,
+        load: &Load<'_>,
+        wanted: Option<&str>,
+    ) -> Result<Extracts, IngestError> {
+        match self {
+            Self::Workbook => workbook::extract(origin, load, wanted),
+            Self::Sqlite => sqlite::extract(origin, load, wanted),
+            Self::GraphMl => graphml::extract(origin, load, wanted),
+        }
+    }
+}
+
 /// Opens `part`. If it is to be `thorough`, a format judges the whole file and not only its start.
 pub fn open<'a>(
     part: &'a Part,
@@ -22,6 +60,7 @@ pub fn open<'a>(
 ) -> Result<Box<dyn Source + 'a>, IngestError> {
     let (origin, format) = match &part.contents {
         Contents::File(origin, format) => (origin, *format),
+        Contents::Extract { table, .. } => return Ok(Box::new(&**table)),
         Contents::Stored { store, record, .. } => {
             return Ok(Box::new(database::Stored::new(store, record, &part.scope)));
         }
@@ -31,7 +70,10 @@ pub fn open<'a>(
             Box::new(delimited::Delimited::open(origin, load, load.options, thorough)?)
         }
         Format::Facts => Box::new(delimited::open_facts(origin, load)?),
-        Format::JsonLines => Box::new(json::Json::open(origin, load, thorough)?),
+        Format::JsonLines | Format::Json => {
+            Box::new(json::Json::open(origin, format, load, thorough)?)
+        }
+        Format::GraphMl => unreachable!("its tables are extracted as it is detected"),
         Format::MatrixMarket => Box::new(matrix_market::Matrix::open(origin, load)?),
         Format::Dimacs => Box::new(dimacs::Dimacs::open(origin, load)?),
         Format::Metis => Box::new(metis::Metis::open(origin, load)?),
@@ -53,7 +95,9 @@ pub fn by_name(file_name: &str) -> Option<Format> {
             Format::Delimited
         }
         "facts" => Format::Facts,
-        "jsonl" | "ndjson" | "json" => Format::JsonLines,
+        "jsonl" | "ndjson" => Format::JsonLines,
+        "json" | "geojson" => Format::Json,
+        "graphml" => Format::GraphMl,
         "mtx" => Format::MatrixMarket,
         "gr" | "col" | "clq" | "dimacs" => Format::Dimacs,
         "graph" | "metis" => Format::Metis,
@@ -69,19 +113,27 @@ pub fn by_name(file_name: &str) -> Option<Format> {
     })
 }
 
-/// The format of a file, by its first bytes, its name, or its first line. `None` for a database.
-pub fn detect(origin: &Origin, load: &Load<'_>) -> Result<Option<Format>, IngestError> {
+/// Whether a file's name is that of a workbook or of SQLite. What it is, only its bytes say.
+pub fn is_container_name(file_name: &str) -> bool {
+    let known = ["xlsx", "xlsm", "xlsb", "xls", "ods", "sqlite", "sqlite3"];
+    ending(file_name).is_some_and(|ending| known.contains(&&*ending))
+}
+
+/// What a file is, by its first bytes, its name, or its first lines. Zip archives have been
+/// unpacked by now, so one that is left is a document.
+pub fn detect(origin: &Origin, load: &Load<'_>) -> Result<Detected, IngestError> {
     let start = origin.start(SNIFFED_BYTES).at(origin.label())?;
     let refuse = |problem: &str| Err(IngestError::at(origin.label(), problem));
-    match &start[..] {
-        _ if start.starts_with(&MAGIC) => return Ok(None),
-        [b'P', b'A', b'R', b'1', 0x15, ..] => return Ok(Some(Format::Parquet)),
-        [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] | [0xff, 0xff, 0xff, 0xff, ..] => {
-            return Ok(Some(Format::Arrow));
+    let format = match &start[..] {
+        _ if start.starts_with(&MAGIC) => return Ok(Detected::Database),
+        _ if start.starts_with(sqlite::MAGIC) => return Ok(Detected::Tables(Container::Sqlite)),
+        _ if start.starts_with(workbook::OLD_MAGIC) || start.starts_with(b"PK\x03\x04") => {
+            return Ok(Detected::Tables(Container::Workbook));
         }
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            return refuse("this is a spreadsheet or a document; save it as CSV");
-        }
+        [b'P', b'A', b'R', b'1', 0x15, ..] => Format::Parquet,
+        [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] | [0xff, 0xff, 0xff, 0xff, ..] => Format::Arrow,
+        [b'P', b'G', b'D', b'M', b'P', 1, ..] => return refuse(SQL_DUMP),
+        [b'%', b'P', b'D', b'F', b'-', ..] => return refuse("this is a PDF document, not a table"),
         [b'7', b'z', 0xbc, 0xaf, ..] | [b'R', b'a', b'r', b'!', 0x1a, ..] => {
             return refuse("7z and RAR archives are not supported; unpack it, or use zip or tar");
         }
@@ -90,30 +142,62 @@ pub fn detect(origin: &Origin, load: &Load<'_>) -> Result<Option<Format>, Ingest
                 "the old formats of lz4 and LZMA are not supported; decompress it first",
             );
         }
-        _ if load.options.format.is_some() => return Ok(load.options.format),
-        _ => {}
-    }
-    let mut text = String::new();
-    drop(Text::new(Box::new(&start[..]), None).and_then(|mut reader| reader.read_into(&mut text)));
+        _ if let Some(given) = load.options.format => given,
+        _ => {
+            let mut text = String::new();
+            let reader = Text::new(Box::new(&start[..]), load.options.encoding.as_deref());
+            // Reading the file will report what is wrong with it.
+            drop(reader.and_then(|mut reader| reader.read_into(&mut text)));
+            of_text(origin, &text, load).at(origin.label())?
+        }
+    };
+    Ok(match format {
+        Format::GraphMl => Detected::Tables(Container::GraphMl),
+        format => Detected::Table(format),
+    })
+}
+
+/// The format of a file that starts with `text`, or why it cannot be loaded.
+fn of_text(origin: &Origin, text: &str, load: &Load<'_>) -> Result<Format, String> {
+    let ending = ending(origin.file_name()).unwrap_or_default();
     // Several of these endings are also used for other things.
-    Ok(Some(match by_name(origin.file_name()) {
-        _ if matrix_market::has_banner(&text) => Format::MatrixMarket,
+    let format = match by_name(origin.file_name()) {
+        _ if matrix_market::has_banner(text) => Format::MatrixMarket,
         None | Some(Format::Delimited | Format::Dimacs | Format::Metis)
-            if dimacs::has_problem(&text) =>
+            if dimacs::has_problem(text) =>
         {
             Format::Dimacs
         }
-        Some(Format::Dimacs) if !dimacs::has_comment(&text) => by_content(&text),
-        Some(Format::Metis) if !metis::suits(origin, &text, load) => by_content(&text),
-        Some(Format::RdfXml) if !rdf::is_xml(&text) && by_content(&text).is_rdf() => {
-            by_content(&text)
-        }
-        Some(_) if ending(origin.file_name()).as_deref() == Some("json") && is_json_ld(&text) => {
-            Format::JsonLd
-        }
+        Some(Format::Dimacs) if !dimacs::has_comment(text) => by_content(text),
+        Some(Format::Metis) if !metis::suits(origin, text, load) => by_content(text),
+        Some(Format::RdfXml) if !rdf::is_xml(text) && by_content(text).is_rdf() => by_content(text),
+        Some(_) if ending == "json" && is_json_ld(text) => Format::JsonLd,
+        Some(Format::Delimited) if sniff::is_json(text) => by_content(text),
         Some(format) => format,
-        None => by_content(&text),
-    }))
+        None => by_content(text),
+    };
+    if format != Format::Delimited {
+        return Ok(format);
+    }
+    let what = match sniff::root_element(text) {
+        Some("graphml") => return Ok(Format::GraphMl),
+        Some("RDF") => return Ok(Format::RdfXml),
+        root if ["html", "htm"].contains(&&*ending) || root.is_some_and(is_of_html) => {
+            "this is HTML; save its table as CSV or as a workbook"
+        }
+        root if root.is_some() || ending == "xml" => {
+            "this is XML, of which only GraphML and RDF/XML can be loaded"
+        }
+        _ if ending == "sql" || sniff::is_sql(text) => SQL_DUMP,
+        _ => return Ok(format),
+    };
+    Err(format!("{what}. If it is delimited text after all, give --input-format csv"))
+}
+
+fn is_of_html(element: &str) -> bool {
+    ["html", "head", "body", "meta", "table", "div"]
+        .iter()
+        .any(|name| name.eq_ignore_ascii_case(element))
 }
 
 /// Whether `text` starts an object of several lines that has a context.
@@ -132,7 +216,13 @@ fn by_content(text: &str) -> Format {
         text.trim_start().strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with('{'));
     match line {
         _ if is_json_ld(text) => Format::JsonLd,
-        _ if line.starts_with("{\"") || line.starts_with("{ \"") || is_array => Format::JsonLines,
+        _ if line.starts_with("{\"")
+            || line.starts_with("{ \"")
+            || is_array
+            || sniff::is_json(text) =>
+        {
+            Format::Json
+        }
         _ if ["@prefix ", "@base ", "PREFIX ", "BASE "]
             .iter()
             .any(|start| line.starts_with(start)) =>

@@ -1,8 +1,8 @@
 //! JSON: objects whose keys are the columns, or arrays. They are one on each line, or the items of
-//! one array.
+//! one array, which an object may hold.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -12,15 +12,16 @@ use quadrille_format::text::excerpt;
 use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::json_array;
 use super::source::{Facts, MAX_FILE_COLUMNS, Source};
-use super::text::read_rest;
-use crate::IngestError;
-use crate::bytes::{Block, Blocks, Origin, ending, last_line_end};
+use super::text::{check_text, read_rest};
+use super::{json_array, json_object};
+use crate::bytes::{Block, Blocks, Origin, last_line_end};
 use crate::error::Stop;
 use crate::intake::Intake;
 use crate::load::Load;
 use crate::types::Entry;
+use crate::warnings::listed_names;
+use crate::{Format, IngestError};
 
 /// The bytes at the start of a file in which its keys are first looked for.
 const SAMPLE_BYTES: usize = 1 << 15;
@@ -76,11 +77,47 @@ fn members(line: &str) -> serde_json::Result<Members<'_>> {
     parser.end().map(|()| members)
 }
 
+/// The members of a feature of GeoJSON: its properties, and then its `id` and its `geometry`.
+/// If a property has such a name and another value, that of the feature starts with `feature_`.
+fn flattened(feature: Members<'_>) -> serde_json::Result<Members<'_>> {
+    let (mut properties, mut others) = (Vec::new(), Vec::new());
+    for (key, value) in feature {
+        match (key.as_deref(), value.get()) {
+            (Some("type"), "\"Feature\"") | (Some("properties"), "null") => {}
+            (Some("properties"), object) if object.starts_with('{') => {
+                properties.extend(members(object)?)
+            }
+            _ => others.push((key, value)),
+        }
+    }
+    let known: HashMap<_, _> =
+        properties.iter().map(|(key, value)| (key.clone(), value.get())).collect();
+    for (key, value) in others {
+        match (known.get(&key), key) {
+            (None, key) => properties.push((key, value)),
+            (Some(&same), _) if same == value.get() => {}
+            (_, key) => properties.push((key.map(|key| format!("feature_{key}").into()), value)),
+        }
+    }
+    Ok(properties)
+}
+
+/// A nested value of several lines without the spaces that lay it out.
+fn compact(json: &str) -> String {
+    let mut nesting = json_array::Nesting::default();
+    json.chars()
+        .filter(|&c| !(nesting.step(c.try_into().unwrap_or(0)) && c.is_ascii_whitespace()))
+        .collect()
+}
+
 /// A number stays as it is spelled, so that no digit is lost; a nested value stays JSON text.
 fn cell(value: &RawValue) -> serde_json::Result<Entry<'_>> {
     Ok(match value.get() {
         "null" => Entry::NULL,
         quoted if quoted.starts_with('"') => Entry::Quoted(string(quoted)?),
+        nested if nested.starts_with(['{', '[']) && nested.contains('\n') => {
+            Entry::Spelled(compact(nested).into())
+        }
         other => Entry::Spelled(other.into()),
     })
 }
@@ -97,38 +134,61 @@ fn complaint(text: &str, error: &serde_json::Error, is_item: bool) -> String {
 
 pub struct Json<'a> {
     origin: &'a Origin,
-    /// The bytes before the first item, if it is one array.
-    start: Option<usize>,
+    /// Where the items start, and where to stop reading, if they are in one array.
+    array: Option<Range<usize>>,
+    /// Whether they are the features of GeoJSON.
+    has_features: bool,
     facts: Facts,
 }
 
 impl<'a> Json<'a> {
     /// Finds the columns in the first rows or, to be `thorough`, in all of them.
-    pub fn open(origin: &'a Origin, load: &Load<'_>, thorough: bool) -> Result<Self, IngestError> {
-        let head = Blocks::new(origin, load, SAMPLE_BYTES)?.next(str::len)?;
-        let is_lines = matches!(ending(origin.file_name()).as_deref(), Some("jsonl" | "ndjson"))
-            || load.options.format.is_some();
-        let start = head.and_then(|own| json_array::start(&own.text, is_lines));
-        let mut own = Self { origin, start, facts: Facts::default() };
-        let mut blocks = own.blocks(load, SAMPLE_BYTES)?;
+    pub fn open(
+        origin: &'a Origin,
+        format: Format,
+        load: &Load<'_>,
+        thorough: bool,
+    ) -> Result<Self, IngestError> {
+        let mut blocks = Blocks::new(origin, load, SAMPLE_BYTES)?;
+        let head = blocks.next(str::len)?.map(|block| block.text).unwrap_or_default();
+        check_text(origin, &head)?;
+        let is_lines = format == Format::JsonLines;
+        let records = match head.trim_start().starts_with('{') && !is_lines {
+            true => json_object::records(origin, load)?,
+            false => None,
+        };
+        let array = records.as_ref().map(|records| records.bytes.clone());
+        let array = array.or_else(|| Some(json_array::start(&head, is_lines)?..usize::MAX));
+        let is_array = array.is_some();
+        if !is_array
+            && !is_lines
+            && head.trim_start().starts_with('[')
+            && !json_array::has_lines(&head)
+        {
+            let problem = "this JSON array holds no records, which are objects or arrays; \
+                           --input-format jsonl reads a line of values as a row";
+            return Err(IngestError::at(origin.label(), problem));
+        }
+        let has_features = records.as_ref().is_some_and(|records| records.are_features);
+        let mut json = Self { origin, array, has_features, facts: Facts::default() };
+        let mut blocks = json.blocks(load, SAMPLE_BYTES)?;
         let (mut names, mut width, mut first_error) = (Vec::<String>::new(), None, None);
         let mut known = HashSet::new();
-        while let Some(block) = blocks.next(own.whole_rows())? {
+        while let Some(block) = blocks.next(json.whole_rows())? {
             load.settings.progress.advance(0)?;
-            for row in own.rows(&block)?.0 {
+            for row in json.rows(&block)?.0 {
                 let text = &block.text[row.clone()];
                 let refusal = |problem| {
                     IngestError::at_line(origin.label(), block.line_at(row.start), problem)
                 };
-                let members = members(text).unwrap_or_else(|error| {
-                    first_error
-                        .get_or_insert_with(|| refusal(complaint(text, &error, start.is_some())));
+                let members = json.members(text).unwrap_or_else(|error| {
+                    first_error.get_or_insert_with(|| refusal(complaint(text, &error, is_array)));
                     Vec::new()
                 });
                 let is_object = |(key, value): &(Option<_>, &RawValue)| {
                     key.is_none() && value.get().starts_with('{')
                 };
-                if start.is_none() && members.len() > 1 && members.iter().all(is_object) {
+                if !is_array && members.len() > 1 && members.iter().all(is_object) {
                     return Err(refusal("this is one of several arrays of objects; write one array, or one object on each line".into()));
                 }
                 width = width
@@ -149,31 +209,44 @@ impl<'a> Json<'a> {
                 break;
             }
         }
-        let format = if start.is_some() { "a JSON array" } else { "JSON Lines" };
-        own.facts = Facts::of(format, "line", names.into_iter().map(|name| (name, None::<Kind>)));
-        own.facts.is_untyped = true;
-        match (own.facts.kinds.is_empty(), width, first_error) {
+        let format = match &records {
+            _ if has_features => "GeoJSON".into(),
+            Some(records) => format!("the array `{}` of a JSON object", records.path),
+            None => if is_array { "a JSON array" } else { "JSON Lines" }.into(),
+        };
+        json.facts = Facts::of(&format, "line", names.into_iter().map(|name| (name, None::<Kind>)));
+        (json.facts.is_untyped, json.facts.has_points) = (true, true);
+        if let Some(records) = records.filter(|records| !records.others.is_empty()) {
+            let (path, others) = (records.path, listed_names(records.others));
+            json.facts
+                .warnings
+                .push(format!("the rows are those of `{path}`; passed over {others}"));
+        }
+        match (json.facts.kinds.is_empty(), width, first_error) {
             (true, Some(width), _) => {
-                (own.facts.names, own.facts.kinds) = (None, vec![None; width])
+                (json.facts.names, json.facts.kinds) = (None, vec![None; width])
             }
             (true, None, Some(error)) => return Err(error),
             _ => {}
         }
-        Ok(own)
+        Ok(json)
     }
 
     fn blocks(&self, load: &Load<'_>, size: usize) -> Result<Blocks<'a>, IngestError> {
-        let mut blocks = Blocks::new(self.origin, load, size)?;
-        blocks.skip(self.start.unwrap_or(0)).map(|()| blocks)
+        Blocks::new(self.origin, load, size)?.within(self.array.clone().unwrap_or(0..usize::MAX))
+    }
+
+    fn members<'t>(&self, row: &'t str) -> serde_json::Result<Members<'t>> {
+        if self.has_features { flattened(members(row)?) } else { members(row) }
     }
 
     fn whole_rows(&self) -> fn(&str) -> usize {
-        if self.start.is_some() { json_array::whole_items } else { last_line_end }
+        if self.array.is_some() { json_array::whole_items } else { last_line_end }
     }
 
     /// Where the rows of a block are, and whether the file may end after them.
     fn rows(&self, block: &Block) -> Result<(Vec<Range<usize>>, bool), IngestError> {
-        if self.start.is_none() {
+        if self.array.is_none() {
             return Ok((block.lines().map(|(at, line)| at..at + line.len()).collect(), true));
         }
         json_array::items(&block.text).map_err(|(at, problem)| {
@@ -185,11 +258,13 @@ impl<'a> Json<'a> {
     fn arrange<'t>(
         &self,
         members: Members<'t>,
+        pads: bool,
         cells: &mut Vec<Option<Entry<'t>>>,
     ) -> Result<Result<(), String>, Stop> {
         cells.clear();
         cells.resize(self.facts.kinds.len(), None);
-        if self.facts.names.is_none() && members.len() != cells.len() {
+        let fits = members.len() == cells.len() || pads && members.len() < cells.len();
+        if self.facts.names.is_none() && !fits {
             return Ok(Err(format!("expected {} values, found {}", cells.len(), members.len())));
         }
         for (place, (key, value)) in members.into_iter().enumerate() {
@@ -211,7 +286,7 @@ impl<'a> Json<'a> {
                     )));
                 }
                 Ok(cell) => cells[column] = Some(cell),
-                Err(error) => return Ok(Err(complaint(value.get(), &error, self.start.is_some()))),
+                Err(error) => return Ok(Err(complaint(value.get(), &error, self.array.is_some()))),
             }
         }
         Ok(Ok(()))
@@ -226,7 +301,7 @@ impl Source for Json<'_> {
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
         let (mut blocks, may_end) = (
             self.blocks(intake.load, intake.block_bytes())?,
-            AtomicBool::new(self.start.is_none()),
+            AtomicBool::new(self.array.is_none()),
         );
         read_rest(&mut blocks, intake, self.whole_rows(), |block, rows| {
             let (mut found, mut cells) = (Vec::new(), Vec::new());
@@ -234,9 +309,9 @@ impl Source for Json<'_> {
             may_end.fetch_or(is_last, Relaxed);
             for bytes in places {
                 let (text, place) = (&block.text[bytes.clone()], (block, bytes));
-                match members(text).map_or_else(
-                    |error| Ok(Err(complaint(text, &error, self.start.is_some()))),
-                    |members| self.arrange(members, &mut found),
+                match self.members(text).map_or_else(
+                    |error| Ok(Err(complaint(text, &error, self.array.is_some()))),
+                    |members| self.arrange(members, intake.load.options.pad_short_rows, &mut found),
                 )? {
                     Ok(()) => {
                         cells.clear();

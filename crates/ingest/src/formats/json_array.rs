@@ -37,11 +37,14 @@ pub fn start(text: &str, is_said_to_be_lines: bool) -> Option<usize> {
     if is_said_to_be_lines && items.trim_start_matches(' ').starts_with('[') {
         return None;
     }
-    let is_line = text
-        .trim()
-        .split_once(['\n', '\r'])
-        .is_some_and(|own| serde_json::from_str::<IgnoredAny>(own.0).is_ok());
-    (items.trim_start().starts_with(['{', '[', ']']) && !is_line).then(|| text.len() - items.len())
+    (items.trim_start().starts_with(['{', '[', ']']) && !has_lines(text))
+        .then(|| text.len() - items.len())
+}
+
+/// Whether the first line of `text` is a whole value, and more follow.
+pub fn has_lines(text: &str) -> bool {
+    let first = text.trim().split_once(['\n', '\r']);
+    first.is_some_and(|(line, _)| serde_json::from_str::<IgnoredAny>(line).is_ok())
 }
 
 /// The places in `text`, which starts at an item, of the commas between items and of the array's end.
@@ -52,7 +55,7 @@ fn marks(text: &str) -> impl Iterator<Item = usize> {
         let is_mark = |&(_, byte): &(usize, u8)| {
             nesting.step(byte) && (nesting.depth < 0 || nesting.depth == 0 && byte == b',')
         };
-        is_open.then(|| bytes.find(is_mark))?.map(|own| own.0)
+        is_open.then(|| bytes.find(is_mark))?.map(|mark| mark.0)
     })
 }
 

@@ -43,14 +43,14 @@ fn after_banner(text: &str) -> Option<&str> {
     const WORD: &str = "MatrixMarket";
     let rest = text.trim_start().strip_prefix('%')?.trim_start_matches(['%', ' ']);
     rest.split_at_checked(WORD.len())
-        .filter(|own| own.0.eq_ignore_ascii_case(WORD))
-        .map(|own| own.1)
+        .filter(|halves| halves.0.eq_ignore_ascii_case(WORD))
+        .map(|halves| halves.1)
 }
 
 pub fn has_banner(text: &str) -> bool {
     after_banner(text).is_some_and(|rest| {
         text.starts_with("%%")
-            || rest.trim_start().get(..6).is_some_and(|own| own.eq_ignore_ascii_case("matrix"))
+            || rest.trim_start().get(..6).is_some_and(|word| word.eq_ignore_ascii_case("matrix"))
     })
 }
 
@@ -152,7 +152,7 @@ impl<'a> Matrix<'a> {
         line: &str,
         place: &impl Place,
         position: &mut Position,
-        [height, width, _]: [i64; 3],
+        ([height, width, _], is_declared): ([i64; 3], [bool; 2]),
         rows: &mut Rows<'_, '_>,
     ) -> Result<(), Stop> {
         position.entries += 1;
@@ -162,15 +162,21 @@ impl<'a> Matrix<'a> {
             .last
             .or_else(|| Some((words.next()?.parse().ok()?, words.next()?.parse().ok()?)));
         let values: Vec<&str> = words.take(3).collect();
-        let is_number = |(word, kind): (&&str, &Option<Kind>)| {
-            if *kind == Some(Type::Int.into()) {
-                word.parse::<i64>().is_ok()
+        // The banner gives the type, so a real is the nearest float, unless another type is declared.
+        let number = |((word, kind), is_declared): ((&str, &Option<Kind>), bool)| {
+            let value = match kind.map(|kind| kind.base) {
+                Some(Type::Int) => Value::Int(word.parse().ok()?),
+                _ => Value::Float(word.parse().ok()?),
+            };
+            Some(if is_declared {
+                Entry::Spelled(word.to_owned().into())
             } else {
-                word.parse::<f64>().is_ok()
-            }
+                Entry::Value(value)
+            })
         };
-        let sound = values.len() + 2 == self.facts.kinds.len()
-            && values.iter().zip(&self.facts.kinds[2..]).all(is_number);
+        let typed = values.iter().copied().zip(&self.facts.kinds[2..]).zip(is_declared);
+        let numbers: Vec<Entry<'_>> = typed.map_while(number).collect();
+        let sound = values.len() + 2 == self.facts.kinds.len() && numbers.len() == values.len();
         let Some((row, column)) = index.filter(|_| sound) else {
             return rows.bad(
                 place,
@@ -185,9 +191,7 @@ impl<'a> Matrix<'a> {
                 .bad(place, &format!("the entry lies outside the {height} by {width} matrix"));
         }
         let mut cells = vec![Entry::Value(Value::Int(row)), Entry::Value(Value::Int(column))];
-        cells.extend(
-            values.iter().map(|value| Entry::Spelled(value.trim_start_matches('+').into())),
-        );
+        cells.extend(numbers);
         rows.push(&cells, place)?;
         if self.symmetry == Symmetry::General || row == column {
             return Ok(());
@@ -199,10 +203,16 @@ impl<'a> Matrix<'a> {
             _ => cells.len(),
         };
         for cell in cells.iter_mut().skip(negated) {
-            let text = cell.text();
-            *cell = Entry::Spelled(
-                text.strip_prefix('-').map_or_else(|| format!("-{text}"), str::to_owned).into(),
-            );
+            *cell = match &*cell {
+                Entry::Value(Value::Float(real)) => Entry::Value(Value::Float(-real)),
+                other => {
+                    let text = other.text();
+                    let negative = || format!("-{}", text.trim_start_matches('+'));
+                    Entry::Spelled(
+                        text.strip_prefix('-').map_or_else(negative, str::to_owned).into(),
+                    )
+                }
+            };
         }
         rows.push(&cells, place)
     }
@@ -211,12 +221,19 @@ impl<'a> Matrix<'a> {
         &self,
         block: &Block,
         position: &mut Position,
+        is_declared: [bool; 2],
         rows: &mut Rows<'_, '_>,
     ) -> Result<(), Stop> {
         for (offset, line) in block.lines().filter(|(_, line)| !line.trim_start().starts_with('%'))
         {
             if let Some(size) = position.size {
-                self.entry(line, &(block, offset..offset + line.len()), position, size, rows)?;
+                self.entry(
+                    line,
+                    &(block, offset..offset + line.len()),
+                    position,
+                    (size, is_declared),
+                    rows,
+                )?;
             } else {
                 let problem = || {
                     IngestError::at_line(
@@ -243,9 +260,9 @@ impl Source for Matrix<'_> {
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
         let mut blocks = Blocks::new(self.origin, intake.load, intake.block_bytes())?;
         let mut position = Position::default();
-        let mut line = 1;
+        let (mut line, is_declared) = (1, [2, 3].map(|place| intake.is_declared(place)));
         while let Some(block) = blocks.next(last_line_end)? {
-            intake.take(|rows| self.parse(&block, &mut position, rows))?;
+            intake.take(|rows| self.parse(&block, &mut position, is_declared, rows))?;
             line = block.line_at(block.text.trim_end().len());
         }
         let problem = match position.size {

@@ -9,7 +9,7 @@ use crate::intake::Intake;
 pub const MAX_FILE_COLUMNS: usize = 1 << 14;
 
 /// What a file says of itself before its rows are read.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Facts {
     /// The names of its columns, if it has any.
     pub names: Option<Vec<String>>,
@@ -17,6 +17,10 @@ pub struct Facts {
     pub kinds: Vec<Option<Kind>>,
     /// Whether it does not declare its types, so that two spellings of a value may be meant to differ.
     pub is_untyped: bool,
+    /// Whether it is written as is usual where numbers have decimal commas.
+    pub suggests_commas: bool,
+    /// Whether its format prescribes a decimal point, whatever the options say of other files.
+    pub has_points: bool,
     /// The layout that suits it, unless that is the default.
     pub layout: Option<String>,
     /// What its rows are counted in.

@@ -1,8 +1,12 @@
 //! Reading a format that is made of text, in blocks on all threads.
 
+use crate::IngestError;
 use crate::bytes::{Block, Blocks, Origin, share};
 use crate::error::Stop;
 use crate::intake::{Intake, Rows};
+
+/// With more than one zero in this many bytes, a file is not text.
+const BYTES_PER_ZERO: usize = 100;
 
 /// Reads a whole file. `whole_rows` says where a block may end.
 pub fn read_blocks(
@@ -26,16 +30,18 @@ pub fn read_rest(
         intake.threads(),
         || blocks.next(&whole_rows),
         |block| intake.take(|rows| parse(&block, rows)),
-    )?;
-    warn_of_encoding(blocks, intake);
-    Ok(())
+    )
 }
 
-/// Warns if the encoding of the `blocks` was guessed.
-pub fn warn_of_encoding(blocks: &Blocks<'_>, intake: &Intake<'_>) {
-    if let Some((encoding, true)) = blocks.text().encoding() {
-        intake.warn(&format!(
-            "it is not UTF-8, and was read as {encoding}; name another encoding with --encoding"
-        ));
+/// Refuses the start of a file if it has so many zeros that it is no text.
+pub fn check_text(origin: &Origin, start: &str) -> Result<(), IngestError> {
+    if start.matches('\0').count() * BYTES_PER_ZERO <= start.len() {
+        return Ok(());
     }
+    let problem = "this is binary data, not text; if it is text, name its encoding with \
+                   --encoding, such as utf-16le";
+    Err(IngestError::at(origin.label(), problem))
 }
+
+/// No encoding is guessed, so there is nothing to warn of.
+pub fn warn_of_encoding(_: &Blocks<'_>, _: &Intake<'_>) {}

@@ -1,33 +1,30 @@
 //! Dates and times as people write them.
 
-use quadrille_format::calendar::{self, NANOS_PER_DAY, NANOS_PER_MICRO, digits};
+use jiff::civil::Time;
+use jiff::fmt::strtime;
+use quadrille_format::calendar::{self, NANOS_PER_MICRO, digits};
 
 use crate::DateOrder;
-
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
 
 /// The longest spelling of a timestamp, with room to spare.
 const MAX_LEN: usize = 64;
 
 fn month_named(name: &str) -> Option<u32> {
-    let starts = |month: &&str| {
-        name.len() >= 3
-            && month.get(..name.len()).is_some_and(|start| start.eq_ignore_ascii_case(name))
+    let (format, name) = match name.len() {
+        _ if !name.starts_with(|c: char| c.is_ascii_alphabetic()) => return None,
+        3 => ("%b", name),
+        _ if name.eq_ignore_ascii_case("sept") => ("%b", &name[..3]),
+        _ => ("%B", name),
     };
-    MONTHS.iter().position(starts).map(|place| place as u32 + 1)
+    strtime::parse(format, name).ok()?.month().map(|month| month as u32)
+}
+
+/// A year of four digits, or one of two, which is from 1969 to 2068 as POSIX has it.
+fn year(text: &str) -> Option<i32> {
+    match digits(text, 2..=4)? {
+        year if text.len() == 4 => Some(year as i32),
+        _ => strtime::parse("%y", text).ok()?.year().map(i32::from),
+    }
 }
 
 /// Whether `text` starts as `2024-02-29` does, or is infinite.
@@ -36,16 +33,44 @@ pub fn is_iso(text: &str) -> bool {
         || calendar::parse_infinity(text).is_some()
 }
 
-/// Reads `2024-02-29`, `29 Feb 2024`, `Feb 29, 2024` and, given an order, `29/02/2024`.
-/// The year always has four digits, since two would need a guess at the century.
-/// Only a `declared` date may have more, or a sign, since many codes look like that.
-pub fn date(text: &str, order: Option<DateOrder>, declared: bool) -> Option<i32> {
-    let unusual =
-        || if declared { calendar::parse_date(text) } else { calendar::parse_infinity(text) };
-    usual_date(text, order).or_else(unusual)
+/// Whether `text` starts with a date such as `24-02-29`, which may have its year first or last.
+pub fn may_start_with_short_year(text: &str) -> bool {
+    matches!(
+        text.as_bytes(),
+        [_, _, b'-', b'0' | b'1', _, b'-', _, _]
+            | [_, _, b'-', b'0' | b'1', _, b'-', _, _, b' ' | b'T', ..]
+    ) && timestamp(text, Some(DateOrder::YearFirst), false).is_some()
 }
 
-fn usual_date(text: &str, order: Option<DateOrder>) -> Option<i32> {
+/// Whether a date or a timestamp has a year of two digits.
+pub fn has_short_year(text: &str) -> bool {
+    let numbers = text.split(|c: char| !c.is_ascii_digit()).filter(|part| !part.is_empty());
+    numbers.take(3).map(str::len).max().is_some_and(|longest| longest < 4)
+}
+
+/// The end of a message that says that `text` is no date: the limit, if its year is beyond that.
+pub fn broken_limit(text: &str) -> &'static str {
+    let text = text.trim();
+    let year = text.trim_start_matches('-').split_once('-').map_or("", |parts| parts.0);
+    let new_year = &format!("{}{year}-01-01", if text.starts_with('-') { "-" } else { "" });
+    let is_far = year.len() > 5
+        && year.bytes().all(|byte| byte.is_ascii_digit())
+        && calendar::parse_date(new_year).is_none();
+    if is_far { " (the limit is 292,000 years either side of 1970)" } else { "" }
+}
+
+/// Reads `2024-02-29`, `29 Feb 2024`, `Feb 29, 24` and, given an order, `29/02/2024` or `2/29/24`.
+/// Only a `declared` date may have a longer year, or a sign, since many codes look like that.
+pub fn date(text: &str, order: Option<DateOrder>, declared: bool) -> Option<i32> {
+    if let [b'0'..=b'9', _, _, _, b'-', b'0' | b'1', _, b'-', _, _] = text.as_bytes() {
+        return calendar::parse_date(text);
+    }
+    let unusual =
+        || if declared { calendar::parse_date(text) } else { calendar::parse_infinity(text) };
+    usual_date(text, order, declared).or_else(unusual)
+}
+
+fn usual_date(text: &str, order: Option<DateOrder>, declared: bool) -> Option<i32> {
     let mut parts = text
         .get(..MAX_LEN)
         .unwrap_or(text)
@@ -56,13 +81,14 @@ fn usual_date(text: &str, order: Option<DateOrder>) -> Option<i32> {
     else {
         return None;
     };
-    let year = |part| digits(part, 4..=4).map(|year| year as i32);
     let short = |part| digits(part, 1..=2);
     // Bare numbers need one separator throughout, or lists and sizes would pass for dates.
     let separated = ['-', '/', '.'].into_iter().any(|mark| {
         text.matches(mark).count() == 2
             && text.len() == first.len() + second.len() + third.len() + 2
     });
+    // `1.2.10` is more likely a version, and `1-2-10` a score.
+    let is_code = || third.len() == 2 && text.len() < 8 && !text.contains('/') && !declared;
     match (month_named(first), month_named(second)) {
         _ if !text.starts_with(first) || !text.ends_with(third) => None,
         (Some(month), _) => calendar::days(year(third)?, month, short(second)?),
@@ -70,34 +96,46 @@ fn usual_date(text: &str, order: Option<DateOrder>) -> Option<i32> {
         (_, Some(month)) => calendar::days(year(third)?, month, short(first)?),
         _ if !separated => None,
         _ if first.len() == 4 => calendar::days(year(first)?, short(second)?, short(third)?),
-        _ if order? == DateOrder::DayFirst => {
-            calendar::days(year(third)?, short(second)?, short(first)?)
-        }
-        _ => calendar::days(year(third)?, short(first)?, short(second)?),
+        _ if is_code() => None,
+        _ => match order? {
+            DateOrder::DayFirst => calendar::days(year(third)?, short(second)?, short(first)?),
+            DateOrder::MonthFirst => calendar::days(year(third)?, short(first)?, short(second)?),
+            DateOrder::YearFirst => calendar::days(year(first)?, short(second)?, short(third)?),
+        },
     }
 }
 
+/// Reads a time that ends in `AM` or `PM`, as nanoseconds.
+fn twelve_hour_time(text: &str) -> Option<i128> {
+    if !text.ends_with(['M', 'm']) {
+        return None;
+    }
+    let mut formats = ["%I:%M %p", "%I:%M:%S%.f %p"].into_iter();
+    let time = formats.find_map(|format| Time::strptime(format, text).ok())?;
+    Some(time.duration_since(Time::midnight()).as_nanos())
+}
+
+/// Reads `13:45:10` or `1:45 PM`. Unless it is `declared`, `13:45` may as well be minutes and
+/// seconds, a score or a verse.
+pub fn time(text: &str, declared: bool) -> Option<i64> {
+    let is_clock = declared || text.bytes().filter(|&byte| byte == b':').count() == 2;
+    let twelve_hour = twelve_hour_time(text).map(|nanos| nanos as i64);
+    twelve_hour.or_else(|| is_clock.then(|| calendar::parse_time_of_day(text))?)
+}
+
 /// Reads a date, alone or followed by a time; the time may end in `AM` or `PM`, or have an offset.
-pub fn timestamp(text: &str, order: Option<DateOrder>, declared: bool) -> Option<i128> {
+/// Returns nanoseconds, and whether it had an offset.
+pub fn timestamp(text: &str, order: Option<DateOrder>, declared: bool) -> Option<(i128, bool)> {
     let midnight = |text| {
         Some(i128::from(calendar::midnight(date(text, order, declared)?)?) * NANOS_PER_MICRO)
     };
-    let Some(colon) = text.find(':') else { return midnight(text) };
+    let Some(colon) = text.find(':') else { return Some((midnight(text)?, false)) };
     let start = text[..colon].rfind([' ', 'T'])?;
     let day = midnight(text[..start].trim_end_matches([',', ' ']))?;
     let clock = &text[start + 1..];
-    let half = [("AM", 0), ("PM", 1), ("am", 0), ("pm", 1)]
-        .into_iter()
-        .find_map(|(mark, half)| Some((clock.strip_suffix(mark)?, half)));
-    let time = match half {
-        Some((clock, half)) => {
-            let time = calendar::parse_time(clock.trim_end())?;
-            let hour = NANOS_PER_DAY / 24;
-            (hour..13 * hour).contains(&time).then_some(time % (12 * hour) + half * 12 * hour)?
-        }
-        None => calendar::parse_time(clock)?,
-    };
-    Some(day + time).filter(|nanos| nanos.abs() < calendar::INFINITE_NANOS)
+    let nanos = day + twelve_hour_time(clock).or_else(|| calendar::parse_time(clock))?;
+    let has_offset = clock.bytes().any(|byte| matches!(byte, b'+' | b'-' | b'Z' | b'U'));
+    (nanos.abs() < calendar::INFINITE_NANOS).then_some((nanos, has_offset))
 }
 
 #[cfg(test)]
@@ -110,24 +148,25 @@ mod tests {
             "1970-02-01",
             "1970/2/1",
             "1 Feb 1970",
-            "01-FEB-1970",
+            "01-FEB-70",
             "February 1, 1970",
             "1. February 1970",
         ] {
-            assert_eq!(usual_date(text, None), Some(31), "{text}");
+            assert_eq!(date(text, None, false), Some(31), "{text}");
         }
-        assert_eq!(usual_date("01.02.1970", None), None);
-        assert_eq!(usual_date("01.02.1970", Some(DateOrder::DayFirst)), Some(31));
-        assert_eq!(usual_date("01/02/1970", Some(DateOrder::MonthFirst)), Some(1));
-        for text in ["1970 2 1", "1/2/70", "1970-02-01-", "1970-02/01"] {
-            assert_eq!(usual_date(text, Some(DateOrder::DayFirst)), None, "{text}");
+        assert_eq!(date("01.02.1970", None, false), None);
+        assert_eq!(date("01.02.70", Some(DateOrder::DayFirst), false), Some(31));
+        assert_eq!(date("01/02/1970", Some(DateOrder::MonthFirst), false), Some(1));
+        for text in ["1970 2 1", "1.2.70", "1/2/970", "1970-02-01-", "1970-02/01"] {
+            assert_eq!(date(text, Some(DateOrder::DayFirst), false), None, "{text}");
         }
     }
 
     #[test]
     fn twelve_hour_clocks_wrap_at_noon_and_midnight() {
-        assert_eq!(timestamp("1 Jan 1970 12:01 AM", None, false), Some(60_000_000_000));
-        assert_eq!(timestamp("Jan 1, 1970, 1:00 PM", None, false), Some(13 * 3_600_000_000_000));
-        assert_eq!(timestamp("1970-01-01 13:00 PM", None, false), None);
+        let read = |text| timestamp(text, None, false).map(|(nanos, _)| nanos);
+        assert_eq!(read("1 Jan 1970 12:01 AM"), Some(60_000_000_000));
+        assert_eq!(read("Jan 1, 1970, 1:00:00pm"), Some(13 * 3_600_000_000_000));
+        assert_eq!(read("1970-01-01 13:00 PM"), None);
     }
 }

@@ -2,23 +2,18 @@
 
 use quadrille_format::decimal::MAX_DIGITS;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Kind, Subtype, Type, Value, calendar};
+use quadrille_format::{Kind, Type, Value};
 
+use super::dates;
+use super::nulls::is_null_marker;
 use super::numbers::{self, Style};
 use super::reading::{Entry, Reading, Spelling};
-use crate::{DateOrder, ReadOptions};
+use super::signs::{Example, Signs};
+use super::units::Unit;
+use crate::DateOrder;
 
 /// A reading is no longer tried once it has failed this often and for most cells.
 const HOPELESS: u64 = 64;
-
-/// A cell and where it is.
-#[derive(Clone, Debug)]
-pub struct Example {
-    /// Orders examples by their place in the input.
-    pub order: (usize, u64),
-    pub place: String,
-    pub text: String,
-}
 
 /// How one reading has fared.
 #[derive(Clone, Debug)]
@@ -27,6 +22,8 @@ struct Trial {
     passed: u64,
     failed: u64,
     first_failure: Option<Example>,
+    /// Whether it has failed for cells that differ.
+    has_other_failures: bool,
     /// Of the decimals that it has read: the most digits before the point, and after it.
     digits: [u8; 2],
 }
@@ -40,6 +37,9 @@ impl Trial {
         self.widen(other.digits);
         self.passed += other.passed;
         self.failed += other.failed;
+        let firsts = self.first_failure.as_ref().zip(other.first_failure.as_ref());
+        self.has_other_failures |=
+            other.has_other_failures || firsts.is_some_and(|(a, b)| a.text != b.text);
         keep_earlier(&mut self.first_failure, other.first_failure.clone());
     }
 
@@ -48,8 +48,8 @@ impl Trial {
     }
 }
 
-fn keep_earlier(own: &mut Option<Example>, other: Option<Example>) {
-    *own = own.take().into_iter().chain(other).min_by_key(|example| example.order);
+fn keep_earlier(kept: &mut Option<Example>, other: Option<Example>) {
+    *kept = kept.take().into_iter().chain(other).min_by_key(|example| example.order);
 }
 
 #[derive(Clone, Debug)]
@@ -58,8 +58,9 @@ pub struct Evidence {
     /// The type that holds what the files know the column to be.
     known: Option<Kind>,
     trials: Vec<Trial>,
-    /// The cells that are more than the word `infinity`, which alone does not make a date.
-    telling: u64,
+    signs: Signs,
+    /// Whether the order of a date's parts is known from elsewhere.
+    knows_order: bool,
     /// The first cell to which two readings that both accept it give different values.
     two_ways: Option<Example>,
     /// The first file that can be read in two ways, by the usual one and a cell.
@@ -72,61 +73,78 @@ pub struct Evidence {
 /// The reading that the evidence points to.
 pub enum Verdict {
     Sure(Reading),
-    /// It is text only because of a few cells, such as this one; the rest are of this type.
-    Spoiled(Kind, Example),
+    /// Every cell is a null marker, so it is text unless more cells say otherwise.
+    OnlyMarkers,
+    Spoiled(Spoiled),
     /// The column can be read in two ways. The first is the usual one.
     Ambiguous(Reading, Example),
 }
 
+/// A column that is text only because of a few cells.
+pub struct Spoiled {
+    /// The type of the others.
+    pub kind: Kind,
+    /// The type to declare.
+    pub cure: Kind,
+    pub first: Example,
+    /// Whether all of the few are alike.
+    pub is_one_word: bool,
+}
+
 impl Evidence {
     /// No evidence yet, for a column whose type may be `declared`, and which holds at least the
-    /// types that its files `know` it to have.
-    pub fn new(declared: Option<Kind>, known: &[Option<Kind>], options: &ReadOptions) -> Self {
+    /// types that its files `know` it to have. The decimal mark and the order of dates may be given.
+    pub fn new(
+        declared: Option<Kind>,
+        known: &[Option<Kind>],
+        decimal_comma: Option<bool>,
+        date_order: Option<DateOrder>,
+    ) -> Self {
         let kinds = || known.iter().flatten().copied();
         let is_like = |a: Kind, b: Kind| (a.base, a.subtype) == (b.base, b.subtype);
         let holds_known = |kind: Kind| {
-            kinds().all(|known| known.common(kind).is_some_and(|both| is_like(both, kind)))
+            kinds().all(|held| held.common(kind).is_some_and(|both| is_like(both, kind)))
         };
-        let allowed = |&Reading { kind, style, order }: &Reading| {
+        let allowed = |&Reading { kind, style, order, .. }: &Reading| {
             let by_type = match (declared, kind.base) {
                 (Some(declared), _) => is_like(declared, kind),
                 (None, Type::Text) => true,
-                (None, Type::Term) => known.iter().all(|&own| own == Some(kind)),
+                (None, Type::Term) => known.iter().all(|&held| held == Some(kind)),
                 (None, Type::UInt) => {
-                    kinds().all(|own| matches!(own.base, Type::Null | Type::Int | Type::UInt))
+                    kinds().all(|held| matches!(held.base, Type::Null | Type::Int | Type::UInt))
                 }
                 // No spelling tells of these types, so only a file can.
                 (None, Type::Bytes) => kinds().any(Kind::is_string),
-                (None, Type::Float32 | Type::Float16 | Type::Uuid) => {
-                    kinds().any(|own| own == kind) && holds_known(kind)
-                }
-                (None, Type::Time | Type::Interval) => {
-                    kinds().any(|known| known == kind.base) && holds_known(kind)
-                }
-                (None, _) if kind.subtype == Subtype::Utc => {
-                    kinds().any(|known| known.subtype == Subtype::Utc) && holds_known(kind)
+                (None, Type::Float32 | Type::Float16 | Type::Uuid | Type::Interval) => {
+                    kinds().any(|held| held == kind.base) && holds_known(kind)
                 }
                 (None, _) => holds_known(kind),
             };
             by_type
                 && (!kind.is_number()
-                    || options.decimal_comma.is_none_or(|comma| comma == (style == Style::Comma)))
-                && order.zip(options.date_order).is_none_or(|(own, given)| own == given)
+                    || decimal_comma.is_none_or(|comma| comma == (style == Style::Comma)))
+                // One mistyped day would make a whole column fit with its years first.
+                && order.is_none_or(|order| {
+                    date_order.map_or(order != DateOrder::YearFirst, |given| given == order)
+                })
         };
         let known =
-            kinds().try_fold(Kind::default(), Kind::common).filter(|own| *own != Type::Null);
+            kinds().try_fold(Kind::default(), Kind::common).filter(|kind| *kind != Type::Null);
         let trial = |mut reading: Reading| {
-            reading.kind = declared.filter(|&own| own != Kind::ANY_DECIMAL).unwrap_or(reading.kind);
-            let digits = [0, known.map_or(0, |own| own.scale)];
-            Trial { reading, passed: 0, failed: 0, first_failure: None, digits }
+            reading.kind =
+                declared.filter(|&kind| kind != Kind::ANY_DECIMAL).unwrap_or(reading.kind);
+            let digits = [0, known.map_or(0, |kind| kind.scale)];
+            let (first_failure, has_other_failures) = (None, false);
+            Trial { reading, passed: 0, failed: 0, first_failure, has_other_failures, digits }
         };
         let mut trials: Vec<Trial> = Reading::all().filter(allowed).map(trial).collect();
-        trials.sort_by_key(|trial| known.is_none_or(|known| !is_like(known, trial.reading.kind)));
+        trials.sort_by_key(|trial| known.is_none_or(|kind| !is_like(kind, trial.reading.kind)));
         Self {
             declared,
             known,
             trials,
-            telling: 0,
+            signs: Signs::default(),
+            knows_order: date_order.is_some(),
             two_ways: None,
             doubt: None,
             has_commas: false,
@@ -142,13 +160,21 @@ impl Evidence {
         };
         // A plain integer is the commonest cell, and all readings of numbers agree on it.
         let is_small_int = matches!(cell, Entry::Spelled(text) if numbers::is_small_int(text));
-        let is_infinity = matches!(cell, Entry::Spelled(text) | Entry::Quoted(text)
-            if calendar::parse_infinity(text.trim()).is_some());
-        self.telling += u64::from(!is_infinity);
-        let mut first_key = None;
+        let text = match cell {
+            Entry::Spelled(text) | Entry::Quoted(text) if !is_small_int => Some(text.trim()),
+            Entry::Value(Value::Text(text)) if self.declared.is_some() => Some(text.trim()),
+            _ => None,
+        };
+        if text.is_some_and(is_null_marker) {
+            self.signs.has_null_markers = true;
+            return;
+        }
+        let unit = self.signs.add(text, &mut example);
+        let (mut first_key, mut is_instant) = (None, false);
         for trial in self.trials.iter_mut().filter(|trial| !trial.is_hopeless()) {
-            let reading = trial.reading;
-            let passes = match reading.kind.base {
+            let kind = trial.reading.kind;
+            let reading = Reading { unit: unit.filter(|_| kind.is_number()), ..trial.reading };
+            let passes = match kind.base {
                 Type::Text | Type::Term if !matches!(cell, Entry::Value(Value::Bytes(_))) => true,
                 Type::Int | Type::Float if is_small_int => true,
                 _ => reading.read(cell, self.declared).is_some_and(|value| {
@@ -157,9 +183,7 @@ impl Evidence {
                             units.unsigned_abs().checked_ilog10().map_or(0, |log| log as u8 + 1);
                         trial.widen([digits.saturating_sub(scale), scale]);
                     }
-                    let may_differ = !is_small_int
-                        && !matches!(cell, Entry::Value(_) if self.declared.is_none());
-                    if may_differ
+                    if text.is_some()
                         && self.two_ways.is_none()
                         && (trial.failed == 0 || self.declared.is_some())
                     {
@@ -173,45 +197,90 @@ impl Evidence {
             };
             if passes {
                 trial.passed += 1;
+                is_instant |= kind.is_instant();
             } else {
                 trial.failed += 1;
-                trial.first_failure.get_or_insert_with(&mut example);
+                let first = trial.first_failure.get_or_insert_with(&mut example);
+                trial.has_other_failures = trial.has_other_failures || first.text != cell.text();
             }
         }
+        self.signs.has_short_years |= is_instant && text.is_some_and(dates::has_short_year);
     }
 
     /// Adds the evidence of other cells of the column, in the same file.
     pub fn merge(&mut self, other: Self) {
         keep_earlier(&mut self.two_ways, other.two_ways);
-        self.telling += other.telling;
+        self.signs.merge(&other.signs);
         self.trials.iter_mut().zip(&other.trials).for_each(|(trial, other)| trial.merge(other));
     }
 
+    /// Adds the evidence of one file's columns to that of `all` files, and returns how the file
+    /// spells each. `suggests_commas` says that its dialect is one that goes with decimal commas.
+    pub fn add_file(all: &mut [Self], mut file: Vec<Self>, suggests_commas: bool) -> Vec<Spelling> {
+        let sure = |column: &Self| match column.verdict(true) {
+            Verdict::Sure(reading) if column.known.is_none() => Some(reading),
+            _ => None,
+        };
+        let sure: Vec<Reading> = file.iter().filter_map(sure).collect();
+        let has_commas = sure.iter().any(|reading| reading.style == Style::Comma);
+        let has_points = sure.iter().any(|reading| {
+            reading.style != Style::Comma
+                && matches!(reading.kind.base, Type::Float | Type::Decimal)
+        });
+        let mut orders = sure.iter().filter_map(|reading| reading.order);
+        let order = orders.next().filter(|&first| orders.all(|order| order == first));
+        for column in &mut file {
+            column.follow((has_commas != has_points).then_some(has_commas), order);
+        }
+        let doubts_points = has_commas || suggests_commas && !has_points;
+        all.iter_mut()
+            .zip(&file)
+            .map(|(all, column)| all.add_column(column, doubts_points))
+            .collect()
+    }
+
+    /// If it can be read in two ways, takes the one that the file's other columns show.
+    fn follow(&mut self, decimal_comma: Option<bool>, order: Option<DateOrder>) {
+        let Verdict::Ambiguous(doubted, _) = self.verdict(false) else { return };
+        for trial in &mut self.trials {
+            let Reading { style, order: tried, .. } = trial.reading;
+            let is_ruled_out = if doubted.kind.is_number() {
+                trial.reading.kind.is_number()
+                    && decimal_comma.is_some_and(|comma| comma != (style == Style::Comma))
+            } else {
+                tried.zip(order).is_some_and(|(tried, order)| tried != order)
+            };
+            trial.passed *= u64::from(!is_ruled_out);
+        }
+        self.knows_order |= order.is_some();
+    }
+
     /// Adds the evidence of a whole `file`, in the spelling that it shows by itself, and returns that.
-    /// `commas_nearby` is as for [`Self::verdict`].
-    pub fn add_file(&mut self, file: &Self, commas_nearby: bool) -> Spelling {
+    fn add_column(&mut self, file: &Self, doubts_points: bool) -> Spelling {
         let best = |is_of: fn(Kind) -> bool| {
-            let trials = file.trials.iter().filter(|own| is_of(own.reading.kind));
+            let trials = file.trials.iter().filter(|trial| is_of(trial.reading.kind));
             let best =
-                trials.min_by_key(|own| (u64::MAX - own.passed, file.settled(own).is_none()));
-            best.map_or(Reading::of(Type::Text), |own| own.reading)
+                trials.min_by_key(|trial| (u64::MAX - trial.passed, file.settled(trial).is_none()));
+            best.map_or(Reading::of(Type::Text), |trial| trial.reading)
         };
         let spelling =
             Spelling { style: best(Kind::is_number).style, order: best(Kind::is_instant).order };
         for trial in &mut self.trials {
             let reading = trial.reading.spelled(spelling);
-            file.trials
-                .iter()
-                .filter(|own| own.reading == reading)
-                .for_each(|own| trial.merge(own));
+            let alike = file.trials.iter().filter(|other| other.reading == reading);
+            alike.for_each(|other| trial.merge(other));
         }
-        self.telling += file.telling;
-        if let Verdict::Ambiguous(reading, example) = file.verdict(commas_nearby) {
-            self.doubt.get_or_insert((reading, example));
-        } else if let Verdict::Ambiguous(_, example) = file.verdict(true) {
-            self.with_point.get_or_insert(example);
+        self.signs.merge(&file.signs);
+        // Each file answers for its order of dates.
+        self.knows_order = true;
+        match (file.verdict(doubts_points), file.verdict(true)) {
+            (Verdict::Ambiguous(reading, example), _) => {
+                self.doubt.get_or_insert((reading, example));
+            }
+            (_, Verdict::Ambiguous(_, example)) => drop(self.with_point.get_or_insert(example)),
+            (Verdict::Sure(reading), _) => self.has_commas |= reading.has_decimal_commas(),
+            _ => {}
         }
-        self.has_commas |= file.has_decimal_commas();
         spelling
     }
 
@@ -220,24 +289,32 @@ impl Evidence {
         self.with_point.as_ref().filter(|_| self.has_commas)
     }
 
-    /// Whether the column's numbers can only have decimal commas.
-    pub fn has_decimal_commas(&self) -> bool {
-        matches!(self.verdict(false), Verdict::Sure(reading) if reading.has_decimal_commas())
+    /// Whether some date has a year of two digits.
+    pub fn has_short_years(&self) -> bool {
+        self.signs.has_short_years
     }
 
-    /// The reading of a trial, with the digits that its decimals need. `None` if they do not fit, or
-    /// are all whole and so more likely to be codes; or if only `infinity` speaks for an instant.
+    /// The reading of a trial, with its unit and the digits that its decimals need. `None` if they
+    /// do not fit, or are all whole and so more likely to be codes; if the numbers are addresses, or
+    /// differ in their units; or if only `infinity` speaks for an instant.
     fn settled(&self, trial: &Trial) -> Option<Reading> {
-        let &Trial { reading, digits: [whole, scale], passed, failed, .. } = trial;
+        let &Trial { mut reading, digits: [whole, scale], passed, failed, .. } = trial;
         let is_guess = self.declared.is_none() && self.known.is_none();
-        if reading.kind.is_instant() && is_guess && passed > 0 && self.telling <= failed {
+        if reading.kind.is_instant() && is_guess && passed > 0 && self.signs.telling <= failed {
             return None;
+        }
+        if reading.kind.is_number() {
+            let is_no_number = self.signs.are_addresses() || self.signs.other_unit().is_some();
+            if is_no_number && self.declared.is_none() {
+                return None;
+            }
+            reading.unit = self.signs.unit();
         }
         if reading.kind != Type::Decimal || self.declared == Some(reading.kind) {
             return Some(reading);
         }
-        let suits = |own: &Kind| {
-            *own == Type::Decimal && own.scale == scale && whole + scale <= own.precision
+        let suits = |kind: &Kind| {
+            *kind == Type::Decimal && kind.scale == scale && whole + scale <= kind.precision
         };
         let kind = self
             .known
@@ -247,17 +324,31 @@ impl Evidence {
         (is_sound || self.declared.is_some()).then_some(Reading { kind, ..reading })
     }
 
-    /// `commas_nearby` says that another column has decimal commas, which puts `1.234` in doubt.
-    pub fn verdict(&self, commas_nearby: bool) -> Verdict {
+    /// `doubts_points` says that the file may have decimal commas, which puts `1.234` in doubt.
+    pub fn verdict(&self, doubts_points: bool) -> Verdict {
         // Only a declared type can have no reading that all cells allow. Its misfits are bad rows.
         let trials = || self.trials.iter().filter_map(|trial| Some((self.settled(trial)?, trial)));
         let most = trials().map(|(_, trial)| trial.passed).max().unwrap_or(0);
         let mut best =
             trials().filter(|(_, trial)| trial.passed == most).map(|(reading, _)| reading);
         let reading = best.next().unwrap_or(Reading::of(Type::Text));
+        if reading.kind == Type::Null && self.signs.has_null_markers {
+            return Verdict::OnlyMarkers;
+        }
+        let may_be_date = self.declared.or(self.known).is_none_or(Kind::is_instant);
+        if let Some(example) = self.signs.year_first().filter(|_| may_be_date && !self.knows_order)
+            && trials().any(|(other, trial)| other.kind.is_instant() && trial.passed > 0)
+        {
+            let order = Some(DateOrder::YearFirst);
+            return Verdict::Ambiguous(
+                Reading { order, ..Reading::of(Type::Date) },
+                example.clone(),
+            );
+        }
         let is_rival = |other: Reading| match (reading.style, other.style) {
+            _ if reading.unit.is_some_and(Unit::has_decimal_point) => false,
             (Style::Grouped, Style::Comma) => true,
-            (Style::Plain, Style::Comma) => commas_nearby && reading.kind.is_number(),
+            (Style::Plain, Style::Comma) => doubts_points && reading.kind.is_number(),
             _ => {
                 [reading.order, other.order]
                     == [Some(DateOrder::DayFirst), Some(DateOrder::MonthFirst)]
@@ -266,19 +357,37 @@ impl Evidence {
         if let Some(example) = self.two_ways.clone().filter(|_| best.any(is_rival)) {
             return Verdict::Ambiguous(reading, example);
         }
-        if let Some((usual, example)) = self.doubt.clone().filter(|_| !reading.kind.is_string()) {
+        if let Some((usual, example)) = self.doubt.clone()
+            && (!reading.kind.is_string() || self.signs.year_first().is_some())
+        {
             return Verdict::Ambiguous(usual, example);
         }
-        let nearly = trials()
-            .filter(|(own, trial)| {
-                trial.failed > 0 && trial.passed >= trial.failed && !own.kind.is_string()
-            })
-            .min_by_key(|(_, trial)| trial.failed);
-        match nearly.filter(|_| reading.kind == Type::Text) {
-            Some((own, Trial { first_failure: Some(example), .. })) => {
-                Verdict::Spoiled(own.kind, example.clone())
-            }
-            _ => Verdict::Sure(reading),
+        let spoiled =
+            self.spoiled().filter(|_| reading.kind == Type::Text && self.declared.is_none());
+        spoiled.map_or(Verdict::Sure(reading), Verdict::Spoiled)
+    }
+
+    /// The type that most cells have, and the first that keeps the column from it.
+    fn spoiled(&self) -> Option<Spoiled> {
+        let is_near = |trial: &&Trial| trial.passed >= trial.failed.max(1);
+        let trials = || self.trials.iter().filter(is_near);
+        if let Some(first) = self.signs.other_unit().cloned() {
+            let kind = trials().find(|trial| trial.reading.kind == Type::Float)?.reading.kind;
+            return Some(Spoiled { kind, cure: kind, first, is_one_word: false });
         }
+        let (reading, trial) = trials()
+            .filter(|trial| trial.failed > 0 && !trial.reading.kind.is_string())
+            .filter_map(|trial| Some((self.settled(trial)?, trial)))
+            .min_by_key(|(_, trial)| trial.failed)?;
+        let (first, is_one_word) = (trial.first_failure.clone()?, !trial.has_other_failures);
+        // Timetables count hours past midnight as 24, 25 and so on.
+        let is_length = reading.kind == Type::Time
+            && first.text.split(':').all(|part| part.parse::<u32>().is_ok());
+        Some(Spoiled {
+            kind: reading.kind,
+            cure: if is_length { Kind::DURATION } else { reading.kind },
+            first,
+            is_one_word,
+        })
     }
 }

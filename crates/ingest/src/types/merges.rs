@@ -7,9 +7,10 @@ use std::collections::BTreeMap;
 use std::io;
 
 use parking_lot::Mutex;
-use quadrille_format::{Type, key};
+use quadrille_format::{Type, Value, key};
 use quadrille_spill::{KeySorter, Space};
 
+use super::nulls::is_null_marker;
 use super::numbers::Style;
 use super::reading::{Entry, Reading};
 
@@ -51,6 +52,9 @@ impl Habit {
     }
 
     fn add_spelled(&mut self, text: &str, reading: Reading) {
+        if reading.unit.is_some() || is_null_marker(text) {
+            return;
+        }
         let (pattern, fraction) = if reading.kind.is_number() && is_word(text) {
             (Some(hash(text.trim_start_matches('-').bytes())), None)
         } else if reading.kind.is_number() {
@@ -61,10 +65,10 @@ impl Habit {
                 || parts.is_some() && !is_digits(fraction)
                 || unsigned.len() < text.len()
                     && whole == "0"
-                    && fraction.bytes().all(|own| own == b'0');
+                    && fraction.bytes().all(|digit| digit == b'0');
             (None, Some(fraction))
         } else if reading.kind == Type::Bool {
-            let cases = text.bytes().map(|own| u8::from(own.is_ascii_uppercase()));
+            let cases = text.bytes().map(|byte| u8::from(byte.is_ascii_uppercase()));
             let last = text.ends_with(char::is_uppercase);
             self.is_irregular |= text.trim() != text;
             (Some(hash(cases.take(4).chain([last.into()]))), None)
@@ -72,14 +76,14 @@ impl Habit {
             // The digits of an offset from UTC belong to the pattern.
             let clock = text.find(':').unwrap_or(text.len());
             let end = text[clock..].find(|c: char| c != ':' && !c.is_ascii_digit());
-            let (start, rest) = text.split_at(end.map_or(text.len(), |own| clock + own));
+            let (start, rest) = text.split_at(end.map_or(text.len(), |len| clock + len));
             let rest = rest.strip_prefix('.').unwrap_or(rest);
             let (fraction, zone) =
                 rest.split_at(rest.find(|c: char| !c.is_ascii_digit()).unwrap_or(rest.len()));
-            let start = start.bytes().map(|own| if own.is_ascii_digit() { b'0' } else { own });
+            let start = start.bytes().map(|byte| if byte.is_ascii_digit() { b'0' } else { byte });
             (Some(hash(start.chain(zone.bytes()))), Some(fraction))
         };
-        let padded_to = fraction.filter(|own| own.ends_with('0')).map_or(0, str::len);
+        let padded_to = fraction.filter(|digits| digits.ends_with('0')).map_or(0, str::len);
         self.merge(Self {
             pattern,
             is_irregular: false,
@@ -111,7 +115,7 @@ fn is_word(text: &str) -> bool {
 /// Cells, sorted by their column and their value.
 pub struct Merges(Mutex<KeySorter>);
 
-/// A key has the column and the length of the value's own key, that key, and the cell.
+/// A key has the column and the length of the value's key, that key, and the cell.
 const HEAD_BYTES: usize = 3;
 
 impl Merges {
@@ -121,7 +125,7 @@ impl Merges {
 
     pub fn add(&self, column: usize, cell: &Entry<'_>, reading: Reading) -> io::Result<()> {
         let (Entry::Spelled(text) | Entry::Quoted(text), Some(value)) =
-            (cell, reading.read(cell, None))
+            (cell, reading.read(cell, None).filter(|value| *value != Value::Null))
         else {
             return Ok(());
         };
@@ -134,13 +138,13 @@ impl Merges {
     /// For each column that has any, the two cells of the least value that has several.
     pub fn finish(self) -> io::Result<BTreeMap<usize, [String; 2]>> {
         let (mut found, mut last) = (BTreeMap::new(), Vec::new());
-        self.0.into_inner().finish(|own| -> io::Result<()> {
-            let (value, cell) = own.split_at(HEAD_BYTES + usize::from(own[HEAD_BYTES - 1]));
+        self.0.into_inner().finish(|key| -> io::Result<()> {
+            let (value, cell) = key.split_at(HEAD_BYTES + usize::from(key[HEAD_BYTES - 1]));
             if let Some(other) = last.strip_prefix(value).filter(|&other| other != cell) {
-                let cells = || [other, cell].map(|own| String::from_utf8_lossy(own).into_owned());
-                found.entry(u16::from_be_bytes([own[0], own[1]]).into()).or_insert_with(cells);
+                let cells = || [other, cell].map(|cell| String::from_utf8_lossy(cell).into_owned());
+                found.entry(u16::from_be_bytes([key[0], key[1]]).into()).or_insert_with(cells);
             }
-            own.clone_into(&mut last);
+            key.clone_into(&mut last);
             Ok(())
         })?;
         Ok(found)
@@ -171,7 +175,7 @@ mod tests {
             let mut habit = Habit::default();
             cells
                 .split(' ')
-                .for_each(|own| habit.add(&Entry::Spelled(own.into()), Reading::of(kind)));
+                .for_each(|cell| habit.add(&Entry::Spelled(cell.into()), Reading::of(kind)));
             assert_eq!(habit.varies(), varies, "{cells}");
         }
     }

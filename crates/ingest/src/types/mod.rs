@@ -8,21 +8,40 @@
 mod dates;
 mod evidence;
 mod merges;
+mod nulls;
 mod numbers;
 mod reading;
+mod signs;
+mod units;
 
-use quadrille_format::Type;
+use quadrille_format::{Subtype, Type};
 
-pub use self::evidence::{Evidence, Verdict};
+pub use self::dates::broken_limit;
+pub use self::evidence::{Evidence, Spoiled, Verdict};
 pub use self::merges::{Habit, Merges};
+pub use self::nulls::is_null_marker;
+pub use self::numbers::plain_integer;
 pub use self::reading::{Entry, Reading, Spelling};
+use self::units::Unit;
 
 /// Whether `text` spells anything but text, or is all digits.
 pub fn is_typed(text: &str) -> bool {
+    let usual = Unit::split(text).map(|(_, number)| number).or_else(|| numbers::respelled(text));
+    let number = usual.as_deref().unwrap_or(text);
     // The other types need declaring, or read nothing that is not a numeral.
-    let tells = |own: &Reading| {
-        own.kind.is_instant() || matches!(own.kind.base, Type::Bool | Type::Int | Type::Float)
+    let tells = |reading: &Reading| {
+        matches!(reading.kind.base, Type::Bool | Type::Int | Type::Float | Type::Time)
     };
     let mut readings = Reading::all().filter(tells);
-    numbers::is_numeral(text) || readings.any(|reading| reading.parse(text, None).is_some())
+    numbers::is_numeral(number)
+        || readings.any(|reading| reading.parse(number, None).is_some())
+        || is_instant(text)
+}
+
+/// Whether `text` spells a date or a timestamp.
+pub fn is_instant(text: &str) -> bool {
+    let reads_any = |reading: &Reading| {
+        reading.kind == Type::TimestampNanos && reading.kind.subtype == Subtype::Utc
+    };
+    Reading::all().filter(reads_any).any(|reading| reading.parse(text, None).is_some())
 }

@@ -27,7 +27,7 @@ const MAX_EXACT_DIGITS: usize = 767;
 const GROUP_MARKS: [char; 4] = ['\u{a0}', '\u{202f}', '\'', '’'];
 
 /// `text` in the plain style, if its groups are whole threes.
-fn plain(text: &str, style: Style) -> Option<Cow<'_, str>> {
+pub fn plain(text: &str, style: Style) -> Option<Cow<'_, str>> {
     let (point, group) = match style {
         Style::Plain => return Some(text.into()),
         Style::Grouped => ('.', ','),
@@ -42,6 +42,20 @@ fn plain(text: &str, style: Style) -> Option<Cow<'_, str>> {
     let sound = groups.all(|later| leads && later.len() == 3) && !fraction.contains(group);
     let digits = whole.chars().filter(|&c| !is_mark(c));
     sound.then(|| digits.chain(fraction.replace(',', ".").chars()).collect())
+}
+
+/// The usual spelling of a number in full-width digits, or of a negative one as accountants write it:
+/// `(17.50)` or `17.50-`. Without a point or a comma, those are more often a footnote and a range.
+pub fn respelled(text: &str) -> Option<String> {
+    const WIDE: std::ops::RangeInclusive<char> = '\u{ff0b}'..='\u{ff19}';
+    const WIDENING: u32 = '\u{ff10}' as u32 - '0' as u32;
+    if text.starts_with(|c| WIDE.contains(&c)) {
+        let narrow = |c| char::from_u32(c as u32 - WIDENING * u32::from(WIDE.contains(&c)));
+        return text.chars().map(narrow).collect();
+    }
+    let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let size = bracketed.or_else(|| text.strip_suffix('-'))?;
+    size.contains(['.', ',']).then(|| format!("-{size}"))
 }
 
 /// Whether the digits before any point are written as a quantity, and not as a code such as `007`.
@@ -65,6 +79,11 @@ pub fn int<T: FromStr>(text: &str, style: Style, declared: bool) -> Option<T> {
 /// Whether `text` is a plain integer that a float holds too.
 pub fn is_small_int(text: &str) -> bool {
     text.len() <= SAFE_DIGITS && int::<i64>(text, Style::Plain, false).is_some()
+}
+
+/// The integer that is written exactly as `text`.
+pub fn plain_integer(text: &str) -> Option<i64> {
+    int(text, Style::Plain, false).filter(|_| !text.starts_with('+') && text != "-0")
 }
 
 /// The decimal that `text` spells, with the scale that it is written with.

@@ -4,14 +4,20 @@ use std::borrow::Cow;
 
 use quadrille_format::interval::IntervalParts;
 use quadrille_format::text::parse_bytes;
-use quadrille_format::{Kind, Type, Value, calendar, uuid};
+use quadrille_format::{Kind, Subtype, Type, Value, uuid};
 
 use super::dates;
+use super::nulls::is_null_marker;
 use super::numbers::{self, Style};
+use super::units::Unit;
 use crate::DateOrder;
 
 /// Any float can be written out exactly in less than this, so a longer cell is only text.
 const MAX_SPELLING_BYTES: usize = 4096;
+
+/// The spellings of true and false. All but the first need the type to be declared.
+const BOOLEANS: [[&str; 2]; 6] =
+    [["true", "false"], ["1", "0"], ["t", "f"], ["yes", "no"], ["y", "n"], ["on", "off"]];
 
 /// A cell as a format gives it.
 #[derive(Clone, Debug)]
@@ -48,6 +54,7 @@ pub struct Reading {
     pub kind: Kind,
     /// For numbers.
     pub style: Style,
+    pub unit: Option<Unit>,
     /// For instants. `None` allows only spellings that need no order of day and month.
     pub order: Option<DateOrder>,
 }
@@ -71,7 +78,7 @@ impl Reading {
 
     /// The reading of a type in its usual spelling.
     pub fn of(kind: impl Into<Kind>) -> Self {
-        Self { kind: kind.into(), style: Style::Plain, order: None }
+        Self { kind: kind.into(), style: Style::Plain, unit: None, order: None }
     }
 
     /// Every reading, the most specific first.
@@ -82,25 +89,21 @@ impl Reading {
                 kinds.iter().map(move |&kind| Self { style, ..Self::of(kind) })
             })
         };
-        let instants =
-            [None, Some(DateOrder::DayFirst), Some(DateOrder::MonthFirst)].map(|order| {
-                let local = [Type::Date, Type::Timestamp, Type::TimestampNanos].map(Kind::from);
-                local
-                    .into_iter()
-                    .chain([Kind::UTC, Kind::UTC_NANOS])
-                    .map(move |kind| Self { order, ..Self::of(kind) })
-            });
+        let orders = [DateOrder::DayFirst, DateOrder::MonthFirst, DateOrder::YearFirst];
+        let instants = [None].into_iter().chain(orders.map(Some)).flat_map(|order| {
+            let local = [Type::Date, Type::Timestamp, Type::TimestampNanos].map(Kind::from);
+            let kinds = local.into_iter().chain([Kind::UTC, Kind::UTC_NANOS]);
+            kinds.map(move |kind| Self { order, ..Self::of(kind) })
+        });
+        let intervals = [Kind::DURATION, Kind::DURATION_NANOS, Type::Interval.into()];
         [Type::Null, Type::Bool]
             .map(Self::of)
             .into_iter()
             .chain(styled(&[Type::Int, Type::UInt, Type::Float]))
             .chain(styled(&[Type::Decimal, Type::Float32, Type::Float16]))
-            .chain(instants.into_iter().flatten())
-            .chain(
-                [Type::Time.into(), Kind::DURATION, Kind::DURATION_NANOS, Type::Interval.into()]
-                    .map(Self::of),
-            )
-            .chain([Type::Uuid, Type::Term, Type::Text, Type::Bytes].map(Self::of))
+            .chain(instants)
+            .chain(intervals.map(Self::of))
+            .chain([Type::Time, Type::Uuid, Type::Term, Type::Text, Type::Bytes].map(Self::of))
     }
 
     /// The value of `cell`, if it can be read this way. If the type was `declared`, leading zeros
@@ -110,7 +113,10 @@ impl Reading {
         let is_declared = declared.is_some();
         let text = match (cell, self.kind.base) {
             (Entry::Spelled(text), Type::Int) => {
-                return numbers::int(text, self.style, is_declared).map(Value::Int);
+                return match numbers::int(text, self.style, is_declared) {
+                    Some(int) => Some(Value::Int(int)),
+                    None => self.read_marked(text, declared),
+                };
             }
             (Entry::Value(Value::Null), _) => return Some(Value::Null),
             (Entry::Value(Value::Bytes(bytes)), Type::Text) if !is_declared => {
@@ -123,6 +129,9 @@ impl Reading {
                 return Some(uuid::spell(uuid).into());
             }
             (Entry::Value(Value::Text(text)), kind) if is_declared && kind != Type::Bytes => text,
+            (Entry::Value(value), Type::Bytes) if !Kind::from(value.kind()).is_string() => {
+                return Some(value.to_string().into_bytes().into());
+            }
             (Entry::Value(value), _) => return self.convert(value.borrowed(), declared),
             (Entry::Spelled(text) | Entry::Quoted(text), Type::Bytes) => {
                 return Some(parse_bytes(text).into());
@@ -137,10 +146,46 @@ impl Reading {
             {
                 text
             }
-            (Entry::Quoted(_), kind) if !is_declared && kind != Type::Uuid => return None,
+            (Entry::Quoted(text), kind)
+                if !is_declared && !matches!(kind, Type::Uuid | Type::Time) =>
+            {
+                return self.read_null(text);
+            }
             (Entry::Spelled(text) | Entry::Quoted(text), _) => text,
         };
-        self.parse(text.trim(), declared)
+        let text = text.trim();
+        if !self.is_percent()
+            && let Some(value) = self.parse(text, declared)
+        {
+            return Some(value);
+        }
+        self.read_marked(text, declared)
+    }
+
+    /// A column of nothing but null markers is text, so they are no cells of the type null.
+    fn read_null(self, text: &str) -> Option<Value<'static>> {
+        (self.kind != Type::Null && is_null_marker(text.trim())).then_some(Value::Null)
+    }
+
+    /// Reads a null marker, a number in a rare spelling, or an amount with this reading's unit. `5%` is 0.05.
+    #[cold]
+    fn read_marked(self, text: &str, declared: Option<Kind>) -> Option<Value<'static>> {
+        self.read_null(text).or_else(|| {
+            if self.kind.is_number()
+                && !self.is_percent()
+                && let Some(value) =
+                    numbers::respelled(text).and_then(|usual| self.parse(&usual, declared))
+            {
+                return Some(value);
+            }
+            let unit = self.unit?;
+            let (_, number) = Unit::split(text).filter(|(found, _)| *found == unit)?;
+            if unit != Unit::PERCENT {
+                return self.parse(&number, declared);
+            }
+            let hundredths = format!("{}e-2", numbers::plain(&number, self.style)?);
+            Self { style: Style::Plain, ..self }.parse(&hundredths, declared)
+        })
     }
 
     /// A typed value as one of this reading's type.
@@ -156,7 +201,7 @@ impl Reading {
             other => other,
         };
         let is_infinite =
-            |own: &Value<'_>| matches!(own, Value::Float(float) if float.is_infinite());
+            |number: &Value<'_>| matches!(number, Value::Float(float) if float.is_infinite());
         (is_infinite(&rounded) == is_infinite(&value)).then_some(rounded)
     }
 
@@ -164,11 +209,9 @@ impl Reading {
         let (style, is_declared) = (self.style, declared.is_some());
         match self.kind.base {
             _ if text.len() > MAX_SPELLING_BYTES => None,
-            Type::Bool => [("true", "1"), ("false", "0")]
+            Type::Bool => BOOLEANS[..if is_declared { BOOLEANS.len() } else { 1 }]
                 .iter()
-                .position(|(word, digit)| {
-                    text.eq_ignore_ascii_case(word) || (is_declared && text == *digit)
-                })
+                .find_map(|pair| pair.iter().position(|word| text.eq_ignore_ascii_case(word)))
                 .map(|place| Value::Bool(place == 0)),
             Type::Int => numbers::int(text, style, is_declared).map(Value::Int),
             Type::UInt => numbers::int(text, style, is_declared).map(Value::UInt),
@@ -179,22 +222,35 @@ impl Reading {
             Type::Decimal => self.convert(numbers::decimal(text, style, is_declared)?, declared),
             Type::Date => dates::date(text, self.order, is_declared).map(Value::Date),
             Type::Timestamp | Type::TimestampNanos => {
-                Value::TimestampNanos(dates::timestamp(text, self.order, is_declared)?)
-                    .cast(self.kind.base)
+                let (nanos, has_offset) = dates::timestamp(text, self.order, is_declared)?;
+                let fits = !has_offset || is_declared || self.kind.subtype == Subtype::Utc;
+                Value::TimestampNanos(nanos).cast(self.kind.base).filter(|_| fits)
             }
-            Type::Time => calendar::parse_time_of_day(text).map(Value::Time),
+            Type::Time => dates::time(text, is_declared).map(Value::Time),
             Type::Interval => {
                 self.convert(self.kind.value(IntervalParts::parse(text)?.word()?), declared)
             }
-            Type::Uuid => uuid::parse(text).map(|own| uuid::spell(own).into()),
+            Type::Uuid => uuid::parse(text).map(|bits| uuid::spell(bits).into()),
             _ => None,
         }
+    }
+
+    /// Whether it reads numbers as a program writes them.
+    pub fn is_plain(self) -> bool {
+        self.style == Style::Plain && self.unit.is_none()
+    }
+
+    /// Whether it reads `5%` as 0.05.
+    pub fn is_percent(self) -> bool {
+        self.unit == Some(Unit::PERCENT)
     }
 
     /// The two ways to read a cell that is ambiguous under it, and the option that chooses.
     pub fn doubt(self) -> &'static str {
         if self.kind.is_number() {
             "a decimal or a group of thousands; settle it with --decimal comma or --decimal point"
+        } else if self.order == Some(DateOrder::YearFirst) {
+            "year first or last; settle it with --date-order ymd, dmy or mdy"
         } else {
             "day first or month first; settle it with --date-order dmy or --date-order mdy"
         }
@@ -203,6 +259,8 @@ impl Reading {
     /// What is worth saying about the spelling that it reads.
     pub fn remark(self) -> Option<&'static str> {
         match (self.style, self.order) {
+            _ if self.is_percent() => Some("percentages"),
+            _ if self.unit.is_some() => Some("a currency"),
             _ if self.has_decimal_commas() => Some("decimal commas"),
             (Style::Grouped | Style::Comma, _) => Some("digits in groups"),
             (_, Some(DateOrder::DayFirst)) => Some("day before month"),

@@ -37,6 +37,10 @@ fn refused(label: &str, error: IngestError) -> Error {
     }
 }
 
+fn declared(base: Type) -> Kind {
+    if base == Type::Decimal { Kind::ANY_DECIMAL } else { base.into() }
+}
+
 fn report(relation: &Ingested) -> RelationReport {
     let Ingested { table, rows_read, rows_skipped, detected, .. } = relation;
     RelationReport {
@@ -84,7 +88,7 @@ impl Builder {
         let outcome =
             read(inputs.into_iter().collect(), options, None, None, ("the dry run", Some(&[])))?;
         let relations = outcome.relations.iter().map(report).collect();
-        let mut tables: Vec<Table> = outcome.relations.into_iter().map(|own| own.table).collect();
+        let mut tables: Vec<Table> = outcome.relations.into_iter().map(|read| read.table).collect();
         Table::settle(&mut tables);
         Ok(Report { relations, warnings: outcome.warnings, bytes: 0 }.with_layouts(&tables))
     }
@@ -92,13 +96,13 @@ impl Builder {
 
 /// How files are read. Each of these overrides what would be detected.
 impl BuildOptions {
-    /// The format of the text inputs. Parquet, Arrow and databases are always known by their bytes.
+    /// The format of the text inputs. Parquet, Arrow, workbooks and databases are always known by their bytes.
     pub fn format(mut self, format: Format) -> Self {
         self.read.format = Some(format);
         self
     }
 
-    /// Whether delimited text starts with the names of its columns.
+    /// Whether delimited text or a sheet starts with the names of its columns.
     pub fn header(mut self, header: bool) -> Self {
         self.read.header = Some(header);
         self
@@ -141,7 +145,8 @@ impl BuildOptions {
         self
     }
 
-    /// Adds a cell of delimited text that means null, such as `NA`. An empty cell always does.
+    /// Adds a cell of delimited text that means null, such as `-`. An empty cell always does,
+    /// and so do the usual words for it among numbers or dates.
     pub fn null(mut self, text: impl Into<String>) -> Self {
         self.read.nulls.push(text.into());
         self
@@ -166,14 +171,26 @@ impl BuildOptions {
         relation: impl Into<String>,
         types: impl IntoIterator<Item = Option<Type>>,
     ) -> Self {
-        let kind = |own: Type| if own == Type::Decimal { Kind::ANY_DECIMAL } else { own.into() };
         self.read
             .types
-            .insert(relation.into(), types.into_iter().map(|own| own.map(kind)).collect());
+            .insert(relation.into(), types.into_iter().map(|base| base.map(declared)).collect());
         self
     }
 
-    /// The same by the names of the types, such as `int`, `decimal(15,2)` or `auto`.
+    /// The type of the column with this name.
+    pub fn column_type(
+        mut self,
+        relation: impl Into<String>,
+        column: impl Into<String>,
+        kind: Type,
+    ) -> Self {
+        let types = self.read.named_types.entry(relation.into()).or_default();
+        types.push((column.into(), Some(declared(kind))));
+        self
+    }
+
+    /// Types by their names, such as `int`, `decimal(15,2)` or `auto`. Each is for the column at its
+    /// place, or for the one that it names, as in `zip:text`.
     /// A number is rounded to the digits that a name gives.
     pub fn type_names(
         mut self,
@@ -182,8 +199,19 @@ impl BuildOptions {
     ) -> Result<Self, UnknownType> {
         let kind =
             |name: &str| (!["", "auto"].contains(&name.trim())).then(|| name.parse()).transpose();
-        let kinds = names.into_iter().map(|name| kind(name.as_ref())).collect::<Result<_, _>>()?;
-        self.read.types.insert(relation.into(), kinds);
+        let (relation, mut by_place) = (relation.into(), Vec::new());
+        for name in names {
+            match name.as_ref().rsplit_once(':') {
+                Some((column, name)) => {
+                    let types = self.read.named_types.entry(relation.clone()).or_default();
+                    types.push((column.trim().trim_matches('`').into(), kind(name)?));
+                }
+                None => by_place.push(kind(name.as_ref())?),
+            }
+        }
+        if !by_place.is_empty() {
+            self.read.types.insert(relation, by_place);
+        }
         Ok(self)
     }
 
@@ -194,6 +222,12 @@ impl BuildOptions {
         names: impl IntoIterator<Item = impl Into<String>>,
     ) -> Self {
         self.read.columns.insert(relation.into(), names.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Whether a row that lacks its last cells gets nulls for them, and is no bad row.
+    pub fn pad_short_rows(mut self, pad: bool) -> Self {
+        self.read.pad_short_rows = pad;
         self
     }
 

@@ -1,9 +1,10 @@
 //! Finding the delimiter and the quoting: those under which most rows have one width.
 
-use super::preamble::{Line, after_comments, lines, usual_width};
-use super::records::{Dialect, Split};
+use super::preamble::{after_comments, lines, usual_width};
+use super::records::Dialect;
+use crate::formats::heading::Line;
 use crate::types::is_typed;
-use crate::{Delimiter, Escape};
+use crate::{Delimiter, Escape, Sequence};
 
 /// Where two fit equally well, the earlier wins: it is the less likely to be part of a cell.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
@@ -38,14 +39,14 @@ pub fn detect(
     let body =
         Some(after_comments(sample)).filter(|body| !body.trim().is_empty()).unwrap_or(sample);
     if let Some(dialect) =
-        of_networkx(body).filter(|own| delimiter.is_none_or(|given| given == own.delimiter))
+        of_networkx(body).filter(|found| delimiter.is_none_or(|given| given == found.delimiter))
     {
         return dialect;
     }
     let try_with = |delimiter: Delimiter| {
         let escapes =
             [Escape::Doubled].into_iter().chain(body.contains("\\\"").then_some(Escape::Backslash));
-        let dialects = escapes.map(|own| Dialect::new(delimiter, escape.unwrap_or(own)));
+        let dialects = escapes.map(|tried| Dialect::new(delimiter, escape.unwrap_or(tried)));
         let fits = dialects.map(|dialect| Fit::new(body, whole, with_quote(body, whole, dialect)));
         fits.reduce(|best, next| {
             if next.is_better_than(&best)
@@ -62,8 +63,17 @@ pub fn detect(
     }
     let present =
         DELIMITERS.into_iter().filter(|&byte| body.as_bytes().contains(&byte)).map(Delimiter::Byte);
+    let is_named = |ending| file_name.to_ascii_lowercase().split('.').any(|part| part == ending);
+    // Two colons are also in addresses and in names from programs, so they must show numbers too,
+    // unless they are in every row of a file that is named as those of MovieLens are.
+    let colons = body.contains("::").then(|| try_with(Delimiter::Sequence(Sequence::TWO_COLONS)));
+    let colons = colons.flatten().filter(|fit| {
+        fit.share > 0.5 && fit.typed_columns > usize::from(fit.width == 2 && !body.contains(' '))
+            || fit.share == 1.0 && is_named("dat")
+    });
     let marked = present
         .filter_map(try_with)
+        .chain(colons)
         .filter(Fit::has_columns)
         .reduce(|best, next| if next.is_better_than(&best) { next } else { best });
     // Spaces are common inside cells, so they must do better than any mark,
@@ -71,7 +81,7 @@ pub fn detect(
     let spaced = (marked.as_ref().is_none_or(|fit| fit.share < 1.0) && body.contains(' '))
         .then(|| try_with(Delimiter::Whitespace))
         .flatten();
-    let is_csv = file_name.to_ascii_lowercase().split('.').any(|part| part == "csv");
+    let is_csv = is_named("csv");
     let spaced = spaced.filter(|fit| match &marked {
         Some(marked) => {
             fit.share > marked.share && fit.typed_columns > marked.typed_columns.min(fit.width - 1)
@@ -156,10 +166,8 @@ impl Fit {
     fn new(body: &str, whole: bool, dialect: Dialect) -> Self {
         let rows = lines(body, whole, dialect);
         let width = usual_width(&rows);
-        let usual: Vec<&Line<'_>> = rows
-            .iter()
-            .filter(|line| line.split == Split::Row && line.cells.len() == width)
-            .collect();
+        let usual: Vec<&Line<'_>> =
+            rows.iter().filter(|line| line.is_sound && line.cells.len() == width).collect();
         let last = &usual[usual.len().saturating_sub(TYPED_ROWS)..];
         let is_typed_column = |&column: &usize| {
             2 * last.iter().filter(|line| is_typed(&line.cells[column].text())).count()

@@ -17,7 +17,7 @@ pub fn has_stray_quote(line: &str, dialect: Dialect) -> bool {
         return false;
     }
     let (mut records, mut cells) = (Records::new(line, dialect), Vec::new());
-    let split = records.next(&mut cells).map(|own| own.1);
+    let split = records.next(&mut cells).map(|row| row.1);
     split != Some(Split::Row) || cells.len() != cells_in(line) || records.has_plain_quote
 }
 
@@ -25,11 +25,10 @@ pub fn has_stray_quote(line: &str, dialect: Dialect) -> bool {
 pub fn typed_columns(sample: &str, whole: bool, dialect: Dialect) -> usize {
     let rows = lines(sample, whole, dialect);
     let Some((first, below @ [_, ..])) = rows.split_first() else { return 0 };
-    let is_typed = |own: &Entry<'_>| own.is_null() || own.text() == NULL || is_typed(&own.text());
+    let is_typed =
+        |cell: &Entry<'_>| cell.is_null() || cell.text() == NULL || is_typed(&cell.text());
     let is_all = |&column: &usize| {
-        below
-            .iter()
-            .all(|own| own.split == Split::Row && own.cells.get(column).is_some_and(is_typed))
+        below.iter().all(|line| line.is_sound && line.cells.get(column).is_some_and(is_typed))
     };
     (0..first.cells.len()).filter(is_all).count()
 }
@@ -44,7 +43,7 @@ pub fn first_stray_quote(
     let mut first = None;
     while let Some(block) = blocks.next(last_line_end)? {
         load.settings.progress.advance(0)?;
-        for (offset, line) in block.lines().filter(|own| own.1 != END) {
+        for (offset, line) in block.lines().filter(|line| line.1 != END) {
             if !widths.contains(&cells_in(line)) {
                 return Ok(None);
             }

@@ -7,14 +7,15 @@ mod preamble;
 mod records;
 
 use self::records::{Dialect, END, Records, Split, TAB};
+use super::heading::total_warning;
 use super::source::{Facts, MAX_FILE_COLUMNS, Source};
-use super::text::read_rest;
+use super::text::{check_text, read_rest};
 use crate::bytes::{Block, Blocks, Origin, ending, last_line_end};
 use crate::error::Stop;
 use crate::intake::{Intake, Rows};
 use crate::load::Load;
 use crate::types::Entry;
-use crate::{Escape, IngestError, ReadOptions};
+use crate::{Delimiter, Escape, IngestError, ReadOptions};
 
 /// The bytes of rows, after any comments, that detection looks at.
 const SAMPLE_BYTES: usize = 1 << 15;
@@ -22,8 +23,6 @@ const SAMPLE_BYTES: usize = 1 << 15;
 const MAX_COMMENT_BYTES: usize = 1 << 22;
 /// However long the lines are, it wants more than this many.
 const MIN_SAMPLE_LINES: usize = 8;
-/// With more than one zero in this many bytes, a file is not text.
-const BYTES_PER_ZERO: usize = 100;
 
 const UNCLOSED: &str =
     "a quote is never closed; if quotes are plain characters here, use --escape none";
@@ -57,6 +56,7 @@ pub fn open_facts<'a>(origin: &'a Origin, load: &Load<'_>) -> Result<Delimited<'
         delimiter: given.delimiter.or(Some(TAB)),
         escape: given.escape.or(Some(Escape::NoQuotes)),
         keep_spaces: true,
+        pad_short_rows: given.pad_short_rows,
         ..ReadOptions::default()
     };
     Delimited::open(origin, load, &options, false)
@@ -80,14 +80,7 @@ impl<'a> Delimited<'a> {
                 rows.len() >= SAMPLE_BYTES / 2 && rows.lines().nth(MIN_SAMPLE_LINES).is_some();
             whole = !enough && sample.len() <= MAX_COMMENT_BYTES;
         }
-        if let Some(at) = sample.find('\0')
-            && sample.matches('\0').count() * BYTES_PER_ZERO > sample.len()
-        {
-            let line = Block { text: sample, first_line: 1 }.line_at(at);
-            let problem =
-                "this is binary data, not text; if it is text, name its encoding with --encoding";
-            return Err(IngestError::at_line(origin.label(), line, problem));
-        }
+        check_text(origin, &sample)?;
         let (announced, skipped) = dialect::announced(&sample[start..]);
         start += skipped;
         let (sample, delimiter) = (&sample[start..], options.delimiter.or(announced));
@@ -104,19 +97,19 @@ impl<'a> Delimited<'a> {
             && sample.contains('\t');
         let quoted = Dialect { delimiter: TAB, ..dialect };
         let is_searched = may_have_tabs
-            && (thorough || sample.lines().any(|own| dumps::has_stray_quote(own, quoted)));
+            && (thorough || sample.lines().any(|line| dumps::has_stray_quote(line, quoted)));
         let bare = Dialect { escape: Escape::NoQuotes, ..quoted };
         if is_searched
-            && let own = preamble::find(sample, whole, bare, options)
-            && own.width > 1
+            && let unquoted = preamble::find(sample, whole, bare, options)
+            && unquoted.width > 1
             // A quoted cell with a line end and a tab may leave lines of the full width too.
             && dumps::typed_columns(sample, whole, bare) >= dumps::typed_columns(sample, whole, quoted)
         {
             let mut rows = Blocks::new(origin, load, SAMPLE_BYTES)?;
-            rows.skip(start + own.start)?;
-            let widths = [own.width, own.width + usize::from(own.trailing)];
+            rows.skip(start + unquoted.start)?;
+            let widths = [unquoted.width, unquoted.width + usize::from(unquoted.trailing)];
             if let Some(line) = dumps::first_stray_quote(rows, widths, quoted, load)? {
-                (dialect, top) = (bare, own);
+                (dialect, top) = (bare, unquoted);
                 top.warnings.push(format!(
                     "a quote on line {line} does not end with its cell, and every line has all its cells, so \
                      quotes were read as plain characters; if they are not, give --escape doubled"
@@ -137,16 +130,16 @@ impl<'a> Delimited<'a> {
         }
 
         let mut detected = vec![dialect.describe(top.width)];
-        detected.extend(blocks.text().encoding().map(|(name, _)| name.to_owned()));
         detected.extend(top.detected);
         let facts = Facts {
             names: top.names,
             kinds: vec![None; top.width],
             is_untyped: true,
-            layout: None,
+            suggests_commas: dialect.delimiter == Delimiter::Byte(b';'),
             unit: "line",
             detected,
             warnings: top.warnings,
+            ..Facts::default()
         };
         let may_be_dump = may_have_tabs && dialect.delimiter == TAB;
         let doubts_quotes = may_be_dump && !is_searched;
@@ -167,7 +160,8 @@ impl<'a> Delimited<'a> {
         intake: &Intake<'_>,
         rows: &mut Rows<'_, '_>,
     ) -> Result<(), Stop> {
-        let (nulls, width) = (&intake.load.options.nulls, self.facts.kinds.len());
+        let ReadOptions { nulls, pad_short_rows, .. } = intake.load.options;
+        let width = self.facts.kinds.len();
         if self.doubts_quotes
             && block.text.as_bytes().contains(&self.dialect.quote)
             && block.lines().any(|(_, line)| dumps::has_stray_quote(line, self.dialect))
@@ -180,11 +174,17 @@ impl<'a> Delimited<'a> {
             intake.note("escapes", &block.line_at(at), ESCAPED);
         }
         let mut records = Records::of_rows(&block.text, self.dialect);
+        let rows_end = block.text.trim_end().len();
         let (mut cells, mut has_warned) = (Vec::new(), false);
         while let Some((bytes, split)) = records.next(&mut cells) {
             if std::mem::take(&mut records.has_trimmed) && split == Split::Row && !has_warned {
                 intake.note("spaces", &(block, bytes.clone()), TRIMMED);
                 has_warned = true;
+            }
+            if bytes.end >= rows_end
+                && let Some(warning) = cells.first().and_then(total_warning)
+            {
+                intake.note("total", &(block, bytes.clone()), warning);
             }
             if self.trailing && cells.len() == width + 1 && cells[width].is_null() {
                 cells.pop();
@@ -192,7 +192,14 @@ impl<'a> Delimited<'a> {
             let place = (block, bytes);
             match split {
                 Split::Blank => {}
-                Split::Row if cells.len() == width => {
+                Split::Row
+                    if cells.len() < width
+                        && self.may_be_dump
+                        && matches!(&cells[..], [only] if only.text() == END) => {}
+                Split::Row if cells.len() == width || cells.len() < width && *pad_short_rows => {
+                    if cells.len() < width {
+                        cells.resize(width, Entry::NULL);
+                    }
                     for cell in &mut cells {
                         if nulls.iter().any(|null| *null == cell.text()) {
                             *cell = Entry::NULL;
@@ -200,8 +207,6 @@ impl<'a> Delimited<'a> {
                     }
                     rows.push(&cells, &place)?;
                 }
-                Split::Row
-                    if self.may_be_dump && matches!(&cells[..], [only] if only.text() == END) => {}
                 Split::Row => rows.bad(&place, &self.wrong_width(cells.len()))?,
                 Split::Unclosed => rows.bad(&place, UNCLOSED)?,
                 Split::Stray => rows.bad(&place, STRAY)?,
@@ -213,8 +218,9 @@ impl<'a> Delimited<'a> {
 
     fn wrong_width(&self, found: usize) -> String {
         let width = self.facts.kinds.len();
+        let cure = if found < width { "; --pad-short-rows fills in nulls" } else { "" };
         let found = if found > MAX_FILE_COLUMNS { "far more".into() } else { found.to_string() };
-        format!("expected {width} cells ({}), found {found}", self.dialect.describe(width))
+        format!("expected {width} cells ({}), found {found}{cure}", self.dialect.describe(width))
     }
 }
 

@@ -18,14 +18,14 @@ pub struct Dialect {
     pub quote: u8,
     /// Whether a cell without quotes keeps the spaces around it.
     pub keeps_spaces: bool,
-    /// Whether `\N` is text even between tabs.
+    /// Whether `\N` is text even without quotes.
     pub keeps_null_marks: bool,
     /// Whether a cell that starts with `{` runs to the end of its line.
     pub has_dictionaries: bool,
 }
 
 pub const TAB: Delimiter = Delimiter::Byte(b'\t');
-/// How databases write null between tabs.
+/// How databases write null.
 pub const NULL: &str = "\\N";
 /// The line that PostgreSQL may end its rows with.
 pub const END: &str = "\\.";
@@ -70,6 +70,9 @@ impl Dialect {
             Delimiter::Byte(b';') => "semicolons".into(),
             Delimiter::Byte(b'|') => "pipes".into(),
             Delimiter::Byte(byte) => format!("delimiter {:?}", char::from(byte)),
+            Delimiter::Sequence(text) => {
+                format!("delimiter {:?}", String::from_utf8_lossy(text.as_bytes()))
+            }
             Delimiter::Whitespace => "white space".to_owned(),
         };
         between
@@ -117,7 +120,7 @@ fn push<'t>(cells: &mut Vec<Entry<'t>>, text: Cow<'t, str>) {
 fn unescape(after: &[u8]) -> Option<(u8, usize)> {
     let number = |digits: &[u8], most: usize, radix: u8| {
         let digits =
-            digits.iter().take(most).map_while(|&own| char::from(own).to_digit(radix.into()));
+            digits.iter().take(most).map_while(|&digit| char::from(digit).to_digit(radix.into()));
         digits
             .fold((0u8, 0), |(byte, len), digit| (byte.wrapping_mul(radix) | digit as u8, len + 1))
     };
@@ -142,7 +145,9 @@ pub struct Records<'t> {
     text: &'t str,
     at: usize,
     dialect: Dialect,
-    /// For each byte, whether it ends an unquoted cell.
+    /// The delimiter, if it is one byte.
+    separator: Option<u8>,
+    /// For each byte, whether it ends an unquoted cell by itself.
     ends_cell: [bool; 256],
     /// Whether `\N` is null. Detection takes it for a word, so that it fills its cell.
     has_nulls: bool,
@@ -157,6 +162,7 @@ impl<'t> Records<'t> {
         let delimiters = match dialect.delimiter {
             Delimiter::Byte(byte) => [byte; 2],
             Delimiter::Whitespace => [b' ', b'\t'],
+            Delimiter::Sequence(_) => *b"\n\r",
         };
         let mut ends_cell = [false; 256];
         for byte in delimiters.into_iter().chain(*b"\n\r") {
@@ -166,6 +172,11 @@ impl<'t> Records<'t> {
             text,
             at: 0,
             dialect,
+            separator: if let Delimiter::Byte(byte) = dialect.delimiter {
+                Some(byte)
+            } else {
+                None
+            },
             ends_cell,
             has_nulls: false,
             has_trimmed: false,
@@ -175,11 +186,7 @@ impl<'t> Records<'t> {
 
     /// The same, for rows that are to be stored.
     pub fn of_rows(text: &'t str, dialect: Dialect) -> Self {
-        Self {
-            has_nulls: dialect.delimiter == TAB && !dialect.keeps_null_marks
-                || dialect.escape == Escape::Dump,
-            ..Self::new(text, dialect)
-        }
+        Self { has_nulls: !dialect.keeps_null_marks, ..Self::new(text, dialect) }
     }
 
     #[inline(always)]
@@ -187,12 +194,27 @@ impl<'t> Records<'t> {
         self.text.as_bytes().get(self.at).copied()
     }
 
+    /// The length of the delimiter at `at`, if it is one of several bytes.
+    #[inline(always)]
+    fn sequence_at(&self, at: usize) -> Option<usize> {
+        let Delimiter::Sequence(sequence) = &self.dialect.delimiter else { return None };
+        let sequence = sequence.as_bytes();
+        self.text.as_bytes()[at..].starts_with(sequence).then_some(sequence.len())
+    }
+
+    /// Whether a cell without quotes ends at `at`.
+    fn ends_cell_at(&self, at: usize) -> bool {
+        self.text.as_bytes().get(at).is_none_or(|&byte| self.ends_cell[usize::from(byte)])
+            || self.sequence_at(at).is_some()
+    }
+
     /// Passes over the spaces around a cell.
     #[inline(always)]
     fn skip_padding(&mut self) {
-        while self.peek().is_some_and(|byte| {
-            matches!(byte, b' ' | b'\t') && self.dialect.delimiter != Delimiter::Byte(byte)
-        }) {
+        while matches!(self.peek(), Some(b' ' | b'\t'))
+            && self.peek() != self.separator
+            && self.sequence_at(self.at).is_none()
+        {
             self.at += 1;
         }
     }
@@ -227,11 +249,14 @@ impl<'t> Records<'t> {
                 split = if text.is_empty() { split } else { Split::Row };
                 push(cells, if self.has_nulls && text == NULL { "" } else { text }.into());
             }
-            let separated = self.peek().map(Delimiter::Byte) == Some(self.dialect.delimiter);
-            self.at += usize::from(separated);
+            let separator = match self.peek() {
+                next @ Some(_) if next == self.separator => Some(1),
+                _ => self.sequence_at(self.at),
+            };
+            self.at += separator.unwrap_or(0);
             cell_start = self.at;
             self.skip_padding();
-            if !separated && matches!(self.peek(), None | Some(b'\n' | b'\r')) {
+            if separator.is_none() && matches!(self.peek(), None | Some(b'\n' | b'\r')) {
                 break;
             }
         }
@@ -247,8 +272,11 @@ impl<'t> Records<'t> {
     #[inline(always)]
     fn plain(&mut self, start: usize) -> &'t str {
         let (rest, is_padded) = (&self.text[self.at..], start < self.at);
-        let len =
-            rest.bytes().position(|byte| self.ends_cell[usize::from(byte)]).unwrap_or(rest.len());
+        let len = match self.dialect.delimiter {
+            Delimiter::Sequence(_) => (0..rest.len()).find(|len| self.ends_cell_at(self.at + len)),
+            _ => rest.bytes().position(|byte| self.ends_cell[usize::from(byte)]),
+        };
+        let len = len.unwrap_or(rest.len());
         self.at += len;
         match &rest.as_bytes()[..len] {
             [b'{', ..] if self.dialect.has_dictionaries => self.rest_of_line(self.at - len),
@@ -278,7 +306,7 @@ impl<'t> Records<'t> {
     #[inline(never)]
     fn dumped(&mut self, start: usize, cells: &mut Vec<Entry<'t>>, so_far: Split) -> Split {
         let (bytes, mut unescaped, mut from) = (self.text.as_bytes(), Vec::new(), start);
-        while let Some(byte) = self.peek().filter(|&own| !self.ends_cell[usize::from(own)]) {
+        while let Some(byte) = self.peek().filter(|_| !self.ends_cell_at(self.at)) {
             self.at += 1;
             if byte == b'\\'
                 && let Some((meant, len)) = unescape(&bytes[self.at..])
@@ -334,18 +362,15 @@ impl<'t> Records<'t> {
         };
         text += &self.text[from..closing];
         self.at = closing + 1;
-        let touching = self.peek();
+        let is_touching = self.ends_cell_at(self.at);
         self.skip_padding();
-        if [touching, self.peek()]
-            .iter()
-            .any(|next| next.is_none_or(|byte| self.ends_cell[usize::from(byte)]))
-        {
+        if is_touching || self.ends_cell_at(self.at) {
             return Ok(text);
         }
         // A cell such as `"Weird Al" Yankovic` is not quoted; it only starts with a quote.
         self.at = opening;
-        let simple = bytes[closing - 1] != b'\\'
-            && !bytes[opening..closing].iter().any(|&byte| self.ends_cell[usize::from(byte)]);
+        let simple =
+            bytes[closing - 1] != b'\\' && !(opening..closing).any(|at| self.ends_cell_at(at));
         self.has_plain_quote = true;
         if simple { Ok(self.plain(opening).into()) } else { Err(Split::Stray) }
     }

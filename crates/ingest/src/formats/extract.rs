@@ -1,0 +1,284 @@
+//! A table that has been taken out of a file of several: a workbook, SQLite or GraphML.
+//!
+//! Such a file is parsed once. Its rows go through a [`Spool`] to the load's stash, where each pass
+//! reads them as an [`Extract`]. A row is the cells that are not null, each with its column and its
+//! type, and then the row's number.
+
+use std::cell::Cell;
+use std::io::{self, BufRead, BufReader, Read, Write};
+
+use quadrille_format::{Interval, Kind, Type, Value};
+
+use super::heading::total_warning;
+use super::source::{Facts, MAX_FILE_COLUMNS, Source};
+use crate::IngestError;
+use crate::archives::{MAX_EXPANSION, most_bytes};
+use crate::error::Stop;
+use crate::extent::Extent;
+use crate::intake::Intake;
+use crate::load::Load;
+use crate::types::{Entry, is_typed};
+
+/// The types of cells, by their tags.
+const TYPES: [Type; 9] = [
+    Type::Text,
+    Type::Bytes,
+    Type::Bool,
+    Type::Int,
+    Type::Float,
+    Type::Date,
+    Type::Timestamp,
+    Type::Time,
+    Type::Interval,
+];
+/// What stands in the place of a column at the end of a row.
+const ROW_END: u16 = u16::MAX;
+const ROWS_PER_CANCEL_CHECK: u64 = 256;
+
+/// What has been put in one column.
+#[derive(Clone, Copy, Default)]
+pub struct Contents {
+    /// A bit for each tag.
+    types: u16,
+    /// How many rows there were up to its last cell.
+    pub rows: u64,
+}
+
+impl Contents {
+    pub fn has(self, base: Type) -> bool {
+        TYPES.iter().position(|&known| known == base).is_some_and(|tag| self.types >> tag & 1 == 1)
+    }
+
+    /// Whether some cell is no text or bytes.
+    pub fn is_typed(self) -> bool {
+        self.types >> 2 != 0
+    }
+
+    /// The type that it has at least, where its values alone would not show that.
+    pub fn kind(self) -> Option<Kind> {
+        let kinds = [Type::Bytes.into(), Type::Float.into(), Kind::DURATION];
+        kinds.into_iter().find(|kind: &Kind| self.has(kind.base))
+    }
+}
+
+/// The bytes that the tables of one file may still take. A small file can repeat a long text often.
+pub struct Allowance(Cell<u64>);
+
+impl Allowance {
+    pub fn of_file(size: u64) -> Self {
+        Self(most_bytes(size).into())
+    }
+}
+
+/// Takes the rows of one table.
+pub struct Spool<'s> {
+    out: &'s mut dyn Write,
+    label: &'s str,
+    load: &'s Load<'s>,
+    allowance: &'s Allowance,
+    columns: Vec<Contents>,
+    rows: u64,
+}
+
+/// The rows of a table, and what their columns hold.
+pub struct Spooled {
+    bytes: Extent,
+    pub columns: Vec<Contents>,
+    pub rows: u64,
+}
+
+impl Spool<'_> {
+    /// Keeps the rows that `fill` gives of the table with this `label`.
+    pub fn run(
+        label: &str,
+        load: &Load<'_>,
+        allowance: &Allowance,
+        fill: impl FnOnce(&mut Spool<'_>) -> Result<(), IngestError>,
+    ) -> Result<Spooled, IngestError> {
+        let (mut columns, mut rows) = (Vec::new(), 0);
+        let bytes = load.stash.keep(&load.settings.space, |out| {
+            let mut spool = Spool { out, label, load, allowance, columns: Vec::new(), rows: 0 };
+            fill(&mut spool).map(|()| (columns, rows) = (spool.columns, spool.rows))
+        })?;
+        Ok(Spooled { bytes, columns, rows })
+    }
+
+    fn write(&mut self, pieces: &[&[u8]]) -> Result<(), IngestError> {
+        let len: usize = pieces.iter().map(|piece| piece.len()).sum();
+        let Some(left) = self.allowance.0.get().checked_sub(len as u64) else {
+            let problem =
+                format!("it expands to more than the limit of {MAX_EXPANSION} times its size");
+            return Err(IngestError::at(self.label, problem));
+        };
+        self.allowance.0.set(left);
+        Ok(pieces.iter().try_for_each(|piece| self.out.write_all(piece))?)
+    }
+
+    /// Puts a cell in the row.
+    pub fn put(&mut self, column: usize, value: &Value<'_>) -> Result<(), IngestError> {
+        let Some(tag) = TYPES.iter().position(|&base| base == value.kind()) else { return Ok(()) };
+        if column >= MAX_FILE_COLUMNS {
+            let problem = format!("it has more columns than the limit of {MAX_FILE_COLUMNS}");
+            return Err(IngestError::at(self.label, problem));
+        }
+        if column >= self.columns.len() {
+            self.columns.resize(column + 1, Contents::default());
+        }
+        let contents = &mut self.columns[column];
+        *contents = Contents { types: contents.types | 1 << tag, rows: self.rows + 1 };
+        let word = Kind::from(TYPES[tag]).word(value).unwrap_or(0);
+        let word_bytes = word.to_le_bytes();
+        let bytes = match value {
+            Value::Text(text) => text.as_bytes(),
+            Value::Bytes(bytes) => bytes,
+            _ => &word_bytes[..size_of::<i128>() - word.leading_zeros() as usize / 8],
+        };
+        let len = (bytes.len() as u32).to_le_bytes();
+        self.write(&[&(column as u16).to_le_bytes(), &[tag as u8], &len, bytes])
+    }
+
+    /// Ends the row, which messages give this `number`.
+    pub fn end_row(&mut self, number: u64) -> Result<(), IngestError> {
+        self.rows += 1;
+        if self.rows.is_multiple_of(ROWS_PER_CANCEL_CHECK) {
+            self.load.settings.progress.advance(0)?;
+        }
+        self.write(&[&ROW_END.to_le_bytes(), &number.to_le_bytes()])
+    }
+}
+
+fn next_bytes<const N: usize>(bytes: &mut impl Read) -> io::Result<[u8; N]> {
+    let mut next = [0; N];
+    bytes.read_exact(&mut next).map(|()| next)
+}
+
+impl Spooled {
+    /// Reads the rows from the start.
+    pub fn reader(&self) -> RowReader {
+        RowReader(BufReader::new(self.bytes.starting_at(0)))
+    }
+}
+
+pub struct RowReader(BufReader<Extent>);
+
+impl RowReader {
+    /// Gives `take` the cells of the next row with their columns, and returns the row's number.
+    pub fn next(&mut self, mut take: impl FnMut(usize, Value<'static>)) -> io::Result<Option<u64>> {
+        let input = &mut self.0;
+        while !input.fill_buf()?.is_empty() {
+            let column = u16::from_le_bytes(next_bytes(input)?);
+            if column == ROW_END {
+                return Ok(Some(u64::from_le_bytes(next_bytes(input)?)));
+            }
+            let [tag] = next_bytes(input)?;
+            let (base, len) =
+                (TYPES[usize::from(tag)], u32::from_le_bytes(next_bytes(input)?) as usize);
+            let value = if Kind::from(base).is_string() {
+                let mut bytes = vec![0; len];
+                input.read_exact(&mut bytes)?;
+                Value::from(bytes).cast(base).unwrap_or(Value::Null)
+            } else {
+                let mut word = [0; size_of::<i128>()];
+                input.read_exact(&mut word[..len])?;
+                Kind::from(base).value(i128::from_le_bytes(word))
+            };
+            take(column.into(), value);
+        }
+        Ok(None)
+    }
+}
+
+/// Where a column of a spool goes.
+#[derive(Clone, Copy)]
+pub struct Target {
+    pub place: usize,
+    /// Whether its text may spell any value. Otherwise it is as a string of JSON.
+    pub is_spelled: bool,
+}
+
+pub struct Extract {
+    /// What its file calls it.
+    pub name: String,
+    pub label: String,
+    pub facts: Facts,
+    pub spooled: Spooled,
+    /// One for each column of the spool. `None` leaves it out.
+    pub targets: Vec<Option<Target>>,
+    /// The rows at the top that are no data.
+    pub skipped: u64,
+}
+
+/// The tables of a file, and what was passed over.
+#[derive(Default)]
+pub struct Extracts {
+    pub tables: Vec<Extract>,
+    pub warnings: Vec<String>,
+}
+
+/// Keeps only the table whose name is `wanted`, if there is one.
+pub fn narrow<T>(tables: &mut Vec<T>, wanted: Option<&str>, name: impl Fn(&T) -> &str) {
+    let is_wanted = |table: &T| {
+        wanted.is_some_and(|wanted| name(table).to_lowercase() == wanted.to_lowercase())
+    };
+    if tables.iter().any(is_wanted) {
+        tables.retain(is_wanted);
+    }
+}
+
+impl Extract {
+    pub fn size(&self) -> u64 {
+        self.spooled.bytes.size()
+    }
+
+    fn cell(&self, value: Value<'static>, target: Target, nulls: &[String]) -> Entry<'static> {
+        match value {
+            Value::Text(text) if nulls.iter().any(|null| *null == text) => Entry::NULL,
+            Value::Text(text) if !target.is_spelled => Entry::Quoted(text),
+            Value::Text(text) => match text.trim() {
+                "" => Entry::NULL,
+                bare if bare.len() < text.len() && is_typed(bare) => {
+                    Entry::Spelled(bare.to_owned().into())
+                }
+                _ => Entry::Spelled(text),
+            },
+            // A sheet may show a duration of less than a day as a time.
+            Value::Time(nanos) if self.facts.kinds[target.place] == Some(Kind::DURATION) => {
+                Entry::Value(Interval::from_nanos(nanos.into()).into())
+            }
+            value => Entry::Value(value),
+        }
+    }
+}
+
+impl Source for &Extract {
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+        let (mut reader, nulls) = (self.spooled.reader(), &intake.load.options.nulls);
+        for _ in 0..self.skipped {
+            reader.next(|_, _| {})?;
+        }
+        let mut cells = vec![Entry::NULL; self.facts.kinds.len()];
+        let mut left = self.spooled.rows - self.skipped;
+        intake.take(|rows| {
+            while let Some(number) = reader.next(|column, value| {
+                if let Some(target) = self.targets[column] {
+                    cells[target.place] = self.cell(value, target, nulls);
+                }
+            })? {
+                left -= 1;
+                if left == 0
+                    && let Some(warning) = cells.first().and_then(total_warning)
+                {
+                    intake.note("total", &number, warning);
+                }
+                rows.push(&cells, &number)?;
+                cells.fill(Entry::NULL);
+            }
+            Ok(())
+        })?;
+        Ok(intake.load.settings.progress.advance(self.size())?)
+    }
+}
