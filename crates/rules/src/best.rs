@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use quadrille_algebra::{Aggregate, Comparison, Keep};
 
-use crate::syntax::{Call, Clause, Expression, Form, Operator};
+use crate::syntax::{Branch, Call, Clause, Expression, Form, Operator};
 
 /// What is wrong, and with which expression.
 pub type Fault<'a, 't> = (&'a Expression<'t>, &'static str);
@@ -30,12 +30,14 @@ pub fn extreme<'a, 't>(own: &'a Expression<'t>) -> Option<(&'a Expression<'t>, b
 
 /// What a head keeps, given that so far and one more of its recursive rules.
 pub fn keep<'a, 't>(mut keep: Keep, rule: &'a Clause<'t>) -> Result<Keep, Fault<'a, 't>> {
-    let arguments = rule.head.iter().flat_map(|own| &own.arguments).map(|own| &own.value);
-    for (column, value) in arguments.enumerate().filter(|own| own.1.has(&Expression::is_aggregate))
+    for (column, value) in
+        rule.results().enumerate().filter(|(_, value)| value.has(&Expression::is_aggregate))
     {
-        let own = extreme(value)
-            .map(|own| if own.1 { Keep::Greatest(column) } else { Keep::Least(column) });
-        keep = own.filter(|&own| [Keep::Distinct, own].contains(&keep)).ok_or((value, NOT_BEST))?;
+        let wanted = extreme(value)
+            .map(|(_, is_max)| if is_max { Keep::Greatest(column) } else { Keep::Least(column) });
+        keep = wanted
+            .filter(|&wanted| [Keep::Distinct, wanted].contains(&keep))
+            .ok_or((value, NOT_BEST))?;
     }
     Ok(keep)
 }
@@ -85,50 +87,52 @@ impl<'a> Trends<'a> {
     }
 }
 
-/// Checks that a rule of a head that `keeps` so uses best values only in ways that are well defined.
+/// Checks that a branch of a rule of a head that `keeps` so uses best values only in ways that are well defined.
 /// `best_of` gives the argument of an atom that has one, and whether that is a greatest.
 pub fn check<'a, 't>(
-    rule: &'a Clause<'t>,
+    (rule, branch): (&'a Clause<'t>, &'a Branch<'t>),
     keeps: Keep,
     best_of: impl Fn(&'a Call<'t>) -> Option<(&'a Expression<'t>, bool)>,
 ) -> Result<(), Fault<'a, 't>> {
     let (mut trends, mut sources) = (Trends(BTreeMap::new()), Vec::new());
-    for (value, rises) in rule.atoms.iter().filter_map(best_of) {
+    for (value, rises) in branch.atoms.iter().filter_map(best_of) {
         match &value.form {
             Form::Wildcard => {}
             Form::Variable(name) if trends.0.insert(name, rises).is_none() => sources.push(value),
             _ => return Err((value, NOT_MONOTONE)),
         }
     }
-    let mut tests: Vec<_> = rule.tests.iter().collect();
-    while let Some((place, name, rises)) = tests.iter().enumerate().find_map(|(place, own)| {
-        let Form::Apply(Operator::Compare(Comparison::Equal), sides) = &own.form else {
+    let mut tests: Vec<_> = branch.tests.iter().collect();
+    while let Some((place, name, rises)) = tests.iter().enumerate().find_map(|(place, test)| {
+        let Form::Apply(Operator::Compare(Comparison::Equal), sides) = &test.form else {
             return None;
         };
-        [(&sides[0], &sides[1]), (&sides[1], &sides[0])].into_iter().find_map(|(own, value)| {
-            let Form::Variable(name) = &own.form else { return None };
+        [(&sides[0], &sides[1]), (&sides[1], &sides[0])].into_iter().find_map(|(target, value)| {
+            let Form::Variable(name) = &target.form else { return None };
             let rises = [false, true].into_iter().find(|&rises| trends.moves(value, rises))?;
-            (trends.changes(value) && !trends.changes(own)).then_some((place, name, rises))
+            (trends.changes(value) && !trends.changes(target)).then_some((place, name, rises))
         })
     }) {
         trends.0.insert(name, rises);
         tests.remove(place);
     }
-    let in_atoms = rule.atoms.iter().flat_map(|own| &own.arguments).map(|own| &own.value);
+    let in_atoms =
+        branch.atoms.iter().flat_map(|atom| &atom.arguments).map(|argument| &argument.value);
     let mut joined =
-        in_atoms.filter(|&own| !sources.iter().any(|&source| std::ptr::eq(source, own)));
-    let mut head =
-        rule.head.iter().flat_map(|own| &own.arguments).map(|own| &own.value).enumerate();
-    let is_sound = |&(column, own): &(usize, &Expression<'_>)| match keeps.best() == Some(column) {
-        true => {
-            trends.moves(extreme(own).map_or(own, |own| own.0), keeps == Keep::Greatest(column))
-        }
-        false => !trends.changes(own),
+        in_atoms.filter(|&value| !sources.iter().any(|&source| std::ptr::eq(source, value)));
+    let mut head = rule.results().enumerate();
+    let is_sound = |&(column, value): &(usize, &Expression<'_>)| match keeps.best() == Some(column)
+    {
+        true => trends.moves(
+            extreme(value).map_or(value, |(inner, _)| inner),
+            keeps == Keep::Greatest(column),
+        ),
+        false => !trends.changes(value),
     };
     let fault = joined
-        .find(|own| trends.changes(own))
-        .or(tests.into_iter().find(|own| !trends.moves(own, true)));
+        .find(|value| trends.changes(value))
+        .or(tests.into_iter().find(|value| !trends.moves(value, true)));
     fault
-        .or(head.find(|own| !is_sound(own)).map(|own| own.1))
-        .map_or(Ok(()), |own| Err((own, NOT_MONOTONE)))
+        .or(head.find(|result| !is_sound(result)).map(|(_, value)| value))
+        .map_or(Ok(()), |value| Err((value, NOT_MONOTONE)))
 }

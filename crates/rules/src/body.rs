@@ -12,12 +12,12 @@ use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Column, Kind, Type};
 
 use crate::expression::{Binding, Checker};
-use crate::syntax::{Call, Clause, Expression, Form, Operator};
+use crate::syntax::{Branch, Call, Expression, Form, Operator};
 
 /// What atoms can read besides the stored relations.
 #[derive(Default)]
 pub struct Scope<'a> {
-    /// The heads defined so far. A head hides a stored relation of the same name.
+    /// The heads defined so far. Each has the stored rows of its name too.
     pub heads: BTreeMap<&'a str, Source>,
     /// What each recursive atom reads, by where it starts in the text.
     pub rounds: BTreeMap<usize, Source>,
@@ -38,17 +38,17 @@ fn exactness(kind: Kind) -> u8 {
 }
 
 impl<'a> Checker<'a, '_, '_> {
-    pub fn body(&mut self, clause: &'a Clause<'_>, scope: &Scope<'_>) -> Checked<()> {
+    pub fn body(&mut self, branch: &'a Branch<'_>, scope: &Scope<'_>) -> Checked<()> {
         let (mut equations, mut later) = (Vec::new(), Vec::new());
-        for call in &clause.atoms {
+        for call in &branch.atoms {
             match self.source(call, scope)? {
                 Some(source) if !call.negated => self.positive(call, source, &mut equations)?,
                 source => later.push((call, source)),
             }
         }
-        let mut tests: Vec<_> = clause.tests.iter().collect();
+        let mut tests: Vec<_> = branch.tests.iter().collect();
         while let Some((place, (name, value))) =
-            tests.iter().enumerate().find_map(|(place, own)| Some((place, self.assignment(own)?)))
+            tests.iter().enumerate().find_map(|(place, test)| Some((place, self.assignment(test)?)))
         {
             self.assign(name, value)?;
             tests.remove(place);
@@ -59,14 +59,37 @@ impl<'a> Checker<'a, '_, '_> {
                 Some(source) => conditions.extend(self.negated(call, source)?),
                 None => conditions.push(
                     self.call(call)
-                        .and_then(|own| self.draft.negate_if(call.negated, own, &call.place))?,
+                        .and_then(|test| self.draft.negate_if(call.negated, test, &call.place))?,
                 ),
             }
         }
         for test in tests {
             conditions.push(self.expression(test)?);
         }
-        conditions.into_iter().try_for_each(|own| self.draft.require(&mut self.site.body, own))
+        conditions.into_iter().try_for_each(|test| self.draft.require(&mut self.site.body, test))
+    }
+
+    /// Gives a variable to each column of a positive atom that has none. Returns those, each with where
+    /// its atom starts in the text and its column.
+    pub fn bind_wildcards(
+        &mut self,
+        branch: &Branch<'_>,
+        scope: &Scope<'_>,
+    ) -> Checked<Vec<((usize, usize), Expr)>> {
+        let (mut bound, mut index) = (Vec::new(), 0);
+        // The positive atoms are the first of the body, in their order.
+        for call in branch.atoms.iter().filter(|call| !call.negated) {
+            let Some(source) = self.source(call, scope)? else { continue };
+            for column in 0..self.draft.columns(&source).len() {
+                if self.site.body.atoms[index].terms[column] == Term::Any {
+                    let (term, value) = self.fresh((&source, column), None, &call.place);
+                    self.site.body.atoms[index].terms[column] = term;
+                    bound.push(((call.place.start, column), value));
+                }
+            }
+            index += 1;
+        }
+        Ok(bound)
     }
 
     /// The relation that `call` reads; `None` if it calls a function.
@@ -76,6 +99,7 @@ impl<'a> Checker<'a, '_, '_> {
             .rounds
             .get(&call.place.start)
             .or(scope.heads.get(name))
+            .filter(|_| !call.is_stored)
             .cloned()
             .or_else(|| schema.relation(name).map(Source::Stored));
         if source.is_some() && !call.is_distinct
@@ -120,7 +144,7 @@ impl<'a> Checker<'a, '_, '_> {
         self.add_binding(name, Expr::term(term, kind, &value.place))
     }
 
-    fn add_binding(&mut self, name: &'a str, value: Expr) -> Checked<()> {
+    pub fn add_binding(&mut self, name: &'a str, value: Expr) -> Checked<()> {
         let rank = self.bindings.len();
         check_limit(rank + 1, MAX_VARIABLES, "variables in one rule", &value.place)?;
         self.bindings.insert(name, Binding { value, rank, joined: false, twin: None });

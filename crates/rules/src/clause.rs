@@ -2,32 +2,75 @@
 
 use std::collections::BTreeMap;
 
-use quadrille_algebra::{Checked, Draft, Field, Grouping, Site, Table, View};
+use quadrille_algebra::{
+    Checked, Conversion, Draft, Expr, Field, Grouping, QueryError, Site, Table, Target, View,
+};
+use quadrille_format::text::excerpt;
+use quadrille_format::{Column, Kind, Type, Value, rdf};
 
 use crate::best::extreme;
 use crate::body::Scope;
 use crate::expression::Checker;
-use crate::syntax::{Argument, Call, Clause, Expression, Form};
+use crate::syntax::{Argument, Branch, Call, Clause, Expression, Form};
 
-/// The view that has `clause` as its only rule. If its recursion keeps the `best` of a column, that
-/// has all its values here.
+/// The view that has some `branches` of `clause` as its only rules. If its recursion keeps the `best`
+/// of a column, that has all its values here.
 pub fn check(
-    clause: &Clause<'_>,
+    (clause, branches): (&Clause<'_>, &[Branch<'_>]),
     best: Option<usize>,
     scope: &Scope<'_>,
     draft: &mut Draft<'_>,
 ) -> Checked<View> {
-    let mut checker =
-        Checker { draft, bindings: BTreeMap::new(), site: Site::default(), grouped: None };
-    checker.body(clause, scope)?;
-    let name = clause.name();
-    let table = match &clause.head {
-        Some(head) => checker.head(head, name, best)?,
-        None => checker.all_variables(name),
-    };
+    let (name, place) = (clause.name(), &clause.place);
+    let is_grouped =
+        best.is_none() && clause.results().any(|value| value.has(&Expression::is_aggregate));
+    let mut tables = Vec::new();
+    if let Some(head) = clause.head.as_ref().filter(|_| is_grouped && branches.len() > 1) {
+        tables.push(Checker::of_matches((clause, branches), scope, draft)?.head(head, best)?);
+    } else {
+        for branch in branches {
+            let checker = Checker::of_branch(branch, scope, draft)?;
+            tables.push(match &clause.head {
+                Some(head) => checker.head(head, best)?,
+                None => checker.all_variables(name),
+            });
+        }
+    }
+    let first = tables.remove(0);
+    if clause.head.is_none() {
+        tables.iter_mut().try_for_each(|table| align(table, &first))?;
+    }
+    let view = draft.close(first, &[], place)?;
+    tables.into_iter().try_fold(View { tree: view.tree.distinct(), ..view }, |whole, table| {
+        let part = draft.close(table, &[], place)?;
+        draft.unite(whole, part, true, place)
+    })
+}
 
-    let view = draft.close(table, &[], &clause.place)?;
-    Ok(View { tree: view.tree.distinct(), ..view })
+/// Orders the variables of one branch of a bare body as the `first` has them.
+fn align(table: &mut Table, first: &Table) -> Checked<()> {
+    let [ranks, later_ranks] = [first, &*table].map(|table| {
+        BTreeMap::from_iter(table.fields.iter().map(|field| field.name.clone()).zip(0usize..))
+    });
+    let is_shared =
+        |field: &&Field| ranks.contains_key(&field.name) && later_ranks.contains_key(&field.name);
+    if let Some(field) = first.fields.iter().chain(&table.fields).find(|field| !is_shared(field)) {
+        let message = format!(
+            "`;` means \"or\", and variable `{}` does not stand on each side of it; a head can leave it out",
+            excerpt(&field.name)
+        );
+        return Err(QueryError::at(&field.expr.place, message));
+    }
+    table.fields.sort_by_key(|field| ranks[&field.name]);
+    Ok(())
+}
+
+/// A variable of a body, which tells its matches apart.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Slot<'a> {
+    Named(&'a str),
+    /// Where an atom starts in the text, and a column that it leaves open.
+    Wildcard((usize, usize)),
 }
 
 /// What the column of an argument of a head is called, which is this many from the first.
@@ -48,7 +91,67 @@ pub fn column_name(Argument { column, value }: &Argument<'_>, place: usize) -> S
     }
 }
 
-impl Checker<'_, '_, '_> {
+impl<'a, 'd, 's> Checker<'a, 'd, 's> {
+    fn new(draft: &'d mut Draft<'s>) -> Self {
+        Self { draft, bindings: BTreeMap::new(), site: Site::default(), grouped: None }
+    }
+
+    fn of_branch(
+        branch: &'a Branch<'_>,
+        scope: &Scope<'_>,
+        draft: &'d mut Draft<'s>,
+    ) -> Checked<Self> {
+        let mut checker = Self::new(draft);
+        checker.body(branch, scope).map(|()| checker)
+    }
+
+    /// The distinct matches of several branches, for an aggregate to range over. A variable that a branch
+    /// lacks is null in its matches, and the head cannot use it.
+    fn of_matches(
+        (clause, branches): (&Clause<'_>, &'a [Branch<'_>]),
+        scope: &Scope<'_>,
+        draft: &'d mut Draft<'s>,
+    ) -> Checked<Self> {
+        let (place, mut parts, mut uses) = (&clause.place, Vec::new(), BTreeMap::<_, usize>::new());
+        for branch in branches {
+            let mut checker = Checker::of_branch(branch, scope, draft)?;
+            let wildcards = checker.bind_wildcards(branch, scope)?.into_iter();
+            let named = checker
+                .bindings
+                .into_iter()
+                .map(|(name, binding)| (Slot::Named(name), binding.value));
+            let values = BTreeMap::from_iter(
+                named.chain(wildcards.map(|(at, value)| (Slot::Wildcard(at), value))),
+            );
+            values.keys().for_each(|&slot| *uses.entry(slot).or_default() += 1);
+            parts.push((checker.site.body, values));
+        }
+        let mut whole = None;
+        for (body, mut values) in parts {
+            let field = |slot: &Slot<'a>| Field {
+                name: if let Slot::Named(name) = slot { name } else { "_" }.to_owned(),
+                expr: values.remove(slot).unwrap_or_else(|| Expr::value(Value::Null, place)),
+            };
+            let table =
+                Table { name: "matches".into(), body, fields: uses.keys().map(field).collect() };
+            let part = draft.close(table, &[], place)?;
+            whole = Some(match whole {
+                Some(whole) => draft.unite(whole, part, true, place)?,
+                None => part,
+            });
+        }
+        let source = draft.define(whole.expect("a body has a branch"), place)?;
+        let (table, mut checker) =
+            (draft.read(source, &[], &str::to_owned, place), Self::new(draft));
+        checker.site.body = table.body;
+        for ((slot, count), field) in uses.into_iter().zip(table.fields) {
+            if let (Slot::Named(name), true) = (slot, count == branches.len()) {
+                checker.add_binding(name, field.expr)?;
+            }
+        }
+        Ok(checker)
+    }
+
     fn all_variables(self, name: &str) -> Table {
         let mut named = Vec::from_iter(self.bindings);
         named.sort_unstable_by_key(|(_, binding)| binding.rank);
@@ -59,30 +162,84 @@ impl Checker<'_, '_, '_> {
     }
 
     /// The table of a head. If it has aggregates, its other arguments make the groups.
-    fn head(mut self, head: &Call<'_>, name: &str, best: Option<usize>) -> Checked<Table> {
+    fn head(mut self, head: &Call<'_>, best: Option<usize>) -> Checked<Table> {
+        let (name, record) = (&*head.name.text, self.draft.schema.relation(&head.name.text));
+        let stored = |place: usize| Some((name, &record.as_ref()?.columns[place]));
         let is_total = |argument: &Argument<'_>| {
             best.is_none() && argument.value.has(&Expression::is_aggregate)
         };
         let (mut table, mut grouping) =
             (Table { name: name.to_owned(), ..Table::default() }, Grouping::default());
-        for (place, argument) in head.arguments.iter().enumerate().filter(|own| !is_total(own.1)) {
-            let value = extreme(&argument.value).map_or(&argument.value, |own| own.0);
-            table.fields.push(self.field(value, column_name(argument, place))?);
+        for (place, argument) in
+            head.arguments.iter().enumerate().filter(|(_, argument)| !is_total(argument))
+        {
+            let value = extreme(&argument.value).map_or(&argument.value, |(inner, _)| inner);
+            table.fields.push(self.field(value, column_name(argument, place), stored(place))?);
         }
         if table.fields.len() == head.arguments.len() {
             return Ok(Table { body: self.site.body, ..table });
         }
-        grouping.keys.extend(table.fields.iter().filter(|own| !own.expr.is_constant()).cloned());
+        grouping
+            .keys
+            .extend(table.fields.iter().filter(|field| !field.expr.is_constant()).cloned());
         self.grouped = Some((grouping, std::mem::take(&mut self.site)));
-        for (place, argument) in head.arguments.iter().enumerate().filter(|own| is_total(own.1)) {
-            table.fields.insert(place, self.field(&argument.value, column_name(argument, place))?);
+        for (place, argument) in
+            head.arguments.iter().enumerate().filter(|(_, argument)| is_total(argument))
+        {
+            table.fields.insert(
+                place,
+                self.field(&argument.value, column_name(argument, place), stored(place))?,
+            );
         }
         let (grouping, below) = self.grouped.unwrap_or_default();
         self.draft.group(below.body, grouping, Table { body: self.site.body, ..table }, &head.place)
     }
 
-    fn field(&mut self, value: &Expression<'_>, name: String) -> Checked<Field> {
-        let expr = self.expression(value)?;
+    /// A column of a head, which may add to a `stored` column of a relation.
+    fn field(
+        &mut self,
+        value: &Expression<'_>,
+        name: String,
+        stored: Option<(&str, &Column)>,
+    ) -> Checked<Field> {
+        let mut expr = self.expression(value)?;
+        if let Some(stored) = stored.filter(|(_, column)| column.kind() != Type::Null) {
+            expr = self.adapt(expr, matches!(value.form, Form::Parameter(_)), stored)?;
+        }
         Ok(Field { name, expr: self.draft.settle(expr) })
+    }
+
+    /// Reads `expr` as the type of a stored `column` of a `relation`, if it is a constant or a parameter.
+    fn adapt(
+        &mut self,
+        mut expr: Expr,
+        is_parameter: bool,
+        (relation, column): (&str, &Column),
+    ) -> Checked<Expr> {
+        let (kind, place) = (Kind::of(column), &expr.place.clone());
+        if kind == Type::Term {
+            if !is_parameter && !expr.is_given_text() {
+                expr = self.draft.settle(expr);
+                let literal =
+                    expr.known().filter(|_| expr.kind != Type::Term).and_then(rdf::term_for);
+                expr = literal.map_or(expr, |term| Expr::value(term, place));
+            }
+        } else if is_parameter {
+            return match self.draft.type_of(&expr).base {
+                Type::Text => self.draft.cast(
+                    expr,
+                    Target::named(&kind.to_string(), place)?,
+                    Conversion::Cast,
+                    place,
+                ),
+                _ => Ok(expr),
+            };
+        }
+        let describe =
+            |_: &Draft<'_>| format!("`{}.{}`", excerpt(relation), excerpt(column.name()));
+        let met = self.draft.meeting(expr, kind, &describe)?;
+        // That is a value to compare with, and may be the timestamp of a date, say.
+        let exact = met.known().and_then(|value| value.clone().cast(kind.base));
+        Ok(exact.map_or(met, |exact| Expr::value(exact, place)))
     }
 }

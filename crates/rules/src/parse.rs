@@ -3,12 +3,11 @@
 //! No word is reserved. One such as `case` or `like` has its meaning only where a variable could not
 //! stand.
 
-use quadrille_algebra::limits::{
-    MAX_ATOMS, MAX_DEPTH, MAX_NESTING, MAX_RULES, MAX_VARIABLES, check_limit,
-};
+use quadrille_algebra::limits::{MAX_DEPTH, MAX_NESTING, MAX_VARIABLES, check_limit};
 use quadrille_algebra::{Checked, Comparison, QueryError};
 use quadrille_format::Value;
 
+use crate::formula::{Formula, Size};
 use crate::syntax::{Argument, Call, Clause, Expression, Form, Name, Operator};
 use crate::tokens::{Parser, is_name_char};
 
@@ -50,71 +49,100 @@ const LATER_WORDS: [&str; 15] = [
     "as", "from", "escape",
 ];
 
+/// The clauses of `text`. The last is the answer, and so one after `?-` comes last.
 pub fn clauses(text: &str) -> Checked<Vec<Clause<'_>>> {
-    let (mut parser, mut clauses) = (Parser::new(text), Vec::new());
+    let (mut parser, mut size) = (Parser::new(text), Size::default());
+    let (mut clauses, mut question) = (Vec::new(), None);
     while !parser.rest.is_empty() {
-        check_limit(clauses.len() + 1, MAX_RULES, "rules", &parser.here())?;
-        clauses.push(parser.clause()?);
+        let start = parser.here();
+        if !parser.eat("?-") {
+            clauses.push(parser.clause(true, &mut size)?);
+        } else if question.replace(parser.clause(false, &mut size)?).is_some() {
+            return Err(QueryError::at(&start, "a query has one answer, and so only one `?-`"));
+        }
         if !(parser.eat(".") | parser.eat(";") || parser.rest.is_empty()) {
             return Err(parser.expected("`,` or `.`"));
         }
     }
+    clauses.extend(question);
     Ok(clauses)
 }
 
 impl<'t> Parser<'t> {
-    fn clause(&mut self) -> Checked<Clause<'t>> {
-        let (start, mut clause) = (self.offset(), Clause::default());
-        self.literal(&mut clause)?;
-        if clause.atoms.first().is_some_and(|atom| !atom.negated) && self.eat(":-") {
-            clause.head = clause.atoms.pop();
-            self.literal(&mut clause)?;
+    /// Reads a clause, and adds it to the `size` of those before it.
+    fn clause(&mut self, may_have_head: bool, size: &mut Size) -> Checked<Clause<'t>> {
+        let start = self.offset();
+        let (head, body) = match self.disjunction()? {
+            Formula::Leaf(Expression { form: Form::Call(head), .. })
+                if may_have_head && self.eat(":-") =>
+            {
+                (Some(head), self.disjunction()?)
+            }
+            body => (None, body),
+        };
+        if self.rest.starts_with(":-") && matches!(body, Formula::Any(_)) {
+            let message = "`;` means \"or\"; end the rule before this one with `.`";
+            return Err(QueryError::at(&self.here(), message));
         }
-        while self.eat(",") {
-            self.literal(&mut clause)?;
-        }
-        clause.place = start..self.end_of_token;
-        Ok(clause)
+        let place = start..self.end_of_token;
+        Ok(Clause { branches: body.branches((head.as_ref(), &place), size)?, head, place })
     }
 
-    fn literal(&mut self, clause: &mut Clause<'t>) -> Checked<()> {
-        let negated = self.eat("!");
-        if negated && self.clone().name_before("(")?.is_none() {
-            return Err(self.expected("an atom after `!`"));
+    /// Conjunctions with `;` between them. One at the end of the text only ends the query.
+    fn disjunction(&mut self) -> Checked<Formula<'t>> {
+        let mut parts = vec![self.conjunction()?];
+        while self.eat(";") && !self.rest.is_empty() {
+            parts.push(self.conjunction()?);
         }
-        let wanted = "an atom or a comparison";
-        match if negated { self.primary(wanted)? } else { self.expression(Binding::None, wanted)? }
-        {
-            Expression { form: Form::Call(call), .. } => {
-                check_limit(
-                    clause.atoms.len() + 1,
-                    MAX_ATOMS,
-                    "atoms in one rule",
-                    &call.name.place,
-                )?;
-                clause.atoms.push(Call { negated, ..call });
-            }
-            Expression { form: Form::Variable(_), .. }
-                if !self.rest.is_empty() && !self.rest.starts_with([',', '.', ';']) =>
-            {
-                return Err(self.expected("`(` or a comparison such as `<`"));
-            }
-            test => {
-                check_limit(
-                    clause.tests.len() + 1,
-                    MAX_VARIABLES,
-                    "comparisons in one rule",
-                    &test.place,
-                )?;
-                let place = test.place.clone();
-                clause.tests.push(if negated {
-                    Expression::new(Form::Apply(Operator::Not, vec![test]), place)
-                } else {
-                    test
-                });
-            }
+        Ok(if parts.len() == 1 { parts.remove(0) } else { Formula::Any(parts) })
+    }
+
+    fn conjunction(&mut self) -> Checked<Formula<'t>> {
+        let mut parts = vec![self.literal()?];
+        while self.eat(",") {
+            parts.push(self.literal()?);
         }
-        Ok(())
+        Ok(if parts.len() == 1 { parts.remove(0) } else { Formula::All(parts) })
+    }
+
+    fn literal(&mut self) -> Checked<Formula<'t>> {
+        let (start, wanted) = (self.offset(), "an atom or a comparison");
+        if self.eat("!") {
+            let inner = if self.eat("(") {
+                self.group()?
+            } else if self.clone().name_before("(")?.is_some() {
+                Formula::Leaf(self.primary(wanted)?)
+            } else {
+                return Err(self.expected("an atom after `!`"));
+            };
+            return Ok(Formula::Not(Box::new(inner)));
+        }
+        let leaf = match self.eat("(").then(|| self.group()).transpose()? {
+            None => self.expression(Binding::None, wanted)?,
+            // It may be the start of an expression, as in `(x + 1) * 2 < y`.
+            Some(Formula::Leaf(first)) => self.operations(start, first, Binding::None)?,
+            Some(formula) => return Ok(formula),
+        };
+        let has_ended = self.rest.is_empty() || self.rest.starts_with([',', '.', ';', ')']);
+        match leaf.form {
+            Form::Variable(_) if !has_ended => {
+                Err(self.expected("`(` or a comparison such as `<`"))
+            }
+            _ => Ok(Formula::Leaf(leaf)),
+        }
+    }
+
+    /// The rest of a formula in parentheses.
+    fn group(&mut self) -> Checked<Formula<'t>> {
+        self.descend()?;
+        let inner = self.disjunction()?;
+        self.depth -= 1;
+        self.expect(")").map(|()| inner)
+    }
+
+    fn descend(&mut self) -> Checked<()> {
+        self.depth += 1;
+        check_limit(self.depth, MAX_NESTING, "expressions inside each other", &self.here())
     }
 
     fn apply(
@@ -132,26 +160,37 @@ impl<'t> Parser<'t> {
 
     /// An expression whose operators bind more tightly than `after`.
     fn expression(&mut self, after: Binding, wanted: &str) -> Checked<Expression<'t>> {
-        self.depth += 1;
-        check_limit(self.depth, MAX_NESTING, "expressions inside each other", &self.here())?;
-        let (start, mut own) = (self.offset(), self.primary(wanted)?);
+        self.descend()?;
+        let (start, first) = (self.offset(), self.primary(wanted)?);
+        let whole = self.operations(start, first, after)?;
+        self.depth -= 1;
+        Ok(whole)
+    }
+
+    /// The rest of such an expression, which has its first operand from `start` to here.
+    fn operations(
+        &mut self,
+        start: usize,
+        mut left: Expression<'t>,
+        after: Binding,
+    ) -> Checked<Expression<'t>> {
         while let Some((operator, mut rest, negated)) = self.continuation(after)? {
-            match &mut own.form {
+            match &mut left.form {
                 Form::Apply(same @ (Operator::And | Operator::Or), all) if *same == operator => {
-                    own.depth = rest.iter().map(|part| part.depth + 1).fold(own.depth, usize::max);
+                    left.depth =
+                        rest.iter().map(|part| part.depth + 1).fold(left.depth, usize::max);
                     all.append(&mut rest)
                 }
                 _ => {
-                    rest.insert(0, own);
-                    own = self.apply(start, operator, rest);
+                    rest.insert(0, left);
+                    left = self.apply(start, operator, rest);
                 }
             }
-            own.place = start..self.end_of_token;
-            own = if negated { self.apply(start, Operator::Not, vec![own]) } else { own };
-            check_limit(own.depth, MAX_DEPTH, "nested operations", &own.place)?;
+            left.place = start..self.end_of_token;
+            left = if negated { self.apply(start, Operator::Not, vec![left]) } else { left };
+            check_limit(left.depth, MAX_DEPTH, "nested operations", &left.place)?;
         }
-        self.depth -= 1;
-        Ok(own)
+        Ok(left)
     }
 
     /// The next operator if it binds more tightly than `after`, its other operands, and whether it
@@ -371,9 +410,9 @@ impl<'t> Parser<'t> {
         let mut arguments = Vec::new();
         while !self.eat(")") {
             if arguments.len() == 1 && (is("cast") || is("try_cast")) && self.eat_word("as") {
-                let (cast, own) =
-                    (Operator::Cast(self.type_name()?, is("try_cast")), arguments.drain(..));
-                let form = Form::Apply(cast, own.map(|own: Argument<'t>| own.value).collect());
+                let Argument { value, .. } = arguments.remove(0);
+                let form =
+                    Form::Apply(Operator::Cast(self.type_name()?, is("try_cast")), vec![value]);
                 return self.expect(")").map(|()| form);
             }
             if !arguments.is_empty() && !self.eat(",") {
@@ -386,6 +425,6 @@ impl<'t> Parser<'t> {
             });
         }
         let place = name.place.start..self.end_of_token;
-        Ok(Form::Call(Call { name, arguments, negated: false, is_distinct, place }))
+        Ok(Form::Call(Call { is_distinct, ..Call::new(name, arguments, place) }))
     }
 }

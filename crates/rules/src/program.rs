@@ -7,23 +7,30 @@ use quadrille_format::{Column, Kind, Type};
 use crate::body::{Scope, positions};
 use crate::clause::{check, column_name};
 use crate::strata::Heads;
-use crate::syntax::{Call, Clause, Expression, Form};
-use crate::{best, parse};
+use crate::syntax::{Branch, Call, Clause, Expression, Form};
+use crate::{best, capitals, parse, stored};
 
 /// The query that some rules spell.
 pub fn translate(text: &str, mut draft: Draft<'_>) -> Checked<Query> {
     let mut clauses = parse::clauses(text)?;
+    capitals::check(&clauses)?;
     let Some((_, earlier)) = clauses.split_last_mut() else {
         return Err(QueryError::new("the query is empty"));
     };
     earlier.iter_mut().filter(|clause| clause.head.is_none()).try_for_each(into_fact)?;
+    // The answer's columns are named by its first written rule, even if it adds to a stored relation.
+    let namer =
+        clauses.iter().position(|clause| clause.name() == clauses[clauses.len() - 1].name());
+    let written = clauses.len();
+    stored::include_rows(&mut clauses, draft.schema)?;
+    let namer = namer.and_then(|index| clauses[index + clauses.len() - written].head.as_ref());
 
     let (mut scope, answer) = (Scope::default(), clauses[clauses.len() - 1].name());
     // Most queries are one rule, which needs no ordering.
     if let [only] = &clauses[..]
-        && only.atoms.iter().all(|atom| atom.name.text != answer)
+        && only.atoms().all(|atom| atom.name.text != answer)
     {
-        let view = check(only, None, &scope, &mut draft)?;
+        let view = check((only, &only.branches), None, &scope, &mut draft)?;
         return Ok(draft.finish(view));
     }
     let heads = Heads::of(&clauses);
@@ -32,27 +39,45 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Checked<Query> {
             true => Stratum { heads: &heads, members: &members }.define(&mut scope, &mut draft)?,
             false => vec![define(&heads.clauses[members[0]], &scope, &mut draft)?],
         };
-        scope.heads.extend(members.iter().map(|&own| heads.name(own)).zip(sources));
+        scope.heads.extend(members.iter().map(|&head| heads.name(head)).zip(sources));
     }
 
     // Views after the answer's were checked, and nothing uses them.
     if let Some(Source::View(index)) = scope.heads.get(answer) {
         draft.views.truncate(index + 1);
     }
-    let view = draft.views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
+    let mut view = draft.views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
+    if let Some(head) = namer {
+        rename(&mut view.columns, &columns_of(head));
+    }
     Ok(draft.finish(view))
+}
+
+/// The columns of a `head`, without their types.
+fn columns_of(head: &Call<'_>) -> Vec<Column> {
+    let column = |(place, argument)| Column::new(column_name(argument, place), Type::Null);
+    head.arguments.iter().enumerate().map(column).collect()
+}
+
+fn rename(columns: &mut [Column], names: &[Column]) {
+    for (column, named) in columns.iter_mut().zip(names) {
+        *column = Kind::of(column).column(named.name());
+    }
 }
 
 /// Reads a clause such as `start(1).` as a rule with an empty body.
 fn into_fact(clause: &mut Clause<'_>) -> Checked<()> {
-    let varies = |own: &Expression<'_>| matches!(own.form, Form::Variable(_) | Form::Wildcard);
-    match &clause.atoms[..] {
-        [atom]
-            if !atom.negated
-                && clause.tests.is_empty()
+    let varies = |value: &Expression<'_>| match &value.form {
+        Form::Variable(name) => !name.eq_ignore_ascii_case("null"),
+        form => matches!(form, Form::Wildcard),
+    };
+    match &mut clause.branches[..] {
+        [Branch { atoms, tests }]
+            if let ([atom], []) = (&atoms[..], &tests[..])
+                && !atom.negated
                 && !atom.arguments.iter().any(|argument| argument.value.has(&varies)) =>
         {
-            clause.head = clause.atoms.pop();
+            clause.head = atoms.pop();
             Ok(())
         }
         _ => Err(QueryError::at(
@@ -64,9 +89,9 @@ fn into_fact(clause: &mut Clause<'_>) -> Checked<()> {
 
 /// Defines the union of the clauses that share a head.
 fn define(union: &[&Clause<'_>], scope: &Scope<'_>, draft: &mut Draft<'_>) -> Checked<Source> {
-    let mut whole = check(union[0], None, scope, draft)?;
+    let mut whole = check((union[0], &union[0].branches), None, scope, draft)?;
     for clause in &union[1..] {
-        let part = check(clause, None, scope, draft)?;
+        let part = check((clause, &clause.branches), None, scope, draft)?;
         whole = draft.unite(whole, part, true, &clause.place)?;
     }
     draft.define(whole, &union[0].place)
@@ -79,30 +104,33 @@ struct Stratum<'s, 'a, 't> {
 }
 
 impl<'a, 't> Stratum<'_, 'a, 't> {
-    /// Each clause, with the member that it is a rule of.
-    fn clauses(&self) -> impl Iterator<Item = (usize, &'a Clause<'t>)> {
-        let all = self.members.iter().map(|&own| &self.heads.clauses[own]).enumerate();
-        all.flat_map(|(member, own)| own.iter().map(move |&clause| (member, clause)))
+    /// The branches that are checked together, with their clause and the member that it is a rule of. Those
+    /// of a recursive clause are each a rule.
+    fn rules(&self) -> impl Iterator<Item = (usize, &'a Clause<'t>, &'a [Branch<'t>])> {
+        let unions = self.members.iter().map(|&head| &self.heads.clauses[head]).enumerate();
+        let clauses =
+            unions.flat_map(|(member, union)| union.iter().map(move |&clause| (member, clause)));
+        clauses.flat_map(|(member, clause)| {
+            let is_recursive = self.calls(&clause.branches).next().is_some();
+            let together = if is_recursive { 1 } else { clause.branches.len() };
+            clause.branches.chunks(together).map(move |branches| (member, clause, branches))
+        })
     }
 
     fn read_by(&self, atom: &Call<'_>) -> Option<usize> {
         let head = self.heads.read_by(atom)?;
-        self.members.iter().position(|&own| own == head)
+        self.members.iter().position(|&member| member == head)
     }
 
-    /// The recursive atoms of a clause, each with the member that it reads.
-    fn calls(&self, clause: &'a Clause<'t>) -> impl Iterator<Item = (usize, &'a Call<'t>)> {
-        clause.atoms.iter().filter_map(|own| Some((self.read_by(own)?, own)))
+    /// The recursive atoms of some `branches`, each with the member that it reads.
+    fn calls(&self, branches: &'a [Branch<'t>]) -> impl Iterator<Item = (usize, &'a Call<'t>)> {
+        let atoms = branches.iter().flat_map(|branch| &branch.atoms);
+        atoms.filter_map(|atom| Some((self.read_by(atom)?, atom)))
     }
 
     /// The columns of a member as its first rule names them, without their types.
     fn names(&self, member: usize) -> Vec<Column> {
-        let arguments =
-            self.heads.clauses[self.members[member]][0].head.iter().flat_map(|own| &own.arguments);
-        arguments
-            .enumerate()
-            .map(|(place, own)| Column::new(column_name(own, place), Type::Null))
-            .collect()
+        self.heads.clauses[self.members[member]][0].head.as_ref().map_or_else(Vec::new, columns_of)
     }
 
     /// What each member keeps. Fails if the program has no one meaning.
@@ -114,11 +142,13 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
             )
         };
         let steps = || {
-            self.clauses().filter_map(|(user, own)| Some(([user, self.calls(own).next()?.0], own)))
+            self.rules().filter_map(|(user, clause, branches)| {
+                Some(([user, self.calls(branches).next()?.0], clause, branches))
+            })
         };
         let mut keeps = vec![Keep::Distinct; self.members.len()];
-        for (edge @ [user, _], clause) in steps() {
-            if let Some((used, atom)) = self.calls(clause).find(|own| own.1.negated) {
+        for (edge @ [user, _], clause, branches) in steps() {
+            if let Some((used, atom)) = self.calls(branches).find(|(_, atom)| atom.negated) {
                 return Err(refusal(
                     [user, used],
                     &atom.place,
@@ -126,20 +156,20 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
                 ));
             }
             keeps[user] = best::keep(keeps[user], clause)
-                .map_err(|own| refusal(edge, &own.0.place, own.1))?;
+                .map_err(|(value, problem)| refusal(edge, &value.place, problem))?;
         }
         let best_of = |atom: &'a Call<'t>| {
-            let (member, keep) = self.read_by(atom).map(|own| (own, keeps[own]))?;
+            let (member, keep) = self.read_by(atom).map(|member| (member, keeps[member]))?;
             let column = keep.best()?;
             let place = positions(atom, &self.names(member))
                 .ok()?
                 .into_iter()
-                .position(|own| own == column)?;
+                .position(|position| position == column)?;
             Some((&atom.arguments[place].value, keep == Keep::Greatest(column)))
         };
-        for (edge, clause) in steps() {
-            best::check(clause, keeps[edge[0]], best_of)
-                .map_err(|own| refusal(edge, &own.0.place, own.1))?;
+        for (edge, clause, branches) in steps() {
+            best::check((clause, &branches[0]), keeps[edge[0]], best_of)
+                .map_err(|(value, problem)| refusal(edge, &value.place, problem))?;
         }
         Ok(keeps)
     }
@@ -153,35 +183,27 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
         loop {
             let (mut trial, mut has_changed) = (draft.clone(), false);
             relations.iter_mut().for_each(Recursive::start_again);
-            for (member, clause) in self.clauses() {
-                if self.calls(clause).any(|own| !relations[own.0].has_columns()) {
+            for (member, clause, branches) in self.rules() {
+                if self.calls(branches).any(|(used, _)| !relations[used].has_columns()) {
                     continue;
                 }
-                for (used, atom) in self.calls(clause) {
+                for (used, atom) in self.calls(branches) {
                     scope
                         .rounds
                         .insert(atom.place.start, trial.round(&mut relations[used], &atom.place)?);
                 }
-                let best = keeps[member].best().filter(|_| self.calls(clause).next().is_some());
-                let mut view = check(clause, best, scope, &mut trial)?;
-                for (column, named) in view.columns.iter_mut().zip(self.names(member)) {
-                    *column = Kind::of(column).column(named.name());
-                }
+                let best = keeps[member].best().filter(|_| self.calls(branches).next().is_some());
+                let mut view = check((clause, branches), best, scope, &mut trial)?;
+                rename(&mut view.columns, &self.names(member));
                 has_changed |= relations[member].add_rule(view, &clause.place)?;
             }
             if has_changed {
                 continue;
             }
-            if let Some(member) = relations.iter().position(|own| !own.has_columns()) {
-                let name = first(member).name();
-                let hint = if draft.schema.relation(name).is_some() {
-                    "; a head hides the stored relation of its name"
-                } else {
-                    ""
-                };
+            if let Some(member) = relations.iter().position(|relation| !relation.has_columns()) {
                 let message = format!(
-                    "`{}` can have no row, since no rule starts its recursion{hint}",
-                    excerpt(name)
+                    "`{}` can have no row, since no rule starts its recursion",
+                    excerpt(first(member).name())
                 );
                 return Err(QueryError::at(&first(member).place, message));
             }

@@ -39,8 +39,12 @@ impl<'a, 't> Heads<'a, 't> {
             clauses[number].push(clause);
         }
         let mut heads = Self { numbers, clauses, uses: Vec::new() };
-        let uses = |own: &Vec<&Clause<'_>>| {
-            own.iter().flat_map(|own| &own.atoms).filter_map(|own| heads.read_by(own)).collect()
+        let uses = |union: &Vec<&Clause<'_>>| {
+            union
+                .iter()
+                .flat_map(|clause| clause.atoms())
+                .filter_map(|atom| heads.read_by(atom))
+                .collect()
         };
         heads.uses = heads.clauses.iter().map(uses).collect();
         heads
@@ -52,7 +56,7 @@ impl<'a, 't> Heads<'a, 't> {
 
     /// The head that an atom reads, if any.
     pub fn read_by(&self, atom: &Call<'_>) -> Option<usize> {
-        self.numbers.get(&*atom.name.text).copied()
+        self.numbers.get(&*atom.name.text).copied().filter(|_| !atom.is_stored)
     }
 
     pub fn is_recursive(&self, stratum: &[usize]) -> bool {

@@ -11,7 +11,7 @@ pub struct Name<'t> {
     pub place: Place,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Expression<'t> {
     pub form: Form<'t>,
     pub place: Place,
@@ -19,7 +19,7 @@ pub struct Expression<'t> {
     pub depth: usize,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Form<'t> {
     Variable(Cow<'t, str>),
     Wildcard,
@@ -58,37 +58,62 @@ pub enum Operator<'t> {
     Cast(&'t str, bool),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Argument<'t> {
     pub column: Option<Name<'t>>,
     pub value: Expression<'t>,
 }
 
 /// An atom, a head, or a call of a function.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Call<'t> {
     pub name: Name<'t>,
     pub arguments: Vec<Argument<'t>>,
     pub negated: bool,
     /// Whether `distinct` stands before the arguments.
     pub is_distinct: bool,
+    /// Whether it reads only the stored rows of a relation that is also a head.
+    pub is_stored: bool,
     pub place: Place,
 }
 
-/// A rule, or a bare body.
-#[derive(Debug, Default)]
-pub struct Clause<'t> {
-    pub head: Option<Call<'t>>,
+/// One way for a body to hold: a conjunction.
+#[derive(Clone, Debug, Default)]
+pub struct Branch<'t> {
     /// Also the calls of functions that stand alone, which only their names tell from atoms.
     pub atoms: Vec<Call<'t>>,
     pub tests: Vec<Expression<'t>>,
+}
+
+/// A rule, or a bare body.
+#[derive(Debug)]
+pub struct Clause<'t> {
+    pub head: Option<Call<'t>>,
+    /// A body without `;` has one.
+    pub branches: Vec<Branch<'t>>,
     pub place: Place,
 }
 
 /// What a bare body is called in plans. No head can have this name without backticks.
 const BARE: &str = "the answer";
 
-impl Clause<'_> {
+impl<'t> Call<'t> {
+    pub fn new(name: Name<'t>, arguments: Vec<Argument<'t>>, place: Place) -> Self {
+        Self { name, arguments, negated: false, is_distinct: false, is_stored: false, place }
+    }
+}
+
+impl<'t> Clause<'t> {
+    /// The atoms of all its branches.
+    pub fn atoms(&self) -> impl Iterator<Item = &Call<'t>> {
+        self.branches.iter().flat_map(|branch| &branch.atoms)
+    }
+
+    /// The arguments of its head.
+    pub fn results(&self) -> impl Iterator<Item = &Expression<'t>> {
+        self.head.iter().flat_map(|head| &head.arguments).map(|argument| &argument.value)
+    }
+
     /// The name of its head.
     pub fn name(&self) -> &str {
         self.head.as_ref().map_or(BARE, |head| &head.name.text)

@@ -36,6 +36,14 @@ pub fn skip_blanks(mut text: &str) -> &str {
     }
 }
 
+/// The same where an atom or a value is to come, so that `%` can only start a comment.
+fn skip_to_operand(mut text: &str) -> &str {
+    while let Some(comment) = skip_blanks(text).strip_prefix('%') {
+        text = comment.split_once('\n').map_or("", |(_, rest)| rest);
+    }
+    skip_blanks(text)
+}
+
 /// A place in the text of some rules. A clone looks ahead.
 #[derive(Clone)]
 pub struct Parser<'t> {
@@ -49,7 +57,7 @@ pub struct Parser<'t> {
 
 impl<'t> Parser<'t> {
     pub fn new(text: &'t str) -> Self {
-        Self { text, rest: skip_blanks(text), end_of_token: 0, depth: 0 }
+        Self { text, rest: skip_to_operand(text), end_of_token: 0, depth: 0 }
     }
 
     pub fn offset(&self) -> usize {
@@ -63,7 +71,8 @@ impl<'t> Parser<'t> {
     pub fn take(&mut self, len: usize) -> &'t str {
         let (token, rest) = self.rest.split_at(len);
         self.end_of_token = self.offset() + len;
-        self.rest = skip_blanks(rest);
+        let is_separator = matches!(token, "." | "," | ";" | "(" | ":-" | "?-");
+        self.rest = if is_separator { skip_to_operand(rest) } else { skip_blanks(rest) };
         token
     }
 

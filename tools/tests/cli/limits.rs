@@ -71,7 +71,7 @@ fn rules_have_their_limits() {
             // These have 4,096 variables.
             (&|atoms| list(atoms, wide), 65),
             (&|count| format!("{} :- e(a, _).", columns("q", count)), 4096),
-            (&|count| format!("{0} :- e(a, _). {0} :- {0}, e(_, a).", columns("t", count)), 63),
+            (&|count| format!("{0} :- e(a, _). {0} :- {0}, e(_, a).", columns("u", count)), 63),
             (&|terms| format!("q(a{}) :- e(a, _).", " + 1".repeat(terms)), 511),
             // The equation and the variable count too.
             (&|depth| format!("e(a, _), b = {}", nested(depth, ["abs(", "a", ")"])), 126),

@@ -1,0 +1,59 @@
+//! Refusing a constant that is written as in Prolog.
+//!
+//! There `ada` in `parent(ada, X)` is a constant. Here it would be a variable, and match anything.
+
+use std::collections::BTreeMap;
+
+use quadrille_algebra::{Checked, Place, QueryError};
+use quadrille_format::text::excerpt;
+
+use crate::syntax::{Clause, Form};
+
+/// The variables of one branch and its head, each with its place if it stands only once.
+type Uses<'a> = BTreeMap<&'a str, Option<&'a Place>>;
+
+/// Fails at a small word that stands once among capitalised variables. A rule with nothing but such
+/// words, as `parent(ada, bo)`, is among the variables of the other rules.
+pub fn check(clauses: &[Clause<'_>]) -> Checked<()> {
+    let has_capitals =
+        |uses: &Uses<'_>| uses.keys().any(|name| name.starts_with(char::is_uppercase));
+    let branches = Vec::from_iter(clauses.iter().flat_map(uses_of_branches));
+    if !branches.iter().any(has_capitals) {
+        return Ok(());
+    }
+    let suspects =
+        branches.iter().filter(|uses| has_capitals(uses) || uses.values().all(Option::is_some));
+    let words = suspects.flatten().filter(|(name, _)| name.starts_with(char::is_lowercase));
+    let lone = words.filter_map(|(name, place)| Some((excerpt(name), (*place)?)));
+    lone.min_by_key(|(_, place)| place.start).map_or(Ok(()), |(name, place)| {
+        let message = format!(
+            "`{name}` stands once among capitalised variables; write \"{name}\" for the text, \
+             or `_` or a capital for a variable"
+        );
+        Err(QueryError::at(place, message))
+    })
+}
+
+fn uses_of_branches<'a>(clause: &'a Clause<'_>) -> impl Iterator<Item = Uses<'a>> {
+    clause.branches.iter().map(|branch| {
+        let arguments = clause.head.iter().chain(&branch.atoms).flat_map(|call| &call.arguments);
+        let mut pending =
+            Vec::from_iter(arguments.map(|argument| &argument.value).chain(&branch.tests));
+        let mut uses = Uses::new();
+        while let Some(expression) = pending.pop() {
+            match &expression.form {
+                Form::Variable(name) if !name.eq_ignore_ascii_case("null") => {
+                    uses.entry(name)
+                        .and_modify(|place| *place = None)
+                        .or_insert(Some(&expression.place));
+                }
+                Form::Call(call) => {
+                    pending.extend(call.arguments.iter().map(|argument| &argument.value))
+                }
+                Form::Apply(_, operands) => pending.extend(operands),
+                _ => {}
+            }
+        }
+        uses
+    })
+}

@@ -1,0 +1,121 @@
+//! A body with `,`, `;` and `!`, and its disjunctive normal form.
+//!
+//! `a(x), (b(x); !c(x))` has the two branches `a(x), b(x)` and `a(x), !c(x)`. Each counts as a rule,
+//! and as text, towards the limits on a query.
+
+use quadrille_algebra::limits::{
+    MAX_ATOMS, MAX_QUERY_BYTES, MAX_RULES, MAX_VARIABLES, check_limit,
+};
+use quadrille_algebra::{Checked, Place};
+
+use crate::syntax::{Branch, Call, Expression, Form, Operator};
+
+pub enum Formula<'t> {
+    /// An atom or a condition.
+    Leaf(Expression<'t>),
+    Not(Box<Self>),
+    All(Vec<Self>),
+    Any(Vec<Self>),
+}
+
+/// The size of some rules once each branch is written as a rule.
+#[derive(Clone, Copy, Default)]
+pub struct Size {
+    rules: usize,
+    bytes: usize,
+}
+
+impl Size {
+    fn plus(self, other: Self) -> Self {
+        Self { rules: self.rules + other.rules, bytes: self.bytes + other.bytes }
+    }
+
+    /// The size of each of these branches followed by each of the `other`.
+    fn times(self, other: Self) -> Self {
+        let bytes = self.bytes * other.rules + other.bytes * self.rules;
+        Self { rules: self.rules * other.rules, bytes }
+    }
+
+    fn checked(self, place: &Place) -> Checked<Self> {
+        check_limit(self.rules, MAX_RULES, "rules, with one for each choice of `;`,", place)?;
+        let what = "bytes, with a rule for each choice of `;`,";
+        check_limit(self.bytes, MAX_QUERY_BYTES, what, place).map(|()| self)
+    }
+}
+
+impl<'t> Formula<'t> {
+    /// The branches of a body that stands at `place` with its `head`. Their size is added to the `total`.
+    pub fn branches(
+        self,
+        (head, place): (Option<&Call<'_>>, &Place),
+        total: &mut Size,
+    ) -> Checked<Vec<Branch<'t>>> {
+        let head = Size { rules: 1, bytes: head.map_or(0, |head| head.place.len()) };
+        *total = total.plus(self.size(false, place)?.times(head)).checked(place)?;
+        let branches = self.expand(false);
+        for Branch { atoms, tests } in &branches {
+            if let Some(atom) = atoms.get(MAX_ATOMS) {
+                check_limit(atoms.len(), MAX_ATOMS, "atoms in one rule", &atom.name.place)?;
+            }
+            if let Some(test) = tests.get(MAX_VARIABLES) {
+                check_limit(tests.len(), MAX_VARIABLES, "comparisons in one rule", &test.place)?;
+            }
+        }
+        Ok(branches)
+    }
+
+    /// Whether it needs all of its parts to hold, or to fail if it is `negated`.
+    fn is_conjunction(&self, negated: bool) -> bool {
+        matches!(self, Self::All(_)) != negated
+    }
+
+    fn size(&self, negated: bool, place: &Place) -> Checked<Size> {
+        match self {
+            Self::Leaf(leaf) => Ok(Size { rules: 1, bytes: leaf.place.len() }),
+            Self::Not(inner) => inner.size(!negated, place),
+            Self::All(parts) | Self::Any(parts) => {
+                let combine = if self.is_conjunction(negated) { Size::times } else { Size::plus };
+                parts[1..].iter().try_fold(parts[0].size(negated, place)?, |size, part| {
+                    combine(size, part.size(negated, place)?).checked(place)
+                })
+            }
+        }
+    }
+
+    fn expand(self, negated: bool) -> Vec<Branch<'t>> {
+        let is_conjunction = self.is_conjunction(negated);
+        match self {
+            Self::Leaf(Expression { form: Form::Call(call), .. }) => {
+                vec![Branch { atoms: vec![Call { negated, ..call }], tests: Vec::new() }]
+            }
+            Self::Leaf(mut test) => {
+                if negated {
+                    let place = test.place.clone();
+                    test = Expression::new(Form::Apply(Operator::Not, vec![test]), place);
+                }
+                vec![Branch { atoms: Vec::new(), tests: vec![test] }]
+            }
+            Self::Not(inner) => inner.expand(!negated),
+            Self::All(parts) | Self::Any(parts) => {
+                let parts = parts.into_iter().map(|part| part.expand(negated));
+                match is_conjunction {
+                    true => parts.reduce(product).unwrap_or_default(),
+                    false => parts.flatten().collect(),
+                }
+            }
+        }
+    }
+}
+
+/// Each of the `firsts` followed by each of the `seconds`.
+fn product<'t>(firsts: Vec<Branch<'t>>, seconds: Vec<Branch<'t>>) -> Vec<Branch<'t>> {
+    let (widths, mut branches) = ([firsts.len(), seconds.len()], Vec::new());
+    for (first, seconds) in firsts.into_iter().zip(std::iter::repeat_n(seconds, widths[0])) {
+        for (mut branch, second) in std::iter::repeat_n(first, widths[1]).zip(seconds) {
+            branch.atoms.extend(second.atoms);
+            branch.tests.extend(second.tests);
+            branches.push(branch);
+        }
+    }
+    branches
+}

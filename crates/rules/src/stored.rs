@@ -1,0 +1,59 @@
+//! Rules for stored relations, which add to their rows.
+
+use std::collections::BTreeSet;
+
+use quadrille_algebra::{Checked, Place, QueryError, Schema};
+use quadrille_format::Column;
+use quadrille_format::text::excerpt;
+
+use crate::body::positions;
+use crate::syntax::{Argument, Branch, Call, Clause, Expression, Form, Name};
+
+/// Gives each head that is also a stored relation a first rule, which copies the stored rows.
+pub fn include_rows(clauses: &mut Vec<Clause<'_>>, schema: &dyn Schema) -> Checked<()> {
+    let (mut seen, mut copies) = (BTreeSet::new(), Vec::new());
+    for head in clauses.iter_mut().filter_map(|clause| clause.head.as_mut()) {
+        let Some(record) = schema.relation(&head.name.text) else { continue };
+        align(head, &record.columns)?;
+        if seen.insert(head.name.text.clone()) {
+            copies.push(copy(&head.name, &record.columns));
+        }
+    }
+    clauses.splice(0..0, copies);
+    Ok(())
+}
+
+/// Puts the arguments of a `head` in the order of the stored `columns`.
+fn align(head: &mut Call<'_>, columns: &[Column]) -> Checked<()> {
+    if head.arguments.len() != columns.len() {
+        let message = format!(
+            "a rule for the stored relation `{}` adds to it, and needs an argument for each column, \
+             which makes {} and not {}; a new relation needs a new name",
+            excerpt(&head.name.text),
+            columns.len(),
+            head.arguments.len()
+        );
+        return Err(QueryError::at(&head.name.place, message));
+    }
+    let order = positions(head, columns)?;
+    let mut placed = Vec::from_iter(order.into_iter().zip(head.arguments.drain(..)));
+    placed.sort_by_key(|(column, _)| *column);
+    head.arguments.extend(placed.into_iter().map(|(_, argument)| argument));
+    Ok(())
+}
+
+/// The rule `name(a, b) :- name(a, b).`, whose atom reads what is stored.
+fn copy<'t>(name: &Name<'t>, columns: &[Column]) -> Clause<'t> {
+    let place: &Place = &name.place;
+    let argument = |column: &Column| Argument {
+        column: None,
+        value: Expression::new(Form::Variable(column.name().to_owned().into()), place.clone()),
+    };
+    let head = Call::new(name.clone(), columns.iter().map(argument).collect(), place.clone());
+    let atoms = vec![Call { is_stored: true, ..head.clone() }];
+    Clause {
+        head: Some(head),
+        branches: vec![Branch { atoms, tests: Vec::new() }],
+        place: place.clone(),
+    }
+}
