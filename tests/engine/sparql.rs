@@ -71,7 +71,7 @@ fn an_unbound_variable_joins_with_anything() {
 fn an_error_in_an_expression_is_no_error_of_the_query() {
     check(&[
         (
-            "SELECT (1 / 0 AS ?x) (:f(1) AS ?y) (COALESCE(?z + 1, 2) AS ?w) {}",
+            "SELECT (1 / 0 AS ?x) (xsd:date(1) AS ?y) (COALESCE(?z + 1, 2) AS ?w) {}",
             r#"∅|∅|"2"^^integer"#,
         ),
         ("SELECT ?s { ?s :n ?n FILTER(!(?n > 1)) }", "a b c"),
@@ -149,6 +149,95 @@ fn literals_keep_their_spelling_and_compare_by_value() {
         ("SELECT ?s { ?s :n ?n FILTER(?n = 1) } ORDER BY ?n ?s", "a b"),
         ("SELECT DISTINCT ?s { ?s :n ?n FILTER(isNumeric(?n)) } ORDER BY DESC(?n)", "b a c"),
     ]);
+}
+
+#[test]
+fn a_signed_number_is_a_literal_unless_it_is_added() {
+    check(&[(
+        "SELECT (STR(-1.50) AS ?a) (STR(+01) AS ?b) (STR(-1.E0) AS ?c) (3 -1 - -1 AS ?d) (STR(- 1.50) AS ?e) {}",
+        r#""-1.50"|"+01"|"-1.E0"|"3"^^integer|"-1.5""#,
+    )]);
+}
+
+#[test]
+fn having_sees_what_its_select_sets() {
+    check(&[
+        (
+            "SELECT ?s (COUNT(*) AS ?n) { ?s :knows ?o } GROUP BY ?s HAVING (?n > 1)",
+            r#"a|"2"^^integer"#,
+        ),
+        (
+            "SELECT ?s { { SELECT ?s (COUNT(*) AS ?n) (?n + 1 AS ?m) { ?s :knows ?o } GROUP BY ?s HAVING (?m = 2) (?s != :b) } }",
+            "c",
+        ),
+        ("SELECT (STR(?o) AS ?t) { :a :knows ?o } HAVING (?t = 'a:b')", r#""a:b""#),
+        ("SELECT (STR(?o) AS ?t) { :a :knows ?o FILTER(?t = 'a:b') }", ""),
+    ]);
+}
+
+#[test]
+fn a_prefix_is_that_of_the_query_or_else_of_the_files_or_else_the_usual_one() {
+    let files = [
+        (
+            "x.ttl",
+            "@prefix e: <a:> . @prefix two: <b:> . @prefix foaf: <c:> . e:s a two:C ; foaf:name 1 ; <https://schema.org/url> 2 .",
+        ),
+        (
+            "y.ttl",
+            "PREFIX two: <d:> PREFIX again: <f:> two:s two:p again:o . PREFIX again: <g:> two:s two:p again:o .",
+        ),
+        ("z.rdf", r#"<x:C xmlns:x="h:" xmlns:e="unused:"/>"#),
+    ];
+    let inputs = files.map(|(name, text)| Input::stream(name, text.as_bytes()).named("t"));
+    let database = database_of(BuildOptions::new(), |builder| builder.load(inputs));
+    for (text, rows) in [
+        ("SELECT * { e:s rdf:type ?c }", 1),
+        ("SELECT * { ?s foaf:name ?n ; schema:url ?u FILTER(xsd:double(?n) = 1) }", 1),
+        ("SELECT * { ?s a x:C }", 1),
+        ("PREFIX e: <d:> PREFIX two: <d:> SELECT * { e:s two:p ?o }", 2),
+        ("PREFIX rdf: <a:> SELECT * { ?s rdf:type ?c }", 0),
+    ] {
+        assert_eq!(prepared(&database, text).count(), Ok(rows), "{text}");
+    }
+    for (text, cause) in
+        [("ASK { ?s two:p ?o }", "<b:> or <d:>"), ("ASK { ?s ?p again:o }", "<f:> or <g:>")]
+    {
+        assert!(database.prepare(text).unwrap_err().to_string().contains(cause), "{text}");
+    }
+}
+
+#[test]
+fn the_union_of_all_graphs_has_each_triple_once() {
+    let (database, union) = (loaded(BuildOptions::new()), PrepareOptions::new().union_graph(true));
+    for (text, rows) in [
+        ("SELECT * { ?s :knows ?o }", "a|b a|c b|c b|d c|a d|e"),
+        ("SELECT * { :b :knows+ ?o }", "a b c d e"),
+        ("SELECT * FROM :g { ?s :knows ?o }", "a|b b|d"),
+        ("SELECT * { GRAPH ?g { :a :knows ?o } }", "g|b h|b"),
+    ] {
+        assert_eq!(
+            short(sorted(database.prepare_with(text, &union).unwrap().run()).unwrap()),
+            rows,
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn what_differs_between_runs_is_not_sharded() {
+    let database = loaded(BuildOptions::new());
+    let calls = ["NOW", "RAND", "UUID", "STRUUID", "BNODE"]
+        .map(|name| format!("SELECT ?s ({name}() AS ?x) {{ ?s ?p ?o }}"));
+    let others = [
+        "CONSTRUCT { ?s ?p [] } { ?s ?p ?o }",
+        "SELECT (COUNT(*) AS ?n) { ?s ?p ?o FILTER(RAND() < 0.5) }",
+    ];
+    for text in calls.iter().map(String::as_str).chain(others) {
+        let shard = run(&database, text).shard(0, 2);
+        for error in [shard.count().unwrap_err(), shard.partial().unwrap_err()] {
+            assert!(error.to_string().contains("NOW, RAND"), "{text}: {error}");
+        }
+    }
 }
 
 #[test]
@@ -270,6 +359,9 @@ fn errors_name_their_cause_and_point_at_their_place() {
         ("SELECT * { SERVICE <a:s> {} }", "SERVICE is not supported", 12),
         ("PREFIX a: <a:> INSERT DATA { a:s a:p a:o }", "INSERT is an update", 16),
         ("SELECT ('a' AS ?x) { ?s ?p }", "cannot have `}`", 28),
+        ("SELECT * { ?s ?p ?o FILTER <a:near>(?o) }", "function <a:near> is not known", 28),
+        ("SELECT (xsd:colour(1) AS ?x) {}", "`xsd:colour`", 9),
+        ("SELECT * {} ORDER BY xsd:int(1, 2)", "takes one argument", 22),
         ("DROP ALL", "DROP is an update", 1),
         ("LOAD <file:///data.nt>", "LOAD is an update", 1),
     ];

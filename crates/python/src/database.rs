@@ -1,9 +1,11 @@
 //! `Database` and `Query`.
 
+use std::ffi::CString;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use pyo3::exceptions::PyValueError;
+use pyo3::import_exception;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping, PyString};
 use quadrille::{Language, PrepareOptions, Run, Strategy};
@@ -12,6 +14,8 @@ use crate::error::{QueryError, exception};
 use crate::options::{choice, unknown_option};
 use crate::result::Answer;
 use crate::values::{describe, from_python, list_from_python, term_from_python};
+
+import_exception!(quadrille.errors, QueryWarning);
 
 const LANGUAGES: &[(&str, Language)] =
     &[("rules", Language::Rules), ("sql", Language::Sql), ("sparql", Language::Sparql)];
@@ -62,32 +66,41 @@ impl Database {
     }
 
     /// Checks a query, in rules, SQL or SPARQL, to be run any number of times. By default its `language` is
-    /// told from the text. SPARQL needs a `dataset` only if several relations hold RDF.
-    #[pyo3(signature = (text, *, language = None, dataset = None))]
+    /// told from the text. SPARQL needs a `dataset` only if several relations hold RDF. With `union_graph`
+    /// its default graph is the union of all graphs.
+    #[pyo3(signature = (text, *, language = None, dataset = None, union_graph = false))]
     fn prepare(
         &self,
-        text: &str,
+        text: &Bound<'_, PyString>,
         language: Option<&Bound<'_, PyAny>>,
         dataset: Option<&str>,
+        union_graph: bool,
     ) -> PyResult<Query> {
-        let mut options = dataset.into_iter().fold(PrepareOptions::new(), PrepareOptions::dataset);
+        let options = PrepareOptions::new().union_graph(union_graph);
+        let mut options = dataset.into_iter().fold(options, PrepareOptions::dataset);
         if let Some(name) = language {
             options = options.language(choice("language", name, LANGUAGES)?);
         }
-        self.inner.prepare_with(text, &options).map(Query).map_err(exception)
+        let query = self.inner.prepare_with(&text.to_cow()?, &options).map_err(exception)?;
+        for warning in query.warnings() {
+            let message = CString::new(warning.replace("--union-graph", "union_graph=True"))?;
+            PyErr::warn(text.py(), &text.py().get_type::<QueryWarning>(), &message, 1)?;
+        }
+        Ok(Query(query))
     }
 
-    /// The same as `prepare(text, language=language, dataset=dataset).run(params, **options)`.
-    #[pyo3(signature = (text, params = None, *, language = None, dataset = None, **options))]
+    /// The same as `prepare` with its options, and then `run(params, **options)`.
+    #[pyo3(signature = (text, params = None, *, language = None, dataset = None, union_graph = false, **options))]
     fn query(
         &self,
-        text: &str,
+        text: &Bound<'_, PyString>,
         params: Option<&Bound<'_, PyAny>>,
         language: Option<&Bound<'_, PyAny>>,
         dataset: Option<&str>,
+        union_graph: bool,
         options: Option<&Bound<'_, PyDict>>,
     ) -> PyResult<Answer> {
-        self.prepare(text, language, dataset)?.run(params, options)
+        self.prepare(text, language, dataset, union_graph)?.run(params, options)
     }
 
     fn __repr__(&self) -> String {

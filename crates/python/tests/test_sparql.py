@@ -115,3 +115,12 @@ def test_the_language_and_the_dataset_can_be_chosen(people):
         people.prepare("ASK {}", dataset="peple")
     with pytest.raises(ValueError, match="language must be one of"):
         people.prepare("ASK {}", language="cypher")
+
+
+def test_named_graphs_are_read_together_on_request(tmp_path):
+    (tmp_path / "g.nq").write_text("<a:s> <a:p> <a:o> <a:g> .\n<a:s> <a:p> <a:o> <a:h> .\n")
+    database, text = quadrille.build(tmp_path / "g.qdr", tmp_path / "g.nq"), "SELECT * { ?s ?p ?o }"
+    with pytest.warns(quadrille.QueryWarning, match="union_graph=True"):
+        assert database.query(text).count() == 0
+    assert database.query(text, union_graph=True).count() == 1
+    assert database.prepare(text, union_graph=True).run().count() == 1

@@ -25,6 +25,7 @@ FAILING = {"sparql11/csv-tsv-res/tsv03"}
 pytestmark = [
     pytest.mark.skipif(not SUITE.is_dir(), reason="QUADRILLE_DATA names no folder of data"),
     pytest.mark.filterwarnings("ignore::quadrille.LoadWarning"),
+    pytest.mark.filterwarnings("ignore::quadrille.QueryWarning"),
 ]
 
 
@@ -171,8 +172,9 @@ def test_every_syntax_test_passes(tmp_path):
             database.query(
                 query_of(graph.one(test, MF + "action").value), language="sparql"
             ).fetchall()
-        except quadrille.QueryError:
-            return False
+        except quadrille.QueryError as error:
+            # A call of a function that is not known is refused only once the query has parsed.
+            return str(error).startswith("the function ")
         return True
 
     verdicts = {name: is_taken(*test) for name, *test in entries("PositiveSyntax")}

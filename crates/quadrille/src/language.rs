@@ -33,6 +33,7 @@ pub enum Language {
 pub struct PrepareOptions {
     pub(crate) language: Option<Language>,
     dataset: Option<String>,
+    union_graph: bool,
 }
 
 impl PrepareOptions {
@@ -52,6 +53,20 @@ impl PrepareOptions {
         self.dataset = Some(relation.into());
         self
     }
+
+    /// Whether SPARQL's default graph is the union of all graphs. By default it has the statements that
+    /// name no graph.
+    pub fn union_graph(mut self, is_union: bool) -> Self {
+        self.union_graph = is_union;
+        self
+    }
+}
+
+/// A query that has been read.
+pub struct Translation {
+    pub query: Query,
+    pub language: Language,
+    pub warnings: Vec<String>,
 }
 
 /// Reads and checks a query, given the types that the values of some parameters are `known` to have.
@@ -59,19 +74,19 @@ pub fn translate(
     database: &Database,
     (text, options): (&str, &PrepareOptions),
     known: &[(&str, Kind)],
-) -> Result<(Query, Language)> {
+) -> Result<Translation> {
     if text.len() > MAX_QUERY_BYTES {
         return Err(refused_query(QueryError::new("the query is longer than the limit of 1 MiB")));
     }
     let (text, catalog) = (text.trim_start_matches('\u{feff}'), Catalog::new(database.store()));
     let read_as = |language: Language| {
-        let draft = Draft::new(&catalog, known);
+        let (draft, mut warnings) = (Draft::new(&catalog, known), Vec::new());
         let query = match language {
             Language::Rules => quadrille_rules::translate(text, draft),
             Language::Sql => translate_sql(text, draft),
-            Language::Sparql => translate_sparql(text, draft, options.dataset.as_deref()),
+            Language::Sparql => translate_sparql(text, draft, options, &mut warnings),
         };
-        query.map(|own| (own, language))
+        query.map(|query| Translation { query, language, warnings })
     };
     let query = match options.language.map_or_else(|| Guess::of(text), Guess::Only) {
         Guess::Only(language) => read_as(language),
@@ -83,15 +98,14 @@ pub fn translate(
             read_as(Language::Sql).map_err(|other| if is_rule { error } else { other })
         }),
     };
-    let query = query.and_then(|(query, language)| Ok((rewrite::optimise(query)?, language)));
+    let query =
+        query.and_then(|read| Ok(Translation { query: rewrite::optimise(read.query)?, ..read }));
     match catalog.into_damage() {
         Some(damage) => Err(database.damaged(damage)),
         None => query.map_err(|error| refused_query(error.in_text(text))),
     }
 }
 
-#[cfg(feature = "sparql")]
-use quadrille_sparql::translate as translate_sparql;
 #[cfg(feature = "sql")]
 use quadrille_sql::translate as translate_sql;
 
@@ -100,8 +114,29 @@ fn translate_sql(_: &str, _: Draft<'_>) -> Result<Query, QueryError> {
     Err(QueryError::new("this is SQL, and Quadrille was built without its `sql` feature"))
 }
 
+#[cfg(feature = "sparql")]
+fn translate_sparql(
+    text: &str,
+    draft: Draft<'_>,
+    options: &PrepareOptions,
+    warnings: &mut Vec<String>,
+) -> Result<Query, QueryError> {
+    let (relation, is_union) = (options.dataset.as_deref(), options.union_graph);
+    quadrille_sparql::translate(
+        text,
+        draft,
+        quadrille_sparql::Dataset { relation, is_union },
+        warnings,
+    )
+}
+
 #[cfg(not(feature = "sparql"))]
-fn translate_sparql(_: &str, _: Draft<'_>, _: Option<&str>) -> Result<Query, QueryError> {
+fn translate_sparql(
+    _: &str,
+    _: Draft<'_>,
+    _: &PrepareOptions,
+    _: &mut Vec<String>,
+) -> Result<Query, QueryError> {
     Err(QueryError::new("this is SPARQL, and Quadrille was built without its `sparql` feature"))
 }
 

@@ -7,7 +7,7 @@ use quadrille_format::{Column, Kind, Type, Value};
 
 use crate::database::Database;
 use crate::error::Result;
-use crate::language::{Language, PrepareOptions, translate};
+use crate::language::{Language, PrepareOptions, Translation, translate};
 
 /// A query that has been checked against a database. Clones are cheap, and threads may run one at once.
 #[derive(Clone, Debug)]
@@ -23,6 +23,7 @@ pub(crate) struct Prepared {
     /// Its text, for errors to point into, and for when its parameters' values have other types.
     pub text: String,
     options: PrepareOptions,
+    warnings: Vec<String>,
     /// The types of the last such values, and the tree for those.
     other: Mutex<Option<(Vec<Option<Kind>>, Form)>>,
 }
@@ -35,14 +36,16 @@ impl Database {
 
     /// The same, with a choice of the language or of SPARQL's dataset.
     pub fn prepare_with(&self, text: &str, options: &PrepareOptions) -> Result<Query> {
-        let (form, language) = translate(self, (text, options), &[])?;
+        let Translation { query: form, language, warnings } =
+            translate(self, (text, options), &[])?;
         let options = options.clone().language(language);
         let sensitive = form.parameters.iter().filter(|parameter| parameter.assumed.is_some());
-        let likely: Vec<_> = sensitive.map(|own| (&*own.name, likely_type(own))).collect();
+        let likely: Vec<_> =
+            sensitive.map(|parameter| (&*parameter.name, likely_type(parameter))).collect();
         let typed =
             (!likely.is_empty()).then(|| translate(self, (text, &options), &likely).ok()).flatten();
         let (form, text) = (
-            typed.map_or(form, |own| own.0).into(),
+            typed.map_or(form, |typed| typed.query).into(),
             text.trim_start_matches('\u{feff}').to_owned(),
         );
         Ok(Query(Arc::new(Prepared {
@@ -50,6 +53,7 @@ impl Database {
             form,
             text,
             options,
+            warnings,
             other: Mutex::default(),
         })))
     }
@@ -65,13 +69,18 @@ fn likely_type(parameter: &Parameter) -> Kind {
 
 impl Query {
     pub(crate) fn of_form(database: Database, form: quadrille_algebra::Query) -> Self {
-        let (text, options, other) = Default::default();
-        Self(Arc::new(Prepared { database, form: form.into(), text, options, other }))
+        let (text, options, warnings, other) = Default::default();
+        Self(Arc::new(Prepared { database, form: form.into(), text, options, warnings, other }))
     }
 
     /// The language that it was read as.
     pub fn language(&self) -> Language {
         self.0.options.language.unwrap_or(Language::Rules)
+    }
+
+    /// Why it may not give what its author expects: that SPARQL reads an empty default graph, say.
+    pub fn warnings(&self) -> &[String] {
+        &self.0.warnings
     }
 
     /// The columns of the answer. One that shows a parameter has the type of the value that is
@@ -91,7 +100,7 @@ impl Query {
 
     /// The tree that the query would have with `arguments` written in it as constants, if that is another.
     pub(crate) fn form_for(&self, arguments: &[Value<'_>]) -> Result<Option<Form>> {
-        let Prepared { database, form, text, options, other } = &*self.0;
+        let Prepared { database, form, text, options, other, .. } = &*self.0;
         // Null is a value of every type.
         let type_of = |(parameter, value): (&Parameter, &Value<'_>)| match value {
             Value::Null => parameter.assumed,
@@ -111,7 +120,7 @@ impl Query {
                 .filter_map(|(own, kind)| Some((&*own.name, kind?)));
             *other = Some((
                 types().collect(),
-                translate(database, (text, options), &Vec::from_iter(known))?.0.into(),
+                translate(database, (text, options), &Vec::from_iter(known))?.query.into(),
             ));
         }
         Ok(other.as_ref().map(|own| own.1.clone()))

@@ -173,8 +173,8 @@ impl Run {
     }
 
     /// Gives only part `index`, from 0, of `count` disjoint parts of the answer. The parts depend
-    /// on the database, the query and its parameters alone. A limit, or an aggregate without
-    /// groups, cannot be sharded.
+    /// on the database, the query and its parameters alone. A limit, an aggregate without
+    /// groups, and SPARQL's `NOW` and random values cannot be sharded.
     pub fn shard(mut self, index: u32, count: u32) -> Self {
         self.options.shard = Some(Shard { index, count });
         self

@@ -10,6 +10,15 @@ use quadrille_format::text::{excerpt, suggest};
 /// The most relations that a message names.
 const MAX_NAMED: usize = 8;
 
+/// What a query is to read.
+#[derive(Clone, Copy)]
+pub struct Dataset<'a> {
+    /// The relation, which only a database with several of RDF needs.
+    pub relation: Option<&'a str>,
+    /// Whether the default graph is the union of all graphs.
+    pub is_union: bool,
+}
+
 /// The relation with this `name`, or else the only one that holds RDF.
 pub fn find(schema: &dyn Schema, name: Option<&str>) -> Checked<Arc<Record>> {
     let all = || {

@@ -1,13 +1,15 @@
 //! Expressions. Each gets the narrowest type of column that holds all its results.
 
-use quadrille_algebra::{Checked, Comparison, Constant, Expr, Operation};
+use quadrille_algebra::{Checked, Comparison, Constant, Expr, Operation, QueryError};
 use quadrille_format::rdf::XSD;
+use quadrille_format::text::{excerpt, printable};
 use quadrille_format::{Type, Value};
 use spargebra::algebra::{Expression, Function};
 use spargebra::term::Literal;
 
 use crate::respell::EARLIER_ITEM;
 use crate::solutions::{Binding, Name, Solutions, Terms};
+use crate::tokens::Token;
 use crate::translator::{PLACE, Translator, iri, literal, unbound};
 
 /// The value of a literal that is written as a column of its datatype would spell it, or else its term.
@@ -247,10 +249,13 @@ impl<'q> Translator<'_, 'q> {
         self.call(name, arguments)
     }
 
-    /// A function that an IRI names. Only the casts to XSD's datatypes are known, and any other is an error.
+    /// A function that an IRI names. Only the casts to XSD's datatypes are known.
     pub fn cast(&self, function: &str, mut arguments: Vec<Expr>) -> Checked<Expr> {
-        let kind = match function.strip_prefix(XSD).filter(|_| arguments.len() == 1) {
-            None => return Ok(unbound(Type::Term)),
+        let kind = match function.strip_prefix(XSD).filter(|name| quadrille_terms::has_cast(name)) {
+            None => return Err(self.refuse_call(function, "is not known")),
+            Some(_) if arguments.len() != 1 => {
+                return Err(self.refuse_call(function, "takes one argument"));
+            }
             Some("string") => Type::Text,
             Some("boolean") => Type::Bool,
             Some("float") => Type::Float32,
@@ -259,6 +264,24 @@ impl<'q> Translator<'_, 'q> {
         };
         arguments.push(Expr::value(iri(function), PLACE));
         self.call_as(kind, "#cast", arguments)
+    }
+
+    /// The error of a call of `function`, which names that as the query does.
+    fn refuse_call(&self, function: &str, problem: &str) -> QueryError {
+        let may_name = |token: &Token<'_>| match token.prefix() {
+            Some(prefix) => function.ends_with(&token.text[prefix.len() + 1..]),
+            None => token.is_iri() && function.ends_with(token.text.trim_matches(['<', '>'])),
+        };
+        let mut calls = self
+            .tokens
+            .array_windows()
+            .filter(|[_, open, first]| open.text == "(" && first.is_in_expression);
+        let name = calls.find(|[name, ..]| may_name(name)).map(|[name, ..]| name);
+        let short =
+            name.filter(|name| !name.is_iri()).map(|name| format!("`{}`, ", excerpt(name.text)));
+        let (short, comma) = short.map_or((String::new(), ""), |short| (short, ","));
+        let message = format!("the function {short}<{}>{comma} {problem}", printable(function));
+        QueryError::at(&name.map_or(PLACE.clone(), Token::place), message)
     }
 
     /// What the call with this `number` draws from: bytes that differ from run to run, and from solution to solution.

@@ -9,6 +9,7 @@ use quadrille_format::{Kind, Type, Value};
 use spargebra::algebra::{Expression, Function};
 
 use crate::expression::{comparison, junction};
+use crate::respell::HAVING;
 use crate::solutions::{Binding, Solutions};
 use crate::terms::{BLANK_NODES, IRIS, NUMERALS, RESOURCES, Spellings};
 use crate::translator::{PLACE, Translator};
@@ -28,13 +29,26 @@ fn plain_number(constant: &Value<'_>) -> Option<Value<'static>> {
     Some(number).filter(|own| own.borrowed().cast(Type::Float32).is_some())
 }
 
+/// The conditions in `expression`, if it is that of a `HAVING`.
+pub fn having(expression: &Expression) -> Option<Vec<&Expression>> {
+    let (_, mut parts) = junction(expression)?;
+    matches!(parts.remove(0), Expression::FunctionCall(Function::Custom(call), _) if call.as_str() == HAVING)
+        .then_some(parts)
+}
+
 impl<'q> Translator<'_, 'q> {
-    pub fn filter(&mut self, own: &mut Solutions<'q>, expression: &'q Expression) -> Checked<()> {
-        let mut pending = vec![self.condition(own, expression, true)?];
-        while let Some(condition) = pending.pop() {
-            match condition {
-                Condition::All(parts) => pending.extend(parts.into_iter().rev()),
-                other => own.body.conditions.push(other),
+    pub fn filter(
+        &mut self,
+        solutions: &mut Solutions<'q>,
+        expression: &'q Expression,
+    ) -> Checked<()> {
+        for test in having(expression).unwrap_or_else(|| vec![expression]) {
+            let mut pending = vec![self.condition(solutions, test, true)?];
+            while let Some(condition) = pending.pop() {
+                match condition {
+                    Condition::All(parts) => pending.extend(parts.into_iter().rev()),
+                    other => solutions.body.conditions.push(other),
+                }
             }
         }
         Ok(())

@@ -1,6 +1,7 @@
 //! SPARQL 1.1 queries, translated to the algebra.
 //!
-//! Once its `tokens` have shown that a query is within the `limits`, we `respell` a few of them, and `spargebra` can `parse` it.
+//! Once its `tokens` have shown that a query is within the `limits`, we `respell` a few of them, and `spargebra` can `parse` it
+//! with the `prefixes` that it does not declare.
 //! `query` then takes the four forms of a query, and `select` their modifiers and `group`s. Each
 //! `pattern` becomes some `solutions`: the body of one join, and a scope that says what each of SPARQL's
 //! variables is there. So all the `triples` of a group are atoms of one Radix Triejoin, and a `path`
@@ -19,6 +20,7 @@ mod limits;
 mod parse;
 mod path;
 mod pattern;
+mod prefixes;
 mod query;
 mod respell;
 mod select;
@@ -28,4 +30,5 @@ mod tokens;
 mod translator;
 mod triples;
 
+pub use dataset::Dataset;
 pub use query::translate;

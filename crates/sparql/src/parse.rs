@@ -4,6 +4,7 @@ use quadrille_algebra::{Checked, QueryError};
 use quadrille_format::text::excerpt;
 use spargebra::{Query, SparqlParser};
 
+use crate::prefixes::{Prefixes, undeclared};
 use crate::respell::respelled;
 use crate::tokens::{Class, Token};
 
@@ -29,18 +30,20 @@ const COMPLAINTS: [(&str, &str); 9] = [
     ("SPARQL 1.2", "this is SPARQL 1.2, and only 1.1 is supported"),
 ];
 
-pub fn parse(text: &str, tokens: &[Token<'_>]) -> Checked<Query> {
+/// Refuses updates, `SERVICE`, and what the parser would misread.
+pub fn check(tokens: &[Token<'_>]) -> Checked<()> {
     let prologue = tokens
         .iter()
-        .take_while(|own| own.is(&["prefix", "base"]) || own.text.ends_with([':', '>']))
+        .take_while(|token| token.is(&["prefix", "base"]) || token.text.ends_with([':', '>']))
         .count();
-    if let Some(first) = tokens.get(prologue).filter(|own| own.is(&UPDATES)) {
+    if let Some(first) = tokens.get(prologue).filter(|token| token.is(&UPDATES)) {
         let message =
             format!("{} is an update, and a database is never changed", first.text.to_uppercase());
         return Err(QueryError::at(&first.place(), message));
     }
-    if let Some([_, service]) =
-        tokens.array_windows().find(|[before, own]| own.is(&["service"]) && !before.is(&["@", "-"]))
+    if let Some([_, service]) = tokens
+        .array_windows()
+        .find(|[before, token]| token.is(&["service"]) && !before.is(&["@", "-"]))
     {
         return Err(QueryError::at(
             &service.place(),
@@ -48,13 +51,8 @@ pub fn parse(text: &str, tokens: &[Token<'_>]) -> Checked<Query> {
         ));
     }
     // The parser would take these for two comparisons, which the grammar does not allow.
-    let is_misread = |[before, own]: &&[Token<'_>; 2]| {
-        let follows_operand =
-            !matches!(before.class, Class::Open | Class::Mark) && !before.is(&["distinct"]);
-        own.class == Class::Quoted
-            && own.text.starts_with('<')
-            && own.is_in_expression
-            && follows_operand
+    let is_misread = |[before, token]: &&[Token<'_>; 2]| {
+        token.is_iri() && token.is_in_expression && before.ends_operand()
     };
     if let Some([_, iri]) = tokens.array_windows().find(is_misread) {
         return Err(QueryError::at(
@@ -62,27 +60,39 @@ pub fn parse(text: &str, tokens: &[Token<'_>]) -> Checked<Query> {
             "this is read as an IRI; put a space after `<` to compare",
         ));
     }
-    let spelled = respelled(text, tokens);
-    SparqlParser::new()
-        .parse_query(&spelled)
-        .or_else(|_| with_base(&spelled))
-        .map_err(|_| blame(text, tokens))
+    Ok(())
 }
 
-fn with_base(text: &str) -> Result<Query, String> {
-    let parser =
-        SparqlParser::new().with_base_iri(DEFAULT_BASE).map_err(|error| error.to_string())?;
+/// The query, in which some `prefixes` need no declaration.
+pub fn parse(text: &str, tokens: &[Token<'_>], prefixes: &Prefixes<'_>) -> Checked<Query> {
+    let parser = prefixes.iter().try_fold(SparqlParser::new(), |parser, (&prefix, iri)| {
+        let invalid = |_| {
+            QueryError::new(format!("the dataset's prefix `{}:` is no valid IRI", excerpt(prefix)))
+        };
+        parser.with_prefix(prefix, iri).map_err(invalid)
+    })?;
+    let spelled = respelled(text, tokens);
+    let query = parser.clone().parse_query(&spelled).or_else(|_| with_base(&parser, &spelled));
+    query.map_err(|_| blame(&parser, (text, tokens), prefixes))
+}
+
+fn with_base(parser: &SparqlParser, text: &str) -> Result<Query, String> {
+    let parser = parser.clone().with_base_iri(DEFAULT_BASE).map_err(|error| error.to_string())?;
     parser.parse_query(text).map_err(|error| error.to_string())
 }
 
 /// The error of a query that does not parse. The parser's own place may lie a keyword's length too far.
 /// So the token to blame is found by halving: it is the first that no sound query has after those before it.
-fn blame(text: &str, tokens: &[Token<'_>]) -> QueryError {
+fn blame(
+    parser: &SparqlParser,
+    (text, tokens): (&str, &[Token<'_>]),
+    prefixes: &Prefixes<'_>,
+) -> QueryError {
     // The parser's complaint about the first tokens, and whether it has read all of them.
     let trial = |count: usize| {
         let start = respelled(text, &tokens[..count]) + PADDING;
         let end = format!("error at {}:{}:", start.matches('\n').count() + 1, PADDING.len());
-        with_base(&start).map_or_else(
+        with_base(parser, &start).map_or_else(
             |complaint| (complaint.starts_with(&end), complaint),
             |_| (true, String::new()),
         )
@@ -92,20 +102,19 @@ fn blame(text: &str, tokens: &[Token<'_>]) -> QueryError {
     let sound = Vec::from_iter(1..=tokens.len()).partition_point(|&count| is_sound(count));
     let culprit = tokens.get(sound);
     let complaints = [sound, tokens.len().min(sound + 1)].map(|count| trial(count).1);
-    let ends_part = culprit.is_none_or(|own| own.class == Class::Close);
-    let known = COMPLAINTS
-        .iter()
-        .find(|own| complaints[1].contains(own.0) || ends_part && complaints[0].contains(own.0));
-    let is_declared = |prefix: &str| {
-        tokens
-            .windows(2)
-            .any(|own| own[0].is(&["prefix"]) && own[1].text.strip_suffix(':') == Some(prefix))
+    let ends_part = culprit.is_none_or(|token| token.class == Class::Close);
+    let known = COMPLAINTS.iter().find(|(start, _)| {
+        complaints[1].contains(start) || ends_part && complaints[0].contains(start)
+    });
+    let is_unknown = |prefix: &str| {
+        !prefixes.contains_key(prefix)
+            && undeclared(tokens).iter().any(|name| name.prefix() == Some(prefix))
     };
     let message = match (culprit, known) {
         (_, Some(known)) => known.1.to_owned(),
         (None, _) => "the query ends too soon".to_owned(),
-        (Some(token), _) => match (token.class, token.text.split_once(':')) {
-            (Class::Word, Some((prefix, _))) if prefix != "_" && !is_declared(prefix) => {
+        (Some(token), _) => match token.prefix() {
+            Some(prefix) if is_unknown(prefix) => {
                 format!("the prefix `{}:` is not declared", excerpt(prefix))
             }
             _ if complaints[1].contains("IRI parsing failed") => {
@@ -114,6 +123,6 @@ fn blame(text: &str, tokens: &[Token<'_>]) -> QueryError {
             _ => format!("SPARQL cannot have `{}` here", excerpt(token.text)),
         },
     };
-    let end = tokens.last().map_or(0, |own| own.place().end);
+    let end = tokens.last().map_or(0, |token| token.place().end);
     QueryError::at(&culprit.map_or(end..end, Token::place), message)
 }

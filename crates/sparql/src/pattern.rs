@@ -9,6 +9,7 @@ use quadrille_format::{Type, Value};
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{GroundTerm, Variable};
 
+use crate::filter::having;
 use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
 use crate::translator::{NEVER, PLACE, Translator, iri, literal, unbound};
 
@@ -26,11 +27,17 @@ impl<'q> Translator<'_, 'q> {
     pub fn pattern(&mut self, mut first: &'q GraphPattern) -> Checked<Solutions<'q>> {
         // A group is as deep as it is long, so its parts are taken in a loop.
         let mut later = Vec::new();
-        while let Some(own) = earlier(first) {
-            later.push(std::mem::replace(&mut first, own));
+        while let Some(before) = earlier(first) {
+            later.push(std::mem::replace(&mut first, before));
         }
+        // `HAVING` is taken last, so that it sees the variables that its `SELECT` sets.
+        later.sort_by_key(
+            |part| !matches!(part, GraphPattern::Filter { expr, .. } if having(expr).is_some()),
+        );
         let start = self.nested(|this| this.start(first))?;
-        later.into_iter().try_rfold(start, |own, part| self.nested(|this| this.add(own, part)))
+        later
+            .into_iter()
+            .try_rfold(start, |solutions, part| self.nested(|this| this.add(solutions, part)))
     }
 
     fn start(&mut self, pattern: &'q GraphPattern) -> Checked<Solutions<'q>> {

@@ -9,41 +9,60 @@
 use std::collections::btree_map::{BTreeMap, Entry};
 
 use quadrille_algebra::limits::{MAX_VARIABLES, check_limit, on_stack};
-use quadrille_algebra::{Checked, Condition, Draft, Expr, Field, Join, Query, Table, Term};
+use quadrille_algebra::{
+    Checked, Condition, Draft, Expr, Field, Join, Ordered, Query, Table, Term, Window,
+};
 use quadrille_format::{Column, Type};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
+use crate::dataset::Dataset;
+use crate::prefixes::Prefixes;
 use crate::select::Select;
 use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
 use crate::terms::{IRIS, RESOURCES};
 use crate::tokens::{Class, Token, tokens};
 use crate::translator::{Graph, NEVER, PLACE, Translator, iri, literal, unbound};
 use crate::triples::{read_as, table_of};
-use crate::{dataset, limits, parse};
+use crate::{dataset, limits, parse, prefixes};
 
 /// The stack for the deepest query within the limits.
 const DEEP_STACK: usize = 16 << 20;
 const TRIPLE: [&str; 3] = ["s", "p", "o"];
 
-/// The query that `text` spells, on the relation that `dataset` names, or else on the only one of RDF.
-pub fn translate(text: &str, draft: Draft<'_>, dataset: Option<&str>) -> Checked<Query> {
+/// The query that `text` spells on a `dataset`. What its author should know is added to the `warnings`.
+pub fn translate(
+    text: &str,
+    draft: Draft<'_>,
+    dataset: Dataset<'_>,
+    warnings: &mut Vec<String>,
+) -> Checked<Query> {
     let mut tokens = tokens(text);
     // A shell ends each query so.
     tokens.pop_if(|last| last.text == ";");
-    let is_deep = limits::check(&tokens)?;
-    let work = || translate_tokens((text, &tokens), draft, dataset);
+    parse::check(&tokens)?;
+    let prefixes = match &prefixes::undeclared(&tokens)[..] {
+        [] => Prefixes::new(),
+        names => prefixes::resolve(
+            names,
+            &*dataset::find(draft.schema, dataset.relation)?,
+            draft.schema,
+        )?,
+    };
+    let is_deep = limits::check(&tokens, &prefixes)?;
+    let work = || translate_tokens((text, &tokens, &prefixes), draft, dataset, warnings);
     if is_deep { on_stack(DEEP_STACK, work) } else { work() }
 }
 
 fn translate_tokens(
-    (text, tokens): (&str, &[Token<'_>]),
+    (text, tokens, prefixes): (&str, &[Token<'_>], &Prefixes<'_>),
     mut draft: Draft<'_>,
-    dataset: Option<&str>,
+    dataset: Dataset<'_>,
+    warnings: &mut Vec<String>,
 ) -> Checked<Query> {
     use spargebra::Query::{Ask, Construct, Describe, Select};
     let (mut given, mut firsts) = (Scope::default(), BTreeMap::new());
-    for token in tokens.iter().filter(|own| own.class == Class::Variable) {
+    for token in tokens.iter().filter(|token| token.class == Class::Variable) {
         let Entry::Vacant(first) = firsts.entry(&token.text[1..]) else { continue };
         first.insert(token.start);
         check_limit(firsts.len(), MAX_VARIABLES, "variables", &token.place())?;
@@ -56,55 +75,65 @@ fn translate_tokens(
             });
         }
     }
-    let query = parse::parse(text, tokens)?;
+    let query = parse::parse(text, tokens, prefixes)?;
     let mut translator = Translator {
-        record: dataset::find(draft.schema, dataset)?,
+        record: dataset::find(draft.schema, dataset.relation)?,
         draft,
+        tokens,
         graph: Graph::Empty,
-        named: query.dataset().map(|own| own.named.as_deref().unwrap_or_default()),
+        named: query.dataset().map(|graphs| graphs.named.as_deref().unwrap_or_default()),
         base: query
             .base_iri()
-            .filter(|_| tokens.iter().any(|own| own.is(&["base"])))
-            .map(|own| own.as_str()),
+            .filter(|_| tokens.iter().any(|token| token.is(&["base"])))
+            .map(|base| base.as_str()),
         given,
         outer: Scope::default(),
         seed: None,
         now: None,
         draws: 0,
         depth: 0,
+        copied_bytes: 0,
+        reads_unnamed: false,
     };
-    translator.graph = translator.default_graph(query.dataset().map(|own| &own.default[..]))?;
-    let table = match &query {
+    let from = query.dataset().map(|graphs| &graphs.default[..]);
+    translator.graph = translator.default_graph(from, dataset.is_union)?;
+    let (table, order, window) = match &query {
         Select { pattern, .. } => {
-            let mut list = tokens.iter().skip_while(|own| !own.is(&["select"]));
+            let mut list = tokens.iter().skip_while(|token| !token.is(&["select"]));
             let is_star = list
-                .find(|own| !own.is(&["select", "distinct", "reduced"]))
-                .is_some_and(|own| own.text == "*");
-            return translator
-                .answer(pattern, |name| firsts.get(name).copied().filter(|_| is_star));
+                .find(|token| !token.is(&["select", "distinct", "reduced"]))
+                .is_some_and(|token| token.text == "*");
+            translator.answer(pattern, |name| firsts.get(name).copied().filter(|_| is_star))?
         }
-        Ask { pattern, .. } => translator.ask(pattern)?,
-        Construct { template, pattern, .. } => translator.construct(template, pattern)?,
-        Describe { pattern, .. } => translator.describe(pattern)?,
+        Ask { pattern, .. } => (translator.ask(pattern)?, Vec::new(), None),
+        Construct { template, pattern, .. } => {
+            (translator.construct(template, pattern)?, Vec::new(), None)
+        }
+        Describe { pattern, .. } => (translator.describe(pattern)?, Vec::new(), None),
     };
-    translator.draft.answer(table, Vec::new(), None, PLACE)
+    warnings.extend(translator.misses_every_graph().then(|| {
+        "the default graph is empty, since every statement is in a named graph; \
+         use GRAPH, or --union-graph to read them all"
+            .to_owned()
+    }));
+    translator.draft.answer(table, order, window, PLACE)
 }
 
 impl<'q> Translator<'_, 'q> {
-    /// The answer of a `SELECT`. The variables of a `*` come as they are `first` written.
+    /// The answer of a `SELECT`, with its order and its slice. The variables of a `*` come as they are `first` written.
     fn answer(
-        mut self,
+        &mut self,
         pattern: &'q GraphPattern,
         first: impl Fn(&str) -> Option<usize>,
-    ) -> Checked<Query> {
+    ) -> Checked<(Table, Vec<Ordered>, Option<Window>)> {
         let select = Select::of(pattern);
-        let (own, order) = self.select(&select)?;
-        let (mut table, _) = own.into_table("answer");
-        table.fields.sort_by_key(|own| first(&own.name));
+        let (solutions, order) = self.select(&select)?;
+        let (mut table, _) = solutions.into_table("answer");
+        table.fields.sort_by_key(|field| first(&field.name));
         for Field { expr, .. } in &mut table.fields {
             *expr = self.as_term(expr.clone())?;
         }
-        self.draft.answer(table, order, select.window, PLACE)
+        Ok((table, order, select.window))
     }
 
     fn ask(&mut self, pattern: &'q GraphPattern) -> Checked<Table> {

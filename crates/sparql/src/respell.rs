@@ -9,6 +9,8 @@ use crate::tokens::{Class, Token};
 /// A call of this IRI, with a name after it, stands for that variable. The parser refuses a variable that
 /// an earlier item of a `SELECT` with groups has set.
 pub const EARLIER_ITEM: &str = "quadrille:item:";
+/// A call of this IRI is the first condition of each `HAVING`, of which the parser makes a plain filter.
+pub const HAVING: &str = "quadrille:having";
 
 /// `text` up to the last of its `tokens`, in that form.
 pub fn respelled<'t>(text: &'t str, tokens: &[Token<'_>]) -> Cow<'t, str> {
@@ -32,12 +34,20 @@ pub fn respelled<'t>(text: &'t str, tokens: &[Token<'_>]) -> Cow<'t, str> {
             (Class::Word, None, _) if token.is(&["true", "false"]) => {
                 token.text.to_ascii_lowercase()
             }
-            // After a predicate, the sign would be taken for a path's.
+            // After a predicate, the sign would be taken for a path's, and in an expression for an operator.
             (Class::Word, None, _)
-                if token.text.starts_with('+')
+                if token.text.starts_with(['+', '-'])
                     && let Some(literal) = shorthand(token.text) =>
             {
                 literal
+            }
+            (Class::Word, None, _)
+                if token.is(&["having"])
+                    && !near(-1, &["@", "-"])
+                    && !near(1, &["order", "limit", "offset", "values", "}"])
+                    && index + 1 < tokens.len() =>
+            {
+                format!("HAVING <{HAVING}>() ")
             }
             (Class::Variable, _, Some(items)) if near(-1, &["as"]) => {
                 items.push(&token.text[1..]);

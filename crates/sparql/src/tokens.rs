@@ -27,7 +27,22 @@ pub struct Token<'t> {
     pub is_in_expression: bool,
 }
 
-impl Token<'_> {
+impl<'t> Token<'t> {
+    /// What stands before the colon, if it is a prefixed name.
+    pub fn prefix(&self) -> Option<&'t str> {
+        let (prefix, _) = self.text.split_once(':')?;
+        (self.class == Class::Word && prefix != "_").then_some(prefix)
+    }
+
+    pub fn is_iri(&self) -> bool {
+        self.class == Class::Quoted && self.text.starts_with('<')
+    }
+
+    /// Whether an operator can come after it in an expression.
+    pub fn ends_operand(&self) -> bool {
+        !matches!(self.class, Class::Open | Class::Mark) && !self.is(&["distinct"])
+    }
+
     pub fn place(&self) -> Place {
         self.start..self.start + self.text.len()
     }
@@ -55,6 +70,11 @@ pub fn tokens(text: &str) -> Vec<Token<'_>> {
     let (mut content, mut around) = (Content::Clauses, Vec::new());
     while let Some(&first) = text.as_bytes().get(start) {
         let (rest, is_in_expression) = (&text[start..], content == Content::Expression);
+        // A sign belongs to its number, unless it adds or subtracts that.
+        let is_sign = || match is_in_expression {
+            true => all.last().is_some_and(|before| !before.ends_operand()),
+            false => first == b'+',
+        };
         let (class, len) = match first {
             b' ' | b'\t' | b'\n' | b'\r' | b'#' => {
                 start +=
@@ -65,7 +85,10 @@ pub fn tokens(text: &str) -> Vec<Token<'_>> {
             b')' | b']' | b'}' => (Class::Close, 1),
             b'"' | b'\'' => (Class::Quoted, string_len(rest)),
             b'<' if let Some(len) = iri_len(rest) => (Class::Quoted, len),
-            b'+' if !is_in_expression && let len @ 1.. = number_len(&rest[1..]) => {
+            b'+' | b'-'
+                if is_sign()
+                    && let len @ 1.. = number_len(&rest[1..]) =>
+            {
                 (Class::Word, 1 + len)
             }
             b'?' | b'$' if let len @ 1.. = name_len(&rest[1..]) => (Class::Variable, 1 + len),
@@ -117,14 +140,19 @@ fn name_len(text: &str) -> usize {
 
 fn number_len(text: &str) -> usize {
     let digits = |start: usize| text.bytes().skip(start).take_while(u8::is_ascii_digit).count();
-    let part = |len: usize, starts: &[&str]| {
-        let start =
-            starts.iter().find(|own| text[len..].starts_with(*own)).map(|own| len + own.len());
-        start.filter(|&own| digits(own) > 0).map_or(len, |own| own + digits(own))
+    let exponent = |len: usize| {
+        let mark = ["e+", "e-", "e", "E+", "E-", "E"]
+            .into_iter()
+            .find(|mark| text[len..].starts_with(mark));
+        let start = mark.map(|mark| len + mark.len()).filter(|&start| digits(start) > 0);
+        start.map(|start| start + digits(start))
     };
-    match part(digits(0), &["."]) {
-        0 => 0,
-        len => part(len, &["e+", "e-", "e", "E+", "E-", "E"]),
+    let whole = digits(0);
+    match text[whole..].starts_with('.').then(|| digits(whole + 1)) {
+        None | Some(0) if whole == 0 => 0,
+        None => exponent(whole).unwrap_or(whole),
+        Some(0) => exponent(whole + 1).unwrap_or(whole),
+        Some(places) => exponent(whole + 1 + places).unwrap_or(whole + 1 + places),
     }
 }
 

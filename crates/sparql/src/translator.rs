@@ -12,16 +12,21 @@ use quadrille_format::{Type, Value};
 use spargebra::term::{Literal, NamedNode};
 
 use crate::solutions::{Binding, Name, Scope, Terms};
+use crate::tokens::Token;
 
 /// The parser's tree has no places, so what is made of it points at the start of the query.
 pub const PLACE: &Place = &(0..0);
 /// The condition that no match passes.
 pub const NEVER: Condition = Condition::Any(Vec::new());
+/// The most bytes of constants that are copied to the places where their variables are used.
+const MAX_COPIED_BYTES: usize = 64 << 20;
 
 /// The graph that triples are matched in.
 #[derive(Clone)]
 pub enum Graph {
-    /// That of this constant, which is null for the rows that name none.
+    /// The rows that name no graph, which have this constant for null.
+    Unnamed(Term),
+    /// That of this constant.
     One(Term),
     /// That of a variable, which the pattern around them binds.
     Each(Variable),
@@ -32,6 +37,7 @@ pub enum Graph {
 
 pub struct Translator<'d, 'q> {
     pub draft: Draft<'d>,
+    pub tokens: &'q [Token<'q>],
     /// The triples or quads.
     pub record: Arc<Record>,
     pub graph: Graph,
@@ -49,6 +55,9 @@ pub struct Translator<'d, 'q> {
     pub draws: i64,
     /// How many operations are around the one at hand.
     pub depth: usize,
+    pub copied_bytes: usize,
+    /// Whether a triple is matched in [`Graph::Unnamed`].
+    pub reads_unnamed: bool,
 }
 
 pub fn iri(iri: &str) -> Value<'static> {
@@ -207,13 +216,19 @@ impl<'q> Translator<'_, 'q> {
         name: &'q str,
     ) -> Checked<Binding<'q>> {
         let name = Name::Variable(name);
-        Ok(match (self.given.get(name), self.outer.get(name).cloned(), scope.get(name)) {
+        let binding = match (self.given.get(name), self.outer.get(name).cloned(), scope.get(name)) {
             (Some(only), ..) | (_, None, Some(only)) => only.clone(),
-            (_, Some(outer), Some(own)) => self.merged(body, [&outer, own])?,
+            (_, Some(outer), Some(inner)) => self.merged(body, [&outer, inner])?,
             (_, Some(outer), None) => outer,
             (_, None, None) => {
                 Binding { name, value: unbound(Type::Term), is_certain: false, terms: Terms::Any }
             }
-        })
+        };
+        if let Some(Value::Text(text) | Value::Term(text)) = binding.value.known() {
+            self.copied_bytes += text.len();
+            let what = "bytes, with each variable's constant written in its place,";
+            check_limit(self.copied_bytes, MAX_COPIED_BYTES, what, PLACE)?;
+        }
+        Ok(binding)
     }
 }

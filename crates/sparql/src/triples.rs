@@ -4,7 +4,7 @@ use quadrille_algebra::limits::{MAX_ATOMS, check_limit};
 use quadrille_algebra::{
     Atom, Checked, Comparison, Condition, Field, Join, Source, Table, Term, Variable,
 };
-use quadrille_format::Value;
+use quadrille_format::{Value, ValueSet};
 use spargebra::term::{NamedNode, NamedNodePattern, TermPattern, TriplePattern};
 
 use crate::solutions::{Binding, Name, Solutions, Terms};
@@ -79,6 +79,10 @@ impl<'q> Translator<'_, 'q> {
             Graph::Merged(ref view) => {
                 return body.atoms.push(Atom::positive(view.clone(), terms.into()));
             }
+            Graph::Unnamed(null) => {
+                self.reads_unnamed = true;
+                null
+            }
             Graph::One(graph) => graph,
             Graph::Each(graph) => self.alias(body, graph),
             Graph::Empty => {
@@ -108,17 +112,32 @@ impl<'q> Translator<'_, 'q> {
         self.record.columns.len() > GRAPH
     }
 
-    /// The graph that `FROM` makes of some `graphs`, or else the rows that name none.
-    pub fn default_graph(&mut self, graphs: Option<&[NamedNode]>) -> Checked<Graph> {
+    /// Whether the query reads the rows that name no graph, and there are only others.
+    pub fn misses_every_graph(&self) -> bool {
+        let may_have = |graphs| self.draft.schema.may_have(&self.record, &[(GRAPH, graphs)]);
+        let null = || ValueSet::only(&Value::Null);
+        self.reads_unnamed
+            && self.has_graphs()
+            && !may_have(null())
+            && may_have(null().complement())
+    }
+
+    /// The graph that `FROM` makes of some `graphs`. Without those it has the rows that name none, or all
+    /// rows if it `is_union`.
+    pub fn default_graph(
+        &mut self,
+        graphs: Option<&[NamedNode]>,
+        is_union: bool,
+    ) -> Checked<Graph> {
         Ok(match graphs {
-            None => Graph::One(self.constant(Value::Null)),
+            None if !(is_union && self.has_graphs()) => Graph::Unnamed(self.constant(Value::Null)),
             Some(graphs) if graphs.is_empty() || !self.has_graphs() => Graph::Empty,
             Some([only]) => Graph::One(self.constant(iri(only.as_str()))),
-            Some(several) => {
-                let (terms @ [s, p, o], graph) =
-                    (["s", "p", "o"].map(|own| self.fresh(own)), self.fresh("graph"));
-                let mut body =
-                    Join { conditions: vec![self.one_of(graph, several)], ..Join::default() };
+            several => {
+                let terms @ [s, p, o] = ["s", "p", "o"].map(|name| self.fresh(name));
+                let graph = if several.is_some() { self.fresh("graph") } else { Term::Any };
+                let conditions = Vec::from_iter(several.map(|graphs| self.one_of(graph, graphs)));
+                let mut body = Join { conditions, ..Join::default() };
                 self.quad(&mut body, terms, graph);
                 let mut view = self.draft.close(
                     table_of("default graph", body, &[("s", s), ("p", p), ("o", o)]),

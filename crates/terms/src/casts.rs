@@ -6,6 +6,7 @@ use oxiri::Iri;
 use quadrille_format::rdf::{self, Numeric, Parts, XSD};
 
 use crate::item::Item;
+use crate::moment;
 use crate::number::Number;
 
 /// The integers of the XSD datatype with this `name`.
@@ -26,6 +27,13 @@ fn integers_of(name: &str) -> RangeInclusive<i128> {
     } else {
         -(1 << (bits - 1))..=(1 << (bits - 1)) - 1
     }
+}
+
+/// Whether there is a cast to the XSD datatype with this `name`.
+pub fn has_cast(name: &str) -> bool {
+    matches!(name, "string" | "boolean")
+        || Numeric::named(name).is_some()
+        || moment::DATATYPES.contains(&name)
 }
 
 /// The cast of a valued item to the datatype whose IRI is the second.

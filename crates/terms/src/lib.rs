@@ -26,4 +26,5 @@ mod rows;
 mod strings;
 mod table;
 
+pub use casts::has_cast;
 pub use table::function;

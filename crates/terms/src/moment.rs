@@ -20,6 +20,9 @@ pub enum Moment {
 
 const DAYS: &str = "dayTimeDuration";
 const MONTHS: &str = "yearMonthDuration";
+/// The names of the datatypes that [`Moment::parse`] reads.
+pub const DATATYPES: [&str; 9] =
+    ["dateTime", "dateTimeStamp", "date", "time", "gYearMonth", "gYear", "duration", DAYS, MONTHS];
 
 impl Moment {
     /// The value that `text` spells in the XSD datatype with this `name`.
@@ -57,12 +60,16 @@ impl Moment {
     pub fn cast(self, name: &str) -> Option<Self> {
         Some(match (self, name) {
             _ if self.datatype() == name => self,
-            (Self::Span(..), _) => Self::parse(&self.to_string(), name)?,
-            (Self::Date(own), "dateTime") => Self::DateTime(own.try_into().ok()?),
-            (Self::DateTime(own), "time") => Self::Time(own.into()),
-            (Self::DateTime(own), _) => Self::Date(own.try_into().ok()?).cast(name)?,
-            (Self::Date(own), "gYearMonth") => Self::Month(own.into()),
-            (Self::Date(own), "gYear") => Self::Year(own.try_into().ok()?),
+            (Self::Span(span, _), "duration") => Self::Span(span, "duration"),
+            (Self::Span(span, _), DAYS) => Self::days(span.try_into().ok()?),
+            (Self::Span(span, _), MONTHS) => {
+                Self::Span(YearMonthDuration::try_from(span).ok()?.into(), MONTHS)
+            }
+            (Self::Date(date), "dateTime") => Self::DateTime(date.try_into().ok()?),
+            (Self::DateTime(instant), "time") => Self::Time(instant.into()),
+            (Self::DateTime(instant), _) => Self::Date(instant.try_into().ok()?).cast(name)?,
+            (Self::Date(date), "gYearMonth") => Self::Month(date.into()),
+            (Self::Date(date), "gYear") => Self::Year(date.try_into().ok()?),
             _ => return None,
         })
     }

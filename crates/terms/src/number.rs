@@ -160,31 +160,19 @@ impl Number {
         self.compare(Self::Integer(0)).is_some_and(Ordering::is_ne)
     }
 
-    /// A function of it that keeps its type, given that for decimals and for floats. It leaves an integer as it is.
-    pub fn rounded(
+    /// A function of it that keeps its type, given that for integers, decimals and floats.
+    pub fn map(
         self,
+        integers: fn(i128) -> Option<i128>,
         decimals: fn(Decimal) -> Option<Decimal>,
-        floats: fn(f64) -> f64,
+        floats: fn(Double) -> Double,
     ) -> Option<Self> {
         match self {
-            Self::Integer(_) => Some(self),
-            Self::Decimal(own) => decimals(own).map(Self::Decimal),
-            _ => Self::Double(floats(self.double())).cast(self.numeric()),
+            Self::Integer(integer) => integers(integer).map(Self::Integer),
+            Self::Decimal(decimal) => decimals(decimal).map(Self::Decimal),
+            _ => Self::Double(floats(self.double().into()).into()).cast(self.numeric()),
         }
     }
-
-    pub fn negated(self) -> Option<Self> {
-        self.combine(Self::Integer(-1), &MULTIPLY)
-    }
-
-    pub fn abs(self) -> Option<Self> {
-        if self.double().is_sign_negative() { self.negated() } else { Some(self) }
-    }
-}
-
-/// The nearest whole number. A half goes up.
-pub fn round(float: f64) -> f64 {
-    if float - float.floor() >= 0.5 { float.ceil() } else { float.floor() }
 }
 
 /// Its canonical text. There is only one zero, as in every column of floats.

@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
+use oxsdatatypes::Double;
 use quadrille_format::rdf::Parts;
 use quadrille_functions::MAX_TEXT_BYTES;
 use sha2::Digest;
 
 use crate::item::Item;
-use crate::number::round;
 
 /// What `change` makes of the text of a string, in its language.
 pub fn changed<'t>(
@@ -38,7 +38,7 @@ pub fn side<'t>(all: &'t [Item<'t>], is_after: bool) -> Option<Item<'t>> {
 
 /// `SUBSTR`: the characters from a place on, counted from 1, and perhaps only so many.
 pub fn part<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
-    let rounded = |own: &Item<'_>| Some(round(own.number()?.double()));
+    let rounded = |item: &Item<'_>| Some(f64::from(Double::from(item.number()?.double()).round()));
     let start = rounded(&all[1])?;
     let end = all.get(2).map_or(Some(f64::INFINITY), |len| Some(start + rounded(len)?))?;
     changed(&all[0], |text| {

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use oxsdatatypes::Decimal;
+use oxsdatatypes::{Decimal, Double};
 use quadrille_format::Type::{self, Bool, Bytes, Float, Int, Term, Text};
 use quadrille_format::rdf::{self, Parts};
 use quadrille_functions::{Call, Function};
@@ -10,7 +10,7 @@ use quadrille_functions::{Call, Function};
 use crate::compare::{equal, ordered};
 use crate::item::Item;
 use crate::moment::Moment;
-use crate::number::{ADD, Arithmetic, DIVIDE, MULTIPLY, Number, SUBTRACT, round};
+use crate::number::{ADD, Arithmetic, DIVIDE, MULTIPLY, Number, SUBTRACT};
 use crate::rows::{choose, of_terms, of_values};
 use crate::strings::{changed, hash, side, test};
 use crate::{casts, fresh, keys, patterns, strings};
@@ -75,11 +75,11 @@ static FUNCTIONS: &[Function] = &[
     entry(&["*"], Term, |c| of_values(c, |all| of_numbers(all, &MULTIPLY))),
     entry(&["/"], Term, |c| of_values(c, |all| of_numbers(all, &DIVIDE))),
     entry(&["#plus"], Term, |c| of_values(c, |all| of_number(all, Some))),
-    entry(&["#minus"], Term, |c| of_values(c, |all| of_number(all, Number::negated))),
-    entry(&["abs"], Term, |c| of_values(c, |all| of_number(all, Number::abs))),
-    entry(&["ceil"], Term, |c| of_values(c, |all| of_number(all, |own| own.rounded(Decimal::checked_ceil, f64::ceil)))),
-    entry(&["floor"], Term, |c| of_values(c, |all| of_number(all, |own| own.rounded(Decimal::checked_floor, f64::floor)))),
-    entry(&["round"], Term, |c| of_values(c, |all| of_number(all, |own| own.rounded(Decimal::checked_round, round)))),
+    entry(&["#minus"], Term, |c| of_values(c, |all| of_number(all, |number| number.map(i128::checked_neg, Decimal::checked_neg, |float| -float)))),
+    entry(&["abs"], Term, |c| of_values(c, |all| of_number(all, |number| number.map(i128::checked_abs, Decimal::checked_abs, Double::abs)))),
+    entry(&["ceil"], Term, |c| of_values(c, |all| of_number(all, |number| number.map(Some, Decimal::checked_ceil, Double::ceil)))),
+    entry(&["floor"], Term, |c| of_values(c, |all| of_number(all, |number| number.map(Some, Decimal::checked_floor, Double::floor)))),
+    entry(&["round"], Term, |c| of_values(c, |all| of_number(all, |number| number.map(Some, Decimal::checked_round, Double::round)))),
     entry(&["if"], Term, choose).seeing_nulls(),
 
     entry(&["isiri"], Bool, |c| of_terms(c, |all| Some(Item::Bool(matches!(all[0], Item::Term(Parts::Iri(_))))))),

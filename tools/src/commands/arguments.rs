@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::{Args, ValueEnum};
 use quadrille::{BuildOptions, Cancel, Database, Language, PrepareOptions, Query, Run, Strategy};
 
-use crate::failure::Failure;
+use crate::failure::{Failure, tell};
 use crate::units::{parse_duration, parse_size};
 
 #[derive(Args)]
@@ -41,18 +41,24 @@ pub struct Reading {
     /// The relation that SPARQL reads; needed only if several hold RDF
     #[arg(long, value_name = "RELATION")]
     pub dataset: Option<String>,
+    /// Make SPARQL's default graph the union of all graphs
+    #[arg(long)]
+    pub union_graph: bool,
 }
 
 impl Reading {
     pub fn prepare(&self, database: &Database, text: &str) -> Result<Query, Failure> {
-        let language = self.language.map(|own| match own {
+        let language = self.language.map(|name| match name {
             LanguageName::Rules => Language::Rules,
             LanguageName::Sql => Language::Sql,
             LanguageName::Sparql => Language::Sparql,
         });
-        let options = apply(PrepareOptions::new(), language, PrepareOptions::language);
-        Ok(database
-            .prepare_with(text, &apply(options, self.dataset.as_ref(), PrepareOptions::dataset))?)
+        let options = PrepareOptions::new().union_graph(self.union_graph);
+        let options = apply(options, language, PrepareOptions::language);
+        let query = database
+            .prepare_with(text, &apply(options, self.dataset.as_ref(), PrepareOptions::dataset))?;
+        query.warnings().iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+        Ok(query)
     }
 }
 

@@ -81,3 +81,70 @@ fn the_shell_reads_a_query_to_its_last_brace() {
         "s\n<a:t>\nask\nfalse\nask\nfalse\nask\ntrue\n"
     );
 }
+
+#[test]
+fn a_query_of_an_empty_default_graph_points_to_the_union() {
+    let sandbox = Sandbox::new();
+    let count = |query: &str, options: &[&str]| {
+        let ran = sandbox.run(&[&["query", "r.qdr", query, "--count"], options].concat()).ok();
+        (ran.out, ran.err.contains("--union-graph"))
+    };
+    sandbox.table("f.trig", "<a:g> { <a:s> <a:p> 1, 2 } <a:h> { <a:s> <a:p> 2 }", &[]);
+    assert_eq!(count("SELECT * { ?s ?p ?o }", &[]), ("0\n".into(), true));
+    assert_eq!(count("SELECT * { ?s ?p ?o }", &["--union-graph"]), ("2\n".into(), false));
+    assert_eq!(count("SELECT * { GRAPH ?g { ?s ?p ?o } }", &[]), ("3\n".into(), false));
+    sandbox.write("entries", ".union-graph on\n.count SELECT * { ?s ?p ?o }\n");
+    assert_eq!(sandbox.shell("quadrille shell r.qdr < entries").ok().out, "2\n");
+    sandbox.table("f.trig", "<a:g> { <a:s> <a:p> 1, 2 } { <a:s> <a:p> 3 }", &[]);
+    assert_eq!(count("SELECT * { ?s ?p ?o }", &[]), ("1\n".into(), false));
+}
+
+#[test]
+fn a_query_that_multiplies_its_text_is_refused() {
+    let (sandbox, long) = (sandbox(), "x".repeat(100_000));
+    let many = |part: &str| part.repeat(100_000);
+    let doubled = format!("{}'{long}'{}", "SUBSTR(".repeat(14), ", 1)".repeat(14));
+    for (query, problem) in [
+        (
+            format!("PREFIX p: <a:{long}> ASK {{ VALUES ?x {{ {} }} }}", many("p:a ")),
+            "written in full",
+        ),
+        (
+            format!("BASE <a:/{long}/> ASK {{ VALUES ?x {{ {} }} }}", many("<a> ")),
+            "written in full",
+        ),
+        (format!("BASE <a:/> {} ASK {{}}", many("BASE <a/> ")), "written in full"),
+        (format!("ASK {{ <a:{long}> ?p {} 1 }}", many("1.5, ")), "written in full"),
+        (
+            format!("ASK {{ ?s ({} <a:p>) {} 1 }}", "<a:p>|".repeat(500), many("1, ")),
+            "written in full",
+        ),
+        (
+            format!("ASK {{ BIND('{long}' AS ?x) FILTER(COALESCE({} 1)) }}", many("?x, ")),
+            "in its place",
+        ),
+        (format!("DESCRIBE {}", many("<a:s> ")), "limit of 4096"),
+        (format!("SELECT ?s {{}} GROUP BY {}", many("(1)")), "limit of 4096"),
+        (format!("SELECT (COALESCE({} 1) AS ?x) {{}}", many("SUM(1),")), "more aggregates"),
+        (format!("ASK {{ FILTER({doubled}) }}"), "nested past the limit"),
+        (format!("q(x) :- one(x, _, _){}.", ", (x = 1; x = 2)".repeat(60)), "limit of 1024"),
+        (format!("q(x) :- one(x, _, '{long}'){}.", ", (x = 1; x = 2)".repeat(10)), "choice of `;`"),
+    ] {
+        sandbox
+            .write("q", query)
+            .capped("query r.qdr --dataset one --file q")
+            .fails_with(&[problem]);
+    }
+}
+
+#[test]
+fn the_shell_does_not_cut_a_rule_at_an_or_in_silence() {
+    let sandbox = sandbox();
+    let shell =
+        |entries: &str| sandbox.write("entries", entries).shell("quadrille shell r.qdr < entries");
+    assert_eq!(
+        shell(".count q(s) :- one(s, _, _); two(s, _, _).\nq(n) :- (n = 1;\n n = 1);\n").ok().out,
+        "2\nn\n1\n"
+    );
+    shell("q(s) :- one(s, _, _);\n  two(s, _, _).\n").fails_with(&["ended the rule above"]);
+}

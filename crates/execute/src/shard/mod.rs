@@ -12,7 +12,7 @@ mod cube;
 pub mod partial;
 mod sample;
 
-use quadrille_algebra::{Join, Operator, Query, QueryError, Variable};
+use quadrille_algebra::{Constant, Join, Operator, Query, QueryError, Variable};
 use quadrille_format::Code;
 use quadrille_reader::Damage;
 
@@ -38,6 +38,13 @@ pub fn check(
         || query.views.iter().any(|view| view.inputs == 0 && view.tree.has_limit())
     {
         "a query with a limit cannot be sharded, since no shard knows how many rows the others give"
+    } else if query
+        .constants
+        .iter()
+        .any(|constant| matches!(constant, Constant::Now | Constant::Seed))
+    {
+        "a query with NOW, RAND, UUID, STRUUID, BNODE or a blank node in its template cannot be sharded, \
+         since each shard would have other values; pass the time as a parameter, and make IRIs from the data"
     } else if is_total {
         "an aggregate without groups cannot be sharded, since its one row needs every match; \
          count each shard of the bare body instead, or group by a column"

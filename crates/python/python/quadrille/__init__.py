@@ -18,6 +18,7 @@ from .errors import (
     QueryError,
     QueryOverflowError,
     QueryTimeoutError,
+    QueryWarning,
 )
 
 __version__ = _native.VERSION
@@ -32,6 +33,7 @@ __all__ = [
     "QueryError",
     "QueryOverflowError",
     "QueryTimeoutError",
+    "QueryWarning",
     "Result",
     "build",
     "open",

@@ -44,7 +44,12 @@ class Database:
     def relations(self) -> dict[str, _Relation]: ...
     def verify(self) -> None: ...
     def prepare(
-        self, text: str, *, language: _Language = None, dataset: str | None = None
+        self,
+        text: str,
+        *,
+        language: _Language = None,
+        dataset: str | None = None,
+        union_graph: bool = False,
     ) -> Query: ...
     def query(
         self,
@@ -53,6 +58,7 @@ class Database:
         *,
         language: _Language = None,
         dataset: str | None = None,
+        union_graph: bool = False,
         **options: Unpack[_Options],
     ) -> Result: ...
 

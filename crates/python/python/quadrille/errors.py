@@ -27,3 +27,7 @@ class QueryTimeoutError(Error, TimeoutError):
 
 class LoadWarning(UserWarning):
     """Something was assumed or left out while loading."""
+
+
+class QueryWarning(UserWarning):
+    """The query is sound, but may not give what its author expects."""

@@ -7,9 +7,19 @@ use rustyline::{Context, Helper, Highlighter, Hinter, Validator};
 
 use crate::failure::Failure;
 
-const COMMANDS: [&str; 11] = [
-    ".count", ".explain", ".analyze", ".info", ".map", ".param", ".dataset", ".format", ".timer",
-    ".help", ".quit",
+const COMMANDS: [&str; 12] = [
+    ".count",
+    ".explain",
+    ".analyze",
+    ".info",
+    ".map",
+    ".param",
+    ".dataset",
+    ".union-graph",
+    ".format",
+    ".timer",
+    ".help",
+    ".quit",
 ];
 
 /// The names of the relations and of the commands.

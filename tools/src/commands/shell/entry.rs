@@ -4,12 +4,12 @@ use crate::commands::query_text::is_comment;
 
 /// Whether `text` is a whole entry. A full stop may end just one of several rules, so after a rule
 /// with a head the entry goes on until `;` or an empty line. Nothing ends it between SPARQL's braces, or
-/// after only its prefixes.
+/// after only its prefixes. Inside a rule's parentheses, `;` is "or".
 pub fn is_complete(text: &str) -> bool {
     let (code, is_quoted) = code_of(text);
     let code = code.trim();
     let is_prologue = code.ends_with("<>")
-        && ["prefix", "base"].iter().any(|own| code.to_ascii_lowercase().starts_with(own));
+        && ["prefix", "base"].iter().any(|keyword| code.to_ascii_lowercase().starts_with(keyword));
     if is_prologue
         || code.matches('{').count() > code.matches('}').count() && !code.starts_with(".param")
     {
@@ -17,11 +17,25 @@ pub fn is_complete(text: &str) -> bool {
     }
     let is_one_line = code.starts_with('.') && !code.ends_with([',', '-']);
     let last_rule = code.trim_end_matches('.').rsplit(").").next().unwrap_or_default();
+    let is_in_group = code.contains(":-") && code.matches('(').count() > code.matches(')').count();
     code.is_empty()
         || is_one_line
         || text.ends_with("\n\n")
         || (!is_quoted
+            && !is_in_group
             && (code.ends_with(';') || (code.ends_with('.') && !last_rule.contains(":-"))))
+}
+
+/// Whether `entry` was meant as the other side of an "or", whose `;` has ended the `previous` one. It then
+/// has no head, and is indented further.
+pub fn continues(previous: &str, entry: &str) -> bool {
+    let indent = |text: &str| text.len() - text.trim_start_matches([' ', '\t']).len();
+    let [rule, rest] = [previous, entry].map(|text| code_of(text).0);
+    let is_cut = rule
+        .trim_end()
+        .strip_suffix(';')
+        .is_some_and(|rule| rule.contains(":-") && !rule.trim_end().ends_with('.'));
+    is_cut && indent(entry) > indent(previous) && rest.contains('(') && !rest.contains(":-")
 }
 
 /// Whether `text` has nothing but comments and empty statements.

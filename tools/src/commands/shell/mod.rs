@@ -18,10 +18,10 @@ use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config, Editor};
 
 use self::completion::{Names, names};
-use self::entry::{is_blank, is_complete};
+use self::entry::{continues, is_blank, is_complete};
 use super::arguments::{Reading, Resources, Source};
 use super::{heat_map, info};
-use crate::failure::{Failure, tell};
+use crate::failure::{Failure, printable_lines, tell};
 use crate::interrupt;
 use crate::output::{Format, Output};
 
@@ -48,10 +48,14 @@ Tab completes the names of relations, and Ctrl-C stops a query.
   .map RELATION       draw a binary relation's density
   .param NAME VALUE   give $NAME a value
   .dataset RELATION   choose what SPARQL reads
+  .union-graph on|off read all graphs as SPARQL's default one
   .format FORMAT      table, csv, tsv, jsonl, turtle, sparql-json and others
   .timer on|off       show how long each query takes
   .help               show this
   .quit               leave; so does Ctrl-D";
+
+const CUT_RULE: &str = "the `;` at the end of a line ended the rule above, without this part; \
+                        for \"or\", put it at the start of the next line";
 
 struct Shell<'a> {
     arguments: &'a Arguments,
@@ -97,6 +101,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     interrupt::call(move || cancel.lock().cancel());
 
     let (mut entry, mut failures, mut ended) = (String::new(), 0, false);
+    let mut previous = String::new();
     while !ended {
         match editor.readline(if entry.is_empty() { "quadrille> " } else { "       ... " }) {
             Ok(line) => entry.extend([&line, "\n"]),
@@ -112,7 +117,12 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
             // A history that cannot be kept should not stop the work.
             drop(editor.add_history_entry(text.trim()).and_then(|_| editor.append_history(path)));
         }
-        match shell.execute(text.trim()) {
+        let outcome = match continues(&previous, &text) {
+            true => Err(Failure::Usage(CUT_RULE.into())),
+            false => shell.execute(text.trim()),
+        };
+        previous = text;
+        match outcome {
             Ok(more) => ended |= !more,
             Err(Failure::ClosedPipe) => return Ok(()),
             Err(failure) => {
@@ -146,7 +156,8 @@ impl Shell<'_> {
             }
             ".count" => writeln!(output, "{}", self.prepare(rest)?.1.count()?)?,
             ".explain" | ".analyze" => {
-                write!(output, "{}", self.prepare(rest)?.1.explain(command == ".analyze")?)?;
+                let plan = self.prepare(rest)?.1.explain(command == ".analyze")?;
+                write!(output, "{}", printable_lines(&plan))?;
             }
             ".info" | ".tables" => info::describe(&self.database, &mut output)?,
             ".map" => heat_map::draw(&self.database, &self.database.relation(word)?, &mut output)?,
@@ -169,6 +180,7 @@ impl Shell<'_> {
             ".dataset" => {
                 self.reading.dataset = Some(self.database.relation(word)?.name().to_owned())
             }
+            ".union-graph" => self.reading.union_graph = word != "off",
             ".timer" => self.timer = word != "off",
             ".help" => writeln!(output, "{HELP}")?,
             ".quit" | ".exit" => return Ok(false),
