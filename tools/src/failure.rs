@@ -20,9 +20,14 @@ pub enum Failure {
     ClosedPipe,
 }
 
-/// Writes a line to standard error. If that is closed, there is no one to tell.
-pub fn tell(line: impl Display) {
-    drop(io::stderr().write_all(format!("{line}\n").as_bytes()));
+/// Some lines without the characters that could steer a terminal.
+pub fn printable_lines(text: &str) -> String {
+    Vec::from_iter(text.split('\n').map(printable)).join("\n")
+}
+
+/// Writes a message to standard error. If that is closed, there is no one to tell.
+pub fn tell(message: impl Display) {
+    drop(io::stderr().write_all(printable_lines(&format!("{message}\n")).as_bytes()));
 }
 
 impl Failure {

@@ -13,6 +13,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use quadrille_format::text::printable;
 
 use crate::commands::{explain, export, info, load, query, shell, verify};
 use crate::failure::Failure;
@@ -55,12 +56,23 @@ fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
     Ok(std::io::stdout().write_all(&script)?)
 }
 
+/// The same `error` with the arguments that it quotes made printable. It can quote them in many places, so
+/// they are parsed again in that form.
+fn printable_error(error: &clap::Error) -> clap::Error {
+    let arguments =
+        std::env::args_os().map(|argument| printable(&argument.to_string_lossy()).into_owned());
+    let again =
+        Arguments::try_parse_from(arguments).err().filter(|again| again.kind() == error.kind());
+    again.unwrap_or_else(|| clap::Error::new(error.kind()).with_cmd(&Arguments::command()))
+}
+
 fn main() -> ExitCode {
     panics::report_if_fatal(run)
 }
 
 fn run() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+    let arguments = Arguments::try_parse().unwrap_or_else(|error| printable_error(&error).exit());
+    let outcome = match arguments.command {
         Command::Load(arguments) => load::run(arguments),
         Command::Query(arguments) => query::run(&arguments),
         Command::Explain(arguments) => explain::run(&arguments),

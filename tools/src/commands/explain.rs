@@ -6,7 +6,7 @@ use quadrille::Cancel;
 
 use super::arguments::{Request, Source};
 use super::query_text::Text;
-use crate::failure::Failure;
+use crate::failure::{Failure, printable_lines};
 
 /// Show how a query would be answered
 #[derive(clap::Args)]
@@ -36,5 +36,5 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     } else {
         run.explain(arguments.analyze)
     }?;
-    Ok(std::io::stdout().write_all(plan.as_bytes())?)
+    Ok(std::io::stdout().write_all(printable_lines(&plan).as_bytes())?)
 }

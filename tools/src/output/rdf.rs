@@ -1,5 +1,6 @@
 //! The W3C's formats: Turtle, and those of SPARQL's results. A value that is no term is written as its literal.
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 
 use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple, Variable};
@@ -24,6 +25,30 @@ pub fn results_format(format: Format) -> Option<QueryResultsFormat> {
         Format::SparqlTsv => Some(QueryResultsFormat::Tsv),
         _ => None,
     }
+}
+
+/// A different variable for each of the `columns`. A name that a variable can have stays as it is. In any
+/// other, `_` stands for what it cannot have, and a number follows if that name is taken.
+fn variables(columns: &[Column]) -> Vec<Variable> {
+    let mut taken: HashSet<Variable> =
+        columns.iter().filter_map(|column| Variable::new(column.name()).ok()).collect();
+    let mut respell = |name: &str| {
+        let fit = |c: char| if Variable::new(format!("_{c}")).is_ok() { c } else { '_' };
+        let mut stem: String = name.chars().map(fit).collect();
+        if Variable::new(&*stem).is_err() {
+            stem.insert(0, '_');
+        }
+        let (mut variable, mut number) = (Variable::new_unchecked(&*stem), 1);
+        while !taken.insert(variable.clone()) {
+            number += 1;
+            variable = Variable::new_unchecked(format!("{stem}_{number}"));
+        }
+        variable
+    };
+    columns
+        .iter()
+        .map(|column| Variable::new(column.name()).unwrap_or_else(|_| respell(column.name())))
+        .collect()
 }
 
 /// An output that mends what the serializer of XML passes on as it is.
@@ -71,7 +96,7 @@ impl Answer<'_> {
         let serializer = QueryResultsSerializer::from_format(format);
         // Of SPARQL's answers, only that of `ASK` has a column that holds no terms.
         let is_ask = self.language == Language::Sparql
-            && self.columns.iter().any(|own| own.kind() == Type::Bool);
+            && self.columns.iter().any(|column| column.kind() == Type::Bool);
         let stats = if is_ask {
             let truth = Mutex::new(None);
             let stats = for_each_batch(run, |batch| {
@@ -83,14 +108,7 @@ impl Answer<'_> {
                 .ok_or(Failure::Error("--limit or --shard has left this ASK no answer".into()))?;
             serializer.serialize_boolean_to_writer(&mut *out, truth).map(|_| stats)?
         } else {
-            let name =
-                |own: &Column| {
-                    Variable::new_unchecked(own.name().replace(
-                        |c: char| c.is_ascii() && !c.is_alphanumeric() || c.is_control(),
-                        "_",
-                    ))
-                };
-            let variables = Vec::from_iter(self.columns.iter().map(name));
+            let variables = variables(self.columns);
             let start =
                 |out| serializer.clone().serialize_solutions_to_writer(out, variables.clone());
             let (stats, writer) = self.each_row(

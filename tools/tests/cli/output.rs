@@ -84,3 +84,39 @@ fn a_relation_is_exported_as_a_database_with_its_layout() {
     sandbox.run(&["export", "r.qdr", "r", "-o", "new.qdr"]).ok();
     assert!(sandbox.read("new.qdr") == sandbox.read("r.qdr"));
 }
+
+#[test]
+fn columns_stay_apart_where_a_format_renames_them() {
+    let query = r#"SELECT 1 AS "a b", 2 AS "a-b", 3 AS a_b, 4 AS a_b_2, 5 AS "€×""#;
+    let out = small().run(&["query", "r.qdr", query, "--format", "sparql-csv"]).ok().out;
+    assert_eq!(out, "a_b_3,a_b_4,a_b,a_b_2,€_\r\n1,2,3,4,5\r\n");
+}
+
+#[test]
+fn no_message_passes_on_a_control_character() {
+    let sandbox = small();
+    let forced = |arguments: &str| {
+        sandbox.shell(&format!("X=$'\\e[2J\\a'; CLICOLOR_FORCE=1 quadrille {arguments}"))
+    };
+    for arguments in [
+        "$X",
+        "query r.qdr q --$X",
+        "query r.qdr q $X",
+        "query r.qdr q --format $X",
+        "query r.qdr q --memory $X",
+        "query r.qdr 'r(x, t)' --order-by $X",
+        "query r.qdr 'r(x, t)' --param $X=1",
+        "query r.qdr 'r(x, t)' --output no/$X.csv",
+        "explain r.qdr \"r(\\`$X\\`, '$X')\"",
+        "load n.qdr f.csv --types f=$X",
+        "export r.qdr $X",
+        "info $X",
+    ] {
+        let ran = forced(arguments);
+        let said = ran.err + &ran.out;
+        assert!(
+            said.contains("[2J") && !said.contains("\x1b[2J") && !said.contains('\x07'),
+            "{arguments}: {said:?}"
+        );
+    }
+}
