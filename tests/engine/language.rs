@@ -120,7 +120,7 @@ fn a_rule_or_a_fact_adds_to_a_stored_relation() {
         .unwrap();
     assert_eq!(
         sorted(query.run().bind("d", "2001-02-03").bind("w", -2)).unwrap(),
-        ["2001-02-03|-2"]
+        ["2001-02-03|-2.0"]
     );
 
     let input = Input::stream("g.nt", &b"<a:s> <a:p> <a:o> ."[..]);

@@ -207,6 +207,16 @@ fn a_prefix_is_that_of_the_query_or_else_of_the_files_or_else_the_usual_one() {
 }
 
 #[test]
+fn two_loads_of_one_build_keep_their_labels_and_relative_iris_apart() {
+    let file = |name| [Input::stream("d.ttl", &b"_:b <a:p> <#me> ."[..]).named(name)];
+    let database = database_of(BuildOptions::new(), |builder| {
+        builder.load(file("x")).and_then(|()| builder.load(file("y")))
+    });
+    let joins = ["x(_, p, _), y(_, p, _)", "x(s, _, _), y(s, _, _)", "x(_, _, o), y(_, _, o)"];
+    assert_eq!(joins.map(|text| prepared(&database, text).count().unwrap()), [1, 0, 0]);
+}
+
+#[test]
 fn the_union_of_all_graphs_has_each_triple_once() {
     let (database, union) = (loaded(BuildOptions::new()), PrepareOptions::new().union_graph(true));
     for (text, rows) in [

@@ -234,7 +234,8 @@ impl Sorter<'_> {
                 None => drop(self.named.insert(name, parts)),
             }
         }
-        scopes::assign(self.named.values_mut().flatten().collect(), &self.databases);
+        let parts = self.named.values_mut().flatten().collect();
+        scopes::assign(parts, &self.databases, self.load.options.earlier_rdf);
         self.sorted.relations = self.named.into_iter().collect();
         self.sorted
     }

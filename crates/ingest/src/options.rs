@@ -177,6 +177,8 @@ impl DateOrder {
 #[derive(Clone, Debug, Default)]
 #[allow(missing_docs)]
 pub struct ReadOptions {
+    /// How many relations with RDF terms the earlier loads of this build have added.
+    pub earlier_rdf: usize,
     pub format: Option<Format>,
     pub header: Option<bool>,
     /// Lines to pass over at the top of delimited text,

@@ -32,14 +32,34 @@ pub struct Partition {
     pub value: Option<String>,
 }
 
+/// What every relative IRI is stored under.
+pub const FILE_ROOT: &str = "file:///";
+
 /// What keeps a part's RDF terms apart from those of other inputs.
 #[derive(Default)]
 pub struct Scope {
     pub blank_prefix: String,
-    /// What relative IRIs resolve against.
-    pub base: String,
-    /// The databases whose terms are loaded too, and which may have had a file with that base.
-    pub databases: Vec<Arc<Store>>,
+    /// The folder under [`FILE_ROOT`] that its relative IRIs are put in, with its slash, if any.
+    pub folder: String,
+    /// The path of a document in that.
+    pub path: String,
+}
+
+impl Scope {
+    /// What a `term` of a database becomes, unless it stays as it is.
+    pub fn rename(&self, term: &str) -> Option<String> {
+        match term.strip_prefix("_:") {
+            Some(_) if self.blank_prefix.is_empty() => None,
+            Some(label) => Some(["_:", &self.blank_prefix, label].concat()),
+            None => Some(["<", &self.move_iri(term.strip_prefix('<')?)?].concat()),
+        }
+    }
+
+    /// The same for an `iri` without its brackets.
+    pub fn move_iri(&self, iri: &str) -> Option<String> {
+        let path = iri.strip_prefix(FILE_ROOT).filter(|_| !self.folder.is_empty())?;
+        Some([FILE_ROOT, &self.folder, path].concat())
+    }
 }
 
 impl From<Contents> for Part {

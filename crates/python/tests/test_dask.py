@@ -122,7 +122,9 @@ def test_a_merged_answer_survives_a_worker_killed_midway(client, graph, head, op
 
 
 def test_sparql_is_sharded_with_its_options_unless_it_differs_between_runs(client, tmp_path):
-    (tmp_path / "g.nq").write_text("".join(f"<a:{i % 9}> <a:p> <a:o> <a:{i}> .\n" for i in range(30)))
+    (tmp_path / "g.nq").write_text(
+        "".join(f"<a:{i % 9}> <a:p> <a:o> <a:{i}> .\n" for i in range(30))
+    )
     database = quadrille.build(tmp_path / "g.qdr", tmp_path / "g.nq")
     count = quadrille.dask.count(database, "SELECT * { ?s ?p ?o }", shards=3, union_graph=True)
     assert count.compute() == 9

@@ -14,7 +14,7 @@ use crate::types::Entry;
 pub struct Stored<'a> {
     store: &'a Store,
     record: &'a Record,
-    blank_prefix: &'a str,
+    scope: &'a Scope,
     facts: Facts,
 }
 
@@ -29,14 +29,16 @@ impl<'a> Stored<'a> {
         let is_default = store.version() == version1::VERSION
             && record.layout == Layout::interleaved(record.columns.len());
         let layout = (!is_default).then(|| record.layout.spell(&record.columns));
-        Self { store, record, blank_prefix: &scope.blank_prefix, facts: Facts { layout, ..facts } }
+        Self { store, record, scope, facts: Facts { layout, ..facts } }
     }
 
     fn cell<'v>(&self, vector: &'v Vector, row: usize) -> Entry<'v> {
-        let is_prefixed = !self.blank_prefix.is_empty() && vector.kind() == Type::Term;
         Entry::Value(match vector.get(row) {
-            Value::Text(term) | Value::Term(term) if is_prefixed && term.starts_with("_:") => {
-                ["_:", self.blank_prefix, &term[2..]].concat().into()
+            Value::Text(term) | Value::Term(term)
+                if vector.kind() == Type::Term
+                    && let Some(renamed) = self.scope.rename(&term) =>
+            {
+                renamed.into()
             }
             value => value,
         })
@@ -50,7 +52,9 @@ impl Source for Stored<'_> {
 
     fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
         let label = intake.label;
-        self.record.prefixes.iter().for_each(|(prefix, iri)| intake.declare_prefix(prefix, iri));
+        for (prefix, iri) in &self.record.prefixes {
+            intake.declare_prefix(prefix, self.scope.move_iri(iri).as_deref().unwrap_or(iri));
+        }
         let columns = &self.record.columns;
         let everything = vec![Wanted::Any; columns.len()];
         let mut scan =

@@ -42,6 +42,3 @@ pub fn check_text(origin: &Origin, start: &str) -> Result<(), IngestError> {
                    --encoding, such as utf-16le";
     Err(IngestError::at(origin.label(), problem))
 }
-
-/// No encoding is guessed, so there is nothing to warn of.
-pub fn warn_of_encoding(_: &Blocks<'_>, _: &Intake<'_>) {}

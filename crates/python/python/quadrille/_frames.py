@@ -28,7 +28,9 @@ def to_pandas(table: Any) -> Any:
         pyarrow.bool_(): pandas.BooleanDtype(),
     }
     frame = table.to_pandas(
-        types_mapper=lambda kind: pandas.ArrowDtype(kind) if pyarrow.types.is_decimal(kind) else None
+        types_mapper=lambda kind: (
+            pandas.ArrowDtype(kind) if pyarrow.types.is_decimal(kind) else None
+        )
     )
     for place, column in enumerate(table.columns):
         if column.null_count and column.type in nullable:

@@ -65,6 +65,9 @@ impl Builder {
     }
 
     fn add_inputs(&mut self, inputs: Vec<Input>, are_last: bool) -> Result<()> {
+        let has_terms =
+            |table: &&Table| table.columns().iter().any(|column| column.kind() == Type::Term);
+        self.options.read.earlier_rdf = self.tables.iter().filter(has_terms).count();
         let others: Vec<&str> = self.tables.iter().map(Table::name).collect();
         let place = (&*self.label, are_last.then_some(&others[..]));
         let outcome =

@@ -8,92 +8,99 @@ use oxrdf::Quad;
 
 use super::terms::{Terms, complaint};
 use crate::IngestError;
-use crate::bytes::{Block, Blocks};
 use crate::error::Stop;
-use crate::formats::text::warn_of_encoding;
+use crate::intake::Rows;
 
-/// What is checked of a format's text before its parser sees it.
-pub struct Checks<'d> {
-    /// The length of the start of some text that can be checked without the rest.
-    pub whole: fn(&str) -> usize,
-    /// Prepares a block. Returns the most bytes that it expands to, or what is wrong with it.
-    pub check: &'d mut dyn FnMut(&mut String) -> Result<usize, String>,
-    /// The most bytes between two statements, and the error for more.
-    pub most_bytes: usize,
-    pub excess: &'static str,
-}
+/// The most bytes between two statements, and the error for more.
+pub type Gap = (usize, &'static str);
+
+/// Gives the next text, which is empty at the end.
+type Supply<'f> = &'f mut dyn FnMut() -> Result<String, IngestError>;
 
 pub struct Feed<'f>(RefCell<State<'f>>);
 
 struct State<'f> {
     label: &'f str,
-    blocks: Blocks<'f>,
-    checks: Checks<'f>,
-    block: Block,
-    /// The bytes of the block that have been given, and the line that the last of them is on.
+    supply: Supply<'f>,
+    gap: Gap,
+    text: String,
+    /// The bytes of the text that have been given, and the line that the last of them is on.
     given: usize,
     line: u64,
     is_line_done: bool,
+    /// The bytes since the last statement, with those that they have expanded to and without.
     unparsed: usize,
+    unparsed_text: usize,
     failure: Option<IngestError>,
 }
 
 impl<'f> Feed<'f> {
-    pub fn new(label: &'f str, blocks: Blocks<'f>, checks: Checks<'f>) -> Self {
-        let block = Block { text: String::new(), first_line: 1 };
+    /// The text from a `supply`, which starts on this `line`.
+    pub fn new((label, line): (&'f str, u64), supply: Supply<'f>, gap: Gap) -> Self {
         Self(RefCell::new(State {
             label,
-            blocks,
-            checks,
-            block,
+            supply,
+            gap,
+            text: String::new(),
             given: 0,
-            line: 1,
+            line,
             is_line_done: false,
             unparsed: 0,
+            unparsed_text: 0,
             failure: None,
         }))
     }
 
-    /// The line that the parser is at.
-    pub fn line(&self) -> u64 {
-        self.0.borrow().line
+    /// The error for a `problem` that the parser has met, or for the failure of the text that caused it.
+    pub fn refusal(&self, problem: impl ToString) -> IngestError {
+        let state = &mut *self.0.borrow_mut();
+        let failure = state.failure.take();
+        failure.unwrap_or_else(|| IngestError::at_line(state.label, state.line, complaint(problem)))
     }
 
-    /// Passes on the statements of a parser that reads this feed.
-    pub fn drain(
+    /// Counts `bytes` that the parser has made of its text, as if it had been given those too.
+    pub fn expand(&self, bytes: usize) -> Result<(), IngestError> {
+        self.0.borrow_mut().count(bytes)
+    }
+
+    /// Passes on a statement of the parser.
+    pub fn push(
         &self,
-        quads: impl Iterator<Item = Result<Quad, String>>,
+        quad: Quad,
         terms: &mut Terms<'_>,
+        rows: &mut Rows<'_, '_>,
     ) -> Result<(), Stop> {
-        let intake = terms.intake;
-        intake.take(|rows| {
-            for quad in quads {
-                let state = &mut *self.0.borrow_mut();
-                let quad = quad.map_err(|problem| {
-                    state.failure.take().unwrap_or_else(|| {
-                        IngestError::at_line(state.label, state.line, complaint(problem))
-                    })
-                })?;
-                state.unparsed = 0;
-                terms.push(quad, &state.line, rows)?;
-            }
-            Ok(())
-        })?;
-        warn_of_encoding(&self.0.borrow().blocks, intake);
-        Ok(())
+        let state = &mut *self.0.borrow_mut();
+        terms.earn(std::mem::take(&mut state.unparsed_text));
+        state.unparsed = 0;
+        terms.push(quad, &state.line, rows)
     }
 }
 
 impl State<'_> {
-    fn next_block(&mut self) -> Result<(), IngestError> {
-        let Some(mut block) = self.blocks.next(self.checks.whole)? else { return Ok(()) };
-        let refusal = |problem: &str| IngestError::at_line(self.label, self.line, problem);
-        self.unparsed += (self.checks.check)(&mut block.text).map_err(|own| refusal(&own))?;
-        if self.unparsed > self.checks.most_bytes {
-            return Err(refusal(self.checks.excess));
+    fn count(&mut self, bytes: usize) -> Result<(), IngestError> {
+        self.unparsed += bytes;
+        match self.gap {
+            (most, excess) if self.unparsed > most => {
+                Err(IngestError::at_line(self.label, self.line, excess))
+            }
+            _ => Ok(()),
         }
-        (self.block, self.given) = (block, 0);
-        Ok(())
+    }
+
+    fn give(&mut self, out: &mut [u8]) -> Result<usize, IngestError> {
+        if self.given == self.text.len() {
+            (self.text, self.given) = ((self.supply)()?, 0);
+        }
+        let rest = &self.text.as_bytes()[self.given..];
+        let rest = &rest[..rest.len().min(out.len())];
+        let end = memchr::memchr(b'\n', rest);
+        let len = end.map_or(rest.len(), |at| at + 1);
+        out[..len].copy_from_slice(&rest[..len]);
+        self.given += len;
+        self.unparsed_text += len;
+        self.line += u64::from(len > 0 && std::mem::replace(&mut self.is_line_done, end.is_some()));
+        self.count(len).map(|()| len)
     }
 }
 
@@ -101,20 +108,9 @@ impl State<'_> {
 impl Read for &Feed<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let state = &mut *self.0.borrow_mut();
-        if state.given == state.block.text.len()
-            && let Err(failure) = state.next_block()
-        {
+        state.give(out).map_err(|failure| {
             state.failure = Some(failure);
-            return Err(io::ErrorKind::Other.into());
-        }
-        let rest = &state.block.text.as_bytes()[state.given..];
-        let rest = &rest[..rest.len().min(out.len())];
-        let end = memchr::memchr(b'\n', rest);
-        let len = end.map_or(rest.len(), |at| at + 1);
-        out[..len].copy_from_slice(&rest[..len]);
-        state.given += len;
-        state.line +=
-            u64::from(len > 0 && std::mem::replace(&mut state.is_line_done, end.is_some()));
-        Ok(len)
+            io::ErrorKind::Other.into()
+        })
     }
 }

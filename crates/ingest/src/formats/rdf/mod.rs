@@ -1,10 +1,12 @@
 //! RDF, as rows `(s, p, o)` of terms in their N-Triples spelling. Formats with graphs add `g`.
 //!
-//! Oxigraph's parsers read `lines`, `turtle`, `xml` and `json_ld`, the last two from a `feed`.
-//! `terms` spells what they give, and `loose` gets them to take the IRIs that they would refuse.
+//! The syntaxes are `lines`, `turtle`, `xml` and `json_ld`. The parsers of the last two pull their text from
+//! a `feed`. `terms` spells what they all give, within some `limits`, and `loose` gets the first two to take
+//! the IRIs that they would refuse.
 
 mod feed;
 mod json_ld;
+mod limits;
 mod lines;
 mod loose;
 mod terms;

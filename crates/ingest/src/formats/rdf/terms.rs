@@ -3,18 +3,18 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
-use oxrdf::{GraphName, Quad, Term};
+use oxrdf::{GraphName, NamedNodeRef, Quad, Term};
 use quadrille_format::Value;
 use quadrille_format::rdf::Parts;
 use quadrille_format::text::{excerpt, printable};
-use quadrille_reader::Store;
 
+use super::limits::Allowance;
 use super::loose;
 use crate::error::Stop;
 use crate::intake::{Intake, Place, Rows};
-use crate::part::Scope;
+use crate::part::{FILE_ROOT, Scope};
+use crate::scopes::RELATIVE_MARK;
 use crate::types::Entry;
 use crate::{Format, IngestError};
 
@@ -26,6 +26,27 @@ const MAX_RENUMBERED: usize = 1 << 18;
 /// The most characters quoted of a parser's message, which can hold any amount of the input.
 const MAX_MESSAGE_CHARS: usize = 200;
 
+/// A parser resolves relative IRIs against this root, which tells them from those that are written in full.
+pub const RELATIVE: &str = "x-quadrille-relative:";
+
+/// What `iri` is stored as, if it was relative.
+fn rooted(iri: &str, scope: &Scope) -> Option<String> {
+    let rest = iri.strip_prefix(RELATIVE)?;
+    Some(
+        rest.strip_prefix("///").map_or_else(
+            || format!("file:{rest}"),
+            |path| [FILE_ROOT, &scope.folder, path].concat(),
+        ),
+    )
+}
+
+/// Keeps a `prefix` that a file declares, if a query can have its `iri`.
+pub fn declare_prefix(intake: &Intake<'_>, scope: &Scope, prefix: &str, iri: &str) {
+    if !loose::is_masked(iri) && NamedNodeRef::new(iri).is_ok() {
+        intake.declare_prefix(prefix, rooted(iri, scope).as_deref().unwrap_or(iri));
+    }
+}
+
 pub fn complaint(message: impl ToString) -> String {
     printable(&message.to_string().chars().take(MAX_MESSAGE_CHARS).collect::<String>()).into_owned()
 }
@@ -34,13 +55,13 @@ pub fn complaint(message: impl ToString) -> String {
 pub struct Terms<'a> {
     pub intake: &'a Intake<'a>,
     pub scope: &'a Scope,
-    /// The numbers of the anonymous nodes, if the format has such.
+    /// The numbers of the anonymous nodes, if it is a document and not lines.
     anonymous: Option<HashMap<u128, usize>>,
     /// Whether the parser is given text whose loose IRIs are masked.
     pub is_masked: bool,
     has_warned: bool,
-    /// The databases in which its relative IRIs are looked for, until one is found.
-    databases: &'a [Arc<Store>],
+    has_relative_iris: bool,
+    allowance: Allowance,
 }
 
 impl<'a> Terms<'a> {
@@ -52,8 +73,19 @@ impl<'a> Terms<'a> {
             anonymous,
             is_masked: false,
             has_warned: false,
-            databases: &scope.databases,
+            has_relative_iris: false,
+            allowance: Allowance::full(),
         }
+    }
+
+    /// What the parser is to resolve relative IRIs against.
+    pub fn base(&self) -> String {
+        format!("{RELATIVE}///{}", self.scope.path)
+    }
+
+    /// Notes that the parser has been given some more text.
+    pub fn earn(&mut self, bytes: usize) {
+        self.allowance.earn(bytes);
     }
 
     pub fn push(
@@ -69,27 +101,27 @@ impl<'a> Terms<'a> {
         };
         let terms =
             [Some(quad.subject.into()), Some(quad.predicate.into()), Some(quad.object), graph];
-        let mut cells = [Entry::NULL; 4];
+        let (mut cells, mut bytes) = ([Entry::NULL; 4], 0);
         for (cell, term) in cells.iter_mut().zip(terms.into_iter().flatten()) {
             let Some(spelled) = self.spell(term, place) else {
                 let problem =
                     "a relative IRI cannot be resolved against a base that is no valid IRI";
                 return Err(IngestError::at_line(self.intake.label, place.number(), problem).into());
             };
+            bytes += spelled.len();
             *cell = Entry::Value(Value::from(spelled));
+        }
+        if self.anonymous.is_some() {
+            let refusal =
+                |problem| IngestError::at_line(self.intake.label, place.number(), problem);
+            self.allowance.spend(bytes).map_err(refusal)?;
         }
         rows.push(&cells, place)
     }
 
     fn spell(&mut self, term: Term, place: &impl Place) -> Option<String> {
         Some(match term {
-            Term::NamedNode(iri) => {
-                let spelled = ["<", &self.iri(iri.as_str(), place)?, ">"].concat();
-                if !self.databases.is_empty() {
-                    self.warn_if_stored(&spelled);
-                }
-                spelled
-            }
+            Term::NamedNode(iri) => ["<", &self.iri(iri.as_str(), place)?, ">"].concat(),
             Term::Literal(literal) => match literal.language() {
                 Some(language) => Parts::Text(literal.value().into(), language).spelled(),
                 None => {
@@ -101,24 +133,13 @@ impl<'a> Terms<'a> {
         })
     }
 
-    /// Warns if an IRI has the file's base, and a database has it too. That had a file of the same
-    /// name, and does not know whether it was this one.
-    fn warn_if_stored(&mut self, spelled: &str) {
-        // Damage is reported when the database itself is read.
-        let has_it = |store: &Arc<Store>| {
-            store.dictionary().find(&Value::Term(spelled.into())).is_ok_and(|own| own.present)
-        };
-        if spelled[1..].starts_with(&self.scope.base) && self.databases.iter().any(has_it) {
-            self.databases = &[];
-            self.intake.warn(&format!(
-                "a database has {} too, from a file of this name, and they are now one IRI; \
-                 if that was another file, give this one an @base of its own",
-                excerpt(spelled)
-            ));
-        }
-    }
-
     fn iri<'i>(&mut self, iri: &'i str, place: &impl Place) -> Option<Cow<'i, str>> {
+        if let Some(rooted) = rooted(iri, self.scope).filter(|_| self.anonymous.is_some()) {
+            if !std::mem::replace(&mut self.has_relative_iris, true) {
+                self.intake.declare_prefix(RELATIVE_MARK, FILE_ROOT);
+            }
+            return Some(rooted.into());
+        }
         if !self.is_masked || !loose::is_masked(iri) {
             return Some(iri.into());
         }
@@ -142,6 +163,8 @@ impl<'a> Terms<'a> {
         let random = u128::from_str_radix(label, 16).ok().filter(is_random);
         match random.filter(|id| next < MAX_RENUMBERED || numbers.contains_key(id)) {
             Some(id) => format!("_:{prefix}anon.{}", numbers.entry(id).or_insert(next)),
+            // XML allows a dot at the end of a label, and N-Triples does not.
+            None if label.ends_with('.') => format!("_:{prefix}anon.dot.{label}_"),
             // The file's own labels must not meet the numbered ones.
             None if label.starts_with("anon.") => format!("_:{prefix}anon.{label}"),
             None => format!("_:{prefix}{label}"),

@@ -1,85 +1,104 @@
 //! JSON-LD. The parser is given no way to load a remote context.
+//!
+//! It gets the keys of each object in the `order` that lets it stream. It has no limits, so a `meter` first
+//! adds up what it will need, from the values and from the `contexts`.
+
+mod contexts;
+mod meter;
+mod order;
+
+use std::io::Read;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use oxjsonld::{JsonLdErrorCode, JsonLdParseError, JsonLdParser, JsonLdProfile};
-use oxrdf::{NamedNodeRef, Term};
+use oxrdf::{BlankNodeRef, NamedNodeRef, Quad, Term};
 use quadrille_format::text::excerpt;
 
-use super::feed::{Checks, Feed};
-use super::terms::Terms;
+use self::meter::Meter;
+use self::order::{BLOCK_BYTES, MISORDERED, Reorder, WINDOW_BYTES};
+use super::feed::{Feed, Gap};
+use super::terms::{RELATIVE, Terms, declare_prefix};
 use crate::bytes::{Blocks, Origin};
 use crate::error::{At, Stop};
-use crate::formats::json_array::Nesting;
 
-/// The parser holds an object whole, in many times its bytes, since its context may come last.
-/// A file that is one longer object must have its keys in the order that allows streaming.
-const MAX_OBJECT_BYTES: usize = 8 << 20;
-/// It recurses, and copies what it holds, for each level.
-const MAX_DEPTH: isize = 128;
-const BLOCK_BYTES: usize = 1 << 14;
+const GAP: Gap = (
+    WINDOW_BYTES + BLOCK_BYTES,
+    "no triple ends within the limit of 8 MiB from here; an object without an `@id` is held to its end",
+);
+
+/// So many of the first statements are read again, to name one that was left out.
+const MAX_CHECKED: usize = 1 << 18;
 
 fn problem(error: JsonLdParseError) -> String {
-    match &error {
-        JsonLdParseError::Syntax(own)
-            if matches!(own.code(), Some(JsonLdErrorCode::LoadingRemoteContextFailed)) =>
-        {
+    let code = if let JsonLdParseError::Syntax(syntax) = &error { syntax.code() } else { None };
+    match code {
+        Some(JsonLdErrorCode::LoadingRemoteContextFailed) => {
             format!("no remote context is fetched, so put it in the file: {error}")
         }
-        JsonLdParseError::Syntax(own)
-            if matches!(own.code(), Some(JsonLdErrorCode::InvalidStreamingKeyOrder)) =>
-        {
-            format!(
-                "an object of over 8 MiB is streamed, so the order of its keys matters: {error}"
-            )
-        }
+        Some(JsonLdErrorCode::InvalidStreamingKeyOrder) => format!("{MISORDERED}: {error}"),
         _ => error.to_string(),
     }
 }
 
+/// The statements that a `parser` finds in some `text`. It panics at a list where a graph belongs.
+fn quads(parser: JsonLdParser, text: impl Read) -> impl Iterator<Item = Result<Quad, String>> {
+    let mut quads = parser.for_reader(text);
+    std::iter::from_fn(move || match catch_unwind(AssertUnwindSafe(|| quads.next())) {
+        Ok(quad) => quad.map(|quad| quad.map_err(problem)),
+        Err(_) => Some(Err("a list or a set stands where only nodes can".into())),
+    })
+}
+
 pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
-    let label = origin.label();
-    let mut parser = JsonLdParser::new().with_base_iri(&terms.scope.base).at(label)?;
-    let start = origin.start(MAX_OBJECT_BYTES as u64).at(label)?;
-    if start.len() == MAX_OBJECT_BYTES
-        && start.iter().find(|own| b"[{".contains(own)) == Some(&b'{')
-    {
-        parser = parser.with_profile(JsonLdProfile::Streaming);
-    }
+    let (label, intake, scope) = (origin.label(), terms.intake, terms.scope);
+    // The parser cannot stream a `@type` inside a `@nest`.
+    let start = origin.start(WINDOW_BYTES as u64).at(label)?;
+    let holds_all =
+        start.len() < WINDOW_BYTES && memchr::memmem::find(&start, b"\"@nest\"").is_some();
     drop(start);
-    let mut nesting = Nesting::default();
-    let mut check = |text: &mut String| match text
-        .bytes()
-        .any(|own| nesting.step(own) && nesting.depth > MAX_DEPTH)
-    {
-        true => Err(format!("it is nested deeper than the limit of {MAX_DEPTH}")),
-        false => Ok(text.len()),
+    let parser = JsonLdParser::new().with_base_iri(terms.base()).at(label)?;
+    let parser = if holds_all { parser } else { parser.with_profile(JsonLdProfile::Streaming) };
+    let declare = |prefix: &str, iri: &str| declare_prefix(intake, scope, prefix, iri);
+    let open = || {
+        let blocks = Blocks::new(origin, intake.load, BLOCK_BYTES);
+        blocks.map(|blocks| Reorder::new(label, blocks, Meter::new(holds_all), &declare))
     };
-    let excess = "no triple ends within the limit of 8 MiB from here; put `@context`, `@type` and `@id` first in each object";
-    let checks =
-        Checks { whole: str::len, check: &mut check, most_bytes: MAX_OBJECT_BYTES, excess };
-    let feed = Feed::new(label, Blocks::new(origin, terms.intake.load, BLOCK_BYTES)?, checks);
-    let mut quads = parser.clone().for_reader(&feed).map(|own| own.map_err(problem)).peekable();
-    let is_empty = quads.peek().is_none();
-    feed.drain(quads, &mut terms)?;
-    // Only now is the text known to keep to the limits.
-    match first_left_out(parser, &origin.start(MAX_OBJECT_BYTES as u64).at(label)?) {
-        Some(name) => terms.intake.warn(&format!(
-            "`{name}` is no valid IRI, and no context makes it one, so its statements were left \
+
+    let (mut text, mut is_empty) = (open()?, true);
+    intake.take(|rows| {
+        let mut supply = || text.next_block();
+        let feed = Feed::new((label, 1), &mut supply, GAP);
+        quads(parser.clone(), &feed).try_for_each(|quad| {
+            is_empty = false;
+            feed.push(quad.map_err(|problem| feed.refusal(problem))?, &mut terms, rows)
+        })
+    })?;
+
+    text = open()?;
+    let mut supply = || text.next_block();
+    let feed = Feed::new((label, 1), &mut supply, GAP);
+    match first_left_out(parser, (&feed).take(WINDOW_BYTES as u64)) {
+        Some(name) => intake.warn(&format!(
+            "`{name}` is no valid IRI or label, and no context makes it one, so its statements were left \
              out, as were those of any others"
         )),
-        None if is_empty => terms.intake.warn("it has no statement"),
+        None if is_empty => intake.warn("it has no statement"),
         None => {}
     }
     Ok(())
 }
 
-/// The first key or IRI in the `start` of a file for which the standard leaves a statement out.
+/// The first key, IRI or label in the `start` of a file for which a statement is left out.
 /// The parser says nothing of those, but gives them if it is lenient.
-fn first_left_out(parser: JsonLdParser, start: &[u8]) -> Option<String> {
-    parser.lenient().for_slice(start).map_while(Result::ok).find_map(|quad| {
+fn first_left_out(parser: JsonLdParser, start: impl Read) -> Option<String> {
+    quads(parser.lenient(), start).take(MAX_CHECKED).map_while(Result::ok).find_map(|quad| {
         let terms: [Term; 3] = [quad.predicate.into(), quad.subject.into(), quad.object];
         terms.iter().find_map(|term| match term {
             Term::NamedNode(iri) if NamedNodeRef::new(iri.as_str()).is_err() => {
-                Some(excerpt(iri.as_str()))
+                Some(excerpt(iri.as_str().trim_start_matches(RELATIVE)))
+            }
+            Term::BlankNode(node) if BlankNodeRef::new(node.as_str()).is_err() => {
+                Some(excerpt(&node.to_string()))
             }
             _ => None,
         })

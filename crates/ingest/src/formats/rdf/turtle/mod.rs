@@ -1,16 +1,18 @@
 //! Turtle and TriG. Their statements run over many lines, so one thread reads them, and no error
 //! can be skipped.
 
+mod scanner;
+
 use oxrdf::{GraphName, Quad};
 use oxttl::trig::LowLevelTriGParser;
 use oxttl::turtle::LowLevelTurtleParser;
 use oxttl::{TriGParser, TurtleParser, TurtleSyntaxError};
 
+use self::scanner::Scanner;
 use super::loose::Masker;
-use super::terms::{Terms, complaint};
-use crate::bytes::{Blocks, MAX_ROW_BYTES, Origin, last_line_end};
+use super::terms::{Terms, complaint, declare_prefix};
+use crate::bytes::{Block, Blocks, MAX_ROW_BYTES, Origin, last_line_end};
 use crate::error::{At, Stop};
-use crate::formats::text::warn_of_encoding;
 use crate::{Format, IngestError};
 
 enum Parser {
@@ -46,13 +48,14 @@ pub fn read(
     is_loose: bool,
     mut terms: Terms<'_>,
 ) -> Result<(), Stop> {
-    let (intake, label, base) = (terms.intake, origin.label(), &terms.scope.base);
+    let (intake, scope, label, base) = (terms.intake, terms.scope, origin.label(), &terms.base());
     let mut parser = match format {
         Format::TriG => Parser::TriG(TriGParser::new().with_base_iri(base).at(label)?.low_level()),
         _ => Parser::Turtle(TurtleParser::new().with_base_iri(base).at(label)?.low_level()),
     };
     let mut blocks = Blocks::new(origin, intake.load, intake.block_bytes())?;
     let (mut masker, mut line, mut unparsed) = (Masker::new(true), 1, 0);
+    let mut scanner = Scanner::new(base.clone());
     terms.is_masked = is_loose;
     loop {
         let block = blocks.next(last_line_end)?;
@@ -63,9 +66,23 @@ pub fn read(
             }
             line = if unparsed == 0 { block.first_line } else { line };
             unparsed += block.text.len();
+            terms.earn(block.text.len());
         }
-        let text = block.map(|own| if is_loose { masker.mask(&own.text) } else { own.text });
-        parser.feed(text.as_deref());
+        let block = block.map(|block| {
+            if is_loose { Block { text: masker.mask(&block.text), ..block } } else { block }
+        });
+        if let Some(block) = &block {
+            let scanned = scanner
+                .scan(&block.text, &mut |prefix, iri| declare_prefix(intake, scope, prefix, iri));
+            scanned.map_err(|(at, problem)| {
+                IngestError::at_line(
+                    label,
+                    block.line_at(block.text.floor_char_boundary(at)),
+                    problem,
+                )
+            })?;
+        }
+        parser.feed(block.as_ref().map(|block| &*block.text));
         intake.take(|rows| {
             while let Some(quad) = parser.next() {
                 let quad = quad.map_err(|error| {
@@ -83,8 +100,7 @@ pub fn read(
             }
             Ok(())
         })?;
-        if text.is_none() {
-            warn_of_encoding(&blocks, intake);
+        if block.is_none() {
             return Ok(());
         }
     }

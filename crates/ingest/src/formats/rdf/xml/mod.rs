@@ -1,20 +1,31 @@
 //! RDF/XML. No external entity is read, and those of the file itself are limited in size.
+//!
+//! The `prolog` declares entities, with which the `document` turns markup into elements and text. The
+//! `grammar` makes statements of those and their `attributes`, and keeps markup in a `literal`.
+//! Oxigraph's parser is not used, since it departs from both standards and has no limits.
 
-use std::collections::HashMap;
+mod attributes;
+mod document;
+mod grammar;
+mod literal;
+mod prolog;
 
-use oxrdf::GraphName;
-use oxrdfxml::RdfXmlParser;
-use quadrille_format::text::excerpt;
+use std::io::BufReader;
 
-use super::feed::{Checks, Feed};
-use super::terms::Terms;
+use oxiri::Iri;
+use oxrdf::{GraphName, Triple};
+
+use self::attributes::Context;
+use self::document::{Document, Node};
+use self::grammar::{Fault, Grammar};
+use self::prolog::Doctype;
+use super::feed::{Feed, Gap};
+use super::terms::{Terms, complaint, declare_prefix};
 use crate::IngestError;
-use crate::bytes::{Blocks, MAX_ROW_BYTES, Origin};
+use crate::bytes::{Block, Blocks, MAX_ROW_BYTES, Origin};
 use crate::error::{At, Stop};
 
-/// Entities abbreviate namespaces. Longer ones could make a small file fill the memory.
-const MAX_ENTITY_BYTES: usize = 1 << 10;
-const MAX_ENTITIES: usize = 1 << 12;
+const GAP: Gap = (MAX_ROW_BYTES, "no triple ends within the limit of 32 MiB from here");
 /// Enough for the declaration at the start of a file.
 const DECLARATION_BYTES: u64 = 256;
 const BLOCK_BYTES: usize = 1 << 14;
@@ -33,107 +44,46 @@ fn declared_encoding(start: &[u8]) -> Option<String> {
         .filter(|own| !own.starts_with("utf-16"))
 }
 
-/// The length of each entity that has been declared.
-#[derive(Default)]
-struct Entities(HashMap<String, usize>);
-
-impl Entities {
-    fn expanded(&self, text: &str) -> usize {
-        let names = text.split('&').skip(1).filter_map(|own| Some(own.split_once(';')?.0));
-        text.len() + names.filter_map(|name| self.0.get(name)).sum::<usize>()
-    }
-
-    /// Notes the declarations in `text`, and returns the most bytes that it expands to.
-    fn check(&mut self, text: &str) -> Result<usize, String> {
-        for declaration in text.split("<!ENTITY").skip(1) {
-            let rest = declaration.trim_start().trim_start_matches('%').trim_start();
-            let Some((name, rest)) = rest.split_once(char::is_whitespace) else { continue };
-            let len = self.expanded(rest.split('"').nth(1).unwrap_or_default());
-            if len.max(name.len()) > MAX_ENTITY_BYTES {
-                return Err(format!(
-                    "the entity `{}` is longer than the limit of {MAX_ENTITY_BYTES} bytes",
-                    excerpt(name)
-                ));
-            }
-            let known = self.0.entry(name.to_owned()).or_default();
-            *known = len.max(*known);
-            if self.0.len() > MAX_ENTITIES {
-                return Err(format!("it has more entities than the limit of {MAX_ENTITIES}"));
-            }
-        }
-        Ok(self.expanded(text))
-    }
+/// The text of a `block`, if there is one, with each line end as one LF.
+fn text_of(block: Option<Block>) -> String {
+    let text = block.map(|block| block.text).unwrap_or_default();
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
 }
 
-/// Counts the elements that are open, since the parser takes a file that is cut off for a whole one.
-#[derive(Default)]
-struct Elements {
-    open: isize,
-    /// What ends the comment or the like that the last text ended in.
-    closing: Option<&'static str>,
-}
-
-impl Elements {
-    /// Takes some text that is cut before a `<`.
-    fn follow(&mut self, text: &str) {
-        const OPAQUE: [(&str, &str); 3] = [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")];
-        for tag in text.split('<').skip(1) {
-            let opened = || OPAQUE.into_iter().find(|own| tag.starts_with(own.0)).map(|own| own.1);
-            if let Some(closing) = self.closing.or_else(opened) {
-                self.closing = Some(closing).filter(|own| !tag.contains(own));
-                continue;
-            }
-            let mut quote = None;
-            let is_end = |c: char| {
-                quote = if quote == Some(c) {
-                    None
-                } else {
-                    quote.or(Some(c).filter(|own| "\"'".contains(*own)))
-                };
-                c == '>' && quote.is_none()
-            };
-            self.open += match tag.as_bytes()[..tag.find(is_end).unwrap_or(tag.len())] {
-                [b'/', ..] => -1,
-                [b'!', ..] | [.., b'/'] => 0,
-                _ => 1,
-            };
-        }
-    }
+/// The length of the start of `text` that cuts no CR LF in two.
+fn whole_line_ends(text: &str) -> usize {
+    text.strip_suffix('\r').unwrap_or(text).len()
 }
 
 pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
-    let (label, given) = (origin.label(), terms.intake.load.options.encoding.clone());
-    let encoding = given.or(declared_encoding(&origin.start(DECLARATION_BYTES).at(label)?));
-    let (mut entities, mut is_first) = (Entities::default(), true);
-    let mut elements = Elements::default();
-    let mut check = |text: &mut String| {
-        // The text is UTF-8 by now, whatever its declaration says.
-        if std::mem::take(&mut is_first)
-            && text.starts_with("<?xml ")
-            && let Some(end) = text.find("?>")
-        {
-            let blank = text[..end + 2].replace(|c| c != '\n', " ");
-            text.replace_range(..end + 2, &blank);
-        }
+    let (label, intake, scope) = (origin.label(), terms.intake, terms.scope);
+    let declared = declared_encoding(&origin.start(DECLARATION_BYTES).at(label)?);
+    let encoding = intake.load.options.encoding.clone().or(declared);
+    let mut blocks = Blocks::encoded(origin, encoding.as_deref(), BLOCK_BYTES)?;
+    let mut prolog =
+        text_of(blocks.next(|text| prolog::len(text).map_or(0, |_| whole_line_ends(text)))?);
+    let mut first = Some(prolog.split_off(prolog::len(&prolog).unwrap_or(0)));
+    let doctype = Doctype::of(&prolog)
+        .map_err(|problem| IngestError::at_line(label, 1, complaint(problem)))?;
 
-        elements.follow(text);
-        entities.check(text)
-    };
-    let excess = "no triple ends within the limit of 32 MiB from here";
-    let checks = Checks {
-        whole: |text| text.rfind('<').unwrap_or(0),
-        check: &mut check,
-        most_bytes: MAX_ROW_BYTES,
-        excess,
-    };
-    let feed = Feed::new(label, Blocks::encoded(origin, encoding.as_deref(), BLOCK_BYTES)?, checks);
-    let triples = RdfXmlParser::new().with_base_iri(&terms.scope.base).at(label)?.for_reader(&feed);
-    let quads = triples
-        .map(|own| Ok(own.map_err(|error| error.to_string())?.in_graph(GraphName::DefaultGraph)));
-    let line = feed.drain(quads, &mut terms).map(|()| feed.line())?;
-    drop(feed);
-    match elements.open {
-        1.. => Err(IngestError::at_line(label, line, "the file ends inside an element").into()),
-        _ => Ok(()),
-    }
+    let mut supply = || first.take().map_or_else(|| blocks.next(whole_line_ends).map(text_of), Ok);
+    let feed = Feed::new((label, 1 + prolog.matches('\n').count() as u64), &mut supply, GAP);
+    let context = Context { base: Iri::parse(terms.base()).at(label)?.into(), language: "".into() };
+    intake.take(|rows| {
+        let mut emit =
+            |triple: Triple| feed.push(triple.in_graph(GraphName::DefaultGraph), &mut terms, rows);
+        let mut grammar = Grammar::new(context, &mut emit);
+        Document::new(&doctype, &feed).read(&mut BufReader::new(&feed), &mut |node| {
+            if let (Node::Start(element), false) = (&node, grammar.is_in_literal()) {
+                element
+                    .declarations
+                    .iter()
+                    .for_each(|(prefix, iri)| declare_prefix(intake, scope, prefix, iri));
+            }
+            grammar.take(node).map_err(|fault| match fault {
+                Fault::Syntax(problem) => feed.refusal(problem).into(),
+                Fault::Stopped(stop) => stop,
+            })
+        })
+    })
 }
