@@ -28,3 +28,4 @@ mod sql;
 mod types;
 mod views;
 mod whole_queries;
+mod xpath;

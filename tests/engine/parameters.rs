@@ -1,7 +1,9 @@
 //! A parameter behaves as the same constant would, wherever it stands.
 
 use quadrille::{BuildOptions, Column, Database, Type, Value};
-use quadrille_tests::{columns, database_of, sorted};
+use quadrille_tests::{columns, database_of, integers, sorted};
+
+use crate::common::{listing, prepared};
 
 fn database() -> Database {
     database_of(BuildOptions::new(), |builder| {
@@ -17,12 +19,13 @@ fn database() -> Database {
 #[test]
 fn a_parameter_gives_the_rows_and_types_of_the_same_constant_or_fails_as_that_does() {
     let database = database();
-    let values: [(&str, Value<'_>); 9] = [
+    let values: [(&str, Value<'_>); 10] = [
         ("2", 2.into()),
         ("7", 7.into()),
         ("2.0", 2.0.into()),
         ("1.5", 1.5.into()),
         ("true", true.into()),
+        ("'2'", "2".into()),
         ("'Oslo'", "Oslo".into()),
         ("'1970-01-02'", "1970-01-02".into()),
         ("'1970-01-02 03:00:00'", "1970-01-02 03:00:00".into()),
@@ -69,4 +72,21 @@ fn a_fraction_that_is_compared_with_integers_is_summed_as_a_fraction() {
     let query = database().prepare(text).unwrap();
     assert_eq!(sorted(query.run().bind("p", 2.25)).unwrap(), ["4.5"]);
     assert_eq!(sorted(query.run().bind_text("p", "3")).unwrap(), ["6"]);
+}
+
+#[test]
+fn digits_in_text_prune_as_their_number_does() {
+    let database = integers(BuildOptions::new(), (0..50_000).map(|i| [i, i % 7]));
+    let work = |run| {
+        let stats = listing(run);
+        assert_eq!(stats.rows, 1);
+        stats.work
+    };
+    let of = |condition: &str| prepared(&database, &format!("SELECT c1 FROM e WHERE {condition}"));
+    assert_eq!(work(of("c0 = '777'")), work(of("c0 = 777")));
+    assert_eq!(work(of("c0 > $p").bind("p", "49998")), work(of("c0 > 49998")));
+    assert_eq!(
+        work(of("c0 IN $p").bind_list("p", ["5"])),
+        work(of("c0 IN $p").bind_list("p", [5]))
+    );
 }

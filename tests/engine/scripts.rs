@@ -97,14 +97,19 @@ impl DB for Script {
         } else if !text.starts_with("CREATE INDEX") {
             let database = self.database.take().unwrap_or_else(|| self.build());
             let query = self.database.insert(database).prepare(text)?;
-            let spell = |value: &Value<'_>| match value.to_string() {
+            let spell = |(value, column): (&Value<'_>, &Column)| match Kind::of(column)
+                .spell(value)
+                .to_string()
+            {
                 _ if *value == Value::Null => "NULL".into(),
                 text if text.is_empty() => "(empty)".into(),
                 text => text,
             };
             let run = (self.setting.adjust)(query.run());
             let rows = Vec::from_iter(
-                rows_of(run)?.iter().map(|row| row.values().iter().map(spell).collect()),
+                rows_of(run)?
+                    .iter()
+                    .map(|row| row.values().iter().zip(query.columns()).map(spell).collect()),
             );
             return Ok(DBOutput::Rows {
                 types: vec![DefaultColumnType::Any; query.columns().len()],

@@ -61,7 +61,7 @@ impl Aggregate {
         Self::NAMES[self as usize].0
     }
 
-    /// Whether it measures how far numbers are spread. It is then given floats.
+    /// Whether it measures how far numbers are spread. It is then given floats or numerics.
     pub fn is_spread(self) -> bool {
         matches!(self, Self::VarSamp | Self::VarPop | Self::StddevSamp | Self::StddevPop)
     }
@@ -82,7 +82,8 @@ impl Aggregate {
             | (Self::Sum, Type::Null | Type::Int)
             | (Self::Sum | Self::Avg, Type::Term) => argument,
             (Self::Sum, Type::UInt | Type::Decimal) => Kind::widest_decimal(argument.scale),
-            _ if argument.is_number() || argument == Type::Null => Type::Float.into(),
+            _ if argument.is_exact_number() || argument == Kind::NUMERIC => Kind::NUMERIC,
+            _ if argument.is_float() || argument == Type::Null => Type::Float.into(),
             _ => return None,
         })
     }

@@ -5,7 +5,7 @@ use quadrille_format::interval::IntervalParts;
 use quadrille_format::text::{excerpt, parse_bytes};
 use quadrille_format::value::instant;
 use quadrille_format::{Kind, Type, Value, calendar, floats, rdf, uuid};
-use quadrille_functions::is_comparable;
+use quadrille_functions::{is_comparable, parse_truth};
 
 use crate::expression::Expr;
 
@@ -74,9 +74,15 @@ pub fn coerce(value: Value<'_>, kind: Kind) -> Result<Value<'_>, String> {
             .ok_or_else(|| misread(&text, "123e4567-e89b-12d3-a456-426614174000")),
         (Value::Text(text), Type::Term) => Ok(rdf::term_of(text)),
         (Value::Text(text), Type::Bytes) => Ok(parse_bytes(&text).into()),
-        // Such numbers are too long for many languages to write in any other way.
-        (Value::Text(text), Type::UInt | Type::Decimal) if let Some(number) = number(&text) => {
-            Ok(number)
+        (Value::Text(text), Type::Bool) if let Some(truth) = parse_truth(text.trim()) => {
+            Ok(truth.into())
+        }
+        (Value::Text(text), _)
+            if kind.is_number()
+                && let Some(number) = number(text.trim())
+                && (kind != Type::Int || !text.contains(['.', 'e', 'E', 'n', 'N'])) =>
+        {
+            coerce(number, kind)
         }
         (ref value @ (Value::Decimal(..) | Value::TimestampNanos(_)), _)
             if Kind::of_value(value).word(value).is_none() =>

@@ -7,7 +7,7 @@
 use std::borrow::Cow;
 
 use quadrille_format::{Kind, Value, Vector};
-use quadrille_functions::{Argument, Call, Fault};
+use quadrille_functions::{Argument, Call, Fault, Meter};
 use quadrille_kernel::Kernel;
 
 use crate::error::QueryError;
@@ -18,6 +18,8 @@ use crate::term::{Term, Variable};
 
 /// A part of an expression is looked for among this many of the results before it.
 const RECALLED_RESULTS: usize = 16;
+/// The most bytes of constants that one call of a function may read, over all its rows.
+const MAX_CONSTANT_BYTES: usize = 1 << 24;
 
 /// Computes expressions for one batch of rows.
 #[derive(Clone, Copy)]
@@ -34,6 +36,8 @@ pub struct Evaluator<'e> {
     pub rows: usize,
     /// The most bytes that the strings of one column may take, if it has several rows.
     pub most_bytes: usize,
+    /// Counts its steps, and may stop it.
+    pub meter: &'e Meter<'e>,
 }
 
 /// Why a batch has no result.
@@ -41,6 +45,8 @@ pub struct Evaluator<'e> {
 pub enum Halt {
     /// Its strings take too much room. Fewer rows at a time will do.
     TooLarge,
+    /// It has been given up.
+    Stopped,
     /// A result does not fit its type.
     Overflow(QueryError),
     /// An operation is not defined for its arguments.
@@ -51,6 +57,7 @@ impl From<Halt> for QueryError {
     fn from(halt: Halt) -> Self {
         match halt {
             Halt::TooLarge => Self::new("a string is too long"),
+            Halt::Stopped => Self::new("a constant takes too long to compute"),
             Halt::Overflow(error) | Halt::Invalid(error) => error,
         }
     }
@@ -72,7 +79,7 @@ impl Column<'_> {
 
 impl<'e> Evaluator<'e> {
     /// An evaluator of expressions that have no variables.
-    pub fn of_constants(constants: &'e [Value<'e>]) -> Self {
+    pub fn of_constants(constants: &'e [Value<'e>], meter: &'e Meter<'e>) -> Self {
         Self {
             kernel: Kernel::PORTABLE,
             known: [&[]; 2],
@@ -80,6 +87,7 @@ impl<'e> Evaluator<'e> {
             columns: &[],
             rows: 1,
             most_bytes: usize::MAX,
+            meter,
         }
     }
 
@@ -152,6 +160,7 @@ impl<'e> Evaluator<'e> {
                 let message = format!("overflow: {call} does not fit the type {}", expr.kind);
                 Halt::Overflow(QueryError::at(&expr.place, message))
             }
+            Fault::Stopped => Halt::Stopped,
             Fault::Invalid(reason) => {
                 Halt::Invalid(QueryError::at(&expr.place, format!("{reason}: {call}")))
             }
@@ -221,7 +230,17 @@ impl<'e> Evaluator<'e> {
         let arguments: Vec<_> = columns.iter().map(Column::argument).collect();
         let is_constant = columns.iter().all(|own| own.is_constant);
         let rows = if is_constant { 1 } else { self.rows };
-        let (out, most_bytes) = (Vector::new(expr.kind), self.most_bytes);
+        let bytes = |is_constant: bool| -> usize {
+            let alike = columns.iter().filter(|column| column.is_constant == is_constant);
+            alike.map(|column| column.vector.heap().len()).sum()
+        };
+        if matches!(operation, Operation::Function(_))
+            && rows.saturating_sub(1) * bytes(true) > MAX_CONSTANT_BYTES
+        {
+            return Err(Halt::TooLarge);
+        }
+        self.meter.read(bytes(true) + bytes(false)).or(Err(Halt::Stopped))?;
+        let (out, most_bytes, meter) = (Vector::new(expr.kind), self.most_bytes, self.meter);
         let mut call = Call {
             kernel: self.kernel,
             arguments: &arguments,
@@ -229,8 +248,12 @@ impl<'e> Evaluator<'e> {
             out,
             faults: Vec::new(),
             most_bytes,
+            meter,
         };
         run(operation, &mut call);
+        if meter.is_stopped() {
+            return Err(Halt::Stopped);
+        }
         let Call { out: mut vector, faults, .. } = call;
         if vector.len() < rows {
             return Err(Halt::TooLarge);

@@ -32,7 +32,7 @@ pub enum Form {
     Term(Term),
     /// A value.
     Value(Value<'static>),
-    /// A number that is written with a point. It is a decimal in arithmetic, and a float alone.
+    /// A number that is written with a point. It is a decimal in arithmetic, and a numeric alone.
     /// Only a draft has these.
     Fraction(Decimal),
     /// An entry of the parameters that has not met a type yet. Only a draft has these.
@@ -146,6 +146,14 @@ impl Expr {
         if let Form::Value(value) = &self.form { Some(value) } else { None }
     }
 
+    /// Its type in arithmetic, where a number that is written with a point is a decimal.
+    pub(crate) fn operand_kind(&self) -> Kind {
+        match self.form {
+            Form::Fraction(written) => Kind::widest_decimal(written.scale),
+            _ => self.kind,
+        }
+    }
+
     /// Whether it is text that the query itself gives, and so may stand for another type.
     pub fn is_given_text(&self) -> bool {
         self.kind == Type::Text && matches!(self.form, Form::Value(_) | Form::Parameter(_))
@@ -211,14 +219,6 @@ impl Expr {
             _ => Risk::None,
         };
         arguments.iter().map(Self::risk).fold(own, Risk::max)
-    }
-
-    /// Whether each row may have a pattern of its own, which takes long to compile.
-    pub fn has_open_pattern(&self) -> bool {
-        let Form::Apply(operation, all) = &self.form else { return false };
-        let is_open = |(class, own): (Class, &Self)| class == Class::Setting && !own.is_constant();
-        matches!(operation, Operation::Function(own) if own.classes(all.len()).into_iter().flatten().zip(&all[..]).any(is_open))
-            || all.iter().any(Self::has_open_pattern)
     }
 
     /// Whether it is certain to be null where `variable` is.

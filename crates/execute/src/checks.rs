@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use quadrille_algebra::{Comparison, Condition, Evaluator, Expr, Risk, Term, Variable};
 use quadrille_format::{Code, Kind, Span, Test, Type, Value, ValueSet, Vector, key};
-use quadrille_functions::{Argument, Call};
+use quadrille_functions::{Argument, Call, Meter};
 
 use crate::error::Flow;
 use crate::rows::Data;
@@ -248,6 +248,7 @@ fn compare<'d>(
             out,
             faults: Vec::new(),
             most_bytes: 0,
+            meter: &Meter::default(),
         };
         quadrille_functions::compare(&mut call, |order| comparison.holds(order));
         return Ok(call

@@ -11,6 +11,11 @@ use quadrille_algebra::{
 };
 use quadrille_format::text::excerpt;
 use quadrille_format::{Kind, Type, Value};
+use quadrille_functions::Meter;
+use quadrille_join::Context;
+
+use crate::error::ExecuteError;
+use crate::watchman::Watchman;
 
 /// The value of each of a query's constants, and then those of its lists.
 pub struct Constants<'a> {
@@ -33,7 +38,11 @@ impl<'a> Constants<'a> {
         (query, answer): (&'a Query, &Operator),
         arguments: &'a [Value<'a>],
         lists: &'a [Vec<Value<'a>>],
-    ) -> Checked<Self> {
+        context: &Context<'_>,
+    ) -> Result<Self, ExecuteError> {
+        let watchman = Watchman::new(context);
+        let watch = || watchman.has_stopped();
+        let meter = &Meter::watched(&watch);
         let mut values = Vec::with_capacity(query.constants.len());
         for constant in &query.constants {
             values.push(match *constant {
@@ -41,7 +50,9 @@ impl<'a> Constants<'a> {
                 Constant::Parameter(index, kind) => {
                     query.parameters[index].meeting(arguments[index].borrowed(), kind)?
                 }
-                Constant::Computed(ref expr) => Evaluator::of_constants(&values).value(expr)?,
+                Constant::Computed(ref expr) => {
+                    watchman.outcome(Evaluator::of_constants(&values, meter).value(expr))?
+                }
                 Constant::Total { .. } => Value::Null,
                 Constant::Now => {
                     Value::Timestamp(UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as i64)

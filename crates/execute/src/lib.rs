@@ -44,6 +44,7 @@ mod tags;
 mod temporary;
 mod threads;
 mod universe;
+mod watchman;
 mod word_cache;
 
 pub use error::ExecuteError;

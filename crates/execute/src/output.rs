@@ -85,7 +85,10 @@ impl<'o, 'a> Output<'o, 'a> {
                 for (column, vector) in rows.columns.iter().zip(&mut batch.vectors) {
                     match column {
                         Data::Codes(codes) => universe.decode(&codes[part.clone()], vector)?,
-                        Data::Values(values) if values.kind() == vector.kind() => {
+                        Data::Values(values)
+                            if values.kind() == vector.kind()
+                                || values.kind() == Kind::NUMERIC && vector.kind().is_float() =>
+                        {
                             vector.extend_from(values, part.clone());
                         }
                         Data::Values(values) => part

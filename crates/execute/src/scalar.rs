@@ -5,11 +5,13 @@ use std::ops::Range;
 
 use quadrille_algebra::{Evaluator, Expr, Halt, Risk, Variable};
 use quadrille_format::{Kind, Vector};
+use quadrille_functions::Meter;
 
 use crate::error::Flow;
 use crate::repeated::Repeated;
 use crate::rows::Data;
 use crate::session::Session;
+use crate::watchman::Watchman;
 
 /// Text has no fixed size, so it is decoded this many rows at a time until a batch is large enough.
 pub const TEXT_ROWS: usize = 16;
@@ -22,8 +24,6 @@ const MAX_PARTS: usize = 8;
 /// What some expressions read: each variable, in each type.
 pub struct Reads {
     all: Vec<Read>,
-    /// The most rows that are computed between two looks at the clock.
-    most_rows: usize,
 }
 
 struct Read {
@@ -38,11 +38,8 @@ struct Read {
 
 impl Reads {
     pub fn of<'e>(expressions: impl IntoIterator<Item = &'e Expr>) -> Self {
-        let mut reads = Self { all: Vec::new(), most_rows: usize::MAX };
-        for expr in expressions {
-            reads.add(expr);
-            reads.most_rows = if expr.has_open_pattern() { TEXT_ROWS } else { reads.most_rows };
-        }
+        let mut reads = Self { all: Vec::new() };
+        expressions.into_iter().for_each(|expr| reads.add(expr));
         reads
     }
 
@@ -90,13 +87,23 @@ impl Reads {
         mut take: impl FnMut(T, Range<usize>) -> Flow,
     ) -> Flow {
         let most_bytes = session.budget.scratch.batch_bytes();
-        let (mut start, mut step) = (0, rows.min(self.most_rows));
+        let (mut start, mut step) = (0, rows);
+        let watchman = Watchman::new(&session.context);
+        let watch = || watchman.has_stopped();
+        let meter = &Meter::watched(&watch);
         while start < rows {
             let (mut range, mut columns, mut known) =
                 (start..rows.min(start + step), Vec::new(), Vec::new());
             let (kernel, constants) = (session.context.kernel, &session.constants);
-            let evaluator =
-                Evaluator { kernel, known: [&[]; 2], constants, columns: &[], rows: 0, most_bytes };
+            let evaluator = Evaluator {
+                kernel,
+                known: [&[]; 2],
+                constants,
+                columns: &[],
+                rows: 0,
+                most_bytes,
+                meter,
+            };
             for own in &self.all {
                 let data = column(own.variable);
                 if let Some((vector, parts)) =
@@ -120,7 +127,7 @@ impl Reads {
                 Err(Halt::TooLarge) => step = range.len().div_ceil(PIECES),
                 result => {
                     start = range.end;
-                    take(result?, range)?;
+                    take(watchman.outcome(result)?, range)?;
                 }
             }
             if start < rows {

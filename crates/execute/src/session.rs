@@ -67,7 +67,7 @@ impl<'a> Session<'a> {
             nodes: AtomicU64::new(0),
             work: AtomicU64::new(0),
         };
-        let constants = Constants::new((query, answer), arguments, lists)?;
+        let constants = Constants::new((query, answer), arguments, lists, &context)?;
         let session = Self {
             store,
             query,

@@ -58,6 +58,9 @@ pub enum Subtype {
     Duration,
     /// The same, with nanoseconds.
     DurationNanos,
+    /// The floats stand for exact numbers, such as means and quotients, and so round as decimals do.
+    /// Only the expressions of a query have this, and no answer.
+    Numeric,
 }
 
 /// Every kind of column and its name, in the order of its number in the catalog.
@@ -162,6 +165,8 @@ impl Kind {
     pub const DURATION: Self = Self::new(Type::Interval, Subtype::Duration);
     /// The same in nanoseconds.
     pub const DURATION_NANOS: Self = Self::new(Type::Interval, Subtype::DurationNanos);
+    /// Floats that stand for exact numbers.
+    pub const NUMERIC: Self = Self::new(Type::Float, Subtype::Numeric);
 
     const fn new(base: Type, subtype: Subtype) -> Self {
         Self { base, subtype, precision: 0, scale: 0 }
@@ -239,6 +244,9 @@ impl Kind {
             _ if both(Self::is_exact_number) => {
                 Some(Self::widest_decimal(self.scale.max(other.scale)))
             }
+            _ if both(|kind| kind.is_exact_number() || kind == Self::NUMERIC) => {
+                Some(Self::NUMERIC)
+            }
             _ if both(Self::is_float) => first_of(&[Type::Float, Type::Float32]),
             _ if both(Self::is_number) => Some(Type::Float.into()),
             _ if both(Self::is_instant) => {
@@ -285,6 +293,7 @@ impl fmt::Display for Kind {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let name = KINDS[usize::from(self.number())].2;
         match *self {
+            Self::NUMERIC => out.write_str("numeric"),
             Self { precision: 0, .. } => out.write_str(name),
             Self { precision, scale, .. } => write!(out, "{name}({precision},{scale})"),
         }

@@ -135,20 +135,35 @@ pub fn shift(bits: i128) -> Outcome<u32> {
     require((0..64).contains(&bits), "a shift must be of 0 to 63 bits").map(|()| bits as u32)
 }
 
-/// Rounds to the places that the second argument gives, or to none. `step` says by how much the
-/// quotient moves, given the remainder and the divisor.
-pub fn round(call: &mut Call<'_>, step: fn(i128, i128) -> i128) {
+/// Given what is left of a division and the divisor, how far a rounding moves the quotient.
+pub type Step = fn(i128, i128) -> i128;
+
+/// Rounds to the places that the second argument gives, or to none.
+pub fn round(call: &mut Call<'_>, step: Step) {
     let ([number], places, scale) = (call.take(), call.optional(1), call.out.kind().scale);
     call.words(|row| {
-        let own = number.decimal(row);
-        let dropped = i128::from(own.scale) - places.map_or(0, |places| places.word(row));
-        if dropped > MAX_DIGITS.into() {
-            return Ok(0);
-        }
-        let divisor = power(dropped.max(0) as u8);
-        let steps = own.units / divisor + step(own.units % divisor, divisor);
-        checked(Decimal { units: checked(steps.checked_mul(divisor))?, ..own }.units_at(scale))
+        rounded(number.decimal(row), places.map_or(0, |places| places.word(row)), step, scale)
     });
+}
+
+/// The units, at this `scale`, of `number` after it is rounded to so many `places`.
+#[inline]
+pub fn rounded(number: Decimal, places: i128, step: Step, scale: u8) -> Outcome<i128> {
+    let dropped = i128::from(number.scale) - places;
+    if dropped > MAX_DIGITS.into() {
+        return Ok(0);
+    }
+    let divisor = power(dropped.max(0) as u8);
+    let steps = number.units / divisor + step(number.units % divisor, divisor);
+    checked(Decimal { units: checked(steps.checked_mul(divisor))?, ..number }.units_at(scale))
+}
+
+pub fn downwards(rest: i128, _: i128) -> i128 {
+    rest.signum().min(0)
+}
+
+pub fn upwards(rest: i128, _: i128) -> i128 {
+    rest.signum().max(0)
 }
 
 /// A half goes away from zero.

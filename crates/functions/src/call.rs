@@ -9,6 +9,8 @@ use quadrille_format::value::{float_to_word, word_to_float};
 use quadrille_format::{Kind, Type, Value, Vector, key};
 use quadrille_kernel::Kernel;
 
+use crate::meter::Meter;
+
 /// The most bytes in a string that is computed, as in one that is stored.
 pub const MAX_TEXT_BYTES: usize = 16 << 20;
 
@@ -19,6 +21,8 @@ pub enum Fault {
     Overflow,
     /// The arguments make no sense, for this reason.
     Invalid(&'static str),
+    /// The [`Meter`] has stopped the call.
+    Stopped,
 }
 
 /// The rows that have faults, which ascend. Such a row is null in the result.
@@ -198,6 +202,8 @@ pub struct Call<'c> {
     pub faults: Faults,
     /// The most bytes that the results of several rows may take.
     pub most_bytes: usize,
+    /// Counts its steps.
+    pub meter: &'c Meter<'c>,
 }
 
 impl<'c> Call<'c> {

@@ -1,10 +1,12 @@
 //! An entry of the table: what a function takes, and what it gives.
 
-use quadrille_format::decimal::MAX_DIGITS;
 use quadrille_format::interval::field_name;
-use quadrille_format::{Kind, Type, Value};
+use quadrille_format::{Kind, Subtype, Type, Value};
 
 use crate::call::Call;
+
+/// The most places that rounding gives to a number that has fewer. Twenty whole digits then fit.
+const MAX_ADDED_PLACES: u8 = 18;
 
 /// One form of a function or an operator. Several may share a name.
 #[derive(Debug)]
@@ -21,6 +23,8 @@ pub struct Function {
     pub is_strict: bool,
     /// How it can fail.
     pub risk: Risk,
+    /// Whether a call whose arguments are all integers passes it over, for the form of floats.
+    pub needs_decimal: bool,
     pub(crate) gives: Gives,
     /// Computes it.
     pub kernel: fn(&mut Call<'_>),
@@ -48,6 +52,8 @@ pub enum Class {
     Count,
     /// Integers and decimals.
     Exact,
+    /// Exact numbers and [numerics](crate::numeric), as numerics.
+    Numeric,
     /// Any number, as a float.
     Float,
     /// Text, or the text that an RDF term or a UUID is shown as.
@@ -63,7 +69,9 @@ pub enum Class {
     Date,
     /// Dates and timestamps.
     Instant,
-    /// Intervals.
+    /// Times of day.
+    Time,
+    /// Intervals, and times of day as the intervals since midnight.
     Interval,
     /// Anything, as it is.
     Any,
@@ -73,16 +81,21 @@ pub enum Class {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Gives {
     Is(Type),
+    Numeric,
     /// That of this argument.
     Like(usize),
     /// Decimals with the greatest scale of the arguments.
     GreatestScale,
     /// Decimals with the sum of their scales.
     SumOfScales,
-    /// The first argument, with as many places as the second says.
+    /// Decimals with as many places as the second argument says.
     Rounded,
-    /// A timestamp that is as fine as any argument.
+    /// A timestamp that is as fine as any argument, and in UTC if any is.
     Timestamp,
+    /// An instant in UTC.
+    Utc,
+    /// An interval; a duration that is as fine as any argument, if none can have months.
+    Span,
     /// Decimals with the places that the field in the first argument has.
     Field,
 }
@@ -96,7 +109,9 @@ impl Class {
             Self::Exact if kind.is_exact_number() => return Some(kind),
             Self::Instant if kind.is_instant() => return Some(kind),
             Self::Interval if kind == Type::Interval => return Some(kind),
+            Self::Interval => kind == Type::Time,
             Self::Count => kind.is_exact_number() && kind.scale == 0,
+            Self::Numeric => kind.is_exact_number() || kind == Kind::NUMERIC,
             Self::Float => kind.is_number(),
             Self::Text | Self::Setting => matches!(kind.base, Type::Text | Type::Term | Type::Uuid),
             Self::Shown => true,
@@ -109,30 +124,34 @@ impl Class {
     pub fn usual(self) -> Kind {
         Kind::from(match self {
             Self::Int | Self::Count | Self::Exact => Type::Int,
+            Self::Numeric => return Kind::NUMERIC,
             Self::Float => Type::Float,
             Self::Text | Self::Setting | Self::Shown | Self::Any => Type::Text,
             Self::Bytes => Type::Bytes,
             Self::Date => Type::Date,
             Self::Instant => Type::Timestamp,
+            Self::Time => Type::Time,
             Self::Interval => Type::Interval,
         })
     }
 
     /// Whether text that is written in the query is read as one of these.
     pub fn reads_text(self) -> bool {
-        matches!(self, Self::Date | Self::Instant | Self::Interval | Self::Bytes)
+        matches!(self, Self::Date | Self::Instant | Self::Time | Self::Interval | Self::Bytes)
     }
 
     fn name(self) -> &'static str {
         match self {
             Self::Int | Self::Count => "int",
             Self::Exact => "decimal",
+            Self::Numeric => "numeric",
             Self::Float => "float",
             Self::Text | Self::Setting => "text",
             Self::Shown | Self::Any => "any",
             Self::Bytes => "bytes",
             Self::Date => "date",
             Self::Instant => "timestamp",
+            Self::Time => "time",
             Self::Interval => "interval",
         }
     }
@@ -149,23 +168,49 @@ impl Function {
     /// The type of its result, given the type of each argument, and its value if that is known.
     pub fn result(&self, arguments: &[(Kind, Option<&Value<'_>>)]) -> Kind {
         let scales = || arguments.iter().map(|(kind, _)| kind.scale);
+        let has = |test: fn(Kind) -> bool| arguments.iter().any(|&(kind, _)| test(kind));
         match self.gives {
             Gives::Is(base) => base.into(),
+            Gives::Numeric => Kind::NUMERIC,
             Gives::Like(place) => arguments[place].0,
             Gives::GreatestScale => Kind::widest_decimal(scales().max().unwrap_or(0)),
             Gives::SumOfScales => Kind::widest_decimal(scales().sum()),
             Gives::Rounded => match *arguments {
-                [(kind, _), ..] if kind != Type::Decimal => kind,
-                [(kind, _), (_, Some(&Value::Int(places)))] => {
-                    Kind::widest_decimal(places.clamp(0, kind.scale.min(MAX_DIGITS).into()) as u8)
+                [(kind, _), (_, Some(&Value::Int(places)))]
+                    if kind.is_exact_number() || places <= MAX_ADDED_PLACES.into() =>
+                {
+                    Kind::widest_decimal(
+                        places.clamp(0, kind.scale.max(MAX_ADDED_PLACES).into()) as u8
+                    )
                 }
-                [(kind, _), _] => Kind::widest_decimal(kind.scale),
+                [(kind, _), _] if kind.is_exact_number() => Kind::widest_decimal(kind.scale),
+                [(kind, _), _] => kind,
                 _ => Kind::widest_decimal(0),
             },
-            Gives::Timestamp if arguments.iter().any(|own| own.0 == Type::TimestampNanos) => {
-                Type::TimestampNanos.into()
+            Gives::Timestamp => {
+                let base = if has(|kind| kind == Type::TimestampNanos) {
+                    Type::TimestampNanos
+                } else {
+                    Type::Timestamp
+                };
+                let subtype = if has(|kind| kind.subtype == Subtype::Utc) {
+                    Subtype::Utc
+                } else {
+                    Subtype::Plain
+                };
+                Kind { subtype, ..base.into() }
             }
-            Gives::Timestamp => Type::Timestamp.into(),
+            Gives::Utc => Kind::UTC,
+            Gives::Span if has(|kind| kind == Kind::from(Type::Interval)) => Type::Interval.into(),
+            Gives::Span
+                if has(|kind| {
+                    matches!(kind.base, Type::TimestampNanos | Type::Time)
+                        || kind == Kind::DURATION_NANOS
+                }) =>
+            {
+                Kind::DURATION_NANOS
+            }
+            Gives::Span => Kind::DURATION,
             Gives::Field => {
                 let finest = if arguments[1].0 == Type::TimestampNanos { 9 } else { 6 };
                 let name = arguments[0].1.map(|name| field_name(&name.to_string()));

@@ -1,7 +1,6 @@
-//! Functions of dates and timestamps. There are no time zones.
+//! Functions of dates and timestamps. The only time zone is UTC.
 
 use std::borrow::Cow;
-use std::fmt::Write;
 
 use quadrille_format::Type;
 use quadrille_format::calendar::{
@@ -11,32 +10,17 @@ use quadrille_format::decimal::Decimal;
 use quadrille_format::interval::{IntervalParts, field_name};
 
 use crate::call::{Argument, Call, Fault, Outcome, checked, require};
+use crate::times;
 
 const NOT_FINITE: &str = "the instant is infinite";
 const NO_FIELD: Fault = Fault::Invalid("there is no such field");
 const NO_UNIT: Fault = Fault::Invalid("there is no such unit");
-const MONTHS: [&str; 12] = [
-    "January",
-    "February",
-    "March",
-    "April",
-    "May",
-    "June",
-    "July",
-    "August",
-    "September",
-    "October",
-    "November",
-    "December",
-];
-const WEEKDAYS: [&str; 7] =
-    ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 
 /// A finite instant: days since 1970, and nanoseconds since midnight.
 #[derive(Clone, Copy)]
-struct Instant {
-    days: i32,
-    time: i64,
+pub struct Instant {
+    pub days: i32,
+    pub time: i64,
 }
 
 impl Instant {
@@ -55,7 +39,7 @@ impl Instant {
 
     /// The instant in one row of an argument.
     #[inline(always)]
-    fn of(argument: Argument<'_>, row: usize) -> Outcome<Self> {
+    pub fn of(argument: Argument<'_>, row: usize) -> Outcome<Self> {
         if argument.kind().base != Type::Date {
             return Self::new(argument.nanos(row));
         }
@@ -69,7 +53,7 @@ impl Instant {
     }
 
     #[inline]
-    fn civil(self) -> [i128; 3] {
+    pub fn civil(self) -> [i128; 3] {
         let (year, month, day) = calendar::civil(self.days);
         [year.into(), month.into(), day.into()]
     }
@@ -81,16 +65,21 @@ impl Instant {
     }
 
     /// From 0 for Monday.
-    fn weekday(self) -> i32 {
+    pub fn weekday(self) -> i32 {
         (self.days + 3).rem_euclid(7)
     }
 
     /// The Thursday of its week, which decides the week's year.
-    fn thursday(self) -> Self {
+    pub fn thursday(self) -> Self {
         Self { days: self.days - self.weekday() + 3, time: 0 }
     }
 
-    fn day_of_year(self) -> Outcome<i128> {
+    /// The number of its week in that year.
+    pub fn week(self) -> Outcome<i128> {
+        Ok((self.thursday().day_of_year()? + 6) / 7)
+    }
+
+    pub fn day_of_year(self) -> Outcome<i128> {
         Ok(i128::from(self.days - day_in(self.civil()[0] * 12, 1)?) + 1)
     }
 }
@@ -153,15 +142,14 @@ pub fn difference(call: &mut Call<'_>) {
         if in_days {
             return Ok((left.days - right.days).into());
         }
-        let micros = (left.nanos() - right.nanos()) / NANOS_PER_MICRO;
-        checked(IntervalParts::of_duration(micros * NANOS_PER_MICRO).word())
+        checked(IntervalParts::of_duration(left.nanos() - right.nanos()).word())
     });
 }
 
 type Field = fn(Instant) -> Outcome<Decimal>;
 
 /// Counts periods of this many `years` as the calendar does, which has no year 0.
-fn period(year: i128, years: i128) -> i128 {
+pub fn period(year: i128, years: i128) -> i128 {
     if year > 0 { (year + years - 1) / years } else { (year - years) / years }
 }
 
@@ -169,28 +157,29 @@ fn field_named(name: &str) -> Outcome<Field> {
     fn whole(number: impl Into<i128>) -> Outcome<Decimal> {
         Ok(Decimal::whole(number))
     }
-    fn seconds(own: Instant, scale: u8) -> Outcome<Decimal> {
-        Ok(Decimal { units: (own.time % (60 * NANOS_PER_SECOND as i64)).into(), scale })
+    fn seconds(at: Instant, scale: u8) -> Outcome<Decimal> {
+        Ok(Decimal { units: (at.time % (60 * NANOS_PER_SECOND as i64)).into(), scale })
     }
     Ok(match &*field_name(name) {
-        "millennium" => |own| whole(period(own.civil()[0], 1000)),
-        "century" => |own| whole(period(own.civil()[0], 100)),
-        "decade" => |own| whole(own.civil()[0].div_euclid(10)),
-        "year" => |own| whole(own.civil()[0]),
-        "isoyear" => |own| whole(own.thursday().civil()[0]),
-        "quarter" => |own| whole((own.civil()[1] + 2) / 3),
-        "month" => |own| whole(own.civil()[1]),
-        "week" => |own| whole((own.thursday().day_of_year()? + 6) / 7),
-        "day" => |own| whole(own.civil()[2]),
-        "doy" | "dayofyear" => |own| whole(own.day_of_year()?),
-        "dow" | "dayofweek" => |own| whole((own.weekday() + 1) % 7),
-        "isodow" => |own| whole(own.weekday() + 1),
-        "hour" => |own| whole(own.time / (3600 * NANOS_PER_SECOND as i64)),
-        "minute" => |own| whole(own.time / (60 * NANOS_PER_SECOND as i64) % 60),
-        "second" => |own| seconds(own, 9),
-        "millisecond" => |own| seconds(own, 6),
-        "microsecond" => |own| seconds(own, 3),
-        "epoch" => |own| Ok(Decimal { units: own.nanos(), scale: 9 }),
+        "millennium" => |at| whole(period(at.civil()[0], 1000)),
+        "century" => |at| whole(period(at.civil()[0], 100)),
+        "decade" => |at| whole(at.civil()[0].div_euclid(10)),
+        "year" => |at| whole(at.civil()[0]),
+        "isoyear" => |at| whole(at.thursday().civil()[0]),
+        "quarter" => |at| whole((at.civil()[1] + 2) / 3),
+        "month" => |at| whole(at.civil()[1]),
+        "week" => |at| whole(at.week()?),
+        "day" => |at| whole(at.civil()[2]),
+        "doy" | "dayofyear" => |at| whole(at.day_of_year()?),
+        "dow" | "dayofweek" => |at| whole((at.weekday() + 1) % 7),
+        "isodow" => |at| whole(at.weekday() + 1),
+        "hour" => |at| whole(at.time / (3600 * NANOS_PER_SECOND as i64)),
+        "minute" => |at| whole(at.time / (60 * NANOS_PER_SECOND as i64) % 60),
+        "second" => |at| seconds(at, 9),
+        "millisecond" => |at| seconds(at, 6),
+        "microsecond" => |at| seconds(at, 3),
+        "epoch" => |at| Ok(Decimal { units: at.nanos(), scale: 9 }),
+        "timezone" | "timezone_hour" | "timezone_minute" => |_| whole(0),
         _ => return Err(NO_FIELD),
     })
 }
@@ -224,14 +213,18 @@ pub fn extract(call: &mut Call<'_>, name: Option<&str>) {
 }
 
 pub fn extract_of_interval(call: &mut Call<'_>) {
-    let ([name, own], scale) = (call.take(), call.out.kind().scale);
+    let ([name, interval], scale) = (call.take(), call.out.kind().scale);
     let fixed = name.is_constant().then(|| field_name(name.text(0)));
     call.words(|row| {
-        let IntervalParts { months, days, nanos } = own.interval(row);
+        let IntervalParts { months, days, nanos } = interval.interval(row);
         let seconds = nanos % (60 * NANOS_PER_SECOND);
         let field = fixed.as_deref().map_or_else(|| field_name(name.text(row)).into(), Cow::from);
         let (units, places) = match &*field {
+            "millennium" => (months / 12_000, 0),
+            "century" => (months / 1200, 0),
+            "decade" => (months / 120, 0),
             "year" => (months / 12, 0),
+            "quarter" => (months % 12 / 3 + 1, 0),
             "month" => (months % 12, 0),
             "day" => (days, 0),
             "hour" => (nanos / (3600 * NANOS_PER_SECOND), 0),
@@ -298,115 +291,15 @@ pub fn make(call: &mut Call<'_>) {
             calendar::days(year.int(row).try_into().ok()?, month?, day?)
         };
         let days = i128::from(days().ok_or(Fault::Invalid("there is no such date"))?);
-        let [hour, minute, second] = time else { return Ok(days) };
-        let (hour, minute, second) = (hour.word(row), minute.word(row), second.float(row));
-        let is_time = (0..24).contains(&hour) && (0..60).contains(&minute);
-        require(is_time && (0.0..60.0).contains(&second), "there is no such time")?;
-        Ok(((days * 24 + hour) * 60 + minute) * 60_000_000 + (second * 1e6).round() as i128)
+        let Ok(time) = time.try_into() else { return Ok(days) };
+        Ok((days * NANOS_PER_DAY + times::nanos_of(time, row)?) / NANOS_PER_MICRO)
     });
 }
 
 pub fn from_epoch(call: &mut Call<'_>) {
     let [seconds] = call.take();
     call.words(|row| {
-        let micros = (seconds.float(row) * 1e6).round();
+        let micros = (seconds.float(row) * 1e6).round_ties_even();
         checked((micros.abs() < i64::MAX as f64).then_some(micros as i64))
-    });
-}
-
-/// The patterns of `to_char`, with no pattern after a prefix of itself, and those of `strftime`.
-const PATTERNS: [(&str, &str); 19] = [
-    ("YYYY", "%Y"),
-    ("YY", "%y"),
-    ("Month", "%B"),
-    ("Mon", "%b"),
-    ("MM", "%m"),
-    ("DDD", "%j"),
-    ("DD", "%d"),
-    ("Day", "%A"),
-    ("Dy", "%a"),
-    ("HH24", "%H"),
-    ("HH12", "%I"),
-    ("HH", "%I"),
-    ("MI", "%M"),
-    ("SS", "%S"),
-    ("US", "%f"),
-    ("AM", "%p"),
-    ("PM", "%p"),
-    ("IW", "%V"),
-    ("Q", "%q"),
-];
-
-fn write_part(own: Instant, pattern: &str, out: &mut String) -> Outcome<()> {
-    let field = |name| cut(field_named(name)?(own)?, 0);
-    let (month, weekday) = (MONTHS[own.civil()[1] as usize - 1], WEEKDAYS[own.weekday() as usize]);
-    let (number, width) = match pattern {
-        "%Y" => (field("year")?, 4),
-        "%y" => (field("year")?.rem_euclid(100), 2),
-        "%q" => (field("quarter")?, 1),
-        "%m" => (field("month")?, 2),
-        "%V" => (field("week")?, 2),
-        "%j" => (field("doy")?, 3),
-        "%d" => (field("day")?, 2),
-        "%w" => (field("dow")?, 1),
-        "%H" => (field("hour")?, 2),
-        "%I" => ((field("hour")? + 11) % 12 + 1, 2),
-        "%M" => (field("minute")?, 2),
-        "%S" => (field("second")?, 2),
-        "%f" => (field("microsecond")? % 1_000_000, 6),
-        _ => {
-            out.push_str(match pattern {
-                "%B" => month,
-                "%b" => &month[..3],
-                "%A" => weekday,
-                "%a" => &weekday[..3],
-                "%p" => ["AM", "PM"][usize::from(field("hour")? >= 12)],
-                "%%" => "%",
-                _ => return Err(Fault::Invalid("the format has an unknown pattern")),
-            });
-            return Ok(());
-        }
-    };
-    let _ = write!(out, "{number:0width$}");
-    Ok(())
-}
-
-pub fn strftime(call: &mut Call<'_>) {
-    let [instant, format] = call.take();
-    call.texts(|row, out| {
-        let (own, mut rest) = (Instant::new(instant.nanos(row))?, format.text(row));
-        while let Some(start) = rest.find('%') {
-            out.push_str(&rest[..start]);
-            write_part(own, rest.get(start..start + 2).unwrap_or_default(), out)?;
-            rest = &rest[start + 2..];
-        }
-        Ok(out.push_str(rest))
-    });
-}
-
-pub fn to_char(call: &mut Call<'_>) {
-    let [instant, format] = call.take();
-    call.texts(|row, out| {
-        let (own, mut rest) = (Instant::new(instant.nanos(row))?, format.text(row));
-        while let Some(first) = rest.chars().next() {
-            if let Some((quoted, after)) =
-                rest.strip_prefix('"').and_then(|own| own.split_once('"'))
-            {
-                out.push_str(quoted);
-                rest = after;
-            } else if !first.is_ascii_alphabetic() {
-                out.push(first);
-                rest = &rest[first.len_utf8()..];
-            } else {
-                let known = PATTERNS.iter().find(|(own, _)| rest.starts_with(own));
-                let (start, (name, pattern)) = (out.len(), known.copied().unwrap_or_default());
-                write_part(own, pattern, out)?;
-                // Whole names are padded to the longest.
-                let width = if matches!(name, "Month" | "Day") { "September".len() } else { 0 };
-                out.extend(std::iter::repeat_n(' ', width.saturating_sub(out.len() - start)));
-                rest = &rest[name.len()..];
-            }
-        }
-        Ok(())
     });
 }

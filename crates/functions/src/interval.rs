@@ -4,7 +4,7 @@ use quadrille_format::calendar::NANOS_PER_MICRO;
 use quadrille_format::interval::{DAYS_PER_MONTH, IntervalParts};
 
 use crate::arithmetic::BY_ZERO;
-use crate::call::{Call, checked, require};
+use crate::call::{Call, Fault, checked, require};
 
 const SECONDS_PER_DAY: f64 = 86_400.0;
 
@@ -46,5 +46,44 @@ pub fn divide(call: &mut Call<'_>) {
         let divisor = divisor.float(row);
         require(divisor != 0.0, BY_ZERO)?;
         checked(scaled(interval.interval(row), |part| part / divisor))
+    });
+}
+
+/// The interval in the second argument, without what is finer than the unit that the first names.
+pub fn truncate(call: &mut Call<'_>) {
+    let [name, interval] = call.take();
+    call.words(|row| {
+        let IntervalParts { months, days, nanos } = interval.interval(row);
+        let whole = match IntervalParts::unit(name.text(row)) {
+            Some(IntervalParts { months: unit @ 1.., .. }) => {
+                IntervalParts::of(months - months % unit, 0, 0)
+            }
+            Some(IntervalParts { days: 1, .. }) => IntervalParts::of(months, days, 0),
+            Some(IntervalParts { nanos: unit @ 1.., .. }) => {
+                IntervalParts::of(months, days, nanos - nanos % unit)
+            }
+            _ => return Err(Fault::Invalid("an interval has no such unit")),
+        };
+        checked(whole.word())
+    });
+}
+
+/// The nanoseconds of the one argument, which are the same for all intervals that are equal.
+pub fn length(call: &mut Call<'_>) {
+    let [interval] = call.take();
+    call.words(|row| Ok(IntervalParts::length(interval.word(row))));
+}
+
+/// One `part` of the one argument.
+pub fn part(call: &mut Call<'_>, part: fn(IntervalParts) -> i128) {
+    let [interval] = call.take();
+    call.words(|row| Ok(part(interval.interval(row))));
+}
+
+/// The interval of so many months, days and nanoseconds.
+pub fn of_parts(call: &mut Call<'_>) {
+    let [months, days, nanos] = call.take();
+    call.words(|row| {
+        checked(IntervalParts::of(months.word(row), days.word(row), nanos.word(row)).word())
     });
 }

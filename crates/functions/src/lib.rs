@@ -2,7 +2,8 @@
 //!
 //! [`FUNCTIONS`] is the one table of them. Each [`Function`] has a *kernel*, which is given a
 //! [`Call`]: a batch of rows, one column for each argument. A kernel never stops at a bad row. It
-//! notes a [`Fault`] and goes on, since a condition may yet exclude that row.
+//! notes a [`Fault`] and goes on, since a condition may yet exclude that row. A kernel that can
+//! take long counts its steps on a [`Meter`], which stops it when the query is given up.
 
 #![forbid(unsafe_code)]
 #![allow(clippy::unit_arg, reason = "a kernel's last step is often one that cannot fail")]
@@ -11,21 +12,26 @@ mod arithmetic;
 mod call;
 mod cast;
 mod compare;
+mod formats;
 mod function;
 mod instants;
 mod interval;
 mod like;
 mod maths;
+mod meter;
+pub mod numeric;
+pub mod pattern;
 pub mod pieces;
 mod regexp;
 mod strings;
 mod table;
 #[cfg(test)]
 mod tests;
+mod times;
 
 pub use call::{Argument, Call, Fault, Faults, MAX_TEXT_BYTES, Narrow, Outcome};
-pub use cast::{Conversion, can_cast, cast};
+pub use cast::{Conversion, can_cast, cast, parse_truth};
 pub use compare::{compare, is_among, is_comparable};
 pub use function::{Class, Function, Risk};
-pub use regexp::{MALFORMED_EXPRESSION, compiled as regular_expression};
+pub use meter::Meter;
 pub use table::FUNCTIONS;

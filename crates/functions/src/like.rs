@@ -6,6 +6,7 @@ use memchr::memmem::Finder;
 use quadrille_format::Vector;
 
 use crate::call::{Call, Fault, Outcome, require};
+use crate::meter::Meter;
 use crate::strings::{lower, small};
 
 /// The most bytes in a pattern. Matching one takes at most its length times that of the text.
@@ -51,14 +52,15 @@ impl Segment {
         })
     }
 
-    /// What follows its first place in `text`.
+    /// What follows its first place in `text`; or nothing, once the `meter` has stopped the call.
     #[inline]
-    fn skip<'t>(&self, mut text: &'t str) -> Option<&'t str> {
+    fn skip<'t>(&self, mut text: &'t str, meter: &Meter<'_>) -> Option<&'t str> {
         loop {
             text = &text[self.head.find(text.as_bytes())?..];
             if let Some(rest) = self.strip(text) {
                 return Some(rest);
             }
+            meter.spend(self.characters).ok()?;
             text = &text[text.chars().next()?.len_utf8()..];
         }
     }
@@ -97,11 +99,13 @@ fn compile(pattern: &str, escape: Option<char>, folds: bool) -> Outcome<Vec<Segm
 }
 
 #[inline]
-fn matches(segments: &[Segment], text: &str) -> bool {
+fn matches(segments: &[Segment], text: &str, meter: &Meter<'_>) -> bool {
     match segments {
         [first, middle @ .., last] => first
             .strip(text)
-            .and_then(|rest| middle.iter().try_fold(rest, |rest, own| own.skip(rest)))
+            .and_then(|rest| {
+                middle.iter().try_fold(rest, |rest, segment| segment.skip(rest, meter))
+            })
             .is_some_and(|rest| last.ends(rest)),
         _ => segments.iter().all(|only| only.strip(text) == Some("")),
     }
@@ -134,24 +138,29 @@ impl Clue {
 
 /// Matches the first argument with the second; in any letter case if it `folds`.
 pub fn like(call: &mut Call<'_>, folds: bool) {
-    let ([text, pattern], escape) = (call.take(), call.optional(2));
-    let is_fixed = call.arguments[1..].iter().all(|own| own.is_constant());
+    let ([text, pattern], escape, meter) = (call.take(), call.optional(2), call.meter);
+    let is_fixed = call.arguments[1..].iter().all(|argument| argument.is_constant());
     let (mut compiled, mut folded, mut clue) = (None, String::new(), Clue::default());
     call.words(|row| {
         if !is_fixed {
+            meter.spend(pattern.bytes(row).len())?;
             compiled = None;
         }
         let segments = compiled.get_or_insert_with(|| {
-            compile(pattern.text(row), escape_of(escape.map_or("\\", |own| own.text(row)))?, folds)
+            compile(
+                pattern.text(row),
+                escape_of(escape.map_or("\\", |escape| escape.text(row)))?,
+                folds,
+            )
         });
         let segments = segments.as_ref().map_err(|&fault| fault)?;
         if !folds {
             let may_match =
                 !is_fixed || text.is_constant() || clue.is_in(segments, text.vector(), row);
-            return Ok(may_match && matches(segments, text.text(row)));
+            return Ok(may_match && matches(segments, text.text(row), meter));
         }
         folded.clear();
         lower(text.text(row), &mut folded);
-        Ok(matches(segments, &folded))
+        Ok(matches(segments, &folded, meter))
     });
 }

@@ -2,8 +2,10 @@
 
 use quadrille_format::decimal::{Decimal, MAX_DIGITS, power};
 
-use crate::arithmetic::BY_ZERO;
-use crate::call::{Call, Outcome, require};
+use crate::arithmetic::{BY_ZERO, Step, rounded};
+use crate::call::{Call, Outcome, checked, require};
+
+const OUT_OF_RANGE: &str = "the argument is out of range";
 
 /// Applies a function whose NaN, for a number, means that it is not defined there.
 #[inline(always)]
@@ -11,7 +13,7 @@ pub fn unary(call: &mut Call<'_>, function: fn(f64) -> f64) {
     let [only] = call.take();
     call.floats(|row| {
         let (float, result) = (only.float(row), function(only.float(row)));
-        require(float.is_nan() || !result.is_nan(), "the argument is out of range")?;
+        require(float.is_nan() || !result.is_nan(), OUT_OF_RANGE)?;
         Ok(result)
     });
 }
@@ -37,13 +39,17 @@ pub fn raise(base: f64, exponent: f64) -> Outcome<f64> {
     require(is_real, "a negative number has no real power of a fraction").map(|()| result)
 }
 
-fn positive(float: f64) -> Outcome<f64> {
+pub fn positive(float: f64) -> Outcome<f64> {
     require(float > 0.0 || float.is_nan(), "only a positive number has a logarithm").map(|()| float)
 }
 
 pub fn logarithm(call: &mut Call<'_>, function: fn(f64) -> f64) {
     let [only] = call.take();
     call.floats(|row| positive(only.float(row)).map(function));
+}
+
+pub fn root(float: f64) -> Outcome<f64> {
+    require(float >= 0.0 || float.is_nan(), OUT_OF_RANGE).map(|()| float.sqrt())
 }
 
 pub fn logarithm_to(base: f64, float: f64) -> Outcome<f64> {
@@ -54,23 +60,50 @@ pub fn sign(float: f64) -> f64 {
     if float == 0.0 { 0.0 } else { float.signum() }
 }
 
-/// Rounds the digits that a float prints as, to the places in the second argument. `step` is as
-/// for decimals.
-pub fn round(call: &mut Call<'_>, step: fn(i128, i128) -> i128) {
-    let [number, places] = call.take();
+pub fn exact_sign(call: &mut Call<'_>) {
+    let [only] = call.take();
+    call.words(|row| Ok(sign(only.float(row)) as i64));
+}
+
+/// The units, at this `scale`, of the digits that `float` prints as, after those are rounded to so
+/// many `places`.
+#[inline]
+pub fn rounded_units(float: f64, places: i128, step: Step, scale: u8) -> Outcome<i128> {
+    // Only near a multiple of half a unit do the exact digits matter.
+    if places == scale.into() {
+        let halves = 2.0 * float * power(scale) as f64;
+        let (whole, margin) = (halves as i64, halves.abs() * 8.0 * f64::EPSILON);
+        let rest = (halves - whole as f64).abs();
+        if margin < rest && rest < 1.0 - margin {
+            let quarters = 2 * (whole % 2) + if float < 0.0 { -1 } else { 1 };
+            return Ok(i128::from(whole / 2) + step(quarters.into(), 4));
+        }
+    }
+    let tiny = || (float.abs() < 1.0).then(|| Decimal::parse(&format!("{float:.38}")))?;
+    rounded(checked(Decimal::of_float(float).or_else(tiny))?, places, step, scale)
+}
+
+/// Rounds the digits that a float prints as, to the places in the second argument or to none.
+pub fn round(call: &mut Call<'_>, step: Step) {
+    let ([number], places, kind) = (call.take(), call.optional(1), call.out.kind());
+    let places = |row| places.map_or(0, |places| places.int(row).clamp(-400, 400));
+    if !kind.is_float() {
+        return call
+            .words(|row| rounded_units(number.float(row), places(row).into(), step, kind.scale));
+    }
     call.floats(|row| {
-        let (float, places) = (number.float(row), places.int(row).clamp(-400, 400));
+        let (float, places) = (number.float(row), places(row));
         let spelled = format!("{float:e}");
         let Some((digits, exponent)) = spelled.split_once('e') else { return Ok(float) };
-        let (Some(own), Ok(exponent)) = (Decimal::parse(digits), exponent.parse::<i64>()) else {
+        let (Some(digits), Ok(exponent)) = (Decimal::parse(digits), exponent.parse::<i64>()) else {
             return Ok(float);
         };
-        let dropped = i64::from(own.scale) - exponent - places;
+        let dropped = i64::from(digits.scale) - exponent - places;
         if dropped <= 0 {
             return Ok(float);
         }
         let divisor = power(dropped.min(MAX_DIGITS.into()) as u8);
-        let steps = own.units / divisor + step(own.units % divisor, divisor);
+        let steps = digits.units / divisor + step(digits.units % divisor, divisor);
         Ok(format!("{steps}e{}", -places).parse().unwrap_or(float))
     });
 }

@@ -1,5 +1,7 @@
 //! Functions of text. Places and lengths count characters, from 1.
 
+use std::collections::HashMap;
+
 use crate::call::{Argument, Call, Fault, check_length, require};
 
 /// The offset of the character after the first `count`, or of the end.
@@ -99,24 +101,59 @@ pub fn right(call: &mut Call<'_>) {
     });
 }
 
+/// What each of some characters is replaced with, if anything.
+#[derive(Default)]
+struct Substitutions<'s> {
+    /// The characters and their replacements that the maps are of.
+    source: [&'s str; 2],
+    ascii: Vec<Option<Option<char>>>,
+    others: HashMap<char, Option<char>>,
+}
+
+impl<'s> Substitutions<'s> {
+    /// Has each character of `old` stand for the one at its first place in `new`.
+    fn set(&mut self, source @ [old, new]: [&'s str; 2]) {
+        if self.source == source {
+            return;
+        }
+        (self.source, self.others) = (source, HashMap::new());
+        self.ascii.clear();
+        self.ascii.resize(128, None);
+        let mut new = new.chars();
+        for (old, new) in old.chars().map(|old| (old, new.next())) {
+            match self.ascii.get_mut(old as usize) {
+                Some(entry) => entry.get_or_insert(new),
+                None => self.others.entry(old).or_insert(new),
+            };
+        }
+    }
+
+    #[inline]
+    fn get(&self, c: char) -> Option<Option<char>> {
+        self.ascii.get(c as usize).map_or_else(|| self.others.get(&c).copied(), |entry| *entry)
+    }
+}
+
 /// Takes the characters of the second argument, or spaces, off the start, the end, or both.
 pub fn trim(call: &mut Call<'_>, [at_start, at_end]: [bool; 2]) {
-    let ([text], unwanted) = (call.take(), call.optional(1));
+    let ([text], characters, mut unwanted) =
+        (call.take(), call.optional(1), Substitutions::default());
     call.slices(|row| {
-        let unwanted = unwanted.map_or(" ", |own| own.text(row));
-        let (text, is_unwanted) = (text.text(row), |c| unwanted.contains(c));
+        unwanted.set([characters.map_or(" ", |characters| characters.text(row)), ""]);
+        let (text, is_unwanted) = (text.text(row), |c| unwanted.get(c).is_some());
         let text = if at_start { text.trim_start_matches(is_unwanted) } else { text };
         Ok(if at_end { text.trim_end_matches(is_unwanted) } else { text })
     });
 }
 
 pub fn pad(call: &mut Call<'_>, at_start: bool) {
-    let ([text, width], filler) = (call.take(), call.optional(2));
+    let ([text, width], filler, meter) = (call.take(), call.optional(2), call.meter);
     call.texts(|row, out| {
         let (text, width) = (text.text(row), width.word(row).max(0));
         let kept = &text[..offset(text, width)];
         check_length(width.try_into().unwrap_or(usize::MAX))?;
-        let filler = filler.map_or(" ", |own| own.text(row)).chars().cycle();
+        meter.spend(width as usize)?;
+        let filler = filler.map_or(" ", |filler| filler.text(row)).chars().cycle();
         out.extend(filler.take((width - length(kept)) as usize));
         out.insert_str(if at_start { out.len() } else { 0 }, kept);
         Ok(())
@@ -124,20 +161,22 @@ pub fn pad(call: &mut Call<'_>, at_start: bool) {
 }
 
 pub fn repeat(call: &mut Call<'_>) {
-    let [text, times] = call.take();
+    let ([text, times], meter) = (call.take(), call.meter);
     call.texts(|row, out| {
         let (text, times) = (text.text(row), times.int(row).max(0) as usize);
         check_length(text.len().saturating_mul(times))?;
+        meter.spend(text.len() * times)?;
         out.push_str(&text.repeat(times));
         Ok(())
     });
 }
 
 pub fn replace(call: &mut Call<'_>) {
-    let [text, old, new] = call.take();
+    let ([text, old, new], meter) = (call.take(), call.meter);
     call.texts(|row, out| {
         let (mut rest, old) = (text.text(row), old.text(row));
         while let Some((before, after)) = rest.split_once(old).filter(|_| !old.is_empty()) {
+            meter.spend(new.bytes(row).len())?;
             out.extend([before, new.text(row)]);
             check_length(out.len())?;
             rest = after;
@@ -148,13 +187,11 @@ pub fn replace(call: &mut Call<'_>) {
 }
 
 pub fn translate(call: &mut Call<'_>) {
-    let [text, old, new] = call.take();
+    let ([text, old, new], mut substitutions) = (call.take(), Substitutions::default());
     call.texts(|row, out| {
-        let (old, new) = (old.text(row), new.text(row));
-        let swap =
-            |c| old.chars().position(|own| own == c).map_or(Some(c), |at| new.chars().nth(at));
-        out.extend(text.text(row).chars().filter_map(swap));
-        Ok(())
+        substitutions.set([old.text(row), new.text(row)]);
+        Ok(out
+            .extend(text.text(row).chars().filter_map(|c| substitutions.get(c).unwrap_or(Some(c)))))
     });
 }
 

@@ -4,23 +4,27 @@ use std::f64::consts::PI;
 
 use quadrille_format::Type;
 
-use crate::arithmetic::{self as exact, gcd, shift, to_nearest};
+use crate::arithmetic::{self as exact, downwards, gcd, shift, to_nearest, upwards};
 use crate::call::{Call, require};
 use crate::function::Class::{
-    self, Any, Bytes, Count, Date, Exact, Float, Instant, Int, Interval, Setting, Shown, Text,
+    self, Any, Bytes, Count, Date, Exact, Float, Instant, Int, Interval, Numeric, Setting, Shown,
+    Text, Time,
 };
 use crate::function::Gives::{self, Field, GreatestScale, Is, Like, Rounded, SumOfScales};
 use crate::function::{Function, Risk};
-use crate::{instants, interval, like, maths, pieces, regexp, strings};
+use crate::regexp::{regular, similar};
+use crate::{formats, instants, interval, like, maths, numeric, pieces, regexp, strings, times};
 
 const BOOL: Gives = Is(Type::Bool);
 const INT: Gives = Is(Type::Int);
 const WHOLE: Gives = Is(Type::Decimal);
+const NUMERIC: Gives = Gives::Numeric;
 const FLOAT: Gives = Is(Type::Float);
 const TEXT: Gives = Is(Type::Text);
 const DATE: Gives = Is(Type::Date);
 const TIMESTAMP: Gives = Gives::Timestamp;
-const INTERVAL: Gives = Is(Type::Interval);
+const TIME: Gives = Is(Type::Time);
+const INTERVAL: Gives = Gives::Span;
 
 /// A function that needs all its arguments, is null where one is, and cannot fail.
 const fn entry(
@@ -30,8 +34,19 @@ const fn entry(
     kernel: fn(&mut Call<'_>),
 ) -> Function {
     let (required, risk) = (parameters.len(), Risk::None);
-    let (is_variadic, is_strict) = (false, true);
-    Function { names, parameters, required, is_variadic, is_strict, risk, gives, kernel, about: "" }
+    let (is_variadic, is_strict, needs_decimal) = (false, true, false);
+    Function {
+        names,
+        parameters,
+        required,
+        is_variadic,
+        is_strict,
+        risk,
+        needs_decimal,
+        gives,
+        kernel,
+        about: "",
+    }
 }
 
 impl Function {
@@ -68,6 +83,10 @@ impl Function {
         Self { risk: Risk::Invalid, ..self }
     }
 
+    const fn needing_decimal(self) -> Self {
+        Self { needs_decimal: true, ..self }
+    }
+
     const fn last_optional(self) -> Self {
         Self { required: self.required - 1, ..self }
     }
@@ -83,37 +102,48 @@ impl Function {
 pub static FUNCTIONS: &[Function] = &[
     entry(&["+"], &[Int, Int], INT, exact::add).overflows().about("the sum"),
     entry(&["+"], &[Exact, Exact], GreatestScale, exact::add).overflows(),
+    entry(&["+"], &[Numeric, Numeric], NUMERIC, |c| numeric::add(c, 1.0)).overflows(),
     entry(&["+"], &[Float, Float], FLOAT, |c| maths::binary(c, |a, b| Ok(a + b))).overflows(),
     entry(&["+"], &[Date, Count], DATE, |c| instants::add_days(c, 1)).overflows(),
     entry(&["+"], &[Count, Date], DATE, |c| instants::add_days(c, 1)).overflows(),
+    entry(&["+"], &[Time, Interval], TIME, |c| times::add_interval(c, 1)),
+    entry(&["+"], &[Interval, Time], TIME, |c| times::add_interval(c, 1)),
     entry(&["+"], &[Interval, Interval], INTERVAL, |c| interval::add(c, 1)).overflows(),
     entry(&["+"], &[Instant, Interval], TIMESTAMP, |c| instants::add_interval(c, 1)).overflows(),
     entry(&["+"], &[Interval, Instant], TIMESTAMP, |c| instants::add_interval(c, 1)).overflows(),
     entry(&["-"], &[Int, Int], INT, exact::subtract).overflows().about("the difference; that of two dates is in days"),
     entry(&["-"], &[Exact, Exact], GreatestScale, exact::subtract).overflows(),
+    entry(&["-"], &[Numeric, Numeric], NUMERIC, |c| numeric::add(c, -1.0)).overflows(),
     entry(&["-"], &[Float, Float], FLOAT, |c| maths::binary(c, |a, b| Ok(a - b))).overflows(),
     entry(&["-"], &[Date, Count], DATE, |c| instants::add_days(c, -1)).overflows(),
     entry(&["-"], &[Date, Date], INT, instants::difference).overflows(),
     entry(&["-"], &[Instant, Instant], INTERVAL, instants::difference).overflows(),
+    entry(&["-"], &[Time, Time], INTERVAL, times::difference).overflows(),
+    entry(&["-"], &[Time, Interval], TIME, |c| times::add_interval(c, -1)),
     entry(&["-"], &[Interval, Interval], INTERVAL, |c| interval::add(c, -1)).overflows(),
     entry(&["-"], &[Instant, Interval], TIMESTAMP, |c| instants::add_interval(c, -1)).overflows(),
     entry(&["-"], &[Int], INT, |c| exact::unary(c, |a| -a)).overflows(),
     entry(&["-"], &[Exact], GreatestScale, |c| exact::unary(c, |a| -a)),
+    entry(&["-"], &[Numeric], NUMERIC, |c| maths::unary(c, |a| -a)),
     entry(&["-"], &[Float], FLOAT, |c| maths::unary(c, |a| -a)),
     entry(&["-"], &[Interval], INTERVAL, interval::negate).overflows(),
     entry(&["*"], &[Int, Int], INT, exact::multiply).overflows().about("the product"),
     entry(&["*"], &[Exact, Exact], SumOfScales, exact::multiply).overflows(),
+    entry(&["*"], &[Numeric, Numeric], NUMERIC, |c| numeric::binary(c, |a, b| Ok(a * b))).overflows(),
     entry(&["*"], &[Float, Float], FLOAT, |c| maths::binary(c, |a, b| Ok(a * b))).overflows(),
     entry(&["*"], &[Interval, Float], INTERVAL, interval::multiply).overflows(),
     entry(&["*"], &[Float, Interval], INTERVAL, interval::multiply).overflows(),
-    entry(&["/"], &[Int, Int], INT, exact::divide).fails().about("the quotient: of integers cut towards zero, and otherwise a float"),
+    entry(&["/"], &[Int, Int], INT, exact::divide).fails().about("the quotient; that of integers is cut towards zero"),
+    entry(&["/"], &[Exact, Exact], NUMERIC, numeric::divide_exact).fails(),
+    entry(&["/"], &[Numeric, Numeric], NUMERIC, |c| numeric::binary(c, maths::divide)).fails(),
     entry(&["/"], &[Float, Float], FLOAT, |c| maths::binary(c, maths::divide)).fails(),
     entry(&["/"], &[Interval, Float], INTERVAL, interval::divide).fails(),
     entry(&["%", "mod"], &[Int, Int], INT, exact::remainder).fails().about("the remainder, with the sign of the first"),
     entry(&["%", "mod"], &[Exact, Exact], GreatestScale, exact::remainder).fails(),
+    entry(&["%", "mod"], &[Numeric, Numeric], NUMERIC, numeric::remainder).fails(),
     entry(&["%", "mod"], &[Float, Float], FLOAT, |c| maths::binary(c, maths::remainder)).fails(),
-    entry(&["div"], &[Int, Int], INT, exact::divide).fails().about("the quotient, cut towards zero"),
-    entry(&["div"], &[Exact, Exact], WHOLE, exact::divide).fails(),
+    entry(&["div"], &[Exact, Exact], WHOLE, exact::divide).fails().about("the quotient, cut towards zero"),
+    entry(&["^", "power", "pow"], &[Numeric, Numeric], NUMERIC, numeric::raise).needing_decimal().fails(),
     entry(&["^", "power", "pow"], &[Float, Float], FLOAT, |c| maths::binary(c, maths::raise)).fails().about("the power"),
     entry(&["&"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok(a & b))).about("the bits that both have"),
     entry(&["|"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok(a | b))).about("the bits that either has"),
@@ -122,28 +152,39 @@ pub static FUNCTIONS: &[Function] = &[
     entry(&[">>"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok(a >> shift(b)?))).fails().about("the bits, moved down"),
 
     entry(&["abs"], &[Exact], Like(0), |c| exact::unary(c, i128::abs)).overflows().about("the size"),
+    entry(&["abs"], &[Numeric], NUMERIC, |c| maths::unary(c, f64::abs)),
     entry(&["abs"], &[Float], FLOAT, |c| maths::unary(c, f64::abs)),
-    entry(&["sign"], &[Exact], INT, |c| exact::unary(c, i128::signum)).about("-1, 0 or 1"),
+    entry(&["sign"], &[Exact], WHOLE, |c| exact::unary(c, i128::signum)).about("-1, 0 or 1"),
+    entry(&["sign"], &[Numeric], WHOLE, maths::exact_sign),
     entry(&["sign"], &[Float], FLOAT, |c| maths::unary(c, maths::sign)),
     entry(&["round"], &[Exact, Count], Rounded, |c| exact::round(c, to_nearest)).last_optional().overflows()
         .about("the nearest number with so many places. A half goes away from zero; but a float without places given goes to the even number"),
+    entry(&["round"], &[Numeric, Count], Rounded, |c| maths::round(c, to_nearest)).last_optional().overflows(),
     entry(&["round"], &[Float], FLOAT, |c| maths::unary(c, f64::round_ties_even)),
     entry(&["round"], &[Float, Count], FLOAT, |c| maths::round(c, to_nearest)).overflows(),
-    entry(&["trunc"], &[Exact, Count], Rounded, |c| exact::round(c, |_, _| 0)).last_optional().about("the number, cut towards zero at so many places"),
+    entry(&["trunc"], &[Exact, Count], Rounded, |c| exact::round(c, |_, _| 0)).last_optional().overflows().about("the number, cut towards zero at so many places"),
+    entry(&["trunc"], &[Numeric, Count], Rounded, |c| maths::round(c, |_, _| 0)).last_optional().overflows(),
     entry(&["trunc"], &[Float], FLOAT, |c| maths::unary(c, f64::trunc)),
     entry(&["trunc"], &[Float, Count], FLOAT, |c| maths::round(c, |_, _| 0)),
-    entry(&["floor"], &[Exact], Rounded, |c| exact::round(c, |rest, _| rest.signum().min(0))).overflows().about("the whole number at or below"),
+    entry(&["floor"], &[Exact], Rounded, |c| exact::round(c, downwards)).overflows().about("the whole number at or below"),
+    entry(&["floor"], &[Numeric], Rounded, |c| maths::round(c, downwards)).overflows(),
     entry(&["floor"], &[Float], FLOAT, |c| maths::unary(c, f64::floor)),
-    entry(&["ceil", "ceiling"], &[Exact], Rounded, |c| exact::round(c, |rest, _| rest.signum().max(0))).overflows().about("the whole number at or above"),
+    entry(&["ceil", "ceiling"], &[Exact], Rounded, |c| exact::round(c, upwards)).overflows().about("the whole number at or above"),
+    entry(&["ceil", "ceiling"], &[Numeric], Rounded, |c| maths::round(c, upwards)).overflows(),
     entry(&["ceil", "ceiling"], &[Float], FLOAT, |c| maths::unary(c, f64::ceil)),
     entry(&["gcd"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok(gcd(a, b)))).overflows().about("the greatest common divisor"),
     entry(&["lcm"], &[Count, Count], INT, |c| exact::binary(c, |a, b| Ok((a * b).abs() / gcd(a, b).max(1)))).overflows().about("the least common multiple"),
+    entry(&["sqrt"], &[Numeric], NUMERIC, |c| numeric::unary(c, maths::root)).needing_decimal().fails(),
     entry(&["sqrt"], &[Float], FLOAT, |c| maths::unary(c, f64::sqrt)).fails().about("the square root"),
     entry(&["cbrt"], &[Float], FLOAT, |c| maths::unary(c, f64::cbrt)).about("the cube root"),
+    entry(&["exp"], &[Numeric], NUMERIC, |c| maths::unary(c, f64::exp)).needing_decimal().overflows(),
     entry(&["exp"], &[Float], FLOAT, |c| maths::unary(c, f64::exp)).overflows().about("the power of e"),
+    entry(&["ln"], &[Numeric], NUMERIC, |c| maths::logarithm(c, f64::ln)).needing_decimal().fails(),
     entry(&["ln"], &[Float], FLOAT, |c| maths::logarithm(c, f64::ln)).fails().about("the natural logarithm"),
+    entry(&["log", "log10"], &[Numeric], NUMERIC, |c| numeric::unary(c, |a| maths::positive(a).map(f64::log10))).needing_decimal().fails(),
     entry(&["log", "log10"], &[Float], FLOAT, |c| maths::logarithm(c, f64::log10)).fails().about("the logarithm to ten, or to a base that is given first"),
-    entry(&["log"], &[Float, Float], FLOAT, |c| maths::binary(c, maths::logarithm_to)).fails(),
+    entry(&["log"], &[Numeric, Numeric], NUMERIC, |c| numeric::binary(c, maths::logarithm_to)).fails(),
+    entry(&["log"], &[Float, Float], FLOAT, |c| numeric::binary(c, maths::logarithm_to)).fails(),
     entry(&["log2"], &[Float], FLOAT, |c| maths::logarithm(c, f64::log2)).fails().about("the logarithm to two"),
     entry(&["pi"], &[], FLOAT, |c| c.floats(|_| Ok(PI))).about("π"),
     entry(&["degrees"], &[Float], FLOAT, |c| maths::unary(c, f64::to_degrees)).overflows().about("radians in degrees"),
@@ -170,9 +211,10 @@ pub static FUNCTIONS: &[Function] = &[
     entry(&["lower"], &[Text], TEXT, |c| strings::rewrite(c, strings::lower)).overflows().about("in small letters"),
     entry(&["initcap"], &[Text], TEXT, |c| strings::rewrite(c, strings::initcap)).overflows().about("with each word's first letter a capital"),
     entry(&["reverse"], &[Text], TEXT, |c| strings::rewrite(c, |text, out| out.extend(text.chars().rev()))).about("backwards"),
-    entry(&["substring", "substr"], &[Text, Count], TEXT, strings::substring).about("from a place on, perhaps so many characters; or the first group of a regular expression's match"),
+    entry(&["substring", "substr"], &[Text, Count], TEXT, strings::substring).about("from a place on, perhaps so many characters; or the first group of a regular expression's match; or what a pattern of `SIMILAR TO`, with this escape, has between its escaped double quotes"),
     entry(&["substring", "substr"], &[Text, Count, Count], TEXT, strings::substring).fails(),
-    entry(&["substring"], &[Text, Setting], TEXT, |c| regexp::extract(c, |own| own.captures_len().min(2) - 1, None)),
+    entry(&["substring"], &[Text, Setting], TEXT, |c| regexp::extract(c, regular, 1, None)),
+    entry(&["substring"], &[Text, Setting, Setting], TEXT, |c| regexp::extract(c, similar, 1, None)),
     entry(&["left"], &[Text, Count], TEXT, strings::left).about("so many first characters; if negative, all but so many last"),
     entry(&["right"], &[Text, Count], TEXT, strings::right).about("the same from the other end"),
     entry(&["trim", "btrim"], &[Text, Text], TEXT, |c| strings::trim(c, [true, true])).last_optional().about("without spaces, or these characters, at either end"),
@@ -190,14 +232,14 @@ pub static FUNCTIONS: &[Function] = &[
     entry(&["ends_with"], &[Text, Text], BOOL, |c| strings::relate(c, |a, b| a.ends_with(b))).about("whether it ends so"),
     entry(&["ascii"], &[Text], INT, |c| strings::measure(c, |own| own.chars().next().map_or(0, u32::from).into())).about("the code point of the first character"),
     entry(&["chr"], &[Count], TEXT, strings::character).fails().about("the character of a code point"),
-    entry(&["regexp_like", "regexp_matches"], &[Text, Setting, Setting], BOOL, |c| regexp::search(c, regex::Regex::is_match)).last_optional().about("whether a regular expression, with these flags, matches somewhere"),
-    entry(&["regexp_count"], &[Text, Setting], INT, |c| regexp::search(c, |own, text| own.find_iter(text).count() as i64)).about("how often it matches"),
-    entry(&["regexp_substr"], &[Text, Setting], TEXT, |c| regexp::extract(c, |_| 0, None)).about("its first match, or null"),
-    entry(&["regexp_extract"], &[Text, Setting, Count], TEXT, |c| regexp::extract(c, |_| 0, Some(""))).last_optional().fails().about("its first match or a group of that, or empty text"),
+    entry(&["regexp_like", "regexp_matches"], &[Text, Setting, Setting], BOOL, |c| regexp::is_match(c, regular)).last_optional().about("whether a regular expression, with these flags, matches somewhere"),
+    entry(&["regexp_count"], &[Text, Setting], INT, regexp::count).about("how often it matches"),
+    entry(&["regexp_substr"], &[Text, Setting], TEXT, |c| regexp::extract(c, regular, 0, None)).about("its first match, or null"),
+    entry(&["regexp_extract"], &[Text, Setting, Count], TEXT, |c| regexp::extract(c, regular, 0, Some(""))).last_optional().fails().about("its first match or a group of that, or empty text"),
     entry(&["regexp_replace"], &[Text, Setting, Text, Setting], TEXT, regexp::replace).last_optional().overflows().about("with its first match replaced, or all under the flag `g`. `\\1` is a group"),
 
     entry(&["date_part", "extract"], &[Setting, Instant], Field, |c| instants::extract(c, None)).overflows()
-        .about("a field, as a decimal: `millennium`, `century`, `decade`, `year`, `isoyear`, `quarter`, `month`, `week`, `day`, `doy`, `dow`, `isodow`, `hour`, `minute`, `second`, `millisecond`, `microsecond` or `epoch`"),
+        .about("a field, as a decimal: `millennium`, `century`, `decade`, `year`, `isoyear`, `quarter`, `month`, `week`, `day`, `doy`, `dow`, `isodow`, `hour`, `minute`, `second`, `millisecond`, `microsecond`, `epoch` or `timezone`"),
     entry(&["date_part", "extract"], &[Setting, Interval], Field, instants::extract_of_interval),
     entry(&["year"], &[Instant], INT, |c| instants::extract(c, Some("year"))).overflows().about("the year, as an integer"),
     entry(&["quarter"], &[Instant], INT, |c| instants::extract(c, Some("quarter"))).overflows().about("the quarter"),
@@ -207,17 +249,24 @@ pub static FUNCTIONS: &[Function] = &[
     entry(&["minute"], &[Instant], INT, |c| instants::extract(c, Some("minute"))).overflows().about("the minute"),
     entry(&["second"], &[Instant], INT, |c| instants::extract(c, Some("second"))).overflows().about("the whole seconds"),
     entry(&["date_trunc"], &[Setting, Instant], TIMESTAMP, instants::truncate).overflows().about("the start of its year, month, week, day, hour or other unit"),
+    entry(&["date_trunc"], &[Setting, Interval], INTERVAL, interval::truncate).overflows(),
     entry(&["date_diff", "datediff"], &[Setting, Instant, Instant], INT, instants::boundaries).overflows().about("how many starts of a unit are passed from the first instant to the second"),
     entry(&["make_date"], &[Count, Count, Count], DATE, instants::make).fails().about("the date of a year, month and day"),
     entry(&["make_timestamp"], &[Count, Count, Count, Count, Count, Float], TIMESTAMP, instants::make).fails().about("the same with an hour, minute and second"),
-    entry(&["to_timestamp"], &[Float], TIMESTAMP, instants::from_epoch).overflows().about("so many seconds after the start of 1970"),
-    entry(&["to_char"], &[Instant, Setting], TEXT, instants::to_char).overflows()
-        .about("as text, by `YYYY YY Q Month Mon MM IW DDD DD Day Dy HH24 HH12 HH MI SS US AM PM`. Other letters go in double quotes"),
-    entry(&["strftime"], &[Instant, Setting], TEXT, instants::strftime).overflows().about("as text, by `%Y %y %q %B %b %m %V %j %d %A %a %w %H %I %M %S %f %p %%`"),
+    entry(&["make_time"], &[Count, Count, Float], TIME, times::make).fails().about("the time of an hour, minute and second"),
+    entry(&["to_timestamp"], &[Float], Gives::Utc, instants::from_epoch).overflows().about("the `timestamptz` so many seconds after the start of 1970"),
+    entry(&["to_char"], &[Instant, Setting], TEXT, formats::to_char).overflows().about("as text, by a [format](#formats)"),
+    entry(&["to_char"], &[Interval, Setting], TEXT, formats::to_char).overflows(),
+    entry(&["strftime"], &[Instant, Setting], TEXT, formats::strftime).overflows().about("as text, by `%Y %y %q %B %b %m %V %j %d %A %a %w %H %I %M %S %f %p %%`"),
 
     entry(&["#like"], &[Text, Setting, Setting], BOOL, |c| like::like(c, false)).last_optional(),
     entry(&["#ilike"], &[Text, Setting, Setting], BOOL, |c| like::like(c, true)).last_optional(),
-    entry(&["#similar"], &[Text, Setting, Setting], BOOL, regexp::similar).last_optional(),
+    entry(&["#similar"], &[Text, Setting, Setting], BOOL, |c| regexp::is_match(c, similar)).last_optional(),
+    entry(&["#length"], &[Interval], WHOLE, interval::length),
+    entry(&["#months"], &[Interval], INT, |c| interval::part(c, |parts| parts.months)),
+    entry(&["#days"], &[Interval], INT, |c| interval::part(c, |parts| parts.days)),
+    entry(&["#nanos"], &[Interval], WHOLE, |c| interval::part(c, |parts| parts.nanos)),
+    entry(&["#interval"], &[Count, Count, Exact], Is(Type::Interval), interval::of_parts).overflows(),
     entry(&["#piece"], &[Shown, Text, Any], Is(Type::Bytes), pieces::make).last_optional().variadic(),
     entry(&["#rows"], &[Int, Any], Like(1), only_row).variadic().fails(),
 ];

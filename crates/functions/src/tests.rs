@@ -1,9 +1,9 @@
 //! Every function and cast, on the awkward values of its types.
 
+use quadrille_format::interval::IntervalParts;
 use quadrille_format::{Kind, Type, Value, Vector};
 
-use crate::{Argument, Call, Class, Conversion, FUNCTIONS, Risk, can_cast, cast};
-use quadrille_format::interval::IntervalParts;
+use crate::{Argument, Call, Class, Conversion, FUNCTIONS, Meter, Risk, can_cast, cast};
 
 const ROWS: usize = 60;
 
@@ -19,12 +19,18 @@ fn kinds() -> Vec<Kind> {
         Timestamp,
         TimestampNanos,
         Interval,
+        Time,
         Text,
         Term,
         Bytes,
         Uuid,
     ];
-    plain.map(Kind::from).into_iter().chain([0, 2, 38].map(Kind::widest_decimal)).collect()
+    plain
+        .map(Kind::from)
+        .into_iter()
+        .chain([0, 2, 38].map(Kind::widest_decimal))
+        .chain([Kind::NUMERIC, Kind::UTC])
+        .collect()
 }
 
 fn column(kind: Kind, random: &mut fastrand::Rng) -> Vector {
@@ -86,6 +92,7 @@ fn check(
         out: Vector::new(result),
         faults: Vec::new(),
         most_bytes: usize::MAX,
+        meter: &Meter::bounded(usize::MAX),
     };
     kernel(&mut call);
     assert!(call.out.len() == ROWS && call.out.has_valid_words(), "{kinds:?}");

@@ -2,8 +2,8 @@
 
 use quadrille_algebra::limits::{MAX_DEPTH, MAX_NESTING, check_limit};
 use quadrille_algebra::{Assumed, Checked, Comparison, Conversion, Expr, Place};
-use quadrille_format::Value;
 use quadrille_format::text::excerpt;
+use quadrille_format::{Type, Value};
 use sqlparser::ast::{self, BinaryOperator, CaseWhen, CastKind, UnaryOperator};
 
 use crate::literal::target;
@@ -117,6 +117,8 @@ impl Lowering<'_> {
                     row.extend(
                         right.pop().into_iter().chain(flags.map(|own| Expr::value(own, place))),
                     );
+                    let are_integers = row.iter().all(|side| side.kind == Type::Int);
+                    let name = if name == "div" && are_integers { "/" } else { name };
                     let call = self.draft.call(name, row, place)?;
                     if negated { self.draft.negate_if(true, call, place)? } else { call }
                 }

@@ -12,7 +12,7 @@ use sqlparser::ast::{
 };
 
 use crate::lowering::{Definition, Lowering, Named, Range, Visible};
-use crate::names::matching;
+use crate::names::{Origin, Relation, matching};
 use crate::refusal::{refuse_any, unsupported};
 use crate::scope::{columns, find};
 
@@ -38,7 +38,7 @@ fn opening(node: &impl ToString) -> String {
 /// Every value that the columns of `ranges` have.
 fn values_in(ranges: &mut [Range]) -> impl Iterator<Item = (&str, &mut Expr)> {
     let columns = ranges.iter_mut().flat_map(|range| &mut range.columns);
-    columns.flat_map(|Visible { name, qualified, alone }| {
+    columns.flat_map(|Visible { name, qualified, alone, .. }| {
         [qualified].into_iter().chain(alone).map(|own| (&**name, own))
     })
 }
@@ -135,20 +135,27 @@ impl Lowering<'_> {
     ) -> Checked<Vec<Pair>> {
         let ranges = &self.frames[self.frames.len() - 1].ranges;
         let sides = [&ranges[first..second], &ranges[second..]]
-            .map(|own| columns(own, None).into_iter().flatten());
+            .map(|side| columns(side, None).into_iter().flatten());
         let names: Vec<Ident> = match constraint {
             JoinConstraint::Using(names) => {
-                names.iter().map(|own| self.simple_name(own).cloned()).collect::<Checked<_>>()?
+                names.iter().map(|name| self.simple_name(name).cloned()).collect::<Checked<_>>()?
             }
             _ => {
+                let [left, right] =
+                    sides.clone().map(|side| side.filter(|column| column.origin == Origin::Real));
                 let is_shared =
-                    |name: &Ident| !matching(name, sides[1].clone(), |own| own.2).is_empty();
-                sides[0].clone().map(|own| Ident::new(own.2)).filter(is_shared).collect()
+                    |name: &Ident| !matching(name, right.clone(), |column| column.name).is_empty();
+                left.map(|column| Ident::new(column.name)).filter(is_shared).collect()
             }
         };
         let mut pairs = Vec::new();
         for name in &names {
-            let [left, right] = sides.clone().map(|side| find(side, name, place));
+            let [left, right] = sides.clone().map(|side| {
+                Origin::ALL
+                    .iter()
+                    .find_map(|&origin| find(side.clone(), (name, origin), place).transpose())
+                    .transpose()
+            });
             let missing = || {
                 QueryError::at(
                     place,
@@ -156,10 +163,17 @@ impl Lowering<'_> {
                 )
             };
             let (left, right) = left?.zip(right?).ok_or_else(missing)?;
-            let equal =
-                self.draft.compare(left.3.clone(), Comparison::Equal, right.3.clone(), place)?;
+            let equal = self.draft.compare(
+                left.expr.clone(),
+                Comparison::Equal,
+                right.expr.clone(),
+                place,
+            )?;
             self.draft.require(on, equal)?;
-            pairs.push([(first + left.0, left.1), (second + right.0, right.1)]);
+            pairs.push(
+                [(first, left.position), (second, right.position)]
+                    .map(|(start, (range, column))| (start + range, column)),
+            );
         }
         Ok(pairs)
     }
@@ -255,7 +269,7 @@ impl Lowering<'_> {
 
     fn factor(&mut self, factor: &TableFactor) -> Checked<Join> {
         let place = &self.place(factor);
-        let (mut table, alias) = match factor {
+        let (mut relation, alias) = match factor {
             TableFactor::Table {
                 name,
                 alias,
@@ -286,7 +300,11 @@ impl Lowering<'_> {
                 )?;
                 let name = self.simple_name(name)?;
                 (
-                    self.named_table(name, alias.as_ref().map_or(name, |own| &own.name), place)?,
+                    self.named_table(
+                        name,
+                        alias.as_ref().map_or(name, |alias| &alias.name),
+                        place,
+                    )?,
                     alias,
                 )
             }
@@ -294,15 +312,16 @@ impl Lowering<'_> {
                 refuse_any(place, &[(sample.is_some(), "TABLESAMPLE")])?;
                 let name = alias
                     .as_ref()
-                    .map_or(format!("subquery {}", self.frame().ranges.len() + 1), |own| {
-                        own.name.value.clone()
+                    .map_or(format!("subquery {}", self.frame().ranges.len() + 1), |alias| {
+                        alias.name.value.clone()
                     });
                 // Unless it is lateral, it sees the blocks around this one, but not this one.
                 let hidden =
                     if *lateral { Vec::new() } else { std::mem::take(&mut self.frame().ranges) };
-                let table = self.named_query(&name, subquery);
+                let relation = self.named_query(&name, subquery);
                 self.frame().ranges.extend(hidden);
-                (Table { name, ..table? }.with_distinct_names(), alias)
+                let Relation { table, origins } = relation?;
+                (Relation { table: Table { name, ..table }, origins }, alias)
             }
             TableFactor::NestedJoin { table_with_joins, alias } => {
                 let first = self.frame().ranges.len();
@@ -312,27 +331,38 @@ impl Lowering<'_> {
                 }
                 let ranges = self.frame().ranges.split_off(first);
                 let all = columns(&ranges, None).into_iter().flatten();
-                let fields = all
-                    .map(|(.., name, expr)| Field { name: name.to_owned(), expr: expr.clone() })
-                    .collect();
-                (Table { name: String::new(), body, fields }, alias)
+                let (fields, origins) = all
+                    .map(|column| {
+                        (
+                            Field { name: column.name.to_owned(), expr: column.expr.clone() },
+                            column.origin,
+                        )
+                    })
+                    .unzip();
+                (Relation { table: Table { name: String::new(), body, fields }, origins }, alias)
             }
             _ => return Err(unsupported(place, &format!("`{}` as a table", opening(factor)))),
         };
-        alias.iter().try_for_each(|alias| rename(&mut table, alias, place))?;
-        let (Table { name: alias, body, fields }, ranges) = (table, &mut self.frame().ranges);
+        alias.iter().try_for_each(|alias| rename(&mut relation, alias, place))?;
+        let Relation { table: Table { name: alias, body, fields }, origins } = relation;
+        let ranges = &mut self.frame().ranges;
         if ranges.iter().any(|range| range.alias == alias) {
             return Err(QueryError::at(
                 place,
                 format!("two tables are called `{}`; give one an alias", excerpt(&alias)),
             ));
         }
-        let visible =
-            |Field { name, expr }| Visible { name, alone: Some(expr.clone()), qualified: expr };
-        ranges.push(Range { alias, columns: fields.into_iter().map(visible).collect() });
+        let visible = |(Field { name, expr }, origin)| Visible {
+            name,
+            origin,
+            alone: Some(expr.clone()),
+            qualified: expr,
+        };
+        ranges
+            .push(Range { alias, columns: fields.into_iter().zip(origins).map(visible).collect() });
         check_limit(ranges.len(), MAX_ATOMS, "tables in one join", place)?;
         check_limit(
-            ranges.iter().map(|own| own.columns.len()).sum(),
+            ranges.iter().map(|range| range.columns.len()).sum(),
             MAX_VARIABLES,
             "columns in one join",
             place,
@@ -341,32 +371,38 @@ impl Lowering<'_> {
     }
 
     /// The `WITH` table or stored relation that `name` names. Plans call it by its `alias`.
-    fn named_table(&mut self, name: &Ident, alias: &Ident, place: &Place) -> Checked<Table> {
-        let named = matching(name, self.named.iter().enumerate(), |own| &own.1.name.value).pop();
-        let (source, inputs) = match named.map(|own| own.0).map(|own| &mut self.named[own]) {
-            Some(Named { rows: Definition::Done(source), inputs, .. }) => {
-                (source.clone(), &inputs[..])
+    fn named_table(&mut self, name: &Ident, alias: &Ident, place: &Place) -> Checked<Relation> {
+        let found =
+            matching(name, self.named.iter().enumerate(), |(_, named)| &named.name.value).pop();
+        let index = found.map(|(index, _)| index);
+        let refusal =
+            |problem| QueryError::at(place, format!("`{}` {problem}", excerpt(&name.value)));
+        let source = match index.map(|index| &mut self.named[index].rows) {
+            Some(Definition::Done(source)) => source.clone(),
+            Some(Definition::Recursive(rows)) if !rows.has_columns() => {
+                return Err(refusal(
+                    "can read itself only in the last part of a UNION that has no WITH, ORDER BY or LIMIT",
+                ));
             }
-            Some(Named { rows: Definition::Recursive(own), .. }) => {
-                let problem = match own.has_columns() {
-                    true => own.is_read().then_some("can read itself only once"),
-                    false => Some(
-                        "can read itself only in the last part of a UNION that has no WITH, ORDER BY or LIMIT",
-                    ),
-                };
-                if let Some(problem) = problem {
-                    return Err(QueryError::at(
-                        place,
-                        format!("`{}` {problem}", excerpt(&name.value)),
-                    ));
-                }
-                (self.draft.round(own, place)?, &[][..])
+            Some(Definition::Recursive(rows)) if rows.is_read() => {
+                return Err(refusal("can read itself only once"));
             }
-            None => (self.stored(name, place)?, &[][..]),
+            Some(Definition::Recursive(rows)) => self.draft.round(rows, place)?,
+            Some(Definition::Pending) => {
+                self.wanted = index;
+                return Err(refusal("and this WITH table read each other, which is not supported"));
+            }
+            None => self.stored(name, place)?,
         };
+        let named = index.map(|index| &self.named[index]);
+        let inputs = named.map_or(&[][..], |Named { inputs, .. }| inputs);
         let table =
             self.draft.read(source, inputs, &|column| [&alias.value, ".", column].concat(), place);
-        Ok(Table { name: name.value.clone(), ..table })
+        let table = Table { name: name.value.clone(), ..table };
+        Ok(match named {
+            Some(Named { origins, .. }) => Relation { table, origins: origins.clone() },
+            None => Relation::real(table),
+        })
     }
 
     fn stored(&self, name: &Ident, place: &Place) -> Checked<Source> {
@@ -392,10 +428,11 @@ impl Lowering<'_> {
 
 /// Gives a table the name of an alias, and its first columns the names that this lists.
 pub fn rename(
-    table: &mut Table,
+    relation: &mut Relation,
     TableAlias { explicit: _, name, columns: names, at }: &TableAlias,
     place: &Place,
 ) -> Checked<()> {
+    let Relation { table, origins } = relation;
     let has_type = names.iter().any(|name| name.data_type.is_some());
     refuse_any(place, &[(at.is_some(), "AT"), (has_type, "a type in an alias")])?;
     if names.len() > table.fields.len() {
@@ -405,10 +442,12 @@ pub fn rename(
         ));
     }
     table.name.clone_from(&name.value);
-    table
-        .fields
-        .iter_mut()
-        .zip(names)
-        .for_each(|(field, own)| field.name.clone_from(&own.name.value));
+    for ((field, origin), column) in table.fields.iter_mut().zip(origins).zip(names) {
+        (field.name, *origin) = (column.name.value.clone(), Origin::Real);
+    }
+    // Two real names that are the same stay so, and are ambiguous.
+    if relation.origins.contains(&Origin::MadeUp) {
+        relation.make_names_distinct();
+    }
     Ok(())
 }

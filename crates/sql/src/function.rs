@@ -64,18 +64,15 @@ impl Lowering<'_> {
                 field: CeilFloorKind::DateTimeField(DateTimeField::NoDateTime),
             } => ("floor", self.expressions([&**own])?),
             ast::Expr::Position { expr, r#in } => ("strpos", self.expressions([&**r#in, expr])?),
-            ast::Expr::Substring {
-                expr,
-                substring_from,
-                substring_for,
-                special: _,
-                shorthand: _,
-            } => {
+            ast::Expr::Substring { expr, substring_from, substring_for, special: _, shorthand } => {
                 let start = substring_from
                     .as_ref()
                     .map_or(Ok(Expr::value(1, place)), |own| self.expression(own))?;
                 let rest = self.expressions(substring_for.as_deref())?;
-                ("substring", [vec![self.expression(expr)?, start], rest].concat())
+                (
+                    if *shorthand { "substr" } else { "substring" },
+                    [vec![self.expression(expr)?, start], rest].concat(),
+                )
             }
             ast::Expr::Trim { trim_where, trim_what, expr, trim_characters } => {
                 let name = match trim_where {

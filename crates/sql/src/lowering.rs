@@ -7,6 +7,7 @@ use quadrille_algebra::{
 };
 use sqlparser::ast::{Ident, Spanned};
 
+use crate::names::Origin;
 use crate::tokens::Places;
 
 /// A `WITH` table, and the variables of the blocks around it that it uses.
@@ -14,12 +15,15 @@ pub struct Named {
     pub name: Ident,
     pub rows: Definition,
     pub inputs: Vec<Variable>,
+    pub origins: Vec<Origin>,
 }
 
 pub enum Definition {
     Done(Source),
     /// It is being defined by `WITH RECURSIVE`. It can be read once its first part has been.
     Recursive(Recursive),
+    /// It belongs to a `WITH RECURSIVE`, whose tables see each other, and has not been lowered yet.
+    Pending,
 }
 
 /// A table of a `FROM` clause, as names see it.
@@ -32,6 +36,7 @@ pub struct Range {
 #[derive(Clone)]
 pub struct Visible {
     pub name: String,
+    pub origin: Origin,
     /// What it is with its table's name before it, and what it is alone. Those differ where `USING`
     /// has merged two columns, and the later one is then not seen alone.
     pub qualified: Expr,
@@ -44,7 +49,7 @@ pub struct Frame {
     /// How many of the first are not part of the join whose `ON` is being lowered.
     pub apart: usize,
     /// The items of its list, where a name that is no column may be one of those.
-    pub aliases: Vec<Field>,
+    pub aliases: Vec<(Field, Origin)>,
     /// How often a name has been found among its columns.
     pub mentions: Cell<usize>,
     /// The variables before this one belong to the blocks around it.
@@ -62,6 +67,9 @@ pub struct Lowering<'a> {
     pub draft: Draft<'a>,
     /// The `WITH` tables in scope, innermost last.
     pub named: Vec<Named>,
+    /// The pending one among them that a query has failed to read, and how often that has happened.
+    pub wanted: Option<usize>,
+    pub retries: usize,
     /// The block being lowered, after those that it is a subquery of.
     pub frames: Vec<Frame>,
     /// The expressions that are being lowered, inside each other.

@@ -1,6 +1,59 @@
 //! Matching the names in a query with those of tables and columns.
 
+use std::collections::{HashMap, HashSet};
+
+use quadrille_algebra::Table;
 use sqlparser::ast::Ident;
+
+/// Where the name of a column comes from. One that is made up is found only if no real one is.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    /// The column has this name in PostgreSQL too.
+    Real,
+    /// It is `c0`, `sum_x` or `a_2`.
+    MadeUp,
+}
+
+impl Origin {
+    /// Both, in the order in which a name is looked for.
+    pub const ALL: [Self; 2] = [Self::Real, Self::MadeUp];
+}
+
+/// The result of a query, and the origin of the name of each column.
+pub struct Relation {
+    pub table: Table,
+    pub origins: Vec<Origin>,
+}
+
+impl Relation {
+    /// A table whose names are all real.
+    pub fn real(table: Table) -> Self {
+        Self { origins: vec![Origin::Real; table.fields.len()], table }
+    }
+
+    /// Gives a suffix to each name that another column has a better claim to: `a`, `a_2`, `a_3`.
+    pub fn make_names_distinct(&mut self) {
+        let Self { table: Table { fields, .. }, origins } = self;
+        if fields.len() < 2 {
+            return;
+        }
+        let (mut taken, mut losers) = (HashSet::new(), Vec::new());
+        for origin in Origin::ALL {
+            let alike = (0..fields.len()).filter(|&column| origins[column] == origin);
+            losers.extend(alike.filter(|&column| !taken.insert(fields[column].name.clone())));
+        }
+        let mut suffixes = HashMap::<String, usize>::new();
+        for column in losers {
+            let stem = std::mem::take(&mut fields[column].name);
+            let suffix = suffixes.entry(stem.clone()).or_insert(1);
+            while fields[column].name.is_empty() || !taken.insert(fields[column].name.clone()) {
+                *suffix += 1;
+                fields[column].name = format!("{stem}_{suffix}");
+            }
+            origins[column] = Origin::MadeUp;
+        }
+    }
+}
 
 /// The items that `ident` names. In quotes it is taken as written; otherwise letter case matters
 /// only if it has to.

@@ -1,19 +1,17 @@
-//! Whole queries: `WITH`, `VALUES`, set operations, `ORDER BY` and `LIMIT`.
+//! Whole queries: `VALUES`, set operations, `ORDER BY` and `LIMIT`.
 
-use quadrille_algebra::limits::on_stack;
+use quadrille_algebra::limits::{MAX_RULES, check_limit, on_stack};
 use quadrille_algebra::{
-    Checked, Count, Draft, Expr, Join, Keep, Ordered, Place, Query, QueryError, Recursive,
-    SetOperation, Source, Table, Window,
+    Checked, Count, Draft, Expr, Join, Ordered, Place, Query, QueryError, SetOperation, Table,
+    Window,
 };
-use quadrille_format::text::excerpt;
 use sqlparser::ast::{
-    self, Cte, Fetch, LimitClause, OrderBy, OrderByKind, SetExpr, SetOperator, SetQuantifier,
-    Values,
+    self, Fetch, LimitClause, OrderBy, OrderByKind, SetExpr, SetOperator, SetQuantifier, Values,
 };
 
-use crate::from::rename;
 use crate::function::ordered;
-use crate::lowering::{Definition, Lowering, Named};
+use crate::lowering::Lowering;
+use crate::names::Relation;
 use crate::refusal::{refuse_any, unsupported};
 use crate::select::by_number_or_name;
 use crate::tokens::{self, Places};
@@ -29,16 +27,19 @@ pub fn translate(text: &str, draft: Draft<'_>) -> Checked<Query> {
     let (tokens, words) = tokens::split(text, &mut places)?;
     let lower = || {
         let statement = tokens::parse(tokens, text, &places)?;
-        let mut own = Lowering { places, draft, named: Vec::new(), frames: Vec::new(), depth: 0 };
-        let Arranged { table, order, window, place } = own.arranged("select", &statement)?;
-        own.draft.answer(table, order, window, &place)
+        let (named, frames) = Default::default();
+        let mut lowering =
+            Lowering { places, draft, named, wanted: None, retries: 0, frames, depth: 0 };
+        let Arranged { relation, order, window, place } =
+            lowering.arranged("select", &statement)?;
+        lowering.draft.answer(relation.table, order, window, &place)
     };
     if words <= FEW_WORDS { lower() } else { on_stack((FEW_WORDS + words) * STACK_PER_WORD, lower) }
 }
 
 /// A table, and the order and the window that its query asks for.
 struct Arranged {
-    table: Table,
+    relation: Relation,
     order: Vec<Ordered>,
     window: Option<Window>,
     place: Place,
@@ -47,17 +48,16 @@ struct Arranged {
 impl Lowering<'_> {
     /// Lowers a subquery of an expression.
     pub fn query(&mut self, query: &ast::Query) -> Checked<Table> {
-        self.named_query(&format!("subquery {}", self.draft.views.len() + 1), query)
+        Ok(self.named_query(&format!("subquery {}", self.draft.views.len() + 1), query)?.table)
     }
 
     /// Lowers a subquery, which plans call by this `name`.
-    pub fn named_query(&mut self, name: &str, query: &ast::Query) -> Checked<Table> {
-        let Arranged { table, order, window, place } = self.arranged(name, query)?;
-        if order.is_empty() && window.is_none() {
-            Ok(table)
-        } else {
-            self.draft.arrange(table, order, window, &place)
+    pub fn named_query(&mut self, name: &str, query: &ast::Query) -> Checked<Relation> {
+        let Arranged { mut relation, order, window, place } = self.arranged(name, query)?;
+        if !order.is_empty() || window.is_some() {
+            relation.table = self.draft.arrange(relation.table, order, window, &place)?;
         }
+        Ok(relation)
     }
 
     fn arranged(&mut self, name: &str, query: &ast::Query) -> Checked<Arranged> {
@@ -79,24 +79,24 @@ impl Lowering<'_> {
             (settings.is_some(), "SETTINGS"),
             (format_clause.is_some(), "FORMAT"),
             (!pipe_operators.is_empty(), "the operator |>"),
-            (order_by.as_ref().is_some_and(|own| own.interpolate.is_some()), "INTERPOLATE"),
+            (order_by.as_ref().is_some_and(|order| order.interpolate.is_some()), "INTERPOLATE"),
         ];
         refuse_any(&place, &features)?;
         let outer = self.named.len();
-        if let Some(with) = with {
-            with.cte_tables
-                .iter()
-                .try_for_each(|table| self.define(table, outer, with.recursive))?;
+        with.iter().try_for_each(|with| self.with(with))?;
+        let (relation, mut order) = self.ordered_body(name, body, order_by.as_ref())?;
+        // Where one key is equal, the next decides.
+        for key in order.iter_mut().rev().skip(1) {
+            key.expr = self.draft.equality_key(key.expr.clone())?;
         }
-        let (table, order) = self.ordered_body(name, body, order_by.as_ref())?;
         self.named.truncate(outer);
-        let window =
-            self.in_frame(|own| own.window(limit_clause.as_ref(), fetch.as_ref(), &place))?;
-        Ok(Arranged { table, order, window, place })
+        let window = self
+            .in_frame(|lowering| lowering.window(limit_clause.as_ref(), fetch.as_ref(), &place))?;
+        Ok(Arranged { relation, order, window, place })
     }
 
     /// The place of the first word of a query.
-    fn start_of(&self, mut body: &SetExpr) -> Place {
+    pub fn start_of(&self, mut body: &SetExpr) -> Place {
         loop {
             body = match body {
                 SetExpr::SetOperation { left, .. } => left,
@@ -104,123 +104,6 @@ impl Lowering<'_> {
                 SetExpr::Select(select) => return self.places.of(select.select_token.0.span),
                 other => return self.place(other),
             };
-        }
-    }
-
-    /// Defines a `WITH` table. Those of the same clause start at `first`.
-    fn define(
-        &mut self,
-        Cte { alias, query, from, materialized: _, closing_paren_token: _ }: &Cte,
-        first: usize,
-        is_recursive: bool,
-    ) -> Checked<()> {
-        let (name, place) = (alias.name.clone(), &self.places.of(alias.name.span));
-        refuse_any(place, &[(from.is_some(), "FROM after a WITH table")])?;
-        if self.named[first..].iter().any(|own| own.name.value == name.value) {
-            return Err(QueryError::at(
-                place,
-                format!("two WITH tables are called `{}`", excerpt(&name.value)),
-            ));
-        }
-        if is_recursive && let Some(source) = self.recursion(alias, query, place)? {
-            self.named.push(Named { name, rows: Definition::Done(source), inputs: Vec::new() });
-            return Ok(());
-        }
-        let unready = is_recursive.then(|| Recursive::new(&name.value, Keep::All, place));
-        let mut table =
-            self.defining(&name, unready, |own| own.named_query(&name.value, query)).0?;
-        rename(&mut table, alias, place)?;
-        let inputs = table.inputs();
-        let view = self.draft.close(table, &inputs, place)?;
-        self.named.push(Named {
-            name,
-            rows: Definition::Done(self.draft.define(view, place)?),
-            inputs,
-        });
-        Ok(())
-    }
-
-    /// Runs `lower` with `name` standing for a `relation`, if there is one, and gives that back.
-    fn defining<T>(
-        &mut self,
-        name: &ast::Ident,
-        relation: Option<Recursive>,
-        lower: impl FnOnce(&mut Self) -> T,
-    ) -> (T, Option<Recursive>) {
-        let outer = self.named.len();
-        self.named.extend(relation.map(|own| Named {
-            name: name.clone(),
-            rows: Definition::Recursive(own),
-            inputs: Vec::new(),
-        }));
-        let lowered = lower(self);
-        match self.named.drain(outer..).next() {
-            Some(Named { rows: Definition::Recursive(own), .. }) => (lowered, Some(own)),
-            _ => (lowered, None),
-        }
-    }
-
-    /// Defines a `WITH` table, if it is a union whose last part reads it.
-    fn recursion(
-        &mut self,
-        alias: &ast::TableAlias,
-        mut query: &ast::Query,
-        place: &Place,
-    ) -> Checked<Option<Source>> {
-        let (parts, keep) = loop {
-            if query.with.is_some()
-                || query.order_by.is_some()
-                || query.limit_clause.is_some()
-                || query.fetch.is_some()
-            {
-                return Ok(None);
-            }
-            match &*query.body {
-                SetExpr::Query(inner) => query = inner,
-                SetExpr::SetOperation { left, op: SetOperator::Union, set_quantifier, right } => {
-                    match set_quantifier {
-                        SetQuantifier::All => break ([left, right], Keep::All),
-                        SetQuantifier::None | SetQuantifier::Distinct => {
-                            break ([left, right], Keep::Distinct);
-                        }
-                        _ => return Ok(None),
-                    }
-                }
-                _ => return Ok(None),
-            }
-        };
-        let (name, before) = (&alias.name, self.draft.clone());
-        let unready = || Recursive::new(&name.value, keep, place);
-        let mut relation = unready();
-        loop {
-            let (first, _) =
-                self.defining(name, Some(unready()), |own| own.body(&name.value, parts[0]));
-            let mut first = first?;
-            rename(&mut first, alias, place)?;
-            let inputs = first.inputs();
-            let mut first = self.draft.close(first, &inputs, place)?;
-            first.columns.drain(..inputs.len());
-            relation.add_rule(first, place)?;
-            let (step, own) =
-                self.defining(name, Some(relation), |own| own.body(&name.value, parts[1]));
-            let (mut step, place) = (step?, &self.start_of(parts[1]));
-            let Some(own) = own.filter(Recursive::is_read) else {
-                self.draft = before;
-                return Ok(None);
-            };
-            refuse_any(
-                place,
-                &[(
-                    !inputs.is_empty() || !step.inputs().is_empty(),
-                    "a column of an outer query in a recursive table",
-                )],
-            )?;
-            relation = own;
-            if !relation.add_rule(self.draft.close(step, &[], place)?, place)? {
-                return Ok(self.draft.fixpoint(vec![relation])?.pop());
-            }
-            relation.start_again();
-            self.draft = before.clone();
         }
     }
 
@@ -263,53 +146,61 @@ impl Lowering<'_> {
         name: &str,
         body: &SetExpr,
         order_by: Option<&OrderBy>,
-    ) -> Checked<(Table, Vec<Ordered>)> {
-        let keys = match order_by.map(|own| &own.kind) {
+    ) -> Checked<(Relation, Vec<Ordered>)> {
+        let keys = match order_by.map(|order| &order.kind) {
             None => &[][..],
             Some(OrderByKind::Expressions(keys)) => keys,
             Some(OrderByKind::All(options)) => {
-                let table = self.body(name, body)?;
-                let order = table
+                let relation = self.body(name, body)?;
+                let order = relation
+                    .table
                     .fields
                     .iter()
                     .map(|field| ordered(field.expr.clone(), options))
                     .collect::<Checked<_>>()?;
-                return Ok((table, order));
+                return Ok((relation, order));
             }
         };
         let written: Vec<&ast::Expr> = keys.iter().map(|key| &key.expr).collect();
-        let (table, values) = match body {
-            SetExpr::Select(select) => self.in_frame(|own| own.select(name, select, &written))?,
+        let (relation, values) = match body {
+            SetExpr::Select(select) => {
+                self.in_frame(|lowering| lowering.select(name, select, &written))?
+            }
             _ => {
-                let mut table = self.body(name, body)?;
-                let values = self.in_frame(|own| own.keys_over(&mut table, &written))?;
-                (table, values)
+                let mut relation = self.body(name, body)?;
+                let values =
+                    self.in_frame(|lowering| lowering.keys_over(&mut relation, &written))?;
+                (relation, values)
             }
         };
         let order = values.into_iter().zip(keys).map(|(value, key)| {
             refuse_any(&value.place, &[(key.with_fill.is_some(), "WITH FILL")])?;
             ordered(value, &key.options)
         });
-        Ok((table, order.collect::<Checked<_>>()?))
+        Ok((relation, order.collect::<Checked<_>>()?))
     }
 
-    /// The values of the `keys` of an order, which see only the columns of `table`.
-    fn keys_over(&mut self, table: &mut Table, keys: &[&ast::Expr]) -> Checked<Vec<Expr>> {
-        let Table { body, fields, .. } = table;
-        self.frame().aliases.clone_from(fields);
+    /// The values of the `keys` of an order, which see only the columns of `relation`.
+    fn keys_over(&mut self, relation: &mut Relation, keys: &[&ast::Expr]) -> Checked<Vec<Expr>> {
+        let Relation { table: Table { body, fields, .. }, origins } = relation;
+        let named = || fields.iter().zip(origins.iter().copied());
+        self.frame().aliases = named().map(|(field, origin)| (field.clone(), origin)).collect();
         let value =
-            |key: &&ast::Expr| match by_number_or_name(key, fields.iter(), &self.place(*key))? {
+            |key: &&ast::Expr| match by_number_or_name(key, named(), |_| false, &self.place(*key))?
+            {
                 Some(column) => Ok(fields[column].expr.clone()),
-                None => self.at(body, |own| own.value(key)),
+                None => self.at(body, |lowering| lowering.value(key)),
             };
         keys.iter().map(value).collect()
     }
 
-    fn body(&mut self, name: &str, body: &SetExpr) -> Checked<Table> {
+    pub fn body(&mut self, name: &str, body: &SetExpr) -> Checked<Relation> {
         match body {
             SetExpr::Select(_) => Ok(self.ordered_body(name, body, None)?.0),
             SetExpr::Query(query) => self.named_query(name, query),
-            SetExpr::Values(values) => self.in_frame(|own| own.values(values, &own.place(body))),
+            SetExpr::Values(values) => self
+                .in_frame(|lowering| lowering.values(values, &lowering.place(body)))
+                .map(Relation::real),
             SetExpr::SetOperation { .. } => self.set_operations(name, body),
             other => Err(unsupported(
                 &self.place(other),
@@ -331,8 +222,16 @@ impl Lowering<'_> {
                 return Err(QueryError::at(&self.place(row), message));
             }
             let mut body = Join::default();
-            let values = self.at(&mut body, |own| own.expressions(row.iter()))?;
+            let values = self.at(&mut body, |lowering| lowering.expressions(row.iter()))?;
             lowered.push((body, values));
+        }
+        if !lowered.iter().flat_map(|(_, values)| values).all(Expr::is_constant) {
+            check_limit(
+                rows.len(),
+                MAX_RULES,
+                "rows in a VALUES that has columns or subqueries",
+                place,
+            )?;
         }
         self.draft.values(
             (1..=width).map(|number| format!("column{number}")).collect(),
@@ -342,13 +241,13 @@ impl Lowering<'_> {
     }
 
     /// A chain of `UNION`, `INTERSECT` and `EXCEPT`, which the parser nests to the left.
-    fn set_operations(&mut self, name: &str, mut body: &SetExpr) -> Checked<Table> {
+    fn set_operations(&mut self, name: &str, mut body: &SetExpr) -> Checked<Relation> {
         let mut later = Vec::new();
         while let SetExpr::SetOperation { left, op, set_quantifier, right } = body {
             later.push((op, set_quantifier, &**right));
             body = left;
         }
-        let (start, mut table, mut united) =
+        let (start, Relation { mut table, origins }, mut united) =
             (self.start_of(body), self.body(name, body)?, Vec::new());
         for (operator, quantifier, part) in later.into_iter().rev() {
             let place = self.start_of(part);
@@ -357,7 +256,7 @@ impl Lowering<'_> {
                 SetQuantifier::None | SetQuantifier::Distinct => true,
                 _ => return Err(unsupported(&place, &format!("{operator} {quantifier}"))),
             };
-            let part = self.body(name, part)?;
+            let part = self.body(name, part)?.table;
             let operation = match operator {
                 SetOperator::Union => {
                     united.push((part, is_distinct, place));
@@ -366,9 +265,9 @@ impl Lowering<'_> {
                 SetOperator::Intersect => SetOperation::Intersect,
                 SetOperator::Except | SetOperator::Minus => SetOperation::Except,
             };
-            let left = self.draft.unite_tables(table, std::mem::take(&mut united), &start)?;
+            let left = self.unite(table, std::mem::take(&mut united), &start)?;
             table = self.draft.compare_tables(operation, [left, part], is_distinct, &place)?;
         }
-        self.draft.unite_tables(table, united, &start)
+        Ok(Relation { table: self.unite(table, united, &start)?, origins })
     }
 }

@@ -5,10 +5,17 @@ use quadrille_format::text::{excerpt, suggest};
 use sqlparser::ast::Ident;
 
 use crate::lowering::{Lowering, Range};
-use crate::names::matching;
+use crate::names::{Origin, matching};
 
-/// A column: the place of its range, its place in that, its name and its value.
-pub type Found<'r> = (usize, usize, &'r str, &'r Expr);
+/// A column that a name may mean.
+#[derive(Clone, Copy)]
+pub struct Found<'r> {
+    /// The place of its range, and its place in that.
+    pub position: (usize, usize),
+    pub name: &'r str,
+    pub origin: Origin,
+    pub expr: &'r Expr,
+}
 
 /// The columns of the range that `qualifier` names, or else all that are seen alone.
 /// `None` if it names no range.
@@ -19,25 +26,32 @@ pub fn columns<'r>(
     let (all, is_qualified) = (ranges.iter().enumerate(), qualifier.is_some());
     let named = qualifier.map_or_else(
         || all.clone().collect(),
-        |name| matching(name, all.clone(), |own| &own.1.alias),
+        |name| matching(name, all.clone(), |(_, range)| &range.alias),
     );
     (!is_qualified || !named.is_empty()).then(|| {
         named.into_iter().flat_map(move |(place, range)| {
-            range.columns.iter().enumerate().filter_map(move |(column, own)| {
-                let expr = if is_qualified { &own.qualified } else { own.alone.as_ref()? };
-                Some((place, column, &*own.name, expr))
+            range.columns.iter().enumerate().filter_map(move |(column, visible)| {
+                let expr =
+                    if is_qualified { &visible.qualified } else { visible.alone.as_ref()? };
+                Some(Found {
+                    position: (place, column),
+                    name: &visible.name,
+                    origin: visible.origin,
+                    expr,
+                })
             })
         })
     })
 }
 
-/// The one of `columns` that `name` names, if any.
+/// The one of `columns` that `name` names, if any, among those whose names have this `origin`.
 pub fn find<'r>(
     columns: impl Iterator<Item = Found<'r>> + Clone,
-    name: &Ident,
+    (name, origin): (&Ident, Origin),
     place: &Place,
 ) -> Checked<Option<Found<'r>>> {
-    match matching(name, columns, |own| own.2)[..] {
+    match matching(name, columns.filter(|column| column.origin == origin), |column| column.name)[..]
+    {
         [] => Ok(None),
         [only] => Ok(Some(only)),
         _ => {
@@ -49,37 +63,56 @@ pub fn find<'r>(
 }
 
 impl Lowering<'_> {
-    /// The column that a name refers to, in this block or the nearest one around it, and its own
-    /// name.
-    pub fn column(
+    /// The column that a name of this `origin` refers to, in this block or the nearest one around it.
+    fn lookup(
         &self,
         qualifier: Option<&Ident>,
-        name: &Ident,
+        (name, origin): (&Ident, Origin),
         place: &Place,
-    ) -> Checked<(Expr, &str)> {
+    ) -> Checked<Option<(Expr, &str, Origin)>> {
         // Tables before a comma are the last resort of an `ON`.
-        let near = self.frames.iter().rev().map(|own| (own, &own.ranges[own.apart..]));
-        let apart = self.frames.iter().rev().filter(|own| own.apart > 0);
-        for (frame, ranges) in near.chain(apart.map(|own| (own, &own.ranges[..]))) {
+        let near = self.frames.iter().rev().map(|frame| (frame, &frame.ranges[frame.apart..]));
+        let apart = self.frames.iter().rev().filter(|frame| frame.apart > 0);
+        for (frame, ranges) in near.chain(apart.map(|frame| (frame, &frame.ranges[..]))) {
             let Some(scope) = columns(ranges, qualifier) else { continue };
-            if let Some((.., name, expr)) = find(scope, name, place)? {
+            if let Some(Found { name, expr, .. }) = find(scope, (name, origin), place)? {
                 frame.mentions.update(|count| count + 1);
-                return Ok((
-                    if expr.arguments().is_empty() { expr.clone().at(place) } else { expr.clone() },
-                    name,
-                ));
+                let expr =
+                    if expr.arguments().is_empty() { expr.clone().at(place) } else { expr.clone() };
+                return Ok(Some((expr, name, origin)));
             }
             // A table hides those of its name in the blocks around it.
             if qualifier.is_some() {
                 break;
             }
-            if let Some(field) = matching(name, frame.aliases.iter(), |own| &own.name).first() {
-                return Ok((field.expr.clone(), &field.name));
+            let aliases = frame.aliases.iter().filter(|alias| alias.1 == origin);
+            if let Some((field, _)) = matching(name, aliases, |alias| &alias.0.name).first() {
+                return Ok(Some((field.expr.clone(), &field.name, origin)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether some column in scope has this real `name`.
+    pub fn is_real_name(&self, name: &Ident) -> bool {
+        !matches!(self.lookup(None, (name, Origin::Real), &(0..0)), Ok(None))
+    }
+
+    /// The column that a name refers to, the name as that column spells it, and its origin.
+    pub fn column(
+        &self,
+        qualifier: Option<&Ident>,
+        name: &Ident,
+        place: &Place,
+    ) -> Checked<(Expr, &str, Origin)> {
+        for origin in Origin::ALL {
+            if let Some(column) = self.lookup(qualifier, (name, origin), place)? {
+                return Ok(column);
             }
         }
         let ranges = || self.frames.iter().flat_map(|frame| &frame.ranges);
         if let Some(table) = qualifier
-            .filter(|_| self.frames.iter().all(|own| columns(&own.ranges, qualifier).is_none()))
+            .filter(|_| self.frames.iter().all(|frame| columns(&frame.ranges, qualifier).is_none()))
         {
             let hint = suggest(&table.value, ranges().map(|range| &range.alias));
             return Err(QueryError::at(
@@ -87,7 +120,7 @@ impl Lowering<'_> {
                 format!("there is no table `{}` here{hint}", excerpt(&table.value)),
             ));
         }
-        let names = ranges().flat_map(|range| &range.columns).map(|own| &own.name);
+        let names = ranges().flat_map(|range| &range.columns).map(|column| &column.name);
         let mut hint = suggest(&name.value, names);
         if hint.is_empty() && qualifier.is_none() && name.quote_style == Some('"') {
             hint.push_str("; text goes in single quotes");

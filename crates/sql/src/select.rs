@@ -10,28 +10,39 @@ use sqlparser::ast::{
 
 use crate::expression::unwrapped;
 use crate::lowering::Lowering;
-use crate::names::matching;
+use crate::names::{Origin, Relation, matching};
 use crate::refusal::{refuse_any, unsupported};
-use crate::scope::columns;
+use crate::scope::{Found, columns};
 
 /// A column of the result, shown or not.
 struct Item<'s> {
     field: Field,
+    origin: Origin,
     written: Option<&'s ast::Expr>,
     /// The atoms of its subqueries. They go below the group if it is a key, and else above.
     body: Join,
     has_aggregate: bool,
 }
 
-/// The column of `fields` that a number from 1, or a bare name, picks.
+fn aliases(items: &[Item<'_>]) -> Vec<(Field, Origin)> {
+    items.iter().map(|item| (item.field.clone(), item.origin)).collect()
+}
+
+/// The column of `fields` that a number from 1, or a bare name, picks. A name that is made up picks
+/// none if it `is_real` for some other column.
 pub fn by_number_or_name<'f>(
     expr: &ast::Expr,
-    fields: impl Iterator<Item = &'f Field> + Clone,
+    fields: impl Iterator<Item = (&'f Field, Origin)> + Clone,
+    is_real: impl Fn(&ast::Ident) -> bool,
     place: &Place,
 ) -> Checked<Option<usize>> {
     match unwrapped(expr) {
         ast::Expr::Identifier(name) => {
-            Ok(matching(name, fields.enumerate(), |own| &own.1.name).first().map(|own| own.0))
+            let named = |origin| {
+                let alike = fields.clone().enumerate().filter(move |(_, field)| field.1 == origin);
+                matching(name, alike, |(_, field)| &field.0.name).first().map(|&(column, _)| column)
+            };
+            Ok(named(Origin::Real).or_else(|| named(Origin::MadeUp).filter(|_| !is_real(name))))
         }
         ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Number(digits, _), .. }) => {
             let column = digits.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
@@ -45,8 +56,8 @@ pub fn by_number_or_name<'f>(
             Err(QueryError::at(place, "this is text; the name of a column goes in double quotes"))
         }
         ast::Expr::UnaryOp { op: ast::UnaryOperator::Minus, expr }
-            if let ast::Expr::Value(own) = &**expr
-                && let ast::Value::Number(digits, _) = &own.value =>
+            if let ast::Expr::Value(literal) = &**expr
+                && let ast::Value::Number(digits, _) = &literal.value =>
         {
             Err(QueryError::at(place, format!("there is no column number -{}", excerpt(digits))))
         }
@@ -112,7 +123,7 @@ impl Lowering<'_> {
         name: &str,
         select: &Select,
         order: &[&ast::Expr],
-    ) -> Checked<(Table, Vec<Expr>)> {
+    ) -> Checked<(Relation, Vec<Expr>)> {
         let place = &self.places.of(select.select_token.0.span);
         check_clauses(select, place)?;
         let mut body = Join::default();
@@ -139,14 +150,17 @@ impl Lowering<'_> {
                 "with DISTINCT, ORDER BY can use only what is selected",
             ));
         }
+        let origins = items[..visible].iter().map(|item| item.origin).collect();
         let mut table = self.grouped(name, select, items, visible)?;
         if is_distinct {
             table.fields.truncate(visible);
-            table = self.draft.distinct(table, place)?;
+            table = self.distinct(table, place)?;
         }
         let order = order.into_iter().map(|column| table.fields[column].expr.clone()).collect();
         table.fields.truncate(visible);
-        Ok((table, order))
+        let mut relation = Relation { table, origins };
+        relation.make_names_distinct();
+        Ok((relation, order))
     }
 
     /// The table of the `items`, after any `GROUP BY` and `HAVING`.
@@ -220,8 +234,8 @@ impl Lowering<'_> {
 
     /// The condition of `HAVING`. A name that is no column may be that of an item.
     fn having<'s>(&mut self, condition: &'s ast::Expr, items: &[Item<'_>]) -> Checked<Item<'s>> {
-        self.frame().aliases = items.iter().map(|item| item.field.clone()).collect();
-        self.item(condition, "having".into(), |own, expr| {
+        self.frame().aliases = aliases(items);
+        self.item(condition, ("having".into(), Origin::MadeUp), |own, expr| {
             own.expression(expr).and_then(|own_value| own.draft.truth(own_value))
         })
     }
@@ -229,13 +243,19 @@ impl Lowering<'_> {
     fn item<'s>(
         &mut self,
         written: &'s ast::Expr,
-        name: String,
+        (name, origin): (String, Origin),
         lower: impl FnOnce(&mut Self, &ast::Expr) -> Checked<Expr>,
     ) -> Checked<Item<'s>> {
         let (mut body, before) = (Join::default(), self.frame().grouping.mentions());
         let expr = self.at(&mut body, |own| lower(own, written))?;
         let has_aggregate = self.frame().grouping.mentions() > before;
-        Ok(Item { field: Field { name, expr }, written: Some(written), body, has_aggregate })
+        Ok(Item {
+            field: Field { name, expr },
+            origin,
+            written: Some(written),
+            body,
+            has_aggregate,
+        })
     }
 
     fn select_item<'s>(&mut self, item: &'s SelectItem, items: &mut Vec<Item<'s>>) -> Checked<()> {
@@ -245,8 +265,10 @@ impl Lowering<'_> {
         let (qualifier, options) = match item {
             SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => {
                 let name = match item {
-                    SelectItem::ExprWithAlias { alias, .. } => alias.value.clone(),
-                    _ => self.usual_name(expr).unwrap_or_else(|| format!("c{}", items.len())),
+                    SelectItem::ExprWithAlias { alias, .. } => (alias.value.clone(), Origin::Real),
+                    _ => self
+                        .usual_name(expr)
+                        .unwrap_or_else(|| (format!("c{}", items.len()), Origin::MadeUp)),
                 };
                 items.push(self.item(expr, name, Self::value)?);
                 return Ok(());
@@ -263,13 +285,14 @@ impl Lowering<'_> {
         }
         let (place, ranges) = (self.place(item), &self.frame().ranges);
         let all = columns(ranges, qualifier).filter(|_| !ranges.is_empty());
-        for (.., name, expr) in
+        for Found { name, origin, expr, .. } in
             all.ok_or_else(|| QueryError::at(&place, "there is no such table in FROM"))?
         {
             let expr =
                 if expr.arguments().is_empty() { expr.clone().at(&place) } else { expr.clone() };
             items.push(Item {
                 field: Field { name: name.into(), expr },
+                origin,
                 written: None,
                 body: Join::default(),
                 has_aggregate: false,
@@ -279,17 +302,18 @@ impl Lowering<'_> {
     }
 
     /// The name of the column that `expr` is.
-    fn column_name(&self, expr: &ast::Expr) -> Option<String> {
+    fn column_name(&self, expr: &ast::Expr) -> Option<(String, Origin)> {
         let (qualifier, name) = match unwrapped(expr) {
             ast::Expr::Identifier(name) => (None, name),
             ast::Expr::CompoundIdentifier(parts) => (parts.first(), parts.last()?),
             _ => return None,
         };
-        Some(self.column(qualifier, name, &(0..0)).ok()?.1.to_owned())
+        let (_, name, origin) = self.column(qualifier, name, &(0..0)).ok()?;
+        Some((name.to_owned(), origin))
     }
 
     /// What the column of `expr` is called if it has no alias, unless by its number.
-    fn usual_name(&self, expr: &ast::Expr) -> Option<String> {
+    fn usual_name(&self, expr: &ast::Expr) -> Option<(String, Origin)> {
         let call = match unwrapped(expr) {
             ast::Expr::Function(call) => call,
             ast::Expr::Cast { expr, .. } => return self.column_name(expr),
@@ -301,12 +325,12 @@ impl Lowering<'_> {
             _ => None,
         };
         match argument {
-            Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(own)))
-                if let Some(column) = self.column_name(own) =>
+            Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(argument)))
+                if let Some((column, _)) = self.column_name(argument) =>
             {
-                Some(format!("{name}_{column}"))
+                Some((format!("{name}_{column}"), Origin::MadeUp))
             }
-            _ => Some(name),
+            _ => Some((name, Origin::Real)),
         }
     }
 
@@ -321,7 +345,8 @@ impl Lowering<'_> {
     ) -> Checked<usize> {
         let listed = by_number_or_name(
             key,
-            items[..visible].iter().map(|item| &item.field),
+            items[..visible].iter().map(|item| (&item.field, item.origin)),
+            |name| self.is_real_name(name),
             &self.place(key),
         )?;
         let is_written = |item: &Item<'_>| item.written.map(unwrapped) == Some(unwrapped(key));
@@ -332,15 +357,20 @@ impl Lowering<'_> {
             return Ok(column);
         }
         if !grouping {
-            self.frame().aliases = items[..visible].iter().map(|item| item.field.clone()).collect();
+            self.frame().aliases = aliases(&items[..visible]);
         }
-        let item =
-            self.item(key, self.usual_name(key).unwrap_or_else(|| "key".into()), Self::value);
+        let item = self.item(
+            key,
+            self.usual_name(key).unwrap_or_else(|| ("key".into(), Origin::MadeUp)),
+            Self::value,
+        );
         self.frame().aliases.clear();
         let item = item?;
-        Ok(items.iter().position(|own| own.field.expr == item.field.expr).unwrap_or_else(|| {
-            items.push(item);
-            items.len() - 1
-        }))
+        Ok(items.iter().position(|known| known.field.expr == item.field.expr).unwrap_or_else(
+            || {
+                items.push(item);
+                items.len() - 1
+            },
+        ))
     }
 }

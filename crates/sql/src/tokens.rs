@@ -12,7 +12,7 @@ use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
 use crate::dialect::{PLAIN_WORDS, Quadrille, is_isnull};
 
 /// The most words and operators. A chain of operators is as deep as it is long, and is dropped
-/// recursively; the values of an `IN` list are flat, and do not count.
+/// recursively; the values of a list and the rows of `VALUES` are flat, and do not count.
 const MAX_WORDS: usize = 8192;
 /// The deepest nesting of parentheses.
 const MAX_NESTING: usize = 32;
@@ -99,7 +99,45 @@ fn misreading(earlier: [Option<&TokenWithSpan>; 2], token: &TokenWithSpan) -> Op
     }
 }
 
-/// The tokens of `text`, and how many are words and operators. No tree of them is deeper than that.
+fn is_literal(token: &Token) -> bool {
+    matches!(
+        token,
+        Token::Number(..)
+            | Token::Placeholder(_)
+            | Token::SingleQuotedString(_)
+            | Token::EscapedStringLiteral(_)
+            | Token::DollarQuotedString(_)
+            | Token::HexStringLiteral(_)
+            | Token::NationalStringLiteral(_)
+            | Token::UnicodeStringLiteral(_)
+    )
+}
+
+/// Whether `token`, after the two `earlier` ones, can be part of a list of values. Such tokens make
+/// a tree no deeper than the brackets around them do.
+fn is_flat([first, last]: [&Token; 2], token: &Token) -> bool {
+    use Keyword::*;
+    let starts_item = matches!(last, Token::Comma | Token::LParen | Token::LBracket);
+    match token {
+        Token::Comma | Token::RParen | Token::RBracket | Token::RBrace => true,
+        Token::LParen => *last == Token::Comma,
+        Token::Minus | Token::Plus => starts_item,
+        Token::DoubleColon => is_literal(last) || keyword(last) == Some(NULL),
+        Token::Word(_) if *last == Token::DoubleColon => {
+            is_literal(first) || keyword(first) == Some(NULL)
+        }
+        Token::Word(word) => {
+            starts_item
+                && matches!(
+                    word.keyword,
+                    NULL | TRUE | FALSE | DATE | TIME | TIMESTAMP | TIMESTAMPTZ | INTERVAL | UUID
+                )
+        }
+        _ => is_literal(token),
+    }
+}
+
+/// The tokens of `text`, and a depth that no tree of them exceeds.
 pub fn split(text: &str, places: &mut Places) -> Checked<(Vec<TokenWithSpan>, usize)> {
     let tokens = Tokenizer::new(&Quadrille, text).tokenize_with_location();
     let mut tokens = tokens.map_err(|error| {
@@ -108,43 +146,39 @@ pub fn split(text: &str, places: &mut Places) -> Checked<(Vec<TokenWithSpan>, us
             printable(&error.message),
         )
     })?;
-    let (mut words, mut depth, mut anonymous, mut isnulls) = (0, 0usize, 0, 0);
+    let (mut words, mut depth, mut deepest, mut anonymous, mut isnulls) = (0, 0usize, 0, 0, 0);
     let mut earlier: [Option<&TokenWithSpan>; 2] = [None; 2];
     for token in tokens.iter_mut().filter(|token| !matches!(token.token, Token::Whitespace(_))) {
-        let (place, last) =
-            (&places.of(token.span), earlier[1].map_or(&Token::EOF, |own| &own.token));
+        let place = &places.of(token.span);
+        let before @ [_, last] =
+            earlier.map(|known| known.map_or(&Token::EOF, |known| &known.token));
         if let Some(problem) = misreading(earlier, token) {
             return Err(QueryError::at(place, problem));
         }
         let is_bare = keyword(last) == Some(Keyword::IN) && token.token != Token::LParen;
         places.bare_lists.extend(is_bare.then_some(token.span.start));
         isnulls += usize::from(is_isnull(&token.token));
+        words += usize::from(!is_flat(before, &token.token));
         match &mut token.token {
             Token::Word(word) if PLAIN_WORDS.contains(&word.keyword) => {
-                (word.keyword, words) = (Keyword::NoKeyword, words + 1)
+                word.keyword = Keyword::NoKeyword
             }
             // They are numbered here because lowering does not follow the order of the text.
             Token::Placeholder(name) if name == "?" => {
                 anonymous += 1;
                 *name = format!("?{anonymous}");
             }
-            Token::Minus if *last == Token::Comma => {}
-            Token::Comma
-            | Token::Number(..)
-            | Token::SingleQuotedString(_)
-            | Token::Placeholder(_) => {}
             Token::RParen | Token::RBracket | Token::RBrace => depth = depth.saturating_sub(1),
-            Token::LParen | Token::LBracket | Token::LBrace => {
-                (depth, words) = (depth + 1, words + 1);
-            }
-            _ => words += 1,
+            Token::LParen | Token::LBracket | Token::LBrace => depth += 1,
+            _ => {}
         }
+        deepest = deepest.max(depth);
         check_limit(words, MAX_WORDS, "words and operators", place)?;
         check_limit(depth, MAX_NESTING, "nested parentheses", place)?;
         check_limit(isnulls, MAX_ISNULLS, "uses of ISNULL", place)?;
         earlier = [earlier[1], Some(token)];
     }
-    Ok((tokens, words))
+    Ok((tokens, words + 2 * deepest))
 }
 
 /// The query that the `tokens` of `text` spell.

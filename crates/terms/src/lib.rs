@@ -10,7 +10,8 @@
 //! | `Text`, `Bool`, `Int` | `xsd:string`, `xsd:boolean`, `xsd:integer` |
 //! | `Float32`, `Float` | `xsd:float`, `xsd:double` |
 //!
-//! Null is an unbound variable and an error alike. Only a regular expression that is past a limit fails the query.
+//! Null is an unbound variable and an error alike. Only a regular expression that is past a limit, or
+//! is not supported, fails the query.
 
 #![forbid(unsafe_code)]
 
@@ -25,6 +26,7 @@ mod patterns;
 mod rows;
 mod strings;
 mod table;
+mod xpath;
 
 pub use casts::has_cast;
 pub use table::function;

@@ -2,118 +2,96 @@
 
 use std::rc::Rc;
 
-use quadrille_functions::{
-    Call, MALFORMED_EXPRESSION, MAX_TEXT_BYTES, Outcome, regular_expression,
-};
-use regex::{Captures, Regex};
+use quadrille_format::rdf::Parts;
+use quadrille_functions::pattern::{MALFORMED, Matches, Pattern};
+use quadrille_functions::{Call, MAX_TEXT_BYTES, Meter, Outcome};
 
 use crate::item::Item;
 use crate::rows::each;
-use crate::strings::changed;
+use crate::xpath;
 
-/// The last pattern and flags that a batch has met, and what they compile to.
-#[derive(Default)]
-struct Last(Option<(String, String, Outcome<Rc<Regex>>)>);
-
-impl Last {
-    /// A pattern that is wrong is an error of its expression. One that is past a limit fails the query.
-    fn compiled(
-        &mut self,
-        pattern: &Item<'_>,
-        flags: Option<&Item<'_>>,
-    ) -> Outcome<Option<&Regex>> {
-        let Some((pattern, flags)) = pattern.simple().zip(flags.map_or(Some(""), Item::simple))
-        else {
-            return Ok(None);
-        };
-        self.0.take_if(|own| own.0 != pattern || own.1 != flags);
-        let (.., regex) = self.0.get_or_insert_with(|| {
-            let own = translated(pattern, flags).ok_or(MALFORMED_EXPRESSION);
-            (pattern.into(), flags.into(), own.and_then(|own| regular_expression(&own, "")))
-        });
-        match regex {
-            Ok(regex) => Ok(Some(regex)),
-            Err(fault) if *fault == MALFORMED_EXPRESSION => Ok(None),
-            Err(fault) => Err(*fault),
-        }
+/// A pattern that is wrong is an error of its expression. One that is past a limit, or that is right
+/// and cannot be matched, fails the query.
+fn compiled(
+    pattern: &Item<'_>,
+    flags: Option<&Item<'_>>,
+    meter: &Meter<'_>,
+) -> Outcome<Option<Rc<Pattern>>> {
+    let Some((pattern, flags)) = pattern.simple().zip(flags.map_or(Some(""), Item::simple)) else {
+        return Ok(None);
+    };
+    match Pattern::cached(("xpath", xpath::compile), pattern, flags, meter) {
+        Err(fault) if fault == MALFORMED => Ok(None),
+        pattern => pattern.map(Some),
     }
-}
-
-/// A `pattern` with XPath's `flags`, as the `regex` crate writes that.
-fn translated(pattern: &str, flags: &str) -> Option<String> {
-    flags.chars().all(|flag| "imqsx".contains(flag)).then_some(())?;
-    let kept = if flags.contains('q') { "i" } else { "ims" };
-    let set = kept.chars().filter(|&flag| flags.contains(flag)).map(|flag| format!("(?{flag})"));
-    let mut out = String::from_iter(["(?-s)".to_owned()].into_iter().chain(set));
-    if flags.contains('q') {
-        return Some(out + &regex::escape(pattern));
-    }
-    let (mut classes, mut is_escaped) = (0usize, false);
-    for c in pattern.chars() {
-        match c {
-            ' ' | '\t' | '\n' | '\r' if classes == 0 && flags.contains('x') => continue,
-            '[' if !is_escaped => classes += 1,
-            ']' if !is_escaped => classes = classes.saturating_sub(1),
-            _ => {}
-        }
-        is_escaped = c == '\\' && !is_escaped;
-        out.push(c);
-    }
-    Some(out)
 }
 
 pub fn matches(call: &mut Call<'_>) {
-    let mut last = Last::default();
+    let meter = call.meter;
     each(
         call,
-        |own| own,
+        |item| item,
         |all| {
-            let regex = last.compiled(&all[1], all.get(2))?;
-            Ok(regex.and_then(|regex| Some(Item::Bool(regex.is_match(all[0].tagged()?.0)))))
+            let both = compiled(&all[1], all.get(2), meter)?.zip(all[0].tagged());
+            both.map(|(pattern, (text, _))| pattern.is_match(text, meter).map(Item::Bool))
+                .transpose()
         },
     );
 }
 
 pub fn replace(call: &mut Call<'_>) {
-    let mut last = Last::default();
-    each(
-        call,
-        |own| own,
-        |all| Ok(last.compiled(&all[1], all.get(3))?.and_then(|regex| replaced(regex, all))),
-    );
+    let meter = call.meter;
+    each(call, |item| item, |all| replaced(all, meter));
 }
 
-/// `REPLACE` of `all` its arguments, whose pattern is `regex`.
-fn replaced<'t>(regex: &Regex, all: &'t [Item<'t>]) -> Option<Item<'t>> {
-    let template = all[2].simple()?;
-    let is_literal = all.get(3).and_then(Item::simple).is_some_and(|own| own.contains('q'));
-    changed(&all[0], |text| {
-        let (mut out, mut done) = (String::new(), 0);
-        for groups in regex.captures_iter(text) {
-            out.push_str(&text[done..groups.get_match().start()]);
-            if is_literal {
-                out.push_str(template)
-            } else {
-                expand(template, &groups, &mut out)?
-            }
-            done = Some(groups.get_match().end()).filter(|_| out.len() <= MAX_TEXT_BYTES)?;
+/// `REPLACE` of `all` its arguments. A pattern that matches empty text is an error.
+fn replaced<'t>(all: &'t [Item<'t>], meter: &Meter<'_>) -> Outcome<Option<Item<'t>>> {
+    let (Some((text, language)), Some(pattern), Some(template)) =
+        (all[0].tagged(), compiled(&all[1], all.get(3), meter)?, all[2].simple())
+    else {
+        return Ok(None);
+    };
+    if pattern.is_match("", meter)? {
+        return Ok(None);
+    }
+    let is_plain = all.get(3).and_then(Item::simple).is_some_and(|flags| flags.contains('q'));
+    let mut matches = pattern.matches(text, if template.contains('$') { 99 } else { 0 }, meter);
+    let (mut out, mut done) = (String::new(), 0);
+    while let Some(found) = matches.advance()? {
+        out.push_str(&text[done..found.start]);
+        let before = out.len();
+        if is_plain {
+            out.push_str(template);
+        } else if expand(template, (&matches, pattern.groups()), &mut out).is_none() {
+            return Ok(None);
         }
-        Some((out + &text[done..]).into())
-    })
+        meter.spend(template.len() + out.len() - before)?;
+        if out.len() > MAX_TEXT_BYTES {
+            return Ok(None);
+        }
+        done = found.end;
+    }
+    Ok(Some(Item::Term(Parts::Text((out + &text[done..]).into(), language))))
 }
 
-/// Appends `template`, in which `$1` is a group, and `\$` and `\\` stand for their second characters.
-fn expand(mut template: &str, groups: &Captures<'_>, out: &mut String) -> Option<()> {
+/// Appends `template`, in which `$1` is one of so many `groups`, and `\$` and `\\` stand for their
+/// second characters.
+fn expand(
+    mut template: &str,
+    (matches, groups): (&Matches<'_>, usize),
+    out: &mut String,
+) -> Option<()> {
     while let Some(at) = template.find(['$', '\\']).filter(|_| out.len() <= MAX_TEXT_BYTES) {
         let (plain, rest) = (&template[..at], &template[at + 1..]);
         let group = |digits: usize| {
-            rest.get(..digits).filter(|own| !own.starts_with('+'))?.parse::<usize>().ok()
+            rest.get(..digits).filter(|number| !number.starts_with('+'))?.parse::<usize>().ok()
         };
         let (text, used) = match &template[at..=at] {
-            "\\" => (rest.get(..1).filter(|own| ["$", "\\"].contains(own))?, 1),
+            "\\" => (rest.get(..1).filter(|escaped| ["$", "\\"].contains(escaped))?, 1),
             _ => {
-                let digits = if group(2).is_some_and(|own| own < groups.len()) { 2 } else { 1 };
-                (groups.get(group(digits)?).map_or("", |own| own.as_str()), digits)
+                let digits =
+                    if group(2).is_some_and(|number| number <= groups.max(9)) { 2 } else { 1 };
+                (matches.group(group(digits)?).unwrap_or_default(), digits)
             }
         };
         out.extend([plain, text]);

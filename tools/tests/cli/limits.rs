@@ -113,12 +113,61 @@ fn sql_has_its_limits() {
             (&|count| format!("SELECT 1{} FROM e a", subquery.repeat(count)), 64),
             (&|terms| format!("SELECT c0{} FROM e", " + c1".repeat(terms)), 511),
             (&|casts| format!("SELECT c0{} FROM e", "::int".repeat(casts)), 127),
+            (
+                &|depth| format!("SELECT c0::text ~ '{}' FROM e", nested(depth, ["(", "1", ")+"])),
+                64,
+            ),
             (&|bytes| format!("SELECT c0::text LIKE '{}' FROM e", "_".repeat(bytes)), 4096),
         ],
     );
     let values = list(100_000, |i| format!("{}", 1 - i as i64));
     let text = format!("SELECT * FROM e WHERE c0 IN ({values})");
     assert_eq!(ask(&database(), &text, "--count").ok().out, "2\n");
+    let rows = list(12_000, |i| format!("(-{i}, NULL, DATE '2024-01-01', '1'::int, true)"));
+    let text = format!("SELECT * FROM (VALUES {rows}) v");
+    assert_eq!(ask(&database(), &text, "--count").ok().out, "12000\n");
+    let text =
+        format!("SELECT * FROM e WHERE (c0, c1) IN ({})", list(10_000, |i| format!("({i}, 0)")));
+    assert_eq!(ask(&database(), &text, "--count").ok().out, "1\n");
+}
+
+#[test]
+fn a_function_that_takes_long_obeys_the_timeout() {
+    let sandbox = database();
+    sandbox.write("long.ttl", format!("<a:a> <a:p> \"{}\" .", "a".repeat(1 << 20)));
+    sandbox.write("many.csv", repeated(4000, "\n", |i| i.to_string()));
+    sandbox.run(&["load", "r.qdr", "e.csv", "many.csv", "long.ttl", "--no-header", "--force"]).ok();
+    let (long, wild) = ("repeat('a', 8000000 + c0)", "_".repeat(4000));
+    let patterns = repeated(1000, " OR ", |i| format!(r"repeat('é', 3000 + c0) ~ '\w{{200}}{i}'"));
+    for text in [
+        format!("SELECT regexp_count({long}, 'a*b|a') FROM e"),
+        format!("SELECT regexp_replace({long}, '(a*b|a)', '\\1', 'g') FROM e"),
+        format!("SELECT {long} ~ '(a|aa){{200}}\\yb' FROM e"),
+        format!("SELECT {long} SIMILAR TO '(%a){{250}}b' FROM e"),
+        format!("SELECT {long} LIKE '%{wild}b%' FROM e"),
+        format!("SELECT {long} ILIKE '%{wild}b%' FROM e"),
+        format!("SELECT {patterns} FROM e"),
+        "SELECT c0::text ~ ('(\\w{100}){100}' || c0) FROM many, e a(x), e b(y), e c(z)".into(),
+        "SELECT length(translate(c0::text, repeat('é', 8000000), 'x') || upper(repeat('é', 8000000) || c0)) FROM many".into(),
+        "SELECT * FROM e WHERE c0 = regexp_count(repeat('a', 8000000), 'a*b|a')".into(),
+        format!("SELECT {}", list(1000, |i| format!("length(lpad('', {}, 'é'))", 8_000_000 - i))),
+        "q(n) :- e(a, _), n = regexp_count(repeat('a', 8000000 + a), 'a*b|a').".into(),
+        format!("q(a) :- e(a, _), b = a::text, b = greatest({}).", list(4000, |i| format!("regexp_substr(b, '(a{{99}}){{99}}{i}')"))),
+        "ASK { ?s ?p ?o FILTER(REGEX(?o, '(a|aa){2000}b')) }".into(),
+        "SELECT (STRLEN(REPLACE(?o, 'a*b|a', 'x')) AS ?n) { ?s ?p ?o }".into(),
+    ] {
+        let ran = ask(&sandbox, &text, "--timeout 200ms");
+        assert!(ran.status == Some(1) && ran.err.contains("timed out"), "{:.80}: {:?} {:.200}", text, ran.status, ran.err);
+    }
+}
+
+#[test]
+fn sets_of_characters_take_linear_time() {
+    let (text, set) = ("repeat('é', 500000 + c0)", "repeat('ü', 500000) || 'é'");
+    let query = format!(
+        "SELECT length(translate({text}, {set}, '')) + length(btrim({text}, {set})) AS n FROM e"
+    );
+    assert_eq!(ask(&database(), &query, "").ok().out, "n\n0\n0\n");
 }
 
 #[test]

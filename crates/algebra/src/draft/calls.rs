@@ -7,11 +7,11 @@ use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Kind, Type, Value};
 use quadrille_functions::{Class, FUNCTIONS, Fault, Function};
 
+use super::casts::spelled_decimal;
 use super::leaves::Draft;
 use crate::aggregate::Aggregate;
 use crate::comparison::Comparison;
 use crate::error::{Checked, Place, QueryError};
-use crate::evaluate::Evaluator;
 use crate::expression::{Expr, Form, Operation};
 
 /// The functions that are operations of their own, since they choose among their arguments.
@@ -28,13 +28,23 @@ pub fn is_function(name: &str) -> bool {
     names().any(|known| known.eq_ignore_ascii_case(name))
 }
 
-/// The type that each argument is cast to, if `function` takes them. Text that the query gives is
-/// taken for what else it may spell, if that `is_allowed`.
-fn fitting(function: &Function, arguments: &[Expr], is_allowed: bool) -> Option<Vec<Kind>> {
-    // In `1 + '5'` the text is no date, and in `-'5'` no interval.
-    let is_arithmetic = function.is_operator()
-        && (arguments.iter().any(|own| own.kind.is_number())
-            || function.names[0] != "||" && arguments.iter().all(Expr::is_given_text));
+/// What text that the query gives may be taken for. A call takes the first of these that fits a form.
+#[derive(Clone, Copy, PartialEq)]
+enum Reading {
+    Text,
+    /// A date, an interval or the like.
+    Spelled,
+    Number,
+}
+
+/// The type that each argument is cast to, if `function` takes them in this `reading`.
+fn fitting(function: &Function, arguments: &[Expr], reading: Reading) -> Option<Vec<Kind>> {
+    // In `1 + '5'` the text is no date, and in `-'5'` no interval and no number.
+    let is_unguided = function.is_operator()
+        && function.names[0] != "||"
+        && arguments.iter().all(|argument| argument.is_given_text() && argument.known().is_some());
+    let is_arithmetic =
+        function.is_operator() && arguments.iter().any(|argument| argument.kind.is_number());
     // In `$since - INTERVAL '1 day'` it is an instant.
     if let [Expr { form: Form::Parameter(_), kind, .. }, later] = arguments
         && (kind.base, later.kind.base) == (Type::Text, Type::Interval)
@@ -42,12 +52,29 @@ fn fitting(function: &Function, arguments: &[Expr], is_allowed: bool) -> Option<
     {
         return None;
     }
-    let is_read =
-        |own: &Expr| is_allowed && own.is_given_text() && !(is_arithmetic && own.known().is_some());
-    let fit = |(class, own): (Class, &Expr)| match own.form {
-        Form::Fraction(written) => class.accept(Kind::widest_decimal(written.scale)),
-        _ if is_read(own) && class.reads_text() => Some(class.usual()),
-        _ => class.accept(own.kind),
+    let is_decimal =
+        |argument: &Expr| !matches!(argument.kind.base, Type::Int | Type::Text | Type::Null);
+    if function.needs_decimal && !arguments.iter().any(is_decimal) {
+        return None;
+    }
+    let takes_only = |wanted| function.parameters.iter().all(|&class| class == wanted);
+    let has_time = arguments.iter().any(|argument| argument.kind == Type::Time);
+    let fit = |(class, argument): (Class, &Expr)| match class {
+        // Text or null is a time only where it is taken from one, and else an interval.
+        Class::Time if argument.kind != Type::Time && !(has_time && takes_only(Class::Time)) => {
+            None
+        }
+        _ if !argument.is_given_text() || reading == Reading::Text || is_unguided => {
+            class.accept(argument.operand_kind())
+        }
+        _ if class.reads_text() && !(is_arithmetic && argument.known().is_some()) => {
+            Some(class.usual())
+        }
+        // Alone, it is a float.
+        Class::Exact | Class::Numeric if arguments.len() == 1 => None,
+        Class::Exact if reading == Reading::Number => spelled_decimal(argument),
+        _ if reading == Reading::Number && class.usual().is_number() => Some(class.usual()),
+        _ => class.accept(argument.kind),
     };
     function.classes(arguments.len())?.zip(arguments).map(fit).collect()
 }
@@ -76,23 +103,25 @@ impl Draft<'_> {
                 self.type_of(only);
                 return Ok(only.clone().at(place));
             }
-            ("-", [Expr { form: Form::Fraction(own), kind, .. }]) => {
+            ("-", [Expr { form: Form::Fraction(written), kind, .. }]) => {
                 return Ok(Expr::new(
-                    Form::Fraction(Decimal { units: -own.units, ..*own }),
+                    Form::Fraction(Decimal { units: -written.units, ..*written }),
                     *kind,
                     place,
                 ));
             }
             _ => {}
         }
-        let forms = || FUNCTIONS.iter().filter(|own| own.names.contains(&name));
-        let found = [false, true].into_iter().find_map(|reads_text| {
-            forms().find_map(|own| Some((own, fitting(own, &arguments, reads_text)?)))
-        });
+        let forms = || FUNCTIONS.iter().filter(|form| form.names.contains(&name));
+        let found =
+            [Reading::Text, Reading::Spelled, Reading::Number].into_iter().find_map(|reading| {
+                forms().find_map(|form| Some((form, fitting(form, &arguments, reading)?)))
+            });
         let Some((function, kinds)) = found else {
-            let given: Vec<_> = arguments.iter().map(|own| own.kind.base.to_string()).collect();
+            let given: Vec<_> =
+                arguments.iter().map(|argument| argument.kind.base.to_string()).collect();
             let known: Vec<_> = forms().map(Function::signature).collect();
-            let call = forms().next().map(|own| own.spell(&given)).unwrap_or_default();
+            let call = forms().next().map(|form| form.spell(&given)).unwrap_or_default();
             return Err(QueryError::at(
                 place,
                 format!("there is no {call}, only {}", known.join("; ")),
@@ -100,16 +129,18 @@ impl Draft<'_> {
         };
         // A parameter's type may not be known yet, and then neither is that of the result.
         let is_open = function.is_strict
-            && arguments.iter().any(|own| own.kind == Type::Null)
-            && forms().filter_map(|own| fitting(own, &arguments, true)).count() > 1;
-        let coerced = arguments.into_iter().zip(kinds).map(|(own, kind)| self.coerced(own, kind));
+            && arguments.iter().any(|argument| argument.kind == Type::Null)
+            && forms().filter_map(|form| fitting(form, &arguments, Reading::Spelled)).count() > 1;
+        let coerced =
+            arguments.into_iter().zip(kinds).map(|(argument, kind)| self.coerced(argument, kind));
         let arguments: Vec<Expr> = coerced.collect::<Checked<_>>()?;
         if is_open {
             return Ok(Expr::value(Value::Null, place));
         }
-        let kind =
-            function.result(&Vec::from_iter(arguments.iter().map(|own| (own.kind, own.known()))));
-        try_settings(function, &arguments, kind, place)?;
+        let kind = function.result(&Vec::from_iter(
+            arguments.iter().map(|argument| (argument.kind, argument.known())),
+        ));
+        try_settings(self, function, &arguments, kind, place)?;
         self.apply(Operation::Function(function), arguments, kind, place)
     }
 
@@ -158,6 +189,7 @@ impl Draft<'_> {
 
 /// Fails if a pattern or a unit that is written is malformed, by calling `function` with it once.
 fn try_settings(
+    draft: &Draft<'_>,
     function: &'static Function,
     arguments: &[Expr],
     kind: Kind,
@@ -165,11 +197,11 @@ fn try_settings(
 ) -> Checked<()> {
     let classes = || function.classes(arguments.len()).into_iter().flatten().zip(arguments);
     let mut settings = classes().filter(|&(class, _)| class == Class::Setting).peekable();
-    if settings.peek().is_none() || settings.any(|(_, own)| own.known().is_none()) {
+    if settings.peek().is_none() || settings.any(|(_, argument)| argument.known().is_none()) {
         return Ok(());
     }
-    let stand_in = |(class, own): (Class, &Expr)| match own.kind {
-        _ if class == Class::Setting => own.clone(),
+    let stand_in = |(class, argument): (Class, &Expr)| match argument.kind {
+        _ if class == Class::Setting => argument.clone(),
         kind if kind.is_string() => Expr::value("…", place),
         kind => Expr::new(Form::Value(kind.value(0)), kind, place),
     };
@@ -178,11 +210,11 @@ fn try_settings(
         kind,
         place,
     );
-    let Some(Fault::Invalid(reason)) = Evaluator::of_constants(&[]).fault(&trial) else {
+    let Some(Fault::Invalid(reason)) = draft.early(|evaluator| evaluator.fault(&trial)) else {
         return Ok(());
     };
-    let spell = |(class, own): (Class, &Expr)| match class {
-        Class::Setting => own.spell(&|_| String::new()),
+    let spell = |(class, argument): (Class, &Expr)| match class {
+        Class::Setting => argument.spell(&|_| String::new()),
         _ => "…".to_owned(),
     };
     let call = function.spell(&Vec::from_iter(classes().map(spell)));

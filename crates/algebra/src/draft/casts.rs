@@ -1,15 +1,15 @@
 //! Casts: those that a query asks for, and those that bring several expressions to one type.
 
+use quadrille_format::decimal::Decimal;
 use quadrille_format::text::excerpt;
-use quadrille_format::{Kind, Type, Value};
-use quadrille_functions::{Conversion, can_cast};
+use quadrille_format::{Kind, Subtype, Type, Value};
+use quadrille_functions::{Conversion, Fault, can_cast};
 
 use super::leaves::Draft;
 use crate::error::{Checked, Place, QueryError};
-use crate::evaluate::Evaluator;
 use crate::expression::{Expr, Form, Operation};
 
-/// The places of a decimal that is made of a float or of text, if the query does not say.
+/// The places of a decimal that is made of text, if the query does not say.
 const USUAL_SCALE: u8 = 15;
 
 /// A type that a query names.
@@ -36,12 +36,16 @@ impl Target {
                     length: length.or(is_fixed.then_some(1)),
                 });
             }
+            "timestamp with time zone" if digits.is_empty() => {
+                return Self::named("timestamptz", place);
+            }
             "dec" => return Self::named(&format!("decimal{digits}"), place),
             _ if !digits.is_empty() => None,
             "tinyint" | "smallint" | "int2" | "int4" | "int8" | "signed" => Some(Type::Int),
             "real" | "float4" => Some(Type::Float32),
             "double precision" | "float8" => Some(Type::Float),
             "timestamp without time zone" => Some(Type::Timestamp),
+            "time without time zone" => Some(Type::Time),
             _ => None,
         };
         let kind = base.map(Kind::from).or_else(|| lower.parse().ok());
@@ -53,7 +57,13 @@ impl Target {
 
 /// Whether text that the query gives is read as a value of this type, where it meets one.
 fn reads_text(kind: Kind) -> bool {
-    kind.is_instant() || matches!(kind.base, Type::Uuid | Type::Bytes | Type::Interval | Type::Time)
+    !matches!(kind.base, Type::Null | Type::Text | Type::Term)
+}
+
+/// The type of the decimal that `expr` spells, if it is text that is written in the query.
+pub(super) fn spelled_decimal(expr: &Expr) -> Option<Kind> {
+    let Some(Value::Text(text)) = expr.known() else { return None };
+    Decimal::parse(text.trim()).map(|decimal| Kind::widest_decimal(decimal.scale))
 }
 
 impl Draft<'_> {
@@ -66,13 +76,14 @@ impl Draft<'_> {
         place: &Place,
     ) -> Checked<Expr> {
         let expr = self.operand(expr, Type::Text.into());
-        let kind = match expr.known() {
-            _ if to.kind != Kind::ANY_DECIMAL => to.kind,
-            _ if expr.kind.is_exact_number() => Kind::widest_decimal(expr.kind.scale),
-            Some(Value::Text(text)) if !text.contains(['e', 'E']) => Kind::widest_decimal(
-                text.trim().split_once('.').map_or(0, |own| own.1.len().min(99) as u8),
-            ),
-            _ => Kind::widest_decimal(USUAL_SCALE),
+        let kind = if to.kind != Kind::ANY_DECIMAL {
+            to.kind
+        } else if expr.kind.is_float() {
+            Kind::NUMERIC
+        } else if expr.kind.is_exact_number() {
+            Kind::widest_decimal(expr.kind.scale)
+        } else {
+            spelled_decimal(&expr).unwrap_or(Kind::widest_decimal(USUAL_SCALE))
         };
         if !can_cast(expr.kind, kind) {
             let message = format!(
@@ -93,19 +104,22 @@ impl Draft<'_> {
     pub fn typed(&mut self, text: String, to: Target, place: &Place) -> Checked<Expr> {
         let cast = self.cast(Expr::value(text.clone(), place), to, Conversion::Cast, place)?;
         if cast.known().is_none() {
-            let message = format!("'{}' is not a {}", excerpt(&text), cast.kind);
+            let problem = match self.early(|evaluator| evaluator.fault(&cast)) {
+                Some(Fault::Invalid(_)) => "is not a value",
+                Some(_) => "is past the limits",
+                None => return Ok(cast),
+            };
+            let message = format!("'{}' {problem} of the type {}", excerpt(&text), cast.kind);
             return Err(QueryError::at(place, message));
         }
+        if cast.kind != Type::Timestamp {
+            return Ok(cast);
+        }
         // A timestamp keeps the nanoseconds that are written.
-        let fine =
-            self.convert(Expr::value(text, place), Type::TimestampNanos.into(), Conversion::Try)?;
-        let is_finer =
-            |own: &Value<'_>| *own != Value::Null && own.clone().cast(Type::Timestamp).is_none();
-        Ok(if cast.kind == Type::Timestamp && fine.known().is_some_and(is_finer) {
-            fine
-        } else {
-            cast
-        })
+        let nanos = Kind { base: Type::TimestampNanos, ..cast.kind };
+        let fine = self.convert(Expr::value(text, place), nanos, Conversion::Try)?;
+        let is_finer = |value: &Value<'_>| value.clone().cast(Type::Timestamp).is_none();
+        Ok(if fine.known().is_some_and(is_finer) { fine } else { cast })
     }
 
     /// A settled expression as another type, which it can be cast to.
@@ -121,10 +135,15 @@ impl Draft<'_> {
     /// An argument as the type that its operation needs. Text that is written must spell one.
     pub(super) fn coerced(&mut self, expr: Expr, kind: Kind) -> Checked<Expr> {
         let is_written = expr.is_given_text() && expr.known().is_some();
-        let expr = self.operand(expr, kind);
+        // As in a comparison, an offset in text counts. Only a cast drops it.
+        let is_instant = expr.is_given_text() && kind.is_instant() && kind != Type::Date;
+        let mut expr = self.operand(expr, kind);
+        if is_instant {
+            expr = self.convert(expr, Kind { subtype: Subtype::Utc, ..kind }, Conversion::Cast)?;
+        }
         let cast = self.convert(expr, kind, Conversion::Cast)?;
         if is_written && cast.known().is_none() {
-            Evaluator::of_constants(&[]).value(&cast)?;
+            self.early(|evaluator| evaluator.value(&cast))?;
         }
         Ok(cast)
     }
@@ -132,16 +151,17 @@ impl Draft<'_> {
     /// Some expressions as the one type that holds them all. `what` they are is for a message.
     pub(super) fn unify(&mut self, all: Vec<Expr>, what: &str) -> Checked<(Vec<Expr>, Kind)> {
         let mut kind = Kind::default();
-        let (texts, others): (Vec<_>, Vec<_>) = all.iter().partition(|own| own.is_given_text());
-        for own in others.into_iter().chain(texts) {
-            let here = match own.form {
-                Form::Fraction(written) => Kind::widest_decimal(written.scale),
-                _ if own.is_given_text() && reads_text(kind) => kind,
-                _ => own.kind,
+        let (texts, others): (Vec<_>, Vec<_>) = all.iter().partition(|expr| expr.is_given_text());
+        for expr in others.into_iter().chain(texts) {
+            let here = match expr.is_given_text() {
+                true if kind == Type::Decimal => spelled_decimal(expr).unwrap_or(Kind::NUMERIC),
+                true if kind == Type::Interval => Type::Interval.into(),
+                true if reads_text(kind) => kind,
+                _ => expr.operand_kind(),
             };
             let clash = || format!("this is {here}, and another of {what} is {kind}");
-            kind = kind.common(here).ok_or_else(|| QueryError::at(&own.place, clash()))?;
+            kind = kind.common(here).ok_or_else(|| QueryError::at(&expr.place, clash()))?;
         }
-        Ok((all.into_iter().map(|own| self.coerced(own, kind)).collect::<Checked<_>>()?, kind))
+        Ok((all.into_iter().map(|expr| self.coerced(expr, kind)).collect::<Checked<_>>()?, kind))
     }
 }

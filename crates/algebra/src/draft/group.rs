@@ -4,6 +4,7 @@
 //! new variable for each aggregate. Those parts of them that are keys are then replaced.
 
 use quadrille_format::{Kind, Type, Value};
+use quadrille_functions::Conversion;
 
 use super::leaves::Draft;
 use super::table::{Field, Ordered, Table};
@@ -71,7 +72,8 @@ impl Draft<'_> {
                 self.call("#piece", arguments, place)?
             }
             (_, 1) if function.is_spread() && arguments[0].kind.is_number() => {
-                self.coerced(arguments.remove(0), Type::Float.into())?
+                let kind = function.result(arguments[0].operand_kind()).unwrap_or_default();
+                self.coerced(arguments.remove(0), kind)?
             }
             (_, 1) => self.settle(arguments.remove(0)),
             (_, count) => {
@@ -97,15 +99,25 @@ impl Draft<'_> {
         argument: Option<Expr>,
         place: &Place,
     ) -> Checked<Expr> {
+        let argument = match (function, argument) {
+            (Aggregate::Sum | Aggregate::Avg, Some(interval))
+                if interval.kind == Type::Interval && !is_distinct =>
+            {
+                return self.sum_of_intervals(grouping, function, interval, place);
+            }
+            (Aggregate::Count, Some(counted)) if is_distinct => Some(self.equality_key(counted)?),
+            (_, argument) => argument,
+        };
         grouping.mentions += 1;
         let is_distinct = is_distinct && !matches!(function, Aggregate::Min | Aggregate::Max);
-        let is_same = |own: &&Total| {
-            (own.function, own.is_distinct, &own.argument) == (function, is_distinct, &argument)
+        let is_same = |total: &&Total| {
+            (total.function, total.is_distinct, &total.argument)
+                == (function, is_distinct, &argument)
         };
         if let Some(known) = grouping.totals.iter().find(is_same) {
             return Ok(known.result.clone().at(place));
         }
-        let given = argument.as_ref().map_or(Kind::default(), |own| own.kind);
+        let given = argument.as_ref().map_or(Kind::default(), |argument| argument.kind);
         let kind = function.result(given).ok_or_else(|| {
             let wanted =
                 if function.result(Type::Bool.into()).is_some() { "booleans" } else { "numbers" };
@@ -119,27 +131,66 @@ impl Draft<'_> {
         Ok(result)
     }
 
+    /// The sum or the mean of an `interval`, whose parts are summed apart.
+    fn sum_of_intervals(
+        &mut self,
+        grouping: &mut Grouping,
+        function: Aggregate,
+        interval: Expr,
+        place: &Place,
+    ) -> Checked<Expr> {
+        let mut sums = Vec::new();
+        for part in ["#months", "#days", "#nanos"] {
+            let part = self.call(part, vec![interval.clone()], place)?;
+            sums.push(self.aggregate(grouping, (Aggregate::Sum, false), Some(part), place)?);
+        }
+        let sum = self.call("#interval", sums, place)?;
+        let sum = self.convert(sum, interval.kind, Conversion::Cast)?;
+        if function == Aggregate::Sum {
+            return Ok(sum);
+        }
+        let count = self.aggregate(grouping, (Aggregate::Count, false), Some(interval), place)?;
+        self.call("/", vec![sum, count], place)
+    }
+
     /// Groups the matches of `below`. `above` is a table of the keys and the aggregates, with no
     /// conditions yet. It is returned as a table of the groups.
     pub fn group(
         &mut self,
         below: Join,
-        Grouping { keys, totals, .. }: Grouping,
+        mut grouping: Grouping,
         mut above: Table,
         place: &Place,
     ) -> Checked<Table> {
         let mut table = Table { name: above.name.clone(), body: below, fields: Vec::new() };
         let ungrouped = table.bound();
-        keys.into_iter().for_each(|key| _ = table.column_for(key.expr, &key.name));
-        let keys: Vec<Expr> = table.fields.iter().map(|key| key.expr.clone()).collect();
-        let groups = self.groups(table, &totals, place)?;
+        // Where equal keys may be several values, a group shows the least of them.
+        let (mut columns, mut shown) = (Vec::new(), Vec::new());
+        for Field { name, expr } in std::mem::take(&mut grouping.keys) {
+            let key = self.equality_key(expr.clone())?;
+            if key != expr {
+                let least = self.aggregate(
+                    &mut grouping,
+                    (Aggregate::Min, false),
+                    Some(expr.clone()),
+                    place,
+                )?;
+                shown.push((expr, least));
+            }
+            columns.push((table.column_for(key.clone(), &name), key));
+        }
+        let groups = self.groups(table, &grouping.totals, place)?;
+        shown.extend(
+            columns.into_iter().map(|(column, key)| (key, groups.fields[column].expr.clone())),
+        );
 
         let key_for = |is_wanted: &dyn Fn(&Expr) -> bool| {
-            keys.iter()
-                .position(|key| is_wanted(key) && !key.is_constant())
-                .map(|place| &groups.fields[place].expr)
+            shown
+                .iter()
+                .find(|(key, _)| is_wanted(key) && !key.is_constant())
+                .map(|(_, value)| value)
         };
-        let computed = above.body.computed.iter_mut().map(|own| &mut own.expr);
+        let computed = above.body.computed.iter_mut().map(|computed| &mut computed.expr);
         for expr in above.fields.iter_mut().map(|field| &mut field.expr).chain(computed) {
             *expr = expr.replaced(&|part| key_for(&|key| key == part).cloned());
             self.check_grouped(expr, &ungrouped)?;

@@ -1,11 +1,12 @@
 //! The draft itself, and the leaves of its expressions: variables, constants and parameters.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use quadrille_format::decimal::Decimal;
 use quadrille_format::text::excerpt;
 use quadrille_format::{Column, Kind, Type, Value};
-use quadrille_functions::{Risk, is_comparable};
+use quadrille_functions::{Meter, Risk, is_comparable};
 
 use crate::constant::{Constant, coerce, number};
 use crate::error::{Checked, Place, QueryError};
@@ -20,6 +21,10 @@ use crate::term::{Term, Variable};
 
 /// The most parameters in a query; they are looked up by name.
 const MAX_PARAMETERS: usize = 4096;
+/// The most steps that are taken for one constant, and for all, before the query runs. No timeout
+/// holds until then, so whatever needs more is left for later.
+const MAX_EARLY_STEPS: usize = 1 << 15;
+const MAX_EARLY_STEPS_IN_ALL: usize = 1 << 22;
 
 type SourceColumn = (Source, usize);
 
@@ -45,6 +50,8 @@ pub struct Draft<'a> {
     /// The joins in the views, and the nodes in the expressions of joins.
     pub(super) joins: usize,
     nodes: usize,
+    /// The steps that computing constants has taken, in this draft and in its copies.
+    steps: Arc<AtomicUsize>,
 }
 
 impl<'a> Draft<'a> {
@@ -63,6 +70,7 @@ impl<'a> Draft<'a> {
             variables,
             joins: 0,
             nodes: 0,
+            steps: Arc::default(),
         }
     }
 
@@ -192,7 +200,9 @@ impl<'a> Draft<'a> {
     /// `expr` where it stands alone.
     pub fn settle(&mut self, expr: Expr) -> Expr {
         match expr.form {
-            Form::Fraction(written) => Expr::value(written.nearest_float().0, &expr.place),
+            Form::Fraction(written) => {
+                Expr::new(Form::Value(written.nearest_float().0.into()), Kind::NUMERIC, &expr.place)
+            }
             Form::Parameter(index) => {
                 Expr::term(self.use_of(index, Kind::default()), self.type_of(&expr), &expr.place)
             }
@@ -240,7 +250,7 @@ impl<'a> Draft<'a> {
             return Ok(Expr::term(self.use_of(index, kind), kind, place));
         }
         match self.settle(expr) {
-            Expr { form: Form::Value(value), kind: own, .. } if own != Type::Interval => {
+            Expr { form: Form::Value(value), .. } => {
                 let misfit = |problem| {
                     QueryError::at(place, format!("{problem}, the type of {}", other(self)))
                 };
@@ -263,6 +273,15 @@ impl<'a> Draft<'a> {
         Some(Term::Constant(self.constants.len() - 1))
     }
 
+    /// Lets `compute` evaluate expressions whose arguments are known, if that is quick.
+    pub(super) fn early<T>(&self, compute: impl FnOnce(Evaluator<'_>) -> T) -> T {
+        let left = MAX_EARLY_STEPS_IN_ALL.saturating_sub(self.steps.load(Relaxed));
+        let meter = Meter::bounded(left.min(MAX_EARLY_STEPS));
+        let result = compute(Evaluator::of_constants(&[], &meter));
+        self.steps.fetch_add(meter.steps(), Relaxed);
+        result
+    }
+
     /// An operation on settled arguments; or its value, if theirs are known and it does not fail.
     pub fn apply(
         &self,
@@ -271,14 +290,13 @@ impl<'a> Draft<'a> {
         kind: Kind,
         place: &Place,
     ) -> Checked<Expr> {
-        let is_known = arguments.iter().all(|own| own.known().is_some());
+        let is_known = arguments.iter().all(|argument| argument.known().is_some());
         let expr = Expr::new(Form::Apply(operation, arguments.into()), kind, place);
         check_limit(expr.depth, MAX_DEPTH, "nested operations", place)?;
         check_limit(expr.size, MAX_NODES, "values and operations", place)?;
-        let value = is_known.then(|| Evaluator::of_constants(&[]).value(&expr).ok()).flatten();
+        let value = is_known.then(|| self.early(|evaluator| evaluator.value(&expr)).ok()).flatten();
         // A long string is made when it is needed, so that a query stays about as large as its text.
-        let is_short =
-            |own: &Value<'_>| !matches!(own, Value::Text(text) if text.len() > MAX_FOLDED_BYTES);
+        let is_short = |value: &Value<'_>| !matches!(value, Value::Text(text) if text.len() > MAX_FOLDED_BYTES);
         Ok(value.filter(is_short).map_or(expr, |value| Expr::new(Form::Value(value), kind, place)))
     }
 
@@ -294,7 +312,11 @@ const MAX_FOLDED_BYTES: usize = 1 << 12;
 
 /// The type that a value needs to be compared with both. Text can be read as many.
 pub(super) fn type_meeting_both(first: Kind, second: Kind) -> Option<Kind> {
-    let takes_text = |kind: Kind| kind.is_string() || kind.is_instant() || kind == Type::Uuid;
+    let takes_text = |kind: Kind| {
+        kind.is_string()
+            || kind.is_instant()
+            || matches!(kind.base, Type::Uuid | Type::Time | Type::Interval)
+    };
     let as_text = (takes_text(first) && takes_text(second)).then(|| Type::Text.into());
     let plain =
         is_comparable(first, second).then_some(if first == Type::Term { second } else { first });

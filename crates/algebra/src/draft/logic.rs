@@ -42,15 +42,19 @@ impl Draft<'_> {
         self.convert(met, Type::Bool.into(), Conversion::Cast)
     }
 
-    /// `other` where it is compared with `own`, which is settled.
-    fn against(&mut self, own: &Expr, other: Expr) -> Checked<Expr> {
-        if own.kind == Type::Interval && (other.is_given_text() || other.kind == Type::Null) {
-            return self.coerced(other, own.kind);
-        }
+    /// `other` where it is compared with `side`, which is settled.
+    fn against(&mut self, side: &Expr, other: Expr) -> Checked<Expr> {
         let name = |draft: &Self| {
-            if own.is_constant() { "the other side".into() } else { draft.describe(own) }
+            if side.is_constant() { "the other side".into() } else { draft.describe(side) }
         };
-        self.meeting(other, own.kind, &name)
+        self.meeting(other, side.kind, &name)
+    }
+
+    /// What is the same for two values of `expr` just where those are equal. That is `expr` itself,
+    /// unless it is an interval: `1 day` and `24 hours` are equal, and are two values.
+    pub fn equality_key(&mut self, expr: Expr) -> Checked<Expr> {
+        let place = &expr.place.clone();
+        if expr.kind == Type::Interval { self.call("#length", vec![expr], place) } else { Ok(expr) }
     }
 
     /// A comparison. A column decides how the other side is read. Failing that, anything but text
@@ -86,6 +90,10 @@ impl Draft<'_> {
         }
         let right = if matches!(right.form, Form::Apply(..)) { right } else { right.at(place) };
         let right = self.against(&left, right)?;
+        if comparison == Comparison::Equal && !right.is_constant() {
+            // They can then be joined by looking one up.
+            return Ok(vec![self.equality_key(left)?, self.equality_key(right)?]);
+        }
         Ok(vec![left, right])
     }
 

@@ -291,8 +291,7 @@ impl Draft<'_> {
     ) -> Checked<Expr> {
         let own = self.settle(own);
         let (index, kind) = (self.parameter_index(name, true, place)?, own.kind);
-        let both =
-            type_meeting_both(self.parameters[index].kind, kind).filter(|_| kind != Type::Interval);
+        let both = type_meeting_both(self.parameters[index].kind, kind);
         self.parameters[index].kind =
             both.ok_or_else(|| QueryError::at(place, format!("this list cannot hold {kind}")))?;
         let tree = Operator::Values(Values::List(index, kind)).distinct();

@@ -73,15 +73,6 @@ impl Table {
         free
     }
 
-    /// The same, with a suffix on each repeated name.
-    #[must_use]
-    pub fn with_distinct_names(mut self) -> Self {
-        for (place, name) in repeated_names(self.fields.iter().map(|field| &*field.name)) {
-            self.fields[place].name = name;
-        }
-        self
-    }
-
     /// The place of a column with this value, which is added if there is none.
     pub(super) fn column_for(&mut self, expr: Expr, name: &str) -> usize {
         self.fields.iter().position(|field| field.expr == expr).unwrap_or_else(|| {
@@ -278,6 +269,9 @@ impl Draft<'_> {
     pub fn finish(self, mut answer: View) -> Query {
         let Self { views, constants, parameters, .. } = self;
         make_names_distinct(&mut answer.columns);
+        for column in answer.columns.iter_mut().filter(|column| Kind::of(column) == Kind::NUMERIC) {
+            *column = Column::new(column.name(), Type::Float);
+        }
         // The groups of a block or a rule are a view of the same name.
         let is_own_total = |view: usize| views[view].is_single() && views[view].name == answer.name;
         let is_total = !views.is_empty()

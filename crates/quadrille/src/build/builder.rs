@@ -77,6 +77,7 @@ fn push_row<'v>(
         let value = values.next().ok_or_else(|| format!("it has no value for `{}`", name()))?;
         // A UUID may be spelled in other ways, and a narrow float may be given exactly.
         let read = match kind.base {
+            Type::Float32 | Type::Float16 if value.kind() == Type::Text => None,
             Type::Uuid | Type::Float32 | Type::Float16 => coerce(value.borrowed(), kind).ok(),
             _ => Some(value.borrowed()),
         };

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use quadrille_algebra::Aggregate;
-use quadrille_format::{Type, Value, Vector, cells, key};
+use quadrille_format::{Kind, Type, Value, Vector, cells, key};
+use quadrille_functions::numeric::shortened;
 use quadrille_functions::{MAX_TEXT_BYTES, pieces};
 
 use super::state::{State, TOO_LONG, Totals};
@@ -71,6 +72,13 @@ impl Totals {
     ) -> Flow<Value<'t>> {
         let (count, is_mean) = (self.counts[group], self.function == Aggregate::Avg);
         let overflow = |what: &str| self.overflow(what);
+        let float = |result: f64| {
+            Ok(Value::Float(if self.kind == Kind::NUMERIC {
+                shortened(result, result)
+            } else {
+                result
+            }))
+        };
         match &self.state {
             State::Nothing => i64::try_from(count).map(Value::Int).or_else(|_| overflow(TOO_MANY)),
             _ if count == 0 => Ok(Value::Null),
@@ -91,8 +99,8 @@ impl Totals {
                 match (all[group].squared_distances(count), count - u64::from(is_sample)) {
                     (_, 0) => Ok(Value::Null),
                     (None, _) => overflow("a sum of squares does not fit a 64-bit float"),
-                    (Some(sum), freedom) if is_root => Ok((sum / freedom as f64).sqrt().into()),
-                    (Some(sum), freedom) => Ok((sum / freedom as f64).into()),
+                    (Some(sum), freedom) if is_root => float((sum / freedom as f64).sqrt()),
+                    (Some(sum), freedom) => float(sum / freedom as f64),
                 }
             }
             State::Exact(sums) if is_mean => {
@@ -105,7 +113,7 @@ impl Totals {
                 }
             }
             State::Floats(sums) => match sums[group].nearest() {
-                Some(sum) => Ok(Value::Float(if is_mean { sum / count as f64 } else { sum })),
+                Some(sum) => float(if is_mean { sum / count as f64 } else { sum }),
                 None => overflow("a sum does not fit a 64-bit float"),
             },
         }

@@ -2,7 +2,8 @@
 //!
 //! Each counts its terms in 64 bits, and cannot overflow before that count does.
 
-use quadrille_format::decimal::power;
+use quadrille_format::decimal::{Decimal, power};
+use quadrille_functions::numeric::quotient;
 
 /// An exact sum of 128-bit integers, as the sums of their halves.
 #[derive(Clone, Copy, Default)]
@@ -55,8 +56,10 @@ impl ExactSum {
 
     /// The mean of this many terms, which are units of a decimal with this `scale`.
     pub fn mean(self, terms: u64, scale: u8) -> f64 {
-        let sum = self.exact().map_or(self.halves().0 as f64 * 2f64.powi(64), |sum| sum as f64);
-        sum / (terms as f64 * power(scale) as f64)
+        match self.exact() {
+            Some(units) => quotient(Decimal { units, scale }, Decimal::whole(terms)),
+            None => self.halves().0 as f64 * 2f64.powi(64) / (terms as f64 * power(scale) as f64),
+        }
     }
 }
 
