@@ -15,6 +15,7 @@ mod manual;
 mod optimality;
 mod paper;
 mod parameters;
+mod postgres;
 mod pruning;
 mod random;
 mod real_data;
