@@ -19,6 +19,11 @@ const SAMPLE_VALUES: usize = 128;
 const TAGS: [&str; 8] = ["id", "code", "key", "no", "nr", "num", "number", "ref"];
 const CODES: [&str; 9] =
     ["zip", "zipcode", "postcode", "plz", "fips", "sku", "isbn", "ean", "account"];
+/// The last words of names that say that a column holds quantities, or versions.
+const QUANTITIES: [&str; 16] = [
+    "age", "amount", "count", "day", "month", "n", "price", "qty", "quantity", "rank", "score",
+    "size", "total", "value", "weight", "year",
+];
 const VERSIONS: [&str; 5] = ["version", "ver", "release", "build", "firmware"];
 /// What an edge list calls the two ends of an edge.
 const ENDPOINTS: [&str; 4] = ["src", "dst", "source", "target"];
@@ -28,7 +33,8 @@ pub struct Candidate {
     pub relation: usize,
     pub column: usize,
     is_text: bool,
-    /// The words of its name before any tag. A bare `id` of `stops` has the word `stop`.
+    /// The words of its name before any tag. A bare `id` of `stops` has the word `stop`, and a
+    /// name that speaks of no code has none.
     stem: Vec<String>,
     tag: Option<&'static str>,
     is_bare: bool,
@@ -60,7 +66,7 @@ pub fn names_versions(name: &str) -> bool {
 /// How far two names speak for a join.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Hint {
-    /// Both name the same codes. One value in common is enough.
+    /// Both name the same codes.
     Strong,
     /// One may refer to the other, which its values must show.
     Weak,
@@ -82,12 +88,13 @@ impl Candidate {
                 word.trim_end_matches(['s', 'e', 'i', 'y']).len().max(word.ceil_char_boundary(1)),
             );
         }
-        // A made-up name such as `c0` says nothing.
-        if column.1.strip_prefix('c').is_some_and(|place| place.parse::<usize>().is_ok()) {
+        let ends_in = |name: &&str| words(column.1).last().is_some_and(|last| last == name);
+        let is_made_up =
+            column.1.strip_prefix('c').is_some_and(|place| place.parse::<usize>().is_ok());
+        if is_made_up || QUANTITIES.iter().any(ends_in) {
             stem.clear();
         }
-        let is_code = |name: &&str| words(column.1).last().is_some_and(|last| last == name);
-        let tag = tag.or(CODES.into_iter().find(is_code));
+        let tag = tag.or(CODES.into_iter().find(ends_in));
         let is_endpoint = ENDPOINTS.iter().any(|end| end.eq_ignore_ascii_case(column.1));
         let tag = tag.or(is_endpoint.then_some(ENDPOINTS[0]));
         Self { relation: relation.0, column: column.0, is_text, stem, tag, is_bare }
@@ -97,17 +104,18 @@ impl Candidate {
         self.tag == Some(ENDPOINTS[0])
     }
 
-    /// `bare_names` is how many candidates are called no more than `id` or the like.
-    fn hint(&self, other: &Self, bare_names: usize) -> Option<Hint> {
+    /// `pairs_ids` says that two columns which are each called no more than `id` may be meant to join.
+    fn hint(&self, other: &Self, pairs_ids: bool) -> Option<Hint> {
         let is_apart = self.relation != other.relation;
         let either = |test: fn(&Self, &Self) -> bool| test(self, other) || test(other, self);
         if self.stem.is_empty() || other.stem.is_empty() {
             None
+        } else if self.is_bare && other.is_bare {
+            (pairs_ids && self.tag == other.tag).then_some(Hint::Weak)
         } else if self.tag.is_some() && self.tag == other.tag {
-            let is_strong =
-                either(|a, b| a.stem.ends_with(&b.stem)) || self.is_endpoint() && !is_apart;
-            // Where many relations have an `id`, each counts its rows by itself.
-            let is_weak = self.is_bare && other.is_bare && bare_names == 2;
+            let is_strong = either(|a, b| !a.is_bare && a.stem.ends_with(&b.stem))
+                || self.is_endpoint() && !is_apart;
+            let is_weak = either(|a, b| a.stem.ends_with(&b.stem));
             is_strong.then_some(Hint::Strong).or(is_weak.then_some(Hint::Weak))
         } else {
             let refers = either(|a, b| {
@@ -151,18 +159,17 @@ impl Values {
         }
     }
 
-    /// Whether these values are among those of a `target`, as far as a `hint` needs.
-    fn are_in(&self, target: &Self, may_be_key: bool, hint: Hint) -> bool {
-        let (sample, counts) = (self.sample.lock(), target.counts.lock());
-        let found: Vec<u64> = sample.iter().filter_map(|hash| counts.get(hash).copied()).collect();
-        match hint {
-            Hint::Strong => !found.is_empty(),
-            Hint::Weak => {
-                may_be_key
-                    && 2 * found.len() > sample.len()
-                    && counts.values().all(|&count| count == 1)
-            }
-        }
+    fn has_repeats(&self) -> bool {
+        self.counts.lock().values().any(|&count| count > 1)
+    }
+
+    /// Whether these values refer to those of a `target`, which repeats none. If that `is_key` by its
+    /// name or its place, most must be in it. Otherwise all must, and some several times.
+    fn refer_to(&self, target: &Self, is_key: bool) -> bool {
+        let sample = self.sample.lock();
+        let found = sample.iter().filter(|hash| target.counts.lock().contains_key(hash)).count();
+        (is_key && 2 * found > sample.len() || found == sample.len() && self.has_repeats())
+            && !target.has_repeats()
     }
 }
 
@@ -175,7 +182,11 @@ pub fn partners(
     candidates: &[Candidate],
     scan: impl Fn(usize, &[usize], Visit<'_>) -> Result<(), IngestError>,
 ) -> Result<BTreeMap<usize, Vec<usize>>, IngestError> {
-    let bare_names = candidates.iter().filter(|candidate| candidate.is_bare).count();
+    // Most relations that have an `id` count their rows by themselves, unless nothing else joins two.
+    let bare: Vec<_> = candidates.iter().filter(|candidate| candidate.is_bare).collect();
+    let is_referred_to =
+        |id: &&Candidate| candidates.iter().any(|other| other.hint(id, false).is_some());
+    let pairs_ids = bare.len() == 2 && !bare.iter().any(is_referred_to);
     let (texts, integers): (Vec<_>, Vec<_>) = (0..candidates.len())
         .filter(|&at| !candidates[at].stem.is_empty())
         .partition(|&at| candidates[at].is_text);
@@ -191,7 +202,7 @@ pub fn partners(
     }
     let hinted = |from: usize| {
         let near = groups(from).filter_map(|group| grouped.get(group)).flatten();
-        near.filter_map(move |&to| Some((to, candidates[from].hint(&candidates[to], bare_names)?)))
+        near.filter_map(move |&to| Some((to, candidates[from].hint(&candidates[to], pairs_ids)?)))
     };
     // Each integer column that is reached from the `sources`, with the source that it is reached from.
     let reach = |sources: &[usize], is_link: &dyn Fn(usize, usize, Hint) -> bool| {
@@ -239,12 +250,14 @@ pub fn partners(
         }
     })?;
 
-    let refers = |from: usize, to: usize, hint| {
-        let may_be_key = candidates[to].column == 0 || candidates[to].tag.is_some();
-        values[from].are_in(&values[to], may_be_key, hint)
+    let refers = |from: usize, to: usize| {
+        let is_key = candidates[to].column == 0 || candidates[to].tag.is_some();
+        values[from].refer_to(&values[to], is_key)
     };
     let mut partners = BTreeMap::<_, Vec<_>>::new();
-    for (column, text) in reach(&texts, &|a, b, hint| refers(a, b, hint) || refers(b, a, hint)) {
+    for (column, text) in
+        reach(&texts, &|a, b, hint| hint == Hint::Strong || refers(a, b) || refers(b, a))
+    {
         partners.entry(text).or_default().push(column);
     }
     Ok(partners)

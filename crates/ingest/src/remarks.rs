@@ -98,7 +98,7 @@ pub fn joined(partner: [&str; 2], why: Option<&Spoiled>, columns: &[[&str; 2]]) 
         |[relation, column]: [&str; 2]| format!("`{}.{}`", excerpt(relation), excerpt(column));
     let [relation, column] = columns[0];
     format!(
-        "the digits of {} are stored as text, to join with the codes of {}{}; to keep numbers, give {}",
+        "the digits of {} are stored as text, to join with the codes of {}{}; to keep numbers, declare them, as in {}",
         listed(columns.iter().copied().map(qualified)),
         qualified(partner),
         example.unwrap_or_default(),

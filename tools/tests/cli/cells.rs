@@ -188,6 +188,13 @@ fn codes_that_are_digits_in_one_file_and_text_in_another_join() {
     assert_eq!(sandbox.answer("SELECT sum(id), sum(amount), sum(size) FROM sale"), ["6,13,126"]);
     assert_eq!(sandbox.answer("SELECT sum(id) FROM stock"), ["15"]);
 
+    sandbox
+        .write("u/shops.csv", "id,name,floor,year\n1,a,7,1\n2,b,8,2\nX,c,U,all\n")
+        .write("u/visit.csv", "id,shop,floor,year\n1,2,7,1\n2,2,7,1\n");
+    sandbox.run(&["load", "r.qdr", "u", "--force"]).ok();
+    let joined = "SELECT sum(v.id), sum(v.year) FROM visit v JOIN shops s ON shop = s.id JOIN shops t ON t.floor = v.floor";
+    assert_eq!(sandbox.answer(joined), ["3,2"]);
+
     sandbox.table("f.csv", "src,dst\n1,2\n2,hub\n", &["--header"]);
     assert_eq!(sandbox.answer("r(a, b), r(b, c)"), ["1,2,hub"]);
 }
