@@ -1,5 +1,7 @@
 //! Files that are more than a table: workbooks, SQLite, and JSON and XML of other shapes.
 
+use std::io::{Cursor, Write};
+
 use rusqlite::Connection;
 
 use crate::folders::zip;
@@ -47,6 +49,21 @@ fn rows(text: &str) -> String {
     text.lines()
         .map(|row| format!("<row>{}</row>", row.split('|').map(cell).collect::<String>()))
         .collect()
+}
+
+/// The records of an old workbook that give many cells the second of two strings, which goes on in
+/// another record.
+fn xls_of_long_cells() -> Vec<u8> {
+    let record = |kind: u16, bytes: &[u8]| {
+        [&kind.to_le_bytes(), &(bytes.len() as u16).to_le_bytes(), bytes].concat()
+    };
+    let strings =
+        [&[0; 8][..], &[1, 0, 0, b'a'], &9000u16.to_le_bytes(), &[0], &[b'x'; 8000]].concat();
+    let cells = record(0xfd, &[0, 0, 0, 0, 0, 0, 1, 0, 0, 0]).repeat(50_000);
+    let records = [record(0xfc, &strings), record(0x3c, &[1; 2001]), cells].concat();
+    let mut file = cfb::CompoundFile::create(Cursor::new(Vec::new())).unwrap();
+    file.create_stream("Workbook").unwrap().write_all(&records).unwrap();
+    file.into_inner().into_inner()
 }
 
 fn ods(rows: &str) -> Vec<u8> {
@@ -123,6 +140,7 @@ fn a_small_workbook_that_stands_for_very_many_cells_is_refused_quickly() {
         (xlsx(&[("S", &wide)], ""), "100 empty cells"),
         (xlsx(&[("S", &r#"<row><c t="s"><v>0</v></c></row>"#.repeat(9000))], &long), "500 times"),
         (ods(repeated), "500 times"),
+        (xls_of_long_cells(), "500 times"),
         (xlsx(&[("S", "<row><c>")], ""), "f/S"),
         (vec![0xd0, 0xcf, 0x11, 0xe0, 0], "damaged"),
     ] {

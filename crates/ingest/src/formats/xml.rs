@@ -9,7 +9,6 @@ use quick_xml::{Reader, XmlVersion};
 
 use crate::IngestError;
 use crate::bytes::{Block, Blocks, MAX_ROW_BYTES, Origin};
-use crate::error::At;
 use crate::load::Load;
 
 /// Enough for the declaration at the start of a file.
@@ -118,7 +117,8 @@ pub struct Xml<'a> {
 }
 
 /// The encoding that a file declares, unless its byte-order mark must tell that.
-fn declared_encoding(start: &[u8]) -> Option<String> {
+pub fn declared_encoding(origin: &Origin) -> Option<String> {
+    let start = &origin.start(DECLARATION_BYTES).ok()?[..];
     let Ok(Event::Decl(declaration)) = Reader::from_reader(start).read_event() else { return None };
     let label = declaration.encoding()?.ok()?.to_ascii_lowercase();
     (!label.starts_with("utf-16")).then_some(label)
@@ -132,7 +132,7 @@ impl<'a> Xml<'a> {
         encoding: Option<&str>,
     ) -> Result<Self, IngestError> {
         let label = origin.label();
-        let declared = declared_encoding(&origin.start(DECLARATION_BYTES).at(label)?);
+        let declared = declared_encoding(origin);
         let mut reader = Reader::from_reader(Input {
             label,
             load,

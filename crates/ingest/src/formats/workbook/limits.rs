@@ -1,5 +1,8 @@
 //! Refusing a workbook before it fills the memory. A few bytes of one can stand for many cells.
 
+use std::io::BufReader;
+
+use super::biff;
 use crate::IngestError;
 use crate::archives::{Archive, MAX_EXPANSION, Member, Tally, Unpacker, most_bytes};
 use crate::bytes::Origin;
@@ -45,6 +48,14 @@ impl<'a> Room<'a> {
 
     fn check(&self, bytes: u64) -> Result<(), IngestError> {
         if bytes <= self.bytes { Ok(()) } else { Err(self.refusal()) }
+    }
+
+    /// Of Excel's old format every sheet is held, and the one that is being read twice.
+    pub fn check_old_excel(&self) -> Result<(), IngestError> {
+        let file = self.origin.seekable(self.load)?;
+        let size = file.size();
+        self.check(size)?;
+        self.check(size + 2 * biff::shared_characters(BufReader::new(file), size).unwrap_or(0))
     }
 
     /// Of Excel's newer formats, the texts and the styles are held. `parts` has names and sizes.

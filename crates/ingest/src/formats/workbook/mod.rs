@@ -1,6 +1,7 @@
 //! Workbooks: Excel's three formats, and OpenDocument. `calamine` parses them, `limits` sees first
 //! that it can, and `sheet` finds the table in each sheet.
 
+mod biff;
 mod cells;
 mod limits;
 mod sheet;
@@ -34,6 +35,7 @@ fn open(origin: &Origin, load: &Load<'_>) -> Result<Workbook, IngestError> {
     let unreadable = format!("{label}: {NO_WORKBOOK}");
     let (room, bytes) = (limits::Room::new(origin, load), BufReader::new(extent));
     if origin.start(OLD_MAGIC.len() as u64).at(label)? == OLD_MAGIC {
+        room.check_old_excel()?;
         let mut options = XlsOptions::default();
         options.max_cells = room.cells();
         return match Xls::new_with_options(bytes, options) {

@@ -24,24 +24,15 @@ use super::terms::{Terms, complaint, declare_prefix};
 use crate::IngestError;
 use crate::bytes::{Block, Blocks, MAX_ROW_BYTES, Origin};
 use crate::error::{At, Stop};
+use crate::formats::xml::declared_encoding;
 
 const GAP: Gap = (MAX_ROW_BYTES, "no triple ends within the limit of 32 MiB from here");
-/// Enough for the declaration at the start of a file.
-const DECLARATION_BYTES: u64 = 256;
 const BLOCK_BYTES: usize = 1 << 14;
 
 /// Whether `text` starts as XML does, and not as an IRI.
 pub fn is_xml(text: &str) -> bool {
     let Some(tag) = text.trim_start().strip_prefix('<') else { return false };
     tag.starts_with(['?', '!']) || tag.split('>').next().is_some_and(|own| own.contains("xmlns"))
-}
-
-/// The encoding that a file declares, unless its bytes tell that better.
-fn declared_encoding(start: &[u8]) -> Option<String> {
-    let start = String::from_utf8_lossy(start);
-    let (_, rest) = start.strip_prefix("<?xml")?.split_once("?>")?.0.split_once("encoding")?;
-    Some(rest.split(['"', '\'']).nth(1)?.to_ascii_lowercase())
-        .filter(|own| !own.starts_with("utf-16"))
 }
 
 /// The text of a `block`, if there is one, with each line end as one LF.
@@ -57,7 +48,7 @@ fn whole_line_ends(text: &str) -> usize {
 
 pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
     let (label, intake, scope) = (origin.label(), terms.intake, terms.scope);
-    let declared = declared_encoding(&origin.start(DECLARATION_BYTES).at(label)?);
+    let declared = declared_encoding(origin);
     let encoding = intake.load.options.encoding.clone().or(declared);
     let mut blocks = Blocks::encoded(origin, encoding.as_deref(), BLOCK_BYTES)?;
     let mut prolog =
