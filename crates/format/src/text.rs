@@ -52,19 +52,25 @@ pub fn suggest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -
 
 /// The trimmed items of a list with commas between them. A comma inside backticks is no separator.
 pub fn list_items(list: &str) -> impl Iterator<Item = &str> {
-    items_outside(list, '`', '`')
+    items_outside(list, &[('`', '`')])
 }
 
-/// The same for a list of types, in which a comma may stand inside parentheses.
+/// The same for a list of types, in which a comma may also stand inside parentheses.
 pub fn type_names(list: &str) -> impl Iterator<Item = &str> {
-    items_outside(list, '(', ')')
+    items_outside(list, &[('`', '`'), ('(', ')')])
 }
 
-fn items_outside(list: &str, open: char, close: char) -> impl Iterator<Item = &str> {
-    let mut is_inside = false;
+fn items_outside<'l>(
+    list: &'l str,
+    brackets: &'static [(char, char)],
+) -> impl Iterator<Item = &'l str> {
+    let mut closing = None;
     let items = list.split(move |c| {
-        is_inside = if is_inside { c != close } else { c == open };
-        c == ',' && !is_inside
+        closing = match closing {
+            None => brackets.iter().find(|pair| pair.0 == c).map(|pair| pair.1),
+            Some(_) => closing.filter(|&end| end != c),
+        };
+        c == ',' && closing.is_none()
     });
     items.map(str::trim)
 }

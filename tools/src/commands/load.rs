@@ -8,7 +8,7 @@ use quadrille::{
     BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Format, Input, Progress,
     UnknownType,
 };
-use quadrille_format::text::list_items;
+use quadrille_format::text::{list_items, type_names};
 
 use super::arguments::{apply, parse_assignment};
 use super::load_report::{summarise, with_progress_bar};
@@ -146,19 +146,6 @@ fn one_of<T: Copy + Send + Sync + 'static>(
     })
 }
 
-/// The items of a list of types. A comma in parentheses or backticks is part of its item.
-fn type_items(list: &str) -> impl Iterator<Item = &str> {
-    let mut closing = None;
-    list.split(move |c| {
-        closing = match (closing, c) {
-            (None, '(') => Some(')'),
-            (None, '`') => Some('`'),
-            _ => closing.filter(|&end| end != c),
-        };
-        c == ',' && closing.is_none()
-    })
-}
-
 /// Reads `[NAME=]FILE`. A path that exists is taken whole, even if it has `=` in it.
 fn input(argument: &OsString) -> (Input, bool) {
     let named = argument
@@ -208,7 +195,7 @@ impl Reading {
         options = options.skip_bad_rows(self.skip_bad_rows).pad_short_rows(self.pad_short_rows);
         options = apply(options, self.bad_rows, BuildOptions::bad_rows);
         for (name, list) in self.types {
-            options = options.type_names(name, type_items(&list))?;
+            options = options.type_names(name, type_names(&list))?;
         }
         for (name, list) in self.columns {
             options = options.columns(name, list_items(&list).map(|name| name.trim_matches('`')));
