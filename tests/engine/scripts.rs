@@ -91,7 +91,7 @@ impl DB for Script {
         if let Some(definition) = text.strip_prefix("CREATE TABLE") {
             self.create(definition);
         } else if let Some((target, rows)) =
-            text.strip_prefix("INSERT INTO").and_then(|own| own.split_once("VALUES"))
+            text.strip_prefix("INSERT INTO").and_then(|rest| rest.split_once("VALUES"))
         {
             self.insert(target, rows)?;
         } else if !text.starts_with("CREATE INDEX") {

@@ -92,8 +92,10 @@ pub fn coerce(value: Value<'_>, kind: Kind) -> Result<Value<'_>, String> {
         (value @ (Value::Decimal(..) | Value::UInt(_)), _) if kind.is_float() => {
             coerce(Kind::from(Type::Float).rounded(value), kind)
         }
-        (Value::Float(float), Type::UInt | Type::Decimal) if let Some(own) = digits_of(float) => {
-            Ok(Value::Decimal(own.units, own.scale))
+        (Value::Float(float), Type::UInt | Type::Decimal)
+            if let Some(decimal) = digits_of(float) =>
+        {
+            Ok(Value::Decimal(decimal.units, decimal.scale))
         }
         // The exact value of a narrow float finds it too.
         (value @ (Value::Float(_) | Value::Int(_)), Type::Float32 | Type::Float16) => {

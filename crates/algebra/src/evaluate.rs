@@ -152,7 +152,7 @@ impl<'e> Evaluator<'e> {
     fn raise(&self, failure: Option<&(usize, Fault, &'e Expr)>) -> Result<(), Halt> {
         let Some(&(row, fault, expr)) = failure else { return Ok(()) };
         let Form::Apply(operation, arguments) = &expr.form else { return Ok(()) };
-        let spell = |own| Ok(spell_value(&self.evaluate(own)?.argument().get(row), own.kind));
+        let spell = |part| Ok(spell_value(&self.evaluate(part)?.argument().get(row), part.kind));
         let call = operation
             .spell(expr.kind, &arguments.iter().map(spell).collect::<Result<Vec<_>, _>>()?);
         Err(match fault {
@@ -228,7 +228,7 @@ impl<'e> Evaluator<'e> {
         columns: &[Column<'e>],
     ) -> Result<Column<'e>, Halt> {
         let arguments: Vec<_> = columns.iter().map(Column::argument).collect();
-        let is_constant = columns.iter().all(|own| own.is_constant);
+        let is_constant = columns.iter().all(|column| column.is_constant);
         let rows = if is_constant { 1 } else { self.rows };
         let bytes = |is_constant: bool| -> usize {
             let alike = columns.iter().filter(|column| column.is_constant == is_constant);
@@ -262,7 +262,10 @@ impl<'e> Evaluator<'e> {
         let mut failures = Vec::new();
         for (place, column) in columns.iter().enumerate() {
             failures.extend(
-                column.failures.iter().filter(|own| is_needed(operation, &arguments, place, own.0)),
+                column
+                    .failures
+                    .iter()
+                    .filter(|failure| is_needed(operation, &arguments, place, failure.0)),
             );
         }
         for (row, fault) in faults {
@@ -271,7 +274,9 @@ impl<'e> Evaluator<'e> {
         }
         if !failures.is_empty() {
             let mut has_failed = vec![false; self.rows];
-            failures.retain(|own: &(usize, _, _)| !std::mem::replace(&mut has_failed[own.0], true));
+            failures.retain(|failure: &(usize, _, _)| {
+                !std::mem::replace(&mut has_failed[failure.0], true)
+            });
             let mut marked = Vector::new(expr.kind);
             for (row, &has_failed) in has_failed[..rows].iter().enumerate() {
                 match operation {

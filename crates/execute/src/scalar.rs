@@ -104,17 +104,17 @@ impl Reads {
                 most_bytes,
                 meter,
             };
-            for own in &self.all {
-                let data = column(own.variable);
+            for input in &self.all {
+                let data = column(input.variable);
                 if let Some((vector, parts)) =
-                    own.once_each((session, evaluator), data, range.clone())?
+                    input.once_each((session, evaluator), data, range.clone())?
                 {
-                    columns.extend(vector.map(|vector| (own.variable, Cow::Owned(vector))));
-                    known.extend(own.parts.iter().zip(parts));
+                    columns.extend(vector.map(|vector| (input.variable, Cow::Owned(vector))));
+                    known.extend(input.parts.iter().zip(parts));
                 } else {
-                    let vector = read(session, data, range.clone(), own.kind, most_bytes)?;
+                    let vector = read(session, data, range.clone(), input.kind, most_bytes)?;
                     range.end = range.end.min(start + vector.len());
-                    columns.push((own.variable, vector));
+                    columns.push((input.variable, vector));
                 }
             }
             known.iter_mut().for_each(|(_, vector)| vector.truncate(range.len()));

@@ -142,7 +142,8 @@ fn write_float(float: f64, kind: Kind, out: &mut String) {
 fn word(value: Value<'_>, to: Kind) -> Outcome<i128> {
     match (value, to.base) {
         (Value::Term(term), _) => {
-            let literal = Literal::of(&term).filter(|own| can_cast(Kind::of_value(&own.value), to));
+            let literal =
+                Literal::of(&term).filter(|literal| can_cast(Kind::of_value(&literal.value), to));
             word(literal.ok_or(Fault::Invalid("the term has no such value"))?.value, to)
         }
         (Value::Text(text), _) => read(text.trim(), to),
@@ -152,8 +153,10 @@ fn word(value: Value<'_>, to: Kind) -> Outcome<i128> {
             exact_of_float(float, Type::Float.into(), to)
         }
         (number, _) if to.is_float() => match (to.rounded(number.clone()), number) {
-            (Value::Float(own), Value::Float(was)) if own == was => Ok(float_to_word(own).into()),
-            (Value::Float(own), _) if !own.is_infinite() => Ok(float_to_word(own).into()),
+            (Value::Float(near), Value::Float(was)) if near == was => {
+                Ok(float_to_word(near).into())
+            }
+            (Value::Float(near), _) if !near.is_infinite() => Ok(float_to_word(near).into()),
             _ => Err(Fault::Overflow),
         },
         (Value::Decimal(units, scale), _) => rescaled(Decimal { units, scale }, to),

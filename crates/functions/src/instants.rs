@@ -287,7 +287,7 @@ pub fn make(call: &mut Call<'_>) {
     let ([year, month, day], time) = (call.take(), &call.arguments[3..]);
     call.words(|row| {
         let days = || {
-            let [month, day] = [month, day].map(|own| own.int(row).try_into().ok());
+            let [month, day] = [month, day].map(|part| part.int(row).try_into().ok());
             calendar::days(year.int(row).try_into().ok()?, month?, day?)
         };
         let days = i128::from(days().ok_or(Fault::Invalid("there is no such date"))?);

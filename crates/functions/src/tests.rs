@@ -84,7 +84,7 @@ fn check(
 ) -> bool {
     let vectors: Vec<_> = kinds.iter().map(|&kind| column(kind, random)).collect();
     let arguments: Vec<_> =
-        vectors.iter().map(|own| Argument::new(own, random.usize(..4) == 0)).collect();
+        vectors.iter().map(|vector| Argument::new(vector, random.usize(..4) == 0)).collect();
     let mut call = Call {
         kernel: quadrille_kernel::Kernel::detect(),
         arguments: &arguments,

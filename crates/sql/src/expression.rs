@@ -115,7 +115,7 @@ impl Lowering<'_> {
                 }
                 (_, Some((name, flags, negated))) if row.len() + right.len() == 2 => {
                     row.extend(
-                        right.pop().into_iter().chain(flags.map(|own| Expr::value(own, place))),
+                        right.pop().into_iter().chain(flags.map(|flags| Expr::value(flags, place))),
                     );
                     let are_integers = row.iter().all(|side| side.kind == Type::Int);
                     let name = if name == "div" && are_integers { "/" } else { name };

@@ -39,7 +39,7 @@ fn opening(node: &impl ToString) -> String {
 fn values_in(ranges: &mut [Range]) -> impl Iterator<Item = (&str, &mut Expr)> {
     let columns = ranges.iter_mut().flat_map(|range| &mut range.columns);
     columns.flat_map(|Visible { name, qualified, alone, .. }| {
-        [qualified].into_iter().chain(alone).map(|own| (&**name, own))
+        [qualified].into_iter().chain(alone).map(|expr| (&**name, expr))
     })
 }
 

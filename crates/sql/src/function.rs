@@ -56,18 +56,18 @@ impl Lowering<'_> {
                 ("date_part", vec![field, self.expression(expr)?])
             }
             ast::Expr::Ceil {
-                expr: own,
+                expr: number,
                 field: CeilFloorKind::DateTimeField(DateTimeField::NoDateTime),
-            } => ("ceil", self.expressions([&**own])?),
+            } => ("ceil", self.expressions([&**number])?),
             ast::Expr::Floor {
-                expr: own,
+                expr: number,
                 field: CeilFloorKind::DateTimeField(DateTimeField::NoDateTime),
-            } => ("floor", self.expressions([&**own])?),
+            } => ("floor", self.expressions([&**number])?),
             ast::Expr::Position { expr, r#in } => ("strpos", self.expressions([&**r#in, expr])?),
             ast::Expr::Substring { expr, substring_from, substring_for, special: _, shorthand } => {
                 let start = substring_from
                     .as_ref()
-                    .map_or(Ok(Expr::value(1, place)), |own| self.expression(own))?;
+                    .map_or(Ok(Expr::value(1, place)), |start| self.expression(start))?;
                 let rest = self.expressions(substring_for.as_deref())?;
                 (
                     if *shorthand { "substr" } else { "substring" },

@@ -130,8 +130,8 @@ impl Lowering<'_> {
         for tables in &select.from {
             body.extend(self.tables(tables)?);
         }
-        self.at(&mut body, |own| {
-            select.selection.iter().try_for_each(|condition| own.require(condition))
+        self.at(&mut body, |lowering| {
+            select.selection.iter().try_for_each(|condition| lowering.require(condition))
         })?;
 
         self.frame().below = Some(body);
@@ -235,8 +235,8 @@ impl Lowering<'_> {
     /// The condition of `HAVING`. A name that is no column may be that of an item.
     fn having<'s>(&mut self, condition: &'s ast::Expr, items: &[Item<'_>]) -> Checked<Item<'s>> {
         self.frame().aliases = aliases(items);
-        self.item(condition, ("having".into(), Origin::MadeUp), |own, expr| {
-            own.expression(expr).and_then(|own_value| own.draft.truth(own_value))
+        self.item(condition, ("having".into(), Origin::MadeUp), |lowering, expr| {
+            lowering.expression(expr).and_then(|value| lowering.draft.truth(value))
         })
     }
 
@@ -247,7 +247,7 @@ impl Lowering<'_> {
         lower: impl FnOnce(&mut Self, &ast::Expr) -> Checked<Expr>,
     ) -> Checked<Item<'s>> {
         let (mut body, before) = (Join::default(), self.frame().grouping.mentions());
-        let expr = self.at(&mut body, |own| lower(own, written))?;
+        let expr = self.at(&mut body, |lowering| lower(lowering, written))?;
         let has_aggregate = self.frame().grouping.mentions() > before;
         Ok(Item {
             field: Field { name, expr },
@@ -259,8 +259,8 @@ impl Lowering<'_> {
     }
 
     fn select_item<'s>(&mut self, item: &'s SelectItem, items: &mut Vec<Item<'s>>) -> Checked<()> {
-        let refusal = |own: &Self| {
-            unsupported(&own.place(item), &format!("`{}`", excerpt(&item.to_string())))
+        let refusal = |lowering: &Self| {
+            unsupported(&lowering.place(item), &format!("`{}`", excerpt(&item.to_string())))
         };
         let (qualifier, options) = match item {
             SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => {

@@ -57,7 +57,7 @@ impl Draft<'_> {
         (filter, order): (Option<Expr>, Vec<Ordered>),
         place: &Place,
     ) -> Checked<Option<Expr>> {
-        let own = match (function, arguments.len()) {
+        let argument = match (function, arguments.len()) {
             (Aggregate::Count, 0) if filter.is_none() => return Ok(None),
             (Aggregate::Count, 0) => Expr::value(true, place),
             (Aggregate::StringAgg, count @ (1 | 2)) => {
@@ -84,10 +84,10 @@ impl Draft<'_> {
             }
         };
         match filter {
-            Some(filter) => {
-                self.case(vec![(filter, own)], Expr::value(Value::Null, place), place).map(Some)
-            }
-            None => Ok(Some(own)),
+            Some(filter) => self
+                .case(vec![(filter, argument)], Expr::value(Value::Null, place), place)
+                .map(Some),
+            None => Ok(Some(argument)),
         }
     }
 

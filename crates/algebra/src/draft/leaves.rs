@@ -235,18 +235,18 @@ impl<'a> Draft<'a> {
         other: &dyn Fn(&Self) -> String,
     ) -> Checked<Expr> {
         let place = &expr.place.clone();
-        let clash = |draft: &Self, name: &str, own: Kind| {
+        let clash = |draft: &Self, name: &str, given: Kind| {
             let other = other(draft);
             QueryError::at(
                 place,
-                format!("{name} is {own} and {other} is {kind}, so they can never match"),
+                format!("{name} is {given} and {other} is {kind}, so they can never match"),
             )
         };
         if let Form::Parameter(index) = expr.form {
-            let Parameter { name, kind: own, .. } = &self.parameters[index];
-            let both = type_meeting_both(*own, kind);
+            let Parameter { name, kind: given, .. } = &self.parameters[index];
+            let both = type_meeting_both(*given, kind);
             self.parameters[index].kind =
-                both.ok_or_else(|| clash(self, &format!("${}", excerpt(name)), *own))?;
+                both.ok_or_else(|| clash(self, &format!("${}", excerpt(name)), *given))?;
             return Ok(Expr::term(self.use_of(index, kind), kind, place));
         }
         match self.settle(expr) {

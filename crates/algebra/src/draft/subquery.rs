@@ -285,12 +285,12 @@ impl Draft<'_> {
     pub fn in_list(
         &mut self,
         site: &mut Site,
-        own: Expr,
+        expr: Expr,
         name: &str,
         place: &Place,
     ) -> Checked<Expr> {
-        let own = self.settle(own);
-        let (index, kind) = (self.parameter_index(name, true, place)?, own.kind);
+        let expr = self.settle(expr);
+        let (index, kind) = (self.parameter_index(name, true, place)?, expr.kind);
         let both = type_meeting_both(self.parameters[index].kind, kind);
         self.parameters[index].kind =
             both.ok_or_else(|| QueryError::at(place, format!("this list cannot hold {kind}")))?;
@@ -298,6 +298,6 @@ impl Draft<'_> {
         let view =
             View { name: format!("${name}"), columns: vec![kind.column(name)], inputs: 0, tree };
         let table = self.open(view, &[], Sign::Positive, place)?;
-        self.any(site, vec![own], Comparison::Equal, table, place)
+        self.any(site, vec![expr], Comparison::Equal, table, place)
     }
 }

@@ -83,7 +83,7 @@ impl Totals {
             State::Nothing => i64::try_from(count).map(Value::Int).or_else(|_| overflow(TOO_MANY)),
             _ if count == 0 => Ok(Value::Null),
             State::Codes(best) => {
-                Ok(best[group].map_or(Ok(Value::Null), |own| universe.value(own, text))?)
+                Ok(best[group].map_or(Ok(Value::Null), |code| universe.value(code, text))?)
             }
             State::Words(best) => Ok(self.kind.value(best[group])),
             State::Keys(best, _) => {
@@ -91,7 +91,7 @@ impl Totals {
             }
             _ if count == u64::MAX => overflow(TOO_MANY),
             State::Pieces(all, _) => join_pieces(&all[group], text)
-                .map_or_else(|| overflow(TOO_LONG), |own| Ok(own.into())),
+                .map_or_else(|| overflow(TOO_LONG), |joined| Ok(joined.into())),
             State::Literals(sums) => Ok(sums[group].literal(is_mean.then_some(count)).into()),
             State::Spreads(all) => {
                 let is_sample = matches!(self.function, Aggregate::VarSamp | Aggregate::StddevSamp);
