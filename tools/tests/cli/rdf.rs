@@ -296,7 +296,11 @@ fn a_large_or_a_deep_document_loads() {
         numbered(10_000, |i| format!(r#"{{"name": "{padding}", "id": "a:{i}", "type": "T"}},"#));
     let context = r#""@context": {"id": "@id", "type": "@type", "@vocab": "a:"}"#;
     let attributes = numbered(50_000, |i| format!("xmlns:n{i}='a:{i}' n{i}:p='' "));
+    let chain = numbered(30, |i| format!(r#""t{i}": "t{}:x/","#, i + 1));
+    let innermost = format!(r#"{{"@context": {{{chain} "t30": "a:"}}, "@nest": {{}}, "t0": 1}}"#);
     for (name, text, rows) in [
+        ("f.jsonld", format!("{}{innermost}{}", r#"{"a:p":"#.repeat(14), "}".repeat(14)), 15),
+        ("f.jsonld", format!("{}{innermost}{}", r#"{"a:p":"#.repeat(126), "}".repeat(126)), 127),
         ("f.jsonld", format!(r#"{{{context}, "@graph": [{nodes} {{}}]}}"#), 20_000),
         ("f.jsonld", format!(r#"{{"type": "T", {context}, "items": [{nodes} {{}}]}}"#), 30_002),
         ("f.jsonld", format!(r#"{{"a:p": ["{}", 1], "@type": "a:T"}}"#, padding.repeat(2000)), 3),

@@ -11,7 +11,7 @@ use super::contexts::{Cost, Definition, Reader, Role, bytes_of};
 use crate::formats::json_array::Nesting;
 use crate::formats::rdf::limits::check_limit;
 
-/// The parser recurses for each level.
+/// The text of an object is scanned once for each object around it.
 const MAX_DEPTH: usize = 128;
 const MAX_HELD_BYTES: usize = 320 << 20;
 /// A value that is held takes about this many bytes besides its IRIs, and more for each object that holds it.
@@ -25,6 +25,13 @@ const IRI_WORK: usize = 8;
 
 fn check_depth(depth: usize) -> Result<(), String> {
     check_limit(depth, MAX_DEPTH, "nested arrays and objects")
+}
+
+/// The most arrays and objects inside each other in some `json`.
+pub fn depth_of(json: &[u8]) -> usize {
+    let mut nesting = Nesting::default();
+    let depths = json.iter().filter_map(|&byte| nesting.step(byte).then_some(nesting.depth));
+    depths.max().unwrap_or(0).unsigned_abs()
 }
 
 /// What holds for all the values in an object, or in one of its members.
@@ -184,12 +191,7 @@ impl Meter {
         let Some(mut whole) = self.objects.last().map(|object| object.whole) else {
             return Ok(Vec::new());
         };
-        let mut nesting = Nesting::default();
-        let depths = context
-            .get()
-            .bytes()
-            .map(|byte| if nesting.step(byte) { nesting.depth.unsigned_abs() } else { 0 });
-        check_depth(self.depth + depths.max().unwrap_or(0))?;
+        check_depth(self.depth + depth_of(context.get().as_bytes()))?;
         // It is held as text, as a tree and as terms.
         self.check(whole.alive + 3 * bytes_of(context.get()))?;
         let outer = |name: &str| self.definition(name).map(|definition| definition.role);

@@ -14,7 +14,7 @@ use oxjsonld::{JsonLdErrorCode, JsonLdParseError, JsonLdParser, JsonLdProfile};
 use oxrdf::{BlankNodeRef, NamedNodeRef, Quad, Term};
 use quadrille_format::text::excerpt;
 
-use self::meter::Meter;
+use self::meter::{Meter, depth_of};
 use self::order::{BLOCK_BYTES, MISORDERED, Reorder, WINDOW_BYTES};
 use super::feed::{Feed, Gap};
 use super::terms::{RELATIVE, Terms, declare_prefix};
@@ -26,6 +26,9 @@ const GAP: Gap = (
     "no triple ends within the limit of 8 MiB from here; an object without an `@id` is held to its end",
 );
 
+/// The most bytes and levels of a file that is not streamed. The parser then recurses for each level.
+const MAX_UNSTREAMED_BYTES: usize = 1 << 20;
+const MAX_UNSTREAMED_DEPTH: usize = 16;
 /// So many of the first statements are read again, to name one that was left out.
 const MAX_CHECKED: usize = 1 << 18;
 
@@ -49,13 +52,17 @@ fn quads(parser: JsonLdParser, text: impl Read) -> impl Iterator<Item = Result<Q
     })
 }
 
+/// Whether the parser is to hold every object of a file with this `start`. It cannot stream a `@type` inside
+/// a `@nest`.
+fn is_unstreamed(start: &[u8]) -> bool {
+    start.len() < MAX_UNSTREAMED_BYTES
+        && memchr::memmem::find(start, b"\"@nest\"").is_some()
+        && depth_of(start) <= MAX_UNSTREAMED_DEPTH
+}
+
 pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
     let (label, intake, scope) = (origin.label(), terms.intake, terms.scope);
-    // The parser cannot stream a `@type` inside a `@nest`.
-    let start = origin.start(WINDOW_BYTES as u64).at(label)?;
-    let holds_all =
-        start.len() < WINDOW_BYTES && memchr::memmem::find(&start, b"\"@nest\"").is_some();
-    drop(start);
+    let holds_all = is_unstreamed(&origin.start(MAX_UNSTREAMED_BYTES as u64).at(label)?);
     let parser = JsonLdParser::new().with_base_iri(terms.base()).at(label)?;
     let parser = if holds_all { parser } else { parser.with_profile(JsonLdProfile::Streaming) };
     let declare = |prefix: &str, iri: &str| declare_prefix(intake, scope, prefix, iri);

@@ -24,19 +24,19 @@ impl Parser {
     /// Takes more text, or the end of it.
     fn feed(&mut self, text: Option<&str>) {
         match (self, text) {
-            (Self::Turtle(own), Some(text)) => own.extend_from_slice(text.as_bytes()),
-            (Self::TriG(own), Some(text)) => own.extend_from_slice(text.as_bytes()),
-            (Self::Turtle(own), None) => own.end(),
-            (Self::TriG(own), None) => own.end(),
+            (Self::Turtle(parser), Some(text)) => parser.extend_from_slice(text.as_bytes()),
+            (Self::TriG(parser), Some(text)) => parser.extend_from_slice(text.as_bytes()),
+            (Self::Turtle(parser), None) => parser.end(),
+            (Self::TriG(parser), None) => parser.end(),
         }
     }
 
     fn next(&mut self) -> Option<Result<Quad, TurtleSyntaxError>> {
         match self {
-            Self::Turtle(own) => {
-                Some(own.parse_next()?.map(|own| own.in_graph(GraphName::DefaultGraph)))
+            Self::Turtle(parser) => {
+                Some(parser.parse_next()?.map(|triple| triple.in_graph(GraphName::DefaultGraph)))
             }
-            Self::TriG(own) => own.parse_next(),
+            Self::TriG(parser) => parser.parse_next(),
         }
     }
 }

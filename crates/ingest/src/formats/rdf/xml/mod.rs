@@ -32,7 +32,8 @@ const BLOCK_BYTES: usize = 1 << 14;
 /// Whether `text` starts as XML does, and not as an IRI.
 pub fn is_xml(text: &str) -> bool {
     let Some(tag) = text.trim_start().strip_prefix('<') else { return false };
-    tag.starts_with(['?', '!']) || tag.split('>').next().is_some_and(|own| own.contains("xmlns"))
+    tag.starts_with(['?', '!'])
+        || tag.split('>').next().is_some_and(|start| start.contains("xmlns"))
 }
 
 /// The text of a `block`, if there is one, with each line end as one LF.
