@@ -1,6 +1,8 @@
 import _thread
 import datetime as dt
 import decimal
+import itertools
+import os
 import re
 import signal
 import threading
@@ -117,11 +119,10 @@ def test_wide_parquet_loads_alike_in_any_memory_and_its_keys_are_reported(tmp_pa
     assert answer.equals(table.drop_columns("list"))
 
 
-def test_repeated_rows_are_dropped_with_a_warning_or_kept(tmp_path):
+def test_repeated_rows_are_kept_unless_that_is_turned_off(tmp_path):
     sales = {"sale": pa.table({"amount": [5, 5, 2]})}
-    with pytest.warns(quadrille.LoadWarning, match="keep-duplicates"):
-        dropped = quadrille.build(tmp_path / "a.qdr", sales)
-    kept = quadrille.build(tmp_path / "b.qdr", sales, keep_duplicates=True)
+    dropped = quadrille.build(tmp_path / "a.qdr", sales, keep_duplicates=False)
+    kept = quadrille.build(tmp_path / "b.qdr", sales)
     sums = [own.query("SELECT sum(amount) FROM sale").fetchall() for own in (dropped, kept)]
     assert sums == [[(7,)], [(12,)]]
 
@@ -195,6 +196,34 @@ def test_a_query_releases_the_gil_and_honours_keyboard_interrupt(graph, endless,
             read(result)
         except pa.ArrowException:
             threading.Event().wait(1)
+
+
+def test_keyboard_interrupt_stops_a_build_that_waits_for_a_query(graph, endless, tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Without a timeout, only the signal can end this.
+    result = graph.query(f"q(count()) :- {endless}.")
+    threading.Timer(0.1, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        quadrille.build(tmp_path / "t.qdr", {"t": result})
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_an_open_iterator_fails_in_a_forked_child_and_goes_on_in_the_parent(graph):
+    rows = iter(graph.query("edge(a, b), edge(c, d)"))
+    next(rows)
+    if not (child := os.fork()):
+        try:
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(20)
+            with pytest.raises(quadrille.QueryError, match="forked"):
+                list(rows)
+            del rows
+            os._exit(graph.query("edge(a, b)", limit=3).count())
+        finally:
+            os._exit(1)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 3
+    assert len(list(itertools.islice(rows, 100_000))) == 100_000
 
 
 def test_the_examples_in_the_docs_run(tmp_path, monkeypatch):

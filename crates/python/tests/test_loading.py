@@ -89,12 +89,20 @@ def test_the_text_of_a_polars_frame_is_spooled_once(tmp_path, nested):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
-def test_a_pandas_index_comes_along_if_it_has_any_name(tmp_path):
+def test_a_pandas_index_comes_along_unless_it_only_numbers_the_rows(tmp_path):
     frame = pd.DataFrame([[7, 8]])
     assert rows(tmp_path, frame.set_index(0)) == [(7, 8)]
     assert rows(tmp_path, frame.set_index(0, drop=False)) == [(7, 8)]
-    with pytest.warns(quadrille.LoadWarning, match="index of 't' has no name"):
-        assert rows(tmp_path, frame.set_axis(["a"])) == [(7, 8)]
+    assert rows(tmp_path, frame.set_axis(["a"])) == [("a", 7, 8)]
+    assert rows(tmp_path, frame.set_axis([5])) == [(7, 8)]
+
+
+def test_a_named_range_index_is_read_from_the_metadata_of_a_file(tmp_path):
+    index = pd.RangeIndex(100, 100 - 3 * 5000, -3, name="id")
+    table = pa.table(pd.DataFrame({"x": range(5000)}, index=index))
+    assert table.column_names == ["x"]
+    for source in each_form(tmp_path, table):
+        assert rows(tmp_path, source, memory=1 << 20) == list(enumerate(index))
 
 
 def comparable(value, kind):
@@ -141,9 +149,7 @@ def test_apache_parquet_s_files_load_with_pyarrow_s_values(tmp_path):
             with pytest.raises(quadrille.InputError, match="list element type"):
                 rows(tmp_path, path)
             continue
-        database = quadrille.build(
-            tmp_path / "t.qdr", {"t": path}, force=True, keep_duplicates=True
-        )
+        database = quadrille.build(tmp_path / "t.qdr", {"t": path}, force=True)
         # pyarrow wraps this file's far dates around. The Rust tests check its values.
         if path.stem == "int96_from_spark":
             continue

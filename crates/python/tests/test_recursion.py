@@ -50,9 +50,7 @@ READERS = [
 @pytest.mark.parametrize("table", TABLES)
 def test_recursive_tables_are_duckdb_s(tmp_path, table):
     frames = {"part": PARTS, "edge": EDGES}
-    database = quadrille.build(
-        tmp_path / "r.qdr", frames, layouts={"part": "(id,parent)"}, keep_duplicates=True
-    )
+    database = quadrille.build(tmp_path / "r.qdr", frames, layouts={"part": "(id,parent)"})
     duck = duckdb.connect()
     for name, frame in frames.items():
         duck.register(name, frame)

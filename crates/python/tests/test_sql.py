@@ -30,7 +30,7 @@ def differences(seed, folder, tables, queries):
     duck = duckdb.connect(config={"threads": 1, "integer_division": True})
     for name, frame in frames.items():
         duck.from_arrow(frame).create(name)
-    options = {"layouts": layouts, "keep_duplicates": True, "force": True}
+    options = {"layouts": layouts, "force": True}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", quadrille.LoadWarning)
         order = "lsb" if seed % 4 == 0 else "msb"

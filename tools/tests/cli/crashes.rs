@@ -143,6 +143,39 @@ fn the_file_has_the_permissions_of_the_umask_and_is_read_without_any_to_write() 
 }
 
 #[test]
+fn a_replaced_file_keeps_its_access_control_list() {
+    const ACL: &str = "system.posix_acl_access";
+    let (sandbox, ..) = before_load();
+    // The owner and the user 1234 may read, and neither the group nor the others.
+    let entries = [(1u16, 6u16, u32::MAX), (2, 4, 1234), (4, 0, u32::MAX), (16, 4, u32::MAX)];
+    let mut acl = 2u32.to_le_bytes().to_vec();
+    for (tag, permissions, id) in entries.into_iter().chain([(32, 0, u32::MAX)]) {
+        acl.extend([tag.to_le_bytes(), permissions.to_le_bytes()].concat());
+        acl.extend(id.to_le_bytes());
+    }
+    let path = sandbox.path("r.qdr");
+    match rustix::fs::setxattr(&path, ACL, &acl, rustix::fs::XattrFlags::empty()) {
+        Err(rustix::io::Errno::NOTSUP) => return eprintln!("this file system has no ACLs"),
+        outcome => outcome.unwrap(),
+    }
+    sandbox.run(&LOAD).ok();
+    let mut kept = [0; 100];
+    let len = rustix::fs::getxattr(&path, ACL, &mut kept[..]).unwrap();
+    assert_eq!(kept[..len], acl);
+}
+
+#[test]
+fn temporary_files_stop_at_their_limit() {
+    let (sandbox, old, _) = before_load();
+    sandbox.run(&[&LOAD[..], &["--temp-limit", "20KiB"]].concat()).fails_with(&["--temp-limit"]);
+    assert!(sandbox.read("r.qdr") == old && sandbox.files() == ["new.csv", "r.qdr"]);
+    sandbox.run(&[&LOAD[..], &["--temp-limit", "20MiB"]].concat()).ok();
+    let sort = "query r.qdr 'SELECT * FROM r ORDER BY dst, src' --memory 64KiB --temp-limit";
+    sandbox.capped(&format!("{sort} 20KiB")).fails_with(&["--temp-limit"]);
+    assert_eq!(sandbox.capped(&format!("{sort} 20MiB")).ok().out.lines().count(), 50_001);
+}
+
+#[test]
 fn processes_that_query_while_the_file_is_replaced_see_one_version() {
     let (sandbox, ..) = before_load();
     let script = "printf '1,2\\n' > old.csv
