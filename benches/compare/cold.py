@@ -97,8 +97,7 @@ def cold_edges(bench: Bench, rows: int) -> None:
     targets = [ask_duck(files["DuckDB"], sql)[0] for sql in lookups[:SCANS]]
     lookups = [f"SELECT max(a) FROM e WHERE b = {target}" for target in targets]
     measure(bench, f"cold lookup on the second column, {size}", files, lookups)
-    # The greatest of a plain column would be found without a scan. A sum would count the repeated
-    # edges, which only DuckDB keeps.
+    # The greatest of a plain column would be found without a scan.
     scan = "SELECT max(a - b) FROM e"
     measure(bench, f"cold scan, {size}", files, [scan] * SCANS)
 

@@ -45,7 +45,8 @@ def test_each_type_of_time_comes_back_and_is_found_by_its_python_value(layout, t
     assert database.query("SELECT * FROM t ORDER BY id").to_arrow().equals(TIMES)
     for name, value in zip(TIMES.column_names, ROW, strict=True):
         assert database.query(f'SELECT * FROM t WHERE "{name}" = ?', [value]).fetchall() == [ROW]
-    assert database.query("SELECT term FROM t WHERE id = 1").fetchall()[0][0].parts == (14, -3, 5000)
+    [(term,)] = database.query("SELECT term FROM t WHERE id = 1")
+    assert term.parts == (14, -3, 5000)
 
 
 def test_an_instant_in_any_zone_is_the_same_instant_in_utc(tmp_path):
