@@ -88,7 +88,10 @@ fn an_aggregate_ranges_over_the_matches_of_all_branches() {
     check_on_edges(&[
         ("q(count(), sum(x)) :- e(x, 2); e(2, x); e(x, 5).", "3|9"),
         ("neighbours(x, count()) :- e(x, y); e(y, x).", "1|1 2|2 3|1 5|1"),
-        ("degree(x, count()) :- e(x, _); e(_, x).", "1|1 2|3 3|2 5|2"),
+        ("degree(x, count()) :- e(x, _); e(_, x).", "1|1 2|3 3|2 5|1"),
+        ("q(count()) :- e(x, _); e(x, _).", "4"),
+        ("q(count()) :- e(3, _); e(_, 2); e(2.5, _).", "2"),
+        ("t(1, 1, 5). t(1, 2, 5). t(2, 2, 7). q(sum(p)) :- t(1, _, p); t(_, 2, p).", "17"),
         ("q(count()) :- e(_, y), (y < 3; y < 4).", "3"),
         ("q(count()) :- e(9, x); e(x, 9).", "0"),
     ]);

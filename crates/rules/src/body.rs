@@ -69,27 +69,33 @@ impl<'a> Checker<'a, '_, '_> {
         conditions.into_iter().try_for_each(|test| self.draft.require(&mut self.site.body, test))
     }
 
-    /// Gives a variable to each column of a positive atom that has none. Returns those, each with where
-    /// its atom starts in the text and its column.
-    pub fn bind_wildcards(
+    /// The rows of the positive atoms that leave some column open, each with its relation's name.
+    /// Those columns get variables.
+    pub fn open_rows(
         &mut self,
-        branch: &Branch<'_>,
+        branch: &'a Branch<'_>,
         scope: &Scope<'_>,
-    ) -> Checked<Vec<((usize, usize), Expr)>> {
-        let (mut bound, mut index) = (Vec::new(), 0);
+    ) -> Checked<Vec<(&'a str, Vec<Expr>)>> {
+        let (mut rows, mut index) = (Vec::new(), 0);
         // The positive atoms are the first of the body, in their order.
         for call in branch.atoms.iter().filter(|call| !call.negated) {
             let Some(source) = self.source(call, scope)? else { continue };
-            for column in 0..self.draft.columns(&source).len() {
-                if self.site.body.atoms[index].terms[column] == Term::Any {
-                    let (term, value) = self.fresh((&source, column), None, &call.place);
+            if self.site.body.atoms[index].terms.contains(&Term::Any) {
+                let mut row = Vec::new();
+                for column in 0..self.draft.columns(&source).len() {
+                    let kind = Kind::of(&self.draft.columns(&source)[column]);
+                    let term = match self.site.body.atoms[index].terms[column] {
+                        Term::Any => self.fresh((&source, column), None, &call.place).0,
+                        term => term,
+                    };
                     self.site.body.atoms[index].terms[column] = term;
-                    bound.push(((call.place.start, column), value));
+                    row.push(Expr::term(term, kind, &call.place));
                 }
+                rows.push((&*call.name.text, row));
             }
             index += 1;
         }
-        Ok(bound)
+        Ok(rows)
     }
 
     /// The relation that `call` reads; `None` if it calls a function.

@@ -69,8 +69,12 @@ fn align(table: &mut Table, first: &Table) -> Checked<()> {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Slot<'a> {
     Named(&'a str),
-    /// Where an atom starts in the text, and a column that it leaves open.
-    Wildcard((usize, usize)),
+    /// A column of a branch's first, second or later row of a relation.
+    Cell {
+        relation: &'a str,
+        row: usize,
+        column: usize,
+    },
 }
 
 /// What the column of an argument of a head is called, which is this many from the first.
@@ -115,14 +119,14 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
         let (place, mut parts, mut uses) = (&clause.place, Vec::new(), BTreeMap::<_, usize>::new());
         for branch in branches {
             let mut checker = Checker::of_branch(branch, scope, draft)?;
-            let wildcards = checker.bind_wildcards(branch, scope)?.into_iter();
-            let named = checker
-                .bindings
-                .into_iter()
-                .map(|(name, binding)| (Slot::Named(name), binding.value));
-            let values = BTreeMap::from_iter(
-                named.chain(wildcards.map(|(at, value)| (Slot::Wildcard(at), value))),
-            );
+            let (mut values, mut counts) = (BTreeMap::new(), BTreeMap::new());
+            for (relation, cells) in checker.open_rows(branch, scope)? {
+                let row = *counts.entry(relation).and_modify(|count| *count += 1).or_insert(0);
+                let slots = (0..).map(|column| Slot::Cell { relation, row, column });
+                values.extend(slots.zip(cells));
+            }
+            let named = checker.bindings.into_iter();
+            values.extend(named.map(|(name, binding)| (Slot::Named(name), binding.value)));
             values.keys().for_each(|&slot| *uses.entry(slot).or_default() += 1);
             parts.push((checker.site.body, values));
         }
