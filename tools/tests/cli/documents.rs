@@ -197,6 +197,30 @@ fn sqlite_is_read_with_its_log_and_left_as_it_was() {
 }
 
 #[test]
+fn an_array_that_describes_the_records_is_not_taken_for_them() {
+    let sandbox = Sandbox::new();
+    for (text, problem) in [
+        (r#"{"links": [{"to": 2}], "page": {"items": [{"a": 1}, {"a": 2}]}}"#, "`page.items`"),
+        (r#"{"columns": [{"name": "a"}], "rows": [[100], [200], [300]]}"#, "`rows`"),
+        (r#"{"rows": [{"a": 1}], "rows": [{"a": 2}]}"#, "a key comes twice"),
+    ] {
+        sandbox.write("f.json", text).load("f.json", &[]).fails_with(&[problem]);
+    }
+    let described = r#"{"schema": {"fields": [{"name": "a"}]}, "data": [{"a": 1}]}"#;
+    assert_eq!(sandbox.table("f.json", described, &[]).1, ["1"]);
+}
+
+#[test]
+fn many_objects_under_long_keys_take_little_memory() {
+    let sandbox = Sandbox::new();
+    let (above, end) = (format!("{{\"{}\":", "é".repeat(60)).repeat(120), "}".repeat(120));
+    let many: String = (0..80_000).map(|key| format!("\"{key}\":{{}},")).collect();
+    sandbox.write("f.json", format!(r#"{above}{{{many}"rows":[{{"a":1}}]}}{end}"#));
+    sandbox.capped("load r.qdr r=f.json").ok();
+    assert_eq!(sandbox.answer("r(a)"), ["1"]);
+}
+
+#[test]
 fn an_object_around_one_array_of_records_gives_those() {
     let sandbox = Sandbox::new();
     let padding = "0,".repeat(100_000);

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use quadrille_format::text::excerpt;
 use serde_json::{Map, Value};
 
 use super::json_array::{Nesting, UNENDED};
@@ -17,6 +18,8 @@ const BLOCK_BYTES: usize = 1 << 16;
 const MAX_OUTLINE_BYTES: usize = 1 << 20;
 /// What GeoJSON says of a whole collection.
 const OF_COLLECTION: [&str; 4] = ["type", "bbox", "crs", "name"];
+/// Where a Table Schema, which pandas writes, describes the columns of the records beside it.
+const FIELDS: &str = "schema.fields";
 
 const NO_TABLE: &str = "this JSON object has no array of records; a table is one array of objects, \
                         or one object on each line";
@@ -35,6 +38,8 @@ struct Array {
     bytes: Range<usize>,
     /// The first byte in it that is no space.
     first: Option<u8>,
+    /// The objects around it.
+    depth: isize,
 }
 
 /// The first value of a file.
@@ -70,9 +75,9 @@ fn scan(origin: &Origin, load: &Load<'_>) -> Result<Scan, IngestError> {
                 }
                 _ if scan.outline.len() > MAX_OUTLINE_BYTES => return Ok(scan),
                 _ if is_bare && byte == b'[' => {
-                    outside = Some(nesting.depth - 1);
+                    let depth = *outside.insert(nesting.depth - 1);
                     scan.outline.extend(format!("[{}]", scan.arrays.len()).bytes());
-                    scan.arrays.push(Array { bytes: offset..offset, first: None });
+                    scan.arrays.push(Array { bytes: offset..offset, first: None, depth });
                 }
                 _ => {
                     scan.outline.push(byte);
@@ -84,26 +89,21 @@ fn scan(origin: &Origin, load: &Load<'_>) -> Result<Scan, IngestError> {
     Ok(scan)
 }
 
-/// The arrays in `object` that start with the byte `first` and lie least deep, each with its keys.
-fn shallowest<'s>(
-    object: &Map<String, Value>,
-    arrays: &'s [Array],
-    first: u8,
-) -> Vec<(String, &'s Array)> {
-    let (mut level, mut found) = (vec![(String::new(), object)], Vec::new());
-    while found.is_empty() && !level.is_empty() {
-        for (path, object) in std::mem::take(&mut level) {
-            for (key, value) in object {
-                let path = || format!("{path}{}", quadrille_format::text::excerpt(key));
-                match (value, value[0].as_u64().map(|number| &arrays[number as usize])) {
-                    (Value::Object(inner), _) => level.push((path() + ".", inner)),
-                    (_, Some(array)) if array.first == Some(first) => found.push((path(), array)),
-                    _ => {}
-                }
-            }
+/// The numbers of the arrays that start with the byte `first` and lie least deep.
+fn shallowest(arrays: &[Array], first: u8) -> Vec<usize> {
+    let all = || (0..arrays.len()).filter(|&number| arrays[number].first == Some(first));
+    let least = all().map(|number| arrays[number].depth).min();
+    all().filter(|&number| Some(arrays[number].depth) == least).collect()
+}
+
+/// The keys that lead to an array of an outline, unless a later key of the same name hides it.
+fn path_to(number: usize, object: &Map<String, Value>) -> Option<String> {
+    object.iter().find_map(|(key, value)| match value {
+        Value::Object(inner) => {
+            path_to(number, inner).map(|rest| format!("{}.{rest}", excerpt(key)))
         }
-    }
-    found
+        _ => (value[0] == number).then(|| excerpt(key)),
+    })
 }
 
 /// The records of a file that starts with an object. `None` if it is to be read as JSON Lines.
@@ -122,33 +122,46 @@ pub fn records(origin: &Origin, load: &Load<'_>) -> Result<Option<Records>, Inge
         Err(_) => return refuse("the JSON object around its records is not valid"),
     };
     let is_collection = object.get("type").is_some_and(|name| name == "FeatureCollection");
-    let mut found = shallowest(&object, &scan.arrays, b'{');
+    let mut found = shallowest(&scan.arrays, b'{');
     let is_nested = |value: &Value| value.is_array() || value.is_object();
     if found.is_empty() {
         let has_matrix = scan.arrays.iter().any(|array| array.first == Some(b'['));
         if scan.is_one_line && !is_collection && !has_matrix && !object.values().all(is_nested) {
             return Ok(None);
         }
-        found = shallowest(&object, &scan.arrays, b']');
+        found = shallowest(&scan.arrays, b']');
     }
     if is_collection {
-        found.retain(|(path, _)| path == "features");
+        found.retain(|&number| object.get("features").is_some_and(|value| value[0] == number));
+    } else if let [only] = found[..] {
+        // It may only describe, or link to, a longer table of records or of rows.
+        let is_rival = |&number: &usize| {
+            let Array { bytes, first, .. } = &scan.arrays[number];
+            matches!(first, Some(b'{' | b'['))
+                && bytes.len() > scan.arrays[only].bytes.len()
+                && path_to(number, &object).is_none_or(|path| path != FIELDS)
+        };
+        found.extend((0..scan.arrays.len()).find(is_rival));
     }
-    match &found[..] {
+    let paths = found.iter().take(2).map(|&number| path_to(number, &object));
+    let Some(paths) = paths.collect::<Option<Vec<_>>>() else {
+        return refuse("a key comes twice in the JSON object around its records");
+    };
+    match &paths[..] {
         [] => refuse(NO_TABLE),
-        [(path, array)] => {
+        [path] => {
             let is_other = |key: &&String| {
                 path != *key
                     && !path.starts_with(&format!("{key}."))
                     && !(is_collection && OF_COLLECTION.contains(&key.as_str()))
             };
-            let (bytes, others) =
-                (array.bytes.clone(), object.keys().filter(is_other).cloned().collect());
+            let others = object.keys().filter(is_other).cloned().collect();
+            let bytes = scan.arrays[found[0]].bytes.clone();
             Ok(Some(Records { bytes, are_features: is_collection, path: path.clone(), others }))
         }
         several => refuse(&format!(
-            "this JSON object has several arrays of records, {}; save each as a file",
-            listed_names(several.iter().map(|(path, _)| path))
+            "this JSON object has several arrays of records, such as {}; save each as a file",
+            listed_names(several.iter())
         )),
     }
 }
