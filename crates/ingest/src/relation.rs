@@ -104,7 +104,7 @@ pub fn read(
         for &column in texts {
             relation.columns.declared[column] = Some(Type::Text.into());
         }
-        match relation.read(all_cells, texts.is_empty()) {
+        match relation.read(all_cells, texts) {
             Ok(done) => return Ok(done),
             Err(Stop::Misled) if !thorough => thorough = true,
             Err(Stop::Contradiction) if !all_cells => all_cells = true,
@@ -198,9 +198,9 @@ impl<'a> Relation<'a> {
         Ok(())
     }
 
-    /// Reads the rows, with types from `all_cells` or else from a sample. Only the first time that
-    /// it succeeds does it copy the bad rows.
-    fn read(mut self, all_cells: bool, is_first: bool) -> Result<Draft, Stop> {
+    /// Reads the rows, with types from `all_cells` or else from a sample. If some numbers are
+    /// to become `texts`, it has been read before, and its bad rows have been copied.
+    fn read(mut self, all_cells: bool, texts: &[usize]) -> Result<Draft, Stop> {
         let verdicts = self.survey(!all_cells)?;
         let (mut columns, mut spoiled) = (Vec::new(), Vec::new());
         for (verdict, name) in verdicts.into_iter().zip(&self.columns.names) {
@@ -227,7 +227,8 @@ impl<'a> Relation<'a> {
                     return Err(IngestError::at(&example.place, problem).into());
                 }
             };
-            self.readings.push(reading);
+            let is_of_numbers = texts.contains(&columns.len());
+            self.readings.push(Reading { is_of_numbers, ..reading });
             columns.push(reading.kind.column(name));
         }
 
@@ -247,7 +248,7 @@ impl<'a> Relation<'a> {
         }
         let habits = habits.into_inner();
         let merged = self.merged(&inferred, &habits)?;
-        if let Some(out) = self.load.bad_rows.as_ref().filter(|_| is_first) {
+        if let Some(out) = self.load.bad_rows.as_ref().filter(|_| texts.is_empty()) {
             counts.bad_rows.into_inner().move_to(&mut *out.lock())?;
         }
 

@@ -45,8 +45,12 @@ pub fn spoiled(relation: &str, columns: &[Column], spoiled: &[(usize, Spoiled)])
         by_word.entry(may_be_null.then_some(word)).or_default().push((&columns[*column], why));
     }
     let warning = |(word, alike): (Option<&String>, Vec<(&Column, &Spoiled)>)| {
-        let Spoiled { kind, first, .. } = alike[0].1;
+        let Spoiled { kind, first, has_other_unit, .. } = alike[0].1;
         let limit = if kind.is_instant() { broken_limit(&first.text) } else { "" };
+        let fault = match has_other_unit {
+            true => "lacks the unit of other cells".to_owned(),
+            false => format!("is not {kind}{limit}"),
+        };
         let cure = match word {
             Some(word) => format!("If it stands for no value, give --null {}", quoted(word)),
             None => format!(
@@ -56,7 +60,7 @@ pub fn spoiled(relation: &str, columns: &[Column], spoiled: &[(usize, Spoiled)])
             ),
         };
         format!(
-            "{}: \"{}\" is not {kind}{limit}, so {} became text, which does not join or sort as {kind} \
+            "{}: \"{}\" {fault}, so {} became text, which does not join or sort as {kind} \
              does. {cure}",
             first.place,
             first.text,

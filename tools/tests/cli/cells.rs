@@ -42,6 +42,10 @@ fn null_markers_are_null_among_numbers_and_dates_and_text_among_text() {
         sandbox.table("f.json", r#"[{"n": 1, "v": "NA"}, {"n": 2, "v": 5}]"#, &[]).1,
         ["1,", "2,5"]
     );
+    let days = r#"[{"d": "", "t": ""}, {"d": "2024-02-29", "t": "x"}]"#;
+    sandbox.table("f.json", days, &[]);
+    assert_eq!(sandbox.answer("SELECT count(d), max(d + 1), count(t) FROM r"), ["1,2024-03-01,2"]);
+    assert_eq!(sandbox.table("f.facts", "1\t7\n2\tnull\n", &[]).1, ["1,7", "2,null"]);
 }
 
 #[test]
@@ -93,6 +97,12 @@ fn amounts_are_numbers_if_they_have_one_unit() {
 }
 
 #[test]
+fn a_bare_number_among_percentages_is_said_to_lack_their_unit() {
+    let (said, kind, _) = column("v", &["5%", "6"], &[]);
+    assert!(kind == "text" && said.contains("\"6\" lacks the unit of other cells"), "{said}");
+}
+
+#[test]
 fn a_point_between_semicolons_may_group_thousands() {
     let sandbox = Sandbox::new();
     sandbox
@@ -124,7 +134,9 @@ fn offsets_and_clocks_have_their_types() {
         &["13:45:10", "13:05:00", "00:00:00.5"],
     );
     assert_read(&["3:16", "12:30"], "text", &["3:16", "12:30"]);
-    assert!(column("v", &["23:50:00", "24:10:00"], &[]).0.contains("--types 'r=v:duration'"));
+    for length in ["24:10:00", "-00:00:01.5"] {
+        assert!(column("v", &["23:50:00", length], &[]).0.contains("--types 'r=v:duration'"));
+    }
     for (kind, cell, value) in [
         ("time", "3:16", "03:16:00"),
         ("interval", "P1Y2D", "1 year 2 days"),
@@ -173,7 +185,7 @@ fn codes_that_are_digits_in_one_file_and_text_in_another_join() {
     sandbox
         .write("t/parts.csv", "id,amount,size\n7,1,40\n8,2,42\nX9,many,XL\n")
         .write("t/sale.csv", "id,PartId,amount,size\n1,7,1,40\n2,7,2,42\n3,8,10,44\n")
-        .write("t/stock.csv", "id,spare_part_id\n7,8\n8,\n");
+        .write("t/stock.csv", "id,spare_part_id\n7,8\n8,NA\n");
     let said = sandbox.run(&["load", "r.qdr", "t", "--quiet"]).ok().err;
     assert!(
         said.contains("`sale.PartId` and `stock.spare_part_id`") && !said.contains("\"X9\" is not"),
@@ -186,7 +198,7 @@ fn codes_that_are_digits_in_one_file_and_text_in_another_join() {
         ["1"]
     );
     assert_eq!(sandbox.answer("SELECT sum(id), sum(amount), sum(size) FROM sale"), ["6,13,126"]);
-    assert_eq!(sandbox.answer("SELECT sum(id) FROM stock"), ["15"]);
+    assert_eq!(sandbox.answer("SELECT sum(id), count(spare_part_id) FROM stock"), ["15,1"]);
 
     sandbox
         .write("u/shops.csv", "id,name,floor,year\n1,a,7,1\n2,b,8,2\nX,c,U,all\n")

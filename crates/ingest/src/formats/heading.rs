@@ -52,7 +52,7 @@ pub fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
         !cell.is_null() && !is_null_marker(&text) && !MISSING.contains(&&*text.to_ascii_lowercase())
     };
     let (mut words, mut values, mut columns) = (0, 0, 0);
-    let (mut years, mut years_below) = (Vec::new(), 0);
+    let (mut years, mut years_below, mut has_fractions) = (Vec::new(), 0, false);
     for (column, cell) in line.cells.iter().enumerate() {
         let cells = below.iter().filter_map(|line| line.cells.get(column));
         let cells = cells.filter(|cell| is_word(cell)).take(WITNESSES);
@@ -69,6 +69,7 @@ pub fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
             columns += 1;
             if let Some(heading) = year(cell) {
                 years.push(heading);
+                has_fractions |= cells.clone().any(|cell| cell.text().contains(['.', ',']));
                 years_below += cells.filter_map(year).count();
             }
         }
@@ -76,6 +77,7 @@ pub fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
     let steps = || years.windows(2).map(|pair| pair[1] - pair[0]);
     let is_run = years.len() > 1 && [1, -1].into_iter().any(|one| steps().all(|step| step == one));
     let is_ordered = steps().all(|step| step > 0) || steps().all(|step| step < 0);
+    let is_even = is_ordered && steps().min() == steps().max();
     let has_label = line.cells.iter().any(|cell| !is_typed(&cell.text()));
     let are_apart = 2 * years_below < years.len() * below.len().min(WITNESSES);
     match (columns, words, values) {
@@ -88,7 +90,9 @@ pub fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
         _ if has_label && is_ordered && are_apart && (years.len() > 1 || years_below == 0) => {
             Contrast::Years
         }
-        _ if is_run && are_apart && years.len() > 2 => Contrast::Years,
+        _ if are_apart && (is_even && years.len() > 2 || is_run && has_fractions) => {
+            Contrast::Years
+        }
         _ => Contrast::Data,
     }
 }

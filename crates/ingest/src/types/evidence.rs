@@ -89,6 +89,8 @@ pub struct Spoiled {
     pub first: Example,
     /// Whether all of the few are alike.
     pub is_one_word: bool,
+    /// Whether they are numbers too, but of another unit.
+    pub has_other_unit: bool,
 }
 
 impl Evidence {
@@ -373,21 +375,28 @@ impl Evidence {
         let trials = || self.trials.iter().filter(is_near);
         if let Some(first) = self.signs.other_unit().cloned() {
             let kind = trials().find(|trial| trial.reading.kind == Type::Float)?.reading.kind;
-            return Some(Spoiled { kind, cure: kind, first, is_one_word: false });
+            return Some(Spoiled {
+                kind,
+                cure: kind,
+                first,
+                is_one_word: false,
+                has_other_unit: true,
+            });
         }
         let (reading, trial) = trials()
             .filter(|trial| trial.failed > 0 && !trial.reading.kind.is_string())
             .filter_map(|trial| Some((self.settled(trial)?, trial)))
             .min_by_key(|(_, trial)| trial.failed)?;
         let (first, is_one_word) = (trial.first_failure.clone()?, !trial.has_other_failures);
-        // Timetables count hours past midnight as 24, 25 and so on.
+        // Timetables count hours past midnight as 24, 25 and so on, and a length may be negative.
         let is_length = reading.kind == Type::Time
-            && first.text.split(':').all(|part| part.parse::<u32>().is_ok());
+            && first.text.split([':', '.']).all(|part| part.parse::<i32>().is_ok());
         Some(Spoiled {
             kind: reading.kind,
             cure: if is_length { Kind::DURATION } else { reading.kind },
             first,
             is_one_word,
+            has_other_unit: false,
         })
     }
 }

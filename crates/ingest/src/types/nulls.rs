@@ -5,6 +5,7 @@
 #[inline]
 pub fn is_null_marker(text: &str) -> bool {
     match text.as_bytes() {
+        [] => true,
         [b'n' | b'N', ..] => {
             ["na", "n/a", "n.a.", "null"].iter().any(|word| text.eq_ignore_ascii_case(word))
                 || ["None", "NaT"].contains(&text)

@@ -57,6 +57,8 @@ pub struct Reading {
     pub unit: Option<Unit>,
     /// For instants. `None` allows only spellings that need no order of day and month.
     pub order: Option<DateOrder>,
+    /// For text. Whether its cells were numbers at first, among which `NA` is null.
+    pub is_of_numbers: bool,
 }
 
 /// How one file spells the numbers and the instants of a column.
@@ -78,7 +80,13 @@ impl Reading {
 
     /// The reading of a type in its usual spelling.
     pub fn of(kind: impl Into<Kind>) -> Self {
-        Self { kind: kind.into(), style: Style::Plain, unit: None, order: None }
+        Self {
+            kind: kind.into(),
+            style: Style::Plain,
+            unit: None,
+            order: None,
+            is_of_numbers: false,
+        }
     }
 
     /// Every reading, the most specific first.
@@ -121,6 +129,9 @@ impl Reading {
             (Entry::Value(Value::Null), _) => return Some(Value::Null),
             (Entry::Value(Value::Bytes(bytes)), Type::Text) if !is_declared => {
                 return str::from_utf8(bytes).ok().map(Value::from);
+            }
+            (_, Type::Text) if self.is_of_numbers && is_null_marker(cell.text().trim()) => {
+                return Some(Value::Null);
             }
             (_, Type::Text | Type::Term) => return Some(Value::Text(cell.text())),
             (Entry::Value(Value::Bytes(bytes)), Type::Uuid) if is_declared => {

@@ -6,6 +6,8 @@ mod dumps;
 mod preamble;
 mod records;
 
+use quadrille_format::Value;
+
 use self::records::{Dialect, END, Records, Split, TAB};
 use super::heading::total_warning;
 use super::source::{Facts, MAX_FILE_COLUMNS, Source};
@@ -14,7 +16,7 @@ use crate::bytes::{Block, Blocks, Origin, ending, last_line_end};
 use crate::error::Stop;
 use crate::intake::{Intake, Rows};
 use crate::load::Load;
-use crate::types::Entry;
+use crate::types::{Entry, is_null_marker};
 use crate::{Delimiter, Escape, IngestError, ReadOptions};
 
 /// The bytes of rows, after any comments, that detection looks at.
@@ -44,6 +46,8 @@ pub struct Delimited<'a> {
     may_be_dump: bool,
     /// Whether its quotes may yet prove to be plain characters.
     doubts_quotes: bool,
+    /// Whether words such as `null` are text even among numbers.
+    has_symbols: bool,
     facts: Facts,
 }
 
@@ -59,7 +63,7 @@ pub fn open_facts<'a>(origin: &'a Origin, load: &Load<'_>) -> Result<Delimited<'
         pad_short_rows: given.pad_short_rows,
         ..ReadOptions::default()
     };
-    Delimited::open(origin, load, &options, false)
+    Ok(Delimited { has_symbols: true, ..Delimited::open(origin, load, &options, false)? })
 }
 
 impl<'a> Delimited<'a> {
@@ -150,6 +154,7 @@ impl<'a> Delimited<'a> {
             trailing: top.trailing,
             may_be_dump,
             doubts_quotes,
+            has_symbols: false,
             facts,
         })
     }
@@ -203,6 +208,11 @@ impl<'a> Delimited<'a> {
                     for cell in &mut cells {
                         if nulls.iter().any(|null| *null == cell.text()) {
                             *cell = Entry::NULL;
+                        } else if self.has_symbols
+                            && let Entry::Spelled(word) = cell
+                            && is_null_marker(word.trim())
+                        {
+                            *cell = Entry::Value(Value::Text(std::mem::take(word)));
                         }
                     }
                     rows.push(&cells, &place)?;
