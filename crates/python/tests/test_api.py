@@ -53,7 +53,7 @@ def test_every_type_survives_each_library_both_ways(convert, tmp_path):
     assert set(result.fetchall()) == rows_of(pa.table(result)) == rows_of(TYPED)
     assert set(pl.DataFrame(result).rows()) == rows_of(TYPED)
     assert set(duckdb.sql("FROM result").fetchall()) == rows_of(TYPED)
-    assert 2**63 - 1 in list(result.to_pandas()["int"])
+    assert set(result.to_pandas()["int"].dropna()) == {2**63 - 1, -1}
 
 
 EXACT = pa.table(
