@@ -221,6 +221,22 @@ fn many_objects_under_long_keys_take_little_memory() {
 }
 
 #[test]
+#[cfg(unix)]
+fn what_must_be_held_in_memory_has_a_limit() {
+    let sandbox = Sandbox::new();
+    Connection::open(sandbox.path("f.db")).unwrap().execute_batch("CREATE TABLE t (n)").unwrap();
+    let padded = [sandbox.read("f.db"), vec![0; 64 << 20]].concat();
+    let outline = format!("{{\n\"a\": \"{}\",\n\"rows\": [{{}}]}}", "x".repeat(2 << 20));
+    for (name, bytes, problem) in [
+        ("f.db.zst", zstd::encode_all(&padded[..], 1).unwrap(), "give more --memory"),
+        ("f.json", outline.into_bytes(), "limit of 1 MiB"),
+    ] {
+        sandbox.write(name, bytes);
+        sandbox.capped(&format!("load r.qdr {name} --memory 8MiB")).fails_with(&[problem]);
+    }
+}
+
+#[test]
 fn an_object_around_one_array_of_records_gives_those() {
     let sandbox = Sandbox::new();
     let padding = "0,".repeat(100_000);

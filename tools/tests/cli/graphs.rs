@@ -69,13 +69,28 @@ fn graphml_gives_its_edges_and_its_nodes_with_their_attributes() {
         sandbox.answer("SELECT id, name, parent FROM r_nodes"),
         ["1,Köln & <Bonn>,", "2,7,", "3,,2"]
     );
-    let deep = format!("<graphml>{}", "<a>".repeat(300));
     for (text, problem) in [
         (&bytes[..bytes.len() - 10], "line 11: the file ends inside"),
         (b"<graphml><graph><hyperedge/></graph></graphml>", "hyperedge"),
         (b"<graphml><graph><edge source='a'/></graph></graphml>", "no `target`"),
-        (deep.as_bytes(), "limit of 256"),
     ] {
         sandbox.write("g.graphml", text).load("g.graphml", &[]).fails_with(&[problem]);
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn graphml_has_its_limits() {
+    let (sandbox, long) = (Sandbox::new(), "x".repeat(33 << 20));
+    let attributes: String = (0..1025).map(|i| format!("a{i}='' ")).collect();
+    for (text, problem) in [
+        ("<a>".repeat(300), "limit of 256"),
+        ((0..16_385).map(|i| format!("<key id='k{i}'/>")).collect(), "limit of 16384"),
+        (format!("<graph {attributes}/>"), "limit of 1024"),
+        (format!("<graph id='{long}'/>"), "limit of 32 MiB"),
+        (format!("<key id='k'><default>{long}</default></key>"), "limit of 32 MiB"),
+    ] {
+        sandbox.write("g.graphml", format!("<graphml>{text}</graphml>"));
+        sandbox.capped("load r.qdr g.graphml").fails_with(&[problem]);
     }
 }

@@ -235,6 +235,14 @@ fn a_small_document_that_would_take_much_is_refused() {
         (
             "f.rdf",
             format!(
+                "<!DOCTYPE r [<!ATTLIST e:C {}>]>{XML}",
+                numbered(17, |i| format!("e:a{i} CDATA '' "))
+            ),
+            "more default attributes",
+        ),
+        (
+            "f.rdf",
+            format!(
                 "<!DOCTYPE r [<!ENTITY a '{}'>]>{XML}<e:C><e:p>{}",
                 &long[..1000],
                 "&a;".repeat(1_000_000)

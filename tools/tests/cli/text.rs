@@ -284,6 +284,8 @@ fn a_delimiter_may_have_several_characters() {
         assert_eq!(rows_of(text, &["--delimiter", mark]), expected);
     }
     assert_eq!(rows_of("ip\nfe80::1\nfe80::2\n", &[])[0], r#"{"ip":"fe80::1"}"#);
+    let ran = Sandbox::new().write("f", "a\n").load("f", &["--delimiter", &":".repeat(16)]);
+    assert!(ran.err.contains("1 to 15 bytes"), "{}", ran.err);
 }
 
 #[test]
