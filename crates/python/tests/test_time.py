@@ -79,8 +79,8 @@ def test_a_wide_decimal_loads_if_its_values_fit(tmp_path):
     for source in (table, tmp_path / "t.parquet"):
         rows = built(tmp_path, source).query("SELECT * FROM t ORDER BY 1").fetchall()
         assert [x for (x,) in rows] == values
-    with pytest.raises(quadrille.InputError, match="38"):
-        built(tmp_path, pa.table({"x": pa.array([Decimal(10**40)], pa.decimal256(50, 0))}))
+    longer = pa.table({"x": pa.array([Decimal(10**40)], pa.decimal256(50, 0))})
+    assert built(tmp_path, longer).query("SELECT * FROM t").fetchall() == [(str(10**40),)]
 
 
 def test_numbers_with_nulls_stay_numbers_in_pandas(tmp_path):
