@@ -1,6 +1,7 @@
 import os
 import signal
 
+import dask
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -16,7 +17,9 @@ def client():
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
-    with cluster, Client(cluster) as client:
+    # A cluster gives up a killed worker that is slow to restart, as on a busy machine.
+    patience = dask.config.set({"distributed.deploy.lost-worker-timeout": "10m"})
+    with patience, cluster, Client(cluster) as client:
         yield client
 
 
@@ -92,7 +95,7 @@ BODY = "edge(a, b), edge(b, c), edge(c, d), edge(d, a), edge(a, c), edge(d, e), 
 
 def with_a_worker_killed(client, whole, shard_task):
     """Computes `whole`, and kills a worker once the first of its shards is done."""
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     keys = [key for key in whole.dask if str(key).startswith(shard_task)]
     shards = client.compute([Delayed(key, dict(whole.dask)) for key in keys])
     future, victim = client.compute(whole), next(iter(client.run(os.getpid).values()))
