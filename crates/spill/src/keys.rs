@@ -64,14 +64,18 @@ impl KeySorter {
         if self.cutoff.as_deref().is_some_and(|cutoff| key >= cutoff) {
             return Ok(());
         }
-        if self.buffer.keys().len() >= self.wanted.saturating_mul(2).max(MIN_KEYS_TO_DISCARD) {
+        // Less than half, because either of the buffer's two parts may grow to this.
+        let limit = (self.space.memory / 3).min(1 << 31);
+        let is_full = |buffer: &KeyList<()>| buffer.used_bytes() + key.len() > limit;
+        let held = self.buffer.keys().len();
+        if held >= self.wanted.saturating_mul(2).max(1)
+            && (held >= MIN_KEYS_TO_DISCARD || is_full(&self.buffer))
+        {
             self.buffer.sort(self.space.threads);
             self.cutoff = self.wanted.checked_sub(1).map(|last| self.buffer.get(last).to_vec());
             self.buffer.keep(self.wanted);
         }
-        // Less than half, because either of the buffer's two parts may grow to this.
-        let limit = (self.space.memory / 3).min(1 << 31);
-        if self.buffer.used_bytes() + key.len() > limit {
+        if is_full(&self.buffer) {
             self.spill()?;
         }
         self.buffer.reserve(key, limit);
@@ -107,6 +111,13 @@ impl KeySorter {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_few_long_keys_of_many_are_found_without_a_run() {
+        let mut sorter = KeySorter::new(3, &Space::new(1 << 20, 1));
+        (0..=255).rev().for_each(|byte| sorter.push(&[byte; 10_000]).unwrap());
+        assert!(sorter.runs.is_empty());
+    }
 
     #[test]
     fn the_wanted_keys_come_out_sorted_whatever_the_memory() {
