@@ -164,7 +164,7 @@ fn the_keys_of_a_wide_file_are_its_ids_and_what_it_shares() {
     };
     let inputs = [
         file("sale.csv", "amount,shop_id,note,sale_id,item_id,paid", &|n| {
-            format!("{n}.5,{},n{n},{n},{},{n}", n % 9, n % 300)
+            format!("{n}.5,{},n{n},{n},{},{n}", n % 90, n % 300)
         }),
         file("visit.csv", "a,b,c,city,e", &|n| format!("{n}.5,{},1,town {},x{n}", n % 3, n % 200)),
         file("town.csv", "name,size", &|n| format!("town {},{}", n % 250, n % 250 + 5000)),
@@ -176,6 +176,33 @@ fn the_keys_of_a_wide_file_are_its_ids_and_what_it_shares() {
         layouts.collect::<Vec<_>>(),
         [("x", true), ("(sale_id,item_id),shop_id", true), ("(name,size)", false), ("city", true)]
     );
+}
+
+#[test]
+fn the_centre_of_a_star_is_keyed_by_its_time_and_each_point_by_what_is_referred_to() {
+    let file = |name: &str, header: &str, rows: u32, row: &dyn Fn(u32) -> String| {
+        let text = format!("{header}\n{}", String::from_iter((0..rows).map(|n| row(n) + "\n")));
+        Input::stream(format!("{name}.csv"), std::io::Cursor::new(text))
+    };
+    // No name says what identifies a row, and `dst` only sounds as if it did.
+    let point = |name: &str, first: u32| {
+        file(name, "x,dst,label,number,y", 100, &|n| {
+            format!("0.5,{},{name} {n},{},1.5", ["A", "N", "U"][n as usize % 3], first + n)
+        })
+    };
+    let trip = |n: u32| {
+        let [from, by, with] = [1000 + n % 100, 2000 + n * 7 % 100, 3000 + n / 40];
+        format!("{from},{by},{with},2024-01-{:02},{n}.5", 1 + n % 28)
+    };
+    let inputs = [
+        point("airport", 1000),
+        point("carrier", 2000),
+        point("plane", 3000),
+        file("trip", "origin,airline,aircraft,day,fare", 4000, &trip),
+    ];
+    let report = Builder::dry_run(inputs, &BuildOptions::new()).unwrap();
+    let layouts = Vec::from_iter(report.relations.iter().map(|relation| &*relation.layout));
+    assert_eq!(layouts, ["number", "number", "number", "day"]);
 }
 
 #[test]

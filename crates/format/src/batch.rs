@@ -79,6 +79,18 @@ impl Vector {
         !self.nulls.is_empty()
     }
 
+    /// For each row up to the last that is null, whether it is.
+    #[inline]
+    pub fn nulls(&self) -> &[bool] {
+        &self.nulls
+    }
+
+    /// The same values as another `kind`, if that has the same words for them.
+    pub fn retyped(&self, kind: Kind) -> Option<Self> {
+        let retyped = self.kind.has_words_of(kind).then(|| Self { kind, ..self.clone() })?;
+        retyped.has_valid_words().then_some(retyped)
+    }
+
     /// The words as a slice, with 0 for null, if every one fits 64 bits.
     #[inline]
     pub fn words_or_zeros(&self) -> Option<&[i64]> {
@@ -111,7 +123,7 @@ impl Vector {
     /// Whether every word is that of a value of its type.
     pub fn has_valid_words(&self) -> bool {
         let valid = self.kind.words();
-        match self.narrow_words() {
+        match self.words_or_zeros() {
             _ if self.kind.is_string() => true,
             _ if self.kind == Type::Null => (0..self.len()).all(|row| self.is_null(row)),
             Some(words) => words.iter().fold(true, |all, &word| all & valid.contains(&word.into())),
@@ -172,6 +184,13 @@ impl Vector {
         let start = self.lows.len();
         self.lows.resize(start + count, 0);
         &mut self.lows[start..]
+    }
+
+    /// Makes those rows null, of some that are not, whose `marks` are not 0. Their words must be 0.
+    #[inline(always)]
+    pub fn mark_nulls(&mut self, marks: &[i64]) {
+        let end = marks.iter().rposition(|&mark| mark != 0).map_or(0, |last| last + 1);
+        self.nulls = marks[..end].iter().map(|&mark| mark != 0).collect();
     }
 
     /// Makes a row null that has a word of 64 bits.
@@ -257,7 +276,18 @@ impl Vector {
         if let Some(words) = other.narrow_words() {
             return self.extend_words(rows.map(|row| words[row]));
         }
-        rows.for_each(|row| self.push_from(other, row));
+        let Some(words) = other.words_or_zeros() else {
+            return rows.for_each(|row| self.push_from(other, row));
+        };
+        let Self { lows, nulls, .. } = self;
+        let start = lows.len();
+        lows.extend(rows.enumerate().map(|(place, row)| {
+            if other.is_null(row) {
+                nulls.resize(start + place, false);
+                nulls.push(true);
+            }
+            words[row]
+        }));
     }
 
     /// Appends its last string once more.

@@ -32,6 +32,8 @@ pub struct Record {
     /// The prefixes that its RDF files declared, each with its IRI, in order. Files that disagree
     /// give a prefix several.
     pub prefixes: Vec<(String, String)>,
+    /// For each column, about how many distinct values it has; 0 if that is not known.
+    pub distinct: Vec<u64>,
 }
 
 /// The count column of a relation that repeats rows.
@@ -206,6 +208,7 @@ impl Record {
             put_name(prefix, out);
             put_name(iri, out);
         }
+        self.distinct.iter().for_each(|&count| put_varint(count, out));
     }
 
     /// Reads only the name of the record in `bytes`.
@@ -249,9 +252,13 @@ impl Record {
         let copies = (repeats == COUNTED_REPEATS)
             .then(|| take_copies(fields, &layout, &root))
             .transpose()?;
+        let (mut prefixes, mut distinct) = (Vec::new(), vec![0; count]);
         // A record of format 2 ends here.
-        let prefixes = if fields.0.is_empty() { Vec::new() } else { take_prefixes(fields)? };
-        Self { name, columns, layout, offset, root, carried, copies, prefixes }.checked()
+        if !fields.0.is_empty() {
+            prefixes = take_prefixes(fields)?;
+            distinct = (0..count).map(|_| fields.varint()).collect::<Result<_, _>>()?;
+        }
+        Self { name, columns, layout, offset, root, carried, copies, prefixes, distinct }.checked()
     }
 
     /// The record, if its counts are possible.

@@ -204,6 +204,16 @@ impl Kind {
         KINDS.iter().position(is_it).map_or(self.base as u8, |number| number as u8)
     }
 
+    /// Whether its values and those of `other` compare as their words do.
+    pub fn has_words_of(self, other: Self) -> bool {
+        let is_alike = match self.base {
+            _ if self.is_string() => false,
+            Type::Int | Type::UInt | Type::Decimal => other.is_exact_number(),
+            base => base == other.base,
+        };
+        is_alike && self.scale == other.scale
+    }
+
     /// Whether its values are floats of some width.
     #[inline]
     pub fn is_float(self) -> bool {

@@ -4,7 +4,7 @@
 /// The hash of a word.
 #[inline(always)]
 pub fn of_word(word: i128) -> u64 {
-    let word = (word ^ (word >> 64).rotate_left(17)) as u64;
+    let word = word as u64 ^ ((word >> 64) as u64).wrapping_mul(0x2545_f491_4f6c_dd1d);
     let word = (word ^ word >> 32).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     (word ^ word >> 29).wrapping_mul(0xd6e8_feb8_6659_fd93)
 }

@@ -32,7 +32,8 @@ pub fn parse_record(bytes: &[u8]) -> Result<Record, Malformed> {
     let layout = Layout::of_columns(groups.collect(), arity, false)
         .ok_or(Malformed("a layout does not name each column once"))?;
     let (root, prefixes) = (TrieRoot { size, rows, bounds }, Vec::new());
-    Record { name, columns, layout, offset, root, carried: None, copies: None, prefixes }.checked()
+    let (carried, copies, distinct) = (None, None, vec![0; columns.len()]);
+    Record { name, columns, layout, offset, root, carried, copies, prefixes, distinct }.checked()
 }
 
 /// The value whose key stands for `value` in the dictionary.

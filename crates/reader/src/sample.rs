@@ -1,13 +1,17 @@
 //! Learning about a trie from a few of its leaves.
 
-use quadrille_format::Span;
+use quadrille_format::leaf::MAX_ROWS;
+use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
 
-use crate::{Damage, Descent, Subtree, Trie};
+use crate::{Damage, Descent, LeafRows, Subtree, Trie};
 
 /// The leaves that [`Trie::leaf_widths`] looks at. More would give a steadier mean, and touch more
 /// pages.
 const WIDTH_SAMPLES: u64 = 6;
+
+/// The inner nodes that [`Trie::estimate`] reads. Below those, rows are taken to be spread evenly.
+const ESTIMATE_NODES: u64 = 12;
 
 impl<'a> Trie<'a> {
     /// The leaves at even steps through the rows of those that meet a box, each with the number of
@@ -41,13 +45,48 @@ impl<'a> Trie<'a> {
 
         let mut leaves = Vec::<(Subtree<'a>, u64)>::new();
         for (subtree, row) in picks {
-            let leaf = leaf_with_row(subtree, row)?;
+            let (leaf, _) = leaf_with_row(subtree, row)?;
             match leaves.last_mut() {
                 Some((last, steps)) if last.start == leaf.start => *steps += 1,
                 _ => leaves.push((leaf, 1)),
             }
         }
         Ok(leaves)
+    }
+
+    /// About how many rows lie in a box. Only a few inner nodes are read.
+    pub fn estimate(&self, kernel: Kernel, spans: &[Span]) -> Result<f64, Damage> {
+        let (mut descent, mut rows) = (Descent::new(kernel), 0.0);
+        descent.start(*self, spans.iter().copied())?;
+        while let Some(subtree) = descent.next_subtree() {
+            let is_settled = subtree.is_leaf() || descent.encloses(subtree.bounds());
+            if !is_settled && descent.nodes() < ESTIMATE_NODES {
+                descent.enter(subtree, |_| true)?;
+                continue;
+            }
+            let sides = subtree.bounds().iter().map(|bounds| bounds.span()).zip(spans);
+            let shares =
+                sides.map(|(side, &span)| side.meet(span).len() as f64 / side.len() as f64);
+            rows += subtree.rows() as f64 * shares.product::<f64>();
+        }
+        Ok(rows)
+    }
+
+    /// The codes that some `rows` have in a column. Rows count from 0, in the order of the leaves.
+    pub fn codes_at(
+        &self,
+        kernel: Kernel,
+        column: usize,
+        rows: &[Code],
+    ) -> Result<Vec<Code>, Damage> {
+        let mut leaf_rows = LeafRows::new(kernel, self.layout().arity());
+        let code_at = |row: &Code| {
+            let (leaf, place) = leaf_with_row(self.root(), row.0.into())?;
+            leaf_rows.open(leaf)?;
+            leaf_rows.decode(column);
+            Ok(leaf_rows.codes(column)[place as usize % MAX_ROWS])
+        };
+        rows.iter().map(code_at).collect()
     }
 
     /// For each column, about how many codes a leaf spans.
@@ -66,7 +105,8 @@ impl<'a> Trie<'a> {
     }
 }
 
-fn leaf_with_row(mut subtree: Subtree<'_>, mut row: u64) -> Result<Subtree<'_>, Damage> {
+/// The leaf that has a `row` of `subtree`, and the place of that row in it.
+fn leaf_with_row(mut subtree: Subtree<'_>, mut row: u64) -> Result<(Subtree<'_>, u64), Damage> {
     while !subtree.is_leaf() {
         let inner = subtree.open()?;
         let before = |&child: &usize| inner.node.rows_before(child) <= row;
@@ -74,5 +114,5 @@ fn leaf_with_row(mut subtree: Subtree<'_>, mut row: u64) -> Result<Subtree<'_>, 
         row -= inner.node.rows_before(child);
         subtree = inner.child(child)?;
     }
-    Ok(subtree)
+    Ok((subtree, row))
 }

@@ -1,7 +1,14 @@
-//! Choosing the keys of a wide table, from the names of its columns and sketches of their values.
+//! Choosing the keys of a wide table, from sketches of its values.
 //!
-//! Keys are for looking rows up and joining them. So a column is likely to be one if it is named
-//! as an id, or has much the same values as a column of another relation.
+//! The sketches show which column *identifies* the rows of a table, and which columns *refer* to such a
+//! column of another. Names decide only where the values cannot: small integers lie among the ids of any
+//! table by chance, and a table that is loaded alone refers to nothing.
+//!
+//! | table | keys |
+//! | --- | --- |
+//! | `customer(id, city_id, …)`, which others refer to | what identifies it, and the one that it belongs to |
+//! | `line(order_id, part_id, …)`, with few rows for each order | its references |
+//! | `sale(day, shop_id, item_id, buyer_id, …)`, with many rows for each of them | the column that says when |
 
 use quadrille_format::{Column, Kind, Layout, Type};
 
@@ -12,7 +19,7 @@ const MAX_KEYS: usize = 4;
 /// This many keys are interleaved, so that each is looked up alike. The others follow them.
 const INTERLEAVED: usize = 2;
 /// Only so many first columns, and as many named as ids, are sketched.
-const MAX_CANDIDATES: usize = 32;
+const MAX_CANDIDATES: usize = 128;
 /// Longer strings are prose or payload.
 const MAX_KEY_BYTES: u64 = 100;
 /// Two columns with this share of their values in common hold the same things.
@@ -21,6 +28,16 @@ const SHARED: f64 = 0.5;
 const MIN_SHARED_VALUES: f64 = 64.0;
 /// A column with this share of the rows as distinct values may well have one for each.
 const NEARLY_UNIQUE: f64 = 0.7;
+/// A column refers to another if this share of its values is found there. Null and strays are not.
+const FOUND: f64 = 0.75;
+/// So many texts are in no two columns by chance.
+const MIN_FOUND_TEXTS: usize = 4;
+/// A table with this many references is the centre of a star, and no one of them is its key.
+const STAR: usize = 3;
+/// With at most this many rows for each of its values, a reference leads to a table of much the same size.
+const ROWS_PER_PARENT: f64 = 8.0;
+/// A column with fewer values than this is a flag, whatever its name.
+const MIN_ID_VALUES: f64 = 16.0;
 
 /// What is known of a column that may be a key.
 pub struct Candidate<'t> {
@@ -50,59 +67,159 @@ fn is_named_as_id(name: &str) -> bool {
 
 /// The places of the columns that are worth a sketch.
 pub fn candidates(columns: &[Column]) -> Vec<usize> {
-    let can_identify = |&place: &usize| {
-        let kind = Kind::of(&columns[place]);
-        !kind.is_float() && kind.scale == 0 && !matches!(kind.base, Type::Null | Type::Bool)
-    };
     let is_id = |&place: &usize| is_named_as_id(columns[place].name());
-    let (ids, others): (Vec<_>, Vec<_>) = (0..columns.len()).filter(can_identify).partition(is_id);
+    let (ids, others): (Vec<_>, Vec<_>) = (0..columns.len()).partition(is_id);
     let mut places: Vec<usize> =
         [ids, others].into_iter().flat_map(|some| some.into_iter().take(MAX_CANDIDATES)).collect();
     places.sort_unstable();
     places
 }
 
-/// The layout for a table of these `columns` and this many `rows`, given its own candidates and
-/// those of all other relations.
-pub fn choose(
-    columns: &[Column],
-    rows: u64,
-    own: &[Candidate<'_>],
-    others: &[&Candidate<'_>],
-) -> Layout {
-    let own: Vec<_> = own.iter().filter(|own| own.sketch.mean_bytes() <= MAX_KEY_BYTES).collect();
-    // Estimates are rough, so among columns that may all be unique the first wins.
-    let spread =
-        |own: &Candidate<'_>| own.sketch.distinct().min(NEARLY_UNIQUE * rows as f64) as u64;
-    let best_of = |test: &dyn Fn(&Candidate<'_>) -> bool| {
-        let mut passing: Vec<_> = own.iter().filter(|own| test(own)).collect();
-        passing.sort_by_key(|own| std::cmp::Reverse(spread(own)));
-        passing.into_iter().map(|own| own.place).collect::<Vec<_>>()
-    };
-    let is_id =
-        |own: &Candidate<'_>| own.column.kind() == Type::Uuid || is_named_as_id(own.column.name());
-    let is_shared = |own: &Candidate<'_>| {
-        others.iter().any(|other| {
-            let kinds = [own, other].map(|candidate| Kind::of(candidate.column));
-            let is_telling = own.sketch.distinct() >= MIN_SHARED_VALUES
-                || own.column.name().eq_ignore_ascii_case(other.column.name());
-            is_telling
-                && !kinds[0].is_instant()
-                && kinds[0].common(kinds[1]).is_some()
-                && own.sketch.resemblance(&other.sketch) >= SHARED
-        })
-    };
+/// What is known of one table.
+pub struct Profile<'t> {
+    rows: f64,
+    /// The columns that can be keys, those with the most values first.
+    candidates: Vec<Candidate<'t>>,
+}
 
-    let mut keys = best_of(&|own| is_id(own) && own.sketch.distinct() > 1.0);
-    if keys.len() < INTERLEAVED {
-        keys.extend(best_of(&|own| !is_id(own) && is_shared(own)));
-        keys.truncate(INTERLEAVED);
+impl<'t> Profile<'t> {
+    pub fn new(rows: u64, mut candidates: Vec<Candidate<'t>>) -> Self {
+        let rows = rows as f64;
+        candidates.retain(Candidate::can_identify);
+        // Estimates are rough, so among columns that may all be unique the first wins.
+        let spread =
+            |column: &Candidate<'_>| column.sketch.distinct().min(NEARLY_UNIQUE * rows) as u64;
+        candidates.sort_by_key(|column| std::cmp::Reverse(spread(column)));
+        Self { rows, candidates }
     }
-    keys.truncate(MAX_KEYS);
+
+    fn unique(&self) -> impl Iterator<Item = &Candidate<'t>> {
+        let least = NEARLY_UNIQUE * self.rows;
+        self.candidates.iter().take_while(move |column| column.sketch.distinct() >= least)
+    }
+}
+
+impl Candidate<'_> {
+    fn kind(&self) -> Kind {
+        Kind::of(self.column)
+    }
+
+    fn can_identify(&self) -> bool {
+        let is_measure = self.kind().is_float() || self.kind().scale > 0;
+        !is_measure
+            && !matches!(self.kind().base, Type::Null | Type::Bool)
+            && self.sketch.mean_bytes() <= MAX_KEY_BYTES
+    }
+
+    fn is_id(&self) -> bool {
+        self.kind() == Type::Uuid || is_named_as_id(self.column.name())
+    }
+
+    /// Whether it has much the same values as `other`, and not by chance.
+    fn resembles(&self, other: &Self) -> bool {
+        let is_telling = self.sketch.distinct() >= MIN_SHARED_VALUES
+            || self.column.name().eq_ignore_ascii_case(other.column.name());
+        is_telling
+            && !self.kind().is_instant()
+            && self.kind().common(other.kind()).is_some()
+            && self.sketch.resemblance(&other.sketch) >= SHARED
+    }
+
+    /// Whether its name ends as that of an `id` does, as `ss_sold_date_sk` and `d_date_sk`.
+    fn is_named_after(&self, id: &Self) -> bool {
+        let [name, target] = [self, id].map(|named| named.column.name().to_ascii_lowercase());
+        id.is_id() && name.ends_with(target.split_once('_').map_or(&*target, |(_, stem)| stem))
+    }
+
+    /// Whether it refers to the `unique` column of another table.
+    fn refers_to(&self, unique: &Self) -> bool {
+        if self.kind().common(unique.kind()).is_none() || self.sketch.distinct() <= 1.0 {
+            return false;
+        }
+        let (tried, found) = self.sketch.found_in(&unique.sketch);
+        let is_text = self.kind().is_string() || self.kind() == Type::Uuid;
+        found as f64 >= FOUND * tried as f64
+            && (is_text && found >= MIN_FOUND_TEXTS
+                || self.is_named_after(unique)
+                || self.resembles(unique))
+    }
+}
+
+/// The column that says when, if `table` is the centre of a star with these `references`: its first date, its
+/// first reference to a calendar, or else its first timestamp. Ranges of time then skip most of it, and its
+/// small dimensions lose nothing by a hash join.
+fn time_of_facts(
+    table: &Profile<'_>,
+    references: &[&Candidate<'_>],
+    others: &[&Profile<'_>],
+) -> Option<usize> {
+    let is_parent = |reference: &Candidate<'_>| {
+        ROWS_PER_PARENT * reference.sketch.distinct() >= table.rows
+            && others.iter().flat_map(|other| other.unique()).any(|id| reference.resembles(id))
+    };
+    // Texts are joined much faster as codes.
+    let has_texts = references.iter().any(|reference| reference.kind().is_string());
+    if references.len() < STAR || has_texts || is_parent(references[0]) {
+        return None;
+    }
+    let calendars =
+        others.iter().filter(|other| other.unique().any(|day| day.kind() == Type::Date));
+    let days = Vec::from_iter(calendars.flat_map(|calendar| calendar.unique()));
+    let is_day = |column: &Candidate<'_>| {
+        column.kind() == Type::Date || days.iter().any(|day| column.refers_to(day))
+    };
+    let times =
+        table.candidates.iter().filter(|column| is_day(column) || column.kind().is_instant());
+    times.min_by_key(|column| (!is_day(column), column.place)).map(|column| column.place)
+}
+
+/// The layout for a `table` of these `columns`, among some `others`.
+pub fn choose(columns: &[Column], table: &Profile<'_>, others: &[&Profile<'_>]) -> Layout {
+    let elsewhere = || others.iter().flat_map(|other| &other.candidates);
+    let identifier = table.unique().find(|unique| elsewhere().any(|other| other.refers_to(unique)));
+    let rest = || {
+        table
+            .candidates
+            .iter()
+            .filter(|column| identifier.is_none_or(|id| id.place != column.place))
+    };
+    let targets = Vec::from_iter(others.iter().flat_map(|other| other.unique()));
+    let references = Vec::from_iter(
+        rest().filter(|column| targets.iter().any(|target| column.refers_to(target))),
+    );
+
+    let mut keys = Vec::new();
+    let mut add = |columns: &mut dyn Iterator<Item = &Candidate<'_>>, most: usize| {
+        for column in columns {
+            keys.extend(
+                (keys.len() < most && !keys.contains(&column.place)).then_some(column.place),
+            );
+        }
+    };
+    if let Some(identifier) = identifier {
+        let is_named =
+            |column: &&Candidate<'_>| targets.iter().any(|target| column.is_named_after(target));
+        let parents =
+            references.iter().copied().filter(is_named).filter(|_| references.len() < STAR);
+        add(&mut [identifier].into_iter().chain(parents), INTERLEAVED);
+    } else if let Some(time) = time_of_facts(table, &references, others) {
+        keys.push(time);
+    } else {
+        let least = MIN_ID_VALUES.min(table.rows / 2.0).max(2.0);
+        add(
+            &mut rest().filter(|column| column.is_id() && column.sketch.distinct() >= least),
+            MAX_KEYS,
+        );
+        add(&mut references.into_iter(), INTERLEAVED);
+        add(
+            &mut rest().filter(|column| elsewhere().any(|other| column.resembles(other))),
+            INTERLEAVED,
+        );
+    }
     if keys.is_empty() {
         // Something must order the rows, and a short value costs the dictionary least.
         let short = || columns.iter().position(|column| !Kind::of(column).is_string());
-        keys.push(best_of(&|_| true).first().copied().or_else(short).unwrap_or(0));
+        keys.push(table.candidates.first().map(|column| column.place).or_else(short).unwrap_or(0));
     }
     let rest = keys.split_off(keys.len().min(INTERLEAVED));
     keys.sort_unstable();

@@ -2,8 +2,8 @@
 
 use quadrille_format::{Vector, hash};
 
-/// The hashes kept. The count of distinct values is then good to about a tenth.
-const KEPT: usize = 128;
+/// The hashes kept. The count of distinct values is then good to about a sixteenth.
+const KEPT: usize = 256;
 
 /// The least hashes of a column's values (Bar-Yossef et al.), and how long the values are.
 #[derive(Clone, Default)]
@@ -20,14 +20,14 @@ impl Sketch {
         Self { least: self.least.clone(), ..Self::default() }
     }
 
-    /// Takes in the values of `vector`.
+    /// Takes in the values of `vector`. Null counts as zero, or as the empty string.
     pub fn add(&mut self, vector: &Vector) {
         if vector.kind().is_string() {
             self.bytes += vector.heap().len() as u64;
         }
         self.values += vector.len() as u64;
-        let rows = (0..vector.len()).filter(|&row| !vector.is_null(row));
-        match vector.narrow_words() {
+        let rows = 0..vector.len();
+        match vector.words_or_zeros() {
             Some(words) => self.insert(words.iter().map(|&word| hash::of_word(word.into()))),
             None if vector.kind().is_string() => {
                 self.insert(rows.map(|row| hash::of_string(vector.string(row))));
@@ -63,12 +63,20 @@ impl Sketch {
     /// About how many distinct values there are.
     pub fn distinct(&self) -> f64 {
         let estimate = |&last: &u64| (KEPT - 1) as f64 * (u64::MAX as f64 / last as f64);
-        self.least.get(KEPT - 1).map_or(self.least.len() as f64, estimate).min(self.values as f64)
+        self.least.get(KEPT - 1).map_or(self.least.len() as f64, estimate)
     }
 
     /// The mean bytes of a string; 0 for other values.
     pub fn mean_bytes(&self) -> u64 {
         self.bytes / self.values.max(1)
+    }
+
+    /// Of its values whose hashes are small enough to be looked for in `other`, how many there are, and
+    /// how many of them are found.
+    pub fn found_in(&self, other: &Self) -> (usize, usize) {
+        let reach = other.least.get(KEPT - 1).copied().unwrap_or(u64::MAX);
+        let tried = &self.least[..self.least.partition_point(|&hash| hash <= reach)];
+        (tried.len(), tried.iter().filter(|hash| other.least.binary_search(hash).is_ok()).count())
     }
 
     /// About what share of the values that either column has is in both.
@@ -78,5 +86,25 @@ impl Sketch {
         let lowest: Vec<usize> =
             either.chunk_by(|a, b| a == b).take(KEPT).map(<[u64]>::len).collect();
         lowest.iter().filter(|&&holders| holders == 2).count() as f64 / lowest.len().max(1) as f64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use quadrille_format::Type;
+
+    use super::*;
+
+    #[test]
+    fn runs_of_integers_are_counted_to_within_a_fifth_wherever_they_start() {
+        for start in [-25_566, 0, 1, 2_415_022, 1 << 40] {
+            for count in [1, 255, 5000, 73_049] {
+                let (mut sketch, mut words) = (Sketch::default(), Vector::new(Type::Int));
+                words.extend_words(start..start + count);
+                sketch.add(&words);
+                let ratio = sketch.distinct() / count as f64;
+                assert!((0.8..1.2).contains(&ratio), "{count} from {start}: {ratio}");
+            }
+        }
     }
 }

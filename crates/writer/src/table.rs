@@ -10,7 +10,7 @@ use quadrille_format::{MAX_ARITY, MAX_COLUMNS, MAX_NAME_BYTES, MAX_TEXT_BYTES};
 use quadrille_spill::Spool;
 
 use crate::WriteError;
-use crate::keys::{self, Candidate};
+use crate::keys::{self, Candidate, Profile};
 use crate::parcel::Parcel;
 use crate::sketch::Sketch;
 use crate::staged::Staged;
@@ -112,12 +112,13 @@ impl Table {
     /// all their rows.
     pub fn settle(tables: &mut [Self]) {
         tables.sort_by(|a, b| a.name.cmp(&b.name));
-        let candidates: Vec<Vec<Candidate<'_>>> = tables.iter().map(Self::candidates).collect();
+        let profiles = Vec::from_iter(
+            tables.iter().map(|table| Profile::new(table.rows(), table.candidates())),
+        );
         let choose = |(index, table): (usize, &Self)| {
             table.layout.clone().unwrap_or_else(|| {
-                let others = candidates[..index].iter().chain(&candidates[index + 1..]);
-                let others: Vec<_> = others.flatten().collect();
-                keys::choose(&table.columns, table.rows(), &candidates[index], &others)
+                let others = Vec::from_iter(profiles[..index].iter().chain(&profiles[index + 1..]));
+                keys::choose(&table.columns, &profiles[index], &others)
             })
         };
         let layouts: Vec<Layout> = tables.iter().enumerate().map(choose).collect();
@@ -218,7 +219,12 @@ impl Table {
         }
         let (name, columns, layout) =
             (self.name.clone(), self.columns.clone(), self.layout().clone());
-        Record { name, columns, layout, offset: 0, root, carried: None, copies: None, prefixes }
+        let mut distinct = vec![0; columns.len()];
+        for Candidate { place, sketch, .. } in self.candidates() {
+            distinct[place] = (sketch.distinct() as u64).min(root.rows);
+        }
+        let (carried, copies) = (None, None);
+        Record { name, columns, layout, offset: 0, root, carried, copies, prefixes, distinct }
     }
 
     /// Notes that a file of RDF declares `prefix` for `iri`. Of too many, the first by name are kept.

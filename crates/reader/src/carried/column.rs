@@ -6,7 +6,7 @@ use std::ops::Range;
 use quadrille_format::carried::{BLOCK_ROWS, BLOCKS_PER_TABLE, Block, Entry, Frame};
 use quadrille_format::catalog::{Place, Record};
 use quadrille_format::symbols::Symbols;
-use quadrille_format::{Code, Kind, Malformed, Span, Test};
+use quadrille_format::{Code, Kind, Malformed, Span};
 use zerocopy::FromBytes;
 use zerocopy::little_endian::U32;
 
@@ -113,12 +113,17 @@ impl<'a> CarriedColumn<'a> {
         Ok(())
     }
 
-    /// Spans that hold each row in `within` whose value passes `test`. Only the directory is read.
-    pub fn spans(&self, test: &Test, within: Span) -> Result<Vec<Span>, Damage> {
+    /// Spans that hold the rows in `within` of each block that `may_pass` with its least and its
+    /// greatest outline. Only the directory is read.
+    pub fn spans(
+        &self,
+        may_pass: &dyn Fn(i64, i64) -> bool,
+        within: Span,
+    ) -> Result<Vec<Span>, Damage> {
         let mut spans = Vec::<Span>::new();
         for number in self.block_of(within.min)?.0..=self.block_of(within.max)?.0 {
             let (least, greatest) = self.bounds(number)?;
-            if !test.may_pass(least, greatest) {
+            if !may_pass(least, greatest) {
                 continue;
             }
             let rows = self.rows_of(number)?;
