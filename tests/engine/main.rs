@@ -7,6 +7,7 @@ mod comparisons;
 mod damage;
 mod decomposition;
 mod golden;
+mod hash_joins;
 mod language;
 mod limits;
 mod lockstep;

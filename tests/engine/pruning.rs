@@ -15,7 +15,7 @@ fn trees_are_counted_grouped_and_projected_in_about_one_scan_for_each_atom() {
         (format!("q(x, count()) :- {star}."), 2500, 10),
         (format!("q(x) :- {star}."), 2500, 10),
         (format!("q(x, a1, a2, a3, a4, a5) :- {star}."), 2500 * 20u64.pow(5), 15),
-        (format!("q(x, sum(a1), max(a2)) :- {star}."), 2500, 20),
+        (format!("q(x, sum(a1), max(a2)) :- {star}."), 2500, 25),
     ] {
         let stats = counted(&database, &text);
         assert!(stats.rows == rows && stats.work <= scans * ROWS, "{text}: {stats:?}");

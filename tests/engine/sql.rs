@@ -109,7 +109,7 @@ fn a_lookup_stays_one_through_subqueries_and_outer_joins() {
 }
 
 #[test]
-fn subqueries_and_outer_joins_run_for_batches_within_the_budget() {
+fn subqueries_and_outer_joins_keep_within_the_budget() {
     let last = ROWS - 1;
     for (text, expected) in [
         ("SELECT count(*) - count(b.c0) FROM e a LEFT JOIN e b ON b.c0 = a.c1", 3),
@@ -148,10 +148,10 @@ fn subqueries_and_outer_joins_run_for_batches_within_the_budget() {
 }
 
 #[test]
-fn what_an_outer_join_only_compares_with_few_rows_is_tested_on_its_pairs() {
+fn what_an_outer_join_only_compares_is_a_condition_of_its_hash_join() {
     let text = "SELECT count(b.c0) FROM e a LEFT JOIN e b ON b.c0 = a.c0 AND b.c1 > a.c1";
     let plan = CHAIN.prepare(text).unwrap().run().explain(false).unwrap();
-    assert!(plan.contains("attach any rows of b(a.c0), where "), "{plan}");
+    assert!(plan.contains("left hash join on a.c0 = b.c0, a.c1 < b.c1"), "{plan}");
 }
 
 #[test]
@@ -194,14 +194,14 @@ fn an_analysed_plan_has_the_rows_of_each_operator() {
     let text = "SELECT a.c0 % 2, count(b.c0) FROM e a LEFT JOIN e b ON b.c0 = a.c1 WHERE a.c0 < 5 GROUP BY 1";
     let plan = CHAIN.prepare(text).unwrap().run().explain(true).unwrap();
     for (operator, rows) in [
-        ("group into", 2),
+        ("aggregate", 2),
         ("compute a.c0 % 2", 20),
-        ("attach any rows of b", 20),
-        ("join e(a.c0", 10),
+        ("left hash join", 20),
+        ("triejoin e(a.c0", 10),
     ] {
         let line = plan.lines().find(|line| line.trim_start().starts_with(operator));
         assert!(
-            line.is_some_and(|own| own.contains(&format!("[{rows} rows, "))),
+            line.is_some_and(|own| own.contains(&format!("; {rows} rows, "))),
             "{operator}: {plan}"
         );
     }

@@ -111,7 +111,7 @@ impl Comparison {
         };
         let readings = spelled.map(instant).into_iter().chain([right]);
         ValueSet::union(
-            readings.map(|own| ValueSet::ordered_terms(&own, |order| self.holds(order))),
+            readings.map(|reading| ValueSet::ordered_terms(&reading, |order| self.holds(order))),
         )
     }
 

@@ -1,6 +1,6 @@
 //! Tests of a match.
 
-use quadrille_format::Kind;
+use quadrille_format::{Kind, Value, ValueSet};
 use quadrille_functions::Risk;
 
 use crate::comparison::Comparison;
@@ -92,7 +92,8 @@ impl Condition {
         }
     }
 
-    pub(crate) fn parts(&self) -> &[Self] {
+    /// The conditions that it is made of.
+    pub fn parts(&self) -> &[Self] {
         match self {
             Self::Not(inner) => std::slice::from_ref(inner),
             Self::All(parts) | Self::Any(parts) => parts,
@@ -111,7 +112,8 @@ impl Condition {
     }
 
     /// A condition that cannot fail, and that holds wherever this one holds or fails.
-    pub(crate) fn lenient(&self) -> Self {
+    #[must_use]
+    pub fn lenient(&self) -> Self {
         match self {
             Self::Holds(expr) if expr.risk() > Risk::None => Self::Holds(Box::new(Expr::test(
                 Operation::Lenient,
@@ -152,17 +154,51 @@ impl Condition {
         variables
     }
 
+    /// Its variable, if it has just one.
+    pub fn only_variable(&self) -> Option<Variable> {
+        let variables = self.variables();
+        variables.first().copied().filter(|first| variables.iter().all(|other| other == first))
+    }
+
+    /// The values of its [only variable](Self::only_variable) for which it holds, if it just compares
+    /// that with some of the `constants`.
+    pub fn value_set(&self, constants: &[Value<'_>]) -> Option<ValueSet> {
+        let sets = |parts: &[Self]| -> Option<Vec<_>> {
+            parts.iter().map(|part| part.value_set(constants)).collect()
+        };
+        Some(match *self {
+            Self::Compare(Term::Variable(_), comparison, Term::Constant(index)) => {
+                comparison.values(&constants[index])
+            }
+            Self::Compare(Term::Constant(index), comparison, Term::Variable(_)) => {
+                comparison.mirrored().values(&constants[index])
+            }
+            Self::CompareTerm(Term::Variable(_), comparison, Term::Constant(index), kind) => {
+                comparison.terms(&constants[index], kind)
+            }
+            Self::IsNull(Term::Constant(index)) => match constants[index] {
+                Value::Null => ValueSet::default().complement(),
+                _ => ValueSet::default(),
+            },
+            Self::IsNull(_) => ValueSet::only(&Value::Null),
+            Self::Not(ref inner) => inner.value_set(constants)?.complement(),
+            Self::All(ref parts) => ValueSet::intersection(sets(parts)?),
+            Self::Any(ref parts) => ValueSet::union(sets(parts)?),
+            Self::Compare(..) | Self::CompareTerm(..) | Self::Holds(_) => return None,
+        })
+    }
+
     /// What it implies of the variables that `replace` has other terms for, in those terms. `None`
     /// if that is nothing. So `(a = 1 and n > 5) or a = 2` gives `a = 1 or a = 2`. It cannot fail.
     pub fn implied(&self, replace: &impl Fn(Variable) -> Option<Term>) -> Option<Self> {
         match self {
             Self::All(parts) => {
                 let known: Vec<Self> =
-                    parts.iter().filter_map(|own| own.implied(replace)).collect();
+                    parts.iter().filter_map(|part| part.implied(replace)).collect();
                 (!known.is_empty()).then_some(Self::All(known))
             }
             Self::Any(parts) => {
-                parts.iter().map(|own| own.implied(replace)).collect::<Option<_>>().map(Self::Any)
+                parts.iter().map(|part| part.implied(replace)).collect::<Option<_>>().map(Self::Any)
             }
             _ if self.has_variable(|variable| replace(variable).is_none()) => None,
             _ => {
@@ -175,7 +211,8 @@ impl Condition {
         }
     }
 
-    pub(crate) fn visit_terms(&mut self, visit: &mut impl FnMut(&mut Term)) {
+    /// Lets `visit` change each of its terms.
+    pub fn visit_terms(&mut self, visit: &mut impl FnMut(&mut Term)) {
         match self {
             Self::Compare(left, _, right) | Self::CompareTerm(left, _, right, _) => {
                 [left, right].into_iter().for_each(visit)
@@ -190,7 +227,7 @@ impl Condition {
     }
 
     pub(crate) fn size(&self) -> usize {
-        let own = if let Self::Holds(expr) = self { expr.size } else { 1 };
-        own + self.parts().iter().map(Self::size).sum::<usize>()
+        let node_size = if let Self::Holds(expr) = self { expr.size } else { 1 };
+        node_size + self.parts().iter().map(Self::size).sum::<usize>()
     }
 }

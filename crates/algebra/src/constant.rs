@@ -39,9 +39,11 @@ pub fn number(text: &str) -> Option<Value<'static>> {
         return Some(Value::Int(int));
     }
     let float = text.parse().ok()?;
-    let is_lost = |own: &Decimal| digits_of(float).is_none_or(|kept| kept.parts() != own.parts());
-    let exact =
-        Decimal::parse(text).filter(is_lost).map(|own| Value::Decimal(own.units, own.scale));
+    let is_lost =
+        |decimal: &Decimal| digits_of(float).is_none_or(|kept| kept.parts() != decimal.parts());
+    let exact = Decimal::parse(text)
+        .filter(is_lost)
+        .map(|decimal| Value::Decimal(decimal.units, decimal.scale));
     Some(exact.map_or(float.into(), |exact| exact.clone().cast(Type::UInt).unwrap_or(exact)))
 }
 

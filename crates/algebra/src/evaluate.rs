@@ -134,18 +134,25 @@ impl<'e> Evaluator<'e> {
         let (mut holds, mut failures) = (vec![true; self.rows], Vec::new());
         for condition in conditions {
             let column = self.evaluate(condition)?;
-            let has_failed: Vec<_> = column.failures.iter().map(|own| holds[own.0]).collect();
-            let own = column.argument();
+            let has_failed: Vec<_> =
+                column.failures.iter().map(|failure| holds[failure.0]).collect();
+            let argument = column.argument();
             match column.vector.words_or_zeros().filter(|_| !column.is_constant) {
                 Some(words) => {
                     holds.iter_mut().zip(words).for_each(|(holds, &word)| *holds &= word as u8 == 1)
                 }
-                None => (0..).zip(&mut holds).for_each(|(row, holds)| *holds &= is(true, own, row)),
+                None => {
+                    (0..).zip(&mut holds).for_each(|(row, holds)| *holds &= is(true, argument, row))
+                }
             }
-            column.failures.iter().zip(has_failed).for_each(|(own, held)| holds[own.0] = held);
+            column
+                .failures
+                .iter()
+                .zip(has_failed)
+                .for_each(|(failure, held)| holds[failure.0] = held);
             failures.extend(column.failures);
         }
-        self.raise(failures.iter().find(|own| holds[own.0]))?;
+        self.raise(failures.iter().find(|failure| holds[failure.0]))?;
         Ok(holds)
     }
 
@@ -171,7 +178,9 @@ impl<'e> Evaluator<'e> {
         let Form::Apply(operation, arguments) = &expr.form else {
             return Ok(self.leaf(expr, false));
         };
-        if let Some((_, known)) = self.known.into_iter().flatten().find(|(own, _)| *own == expr) {
+        if let Some((_, known)) =
+            self.known.into_iter().flatten().find(|(shared, _)| *shared == expr)
+        {
             return Ok(Column {
                 vector: Cow::Borrowed(known),
                 is_constant: false,
@@ -183,9 +192,13 @@ impl<'e> Evaluator<'e> {
             Operation::Compare(_) | Operation::Same | Operation::Among | Operation::IsNull
         );
         let mut columns = Vec::with_capacity(arguments.len());
-        for own in arguments.iter() {
-            let is_leaf = !matches!(own.form, Form::Apply(..));
-            columns.push(if is_leaf { self.leaf(own, compares) } else { self.evaluate(own)? });
+        for argument in arguments.iter() {
+            let is_leaf = !matches!(argument.form, Form::Apply(..));
+            columns.push(if is_leaf {
+                self.leaf(argument, compares)
+            } else {
+                self.evaluate(argument)?
+            });
         }
         self.apply(expr, *operation, &columns)
     }
@@ -196,11 +209,11 @@ impl<'e> Evaluator<'e> {
             Form::Value(value) => value,
             Form::Term(Term::Constant(index)) => &self.constants[*index],
             _ => {
-                let is_own = |own: &&(Variable, Cow<'_, Vector>)| {
-                    Some(own.0) == expr.variable() && own.1.kind() == expr.kind
+                let is_wanted = |column: &&(Variable, Cow<'_, Vector>)| {
+                    Some(column.0) == expr.variable() && column.1.kind() == expr.kind
                 };
                 let (_, vector) =
-                    self.columns.iter().find(is_own).expect("every variable is given");
+                    self.columns.iter().find(is_wanted).expect("every variable is given");
                 return Column {
                     vector: Cow::Borrowed(vector),
                     is_constant: false,
@@ -208,8 +221,9 @@ impl<'e> Evaluator<'e> {
                 };
             }
         };
-        let holding =
-            |kind: Kind| Some(Vector::new(kind)).and_then(|mut own| own.push(value).then_some(own));
+        let holding = |kind: Kind| {
+            Some(Vector::new(kind)).and_then(|mut vector| vector.push(value).then_some(vector))
+        };
         let vector =
             holding(expr.kind).or_else(|| holding(Kind::of_value(value)).filter(|_| is_compared));
         let vector = vector.unwrap_or_else(|| {

@@ -76,10 +76,10 @@ pub enum Operation {
 impl PartialEq for Operation {
     fn eq(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Function(own), Self::Function(other)) => std::ptr::eq(*own, *other),
-            (Self::Cast(own), Self::Cast(other)) => own == other,
-            (Self::Compare(own), Self::Compare(other)) => own == other,
-            (Self::Extreme(own), Self::Extreme(other)) => own == other,
+            (Self::Function(function), Self::Function(other)) => std::ptr::eq(*function, *other),
+            (Self::Cast(conversion), Self::Cast(other)) => conversion == other,
+            (Self::Compare(comparison), Self::Compare(other)) => comparison == other,
+            (Self::Extreme(way), Self::Extreme(other)) => way == other,
             _ => std::mem::discriminant(self) == std::mem::discriminant(other),
         }
     }
@@ -93,10 +93,10 @@ impl PartialEq for Expr {
 
 impl Expr {
     pub(crate) fn new(form: Form, kind: Kind, place: &Place) -> Self {
-        let mut own = Self { form, kind, place: place.clone(), size: 1, depth: 1 };
-        own.size += own.arguments().iter().map(|part| part.size).sum::<usize>();
-        own.depth += own.arguments().iter().map(|part| part.depth).max().unwrap_or(0);
-        own
+        let mut expr = Self { form, kind, place: place.clone(), size: 1, depth: 1 };
+        expr.size += expr.arguments().iter().map(|part| part.size).sum::<usize>();
+        expr.depth += expr.arguments().iter().map(|part| part.depth).max().unwrap_or(0);
+        expr
     }
 
     /// A term with values of this type.
@@ -112,7 +112,7 @@ impl Expr {
     }
 
     /// A column of an operator's input, which is passed on as it is.
-    pub(crate) fn column(column: usize) -> Self {
+    pub fn column(column: usize) -> Self {
         Self::term(Term::Variable(Variable(column)), Kind::default(), &(0..0))
     }
 
@@ -163,7 +163,7 @@ impl Expr {
     pub fn each_term(&self, visit: &mut impl FnMut(Term, Kind)) {
         match self.form {
             Form::Term(term) => visit(term, self.kind),
-            _ => self.arguments().iter().for_each(|own| own.each_term(visit)),
+            _ => self.arguments().iter().for_each(|argument| argument.each_term(visit)),
         }
     }
 
@@ -179,11 +179,14 @@ impl Expr {
         self.variable().is_none() && self.arguments().iter().all(Self::is_constant)
     }
 
-    pub(crate) fn visit_terms(&mut self, visit: &mut impl FnMut(&mut Term)) {
+    /// Lets `visit` change each of its terms.
+    pub fn visit_terms(&mut self, visit: &mut impl FnMut(&mut Term)) {
         match &mut self.form {
             Form::Term(term) => visit(term),
             Form::Apply(_, arguments) => {
-                Arc::make_mut(arguments).iter_mut().for_each(|own| own.visit_terms(visit));
+                Arc::make_mut(arguments)
+                    .iter_mut()
+                    .for_each(|argument| argument.visit_terms(visit));
             }
             _ => {}
         }
@@ -194,7 +197,8 @@ impl Expr {
         match (replace(self), &self.form) {
             (Some(other), _) => other.at(&self.place),
             (None, Form::Apply(operation, arguments)) => {
-                let arguments = arguments.iter().map(|own| own.replaced(replace)).collect();
+                let arguments =
+                    arguments.iter().map(|argument| argument.replaced(replace)).collect();
                 Self::new(Form::Apply(*operation, arguments), self.kind, &self.place)
             }
             (None, _) => self.clone(),
@@ -204,7 +208,7 @@ impl Expr {
     /// The worst way in which it can fail.
     pub fn risk(&self) -> Risk {
         let Form::Apply(operation, arguments) = &self.form else { return Risk::None };
-        let own = match operation {
+        let operation_risk = match operation {
             Operation::Lenient => return Risk::None,
             Operation::Function(function) => risk_of_call(function, arguments),
             Operation::Cast(Conversion::Cast) => match arguments[0].kind.base {
@@ -218,12 +222,12 @@ impl Expr {
             },
             _ => Risk::None,
         };
-        arguments.iter().map(Self::risk).fold(own, Risk::max)
+        arguments.iter().map(Self::risk).fold(operation_risk, Risk::max)
     }
 
     /// Whether it is certain to be null where `variable` is.
     pub(crate) fn is_null_with(&self, variable: Variable) -> bool {
-        let has = |own: &Self| own.is_null_with(variable);
+        let has = |argument: &Self| argument.is_null_with(variable);
         match &self.form {
             Form::Apply(Operation::Function(function), all) => {
                 function.is_strict && all.iter().any(has)
@@ -243,9 +247,12 @@ impl Expr {
 /// A pattern that comes from the data may be malformed, and a divisor that is written is not 0.
 fn risk_of_call(function: &Function, arguments: &[Expr]) -> Risk {
     let mut classes = function.classes(arguments.len()).into_iter().flatten().zip(arguments);
-    let is_safe_divisor = |own: &Value<'_>| !Comparison::Equal.holds_of(own, &Value::Int(0));
+    let is_safe_divisor =
+        |divisor: &Value<'_>| !Comparison::Equal.holds_of(divisor, &Value::Int(0));
     match (function.names[0], arguments) {
-        _ if classes.any(|(class, own)| class == Class::Setting && own.known().is_none()) => {
+        _ if classes
+            .any(|(class, argument)| class == Class::Setting && argument.known().is_none()) =>
+        {
             Risk::Invalid
         }
         ("/" | "%", [dividend, divisor])

@@ -3,11 +3,10 @@
 //! Here a variable matches by identity, so null matches null. Where a language says otherwise, its
 //! front end adds a condition.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
+use quadrille_format::Column;
 use quadrille_format::catalog::Record;
-use quadrille_format::{Column, Kind};
 use quadrille_functions::Risk;
 
 use crate::condition::Condition;
@@ -20,18 +19,14 @@ use crate::term::{Term, Variable};
 pub struct Join {
     /// The row; never [`Term::Any`].
     pub head: Vec<Term>,
-    /// The atoms. Every variable that is not computed or fetched is bound by one.
+    /// The atoms. Every variable that is not computed is bound by one.
     pub atoms: Vec<Atom>,
-    /// The terms that are the same as expressions. The rewrites leave none, and no atom that
-    /// [is attached](Atom::is_attached).
+    /// The terms that are the same as expressions.
     pub computed: Vec<Computed>,
     /// What must also hold.
     pub conditions: Vec<Condition>,
     /// The name of each variable.
     pub variables: Vec<Arc<str>>,
-    /// Where each of the last variables is read from. Only [`carry`](crate::rewrite::carry) makes
-    /// such variables.
-    pub fetched: Vec<Fetch>,
 }
 
 /// A term that is the same as an expression. A variable may be bound in this way.
@@ -43,26 +38,7 @@ pub struct Computed {
     pub expr: Expr,
 }
 
-/// A carried column, read for each match once that has been found.
-#[derive(Clone, Debug)]
-pub struct Fetch {
-    /// The relation.
-    pub record: Arc<Record>,
-    /// The column.
-    pub column: usize,
-    /// The variable that has the row number.
-    pub row: Variable,
-}
-
-impl Fetch {
-    /// The type of its values.
-    pub fn kind(&self) -> Kind {
-        self.record.kind(self.column)
-    }
-}
-
-/// A relation with one term for each column; after [`carry`](crate::rewrite::carry), for each column
-/// of its trie.
+/// A relation with one term for each column.
 #[derive(Clone, Debug)]
 pub struct Atom {
     /// The relation.
@@ -73,11 +49,6 @@ pub struct Atom {
     pub sign: Sign,
     /// Whether a stored row matches once for each of its copies, and not just once.
     pub repeats: bool,
-    /// The variable of its relation's count column, if [`carry`](crate::rewrite::carry) has found that
-    /// the copies matter. It stands nowhere else.
-    pub copies: Option<Term>,
-    /// Whether its terms are those of a numbered trie, and no longer those of the columns.
-    pub is_in_trie: bool,
     /// How many of its first terms it does not bind, but needs bound by the rest of the join.
     pub inputs: usize,
     /// A term that must be true for the atom to be tried at all. Where it is not, no row matches.
@@ -113,16 +84,7 @@ pub enum Sign {
 impl Atom {
     /// The positive atom that sees every copy of a row.
     pub fn positive(source: Source, terms: Vec<Term>) -> Self {
-        Self {
-            source,
-            terms,
-            sign: Sign::Positive,
-            repeats: true,
-            copies: None,
-            is_in_trie: false,
-            inputs: 0,
-            guard: None,
-        }
+        Self { source, terms, sign: Sign::Positive, repeats: true, inputs: 0, guard: None }
     }
 
     /// The atom that binds the inputs of a view, if it has any.
@@ -130,24 +92,25 @@ impl Atom {
         (!inputs.is_empty()).then(|| Self::positive(Source::Keys, inputs.to_vec()))
     }
 
-    /// Whether it is no part of a Radix Triejoin, but is run for the matches of one.
-    pub fn is_attached(&self) -> bool {
+    /// Whether it depends on the matches of the other atoms: it takes inputs from them, or keeps
+    /// those that it has no row for.
+    pub fn is_dependent(&self) -> bool {
         self.inputs > 0 || matches!(self.sign, Sign::Optional | Sign::Marked)
     }
 
     /// Whether no row may match.
-    pub(crate) fn is_negative(&self) -> bool {
+    pub fn is_negative(&self) -> bool {
         matches!(self.sign, Sign::Negated | Sign::Absent)
     }
 
     /// The terms that it binds.
-    pub(crate) fn outputs(&self) -> &[Term] {
+    pub fn outputs(&self) -> &[Term] {
         if self.is_negative() { &[] } else { &self.terms[self.inputs..] }
     }
 
     /// Its variables, as often as they stand in it.
     pub fn variables(&self) -> impl Iterator<Item = Variable> + Clone {
-        self.terms.iter().chain(&self.guard).chain(&self.copies).filter_map(|term| term.variable())
+        self.terms.iter().chain(&self.guard).filter_map(|term| term.variable())
     }
 
     /// The relation that it reads, if that is stored and numbers its rows.
@@ -159,20 +122,14 @@ impl Atom {
     }
 
     /// Whether it reads a stored relation that carries this `column`.
-    pub(crate) fn carries(&self, column: usize) -> bool {
+    pub fn carries(&self, column: usize) -> bool {
         self.numbered().is_some_and(|record| record.layout.place_of(column).is_none())
     }
 
     /// Its terms in carried columns, but for wildcards.
-    pub(crate) fn carried_terms(&self) -> impl Iterator<Item = Term> {
+    pub fn carried_terms(&self) -> impl Iterator<Item = Term> {
         let terms = self.terms.iter().copied().enumerate();
-        terms.filter(|&(column, term)| term != Term::Any && self.carries(column)).map(|own| own.1)
-    }
-
-    /// The variable that has its row number, once [`carry`](crate::rewrite::carry) has given it one.
-    fn row_number(&self) -> Option<Term> {
-        self.numbered().filter(|_| self.is_in_trie && self.is_positive())?;
-        self.terms.last().copied().filter(|own| own.variable().is_some())
+        terms.filter(|&(column, term)| term != Term::Any && self.carries(column)).map(|pair| pair.1)
     }
 
     /// Whether it reads stored triples or quads of RDF.
@@ -208,31 +165,23 @@ impl Join {
         self.conditions.extend(other.conditions);
     }
 
-    /// Whether it is only a Radix Triejoin and its conditions.
+    /// Whether it computes no variable, and has no dependent atom.
     pub(crate) fn is_plain(&self) -> bool {
-        self.computed.is_empty() && !self.atoms.iter().any(Atom::is_attached)
-    }
-
-    /// Whether constants pick the rows of some atom, and leave it one variable. Its matches are then
-    /// likely to be few.
-    pub fn is_anchored(&self) -> bool {
-        let is_anchor = |atom: &Atom| {
-            let open = atom.terms.iter().filter(|own| !matches!(own, Term::Constant(_))).count();
-            atom.is_positive() && open == 1 && atom.terms.len() > 1
-        };
-        self.atoms.iter().any(is_anchor)
+        self.computed.is_empty() && !self.atoms.iter().any(Atom::is_dependent)
     }
 
     /// The worst way in which its own expressions can fail.
-    pub(crate) fn risk(&self) -> Risk {
-        let computed = self.computed.iter().map(|own| own.expr.risk());
+    pub fn risk(&self) -> Risk {
+        let computed = self.computed.iter().map(|computed| computed.expr.risk());
         computed.chain(self.conditions.iter().map(Condition::risk)).max().unwrap_or(Risk::None)
     }
 
     /// How often each variable stands in it.
-    pub(crate) fn uses(&mut self) -> Vec<usize> {
+    pub fn uses(&mut self) -> Vec<usize> {
         let mut uses = vec![0; self.variables.len()];
-        self.visit_terms(|term| term.variable().into_iter().for_each(|own| uses[own.0] += 1));
+        self.visit_terms(|term| {
+            term.variable().into_iter().for_each(|variable| uses[variable.0] += 1)
+        });
         uses
     }
 
@@ -242,20 +191,11 @@ impl Join {
         Variable(self.variables.len() - 1)
     }
 
-    /// How many variables stand in atoms. The fetched ones follow them.
-    pub fn joined(&self) -> usize {
-        self.variables.len() - self.fetched.len()
-    }
-
-    /// Where `term` is read from, if it is a fetched variable.
-    pub fn fetch(&self, term: Term) -> Option<&Fetch> {
-        self.fetched.get(term.variable()?.0.checked_sub(self.joined())?)
-    }
-
-    pub(crate) fn visit_terms(&mut self, mut visit: impl FnMut(&mut Term)) {
+    /// Lets `visit` change each of its terms.
+    pub fn visit_terms(&mut self, mut visit: impl FnMut(&mut Term)) {
         self.atoms
             .iter_mut()
-            .flat_map(|atom| atom.terms.iter_mut().chain(&mut atom.guard).chain(&mut atom.copies))
+            .flat_map(|atom| atom.terms.iter_mut().chain(&mut atom.guard))
             .chain(&mut self.head)
             .for_each(&mut visit);
         for Computed { term, expr } in &mut self.computed {
@@ -268,7 +208,7 @@ impl Join {
     /// A measure of the memory that a copy takes.
     pub(crate) fn size(&self) -> usize {
         let terms = self.atoms.iter().map(|atom| 1 + atom.terms.len());
-        let terms = terms.chain(self.computed.iter().map(|own| own.expr.size));
+        let terms = terms.chain(self.computed.iter().map(|computed| computed.expr.size));
         1 + self.head.len()
             + terms.chain(self.conditions.iter().map(Condition::size)).sum::<usize>()
     }
@@ -282,30 +222,19 @@ impl Join {
         among
     }
 
-    /// Whether `terms` has every variable that stands in an atom, [`Term::Any`] aside.
-    pub fn is_kept_by(&self, terms: &[Term]) -> bool {
-        match self.joined() {
-            few @ ..8 => (0..few).all(|own| terms.contains(&Term::Variable(Variable(own)))),
-            many => !self.among(terms)[..many].contains(&false),
-        }
+    /// Whether `terms` has every variable, [`Term::Any`] aside.
+    pub(crate) fn is_kept_by(&self, terms: &[Term]) -> bool {
+        !self.among(terms).contains(&false)
     }
 
     /// Whether different matches differ in `terms`. `is_set` says of a view that no row repeats.
-    pub fn is_identified_by(&self, terms: &[Term], is_set: impl Fn(usize) -> bool) -> bool {
-        let has_row = |atom: &Atom| atom.row_number().is_some_and(|own| terms.contains(&own));
+    pub(crate) fn is_identified_by(&self, terms: &[Term], is_set: impl Fn(usize) -> bool) -> bool {
         let hides = |atom: &Atom| {
             atom.terms.contains(&Term::Any)
                 || !atom.view().is_none_or(&is_set)
                 || atom.repeats
                     && matches!(&atom.source, Source::Stored(record) if record.has_repeats())
         };
-        // A row number stands for all the keys of its row.
-        let mut known = Cow::Borrowed(terms);
-        self.atoms
-            .iter()
-            .filter(|own| has_row(own))
-            .for_each(|own| known.to_mut().extend(&own.terms));
-        self.is_kept_by(&known)
-            && !self.atoms.iter().any(|atom| !atom.is_negative() && !has_row(atom) && hides(atom))
+        self.is_kept_by(terms) && !self.atoms.iter().any(|atom| !atom.is_negative() && hides(atom))
     }
 }

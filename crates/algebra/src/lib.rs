@@ -1,9 +1,9 @@
-//! The one algebra that every language is translated to.
+//! The logical plan that every language is translated to.
 //!
 //! A [`Query`] is a tree of [`Operator`]s. Its leaves are [`Join`]s, whose atoms read stored
 //! relations or [`View`]s, which are other trees. A front end builds it through a [`Draft`], which
 //! checks names and types against a [`Schema`], and gives it typed [`Expr`]essions and [`Table`]s.
-//! The [`rewrite`]s then make it ready to run. Nothing here reads a file.
+//! The [`rewrite`]s need no statistics, and make it ready to be planned. Nothing here reads a file.
 
 #![forbid(unsafe_code)]
 
@@ -27,7 +27,6 @@ pub mod rewrite;
 mod schema;
 mod spell;
 mod term;
-mod values;
 
 pub use aggregate::{Aggregate, Phase};
 pub use comparison::Comparison;
@@ -40,8 +39,9 @@ pub use draft::{
 pub use error::{Checked, Place, QueryError};
 pub use evaluate::{Evaluator, Halt};
 pub use expression::{Expr, Form, Operation};
-pub use join::{Atom, Computed, Fetch, Join, Sign, Source};
-pub use operator::{Attachment, Count, Measure, Operator, SortKey, Summary, Values, Window};
+pub use join::{Atom, Computed, Join, Sign, Source};
+pub use operator::{Count, Limit, Measure, Operator, SortKey, Summary, Values};
+pub use order::parse_order;
 pub use parameter::Parameter;
 pub use quadrille_functions::{Conversion, Risk};
 pub use query::{Query, View};

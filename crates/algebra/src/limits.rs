@@ -19,7 +19,7 @@ pub const MAX_NESTING: usize = 128;
 /// its expression wherever it is used.
 pub const MAX_NODES: usize = 1 << 20;
 /// The most subqueries and outer joins in one join. Each runs inside the one before it.
-pub const MAX_ATTACHMENTS: usize = 64;
+pub const MAX_DEPENDENT_ATOMS: usize = 64;
 /// The most operators that one row may pass through, those of the subqueries and outer joins on its
 /// way included. Each of them takes some stack.
 pub const MAX_STEPS: usize = 512;

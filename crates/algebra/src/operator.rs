@@ -4,13 +4,11 @@ use quadrille_format::Kind;
 use quadrille_functions::Risk;
 
 use crate::aggregate::{Aggregate, Phase};
-use crate::condition::Condition;
 use crate::error::Place;
-use crate::expression::Expr;
-use crate::join::{Atom, Join, Sign, Source};
+use crate::join::{Atom, Join, Source};
 use crate::recursion::{Keep, Recursion, Round};
 
-/// A way to make rows, which may repeat. Numbers and variables are columns of the operator's input.
+/// A way to make rows, which may repeat. Numbers are columns of the operator's input.
 #[derive(Clone, Debug)]
 pub enum Operator {
     /// One row for each match.
@@ -21,12 +19,6 @@ pub enum Operator {
     Fixpoint(Recursion, usize),
     /// In a rule of a recursion, some of the rows so far.
     Round(Round),
-    /// For each row of the input, a row of these expressions.
-    Compute(Box<Self>, Vec<Expr>),
-    /// The rows of the input that pass all these conditions.
-    Filter(Box<Self>, Vec<Condition>),
-    /// The rows of the input, each with those of a view that have its keys.
-    Attach(Box<Self>, Attachment),
     /// The rows of all the inputs.
     Union(Vec<Self>),
     /// Each row of the input, once.
@@ -41,7 +33,7 @@ pub enum Operator {
     /// The rows of the input, in this order.
     Sort(Box<Self>, Vec<SortKey>),
     /// A stretch of the input's rows.
-    Limit(Box<Self>, Window),
+    Limit(Box<Self>, Limit),
 }
 
 /// Where the rows of [`Operator::Values`] come from.
@@ -51,31 +43,6 @@ pub enum Values {
     Written(Vec<usize>, usize),
     /// A row for each value of a parameter that is a list, where that meets this type.
     List(usize, Kind),
-}
-
-/// A view that is run for batches of another operator's rows: a subquery or an outer join.
-#[derive(Clone, Debug)]
-pub struct Attachment {
-    /// An entry of [`Query::views`](crate::Query::views).
-    pub view: usize,
-    /// The columns that are matched with the view's first ones. Null matches null.
-    pub keys: Vec<usize>,
-    /// What else must hold of a row and its match. The view's other columns follow the row's here,
-    /// also those that the result lacks.
-    pub tests: Vec<Condition>,
-    /// A column that must be true for a row to have any match.
-    pub guard: Option<usize>,
-    /// Whether a row must have a match, may have one, or is only marked if it does.
-    pub sign: Sign,
-    /// The columns of the input, and those of the result: the view's other ones follow, or the mark.
-    pub widths: [usize; 2],
-}
-
-impl Attachment {
-    /// The column of the view that follows the input's as `column`.
-    pub fn in_view(&self, column: usize) -> usize {
-        column - self.widths[0] + self.keys.len()
-    }
 }
 
 /// A value that is computed from one group.
@@ -119,7 +86,7 @@ pub struct SortKey {
 
 /// The rows that a limit keeps.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Window {
+pub struct Limit {
     /// How many rows are passed over first.
     pub skip: Option<Count>,
     /// How many are then kept.
@@ -156,16 +123,16 @@ impl Measure {
         match self {
             Self::Key(_) => Self::Key(column),
             Self::Rows => Self::Rows,
-            Self::Of(own) => Self::Of(Summary { column, ..own.clone() }),
+            Self::Of(summary) => Self::Of(Summary { column, ..summary.clone() }),
         }
     }
 
     /// Its partial result, for some of a group's rows. It must not be of distinct values.
     #[must_use]
     pub fn partial(&self) -> Self {
-        let Self::Of(own) = self else { return self.clone() };
-        let phase = Phase { gives_partial: own.function.has_partial_form(), ..own.phase };
-        Self::Of(Summary { phase, ..own.clone() })
+        let Self::Of(summary) = self else { return self.clone() };
+        let phase = Phase { gives_partial: summary.function.has_partial_form(), ..summary.phase };
+        Self::Of(Summary { phase, ..summary.clone() })
     }
 
     /// The same result, from a `column` of such partial ones.
@@ -174,7 +141,9 @@ impl Measure {
         let (function, kind, phase, place) = match self {
             Self::Key(_) => return self.on(column),
             Self::Rows => (Aggregate::Count, Kind::default(), Phase::default(), 0..0),
-            Self::Of(own) => (own.function, own.kind, own.phase, own.place.clone()),
+            Self::Of(summary) => {
+                (summary.function, summary.kind, summary.phase, summary.place.clone())
+            }
         };
         let phase = Phase {
             takes_partial: function.has_partial_form() || function == Aggregate::Count,
@@ -214,25 +183,25 @@ impl Operator {
         Self::Distinct(Box::new(self))
     }
 
-    /// Its rows in the order of `keys`, if there are any, and in a window, if there is one.
+    /// Its rows in the order of `keys`, if there are any, and within a limit, if there is one.
     #[must_use]
-    pub fn arranged(self, keys: Vec<SortKey>, window: Option<Window>) -> Self {
+    pub fn arranged(self, keys: Vec<SortKey>, limit: Option<Limit>) -> Self {
         let sorted = if keys.is_empty() { self } else { Self::Sort(Box::new(self), keys) };
-        match window {
-            Some(window) => Self::Limit(Box::new(sorted), window),
+        match limit {
+            Some(limit) => Self::Limit(Box::new(sorted), limit),
             None => sorted,
         }
     }
 
     /// What [`Operator::arranged`] was given.
-    pub fn arrangement(&self) -> (&Self, &[SortKey], Option<Window>) {
-        let (sorted, window) = match self {
-            Self::Limit(input, window) => (&**input, Some(*window)),
+    pub fn arrangement(&self) -> (&Self, &[SortKey], Option<Limit>) {
+        let (sorted, limit) = match self {
+            Self::Limit(input, limit) => (&**input, Some(*limit)),
             other => (other, None),
         };
         match sorted {
-            Self::Sort(input, keys) => (input, keys, window),
-            other => (other, &[], window),
+            Self::Sort(input, keys) => (input, keys, limit),
+            other => (other, &[], limit),
         }
     }
 
@@ -241,10 +210,7 @@ impl Operator {
         match self {
             Self::Join(_) | Self::Values(_) | Self::Fixpoint(..) | Self::Round(_) => &[],
             Self::Union(parts) => parts,
-            Self::Compute(input, _)
-            | Self::Filter(input, _)
-            | Self::Attach(input, _)
-            | Self::Distinct(input)
+            Self::Distinct(input)
             | Self::Repeat(input, _)
             | Self::Stack(input, _)
             | Self::Group(input, _)
@@ -258,10 +224,7 @@ impl Operator {
         match self {
             Self::Join(_) | Self::Values(_) | Self::Fixpoint(..) | Self::Round(_) => &mut [],
             Self::Union(parts) => parts,
-            Self::Compute(input, _)
-            | Self::Filter(input, _)
-            | Self::Attach(input, _)
-            | Self::Distinct(input)
+            Self::Distinct(input)
             | Self::Repeat(input, _)
             | Self::Stack(input, _)
             | Self::Group(input, _)
@@ -283,12 +246,7 @@ impl Operator {
 
     /// Whether it keeps only some rows of something, so that two runs of it may differ.
     pub fn has_limit(&self) -> bool {
-        self.has(&|own| matches!(own, Self::Limit(..)))
-    }
-
-    /// The most operators on a path from it to a leaf.
-    pub(crate) fn depth(&self) -> usize {
-        1 + self.inputs().iter().map(Self::depth).max().unwrap_or(0)
+        self.has(&|operator| matches!(operator, Self::Limit(..)))
     }
 
     /// The joins at its leaves.
@@ -309,13 +267,12 @@ impl Operator {
         }
     }
 
-    /// The views that it and the operators under it read or attach, once for each use.
+    /// The views that it and the operators under it read, once for each use.
     pub fn views(&self) -> Vec<usize> {
         let mut views = Vec::new();
         self.visit(&mut |operator| match operator {
             Self::Join(join) => views.extend(join.atoms.iter().filter_map(Atom::view)),
-            Self::Attach(_, attachment) => views.push(attachment.view),
-            Self::Fixpoint(own, _) => views.extend(own.views()),
+            Self::Fixpoint(recursion, _) => views.extend(recursion.views()),
             _ => {}
         });
         views
@@ -329,13 +286,8 @@ impl Operator {
                     *index = places[*index];
                 }
             }),
-            Self::Attach(_, attachment) => attachment.view = places[attachment.view],
-            Self::Fixpoint(own, _) => {
-                let rules = own.members.iter_mut().flat_map(|member| &mut member.rules);
-                let views = rules
-                    .map(|rule| &mut rule.view)
-                    .chain(own.walk.as_mut().map(|own| &mut own.view));
-                views.for_each(|view| *view = places[*view]);
+            Self::Fixpoint(recursion, _) => {
+                recursion.views_mut().for_each(|view| *view = places[*view])
             }
             _ => {}
         }
@@ -343,15 +295,9 @@ impl Operator {
     }
 
     /// The worst way in which it can fail, given that `of_views`.
-    pub(crate) fn risk(&self, of_views: &[Risk]) -> Risk {
-        let mut risks: Vec<Risk> = self.views().into_iter().map(|view| of_views[view]).collect();
-        self.visit(&mut |operator| match operator {
-            Self::Join(join) => risks.push(join.risk()),
-            Self::Compute(_, all) => risks.extend(all.iter().map(Expr::risk)),
-            Self::Filter(_, all) => risks.extend(all.iter().map(Condition::risk)),
-            _ => {}
-        });
-        risks.into_iter().fold(Risk::None, Risk::max)
+    pub fn risk(&self, of_views: &[Risk]) -> Risk {
+        let of_views = self.views().into_iter().map(|view| of_views[view]);
+        of_views.chain(self.leaves().into_iter().map(Join::risk)).fold(Risk::None, Risk::max)
     }
 
     /// Whether it is a join, or a union of joins.
@@ -366,10 +312,8 @@ impl Operator {
             Self::Join(join) => join.head.len(),
             Self::Values(Values::Written(_, width)) => *width,
             Self::Values(Values::List(..)) => 1,
-            Self::Fixpoint(own, member) => own.members[*member].width,
-            Self::Round(own) => own.width,
-            Self::Compute(_, expressions) => expressions.len(),
-            Self::Attach(_, attachment) => attachment.widths[1],
+            Self::Fixpoint(recursion, member) => recursion.members[*member].width,
+            Self::Round(round) => round.width,
             Self::Group(_, measures) => measures.len(),
             Self::Stack(_, lists) => lists[0].len(),
             other => other.inputs().first().map_or(0, Self::width),
@@ -379,37 +323,26 @@ impl Operator {
     /// Whether it is certain that no row repeats.
     pub fn is_set(&self) -> bool {
         match self {
-            Self::Compute(input, _) => {
-                let copied: Vec<_> =
-                    (0..self.width()).filter_map(|own| self.source_of(own)).collect();
-                let tells_apart = |&own: &usize| {
-                    !matches!(**input, Self::Group(..)) || input.source_of(own).is_some()
-                };
-                input.is_set()
-                    && (0..input.width()).filter(tells_apart).all(|own| copied.contains(&own))
-            }
-            Self::Filter(input, _) | Self::Sort(input, _) | Self::Limit(input, _) => input.is_set(),
-            Self::Fixpoint(own, member) => own.members[*member].keep != Keep::All,
-            Self::Round(own) => own.is_set,
+            Self::Sort(input, _) | Self::Limit(input, _) => input.is_set(),
+            Self::Fixpoint(recursion, member) => recursion.members[*member].keep != Keep::All,
+            Self::Round(round) => round.is_set,
             _ => matches!(self, Self::Distinct(_) | Self::Group(..)),
         }
     }
 
     /// Whether the repeated rows of its input will be dropped, given whether its own will.
-    pub(crate) fn drops_repeats_of_input(&self, drops_own: bool) -> bool {
+    pub fn drops_repeats_of_input(&self, drops_repeats: bool) -> bool {
         match self {
             Self::Distinct(_) => true,
             Self::Group(..) | Self::Limit(..) => false,
-            _ => drops_own,
+            _ => drops_repeats,
         }
     }
 
     /// The column of its input that `column` is a copy of, if keeping only some values of one is
-    /// the same as keeping only those of the other. Keys are passed down through such columns.
+    /// the same as keeping only those of the other.
     pub fn source_of(&self, column: usize) -> Option<usize> {
         match self {
-            Self::Compute(_, expressions) => expressions[column].variable().map(|own| own.0),
-            Self::Attach(_, attachment) => (column < attachment.widths[0]).then_some(column),
             Self::Group(_, measures) => measures[column].key(),
             Self::Values(_)
             | Self::Fixpoint(..)
@@ -418,11 +351,5 @@ impl Operator {
             | Self::Limit(..) => None,
             _ => Some(column),
         }
-    }
-
-    /// Whether keys on `column` are passed down to every one of its joins.
-    pub fn passes_keys(&self, column: usize) -> bool {
-        let passes = |source| self.inputs().iter().all(|input| input.passes_keys(source));
-        self.source_of(column).is_some_and(passes)
     }
 }

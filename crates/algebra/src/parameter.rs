@@ -66,15 +66,15 @@ impl Parameter {
 
     /// A value of the list that it is, where that meets something of type `kind`.
     pub fn item_meeting<'v>(&self, value: Value<'v>, kind: Kind) -> Checked<Value<'v>> {
-        let own = self.meeting(value, kind)?;
-        if kind == Type::Term && !matches!(own, Value::Term(_) | Value::Null) {
+        let item = self.meeting(value, kind)?;
+        if kind == Type::Term && !matches!(item, Value::Term(_) | Value::Null) {
             let message = format!(
-                "parameter ${}: a list of RDF terms must hold text, and has {own}",
+                "parameter ${}: a list of RDF terms must hold text, and has {item}",
                 self.name
             );
             return Err(QueryError::new(message));
         }
-        Ok(own)
+        Ok(item)
     }
 
     /// Its `value` where it meets something of type `kind`.
@@ -91,6 +91,6 @@ impl Parameter {
 /// The term that `value` spells in N-Triples, if it is such text, and else its literal.
 fn as_term(value: &Value<'_>) -> Value<'static> {
     let spelled = if let Value::Text(text) = value { Parts::checked(text) } else { None };
-    let term = spelled.map(|own| own.spelled()).or_else(|| rdf::term_for(value));
-    term.map_or(Value::Null, |own| Value::Term(own.into()))
+    let term = spelled.map(|term| term.spelled()).or_else(|| rdf::term_for(value));
+    term.map_or(Value::Null, |text| Value::Term(text.into()))
 }

@@ -5,12 +5,10 @@ use std::sync::Arc;
 use quadrille_format::Column;
 use quadrille_format::catalog::Record;
 
-use crate::condition::Condition;
 use crate::constant::Constant;
 use crate::join::{Join, Source};
 use crate::operator::Operator;
 use crate::parameter::Parameter;
-use crate::term::Term;
 
 /// A query that has been checked.
 #[derive(Clone, Debug)]
@@ -23,7 +21,7 @@ pub struct Query {
     pub visible: usize,
     /// Whether its own list or head aggregates without groups.
     pub is_total: bool,
-    /// What [`Term::Constant`] refers to.
+    /// What [`Term::Constant`](crate::Term::Constant) refers to.
     pub constants: Vec<Constant>,
     /// What [`Constant::Parameter`] refers to.
     pub parameters: Vec<Parameter>,
@@ -44,12 +42,6 @@ pub struct View {
 }
 
 impl View {
-    /// Whether a trie of all its rows needs one more column, to number the copies of a row. Joins
-    /// need none, since they are unfolded wherever their repeats count.
-    pub fn has_copies(&self) -> bool {
-        !self.tree.is_set() && !self.tree.is_only_joins()
-    }
-
     /// Whether it has at most one row for any inputs, and just one if it has no inputs.
     pub(crate) fn is_single(&self) -> bool {
         let is_key = |column| self.tree.source_of(column).is_some();
@@ -85,19 +77,19 @@ impl Query {
         self.answer.tree.renumber_views(&places);
         change(&mut self.answer.tree, &mut views);
         self.views = views;
-        self.renumber_totals(&places);
+        self.renumber_scalar_aggregates(&places);
     }
 
-    /// The constants that are totals: the number of each, its view and its column.
+    /// The constants that are scalar aggregates: the number of each, its view and its column.
     pub fn totals(&self) -> impl Iterator<Item = (usize, usize, usize)> {
-        self.constants.iter().enumerate().filter_map(|(index, own)| match *own {
+        self.constants.iter().enumerate().filter_map(|(index, constant)| match *constant {
             Constant::Total { view, column } => Some((index, view, column)),
             _ => None,
         })
     }
 
     /// Gives their views new `places`.
-    pub(crate) fn renumber_totals(&mut self, places: &[usize]) {
+    pub(crate) fn renumber_scalar_aggregates(&mut self, places: &[usize]) {
         for constant in &mut self.constants {
             if let Constant::Total { view, .. } = constant {
                 *view = places[*view];
@@ -105,41 +97,13 @@ impl Query {
         }
     }
 
-    /// For each view, how often it is read or attached.
-    pub(crate) fn uses_of_views(&self) -> Vec<usize> {
+    /// For each view, how often it is read.
+    pub fn uses_of_views(&self) -> Vec<usize> {
         let mut uses = vec![0; self.views.len()];
         if !uses.is_empty() {
             let read = self.views.iter().chain([&self.answer]).flat_map(|view| view.tree.views());
-            read.chain(self.totals().map(|own| own.1)).for_each(|view| uses[view] += 1);
+            read.chain(self.totals().map(|scalar| scalar.1)).for_each(|view| uses[view] += 1);
         }
         uses
-    }
-
-    /// The tree of each view, and then that of an `answer` that reads them.
-    pub fn trees_with<'t>(&'t self, answer: &'t Operator) -> impl Iterator<Item = &'t Operator> {
-        self.views.iter().map(|view| &view.tree).chain([answer])
-    }
-
-    /// The columns that the answer shows.
-    pub fn columns(&self) -> &[Column] {
-        &self.answer.columns[..self.visible]
-    }
-
-    /// Whether it reads only the rows of one stored relation that have some given key, and each of them is
-    /// a row of the answer.
-    pub fn is_lookup(&self) -> bool {
-        let is_constant = |term: &Term| matches!(term, Term::Constant(_));
-
-        let mut tree = &self.answer.tree;
-        while let Operator::Compute(input, _) | Operator::Limit(input, _) = tree {
-            tree = input;
-        }
-        let Operator::Join(join @ Join { atoms, conditions, .. }) = tree else { return false };
-        let equates = |condition: &Condition| {
-            condition.is_equation() && !condition.has_term(&|term| join.fetch(term).is_some())
-        };
-        self.views.is_empty()
-            && conditions.iter().all(equates)
-            && matches!(&atoms[..], [only] if only.terms.iter().any(is_constant) || !conditions.is_empty())
     }
 }

@@ -79,10 +79,16 @@ impl Keep {
 impl Recursion {
     /// The views that it runs.
     pub fn views(&self) -> impl Iterator<Item = usize> {
-        self.rules().map(|own| own.view).chain(self.walk.map(|own| own.view))
+        self.rules().map(|rule| rule.view).chain(self.walk.map(|walk| walk.view))
     }
+    /// The same, to be changed.
+    pub fn views_mut(&mut self) -> impl Iterator<Item = &mut usize> {
+        let rules = self.members.iter_mut().flat_map(|member| &mut member.rules);
+        rules.map(|rule| &mut rule.view).chain(self.walk.as_mut().map(|walk| &mut walk.view))
+    }
+
     /// The rules of all its members.
     pub fn rules(&self) -> impl Iterator<Item = &Rule> {
-        self.members.iter().flat_map(|own| &own.rules)
+        self.members.iter().flat_map(|member| &member.rules)
     }
 }

@@ -10,21 +10,22 @@ use crate::term::Term;
 impl Expr {
     /// Itself as text for a person, given the spelling of its terms.
     pub fn spell(&self, term: &impl Fn(Term) -> String) -> String {
-        let part = |own: &Self| match own.form {
-            Form::Apply(operation, _) if operation.is_infix() => format!("({})", own.spell(term)),
-            _ => own.spell(term),
+        let part = |operand: &Self| match operand.form {
+            Form::Apply(operation, _) if operation.is_infix() => {
+                format!("({})", operand.spell(term))
+            }
+            _ => operand.spell(term),
         };
         match &self.form {
-            Form::Term(own) => term(*own),
+            Form::Term(leaf) => term(*leaf),
             Form::Value(value) => spell_value(value, self.kind),
             Form::Fraction(number) => number.to_string(),
             Form::Parameter(index) => format!("${}", index + 1),
             Form::Apply(operation, all) if operation.is_infix() => {
                 operation.spell(self.kind, &Vec::from_iter(all.iter().map(part)))
             }
-            Form::Apply(operation, all) => {
-                operation.spell(self.kind, &Vec::from_iter(all.iter().map(|own| own.spell(term))))
-            }
+            Form::Apply(operation, all) => operation
+                .spell(self.kind, &Vec::from_iter(all.iter().map(|argument| argument.spell(term)))),
         }
     }
 }

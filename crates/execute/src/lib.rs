@@ -1,51 +1,40 @@
-//! Running a query's operator tree.
+//! Running a physical plan.
 //!
-//! A [`Request`] starts a `session`, which divides the `budget`. `evaluate` then walks the tree.
-//! Each of the `operators` is given a `demand`, asks its input for no more than that needs, and
-//! pushes `rows` on. At the leaves, `join` turns a join of the algebra into one of tries and codes,
-//! and runs the views that it reads for batches of keys. `output` turns codes into values last.
-//! `shard` cuts an answer into parts, and `explain` describes all this for a person.
+//! A [`Request`] starts a `session`, which divides the memory budget. `evaluate` then walks the plan.
+//! Each operator is given a `demand`, asks its input for no more than that needs, and pushes batches of
+//! `rows` on. `output` turns codes into values last.
+//!
+//! | folder | holds |
+//! | --- | --- |
+//! | `triejoin` | the leaves of a plan: Radix Triejoin on the mapped pages, and fetching carried columns |
+//! | `hash_join` | every other join |
+//! | `aggregate` | groups and distinct |
+//! | `recursion` | fixpoints |
+//! | `operators` | project, filter, union, sort, limit and the other small ones |
+//! | `key_table` | the array or hash table behind hash joins, groups and distinct |
+//! | `expressions`, `codes` | computing on rows, and turning values into codes and back |
+//! | `shard`, `explain` | cutting an answer into parts, and describing a plan to a person |
 
 #![forbid(unsafe_code)]
 
-mod analysis;
-mod budget;
-mod checks;
-mod coder;
-mod constants;
+mod aggregate;
+mod codes;
 mod demand;
-mod encode;
 mod error;
 mod evaluate;
 mod explain;
-mod join;
-mod layer;
-mod materialise;
-mod open_layer;
+mod expressions;
+mod hash_join;
+mod key_table;
 mod operators;
 mod options;
-mod origin;
 mod output;
-mod passes;
-mod paths;
-mod pool;
-mod recursions;
-mod repeated;
+mod recursion;
 mod request;
 mod rows;
-mod runs;
-mod scalar;
-mod schedule;
-mod selection;
 mod session;
 mod shard;
-mod table;
-mod tags;
-mod temporary;
-mod threads;
-mod universe;
-mod watchman;
-mod word_cache;
+mod triejoin;
 
 pub use error::ExecuteError;
 pub use options::{Options, Shard};

@@ -6,8 +6,8 @@ use parking_lot::Mutex;
 use quadrille_format::{Batch, Kind};
 
 use crate::error::{Flow, Stop};
+use crate::expressions::scalar::TEXT_ROWS;
 use crate::rows::{Data, Rows};
-use crate::scalar::TEXT_ROWS;
 use crate::session::Session;
 
 /// Takes the rows of an answer, and returns whether it wants more. Threads call it at once, unless
@@ -46,7 +46,7 @@ impl<'o, 'a> Output<'o, 'a> {
     }
 
     fn push_each(&self, rows: &Rows<'_>) -> Flow {
-        let columns = self.session.query.columns();
+        let columns = &self.session.plan.answer.columns;
         let has_text = columns
             .iter()
             .zip(&rows.columns)
@@ -87,7 +87,7 @@ impl<'o, 'a> Output<'o, 'a> {
                         Data::Codes(codes) => universe.decode(&codes[part.clone()], vector)?,
                         Data::Values(values)
                             if values.kind() == vector.kind()
-                                || values.kind() == Kind::NUMERIC && vector.kind().is_float() =>
+                                || values.kind().has_words_of(vector.kind()) =>
                         {
                             vector.extend_from(values, part.clone());
                         }

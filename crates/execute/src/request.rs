@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Count, Operator, Query, QueryError, Window, rewrite};
+use quadrille_algebra::{Count, Limit, QueryError};
 use quadrille_format::Value;
 use quadrille_format::text::{excerpt, suggest};
 use quadrille_join::ScratchPool;
+use quadrille_plan::{Node, Plan};
 use quadrille_reader::Store;
 
 use crate::demand::{Demand, Keys};
@@ -27,8 +28,8 @@ pub struct Request<'a> {
     pub store: &'a Store,
     /// The scratch that earlier queries of that database have left.
     pub pool: &'a ScratchPool,
-    /// The query.
-    pub query: &'a Query,
+    /// The query's plan.
+    pub plan: &'a Plan,
     /// A value for each of its parameters.
     pub arguments: &'a [Value<'a>],
     /// For each parameter that is a list, its values; or nothing, if none is.
@@ -72,7 +73,7 @@ impl<'a> Request<'a> {
             (self.arranged(), self.options.shard.unwrap_or(Shard { index: 0, count: 1 }));
         let (mut session, bytes) = (self.session(&answer)?, Mutex::new(Vec::new()));
         let lower = partial::Lower::of(&session, &answer)?;
-        shard::check(shard, self.query, lower.input(), false)?;
+        shard::check(shard, self.plan, lower.input(), false)?;
         if is_run && prepare(&mut session, (&lower.tree, lower.input()), false)? {
             let columns = Vec::from_iter(0..lower.tree.width());
             run(&session, &lower.tree, &columns, &|rows| {
@@ -100,47 +101,45 @@ impl<'a> Request<'a> {
     fn with_session<T>(
         &self,
         counting: bool,
-        then: impl FnOnce(&mut Session<'_>, &Operator) -> Result<T, ExecuteError>,
+        then: impl FnOnce(&mut Session<'_>, &Node) -> Result<T, ExecuteError>,
     ) -> Result<T, ExecuteError> {
-        let other = self.other_query(counting)?;
-        let request = Request { query: other.as_ref().unwrap_or(self.query), ..*self };
+        let Options { partials, shard, limit, .. } = self.options;
+        let merging =
+            partials.as_ref().map(|partials| partial::merging(self.plan, partials)).transpose()?;
+        // Shards are cut by the query's own atoms, and a limit makes listing cheap.
+        let for_counting = self
+            .plan
+            .for_counting
+            .as_deref()
+            .filter(|_| counting && shard.is_none() && limit.is_none());
+        let request =
+            Request { plan: merging.as_ref().or(for_counting).unwrap_or(self.plan), ..*self };
         let answer = request.answer()?;
         then(&mut request.session(&answer)?, &answer)
     }
 
-    /// The query to run in place of its own, if any, when the rows are listed or only `counting`.
-    fn other_query(&self, counting: bool) -> Result<Option<Query>, QueryError> {
-        let Options { partials, shard, limit, .. } = self.options;
-        // Shards are cut by the query's own atoms, and a limit makes listing cheap.
-        let is_counted_whole = counting && shard.is_none() && limit.is_none();
-        match partials {
-            Some(partials) => partial::merging(self.query, partials).map(Some),
-            None => Ok(is_counted_whole.then(|| rewrite::for_counting(self.query)).flatten()),
-        }
-    }
-
     /// The [arranged](Self::arranged) answer. Fails if the options do not suit the query.
-    fn answer(&self) -> Result<Cow<'a, Operator>, QueryError> {
+    fn answer(&self) -> Result<Cow<'a, Node>, QueryError> {
         let answer = self.check_options().map(|()| self.arranged())?;
         self.options
             .shard
-            .map_or(Ok(()), |own| shard::check(own, self.query, &answer, self.query.is_total))?;
+            .map_or(Ok(()), |shard| shard::check(shard, self.plan, &answer, self.plan.is_total))?;
         Ok(answer)
     }
 
     /// The tree of the answer, with the order and the limit that the options ask for.
-    fn arranged(&self) -> Cow<'a, Operator> {
+    fn arranged(&self) -> Cow<'a, Node> {
         let Options { order, limit, .. } = self.options;
-        let mut answer = Cow::Borrowed(&self.query.answer.tree);
+        let mut answer = Cow::Borrowed(&self.plan.answer.root);
         if order.is_some() || limit.is_some() {
-            let (tree, own_order, own_window) = self.query.answer.tree.arrangement();
-            let order = order.as_deref().unwrap_or(own_order).to_vec();
-            let window =
-                limit.map(|rows| Window { take: Some(Count::Fixed(rows)), ..Window::default() });
-            answer = Cow::Owned(match own_window {
-                Some(_) => tree.clone().arranged(order, own_window).arranged(Vec::new(), window),
-                None => tree.clone().arranged(order, window),
-            });
+            let (tree, written_order, written_limit) = self.plan.answer.root.arrangement();
+            let order = order.as_deref().unwrap_or(written_order).to_vec();
+            let limit =
+                limit.map(|rows| Limit { take: Some(Count::Fixed(rows)), ..Limit::default() });
+            answer = Cow::Owned(self.plan.numbered(match written_limit {
+                Some(_) => tree.clone().arranged(order, written_limit).arranged(Vec::new(), limit),
+                None => tree.clone().arranged(order, limit),
+            }));
         }
         answer
     }
@@ -149,8 +148,8 @@ impl<'a> Request<'a> {
         if self.options.memory < MIN_MEMORY {
             return Err(QueryError::new("the memory budget must be at least 64 KiB"));
         }
-        let views = || self.query.views.iter().chain([&self.query.answer]);
-        let names = || views().flat_map(|view| view.tree.leaves()).flat_map(|join| &join.variables);
+        let joins = || self.plan.roots_with(&self.plan.answer.root).flat_map(Node::triejoins);
+        let names = || joins().flat_map(|join| &join.variables);
         let is_unknown = |name: &&String| !names().any(|known| **known == ***name);
         let Some(unknown) = self.options.variable_order.iter().find(is_unknown) else {
             return Ok(());
@@ -161,31 +160,27 @@ impl<'a> Request<'a> {
         )))
     }
 
-    fn session(&self, answer: &Operator) -> Result<Session<'a>, ExecuteError> {
+    fn session(&self, answer: &Node) -> Result<Session<'a>, ExecuteError> {
         Session::start(
             (self.store, self.pool),
-            (self.query, answer),
+            (self.plan, answer),
             (self.arguments, self.lists),
             self.options,
         )
     }
 }
 
-fn list(
-    session: &mut Session<'_>,
-    answer: &Operator,
-    sink: &Sink<'_>,
-) -> Result<Stats, ExecuteError> {
+fn list(session: &mut Session<'_>, answer: &Node, sink: &Sink<'_>) -> Result<Stats, ExecuteError> {
     let has_rows = prepare(session, (answer, answer), true)?;
     let output = Output::new(session, sink);
-    let columns: Vec<usize> = (0..session.query.visible).collect();
+    let columns: Vec<usize> = (0..session.plan.answer.columns.len()).collect();
     if has_rows {
         run(session, answer, &columns, &|rows| output.push(rows))?;
     }
     Ok(stats(session, output.finish()))
 }
 
-fn count(session: &mut Session<'_>, answer: &Operator) -> Result<Stats, ExecuteError> {
+fn count(session: &mut Session<'_>, answer: &Node) -> Result<Stats, ExecuteError> {
     let total = AtomicU64::new(0);
     if !prepare(session, (answer, answer), true)? {
         return Ok(stats(session, 0));
@@ -204,10 +199,10 @@ fn count(session: &mut Session<'_>, answer: &Operator) -> Result<Stats, ExecuteE
 /// Runs `answer`, and describes its plan with what happened.
 fn analysed_plan(
     session: &mut Session<'_>,
-    answer: &Operator,
+    answer: &Node,
     counting: bool,
 ) -> Result<String, ExecuteError> {
-    session.query.trees_with(answer).for_each(|tree| session.analysis.add(tree));
+    session.plan.roots_with(answer).for_each(|tree| session.analysis.add(tree));
     let Stats { rows, nodes, work, peak_bytes, elapsed } =
         if counting { count(session, answer) } else { list(session, answer, &|_| true) }?;
     let pages = session.store.image().pages_touched();
@@ -225,20 +220,20 @@ fn analysed_plan(
 /// for. Returns false if that has no row.
 fn prepare(
     session: &mut Session<'_>,
-    (answer, tree): (&Operator, &Operator),
+    (answer, tree): (&Node, &Node),
     keeps_equals: bool,
 ) -> Result<bool, ExecuteError> {
     conclude(evaluate::prepare(session, answer))?;
     Ok(session
         .options
         .shard
-        .map_or(Ok(true), |own| shard::keep(session, tree, own, keeps_equals))?)
+        .map_or(Ok(true), |shard| shard::keep(session, tree, shard, keeps_equals))?)
 }
 
 /// Passes some columns of `answer` to `sink`.
 fn run(
     session: &Session<'_>,
-    answer: &Operator,
+    answer: &Node,
     columns: &[usize],
     sink: &RowSink<'_>,
 ) -> Result<(), ExecuteError> {

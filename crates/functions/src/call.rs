@@ -101,6 +101,21 @@ impl<'v> Argument<'v> {
         Some(if self.is_constant() { Narrow::Constant(words[0]) } else { Narrow::Column(words) })
     }
 
+    /// Its words, with 0 for null, if none is past 64 bits.
+    #[inline(always)]
+    pub fn words_or_zeros(self) -> Option<Narrow<'v>> {
+        let words = self.vector.words_or_zeros()?;
+        Some(if self.is_constant() { Narrow::Constant(words[0]) } else { Narrow::Column(words) })
+    }
+
+    /// For each of so many `rows`, 1 if it is null and else 0; or `None` if none is.
+    pub fn null_marks(self, rows: usize) -> Option<Vec<i64>> {
+        let nulls = self.vector.has_nulls().then(|| self.vector.nulls())?;
+        let mut marks = vec![i64::from(self.is_constant() && nulls[0]); rows];
+        marks.iter_mut().zip(nulls).for_each(|(mark, &is_null)| *mark = is_null.into());
+        Some(marks)
+    }
+
     #[inline(always)]
     pub(crate) fn int(self, row: usize) -> i64 {
         self.word(row) as i64
@@ -226,6 +241,14 @@ impl<'c> Call<'c> {
             #[inline(always)]
             || fill(words),
         )
+    }
+
+    /// Makes the word that has been written for a row null, if one of that row's arguments is.
+    pub(crate) fn pass_nulls_on(&mut self) {
+        for argument in self.arguments.iter().filter(|argument| argument.vector.has_nulls()) {
+            let nulls = (0..self.rows).rev().filter(|&row| argument.is_null(row));
+            nulls.for_each(|row| self.out.set_null(row));
+        }
     }
 
     /// Gives each row its value in the argument that `choose` picks, which has the result's type.

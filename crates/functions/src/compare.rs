@@ -41,11 +41,14 @@ pub fn compare(call: &mut Call<'_>, holds: impl Fn(Ordering) -> bool) {
         let length = |side: Argument<'_>, row| IntervalParts::length(side.word(row));
         call.words(|row| Ok(verdict(length(left, row).cmp(&length(right, row)))));
     } else if has_same_words && kinds[0].scale == kinds[1].scale {
-        match sides.map(Argument::narrow) {
-            [Some(left), Some(right)] => call.fill(
-                #[inline(always)]
-                |out| left.zip_into(right, out, |a, b| order_holds(verdicts, a, b).into()),
-            ),
+        match sides.map(Argument::words_or_zeros) {
+            [Some(left), Some(right)] => {
+                call.fill(
+                    #[inline(always)]
+                    |out| left.zip_into(right, out, |a, b| order_holds(verdicts, a, b).into()),
+                );
+                call.pass_nulls_on();
+            }
             _ => call.words(|row| Ok(verdict(left.word(row).cmp(&right.word(row))))),
         }
     } else if has_same_words {
@@ -79,7 +82,16 @@ pub fn compare(call: &mut Call<'_>, holds: impl Fn(Ordering) -> bool) {
     } else if both(Kind::is_instant) {
         call.words(|row| Ok(verdict(left.nanos(row).cmp(&right.nanos(row)))));
     } else if both(|own| matches!(own.base, Type::Text | Type::Bytes)) {
-        call.words(|row| Ok(verdict(left.bytes(row).cmp(right.bytes(row)))));
+        // Most strings that differ do so in their length or their first byte.
+        let is_identity = verdicts[0] == verdicts[2];
+        let rows = 0..call.rows;
+        call.out.extend_words(rows.map(|row| {
+            let (left, right) = (left.bytes(row), right.bytes(row));
+            let differ =
+                is_identity && (left.len() != right.len() || left.first() != right.first());
+            i64::from(if differ { verdicts[0] } else { verdict(left.cmp(right)) })
+        }));
+        call.pass_nulls_on();
     } else {
         let mut keys = [Vec::new(), Vec::new()];
         call.words(|row| {

@@ -8,6 +8,7 @@ use std::{fmt, io};
 use quadrille_execute::{ExecuteError, JoinError, ScratchPool};
 use quadrille_format::text::{label_of, printable};
 use quadrille_format::{BitOrder, Code, Value};
+use quadrille_plan::{Plan, PlanError, Samples};
 use quadrille_reader::{Damage, Image, OpenError, Store};
 
 use crate::error::{Error, ErrorKind, Result};
@@ -20,6 +21,7 @@ pub struct Database(Arc<Inner>);
 struct Inner {
     store: Store,
     pool: ScratchPool,
+    samples: Samples,
     /// How messages name the file.
     label: String,
 }
@@ -57,7 +59,12 @@ impl Database {
 
     fn new(image: Result<Image, OpenError>, label: String) -> Result<Self> {
         match image.and_then(Store::open) {
-            Ok(store) => Ok(Self(Arc::new(Inner { store, pool: ScratchPool::default(), label }))),
+            Ok(store) => Ok(Self(Arc::new(Inner {
+                store,
+                pool: ScratchPool::default(),
+                samples: Samples::default(),
+                label,
+            }))),
             Err(error) => {
                 let kind = match &error {
                     OpenError::Io(error) => ErrorKind::Io(error.kind()),
@@ -143,6 +150,14 @@ impl Database {
 
     pub(crate) fn pool(&self) -> &ScratchPool {
         &self.0.pool
+    }
+
+    /// The plan of a `query` that has been optimised.
+    pub(crate) fn plan(&self, query: &quadrille_algebra::Query) -> Result<Plan> {
+        quadrille_plan::plan(query, self.store(), &self.0.samples).map_err(|error| match error {
+            PlanError::Query(error) => Error::new(ErrorKind::Query, error),
+            PlanError::Damage(damage) => self.damaged(damage),
+        })
     }
 
     #[cold]

@@ -5,6 +5,8 @@ use quadrille_algebra::{Draft, Query, QueryError, Schema, rewrite};
 use quadrille_format::Kind;
 use quadrille_rules::{is_name_char, skip_blanks};
 
+use quadrille_plan::Plan;
+
 use crate::catalog::Catalog;
 use crate::database::Database;
 use crate::error::{Result, refused_query};
@@ -62,9 +64,9 @@ impl PrepareOptions {
     }
 }
 
-/// A query that has been read.
+/// A query that has been read and planned.
 pub struct Translation {
-    pub query: Query,
+    pub plan: Plan,
     pub language: Language,
     pub warnings: Vec<String>,
 }
@@ -86,7 +88,7 @@ pub fn translate(
             Language::Sql => translate_sql(text, draft),
             Language::Sparql => translate_sparql(text, draft, options, &mut warnings),
         };
-        query.map(|query| Translation { query, language, warnings })
+        query.map(|query| (query, language, warnings))
     };
     let query = match options.language.map_or_else(|| Guess::of(text), Guess::Only) {
         Guess::Only(language) => read_as(language),
@@ -98,12 +100,11 @@ pub fn translate(
             read_as(Language::Sql).map_err(|other| if is_rule { error } else { other })
         }),
     };
-    let query =
-        query.and_then(|read| Ok(Translation { query: rewrite::optimise(read.query)?, ..read }));
-    match catalog.into_damage() {
-        Some(damage) => Err(database.damaged(damage)),
-        None => query.map_err(|error| refused_query(error.in_text(text))),
+    if let Some(damage) = catalog.into_damage() {
+        return Err(database.damaged(damage));
     }
+    let (query, language, warnings) = query.map_err(|error| refused_query(error.in_text(text)))?;
+    Ok(Translation { plan: database.plan(&rewrite::optimise(query))?, language, warnings })
 }
 
 #[cfg(feature = "sql")]

@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use quadrille_algebra::Parameter;
 use quadrille_format::{Column, Kind, Type, Value};
+use quadrille_plan::Plan;
 
 use crate::database::Database;
 use crate::error::Result;
@@ -13,19 +14,16 @@ use crate::language::{Language, PrepareOptions, Translation, translate};
 #[derive(Clone, Debug)]
 pub struct Query(pub(crate) Arc<Prepared>);
 
-/// A query's tree.
-type Form = Arc<quadrille_algebra::Query>;
-
 #[derive(Debug)]
 pub(crate) struct Prepared {
     pub database: Database,
-    pub form: Form,
+    pub plan: Arc<Plan>,
     /// Its text, for errors to point into, and for when its parameters' values have other types.
     pub text: String,
     options: PrepareOptions,
     warnings: Vec<String>,
-    /// The types of the last such values, and the tree for those.
-    other: Mutex<Option<(Vec<Option<Kind>>, Form)>>,
+    /// The types of the last such values, and the plan for those.
+    other: Mutex<Option<(Vec<Option<Kind>>, Arc<Plan>)>>,
 }
 
 impl Database {
@@ -36,21 +34,20 @@ impl Database {
 
     /// The same, with a choice of the language or of SPARQL's dataset.
     pub fn prepare_with(&self, text: &str, options: &PrepareOptions) -> Result<Query> {
-        let Translation { query: form, language, warnings } =
-            translate(self, (text, options), &[])?;
+        let Translation { plan, language, warnings } = translate(self, (text, options), &[])?;
         let options = options.clone().language(language);
-        let sensitive = form.parameters.iter().filter(|parameter| parameter.assumed.is_some());
+        let sensitive = plan.parameters.iter().filter(|parameter| parameter.assumed.is_some());
         let likely: Vec<_> =
             sensitive.map(|parameter| (&*parameter.name, likely_type(parameter))).collect();
         let typed =
             (!likely.is_empty()).then(|| translate(self, (text, &options), &likely).ok()).flatten();
-        let (form, text) = (
-            typed.map_or(form, |typed| typed.query).into(),
+        let (plan, text) = (
+            typed.map_or(plan, |typed| typed.plan).into(),
             text.trim_start_matches('\u{feff}').to_owned(),
         );
         Ok(Query(Arc::new(Prepared {
             database: self.clone(),
-            form,
+            plan,
             text,
             options,
             warnings,
@@ -68,9 +65,9 @@ fn likely_type(parameter: &Parameter) -> Kind {
 }
 
 impl Query {
-    pub(crate) fn of_form(database: Database, form: quadrille_algebra::Query) -> Self {
+    pub(crate) fn of_plan(database: Database, plan: Plan) -> Self {
         let (text, options, warnings, other) = Default::default();
-        Self(Arc::new(Prepared { database, form: form.into(), text, options, warnings, other }))
+        Self(Arc::new(Prepared { database, plan: plan.into(), text, options, warnings, other }))
     }
 
     /// The language that it was read as.
@@ -86,41 +83,41 @@ impl Query {
     /// The columns of the answer. One that shows a parameter has the type of the value that is
     /// bound to it, which only [`Run::columns`](crate::Run::columns) can know for certain.
     pub fn columns(&self) -> &[Column] {
-        self.0.form.columns()
+        &self.0.plan.answer.columns
     }
 
     /// The name of each parameter, without its `$`, and the type that it is compared with.
     /// SQL's `?` are named `1`, `2` and so on. In SPARQL any variable may be given a value, and none must.
     pub fn parameters(&self) -> impl ExactSizeIterator<Item = (&str, Type)> {
-        self.0.form.parameters.iter().map(|parameter| match parameter.kind.base {
+        self.0.plan.parameters.iter().map(|parameter| match parameter.kind.base {
             Type::Null => (&*parameter.name, parameter.assumed.unwrap_or_default().base),
             kind => (&*parameter.name, kind),
         })
     }
 
-    /// The tree that the query would have with `arguments` written in it as constants, if that is another.
-    pub(crate) fn form_for(&self, arguments: &[Value<'_>]) -> Result<Option<Form>> {
-        let Prepared { database, form, text, options, other, .. } = &*self.0;
+    /// The plan that the query would have with `arguments` written in it as constants, if that is another.
+    pub(crate) fn plan_for(&self, arguments: &[Value<'_>]) -> Result<Option<Arc<Plan>>> {
+        let Prepared { database, plan, text, options, other, .. } = &*self.0;
         // Null is a value of every type.
         let type_of = |(parameter, value): (&Parameter, &Value<'_>)| match value {
             Value::Null => parameter.assumed,
             _ if parameter.is_variable => Some(parameter.kind),
             _ => parameter.assumed.and(Some(Kind::of_value(value))),
         };
-        let types = || form.parameters.iter().zip(arguments).map(type_of);
-        if types().eq(form.parameters.iter().map(|own| own.assumed)) {
+        let types = || plan.parameters.iter().zip(arguments).map(type_of);
+        if types().eq(plan.parameters.iter().map(|own| own.assumed)) {
             return Ok(None);
         }
         let mut other = other.lock().unwrap_or_else(PoisonError::into_inner);
         if other.as_ref().is_none_or(|own| !types().eq(own.0.iter().copied())) {
-            let known = form
+            let known = plan
                 .parameters
                 .iter()
                 .zip(types())
                 .filter_map(|(own, kind)| Some((&*own.name, kind?)));
             *other = Some((
                 types().collect(),
-                translate(database, (text, options), &Vec::from_iter(known))?.query.into(),
+                translate(database, (text, options), &Vec::from_iter(known))?.plan.into(),
             ));
         }
         Ok(other.as_ref().map(|own| own.1.clone()))

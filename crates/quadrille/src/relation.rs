@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
-use quadrille_algebra::{Comparison, coerce, rewrite};
+use quadrille_algebra::{Comparison, coerce};
 use quadrille_format::catalog::Record;
 use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Code, Column, Kind, Type, Value, ValueSet};
@@ -132,9 +132,11 @@ impl Relation {
 
     /// The query whose answer is this relation.
     pub fn to_query(&self) -> Query {
-        let mut form = quadrille_algebra::Query::of_relation(self.record.clone());
-        rewrite::carry(&mut form);
-        Query::of_form(self.database.clone(), form)
+        let plan = self.database.plan(&quadrille_algebra::Query::of_relation(self.record.clone()));
+        Query::of_plan(
+            self.database.clone(),
+            plan.expect("planning a scan reads no page, and meets no limit"),
+        )
     }
 
     /// Whether it has this row.

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use quadrille_algebra::{Parameter, QueryError};
+use quadrille_algebra::{Parameter, QueryError, parse_order};
 use quadrille_execute::{ExecuteError, Options, Request, Shard, Stats, Strategy};
 use quadrille_format::text::{excerpt, suggest};
 use quadrille_format::{Column, Type, Value};
 use quadrille_kernel::Kernel;
+use quadrille_plan::Plan;
 
 use crate::error::{Result, refused_query};
 use crate::query::Query;
@@ -73,7 +74,7 @@ enum Given {
 impl Query {
     /// Sets up one run, with the default options and no parameter bound.
     pub fn run(&self) -> Run {
-        let count = self.0.form.parameters.len();
+        let count = self.0.plan.parameters.len();
         Run {
             query: self.clone(),
             options: Options::default(),
@@ -120,7 +121,7 @@ impl Run {
         how: Bound,
         read: impl FnOnce(&Parameter) -> Result<Given, QueryError>,
     ) -> Self {
-        let parameters = &self.query.0.form.parameters;
+        let parameters = &self.query.0.plan.parameters;
         let outcome = match parameters.iter().position(|parameter| parameter.name == name) {
             Some(index) => read(&parameters[index]).and_then(|given| {
                 match (given, parameters[index].is_list) {
@@ -165,7 +166,7 @@ impl Run {
     /// Sorts the answer by columns such as `"city, count desc"`, in place of any `ORDER BY`.
     /// Nulls come last.
     pub fn order_by(mut self, columns: &str) -> Self {
-        match self.query.0.form.parse_order(columns) {
+        match parse_order(self.query.columns(), columns) {
             Ok(order) => self.options.order = Some(order),
             Err(mistake) => drop(self.mistake.get_or_insert(mistake)),
         }
@@ -305,7 +306,7 @@ impl Run {
 
     /// The columns of the answer, given the values of the parameters.
     pub fn columns(&self) -> Result<Vec<Column>> {
-        self.with_form(|form, _| Ok(form.columns().to_vec()))
+        self.with_plan(|plan, _| Ok(plan.answer.columns.clone()))
     }
 
     pub(crate) fn request<T>(
@@ -314,18 +315,15 @@ impl Run {
     ) -> Result<T> {
         let (database, options) = (&self.query.0.database, &self.options);
         let (store, pool) = (database.store(), database.pool());
-        self.with_form(|query, arguments| {
-            answer(Request { store, pool, query, arguments, lists: &self.lists, options })
+        self.with_plan(|plan, arguments| {
+            answer(Request { store, pool, plan, arguments, lists: &self.lists, options })
                 .map_err(|error| database.failed(error.in_text(&self.query.0.text)))
         })
     }
 
     /// Passes on the query as it is for these arguments, and the arguments.
-    fn with_form<T>(
-        &self,
-        then: impl FnOnce(&quadrille_algebra::Query, &[Value<'_>]) -> Result<T>,
-    ) -> Result<T> {
-        let parameters = &self.query.0.form.parameters;
+    fn with_plan<T>(&self, then: impl FnOnce(&Plan, &[Value<'_>]) -> Result<T>) -> Result<T> {
+        let parameters = &self.query.0.plan.parameters;
         let unbound = parameters
             .iter()
             .zip(&self.bound)
@@ -335,8 +333,8 @@ impl Run {
         if let Some(mistake) = self.mistake.clone().or(unbound) {
             return Err(refused_query(mistake));
         }
-        let as_text = match self.query.form_for(&self.arguments) {
-            Ok(form) => return then(form.as_ref().unwrap_or(&self.query.0.form), &self.arguments),
+        let as_text = match self.query.plan_for(&self.arguments) {
+            Ok(plan) => return then(plan.as_ref().unwrap_or(&self.query.0.plan), &self.arguments),
             Err(error) => error,
         };
         // Text that meets no column stays text, unless the query only makes sense with a number.
@@ -350,8 +348,8 @@ impl Run {
                 *argument = value;
             }
         }
-        let form = self.query.form_for(&arguments).map_err(|_| as_text)?;
-        then(form.as_ref().unwrap_or(&self.query.0.form), &arguments)
+        let plan = self.query.plan_for(&arguments).map_err(|_| as_text)?;
+        then(plan.as_ref().unwrap_or(&self.query.0.plan), &arguments)
     }
 }
 

@@ -53,7 +53,7 @@ impl Batches {
     fn start(mut run: Run) -> Result<Self> {
         let threads = mem::replace(&mut run.options.threads, 1);
         // Starting a lookup over with more threads could gain nothing.
-        run.options.watch.most_work = (!run.query.0.form.is_lookup()).then_some(TRIAL_WORK);
+        run.options.watch.most_work = (!run.query.0.plan.is_lookup()).then_some(TRIAL_WORK);
         if let Some(small) = Self::try_here(&run)? {
             return Ok(small);
         }

@@ -10,7 +10,7 @@ use std::collections::btree_map::{BTreeMap, Entry};
 
 use quadrille_algebra::limits::{MAX_VARIABLES, check_limit, on_stack};
 use quadrille_algebra::{
-    Checked, Condition, Draft, Expr, Field, Join, Ordered, Query, Table, Term, Window,
+    Checked, Condition, Draft, Expr, Field, Join, Limit, Ordered, Query, Table, Term,
 };
 use quadrille_format::{Column, Type};
 use spargebra::algebra::GraphPattern;
@@ -97,7 +97,7 @@ fn translate_tokens(
     };
     let from = query.dataset().map(|graphs| &graphs.default[..]);
     translator.graph = translator.default_graph(from, dataset.is_union)?;
-    let (table, order, window) = match &query {
+    let (table, order, limit) = match &query {
         Select { pattern, .. } => {
             let mut list = tokens.iter().skip_while(|token| !token.is(&["select"]));
             let is_star = list
@@ -116,7 +116,7 @@ fn translate_tokens(
          use GRAPH, or --union-graph to read them all"
             .to_owned()
     }));
-    translator.draft.answer(table, order, window, PLACE)
+    translator.draft.answer(table, order, limit, PLACE)
 }
 
 impl<'q> Translator<'_, 'q> {
@@ -125,7 +125,7 @@ impl<'q> Translator<'_, 'q> {
         &mut self,
         pattern: &'q GraphPattern,
         first: impl Fn(&str) -> Option<usize>,
-    ) -> Checked<(Table, Vec<Ordered>, Option<Window>)> {
+    ) -> Checked<(Table, Vec<Ordered>, Option<Limit>)> {
         let select = Select::of(pattern);
         let (solutions, order) = self.select(&select)?;
         let (mut table, _) = solutions.into_table("answer");
@@ -133,7 +133,7 @@ impl<'q> Translator<'_, 'q> {
         for Field { expr, .. } in &mut table.fields {
             *expr = self.as_term(expr.clone())?;
         }
-        Ok((table, order, select.window))
+        Ok((table, order, select.limit))
     }
 
     fn ask(&mut self, pattern: &'q GraphPattern) -> Checked<Table> {

@@ -1,6 +1,6 @@
 //! The modifiers of a query or a subquery: order, projection, `DISTINCT` and slice.
 
-use quadrille_algebra::{Aggregate, Checked, Count, Expr, Field, Grouping, Ordered, Window};
+use quadrille_algebra::{Aggregate, Checked, Count, Expr, Field, Grouping, Limit, Ordered};
 use quadrille_format::Type;
 use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 use spargebra::term::Variable;
@@ -15,16 +15,16 @@ pub struct Select<'q> {
     /// The variables that are kept, if not all.
     pub variables: Option<&'q [Variable]>,
     pub is_distinct: bool,
-    pub window: Option<Window>,
+    pub limit: Option<Limit>,
 }
 
 impl<'q> Select<'q> {
     pub fn of(pattern: &'q GraphPattern) -> Self {
         let mut own =
-            Self { pattern, order: &[], variables: None, is_distinct: false, window: None };
+            Self { pattern, order: &[], variables: None, is_distinct: false, limit: None };
         if let GraphPattern::Slice { inner, start, length } = own.pattern {
             let count = |rows: usize| Count::Fixed(rows as u64);
-            own.window = Some(Window {
+            own.limit = Some(Limit {
                 skip: (*start > 0).then(|| count(*start)),
                 take: length.map(count),
                 per: 0,
@@ -64,12 +64,12 @@ impl<'q> Translator<'_, 'q> {
 
     /// The solutions of `select`, in no order.
     pub fn sliced(&mut self, select: Select<'q>) -> Checked<Solutions<'q>> {
-        let Some(window) = select.window else {
+        let Some(limit) = select.limit else {
             return Ok(self.select(&Select { order: &[], ..select })?.0);
         };
         let (own, order) = self.select(&select)?;
         let (table, scope) = own.into_table("slice");
-        Ok(scope.in_table(self.draft.arrange(table, order, Some(window), PLACE)?))
+        Ok(scope.in_table(self.draft.arrange(table, order, Some(limit), PLACE)?))
     }
 
     /// The solutions of `select` before its slice, and the order that they are to have.

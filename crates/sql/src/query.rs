@@ -2,8 +2,8 @@
 
 use quadrille_algebra::limits::{MAX_RULES, check_limit, on_stack};
 use quadrille_algebra::{
-    Checked, Count, Draft, Expr, Join, Ordered, Place, Query, QueryError, SetOperation, Table,
-    Window,
+    Checked, Count, Draft, Expr, Join, Limit, Ordered, Place, Query, QueryError, SetOperation,
+    Table,
 };
 use sqlparser::ast::{
     self, Fetch, LimitClause, OrderBy, OrderByKind, SetExpr, SetOperator, SetQuantifier, Values,
@@ -30,18 +30,17 @@ pub fn translate(text: &str, draft: Draft<'_>) -> Checked<Query> {
         let (named, frames) = Default::default();
         let mut lowering =
             Lowering { places, draft, named, wanted: None, retries: 0, frames, depth: 0 };
-        let Arranged { relation, order, window, place } =
-            lowering.arranged("select", &statement)?;
-        lowering.draft.answer(relation.table, order, window, &place)
+        let Arranged { relation, order, limit, place } = lowering.arranged("select", &statement)?;
+        lowering.draft.answer(relation.table, order, limit, &place)
     };
     if words <= FEW_WORDS { lower() } else { on_stack((FEW_WORDS + words) * STACK_PER_WORD, lower) }
 }
 
-/// A table, and the order and the window that its query asks for.
+/// A table, and the order and the limit that its query asks for.
 struct Arranged {
     relation: Relation,
     order: Vec<Ordered>,
-    window: Option<Window>,
+    limit: Option<Limit>,
     place: Place,
 }
 
@@ -53,9 +52,9 @@ impl Lowering<'_> {
 
     /// Lowers a subquery, which plans call by this `name`.
     pub fn named_query(&mut self, name: &str, query: &ast::Query) -> Checked<Relation> {
-        let Arranged { mut relation, order, window, place } = self.arranged(name, query)?;
-        if !order.is_empty() || window.is_some() {
-            relation.table = self.draft.arrange(relation.table, order, window, &place)?;
+        let Arranged { mut relation, order, limit, place } = self.arranged(name, query)?;
+        if !order.is_empty() || limit.is_some() {
+            relation.table = self.draft.arrange(relation.table, order, limit, &place)?;
         }
         Ok(relation)
     }
@@ -90,9 +89,9 @@ impl Lowering<'_> {
             key.expr = self.draft.equality_key(key.expr.clone())?;
         }
         self.named.truncate(outer);
-        let window = self
-            .in_frame(|lowering| lowering.window(limit_clause.as_ref(), fetch.as_ref(), &place))?;
-        Ok(Arranged { relation, order, window, place })
+        let limit = self
+            .in_frame(|lowering| lowering.limit(limit_clause.as_ref(), fetch.as_ref(), &place))?;
+        Ok(Arranged { relation, order, limit, place })
     }
 
     /// The place of the first word of a query.
@@ -107,12 +106,12 @@ impl Lowering<'_> {
         }
     }
 
-    fn window(
+    fn limit(
         &mut self,
         clause: Option<&LimitClause>,
         fetch: Option<&Fetch>,
         place: &Place,
-    ) -> Checked<Option<Window>> {
+    ) -> Checked<Option<Limit>> {
         let (limit, offset) = match clause {
             None => (None, None),
             Some(LimitClause::OffsetCommaLimit { offset, limit }) => (Some(limit), Some(offset)),
@@ -138,7 +137,7 @@ impl Lowering<'_> {
             take =
                 if quantity.is_some() { count(quantity.as_ref())? } else { Some(Count::Fixed(1)) };
         }
-        Ok(skip.or(take).map(|_| Window { skip, take, per: 0 }))
+        Ok(skip.or(take).map(|_| Limit { skip, take, per: 0 }))
     }
 
     fn ordered_body(

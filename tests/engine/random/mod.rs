@@ -156,7 +156,7 @@ fn check_databases(
 
 #[test]
 fn programs_on_small_relations_agree_with_nested_loops() {
-    check_databases(seeds(120), 24, false, &["materialise", "group into", "drop repeats", "!"]);
+    check_databases(seeds(120), 24, false, &["materialise", "aggregate", "drop repeats", "!"]);
 }
 
 #[test]
@@ -165,7 +165,7 @@ fn programs_on_small_carried_columns_agree_with_nested_loops() {
         seeds(100),
         24,
         true,
-        &["fetch by row number", "rows of r", "columns of r", "#repeat"],
+        &["fetch by row number", "rows of r", "hash join", "#repeat"],
     );
 }
 

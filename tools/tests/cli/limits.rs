@@ -211,18 +211,11 @@ fn what_would_grow_without_bound_is_refused() {
         format!("WITH t0 AS (SELECT c0 FROM e), {tables} SELECT * FROM t60")
     };
     let doubled = nested(25, ["SELECT c0 + c0 AS c0 FROM (", "SELECT c0 FROM e", ") t"]);
-    let unions = repeated(11, " ", |i| format!("{{ ?s <a:p> ?a{i} }} UNION {{ ?a{i} <a:p> ?s }}"));
     let parameters = repeated(4097, ", ", |i| format!("$p{i}"));
     let stars = list(64, |i| format!("e(a{i}, _)"));
     for (text, options, cause) in [
-        (doubling("SELECT * FROM t{} UNION ALL SELECT * FROM t{}"), "", "limit of 1024 joins"),
-        (doubling("SELECT a.* FROM t{} a, t{} b"), "", "limit of 1024 joins"),
-        (format!("SELECT * {{ {unions} }}"), "", "limit of 1024 joins"),
-        (
-            doubling("SELECT x.c0 FROM t{} x LEFT JOIN t{} y ON x.c0 = y.c0"),
-            "",
-            "more steps than the limit",
-        ),
+        (doubling("SELECT * FROM t{} UNION ALL SELECT * FROM t{}"), "", "limit of 2^56"),
+        (doubling("SELECT a.* FROM t{} a, t{} b"), "", "limit of 2^56"),
         (doubled, "", "limit of 1048576"),
         (repeated(4000, " INTERSECT ", |_| "SELECT 1".into()), "", "limit of 4096"),
         (
@@ -241,6 +234,11 @@ fn what_would_grow_without_bound_is_refused() {
     ] {
         ask(&sandbox, &text, options).fails_with(&[cause]);
     }
+    // These would grow too, if each view were written out for each of its readers.
+    let unions = repeated(11, " ", |i| format!("{{ ?s <a:p> ?a{i} }} UNION {{ ?a{i} <a:p> ?s }}"));
+    ask(&sandbox, &format!("SELECT * {{ {unions} }}"), "--count").ok();
+    let outer_joins = doubling("SELECT DISTINCT x.c0 FROM t{} x LEFT JOIN t{} y ON x.c0 = y.c0");
+    ask(&sandbox, &outer_joins, "--count").ok();
     sandbox.capped("load x.qdr e.csv --memory 1023KiB").fails_with(&["at least 1 MiB"]);
 }
 
@@ -259,7 +257,7 @@ fn rules_that_would_unfold_exponentially_are_run_as_views() {
 }
 
 #[test]
-fn what_must_become_a_trie_has_at_most_64_columns() {
+fn a_view_may_be_wider_than_a_trie_but_takes_at_most_64_outer_columns() {
     let names = |count| list(count, |i| format!("v{i}"));
     let all = |count: usize| format!("w({}), e(v64, v0), v0 >= {count} - 99", names(64));
     let outer =
@@ -274,14 +272,15 @@ fn what_must_become_a_trie_has_at_most_64_columns() {
             )
         },
         &|count| format!("v({}) :- {}. q(v0) :- {1}, !v({0}).", names(count), all(count)),
-        &|count| {
-            format!("SELECT (SELECT max(c0) FROM e WHERE c1 < {}) FROM w a, w b", outer(count))
-        },
     ];
     for text in cases {
         ask(&sandbox, &text(64), "").ok();
-        ask(&sandbox, &text(65), "").fails_with(&["limit", "64"]);
+        ask(&sandbox, &text(65), "").ok();
     }
+    let subquery =
+        |count| format!("SELECT (SELECT max(c0) FROM e WHERE c1 < {}) FROM w a, w b", outer(count));
+    ask(&sandbox, &subquery(64), "").ok();
+    ask(&sandbox, &subquery(65), "").fails_with(&["limit", "64"]);
 }
 
 #[test]

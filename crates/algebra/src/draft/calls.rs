@@ -19,8 +19,8 @@ const CHOOSERS: [&str; 5] = ["coalesce", "ifnull", "nullif", "greatest", "least"
 
 /// The names that a query may call.
 fn names() -> impl Iterator<Item = &'static str> {
-    let public = FUNCTIONS.iter().filter(|own| own.is_public());
-    public.flat_map(|own| own.names).copied().chain(CHOOSERS)
+    let public = FUNCTIONS.iter().filter(|function| function.is_public());
+    public.flat_map(|function| function.names).copied().chain(CHOOSERS)
 }
 
 /// Whether there is a scalar function with this name, in any letter case.
@@ -83,7 +83,7 @@ impl Draft<'_> {
     /// A call that a query writes by name, in any letter case.
     pub fn call_named(&mut self, name: &str, arguments: Vec<Expr>, place: &Place) -> Checked<Expr> {
         if !is_function(name) {
-            let hint = suggest(name, names().chain(Aggregate::NAMES.map(|own| own.0)));
+            let hint = suggest(name, names().chain(Aggregate::NAMES.map(|entry| entry.0)));
             return Err(QueryError::at(
                 place,
                 format!("there is no function `{}`{hint}", excerpt(name)),
@@ -146,11 +146,11 @@ impl Draft<'_> {
 
     fn choose(&mut self, name: &str, arguments: Vec<Expr>, place: &Place) -> Checked<Expr> {
         let operation = match (name, &arguments[..]) {
-            ("nullif", [own, other]) => {
-                let equal = self.compare(own.clone(), Comparison::Equal, other.clone(), place)?;
+            ("nullif", [value, other]) => {
+                let equal = self.compare(value.clone(), Comparison::Equal, other.clone(), place)?;
                 return self.case(
                     vec![(equal, Expr::value(Value::Null, place))],
-                    own.clone(),
+                    value.clone(),
                     place,
                 );
             }
@@ -180,7 +180,7 @@ impl Draft<'_> {
         let (results, kind) = self.unify(results, "the results of CASE")?;
         let (mut conditions, mut arguments) = (conditions.into_iter(), Vec::new());
         for result in results {
-            arguments.extend(conditions.next().map(|own| self.truth(own)).transpose()?);
+            arguments.extend(conditions.next().map(|condition| self.truth(condition)).transpose()?);
             arguments.push(result);
         }
         self.apply(Operation::Case, arguments, kind, place)

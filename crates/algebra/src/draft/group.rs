@@ -211,22 +211,22 @@ impl Draft<'_> {
     }
 
     fn check_grouped(&self, expr: &Expr, ungrouped: &[Variable]) -> Checked<()> {
-        if expr.variable().is_some_and(|own| ungrouped.binary_search(&own).is_ok()) {
+        if expr.variable().is_some_and(|variable| ungrouped.binary_search(&variable).is_ok()) {
             let message = format!(
                 "{} must stand in GROUP BY (in a rule, alone in the head) or in an aggregate",
                 self.describe(expr)
             );
             return Err(QueryError::at(&expr.place, message));
         }
-        expr.arguments().iter().try_for_each(|own| self.check_grouped(own, ungrouped))
+        expr.arguments().iter().try_for_each(|argument| self.check_grouped(argument, ungrouped))
     }
 
     /// A table of the groups of `table`, whose columns are the keys. Its body binds the `totals`.
     fn groups(&mut self, mut table: Table, totals: &[Total], place: &Place) -> Checked<Table> {
         let keys = table.fields.len();
-        let mut column_for = |own: &Expr| table.column_for(own.clone(), "argument");
+        let mut column_for = |argument: &Expr| table.column_for(argument.clone(), "argument");
         let columns: Vec<_> =
-            totals.iter().map(|own| own.argument.as_ref().map(&mut column_for)).collect();
+            totals.iter().map(|total| total.argument.as_ref().map(&mut column_for)).collect();
         let inputs = table.inputs();
         let mut view = self.close(table, &inputs, place)?;
         let mut measures: Vec<_> = (0..inputs.len() + keys).map(Measure::Key).collect();
@@ -235,17 +235,21 @@ impl Draft<'_> {
             totals.iter().zip(columns)
         {
             view.columns.push(result.kind.column(function.name()));
-            measures.push(argument.as_ref().zip(column).map_or(Measure::Rows, |(own, column)| {
-                let (column, kind, place) = (inputs.len() + column, own.kind, result.place.clone());
-                Measure::Of(Summary {
-                    function: *function,
-                    column,
-                    kind,
-                    is_distinct: *is_distinct,
-                    phase: Phase::default(),
-                    place,
-                })
-            }));
+            measures.push(argument.as_ref().zip(column).map_or(
+                Measure::Rows,
+                |(argument, column)| {
+                    let (column, kind, place) =
+                        (inputs.len() + column, argument.kind, result.place.clone());
+                    Measure::Of(Summary {
+                        function: *function,
+                        column,
+                        kind,
+                        is_distinct: *is_distinct,
+                        phase: Phase::default(),
+                        place,
+                    })
+                },
+            ));
         }
         // Inputs that have no rows make no group, but without keys each must have its row.
         let may_lack = keys == 0 && !inputs.is_empty();
@@ -262,8 +266,8 @@ impl Draft<'_> {
                 let expr = self.call("coalesce", vec![expr, Expr::value(0, place)], place)?;
                 groups.body.computed.push(Computed { term, expr });
             } else {
-                groups.body.visit_terms(|own| {
-                    *own = if expr.form == Form::Term(*own) { term } else { *own }
+                groups.body.visit_terms(|used| {
+                    *used = if expr.form == Form::Term(*used) { term } else { *used }
                 });
             }
         }

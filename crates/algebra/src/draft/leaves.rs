@@ -114,8 +114,9 @@ impl<'a> Draft<'a> {
         match expr.variable().map(|variable| &self.variables[variable.0]) {
             Some((_, Some((source, column)))) => self.describe_column(source, *column),
             _ => {
-                let name =
-                    |term: Term| term.variable().map_or("…", |own| &self.variables[own.0].0).into();
+                let name = |term: Term| {
+                    term.variable().map_or("…", |variable| &self.variables[variable.0].0).into()
+                };
                 format!("`{}`", excerpt(&expr.spell(&name)))
             }
         }
@@ -136,14 +137,18 @@ impl<'a> Draft<'a> {
     pub fn parameter(&mut self, name: &str, place: &Place) -> Checked<Expr> {
         let index = self.parameter_index(name, false, place)?;
         let known = self.known.iter().find(|(known, _)| *known == name);
-        Ok(Expr::new(Form::Parameter(index), known.map_or(Kind::default(), |own| own.1), place))
+        Ok(Expr::new(
+            Form::Parameter(index),
+            known.map_or(Kind::default(), |parameter| parameter.1),
+            place,
+        ))
     }
 
     /// Lets the variable `name` be a parameter, and returns its term if it is known to be given one.
     pub fn variable_parameter(&mut self, name: &str, place: &Place) -> Checked<Option<Expr>> {
         let (index, kind) = (self.parameter_index(name, false, place)?, Type::Term.into());
         (self.parameters[index].kind, self.parameters[index].is_variable) = (kind, true);
-        let is_given = self.known.iter().any(|own| own.0 == name);
+        let is_given = self.known.iter().any(|parameter| parameter.0 == name);
         Ok(is_given.then(|| Expr::term(self.use_of(index, kind), kind, place)))
     }
 
@@ -213,8 +218,8 @@ impl<'a> Draft<'a> {
     /// `expr` where it is an argument of some operation, which would `prefer` this type.
     pub(super) fn operand(&mut self, expr: Expr, prefer: Kind) -> Expr {
         match expr.form {
-            Form::Fraction(own) => {
-                return Expr::value(Value::Decimal(own.units, own.scale), &expr.place);
+            Form::Fraction(decimal) => {
+                return Expr::value(Value::Decimal(decimal.units, decimal.scale), &expr.place);
             }
             Form::Parameter(index)
                 if self.parameters[index].kind == Type::Null && prefer != Type::Interval =>

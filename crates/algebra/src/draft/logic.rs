@@ -106,28 +106,34 @@ impl Draft<'_> {
         self.apply(Operation::Same, sides, Type::Bool.into(), place)
     }
 
-    /// Whether `own` equals one of `items`.
-    pub fn among(&mut self, own: Expr, items: Vec<Expr>, place: &Place) -> Checked<Expr> {
-        let is_plain = !own.is_constant() && !matches!(own.kind.base, Type::Term | Type::Interval);
+    /// Whether `operand` equals one of `items`.
+    pub fn among(&mut self, operand: Expr, items: Vec<Expr>, place: &Place) -> Checked<Expr> {
+        let is_plain =
+            !operand.is_constant() && !matches!(operand.kind.base, Type::Term | Type::Interval);
         if !is_plain || items.is_empty() || !items.iter().all(Expr::is_constant) {
             let equal = |item: Expr| {
-                let place = own.place.start.min(item.place.start)..item.place.end;
-                self.compare(own.clone(), Comparison::Equal, item, &place)
+                let place = operand.place.start.min(item.place.start)..item.place.end;
+                self.compare(operand.clone(), Comparison::Equal, item, &place)
             };
             let parts = items.into_iter().map(equal).collect::<Checked<_>>()?;
             return self.junction(false, parts, place);
         }
-        let mut arguments = vec![own];
+        let mut arguments = vec![operand];
         for item in items {
             arguments.push(self.against(&arguments[0], item)?);
         }
         self.apply(Operation::Among, arguments, Type::Bool.into(), place)
     }
 
-    /// Whether `own` lies from `low` to `high`.
-    pub fn between(&mut self, own: Expr, [low, high]: [Expr; 2], place: &Place) -> Checked<Expr> {
-        let above = self.compare(own.clone(), Comparison::AtLeast, low, place)?;
-        let below = self.compare(own, Comparison::AtMost, high, place)?;
+    /// Whether `operand` lies from `low` to `high`.
+    pub fn between(
+        &mut self,
+        operand: Expr,
+        [low, high]: [Expr; 2],
+        place: &Place,
+    ) -> Checked<Expr> {
+        let above = self.compare(operand.clone(), Comparison::AtLeast, low, place)?;
+        let below = self.compare(operand, Comparison::AtMost, high, place)?;
         self.junction(true, vec![above, below], place)
     }
 
@@ -148,19 +154,19 @@ impl Draft<'_> {
 
     /// `expr`, or its opposite if that is `negated`.
     pub fn negate_if(&mut self, negated: bool, expr: Expr, place: &Place) -> Checked<Expr> {
-        let own = self.truth(expr)?;
+        let condition = self.truth(expr)?;
         if negated {
-            self.apply(Operation::Not, vec![own], Type::Bool.into(), place)
+            self.apply(Operation::Not, vec![condition], Type::Bool.into(), place)
         } else {
-            Ok(own)
+            Ok(condition)
         }
     }
 
     /// Whether `all` the parts are true, or else any.
     pub fn junction(&mut self, all: bool, parts: Vec<Expr>, place: &Place) -> Checked<Expr> {
         let mut parts: Vec<_> =
-            parts.into_iter().map(|own| self.truth(own)).collect::<Checked<_>>()?;
-        parts.retain(|own| own.known() != Some(&Value::Bool(all)));
+            parts.into_iter().map(|part| self.truth(part)).collect::<Checked<_>>()?;
+        parts.retain(|part| part.known() != Some(&Value::Bool(all)));
         match parts.len() {
             1 => Ok(parts.remove(0)),
             _ => self.apply(

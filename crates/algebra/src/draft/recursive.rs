@@ -60,8 +60,10 @@ impl Recursive {
     /// Adds a rule. Returns whether that has changed its types, so that all must be checked again.
     pub fn add_rule(&mut self, rule: View, place: &Place) -> Checked<bool> {
         let known = self.columns.as_ref();
-        let columns = known
-            .map_or_else(|| Ok(rule.columns.clone()), |own| united(own, &rule.columns, place))?;
+        let columns = known.map_or_else(
+            || Ok(rule.columns.clone()),
+            |earlier| united(earlier, &rule.columns, place),
+        )?;
         check_limit(columns.len(), MAX_ARITY - 1, "columns of a recursive relation", place)?;
         let has_changed = known != Some(&columns);
         self.widenings += usize::from(has_changed);
@@ -102,14 +104,14 @@ impl Draft<'_> {
         let slots = relations
             .iter()
             .enumerate()
-            .flat_map(|(member, own)| own.slots.iter().map(move |&slot| (slot, member)));
+            .flat_map(|(member, relation)| relation.slots.iter().map(move |&slot| (slot, member)));
         let (slots, mut members) = (slots.collect(), Vec::new());
         for Recursive { name, keep, columns, rules, .. } in &mut relations {
-            let (columns, mut own) = (columns.as_deref().unwrap_or_default(), Vec::new());
+            let (columns, mut member_rules) = (columns.as_deref().unwrap_or_default(), Vec::new());
             for (number, (view, place)) in (1..).zip(rules.drain(..)) {
                 let tree = self.joins_of(view, columns, *keep != Keep::All, &place)?;
                 let reads = self.reads(&tree, &slots, name, &place)?;
-                own.push(Rule { view: self.views.len(), reads });
+                member_rules.push(Rule { view: self.views.len(), reads });
                 let name = format!("rule {number} of {name}");
                 self.define(View { name, columns: columns.to_vec(), inputs: 0, tree }, &place)?;
             }
@@ -117,7 +119,7 @@ impl Draft<'_> {
                 name: name.clone(),
                 width: columns.len(),
                 keep: *keep,
-                rules: own,
+                rules: member_rules,
             });
         }
         let recursion = Recursion { id: self.views.len(), members, walk: None };

@@ -41,10 +41,11 @@ fn conjuncts(condition: &Condition) -> &[Condition] {
 /// The equalities of variables that every branch of `condition` has. They can then be joins.
 fn shared_equalities(condition: &Condition) -> Vec<Condition> {
     let Condition::Any(branches) = condition else { return Vec::new() };
-    let pair =
-        |own: &Condition| own.equated().filter(|(_, nulls_match)| !nulls_match).map(|own| own.0);
-    let is_shared = |own: &&Condition| {
-        pair(own).is_some_and(|[left, right]| {
+    let pair = |condition: &Condition| {
+        condition.equated().filter(|(_, nulls_match)| !nulls_match).map(|equated| equated.0)
+    };
+    let is_shared = |condition: &&Condition| {
+        pair(condition).is_some_and(|[left, right]| {
             let is_same = |other| [Some([left, right]), Some([right, left])].contains(&pair(other));
             branches.iter().all(|branch| conjuncts(branch).iter().any(is_same))
         })
@@ -82,7 +83,8 @@ impl Draft<'_> {
                 // What can fail is computed whole, so that one part may shield another.
                 let can_fail = condition.computes() && expr.risk() > Risk::None;
                 if can_fail {
-                    body.conditions.extend(weakened(&condition).filter(|own| !own.is_not_null()));
+                    body.conditions
+                        .extend(weakened(&condition).filter(|weaker| !weaker.is_not_null()));
                 }
                 body.conditions.push(if can_fail { holds(expr, truth) } else { condition });
             }
@@ -95,7 +97,7 @@ impl Draft<'_> {
         let (from, to) = if plain.kind == Type::Text { (plain, term) } else { (term, plain) };
         let cast = Form::Apply(Operation::Cast(Conversion::Match), [from.clone()].into());
         let sides = [Expr::new(cast, to.kind, &from.place), to.clone()]
-            .map(|own| self.bind(body, own, "match"));
+            .map(|side| self.bind(body, side, "match"));
         body.conditions.push(Condition::Compare(sides[0], Comparison::Equal, sides[1]));
     }
 
@@ -117,7 +119,8 @@ impl Draft<'_> {
 
     /// What holds where `expr` has this `truth`, and so is not null.
     fn condition(&mut self, expr: &Expr, truth: bool) -> Condition {
-        let as_wanted = |own| if truth { own } else { Condition::Not(Box::new(own)) };
+        let as_wanted =
+            |condition| if truth { condition } else { Condition::Not(Box::new(condition)) };
         let simple = match &expr.form {
             Form::Value(value) => Some(junction(*value == Value::Bool(truth), Vec::new())),
             Form::Term(_) => {
@@ -128,9 +131,11 @@ impl Draft<'_> {
                 let parts = parts.iter().map(|part| self.condition(part, truth)).collect();
                 Some(junction((*operation == Operation::All) == truth, parts))
             }
-            Form::Apply(Operation::Compare(own), sides) => {
-                self.comparison(&sides[0], if truth { *own } else { own.negated() }, &sides[1])
-            }
+            Form::Apply(Operation::Compare(comparison), sides) => self.comparison(
+                &sides[0],
+                if truth { *comparison } else { comparison.negated() },
+                &sides[1],
+            ),
             Form::Apply(Operation::Among, all) if all[0].variable().is_some() => {
                 let comparison = if truth { Comparison::Equal } else { Comparison::NotEqual };
                 let parts = all[1..].iter().map(|item| self.comparison(&all[0], comparison, item));
@@ -162,23 +167,23 @@ impl Draft<'_> {
         if left.kind == Type::Interval || left.variable().is_none() && !left.is_constant() {
             return None;
         }
-        let (own, other) = (self.simple_term(left)?, self.simple_term(right)?);
+        let (term, other) = (self.simple_term(left)?, self.simple_term(right)?);
         let are_terms = right.kind == Type::Term && other.variable().is_some();
         Some(match left.kind.base {
             Type::Term if !(are_terms && comparison.is_identity()) => {
-                Condition::CompareTerm(own, comparison, other, right.kind)
+                Condition::CompareTerm(term, comparison, other, right.kind)
             }
-            _ => Condition::Compare(own, comparison, other),
+            _ => Condition::Compare(term, comparison, other),
         })
     }
 }
 
 fn holds(expr: &Expr, truth: bool) -> Condition {
-    let own = expr.clone();
+    let test = expr.clone();
     Condition::Holds(Box::new(if truth {
-        own
+        test
     } else {
-        Expr::test(Operation::Not, [own], &expr.place)
+        Expr::test(Operation::Not, [test], &expr.place)
     }))
 }
 

@@ -40,14 +40,15 @@ pub enum Assumed {
 /// Whether `join` binds `term` without being given any inputs.
 fn is_grounded(join: &Join, term: Term) -> bool {
     let is_in_atom = |term: Term| {
-        let is_free = |own: &&Atom| {
-            own.is_positive() && !own.is_attached() && !matches!(own.source, Source::Keys)
+        let is_free = |atom: &&Atom| {
+            atom.is_positive() && !atom.is_dependent() && !matches!(atom.source, Source::Keys)
         };
-        join.atoms.iter().filter(is_free).any(|own| own.terms.contains(&term))
+        join.atoms.iter().filter(is_free).any(|atom| atom.terms.contains(&term))
     };
     let is_of_atoms =
         |expr: &Expr| expr.variables().into_iter().map(Term::Variable).all(is_in_atom);
-    is_in_atom(term) || join.computed.iter().any(|own| own.term == term && is_of_atoms(&own.expr))
+    is_in_atom(term)
+        || join.computed.iter().any(|computed| computed.term == term && is_of_atoms(&computed.expr))
 }
 
 impl Draft<'_> {
@@ -58,7 +59,7 @@ impl Draft<'_> {
             Assumed::Null => self.is_null(expr, place),
             _ => self
                 .is(expr, assumed == Assumed::NotTrue, place)
-                .and_then(|own| self.negate_if(true, own, place)),
+                .and_then(|test| self.negate_if(true, test, place)),
         };
         let all = site.guards.iter().cloned().map(holds).collect::<Checked<_>>()?;
         self.junction(true, all, place)
@@ -140,7 +141,7 @@ impl Draft<'_> {
             self.merge_single(site, table.body, place)?;
             return Ok(expr);
         }
-        let parts = self.totals(
+        let parts = self.scalar_aggregates(
             site,
             table,
             [(Aggregate::Count, None), (Aggregate::Min, Some(expr))],
@@ -161,7 +162,7 @@ impl Draft<'_> {
     }
 
     /// Some aggregates of all rows of `table`.
-    fn totals<const COUNT: usize>(
+    fn scalar_aggregates<const COUNT: usize>(
         &mut self,
         site: &mut Site,
         table: Table,
@@ -192,23 +193,23 @@ impl Draft<'_> {
         place: &Place,
     ) -> Checked<Expr> {
         let row: Vec<Expr> =
-            row.into_iter().map(|own| self.held(site, own)).collect::<Checked<_>>()?;
+            row.into_iter().map(|value| self.held(site, value)).collect::<Checked<_>>()?;
         let (found, is_open) = match (&row[..], &table.fields[..]) {
-            ([own], [Field { expr, .. }]) => {
+            ([operand], [Field { expr, .. }]) => {
                 let other = || Some(expr.clone());
                 let (count, least, greatest) = (Aggregate::Count, Aggregate::Min, Aggregate::Max);
                 let wanted =
                     [(count, None), (count, other()), (least, other()), (greatest, other())];
                 let [rows, values, least, greatest] =
-                    self.totals(site, table.clone(), wanted, place)?;
+                    self.scalar_aggregates(site, table.clone(), wanted, place)?;
                 // Terms of different kinds have no order, so no end stands for the others.
-                let has_terms = own.kind == Type::Term || expr.kind == Type::Term;
+                let has_terms = operand.kind == Type::Term || expr.kind == Type::Term;
                 let found = match comparison == Comparison::Equal || has_terms {
                     true => self.has_match(site, &row, (comparison, true), table, place)?,
                     // If it holds of any value, it holds of one of the ends.
                     false => {
                         let ends = [least, greatest]
-                            .map(|end| self.compare(own.clone(), comparison, end, place));
+                            .map(|end| self.compare(operand.clone(), comparison, end, place));
                         let either =
                             self.junction(false, ends.into_iter().collect::<Checked<_>>()?, place)?;
                         self.is(either, true, place)?
@@ -216,7 +217,7 @@ impl Draft<'_> {
                 };
                 let has_rows =
                     self.compare(rows.clone(), Comparison::Greater, Expr::value(0, place), place)?;
-                let is_null = vec![self.is_null(own.clone(), place)?, has_rows];
+                let is_null = vec![self.is_null(operand.clone(), place)?, has_rows];
                 let has_null = self.compare(rows, Comparison::Greater, values, place)?;
                 let doubts = vec![self.junction(true, is_null, place)?, has_null];
                 (found, self.junction(false, doubts, place)?)
@@ -225,8 +226,8 @@ impl Draft<'_> {
                 let found = self.has_match(site, &row, (comparison, true), table.clone(), place)?;
                 // No key finds the pairs that leave it open. But one of the two has a null, as few do.
                 let mut doubts = Vec::new();
-                for own in self.paired_with_nulls(&row, table, place)? {
-                    doubts.push(self.has_match(site, &row, (comparison, false), own, place)?);
+                for paired in self.paired_with_nulls(&row, table, place)? {
+                    doubts.push(self.has_match(site, &row, (comparison, false), paired, place)?);
                 }
                 (found, self.junction(false, doubts, place)?)
             }
@@ -242,11 +243,13 @@ impl Draft<'_> {
         table: Table,
         place: &Place,
     ) -> Checked<[Table; 2]> {
-        let columns: Vec<Expr> = table.fields.iter().map(|own| own.expr.clone()).collect();
+        let columns: Vec<Expr> = table.fields.iter().map(|field| field.expr.clone()).collect();
         let [mut all, mut few] = [table.clone(), table];
         for (side, table) in [(row, &mut all), (&columns, &mut few)] {
-            let nulls =
-                side.iter().map(|own| self.is_null(own.clone(), place)).collect::<Checked<_>>()?;
+            let nulls = side
+                .iter()
+                .map(|expr| self.is_null(expr.clone(), place))
+                .collect::<Checked<_>>()?;
             let has_null = self.junction(false, nulls, place)?;
             self.require(&mut table.body, has_null)?;
         }
@@ -281,7 +284,7 @@ impl Draft<'_> {
         self.exists(site, table, place)
     }
 
-    /// Whether `own` equals a value of the parameter `$name`, which is a list.
+    /// Whether `expr` equals a value of the parameter `$name`, which is a list.
     pub fn in_list(
         &mut self,
         site: &mut Site,

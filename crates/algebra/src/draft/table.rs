@@ -10,7 +10,7 @@ use crate::error::{Checked, Place, QueryError};
 use crate::expression::Expr;
 use crate::join::{Atom, Join, Sign, Source};
 use crate::limits::{MAX_ATOMS, MAX_RULES, MAX_VARIABLES, check_limit};
-use crate::operator::{Count, Operator, SortKey, Window};
+use crate::operator::{Count, Limit, Operator, SortKey};
 use crate::query::{Query, View};
 use crate::term::{Term, Variable};
 
@@ -52,8 +52,10 @@ impl Table {
     /// The variables that it binds, in order.
     pub(super) fn bound(&self) -> Vec<Variable> {
         let Join { atoms, computed, .. } = &self.body;
-        let bound =
-            atoms.iter().flat_map(Atom::outputs).chain(computed.iter().map(|own| &own.term));
+        let bound = atoms
+            .iter()
+            .flat_map(Atom::outputs)
+            .chain(computed.iter().map(|computed| &computed.term));
         let mut bound: Vec<Variable> = bound.filter_map(|term| term.variable()).collect();
         bound.sort_unstable();
         bound
@@ -64,7 +66,7 @@ impl Table {
         let bound = self.bound();
         let mut free = Vec::new();
         let mut note = |term: Term| {
-            free.extend(term.variable().filter(|own| bound.binary_search(own).is_err()))
+            free.extend(term.variable().filter(|variable| bound.binary_search(variable).is_err()))
         };
         self.body.visit_terms(|term| note(*term));
         self.fields.iter().for_each(|field| field.expr.each_term(&mut |term, _| note(term)));
@@ -111,7 +113,7 @@ impl Draft<'_> {
         check_limit(join.atoms.len(), MAX_ATOMS, "tables in one join", place)?;
         check_limit(inputs.len() + fields.len(), MAX_VARIABLES, "columns", place)?;
         // An input is read by the types of the expressions that it stands in.
-        let input = |own: &Variable| Column::new(&*self.variables[own.0].0, Type::Null);
+        let input = |variable: &Variable| Column::new(&*self.variables[variable.0].0, Type::Null);
         let mut columns: Vec<Column> = inputs.iter().map(input).collect();
         join.head = inputs.iter().copied().map(Term::Variable).collect();
         join.atoms.splice(0..0, Atom::keys(&join.head));
@@ -130,10 +132,10 @@ impl Draft<'_> {
         check_limit(used.len(), 2 * MAX_VARIABLES, "columns in one join", place)?;
         join.visit_terms(|term| {
             if let Term::Variable(variable) = term {
-                variable.0 = used.partition_point(|own| own < variable);
+                variable.0 = used.partition_point(|other| other < variable);
             }
         });
-        join.variables = used.iter().map(|own| self.variables[own.0].0.clone()).collect();
+        join.variables = used.iter().map(|variable| self.variables[variable.0].0.clone()).collect();
         Ok(View { name, columns, inputs: inputs.len(), tree: Operator::Join(join) })
     }
 
@@ -153,17 +155,17 @@ impl Draft<'_> {
     pub(super) fn rounds_in(&self, tree: &Operator) -> Vec<(usize, bool)> {
         let of_atom = |atom: &Atom| {
             let is_plain = atom.is_positive();
-            let own = atom.view().into_iter().flat_map(|view| &self.rounds[view]);
-            own.map(move |&(slot, is_monotone)| (slot, is_monotone && is_plain))
+            let rounds = atom.view().into_iter().flat_map(|view| &self.rounds[view]);
+            rounds.map(move |&(slot, is_monotone)| (slot, is_monotone && is_plain))
         };
         match tree {
-            Operator::Round(own) => vec![(own.slot, true)],
+            Operator::Round(round) => vec![(round.slot, true)],
             Operator::Join(join) => join.atoms.iter().flat_map(of_atom).take(MAX_ATOMS).collect(),
             _ => {
                 let is_plain = matches!(tree, Operator::Union(_) | Operator::Distinct(_));
-                let own =
+                let rounds =
                     tree.inputs().iter().flat_map(|input| self.rounds_in(input)).take(MAX_ATOMS);
-                own.map(|(slot, is_monotone)| (slot, is_monotone && is_plain)).collect()
+                rounds.map(|(slot, is_monotone)| (slot, is_monotone && is_plain)).collect()
             }
         }
     }
@@ -184,7 +186,7 @@ impl Draft<'_> {
             .fields
             .iter_mut()
             .zip(columns)
-            .for_each(|(field, own)| own.name().clone_into(&mut field.name));
+            .for_each(|(field, column)| column.name().clone_into(&mut field.name));
         Ok(Table { name, ..table })
     }
 
@@ -218,7 +220,7 @@ impl Draft<'_> {
         let expr = self.meeting(expr, Type::Int.into(), &|_| "a number of rows".into())?;
         let misfit =
             || QueryError::at(&expr.place, "this must be a whole number of rows, from no column");
-        match expr.known().map(|own| own.clone().cast(Type::UInt)) {
+        match expr.known().map(|value| value.clone().cast(Type::UInt)) {
             Some(Some(Value::Null)) => Ok(None),
             Some(Some(Value::UInt(rows))) => Ok(Some(Count::Fixed(rows))),
             None if let Some(Term::Constant(index)) = self.term(&expr) => {
@@ -228,40 +230,41 @@ impl Draft<'_> {
         }
     }
 
-    /// The rows of `table` in an `order`, and in a `window`.
+    /// The rows of `table` in an `order`, and within a `limit`.
     pub fn arrange(
         &mut self,
         mut table: Table,
         order: Vec<Ordered>,
-        window: Option<Window>,
+        limit: Option<Limit>,
         place: &Place,
     ) -> Checked<Table> {
         let (width, order) = (table.fields.len(), sort_keys(&mut table, order));
         let mut arranged = self.under(table, Sign::Positive, place, |tree, inputs| {
             let by_inputs =
                 (0..inputs).map(|column| SortKey { column, descending: false, nulls_first: false });
-            let own = order.into_iter().map(|key| SortKey { column: inputs + key.column, ..key });
+            let shifted =
+                order.into_iter().map(|key| SortKey { column: inputs + key.column, ..key });
             tree.arranged(
-                by_inputs.chain(own).collect(),
-                window.map(|own| Window { per: inputs, ..own }),
+                by_inputs.chain(shifted).collect(),
+                limit.map(|limit| Limit { per: inputs, ..limit }),
             )
         })?;
         arranged.fields.truncate(width);
         Ok(arranged)
     }
 
-    /// The query whose answer is the rows of `table` in an `order`, and in a `window`.
+    /// The query whose answer is the rows of `table` in an `order`, and within a `limit`.
     pub fn answer(
         mut self,
         mut table: Table,
         order: Vec<Ordered>,
-        window: Option<Window>,
+        limit: Option<Limit>,
         place: &Place,
     ) -> Checked<Query> {
         let visible = table.fields.len();
         let order = sort_keys(&mut table, order);
         let view = self.close(table, &[], place)?;
-        let query = self.finish(View { tree: view.tree.arranged(order, window), ..view });
+        let query = self.finish(View { tree: view.tree.arranged(order, limit), ..view });
         Ok(Query { visible, ..query })
     }
 
@@ -273,9 +276,10 @@ impl Draft<'_> {
             *column = Column::new(column.name(), Type::Float);
         }
         // The groups of a block or a rule are a view of the same name.
-        let is_own_total = |view: usize| views[view].is_single() && views[view].name == answer.name;
+        let is_answer_aggregate =
+            |view: usize| views[view].is_single() && views[view].name == answer.name;
         let is_total = !views.is_empty()
-            && matches!(answer.tree.leaves()[..], [only] if only.atoms.iter().filter_map(Atom::view).any(is_own_total));
+            && matches!(answer.tree.leaves()[..], [only] if only.atoms.iter().filter_map(Atom::view).any(is_answer_aggregate));
         let visible = answer.columns.len();
         Query { views, visible, is_total, answer, constants, parameters }
     }

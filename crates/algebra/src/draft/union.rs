@@ -82,7 +82,7 @@ impl Draft<'_> {
         place: &Place,
     ) -> Checked<Table> {
         let columns = sides.each_ref().map(|side| {
-            Vec::from_iter(side.fields.iter().map(|own| own.expr.kind.column(&*own.name)))
+            Vec::from_iter(side.fields.iter().map(|field| field.expr.kind.column(&*field.name)))
         });
         check_widths(&columns[0], &columns[1], place)?;
         for (side, table) in (0..).zip(&mut sides) {
@@ -91,7 +91,7 @@ impl Draft<'_> {
         let [left, right] = sides;
         let Table { name, body, mut fields } =
             self.unite_tables(left, vec![(right, false, place.clone())], place)?;
-        let (side, mut grouping) = (fields.pop().map(|own| own.expr), Grouping::default());
+        let (side, mut grouping) = (fields.pop().map(|field| field.expr), Grouping::default());
         grouping.keys.clone_from(&fields);
         let all = self.aggregate(&mut grouping, (Aggregate::Count, false), None, place)?;
         let right = self.aggregate(&mut grouping, (Aggregate::Sum, false), side, place)?;
@@ -129,9 +129,9 @@ impl Draft<'_> {
         place: &Place,
     ) -> Checked<Table> {
         table.fields.clear();
-        let mut column_for = |own| table.column_for(own, "value");
+        let mut column_for = |expr| table.column_for(expr, "value");
         let lists =
-            lists.into_iter().map(|own| own.into_iter().map(&mut column_for).collect()).collect();
+            lists.into_iter().map(|list| list.into_iter().map(&mut column_for).collect()).collect();
         let view = self.close(table, &[], place)?;
         let (columns, tree) = (columns.to_vec(), Operator::Stack(Box::new(view.tree), lists));
         self.open(View { columns, tree, ..view }, &[], Sign::Positive, place)
@@ -147,18 +147,20 @@ impl Draft<'_> {
         let (bodies, rows): (Vec<_>, Vec<_>) = rows.into_iter().unzip();
         let (mut cells, mut columns) = (Vec::new(), Vec::new());
         for (column, name) in names.iter().enumerate() {
-            let (own, kind) = self.unify(
+            let (unified, kind) = self.unify(
                 rows.iter().map(|row| row[column].clone()).collect(),
                 "the values in its column",
             )?;
-            cells.push(own);
+            cells.push(unified);
             columns.push(kind.column(name));
         }
         let row_at = |row: usize| cells.iter().map(move |column| &column[row]);
         if cells.iter().flatten().all(Expr::is_constant) {
-            let terms = (0..rows.len()).flat_map(row_at).filter_map(|own| self.term(own));
-            let constants = terms
-                .filter_map(|own| if let Term::Constant(index) = own { Some(index) } else { None });
+            let terms = (0..rows.len()).flat_map(row_at).filter_map(|cell| self.term(cell));
+            let constants =
+                terms.filter_map(
+                    |term| if let Term::Constant(index) = term { Some(index) } else { None },
+                );
             let tree = Operator::Values(Values::Written(constants.collect(), names.len()));
             return self.open(
                 View { name: "values".into(), columns, inputs: 0, tree },
@@ -174,7 +176,7 @@ impl Draft<'_> {
             Table { name: "values".into(), body, fields: fields.collect() }
         });
         let first = tables.next().unwrap_or_default();
-        self.unite_tables(first, tables.map(|own| (own, false, place.clone())).collect(), place)
+        self.unite_tables(first, tables.map(|table| (table, false, place.clone())).collect(), place)
     }
 
     /// Joins that give the rows of `view` in the types of `columns`, repeated as they are there
@@ -186,8 +188,8 @@ impl Draft<'_> {
         repeats_are_dropped: bool,
         place: &Place,
     ) -> Checked<Operator> {
-        let casts =
-            (0..columns.len()).filter(|&own| self.needs_cast(&view, own, Kind::of(&columns[own])));
+        let casts = (0..columns.len())
+            .filter(|&column| self.needs_cast(&view, column, Kind::of(&columns[column])));
         let casts: Vec<_> = casts.map(|column| (column, Kind::of(&view.columns[column]))).collect();
         let mut joins = match view.tree {
             Operator::Distinct(input) if repeats_are_dropped => *input,
@@ -200,10 +202,11 @@ impl Draft<'_> {
                 Operator::Join(join)
             }
         };
-        for (column, own) in casts {
+        for (column, old_kind) in casts {
             joins.visit_leaves(&mut |join| {
                 let term = Term::Variable(join.add_variable(columns[column].name()));
-                let old = Expr::term(std::mem::replace(&mut join.head[column], term), own, place);
+                let old =
+                    Expr::term(std::mem::replace(&mut join.head[column], term), old_kind, place);
                 let cast = Form::Apply(Operation::Cast(Conversion::Cast), [old].into());
                 join.computed.push(Computed {
                     term,
@@ -217,12 +220,12 @@ impl Draft<'_> {
     /// Takes the fractions that are written in `view` for decimals, where `other` has exact numbers
     /// that a float would round.
     fn make_exact(&self, view: &mut View, other: &View) {
-        for (place, (own, other)) in view.columns.iter_mut().zip(&other.columns).enumerate() {
-            if own.kind() == Type::Float
+        for (place, (column, other)) in view.columns.iter_mut().zip(&other.columns).enumerate() {
+            if column.kind() == Type::Float
                 && matches!(other.kind(), Type::Decimal | Type::UInt)
                 && let Some(scale) = self.written_scale(&view.tree, place)
             {
-                *own = Kind::widest_decimal(scale).column(own.name());
+                *column = Kind::widest_decimal(scale).column(column.name());
             }
         }
     }
@@ -232,7 +235,7 @@ impl Draft<'_> {
         let Operator::Join(join) = tree else {
             let source = tree.source_of(column)?;
             let mut scales = tree.inputs().iter().map(|input| self.written_scale(input, source));
-            return scales.try_fold(0, |most, own| Some(most.max(own?)));
+            return scales.try_fold(0, |most, scale| Some(most.max(scale?)));
         };
         let Term::Constant(index) = join.head[column] else { return None };
         let Constant::Value(value) = &self.constants[index] else { return None };
@@ -242,13 +245,16 @@ impl Draft<'_> {
     /// Whether a column of `view` needs a cast to be of the type that is `wanted`. Most values are
     /// the same in a wider type: all but those that may be rounded, may not fit, or are terms.
     fn needs_cast(&self, view: &View, column: usize, wanted: Kind) -> bool {
-        let own = Kind::of(&view.columns[column]);
-        match (own.base, wanted.base) {
+        let actual = Kind::of(&view.columns[column]);
+        match (actual.base, wanted.base) {
             (Type::Int, Type::Float) => !self.fits_floats(&view.tree, column),
             (Type::UInt | Type::Decimal, Type::Float) | (Type::Term, Type::Text) => true,
             (Type::Int | Type::UInt | Type::Decimal, Type::Decimal) => {
-                let whole_digits =
-                    if own == Type::Decimal { own.precision - own.scale } else { INT_DIGITS };
+                let whole_digits = if actual == Type::Decimal {
+                    actual.precision - actual.scale
+                } else {
+                    INT_DIGITS
+                };
                 whole_digits + wanted.scale > wanted.precision
             }
             _ => false,

@@ -24,7 +24,8 @@ pub fn for_counting(original: &Query) -> Option<Query> {
     join.visit_terms(|term| selective |= matches!(term, Term::Constant(_)));
     let mut views = join.atoms.iter().filter_map(Atom::view);
     if selective
-        || !join.fetched.is_empty()
+        || !join.is_plain()
+        || join.atoms.iter().any(|atom| atom.carried_terms().next().is_some())
         || join.conditions.iter().any(Condition::computes)
         || views.any(|view| !original.views[view].tree.is_set())
     {
@@ -41,7 +42,7 @@ pub fn for_counting(original: &Query) -> Option<Query> {
             .iter()
             .all(|term| shown(term) || (*term == Term::Any && atom.sign != Sign::Positive))
         {
-            outer.atoms.push(atom);
+            outer.atoms.push(Atom { repeats: false, ..atom });
             continue;
         }
         let mut part = take_part(&mut join, atom, &in_head);

@@ -10,14 +10,7 @@ pub fn drop_needless_distinct(query: &mut Query) {
     while let Operator::Sort(input, _) | Operator::Limit(input, _) = tree {
         tree = input;
     }
-    let is_set = |view: usize| query.views[view].tree.is_set();
     if let Operator::Distinct(input) = tree
-        && (input.is_set()
-            || matches!(&**input, Operator::Join(own) if own.is_identified_by(&own.head, is_set)))
-    {
-        *tree = std::mem::replace(input, Operator::Union(Vec::new()));
-    } else if let Operator::Distinct(input) = tree
-        && matches!(**input, Operator::Union(_))
         && input.is_only_joins()
         && let Some(joins) = without_repeats(&input.leaves(), &query.views, &query.constants)
     {

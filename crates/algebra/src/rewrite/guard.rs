@@ -15,8 +15,8 @@ pub fn guard_views(query: &mut Query) {
     for index in (0..=query.views.len()).rev().filter(|_| !uses.is_empty()) {
         let (views, later) = query.views.split_at_mut(index);
         for join in later.first().unwrap_or(&query.answer).tree.leaves() {
-            for atom in join.atoms.iter().filter(|own| !own.is_attached()) {
-                if let Some(view) = atom.view().filter(|&own| uses[own] == 1) {
+            for atom in join.atoms.iter().filter(|atom| !atom.is_dependent()) {
+                if let Some(view) = atom.view().filter(|&view| uses[view] == 1) {
                     guard(&mut views[view], atom, join);
                 }
             }
@@ -28,24 +28,24 @@ pub fn guard_views(query: &mut Query) {
 fn holds_all(atom: &Atom, terms: &[Term]) -> bool {
     let Source::Stored(record) = &atom.source else { return false };
     let is_key = |term: &Term| record.layout.keys().iter().any(|&key| atom.terms[key] == *term);
-    atom.is_positive() && terms.iter().all(|own| own.variable().is_some() && is_key(own))
+    atom.is_positive() && terms.iter().all(|term| term.variable().is_some() && is_key(term))
 }
 
 fn guard(view: &mut View, reader: &Atom, user: &Join) {
     let Operator::Distinct(input) = &mut view.tree else { return };
     let Operator::Join(body) = &mut **input else { return };
     let is_bounded =
-        body.atoms.iter().any(|atom| body.head.iter().all(|own| atom.terms.contains(own)));
+        body.atoms.iter().any(|atom| body.head.iter().all(|term| atom.terms.contains(term)));
     let is_joined =
         |term: &Term| body.atoms.iter().any(|atom| atom.is_positive() && atom.terms.contains(term));
     if is_bounded
         || !body.is_plain()
-        || !body.head.iter().all(|own| own.variable().is_some() && is_joined(own))
+        || !body.head.iter().all(|term| term.variable().is_some() && is_joined(term))
     {
         return;
     }
-    if let Some(atom) = user.atoms.iter().find(|own| holds_all(own, &reader.terms)) {
-        let in_body = |term: &Term| match reader.terms.iter().position(|own| own == term) {
+    if let Some(atom) = user.atoms.iter().find(|atom| holds_all(atom, &reader.terms)) {
+        let in_body = |term: &Term| match reader.terms.iter().position(|read| read == term) {
             Some(column) => body.head[column],
             None if term.variable().is_some() => Term::Any,
             None => *term,

@@ -9,7 +9,7 @@ use crate::recursion::Keep;
 /// atom. That finds each row once for each last step, and not for each vertex on its paths.
 pub fn linear(Program { relations, clauses }: &Program) -> Option<Program> {
     let (steps, seeds): (Vec<_>, Vec<_>) =
-        clauses.iter().cloned().partition(|own| !own.calls.is_empty());
+        clauses.iter().cloned().partition(|clause| !clause.calls.is_empty());
     let ([Relation { keep: Keep::Distinct, .. }], [Clause { join, calls, .. }]) =
         (&relations[..], &steps[..])
     else {
@@ -26,7 +26,7 @@ pub fn linear(Program { relations, clauses }: &Program) -> Option<Program> {
         && join.variables.len() == 3
         && join.is_kept_by(&[from, via, to])
         && join.is_plain()
-        && join.conditions.iter().all(|own| *own == Condition::not_null(via));
+        && join.conditions.iter().all(|condition| *condition == Condition::not_null(via));
     let start = Join { atoms: vec![first.clone()], ..join.clone() };
     let step = |seed: &Clause| Clause {
         relation: 0,

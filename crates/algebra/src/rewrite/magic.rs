@@ -31,8 +31,8 @@ struct Pusher<'v> {
 pub fn push_constants(query: &mut Query) {
     let mut next = 0;
     for view in query.views.iter().chain([&query.answer]) {
-        if let Operator::Fixpoint(own, _) = &view.tree {
-            next = next.max(own.id + 1);
+        if let Operator::Fixpoint(recursion, _) = &view.tree {
+            next = next.max(recursion.id + 1);
         }
     }
     let (next, copied) = (&mut next, &mut 0);
@@ -40,12 +40,12 @@ pub fn push_constants(query: &mut Query) {
         let mut contexts = contexts(query).into_iter();
         query.rebuild(|tree, all| {
             let mut pusher = Pusher { views: Views { all, next }, copied };
-            if let Operator::Fixpoint(own, _) = tree
-                && let Some(program) =
-                    Program::of(own, pusher.views.all).filter(|own| own.relations.len() == 1)
+            if let Operator::Fixpoint(recursion, _) = tree
+                && let Some(program) = Program::of(recursion, pusher.views.all)
+                    .filter(|program| program.relations.len() == 1)
             {
                 let program = linear(&program).unwrap_or(program);
-                *own = program.define(&mut pusher.views);
+                *recursion = program.define(&mut pusher.views);
             }
             let context = contexts.next().flatten();
             tree.visit_leaves(&mut |join| pusher.join(join, 0, context.as_ref()));
@@ -54,7 +54,7 @@ pub fn push_constants(query: &mut Query) {
 }
 
 fn pick(terms: &[Term], columns: &[usize]) -> Vec<Term> {
-    columns.iter().map(|&own| terms[own]).collect()
+    columns.iter().map(|&column| terms[column]).collect()
 }
 
 impl Pusher<'_> {
@@ -62,11 +62,11 @@ impl Pusher<'_> {
     /// and may then lead to the others.
     fn join(&mut self, join: &mut Join, calls: usize, context: Option<&Join>) {
         let (mut positions, mut narrowed) = (Vec::from_iter(calls..join.atoms.len()), Vec::new());
-        positions.sort_by_key(|&own| {
-            !join.atoms[own].terms.iter().any(|term| matches!(term, Term::Constant(_)))
+        positions.sort_by_key(|&position| {
+            !join.atoms[position].terms.iter().any(|term| matches!(term, Term::Constant(_)))
         });
         for position in positions {
-            let Some(view) = join.atoms[position].view().map(|own| &self.views.all[own]) else {
+            let Some(view) = join.atoms[position].view().map(|view| &self.views.all[view]) else {
                 continue;
             };
             let Operator::Fixpoint(recursion, member) = &view.tree else { continue };
@@ -104,23 +104,24 @@ impl Pusher<'_> {
     /// A relation that starts only from the known values of the columns that every step carries.
     fn carried(&mut self, program: &Program, known: &Known) -> Option<Operator> {
         let is_carried = |&column: &usize| {
-            program
-                .clauses
-                .iter()
-                .all(|own| own.calls().all(|(_, terms)| terms[column] == own.join.head[column]))
+            program.clauses.iter().all(|clause| {
+                clause.calls().all(|(_, terms)| terms[column] == clause.join.head[column])
+            })
         };
         // Keys that lose a column may repeat, and would then multiply the copies of a row.
         let may_pick = program.relations[0].keep != Keep::All
             || known.keys.atoms.is_empty()
             || known.columns.iter().all(is_carried);
-        let places = (0..known.columns.len()).filter(|&own| {
-            program.relations.len() == 1 && may_pick && is_carried(&known.columns[own])
+        let places = (0..known.columns.len()).filter(|&place| {
+            program.relations.len() == 1 && may_pick && is_carried(&known.columns[place])
         });
         let (columns, head): (Vec<_>, Vec<_>) =
-            places.map(|own| (known.columns[own], known.keys.head[own])).unzip();
+            places.map(|place| (known.columns[place], known.keys.head[place])).unzip();
         let (keys, mut program) =
             (Join { head, ..known.keys.clone() }, (!columns.is_empty()).then(|| program.clone())?);
-        for Clause { join, .. } in program.clauses.iter_mut().filter(|own| own.calls.is_empty()) {
+        for Clause { join, .. } in
+            program.clauses.iter_mut().filter(|clause| clause.calls.is_empty())
+        {
             *join = join.with_inlined(&keys, &pick(&join.head, &columns));
         }
         Some(self.define(program, 0))
@@ -133,7 +134,7 @@ impl Pusher<'_> {
         };
         // Each row says from which keys the walk has come, unless they are constants, and where it is.
         let origins: Vec<usize> =
-            (0..columns.len()).filter(|&own| keys.head[own].variable().is_some()).collect();
+            (0..columns.len()).filter(|&place| keys.head[place].variable().is_some()).collect();
         let walked = |join: &mut Join| {
             let from =
                 Vec::from_iter(origins.iter().map(|_| Term::Variable(join.add_variable("start"))));
@@ -157,10 +158,10 @@ impl Pusher<'_> {
             join.head = [walked(&mut join), pick(&terms, columns)].concat();
             clauses.push(Clause { relation: 0, join, calls: vec![0] });
         }
-        let places = origins.iter().map(|&own| &columns[own]).chain(columns);
+        let places = origins.iter().map(|&place| &columns[place]).chain(columns);
         let (name, columns) = (
             format!("walk of {name}"),
-            Vec::<Column>::from_iter(places.map(|&own| all[own].clone())),
+            Vec::<Column>::from_iter(places.map(|&column| all[column].clone())),
         );
         let relations =
             vec![Relation { name: name.clone(), columns: columns.clone(), keep: Keep::Distinct }];
@@ -179,12 +180,13 @@ impl Pusher<'_> {
         if bound[member].is_empty() {
             return None;
         }
-        let wanted: Vec<usize> = (0..bound.len()).filter(|&own| !bound[own].is_empty()).collect();
+        let wanted: Vec<usize> =
+            (0..bound.len()).filter(|&relation| !bound[relation].is_empty()).collect();
         let place = |relation: usize| wanted.binary_search(&relation).ok();
         let head =
-            (0..known.columns.len()).filter(|&own| bound[member].contains(&known.columns[own]));
+            (0..known.columns.len()).filter(|&index| bound[member].contains(&known.columns[index]));
         let first =
-            Join { head: head.map(|own| known.keys.head[own]).collect(), ..known.keys.clone() };
+            Join { head: head.map(|index| known.keys.head[index]).collect(), ..known.keys.clone() };
         let mut clauses = vec![Clause { relation: place(member)?, join: first, calls: Vec::new() }];
         for clause in &program.clauses {
             let given = pick(&clause.join.head, &bound[clause.relation]);
@@ -203,9 +205,9 @@ impl Pusher<'_> {
                 }));
             }
         }
-        let relation = |&own: &usize| {
-            let Relation { name, columns, .. } = &program.relations[own];
-            let columns = bound[own].iter().map(|&column| columns[column].clone()).collect();
+        let relation = |&index: &usize| {
+            let Relation { name, columns, .. } = &program.relations[index];
+            let columns = bound[index].iter().map(|&column| columns[column].clone()).collect();
             Relation { name: format!("wanted of {name}"), columns, keep: Keep::Distinct }
         };
         let relations: Vec<Relation> = wanted.iter().map(relation).collect();
@@ -219,7 +221,7 @@ impl Pusher<'_> {
                 Operator::Fixpoint(recursion.clone(), index),
             ));
             for Clause { join, .. } in
-                program.clauses.iter_mut().filter(|own| own.relation == relation)
+                program.clauses.iter_mut().filter(|clause| clause.relation == relation)
             {
                 join.atoms.push(Atom::positive(view.clone(), pick(&join.head, &bound[relation])));
             }
@@ -232,11 +234,11 @@ impl Pusher<'_> {
 fn passing(clause: &Clause, given: &[Term]) -> (Vec<Atom>, Vec<bool>) {
     let (mut known, mut reached) = (clause.join.among(given), Vec::new());
     let mut rest: Vec<&Atom> =
-        clause.others().iter().filter(|own| own.is_positive() && !own.is_attached()).collect();
+        clause.others().iter().filter(|atom| atom.is_positive() && !atom.is_dependent()).collect();
     while let Some(place) =
-        rest.iter().position(|own| own.variables().any(|variable| known[variable.0]))
+        rest.iter().position(|atom| atom.variables().any(|variable| known[variable.0]))
     {
-        rest[place].variables().for_each(|Variable(own)| known[own] = true);
+        rest[place].variables().for_each(|Variable(variable)| known[variable] = true);
         reached.push(rest.swap_remove(place).clone());
     }
     (reached, known)
@@ -245,8 +247,8 @@ fn passing(clause: &Clause, given: &[Term]) -> (Vec<Atom>, Vec<bool>) {
 /// For each relation, the columns that are known wherever it is read, if these `columns` of a
 /// `member` are.
 fn bound_columns(program: &Program, member: usize, columns: &[usize]) -> Vec<Vec<usize>> {
-    let all = |own: &Relation| {
-        (0..own.columns.len()).filter(|&column| own.keep.best() != Some(column)).collect()
+    let all = |relation: &Relation| {
+        (0..relation.columns.len()).filter(|&column| relation.keep.best() != Some(column)).collect()
     };
     let mut bound: Vec<Vec<usize>> = program.relations.iter().map(all).collect();
     bound[member] = columns.to_vec();
@@ -255,8 +257,9 @@ fn bound_columns(program: &Program, member: usize, columns: &[usize]) -> Vec<Vec
         for clause in &program.clauses {
             let (_, known) = passing(clause, &pick(&clause.join.head, &bound[clause.relation]));
             for (callee, terms) in clause.calls() {
-                bound[callee].retain(|&own| {
-                    terms[own] != Term::Any && terms[own].variable().is_none_or(|own| known[own.0])
+                bound[callee].retain(|&column| {
+                    terms[column] != Term::Any
+                        && terms[column].variable().is_none_or(|variable| known[variable.0])
                 });
             }
         }

@@ -61,21 +61,22 @@ impl Clause {
     /// joins and tests, and carries all but the `moving` columns along unread.
     pub fn step(&self, moving: &[usize]) -> Option<(Join, Vec<Term>)> {
         let mut join = Some(&self.join)
-            .filter(|own| self.calls.len() == 1 && own.is_plain() && own.risk() == Risk::None)?
+            .filter(|join| self.calls.len() == 1 && join.is_plain() && join.risk() == Risk::None)?
             .clone();
         let (uses, terms) = (join.uses(), join.atoms.remove(0).terms);
         let is_unread = |column: usize| {
             terms[column] == join.head[column]
-                && terms[column].variable().is_some_and(|own| uses[own.0] == 2)
+                && terms[column].variable().is_some_and(|variable| uses[variable.0] == 2)
         };
         let is_bound = |term: Term| {
             term != Term::Any
                 && (term.variable().is_none()
-                    || join.atoms.iter().any(|own| own.outputs().contains(&term)))
+                    || join.atoms.iter().any(|atom| atom.outputs().contains(&term)))
         };
         let is_sound = |column: usize| match moving.contains(&column) {
             true => {
-                is_bound(terms[column]) || moving.iter().any(|&own| join.head[own] == terms[column])
+                is_bound(terms[column])
+                    || moving.iter().any(|&moved| join.head[moved] == terms[column])
             }
             false => is_unread(column),
         };
@@ -105,14 +106,14 @@ impl Program {
             });
             for Rule { view, reads } in rules {
                 let member = |atom: &Atom| match views[atom.view()?].tree {
-                    Operator::Round(own) => {
-                        reads.iter().find(|read| read.0 == own.slot).map(|read| read.1)
+                    Operator::Round(round) => {
+                        reads.iter().find(|read| read.0 == round.slot).map(|read| read.1)
                     }
                     _ => None,
                 };
-                let tree = Some(&views[*view].tree).filter(|own| own.is_only_joins())?;
+                let tree = Some(&views[*view].tree).filter(|tree| tree.is_only_joins())?;
                 for mut join in tree.leaves().into_iter().cloned() {
-                    join.atoms.sort_by_key(|own| member(own).is_none());
+                    join.atoms.sort_by_key(|atom| member(atom).is_none());
                     let calls: Vec<usize> = join.atoms.iter().filter_map(member).collect();
                     if calls.len() != reads.len() {
                         return None;
@@ -130,15 +131,17 @@ impl Program {
             return None;
         };
         (0..columns.len()).find_map(|column| {
-            let steps = self.clauses.iter().filter(|own| !own.calls.is_empty()).map(|own| {
-                let (mut join, terms) = own.step(&[column])?;
-                join.head = vec![terms[column], join.head[column]];
-                let is_bound = join.atoms.iter().any(|own| own.outputs().contains(&terms[column]));
-                join.tidy();
-                is_bound.then_some(join)
-            });
-            let steps = steps.collect::<Option<Vec<Join>>>().filter(|own| !own.is_empty())?;
-            let ends = ["from", "to"].map(|own| Kind::of(&columns[column]).column(own)).into();
+            let steps =
+                self.clauses.iter().filter(|clause| !clause.calls.is_empty()).map(|clause| {
+                    let (mut join, terms) = clause.step(&[column])?;
+                    join.head = vec![terms[column], join.head[column]];
+                    let is_bound =
+                        join.atoms.iter().any(|atom| atom.outputs().contains(&terms[column]));
+                    join.tidy();
+                    is_bound.then_some(join)
+                });
+            let steps = steps.collect::<Option<Vec<Join>>>().filter(|steps| !steps.is_empty())?;
+            let ends = ["from", "to"].map(|name| Kind::of(&columns[column]).column(name)).into();
             Some(Walk {
                 column,
                 view: views.add(format!("steps of {name}"), ends, Operator::of_joins(steps)),
@@ -149,10 +152,10 @@ impl Program {
     /// Adds the views of its rules, and returns the recursion of them.
     pub fn define(self, views: &mut Views<'_>) -> Recursion {
         let walk = self.walk(views);
-        let member = |own: &Relation| Member {
-            name: own.name.clone(),
-            width: own.columns.len(),
-            keep: own.keep,
+        let member = |relation: &Relation| Member {
+            name: relation.name.clone(),
+            width: relation.columns.len(),
+            keep: relation.keep,
             rules: Vec::new(),
         };
         let mut members: Vec<Member> = self.relations.iter().map(member).collect();

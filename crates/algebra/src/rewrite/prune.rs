@@ -24,5 +24,5 @@ pub fn drop_unused_views(query: &mut Query) {
     for view in query.views.iter_mut().chain([&mut query.answer]) {
         view.tree.renumber_views(&places);
     }
-    query.renumber_totals(&places);
+    query.renumber_scalar_aggregates(&places);
 }

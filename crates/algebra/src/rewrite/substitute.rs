@@ -69,28 +69,33 @@ impl Join {
     /// Takes conjunctions apart, merges variables that must be equal, turns those that stand once
     /// into [`Term::Any`], and numbers the rest in order of appearance. What is computed for nothing
     /// is dropped.
-    pub(crate) fn tidy(&mut self) {
+    pub fn tidy(&mut self) {
         while self.conditions.iter().any(|condition| matches!(condition, Condition::All(_))) {
-            let parts = |own| if let Condition::All(parts) = own { parts } else { vec![own] };
+            let parts = |condition| {
+                if let Condition::All(parts) = condition { parts } else { vec![condition] }
+            };
             self.conditions =
                 std::mem::take(&mut self.conditions).into_iter().flat_map(parts).collect();
         }
-        if self.conditions.iter().any(|own| own.equated().is_some()) {
+        if self.conditions.iter().any(|condition| condition.equated().is_some()) {
             self.merge_equated();
         }
         let mut uses = self.uses();
         for place in (0..self.computed.len()).rev() {
-            if self.computed[place].term.variable().is_some_and(|own| uses[own.0] == 1) {
+            if self.computed[place].term.variable().is_some_and(|variable| uses[variable.0] == 1) {
                 self.computed
                     .remove(place)
                     .expr
                     .variables()
                     .iter()
-                    .for_each(|own| uses[own.0] -= 1);
+                    .for_each(|variable| uses[variable.0] -= 1);
             }
         }
         // One that was passed over may have lost its last use since, and must keep its variable.
-        self.computed.iter().filter_map(|own| own.term.variable()).for_each(|own| uses[own.0] += 1);
+        self.computed
+            .iter()
+            .filter_map(|computed| computed.term.variable())
+            .for_each(|variable| uses[variable.0] += 1);
         let old_names = std::mem::take(&mut self.variables);
         let mut names = Vec::new();
         let mut renamed = vec![None; old_names.len()];

@@ -3,19 +3,20 @@
 
 use std::fmt::Write;
 
-use quadrille_algebra::{Join, Source, Variable};
+use quadrille_algebra::Variable;
 use quadrille_format::text::printable;
 use quadrille_join::{Event, Goal, Outline, Planned, Strategy};
+use quadrille_plan::{Source, Triejoin};
 
 use super::spell::{Speller, counted, list, number};
 use crate::demand::Demand;
 use crate::error::ExecuteError;
-use crate::join::Conjunction;
 use crate::session::Session;
+use crate::triejoin::Conjunction;
 
 pub fn describe(
     session: &Session<'_>,
-    join: &Join,
+    (id, join): (usize, &Triejoin),
     demand: Demand<'_>,
     indent: &str,
     out: &mut String,
@@ -23,10 +24,10 @@ pub fn describe(
     let spell = Speller { session, names: &Speller::names_in(join) };
     let mut report = Report { spell, join, indent, out };
     report.body();
-    let (conjunction, progress) = Conjunction::new(session, join, demand);
-    if join.atoms.iter().any(|atom| matches!(atom.source, Source::Keys)) {
-        report.line("moves: chosen for each batch of inputs");
-    } else if session.query.totals().count() > 0 && session.analysis.trace(join).is_none() {
+    let (conjunction, progress) = Conjunction::new(session, (id, join), demand);
+    if join.atoms.iter().any(|atom| matches!(atom.source, Source::OuterKeys)) {
+        report.line("moves: chosen for each batch of outer keys");
+    } else if session.plan.totals().count() > 0 && session.analysis.trace(id).is_none() {
         report.line("moves: chosen once the totals are known");
     } else if conjunction.pending(&progress).next().is_some() {
         report.line(match session.context.strategy {
@@ -35,21 +36,20 @@ pub fn describe(
             }
             _ => "moves: run the views, and then split on each component in turn",
         });
-    } else if let Some((own, goal)) =
-        conjunction.translate(&progress)?.filter(|(own, _)| !own.is_empty())
+    } else if let Some((translated, goal)) =
+        conjunction.translate(&progress)?.filter(|(translated, _)| !translated.is_empty())
     {
-        report.bound(&own, &goal);
-        report.expansion(quadrille_join::expansion(&own, &goal));
+        report.bound(&translated, &goal);
+        report.expansion(quadrille_join::expansion(&translated, &goal));
         if session.context.strategy == Strategy::Auto {
-            report.moves(quadrille_join::outline(&session.context, &own, &goal)?);
+            report.moves(quadrille_join::outline(&session.context, &translated, &goal)?);
         } else {
             report.line("moves: split on each component in turn");
         }
     } else {
         report.line("no match is possible: a constant, a range or a relation rules all out");
     }
-    for (event, times) in
-        session.analysis.trace(join).map(|trace| trace.counts()).unwrap_or_default()
+    for (event, times) in session.analysis.trace(id).map(|trace| trace.counts()).unwrap_or_default()
     {
         report.line(&format!("actual {}: {}", report.event(event), number(times as f64)));
     }
@@ -58,7 +58,7 @@ pub fn describe(
 
 struct Report<'r, 'a> {
     spell: Speller<'r, 'a>,
-    join: &'r Join,
+    join: &'r Triejoin,
     indent: &'r str,
     out: &'r mut String,
 }
@@ -86,7 +86,7 @@ impl Report<'_, '_> {
                     format!("{}, layout {}", counted(rows, "row"), printable(&layout))
                 }
                 Source::View(_) => "a view, whose rows become a quadtree or a key set".into(),
-                Source::Keys => "a quadtree of one batch".into(),
+                Source::OuterKeys => "a quadtree of one batch".into(),
             };
             self.line(&format!("atom {}: {storage}", spell.atom(atom)));
         }
@@ -115,8 +115,12 @@ impl Report<'_, '_> {
         let spell = |mut bits: Vec<Variable>| {
             bits.sort_unstable();
             // The join numbers its wildcards where the fetched variables would be.
-            let name = |own: Variable| {
-                if own.0 < self.join.joined() { self.spell.variable(own) } else { "_".into() }
+            let name = |variable: Variable| {
+                if variable.0 < self.join.joined() {
+                    self.spell.variable(variable)
+                } else {
+                    "_".into()
+                }
             };
             let parts = bits.chunk_by(|a, b| a == b).map(|same| match same.len() {
                 1 => name(same[0]),

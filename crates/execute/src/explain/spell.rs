@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use quadrille_algebra::{
-    Atom, Condition, Constant, Expr, Join, Sign, Source, Term, Variable, spell_value,
-};
+use quadrille_algebra::{Condition, Constant, Expr, Sign, Term, Variable, spell_value};
 use quadrille_format::Kind;
 use quadrille_format::text::{excerpt, printable};
+use quadrille_plan::{Atom, Source, Triejoin};
 
 use crate::session::Session;
 
@@ -40,7 +39,7 @@ pub struct Speller<'s, 'a> {
 impl Speller<'_, '_> {
     /// The names of a join's variables. Unfolding can bring equal names together, which primes tell
     /// apart.
-    pub fn names_in(join: &Join) -> Vec<String> {
+    pub fn names_in(join: &Triejoin) -> Vec<String> {
         let mut uses = BTreeMap::new();
         let primed = join.variables.iter().map(|name| {
             let earlier = *uses.entry(name).and_modify(|count| *count += 1).or_insert(0);
@@ -59,9 +58,9 @@ impl Speller<'_, '_> {
             Term::Any => "_".into(),
             Term::Constant(index)
                 if let Some(&Constant::Total { view, column }) =
-                    self.session.query.constants.get(index) =>
+                    self.session.plan.constants.get(index) =>
             {
-                let view = &self.session.query.views[view];
+                let view = &self.session.plan.views[view];
                 printable(&format!("{}.{}", view.name, view.columns[column].name())).into_owned()
             }
             Term::Constant(index) => spell_value(&self.session.constants[index], Kind::default()),
@@ -80,20 +79,23 @@ impl Speller<'_, '_> {
         }
     }
 
-    pub fn join(&self, join: &Join) -> String {
+    pub fn join(&self, join: &Triejoin) -> String {
         // That a joined variable is not null goes without saying.
         let conditions = join.conditions.iter().filter(|condition| !condition.is_not_null());
         let atoms = join.atoms.iter().map(|atom| self.atom(atom));
-        format!("join {}", list(atoms.chain(conditions.map(|own| self.condition(own)))))
-            .trim_end()
-            .into()
+        format!(
+            "triejoin {}",
+            list(atoms.chain(conditions.map(|condition| self.condition(condition))))
+        )
+        .trim_end()
+        .into()
     }
 
     pub fn atom(&self, atom: &Atom) -> String {
         let name = match &atom.source {
             Source::Stored(record) => &record.name,
-            Source::View(index) => &self.session.query.views[*index].name,
-            Source::Keys => "inputs",
+            Source::View(index) => &self.session.plan.views[*index].name,
+            Source::OuterKeys => "outer keys",
         };
         let sign = if atom.sign == Sign::Positive { "" } else { "!" };
         format!(

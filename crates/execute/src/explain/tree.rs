@@ -2,50 +2,47 @@
 
 use std::fmt::Write;
 
-use quadrille_algebra::{
-    Count, Expr, Keep, Measure, Operator, Recursion, Sign, Term, Values, View, Window,
-};
+use quadrille_algebra::{Count, Expr, Keep, Limit, Measure, Recursion, Term, Values};
 use quadrille_format::text::printable;
 use quadrille_join::Strategy;
+use quadrille_plan::{HashJoin, JoinKind, LEFT, Node, Operator, RIGHT, View};
 
 use super::join::describe;
 use super::spell::{self, Speller, list, number};
-use crate::analysis::Tally;
+use crate::aggregate::group_table::Grouping;
 use crate::demand::{Demand, Keys};
 use crate::error::ExecuteError;
-use crate::operators::group_table::Grouping;
-use crate::schedule::Timing;
 use crate::session::Session;
+use crate::session::analysis::Tally;
+use crate::session::schedule::Timing;
 
 /// Describes how the rows of `answer` are found, or only counted if `counting`.
-pub fn plan(
-    session: &Session<'_>,
-    answer: &Operator,
-    counting: bool,
-) -> Result<String, ExecuteError> {
-    let Session { query, options, budget, .. } = session;
+pub fn plan(session: &Session<'_>, answer: &Node, counting: bool) -> Result<String, ExecuteError> {
+    let Session { options, budget, .. } = session;
     let strategy = if options.strategy == Strategy::Auto { "auto" } else { "lockstep" };
     let (threads, scratch) = (budget.threads, number(budget.scratch.0 as f64));
     let out = format!("strategy {strategy}, threads {threads}, {scratch} bytes of scratch each\n");
     let mut plan = Plan { session, out, strata: Vec::new() };
-    for (view, &timing) in query.views.iter().zip(&session.schedule.timings) {
+    for (index, (view, &timing)) in
+        session.plan.views.iter().zip(&session.schedule.timings).enumerate()
+    {
         let (verb, when) = match timing {
-            _ if matches!(view.tree, Operator::Round(_)) => continue,
-            _ if matches!(view.tree, Operator::Fixpoint(..)) => ("materialise", "whole"),
+            _ if matches!(view.root.operator, Operator::Round(_)) => continue,
+            _ if matches!(view.root.operator, Operator::Fixpoint(..)) => ("materialise", "whole"),
             Timing::EachRound => ("run", "in the rounds of its recursion"),
-            Timing::First => ("materialise", "whole"),
+            Timing::First { .. } => ("materialise", "whole"),
             Timing::Total => ("run", "first"),
-            Timing::Attached => ("run", "for each batch of rows"),
+            _ if is_read_as_rows(session, answer, index) => ("keep", "once it is needed"),
             _ => ("materialise", "for each batch of keys"),
         };
-        let _ = writeln!(plan.out, "{verb} {}, {when}", heading(view, view.columns.len()));
-        plan.operator(&view.tree, (&Vec::from_iter(0..view.columns.len()), false), 1)?;
+        let _ = writeln!(plan.out, "{verb} {}, {when}", heading(view));
+        plan.operator(&view.root, (&Vec::from_iter(0..view.columns.len()), false), 1)?;
     }
     let _ = writeln!(
         plan.out,
         "{} {}",
         if counting { "count" } else { "list" },
-        heading(&query.answer, query.visible)
+        heading(&session.plan.answer)
     );
     plan.operator(
         answer,
@@ -58,8 +55,15 @@ pub fn plan(
     Ok(plan.out)
 }
 
-fn heading(view: &View, width: usize) -> String {
-    let columns = view.columns[..width].iter().map(|column| printable(column.name()).into_owned());
+/// Whether some node under `answer` or in a view reads the rows of a `view`, and not its trie.
+fn is_read_as_rows(session: &Session<'_>, answer: &Node, view: usize) -> bool {
+    let reads_it =
+        |operator: &Operator| matches!(*operator, Operator::View(other) if other == view);
+    session.plan.roots_with(answer).any(|root| root.has(&reads_it))
+}
+
+fn heading(view: &View) -> String {
+    let columns = view.columns.iter().map(|column| printable(column.name()).into_owned());
     format!("{}({})", printable(&view.name), list(columns))
 }
 
@@ -71,68 +75,63 @@ struct Plan<'p> {
 }
 
 impl Plan<'_> {
-    /// Describes `tree`, when these of its columns are demanded, and their repeats perhaps counted.
+    /// Describes `node`, when these of its columns are demanded, and their repeats perhaps counted.
     fn operator(
         &mut self,
-        tree: &Operator,
+        node: &Node,
         (columns, counted): (&[usize], bool),
         depth: usize,
     ) -> Result<(), ExecuteError> {
         let (session, indent) = (self.session, "  ".repeat(depth));
-        if let Operator::Fixpoint(own, _) = tree
-            && !self.strata.contains(&own.id)
+        if let Operator::Fixpoint(recursion, _) = &node.operator
+            && !self.strata.contains(&recursion.id)
         {
-            self.strata.push(own.id);
+            self.strata.push(recursion.id);
         }
-        let _ = write!(self.out, "{indent}{}", self.line(tree));
-        match session.analysis.tally(tree) {
-            None => {}
+        let actual = match session.analysis.tally(node) {
+            None => String::new(),
             // A recursion that is read as a trie passes no rows on. Its history says what it found.
-            Some(Tally { runs: 0, .. }) if matches!(tree, Operator::Fixpoint(..)) => {}
-            Some(Tally { runs: 0, .. }) => self.out.push_str("  [not run]"),
+            Some(Tally { runs: 0, .. }) if matches!(node.operator, Operator::Fixpoint(..)) => {
+                String::new()
+            }
+            Some(Tally { runs: 0, .. }) => "; not run".into(),
             Some(Tally { runs, rows, time, .. }) => {
                 let (rows, time) = (spell::counted(rows as f64, "row"), time.as_secs_f64() * 1e3);
                 let runs = if runs == 1 { String::new() } else { format!(" in {runs} runs") };
-                let _ = write!(self.out, "  [{rows}{runs}, {time:.3} ms]");
+                format!("; {rows}{runs}, {time:.3} ms")
             }
-        }
-        self.out.push('\n');
-        let all = |input: &Operator| Vec::from_iter(0..input.width());
-        let (columns, counted) = match tree {
-            Operator::Join(join) => {
+        };
+        let _ = writeln!(
+            self.out,
+            "{indent}{}  [estimate {}{actual}]",
+            self.line(node),
+            number(node.rows)
+        );
+        let (columns, counted) = match &node.operator {
+            Operator::Triejoin(join) => {
                 let keys = Keys::default();
-                return describe(
-                    session,
-                    join,
-                    Demand { counted, ..Demand::of(columns, &keys) },
-                    &indent,
-                    &mut self.out,
-                );
+                let demand = Demand { counted, ..Demand::of(columns, &keys) };
+                return describe(session, (node.id, join), demand, &indent, &mut self.out);
             }
-            Operator::Group(input, measures) => {
-                (Grouping::new(session.query, input, measures, columns).columns(0), true)
-            }
-            Operator::Compute(_, own) => (
-                columns
-                    .iter()
-                    .flat_map(|&column| own[column].variables())
-                    .map(|own| own.0)
-                    .collect(),
-                counted,
-            ),
-            Operator::Fixpoint(own, _) => {
-                self.history(own, &indent);
+            Operator::Fixpoint(recursion, _) => {
+                self.history(recursion, &indent);
                 return Ok(());
             }
-            Operator::Distinct(input) => (all(input), false),
-            Operator::Filter(input, _) | Operator::Attach(input, _) | Operator::Stack(input, _) => {
-                (all(input), counted)
+            Operator::Aggregate(measures) => {
+                (Some(Grouping::new(&node.inputs[0], measures, columns).columns(0)), true)
             }
-            _ => (columns.to_vec(), counted),
+            Operator::Project(expressions) => {
+                let read = columns.iter().flat_map(|&column| expressions[column].variables());
+                (Some(read.map(|column| column.0).collect()), counted)
+            }
+            Operator::Distinct => (None, false),
+            Operator::Filter(_) | Operator::HashJoin(_) | Operator::Stack(_) => (None, counted),
+            _ => (Some(columns.to_vec()), counted),
         };
-        tree.inputs()
-            .iter()
-            .try_for_each(|input| self.operator(input, (&columns, counted), depth + 1))
+        node.inputs.iter().try_for_each(|input| {
+            let columns = columns.clone().unwrap_or_else(|| (0..input.width()).collect());
+            self.operator(input, (&columns, counted), depth + 1)
+        })
     }
 
     /// Describes how a recursion went, if it has been run.
@@ -151,7 +150,7 @@ impl Plan<'_> {
         for (member, (all, first)) in recursion.members.iter().zip(history.new_rows) {
             let more = if first.len() < history.rounds { " + …" } else { "" };
             let first =
-                Vec::from_iter(first.iter().take(history.rounds).map(|&own| number(own as f64)))
+                Vec::from_iter(first.iter().take(history.rounds).map(|&rows| number(rows as f64)))
                     .join(" + ");
             let _ = writeln!(
                 self.out,
@@ -162,143 +161,170 @@ impl Plan<'_> {
         }
     }
 
-    /// What one operator does.
-    fn line(&self, tree: &Operator) -> String {
-        let session = self.session;
-        let names = tree.inputs().first().map(|input| self.names(input)).unwrap_or_default();
+    /// What a hash `join` does, whose left has so many columns. `spell` has the names of both sides.
+    fn hash_join(join: &HashJoin, width: usize, spell: Speller<'_, '_>) -> String {
+        let kind = match join.kind {
+            JoinKind::Inner => "",
+            JoinKind::Left => "left ",
+            JoinKind::Semi => "semi ",
+            JoinKind::Anti => "anti ",
+            JoinKind::Mark => "mark ",
+        };
+        let compared = |columns: [usize; 2], symbol: String| {
+            format!(
+                "{} {symbol} {}",
+                spell.names[columns[LEFT]],
+                spell.names[width + columns[RIGHT]]
+            )
+        };
+        let keys = join.keys.iter().map(|key| compared(key.columns, "=".into()));
+        let orders = join
+            .inequalities
+            .iter()
+            .map(|order| compared(order.columns, order.comparison.to_string()));
+        let others = join.residual.iter().map(|condition| spell.condition(condition));
+        let conditions = list(
+            join.guard
+                .map(|column| spell.names[column].clone())
+                .into_iter()
+                .chain(keys)
+                .chain(orders)
+                .chain(others),
+        );
+        let (on, dependent) = (
+            if conditions.is_empty() { "" } else { " on " },
+            if join.outer_keys > 0 { "dependent " } else { "" },
+        );
+        let side = if join.build.side == LEFT { "left" } else { "right" };
+        format!("{dependent}{kind}hash join{on}{conditions}, building the {side}")
+    }
+
+    /// What one node does.
+    fn line(&self, tree: &Node) -> String {
+        let (session, names) = (self.session, self.names_below(tree));
         let spell = Speller { session, names: &names };
-        match tree {
-            Operator::Join(join) => Speller { session, names: &Speller::names_in(join) }.join(join),
+        match &tree.operator {
+            Operator::Triejoin(join) => {
+                Speller { session, names: &Speller::names_in(join) }.join(join)
+            }
+            Operator::HashJoin(join) => Self::hash_join(join, tree.inputs[LEFT].width(), spell),
+            Operator::View(view) => format!("read {}", printable(&session.plan.views[*view].name)),
+            Operator::OuterKeys => "the outer keys".into(),
             Operator::Values(Values::List(index, _)) => {
-                format!("the list ${}", printable(&session.query.parameters[*index].name))
+                format!("the list ${}", printable(&session.plan.parameters[*index].name))
             }
             Operator::Values(Values::Written(all, width)) => {
                 spell::counted((all.len() / width) as f64, "written row")
             }
-            Operator::Compute(_, all) if all.iter().all(|own| own.variable().is_some()) => {
+            Operator::Project(all) if all.iter().all(|expr| expr.variable().is_some()) => {
                 format!("keep {}", list(self.names(tree)))
             }
-            Operator::Compute(_, all) => {
+            Operator::Project(all) => {
                 format!(
                     "compute {}",
                     list(
                         all.iter()
-                            .filter(|own| own.variable().is_none())
-                            .map(|own| spell.expression(own))
+                            .filter(|expr| expr.variable().is_none())
+                            .map(|expr| spell.expression(expr))
                     )
                 )
             }
-            Operator::Filter(_, all) => {
-                format!("filter {}", list(all.iter().map(|own| spell.condition(own))))
+            Operator::Filter(all) => {
+                format!("filter {}", list(all.iter().map(|condition| spell.condition(condition))))
             }
-            Operator::Attach(_, own) => {
-                let verb = match own.sign {
-                    Sign::Optional => "attach any rows of",
-                    Sign::Marked => "mark what has a row in",
-                    _ => "attach the rows of",
-                };
-                let view = &session.query.views[own.view];
-                let added = view.columns[own.keys.len()..]
-                    .iter()
-                    .map(|own| printable(own.name()).into_owned());
-                let spell =
-                    Speller { session, names: &Vec::from_iter(names.iter().cloned().chain(added)) };
-                let guard = own.guard.map(|column| names[column].clone());
-                let tests =
-                    list(guard.into_iter().chain(own.tests.iter().map(|own| spell.condition(own))));
-                let (name, keys) =
-                    (printable(&view.name), list(own.keys.iter().map(|&key| names[key].clone())));
-                format!(
-                    "{verb} {name}({keys}){}{tests}",
-                    if tests.is_empty() { "" } else { ", where " }
-                )
-            }
-            Operator::Fixpoint(own, member) => {
-                let stratum = 1 + self.strata.iter().position(|&id| id == own.id).unwrap_or(0);
-                let kept = match own.members[*member].keep {
+            Operator::Fixpoint(recursion, member) => {
+                let stratum =
+                    1 + self.strata.iter().position(|&id| id == recursion.id).unwrap_or(0);
+                let kept = match recursion.members[*member].keep {
                     Keep::Distinct => "each row once".into(),
                     Keep::All => "all copies".into(),
                     Keep::Least(column) => format!("the least of column {}", column + 1),
                     Keep::Greatest(column) => format!("the greatest of column {}", column + 1),
                 };
-                let names = list(own.members.iter().map(|own| printable(&own.name).into_owned()));
+                let names = list(
+                    recursion.members.iter().map(|member| printable(&member.name).into_owned()),
+                );
                 format!("stratum {stratum}: fixpoint of {names}, keeping {kept}")
             }
             Operator::Round(_) => "the rows of one round".into(),
-            Operator::Union(_) => "union".into(),
-            Operator::Distinct(_) => "drop repeats".into(),
-            Operator::Repeat(_, column) => format!("repeat {} times", names[*column]),
-            Operator::Stack(_, lists) => format!("make {} rows of each", lists.len()),
-            Operator::Group(..) => format!("group into {}", list(self.names(tree))),
-            Operator::Sort(_, keys) => {
+            Operator::Union => "union".into(),
+            Operator::Distinct => "drop repeats".into(),
+            Operator::Repeat(column) => format!("repeat {} times", names[*column]),
+            Operator::Stack(lists) => format!("make {} rows of each", lists.len()),
+            Operator::Aggregate(_) => format!("aggregate {}", list(self.names(tree))),
+            Operator::Sort(keys) => {
                 let keys = keys.iter().map(|key| {
                     format!("{}{}", names[key.column], if key.descending { " desc" } else { "" })
                 });
                 format!("sort by {}", list(keys))
             }
-            Operator::Limit(_, Window { skip, take, per }) => {
+            Operator::Limit(Limit { skip, take, per }) => {
                 let count = |count: Count| match count {
                     Count::Fixed(rows) => number(rows as f64),
                     Count::Constant(index) => session.constants[index].to_string(),
                 };
                 let parts = [
                     (*per > 0).then(|| format!("for each {}", list(names[..*per].to_vec()))),
-                    skip.map(|own| format!("skip {} rows", count(own))),
-                    take.map(|own| format!("stop after {} rows", count(own))),
+                    skip.map(|rows| format!("skip {} rows", count(rows))),
+                    take.map(|rows| format!("stop after {} rows", count(rows))),
                 ];
                 list(parts.into_iter().flatten())
             }
         }
     }
 
+    /// What to call each column that the operator of `node` reads.
+    fn names_below(&self, node: &Node) -> Vec<String> {
+        let inputs = if matches!(node.operator, Operator::HashJoin(_)) { 2 } else { 1 };
+        node.inputs.iter().take(inputs).flat_map(|input| self.names(input)).collect()
+    }
+
     /// What to call each column of `tree`.
-    fn names(&self, tree: &Operator) -> Vec<String> {
-        let session = self.session;
-        let names = tree.inputs().first().map(|input| self.names(input)).unwrap_or_default();
-        match tree {
-            Operator::Join(join) => {
+    fn names(&self, tree: &Node) -> Vec<String> {
+        let (session, names) = (self.session, self.names_below(tree));
+        match &tree.operator {
+            Operator::Triejoin(join) => {
                 let spell = Speller { session, names: &Speller::names_in(join) };
                 join.head.iter().map(|&term| spell.term(term)).collect()
             }
             Operator::Values(_)
+            | Operator::OuterKeys
             | Operator::Fixpoint(..)
             | Operator::Round(_)
             | Operator::Stack(..) => {
                 (1..=tree.width()).map(|number| format!("column{number}")).collect()
             }
             // A constant of the first part is no name for what the others have there.
-            Operator::Union(parts) if let [Operator::Join(first), ..] = &parts[..] => {
+            Operator::Union if let Some(first) = tree.inputs[0].triejoin() => {
                 let name = |(place, (name, term)): (usize, (String, &Term))| match term {
                     Term::Constant(_) => format!("column{}", place + 1),
                     _ => name,
                 };
                 names.into_iter().zip(&first.head).enumerate().map(name).collect()
             }
-            Operator::Compute(_, all) => {
-                let short = |own: &Expr| Speller { session, names: &names }.short(own);
+            Operator::Project(all) => {
+                let short = |expr: &Expr| Speller { session, names: &names }.short(expr);
                 all.iter().map(short).collect()
             }
-            Operator::Attach(_, own) if own.sign == Sign::Marked => {
-                names.into_iter().chain(["mark".into()]).collect()
+            Operator::HashJoin(join) if join.kind == JoinKind::Mark => {
+                names.into_iter().take(tree.width() - 1).chain(["mark".into()]).collect()
             }
-            Operator::Attach(_, own) => {
-                let added = session.query.views[own.view].columns[own.keys.len()..].iter();
-                names
-                    .into_iter()
-                    .chain(added.map(|column| printable(column.name()).into_owned()))
-                    .take(tree.width())
-                    .collect()
-            }
-            Operator::Group(_, measures) => {
+            Operator::HashJoin(_) => names.into_iter().take(tree.width()).collect(),
+            Operator::View(view) => session.plan.views[*view]
+                .columns
+                .iter()
+                .map(|column| printable(column.name()).into_owned())
+                .collect(),
+            Operator::Aggregate(measures) => {
                 let name = |measure: &Measure| match measure {
                     Measure::Key(column) => names[*column].clone(),
                     Measure::Rows => "count()".into(),
-                    Measure::Of(own) => {
+                    Measure::Of(summary) => {
                         format!(
                             "{}({}{})",
-                            own.function.name(),
-                            if own.is_distinct { "distinct " } else { "" },
-                            names[own.column]
+                            summary.function.name(),
+                            if summary.is_distinct { "distinct " } else { "" },
+                            names[summary.column]
                         )
                     }
                 };

@@ -6,14 +6,15 @@
 
 use std::cmp::Ordering;
 
-use quadrille_algebra::{Fetch, Join, Operator, SortKey, Source, Term};
+use quadrille_algebra::{SortKey, Term};
 use quadrille_format::{Code, Span, Test, Vector, outline};
+use quadrille_plan::{Atom, Fetch, Node, Operator, Triejoin};
 
+use crate::demand::origin::Origin;
 use crate::demand::{Demand, Keys};
 use crate::error::Flow;
-use crate::join::cost;
-use crate::origin::Origin;
 use crate::session::Session;
+use crate::triejoin::cost;
 
 /// An input that costs less than this, in rows scanned, is not worth narrowing.
 const MIN_COST: f64 = 16_384.0;
@@ -35,27 +36,28 @@ pub struct Narrowing {
 /// Ever wider narrowings of the rows of `tree`, of which the first `rows` by `key` are wanted.
 pub fn narrowings(
     session: &Session<'_>,
-    tree: &Operator,
+    tree: &Node,
     (key, rows): (SortKey, u64),
     demand: Demand<'_>,
 ) -> Flow<Vec<Narrowing>> {
-    let is_free = demand.inputs.is_none()
+    let is_free = demand.outer_keys.is_none()
         && !demand.is_batch
         && demand.keys.reach.is_none()
         && !key.nulls_first;
     let Some((join, term)) = source(tree, key.column)
-        .filter(|own| is_free && !(own.0.atoms.len() > 1 && own.0.is_anchored()))
+        .filter(|found| is_free && !(found.0.atoms.len() > 1 && found.0.has_anchor()))
     else {
         return Ok(Vec::new());
     };
-    let is_large = |own: &quadrille_algebra::Atom| matches!(&own.source, Source::Stored(own) if own.root.rows as f64 > MIN_COST);
+    let is_large =
+        |atom: &Atom| atom.record().is_some_and(|record| record.root.rows as f64 > MIN_COST);
     let Some(whole) = join
         .atoms
         .iter()
         .any(is_large)
         .then(|| cost(session, tree, demand.keys))
         .transpose()?
-        .filter(|&own| own > MIN_COST)
+        .filter(|&cost| cost > MIN_COST)
     else {
         return Ok(Vec::new());
     };
@@ -69,22 +71,22 @@ pub fn narrowings(
                 && rows == 1
                 && !fetch.kind().is_string()
                 && bound.unsigned_abs() < i64::MAX as u64;
-            found.extend(reach.map(|own| Narrowing {
-                keys: Keys { reach: Some(own), ..demand.keys.clone() },
+            found.extend(reach.map(|reach| Narrowing {
+                keys: Keys { reach: Some(reach), ..demand.keys.clone() },
                 is_point,
             }));
         }
     } else if let Some(origin) =
-        Origin::of(session.query, tree, key.column).filter(|own| own.terms.contains(&term))
-        && join.atoms.iter().any(|own| std::ptr::eq(&own.terms[..], origin.terms))
+        Origin::of(session.plan, tree, key.column).filter(|origin| origin.terms.contains(&term))
+        && join.atoms.iter().any(|atom| std::ptr::eq(&atom.terms[..], origin.terms))
         && session.universe.is_ordered(origin.span())
-        && demand.keys.stripes.is_none()
-        && session.stripes.is_none()
+        && demand.keys.partitions.is_none()
+        && session.partitions.is_none()
     {
         let span = session
             .universe
             .null()
-            .filter(|&own| own == Code(0))
+            .filter(|&null| null == Code(0))
             .map_or(origin.span(), |null| origin.span().meet(Span::above(null)));
         for rows in wanted {
             let codes = if rows == 1 {
@@ -95,32 +97,37 @@ pub fn narrowings(
                     .div_ceil(origin.record.root.rows.max(1))
             };
             if codes.saturating_mul(LEAST_GAIN) <= span.len() && codes > 0 {
-                let own = if key.descending {
+                let leading = if key.descending {
                     Span { min: span.at((span.len() - codes) as u32), ..span }
                 } else {
                     Span { max: span.at(codes as u32 - 1), ..span }
                 };
                 found.push(Narrowing {
-                    keys: Keys { stripes: Some((key.column, [own].into())), ..demand.keys.clone() },
+                    keys: Keys {
+                        partitions: Some((key.column, [leading].into())),
+                        ..demand.keys.clone()
+                    },
                     is_point: codes == 1,
                 });
             }
         }
     }
-    if join.atoms.len() > 1 || tree.has(&|own| matches!(own, Operator::Attach(..))) {
-        let costs =
-            found.iter().map(|own| cost(session, tree, &own.keys)).collect::<Flow<Vec<_>>>()?;
-        found.truncate(costs.iter().take_while(|&&own| own <= JOIN_SHARE * whole).count());
+    if join.atoms.len() > 1 || tree.has(&|operator| matches!(operator, Operator::HashJoin(_))) {
+        let costs = found
+            .iter()
+            .map(|narrowing| cost(session, tree, &narrowing.keys))
+            .collect::<Flow<Vec<_>>>()?;
+        found.truncate(costs.iter().take_while(|&&cost| cost <= JOIN_SHARE * whole).count());
     }
     Ok(found)
 }
 
 /// The one join that `column` of `tree` is copied from, and its term there.
-fn source(mut tree: &Operator, mut column: usize) -> Option<(&Join, Term)> {
-    while let [input] = tree.inputs() {
-        (column, tree) = (tree.source_of(column)?, input);
+fn source(mut node: &Node, mut column: usize) -> Option<(&Triejoin, Term)> {
+    while let ([input], source) = node.source_of(column)? {
+        (node, column) = (input, source);
     }
-    if let Operator::Join(join) = tree { Some((join, join.head[column])) } else { None }
+    node.triejoin().map(|join| (join, join.head[column]))
 }
 
 /// For each number of rows that is `wanted`, an outline that about so many reach, unless many more do.
@@ -137,7 +144,7 @@ fn thresholds(
             .then(|| *outlines.select_nth_unstable_by(rank as usize, order).1)
     };
     let (mut extremes, mut bounds) = (column.extremes(way)?, Vec::new());
-    for rows in wanted.into_iter().filter(|own| own.saturating_mul(2 * LEAST_GAIN) <= all) {
+    for rows in wanted.into_iter().filter(|rows| rows.saturating_mul(2 * LEAST_GAIN) <= all) {
         bounds.extend(match nth(&mut extremes, rows - 1) {
             None if !fetch.kind().is_string() => {
                 let sampled = Vec::from_iter(

@@ -1,32 +1,37 @@
 //! Keeping the rows that pass some conditions.
 
-use quadrille_algebra::{Condition, Operator, Term, Variable};
+use quadrille_algebra::{Condition, Term, Variable};
+use quadrille_plan::Node;
 
-use crate::checks::Check;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
+use crate::expressions::checks::Check;
+use crate::rows::selection::Selection;
 use crate::rows::{RowSink, Rows};
-use crate::selection::Selection;
 use crate::session::Session;
 
 /// Passes on those rows of `tree`, which `input` runs, that pass all `conditions`.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Operator, &Input<'_>),
+    (tree, input): (&Node, &Input<'_>),
     conditions: &[Condition],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let kind_of = |variable: Variable| session.query.value_kind(tree, variable.0);
+    let kind_of = |variable: Variable| tree.form(variable.0);
     let checks = Check::all(conditions.to_vec(), &kind_of, &session.constants);
-    let tested = conditions.iter().flat_map(Condition::variables).map(|own| own.0);
+    let tested = conditions.iter().flat_map(Condition::variables).map(|variable| variable.0);
     let selection = Selection::of(demand.columns.iter().copied().chain(tested));
-    let shown: Vec<usize> = demand.columns.iter().map(|&own| selection.place(own)).collect();
+    let shown: Vec<usize> = demand.columns.iter().map(|&column| selection.place(column)).collect();
     // A join below can prune by those that compute nothing, and that it can see.
-    let seen = |own: Variable| tree.passes_keys(own.0).then_some(Term::Variable(own));
+    let seen =
+        |variable: Variable| tree.passes_filters(variable.0).then_some(Term::Variable(variable));
     let mut keys = demand.keys.clone();
     keys.conditions.extend(
-        conditions.iter().filter(|own| !own.computes()).filter_map(|own| own.implied(&seen)),
+        conditions
+            .iter()
+            .filter(|condition| !condition.computes())
+            .filter_map(|condition| condition.implied(&seen)),
     );
 
     input(Demand { columns: selection.columns(), keys: &keys, ..demand }, &|rows| {
@@ -43,11 +48,12 @@ fn pass(
     sink: &RowSink<'_>,
 ) -> Flow {
     let (sure, doubtful) = checks.split_at(
-        checks.iter().take_while(|(own, _)| !own.can_fail()).count().max(1).min(checks.len()),
+        checks.iter().take_while(|(check, _)| !check.can_fail()).count().max(1).min(checks.len()),
     );
     let mut passes = vec![true; rows.len];
     for (check, _) in sure {
-        let verdicts = check.run(session, &|own| rows.columns[selection.place(own.0)], rows.len)?;
+        let verdicts =
+            check.run(session, &|variable| rows.columns[selection.place(variable.0)], rows.len)?;
         passes.iter_mut().zip(verdicts).for_each(|(passes, holds)| *passes &= holds);
     }
     let passed = session.context.kernel.positions(&passes);

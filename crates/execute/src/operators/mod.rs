@@ -1,24 +1,14 @@
-//! The operators other than the join. Each is a function from a demand to rows, given its input.
+//! The operators that need no folder of their own. Each is a function from a demand to rows, given its
+//! input.
 
-pub mod attach;
-mod bounds;
-pub mod compute;
-pub mod distinct;
-pub mod extremes;
+pub mod bounds;
+pub mod encode;
 pub mod filter;
-pub mod fixpoint;
-pub mod group;
-pub mod group_table;
 pub mod limit;
-mod lists;
+pub mod project;
 pub mod repeat;
-mod retreat;
-mod seen;
 pub mod sort;
 pub mod stack;
-mod stripes;
-mod thread_tables;
-mod totals;
 pub mod union;
 pub mod values;
-mod walk;
+pub mod view;

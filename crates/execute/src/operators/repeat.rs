@@ -4,8 +4,8 @@ use quadrille_format::Type;
 
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
+use crate::expressions::scalar::read;
 use crate::rows::{RowSink, Rows};
-use crate::scalar::read;
 use crate::session::Session;
 
 /// The `column` holds positive integers.

@@ -7,22 +7,23 @@ use std::cmp::Ordering;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Operator, SortKey};
+use quadrille_algebra::SortKey;
 use quadrille_format::{Type, key};
 use quadrille_join::Lease;
+use quadrille_plan::Node;
 use quadrille_spill::KeySorter;
 
 use super::bounds::narrowings;
+use crate::codes::universe::Universe;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::rows::{Data, RowSink, Rows};
 use crate::session::Session;
-use crate::universe::Universe;
 
 /// Passes on the rows of `tree`, which `input` runs, in an `order`. At `most` so many need come.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Operator, &Input<'_>),
+    (tree, input): (&Node, &Input<'_>),
     (order, most): (&[SortKey], Option<u64>),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -36,7 +37,7 @@ pub fn run(
     };
     let mut narrowings = narrowings.iter();
     let (sorter, _lease) = loop {
-        let keys = narrowings.next().map(|own| &own.keys);
+        let keys = narrowings.next().map(|narrowing| &narrowing.keys);
         let (sorted, rows) = collect(
             session,
             input,
@@ -47,7 +48,7 @@ pub fn run(
             break sorted;
         }
     };
-    let types = session.value_kinds(tree, demand.columns);
+    let types = tree.forms(demand.columns);
     let (mut buffer, mut pace) = (session.buffer(&types, sink), session.pacer());
     sorter.on_threads(session.budget.threads).finish(|record| -> Flow {
         let Some((rest, len)) = record.split_last_chunk() else { return Ok(()) };
@@ -86,7 +87,7 @@ fn collect(
         if hopeful.as_ref().is_some_and(Vec::is_empty) {
             return Ok(());
         }
-        _ = count.fetch_update(Relaxed, Relaxed, |own| Some(own.saturating_add(rows.total())));
+        _ = count.fetch_update(Relaxed, Relaxed, |seen| Some(seen.saturating_add(rows.total())));
         let (shown, mut records, mut ends) = (rows.project(&shown), Vec::new(), vec![0]);
         for row in hopeful.unwrap_or_else(|| (0..rows.len).collect()) {
             for key in &order {
@@ -114,19 +115,19 @@ fn not_after(
     rows: &Rows<'_>,
     cutoff: &[u8],
 ) -> Option<Vec<usize>> {
-    let (&flag, own) = cutoff.split_first()?;
-    let own: Vec<u8> =
-        own.iter().take(9).map(|&byte| if key.descending { !byte } else { byte }).collect();
+    let (&flag, prefix) = cutoff.split_first()?;
+    let prefix: Vec<u8> =
+        prefix.iter().take(9).map(|&byte| if key.descending { !byte } else { byte }).collect();
     let is_early = |order: Ordering| if key.descending { order.is_ge() } else { order.is_le() };
     let (all, mut verdicts) = (0..rows.len, Vec::with_capacity(rows.len));
-    match (rows.columns[key.column], &own[..]) {
+    match (rows.columns[key.column], &prefix[..]) {
         _ if flag != u8::from(key.nulls_first) => return None,
         (Data::Values(values), [_, framed @ ..])
             if matches!(values.kind().base, Type::Text | Type::Bytes) =>
         {
             // A frame starts as its string does, up to the first byte that ends it or is escaped.
             let start = &framed[..framed.iter().take_while(|&&byte| byte > 1).count()];
-            let is_hopeful = |own: &[u8]| is_early(own.iter().take(start.len()).cmp(start));
+            let is_hopeful = |text: &[u8]| is_early(text.iter().take(start.len()).cmp(start));
             verdicts.extend(all.map(|row| values.is_null(row) || is_hopeful(values.string(row))));
         }
         (Data::Values(values), [1, word @ ..]) => {
@@ -144,7 +145,7 @@ fn not_after(
             );
         }
         (Data::Codes(codes), _) => {
-            let (bound, null) = (u32::from_be_bytes(*own.first_chunk()?), universe.null());
+            let (bound, null) = (u32::from_be_bytes(*prefix.first_chunk()?), universe.null());
             let is_hopeful = |code| {
                 Some(code) == null
                     || universe.stored_rank(code).is_none_or(|rank| is_early(rank.cmp(&bound)))

@@ -3,7 +3,7 @@
 use crate::demand::{Demand, Input, Keys};
 use crate::error::Flow;
 use crate::rows::RowSink;
-use crate::selection::Selection;
+use crate::rows::selection::Selection;
 
 /// Passes on each of the `lists` of columns of the rows of `input`, which come as codes.
 pub fn run(
@@ -12,12 +12,14 @@ pub fn run(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let demanded = |list: &[usize]| Vec::from_iter(demand.columns.iter().map(|&own| list[own]));
-    let selection = Selection::of(lists.iter().flat_map(|own| demanded(own)));
-    let places =
-        |list: &Vec<usize>| demanded(list).into_iter().map(|own| selection.place(own)).collect();
+    let demanded =
+        |list: &[usize]| Vec::from_iter(demand.columns.iter().map(|&column| list[column]));
+    let selection = Selection::of(lists.iter().flat_map(|list| demanded(list)));
+    let places = |list: &Vec<usize>| {
+        demanded(list).into_iter().map(|column| selection.place(column)).collect()
+    };
     let lists: Vec<Vec<usize>> = lists.iter().map(places).collect();
     input(Demand { columns: selection.columns(), keys: &Keys::default(), ..demand }, &|rows| {
-        lists.iter().try_for_each(|own| sink(&rows.project(own)))
+        lists.iter().try_for_each(|list| sink(&rows.project(list)))
     })
 }

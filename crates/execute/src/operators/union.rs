@@ -1,31 +1,42 @@
 //! Bringing the parts of a union to one form.
 
-use quadrille_format::{Kind, Vector};
+use quadrille_format::Kind;
+use quadrille_plan::Node;
 
+use super::encode::encode;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
+use crate::expressions::scalar;
 use crate::rows::{Data, RowSink};
 use crate::session::Session;
 
-/// Passes on the rows of one part, with values in place of its codes where `types` has a type.
+/// Passes on the rows of one `part`, which `input` runs, with its columns in these `forms`.
 pub fn run(
     session: &Session<'_>,
-    part: &Input<'_>,
-    types: &[Option<Kind>],
+    (part, input): (&Node, &Input<'_>),
+    forms: &[Option<Kind>],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    if types.iter().all(Option::is_none) {
-        return part(demand, sink);
+    let given = part.forms(demand.columns);
+    if given == forms {
+        return input(demand, sink);
     }
-    part(demand, &|rows| {
-        let decode = |(&kind, &data): (&Option<Kind>, &Data<'_>)| {
-            let (Some(kind), Data::Codes(codes)) = (kind, data) else { return Ok(None) };
-            let mut values = Vector::new(kind);
-            session.universe.decode(codes, &mut values)?;
-            Ok(Some(values))
+    let convert: &RowSink<'_> = &|rows| {
+        let read = |(&form, &data): (&Option<Kind>, &Data<'_>)| {
+            let kind = form.filter(|_| form != data.kind());
+            kind.map(|kind| {
+                Ok(scalar::read(session, data, 0..rows.len, kind, usize::MAX)?.into_owned())
+            })
+            .transpose()
         };
-        let decoded = types.iter().zip(&rows.columns).map(decode).collect::<Flow<Vec<_>>>()?;
-        sink(&rows.with_values(&decoded))
-    })
+        sink(
+            &rows
+                .with_values(&forms.iter().zip(&rows.columns).map(read).collect::<Flow<Vec<_>>>()?),
+        )
+    };
+    match given.iter().zip(forms).any(|(given, wanted)| given.is_some() && wanted.is_none()) {
+        true => encode(session, &given, input, demand, convert),
+        false => input(demand, convert),
+    }
 }

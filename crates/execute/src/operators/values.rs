@@ -12,8 +12,8 @@ pub fn run(session: &Session<'_>, values: &Values, demand: Demand<'_>, sink: &Ro
     let (mut buffer, mut pace) =
         (session.buffer(&vec![None; demand.columns.len()], sink), session.pacer());
     for row in constants.chunks(width) {
-        for (own, &column) in buffer.columns.iter_mut().zip(demand.columns) {
-            if let Buffered::Codes(codes) = own {
+        for (buffered, &column) in buffer.columns.iter_mut().zip(demand.columns) {
+            if let Buffered::Codes(codes) = buffered {
                 codes.push(session.code_of(row[column])?);
             }
         }

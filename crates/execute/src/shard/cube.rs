@@ -4,20 +4,21 @@
 //! the number of shards, and are those that leave a shard the fewest rows to read. For 64 shards,
 //! each variable of a triangle gets 4, and the middle one of `e(a, b), e(b, c)` gets them all.
 
-use quadrille_algebra::{Join, Source, Term, Variable};
+use quadrille_algebra::{Term, Variable};
 use quadrille_format::{Code, Span};
 use quadrille_join::Filter;
+use quadrille_plan::{Atom, Source, Triejoin};
 use quadrille_reader::Damage;
 
-use super::sample::{MAX_STRIPES, Sampler, deal};
+use super::sample::{MAX_PARTITIONS, Sampler, deal};
+use crate::demand::origin::Origin;
 use crate::options::Shard;
-use crate::origin::Origin;
 
 /// The most variables that are weighed for a share, and the most atoms that are sampled for each.
 const MAX_VARIABLES: usize = 8;
 const MAX_SAMPLED_ATOMS: usize = 3;
-/// A part gets several stripes only if each is then this share of a leaf wide.
-const LEAVES_PER_STRIPE: f64 = 0.6;
+/// A part gets several partitions only if each is then this share of a leaf wide.
+const LEAVES_PER_PARTITION: f64 = 0.6;
 /// A code is a hub only if it has been sampled this often.
 const MIN_HUB_SAMPLES: usize = 16;
 
@@ -43,14 +44,14 @@ impl<'q> Side<'q> {
         for origin in origins
             .iter()
             .take(MAX_SAMPLED_ATOMS)
-            .filter(|own| 2 * own.record.root.rows >= largest.record.root.rows)
+            .filter(|origin| 2 * origin.record.root.rows >= largest.record.root.rows)
         {
             sample.extend(sampler.codes(origin, None)?);
         }
         sample.sort_unstable();
         let widths = session.store.trie(largest.record).leaf_widths(session.context.kernel)?;
         let across = largest.span().len() as f64
-            / widths.get(largest.column).map_or(1.0, |own| own.max(1.0));
+            / widths.get(largest.column).map_or(1.0, |width| width.max(1.0));
         Ok(Self {
             variable,
             origins,
@@ -69,24 +70,24 @@ impl<'q> Side<'q> {
 
     /// The spans of a `part` of it, placed by a `sample`.
     fn spans(&self, sample: &[Code], part: Shard) -> Vec<Span> {
-        let stripes = (self.across / LEAVES_PER_STRIPE / f64::from(part.count)) as usize;
-        // Stripes even out a trend in pairs.
-        deal(sample, (stripes / 2 * 2).clamp(1, MAX_STRIPES), part)
+        let partitions = (self.across / LEAVES_PER_PARTITION / f64::from(part.count)) as usize;
+        // Partitions even out a trend in pairs.
+        deal(sample, (partitions / 2 * 2).clamp(1, MAX_PARTITIONS), part)
     }
 }
 
 /// The stored atoms of `join` that hold `variable`, the largest first.
-fn origins_of(join: &Join, variable: Variable) -> Vec<Origin<'_>> {
+fn origins_of(join: &Triejoin, variable: Variable) -> Vec<Origin<'_>> {
     let origins = join.atoms.iter().filter(|atom| atom.is_positive()).filter_map(|atom| {
         let (Source::Stored(record), terms) = (&atom.source, &atom.terms) else { return None };
         Some(Origin {
             record,
             terms,
-            column: terms.iter().position(|&own| own == Term::Variable(variable))?,
+            column: terms.iter().position(|&term| term == Term::Variable(variable))?,
         })
     });
     let mut origins: Vec<_> = origins.collect();
-    origins.sort_by_key(|own| std::cmp::Reverse(own.record.root.rows));
+    origins.sort_by_key(|origin| std::cmp::Reverse(origin.record.root.rows));
     origins
 }
 
@@ -106,17 +107,17 @@ fn primes_of(mut number: u32) -> Vec<u32> {
 /// of them stands in a stored atom.
 pub fn cut(
     sampler: &Sampler<'_>,
-    join: &Join,
+    join: &Triejoin,
     variables: &[Variable],
     shard: Shard,
 ) -> Result<Option<Filter<'static>>, Damage> {
     let held = (0..join.joined())
         .map(Variable)
-        .filter(|own| variables.contains(own))
-        .map(|own| (own, origins_of(join, own)));
-    let mut held: Vec<_> = held.filter(|own| !own.1.is_empty()).collect();
+        .filter(|variable| variables.contains(variable))
+        .map(|variable| (variable, origins_of(join, variable)));
+    let mut held: Vec<_> = held.filter(|candidate| !candidate.1.is_empty()).collect();
     held.sort_by_key(|(_, origins)| {
-        std::cmp::Reverse(origins.iter().map(|own| own.record.root.rows).sum::<u64>())
+        std::cmp::Reverse(origins.iter().map(|origin| origin.record.root.rows).sum::<u64>())
     });
     let sides = held
         .into_iter()
@@ -125,12 +126,16 @@ pub fn cut(
     let mut sides = sides.collect::<Result<Vec<_>, _>>()?;
     let rows_read = |sides: &[Side<'_>]| {
         let atoms = join.atoms.iter().filter_map(|atom| {
-            if let Source::Stored(own) = &atom.source { Some((atom, own.root.rows)) } else { None }
+            if let Source::Stored(record) = &atom.source {
+                Some((atom, record.root.rows))
+            } else {
+                None
+            }
         });
-        let part = |atom: &quadrille_algebra::Atom| {
+        let part = |atom: &Atom| {
             sides
                 .iter()
-                .filter(|own| atom.terms.contains(&Term::Variable(own.variable)))
+                .filter(|side| atom.terms.contains(&Term::Variable(side.variable)))
                 .map(Side::part_read)
                 .product::<f64>()
         };
@@ -150,7 +155,7 @@ pub fn cut(
         sides[best.1].share *= prime;
     }
     // The side with the greatest share comes last, since its hubs are cut within the others' parts.
-    sides.sort_by_key(|own| own.share);
+    sides.sort_by_key(|side| side.share);
     let (mut index, mut filters, mut spans) = (shard.index, Vec::new(), Vec::new());
     for (place, side) in sides.iter().enumerate() {
         let part = Shard { index: index % side.share, count: side.share };
@@ -179,22 +184,22 @@ fn around_hubs(
         |same: &&[Code]| same.len() > MIN_HUB_SAMPLES.max(side.sample.len() / part.count as usize);
     let (hubs, rest): (Vec<&[Code]>, Vec<_>) =
         side.sample.chunk_by(|a, b| a == b).partition(is_hub);
-    let Some(greatest) = hubs.iter().max_by_key(|own| own.len()).map(|own| own[0]) else {
+    let Some(greatest) = hubs.iter().max_by_key(|hub| hub.len()).map(|hub| hub[0]) else {
         return Ok(None);
     };
     let (term, mut best) = (Term::Variable(side.variable), None::<(Variable, Vec<Code>)>);
     for (other, spans) in others.iter().zip(spans) {
-        let Some(origin) = other.origins.iter().find(|own| own.terms.contains(&term)) else {
+        let Some(origin) = other.origins.iter().find(|origin| origin.terms.contains(&term)) else {
             continue;
         };
         let mut sample = sampler.codes(origin, Some((term, greatest)))?;
-        sample.retain(|&code| spans.iter().any(|own| own.contains(code)));
+        sample.retain(|&code| spans.iter().any(|span| span.contains(code)));
         sample.dedup();
-        best = best.filter(|own| own.1.len() >= sample.len()).or(Some((other.variable, sample)));
+        best = best.filter(|best| best.1.len() >= sample.len()).or(Some((other.variable, sample)));
     }
     Ok(best.map(|(other, sample)| {
         let is_hub =
-            Filter::within(side.variable, hubs.iter().map(|own| Span::point(own[0])).collect());
+            Filter::within(side.variable, hubs.iter().map(|hub| Span::point(hub[0])).collect());
         let plain = Filter::all([
             is_hub.clone().negated(),
             Filter::within(side.variable, side.spans(&rest.concat(), part)),

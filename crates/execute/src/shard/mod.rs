@@ -12,40 +12,39 @@ mod cube;
 pub mod partial;
 mod sample;
 
-use quadrille_algebra::{Constant, Join, Operator, Query, QueryError, Variable};
+use quadrille_algebra::{Constant, QueryError, Variable};
 use quadrille_format::Code;
+use quadrille_plan::{JoinKind, LEFT, Node, Operator, Plan, RIGHT, Triejoin};
 use quadrille_reader::Damage;
 
 use self::sample::{Sampler, deal};
-use crate::analysis::address;
+use crate::demand::origin::Origin;
 use crate::options::Shard;
-use crate::origin::Origin;
 use crate::session::Session;
 
 /// The most columns that are sampled to find the one with the most distinct values.
 const MAX_CANDIDATES: usize = 8;
 
-/// Refuses what cannot be sharded. `is_total` says that `answer` aggregates without groups.
+/// Refuses what cannot be sharded. `is_scalar_aggregate` says that `answer` aggregates without
+/// groups.
 pub fn check(
     shard: Shard,
-    query: &Query,
-    answer: &Operator,
-    is_total: bool,
+    plan: &Plan,
+    answer: &Node,
+    is_scalar_aggregate: bool,
 ) -> Result<(), QueryError> {
     let problem = if shard.index >= shard.count {
         "the shard's index must be less than the number of shards"
-    } else if answer.has_limit()
-        || query.views.iter().any(|view| view.inputs == 0 && view.tree.has_limit())
-    {
+    } else if plan.roots_with(answer).any(has_overall_limit) {
         "a query with a limit cannot be sharded, since no shard knows how many rows the others give"
-    } else if query
+    } else if plan
         .constants
         .iter()
         .any(|constant| matches!(constant, Constant::Now | Constant::Seed))
     {
         "a query with NOW, RAND, UUID, STRUUID, BNODE or a blank node in its template cannot be sharded, \
          since each shard would have other values; pass the time as a parameter, and make IRIs from the data"
-    } else if is_total {
+    } else if is_scalar_aggregate {
         "an aggregate without groups cannot be sharded, since its one row needs every match; \
          count each shard of the bare body instead, or group by a column"
     } else {
@@ -58,16 +57,20 @@ pub fn check(
 /// it `keeps_equals`, equal rows may fall into different shards.
 pub fn keep(
     session: &mut Session<'_>,
-    tree: &Operator,
+    tree: &Node,
     shard: Shard,
     keeps_equals: bool,
 ) -> Result<bool, Damage> {
     let (sampler, mut joins) = (Sampler { session, parts: shard.count }, Vec::new());
-    let shown = 0..tree.width().min(if keeps_equals { session.query.visible } else { usize::MAX });
+    let shown = 0..tree.width().min(if keeps_equals {
+        session.plan.answer.columns.len()
+    } else {
+        usize::MAX
+    });
     let columns = keeps_equals.then(|| shown.clone().collect());
     if find_joins(tree, columns, &mut joins).is_some() {
-        let cuts = joins.iter().map(|(join, variables)| {
-            Ok(cube::cut(&sampler, join, variables, shard)?.map(|own| (address(*join), own)))
+        let cuts = joins.iter().map(|(id, join, variables)| {
+            Ok(cube::cut(&sampler, join, variables, shard)?.map(|filter| (*id, filter)))
         });
         if let Some(cuts) = cuts.collect::<Result<_, Damage>>()? {
             session.cuts = cuts;
@@ -75,8 +78,8 @@ pub fn keep(
         }
     }
     let mut best: Option<(usize, Vec<Code>, usize)> = None;
-    for column in shown.filter(|&column| tree.passes_keys(column)).take(MAX_CANDIDATES) {
-        let origin = Origin::of(session.query, tree, column);
+    for column in shown.filter(|&column| tree.passes_filters(column)).take(MAX_CANDIDATES) {
+        let origin = Origin::of(session.plan, tree, column);
         let codes = origin.map_or(Ok(Vec::new()), |origin| sampler.codes(&origin, None))?;
         let distinct = codes.chunk_by(|a, b| a == b).count();
         // An earlier column must be clearly worse to lose, as a trie layout favours it.
@@ -85,43 +88,59 @@ pub fn keep(
         }
     }
     let Some((column, codes, _)) = best else { return Ok(shard.index == 0) };
-    let spans = deal(&codes, sample::MAX_STRIPES, shard);
-    session.stripes = Some((address(tree), column, spans.clone().into()));
+    let spans = deal(&codes, sample::MAX_PARTITIONS, shard);
+    session.partitions = Some((tree.id, column, spans.clone().into()));
     Ok(!spans.is_empty())
 }
 
-/// Adds each join under `tree` to `joins`, with the variables that it may be cut on: those that are
-/// copied to some `columns`, if any are given. `None` if the joins cannot be cut each on its own.
-fn find_joins<'t>(
-    tree: &'t Operator,
+/// Whether `node` has a limit, other than one that holds for each key of a dependent join.
+fn has_overall_limit(node: &Node) -> bool {
+    node.has(&|operator| matches!(operator, Operator::Limit(limit) if limit.per == 0))
+}
+
+/// Adds some triejoins under `node` to `joins`, each after its id, such that each row of `node` comes from one
+/// match of one of them. With each come the variables that it may be cut on: those that are copied to some
+/// `columns`, if any are given. `None` if there are no such triejoins.
+fn find_joins<'n>(
+    node: &'n Node,
     columns: Option<Vec<usize>>,
-    joins: &mut Vec<(&'t Join, Vec<Variable>)>,
+    joins: &mut Vec<(usize, &'n Triejoin, Vec<Variable>)>,
 ) -> Option<()> {
-    let all = || {
-        matches!(tree, Operator::Distinct(_) | Operator::Group(..))
-            .then(|| (0..tree.width()).collect())
+    let merges_rows = matches!(node.operator, Operator::Distinct | Operator::Aggregate(_));
+    let columns = columns.or_else(|| merges_rows.then(|| (0..node.width()).collect()));
+    let below = |input: &Node| {
+        columns.as_ref().map(|columns| {
+            Vec::from_iter(columns.iter().filter_map(|&column| node.column_of(input, column)))
+        })
     };
-    match (tree, columns.or_else(all)) {
-        (Operator::Join(join), None) => {
-            joins.push((join, (0..join.joined()).map(Variable).collect()))
-        }
-        (Operator::Join(join), Some(columns)) => {
+    let input = match (&node.operator, &node.inputs[..]) {
+        (Operator::Triejoin(join), _) => {
+            let shown = columns.map(|columns| {
+                columns.iter().filter_map(|&column| join.head[column].variable()).collect()
+            });
             joins.push((
+                node.id,
                 join,
-                columns.iter().filter_map(|&own| join.head[own].variable()).collect(),
+                shown.unwrap_or_else(|| (0..join.joined()).map(Variable).collect()),
             ));
+            return Some(());
         }
-        (Operator::Union(parts), None) => {
-            parts.iter().try_for_each(|own| find_joins(own, None, joins))?
+        (Operator::Union, parts) if columns.is_none() => {
+            return parts.iter().try_for_each(|part| find_joins(part, None, joins));
         }
-        (_, columns) => {
-            let [input] = tree.inputs() else { return None };
-            find_joins(
-                input,
-                columns.map(|all| all.into_iter().filter_map(|own| tree.source_of(own)).collect()),
-                joins,
-            )?;
+        // Each shard reads the whole of the other side.
+        (Operator::HashJoin(join), inputs)
+            if join.kind == JoinKind::Inner && join.outer_keys == 0 =>
+        {
+            let has_codes = |side: &Node| {
+                below(side)
+                    .is_none_or(|columns| columns.iter().any(|&column| side.form(column).is_none()))
+            };
+            let merit = |side: usize| (has_codes(&inputs[side]), side != join.build.side);
+            &inputs[if merit(RIGHT) > merit(LEFT) { RIGHT } else { LEFT }]
         }
-    }
-    Some(())
+        (Operator::HashJoin(_), [input, _]) | (_, [input]) => input,
+        _ => return None,
+    };
+    find_joins(input, below(input), joins)
 }

@@ -3,73 +3,73 @@
 //! Such an answer is cut in two. Each shard runs the lower half, and writes its few rows as bytes.
 //! The upper half is then run once, on the rows of all shards.
 
-use quadrille_algebra::{Constant, Count, Measure, Operator, Query, QueryError, Values, Window};
+use quadrille_algebra::{Constant, Count, Limit, Measure, QueryError};
 use quadrille_format::{Value, cells, hash, key};
+use quadrille_plan::{JoinKind, Node, Operator, Plan};
 
 use crate::error::Flow;
 use crate::rows::Rows;
 use crate::session::Session;
 
 /// How many operators lie above the aggregate without groups that `tree` ends in, if it does.
-fn depth_of_total(tree: &Operator) -> Option<usize> {
-    match tree {
-        Operator::Group(_, measures) => measures.iter().all(|own| own.key().is_none()).then_some(0),
-        Operator::Union(_) => None,
-        _ => Some(1 + depth_of_total(tree.inputs().first()?)?),
+fn depth_of_scalar_aggregate(tree: &Node) -> Option<usize> {
+    match &tree.operator {
+        Operator::Aggregate(measures) => {
+            measures.iter().all(|measure| measure.key().is_none()).then_some(0)
+        }
+        Operator::Union => None,
+        Operator::HashJoin(join) if join.kind == JoinKind::Inner => None,
+        _ => Some(1 + depth_of_scalar_aggregate(tree.inputs.first()?)?),
     }
 }
 
 /// Whether the shards of `answer` must be merged.
-pub fn is_needed(answer: &Operator) -> bool {
-    depth_of_total(answer).is_some() || answer.arrangement().2.is_some()
+pub fn is_needed(answer: &Node) -> bool {
+    depth_of_scalar_aggregate(answer).is_some() || answer.arrangement().2.is_some()
 }
 
 /// The lower half of an answer.
 pub struct Lower {
-    pub tree: Operator,
+    pub tree: Node,
     /// How many operators of that lie above the rows that are cut into shards.
     depth: usize,
 }
 
 impl Lower {
-    pub fn of(session: &Session<'_>, answer: &Operator) -> Result<Self, QueryError> {
-        if let Some(Operator::Group(input, measures)) =
-            depth_of_total(answer).map(|depth| below(answer, depth))
+    pub fn of(session: &Session<'_>, answer: &Node) -> Result<Self, QueryError> {
+        if let Some(Node { operator: Operator::Aggregate(measures), inputs, .. }) =
+            depth_of_scalar_aggregate(answer).map(|depth| below(answer, depth))
         {
-            if measures.iter().filter_map(Measure::summary).any(|own| own.is_distinct) {
+            if measures.iter().filter_map(Measure::summary).any(|summary| summary.is_distinct) {
                 return Err(QueryError::new(
                     "an aggregate of distinct values without groups cannot be sharded; aggregate a subquery with DISTINCT instead",
                 ));
             }
-            return Ok(Self {
-                tree: Operator::Group(
-                    input.clone(),
-                    measures.iter().map(Measure::partial).collect(),
-                ),
-                depth: 1,
-            });
+            let partial =
+                inputs[0].clone().aggregate(measures.iter().map(Measure::partial).collect());
+            return Ok(Self { tree: session.plan.numbered(partial), depth: 1 });
         }
         let (mut tree, mut rows) = (answer, u64::MAX);
         // A limit that is an option lies on top of the query's own, which then decides.
-        while let Operator::Limit(input, window) = tree {
-            (tree, rows) = (input, session.constants.rows_in(window)?.end);
+        while let Operator::Limit(limit) = &tree.operator {
+            (tree, rows) = (&tree.inputs[0], session.constants.rows_in(limit)?.end);
         }
         let (tree, order, _) = tree.arrangement();
-        let window = Window { take: Some(Count::Fixed(rows)), ..Window::default() };
+        let limit = Limit { take: Some(Count::Fixed(rows)), ..Limit::default() };
         Ok(Self {
-            tree: tree.clone().arranged(order.to_vec(), Some(window)),
+            tree: session.plan.numbered(tree.clone().arranged(order.to_vec(), Some(limit))),
             depth: 1 + usize::from(!order.is_empty()),
         })
     }
 
     /// The rows that are cut into shards.
-    pub fn input(&self) -> &Operator {
+    pub fn input(&self) -> &Node {
         below(&self.tree, self.depth)
     }
 }
 
-fn below(tree: &Operator, depth: usize) -> &Operator {
-    (0..depth).fold(tree, |own, _| &own.inputs()[0])
+fn below(tree: &Node, depth: usize) -> &Node {
+    (0..depth).fold(tree, |node, _| &node.inputs[0])
 }
 
 /// Appends `rows` of a lower half to `out`. A row without columns is written as one null.
@@ -95,33 +95,32 @@ pub fn seal(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes
 }
 
-/// The query that gives the answer of `query` from the partial answers of all its shards.
-pub fn merging(query: &Query, partials: &[Vec<u8>]) -> Result<Query, QueryError> {
+/// The plan that gives the answer of `plan` from the partial answers of all its shards.
+pub fn merging(plan: &Plan, partials: &[Vec<u8>]) -> Result<Plan, QueryError> {
     let (mut merged, damaged) =
-        (query.clone(), || QueryError::new("the partial answer of a shard is damaged"));
+        (plan.clone(), || QueryError::new("the partial answer of a shard is damaged"));
     for partial in partials {
         let is_whole =
             |(bytes, seal): &(&[u8], &[u8; 8])| hash::of_string(bytes).to_le_bytes() == **seal;
         let (mut bytes, _) = partial.split_last_chunk().filter(is_whole).ok_or_else(damaged)?;
         while !bytes.is_empty() {
             let value = cells::take_bytes(&mut bytes)
-                .and_then(|own| key::decode(own).ok())
+                .and_then(|encoded| key::decode(encoded).ok())
                 .ok_or_else(damaged)?;
             merged.constants.push(Constant::Value(value.into_owned()));
         }
     }
-    let constants = Vec::from_iter(query.constants.len()..merged.constants.len());
-    let (depth, mut tree) = (depth_of_total(&query.answer.tree), &mut merged.answer.tree);
+    let constants = Vec::from_iter(plan.constants.len()..merged.constants.len());
+    let (depth, mut node) = (depth_of_scalar_aggregate(&plan.answer.root), &mut merged.answer.root);
     for _ in 0..depth.unwrap_or(0) {
-        tree = &mut tree.inputs_mut()[0];
+        node = &mut node.inputs[0];
     }
-    let rows = Operator::Values(Values::Written(constants, tree.width().max(1)));
-    *tree = match tree {
-        Operator::Group(_, measures) if depth.is_some() => Operator::Group(
-            rows.into(),
-            measures.iter().enumerate().map(|(column, own)| own.merging(column)).collect(),
+    let rows = Node::written(constants, node.width().max(1));
+    *node = plan.numbered(match &node.operator {
+        Operator::Aggregate(measures) if depth.is_some() => rows.aggregate(
+            measures.iter().enumerate().map(|(column, measure)| measure.merging(column)).collect(),
         ),
-        _ => rows.arranged(tree.arrangement().1.to_vec(), tree.arrangement().2),
-    };
+        _ => rows.arranged(node.arrangement().1.to_vec(), node.arrangement().2),
+    });
     Ok(merged)
 }

@@ -1,0 +1,16 @@
+//! One aggregate of many groups.
+//!
+//! `state` says what is kept of each group, `add` takes in rows, `merge` takes in other
+//! accumulators, and `results` gives the answers. The `sums` do not depend on the order of their
+//! terms, nor do those of RDF `literals`.
+
+mod add;
+mod literals;
+mod members;
+mod merge;
+mod results;
+mod state;
+mod sums;
+
+pub use members::Members;
+pub use state::Accumulator;

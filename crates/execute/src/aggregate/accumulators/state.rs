@@ -1,0 +1,166 @@
+//! What an aggregate keeps of each group.
+
+use std::cmp::Ordering;
+
+use quadrille_algebra::{Aggregate, Phase, Place, QueryError, Summary};
+use quadrille_format::{Code, Kind, Type};
+
+use super::literals::LiteralSum;
+use super::sums::{ExactSums, FloatSum, Spread};
+use crate::error::{ExecuteError, Flow};
+use crate::rows::Rows;
+
+pub(super) const TOO_LONG: &str = "the result of string_agg is longer than the limit of 16 MiB";
+
+/// What has been seen of one column in each group.
+#[derive(Clone)]
+pub struct Accumulator {
+    pub(super) function: Aggregate,
+    pub(super) phase: Phase,
+    place: Option<Place>,
+    /// The type of the column.
+    pub(super) kind: Kind,
+    /// The rows whose value is not null. A count stays at `u64::MAX` once it overflows.
+    pub(super) counts: Vec<u64>,
+    pub(super) state: State,
+}
+
+/// What else a function keeps of each group.
+#[derive(Clone)]
+pub(super) enum State {
+    Nothing,
+    Exact(ExactSums),
+    Floats(Vec<FloatSum>),
+    Literals(Vec<LiteralSum>),
+    /// The least or the greatest code.
+    Codes(Vec<Option<Code>>),
+    /// The least or the greatest word; without any, the word furthest the other way.
+    Words(Vec<i128>),
+    /// The key of the least or the greatest string, or nothing; and the bytes in all of those.
+    Keys(Vec<Vec<u8>>, usize),
+    Spreads(Vec<Spread>),
+    /// The cells of each piece and its weight, and the bytes in all of those.
+    Pieces(Vec<Vec<u8>>, usize),
+}
+
+impl Accumulator {
+    /// About the most bytes that it keeps for a group, beside any strings.
+    pub const BYTES_PER_GROUP: usize = 64;
+
+    /// Accumulator of no group, for a column that comes as values or else as codes.
+    pub fn new(
+        &Summary { function, phase, kind, ref place, .. }: &Summary,
+        comes_as_values: bool,
+    ) -> Self {
+        let state = match function {
+            Aggregate::Count => State::Nothing,
+            Aggregate::Sum | Aggregate::Avg if kind.is_float() => State::Floats(Vec::new()),
+            Aggregate::Sum | Aggregate::Avg if kind == Type::Term => State::Literals(Vec::new()),
+            Aggregate::Sum | Aggregate::Avg => State::Exact(ExactSums::default()),
+            Aggregate::StringAgg => State::Pieces(Vec::new(), 0),
+            _ if function.is_spread() => State::Spreads(Vec::new()),
+            _ if comes_as_values && kind.is_string() => State::Keys(Vec::new(), 0),
+            _ if comes_as_values => State::Words(Vec::new()),
+            _ => State::Codes(Vec::new()),
+        };
+        Self { function, phase, place: Some(place.clone()), kind, counts: Vec::new(), state }
+    }
+
+    /// Accumulator of no group, that count rows.
+    pub fn of_rows() -> Self {
+        let (kind, counts) = Default::default();
+        Self {
+            function: Aggregate::Count,
+            phase: Phase::default(),
+            place: None,
+            kind,
+            counts,
+            state: State::Nothing,
+        }
+    }
+
+    /// The same, of one group for each of `rows`.
+    pub fn of_weights(rows: &Rows<'_>) -> Self {
+        let mut counts = rows.weights.to_vec();
+        counts.resize(rows.len, 1);
+        Self { counts, ..Self::of_rows() }
+    }
+
+    /// Accumulator of the same function, and of no group.
+    pub(super) fn emptied(&self) -> Self {
+        let state = match self.state {
+            State::Nothing => State::Nothing,
+            State::Exact(_) => State::Exact(ExactSums::default()),
+            State::Floats(_) => State::Floats(Vec::new()),
+            State::Literals(_) => State::Literals(Vec::new()),
+            State::Codes(_) => State::Codes(Vec::new()),
+            State::Words(_) => State::Words(Vec::new()),
+            State::Keys(..) => State::Keys(Vec::new(), 0),
+            State::Spreads(_) => State::Spreads(Vec::new()),
+            State::Pieces(..) => State::Pieces(Vec::new(), 0),
+        };
+        Self { counts: Vec::new(), state, place: self.place.clone(), ..*self }
+    }
+
+    /// Adds empty groups, until it has this many.
+    #[inline]
+    pub fn resize(&mut self, groups: usize) {
+        let worst = if self.direction().is_lt() { i128::MAX } else { i128::MIN };
+        self.counts.resize(groups, 0);
+        match &mut self.state {
+            State::Nothing => {}
+            State::Exact(sums) => sums.resize(groups),
+            State::Floats(sums) => sums.resize(groups, FloatSum::default()),
+            State::Literals(sums) => sums.resize(groups, LiteralSum::default()),
+            State::Codes(codes) => codes.resize(groups, None),
+            State::Words(words) => words.resize(groups, worst),
+            State::Keys(all, _) | State::Pieces(all, _) => all.resize(groups, Vec::new()),
+            State::Spreads(all) => all.resize(groups, Spread::default()),
+        }
+    }
+
+    /// The bytes held. Its lists may have twice the room that they need.
+    pub fn bytes(&self) -> usize {
+        let (lists, strings) = match &self.state {
+            State::Nothing => (0, 0),
+            State::Exact(sums) => (sums.bytes(), 0),
+            State::Floats(all) => (size_of_val(&all[..]), 0),
+            State::Literals(all) => (size_of_val(&all[..]), 0),
+            State::Codes(all) => (size_of_val(&all[..]), 0),
+            State::Words(all) => (size_of_val(&all[..]), 0),
+            State::Keys(all, bytes) | State::Pieces(all, bytes) => (size_of_val(&all[..]), *bytes),
+            State::Spreads(all) => (size_of_val(&all[..]), 0),
+        };
+        2 * (size_of_val(&self.counts[..]) + lists) + strings
+    }
+
+    /// Which way the wanted extreme lies.
+    pub(super) fn direction(&self) -> Ordering {
+        if matches!(self.function, Aggregate::Min | Aggregate::BoolAnd) {
+            Ordering::Less
+        } else {
+            Ordering::Greater
+        }
+    }
+
+    pub(super) fn overflow<T>(&self, what: &str) -> Flow<T> {
+        let message = format!("overflow: {what}");
+        let error = self
+            .place
+            .as_ref()
+            .map_or(QueryError::new(&*message), |place| QueryError::at(place, &*message));
+        Err(ExecuteError::Overflow(error).into())
+    }
+}
+
+/// Makes a `change` to one of some lists that have `held` bytes together.
+#[inline]
+pub(super) fn change_held(
+    bytes: &mut Vec<u8>,
+    held: &mut usize,
+    change: impl FnOnce(&mut Vec<u8>),
+) {
+    *held -= bytes.capacity();
+    change(bytes);
+    *held += bytes.capacity();
+}

@@ -1,0 +1,78 @@
+//! Giving each row once.
+//!
+//! Rows are passed on as they first come. Once there are many, the rest are found as groups, a
+//! partition at a time, if the input allows that.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use quadrille_algebra::Measure;
+use quadrille_join::Strategy;
+use quadrille_plan::Node;
+
+use super::group::Grouper;
+use super::group_table::Grouping;
+use super::partitions::Partitions;
+use super::seen::{Repeats, Seen};
+use super::spill_policy::SpillPolicy;
+use crate::demand::tags::{self, Tags};
+use crate::demand::{Demand, Input};
+use crate::error::{Flow, Stop};
+use crate::rows::{RowSink, Rows};
+use crate::session::Session;
+
+/// Passes on the rows of `tree`, which `input` runs, once each.
+pub fn run(
+    session: &Session<'_>,
+    tree: &Node,
+    input: &Input<'_>,
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    if !demand.counted {
+        return input(demand, sink);
+    }
+    let all: Vec<usize> = (0..tree.width()).collect();
+    let whole_rows = Demand { columns: &all, counted: false, ..demand };
+    let pass = |rows: &Rows<'_>| sink(&rows.project(demand.columns));
+    // Cells are never split on a wildcard, and finishing one merges the rows that it repeats.
+    if tree.triejoin().is_some_and(|join| join.is_kept_by(&join.head))
+        && session.context.strategy == Strategy::Auto
+    {
+        return input(whole_rows, &pass);
+    }
+
+    let Some(partitions) = Partitions::find(session, tree, &all, demand) else {
+        let tags = Tags::find(session, tree, &all)?;
+        let tagged = &Vec::from_iter(tags.iter().map(|(column, tags)| (*column, tags)));
+        let resolve = |rows: &Rows<'_>| {
+            tags::resolve(session, (tagged, &all), rows, |resolved, _| pass(resolved))
+        };
+        let repeats = Repeats::new(session, tree, (tagged, &all), session.budget.stage);
+        let finished = |rows: &Rows<'_>| pass(&rows.once_each());
+        input(Demand { tagged, finished: Some(&finished), ..whole_rows }, &|rows| {
+            repeats.pass(rows, [&resolve, &pass])
+        })?;
+        return repeats.finish([&resolve, &pass]);
+    };
+    let repeats = Seen::new(session, tree.forms(&all), session.budget.stage);
+    let (spill_policy, is_unwanted) = (SpillPolicy::default(), AtomicBool::new(false));
+    let finished = |rows: &Rows<'_>| {
+        if spill_policy.forgo() { pass(&rows.once_each()) } else { Err(Stop::Enough) }
+    };
+    let flow = input(Demand { finished: Some(&finished), ..whole_rows }, &|rows| {
+        let (passed, is_full) =
+            repeats.pass(rows, &pass).inspect_err(|_| is_unwanted.store(true, Relaxed))?;
+        let gives_up = (is_full || partitions.are_better_than(passed)) && spill_policy.begin();
+        if gives_up { Err(Stop::Enough) } else { Ok(()) }
+    });
+    match flow {
+        Err(Stop::Enough) if spill_policy.has_begun() && !is_unwanted.into_inner() => {}
+        flow => return flow.and_then(|()| repeats.finish(&pass)),
+    }
+    let ((passed, _lease), keys) =
+        (repeats.into_passed(), Vec::from_iter(all.iter().copied().map(Measure::Key)));
+    let grouper = Grouper { session, tree, input, grouping: Grouping::new(tree, &keys, &all) };
+    grouper.run_in(&partitions, whole_rows, session.budget.stage / 2, &|rows| {
+        rows.pass_only(&passed.lacking(&rows.columns, rows.len), pass)
+    })
+}

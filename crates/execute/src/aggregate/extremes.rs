@@ -1,0 +1,96 @@
+//! Aggregates without groups. A least or a greatest value is looked for where the
+//! [bounds](crate::operators::bounds) say that it lies, and only the other aggregates read every row.
+
+use parking_lot::Mutex;
+use quadrille_algebra::{Aggregate, Measure, SortKey};
+use quadrille_format::Vector;
+use quadrille_plan::Node;
+
+use super::group;
+use crate::demand::{Demand, Input};
+use crate::error::Flow;
+use crate::operators::bounds::{Narrowing, narrowings};
+use crate::operators::limit;
+use crate::rows::{Data, RowSink, Rows};
+use crate::session::Session;
+
+/// Passes on the one row of these `measures` of the rows of `tree`, which `input` runs.
+pub fn run(
+    session: &Session<'_>,
+    from: (&Node, &Input<'_>),
+    measures: &[Measure],
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let found = demand
+        .columns
+        .iter()
+        .map(|&column| extreme(session, from, &measures[column], demand))
+        .collect::<Flow<Vec<_>>>()?;
+    let others: Vec<usize> = demand
+        .columns
+        .iter()
+        .zip(&found)
+        .filter(|pair| pair.1.is_none())
+        .map(|pair| *pair.0)
+        .collect();
+    let complete = |rows: &Rows<'_>| {
+        let mut others = rows.columns.iter().copied();
+        let columns = found
+            .iter()
+            .filter_map(|extreme| extreme.as_ref().map(Data::Values).or_else(|| others.next()));
+        sink(&Rows { columns: columns.collect(), ..*rows })
+    };
+    if others.is_empty() && !found.is_empty() {
+        return complete(&Rows::of(&[], 1));
+    }
+    group::run(session, from, measures, Demand { columns: &others, ..demand }, &complete)
+}
+
+/// The result of a `measure`, if it is an extreme that some narrowing holds.
+fn extreme(
+    session: &Session<'_>,
+    (tree, input): (&Node, &Input<'_>),
+    measure: &Measure,
+    demand: Demand<'_>,
+) -> Flow<Option<Vector>> {
+    let Some(summary) = measure
+        .summary()
+        .filter(|summary| matches!(summary.function, Aggregate::Min | Aggregate::Max))
+    else {
+        return Ok(None);
+    };
+    let key = SortKey {
+        column: summary.column,
+        descending: summary.function == Aggregate::Max,
+        nulls_first: false,
+    };
+    let (found, whole) = (Mutex::new(None), &demand.keys.renamed(|_| None));
+    for Narrowing { ref keys, is_point } in
+        narrowings(session, tree, (key, 1), Demand { keys: whole, ..demand })?
+    {
+        let narrowed =
+            |demand: Demand<'_>, sink: &RowSink<'_>| input(Demand { keys, ..demand }, sink);
+        let first =
+            |demand: Demand<'_>, sink: &RowSink<'_>| limit::run(&narrowed, (0..1, 0), demand, sink);
+        let input: &Input<'_> = if is_point { &first } else { &narrowed };
+        group::run(
+            session,
+            (tree, input),
+            std::slice::from_ref(measure),
+            Demand { columns: &[0], keys: whole, ..demand },
+            &|rows| {
+                if let Data::Values(values) = rows.columns[0]
+                    && !values.is_null(0)
+                {
+                    *found.lock() = Some(values.clone());
+                }
+                Ok(())
+            },
+        )?;
+        if found.lock().is_some() {
+            break;
+        }
+    }
+    Ok(found.into_inner())
+}

@@ -1,0 +1,163 @@
+//! Grouping and aggregates.
+//!
+//! The input is run in [passes](crate::session::passes::passes). Each thread adds its rows to one of some
+//! [tables](crate::operators::tables) of groups, and those are merged. A group that the join has finished needs
+//! no table. Where there are many groups, they are finished in [partitions](super::partitions) instead;
+//! failing that, full tables are emptied into a sort.
+
+use quadrille_algebra::Measure;
+use quadrille_plan::Node;
+
+use super::group_table::{Feed, Grouping};
+use super::partitions::Partitions;
+use super::seen::Repeats;
+use super::thread_tables::{SpillTest, Tables, Tagging};
+use crate::demand::tags::{self, Tags};
+use crate::demand::{Demand, Input};
+use crate::error::{Flow, Stop};
+use crate::rows::{RowSink, Rows};
+use crate::session::Session;
+use crate::session::passes::Pass;
+
+/// The groups of one input.
+pub struct Grouper<'g> {
+    pub session: &'g Session<'g>,
+    pub tree: &'g Node,
+    pub input: &'g Input<'g>,
+    pub grouping: Grouping,
+}
+
+/// Passes on one row for each group of the rows of `tree`, which `input` runs.
+pub fn run(
+    session: &Session<'_>,
+    (tree, input): (&Node, &Input<'_>),
+    measures: &[Measure],
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let grouping = Grouping::new(tree, measures, demand.columns);
+    let passed = demand.keys.renamed(|column| measures[column].key());
+    let counted = demand.columns.iter().any(|&column| measures[column].key().is_none());
+    let demand = Demand { counted, enough: None, keys: &passed, ..demand };
+    let partitions = Partitions::find(session, tree, grouping.keys.columns(), demand);
+    let grouper = Grouper { session, tree, input, grouping };
+    let gives_up = |groups, is_full| {
+        partitions.as_ref().is_some_and(|partitions| is_full || partitions.are_better_than(groups))
+    };
+    match (grouper.run(demand, session.budget.stage, &gives_up, sink)?, &partitions) {
+        (None, Some(partitions)) => grouper.run_in(partitions, demand, session.budget.stage, sink),
+        _ => Ok(()),
+    }
+}
+
+impl Grouper<'_> {
+    /// Passes on the groups a partition at a time, within this much `memory`.
+    pub fn run_in(
+        &self,
+        partitions: &Partitions,
+        demand: Demand<'_>,
+        memory: usize,
+        sink: &RowSink<'_>,
+    ) -> Flow {
+        partitions.run(self.session, demand.keys, &|keys, must_fit| {
+            self.run(Demand { keys, ..demand }, memory, &|_, is_full| is_full && must_fit, sink)
+        })
+    }
+
+    /// Passes on the groups, and returns the share of its room that their table took, and their
+    /// number. `None`, and no group, if it `gives_up` on a table of so many groups that may be full.
+    /// All threads together keep to the `memory`.
+    fn run(
+        &self,
+        demand: Demand<'_>,
+        memory: usize,
+        gives_up: &SpillTest<'_>,
+        sink: &RowSink<'_>,
+    ) -> Flow<Option<(f64, usize)>> {
+        let Self { session, tree, ref grouping, .. } = *self;
+        let is_free = |key: &usize| {
+            !grouping.passes.iter().flat_map(Pass::aggregated).any(|column| column == *key)
+        };
+        let tags = Tags::find(
+            session,
+            tree,
+            &Vec::from_iter(grouping.keys.columns().iter().copied().filter(is_free)),
+        )?;
+        let tagged = &Vec::from_iter(tags.iter().map(|(column, tags)| (*column, tags)));
+        let tagging =
+            Tagging { tagged, types: tags::forms(tree, (tagged, grouping.keys.columns())) };
+        let sharers = if demand.keys.partitions.is_some() { session.budget.threads } else { 1 };
+        let tables = Tables::new((session, grouping, &tagging), (memory, sharers), gives_up);
+        let finished = |rows: &Rows<'_>| match tables.spill_policy.forgo() {
+            true => grouping.emit_finished(session, rows, sink),
+            false => Err(Stop::Enough),
+        };
+        let finished = grouping.only_counts().then_some(&finished as &RowSink<'_>);
+        let mut passes = 0..grouping.passes.len();
+        let flow = passes.try_for_each(|pass| {
+            self.run_pass(pass, Demand { tagged, finished, ..demand }, &tables, sharers)
+        });
+        match flow.and_then(|()| tables.emit(sink)) {
+            Err(Stop::Enough) if tables.spill_policy.has_begun() => Ok(None),
+            flow => flow.map(Some),
+        }
+    }
+
+    /// Runs the input for one `pass`, and adds its rows to some `tables`. So many `sharers` do that at once.
+    fn run_pass(
+        &self,
+        pass: usize,
+        demand: Demand<'_>,
+        tables: &Tables<'_>,
+        sharers: usize,
+    ) -> Flow {
+        let Self { session, tree, input, ref grouping } = *self;
+        let (Pass { columns: plain, distinct }, keys) =
+            (&grouping.passes[pass], grouping.keys.columns());
+        let columns = &grouping.columns(pass);
+        let add_plain = |rows: &Rows<'_>| tables.add(Feed { pass, distinct: None }, rows);
+        if distinct.is_empty() {
+            // Rows that the join has merged are fewer, even if they must go into a table.
+            return input(
+                Demand { columns, finished: demand.finished.or(Some(&add_plain)), ..demand },
+                &add_plain,
+            );
+        }
+        let memory = session.budget.stage / sharers / distinct.len();
+        let compared = Vec::from_iter(distinct.iter().map(|&column| [keys, &[column]].concat()));
+        let repeats = Vec::from_iter(
+            compared
+                .iter()
+                .map(|compared| Repeats::new(session, tree, (demand.tagged, compared), memory)),
+        );
+        let with_sinks = |place: usize, take: &mut dyn FnMut([&RowSink<'_>; 2]) -> Flow| {
+            let feed = Feed { pass, distinct: Some(distinct[place]) };
+            take([&|rows| tables.add(feed, rows), &|rows| {
+                tables.fill(|groups| groups.add(feed, rows))
+            }])
+        };
+        // A row that comes just once needs no remembering.
+        let finished =
+            |rows: &Rows<'_>| with_sinks(0, &mut |[_, with_values]| with_values(&rows.once_each()));
+        let finished = (columns.len() == keys.len() + 1 && plain.is_none())
+            .then_some(&finished as &RowSink<'_>);
+        input(
+            Demand { columns, counted: demand.counted && plain.is_some(), finished, ..demand },
+            &|rows| {
+                plain.as_ref().map_or(Ok(()), |_| add_plain(rows))?;
+                (0..distinct.len()).try_for_each(|place| {
+                    let rows = rows.project(&Vec::from_iter(
+                        (0..keys.len()).chain([columns.len() - distinct.len() + place]),
+                    ));
+                    with_sinks(place, &mut |sinks| repeats[place].pass(&rows, sinks))
+                })
+            },
+        )?;
+        repeats.into_iter().enumerate().try_for_each(|(place, repeats)| {
+            let mut repeats = Some(repeats);
+            with_sinks(place, &mut |sinks| {
+                repeats.take().map_or(Ok(()), |repeats| repeats.finish(sinks))
+            })
+        })
+    }
+}

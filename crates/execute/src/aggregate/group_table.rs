@@ -1,0 +1,268 @@
+//! A table of groups, and what is kept for each.
+
+use quadrille_algebra::Measure;
+use quadrille_format::{Kind, Vector};
+use quadrille_join::Lease;
+use quadrille_plan::Node;
+use quadrille_spill::KeySorter;
+
+use super::accumulators::{Accumulator, Members};
+use crate::error::Flow;
+use crate::key_table::KeyTable;
+use crate::rows::selection::Selection;
+use crate::rows::{Buffered, Data, RowSink, Rows};
+use crate::session::Session;
+use crate::session::passes::{Pass, passes};
+
+/// The records of a sort are merged this many at a time.
+const RECORDS_AT_ONCE: usize = 256;
+
+/// Which columns of the input make the groups, and which are aggregated.
+pub struct Grouping {
+    pub keys: Selection,
+    pub key_types: Vec<Option<Kind>>,
+    pub passes: Vec<Pass>,
+    /// The measures that are demanded.
+    wanted: Vec<Measure>,
+    /// For each aggregate among those: the rows that it is fed, its place among the columns that follow
+    /// their keys, and its accumulator of no group.
+    aggregates: Vec<(Feed, Option<usize>, Accumulator)>,
+}
+
+/// Some rows of one pass: all of them, or the distinct ones of its keys and one column.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Feed {
+    pub pass: usize,
+    pub distinct: Option<usize>,
+}
+
+/// Some groups, with their accumulators so far.
+pub struct Groups<'g> {
+    session: &'g Session<'g>,
+    grouping: &'g Grouping,
+    keys: KeyTable,
+    accumulators: Vec<Accumulator>,
+    lease: Lease,
+}
+
+impl Grouping {
+    /// The grouping of the rows of `input` that gives these `columns` of the `measures`.
+    pub fn new(input: &Node, measures: &[Measure], columns: &[usize]) -> Self {
+        let keys = Selection::of(measures.iter().filter_map(Measure::key));
+        let key_types = keys.columns().iter().map(|&key| input.form(key)).collect();
+        let wanted: Vec<Measure> = columns.iter().map(|&column| measures[column].clone()).collect();
+        let passes = passes(input, &wanted);
+        let aggregates = wanted.iter().filter(|measure| measure.key().is_none()).map(|measure| {
+            let Some(summary) = measure.summary() else {
+                return (Feed::default(), None, Accumulator::of_rows());
+            };
+            let place_in = |pass: &Pass| match summary.is_distinct {
+                true => pass.distinct.contains(&summary.column).then_some(0),
+                false => pass.columns.as_ref()?.iter().position(|&column| column == summary.column),
+            };
+            let (pass, place) = passes
+                .iter()
+                .map(place_in)
+                .enumerate()
+                .find(|found| found.1.is_some())
+                .unwrap_or_default();
+            let feed = Feed { pass, distinct: summary.is_distinct.then_some(summary.column) };
+            (feed, place, Accumulator::new(summary, input.form(summary.column).is_some()))
+        });
+        Self { aggregates: aggregates.collect(), keys, key_types, passes, wanted }
+    }
+
+    /// The columns of the input that a pass asks for.
+    pub fn columns(&self, pass: usize) -> Vec<usize> {
+        self.keys.columns().iter().copied().chain(self.passes[pass].aggregated()).collect()
+    }
+
+    /// Whether it has keys, and needs nothing of a group but its number of rows.
+    pub fn only_counts(&self) -> bool {
+        !self.key_types.is_empty()
+            && matches!(&self.passes[..], [only] if only.aggregated().count() == 0)
+    }
+
+    fn accumulators(&self) -> Vec<Accumulator> {
+        self.aggregates.iter().map(|(.., accumulator)| accumulator.clone()).collect()
+    }
+
+    /// Passes on `rows` of keys, each of which is a whole group, if it [only counts](Self::only_counts).
+    pub fn emit_finished(
+        &self,
+        session: &Session<'_>,
+        rows: &Rows<'_>,
+        sink: &RowSink<'_>,
+    ) -> Flow {
+        let accumulators =
+            Vec::from_iter(self.aggregates.iter().map(|_| Accumulator::of_weights(rows)));
+        self.emit(session, &rows.once_each(), &accumulators, sink)
+    }
+
+    /// Passes on what is demanded of the groups that have these `keys` and `accumulators`.
+    fn emit(
+        &self,
+        session: &Session<'_>,
+        keys: &Rows<'_>,
+        accumulators: &[Accumulator],
+        sink: &RowSink<'_>,
+    ) -> Flow {
+        session.in_shared_batches(keys, &|keys, first| {
+            let results = accumulators
+                .iter()
+                .map(|accumulator| accumulator.results(&session.universe, first..first + keys.len));
+            let results: Vec<Vector> = results.collect::<Flow<_>>()?;
+            let mut results = results.iter();
+            let column = |measure: &Measure| {
+                measure
+                    .key()
+                    .map(|key| keys.columns[self.keys.place(key)])
+                    .or_else(|| results.next().map(Data::Values))
+            };
+            session.context.check()?;
+            sink(&Rows { columns: self.wanted.iter().filter_map(column).collect(), ..*keys })
+        })
+    }
+}
+
+impl<'g> Groups<'g> {
+    /// No groups yet, whose `keys` are to go in this table.
+    pub fn new(session: &'g Session<'g>, grouping: &'g Grouping, keys: KeyTable) -> Self {
+        let (accumulators, lease) = (grouping.accumulators(), session.context.memory.lease());
+        let mut groups = Self { session, grouping, keys, accumulators, lease };
+        // With no keys there is one group, even of no rows.
+        groups.number(&[], usize::from(grouping.key_types.is_empty()));
+        groups
+    }
+
+    pub fn len(&self) -> usize {
+        self.keys.len()
+    }
+
+    pub fn keys(&self) -> Rows<'_> {
+        self.keys.rows()
+    }
+
+    /// The bytes held.
+    pub fn bytes(&self) -> usize {
+        self.keys.bytes() + self.accumulators.iter().map(Accumulator::bytes).sum::<usize>()
+    }
+
+    /// The group of each of this many `rows`, given their keys.
+    fn number(&mut self, keys: &[Data<'_>], rows: usize) -> Vec<u32> {
+        if rows == 0 || keys.is_empty() && self.len() == 1 {
+            return vec![0; rows];
+        }
+        let groups = self.keys.number(keys, rows);
+        self.accumulators.iter_mut().for_each(|accumulator| accumulator.resize(self.keys.len()));
+        groups
+    }
+
+    /// Takes in the rows of a `feed`.
+    pub fn add(&mut self, feed: Feed, rows: &Rows<'_>) -> Flow {
+        let width = self.grouping.key_types.len();
+        let groups = self.number(&rows.columns[..width], rows.len);
+        let members = Members::new(&groups, rows, self.len());
+        for (accumulator, &(wanted, place, _)) in
+            self.accumulators.iter_mut().zip(&self.grouping.aggregates)
+        {
+            if wanted == feed {
+                accumulator.add(
+                    self.session,
+                    &members,
+                    place.map(|place| rows.columns[width + place]),
+                )?;
+            }
+        }
+        self.lease.set(self.bytes());
+        Ok(())
+    }
+
+    /// Takes in some groups of `other`, from the `first` on, which have these `keys`.
+    pub fn merge(&mut self, keys: &Rows<'_>, (other, first): (&Groups<'_>, usize)) -> Flow {
+        let groups = self.number(&keys.columns, keys.len);
+        self.merge_accumulators(&groups, (&other.accumulators, first))
+    }
+
+    fn merge_accumulators(
+        &mut self,
+        groups: &[u32],
+        (others, first): (&[Accumulator], usize),
+    ) -> Flow {
+        let mut pairs = self.accumulators.iter_mut().zip(others);
+        pairs.try_for_each(|(accumulator, other)| {
+            accumulator.merge(&self.session.universe, groups, (other, |row| first + row), &[])
+        })?;
+        self.lease.set(self.bytes());
+        Ok(())
+    }
+
+    /// Gives a sort a record for each group: its keys, and then its accumulators.
+    pub fn empty_into(self, sorter: &mut KeySorter) -> Flow {
+        let (keys, mut record, mut pace) = (self.keys.rows(), Vec::new(), self.session.pacer());
+        for group in 0..keys.len {
+            record.clear();
+            keys.write(group, &mut record);
+            self.accumulators.iter().for_each(|accumulator| accumulator.write(group, &mut record));
+            sorter.push(&record)?;
+            pace(1)?;
+        }
+        Ok(())
+    }
+
+    /// Passes on the groups whose records are in a sort, where the parts of each have met.
+    pub fn emit_sorted(mut self, sorter: KeySorter, sink: &RowSink<'_>) -> Flow {
+        let Self { session, grouping, .. } = self;
+        let (types, most_bytes) = (&grouping.key_types, session.budget.scratch.batch_bytes());
+        let empty = || Vec::from_iter(types.iter().copied().map(Buffered::new));
+        let (mut keys, mut last, mut pace) = (empty(), None::<Vec<u8>>, session.pacer());
+        // The accumulators of the records not yet merged, their groups, and their bytes.
+        let (mut parts, mut groups, mut bytes, mut count) =
+            (grouping.accumulators(), Vec::new(), 0, 0);
+        let merge = |table: &mut Self,
+                     parts: &mut Vec<Accumulator>,
+                     groups: &mut Vec<u32>,
+                     count: usize| {
+            table.accumulators.iter_mut().for_each(|accumulator| accumulator.resize(count));
+            table.merge_accumulators(
+                &std::mem::take(groups),
+                (&std::mem::replace(parts, grouping.accumulators()), 0),
+            )
+        };
+        sorter.on_threads(session.budget.threads).finish(|record| -> Flow {
+            let mut states = record;
+            types.iter().for_each(|&kind| Buffered::skip(kind, &mut states));
+            let mut key_bytes = &record[..record.len() - states.len()];
+            let (is_new, is_full) = (last.as_deref() != Some(key_bytes), bytes > most_bytes);
+            if is_full || groups.len() == RECORDS_AT_ONCE {
+                merge(&mut self, &mut parts, &mut groups, count)?;
+            }
+            if is_new && is_full {
+                let (keys, accumulators) = (
+                    std::mem::replace(&mut keys, empty()),
+                    std::mem::replace(&mut self.accumulators, grouping.accumulators()),
+                );
+                grouping.emit(session, &Rows::of(&keys, count), &accumulators, sink)?;
+                (bytes, count) = (0, 0);
+            }
+            if is_new {
+                key_bytes.clone_into(last.get_or_insert_default());
+                keys.iter_mut().for_each(|column| column.take(&mut key_bytes));
+                count += 1;
+            }
+            parts.iter_mut().for_each(|part| part.read(&mut states));
+            groups.push(count as u32 - 1);
+            bytes += record.len()
+                + parts.len() * Accumulator::BYTES_PER_GROUP
+                + size_of::<u64>() * keys.len();
+            pace(1)
+        })?;
+        merge(&mut self, &mut parts, &mut groups, count)?;
+        grouping.emit(session, &Rows::of(&keys, count), &self.accumulators, sink)
+    }
+
+    /// Passes on what is demanded of each group.
+    pub fn emit(&self, sink: &RowSink<'_>) -> Flow {
+        self.grouping.emit(self.session, &self.keys(), &self.accumulators, sink)
+    }
+}

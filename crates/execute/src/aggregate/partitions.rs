@@ -1,0 +1,120 @@
+//! Finishing groups a partition at a time.
+//!
+//! No two rows of one group differ in a key. So if the join is run for one span of a key's codes
+//! after another, each of those *partitions* has all the rows of its groups. Its table is then small
+//! enough for the cache, never spills, and is merged with no other; and each thread takes partitions
+//! of its own.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use quadrille_algebra::Term;
+use quadrille_format::{Code, Span};
+use quadrille_plan::{Node, Operator};
+
+use crate::demand::origin::Origin;
+use crate::demand::{Demand, Keys};
+use crate::error::Flow;
+use crate::session::Session;
+
+/// A partition is meant to have this many groups, unless it must read so many rows again that this
+/// would be too few to repay them.
+const GROUPS_PER_PARTITION: usize = 1 << 15;
+/// A table of this many partitions' groups is given up for partitions.
+const PARTITIONS_TO_START: usize = 4;
+/// The first partition has this share of the codes, and each later one at most this many times more
+/// than the last.
+const FIRST_SHARE: u64 = 1 << 10;
+const GROWTH: u64 = 2;
+
+/// A way to cut a tree's rows into partitions.
+pub struct Partitions {
+    column: usize,
+    span: Span,
+    /// The groups that a partition should have.
+    groups: usize,
+}
+
+/// Does the work of one partition, given its keys, and returns the share of its memory that it took and
+/// its groups. `None` if it must fit in memory, as the flag says, and does not.
+pub type Work<'w> = dyn Fn(&Keys, bool) -> Flow<Option<(f64, usize)>> + Sync + 'w;
+
+impl Partitions {
+    /// The partitions of one of the `keys` of `tree`, if that can be run for many at little cost.
+    pub fn find(
+        session: &Session<'_>,
+        tree: &Node,
+        keys: &[usize],
+        demand: Demand<'_>,
+    ) -> Option<Self> {
+        let reads_views = |operator: &Operator| match operator {
+            Operator::Triejoin(join) => join.atoms.iter().any(|atom| atom.record().is_none()),
+            _ => !matches!(operator, Operator::Project(_) | Operator::Filter(_)),
+        };
+        if demand.keys.partitions.is_some() || demand.enough.is_some() || tree.has(&reads_views) {
+            return None;
+        }
+        let has_codes = |&&key: &&usize| tree.passes_filters(key) && tree.form(key).is_none();
+        let origins = keys
+            .iter()
+            .filter(has_codes)
+            .filter_map(|&key| Some((key, Origin::of(session.plan, tree, key)?)));
+        let (column, origin) =
+            origins.rev().max_by_key(|(_, origin)| origin.span().len().checked_ilog2())?;
+        let variable: Term = origin.terms[origin.column];
+        let others = tree
+            .triejoins()
+            .into_iter()
+            .flat_map(|join| &join.atoms)
+            .filter(|atom| !atom.terms.contains(&variable));
+        let reread: u64 = others.filter_map(|atom| Some(atom.record()?.root.rows)).sum();
+        Some(Self {
+            column,
+            span: origin.span(),
+            groups: GROUPS_PER_PARTITION.max(reread as usize / 2),
+        })
+    }
+
+    /// Whether a table of this many groups should be given up for partitions.
+    pub fn are_better_than(&self, groups: usize) -> bool {
+        groups > PARTITIONS_TO_START * self.groups
+    }
+
+    /// Does the `work` of every partition of the rows that have these `keys`.
+    pub fn run(&self, session: &Session<'_>, keys: &Keys, work: &Work<'_>) -> Flow {
+        let (first, end) = (u64::from(self.span.min.0), u64::from(self.span.max.0) + 1);
+        // The first code of the next partition, and how many it is to have.
+        let (next, has_failed) =
+            (Mutex::new((first, (end - first).div_ceil(FIRST_SHARE))), AtomicBool::new(false));
+        let take = || {
+            let (start, width) = &mut *next.lock();
+            let taken = *start..end.min(*start + *width);
+            *start = taken.end;
+            Some(taken).filter(|range| !range.is_empty() && !has_failed.load(Relaxed))
+        };
+        let worker = || -> Flow {
+            let mut halves = Vec::new();
+            while let Some(codes) = halves.pop().or_else(take) {
+                let (width, span) = (
+                    codes.end - codes.start,
+                    Span { min: Code(codes.start as u32), max: Code((codes.end - 1) as u32) },
+                );
+                let keys = Keys { partitions: Some((self.column, [span].into())), ..keys.clone() };
+                let outcome =
+                    work(&keys, width > 1).inspect_err(|_| has_failed.store(true, Relaxed))?;
+                let load = outcome.map_or(4.0, |(memory, groups)| {
+                    (2.0 * memory).max(groups as f64 / self.groups as f64)
+                });
+                next.lock().1 = ((width as f64 / load) as u64).clamp(1, GROWTH * width);
+                if outcome.is_none() {
+                    halves.extend([
+                        codes.start + width / 2..codes.end,
+                        codes.start..codes.start + width / 2,
+                    ]);
+                }
+            }
+            Ok(())
+        };
+        session.on_threads(&worker)
+    }
+}

@@ -1,0 +1,9 @@
+//! Codes and the values that they stand for.
+//!
+//! The `universe` of a query is the dictionary of the file, and a `layer` for the values that only the
+//! query has.
+
+pub mod layer;
+pub mod open_layer;
+pub mod universe;
+pub mod word_cache;

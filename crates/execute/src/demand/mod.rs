@@ -1,0 +1,111 @@
+//! What an operator is asked for.
+
+pub mod origin;
+pub mod tags;
+
+use std::sync::Arc;
+
+use quadrille_algebra::{Condition, Term, Variable};
+use quadrille_format::{Span, Test};
+use quadrille_join::Domain;
+use quadrille_plan::Node;
+
+use crate::demand::tags::Tagged;
+use crate::error::Flow;
+use crate::rows::value_filter::ValueFilter;
+use crate::rows::{RowSink, Rows};
+
+/// What is needed of an operator's rows.
+#[derive(Clone, Copy)]
+pub struct Demand<'d> {
+    /// The columns to give, in this order.
+    pub columns: &'d [usize],
+    /// Whether it matters how often each row comes. If not, once or more will do.
+    pub counted: bool,
+    /// How many rows will probably do, if not all.
+    pub enough: Option<u64>,
+    /// The rows that are wanted.
+    pub keys: &'d Keys,
+    /// Whether this is one of many like it, each for another part of some variable's codes.
+    pub is_batch: bool,
+    /// Whether much work is done on each row, so that even a few thousand are worth sharing among threads.
+    pub is_dear: bool,
+    /// On the right of a dependent join, the keys that it is run for.
+    pub outer_keys: Option<&'d Rows<'d>>,
+    /// The columns that are to come as tags, and not as strings.
+    pub tagged: &'d Tagged<'d>,
+    /// Where to pass a row instead, if it is certain to come just once, with all its copies.
+    pub finished: Option<&'d RowSink<'d>>,
+}
+
+impl<'d> Demand<'d> {
+    /// The demand for all rows that have the `keys`, once or more each.
+    pub fn of(columns: &'d [usize], keys: &'d Keys) -> Self {
+        Self {
+            columns,
+            counted: false,
+            enough: None,
+            keys,
+            is_batch: false,
+            is_dear: false,
+            outer_keys: None,
+            tagged: &[],
+            finished: None,
+        }
+    }
+
+    /// Whether rows that were found for another demand might not do for this one.
+    pub fn is_narrowed(&self) -> bool {
+        self.keys.partitions.is_some() || self.keys.reach.is_some() || !self.tagged.is_empty()
+    }
+}
+
+/// Runs an operator's input. Any thread may do so.
+pub type Input<'i> = dyn Fn(Demand<'_>, &RowSink<'_>) -> Flow + Sync + 'i;
+
+/// A batch of keys: what the wanted rows have in some columns.
+#[derive(Clone, Default)]
+pub struct Keys {
+    /// Conditions that they pass. Here a variable is a column.
+    pub conditions: Vec<Condition>,
+    /// For some columns, the codes that they can have. Other rows may come too, and may be wrong.
+    pub domains: Vec<(usize, Domain)>,
+    /// The same for columns that come as values.
+    pub filters: Vec<(usize, Arc<ValueFilter>)>,
+    /// A column, and the spans of it that are this shard's. No other row may come.
+    pub partitions: Option<(usize, Arc<[Span]>)>,
+    /// A column that is carried, and a test of its values. No row may come that fails it.
+    pub reach: Option<(usize, Arc<Test>)>,
+}
+
+impl Keys {
+    /// What they say of the rows of an `input` of `node`, when they are asked of `node`.
+    pub fn below(&self, node: &Node, input: &Node) -> Self {
+        self.renamed(|column| node.column_of(input, column))
+    }
+
+    /// The same keys on other columns, as far as `column` has one for each.
+    pub fn renamed(&self, column: impl Fn(usize) -> Option<usize>) -> Self {
+        let term =
+            |variable: Variable| column(variable.0).map(|mapped| Term::Variable(Variable(mapped)));
+        let domain = |(source, domain): &(usize, Domain)| Some((column(*source)?, domain.clone()));
+        Self {
+            conditions: self
+                .conditions
+                .iter()
+                .filter_map(|condition| condition.implied(&term))
+                .collect(),
+            domains: self.domains.iter().filter_map(domain).collect(),
+            filters: self
+                .filters
+                .iter()
+                .filter_map(|(at, filter)| Some((column(*at)?, filter.clone())))
+                .collect(),
+            partitions: self
+                .partitions
+                .clone()
+                .and_then(|(source, spans)| Some((column(source)?, spans))),
+            reach: self.reach.clone().and_then(|(source, test)| Some((column(source)?, test))),
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! Computing expressions on batches of rows: as values in `scalar`, and as conditions in `checks`.
+
+pub mod checks;
+pub mod scalar;

@@ -1,0 +1,355 @@
+//! Putting the rows of two sides together: where each column comes from, and what a pair must pass.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use quadrille_algebra::{Condition, Term, Variable};
+use quadrille_format::{Kind, Type, Vector};
+use quadrille_plan::{HashJoin, Inequality, JoinKind, LEFT, Node, RIGHT};
+
+use crate::demand::Demand;
+use crate::demand::tags;
+use crate::error::Flow;
+use crate::expressions::checks::Check;
+use crate::expressions::scalar;
+use crate::key_table::band::Band;
+use crate::key_table::join_table::{Builder, JoinTable, Shape};
+use crate::rows::selection::Selection;
+use crate::rows::{Buffered, Data, RowSink, Rows};
+use crate::session::Session;
+
+/// With no more rows than this for each key, testing them all is quicker than searching them.
+const ROWS_PER_KEY: usize = 4;
+
+/// One run of a hash join. The right's columns follow the left's here.
+pub struct Pairing<'p> {
+    pub session: &'p Session<'p>,
+    pub node: &'p Node,
+    pub join: &'p HashJoin,
+    pub key_forms: &'p [Option<Kind>],
+    /// For each side, the columns that are needed once its rows have been found by their keys, and the
+    /// forms of those.
+    pub payloads: [Selection; 2],
+    payload_forms: [Vec<Option<Kind>>; 2],
+    /// A check for each inequality, and then those for the residual conditions.
+    checks: Vec<(Check, Vec<Variable>)>,
+    pub demand: Demand<'p>,
+    sink: &'p RowSink<'p>,
+}
+
+/// Some rows of a payload, which may repeat.
+#[derive(Clone, Copy)]
+pub struct Picked<'r> {
+    pub payload: &'r Rows<'r>,
+    pub rows: &'r [usize],
+    /// Whether they are the first ones in their order, and so need no copying.
+    pub is_prefix: bool,
+}
+
+/// Some rows of a join. A side that is missing is null.
+#[derive(Clone, Copy)]
+pub struct Joined<'r> {
+    pub sides: [Option<Picked<'r>>; 2],
+    pub len: usize,
+    /// For each, what it counts beside the weights of its sides; empty if that is 1.
+    pub factors: &'r [u64],
+    /// For each, whether it has a match, if that is shown.
+    pub marks: &'r [bool],
+}
+
+/// One column of some rows.
+enum Gathered<'r> {
+    Borrowed(Data<'r>),
+    Owned(Buffered),
+}
+
+impl Gathered<'_> {
+    fn data(&self) -> Data<'_> {
+        match self {
+            Self::Borrowed(data) => *data,
+            Self::Owned(column) => column.data(),
+        }
+    }
+}
+
+impl<'r> Picked<'r> {
+    /// Some `rows` of `payload`, which ascend and do not repeat.
+    pub fn ascending(payload: &'r Rows<'r>, rows: &'r [usize]) -> Self {
+        Self { payload, rows, is_prefix: rows.last().is_some_and(|&last| last + 1 == rows.len()) }
+    }
+
+    pub fn any(payload: &'r Rows<'r>, rows: &'r [usize]) -> Self {
+        Self { payload, rows, is_prefix: false }
+    }
+
+    /// The bytes in the strings that must be copied for it.
+    fn string_bytes(&self) -> usize {
+        let bytes = |data: &Data<'_>| match data {
+            Data::Values(values) if values.kind().is_string() && !self.is_prefix => {
+                self.rows.iter().map(|&row| values.string(row).len()).sum()
+            }
+            _ => 0,
+        };
+        self.payload.columns.iter().map(bytes).sum()
+    }
+}
+
+impl<'r> Joined<'r> {
+    /// Some rows of one `side` alone.
+    pub fn of_one(side: usize, picked: Picked<'r>) -> Self {
+        let sides = [LEFT, RIGHT].map(|other| (other == side).then_some(picked));
+        Self { sides, len: picked.rows.len(), factors: &[], marks: &[] }
+    }
+
+    /// Passes them to `take` in parts whose strings have about `most_bytes` at most, each with the number of
+    /// its first row.
+    fn in_parts(
+        self,
+        first: usize,
+        most_bytes: usize,
+        take: &mut dyn FnMut(Self, usize) -> Flow,
+    ) -> Flow {
+        if self.len == 1
+            || self.sides.iter().flatten().map(Picked::string_bytes).sum::<usize>() <= most_bytes
+        {
+            return take(self, first);
+        }
+        [0..self.len / 2, self.len / 2..self.len].into_iter().try_for_each(|half| {
+            let sides = self
+                .sides
+                .map(|side| side.map(|side| Picked::any(side.payload, &side.rows[half.clone()])));
+            let (factors, marks) = (
+                self.factors.get(half.clone()).unwrap_or(&[]),
+                self.marks.get(half.clone()).unwrap_or(&[]),
+            );
+            Self { sides, len: half.len(), factors, marks }.in_parts(
+                first + half.start,
+                most_bytes,
+                take,
+            )
+        })
+    }
+}
+
+impl<'p> Pairing<'p> {
+    pub fn new(
+        session: &'p Session<'p>,
+        (node, join): (&'p Node, &'p HashJoin),
+        key_forms: &'p [Option<Kind>],
+        demand: Demand<'p>,
+        sink: &'p RowSink<'p>,
+    ) -> Self {
+        let width = node.inputs[LEFT].width();
+        let compares = |&Inequality { columns: [left, right], comparison, .. }: &Inequality| {
+            let columns = [left, width + right].map(Variable);
+            (Check::Compares(columns.map(Term::Variable), comparison, None), columns.to_vec())
+        };
+        let kind_of = |Variable(column)| {
+            node.inputs[usize::from(column >= width)]
+                .form(column.checked_sub(width).unwrap_or(column))
+        };
+        let residual = Check::all(join.residual.clone(), &kind_of, &session.constants);
+        let checks = Vec::from_iter(join.inequalities.iter().map(compares).chain(residual));
+
+        let shown = demand
+            .columns
+            .iter()
+            .copied()
+            .filter(|&column| column < width || join.kind.shows_right());
+        let tested = join.residual.iter().flat_map(Condition::variables).map(|column| column.0);
+        let compared = join
+            .inequalities
+            .iter()
+            .flat_map(|order| [order.columns[LEFT], width + order.columns[RIGHT]]);
+        let outer = join.keys[..join.outer_keys].iter().map(|key| key.columns[LEFT]);
+        let (left, right): (Vec<_>, Vec<_>) =
+            shown.chain(tested).chain(compared).chain(outer).partition(|&column| column < width);
+        let payloads = [
+            Selection::of(left.into_iter()),
+            Selection::of(right.into_iter().map(|column| column - width)),
+        ];
+        let payload_forms = [LEFT, RIGHT].map(|side| {
+            let tagged = tags::below(demand.tagged, node, &node.inputs[side]);
+            tags::forms(&node.inputs[side], (&tagged, payloads[side].columns()))
+        });
+        Self { session, node, join, key_forms, payloads, payload_forms, checks, demand, sink }
+    }
+
+    /// The number of keys, which come first in the rows of either side.
+    pub fn keys(&self) -> usize {
+        self.key_forms.len()
+    }
+
+    /// The forms of the keys and the payload of a `side`.
+    pub fn forms(&self, side: usize) -> Vec<Option<Kind>> {
+        [self.key_forms, &self.payload_forms[side]].concat()
+    }
+
+    /// The side that has a `column`, and its place in that side's payload.
+    fn place(&self, column: usize) -> (usize, usize) {
+        match column.checked_sub(self.node.inputs[LEFT].width()) {
+            None => (LEFT, self.payloads[LEFT].place(column)),
+            Some(column) => (RIGHT, self.payloads[RIGHT].place(column)),
+        }
+    }
+
+    /// Whether some column of a `side` is demanded.
+    pub fn shows(&self, side: usize) -> bool {
+        let is_its = |&column: &usize| self.place(column).0 == side;
+        (side == LEFT || self.join.kind.shows_right()) && self.demand.columns.iter().any(is_its)
+    }
+
+    /// Whether it matters how often each row of a `side` comes.
+    pub fn counts(&self, side: usize) -> bool {
+        self.demand.counted && (side == LEFT || self.join.kind.shows_right())
+    }
+
+    pub fn count_work(&self, steps: usize) -> Flow {
+        self.session.context.work.fetch_add(steps as u64, Relaxed);
+        Ok(self.session.context.check()?)
+    }
+
+    /// An empty table for a `side`.
+    pub fn builder(&self, side: usize) -> Builder {
+        let is_key = |column: &usize| self.join.keys.iter().any(|key| key.columns[side] == *column);
+        let shape = Shape {
+            side,
+            keys: self.key_forms,
+            payload: &self.payload_forms[side],
+            is_keyed: self.payloads[side].columns().iter().all(is_key),
+            is_counted: self.counts(side),
+            inequalities: self.join.inequalities.len(),
+        };
+        Builder::new(self.session.context.kernel, &shape, self.session.grant())
+    }
+
+    /// The table of a `builder`, with a band if that pays.
+    pub fn finish(&self, builder: Builder) -> Flow<JoinTable> {
+        let probes = self.node.inputs.iter().map(|input| input.rows).fold(0.0, f64::max);
+        let mut table = builder.finish(probes.min(self.node.cost) as usize);
+        let JoinTable { side, keys, payload, lists, band, .. } = &mut table;
+        let is_crowded =
+            !self.join.inequalities.is_empty() && payload.len() > ROWS_PER_KEY * keys.len();
+        if let Some(lists) = lists.as_mut().filter(|_| is_crowded) {
+            let column = |place| self.ordinals(place, *side, &payload.rows());
+            *band = Some(Band::new((lists, keys.len()), (&self.join.inequalities, *side), column)?);
+        }
+        Ok(table)
+    }
+
+    /// The values that the `payload` of a `side` has in the inequality at `place`, in a form in which they
+    /// compare with those of the other side.
+    pub fn ordinals(&self, place: usize, side: usize, payload: &Rows<'_>) -> Flow<Vector> {
+        let Inequality { columns, kind, .. } = self.join.inequalities[place];
+        let data = payload.columns[self.payloads[side].place(columns[side])];
+        if let Some(kind) = kind {
+            return Ok(
+                scalar::read(self.session, data, 0..payload.len, kind, usize::MAX)?.into_owned()
+            );
+        }
+        let (mut keys, mut text, mut key) = (Vector::new(Type::Bytes), Vec::new(), Vec::new());
+        for row in 0..payload.len {
+            match self.session.value_at(data, row, &mut text)? {
+                quadrille_format::Value::Null => keys.push_null(),
+                value => {
+                    key.clear();
+                    quadrille_format::key::encode(&value, &mut key);
+                    _ = keys.push_string(&key);
+                }
+            }
+        }
+        Ok(keys)
+    }
+
+    /// The checks that the pairs from a `table` have yet to pass.
+    pub fn checks_after(&self, table: &JoinTable) -> Vec<&(Check, Vec<Variable>)> {
+        let is_answered = |place| table.band.as_ref().is_some_and(|band| band.answers(place));
+        self.checks
+            .iter()
+            .enumerate()
+            .filter(|(place, _)| !is_answered(*place))
+            .map(|(_, check)| check)
+            .collect()
+    }
+
+    /// Those of some `pairs` that pass a check on these `columns`.
+    pub fn passing(
+        &self,
+        pairs: Joined<'_>,
+        (check, columns): &(Check, Vec<Variable>),
+    ) -> Flow<Vec<usize>> {
+        let mut verdicts = Vec::new();
+        pairs.in_parts(0, self.session.budget.scratch.batch_bytes(), &mut |pairs, _| {
+            let gathered =
+                Vec::from_iter(columns.iter().map(|column| self.column(column.0, pairs)));
+            let data = |column| gathered[columns.partition_point(|&other| other < column)].data();
+            check.run(self.session, &data, pairs.len).map(|some| verdicts.extend(some))
+        })?;
+        Ok(self.session.context.kernel.positions(&verdicts))
+    }
+
+    /// Passes on what is demanded of some rows.
+    pub fn emit(&self, joined: Joined<'_>) -> Flow {
+        if joined.len == 0 {
+            return Ok(());
+        }
+        joined.in_parts(0, self.session.budget.scratch.batch_bytes(), &mut |joined, _| {
+            let mut weights = joined.factors.to_vec();
+            for Picked { payload, rows, .. } in joined.sides.into_iter().flatten() {
+                if self.demand.counted && !payload.weights.is_empty() {
+                    weights.resize(joined.len, 1);
+                    let pairs = weights.iter_mut().zip(rows);
+                    pairs.for_each(|(weight, &row)| {
+                        *weight = weight.saturating_mul(payload.weights[row])
+                    });
+                }
+            }
+            let columns =
+                Vec::from_iter(self.demand.columns.iter().map(
+                    |&column| match self.place(column) {
+                        (RIGHT, _) if self.join.kind == JoinKind::Mark => {
+                            Gathered::Owned(marks(joined))
+                        }
+                        _ => self.column(column, joined),
+                    },
+                ));
+            (self.sink)(&Rows {
+                columns: columns.iter().map(Gathered::data).collect(),
+                weights: &weights,
+                len: joined.len,
+            })
+        })
+    }
+
+    fn column<'r>(&self, column: usize, joined: Joined<'r>) -> Gathered<'r> {
+        let (side, place) = self.place(column);
+        let Some(Picked { payload, rows, is_prefix }) = joined.sides[side] else {
+            return Gathered::Owned(self.nulls(self.payload_forms[side][place], joined.len));
+        };
+        match payload.columns[place] {
+            Data::Codes(codes) if is_prefix => {
+                Gathered::Borrowed(Data::Codes(&codes[..rows.len()]))
+            }
+            values if is_prefix => Gathered::Borrowed(values),
+            data => Gathered::Owned(Buffered::gather(data, rows.iter().copied())),
+        }
+    }
+
+    fn nulls(&self, form: Option<Kind>, rows: usize) -> Buffered {
+        let Some(mut values) = form.map(Vector::new) else {
+            let null =
+                self.session.universe.null().expect("null gets a code if an outer join needs one");
+            return Buffered::Codes(vec![null; rows]);
+        };
+        (0..rows).for_each(|_| values.push_null());
+        Buffered::Values(values)
+    }
+}
+
+/// For each of some rows, true if it has a match, and else null.
+fn marks(joined: Joined<'_>) -> Buffered {
+    let mut values = Vector::new(Type::Bool);
+    for row in 0..joined.len {
+        if joined.marks.get(row) == Some(&true) { values.push_word(1) } else { values.push_null() }
+    }
+    Buffered::Values(values)
+}

@@ -1,0 +1,45 @@
+//! Cutting the rows of a hash join into partitions, by the hashes of their keys.
+
+use quadrille_format::{Kind, hash};
+
+use crate::error::Flow;
+use crate::rows::lists::Lists;
+use crate::rows::spilled::{MIN_EXTENT_BYTES, SpilledRows};
+use crate::rows::value_filter::hash_of;
+use crate::rows::{Data, Rows};
+use crate::session::Session;
+
+/// More partitions would be smaller, and each be written in smaller pieces.
+const MAX_PARTITIONS: usize = 32;
+
+/// Their buffers take this share of the memory for tables.
+const BUFFER_SHARE: usize = 4;
+
+/// Empty partitions for rows of these `forms`, of which so many are `keys`.
+pub fn new(session: &Session<'_>, forms: Vec<Option<Kind>>, keys: usize) -> Flow<SpilledRows> {
+    let space = session.space(session.budget.tables / BUFFER_SHARE);
+    let count =
+        if keys == 0 { 1 } else { (space.memory / 2 / MIN_EXTENT_BYTES).clamp(4, MAX_PARTITIONS) };
+    SpilledRows::new(forms, count, &space, session.context.memory.lease())
+}
+
+/// Adds each of some `rows` to the partition of its first `keys`. Each `depth` has a hash of its own.
+pub fn add(partitions: &SpilledRows, rows: &Rows<'_>, keys: usize, depth: usize) -> Flow {
+    let mut hashes = vec![depth as u64; rows.len];
+    for &column in &rows.columns[..keys] {
+        for (row, mixed) in hashes.iter_mut().enumerate() {
+            let added = match column {
+                Data::Codes(codes) => codes[row].0.into(),
+                Data::Values(values) => hash_of(values, row),
+            };
+            *mixed = hash::of_word((hash::of_word((*mixed).into()) ^ added).into());
+        }
+    }
+    let count = partitions.partitions();
+    let partition_of = |hash: &u64| (((hash >> 32) * count as u64) >> 32) as u32;
+    let lists =
+        Lists::of(hashes.iter().zip(0..).map(|(hash, row)| [partition_of(hash), row]), count);
+    (0..count).try_for_each(|partition| {
+        partitions.extend(partition, rows, lists.get(partition).iter().map(|&row| row as usize))
+    })
+}

@@ -1,0 +1,215 @@
+//! Reading the two sides of a hash join: what each is asked for, and bringing their keys to one form.
+
+use std::sync::Arc;
+
+use quadrille_format::{Code, Kind, Span, Type, Value, Vector};
+use quadrille_join::{Domain, Sieve};
+use quadrille_plan::{JoinKey, LEFT};
+
+use super::pairs::{Joined, Pairing, Picked};
+use crate::demand::tags;
+use crate::demand::{Demand, Input, Keys};
+use crate::error::Flow;
+use crate::expressions::scalar;
+use crate::key_table::join_table::JoinTable;
+use crate::rows::selection::Selection;
+use crate::rows::store::RowStore;
+use crate::rows::value_filter::ValueFilter;
+use crate::rows::{Buffered, Data, RowSink, Rows};
+
+/// A table with this share of the values that the other side may have would filter out too few.
+const NEARLY_ALL: f64 = 0.9;
+
+pub struct Sides<'s> {
+    pub pairing: &'s Pairing<'s>,
+    pub inputs: [&'s Input<'s>; 2],
+    pub demand: Demand<'s>,
+    /// Whether the table is kept for later runs.
+    pub is_kept: bool,
+    /// Whether the side that builds makes one table after another.
+    pub is_streamed: bool,
+}
+
+impl Sides<'_> {
+    /// Passes the keys and the payload of the rows of one `side` to `sink`. They are to probe a `table`, if
+    /// there is one.
+    pub fn read(&self, side: usize, table: Option<&JoinTable>, sink: &RowSink<'_>) -> Flow {
+        let Pairing { node, join, payloads, .. } = self.pairing;
+        let (guard, payload) = (join.guard.filter(|_| side == LEFT), payloads[side].columns());
+        let key_columns = join.keys.iter().map(|key| key.columns[side]);
+        let asked = Selection::of(key_columns.clone().chain(payload.iter().copied()).chain(guard));
+        let places = Vec::from_iter(
+            key_columns.chain(payload.iter().copied()).map(|column| asked.place(column)),
+        );
+
+        let mut keys =
+            if self.is_kept && table.is_none() { Keys::default() } else { self.keys_of(side) };
+        if let Some(table) = table.filter(|_| !join.kind.preserves(side) && !self.is_kept) {
+            (join.outer_keys..join.keys.len())
+                .for_each(|place| self.add_filter(&mut keys, table, place));
+        }
+        let outer = table.filter(|_| join.outer_keys > 0).map(|table| self.outer_keys(table));
+        let outer = outer.as_ref().map(RowStore::rows);
+        let gives_rows_at_once =
+            table.map_or(self.is_streamed, |_| side == LEFT || join.kind.shows_right());
+        let demand = Demand {
+            columns: asked.columns(),
+            counted: self.pairing.counts(side),
+            enough: self.demand.enough.filter(|_| gives_rows_at_once),
+            keys: &keys,
+            outer_keys: outer.as_ref().or(self.demand.outer_keys),
+            tagged: &tags::below(self.demand.tagged, node, &node.inputs[side]),
+            ..self.demand
+        };
+        self.inputs[side](demand, &|rows| {
+            let guard = guard.map(|column| rows.columns[asked.place(column)]);
+            self.pass(side, (&rows.project(&places), guard), table.is_none(), sink)
+        })
+    }
+
+    /// What the demand's keys say of the rows of one `side`.
+    fn keys_of(&self, side: usize) -> Keys {
+        let (Pairing { node, join, .. }, given) = (self.pairing, self.demand.keys);
+        let mut keys = given.below(node, &node.inputs[side]);
+        // What holds of a key on one side holds of its partner on the other.
+        let other = given.below(node, &node.inputs[1 - side]);
+        let partner = |column| {
+            join.keys
+                .iter()
+                .find(|key| key.columns[1 - side] == column)
+                .map(|key| key.columns[side])
+        };
+        let Keys { conditions, domains, filters, .. } = other.renamed(partner);
+        keys.conditions
+            .extend(conditions.into_iter().filter(|condition| condition.has_variable(|_| true)));
+        keys.domains.extend(domains);
+        keys.filters.extend(filters);
+        keys
+    }
+
+    /// Adds to the `keys` of the probing side a filter by the key at `place` of a `table`, if that can help.
+    fn add_filter(&self, keys: &mut Keys, table: &JoinTable, place: usize) {
+        let Pairing { session, node, join, key_forms, .. } = self.pairing;
+        let columns = join.keys[place].columns;
+        let [built, probing] =
+            [table.side, 1 - table.side].map(|side| node.inputs[side].columns[columns[side]]);
+        let has_all = table.keys.len() as f64 >= NEARLY_ALL * built.domain.max(probing.distinct)
+            && built.distinct >= built.domain;
+        if has_all || probing.form != key_forms[place] {
+            return;
+        }
+        let column = columns[1 - table.side];
+        match table.keys.rows().columns[place] {
+            Data::Codes(codes) => {
+                let known = keys.domains.iter().position(|(other, _)| *other == column);
+                let mut known = known.map_or(Domain::ALL, |place| keys.domains.remove(place).1);
+                known.narrow(Span::around(codes));
+                let sieve = Sieve::new(&session.context, &known);
+                let narrowed =
+                    (known.slots > 0 && sieve.add(codes)).then(|| sieve.finish()).flatten();
+                keys.domains.push((column, narrowed.unwrap_or_else(|| known.clone())));
+            }
+            Data::Values(values) => {
+                let filter = ValueFilter::new(
+                    values,
+                    session.budget.scratch.batch_bytes(),
+                    session.context.memory.lease(),
+                );
+                keys.filters.push((column, Arc::new(filter)));
+            }
+        }
+    }
+
+    /// The distinct keys of a `table` of the left, as they came.
+    fn outer_keys(&self, table: &JoinTable) -> RowStore {
+        let Pairing { node, join, payloads, .. } = self.pairing;
+        let columns =
+            Vec::from_iter(join.keys[..join.outer_keys].iter().map(|key| key.columns[LEFT]));
+        let places = Vec::from_iter(columns.iter().map(|&column| payloads[LEFT].place(column)));
+        let firsts =
+            (0..table.keys.len()).map(|number| table.row_at(table.positions(number).start));
+        let mut keys = RowStore::new(&node.inputs[LEFT].forms(&columns));
+        keys.extend(&table.payload.rows().project(&places).once_each(), firsts);
+        keys
+    }
+
+    /// Passes some `rows` of keys and payload to `sink`, with the keys in their common form. Those that can
+    /// have no match are passed on as such. If they `will_be_held`, those with a null that matches nothing
+    /// are among them; otherwise the table just lacks their keys.
+    fn pass(
+        &self,
+        side: usize,
+        (rows, guard): (&Rows<'_>, Option<Data<'_>>),
+        will_be_held: bool,
+        sink: &RowSink<'_>,
+    ) -> Flow {
+        let Pairing { session, join, key_forms, .. } = *self.pairing;
+        let mut hopeless = Vec::new();
+        if let Some(guard) = guard {
+            let truths = scalar::read(session, guard, 0..rows.len, Type::Bool.into(), 0)?;
+            hopeless.extend((0..rows.len).filter(|&row| truths.word(row) != 1));
+        }
+        let mut converted = Vec::new();
+        for (&data, &form) in rows.columns.iter().zip(key_forms) {
+            converted.push(
+                (data.kind() != form)
+                    .then(|| self.convert(data, rows.len, form, &mut hopeless))
+                    .transpose()?,
+            );
+        }
+        let mut rows = rows.project(&Vec::from_iter(0..rows.columns.len()));
+        for (place, JoinKey { matches_null, .. }) in join.keys.iter().enumerate() {
+            rows.columns[place] =
+                converted[place].as_ref().map_or(rows.columns[place], Buffered::data);
+            match (rows.columns[place], session.universe.null()) {
+                _ if *matches_null || !will_be_held => {}
+                (Data::Values(values), _) => hopeless.extend(
+                    (0..rows.len.min(values.nulls().len())).filter(|&row| values.is_null(row)),
+                ),
+                (Data::Codes(codes), Some(null)) => {
+                    hopeless.extend((0..rows.len).filter(|&row| codes[row] == null))
+                }
+                (Data::Codes(_), None) => {}
+            }
+        }
+        if hopeless.is_empty() {
+            return sink(&rows);
+        }
+        let mut is_hopeful = vec![true; rows.len];
+        hopeless.iter().for_each(|&row| is_hopeful[row] = false);
+        if join.kind.preserves(side) {
+            let (payload, alone) = (
+                rows.split(join.keys.len()).1,
+                Vec::from_iter((0..rows.len).filter(|&row| !is_hopeful[row])),
+            );
+            self.pairing.emit(Joined::of_one(LEFT, Picked::ascending(&payload, &alone)))?;
+        }
+        rows.pass_only(&session.context.kernel.positions(&is_hopeful), sink)
+    }
+
+    /// So many `rows` of a key in another `form`. Those that have no equal in it are added to `hopeless`.
+    fn convert(
+        &self,
+        data: Data<'_>,
+        rows: usize,
+        form: Option<Kind>,
+        hopeless: &mut Vec<usize>,
+    ) -> Flow<Buffered> {
+        let (session, mut text) = (self.pairing.session, Vec::new());
+        let Some(kind) = form else {
+            let mut codes = Vec::with_capacity(rows);
+            for row in 0..rows {
+                let code = session.universe.code(&session.value_at(data, row, &mut text)?)?;
+                hopeless.extend(code.is_none().then_some(row));
+                codes.push(code.unwrap_or(Code(0)));
+            }
+            return Ok(Buffered::Codes(codes));
+        };
+        let values: Vector = scalar::read(session, data, 0..rows, kind, usize::MAX)?.into_owned();
+        for row in (0..rows.min(values.nulls().len())).filter(|&row| values.is_null(row)) {
+            hopeless
+                .extend((session.value_at(data, row, &mut text)? != Value::Null).then_some(row));
+        }
+        Ok(Buffered::Values(values))
+    }
+}

@@ -1,0 +1,264 @@
+//! Distinct rows, each held once and numbered from 0: the table behind groups, distinct and
+//! hash joins.
+//!
+//! Codes are dense, and so are most dates and small numbers. While the rows fill enough of the box
+//! around them, a `grid` over that box has each one's number. One column is enough for that, as long
+//! as rows that agree on it are equal. Other rows are `hashed`.
+
+pub mod band;
+mod grid;
+mod hashed;
+pub mod join_table;
+
+use quadrille_format::Kind;
+use quadrille_kernel::Kernel;
+
+use self::grid::Grid;
+use self::hashed::{Hashed, are_equal};
+use crate::rows::{Buffered, Data, Rows};
+
+/// The number of a row that a table lacks.
+pub const ABSENT: u32 = u32::MAX;
+
+/// A grid may have this many cells for each row that has been looked up in it, so that clearing them
+/// costs little.
+const CELLS_PER_LOOKUP: usize = 64;
+/// And it may have this many, and so many more for each distinct row.
+const FREE_CELLS: usize = 1 << 18;
+const CELLS_PER_ROW: usize = 32;
+
+pub struct KeyTable {
+    kernel: Kernel,
+    columns: Vec<Buffered>,
+    len: usize,
+    index: Index,
+    most_cells: usize,
+    /// The rows that have been numbered, and how many that must be before a grid is tried again.
+    lookups: usize,
+    next_try: usize,
+    /// The columns that two rows have been seen to agree on.
+    clashed: Vec<usize>,
+}
+
+enum Index {
+    Grid(Grid),
+    Hashed(Hashed),
+}
+
+impl KeyTable {
+    /// The most bytes that a table may be allowed to hold. Its rows can then be numbered.
+    pub const MAX_BYTES: usize = 1 << 33;
+
+    /// An empty table, for columns with values of these types or else with codes. It is meant to
+    /// stay within this many bytes of `room`.
+    pub fn new(kernel: Kernel, types: &[Option<Kind>], room: usize) -> Self {
+        Self {
+            kernel,
+            columns: types.iter().copied().map(Buffered::new).collect(),
+            len: 0,
+            index: Index::Grid(Grid::empty(types.len())),
+            most_cells: room.min(Self::MAX_BYTES) / 2 / size_of::<u32>(),
+            lookups: 0,
+            next_try: 0,
+            clashed: Vec::new(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The number of its columns.
+    pub fn width(&self) -> usize {
+        self.columns.len()
+    }
+
+    /// Notes that about so many more `rows` will be looked for, which may make a grid worth having.
+    pub fn expect_lookups(&mut self, rows: usize) {
+        self.lookups = self.lookups.saturating_add(rows);
+        if matches!(self.index, Index::Hashed(_)) && self.len > 0 {
+            let empty = Vec::from_iter(
+                self.columns.iter().map(|column| Buffered::new(column.data().kind())),
+            );
+            self.index_anew(&Rows::of(&empty, 0).columns, 0);
+        }
+    }
+
+    /// The bytes held. Its lists may have twice the room that they need.
+    pub fn bytes(&self) -> usize {
+        let index = match &self.index {
+            Index::Grid(grid) => grid.bytes(),
+            Index::Hashed(hashed) => hashed.bytes(),
+        };
+        index + 2 * self.columns.iter().map(Buffered::bytes).sum::<usize>()
+    }
+
+    /// Its rows, in the order of their numbers.
+    pub fn rows(&self) -> Rows<'_> {
+        Rows::of(&self.columns, self.len)
+    }
+
+    /// The number of each of this many `rows`. Those that are new are added, in their order.
+    pub fn number(&mut self, columns: &[Data<'_>], rows: usize) -> Vec<u32> {
+        self.lookups = self.lookups.saturating_add(rows);
+        if matches!(self.index, Index::Hashed(_)) && self.lookups >= self.next_try {
+            self.index_anew(columns, rows);
+        }
+        loop {
+            let (mut numbers, grid) = match &mut self.index {
+                Index::Hashed(hashed) => {
+                    let numbers = hashed.number(&mut self.columns, columns, rows);
+                    self.len = hashed.len();
+                    return numbers;
+                }
+                Index::Grid(grid) => (grid.cells_of(self.kernel, columns, rows), grid),
+            };
+            if let Some(fresh) = grid.number(&mut numbers, self.len) {
+                let pairs = self.columns.iter_mut().zip(columns);
+                pairs.for_each(|(column, &data)| column.extend(data, fresh.iter().copied()));
+                let only = grid.only_column();
+                if only.is_none() || !self.agree(columns, &numbers).contains(&false) {
+                    self.len += fresh.len();
+                    return numbers;
+                }
+                self.columns.iter_mut().for_each(|column| column.truncate(self.len));
+                self.clashed.extend(only);
+            }
+            self.index_anew(columns, rows);
+        }
+    }
+
+    /// The number of each of this many `rows`, or [`ABSENT`].
+    pub fn find(&self, columns: &[Data<'_>], rows: usize) -> Vec<u32> {
+        match &self.index {
+            Index::Grid(grid) => {
+                let mut numbers = grid.find(grid.cells_of(self.kernel, columns, rows));
+                if grid.only_column().is_some() {
+                    let verdicts = self.agree(columns, &numbers);
+                    numbers
+                        .iter_mut()
+                        .zip(verdicts)
+                        .filter(|pair| !pair.1)
+                        .for_each(|pair| *pair.0 = ABSENT);
+                }
+                numbers
+            }
+            Index::Hashed(hashed) => hashed.find(&self.columns, columns, rows),
+        }
+    }
+
+    /// For each row of some `columns`, whether it is the table's row that has its number.
+    fn agree(&self, columns: &[Data<'_>], numbers: &[u32]) -> Vec<bool> {
+        let mut verdicts = vec![true; numbers.len()];
+        for (known, &data) in self.columns.iter().zip(columns) {
+            let all = verdicts
+                .iter_mut()
+                .zip(numbers)
+                .map(|(verdict, &number)| (verdict, number as usize));
+            match (known.data(), data) {
+                (Data::Codes(known), Data::Codes(codes)) => {
+                    all.zip(codes).for_each(|((verdict, number), code)| {
+                        *verdict &= known.get(number) == Some(code)
+                    })
+                }
+                (Data::Values(known), Data::Values(values)) => {
+                    all.enumerate().for_each(|(row, (verdict, number))| {
+                        *verdict &= number < known.len() && are_equal(known, number, values, row)
+                    });
+                }
+                _ => {}
+            }
+        }
+        verdicts
+    }
+
+    /// Those of this many `rows` that it lacks.
+    pub fn lacking(&self, columns: &[Data<'_>], rows: usize) -> Vec<usize> {
+        self.kernel.positions(&Vec::from_iter(
+            self.find(columns, rows).iter().map(|&number| number == ABSENT),
+        ))
+    }
+
+    /// Adds this many `rows`, and returns those that were new.
+    pub fn add(&mut self, columns: &[Data<'_>], rows: usize) -> Vec<usize> {
+        let (known, mut fresh) = (self.len, Vec::new());
+        let numbers = self.number(columns, rows);
+        for (row, &number) in
+            numbers.iter().enumerate().take(if self.len > known { rows } else { 0 })
+        {
+            if number as usize == known + fresh.len() {
+                fresh.push(row);
+            }
+        }
+        fresh
+    }
+
+    /// Makes a grid that has room for some more `rows` too, or else hashes from now on.
+    #[cold]
+    fn index_anew(&mut self, columns: &[Data<'_>], rows: usize) {
+        let repaid = self.lookups.saturating_add(4).saturating_mul(CELLS_PER_LOOKUP);
+        let most = self.most_cells.min(repaid).min(FREE_CELLS + CELLS_PER_ROW * (self.len + rows));
+        let more = Rows { columns: columns.to_vec(), weights: &[], len: rows };
+        let old = if let Index::Grid(grid) = &self.index { Some(grid) } else { None };
+        self.next_try = self.lookups.saturating_mul(2);
+        let (known, all) = (self.rows(), Vec::from_iter(0..columns.len()));
+        let around =
+            |places: &[usize]| Grid::around(self.kernel, (old, places), (&known, &more), most);
+        let alone = || {
+            all.chunks(1)
+                .filter(|place| all.len() > 1 && !self.clashed.contains(&place[0]))
+                .find_map(around)
+        };
+        if let Some(grid) = around(&all).or_else(alone) {
+            self.index = Index::Grid(grid);
+        } else if old.is_some() {
+            let empty =
+                self.columns.iter().map(|column| Buffered::new(column.data().kind())).collect();
+            let (known, mut hashed) =
+                (std::mem::replace(&mut self.columns, empty), Hashed::new(columns.len()));
+            hashed.number(&mut self.columns, &Rows::of(&known, self.len).columns, self.len);
+            self.index = Index::Hashed(hashed);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use quadrille_format::{Code, Type, Vector};
+
+    use super::*;
+
+    #[test]
+    fn rows_keep_their_numbers_as_the_table_changes_between_a_grid_and_hashes() {
+        let mut table = KeyTable::new(Kernel::detect(), &[None, Some(Type::Int.into())], 1 << 20);
+        let (mut known, mut forms) = (HashMap::new(), Vec::new());
+        let widths = [3, 5, 900].into_iter().chain([900; 40]).chain([i64::MAX]);
+        for (round, width) in (0i64..).zip(widths) {
+            let rows: Vec<_> = (0..50)
+                .map(|row| {
+                    (
+                        u32::MAX - row as u32 % 7,
+                        -((row * 131 + round) % 977 * (width / 977 + 1) % width),
+                    )
+                })
+                .collect();
+            let (codes, mut words) =
+                (Vec::from_iter(rows.iter().map(|row| Code(row.0))), Vector::new(Type::Int));
+            words.extend_words(rows.iter().map(|row| row.1));
+            let columns = [Data::Codes(&codes), Data::Values(&words)];
+            let found =
+                Vec::from_iter(rows.iter().map(|row| known.get(row).copied().unwrap_or(ABSENT)));
+            assert_eq!(table.find(&columns, rows.len()), found);
+            let number = |&row| {
+                let next = known.len() as u32;
+                *known.entry(row).or_insert(next)
+            };
+            assert_eq!(table.number(&columns, rows.len()), Vec::from_iter(rows.iter().map(number)));
+            forms.push(matches!(table.index, Index::Grid(_)));
+        }
+        forms.dedup();
+        assert_eq!((forms.first(), forms.last()), (Some(&true), Some(&false)));
+    }
+}

@@ -1,0 +1,87 @@
+//! Giving codes to computed values, where rows must have codes: in a recursion, and in a column that
+//! mixes types.
+
+use parking_lot::Mutex;
+use quadrille_format::{Code, Kind, key};
+use quadrille_spill::KeySorter;
+
+use crate::demand::{Demand, Input};
+use crate::error::Flow;
+use crate::rows::{Data, RowSink, Rows};
+use crate::session::Session;
+
+/// Passes what is demanded of the rows of `input`, which have these `forms`, to `sink` as codes. Those
+/// with a value that has no code yet wait, while such values are sorted into a new layer of the universe.
+pub fn encode(
+    session: &Session<'_>,
+    forms: &[Option<Kind>],
+    input: &Input<'_>,
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    if forms.iter().all(Option::is_none) {
+        return input(demand, sink);
+    }
+    let space = session.stage().share(2);
+    let sorter = || KeySorter::new(usize::MAX, &space);
+    let waiting = Mutex::new((sorter(), sorter(), session.context.memory.lease()));
+    input(demand, &|rows| {
+        let (absent_in, mut record) = (pass_coded(session, rows, sink)?, Vec::new());
+        if absent_in.is_empty() {
+            return Ok(());
+        }
+        let (records, absent, lease) = &mut *waiting.lock();
+        for cells in absent_in.chunk_by(|a, b| a.0 == b.0) {
+            for &(row, column) in cells {
+                let Data::Values(values) = rows.columns[column] else { continue };
+                record.clear();
+                key::encode(&values.get(row), &mut record);
+                absent.push(&record)?;
+            }
+            record.clear();
+            rows.write(cells[0].0, &mut record);
+            records.push(&record)?;
+        }
+        lease.set(records.bytes() + absent.bytes());
+        Ok(())
+    })?;
+    let (records, absent, _lease) = waiting.into_inner();
+    session.universe.add_layer(absent, &session.space(session.budget.values))?;
+    let pass = |rows: &Rows<'_>| pass_coded(session, rows, sink).map(drop);
+    let (mut buffer, mut pace) = (session.buffer(forms, &pass), session.pacer());
+    let records = records.on_threads(session.budget.threads);
+    records.finish(|record| pace(1).and_then(|()| buffer.push_bytes(record)))?;
+    buffer.flush()
+}
+
+/// Passes on those of `rows` whose values all have codes. Of the others, returns the row and the column
+/// of each value that has none, in order.
+fn pass_coded(
+    session: &Session<'_>,
+    rows: &Rows<'_>,
+    sink: &RowSink<'_>,
+) -> Flow<Vec<(usize, usize)>> {
+    let (mut absent, mut coded) = (Vec::new(), vec![Vec::new(); rows.columns.len()]);
+    for (column, codes) in coded.iter_mut().enumerate() {
+        let Data::Values(values) = rows.columns[column] else { continue };
+        // Each distinct value of the batch is looked for once.
+        let mut table = session.table(&[Some(values.kind())], session.budget.scratch.batch_bytes());
+        let mut known = Vec::new();
+        for (row, number) in table.number(&[Data::Values(values)], rows.len).into_iter().enumerate()
+        {
+            if number as usize == known.len() {
+                known.push(session.universe.code(&values.get(row))?);
+            }
+            absent.extend(known[number as usize].is_none().then_some((row, column)));
+            codes.push(known[number as usize].unwrap_or(Code(0)));
+        }
+    }
+    absent.sort_unstable();
+    let mut is_ready = vec![true; rows.len];
+    absent.iter().for_each(|&(row, _)| is_ready[row] = false);
+    let columns = rows.columns.iter().zip(&coded);
+    let columns = columns.map(|(&data, codes)| data.kind().map_or(data, |_| Data::Codes(codes)));
+    Rows { columns: columns.collect(), ..*rows }
+        .pass_only(&session.context.kernel.positions(&is_ready), sink)?;
+    Ok(absent)
+}

@@ -1,0 +1,55 @@
+//! Computing expressions, a column at a time.
+
+use quadrille_algebra::{Evaluator, Expr, Form, Term, Variable};
+
+use crate::demand::{Demand, Input};
+use crate::error::Flow;
+use crate::expressions::scalar::Reads;
+use crate::rows::selection::Selection;
+use crate::rows::{Data, RowSink, Rows};
+use crate::session::Session;
+
+pub fn run(
+    session: &Session<'_>,
+    input: &Input<'_>,
+    expressions: &[Expr],
+    demand: Demand<'_>,
+    sink: &RowSink<'_>,
+) -> Flow {
+    let wanted: Vec<&Expr> = demand.columns.iter().map(|&column| &expressions[column]).collect();
+    let is_computed = |expr: &&Expr| !matches!(expr.form, Form::Term(_));
+    let selection =
+        Selection::of(wanted.iter().flat_map(|expr| expr.variables()).map(|variable| variable.0));
+    let reads = Reads::of(wanted.iter().copied().filter(is_computed));
+    let source = |column: usize| expressions[column].variable().map(|variable| variable.0);
+    let keys = &demand.keys.renamed(source);
+    let tagged = &Vec::from_iter(
+        demand.tagged.iter().filter_map(|&(column, tags)| Some((source(column)?, tags))),
+    );
+    let is_dear = demand.is_dear || reads.has_strings();
+    input(Demand { columns: selection.columns(), keys, tagged, is_dear, ..demand }, &|rows| {
+        let column = |variable: Variable| rows.columns[selection.place(variable.0)];
+        let compute = |evaluator: &Evaluator<'_>| {
+            evaluator.all_values(wanted.iter().copied().filter(is_computed))
+        };
+        reads.evaluate(session, (&column, rows.len), compute, |vectors: Vec<_>, range| {
+            let constant = |expr: &&Expr| match expr.form {
+                Form::Term(Term::Constant(index)) => Ok(vec![session.code_of(index)?; range.len()]),
+                _ => Ok(Vec::new()),
+            };
+            let constants = wanted.iter().map(constant).collect::<Flow<Vec<_>>>()?;
+            rows.pass_range(range, |rows| {
+                let mut vectors = vectors.iter();
+                let columns =
+                    wanted.iter().zip(&constants).filter_map(|(expr, codes)| match expr.form {
+                        Form::Term(Term::Variable(variable)) => {
+                            Some(rows.columns[selection.place(variable.0)])
+                        }
+                        Form::Term(_) => Some(Data::Codes(codes)),
+                        _ => vectors.next().map(Data::Values),
+                    });
+                sink(&Rows { columns: columns.collect(), ..*rows })
+            })
+        })
+    })
+}

@@ -1,0 +1,60 @@
+//! Rows that are held in memory, a column at a time.
+
+use quadrille_format::Kind;
+
+use super::{Buffered, Rows};
+
+pub struct RowStore {
+    columns: Vec<Buffered>,
+    /// Empty while each row comes once.
+    weights: Vec<u64>,
+    len: usize,
+}
+
+impl RowStore {
+    /// No rows yet, with values of these types or else with codes.
+    pub fn new(forms: &[Option<Kind>]) -> Self {
+        Self {
+            columns: forms.iter().copied().map(Buffered::new).collect(),
+            weights: Vec::new(),
+            len: 0,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The bytes held. Its lists may have twice the room that they need.
+    pub fn bytes(&self) -> usize {
+        2 * (size_of_val(&self.weights[..])
+            + self.columns.iter().map(Buffered::bytes).sum::<usize>())
+    }
+
+    pub fn rows(&self) -> Rows<'_> {
+        Rows { weights: &self.weights, ..Rows::of(&self.columns, self.len) }
+    }
+
+    /// Adds the `picked` ones of some `rows`.
+    pub fn extend(
+        &mut self,
+        rows: &Rows<'_>,
+        picked: impl ExactSizeIterator<Item = usize> + Clone,
+    ) {
+        self.columns
+            .iter_mut()
+            .zip(&rows.columns)
+            .for_each(|(column, &data)| column.extend(data, picked.clone()));
+        if !(self.weights.is_empty() && rows.weights.is_empty()) {
+            self.weights.resize(self.len, 1);
+            self.weights.extend(picked.clone().map(|row| rows.weight(row)));
+        }
+        self.len += picked.len();
+    }
+
+    /// The weight of each row, to be changed.
+    pub fn weights_mut(&mut self) -> &mut [u64] {
+        self.weights.resize(self.len, 1);
+        &mut self.weights
+    }
+}

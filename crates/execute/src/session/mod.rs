@@ -1,0 +1,203 @@
+//! What all the operators of one run share.
+
+pub mod analysis;
+pub mod budget;
+pub mod constants;
+pub mod kept;
+pub mod passes;
+pub mod pool;
+pub mod recursions;
+pub mod runs;
+pub mod schedule;
+pub mod threads;
+pub mod watchman;
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+use parking_lot::Mutex;
+use quadrille_format::{Code, Kind, Span, Value, key};
+use quadrille_join::{Context, Filter, Memory, ScratchPool};
+use quadrille_plan::{Fetch, Node, Plan};
+use quadrille_reader::{CarriedColumn, ColumnReader, Damage, Store};
+use quadrille_spill::{KeySorter, Space, TempFolder};
+
+use crate::codes::universe::Universe;
+use crate::error::{ExecuteError, Flow, conclude};
+use crate::key_table::KeyTable;
+use crate::key_table::join_table::JoinTable;
+use crate::options::Options;
+use crate::rows::grant::{Grant, SharedMemory};
+use crate::rows::temporary::TemporaryTrie;
+use crate::rows::{Data, RowBuffer, RowSink};
+use crate::session::analysis::Analysis;
+use crate::session::budget::Budget;
+use crate::session::constants::Constants;
+use crate::session::kept::KeptRows;
+use crate::session::recursions::Recursions;
+use crate::session::schedule::Schedule;
+
+/// Rows between looks at the clock, outside a join. They take some tens of microseconds.
+const ROWS_PER_CHECK: usize = 1 << 12;
+
+pub struct Session<'a> {
+    pub store: &'a Store,
+    pub plan: &'a Plan,
+    pub options: &'a Options,
+    pub schedule: Schedule,
+    pub budget: Budget,
+    temp_folder: TempFolder,
+    pub context: Context<'a>,
+    pub universe: Universe<'a>,
+    pub constants: Constants<'a>,
+    /// For each view, the trie of all its rows, and those rows as they came, once either has been needed.
+    pub whole: Vec<OnceLock<Arc<TemporaryTrie>>>,
+    pub kept_views: Vec<Mutex<Option<Arc<KeptRows>>>>,
+    /// The tables of hash joins that serve every round of a recursion: by the id of each join, the columns
+    /// that are demanded of it, and whether its rows are counted.
+    pub kept_tables: Mutex<BTreeMap<(usize, Vec<usize>, bool), Arc<JoinTable>>>,
+    tables: SharedMemory,
+    pub recursions: Recursions,
+    pub analysis: Analysis,
+    /// What keeps some triejoins, each known by its id, to one shard.
+    pub cuts: Vec<(usize, Filter<'static>)>,
+    /// Or else the node that is kept to one, a column of it, and the shard's spans of that.
+    pub partitions: Option<(usize, usize, Arc<[Span]>)>,
+}
+
+impl<'a> Session<'a> {
+    /// A session for running `answer`, which reads the views and constants of `plan`.
+    pub fn start(
+        (store, pool): (&'a Store, &'a ScratchPool),
+        (plan, answer): (&'a Plan, &Node),
+        (arguments, lists): (&'a [Value<'a>], &'a [Vec<Value<'a>>]),
+        options: &'a Options,
+    ) -> Result<Self, ExecuteError> {
+        let schedule = Schedule::new(plan, answer);
+        let budget = Budget::new(options.memory, options.threads, &schedule);
+        let context = Context {
+            kernel: options.kernel,
+            strategy: options.strategy,
+            scratch: budget.scratch,
+            pool,
+            memory: Memory::new(budget.keys),
+            spare_threads: AtomicUsize::new(budget.threads - 1),
+            watch: &options.watch,
+            started: Instant::now(),
+            nodes: AtomicU64::new(0),
+            work: AtomicU64::new(0),
+        };
+        let constants = Constants::new((plan, answer), arguments, lists, &context)?;
+        let session = Self {
+            store,
+            plan,
+            options,
+            schedule,
+            universe: Universe::new(store.dictionary(), budget.readers / 2)?,
+            tables: SharedMemory::new(budget.tables),
+            budget,
+            temp_folder: TempFolder::new(options.temp_dir.clone(), options.temp_limit),
+            context,
+            constants,
+            whole: vec![OnceLock::new(); plan.views.len()],
+            kept_views: plan.views.iter().map(|_| Mutex::default()).collect(),
+            kept_tables: Mutex::default(),
+            recursions: Recursions::default(),
+            analysis: Analysis::default(),
+            cuts: Vec::new(),
+            partitions: None,
+        };
+        conclude(session.encode_constants(answer))?;
+        Ok(session)
+    }
+
+    /// Gives a code to every constant that can be output, and to null if an outer join can give it.
+    pub fn encode_constants(&self, answer: &Node) -> Flow {
+        let shown = self.constants.shown(self.plan, answer);
+        if shown.is_empty() {
+            return Ok(());
+        }
+        let mut absent = KeySorter::new(usize::MAX, &self.space(self.budget.keys));
+        for value in shown {
+            if self.universe.code(value)?.is_none() {
+                absent.push(&key::of(value))?;
+            }
+        }
+        self.universe.add_layer(absent, &self.space(self.budget.values))
+    }
+
+    /// The code of a constant that can be output.
+    pub fn code_of(&self, constant: usize) -> Result<Code, Damage> {
+        let code = self.universe.code(&self.constants[constant])?;
+        Ok(code.expect("the constants that can be output get their codes first"))
+    }
+
+    /// The value in one row of a column. Text is assembled in `text`.
+    pub fn value_at<'v>(
+        &self,
+        data: Data<'v>,
+        row: usize,
+        text: &'v mut Vec<u8>,
+    ) -> Result<Value<'v>, Damage> {
+        match data {
+            Data::Codes(codes) => self.universe.value(codes[row], text),
+            Data::Values(values) => Ok(values.get(row)),
+        }
+    }
+
+    /// The column that `fetch` reads.
+    pub fn carried(&self, fetch: &Fetch) -> CarriedColumn<'a> {
+        self.store.carried(&fetch.record, fetch.column).expect("only carried columns are fetched")
+    }
+
+    /// A reader of `column`, which is one of so many that a thread has at once.
+    pub fn reader<'c>(&self, column: CarriedColumn<'c>, sharers: usize) -> ColumnReader<'c> {
+        ColumnReader::new(column, self.context.kernel, self.budget.readers / sharers)
+    }
+
+    /// An empty table, for columns with values of these types or else with codes.
+    pub fn table(&self, types: &[Option<Kind>], room: usize) -> KeyTable {
+        KeyTable::new(self.context.kernel, types, room)
+    }
+
+    /// A part of the memory that hash tables and kept views share. It is empty at first.
+    pub fn grant(&self) -> Grant {
+        self.tables.grant(Some(self.context.memory.lease()))
+    }
+
+    /// The same, for a stage that outgrows its own share, and counts what it holds itself.
+    pub fn overdraft(&self) -> Grant {
+        self.tables.grant(None)
+    }
+
+    /// Space of this many bytes. It has one thread, since a join's threads fill it. Once the join
+    /// is done, a sort may be given all of them.
+    pub fn space(&self, memory: usize) -> Space {
+        Space { memory, threads: 1, folder: self.temp_folder.clone() }
+    }
+
+    /// The space of one stage that holds rows.
+    pub fn stage(&self) -> Space {
+        self.space(self.budget.stage)
+    }
+
+    /// An empty buffer for rows of these types.
+    pub fn buffer<'s>(&self, types: &[Option<Kind>], sink: &'s RowSink<'s>) -> RowBuffer<'s> {
+        RowBuffer::new(types, self.budget.scratch, sink)
+    }
+
+    /// For a loop outside a join: to be told of the rows done, and to fail if the query is to stop.
+    pub fn pacer(&self) -> impl FnMut(usize) -> Flow {
+        let mut unchecked = 0;
+        move |rows| {
+            unchecked += rows;
+            if unchecked >= ROWS_PER_CHECK {
+                unchecked = 0;
+                self.context.check()?;
+            }
+            Ok(())
+        }
+    }
+}

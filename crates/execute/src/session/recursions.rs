@@ -1,0 +1,58 @@
+//! What a session holds of its recursions.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+use super::runs::Run;
+
+/// Of the rounds of a recursion, only this many first ones are noted apart.
+const NOTED_ROUNDS: usize = 12;
+
+#[derive(Default)]
+pub struct Recursions {
+    /// The rows that each slot stands for at present.
+    pub slots: Mutex<BTreeMap<usize, Arc<Run>>>,
+    /// For each recursion that has ended, the runs of each member, oldest first.
+    pub ended: Mutex<BTreeMap<usize, Vec<Vec<Arc<Run>>>>>,
+    /// For each that has been run, how that went.
+    pub histories: Mutex<BTreeMap<usize, History>>,
+    /// The bytes of memory in all runs.
+    pub used: OnceLock<Arc<AtomicUsize>>,
+}
+
+#[derive(Clone, Default)]
+pub struct History {
+    pub rounds: usize,
+    /// For each member, its new rows in all rounds, and in each of the first.
+    pub new_rows: Vec<(u64, [u64; NOTED_ROUNDS])>,
+    /// The steps that were remembered, if it was walked.
+    pub steps: Option<usize>,
+}
+
+impl History {
+    pub fn new(members: usize) -> Self {
+        Self { new_rows: vec![Default::default(); members], ..Self::default() }
+    }
+
+    /// Notes that a `round`, from 0, has found some new `rows` of a `member`.
+    #[inline]
+    pub fn add(&mut self, member: usize, round: usize, rows: u64) {
+        let (all, first) = &mut self.new_rows[member];
+        for count in [Some(all), first.get_mut(round)].into_iter().flatten() {
+            *count = count.saturating_add(rows);
+        }
+        self.rounds = self.rounds.max(round + 1);
+    }
+
+    /// Adds what was found of the same recursion from other starts.
+    pub fn merge(&mut self, other: &Self) {
+        for (counts, other) in self.new_rows.iter_mut().zip(&other.new_rows) {
+            counts.0 += other.0;
+            counts.1.iter_mut().zip(other.1).for_each(|(count, other)| *count += other);
+        }
+        self.rounds = self.rounds.max(other.rounds);
+    }
+}

@@ -1,0 +1,40 @@
+//! Estimating what running a view would cost.
+
+use quadrille_plan::Node;
+
+use super::conjunction::Conjunction;
+use super::fetch::Fetcher;
+use crate::demand::{Demand, Keys};
+use crate::error::Flow;
+use crate::session::Session;
+
+/// Estimates of matches are wild for large joins, so they count for no more than this for each unit of cost.
+const MOST_MATCHES_PER_COST: f64 = 8.0;
+
+/// About how many rows would be scanned in running `node` for `keys`. Only inner nodes of tries are read.
+pub fn cost(session: &Session<'_>, node: &Node, keys: &Keys) -> Flow<f64> {
+    let Some(join) = node.triejoin() else {
+        return node
+            .inputs
+            .iter()
+            .map(|input| cost(session, input, &keys.below(node, input)))
+            .sum();
+    };
+    let columns: Vec<usize> = (0..join.head.len()).collect();
+    let (conjunction, progress) =
+        Conjunction::new(session, (node.id, join), Demand::of(&columns, keys));
+    let Some((translated, goal)) = conjunction.translate(&progress)? else { return Ok(0.0) };
+    let Some(outline) = quadrille_join::outline(&session.context, &translated, &goal)? else {
+        return Ok(0.0);
+    };
+    let views = conjunction.pending(&progress).map(|(position, view)| {
+        cost(
+            session,
+            &session.plan.views[view].root,
+            &conjunction.keys_for(position, &progress.start),
+        )
+    });
+    let fetching = conjunction.fetcher.as_ref().map_or(Ok(0.0), Fetcher::cost)?;
+    let fetched = outline.matches.min(outline.cost * MOST_MATCHES_PER_COST);
+    Ok(outline.cost + fetching * fetched + views.sum::<Flow<f64>>()?)
+}

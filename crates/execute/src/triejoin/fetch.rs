@@ -1,0 +1,313 @@
+//! Reading carried columns for the matches of a join: first those that are tested, each for the
+//! rows that have passed so far, and last those that are output.
+
+use std::borrow::Cow;
+
+use quadrille_algebra::{Condition, Term, Variable};
+use quadrille_format::{Code, Vector};
+use quadrille_join::Filter;
+use quadrille_plan::{Fetch, Triejoin};
+use quadrille_reader::{ColumnReader, Damage};
+
+use crate::demand::tags::Tags;
+use crate::error::Flow;
+use crate::expressions::checks::Check;
+use crate::rows::{Data, RowSink, Rows};
+use crate::session::Session;
+use crate::session::pool::Pool;
+
+/// What testing one row costs, in rows of a leaf scanned: for a column of words or one that has
+/// palettes, and for other strings.
+const WORD_COST: f64 = 0.4;
+const STRING_COST: f64 = 12.0;
+
+/// A filter of a hash join that drops less than one row in this many rests for as many batches.
+const LEAST_GAIN: usize = 16;
+
+/// What turns the matches of a join into the rows that are demanded of it.
+pub struct Fetcher<'a> {
+    session: &'a Session<'a>,
+    checks: Vec<(Check, Vec<Read<'a>>)>,
+    output: Vec<Read<'a>>,
+    /// The columns of the matches: the joined variables and row numbers that all this needs.
+    pub input: Vec<Term>,
+    idle: Pool<Hand<'a>>,
+}
+
+/// One term that is read.
+#[derive(Clone, Copy)]
+struct Read<'a> {
+    term: Term,
+    /// The column of the matches that has it, or else its row numbers.
+    source: usize,
+    fetch: Option<&'a Fetch>,
+    tags: Option<&'a Tags<'a>>,
+}
+
+/// The reader of each of some [`Read`]s that is of a carried column.
+type Readers<'a> = Vec<Option<ColumnReader<'a>>>;
+
+/// What one thread keeps from batch to batch.
+struct Hand<'a> {
+    /// The checks, in the order in which it makes them.
+    trials: Vec<Trial<'a>>,
+    output: Readers<'a>,
+}
+
+/// A check, and how it has fared.
+struct Trial<'a> {
+    check: usize,
+    readers: Readers<'a>,
+    cost: f64,
+    tested: f64,
+    dropped: f64,
+    /// The batches that are still to pass without it.
+    rests: usize,
+}
+
+impl<'a> Fetcher<'a> {
+    /// A fetcher of `output`, with tags for some of it, for the matches that pass `conditions` and
+    /// some `other` checks of one variable each.
+    pub fn new(
+        (session, join): (&'a Session<'a>, &'a Triejoin),
+        output: impl Iterator<Item = (Term, Option<&'a Tags<'a>>)>,
+        conditions: Vec<Condition>,
+        others: impl Iterator<Item = (Check, Variable)>,
+    ) -> Self {
+        let mut input = Vec::new();
+        let mut read = |(term, tags): (Term, Option<&'a Tags<'a>>)| {
+            let fetch = join.fetch(term);
+            let joined = fetch.map_or(term, |fetch| Term::Variable(fetch.row));
+            let source = input.iter().take_while(|&&known| known != joined).count();
+            input.extend((source == input.len()).then_some(joined));
+            Read { term, source, fetch, tags }
+        };
+        let output = output.map(&mut read).collect();
+        let kind_of = |variable| join.fetch(Term::Variable(variable)).map(Fetch::kind);
+        let checks = others.map(|(check, variable)| (check, vec![variable])).chain(Check::all(
+            conditions,
+            &kind_of,
+            &session.constants,
+        ));
+        let checks = checks.map(|(check, variables)| {
+            (
+                check,
+                variables
+                    .into_iter()
+                    .map(|variable| read((Term::Variable(variable), None)))
+                    .collect(),
+            )
+        });
+        Self {
+            session,
+            checks: checks.collect(),
+            output,
+            input,
+            idle: Pool::new(session.budget.threads),
+        }
+    }
+
+    /// Whether the matches are not already what is demanded.
+    pub fn has_work(&self) -> bool {
+        !self.checks.is_empty() || self.output.iter().any(|read| read.fetch.is_some())
+    }
+
+    /// Whether it tests strings that the dictionary must be asked for.
+    pub fn decodes_strings(&self) -> bool {
+        let is_coded = |reads: &[Read<'_>]| reads.iter().all(|read| read.fetch.is_none());
+        self.checks.iter().any(|(check, reads)| matches!(check, Check::Holds(_, inputs) if inputs.has_strings() && is_coded(reads)))
+    }
+
+    /// About what it costs for each match. Each check is taken to halve the rows.
+    pub fn cost(&self) -> Result<f64, Damage> {
+        let stages = self.checks.iter().map(|check| &check.1).chain([&self.output]);
+        stages.rev().try_fold(0.0, |later, reads| Ok(self.cost_of(reads)? + later / 2.0))
+    }
+
+    fn cost_of(&self, reads: &[Read<'_>]) -> Result<f64, Damage> {
+        let is_dear = |fetch: &Fetch| {
+            Ok(fetch.kind().is_string() && !self.session.carried(fetch).has_palettes()?)
+        };
+        let fetches = reads.iter().filter_map(|read| read.fetch);
+        fetches.map(|fetch| Ok(if is_dear(fetch)? { STRING_COST } else { WORD_COST })).sum()
+    }
+
+    /// Filters on the row numbers of `join` that leave out the blocks in which no row can pass.
+    pub fn pruning<'j>(&self, join: &quadrille_join::Join<'j>) -> Result<Vec<Filter<'j>>, Damage> {
+        let mut filters = Vec::new();
+        for (check, reads) in self.checks.iter().filter(|_| !join.is_empty()) {
+            let may_pass: &dyn Fn(i64, i64) -> bool = match check {
+                Check::Passes(_, test) => &|least, greatest| test.may_pass(least, greatest),
+                Check::MayJoin(_, filter) => &|least, greatest| filter.may_pass(least, greatest),
+                _ => continue,
+            };
+            if let [Read { fetch: Some(fetch), .. }] = &reads[..] {
+                let spans = self.session.carried(fetch).spans(may_pass, join.span(fetch.row))?;
+                filters.push(Filter::within(fetch.row, spans));
+            }
+        }
+        Ok(filters)
+    }
+
+    fn hand(&self) -> Result<Hand<'a>, Damage> {
+        let sharers =
+            self.output.len() + self.checks.iter().map(|check| check.1.len()).sum::<usize>();
+        let reader =
+            |read: &Read<'_>| Some(self.session.reader(self.session.carried(read.fetch?), sharers));
+        let trial = |(check, (_, reads)): (usize, &(Check, Vec<Read<'_>>))| {
+            let cost = if self.checks.len() > 1 { WORD_COST + self.cost_of(reads)? } else { 0.0 };
+            Ok(Trial {
+                check,
+                readers: reads.iter().map(reader).collect(),
+                cost,
+                tested: 2.0,
+                dropped: 1.0,
+                rests: 0,
+            })
+        };
+        let trials = self.checks.iter().enumerate().map(trial).collect::<Result<_, Damage>>()?;
+        Ok(Hand { trials, output: self.output.iter().map(reader).collect() })
+    }
+
+    /// Passes the output for those of `matches` that pass the checks to `sink`.
+    pub fn pass(&self, matches: &Rows<'_>, sink: &RowSink<'_>) -> Flow {
+        let mut hand = self.idle.take().map_or_else(|| self.hand(), Ok)?;
+        // The check that drops the most rows for its cost goes first, and what can fail stays last.
+        let rank = |trial: &Trial<'_>| {
+            if self.checks[trial.check].0.can_fail() {
+                f64::MAX
+            } else {
+                trial.cost * trial.tested / trial.dropped
+            }
+        };
+        hand.trials.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
+        let mut codes: Vec<Cow<'_, [Code]>> =
+            (0..self.input.len()).map(|column| matches.codes(column).into()).collect();
+        let (mut weights, mut len) = (Cow::Borrowed(matches.weights), matches.len);
+        for trial in &mut hand.trials {
+            if len == 0 {
+                break;
+            }
+            if let Some(fewer) = trial.rests.checked_sub(1) {
+                trial.rests = fewer;
+                continue;
+            }
+            let passed = self.session.context.kernel.positions(&self.test(trial, &codes, len)?);
+            (trial.tested, trial.dropped) =
+                (trial.tested + len as f64, trial.dropped + (len - passed.len()) as f64);
+            if matches!(self.checks[trial.check].0, Check::MayJoin(..))
+                && LEAST_GAIN * (len - passed.len()) < len
+            {
+                trial.rests = LEAST_GAIN;
+            } else if passed.len() < len {
+                codes
+                    .iter_mut()
+                    .for_each(|column| *column = passed.iter().map(|&row| column[row]).collect());
+                if !weights.is_empty() {
+                    weights = passed.iter().map(|&row| weights[row]).collect();
+                }
+                len = passed.len();
+            }
+        }
+        self.for_each_part((&self.output, &mut hand.output), (&codes, len), |part, first| {
+            sink(&Rows {
+                weights: weights.get(first..first + part.len).unwrap_or_default(),
+                ..part
+            })
+        })?;
+        self.idle.put(hand);
+        Ok(())
+    }
+
+    /// For each of this many `rows` of matches, whether it passes a check.
+    fn test(
+        &self,
+        trial: &mut Trial<'a>,
+        codes: &[Cow<'_, [Code]>],
+        rows: usize,
+    ) -> Flow<Vec<bool>> {
+        let (session, (check, reads)) = (self.session, &self.checks[trial.check]);
+        // A test of one string is made once for each entry of a palette.
+        if let ([read], [Some(reader)]) = (&reads[..], &mut trial.readers[..])
+            && reader.column().kind().is_string()
+            && !check.can_fail()
+        {
+            let (rows, most_bytes) = (&codes[read.source], session.budget.scratch.batch_bytes());
+            reader.column().request(rows)?;
+            let verdicts = reader.translate(rows, most_bytes, &mut |strings, out| -> Flow {
+                out.extend(
+                    check
+                        .run(session, &|_| Data::Values(strings), strings.len())?
+                        .into_iter()
+                        .map(u32::from),
+                );
+                if strings.bytes() > most_bytes { Ok(session.context.check()?) } else { Ok(()) }
+            })?;
+            return Ok(verdicts.iter().map(|&verdict| verdict == 1).collect());
+        }
+        let mut verdicts = Vec::new();
+        self.for_each_part((reads, &mut trial.readers), (codes, rows), |part, _| {
+            let place = |variable| {
+                reads.iter().take_while(|read| read.term != Term::Variable(variable)).count()
+            };
+            let part_verdicts =
+                check.run(session, &|variable| part.columns[place(variable)], part.len)?;
+            if verdicts.is_empty() {
+                verdicts = part_verdicts
+            } else {
+                verdicts.extend(part_verdicts)
+            }
+            Ok(())
+        })?;
+        Ok(verdicts)
+    }
+
+    /// Makes some `reads` for this many `rows` of matches, as many at a time as make a batch, and
+    /// passes each such part to `take` with the number of its first row.
+    fn for_each_part(
+        &self,
+        (reads, readers): (&[Read<'_>], &mut Readers<'a>),
+        (codes, rows): (&[Cow<'_, [Code]>], usize),
+        mut take: impl FnMut(Rows<'_>, usize) -> Flow,
+    ) -> Flow {
+        let scratch = self.session.budget.scratch;
+        let strings = reads
+            .iter()
+            .filter_map(|read| read.fetch)
+            .filter(|fetch| fetch.kind().is_string())
+            .count();
+        let (most_bytes, most_rows) =
+            (scratch.batch_bytes() / strings.max(1), scratch.batch_rows(reads.len()));
+        let (mut first, mut step) = (0, rows.div_ceil(rows.div_ceil(most_rows).max(1)));
+        while first < rows {
+            let (mut end, mut columns) = (rows.min(first + step), Vec::with_capacity(reads.len()));
+            for (read, reader) in reads.iter().zip(&*readers) {
+                reader.as_ref().map_or(Ok(()), |reader| {
+                    reader.column().request(&codes[read.source][first..end])
+                })?;
+            }
+            for (read, reader) in reads.iter().zip(&mut *readers) {
+                let source_codes = &codes[read.source][first..end];
+                columns.push(match (reader, read.tags) {
+                    (None, _) => (Cow::Borrowed(source_codes), None),
+                    (Some(reader), Some(tags)) => (tags.of(reader, source_codes)?.into(), None),
+                    (Some(reader), None) => {
+                        let mut values = Vector::new(reader.column().kind());
+                        end = first + reader.read(source_codes, most_bytes, &mut values)?;
+                        (Cow::Borrowed(source_codes), Some(values))
+                    }
+                });
+            }
+            let len = end - first;
+            let columns = columns.iter().map(|(codes, values)| {
+                values.as_ref().map_or(Data::Codes(&codes[..len]), Data::Values)
+            });
+            take(Rows { columns: columns.collect(), weights: &[], len }, first)?;
+            (first, step) = (end, most_rows.min(2 * len));
+            if first < rows {
+                self.session.context.check()?;
+            }
+        }
+        Ok(())
+    }
+}

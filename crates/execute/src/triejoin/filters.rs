@@ -1,0 +1,131 @@
+//! Turning conditions on values into filters on codes.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use quadrille_algebra::{Comparison, Condition, Term, Variable};
+use quadrille_format::{Code, Span, Value, key};
+use quadrille_join::{Argument, Filter, Join};
+use quadrille_reader::Damage;
+
+use super::terms::Terms;
+use crate::codes::universe::Universe;
+
+/// What the terms of a condition stand for.
+pub struct Filters<'f, 'a> {
+    pub universe: &'a Universe<'a>,
+    pub constants: &'a [Value<'a>],
+    /// The join, which has its atoms and so knows the spans of its variables.
+    pub join: &'f Join<'a>,
+    /// The bytes for putting the values that the query has made in order.
+    pub room: usize,
+}
+
+impl<'a> Filters<'_, 'a> {
+    pub fn of(&self, condition: &Condition) -> Result<Filter<'a>, Damage> {
+        let parts = |parts: &[Condition]| {
+            Result::<Vec<_>, _>::from_iter(parts.iter().map(|part| self.of(part)))
+        };
+        Ok(match *condition {
+            Condition::Not(ref inner) => self.of(inner)?.negated(),
+            Condition::All(ref inner) => Filter::all(parts(inner)?),
+            Condition::Any(ref inner) => Filter::any(parts(inner)?),
+            Condition::IsNull(term) => self.is_null(term),
+            Condition::Holds(_) => unreachable!("expressions are tested on the matches"),
+            Condition::Compare(left, comparison, right) => Filter::all([
+                self.is_null(left).negated(),
+                self.is_null(right).negated(),
+                self.compare(left, comparison, right)?,
+            ]),
+            Condition::CompareTerm(left, comparison, right @ Term::Constant(index), _)
+                if comparison.needs_no_value(&self.constants[index]) =>
+            {
+                self.of(&Condition::Compare(left, comparison, right))?
+            }
+            Condition::CompareTerm(left, comparison, right, kind) => {
+                let Self { universe, constants, join, .. } = *self;
+                Terms { universe, constants, join }.compare(left, comparison, right, kind)?
+            }
+        })
+    }
+
+    fn is_null(&self, term: Term) -> Filter<'a> {
+        match (term, self.universe.null()) {
+            (Term::Variable(variable), Some(null)) => {
+                Filter::Within(variable, vec![Span::point(null)])
+            }
+            (Term::Constant(index), _) => Filter::constant(self.constants[index] == Value::Null),
+            _ => Filter::constant(false),
+        }
+    }
+
+    /// Whether the codes of `variable` sort as their values do.
+    fn is_ordered(&self, variable: Variable) -> bool {
+        self.universe.is_ordered(self.join.span(variable))
+    }
+
+    fn compare(
+        &self,
+        left: Term,
+        comparison: Comparison,
+        right: Term,
+    ) -> Result<Filter<'a>, Damage> {
+        let universe = self.universe;
+        Ok(match (left, right) {
+            (Term::Variable(left), Term::Variable(right)) if left == right => {
+                Filter::constant(comparison.holds(Ordering::Equal))
+            }
+            (Term::Variable(left), Term::Variable(right)) => {
+                if comparison.is_identity() || self.is_ordered(left) && self.is_ordered(right) {
+                    return Ok(Filter::Codes(left, comparison, right));
+                }
+                let order = universe.order(self.room)?;
+                let test = move |code: &dyn Fn(usize) -> Code| match &order {
+                    Some(order) => Ok(comparison.holds(order.of(code(0)).cmp(&order.of(code(1))))),
+                    None => universe.compare(code(0), code(1)).map(|order| comparison.holds(order)),
+                };
+                Filter::Test(Arc::new(test), [left, right].map(Argument::Variable).into())
+            }
+            (Term::Variable(variable), Term::Constant(index)) => {
+                self.compare_with(variable, comparison, &self.constants[index])?
+            }
+            (Term::Constant(_), Term::Variable(_)) => {
+                self.compare(right, comparison.mirrored(), left)?
+            }
+            (Term::Constant(left), Term::Constant(right)) => {
+                let [left, right] = [left, right].map(|index| key::of(&self.constants[index]));
+                Filter::constant(comparison.holds(left.cmp(&right)))
+            }
+            (Term::Any, _) | (_, Term::Any) => Filter::constant(false),
+        })
+    }
+
+    fn compare_with(
+        &self,
+        variable: Variable,
+        comparison: Comparison,
+        value: &Value<'_>,
+    ) -> Result<Filter<'a>, Damage> {
+        let universe = self.universe;
+        if comparison.is_identity() {
+            return Ok(match universe.code(value)? {
+                Some(code) => Filter::against_code(variable, comparison, code),
+                None => Filter::constant(comparison == Comparison::NotEqual),
+            });
+        }
+        let place = universe.place_of(value)?;
+        if !self.is_ordered(variable) {
+            let test = move |code: &dyn Fn(usize) -> Code| {
+                universe.compare_with(code(0), &place).map(|order| comparison.holds(order))
+            };
+            return Ok(Filter::Test(Arc::new(test), vec![Argument::Variable(variable)]));
+        }
+        // An absent value lies just before the code of its rank.
+        let comparison = match comparison {
+            _ if place.is_stored => comparison,
+            Comparison::Less | Comparison::AtMost => Comparison::Less,
+            _ => Comparison::AtLeast,
+        };
+        Ok(Filter::against_code(variable, comparison, Code(place.rank)))
+    }
+}

@@ -1,0 +1,43 @@
+//! Running a tree for a few of its keys first, where a limit may make the rest needless.
+
+use quadrille_join::Start;
+use quadrille_plan::Node;
+
+use super::batches::{Batches, Cuts, first_batch_cost};
+use super::estimate;
+use crate::demand::origin::Origin;
+use crate::demand::{Demand, Keys};
+use crate::error::Flow;
+use crate::session::Session;
+
+/// Has `run` meet a `demand` on `tree`, which gives no row until it has read all that it is asked
+/// for. If few rows are wanted, that is one growing batch of some column's codes after another.
+pub fn in_batches(
+    session: &Session<'_>,
+    tree: &Node,
+    demand: Demand<'_>,
+    run: &dyn Fn(Demand<'_>) -> Flow,
+) -> Flow {
+    let is_free =
+        demand.keys.partitions.is_none() && demand.outer_keys.is_none() && !demand.is_batch;
+    let Some(wanted) = demand.enough.filter(|_| is_free) else { return run(demand) };
+    let has_codes = |&column: &usize| tree.passes_filters(column) && tree.form(column).is_none();
+    let found = (0..tree.width())
+        .filter(has_codes)
+        .find_map(|column| Some((column, Origin::of(session.plan, tree, column)?)));
+    let Some((column, origin)) = found else { return run(demand) };
+    let share @ ..1.0 = first_batch_cost(wanted) / estimate::cost(session, tree, demand.keys)?
+    else {
+        return run(demand);
+    };
+
+    let mut expected = Start::new(1).domains.remove(0);
+    expected.narrow(origin.span());
+    let mut batches = Batches::new(expected, share, Cuts::of_join(false));
+    while let Some(span) = batches.current() {
+        let keys = Keys { partitions: Some((column, [span].into())), ..demand.keys.clone() };
+        run(Demand { keys: &keys, ..demand })?;
+        batches.advance(|_| true);
+    }
+    Ok(())
+}

@@ -1,0 +1,29 @@
+//! The triejoin operator: Radix Triejoin on the mapped pages.
+//!
+//! `conjunction` turns a triejoin of the plan into one of tries and codes, and `filters` its
+//! conditions into filters on codes. A join that reads only stored relations is then run at once.
+//! `fetch` reads the carried columns of its matches, and puts them through their `checks`.
+//!
+//! A view has no trie until it has been run. `resolve` takes the views of a join in turn: it finds
+//! the keys that the other atoms leave to the view, has `views` run it for only those, and goes on
+//! with a trie or a key set of what comes back. `estimate` says which view to take first and how
+//! much finding keys may cost, and `batches` cuts the keys up where there are too many. `limited` does
+//! the same for a group under a limit.
+
+mod batches;
+
+mod conjunction;
+mod estimate;
+mod fetch;
+mod filters;
+mod limited;
+pub mod materialise;
+mod resolve;
+mod terms;
+mod views;
+
+pub use conjunction::Conjunction;
+pub use estimate::cost;
+pub use limited::in_batches;
+pub use resolve::run;
+pub use views::Views;

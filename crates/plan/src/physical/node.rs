@@ -1,0 +1,211 @@
+//! The tree of physical operators.
+
+use quadrille_algebra::{Condition, Expr, Limit, Measure, Recursion, Round, SortKey, Values};
+use quadrille_format::Kind;
+
+use super::hash_join::{HashJoin, JoinKind};
+use super::output::Output;
+use super::triejoin::{Source, Triejoin};
+
+/// An operator with its inputs, and what is expected of it.
+#[derive(Clone, Debug)]
+pub struct Node {
+    /// What tells it from the other nodes of its plan.
+    pub id: usize,
+    /// What it does.
+    pub operator: Operator,
+    /// The nodes whose rows it takes.
+    pub inputs: Vec<Self>,
+    /// Its columns.
+    pub columns: Vec<Output>,
+    /// About how many rows it gives.
+    pub rows: f64,
+    /// About what it costs with its inputs, in nanoseconds of one thread.
+    pub cost: f64,
+    /// Some columns on which no two of its rows agree, if it has such.
+    pub(crate) unique: Option<Vec<usize>>,
+    /// Whether it or a node under it reads the rows of a recursion's round.
+    pub reads_round: bool,
+    /// The most operators that one row passes through, up to this one.
+    pub depth: usize,
+}
+
+/// A way to make rows, which may repeat. Numbers and variables are columns of the operator's input.
+#[derive(Clone, Debug)]
+pub enum Operator {
+    /// One row for each match. With one atom, this is a scan or a lookup.
+    Triejoin(Triejoin),
+    /// The join of two inputs.
+    HashJoin(Box<HashJoin>),
+    /// The rows of an entry of [`Plan::views`](crate::Plan::views), which are kept for its other readers.
+    View(usize),
+    /// On the right of a dependent join, the distinct keys of the left's rows that it is run for.
+    OuterKeys,
+    /// Rows of constants.
+    Values(Values),
+    /// The rows of one member of a recursion, once no rule gives any more.
+    Fixpoint(Recursion, usize),
+    /// In a rule of a recursion, some of the rows so far.
+    Round(Round),
+    /// For each row of the input, a row of these expressions.
+    Project(Vec<Expr>),
+    /// The rows of the input that pass all these conditions.
+    Filter(Vec<Condition>),
+    /// The rows of all the inputs.
+    Union,
+    /// Each row of the input, once.
+    Distinct,
+    /// Each row of the input, as often as this column of it says.
+    Repeat(usize),
+    /// For each row of the input, one row of each of these lists of its columns.
+    Stack(Vec<Vec<usize>>),
+    /// One row of these measures for each group of the input's rows that agree on the keys among them.
+    Aggregate(Vec<Measure>),
+    /// The rows of the input, in this order.
+    Sort(Vec<SortKey>),
+    /// A stretch of the input's rows.
+    Limit(Limit),
+}
+
+impl Node {
+    /// The number of its columns.
+    pub fn width(&self) -> usize {
+        self.columns.len()
+    }
+
+    /// The type of a column, unless it comes as codes.
+    pub fn form(&self, column: usize) -> Option<Kind> {
+        self.columns[column].form
+    }
+
+    /// The same for several.
+    pub fn forms(&self, columns: &[usize]) -> Vec<Option<Kind>> {
+        columns.iter().map(|&column| self.form(column)).collect()
+    }
+
+    /// Whether it is certain that no row repeats.
+    pub fn is_set(&self) -> bool {
+        self.unique.is_some()
+    }
+
+    /// What it does, if it is a triejoin.
+    pub fn triejoin(&self) -> Option<&Triejoin> {
+        if let Operator::Triejoin(join) = &self.operator { Some(join) } else { None }
+    }
+
+    /// Visits it and all the nodes under it, but not those of the views that they read.
+    pub fn visit<'n>(&'n self, visit: &mut impl FnMut(&'n Self)) {
+        visit(self);
+        self.inputs.iter().for_each(|input| input.visit(visit));
+    }
+
+    pub(crate) fn visit_mut(&mut self, visit: &mut impl FnMut(&mut Self)) {
+        visit(self);
+        self.inputs.iter_mut().for_each(|input| input.visit_mut(visit));
+    }
+
+    /// Whether `test` holds of its operator, or of one under it.
+    pub fn has(&self, test: &impl Fn(&Operator) -> bool) -> bool {
+        test(&self.operator) || self.inputs.iter().any(|input| input.has(test))
+    }
+
+    /// Whether it gives its first row only once it has read all of its input.
+    pub(crate) fn is_blocking(&self) -> bool {
+        match self.operator {
+            Operator::Project(_) | Operator::Filter(_) => self.inputs[0].is_blocking(),
+            Operator::Aggregate(_) | Operator::Sort(_) | Operator::View(_) => true,
+            _ => false,
+        }
+    }
+
+    /// Whether it keeps only some rows of something, so that two runs of it may differ.
+    pub fn has_limit(&self) -> bool {
+        self.has(&|operator| matches!(operator, Operator::Limit(_)))
+    }
+
+    /// Whether it reads the keys of a dependent join.
+    pub(crate) fn reads_outer_keys(&self) -> bool {
+        self.has(&|operator| match operator {
+            Operator::Triejoin(join) => {
+                join.atoms.iter().any(|atom| matches!(atom.source, Source::OuterKeys))
+            }
+            other => matches!(other, Operator::OuterKeys),
+        })
+    }
+
+    /// The triejoins under it.
+    pub fn triejoins(&self) -> Vec<&Triejoin> {
+        let mut joins = Vec::new();
+        self.visit(&mut |node| joins.extend(node.triejoin()));
+        joins
+    }
+
+    /// Whether it is a triejoin, or a union of those.
+    pub fn is_only_triejoins(&self) -> bool {
+        !self.has(&|operator| !matches!(operator, Operator::Triejoin(_) | Operator::Union))
+    }
+
+    /// The inputs that `column` is a copy of, and its number in those; if keeping only some values there
+    /// is the same as keeping only those here. A triejoin has all its columns from no input.
+    pub fn source_of(&self, column: usize) -> Option<(&[Self], usize)> {
+        let source = match &self.operator {
+            Operator::HashJoin(join) => {
+                let (left, right) = self.inputs.split_at(1);
+                return match column.checked_sub(left[0].width()) {
+                    None => Some((left, column)),
+                    Some(column) => (join.kind == JoinKind::Inner).then_some((right, column)),
+                };
+            }
+            Operator::Project(expressions) => expressions[column].variable()?.0,
+            Operator::Aggregate(measures) => measures[column].key()?,
+            Operator::Triejoin(_)
+            | Operator::Filter(_)
+            | Operator::Union
+            | Operator::Distinct
+            | Operator::Repeat(_)
+            | Operator::Sort(_) => column,
+            _ => return None,
+        };
+        Some((&self.inputs, source))
+    }
+
+    /// The [source](Self::source_of) of `column` in one `input`, if it has one there.
+    pub fn column_of(&self, input: &Self, column: usize) -> Option<usize> {
+        let (inputs, source) = self.source_of(column)?;
+        inputs.iter().any(|other| other.id == input.id).then_some(source)
+    }
+
+    /// Whether a filter on `column` reaches a triejoin on every way down.
+    pub fn passes_filters(&self, column: usize) -> bool {
+        let source = self.source_of(column);
+        source.is_some_and(|(inputs, at)| inputs.iter().all(|input| input.passes_filters(at)))
+    }
+
+    /// The node under any sort and limit at its top, the order of that sort, and that limit.
+    pub fn arrangement(&self) -> (&Self, &[SortKey], Option<Limit>) {
+        let (sorted, limit) = match self.operator {
+            Operator::Limit(limit) => (&self.inputs[0], Some(limit)),
+            _ => (self, None),
+        };
+        match &sorted.operator {
+            Operator::Sort(keys) => (&sorted.inputs[0], keys, limit),
+            _ => (sorted, &[], limit),
+        }
+    }
+}
+
+impl Operator {
+    /// Lets `visit` change the number of each view that it reads.
+    pub(crate) fn visit_views(&mut self, visit: &mut impl FnMut(&mut usize)) {
+        match self {
+            Self::Triejoin(join) => join.atoms.iter_mut().for_each(|atom| {
+                if let Source::View(index) = &mut atom.source {
+                    visit(index);
+                }
+            }),
+            Self::View(index) => visit(index),
+            Self::Fixpoint(recursion, _) => recursion.views_mut().for_each(visit),
+            _ => {}
+        }
+    }
+}

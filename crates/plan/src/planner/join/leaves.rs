@@ -1,0 +1,177 @@
+//! Making a leaf of each component.
+
+use quadrille_algebra::{Atom, Condition, Risk, Source as Named, Term};
+
+use super::assembler::Assembler;
+use super::components::Component;
+use super::part::Part;
+use super::prefilter::Candidate;
+use super::triejoin::Lowering;
+use super::unit::{Unit, Variables, columns_of_trie, local_conditions, never_null, on_columns};
+use crate::error::Planned;
+use crate::planner::state::Scope;
+use crate::planner::views::Reading;
+
+/// A filter is tested before a triejoin if each row would otherwise be tested this often.
+const REPEATS: f64 = 2.0;
+
+impl Assembler<'_, '_> {
+    /// The leaf of each of some `components`, with the conditions that it can test. There is at least one.
+    pub fn leaves(&mut self, mut components: Vec<Component>) -> Planned<Vec<Part>> {
+        if components.is_empty() {
+            components.push(Component::of_no_atom());
+        }
+        let mut holders = vec![0; self.rest.variables.len()];
+        components
+            .iter()
+            .flat_map(|part| part.estimate.variables.keys())
+            .for_each(|v| holders[v.0] += 1);
+        let negated = components.iter().map(|component| self.take_negated(component));
+        let negated = negated.collect::<Planned<Vec<_>>>()?;
+        let is_last =
+            components.len() == 1 && !self.has_steps() && !components[0].is_lone_view(&negated[0]);
+
+        let mut conditions = Vec::new();
+        for component in &components {
+            let mut local =
+                local_conditions(&self.rest.conditions, &|variable| component.has(variable));
+            // A hash join on that variable sees to this, without reading it twice.
+            local.retain(|test| {
+                never_null(test).is_none_or(|v| holders[v.0] == 1 || component.has_key(v))
+            });
+            conditions.push(if is_last {
+                std::mem::take(&mut self.rest.conditions)
+            } else {
+                local
+            });
+        }
+        let is_local = |test: &mut Condition| {
+            components.iter().any(|part| !test.has_variable(|v| !part.has(v)))
+        };
+        let tested = self.rest.conditions.extract_if(.., is_local);
+        self.doubtful.extend(tested.filter(|test| test.risk() > Risk::None));
+
+        let uses = self.uses_left();
+        let mut leaves = Vec::new();
+        for ((component, negated), conditions) in
+            components.into_iter().zip(negated).zip(conditions)
+        {
+            let variables = || component.estimate.variables.keys().copied();
+            let shared =
+                Variables::from_iter(variables().filter(|variable| holders[variable.0] > 1));
+            let needed =
+                variables().filter(|variable| uses[variable.0] > 0 || shared.contains(variable));
+            let head = match is_last && self.shown.is_empty() {
+                true => self.rest.head.clone(),
+                false => needed.map(Term::Variable).collect(),
+            };
+            leaves.push(match component.is_lone_view(&negated) {
+                true => self.lone_view(component),
+                false => self.triejoin((component, negated), conditions, head, &shared),
+            });
+        }
+        Ok(leaves)
+    }
+
+    /// Takes the negated atoms that the triejoin of `component` can have, each with its rows if it is no
+    /// stored relation.
+    fn take_negated(&mut self, component: &Component) -> Planned<Vec<(Atom, Option<Reading>)>> {
+        let is_within = |atom: &mut Atom| {
+            let has_keys = atom.carried_terms().next().is_none()
+                && atom.variables().all(|v| component.has_key(v));
+            atom.is_negative() && !atom.is_dependent() && component.keys.is_some() && has_keys
+        };
+        let (mut taken, scope) = (Vec::new(), Scope { into_set: true, ..self.scope });
+        for atom in Vec::from_iter(self.rest.atoms.extract_if(.., is_within)) {
+            let Named::View(view) = atom.source else {
+                taken.push((atom, None));
+                continue;
+            };
+            let reading = self.planner.read(view, on_columns(&atom.terms, &[]), scope)?;
+            let is_whole = self.planner.has_whole_trie(&reading, scope);
+            if is_whole || columns_of_trie(&reading.node, &atom.terms, scope).is_some() {
+                taken.push((
+                    atom,
+                    Some(Reading { shared: reading.shared.filter(|_| is_whole), ..reading }),
+                ));
+            } else {
+                self.planned.push((view, atom.terms.clone(), reading.node));
+                self.rest.atoms.push(atom);
+            }
+        }
+        Ok(taken)
+    }
+
+    /// The leaf of a `component` that only reads a view, whose plan has most of its conditions.
+    fn lone_view(&self, mut component: Component) -> Part {
+        let Unit { atom: Atom { mut terms, .. }, reading, .. } = component.units.remove(0);
+        for column in (0..terms.len()).rev() {
+            if terms[column].variable().is_none() || terms[..column].contains(&terms[column]) {
+                terms[column] = Term::Any;
+            }
+        }
+        Part { node: reading.expect("a view has its plan").node, terms }
+    }
+
+    /// The triejoin of a component and some negated atoms. Other leaves have the `shared` variables too.
+    fn triejoin(
+        &mut self,
+        (component, negated): (Component, Vec<(Atom, Option<Reading>)>),
+        conditions: Vec<Condition>,
+        head: Vec<Term>,
+        shared: &Variables,
+    ) -> Part {
+        let Component { units, keys, mut estimate } = component;
+        let is_spanning = |test: &&Condition| {
+            !units
+                .iter()
+                .any(|unit| !test.has_variable(|v| !unit.estimate.variables.contains_key(&v)))
+        };
+        let spanning = Vec::from_iter(conditions.iter().filter(is_spanning).cloned());
+        let rows =
+            estimate.rows * self.planner.estimator.share(&spanning, &|v| estimate.distinct(v));
+        estimate = estimate.leaving(rows.max(1.0));
+
+        let (keys, variables) = (keys.unwrap_or_default(), self.rest.variables.clone());
+        let mut join = Lowering { conditions, variables, ..Lowering::default() };
+        let (atoms, estimates): (Vec<_>, Vec<_>) =
+            units.into_iter().map(|unit| ((unit.atom, unit.reading), unit.estimate)).unzip();
+        let mut reads_round = false;
+        for (atom, reading) in atoms.into_iter().chain(negated) {
+            let scope = Scope { into_set: self.scope.into_set || atom.is_negative(), ..self.scope };
+            match (&atom.source, reading) {
+                (Named::Stored(record), _) => {
+                    join.add_stored((&atom, record), &|v| keys.contains(&v), !scope.into_set)
+                }
+                (_, reading) => {
+                    let reading = reading.expect("a view has its plan");
+                    reads_round |= reading.node.reads_round;
+                    join.atoms.push(self.planner.derived_atom(&atom, reading, scope));
+                }
+            }
+        }
+        let stored = |position: usize| {
+            join.atoms[position].record().map_or(0, |record| record.root.rows) as f64
+        };
+        let sizes =
+            Vec::from_iter((0..estimates.len()).filter(|_| join.atoms.len() > 1).map(stored));
+        for (position, size) in sizes.iter().enumerate() {
+            let is_repeated = sizes.iter().any(|other| *other >= REPEATS * size);
+            let filtered = if is_repeated { shared } else { &Variables::new() };
+            self.planner.add_prefilter(
+                &mut join,
+                &Candidate { position, estimate: &estimates[position], filtered },
+            );
+        }
+        let mut node = join.finish(head.clone(), &estimate);
+        node.reads_round = reads_round;
+        Part { node, terms: head }
+    }
+}
+
+impl Component {
+    /// Whether it needs no triejoin, with these `negated` atoms, since it only reads one view.
+    fn is_lone_view<T>(&self, negated: &[T]) -> bool {
+        matches!(self.units[..], [Unit { reading: Some(_), .. }]) && negated.is_empty()
+    }
+}

@@ -1,0 +1,52 @@
+//! Planning one join.
+//!
+//! Each positive atom is a `unit`, with an estimate. The units that meet on keys make `components`,
+//! and each of those is lowered to one `triejoin`. These *leaves* get an `order` of hash joins. What
+//! is left is `assembled` on the way up: each condition as soon as its variables are there, and each
+//! expression, subquery and outer join where the rows are fewest.
+
+mod assembler;
+mod components;
+mod dependent;
+mod leaves;
+mod order;
+mod part;
+mod prefilter;
+mod triejoin;
+mod unit;
+
+use quadrille_algebra::limits::MAX_DEPENDENT_ATOMS;
+use quadrille_algebra::{Atom, Condition, Join, QueryError};
+
+use self::assembler::Assembler;
+use super::state::{Planner, Scope};
+use crate::error::Planned;
+use crate::physical::Node;
+
+impl Planner<'_> {
+    /// The plan for a `join` that is [tidy](Join::tidy).
+    pub fn join(&mut self, mut join: Join, scope: Scope<'_>) -> Planned<Node> {
+        if join.atoms.iter().filter(|atom| atom.is_dependent()).count() > MAX_DEPENDENT_ATOMS {
+            let what = "subqueries and outer joins in one query";
+            return Err(QueryError::new(format!(
+                "more {what} than the limit of {MAX_DEPENDENT_ATOMS}"
+            ))
+            .into());
+        }
+        self.planned_atoms += join.atoms.len();
+        let scope = Scope { is_rerun: scope.is_rerun || join.atoms.len() > 1, ..scope };
+        unit::name_carried_terms(&mut join);
+        let is_unit = |atom: &mut Atom| atom.is_positive() && !atom.is_dependent();
+        let uses = join.uses();
+        let is_bound = |test: &&Condition| {
+            test.only_variable().is_some() && !test.computes() && !test.is_not_null()
+        };
+        let bounds = join.conditions.iter().filter(is_bound).cloned().collect();
+        let atoms = Vec::from_iter(join.atoms.extract_if(.., is_unit));
+        let units = self.units(atoms, &mut join, scope)?;
+        let components = components::of(units, &join);
+        let mut assembler = Assembler::new(self, join, (uses, bounds), scope);
+        let leaves = assembler.leaves(components)?;
+        assembler.assemble(leaves)
+    }
+}

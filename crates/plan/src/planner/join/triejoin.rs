@@ -1,0 +1,155 @@
+//! Putting atoms into the form that their relations are stored in.
+//!
+//! The atom of a relation with carried columns becomes one of its trie: the keys, and the row
+//! number. With `o` the only key of `order`, `order(o, price)` is `order(o, r)`, and `price` is fetched
+//! by `r` for each match. Where the copies of a row count, the atom of a relation with a count column
+//! gets a variable for that.
+
+use std::sync::Arc;
+
+use quadrille_algebra::{Comparison, Condition, Term, Variable};
+use quadrille_format::catalog::Record;
+
+use crate::estimate::Estimate;
+use crate::physical::{Atom, Content, Fetch, Node, Operator, Output, Source, Triejoin};
+
+/// A triejoin that is being made. Its variables are numbered as those of its logical join are.
+#[derive(Default)]
+pub struct Lowering {
+    pub atoms: Vec<Atom>,
+    pub conditions: Vec<Condition>,
+    pub variables: Vec<Arc<str>>,
+    pub fetched: Vec<(Variable, Fetch)>,
+}
+
+impl Lowering {
+    fn add_variable(&mut self, name: &str) -> Variable {
+        self.variables.push(name.into());
+        Variable(self.variables.len() - 1)
+    }
+
+    pub fn fetch(&self, variable: Variable) -> Option<&Fetch> {
+        self.fetched.iter().find(|(fetched, _)| *fetched == variable).map(|(_, fetch)| fetch)
+    }
+
+    /// Adds a stored `atom` of this `record`. `is_key` says of a variable that some atom has it as a
+    /// key, and `is_counted` that each match must come as often as its language has it.
+    pub fn add_stored(
+        &mut self,
+        (atom, record): (&quadrille_algebra::Atom, &Arc<Record>),
+        is_key: &dyn Fn(Variable) -> bool,
+        is_counted: bool,
+    ) {
+        let terms = record.layout.keys().iter().map(|&key| atom.terms[key]).collect();
+        let mut lowered = Atom::new(Source::Stored(record.clone()), terms, atom.sign);
+        let is_counted = is_counted && atom.is_positive();
+        if is_counted && atom.repeats && record.copies.is_some() {
+            lowered.copies = Some(self.add_variable(&format!("#copies of {}", record.name)));
+        }
+        if record.carried.is_some() {
+            let row = self.add_variable(&format!("#{}", record.name));
+            lowered.terms.push(Term::Variable(row));
+            let fetch = |column| Fetch { record: record.clone(), column, row, prefilter: None };
+            for column in record.layout.carried(atom.terms.len()) {
+                match atom.terms[column].variable() {
+                    Some(variable) if is_key(variable) || self.fetch(variable).is_some() => {
+                        self.add_test(variable, fetch(column));
+                    }
+                    variable => {
+                        self.fetched.extend(variable.map(|variable| (variable, fetch(column))))
+                    }
+                }
+            }
+            if let Some(column) = record.repeat_column().filter(|_| is_counted && !atom.repeats) {
+                let variable = self.add_variable("#repeat");
+                self.fetched.push((variable, fetch(column)));
+                self.conditions.push(Condition::IsNull(Term::Variable(variable)));
+            }
+        }
+        self.atoms.push(lowered);
+    }
+
+    /// Has what a `fetch` reads compared with a `variable` that is bound already.
+    fn add_test(&mut self, variable: Variable, fetch: Fetch) {
+        let other = self.add_variable(&self.variables[variable.0].clone());
+        self.fetched.push((other, fetch));
+        let [variable, other] = [variable, other].map(Term::Variable);
+        self.conditions.push(match self.conditions.contains(&Condition::not_null(variable)) {
+            true => Condition::Compare(other, Comparison::Equal, variable),
+            false => Condition::same(other, variable),
+        });
+    }
+
+    /// The node that gives a `head` for each match, of which the `estimate` is known.
+    pub fn finish(self, head: Vec<Term>, estimate: &Estimate) -> Node {
+        let column = |&term: &Term| match term {
+            Term::Variable(variable) => {
+                let known = estimate
+                    .variables
+                    .get(&variable)
+                    .copied()
+                    .unwrap_or(Output::codes(estimate.rows));
+                let has_nulls =
+                    known.has_nulls && !self.conditions.contains(&Condition::not_null(term));
+                let form = self.fetch(variable).map(Fetch::kind);
+                let content = form.map_or(known.content, Content::Of);
+                Output { form, content, has_nulls, is_key: form.is_none(), ..known }
+            }
+            Term::Constant(index) => Output::constant(index),
+            Term::Any => unreachable!("a head has no wildcard"),
+        };
+        let (columns, join) = (head.iter().map(column).collect(), self.settle(head));
+        let is_set = join.is_identified_by(&join.head);
+        Node {
+            cost: estimate.cost,
+            ..Node::leaf(Operator::Triejoin(join), columns, estimate.rows, is_set)
+        }
+    }
+
+    /// Numbers the variables anew: those in atoms, and then the fetched ones that are used. One that
+    /// stands only once becomes a wildcard.
+    fn settle(mut self, mut head: Vec<Term>) -> Triejoin {
+        let mut uses = vec![0; self.variables.len()];
+        let tested = self.conditions.iter().flat_map(Condition::variables);
+        head.iter()
+            .filter_map(|term| term.variable())
+            .chain(tested)
+            .for_each(|used| uses[used.0] += 1);
+        self.fetched.retain(|(variable, _)| uses[variable.0] > 0);
+        let rows = self.fetched.iter().map(|(_, fetch)| fetch.row);
+        let in_atoms = || self.atoms.iter().flat_map(Atom::variables);
+        let counts = self.atoms.iter().filter_map(|atom| atom.copies);
+        rows.chain(counts).chain(in_atoms()).for_each(|used| uses[used.0] += 1);
+
+        let mut kept = Vec::from_iter(in_atoms().filter(|variable| uses[variable.0] > 1));
+        kept.sort_unstable();
+        kept.dedup();
+        kept.extend(self.fetched.iter().map(|&(variable, _)| variable));
+        let mut renamed = vec![None; self.variables.len()];
+        kept.iter().enumerate().for_each(|(new, old)| renamed[old.0] = Some(Variable(new)));
+        let rename = &mut |term: &mut Term| {
+            if let Term::Variable(old) = *term {
+                *term = renamed[old.0].map_or(Term::Any, Term::Variable);
+            }
+        };
+        self.atoms
+            .iter_mut()
+            .flat_map(|atom| &mut atom.terms)
+            .chain(&mut head)
+            .for_each(&mut *rename);
+        self.conditions.iter_mut().for_each(|condition| condition.visit_terms(rename));
+        self.atoms
+            .iter_mut()
+            .for_each(|atom| atom.copies = atom.copies.and_then(|old| renamed[old.0]));
+        let fetched = self.fetched.into_iter();
+        Triejoin {
+            head,
+            atoms: self.atoms,
+            conditions: self.conditions,
+            variables: kept.iter().map(|old| self.variables[old.0].clone()).collect(),
+            fetched: fetched
+                .filter_map(|(_, fetch)| Some(Fetch { row: renamed[fetch.row.0]?, ..fetch }))
+                .collect(),
+        }
+    }
+}

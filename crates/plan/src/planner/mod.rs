@@ -1,0 +1,63 @@
+//! Choosing a plan.
+//!
+//! `tree` follows the logical operators down, and takes conditions with it as far as they can go.
+//! `views` decides whether a view is planned where it is read, or once for all its readers. Most of
+//! the work is for a `join`.
+
+mod join;
+mod state;
+mod tree;
+mod views;
+
+use quadrille_algebra::limits::on_stack;
+use quadrille_algebra::{Constant, Query, rewrite};
+use quadrille_reader::Store;
+
+use self::state::{Planner, Scope};
+use crate::error::Planned;
+use crate::estimate::Samples;
+use crate::physical::{Plan, View};
+
+/// The caller's stack is of unknown size, so it plans no query with more views than this.
+const MAX_VIEWS_FOR_CALLER: usize = 24;
+const STACK: usize = 2 << 20;
+const STACK_PER_VIEW: usize = 48 << 10;
+
+/// The plan of a `query` that has been [optimised](rewrite::optimise). `samples` are those of the `store`.
+pub fn plan(query: &Query, store: &Store, samples: &Samples) -> Planned<Plan> {
+    let both = || {
+        let counting = rewrite::for_counting(query).map(|other| plan_one(&other, store, samples));
+        Ok(Plan {
+            for_counting: counting.transpose()?.map(Box::new),
+            ..plan_one(query, store, samples)?
+        })
+    };
+    match query.views.len() {
+        ..=MAX_VIEWS_FOR_CALLER => both(),
+        views => on_stack(STACK + views * STACK_PER_VIEW, || Ok(both()))?,
+    }
+}
+
+fn plan_one(query: &Query, store: &Store, samples: &Samples) -> Planned<Plan> {
+    let (mut planner, mut constants) =
+        (Planner::new(query, store, samples), query.constants.clone());
+    // Each of these is run before the views that follow it, so they keep their order.
+    let mut totals = Vec::from_iter(query.totals());
+    totals.sort_by_key(|&(_, view, _)| view);
+    for (index, view, column) in totals {
+        constants[index] = Constant::Total { view: planner.shared(view)?, column };
+    }
+    let root = planner.tree(&query.answer.tree, Vec::new(), Scope::default())?;
+    let columns = query.answer.columns[..query.visible].to_vec();
+    let mut plan = Plan {
+        views: planner.views,
+        answer: View { name: query.answer.name.clone(), columns, root },
+        is_total: query.is_total,
+        constants,
+        parameters: query.parameters.clone(),
+        for_counting: None,
+        next_id: 0,
+    };
+    plan.settle();
+    Ok(plan)
+}

@@ -1,0 +1,109 @@
+//! Planning a tree of logical operators, with predicate pushdown.
+
+use quadrille_algebra::{
+    Condition, Measure, Operator as Logical, Recursion, Term, Values, Variable,
+};
+
+use super::state::{Planner, Scope};
+use crate::error::Planned;
+use crate::physical::{Node, Operator, Output};
+
+/// The rows that a list parameter and a round of a recursion are taken to have.
+const LIST_ROWS: f64 = 16.0;
+const ROUND_ROWS: f64 = 256.0;
+
+/// A recursion is taken to have this many times the rows of its rules.
+const ROUNDS: f64 = 8.0;
+
+impl Planner<'_> {
+    /// The plan for those rows of `tree` that pass some `conditions` on its columns, none of which can fail.
+    pub fn tree(
+        &mut self,
+        tree: &Logical,
+        mut conditions: Vec<Condition>,
+        scope: Scope<'_>,
+    ) -> Planned<Node> {
+        let below = Scope { into_set: tree.drops_repeats_of_input(scope.into_set), ..scope };
+        let node = match tree {
+            Logical::Join(join) => {
+                let mut join = join.clone();
+                if !conditions.is_empty() {
+                    let in_head = |column: Variable| Some(join.head[column.0]);
+                    let pushed =
+                        Vec::from_iter(conditions.iter().filter_map(|test| test.implied(&in_head)));
+                    join.conditions.extend(pushed);
+                    join.tidy();
+                }
+                return self.join(join, scope);
+            }
+            Logical::Union(parts) => {
+                let parts = parts.iter().map(|part| self.tree(part, conditions.clone(), below));
+                let parts = parts.collect::<Planned<_>>()?;
+                return Ok(Node::union(parts, &self.query.constants));
+            }
+            Logical::Distinct(input) => return Ok(self.tree(input, conditions, below)?.distinct()),
+            Logical::Repeat(input, column) => {
+                return Ok(self.tree(input, conditions, below)?.repeat(*column));
+            }
+            Logical::Sort(input, keys) => {
+                return Ok(self.tree(input, conditions, below)?.arranged(keys.clone(), None));
+            }
+            Logical::Group(input, measures) => {
+                let pushed = take_for_keys(&mut conditions, measures);
+                let is_distinct =
+                    |measure: &Measure| measure.summary().is_some_and(|of| of.is_distinct);
+                let is_rerun = scope.is_rerun || measures.iter().any(is_distinct);
+                self.tree(input, pushed, Scope { is_rerun, ..below })?.aggregate(measures.clone())
+            }
+            Logical::Limit(input, limit) => {
+                self.tree(input, Vec::new(), below)?.arranged(Vec::new(), Some(*limit))
+            }
+            Logical::Stack(input, lists) => {
+                self.tree(input, Vec::new(), below)?.stack(lists.clone())
+            }
+            Logical::Values(Values::Written(constants, width)) => {
+                Node::written(constants.clone(), *width)
+            }
+            Logical::Values(list) => {
+                let column = Output { has_fixed_codes: true, ..Output::codes(LIST_ROWS) };
+                Node::leaf(Operator::Values(list.clone()), vec![column], LIST_ROWS, false)
+            }
+            Logical::Round(round) => of_codes(Operator::Round(*round), tree, ROUND_ROWS),
+            Logical::Fixpoint(recursion, member) => {
+                let recursion = self.recursion(recursion)?;
+                let rules = recursion.members[*member].rules.iter();
+                let rows = ROUNDS * rules.map(|rule| self.views[rule.view].root.rows).sum::<f64>();
+                of_codes(Operator::Fixpoint(recursion, *member), tree, rows)
+            }
+        };
+        Ok(self.filtered(node, conditions))
+    }
+
+    /// The same `recursion`, on the plan's views.
+    fn recursion(&mut self, recursion: &Recursion) -> Planned<Recursion> {
+        let mut planned = recursion.clone();
+        for view in planned.views_mut() {
+            *view = self.shared(*view)?;
+        }
+        Ok(planned)
+    }
+}
+
+/// The node of an `operator` that gives the rows of `tree` as codes.
+fn of_codes(operator: Operator, tree: &Logical, rows: f64) -> Node {
+    Node::leaf(operator, vec![Output::codes(rows); tree.width()], rows, tree.is_set())
+}
+
+/// What some `conditions` on groups with these `measures` say of the rows that are grouped. Those that
+/// say no more than that are taken.
+fn take_for_keys(conditions: &mut Vec<Condition>, measures: &[Measure]) -> Vec<Condition> {
+    // Without keys there is a group even of no rows.
+    if measures.iter().all(|measure| measure.key().is_none()) {
+        return Vec::new();
+    }
+    let source =
+        |column: Variable| measures[column.0].key().map(|key| Term::Variable(Variable(key)));
+    let pushed = conditions.iter().filter_map(|test| test.implied(&source)).collect();
+    conditions.retain(|test| test.has_variable(|column| source(column).is_none()));
+    pushed
+}
