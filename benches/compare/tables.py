@@ -49,7 +49,11 @@ def read_workload(path: Path) -> dict[str, str]:
 
 
 def time_both(
-    bench: Bench, database: quadrille.Database, duck: peers.Connection, sql: str
+    bench: Bench,
+    database: quadrille.Database,
+    duck: peers.Connection,
+    sql: str,
+    has_same_cells: bool = True,
 ) -> tuple[Timing, Timing]:
     """One query from Python to Arrow, in each engine in turn. Their answers must agree."""
     answers: dict[str, pa.Table] = {}
@@ -60,7 +64,11 @@ def time_both(
 
     theirs = peers.time_duck(bench, duck, sql, keep=partial(answers.__setitem__, "theirs"))
     own = best_of(ours)
-    if theirs.answer is not None and not same_rows(answers["ours"], answers["theirs"]):
+    if (
+        has_same_cells
+        and theirs.answer is not None
+        and not same_rows(answers["ours"], answers["theirs"])
+    ):
         raise SystemExit(f"the answers differ: {sql}")
     return own, theirs
 
