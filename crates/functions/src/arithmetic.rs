@@ -2,7 +2,8 @@
 
 use quadrille_format::decimal::{Decimal, MAX_DIGITS, power};
 
-use crate::call::{Argument, Call, Fault, Outcome, checked, require};
+use crate::call::{Argument, Call, checked, require};
+use crate::fault::{Fault, Outcome};
 
 pub const BY_ZERO: &str = "division by zero";
 

@@ -9,27 +9,11 @@ use quadrille_format::value::{float_to_word, word_to_float};
 use quadrille_format::{Kind, Type, Value, Vector, key};
 use quadrille_kernel::Kernel;
 
+use crate::fault::{Fault, Faults, Outcome};
 use crate::meter::Meter;
 
 /// The most bytes in a string that is computed, as in one that is stored.
 pub const MAX_TEXT_BYTES: usize = 16 << 20;
-
-/// Why a row has no result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fault {
-    /// The result does not fit its type.
-    Overflow,
-    /// The arguments make no sense, for this reason.
-    Invalid(&'static str),
-    /// The [`Meter`] has stopped the call.
-    Stopped,
-}
-
-/// The rows that have faults, which ascend. Such a row is null in the result.
-pub type Faults = Vec<(usize, Fault)>;
-
-/// The result for one row.
-pub type Outcome<T> = Result<T, Fault>;
 
 /// A column, or one value that stands in every row.
 #[derive(Clone, Copy)]

@@ -11,7 +11,8 @@ use quadrille_format::value::{float_to_word, uuid_to_word};
 use quadrille_format::{Kind, Subtype, Type, Value, floats, uuid};
 
 use crate::arithmetic::to_nearest;
-use crate::call::{Call, Fault, Outcome, checked};
+use crate::call::{Call, checked};
+use crate::fault::{Fault, Outcome};
 use crate::maths::rounded_units;
 
 const MISREAD: Fault = Fault::Invalid("the text spells no such value");

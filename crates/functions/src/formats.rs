@@ -6,7 +6,8 @@ use quadrille_format::calendar::NANOS_PER_SECOND;
 use quadrille_format::interval::IntervalParts;
 use quadrille_format::{Subtype, Type};
 
-use crate::call::{Call, Fault, Outcome, check_length};
+use crate::call::{Call, check_length};
+use crate::fault::{Fault, Outcome};
 use crate::instants::{Instant, period};
 
 #[rustfmt::skip]

@@ -9,7 +9,8 @@ use quadrille_format::calendar::{
 use quadrille_format::decimal::Decimal;
 use quadrille_format::interval::{IntervalParts, field_name};
 
-use crate::call::{Argument, Call, Fault, Outcome, checked, require};
+use crate::call::{Argument, Call, checked, require};
+use crate::fault::{Fault, Outcome};
 use crate::times;
 
 const NOT_FINITE: &str = "the instant is infinite";

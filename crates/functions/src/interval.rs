@@ -4,7 +4,8 @@ use quadrille_format::calendar::NANOS_PER_MICRO;
 use quadrille_format::interval::{DAYS_PER_MONTH, IntervalParts};
 
 use crate::arithmetic::BY_ZERO;
-use crate::call::{Call, Fault, checked, require};
+use crate::call::{Call, checked, require};
+use crate::fault::Fault;
 
 const SECONDS_PER_DAY: f64 = 86_400.0;
 

@@ -5,7 +5,8 @@ use std::ops::Range;
 use memchr::memmem::Finder;
 use quadrille_format::Vector;
 
-use crate::call::{Call, Fault, Outcome, require};
+use crate::call::{Call, require};
+use crate::fault::{Fault, Outcome};
 use crate::meter::Meter;
 use crate::strings::{lower, small};
 

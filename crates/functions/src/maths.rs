@@ -3,7 +3,8 @@
 use quadrille_format::decimal::{Decimal, MAX_DIGITS, power};
 
 use crate::arithmetic::{BY_ZERO, Step, rounded};
-use crate::call::{Call, Outcome, checked, require};
+use crate::call::{Call, checked, require};
+use crate::fault::Outcome;
 
 const OUT_OF_RANGE: &str = "the argument is out of range";
 

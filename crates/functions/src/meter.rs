@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use crate::call::{Fault, Outcome};
+use crate::fault::{Fault, Outcome};
 
 /// The steps between two looks at the clock. One step is about one character of one comparison.
 const STEPS_PER_LOOK: usize = 1 << 14;

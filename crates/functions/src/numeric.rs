@@ -8,7 +8,8 @@
 use quadrille_format::decimal::{Decimal, SPARSE_FLOATS, power};
 
 use crate::arithmetic::BY_ZERO;
-use crate::call::{Call, Outcome, require};
+use crate::call::{Call, require};
+use crate::fault::Outcome;
 use crate::maths;
 
 /// The most digits in a short decimal. A float has two or three more, which take up the errors.

@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use crate::call::{Argument, Call, Outcome, check_length, require};
+use crate::call::{Argument, Call, check_length, require};
+use crate::fault::Outcome;
 use crate::like::escape_of;
 use crate::meter::Meter;
 use crate::pattern::{Matches, Pattern, postgres};

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::call::{Argument, Call, Fault, check_length, require};
+use crate::call::{Argument, Call, check_length, require};
+use crate::fault::Fault;
 
 /// The offset of the character after the first `count`, or of the end.
 #[inline]

@@ -4,7 +4,8 @@ use quadrille_format::Type;
 use quadrille_format::calendar::{NANOS_PER_DAY, NANOS_PER_MICRO, NANOS_PER_SECOND};
 use quadrille_format::interval::IntervalParts;
 
-use crate::call::{Argument, Call, Outcome, checked, require};
+use crate::call::{Argument, Call, checked, require};
+use crate::fault::Outcome;
 
 /// The time among the arguments, and the interval this many `times`. It goes round the clock.
 pub fn add_interval(call: &mut Call<'_>, times: i128) {

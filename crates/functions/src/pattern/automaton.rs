@@ -8,7 +8,8 @@ use std::rc::Rc;
 use regex_syntax::hir::{ClassUnicode, Look};
 
 use super::tree::{Greed, Node, Quantifier};
-use crate::call::{Outcome, require};
+use crate::call::require;
+use crate::fault::Outcome;
 use crate::meter::Meter;
 
 /// The most states. Each takes about 256 bytes, with its edges.

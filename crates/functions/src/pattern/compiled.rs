@@ -12,7 +12,7 @@ use super::groups::share_out;
 use super::parser::{Dialect, Parser};
 use super::search::{Search, Slots, Wanted};
 use super::tree::{Greed, Node};
-use crate::call::Outcome;
+use crate::fault::Outcome;
 use crate::like::check_size;
 use crate::meter::Meter;
 

@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::automaton::{Direction, Part, Shape};
 use super::search::{Course, Search, Slots};
 use super::tree::Greed;
-use crate::call::Outcome;
+use crate::fault::Outcome;
 
 /// Fills in the `slots` of the groups in `part`, which matches the text in `span`.
 pub fn share_out(

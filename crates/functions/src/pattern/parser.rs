@@ -3,7 +3,8 @@
 use regex_syntax::hir::{Class, ClassUnicode, HirKind};
 
 use super::tree::{Greed, Node, Quantifier, range};
-use crate::call::{Fault, Outcome, require};
+use crate::call::require;
+use crate::fault::{Fault, Outcome};
 use crate::meter::Meter;
 
 /// The fault of a regular expression that is wrong in its dialect.

@@ -5,7 +5,8 @@ use regex_syntax::hir::{ClassUnicode, Look};
 use super::compiled::{Choice, Pattern};
 use super::parser::{BACK_REFERENCE, Dialect, MALFORMED, Parser};
 use super::tree::{Node, range};
-use crate::call::{Fault, Outcome, require};
+use crate::call::require;
+use crate::fault::{Fault, Outcome};
 use crate::meter::Meter;
 
 /// The named classes, as a locale of Unicode has them.

@@ -8,7 +8,7 @@ use regex_syntax::hir::ClassUnicode;
 
 use super::automaton::{Automaton, Direction, Label, Part, State};
 use super::tree::Greed;
-use crate::call::Outcome;
+use crate::fault::Outcome;
 use crate::meter::Meter;
 
 /// Where each group starts and ends. The whole match is group 0.
