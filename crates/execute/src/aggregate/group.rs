@@ -1,7 +1,7 @@
 //! Grouping and aggregates.
 //!
 //! The input is run in [passes](crate::session::passes::passes). Each thread adds its rows to one of some
-//! [tables](crate::operators::tables) of groups, and those are merged. A group that the join has finished needs
+//! [tables](super::thread_tables) of groups, and those are merged. A group that the join has finished needs
 //! no table. Where there are many groups, they are finished in [partitions](super::partitions) instead;
 //! failing that, full tables are emptied into a sort.
 

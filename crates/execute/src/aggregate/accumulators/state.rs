@@ -47,7 +47,7 @@ impl Accumulator {
     /// About the most bytes that it keeps for a group, beside any strings.
     pub const BYTES_PER_GROUP: usize = 64;
 
-    /// Accumulator of no group, for a column that comes as values or else as codes.
+    /// An accumulator of no group, for a column that comes as values or else as codes.
     pub fn new(
         &Summary { function, phase, kind, ref place, .. }: &Summary,
         comes_as_values: bool,
@@ -66,7 +66,7 @@ impl Accumulator {
         Self { function, phase, place: Some(place.clone()), kind, counts: Vec::new(), state }
     }
 
-    /// Accumulator of no group, that count rows.
+    /// An accumulator of no group, which counts rows.
     pub fn of_rows() -> Self {
         let (kind, counts) = Default::default();
         Self {
@@ -86,7 +86,7 @@ impl Accumulator {
         Self { counts, ..Self::of_rows() }
     }
 
-    /// Accumulator of the same function, and of no group.
+    /// An accumulator of the same function, and of no group.
     pub(super) fn emptied(&self) -> Self {
         let state = match self.state {
             State::Nothing => State::Nothing,
