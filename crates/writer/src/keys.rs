@@ -206,10 +206,18 @@ pub fn choose(columns: &[Column], table: &Profile<'_>, others: &[&Profile<'_>]) 
         keys.push(time);
     } else {
         let least = MIN_ID_VALUES.min(table.rows / 2.0).max(2.0);
-        add(
-            &mut rest().filter(|column| column.is_id() && column.sketch.distinct() >= least),
-            MAX_KEYS,
-        );
+        // One unique id finds a row. Any other that nothing refers to is a hash or a token.
+        let is_spare = |column: &Candidate<'_>| {
+            table
+                .unique()
+                .filter(|unique| unique.is_id())
+                .skip(1)
+                .any(|spare| spare.place == column.place)
+        };
+        let ids = rest().filter(|column| {
+            column.is_id() && column.sketch.distinct() >= least && !is_spare(column)
+        });
+        add(&mut references.iter().copied().filter(|column| column.is_id()).chain(ids), MAX_KEYS);
         add(&mut references.into_iter(), INTERLEAVED);
         add(
             &mut rest().filter(|column| elsewhere().any(|other| column.resembles(other))),
