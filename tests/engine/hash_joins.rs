@@ -61,13 +61,19 @@ fn equal(a: Row, b: Row) -> bool {
 }
 
 /// What follows `FROM`, and what that means.
-const JOINS: [(&str, Kind, Condition); 14] = [
+const JOINS: [(&str, Kind, Condition); 16] = [
     ("a JOIN b USING (number)", Kind::Inner, equal),
     ("a JOIN b USING (name)", Kind::Inner, equal),
     ("a JOIN b USING (name, number)", Kind::Inner, equal),
     ("a JOIN b ON upper(a.name) = upper(b.name)", Kind::Inner, equal),
     ("a JOIN b ON a.number + 1 = b.number + 1", Kind::Inner, equal),
     ("a LEFT JOIN b USING (name)", Kind::Left, equal),
+    ("a LEFT JOIN b ON substr(a.name, 2, 99) = substr(b.name, 2, 99)", Kind::Left, equal),
+    (
+        "a WHERE NOT EXISTS (SELECT 1 FROM b WHERE b.time > a.time AND b.number < a.number)",
+        Kind::Anti,
+        |a, b| b.time > a.time && b.number.is_some() && b.number < a.number,
+    ),
     ("a FULL JOIN b USING (number)", Kind::Full, equal),
     ("a WHERE name IN (SELECT name FROM b)", Kind::Semi, equal),
     ("a WHERE NOT EXISTS (SELECT 1 FROM b WHERE b.name = a.name)", Kind::Anti, equal),
@@ -130,7 +136,11 @@ fn ten_times_the_rows_take_about_ten_times_the_work_also_when_they_spill() {
     let databases = [5000, 50_000].map(tables);
     for (join, ..) in JOINS {
         // A band with no key cannot be partitioned.
-        let least_memory = if join.contains("ON b.time") { 32 << 20 } else { 1 << 20 };
+        let least_memory = if join.contains("ON b.time") || join.contains("WHERE b.time") {
+            32 << 20
+        } else {
+            1 << 20
+        };
         for memory in [least_memory, 256 << 20] {
             let work = |database| listing(prepared(database, &query(join)).memory(memory)).work;
             let [small, large] = databases.each_ref().map(work);

@@ -42,6 +42,9 @@ use crate::session::schedule::Schedule;
 /// Rows between looks at the clock, outside a join. They take some tens of microseconds.
 const ROWS_PER_CHECK: usize = 1 << 12;
 
+/// The id of a hash join, the columns that are demanded of it, and whether its rows are counted.
+type TableId = (usize, Vec<usize>, bool);
+
 pub struct Session<'a> {
     pub store: &'a Store,
     pub plan: &'a Plan,
@@ -55,9 +58,8 @@ pub struct Session<'a> {
     /// For each view, the trie of all its rows, and those rows as they came, once either has been needed.
     pub whole: Vec<OnceLock<Arc<TemporaryTrie>>>,
     pub kept_views: Vec<Mutex<Option<Arc<KeptRows>>>>,
-    /// The tables of hash joins that serve every round of a recursion: by the id of each join, the columns
-    /// that are demanded of it, and whether its rows are counted.
-    pub kept_tables: Mutex<BTreeMap<(usize, Vec<usize>, bool), Arc<JoinTable>>>,
+    /// The tables of hash joins that serve every round of a recursion, or every batch of a dependent join.
+    pub kept_tables: Mutex<BTreeMap<TableId, Arc<JoinTable>>>,
     tables: SharedMemory,
     pub recursions: Recursions,
     pub analysis: Analysis,

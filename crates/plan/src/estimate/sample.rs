@@ -23,7 +23,10 @@ const MAX_KEPT: usize = 128;
 /// The samples of one database's columns. The lock is only ever tried, so a process that forks while
 /// it is held does not hang.
 #[derive(Default)]
-pub struct Samples(Mutex<BTreeMap<(u64, usize), Option<Arc<Vector>>>>);
+pub struct Samples(Mutex<BTreeMap<ColumnId, Option<Arc<Vector>>>>);
+
+/// The offset of a relation, and the place of a column in it.
+type ColumnId = (u64, usize);
 
 impl Samples {
     /// The values of a `column` in the rows of its relation's sample, unless they are too long.

@@ -254,6 +254,8 @@ fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &Sides<'_>) -> f
             join.is_kept = true;
             invariant
         }
+        // A row of the left then stops at its first match, which the order of the table leads to.
+        None if !join.kind.shows_right() && join.inequalities.len() > 1 => RIGHT,
         None if costs[LEFT] <= costs[RIGHT] => LEFT,
         None => RIGHT,
     };

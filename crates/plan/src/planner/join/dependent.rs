@@ -82,7 +82,8 @@ impl Assembler<'_, '_> {
                     matched,
                 ))
             }
-            Some(view) if !is_lazy && !atom.is_positive() => {
+            Some(view) if atom.guard.is_none() && !atom.is_positive() => {
+                join.is_lazy = false;
                 self.pulled_up(&query.views[view], &atom, scope)?
             }
             Some(_) => None,
@@ -201,6 +202,14 @@ impl Assembler<'_, '_> {
             return Ok(None);
         }
         body.conditions = conditions;
+        // What may fail must see no row that another condition, or the lack of a match, would exclude.
+        let may_fail = |test: &Condition| test.risk() == Risk::Invalid;
+        if body.risk() == Risk::Invalid
+            || body.atoms.iter().any(|atom| self.risk_of(atom) == Risk::Invalid)
+            || bound.is_empty() && pulled.len() > 1 && pulled.iter().any(may_fail)
+        {
+            return Ok(None);
+        }
         body.head.splice(0..0, bound.iter().map(|&input| given[input]));
         let (mut terms, mut conditions) = (vec![Term::Any; body.head.len()], pulled);
         let mut renamed: Vec<Option<Term>> = vec![None; body.variables.len()];
