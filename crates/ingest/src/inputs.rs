@@ -211,7 +211,12 @@ impl Sorter<'_> {
             let into = if name.is_some() { &mut self.named } else { &mut self.inherited };
             let parts = into.entry(record.name.clone()).or_default();
             parts.push(
-                Contents::Stored { label: label.to_owned(), store: store.clone(), record }.into(),
+                Contents::Stored {
+                    label: label.to_owned(),
+                    store: store.clone(),
+                    record: record.into(),
+                }
+                .into(),
             );
         }
         Ok(())

@@ -22,7 +22,7 @@ pub struct Part {
 pub enum Contents {
     File(Origin, Format),
     Extract { table: Box<Extract>, file_name: String },
-    Stored { label: String, store: Arc<Store>, record: Record },
+    Stored { label: String, store: Arc<Store>, record: Box<Record> },
 }
 
 /// A column that has one value in all the files of a folder.
