@@ -164,7 +164,7 @@ fn the_keys_of_a_wide_file_are_its_ids_and_what_it_shares() {
     };
     let inputs = [
         file("sale.csv", "amount,shop_id,note,sale_id,item_id,request_id", &|n| {
-            format!("{n}.5,{},n{n},{n},{},{n}", n % 90, n % 300)
+            format!("{n}.5,{},n{n},{n},{},r{n}", n % 90, n % 300)
         }),
         file("visit.csv", "a,b,c,city,e", &|n| format!("{n}.5,{},1,town {},x{n}", n % 3, n % 200)),
         file("town.csv", "name,size", &|n| format!("town {},{}", n % 250, n % 250 + 5000)),

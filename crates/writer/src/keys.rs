@@ -206,13 +206,14 @@ pub fn choose(columns: &[Column], table: &Profile<'_>, others: &[&Profile<'_>]) 
         keys.push(time);
     } else {
         let least = MIN_ID_VALUES.min(table.rows / 2.0).max(2.0);
-        // One unique id finds a row. Any other that nothing refers to is a hash or a token.
+        // One unique id finds a row. Any other text that nothing refers to is a hash or a token.
         let is_spare = |column: &Candidate<'_>| {
-            table
-                .unique()
-                .filter(|unique| unique.is_id())
-                .skip(1)
-                .any(|spare| spare.place == column.place)
+            column.kind().is_string()
+                && table
+                    .unique()
+                    .filter(|unique| unique.is_id())
+                    .skip(1)
+                    .any(|spare| spare.place == column.place)
         };
         let ids = rest().filter(|column| {
             column.is_id() && column.sketch.distinct() >= least && !is_spare(column)
