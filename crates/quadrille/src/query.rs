@@ -23,8 +23,10 @@ pub(crate) struct Prepared {
     options: PrepareOptions,
     warnings: Vec<String>,
     /// The types of the last such values, and the plan for those.
-    other: Mutex<Option<(Vec<Option<Kind>>, Arc<Plan>)>>,
+    other: Mutex<Option<(ParameterTypes, Arc<Plan>)>>,
 }
+
+type ParameterTypes = Vec<Option<Kind>>;
 
 impl Database {
     /// Checks a query, in rules, SQL or SPARQL, and makes it ready to run any number of times.

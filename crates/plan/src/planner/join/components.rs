@@ -40,15 +40,20 @@ impl Component {
         self.keys.iter().flatten().copied().filter(|&key| other.has_key(key))
     }
 
-    /// Whether the keys that it shares with `other` nearly identify the rows of one of them. Estimates of the
-    /// pairs would not do, since keys that repeat on both sides are most often skewed.
-    fn is_near(&self, other: &Self) -> bool {
+    /// Whether its join with `other` on their keys has few more rows than one of them. Keys that repeat on both
+    /// sides are most often skewed, so where the `links` offer a hash join more, an estimate is not enough.
+    fn is_near(&self, other: &Self, links: &[Link]) -> bool {
+        let [ours, theirs] = [self, other].map(|component| &component.estimate);
+        let keys =
+            self.shared_keys(other).map(|key| [ours.variables[&key], theirs.variables[&key]]);
+        let are_few = ours.sides(theirs, &Vec::from_iter(keys)).pairs()
+            <= FEW_ROWS * ours.rows.max(theirs.rows);
         let is_identified = |side: &Self| {
             let keys = || self.shared_keys(other).map(|key| side.estimate.variables[&key]);
             let rows = keys().map(|key| key.source_rows).fold(1.0, f64::max);
             rows <= FEW_ROWS * keys().map(|key| key.domain).product::<f64>()
         };
-        is_identified(self) || is_identified(other)
+        is_identified(self) || is_identified(other) || are_few && !self.is_linked(other, links)
     }
 
     /// Whether a hash join with `other` could use something that a triejoin cannot, given the `links`.
@@ -128,7 +133,12 @@ pub fn of(units: Vec<Unit>, rest: &Join) -> Vec<Component> {
         || all.iter().all(|component| component.keys.is_some())
             && pairs(all.len()).all(|[a, b]| !all[a].is_linked(&all[b], &links));
     // A subquery or an expression may tie together, or rule out, what would be a cross product here.
-    let has_steps = !rest.computed.is_empty() || rest.atoms.iter().any(Atom::is_dependent);
+    let dependent = rest.atoms.iter().filter(|atom| atom.is_dependent()).flat_map(Atom::outputs);
+    let results = dependent.chain(rest.computed.iter().map(|step| &step.term));
+    let has_steps = results.filter_map(|term| term.variable()).any(|result| {
+        all.iter().any(|component| component.has(result))
+            || rest.conditions.iter().any(|test| test.has_variable(|tested| tested == result))
+    });
     let terms = || all.iter().map(|component| &component.units[0].atom.terms[..]);
     if is_on_keys_alone && all.len() > 1 && (!has_steps || are_connected(terms())) {
         let mut whole = all.remove(0);
@@ -150,7 +160,7 @@ fn pairs(count: usize) -> impl Iterator<Item = [usize; 2]> + Clone {
 fn next_merge(all: &[Component], links: &[Link]) -> Option<[usize; 2]> {
     let mut meeting =
         pairs(all.len()).filter(|&[a, b]| all[a].shared_keys(&all[b]).next().is_some());
-    if let near @ Some(_) = meeting.clone().find(|&[a, b]| all[a].is_near(&all[b])) {
+    if let near @ Some(_) = meeting.clone().find(|&[a, b]| all[a].is_near(&all[b], links)) {
         return near;
     }
     meeting.clone().next()?;
