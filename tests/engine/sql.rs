@@ -201,7 +201,7 @@ fn an_analysed_plan_has_the_rows_of_each_operator() {
     ] {
         let line = plan.lines().find(|line| line.trim_start().starts_with(operator));
         assert!(
-            line.is_some_and(|own| own.contains(&format!("; {rows} rows, "))),
+            line.is_some_and(|line| line.contains(&format!("; {rows} rows, "))),
             "{operator}: {plan}"
         );
     }

@@ -114,12 +114,12 @@ fn moved(call: &mut Call<'_>, place: usize, change: impl Fn(usize, Instant) -> O
 pub fn add_interval(call: &mut Call<'_>, times: i128) {
     let place = usize::from(call.arguments[0].kind() == Type::Interval);
     let interval = call.arguments[1 - place];
-    moved(call, place, |row, mut own| {
+    moved(call, place, |row, mut instant| {
         let step = IntervalParts::default().plus(interval.interval(row), times);
         if step.months != 0 {
-            own.days = day_in(own.months() + step.months, own.civil()[2])?;
+            instant.days = day_in(instant.months() + step.months, instant.civil()[2])?;
         }
-        Ok(own.nanos() + step.days * NANOS_PER_DAY + step.nanos)
+        Ok(instant.nanos() + step.days * NANOS_PER_DAY + step.nanos)
     });
 }
 
@@ -246,14 +246,14 @@ pub fn extract_of_interval(call: &mut Call<'_>) {
 
 /// How many whole `unit`s lie between some fixed start of one and an instant, and that start: in
 /// months if the unit has any, and else in nanoseconds.
-fn count_of(unit: IntervalParts, own: Instant) -> (i128, i128) {
+fn count_of(unit: IntervalParts, instant: Instant) -> (i128, i128) {
     // Centuries start with their year 1, and weeks on Monday.
     let start = match (unit.months, unit.days) {
         (1200.., _) => 12,
         (_, 7) => -3 * NANOS_PER_DAY,
         _ => 0,
     };
-    let place = if unit.months > 0 { own.months() } else { own.nanos() };
+    let place = if unit.months > 0 { instant.months() } else { instant.nanos() };
     ((place - start).div_euclid(size_of_unit(unit)), start)
 }
 

@@ -107,7 +107,7 @@ impl Query {
             _ => parameter.assumed.and(Some(Kind::of_value(value))),
         };
         let types = || plan.parameters.iter().zip(arguments).map(type_of);
-        if types().eq(plan.parameters.iter().map(|own| own.assumed)) {
+        if types().eq(plan.parameters.iter().map(|parameter| parameter.assumed)) {
             return Ok(None);
         }
         let mut other = other.lock().unwrap_or_else(PoisonError::into_inner);

@@ -20,28 +20,28 @@ pub struct Select<'q> {
 
 impl<'q> Select<'q> {
     pub fn of(pattern: &'q GraphPattern) -> Self {
-        let mut own =
+        let mut select =
             Self { pattern, order: &[], variables: None, is_distinct: false, limit: None };
-        if let GraphPattern::Slice { inner, start, length } = own.pattern {
+        if let GraphPattern::Slice { inner, start, length } = select.pattern {
             let count = |rows: usize| Count::Fixed(rows as u64);
-            own.limit = Some(Limit {
+            select.limit = Some(Limit {
                 skip: (*start > 0).then(|| count(*start)),
                 take: length.map(count),
                 per: 0,
             });
-            own.pattern = inner;
+            select.pattern = inner;
         }
         // `REDUCED` may keep any repeats, but is written by those who would rather have none.
-        if let GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } = own.pattern {
-            (own.pattern, own.is_distinct) = (inner, true);
+        if let GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } = select.pattern {
+            (select.pattern, select.is_distinct) = (inner, true);
         }
-        if let GraphPattern::Project { inner, variables } = own.pattern {
-            (own.pattern, own.variables) = (inner, Some(&variables[..]));
+        if let GraphPattern::Project { inner, variables } = select.pattern {
+            (select.pattern, select.variables) = (inner, Some(&variables[..]));
         }
-        if let GraphPattern::OrderBy { inner, expression } = own.pattern {
-            (own.pattern, own.order) = (inner, expression);
+        if let GraphPattern::OrderBy { inner, expression } = select.pattern {
+            (select.pattern, select.order) = (inner, expression);
         }
-        own
+        select
     }
 
     fn keys(&self) -> impl Iterator<Item = (&'q Expression, bool)> + use<'q> {

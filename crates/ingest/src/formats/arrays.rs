@@ -42,11 +42,11 @@ impl Treatment {
     /// `None` for unions.
     pub fn of(field: &Field) -> Option<Self> {
         use DataType::*;
-        let own = plain(field.data_type());
+        let data_type = plain(field.data_type());
         let widening = |through, least: Kind, kind: Kind| Self { through, kind, least };
         let just = |through, kind: Type| widening(through, kind.into(), kind.into());
         let mark = field.metadata().get(TYPE_MARK).and_then(|name| name.parse::<Kind>().ok());
-        let treatment = match *own {
+        let treatment = match *data_type {
             Int64 if let Some(period) = Period::of(field) => match period.kind() {
                 Type::Date => just(Int64, Type::Date),
                 fine => widening(Int64, Type::Timestamp.into(), fine.into()),
@@ -56,7 +56,7 @@ impl Treatment {
             Boolean => just(Boolean, Type::Bool),
             Int32 => just(Int32, Type::Int),
             UInt64 => widening(UInt64, Type::Int.into(), Type::UInt.into()),
-            _ if own.is_integer() => just(Int64, Type::Int),
+            _ if data_type.is_integer() => just(Int64, Type::Int),
             Float16 => just(Float16, Type::Float16),
             Float32 => just(Float32, Type::Float32),
             Float64 => just(Float64, Type::Float),
@@ -79,20 +79,20 @@ impl Treatment {
             Time64(_) => just(Int64, Type::Time),
             Duration(TimeUnit::Nanosecond) => widening(Int64, Kind::DURATION, Kind::DURATION_NANOS),
             Duration(_) => widening(Int64, Kind::DURATION, Kind::DURATION),
-            Interval(_) => just(own.clone(), Type::Interval),
+            Interval(_) => just(data_type.clone(), Type::Interval),
             Utf8 | LargeUtf8 | Utf8View => just(Utf8View, Type::Text),
             // Some writers do not mark their text as such.
             Binary | LargeBinary | BinaryView => {
                 widening(BinaryView, Type::Text.into(), Type::Bytes.into())
             }
             FixedSizeBinary(16) if field.extension_type_name() == Some("arrow.uuid") => {
-                just(own.clone(), Type::Uuid)
+                just(data_type.clone(), Type::Uuid)
             }
             FixedSizeBinary(12) if mark == Some(Type::Interval.into()) => {
-                just(own.clone(), Type::Interval)
+                just(data_type.clone(), Type::Interval)
             }
-            FixedSizeBinary(_) => just(own.clone(), Type::Bytes),
-            _ if nested::children(own)?.iter().all(|own| Self::of(own).is_some()) => {
+            FixedSizeBinary(_) => just(data_type.clone(), Type::Bytes),
+            _ if nested::children(data_type)?.iter().all(|child| Self::of(child).is_some()) => {
                 just(Utf8View, Type::Text)
             }
             _ => return None,

@@ -113,7 +113,7 @@ impl Footer {
 
     /// Whether `file` is several that were joined, so that this footer describes the wrong pages.
     pub fn is_misplaced(&self, file: &Extent) -> std::io::Result<bool> {
-        let chunks = self.native.metadata().row_groups().iter().flat_map(|own| own.columns());
+        let chunks = self.native.metadata().row_groups().iter().flat_map(|group| group.columns());
         let ends = chunks.map(|own| {
             own.dictionary_page_offset()
                 .filter(|&at| at > 0)
