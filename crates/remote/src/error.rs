@@ -43,6 +43,12 @@ impl FetchError {
         Self::new(ErrorKind::StaleNetworkFileHandle, message)
     }
 
+    pub fn mixed() -> Self {
+        let message = "the server, or a cache before it, sends parts of two versions of the file; \
+                       purge the cache, or give the new version another name";
+        Self::new(ErrorKind::StaleNetworkFileHandle, message)
+    }
+
     /// What lies behind a library's `error`. Its outer layers quote the URL, so they are left out.
     pub fn cause_of(context: &str, error: &(dyn Error + 'static)) -> Self {
         let causes = || std::iter::successors(Some(error), |&error| error.source());

@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use crate::error::FetchError;
 use crate::io_thread::POLL_INTERVAL;
 use crate::mirror::Mirror;
-use crate::object::{Object, is_past_end};
+use crate::object::{Fetched, Object, is_past_end};
 use crate::ranges::{Misses, merge};
 
 /// How often a range is fetched whose pages fail their checksums in a different way each time.
@@ -186,12 +186,12 @@ impl Fetcher {
     }
 
     /// Puts `pages` in the mirror, or notes those that are damaged. A page is damaged if the file is
-    /// still the one that was opened, and the same wrong bytes come twice.
+    /// still the one that was opened, the page is of that version, and the same wrong bytes come twice.
     async fn fetch(&self, pages: Range<u64>) -> Result<(), FetchError> {
         let (first, mut earlier) = (PageNumber(pages.start), Vec::new());
-        let mut is_foreign = false;
+        let (mut is_foreign, mut is_mixed) = (false, false);
         for _ in 0..MAX_GARBLED_REPLIES {
-            let bytes = self.get(pages.clone()).await?;
+            let Fetched { bytes, validator, .. } = self.get(pages.clone()).await?;
             self.await_checksums(pages.clone()).await;
             let rejected = self.mirror.accept(first, &bytes)?;
             if rejected.is_empty() {
@@ -199,6 +199,9 @@ impl Fetcher {
             }
             if bytes == earlier && is_foreign {
                 return Err(FetchError::replaced());
+            }
+            if bytes == earlier && is_mixed {
+                return Err(FetchError::mixed());
             }
             if bytes == earlier {
                 let mut state = self.state.lock();
@@ -212,7 +215,9 @@ impl Fetcher {
                 return Ok(());
             }
             self.traffic.count_request(PAGE_SIZE as u64);
-            is_foreign = match Header::parse(&self.get(0..1).await?) {
+            let first_page = self.get(0..1).await?;
+            is_mixed = first_page.validator != validator;
+            is_foreign = match Header::parse(&first_page.bytes) {
                 Ok(header) if header.id() == self.mirror.header.id() => false,
                 Err(HeaderFault::Damaged(_)) => false,
                 // Only the next reply tells another kind of file from noise.
@@ -225,10 +230,10 @@ impl Fetcher {
         Err(FetchError::garbled())
     }
 
-    async fn get(&self, pages: Range<u64>) -> Result<Vec<u8>, FetchError> {
+    async fn get(&self, pages: Range<u64>) -> Result<Fetched, FetchError> {
         let [start, end] = [pages.start, pages.end].map(|page| PageNumber(page).offset());
         match self.object.get(start..end).await {
-            Ok((bytes, size)) if size == self.mirror.header.file_size() => Ok(bytes),
+            Ok(fetched) if fetched.file_size == self.mirror.header.file_size() => Ok(fetched),
             Err(error) if !is_past_end(&error) => Err(error),
             _ => Err(FetchError::replaced()),
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use object_store::path::Path;
-use object_store::{GetOptions, ObjectStore};
+use object_store::{GetOptions, ObjectMeta, ObjectStore};
 use quadrille_format::page::PAGE_SIZE;
 use quadrille_reader::Traffic;
 
@@ -28,23 +28,32 @@ pub struct Object {
     traffic: Traffic,
 }
 
+/// What a server gave for a range.
+#[derive(Default)]
+pub struct Fetched {
+    /// The bytes of the range that the file has.
+    pub bytes: Vec<u8>,
+    pub file_size: u64,
+    /// The file's ETag, or else its time.
+    pub validator: Option<String>,
+}
+
 impl Object {
     pub fn new(address: &Address, traffic: &Traffic) -> Result<Self, FetchError> {
         let (store, path) = address.store(Connector(traffic.clone()))?;
         Ok(Self { store, path, throttle: Throttle::new(), traffic: traffic.clone() })
     }
 
-    /// The bytes of `range` that the file has, and the file's size. Only the requests after the
-    /// first are counted here.
-    pub async fn get(&self, range: Range<u64>) -> Result<(Vec<u8>, u64), FetchError> {
+    /// Only the requests after the first are counted here.
+    pub async fn get(&self, range: Range<u64>) -> Result<Fetched, FetchError> {
         let mut turn = self.throttle.turn().await;
         let (mut bytes, mut tries, mut since) = (Vec::new(), 0, Instant::now());
         loop {
             let rest = range.start + bytes.len() as u64..range.end;
             let error = match self.request(rest.clone(), &mut bytes).await {
-                Ok(size) => {
+                Ok(ObjectMeta { size, e_tag, .. }) => {
                     self.throttle.note_success();
-                    return Ok((bytes, size));
+                    return Ok(Fetched { bytes, file_size: size, validator: e_tag });
                 }
                 Err(error) => error,
             };
@@ -85,14 +94,18 @@ impl Object {
         }
     }
 
-    /// Appends the bytes of `range` to `out`, and returns the file's size.
-    async fn request(&self, range: Range<u64>, out: &mut Vec<u8>) -> Result<u64, FetchError> {
+    /// Appends the bytes of `range` to `out`, and returns what the reply says of the file.
+    async fn request(
+        &self,
+        range: Range<u64>,
+        out: &mut Vec<u8>,
+    ) -> Result<ObjectMeta, FetchError> {
         let failed = |error| FetchError::cause_of("the request failed", &error);
         let options = GetOptions { range: Some(range.into()), ..GetOptions::default() };
         let reply = self.store.get_opts(&self.path, options).await.map_err(failed)?;
-        let size = reply.meta.size;
+        let meta = reply.meta.clone();
         out.extend_from_slice(&reply.bytes().await.map_err(failed)?);
-        Ok(size)
+        Ok(meta)
     }
 }
 

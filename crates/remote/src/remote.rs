@@ -15,7 +15,7 @@ use crate::error::FetchError;
 use crate::fetcher::{Fetcher, MAX_GARBLED_REPLIES};
 use crate::io_thread::IoThread;
 use crate::mirror::Mirror;
-use crate::object::{Object, is_past_end};
+use crate::object::{Fetched, Object, is_past_end};
 
 /// A database on a server.
 pub struct Remote {
@@ -46,8 +46,8 @@ impl Remote {
         let (thread, counted) = (IoThread::start()?, traffic.clone());
         let (reply, object) =
             thread.run(async move { (first_page(&object, &counted).await, object) })?;
-        let (bytes, size) = reply.map_err(io::Error::from)?;
-        let header = read_header(&bytes, size)?;
+        let Fetched { bytes, file_size, .. } = reply.map_err(io::Error::from)?;
+        let header = read_header(&bytes, file_size)?;
         let cache = cache.map(|folder| Cache::open(folder, &address.name(), &bytes)).transpose()?;
         let mirror = Arc::new(Mirror::new(header, &bytes, cache.flatten())?);
         let fetcher = Fetcher::new(mirror.clone(), object, traffic.clone(), thread.handle.clone())?;
@@ -72,24 +72,24 @@ impl Remote {
     }
 }
 
-/// The file's first page, or as much as it has, and its size. One that is no header is fetched until it
-/// comes the same twice, since it may have been garbled on the way.
-async fn first_page(object: &Object, traffic: &Traffic) -> Result<(Vec<u8>, u64), FetchError> {
+/// The file's first page, or as much as it has. One that is no header is fetched until it comes
+/// the same twice, since it may have been garbled on the way.
+async fn first_page(object: &Object, traffic: &Traffic) -> Result<Fetched, FetchError> {
     let get = async || {
         let _pending = traffic.pending();
         traffic.count_request(PAGE_SIZE as u64);
         match object.get(0..PAGE_SIZE as u64).await {
-            Err(error) if is_past_end(&error) => Ok((Vec::new(), 0)),
+            Err(error) if is_past_end(&error) => Ok(Fetched::default()),
             reply => reply,
         }
     };
     let mut earlier = None;
     for _ in 0..MAX_GARBLED_REPLIES {
         let reply = get().await?;
-        if Header::parse(&reply.0).is_ok() || earlier.as_ref() == Some(&reply) {
+        if Header::parse(&reply.bytes).is_ok() || earlier.as_ref() == Some(&reply.bytes) {
             return Ok(reply);
         }
-        earlier = Some(reply);
+        earlier = Some(reply.bytes);
     }
     Err(FetchError::garbled())
 }

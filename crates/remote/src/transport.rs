@@ -10,9 +10,12 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use http::header::{
-    ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, LOCATION, RANGE, RETRY_AFTER,
+    ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, DATE, ETAG, LAST_MODIFIED,
+    LOCATION, RANGE, RETRY_AFTER,
 };
 use http::{HeaderMap, HeaderValue, StatusCode};
+use jiff::Timestamp;
+use jiff::fmt::rfc2822::DateTimeParser;
 use object_store::ClientOptions;
 use object_store::client::{
     HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpService,
@@ -128,6 +131,11 @@ impl Transport {
         response
             .headers_mut()
             .extend(HeaderValue::from_str(&range).map(|value| (CONTENT_RANGE, value)));
+        // Either tells two versions of the file apart, and `object_store` parses no ETag.
+        let mut validators =
+            [ETAG, LAST_MODIFIED].into_iter().filter_map(|name| reply.headers().get(name));
+        let validator = validators.find(|value| value.to_str().is_ok());
+        response.headers_mut().extend(validator.map(|value| (ETAG, value.clone())));
         Ok(response)
     }
 }
@@ -228,18 +236,27 @@ async fn refusal(mut reply: Response) -> FetchError {
         }
         _ => {}
     }
-    let delay = header(headers, RETRY_AFTER.as_str()).and_then(|seconds| seconds.parse().ok());
     let (kind, remedy) = match status.as_u16() {
         401 | 403 => (ErrorKind::PermissionDenied, Remedy::Nothing),
         404 | 410 => (ErrorKind::NotFound, Remedy::Nothing),
         416 => (ErrorKind::NotSeekable, Remedy::Nothing),
         429 | 503 => {
-            (ErrorKind::ResourceBusy, Remedy::SlowDown(Duration::from_secs(delay.unwrap_or(0))))
+            (ErrorKind::ResourceBusy, Remedy::SlowDown(retry_after(headers).unwrap_or_default()))
         }
         408 | 500 | 502 | 504.. => (ErrorKind::Other, Remedy::Retry),
         _ => (ErrorKind::Other, Remedy::Nothing),
     };
     FetchError::new(kind, message).with(remedy)
+}
+
+/// How long a reply asks to wait: some seconds, or until a date on the server's clock.
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let date = |text| DateTimeParser::new().parse_timestamp(text).ok();
+    let asked = header(headers, RETRY_AFTER.as_str())?;
+    asked.parse().map(Duration::from_secs).ok().or_else(|| {
+        let now = header(headers, DATE.as_str()).and_then(date).unwrap_or_else(Timestamp::now);
+        date(asked)?.duration_since(now).try_into().ok()
+    })
 }
 
 fn error_code(body: &[u8]) -> Option<&str> {

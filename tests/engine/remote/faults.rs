@@ -215,6 +215,36 @@ fn a_file_that_is_replaced_at_any_moment_gives_its_first_answer_or_an_error() {
 }
 
 #[test]
+fn a_proxy_that_mixes_two_versions_is_named_and_is_not_called_damage() {
+    for validator in ["ETag", "Last-Modified"] {
+        let (server, new) = (Server::start(&small_file(0)), small_file(0xffff));
+        server.answer(move |request, reply| match request.range.start {
+            0 => reply.with(validator, "old"),
+            _ => Reply::part(&new, request.range.clone()).with(validator, "new"),
+        });
+        let answer = ask(&Database::open(server.url()).unwrap(), "SELECT sum(c1) FROM t");
+        assert_error(answer, ErrorKind::Io(Io::StaleNetworkFileHandle), "two versions");
+    }
+}
+
+#[test]
+fn a_date_to_retry_after_is_read_on_the_clock_of_the_server() {
+    for (date, is_near) in
+        [("Sun, 06 Nov 1994 08:49:37 GMT", true), ("Sun, 06 Nov 1994 09:49:37 GMT", false)]
+    {
+        let server = Server::start(&FILE);
+        let first = AtomicUsize::new(0);
+        server.answer(move |_, reply| match first.fetch_add(1, SeqCst) {
+            0 => Reply::new(503, "")
+                .with("Retry-After", date)
+                .with("Date", "Sun, 06 Nov 1994 08:49:37 GMT"),
+            _ => reply,
+        });
+        assert_eq!(Database::open(server.url()).is_ok(), is_near);
+    }
+}
+
+#[test]
 fn a_timeout_or_a_cancel_ends_a_wait_on_any_thread() {
     let (server, soon) = (Server::start(&FILE), Duration::from_millis(200));
     let database = Database::open(server.url()).unwrap();
