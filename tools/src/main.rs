@@ -9,12 +9,12 @@ mod interrupt;
 mod output;
 mod panics;
 mod units;
+mod usage;
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use quadrille_value::text::printable;
 
 use crate::commands::{explain, export, info, load, query, run, shell, verify};
 use crate::failure::Failure;
@@ -59,22 +59,12 @@ fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
     Ok(std::io::stdout().write_all(&script)?)
 }
 
-/// The same `error` with the arguments that it quotes made printable. It can quote them in many places, so
-/// they are parsed again in that form.
-fn printable_error(error: &clap::Error) -> clap::Error {
-    let arguments =
-        std::env::args_os().map(|argument| printable(&argument.to_string_lossy()).into_owned());
-    let again =
-        Arguments::try_parse_from(arguments).err().filter(|again| again.kind() == error.kind());
-    again.unwrap_or_else(|| clap::Error::new(error.kind()).with_cmd(&Arguments::command()))
-}
-
 fn main() -> ExitCode {
     panics::report_if_fatal(run)
 }
 
 fn run() -> ExitCode {
-    let arguments = Arguments::try_parse().unwrap_or_else(|error| printable_error(&error).exit());
+    let arguments: Arguments = usage::parse();
     let outcome = match arguments.command {
         Command::Load(arguments) => load::run(arguments),
         Command::Query(arguments) => query::run(&arguments),

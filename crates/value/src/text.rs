@@ -36,9 +36,10 @@ pub fn url_of(path: &Path) -> Option<&str> {
     schemes.iter().any(|known| known.eq_ignore_ascii_case(scheme)).then_some(text)
 }
 
-/// How a message names the file at `path`. A URL loses its password and its query, which are secrets.
+/// How a message names the file at `path`. A URL of any scheme loses its password and its query,
+/// which are secrets.
 pub fn label_of(path: &Path) -> String {
-    let Some((scheme, rest)) = url_of(path).and_then(|url| url.split_once("://")) else {
+    let Some((scheme, rest)) = path.to_str().and_then(|text| text.split_once("://")) else {
         return printable(&path.to_string_lossy()).into_owned();
     };
     let rest = rest.split(['?', '#']).next().unwrap_or_default();

@@ -178,3 +178,24 @@ fn s3_is_anonymous_without_credentials_and_asks_for_none_unless_told_to() {
     assert!(refused(&keys[1..]).contains("AccessKeyId"));
     assert!(!refused(&[keys[0], keys[1], ("AWS_SESSION_TOKEN", "hunter2\n")]).contains("panic"));
 }
+
+#[test]
+fn a_url_in_the_wrong_place_is_named_without_its_secrets() {
+    let (sandbox, url) = (Sandbox::new(), "'https://me:hunter2@127.0.0.1:9/r.qdr?key=hunter2'");
+    sandbox.table("r.csv", "a,b\n1,2\n", &[]);
+    for arguments in [
+        "URL",
+        "query r.qdr URL",
+        "query r.qdr 'r(a, b)' URL",
+        "query r.qdr 'r(a, b)' --limit=URL",
+        "query r.qdr 'r(a, b)' --cache-dir URL",
+        "query r.qdr --file URL",
+        "export r.qdr URL",
+        "info x-URL",
+        "load new.qdr x-URL",
+    ] {
+        let ran = sandbox.shell(&format!("quadrille {}", arguments.replace("URL", url)));
+        let is_named = ran.err.contains("https://127.0.0.1:9/r.qdr");
+        assert!(ran.status != Some(0) && is_named && !ran.err.contains("hunter2"), "{ran:?}");
+    }
+}
