@@ -30,7 +30,7 @@ mod types;
 mod warnings;
 
 pub use error::IngestError;
-pub use formats::values_of;
+pub use formats::{kind_of, values_of};
 pub use inputs::Input;
 pub use options::{DateOrder, Delimiter, Escape, Format, ReadOptions, Sequence};
 pub use read::{Outcome, read};

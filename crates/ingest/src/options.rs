@@ -197,6 +197,10 @@ pub struct ReadOptions {
     pub skip_bad_rows: bool,
     /// Whether the last cells that a row lacks are null.
     pub pad_short_rows: bool,
+    /// Whether a row of only delimiters is a row of nulls, and not blank.
+    pub keep_empty_rows: bool,
+    /// Whether a last row that calls itself the total is a row like any other, and no bad one.
+    pub keep_total: bool,
     /// `None` leaves a column's type to be inferred.
     pub types: BTreeMap<String, Vec<Option<Kind>>>,
     /// Types by the names of columns. These come before those by place.

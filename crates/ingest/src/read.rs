@@ -89,17 +89,17 @@ pub fn read(
     Ok(Outcome { relations: ingested, warnings: warnings.into_lines(), bit_order })
 }
 
-/// Reads again the relations whose numbers prove to be versions, or codes that are text elsewhere.
+/// Reads again the relations whose numbers prove to be labels, or codes that are text elsewhere.
 fn keep_codes_as_text(
     drafts: &mut [Draft],
     relations: &[(String, Vec<Part>)],
     load: &Load<'_>,
 ) -> Result<Warnings, IngestError> {
     let (mut candidates, mut texts) = (Vec::new(), BTreeMap::new());
-    for (relation, Draft { ingested: Ingested { table, .. }, digits, versions, .. }) in
+    for (relation, Draft { ingested: Ingested { table, .. }, digits, labels, .. }) in
         drafts.iter().enumerate()
     {
-        texts.extend((!versions.is_empty()).then(|| (relation, versions.clone())));
+        texts.extend((!labels.is_empty()).then(|| (relation, labels.clone())));
         for (place, column) in table.columns().iter().enumerate() {
             let is_text = column.kind() == Type::Text;
             if is_text || digits.binary_search(&place).is_ok() {

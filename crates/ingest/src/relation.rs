@@ -20,7 +20,7 @@ use crate::formats::{self, Source};
 use crate::intake::{Counts, Intake, Pick, Purpose};
 use crate::load::Load;
 use crate::part::Part;
-use crate::types::{Entry, Evidence, Habit, Merges, Reading, Spelling, Spoiled, Verdict};
+use crate::types::{Entry, Evidence, Habit, Merge, Merges, Reading, Spelling, Spoiled, Verdict};
 use crate::warnings::Warnings;
 use crate::{IngestError, remarks};
 
@@ -44,8 +44,8 @@ pub struct Draft {
     pub spoiled: Vec<(usize, Spoiled)>,
     /// The columns that are integers only because their cells are digits.
     pub digits: Vec<usize>,
-    /// The columns that are versions, such as 3.9 and 3.10, and were taken for numbers.
-    pub versions: Vec<usize>,
+    /// The columns that were taken for numbers, and are labels: versions such as 3.9 and 3.10, say.
+    pub labels: Vec<usize>,
     /// Whether its files had to be judged whole.
     thorough: bool,
 }
@@ -284,15 +284,17 @@ impl<'a> Relation<'a> {
             let reading = self.readings[column];
             self.files.iter().all(|file| reading.spelled(file.spellings[column]).is_plain())
         };
-        let is_version = |&column: &usize| {
+        let are_sheets = self.files.iter().all(|file| file.source.facts().is_sheet);
+        let is_label = |&column: &usize| {
             (habits[column].varies() || !is_plain(column))
                 && codes::names_versions(&self.columns.names[column])
+                || merged.get(&column).is_some_and(|merge| are_sheets || merge.is_numbering)
         };
         let is_digits =
             |&column: &usize| self.readings[column].kind == Type::Int && is_plain(column);
         Ok(Draft {
             digits: numbers.clone().filter(is_digits).collect(),
-            versions: numbers.filter(is_version).collect(),
+            labels: numbers.filter(is_label).collect(),
             ingested: Ingested {
                 table,
                 rows_read: counts.read.into_inner(),
@@ -340,11 +342,7 @@ impl<'a> Relation<'a> {
     }
 
     /// For each of the `inferred` columns in which two cells have become one value, such cells.
-    fn merged(
-        &self,
-        inferred: &[usize],
-        habits: &[Habit],
-    ) -> Result<BTreeMap<usize, [String; 2]>, Stop> {
+    fn merged(&self, inferred: &[usize], habits: &[Habit]) -> Result<BTreeMap<usize, Merge>, Stop> {
         let space = &self.load.settings.space;
         let merges =
             Merges::new(&Space { threads: 1, ..space.share(MERGES_SHARE * space.threads) });

@@ -8,7 +8,7 @@ use quadrille_value::text::{excerpt, printable};
 use quadrille_value::{Column, Kind};
 
 use crate::IngestError;
-use crate::types::{Spoiled, broken_limit};
+use crate::types::{Merge, Spoiled, broken_limit};
 use crate::warnings::{listed, listed_names};
 
 /// `text` as one word of a shell.
@@ -74,10 +74,10 @@ pub fn spoiled(relation: &str, columns: &[Column], spoiled: &[(usize, Spoiled)])
 pub fn merged(
     relation: &str,
     columns: &[Column],
-    cells: &BTreeMap<usize, [String; 2]>,
+    cells: &BTreeMap<usize, Merge>,
 ) -> Option<String> {
-    let (&column, pair) = cells.first_key_value()?;
-    let [first, second] = pair.each_ref().map(|cell| excerpt(cell));
+    let (&column, merge) = cells.first_key_value()?;
+    let [first, second] = merge.cells.each_ref().map(|cell| excerpt(cell));
     let all = || cells.keys().map(|&column| &columns[column]);
     Some(format!(
         "cells that differ are one value in {}, such as \"{first}\" and \"{second}\" as {}. \

@@ -153,6 +153,8 @@ fn set_option(
         }
         "escape" => options.escape(choice(name, value, Escape::NAMES)?),
         "input_format" => options.format(choice(name, value, Format::NAMES)?),
+        "keep_empty_rows" => options.keep_empty_rows(value.extract()?),
+        "keep_total" => options.keep_total(value.extract()?),
         "keep_spaces" => options.keep_spaces(value.extract()?),
         "partitions" => options.partitions(value.extract()?),
         "encoding" => options.encoding(value.extract::<String>()?),

@@ -8,7 +8,7 @@ use quadrille::{
     BitOrder, BuildOptions, Builder, DateOrder, Delimiter, Escape, Format, Input, Progress,
     UnknownType,
 };
-use quadrille_value::text::{list_items, type_names, url_of};
+use quadrille_value::text::{list_items, type_names};
 
 use super::arguments::{apply, parse_assignment};
 use super::load_report::{summarise, with_progress_bar};
@@ -128,6 +128,12 @@ struct Reading {
     /// Fill the last cells that a row lacks with nulls
     #[arg(long)]
     pad_short_rows: bool,
+    /// Load a line of only delimiters as a row of nulls
+    #[arg(long)]
+    keep_empty_rows: bool,
+    /// Load a last row that starts with a word such as Total
+    #[arg(long)]
+    keep_total: bool,
     /// Count and leave out the rows that cannot be read
     #[arg(long)]
     skip_bad_rows: bool,
@@ -153,8 +159,8 @@ fn one_of<T: Copy + Send + Sync + 'static>(
 fn input(argument: &OsString) -> (Input, bool) {
     let named = argument
         .to_str()
-        .filter(|_| !Path::new(argument).exists() && url_of(argument.as_ref()).is_none())
-        .and_then(|text| text.split_once('='));
+        .filter(|_| !Path::new(argument).exists())
+        .and_then(|text| text.split_once('=').filter(|(name, _)| !name.contains("://")));
     let path = named.map_or(Path::new(argument), |(_, path)| Path::new(path));
     let is_stdin = path == Path::new("-");
     let input = if is_stdin { Input::stream("stdin", std::io::stdin()) } else { Input::path(path) };
@@ -200,6 +206,7 @@ impl Reading {
         options = apply(options, self.date_order, BuildOptions::date_order);
         options = apply(options, self.decimal, BuildOptions::decimal_comma);
         options = options.skip_bad_rows(self.skip_bad_rows).pad_short_rows(self.pad_short_rows);
+        options = options.keep_empty_rows(self.keep_empty_rows).keep_total(self.keep_total);
         options = apply(options, self.bad_rows, BuildOptions::bad_rows);
         for (name, list) in self.types {
             options = options.type_names(name, type_names(&list))?;

@@ -212,9 +212,13 @@ fn codes_that_are_digits_in_one_file_and_text_in_another_join() {
 }
 
 #[test]
-fn a_last_row_of_totals_is_named() {
-    let sandbox = Sandbox::new();
-    let (said, rows) = sandbox.table("f.csv", "item,n\na,1\nb,2\nTotal,3\n\n", &[]);
-    assert!(said.contains("line 4: this row seems to be the total") && rows.len() == 3, "{said}");
-    assert_eq!(sandbox.table("f.csv", "item,n\nTotal,3\nb,2\n", &[]).0, "");
+fn a_last_row_of_totals_is_a_bad_row() {
+    let (sandbox, text) = (Sandbox::new(), "year,n\n2023,1\n2024,2\nTotal,3\n,\n\n");
+    sandbox.write("f.csv", text).load("f.csv", &[]).fails_with(&["line 4", "--keep-total"]);
+    sandbox.table("f.csv", text, &["--skip-bad-rows"]);
+    assert_eq!(sandbox.answer("SELECT max(year) + 1, sum(n) FROM r"), ["2025,3"]);
+    assert_eq!(sandbox.table("f.csv", text, &["--keep-total"]).1.len(), 3);
+    let words = format!("word,n\n{}zero,1\n", "total,1\n".repeat(20_000));
+    assert_eq!(sandbox.table("f.csv", words, &["--memory", "1MiB"]).1.len(), 20_001);
+    assert_eq!(sandbox.table("f.facts", "a\t1\nsum\t1\n", &[]).1.len(), 2);
 }

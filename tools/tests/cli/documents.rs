@@ -110,6 +110,32 @@ fn a_sheet_is_a_table_below_its_titles_with_the_types_of_its_cells() {
 }
 
 #[test]
+fn a_sheet_keeps_texts_apart_that_are_one_number_and_has_no_total_among_its_rows() {
+    let sandbox = Sandbox::new();
+    let text = |cell| format!(r#"<row><c t="inlineStr"><is><t>{cell}</t></is></c></row>"#);
+    for other in [text("1.1"), rows("1.1")] {
+        let sheet = rows("part") + &other + &text("1.10");
+        assert_eq!(sandbox.table("f.xlsx", xlsx(&[("S", &sheet)], ""), &[]).1, ["1.1", "1.10"]);
+    }
+    let summed = xlsx(&[("S", &rows("item|n\ntea|1\nTotal|1"))], "");
+    sandbox.write("f.xlsx", summed).load("f.xlsx", &[]).fails_with(&["row 3", "--keep-total"]);
+}
+
+#[test]
+fn an_empty_array_of_records_gives_no_row() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t/1.json", r#"{"data": [{"a": 1}], "count": 1}"#);
+    sandbox.write("t/2.json", r#"{"data": [], "count": 0}"#).load("t", &[]).ok();
+    assert_eq!(sandbox.rows(), [r#"{"a":1}"#]);
+    sandbox.write("t/2.json", r#"{"users": [], "count": 0}"#);
+    sandbox.load("t", &[]).fails_with(&["2.json", "--input-format jsonl or --input-format json"]);
+    sandbox.load("t", &["--input-format", "json"]).ok();
+    assert_eq!(sandbox.rows(), [r#"{"a":1}"#]);
+    sandbox.load("t/2.json", &["--input-format", "jsonl"]).ok();
+    assert_eq!(sandbox.rows(), [r#"{"users":"[]","count":0}"#]);
+}
+
+#[test]
 fn each_sheet_is_a_relation_and_a_path_chooses_one() {
     let sandbox = Sandbox::new();
     sandbox.write("t/b.xlsx", xlsx(&[("one", &rows("x\n1")), ("two", &rows("y\n2"))], ""));

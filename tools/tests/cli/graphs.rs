@@ -82,10 +82,13 @@ fn graphml_gives_its_edges_and_its_nodes_with_their_attributes() {
 #[cfg(unix)]
 fn graphml_has_its_limits() {
     let (sandbox, long) = (Sandbox::new(), "x".repeat(33 << 20));
+    let keys_with_defaults: String =
+        (0..4000).map(|i| format!("<key id='k{i}'><default>1</default></key>")).collect();
     let attributes: String = (0..1025).map(|i| format!("a{i}='' ")).collect();
     for (text, problem) in [
         ("<a>".repeat(300), "limit of 256"),
         ((0..16_385).map(|i| format!("<key id='k{i}'/>")).collect(), "limit of 16384"),
+        (keys_with_defaults + &"<node id='1'/>".repeat(30_000), "500 times its size"),
         (format!("<graph {attributes}/>"), "limit of 1024"),
         (format!("<graph id='{long}'/>"), "limit of 32 MiB"),
         (format!("<key id='k'><default>{long}</default></key>"), "limit of 32 MiB"),

@@ -266,6 +266,44 @@ fn years_and_dates_can_name_columns() {
 }
 
 #[test]
+fn a_first_row_that_could_be_names_or_values_needs_an_option() {
+    for text in [
+        "tea,2000\njam,150\n",
+        "land,1990,2000\nA,1,2\n",
+        "name,1,2,3\nA,0.5,1.5,2.5\n",
+        "400,410,420\n0.5,1.5,2.5\n",
+        ",0,1\n0,7,8\n",
+        "time,0.5\n1,7.5\n",
+    ] {
+        assert_refused(text, &["f.csv: the first row", "--header or --no-header"]);
+        assert_eq!(rows_of(text, &["--header"]).len(), 1, "{text}");
+        assert_eq!(rows_of(text, &["--no-header"]).len(), 2, "{text}");
+    }
+    for text in
+        ["1,2,3\n4,5,6\n", "A,1,2,3\nB,4,5,6\n", "0,0,0\n0.5,1.5,2.5\n", "tea,20\njam,1.5\n"]
+    {
+        assert_eq!(rows_of(text, &[]).len(), 2, "{text}");
+    }
+}
+
+#[test]
+fn rows_of_only_delimiters_are_blank_unless_they_are_asked_for() {
+    let (sandbox, text) = (Sandbox::new(), "a,b\n1,2\n,\n\n3,4\n");
+    let (said, rows) = sandbox.table("f.csv", text, &[]);
+    assert!(said.contains("line 3: rows of only delimiters") && rows.len() == 2, "{said}");
+    let (said, rows) = sandbox.table("f.csv", text, &["--keep-empty-rows"]);
+    assert_eq!((&*said, &*rows.join(" ")), ("", "\"\", 1,2 3,4"));
+}
+
+#[test]
+fn numbers_of_sections_stay_apart() {
+    let sandbox = Sandbox::new();
+    assert_eq!(sandbox.table("f.csv", "at\n1.1\n1.9\n1.10\n", &[]).1, ["1.1", "1.10", "1.9"]);
+    let prices = sandbox.table("f.csv", "at\n1.1\n1.9\n1.10\n2.05\n", &[]).1;
+    assert_eq!(prices, ["1.1", "1.1", "1.9", "2.05"]);
+}
+
+#[test]
 fn a_header_may_be_written_as_a_comment() {
     for text in ["# a b\n1 x\n", "% run 7\n# a,b\n1,x\n", "# by me, today\na,b\n1,x\n"] {
         assert_eq!(rows_of(text, &["--header"]), [r#"{"a":1,"b":"x"}"#], "{text}");

@@ -122,6 +122,18 @@ impl<'r> Blocks<'r> {
         })
     }
 
+    /// Whether the text that is left has no characters but those that are `filler`.
+    pub fn has_only(&mut self, filler: fn(char) -> bool) -> Result<bool, IngestError> {
+        let mut checked = 0;
+        while checked <= MAX_ROW_BYTES && self.rest[checked..].chars().all(filler) {
+            checked = self.rest.len();
+            if !self.read()? {
+                return Ok(self.rest[checked..].chars().all(filler));
+            }
+        }
+        Ok(false)
+    }
+
     /// The next block. `whole_rows` gives the length of the whole rows at the start of some text.
     pub fn next(
         &mut self,

@@ -4,7 +4,7 @@ use arrow_array::ArrayRef;
 use arrow_schema::Field;
 use quadrille_value::decimal::Decimal;
 use quadrille_value::text::excerpt;
-use quadrille_value::{Type, Value};
+use quadrille_value::{Kind, Type, Value};
 
 use super::arrays::{Prepared, Treatment};
 use super::nested::{children, plain};
@@ -36,4 +36,9 @@ pub fn values_of(
         }
     };
     Ok((0..array.len()).map(read).collect())
+}
+
+/// The kind of the values that [`values_of`] gives for a `field`.
+pub fn kind_of(field: &Field) -> Kind {
+    Treatment::of(field).map(|treatment| treatment.least).unwrap_or_default()
 }

@@ -5,11 +5,12 @@
 //! type, and then the row's number.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::io::{self, BufRead, BufReader, Read, Write};
 
 use quadrille_value::{Interval, Kind, Type, Value};
 
-use super::heading::total_warning;
+use super::heading::{TOTAL, is_total};
 use super::source::{Facts, MAX_FILE_COLUMNS, Source};
 use crate::IngestError;
 use crate::archives::{MAX_EXPANSION, most_bytes};
@@ -33,7 +34,13 @@ const TYPES: [Type; 9] = [
 ];
 /// What stands in the place of a column at the end of a row.
 const ROW_END: u16 = u16::MAX;
+/// A cell's column, tag and length.
+const CELL_HEAD_BYTES: usize = 7;
 const ROWS_PER_CANCEL_CHECK: u64 = 256;
+
+fn tag_of(base: Type) -> Option<usize> {
+    TYPES.iter().position(|&known| known == base)
+}
 
 /// What has been put in one column.
 #[derive(Clone, Copy, Default)]
@@ -46,7 +53,7 @@ pub struct Contents {
 
 impl Contents {
     pub fn has(self, base: Type) -> bool {
-        TYPES.iter().position(|&known| known == base).is_some_and(|tag| self.types >> tag & 1 == 1)
+        tag_of(base).is_some_and(|tag| self.types >> tag & 1 == 1)
     }
 
     /// Whether some cell is no text or bytes.
@@ -78,6 +85,9 @@ pub struct Spool<'s> {
     allowance: &'s Allowance,
     columns: Vec<Contents>,
     rows: u64,
+    defaults: BTreeMap<usize, Value<'static>>,
+    /// What the defaults would take if they were written out in a row.
+    default_bytes: usize,
 }
 
 /// The rows of a table, and what their columns hold.
@@ -85,6 +95,8 @@ pub struct Spooled {
     bytes: Extent,
     pub columns: Vec<Contents>,
     pub rows: u64,
+    /// What some columns have in the rows that give them no cell.
+    defaults: BTreeMap<usize, Value<'static>>,
 }
 
 impl Spool<'_> {
@@ -95,28 +107,42 @@ impl Spool<'_> {
         allowance: &Allowance,
         fill: impl FnOnce(&mut Spool<'_>) -> Result<(), IngestError>,
     ) -> Result<Spooled, IngestError> {
-        let (mut columns, mut rows) = (Vec::new(), 0);
+        let (mut columns, mut rows, mut defaults) = Default::default();
         let bytes = load.stash.keep(&load.settings.space, |out| {
-            let mut spool = Spool { out, label, load, allowance, columns: Vec::new(), rows: 0 };
-            fill(&mut spool).map(|()| (columns, rows) = (spool.columns, spool.rows))
+            let mut spool = Spool {
+                out,
+                label,
+                load,
+                allowance,
+                columns: Vec::new(),
+                rows: 0,
+                defaults: BTreeMap::new(),
+                default_bytes: 0,
+            };
+            fill(&mut spool)?;
+            (columns, rows, defaults) = (spool.columns, spool.rows, spool.defaults);
+            Ok::<_, IngestError>(())
         })?;
-        Ok(Spooled { bytes, columns, rows })
+        Ok(Spooled { bytes, columns, rows, defaults })
     }
 
-    fn write(&mut self, pieces: &[&[u8]]) -> Result<(), IngestError> {
-        let len: usize = pieces.iter().map(|piece| piece.len()).sum();
-        let Some(left) = self.allowance.0.get().checked_sub(len as u64) else {
+    fn charge(&self, bytes: usize) -> Result<(), IngestError> {
+        let Some(left) = self.allowance.0.get().checked_sub(bytes as u64) else {
             let problem =
                 format!("it expands to more than the limit of {MAX_EXPANSION} times its size");
             return Err(IngestError::at(self.label, problem));
         };
         self.allowance.0.set(left);
+        Ok(())
+    }
+
+    fn write(&mut self, pieces: &[&[u8]]) -> Result<(), IngestError> {
+        self.charge(pieces.iter().map(|piece| piece.len()).sum())?;
         Ok(pieces.iter().try_for_each(|piece| self.out.write_all(piece))?)
     }
 
-    /// Puts a cell in the row.
-    pub fn put(&mut self, column: usize, value: &Value<'_>) -> Result<(), IngestError> {
-        let Some(tag) = TYPES.iter().position(|&base| base == value.kind()) else { return Ok(()) };
+    /// Notes that a `column` has a cell of this `tag`.
+    fn note(&mut self, column: usize, tag: usize) -> Result<(), IngestError> {
         if column >= MAX_FILE_COLUMNS {
             let problem = format!("it has more columns than the limit of {MAX_FILE_COLUMNS}");
             return Err(IngestError::at(self.label, problem));
@@ -126,6 +152,25 @@ impl Spool<'_> {
         }
         let contents = &mut self.columns[column];
         *contents = Contents { types: contents.types | 1 << tag, rows: self.rows + 1 };
+        Ok(())
+    }
+
+    /// Sets what a `column` has in the rows that give it no cell. That is kept only once, but
+    /// counts towards the allowance in each row.
+    pub fn set_default(&mut self, column: usize, value: Value<'static>) -> Result<(), IngestError> {
+        let Some(tag) = tag_of(value.kind()) else { return Ok(()) };
+        self.note(column, tag)?;
+        let bytes = CELL_HEAD_BYTES + value.to_string().len();
+        self.charge(bytes.saturating_mul(self.rows as usize))?;
+        self.default_bytes += bytes;
+        self.defaults.insert(column, value);
+        Ok(())
+    }
+
+    /// Puts a cell in the row.
+    pub fn put(&mut self, column: usize, value: &Value<'_>) -> Result<(), IngestError> {
+        let Some(tag) = tag_of(value.kind()) else { return Ok(()) };
+        self.note(column, tag)?;
         let word = Kind::from(TYPES[tag]).word(value).unwrap_or(0);
         let word_bytes = word.to_le_bytes();
         let bytes = match value {
@@ -143,6 +188,7 @@ impl Spool<'_> {
         if self.rows.is_multiple_of(ROWS_PER_CANCEL_CHECK) {
             self.load.settings.progress.advance(0)?;
         }
+        self.charge(self.default_bytes)?;
         self.write(&[&ROW_END.to_le_bytes(), &number.to_le_bytes()])
     }
 }
@@ -260,22 +306,28 @@ impl Source for &Extract {
         for _ in 0..self.skipped {
             reader.next(|_, _| {})?;
         }
-        let mut cells = vec![Entry::NULL; self.facts.kinds.len()];
+        let mut defaults = vec![Entry::NULL; self.facts.kinds.len()];
+        for (&column, value) in &self.spooled.defaults {
+            if let Some(target) = self.targets[column] {
+                defaults[target.place] = self.cell(value.clone(), target, nulls);
+            }
+        }
+        let (mut cells, mut given) = (defaults.clone(), Vec::new());
+        let may_have_total = self.facts.is_sheet && !intake.load.options.keep_total;
         let mut left = self.spooled.rows - self.skipped;
         intake.take(|rows| {
             while let Some(number) = reader.next(|column, value| {
                 if let Some(target) = self.targets[column] {
                     cells[target.place] = self.cell(value, target, nulls);
+                    given.push(target.place);
                 }
             })? {
                 left -= 1;
-                if left == 0
-                    && let Some(warning) = cells.first().and_then(total_warning)
-                {
-                    intake.note("total", &number, warning);
+                match left == 0 && may_have_total && is_total(&cells) {
+                    true => rows.bad(&number, TOTAL)?,
+                    false => rows.push(&cells, &number)?,
                 }
-                rows.push(&cells, &number)?;
-                cells.fill(Entry::NULL);
+                given.drain(..).for_each(|place| cells[place] = defaults[place].clone());
             }
             Ok(())
         })?;

@@ -73,7 +73,6 @@ struct Pass<'a> {
     names: Vec<String>,
     /// The columns by their names, and by whether a key gives them.
     columns: HashMap<(String, bool), usize>,
-    defaults: BTreeMap<usize, Value<'static>>,
     are_ids_integers: bool,
     is_undirected: bool,
     warnings: BTreeSet<&'static str>,
@@ -138,7 +137,7 @@ impl Pass<'_> {
 
     /// Starts a row. A node in a nested graph has the `parent` that holds that.
     fn open(&mut self, element: &Element, parent: Option<&Open>) -> Result<Open, IngestError> {
-        let mut cells = self.defaults.clone();
+        let mut cells = BTreeMap::new();
         for (column, (attribute, _)) in self.shape.ids.iter().enumerate() {
             let Some(id) = element.get(attribute) else {
                 return Err(self
@@ -189,8 +188,8 @@ impl Pass<'_> {
                 (Some("key"), "default") => {
                     let get = |name| outer.and_then(|key| key.get(name));
                     if get("for").is_none_or(|of| ["all", self.shape.element].contains(&of)) {
-                        let default = self.cell(get("id").unwrap_or_default())?;
-                        self.defaults.extend([default]);
+                        let (column, default) = self.cell(get("id").unwrap_or_default())?;
+                        spool.set_default(column, default)?;
                         continue;
                     }
                 }
@@ -249,7 +248,6 @@ pub fn extract(
             keys: HashMap::new(),
             names: shape.ids.iter().map(|id| id.1.into()).collect(),
             columns: HashMap::new(),
-            defaults: BTreeMap::new(),
             are_ids_integers: true,
             is_undirected: false,
             warnings: BTreeSet::new(),

@@ -17,6 +17,7 @@ const MAX_TITLES: usize = 20;
 const YEARS: RangeInclusive<i32> = 1800..=2100;
 /// What may stand for a missing value besides the null markers, and so does not make a row a header.
 const MISSING: [&str; 4] = ["none", "nil", "-", "?"];
+const TOTAL_LABELS: [&str; 6] = ["total", "totals", "grand total", "sum", "summe", "gesamt"];
 
 /// One of the first rows, which is not blank.
 pub struct Line<'t> {
@@ -31,19 +32,23 @@ pub struct Line<'t> {
 /// How a line compares with the columns of numbers and dates below it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Contrast {
-    /// It has words, or a run of years, over all of them.
+    /// It has words, or a series of years, over all of them.
     Header,
-    /// It has words or years over all of them, but the years may be values.
-    Years,
-    /// It has words over some, and values over others.
+    /// It has numbers that may be the names of their columns, or values.
+    Ambiguous,
+    /// It has values over some, and words over others that have words further down too.
     Mixed,
     Data,
     /// There are no such columns.
     AllText,
 }
 
-fn year(cell: &Entry<'_>) -> Option<i32> {
-    cell.text().parse().ok().filter(|year| YEARS.contains(year))
+fn whole_number(cell: &Entry<'_>) -> Option<i32> {
+    cell.text().parse().ok()
+}
+
+fn is_year(number: &i32) -> bool {
+    YEARS.contains(number)
 }
 
 pub fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
@@ -51,8 +56,9 @@ pub fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
         let text = cell.text();
         !cell.is_null() && !is_null_marker(&text) && !MISSING.contains(&&*text.to_ascii_lowercase())
     };
-    let (mut words, mut values, mut columns) = (0, 0, 0);
-    let (mut years, mut years_below, mut has_fractions) = (Vec::new(), 0, false);
+    let (mut words, mut values, mut columns, mut has_lone_word) = (0, 0, 0, false);
+    // The line's whole numbers, the years below them, and how many of them stand above fractions.
+    let (mut numbers, mut years_below, mut above_fractions) = (Vec::new(), 0, 0);
     for (column, cell) in line.cells.iter().enumerate() {
         let cells = below.iter().filter_map(|line| line.cells.get(column));
         let cells = cells.filter(|cell| is_word(cell)).take(WITNESSES);
@@ -64,36 +70,50 @@ pub fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
                 || !is_instant(&cell.text())
                 || cells.clone().any(|cell| is_instant(&cell.text())));
         if 2 * typed >= all.max(1) || (all == 0 && is_value) {
-            words += usize::from(is_word(cell) && !is_value);
+            let is_name = is_word(cell) && !is_value;
+            words += usize::from(is_name);
+            has_lone_word |= is_name && typed == all;
             values += usize::from(is_value);
             columns += 1;
-            if let Some(heading) = year(cell) {
-                years.push(heading);
-                has_fractions |= cells.clone().any(|cell| cell.text().contains(['.', ',']));
-                years_below += cells.filter_map(year).count();
+            if let Some(number) = whole_number(cell) {
+                numbers.push(number);
+                let fractions = cells.clone().filter(|cell| cell.text().contains(['.', ',']));
+                above_fractions += usize::from(2 * fractions.count() > all);
+                years_below += cells.filter_map(whole_number).filter(is_year).count();
             }
         }
     }
-    let steps = || years.windows(2).map(|pair| pair[1] - pair[0]);
-    let is_run = years.len() > 1 && [1, -1].into_iter().any(|one| steps().all(|step| step == one));
+    let count = numbers.len();
+    let steps = || numbers.windows(2).map(|pair| i64::from(pair[1]) - i64::from(pair[0]));
     let is_ordered = steps().all(|step| step > 0) || steps().all(|step| step < 0);
-    let is_even = is_ordered && steps().min() == steps().max();
+    let is_even = count > 1 && is_ordered && steps().min() == steps().max();
+    let is_run = is_even && steps().all(|step| step.abs() == 1);
     let has_label = line.cells.iter().any(|cell| !is_typed(&cell.text()));
-    let are_apart = 2 * years_below < years.len() * below.len().min(WITNESSES);
+
+    let are_years = count == values && numbers.iter().all(is_year);
+    let stand_out = 2 * years_below < count * below.len().min(WITNESSES);
+    let is_series = match has_label {
+        true => is_run || is_ordered && (count > 2 || count > 1 && above_fractions > 0),
+        false => is_even && count > 2 || is_run && above_fractions > 0,
+    };
+    let names_years = stand_out && (words > 0 || is_series) || has_label && is_run && count > 2;
+    let may_name_years =
+        words > 0 || has_label && is_ordered && stand_out && (count > 1 || years_below == 0);
+    // Such as `name,1,2,3` or `400,410,420` above fractions, or `,0,1` as pandas writes it.
+    let counts_up = is_run && numbers[0] <= 1;
+    let may_number_columns = count == values
+        && (above_fractions == count && (counts_up || is_even && count > 2)
+            || counts_up && numbers[0] == 0 && line.cells[0].is_null());
     match (columns, words, values) {
         (0, ..) => Contrast::AllText,
         (_, 0, 0) => Contrast::Data,
         (_, _, 0) => Contrast::Header,
-        _ if years.len() < values => [Contrast::Data, Contrast::Mixed][usize::from(words > 0)],
-        _ if is_run && has_label && (are_apart || years.len() > 2) => Contrast::Header,
-        (_, 1.., _) => Contrast::Years,
-        _ if has_label && is_ordered && are_apart && (years.len() > 1 || years_below == 0) => {
-            Contrast::Years
+        _ if are_years && names_years => Contrast::Header,
+        _ if are_years && may_name_years || has_lone_word || may_number_columns => {
+            Contrast::Ambiguous
         }
-        _ if are_apart && (is_even && years.len() > 2 || is_run && has_fractions) => {
-            Contrast::Years
-        }
-        _ => Contrast::Data,
+        (_, 0, _) => Contrast::Data,
+        _ => Contrast::Mixed,
     }
 }
 
@@ -150,7 +170,7 @@ pub fn titles(lines: &[Line<'_>], width: usize) -> usize {
                 false
             }
             Contrast::Header => true,
-            Contrast::Years => are_lone,
+            Contrast::Ambiguous => are_lone,
             Contrast::AllText => {
                 are_lone
                     && !below.is_empty()
@@ -172,27 +192,37 @@ pub fn titles_warning(count: usize, first: &str) -> String {
     )
 }
 
-/// Whether `first` names the columns of the lines `below`, and a warning if that is in doubt.
-pub fn is_header(first: &Line<'_>, below: &[Line<'_>]) -> (bool, Option<String>) {
+/// Whether `first` names the columns of the lines `below`, and a warning if that is only likely.
+/// It is an error if neither is likely.
+pub fn is_header(first: &Line<'_>, below: &[Line<'_>]) -> Result<(bool, Option<String>), String> {
     let (is_header, doubt) = match contrast(first, below) {
-        Contrast::Header => return (true, None),
-        Contrast::Data => return (false, None),
-        Contrast::Years => (true, "the first row has both names and years"),
-        Contrast::Mixed => (false, "the first row has both names and values"),
+        Contrast::Header => return Ok((true, None)),
+        Contrast::Data => return Ok((false, None)),
+        Contrast::Ambiguous => {
+            let cells = Vec::from_iter(first.cells.iter().map(Entry::text));
+            return Err(format!(
+                "the first row, \"{}\", could be names of columns or values; settle it with \
+                 --header or --no-header",
+                excerpt(&cells.join(", "))
+            ));
+        }
+        Contrast::Mixed => (false, "the first row has both words and values"),
         Contrast::AllText => (!blends_in(first, below), "all cells are text"),
     };
     let (assumed, other) =
         if is_header { ("a header", "--no-header") } else { ("data", "--header") };
     let warning =
         format!("{doubt}, so the first row was assumed to be {assumed}; if it is not, use {other}");
-    (is_header, Some(warning))
+    Ok((is_header, Some(warning)))
 }
 
-/// The warning for a last row whose first `cell` says that it sums the others.
-pub fn total_warning(cell: &Entry<'_>) -> Option<&'static str> {
-    let word = cell.text().trim().trim_end_matches(':').to_lowercase();
-    ["total", "totals", "grand total", "sum", "summe", "gesamt"].contains(&&*word).then_some(
-        "this row seems to be the total of the others, and was loaded like them; \
-         a sum that does not leave it out counts everything twice",
-    )
+/// Why a last row that [`is_total`] is a bad row.
+pub const TOTAL: &str = "this last row seems to be the total of the others, so a sum would count \
+                         everything twice; --keep-total loads it all the same";
+
+/// Whether a row says that it sums the others, and has a number.
+pub fn is_total(cells: &[Entry<'_>]) -> bool {
+    let Some((label, rest)) = cells.split_first() else { return false };
+    let label = label.text().trim().trim_end_matches(':').to_lowercase();
+    TOTAL_LABELS.contains(&&*label) && rest.iter().any(|cell| is_typed(&cell.text()))
 }

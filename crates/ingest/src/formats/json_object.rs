@@ -9,10 +9,10 @@ use quadrille_value::text::excerpt;
 use serde_json::{Map, Value};
 
 use super::json_array::{Nesting, UNENDED};
-use crate::IngestError;
 use crate::bytes::{Blocks, Origin};
 use crate::load::Load;
 use crate::warnings::listed_names;
+use crate::{Format, IngestError};
 
 const BLOCK_BYTES: usize = 1 << 16;
 const MAX_OUTLINE_BYTES: usize = 1 << 20;
@@ -20,9 +20,13 @@ const MAX_OUTLINE_BYTES: usize = 1 << 20;
 const OF_COLLECTION: [&str; 4] = ["type", "bbox", "crs", "name"];
 /// Where a Table Schema, which pandas writes, describes the columns of the records beside it.
 const FIELDS: &str = "schema.fields";
+/// What an object calls its records, even when it has none.
+const OF_RECORDS: [&str; 7] = ["data", "entries", "items", "records", "results", "rows", "value"];
 
 const NO_TABLE: &str = "this JSON object has no array of records; a table is one array of objects, \
                         or one object on each line";
+const ROW_OR_EMPTY: &str = "this JSON object could be one row, or hold an empty array of records; \
+                            settle it with --input-format jsonl or --input-format json";
 
 /// The records of an object.
 pub struct Records {
@@ -126,10 +130,19 @@ pub fn records(origin: &Origin, load: &Load<'_>) -> Result<Option<Records>, Inge
     let is_nested = |value: &Value| value.is_array() || value.is_object();
     if found.is_empty() {
         let has_matrix = scan.arrays.iter().any(|array| array.first == Some(b'['));
-        if scan.is_one_line && !is_collection && !has_matrix && !object.values().all(is_nested) {
-            return Ok(None);
-        }
         found = shallowest(&scan.arrays, b']');
+        if !is_collection && !has_matrix && !object.values().all(is_nested) {
+            let holds_records = |&number: &usize| {
+                let path = path_to(number, &object).unwrap_or_default().to_lowercase();
+                path.rsplit('.').next().is_some_and(|key| OF_RECORDS.contains(&key))
+            };
+            match found[..] {
+                [only] if holds_records(&only) || load.options.format == Some(Format::Json) => {}
+                [_] => return refuse(ROW_OR_EMPTY),
+                _ if scan.is_one_line => return Ok(None),
+                _ => {}
+            }
+        }
     }
     if is_collection {
         found.retain(|&number| object.get("features").is_some_and(|value| value[0] == number));

@@ -29,7 +29,7 @@ mod text;
 mod workbook;
 mod xml;
 
-pub use cells::values_of;
+pub use cells::{kind_of, values_of};
 pub use detect::{Container, Detected, by_name, detect, is_container_name, open};
 pub use extract::{Extract, Extracts};
 pub use graphml::NODES;

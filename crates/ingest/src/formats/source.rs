@@ -17,6 +17,8 @@ pub struct Facts {
     pub kinds: Vec<Option<Kind>>,
     /// Whether it does not declare its types, so that two spellings of a value may be meant to differ.
     pub is_untyped: bool,
+    /// Whether it is a sheet of a workbook, where a number that is text was typed so on purpose.
+    pub is_sheet: bool,
     /// Whether it is written as is usual where numbers have decimal commas.
     pub suggests_commas: bool,
     /// Whether its format prescribes a decimal point, whatever the options say of other files.

@@ -3,7 +3,7 @@
 //! Most columns spell all their values in one way, which a [`Habit`] sees at little cost. Only the
 //! others are read again, and sorted by value in [`Merges`].
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
 use parking_lot::Mutex;
@@ -47,6 +47,8 @@ impl Habit {
             Entry::Spelled(text) | Entry::Quoted(text) if !self.is_irregular => {
                 self.add_spelled(text, reading)
             }
+            // A number that a file has as such stands for its shortest spelling.
+            Entry::Value(Value::Int(_) | Value::Float(_)) => self.fewest = Some(0),
             _ => {}
         }
     }
@@ -112,6 +114,14 @@ fn is_word(text: &str) -> bool {
     text.ends_with(char::is_alphabetic)
 }
 
+/// Cells of a column that have become one value.
+pub struct Merge {
+    /// The two of the least such value.
+    pub cells: [String; 2],
+    /// Whether the column counts as sections do: it has `1.1`, `1.9` and `1.10`, and no `1.05`.
+    pub is_numbering: bool,
+}
+
 /// Cells, sorted by their column and their value.
 pub struct Merges(Mutex<KeySorter>);
 
@@ -124,29 +134,37 @@ impl Merges {
     }
 
     pub fn add(&self, column: usize, cell: &Entry<'_>, reading: Reading) -> io::Result<()> {
-        let (Entry::Spelled(text) | Entry::Quoted(text), Some(value)) =
-            (cell, reading.read(cell, None).filter(|value| *value != Value::Null))
-        else {
-            return Ok(());
-        };
+        let is_spelled = !matches!(cell, Entry::Value(value) if !matches!(value, Value::Int(_) | Value::Float(_)));
+        let value = reading.read(cell, None).filter(|value| is_spelled && *value != Value::Null);
+        let (Some(value), text) = (value, cell.text()) else { return Ok(()) };
         let value =
             key::of(&reading.kind.word(&value).map_or(value, |word| reading.kind.value(word)));
         let column = (column as u16).to_be_bytes();
         self.0.lock().push(&[&column[..], &[value.len() as u8], &value, text.as_bytes()].concat())
     }
 
-    /// For each column that has any, the two cells of the least value that has several.
-    pub fn finish(self) -> io::Result<BTreeMap<usize, [String; 2]>> {
-        let (mut found, mut last) = (BTreeMap::new(), Vec::new());
+    /// What has merged in each column where anything has.
+    pub fn finish(self) -> io::Result<BTreeMap<usize, Merge>> {
+        let (mut found, mut last) = (BTreeMap::<usize, Merge>::new(), Vec::new());
+        let mut with_hundredths = BTreeSet::new();
         self.0.into_inner().finish(|key| -> io::Result<()> {
             let (value, cell) = key.split_at(HEAD_BYTES + usize::from(key[HEAD_BYTES - 1]));
-            if let Some(other) = last.strip_prefix(value).filter(|&other| other != cell) {
-                let cells = || [other, cell].map(|cell| String::from_utf8_lossy(cell).into_owned());
-                found.entry(u16::from_be_bytes([key[0], key[1]]).into()).or_insert_with(cells);
+            let column = usize::from(u16::from_be_bytes([key[0], key[1]]));
+            with_hundredths.extend(matches!(cell, [.., b'.', b'0', _]).then_some(column));
+            if let Some(Merge { cells: [short, long], is_numbering }) = found.get_mut(&column) {
+                *is_numbering |= cell.strip_suffix(b".9").is_some_and(|whole| {
+                    short.as_bytes() == [whole, b".1"].concat() && *long == format!("{short}0")
+                });
+            } else if let Some(other) = last.strip_prefix(value).filter(|&other| other != cell) {
+                let cells = [other, cell].map(|cell| String::from_utf8_lossy(cell).into_owned());
+                found.insert(column, Merge { cells, is_numbering: false });
             }
             key.clone_into(&mut last);
             Ok(())
         })?;
+        for (column, merge) in &mut found {
+            merge.is_numbering &= !with_hundredths.contains(column);
+        }
         Ok(found)
     }
 }

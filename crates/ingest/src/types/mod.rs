@@ -18,7 +18,7 @@ use quadrille_value::{Subtype, Type};
 
 pub use self::dates::broken_limit;
 pub use self::evidence::{Evidence, Spoiled, Verdict};
-pub use self::merges::{Habit, Merges};
+pub use self::merges::{Habit, Merge, Merges};
 pub use self::nulls::is_null_marker;
 pub use self::numbers::plain_integer;
 pub use self::reading::{Entry, Reading, Spelling};

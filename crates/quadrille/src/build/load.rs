@@ -255,6 +255,18 @@ impl BuildOptions {
         self
     }
 
+    /// Whether a line of only delimiters is a row of nulls, and is not passed over as blank.
+    pub fn keep_empty_rows(mut self, keep: bool) -> Self {
+        self.read.keep_empty_rows = keep;
+        self
+    }
+
+    /// Whether a last row that starts with a word such as `Total` is loaded, and is no bad row.
+    pub fn keep_total(mut self, keep: bool) -> Self {
+        self.read.keep_total = keep;
+        self
+    }
+
     /// Whether a row that cannot be read is counted and left out, and not an error.
     pub fn skip_bad_rows(mut self, skip: bool) -> Self {
         self.read.skip_bad_rows = skip;

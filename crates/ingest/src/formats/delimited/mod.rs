@@ -9,10 +9,10 @@ mod records;
 use quadrille_value::Value;
 
 use self::records::{Dialect, END, Records, Split, TAB};
-use super::heading::total_warning;
+use super::heading::{TOTAL, is_total};
 use super::source::{Facts, MAX_FILE_COLUMNS, Source};
-use super::text::{check_text, read_rest};
-use crate::bytes::{Block, Blocks, Origin, ending, last_line_end};
+use super::text::check_text;
+use crate::bytes::{Block, Blocks, Origin, ending, last_line_end, share};
 use crate::error::Stop;
 use crate::intake::{Intake, Rows};
 use crate::load::Load;
@@ -32,6 +32,8 @@ const STRAY: &str =
     "a quote is never closed, or text follows its end; --escape says how quotes are written";
 const MISENCODED: &str = "its octal or hexadecimal escapes do not spell UTF-8";
 const TRIMMED: &str = "spaces around cells were trimmed, first here; --keep-spaces keeps them";
+const EMPTY: &str =
+    "rows of only delimiters were passed over, first here; --keep-empty-rows loads them as nulls";
 const ESCAPED: &str = "backslashes were kept as they are; if PostgreSQL or MySQL wrote this file, \
                        and \\t, \\n and \\\\ stand for single characters, give --escape dump";
 
@@ -64,6 +66,11 @@ pub fn open_facts<'a>(origin: &'a Origin, load: &Load<'_>) -> Result<Delimited<'
         ..ReadOptions::default()
     };
     Ok(Delimited { has_symbols: true, ..Delimited::open(origin, load, &options, false)? })
+}
+
+/// Whether a character may stand in the blank rows at the end of a file.
+fn is_filler(c: char) -> bool {
+    c.is_whitespace() || matches!(c, ',' | ';' | '|')
 }
 
 impl<'a> Delimited<'a> {
@@ -133,6 +140,10 @@ impl<'a> Delimited<'a> {
             ));
         }
 
+        if let Some(problem) = top.ambiguity {
+            return Err(IngestError::at(origin.label(), problem));
+        }
+
         let mut detected = vec![dialect.describe(top.width)];
         detected.extend(top.detected);
         let facts = Facts {
@@ -162,10 +173,12 @@ impl<'a> Delimited<'a> {
     fn parse(
         &self,
         block: &Block,
+        is_last: bool,
         intake: &Intake<'_>,
         rows: &mut Rows<'_, '_>,
     ) -> Result<(), Stop> {
-        let ReadOptions { nulls, pad_short_rows, .. } = intake.load.options;
+        let ReadOptions { nulls, pad_short_rows, keep_empty_rows, keep_total, .. } =
+            intake.load.options;
         let width = self.facts.kinds.len();
         if self.doubts_quotes
             && block.text.as_bytes().contains(&self.dialect.quote)
@@ -179,24 +192,31 @@ impl<'a> Delimited<'a> {
             intake.note("escapes", &block.line_at(at), ESCAPED);
         }
         let mut records = Records::of_rows(&block.text, self.dialect);
-        let rows_end = block.text.trim_end().len();
-        let (mut cells, mut has_warned) = (Vec::new(), false);
+        let may_have_total = is_last && !keep_total && !self.has_symbols;
+        let last_row_end =
+            if may_have_total { block.text.trim_end_matches(is_filler).len() } else { usize::MAX };
+        let (mut cells, mut has_warned, mut has_empty_rows) = (Vec::new(), false, false);
         while let Some((bytes, split)) = records.next(&mut cells) {
             if std::mem::take(&mut records.has_trimmed) && split == Split::Row && !has_warned {
                 intake.note("spaces", &(block, bytes.clone()), TRIMMED);
                 has_warned = true;
-            }
-            if bytes.end >= rows_end
-                && let Some(warning) = cells.first().and_then(total_warning)
-            {
-                intake.note("total", &(block, bytes.clone()), warning);
             }
             if self.trailing && cells.len() == width + 1 && cells[width].is_null() {
                 cells.pop();
             }
             let place = (block, bytes);
             match split {
+                Split::Blank if cells.len() == width && *keep_empty_rows => {
+                    rows.push(&cells, &place)?
+                }
+                Split::Blank if cells.len() == width && width > 1 && !has_empty_rows => {
+                    intake.note("empty rows", &place, EMPTY);
+                    has_empty_rows = true;
+                }
                 Split::Blank => {}
+                Split::Row if place.1.end >= last_row_end && is_total(&cells) => {
+                    rows.bad(&place, TOTAL)?
+                }
                 Split::Row
                     if cells.len() < width
                         && self.may_be_dump
@@ -246,6 +266,12 @@ impl Source for Delimited<'_> {
         let whole_rows = |text: &str| {
             if self.doubts_quotes { last_line_end(text) } else { self.dialect.whole_rows(text) }
         };
-        read_rest(&mut blocks, intake, whole_rows, |block, rows| self.parse(block, intake, rows))
+        let next = || {
+            let block = blocks.next(whole_rows)?;
+            block.map(|block| Ok((block, blocks.has_only(is_filler)?))).transpose()
+        };
+        share(intake.threads(), next, |(block, is_last)| {
+            intake.take(|rows| self.parse(&block, is_last, intake, rows))
+        })
     }
 }

@@ -74,6 +74,8 @@ pub struct Top {
     pub trailing: bool,
     pub detected: Vec<String>,
     pub warnings: Vec<String>,
+    /// Why the first row cannot be told from a header, if so. It is then taken for data.
+    pub ambiguity: Option<String>,
 }
 
 /// The bytes of the comments at the top of `text`, and how many they are.
@@ -175,7 +177,10 @@ pub fn find(text: &str, whole: bool, dialect: Dialect, options: &ReadOptions) ->
         _ if !first.is_sound => (false, None),
         Some(given) => (given, None),
         None if dialect.has_dictionaries => (false, None),
-        None => heading::is_header(first, below),
+        None => heading::is_header(first, below).unwrap_or_else(|problem| {
+            top.ambiguity = Some(problem);
+            (false, None)
+        }),
     };
     top.warnings.extend(doubt);
     top.detected.push(if is_header { "header" } else { "no header" }.into());

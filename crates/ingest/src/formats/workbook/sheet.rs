@@ -87,6 +87,7 @@ pub fn table(
     let mut facts = Facts {
         unit: "row",
         is_untyped: true,
+        is_sheet: true,
         detected: vec!["a workbook".into()],
         ..Facts::default()
     };
@@ -102,8 +103,12 @@ pub fn table(
     else {
         return Ok(None);
     };
-    let (is_header, doubt) =
-        options.header.map_or_else(|| heading::is_header(first, below), |given| (given, None));
+    let (is_header, doubt) = match options.header {
+        Some(given) => (given, None),
+        None => {
+            heading::is_header(first, below).map_err(|problem| IngestError::at(&label, problem))?
+        }
+    };
     facts.warnings.extend(doubt);
     facts.detected.push(if is_header { "header" } else { "no header" }.into());
     facts.names =
