@@ -88,8 +88,11 @@ impl Runs {
     }
 
     fn bind(&self, argument: impl Fn(usize) -> Argument) -> Run {
+        let schema = self.batches.schema();
         let bind = |run: Run, (column, name): (usize, &String)| match argument(column) {
-            Argument::One(value) => run.bind(name, value),
+            Argument::One(value) => {
+                run.bind_cell(name, value, quadrille_ingest::kind_of(schema.field(column)))
+            }
             Argument::List(values) => run.bind_list(name, values),
         };
         self.names.iter().enumerate().fold(self.unbound.clone(), bind)

@@ -6,16 +6,26 @@ use adbc_core::error::{Result, Status};
 use adbc_core::options::{OptionStatement, OptionValue};
 use adbc_core::{CancelHandle, PartitionedResult};
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
-use arrow_schema::{Schema, SchemaRef};
+use arrow_schema::{ArrowError, Schema, SchemaRef};
 use quadrille::{Column, Database, Query, schema_of};
 
 use crate::answer::{Answer, IsCancelled, Work};
 use crate::cancel::Cancellations;
-use crate::error::{error, failed, read_only, unsupported};
+use crate::error::{error, failed, invalid, read_only, unsupported};
 use crate::parameters::{self, Runs};
 use crate::settings::{Settings, options_as_text, parse};
 
 const BIND_BY_NAME: &str = "adbc.statement.bind_by_name";
+
+type Parameters = Box<dyn RecordBatchReader + Send>;
+
+fn reader(
+    batches: impl IntoIterator<Item = std::result::Result<RecordBatch, ArrowError>, IntoIter: Send>
+    + 'static,
+    schema: SchemaRef,
+) -> Parameters {
+    Box::new(RecordBatchIterator::new(batches, schema))
+}
 
 pub struct Statement {
     database: Database,
@@ -23,7 +33,7 @@ pub struct Statement {
     text: Option<String>,
     /// The text as prepared with these settings, once that has been needed.
     prepared: Option<Query>,
-    bound: Option<Box<dyn RecordBatchReader + Send>>,
+    bound: Option<Parameters>,
     binds_by_name: bool,
     cancellations: Cancellations,
     connection_cancellations: Cancellations,
@@ -76,9 +86,13 @@ impl Statement {
         }
     }
 
-    /// What is to be run, and the schema of its answer. This uses up the bound parameters.
-    fn work(&mut self, is_cancelled: IsCancelled) -> Result<(SchemaRef, Work)> {
-        let (bound, query) = (self.bound.take(), self.query()?);
+    /// What is to be run for the `bound` parameters, and the schema of its answer.
+    fn work(
+        &mut self,
+        bound: Option<Parameters>,
+        is_cancelled: IsCancelled,
+    ) -> Result<(SchemaRef, Work)> {
+        let query = self.query()?;
         let query = self.prepared.insert(query);
         let unbound = self.settings.apply(query.run()).cancel_if(move || is_cancelled());
         // Some clients bind a batch of no columns where there are no parameters.
@@ -97,7 +111,8 @@ impl Statement {
         let (by_statement, by_connection) =
             (self.cancellations.watch(), self.connection_cancellations.watch());
         let is_cancelled: IsCancelled = Arc::new(move || by_statement() || by_connection());
-        let (schema, work) = self.work(is_cancelled.clone())?;
+        let bound = self.bound.take();
+        let (schema, work) = self.work(bound, is_cancelled.clone())?;
         Answer::start(schema, work, is_cancelled)
     }
 }
@@ -124,7 +139,7 @@ impl adbc_core::Statement for Statement {
 
     fn bind(&mut self, batch: RecordBatch) -> Result<()> {
         let schema = batch.schema();
-        self.bind_stream(Box::new(RecordBatchIterator::new([Ok(batch)], schema)))
+        self.bind_stream(reader([Ok(batch)], schema))
     }
 
     fn bind_stream(&mut self, batches: Box<dyn RecordBatchReader + Send>) -> Result<()> {
@@ -144,7 +159,17 @@ impl adbc_core::Statement for Statement {
     }
 
     fn execute_schema(&mut self) -> Result<Schema> {
-        Ok(Arc::unwrap_or_clone(self.work(Arc::new(|| false))?.0))
+        // The types depend on the first batch with rows, which stays bound with all the others.
+        let mut first = None;
+        if let Some(mut bound) = self.bound.take() {
+            let schema = bound.schema();
+            let batch =
+                bound.find(|batch| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0));
+            let batch = batch.transpose().map_err(invalid)?;
+            first = Some(reader(batch.clone().map(Ok), schema.clone()));
+            self.bound = Some(reader(batch.map(Ok).into_iter().chain(bound), schema));
+        }
+        Ok(Arc::unwrap_or_clone(self.work(first, Arc::new(|| false))?.0))
     }
 
     fn get_cancel_handle(&self) -> Box<dyn CancelHandle> {
@@ -165,7 +190,6 @@ mod tests {
     use adbc_core::Statement as _;
     use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
     use arrow_array::{ArrayRef, Int64Array};
-    use arrow_schema::ArrowError;
     use quadrille::{BuildOptions, Builder};
 
     use super::*;

@@ -10,7 +10,7 @@ use quadrille::{Language, Run, Strategy};
 use crate::error::QueryError;
 use crate::options::{choice, duration, unknown_option};
 use crate::result::{Answer, Extent};
-use crate::values::{describe, from_python, list_from_python, term_from_python};
+use crate::values::{describe, from_python, kind_from_python, list_from_python, term_from_python};
 
 pub const LANGUAGES: &[(&str, Language)] =
     &[("rules", Language::Rules), ("sql", Language::Sql), ("sparql", Language::Sparql)];
@@ -65,7 +65,11 @@ fn bind(run: Run, language: Language, params: &Bound<'_, PyAny>) -> PyResult<Run
         PyResult::Ok(match list_from_python(value)? {
             Some(values) => run.bind_list(name, values),
             None if language == Language::Sparql => run.bind(name, term_from_python(value)?),
-            None => run.bind(name, from_python(value)?),
+            None => {
+                let cell = from_python(value)?;
+                let kind = kind_from_python(value, &cell)?;
+                run.bind_cell(name, cell, kind)
+            }
         })
     };
     let by_name = |run: Run, (name, value): (Bound<'_, PyAny>, Bound<'_, PyAny>)| {

@@ -42,8 +42,9 @@ impl Answer {
     }
 
     fn start(&self, py: Python<'_>) -> PyResult<Py<Rows>> {
-        let batches = self.signals.detached(py, || self.run.clone().batches())?;
-        Py::new(py, Rows::new(self.query.clone(), batches, self.signals.clone()))
+        let start = || Ok((self.run.columns()?, self.run.clone().batches()?));
+        let (columns, batches) = self.signals.detached(py, start)?;
+        Py::new(py, Rows::new(columns, batches, self.signals.clone()))
     }
 
     /// All rows, for a library that reads Arrow.
@@ -154,12 +155,13 @@ impl Answer {
         }
         let mut batches = Mutex::new(Vec::new());
         let keep = |batch: &Batch| (batches.lock().push(batch.clone()), true).1;
-        self.signals.detached(py, || self.run.for_each_batch(keep))?;
+        let read = || self.run.for_each_batch(keep).and_then(|_| self.run.columns());
+        let columns = self.signals.detached(py, read)?;
         let rows = PyList::empty(py);
         for batch in batches.get_mut().drain(..) {
             py.check_signals()?;
             for row in 0..batch.len() {
-                rows.append(values::row(py, &batch, row, self.query.columns())?)?;
+                rows.append(values::row(py, &batch, row, &columns)?)?;
             }
         }
         Ok(rows)

@@ -3,7 +3,7 @@
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::{PyList, PyTuple};
-use quadrille::{Batch, Batches, Query};
+use quadrille::{Batch, Batches, Column};
 
 use crate::signals::Signals;
 use crate::values;
@@ -11,7 +11,7 @@ use crate::values;
 /// The rows of an answer as they are found. Dropping it stops the query.
 #[pyclass(module = "quadrille")]
 pub struct Rows {
-    query: Query,
+    columns: Vec<Column>,
     /// The mutex is never locked. It only makes the type `Sync`, as Python's classes must be.
     batches: Mutex<Batches>,
     signals: Signals,
@@ -22,15 +22,15 @@ pub struct Rows {
 }
 
 impl Rows {
-    pub fn new(query: Query, batches: Batches, signals: Signals) -> Self {
-        Self { query, batches: Mutex::new(batches), signals, batch: None, next: 0, failure: None }
+    pub fn new(columns: Vec<Column>, batches: Batches, signals: Signals) -> Self {
+        Self { columns, batches: Mutex::new(batches), signals, batch: None, next: 0, failure: None }
     }
 
     pub fn next_row<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyTuple>>> {
         loop {
             if let Some(batch) = self.batch.as_ref().filter(|batch| self.next < batch.len()) {
                 self.next += 1;
-                return values::row(py, batch, self.next - 1, self.query.columns()).map(Some);
+                return values::row(py, batch, self.next - 1, &self.columns).map(Some);
             }
             if let Some(failure) = &self.failure {
                 return Err(failure.clone_ref(py));

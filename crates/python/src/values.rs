@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyFloat, PyInt, PyString, PyTuple};
 use quadrille::{Batch, Column, Interval, Type, Value};
+use quadrille_value::Kind;
 
 use crate::arrow;
 
@@ -36,7 +37,8 @@ pub fn from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
         object.extract::<Vec<u8>>().map(Value::from)
     } else if let Some(nanos) = call!(py, "to_nanos", object)?.extract()? {
         let fine = Value::TimestampNanos(nanos);
-        Ok(fine.clone().cast(Type::Timestamp).unwrap_or(fine))
+        let is_date = call!(py, "is_date", object)?.is_truthy()?;
+        Ok(fine.clone().cast(if is_date { Type::Date } else { Type::Timestamp }).unwrap_or(fine))
     } else if let Some(nanos) = call!(py, "to_time", object)?.extract()? {
         Ok(Value::Time(nanos))
     } else if let Some((months, days, nanos)) = call!(py, "to_interval", object)?.extract()? {
@@ -49,7 +51,25 @@ pub fn from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
     }
 }
 
-/// The same for a parameter of SPARQL, where a date is no instant, and another library's term is a term.
+/// What `object` says of its type, and its `value` does not: that it has a zone, or is a UUID.
+pub fn kind_from_python(object: &Bound<'_, PyAny>, value: &Value<'_>) -> PyResult<Kind> {
+    Ok(match value {
+        Value::Text(_)
+            if !object.is_instance_of::<PyString>()
+                && call!(object.py(), "is_uuid", object)?.is_truthy()? =>
+        {
+            Type::Uuid.into()
+        }
+        Value::Timestamp(_) | Value::TimestampNanos(_)
+            if call!(object.py(), "has_zone", object)?.is_truthy()? =>
+        {
+            Kind::UTC
+        }
+        _ => Kind::default(),
+    })
+}
+
+/// The value of a parameter of SPARQL, where a date is no instant, and another library's term is a term.
 pub fn term_from_python(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
     from_python(&call!(object.py(), "to_term", object)?)
 }

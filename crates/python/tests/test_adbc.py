@@ -113,6 +113,16 @@ def test_schemas_are_known_before_a_run(cursor):
     assert cursor.adbc_execute_schema(text) == TYPED.select(["name", "price"]).schema
 
 
+def test_asking_for_the_schema_leaves_the_parameters_bound(cursor):
+    instants = pa.array([1, 2], pa.timestamp("us", "UTC"))
+    statement = cursor.adbc_statement
+    statement.set_sql_query("SELECT ? AS v")
+    statement.bind_stream(pa.Table.from_batches(pa.table({"v": instants}).to_batches(1)))
+    assert pa.schema(statement.execute_schema()).types == [instants.type]
+    answer = pa.RecordBatchReader.from_stream(statement.execute_query()[0]).read_all()
+    assert answer["v"].to_pylist() == instants.to_pylist()
+
+
 def test_a_huge_answer_streams_until_it_is_cancelled(cursor):
     reader = cursor.execute("edge(a, b), edge(c, d), edge(e, f)").fetch_record_batch()
     assert all(reader.read_next_batch().num_rows for _ in range(3))

@@ -259,3 +259,13 @@ def test_lists_reach_python_as_lists(tmp_path):
     assert result.to_arrow().to_pylist() == table.to_pylist()
     assert list(result.to_pandas()["words"][0]) == ["é", ""]
     assert database.query("SELECT array_agg(id ORDER BY id) FROM t").fetchone() == ([0, 1, 2],)
+
+
+def test_a_parameter_that_is_shown_keeps_its_type(graph):
+    zone = dt.timezone(dt.timedelta(hours=2))
+    noon = dt.datetime(2024, 2, 29, 12)
+    for value in [noon, noon.replace(tzinfo=zone), noon.date(), uuid.UUID(int=7), "text"]:
+        assert graph.query("SELECT ?", [value]).fetchall() == [(value,)]
+        assert graph.query("SELECT $1 = $1", [value]).fetchall() == [(True,)]
+    same = "SELECT count(*) FROM (VALUES ('00000000-0000-0000-0000-000000000007')) t(k) WHERE k = ?"
+    assert graph.query(same, [uuid.UUID(int=7)]).fetchall() == [(1,)]

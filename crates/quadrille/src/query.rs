@@ -100,15 +100,19 @@ impl Query {
     }
 
     /// The plan that the query would have with `arguments` written in it as constants, if that is another.
-    pub(crate) fn plan_for(&self, arguments: &[Value<'_>]) -> Result<Option<Arc<Plan>>> {
+    pub(crate) fn plan_for(
+        &self,
+        arguments: &[Value<'_>],
+        kind_of: impl Fn(usize, &Value<'_>) -> Kind,
+    ) -> Result<Option<Arc<Plan>>> {
         let Prepared { database, plan, text, options, other, .. } = &*self.0;
         // Null is a value of every type.
-        let type_of = |(parameter, value): (&Parameter, &Value<'_>)| match value {
+        let type_of = |(index, (parameter, value)): (usize, (&Parameter, &Value<'_>))| match value {
             Value::Null => parameter.assumed,
             _ if parameter.is_variable => Some(parameter.kind),
-            _ => parameter.assumed.and(Some(Kind::of_value(value))),
+            _ => parameter.assumed.map(|_| kind_of(index, value)),
         };
-        let types = || plan.parameters.iter().zip(arguments).map(type_of);
+        let types = || plan.parameters.iter().zip(arguments).enumerate().map(type_of);
         if types().eq(plan.parameters.iter().map(|parameter| parameter.assumed)) {
             return Ok(None);
         }

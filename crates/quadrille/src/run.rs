@@ -12,7 +12,7 @@ use quadrille_kernel::Kernel;
 use quadrille_plan::Plan;
 use quadrille_reader::WaitLimit;
 use quadrille_value::text::{excerpt, suggest};
-use quadrille_value::{Column, Type, Value};
+use quadrille_value::{Column, Kind, Type, Value};
 
 use crate::error::{Result, refused_query};
 use crate::query::Query;
@@ -63,6 +63,8 @@ pub struct Run {
 enum Bound {
     Not,
     AsValue,
+    /// As a value of a column of this kind.
+    AsCell(Kind),
     AsText,
 }
 
@@ -93,6 +95,12 @@ impl Run {
     /// in N-Triples, if it spells one, and any other value is its literal.
     pub fn bind<'v>(self, name: &str, value: impl Into<Value<'v>>) -> Self {
         self.bind_with(name, Bound::AsValue, |_| Ok(Given::One(value.into().into_owned())))
+    }
+
+    /// The same for a value of a column of this `kind`, which may say more than the value does.
+    #[doc(hidden)]
+    pub fn bind_cell(self, name: &str, value: Value<'static>, kind: Kind) -> Self {
+        self.bind_with(name, Bound::AsCell(kind), |_| Ok(Given::One(value)))
     }
 
     /// Gives the parameter of `IN $name` or `= ANY($name)` its values. However many they are, they
@@ -354,7 +362,11 @@ impl Run {
         }
         let is_remote = self.query.0.database.store().image().is_remote();
         let _limit = is_remote.then(|| self.wait_limit().enter());
-        let as_text = match self.query.plan_for(&self.arguments) {
+        let kind_of = |index: usize, value: &Value<'_>| match self.bound[index] {
+            Bound::AsCell(kind) => kind.of_cell(value),
+            _ => Kind::of_value(value),
+        };
+        let as_text = match self.query.plan_for(&self.arguments, kind_of) {
             Ok(plan) => return then(plan.as_ref().unwrap_or(&self.query.0.plan), &self.arguments),
             Err(error) => error,
         };
@@ -369,7 +381,7 @@ impl Run {
                 *argument = value;
             }
         }
-        let plan = self.query.plan_for(&arguments).map_err(|_| as_text)?;
+        let plan = self.query.plan_for(&arguments, kind_of).map_err(|_| as_text)?;
         then(plan.as_ref().unwrap_or(&self.query.0.plan), &arguments)
     }
 }

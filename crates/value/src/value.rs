@@ -199,6 +199,17 @@ impl Kind {
         }
     }
 
+    /// The same for a `value` that comes from a column of this kind, which alone says that an
+    /// instant is in UTC, or that a text is a UUID.
+    pub fn of_cell(self, value: &Value<'_>) -> Self {
+        match (value, self.subtype) {
+            (Value::Text(_), _) if self == Type::Uuid => self,
+            (Value::Timestamp(_), Subtype::Utc) => Self::UTC,
+            (Value::TimestampNanos(_), Subtype::Utc) => Self::UTC_NANOS,
+            _ => Self::of_value(value),
+        }
+    }
+
     /// The word of the equal value of this kind, if there is one. Floats of all widths are alike.
     #[inline]
     pub fn word(self, value: &Value<'_>) -> Option<i128> {

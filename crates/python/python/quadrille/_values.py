@@ -94,6 +94,21 @@ def _is_missing(value: object) -> bool:
     return pandas is not None and (value is pandas.NaT or value is pandas.NA)
 
 
+def is_date(value: object) -> bool:
+    """Whether it is a day, without a time."""
+    return isinstance(value, date) and not isinstance(value, datetime)
+
+
+def is_uuid(value: object) -> bool:
+    """Whether it is a UUID, which the native module gets as text."""
+    return isinstance(value, UUID)
+
+
+def has_zone(value: object) -> bool:
+    """Whether it is an instant that knows its time zone."""
+    return getattr(value, "tzinfo", None) is not None
+
+
 def to_nanos(value: Any) -> int | None:
     """Nanoseconds since 1970, in UTC if `value` has a zone; None if it is no date or time."""
     if getattr(value, "dtype", None) == "datetime64[ns]" and value == value:
