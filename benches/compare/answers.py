@@ -1,10 +1,23 @@
 """Whether two engines give the same rows."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute
 
 # Sums of floats depend on the order in which they are added.
 TOLERANCE = 1e-9
+
+
+class WrongAnswer(Exception):
+    """Two answers differ that should not."""
+
+
+def sum_of_cells(batches: Iterable[pa.RecordBatch]) -> int:
+    """Reads all of an answer of integers that may be too large to keep."""
+    columns = (column for batch in batches for column in batch.columns)
+    return sum(pyarrow.compute.sum(column, min_count=0).as_py() for column in columns)
 
 
 def plain(column: pa.ChunkedArray) -> pa.ChunkedArray:

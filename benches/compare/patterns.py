@@ -1,9 +1,11 @@
 """Graph patterns in the rule language, and the same in SQL and Cypher."""
 
-import csv
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+
+from . import workloads
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,8 @@ class Pattern:
     def less(self) -> list[tuple[str, str]]:
         return re.findall(r"(\w+) < (\w+)", self.text)
 
-    def sql(self, select: str = "{}") -> str:
-        """`select` is the list to select, with `{}` standing for all variables."""
+    def sql(self, select: str | None = None) -> str:
+        """Selects all variables, unless something else is to be selected."""
         columns: dict[str, str] = {}
         tables, conditions = [], []
         for index, (relation, *variables) in enumerate(self.atoms):
@@ -33,8 +35,7 @@ class Pattern:
                 if columns.setdefault(variable, here) != here:
                     conditions.append(f"{columns[variable]} = {here}")
         conditions += [f"{columns[a]} < {columns[b]}" for a, b in self.less]
-        sums = " + ".join(f"sum({column})" for column in columns.values())
-        listed = select.format(", ".join(columns.values()), sums=sums)
+        listed = select or ", ".join(columns.values())
         return f"SELECT {listed} FROM {', '.join(tables)} WHERE {' AND '.join(conditions)}"
 
     def cypher(self) -> str:
@@ -47,9 +48,16 @@ class Pattern:
 
 
 def read(path: Path) -> list[Pattern]:
-    with path.open() as file:
-        rows = csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE)
-        return [Pattern(row["name"], row["query"], row.get("graph", "")) for row in rows]
+    rows = workloads.read(path)
+    return [Pattern(row["name"], row["query"], row.get("graph", "")) for row in rows]
+
+
+def texts(patterns: Iterable[Pattern]) -> list[str]:
+    return [pattern.text for pattern in patterns]
+
+
+def names(patterns: Iterable[Pattern]) -> list[str]:
+    return [pattern.name for pattern in patterns]
 
 
 def of_edges(name: str, edges: str, less: str = "") -> Pattern:
@@ -60,6 +68,8 @@ def of_edges(name: str, edges: str, less: str = "") -> Pattern:
 
 
 TRIANGLE = of_edges("triangle", "ab bc ac", "ab bc")
+# "The first rows" of a pattern are so many.
+FIRST_ROWS = 1000
 
 # For generated graphs. The suite `graphs` looks for `triangle` and `path` in their names.
 GRAPH_SHAPES = [

@@ -1,55 +1,60 @@
-"""The table and the chart of a run."""
+"""The tables and the chart of a run, as docs/benchmarks.md has them."""
 
-import json
-import os
-import platform
-import re
-import sqlite3
 import statistics
-from dataclasses import asdict
-from importlib.metadata import version
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from .harness import Bench, Comparison, mean_seconds
-from .spelling import duration
-
-# The peers that are Python packages, and the names that pip knows them by.
-PACKAGES = {
-    "DuckDB": "duckdb",
-    "Ladybug": "ladybug",
-    "Oxigraph": "pyoxigraph",
-    "Polars": "polars",
-    "Nemo": "nemo-python",
-}
+from .page import SECTIONS, Table
+from .results import Comparison, Results
 
 
-def row(comparison: Comparison) -> str:
-    cells = [
-        comparison.work,
-        comparison.peer,
-        duration(mean_seconds(comparison.ours)),
-        duration(mean_seconds(comparison.theirs)),
-        comparison.spell_mean(),
-        comparison.spell_worst() if len(comparison.names) > 1 else "",
-    ]
+def order(table: Table) -> tuple[int, int]:
+    return SECTIONS.index(table.section), table.place
+
+
+def line(cells: Iterable[str]) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def machine(bench: Bench) -> str:
-    """The processor, the system and the version of each peer."""
-    info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    processor = named[1] if named else platform.processor()
-    lock = (Path(__file__).resolve().parents[2] / "Cargo.lock").read_text()
-    (ascent,) = re.findall(r'name = "ascent"\nversion = "(.*)"', lock)
-    linked = bench.timer(Path(), "sqlite-version")
-    peers = [f"{name} {version(package)}" for name, package in PACKAGES.items()]
-    peers += [f"Ascent {ascent}", f"SQLite {linked} from Rust"]
-    peers += [f"SQLite {sqlite3.sqlite_version} from Python"]
-    return f"{os.cpu_count()} cores of {processor}, {platform.system()}; {', '.join(peers)}."
+def losses(comparison: Comparison) -> str:
+    lost, queries = sum(ratio < 1 for ratio in comparison.ratios), len(comparison.names)
+    return f"Quadrille loses {lost} of {queries} to {comparison.peer}: {comparison.work}."
+
+
+def sections(suites: Iterable[Results]) -> Iterator[str]:
+    """The paragraphs of each section: its tables, each followed by the figures for its text."""
+    rows, notes = defaultdict(list), defaultdict(list)
+    for results in suites:
+        for comparison in results.comparisons:
+            rows[comparison.table].append(comparison.cells())
+            if len(comparison.names) > 1 and min(comparison.ratios) < 1:
+                notes[comparison.table].append(losses(comparison))
+        for table, cells in results.rows:
+            rows[table].append(cells)
+        for table, sentence in results.notes:
+            notes[table].append(sentence)
+    section = None
+    for table in sorted(rows | notes, key=order):
+        if table.section != section:
+            section = table.section
+            yield f"## {section}"
+        if rows[table]:
+            yield "\n".join(map(line, [[table.header], [table.alignment], *rows[table]]))
+        if notes[table]:
+            yield "\n".join(f"- {sentence}" for sentence in notes[table])
+
+
+def setups(suites: Mapping[str, Results]) -> Iterator[str]:
+    """A paragraph for each machine and settings, with their suites. A whole run has one."""
+    taken = defaultdict(list)
+    for name, results in suites.items():
+        taken[f"{results.machine} {results.settings}"].append(f"`{name}` {results.seconds:.0f}")
+    for setup, seconds in taken.items():
+        yield f"{setup} The seconds of its suites: {', '.join(seconds)}."
 
 
 def tick(times_faster: float, _place: int | None) -> str:
@@ -78,13 +83,9 @@ def chart(comparisons: list[Comparison], path: Path) -> None:
     figure.savefig(path, dpi=110, metadata={"Software": None})
 
 
-def write(bench: Bench, heading: str, folder: Path) -> None:
-    """Writes all that has been measured so far."""
-    lines = [heading, "", "| work | against | Quadrille | the other | Quadrille is | at worst |"]
-    lines += ["| --- | --- | ---: | ---: | ---: | --- |", *map(row, bench.comparisons)]
-    lines += ["", "| figure | measured |", "| --- | --- |"]
-    lines += [f"| {what} | {figure} |" for what, figure in bench.figures]
-    (folder / "results.md").write_text("\n".join(lines) + "\n")
-    (folder / "results.json").write_text(json.dumps(list(map(asdict, bench.comparisons))))
-    if bench.comparisons:
-        chart(bench.comparisons, folder / "benchmarks.png")
+def write(suites: Mapping[str, Results], folder: Path) -> None:
+    paragraphs = ["# Benchmarks", *setups(suites), *sections(suites.values())]
+    (folder / "results.md").write_text("\n\n".join(paragraphs) + "\n")
+    comparisons = [found for results in suites.values() for found in results.comparisons]
+    if comparisons:
+        chart(sorted(comparisons, key=lambda found: order(found.table)), folder / "benchmarks.png")

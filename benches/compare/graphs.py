@@ -1,6 +1,9 @@
-"""The data sets: read from the given folder, or generated from fixed seeds."""
+"""The graphs: read from the public data, or generated from fixed seeds."""
 
 import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +13,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from . import patterns
-from .harness import Bench
+from .bench import Bench
 from .patterns import Pattern
 
 Edges = npt.NDArray[np.int64]
@@ -54,9 +57,40 @@ def table(edges: Edges) -> pa.Table:
     return pa.table({"a": edges[:, 0].astype(np.int32), "b": edges[:, 1].astype(np.int32)})
 
 
-def save(bench: Bench, name: str, edges: Edges) -> Path:
-    path = bench.work / f"{name}.parquet"
-    pyarrow.parquet.write_table(table(edges), path)
+@dataclass(frozen=True)
+class Graph:
+    """Edges `(a, b)` as Parquet, and as the relation `e` of a database."""
+
+    parquet: Path
+    database: Path
+
+    def edges(self) -> Edges:
+        columns = pyarrow.parquet.read_table(self.parquet).columns
+        return np.stack([column.to_numpy() for column in columns], axis=1, dtype=np.int64)
+
+    def __len__(self) -> int:
+        return int(pyarrow.parquet.read_metadata(self.parquet).num_rows)
+
+    def delete(self) -> None:
+        self.parquet.unlink()
+        self.database.unlink()
+
+
+def stored(bench: Bench, name: str, make: Callable[[], Edges]) -> Graph:
+    """Makes a graph, unless there is one of that name."""
+    parquet = bench.work / f"{name}.parquet"
+    if not parquet.exists():
+        pyarrow.parquet.write_table(table(make()), parquet)
+    return Graph(parquet, bench.load(name, {"e": parquet}))
+
+
+def stored_uniform(bench: Bench, edges: int) -> Graph:
+    """A uniform graph that has about so many `edges` at scale 1."""
+    return stored(bench, f"uniform-{edges}", lambda: uniform(bench.scaled(edges)))
+
+
+def snap_file(bench: Bench, name: str) -> Path:
+    (path,) = bench.public("data/snap").glob(f"{name}.*")
     return path
 
 
@@ -66,12 +100,31 @@ def read_edges(path: Path) -> Edges:
     return distinct(np.loadtxt(lines, dtype=np.int64, ndmin=2))
 
 
-def knowledge_graph(bench: Bench) -> tuple[list[Path], list[Pattern], list[Pattern]]:
+@dataclass(frozen=True)
+class KnowledgeGraph:
     """The files of many binary relations, light patterns over them, and heavy ones."""
+
+    files: list[Path]
+    light: list[Pattern]
+    heavy: list[Pattern]
+
+    def load(self, bench: Bench) -> Path:
+        return bench.load("wikidata", self.files)
+
+
+def relation_name(file: Path) -> str:
+    return file.name.split(".")[0]
+
+
+@cache
+def knowledge_graph(bench: Bench) -> KnowledgeGraph:
+    """Wikidata, or a generated graph in its place."""
     if bench.folder:
-        workloads = bench.folder / "workloads"
-        light, heavy = (patterns.read(workloads / f"wikidata{end}.tsv") for end in ("", "-heavy"))
-        return sorted((bench.folder / "data/wikidata").iterdir()), light, heavy
+        return KnowledgeGraph(
+            sorted(bench.public("data/wikidata").iterdir()),
+            patterns.read(bench.public("workloads/wikidata.tsv")),
+            patterns.read(bench.public("workloads/wikidata-heavy.tsv")),
+        )
     files = [bench.work / f"P{index}.tsv" for index in range(24)]
     for index, path in enumerate(files):
         rows = bench.scaled(50_000 << index % 6)
@@ -88,11 +141,12 @@ def knowledge_graph(bench: Bench) -> tuple[list[Path], list[Pattern], list[Patte
         return drawn
 
     names = [path.stem for path in files]
-    return files, draw("light", names[1::2]), draw("heavy", names[::2])
+    return KnowledgeGraph(files, draw("light", names[1::2]), draw("heavy", names[::2]))
 
 
-def graphs(bench: Bench) -> dict[str, tuple[Edges, list[Pattern]]]:
-    """Small graphs, each with its patterns on the relation `e`."""
+@cache
+def small_graphs(bench: Bench) -> dict[str, tuple[Edges, list[Pattern]]]:
+    """SNAP's graphs, or generated ones in their place, each with its patterns on `e`."""
     if not bench.folder:
         made = {"uniform": uniform(100_000, 20), "r-mat": rmat(50_000)}
         shapes = patterns.GRAPH_SHAPES
@@ -100,9 +154,8 @@ def graphs(bench: Bench) -> dict[str, tuple[Edges, list[Pattern]]]:
             graph: (edges, [patterns.of_edges(f"{graph}-{name}", *rest) for name, *rest in shapes])
             for graph, edges in made.items()
         }
-    workload = patterns.read(bench.folder / "workloads/snap.tsv")
-    found = {}
-    for graph in dict.fromkeys(pattern.graph for pattern in workload):
-        (path,) = (bench.folder / "data/snap").glob(f"{graph}.*")
-        found[graph] = read_edges(path), [pattern for pattern in workload if pattern.graph == graph]
-    return found
+    workload = patterns.read(bench.public("workloads/snap.tsv"))
+    return {
+        graph: (read_edges(snap_file(bench, graph)), [p for p in workload if p.graph == graph])
+        for graph in dict.fromkeys(pattern.graph for pattern in workload)
+    }

@@ -1,0 +1,1 @@
+"""The other engines, each set up as its manual advises."""
