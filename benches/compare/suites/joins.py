@@ -22,6 +22,8 @@ LEAPFROG = "Leapfrog on ready indexes"
 HOPELESS_RATIO, HOPELESS_SECONDS = 3, 0.1
 # A peer has so many times as long on a large graph.
 LARGE_PATIENCE = 3
+# Some generated patterns have billions of rows, which would take minutes to hand over.
+MOST_ROWS = 200_000_000
 
 # Quadrille's timing, and a peer's.
 Pair = tuple[Timing, Timing]
@@ -30,17 +32,19 @@ Pair = tuple[Timing, Timing]
 def wikidata(bench: Bench) -> None:
     graph = graphs.knowledge_graph(bench)
     database, light, heavy = graph.load(bench), graph.light, graph.heavy
+    with quadrille.open(database) as opened:
+        listable = [pattern for pattern in heavy if ours.count(opened, pattern.text) <= MOST_ROWS]
+        our_idle = ours.time_number(opened, "SELECT 1").seconds
     with duck.with_relations(graph.files, light + heavy) as connection:
         for work, workload, time_ours, time_duck in [
             ("wikidata, count", light, ours.time_counts, duck.time_counts),
             ("wikidata, first 1,000 rows", light, ours.time_first_rows, duck.time_first_rows),
             ("wikidata-heavy, count", heavy, ours.time_counts, duck.time_counts),
-            ("wikidata-heavy, every row", heavy, ours.time_every_row, duck.time_every_row),
+            ("wikidata-heavy, every row", listable, ours.time_every_row, duck.time_every_row),
         ]:
             timings = time_ours(database, workload), time_duck(bench.timeout, connection, workload)
             bench.compare(page.JOINS, work, "DuckDB", names(workload), *timings)
         idle = duck.time_number(bench.timeout, connection, "SELECT 1").seconds
-    our_idle = ours.time_number(quadrille.open(database), "SELECT 1").seconds
     idling = f"DuckDB takes {duration(idle)} for `SELECT 1`, and Quadrille {duration(our_idle)}."
     bench.note(page.JOINS, idling)
     counts = bench.time_in_rust(database, "count", texts(light))
