@@ -7,9 +7,9 @@ use quadrille_value::{Type, Value};
 use spargebra::algebra::{Expression, Function};
 use spargebra::term::Literal;
 
-use crate::respell::EARLIER_ITEM;
+use crate::parse::respell::EARLIER_ITEM;
+use crate::parse::tokens::Token;
 use crate::solutions::{Binding, Name, Solutions, Terms};
-use crate::tokens::Token;
 use crate::translator::{PLACE, Translator, iri, literal, unbound};
 
 /// The value of a literal that is written as a column of its datatype would spell it, or else its term.

@@ -9,7 +9,7 @@ use quadrille_value::{Kind, Type, Value};
 use spargebra::algebra::{Expression, Function};
 
 use crate::expression::{comparison, junction};
-use crate::respell::HAVING;
+use crate::parse::respell::HAVING;
 use crate::solutions::{Binding, Solutions};
 use crate::terms::{BLANK_NODES, IRIS, NUMERALS, RESOURCES, Spellings};
 use crate::translator::{PLACE, Translator};

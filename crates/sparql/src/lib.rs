@@ -16,17 +16,13 @@ mod dataset;
 mod expression;
 mod filter;
 mod group;
-mod limits;
 mod parse;
 mod path;
 mod pattern;
-mod prefixes;
 mod query;
-mod respell;
 mod select;
 mod solutions;
 mod terms;
-mod tokens;
 mod translator;
 mod triples;
 

@@ -16,15 +16,16 @@ use quadrille_value::{Column, Type};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNode, NamedNodePattern, TermPattern, TriplePattern};
 
+use crate::dataset;
 use crate::dataset::Dataset;
-use crate::prefixes::Prefixes;
+use crate::parse::prefixes::Prefixes;
+use crate::parse::tokens::{Class, Token, tokens};
+use crate::parse::{self, limits, prefixes};
 use crate::select::Select;
 use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
 use crate::terms::{IRIS, RESOURCES};
-use crate::tokens::{Class, Token, tokens};
 use crate::translator::{Graph, NEVER, PLACE, Translator, iri, literal, unbound};
 use crate::triples::{read_as, table_of};
-use crate::{dataset, limits, parse, prefixes};
 
 /// The stack for the deepest query within the limits.
 const DEEP_STACK: usize = 16 << 20;

@@ -11,8 +11,8 @@ use quadrille_value::rdf::Parts;
 use quadrille_value::{Type, Value};
 use spargebra::term::{Literal, NamedNode};
 
+use crate::parse::tokens::Token;
 use crate::solutions::{Binding, Name, Scope, Terms};
-use crate::tokens::Token;
 
 /// The parser's tree has no places, so what is made of it points at the start of the query.
 pub const PLACE: &Place = &(0..0);

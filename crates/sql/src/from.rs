@@ -392,7 +392,7 @@ impl Lowering<'_> {
         (alias, is_function): (Option<&TableAlias>, bool),
         place: &Place,
     ) -> Checked<Join> {
-        let presence = self.places.has_row_argument.then(|| Expr::value(true, place));
+        let presence = self.source.has_row_argument.then(|| Expr::value(true, place));
         alias.iter().try_for_each(|alias| rename(&mut relation, alias, place))?;
         let Relation { table: Table { name: alias, body, fields }, origins } = relation;
         let ranges = &mut self.frame().ranges;

@@ -142,7 +142,7 @@ impl Lowering<'_> {
             );
             let missing = || {
                 QueryError::at(
-                    &self.places.of(name.span),
+                    &self.source.place(name.span),
                     format!("there is no column `{}`", excerpt(&name.value)),
                 )
             };

@@ -10,7 +10,6 @@
 
 mod as_of;
 mod catalog;
-mod dialect;
 mod distinct;
 mod expression;
 mod from;
@@ -20,8 +19,8 @@ mod items;
 mod lists;
 mod literal;
 mod lowering;
-mod marks;
 mod names;
+mod parse;
 mod predicate;
 mod query;
 mod refusal;
@@ -30,7 +29,6 @@ mod select;
 mod statement;
 mod table_function;
 mod table_names;
-mod tokens;
 mod window;
 mod with;
 

@@ -9,7 +9,7 @@ use quadrille_algebra::{
 use sqlparser::ast::{Function, Ident, NamedWindowDefinition, Spanned};
 
 use crate::names::Origin;
-use crate::tokens::Places;
+use crate::parse::SourceMap;
 
 /// A `WITH` table, and the variables of the blocks around it that it uses.
 pub struct Named {
@@ -81,7 +81,7 @@ pub struct LateCalls {
 }
 
 pub struct Lowering<'a> {
-    pub places: Places,
+    pub source: SourceMap,
     pub draft: Draft<'a>,
     /// The `WITH` tables in scope, innermost last.
     pub named: Vec<Named>,
@@ -96,7 +96,7 @@ pub struct Lowering<'a> {
 
 impl Lowering<'_> {
     pub fn place(&self, node: &impl Spanned) -> Place {
-        self.places.of(node.span())
+        self.source.place(node.span())
     }
 
     /// The block being lowered.

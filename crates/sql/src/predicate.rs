@@ -133,7 +133,7 @@ impl Lowering<'_> {
             In { expr, target, negated, global: false } => {
                 let collection = match target {
                     InTarget::Subquery(query) => Collection::Query(query),
-                    InTarget::List(all) if self.places.is_bare_list(all) => Collection::of(&all[0]),
+                    InTarget::List(all) if self.source.is_bare_list(all) => Collection::of(&all[0]),
                     InTarget::List(all) => Collection::List(all),
                     _ => return Ok(None),
                 };

@@ -78,7 +78,7 @@ impl Lowering<'_> {
             body = match body {
                 SetExpr::SetOperation { left, .. } => left,
                 SetExpr::Query(inner) => &inner.body,
-                SetExpr::Select(select) => return self.places.of(select.select_token.0.span),
+                SetExpr::Select(select) => return self.source.place(select.select_token.0.span),
                 other => return self.place(other),
             };
         }

@@ -67,7 +67,7 @@ impl Lowering<'_> {
         select: &Select,
         keys: &[OrderByExpr],
     ) -> Checked<(Relation, Vec<Expr>)> {
-        let place = &self.places.of(select.select_token.0.span);
+        let place = &self.source.place(select.select_token.0.span);
         check_clauses(select, place)?;
         let mut body = self.all_tables(&select.from)?;
         self.at(&mut body, |lowering| {
@@ -127,7 +127,7 @@ impl Lowering<'_> {
         mut items: Vec<Item<'s>>,
         visible: usize,
     ) -> Checked<Table> {
-        let place = &self.places.of(select.select_token.0.span);
+        let place = &self.source.place(select.select_token.0.span);
         let qualify = select
             .qualify
             .as_ref()

@@ -10,8 +10,8 @@ use sqlparser::ast::{
 };
 
 use crate::lowering::Lowering;
-use crate::marks::base_and_exclusion;
 use crate::names::matching;
+use crate::parse::base_and_exclusion;
 use crate::refusal::refuse_any;
 
 /// How far along a bound lies. A frame cannot start further along than it ends.

@@ -26,7 +26,7 @@ impl Lowering<'_> {
             let name = &table.alias.name;
             if self.named[first..].iter().any(|named| named.name.value == name.value) {
                 let message = format!("two WITH tables are called `{}`", excerpt(&name.value));
-                return Err(QueryError::at(&self.places.of(name.span), message));
+                return Err(QueryError::at(&self.source.place(name.span), message));
             }
             let named = if *recursive {
                 closed(name, Definition::Pending, Vec::new())
@@ -52,7 +52,7 @@ impl Lowering<'_> {
                         waiting.push(self.wanted.take_if(is_next).ok_or(error)?);
                         (self.draft, self.retries) = (before, self.retries + 1);
                         self.named.truncate(end);
-                        let place = &self.places.of(table.alias.name.span);
+                        let place = &self.source.place(table.alias.name.span);
                         check_limit(self.retries, MAX_RULES, "uses of a later WITH table", place)?;
                     }
                 }
@@ -66,7 +66,7 @@ impl Lowering<'_> {
         Cte { alias, query, from, materialized: _, closing_paren_token: _ }: &Cte,
         is_recursive: bool,
     ) -> Checked<Named> {
-        let (name, place) = (&alias.name, &self.places.of(alias.name.span));
+        let (name, place) = (&alias.name, &self.source.place(alias.name.span));
         refuse_any(place, &[(from.is_some(), "FROM after a WITH table")])?;
         if is_recursive && let Some(named) = self.recursion(alias, query, place)? {
             return Ok(named);

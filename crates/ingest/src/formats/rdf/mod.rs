@@ -6,6 +6,7 @@
 
 mod feed;
 mod json_ld;
+mod lexer;
 mod limits;
 mod lines;
 mod loose;

@@ -6,6 +6,7 @@ use std::collections::HashSet;
 
 use oxttl::TurtleParser;
 
+use crate::formats::rdf::lexer::Lexer;
 use crate::formats::rdf::limits::{MAX_DEPTH, check_limit, check_namespace};
 
 const MAX_PREFIXES: usize = 1 << 14;
@@ -15,91 +16,41 @@ pub type Excess = (usize, String);
 
 pub struct Scanner {
     depth: usize,
-    /// The quotes that end the string which the last text ended in.
-    closing: Option<&'static str>,
+    lexer: Lexer,
     /// The tokens so far of a directive, with its keyword as SPARQL has it.
     directive: String,
     base: String,
     prefixes: HashSet<String>,
 }
 
-/// The length of the name, keyword or number that starts `text`.
-fn word_len(text: &[u8]) -> usize {
-    let (mut len, mut colon) = (0, None);
-    while let Some(&byte) = text.get(len) {
-        match byte {
-            b'\\' => len += 1,
-            b':' => colon = colon.or(Some(len)),
-            // Only a local name goes on after a dot. The rest of a prefix is taken for another word.
-            b'.' if colon.is_some_and(|colon| len > colon + 1) => {}
-            b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'_' | b'-' | b'%' | 0x80.. => {}
-            _ => break,
-        }
-        len += 1;
-    }
-    len.clamp(1, text.len())
-}
-
 impl Scanner {
     pub fn new(base: String) -> Self {
-        Self { depth: 0, closing: None, directive: String::new(), base, prefixes: HashSet::new() }
+        Self {
+            depth: 0,
+            lexer: Lexer::default(),
+            directive: String::new(),
+            base,
+            prefixes: HashSet::new(),
+        }
     }
 
     /// Takes some whole lines, and passes each prefix in them to `declare`, with its IRI.
     pub fn scan(&mut self, text: &str, declare: &mut dyn FnMut(&str, &str)) -> Result<(), Excess> {
-        let mut at = 0;
-        while at < text.len() {
-            let rest = &text.as_bytes()[at..];
-            at += match self.closing {
-                Some(quotes) => self.string_len(rest, quotes.as_bytes()),
-                None => self.token_len(rest, declare).map_err(|problem| (at, problem))?,
+        let mut lexer = std::mem::take(&mut self.lexer);
+        for (at, token) in lexer.tokens(text) {
+            match token[0] {
+                b'(' | b'[' | b'{' => self.depth += 1,
+                b')' | b']' | b'}' => self.depth = self.depth.saturating_sub(1),
+                _ => {}
+            }
+            let outcome = match self.depth {
+                0 => self.follow(token, declare),
+                depth => check_limit(depth, MAX_DEPTH, "nested brackets"),
             };
+            outcome.map_err(|problem| (at, problem))?;
         }
+        self.lexer = lexer;
         Ok(())
-    }
-
-    /// The length of a part of a string, which may be its last.
-    fn string_len(&mut self, text: &[u8], quotes: &[u8]) -> usize {
-        match memchr::memchr2(b'\\', quotes[0], text) {
-            None => text.len(),
-            Some(at) if text[at] == b'\\' => at + 2,
-            Some(at) if text[at..].starts_with(quotes) => {
-                self.closing = None;
-                at + quotes.len()
-            }
-            Some(at) => at + 1,
-        }
-    }
-
-    fn token_len(
-        &mut self,
-        text: &[u8],
-        declare: &mut dyn FnMut(&str, &str),
-    ) -> Result<usize, String> {
-        let len = match text[0] {
-            b' ' | b'\t' | b'\n' | b'\r' => return Ok(1),
-            b'#' => return Ok(memchr::memchr2(b'\n', b'\r', text).unwrap_or(text.len())),
-            b'<' => memchr::memchr(b'>', text).map_or(text.len(), |end| end + 1),
-            b'"' | b'\'' => {
-                let all = ["\"\"\"", "'''", "\"", "'"];
-                self.closing = all.into_iter().find(|quotes| text.starts_with(quotes.as_bytes()));
-                self.closing.map_or(1, str::len)
-            }
-            b'(' | b'[' | b'{' => {
-                self.depth += 1;
-                check_limit(self.depth, MAX_DEPTH, "nested brackets").map(|()| 1)?
-            }
-            b')' | b']' | b'}' => {
-                self.depth = self.depth.saturating_sub(1);
-                1
-            }
-            b'@' => 1 + text[1..].iter().take_while(|byte| byte.is_ascii_alphabetic()).count(),
-            _ => word_len(text),
-        };
-        if self.depth == 0 {
-            self.follow(&text[..len], declare)?;
-        }
-        Ok(len)
     }
 
     /// Takes a `token` outside all brackets.

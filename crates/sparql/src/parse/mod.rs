@@ -1,12 +1,21 @@
-//! Parsing a query, and saying where it goes wrong.
+//! Parsing a query with `spargebra`, and saying where it goes wrong.
+//!
+//! That parser keeps no places and has no limits, so the text is cut into `tokens` first. They show
+//! whether it is within the `limits`, and which `prefixes` it uses without declaring them. We
+//! `respell` the few that the parser would refuse or misread.
+
+pub mod limits;
+pub mod prefixes;
+pub mod respell;
+pub mod tokens;
 
 use quadrille_algebra::{Checked, QueryError};
 use quadrille_value::text::excerpt;
 use spargebra::{Query, SparqlParser};
 
-use crate::prefixes::{Prefixes, undeclared};
-use crate::respell::respelled;
-use crate::tokens::{Class, Token};
+use self::prefixes::{Prefixes, undeclared};
+use self::respell::respelled;
+use self::tokens::{Class, Token};
 
 /// What a relative IRI is resolved against, if the query has no `BASE`.
 const DEFAULT_BASE: &str = "file:///";

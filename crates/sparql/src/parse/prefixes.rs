@@ -9,7 +9,7 @@ use quadrille_format::catalog::Record;
 use quadrille_value::text::{excerpt, printable};
 use quadrille_value::{Value, ValueSet};
 
-use crate::tokens::Token;
+use super::tokens::Token;
 
 /// One that is here twice has two common meanings.
 const USUAL: &[(&str, &str)] = &[

@@ -8,51 +8,25 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
-/// Words that the parser gives a meaning of some other dialect. Here they are only names.
-pub const PLAIN_WORDS: [Keyword; 31] = {
-    use Keyword::*;
-    [
-        USER,
-        CURRENT_USER,
-        SESSION_USER,
-        CURRENT_CATALOG,
-        TOP,
-        SORT,
-        VIEW,
-        START,
-        SAMPLE,
-        CLUSTER,
-        DISTRIBUTE,
-        EXPLAIN,
-        ANALYZE,
-        FORMAT,
-        SETTINGS,
-        OPEN,
-        OUTPUT,
-        GLOBAL,
-        CONNECT,
-        STRUCT,
-        MAP,
-        PRIOR,
-        MATCH,
-        GLOB,
-        MEMBER,
-        OPERATOR,
-        XOR,
-        DIV,
-        RLIKE,
-        PREWHERE,
-        MINUS,
-    ]
-};
-
 #[derive(Debug)]
 pub struct Quadrille;
 
+pub fn keyword(token: &Token) -> Option<Keyword> {
+    match token {
+        Token::Word(word) if word.quote_style.is_none() => Some(word.keyword),
+        _ => None,
+    }
+}
+
+/// Whether `token` is one of some `words`, without quotes.
+pub fn is_word(token: &Token, words: &[&str]) -> bool {
+    let Token::Word(word) = token else { return false };
+    word.quote_style.is_none() && words.iter().any(|known| word.value.eq_ignore_ascii_case(known))
+}
+
 /// Whether `token` is `ISNULL`, which the parser does not know.
-pub fn is_isnull(token: &Token) -> bool {
-    matches!(token,
-        Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("isnull"))
+fn is_isnull(token: &Token) -> bool {
+    is_word(token, &["isnull"])
 }
 
 macro_rules! answers {

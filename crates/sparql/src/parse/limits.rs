@@ -3,8 +3,8 @@
 use quadrille_algebra::limits::{MAX_NESTING, MAX_VARIABLES, check_limit};
 use quadrille_algebra::{Checked, QueryError};
 
-use crate::prefixes::Prefixes;
-use crate::tokens::{Class, Token};
+use super::prefixes::Prefixes;
+use super::tokens::{Class, Token};
 
 /// The most operators and parts of patterns that build on each other. The parser's tree is as deep.
 const MAX_CHAIN: usize = 1024;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use quadrille_value::rdf::shorthand;
 
-use crate::tokens::{Class, Token};
+use super::tokens::{Class, Token};
 
 /// A call of this IRI, with a name after it, stands for that variable. The parser refuses a variable that
 /// an earlier item of a `SELECT` with groups has set.
