@@ -8,7 +8,7 @@ use quadrille_format::symbols::{
 };
 use quadrille_value::{Kind, Type, Vector, cells, zone_map};
 
-use crate::relay::Deliver;
+use crate::pipeline::Deliver;
 use crate::{Table, WriteError};
 
 /// A group ends early once it has this many cells or bytes, so that wide or long rows need no more

@@ -11,7 +11,7 @@ use quadrille_value::{Value, key};
 use rayon::prelude::*;
 
 use crate::job::Job;
-use crate::relay::{Deliver, PIECE_BYTES, relay};
+use crate::pipeline::{Deliver, PIECE_BYTES, pipeline};
 use crate::staged::{Ranked, Staged, int_of};
 use crate::{Phase, WriteError, dense, ranks};
 
@@ -41,7 +41,7 @@ pub fn write(
     let mut index = overflow();
     let mut encoder = DictionaryEncoder::new(&mut *out, &mut index, overflow(), true)?;
     let encode = |keys: KeyList<()>| Ok(keys.keys().try_for_each(|key| encoder.push(key))?);
-    let ranks = relay(job.space.threads, encode, |store| rank(job, keys, &mut shape, store))?;
+    let ranks = pipeline(job.space.threads, encode, |store| rank(job, keys, &mut shape, store))?;
     shape.index = shape.blocks + encoder.finish()?;
     index.move_to(out)?;
 

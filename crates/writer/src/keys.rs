@@ -50,6 +50,16 @@ pub struct Candidate<'t> {
     pub sketch: Sketch,
 }
 
+/// How the name of a column ends as that of an id does.
+#[derive(PartialEq)]
+enum NameMatch {
+    None,
+    /// Only in a word such as `id` or `key`, as `buyer_id` and `id`.
+    Tag,
+    /// In more, as `ss_sold_date_sk` and `d_date_sk`.
+    Table,
+}
+
 fn is_named_as_id(name: &str) -> bool {
     const ENDINGS: [&str; 3] = ["key", "uuid", "guid"];
     const WORDS: [&str; 8] = ["id", "sk", "pk", "fk", "src", "dst", "source", "target"];
@@ -128,18 +138,18 @@ impl Candidate<'_> {
             && self.sketch.resemblance(&other.sketch) >= SHARED
     }
 
-    /// Whether its name ends as that of an `id` does, as `ss_sold_date_sk` and `d_date_sk`.
-    fn is_named_after(&self, id: &Self) -> bool {
+    /// How much its name shares with that of an `id`.
+    fn name_match(&self, id: &Self) -> NameMatch {
         let [name, target] = [self, id].map(|named| named.column.name().to_ascii_lowercase());
-        id.is_id() && name.ends_with(target.split_once('_').map_or(&*target, |(_, stem)| stem))
-    }
-
-    /// Whether its name shares more with that of an `id` than a word such as `id` or `key`.
-    fn names_table_of(&self, id: &Self) -> bool {
-        let [name, target] = [self, id].map(|named| named.column.name().to_ascii_lowercase());
-        let is_bare = |word: &str| ["id", "key", "sk", "pk", "uuid", "guid"].contains(&word);
-        let stem = target.split_once('_').map(|(_, stem)| stem);
-        [Some(&*target), stem].into_iter().flatten().any(|end| !is_bare(end) && name.ends_with(end))
+        let stem = target.split_once('_').map_or(&*target, |(_, stem)| stem);
+        let is_tag = |word: &str| ["id", "key", "sk", "pk", "uuid", "guid"].contains(&word);
+        match id.is_id() && name.ends_with(stem) {
+            false => NameMatch::None,
+            true if [&*target, stem].iter().any(|end| !is_tag(end) && name.ends_with(end)) => {
+                NameMatch::Table
+            }
+            true => NameMatch::Tag,
+        }
     }
 
     /// Whether it refers to the `unique` column of another table.
@@ -149,14 +159,17 @@ impl Candidate<'_> {
         }
         let (tried, found) = self.sketch.found_in(&unique.sketch);
         let is_text = self.kind().is_string() || self.kind() == Type::Uuid;
-        // A name that only says "id" fits any table. Then values must be found, of a column that is no identifier.
-        let is_plausible = self.names_table_of(unique)
-            || found >= MIN_FOUND.min(self.sketch.distinct() as usize)
-                && self.sketch.distinct_share() < NEARLY_UNIQUE;
+        let is_named = match self.name_match(unique) {
+            NameMatch::None => false,
+            // That fits any table. So values must be found, of a column that is no identifier.
+            NameMatch::Tag => {
+                found >= MIN_FOUND.min(self.sketch.distinct() as usize)
+                    && self.sketch.distinct_share() < NEARLY_UNIQUE
+            }
+            NameMatch::Table => true,
+        };
         found as f64 >= FOUND * tried as f64
-            && (is_text && found >= MIN_FOUND
-                || self.is_named_after(unique) && is_plausible
-                || self.resembles(unique))
+            && (is_text && found >= MIN_FOUND || is_named || self.resembles(unique))
     }
 }
 
@@ -240,8 +253,9 @@ pub fn choose(columns: &[Column], table: &Profile<'_>, others: &[&Profile<'_>]) 
         }
     };
     if let Some(identifier) = identifier {
-        let is_named =
-            |column: &&Candidate<'_>| targets.iter().any(|target| column.is_named_after(target));
+        let is_named = |column: &&Candidate<'_>| {
+            targets.iter().any(|target| column.name_match(target) != NameMatch::None)
+        };
         let parents =
             references.iter().copied().filter(is_named).filter(|_| references.len() < STAR);
         add(&mut [identifier].into_iter().chain(parents), INTERLEAVED);

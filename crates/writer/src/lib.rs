@@ -1,7 +1,7 @@
 //! Writing a database once, from any number of rows, within a memory budget.
 //!
 //! Rows arrive in batches for a [`Table`], and wait in a spool: column by column, `staged`, if all
-//! are keys, and else whole, in a `parcel`. Then [`Writer::finish`] chooses the `keys` of wide
+//! are keys, and else whole, in a `row_batch`. Then [`Writer::finish`] chooses the `keys` of wide
 //! tables, and makes two passes. `dictionary` merges the values of all keys. `relations` turns each
 //! table's keys into paths, sorts them, and writes the trie: alone if the table is `narrow`, and
 //! `numbered`, with its carried `columns` and any `indexes` behind it, if it is `wide`. A `sample` of its
@@ -11,6 +11,7 @@
 #![forbid(unsafe_code)]
 
 mod blocks;
+mod chunk;
 mod columns;
 mod dense;
 mod dictionary;
@@ -18,14 +19,13 @@ mod error;
 mod indexes;
 mod job;
 mod keys;
-mod lot;
 mod narrow;
 mod numbered;
-mod parcel;
+mod pipeline;
 mod progress;
 mod ranks;
 mod relations;
-mod relay;
+mod row_batch;
 mod sample;
 mod sketch;
 mod staged;

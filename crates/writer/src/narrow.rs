@@ -14,8 +14,8 @@ use quadrille_spill::{Duplicates, RowSorter, SortedRows, TapeWriter};
 use quadrille_value::text::excerpt;
 use rayon::prelude::*;
 
+use crate::chunk::{self, Chunk};
 use crate::job::Job;
-use crate::lot::{self, Lot};
 use crate::sample::Sampler;
 use crate::staged::Ranked;
 use crate::trie::write_trie;
@@ -25,10 +25,10 @@ use crate::{Table, WriteError};
 pub fn write(
     job: &Job<'_>,
     shape: &Shape,
-    (table, lots): (&Table, Vec<Lot<Ranked>>),
+    (table, chunks): (&Table, Vec<Chunk<Ranked>>),
     mut out: impl Write + Send,
 ) -> Result<Record, WriteError> {
-    let (paths, mut sampler) = (sort(job, shape, table, lots)?, Sampler::default());
+    let (paths, mut sampler) = (sort(job, shape, table, chunks)?, Sampler::default());
     let mut record = write_paths(job, (table, &paths), &mut sampler, &mut out)?;
     sampler.write(job, table, &mut record, &mut out)?;
     Ok(record)
@@ -143,14 +143,14 @@ fn sort(
     job: &Job<'_>,
     shape: &Shape,
     table: &Table,
-    lots: Vec<Lot<Ranked>>,
+    chunks: Vec<Chunk<Ranked>>,
 ) -> Result<SortedRows, WriteError> {
     let arity = table.layout().arity();
     let duplicates = if table.keeps_repeats { Duplicates::Keep } else { Duplicates::Drop };
     let sorter = Mutex::new(RowSorter::new(arity, duplicates, &job.space));
-    let lots_per_task = if job.space.threads == 1 { usize::MAX } else { 1 };
-    lots.into_par_iter().with_min_len(lots_per_task).try_for_each(|lot| {
-        let paths = lot::paths(table, &lot::codes(lot.keys, shape, job.spool)?);
+    let chunks_per_task = if job.space.threads == 1 { usize::MAX } else { 1 };
+    chunks.into_par_iter().with_min_len(chunks_per_task).try_for_each(|chunk| {
+        let paths = chunk::paths(table, &chunk::codes(chunk.keys, shape, job.spool)?);
         sorter.lock().extend(&paths)?;
         job.progress.advance((paths.len() / arity) as u64)
     })?;

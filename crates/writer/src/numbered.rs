@@ -16,7 +16,7 @@ use crate::blocks::{ENCODER_BYTES, Grouper, Plan};
 use crate::columns::Columns;
 use crate::indexes::Indexes;
 use crate::job::Job;
-use crate::relay::in_order;
+use crate::pipeline::in_order;
 use crate::sample::Sampler;
 use crate::{Table, WriteError};
 

@@ -8,13 +8,13 @@ use quadrille_format::page::PageWriter;
 use quadrille_spill::Space;
 use rayon::prelude::*;
 
+use crate::chunk::Chunk;
 use crate::job::Job;
-use crate::lot::Lot;
 use crate::staged::Ranked;
 use crate::{Phase, Table, WriteError, narrow, wide};
 
 /// A table and its rows.
-pub type Filled<'a> = (&'a Table, Vec<Lot<Ranked>>);
+pub type Filled<'a> = (&'a Table, Vec<Chunk<Ranked>>);
 
 /// Writes the relations in the order of `tables`.
 ///

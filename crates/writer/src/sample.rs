@@ -14,7 +14,7 @@ use crate::blocks::{Group, Grouper, Plan};
 use crate::columns::Columns;
 use crate::error::WriteError;
 use crate::job::Job;
-use crate::parcel::take_cells;
+use crate::row_batch::take_cells;
 use crate::table::Table;
 
 /// The rows in the first strata. A sample so takes at most about this share of its table's bytes.

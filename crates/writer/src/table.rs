@@ -12,7 +12,7 @@ use quadrille_value::{Batch, Column, Kind, Type, Vector, calendar};
 
 use crate::WriteError;
 use crate::keys::{self, Candidate, Profile};
-use crate::parcel::Parcel;
+use crate::row_batch::RowBatch;
 use crate::sketch::Sketch;
 use crate::staged::Staged;
 
@@ -60,7 +60,7 @@ struct Appended {
     nulls: Vec<u64>,
     /// If all columns are keys, those of each batch in turn. If not, the batches whole.
     staged: Vec<Staged>,
-    parcels: Vec<Parcel>,
+    row_batches: Vec<RowBatch>,
     prefixes: BTreeSet<(String, String)>,
 }
 
@@ -254,10 +254,10 @@ impl Table {
             appended.bytes += (size_of::<u32>() * batch.rows * staged.len()) as u64;
             appended.staged.extend(staged);
         } else {
-            let parcel = Parcel::new(batch, spool)?;
+            let row_batch = RowBatch::new(batch, spool)?;
             let appended = &mut *self.appended.lock();
             appended.bytes += batch.bytes() as u64;
-            appended.parcels.push(parcel);
+            appended.row_batches.push(row_batch);
         }
         Ok(())
     }
@@ -291,9 +291,9 @@ impl Table {
     }
 
     /// Removes what has been appended. Only one of the two lists is in use.
-    pub(crate) fn take_rows(&self) -> (Vec<Staged>, Vec<Parcel>) {
-        let Appended { staged, parcels, .. } = &mut *self.appended.lock();
-        (std::mem::take(staged), std::mem::take(parcels))
+    pub(crate) fn take_rows(&self) -> (Vec<Staged>, Vec<RowBatch>) {
+        let Appended { staged, row_batches, .. } = &mut *self.appended.lock();
+        (std::mem::take(staged), std::mem::take(row_batches))
     }
 }
 

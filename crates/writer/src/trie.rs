@@ -8,7 +8,7 @@ use quadrille_kernel::Kernel;
 
 use crate::error::WriteError;
 use crate::job::Job;
-use crate::relay::{Deliver, PIECE_BYTES, relay};
+use crate::pipeline::{Deliver, PIECE_BYTES, pipeline};
 
 /// Gathers paths, and hands them to the encoder in pieces.
 pub struct PathSink<'s, 'd> {
@@ -41,7 +41,7 @@ pub fn write_trie(
         encoder.extend(&paths)?;
         job.progress.advance((paths.len() / layout.arity()) as u64)
     };
-    relay(job.space.threads, encode, |deliver| {
+    pipeline(job.space.threads, encode, |deliver| {
         let mut sink = PathSink { paths: Vec::new(), deliver };
         produce(&mut sink)?;
         (sink.deliver)(sink.paths)

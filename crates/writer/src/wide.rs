@@ -12,9 +12,9 @@ use quadrille_spill::{FAN_IN, KeyList, KeyRun};
 use quadrille_value::cells;
 use rayon::prelude::*;
 
+use crate::chunk::{self, Chunk};
 use crate::job::Job;
-use crate::lot::{self, Lot};
-use crate::parcel::{rows_in, take_cells};
+use crate::row_batch::{rows_in, take_cells};
 use crate::staged::Ranked;
 use crate::{Table, WriteError, numbered};
 
@@ -26,11 +26,11 @@ const RUN_BYTES: u64 = 8 << 20;
 pub fn write(
     job: &Job<'_>,
     shape: &Shape,
-    (table, lots): (&Table, Vec<Lot<Ranked>>),
+    (table, chunks): (&Table, Vec<Chunk<Ranked>>),
     out: impl Write + Send,
 ) -> Result<Record, WriteError> {
-    let per_thread = lots.len().div_ceil(job.space.threads).max(1);
-    let runs = lots.into_par_iter().chunks(per_thread).map(|some| sort(job, shape, table, some));
+    let per_thread = chunks.len().div_ceil(job.space.threads).max(1);
+    let runs = chunks.into_par_iter().chunks(per_thread).map(|some| sort(job, shape, table, some));
     let runs = runs.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
 
     let mut path = vec![0; table.layout().keys().len()];
@@ -48,12 +48,12 @@ pub fn write(
     })
 }
 
-/// Sorted runs of the rows of `lots`.
+/// Sorted runs of the rows of `chunks`.
 fn sort(
     job: &Job<'_>,
     shape: &Shape,
     table: &Table,
-    lots: Vec<Lot<Ranked>>,
+    chunks: Vec<Chunk<Ranked>>,
 ) -> Result<Vec<KeyRun>, WriteError> {
     // The list grows by doubling, and each of its two parts may do so.
     let room = (job.space.memory / job.space.threads / 3).min(1 << 30) as u64;
@@ -73,13 +73,14 @@ fn sort(
     let coded = Vec::from_iter(
         table.coded.iter().zip(starts).map(|(column, start)| (column - start, place_of(column))),
     );
-    for Lot { keys, parcels } in lots {
-        let codes = lot::codes(keys, shape, job.spool)?;
-        let paths = lot::paths(table, &codes);
+    for Chunk { keys, row_batches } in chunks {
+        let codes = chunk::codes(keys, shape, job.spool)?;
+        let paths = chunk::paths(table, &codes);
         let mut paths = paths.chunks(table.layout().keys().len()).enumerate();
         job.progress.advance(paths.len() as u64)?;
-        for parcel in parcels {
-            for (mut cells, (number, path)) in rows_in(&parcel.take(job.spool)?).zip(&mut paths) {
+        for row_batch in row_batches {
+            for (mut cells, (number, path)) in rows_in(&row_batch.take(job.spool)?).zip(&mut paths)
+            {
                 row.clear();
                 path.iter().for_each(|word| row.extend(word.to_be_bytes()));
                 for &(between, place) in &coded {

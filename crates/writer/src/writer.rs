@@ -10,8 +10,8 @@ use quadrille_format::page::{Header, HeaderFault, PAGE_SIZE, PageWriter};
 use quadrille_spill::{AtomicFile, Space, Spool};
 use quadrille_value::Batch;
 
+use crate::chunk::{self, Chunk};
 use crate::job::Job;
-use crate::lot::{self, Lot};
 use crate::{Progress, Table, WriteError, dictionary, relations};
 
 /// How a database is to be written.
@@ -115,17 +115,20 @@ impl Writer {
         let mut file = self.file.file();
         let mut out = PageWriter::new(file)?;
 
-        let lots = tables.iter().map(|table| lot::stage(&job, table));
-        let mut lots = lots.collect::<Result<Vec<_>, _>>()?;
-        let staged = lots.iter_mut().flatten().flat_map(|lot| std::mem::take(&mut lot.keys));
+        let chunks = tables.iter().map(|table| chunk::stage(&job, table));
+        let mut chunks = chunks.collect::<Result<Vec<_>, _>>()?;
+        let staged = chunks.iter_mut().flatten().flat_map(|chunk| std::mem::take(&mut chunk.keys));
         let (shape, ranked) = dictionary::write(&job, staged.collect(), bit_order, &mut out)?;
 
         let mut ranked = ranked.into_iter();
-        let filled = tables.iter().zip(lots).map(|(table, lots)| {
+        let filled = tables.iter().zip(chunks).map(|(table, chunks)| {
             let mut keys = || ranked.by_ref().take(table.encoded().len()).collect();
             (
                 table,
-                lots.into_iter().map(|lot| Lot { keys: keys(), parcels: lot.parcels }).collect(),
+                chunks
+                    .into_iter()
+                    .map(|chunk| Chunk { keys: keys(), row_batches: chunk.row_batches })
+                    .collect(),
             )
         });
         let records = relations::write(&job, &shape, filled.collect(), &mut out)?;

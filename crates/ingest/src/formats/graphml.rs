@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};
 
-use super::extract::{Allowance, Extract, Extracts, Spool, Target, narrow};
+use super::extract::{Extract, Extracts, Target, narrow};
 use super::source::{Facts, MAX_FILE_COLUMNS};
+use super::table_spool::{Allowance, Spool};
 use super::xml::{Element, Item, Xml};
 use crate::IngestError;
 use crate::bytes::{MAX_ROW_BYTES, Origin};

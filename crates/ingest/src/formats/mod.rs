@@ -25,6 +25,7 @@ mod rdf;
 mod sniff;
 mod source;
 mod sqlite;
+mod table_spool;
 mod text;
 mod workbook;
 mod xml;

@@ -15,8 +15,9 @@ use rusqlite::config::DbConfig;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, MAIN_DB, OpenFlags};
 
-use super::extract::{Allowance, Extract, Extracts, Spool, Target, narrow};
+use super::extract::{Extract, Extracts, Target, narrow};
 use super::source::Facts;
+use super::table_spool::{Allowance, Spool};
 use crate::IngestError;
 use crate::bytes::Origin;
 use crate::error::At;

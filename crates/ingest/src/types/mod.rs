@@ -12,16 +12,18 @@ mod nulls;
 mod numbers;
 mod reading;
 mod signs;
+mod spellings;
 mod units;
 
 use quadrille_value::{Subtype, Type};
 
 pub use self::dates::broken_limit;
 pub use self::evidence::{Evidence, Spoiled, Verdict};
-pub use self::merges::{Habit, Merge, Merges};
+pub use self::merges::{Merge, Merges};
 pub use self::nulls::is_null_marker;
 pub use self::numbers::plain_integer;
 pub use self::reading::{Entry, Reading, Spelling};
+pub use self::spellings::Habit;
 use self::units::Unit;
 
 /// Whether `text` spells anything but text, or is all digits.

@@ -6,7 +6,7 @@ use super::biff;
 use crate::IngestError;
 use crate::archives::{Archive, MAX_EXPANSION, Member, Tally, Unpacker, most_bytes};
 use crate::bytes::Origin;
-use crate::formats::extract::Spooled;
+use crate::formats::table_spool::Spooled;
 use crate::formats::xml::{Element, Item, Xml};
 use crate::load::Load;
 

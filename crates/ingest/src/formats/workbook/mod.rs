@@ -15,7 +15,8 @@ use calamine::{
 use quadrille_value::text::excerpt;
 
 use self::sheet::Filler;
-use super::extract::{Allowance, Extracts, Spool, narrow};
+use super::extract::{Extracts, narrow};
+use super::table_spool::{Allowance, Spool};
 use crate::IngestError;
 use crate::archives::zip_listing;
 use crate::bytes::Origin;

@@ -4,9 +4,10 @@ use calamine::Data;
 use quadrille_value::{Type, Value};
 
 use super::cells;
-use crate::formats::extract::{Extract, Spool, Spooled, Target};
+use crate::formats::extract::{Extract, Target};
 use crate::formats::heading::{self, Line};
 use crate::formats::source::Facts;
+use crate::formats::table_spool::{Spool, Spooled};
 use crate::load::Load;
 use crate::types::Entry;
 use crate::{IngestError, ReadOptions};

@@ -1,4 +1,4 @@
-//! A table's rows, in the lots that are given their codes together.
+//! A table's rows, in the chunks that are given their codes together.
 
 use std::io;
 
@@ -9,64 +9,67 @@ use quadrille_value::{Kind, Vector};
 use rayon::prelude::*;
 
 use crate::job::Job;
-use crate::parcel::Parcel;
+use crate::row_batch::RowBatch;
 use crate::staged::{Ranked, Staged};
 use crate::{Table, WriteError};
 
 /// Some rows of a table.
-pub struct Lot<C> {
+pub struct Chunk<C> {
     /// The columns that are [encoded](Table::encoded), of which the keys are the first.
     pub keys: Vec<C>,
     /// The same rows whole, if the table has carried columns.
-    pub parcels: Vec<Parcel>,
+    pub row_batches: Vec<RowBatch>,
 }
 
 /// Takes the rows of `table`, with their keys staged for the dictionary.
-pub fn stage(job: &Job<'_>, table: &Table) -> Result<Vec<Lot<Staged>>, WriteError> {
-    let (staged, parcels) = table.take_rows();
+pub fn stage(job: &Job<'_>, table: &Table) -> Result<Vec<Chunk<Staged>>, WriteError> {
+    let (staged, row_batches) = table.take_rows();
     let keys = table.layout().keys();
     let mut staged = staged.into_iter().peekable();
-    let mut lots = Vec::new();
+    let mut chunks = Vec::new();
     while staged.peek().is_some() {
-        lots.push(Lot { keys: staged.by_ref().take(keys.len()).collect(), parcels: Vec::new() });
+        chunks.push(Chunk {
+            keys: staged.by_ref().take(keys.len()).collect(),
+            row_batches: Vec::new(),
+        });
     }
-    let per_thread = parcels.len().div_ceil(job.space.threads).max(1);
-    let of_parcels =
-        parcels.into_par_iter().chunks(per_thread).map(|some| gather(job, table, some));
-    lots.extend(of_parcels.collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
-    Ok(lots)
+    let per_thread = row_batches.len().div_ceil(job.space.threads).max(1);
+    let of_row_batches =
+        row_batches.into_par_iter().chunks(per_thread).map(|some| gather(job, table, some));
+    chunks.extend(of_row_batches.collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
+    Ok(chunks)
 }
 
-/// Makes lots of `parcels`, each with about a batch's worth of keys.
+/// Makes chunks of `row_batches`, each with about a batch's worth of keys.
 fn gather(
     job: &Job<'_>,
     table: &Table,
-    parcels: Vec<Parcel>,
-) -> Result<Vec<Lot<Staged>>, WriteError> {
+    row_batches: Vec<RowBatch>,
+) -> Result<Vec<Chunk<Staged>>, WriteError> {
     let keys = &table.encoded();
     let mut vectors: Vec<_> =
         keys.iter().map(|&key| Vector::new(Kind::of(&table.columns()[key]))).collect();
-    let (mut lots, mut open, mut bytes) = (Vec::new(), Vec::new(), Vec::new());
-    let mut parcels = parcels.into_iter().peekable();
-    while let Some(parcel) = parcels.next() {
+    let (mut chunks, mut open, mut bytes) = (Vec::new(), Vec::new(), Vec::new());
+    let mut row_batches = row_batches.into_iter().peekable();
+    while let Some(row_batch) = row_batches.next() {
         job.progress.advance(0)?;
-        parcel.read_keys(keys, job.spool, &mut bytes, &mut vectors)?;
-        open.push(parcel);
-        if parcels.peek().is_none()
+        row_batch.read_keys(keys, job.spool, &mut bytes, &mut vectors)?;
+        open.push(row_batch);
+        if row_batches.peek().is_none()
             || vectors.iter().map(Vector::bytes).sum::<usize>() >= job.batch_bytes
         {
             let staged = vectors.iter().map(|vector| Staged::new(vector, job.spool));
-            lots.push(Lot {
+            chunks.push(Chunk {
                 keys: staged.collect::<io::Result<_>>()?,
-                parcels: std::mem::take(&mut open),
+                row_batches: std::mem::take(&mut open),
             });
             vectors.iter_mut().for_each(Vector::clear);
         }
     }
-    Ok(lots)
+    Ok(chunks)
 }
 
-/// The codes in some `columns` of a lot.
+/// The codes in some `columns` of a chunk.
 pub fn codes(columns: Vec<Ranked>, shape: &Shape, spool: &Spool) -> io::Result<Vec<Vec<u32>>> {
     columns.into_iter().map(|column| column.into_codes(shape, spool)).collect()
 }

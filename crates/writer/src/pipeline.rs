@@ -18,7 +18,7 @@ pub type Deliver<'d, P> = dyn FnMut(P) -> Result<(), WriteError> + 'd;
 
 /// Passes the pieces that `produce` delivers to `consume`, in order. With more than one of
 /// `threads`, the two run side by side.
-pub fn relay<P: Send, T>(
+pub fn pipeline<P: Send, T>(
     threads: usize,
     mut consume: impl FnMut(P) -> Result<(), WriteError> + Send,
     produce: impl FnOnce(&mut Deliver<'_, P>) -> Result<T, WriteError>,

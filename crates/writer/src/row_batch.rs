@@ -8,11 +8,11 @@ use quadrille_spill::{Blob, Spool};
 use quadrille_value::{Batch, Vector, cells};
 
 /// The rows of one batch. Each is its length in four bytes, and then its [`cells`].
-pub struct Parcel {
+pub struct RowBatch {
     bytes: Blob<u8>,
 }
 
-impl Parcel {
+impl RowBatch {
     pub fn new(batch: &Batch, spool: &Spool) -> io::Result<Self> {
         let mut bytes = Vec::with_capacity(batch.bytes());
         for row in 0..batch.rows {
@@ -54,7 +54,7 @@ impl Parcel {
     }
 }
 
-/// The cells of each row in the bytes of a parcel.
+/// The cells of each row in the bytes of a row batch.
 pub fn rows_in(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         let len = u32::from_ne_bytes(*bytes.split_off(..4)?.first_chunk()?);
