@@ -16,9 +16,9 @@ const TEMPLATE: &str = "fetching    {spinner} {binary_bytes} of {binary_total_by
                         at {binary_bytes_per_sec}";
 
 /// The fetch that is going on.
-static FETCH: Mutex<Option<Fetch>> = Mutex::new(None);
+static FETCH: Mutex<Option<FetchProgress>> = Mutex::new(None);
 
-struct Fetch {
+struct FetchProgress {
     began: Instant,
     last_pending: Instant,
     bar: Option<ProgressBar>,
@@ -45,10 +45,14 @@ pub fn show(traffic: &Traffic) {
 fn redraw(is_pending: bool, (received, fetched): (u64, u64)) {
     let (mut fetch, now) = (FETCH.lock(), Instant::now());
     if is_pending {
-        fetch.get_or_insert(Fetch { began: now, last_pending: now, bar: None }).last_pending = now;
+        fetch
+            .get_or_insert(FetchProgress { began: now, last_pending: now, bar: None })
+            .last_pending = now;
     }
     fetch.take_if(|fetch| now - fetch.last_pending > LINGER);
-    if let Some(Fetch { bar, .. }) = fetch.as_mut().filter(|fetch| now - fetch.began > DELAY) {
+    if let Some(FetchProgress { bar, .. }) =
+        fetch.as_mut().filter(|fetch| now - fetch.began > DELAY)
+    {
         let bar = bar.get_or_insert_with(|| {
             let style = ProgressStyle::with_template(TEMPLATE);
             let style = style.unwrap_or_else(|_| ProgressStyle::default_spinner());
@@ -65,7 +69,7 @@ pub fn hide() {
     FETCH.lock().take();
 }
 
-impl Drop for Fetch {
+impl Drop for FetchProgress {
     fn drop(&mut self) {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
     }

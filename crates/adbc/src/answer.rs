@@ -18,7 +18,7 @@ const BATCH_BYTES: usize = 1 << 19;
 
 pub type IsCancelled = Arc<dyn Fn() -> bool + Send + Sync>;
 
-pub struct Answer {
+pub struct AnswerStream {
     schema: SchemaRef,
     /// The batch that was found when the statement was executed.
     first: Option<RecordBatch>,
@@ -28,18 +28,18 @@ pub struct Answer {
 }
 
 /// What is to be run.
-pub enum Work {
+pub enum Execution {
     Once(Run),
     ForEachRow(Runs),
 }
 
-impl Answer {
+impl AnswerStream {
     /// Runs as far as the first batch. Only a failure here has a status of ADBC, since Arrow's
     /// streams carry little but a message.
-    pub fn start(schema: SchemaRef, work: Work, is_cancelled: IsCancelled) -> Result<Self> {
+    pub fn start(schema: SchemaRef, work: Execution, is_cancelled: IsCancelled) -> Result<Self> {
         let (running, waiting) = match work {
-            Work::Once(run) => (Some(run.arrow().map_err(failed)?), None),
-            Work::ForEachRow(runs) => (None, Some(runs)),
+            Execution::Once(run) => (Some(run.arrow().map_err(failed)?), None),
+            Execution::ForEachRow(runs) => (None, Some(runs)),
         };
         let mut answer = Self { schema, first: None, running, waiting, is_cancelled };
         answer.first = answer.next_batch()?;
@@ -111,7 +111,7 @@ fn conform(batch: RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
 }
 
-impl Iterator for Answer {
+impl Iterator for AnswerStream {
     type Item = std::result::Result<RecordBatch, ArrowError>;
 
     /// C calls this directly, and not through `adbc_ffi`, which catches the panics of other calls.
@@ -127,7 +127,7 @@ impl Iterator for Answer {
     }
 }
 
-impl RecordBatchReader for Answer {
+impl RecordBatchReader for AnswerStream {
     fn schema(&self) -> SchemaRef {
         self.schema.clone()
     }

@@ -28,7 +28,7 @@ pub const SCHEMA: &str = "public";
 const TABLE_TYPE: &str = "table";
 
 /// What a call asks for. All but the types are patterns, as for `LIKE`.
-pub struct Filter<'f> {
+pub struct ObjectFilter<'f> {
     pub catalog: Option<&'f str>,
     pub schema: Option<&'f str>,
     pub table: Option<&'f str>,
@@ -36,7 +36,7 @@ pub struct Filter<'f> {
     pub column: Option<&'f str>,
 }
 
-impl Filter<'_> {
+impl ObjectFilter<'_> {
     /// How many catalogs it leaves, and how many schemas.
     fn containers(&self) -> (usize, usize) {
         let catalogs = usize::from(matches(self.catalog, ""));
@@ -102,7 +102,7 @@ pub fn table_types() -> Result<RecordBatch> {
 pub fn objects(
     database: &Database,
     depth: ObjectDepth,
-    filter: &Filter<'_>,
+    filter: &ObjectFilter<'_>,
 ) -> Result<RecordBatch> {
     let has_schemas = depth != ObjectDepth::Catalogs;
     let has_tables = has_schemas && depth != ObjectDepth::Schemas;
@@ -183,7 +183,7 @@ fn jdbc_type(column: &Column) -> i16 {
 }
 
 /// The exact number of rows of each table.
-pub fn statistics(database: &Database, filter: &Filter<'_>) -> Result<RecordBatch> {
+pub fn statistics(database: &Database, filter: &ObjectFilter<'_>) -> Result<RecordBatch> {
     let (relations, (catalogs, schemas)) = (filter.relations(database)?, filter.containers());
     let rows = |relation: &Relation| -> ArrayRef {
         Arc::new(Int64Array::from_value(relation.rows().try_into().unwrap_or(i64::MAX), 1))

@@ -11,22 +11,22 @@ use arrow_schema::Schema;
 use quadrille::{Database, ErrorKind, schema_of};
 
 use crate::cancel::Cancellations;
-use crate::catalog::{self, Filter, SCHEMA};
+use crate::catalog::{self, ObjectFilter, SCHEMA};
 use crate::error::{error, failed, read_only, unsupported};
-use crate::settings::{Settings, options_as_text, parse};
+use crate::settings::{QuerySettings, options_as_text, parse};
 use crate::statement::Statement;
 
-type Stream = Box<dyn RecordBatchReader + Send>;
+type ArrowStream = Box<dyn RecordBatchReader + Send>;
 
 pub struct Connection {
     database: Database,
-    settings: Settings,
+    settings: QuerySettings,
     cancellations: Cancellations,
     autocommit: bool,
 }
 
 impl Connection {
-    pub fn new(database: Database, settings: Settings) -> Self {
+    pub fn new(database: Database, settings: QuerySettings) -> Self {
         Self { database, settings, cancellations: Cancellations::default(), autocommit: true }
     }
 
@@ -71,7 +71,7 @@ fn check_name(name: Option<&str>, only: &str) -> Result<()> {
     }
 }
 
-fn stream(batch: RecordBatch) -> Stream {
+fn stream(batch: RecordBatch) -> ArrowStream {
     let schema = batch.schema();
     Box::new(RecordBatchIterator::new([Ok(batch)], schema))
 }
@@ -89,7 +89,7 @@ impl adbc_core::Connection for Connection {
         Box::new(self.cancellations.clone())
     }
 
-    fn get_info(&self, codes: Option<HashSet<InfoCode>>) -> Result<Stream> {
+    fn get_info(&self, codes: Option<HashSet<InfoCode>>) -> Result<ArrowStream> {
         catalog::info(codes.as_ref()).map(stream)
     }
 
@@ -101,8 +101,8 @@ impl adbc_core::Connection for Connection {
         table: Option<&str>,
         table_types: Option<Vec<&str>>,
         column: Option<&str>,
-    ) -> Result<Stream> {
-        let filter = Filter { catalog, schema, table, table_types, column };
+    ) -> Result<ArrowStream> {
+        let filter = ObjectFilter { catalog, schema, table, table_types, column };
         catalog::objects(&self.database, depth, &filter).map(stream)
     }
 
@@ -120,11 +120,11 @@ impl adbc_core::Connection for Connection {
         Ok(Schema::clone(&*schema_of(relation.columns()).map_err(failed)?))
     }
 
-    fn get_table_types(&self) -> Result<Stream> {
+    fn get_table_types(&self) -> Result<ArrowStream> {
         catalog::table_types().map(stream)
     }
 
-    fn get_statistic_names(&self) -> Result<Stream> {
+    fn get_statistic_names(&self) -> Result<ArrowStream> {
         Ok(stream(RecordBatch::new_empty(GET_STATISTIC_NAMES_SCHEMA.clone())))
     }
 
@@ -134,8 +134,8 @@ impl adbc_core::Connection for Connection {
         schema: Option<&str>,
         table: Option<&str>,
         _approximate: bool,
-    ) -> Result<Stream> {
-        let filter = Filter { catalog, schema, table, table_types: None, column: None };
+    ) -> Result<ArrowStream> {
+        let filter = ObjectFilter { catalog, schema, table, table_types: None, column: None };
         catalog::statistics(&self.database, &filter).map(stream)
     }
 
@@ -147,7 +147,7 @@ impl adbc_core::Connection for Connection {
         self.end_transaction()
     }
 
-    fn read_partition(&self, _: impl AsRef<[u8]>) -> Result<Stream> {
+    fn read_partition(&self, _: impl AsRef<[u8]>) -> Result<ArrowStream> {
         Err(unsupported("partitions"))
     }
 }

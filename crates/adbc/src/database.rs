@@ -7,7 +7,7 @@ use quadrille::OpenOptions;
 
 use crate::connection::Connection;
 use crate::error::{error, failed, invalid};
-use crate::settings::{Settings, options_as_text, text_of};
+use crate::settings::{QuerySettings, options_as_text, text_of};
 
 const CACHE_DIR: &str = "adbc.quadrille.cache_dir";
 
@@ -25,7 +25,8 @@ impl adbc_core::Driver for Driver {
         &mut self,
         options: impl IntoIterator<Item = (OptionDatabase, OptionValue)>,
     ) -> Result<Database> {
-        let (mut uri, mut opening, mut settings) = (None, OpenOptions::new(), Settings::default());
+        let (mut uri, mut opening, mut settings) =
+            (None, OpenOptions::new(), QuerySettings::default());
         for (key, value) in options {
             match key {
                 OptionDatabase::Uri => uri = Some(text_of(value)?),
@@ -43,7 +44,7 @@ impl adbc_core::Driver for Driver {
 pub struct Database {
     database: quadrille::Database,
     uri: String,
-    settings: Settings,
+    settings: QuerySettings,
 }
 
 impl Database {

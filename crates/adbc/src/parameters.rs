@@ -18,7 +18,7 @@ pub fn in_order(query: &Query) -> Vec<(&str, Type)> {
 
 /// What one row gives one parameter.
 #[derive(Clone, PartialEq)]
-enum Argument {
+enum BoundValue {
     One(Value<'static>),
     List(Vec<Value<'static>>),
 }
@@ -30,7 +30,7 @@ pub struct Runs {
     /// The parameter of each column.
     names: Vec<String>,
     /// The columns of the batch in hand, and its rows that have not been run.
-    columns: Vec<Vec<Argument>>,
+    columns: Vec<Vec<BoundValue>>,
     rows: std::ops::Range<usize>,
 }
 
@@ -65,7 +65,7 @@ impl Runs {
         self.has_row()?;
         let schema = self.batches.schema();
         let first = |column: usize| {
-            let null = Argument::One(Value::Null);
+            let null = BoundValue::One(Value::Null);
             let given = self.columns[column].iter().find(|&argument| *argument != null);
             given.cloned().or_else(|| zero_of(schema.field(column))).unwrap_or(null)
         };
@@ -87,30 +87,30 @@ impl Runs {
         Ok(true)
     }
 
-    fn bind(&self, argument: impl Fn(usize) -> Argument) -> Run {
+    fn bind(&self, argument: impl Fn(usize) -> BoundValue) -> Run {
         let schema = self.batches.schema();
         let bind = |run: Run, (column, name): (usize, &String)| match argument(column) {
-            Argument::One(value) => {
+            BoundValue::One(value) => {
                 run.bind_cell(name, value, quadrille_ingest::kind_of(schema.field(column)))
             }
-            Argument::List(values) => run.bind_list(name, values),
+            BoundValue::List(values) => run.bind_list(name, values),
         };
         self.names.iter().enumerate().fold(self.unbound.clone(), bind)
     }
 }
 
 /// The value of a `field`'s type whose bytes are all zero, if there is one.
-fn zero_of(field: &Field) -> Option<Argument> {
+fn zero_of(field: &Field) -> Option<BoundValue> {
     let zeros = new_null_array(field.data_type(), 1).into_data().into_builder().nulls(None);
     arguments(&make_array(zeros.build().ok()?), field).ok()?.pop()
 }
 
-fn columns_of(batch: &RecordBatch) -> Result<Vec<Vec<Argument>>> {
+fn columns_of(batch: &RecordBatch) -> Result<Vec<Vec<BoundValue>>> {
     let fields = batch.schema_ref().fields();
     batch.columns().iter().zip(fields).map(|(array, field)| arguments(array, field)).collect()
 }
 
-fn arguments(array: &ArrayRef, field: &Field) -> Result<Vec<Argument>> {
+fn arguments(array: &ArrayRef, field: &Field) -> Result<Vec<BoundValue>> {
     use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView};
     let values = |array: &ArrayRef, field: &Field| {
         quadrille_ingest::values_of(array, field, "the parameters").map_err(invalid)
@@ -121,12 +121,12 @@ fn arguments(array: &ArrayRef, field: &Field) -> Result<Vec<Argument>> {
     | LargeListView(item)
     | FixedSizeList(item, _)) = array.data_type()
     else {
-        return Ok(values(array, field)?.into_iter().map(Argument::One).collect());
+        return Ok(values(array, field)?.into_iter().map(BoundValue::One).collect());
     };
     let lists = arrow_cast::cast(array, &LargeList(item.clone())).map_err(invalid)?;
     let argument = |list: Option<ArrayRef>| match list {
-        Some(list) => values(&list, item).map(Argument::List),
-        None => Ok(Argument::One(Value::Null)),
+        Some(list) => values(&list, item).map(BoundValue::List),
+        None => Ok(BoundValue::One(Value::Null)),
     };
     lists.as_list::<i64>().iter().map(argument).collect()
 }

@@ -11,7 +11,7 @@ use quadrille::{Language, PrepareOptions, Run};
 use crate::error::{error, invalid};
 
 #[derive(Clone, Default)]
-pub struct Settings {
+pub struct QuerySettings {
     /// The text of each option that has been set.
     given: BTreeMap<String, String>,
     pub prepare: PrepareOptions,
@@ -23,7 +23,7 @@ pub struct Settings {
     recursion_limit: Option<u64>,
 }
 
-impl Settings {
+impl QuerySettings {
     pub fn set(&mut self, key: &str, text: String) -> Result<()> {
         let prepare = self.prepare.clone();
         match key.strip_prefix("adbc.quadrille.") {

@@ -9,11 +9,11 @@ use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::{ArrowError, Schema, SchemaRef};
 use quadrille::{Column, Database, Query, schema_of};
 
-use crate::answer::{Answer, IsCancelled, Work};
+use crate::answer::{AnswerStream, Execution, IsCancelled};
 use crate::cancel::Cancellations;
 use crate::error::{error, failed, invalid, read_only, unsupported};
 use crate::parameters::{self, Runs};
-use crate::settings::{Settings, options_as_text, parse};
+use crate::settings::{QuerySettings, options_as_text, parse};
 
 const BIND_BY_NAME: &str = "adbc.statement.bind_by_name";
 
@@ -29,7 +29,7 @@ fn reader(
 
 pub struct Statement {
     database: Database,
-    settings: Settings,
+    settings: QuerySettings,
     text: Option<String>,
     /// The text as prepared with these settings, once that has been needed.
     prepared: Option<Query>,
@@ -42,7 +42,7 @@ pub struct Statement {
 impl Statement {
     pub fn new(
         database: Database,
-        settings: Settings,
+        settings: QuerySettings,
         connection_cancellations: Cancellations,
     ) -> Self {
         Self {
@@ -91,29 +91,29 @@ impl Statement {
         &mut self,
         bound: Option<Parameters>,
         is_cancelled: IsCancelled,
-    ) -> Result<(SchemaRef, Work)> {
+    ) -> Result<(SchemaRef, Execution)> {
         let query = self.query()?;
         let query = self.prepared.insert(query);
         let unbound = self.settings.apply(query.run()).cancel_if(move || is_cancelled());
         // Some clients bind a batch of no columns where there are no parameters.
         let (typical, work) = match bound.filter(|bound| !bound.schema().fields().is_empty()) {
-            None => (None, Work::Once(unbound)),
+            None => (None, Execution::Once(unbound)),
             Some(bound) => {
                 let mut runs = Runs::new(query, unbound, bound, self.binds_by_name)?;
-                (runs.typical()?, Work::ForEachRow(runs))
+                (runs.typical()?, Execution::ForEachRow(runs))
             }
         };
         let columns = typical.map(|run| run.columns()).transpose().map_err(failed)?;
         Ok((schema_of(columns.as_deref().unwrap_or(query.columns())).map_err(failed)?, work))
     }
 
-    fn start(&mut self) -> Result<Answer> {
+    fn start(&mut self) -> Result<AnswerStream> {
         let (by_statement, by_connection) =
             (self.cancellations.watch(), self.connection_cancellations.watch());
         let is_cancelled: IsCancelled = Arc::new(move || by_statement() || by_connection());
         let bound = self.bound.take();
         let (schema, work) = self.work(bound, is_cancelled.clone())?;
-        Answer::start(schema, work, is_cancelled)
+        AnswerStream::start(schema, work, is_cancelled)
     }
 }
 
@@ -202,7 +202,8 @@ mod tests {
         builder.add_rows("one", &[Column::new("x", quadrille::Type::Int)], [[1]]).unwrap();
         builder.finish().unwrap();
         let database = Database::open(&path).unwrap();
-        let mut statement = Statement::new(database, Settings::default(), Cancellations::default());
+        let mut statement =
+            Statement::new(database, QuerySettings::default(), Cancellations::default());
         statement.set_sql_query("SELECT x FROM one WHERE x = ?").unwrap();
         let ones: ArrayRef = Arc::new(Int64Array::from_value(1, 2000));
         let batch = RecordBatch::try_from_iter([("x", ones)]).unwrap();

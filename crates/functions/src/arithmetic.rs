@@ -3,7 +3,7 @@
 use quadrille_value::decimal::{Decimal, MAX_DIGITS, power};
 
 use crate::call::{Argument, Call, checked, require};
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 
 pub const BY_ZERO: &str = "division by zero";
 
@@ -48,7 +48,7 @@ fn fits(bits: u32) -> bool {
 fn aligned(
     call: &mut Call<'_>,
     narrow: impl Fn(i64, i64) -> i64,
-    wide: impl Fn(i128, i128) -> Outcome<i128>,
+    wide: impl Fn(i128, i128) -> RowResult<i128>,
 ) {
     let sides @ [left, right] = call.take();
     let factors = sides.map(|side| power(call.out.kind().scale - side.kind().scale));
@@ -157,7 +157,7 @@ pub fn unary(call: &mut Call<'_>, operate: fn(i128) -> i128) {
 
 /// Applies `operate` to the words of both arguments.
 #[inline(always)]
-pub fn binary(call: &mut Call<'_>, operate: fn(i128, i128) -> Outcome<i128>) {
+pub fn binary(call: &mut Call<'_>, operate: fn(i128, i128) -> RowResult<i128>) {
     let [left, right] = call.take();
     call.words(|row| operate(left.word(row), right.word(row)));
 }
@@ -166,15 +166,15 @@ pub fn gcd(left: i128, right: i128) -> i128 {
     if right == 0 { left.abs() } else { gcd(right, left % right) }
 }
 
-pub fn shift(bits: i128) -> Outcome<u32> {
+pub fn shift(bits: i128) -> RowResult<u32> {
     require((0..64).contains(&bits), "a shift must be of 0 to 63 bits").map(|()| bits as u32)
 }
 
 /// Given what is left of a division and the divisor, how far a rounding moves the quotient.
-pub type Step = fn(i128, i128) -> i128;
+pub type RoundingRule = fn(i128, i128) -> i128;
 
 /// Rounds to the places that the second argument gives, or to none.
-pub fn round(call: &mut Call<'_>, step: Step) {
+pub fn round(call: &mut Call<'_>, step: RoundingRule) {
     let ([number], places, scale) = (call.take(), call.optional(1), call.out.kind().scale);
     call.words(|row| {
         rounded(number.decimal(row), places.map_or(0, |places| places.word(row)), step, scale)
@@ -183,7 +183,7 @@ pub fn round(call: &mut Call<'_>, step: Step) {
 
 /// The units, at this `scale`, of `number` after it is rounded to so many `places`.
 #[inline]
-pub fn rounded(number: Decimal, places: i128, step: Step, scale: u8) -> Outcome<i128> {
+pub fn rounded(number: Decimal, places: i128, step: RoundingRule, scale: u8) -> RowResult<i128> {
     let dropped = i128::from(number.scale) - places;
     if dropped > MAX_DIGITS.into() {
         return Ok(0);

@@ -9,7 +9,7 @@ use quadrille_value::interval::IntervalParts;
 use quadrille_value::value::{float_to_word, word_to_float};
 use quadrille_value::{Kind, Type, Value, Vector, key};
 
-use crate::fault::{Fault, Faults, Outcome};
+use crate::fault::{Fault, Faults, RowResult};
 use crate::meter::Meter;
 
 /// The most bytes in a string that is computed, as in one that is stored.
@@ -243,7 +243,7 @@ impl<'c> Call<'c> {
 
     /// Has `push` append the result of each row.
     #[inline(always)]
-    pub fn each_row(&mut self, mut push: impl FnMut(usize, &mut Vector) -> Outcome<()>) {
+    pub fn each_row(&mut self, mut push: impl FnMut(usize, &mut Vector) -> RowResult<()>) {
         self.out.reserve(self.rows);
         let has_strings = self.out.kind().is_string();
         for row in 0..self.rows {
@@ -259,7 +259,7 @@ impl<'c> Call<'c> {
 
     /// The same, but a row with a null argument is null.
     #[inline(always)]
-    pub(crate) fn each(&mut self, mut push: impl FnMut(usize, &mut Vector) -> Outcome<()>) {
+    pub(crate) fn each(&mut self, mut push: impl FnMut(usize, &mut Vector) -> RowResult<()>) {
         let arguments = self.arguments;
         let has_nulls = arguments.iter().any(|argument| argument.vector.has_nulls());
         self.each_row(|row, out| {
@@ -273,7 +273,7 @@ impl<'c> Call<'c> {
 
     /// Gives each row a word, which is an overflow unless the result's type has it.
     #[inline(always)]
-    pub(crate) fn words<W: Into<i128>>(&mut self, mut word: impl FnMut(usize) -> Outcome<W>) {
+    pub(crate) fn words<W: Into<i128>>(&mut self, mut word: impl FnMut(usize) -> RowResult<W>) {
         let (least, greatest) = self.out.kind().words().into_inner();
         // Rows are taken in a plain loop for as long as each has a word of 64 bits.
         if !self.arguments.iter().any(|argument| argument.vector.has_nulls()) {
@@ -299,7 +299,7 @@ impl<'c> Call<'c> {
 
     /// Gives each row a float. One that is infinite, of arguments that are not, is an overflow.
     #[inline(always)]
-    pub(crate) fn floats(&mut self, mut float: impl FnMut(usize) -> Outcome<f64>) {
+    pub(crate) fn floats(&mut self, mut float: impl FnMut(usize) -> RowResult<f64>) {
         let arguments = self.arguments;
         let is_finite = |argument: &Argument<'_>, row| {
             !argument.kind().is_float() || argument.float(row).is_finite()
@@ -317,13 +317,13 @@ impl<'c> Call<'c> {
 
     /// Gives each row a part of an argument's text.
     #[inline(always)]
-    pub(crate) fn slices(&mut self, mut slice: impl FnMut(usize) -> Outcome<&'c str>) {
+    pub(crate) fn slices(&mut self, mut slice: impl FnMut(usize) -> RowResult<&'c str>) {
         self.each(|row, out| slice(row).map(|text| out.push_text(text)));
     }
 
     /// Gives each row the text that `write` appends to an empty string.
     #[inline(always)]
-    pub(crate) fn texts(&mut self, mut write: impl FnMut(usize, &mut String) -> Outcome<()>) {
+    pub(crate) fn texts(&mut self, mut write: impl FnMut(usize, &mut String) -> RowResult<()>) {
         let mut text = String::new();
         self.each(|row, out| {
             text.clear();
@@ -334,18 +334,18 @@ impl<'c> Call<'c> {
 }
 
 /// Fails if a string of this many bytes is past the limit.
-pub(crate) fn check_length(bytes: usize) -> Outcome<()> {
+pub(crate) fn check_length(bytes: usize) -> RowResult<()> {
     require(bytes <= MAX_TEXT_BYTES, "the result is longer than the limit of 16 MiB")
 }
 
 /// Fails for this `reason` unless something `holds`.
 #[inline(always)]
-pub(crate) fn require(holds: bool, reason: &'static str) -> Outcome<()> {
+pub(crate) fn require(holds: bool, reason: &'static str) -> RowResult<()> {
     if holds { Ok(()) } else { Err(Fault::Invalid(reason)) }
 }
 
 /// The result of checked arithmetic.
 #[inline(always)]
-pub(crate) fn checked<T>(result: Option<T>) -> Outcome<T> {
+pub(crate) fn checked<T>(result: Option<T>) -> RowResult<T> {
     result.ok_or(Fault::Overflow)
 }

@@ -12,7 +12,7 @@ use quadrille_value::{Kind, Subtype, Type, Value, Vector, floats, list, uuid};
 
 use crate::arithmetic::to_nearest;
 use crate::call::{Argument, Call, checked};
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 use crate::lists;
 use crate::maths::rounded_units;
 
@@ -128,7 +128,7 @@ fn cast_to_lists(call: &mut Call<'_>, conversion: Conversion) {
 }
 
 #[inline]
-fn rescaled(number: Decimal, to: Kind) -> Outcome<i128> {
+fn rescaled(number: Decimal, to: Kind) -> RowResult<i128> {
     checked(
         if number.scale > to.scale { number.rounded(to.scale) } else { number }.units_at(to.scale),
     )
@@ -155,7 +155,7 @@ fn binary_value(float: f64, kind: Kind) -> f64 {
 }
 
 /// The word of a float of the kind `from`, as an exact number.
-fn exact_of_float(float: f64, from: Kind, to: Kind) -> Outcome<i128> {
+fn exact_of_float(float: f64, from: Kind, to: Kind) -> RowResult<i128> {
     let digits = match from {
         Kind::NUMERIC => float,
         _ if to == Type::Decimal => significant(float, from),
@@ -181,7 +181,7 @@ fn write_float(float: f64, kind: Kind, out: &mut String) {
 }
 
 /// The word of `value` in a type of a fixed size.
-fn word(value: Value<'_>, to: Kind) -> Outcome<i128> {
+fn word(value: Value<'_>, to: Kind) -> RowResult<i128> {
     match (value, to.base) {
         (Value::Term(term), _) => {
             let literal =
@@ -231,7 +231,7 @@ pub fn parse_truth(text: &str) -> Option<bool> {
     (is_false != is_true).then_some(is_true)
 }
 
-fn read(text: &str, to: Kind) -> Outcome<i128> {
+fn read(text: &str, to: Kind) -> RowResult<i128> {
     let float = || text.parse().map(Value::Float).or(Err(MISREAD));
     match to.base {
         Type::Bool => parse_truth(text).map(i128::from).ok_or(MISREAD),

@@ -15,4 +15,4 @@ pub enum Fault {
 pub type Faults = Vec<(usize, Fault)>;
 
 /// The result for one row.
-pub type Outcome<T> = Result<T, Fault>;
+pub type RowResult<T> = Result<T, Fault>;

@@ -7,7 +7,7 @@ use quadrille_value::interval::IntervalParts;
 use quadrille_value::{Subtype, Type};
 
 use crate::call::{Call, check_length, require};
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 use crate::instants::{Instant, period};
 
 #[rustfmt::skip]
@@ -49,7 +49,7 @@ impl Subject {
         }
     }
 
-    fn instant(&self) -> Outcome<Instant> {
+    fn instant(&self) -> RowResult<Instant> {
         self.instant.ok_or(Fault::Invalid("the format has a pattern that only a date has"))
     }
 
@@ -58,15 +58,15 @@ impl Subject {
         if self.instant.is_some() { of_era(self.year) } else { self.year }
     }
 
-    fn iso_year(&self) -> Outcome<i128> {
+    fn iso_year(&self) -> RowResult<i128> {
         Ok(of_era(self.instant()?.thursday().civil()[0]))
     }
 
-    fn weekday(&self) -> Outcome<i128> {
+    fn weekday(&self) -> RowResult<i128> {
         Ok(self.instant()?.weekday().into())
     }
 
-    fn month_name(&self, names: [&'static str; 12]) -> Outcome<&'static str> {
+    fn month_name(&self, names: [&'static str; 12]) -> RowResult<&'static str> {
         self.instant().map(|_| names[self.month as usize - 1])
     }
 
@@ -85,35 +85,36 @@ fn of_era(year: i128) -> i128 {
 
 /// What a pattern writes.
 #[derive(Clone, Copy)]
-enum Field {
+enum FormatField {
     /// A number, with zeros before it to make so many digits.
-    Number(usize, fn(&Subject) -> Outcome<i128>),
+    Number(usize, fn(&Subject) -> RowResult<i128>),
     /// So many digits of the fraction of a second.
     Fraction(u32),
     /// A word in the letter case of its pattern, with spaces after it to make so many characters.
-    Word(usize, fn(&Subject) -> Outcome<&'static str>),
+    Word(usize, fn(&Subject) -> RowResult<&'static str>),
     /// The year, with a comma after its thousands.
     Thousands,
     /// The hours from UTC.
     Offset,
 }
 
-use Field::{Fraction, Number, Offset, Thousands, Word};
+use FormatField::{Fraction, Number, Offset, Thousands, Word};
 use jiff::fmt::strtime::BrokenDownTime;
 
-const HOUR_OF_12: Field =
+const HOUR_OF_12: FormatField =
     Number(2, |at| Ok(if at.hours() % 12 == 0 { 12 } else { at.hours() % 12 }));
-const SECONDS_OF_DAY: Field = Number(1, |at| Ok(at.seconds()));
-const HALF_OF_DAY: Field = Word(0, |at| Ok(if at.hours() % 24 < 12 { "AM" } else { "PM" }));
-const DOTTED_HALF: Field = Word(0, |at| Ok(if at.hours() % 24 < 12 { "A.M." } else { "P.M." }));
-const ERA: Field = Word(0, |at| at.instant().map(|_| if at.year > 0 { "AD" } else { "BC" }));
-const DOTTED_ERA: Field =
+const SECONDS_OF_DAY: FormatField = Number(1, |at| Ok(at.seconds()));
+const HALF_OF_DAY: FormatField = Word(0, |at| Ok(if at.hours() % 24 < 12 { "AM" } else { "PM" }));
+const DOTTED_HALF: FormatField =
+    Word(0, |at| Ok(if at.hours() % 24 < 12 { "A.M." } else { "P.M." }));
+const ERA: FormatField = Word(0, |at| at.instant().map(|_| if at.year > 0 { "AD" } else { "BC" }));
+const DOTTED_ERA: FormatField =
     Word(0, |at| at.instant().map(|_| if at.year > 0 { "A.D." } else { "B.C." }));
 
 /// The patterns of `to_char`, with no pattern after a prefix of itself, and the letter that `strftime`
 /// has for some of them. Each may be written in capitals or in small letters too.
 #[rustfmt::skip]
-const PATTERNS: &[(&str, &str, Field)] = &[
+const PATTERNS: &[(&str, &str, FormatField)] = &[
     ("A.D.", "", DOTTED_ERA), ("B.C.", "", DOTTED_ERA), ("AD", "", ERA), ("BC", "", ERA),
     ("A.M.", "", DOTTED_HALF), ("P.M.", "", DOTTED_HALF), ("AM", "p", HALF_OF_DAY), ("PM", "", HALF_OF_DAY),
     ("CC", "", Number(2, |at| at.instant().map(|_| period(at.year, 100)))),
@@ -155,7 +156,7 @@ const PATTERNS: &[(&str, &str, Field)] = &[
 ];
 
 /// What only `strftime` has.
-const DIRECTIVES: [(&str, Field); 4] = [
+const DIRECTIVES: [(&str, FormatField); 4] = [
     ("Y", Number(4, |at| Ok(at.year))),
     ("y", Number(2, |at| Ok(at.year.rem_euclid(100)))),
     ("w", Number(1, |at| Ok((at.weekday()? + 1) % 7))),
@@ -164,8 +165,8 @@ const DIRECTIVES: [(&str, Field); 4] = [
 
 /// One pattern of a format, with its modifiers.
 #[derive(Clone, Copy)]
-struct Pattern<'f> {
-    field: Field,
+struct FormatPattern<'f> {
+    field: FormatField,
     /// How it is written, which decides the letter case of a word.
     spelling: &'f str,
     is_padded: bool,
@@ -173,8 +174,8 @@ struct Pattern<'f> {
     suffix: &'f str,
 }
 
-impl Pattern<'_> {
-    fn write(self, subject: &Subject, out: &mut String) -> Outcome<()> {
+impl FormatPattern<'_> {
+    fn write(self, subject: &Subject, out: &mut String) -> RowResult<()> {
         let (start, padded) = (out.len(), |width| if self.is_padded { width } else { 0 });
         match self.field {
             Number(digits, number) => {
@@ -233,7 +234,7 @@ fn take<'t>(text: &mut &'t str, words: &[&str]) -> &'t str {
 }
 
 /// Reads a pattern of `to_char`, if `format` starts with one.
-fn pattern<'f>(format: &mut &'f str) -> Option<Pattern<'f>> {
+fn pattern<'f>(format: &mut &'f str) -> Option<FormatPattern<'f>> {
     format.starts_with(|c: char| c.is_ascii_alphabetic()).then_some(())?;
     let prefix = take(format, &["FM", "fm", "TM", "tm"]);
     let (spelling, field) = PATTERNS.iter().find_map(|&(name, _, field)| {
@@ -246,7 +247,7 @@ fn pattern<'f>(format: &mut &'f str) -> Option<Pattern<'f>> {
         .filter(|&suffix| suffix != "SP")
         .unwrap_or_default();
     let is_name = matches!(field, Word(9, _));
-    Some(Pattern {
+    Some(FormatPattern {
         field,
         spelling,
         is_padded: prefix.is_empty() || prefix.starts_with(['T', 't']) && !is_name,
@@ -255,7 +256,7 @@ fn pattern<'f>(format: &mut &'f str) -> Option<Pattern<'f>> {
 }
 
 /// Anything that is no pattern is copied, and so is what stands in double quotes.
-fn write_format(subject: &Subject, mut format: &str, out: &mut String) -> Outcome<()> {
+fn write_format(subject: &Subject, mut format: &str, out: &mut String) -> RowResult<()> {
     let mut is_quoted = false;
     while !format.is_empty() {
         if !is_quoted && let Some(pattern) = pattern(&mut format) {
@@ -310,7 +311,7 @@ pub fn strftime(call: &mut Call<'_>) {
             let known = all.find(|(_, letter, _)| directive.starts_with(letter));
             let (spelling, _, field) =
                 known.ok_or(Fault::Invalid("the format has an unknown pattern"))?;
-            Pattern { field, spelling, is_padded: matches!(field, Number(..)), suffix: "" }
+            FormatPattern { field, spelling, is_padded: matches!(field, Number(..)), suffix: "" }
                 .write(&subject, out)?;
             check_length(out.len())?;
             rest = &directive[1..];
@@ -330,10 +331,10 @@ pub fn month_name(call: &mut Call<'_>) {
 }
 
 /// The format of `strptime` that reads what a `format` of `to_char` writes.
-fn directives(mut format: &str) -> Outcome<String> {
+fn directives(mut format: &str) -> RowResult<String> {
     let (mut out, mut is_quoted) = (String::new(), false);
     while !format.is_empty() {
-        if !is_quoted && let Some(Pattern { spelling, .. }) = pattern(&mut format) {
+        if !is_quoted && let Some(FormatPattern { spelling, .. }) = pattern(&mut format) {
             let shared = PATTERNS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(spelling));
             let letter = match &*spelling.to_ascii_uppercase() {
                 "YYYY" => "Y",

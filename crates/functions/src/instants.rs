@@ -10,7 +10,7 @@ use quadrille_value::decimal::Decimal;
 use quadrille_value::interval::{IntervalParts, field_name};
 
 use crate::call::{Argument, Call, checked, require};
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 use crate::times;
 
 const NOT_FINITE: &str = "the instant is infinite";
@@ -26,7 +26,7 @@ pub struct Instant {
 
 impl Instant {
     #[inline]
-    pub fn new(nanos: i128) -> Outcome<Self> {
+    pub fn new(nanos: i128) -> RowResult<Self> {
         require(nanos.abs() < INFINITE_NANOS, NOT_FINITE)?;
         // Dividing 128 bits is slow, and most instants do without.
         let (days, time) = match i64::try_from(nanos) {
@@ -42,7 +42,7 @@ impl Instant {
 
     /// The instant in one row of an argument.
     #[inline(always)]
-    pub fn of(argument: Argument<'_>, row: usize) -> Outcome<Self> {
+    pub fn of(argument: Argument<'_>, row: usize) -> RowResult<Self> {
         if argument.kind().base != Type::Date {
             return Self::new(argument.nanos(row));
         }
@@ -52,7 +52,7 @@ impl Instant {
     }
 
     /// The nanoseconds of the instant that is a `step` later.
-    pub fn plus(mut self, step: IntervalParts) -> Outcome<i128> {
+    pub fn plus(mut self, step: IntervalParts) -> RowResult<i128> {
         if step.months != 0 {
             self.days = day_in(self.months() + step.months, self.civil()[2])?;
         }
@@ -86,17 +86,17 @@ impl Instant {
     }
 
     /// The number of its week in that year.
-    pub fn week(self) -> Outcome<i128> {
+    pub fn week(self) -> RowResult<i128> {
         Ok((self.thursday().day_of_year()? + 6) / 7)
     }
 
-    pub fn day_of_year(self) -> Outcome<i128> {
+    pub fn day_of_year(self) -> RowResult<i128> {
         Ok(i128::from(self.days - day_in(self.civil()[0] * 12, 1)?) + 1)
     }
 }
 
 /// That day of the month which is this many after the start of the year 0, or else its last.
-fn day_in(months: i128, day: i128) -> Outcome<i32> {
+fn day_in(months: i128, day: i128) -> RowResult<i32> {
     let (year, month) =
         (checked(months.div_euclid(12).try_into().ok())?, months.rem_euclid(12) + 1);
     let days = |day: i128| calendar::days(year, month as u32, day as u32);
@@ -109,7 +109,11 @@ fn word(nanos: i128, kind: Type) -> i128 {
 }
 
 /// Gives each row what `change` makes of its instant in the argument at `place`, if that is finite.
-pub fn moved(call: &mut Call<'_>, place: usize, change: impl Fn(usize, Instant) -> Outcome<i128>) {
+pub fn moved(
+    call: &mut Call<'_>,
+    place: usize,
+    change: impl Fn(usize, Instant) -> RowResult<i128>,
+) {
     let (instants, kind) = (call.arguments[place], call.out.kind().base);
     call.words(|row| {
         let Ok(instant) = Instant::new(instants.nanos(row)) else {
@@ -175,18 +179,18 @@ pub fn difference(call: &mut Call<'_>) {
     });
 }
 
-type Field = fn(Instant) -> Outcome<Decimal>;
+type DatePart = fn(Instant) -> RowResult<Decimal>;
 
 /// Counts periods of this many `years` as the calendar does, which has no year 0.
 pub fn period(year: i128, years: i128) -> i128 {
     if year > 0 { (year + years - 1) / years } else { (year - years) / years }
 }
 
-fn field_named(name: &str) -> Outcome<Field> {
-    fn whole(number: impl Into<i128>) -> Outcome<Decimal> {
+fn field_named(name: &str) -> RowResult<DatePart> {
+    fn whole(number: impl Into<i128>) -> RowResult<Decimal> {
         Ok(Decimal::whole(number))
     }
-    fn seconds(at: Instant, scale: u8) -> Outcome<Decimal> {
+    fn seconds(at: Instant, scale: u8) -> RowResult<Decimal> {
         Ok(Decimal { units: (at.time % (60 * NANOS_PER_SECOND as i64)).into(), scale })
     }
     Ok(match &*field_name(name) {
@@ -215,7 +219,7 @@ fn field_named(name: &str) -> Outcome<Field> {
 
 /// The units of `number` at this `scale`, cut towards zero.
 #[inline]
-fn cut(number: Decimal, scale: u8) -> Outcome<i128> {
+fn cut(number: Decimal, scale: u8) -> RowResult<i128> {
     checked(
         number.units_at(scale).or_else(|| {
             number.units.checked_div(10i128.pow(number.scale.checked_sub(scale)?.into()))

@@ -7,23 +7,23 @@ use quadrille_value::{Type, Value, list};
 use serde_json::value::RawValue;
 
 use crate::call::{Call, check_length};
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 use crate::lists::build_strictly;
 use crate::meter::Meter;
 
 const MALFORMED: Fault = Fault::Invalid("the text is not JSON");
 
-fn parse(json: &str) -> Outcome<&str> {
+fn parse(json: &str) -> RowResult<&str> {
     serde_json::from_str(json).map(RawValue::get).or(Err(MALFORMED))
 }
 
-fn elements(json: &str) -> Outcome<Vec<&RawValue>> {
+fn elements(json: &str) -> RowResult<Vec<&RawValue>> {
     serde_json::from_str(json)
         .map_err(|_| parse(json).err().unwrap_or(Fault::Invalid("the JSON is not an array")))
 }
 
 /// One step into a value.
-enum Step<'s> {
+enum PathStep<'s> {
     Field(&'s str),
     /// From 0; a negative one counts from the end.
     Index(i64),
@@ -31,15 +31,15 @@ enum Step<'s> {
     Either(&'s str),
 }
 
-fn follow<'j>(json: &'j str, step: Step<'_>) -> Outcome<Option<&'j str>> {
+fn follow<'j>(json: &'j str, step: PathStep<'_>) -> RowResult<Option<&'j str>> {
     let index = match (json.trim_start().bytes().next(), step) {
-        (Some(b'{'), Step::Field(name) | Step::Either(name)) => {
+        (Some(b'{'), PathStep::Field(name) | PathStep::Either(name)) => {
             let fields: BTreeMap<String, &RawValue> =
                 serde_json::from_str(json).or(Err(MALFORMED))?;
             return Ok(fields.get(name).map(|value| value.get()));
         }
-        (Some(b'['), Step::Index(index)) => index,
-        (Some(b'['), Step::Either(digits)) if let Ok(index) = digits.parse() => index,
+        (Some(b'['), PathStep::Index(index)) => index,
+        (Some(b'['), PathStep::Either(digits)) if let Ok(index) = digits.parse() => index,
         _ => return parse(json).map(|_| None),
     };
     let all = elements(json)?;
@@ -52,16 +52,16 @@ fn follow_path<'j>(
     mut json: &'j str,
     mut path: &str,
     meter: &Meter<'_>,
-) -> Outcome<Option<&'j str>> {
+) -> RowResult<Option<&'j str>> {
     while !path.is_empty() {
         let step = if let Some(rest) = path.strip_prefix(".\"") {
-            rest.split_once('"').map(|(name, rest)| (Step::Field(name), rest))
+            rest.split_once('"').map(|(name, rest)| (PathStep::Field(name), rest))
         } else if let Some(rest) = path.strip_prefix('.') {
             let (name, rest) = rest.split_at(rest.find(['.', '[']).unwrap_or(rest.len()));
-            (!name.is_empty() && name != "*").then_some((Step::Field(name), rest))
+            (!name.is_empty() && name != "*").then_some((PathStep::Field(name), rest))
         } else {
             let parts = path.strip_prefix('[').and_then(|rest| rest.split_once(']'));
-            parts.and_then(|(digits, rest)| Some((Step::Index(digits.parse().ok()?), rest)))
+            parts.and_then(|(digits, rest)| Some((PathStep::Index(digits.parse().ok()?), rest)))
         };
         let (step, rest) =
             step.ok_or(Fault::Invalid("a path has only steps such as .name and [0]"))?;
@@ -73,7 +73,7 @@ fn follow_path<'j>(
 }
 
 /// A value as SQL has it: as JSON, or `as_text`, in which a string has no quotes and null is null.
-fn shown(json: &str, as_text: bool) -> Outcome<Value<'_>> {
+fn shown(json: &str, as_text: bool) -> RowResult<Value<'_>> {
     Ok(match json {
         "null" if as_text => Value::Null,
         _ if as_text && json.starts_with('"') => {
@@ -89,17 +89,20 @@ pub fn extract(call: &mut Call<'_>, as_text: bool) {
     call.each(|row, out| {
         let json = json.text(row);
         let found = match way.kind().base {
-            Type::Int => follow(json, Step::Index(way.int(row)))?,
+            Type::Int => follow(json, PathStep::Index(way.int(row)))?,
             Type::List => list::frames(way.bytes(row)).try_fold(Some(json), |json, frame| {
                 let Some(json) = json.filter(|_| frame != list::NULL) else { return Ok(None) };
                 meter.read(json.len())?;
-                follow(json, Step::Either(&list::element(frame, way.kind().element()).to_string()))
+                follow(
+                    json,
+                    PathStep::Either(&list::element(frame, way.kind().element()).to_string()),
+                )
             })?,
             _ => match way.text(row).strip_prefix('$') {
                 Some(path) if path.is_empty() || path.starts_with(['.', '[']) => {
                     follow_path(json, path, meter)?
                 }
-                _ => follow(json, Step::Field(way.text(row)))?,
+                _ => follow(json, PathStep::Field(way.text(row)))?,
             },
         };
         Ok(_ = out.push(&found.map_or(Ok(Value::Null), |json| shown(json, as_text))?))

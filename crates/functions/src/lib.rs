@@ -41,7 +41,7 @@ mod zones;
 pub use call::{Argument, Call, MAX_TEXT_BYTES, Narrow};
 pub use cast::{Conversion, can_cast, cast, parse_truth};
 pub use compare::{compare, is_among, is_comparable};
-pub use fault::{Fault, Faults, Outcome};
+pub use fault::{Fault, Faults, RowResult};
 pub use function::{Class, Function, MAX_ADDED_PLACES, Risk};
 pub use meter::Meter;
 pub use table::FUNCTIONS;

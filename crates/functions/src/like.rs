@@ -6,7 +6,7 @@ use memchr::memmem::Finder;
 use quadrille_value::Vector;
 
 use crate::call::{Call, require};
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 use crate::meter::Meter;
 use crate::strings::{lower, small};
 
@@ -14,7 +14,7 @@ use crate::strings::{lower, small};
 const MAX_PATTERN_BYTES: usize = 1 << 12;
 
 /// Fails if `pattern` is past the limit.
-pub fn check_size(pattern: &str) -> Outcome<()> {
+pub fn check_size(pattern: &str) -> RowResult<()> {
     require(
         pattern.len() <= MAX_PATTERN_BYTES,
         "the pattern is longer than the limit of 4,096 bytes",
@@ -22,7 +22,7 @@ pub fn check_size(pattern: &str) -> Outcome<()> {
 }
 
 /// The one character of an `ESCAPE` clause, if it has any.
-pub fn escape_of(text: &str) -> Outcome<Option<char>> {
+pub fn escape_of(text: &str) -> RowResult<Option<char>> {
     let mut all = text.chars();
     let first = all.next();
     require(all.next().is_none(), "the escape must be one character, or none").map(|()| first)
@@ -76,7 +76,7 @@ impl Segment {
     }
 }
 
-fn compile(pattern: &str, escape: Option<char>, folds: bool) -> Outcome<Vec<Segment>> {
+fn compile(pattern: &str, escape: Option<char>, folds: bool) -> RowResult<Vec<Segment>> {
     check_size(pattern)?;
     let (mut segments, mut parts, mut part) = (Vec::new(), Vec::new(), String::new());
     let mut rest = pattern.chars();

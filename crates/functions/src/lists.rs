@@ -6,10 +6,10 @@ use quadrille_value::list::{self, NULL, frames};
 use quadrille_value::{Type, Value};
 
 use crate::call::{Argument, Call, check_length};
-use crate::fault::Outcome;
+use crate::fault::RowResult;
 
 /// Gives each row the list that `write` appends to an empty one. It is null if that returns false.
-pub fn build(call: &mut Call<'_>, mut write: impl FnMut(usize, &mut Vec<u8>) -> Outcome<bool>) {
+pub fn build(call: &mut Call<'_>, mut write: impl FnMut(usize, &mut Vec<u8>) -> RowResult<bool>) {
     let mut bytes = Vec::new();
     call.each_row(|row, out| {
         bytes.clear();
@@ -23,7 +23,7 @@ pub fn build(call: &mut Call<'_>, mut write: impl FnMut(usize, &mut Vec<u8>) -> 
 /// The same, but a row with a null argument is null.
 pub fn build_strictly(
     call: &mut Call<'_>,
-    mut write: impl FnMut(usize, &mut Vec<u8>) -> Outcome<()>,
+    mut write: impl FnMut(usize, &mut Vec<u8>) -> RowResult<()>,
 ) {
     let all = call.arguments;
     build(call, |row, out| match all.iter().any(|argument| argument.is_null(row)) {

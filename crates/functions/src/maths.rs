@@ -2,9 +2,9 @@
 
 use quadrille_value::decimal::{Decimal, MAX_DIGITS, power};
 
-use crate::arithmetic::{BY_ZERO, Step, rounded};
+use crate::arithmetic::{BY_ZERO, RoundingRule, rounded};
 use crate::call::{Call, checked, require};
-use crate::fault::Outcome;
+use crate::fault::RowResult;
 
 const OUT_OF_RANGE: &str = "the argument is out of range";
 
@@ -20,27 +20,27 @@ pub fn unary(call: &mut Call<'_>, function: fn(f64) -> f64) {
 }
 
 #[inline(always)]
-pub fn binary(call: &mut Call<'_>, function: impl Fn(f64, f64) -> Outcome<f64>) {
+pub fn binary(call: &mut Call<'_>, function: impl Fn(f64, f64) -> RowResult<f64>) {
     let [left, right] = call.take();
     call.floats(|row| function(left.float(row), right.float(row)));
 }
 
-pub fn divide(left: f64, right: f64) -> Outcome<f64> {
+pub fn divide(left: f64, right: f64) -> RowResult<f64> {
     require(right != 0.0 || left.is_nan(), BY_ZERO).map(|()| left / right)
 }
 
-pub fn remainder(left: f64, right: f64) -> Outcome<f64> {
+pub fn remainder(left: f64, right: f64) -> RowResult<f64> {
     require(right != 0.0 || left.is_nan(), BY_ZERO).map(|()| left % right)
 }
 
-pub fn raise(base: f64, exponent: f64) -> Outcome<f64> {
+pub fn raise(base: f64, exponent: f64) -> RowResult<f64> {
     let result = base.powf(exponent);
     require(base != 0.0 || exponent >= 0.0 || exponent.is_nan(), BY_ZERO)?;
     let is_real = !result.is_nan() || base.is_nan() || exponent.is_nan();
     require(is_real, "a negative number has no real power of a fraction").map(|()| result)
 }
 
-pub fn positive(float: f64) -> Outcome<f64> {
+pub fn positive(float: f64) -> RowResult<f64> {
     require(float > 0.0 || float.is_nan(), "only a positive number has a logarithm").map(|()| float)
 }
 
@@ -49,11 +49,11 @@ pub fn logarithm(call: &mut Call<'_>, function: fn(f64) -> f64) {
     call.floats(|row| positive(only.float(row)).map(function));
 }
 
-pub fn root(float: f64) -> Outcome<f64> {
+pub fn root(float: f64) -> RowResult<f64> {
     require(float >= 0.0 || float.is_nan(), OUT_OF_RANGE).map(|()| float.sqrt())
 }
 
-pub fn logarithm_to(base: f64, float: f64) -> Outcome<f64> {
+pub fn logarithm_to(base: f64, float: f64) -> RowResult<f64> {
     divide(positive(float)?.log10(), positive(base)?.log10())
 }
 
@@ -69,7 +69,7 @@ pub fn exact_sign(call: &mut Call<'_>) {
 /// The units, at this `scale`, of the digits that `float` prints as, after those are rounded to so
 /// many `places`.
 #[inline]
-pub fn rounded_units(float: f64, places: i128, step: Step, scale: u8) -> Outcome<i128> {
+pub fn rounded_units(float: f64, places: i128, step: RoundingRule, scale: u8) -> RowResult<i128> {
     // Only near a multiple of half a unit do the exact digits matter.
     if places == scale.into() {
         let halves = 2.0 * float * power(scale) as f64;
@@ -85,7 +85,7 @@ pub fn rounded_units(float: f64, places: i128, step: Step, scale: u8) -> Outcome
 }
 
 /// Rounds the digits that a float prints as, to the places in the second argument or to none.
-pub fn round(call: &mut Call<'_>, step: Step) {
+pub fn round(call: &mut Call<'_>, step: RoundingRule) {
     let ([number], places, kind) = (call.take(), call.optional(1), call.out.kind());
     let places = |row| places.map_or(0, |places| places.int(row).clamp(-400, 400));
     if !kind.is_float() {

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 
 /// The steps between two looks at the clock. One step is about one character of one comparison.
 const STEPS_PER_LOOK: usize = 1 << 14;
@@ -31,7 +31,7 @@ impl<'w> Meter<'w> {
 
     /// Counts some `steps` that are about to be taken, and fails if they should not be.
     #[inline]
-    pub fn spend(&self, steps: usize) -> Outcome<()> {
+    pub fn spend(&self, steps: usize) -> RowResult<()> {
         match self.allowance.get().checked_sub(steps) {
             Some(rest) => self.allowance.set(rest),
             None => self.look()?,
@@ -41,12 +41,12 @@ impl<'w> Meter<'w> {
 
     /// Counts the `bytes` that a kernel is about to read once. Those are no reason to stop unless
     /// the meter is watched, since they are at most the text of a query.
-    pub fn read(&self, bytes: usize) -> Outcome<()> {
+    pub fn read(&self, bytes: usize) -> RowResult<()> {
         self.watch.map_or(Ok(()), |_| self.spend(bytes))
     }
 
     #[cold]
-    fn look(&self) -> Outcome<()> {
+    fn look(&self) -> RowResult<()> {
         self.is_stopped.set(self.is_stopped() || self.watch.is_none_or(|watch| watch()));
         self.allowance.set(if self.is_stopped() { 0 } else { STEPS_PER_LOOK });
         if self.is_stopped() { Err(Fault::Stopped) } else { Ok(()) }

@@ -9,7 +9,7 @@ use quadrille_value::decimal::{Decimal, SPARSE_FLOATS, power};
 
 use crate::arithmetic::BY_ZERO;
 use crate::call::{Call, require};
-use crate::fault::Outcome;
+use crate::fault::RowResult;
 use crate::maths;
 
 /// The most digits in a short decimal. A float has two or three more, which take up the errors.
@@ -76,7 +76,7 @@ pub(crate) fn add(call: &mut Call<'_>, sign: f64) {
 
 /// Applies a `function` whose error is in proportion to its result.
 #[inline(always)]
-pub(crate) fn binary(call: &mut Call<'_>, function: impl Fn(f64, f64) -> Outcome<f64>) {
+pub(crate) fn binary(call: &mut Call<'_>, function: impl Fn(f64, f64) -> RowResult<f64>) {
     let [left, right] = call.take();
     call.floats(|row| {
         function(left.float(row), right.float(row)).map(|result| shortened(result, result))
@@ -85,7 +85,7 @@ pub(crate) fn binary(call: &mut Call<'_>, function: impl Fn(f64, f64) -> Outcome
 
 /// The same for one argument.
 #[inline(always)]
-pub(crate) fn unary(call: &mut Call<'_>, function: fn(f64) -> Outcome<f64>) {
+pub(crate) fn unary(call: &mut Call<'_>, function: fn(f64) -> RowResult<f64>) {
     let [only] = call.take();
     call.floats(|row| function(only.float(row)).map(|result| shortened(result, result)));
 }

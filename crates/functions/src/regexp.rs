@@ -3,21 +3,21 @@
 use std::rc::Rc;
 
 use crate::call::{Argument, Call, check_length, require};
-use crate::fault::Outcome;
+use crate::fault::RowResult;
 use crate::like::escape_of;
 use crate::meter::Meter;
-use crate::pattern::{Matches, Pattern, postgres};
+use crate::pattern::{MatchCursor, Pattern, postgres};
 
 /// Makes an expression of its text and of the argument after that, if there is one.
-type Read = fn(&str, Option<&str>, &Meter<'_>) -> Outcome<Rc<Pattern>>;
+type ReadPattern = fn(&str, Option<&str>, &Meter<'_>) -> RowResult<Rc<Pattern>>;
 
 /// A regular expression with its flags.
-pub fn regular(text: &str, flags: Option<&str>, meter: &Meter<'_>) -> Outcome<Rc<Pattern>> {
+pub fn regular(text: &str, flags: Option<&str>, meter: &Meter<'_>) -> RowResult<Rc<Pattern>> {
     Pattern::cached(("postgres", postgres::compile), text, flags.unwrap_or_default(), meter)
 }
 
 /// A pattern of `SIMILAR TO` with its escape.
-pub fn similar(text: &str, escape: Option<&str>, meter: &Meter<'_>) -> Outcome<Rc<Pattern>> {
+pub fn similar(text: &str, escape: Option<&str>, meter: &Meter<'_>) -> RowResult<Rc<Pattern>> {
     let escape = escape.unwrap_or("\\");
     escape_of(escape)?;
     Pattern::cached(("similar", postgres::compile_similar), text, escape, meter)
@@ -28,7 +28,7 @@ fn text_of(argument: Option<Argument<'_>>, row: usize) -> Option<&str> {
 }
 
 /// Whether the second argument matches in the first.
-pub fn is_match(call: &mut Call<'_>, read: Read) {
+pub fn is_match(call: &mut Call<'_>, read: ReadPattern) {
     let ([text, pattern], option, meter) = (call.take(), call.optional(2), call.meter);
     call.words(|row| {
         read(pattern.text(row), text_of(option, row), meter)?.is_match(text.text(row), meter)
@@ -49,7 +49,7 @@ pub fn count(call: &mut Call<'_>) {
 
 /// A group of the first match: that which a third argument numbers, or else the `usual` one if there
 /// is such. Without a match it is null, or else the text `otherwise`.
-pub fn extract(call: &mut Call<'_>, read: Read, usual: usize, otherwise: Option<&str>) {
+pub fn extract(call: &mut Call<'_>, read: ReadPattern, usual: usize, otherwise: Option<&str>) {
     let ([text, pattern], third, meter) = (call.take(), call.optional(2), call.meter);
     let [option, group] =
         [true, false].map(|is_text| third.filter(|third| third.kind().is_string() == is_text));
@@ -90,7 +90,7 @@ pub fn replace(call: &mut Call<'_>) {
 }
 
 /// Appends `template`, in which `\1` is a group and `\&` the whole match.
-fn expand(mut template: &str, matches: &Matches<'_>, out: &mut String) -> Outcome<()> {
+fn expand(mut template: &str, matches: &MatchCursor<'_>, out: &mut String) -> RowResult<()> {
     while let Some((plain, escaped)) = template.split_once('\\') {
         let group = |number| matches.group(number).unwrap_or_default();
         let (text, used) = match escaped.bytes().next() {

@@ -14,7 +14,7 @@ use regex_syntax::ast::{self, ErrorKind};
 
 use crate::arithmetic::BY_ZERO;
 use crate::call::{Call, checked, require};
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 use crate::function::{Function, Risk};
 
 /// One of the four types that all of Soufflé's others come down to.
@@ -160,7 +160,7 @@ fn word_of(float: f32) -> i64 {
 
 /// Applies `operate` to the first and the last argument. One from a database that has more than 32 bits fails.
 #[inline(always)]
-fn integers<const SIGNED: bool>(call: &mut Call<'_>, operate: impl Fn(i64, i64) -> Outcome<i64>) {
+fn integers<const SIGNED: bool>(call: &mut Call<'_>, operate: impl Fn(i64, i64) -> RowResult<i64>) {
     let [left, right] = [call.arguments[0], call.arguments[call.arguments.len() - 1]];
     call.words(|row| {
         let (left, right) = (left.int(row), right.int(row));
@@ -171,7 +171,7 @@ fn integers<const SIGNED: bool>(call: &mut Call<'_>, operate: impl Fn(i64, i64) 
 }
 
 /// Soufflé takes the power of two doubles, and cuts it to an integer.
-fn power(base: i64, exponent: i64) -> Outcome<i64> {
+fn power(base: i64, exponent: i64) -> RowResult<i64> {
     let power = (base as f64).powf(exponent as f64);
     checked((power.abs() < i64::MAX as f64).then_some(power as i64))
 }
@@ -234,7 +234,7 @@ fn matches(call: &mut Call<'_>) {
 }
 
 /// A pattern of ECMAScript, on bytes; `None` if it is malformed.
-fn compile(pattern: &str) -> Outcome<Option<Regex>> {
+fn compile(pattern: &str) -> RowResult<Option<Regex>> {
     let unsupported =
         Fault::Invalid("the pattern is too large, or has a form that is not supported");
     let pattern = respelled(pattern);

@@ -5,7 +5,7 @@ use quadrille_value::calendar::{NANOS_PER_DAY, NANOS_PER_MICRO, NANOS_PER_SECOND
 use quadrille_value::interval::IntervalParts;
 
 use crate::call::{Argument, Call, checked, require};
-use crate::fault::Outcome;
+use crate::fault::RowResult;
 
 /// The time among the arguments, and the interval this many `times`. It goes round the clock.
 pub fn add_interval(call: &mut Call<'_>, times: i128) {
@@ -22,7 +22,7 @@ pub fn difference(call: &mut Call<'_>) {
 }
 
 /// The nanoseconds since midnight of an hour, a minute and a second.
-pub fn nanos_of([hour, minute, second]: [Argument<'_>; 3], row: usize) -> Outcome<i128> {
+pub fn nanos_of([hour, minute, second]: [Argument<'_>; 3], row: usize) -> RowResult<i128> {
     let (hour, minute, second) = (hour.word(row), minute.word(row), second.float(row));
     let nanos = (hour * 60 + minute) * 60 * NANOS_PER_SECOND
         + i128::from((second * 1e6).round_ties_even() as i64) * NANOS_PER_MICRO;

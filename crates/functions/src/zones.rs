@@ -6,7 +6,7 @@ use quadrille_value::Subtype;
 use quadrille_value::calendar::{self, NANOS_PER_SECOND};
 
 use crate::call::{Call, checked};
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 use crate::instants::moved;
 
 /// The usual abbreviations, each of which stands for so many hours east of Greenwich all the year round.
@@ -17,7 +17,7 @@ const ABBREVIATIONS: [(&str, i8); 16] = [
 ];
 
 /// The zone with a name, or with a rule of POSIX. There `UTC+3` lies west of Greenwich, and so does `+03`.
-fn zone(name: &str) -> Outcome<TimeZone> {
+fn zone(name: &str) -> RowResult<TimeZone> {
     if let Some(&(_, hours)) = ABBREVIATIONS.iter().find(|known| known.0.eq_ignore_ascii_case(name))
     {
         return Ok(TimeZone::fixed(Offset::constant(hours)));

@@ -13,7 +13,7 @@ use quadrille_value::text::excerpt;
 use rawzip::{CompressionMethod, RECOMMENDED_BUFFER_SIZE, ZipArchive};
 
 use crate::IngestError;
-use crate::bytes::{Origin, ending};
+use crate::bytes::{InputFile, ending};
 use crate::error::At;
 use crate::load::Load;
 
@@ -32,11 +32,11 @@ const COPIED_BYTES: usize = 1 << 14;
 const MEASURED_BYTES: u64 = 1 << 20;
 const DAMAGED: &str = "the archive is cut off or damaged";
 
-pub type Tree = BTreeMap<String, Member>;
+pub type ArchiveFolder = BTreeMap<String, ArchiveMember>;
 
-pub enum Member {
-    Folder(Tree),
-    File(Box<Origin>),
+pub enum ArchiveMember {
+    Folder(ArchiveFolder),
+    File(Box<InputFile>),
     /// A file that was not wanted.
     Unwanted,
     /// A link, a device or a pipe.
@@ -53,7 +53,7 @@ pub enum Archive {
 
 /// What an outermost archive and those in it have taken so far.
 #[derive(Default)]
-pub struct Tally {
+pub struct ArchiveUsage {
     /// The size of the outermost, once it has been read.
     size: u64,
     bytes: u64,
@@ -66,7 +66,7 @@ pub fn most_bytes(size: u64) -> u64 {
 }
 
 /// The paths in a zip archive, up to the most that it may have, each with the size that it announces.
-pub fn zip_listing(origin: &Origin, load: &Load<'_>) -> Result<Vec<(String, u64)>, IngestError> {
+pub fn zip_listing(origin: &InputFile, load: &Load<'_>) -> Result<Vec<(String, u64)>, IngestError> {
     let (damaged, mut buffer) =
         (format!("{}: {DAMAGED}", origin.label()), vec![0; RECOMMENDED_BUFFER_SIZE]);
     let archive = ZipArchive::from_seekable(origin.seekable(load)?, &mut buffer).at(&damaged)?;
@@ -86,18 +86,18 @@ pub fn has_archive_name(file_name: &str) -> bool {
 }
 
 /// The unpacking of one archive.
-pub struct Unpacker<'a> {
-    pub origin: &'a Origin,
+pub struct ArchiveUnpacker<'a> {
+    pub origin: &'a InputFile,
     pub load: &'a Load<'a>,
     /// How many archives it lies in.
     pub nesting: usize,
-    pub tally: &'a mut Tally,
+    pub tally: &'a mut ArchiveUsage,
     /// Whether the file at a path is to be kept.
     pub is_wanted: &'a dyn Fn(&[String]) -> bool,
 }
 
 impl Archive {
-    pub fn of(origin: &Origin, load: &Load<'_>) -> Result<Option<Self>, IngestError> {
+    pub fn of(origin: &InputFile, load: &Load<'_>) -> Result<Option<Self>, IngestError> {
         let start = origin.start(TAR_BLOCK).at(origin.label())?;
         Ok(match &start[..] {
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => {
@@ -122,16 +122,16 @@ impl Archive {
     }
 }
 
-impl Unpacker<'_> {
-    pub fn unpack(mut self, archive: Archive) -> Result<Tree, IngestError> {
+impl ArchiveUnpacker<'_> {
+    pub fn unpack(mut self, archive: Archive) -> Result<ArchiveFolder, IngestError> {
         if self.nesting >= MAX_NESTING && !matches!(archive, Archive::Document) {
             return self
                 .refuse(format!("archives are nested deeper than the limit of {MAX_NESTING}"));
         }
         if self.nesting == 0 {
-            *self.tally = Tally::default();
+            *self.tally = ArchiveUsage::default();
         }
-        let mut tree = Tree::new();
+        let mut tree = ArchiveFolder::new();
         match archive {
             Archive::Zip => self.zip(&mut tree, false)?,
             Archive::Document => self.zip(&mut tree, true)?,
@@ -147,7 +147,7 @@ impl Unpacker<'_> {
         Err(IngestError::at(self.origin.label(), problem))
     }
 
-    fn zip(&mut self, tree: &mut Tree, only_measures: bool) -> Result<(), IngestError> {
+    fn zip(&mut self, tree: &mut ArchiveFolder, only_measures: bool) -> Result<(), IngestError> {
         let (label, mut buffer) = (self.origin.label(), vec![0; RECOMMENDED_BUFFER_SIZE]);
         let damaged = format!("{label}: {DAMAGED}");
         let archive = ZipArchive::from_seekable(self.origin.seekable(self.load)?, &mut buffer);
@@ -158,9 +158,9 @@ impl Unpacker<'_> {
             let path = self.path(entry.file_path().as_ref())?;
             count += 1;
             let member = if entry.is_dir() {
-                Member::Folder(Tree::new())
+                ArchiveMember::Folder(ArchiveFolder::new())
             } else if entry.mode().is_symlink() && !only_measures {
-                Member::Special
+                ArchiveMember::Special
             } else {
                 if only_measures || (self.is_wanted)(&path) {
                     if entry.flags().is_encrypted() {
@@ -169,7 +169,7 @@ impl Unpacker<'_> {
                     self.expand(entry.uncompressed_size_hint())?;
                     wanted.push((path.clone(), entry.wayfinder(), entry.compression_method()));
                 }
-                Member::Unwanted
+                ArchiveMember::Unwanted
             };
             self.insert(tree, &path, member)?;
         }
@@ -202,7 +202,7 @@ impl Unpacker<'_> {
         Ok(())
     }
 
-    fn tar(&mut self, tree: &mut Tree) -> Result<(), IngestError> {
+    fn tar(&mut self, tree: &mut ArchiveFolder) -> Result<(), IngestError> {
         let label = self.origin.label();
         let damaged = format!("{label}: {DAMAGED}");
         let left = Cell::new(MAX_HEADER_BYTES);
@@ -220,9 +220,9 @@ impl Unpacker<'_> {
             } else {
                 self.copy(&path, &mut entry, size, &mut io::sink())?;
                 match kind {
-                    tar::EntryType::Directory => Member::Folder(Tree::new()),
-                    _ if is_file => Member::Unwanted,
-                    _ => Member::Special,
+                    tar::EntryType::Directory => ArchiveMember::Folder(ArchiveFolder::new()),
+                    _ if is_file => ArchiveMember::Unwanted,
+                    _ => ArchiveMember::Special,
                 }
             };
             if !kind.is_pax_global_extensions() {
@@ -283,16 +283,16 @@ impl Unpacker<'_> {
         path: &[String],
         mut bytes: impl Read,
         size: u64,
-    ) -> Result<Member, IngestError> {
+    ) -> Result<ArchiveMember, IngestError> {
         let Load { stash, settings, .. } = self.load;
         let kept = stash.keep(&settings.space, |out| self.copy(path, &mut bytes, size, out))?;
-        let Some((name, folders)) = path.split_last() else { return Ok(Member::Unwanted) };
+        let Some((name, folders)) = path.split_last() else { return Ok(ArchiveMember::Unwanted) };
         let file = self.origin.member(folders, name, kept, self.load);
-        self.measure(&file).map(|()| Member::File(file.into()))
+        self.measure(&file).map(|()| ArchiveMember::File(file.into()))
     }
 
     /// Counts what a `file` that is compressed by itself expands to.
-    fn measure(&mut self, file: &Origin) -> Result<(), IngestError> {
+    fn measure(&mut self, file: &InputFile) -> Result<(), IngestError> {
         if !file.is_compressed()? {
             return Ok(());
         }
@@ -339,17 +339,17 @@ impl Unpacker<'_> {
     /// Puts a member in the tree. A later file of one path replaces an earlier, as in unpacking.
     fn insert(
         &mut self,
-        mut tree: &mut Tree,
+        mut tree: &mut ArchiveFolder,
         path: &[String],
-        member: Member,
+        member: ArchiveMember,
     ) -> Result<(), IngestError> {
-        let is_folder = matches!(member, Member::Folder(_));
+        let is_folder = matches!(member, ArchiveMember::Folder(_));
         let (folders, name) = path.split_at(path.len().saturating_sub(usize::from(!is_folder)));
 
         for (depth, folder) in (1..).zip(folders) {
             self.tally.members += usize::from(depth < path.len() && !tree.contains_key(folder));
-            let Member::Folder(inner) =
-                tree.entry(folder.clone()).or_insert(Member::Folder(Tree::new()))
+            let ArchiveMember::Folder(inner) =
+                tree.entry(folder.clone()).or_insert(ArchiveMember::Folder(ArchiveFolder::new()))
             else {
                 return self
                     .refuse(format!("`{}` is both a file and a folder in it", excerpt(folder)));
@@ -357,7 +357,7 @@ impl Unpacker<'_> {
             tree = inner;
         }
         if let [name] = name
-            && let Some(Member::Folder(_)) = tree.insert(name.clone(), member)
+            && let Some(ArchiveMember::Folder(_)) = tree.insert(name.clone(), member)
         {
             return self.refuse(format!("`{}` is both a file and a folder in it", excerpt(name)));
         }

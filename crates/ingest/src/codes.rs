@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use quadrille_value::Value;
 
 use crate::IngestError;
-use crate::types::{Entry, plain_integer};
+use crate::types::{RawCell, plain_integer};
 
 /// The distinct integers of a column that stand for it.
 const SAMPLE_VALUES: usize = 128;
@@ -29,7 +29,7 @@ const VERSIONS: [&str; 5] = ["version", "ver", "release", "build", "firmware"];
 const ENDPOINTS: [&str; 4] = ["src", "dst", "source", "target"];
 
 /// A column of text, or of integers that may become text.
-pub struct Candidate {
+pub struct CodeColumn {
     pub relation: usize,
     pub column: usize,
     is_text: bool,
@@ -65,14 +65,14 @@ pub fn names_versions(name: &str) -> bool {
 
 /// How far two names speak for a join.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Hint {
+enum NameHint {
     /// Both name the same codes.
     Strong,
     /// One may refer to the other, which its values must show.
     Weak,
 }
 
-impl Candidate {
+impl CodeColumn {
     /// The column that has this place and name, in the relation that has that place and name.
     pub fn new(relation: (usize, &str), column: (usize, &str), is_text: bool) -> Self {
         let mut stem = words(column.1);
@@ -105,29 +105,29 @@ impl Candidate {
     }
 
     /// `pairs_ids` says that two columns which are each called no more than `id` may be meant to join.
-    fn hint(&self, other: &Self, pairs_ids: bool) -> Option<Hint> {
+    fn hint(&self, other: &Self, pairs_ids: bool) -> Option<NameHint> {
         let is_apart = self.relation != other.relation;
         let either = |test: fn(&Self, &Self) -> bool| test(self, other) || test(other, self);
         if self.stem.is_empty() || other.stem.is_empty() {
             None
         } else if self.is_bare && other.is_bare {
-            (pairs_ids && self.tag == other.tag).then_some(Hint::Weak)
+            (pairs_ids && self.tag == other.tag).then_some(NameHint::Weak)
         } else if self.tag.is_some() && self.tag == other.tag {
             let is_strong = either(|a, b| !a.is_bare && a.stem.ends_with(&b.stem))
                 || self.is_endpoint() && !is_apart;
             let is_weak = either(|a, b| a.stem.ends_with(&b.stem));
-            is_strong.then_some(Hint::Strong).or(is_weak.then_some(Hint::Weak))
+            is_strong.then_some(NameHint::Strong).or(is_weak.then_some(NameHint::Weak))
         } else {
             let refers = either(|a, b| {
                 a.tag.is_none() && a.stem == b.stem && (b.tag.is_none() || b.is_bare)
             }) || either(|a, b| a.is_endpoint() && b.is_bare);
-            (refers && is_apart).then_some(Hint::Weak)
+            (refers && is_apart).then_some(NameHint::Weak)
         }
     }
 }
 
 /// What the cells of a candidate that are plain integers show. They are kept as hashes.
-struct Values {
+struct ValueSample {
     /// The least hashes, and the greatest that may still be among them.
     sample: Mutex<BTreeSet<u64>>,
     bound: AtomicU64,
@@ -136,15 +136,15 @@ struct Values {
 }
 
 /// No two integers have one hash.
-fn hash(cell: &Entry<'_>) -> Option<u64> {
+fn hash(cell: &RawCell<'_>) -> Option<u64> {
     let integer = match cell {
-        Entry::Value(Value::Int(integer)) => *integer,
+        RawCell::Value(Value::Int(integer)) => *integer,
         _ => plain_integer(&cell.text())?,
     };
     Some((integer as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15))
 }
 
-impl Values {
+impl ValueSample {
     fn new() -> Self {
         Self { sample: Mutex::default(), bound: u64::MAX.into(), counts: Mutex::default() }
     }
@@ -174,25 +174,25 @@ impl Values {
 }
 
 /// Takes a column's place and one of its cells.
-pub type Visit<'v> = &'v (dyn Fn(usize, &Entry<'_>) + Sync);
+pub type CellVisitor<'v> = &'v (dyn Fn(usize, &RawCell<'_>) + Sync);
 
 /// For each of the `candidates` that is text, those that must become text to join with it.
 /// `scan` visits some columns of a relation.
 pub fn partners(
-    candidates: &[Candidate],
-    scan: impl Fn(usize, &[usize], Visit<'_>) -> Result<(), IngestError>,
+    candidates: &[CodeColumn],
+    scan: impl Fn(usize, &[usize], CellVisitor<'_>) -> Result<(), IngestError>,
 ) -> Result<BTreeMap<usize, Vec<usize>>, IngestError> {
     // Most relations that have an `id` count their rows by themselves, unless nothing else joins two.
     let bare: Vec<_> = candidates.iter().filter(|candidate| candidate.is_bare).collect();
     let is_referred_to =
-        |id: &&Candidate| candidates.iter().any(|other| other.hint(id, false).is_some());
+        |id: &&CodeColumn| candidates.iter().any(|other| other.hint(id, false).is_some());
     let pairs_ids = bare.len() == 2 && !bare.iter().any(is_referred_to);
     let (texts, integers): (Vec<_>, Vec<_>) = (0..candidates.len())
         .filter(|&at| !candidates[at].stem.is_empty())
         .partition(|&at| candidates[at].is_text);
     // Names that hint at each other end alike, or each is an endpoint or a bare tag.
     let groups = |at: usize| {
-        let Candidate { stem, is_bare, .. } = &candidates[at];
+        let CodeColumn { stem, is_bare, .. } = &candidates[at];
         let general = (*is_bare || candidates[at].is_endpoint()).then_some("");
         stem.last().map(String::as_str).into_iter().chain(general)
     };
@@ -205,7 +205,7 @@ pub fn partners(
         near.filter_map(move |&to| Some((to, candidates[from].hint(&candidates[to], pairs_ids)?)))
     };
     // Each integer column that is reached from the `sources`, with the source that it is reached from.
-    let reach = |sources: &[usize], is_link: &dyn Fn(usize, usize, Hint) -> bool| {
+    let reach = |sources: &[usize], is_link: &dyn Fn(usize, usize, NameHint) -> bool| {
         let mut reached = BTreeMap::new();
         for &source in sources {
             let mut pending = vec![source];
@@ -221,8 +221,8 @@ pub fn partners(
         reached
     };
 
-    let values: Vec<Values> = candidates.iter().map(|_| Values::new()).collect();
-    let visit_all = |chosen: &[usize], take: &(dyn Fn(&Values, u64) + Sync)| {
+    let values: Vec<ValueSample> = candidates.iter().map(|_| ValueSample::new()).collect();
+    let visit_all = |chosen: &[usize], take: &(dyn Fn(&ValueSample, u64) + Sync)| {
         chosen.chunk_by(|&a, &b| candidates[a].relation == candidates[b].relation).try_for_each(
             |same| {
                 let columns: Vec<usize> = same.iter().map(|&at| candidates[at].column).collect();
@@ -236,10 +236,10 @@ pub fn partners(
     };
     let mut texts: Vec<usize> =
         texts.into_iter().filter(|&at| hinted(at).next().is_some()).collect();
-    visit_all(&texts, &Values::offer)?;
+    visit_all(&texts, &ValueSample::offer)?;
     texts.retain(|&at| !values[at].sample.lock().is_empty());
     let mut involved: Vec<usize> = reach(&texts, &|_, _, _| true).into_keys().collect();
-    visit_all(&involved, &Values::offer)?;
+    visit_all(&involved, &ValueSample::offer)?;
     involved.extend(&texts);
     involved.sort_unstable();
     let sampled: HashSet<u64> =
@@ -256,7 +256,7 @@ pub fn partners(
     };
     let mut partners = BTreeMap::<_, Vec<_>>::new();
     for (column, text) in
-        reach(&texts, &|a, b, hint| hint == Hint::Strong || refers(a, b) || refers(b, a))
+        reach(&texts, &|a, b, hint| hint == NameHint::Strong || refers(a, b) || refers(b, a))
     {
         partners.entry(text).or_default().push(column);
     }

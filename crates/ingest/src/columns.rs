@@ -6,13 +6,13 @@ use quadrille_format::MAX_COLUMNS;
 use quadrille_value::Kind;
 use quadrille_value::text::{excerpt, suggest};
 
-use crate::formats::Facts;
+use crate::formats::FileFacts;
 use crate::intake::Pick;
-use crate::part::Partition;
-use crate::types::Entry;
+use crate::part::PartitionColumn;
+use crate::types::RawCell;
 use crate::{IngestError, ReadOptions};
 
-pub struct Columns<'a> {
+pub struct RelationColumns<'a> {
     relation: &'a str,
     /// Every column, as the first file with names has them.
     all: Vec<String>,
@@ -26,13 +26,13 @@ pub struct Columns<'a> {
     pub declared: Vec<Option<Kind>>,
 }
 
-impl<'a> Columns<'a> {
+impl<'a> RelationColumns<'a> {
     /// The columns of `relation`, whose files that are not empty say `facts` of themselves, and
     /// lie in these `partitions`. The error is what is wrong.
     pub fn new<'p>(
         relation: &'a str,
-        facts: &[&Facts],
-        partitions: impl Iterator<Item = &'p Partition>,
+        facts: &[&FileFacts],
+        partitions: impl Iterator<Item = &'p PartitionColumn>,
         options: &ReadOptions,
     ) -> Result<Self, String> {
         let chosen = options.columns.get(relation);
@@ -57,7 +57,7 @@ impl<'a> Columns<'a> {
             ));
         };
         let mut keys = Vec::new();
-        for Partition { key, .. } in partitions {
+        for PartitionColumn { key, .. } in partitions {
             if !all.contains(key) && !keys.contains(key) {
                 keys.push(key.clone());
             }
@@ -85,7 +85,7 @@ impl<'a> Columns<'a> {
                 ));
             }
         };
-        let (kept, others) = (Names::new(&names), Names::new(&offered));
+        let (kept, others) = (NameIndex::new(&names), NameIndex::new(&offered));
         for (name, kind) in named_types {
             match kept.find(name) {
                 Some(column) => declared[column] = *kind,
@@ -100,8 +100,8 @@ impl<'a> Columns<'a> {
     pub fn picks(
         &self,
         file: &str,
-        facts: &Facts,
-        partitions: &[Partition],
+        facts: &FileFacts,
+        partitions: &[PartitionColumn],
     ) -> Result<Vec<Pick>, IngestError> {
         let header = header(facts);
         let (relation, width) = (excerpt(self.relation), facts.kinds.len());
@@ -112,13 +112,13 @@ impl<'a> Columns<'a> {
             return Err(IngestError::at(file, problem));
         }
         let known = header.as_ref().unwrap_or(&self.all);
-        let (places, mut taken) = (Names::new(known), HashMap::new());
+        let (places, mut taken) = (NameIndex::new(known), HashMap::new());
         let place = |column: &String| {
             if self.keys.contains(column) && !known.contains(column) {
                 let partition = partitions.iter().rfind(|partition| partition.key == *column);
                 let value = partition.and_then(|partition| partition.value.clone());
                 return Ok(Pick::Fixed(
-                    value.map_or(Entry::NULL, |text| Entry::Spelled(text.into())),
+                    value.map_or(RawCell::NULL, |text| RawCell::Spelled(text.into())),
                 ));
             }
             // Columns whose names differ only in case must not share a place.
@@ -140,7 +140,7 @@ impl<'a> Columns<'a> {
 }
 
 /// The names that a file gives its columns, unless they are the made-up `c0`, `c1` and so on.
-fn header(facts: &Facts) -> Option<Vec<String>> {
+fn header(facts: &FileFacts) -> Option<Vec<String>> {
     let is_made_up = |(place, name): (usize, &String)| *name == format!("c{place}");
     facts.names.as_deref().map(usable).filter(|names| !names.iter().enumerate().all(is_made_up))
 }
@@ -151,13 +151,13 @@ fn missing(column: &str, known: &[String]) -> String {
 }
 
 /// The places of some names.
-struct Names<'n> {
+struct NameIndex<'n> {
     exact: HashMap<&'n str, usize>,
     /// In lower case. `None` where several are alike.
     folded: HashMap<String, Option<usize>>,
 }
 
-impl<'n> Names<'n> {
+impl<'n> NameIndex<'n> {
     fn new(names: &'n [String]) -> Self {
         let mut folded = HashMap::new();
         for (place, name) in names.iter().enumerate() {

@@ -36,7 +36,7 @@ impl IngestError {
 
 /// What ends a pass over a file.
 #[derive(Debug)]
-pub enum Stop {
+pub enum PassEnd {
     /// The pass has seen what it needs.
     Enough,
     /// A cell does not fit the type that a sample suggested.
@@ -46,7 +46,7 @@ pub enum Stop {
     Failed(IngestError),
 }
 
-impl<E: Into<IngestError>> From<E> for Stop {
+impl<E: Into<IngestError>> From<E> for PassEnd {
     fn from(error: E) -> Self {
         Self::Failed(error.into())
     }

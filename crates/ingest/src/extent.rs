@@ -18,14 +18,14 @@ impl Medium for TempFile {}
 
 /// A stretch of a file, and a place in it. Clones of a `File` would share their place.
 #[derive(Clone)]
-pub struct Extent {
+pub struct FileSlice {
     file: Arc<Mutex<dyn Medium>>,
     start: u64,
     len: u64,
     offset: u64,
 }
 
-impl Extent {
+impl FileSlice {
     pub fn whole(file: File) -> io::Result<Self> {
         let len = file.metadata()?.len();
         Ok(Self { file: Arc::new(Mutex::new(file)), start: 0, len, offset: 0 })
@@ -74,7 +74,7 @@ impl Extent {
     }
 }
 
-impl Read for Extent {
+impl Read for FileSlice {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let len = self.len.saturating_sub(self.offset).min(out.len() as u64) as usize;
         let mut file = self.file.lock();
@@ -83,7 +83,7 @@ impl Read for Extent {
     }
 }
 
-impl Seek for Extent {
+impl Seek for FileSlice {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         let offset = match to {
             SeekFrom::Start(offset) => Some(offset),

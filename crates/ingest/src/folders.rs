@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 
 use quadrille_value::text::{excerpt, label_of, printable};
 
-use crate::archives::{Archive, Member, Tally, Tree, Unpacker, has_archive_name};
-use crate::bytes::Origin;
+use crate::archives::{
+    Archive, ArchiveFolder, ArchiveMember, ArchiveUnpacker, ArchiveUsage, has_archive_name,
+};
+use crate::bytes::InputFile;
 use crate::error::At;
 use crate::load::Load;
-use crate::part::Partition;
+use crate::part::PartitionColumn;
 use crate::warnings::listed;
 use crate::{Format, IngestError, formats};
 
@@ -22,34 +24,34 @@ const NOTES: [&str; 5] = ["readme", "license", "licence", "notice", "changelog"]
 const COPY: &str = "likely a copy of a file beside it";
 
 /// A file to load.
-pub struct Found {
-    pub origin: Origin,
+pub struct FoundFile {
+    pub origin: InputFile,
     /// Its relation, unless that is named after the file.
     pub relation: Option<String>,
-    pub partitions: Vec<Partition>,
+    pub partitions: Vec<PartitionColumn>,
     /// The rest of a path that leads into it, to a sheet or a table.
     pub table: Option<String>,
 }
 
 /// Something in a folder, on disk or in an archive.
-enum Node {
+enum FolderEntry {
     Path(PathBuf),
-    Member(Member),
+    Member(ArchiveMember),
 }
 
 /// What holds for all that is in one folder.
 #[derive(Clone, Default)]
-struct Place {
+struct FolderContext {
     relation: Option<String>,
-    partitions: Vec<Partition>,
+    partitions: Vec<PartitionColumn>,
     /// How many archives it lies in.
     nesting: usize,
 }
 
 pub struct Finder<'a> {
     load: &'a Load<'a>,
-    tally: Tally,
-    found: Vec<Found>,
+    tally: ArchiveUsage,
+    found: Vec<FoundFile>,
     has_named_partition: bool,
     pub warnings: Vec<String>,
 }
@@ -91,18 +93,20 @@ fn unescaped(text: &str) -> String {
         .unwrap_or_else(|_| text.to_owned())
 }
 
-impl Node {
+impl FolderEntry {
     fn is_folder(&self) -> bool {
         match self {
             Self::Path(path) => path.symlink_metadata().is_ok_and(|metadata| metadata.is_dir()),
-            Self::Member(member) => matches!(member, Member::Folder(_)),
+            Self::Member(member) => matches!(member, ArchiveMember::Folder(_)),
         }
     }
 
     fn is_file(&self) -> bool {
         match self {
             Self::Path(path) => path.is_file(),
-            Self::Member(member) => matches!(member, Member::File(_) | Member::Unwanted),
+            Self::Member(member) => {
+                matches!(member, ArchiveMember::File(_) | ArchiveMember::Unwanted)
+            }
         }
     }
 
@@ -112,27 +116,27 @@ impl Node {
             Self::Path(path) => {
                 entries_at(path).into_iter().flatten().map(|entry| entry.0).collect()
             }
-            Self::Member(Member::Folder(tree)) => tree.keys().cloned().collect(),
+            Self::Member(ArchiveMember::Folder(tree)) => tree.keys().cloned().collect(),
             Self::Member(_) => Vec::new(),
         }
     }
 }
 
-fn entries_at(folder: &Path) -> std::io::Result<Vec<(String, Node)>> {
+fn entries_at(folder: &Path) -> std::io::Result<Vec<(String, FolderEntry)>> {
     let mut entries = folder.read_dir()?.collect::<Result<Vec<_>, _>>()?;
     entries.sort_by_key(std::fs::DirEntry::file_name);
     let named = |entry: std::fs::DirEntry| {
-        (entry.file_name().to_string_lossy().into_owned(), Node::Path(entry.path()))
+        (entry.file_name().to_string_lossy().into_owned(), FolderEntry::Path(entry.path()))
     };
     Ok(entries.into_iter().map(named).collect())
 }
 
-fn entries_of(tree: Tree) -> Vec<(String, Node)> {
-    tree.into_iter().map(|(name, member)| (name, Node::Member(member))).collect()
+fn entries_of(tree: ArchiveFolder) -> Vec<(String, FolderEntry)> {
+    tree.into_iter().map(|(name, member)| (name, FolderEntry::Member(member))).collect()
 }
 
 /// Refuses the folder of a table format, in which only a log says which files hold the table.
-fn check_plain(label: &str, entries: &[(String, Node)]) -> Result<(), IngestError> {
+fn check_plain(label: &str, entries: &[(String, FolderEntry)]) -> Result<(), IngestError> {
     let format = entries.iter().find_map(|(name, node)| match name.as_str() {
         "_delta_log" => Some("a Delta Lake"),
         ".hoodie" => Some("a Hudi"),
@@ -155,7 +159,7 @@ impl<'a> Finder<'a> {
     pub fn new(load: &'a Load<'a>) -> Self {
         Self {
             load,
-            tally: Tally::default(),
+            tally: ArchiveUsage::default(),
             found: Vec::new(),
             has_named_partition: false,
             warnings: Vec::new(),
@@ -163,7 +167,11 @@ impl<'a> Finder<'a> {
     }
 
     /// The files that `path` stands for. It may lead into an archive.
-    pub fn at(&mut self, path: &Path, relation: Option<String>) -> Result<Vec<Found>, IngestError> {
+    pub fn at(
+        &mut self,
+        path: &Path,
+        relation: Option<String>,
+    ) -> Result<Vec<FoundFile>, IngestError> {
         let mut names = path.iter().rev().skip(usize::from(!path.is_dir()));
         if let Some(partition) = names.next().and_then(|name| self.partition(name.to_str()?))
             && !std::mem::replace(&mut self.has_named_partition, true)
@@ -182,7 +190,7 @@ impl<'a> Finder<'a> {
                 .unwrap_or(path);
             let inner = path.strip_prefix(file).into_iter().flatten();
             let inner: Vec<_> = inner.map(|name| name.to_string_lossy().into_owned()).collect();
-            return self.within(Origin::of_path(file, self.load)?, &inner, relation);
+            return self.within(InputFile::of_path(file, self.load)?, &inner, relation);
         }
         let (label, whole) = (label_of(path), path.canonicalize().at(label_of(path))?);
         let name_of =
@@ -193,7 +201,8 @@ impl<'a> Finder<'a> {
         {
             check_plain(&label_of(outer), &entries_at(outer).unwrap_or_default())?;
         }
-        let (place, warned) = (Place { relation, ..Place::default() }, self.warnings.len());
+        let (place, warned) =
+            (FolderContext { relation, ..FolderContext::default() }, self.warnings.len());
         self.folder((&label, &name_of(&whole)), entries_at(path).at(&label)?, &place)?;
         self.finish(&label, warned)
     }
@@ -201,16 +210,16 @@ impl<'a> Finder<'a> {
     /// The files that `origin` stands for, or that are at the path `inner` in it.
     pub fn within(
         &mut self,
-        origin: Origin,
+        origin: InputFile,
         inner: &[String],
         relation: Option<String>,
-    ) -> Result<Vec<Found>, IngestError> {
+    ) -> Result<Vec<FoundFile>, IngestError> {
         let (label, warned) = (origin.label().to_owned(), self.warnings.len());
-        self.file(origin, inner, &Place { relation, ..Place::default() })?;
+        self.file(origin, inner, &FolderContext { relation, ..FolderContext::default() })?;
         self.finish(&label, warned)
     }
 
-    fn finish(&mut self, label: &str, warned: usize) -> Result<Vec<Found>, IngestError> {
+    fn finish(&mut self, label: &str, warned: usize) -> Result<Vec<FoundFile>, IngestError> {
         if self.found.is_empty() {
             let why = self
                 .warnings
@@ -222,7 +231,12 @@ impl<'a> Finder<'a> {
         Ok(std::mem::take(&mut self.found))
     }
 
-    fn file(&mut self, origin: Origin, inner: &[String], place: &Place) -> Result<(), IngestError> {
+    fn file(
+        &mut self,
+        origin: InputFile,
+        inner: &[String],
+        place: &FolderContext,
+    ) -> Result<(), IngestError> {
         let is_wanted = |path: &[String]| {
             let Some((name, folders)) = path.strip_prefix(inner).and_then(<[_]>::split_last) else {
                 return inner.starts_with(path);
@@ -232,18 +246,19 @@ impl<'a> Finder<'a> {
                 && (is_data_name(name) || has_archive_name(name))
         };
         let (load, nesting, tally) = (self.load, place.nesting, &mut self.tally);
-        let unpacker = Unpacker { origin: &origin, load, nesting, tally, is_wanted: &is_wanted };
+        let unpacker =
+            ArchiveUnpacker { origin: &origin, load, nesting, tally, is_wanted: &is_wanted };
         let tree = match Archive::of(&origin, load)? {
             Some(archive @ (Archive::Zip | Archive::Tar)) => unpacker.unpack(archive)?,
             document => {
                 document.map(|document| unpacker.unpack(document)).transpose()?;
-                let Place { relation, partitions, .. } = place.clone();
+                let FolderContext { relation, partitions, .. } = place.clone();
                 let table = (!inner.is_empty()).then(|| inner.join("/"));
-                self.found.push(Found { origin, relation, partitions, table });
+                self.found.push(FoundFile { origin, relation, partitions, table });
                 return Ok(());
             }
         };
-        let place = &Place { nesting: nesting + 1, ..place.clone() };
+        let place = &FolderContext { nesting: nesting + 1, ..place.clone() };
         let (mut label, mut name) = (origin.label().to_owned(), origin.file_name());
         let mut entries = entries_of(tree);
         for (depth, step) in inner.iter().enumerate() {
@@ -253,8 +268,8 @@ impl<'a> Finder<'a> {
             (label, name) = (format!("{label}/{}", printable(step)), step);
             entries = match entries.into_iter().find(|entry| entry.0 == *step).map(|entry| entry.1)
             {
-                Some(Node::Member(Member::Folder(below))) => entries_of(below),
-                Some(Node::Member(Member::File(file))) => {
+                Some(FolderEntry::Member(ArchiveMember::Folder(below))) => entries_of(below),
+                Some(FolderEntry::Member(ArchiveMember::File(file))) => {
                     return self.file(*file, &inner[depth + 1..], place);
                 }
                 _ => return Err(IngestError::at(label, "the archive has no such file")),
@@ -266,8 +281,8 @@ impl<'a> Finder<'a> {
     fn folder(
         &mut self,
         (label, folder_name): (&str, &str),
-        entries: Vec<(String, Node)>,
-        place: &Place,
+        entries: Vec<(String, FolderEntry)>,
+        place: &FolderContext,
     ) -> Result<(), IngestError> {
         check_plain(label, &entries)?;
         let (mut files, mut others) = (Vec::new(), Vec::new());
@@ -330,9 +345,9 @@ impl<'a> Finder<'a> {
                 }
                 let label = format!("{}/{}", label.trim_end_matches('/'), printable(&name));
                 let entries = match node {
-                    Node::Path(path) => entries_at(&path).at(&label)?,
-                    Node::Member(Member::Folder(tree)) => entries_of(tree),
-                    Node::Member(_) => Vec::new(),
+                    FolderEntry::Path(path) => entries_at(&path).at(&label)?,
+                    FolderEntry::Member(ArchiveMember::Folder(tree)) => entries_of(tree),
+                    FolderEntry::Member(_) => Vec::new(),
                 };
                 self.folder((&label, &name), entries, &place)?;
             } else if node.is_folder() {
@@ -348,7 +363,7 @@ impl<'a> Finder<'a> {
             } else if opens_archives {
                 let (found, warned) = (self.found.len(), self.warnings.len());
                 self.file(self.origin(node)?, &[], place)?;
-                let is_known = |file: &Found| {
+                let is_known = |file: &FoundFile| {
                     stems
                         .contains(file.relation.as_deref().unwrap_or(stem(file.origin.file_name())))
                 };
@@ -371,16 +386,18 @@ impl<'a> Finder<'a> {
         Ok(())
     }
 
-    fn origin(&self, file: Node) -> Result<Origin, IngestError> {
+    fn origin(&self, file: FolderEntry) -> Result<InputFile, IngestError> {
         match file {
-            Node::Path(path) => Origin::of_path(&path, self.load),
-            Node::Member(Member::File(origin)) => Ok(*origin),
-            Node::Member(_) => unreachable!("an archive keeps every file that a folder would read"),
+            FolderEntry::Path(path) => InputFile::of_path(&path, self.load),
+            FolderEntry::Member(ArchiveMember::File(origin)) => Ok(*origin),
+            FolderEntry::Member(_) => {
+                unreachable!("an archive keeps every file that a folder would read")
+            }
         }
     }
 
     /// Whether it is a file of no facts, as an analysis has many of, whose columns no option gives.
-    fn is_unknown_and_empty(&self, origin: &Origin, place: &Place) -> bool {
+    fn is_unknown_and_empty(&self, origin: &InputFile, place: &FolderContext) -> bool {
         let (name, options) = (origin.file_name(), self.load.options);
         origin.size() == Some(0)
             && place.relation.is_none()
@@ -389,14 +406,14 @@ impl<'a> Finder<'a> {
             && !options.columns.contains_key(stem(name))
     }
 
-    fn partition(&self, folder: &str) -> Option<Partition> {
+    fn partition(&self, folder: &str) -> Option<PartitionColumn> {
         let options = self.load.options;
         let (key, value) =
             folder.split_once('=').filter(|(key, _)| !key.is_empty() && !options.no_partitions)?;
         let is_null = |value: &String| {
             ["", NULL_PARTITION].contains(&value.as_str()) || options.nulls.contains(value)
         };
-        Some(Partition {
+        Some(PartitionColumn {
             key: unescaped(key),
             value: Some(unescaped(value)).filter(|value| !is_null(value)),
         })

@@ -10,22 +10,22 @@ use quadrille_format::BitOrder;
 use quadrille_reader::Store;
 use quadrille_value::text::{excerpt, label_of, suggest, url_of};
 
-use crate::bytes::Origin;
+use crate::bytes::InputFile;
 use crate::error::At;
-use crate::folders::{Finder, Found, stem};
+use crate::folders::{Finder, FoundFile, stem};
 use crate::formats::{self, Container, Detected, Extract, Extracts, NODES, batches};
 use crate::load::Load;
-use crate::part::{Contents, Part};
+use crate::part::{InputPart, PartContents};
 use crate::warnings::{Warnings, listed_names};
 use crate::{Format, IngestError, scopes};
 
 /// Something to load.
 pub struct Input {
     name: Option<String>,
-    source: Source,
+    source: InputKind,
 }
 
-enum Source {
+enum InputKind {
     Path(PathBuf),
     Stream(Box<dyn Read + Send>, String),
     Arrow(Box<dyn RecordBatchReader + Send>),
@@ -40,13 +40,13 @@ impl Input {
     /// relations, but for those that other inputs name. A SQLite file gives a relation for each table,
     /// and a workbook of several sheets one for each sheet; a path may lead to one of those.
     pub fn path(path: impl Into<PathBuf>) -> Self {
-        Self { name: None, source: Source::Path(path.into()) }
+        Self { name: None, source: InputKind::Path(path.into()) }
     }
 
     /// The bytes of a file in any format, such as standard input.
     /// `label` stands for the file's name.
     pub fn stream(label: impl Into<String>, bytes: impl Read + Send + 'static) -> Self {
-        Self { name: None, source: Source::Stream(Box::new(bytes), label.into()) }
+        Self { name: None, source: InputKind::Stream(Box::new(bytes), label.into()) }
     }
 
     /// Arrow record batches, as the relation `name`.
@@ -54,15 +54,15 @@ impl Input {
         name: impl Into<String>,
         batches: impl RecordBatchReader + Send + 'static,
     ) -> Self {
-        Self { name: Some(name.into()), source: Source::Arrow(Box::new(batches)) }
+        Self { name: Some(name.into()), source: InputKind::Arrow(Box::new(batches)) }
     }
 
     /// If its path is a URL, the database that `fetch` gives for that.
     #[doc(hidden)]
     pub fn fetched<E>(self, fetch: impl FnOnce(&Path) -> Result<Store, E>) -> Result<Self, E> {
         Ok(match &self.source {
-            Source::Path(path) if url_of(path).is_some() => {
-                Self { source: Source::Database(fetch(path)?.into(), label_of(path)), ..self }
+            InputKind::Path(path) if url_of(path).is_some() => {
+                Self { source: InputKind::Database(fetch(path)?.into(), label_of(path)), ..self }
             }
             _ => self,
         })
@@ -78,42 +78,42 @@ impl Input {
 }
 
 #[derive(Default)]
-pub struct Sorted {
-    pub relations: Vec<(String, Vec<Part>)>,
+pub struct GroupedInputs {
+    pub relations: Vec<(String, Vec<InputPart>)>,
     pub warnings: Warnings,
     pub bit_order: Option<BitOrder>,
 }
 
 struct Sorter<'a> {
     load: &'a Load<'a>,
-    named: BTreeMap<String, Vec<Part>>,
+    named: BTreeMap<String, Vec<InputPart>>,
     /// The relations of databases, which give way to named ones.
-    inherited: BTreeMap<String, Vec<Part>>,
+    inherited: BTreeMap<String, Vec<InputPart>>,
     /// The databases among the inputs, in their order.
     databases: Vec<Arc<Store>>,
-    sorted: Sorted,
+    sorted: GroupedInputs,
 }
 
-pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<Sorted, IngestError> {
+pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<GroupedInputs, IngestError> {
     let mut sorter = Sorter {
         load,
         named: BTreeMap::new(),
         inherited: BTreeMap::new(),
         databases: Vec::new(),
-        sorted: Sorted::default(),
+        sorted: GroupedInputs::default(),
     };
     let mut finder = Finder::new(load);
     for Input { name, source } in inputs {
         let found = match source {
-            Source::Path(path) => finder.at(&path, name)?,
-            Source::Stream(bytes, label) => {
-                finder.within(Origin::of_stream(label, bytes, load)?, &[], name)?
+            InputKind::Path(path) => finder.at(&path, name)?,
+            InputKind::Stream(bytes, label) => {
+                finder.within(InputFile::of_stream(label, bytes, load)?, &[], name)?
             }
-            Source::Database(store, label) => {
+            InputKind::Database(store, label) => {
                 sorter.database(name.as_deref(), (*store, &label))?;
                 continue;
             }
-            Source::Arrow(given) => {
+            InputKind::Arrow(given) => {
                 let name = name.unwrap_or_default();
                 let origin =
                     batches::keep(format!("the Arrow data for `{}`", excerpt(&name)), given, load)?;
@@ -121,7 +121,7 @@ pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<Sorted, IngestError> 
                     .named
                     .entry(name)
                     .or_default()
-                    .push(Contents::File(origin, Format::Arrow).into());
+                    .push(PartContents::File(origin, Format::Arrow).into());
                 continue;
             }
         };
@@ -132,7 +132,7 @@ pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<Sorted, IngestError> 
 }
 
 impl Sorter<'_> {
-    fn file(&mut self, found: Found) -> Result<(), IngestError> {
+    fn file(&mut self, found: FoundFile) -> Result<(), IngestError> {
         let format = match (formats::detect(&found.origin, self.load)?, &found.table) {
             (Detected::Tables(container), _) => return self.tables(container, found),
             (_, Some(name)) => {
@@ -147,19 +147,19 @@ impl Sorter<'_> {
             }
             (Detected::Table(format), _) => format,
         };
-        let Found { origin, relation, partitions, .. } = found;
+        let FoundFile { origin, relation, partitions, .. } = found;
         let gives_name = relation.is_none();
         let parts = self.named.entry(relation.unwrap_or_else(|| stem(origin.file_name()).into()));
-        parts.or_default().push(Part {
+        parts.or_default().push(InputPart {
             partitions,
             gives_name,
-            ..Contents::File(origin, format).into()
+            ..PartContents::File(origin, format).into()
         });
         Ok(())
     }
 
-    fn tables(&mut self, container: Container, found: Found) -> Result<(), IngestError> {
-        let Found { origin, relation, partitions, table: chosen } = found;
+    fn tables(&mut self, container: Container, found: FoundFile) -> Result<(), IngestError> {
+        let FoundFile { origin, relation, partitions, table: chosen } = found;
         let (label, file_name, is_graph) =
             (origin.label(), origin.file_name(), container == Container::GraphMl);
         let wanted = chosen.as_deref().or(relation.as_deref().filter(|_| !is_graph));
@@ -201,10 +201,10 @@ impl Sorter<'_> {
                 Container::Workbook if is_only && chosen.is_none() => usual.to_owned(),
                 Container::Workbook | Container::Sqlite => table.name.clone(),
             };
-            self.named.entry(name).or_default().push(Part {
+            self.named.entry(name).or_default().push(InputPart {
                 partitions: partitions.clone(),
                 gives_name: relation.is_none(),
-                ..Contents::Extract { table: table.into(), file_name: file_name.into() }.into()
+                ..PartContents::Extract { table: table.into(), file_name: file_name.into() }.into()
             });
         }
         Ok(())
@@ -232,7 +232,7 @@ impl Sorter<'_> {
             let into = if name.is_some() { &mut self.named } else { &mut self.inherited };
             let parts = into.entry(record.name.clone()).or_default();
             parts.push(
-                Contents::Stored {
+                PartContents::Stored {
                     label: label.to_owned(),
                     store: store.clone(),
                     record: record.into(),
@@ -243,13 +243,13 @@ impl Sorter<'_> {
         Ok(())
     }
 
-    fn finish(mut self) -> Sorted {
+    fn finish(mut self) -> GroupedInputs {
         for (name, parts) in self.inherited {
             match self.named.get(&name) {
                 Some(named)
                     if named
                         .iter()
-                        .any(|part| matches!(part.contents, Contents::Stored { .. })) => {}
+                        .any(|part| matches!(part.contents, PartContents::Stored { .. })) => {}
                 Some(_) => {
                     let (name, database) = (excerpt(&name), parts[0].label());
                     self.sorted.warnings.extend([format!(

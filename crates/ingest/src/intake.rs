@@ -10,12 +10,12 @@ use quadrille_format::MAX_TEXT_BYTES;
 use quadrille_spill::Overflow;
 use quadrille_value::text::excerpt;
 use quadrille_value::{Batch, Kind, Value, Vector};
-use quadrille_writer::Table;
+use quadrille_writer::TableBuilder;
 
 use crate::IngestError;
-use crate::error::Stop;
+use crate::error::PassEnd;
 use crate::load::Load;
-use crate::types::{Entry, Evidence, Habit, Reading, broken_limit};
+use crate::types::{CellReading, Evidence, RawCell, SpellingSummary, broken_limit};
 
 /// The rows of each file that the first guess at the types rests on.
 const SAMPLE_ROWS: u64 = 256;
@@ -33,25 +33,25 @@ pub enum Purpose<'p> {
     /// Weighing cells: those of the first rows only, or all.
     Survey { evidence: &'p Mutex<Vec<Evidence>>, blank: &'p [Evidence], sample: bool },
     /// Storing rows. The readings are `settled` if all cells were weighed for them.
-    Store { table: &'p Table, settled: bool, habits: &'p Mutex<Vec<Habit>> },
+    Store { table: &'p TableBuilder, settled: bool, habits: &'p Mutex<Vec<SpellingSummary>> },
     /// Looking at each cell of the columns that are watched.
     Inspect(&'p Inspector<'p>),
 }
 
 /// Takes a column's place in the relation, and one of its cells.
-pub type Inspector<'i> = dyn Fn(usize, &Entry<'_>) -> std::io::Result<()> + Sync + 'i;
+pub type Inspector<'i> = dyn Fn(usize, &RawCell<'_>) -> std::io::Result<()> + Sync + 'i;
 
 /// Where a column of the relation comes from in one file.
 pub enum Pick {
     /// This place in its rows.
     Cell(usize),
     /// The name of a folder that it is in.
-    Fixed(Entry<'static>),
+    Fixed(RawCell<'static>),
 }
 
 impl Pick {
     #[inline(always)]
-    fn of<'r, 'c>(&'r self, cells: &'r [Entry<'c>]) -> &'r Entry<'c> {
+    fn of<'r, 'c>(&'r self, cells: &'r [RawCell<'c>]) -> &'r RawCell<'c> {
         match self {
             Self::Cell(place) => &cells[*place],
             Self::Fixed(cell) => cell,
@@ -64,7 +64,7 @@ impl Pick {
 }
 
 /// What a pass has counted.
-pub struct Counts {
+pub struct PassCounts {
     pub read: AtomicU64,
     pub skipped: AtomicU64,
     pub bad_rows: Mutex<Overflow>,
@@ -80,7 +80,7 @@ type Note = ((usize, u64), String, String);
 pub struct Intake<'p> {
     pub load: &'p Load<'p>,
     pub purpose: &'p Purpose<'p>,
-    pub counts: &'p Counts,
+    pub counts: &'p PassCounts,
     /// The file's place among the relation's.
     pub file: usize,
     /// How messages name it.
@@ -92,7 +92,7 @@ pub struct Intake<'p> {
     /// The type that the caller has given each, if any.
     pub declared: &'p [Option<Kind>],
     /// How the file's cells of each are read. A survey has none yet.
-    pub readings: &'p [Reading],
+    pub readings: &'p [CellReading],
     /// The columns in which it matters how the file spells a value.
     pub watched: &'p [usize],
     /// The rows that a sample has taken of the file, in all its blocks.
@@ -107,10 +107,10 @@ pub struct Typed {
 }
 
 impl Typed {
-    fn cell(&self, row: usize) -> Entry<'_> {
+    fn cell(&self, row: usize) -> RawCell<'_> {
         match self.vector.get(row) {
-            Value::Text(text) if self.is_spelled => Entry::Spelled(text),
-            value => Entry::Value(value),
+            Value::Text(text) if self.is_spelled => RawCell::Spelled(text),
+            value => RawCell::Value(value),
         }
     }
 
@@ -120,7 +120,7 @@ impl Typed {
     }
 
     /// Its vector under a reading, if every cell fits.
-    fn read(&self, reading: Reading, declared: Option<Kind>) -> Option<Vector> {
+    fn read(&self, reading: CellReading, declared: Option<Kind>) -> Option<Vector> {
         let mut out = Vector::new(reading.kind);
         let mut cells = (0..self.vector.len()).map(|row| self.cell(row));
         cells.all(|cell| store(&cell, (reading, declared), &mut out)).then_some(out)
@@ -129,7 +129,11 @@ impl Typed {
 
 /// Appends `cell` to `out` under a reading and a declared type, if it fits.
 #[inline(always)]
-fn store(cell: &Entry<'_>, (reading, declared): (Reading, Option<Kind>), out: &mut Vector) -> bool {
+fn store(
+    cell: &RawCell<'_>,
+    (reading, declared): (CellReading, Option<Kind>),
+    out: &mut Vector,
+) -> bool {
     reading.read(cell, declared).is_some_and(|value| match &value {
         Value::Text(text) if text.len() > MAX_TEXT_BYTES => false,
         Value::Bytes(bytes) if bytes.len() > MAX_TEXT_BYTES => false,
@@ -139,7 +143,7 @@ fn store(cell: &Entry<'_>, (reading, declared): (Reading, Option<Kind>), out: &m
 }
 
 /// Where a row is, worked out only if it is needed.
-pub trait Place {
+pub trait RowPlace {
     /// Its line or row number, from 1.
     fn number(&self) -> u64;
     /// The row as the file has it, if the file is text.
@@ -148,14 +152,14 @@ pub trait Place {
     }
 }
 
-impl Place for u64 {
+impl RowPlace for u64 {
     fn number(&self) -> u64 {
         *self
     }
 }
 
 /// A row of a block of text, by its bytes.
-impl Place for (&crate::bytes::Block, std::ops::Range<usize>) {
+impl RowPlace for (&crate::bytes::TextBlock, std::ops::Range<usize>) {
     fn number(&self) -> u64 {
         self.0.line_at(self.1.start)
     }
@@ -213,7 +217,7 @@ impl<'p> Intake<'p> {
 
     /// Warns of a row, unless an earlier row of the relation has a warning on this `topic`.
     #[cold]
-    pub fn note(&self, topic: &'static str, place: &impl Place, warning: &str) {
+    pub fn note(&self, topic: &'static str, place: &impl RowPlace, warning: &str) {
         let note = ((self.file, place.number()), self.describe(place), warning.to_owned());
         let notes = &mut *self.counts.notes.lock();
         if notes.get(topic).is_none_or(|known| note.0 < known.0) {
@@ -224,16 +228,16 @@ impl<'p> Intake<'p> {
     /// Takes the rows that `fill` gives, on this thread.
     pub fn take(
         &self,
-        fill: impl FnOnce(&mut Rows<'_, 'p>) -> Result<(), Stop>,
-    ) -> Result<(), Stop> {
+        fill: impl FnOnce(&mut ThreadIntake<'_, 'p>) -> Result<(), PassEnd>,
+    ) -> Result<(), PassEnd> {
         let batch = Batch::new(self.readings.iter().map(|reading| reading.kind));
         let evidence = if let Purpose::Survey { blank, .. } = self.purpose {
             blank.to_vec()
         } else {
             Vec::new()
         };
-        let habits = vec![Habit::default(); self.watched.len()];
-        let mut rows = Rows { intake: self, batch, evidence, habits, read: 0 };
+        let habits = vec![SpellingSummary::default(); self.watched.len()];
+        let mut rows = ThreadIntake { intake: self, batch, evidence, habits, read: 0 };
         let outcome = fill(&mut rows).and_then(|()| rows.flush());
         self.counts.read.fetch_add(rows.read, Relaxed);
         match self.purpose {
@@ -263,14 +267,14 @@ impl<'p> Intake<'p> {
         places: &[usize],
         mut columns: Vec<Typed>,
         first_row: u64,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), PassEnd> {
         let len = columns[0].vector.len();
         if columns.iter().any(|column| column.vector.len() != len) {
             return Err(IngestError::at(self.label, "its columns differ in length").into());
         }
         let source = |pick: &Pick| places.partition_point(|&place| Some(place) < pick.place());
         if let Purpose::Store { .. } = self.purpose {
-            let convert = |((pick, &reading), &declared): ((&Pick, &Reading), _)| match pick {
+            let convert = |((pick, &reading), &declared): ((&Pick, &CellReading), _)| match pick {
                 Pick::Fixed(cell) => {
                     let [mut one, mut all] = [(); 2].map(|()| Vector::new(reading.kind));
                     store(cell, (reading, declared), &mut one).then(|| {
@@ -296,7 +300,7 @@ impl<'p> Intake<'p> {
                 return self.append(&Batch { vectors: vectors.collect(), rows: len });
             }
         }
-        let mut cells = vec![Entry::NULL; places[places.len() - 1] + 1];
+        let mut cells = vec![RawCell::NULL; places[places.len() - 1] + 1];
         self.take(|rows| {
             (0..len).try_for_each(|row| {
                 places
@@ -308,7 +312,7 @@ impl<'p> Intake<'p> {
         })
     }
 
-    fn append(&self, batch: &Batch) -> Result<(), Stop> {
+    fn append(&self, batch: &Batch) -> Result<(), PassEnd> {
         match (self.purpose, self.load.writer) {
             (Purpose::Store { table, .. }, Some(writer)) => return Ok(writer.append(table, batch)?),
             (Purpose::Store { table, .. }, None) => table.observe(batch)?,
@@ -317,25 +321,25 @@ impl<'p> Intake<'p> {
         Ok(self.load.settings.progress.advance(0)?)
     }
 
-    fn describe(&self, place: &impl Place) -> String {
+    fn describe(&self, place: &impl RowPlace) -> String {
         format!("{}, {} {}", self.label, self.unit, place.number())
     }
 }
 
 /// One thread's end of an intake.
-pub struct Rows<'r, 'p> {
+pub struct ThreadIntake<'r, 'p> {
     intake: &'r Intake<'p>,
     batch: Batch,
     evidence: Vec<Evidence>,
     /// One for each column that is watched.
-    habits: Vec<Habit>,
+    habits: Vec<SpellingSummary>,
     read: u64,
 }
 
-impl Rows<'_, '_> {
+impl ThreadIntake<'_, '_> {
     /// Takes one row, with all the cells that the file has.
     #[inline]
-    pub fn push(&mut self, cells: &[Entry<'_>], place: &impl Place) -> Result<(), Stop> {
+    pub fn push(&mut self, cells: &[RawCell<'_>], place: &impl RowPlace) -> Result<(), PassEnd> {
         let intake = self.intake;
         let Intake { picks, declared, readings, watched, .. } = *intake;
         match *intake.purpose {
@@ -367,7 +371,7 @@ impl Rows<'_, '_> {
         }
     }
 
-    fn weigh(&mut self, cells: &[Entry<'_>], place: &impl Place) -> Result<(), Stop> {
+    fn weigh(&mut self, cells: &[RawCell<'_>], place: &impl RowPlace) -> Result<(), PassEnd> {
         let intake = self.intake;
         let located = LazyCell::new(|| ((intake.file, place.number()), intake.describe(place)));
         for (evidence, pick) in self.evidence.iter_mut().zip(intake.picks) {
@@ -379,11 +383,11 @@ impl Rows<'_, '_> {
     }
 
     /// Counts a row that is not stored.
-    fn count(&mut self) -> Result<(), Stop> {
+    fn count(&mut self) -> Result<(), PassEnd> {
         let intake = self.intake;
         self.read += 1;
         if intake.is_sample() && intake.sampled.fetch_add(1, Relaxed) + 1 >= SAMPLE_ROWS {
-            return Err(Stop::Enough);
+            return Err(PassEnd::Enough);
         }
         if self.read.is_multiple_of(ROWS_PER_CANCEL_CHECK) {
             intake.load.settings.progress.advance(0)?;
@@ -392,7 +396,12 @@ impl Rows<'_, '_> {
     }
 
     #[cold]
-    fn misfit(&mut self, column: usize, cell: &Entry<'_>, place: &impl Place) -> Result<(), Stop> {
+    fn misfit(
+        &mut self,
+        column: usize,
+        cell: &RawCell<'_>,
+        place: &impl RowPlace,
+    ) -> Result<(), PassEnd> {
         let Purpose::Store { table, settled, .. } = self.intake.purpose else { return Ok(()) };
         let name = excerpt(table.columns()[column].name());
         let kind = Kind::of(&table.columns()[column]);
@@ -407,13 +416,13 @@ impl Rows<'_, '_> {
             let text = excerpt(&cell.text());
             self.bad(place, &format!("\"{text}\" in column `{name}` is not {kind}{why}"))
         } else {
-            Err(Stop::Contradiction)
+            Err(PassEnd::Contradiction)
         }
     }
 
     /// Reports a row that cannot be read: an error, unless bad rows are to be skipped.
     #[cold]
-    pub fn bad(&mut self, place: &impl Place, problem: &str) -> Result<(), Stop> {
+    pub fn bad(&mut self, place: &impl RowPlace, problem: &str) -> Result<(), PassEnd> {
         let Intake { load, counts, .. } = self.intake;
         if !load.options.skip_bad_rows {
             return Err(IngestError::at(
@@ -439,7 +448,7 @@ impl Rows<'_, '_> {
         Ok(load.settings.progress.advance(0)?)
     }
 
-    fn flush(&mut self) -> Result<(), Stop> {
+    fn flush(&mut self) -> Result<(), PassEnd> {
         self.intake.append(&self.batch)?;
         self.batch.clear();
         Ok(())

@@ -33,5 +33,5 @@ pub use error::IngestError;
 pub use formats::{kind_of, values_of};
 pub use inputs::Input;
 pub use options::{DateOrder, Delimiter, Escape, Format, ReadOptions, Sequence};
-pub use read::{Outcome, read};
+pub use read::{ReadInputs, read};
 pub use relation::Ingested;

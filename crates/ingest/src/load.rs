@@ -3,7 +3,7 @@
 use std::fs::File;
 
 use parking_lot::Mutex;
-use quadrille_writer::{Settings, Writer};
+use quadrille_writer::{WriteSettings, Writer};
 
 use crate::options::ReadOptions;
 use crate::stash::Stash;
@@ -11,7 +11,7 @@ use crate::stash::Stash;
 /// What all the readers of one load share.
 pub struct Load<'a> {
     pub options: &'a ReadOptions,
-    pub settings: &'a Settings,
+    pub settings: &'a WriteSettings,
     /// `None` in a dry run.
     pub writer: Option<&'a Writer>,
     pub bad_rows: Option<Mutex<File>>,

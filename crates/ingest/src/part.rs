@@ -5,29 +5,29 @@ use std::sync::Arc;
 use quadrille_format::catalog::Record;
 use quadrille_reader::Store;
 
-use crate::bytes::Origin;
+use crate::bytes::InputFile;
 use crate::formats::Extract;
 use crate::options::Format;
 
 /// One source of a relation's rows.
-pub struct Part {
-    pub contents: Contents,
+pub struct InputPart {
+    pub contents: PartContents,
     /// The folders named `key=value` that it lies in.
-    pub partitions: Vec<Partition>,
+    pub partitions: Vec<PartitionColumn>,
     /// Whether its relation is only named after it.
     pub gives_name: bool,
-    pub scope: Scope,
+    pub scope: TermScope,
 }
 
-pub enum Contents {
-    File(Origin, Format),
+pub enum PartContents {
+    File(InputFile, Format),
     Extract { table: Box<Extract>, file_name: String },
     Stored { label: String, store: Arc<Store>, record: Box<Record> },
 }
 
 /// A column that has one value in all the files of a folder.
 #[derive(Clone)]
-pub struct Partition {
+pub struct PartitionColumn {
     pub key: String,
     pub value: Option<String>,
 }
@@ -37,7 +37,7 @@ pub const FILE_ROOT: &str = "file:///";
 
 /// What keeps a part's RDF terms apart from those of other inputs.
 #[derive(Default)]
-pub struct Scope {
+pub struct TermScope {
     pub blank_prefix: String,
     /// The folder under [`FILE_ROOT`] that its relative IRIs are put in, with its slash, if any.
     pub folder: String,
@@ -45,7 +45,7 @@ pub struct Scope {
     pub path: String,
 }
 
-impl Scope {
+impl TermScope {
     /// What a `term` of a database becomes, unless it stays as it is.
     pub fn rename(&self, term: &str) -> Option<String> {
         match term.strip_prefix("_:") {
@@ -62,19 +62,19 @@ impl Scope {
     }
 }
 
-impl From<Contents> for Part {
-    fn from(contents: Contents) -> Self {
-        Self { contents, partitions: Vec::new(), gives_name: false, scope: Scope::default() }
+impl From<PartContents> for InputPart {
+    fn from(contents: PartContents) -> Self {
+        Self { contents, partitions: Vec::new(), gives_name: false, scope: TermScope::default() }
     }
 }
 
-impl Part {
+impl InputPart {
     /// The bytes to read, if that is known.
     pub fn size(&self) -> Option<u64> {
         match &self.contents {
-            Contents::File(origin, _) => origin.size(),
-            Contents::Extract { table, .. } => Some(table.size()),
-            Contents::Stored { record, .. } => Some(record.size()),
+            PartContents::File(origin, _) => origin.size(),
+            PartContents::Extract { table, .. } => Some(table.size()),
+            PartContents::Stored { record, .. } => Some(record.size()),
         }
     }
 
@@ -82,26 +82,26 @@ impl Part {
     /// could be either.
     pub fn is_set(&self) -> Option<bool> {
         match &self.contents {
-            Contents::File(_, format) => Some(format.is_rdf() || *format == Format::Facts),
-            Contents::Extract { .. } => Some(false),
-            Contents::Stored { record, .. } if record.has_repeats() => Some(false),
-            Contents::Stored { record, .. } => record.is_rdf().then_some(true),
+            PartContents::File(_, format) => Some(format.is_rdf() || *format == Format::Facts),
+            PartContents::Extract { .. } => Some(false),
+            PartContents::Stored { record, .. } if record.has_repeats() => Some(false),
+            PartContents::Stored { record, .. } => record.is_rdf().then_some(true),
         }
     }
 
     pub fn label(&self) -> &str {
         match &self.contents {
-            Contents::File(origin, _) => origin.label(),
-            Contents::Extract { table, .. } => &table.label,
-            Contents::Stored { label, .. } => label,
+            PartContents::File(origin, _) => origin.label(),
+            PartContents::Extract { table, .. } => &table.label,
+            PartContents::Stored { label, .. } => label,
         }
     }
 
     /// The name of the file, if its relation is only named after that.
     pub fn naming_file(&self) -> Option<&str> {
         match &self.contents {
-            Contents::File(origin, _) if self.gives_name => Some(origin.file_name()),
-            Contents::Extract { file_name, .. } if self.gives_name => Some(file_name),
+            PartContents::File(origin, _) if self.gives_name => Some(origin.file_name()),
+            PartContents::Extract { file_name, .. } if self.gives_name => Some(file_name),
             _ => None,
         }
     }

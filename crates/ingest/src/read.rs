@@ -6,22 +6,22 @@ use std::fs::File;
 use parking_lot::Mutex;
 use quadrille_format::BitOrder;
 use quadrille_value::Type;
-use quadrille_writer::{Phase, Settings, Writer};
+use quadrille_writer::{Phase, WriteSettings, Writer};
 use rayon::prelude::*;
 
-use crate::codes::{self, Candidate};
+use crate::codes::{self, CodeColumn};
 use crate::error::IngestError;
 use crate::inputs::{self, Input};
 use crate::load::Load;
 use crate::options::ReadOptions;
-use crate::part::Part;
-use crate::relation::{self, Draft, Ingested};
+use crate::part::InputPart;
+use crate::relation::{self, Ingested, RelationDraft};
 use crate::remarks;
 use crate::stash::Stash;
 use crate::warnings::Warnings;
 
 /// All inputs, read.
-pub struct Outcome {
+pub struct ReadInputs {
     /// The relations.
     pub relations: Vec<Ingested>,
     /// What was passed over, assumed or left out, and how to choose otherwise.
@@ -37,11 +37,11 @@ pub struct Outcome {
 pub fn read(
     inputs: Vec<Input>,
     options: &ReadOptions,
-    settings: &Settings,
+    settings: &WriteSettings,
     writer: Option<&Writer>,
     bad_rows: Option<File>,
     others: Option<&[&str]>,
-) -> Result<Outcome, IngestError> {
+) -> Result<ReadInputs, IngestError> {
     options.check()?;
     let load = Load {
         options,
@@ -50,12 +50,12 @@ pub fn read(
         bad_rows: bad_rows.map(Mutex::new),
         stash: Stash::default(),
     };
-    let inputs::Sorted { relations, mut warnings, bit_order } = inputs::sort(inputs, &load)?;
+    let inputs::GroupedInputs { relations, mut warnings, bit_order } = inputs::sort(inputs, &load)?;
     if let Some(others) = others {
         let names = relations.iter().map(|(name, _)| name.as_str());
         options.check_relations(&names.chain(others.iter().copied()).collect::<Vec<_>>())?;
     }
-    let sizes = relations.iter().flat_map(|(_, parts)| parts).map(Part::size);
+    let sizes = relations.iter().flat_map(|(_, parts)| parts).map(InputPart::size);
     settings.progress.begin(Phase::Reading, sizes.sum::<Option<u64>>().unwrap_or(0));
 
     // The error to report is that of the first relation that has one, whichever thread is faster.
@@ -67,7 +67,7 @@ pub fn read(
             .with_max_len(1)
             .enumerate()
             .filter(|(index, _)| *index < *failed.lock());
-        let read = |(index, (name, parts)): (usize, &(String, Vec<Part>))| {
+        let read = |(index, (name, parts)): (usize, &(String, Vec<InputPart>))| {
             relation::read(name, parts, &load, &[]).inspect_err(|_| {
                 let first = &mut *failed.lock();
                 *first = index.min(*first);
@@ -86,17 +86,17 @@ pub fn read(
         ingested.push(draft.ingested);
     }
     warnings.append(joined);
-    Ok(Outcome { relations: ingested, warnings: warnings.into_lines(), bit_order })
+    Ok(ReadInputs { relations: ingested, warnings: warnings.into_lines(), bit_order })
 }
 
 /// Reads again the relations whose numbers prove to be labels, or codes that are text elsewhere.
 fn keep_codes_as_text(
-    drafts: &mut [Draft],
-    relations: &[(String, Vec<Part>)],
+    drafts: &mut [RelationDraft],
+    relations: &[(String, Vec<InputPart>)],
     load: &Load<'_>,
 ) -> Result<Warnings, IngestError> {
     let (mut candidates, mut texts) = (Vec::new(), BTreeMap::new());
-    for (relation, Draft { ingested: Ingested { table, .. }, digits, labels, .. }) in
+    for (relation, RelationDraft { ingested: Ingested { table, .. }, digits, labels, .. }) in
         drafts.iter().enumerate()
     {
         texts.extend((!labels.is_empty()).then(|| (relation, labels.clone())));
@@ -104,7 +104,7 @@ fn keep_codes_as_text(
             let is_text = column.kind() == Type::Text;
             if is_text || digits.binary_search(&place).is_ok() {
                 let (relation, column) = ((relation, table.name()), (place, column.name()));
-                candidates.push(Candidate::new(relation, column, is_text));
+                candidates.push(CodeColumn::new(relation, column, is_text));
             }
         }
     }
@@ -119,7 +119,7 @@ fn keep_codes_as_text(
             [table.name(), table.columns()[candidates[at].column].name()]
         };
         let names: Vec<_> = others.iter().copied().map(named).collect();
-        let Candidate { relation, column, .. } = candidates[text];
+        let CodeColumn { relation, column, .. } = candidates[text];
         let why = drafts[relation].spoiled.iter().find(|(spoiled, _)| *spoiled == column);
         warnings.extend([remarks::joined(named(text), why.map(|(_, why)| why), &names)]);
         for &other in others {
@@ -130,7 +130,7 @@ fn keep_codes_as_text(
         let (name, parts) = &relations[relation];
         drafts[relation] = relation::read(name, parts, load, &columns)?;
     }
-    for Candidate { relation, column, .. } in partners.keys().map(|&text| &candidates[text]) {
+    for CodeColumn { relation, column, .. } in partners.keys().map(|&text| &candidates[text]) {
         drafts[*relation].spoiled.retain(|(spoiled, _)| spoiled != column);
     }
     Ok(warnings)

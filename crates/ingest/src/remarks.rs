@@ -8,7 +8,7 @@ use quadrille_value::text::{excerpt, printable};
 use quadrille_value::{Column, Kind};
 
 use crate::IngestError;
-use crate::types::{Merge, Spoiled, broken_limit};
+use crate::types::{Collision, Spoiled, broken_limit};
 use crate::warnings::{listed, listed_names};
 
 /// `text` as one word of a shell.
@@ -74,7 +74,7 @@ pub fn spoiled(relation: &str, columns: &[Column], spoiled: &[(usize, Spoiled)])
 pub fn merged(
     relation: &str,
     columns: &[Column],
-    cells: &BTreeMap<usize, Merge>,
+    cells: &BTreeMap<usize, Collision>,
 ) -> Option<String> {
     let (&column, merge) = cells.first_key_value()?;
     let [first, second] = merge.cells.each_ref().map(|cell| excerpt(cell));

@@ -11,8 +11,8 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use quadrille_reader::Store;
 use quadrille_value::{Type, Value};
 
-use crate::bytes::Origin;
-use crate::part::{Contents, FILE_ROOT, Part};
+use crate::bytes::InputFile;
+use crate::part::{FILE_ROOT, InputPart, PartContents};
 
 /// A relation that has relative IRIs declares this prefix, which no file and no query can spell.
 pub const RELATIVE_MARK: &str = "@base";
@@ -21,7 +21,7 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'
 
 /// Gives each of the `parts` its scope. `databases` has those among the inputs, in their order. `earlier`
 /// loads of the same build have added so many relations with RDF terms.
-pub fn assign(mut parts: Vec<&mut Part>, databases: &[Arc<Store>], earlier: usize) {
+pub fn assign(mut parts: Vec<&mut InputPart>, databases: &[Arc<Store>], earlier: usize) {
     let round = if earlier == 0 { String::new() } else { format!("r{earlier}") };
     let gives_terms =
         |store: &&Arc<Store>| parts.iter().any(|part| source_of_terms(part) == Some(digest(store)));
@@ -35,7 +35,7 @@ pub fn assign(mut parts: Vec<&mut Part>, databases: &[Arc<Store>], earlier: usiz
             parts.iter_mut().filter(|part| source_of_terms(part) == Some(digest(store))),
         );
         let is_moved = has_files && relations.iter().any(|part| has_relative_iris(part));
-        for Part { scope, .. } in relations.iter_mut().map(|part| &mut ***part) {
+        for InputPart { scope, .. } in relations.iter_mut().map(|part| &mut ***part) {
             scope.blank_prefix.extend(has_labels.then(|| format!("{name}_")));
             scope.folder.extend(is_moved.then(|| format!("{name}/")));
         }
@@ -44,7 +44,7 @@ pub fn assign(mut parts: Vec<&mut Part>, databases: &[Arc<Store>], earlier: usiz
 
     let all = databases.iter().map(|store| digest(store)).reduce(u64::wrapping_add);
     let name = all.map(|digest| format!("x{digest:x}")).unwrap_or_default() + &round;
-    parts.retain(|part| matches!(part.contents, Contents::File(_, format) if format.is_rdf()));
+    parts.retain(|part| matches!(part.contents, PartContents::File(_, format) if format.is_rdf()));
     let is_alone = parts.len() == 1 && name.is_empty();
     for (number, part) in (1..).zip(&mut parts) {
         part.scope.blank_prefix.extend((!is_alone).then(|| format!("f{number}{name}_")));
@@ -58,13 +58,13 @@ fn digest(store: &Store) -> u64 {
 }
 
 /// The digest of the database that `part` is in, if it is a relation with RDF terms.
-fn source_of_terms(part: &Part) -> Option<u64> {
-    let Contents::Stored { store, record, .. } = &part.contents else { return None };
+fn source_of_terms(part: &InputPart) -> Option<u64> {
+    let PartContents::Stored { store, record, .. } = &part.contents else { return None };
     record.columns.iter().any(|column| column.kind() == Type::Term).then(|| digest(store))
 }
 
-fn has_relative_iris(part: &Part) -> bool {
-    matches!(&part.contents, Contents::Stored { record, .. } if record.prefixes.iter().any(|(prefix, _)| prefix == RELATIVE_MARK))
+fn has_relative_iris(part: &InputPart) -> bool {
+    matches!(&part.contents, PartContents::Stored { record, .. } if record.prefixes.iter().any(|(prefix, _)| prefix == RELATIVE_MARK))
 }
 
 /// Only the terms of keys are in the dictionary. Damage is reported when the database itself is read.
@@ -84,10 +84,10 @@ fn may_have_file_iris(store: &Store) -> bool {
 
 /// The path of a document is that from the folder which holds them all, so that they refer to each other as
 /// they do there. Streams are numbered, and each has a folder.
-fn assign_paths(parts: &mut [&mut Part]) {
-    fn document(contents: &Contents) -> Option<&Origin> {
+fn assign_paths(parts: &mut [&mut InputPart]) {
+    fn document(contents: &PartContents) -> Option<&InputFile> {
         match contents {
-            Contents::File(origin, format) if format.is_rdf_document() => Some(origin),
+            PartContents::File(origin, format) if format.is_rdf_document() => Some(origin),
             _ => None,
         }
     }
@@ -97,7 +97,7 @@ fn assign_paths(parts: &mut [&mut Part]) {
     });
     let top = top.map(Path::to_owned);
     let mut streams = usize::from(top.is_some());
-    for Part { contents, scope, .. } in parts.iter_mut().map(|part| &mut **part) {
+    for InputPart { contents, scope, .. } in parts.iter_mut().map(|part| &mut **part) {
         let Some(origin) = document(contents) else { continue };
         let folder = match origin.folder().zip(top.as_ref()) {
             Some((folder, top)) => folder.strip_prefix(top).unwrap_or(folder).to_owned(),

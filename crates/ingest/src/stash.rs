@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use parking_lot::Mutex;
 use quadrille_spill::Space;
 
-use crate::extent::Extent;
+use crate::extent::FileSlice;
 
 const BUFFER_BYTES: usize = 1 << 16;
 
@@ -13,7 +13,7 @@ const BUFFER_BYTES: usize = 1 << 16;
 #[derive(Default)]
 pub struct Stash {
     /// The latest copy. Locked while one is being made.
-    last: Mutex<Option<Extent>>,
+    last: Mutex<Option<FileSlice>>,
 }
 
 impl Stash {
@@ -22,11 +22,11 @@ impl Stash {
         &self,
         space: &Space,
         write: impl FnOnce(&mut dyn Write) -> Result<(), E>,
-    ) -> Result<Extent, E> {
+    ) -> Result<FileSlice, E> {
         let mut last = self.last.lock();
         let mut extent = match &*last {
             Some(last) => last.following(),
-            None => Extent::empty(space.folder.create()?),
+            None => FileSlice::empty(space.folder.create()?),
         };
         let mut out = BufWriter::with_capacity(BUFFER_BYTES, Appender(&mut extent));
         write(&mut out)?;
@@ -35,7 +35,7 @@ impl Stash {
     }
 }
 
-struct Appender<'a>(&'a mut Extent);
+struct Appender<'a>(&'a mut FileSlice);
 
 impl Write for Appender<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {

@@ -16,7 +16,7 @@ use quadrille_value::text::{label_of, url_of};
 use crate::error::{DatabaseError, exception, with_keywords};
 use crate::options::{choice, duration};
 use crate::query::{LANGUAGES, Query};
-use crate::result::Answer;
+use crate::result::QueryResult;
 use crate::signals::fetching;
 use crate::values::describe;
 
@@ -221,7 +221,7 @@ impl Database {
         union_graph: bool,
         default_graph: Option<&str>,
         options: Option<&Bound<'_, PyDict>>,
-    ) -> PyResult<Answer> {
+    ) -> PyResult<QueryResult> {
         let timeout = options.map(|options| options.get_item("timeout")).transpose()?.flatten();
         let timeout = timeout.map(|seconds| seconds.extract()).transpose()?.flatten();
         self.prepare(text, language, dataset, union_graph, default_graph, timeout)?

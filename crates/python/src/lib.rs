@@ -29,7 +29,7 @@ mod _native {
     #[pymodule_export]
     use super::query::Query;
     #[pymodule_export]
-    use super::result::Answer;
+    use super::result::QueryResult;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -13,10 +13,10 @@ use quadrille_value::Kind;
 use quadrille_value::rdf::{Literal, Numeric, Parts, XSD};
 
 /// Reads a batch of terms as one type; `None` unless each is of that.
-type Reader = fn(&StringArray) -> Option<ArrayRef>;
+type LiteralReader = fn(&StringArray) -> Option<ArrayRef>;
 
 /// The types that a column may get. It gets the first that fits all its terms.
-const READERS: [Reader; 6] = [
+const READERS: [LiteralReader; 6] = [
     |terms| {
         read::<_, StringArray>(terms, |term| {
             if let Parts::Text(text, "") = Parts::of(term) { Some(text) } else { None }
@@ -89,7 +89,7 @@ pub fn convert(
     let (mut fields, mut arrays) =
         (Vec::new(), Vec::from_iter(batches.iter().map(|batch| batch.columns().to_vec())));
     for (place, (column, field)) in columns.iter().zip(schema.fields()).enumerate() {
-        let all = |reader: &Reader| {
+        let all = |reader: &LiteralReader| {
             batches
                 .iter()
                 .map(|batch| reader(batch.column(place).as_string()))

@@ -9,7 +9,7 @@ use quadrille::{Language, Run, Strategy};
 
 use crate::error::QueryError;
 use crate::options::{choice, duration, unknown_option};
-use crate::result::{Answer, Extent};
+use crate::result::{AnswerPart, QueryResult};
 use crate::values::{describe, from_python, kind_from_python, list_from_python, term_from_python};
 
 pub const LANGUAGES: &[(&str, Language)] =
@@ -48,15 +48,15 @@ impl Query {
         &self,
         params: Option<&Bound<'_, PyAny>>,
         options: Option<&Bound<'_, PyDict>>,
-    ) -> PyResult<Answer> {
-        let (mut run, mut extent) = (self.0.run(), Extent::default());
+    ) -> PyResult<QueryResult> {
+        let (mut run, mut extent) = (self.0.run(), AnswerPart::default());
         if let Some(params) = params {
             run = bind(run, self.0.language(), params)?;
         }
         for (name, value) in options.into_iter().flatten().filter(|(_, value)| !value.is_none()) {
             run = set_option(run, &mut extent, name.extract()?, &value)?;
         }
-        Ok(Answer::new(self.0.clone(), run, extent))
+        Ok(QueryResult::new(self.0.clone(), run, extent))
     }
 }
 
@@ -102,7 +102,7 @@ fn name_of(place: usize) -> Cow<'static, str> {
 
 fn set_option(
     run: Run,
-    extent: &mut Extent,
+    extent: &mut AnswerPart,
     name: &str,
     value: &Bound<'_, PyAny>,
 ) -> PyResult<Run> {

@@ -19,10 +19,10 @@ use crate::{arrow, literals, values};
 
 /// The answer to a query. Each way of reading it runs the query, without the GIL.
 #[pyclass(frozen, name = "Result", module = "quadrille")]
-pub struct Answer {
+pub struct QueryResult {
     query: quadrille::Query,
     run: Run,
-    extent: Extent,
+    extent: AnswerPart,
     signals: Signals,
     /// Where `fetchone` and `fetchmany` have got to, once either has been called.
     cursor: OnceLock<Py<Rows>>,
@@ -30,13 +30,13 @@ pub struct Answer {
 
 /// How much of the whole answer the options of a run ask for.
 #[derive(Clone, Copy, Default)]
-pub struct Extent {
+pub struct AnswerPart {
     pub limit: Option<u64>,
     pub is_shard: bool,
 }
 
-impl Answer {
-    pub fn new(query: quadrille::Query, run: Run, extent: Extent) -> Self {
+impl QueryResult {
+    pub fn new(query: quadrille::Query, run: Run, extent: AnswerPart) -> Self {
         let (run, signals) = Signals::watch(run);
         Self { query, run, extent, signals, cursor: OnceLock::new() }
     }
@@ -48,7 +48,7 @@ impl Answer {
     }
 
     /// All rows, for a library that reads Arrow.
-    fn whole(&self, py: Python<'_>, native: bool) -> PyResult<Stream> {
+    fn whole(&self, py: Python<'_>, native: bool) -> PyResult<BufferedBatches> {
         let (mut schema, mut batches) = self.signals.detached(py, || self.run.to_arrow())?;
         if native {
             let converted =
@@ -57,7 +57,7 @@ impl Answer {
                 converted.map_err(|error| PyValueError::new_err(error.to_string()))?;
         }
         let batches = RecordBatchIterator::new(batches.into_iter().map(Ok), schema);
-        Ok(Stream(arrow::export(py, batches)?.unbind()))
+        Ok(BufferedBatches(arrow::export(py, batches)?.unbind()))
     }
 
     fn cursor<'py>(&self, py: Python<'py>) -> PyResult<PyRefMut<'py, Rows>> {
@@ -70,7 +70,7 @@ impl Answer {
 }
 
 #[pymethods]
-impl Answer {
+impl QueryResult {
     /// The name and type of each column.
     #[getter]
     fn columns(&self, py: Python<'_>) -> Vec<(String, String)> {
@@ -225,10 +225,10 @@ impl Answer {
 
 /// Batches that are already in hand.
 #[pyclass(frozen)]
-struct Stream(Py<PyCapsule>);
+struct BufferedBatches(Py<PyCapsule>);
 
 #[pymethods]
-impl Stream {
+impl BufferedBatches {
     #[pyo3(signature = (requested_schema = None))]
     fn __arrow_c_stream__(
         &self,

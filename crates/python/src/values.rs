@@ -120,9 +120,9 @@ fn to_python<'py>(
 }
 
 /// A value of a column. A tuple takes these one by one, so a row needs no vector on its way.
-struct Cell<'a>(Value<'a>, &'a Column);
+struct TupleItem<'a>(Value<'a>, &'a Column);
 
-impl<'py> IntoPyObject<'py> for Cell<'_> {
+impl<'py> IntoPyObject<'py> for TupleItem<'_> {
     type Target = PyAny;
     type Output = Bound<'py, PyAny>;
     type Error = PyErr;
@@ -138,7 +138,7 @@ pub fn row<'py>(
     row: usize,
     columns: &[Column],
 ) -> PyResult<Bound<'py, PyTuple>> {
-    let cell = |(place, column)| Cell(batch.value(row, place), column);
+    let cell = |(place, column)| TupleItem(batch.value(row, place), column);
     PyTuple::new(py, columns.iter().enumerate().map(cell))
 }
 

@@ -25,14 +25,14 @@ pub struct CacheFolder {
 }
 
 /// The kept pages of one database.
-pub struct Cache {
+pub struct PageCache {
     /// The user's part of the folder.
     folder: CacheFolder,
     path: PathBuf,
     file: File,
 }
 
-impl Cache {
+impl PageCache {
     /// The pages of the database that has this `name` and `header`. Since the name counts, one
     /// server cannot plant pages for the database of another.
     pub fn open(given: &CacheFolder, name: &str, header: &[u8]) -> io::Result<Option<Self>> {

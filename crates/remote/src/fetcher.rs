@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use crate::error::FetchError;
 use crate::io_thread::POLL_INTERVAL;
 use crate::mirror::Mirror;
-use crate::object::{Fetched, Object, is_past_end};
+use crate::object::{Fetched, RemoteFile, is_past_end};
 use crate::ranges::{Misses, merge};
 
 /// How often a range is fetched whose pages fail their checksums in a different way each time.
@@ -23,21 +23,21 @@ pub const MAX_GARBLED_REPLIES: usize = 4;
 
 /// Fills a [`Mirror`]. Pages that are asked for are only noted, and are sent off together when the
 /// reader next needs one.
-pub struct Fetcher {
+pub struct PageFetcher {
     mirror: Arc<Mirror>,
-    object: Object,
+    object: RemoteFile,
     traffic: Traffic,
     runtime: Handle,
     /// The pages that are wanted or in flight, and some that have come.
     requested: PageSet,
-    state: Mutex<State>,
+    state: Mutex<InFlight>,
     /// These wake the readers and the requests that wait for a page.
     wake_readers: Condvar,
     wake_requests: Notify,
 }
 
 #[derive(Default)]
-struct State {
+struct InFlight {
     /// The pages that have not been sent off.
     wanted: Vec<u64>,
     requests: JoinSet<()>,
@@ -48,10 +48,10 @@ struct State {
     last_failure: Option<FetchError>,
 }
 
-impl Fetcher {
+impl PageFetcher {
     pub fn new(
         mirror: Arc<Mirror>,
-        object: Object,
+        object: RemoteFile,
         traffic: Traffic,
         runtime: Handle,
     ) -> io::Result<Arc<Self>> {
@@ -111,7 +111,7 @@ impl Fetcher {
     }
 
     /// Notes `pages`, and the pages that have their checksums.
-    fn want(&self, state: &mut State, pages: Range<u64>) {
+    fn want(&self, state: &mut InFlight, pages: Range<u64>) {
         let pages = pages.start..pages.end.min(self.mirror.pages());
         for page in self.mirror.tables_for(pages.clone()).chain(pages).map(PageNumber) {
             if !self.mirror.has(page) && !self.has_requested(page) {
@@ -124,7 +124,7 @@ impl Fetcher {
     /// Starts the requests for what is wanted and not in the cache, now that `page` is needed.
     fn send_wanted(
         self: &Arc<Self>,
-        state: &mut State,
+        state: &mut InFlight,
         page: PageNumber,
     ) -> Result<(), FetchError> {
         while let Some(ended) = state.requests.try_join_next() {
@@ -159,7 +159,7 @@ impl Fetcher {
     }
 
     /// Takes what is wanted from the cache, and returns the rest.
-    fn restore_wanted(&self, state: &mut State) -> io::Result<BTreeSet<u64>> {
+    fn restore_wanted(&self, state: &mut InFlight) -> io::Result<BTreeSet<u64>> {
         let mut missing = BTreeSet::new();
         // Each page was noted after that with its checksum.
         for page in std::mem::take(&mut state.wanted) {
@@ -171,7 +171,7 @@ impl Fetcher {
     }
 
     /// Ends every request and every wait. A later query starts afresh.
-    fn fail(&self, state: &mut State, error: FetchError) {
+    fn fail(&self, state: &mut InFlight, error: FetchError) {
         state.requests.abort_all();
         state.wanted.clear();
         self.requested.clear();

@@ -10,7 +10,7 @@ use quadrille_format::page::{self, Header, PAGE_SIZE, PageNumber};
 use quadrille_reader::PageSet;
 use quadrille_spill::{TempFile, TempFolder};
 
-use crate::cache::Cache;
+use crate::cache::PageCache;
 use crate::positioned::{read_at, write_at};
 
 /// A sparse file without a name, and which pages it has.
@@ -21,7 +21,7 @@ pub struct Mirror {
     pub header: Header,
     file: TempFile,
     present: PageSet,
-    cache: Option<Cache>,
+    cache: Option<PageCache>,
 }
 
 fn blame(error: io::Error) -> io::Error {
@@ -30,7 +30,7 @@ fn blame(error: io::Error) -> io::Error {
 
 impl Mirror {
     /// A copy that has only the `first_page`, which holds `header`.
-    pub fn new(header: Header, first_page: &[u8], cache: Option<Cache>) -> io::Result<Self> {
+    pub fn new(header: Header, first_page: &[u8], cache: Option<PageCache>) -> io::Result<Self> {
         let file = TempFolder::default().create()?;
         file.as_ref().set_len(header.file_size()).map_err(blame)?;
         let present = PageSet::new(PageNumber::at(header.file_size()).0)?;

@@ -21,7 +21,7 @@ const MAX_TIME: Duration = STALL.saturating_mul(3);
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 
 /// A file on a server.
-pub struct Object {
+pub struct RemoteFile {
     store: Box<dyn ObjectStore>,
     path: Path,
     throttle: Throttle,
@@ -38,7 +38,7 @@ pub struct Fetched {
     pub validator: Option<String>,
 }
 
-impl Object {
+impl RemoteFile {
     pub fn new(address: &Address, traffic: &Traffic) -> Result<Self, FetchError> {
         let (store, path) = address.store(Connector(traffic.clone()))?;
         Ok(Self { store, path, throttle: Throttle::new(), traffic: traffic.clone() })

@@ -10,27 +10,27 @@ use quadrille_format::page::{Header, PAGE_SIZE, PageNumber};
 use quadrille_reader::{Absence, Damage, Image, OpenError, Source, Traffic, read_header};
 
 use crate::address::Address;
-use crate::cache::{Cache, CacheFolder};
+use crate::cache::{CacheFolder, PageCache};
 use crate::error::FetchError;
-use crate::fetcher::{Fetcher, MAX_GARBLED_REPLIES};
+use crate::fetcher::{MAX_GARBLED_REPLIES, PageFetcher};
 use crate::io_thread::IoThread;
 use crate::mirror::Mirror;
-use crate::object::{Fetched, Object, is_past_end};
+use crate::object::{Fetched, RemoteFile, is_past_end};
 
 /// A database on a server.
 pub struct Remote {
     address: Address,
     mirror: Arc<Mirror>,
     traffic: Traffic,
-    first: Link,
+    first: ProcessConnections,
 }
 
 /// The connections of one process. A forked child has none of its parent's threads, and their locks
 /// may be held for ever, so it adds a link for itself and never touches the earlier ones.
-struct Link {
+struct ProcessConnections {
     process: u32,
-    parts: Result<(Arc<Fetcher>, IoThread), FetchError>,
-    child: OnceLock<Box<Link>>,
+    parts: Result<(Arc<PageFetcher>, IoThread), FetchError>,
+    child: OnceLock<Box<ProcessConnections>>,
 }
 
 impl Remote {
@@ -42,39 +42,41 @@ impl Remote {
         traffic: &Traffic,
     ) -> Result<Image, OpenError> {
         let address = Address::parse(url).map_err(io::Error::from)?;
-        let object = Object::new(&address, traffic).map_err(io::Error::from)?;
+        let object = RemoteFile::new(&address, traffic).map_err(io::Error::from)?;
         let (thread, counted) = (IoThread::start()?, traffic.clone());
         let (reply, object) =
             thread.run(async move { (first_page(&object, &counted).await, object) })?;
         let Fetched { bytes, file_size, .. } = reply.map_err(io::Error::from)?;
         let header = read_header(&bytes, file_size)?;
-        let cache = cache.map(|folder| Cache::open(folder, &address.name(), &bytes)).transpose()?;
+        let cache =
+            cache.map(|folder| PageCache::open(folder, &address.name(), &bytes)).transpose()?;
         let mirror = Arc::new(Mirror::new(header, &bytes, cache.flatten())?);
-        let fetcher = Fetcher::new(mirror.clone(), object, traffic.clone(), thread.handle.clone())?;
-        let first = Link::new(Ok((fetcher, thread)));
+        let fetcher =
+            PageFetcher::new(mirror.clone(), object, traffic.clone(), thread.handle.clone())?;
+        let first = ProcessConnections::new(Ok((fetcher, thread)));
         let remote = Self { address, mirror: mirror.clone(), traffic: traffic.clone(), first };
         Ok(Image::map_remote(mirror.file(), Box::new(remote))?)
     }
 
     /// The fetcher of this process.
-    fn fetcher(&self) -> Result<&Arc<Fetcher>, &FetchError> {
+    fn fetcher(&self) -> Result<&Arc<PageFetcher>, &FetchError> {
         let (mut link, process) = (&self.first, process::id());
         while link.process != process {
-            link = link.child.get_or_init(|| Box::new(Link::new(self.connect())));
+            link = link.child.get_or_init(|| Box::new(ProcessConnections::new(self.connect())));
         }
         link.parts.as_ref().map(|(fetcher, _)| fetcher)
     }
 
-    fn connect(&self) -> Result<(Arc<Fetcher>, IoThread), FetchError> {
-        let (object, thread) = (Object::new(&self.address, &self.traffic)?, IoThread::start()?);
+    fn connect(&self) -> Result<(Arc<PageFetcher>, IoThread), FetchError> {
+        let (object, thread) = (RemoteFile::new(&self.address, &self.traffic)?, IoThread::start()?);
         let (mirror, traffic) = (self.mirror.clone(), self.traffic.clone());
-        Ok((Fetcher::new(mirror, object, traffic, thread.handle.clone())?, thread))
+        Ok((PageFetcher::new(mirror, object, traffic, thread.handle.clone())?, thread))
     }
 }
 
 /// The file's first page, or as much as it has. One that is no header is fetched until it comes
 /// the same twice, since it may have been garbled on the way.
-async fn first_page(object: &Object, traffic: &Traffic) -> Result<Fetched, FetchError> {
+async fn first_page(object: &RemoteFile, traffic: &Traffic) -> Result<Fetched, FetchError> {
     let get = async || {
         let _pending = traffic.pending();
         traffic.count_request(PAGE_SIZE as u64);
@@ -119,13 +121,13 @@ impl Source for Remote {
 impl UnwindSafe for Remote {}
 impl RefUnwindSafe for Remote {}
 
-impl Link {
-    fn new(parts: Result<(Arc<Fetcher>, IoThread), FetchError>) -> Self {
+impl ProcessConnections {
+    fn new(parts: Result<(Arc<PageFetcher>, IoThread), FetchError>) -> Self {
         Self { process: process::id(), parts, child: OnceLock::new() }
     }
 }
 
-impl Drop for Link {
+impl Drop for ProcessConnections {
     fn drop(&mut self) {
         if self.process != process::id() {
             mem::forget(mem::replace(&mut self.parts, Err(FetchError::new(ErrorKind::Other, ""))));

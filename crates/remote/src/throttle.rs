@@ -13,17 +13,17 @@ const REPLIES_PER_CONNECTION: usize = 8;
 /// A limit on the requests in flight, which falls to what a server will take and slowly rises again.
 pub struct Throttle {
     turns: Semaphore,
-    state: Mutex<State>,
+    state: Mutex<ThrottleState>,
 }
 
-struct State {
+struct ThrottleState {
     limit: usize,
     replies: usize,
 }
 
 impl Throttle {
     pub fn new() -> Self {
-        let state = State { limit: MAX_CONNECTIONS, replies: 0 };
+        let state = ThrottleState { limit: MAX_CONNECTIONS, replies: 0 };
         Self { turns: Semaphore::new(MAX_CONNECTIONS), state: Mutex::new(state) }
     }
 

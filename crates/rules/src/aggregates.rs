@@ -18,18 +18,21 @@ use quadrille_algebra::limits::{MAX_RULES, check_limit};
 use quadrille_algebra::{Aggregate, Checked, Comparison, QueryError};
 use quadrille_value::text::excerpt;
 
-use crate::syntax::{self, Aggregation, Branch, Clause, Expression, Form, Names, Operator, hidden};
+use crate::syntax::{
+    self, Aggregation, Disjunct, Expression, ExpressionForm, OperatorUse, RuleClause,
+    VariableNames, hidden,
+};
 
 /// Gives each branch of `clause` its aggregates. The query has had `count` before them.
-pub fn resolve(clause: &mut Clause<'_>, count: &mut usize) -> Checked<()> {
+pub fn resolve(clause: &mut RuleClause<'_>, count: &mut usize) -> Checked<()> {
     let mut of_head = Vec::new();
     for argument in clause.head.iter_mut().flat_map(|head| &mut head.arguments) {
         hoist(&mut argument.value, &mut of_head, count)?;
     }
-    let used = Names::from_iter(clause.results().flat_map(Expression::variables));
+    let used = VariableNames::from_iter(clause.results().flat_map(Expression::variables));
     clause.branches.iter_mut().try_for_each(|branch| {
         branch.aggregates.clone_from(&of_head);
-        resolve_branch(branch, &Names::new(), &used, count)
+        resolve_branch(branch, &VariableNames::new(), &used, count)
     })
 }
 
@@ -39,14 +42,14 @@ fn hoist<'t>(
     out: &mut Vec<Aggregation<'t>>,
     count: &mut usize,
 ) -> Checked<()> {
-    let Form::Aggregate(aggregation) = &mut value.form else {
+    let ExpressionForm::Aggregate(aggregation) = &mut value.form else {
         return value.operands_mut().try_for_each(|operand| hoist(operand, out, count));
     };
     *count += 1;
     check_limit(*count, MAX_RULES, "aggregates in bodies", &value.place)?;
     aggregation.result = hidden(aggregation.function.name(), *count);
-    let result = Form::Variable(aggregation.result.clone());
-    if let Form::Aggregate(aggregation) = std::mem::replace(&mut value.form, result) {
+    let result = ExpressionForm::Variable(aggregation.result.clone());
+    if let ExpressionForm::Aggregate(aggregation) = std::mem::replace(&mut value.form, result) {
         out.push(*aggregation);
     }
     Ok(())
@@ -54,9 +57,9 @@ fn hoist<'t>(
 
 /// The same for a branch in which some variables are `given`, and some others `used` around it.
 fn resolve_branch<'t>(
-    branch: &mut Branch<'t>,
-    given: &Names<'t>,
-    used: &Names<'t>,
+    branch: &mut Disjunct<'t>,
+    given: &VariableNames<'t>,
+    used: &VariableNames<'t>,
     count: &mut usize,
 ) -> Checked<()> {
     let mut all = std::mem::take(&mut branch.aggregates);
@@ -65,7 +68,7 @@ fn resolve_branch<'t>(
         return Ok(());
     }
     name_wildcards(branch);
-    let bound = |branch: &Branch<'t>, all: &[Aggregation<'t>]| {
+    let bound = |branch: &Disjunct<'t>, all: &[Aggregation<'t>]| {
         let results = all.iter().map(|aggregation| aggregation.result.clone());
         branch.bound(results.chain(given.iter().cloned()).collect())
     };
@@ -79,10 +82,11 @@ fn resolve_branch<'t>(
         }
         let aggregation = &mut all[next];
         next += 1;
-        let inside =
-            Names::from_iter(aggregation.body.expressions().flat_map(Expression::variables));
+        let inside = VariableNames::from_iter(
+            aggregation.body.expressions().flat_map(Expression::variables),
+        );
         let aggregated =
-            Names::from_iter(aggregation.target.iter().flat_map(Expression::variables));
+            VariableNames::from_iter(aggregation.target.iter().flat_map(Expression::variables));
         let is_extreme = matches!(aggregation.function, Aggregate::Min | Aggregate::Max);
         let is_witness = |name: &Cow<'t, str>| used.contains(name) && !known.contains(name);
         let witnesses =
@@ -122,7 +126,8 @@ fn resolve_branch<'t>(
     let known = bound(branch, &all);
     for aggregation in &mut all {
         let local = aggregation.result.clone();
-        let outer: Names<'t> = aggregation.variables().intersection(&known).cloned().collect();
+        let outer: VariableNames<'t> =
+            aggregation.variables().intersection(&known).cloned().collect();
         aggregation.rename(&|name| (!outer.contains(name)).then(|| hidden(name, &local)));
         let Aggregation { target, body, place, .. } = aggregation;
         target.iter_mut().try_for_each(|target| hoist(target, &mut body.aggregates, count))?;
@@ -140,11 +145,15 @@ fn resolve_branch<'t>(
 }
 
 /// Makes a variable of the `_` in `_ = min x : r(x, y)`.
-fn name_wildcards(branch: &mut Branch<'_>) {
+fn name_wildcards(branch: &mut Disjunct<'_>) {
     for test in &mut branch.tests {
-        if let Form::Apply(Operator::Compare(Comparison::Equal), sides) = &mut test.form {
-            for side in sides.iter_mut().filter(|side| matches!(side.form, Form::Wildcard)) {
-                side.form = Form::Variable(hidden("_", side.place.start));
+        if let ExpressionForm::Apply(OperatorUse::Compare(Comparison::Equal), sides) =
+            &mut test.form
+        {
+            for side in
+                sides.iter_mut().filter(|side| matches!(side.form, ExpressionForm::Wildcard))
+            {
+                side.form = ExpressionForm::Variable(hidden("_", side.place.start));
             }
         }
     }

@@ -7,10 +7,10 @@ use std::collections::BTreeMap;
 
 use quadrille_algebra::{Aggregate, Comparison, Keep};
 
-use crate::syntax::{Branch, Call, Clause, Expression, Form, Operator};
+use crate::syntax::{Application, Disjunct, Expression, ExpressionForm, OperatorUse, RuleClause};
 
 /// What is wrong, and with which expression.
-pub type Fault<'a, 't> = (&'a Expression<'t>, &'static str);
+pub type Violation<'a, 't> = (&'a Expression<'t>, &'static str);
 
 const NOT_BEST: &str = "an aggregate cannot be taken through a cycle, unless it is one `min` or `max` \
                         that stands alone, and in the same column of each rule";
@@ -19,7 +19,9 @@ const NOT_MONOTONE: &str = "the `min` or `max` of a recursion may only be added 
 
 /// The argument of `own`, if it is a `min` or a `max`, and whether it is a `max`.
 pub fn extreme<'a, 't>(expression: &'a Expression<'t>) -> Option<(&'a Expression<'t>, bool)> {
-    let Form::Call(Call { name, arguments, .. }) = &expression.form else { return None };
+    let ExpressionForm::Call(Application { name, arguments, .. }) = &expression.form else {
+        return None;
+    };
     match (Aggregate::named(&name.text)?, &arguments[..]) {
         (function @ (Aggregate::Min | Aggregate::Max), [only]) => {
             Some((&only.value, function == Aggregate::Max))
@@ -29,7 +31,7 @@ pub fn extreme<'a, 't>(expression: &'a Expression<'t>) -> Option<(&'a Expression
 }
 
 /// What a head keeps, given that so far and one more of its recursive rules.
-pub fn keep<'a, 't>(mut keep: Keep, rule: &'a Clause<'t>) -> Result<Keep, Fault<'a, 't>> {
+pub fn keep<'a, 't>(mut keep: Keep, rule: &'a RuleClause<'t>) -> Result<Keep, Violation<'a, 't>> {
     for (column, value) in
         rule.results().enumerate().filter(|(_, value)| value.has(&Expression::is_aggregate))
     {
@@ -48,36 +50,36 @@ struct Trends<'a>(BTreeMap<&'a str, bool>);
 impl<'a> Trends<'a> {
     fn changes(&self, expression: &Expression<'_>) -> bool {
         expression
-            .has(&|part| matches!(&part.form, Form::Variable(name) if self.0.contains_key(&**name)))
+            .has(&|part| matches!(&part.form, ExpressionForm::Variable(name) if self.0.contains_key(&**name)))
     }
 
     /// Whether `own` is certain to stay as it is, or else to rise or to fall as `rises` says.
     fn moves(&self, expression: &Expression<'_>, rises: bool) -> bool {
-        let is_number = |operand: &Expression<'_>| matches!(operand.form, Form::Number(text) if !text.starts_with('-'));
+        let is_number = |operand: &Expression<'_>| matches!(operand.form, ExpressionForm::Number(text) if !text.starts_with('-'));
         match &expression.form {
             _ if !self.changes(expression) => true,
-            Form::Variable(name) => self.0[&**name] == rises,
-            Form::Call(call)
+            ExpressionForm::Variable(name) => self.0[&**name] == rises,
+            ExpressionForm::Call(call)
                 if ["least", "greatest"].contains(&&*call.name.text.to_lowercase()) =>
             {
                 call.arguments.iter().all(|argument| self.moves(&argument.value, rises))
             }
-            Form::Apply(operator, all) => match (operator, &all[..]) {
-                (Operator::Function("+") | Operator::And | Operator::Or, _) => {
+            ExpressionForm::Apply(operator, all) => match (operator, &all[..]) {
+                (OperatorUse::Function("+") | OperatorUse::And | OperatorUse::Or, _) => {
                     all.iter().all(|operand| self.moves(operand, rises))
                 }
                 (
-                    Operator::Function("-")
-                    | Operator::Compare(Comparison::Greater | Comparison::AtLeast),
+                    OperatorUse::Function("-")
+                    | OperatorUse::Compare(Comparison::Greater | Comparison::AtLeast),
                     [more, less],
                 )
-                | (Operator::Compare(Comparison::Less | Comparison::AtMost), [less, more]) => {
+                | (OperatorUse::Compare(Comparison::Less | Comparison::AtMost), [less, more]) => {
                     self.moves(more, rises) && self.moves(less, !rises)
                 }
-                (Operator::Function("*" | "/"), [factor, number]) if is_number(number) => {
+                (OperatorUse::Function("*" | "/"), [factor, number]) if is_number(number) => {
                     self.moves(factor, rises)
                 }
-                (Operator::Function("*"), [number, factor]) if is_number(number) => {
+                (OperatorUse::Function("*"), [number, factor]) if is_number(number) => {
                     self.moves(factor, rises)
                 }
                 _ => false,
@@ -90,15 +92,17 @@ impl<'a> Trends<'a> {
 /// Checks that a branch of a rule of a head that `keeps` so uses best values only in ways that are well defined.
 /// `best_of` gives the argument of an atom that has one, and whether that is a greatest.
 pub fn check<'a, 't>(
-    (rule, branch): (&'a Clause<'t>, &'a Branch<'t>),
+    (rule, branch): (&'a RuleClause<'t>, &'a Disjunct<'t>),
     keeps: Keep,
-    best_of: impl Fn(&'a Call<'t>) -> Option<(&'a Expression<'t>, bool)>,
-) -> Result<(), Fault<'a, 't>> {
+    best_of: impl Fn(&'a Application<'t>) -> Option<(&'a Expression<'t>, bool)>,
+) -> Result<(), Violation<'a, 't>> {
     let (mut trends, mut sources) = (Trends(BTreeMap::new()), Vec::new());
     for (value, rises) in branch.atoms.iter().filter_map(best_of) {
         match &value.form {
-            Form::Wildcard => {}
-            Form::Variable(name) if trends.0.insert(name, rises).is_none() => sources.push(value),
+            ExpressionForm::Wildcard => {}
+            ExpressionForm::Variable(name) if trends.0.insert(name, rises).is_none() => {
+                sources.push(value)
+            }
             _ => return Err((value, NOT_MONOTONE)),
         }
     }
@@ -114,7 +118,7 @@ pub fn check<'a, 't>(
         tests.remove(place);
     }
     let given = branch.aggregates.iter().flat_map(|aggregation| &aggregation.outer);
-    let in_atoms = branch.atoms.iter().flat_map(Call::values).chain(given);
+    let in_atoms = branch.atoms.iter().flat_map(Application::values).chain(given);
     let mut joined =
         in_atoms.filter(|&value| !sources.iter().any(|&source| std::ptr::eq(source, value)));
     let mut head = rule.results().enumerate();

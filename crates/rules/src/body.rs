@@ -11,16 +11,16 @@ use quadrille_algebra::{
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Column, Kind, Type};
 
-use crate::expression::{Binding, Checker};
-use crate::syntax::{Aggregation, Branch, Call, Expression, Form, written};
+use crate::expression::{Checker, VariableBinding};
+use crate::syntax::{Aggregation, Application, Disjunct, Expression, ExpressionForm, written};
 
 /// What atoms can read besides the stored relations.
 #[derive(Default)]
-pub struct Scope<'a> {
+pub struct DerivedRelations<'a> {
     /// The heads defined so far. Each has the stored rows of its name too.
     pub heads: BTreeMap<&'a str, Source>,
     /// What each recursive atom of the present rule reads.
-    pub rounds: Vec<(&'a Call<'a>, Source)>,
+    pub rounds: Vec<(&'a Application<'a>, Source)>,
 }
 
 /// A column's variable, and the argument that it must equal.
@@ -41,9 +41,9 @@ impl<'a> Checker<'a, '_, '_> {
     /// Checks a `branch`, some of whose variables are `given` by the rule around it.
     pub fn body(
         &mut self,
-        branch: &'a Branch<'_>,
+        branch: &'a Disjunct<'_>,
         given: Vec<(&'a str, Expr)>,
-        scope: &Scope<'_>,
+        scope: &DerivedRelations<'_>,
     ) -> Checked<()> {
         let (mut equations, mut later) = (Vec::new(), Vec::new());
         for call in &branch.atoms {
@@ -97,8 +97,8 @@ impl<'a> Checker<'a, '_, '_> {
     /// Those columns get variables.
     pub fn open_rows(
         &mut self,
-        branch: &'a Branch<'_>,
-        scope: &Scope<'_>,
+        branch: &'a Disjunct<'_>,
+        scope: &DerivedRelations<'_>,
     ) -> Checked<Vec<(&'a str, Vec<Expr>)>> {
         let (mut rows, mut index) = (Vec::new(), 0);
         // The positive atoms are the first of the body, in their order.
@@ -123,7 +123,11 @@ impl<'a> Checker<'a, '_, '_> {
     }
 
     /// The relation that `call` reads; `None` if it calls a function.
-    fn source(&self, call: &Call<'_>, scope: &Scope<'_>) -> Checked<Option<Source>> {
+    fn source(
+        &self,
+        call: &Application<'_>,
+        scope: &DerivedRelations<'_>,
+    ) -> Checked<Option<Source>> {
         let (schema, name) = (self.draft.schema, &*call.name.text);
         let round = scope.rounds.iter().find(|(atom, _)| std::ptr::addr_eq(*atom, call));
         let source = round
@@ -184,7 +188,7 @@ impl<'a> Checker<'a, '_, '_> {
     fn aggregation(
         &mut self,
         aggregation: &'a Aggregation<'_>,
-        scope: &Scope<'_>,
+        scope: &DerivedRelations<'_>,
     ) -> Checked<Expr> {
         let Aggregation { function, target, body, place, outer, .. } = aggregation;
         let names = outer.iter().filter_map(|variable| Some((&**variable.name()?, variable)));
@@ -222,7 +226,7 @@ impl<'a> Checker<'a, '_, '_> {
     pub fn add_binding(&mut self, name: &'a str, value: Expr) -> Checked<()> {
         let rank = self.bindings.len();
         check_limit(rank + 1, MAX_VARIABLES, "variables in one rule", &value.place)?;
-        self.bindings.insert(name, Binding { value, rank, joined: false, twin: None });
+        self.bindings.insert(name, VariableBinding { value, rank, joined: false, twin: None });
         Ok(())
     }
 
@@ -251,7 +255,7 @@ impl<'a> Checker<'a, '_, '_> {
 
     fn positive(
         &mut self,
-        call: &'a Call<'_>,
+        call: &'a Application<'_>,
         source: Source,
         equations: &mut Vec<Equation<'a>>,
     ) -> Checked<()> {
@@ -261,10 +265,12 @@ impl<'a> Checker<'a, '_, '_> {
         {
             let (given, here) = (&argument.value, (&source, column));
             terms[column] = match &given.form {
-                Form::Variable(name) => self.occurrence(name, here, &given.place)?,
-                Form::Call(_) | Form::Apply(..) => self.equate(here, given, equations),
+                ExpressionForm::Variable(name) => self.occurrence(name, here, &given.place)?,
+                ExpressionForm::Call(_) | ExpressionForm::Apply(..) => {
+                    self.equate(here, given, equations)
+                }
                 _ => match self.term(given, here)? {
-                    Some(term) if matches!(given.form, Form::Parameter(_)) => {
+                    Some(term) if matches!(given.form, ExpressionForm::Parameter(_)) => {
                         self.site.body.conditions.push(Condition::not_null(term));
                         term
                     }
@@ -342,7 +348,7 @@ impl<'a> Checker<'a, '_, '_> {
         argument: &Expression<'_>,
         here @ (source, column): (&Source, usize),
     ) -> Checked<Option<Term>> {
-        if matches!(argument.form, Form::Wildcard) {
+        if matches!(argument.form, ExpressionForm::Wildcard) {
             return Ok(Some(Term::Any));
         }
         let (given, kind) =
@@ -350,12 +356,12 @@ impl<'a> Checker<'a, '_, '_> {
         if !needs_comparing(self.draft, &given, kind) {
             return meeting(self.draft, &mut self.site.body, given, here).map(Some);
         }
-        let Form::Variable(name) = &argument.form else { return Ok(None) };
+        let ExpressionForm::Variable(name) = &argument.form else { return Ok(None) };
         Ok(self.bindings.get(&**name).and_then(|binding| binding.twin).map(Term::Variable))
     }
 
     /// Adds a negated atom; or returns the condition that stands for it, if it needs comparisons.
-    fn negated(&mut self, call: &'a Call<'_>, source: Source) -> Checked<Option<Expr>> {
+    fn negated(&mut self, call: &'a Application<'_>, source: Source) -> Checked<Option<Expr>> {
         let (mut terms, mut equations) =
             (vec![Term::Any; self.draft.columns(&source).len()], Vec::new());
         let arguments = Vec::from_iter(
@@ -374,7 +380,7 @@ impl<'a> Checker<'a, '_, '_> {
         }
         for (argument, column) in arguments
             .into_iter()
-            .filter(|(argument, _)| !matches!(argument.value.form, Form::Wildcard))
+            .filter(|(argument, _)| !matches!(argument.value.form, ExpressionForm::Wildcard))
         {
             terms[column] = self.equate((&source, column), &argument.value, &mut equations);
         }
@@ -411,7 +417,7 @@ fn meeting(
 }
 
 /// The column of each argument of an atom.
-pub fn positions(call: &Call<'_>, columns: &[Column]) -> Checked<Vec<usize>> {
+pub fn positions(call: &Application<'_>, columns: &[Column]) -> Checked<Vec<usize>> {
     let relation = || excerpt(&call.name.text);
     let names = || columns.iter().map(Column::name);
     let list = || names().map(excerpt).collect::<Vec<_>>().join(", ");

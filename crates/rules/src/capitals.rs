@@ -7,14 +7,14 @@ use std::collections::BTreeMap;
 use quadrille_algebra::{Checked, Place, QueryError};
 use quadrille_value::text::excerpt;
 
-use crate::syntax::Clause;
+use crate::syntax::RuleClause;
 
 /// The variables of one branch and its head, each with its place if it stands only once.
 type Uses<'a> = BTreeMap<&'a str, Option<&'a Place>>;
 
 /// Fails at a small word that stands once among capitalised variables. A rule with nothing but such
 /// words, as `parent(ada, bo)`, is among the variables of the other rules.
-pub fn check(clauses: &[Clause<'_>]) -> Checked<()> {
+pub fn check(clauses: &[RuleClause<'_>]) -> Checked<()> {
     let has_capitals =
         |uses: &Uses<'_>| uses.keys().any(|name| name.starts_with(char::is_uppercase));
     let branches = Vec::from_iter(clauses.iter().flat_map(uses_of_branches));
@@ -34,7 +34,7 @@ pub fn check(clauses: &[Clause<'_>]) -> Checked<()> {
     })
 }
 
-fn uses_of_branches<'a>(clause: &'a Clause<'_>) -> impl Iterator<Item = Uses<'a>> {
+fn uses_of_branches<'a>(clause: &'a RuleClause<'_>) -> impl Iterator<Item = Uses<'a>> {
     clause.branches.iter().map(|branch| {
         let mut uses = Uses::new();
         for whole in clause.results().chain(branch.expressions()) {

@@ -9,16 +9,18 @@ use quadrille_value::text::excerpt;
 use quadrille_value::{Column, Kind, Type, Value, rdf};
 
 use crate::best::extreme;
-use crate::body::Scope;
+use crate::body::DerivedRelations;
 use crate::expression::Checker;
-use crate::syntax::{Argument, Branch, Call, Clause, Expression, Form, is_hidden, written};
+use crate::syntax::{
+    Application, CallArgument, Disjunct, Expression, ExpressionForm, RuleClause, is_hidden, written,
+};
 
 /// The view that has some `branches` of `clause` as its only rules. If its recursion keeps the `best`
 /// of a column, that has all its values here.
 pub fn check(
-    (clause, branches): (&Clause<'_>, &[Branch<'_>]),
+    (clause, branches): (&RuleClause<'_>, &[Disjunct<'_>]),
     best: Option<usize>,
-    scope: &Scope<'_>,
+    scope: &DerivedRelations<'_>,
     draft: &mut Draft<'_>,
 ) -> Checked<View> {
     let (name, place) = (clause.name(), &clause.place);
@@ -78,14 +80,14 @@ enum Slot<'a> {
 }
 
 /// What the column of an argument of a head is called, which is this many from the first.
-pub fn column_name(Argument { column, value }: &Argument<'_>, place: usize) -> String {
+pub fn column_name(CallArgument { column, value }: &CallArgument<'_>, place: usize) -> String {
     match (column, &value.form) {
         (Some(given), _) => given.text.to_string(),
-        (_, Form::Variable(name)) => written(name).to_owned(),
-        (_, Form::Parameter(name)) => (*name).to_owned(),
-        (_, Form::Call(Call { name, arguments, .. })) => {
+        (_, ExpressionForm::Variable(name)) => written(name).to_owned(),
+        (_, ExpressionForm::Parameter(name)) => (*name).to_owned(),
+        (_, ExpressionForm::Call(Application { name, arguments, .. })) => {
             match arguments.first().map(|argument| &argument.value.form) {
-                Some(Form::Variable(variable)) if value.is_aggregate() => {
+                Some(ExpressionForm::Variable(variable)) if value.is_aggregate() => {
                     format!("{}_{variable}", name.text.to_lowercase())
                 }
                 _ => name.text.to_lowercase(),
@@ -97,8 +99,8 @@ pub fn column_name(Argument { column, value }: &Argument<'_>, place: usize) -> S
 
 impl<'a, 'd, 's> Checker<'a, 'd, 's> {
     fn of_branch(
-        branch: &'a Branch<'_>,
-        scope: &Scope<'_>,
+        branch: &'a Disjunct<'_>,
+        scope: &DerivedRelations<'_>,
         draft: &'d mut Draft<'s>,
     ) -> Checked<Self> {
         let mut checker = Self::new(draft);
@@ -108,8 +110,8 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
     /// The distinct matches of several branches, for an aggregate to range over. A variable that a branch
     /// lacks is null in its matches, and the head cannot use it.
     fn of_matches(
-        (clause, branches): (&Clause<'_>, &'a [Branch<'_>]),
-        scope: &Scope<'_>,
+        (clause, branches): (&RuleClause<'_>, &'a [Disjunct<'_>]),
+        scope: &DerivedRelations<'_>,
         draft: &'d mut Draft<'s>,
     ) -> Checked<Self> {
         let (place, mut parts, mut uses) = (&clause.place, Vec::new(), BTreeMap::<_, usize>::new());
@@ -163,11 +165,11 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
     }
 
     /// The table of a head. If it has aggregates, its other arguments make the groups.
-    fn head(mut self, head: &Call<'_>, best: Option<usize>) -> Checked<Table> {
+    fn head(mut self, head: &Application<'_>, best: Option<usize>) -> Checked<Table> {
         let name = written(&head.name.text);
         let record = head.is_stored.then(|| self.draft.schema.relation(name)).flatten();
         let stored = |place: usize| Some((name, &record.as_ref()?.columns[place]));
-        let is_total = |argument: &Argument<'_>| {
+        let is_total = |argument: &CallArgument<'_>| {
             best.is_none() && argument.value.has(&Expression::is_aggregate)
         };
         let (mut table, mut grouping) =
@@ -206,7 +208,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
     ) -> Checked<Field> {
         let mut expr = self.expression(value)?;
         if let Some(stored) = stored.filter(|(_, column)| column.kind() != Type::Null) {
-            expr = self.adapt(expr, matches!(value.form, Form::Parameter(_)), stored)?;
+            expr = self.adapt(expr, matches!(value.form, ExpressionForm::Parameter(_)), stored)?;
         }
         Ok(Field { name, expr: self.draft.settle(expr) })
     }

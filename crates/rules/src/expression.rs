@@ -10,10 +10,10 @@ use quadrille_value::rdf::Literal;
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Type, Value};
 
-use crate::syntax::{self, Call, Expression, Form, Operator};
+use crate::syntax::{self, Application, Expression, ExpressionForm, OperatorUse};
 
 /// What is known of a variable.
-pub struct Binding {
+pub struct VariableBinding {
     pub value: Expr,
     /// How many others were bound before it.
     pub rank: usize,
@@ -25,7 +25,7 @@ pub struct Binding {
 /// One clause on its way to being a table. `body` and `clause` add to its methods.
 pub struct Checker<'a, 'd, 's> {
     pub draft: &'d mut Draft<'s>,
-    pub bindings: BTreeMap<&'a str, Binding>,
+    pub bindings: BTreeMap<&'a str, VariableBinding>,
     /// The body, or what is above the groups.
     pub site: Site,
     /// Present where an aggregate may stand: the aggregates so far, and the body.
@@ -40,20 +40,22 @@ impl<'d, 's> Checker<'_, 'd, 's> {
     /// Checks an expression. A parameter or a fraction is left to meet a type.
     pub fn expression(&mut self, Expression { form, place, .. }: &Expression<'_>) -> Checked<Expr> {
         match form {
-            Form::Variable(name) => self.variable(name, place),
-            Form::Wildcard => {
+            ExpressionForm::Variable(name) => self.variable(name, place),
+            ExpressionForm::Wildcard => {
                 Err(QueryError::at(place, "`_` can stand only in an atom of the body"))
             }
-            Form::Value(Value::Term(term)) => Ok(Expr::value(term.to_string(), place)),
-            Form::Value(value) => Ok(Expr::value(value.clone(), place)),
-            Form::Number(digits) => self.draft.numeral(digits, place),
-            Form::Typed(kind, text) => {
+            ExpressionForm::Value(Value::Term(term)) => Ok(Expr::value(term.to_string(), place)),
+            ExpressionForm::Value(value) => Ok(Expr::value(value.clone(), place)),
+            ExpressionForm::Number(digits) => self.draft.numeral(digits, place),
+            ExpressionForm::Typed(kind, text) => {
                 self.draft.typed(text.clone(), Target::named(kind, place)?, place)
             }
-            Form::Parameter(name) => self.draft.parameter(name, place),
-            Form::Call(call) => self.call(call),
-            Form::Aggregate(_) => unreachable!("a variable takes the place of each aggregate"),
-            Form::Apply(operator, written) => {
+            ExpressionForm::Parameter(name) => self.draft.parameter(name, place),
+            ExpressionForm::Call(call) => self.call(call),
+            ExpressionForm::Aggregate(_) => {
+                unreachable!("a variable takes the place of each aggregate")
+            }
+            ExpressionForm::Apply(operator, written) => {
                 let mut all = Vec::with_capacity(written.len());
                 for operand in written {
                     all.push(self.expression(operand)?);
@@ -83,25 +85,25 @@ impl<'d, 's> Checker<'_, 'd, 's> {
     #[inline(never)]
     pub fn apply(
         &mut self,
-        operator: Operator<'_>,
+        operator: OperatorUse<'_>,
         mut all: Vec<Expr>,
         written: &[Expression<'_>],
         place: &Place,
     ) -> Checked<Expr> {
         let draft = &mut *self.draft;
         match operator {
-            Operator::Function(name) => return draft.call(name, all, place),
-            Operator::Typed(operation, kind) => {
+            OperatorUse::Function(name) => return draft.call(name, all, place),
+            OperatorUse::Typed(operation, kind) => {
                 return draft.apply(operation, all, kind.into(), place);
             }
-            Operator::And | Operator::Or => {
-                return draft.junction(operator == Operator::And, all, place);
+            OperatorUse::And | OperatorUse::Or => {
+                return draft.junction(operator == OperatorUse::And, all, place);
             }
-            Operator::Case { has_operand } => return case(draft, all, has_operand, place),
+            OperatorUse::Case { has_operand } => return case(draft, all, has_operand, place),
             // A literal with a datatype is compared with terms by its value.
-            Operator::Compare(_) if all.iter().any(|operand| operand.kind == Type::Term) => {
+            OperatorUse::Compare(_) if all.iter().any(|operand| operand.kind == Type::Term) => {
                 for (operand, written) in all.iter_mut().zip(written) {
-                    if let Form::Value(Value::Term(term)) = &written.form
+                    if let ExpressionForm::Value(Value::Term(term)) = &written.form
                         && let Some(literal) = Literal::of(term)
                     {
                         *operand = Expr::value(literal.value, &written.place);
@@ -112,14 +114,16 @@ impl<'d, 's> Checker<'_, 'd, 's> {
         }
         let first = all.remove(0);
         match operator {
-            Operator::Compare(comparison) => draft.compare(first, comparison, all.remove(0), place),
-            Operator::Same => draft.same(first, all.remove(0), place),
-            Operator::Between => draft.between(first, [all.remove(0), all.remove(0)], place),
-            Operator::In => draft.among(first, all, place),
-            Operator::InList(name) => draft.in_list(&mut self.site, first, name, place),
-            Operator::IsNull => draft.is_null(first, place),
-            Operator::Is(truth) => draft.is(first, truth, place),
-            Operator::Cast(kind, is_lenient) => {
+            OperatorUse::Compare(comparison) => {
+                draft.compare(first, comparison, all.remove(0), place)
+            }
+            OperatorUse::Same => draft.same(first, all.remove(0), place),
+            OperatorUse::Between => draft.between(first, [all.remove(0), all.remove(0)], place),
+            OperatorUse::In => draft.among(first, all, place),
+            OperatorUse::InList(name) => draft.in_list(&mut self.site, first, name, place),
+            OperatorUse::IsNull => draft.is_null(first, place),
+            OperatorUse::Is(truth) => draft.is(first, truth, place),
+            OperatorUse::Cast(kind, is_lenient) => {
                 let conversion = if is_lenient { Conversion::Try } else { Conversion::Cast };
                 draft.cast(first, Target::named(kind, place)?, conversion, place)
             }
@@ -127,7 +131,7 @@ impl<'d, 's> Checker<'_, 'd, 's> {
         }
     }
 
-    fn arguments(&mut self, call: &Call<'_>) -> Checked<Vec<Expr>> {
+    fn arguments(&mut self, call: &Application<'_>) -> Checked<Vec<Expr>> {
         if let Some(name) = call.arguments.iter().find_map(|argument| argument.column.as_ref()) {
             return Err(QueryError::at(&name.place, "the arguments of a function have no names"));
         }
@@ -137,7 +141,7 @@ impl<'d, 's> Checker<'_, 'd, 's> {
     /// A call of a function or an aggregate.
     pub fn call(
         &mut self,
-        call @ Call { name, place, is_distinct, .. }: &Call<'_>,
+        call @ Application { name, place, is_distinct, .. }: &Application<'_>,
     ) -> Checked<Expr> {
         if !is_aggregate(&name.text) {
             return match self.arguments(call)? {

@@ -8,7 +8,7 @@ use quadrille_algebra::limits::{
 };
 use quadrille_algebra::{Checked, Place};
 
-use crate::syntax::{Branch, Call, Expression, Form, Operator};
+use crate::syntax::{Application, Disjunct, Expression, ExpressionForm, OperatorUse};
 
 #[derive(Clone)]
 pub enum Formula<'t> {
@@ -48,21 +48,23 @@ impl<'t> Formula<'t> {
     /// An atom or a condition. `not p(x)` negates the atom, as `!p(x)` does.
     pub fn of(mut leaf: Expression<'t>) -> Self {
         let is_negation = match &leaf.form {
-            Form::Call(call) => {
+            ExpressionForm::Call(call) => {
                 call.name.text.eq_ignore_ascii_case("not") && call.arguments.len() == 1
             }
-            form => matches!(form, Form::Apply(Operator::Not, _)),
+            form => matches!(form, ExpressionForm::Apply(OperatorUse::Not, _)),
         };
-        if is_negation && leaf.operands().all(|operand| matches!(operand.form, Form::Call(_))) {
+        if is_negation
+            && leaf.operands().all(|operand| matches!(operand.form, ExpressionForm::Call(_)))
+        {
             return Self::Not(Box::new(Self::Leaf(leaf.take_operands().remove(0))));
         }
         Self::Leaf(leaf)
     }
 
     /// Its atoms, if it is nothing but those, as the heads of a rule are.
-    pub fn heads(&self) -> Option<Vec<Call<'t>>> {
+    pub fn heads(&self) -> Option<Vec<Application<'t>>> {
         let head = |part: &Self| match part {
-            Self::Leaf(Expression { form: Form::Call(head), .. }) => Some(head.clone()),
+            Self::Leaf(Expression { form: ExpressionForm::Call(head), .. }) => Some(head.clone()),
             _ => None,
         };
         match self {
@@ -74,13 +76,13 @@ impl<'t> Formula<'t> {
     /// The branches of a body that stands at `place` with its `head`. Their size is added to the `total`.
     pub fn branches(
         self,
-        (head, place): (Option<&Call<'_>>, &Place),
+        (head, place): (Option<&Application<'_>>, &Place),
         total: &mut Size,
-    ) -> Checked<Vec<Branch<'t>>> {
+    ) -> Checked<Vec<Disjunct<'t>>> {
         let head = Size { rules: 1, bytes: head.map_or(0, |head| head.place.len()) };
         *total = total.plus(self.size(false, place)?.times(head)).checked(place)?;
         let branches = self.expand(false);
-        for Branch { atoms, tests, .. } in &branches {
+        for Disjunct { atoms, tests, .. } in &branches {
             if let Some(atom) = atoms.get(MAX_ATOMS) {
                 check_limit(atoms.len(), MAX_ATOMS, "atoms in one rule", &atom.name.place)?;
             }
@@ -109,15 +111,18 @@ impl<'t> Formula<'t> {
         }
     }
 
-    fn expand(self, negated: bool) -> Vec<Branch<'t>> {
+    fn expand(self, negated: bool) -> Vec<Disjunct<'t>> {
         let is_conjunction = self.is_conjunction(negated);
         match self {
-            Self::Leaf(Expression { form: Form::Call(call), .. }) => {
-                vec![Branch { atoms: vec![Call { negated, ..call }], ..Branch::default() }]
+            Self::Leaf(Expression { form: ExpressionForm::Call(call), .. }) => {
+                vec![Disjunct {
+                    atoms: vec![Application { negated, ..call }],
+                    ..Disjunct::default()
+                }]
             }
             Self::Leaf(test) => {
-                let test = if negated { test.under(Operator::Not) } else { test };
-                vec![Branch { tests: vec![test], ..Branch::default() }]
+                let test = if negated { test.under(OperatorUse::Not) } else { test };
+                vec![Disjunct { tests: vec![test], ..Disjunct::default() }]
             }
             Self::Not(inner) => inner.expand(!negated),
             Self::All(parts) | Self::Any(parts) => {
@@ -132,7 +137,7 @@ impl<'t> Formula<'t> {
 }
 
 /// Each of the `firsts` followed by each of the `seconds`.
-fn product<'t>(firsts: Vec<Branch<'t>>, seconds: Vec<Branch<'t>>) -> Vec<Branch<'t>> {
+fn product<'t>(firsts: Vec<Disjunct<'t>>, seconds: Vec<Disjunct<'t>>) -> Vec<Disjunct<'t>> {
     let (widths, mut branches) = ([firsts.len(), seconds.len()], Vec::new());
     for (first, seconds) in firsts.into_iter().zip(std::iter::repeat_n(seconds, widths[0])) {
         for (mut branch, second) in std::iter::repeat_n(first, widths[1]).zip(seconds) {

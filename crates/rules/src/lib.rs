@@ -27,5 +27,5 @@ mod views;
 
 pub use quadrille_functions::souffle::Primitive;
 pub use query::translate;
-pub use souffle::{Channel, Program, Relation, Slots, Transfer};
+pub use souffle::{Channel, DeclaredRelation, OutputColumns, SouffleProgram, Transfer};
 pub use tokens::{is_name_char, skip_blanks};

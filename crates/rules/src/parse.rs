@@ -8,22 +8,25 @@ use quadrille_algebra::{Checked, Comparison, QueryError};
 use quadrille_value::Value;
 
 use crate::formula::{Formula, Size};
-use crate::syntax::{Argument, Branch, Call, Clause, Expression, Form, Name, Operator};
-use crate::tokens::{Binding, Parser, is_name_char};
+use crate::syntax::{
+    Application, CallArgument, Disjunct, Expression, ExpressionForm, Identifier, OperatorUse,
+    RuleClause,
+};
+use crate::tokens::{Precedence, RuleParser, is_name_char};
 
 /// The symbols that call functions. None comes after a prefix of itself.
-const SYMBOLS: [(&str, Binding); 11] = [
-    ("||", Binding::Other),
-    ("|", Binding::Other),
-    ("&", Binding::Other),
-    ("<<", Binding::Other),
-    (">>", Binding::Other),
-    ("+", Binding::Sum),
-    ("-", Binding::Sum),
-    ("*", Binding::Product),
-    ("/", Binding::Product),
-    ("%", Binding::Product),
-    ("^", Binding::Power),
+const SYMBOLS: [(&str, Precedence); 11] = [
+    ("||", Precedence::Other),
+    ("|", Precedence::Other),
+    ("&", Precedence::Other),
+    ("<<", Precedence::Other),
+    (">>", Precedence::Other),
+    ("+", Precedence::Sum),
+    ("-", Precedence::Sum),
+    ("*", Precedence::Product),
+    ("/", Precedence::Product),
+    ("%", Precedence::Product),
+    ("^", Precedence::Power),
 ];
 
 /// The words that may follow an expression.
@@ -33,7 +36,7 @@ const LATER_WORDS: [&str; 15] = [
 ];
 
 /// The clauses of a query. The last is the answer, and so one after `?-` comes last.
-pub fn query(mut parser: Parser<'_>) -> Checked<Vec<Clause<'_>>> {
+pub fn query(mut parser: RuleParser<'_>) -> Checked<Vec<RuleClause<'_>>> {
     let (mut clauses, mut question, mut size) = (Vec::new(), None, Size::default());
     while !parser.rest.is_empty() {
         let start = parser.here();
@@ -50,9 +53,13 @@ pub fn query(mut parser: Parser<'_>) -> Checked<Vec<Clause<'_>>> {
     Ok(clauses)
 }
 
-impl<'t> Parser<'t> {
+impl<'t> RuleParser<'t> {
     /// Reads a rule, which is a clause for each of its heads, and adds it to the `size` of those before it.
-    pub fn clauses(&mut self, may_have_head: bool, size: &mut Size) -> Checked<Vec<Clause<'t>>> {
+    pub fn clauses(
+        &mut self,
+        may_have_head: bool,
+        size: &mut Size,
+    ) -> Checked<Vec<RuleClause<'t>>> {
         let (start, first) = (self.offset(), self.disjunction()?);
         let is_fact = self.is_souffle && !self.rest.starts_with(":-");
         let heads =
@@ -61,7 +68,7 @@ impl<'t> Parser<'t> {
             Some(Some(facts)) if is_fact => {
                 return Ok(facts
                     .into_iter()
-                    .map(|fact| Clause::rule(fact, Branch::default()))
+                    .map(|fact| RuleClause::rule(fact, Disjunct::default()))
                     .collect());
             }
             Some(Some(heads)) if self.eat(":-") => {
@@ -71,7 +78,7 @@ impl<'t> Parser<'t> {
                 let is_subsumption = matches!(
                     first,
                     Formula::Leaf(Expression {
-                        form: Form::Apply(Operator::Compare(Comparison::AtMost), _),
+                        form: ExpressionForm::Apply(OperatorUse::Compare(Comparison::AtMost), _),
                         ..
                     })
                 );
@@ -89,8 +96,8 @@ impl<'t> Parser<'t> {
             return Err(QueryError::at(&self.here(), message));
         }
         let (place, bodies) = (start..self.end_of_token, std::iter::repeat_n(body, heads.len()));
-        let clause = |(head, body): (Option<Call<'t>>, Formula<'t>)| {
-            Ok(Clause {
+        let clause = |(head, body): (Option<Application<'t>>, Formula<'t>)| {
+            Ok(RuleClause {
                 branches: body.branches((head.as_ref(), &place), size)?,
                 head,
                 place: place.clone(),
@@ -132,14 +139,14 @@ impl<'t> Parser<'t> {
             return Ok(Formula::Not(Box::new(inner)));
         }
         let leaf = match self.eat("(").then(|| self.group()).transpose()? {
-            None => self.expression(Binding::None, wanted)?,
+            None => self.expression(Precedence::None, wanted)?,
             // It may be the start of an expression, as in `(x + 1) * 2 < y`.
-            Some(Formula::Leaf(first)) => self.operations(start, first, Binding::None)?,
+            Some(Formula::Leaf(first)) => self.operations(start, first, Precedence::None)?,
             Some(formula) => return Ok(formula),
         };
         let has_ended = self.rest.is_empty() || self.rest.starts_with([',', '.', ';', ')', '}']);
         match leaf.form {
-            Form::Variable(_) if !has_ended => {
+            ExpressionForm::Variable(_) if !has_ended => {
                 Err(self.expected("`(` or a comparison such as `<`"))
             }
             _ if self.is_souffle => Ok(Formula::Leaf(leaf)),
@@ -163,18 +170,18 @@ impl<'t> Parser<'t> {
     fn apply(
         &self,
         start: usize,
-        operator: Operator<'t>,
+        operator: OperatorUse<'t>,
         arguments: Vec<Expression<'t>>,
     ) -> Expression<'t> {
-        Expression::new(Form::Apply(operator, arguments), start..self.end_of_token)
+        Expression::new(ExpressionForm::Apply(operator, arguments), start..self.end_of_token)
     }
 
-    pub fn value(&mut self, after: Binding) -> Checked<Expression<'t>> {
+    pub fn value(&mut self, after: Precedence) -> Checked<Expression<'t>> {
         self.expression(after, "a variable or a constant")
     }
 
     /// An expression whose operators bind more tightly than `after`.
-    fn expression(&mut self, after: Binding, wanted: &str) -> Checked<Expression<'t>> {
+    fn expression(&mut self, after: Precedence, wanted: &str) -> Checked<Expression<'t>> {
         self.descend()?;
         let (start, first) = (self.offset(), self.primary(wanted)?);
         let whole = self.operations(start, first, after)?;
@@ -187,11 +194,13 @@ impl<'t> Parser<'t> {
         &mut self,
         start: usize,
         mut left: Expression<'t>,
-        after: Binding,
+        after: Precedence,
     ) -> Checked<Expression<'t>> {
         while let Some((operator, mut rest, negated)) = self.continuation(after)? {
             match &mut left.form {
-                Form::Apply(same @ (Operator::And | Operator::Or), all) if *same == operator => {
+                ExpressionForm::Apply(same @ (OperatorUse::And | OperatorUse::Or), all)
+                    if *same == operator =>
+                {
                     left.depth =
                         rest.iter().map(|part| part.depth + 1).fold(left.depth, usize::max);
                     all.append(&mut rest)
@@ -202,7 +211,7 @@ impl<'t> Parser<'t> {
                 }
             }
             left.place = start..self.end_of_token;
-            left = if negated { self.apply(start, Operator::Not, vec![left]) } else { left };
+            left = if negated { self.apply(start, OperatorUse::Not, vec![left]) } else { left };
             check_limit(left.depth, MAX_DEPTH, "nested operations", &left.place)?;
         }
         Ok(left)
@@ -212,8 +221,8 @@ impl<'t> Parser<'t> {
     /// is negated.
     fn continuation(
         &mut self,
-        after: Binding,
-    ) -> Checked<Option<(Operator<'t>, Vec<Expression<'t>>, bool)>> {
+        after: Precedence,
+    ) -> Checked<Option<(OperatorUse<'t>, Vec<Expression<'t>>, bool)>> {
         if self.rest.is_empty()
             || self.rest.starts_with([',', ')', '.'])
             || self.rest.starts_with(":-")
@@ -221,7 +230,7 @@ impl<'t> Parser<'t> {
             return Ok(None);
         }
         if self.eat("::") {
-            return Ok(Some((Operator::Cast(self.type_name()?, false), Vec::new(), false)));
+            return Ok(Some((OperatorUse::Cast(self.type_name()?, false), Vec::new(), false)));
         }
         let mut ahead = self.clone();
         let Some((operator, binding, negated)) = ahead.operator().filter(|found| found.1 > after)
@@ -231,26 +240,26 @@ impl<'t> Parser<'t> {
         *self = ahead;
         let (mut operator, mut rest) = (operator, Vec::new());
         match operator {
-            Operator::IsNull | Operator::Is(_) => {}
-            Operator::In if self.rest.starts_with('$') => {
-                operator = Operator::InList(self.parameter()?)
+            OperatorUse::IsNull | OperatorUse::Is(_) => {}
+            OperatorUse::In if self.rest.starts_with('$') => {
+                operator = OperatorUse::InList(self.parameter()?)
             }
-            Operator::In => {
+            OperatorUse::In => {
                 self.expect("(")?;
-                rest = self.list(|parser| parser.value(Binding::None))?;
+                rest = self.list(|parser| parser.value(Precedence::None))?;
             }
             // Soufflé's powers group to the right.
-            _ if self.is_souffle && binding == Binding::Power => {
-                rest.push(self.value(Binding::Product)?)
+            _ if self.is_souffle && binding == Precedence::Power => {
+                rest.push(self.value(Precedence::Product)?)
             }
             _ => rest.push(self.value(binding)?),
         }
         match operator {
-            Operator::Between => {
+            OperatorUse::Between => {
                 self.expect("and")?;
                 rest.push(self.value(binding)?);
             }
-            Operator::Function("#like" | "#ilike") if self.eat_word("escape") => {
+            OperatorUse::Function("#like" | "#ilike") if self.eat_word("escape") => {
                 rest.push(self.value(binding)?)
             }
             _ => {}
@@ -258,7 +267,7 @@ impl<'t> Parser<'t> {
         Ok(Some((operator, rest, negated)))
     }
 
-    fn operator(&mut self) -> Option<(Operator<'t>, Binding, bool)> {
+    fn operator(&mut self) -> Option<(OperatorUse<'t>, Precedence, bool)> {
         if self.is_souffle {
             return self.souffle_operator().map(|(operator, binding)| (operator, binding, false));
         }
@@ -267,33 +276,35 @@ impl<'t> Parser<'t> {
         if let Some(&(symbol, binding)) =
             SYMBOLS.iter().find(|(symbol, _)| !is_before_iri && self.eat(symbol))
         {
-            return Some((Operator::Function(symbol), binding, false));
+            return Some((OperatorUse::Function(symbol), binding, false));
         }
         if let Some(&(_, comparison)) =
             Comparison::SYMBOLS.iter().find(|(symbol, _)| self.eat(symbol))
         {
-            return Some((Operator::Compare(comparison), Binding::Comparison, false));
+            return Some((OperatorUse::Compare(comparison), Precedence::Comparison, false));
         }
         if let Some(negated) =
             [false, true].into_iter().find(|&negated| self.eat(if negated { "!~" } else { "~" }))
         {
-            return Some((Operator::Function("regexp_like"), Binding::Other, negated));
+            return Some((OperatorUse::Function("regexp_like"), Precedence::Other, negated));
         }
         let is_test = self.eat_word("is");
         let negated = self.eat_word("not");
         let (operator, binding) =
             match (is_test, &*self.take_while(0, is_name_char).to_ascii_lowercase()) {
-                (true, "null") => (Operator::IsNull, Binding::Is),
-                (true, truth @ ("true" | "false")) => (Operator::Is(truth == "true"), Binding::Is),
-                (true, "distinct") if self.eat_word("from") => {
-                    return Some((Operator::Same, Binding::Is, !negated));
+                (true, "null") => (OperatorUse::IsNull, Precedence::Is),
+                (true, truth @ ("true" | "false")) => {
+                    (OperatorUse::Is(truth == "true"), Precedence::Is)
                 }
-                (false, "and") if !negated => (Operator::And, Binding::And),
-                (false, "or") if !negated => (Operator::Or, Binding::Or),
-                (false, "in") => (Operator::In, Binding::Like),
-                (false, "between") => (Operator::Between, Binding::Like),
-                (false, "like") => (Operator::Function("#like"), Binding::Like),
-                (false, "ilike") => (Operator::Function("#ilike"), Binding::Like),
+                (true, "distinct") if self.eat_word("from") => {
+                    return Some((OperatorUse::Same, Precedence::Is, !negated));
+                }
+                (false, "and") if !negated => (OperatorUse::And, Precedence::And),
+                (false, "or") if !negated => (OperatorUse::Or, Precedence::Or),
+                (false, "in") => (OperatorUse::In, Precedence::Like),
+                (false, "between") => (OperatorUse::Between, Precedence::Like),
+                (false, "like") => (OperatorUse::Function("#like"), Precedence::Like),
+                (false, "ilike") => (OperatorUse::Function("#ilike"), Precedence::Like),
                 _ => return None,
             };
         Some((operator, binding, negated))
@@ -344,21 +355,21 @@ impl<'t> Parser<'t> {
         let special = if self.is_souffle { self.souffle_operand()? } else { None };
         let form = match self.rest.chars().next() {
             _ if let Some(form) = special => form,
-            Some('"' | '\'') => Form::Value(self.string()?),
-            Some('<') => Form::Value(self.iri()?.to_owned().into()),
-            Some('0'..='9' | '.') => Form::Number(self.number()?),
-            Some('-' | '+') if let Ok(number) = self.number() => Form::Number(number),
+            Some('"' | '\'') => ExpressionForm::Value(self.string()?),
+            Some('<') => ExpressionForm::Value(self.iri()?.to_owned().into()),
+            Some('0'..='9' | '.') => ExpressionForm::Number(self.number()?),
+            Some('-' | '+') if let Ok(number) = self.number() => ExpressionForm::Number(number),
             Some(sign @ ('-' | '+')) => {
                 self.take(1);
-                Form::Apply(
-                    Operator::Function(if sign == '-' { "-" } else { "+" }),
-                    vec![self.value(Binding::Sign)?],
+                ExpressionForm::Apply(
+                    OperatorUse::Function(if sign == '-' { "-" } else { "+" }),
+                    vec![self.value(Precedence::Sign)?],
                 )
             }
-            Some('$') => Form::Parameter(self.parameter()?),
+            Some('$') => ExpressionForm::Parameter(self.parameter()?),
             Some('(') => {
                 self.take(1);
-                let inner = self.value(Binding::None)?;
+                let inner = self.value(Precedence::None)?;
                 self.expect(")")?;
                 inner.form
             }
@@ -371,13 +382,13 @@ impl<'t> Parser<'t> {
                     _ if self.eat("(") => {
                         self.call(name).and_then(|call| self.call_or_aggregation(call))?
                     }
-                    _ if first == Some('`') => Form::Variable(name.text),
-                    "_" => Form::Wildcard,
-                    "true" | "false" => Form::Value(Value::Bool(word == "true")),
+                    _ if first == Some('`') => ExpressionForm::Variable(name.text),
+                    "_" => ExpressionForm::Wildcard,
+                    "true" | "false" => ExpressionForm::Value(Value::Bool(word == "true")),
                     _ if self.is_souffle || self.rest.starts_with([',', ')']) => {
-                        Form::Variable(name.text)
+                        ExpressionForm::Variable(name.text)
                     }
-                    _ => self.after_word(word)?.unwrap_or(Form::Variable(name.text)),
+                    _ => self.after_word(word)?.unwrap_or(ExpressionForm::Variable(name.text)),
                 }
             }
         };
@@ -385,39 +396,40 @@ impl<'t> Parser<'t> {
     }
 
     /// The expression that `word` starts, if it is more than a variable.
-    fn after_word(&mut self, word: &'t str) -> Checked<Option<Form<'t>>> {
+    fn after_word(&mut self, word: &'t str) -> Checked<Option<ExpressionForm<'t>>> {
         let is = |known: &str| word.eq_ignore_ascii_case(known);
         Ok(Some(if is("not") && (self.is_at_operand() || self.is_at("not")) {
-            Form::Apply(Operator::Not, vec![self.value(Binding::Not)?])
+            ExpressionForm::Apply(OperatorUse::Not, vec![self.value(Precedence::Not)?])
         } else if is("case") && (self.is_at_operand() || self.is_at("when")) {
             self.case()?
         } else if self.rest.starts_with(['"', '\'']) {
-            Form::Typed(word, self.string()?.to_string())
+            ExpressionForm::Typed(word, self.string()?.to_string())
         } else {
             return Ok(None);
         }))
     }
 
-    fn case(&mut self) -> Checked<Form<'t>> {
+    fn case(&mut self) -> Checked<ExpressionForm<'t>> {
         let has_operand = !self.is_at("when");
-        let mut parts = Vec::from_iter(has_operand.then(|| self.value(Binding::None)).transpose()?);
+        let mut parts =
+            Vec::from_iter(has_operand.then(|| self.value(Precedence::None)).transpose()?);
         self.expect("when")?;
         loop {
-            parts.push(self.value(Binding::None)?);
+            parts.push(self.value(Precedence::None)?);
             self.expect("then")?;
-            parts.push(self.value(Binding::None)?);
+            parts.push(self.value(Precedence::None)?);
             if !self.eat_word("when") {
                 break;
             }
         }
-        let null = Expression::new(Form::Value(Value::Null), self.here());
-        parts.push(if self.eat_word("else") { self.value(Binding::None)? } else { null });
+        let null = Expression::new(ExpressionForm::Value(Value::Null), self.here());
+        parts.push(if self.eat_word("else") { self.value(Precedence::None)? } else { null });
         self.expect("end")?;
-        Ok(Form::Apply(Operator::Case { has_operand }, parts))
+        Ok(ExpressionForm::Apply(OperatorUse::Case { has_operand }, parts))
     }
 
     /// What follows a name and an opening parenthesis.
-    fn call(&mut self, name: Name<'t>) -> Checked<Form<'t>> {
+    fn call(&mut self, name: Identifier<'t>) -> Checked<ExpressionForm<'t>> {
         let has_words = !self.is_souffle;
         let is = |known: &str| has_words && name.text.eq_ignore_ascii_case(known);
         let mut ahead = self.clone();
@@ -425,11 +437,12 @@ impl<'t> Parser<'t> {
             && let Some(field) = ahead.name()?.filter(|_| ahead.eat_word("from"))
         {
             *self = ahead;
-            let field = Expression::new(Form::Value(field.text.into_owned().into()), field.place);
-            let arguments = vec![field, self.value(Binding::None)?];
+            let field =
+                Expression::new(ExpressionForm::Value(field.text.into_owned().into()), field.place);
+            let arguments = vec![field, self.value(Precedence::None)?];
             return self
                 .expect(")")
-                .map(|()| Form::Apply(Operator::Function("date_part"), arguments));
+                .map(|()| ExpressionForm::Apply(OperatorUse::Function("date_part"), arguments));
         }
         let mut ahead = self.clone();
         let is_distinct = has_words && ahead.eat_word("distinct") && ahead.is_at_operand();
@@ -439,21 +452,26 @@ impl<'t> Parser<'t> {
         let mut arguments = Vec::new();
         while !self.eat(")") {
             if arguments.len() == 1 && (is("cast") || is("try_cast")) && self.eat_word("as") {
-                let Argument { value, .. } = arguments.remove(0);
-                let form =
-                    Form::Apply(Operator::Cast(self.type_name()?, is("try_cast")), vec![value]);
+                let CallArgument { value, .. } = arguments.remove(0);
+                let form = ExpressionForm::Apply(
+                    OperatorUse::Cast(self.type_name()?, is("try_cast")),
+                    vec![value],
+                );
                 return self.expect(")").map(|()| form);
             }
             if !arguments.is_empty() && !self.eat(",") {
                 return Err(self.expected("`,` or `)`"));
             }
             check_limit(arguments.len() + 1, MAX_VARIABLES, "arguments", &self.here())?;
-            arguments.push(Argument {
+            arguments.push(CallArgument {
                 column: if self.is_souffle { None } else { self.name_before(":")? },
-                value: self.value(Binding::None)?,
+                value: self.value(Precedence::None)?,
             });
         }
         let place = name.place.start..self.end_of_token;
-        Ok(Form::Call(Call { is_distinct, ..Call::new(name, arguments, place) }))
+        Ok(ExpressionForm::Call(Application {
+            is_distinct,
+            ..Application::new(name, arguments, place)
+        }))
     }
 }

@@ -3,8 +3,8 @@
 use quadrille_algebra::{Aggregate, Checked, QueryError};
 
 use crate::formula::{Formula, Size};
-use crate::syntax::{Aggregation, Expression, Form, Name};
-use crate::tokens::{Binding, Parser};
+use crate::syntax::{Aggregation, Expression, ExpressionForm, Identifier};
+use crate::tokens::{Precedence, RuleParser};
 
 fn function(name: &str) -> Option<Aggregate> {
     match name {
@@ -14,19 +14,19 @@ fn function(name: &str) -> Option<Aggregate> {
     }
 }
 
-impl<'t> Parser<'t> {
+impl<'t> RuleParser<'t> {
     fn is_at_colon(&self) -> bool {
         self.rest.starts_with(':') && !self.rest.starts_with(":-") && !self.rest.starts_with("::")
     }
 
     /// The aggregate that `name` starts, if it does and no parenthesis follows it.
-    pub fn aggregation(&mut self, name: &Name<'t>) -> Checked<Option<Form<'t>>> {
+    pub fn aggregation(&mut self, name: &Identifier<'t>) -> Checked<Option<ExpressionForm<'t>>> {
         let Some(function) = function(&name.text) else { return Ok(None) };
         let target = match function {
             Aggregate::Count if self.is_at_colon() => None,
             Aggregate::Count => return Ok(None),
             _ if self.is_at_operand() || self.is_souffle && self.rest.starts_with('-') => {
-                Some(self.value(Binding::Comparison)?)
+                Some(self.value(Precedence::Comparison)?)
             }
             _ => return Ok(None),
         };
@@ -34,16 +34,16 @@ impl<'t> Parser<'t> {
     }
 
     /// A `call`; or the aggregate that it has turned out to start, as in `max (x + 1) : r(x)`.
-    pub fn call_or_aggregation(&mut self, call: Form<'t>) -> Checked<Form<'t>> {
+    pub fn call_or_aggregation(&mut self, call: ExpressionForm<'t>) -> Checked<ExpressionForm<'t>> {
         match call {
-            Form::Call(mut call)
+            ExpressionForm::Call(mut call)
                 if let Some(function) =
                     function(&call.name.text).filter(|&function| function != Aggregate::Count)
                     && call.arguments.len() == 1
                     && (self.is_souffle || self.is_at_colon()) =>
             {
                 let first = call.arguments.remove(0).value;
-                let target = self.operations(call.name.place.end, first, Binding::Comparison)?;
+                let target = self.operations(call.name.place.end, first, Precedence::Comparison)?;
                 self.aggregated(&call.name, function, Some(target))
             }
             call => Ok(call),
@@ -53,10 +53,10 @@ impl<'t> Parser<'t> {
     /// The colon and the body of an aggregate.
     fn aggregated(
         &mut self,
-        name: &Name<'t>,
+        name: &Identifier<'t>,
         function: Aggregate,
         target: Option<Expression<'t>>,
-    ) -> Checked<Form<'t>> {
+    ) -> Checked<ExpressionForm<'t>> {
         self.expect(":")?;
         self.descend()?;
         let body = match self.eat("{") {
@@ -80,6 +80,6 @@ impl<'t> Parser<'t> {
             counts_wildcards: true,
             rounding,
         };
-        Ok(Form::Aggregate(aggregation.into()))
+        Ok(ExpressionForm::Aggregate(aggregation.into()))
     }
 }

@@ -2,20 +2,20 @@
 
 use quadrille_algebra::{Checked, Draft, Query, QueryError, Source};
 
-use crate::body::Scope;
+use crate::body::DerivedRelations;
 use crate::clause::check;
-use crate::souffle::Program;
-use crate::syntax::{Branch, Clause, Expression, Form};
-use crate::tokens::{Parser, has_declaration};
+use crate::souffle::SouffleProgram;
+use crate::syntax::{Disjunct, Expression, ExpressionForm, RuleClause};
+use crate::tokens::{RuleParser, has_declaration};
 use crate::views::{columns_of, define_heads, rename};
 use crate::{aggregates, capitals, parse, stored};
 
 /// The query that some rules spell.
 pub fn translate(text: &str, mut draft: Draft<'_>) -> Checked<Query> {
     if has_declaration(text) {
-        return Program::parse(text)?.answer(draft);
+        return SouffleProgram::parse(text)?.answer(draft);
     }
-    let (mut clauses, count) = (parse::query(Parser::new(text, false))?, &mut 0);
+    let (mut clauses, count) = (parse::query(RuleParser::new(text, false))?, &mut 0);
     capitals::check(&clauses)?;
     let Some((_, earlier)) = clauses.split_last_mut() else {
         return Err(QueryError::new("the query is empty"));
@@ -29,7 +29,7 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Checked<Query> {
     stored::include_rows(&mut clauses, draft.schema)?;
     let namer = namer.and_then(|index| clauses[index + clauses.len() - written].head.as_ref());
 
-    let (mut scope, answer) = (Scope::default(), clauses[clauses.len() - 1].name());
+    let (mut scope, answer) = (DerivedRelations::default(), clauses[clauses.len() - 1].name());
     // Most queries are one rule, which needs no ordering.
     if let [only] = &clauses[..]
         && only.atoms().all(|atom| atom.name.text != answer)
@@ -51,13 +51,13 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Checked<Query> {
 }
 
 /// Reads a clause such as `start(1).` as a rule with an empty body.
-fn into_fact(clause: &mut Clause<'_>) -> Checked<()> {
+fn into_fact(clause: &mut RuleClause<'_>) -> Checked<()> {
     let varies = |value: &Expression<'_>| match &value.form {
-        Form::Variable(name) => !name.eq_ignore_ascii_case("null"),
-        form => matches!(form, Form::Wildcard),
+        ExpressionForm::Variable(name) => !name.eq_ignore_ascii_case("null"),
+        form => matches!(form, ExpressionForm::Wildcard),
     };
     match &mut clause.branches[..] {
-        [Branch { atoms, tests, .. }]
+        [Disjunct { atoms, tests, .. }]
             if let ([atom], []) = (&atoms[..], &tests[..])
                 && !atom.negated
                 && !atom.arguments.iter().any(|argument| argument.value.has(&varies)) =>

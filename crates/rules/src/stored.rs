@@ -7,10 +7,10 @@ use quadrille_value::Column;
 use quadrille_value::text::excerpt;
 
 use crate::body::positions;
-use crate::syntax::{Branch, Call, Clause, Expression, Name};
+use crate::syntax::{Application, Disjunct, Expression, Identifier, RuleClause};
 
 /// Gives each head that is also a stored relation a first rule, which copies the stored rows.
-pub fn include_rows(clauses: &mut Vec<Clause<'_>>, schema: &dyn Schema) -> Checked<()> {
+pub fn include_rows(clauses: &mut Vec<RuleClause<'_>>, schema: &dyn Schema) -> Checked<()> {
     let (mut seen, mut copies) = (BTreeSet::new(), Vec::new());
     for head in clauses.iter_mut().filter_map(|clause| clause.head.as_mut()) {
         let Some(record) = schema.relation(&head.name.text) else { continue };
@@ -25,7 +25,7 @@ pub fn include_rows(clauses: &mut Vec<Clause<'_>>, schema: &dyn Schema) -> Check
 }
 
 /// Puts the arguments of a `head` in the order of the stored `columns`.
-fn align(head: &mut Call<'_>, columns: &[Column]) -> Checked<()> {
+fn align(head: &mut Application<'_>, columns: &[Column]) -> Checked<()> {
     if head.arguments.len() != columns.len() {
         let message = format!(
             "a rule for the stored relation `{}` adds to it, and needs an argument for each column, \
@@ -44,9 +44,12 @@ fn align(head: &mut Call<'_>, columns: &[Column]) -> Checked<()> {
 }
 
 /// The rule `name(a, b) :- name(a, b).`, whose atom reads what is stored.
-fn copy<'t>(name: &Name<'t>, columns: &[Column]) -> Clause<'t> {
+fn copy<'t>(name: &Identifier<'t>, columns: &[Column]) -> RuleClause<'t> {
     let variable =
         |column: &Column| Expression::variable(column.name().to_owned().into(), &name.place);
-    let head = Call { is_stored: true, ..Call::of(name.clone(), columns.iter().map(variable)) };
-    Clause::rule(head.clone(), Branch { atoms: vec![head], ..Branch::default() })
+    let head = Application {
+        is_stored: true,
+        ..Application::of(name.clone(), columns.iter().map(variable))
+    };
+    RuleClause::rule(head.clone(), Disjunct { atoms: vec![head], ..Disjunct::default() })
 }

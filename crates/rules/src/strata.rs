@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, VecDeque};
 
 use quadrille_value::text::excerpt;
 
-use crate::syntax::{Call, Clause, written};
+use crate::syntax::{Application, RuleClause, written};
 
 /// The heads of a program, numbered as they first come.
 pub struct Heads<'a, 't> {
     numbers: BTreeMap<&'a str, usize>,
     /// The clauses of each.
-    pub clauses: Vec<Vec<&'a Clause<'t>>>,
+    pub clauses: Vec<Vec<&'a RuleClause<'t>>>,
     /// The heads that each reads.
     uses: Vec<Vec<usize>>,
 }
@@ -31,7 +31,7 @@ fn walk(start: usize, edges: &[Vec<usize>], seen: &mut [bool], order: &mut Vec<u
 }
 
 impl<'a, 't> Heads<'a, 't> {
-    pub fn of(all: &'a [Clause<'t>]) -> Self {
+    pub fn of(all: &'a [RuleClause<'t>]) -> Self {
         let (mut numbers, mut clauses) = (BTreeMap::new(), Vec::<Vec<_>>::new());
         for clause in all {
             let number = *numbers.entry(clause.name()).or_insert(clauses.len());
@@ -39,7 +39,7 @@ impl<'a, 't> Heads<'a, 't> {
             clauses[number].push(clause);
         }
         let mut heads = Self { numbers, clauses, uses: Vec::new() };
-        let uses = |union: &Vec<&Clause<'_>>| {
+        let uses = |union: &Vec<&RuleClause<'_>>| {
             union
                 .iter()
                 .flat_map(|clause| clause.atoms())
@@ -55,7 +55,7 @@ impl<'a, 't> Heads<'a, 't> {
     }
 
     /// The head that an atom reads, if any.
-    pub fn read_by(&self, atom: &Call<'_>) -> Option<usize> {
+    pub fn read_by(&self, atom: &Application<'_>) -> Option<usize> {
         self.numbers.get(&*atom.name.text).copied().filter(|_| !atom.is_stored)
     }
 

@@ -7,7 +7,7 @@ use std::fmt::Display;
 use quadrille_algebra::{Aggregate, Comparison, Operation, Place, is_aggregate};
 use quadrille_value::{Type, Value};
 
-pub type Names<'t> = BTreeSet<Cow<'t, str>>;
+pub type VariableNames<'t> = BTreeSet<Cow<'t, str>>;
 
 /// What follows the written part of a name that the translation makes.
 const HIDDEN: char = '\0';
@@ -27,21 +27,21 @@ pub fn written(name: &str) -> &str {
 }
 
 #[derive(Clone, Debug)]
-pub struct Name<'t> {
+pub struct Identifier<'t> {
     pub text: Cow<'t, str>,
     pub place: Place,
 }
 
 #[derive(Clone, Debug)]
 pub struct Expression<'t> {
-    pub form: Form<'t>,
+    pub form: ExpressionForm<'t>,
     pub place: Place,
     /// The most operations inside each other.
     pub depth: usize,
 }
 
 #[derive(Clone, Debug)]
-pub enum Form<'t> {
+pub enum ExpressionForm<'t> {
     Variable(Cow<'t, str>),
     Wildcard,
     /// An RDF literal with a datatype is a [`Value::Term`].
@@ -51,13 +51,13 @@ pub enum Form<'t> {
     Typed(&'t str, String),
     Parameter(&'t str),
     /// A function or an aggregate.
-    Call(Call<'t>),
-    Apply(Operator<'t>, Vec<Expression<'t>>),
+    Call(Application<'t>),
+    Apply(OperatorUse<'t>, Vec<Expression<'t>>),
     Aggregate(Box<Aggregation<'t>>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Operator<'t> {
+pub enum OperatorUse<'t> {
     /// An entry of the table of functions.
     Function(&'static str),
     /// An operation whose operands have the right types, and the type that it gives.
@@ -83,16 +83,16 @@ pub enum Operator<'t> {
 }
 
 #[derive(Clone, Debug)]
-pub struct Argument<'t> {
-    pub column: Option<Name<'t>>,
+pub struct CallArgument<'t> {
+    pub column: Option<Identifier<'t>>,
     pub value: Expression<'t>,
 }
 
 /// An atom, a head, or a call of a function.
 #[derive(Clone, Debug)]
-pub struct Call<'t> {
-    pub name: Name<'t>,
-    pub arguments: Vec<Argument<'t>>,
+pub struct Application<'t> {
+    pub name: Identifier<'t>,
+    pub arguments: Vec<CallArgument<'t>>,
     pub negated: bool,
     /// Whether `distinct` stands before the arguments.
     pub is_distinct: bool,
@@ -103,9 +103,9 @@ pub struct Call<'t> {
 
 /// One way for a body to hold: a conjunction.
 #[derive(Clone, Debug, Default)]
-pub struct Branch<'t> {
+pub struct Disjunct<'t> {
     /// Also the calls of functions that stand alone, which only their names tell from atoms.
-    pub atoms: Vec<Call<'t>>,
+    pub atoms: Vec<Application<'t>>,
     pub tests: Vec<Expression<'t>>,
     /// Those of its expressions and its head, once variables have taken their places there.
     pub aggregates: Vec<Aggregation<'t>>,
@@ -117,7 +117,7 @@ pub struct Aggregation<'t> {
     pub function: Aggregate,
     /// A count has none.
     pub target: Option<Expression<'t>>,
-    pub body: Branch<'t>,
+    pub body: Disjunct<'t>,
     pub place: Place,
     /// The variable that stands for it.
     pub result: Cow<'t, str>,
@@ -126,30 +126,32 @@ pub struct Aggregation<'t> {
     /// Whether matches that differ only where a `_` stands count apart.
     pub counts_wildcards: bool,
     /// What brings its result into the range of its type.
-    pub rounding: Option<Operator<'t>>,
+    pub rounding: Option<OperatorUse<'t>>,
 }
 
 /// A rule, or a bare body.
 #[derive(Clone, Debug)]
-pub struct Clause<'t> {
-    pub head: Option<Call<'t>>,
+pub struct RuleClause<'t> {
+    pub head: Option<Application<'t>>,
     /// A body without `;` has one.
-    pub branches: Vec<Branch<'t>>,
+    pub branches: Vec<Disjunct<'t>>,
     pub place: Place,
 }
 
 /// What a bare body is called in plans. No head can have this name without backticks.
 const BARE: &str = "the answer";
 
-impl<'t> Call<'t> {
-    pub fn new(name: Name<'t>, arguments: Vec<Argument<'t>>, place: Place) -> Self {
+impl<'t> Application<'t> {
+    pub fn new(name: Identifier<'t>, arguments: Vec<CallArgument<'t>>, place: Place) -> Self {
         Self { name, arguments, negated: false, is_distinct: false, is_stored: false, place }
     }
 
     /// An atom with these arguments, which stands where its name does.
-    pub fn of(name: Name<'t>, values: impl IntoIterator<Item = Expression<'t>>) -> Self {
-        let (arguments, place) =
-            (values.into_iter().map(|value| Argument { column: None, value }), name.place.clone());
+    pub fn of(name: Identifier<'t>, values: impl IntoIterator<Item = Expression<'t>>) -> Self {
+        let (arguments, place) = (
+            values.into_iter().map(|value| CallArgument { column: None, value }),
+            name.place.clone(),
+        );
         Self::new(name, arguments.collect(), place)
     }
 
@@ -158,7 +160,7 @@ impl<'t> Call<'t> {
     }
 }
 
-impl<'t> Branch<'t> {
+impl<'t> Disjunct<'t> {
     pub fn is_empty(&self) -> bool {
         self.atoms.is_empty() && self.tests.is_empty() && self.aggregates.is_empty()
     }
@@ -170,7 +172,7 @@ impl<'t> Branch<'t> {
     }
 
     /// Its atoms, and those of its `aggregates`.
-    pub fn all_atoms(&self) -> impl Iterator<Item = &Call<'t>> {
+    pub fn all_atoms(&self) -> impl Iterator<Item = &Application<'t>> {
         let inner = self
             .aggregates
             .iter()
@@ -180,7 +182,7 @@ impl<'t> Branch<'t> {
 
     /// The arguments of its atoms, and its tests.
     pub fn expressions(&self) -> impl Iterator<Item = &Expression<'t>> {
-        self.atoms.iter().flat_map(Call::values).chain(&self.tests)
+        self.atoms.iter().flat_map(Application::values).chain(&self.tests)
     }
 
     pub fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expression<'t>> {
@@ -189,8 +191,9 @@ impl<'t> Branch<'t> {
     }
 
     /// The variables that have a value in it, if those that are `known` have one.
-    pub fn bound(&self, mut known: Names<'t>) -> Names<'t> {
-        let arguments = self.atoms.iter().filter(|atom| !atom.negated).flat_map(Call::values);
+    pub fn bound(&self, mut known: VariableNames<'t>) -> VariableNames<'t> {
+        let arguments =
+            self.atoms.iter().filter(|atom| !atom.negated).flat_map(Application::values);
         known.extend(arguments.filter_map(Expression::name).cloned());
         let mut equations = Vec::from_iter(
             self.tests
@@ -210,7 +213,7 @@ impl<'t> Aggregation<'t> {
         self.target.iter().chain(self.body.expressions())
     }
 
-    pub fn variables(&self) -> Names<'t> {
+    pub fn variables(&self) -> VariableNames<'t> {
         self.expressions().flat_map(Expression::variables).collect()
     }
 
@@ -219,34 +222,34 @@ impl<'t> Aggregation<'t> {
         for value in self.target.iter_mut().chain(self.body.expressions_mut()) {
             value.visit_mut(&mut |part| {
                 if let Some(name) = part.name().and_then(rename) {
-                    part.form = Form::Variable(name);
+                    part.form = ExpressionForm::Variable(name);
                 }
             });
         }
     }
 }
 
-impl<'t> Clause<'t> {
-    pub fn rule(head: Call<'t>, body: Branch<'t>) -> Self {
+impl<'t> RuleClause<'t> {
+    pub fn rule(head: Application<'t>, body: Disjunct<'t>) -> Self {
         Self { place: head.place.clone(), head: Some(head), branches: vec![body] }
     }
 
     /// The atoms of all its branches, and of their aggregates.
-    pub fn atoms(&self) -> impl Iterator<Item = &Call<'t>> {
-        self.branches.iter().flat_map(Branch::all_atoms)
+    pub fn atoms(&self) -> impl Iterator<Item = &Application<'t>> {
+        self.branches.iter().flat_map(Disjunct::all_atoms)
     }
 
     /// Visits each of its branches, and the body of each aggregate that still stands in an expression.
-    pub fn visit_bodies(&mut self, visit: &mut dyn FnMut(&mut Branch<'t>)) {
+    pub fn visit_bodies(&mut self, visit: &mut dyn FnMut(&mut Disjunct<'t>)) {
         self.branches.iter_mut().for_each(&mut *visit);
         let results = self
             .head
             .iter_mut()
             .flat_map(|head| &mut head.arguments)
             .map(|argument| &mut argument.value);
-        for value in results.chain(self.branches.iter_mut().flat_map(Branch::expressions_mut)) {
+        for value in results.chain(self.branches.iter_mut().flat_map(Disjunct::expressions_mut)) {
             value.visit_mut(&mut |part| {
-                if let Form::Aggregate(aggregation) = &mut part.form {
+                if let ExpressionForm::Aggregate(aggregation) = &mut part.form {
                     visit(&mut aggregation.body);
                 }
             });
@@ -265,10 +268,12 @@ impl<'t> Clause<'t> {
 }
 
 impl<'t> Expression<'t> {
-    pub fn new(form: Form<'t>, place: Place) -> Self {
+    pub fn new(form: ExpressionForm<'t>, place: Place) -> Self {
         let mut whole = Self { form, place, depth: 0 };
         let below = match &whole.form {
-            Form::Aggregate(aggregation) => aggregation.expressions().map(|part| part.depth).max(),
+            ExpressionForm::Aggregate(aggregation) => {
+                aggregation.expressions().map(|part| part.depth).max()
+            }
             _ => whole.operands().map(|operand| operand.depth).max(),
         };
         whole.depth = below.map_or(0, |depth| depth + 1);
@@ -276,29 +281,29 @@ impl<'t> Expression<'t> {
     }
 
     pub fn variable(name: Cow<'t, str>, place: &Place) -> Self {
-        Self::new(Form::Variable(name), place.clone())
+        Self::new(ExpressionForm::Variable(name), place.clone())
     }
 
     pub fn compare(left: Self, comparison: Comparison, right: Self) -> Self {
         let place = left.place.clone();
-        Self::new(Form::Apply(Operator::Compare(comparison), vec![left, right]), place)
+        Self::new(ExpressionForm::Apply(OperatorUse::Compare(comparison), vec![left, right]), place)
     }
 
     /// What an `operator` makes of it alone.
-    pub fn under(self, operator: Operator<'t>) -> Self {
+    pub fn under(self, operator: OperatorUse<'t>) -> Self {
         let place = self.place.clone();
-        Self::new(Form::Apply(operator, vec![self]), place)
+        Self::new(ExpressionForm::Apply(operator, vec![self]), place)
     }
 
     /// Its name, if it is a variable.
     pub fn name(&self) -> Option<&Cow<'t, str>> {
-        if let Form::Variable(name) = &self.form { Some(name) } else { None }
+        if let ExpressionForm::Variable(name) = &self.form { Some(name) } else { None }
     }
 
     /// If it is an equality, each side that is a variable, with the other side.
     pub fn assignments(&self) -> impl Iterator<Item = (&Cow<'t, str>, &Self)> {
         let sides = match &self.form {
-            Form::Apply(Operator::Compare(Comparison::Equal), sides) => &sides[..],
+            ExpressionForm::Apply(OperatorUse::Compare(Comparison::Equal), sides) => &sides[..],
             _ => &[],
         };
         sides.iter().zip(sides.iter().rev()).filter_map(|(side, other)| Some((side.name()?, other)))
@@ -307,8 +312,8 @@ impl<'t> Expression<'t> {
     /// What a call or an operator is applied to.
     pub fn operands(&self) -> impl Iterator<Item = &Self> {
         let (arguments, operands) = match &self.form {
-            Form::Call(call) => (&call.arguments[..], &[][..]),
-            Form::Apply(_, operands) => (&[][..], &operands[..]),
+            ExpressionForm::Call(call) => (&call.arguments[..], &[][..]),
+            ExpressionForm::Apply(_, operands) => (&[][..], &operands[..]),
             _ => Default::default(),
         };
         arguments.iter().map(|argument| &argument.value).chain(operands)
@@ -316,15 +321,17 @@ impl<'t> Expression<'t> {
 
     pub fn operands_mut(&mut self) -> impl Iterator<Item = &mut Self> {
         let (arguments, operands) = match &mut self.form {
-            Form::Call(call) => (&mut call.arguments[..], &mut [][..]),
-            Form::Apply(_, operands) => (&mut [][..], &mut operands[..]),
+            ExpressionForm::Call(call) => (&mut call.arguments[..], &mut [][..]),
+            ExpressionForm::Apply(_, operands) => (&mut [][..], &mut operands[..]),
             _ => Default::default(),
         };
         arguments.iter_mut().map(|argument| &mut argument.value).chain(operands)
     }
 
     pub fn take_operands(&mut self) -> Vec<Self> {
-        let take = |operand: &mut Self| std::mem::replace(operand, Self::new(Form::Wildcard, 0..0));
+        let take = |operand: &mut Self| {
+            std::mem::replace(operand, Self::new(ExpressionForm::Wildcard, 0..0))
+        };
         self.operands_mut().map(take).collect()
     }
 
@@ -332,7 +339,7 @@ impl<'t> Expression<'t> {
     pub fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a Self)) {
         visit(self);
         match &self.form {
-            Form::Aggregate(aggregation) => {
+            ExpressionForm::Aggregate(aggregation) => {
                 aggregation.expressions().for_each(|part| part.visit(visit))
             }
             _ => self.operands().for_each(|operand| operand.visit(visit)),
@@ -341,21 +348,21 @@ impl<'t> Expression<'t> {
 
     pub fn visit_mut(&mut self, visit: &mut dyn FnMut(&mut Self)) {
         visit(self);
-        if let Form::Aggregate(aggregation) = &mut self.form {
+        if let ExpressionForm::Aggregate(aggregation) = &mut self.form {
             let Aggregation { target, body, .. } = &mut **aggregation;
             target.iter_mut().chain(body.expressions_mut()).for_each(|part| part.visit_mut(visit));
         }
         self.operands_mut().for_each(|operand| operand.visit_mut(visit));
     }
 
-    pub fn variables(&self) -> Names<'t> {
-        let mut names = Names::new();
+    pub fn variables(&self) -> VariableNames<'t> {
+        let mut names = VariableNames::new();
         self.visit(&mut |part| names.extend(part.name().cloned()));
         names
     }
 
     pub fn is_aggregate(&self) -> bool {
-        matches!(&self.form, Form::Call(call) if is_aggregate(&call.name.text))
+        matches!(&self.form, ExpressionForm::Call(call) if is_aggregate(&call.name.text))
     }
 
     /// Whether `test` holds of it, or of an operand inside it.

@@ -5,7 +5,7 @@ use quadrille_value::Value;
 use quadrille_value::rdf::Parts;
 use quadrille_value::text::excerpt;
 
-use crate::syntax::Name;
+use crate::syntax::Identifier;
 
 /// Whether a name without backticks may have this character.
 pub fn is_name_char(c: char) -> bool {
@@ -88,7 +88,7 @@ pub fn has_declaration(mut text: &str) -> bool {
 
 /// How tightly an operator binds, from the loosest.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub enum Binding {
+pub enum Precedence {
     None,
     Or,
     And,
@@ -107,7 +107,7 @@ pub enum Binding {
 
 /// A place in the text of some rules. A clone looks ahead.
 #[derive(Clone)]
-pub struct Parser<'t> {
+pub struct RuleParser<'t> {
     text: &'t str,
     /// Starts at a token.
     pub rest: &'t str,
@@ -118,7 +118,7 @@ pub struct Parser<'t> {
     pub is_souffle: bool,
 }
 
-impl<'t> Parser<'t> {
+impl<'t> RuleParser<'t> {
     pub fn new(text: &'t str, is_souffle: bool) -> Self {
         Self {
             text,
@@ -218,7 +218,7 @@ impl<'t> Parser<'t> {
         self.is_at(word) && !self.take(word.len()).is_empty()
     }
 
-    pub fn name(&mut self) -> Checked<Option<Name<'t>>> {
+    pub fn name(&mut self) -> Checked<Option<Identifier<'t>>> {
         let start = self.offset();
         let text = match self.rest.chars().next() {
             Some('`') => {
@@ -237,11 +237,11 @@ impl<'t> Parser<'t> {
             }
             _ => return Ok(None),
         };
-        Ok(Some(Name { text, place: start..self.end_of_token }))
+        Ok(Some(Identifier { text, place: start..self.end_of_token }))
     }
 
     /// Takes a name and `symbol` if both are next, and nothing otherwise.
-    pub fn name_before(&mut self, symbol: &str) -> Checked<Option<Name<'t>>> {
+    pub fn name_before(&mut self, symbol: &str) -> Checked<Option<Identifier<'t>>> {
         if !self.rest.starts_with('`')
             && !skip_blanks(&self.rest[self.name_len()..]).starts_with(symbol)
         {

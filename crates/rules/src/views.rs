@@ -5,15 +5,15 @@ use quadrille_value::text::excerpt;
 use quadrille_value::{Column, Kind, Type};
 
 use crate::best;
-use crate::body::{Scope, positions};
+use crate::body::{DerivedRelations, positions};
 use crate::clause::{check, column_name};
 use crate::strata::Heads;
-use crate::syntax::{Branch, Call, Clause, written};
+use crate::syntax::{Application, Disjunct, RuleClause, written};
 
 /// Defines each head of some `clauses`, and adds it to `scope`.
 pub fn define_heads<'a>(
-    clauses: &'a [Clause<'_>],
-    scope: &mut Scope<'a>,
+    clauses: &'a [RuleClause<'_>],
+    scope: &mut DerivedRelations<'a>,
     draft: &mut Draft<'_>,
 ) -> Checked<()> {
     let heads = Heads::of(clauses);
@@ -28,7 +28,7 @@ pub fn define_heads<'a>(
 }
 
 /// The columns of a `head`, without their types.
-pub fn columns_of(head: &Call<'_>) -> Vec<Column> {
+pub fn columns_of(head: &Application<'_>) -> Vec<Column> {
     let column = |(place, argument)| Column::new(column_name(argument, place), Type::Null);
     head.arguments.iter().enumerate().map(column).collect()
 }
@@ -40,7 +40,11 @@ pub fn rename(columns: &mut [Column], names: &[Column]) {
 }
 
 /// Defines the union of the clauses that share a head.
-fn define(union: &[&Clause<'_>], scope: &Scope<'_>, draft: &mut Draft<'_>) -> Checked<Source> {
+fn define(
+    union: &[&RuleClause<'_>],
+    scope: &DerivedRelations<'_>,
+    draft: &mut Draft<'_>,
+) -> Checked<Source> {
     let mut whole = check((union[0], &union[0].branches), None, scope, draft)?;
     for clause in &union[1..] {
         let part = check((clause, &clause.branches), None, scope, draft)?;
@@ -58,7 +62,7 @@ struct Stratum<'s, 'a, 't> {
 impl<'a, 't> Stratum<'_, 'a, 't> {
     /// The branches that are checked together, with their clause and the member that it is a rule of. Those
     /// of a recursive clause are each a rule.
-    fn rules(&self) -> impl Iterator<Item = (usize, &'a Clause<'t>, &'a [Branch<'t>])> {
+    fn rules(&self) -> impl Iterator<Item = (usize, &'a RuleClause<'t>, &'a [Disjunct<'t>])> {
         let unions = self.members.iter().map(|&head| &self.heads.clauses[head]).enumerate();
         let clauses =
             unions.flat_map(|(member, union)| union.iter().map(move |&clause| (member, clause)));
@@ -69,13 +73,16 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
         })
     }
 
-    fn read_by(&self, atom: &Call<'_>) -> Option<usize> {
+    fn read_by(&self, atom: &Application<'_>) -> Option<usize> {
         let head = self.heads.read_by(atom)?;
         self.members.iter().position(|&member| member == head)
     }
 
     /// The recursive atoms of some `branches`, each with the member that it reads.
-    fn calls(&self, branches: &'a [Branch<'t>]) -> impl Iterator<Item = (usize, &'a Call<'t>)> {
+    fn calls(
+        &self,
+        branches: &'a [Disjunct<'t>],
+    ) -> impl Iterator<Item = (usize, &'a Application<'t>)> {
         let atoms = branches.iter().flat_map(|branch| &branch.atoms);
         atoms.filter_map(|atom| Some((self.read_by(atom)?, atom)))
     }
@@ -121,7 +128,7 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
             keeps[user] = best::keep(keeps[user], clause)
                 .map_err(|(value, problem)| refusal(edge, &value.place, problem))?;
         }
-        let best_of = |atom: &'a Call<'t>| {
+        let best_of = |atom: &'a Application<'t>| {
             let (member, keep) = self.read_by(atom).map(|member| (member, keeps[member]))?;
             let column = keep.best()?;
             let place = positions(atom, &self.names(member))
@@ -137,7 +144,11 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
         Ok(keeps)
     }
 
-    fn define<'c>(&self, scope: &mut Scope<'c>, draft: &mut Draft<'_>) -> Checked<Vec<Source>>
+    fn define<'c>(
+        &self,
+        scope: &mut DerivedRelations<'c>,
+        draft: &mut Draft<'_>,
+    ) -> Checked<Vec<Source>>
     where
         'a: 'c,
     {
@@ -154,7 +165,7 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
                 if self.calls(branches).any(|(used, _)| !relations[used].has_columns()) {
                     continue;
                 }
-                let round = |(used, atom): (usize, &'a Call<'t>)| {
+                let round = |(used, atom): (usize, &'a Application<'t>)| {
                     Ok((atom, trial.round(&mut relations[used], &atom.place)?))
                 };
                 scope.rounds = self.calls(branches).map(round).collect::<Checked<_>>()?;

@@ -9,7 +9,7 @@ use spargebra::term::Literal;
 
 use crate::parse::respell::EARLIER_ITEM;
 use crate::parse::tokens::Token;
-use crate::solutions::{Binding, Name, Solutions, Terms};
+use crate::solutions::{Binding, BindingName, Solutions, TermKinds};
 use crate::translator::{PLACE, Translator, iri, literal, unbound};
 
 /// The value of a literal that is written as a column of its datatype would spell it, or else its term.
@@ -78,12 +78,12 @@ impl<'q> Translator<'_, 'q> {
             Expression::Coalesce(all) if let [only @ Expression::Variable(_)] = &all[..] => {
                 return self.operand(input, only);
             }
-            Expression::NamedNode(_) => Terms::Resources,
-            _ => Terms::Made,
+            Expression::NamedNode(_) => TermKinds::Resources,
+            _ => TermKinds::Made,
         };
         let value = self.expression(input, expression)?;
         Ok(Binding {
-            name: Name::Blank(""),
+            name: BindingName::Blank(""),
             is_certain: value.known().is_some_and(|known| *known != Value::Null),
             value,
             terms,
@@ -299,7 +299,7 @@ impl<'q> Translator<'_, 'q> {
             .scope
             .0
             .iter()
-            .filter(|binding| number != 0 || binding.terms != Terms::Made)
+            .filter(|binding| number != 0 || binding.terms != TermKinds::Made)
             .map(|binding| binding.value.clone());
         self.call("#tuple", [seed, Expr::value(number, PLACE)].into_iter().chain(matched).collect())
     }

@@ -5,11 +5,11 @@ use quadrille_value::Type;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, GraphPattern};
 use spargebra::term::Variable;
 
-use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
+use crate::solutions::{Binding, BindingName, Solutions, TermKinds, VariableScope};
 use crate::translator::{PLACE, Translator, unbound};
 
 /// Some solutions that are being grouped.
-struct Groups<'q> {
+struct SolutionGroups<'q> {
     below: Solutions<'q>,
     grouping: Grouping,
 }
@@ -21,11 +21,11 @@ impl<'q> Translator<'_, 'q> {
         keys: &'q [Variable],
         aggregates: &'q [(Variable, AggregateExpression)],
     ) -> Checked<Solutions<'q>> {
-        let (mut below, mut scope) = (self.pattern(inner)?, Scope::default());
+        let (mut below, mut scope) = (self.pattern(inner)?, VariableScope::default());
         for key in keys {
             scope.set(self.look_up(&mut below.body, &below.scope, key.as_str())?);
         }
-        let mut groups = Groups { below, grouping: Grouping::default() };
+        let mut groups = SolutionGroups { below, grouping: Grouping::default() };
         groups.grouping.keys = scope.fields();
         for (variable, aggregate) in aggregates {
             let value = self.aggregate(&mut groups, aggregate)?;
@@ -35,10 +35,10 @@ impl<'q> Translator<'_, 'q> {
                     | AggregateExpression::FunctionCall { name: AggregateFunction::Count, .. }
             );
             scope.set(Binding {
-                name: Name::Variable(variable.as_str()),
+                name: BindingName::Variable(variable.as_str()),
                 value,
                 is_certain,
-                terms: Terms::Made,
+                terms: TermKinds::Made,
             });
         }
         let above = Table { name: "groups".into(), fields: scope.fields(), ..Table::default() };
@@ -51,7 +51,7 @@ impl<'q> Translator<'_, 'q> {
 
     fn total(
         &mut self,
-        groups: &mut Groups<'q>,
+        groups: &mut SolutionGroups<'q>,
         function: (Aggregate, bool),
         argument: Option<Expr>,
     ) -> Checked<Expr> {
@@ -61,7 +61,7 @@ impl<'q> Translator<'_, 'q> {
     /// The result of an `aggregate`, in terms of those of the algebra.
     fn aggregate(
         &mut self,
-        groups: &mut Groups<'q>,
+        groups: &mut SolutionGroups<'q>,
         aggregate: &'q AggregateExpression,
     ) -> Checked<Expr> {
         let (function, expression, is_distinct) = match aggregate {
@@ -72,7 +72,7 @@ impl<'q> Translator<'_, 'q> {
                     .scope
                     .0
                     .iter()
-                    .filter(|binding| matches!(binding.name, Name::Variable(_)));
+                    .filter(|binding| matches!(binding.name, BindingName::Variable(_)));
                 let solution = distinct.then(|| {
                     self.call("#tuple", shown.map(|binding| binding.value.clone()).collect())
                 });
@@ -148,7 +148,7 @@ impl<'q> Translator<'_, 'q> {
     /// The least or the greatest value of an `operand`, in the order of `ORDER BY`.
     fn extreme(
         &mut self,
-        groups: &mut Groups<'q>,
+        groups: &mut SolutionGroups<'q>,
         function: Aggregate,
         operand: Binding<'q>,
     ) -> Checked<Expr> {
@@ -164,7 +164,7 @@ impl<'q> Translator<'_, 'q> {
     /// A sum or a mean. That of terms has the widest of their types.
     fn sum(
         &mut self,
-        groups: &mut Groups<'q>,
+        groups: &mut SolutionGroups<'q>,
         function: (Aggregate, bool),
         value: Expr,
     ) -> Checked<Expr> {

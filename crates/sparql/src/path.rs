@@ -4,8 +4,8 @@ use quadrille_algebra::{Atom, Checked, Condition, Field, Join, Keep, Recursive, 
 use spargebra::algebra::PropertyPathExpression as Path;
 use spargebra::term::TermPattern;
 
-use crate::solutions::{Solutions, Terms};
-use crate::translator::{Graph, PLACE, Translator, iri, of_term};
+use crate::solutions::{Solutions, TermKinds};
+use crate::translator::{ActiveGraph, PLACE, Translator, iri, of_term};
 use crate::triples::{read_as, table_of};
 
 /// Where a path starts, and where it ends.
@@ -34,7 +34,7 @@ impl<'q> Translator<'_, 'q> {
         nodes: [&'q TermPattern; 2],
     ) -> Checked<Solutions<'q>> {
         let mut matched = Solutions::default();
-        let [from, to] = nodes.map(|node| self.node(&mut matched, node, Terms::Any));
+        let [from, to] = nodes.map(|node| self.node(&mut matched, node, TermKinds::Any));
         self.path(&mut matched.body, path, [from?, to?])?;
         Ok(matched)
     }
@@ -113,9 +113,9 @@ impl<'q> Translator<'_, 'q> {
     /// The table that `make` gives, with a column for the graph if that is a variable. A recursion can
     /// take no input, so it is made for all graphs.
     fn in_each_graph(&mut self, make: impl FnOnce(&mut Self) -> Checked<Table>) -> Checked<Table> {
-        let Graph::Each(_) = self.graph else { return make(self) };
+        let ActiveGraph::Each(_) = self.graph else { return make(self) };
         let graph = self.draft.variable("graph");
-        let mut table = self.within(Graph::Each(graph), make)?;
+        let mut table = self.within(ActiveGraph::Each(graph), make)?;
         self.bind_graph(&mut table.body, Term::Variable(graph))?;
         table.fields.push(Field { name: "graph".into(), expr: of_term(Term::Variable(graph)) });
         Ok(table)
@@ -163,7 +163,7 @@ impl<'q> Translator<'_, 'q> {
         paths.add_rule(self.draft.close(longer, &[], PLACE)?, PLACE)?;
 
         let mut read = atom(self.draft.fixpoint(vec![paths])?.remove(0), ends);
-        if let Graph::Each(active) = self.graph {
+        if let ActiveGraph::Each(active) = self.graph {
             read.terms[2] = self.alias(body, active);
         }
         body.atoms.push(read);

@@ -10,7 +10,7 @@ use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{GroundTerm, Variable};
 
 use crate::filter::having;
-use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
+use crate::solutions::{Binding, BindingName, Solutions, TermKinds, VariableScope};
 use crate::translator::{NEVER, PLACE, Translator, iri, literal, unbound};
 
 /// The pattern that `pattern` adds something to, if it is such.
@@ -116,9 +116,9 @@ impl<'q> Translator<'_, 'q> {
     fn merged_scope(
         &mut self,
         body: &mut Join,
-        mut left: Scope<'q>,
-        right: &Scope<'q>,
-    ) -> Checked<Scope<'q>> {
+        mut left: VariableScope<'q>,
+        right: &VariableScope<'q>,
+    ) -> Checked<VariableScope<'q>> {
         for other in &right.0 {
             let merged = match left.get(other.name) {
                 Some(earlier) => self
@@ -193,7 +193,7 @@ impl<'q> Translator<'_, 'q> {
     ) -> Checked<Expr> {
         let mut visible = self.outer.clone();
         for binding in &input.scope.0 {
-            if let Name::Variable(name) = binding.name {
+            if let BindingName::Variable(name) = binding.name {
                 visible.set(self.look_up(&mut input.body, &input.scope, name)?);
             }
         }
@@ -225,7 +225,11 @@ impl<'q> Translator<'_, 'q> {
         let value = self.held(&mut input.body, binding.value, name)?;
         let mut added = Solutions {
             body: Join::default(),
-            scope: Scope(vec![Binding { name: Name::Variable(name), value, ..binding }]),
+            scope: VariableScope(vec![Binding {
+                name: BindingName::Variable(name),
+                value,
+                ..binding
+            }]),
         };
         self.correlate(&mut added)?;
         input.body.extend(added.body);
@@ -242,7 +246,7 @@ impl<'q> Translator<'_, 'q> {
         let parts =
             [pattern].into_iter().chain(parts.into_iter().rev()).map(|part| self.pattern(part));
         let parts = parts.collect::<Checked<Vec<_>>>()?;
-        let (mut scope, mut rows) = (Scope::default(), vec![Vec::new(); parts.len()]);
+        let (mut scope, mut rows) = (VariableScope::default(), vec![Vec::new(); parts.len()]);
         for first in parts.iter().flat_map(|part| &part.scope.0) {
             if scope.get(first.name).is_some() {
                 continue;
@@ -263,7 +267,7 @@ impl<'q> Translator<'_, 'q> {
             let terms = if each().flatten().all(|binding| binding.terms == first.terms) {
                 first.terms
             } else {
-                Terms::Any
+                TermKinds::Any
             };
             scope.0.push(Binding {
                 is_certain: each().all(|binding| binding.is_some_and(|binding| binding.is_certain)),
@@ -298,13 +302,13 @@ impl<'q> Translator<'_, 'q> {
             let cells = || rows.iter().map(|row| &row[column]);
             let has_literal = cells().any(|cell| matches!(cell, Some(GroundTerm::Literal(_))));
             Binding {
-                name: Name::Variable(variable.as_str()),
+                name: BindingName::Variable(variable.as_str()),
                 value: cell(cells().next().unwrap_or(&None)),
                 is_certain: cells().all(Option::is_some),
-                terms: if has_literal { Terms::Any } else { Terms::Resources },
+                terms: if has_literal { TermKinds::Any } else { TermKinds::Resources },
             }
         };
-        let scope = Scope(variables.iter().enumerate().map(binding).collect());
+        let scope = VariableScope(variables.iter().enumerate().map(binding).collect());
         if rows.len() < 2 {
             return Ok(Solutions {
                 body: Join {

@@ -19,12 +19,12 @@ use spargebra::term::{NamedNode, NamedNodePattern, TermPattern, TriplePattern};
 use crate::dataset;
 use crate::dataset::Dataset;
 use crate::parse::prefixes::Prefixes;
-use crate::parse::tokens::{Class, Token, tokens};
+use crate::parse::tokens::{Token, TokenClass, tokens};
 use crate::parse::{self, limits, prefixes};
 use crate::select::Select;
-use crate::solutions::{Binding, Name, Scope, Solutions, Terms};
+use crate::solutions::{Binding, BindingName, Solutions, TermKinds, VariableScope};
 use crate::terms::{IRIS, RESOURCES};
-use crate::translator::{Graph, NEVER, PLACE, Translator, iri, literal, unbound};
+use crate::translator::{ActiveGraph, NEVER, PLACE, Translator, iri, literal, unbound};
 use crate::triples::{read_as, table_of};
 
 /// The stack for the deepest query within the limits.
@@ -62,17 +62,17 @@ fn translate_tokens(
     warnings: &mut Vec<String>,
 ) -> Checked<Query> {
     use spargebra::Query::{Ask, Construct, Describe, Select};
-    let (mut given, mut firsts) = (Scope::default(), BTreeMap::new());
-    for token in tokens.iter().filter(|token| token.class == Class::Variable) {
+    let (mut given, mut firsts) = (VariableScope::default(), BTreeMap::new());
+    for token in tokens.iter().filter(|token| token.class == TokenClass::Variable) {
         let Entry::Vacant(first) = firsts.entry(&token.text[1..]) else { continue };
         first.insert(token.start);
         check_limit(firsts.len(), MAX_VARIABLES, "variables", &token.place())?;
         if let Some(value) = draft.variable_parameter(&token.text[1..], &token.place())? {
             given.set(Binding {
-                name: Name::Variable(&token.text[1..]),
+                name: BindingName::Variable(&token.text[1..]),
                 value,
                 is_certain: true,
-                terms: Terms::Any,
+                terms: TermKinds::Any,
             });
         }
     }
@@ -81,14 +81,14 @@ fn translate_tokens(
         record: dataset::find(draft.schema, dataset.relation)?,
         draft,
         tokens,
-        graph: Graph::Empty,
+        graph: ActiveGraph::Empty,
         named: query.dataset().map(|graphs| graphs.named.as_deref().unwrap_or_default()),
         base: query
             .base_iri()
             .filter(|_| tokens.iter().any(|token| token.is(&["base"])))
             .map(|base| base.as_str()),
         given,
-        outer: Scope::default(),
+        outer: VariableScope::default(),
         seed: None,
         now: None,
         draws: 0,
@@ -156,11 +156,11 @@ impl<'q> Translator<'_, 'q> {
         let (mut blanks, mut triples) = (Vec::new(), Vec::new());
         // A triple whose subject, predicate or object is amiss is left out. Most templates can make no such.
         let bound = |name: &str| {
-            matched.scope.get(Name::Variable(name)).filter(|binding| binding.is_certain)
+            matched.scope.get(BindingName::Variable(name)).filter(|binding| binding.is_certain)
         };
         let is_sure = |node: &TermPattern, is_subject: bool| match node {
             TermPattern::Variable(name) => bound(name.as_str())
-                .is_some_and(|binding| !is_subject || binding.terms == Terms::Resources),
+                .is_some_and(|binding| !is_subject || binding.terms == TermKinds::Resources),
             _ => !is_subject || !matches!(node, TermPattern::Literal(_)),
         };
         let are_sure = [

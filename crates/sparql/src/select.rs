@@ -5,7 +5,7 @@ use quadrille_value::Type;
 use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 use spargebra::term::Variable;
 
-use crate::solutions::{Binding, Scope, Solutions};
+use crate::solutions::{Binding, Solutions, VariableScope};
 use crate::translator::{PLACE, Translator};
 
 /// A pattern, and what is done with its solutions.
@@ -108,7 +108,7 @@ impl<'q> Translator<'_, 'q> {
             let kept = variables
                 .iter()
                 .map(|variable| self.look_up(&mut input.body, &input.scope, variable.as_str()));
-            input.scope = Scope(kept.collect::<Checked<_>>()?).detached();
+            input.scope = VariableScope(kept.collect::<Checked<_>>()?).detached();
         }
 
         Ok(())

@@ -4,13 +4,13 @@ use quadrille_algebra::{Expr, Field, Join, Table};
 
 /// What can be bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Name<'q> {
+pub enum BindingName<'q> {
     Variable(&'q str),
     /// A blank node of a pattern, which is a variable that no query can show.
     Blank(&'q str),
 }
 
-impl<'q> Name<'q> {
+impl<'q> BindingName<'q> {
     /// What answers and plans call it.
     pub fn shown(self) -> &'q str {
         if let Self::Variable(name) = self { name } else { "_" }
@@ -19,7 +19,7 @@ impl<'q> Name<'q> {
 
 /// What is known of the terms of a variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Terms<'q> {
+pub enum TermKinds<'q> {
     /// They are IRIs and blank nodes.
     Resources,
     /// They are objects of the predicate with this IRI.
@@ -32,20 +32,20 @@ pub enum Terms<'q> {
 
 #[derive(Clone, Debug)]
 pub struct Binding<'q> {
-    pub name: Name<'q>,
+    pub name: BindingName<'q>,
     /// A variable of the join, or a constant.
     pub value: Expr,
     /// Whether every solution binds it.
     pub is_certain: bool,
-    pub terms: Terms<'q>,
+    pub terms: TermKinds<'q>,
 }
 
 /// The variables that some solutions may bind.
 #[derive(Clone, Debug, Default)]
-pub struct Scope<'q>(pub Vec<Binding<'q>>);
+pub struct VariableScope<'q>(pub Vec<Binding<'q>>);
 
-impl<'q> Scope<'q> {
-    pub fn get(&self, name: Name<'_>) -> Option<&Binding<'q>> {
+impl<'q> VariableScope<'q> {
+    pub fn get(&self, name: BindingName<'_>) -> Option<&Binding<'q>> {
         self.0.iter().find(|binding| binding.name == name)
     }
 
@@ -78,8 +78,8 @@ impl<'q> Scope<'q> {
     pub fn detached(mut self) -> Self {
         self.0
             .iter_mut()
-            .filter(|binding| binding.terms == Terms::Made)
-            .for_each(|binding| binding.terms = Terms::Any);
+            .filter(|binding| binding.terms == TermKinds::Made)
+            .for_each(|binding| binding.terms = TermKinds::Any);
         self
     }
 }
@@ -88,12 +88,12 @@ impl<'q> Scope<'q> {
 #[derive(Debug, Default)]
 pub struct Solutions<'q> {
     pub body: Join,
-    pub scope: Scope<'q>,
+    pub scope: VariableScope<'q>,
 }
 
 impl<'q> Solutions<'q> {
     /// Their table, and the scope of its columns.
-    pub fn into_table(self, name: &str) -> (Table, Scope<'q>) {
+    pub fn into_table(self, name: &str) -> (Table, VariableScope<'q>) {
         (Table { name: name.to_owned(), body: self.body, fields: self.scope.fields() }, self.scope)
     }
 }

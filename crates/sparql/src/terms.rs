@@ -3,7 +3,7 @@
 use quadrille_algebra::Comparison;
 use quadrille_value::{Value, ValueSet};
 
-use crate::solutions::{Binding, Terms};
+use crate::solutions::{Binding, TermKinds};
 use crate::translator::{Translator, iri};
 
 /// Some terms, as the spellings that the dictionary has them between. Literals with values lie after all these.
@@ -22,7 +22,7 @@ impl<'q> Translator<'_, 'q> {
         binding: &Binding<'q>,
         terms: impl FnOnce([Value<'_>; 2]) -> ValueSet,
     ) -> bool {
-        let Terms::ObjectsOf(predicate) = binding.terms else { return true };
+        let TermKinds::ObjectsOf(predicate) = binding.terms else { return true };
         let terms = terms(RESOURCES.map(|term| Value::Term(term.into())));
         self.draft
             .schema
@@ -34,7 +34,7 @@ impl<'q> Translator<'_, 'q> {
         let literals = |[start, end]: [Value<'_>; 2]| {
             ValueSet::union([Comparison::Less.values(&start), Comparison::AtLeast.values(&end)])
         };
-        bindings.iter().any(|binding| binding.terms == Terms::Resources)
+        bindings.iter().any(|binding| binding.terms == TermKinds::Resources)
             || bindings.iter().any(|binding| !self.may_have(binding, literals))
     }
 

@@ -12,7 +12,7 @@ use quadrille_value::{Type, Value};
 use spargebra::term::{Literal, NamedNode};
 
 use crate::parse::tokens::Token;
-use crate::solutions::{Binding, Name, Scope, Terms};
+use crate::solutions::{Binding, BindingName, TermKinds, VariableScope};
 
 /// The parser's tree has no places, so what is made of it points at the start of the query.
 pub const PLACE: &Place = &(0..0);
@@ -23,7 +23,7 @@ const MAX_COPIED_BYTES: usize = 64 << 20;
 
 /// The graph that triples are matched in.
 #[derive(Clone)]
-pub enum Graph {
+pub enum ActiveGraph {
     /// The rows that name no graph, which have this constant for null.
     Unnamed(Term),
     /// That of this constant.
@@ -40,14 +40,14 @@ pub struct Translator<'d, 'q> {
     pub tokens: &'q [Token<'q>],
     /// The triples or quads.
     pub record: Arc<Record>,
-    pub graph: Graph,
+    pub graph: ActiveGraph,
     /// The graphs that `GRAPH` may choose, unless it may choose any.
     pub named: Option<&'q [NamedNode]>,
     pub base: Option<&'q str>,
     /// The variables that are given as parameters.
-    pub given: Scope<'q>,
+    pub given: VariableScope<'q>,
     /// Inside an `EXISTS`, the variables of the solution that it is tested for.
-    pub outer: Scope<'q>,
+    pub outer: VariableScope<'q>,
     /// The run's seed and its `NOW()`, once they have been needed.
     pub seed: Option<Expr>,
     pub now: Option<Expr>,
@@ -56,7 +56,7 @@ pub struct Translator<'d, 'q> {
     /// How many operations are around the one at hand.
     pub depth: usize,
     pub copied_bytes: usize,
-    /// Whether a triple is matched in [`Graph::Unnamed`].
+    /// Whether a triple is matched in [`ActiveGraph::Unnamed`].
     pub reads_unnamed: bool,
 }
 
@@ -192,14 +192,14 @@ impl<'q> Translator<'_, 'q> {
         [first, second]: [&Binding<'q>; 2],
     ) -> Checked<Binding<'q>> {
         Ok(match (first.is_certain, second.is_certain) {
-            (true, true) if first.terms == Terms::Resources => {
+            (true, true) if first.terms == TermKinds::Resources => {
                 Binding { terms: first.terms, ..second.clone() }
             }
             (_, true) => second.clone(),
             (true, _) => first.clone(),
             _ => {
                 let value = self.coalesce(vec![first.value.clone(), second.value.clone()])?;
-                let terms = if first.terms == second.terms { first.terms } else { Terms::Any };
+                let terms = if first.terms == second.terms { first.terms } else { TermKinds::Any };
                 Binding {
                     value: self.held(body, value, first.name.shown())?,
                     terms,
@@ -213,17 +213,20 @@ impl<'q> Translator<'_, 'q> {
     pub fn look_up(
         &mut self,
         body: &mut Join,
-        scope: &Scope<'q>,
+        scope: &VariableScope<'q>,
         name: &'q str,
     ) -> Checked<Binding<'q>> {
-        let name = Name::Variable(name);
+        let name = BindingName::Variable(name);
         let binding = match (self.given.get(name), self.outer.get(name).cloned(), scope.get(name)) {
             (Some(only), ..) | (_, None, Some(only)) => only.clone(),
             (_, Some(outer), Some(inner)) => self.merged(body, [&outer, inner])?,
             (_, Some(outer), None) => outer,
-            (_, None, None) => {
-                Binding { name, value: unbound(Type::Term), is_certain: false, terms: Terms::Any }
-            }
+            (_, None, None) => Binding {
+                name,
+                value: unbound(Type::Term),
+                is_certain: false,
+                terms: TermKinds::Any,
+            },
         };
         if let Some(Value::Text(text) | Value::Term(text)) = binding.value.known() {
             self.copied_bytes += text.len();

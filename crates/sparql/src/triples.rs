@@ -7,8 +7,8 @@ use quadrille_algebra::{
 use quadrille_value::{Value, ValueSet};
 use spargebra::term::{NamedNode, NamedNodePattern, TermPattern, TriplePattern};
 
-use crate::solutions::{Binding, Name, Solutions, Terms};
-use crate::translator::{Graph, NEVER, PLACE, Translator, iri, literal, of_term};
+use crate::solutions::{Binding, BindingName, Solutions, TermKinds};
+use crate::translator::{ActiveGraph, NEVER, PLACE, Translator, iri, literal, of_term};
 
 /// The column of the graphs.
 const GRAPH: usize = 3;
@@ -26,18 +26,18 @@ impl<'q> Translator<'_, 'q> {
         check_limit(patterns.len(), MAX_ATOMS, "triples in one pattern", PLACE)?;
         let mut matched = Solutions::default();
         for TriplePattern { subject, predicate, object } in patterns {
-            let subject = self.node(&mut matched, subject, Terms::Resources)?;
+            let subject = self.node(&mut matched, subject, TermKinds::Resources)?;
             let (predicate, objects) = match predicate {
                 NamedNodePattern::NamedNode(node) => {
-                    (self.constant(iri(node.as_str())), Terms::ObjectsOf(node.as_str()))
+                    (self.constant(iri(node.as_str())), TermKinds::ObjectsOf(node.as_str()))
                 }
                 NamedNodePattern::Variable(variable) => (
                     self.variable(
                         &mut matched,
-                        Name::Variable(variable.as_str()),
-                        Terms::Resources,
+                        BindingName::Variable(variable.as_str()),
+                        TermKinds::Resources,
                     )?,
-                    Terms::Any,
+                    TermKinds::Any,
                 ),
             };
             let object = self.node(&mut matched, object, objects)?;
@@ -51,14 +51,16 @@ impl<'q> Translator<'_, 'q> {
         &mut self,
         input: &mut Solutions<'q>,
         node: &'q TermPattern,
-        terms: Terms<'q>,
+        terms: TermKinds<'q>,
     ) -> Checked<Term> {
         match node {
             TermPattern::NamedNode(node) => Ok(self.constant(iri(node.as_str()))),
             TermPattern::Literal(node) => Ok(self.constant(literal(node))),
-            TermPattern::BlankNode(node) => self.variable(input, Name::Blank(node.as_str()), terms),
+            TermPattern::BlankNode(node) => {
+                self.variable(input, BindingName::Blank(node.as_str()), terms)
+            }
             TermPattern::Variable(node) => {
-                self.variable(input, Name::Variable(node.as_str()), terms)
+                self.variable(input, BindingName::Variable(node.as_str()), terms)
             }
         }
     }
@@ -66,14 +68,14 @@ impl<'q> Translator<'_, 'q> {
     fn variable(
         &mut self,
         input: &mut Solutions<'q>,
-        name: Name<'q>,
-        terms: Terms<'q>,
+        name: BindingName<'q>,
+        terms: TermKinds<'q>,
     ) -> Checked<Term> {
         let value = match self.given.get(name).or(input.scope.get(name)) {
             Some(known) => known.value.clone(),
             None => of_term(self.fresh(name.shown())),
         };
-        if input.scope.get(name).is_none() || terms == Terms::Resources {
+        if input.scope.get(name).is_none() || terms == TermKinds::Resources {
             input.scope.set(Binding { name, value: value.clone(), is_certain: true, terms });
         }
         self.term(&mut input.body, value, "")
@@ -82,16 +84,16 @@ impl<'q> Translator<'_, 'q> {
     /// Adds the atom of a triple in the active graph.
     pub fn triple(&mut self, body: &mut Join, terms: [Term; 3]) {
         let graph = match self.graph {
-            Graph::Merged(ref view) => {
+            ActiveGraph::Merged(ref view) => {
                 return body.atoms.push(Atom::positive(view.clone(), terms.into()));
             }
-            Graph::Unnamed(null) => {
+            ActiveGraph::Unnamed(null) => {
                 self.reads_unnamed = true;
                 null
             }
-            Graph::One(graph) => graph,
-            Graph::Each(graph) => self.alias(body, graph),
-            Graph::Empty => {
+            ActiveGraph::One(graph) => graph,
+            ActiveGraph::Each(graph) => self.alias(body, graph),
+            ActiveGraph::Empty => {
                 body.conditions.push(NEVER);
                 Term::Any
             }
@@ -134,11 +136,13 @@ impl<'q> Translator<'_, 'q> {
         &mut self,
         graphs: Option<&[NamedNode]>,
         is_union: bool,
-    ) -> Checked<Graph> {
+    ) -> Checked<ActiveGraph> {
         Ok(match graphs {
-            None if !(is_union && self.has_graphs()) => Graph::Unnamed(self.constant(Value::Null)),
-            Some(graphs) if graphs.is_empty() || !self.has_graphs() => Graph::Empty,
-            Some([only]) => Graph::One(self.constant(iri(only.as_str()))),
+            None if !(is_union && self.has_graphs()) => {
+                ActiveGraph::Unnamed(self.constant(Value::Null))
+            }
+            Some(graphs) if graphs.is_empty() || !self.has_graphs() => ActiveGraph::Empty,
+            Some([only]) => ActiveGraph::One(self.constant(iri(only.as_str()))),
             several => {
                 let terms @ [s, p, o] = ["s", "p", "o"].map(|name| self.fresh(name));
                 let graph = if several.is_some() { self.fresh("graph") } else { Term::Any };
@@ -151,7 +155,7 @@ impl<'q> Translator<'_, 'q> {
                     PLACE,
                 )?;
                 view.tree = view.tree.distinct();
-                Graph::Merged(self.draft.define(view, PLACE)?)
+                ActiveGraph::Merged(self.draft.define(view, PLACE)?)
             }
         })
     }
@@ -167,7 +171,7 @@ impl<'q> Translator<'_, 'q> {
     /// What `translate` makes with another active `graph`.
     pub fn within<T>(
         &mut self,
-        graph: Graph,
+        graph: ActiveGraph,
         translate: impl FnOnce(&mut Self) -> Checked<T>,
     ) -> Checked<T> {
         let around = std::mem::replace(&mut self.graph, graph);
@@ -185,18 +189,22 @@ impl<'q> Translator<'_, 'q> {
         let mut named = Solutions::default();
         let graph = match name {
             NamedNodePattern::NamedNode(node) => self.constant(iri(node.as_str())),
-            NamedNodePattern::Variable(variable) => {
-                self.variable(&mut named, Name::Variable(variable.as_str()), Terms::Resources)?
-            }
+            NamedNodePattern::Variable(variable) => self.variable(
+                &mut named,
+                BindingName::Variable(variable.as_str()),
+                TermKinds::Resources,
+            )?,
         };
         if !self.has_graphs() {
-            let mut none = self.within(Graph::Empty, translate)?;
+            let mut none = self.within(ActiveGraph::Empty, translate)?;
             self.triple(&mut named.body, [graph, Term::Any, Term::Any]);
             none.body.conditions.push(NEVER);
             return self.join(none, named);
         }
-        let mut inside =
-            self.within(graph.variable().map_or(Graph::One(graph), Graph::Each), translate)?;
+        let mut inside = self.within(
+            graph.variable().map_or(ActiveGraph::One(graph), ActiveGraph::Each),
+            translate,
+        )?;
         self.bind_graph(&mut inside.body, graph)?;
         inside.body.conditions.extend(self.named.map(|graphs| self.one_of(graph, graphs)));
         self.correlate(&mut named)?;

@@ -8,14 +8,14 @@ const MAX_WINDOW_DEPTH: usize = 256;
 
 /// A key, with eight of its bytes at hand so that most comparisons stay in the cache.
 #[derive(Clone, Copy)]
-struct Entry<T> {
+struct KeyEntry<T> {
     window: u64,
     start: u32,
     len: u32,
     tag: T,
 }
 
-impl<T> Entry<T> {
+impl<T> KeyEntry<T> {
     fn key<'b>(&self, bytes: &'b [u8]) -> &'b [u8] {
         &bytes[self.start as usize..][..self.len as usize]
     }
@@ -25,7 +25,7 @@ impl<T> Entry<T> {
 #[derive(Default)]
 pub struct KeyList<T> {
     bytes: Vec<u8>,
-    entries: Vec<Entry<T>>,
+    entries: Vec<KeyEntry<T>>,
 }
 
 impl<T: Copy + Send> KeyList<T> {
@@ -49,14 +49,14 @@ impl<T: Copy + Send> KeyList<T> {
     #[inline]
     pub fn push(&mut self, key: &[u8], tag: T) {
         let (start, len) = (self.bytes.len() as u32, key.len() as u32);
-        self.entries.push(Entry { window: 0, start, len, tag });
+        self.entries.push(KeyEntry { window: 0, start, len, tag });
         self.bytes.extend_from_slice(key);
     }
 
     /// Puts the keys in ascending order.
     pub fn sort(&mut self, threads: usize) {
         let bytes = &self.bytes[..];
-        let compare = |a: &Entry<T>, b: &Entry<T>| a.key(bytes).cmp(b.key(bytes));
+        let compare = |a: &KeyEntry<T>, b: &KeyEntry<T>| a.key(bytes).cmp(b.key(bytes));
         sort_in_parallel(&mut self.entries, threads, &compare, &|part| sort_from(part, bytes, 0));
     }
 
@@ -67,13 +67,13 @@ impl<T: Copy + Send> KeyList<T> {
 
     /// The bytes held.
     pub(crate) fn held_bytes(&self) -> usize {
-        self.bytes.capacity() + size_of::<Entry<T>>() * self.entries.capacity()
+        self.bytes.capacity() + size_of::<KeyEntry<T>>() * self.entries.capacity()
     }
 
     /// Makes room for `key`, growing neither the keys' bytes nor their entries past `limit` bytes.
     pub fn reserve(&mut self, key: &[u8], limit: usize) {
         reserve_within(&mut self.bytes, key.len(), limit);
-        reserve_within(&mut self.entries, 1, limit / size_of::<Entry<T>>());
+        reserve_within(&mut self.entries, 1, limit / size_of::<KeyEntry<T>>());
     }
 
     /// Keeps the first `keys` keys, in no order, and the memory.
@@ -91,7 +91,7 @@ impl<T: Copy + Send> KeyList<T> {
 }
 
 /// Sorts keys that agree on their first `depth` bytes, eight bytes at a time.
-fn sort_from<T>(entries: &mut [Entry<T>], bytes: &[u8], depth: usize) {
+fn sort_from<T>(entries: &mut [KeyEntry<T>], bytes: &[u8], depth: usize) {
     if entries.len() < 8 || depth >= MAX_WINDOW_DEPTH {
         return entries.sort_unstable_by_key(|entry| entry.key(bytes));
     }

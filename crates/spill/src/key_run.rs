@@ -12,7 +12,7 @@ use std::io;
 
 use quadrille_kernel::shared_bytes;
 
-use crate::merge::{Mergeable, Source, last_group, merge};
+use crate::merge::{Mergeable, RunReader, last_group, merge};
 use crate::{Spool, Tape, TapeReader, TapeWriter};
 
 /// A length is one byte, or else this one and four more.
@@ -99,8 +99,8 @@ impl KeyRun {
         Self::merge(group, spool, emit)
     }
 
-    fn reader<'a>(&'a self, spool: &'a Spool) -> Reader<'a> {
-        Reader { tape: self.tape.reader(spool), key: Vec::with_capacity(self.longest) }
+    fn reader<'a>(&'a self, spool: &'a Spool) -> KeyRunReader<'a> {
+        KeyRunReader { tape: self.tape.reader(spool), key: Vec::with_capacity(self.longest) }
     }
 }
 
@@ -141,7 +141,7 @@ impl<'a> KeyRunWriter<'a> {
     }
 }
 
-struct Reader<'a> {
+struct KeyRunReader<'a> {
     tape: TapeReader<'a, u8>,
     key: Vec<u8>,
 }
@@ -161,7 +161,7 @@ fn shared_of(hint: u64) -> usize {
     !((hint >> u8::BITS) as u32) as usize
 }
 
-impl Reader<'_> {
+impl KeyRunReader<'_> {
     #[inline]
     fn length(&mut self) -> usize {
         match self.tape.take(1)[0] {
@@ -171,7 +171,7 @@ impl Reader<'_> {
     }
 }
 
-impl Source for Reader<'_> {
+impl RunReader for KeyRunReader<'_> {
     #[inline]
     fn advance(&mut self) -> io::Result<Option<u64>> {
         if !self.tape.next_record()? {

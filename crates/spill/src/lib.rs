@@ -31,6 +31,6 @@ pub use merge::{FAN_IN, Mergeable};
 pub use overflow::{Collected, Overflow};
 pub use rows::{Duplicates, RowSorter, SortedRows, sort_rows, weight_of, weight_words};
 pub use space::{Space, default_memory};
-pub use spool::{Blob, Item, Spool};
+pub use spool::{Blob, BlobItem, Spool};
 pub use tape::{Tape, TapeReader, TapeWriter};
 pub use temporary::{TempFile, TempFolder};

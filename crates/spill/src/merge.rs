@@ -50,7 +50,7 @@ pub(crate) fn last_group<R: Mergeable>(
 }
 
 /// Reads a run for a merge.
-pub(crate) trait Source {
+pub(crate) trait RunReader {
     /// Steps to the next record and returns its hint, or `None` at the end.
     fn advance(&mut self) -> io::Result<Option<u64>>;
 
@@ -60,9 +60,9 @@ pub(crate) trait Source {
 
 /// A hint, and below it the number of its source.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Entry(u64);
+struct Contestant(u64);
 
-impl Entry {
+impl Contestant {
     /// The hint of a source that has ended, which loses to all others.
     const ENDED: u64 = 1 << HINT_BITS;
 
@@ -81,27 +81,30 @@ impl Entry {
 
 /// The winner and the loser of a match.
 #[inline(always)]
-fn play(sources: &[impl Source], a: Entry, b: Entry) -> (Entry, Entry) {
-    if a.hint() != b.hint() || a.hint() == Entry::ENDED {
-        return (Entry(a.0.min(b.0)), Entry(a.0.max(b.0)));
+fn play(sources: &[impl RunReader], a: Contestant, b: Contestant) -> (Contestant, Contestant) {
+    if a.hint() != b.hint() || a.hint() == Contestant::ENDED {
+        return (Contestant(a.0.min(b.0)), Contestant(a.0.max(b.0)));
     }
     let (a_wins, hint) = sources[a.source()].settle(&sources[b.source()], a.hint());
     let (winner, loser) = std::hint::select_unpredictable(a_wins, (a, b), (b, a));
-    (winner, Entry::new(hint, loser.source()))
+    (winner, Contestant::new(hint, loser.source()))
 }
 
 /// For each record of at most [`FAN_IN`] sources in ascending order, calls `emit` with its source,
 /// that source's number, and the hint with which it won.
-pub(crate) fn merge<S: Source, E: From<io::Error>>(
+pub(crate) fn merge<S: RunReader, E: From<io::Error>>(
     mut sources: Vec<S>,
     mut emit: impl FnMut(&S, usize, u64) -> Result<(), E>,
 ) -> Result<(), E> {
     let next = |sources: &mut [S], source: usize| {
-        io::Result::Ok(Entry::new(sources[source].advance()?.unwrap_or(Entry::ENDED), source))
+        io::Result::Ok(Contestant::new(
+            sources[source].advance()?.unwrap_or(Contestant::ENDED),
+            source,
+        ))
     };
     // The children of node n are 2n and 2n + 1, and source s is the leaf `leaves + s`.
     let leaves = sources.len().next_power_of_two();
-    let mut winners = vec![Entry::new(Entry::ENDED, 0); 2 * leaves];
+    let mut winners = vec![Contestant::new(Contestant::ENDED, 0); 2 * leaves];
     let mut losers = winners[..leaves].to_vec();
     for source in 0..sources.len() {
         winners[leaves + source] = next(&mut sources, source)?;
@@ -111,7 +114,7 @@ pub(crate) fn merge<S: Source, E: From<io::Error>>(
     }
 
     let mut winner = winners[1];
-    while winner.hint() != Entry::ENDED {
+    while winner.hint() != Contestant::ENDED {
         let source = winner.source();
         emit(&sources[source], source, winner.hint())?;
         winner = next(&mut sources, source)?;

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::merge::{HINT_BITS, Mergeable, Source, last_group, merge};
+use crate::merge::{HINT_BITS, Mergeable, RunReader, last_group, merge};
 use crate::parallel::sort_in_parallel;
 use crate::radix;
 use crate::space::reserve_within;
@@ -102,7 +102,11 @@ impl RowSorter {
         if self.runs.is_empty() {
             // No run needs the other half of the memory.
             let order = sort(&mut self.buffer, width, self.space.threads, Some(width));
-            return Ok(SortedRows { width, duplicates, rows: Stored::Buffer(self.buffer, order) });
+            return Ok(SortedRows {
+                width,
+                duplicates,
+                rows: SortedStorage::Buffer(self.buffer, order),
+            });
         }
         self.spill()?;
         drop(self.buffer);
@@ -113,7 +117,7 @@ impl RowSorter {
             group.into_iter().for_each(|merged| merged.free(spool));
             run.finish()
         })?;
-        Ok(SortedRows { width, duplicates, rows: Stored::Runs(runs, self.spool) })
+        Ok(SortedRows { width, duplicates, rows: SortedStorage::Runs(runs, self.spool) })
     }
 
     fn spill(&mut self) -> io::Result<()> {
@@ -133,10 +137,10 @@ impl RowSorter {
 pub struct SortedRows {
     width: usize,
     duplicates: Duplicates,
-    rows: Stored,
+    rows: SortedStorage,
 }
 
-enum Stored {
+enum SortedStorage {
     /// The rows, and their order unless they stand in it.
     Buffer(Vec<u32>, Option<Vec<u32>>),
     /// No more runs than one merge can take.
@@ -152,8 +156,10 @@ impl SortedRows {
         let mut combiner = Combiner { duplicates: self.duplicates, row: Vec::new(), emit };
         let push = |row: &[u32]| combiner.push(row);
         match &self.rows {
-            Stored::Buffer(words, order) => in_order(words, self.width, order.as_deref(), push),
-            Stored::Runs(runs, spool) => merge_rows(runs, self.width, spool, push),
+            SortedStorage::Buffer(words, order) => {
+                in_order(words, self.width, order.as_deref(), push)
+            }
+            SortedStorage::Runs(runs, spool) => merge_rows(runs, self.width, spool, push),
         }?;
         combiner.finish()
     }
@@ -165,12 +171,12 @@ impl Mergeable for Tape<u32> {
     }
 }
 
-struct Reader<'a> {
+struct RowRunReader<'a> {
     tape: TapeReader<'a, u32>,
     width: usize,
 }
 
-impl Reader<'_> {
+impl RowRunReader<'_> {
     #[inline]
     fn row(&self) -> &[u32] {
         self.tape.last(self.width)
@@ -178,7 +184,7 @@ impl Reader<'_> {
 }
 
 /// A row's hint is its first bits.
-impl Source for Reader<'_> {
+impl RunReader for RowRunReader<'_> {
     #[inline]
     fn advance(&mut self) -> io::Result<Option<u64>> {
         Ok(self.tape.next_record()?.then(|| {
@@ -201,7 +207,7 @@ fn merge_rows<E: From<io::Error>>(
     spool: &Spool,
     mut emit: impl FnMut(&[u32]) -> Result<(), E>,
 ) -> Result<(), E> {
-    let readers = group.iter().map(|run| Reader { tape: run.reader(spool), width });
+    let readers = group.iter().map(|run| RowRunReader { tape: run.reader(spool), width });
     merge(readers.collect(), |reader, _, _| emit(reader.row()))
 }
 

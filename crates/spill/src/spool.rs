@@ -19,25 +19,25 @@ const MIN_PIECE: usize = 1 << 12;
 pub(crate) const MAX_BLOCK_BYTES: usize = 1 << 16;
 
 /// What a blob is made of.
-pub trait Item: Copy + Default + FromBytes + IntoBytes + Immutable {}
+pub trait BlobItem: Copy + Default + FromBytes + IntoBytes + Immutable {}
 
-impl Item for u8 {}
-impl Item for u32 {}
+impl BlobItem for u8 {}
+impl BlobItem for u32 {}
 
 /// Items put into a [`Spool`].
 #[derive(Debug)]
-pub struct Blob<T>(Place<T>);
+pub struct Blob<T>(BlobPlace<T>);
 
 #[derive(Debug)]
-enum Place<T> {
+enum BlobPlace<T> {
     Memory(Box<[T]>),
     /// The pieces of the file that hold it, in order.
-    Disk(Box<[Extent]>),
+    Disk(Box<[DiskExtent]>),
 }
 
 /// A stretch of the temporary file. Extents sort by length.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Extent {
+struct DiskExtent {
     len: usize,
     offset: u64,
 }
@@ -55,27 +55,27 @@ pub struct Spool {
 struct Disk {
     file: TempFile,
     end: u64,
-    gaps: BTreeSet<Extent>,
+    gaps: BTreeSet<DiskExtent>,
 }
 
 impl Disk {
     /// Room for `bytes` or a first part of them: the smallest gap that holds all, or else the
     /// largest gap, or else the end of the file.
-    fn allocate(&mut self, bytes: usize) -> Extent {
+    fn allocate(&mut self, bytes: usize) -> DiskExtent {
         let len = bytes.next_multiple_of(GRANULE);
-        let holding = self.gaps.range(Extent { len, offset: 0 }..).next();
+        let holding = self.gaps.range(DiskExtent { len, offset: 0 }..).next();
         let Some(&gap) = holding.or(self.gaps.last().filter(|gap| gap.len >= MIN_PIECE)) else {
             self.end += len as u64;
-            return Extent { len: bytes, offset: self.end - len as u64 };
+            return DiskExtent { len: bytes, offset: self.end - len as u64 };
         };
         self.gaps.remove(&gap);
         if gap.len > len {
-            self.gaps.insert(Extent { len: gap.len - len, offset: gap.offset + len as u64 });
+            self.gaps.insert(DiskExtent { len: gap.len - len, offset: gap.offset + len as u64 });
         }
-        Extent { len: bytes.min(gap.len), ..gap }
+        DiskExtent { len: bytes.min(gap.len), ..gap }
     }
 
-    fn write(&mut self, mut bytes: &[u8]) -> io::Result<Box<[Extent]>> {
+    fn write(&mut self, mut bytes: &[u8]) -> io::Result<Box<[DiskExtent]>> {
         let mut extents = Vec::with_capacity(1);
         while !bytes.is_empty() {
             let extent = self.allocate(bytes.len());
@@ -87,7 +87,7 @@ impl Disk {
         Ok(extents.into())
     }
 
-    fn read(&mut self, extents: &[Extent], mut out: &mut [u8]) -> io::Result<()> {
+    fn read(&mut self, extents: &[DiskExtent], mut out: &mut [u8]) -> io::Result<()> {
         for extent in extents {
             self.file.seek(SeekFrom::Start(extent.offset))?;
             self.file.read_exact(&mut out[..extent.len])?;
@@ -96,8 +96,11 @@ impl Disk {
         Ok(())
     }
 
-    fn release(&mut self, extents: &[Extent]) {
-        let gap = |extent: &Extent| Extent { len: extent.len.next_multiple_of(GRANULE), ..*extent };
+    fn release(&mut self, extents: &[DiskExtent]) {
+        let gap = |extent: &DiskExtent| DiskExtent {
+            len: extent.len.next_multiple_of(GRANULE),
+            ..*extent
+        };
         self.gaps.extend(extents.iter().map(gap));
     }
 }
@@ -121,23 +124,23 @@ impl Spool {
     }
 
     /// Stores `items`.
-    pub fn put<T: Item>(&self, items: &[T]) -> io::Result<Blob<T>> {
+    pub fn put<T: BlobItem>(&self, items: &[T]) -> io::Result<Blob<T>> {
         let bytes = items.as_bytes();
         let grow = |held: usize| Some(held + bytes.len()).filter(|&held| held <= self.space.memory);
         if self.held.fetch_update(Relaxed, Relaxed, grow).is_ok() {
-            return Ok(Blob(Place::Memory(items.into())));
+            return Ok(Blob(BlobPlace::Memory(items.into())));
         }
-        Ok(Blob(Place::Disk(self.with_disk(|disk| disk.write(bytes))?)))
+        Ok(Blob(BlobPlace::Disk(self.with_disk(|disk| disk.write(bytes))?)))
     }
 
     /// Replaces the contents of `out` with a blob of this spool.
-    pub fn read<T: Item>(&self, blob: &Blob<T>, out: &mut Vec<T>) -> io::Result<()> {
+    pub fn read<T: BlobItem>(&self, blob: &Blob<T>, out: &mut Vec<T>) -> io::Result<()> {
         match blob.0 {
-            Place::Memory(ref items) => {
+            BlobPlace::Memory(ref items) => {
                 fit(out, items.len()).copy_from_slice(items);
                 Ok(())
             }
-            Place::Disk(ref extents) => {
+            BlobPlace::Disk(ref extents) => {
                 let bytes: usize = extents.iter().map(|extent| extent.len).sum();
                 let out = fit(out, bytes / size_of::<T>()).as_mut_bytes();
                 self.with_disk(|disk| disk.read(extents, out))
@@ -146,8 +149,8 @@ impl Spool {
     }
 
     /// Removes a blob of this spool, and returns its items.
-    pub fn take<T: Item>(&self, blob: Blob<T>) -> io::Result<Vec<T>> {
-        if let Place::Memory(items) = blob.0 {
+    pub fn take<T: BlobItem>(&self, blob: Blob<T>) -> io::Result<Vec<T>> {
+        if let BlobPlace::Memory(items) = blob.0 {
             self.held.fetch_sub(size_of_val(&*items), Relaxed);
             return Ok(items.into_vec());
         }
@@ -160,8 +163,8 @@ impl Spool {
     /// Gives a blob's room to later ones.
     pub(crate) fn free<T>(&self, blob: Blob<T>) {
         match blob.0 {
-            Place::Memory(items) => drop(self.held.fetch_sub(size_of_val(&*items), Relaxed)),
-            Place::Disk(extents) => {
+            BlobPlace::Memory(items) => drop(self.held.fetch_sub(size_of_val(&*items), Relaxed)),
+            BlobPlace::Disk(extents) => {
                 if let Some(disk) = &mut *self.disk.lock() {
                     disk.release(&extents);
                 }
@@ -183,7 +186,7 @@ impl Spool {
 }
 
 /// Gives `buffer` exactly `len` items, and no more memory than it had or needs.
-fn fit<T: Item>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
+fn fit<T: BlobItem>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
     buffer.reserve_exact(len.saturating_sub(buffer.len()));
     buffer.resize(len, T::default());
     buffer

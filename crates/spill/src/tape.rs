@@ -3,7 +3,7 @@
 use std::io;
 
 use crate::space::reserve_within;
-use crate::spool::{Blob, GRANULE, Item, MAX_BLOCK_BYTES, Spool};
+use crate::spool::{Blob, BlobItem, GRANULE, MAX_BLOCK_BYTES, Spool};
 
 /// A sequence of records, in blocks. A record is one or more items, and lies in one block.
 #[derive(Debug, Default)]
@@ -12,7 +12,7 @@ pub struct Tape<T> {
     largest_block: usize,
 }
 
-impl<T: Item> Tape<T> {
+impl<T: BlobItem> Tape<T> {
     /// The most bytes that a reader holds.
     pub(crate) fn largest_block_bytes(&self) -> usize {
         self.largest_block * size_of::<T>()
@@ -51,7 +51,7 @@ pub struct TapeWriter<'a, T> {
     tape: Tape<T>,
 }
 
-impl<'a, T: Item> TapeWriter<'a, T> {
+impl<'a, T: BlobItem> TapeWriter<'a, T> {
     /// An empty tape in `spool`.
     pub fn new(spool: &'a Spool) -> Self {
         Self::with_buffer(spool, spool.block_bytes())
@@ -126,7 +126,7 @@ pub struct TapeReader<'a, T> {
     taken: usize,
 }
 
-impl<T: Item> TapeReader<'_, T> {
+impl<T: BlobItem> TapeReader<'_, T> {
     /// Gets ready for the next record; false if there is none.
     #[inline]
     pub fn next_record(&mut self) -> io::Result<bool> {

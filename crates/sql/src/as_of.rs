@@ -11,7 +11,7 @@ use crate::predicate::operands;
 use crate::refusal::unsupported;
 
 /// A value of the left side, how it compares, and a value of the right.
-pub type Link = (Expr, Comparison, Expr);
+pub type SideComparison = (Expr, Comparison, Expr);
 
 impl Lowering<'_> {
     /// The links in a `condition`, where the variables of the `right` side start at `first`. What concerns
@@ -21,7 +21,7 @@ impl Lowering<'_> {
         condition: &ast::Expr,
         first: Variable,
         [right, on]: [&mut Join; 2],
-    ) -> Checked<Vec<Link>> {
+    ) -> Checked<Vec<SideComparison>> {
         let reads = |expr: &Expr| {
             [false, true]
                 .map(|is_right| expr.variables().iter().any(|&used| (used >= first) == is_right))
@@ -71,14 +71,14 @@ impl Lowering<'_> {
     /// Requires in `on` that each match of `left` meets only the nearest row of `right` that some `links` allow.
     pub fn nearest(
         &mut self,
-        links: Vec<Link>,
+        links: Vec<SideComparison>,
         (left, right): (&mut Join, &mut Table),
         on: &mut Join,
         place: &Place,
     ) -> Checked<()> {
         let (equal, ordered): (Vec<_>, Vec<_>) =
             links.into_iter().partition(|link| link.1 == Comparison::Equal);
-        let Ok([ordered]) = <[Link; 1]>::try_from(ordered) else {
+        let Ok([ordered]) = <[SideComparison; 1]>::try_from(ordered) else {
             return Err(QueryError::at(
                 place,
                 "ASOF JOIN needs just one inequality between its sides, such as a.time >= b.time",

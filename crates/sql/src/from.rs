@@ -11,15 +11,15 @@ use sqlparser::ast::{
     TableWithJoins,
 };
 
-use crate::as_of::Link;
-use crate::lowering::{Lowering, Range, Visible};
-use crate::names::{Origin, Relation, matching};
+use crate::as_of::SideComparison;
+use crate::lowering::{Lowering, RangeVariable, Visible};
+use crate::names::{NameOrigin, NamedTable, matching};
 use crate::refusal::{refuse_any, unsupported};
 use crate::scope::{columns, find};
 
 /// The sides of a join whose rows are all kept.
 #[derive(Clone, Copy, PartialEq)]
-enum Kept {
+enum PreservedSides {
     Neither,
     Left,
     Right,
@@ -37,8 +37,8 @@ fn opening(node: &impl ToString) -> String {
 }
 
 /// Every value that the columns of `ranges` have, and any marks of their presence.
-fn values_in(ranges: &mut [Range]) -> impl Iterator<Item = (&str, &mut Expr)> {
-    ranges.iter_mut().flat_map(|Range { columns, presence, .. }| {
+fn values_in(ranges: &mut [RangeVariable]) -> impl Iterator<Item = (&str, &mut Expr)> {
+    ranges.iter_mut().flat_map(|RangeVariable { columns, presence, .. }| {
         let values = columns.iter_mut().flat_map(|Visible { name, qualified, alone, .. }| {
             [qualified].into_iter().chain(alone).map(|expr| (&**name, expr))
         });
@@ -47,7 +47,7 @@ fn values_in(ranges: &mut [Range]) -> impl Iterator<Item = (&str, &mut Expr)> {
 }
 
 /// A field for each different value of the columns of `ranges`, and the field of each of those.
-fn fields_of(ranges: &mut [Range]) -> (Vec<Field>, Vec<usize>) {
+fn fields_of(ranges: &mut [RangeVariable]) -> (Vec<Field>, Vec<usize>) {
     let (mut fields, mut places) = (Vec::<Field>::new(), Vec::new());
     for (name, expr) in values_in(ranges) {
         if fields.last().is_none_or(|last| last.expr != *expr) {
@@ -87,25 +87,27 @@ impl Lowering<'_> {
         let (place, second) = (&self.place(relation), self.frame().ranges.len());
         let (kept, constraint) = match join_operator {
             Join(constraint) | Inner(constraint) | CrossJoin(constraint) => {
-                (Kept::Neither, constraint)
+                (PreservedSides::Neither, constraint)
             }
-            Left(constraint) | LeftOuter(constraint) => (Kept::Left, constraint),
+            Left(constraint) | LeftOuter(constraint) => (PreservedSides::Left, constraint),
             _ if *is_as_of => {
                 return Err(unsupported(place, "an ASOF JOIN that is not inner or left"));
             }
-            Right(constraint) | RightOuter(constraint) => (Kept::Right, constraint),
-            FullOuter(constraint) => (Kept::Both, constraint),
+            Right(constraint) | RightOuter(constraint) => (PreservedSides::Right, constraint),
+            FullOuter(constraint) => (PreservedSides::Both, constraint),
             _ => return Err(unsupported(place, &opening(join))),
         };
         let first_variable = self.draft.next_variable();
-        let mut right =
-            match self.table_call(relation)?.filter(|_| kept == Kept::Neither && !is_as_of) {
-                Some(call) => {
-                    left = self.expanded(left, call)?;
-                    Default::default()
-                }
-                None => self.factor(relation)?,
-            };
+        let mut right = match self
+            .table_call(relation)?
+            .filter(|_| kept == PreservedSides::Neither && !is_as_of)
+        {
+            Some(call) => {
+                left = self.expanded(left, call)?;
+                Default::default()
+            }
+            None => self.factor(relation)?,
+        };
         let is_lateral = || {
             !Table { body: right.clone(), ..Table::default() }
                 .inputs()
@@ -115,7 +117,7 @@ impl Lowering<'_> {
         refuse_any(
             place,
             &[(
-                matches!(kept, Kept::Right | Kept::Both) && is_lateral(),
+                matches!(kept, PreservedSides::Right | PreservedSides::Both) && is_lateral(),
                 "LATERAL in a right or full join",
             )],
         )?;
@@ -159,14 +161,14 @@ impl Lowering<'_> {
         }
         let end = self.frame().ranges.len();
         let body = match kept {
-            Kept::Neither => {
+            PreservedSides::Neither => {
                 left.extend(right);
                 left.extend(on);
                 left
             }
-            Kept::Left => self.outer_join(left, (right, second..end), on, place)?,
-            Kept::Right => self.outer_join(right, (left, first..second), on, place)?,
-            Kept::Both => self.full_join([left, right], [first, second], on, place)?,
+            PreservedSides::Left => self.outer_join(left, (right, second..end), on, place)?,
+            PreservedSides::Right => self.outer_join(right, (left, first..second), on, place)?,
+            PreservedSides::Both => self.full_join([left, right], [first, second], on, place)?,
         };
         check_limit(body.atoms.len(), MAX_ATOMS, "tables in one join", place)?;
         pairs.into_iter().try_for_each(|pair| self.merge(pair, kept, place))?;
@@ -179,7 +181,7 @@ impl Lowering<'_> {
         constraint: &JoinConstraint,
         [first, second]: [usize; 2],
         place: &Place,
-    ) -> Checked<(Vec<Pair>, Vec<Link>)> {
+    ) -> Checked<(Vec<Pair>, Vec<SideComparison>)> {
         let ranges = &self.frames[self.frames.len() - 1].ranges;
         let sides = [&ranges[first..second], &ranges[second..]]
             .map(|side| columns(side, None).into_iter().flatten());
@@ -188,8 +190,9 @@ impl Lowering<'_> {
                 names.iter().map(|name| self.simple_name(name).cloned()).collect::<Checked<_>>()?
             }
             _ => {
-                let [left, right] =
-                    sides.clone().map(|side| side.filter(|column| column.origin == Origin::Real));
+                let [left, right] = sides
+                    .clone()
+                    .map(|side| side.filter(|column| column.origin == NameOrigin::Real));
                 let is_shared =
                     |name: &Ident| !matching(name, right.clone(), |column| column.name).is_empty();
                 left.map(|column| Ident::new(column.name)).filter(is_shared).collect()
@@ -198,7 +201,7 @@ impl Lowering<'_> {
         let (mut pairs, mut links) = (Vec::new(), Vec::new());
         for name in &names {
             let [left, right] = sides.clone().map(|side| {
-                Origin::ALL
+                NameOrigin::ALL
                     .iter()
                     .find_map(|&origin| find(side.clone(), (name, origin), place).transpose())
                     .transpose()
@@ -221,7 +224,7 @@ impl Lowering<'_> {
 
     /// Makes two columns one, in the place of the left. It has the value of the side that is `kept`,
     /// in a type that holds both.
-    fn merge(&mut self, pair: Pair, kept: Kept, place: &Place) -> Checked<()> {
+    fn merge(&mut self, pair: Pair, kept: PreservedSides, place: &Place) -> Checked<()> {
         let values =
             pair.map(|(range, column)| self.frame().ranges[range].columns[column].alone.take());
         let widens = |left: Kind, right: Kind| {
@@ -229,11 +232,11 @@ impl Lowering<'_> {
         };
         let merged = match (kept, values) {
             (_, [Some(left), Some(right)])
-                if kept == Kept::Both || widens(left.kind, right.kind) =>
+                if kept == PreservedSides::Both || widens(left.kind, right.kind) =>
             {
                 Some(self.draft.call("coalesce", vec![left, right], place)?)
             }
-            (Kept::Right, [left, right]) => right.or(left),
+            (PreservedSides::Right, [left, right]) => right.or(left),
             (_, [left, _]) => left,
         };
         self.frame().ranges[pair[0].0].columns[pair[0].1].alone = merged;
@@ -359,8 +362,8 @@ impl Lowering<'_> {
                     if *lateral { Vec::new() } else { std::mem::take(&mut self.frame().ranges) };
                 let relation = self.named_query(&name, subquery);
                 self.frame().ranges.extend(hidden);
-                let Relation { table, origins } = relation?;
-                (Relation { table: Table { name, ..table }, origins }, alias)
+                let NamedTable { table, origins } = relation?;
+                (NamedTable { table: Table { name, ..table }, origins }, alias)
             }
             TableFactor::NestedJoin { table_with_joins, alias } => {
                 let first = self.frame().ranges.len();
@@ -378,7 +381,7 @@ impl Lowering<'_> {
                         )
                     })
                     .unzip();
-                (Relation { table: Table { name: String::new(), body, fields }, origins }, alias)
+                (NamedTable { table: Table { name: String::new(), body, fields }, origins }, alias)
             }
             _ => return Err(unsupported(place, &format!("`{}` as a table", opening(factor)))),
         };
@@ -388,13 +391,13 @@ impl Lowering<'_> {
     /// Lets names see the columns of a `relation`, which may be that of a function, and returns its body.
     pub fn add_range(
         &mut self,
-        mut relation: Relation,
+        mut relation: NamedTable,
         (alias, is_function): (Option<&TableAlias>, bool),
         place: &Place,
     ) -> Checked<Join> {
         let presence = self.source.has_row_argument.then(|| Expr::value(true, place));
         alias.iter().try_for_each(|alias| rename(&mut relation, alias, place))?;
-        let Relation { table: Table { name: alias, body, fields }, origins } = relation;
+        let NamedTable { table: Table { name: alias, body, fields }, origins } = relation;
         let ranges = &mut self.frame().ranges;
         if ranges.iter().any(|range| range.alias == alias) {
             return Err(QueryError::at(
@@ -408,7 +411,7 @@ impl Lowering<'_> {
             alone: Some(expr.clone()),
             qualified: expr,
         };
-        ranges.push(Range {
+        ranges.push(RangeVariable {
             alias,
             columns: fields.into_iter().zip(origins).map(visible).collect(),
             presence,
@@ -427,11 +430,11 @@ impl Lowering<'_> {
 
 /// Gives a table the name of an alias, and its first columns the names that this lists.
 pub fn rename(
-    relation: &mut Relation,
+    relation: &mut NamedTable,
     TableAlias { explicit: _, name, columns: names, at }: &TableAlias,
     place: &Place,
 ) -> Checked<()> {
-    let Relation { table, origins } = relation;
+    let NamedTable { table, origins } = relation;
     let has_type = names.iter().any(|name| name.data_type.is_some());
     refuse_any(place, &[(at.is_some(), "AT"), (has_type, "a type in an alias")])?;
     if names.len() > table.fields.len() {
@@ -442,10 +445,10 @@ pub fn rename(
     }
     table.name.clone_from(&name.value);
     for ((field, origin), column) in table.fields.iter_mut().zip(origins).zip(names) {
-        (field.name, *origin) = (column.name.value.clone(), Origin::Real);
+        (field.name, *origin) = (column.name.value.clone(), NameOrigin::Real);
     }
     // Two real names that are the same stay so, and are ambiguous.
-    if relation.origins.contains(&Origin::MadeUp) {
+    if relation.origins.contains(&NameOrigin::MadeUp) {
         relation.make_names_distinct();
     }
     Ok(())

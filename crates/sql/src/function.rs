@@ -20,7 +20,7 @@ const MISPLACED: &str =
     "an aggregate can stand only in SELECT, HAVING and ORDER BY, and not in another";
 
 /// The parts of the call of an aggregate or of a window function.
-struct Written<'e> {
+struct CallSyntax<'e> {
     name: &'e str,
     args: &'e [FunctionArg],
     is_distinct: bool,
@@ -154,8 +154,10 @@ impl Lowering<'_> {
         let (filter, is_distinct) =
             (filter.as_deref(), treatment == Some(DuplicateTreatment::Distinct));
         let lower = |lowering: &mut Self| {
-            lowering
-                .aggregate_call(Written { name: written, args, is_distinct, filter, order }, place)
+            lowering.aggregate_call(
+                CallSyntax { name: written, args, is_distinct, filter, order },
+                place,
+            )
         };
         if let Some(over) = over {
             return self.window_call(
@@ -208,7 +210,7 @@ impl Lowering<'_> {
 
     fn aggregate_call(
         &mut self,
-        Written { name, args, is_distinct, filter, order }: Written<'_>,
+        CallSyntax { name, args, is_distinct, filter, order }: CallSyntax<'_>,
         place: &Place,
     ) -> Checked<AggregateCall> {
         let filter = filter.map(|filter| self.expression(filter)).transpose()?;

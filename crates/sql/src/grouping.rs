@@ -5,7 +5,7 @@ use quadrille_algebra::{Checked, Join, Place};
 use sqlparser::ast::{self, FunctionArguments, GroupByExpr};
 
 use crate::function::plain_arguments;
-use crate::items::Item;
+use crate::items::OutputItem;
 use crate::lowering::Lowering;
 
 /// Each set is a few operators of the plan.
@@ -52,11 +52,11 @@ impl Lowering<'_> {
     pub fn sets<'s>(
         &mut self,
         clause: &'s GroupByExpr,
-        (items, visible): (&mut Vec<Item<'s>>, usize),
+        (items, visible): (&mut Vec<OutputItem<'s>>, usize),
         place: &Place,
     ) -> Checked<Sets> {
         let GroupByExpr::Expressions(parts, _) = clause else {
-            let is_key = |item: &Item<'_>| {
+            let is_key = |item: &OutputItem<'_>| {
                 !item.has_aggregate && !item.has_window && !item.field.expr.is_constant()
             };
             return Ok(vec![(0..visible).filter(|&item| is_key(&items[item])).collect()]);
@@ -76,7 +76,7 @@ impl Lowering<'_> {
     fn sets_of<'s>(
         &mut self,
         part: &'s ast::Expr,
-        (items, visible): (&mut Vec<Item<'s>>, usize),
+        (items, visible): (&mut Vec<OutputItem<'s>>, usize),
         place: &Place,
     ) -> Checked<Sets> {
         let slices = |units: &'s [Vec<ast::Expr>]| units.iter().map(Vec::as_slice).collect();
@@ -121,7 +121,7 @@ impl Lowering<'_> {
     fn keys<'s>(
         &mut self,
         keys: &'s [ast::Expr],
-        items: &mut Vec<Item<'s>>,
+        items: &mut Vec<OutputItem<'s>>,
         visible: usize,
     ) -> Checked<Vec<usize>> {
         keys.iter().map(|key| self.item_for(key, items, visible, true)).collect()

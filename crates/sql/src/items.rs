@@ -8,15 +8,15 @@ use sqlparser::ast::{
 };
 
 use crate::expression::unwrapped;
-use crate::lowering::{Frame, Lowering};
-use crate::names::{Origin, matching};
+use crate::lowering::{Lowering, QueryBlock};
+use crate::names::{NameOrigin, matching};
 use crate::refusal::unsupported;
-use crate::scope::{Found, columns};
+use crate::scope::{ColumnMatch, columns};
 
 /// A column of the result, shown or not.
-pub struct Item<'s> {
+pub struct OutputItem<'s> {
     pub field: Field,
-    pub origin: Origin,
+    pub origin: NameOrigin,
     written: Option<&'s ast::Expr>,
     /// The atoms of its subqueries. They go below the group if it is a key, and else above.
     pub body: Join,
@@ -25,7 +25,9 @@ pub struct Item<'s> {
     pub has_expansion: bool,
 }
 
-pub fn aliases<'i>(items: impl IntoIterator<Item = &'i Item<'i>>) -> Vec<(Field, Origin)> {
+pub fn aliases<'i>(
+    items: impl IntoIterator<Item = &'i OutputItem<'i>>,
+) -> Vec<(Field, NameOrigin)> {
     items.into_iter().map(|item| (item.field.clone(), item.origin)).collect()
 }
 
@@ -33,7 +35,7 @@ pub fn aliases<'i>(items: impl IntoIterator<Item = &'i Item<'i>>) -> Vec<(Field,
 /// none if it `is_real` for some other column.
 pub fn by_number_or_name<'f>(
     expr: &ast::Expr,
-    fields: impl Iterator<Item = (&'f Field, Origin)> + Clone,
+    fields: impl Iterator<Item = (&'f Field, NameOrigin)> + Clone,
     is_real: impl Fn(&ast::Ident) -> bool,
     place: &Place,
 ) -> Checked<Option<usize>> {
@@ -43,7 +45,8 @@ pub fn by_number_or_name<'f>(
                 let alike = fields.clone().enumerate().filter(move |(_, field)| field.1 == origin);
                 matching(name, alike, |(_, field)| &field.0.name).first().map(|&(column, _)| column)
             };
-            Ok(named(Origin::Real).or_else(|| named(Origin::MadeUp).filter(|_| !is_real(name))))
+            Ok(named(NameOrigin::Real)
+                .or_else(|| named(NameOrigin::MadeUp).filter(|_| !is_real(name))))
         }
         ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Number(digits, _), .. }) => {
             let column = digits.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
@@ -70,11 +73,11 @@ impl Lowering<'_> {
     pub fn item<'s>(
         &mut self,
         written: &'s ast::Expr,
-        (name, origin): (String, Origin),
+        (name, origin): (String, NameOrigin),
         lower: impl FnOnce(&mut Self, &ast::Expr) -> Checked<Expr>,
-    ) -> Checked<Item<'s>> {
+    ) -> Checked<OutputItem<'s>> {
         let mentions = |lowering: &mut Self| {
-            let Frame { grouping, late, .. } = lowering.frame();
+            let QueryBlock { grouping, late, .. } = lowering.frame();
             let (windows, expansions) =
                 late.as_ref().map_or((0, 0), |late| (late.windows.mentions(), late.expansions));
             [grouping.mentions(), windows, expansions]
@@ -83,7 +86,7 @@ impl Lowering<'_> {
         let expr = self.at(&mut body, |lowering| lower(lowering, written))?;
         let [has_aggregate, has_window, has_expansion] =
             std::array::from_fn(|kind| mentions(self)[kind] > before[kind]);
-        Ok(Item {
+        Ok(OutputItem {
             field: Field { name, expr },
             origin,
             written: Some(written),
@@ -97,7 +100,7 @@ impl Lowering<'_> {
     pub fn select_item<'s>(
         &mut self,
         item: &'s SelectItem,
-        items: &mut Vec<Item<'s>>,
+        items: &mut Vec<OutputItem<'s>>,
     ) -> Checked<()> {
         let refusal = |lowering: &Self| {
             unsupported(&lowering.place(item), &format!("`{}`", excerpt(&item.to_string())))
@@ -105,10 +108,12 @@ impl Lowering<'_> {
         let (qualifier, options) = match item {
             SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => {
                 let name = match item {
-                    SelectItem::ExprWithAlias { alias, .. } => (alias.value.clone(), Origin::Real),
+                    SelectItem::ExprWithAlias { alias, .. } => {
+                        (alias.value.clone(), NameOrigin::Real)
+                    }
                     _ => self
                         .usual_name(expr)
-                        .unwrap_or_else(|| (format!("c{}", items.len()), Origin::MadeUp)),
+                        .unwrap_or_else(|| (format!("c{}", items.len()), NameOrigin::MadeUp)),
                 };
                 items.push(self.item(expr, name, Self::value)?);
                 return Ok(());
@@ -169,7 +174,7 @@ impl Lowering<'_> {
         for replacement in opt_replace.iter().flat_map(|replace| &replace.items) {
             replaced.push((positions(None, &replacement.column_name)?, &replacement.expr));
         }
-        let copy = |Found { position, name, origin, expr }: Found<'_>| {
+        let copy = |ColumnMatch { position, name, origin, expr }: ColumnMatch<'_>| {
             let expr =
                 if expr.arguments().is_empty() { expr.clone().at(place) } else { expr.clone() };
             (position, Field { name: name.into(), expr }, origin)
@@ -181,7 +186,7 @@ impl Lowering<'_> {
             items.push(
                 match replaced.iter().find(|replacement| replacement.0.contains(&position)) {
                     Some((_, expr)) => self.item(expr, (field.name, origin), Self::value)?,
-                    None => Item {
+                    None => OutputItem {
                         field,
                         origin,
                         written,
@@ -197,7 +202,7 @@ impl Lowering<'_> {
     }
 
     /// The name of the column that `expr` is.
-    fn column_name(&self, expr: &ast::Expr) -> Option<(String, Origin)> {
+    fn column_name(&self, expr: &ast::Expr) -> Option<(String, NameOrigin)> {
         let (qualifier, name) = match unwrapped(expr) {
             ast::Expr::Identifier(name) => (None, name),
             ast::Expr::CompoundIdentifier(parts) => (parts.iter().nth_back(1), parts.last()?),
@@ -208,7 +213,7 @@ impl Lowering<'_> {
     }
 
     /// What the column of `expr` is called if it has no alias, unless by its number.
-    fn usual_name(&self, expr: &ast::Expr) -> Option<(String, Origin)> {
+    fn usual_name(&self, expr: &ast::Expr) -> Option<(String, NameOrigin)> {
         let call = match unwrapped(expr) {
             ast::Expr::Function(call) => call,
             ast::Expr::Cast { expr, .. } => return self.column_name(expr),
@@ -227,9 +232,9 @@ impl Lowering<'_> {
             Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(argument)))
                 if let Some((column, _)) = self.column_name(argument) =>
             {
-                Some((format!("{name}_{column}"), Origin::MadeUp))
+                Some((format!("{name}_{column}"), NameOrigin::MadeUp))
             }
-            _ => Some((name, Origin::Real)),
+            _ => Some((name, NameOrigin::Real)),
         }
     }
 
@@ -238,7 +243,7 @@ impl Lowering<'_> {
     pub fn item_for<'s>(
         &mut self,
         key: &'s ast::Expr,
-        items: &mut Vec<Item<'s>>,
+        items: &mut Vec<OutputItem<'s>>,
         visible: usize,
         grouping: bool,
     ) -> Checked<usize> {
@@ -248,7 +253,8 @@ impl Lowering<'_> {
             |name| self.is_real_name(name),
             &self.place(key),
         )?;
-        let is_written = |item: &Item<'_>| item.written.map(unwrapped) == Some(unwrapped(key));
+        let is_written =
+            |item: &OutputItem<'_>| item.written.map(unwrapped) == Some(unwrapped(key));
         let is_column = grouping && self.column_name(key).is_some();
         if let Some(column) =
             listed.filter(|_| !is_column).or_else(|| items.iter().position(is_written))
@@ -260,7 +266,7 @@ impl Lowering<'_> {
         }
         let item = self.item(
             key,
-            self.usual_name(key).unwrap_or_else(|| ("key".into(), Origin::MadeUp)),
+            self.usual_name(key).unwrap_or_else(|| ("key".into(), NameOrigin::MadeUp)),
             Self::value,
         );
         self.frame().aliases.clear();

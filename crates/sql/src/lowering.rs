@@ -8,18 +8,18 @@ use quadrille_algebra::{
 };
 use sqlparser::ast::{Function, Ident, NamedWindowDefinition, Spanned};
 
-use crate::names::Origin;
+use crate::names::NameOrigin;
 use crate::parse::SourceMap;
 
 /// A `WITH` table, and the variables of the blocks around it that it uses.
 pub struct Named {
     pub name: Ident,
-    pub rows: Definition,
+    pub rows: CteDefinition,
     pub inputs: Vec<Variable>,
-    pub origins: Vec<Origin>,
+    pub origins: Vec<NameOrigin>,
 }
 
-pub enum Definition {
+pub enum CteDefinition {
     Done(Source),
     /// It is being defined by `WITH RECURSIVE`. It can be read once its first part has been.
     Recursive(Recursive),
@@ -29,7 +29,7 @@ pub enum Definition {
 
 /// A table of a `FROM` clause, as names see it.
 #[derive(Clone)]
-pub struct Range {
+pub struct RangeVariable {
     pub alias: String,
     pub columns: Vec<Visible>,
     /// What is null just where an outer join has no row of it, if the query may ask.
@@ -41,7 +41,7 @@ pub struct Range {
 #[derive(Clone)]
 pub struct Visible {
     pub name: String,
-    pub origin: Origin,
+    pub origin: NameOrigin,
     /// What it is with its table's name before it, and what it is alone. Those differ where `USING`
     /// has merged two columns, and the later one is then not seen alone.
     pub qualified: Expr,
@@ -49,12 +49,12 @@ pub struct Visible {
 }
 
 /// One `SELECT` block on its way to being a table.
-pub struct Frame {
-    pub ranges: Vec<Range>,
+pub struct QueryBlock {
+    pub ranges: Vec<RangeVariable>,
     /// How many of the first are not part of the join whose `ON` is being lowered.
     pub apart: usize,
     /// The items of its list, where a name that is no column may be one of those.
-    pub aliases: Vec<(Field, Origin)>,
+    pub aliases: Vec<(Field, NameOrigin)>,
     /// How often a name has been found among its columns.
     pub mentions: Cell<usize>,
     /// The variables before this one belong to the blocks around it.
@@ -89,7 +89,7 @@ pub struct Lowering<'a> {
     pub wanted: Option<usize>,
     pub retries: usize,
     /// The block being lowered, after those that it is a subquery of.
-    pub frames: Vec<Frame>,
+    pub frames: Vec<QueryBlock>,
     /// The expressions that are being lowered, inside each other.
     pub depth: usize,
 }
@@ -100,7 +100,7 @@ impl Lowering<'_> {
     }
 
     /// The block being lowered.
-    pub fn frame(&mut self) -> &mut Frame {
+    pub fn frame(&mut self) -> &mut QueryBlock {
         self.frames.last_mut().expect("expressions are lowered inside a block")
     }
 
@@ -115,7 +115,7 @@ impl Lowering<'_> {
     /// Runs `lower` in a new block.
     pub fn in_frame<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
         let (ranges, aliases, mentions, site, grouping, below) = Default::default();
-        self.frames.push(Frame {
+        self.frames.push(QueryBlock {
             ranges,
             apart: 0,
             aliases,

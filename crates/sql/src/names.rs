@@ -7,28 +7,28 @@ use sqlparser::ast::Ident;
 
 /// Where the name of a column comes from. One that is made up is found only if no real one is.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Origin {
+pub enum NameOrigin {
     /// The column has this name in PostgreSQL too.
     Real,
     /// It is `c0`, `sum_x` or `a_2`.
     MadeUp,
 }
 
-impl Origin {
+impl NameOrigin {
     /// Both, in the order in which a name is looked for.
     pub const ALL: [Self; 2] = [Self::Real, Self::MadeUp];
 }
 
 /// The result of a query, and the origin of the name of each column.
-pub struct Relation {
+pub struct NamedTable {
     pub table: Table,
-    pub origins: Vec<Origin>,
+    pub origins: Vec<NameOrigin>,
 }
 
-impl Relation {
+impl NamedTable {
     /// A table whose names are all real.
     pub fn real(table: Table) -> Self {
-        Self { origins: vec![Origin::Real; table.fields.len()], table }
+        Self { origins: vec![NameOrigin::Real; table.fields.len()], table }
     }
 
     /// Gives a suffix to each name that another column has a better claim to: `a`, `a_2`, `a_3`.
@@ -38,7 +38,7 @@ impl Relation {
             return;
         }
         let (mut taken, mut losers) = (HashSet::new(), Vec::new());
-        for origin in Origin::ALL {
+        for origin in NameOrigin::ALL {
             let alike = (0..fields.len()).filter(|&column| origins[column] == origin);
             losers.extend(alike.filter(|&column| !taken.insert(fields[column].name.clone())));
         }
@@ -50,7 +50,7 @@ impl Relation {
                 *suffix += 1;
                 fields[column].name = format!("{stem}_{suffix}");
             }
-            origins[column] = Origin::MadeUp;
+            origins[column] = NameOrigin::MadeUp;
         }
     }
 }

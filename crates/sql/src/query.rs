@@ -11,12 +11,12 @@ use sqlparser::ast::{
 use crate::function::ordered;
 use crate::items::by_number_or_name;
 use crate::lowering::Lowering;
-use crate::names::Relation;
+use crate::names::NamedTable;
 use crate::refusal::{refuse_any, unsupported};
 
 /// A table, and the order and the limit that its query asks for.
 pub struct Arranged {
-    pub relation: Relation,
+    pub relation: NamedTable,
     pub order: Vec<Ordered>,
     pub limit: Option<Limit>,
     pub place: Place,
@@ -29,7 +29,7 @@ impl Lowering<'_> {
     }
 
     /// Lowers a subquery, which plans call by this `name`.
-    pub fn named_query(&mut self, name: &str, query: &ast::Query) -> Checked<Relation> {
+    pub fn named_query(&mut self, name: &str, query: &ast::Query) -> Checked<NamedTable> {
         let Arranged { mut relation, order, limit, place } = self.arranged(name, query)?;
         if !order.is_empty() || limit.is_some() {
             relation.table = self.draft.arrange(relation.table, order, limit, &place)?;
@@ -123,7 +123,7 @@ impl Lowering<'_> {
         name: &str,
         body: &SetExpr,
         order_by: Option<&OrderBy>,
-    ) -> Checked<(Relation, Vec<Ordered>)> {
+    ) -> Checked<(NamedTable, Vec<Ordered>)> {
         let keys = match order_by.map(|order| &order.kind) {
             None => &[][..],
             Some(OrderByKind::Expressions(keys)) => keys,
@@ -158,8 +158,8 @@ impl Lowering<'_> {
     }
 
     /// The values of the `keys` of an order, which see only the columns of `relation`.
-    fn keys_over(&mut self, relation: &mut Relation, keys: &[&ast::Expr]) -> Checked<Vec<Expr>> {
-        let Relation { table: Table { body, fields, .. }, origins } = relation;
+    fn keys_over(&mut self, relation: &mut NamedTable, keys: &[&ast::Expr]) -> Checked<Vec<Expr>> {
+        let NamedTable { table: Table { body, fields, .. }, origins } = relation;
         let named = || fields.iter().zip(origins.iter().copied());
         self.frame().aliases = named().map(|(field, origin)| (field.clone(), origin)).collect();
         let value =
@@ -171,13 +171,13 @@ impl Lowering<'_> {
         keys.iter().map(value).collect()
     }
 
-    pub fn body(&mut self, name: &str, body: &SetExpr) -> Checked<Relation> {
+    pub fn body(&mut self, name: &str, body: &SetExpr) -> Checked<NamedTable> {
         match body {
             SetExpr::Select(_) => Ok(self.ordered_body(name, body, None)?.0),
             SetExpr::Query(query) => self.named_query(name, query),
             SetExpr::Values(values) => self
                 .in_frame(|lowering| lowering.values(values, &lowering.place(body)))
-                .map(Relation::real),
+                .map(NamedTable::real),
             SetExpr::SetOperation { .. } => self.set_operations(name, body),
             other => Err(unsupported(
                 &self.place(other),
@@ -218,13 +218,13 @@ impl Lowering<'_> {
     }
 
     /// A chain of `UNION`, `INTERSECT` and `EXCEPT`, which the parser nests to the left.
-    fn set_operations(&mut self, name: &str, mut body: &SetExpr) -> Checked<Relation> {
+    fn set_operations(&mut self, name: &str, mut body: &SetExpr) -> Checked<NamedTable> {
         let mut later = Vec::new();
         while let SetExpr::SetOperation { left, op, set_quantifier, right } = body {
             later.push((op, set_quantifier, &**right));
             body = left;
         }
-        let (start, Relation { mut table, origins }, mut united) =
+        let (start, NamedTable { mut table, origins }, mut united) =
             (self.start_of(body), self.body(name, body)?, Vec::new());
         for (operator, quantifier, part) in later.into_iter().rev() {
             let place = self.start_of(part);
@@ -245,6 +245,6 @@ impl Lowering<'_> {
             let left = self.unite(table, std::mem::take(&mut united), &start)?;
             table = self.draft.compare_tables(operation, [left, part], is_distinct, &place)?;
         }
-        Ok(Relation { table: self.unite(table, united, &start)?, origins })
+        Ok(NamedTable { table: self.unite(table, united, &start)?, origins })
     }
 }

@@ -4,25 +4,25 @@ use quadrille_algebra::{Checked, Expr, Place, QueryError};
 use quadrille_value::text::{excerpt, suggest};
 use sqlparser::ast::Ident;
 
-use crate::lowering::{Lowering, Range};
-use crate::names::{Origin, matching};
+use crate::lowering::{Lowering, RangeVariable};
+use crate::names::{NameOrigin, matching};
 
 /// A column that a name may mean.
 #[derive(Clone, Copy)]
-pub struct Found<'r> {
+pub struct ColumnMatch<'r> {
     /// The place of its range, and its place in that.
     pub position: (usize, usize),
     pub name: &'r str,
-    pub origin: Origin,
+    pub origin: NameOrigin,
     pub expr: &'r Expr,
 }
 
 /// The columns of the range that `qualifier` names, or else all that are seen alone.
 /// `None` if it names no range.
 pub fn columns<'r>(
-    ranges: &'r [Range],
+    ranges: &'r [RangeVariable],
     qualifier: Option<&Ident>,
-) -> Option<impl Iterator<Item = Found<'r>> + Clone + use<'r>> {
+) -> Option<impl Iterator<Item = ColumnMatch<'r>> + Clone + use<'r>> {
     let (all, is_qualified) = (ranges.iter().enumerate(), qualifier.is_some());
     let named = qualifier.map_or_else(
         || all.clone().collect(),
@@ -33,7 +33,7 @@ pub fn columns<'r>(
             range.columns.iter().enumerate().filter_map(move |(column, visible)| {
                 let expr =
                     if is_qualified { &visible.qualified } else { visible.alone.as_ref()? };
-                Some(Found {
+                Some(ColumnMatch {
                     position: (place, column),
                     name: &visible.name,
                     origin: visible.origin,
@@ -46,10 +46,10 @@ pub fn columns<'r>(
 
 /// The one of `columns` that `name` names, if any, among those whose names have this `origin`.
 pub fn find<'r>(
-    columns: impl Iterator<Item = Found<'r>> + Clone,
-    (name, origin): (&Ident, Origin),
+    columns: impl Iterator<Item = ColumnMatch<'r>> + Clone,
+    (name, origin): (&Ident, NameOrigin),
     place: &Place,
-) -> Checked<Option<Found<'r>>> {
+) -> Checked<Option<ColumnMatch<'r>>> {
     match matching(name, columns.filter(|column| column.origin == origin), |column| column.name)[..]
     {
         [] => Ok(None),
@@ -67,15 +67,15 @@ impl Lowering<'_> {
     fn lookup(
         &self,
         qualifier: Option<&Ident>,
-        (name, origin): (&Ident, Origin),
+        (name, origin): (&Ident, NameOrigin),
         place: &Place,
-    ) -> Checked<Option<(Expr, &str, Origin)>> {
+    ) -> Checked<Option<(Expr, &str, NameOrigin)>> {
         // Tables before a comma are the last resort of an `ON`.
         let near = self.frames.iter().rev().map(|frame| (frame, &frame.ranges[frame.apart..]));
         let apart = self.frames.iter().rev().filter(|frame| frame.apart > 0);
         for (frame, ranges) in near.chain(apart.map(|frame| (frame, &frame.ranges[..]))) {
             let Some(scope) = columns(ranges, qualifier) else { continue };
-            if let Some(Found { name, expr, .. }) = find(scope, (name, origin), place)? {
+            if let Some(ColumnMatch { name, expr, .. }) = find(scope, (name, origin), place)? {
                 frame.mentions.update(|count| count + 1);
                 let expr =
                     if expr.arguments().is_empty() { expr.clone().at(place) } else { expr.clone() };
@@ -95,7 +95,7 @@ impl Lowering<'_> {
 
     /// Whether some column in scope has this real `name`.
     pub fn is_real_name(&self, name: &Ident) -> bool {
-        !matches!(self.lookup(None, (name, Origin::Real), &(0..0)), Ok(None))
+        !matches!(self.lookup(None, (name, NameOrigin::Real), &(0..0)), Ok(None))
     }
 
     /// The column that a name refers to, the name as that column spells it, and its origin.
@@ -104,8 +104,8 @@ impl Lowering<'_> {
         qualifier: Option<&Ident>,
         name: &Ident,
         place: &Place,
-    ) -> Checked<(Expr, &str, Origin)> {
-        for origin in Origin::ALL {
+    ) -> Checked<(Expr, &str, NameOrigin)> {
+        for origin in NameOrigin::ALL {
             if let Some(column) = self.lookup(qualifier, (name, origin), place)? {
                 return Ok(column);
             }
@@ -114,7 +114,7 @@ impl Lowering<'_> {
         let functions =
             matching(name, ranges().filter(|range| range.is_function), |range| &range.alias);
         if let Some(range) = functions.last().filter(|_| qualifier.is_none()) {
-            return Ok((range.columns[0].qualified.clone(), &range.alias, Origin::Real));
+            return Ok((range.columns[0].qualified.clone(), &range.alias, NameOrigin::Real));
         }
         if let Some(table) = qualifier
             .filter(|_| self.frames.iter().all(|frame| columns(&frame.ranges, qualifier).is_none()))

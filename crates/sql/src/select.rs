@@ -7,9 +7,9 @@ use quadrille_algebra::{
 use sqlparser::ast::{self, Distinct, GroupByExpr, OrderByExpr, Select, SelectFlavor};
 
 use crate::function::ordered;
-use crate::items::{Item, aliases};
+use crate::items::{OutputItem, aliases};
 use crate::lowering::{LateCalls, Lowering};
-use crate::names::{Origin, Relation};
+use crate::names::{NameOrigin, NamedTable};
 use crate::refusal::refuse_any;
 
 /// Refuses the clauses of a block that are not supported.
@@ -66,7 +66,7 @@ impl Lowering<'_> {
         name: &str,
         select: &Select,
         keys: &[OrderByExpr],
-    ) -> Checked<(Relation, Vec<Expr>)> {
+    ) -> Checked<(NamedTable, Vec<Expr>)> {
         let place = &self.source.place(select.select_token.0.span);
         check_clauses(select, place)?;
         let mut body = self.all_tables(&select.from)?;
@@ -114,7 +114,7 @@ impl Lowering<'_> {
         }
         let order = order.into_iter().map(|column| table.fields[column].expr.clone()).collect();
         table.fields.truncate(visible);
-        let mut relation = Relation { table, origins };
+        let mut relation = NamedTable { table, origins };
         relation.make_names_distinct();
         Ok((relation, order))
     }
@@ -124,7 +124,7 @@ impl Lowering<'_> {
         &mut self,
         name: &str,
         select: &'s Select,
-        mut items: Vec<Item<'s>>,
+        mut items: Vec<OutputItem<'s>>,
         visible: usize,
     ) -> Checked<Table> {
         let place = &self.source.place(select.select_token.0.span);
@@ -150,7 +150,7 @@ impl Lowering<'_> {
             keys.extend((!keys.contains(&key)).then_some(key));
         }
         for &key in &keys {
-            let Item { field, body, has_aggregate, has_window, has_expansion, .. } =
+            let OutputItem { field, body, has_aggregate, has_window, has_expansion, .. } =
                 &mut items[key];
             if *has_aggregate || *has_window {
                 let what = if *has_aggregate { "an aggregate" } else { "a window function" };
@@ -188,7 +188,7 @@ impl Lowering<'_> {
             Table { name: name.to_owned(), body: body.unwrap_or_default(), fields: Vec::new() },
             items.len(),
         );
-        for Item { field, body, .. } in items {
+        for OutputItem { field, body, .. } in items {
             table.body.extend(body);
             table.fields.push(field);
         }
@@ -228,12 +228,13 @@ impl Lowering<'_> {
     fn condition<'s>(
         &mut self,
         condition: &'s ast::Expr,
-        aliases: Vec<(Field, Origin)>,
-    ) -> Checked<Item<'s>> {
+        aliases: Vec<(Field, NameOrigin)>,
+    ) -> Checked<OutputItem<'s>> {
         self.frame().aliases = aliases;
-        let item = self.item(condition, ("condition".into(), Origin::MadeUp), |lowering, expr| {
-            lowering.expression(expr).and_then(|value| lowering.draft.truth(value))
-        });
+        let item =
+            self.item(condition, ("condition".into(), NameOrigin::MadeUp), |lowering, expr| {
+                lowering.expression(expr).and_then(|value| lowering.draft.truth(value))
+            });
         self.frame().aliases.clear();
         item
     }

@@ -6,7 +6,7 @@ use sqlparser::ast::{self, TableAlias, TableFactor};
 
 use crate::function::plain_arguments;
 use crate::lowering::Lowering;
-use crate::names::Relation;
+use crate::names::NamedTable;
 use crate::refusal::{refuse_any, unsupported};
 
 pub struct TableCall<'e> {
@@ -82,6 +82,6 @@ impl Lowering<'_> {
         fields.extend(
             with_ordinality.then(|| Field { name: "ordinality".into(), expr: expansion.ordinal() }),
         );
-        self.add_range(Relation::real(Table { name, body, fields }), (alias, true), place)
+        self.add_range(NamedTable::real(Table { name, body, fields }), (alias, true), place)
     }
 }

@@ -4,8 +4,8 @@ use quadrille_algebra::{Checked, Place, QueryError, Source, Table};
 use quadrille_value::text::{excerpt, suggest};
 use sqlparser::ast::{Ident, ObjectName, ObjectNamePart};
 
-use crate::lowering::{Definition, Lowering, Named};
-use crate::names::{Relation, is_schema, matching};
+use crate::lowering::{CteDefinition, Lowering, Named};
+use crate::names::{NamedTable, is_schema, matching};
 
 impl Lowering<'_> {
     /// The table with this `name`, which may have that of a schema before it. Plans call it by any `alias`.
@@ -14,7 +14,7 @@ impl Lowering<'_> {
         name: &ObjectName,
         alias: Option<&Ident>,
         place: &Place,
-    ) -> Checked<Relation> {
+    ) -> Checked<NamedTable> {
         let [ObjectNamePart::Identifier(schema), ObjectNamePart::Identifier(table)] = &name.0[..]
         else {
             let name = self.simple_name(name)?;
@@ -27,7 +27,7 @@ impl Lowering<'_> {
             );
         };
         if schema.value.eq_ignore_ascii_case("information_schema") {
-            return self.information(table, place).map(Relation::real);
+            return self.information(table, place).map(NamedTable::real);
         }
         if !is_schema(schema) {
             let known = "only public, main and information_schema";
@@ -45,21 +45,21 @@ impl Lowering<'_> {
         (name, index): (&Ident, Option<usize>),
         alias: &Ident,
         place: &Place,
-    ) -> Checked<Relation> {
+    ) -> Checked<NamedTable> {
         let refusal =
             |problem| QueryError::at(place, format!("`{}` {problem}", excerpt(&name.value)));
         let source = match index.map(|index| &mut self.named[index].rows) {
-            Some(Definition::Done(source)) => source.clone(),
-            Some(Definition::Recursive(rows)) if !rows.has_columns() => {
+            Some(CteDefinition::Done(source)) => source.clone(),
+            Some(CteDefinition::Recursive(rows)) if !rows.has_columns() => {
                 return Err(refusal(
                     "can read itself only in the last part of a UNION that has no WITH, ORDER BY or LIMIT",
                 ));
             }
-            Some(Definition::Recursive(rows)) if rows.is_read() => {
+            Some(CteDefinition::Recursive(rows)) if rows.is_read() => {
                 return Err(refusal("can read itself only once"));
             }
-            Some(Definition::Recursive(rows)) => self.draft.round(rows, place)?,
-            Some(Definition::Pending) => {
+            Some(CteDefinition::Recursive(rows)) => self.draft.round(rows, place)?,
+            Some(CteDefinition::Pending) => {
                 self.wanted = index;
                 return Err(refusal("and this WITH table read each other, which is not supported"));
             }
@@ -71,8 +71,8 @@ impl Lowering<'_> {
             self.draft.read(source, inputs, &|column| [&alias.value, ".", column].concat(), place);
         let table = Table { name: name.value.clone(), ..table };
         Ok(match named {
-            Some(Named { origins, .. }) => Relation { table, origins: origins.clone() },
-            None => Relation::real(table),
+            Some(Named { origins, .. }) => NamedTable { table, origins: origins.clone() },
+            None => NamedTable::real(table),
         })
     }
 

@@ -6,12 +6,12 @@ use quadrille_value::text::excerpt;
 use sqlparser::ast::{self, Cte, SetExpr, SetOperator, SetQuantifier, With};
 
 use crate::from::rename;
-use crate::lowering::{Definition, Lowering, Named};
-use crate::names::{Origin, Relation};
+use crate::lowering::{CteDefinition, Lowering, Named};
+use crate::names::{NameOrigin, NamedTable};
 use crate::refusal::refuse_any;
 
 /// A table that uses no column of an outer query.
-fn closed(name: &ast::Ident, rows: Definition, origins: Vec<Origin>) -> Named {
+fn closed(name: &ast::Ident, rows: CteDefinition, origins: Vec<NameOrigin>) -> Named {
     Named { name: name.clone(), rows, inputs: Vec::new(), origins }
 }
 
@@ -29,7 +29,7 @@ impl Lowering<'_> {
                 return Err(QueryError::at(&self.source.place(name.span), message));
             }
             let named = if *recursive {
-                closed(name, Definition::Pending, Vec::new())
+                closed(name, CteDefinition::Pending, Vec::new())
             } else {
                 self.define(table, false)?
             };
@@ -38,7 +38,7 @@ impl Lowering<'_> {
         // A table that reads a pending one is put aside, and lowered again after that.
         let (end, mut waiting) = (self.named.len(), Vec::new());
         for next in first..end {
-            waiting.extend(matches!(self.named[next].rows, Definition::Pending).then_some(next));
+            waiting.extend(matches!(self.named[next].rows, CteDefinition::Pending).then_some(next));
             while let Some(&index) = waiting.last() {
                 let (table, before) = (&tables[index - first], self.draft.clone());
                 match self.define(table, true) {
@@ -76,12 +76,12 @@ impl Lowering<'_> {
         let mut relation =
             self.defining(name, unready, |lowering| lowering.named_query(&name.value, query)).0?;
         rename(&mut relation, alias, place)?;
-        let Relation { mut table, origins } = relation;
+        let NamedTable { mut table, origins } = relation;
         let inputs = table.inputs();
         let view = self.draft.close(table, &inputs, place)?;
         Ok(Named {
             inputs,
-            ..closed(name, Definition::Done(self.draft.define(view, place)?), origins)
+            ..closed(name, CteDefinition::Done(self.draft.define(view, place)?), origins)
         })
     }
 
@@ -89,16 +89,16 @@ impl Lowering<'_> {
     fn defining<T>(
         &mut self,
         name: &ast::Ident,
-        relation: Option<(Recursive, Vec<Origin>)>,
+        relation: Option<(Recursive, Vec<NameOrigin>)>,
         lower: impl FnOnce(&mut Self) -> T,
     ) -> (T, Option<Recursive>) {
         let outer = self.named.len();
         self.named.extend(
-            relation.map(|(rows, origins)| closed(name, Definition::Recursive(rows), origins)),
+            relation.map(|(rows, origins)| closed(name, CteDefinition::Recursive(rows), origins)),
         );
         let lowered = lower(self);
         match self.named.drain(outer..).next() {
-            Some(Named { rows: Definition::Recursive(rows), .. }) => (lowered, Some(rows)),
+            Some(Named { rows: CteDefinition::Recursive(rows), .. }) => (lowered, Some(rows)),
             _ => (lowered, None),
         }
     }
@@ -139,7 +139,7 @@ impl Lowering<'_> {
             let lower = |part| move |lowering: &mut Self| lowering.body(&name.value, part);
             let mut first = self.defining(name, Some((unready(), Vec::new())), lower(parts[0])).0?;
             rename(&mut first, alias, place)?;
-            let Relation { table: mut first, origins } = first;
+            let NamedTable { table: mut first, origins } = first;
             let inputs = first.inputs();
             let mut first = self.draft.close(first, &inputs, place)?;
             first.columns.drain(..inputs.len());
@@ -159,7 +159,7 @@ impl Lowering<'_> {
             relation = read;
             if !relation.add_rule(self.draft.close(step, &[], place)?, place)? {
                 let source = self.draft.fixpoint(vec![relation])?.pop();
-                return Ok(source.map(|source| closed(name, Definition::Done(source), origins)));
+                return Ok(source.map(|source| closed(name, CteDefinition::Done(source), origins)));
             }
             relation.start_again();
             self.draft = before.clone();

@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 use oxiri::Iri;
 use quadrille_value::rdf::{self, Numeric, Parts, XSD};
 
-use crate::item::Item;
+use crate::item::TermValue;
 use crate::moment;
-use crate::number::Number;
+use crate::number::XsdNumber;
 
 /// The integers of the XSD datatype with this `name`.
 fn integers_of(name: &str) -> RangeInclusive<i128> {
@@ -37,50 +37,50 @@ pub fn has_cast(name: &str) -> bool {
 }
 
 /// The cast of a valued item to the datatype whose IRI is the second.
-pub fn cast<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
-    let [operand, Item::Term(Parts::Iri(datatype))] = all else { return None };
+pub fn cast<'t>(all: &'t [TermValue<'t>]) -> Option<TermValue<'t>> {
+    let [operand, TermValue::Term(Parts::Iri(datatype))] = all else { return None };
     let name = datatype.strip_prefix(XSD)?;
     let cast = match (operand, Numeric::named(name)) {
-        _ if name == "string" => Item::string(operand.text()?),
-        (Item::Term(_), _) => Item::parse(operand.simple()?.trim_ascii(), name)?,
-        (&Item::Bool(truth), Some(numeric)) => {
-            Item::Number(Number::Integer(truth.into()).cast(numeric)?)
+        _ if name == "string" => TermValue::string(operand.text()?),
+        (TermValue::Term(_), _) => TermValue::parse(operand.simple()?.trim_ascii(), name)?,
+        (&TermValue::Bool(truth), Some(numeric)) => {
+            TermValue::Number(XsdNumber::Integer(truth.into()).cast(numeric)?)
         }
-        (Item::Number(number), Some(numeric)) => Item::Number(number.cast(numeric)?),
-        (Item::Moment(moment), _) => Item::Moment(moment.cast(name)?),
-        _ => Item::Bool(operand.truth().filter(|_| name == "boolean")?),
+        (TermValue::Number(number), Some(numeric)) => TermValue::Number(number.cast(numeric)?),
+        (TermValue::Moment(moment), _) => TermValue::Moment(moment.cast(name)?),
+        _ => TermValue::Bool(operand.truth().filter(|_| name == "boolean")?),
     };
     match cast {
-        Item::Number(Number::Integer(integer)) if name != "integer" => integers_of(name)
+        TermValue::Number(XsdNumber::Integer(integer)) if name != "integer" => integers_of(name)
             .contains(&integer)
-            .then(|| Item::Term(Parts::Typed(integer.to_string().into(), datatype))),
-        Item::Number(number) if Some(number.numeric()) != Numeric::named(name) => None,
+            .then(|| TermValue::Term(Parts::Typed(integer.to_string().into(), datatype))),
+        TermValue::Number(number) if Some(number.numeric()) != Numeric::named(name) => None,
         _ => Some(cast),
     }
 }
 
 /// `IRI`: the IRI of a string, which is resolved against any second one.
-pub fn iri<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
-    if let Item::Term(Parts::Iri(_)) = all[0] {
+pub fn iri<'t>(all: &'t [TermValue<'t>]) -> Option<TermValue<'t>> {
+    if let TermValue::Term(Parts::Iri(_)) = all[0] {
         return Some(all[0].clone());
     }
     let text = all[0].simple()?;
-    let iri = match all.get(1).and_then(Item::simple) {
+    let iri = match all.get(1).and_then(TermValue::simple) {
         Some(base) => Iri::parse_unchecked(base).resolve(text).ok()?.into_inner().into(),
         None => Iri::parse(text).ok()?.into_inner().into(),
     };
-    Some(Item::Term(Parts::Iri(iri)))
+    Some(TermValue::Term(Parts::Iri(iri)))
 }
 
 /// `STRDT`.
-pub fn with_datatype<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
-    let [text, Item::Term(Parts::Iri(datatype))] = all else { return None };
-    Some(Item::Term(Parts::Typed(text.simple()?.into(), datatype)))
+pub fn with_datatype<'t>(all: &'t [TermValue<'t>]) -> Option<TermValue<'t>> {
+    let [text, TermValue::Term(Parts::Iri(datatype))] = all else { return None };
+    Some(TermValue::Term(Parts::Typed(text.simple()?.into(), datatype)))
 }
 
 /// `STRLANG`.
-pub fn with_language<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
-    Some(Item::Term(Parts::Text(
+pub fn with_language<'t>(all: &'t [TermValue<'t>]) -> Option<TermValue<'t>> {
+    Some(TermValue::Term(Parts::Text(
         all[0].simple()?.into(),
         all[1].simple().filter(|language| rdf::is_language(language))?,
     )))

@@ -5,33 +5,33 @@ use std::borrow::Cow;
 use quadrille_value::rdf::{self, Numeric, Parts, XSD};
 
 use crate::moment::Moment;
-use crate::number::Number;
+use crate::number::XsdNumber;
 
 const LANGUAGE_STRING: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#langString";
 
 /// A term as it is written, or the value of a literal.
 #[derive(Clone, Debug)]
-pub enum Item<'t> {
+pub enum TermValue<'t> {
     Term(Parts<'t>),
     Bool(bool),
-    Number(Number),
+    Number(XsdNumber),
     Moment(Moment),
 }
 
-impl<'t> Item<'t> {
+impl<'t> TermValue<'t> {
     /// The string without a language.
     pub fn string(text: impl Into<Cow<'t, str>>) -> Self {
         Self::Term(Parts::Text(text.into(), ""))
     }
 
     pub fn integer(number: impl Into<i128>) -> Self {
-        Self::Number(Number::Integer(number.into()))
+        Self::Number(XsdNumber::Integer(number.into()))
     }
 
     /// The value that `text` spells in the XSD datatype with this `name`.
     pub fn parse(text: &str, name: &str) -> Option<Self> {
         match (Numeric::named(name), name, text) {
-            (Some(numeric), ..) => Number::parse(text, numeric).map(Self::Number),
+            (Some(numeric), ..) => XsdNumber::parse(text, numeric).map(Self::Number),
             (_, "boolean", "true" | "1") => Some(Self::Bool(true)),
             (_, "boolean", "false" | "0") => Some(Self::Bool(false)),
             _ => Moment::parse(text, name).map(Self::Moment),
@@ -45,7 +45,7 @@ impl<'t> Item<'t> {
         datatype.strip_prefix(XSD).and_then(|name| Self::parse(text, name)).unwrap_or(self)
     }
 
-    pub fn number(&self) -> Option<Number> {
+    pub fn number(&self) -> Option<XsdNumber> {
         if let Self::Number(number) = *self { Some(number) } else { None }
     }
 

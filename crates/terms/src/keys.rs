@@ -4,8 +4,8 @@ use quadrille_functions::Call;
 use quadrille_value::rdf::{DECIMAL_PLACES, Literal, Parts};
 use quadrille_value::{Type, Value, cells, key, rdf};
 
-use crate::item::Item;
-use crate::number::{Number, units_of};
+use crate::item::TermValue;
+use crate::number::{XsdNumber, units_of};
 use crate::rows::item;
 
 /// The most that a zone, or the lack of one, can move an instant, in microseconds.
@@ -29,20 +29,20 @@ fn bytes(call: &mut Call<'_>, mut write: impl FnMut(usize, &mut Vec<u8>) -> Opti
 }
 
 /// Appends bytes that sort as `ORDER BY` sorts `item`, whatever follows them.
-fn write_order(item: Option<&Item<'_>>, out: &mut Vec<u8>) {
+fn write_order(item: Option<&TermValue<'_>>, out: &mut Vec<u8>) {
     let decimal =
         |decimal: oxsdatatypes::Decimal| Value::Decimal(units_of(decimal), DECIMAL_PLACES);
     let (sort, value, last): (u8, Value<'_>, &str) = match item {
         None => return out.push(0),
-        Some(Item::Term(Parts::Blank(label))) => (1, label.as_ref().into(), ""),
-        Some(Item::Term(Parts::Iri(iri))) => (2, iri.as_ref().into(), ""),
-        Some(&Item::Number(Number::Integer(integer))) => {
+        Some(TermValue::Term(Parts::Blank(label))) => (1, label.as_ref().into(), ""),
+        Some(TermValue::Term(Parts::Iri(iri))) => (2, iri.as_ref().into(), ""),
+        Some(&TermValue::Number(XsdNumber::Integer(integer))) => {
             (NUMBERS, i64::try_from(integer).map_or(Value::Decimal(integer, 0), Value::Int), "")
         }
-        Some(&Item::Number(Number::Decimal(exact))) => (NUMBERS, decimal(exact), ""),
-        Some(Item::Number(number)) => (NUMBERS, number.double().into(), ""),
-        Some(&Item::Bool(truth)) => (3, truth.into(), ""),
-        Some(Item::Moment(moment)) => {
+        Some(&TermValue::Number(XsdNumber::Decimal(exact))) => (NUMBERS, decimal(exact), ""),
+        Some(TermValue::Number(number)) => (NUMBERS, number.double().into(), ""),
+        Some(&TermValue::Bool(truth)) => (3, truth.into(), ""),
+        Some(TermValue::Moment(moment)) => {
             out.push(5);
             return out.extend(
                 moment
@@ -50,8 +50,8 @@ fn write_order(item: Option<&Item<'_>>, out: &mut Vec<u8>) {
                     .map_or([0xff; 16], |seconds| (units_of(seconds) ^ i128::MIN).to_be_bytes()),
             );
         }
-        Some(Item::Term(Parts::Text(text, language))) => (6, text.as_ref().into(), language),
-        Some(Item::Term(Parts::Typed(text, datatype))) => (6, text.as_ref().into(), datatype),
+        Some(TermValue::Term(Parts::Text(text, language))) => (6, text.as_ref().into(), language),
+        Some(TermValue::Term(Parts::Typed(text, datatype))) => (6, text.as_ref().into(), datatype),
     };
     out.push(sort);
     let start = out.len();
@@ -70,7 +70,7 @@ pub fn order(call: &mut Call<'_>) {
     bytes(call, |row, out| {
         for &[key, descends] in keys {
             let start = out.len();
-            write_order(item(key, row).map(Item::valued).as_ref(), out);
+            write_order(item(key, row).map(TermValue::valued).as_ref(), out);
             if descends.word(row) == 1 {
                 out[start..].iter_mut().for_each(|byte| *byte = !*byte);
             }
@@ -126,8 +126,9 @@ pub fn equality(call: &mut Call<'_>) {
         let rounded = |double: f64| {
             if double.abs() < SPARSE_SINGLES { (double as f32).into() } else { double }
         };
-        let number =
-            item.number().map(|number| Item::Number(Number::Double(rounded(number.double()))));
+        let number = item
+            .number()
+            .map(|number| TermValue::Number(XsdNumber::Double(rounded(number.double()))));
         write_order(Some(&number.unwrap_or(item)), out);
         Some(())
     });
@@ -144,7 +145,7 @@ pub fn bound(call: &mut Call<'_>, is_upper: bool) {
         }
         Value::TimestampNanos(_) => None,
         _ => {
-            let single = Item::Term(Parts::of(term)).valued().number()?.double() as f32;
+            let single = TermValue::Term(Parts::of(term)).valued().number()?.double() as f32;
             rdf::term_for(
                 &f64::from(if is_upper { single.next_up() } else { single.next_down() }).into(),
             )

@@ -8,7 +8,7 @@ use quadrille_value::decimal::power;
 use quadrille_value::rdf::{DECIMAL_PLACES, Numeric};
 
 #[derive(Clone, Copy, Debug)]
-pub enum Number {
+pub enum XsdNumber {
     Integer(i128),
     Decimal(Decimal),
     Single(f32),
@@ -71,7 +71,7 @@ fn quotient(left: Decimal, right: Decimal) -> Option<Decimal> {
     })
 }
 
-impl Number {
+impl XsdNumber {
     /// The number that `text` spells in a type. A decimal is cut to its places, and an exact number
     /// that is too large is read as a double.
     pub fn parse(text: &str, numeric: Numeric) -> Option<Self> {
@@ -175,7 +175,7 @@ impl Number {
 }
 
 /// Its canonical text. There is only one zero, as in every column of floats.
-impl fmt::Display for Number {
+impl fmt::Display for XsdNumber {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Self::Integer(integer) => integer.fmt(out),

@@ -2,22 +2,23 @@
 
 use std::rc::Rc;
 
-use quadrille_functions::pattern::{MALFORMED, Matches, Pattern};
-use quadrille_functions::{Call, MAX_TEXT_BYTES, Meter, Outcome};
+use quadrille_functions::pattern::{MALFORMED, MatchCursor, Pattern};
+use quadrille_functions::{Call, MAX_TEXT_BYTES, Meter, RowResult};
 use quadrille_value::rdf::Parts;
 
-use crate::item::Item;
+use crate::item::TermValue;
 use crate::rows::each;
 use crate::xpath;
 
 /// A pattern that is wrong is an error of its expression. One that is past a limit, or that is right
 /// and cannot be matched, fails the query.
 fn compiled(
-    pattern: &Item<'_>,
-    flags: Option<&Item<'_>>,
+    pattern: &TermValue<'_>,
+    flags: Option<&TermValue<'_>>,
     meter: &Meter<'_>,
-) -> Outcome<Option<Rc<Pattern>>> {
-    let Some((pattern, flags)) = pattern.simple().zip(flags.map_or(Some(""), Item::simple)) else {
+) -> RowResult<Option<Rc<Pattern>>> {
+    let Some((pattern, flags)) = pattern.simple().zip(flags.map_or(Some(""), TermValue::simple))
+    else {
         return Ok(None);
     };
     match Pattern::cached(("xpath", xpath::compile), pattern, flags, meter) {
@@ -33,7 +34,7 @@ pub fn matches(call: &mut Call<'_>) {
         |item| item,
         |all| {
             let both = compiled(&all[1], all.get(2), meter)?.zip(all[0].tagged());
-            both.map(|(pattern, (text, _))| pattern.is_match(text, meter).map(Item::Bool))
+            both.map(|(pattern, (text, _))| pattern.is_match(text, meter).map(TermValue::Bool))
                 .transpose()
         },
     );
@@ -45,7 +46,7 @@ pub fn replace(call: &mut Call<'_>) {
 }
 
 /// `REPLACE` of `all` its arguments. A pattern that matches empty text is an error.
-fn replaced<'t>(all: &'t [Item<'t>], meter: &Meter<'_>) -> Outcome<Option<Item<'t>>> {
+fn replaced<'t>(all: &'t [TermValue<'t>], meter: &Meter<'_>) -> RowResult<Option<TermValue<'t>>> {
     let (Some((text, language)), Some(pattern), Some(template)) =
         (all[0].tagged(), compiled(&all[1], all.get(3), meter)?, all[2].simple())
     else {
@@ -54,7 +55,7 @@ fn replaced<'t>(all: &'t [Item<'t>], meter: &Meter<'_>) -> Outcome<Option<Item<'
     if pattern.is_match("", meter)? {
         return Ok(None);
     }
-    let is_plain = all.get(3).and_then(Item::simple).is_some_and(|flags| flags.contains('q'));
+    let is_plain = all.get(3).and_then(TermValue::simple).is_some_and(|flags| flags.contains('q'));
     let mut matches = pattern.matches(text, if template.contains('$') { 99 } else { 0 }, meter);
     let (mut out, mut done) = (String::new(), 0);
     while let Some(found) = matches.advance()? {
@@ -71,14 +72,14 @@ fn replaced<'t>(all: &'t [Item<'t>], meter: &Meter<'_>) -> Outcome<Option<Item<'
         }
         done = found.end;
     }
-    Ok(Some(Item::Term(Parts::Text((out + &text[done..]).into(), language))))
+    Ok(Some(TermValue::Term(Parts::Text((out + &text[done..]).into(), language))))
 }
 
 /// Appends `template`, in which `$1` is one of so many `groups`, and `\$` and `\\` stand for their
 /// second characters.
 fn expand(
     mut template: &str,
-    (matches, groups): (&Matches<'_>, usize),
+    (matches, groups): (&MatchCursor<'_>, usize),
     out: &mut String,
 ) -> Option<()> {
     while let Some(at) = template.find(['$', '\\']).filter(|_| out.len() <= MAX_TEXT_BYTES) {

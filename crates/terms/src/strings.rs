@@ -8,37 +8,38 @@ use quadrille_functions::MAX_TEXT_BYTES;
 use quadrille_value::rdf::Parts;
 use sha2::Digest;
 
-use crate::item::Item;
+use crate::item::TermValue;
 
 /// What `change` makes of the text of a string, in its language.
 pub fn changed<'t>(
-    string: &'t Item<'t>,
+    string: &'t TermValue<'t>,
     change: impl FnOnce(&'t str) -> Option<Cow<'t, str>>,
-) -> Option<Item<'t>> {
+) -> Option<TermValue<'t>> {
     let (text, language) = string.tagged()?;
-    Some(Item::Term(Parts::Text(change(text)?, language)))
+    Some(TermValue::Term(Parts::Text(change(text)?, language)))
 }
 
 /// The texts of two strings, if the second has no language or that of the first.
-fn compatible<'t>(all: &'t [Item<'t>]) -> Option<[&'t str; 2]> {
+fn compatible<'t>(all: &'t [TermValue<'t>]) -> Option<[&'t str; 2]> {
     let ((text, language), (part, other)) = (all[0].tagged()?, all[1].tagged()?);
     (other.is_empty() || other == language).then_some([text, part])
 }
 
-pub fn test<'t>(all: &'t [Item<'t>], holds: fn(&str, &str) -> bool) -> Option<Item<'t>> {
-    compatible(all).map(|[text, part]| Item::Bool(holds(text, part)))
+pub fn test<'t>(all: &'t [TermValue<'t>], holds: fn(&str, &str) -> bool) -> Option<TermValue<'t>> {
+    compatible(all).map(|[text, part]| TermValue::Bool(holds(text, part)))
 }
 
 /// `STRBEFORE`, or `STRAFTER`.
-pub fn side<'t>(all: &'t [Item<'t>], is_after: bool) -> Option<Item<'t>> {
+pub fn side<'t>(all: &'t [TermValue<'t>], is_after: bool) -> Option<TermValue<'t>> {
     let [text, part] = compatible(all)?;
-    let Some((before, after)) = text.split_once(part) else { return Some(Item::string("")) };
+    let Some((before, after)) = text.split_once(part) else { return Some(TermValue::string("")) };
     changed(&all[0], |_| Some(if is_after { after } else { before }.into()))
 }
 
 /// `SUBSTR`: the characters from a place on, counted from 1, and perhaps only so many.
-pub fn part<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
-    let rounded = |item: &Item<'_>| Some(f64::from(Double::from(item.number()?.double()).round()));
+pub fn part<'t>(all: &'t [TermValue<'t>]) -> Option<TermValue<'t>> {
+    let rounded =
+        |item: &TermValue<'_>| Some(f64::from(Double::from(item.number()?.double()).round()));
     let start = rounded(&all[1])?;
     let end = all.get(2).map_or(Some(f64::INFINITY), |len| Some(start + rounded(len)?))?;
     changed(&all[0], |text| {
@@ -49,17 +50,17 @@ pub fn part<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
     })
 }
 
-pub fn concat<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
+pub fn concat<'t>(all: &'t [TermValue<'t>]) -> Option<TermValue<'t>> {
     let (mut whole, mut shared) = (String::new(), None);
     for string in all {
         let (text, language) = string.tagged().filter(|_| whole.len() <= MAX_TEXT_BYTES)?;
         whole.push_str(text);
         shared = Some(if shared.is_none_or(|earlier| earlier == language) { language } else { "" });
     }
-    Some(Item::Term(Parts::Text(whole.into(), shared.unwrap_or_default())))
+    Some(TermValue::Term(Parts::Text(whole.into(), shared.unwrap_or_default())))
 }
 
-pub fn encode_for_uri<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
+pub fn encode_for_uri<'t>(all: &'t [TermValue<'t>]) -> Option<TermValue<'t>> {
     let mut encoded = String::new();
     for byte in all[0].tagged()?.0.bytes() {
         match byte.is_ascii_alphanumeric() || b"-_.~".contains(&byte) {
@@ -67,16 +68,16 @@ pub fn encode_for_uri<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
             false => write!(encoded, "%{byte:02X}").ok()?,
         }
     }
-    Some(Item::string(encoded))
+    Some(TermValue::string(encoded))
 }
 
 /// `LANGMATCHES`: whether a tag lies in a range.
-pub fn language_matches<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
+pub fn language_matches<'t>(all: &'t [TermValue<'t>]) -> Option<TermValue<'t>> {
     let (tag, range) = (all[0].simple()?, all[1].simple()?);
     let starts_so = |(start, rest): (&str, &str)| {
         start.eq_ignore_ascii_case(range) && (rest.is_empty() || rest.starts_with('-'))
     };
-    Some(Item::Bool(if range == "*" {
+    Some(TermValue::Bool(if range == "*" {
         !tag.is_empty()
     } else {
         tag.split_at_checked(range.len()).is_some_and(starts_so)
@@ -84,15 +85,15 @@ pub fn language_matches<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
 }
 
 /// A hash of a string, in hexadecimal.
-pub fn hash<'t, Hash: Digest>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
+pub fn hash<'t, Hash: Digest>(all: &'t [TermValue<'t>]) -> Option<TermValue<'t>> {
     let mut digits = String::new();
     Hash::digest(all[0].simple()?).iter().try_for_each(|byte| write!(digits, "{byte:02x}")).ok()?;
-    Some(Item::string(digits))
+    Some(TermValue::string(digits))
 }
 
 /// How a term is spelled from its start, if it opens with the first item and its text starts with the second, or with
 /// what that is anchored to if there is a third. This stops where an escape may stand.
-pub fn start_of_spelling<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
+pub fn start_of_spelling<'t>(all: &'t [TermValue<'t>]) -> Option<TermValue<'t>> {
     let (opening, text) = (all[0].simple()?, all[1].tagged()?.0);
     let text = if all.len() > 2 { quadrille_functions::prefixes::of_regexp(text) } else { text };
     let is_escaped = |c: char| {
@@ -102,5 +103,7 @@ pub fn start_of_spelling<'t>(all: &'t [Item<'t>]) -> Option<Item<'t>> {
             || opening == "<" && " <>{}|^`".contains(c)
             || c >= '\u{fffe}'
     };
-    Some(Item::string([opening, &text[..text.find(is_escaped).unwrap_or(text.len())]].concat()))
+    Some(TermValue::string(
+        [opening, &text[..text.find(is_escaped).unwrap_or(text.len())]].concat(),
+    ))
 }

@@ -8,9 +8,9 @@ use quadrille_value::Type::{self, Bool, Bytes, Float, Int, Term, Text};
 use quadrille_value::rdf::{self, Parts};
 
 use crate::compare::{equal, ordered};
-use crate::item::Item;
+use crate::item::TermValue;
 use crate::moment::Moment;
-use crate::number::{ADD, Arithmetic, DIVIDE, MULTIPLY, Number, SUBTRACT};
+use crate::number::{ADD, Arithmetic, DIVIDE, MULTIPLY, SUBTRACT, XsdNumber};
 use crate::rows::{choose, of_terms, of_values};
 use crate::strings::{changed, hash, side, test};
 use crate::{casts, fresh, keys, patterns, strings};
@@ -30,26 +30,26 @@ const fn entry(name: &'static [&'static str], gives: Type, kernel: fn(&mut Call<
     Function::unlisted(name, gives, kernel)
 }
 
-fn of_numbers<'t>(all: &[Item<'_>], operator: &Arithmetic) -> Option<Item<'t>> {
-    all[0].number()?.combine(all[1].number()?, operator).map(Item::Number)
+fn of_numbers<'t>(all: &[TermValue<'_>], operator: &Arithmetic) -> Option<TermValue<'t>> {
+    all[0].number()?.combine(all[1].number()?, operator).map(TermValue::Number)
 }
 
 fn of_number<'t>(
-    all: &[Item<'_>],
-    function: impl Fn(Number) -> Option<Number>,
-) -> Option<Item<'t>> {
-    function(all[0].number()?).map(Item::Number)
+    all: &[TermValue<'_>],
+    function: impl Fn(XsdNumber) -> Option<XsdNumber>,
+) -> Option<TermValue<'t>> {
+    function(all[0].number()?).map(TermValue::Number)
 }
 
 fn of_moments<'t>(
-    all: &[Item<'_>],
+    all: &[TermValue<'_>],
     function: fn(Moment, Moment) -> Option<Moment>,
-) -> Option<Item<'t>> {
-    function(all[0].moment()?, all[1].moment()?).map(Item::Moment)
+) -> Option<TermValue<'t>> {
+    function(all[0].moment()?, all[1].moment()?).map(TermValue::Moment)
 }
 
-fn in_order<'t>(all: &[Item<'_>], holds: fn(Ordering) -> bool) -> Option<Item<'t>> {
-    ordered(&all[0], &all[1], holds).map(Item::Bool)
+fn in_order<'t>(all: &[TermValue<'_>], holds: fn(Ordering) -> bool) -> Option<TermValue<'t>> {
+    ordered(&all[0], &all[1], holds).map(TermValue::Bool)
 }
 
 /// The `xsd:dateTime` of a timestamp in UTC.
@@ -66,8 +66,8 @@ fn now(call: &mut Call<'_>) {
 #[rustfmt::skip]
 static FUNCTIONS: &[Function] = &[
     entry(&["#term"], Term, |c| of_terms(c, |all| Some(all[0].clone()))),
-    entry(&["#truth"], Bool, |c| of_values(c, |all| all[0].truth().map(Item::Bool))),
-    entry(&["="], Bool, |c| of_values(c, |all| equal(&all[0], &all[1]).map(Item::Bool))),
+    entry(&["#truth"], Bool, |c| of_values(c, |all| all[0].truth().map(TermValue::Bool))),
+    entry(&["="], Bool, |c| of_values(c, |all| equal(&all[0], &all[1]).map(TermValue::Bool))),
     entry(&["<"], Bool, |c| of_values(c, |all| in_order(all, Ordering::is_lt))),
     entry(&["<="], Bool, |c| of_values(c, |all| in_order(all, Ordering::is_le))),
     entry(&[">"], Bool, |c| of_values(c, |all| in_order(all, Ordering::is_gt))),
@@ -84,19 +84,19 @@ static FUNCTIONS: &[Function] = &[
     entry(&["round"], Term, |c| of_values(c, |all| of_number(all, |number| number.map(Some, Decimal::checked_round, Double::round)))),
     entry(&["if"], Term, choose).seeing_nulls(),
 
-    entry(&["isiri"], Bool, |c| of_terms(c, |all| Some(Item::Bool(matches!(all[0], Item::Term(Parts::Iri(_))))))),
-    entry(&["isblank"], Bool, |c| of_terms(c, |all| Some(Item::Bool(matches!(all[0], Item::Term(Parts::Blank(_))))))),
-    entry(&["isliteral"], Bool, |c| of_terms(c, |all| Some(Item::Bool(all[0].is_literal())))),
-    entry(&["isnumeric"], Bool, |c| of_values(c, |all| Some(Item::Bool(all[0].number().is_some())))),
-    entry(&["str"], Text, |c| of_terms(c, |all| all[0].text().map(Item::string))),
-    entry(&["lang"], Text, |c| of_terms(c, |all| all[0].is_literal().then(|| Item::string(all[0].tagged().map_or("", |tagged| tagged.1))))),
-    entry(&["datatype"], Term, |c| of_terms(c, |all| all[0].datatype().map(|iri| Item::Term(Parts::Iri(iri))))),
+    entry(&["isiri"], Bool, |c| of_terms(c, |all| Some(TermValue::Bool(matches!(all[0], TermValue::Term(Parts::Iri(_))))))),
+    entry(&["isblank"], Bool, |c| of_terms(c, |all| Some(TermValue::Bool(matches!(all[0], TermValue::Term(Parts::Blank(_))))))),
+    entry(&["isliteral"], Bool, |c| of_terms(c, |all| Some(TermValue::Bool(all[0].is_literal())))),
+    entry(&["isnumeric"], Bool, |c| of_values(c, |all| Some(TermValue::Bool(all[0].number().is_some())))),
+    entry(&["str"], Text, |c| of_terms(c, |all| all[0].text().map(TermValue::string))),
+    entry(&["lang"], Text, |c| of_terms(c, |all| all[0].is_literal().then(|| TermValue::string(all[0].tagged().map_or("", |tagged| tagged.1))))),
+    entry(&["datatype"], Term, |c| of_terms(c, |all| all[0].datatype().map(|iri| TermValue::Term(Parts::Iri(iri))))),
     entry(&["iri"], Term, |c| of_terms(c, casts::iri)),
     entry(&["strdt"], Term, |c| of_terms(c, casts::with_datatype)),
     entry(&["strlang"], Term, |c| of_terms(c, casts::with_language)),
     entry(&["#cast"], Term, |c| of_values(c, casts::cast)),
 
-    entry(&["strlen"], Int, |c| of_terms(c, |all| Some(Item::integer(all[0].tagged()?.0.chars().count() as u64)))),
+    entry(&["strlen"], Int, |c| of_terms(c, |all| Some(TermValue::integer(all[0].tagged()?.0.chars().count() as u64)))),
     entry(&["substr"], Term, |c| of_values(c, strings::part)),
     entry(&["ucase"], Term, |c| of_terms(c, |all| changed(&all[0], |text| Some(text.to_uppercase().into())))),
     entry(&["lcase"], Term, |c| of_terms(c, |all| changed(&all[0], |text| Some(text.to_lowercase().into())))),
@@ -117,14 +117,14 @@ static FUNCTIONS: &[Function] = &[
     entry(&["sha512"], Text, |c| of_terms(c, hash::<sha2::Sha512>)),
 
     entry(&["now"], Term, now),
-    entry(&["year"], Int, |c| of_values(c, |all| all[0].moment()?.calendar()[0].map(Item::integer))),
-    entry(&["month"], Int, |c| of_values(c, |all| all[0].moment()?.calendar()[1].map(Item::integer))),
-    entry(&["day"], Int, |c| of_values(c, |all| all[0].moment()?.calendar()[2].map(Item::integer))),
-    entry(&["hours"], Int, |c| of_values(c, |all| Some(Item::integer(all[0].moment()?.time()?.hour())))),
-    entry(&["minutes"], Int, |c| of_values(c, |all| Some(Item::integer(all[0].moment()?.time()?.minute())))),
-    entry(&["seconds"], Term, |c| of_values(c, |all| Some(Item::Number(Number::Decimal(all[0].moment()?.time()?.second()))))),
-    entry(&["timezone"], Term, |c| of_values(c, |all| Some(Item::Moment(Moment::days(all[0].moment()?.zone()??.into()))))),
-    entry(&["tz"], Text, |c| of_values(c, |all| Some(Item::string(all[0].moment()?.zone()?.map_or(String::new(), |zone| zone.to_string()))))),
+    entry(&["year"], Int, |c| of_values(c, |all| all[0].moment()?.calendar()[0].map(TermValue::integer))),
+    entry(&["month"], Int, |c| of_values(c, |all| all[0].moment()?.calendar()[1].map(TermValue::integer))),
+    entry(&["day"], Int, |c| of_values(c, |all| all[0].moment()?.calendar()[2].map(TermValue::integer))),
+    entry(&["hours"], Int, |c| of_values(c, |all| Some(TermValue::integer(all[0].moment()?.time()?.hour())))),
+    entry(&["minutes"], Int, |c| of_values(c, |all| Some(TermValue::integer(all[0].moment()?.time()?.minute())))),
+    entry(&["seconds"], Term, |c| of_values(c, |all| Some(TermValue::Number(XsdNumber::Decimal(all[0].moment()?.time()?.second()))))),
+    entry(&["timezone"], Term, |c| of_values(c, |all| Some(TermValue::Moment(Moment::days(all[0].moment()?.zone()??.into()))))),
+    entry(&["tz"], Text, |c| of_values(c, |all| Some(TermValue::string(all[0].moment()?.zone()?.map_or(String::new(), |zone| zone.to_string()))))),
 
     entry(&["rand"], Float, fresh::random),
     entry(&["uuid"], Term, fresh::uuid_iri),

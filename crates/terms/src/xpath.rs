@@ -4,9 +4,9 @@
 //! punctuation, and flags at the start, as in `(?i)`.
 
 use quadrille_functions::pattern::{
-    BACK_REFERENCE, Choice, Dialect, MALFORMED, Node, Parser, Pattern,
+    BACK_REFERENCE, MALFORMED, MatchPreference, Pattern, PatternDialect, PatternNode, PatternParser,
 };
-use quadrille_functions::{Fault, Meter, Outcome};
+use quadrille_functions::{Fault, Meter, RowResult};
 use regex_syntax::hir::{ClassUnicode, Look};
 
 /// The characters that may start an XML name, and the others that may stand in one.
@@ -44,13 +44,13 @@ struct XPath {
 }
 
 /// One member of a class in brackets.
-enum Member {
+enum XPathClassMember {
     Character(char),
     Class(ClassUnicode),
 }
 
 /// The expression that `text` spells with these `flags`.
-pub fn compile(text: &str, flags: &str, meter: &Meter<'_>) -> Outcome<Pattern> {
+pub fn compile(text: &str, flags: &str, meter: &Meter<'_>) -> RowResult<Pattern> {
     let are_flags = |flags: &str| flags.chars().all(|flag| "imqsx".contains(flag));
     if !are_flags(flags) {
         return Err(MALFORMED);
@@ -62,8 +62,8 @@ pub fn compile(text: &str, flags: &str, meter: &Meter<'_>) -> Outcome<Pattern> {
     let has = |flag| flags.contains(flag) || more.contains(flag);
     let text = if has('x') && !is_plain_text { &without_blanks(text) } else { text };
     let dialect = XPath { dot_matches_all: has('s'), is_multiline: has('m') };
-    let parser = Parser::new(text, has('i'), meter);
-    Pattern::parse(parser, (!is_plain_text).then_some(&dialect), Choice::Perl, meter)
+    let parser = PatternParser::new(text, has('i'), meter);
+    Pattern::parse(parser, (!is_plain_text).then_some(&dialect), MatchPreference::Perl, meter)
 }
 
 /// `text` without the blanks outside its classes.
@@ -82,21 +82,21 @@ fn without_blanks(text: &str) -> String {
     text.chars().filter(is_kept).collect()
 }
 
-impl Dialect for XPath {
-    fn atom(&self, first: char, parser: &mut Parser<'_>) -> Outcome<Node> {
+impl PatternDialect for XPath {
+    fn atom(&self, first: char, parser: &mut PatternParser<'_>) -> RowResult<PatternNode> {
         Ok(match first {
             '.' => {
                 parser.class(if self.dot_matches_all { "(?s)." } else { r"[^\n\r]" }, false)?.into()
             }
-            '^' => Node::Look(if self.is_multiline { Look::StartLF } else { Look::Start }),
-            '$' => Node::Look(if self.is_multiline { Look::EndLF } else { Look::End }),
+            '^' => PatternNode::Look(if self.is_multiline { Look::StartLF } else { Look::Start }),
+            '$' => PatternNode::Look(if self.is_multiline { Look::EndLF } else { Look::End }),
             '[' => brackets(parser)?.into(),
             '{' => return Err(MALFORMED),
-            '\\' if parser.eat("b") => Node::Look(Look::WordUnicode),
-            '\\' if parser.eat("B") => Node::Look(Look::WordUnicodeNegate),
+            '\\' if parser.eat("b") => PatternNode::Look(Look::WordUnicode),
+            '\\' if parser.eat("B") => PatternNode::Look(Look::WordUnicodeNegate),
             '\\' => match escape(parser)? {
-                Member::Character(only) => parser.letters(only, only)?.into(),
-                Member::Class(class) => class.into(),
+                XPathClassMember::Character(only) => parser.letters(only, only)?.into(),
+                XPathClassMember::Class(class) => class.into(),
             },
             only => parser.letters(only, only)?.into(),
         })
@@ -104,20 +104,22 @@ impl Dialect for XPath {
 }
 
 /// Reads what follows a `[`. A class may end with another that is taken from it: `[a-z-[aeiou]]`.
-fn brackets(parser: &mut Parser<'_>) -> Outcome<ClassUnicode> {
+fn brackets(parser: &mut PatternParser<'_>) -> RowResult<ClassUnicode> {
     let (is_negated, mut class) = (parser.eat("^"), ClassUnicode::empty());
     let is_at_end =
-        |parser: &Parser<'_>| parser.rest.starts_with(']') || parser.rest.starts_with("-[");
+        |parser: &PatternParser<'_>| parser.rest.starts_with(']') || parser.rest.starts_with("-[");
     loop {
         let more = match member(parser)? {
-            Member::Character(first)
+            XPathClassMember::Character(first)
                 if !is_at_end(parser) && !parser.rest.starts_with("-]") && parser.eat("-") =>
             {
-                let Member::Character(last) = member(parser)? else { return Err(MALFORMED) };
+                let XPathClassMember::Character(last) = member(parser)? else {
+                    return Err(MALFORMED);
+                };
                 parser.letters(first, last)?
             }
-            Member::Character(only) => parser.letters(only, only)?,
-            Member::Class(more) => more,
+            XPathClassMember::Character(only) => parser.letters(only, only)?,
+            XPathClassMember::Class(more) => more,
         };
         parser.unite(&mut class, &more)?;
         if is_at_end(parser) {
@@ -133,16 +135,16 @@ fn brackets(parser: &mut Parser<'_>) -> Outcome<ClassUnicode> {
     if parser.eat("]") { Ok(class) } else { Err(MALFORMED) }
 }
 
-fn member(parser: &mut Parser<'_>) -> Outcome<Member> {
+fn member(parser: &mut PatternParser<'_>) -> RowResult<XPathClassMember> {
     match parser.character()? {
         '[' | ']' => Err(MALFORMED),
         '\\' => escape(parser),
-        only => Ok(Member::Character(only)),
+        only => Ok(XPathClassMember::Character(only)),
     }
 }
 
 /// Reads what follows a backslash.
-fn escape(parser: &mut Parser<'_>) -> Outcome<Member> {
+fn escape(parser: &mut PatternParser<'_>) -> RowResult<XPathClassMember> {
     let letter = parser.character()?;
     let is_negated = letter.is_ascii_uppercase();
     let spelling = match letter {
@@ -160,13 +162,13 @@ fn escape(parser: &mut Parser<'_>) -> Outcome<Member> {
                 BLOCKS.iter().find(|(known, ..)| *known == name).ok_or(unknown)?;
             &format!(r"[\x{{{first:x}}}-\x{{{last:x}}}]")
         }
-        'p' | 'P' => return parser.property(is_negated).map(Member::Class),
+        'p' | 'P' => return parser.property(is_negated).map(XPathClassMember::Class),
         '1'..='9' => return Err(BACK_REFERENCE),
-        'n' => return Ok(Member::Character('\n')),
-        'r' => return Ok(Member::Character('\r')),
-        't' => return Ok(Member::Character('\t')),
+        'n' => return Ok(XPathClassMember::Character('\n')),
+        'r' => return Ok(XPathClassMember::Character('\r')),
+        't' => return Ok(XPathClassMember::Character('\t')),
         _ if letter.is_alphanumeric() => return Err(MALFORMED),
-        _ => return Ok(Member::Character(letter)),
+        _ => return Ok(XPathClassMember::Character(letter)),
     };
-    parser.class(spelling, is_negated).map(Member::Class)
+    parser.class(spelling, is_negated).map(XPathClassMember::Class)
 }

@@ -9,7 +9,7 @@ use quadrille_format::symbols::{
 use quadrille_value::{Kind, Type, Vector, cells, zone_map};
 
 use crate::pipeline::Deliver;
-use crate::{Table, WriteError};
+use crate::{TableBuilder, WriteError};
 
 /// A group ends early once it has this many cells or bytes, so that wide or long rows need no more
 /// memory to write. These must not depend on the budget, since the file does not.
@@ -22,7 +22,7 @@ pub const ENCODER_BYTES: usize = 4 << 20;
 const MIN_SAMPLE_BYTES: usize = 1 << 10;
 
 /// Which cells of a row are carried.
-pub struct Plan {
+pub struct CarriedCells {
     /// For each cell of a row, its kind unless it is a key.
     cells: Vec<Option<Kind>>,
     /// The number of the column that marks repeats, if they are kept.
@@ -31,7 +31,7 @@ pub struct Plan {
 
 /// The rows of one block.
 #[derive(Default)]
-pub struct Group {
+pub struct RowGroup {
     cells: Vec<u8>,
     repeats: Vec<bool>,
     /// For each carried column, its symbol table; empty unless it holds strings.
@@ -40,22 +40,22 @@ pub struct Group {
 }
 
 /// One block of each carried column.
-pub struct Blocks {
+pub struct EncodedGroup {
     pub rows: usize,
     /// The bytes of each, and its bounds.
     pub columns: Vec<(Vec<u8>, (i64, i64))>,
 }
 
-impl Plan {
+impl CarriedCells {
     /// That for the carried columns of `table`.
-    pub fn new(table: &Table) -> Self {
+    pub fn new(table: &TableBuilder) -> Self {
         let mut plan = Self::of_sample(table);
         table.layout().keys().iter().for_each(|&key| plan.cells[key] = None);
         Self { repeat_column: table.keeps_repeats.then_some(plan.cells.len()), ..plan }
     }
 
     /// That for its sample, which carries the keys too.
-    pub fn of_sample(table: &Table) -> Self {
+    pub fn of_sample(table: &TableBuilder) -> Self {
         let is_coded =
             |place| table.layout().place_of(place).is_some() || table.coded.contains(&place);
         let kind = |(place, column)| {
@@ -70,7 +70,7 @@ impl Plan {
         carried.chain(self.repeat_column).collect()
     }
 
-    fn vectors(&self, group: &Group) -> Vec<Vector> {
+    fn vectors(&self, group: &RowGroup) -> Vec<Vector> {
         // Text is known to be UTF-8, and need not be checked again.
         let vector =
             |kind: Kind| Vector::new(if kind.is_string() { Type::Bytes.into() } else { kind });
@@ -90,7 +90,7 @@ impl Plan {
         vectors.into_iter().flatten().chain(self.repeat_column.map(|_| repeats)).collect()
     }
 
-    pub fn encode(&self, group: &Group) -> Blocks {
+    pub fn encode(&self, group: &RowGroup) -> EncodedGroup {
         let block = |(vector, table): (Vector, &Vec<u8>)| {
             let mut bytes = if group.starts_table { table.clone() } else { Vec::new() };
             carried::encode(
@@ -101,7 +101,7 @@ impl Plan {
             (bytes, zone_map::bounds(&vector))
         };
         let columns = self.vectors(group).into_iter().zip(&*group.tables).map(block).collect();
-        Blocks { rows: group.repeats.len(), columns }
+        EncodedGroup { rows: group.repeats.len(), columns }
     }
 }
 
@@ -120,16 +120,16 @@ fn table_for(strings: &Vector) -> Vec<u8> {
 }
 
 /// Gathers rows, and delivers them in groups.
-pub struct Grouper<'g, 'd> {
-    plan: &'g Plan,
-    deliver: &'g mut Deliver<'d, Group>,
-    open: Group,
+pub struct RowGrouper<'g, 'd> {
+    plan: &'g CarriedCells,
+    deliver: &'g mut Deliver<'d, RowGroup>,
+    open: RowGroup,
     groups: u64,
 }
 
-impl<'g, 'd> Grouper<'g, 'd> {
-    pub fn new(plan: &'g Plan, deliver: &'g mut Deliver<'d, Group>) -> Self {
-        Self { plan, deliver, open: Group::default(), groups: 0 }
+impl<'g, 'd> RowGrouper<'g, 'd> {
+    pub fn new(plan: &'g CarriedCells, deliver: &'g mut Deliver<'d, RowGroup>) -> Self {
+        Self { plan, deliver, open: RowGroup::default(), groups: 0 }
     }
 
     #[inline]
@@ -156,7 +156,7 @@ impl<'g, 'd> Grouper<'g, 'd> {
         }
         self.groups += 1;
         let cells = Vec::with_capacity(self.open.cells.len().min(GROUP_BYTES) * 9 / 8);
-        let next = Group { cells, tables: self.open.tables.clone(), ..Group::default() };
+        let next = RowGroup { cells, tables: self.open.tables.clone(), ..RowGroup::default() };
         (self.deliver)(std::mem::replace(&mut self.open, next))
     }
 }

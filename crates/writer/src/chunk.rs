@@ -10,8 +10,8 @@ use rayon::prelude::*;
 
 use crate::job::Job;
 use crate::row_batch::RowBatch;
-use crate::staged::{Ranked, Staged};
-use crate::{Table, WriteError};
+use crate::staged::{RankedColumn, StagedColumn};
+use crate::{TableBuilder, WriteError};
 
 /// Some rows of a table.
 pub struct Chunk<C> {
@@ -22,7 +22,7 @@ pub struct Chunk<C> {
 }
 
 /// Takes the rows of `table`, with their keys staged for the dictionary.
-pub fn stage(job: &Job<'_>, table: &Table) -> Result<Vec<Chunk<Staged>>, WriteError> {
+pub fn stage(job: &Job<'_>, table: &TableBuilder) -> Result<Vec<Chunk<StagedColumn>>, WriteError> {
     let (staged, row_batches) = table.take_rows();
     let keys = table.layout().keys();
     let mut staged = staged.into_iter().peekable();
@@ -43,9 +43,9 @@ pub fn stage(job: &Job<'_>, table: &Table) -> Result<Vec<Chunk<Staged>>, WriteEr
 /// Makes chunks of `row_batches`, each with about a batch's worth of keys.
 fn gather(
     job: &Job<'_>,
-    table: &Table,
+    table: &TableBuilder,
     row_batches: Vec<RowBatch>,
-) -> Result<Vec<Chunk<Staged>>, WriteError> {
+) -> Result<Vec<Chunk<StagedColumn>>, WriteError> {
     let keys = &table.encoded();
     let mut vectors: Vec<_> =
         keys.iter().map(|&key| Vector::new(Kind::of(&table.columns()[key]))).collect();
@@ -58,7 +58,7 @@ fn gather(
         if row_batches.peek().is_none()
             || vectors.iter().map(Vector::bytes).sum::<usize>() >= job.batch_bytes
         {
-            let staged = vectors.iter().map(|vector| Staged::new(vector, job.spool));
+            let staged = vectors.iter().map(|vector| StagedColumn::new(vector, job.spool));
             chunks.push(Chunk {
                 keys: staged.collect::<io::Result<_>>()?,
                 row_batches: std::mem::take(&mut open),
@@ -70,12 +70,16 @@ fn gather(
 }
 
 /// The codes in some `columns` of a chunk.
-pub fn codes(columns: Vec<Ranked>, shape: &Shape, spool: &Spool) -> io::Result<Vec<Vec<u32>>> {
+pub fn codes(
+    columns: Vec<RankedColumn>,
+    shape: &Shape,
+    spool: &Spool,
+) -> io::Result<Vec<Vec<u32>>> {
     columns.into_iter().map(|column| column.into_codes(shape, spool)).collect()
 }
 
 /// The paths of the rows of `table` with these `codes`, without row numbers.
-pub fn paths(table: &Table, codes: &[Vec<u32>]) -> Vec<u32> {
+pub fn paths(table: &TableBuilder, codes: &[Vec<u32>]) -> Vec<u32> {
     let keys = &codes[..table.layout().keys().len()];
     let mut paths = vec![0; keys[0].len() * keys.len()];
     table.layout().weave(Kernel::detect(), keys, &mut paths);

@@ -7,23 +7,23 @@ use quadrille_format::catalog::{Carried, Place};
 use quadrille_spill::{Spool, TapeWriter};
 use zerocopy::IntoBytes;
 
-use crate::blocks::Blocks;
+use crate::blocks::EncodedGroup;
 use crate::job::Job;
 
 /// The buffers of all columns together take about this share of the memory.
 const BUFFER_SHARE: usize = 8;
 
 /// The carried columns of one table.
-pub struct Columns<'a> {
+pub struct SpooledColumns<'a> {
     spool: &'a Spool,
-    columns: Vec<Column<'a>>,
+    columns: Vec<SpooledColumn<'a>>,
     /// The first row of each block.
     starts: TapeWriter<'a, u8>,
     blocks: u64,
     rows: u32,
 }
 
-struct Column<'a> {
+struct SpooledColumn<'a> {
     /// Its number in the table.
     number: usize,
     blocks: TapeWriter<'a, u8>,
@@ -31,17 +31,17 @@ struct Column<'a> {
     size: u64,
 }
 
-impl<'a> Columns<'a> {
+impl<'a> SpooledColumns<'a> {
     /// Empty columns with these `numbers`, which ascend.
     pub fn new(job: &Job<'a>, numbers: Vec<usize>) -> Self {
         let buffer = job.space.memory / BUFFER_SHARE / numbers.len().max(1);
         let tape = || TapeWriter::with_buffer(job.spool, buffer / 2);
-        let column = |number| Column { number, blocks: tape(), directory: tape(), size: 0 };
+        let column = |number| SpooledColumn { number, blocks: tape(), directory: tape(), size: 0 };
         let columns = numbers.into_iter().map(column).collect();
         Self { spool: job.spool, columns, starts: tape(), blocks: 0, rows: 0 }
     }
 
-    pub fn add(&mut self, blocks: Blocks) -> io::Result<()> {
+    pub fn add(&mut self, blocks: EncodedGroup) -> io::Result<()> {
         self.starts.extend(&self.rows.to_le_bytes())?;
         self.rows += blocks.rows as u32;
         self.blocks += 1;
@@ -71,7 +71,7 @@ impl<'a> Columns<'a> {
             io::Result::Ok(start)
         };
         let mut places = vec![None; count];
-        for Column { number, blocks, directory, .. } in self.columns {
+        for SpooledColumn { number, blocks, directory, .. } in self.columns {
             if let Some(place) = places.get_mut(number) {
                 *place = Some(Place {
                     blocks: copy(blocks)?,

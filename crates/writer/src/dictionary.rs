@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use crate::job::Job;
 use crate::pipeline::{Deliver, PIECE_BYTES, pipeline};
-use crate::staged::{Ranked, Staged, int_of};
+use crate::staged::{RankedColumn, StagedColumn, int_of};
 use crate::{Phase, WriteError, dense, ranks};
 
 /// The index and the open block each keep this share of the memory, and spill the rest.
@@ -21,18 +21,19 @@ const OVERFLOW_SHARE: usize = 16;
 /// Writes the dictionary of `columns`, and returns them in the same order.
 pub fn write(
     job: &Job<'_>,
-    columns: Vec<Staged>,
+    columns: Vec<StagedColumn>,
     bit_order: BitOrder,
     out: &mut PageWriter<impl Write + Send>,
-) -> Result<(Shape, Vec<Ranked>), WriteError> {
+) -> Result<(Shape, Vec<RankedColumn>), WriteError> {
     job.progress.begin(Phase::Dictionary, columns.iter().map(|column| column.rows as u64).sum());
     let range = dense::find(job, &columns)?.unwrap_or_default();
     let parted = columns.into_par_iter().map(|column| {
         job.progress.advance(column.rows as u64)?;
         Ok(column.part(range, job.spool)?)
     });
-    let (mut columns, keys): (Vec<Ranked>, Vec<_>) = parted.collect::<Result<_, WriteError>>()?;
-    let (waiting, keys): (Vec<&mut Ranked>, Vec<KeyRun>) =
+    let (mut columns, keys): (Vec<RankedColumn>, Vec<_>) =
+        parted.collect::<Result<_, WriteError>>()?;
+    let (waiting, keys): (Vec<&mut RankedColumn>, Vec<KeyRun>) =
         columns.iter_mut().zip(keys).filter_map(|(column, keys)| Some((column, keys?))).unzip();
 
     job.progress.begin(Phase::Dictionary, 0);

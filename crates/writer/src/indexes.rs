@@ -7,7 +7,7 @@ use quadrille_spill::{Duplicates, RowSorter};
 
 use crate::error::WriteError;
 use crate::job::Job;
-use crate::table::Table;
+use crate::table::TableBuilder;
 use crate::trie::write_trie;
 
 /// The sorts of all indexes together have this share of the memory.
@@ -20,7 +20,7 @@ pub struct Indexes {
 }
 
 impl Indexes {
-    pub fn new(job: &Job<'_>, table: &Table) -> Self {
+    pub fn new(job: &Job<'_>, table: &TableBuilder) -> Self {
         let space = job.space.share(MEMORY_SHARE * table.indexed.len().max(1));
         let sorter = |&column: &usize| (column, RowSorter::new(2, Duplicates::Keep, &space));
         Self { sorters: table.indexed.iter().map(sorter).collect(), rows: 0 }

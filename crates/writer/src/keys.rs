@@ -43,7 +43,7 @@ const ROWS_PER_LABEL: f64 = 1024.0;
 const MIN_ID_VALUES: f64 = 16.0;
 
 /// What is known of a column that may be a key.
-pub struct Candidate<'t> {
+pub struct KeyCandidate<'t> {
     /// Its place in its table.
     pub place: usize,
     pub column: &'t Column,
@@ -92,27 +92,27 @@ pub fn candidates(columns: &[Column]) -> Vec<usize> {
 pub struct Profile<'t> {
     rows: f64,
     /// The columns that can be keys, those with the most values first.
-    candidates: Vec<Candidate<'t>>,
+    candidates: Vec<KeyCandidate<'t>>,
 }
 
 impl<'t> Profile<'t> {
-    pub fn new(rows: u64, mut candidates: Vec<Candidate<'t>>) -> Self {
+    pub fn new(rows: u64, mut candidates: Vec<KeyCandidate<'t>>) -> Self {
         let rows = rows as f64;
-        candidates.retain(Candidate::can_identify);
+        candidates.retain(KeyCandidate::can_identify);
         // Estimates are rough, so among columns that may all be unique the first wins.
         let spread =
-            |column: &Candidate<'_>| column.sketch.distinct().min(NEARLY_UNIQUE * rows) as u64;
+            |column: &KeyCandidate<'_>| column.sketch.distinct().min(NEARLY_UNIQUE * rows) as u64;
         candidates.sort_by_key(|column| std::cmp::Reverse(spread(column)));
         Self { rows, candidates }
     }
 
-    fn unique(&self) -> impl Iterator<Item = &Candidate<'t>> {
+    fn unique(&self) -> impl Iterator<Item = &KeyCandidate<'t>> {
         let least = NEARLY_UNIQUE * self.rows;
         self.candidates.iter().take_while(move |column| column.sketch.distinct() >= least)
     }
 }
 
-impl Candidate<'_> {
+impl KeyCandidate<'_> {
     fn kind(&self) -> Kind {
         Kind::of(self.column)
     }
@@ -178,10 +178,10 @@ impl Candidate<'_> {
 /// small dimensions lose nothing by a hash join.
 fn time_of_facts(
     table: &Profile<'_>,
-    references: &[&Candidate<'_>],
+    references: &[&KeyCandidate<'_>],
     others: &[&Profile<'_>],
 ) -> Option<usize> {
-    let is_parent = |reference: &Candidate<'_>| {
+    let is_parent = |reference: &KeyCandidate<'_>| {
         ROWS_PER_PARENT * reference.sketch.distinct() >= table.rows
             && others.iter().flat_map(|other| other.unique()).any(|id| reference.resembles(id))
     };
@@ -189,7 +189,7 @@ fn time_of_facts(
     let are_edges =
         targets().any(|id| references.iter().filter(|column| column.refers_to(id)).count() > 1);
     // A column of a few labels is a dimension too, though it has no table.
-    let is_label = |column: &&Candidate<'_>| {
+    let is_label = |column: &&KeyCandidate<'_>| {
         column.kind().is_string()
             && ROWS_PER_LABEL * column.sketch.distinct() <= table.rows
             && references.iter().all(|reference| reference.place != column.place)
@@ -201,7 +201,7 @@ fn time_of_facts(
     let calendars =
         others.iter().filter(|other| other.unique().any(|day| day.kind() == Type::Date));
     let days = Vec::from_iter(calendars.flat_map(|calendar| calendar.unique()));
-    let is_day = |column: &Candidate<'_>| {
+    let is_day = |column: &KeyCandidate<'_>| {
         column.kind() == Type::Date || days.iter().any(|day| column.refers_to(day))
     };
     let times =
@@ -245,7 +245,7 @@ pub fn choose(columns: &[Column], table: &Profile<'_>, others: &[&Profile<'_>]) 
     );
 
     let mut keys = Vec::new();
-    let mut add = |columns: &mut dyn Iterator<Item = &Candidate<'_>>, most: usize| {
+    let mut add = |columns: &mut dyn Iterator<Item = &KeyCandidate<'_>>, most: usize| {
         for column in columns {
             keys.extend(
                 (keys.len() < most && !keys.contains(&column.place)).then_some(column.place),
@@ -253,7 +253,7 @@ pub fn choose(columns: &[Column], table: &Profile<'_>, others: &[&Profile<'_>]) 
         }
     };
     if let Some(identifier) = identifier {
-        let is_named = |column: &&Candidate<'_>| {
+        let is_named = |column: &&KeyCandidate<'_>| {
             targets.iter().any(|target| column.name_match(target) != NameMatch::None)
         };
         let parents =
@@ -264,7 +264,7 @@ pub fn choose(columns: &[Column], table: &Profile<'_>, others: &[&Profile<'_>]) 
     } else {
         let least = MIN_ID_VALUES.min(table.rows / 2.0).max(2.0);
         // One unique id finds a row. Any other text that nothing refers to is a hash or a token.
-        let is_spare = |column: &Candidate<'_>| {
+        let is_spare = |column: &KeyCandidate<'_>| {
             column.kind().is_string()
                 && table
                     .unique()
@@ -277,7 +277,7 @@ pub fn choose(columns: &[Column], table: &Profile<'_>, others: &[&Profile<'_>]) 
         });
         add(&mut references.iter().copied().filter(|column| column.is_id()).chain(ids), MAX_KEYS);
         add(&mut references.into_iter(), INTERLEAVED);
-        let is_shared = |column: &&Candidate<'_>| {
+        let is_shared = |column: &&KeyCandidate<'_>| {
             column.sketch.distinct() >= least && elsewhere().any(|other| column.resembles(other))
         };
         add(&mut rest().filter(is_shared), INTERLEAVED);

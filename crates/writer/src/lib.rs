@@ -1,6 +1,6 @@
 //! Writing a database once, from any number of rows, within a memory budget.
 //!
-//! Rows arrive in batches for a [`Table`], and wait in a spool: column by column, `staged`, if all
+//! Rows arrive in batches for a [`TableBuilder`], and wait in a spool: column by column, `staged`, if all
 //! are keys, and else whole, in a `row_batch`. Then [`Writer::finish`] chooses the `keys` of wide
 //! tables, and makes two passes. `dictionary` merges the values of all keys. `relations` turns each
 //! table's keys into paths, sorts them, and writes the trie: alone if the table is `narrow`, and
@@ -36,5 +36,5 @@ mod writer;
 
 pub use error::WriteError;
 pub use progress::{Phase, Progress};
-pub use table::{Keys, Table};
-pub use writer::{Settings, Writer, Written};
+pub use table::{KeyChoice, TableBuilder};
+pub use writer::{WriteSettings, Writer, Written};

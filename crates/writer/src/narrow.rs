@@ -16,19 +16,19 @@ use rayon::prelude::*;
 
 use crate::chunk::{self, Chunk};
 use crate::job::Job;
-use crate::sample::Sampler;
-use crate::staged::Ranked;
+use crate::sample::RowSampler;
+use crate::staged::RankedColumn;
 use crate::trie::write_trie;
-use crate::{Table, WriteError};
+use crate::{TableBuilder, WriteError};
 
 /// Writes the table, and returns its record as if it stood at offset 0.
 pub fn write(
     job: &Job<'_>,
     shape: &Shape,
-    (table, chunks): (&Table, Vec<Chunk<Ranked>>),
+    (table, chunks): (&TableBuilder, Vec<Chunk<RankedColumn>>),
     mut out: impl Write + Send,
 ) -> Result<Record, WriteError> {
-    let (paths, mut sampler) = (sort(job, shape, table, chunks)?, Sampler::default());
+    let (paths, mut sampler) = (sort(job, shape, table, chunks)?, RowSampler::default());
     let mut record = write_paths(job, (table, &paths), &mut sampler, &mut out)?;
     sampler.write(job, table, &mut record, &mut out)?;
     Ok(record)
@@ -37,8 +37,8 @@ pub fn write(
 /// Writes the trie of some `paths`, and offers each distinct one to a `sampler`.
 fn write_paths(
     job: &Job<'_>,
-    (table, paths): (&Table, &SortedRows),
-    sampler: &mut Sampler,
+    (table, paths): (&TableBuilder, &SortedRows),
+    sampler: &mut RowSampler,
     mut out: impl Write + Send,
 ) -> Result<Record, WriteError> {
     let layout = table.layout();
@@ -66,7 +66,7 @@ fn write_paths(
     let tape = tape.finish()?;
     if has_repeats {
         tape.free(job.spool);
-        *sampler = Sampler::default();
+        *sampler = RowSampler::default();
         return write_counted(job, (table, paths), sampler, out);
     }
     tape.drain(job.spool, |bytes| out.write_all(bytes))?;
@@ -88,8 +88,8 @@ impl From<std::io::Error> for Interruption {
 /// Writes each of the `paths` once, followed by the code of its number of copies.
 fn write_counted(
     job: &Job<'_>,
-    (table, paths): (&Table, &SortedRows),
-    sampler: &mut Sampler,
+    (table, paths): (&TableBuilder, &SortedRows),
+    sampler: &mut RowSampler,
     out: impl Write + Send,
 ) -> Result<Record, WriteError> {
     let layout = table.layout().with_count_column().ok_or_else(|| {
@@ -142,8 +142,8 @@ fn for_each_distinct<E: From<std::io::Error>>(
 fn sort(
     job: &Job<'_>,
     shape: &Shape,
-    table: &Table,
-    chunks: Vec<Chunk<Ranked>>,
+    table: &TableBuilder,
+    chunks: Vec<Chunk<RankedColumn>>,
 ) -> Result<SortedRows, WriteError> {
     let arity = table.layout().arity();
     let duplicates = if table.keeps_repeats { Duplicates::Keep } else { Duplicates::Drop };

@@ -12,13 +12,13 @@ use quadrille_kernel::Kernel;
 use quadrille_spill::{Blob, Spool};
 use quadrille_value::text::excerpt;
 
-use crate::blocks::{ENCODER_BYTES, Grouper, Plan};
-use crate::columns::Columns;
+use crate::blocks::{CarriedCells, ENCODER_BYTES, RowGrouper};
+use crate::columns::SpooledColumns;
 use crate::indexes::Indexes;
 use crate::job::Job;
 use crate::pipeline::in_order;
-use crate::sample::Sampler;
-use crate::{Table, WriteError};
+use crate::sample::RowSampler;
+use crate::{TableBuilder, WriteError};
 
 /// The cells that wait for their leaf take at most this share of the memory. The rest are spooled.
 const WAITING_SHARE: usize = 8;
@@ -31,15 +31,15 @@ pub type Push<'p> = dyn FnMut(&[u32], &[u8], bool) -> Result<(), WriteError> + '
 /// as if it stood at offset 0.
 pub fn write(
     job: &Job<'_>,
-    table: &Table,
+    table: &TableBuilder,
     mut out: impl Write + Send,
     produce: impl FnOnce(&mut Push<'_>) -> Result<(), WriteError>,
 ) -> Result<Record, WriteError> {
-    let plan = Plan::new(table);
-    let mut columns = Columns::new(job, plan.carried());
+    let plan = CarriedCells::new(table);
+    let mut columns = SpooledColumns::new(job, plan.carried());
     let mut encoder = TrieEncoder::new(table.layout(), Kernel::detect(), &mut out);
     let (mut rows, mut has_repeats) = (0u32, false);
-    let (mut indexes, mut sampler) = (Indexes::new(job, table), Sampler::default());
+    let (mut indexes, mut sampler) = (Indexes::new(job, table), RowSampler::default());
     let threads = (job.space.memory / 2 / ENCODER_BYTES).clamp(1, job.space.threads);
     let store = |blocks| Ok(columns.add(blocks)?);
     let root = in_order(
@@ -48,7 +48,7 @@ pub fn write(
         store,
         |deliver| {
             let mut waiting = Waiting::new(job.spool, job.space.memory / WAITING_SHARE);
-            let mut grouper = Grouper::new(&plan, deliver);
+            let mut grouper = RowGrouper::new(&plan, deliver);
             let mut tick = job.progress.ticker();
             let mut place = |row: &[u8], is_repeat| grouper.push(indexes.add(row)?, is_repeat);
             produce(&mut |path, cells, is_repeat| {
@@ -90,13 +90,13 @@ struct Waiting<'a> {
     most_bytes: usize,
     /// The number that the first of them came with.
     first: u32,
-    rows: VecDeque<Row>,
+    rows: VecDeque<PendingRow>,
     bytes: Vec<u8>,
     /// How many bytes have been dropped from the front.
     dropped: usize,
 }
 
-struct Row {
+struct PendingRow {
     /// Where its cells are in all the bytes that there have been, unless they are spooled.
     extent: std::ops::Range<usize>,
     spooled: Option<Blob<u8>>,
@@ -114,7 +114,7 @@ impl<'a> Waiting<'a> {
             (self.dropped + self.bytes.len(), self.bytes.len() + cells.len() <= self.most_bytes);
         let spooled = (!fits).then(|| self.spool.put(cells)).transpose()?;
         self.bytes.extend_from_slice(if fits { cells } else { &[] });
-        self.rows.push_back(Row {
+        self.rows.push_back(PendingRow {
             extent: start..self.dropped + self.bytes.len(),
             spooled,
             is_repeat,
@@ -134,7 +134,8 @@ impl<'a> Waiting<'a> {
             return Ok(());
         }
         for number in numbers {
-            let Row { extent, spooled, is_repeat } = &mut self.rows[(number - self.first) as usize];
+            let PendingRow { extent, spooled, is_repeat } =
+                &mut self.rows[(number - self.first) as usize];
             match spooled.take() {
                 Some(blob) => take(&self.spool.take(blob)?, *is_repeat)?,
                 None => {

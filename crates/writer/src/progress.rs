@@ -22,10 +22,10 @@ pub enum Phase {
 
 /// A shared view of a running load. Clones watch the same load.
 #[derive(Clone, Debug, Default)]
-pub struct Progress(Arc<State>);
+pub struct Progress(Arc<ProgressState>);
 
 #[derive(Debug, Default)]
-struct State {
+struct ProgressState {
     phase: Mutex<(Phase, u64)>,
     done: AtomicU64,
     cancelled: AtomicBool,

@@ -10,11 +10,11 @@ use rayon::prelude::*;
 
 use crate::chunk::Chunk;
 use crate::job::Job;
-use crate::staged::Ranked;
-use crate::{Phase, Table, WriteError, narrow, wide};
+use crate::staged::RankedColumn;
+use crate::{Phase, TableBuilder, WriteError, narrow, wide};
 
 /// A table and its rows.
-pub type Filled<'a> = (&'a Table, Vec<Chunk<Ranked>>);
+pub type Filled<'a> = (&'a TableBuilder, Vec<Chunk<RankedColumn>>);
 
 /// Writes the relations in the order of `tables`.
 ///

@@ -10,12 +10,12 @@ use quadrille_format::catalog::{Record, Sample};
 use quadrille_kernel::Kernel;
 use quadrille_value::{cells, hash};
 
-use crate::blocks::{Group, Grouper, Plan};
-use crate::columns::Columns;
+use crate::blocks::{CarriedCells, RowGroup, RowGrouper};
+use crate::columns::SpooledColumns;
 use crate::error::WriteError;
 use crate::job::Job;
 use crate::row_batch::take_cells;
-use crate::table::Table;
+use crate::table::TableBuilder;
 
 /// The rows in the first strata. A sample so takes at most about this share of its table's bytes.
 const FIRST_STRATUM: u64 = 64;
@@ -24,7 +24,7 @@ const MIN_ROWS: usize = 512;
 /// A sample with more bytes than this is full. One that cannot get below twice that is given up.
 const MAX_BYTES: usize = 1 << 18;
 
-pub struct Sampler {
+pub struct RowSampler {
     /// The path and the cells of one row from each stratum so far.
     rows: Vec<(Vec<u32>, Vec<u8>)>,
     bytes: usize,
@@ -34,7 +34,7 @@ pub struct Sampler {
     next: u64,
 }
 
-impl Default for Sampler {
+impl Default for RowSampler {
     fn default() -> Self {
         Self { rows: Vec::new(), bytes: 0, stratum: FIRST_STRATUM, offered: 0, next: 0 }
     }
@@ -45,7 +45,7 @@ fn draw(seed: u64, count: u64) -> u64 {
     (hash::of_word(seed.into()) >> 32) % count
 }
 
-impl Sampler {
+impl RowSampler {
     /// Takes the next row, and returns its `path`. It has no `cells` if all its columns are keys.
     #[inline]
     pub fn offer<'p>(&mut self, path: &'p [u32], cells: &[u8]) -> &'p [u32] {
@@ -82,18 +82,19 @@ impl Sampler {
     pub fn write(
         self,
         job: &Job<'_>,
-        table: &Table,
+        table: &TableBuilder,
         record: &mut Record,
         out: &mut impl Write,
     ) -> Result<(), WriteError> {
         if self.rows.len() < MIN_ROWS {
             return Ok(());
         }
-        let (plan, layout, count) = (Plan::of_sample(table), table.layout(), table.columns().len());
-        let mut columns = Columns::new(job, plan.carried());
-        let store = &mut |group: Group| Ok(columns.add(plan.encode(&group))?);
+        let (plan, layout, count) =
+            (CarriedCells::of_sample(table), table.layout(), table.columns().len());
+        let mut columns = SpooledColumns::new(job, plan.carried());
+        let store = &mut |group: RowGroup| Ok(columns.add(plan.encode(&group))?);
         let (mut grouper, mut keys, mut row) =
-            (Grouper::new(&plan, store), vec![Vec::new(); layout.arity()], Vec::new());
+            (RowGrouper::new(&plan, store), vec![Vec::new(); layout.arity()], Vec::new());
         for (path, all_cells) in &self.rows {
             let mut path = path.clone();
             path.resize(layout.arity(), 0);

@@ -12,18 +12,18 @@ use quadrille_value::{Type, Value, Vector, key};
 const NULL: u32 = u32::MAX;
 
 /// A column with one word for each row.
-pub struct Staged {
+pub struct StagedColumn {
     /// The least and greatest whole number, if there is one.
     pub ints: Option<(i64, i64)>,
     /// Whether some number is not a whole one.
     pub fractions: bool,
     pub rows: usize,
     words: Blob<u32>,
-    form: Form,
+    form: WordKind,
 }
 
 /// What a word is.
-enum Form {
+enum WordKind {
     /// The distance from the least integer, or [`NULL`].
     Distance { least: i64, nulls: bool },
     /// The place among the column's distinct keys, which are sorted.
@@ -44,7 +44,7 @@ fn extremes(ints: impl Iterator<Item = i64>) -> Option<(i64, i64)> {
     (min <= max).then_some((min, max))
 }
 
-impl Staged {
+impl StagedColumn {
     pub fn new(vector: &Vector, spool: &Spool) -> io::Result<Self> {
         let int = |value| if let Value::Int(int) = value { Some(int) } else { None };
         let distances = match vector.ints() {
@@ -73,7 +73,7 @@ impl Staged {
             fractions: false,
             rows: words.len(),
             words: spool.put(&words)?,
-            form: Form::Distance { least, nulls: words.contains(&NULL) },
+            form: WordKind::Distance { least, nulls: words.contains(&NULL) },
         }))
     }
 
@@ -91,39 +91,43 @@ impl Staged {
             fractions,
             rows: words.len(),
             words: spool.put(&words)?,
-            form: Form::Place(KeyRun::of(keys.keys(), spool)?),
+            form: WordKind::Place(KeyRun::of(keys.keys(), spool)?),
         })
     }
 
     /// Passes each of the column's integers to `visit`, once or more.
     pub fn for_each_int(&self, spool: &Spool, mut visit: impl FnMut(i64)) -> io::Result<()> {
         match self.form {
-            Form::Distance { least, .. } => {
+            WordKind::Distance { least, .. } => {
                 let mut words = Vec::new();
                 spool.read(&self.words, &mut words)?;
                 words.into_iter().filter_map(|word| int_at(least, word)).for_each(visit);
                 Ok(())
             }
-            Form::Place(ref keys) => {
+            WordKind::Place(ref keys) => {
                 keys.for_each(spool, |key| int_of(key).into_iter().for_each(&mut visit))
             }
         }
     }
 
     /// Parts the column from the keys whose ranks it needs, given the dictionary's `range`.
-    pub fn part(self, range: IntRange, spool: &Spool) -> io::Result<(Ranked, Option<KeyRun>)> {
+    pub fn part(
+        self,
+        range: IntRange,
+        spool: &Spool,
+    ) -> io::Result<(RankedColumn, Option<KeyRun>)> {
         let (least, keys) = match self.form {
-            Form::Place(keys) => (None, Some(keys)),
-            Form::Distance { least, nulls } if range.len > 0 => {
+            WordKind::Place(keys) => (None, Some(keys)),
+            WordKind::Distance { least, nulls } if range.len > 0 => {
                 let null = nulls.then(|| KeyRun::of([&key::of(&Value::Null)[..]], spool));
                 (Some(least), null.transpose()?)
             }
-            Form::Distance { least, .. } => {
+            WordKind::Distance { least, .. } => {
                 let values = spool.take(self.words)?.into_iter().map(|word| int_at(least, word));
                 return Self::of_places(values.map(Value::from), spool)?.part(range, spool);
             }
         };
-        Ok((Ranked { words: self.words, least, ranks: Tape::default() }, keys))
+        Ok((RankedColumn { words: self.words, least, ranks: Tape::default() }, keys))
     }
 }
 
@@ -156,15 +160,15 @@ fn number_distinct<'v>(values: impl Iterator<Item = Value<'v>>) -> (KeyList<u32>
 }
 
 /// A column whose keys have gone to the dictionary.
-pub struct Ranked {
+pub struct RankedColumn {
     words: Blob<u32>,
     /// The least integer, if the words are distances within the range.
     least: Option<i64>,
-    /// The ranks of the keys that [`Staged::part`] took.
+    /// The ranks of the keys that [`StagedColumn::part`] took.
     pub ranks: Tape<u32>,
 }
 
-impl Ranked {
+impl RankedColumn {
     /// The code of each row.
     pub fn into_codes(self, shape: &Shape, spool: &Spool) -> io::Result<Vec<u32>> {
         let mut codes = Vec::new();

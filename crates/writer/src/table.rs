@@ -11,10 +11,10 @@ use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Batch, Column, Kind, Type, Vector, calendar};
 
 use crate::WriteError;
-use crate::keys::{self, Candidate, Profile};
+use crate::keys::{self, KeyCandidate, Profile};
 use crate::row_batch::RowBatch;
 use crate::sketch::Sketch;
-use crate::staged::Staged;
+use crate::staged::StagedColumn;
 
 /// The loader chooses the keys of a table with more columns than this.
 const MAX_NARROW_COLUMNS: usize = 4;
@@ -27,7 +27,7 @@ const MAX_PREFIXES: usize = 1024;
 
 /// Where a table's layout comes from.
 #[derive(Clone, Copy, Debug)]
-pub enum Keys<'t> {
+pub enum KeyChoice<'t> {
     /// This text.
     Given(&'t str),
     /// All columns are interleaved, if a trie can have so many. Otherwise the keys are chosen.
@@ -37,7 +37,7 @@ pub enum Keys<'t> {
 }
 
 /// The rows of one relation, waiting to be written. Threads may append to it at once.
-pub struct Table {
+pub struct TableBuilder {
     name: String,
     columns: Vec<Column>,
     /// `None` until the keys have been chosen.
@@ -59,17 +59,17 @@ struct Appended {
     sketches: Vec<Sketch>,
     nulls: Vec<u64>,
     /// If all columns are keys, those of each batch in turn. If not, the batches whole.
-    staged: Vec<Staged>,
+    staged: Vec<StagedColumn>,
     row_batches: Vec<RowBatch>,
     prefixes: BTreeSet<(String, String)>,
 }
 
-impl Table {
+impl TableBuilder {
     /// An empty relation, which keeps or drops repeated rows.
     pub fn new(
         name: &str,
         columns: Vec<Column>,
-        keys: Keys<'_>,
+        keys: KeyChoice<'_>,
         keeps_repeats: bool,
     ) -> Result<Self, WriteError> {
         let invalid = |problem: String| WriteError::Invalid { relation: excerpt(name), problem };
@@ -94,11 +94,11 @@ impl Table {
             return Err(invalid(format!("two columns are called `{}`", excerpt(twice[0]))));
         }
         let layout = match keys {
-            Keys::Given(text) => {
+            KeyChoice::Given(text) => {
                 Some(Layout::parse(text, &columns).map_err(|error| invalid(error.to_string()))?)
             }
-            Keys::All => (count <= MAX_ARITY).then(|| Layout::interleaved(count)),
-            Keys::Chosen => (count <= MAX_NARROW_COLUMNS).then(|| Layout::interleaved(count)),
+            KeyChoice::All => (count <= MAX_ARITY).then(|| Layout::interleaved(count)),
+            KeyChoice::Chosen => (count <= MAX_NARROW_COLUMNS).then(|| Layout::interleaved(count)),
         };
         let candidates = keys::candidates(&columns);
         let sketches = vec![Sketch::default(); candidates.len()];
@@ -165,10 +165,10 @@ impl Table {
         }
     }
 
-    fn candidates(&self) -> Vec<Candidate<'_>> {
+    fn candidates(&self) -> Vec<KeyCandidate<'_>> {
         let sketches = self.appended.lock().sketches.clone();
         let candidate =
-            |(&place, sketch)| Candidate { place, column: &self.columns[place], sketch };
+            |(&place, sketch)| KeyCandidate { place, column: &self.columns[place], sketch };
         self.candidates.iter().zip(sketches).map(candidate).collect()
     }
 
@@ -182,7 +182,7 @@ impl Table {
         &self.columns
     }
 
-    /// Its layout, once [`Table::settle`] has been called.
+    /// Its layout, once [`TableBuilder::settle`] has been called.
     pub fn layout(&self) -> &Layout {
         self.layout.as_ref().expect("keys are chosen before they are used")
     }
@@ -248,7 +248,7 @@ impl Table {
             return Ok(());
         }
         if self.layout.as_ref().is_some_and(|layout| !layout.is_numbered()) {
-            let staged = batch.vectors.iter().map(|vector| Staged::new(vector, spool));
+            let staged = batch.vectors.iter().map(|vector| StagedColumn::new(vector, spool));
             let staged = staged.collect::<Result<Vec<_>, _>>()?;
             let appended = &mut *self.appended.lock();
             appended.bytes += (size_of::<u32>() * batch.rows * staged.len()) as u64;
@@ -273,7 +273,7 @@ impl Table {
             (self.name.clone(), self.columns.clone(), self.layout().clone());
         let counted = |&nulls: &u64| Statistics { distinct: 0, nulls };
         let mut statistics = Vec::from_iter(self.appended.lock().nulls.iter().map(counted));
-        for Candidate { place, sketch, .. } in self.candidates() {
+        for KeyCandidate { place, sketch, .. } in self.candidates() {
             statistics[place].distinct = (sketch.distinct() as u64).min(root.rows);
         }
         Record { prefixes, statistics, ..Record::new(name, columns, layout, root) }
@@ -291,7 +291,7 @@ impl Table {
     }
 
     /// Removes what has been appended. Only one of the two lists is in use.
-    pub(crate) fn take_rows(&self) -> (Vec<Staged>, Vec<RowBatch>) {
+    pub(crate) fn take_rows(&self) -> (Vec<StagedColumn>, Vec<RowBatch>) {
         let Appended { staged, row_batches, .. } = &mut *self.appended.lock();
         (std::mem::take(staged), std::mem::take(row_batches))
     }

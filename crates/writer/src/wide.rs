@@ -15,8 +15,8 @@ use rayon::prelude::*;
 use crate::chunk::{self, Chunk};
 use crate::job::Job;
 use crate::row_batch::{rows_in, take_cells};
-use crate::staged::Ranked;
-use crate::{Table, WriteError, numbered};
+use crate::staged::RankedColumn;
+use crate::{TableBuilder, WriteError, numbered};
 
 /// A run is no larger than this, which sorts near the cache, unless that would make more runs than
 /// one merge can take.
@@ -26,7 +26,7 @@ const RUN_BYTES: u64 = 8 << 20;
 pub fn write(
     job: &Job<'_>,
     shape: &Shape,
-    (table, chunks): (&Table, Vec<Chunk<Ranked>>),
+    (table, chunks): (&TableBuilder, Vec<Chunk<RankedColumn>>),
     out: impl Write + Send,
 ) -> Result<Record, WriteError> {
     let per_thread = chunks.len().div_ceil(job.space.threads).max(1);
@@ -52,8 +52,8 @@ pub fn write(
 fn sort(
     job: &Job<'_>,
     shape: &Shape,
-    table: &Table,
-    chunks: Vec<Chunk<Ranked>>,
+    table: &TableBuilder,
+    chunks: Vec<Chunk<RankedColumn>>,
 ) -> Result<Vec<KeyRun>, WriteError> {
     // The list grows by doubling, and each of its two parts may do so.
     let room = (job.space.memory / job.space.threads / 3).min(1 << 30) as u64;

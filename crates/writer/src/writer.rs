@@ -12,11 +12,11 @@ use quadrille_value::Batch;
 
 use crate::chunk::{self, Chunk};
 use crate::job::Job;
-use crate::{Progress, Table, WriteError, dictionary, relations};
+use crate::{Progress, TableBuilder, WriteError, dictionary, relations};
 
 /// How a database is to be written.
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct WriteSettings {
     /// Whether a database already at the path may be replaced.
     pub replace: bool,
     /// The memory, threads and temporary folder to use.
@@ -41,7 +41,7 @@ pub struct Written {
 pub struct Writer {
     path: PathBuf,
     file: AtomicFile,
-    settings: Settings,
+    settings: WriteSettings,
     spool: Spool,
     pool: rayon::ThreadPool,
 }
@@ -51,7 +51,7 @@ const MAX_BATCH_BYTES: usize = 1 << 20;
 /// Reading, parsing and staging a batch hold about this many times its bytes.
 const BATCH_OVERHEAD: usize = 16;
 
-impl Settings {
+impl WriteSettings {
     /// How large a batch should grow before it is appended.
     pub fn batch_bytes(&self) -> usize {
         (self.space.memory / 4 / BATCH_OVERHEAD / self.space.threads)
@@ -69,7 +69,7 @@ impl Settings {
 
 impl Writer {
     /// Starts a database for `path`. Fails at once if it could not be put there.
-    pub fn create(path: &Path, settings: Settings) -> Result<Self, WriteError> {
+    pub fn create(path: &Path, settings: WriteSettings) -> Result<Self, WriteError> {
         check_target(path, settings.replace)?;
         if settings.space.folder.is_given() {
             settings.space.folder.create()?;
@@ -80,20 +80,24 @@ impl Writer {
     }
 
     /// Its settings.
-    pub fn settings(&self) -> &Settings {
+    pub fn settings(&self) -> &WriteSettings {
         &self.settings
     }
 
     /// Adds the rows of `batch`, whose types are the table's, to `table`.
-    pub fn append(&self, table: &Table, batch: &Batch) -> Result<(), WriteError> {
+    pub fn append(&self, table: &TableBuilder, batch: &Batch) -> Result<(), WriteError> {
         table.append(batch, &self.spool)?;
         self.settings.progress.advance(0)
     }
 
     /// Writes `tables`, whose names differ, syncs the file, and gives it its name.
     /// The tables are left in the order of the catalog, with their keys chosen.
-    pub fn finish(self, tables: &mut [Table], bit_order: BitOrder) -> Result<Written, WriteError> {
-        Table::settle(tables);
+    pub fn finish(
+        self,
+        tables: &mut [TableBuilder],
+        bit_order: BitOrder,
+    ) -> Result<Written, WriteError> {
+        TableBuilder::settle(tables);
         let records = self.pool.install(|| self.write(tables, bit_order))?;
         let bytes = self.file.file().metadata()?.len();
         self.settings.progress.advance(0)?;
@@ -105,7 +109,11 @@ impl Writer {
         Ok(Written { records, bytes })
     }
 
-    fn write(&self, tables: &[Table], bit_order: BitOrder) -> Result<Vec<Record>, WriteError> {
+    fn write(
+        &self,
+        tables: &[TableBuilder],
+        bit_order: BitOrder,
+    ) -> Result<Vec<Record>, WriteError> {
         let job = Job {
             spool: &self.spool,
             space: self.settings.space.share(2),

@@ -15,7 +15,7 @@ use crate::fetching;
 use crate::units::{parse_duration, parse_size};
 
 #[derive(Args)]
-pub struct Source {
+pub struct DatabaseArguments {
     /// The database: a file, or an http://, https:// or s3:// URL
     #[arg(value_name = "DB")]
     pub path: PathBuf,
@@ -23,12 +23,12 @@ pub struct Source {
     #[arg(long)]
     no_mmap: bool,
     #[command(flatten)]
-    cache: Cache,
+    cache: CacheArguments,
 }
 
 /// Where the pages of a remote database are kept.
 #[derive(Args)]
-pub struct Cache {
+pub struct CacheArguments {
     /// Keep a remote database's pages in this folder between runs
     #[arg(long, value_name = "FOLDER")]
     cache_dir: Option<PathBuf>,
@@ -37,14 +37,14 @@ pub struct Cache {
     cache_limit: Option<usize>,
 }
 
-impl Source {
+impl DatabaseArguments {
     pub fn open(&self) -> Result<Database, Failure> {
         let options = self.cache.for_opening(&self.path).in_memory(self.no_mmap);
         Ok(Database::open_with(&self.path, &options)?)
     }
 }
 
-impl Cache {
+impl CacheArguments {
     /// The options for opening the database at `path`. If that is a URL, long fetches will be shown.
     pub fn for_opening(&self, path: &Path) -> OpenOptions {
         let traffic = Traffic::new();
@@ -66,7 +66,7 @@ enum LanguageName {
 
 /// How the text of a query is read.
 #[derive(Args, Clone)]
-pub struct Reading {
+pub struct LanguageArguments {
     /// The query's language [default: told from its text]
     #[arg(long, value_enum)]
     language: Option<LanguageName>,
@@ -78,7 +78,7 @@ pub struct Reading {
     pub union_graph: bool,
 }
 
-impl Reading {
+impl LanguageArguments {
     pub fn prepare(&self, database: &Database, text: &str) -> Result<Query, Failure> {
         let language = self.language.map(|name| match name {
             LanguageName::Rules => Language::Rules,
@@ -185,7 +185,7 @@ impl Resources {
 /// Which part of an answer is wanted.
 #[derive(Args)]
 #[command(next_help_heading = "Answer")]
-pub struct Selection {
+pub struct AnswerArguments {
     /// Give at most this many rows
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
@@ -197,7 +197,7 @@ pub struct Selection {
     shard: Option<(u32, u32)>,
 }
 
-impl Selection {
+impl AnswerArguments {
     pub fn narrow(&self, run: Run) -> Run {
         let run =
             apply(apply(run, self.limit, Run::limit), self.order_by.as_deref(), Run::order_by);
@@ -222,9 +222,9 @@ pub fn parse_assignment(text: &str) -> Result<(String, String), String> {
 
 /// All that `query` and `explain` say about a run.
 #[derive(Args)]
-pub struct Request {
+pub struct RunRequest {
     #[command(flatten)]
-    reading: Reading,
+    reading: LanguageArguments,
     /// Only count the rows of the answer
     #[arg(long)]
     pub count: bool,
@@ -235,12 +235,12 @@ pub struct Request {
     #[arg(long, value_name = "VARIABLES", value_delimiter = ',')]
     variable_order: Vec<String>,
     #[command(flatten)]
-    selection: Selection,
+    selection: AnswerArguments,
     #[command(flatten)]
     pub resources: Resources,
 }
 
-impl Request {
+impl RunRequest {
     pub fn prepare(
         &self,
         database: &Database,

@@ -4,8 +4,8 @@ use std::io::Write;
 
 use quadrille::Cancel;
 
-use super::arguments::{Request, Source};
-use super::query_text::Text;
+use super::arguments::{DatabaseArguments, RunRequest};
+use super::query_text::QueryText;
 use crate::failure::{Failure, printable_lines};
 
 /// Show how a query would be answered
@@ -13,14 +13,14 @@ use crate::failure::{Failure, printable_lines};
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(flatten)]
-    source: Source,
+    source: DatabaseArguments,
     #[command(flatten)]
-    text: Text,
+    text: QueryText,
     /// Run the query, and add what happened: rows, cells at each level, nodes, pages and time
     #[arg(long)]
     analyze: bool,
     #[command(flatten)]
-    request: Request,
+    request: RunRequest,
 }
 
 const EXAMPLES: &str = "\

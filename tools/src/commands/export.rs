@@ -2,23 +2,23 @@
 
 use quadrille::Cancel;
 
-use super::arguments::{Resources, Selection, Source};
+use super::arguments::{AnswerArguments, DatabaseArguments, Resources};
 use crate::failure::Failure;
 use crate::interrupt;
-use crate::output::{Destination, write_database};
+use crate::output::{OutputArguments, write_database};
 
 /// Write a relation back out
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(flatten)]
-    source: Source,
+    source: DatabaseArguments,
     /// The relation to write
     relation: String,
     #[command(flatten)]
-    destination: Destination,
+    destination: OutputArguments,
     #[command(flatten)]
-    selection: Selection,
+    selection: AnswerArguments,
     #[command(flatten)]
     resources: Resources,
 }

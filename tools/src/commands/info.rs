@@ -7,10 +7,10 @@ use quadrille_value::Kind;
 use quadrille_value::text::printable;
 use serde_json::json;
 
-use super::arguments::Source;
+use super::arguments::DatabaseArguments;
 use super::heat_map;
 use crate::failure::Failure;
-use crate::output::{Table, escape_json};
+use crate::output::{AlignedTable, escape_json};
 use crate::units::{bytes, counted};
 
 /// Show a database's relations, columns, types, layouts, indexes, rows and bytes
@@ -20,7 +20,7 @@ use crate::units::{bytes, counted};
 )]
 pub struct Arguments {
     #[command(flatten)]
-    source: Source,
+    source: DatabaseArguments,
     /// Write JSON
     #[arg(long)]
     json: bool,
@@ -56,7 +56,7 @@ pub fn spell_columns(columns: &[Column]) -> String {
 
 pub fn describe(database: &Database, out: &mut impl Write) -> Result<(), Failure> {
     let relations = database.relations()?;
-    let mut table = Table::new([
+    let mut table = AlignedTable::new([
         ("relation", false),
         ("rows", true),
         ("bytes", true),

@@ -64,7 +64,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=4096))]
     threads: Option<u32>,
     #[command(flatten)]
-    reading: Reading,
+    reading: DetectionArguments,
 }
 
 const EXAMPLES: &str = "\
@@ -76,7 +76,7 @@ Examples:
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Overriding what is detected")]
-struct Reading {
+struct DetectionArguments {
     /// The format of the text inputs
     #[arg(long, value_name = "FORMAT", value_parser = one_of(Format::NAMES))]
     input_format: Option<Format>,
@@ -189,7 +189,7 @@ impl Arguments {
     }
 }
 
-impl Reading {
+impl DetectionArguments {
     fn added_to(self, mut options: BuildOptions) -> Result<BuildOptions, UnknownType> {
         let header = (self.header || self.no_header).then_some(self.header);
         options = apply(options, header, BuildOptions::header);

@@ -7,21 +7,21 @@ use std::time::Instant;
 use quadrille::{Cancel, Database};
 use quadrille_value::text::label_of;
 
-use super::arguments::{Request, Source};
-use super::query_text::{MAX_QUERY_BYTES, Text, decode, is_comment, reader};
+use super::arguments::{DatabaseArguments, RunRequest};
+use super::query_text::{MAX_QUERY_BYTES, QueryText, decode, is_comment, reader};
 use super::rounds::RoundLine;
 use crate::failure::{Failure, tell};
 use crate::interrupt;
-use crate::output::{Destination, Output, write_database};
+use crate::output::{OpenOutput, OutputArguments, write_database};
 
 /// Answer a query
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(flatten)]
-    source: Source,
+    source: DatabaseArguments,
     #[command(flatten)]
-    text: Text,
+    text: QueryText,
     /// Run one query for each line of this file, in order; - is standard input
     #[arg(long, value_name = "FILE", group = "source_of_text")]
     batch: Option<PathBuf>,
@@ -30,12 +30,12 @@ pub struct Arguments {
     #[arg(long)]
     stats: bool,
     #[command(flatten)]
-    destination: Destination,
+    destination: OutputArguments,
     /// With --output NEW.qdr, the name of the new database's relation [default: the file's]
     #[arg(long, value_name = "NAME", requires = "output")]
     relation: Option<String>,
     #[command(flatten)]
-    request: Request,
+    request: RunRequest,
 }
 
 const EXAMPLES: &str = "\
@@ -99,7 +99,7 @@ struct Answerer<'a> {
     arguments: &'a Arguments,
     database: Database,
     cancel: Cancel,
-    output: &'a mut Output,
+    output: &'a mut OpenOutput,
     /// The requests and their bytes that earlier lines of `--stats` have told of.
     reported: [u64; 2],
 }

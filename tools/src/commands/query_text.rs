@@ -20,7 +20,7 @@ pub fn reader(path: &Path) -> Result<Box<dyn Read>, Failure> {
 
 #[derive(Args)]
 #[group(id = "source_of_text", required = true, multiple = false)]
-pub struct Text {
+pub struct QueryText {
     /// The query: rules, SQL or SPARQL
     #[arg(value_name = "QUERY")]
     query: Option<String>,
@@ -29,7 +29,7 @@ pub struct Text {
     file: Option<PathBuf>,
 }
 
-impl Text {
+impl QueryText {
     pub fn read(&self) -> Result<String, Failure> {
         let Some(path) = &self.file else { return Ok(self.query.clone().unwrap_or_default()) };
         let mut bytes = Vec::new();

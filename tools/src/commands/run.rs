@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use quadrille::{Cancel, Program, Progress};
 use quadrille_value::text::printable;
 
-use super::arguments::{Cache, Resources};
+use super::arguments::{CacheArguments, Resources};
 use super::query_text::reader;
 use super::rounds::RoundLine;
 use crate::failure::Failure;
@@ -34,7 +34,7 @@ pub struct Arguments {
     #[arg(long, short)]
     quiet: bool,
     #[command(flatten)]
-    cache: Cache,
+    cache: CacheArguments,
     #[command(flatten)]
     resources: Resources,
 }

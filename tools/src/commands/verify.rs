@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::arguments::Source;
+use super::arguments::DatabaseArguments;
 use crate::failure::Failure;
 use crate::units::{bytes, counted};
 
@@ -11,7 +11,7 @@ use crate::units::{bytes, counted};
 #[command(after_help = "Example:\n  quadrille verify g.qdr")]
 pub struct Arguments {
     #[command(flatten)]
-    source: Source,
+    source: DatabaseArguments,
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {

@@ -15,13 +15,17 @@ use quadrille::arrow_schema::{ArrowError, DataType, Field, Schema};
 use quadrille::{ArrowBatches, Run, Stats};
 use quadrille_value::interval::IntervalParts;
 
-use super::Format;
+use super::OutputFormat;
 use crate::failure::Failure;
 
 /// A row group is held in memory until it is written, so this bounds what writing holds.
 const ROW_GROUP_BYTES: usize = 8 << 20;
 
-pub fn write(format: Format, run: Run, out: &mut (impl Write + Send)) -> Result<Stats, Failure> {
+pub fn write(
+    format: OutputFormat,
+    run: Run,
+    out: &mut (impl Write + Send),
+) -> Result<Stats, Failure> {
     let mut batches = run.arrow()?;
     if batches.schema().fields().is_empty() {
         return Err(Failure::Error(
@@ -30,8 +34,8 @@ pub fn write(format: Format, run: Run, out: &mut (impl Write + Send)) -> Result<
     }
     let schema = batches.schema();
     match format {
-        Format::Arrow => arrow(&mut batches, FileWriter::try_new(out, &schema)),
-        Format::Arrows => arrow(&mut batches, StreamWriter::try_new(out, &schema)),
+        OutputFormat::Arrow => arrow(&mut batches, FileWriter::try_new(out, &schema)),
+        OutputFormat::Arrows => arrow(&mut batches, StreamWriter::try_new(out, &schema)),
         _ => parquet(&mut batches, out),
     }
     .map_err(|error| cause(&*error))?;

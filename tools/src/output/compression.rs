@@ -9,7 +9,7 @@ type Out = Box<dyn Write + Send>;
 /// xz's usual level would hold some 90 MiB.
 const XZ_LEVEL: u32 = 3;
 
-pub enum Compressor {
+pub enum CompressedOutput {
     None(Out),
     Gzip(flate2::write::GzEncoder<Out>),
     Zstd(zstd::Encoder<'static, Out>),
@@ -19,11 +19,11 @@ pub enum Compressor {
 }
 
 /// Starts a compressor.
-pub type Compression = fn(Out) -> io::Result<Compressor>;
+pub type StartCompressor = fn(Out) -> io::Result<CompressedOutput>;
 
 /// The compression that names with this `ending` have.
-pub fn of_ending(ending: &str) -> Option<Compression> {
-    use Compressor::*;
+pub fn of_ending(ending: &str) -> Option<StartCompressor> {
+    use CompressedOutput::*;
     Some(match ending {
         "gz" | "gzip" => |out| Ok(Gzip(flate2::write::GzEncoder::new(out, Default::default()))),
         "zst" | "zstd" => |out| {
@@ -37,7 +37,7 @@ pub fn of_ending(ending: &str) -> Option<Compression> {
     })
 }
 
-impl Compressor {
+impl CompressedOutput {
     /// Writes all that is left.
     pub fn finish(self) -> io::Result<()> {
         match self {
@@ -52,7 +52,7 @@ impl Compressor {
     }
 }
 
-impl Write for Compressor {
+impl Write for CompressedOutput {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
             Self::None(out) => out.write(bytes),

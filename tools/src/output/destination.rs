@@ -9,32 +9,32 @@ use quadrille::{Database, ErrorKind, Query, Run, Stats};
 use quadrille_spill::{AtomicFile, links_from};
 use quadrille_value::text::{label_of, url_of};
 
-use super::compression::{self, Compression, Compressor};
-use super::format::Format;
+use super::compression::{self, CompressedOutput, StartCompressor};
+use super::format::OutputFormat;
 use super::{columnar, rdf, table, text};
 use crate::failure::{Failure, tell};
 
 #[derive(Args)]
-pub struct Destination {
+pub struct OutputArguments {
     /// The format [default: by the output's name; else table on a terminal, and csv otherwise]
     #[arg(long, value_enum)]
-    format: Option<Format>,
+    format: Option<OutputFormat>,
     /// Write to this file, which appears only once it is whole; .gz, .zst, .bz2, .xz and .lz4 compress it
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
 }
 
 /// An open destination.
-pub struct Output {
-    out: BufWriter<Compressor>,
-    format: Format,
+pub struct OpenOutput {
+    out: BufWriter<CompressedOutput>,
+    format: OutputFormat,
     terminal: bool,
     /// The file that `out` writes to, which has no name yet.
     pending: Option<(AtomicFile, PathBuf)>,
 }
 
 /// The ending of a file's name that says its format, and the compression that a last one asks for.
-fn endings(path: &Path) -> (Option<String>, Option<Compression>) {
+fn endings(path: &Path) -> (Option<String>, Option<StartCompressor>) {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     let mut endings: Vec<&str> = name.split('.').skip(1).collect();
     let compression = endings.last().and_then(|ending| compression::of_ending(ending));
@@ -53,7 +53,7 @@ fn descriptor(path: &Path) -> Option<String> {
     Some(links_from(path).find(is_among)?.file_name()?.to_str()?.to_owned())
 }
 
-impl Destination {
+impl OutputArguments {
     /// The output, if its name is that of a database and no format is given.
     pub fn database(&self) -> Option<&Path> {
         let is_named_so = |path: &&Path| {
@@ -62,13 +62,14 @@ impl Destination {
         self.output.as_deref().filter(is_named_so).filter(|_| self.format.is_none())
     }
 
-    pub fn open(&self) -> Result<Output, Failure> {
+    pub fn open(&self) -> Result<OpenOutput, Failure> {
         let output = match self.output.as_deref().filter(|path| *path != Path::new("-")) {
             Some(path) => {
                 let (ending, compression) = endings(path);
-                let format = self.format.or(ending.as_deref().and_then(Format::of_ending));
-                let output = Output::file(path, format.unwrap_or(Format::Csv), compression)
-                    .map_err(|error| Failure::in_file(path, error))?;
+                let format = self.format.or(ending.as_deref().and_then(OutputFormat::of_ending));
+                let output =
+                    OpenOutput::file(path, format.unwrap_or(OutputFormat::Csv), compression)
+                        .map_err(|error| Failure::in_file(path, error))?;
                 if format.is_none() && ending.is_some() {
                     tell(format_args!(
                         "warning: {}: its ending names no format, so it is written as CSV; --format chooses",
@@ -77,7 +78,7 @@ impl Destination {
                 }
                 output
             }
-            None => Output::standard(self.format),
+            None => OpenOutput::standard(self.format),
         };
         if output.terminal && output.is_binary() {
             return Err(Failure::Usage(
@@ -88,25 +89,29 @@ impl Destination {
     }
 }
 
-impl Output {
-    pub fn standard(format: Option<Format>) -> Self {
+impl OpenOutput {
+    pub fn standard(format: Option<OutputFormat>) -> Self {
         let terminal = io::stdout().is_terminal();
         Self::new(
-            Compressor::None(Box::new(crate::fetching::stdout())),
-            format.unwrap_or(if terminal { Format::Table } else { Format::Csv }),
+            CompressedOutput::None(Box::new(crate::fetching::stdout())),
+            format.unwrap_or(if terminal { OutputFormat::Table } else { OutputFormat::Csv }),
             terminal,
         )
     }
 
-    fn new(out: Compressor, format: Format, terminal: bool) -> Self {
+    fn new(out: CompressedOutput, format: OutputFormat, terminal: bool) -> Self {
         Self { out: BufWriter::with_capacity(1 << 16, out), format, terminal, pending: None }
     }
 
-    fn file(path: &Path, format: Format, compression: Option<Compression>) -> io::Result<Self> {
+    fn file(
+        path: &Path,
+        format: OutputFormat,
+        compression: Option<StartCompressor>,
+    ) -> io::Result<Self> {
         if url_of(path).is_some() {
             return Err(io::Error::other("nothing can be written to a URL"));
         }
-        let compress = compression.unwrap_or(|out| Ok(Compressor::None(out)));
+        let compress = compression.unwrap_or(|out| Ok(CompressedOutput::None(out)));
         let open = |out, terminal| Ok(Self::new(compress(out)?, format, terminal));
         // A device, a pipe, or what the shell has opened is not replaced, only written to.
         match descriptor(path).as_deref() {
@@ -137,12 +142,15 @@ impl Output {
 
     /// Runs `run` and writes its answer.
     pub fn write_answer(&mut self, query: &Query, run: Run) -> Result<Stats, Failure> {
-        let answer =
-            |columns| rdf::Answer { columns, language: query.language(), terminal: self.terminal };
+        let answer = |columns| rdf::RdfWriter {
+            columns,
+            language: query.language(),
+            terminal: self.terminal,
+        };
         let columns = &run.columns()?;
         match self.format {
-            Format::Table => table::write(columns, &run, &mut self.out),
-            Format::Turtle => answer(columns).write_turtle(&run, &mut self.out),
+            OutputFormat::Table => table::write(columns, &run, &mut self.out),
+            OutputFormat::Turtle => answer(columns).write_turtle(&run, &mut self.out),
             format if let Some(syntax) = rdf::results_format(format) => {
                 answer(columns).write_results(syntax, &run, &mut self.out)
             }
@@ -160,7 +168,7 @@ impl Output {
     }
 }
 
-impl Write for Output {
+impl Write for OpenOutput {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.out.write(bytes)
     }

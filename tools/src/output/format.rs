@@ -3,7 +3,7 @@
 use clap::ValueEnum;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Format {
+pub enum OutputFormat {
     /// Aligned columns, for a person
     Table,
     /// With a header row
@@ -40,7 +40,7 @@ pub enum Format {
     SparqlTsv,
 }
 
-impl Format {
+impl OutputFormat {
     pub fn is_binary(self) -> bool {
         matches!(self, Self::Parquet | Self::Arrow | Self::Arrows)
     }

@@ -11,7 +11,7 @@ mod table;
 mod text;
 
 pub use self::database::write_database;
-pub use self::destination::{Destination, Output};
-pub use self::format::Format;
-pub use self::table::Table;
+pub use self::destination::{OpenOutput, OutputArguments};
+pub use self::format::OutputFormat;
+pub use self::table::AlignedTable;
 pub use self::text::escape_json;

@@ -12,17 +12,17 @@ use quadrille_value::rdf::{Parts, term_for};
 use quadrille_value::text::printable;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
-use super::Format;
+use super::OutputFormat;
 use super::batches::for_each_batch;
 use crate::failure::Failure;
 
 /// The format of SPARQL's results that `format` is, if any.
-pub fn results_format(format: Format) -> Option<QueryResultsFormat> {
+pub fn results_format(format: OutputFormat) -> Option<QueryResultsFormat> {
     match format {
-        Format::SparqlJson => Some(QueryResultsFormat::Json),
-        Format::SparqlXml => Some(QueryResultsFormat::Xml),
-        Format::SparqlCsv => Some(QueryResultsFormat::Csv),
-        Format::SparqlTsv => Some(QueryResultsFormat::Tsv),
+        OutputFormat::SparqlJson => Some(QueryResultsFormat::Json),
+        OutputFormat::SparqlXml => Some(QueryResultsFormat::Xml),
+        OutputFormat::SparqlCsv => Some(QueryResultsFormat::Csv),
+        OutputFormat::SparqlTsv => Some(QueryResultsFormat::Tsv),
         _ => None,
     }
 }
@@ -80,13 +80,13 @@ impl<Out: Write> Write for Escaped<Out> {
     }
 }
 
-pub struct Answer<'a> {
+pub struct RdfWriter<'a> {
     pub columns: &'a [Column],
     pub language: Language,
     pub terminal: bool,
 }
 
-impl Answer<'_> {
+impl RdfWriter<'_> {
     pub fn write_results(
         &self,
         format: QueryResultsFormat,

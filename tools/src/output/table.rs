@@ -17,7 +17,7 @@ const MEASURED_BYTES: usize = 1 << 16;
 /// A longer cell runs over its column, rather than making every row that wide.
 const MAX_WIDTH: usize = 80;
 
-pub struct Table {
+pub struct AlignedTable {
     right_aligned: Vec<bool>,
     /// The header and the rows not yet written.
     held: Vec<Vec<String>>,
@@ -25,7 +25,7 @@ pub struct Table {
     widths: Option<Vec<usize>>,
 }
 
-impl Table {
+impl AlignedTable {
     /// A table with these headings, each saying whether its column is aligned to the right.
     pub fn new<'h>(columns: impl IntoIterator<Item = (&'h str, bool)>) -> Self {
         let (header, right_aligned) =
@@ -73,7 +73,7 @@ pub fn write(
     out: &mut (impl Write + Send),
 ) -> Result<Stats, Failure> {
     let headings = columns.iter().map(|column| (column.name(), Kind::of(column).is_number()));
-    let shared = Mutex::new((Table::new(headings), out));
+    let shared = Mutex::new((AlignedTable::new(headings), out));
     let stats = for_each_batch(run, |batch| {
         let (table, out) = &mut *shared.lock();
         let cell = |row, column: usize| match batch.value(row, column) {

@@ -10,16 +10,16 @@ use quadrille::{Batch, Column, Run, Stats, Type, Value};
 use quadrille_value::Kind;
 use quadrille_value::text::printable;
 
-use super::Format;
+use super::OutputFormat;
 use super::batches::for_each_batch;
 use crate::failure::Failure;
 
 /// A spreadsheet keeps 15 digits of a number.
 const SPREADSHEET_EXACT: u128 = 10u128.pow(15);
 
-struct Speller {
+struct RowFormatter {
     /// The format whose cells it spells. Those of a JSON array are as in JSON Lines.
-    format: Format,
+    format: OutputFormat,
     terminal: bool,
     /// What comes before each cell.
     prefixes: Vec<String>,
@@ -28,7 +28,7 @@ struct Speller {
 }
 
 pub fn write(
-    format: Format,
+    format: OutputFormat,
     terminal: bool,
     columns: &[Column],
     run: &Run,
@@ -36,12 +36,13 @@ pub fn write(
 ) -> Result<Stats, Failure> {
     let is_rdf = (3..=4).contains(&columns.len())
         && columns.iter().all(|column| matches!(column.kind(), Type::Term | Type::Null));
-    if format == Format::Ntriples && !is_rdf {
+    if format == OutputFormat::Ntriples && !is_rdf {
         return Err(Failure::Error(
             "N-Triples needs three columns of RDF terms, and N-Quads four".into(),
         ));
     }
-    let (speller, is_array) = (Speller::new(format, terminal, columns), format == Format::Json);
+    let (speller, is_array) =
+        (RowFormatter::new(format, terminal, columns), format == OutputFormat::Json);
     // The header waits for the first row, so that a query which fails at once writes nothing.
     let shared = Mutex::new((if is_array { "[".into() } else { speller.header(columns) }, out));
     let write = |text: &str| {
@@ -90,26 +91,26 @@ fn tempts_spreadsheet(text: &str) -> bool {
         || ["true", "false"].iter().any(|word| bare.eq_ignore_ascii_case(word))
 }
 
-impl Speller {
-    fn new(format: Format, terminal: bool, columns: &[Column]) -> Self {
+impl RowFormatter {
+    fn new(format: OutputFormat, terminal: bool, columns: &[Column]) -> Self {
         let (between, ending) = match format {
-            Format::Tsv => ("\t", "\n"),
-            Format::Jsonl => (",", if columns.is_empty() { "{}\n" } else { "}\n" }),
-            Format::Json => (",", if columns.is_empty() { ",\n{}" } else { "}" }),
-            Format::ExcelCsv => (",", "\r\n"),
-            Format::Ntriples => (" ", " .\n"),
+            OutputFormat::Tsv => ("\t", "\n"),
+            OutputFormat::Jsonl => (",", if columns.is_empty() { "{}\n" } else { "}\n" }),
+            OutputFormat::Json => (",", if columns.is_empty() { ",\n{}" } else { "}" }),
+            OutputFormat::ExcelCsv => (",", "\r\n"),
+            OutputFormat::Ntriples => (" ", " .\n"),
             _ => (",", "\n"),
         };
         let prefix = |(index, column): (usize, &Column)| match (format, index) {
-            (Format::Json, 0) => format!(",\n{{{}:", json_string(column.name())),
-            (Format::Json | Format::Jsonl, _) => {
+            (OutputFormat::Json, 0) => format!(",\n{{{}:", json_string(column.name())),
+            (OutputFormat::Json | OutputFormat::Jsonl, _) => {
                 format!("{}{}:", if index == 0 { "{" } else { between }, json_string(column.name()))
             }
             (_, 0) => String::new(),
             _ => between.to_owned(),
         };
         Self {
-            format: if format == Format::Json { Format::Jsonl } else { format },
+            format: if format == OutputFormat::Json { OutputFormat::Jsonl } else { format },
             terminal,
             prefixes: columns.iter().enumerate().map(prefix).collect(),
             kinds: columns.iter().map(Kind::of).collect(),
@@ -118,8 +119,9 @@ impl Speller {
     }
 
     fn header(&self, columns: &[Column]) -> String {
-        let mut line = String::from(if self.format == Format::ExcelCsv { "\u{feff}" } else { "" });
-        if !matches!(self.format, Format::Jsonl | Format::Ntriples) {
+        let mut line =
+            String::from(if self.format == OutputFormat::ExcelCsv { "\u{feff}" } else { "" });
+        if !matches!(self.format, OutputFormat::Jsonl | OutputFormat::Ntriples) {
             for (prefix, column) in self.prefixes.iter().zip(columns) {
                 line.push_str(prefix);
                 self.text(column.name(), &mut line);
@@ -135,11 +137,11 @@ impl Speller {
         for row in 0..batch.len() {
             for (column, prefix) in self.prefixes.iter().enumerate() {
                 match (batch.value(row, column), self.format) {
-                    (Value::Null, Format::Ntriples) if column == 3 => continue,
-                    (Value::Null, Format::Ntriples) => {
+                    (Value::Null, OutputFormat::Ntriples) if column == 3 => continue,
+                    (Value::Null, OutputFormat::Ntriples) => {
                         return Err(Failure::Error("an RDF statement cannot hold a null".into()));
                     }
-                    (Value::Int(int), format) if format != Format::ExcelCsv => {
+                    (Value::Int(int), format) if format != OutputFormat::ExcelCsv => {
                         out.extend([prefix, digits.format(int)]);
                     }
                     (value, _) => {
@@ -168,23 +170,27 @@ impl Speller {
         let (spelled, is_number_or_truth) =
             (kind.spell(value), kind.is_number() || kind == Type::Bool);
         match (value, self.format) {
-            (Value::Null, Format::Jsonl) => out.push_str("null"),
+            (Value::Null, OutputFormat::Jsonl) => out.push_str("null"),
             // A row of nothing but delimiters would be read back as a blank line.
             (Value::Null, _) if starts_empty_row() => out.push_str("\"\""),
             (Value::Text(text), _) => self.text(text, out),
-            (Value::List(list), Format::Jsonl) => out.push_str(&list.to_string()),
+            (Value::List(list), OutputFormat::Jsonl) => out.push_str(&list.to_string()),
             (Value::List(list), _) => self.text(&list.to_string(), out),
-            (Value::Int(_) | Value::UInt(_) | Value::Decimal(..), Format::ExcelCsv)
+            (Value::Int(_) | Value::UInt(_) | Value::Decimal(..), OutputFormat::ExcelCsv)
                 if is_too_long(value) =>
             {
                 self.text(&value.to_string(), out);
             }
-            (_, Format::Jsonl) if !is_number_or_truth => self.text(&spelled.to_string(), out),
+            (_, OutputFormat::Jsonl) if !is_number_or_truth => self.text(&spelled.to_string(), out),
             // A spreadsheet would take the sign of a year, an interval or infinity for a formula.
-            (_, Format::ExcelCsv) if !is_number_or_truth && value.to_string().starts_with('-') => {
+            (_, OutputFormat::ExcelCsv)
+                if !is_number_or_truth && value.to_string().starts_with('-') =>
+            {
                 self.text(&spelled.to_string(), out);
             }
-            (Value::Float(float), Format::Jsonl | Format::ExcelCsv) if !float.is_finite() => {
+            (Value::Float(float), OutputFormat::Jsonl | OutputFormat::ExcelCsv)
+                if !float.is_finite() =>
+            {
                 self.text(&value.to_string(), out);
             }
             _ => write!(out, "{spelled}").unwrap_or_default(),
@@ -192,12 +198,12 @@ impl Speller {
     }
 
     fn text(&self, text: &str, out: &mut String) {
-        let text = if self.terminal && self.format != Format::Jsonl {
+        let text = if self.terminal && self.format != OutputFormat::Jsonl {
             printable(text)
         } else {
             text.into()
         };
-        let marked = self.format == Format::ExcelCsv && tempts_spreadsheet(&text);
+        let marked = self.format == OutputFormat::ExcelCsv && tempts_spreadsheet(&text);
         // Quotes also keep a reader from trimming the cell,
         // or taking it for a comment or another dialect.
         let is_fragile = || {
@@ -209,8 +215,8 @@ impl Speller {
                 || text.ends_with(edge)
         };
         match self.format {
-            Format::Jsonl => out.push_str(&json_string(&text)),
-            Format::Ntriples => out.push_str(&text),
+            OutputFormat::Jsonl => out.push_str(&json_string(&text)),
+            OutputFormat::Ntriples => out.push_str(&text),
             _ if marked || is_fragile() => {
                 out.extend(["\"", if marked { "'" } else { "" }, &text.replace('"', "\"\""), "\""]);
             }

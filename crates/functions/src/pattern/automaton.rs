@@ -7,9 +7,9 @@ use std::rc::Rc;
 
 use regex_syntax::hir::{ClassUnicode, Look};
 
-use super::tree::{Greed, Node, Quantifier};
+use super::tree::{Greed, PatternNode, Quantifier};
 use crate::call::require;
-use crate::fault::Outcome;
+use crate::fault::RowResult;
 use crate::meter::Meter;
 
 /// The most states. Each takes about 256 bytes, with its edges.
@@ -17,7 +17,7 @@ const MAX_STATES: usize = 1 << 15;
 /// About the steps that making one takes.
 const STEPS_PER_STATE: usize = 8;
 
-pub type State = usize;
+pub type StateId = usize;
 
 /// What crossing an edge asks for, or does.
 #[derive(Clone)]
@@ -30,33 +30,33 @@ pub enum Label {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Direction {
+pub enum ScanDirection {
     Forwards,
     Backwards,
 }
 
 /// The states of a part of the expression, and where its groups are.
-pub struct Part {
-    pub entry: State,
-    pub exit: State,
+pub struct Fragment {
+    pub entry: StateId,
+    pub exit: StateId,
     pub greed: Option<Greed>,
-    pub shape: Shape,
+    pub shape: FragmentShape,
 }
 
-pub enum Shape {
+pub enum FragmentShape {
     /// It has no group to be found.
     Plain,
-    Group(usize, Box<Part>),
-    Sequence(Vec<Part>),
-    Either(Vec<Part>),
+    Group(usize, Box<Fragment>),
+    Sequence(Vec<Fragment>),
+    Either(Vec<Fragment>),
     /// Rounds that may each be the last. If there is no limit, the one round comes again and again.
-    Rounds(Vec<Part>),
+    Rounds(Vec<Fragment>),
 }
 
 #[derive(Default)]
 pub struct Automaton {
     /// For each state and each direction, its edges, from the most wanted to the least.
-    edges: Vec<[Vec<(Label, State)>; 2]>,
+    edges: Vec<[Vec<(Label, StateId)>; 2]>,
     /// The ranges in the classes of all edges.
     pub ranges: usize,
 }
@@ -64,9 +64,15 @@ pub struct Automaton {
 impl Automaton {
     /// The automaton of `tree`, and the part that is all of it. Its groups are laid out to be found
     /// as PostgreSQL finds them, if it `has_shapes`.
-    pub fn new(tree: &Node, has_shapes: bool, meter: &Meter<'_>) -> Outcome<(Self, Part)> {
-        let mut builder =
-            Builder { automaton: Self { edges: vec![Default::default()], ranges: 0 }, meter };
+    pub fn new(
+        tree: &PatternNode,
+        has_shapes: bool,
+        meter: &Meter<'_>,
+    ) -> RowResult<(Self, Fragment)> {
+        let mut builder = AutomatonBuilder {
+            automaton: Self { edges: vec![Default::default()], ranges: 0 },
+            meter,
+        };
         let whole = builder.part(tree, 0, has_shapes)?;
         Ok((builder.automaton, whole))
     }
@@ -76,18 +82,18 @@ impl Automaton {
     }
 
     #[inline]
-    pub fn edges(&self, state: State, direction: Direction) -> &[(Label, State)] {
+    pub fn edges(&self, state: StateId, direction: ScanDirection) -> &[(Label, StateId)] {
         &self.edges[state][direction as usize]
     }
 }
 
-struct Builder<'b> {
+struct AutomatonBuilder<'b> {
     automaton: Automaton,
     meter: &'b Meter<'b>,
 }
 
-impl Builder<'_> {
-    fn state(&mut self) -> Outcome<State> {
+impl AutomatonBuilder<'_> {
+    fn state(&mut self) -> RowResult<StateId> {
         let state = self.automaton.states();
         require(
             state < MAX_STATES,
@@ -98,34 +104,41 @@ impl Builder<'_> {
         Ok(state)
     }
 
-    fn link(&mut self, from: State, label: Label, to: State) {
-        self.automaton.edges[from][Direction::Forwards as usize].push((label.clone(), to));
-        self.automaton.edges[to][Direction::Backwards as usize].push((label, from));
+    fn link(&mut self, from: StateId, label: Label, to: StateId) {
+        self.automaton.edges[from][ScanDirection::Forwards as usize].push((label.clone(), to));
+        self.automaton.edges[to][ScanDirection::Backwards as usize].push((label, from));
     }
 
     /// A new state, which an edge with this `label` leads to.
-    fn after(&mut self, from: State, label: Label) -> Outcome<State> {
+    fn after(&mut self, from: StateId, label: Label) -> RowResult<StateId> {
         let to = self.state()?;
         self.link(from, label, to);
         Ok(to)
     }
 
-    fn part(&mut self, node: &Node, entry: State, has_shapes: bool) -> Outcome<Part> {
+    fn part(
+        &mut self,
+        node: &PatternNode,
+        entry: StateId,
+        has_shapes: bool,
+    ) -> RowResult<Fragment> {
         let has_shapes = has_shapes && node.has_groups();
         let (exit, shape) = match node {
-            Node::Class(class) => {
+            PatternNode::Class(class) => {
                 self.automaton.ranges += class.ranges().len();
-                (self.after(entry, Label::Class(class.clone()))?, Shape::Plain)
+                (self.after(entry, Label::Class(class.clone()))?, FragmentShape::Plain)
             }
-            Node::Look(look) => (self.after(entry, Label::Look(*look))?, Shape::Plain),
-            Node::Group(number, inside) => {
+            PatternNode::Look(look) => {
+                (self.after(entry, Label::Look(*look))?, FragmentShape::Plain)
+            }
+            PatternNode::Group(number, inside) => {
                 let start = self.after(entry, Label::Mark(2 * number))?;
                 let inside = self.part(inside, start, has_shapes)?;
                 let exit = self.after(inside.exit, Label::Mark(2 * number + 1))?;
-                (exit, Shape::Group(*number, inside.into()))
+                (exit, FragmentShape::Group(*number, inside.into()))
             }
-            Node::Sequence(nodes) => self.sequence(nodes, entry, has_shapes)?,
-            Node::Either(branches) => {
+            PatternNode::Sequence(nodes) => self.sequence(nodes, entry, has_shapes)?,
+            PatternNode::Either(branches) => {
                 let (exit, mut parts) = (self.state()?, Vec::new());
                 for branch in branches {
                     let start = self.after(entry, Label::Free)?;
@@ -133,60 +146,63 @@ impl Builder<'_> {
                     self.link(part.exit, Label::Free, exit);
                     parts.push(part);
                 }
-                (exit, Shape::Either(parts))
+                (exit, FragmentShape::Either(parts))
             }
             // A group has what its last round matched, and the earlier rounds take all they can.
-            Node::Repeat(inside, times @ Quantifier { least: 1.., .. }) if has_shapes => {
+            PatternNode::Repeat(inside, times @ Quantifier { least: 1.., .. }) if has_shapes => {
                 let (least, most) = (times.least - 1, times.most.map(|most| most - 1));
                 let (exit, _) =
                     self.repeat(inside, Quantifier { least, most, ..*times }, entry, false)?;
-                let earlier = Part { entry, exit, greed: node.greed(), shape: Shape::Plain };
+                let earlier =
+                    Fragment { entry, exit, greed: node.greed(), shape: FragmentShape::Plain };
                 let last = self.part(inside, exit, true)?;
-                (last.exit, Shape::Sequence(vec![earlier, last]))
+                (last.exit, FragmentShape::Sequence(vec![earlier, last]))
             }
-            Node::Repeat(inside, times) => self.repeat(inside, *times, entry, has_shapes)?,
+            PatternNode::Repeat(inside, times) => self.repeat(inside, *times, entry, has_shapes)?,
         };
         Ok(match has_shapes {
-            true => Part { entry, exit, greed: node.greed(), shape },
-            false => Part { entry, exit, greed: None, shape: Shape::Plain },
+            true => Fragment { entry, exit, greed: node.greed(), shape },
+            false => Fragment { entry, exit, greed: None, shape: FragmentShape::Plain },
         })
     }
 
     /// Neighbours that have no groups, and do not differ in their greed, become one part.
     fn sequence(
         &mut self,
-        nodes: &[Node],
-        entry: State,
+        nodes: &[PatternNode],
+        entry: StateId,
         has_shapes: bool,
-    ) -> Outcome<(State, Shape)> {
+    ) -> RowResult<(StateId, FragmentShape)> {
         let mut exit = if nodes.is_empty() { self.after(entry, Label::Free)? } else { entry };
-        let mut parts = Vec::<Part>::new();
+        let mut parts = Vec::<Fragment>::new();
         for node in nodes {
             let part = self.part(node, exit, has_shapes)?;
-            let part = Part { greed: has_shapes.then(|| node.greed()).flatten(), ..part };
+            let part = Fragment { greed: has_shapes.then(|| node.greed()).flatten(), ..part };
             exit = part.exit;
             match parts.last_mut() {
                 Some(last)
-                    if matches!((&last.shape, &part.shape), (Shape::Plain, Shape::Plain))
-                        && last.greed.or(part.greed) == part.greed.or(last.greed) =>
+                    if matches!(
+                        (&last.shape, &part.shape),
+                        (FragmentShape::Plain, FragmentShape::Plain)
+                    ) && last.greed.or(part.greed) == part.greed.or(last.greed) =>
                 {
                     (last.exit, last.greed) = (exit, last.greed.or(part.greed));
                 }
                 _ => parts.push(part),
             }
         }
-        Ok((exit, Shape::Sequence(parts)))
+        Ok((exit, FragmentShape::Sequence(parts)))
     }
 
     fn repeat(
         &mut self,
-        inside: &Node,
+        inside: &PatternNode,
         Quantifier { least, most, greed }: Quantifier,
-        mut last: State,
+        mut last: StateId,
         has_shapes: bool,
-    ) -> Outcome<(State, Shape)> {
+    ) -> RowResult<(StateId, FragmentShape)> {
         let (exit, mut rounds) = (self.state()?, Vec::new());
-        let choose = |builder: &mut Self, from: State, again: State| {
+        let choose = |builder: &mut Self, from: StateId, again: StateId| {
             let order = if greed == Some(Greed::Shortest) { [exit, again] } else { [again, exit] };
             order.into_iter().for_each(|to| builder.link(from, Label::Free, to));
         };
@@ -207,6 +223,6 @@ impl Builder<'_> {
         } else {
             choose(self, last, start)
         }
-        Ok((exit, Shape::Rounds(rounds)))
+        Ok((exit, FragmentShape::Rounds(rounds)))
     }
 }

@@ -7,12 +7,12 @@ use regex_automata::Input;
 use regex_automata::meta::{Config, Regex};
 use regex_automata::util::primitives::NonMaxUsize;
 
-use super::automaton::{Automaton, Part};
+use super::automaton::{Automaton, Fragment};
 use super::groups::share_out;
-use super::parser::{Dialect, Parser};
-use super::search::{Search, Slots, Wanted};
-use super::tree::{Greed, Node};
-use crate::fault::Outcome;
+use super::parser::{PatternDialect, PatternParser};
+use super::search::{AutomatonSearch, Captures, WantedMatch};
+use super::tree::{Greed, PatternNode};
+use crate::fault::RowResult;
 use crate::like::check_size;
 use crate::meter::Meter;
 
@@ -30,7 +30,7 @@ const MAX_LIBRARY_GROUPS: usize = 32;
 
 /// How an expression chooses among the matches that start at one place.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Choice {
+pub enum MatchPreference {
     /// The first branch that fits, as in Perl and XPath.
     Perl,
     /// The longest or the shortest, as in PostgreSQL.
@@ -38,22 +38,22 @@ pub enum Choice {
 }
 
 /// Makes an expression of its text and its flags.
-pub type Compile = fn(&str, &str, &Meter<'_>) -> Outcome<Pattern>;
+pub type Compile = fn(&str, &str, &Meter<'_>) -> RowResult<Pattern>;
 
 /// The name of a syntax, a text in it and its flags, and what those compile to.
-type Entry = ([String; 3], Outcome<Rc<Pattern>>);
+type CachedPattern = ([String; 3], RowResult<Rc<Pattern>>);
 
 thread_local! {
-    static COMPILED: RefCell<Vec<Entry>> = const { RefCell::new(Vec::new()) };
+    static COMPILED: RefCell<Vec<CachedPattern>> = const { RefCell::new(Vec::new()) };
 }
 
 /// A regular expression.
 pub struct Pattern {
-    tree: Node,
+    tree: PatternNode,
     groups: usize,
     automaton: Automaton,
-    whole: Part,
-    wanted: Wanted,
+    whole: Fragment,
+    wanted: WantedMatch,
     /// The steps that the automaton has taken, and the library's form once they would have paid for it.
     steps: Cell<usize>,
     library: OnceCell<Option<Regex>>,
@@ -66,8 +66,8 @@ impl Pattern {
         text: &str,
         flags: &str,
         meter: &Meter<'_>,
-    ) -> Outcome<Rc<Self>> {
-        let known = |kept: &Vec<Entry>| {
+    ) -> RowResult<Rc<Self>> {
+        let known = |kept: &Vec<CachedPattern>| {
             kept.iter()
                 .find(|(key, _)| *key == [syntax, text, flags])
                 .map(|(_, pattern)| pattern.clone())
@@ -88,15 +88,16 @@ impl Pattern {
 
     /// The expression that `parser` has yet to read, which is plain text if it has no `dialect`.
     pub fn parse(
-        mut parser: Parser<'_>,
-        dialect: Option<&impl Dialect>,
-        choice: Choice,
+        mut parser: PatternParser<'_>,
+        dialect: Option<&impl PatternDialect>,
+        choice: MatchPreference,
         meter: &Meter<'_>,
-    ) -> Outcome<Self> {
-        let tree = parser.whole(dialect.map(|dialect| dialect as &dyn Dialect))?;
+    ) -> RowResult<Self> {
+        let tree = parser.whole(dialect.map(|dialect| dialect as &dyn PatternDialect))?;
         let greed = tree.greed().unwrap_or(Greed::Longest);
-        let is_first_wanted = choice == Choice::Perl || tree.is_chain(greed);
-        let wanted = if is_first_wanted { Wanted::First } else { Wanted::ByLength(greed) };
+        let is_first_wanted = choice == MatchPreference::Perl || tree.is_chain(greed);
+        let wanted =
+            if is_first_wanted { WantedMatch::First } else { WantedMatch::ByLength(greed) };
         let (automaton, whole) = Automaton::new(&tree, !is_first_wanted, meter)?;
         let (groups, steps, library) = (parser.groups, Cell::new(0), OnceCell::new());
         Ok(Self { tree, groups, automaton, whole, wanted, steps, library })
@@ -108,7 +109,7 @@ impl Pattern {
     }
 
     /// The library's form, if that should search this many `bytes`.
-    fn library(&self, bytes: usize, meter: &Meter<'_>) -> Outcome<Option<&Regex>> {
+    fn library(&self, bytes: usize, meter: &Meter<'_>) -> RowResult<Option<&Regex>> {
         let compile_steps = COMPILE_STEPS + COMPILE_STEPS_PER_RANGE * self.automaton.ranges;
         let most_steps = bytes.saturating_mul(self.automaton.states());
         let is_small =
@@ -131,14 +132,15 @@ impl Pattern {
         &self,
         text: &str,
         start: usize,
-        wanted: Wanted,
-        slots: &mut Slots,
+        wanted: WantedMatch,
+        slots: &mut Captures,
         meter: &Meter<'_>,
-    ) -> Outcome<bool> {
-        let (before, mut search) = (meter.steps(), Search::new(&self.automaton, text, meter));
+    ) -> RowResult<bool> {
+        let (before, mut search) =
+            (meter.steps(), AutomatonSearch::new(&self.automaton, text, meter));
         meter.spend(self.automaton.states())?;
         let is_found = search.find(&self.whole, start, wanted, slots)?;
-        if let (Wanted::ByLength(_), &[Some(start), Some(end), _, ..]) = (wanted, &*slots) {
+        if let (WantedMatch::ByLength(_), &[Some(start), Some(end), _, ..]) = (wanted, &*slots) {
             share_out(&mut search, &self.whole, start..end, slots)?;
         }
         self.steps.update(|steps| steps.saturating_add(meter.steps().wrapping_sub(before)));
@@ -146,10 +148,10 @@ impl Pattern {
     }
 
     /// Whether it matches anywhere in `text`.
-    pub fn is_match(&self, text: &str, meter: &Meter<'_>) -> Outcome<bool> {
+    pub fn is_match(&self, text: &str, meter: &Meter<'_>) -> RowResult<bool> {
         match self.library(text.len(), meter)? {
             Some(regex) => Ok(regex.is_match(text)),
-            None => self.run(text, 0, Wanted::Any, &mut [None; 2], meter),
+            None => self.run(text, 0, WantedMatch::Any, &mut [None; 2], meter),
         }
     }
 
@@ -159,14 +161,14 @@ impl Pattern {
         text: &'m str,
         groups: usize,
         meter: &'m Meter<'m>,
-    ) -> Matches<'m> {
+    ) -> MatchCursor<'m> {
         let slots = vec![None; 2 + 2 * groups.min(self.groups)];
-        Matches { pattern: self, text, meter, start: 0, slots, library_slots: Vec::new() }
+        MatchCursor { pattern: self, text, meter, start: 0, slots, library_slots: Vec::new() }
     }
 }
 
 /// A cursor on the matches in one text. They do not overlap, but an empty one may touch another.
-pub struct Matches<'m> {
+pub struct MatchCursor<'m> {
     pattern: &'m Pattern,
     text: &'m str,
     meter: &'m Meter<'m>,
@@ -176,15 +178,15 @@ pub struct Matches<'m> {
     library_slots: Vec<Option<NonMaxUsize>>,
 }
 
-impl<'m> Matches<'m> {
+impl<'m> MatchCursor<'m> {
     /// Moves to the next match, and returns where that is.
-    pub fn advance(&mut self) -> Outcome<Option<std::ops::Range<usize>>> {
+    pub fn advance(&mut self) -> RowResult<Option<std::ops::Range<usize>>> {
         let Self { pattern, text, meter, start, .. } = *self;
         let Some(rest) = text.get(start..) else { return Ok(None) };
         let input = Input::new(text).range(start..);
         self.slots.fill(None);
         let is_found = match pattern.library(rest.len(), meter)? {
-            Some(regex) if pattern.wanted == Wanted::First => {
+            Some(regex) if pattern.wanted == WantedMatch::First => {
                 self.library_slots.clear();
                 self.library_slots.resize(self.slots.len(), None);
                 let is_found = regex.search_slots(&input, &mut self.library_slots).is_some();
@@ -243,7 +245,7 @@ mod tests {
             if random.bool() {
                 (pattern.automaton, pattern.whole) =
                     Automaton::new(&pattern.tree, false, &meter).unwrap();
-                pattern.wanted = Wanted::First;
+                pattern.wanted = WantedMatch::First;
             }
             let text = String::from_iter(
                 (0..random.usize(..7)).map(|_| ['a', 'b', 'é', ' '][random.usize(..4)]),

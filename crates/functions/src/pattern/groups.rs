@@ -4,34 +4,34 @@
 
 use std::ops::Range;
 
-use super::automaton::{Direction, Part, Shape};
-use super::search::{Course, Search, Slots};
+use super::automaton::{Fragment, FragmentShape, ScanDirection};
+use super::search::{AutomatonSearch, Captures, Course};
 use super::tree::Greed;
-use crate::fault::Outcome;
+use crate::fault::RowResult;
 
 /// Fills in the `slots` of the groups in `part`, which matches the text in `span`.
 pub fn share_out(
-    search: &mut Search<'_>,
-    part: &Part,
+    search: &mut AutomatonSearch<'_>,
+    part: &Fragment,
     span: Range<usize>,
-    slots: &mut Slots,
-) -> Outcome<()> {
+    slots: &mut Captures,
+) -> RowResult<()> {
     match &part.shape {
-        Shape::Plain => {}
-        Shape::Group(number, _) if 2 * number >= slots.len() => {}
-        Shape::Group(number, inside) => {
+        FragmentShape::Plain => {}
+        FragmentShape::Group(number, _) if 2 * number >= slots.len() => {}
+        FragmentShape::Group(number, inside) => {
             slots[2 * number..][..2].copy_from_slice(&[Some(span.start), Some(span.end)]);
             share_out(search, inside, span, slots)?;
         }
-        Shape::Either(branches) => {
+        FragmentShape::Either(branches) => {
             for branch in branches {
                 if matches(search, branch, span.clone())? {
                     return share_out(search, branch, span, slots);
                 }
             }
         }
-        Shape::Sequence(parts) => {
-            let count = parts.iter().rposition(|part| !matches!(part.shape, Shape::Plain));
+        FragmentShape::Sequence(parts) => {
+            let count = parts.iter().rposition(|part| !matches!(part.shape, FragmentShape::Plain));
             let mut start = span.start;
             for first in &parts[..count.map_or(0, |last| last + 1)] {
                 let end = if first.exit == part.exit {
@@ -51,14 +51,14 @@ pub fn share_out(
             }
         }
         // No round matches nothing, unless it is the only one.
-        Shape::Rounds(rounds) if span.is_empty() => {
+        FragmentShape::Rounds(rounds) if span.is_empty() => {
             if let Some(first) = rounds.first().filter(|first| first.greed != Some(Greed::Shortest))
                 && matches(search, first, span.clone())?
             {
                 share_out(search, first, span, slots)?;
             }
         }
-        Shape::Rounds(rounds) => {
+        FragmentShape::Rounds(rounds) => {
             let (mut start, mut starts) = (span.start, Vec::new());
             for number in 0.. {
                 let round = &rounds[number.min(rounds.len() - 1)];
@@ -77,26 +77,31 @@ pub fn share_out(
     Ok(())
 }
 
-fn matches(search: &mut Search<'_>, part: &Part, span: Range<usize>) -> Outcome<bool> {
+fn matches(
+    search: &mut AutomatonSearch<'_>,
+    part: &Fragment,
+    span: Range<usize>,
+) -> RowResult<bool> {
     Ok(search.reach(Course::through(part), span.clone())?.last() == Some(&span.end))
 }
 
 /// The places from which what follows `part` in the `whole` matches the rest of `span`.
 fn starts_after(
-    search: &mut Search<'_>,
-    part: &Part,
-    whole: &Part,
+    search: &mut AutomatonSearch<'_>,
+    part: &Fragment,
+    whole: &Fragment,
     span: Range<usize>,
-) -> Outcome<Vec<usize>> {
-    let wall = if matches!(whole.shape, Shape::Rounds(_)) { whole.entry } else { part.exit };
+) -> RowResult<Vec<usize>> {
+    let wall =
+        if matches!(whole.shape, FragmentShape::Rounds(_)) { whole.entry } else { part.exit };
     search.reach(
-        Course { direction: Direction::Backwards, from: whole.exit, goal: part.exit, wall },
+        Course { direction: ScanDirection::Backwards, from: whole.exit, goal: part.exit, wall },
         span,
     )
 }
 
 /// The one of the `ends` of `part` that it would rather have, among the `starts` of the rest.
-fn preferred(part: &Part, ends: &[usize], starts: &[usize]) -> Option<usize> {
+fn preferred(part: &Fragment, ends: &[usize], starts: &[usize]) -> Option<usize> {
     let mut fitting = ends.iter().copied().filter(|end| starts.binary_search(end).is_ok());
     if part.greed == Some(Greed::Shortest) { fitting.next() } else { fitting.next_back() }
 }

@@ -2,9 +2,9 @@
 
 use regex_syntax::hir::{Class, ClassUnicode, HirKind};
 
-use super::tree::{Greed, Node, Quantifier, range};
+use super::tree::{Greed, PatternNode, Quantifier, range};
 use crate::call::require;
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 use crate::meter::Meter;
 
 /// The fault of a regular expression that is wrong in its dialect.
@@ -19,9 +19,9 @@ const MAX_NESTING: usize = 64;
 const LOOKUP_STEPS: usize = 1 << 10;
 
 /// What differs between the syntaxes of regular expressions.
-pub trait Dialect {
+pub trait PatternDialect {
     /// Reads what starts with `first`, which opens no group and is no quantifier.
-    fn atom(&self, first: char, parser: &mut Parser<'_>) -> Outcome<Node>;
+    fn atom(&self, first: char, parser: &mut PatternParser<'_>) -> RowResult<PatternNode>;
 
     /// What follows the blanks and comments at the start of `text`.
     fn skip<'t>(&self, text: &'t str) -> &'t str {
@@ -30,7 +30,7 @@ pub trait Dialect {
 }
 
 /// A place in a regular expression.
-pub struct Parser<'p> {
+pub struct PatternParser<'p> {
     /// The text that is still to be read.
     pub rest: &'p str,
     /// Whether letter case is ignored.
@@ -40,7 +40,7 @@ pub struct Parser<'p> {
     pub(super) groups: usize,
 }
 
-impl<'p> Parser<'p> {
+impl<'p> PatternParser<'p> {
     /// A parser at the start of `text`.
     pub fn new(text: &'p str, folds: bool, meter: &'p Meter<'p>) -> Self {
         Self { rest: text, folds, meter, depth: 0, groups: 0 }
@@ -52,21 +52,21 @@ impl<'p> Parser<'p> {
     }
 
     /// Reads one character.
-    pub fn character(&mut self) -> Outcome<char> {
+    pub fn character(&mut self) -> RowResult<char> {
         let first = self.rest.chars().next().ok_or(MALFORMED)?;
         self.rest = &self.rest[first.len_utf8()..];
         Ok(first)
     }
 
     /// Reads up to and including `end`, and returns what stands before that.
-    pub fn until(&mut self, end: &str) -> Outcome<&'p str> {
+    pub fn until(&mut self, end: &str) -> RowResult<&'p str> {
         let (before, rest) = self.rest.split_once(end).ok_or(MALFORMED)?;
         self.rest = rest;
         Ok(before)
     }
 
     /// Has `read` read what stands inside some brackets.
-    pub fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
+    pub fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> RowResult<T>) -> RowResult<T> {
         let problem = "the regular expression is nested deeper than the limit of 64";
         require(self.depth < MAX_NESTING, problem)?;
         self.depth += 1;
@@ -76,7 +76,7 @@ impl<'p> Parser<'p> {
     }
 
     /// The characters from `first` to `last`, and their other cases if those are ignored.
-    pub fn letters(&self, first: char, last: char) -> Outcome<ClassUnicode> {
+    pub fn letters(&self, first: char, last: char) -> RowResult<ClassUnicode> {
         let count = (last as usize).checked_sub(first as usize).ok_or(MALFORMED)?;
         let mut class = range(first, last);
         if self.folds {
@@ -87,7 +87,7 @@ impl<'p> Parser<'p> {
     }
 
     /// The class that has this `spelling` in the `regex` crate, or else all other characters.
-    pub fn class(&self, spelling: &str, is_negated: bool) -> Outcome<ClassUnicode> {
+    pub fn class(&self, spelling: &str, is_negated: bool) -> RowResult<ClassUnicode> {
         self.meter.spend(LOOKUP_STEPS)?;
         let mut class = match regex_syntax::parse(spelling).or(Err(MALFORMED))?.into_kind() {
             HirKind::Class(Class::Unicode(class)) => class,
@@ -104,38 +104,38 @@ impl<'p> Parser<'p> {
     }
 
     /// Reads the `{Lu}` after `\p`, or after `\P` if it `is_negated`.
-    pub fn property(&mut self, is_negated: bool) -> Outcome<ClassUnicode> {
+    pub fn property(&mut self, is_negated: bool) -> RowResult<ClassUnicode> {
         let name =
             if self.eat("{") { self.until("}")?.into() } else { self.character()?.to_string() };
         self.class(&format!(r"\p{{{name}}}"), is_negated)
     }
 
     /// Adds the characters of `more` to `class`.
-    pub fn unite(&self, class: &mut ClassUnicode, more: &ClassUnicode) -> Outcome<()> {
+    pub fn unite(&self, class: &mut ClassUnicode, more: &ClassUnicode) -> RowResult<()> {
         self.meter.spend(class.ranges().len() + more.ranges().len())?;
         Ok(class.union(more))
     }
 
     /// Reads all that is left, as plain text if there is no `dialect`.
-    pub(super) fn whole(&mut self, dialect: Option<&dyn Dialect>) -> Outcome<Node> {
+    pub(super) fn whole(&mut self, dialect: Option<&dyn PatternDialect>) -> RowResult<PatternNode> {
         self.meter.spend(self.rest.len())?;
         let Some(dialect) = dialect else {
-            let letters = self.rest.chars().map(|c| self.letters(c, c).map(Node::from));
-            return letters.collect::<Outcome<_>>().map(Node::Sequence);
+            let letters = self.rest.chars().map(|c| self.letters(c, c).map(PatternNode::from));
+            return letters.collect::<RowResult<_>>().map(PatternNode::Sequence);
         };
         let tree = self.branches(dialect)?;
         if self.rest.is_empty() { Ok(tree) } else { Err(MALFORMED) }
     }
 
-    fn branches(&mut self, dialect: &dyn Dialect) -> Outcome<Node> {
+    fn branches(&mut self, dialect: &dyn PatternDialect) -> RowResult<PatternNode> {
         let mut branches = vec![self.sequence(dialect)?];
         while self.eat("|") {
             branches.push(self.sequence(dialect)?);
         }
-        Ok(if branches.len() == 1 { branches.remove(0) } else { Node::Either(branches) })
+        Ok(if branches.len() == 1 { branches.remove(0) } else { PatternNode::Either(branches) })
     }
 
-    fn sequence(&mut self, dialect: &dyn Dialect) -> Outcome<Node> {
+    fn sequence(&mut self, dialect: &dyn PatternDialect) -> RowResult<PatternNode> {
         let mut parts = Vec::new();
         self.rest = dialect.skip(self.rest);
         while !self.rest.is_empty() && !self.rest.starts_with(['|', ')']) {
@@ -148,15 +148,15 @@ impl<'p> Parser<'p> {
             };
             self.rest = dialect.skip(self.rest);
             parts.push(match self.quantifier()? {
-                Some(quantifier) => Node::Repeat(atom.into(), quantifier),
+                Some(quantifier) => PatternNode::Repeat(atom.into(), quantifier),
                 None => atom,
             });
             self.rest = dialect.skip(self.rest);
         }
-        Ok(Node::Sequence(parts))
+        Ok(PatternNode::Sequence(parts))
     }
 
-    fn group(&mut self, dialect: &dyn Dialect) -> Outcome<Node> {
+    fn group(&mut self, dialect: &dyn PatternDialect) -> RowResult<PatternNode> {
         let looks_around =
             ["?=", "?!", "?<=", "?<!"].iter().any(|start| self.rest.starts_with(start));
         require(!looks_around, "lookahead or lookbehind in a regular expression is not supported")?;
@@ -166,10 +166,10 @@ impl<'p> Parser<'p> {
         if !self.eat(")") {
             return Err(MALFORMED);
         }
-        Ok(if is_kept { Node::Group(number, inside.into()) } else { inside })
+        Ok(if is_kept { PatternNode::Group(number, inside.into()) } else { inside })
     }
 
-    fn quantifier(&mut self) -> Outcome<Option<Quantifier>> {
+    fn quantifier(&mut self) -> RowResult<Option<Quantifier>> {
         let mut greed = Some(Greed::Longest);
         let (least, most) = match self.rest.as_bytes() {
             [b'*', ..] => (0, None),

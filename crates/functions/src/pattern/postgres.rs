@@ -2,11 +2,11 @@
 
 use regex_syntax::hir::{ClassUnicode, Look};
 
-use super::compiled::{Choice, Pattern};
-use super::parser::{BACK_REFERENCE, Dialect, MALFORMED, Parser};
-use super::tree::{Node, range};
+use super::compiled::{MatchPreference, Pattern};
+use super::parser::{BACK_REFERENCE, MALFORMED, PatternDialect, PatternParser};
+use super::tree::{PatternNode, range};
 use crate::call::require;
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, RowResult};
 use crate::meter::Meter;
 
 /// The named classes, as a locale of Unicode has them.
@@ -29,7 +29,7 @@ const CLASSES: [(&str, &str); 14] = [
 
 /// What the flags of an expression choose.
 #[derive(Default)]
-struct Options {
+struct PatternFlags {
     folds: bool,
     is_plain_text: bool,
     has_free_spacing: bool,
@@ -40,14 +40,15 @@ struct Options {
 }
 
 /// One member of a class in brackets.
-enum Member {
+enum ClassMember {
     Character(char),
     Class(ClassUnicode),
 }
 
 /// The expression that `text` spells with these `flags`.
-pub fn compile(text: &str, flags: &str, meter: &Meter<'_>) -> Outcome<Pattern> {
-    let (mut options, mut parser) = (Options::default(), Parser::new(text, false, meter));
+pub fn compile(text: &str, flags: &str, meter: &Meter<'_>) -> RowResult<Pattern> {
+    let (mut options, mut parser) =
+        (PatternFlags::default(), PatternParser::new(text, false, meter));
     options.set(flags)?;
     options.is_plain_text = options.is_plain_text || parser.eat("***=");
     if !options.is_plain_text {
@@ -57,11 +58,16 @@ pub fn compile(text: &str, flags: &str, meter: &Meter<'_>) -> Outcome<Pattern> {
         }
     }
     parser.folds = options.folds;
-    Pattern::parse(parser, (!options.is_plain_text).then_some(&options), Choice::Posix, meter)
+    Pattern::parse(
+        parser,
+        (!options.is_plain_text).then_some(&options),
+        MatchPreference::Posix,
+        meter,
+    )
 }
 
-impl Options {
-    fn set(&mut self, flags: &str) -> Outcome<()> {
+impl PatternFlags {
+    fn set(&mut self, flags: &str) -> RowResult<()> {
         for flag in flags.chars() {
             match flag {
                 'c' | 'i' => self.folds = flag == 'i',
@@ -87,19 +93,22 @@ impl Options {
     }
 
     /// Reads what follows a `[`.
-    fn brackets(&self, parser: &mut Parser<'_>) -> Outcome<ClassUnicode> {
+    fn brackets(&self, parser: &mut PatternParser<'_>) -> RowResult<ClassUnicode> {
         let (is_negated, mut class) = (parser.eat("^"), ClassUnicode::empty());
-        let is_range =
-            |parser: &Parser<'_>| parser.rest.starts_with('-') && !parser.rest.starts_with("-]");
+        let is_range = |parser: &PatternParser<'_>| {
+            parser.rest.starts_with('-') && !parser.rest.starts_with("-]")
+        };
         loop {
             let more = match member(parser)? {
-                Member::Character(first) if is_range(parser) => {
+                ClassMember::Character(first) if is_range(parser) => {
                     parser.character()?;
-                    let Member::Character(last) = member(parser)? else { return Err(MALFORMED) };
+                    let ClassMember::Character(last) = member(parser)? else {
+                        return Err(MALFORMED);
+                    };
                     parser.letters(first, last)?
                 }
-                Member::Character(only) => parser.letters(only, only)?,
-                Member::Class(more) => more,
+                ClassMember::Character(only) => parser.letters(only, only)?,
+                ClassMember::Class(more) => more,
             };
             parser.unite(&mut class, &more)?;
             if is_range(parser) {
@@ -112,24 +121,24 @@ impl Options {
     }
 }
 
-impl Dialect for Options {
-    fn atom(&self, first: char, parser: &mut Parser<'_>) -> Outcome<Node> {
+impl PatternDialect for PatternFlags {
+    fn atom(&self, first: char, parser: &mut PatternParser<'_>) -> RowResult<PatternNode> {
         Ok(match first {
             '.' => self.others(ClassUnicode::empty()).into(),
-            '^' => Node::Look(if self.anchors_lines { Look::StartLF } else { Look::Start }),
-            '$' => Node::Look(if self.anchors_lines { Look::EndLF } else { Look::End }),
-            '[' if parser.eat("[:<:]]") => Node::Look(Look::WordStartUnicode),
-            '[' if parser.eat("[:>:]]") => Node::Look(Look::WordEndUnicode),
+            '^' => PatternNode::Look(if self.anchors_lines { Look::StartLF } else { Look::Start }),
+            '$' => PatternNode::Look(if self.anchors_lines { Look::EndLF } else { Look::End }),
+            '[' if parser.eat("[:<:]]") => PatternNode::Look(Look::WordStartUnicode),
+            '[' if parser.eat("[:>:]]") => PatternNode::Look(Look::WordEndUnicode),
             '[' => self.brackets(parser)?.into(),
-            '\\' if parser.eat("A") => Node::Look(Look::Start),
-            '\\' if parser.eat("Z") || parser.eat("z") => Node::Look(Look::End),
-            '\\' if parser.eat("m") => Node::Look(Look::WordStartUnicode),
-            '\\' if parser.eat("M") => Node::Look(Look::WordEndUnicode),
-            '\\' if parser.eat("y") => Node::Look(Look::WordUnicode),
-            '\\' if parser.eat("Y") => Node::Look(Look::WordUnicodeNegate),
+            '\\' if parser.eat("A") => PatternNode::Look(Look::Start),
+            '\\' if parser.eat("Z") || parser.eat("z") => PatternNode::Look(Look::End),
+            '\\' if parser.eat("m") => PatternNode::Look(Look::WordStartUnicode),
+            '\\' if parser.eat("M") => PatternNode::Look(Look::WordEndUnicode),
+            '\\' if parser.eat("y") => PatternNode::Look(Look::WordUnicode),
+            '\\' if parser.eat("Y") => PatternNode::Look(Look::WordUnicodeNegate),
             '\\' => match escape(parser)? {
-                Member::Character(only) => parser.letters(only, only)?.into(),
-                Member::Class(class) => class.into(),
+                ClassMember::Character(only) => parser.letters(only, only)?.into(),
+                ClassMember::Class(class) => class.into(),
             },
             only => parser.letters(only, only)?.into(),
         })
@@ -147,27 +156,27 @@ impl Dialect for Options {
     }
 }
 
-fn named(name: &str, is_negated: bool, parser: &Parser<'_>) -> Outcome<Member> {
+fn named(name: &str, is_negated: bool, parser: &PatternParser<'_>) -> RowResult<ClassMember> {
     let name = if parser.folds && matches!(name, "lower" | "upper") { "alpha" } else { name };
     let (_, spelling) = CLASSES.iter().find(|(known, _)| *known == name).ok_or(MALFORMED)?;
-    parser.class(spelling, is_negated).map(Member::Class)
+    parser.class(spelling, is_negated).map(ClassMember::Class)
 }
 
-fn member(parser: &mut Parser<'_>) -> Outcome<Member> {
+fn member(parser: &mut PatternParser<'_>) -> RowResult<ClassMember> {
     match parser.character()? {
         '[' if parser.eat(":") => named(parser.until(":]")?, false, parser),
         '[' if parser.rest.starts_with(['.', '=']) => {
             let (mark, only) = (parser.character()?, parser.character()?);
             let problem = "a collating element of several characters is not supported";
-            require(parser.eat(&format!("{mark}]")), problem).map(|()| Member::Character(only))
+            require(parser.eat(&format!("{mark}]")), problem).map(|()| ClassMember::Character(only))
         }
         '\\' => escape(parser),
-        only => Ok(Member::Character(only)),
+        only => Ok(ClassMember::Character(only)),
     }
 }
 
 /// Reads what follows a backslash.
-fn escape(parser: &mut Parser<'_>) -> Outcome<Member> {
+fn escape(parser: &mut PatternParser<'_>) -> RowResult<ClassMember> {
     let digits = parser.rest.bytes().take_while(u8::is_ascii_digit).count();
     if digits > 0 {
         let is_group =
@@ -177,11 +186,11 @@ fn escape(parser: &mut Parser<'_>) -> Outcome<Member> {
             false => code_point(parser, 8, 1..=if parser.rest < "4" { 3 } else { 2 }),
         };
     }
-    Ok(Member::Character(match parser.character()? {
+    Ok(ClassMember::Character(match parser.character()? {
         c @ ('d' | 'D') => return named("digit", c == 'D', parser),
         c @ ('s' | 'S') => return named("space", c == 'S', parser),
         c @ ('w' | 'W') => return named("word", c == 'W', parser),
-        c @ ('p' | 'P') => return parser.property(c == 'P').map(Member::Class),
+        c @ ('p' | 'P') => return parser.property(c == 'P').map(ClassMember::Class),
         'u' => return code_point(parser, 16, 4..=4),
         'U' => return code_point(parser, 16, 8..=8),
         'x' => return code_point(parser, 16, 1..=usize::MAX),
@@ -202,20 +211,20 @@ fn escape(parser: &mut Parser<'_>) -> Outcome<Member> {
 
 /// Reads the number of a character, in as many digits as `length` allows.
 fn code_point(
-    parser: &mut Parser<'_>,
+    parser: &mut PatternParser<'_>,
     radix: u32,
     length: std::ops::RangeInclusive<usize>,
-) -> Outcome<Member> {
+) -> RowResult<ClassMember> {
     let count = parser.rest.chars().take(*length.end()).take_while(|c| c.is_digit(radix)).count();
     let (digits, rest) = parser.rest.split_at(count);
     parser.rest = rest;
     let code = u32::from_str_radix(digits, radix).ok().filter(|_| length.contains(&count));
-    code.and_then(char::from_u32).map(Member::Character).ok_or(MALFORMED)
+    code.and_then(char::from_u32).map(ClassMember::Character).ok_or(MALFORMED)
 }
 
 /// The expression for a pattern of `SIMILAR TO`, which has the wildcards of `LIKE` and must match
 /// the whole text. What stands between two escaped double quotes is its one group.
-pub fn compile_similar(text: &str, escape: &str, meter: &Meter<'_>) -> Outcome<Pattern> {
+pub fn compile_similar(text: &str, escape: &str, meter: &Meter<'_>) -> RowResult<Pattern> {
     let (mut out, mut rest) = (String::from("^(?:"), text.chars());
     // How deep in brackets a character is, and where a `]` would be the first member of a class.
     let (mut quotes, mut depth, mut first_member) = (0, 0, 0);

@@ -6,17 +6,17 @@ use std::rc::Rc;
 use regex_automata::util::look::{Look, LookMatcher};
 use regex_syntax::hir::ClassUnicode;
 
-use super::automaton::{Automaton, Direction, Label, Part, State};
+use super::automaton::{Automaton, Fragment, Label, ScanDirection, StateId};
 use super::tree::Greed;
-use crate::fault::Outcome;
+use crate::fault::RowResult;
 use crate::meter::Meter;
 
 /// Where each group starts and ends. The whole match is group 0.
-pub type Slots = [Option<usize>];
+pub type Captures = [Option<usize>];
 
 /// Which of the matches that start first is wanted.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Wanted {
+pub enum WantedMatch {
     /// Any match at all.
     Any,
     /// The first in Perl's order, with its groups.
@@ -28,43 +28,48 @@ pub enum Wanted {
 #[derive(Clone, Default)]
 struct Path {
     start: usize,
-    slots: Option<Rc<Slots>>,
+    slots: Option<Rc<Captures>>,
 }
 
 /// The states in which a run ends, and those at which it reports.
 #[derive(Clone, Copy)]
 pub struct Course {
-    pub direction: Direction,
-    pub from: State,
-    pub goal: State,
+    pub direction: ScanDirection,
+    pub from: StateId,
+    pub goal: StateId,
     /// Its edges are not followed.
-    pub wall: State,
+    pub wall: StateId,
 }
 
 impl Course {
-    pub fn through(part: &Part) -> Self {
-        Self { direction: Direction::Forwards, from: part.entry, goal: part.exit, wall: part.exit }
+    pub fn through(part: &Fragment) -> Self {
+        Self {
+            direction: ScanDirection::Forwards,
+            from: part.entry,
+            goal: part.exit,
+            wall: part.exit,
+        }
     }
 }
 
 /// A path that waits for a character of a class, and where that leads; or one at the goal.
-type Thread<'a> = (Option<(&'a ClassUnicode, State)>, Path);
+type Thread<'a> = (Option<(&'a ClassUnicode, StateId)>, Path);
 
 /// Runs of one automaton on one text.
-pub struct Search<'a> {
+pub struct AutomatonSearch<'a> {
     automaton: &'a Automaton,
     text: &'a str,
     meter: &'a Meter<'a>,
     /// For each state, the last round in which a path has reached it. Only the first one goes on.
     seen: Vec<usize>,
     round: usize,
-    pending: Vec<(State, Path)>,
+    pending: Vec<(StateId, Path)>,
     /// The paths at the current place, from the most wanted to the least, and room for the next.
     threads: Vec<Thread<'a>>,
     spare: Vec<Thread<'a>>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> AutomatonSearch<'a> {
     pub fn new(automaton: &'a Automaton, text: &'a str, meter: &'a Meter<'a>) -> Self {
         let (seen, pending, threads, spare) =
             (vec![0; automaton.states()], Vec::new(), Vec::new(), Vec::new());
@@ -72,7 +77,13 @@ impl<'a> Search<'a> {
     }
 
     /// Adds the threads that a `path` in `state` leads to without reading a character.
-    fn spread(&mut self, course: Course, state: State, path: Path, place: usize) -> Outcome<()> {
+    fn spread(
+        &mut self,
+        course: Course,
+        state: StateId,
+        path: Path,
+        place: usize,
+    ) -> RowResult<()> {
         let mut steps = 0;
         self.pending.push((state, path));
         while let Some((state, path)) = self.pending.pop() {
@@ -122,13 +133,13 @@ impl<'a> Search<'a> {
     /// the first two, or all if the first match is wanted.
     pub fn find(
         &mut self,
-        whole: &Part,
+        whole: &Fragment,
         start: usize,
-        wanted: Wanted,
-        slots: &mut Slots,
-    ) -> Outcome<bool> {
+        wanted: WantedMatch,
+        slots: &mut Captures,
+    ) -> RowResult<bool> {
         let (course, mut place, mut best) = (Course::through(whole), start, None::<(Path, usize)>);
-        let blank = (wanted == Wanted::First && slots.len() > 2).then(|| Rc::from(&*slots));
+        let blank = (wanted == WantedMatch::First && slots.len() > 2).then(|| Rc::from(&*slots));
         self.threads.clear();
         self.round += 1;
         loop {
@@ -145,7 +156,7 @@ impl<'a> Search<'a> {
             self.meter.spend(threads.len())?;
             // Threads are in the order of their starts.
             for (waiting, path) in threads.drain(..) {
-                let is_shortest = wanted == Wanted::ByLength(Greed::Shortest);
+                let is_shortest = wanted == WantedMatch::ByLength(Greed::Shortest);
                 if best
                     .as_ref()
                     .is_some_and(|(best, _)| path.start + usize::from(is_shortest) > best.start)
@@ -155,7 +166,7 @@ impl<'a> Search<'a> {
                 match waiting {
                     None => {
                         best = Some((path, place));
-                        if wanted == Wanted::First {
+                        if wanted == WantedMatch::First {
                             break;
                         }
                     }
@@ -167,7 +178,7 @@ impl<'a> Search<'a> {
             }
             (self.spare, place) = (threads, after);
             if next.is_none()
-                || best.is_some() && (self.threads.is_empty() || wanted == Wanted::Any)
+                || best.is_some() && (self.threads.is_empty() || wanted == WantedMatch::Any)
             {
                 break;
             }
@@ -179,8 +190,8 @@ impl<'a> Search<'a> {
     }
 
     /// The places at which a `course` from one end of `span` is at its goal, in the order of the text.
-    pub fn reach(&mut self, course: Course, span: Range<usize>) -> Outcome<Vec<usize>> {
-        let is_forwards = course.direction == Direction::Forwards;
+    pub fn reach(&mut self, course: Course, span: Range<usize>) -> RowResult<Vec<usize>> {
+        let is_forwards = course.direction == ScanDirection::Forwards;
         let (mut rest, mut places) = (self.text[span.clone()].chars(), Vec::new());
         let place_of =
             |rest: &str| if is_forwards { span.end - rest.len() } else { span.start + rest.len() };

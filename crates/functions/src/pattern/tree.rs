@@ -13,19 +13,19 @@ pub enum Greed {
 
 /// A regular expression, or a part of one.
 #[derive(Debug)]
-pub enum Node {
+pub enum PatternNode {
     /// One character of a class.
     Class(Rc<ClassUnicode>),
     /// An edge of the text, of a line or of a word.
     Look(Look),
     /// Each part after the one before it.
-    Sequence(Vec<Node>),
+    Sequence(Vec<PatternNode>),
     /// One of two or more branches.
-    Either(Vec<Node>),
+    Either(Vec<PatternNode>),
     /// A part, some number of times.
-    Repeat(Box<Node>, Quantifier),
+    Repeat(Box<PatternNode>, Quantifier),
     /// A part whose match is kept under this number, from 1.
-    Group(usize, Box<Node>),
+    Group(usize, Box<PatternNode>),
 }
 
 /// How often a part is repeated.
@@ -37,7 +37,7 @@ pub struct Quantifier {
     pub(super) greed: Option<Greed>,
 }
 
-impl Node {
+impl PatternNode {
     fn children(&self) -> &[Self] {
         match self {
             Self::Class(_) | Self::Look(_) => &[],
@@ -115,7 +115,7 @@ pub fn range(first: char, last: char) -> ClassUnicode {
     ClassUnicode::new([hir::ClassUnicodeRange::new(first, last)])
 }
 
-impl From<ClassUnicode> for Node {
+impl From<ClassUnicode> for PatternNode {
     fn from(class: ClassUnicode) -> Self {
         Self::Class(class.into())
     }

@@ -4,16 +4,16 @@ use std::ops::Range;
 
 use parking_lot::Mutex;
 
-use super::{Origin, Text};
+use super::{InputFile, TextDecoder};
 use crate::IngestError;
-use crate::error::{At, Stop};
+use crate::error::{At, PassEnd};
 use crate::load::Load;
 
 /// The most bytes in a row. It is checked as the row is read, so an endless one is refused early.
 pub const MAX_ROW_BYTES: usize = 32 << 20;
 
 /// Some whole rows.
-pub struct Block {
+pub struct TextBlock {
     pub text: String,
     /// The number of its first line, from 1.
     pub first_line: u64,
@@ -27,7 +27,7 @@ fn count_lines(text: &str) -> u64 {
     (memchr::memchr_iter(b'\n', bytes).count() + lone_returns.count()) as u64
 }
 
-impl Block {
+impl TextBlock {
     /// The number of the line that the byte at `offset` is on.
     pub fn line_at(&self, offset: usize) -> u64 {
         self.first_line + count_lines(&self.text[..offset])
@@ -50,9 +50,9 @@ pub fn last_line_end(text: &str) -> usize {
         .map_or(0, |at| at + 1)
 }
 
-pub struct Blocks<'r> {
+pub struct TextBlocks<'r> {
     label: &'r str,
-    text: Text<'r>,
+    text: TextDecoder<'r>,
     rest: String,
     line: u64,
     size: usize,
@@ -60,19 +60,20 @@ pub struct Blocks<'r> {
     left: usize,
 }
 
-impl<'r> Blocks<'r> {
+impl<'r> TextBlocks<'r> {
     /// Blocks of about `size` bytes.
-    pub fn new(origin: &'r Origin, load: &Load<'_>, size: usize) -> Result<Self, IngestError> {
+    pub fn new(origin: &'r InputFile, load: &Load<'_>, size: usize) -> Result<Self, IngestError> {
         Self::encoded(origin, load.options.encoding.as_deref(), size)
     }
 
     /// The same, for text that is known to have this `encoding`.
     pub fn encoded(
-        origin: &'r Origin,
+        origin: &'r InputFile,
         encoding: Option<&str>,
         size: usize,
     ) -> Result<Self, IngestError> {
-        let text = origin.open().and_then(|bytes| Text::new(bytes, encoding)).at(origin.label())?;
+        let text =
+            origin.open().and_then(|bytes| TextDecoder::new(bytes, encoding)).at(origin.label())?;
         Ok(Self {
             label: origin.label(),
             text,
@@ -138,7 +139,7 @@ impl<'r> Blocks<'r> {
     pub fn next(
         &mut self,
         whole_rows: impl Fn(&str) -> usize,
-    ) -> Result<Option<Block>, IngestError> {
+    ) -> Result<Option<TextBlock>, IngestError> {
         let mut wanted = self.size;
         let len = loop {
             match self.read()? {
@@ -156,7 +157,8 @@ impl<'r> Blocks<'r> {
             }
         };
         let rest = self.rest.split_off(len);
-        let block = Block { text: std::mem::replace(&mut self.rest, rest), first_line: self.line };
+        let block =
+            TextBlock { text: std::mem::replace(&mut self.rest, rest), first_line: self.line };
         self.line += count_lines(&block.text);
         Ok((len > 0).then_some(block))
     }
@@ -167,11 +169,11 @@ impl<'r> Blocks<'r> {
 pub fn share<T>(
     threads: usize,
     next: impl FnMut() -> Result<Option<T>, IngestError> + Send,
-    work: impl Fn(T) -> Result<(), Stop> + Sync,
-) -> Result<(), Stop> {
+    work: impl Fn(T) -> Result<(), PassEnd> + Sync,
+) -> Result<(), PassEnd> {
     let source = Mutex::new((next, 0u64));
-    let failure = Mutex::new(None::<(u64, Stop)>);
-    let fail = |number: u64, stop: Stop| {
+    let failure = Mutex::new(None::<(u64, PassEnd)>);
+    let fail = |number: u64, stop: PassEnd| {
         let failure = &mut *failure.lock();
         if failure.as_ref().is_none_or(|(earliest, _)| number < *earliest) {
             *failure = Some((number, stop));

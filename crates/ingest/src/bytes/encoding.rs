@@ -10,7 +10,7 @@ use quadrille_value::text::excerpt;
 const CHUNK: u64 = 1 << 15;
 
 /// A reader of text.
-pub struct Text<'r> {
+pub struct TextDecoder<'r> {
     utf8: DecodeReaderBytes<Box<dyn Read + Send + 'r>, Vec<u8>>,
     encoding: &'static Encoding,
     /// What has been read, from the start of a character that is not yet whole.
@@ -30,7 +30,7 @@ fn named(label: &str) -> io::Result<&'static Encoding> {
     })
 }
 
-impl<'r> Text<'r> {
+impl<'r> TextDecoder<'r> {
     pub fn new(bytes: Box<dyn Read + Send + 'r>, label: Option<&str>) -> io::Result<Self> {
         let encoding = label.map_or(Ok(UTF_8), named)?;
         // UTF-8 passes through, so that a fault in it is found here and not replaced.

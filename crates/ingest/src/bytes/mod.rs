@@ -6,6 +6,6 @@ mod compression;
 mod encoding;
 mod origin;
 
-pub use blocks::{Block, Blocks, MAX_ROW_BYTES, last_line_end, share};
-pub use encoding::Text;
-pub use origin::{Origin, ending};
+pub use blocks::{MAX_ROW_BYTES, TextBlock, TextBlocks, last_line_end, share};
+pub use encoding::TextDecoder;
+pub use origin::{InputFile, ending};

@@ -15,29 +15,29 @@ use quadrille_writer::Progress;
 use super::compression::{self, Compression};
 use crate::IngestError;
 use crate::error::At;
-use crate::extent::Extent;
+use crate::extent::FileSlice;
 use crate::load::Load;
 
 /// It holds no file open, unless it is a pipe.
-pub struct Origin {
+pub struct InputFile {
     label: String,
     file_name: String,
     /// The folder or the archive that it is in, if any.
     folder: Option<PathBuf>,
-    backing: Backing,
+    backing: FileBacking,
     /// Its contents, once they have been copied to be read out of order.
-    copy: OnceLock<Extent>,
+    copy: OnceLock<FileSlice>,
     progress: Progress,
     /// How far any pass has read, so that a second one is not counted as progress again.
     furthest: AtomicU64,
 }
 
-enum Backing {
+enum FileBacking {
     File {
         path: PathBuf,
         size: u64,
     },
-    Kept(Extent),
+    Kept(FileSlice),
     /// A pipe can be read once, so what has come through it is kept in a temporary file.
     Replayed(Mutex<(TempFile, Box<dyn Read + Send>)>),
 }
@@ -50,7 +50,7 @@ struct Replay<'o> {
 
 /// Reads an origin's own bytes, and counts them as progress.
 struct Raw<'o> {
-    origin: &'o Origin,
+    origin: &'o InputFile,
     bytes: Box<dyn Read + Send + 'o>,
     position: u64,
 }
@@ -67,13 +67,17 @@ fn start_of(reader: impl Read, len: u64) -> io::Result<Vec<u8>> {
     reader.take(len).read_to_end(&mut start).map(|_| start)
 }
 
-impl Origin {
+impl InputFile {
     pub fn of_path(path: &Path, load: &Load<'_>) -> Result<Self, IngestError> {
         let label = label_of(path);
         let file = File::open(path).at(&label)?;
         let metadata = file.metadata().at(&label)?;
         let origin = if metadata.is_file() {
-            Self::new(label, Backing::File { path: path.to_owned(), size: metadata.len() }, load)
+            Self::new(
+                label,
+                FileBacking::File { path: path.to_owned(), size: metadata.len() },
+                load,
+            )
         } else {
             Self::of_stream(label, Box::new(file), load)?
         };
@@ -92,15 +96,21 @@ impl Origin {
         load: &Load<'_>,
     ) -> Result<Self, IngestError> {
         let kept = load.settings.space.folder.create()?;
-        Ok(Self::new(label, Backing::Replayed(Mutex::new((kept, stream))), load))
+        Ok(Self::new(label, FileBacking::Replayed(Mutex::new((kept, stream))), load))
     }
 
-    pub fn of_extent(label: String, bytes: Extent, load: &Load<'_>) -> Self {
-        Self::new(label, Backing::Kept(bytes), load)
+    pub fn of_extent(label: String, bytes: FileSlice, load: &Load<'_>) -> Self {
+        Self::new(label, FileBacking::Kept(bytes), load)
     }
 
     /// The file with these `bytes` that this archive has in some `folders`.
-    pub fn member(&self, folders: &[String], name: &str, bytes: Extent, load: &Load<'_>) -> Self {
+    pub fn member(
+        &self,
+        folders: &[String],
+        name: &str,
+        bytes: FileSlice,
+        load: &Load<'_>,
+    ) -> Self {
         let path = [folders, &[name.to_owned()]].concat().join("/");
         let mut folder = self.folder.clone().unwrap_or_default().join(&self.file_name);
         folder.extend(folders);
@@ -111,7 +121,7 @@ impl Origin {
         }
     }
 
-    fn new(label: String, backing: Backing, load: &Load<'_>) -> Self {
+    fn new(label: String, backing: FileBacking, load: &Load<'_>) -> Self {
         Self {
             file_name: label.clone(),
             label,
@@ -138,9 +148,9 @@ impl Origin {
 
     pub fn size(&self) -> Option<u64> {
         match &self.backing {
-            Backing::File { size, .. } => Some(*size),
-            Backing::Kept(bytes) => Some(bytes.size()),
-            Backing::Replayed(_) => None,
+            FileBacking::File { size, .. } => Some(*size),
+            FileBacking::Kept(bytes) => Some(bytes.size()),
+            FileBacking::Replayed(_) => None,
         }
     }
 
@@ -160,9 +170,9 @@ impl Origin {
 
     fn raw(&self) -> io::Result<Raw<'_>> {
         let bytes: Box<dyn Read + Send> = match &self.backing {
-            Backing::File { path, .. } => Box::new(File::open(path)?),
-            Backing::Kept(bytes) => Box::new(bytes.clone()),
-            Backing::Replayed(shared) => Box::new(Replay { shared, position: 0 }),
+            FileBacking::File { path, .. } => Box::new(File::open(path)?),
+            FileBacking::Kept(bytes) => Box::new(bytes.clone()),
+            FileBacking::Replayed(shared) => Box::new(Replay { shared, position: 0 }),
         };
         Ok(Raw { origin: self, bytes, position: 0 })
     }
@@ -197,13 +207,13 @@ impl Origin {
     }
 
     /// The contents, for formats that are not read from start to end.
-    pub fn seekable(&self, load: &Load<'_>) -> Result<Extent, IngestError> {
+    pub fn seekable(&self, load: &Load<'_>) -> Result<FileSlice, IngestError> {
         match &self.backing {
             _ if let Some(copy) = self.copy.get() => Ok(copy.clone()),
-            Backing::File { path, .. } if !self.is_compressed()? => {
-                File::open(path).and_then(Extent::whole).at(&self.label)
+            FileBacking::File { path, .. } if !self.is_compressed()? => {
+                File::open(path).and_then(FileSlice::whole).at(&self.label)
             }
-            Backing::Kept(bytes) if !self.is_compressed()? => Ok(bytes.clone()),
+            FileBacking::Kept(bytes) if !self.is_compressed()? => Ok(bytes.clone()),
             _ => {
                 let copy = load.stash.keep(&load.settings.space, |out| self.copy_to(out))?;
                 Ok(self.copy.get_or_init(|| copy).clone())
@@ -214,7 +224,7 @@ impl Origin {
     /// The path of a file on disk that has the contents as they are.
     pub fn plain_path(&self) -> Result<Option<&Path>, IngestError> {
         match &self.backing {
-            Backing::File { path, .. } if !self.is_compressed()? => Ok(Some(path)),
+            FileBacking::File { path, .. } if !self.is_compressed()? => Ok(Some(path)),
             _ => Ok(None),
         }
     }

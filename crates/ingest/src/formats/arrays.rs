@@ -151,7 +151,7 @@ pub fn to_json(array: &ArrayRef, field: &Field) -> Result<ArrayRef, ArrowError> 
         let read = || {
             let treatment = Treatment::required(field, "inside it")?;
             let vector =
-                Prepared::new(array, field, &treatment, "inside it")?.vector(0..array.len())?;
+                CastArray::new(array, field, &treatment, "inside it")?.vector(0..array.len())?;
             Ok((vector, treatment.is_spelled() && treatment.least.is_number()))
         };
         read().map_err(|error: IngestError| ArrowError::CastError(error.to_string()))
@@ -160,14 +160,14 @@ pub fn to_json(array: &ArrayRef, field: &Field) -> Result<ArrayRef, ArrowError> 
 }
 
 /// An array that has been cast as its treatment says.
-pub struct Prepared<'p> {
+pub struct CastArray<'p> {
     array: ArrayRef,
     kind: Kind,
     field: &'p Field,
     label: &'p str,
 }
 
-impl<'p> Prepared<'p> {
+impl<'p> CastArray<'p> {
     /// Prepares `array`, which is the column `field` of the file called `label`.
     pub fn new(
         array: &ArrayRef,
@@ -232,7 +232,7 @@ impl<'p> Prepared<'p> {
             return Err(too_long());
         }
         let treatment = Treatment::required(item, self.label)?;
-        let items = Prepared::new(&items, item, &treatment, self.label)?.vector(0..items.len())?;
+        let items = CastArray::new(&items, item, &treatment, self.label)?.vector(0..items.len())?;
         let (mut out, mut bytes) = (Vector::new(self.kind), Vec::new());
         for (row, bounds) in bounds.windows(2).enumerate() {
             bytes.clear();
@@ -354,11 +354,11 @@ impl<'p> Prepared<'p> {
     }
 }
 
-type Half = <Float16Type as ArrowPrimitiveType>::Native;
+type HalfFloat = <Float16Type as ArrowPrimitiveType>::Native;
 
 /// What each half float is held as, by its bits.
 static HALVES: LazyLock<Vec<f64>> = LazyLock::new(|| {
-    (0..=u16::MAX).map(|bits| floats::from_half(Half::from_bits(bits).into())).collect()
+    (0..=u16::MAX).map(|bits| floats::from_half(HalfFloat::from_bits(bits).into())).collect()
 });
 
 fn nanos(ticks: i64, unit: TimeUnit) -> i128 {
@@ -427,11 +427,11 @@ fn words<T: ArrowPrimitiveType>(
 
 /// Ranges of `rows` whose vectors, of all `arrays`, take about `bytes` each.
 pub fn pieces(
-    arrays: &[Prepared<'_>],
+    arrays: &[CastArray<'_>],
     rows: usize,
     bytes: usize,
 ) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
-    let count = (arrays.iter().map(Prepared::bytes).sum::<usize>() / bytes).max(1);
+    let count = (arrays.iter().map(CastArray::bytes).sum::<usize>() / bytes).max(1);
     let step = rows.div_ceil(count).max(1);
     (0..rows).step_by(step).map(move |start| start..rows.min(start + step))
 }

@@ -7,14 +7,14 @@ use arrow_array::RecordBatch;
 use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_schema::{ArrowError, SchemaRef};
 
-use super::arrays::{Prepared, Treatment, pieces, rows_per_batch};
-use super::fields::Fields;
+use super::arrays::{CastArray, Treatment, pieces, rows_per_batch};
+use super::fields::SchemaFields;
 use super::guard::guarded;
-use super::source::{Facts, Source};
+use super::source::{FileFacts, RowSource};
 use crate::IngestError;
-use crate::bytes::{Origin, share};
-use crate::error::{At, Stop};
-use crate::extent::Extent;
+use crate::bytes::{InputFile, share};
+use crate::error::{At, PassEnd};
+use crate::extent::FileSlice;
 use crate::intake::{Intake, Typed};
 use crate::load::Load;
 
@@ -22,20 +22,20 @@ use crate::load::Load;
 const SEAM: &[u8] = b"ARROW1ARROW1\0\0";
 
 pub struct Arrow<'a> {
-    origin: &'a Origin,
-    fields: Fields,
+    origin: &'a InputFile,
+    fields: SchemaFields,
 }
 
-enum Batches<'a> {
-    File(FileReader<Extent>),
+enum IpcReader<'a> {
+    File(FileReader<FileSlice>),
     /// Any number of streams, one after another.
     Streams(StreamReader<Box<dyn BufRead + Send + 'a>>),
 }
 
 impl<'a> Arrow<'a> {
-    pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
-        let mut batches = Batches::open(origin, load)?;
-        let fields = Fields::new("Arrow", &batches.schema(), || {
+    pub fn open(origin: &'a InputFile, load: &Load<'_>) -> Result<Self, IngestError> {
+        let mut batches = IpcReader::open(origin, load)?;
+        let fields = SchemaFields::new("Arrow", &batches.schema(), || {
             let mut rows = 0;
             while let Some(batch) = guarded(|| batches.next()).at(origin.label())? {
                 rows += batch.num_rows() as u64;
@@ -46,8 +46,8 @@ impl<'a> Arrow<'a> {
     }
 }
 
-impl<'a> Batches<'a> {
-    fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+impl<'a> IpcReader<'a> {
+    fn open(origin: &'a InputFile, load: &Load<'_>) -> Result<Self, IngestError> {
         let label = origin.label();
         if origin.start(6).at(label)? == b"ARROW1" {
             let file = origin.seekable(load)?;
@@ -108,14 +108,14 @@ impl<'a> Batches<'a> {
     }
 }
 
-impl Source for Arrow<'_> {
-    fn facts(&self) -> &Facts {
+impl RowSource for Arrow<'_> {
+    fn facts(&self) -> &FileFacts {
         &self.fields.facts
     }
 
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
         let (label, columns) = (self.origin.label(), self.fields.places(intake));
-        let mut batches = Batches::open(self.origin, intake.load)?;
+        let mut batches = IpcReader::open(self.origin, intake.load)?;
         let schema = Arc::new(batches.schema().project(&columns).at(label)?);
         let step = rows_per_batch(columns.len(), intake.load).min(intake.rows_wanted());
         let treatments = schema.fields().iter().map(|field| Treatment::required(field, label));
@@ -141,7 +141,7 @@ impl Source for Arrow<'_> {
         share(intake.threads(), next, |(batch, first_row)| {
             let arrays = batch.columns().iter().zip(schema.fields()).zip(&treatments);
             let arrays = arrays
-                .map(|((array, field), treatment)| Prepared::new(array, field, treatment, label));
+                .map(|((array, field), treatment)| CastArray::new(array, field, treatment, label));
             let arrays = arrays.collect::<Result<Vec<_>, _>>()?;
             let bytes = intake.load.settings.batch_bytes();
             pieces(&arrays, batch.num_rows(), bytes).try_for_each(|rows| {

@@ -11,7 +11,7 @@ use quadrille_value::Type;
 use super::arrays::{Treatment, rows_per_batch, to_json};
 use super::nested;
 use crate::IngestError;
-use crate::bytes::Origin;
+use crate::bytes::InputFile;
 use crate::error::At;
 use crate::load::Load;
 
@@ -23,7 +23,7 @@ pub fn keep(
     label: String,
     batches: Box<dyn RecordBatchReader + Send>,
     load: &Load<'_>,
-) -> Result<Origin, IngestError> {
+) -> Result<InputFile, IngestError> {
     let given = batches.schema();
     let as_kept = |field: &FieldRef| match nested_treatment(field) {
         Some(treatment) => Field::new(field.name(), treatment.through, true).into(),
@@ -55,7 +55,7 @@ pub fn keep(
         }
         out.finish().at(&label)
     })?;
-    Ok(Origin::of_extent(label, kept, load))
+    Ok(InputFile::of_extent(label, kept, load))
 }
 
 fn nested_treatment(field: &Field) -> Option<Treatment> {

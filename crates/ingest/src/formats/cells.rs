@@ -6,7 +6,7 @@ use quadrille_value::decimal::Decimal;
 use quadrille_value::text::excerpt;
 use quadrille_value::{Kind, Type, Value};
 
-use super::arrays::{Prepared, Treatment};
+use super::arrays::{CastArray, Treatment};
 use super::nested::{children, plain};
 use crate::IngestError;
 
@@ -22,7 +22,7 @@ pub fn values_of(
         let name = excerpt(&field.data_type().to_string());
         return Err(IngestError::at(label, format_args!("the type {name} is not supported")));
     };
-    let vector = Prepared::new(array, field, &treatment, label)?.vector(0..array.len())?;
+    let vector = CastArray::new(array, field, &treatment, label)?.vector(0..array.len())?;
     let read = |row| {
         let value = vector.get(row).into_owned();
         match &value {

@@ -5,22 +5,22 @@ use quadrille_kernel::Kernel;
 use quadrille_reader::{RangeScan, Store, Wanted};
 use quadrille_value::{Batch, Kind, Type, Value, Vector};
 
-use super::source::{Facts, Source};
-use crate::error::{At, Stop};
+use super::source::{FileFacts, RowSource};
+use crate::error::{At, PassEnd};
 use crate::intake::Intake;
-use crate::part::Scope;
-use crate::types::Entry;
+use crate::part::TermScope;
+use crate::types::RawCell;
 
-pub struct Stored<'a> {
+pub struct StoredRelation<'a> {
     store: &'a Store,
     record: &'a Record,
-    scope: &'a Scope,
-    facts: Facts,
+    scope: &'a TermScope,
+    facts: FileFacts,
 }
 
-impl<'a> Stored<'a> {
-    pub fn new(store: &'a Store, record: &'a Record, scope: &'a Scope) -> Self {
-        let facts = Facts::of(
+impl<'a> StoredRelation<'a> {
+    pub fn new(store: &'a Store, record: &'a Record, scope: &'a TermScope) -> Self {
+        let facts = FileFacts::of(
             "a database",
             "row",
             record.columns.iter().map(|column| (column.name(), Some(Kind::of(column)))),
@@ -28,11 +28,11 @@ impl<'a> Stored<'a> {
         let layout = store.has_chosen_layout(record).then(|| record.layout.spell(&record.columns));
         let indexes =
             record.indexes.iter().map(|index| record.columns[index.column].name().into()).collect();
-        Self { store, record, scope, facts: Facts { layout, indexes, ..facts } }
+        Self { store, record, scope, facts: FileFacts { layout, indexes, ..facts } }
     }
 
-    fn cell<'v>(&self, vector: &'v Vector, row: usize) -> Entry<'v> {
-        Entry::Value(match vector.get(row) {
+    fn cell<'v>(&self, vector: &'v Vector, row: usize) -> RawCell<'v> {
+        RawCell::Value(match vector.get(row) {
             Value::Text(term) | Value::Term(term)
                 if vector.kind() == Type::Term
                     && let Some(renamed) = self.scope.rename(&term) =>
@@ -44,12 +44,12 @@ impl<'a> Stored<'a> {
     }
 }
 
-impl Source for Stored<'_> {
-    fn facts(&self) -> &Facts {
+impl RowSource for StoredRelation<'_> {
+    fn facts(&self) -> &FileFacts {
         &self.facts
     }
 
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
         let label = intake.label;
         for (prefix, iri) in &self.record.prefixes {
             intake.declare_prefix(prefix, self.scope.move_iri(iri).as_deref().unwrap_or(iri));

@@ -4,15 +4,15 @@ use quadrille_format::page::MAGIC;
 
 use super::extract::Extracts;
 use super::parquet::Parquet;
-use super::source::Source;
+use super::source::RowSource;
 use super::{
     arrow, database, delimited, dimacs, graphml, json, matrix_market, metis, rdf, sniff, sqlite,
     workbook,
 };
-use crate::bytes::{Origin, Text, ending};
+use crate::bytes::{InputFile, TextDecoder, ending};
 use crate::error::At;
 use crate::load::Load;
-use crate::part::{Contents, Part};
+use crate::part::{InputPart, PartContents};
 use crate::{Format, IngestError};
 
 /// The bytes at the start of a file by which its format is told.
@@ -40,7 +40,7 @@ impl Container {
     /// The tables of a file; only the one that is `wanted`, if it has that.
     pub fn extract(
         self,
-        origin: &Origin,
+        origin: &InputFile,
         load: &Load<'_>,
         wanted: Option<&str>,
     ) -> Result<Extracts, IngestError> {
@@ -54,15 +54,15 @@ impl Container {
 
 /// Opens `part`. If it is to be `thorough`, a format judges the whole file and not only its start.
 pub fn open<'a>(
-    part: &'a Part,
+    part: &'a InputPart,
     load: &Load<'_>,
     thorough: bool,
-) -> Result<Box<dyn Source + 'a>, IngestError> {
+) -> Result<Box<dyn RowSource + 'a>, IngestError> {
     let (origin, format) = match &part.contents {
-        Contents::File(origin, format) => (origin, *format),
-        Contents::Extract { table, .. } => return Ok(Box::new(&**table)),
-        Contents::Stored { store, record, .. } => {
-            return Ok(Box::new(database::Stored::new(store, record, &part.scope)));
+        PartContents::File(origin, format) => (origin, *format),
+        PartContents::Extract { table, .. } => return Ok(Box::new(&**table)),
+        PartContents::Stored { store, record, .. } => {
+            return Ok(Box::new(database::StoredRelation::new(store, record, &part.scope)));
         }
     };
     Ok(match format {
@@ -121,7 +121,7 @@ pub fn is_container_name(file_name: &str) -> bool {
 
 /// What a file is, by its first bytes, its name, or its first lines. Zip archives have been
 /// unpacked by now, so one that is left is a document.
-pub fn detect(origin: &Origin, load: &Load<'_>) -> Result<Detected, IngestError> {
+pub fn detect(origin: &InputFile, load: &Load<'_>) -> Result<Detected, IngestError> {
     let start = origin.start(SNIFFED_BYTES).at(origin.label())?;
     let refuse = |problem: &str| Err(IngestError::at(origin.label(), problem));
     let format = match &start[..] {
@@ -145,7 +145,7 @@ pub fn detect(origin: &Origin, load: &Load<'_>) -> Result<Detected, IngestError>
         _ if let Some(given) = load.options.format => given,
         _ => {
             let mut text = String::new();
-            let reader = Text::new(Box::new(&start[..]), load.options.encoding.as_deref());
+            let reader = TextDecoder::new(Box::new(&start[..]), load.options.encoding.as_deref());
             // Reading the file will report what is wrong with it.
             drop(reader.and_then(|mut reader| reader.read_into(&mut text)));
             of_text(origin, &text, load).at(origin.label())?
@@ -158,7 +158,7 @@ pub fn detect(origin: &Origin, load: &Load<'_>) -> Result<Detected, IngestError>
 }
 
 /// The format of a file that starts with `text`, or why it cannot be loaded.
-fn of_text(origin: &Origin, text: &str, load: &Load<'_>) -> Result<Format, String> {
+fn of_text(origin: &InputFile, text: &str, load: &Load<'_>) -> Result<Format, String> {
     let ending = ending(origin.file_name()).unwrap_or_default();
     // Several of these endings are also used for other things.
     let format = match by_name(origin.file_name()) {

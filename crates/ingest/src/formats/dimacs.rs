@@ -7,14 +7,14 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};
 
-use super::source::{Facts, Source};
+use super::source::{FileFacts, RowSource};
 use super::text::read_blocks;
 use crate::IngestError;
-use crate::bytes::{Block, Blocks, Origin, last_line_end};
-use crate::error::Stop;
-use crate::intake::{Intake, Rows};
+use crate::bytes::{InputFile, TextBlock, TextBlocks, last_line_end};
+use crate::error::PassEnd;
+use crate::intake::{Intake, ThreadIntake};
 use crate::load::Load;
-use crate::types::Entry;
+use crate::types::RawCell;
 
 const HEAD_BYTES: usize = 1 << 12;
 
@@ -31,11 +31,11 @@ struct Problem {
 }
 
 pub struct Dimacs<'a> {
-    origin: &'a Origin,
+    origin: &'a InputFile,
     problem: Problem,
     /// The line that announces it.
     line: u64,
-    facts: Facts,
+    facts: FileFacts,
 }
 
 fn is_comment(line: &str) -> bool {
@@ -81,7 +81,7 @@ impl Problem {
     }
 
     /// Puts the cells of a row in `cells`, or says what is wrong with it.
-    fn split<'t>(&self, line: &'t str, cells: &mut Vec<Entry<'t>>) -> Result<(), String> {
+    fn split<'t>(&self, line: &'t str, cells: &mut Vec<RawCell<'t>>) -> Result<(), String> {
         let (mut words, width) = (line.split_whitespace(), self.ends.len() + self.values.len());
         let expected = || {
             let words = self.mark.iter().chain(self.ends).chain(self.values).copied();
@@ -97,20 +97,20 @@ impl Problem {
             if !(0..=self.vertices).contains(&vertex) {
                 return Err(format!("there is no vertex {vertex} among {}", self.vertices));
             }
-            cells.push(Entry::Value(Value::Int(vertex)));
+            cells.push(RawCell::Value(Value::Int(vertex)));
         }
         for word in words.take(width) {
             word.parse::<f64>().map_err(|_| expected())?;
-            cells.push(Entry::Spelled(word.into()));
+            cells.push(RawCell::Spelled(word.into()));
         }
         if cells.len() == width { Ok(()) } else { Err(expected()) }
     }
 }
 
 impl<'a> Dimacs<'a> {
-    pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+    pub fn open(origin: &'a InputFile, load: &Load<'_>) -> Result<Self, IngestError> {
         let (mut blocks, mut found) =
-            (Blocks::new(origin, load, HEAD_BYTES)?, None::<(Problem, u64)>);
+            (TextBlocks::new(origin, load, HEAD_BYTES)?, None::<(Problem, u64)>);
         'head: while let Some(block) = blocks.next(last_line_end)? {
             load.settings.progress.advance(0)?;
             for (offset, line) in
@@ -143,7 +143,7 @@ impl<'a> Dimacs<'a> {
         };
         let (problem, line) = found.ok_or_else(ended)?;
         let ends = problem.ends.iter().map(|&name| (name, Some(Type::Int)));
-        let facts = Facts::of(
+        let facts = FileFacts::of(
             "DIMACS",
             "line",
             ends.chain(problem.values.iter().map(|&name| (name, None))),
@@ -154,10 +154,10 @@ impl<'a> Dimacs<'a> {
     /// Returns the lines of `block` that are meant as rows.
     fn parse(
         &self,
-        block: &Block,
+        block: &TextBlock,
         intake: &Intake<'_>,
-        rows: &mut Rows<'_, '_>,
-    ) -> Result<u64, Stop> {
+        rows: &mut ThreadIntake<'_, '_>,
+    ) -> Result<u64, PassEnd> {
         let (mut cells, mut count, mut has_vertex) = (Vec::new(), 0, false);
         for (offset, line) in block.lines().filter(|line| !is_comment(line.1)) {
             let place = (block, offset..offset + line.len());
@@ -183,12 +183,12 @@ impl<'a> Dimacs<'a> {
     }
 }
 
-impl Source for Dimacs<'_> {
-    fn facts(&self) -> &Facts {
+impl RowSource for Dimacs<'_> {
+    fn facts(&self) -> &FileFacts {
         &self.facts
     }
 
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
         let found = AtomicU64::new(0);
         read_blocks(self.origin, intake, last_line_end, |block, rows| {
             self.parse(block, intake, rows).map(|count| _ = found.fetch_add(count, Relaxed))

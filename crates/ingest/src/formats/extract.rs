@@ -5,15 +5,15 @@
 use quadrille_value::{Interval, Kind, Value};
 
 use super::heading::{TOTAL, is_total};
-use super::source::{Facts, Source};
-use super::table_spool::Spooled;
-use crate::error::Stop;
+use super::source::{FileFacts, RowSource};
+use super::table_spool::SpooledTable;
+use crate::error::PassEnd;
 use crate::intake::Intake;
-use crate::types::{Entry, is_typed};
+use crate::types::{RawCell, is_typed};
 
 /// Where a column of a spool goes.
 #[derive(Clone, Copy)]
-pub struct Target {
+pub struct ColumnTarget {
     pub place: usize,
     /// Whether its text may spell any value. Otherwise it is as a string of JSON.
     pub is_spelled: bool,
@@ -23,10 +23,10 @@ pub struct Extract {
     /// What its file calls it.
     pub name: String,
     pub label: String,
-    pub facts: Facts,
-    pub spooled: Spooled,
+    pub facts: FileFacts,
+    pub spooled: SpooledTable,
     /// One for each column of the spool. `None` leaves it out.
-    pub targets: Vec<Option<Target>>,
+    pub targets: Vec<Option<ColumnTarget>>,
     /// The rows at the top that are no data.
     pub skipped: u64,
 }
@@ -53,37 +53,42 @@ impl Extract {
         self.spooled.bytes.size()
     }
 
-    fn cell(&self, value: Value<'static>, target: Target, nulls: &[String]) -> Entry<'static> {
+    fn cell(
+        &self,
+        value: Value<'static>,
+        target: ColumnTarget,
+        nulls: &[String],
+    ) -> RawCell<'static> {
         match value {
-            Value::Text(text) if nulls.iter().any(|null| *null == text) => Entry::NULL,
-            Value::Text(text) if !target.is_spelled => Entry::Quoted(text),
+            Value::Text(text) if nulls.iter().any(|null| *null == text) => RawCell::NULL,
+            Value::Text(text) if !target.is_spelled => RawCell::Quoted(text),
             Value::Text(text) => match text.trim() {
-                "" => Entry::NULL,
+                "" => RawCell::NULL,
                 bare if bare.len() < text.len() && is_typed(bare) => {
-                    Entry::Spelled(bare.to_owned().into())
+                    RawCell::Spelled(bare.to_owned().into())
                 }
-                _ => Entry::Spelled(text),
+                _ => RawCell::Spelled(text),
             },
             // A sheet may show a duration of less than a day as a time.
             Value::Time(nanos) if self.facts.kinds[target.place] == Some(Kind::DURATION) => {
-                Entry::Value(Interval::from_nanos(nanos.into()).into())
+                RawCell::Value(Interval::from_nanos(nanos.into()).into())
             }
-            value => Entry::Value(value),
+            value => RawCell::Value(value),
         }
     }
 }
 
-impl Source for &Extract {
-    fn facts(&self) -> &Facts {
+impl RowSource for &Extract {
+    fn facts(&self) -> &FileFacts {
         &self.facts
     }
 
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
         let (mut reader, nulls) = (self.spooled.reader(), &intake.load.options.nulls);
         for _ in 0..self.skipped {
             reader.next(|_, _| {})?;
         }
-        let mut defaults = vec![Entry::NULL; self.facts.kinds.len()];
+        let mut defaults = vec![RawCell::NULL; self.facts.kinds.len()];
         for (&column, value) in &self.spooled.defaults {
             if let Some(target) = self.targets[column] {
                 defaults[target.place] = self.cell(value.clone(), target, nulls);

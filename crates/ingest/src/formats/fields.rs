@@ -6,20 +6,20 @@ use quadrille_value::text::excerpt;
 
 use super::arrays::Treatment;
 use super::pandas::RangeIndex;
-use super::source::Facts;
+use super::source::FileFacts;
 use crate::IngestError;
-use crate::error::Stop;
+use crate::error::PassEnd;
 use crate::intake::{Intake, Typed};
 
 /// The fields of its schema, and perhaps a pandas index that only its metadata has.
-pub struct Fields {
-    pub facts: Facts,
+pub struct SchemaFields {
+    pub facts: FileFacts,
     /// The number of its own columns, and the index that follows them.
     count: usize,
     index: Option<RangeIndex>,
 }
 
-impl Fields {
+impl SchemaFields {
     /// Those of a file in this `format`. Its `rows` are asked for only if it describes a range index.
     pub fn new(
         format: &str,
@@ -42,7 +42,7 @@ impl Fields {
             .map(|field| (field.name(), Treatment::of(field).map(|treatment| treatment.least)));
         let columns =
             columns.chain(index.iter().map(|index| (&index.name, Some(Type::Int.into()))));
-        let facts = Facts { warnings, ..Facts::of(format, "row", columns) };
+        let facts = FileFacts { warnings, ..FileFacts::of(format, "row", columns) };
         Ok(Self { facts, count: schema.fields().len(), index })
     }
 
@@ -61,7 +61,7 @@ impl Fields {
         places: &[usize],
         mut columns: Vec<Typed>,
         first_row: u64,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), PassEnd> {
         let Some(index) = &self.index else {
             return intake.take_columns(places, columns, first_row);
         };

@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};
 
-use super::extract::{Extract, Extracts, Target, narrow};
-use super::source::{Facts, MAX_FILE_COLUMNS};
-use super::table_spool::{Allowance, Spool};
-use super::xml::{Element, Item, Xml};
+use super::extract::{ColumnTarget, Extract, Extracts, narrow};
+use super::source::{FileFacts, MAX_FILE_COLUMNS};
+use super::table_spool::{ExpansionLimit, TableSpool};
+use super::xml::{Xml, XmlElement, XmlEvent};
 use crate::IngestError;
-use crate::bytes::{MAX_ROW_BYTES, Origin};
+use crate::bytes::{InputFile, MAX_ROW_BYTES};
 use crate::load::Load;
 use crate::types::plain_integer;
 
@@ -23,16 +23,16 @@ const OF_GRAPH: &str = "what it says of the graph as a whole was passed over";
 const SEVERAL: &str = "it has several graphs, which were loaded as one";
 
 /// One of the two tables.
-struct Shape {
+struct GraphTable {
     name: &'static str,
     element: &'static str,
     /// The attributes that name nodes, each with its column.
     ids: &'static [(&'static str, &'static str)],
 }
 
-static SHAPES: [Shape; 2] = [
-    Shape { name: "edges", element: "edge", ids: &[("source", "src"), ("target", "dst")] },
-    Shape { name: NODES, element: "node", ids: &[("id", "id")] },
+static SHAPES: [GraphTable; 2] = [
+    GraphTable { name: "edges", element: "edge", ids: &[("source", "src"), ("target", "dst")] },
+    GraphTable { name: NODES, element: "node", ids: &[("id", "id")] },
 ];
 
 /// A declared attribute.
@@ -60,16 +60,16 @@ impl Key {
 }
 
 /// A node or an edge that has not ended yet.
-struct Open {
+struct OpenRow {
     line: u64,
     id: Option<String>,
     cells: BTreeMap<usize, Value<'static>>,
 }
 
 /// One pass over the file, for one table.
-struct Pass<'a> {
+struct GraphMlReader<'a> {
     xml: Xml<'a>,
-    shape: &'static Shape,
+    shape: &'static GraphTable,
     keys: HashMap<String, Key>,
     names: Vec<String>,
     /// The columns by their names, and by whether a key gives them.
@@ -79,7 +79,7 @@ struct Pass<'a> {
     warnings: BTreeSet<&'static str>,
 }
 
-impl Pass<'_> {
+impl GraphMlReader<'_> {
     fn column(&mut self, name: &str, is_key: bool) -> Result<usize, IngestError> {
         let column = *self.columns.entry((name.into(), is_key)).or_insert(self.names.len());
         if column == self.names.len() {
@@ -100,12 +100,12 @@ impl Pass<'_> {
         let (mut text, mut depth, mut has_markup) = (String::new(), 0, false);
         loop {
             match self.xml.next()? {
-                Some(Item::Start(_)) => (depth, has_markup) = (depth + 1, true),
-                Some(Item::Text(more)) if text.len() + more.len() > MAX_ROW_BYTES => {
+                Some(XmlEvent::Start(_)) => (depth, has_markup) = (depth + 1, true),
+                Some(XmlEvent::Text(more)) if text.len() + more.len() > MAX_ROW_BYTES => {
                     return Err(self.xml.refusal("a text is longer than the limit of 32 MiB"));
                 }
-                Some(Item::Text(more)) => text += &more,
-                Some(Item::End) if depth > 0 => depth -= 1,
+                Some(XmlEvent::Text(more)) => text += &more,
+                Some(XmlEvent::End) if depth > 0 => depth -= 1,
                 _ if has_markup => {
                     return Ok((Vec::from_iter(text.split_whitespace()).join(" "), true));
                 }
@@ -125,7 +125,7 @@ impl Pass<'_> {
         Ok((self.column(&name, true)?, value))
     }
 
-    fn declare(&mut self, key: &Element) -> Result<(), IngestError> {
+    fn declare(&mut self, key: &XmlElement) -> Result<(), IngestError> {
         let id = key.get("id").unwrap_or_default();
         let name = key.get("attr.name").or(key.get("yfiles.type")).unwrap_or(id);
         let type_name = key.get("attr.type").unwrap_or_default().into();
@@ -137,7 +137,11 @@ impl Pass<'_> {
     }
 
     /// Starts a row. A node in a nested graph has the `parent` that holds that.
-    fn open(&mut self, element: &Element, parent: Option<&Open>) -> Result<Open, IngestError> {
+    fn open(
+        &mut self,
+        element: &XmlElement,
+        parent: Option<&OpenRow>,
+    ) -> Result<OpenRow, IngestError> {
         let mut cells = BTreeMap::new();
         for (column, (attribute, _)) in self.shape.ids.iter().enumerate() {
             let Some(id) = element.get(attribute) else {
@@ -159,16 +163,18 @@ impl Pass<'_> {
             cells.insert(self.column("parent", false)?, parent.into());
         }
         let id = element.get("id").filter(|_| element.name == "node").map(str::to_owned);
-        Ok(Open { line: self.xml.line(), id, cells })
+        Ok(OpenRow { line: self.xml.line(), id, cells })
     }
 
-    fn run(&mut self, spool: &mut Spool<'_>) -> Result<(), IngestError> {
-        let (mut path, mut rows, mut graphs) = (Vec::<Element>::new(), Vec::<Open>::new(), 0);
+    fn run(&mut self, spool: &mut TableSpool<'_>) -> Result<(), IngestError> {
+        let (mut path, mut rows, mut graphs) = (Vec::<XmlElement>::new(), Vec::<OpenRow>::new(), 0);
         while let Some(item) = self.xml.next()? {
             let element = match item {
-                Item::Start(element) => element,
-                Item::End if path.pop().is_some_and(|ended| ended.name == self.shape.element) => {
-                    let Some(Open { line, cells, .. }) = rows.pop() else { continue };
+                XmlEvent::Start(element) => element,
+                XmlEvent::End
+                    if path.pop().is_some_and(|ended| ended.name == self.shape.element) =>
+                {
+                    let Some(OpenRow { line, cells, .. }) = rows.pop() else { continue };
                     cells.iter().try_for_each(|(&column, value)| spool.put(column, value))?;
                     spool.end_row(line)?;
                     continue;
@@ -232,18 +238,18 @@ impl Pass<'_> {
 
 /// The edges and the nodes, or only the table that is `wanted`.
 pub fn extract(
-    origin: &Origin,
+    origin: &InputFile,
     load: &Load<'_>,
     wanted: Option<&str>,
 ) -> Result<Extracts, IngestError> {
     let (label, mut extracts) = (origin.label(), Extracts::default());
     // The file may be compressed or come through a pipe, so its text is what is measured.
     let size = origin.open().and_then(|mut text| std::io::copy(&mut text, &mut std::io::sink()));
-    let allowance = Allowance::of_file(size.unwrap_or(origin.known_size()));
+    let allowance = ExpansionLimit::of_file(size.unwrap_or(origin.known_size()));
     let mut shapes = Vec::from_iter(&SHAPES);
     narrow(&mut shapes, wanted, |shape| shape.name);
     for shape in shapes {
-        let mut pass = Pass {
+        let mut pass = GraphMlReader {
             xml: Xml::new(origin, load, load.options.encoding.as_deref())?,
             shape,
             keys: HashMap::new(),
@@ -253,14 +259,14 @@ pub fn extract(
             is_undirected: false,
             warnings: BTreeSet::new(),
         };
-        let spooled = Spool::run(label, load, &allowance, |spool| pass.run(spool))?;
+        let spooled = TableSpool::run(label, load, &allowance, |spool| pass.run(spool))?;
         let contents = |column: usize| spooled.columns.get(column).copied().unwrap_or_default();
         let parent = pass.columns.get(&("parent".into(), false));
         let is_id = |column: usize| column < shape.ids.len() || parent == Some(&column);
         let target = |place: usize| {
             let is_spelled =
                 if is_id(place) { pass.are_ids_integers } else { contents(place).is_typed() };
-            Some(Target { place, is_spelled })
+            Some(ColumnTarget { place, is_spelled })
         };
         let kind = |column: usize| match is_id(column) {
             true if pass.are_ids_integers => Some(Type::Int.into()),
@@ -270,12 +276,12 @@ pub fn extract(
         let undirected =
             if pass.is_undirected { ", undirected, each edge as it is written" } else { "" };
         let columns = pass.names.iter().zip((0..).map(kind));
-        let facts = Facts::of(&format!("GraphML{undirected}"), "line", columns);
+        let facts = FileFacts::of(&format!("GraphML{undirected}"), "line", columns);
         extracts.warnings.extend(pass.warnings.iter().map(|&warning| warning.to_owned()));
         extracts.tables.push(Extract {
             name: shape.name.into(),
             label: label.into(),
-            facts: Facts { is_untyped: true, ..facts },
+            facts: FileFacts { is_untyped: true, ..facts },
             targets: (0..pass.names.len()).map(target).collect(),
             spooled,
             skipped: 0,

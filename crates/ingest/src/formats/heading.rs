@@ -7,7 +7,7 @@ use std::ops::{Range, RangeInclusive};
 
 use quadrille_value::text::excerpt;
 
-use crate::types::{Entry, is_instant, is_null_marker, is_typed};
+use crate::types::{RawCell, is_instant, is_null_marker, is_typed};
 
 /// The rows below a line that tell whether it is a header.
 const WITNESSES: usize = 24;
@@ -20,8 +20,8 @@ const MISSING: [&str; 4] = ["none", "nil", "-", "?"];
 const TOTAL_LABELS: [&str; 6] = ["total", "totals", "grand total", "sum", "summe", "gesamt"];
 
 /// One of the first rows, which is not blank.
-pub struct Line<'t> {
-    pub cells: Vec<Entry<'t>>,
+pub struct SampleRow<'t> {
+    pub cells: Vec<RawCell<'t>>,
     /// Whether it could be split into cells.
     pub is_sound: bool,
     /// Where it is in its file.
@@ -43,7 +43,7 @@ pub enum Contrast {
     AllText,
 }
 
-fn whole_number(cell: &Entry<'_>) -> Option<i32> {
+fn whole_number(cell: &RawCell<'_>) -> Option<i32> {
     cell.text().parse().ok()
 }
 
@@ -51,8 +51,8 @@ fn is_year(number: &i32) -> bool {
     YEARS.contains(number)
 }
 
-pub fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
-    let is_word = |cell: &Entry<'_>| {
+pub fn contrast(line: &SampleRow<'_>, below: &[SampleRow<'_>]) -> Contrast {
+    let is_word = |cell: &RawCell<'_>| {
         let text = cell.text();
         !cell.is_null() && !is_null_marker(&text) && !MISSING.contains(&&*text.to_ascii_lowercase())
     };
@@ -119,8 +119,8 @@ pub fn contrast(line: &Line<'_>, below: &[Line<'_>]) -> Contrast {
 
 /// Whether a first row of text looks like the rows below: a cell of it comes again, or is an
 /// identifier or address of the same make as those in its column.
-fn blends_in(line: &Line<'_>, below: &[Line<'_>]) -> bool {
-    let stem = |cell: &Entry<'_>| {
+fn blends_in(line: &SampleRow<'_>, below: &[SampleRow<'_>]) -> bool {
+    let stem = |cell: &RawCell<'_>| {
         let text = cell.text();
         text.find(|c: char| c.is_ascii_digit() || c == ':')
             .map(|end| text[..=end].replace(|c: char| c.is_ascii_digit(), "0"))
@@ -143,10 +143,11 @@ fn blends_in(line: &Line<'_>, below: &[Line<'_>]) -> bool {
 }
 
 /// How many of `lines` are titles above the table.
-pub fn titles(lines: &[Line<'_>], width: usize) -> usize {
-    let filled = |line: &Line<'_>| line.cells.iter().filter(|cell| !cell.is_null()).count();
-    let is_words = |line: &Line<'_>| line.cells.first().is_none_or(|cell| !is_typed(&cell.text()));
-    let is_odd = |line: &Line<'_>| {
+pub fn titles(lines: &[SampleRow<'_>], width: usize) -> usize {
+    let filled = |line: &SampleRow<'_>| line.cells.iter().filter(|cell| !cell.is_null()).count();
+    let is_words =
+        |line: &SampleRow<'_>| line.cells.first().is_none_or(|cell| !is_typed(&cell.text()));
+    let is_odd = |line: &SampleRow<'_>| {
         !line.is_sound
             || line.cells.len() != width
             || (width > 1 && filled(line) == 1)
@@ -194,12 +195,15 @@ pub fn titles_warning(count: usize, first: &str) -> String {
 
 /// Whether `first` names the columns of the lines `below`, and a warning if that is only likely.
 /// It is an error if neither is likely.
-pub fn is_header(first: &Line<'_>, below: &[Line<'_>]) -> Result<(bool, Option<String>), String> {
+pub fn is_header(
+    first: &SampleRow<'_>,
+    below: &[SampleRow<'_>],
+) -> Result<(bool, Option<String>), String> {
     let (is_header, doubt) = match contrast(first, below) {
         Contrast::Header => return Ok((true, None)),
         Contrast::Data => return Ok((false, None)),
         Contrast::Ambiguous => {
-            let cells = Vec::from_iter(first.cells.iter().map(Entry::text));
+            let cells = Vec::from_iter(first.cells.iter().map(RawCell::text));
             return Err(format!(
                 "the first row, \"{}\", could be names of columns or values; settle it with \
                  --header or --no-header",
@@ -221,7 +225,7 @@ pub const TOTAL: &str = "this last row seems to be the total of the others, so a
                          everything twice; --keep-total loads it all the same";
 
 /// Whether a row says that it sums the others, and has a number.
-pub fn is_total(cells: &[Entry<'_>]) -> bool {
+pub fn is_total(cells: &[RawCell<'_>]) -> bool {
     let Some((label, rest)) = cells.split_first() else { return false };
     let label = label.text().trim().trim_end_matches(':').to_lowercase();
     TOTAL_LABELS.contains(&&*label) && rest.iter().any(|cell| is_typed(&cell.text()))

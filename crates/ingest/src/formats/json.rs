@@ -12,14 +12,14 @@ use quadrille_value::text::excerpt;
 use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::source::{Facts, MAX_FILE_COLUMNS, Source};
+use super::source::{FileFacts, MAX_FILE_COLUMNS, RowSource};
 use super::text::{check_text, read_rest};
 use super::{json_array, json_object};
-use crate::bytes::{Block, Blocks, Origin, last_line_end};
-use crate::error::Stop;
+use crate::bytes::{InputFile, TextBlock, TextBlocks, last_line_end};
+use crate::error::PassEnd;
 use crate::intake::Intake;
 use crate::load::Load;
-use crate::types::Entry;
+use crate::types::RawCell;
 use crate::warnings::listed_names;
 use crate::{Format, IngestError};
 
@@ -27,12 +27,12 @@ use crate::{Format, IngestError};
 const SAMPLE_BYTES: usize = 1 << 15;
 
 /// A line's values as they are spelled, each with its key if the line is an object.
-type Members<'t> = Vec<(Option<Cow<'t, str>>, &'t RawValue)>;
+type RowMembers<'t> = Vec<(Option<Cow<'t, str>>, &'t RawValue)>;
 
-struct Line;
+struct LineVisitor;
 
-impl<'t> Visitor<'t> for Line {
-    type Value = Members<'t>;
+impl<'t> Visitor<'t> for LineVisitor {
+    type Value = RowMembers<'t>;
 
     fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str("an object or an array")
@@ -71,15 +71,15 @@ fn string(quoted: &str) -> serde_json::Result<Cow<'_, str>> {
     }
 }
 
-fn members(line: &str) -> serde_json::Result<Members<'_>> {
+fn members(line: &str) -> serde_json::Result<RowMembers<'_>> {
     let mut parser = serde_json::Deserializer::from_str(line.trim_start_matches('\u{feff}'));
-    let members = parser.deserialize_any(Line)?;
+    let members = parser.deserialize_any(LineVisitor)?;
     parser.end().map(|()| members)
 }
 
 /// The members of a feature of GeoJSON: its properties, and then its `id` and its `geometry`.
 /// If a property has such a name and another value, that of the feature starts with `feature_`.
-fn flattened(feature: Members<'_>) -> serde_json::Result<Members<'_>> {
+fn flattened(feature: RowMembers<'_>) -> serde_json::Result<RowMembers<'_>> {
     let (mut properties, mut others) = (Vec::new(), Vec::new());
     for (key, value) in feature {
         match (key.as_deref(), value.get()) {
@@ -111,14 +111,14 @@ fn compact(json: &str) -> String {
 }
 
 /// A number stays as it is spelled, so that no digit is lost; a nested value stays JSON text.
-fn cell(value: &RawValue) -> serde_json::Result<Entry<'_>> {
+fn cell(value: &RawValue) -> serde_json::Result<RawCell<'_>> {
     Ok(match value.get() {
-        "null" => Entry::NULL,
-        quoted if quoted.starts_with('"') => Entry::Quoted(string(quoted)?),
+        "null" => RawCell::NULL,
+        quoted if quoted.starts_with('"') => RawCell::Quoted(string(quoted)?),
         nested if nested.starts_with(['{', '[']) && nested.contains('\n') => {
-            Entry::Spelled(compact(nested).into())
+            RawCell::Spelled(compact(nested).into())
         }
-        other => Entry::Spelled(other.into()),
+        other => RawCell::Spelled(other.into()),
     })
 }
 
@@ -133,23 +133,23 @@ fn complaint(text: &str, error: &serde_json::Error, is_item: bool) -> String {
 }
 
 pub struct Json<'a> {
-    origin: &'a Origin,
+    origin: &'a InputFile,
     /// Where the items start, and where to stop reading, if they are in one array.
     array: Option<Range<usize>>,
     /// Whether they are the features of GeoJSON.
     has_features: bool,
-    facts: Facts,
+    facts: FileFacts,
 }
 
 impl<'a> Json<'a> {
     /// Finds the columns in the first rows or, to be `thorough`, in all of them.
     pub fn open(
-        origin: &'a Origin,
+        origin: &'a InputFile,
         format: Format,
         load: &Load<'_>,
         thorough: bool,
     ) -> Result<Self, IngestError> {
-        let mut blocks = Blocks::new(origin, load, SAMPLE_BYTES)?;
+        let mut blocks = TextBlocks::new(origin, load, SAMPLE_BYTES)?;
         let head = blocks.next(str::len)?.map(|block| block.text).unwrap_or_default();
         check_text(origin, &head)?;
         let is_lines = format == Format::JsonLines;
@@ -170,7 +170,7 @@ impl<'a> Json<'a> {
             return Err(IngestError::at(origin.label(), problem));
         }
         let has_features = records.as_ref().is_some_and(|records| records.are_features);
-        let mut json = Self { origin, array, has_features, facts: Facts::default() };
+        let mut json = Self { origin, array, has_features, facts: FileFacts::default() };
         let mut blocks = json.blocks(load, SAMPLE_BYTES)?;
         let (mut names, mut width, mut first_error) = (Vec::<String>::new(), None, None);
         let mut known = HashSet::new();
@@ -214,7 +214,8 @@ impl<'a> Json<'a> {
             Some(records) => format!("the array `{}` of a JSON object", records.path),
             None => if is_array { "a JSON array" } else { "JSON Lines" }.into(),
         };
-        json.facts = Facts::of(&format, "line", names.into_iter().map(|name| (name, None::<Kind>)));
+        json.facts =
+            FileFacts::of(&format, "line", names.into_iter().map(|name| (name, None::<Kind>)));
         (json.facts.is_untyped, json.facts.has_points) = (true, true);
         if let Some(records) = records.filter(|records| !records.others.is_empty()) {
             let (path, others) = (records.path, listed_names(records.others));
@@ -232,11 +233,12 @@ impl<'a> Json<'a> {
         Ok(json)
     }
 
-    fn blocks(&self, load: &Load<'_>, size: usize) -> Result<Blocks<'a>, IngestError> {
-        Blocks::new(self.origin, load, size)?.within(self.array.clone().unwrap_or(0..usize::MAX))
+    fn blocks(&self, load: &Load<'_>, size: usize) -> Result<TextBlocks<'a>, IngestError> {
+        TextBlocks::new(self.origin, load, size)?
+            .within(self.array.clone().unwrap_or(0..usize::MAX))
     }
 
-    fn members<'t>(&self, row: &'t str) -> serde_json::Result<Members<'t>> {
+    fn members<'t>(&self, row: &'t str) -> serde_json::Result<RowMembers<'t>> {
         if self.has_features { flattened(members(row)?) } else { members(row) }
     }
 
@@ -245,7 +247,7 @@ impl<'a> Json<'a> {
     }
 
     /// Where the rows of a block are, and whether the file may end after them.
-    fn rows(&self, block: &Block) -> Result<(Vec<Range<usize>>, bool), IngestError> {
+    fn rows(&self, block: &TextBlock) -> Result<(Vec<Range<usize>>, bool), IngestError> {
         if self.array.is_none() {
             return Ok((block.lines().map(|(at, line)| at..at + line.len()).collect(), true));
         }
@@ -257,10 +259,10 @@ impl<'a> Json<'a> {
     /// Puts the members of a line in `cells`. The inner error is what is wrong with the line.
     fn arrange<'t>(
         &self,
-        members: Members<'t>,
+        members: RowMembers<'t>,
         pads: bool,
-        cells: &mut Vec<Option<Entry<'t>>>,
-    ) -> Result<Result<(), String>, Stop> {
+        cells: &mut Vec<Option<RawCell<'t>>>,
+    ) -> Result<Result<(), String>, PassEnd> {
         cells.clear();
         cells.resize(self.facts.kinds.len(), None);
         let fits = members.len() == cells.len() || pads && members.len() < cells.len();
@@ -273,7 +275,7 @@ impl<'a> Json<'a> {
                     place
                 }
                 (Some(key), Some(names)) => {
-                    names.iter().position(|name| name == key).ok_or(Stop::Misled)?
+                    names.iter().position(|name| name == key).ok_or(PassEnd::Misled)?
                 }
                 (None, None) => place,
                 _ => return Ok(Err("rows must be all objects or all arrays".into())),
@@ -293,12 +295,12 @@ impl<'a> Json<'a> {
     }
 }
 
-impl Source for Json<'_> {
-    fn facts(&self) -> &Facts {
+impl RowSource for Json<'_> {
+    fn facts(&self) -> &FileFacts {
         &self.facts
     }
 
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
         let (mut blocks, may_end) = (
             self.blocks(intake.load, intake.block_bytes())?,
             AtomicBool::new(self.array.is_none()),
@@ -315,7 +317,7 @@ impl Source for Json<'_> {
                 )? {
                     Ok(()) => {
                         cells.clear();
-                        cells.extend(found.drain(..).map(|cell| cell.unwrap_or(Entry::NULL)));
+                        cells.extend(found.drain(..).map(|cell| cell.unwrap_or(RawCell::NULL)));
                         rows.push(&cells, &place)?;
                     }
                     Err(problem) => rows.bad(&place, &problem)?,

@@ -65,10 +65,10 @@ pub fn whole_items(text: &str) -> usize {
 }
 
 /// Where an array is not as it should be, and how.
-type Fault = (usize, &'static str);
+type ArrayError = (usize, &'static str);
 
 /// Where the items in a block are, and whether the array ends there.
-pub fn items(text: &str) -> Result<(Vec<Range<usize>>, bool), Fault> {
+pub fn items(text: &str) -> Result<(Vec<Range<usize>>, bool), ArrayError> {
     let (mut items, mut start, mut has_ended) = (Vec::new(), 0, false);
     for end in marks(text) {
         let item = text[start..end].trim_start();

@@ -9,7 +9,7 @@ use quadrille_value::text::excerpt;
 use serde_json::{Map, Value};
 
 use super::json_array::{Nesting, UNENDED};
-use crate::bytes::{Blocks, Origin};
+use crate::bytes::{InputFile, TextBlocks};
 use crate::load::Load;
 use crate::warnings::listed_names;
 use crate::{Format, IngestError};
@@ -29,7 +29,7 @@ const ROW_OR_EMPTY: &str = "this JSON object could be one row, or hold an empty 
                             settle it with --input-format jsonl or --input-format json";
 
 /// The records of an object.
-pub struct Records {
+pub struct RecordArray {
     /// From after the array's `[` to after its `]`.
     pub bytes: Range<usize>,
     pub are_features: bool,
@@ -48,7 +48,7 @@ struct Array {
 
 /// The first value of a file.
 #[derive(Default)]
-struct Scan {
+struct Skeleton {
     outline: Vec<u8>,
     arrays: Vec<Array>,
     has_ended: bool,
@@ -56,10 +56,10 @@ struct Scan {
     is_one_line: bool,
 }
 
-fn scan(origin: &Origin, load: &Load<'_>) -> Result<Scan, IngestError> {
-    let mut blocks = Blocks::new(origin, load, BLOCK_BYTES)?;
+fn scan(origin: &InputFile, load: &Load<'_>) -> Result<Skeleton, IngestError> {
+    let mut blocks = TextBlocks::new(origin, load, BLOCK_BYTES)?;
     let (mut scan, mut nesting) =
-        (Scan { is_one_line: true, ..Scan::default() }, Nesting::default());
+        (Skeleton { is_one_line: true, ..Skeleton::default() }, Nesting::default());
     // The bytes so far, and the depth around the array that they have come into.
     let (mut offset, mut outside) = (0, None);
     while let Some(block) = blocks.next(str::len)? {
@@ -70,7 +70,7 @@ fn scan(origin: &Origin, load: &Load<'_>) -> Result<Scan, IngestError> {
             scan.is_one_line &= byte != b'\n' || scan.outline.is_empty() || scan.has_ended;
             match (outside, scan.arrays.last_mut()) {
                 _ if is_bare && is_space => {}
-                _ if scan.has_ended => return Ok(Scan { is_followed: true, ..scan }),
+                _ if scan.has_ended => return Ok(Skeleton { is_followed: true, ..scan }),
                 (Some(depth), Some(array)) => {
                     array.first.get_or_insert(byte);
                     if nesting.depth == depth {
@@ -111,7 +111,7 @@ fn path_to(number: usize, object: &Map<String, Value>) -> Option<String> {
 }
 
 /// The records of a file that starts with an object. `None` if it is to be read as JSON Lines.
-pub fn records(origin: &Origin, load: &Load<'_>) -> Result<Option<Records>, IngestError> {
+pub fn records(origin: &InputFile, load: &Load<'_>) -> Result<Option<RecordArray>, IngestError> {
     let refuse = |problem: &str| Err(IngestError::at(origin.label(), problem));
     let scan = scan(origin, load)?;
     let has_records = scan.arrays.iter().any(|array| array.first == Some(b'{'));
@@ -170,7 +170,7 @@ pub fn records(origin: &Origin, load: &Load<'_>) -> Result<Option<Records>, Inge
             };
             let others = object.keys().filter(is_other).cloned().collect();
             let bytes = scan.arrays[found[0]].bytes.clone();
-            Ok(Some(Records { bytes, are_features: is_collection, path: path.clone(), others }))
+            Ok(Some(RecordArray { bytes, are_features: is_collection, path: path.clone(), others }))
         }
         several => refuse(&format!(
             "this JSON object has several arrays of records, such as {}; save each as a file",

@@ -5,13 +5,13 @@
 use quadrille_value::text::excerpt;
 use quadrille_value::{Kind, Type, Value};
 
-use super::source::{Facts, Source};
+use super::source::{FileFacts, RowSource};
 use crate::IngestError;
-use crate::bytes::{Block, Blocks, Origin, last_line_end};
-use crate::error::Stop;
-use crate::intake::{Intake, Place, Rows};
+use crate::bytes::{InputFile, TextBlock, TextBlocks, last_line_end};
+use crate::error::PassEnd;
+use crate::intake::{Intake, RowPlace, ThreadIntake};
 use crate::load::Load;
-use crate::types::Entry;
+use crate::types::RawCell;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Symmetry {
@@ -22,10 +22,10 @@ enum Symmetry {
 }
 
 pub struct Matrix<'a> {
-    origin: &'a Origin,
+    origin: &'a InputFile,
     dense: bool,
     symmetry: Symmetry,
-    facts: Facts,
+    facts: FileFacts,
 }
 
 /// How far a pass has come.
@@ -55,8 +55,8 @@ pub fn has_banner(text: &str) -> bool {
 }
 
 impl<'a> Matrix<'a> {
-    pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
-        let block = Blocks::new(origin, load, 1 << 10)?.next(last_line_end)?;
+    pub fn open(origin: &'a InputFile, load: &Load<'_>) -> Result<Self, IngestError> {
+        let block = TextBlocks::new(origin, load, 1 << 10)?.next(last_line_end)?;
         let banner = block
             .as_ref()
             .and_then(|block| block.lines().next())
@@ -93,7 +93,7 @@ impl<'a> Matrix<'a> {
                 .iter()
                 .chain(values)
                 .map(|&(name, kind)| (name, Some(kind)));
-            let facts = Facts::of(&format!("Matrix Market, {symmetry}"), "line", columns);
+            let facts = FileFacts::of(&format!("Matrix Market, {symmetry}"), "line", columns);
             Some(Self {
                 origin,
                 dense,
@@ -150,11 +150,11 @@ impl<'a> Matrix<'a> {
     fn entry(
         &self,
         line: &str,
-        place: &impl Place,
+        place: &impl RowPlace,
         position: &mut Position,
         ([height, width, _], is_declared): ([i64; 3], [bool; 2]),
-        rows: &mut Rows<'_, '_>,
-    ) -> Result<(), Stop> {
+        rows: &mut ThreadIntake<'_, '_>,
+    ) -> Result<(), PassEnd> {
         position.entries += 1;
         position.last = self.dense.then(|| self.next_place(position.last, height));
         let mut words = line.split_whitespace();
@@ -169,13 +169,13 @@ impl<'a> Matrix<'a> {
                 _ => Value::Float(word.parse().ok()?),
             };
             Some(if is_declared {
-                Entry::Spelled(word.to_owned().into())
+                RawCell::Spelled(word.to_owned().into())
             } else {
-                Entry::Value(value)
+                RawCell::Value(value)
             })
         };
         let typed = values.iter().copied().zip(&self.facts.kinds[2..]).zip(is_declared);
-        let numbers: Vec<Entry<'_>> = typed.map_while(number).collect();
+        let numbers: Vec<RawCell<'_>> = typed.map_while(number).collect();
         let sound = values.len() + 2 == self.facts.kinds.len() && numbers.len() == values.len();
         let Some((row, column)) = index.filter(|_| sound) else {
             return rows.bad(
@@ -190,7 +190,7 @@ impl<'a> Matrix<'a> {
             return rows
                 .bad(place, &format!("the entry lies outside the {height} by {width} matrix"));
         }
-        let mut cells = vec![Entry::Value(Value::Int(row)), Entry::Value(Value::Int(column))];
+        let mut cells = vec![RawCell::Value(Value::Int(row)), RawCell::Value(Value::Int(column))];
         cells.extend(numbers);
         rows.push(&cells, place)?;
         if self.symmetry == Symmetry::General || row == column {
@@ -204,11 +204,11 @@ impl<'a> Matrix<'a> {
         };
         for cell in cells.iter_mut().skip(negated) {
             *cell = match &*cell {
-                Entry::Value(Value::Float(real)) => Entry::Value(Value::Float(-real)),
+                RawCell::Value(Value::Float(real)) => RawCell::Value(Value::Float(-real)),
                 other => {
                     let text = other.text();
                     let negative = || format!("-{}", text.trim_start_matches('+'));
-                    Entry::Spelled(
+                    RawCell::Spelled(
                         text.strip_prefix('-').map_or_else(negative, str::to_owned).into(),
                     )
                 }
@@ -219,11 +219,11 @@ impl<'a> Matrix<'a> {
 
     fn parse(
         &self,
-        block: &Block,
+        block: &TextBlock,
         position: &mut Position,
         is_declared: [bool; 2],
-        rows: &mut Rows<'_, '_>,
-    ) -> Result<(), Stop> {
+        rows: &mut ThreadIntake<'_, '_>,
+    ) -> Result<(), PassEnd> {
         for (offset, line) in block.lines().filter(|(_, line)| !line.trim_start().starts_with('%'))
         {
             if let Some(size) = position.size {
@@ -252,13 +252,13 @@ impl<'a> Matrix<'a> {
     }
 }
 
-impl Source for Matrix<'_> {
-    fn facts(&self) -> &Facts {
+impl RowSource for Matrix<'_> {
+    fn facts(&self) -> &FileFacts {
         &self.facts
     }
 
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
-        let mut blocks = Blocks::new(self.origin, intake.load, intake.block_bytes())?;
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
+        let mut blocks = TextBlocks::new(self.origin, intake.load, intake.block_bytes())?;
         let mut position = Position::default();
         let (mut line, is_declared) = (1, [2, 3].map(|place| intake.is_declared(place)));
         while let Some(block) = blocks.next(last_line_end)? {

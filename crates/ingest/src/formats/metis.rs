@@ -4,13 +4,13 @@
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value, hash};
 
-use super::source::{Facts, Source};
+use super::source::{FileFacts, RowSource};
 use crate::IngestError;
-use crate::bytes::{Blocks, Origin, ending, last_line_end};
-use crate::error::Stop;
+use crate::bytes::{InputFile, TextBlocks, ending, last_line_end};
+use crate::error::PassEnd;
 use crate::intake::Intake;
 use crate::load::Load;
-use crate::types::Entry;
+use crate::types::RawCell;
 
 const BLOCK_BYTES: usize = 1 << 15;
 
@@ -25,8 +25,8 @@ struct Head {
 }
 
 pub struct Metis<'a> {
-    origin: &'a Origin,
-    facts: Facts,
+    origin: &'a InputFile,
+    facts: FileFacts,
 }
 
 fn is_comment(line: &str) -> bool {
@@ -60,8 +60,8 @@ impl Head {
         &self,
         vertex: i64,
         line: &str,
-        take: &mut impl FnMut([i64; 3]) -> Result<(), Stop>,
-    ) -> Result<Result<(), String>, Stop> {
+        take: &mut impl FnMut([i64; 3]) -> Result<(), PassEnd>,
+    ) -> Result<Result<(), String>, PassEnd> {
         if vertex > self.vertices && !line.trim().is_empty() {
             return Ok(Err(format!(
                 "there are more lines than the {} vertices announced",
@@ -95,7 +95,7 @@ impl Head {
 
 /// Whether a file with this format's ending, which starts with `text`, is in it. One whose lines have
 /// one width may be a list of edges, so it must prove to be sound.
-pub fn suits(origin: &Origin, text: &str, load: &Load<'_>) -> bool {
+pub fn suits(origin: &InputFile, text: &str, load: &Load<'_>) -> bool {
     let whole_lines = &text[..last_line_end(text)];
     let lines = || whole_lines.lines().filter(|line| !is_comment(line) && !line.trim().is_empty());
     let mut widths = lines().map(|line| line.split_whitespace().count());
@@ -106,7 +106,7 @@ pub fn suits(origin: &Origin, text: &str, load: &Load<'_>) -> bool {
 }
 
 /// Whether a file has the edges that it announces, each in both directions, and no loop.
-fn is_sound(origin: &Origin, load: &Load<'_>) -> bool {
+fn is_sound(origin: &InputFile, load: &Load<'_>) -> bool {
     let (mut balance, mut has_loop) = (0u64, false);
     let hash = |from: i64, to: i64| hash::of_word(i128::from(from) << 64 | i128::from(to));
     let walked = walk(origin, load, |[from, to, _], _| {
@@ -119,10 +119,10 @@ fn is_sound(origin: &Origin, load: &Load<'_>) -> bool {
 
 /// Passes on each edge, with its line. A line's place is its vertex, so no bad one can be skipped.
 fn walk(
-    origin: &Origin,
+    origin: &InputFile,
     load: &Load<'_>,
-    mut take: impl FnMut([i64; 3], u64) -> Result<(), Stop>,
-) -> Result<(), Stop> {
+    mut take: impl FnMut([i64; 3], u64) -> Result<(), PassEnd>,
+) -> Result<(), PassEnd> {
     let (head, mut blocks, first) = start(origin, load)?;
     let (mut next, mut vertex, mut edges) = (Some(first), 0, 0i64);
     while let Some((text, first_line)) = next {
@@ -147,10 +147,10 @@ fn walk(
 
 /// The first line's contents, and what follows it: the later blocks, and some text with its line.
 fn start<'o>(
-    origin: &'o Origin,
+    origin: &'o InputFile,
     load: &Load<'_>,
-) -> Result<(Head, Blocks<'o>, (String, u64)), IngestError> {
-    let mut blocks = Blocks::new(origin, load, BLOCK_BYTES)?;
+) -> Result<(Head, TextBlocks<'o>, (String, u64)), IngestError> {
+    let mut blocks = TextBlocks::new(origin, load, BLOCK_BYTES)?;
     while let Some(block) = blocks.next(last_line_end)? {
         load.settings.progress.advance(0)?;
         let Some((offset, line)) = block.lines().find(|line| !is_comment(line.1)) else { continue };
@@ -170,11 +170,11 @@ fn start<'o>(
 }
 
 impl<'a> Metis<'a> {
-    pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+    pub fn open(origin: &'a InputFile, load: &Load<'_>) -> Result<Self, IngestError> {
         let (head, ..) = start(origin, load)?;
         let names = &["src", "dst", "weight"][..2 + usize::from(head.has_weights)];
         let mut facts =
-            Facts::of("METIS", "line", names.iter().map(|&name| (name, Some(Type::Int))));
+            FileFacts::of("METIS", "line", names.iter().map(|&name| (name, Some(Type::Int))));
         facts.warnings.extend(
             (head.skipped > 0)
                 .then(|| "the sizes and weights of its vertices were passed over".into()),
@@ -183,15 +183,15 @@ impl<'a> Metis<'a> {
     }
 }
 
-impl Source for Metis<'_> {
-    fn facts(&self) -> &Facts {
+impl RowSource for Metis<'_> {
+    fn facts(&self) -> &FileFacts {
         &self.facts
     }
 
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
         intake.take(|rows| {
             walk(self.origin, intake.load, |edge, line| {
-                rows.push(&edge.map(|number| Entry::Value(Value::Int(number))), &line)
+                rows.push(&edge.map(|number| RawCell::Value(Value::Int(number))), &line)
             })
         })
     }

@@ -1,4 +1,4 @@
-//! The input formats: telling which one a file has, and opening it as a [`Source`].
+//! The input formats: telling which one a file has, and opening it as a [`RowSource`].
 
 mod arrays;
 mod arrow;
@@ -34,4 +34,4 @@ pub use cells::{kind_of, values_of};
 pub use detect::{Container, Detected, by_name, detect, is_container_name, open};
 pub use extract::{Extract, Extracts};
 pub use graphml::NODES;
-pub use source::{Facts, Source};
+pub use source::{FileFacts, RowSource};

@@ -55,13 +55,13 @@ pub fn to_json(
 }
 
 /// The JSON of each row of an array.
-struct Texts {
+struct JsonTexts {
     all: String,
     /// Where each starts, and where the last ends.
     bounds: Vec<usize>,
 }
 
-impl Texts {
+impl JsonTexts {
     fn of(array: &dyn Array, mut write: impl FnMut(usize, &mut String)) -> Self {
         let (mut all, mut bounds) = (String::new(), vec![0]);
         for row in 0..array.len() {
@@ -106,10 +106,10 @@ pub fn used<O: OffsetSizeTrait>(items: &ArrayRef, offsets: &[O]) -> (ArrayRef, V
     (items.slice(offsets[0].as_usize(), bounds[bounds.len() - 1]), bounds)
 }
 
-fn spell(array: &ArrayRef, field: &Field, leaves: &Leaves<'_>) -> Result<Texts, ArrowError> {
+fn spell(array: &ArrayRef, field: &Field, leaves: &Leaves<'_>) -> Result<JsonTexts, ArrowError> {
     let Some(fields) = children(array.data_type()) else {
         let (values, is_spelled) = leaves(array, field)?;
-        return Ok(Texts::of(array, |row, out| {
+        return Ok(JsonTexts::of(array, |row, out| {
             spell_value(&values.get(row), values.kind(), is_spelled, out)
         }));
     };
@@ -120,7 +120,7 @@ fn spell(array: &ArrayRef, field: &Field, leaves: &Leaves<'_>) -> Result<Texts, 
             let columns = columns
                 .map(|(column, field)| spell(column, field, leaves))
                 .collect::<Result<Vec<_>, _>>()?;
-            return Ok(Texts::of(array, |row, out| {
+            return Ok(JsonTexts::of(array, |row, out| {
                 join(['{', '}'], 0..fields.len(), out, |column, out| {
                     quote(fields[column].name(), out);
                     out.extend([":", columns[column].get(row)]);
@@ -140,7 +140,7 @@ fn spell(array: &ArrayRef, field: &Field, leaves: &Leaves<'_>) -> Result<Texts, 
         return Err(ArrowError::CastError("a list is longer than the limit of 16 MiB".into()));
     }
     let items = spell(&items, &fields[0], leaves)?;
-    Ok(Texts::of(array, |row, out| {
+    Ok(JsonTexts::of(array, |row, out| {
         join(['[', ']'], bounds[row]..bounds[row + 1], out, |item, out| {
             out.push_str(items.get(item))
         });
@@ -148,14 +148,14 @@ fn spell(array: &ArrayRef, field: &Field, leaves: &Leaves<'_>) -> Result<Texts, 
 }
 
 /// A map is an object, so a key that is no string is quoted.
-fn spell_map(array: &ArrayRef, leaves: &Leaves<'_>) -> Result<Texts, ArrowError> {
+fn spell_map(array: &ArrayRef, leaves: &Leaves<'_>) -> Result<JsonTexts, ArrowError> {
     let (entries, bounds) =
         used(&(Arc::new(array.as_map().entries().clone()) as ArrayRef), array.as_map().offsets());
     let side = |side: usize| {
         spell(entries.as_struct().column(side), &entries.as_struct().fields()[side], leaves)
     };
     let (keys, values) = (side(0)?, side(1)?);
-    Ok(Texts::of(array, |row, out| {
+    Ok(JsonTexts::of(array, |row, out| {
         join(['{', '}'], bounds[row]..bounds[row + 1], out, |entry, out| {
             match keys.get(entry) {
                 key if key.starts_with('"') => out.push_str(key),

@@ -2,7 +2,7 @@
 
 use quadrille_value::Kind;
 
-use crate::error::Stop;
+use crate::error::PassEnd;
 use crate::intake::Intake;
 
 /// The most columns that a file may have, of which `--columns` may then have to keep fewer.
@@ -10,7 +10,7 @@ pub const MAX_FILE_COLUMNS: usize = 1 << 14;
 
 /// What a file says of itself before its rows are read.
 #[derive(Clone, Default)]
-pub struct Facts {
+pub struct FileFacts {
     /// The names of its columns, if it has any.
     pub names: Option<Vec<String>>,
     /// For each column, its type if the format knows it. Empty for a file with nothing in it.
@@ -33,7 +33,7 @@ pub struct Facts {
     pub warnings: Vec<String>,
 }
 
-impl Facts {
+impl FileFacts {
     /// The facts of a format whose columns are fixed.
     pub(super) fn of(
         format: &str,
@@ -47,8 +47,8 @@ impl Facts {
 }
 
 /// An opened file.
-pub trait Source {
-    fn facts(&self) -> &Facts;
+pub trait RowSource {
+    fn facts(&self) -> &FileFacts;
     /// Passes every row to `intake`, from the start.
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop>;
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd>;
 }

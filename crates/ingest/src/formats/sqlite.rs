@@ -15,11 +15,11 @@ use rusqlite::config::DbConfig;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, MAIN_DB, OpenFlags};
 
-use super::extract::{Extract, Extracts, Target, narrow};
-use super::source::Facts;
-use super::table_spool::{Allowance, Spool};
+use super::extract::{ColumnTarget, Extract, Extracts, narrow};
+use super::source::FileFacts;
+use super::table_spool::{ExpansionLimit, TableSpool};
 use crate::IngestError;
-use crate::bytes::Origin;
+use crate::bytes::InputFile;
 use crate::error::At;
 use crate::load::Load;
 use crate::warnings::listed_names;
@@ -54,7 +54,7 @@ fn open_file(path: &Path, is_logged: bool) -> Result<(Connection, u64), Box<dyn 
 }
 
 /// Opens in memory a file that has no path, since SQLite reads no stream. Returns its size too.
-fn open_copy(origin: &Origin, load: &Load<'_>) -> Result<(Connection, u64), Box<dyn Error>> {
+fn open_copy(origin: &InputFile, load: &Load<'_>) -> Result<(Connection, u64), Box<dyn Error>> {
     let most = load.most_held_bytes();
     let size = io::copy(&mut origin.open()?.take(most + 1), &mut io::sink())?;
     if size > most {
@@ -110,7 +110,7 @@ fn table(
     name: String,
     label: String,
     load: &Load<'_>,
-    allowance: &Allowance,
+    allowance: &ExpansionLimit,
 ) -> Result<Extract, IngestError> {
     let describe = || -> rusqlite::Result<Vec<(String, String, i64)>> {
         let mut query = connection.prepare(&format!("PRAGMA table_xinfo({})", quoted(&name)))?;
@@ -123,7 +123,7 @@ fn table(
     let list = Vec::from_iter(stored.iter().map(|column| quoted(&column.0))).join(",");
     let query = connection.prepare(&format!("SELECT {list} FROM {} NOT INDEXED", quoted(&name)));
     let mut query = query.at(&label)?;
-    let spooled = Spool::run(&label, load, allowance, |spool| {
+    let spooled = TableSpool::run(&label, load, allowance, |spool| {
         let (mut rows, mut number) = (query.query([]).at(&label)?, 0);
         while let Some(row) = rows.next().at(&label)? {
             for column in 0..stored.len() {
@@ -142,21 +142,22 @@ fn table(
             empty if empty.rows == 0 => (name, affinity(declared).map(Into::into)),
             filled => (name, filled.kind()),
         });
-    let mut facts = Facts { is_untyped: true, ..Facts::of("SQLite", "row", columns) };
+    let mut facts = FileFacts { is_untyped: true, ..FileFacts::of("SQLite", "row", columns) };
     if !computed.is_empty() {
         let names = listed_names(computed.iter().map(|column| &column.0));
         facts
             .warnings
             .push(format!("passed over {names}, which SQLite computes and does not store"));
     }
-    let target = |place: usize| Some(Target { place, is_spelled: contents(place).is_typed() });
+    let target =
+        |place: usize| Some(ColumnTarget { place, is_spelled: contents(place).is_typed() });
     let targets = (0..stored.len()).map(target).collect();
     Ok(Extract { name, label, facts, spooled, targets, skipped: 0 })
 }
 
 /// Every table, or only the one that is `wanted` if there is such.
 pub fn extract(
-    origin: &Origin,
+    origin: &InputFile,
     load: &Load<'_>,
     wanted: Option<&str>,
 ) -> Result<Extracts, IngestError> {
@@ -171,7 +172,7 @@ pub fn extract(
         }
     };
     let (connection, size) = opened.at(label)?;
-    let allowance = Allowance::of_file(size);
+    let allowance = ExpansionLimit::of_file(size);
     begin(&connection).at(label)?;
 
     let list = || -> rusqlite::Result<Vec<(String, bool)>> {

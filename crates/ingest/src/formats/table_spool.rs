@@ -11,7 +11,7 @@ use quadrille_value::{Kind, Type, Value};
 use super::source::MAX_FILE_COLUMNS;
 use crate::IngestError;
 use crate::archives::{MAX_EXPANSION, most_bytes};
-use crate::extent::Extent;
+use crate::extent::FileSlice;
 use crate::load::Load;
 
 /// The types of cells, by their tags.
@@ -38,14 +38,14 @@ fn tag_of(base: Type) -> Option<usize> {
 
 /// What has been put in one column.
 #[derive(Clone, Copy, Default)]
-pub struct Contents {
+pub struct ColumnContents {
     /// A bit for each tag.
     types: u16,
     /// How many rows there were up to its last cell.
     pub rows: u64,
 }
 
-impl Contents {
+impl ColumnContents {
     pub fn has(self, base: Type) -> bool {
         tag_of(base).is_some_and(|tag| self.types >> tag & 1 == 1)
     }
@@ -63,21 +63,21 @@ impl Contents {
 }
 
 /// The bytes that the tables of one file may still take. A small file can repeat a long text often.
-pub struct Allowance(Cell<u64>);
+pub struct ExpansionLimit(Cell<u64>);
 
-impl Allowance {
+impl ExpansionLimit {
     pub fn of_file(size: u64) -> Self {
         Self(most_bytes(size).into())
     }
 }
 
 /// Takes the rows of one table.
-pub struct Spool<'s> {
+pub struct TableSpool<'s> {
     out: &'s mut dyn Write,
     label: &'s str,
     load: &'s Load<'s>,
-    allowance: &'s Allowance,
-    columns: Vec<Contents>,
+    allowance: &'s ExpansionLimit,
+    columns: Vec<ColumnContents>,
     rows: u64,
     defaults: BTreeMap<usize, Value<'static>>,
     /// What the defaults would take if they were written out in a row.
@@ -85,25 +85,25 @@ pub struct Spool<'s> {
 }
 
 /// The rows of a table, and what their columns hold.
-pub struct Spooled {
-    pub bytes: Extent,
-    pub columns: Vec<Contents>,
+pub struct SpooledTable {
+    pub bytes: FileSlice,
+    pub columns: Vec<ColumnContents>,
     pub rows: u64,
     /// What some columns have in the rows that give them no cell.
     pub defaults: BTreeMap<usize, Value<'static>>,
 }
 
-impl Spool<'_> {
+impl TableSpool<'_> {
     /// Keeps the rows that `fill` gives of the table with this `label`.
     pub fn run(
         label: &str,
         load: &Load<'_>,
-        allowance: &Allowance,
-        fill: impl FnOnce(&mut Spool<'_>) -> Result<(), IngestError>,
-    ) -> Result<Spooled, IngestError> {
+        allowance: &ExpansionLimit,
+        fill: impl FnOnce(&mut TableSpool<'_>) -> Result<(), IngestError>,
+    ) -> Result<SpooledTable, IngestError> {
         let (mut columns, mut rows, mut defaults) = Default::default();
         let bytes = load.stash.keep(&load.settings.space, |out| {
-            let mut spool = Spool {
+            let mut spool = TableSpool {
                 out,
                 label,
                 load,
@@ -117,7 +117,7 @@ impl Spool<'_> {
             (columns, rows, defaults) = (spool.columns, spool.rows, spool.defaults);
             Ok::<_, IngestError>(())
         })?;
-        Ok(Spooled { bytes, columns, rows, defaults })
+        Ok(SpooledTable { bytes, columns, rows, defaults })
     }
 
     fn charge(&self, bytes: usize) -> Result<(), IngestError> {
@@ -142,10 +142,10 @@ impl Spool<'_> {
             return Err(IngestError::at(self.label, problem));
         }
         if column >= self.columns.len() {
-            self.columns.resize(column + 1, Contents::default());
+            self.columns.resize(column + 1, ColumnContents::default());
         }
         let contents = &mut self.columns[column];
-        *contents = Contents { types: contents.types | 1 << tag, rows: self.rows + 1 };
+        *contents = ColumnContents { types: contents.types | 1 << tag, rows: self.rows + 1 };
         Ok(())
     }
 
@@ -192,14 +192,14 @@ fn next_bytes<const N: usize>(bytes: &mut impl Read) -> io::Result<[u8; N]> {
     bytes.read_exact(&mut next).map(|()| next)
 }
 
-impl Spooled {
+impl SpooledTable {
     /// Reads the rows from the start.
     pub fn reader(&self) -> RowReader {
         RowReader(BufReader::new(self.bytes.starting_at(0)))
     }
 }
 
-pub struct RowReader(BufReader<Extent>);
+pub struct RowReader(BufReader<FileSlice>);
 
 impl RowReader {
     /// Gives `take` the cells of the next row with their columns, and returns the row's number.

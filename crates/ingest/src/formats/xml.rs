@@ -8,7 +8,7 @@ use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use crate::IngestError;
-use crate::bytes::{Block, Blocks, MAX_ROW_BYTES, Origin};
+use crate::bytes::{InputFile, MAX_ROW_BYTES, TextBlock, TextBlocks};
 use crate::load::Load;
 
 /// Enough for the declaration at the start of a file.
@@ -17,19 +17,19 @@ const BLOCK_BYTES: usize = 1 << 14;
 const MAX_DEPTH: usize = 256;
 const MAX_ATTRIBUTES: usize = 1 << 10;
 
-pub enum Item {
-    Start(Element),
+pub enum XmlEvent {
+    Start(XmlElement),
     Text(String),
     End,
 }
 
-pub struct Element {
+pub struct XmlElement {
     /// Without its prefix.
     pub name: String,
     pub attributes: Vec<(String, String)>,
 }
 
-impl Element {
+impl XmlElement {
     fn new(tag: &BytesStart<'_>) -> Result<Self, String> {
         let mut attributes = Vec::new();
         for attribute in tag.attributes() {
@@ -52,11 +52,11 @@ impl Element {
 }
 
 /// The text that the parser pulls.
-struct Input<'a> {
+struct XmlInput<'a> {
     label: &'a str,
     load: &'a Load<'a>,
-    blocks: Blocks<'a>,
-    block: Block,
+    blocks: TextBlocks<'a>,
+    block: TextBlock,
     given: usize,
     /// The line at the last place that it was asked for, and that place.
     counted: (u64, usize),
@@ -65,7 +65,7 @@ struct Input<'a> {
     failure: Option<IngestError>,
 }
 
-impl Input<'_> {
+impl XmlInput<'_> {
     fn line(&mut self) -> u64 {
         let passed = &self.block.text.as_bytes()[self.counted.1..self.given];
         self.counted =
@@ -87,13 +87,13 @@ impl Input<'_> {
     }
 }
 
-impl Read for Input<'_> {
+impl Read for XmlInput<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.fill_buf()?.read(out).inspect(|&read| self.consume(read))
     }
 }
 
-impl BufRead for Input<'_> {
+impl BufRead for XmlInput<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.given == self.block.text.len()
             && let Err(failure) = self.next_block()
@@ -111,13 +111,13 @@ impl BufRead for Input<'_> {
 }
 
 pub struct Xml<'a> {
-    reader: Reader<Input<'a>>,
+    reader: Reader<XmlInput<'a>>,
     buffer: Vec<u8>,
     depth: usize,
 }
 
 /// The encoding that a file declares, unless its byte-order mark must tell that.
-pub fn declared_encoding(origin: &Origin) -> Option<String> {
+pub fn declared_encoding(origin: &InputFile) -> Option<String> {
     let start = &origin.start(DECLARATION_BYTES).ok()?[..];
     let Ok(Event::Decl(declaration)) = Reader::from_reader(start).read_event() else { return None };
     let label = declaration.encoding()?.ok()?.to_ascii_lowercase();
@@ -127,17 +127,17 @@ pub fn declared_encoding(origin: &Origin) -> Option<String> {
 impl<'a> Xml<'a> {
     /// Reads a file in the `encoding` that is given, or else in the one that it declares.
     pub fn new(
-        origin: &'a Origin,
+        origin: &'a InputFile,
         load: &'a Load<'a>,
         encoding: Option<&str>,
     ) -> Result<Self, IngestError> {
         let label = origin.label();
         let declared = declared_encoding(origin);
-        let mut reader = Reader::from_reader(Input {
+        let mut reader = Reader::from_reader(XmlInput {
             label,
             load,
-            blocks: Blocks::encoded(origin, encoding.or(declared.as_deref()), BLOCK_BYTES)?,
-            block: Block { text: String::new(), first_line: 1 },
+            blocks: TextBlocks::encoded(origin, encoding.or(declared.as_deref()), BLOCK_BYTES)?,
+            block: TextBlock { text: String::new(), first_line: 1 },
             given: 0,
             counted: (1, 0),
             unparsed: 0,
@@ -157,13 +157,13 @@ impl<'a> Xml<'a> {
         IngestError::at_line(self.reader.get_ref().label, self.line(), problem)
     }
 
-    pub fn next(&mut self) -> Result<Option<Item>, IngestError> {
+    pub fn next(&mut self) -> Result<Option<XmlEvent>, IngestError> {
         self.parse().map_err(|problem| {
             self.reader.get_mut().failure.take().unwrap_or_else(|| self.refusal(excerpt(&problem)))
         })
     }
 
-    fn parse(&mut self) -> Result<Option<Item>, String> {
+    fn parse(&mut self) -> Result<Option<XmlEvent>, String> {
         loop {
             self.buffer.clear();
             self.reader.get_mut().unparsed = 0;
@@ -174,17 +174,17 @@ impl<'a> Xml<'a> {
                 }
                 Event::Start(tag) => {
                     self.depth += 1;
-                    Item::Start(Element::new(&tag)?)
+                    XmlEvent::Start(XmlElement::new(&tag)?)
                 }
                 Event::End(_) => {
                     self.depth -= 1;
-                    Item::End
+                    XmlEvent::End
                 }
-                Event::Text(text) => Item::Text(text.xml10_content().into_owned()),
-                Event::CData(text) => Item::Text(text.xml10_content().into_owned()),
+                Event::Text(text) => XmlEvent::Text(text.xml10_content().into_owned()),
+                Event::CData(text) => XmlEvent::Text(text.xml10_content().into_owned()),
                 Event::GeneralRef(name) => {
                     let reference = format!("&{};", &*name);
-                    Item::Text(
+                    XmlEvent::Text(
                         unescape(&reference).map_err(|error| error.to_string())?.into_owned(),
                     )
                 }

@@ -8,13 +8,15 @@ use quadrille_value::Kind;
 use quadrille_value::text::excerpt;
 
 use crate::bytes::ending;
-use crate::columns::Columns;
-use crate::error::Stop;
-use crate::formats::{self, Source};
-use crate::intake::{Counts, Intake, Pick, Purpose};
+use crate::columns::RelationColumns;
+use crate::error::PassEnd;
+use crate::formats::{self, RowSource};
+use crate::intake::{Intake, PassCounts, Pick, Purpose};
 use crate::load::Load;
-use crate::part::Part;
-use crate::types::{Entry, Evidence, Habit, Merge, Merges, Reading, Spelling, Verdict};
+use crate::part::InputPart;
+use crate::types::{
+    CellReading, Collision, CollisionFinder, Evidence, RawCell, Spelling, SpellingSummary, Verdict,
+};
 use crate::{IngestError, remarks};
 
 /// Bad rows wait in this share of the memory until the pass is known to be the last.
@@ -27,9 +29,9 @@ pub struct RelationFiles<'a> {
     pub name: &'a str,
     pub load: &'a Load<'a>,
     pub files: Vec<OpenFile<'a>>,
-    pub columns: Columns<'a>,
+    pub columns: RelationColumns<'a>,
     /// How the cells of each column are read, but for their spelling. Empty until they are surveyed.
-    pub readings: Vec<Reading>,
+    pub readings: Vec<CellReading>,
     /// The columns that have years of two digits.
     pub short_years: Vec<usize>,
     pub thorough: bool,
@@ -38,8 +40,8 @@ pub struct RelationFiles<'a> {
 
 /// An opened file that is not empty.
 pub struct OpenFile<'a> {
-    pub part: &'a Part,
-    pub source: Box<dyn Source + 'a>,
+    pub part: &'a InputPart,
+    pub source: Box<dyn RowSource + 'a>,
     /// Where it has each of the relation's columns, and how it spells them.
     pub picks: Vec<Pick>,
     pub spellings: Vec<Spelling>,
@@ -58,7 +60,7 @@ impl OpenFile<'_> {
 impl<'a> RelationFiles<'a> {
     pub fn open(
         name: &'a str,
-        parts: &'a [Part],
+        parts: &'a [InputPart],
         load: &'a Load<'a>,
         thorough: bool,
     ) -> Result<Self, IngestError> {
@@ -73,7 +75,7 @@ impl<'a> RelationFiles<'a> {
         }
         let facts: Vec<_> = files.iter().map(|file| file.source.facts()).collect();
         let partitions = files.iter().flat_map(|file| &file.part.partitions);
-        let columns = Columns::new(name, &facts, partitions, load.options)
+        let columns = RelationColumns::new(name, &facts, partitions, load.options)
             .map_err(|problem| IngestError::at(parts[0].label(), problem))?;
         let (readings, short_years, warnings) = Default::default();
         let mut relation =
@@ -109,7 +111,7 @@ impl<'a> RelationFiles<'a> {
     }
 
     /// What the cells say of each column's type: those of a `sample`, or all.
-    pub fn survey(&mut self, sample: bool) -> Result<Vec<Verdict>, Stop> {
+    pub fn survey(&mut self, sample: bool) -> Result<Vec<Verdict>, PassEnd> {
         let blank = |decimal_comma| -> Vec<Evidence> {
             let of_column = |(column, &declared): (usize, &Option<Kind>)| {
                 let known =
@@ -146,16 +148,19 @@ impl<'a> RelationFiles<'a> {
     pub fn merged(
         &self,
         inferred: &[usize],
-        habits: &[Habit],
-    ) -> Result<BTreeMap<usize, Merge>, Stop> {
+        habits: &[SpellingSummary],
+    ) -> Result<BTreeMap<usize, Collision>, PassEnd> {
         let space = &self.load.settings.space;
-        let merges =
-            Merges::new(&Space { threads: 1, ..space.share(MERGES_SHARE * space.threads) });
+        let merges = CollisionFinder::new(&Space {
+            threads: 1,
+            ..space.share(MERGES_SHARE * space.threads)
+        });
         let varying: Vec<usize> =
             inferred.iter().copied().filter(|&column| habits[column].varies()).collect();
         for (number, file) in self.files.iter().enumerate() {
-            let readings: Vec<Reading> = self.readings_in(file).collect();
-            let add = |column: usize, cell: &Entry<'_>| merges.add(column, cell, readings[column]);
+            let readings: Vec<CellReading> = self.readings_in(file).collect();
+            let add =
+                |column: usize, cell: &RawCell<'_>| merges.add(column, cell, readings[column]);
             for &column in inferred {
                 if let Pick::Fixed(cell) = &file.picks[column] {
                     add(column, cell)?;
@@ -168,9 +173,9 @@ impl<'a> RelationFiles<'a> {
         Ok(merges.finish()?)
     }
 
-    pub fn counts(&self) -> Counts {
+    pub fn counts(&self) -> PassCounts {
         let bad_rows = Mutex::new(Overflow::new(self.load.settings.space.share(BAD_ROWS_SHARE)));
-        Counts {
+        PassCounts {
             read: 0.into(),
             skipped: 0.into(),
             bad_rows,
@@ -184,9 +189,9 @@ impl<'a> RelationFiles<'a> {
         &self,
         file: usize,
         purpose: &Purpose<'_>,
-        counts: &Counts,
+        counts: &PassCounts,
         watched: &[usize],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), PassEnd> {
         let (load, opened @ OpenFile { part, source, picks, .. }) = (self.load, &self.files[file]);
         let (label, unit, readings) =
             (part.label(), source.facts().unit, &Vec::from_iter(self.readings_in(opened)));
@@ -204,12 +209,12 @@ impl<'a> RelationFiles<'a> {
             watched,
             sampled,
         }) {
-            Err(Stop::Enough) => Ok(()),
+            Err(PassEnd::Enough) => Ok(()),
             outcome => outcome,
         }
     }
 
-    fn readings_in(&self, file: &OpenFile<'_>) -> impl Iterator<Item = Reading> {
+    fn readings_in(&self, file: &OpenFile<'_>) -> impl Iterator<Item = CellReading> {
         self.readings
             .iter()
             .zip(&file.spellings)
@@ -262,7 +267,7 @@ impl<'a> RelationFiles<'a> {
 
 #[cfg(test)]
 mod tests {
-    use quadrille_writer::{Progress, Settings};
+    use quadrille_writer::{Progress, WriteSettings};
 
     use super::*;
     use crate::{Input, ReadOptions, inputs};
@@ -270,7 +275,7 @@ mod tests {
     #[test]
     fn a_sample_takes_256_rows_however_long_they_are() {
         let space = Space::new(1 << 24, 1);
-        let settings = &Settings { replace: false, space, progress: Progress::default() };
+        let settings = &WriteSettings { replace: false, space, progress: Progress::default() };
         let load = Load {
             options: &ReadOptions::default(),
             settings,

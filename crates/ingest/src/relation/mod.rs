@@ -11,22 +11,22 @@ use parking_lot::Mutex;
 use quadrille_format::dictionary::Pending;
 use quadrille_value::Type;
 use quadrille_value::text::excerpt;
-use quadrille_writer::{Keys, Table};
+use quadrille_writer::{KeyChoice, TableBuilder};
 
 use self::files::{OpenFile, RelationFiles};
-use crate::codes::{self, Visit};
-use crate::error::Stop;
-use crate::intake::{Counts, Purpose};
+use crate::codes::{self, CellVisitor};
+use crate::error::PassEnd;
+use crate::intake::{PassCounts, Purpose};
 use crate::load::Load;
-use crate::part::Part;
-use crate::types::{Entry, Habit, Merge, Reading, Spoiled, Verdict};
+use crate::part::InputPart;
+use crate::types::{CellReading, Collision, RawCell, SpellingSummary, Spoiled, Verdict};
 use crate::warnings::Warnings;
 use crate::{IngestError, remarks};
 
 /// One relation, read.
 pub struct Ingested {
     /// Its rows. A dry run only counts and sketches them.
-    pub table: Table,
+    pub table: TableBuilder,
     /// The rows read, duplicates included.
     pub rows_read: u64,
     /// The bad rows that were left out.
@@ -36,7 +36,7 @@ pub struct Ingested {
 }
 
 /// A relation as its own files show it. The others may yet have it read again.
-pub struct Draft {
+pub struct RelationDraft {
     pub ingested: Ingested,
     pub warnings: Warnings,
     /// The columns that a few odd cells have turned to text.
@@ -56,10 +56,10 @@ const PERCENTAGES: &str = "percentages were read as fractions, so 5% is 0.05";
 /// If it has been read before, it is only for some columns to become `texts`.
 pub fn read(
     name: &str,
-    parts: &[Part],
+    parts: &[InputPart],
     load: &Load<'_>,
     texts: &[usize],
-) -> Result<Draft, IngestError> {
+) -> Result<RelationDraft, IngestError> {
     let (mut thorough, mut all_cells) = (false, false);
     loop {
         let mut relation = RelationFiles::open(name, parts, load, thorough)?;
@@ -68,8 +68,8 @@ pub fn read(
         }
         match relation.read(all_cells, texts) {
             Ok(done) => return Ok(done),
-            Err(Stop::Misled) if !thorough => thorough = true,
-            Err(Stop::Contradiction) if !all_cells => all_cells = true,
+            Err(PassEnd::Misled) if !thorough => thorough = true,
+            Err(PassEnd::Contradiction) if !all_cells => all_cells = true,
             Err(stop) => return Err(failure(stop, parts)),
         }
     }
@@ -80,24 +80,24 @@ fn is_dotted(text: &str) -> bool {
     text.split('.').all(|part| part.len() < 4 && part.parse::<u16>().is_ok())
 }
 
-fn failure(stop: Stop, parts: &[Part]) -> IngestError {
+fn failure(stop: PassEnd, parts: &[InputPart]) -> IngestError {
     match stop {
-        Stop::Failed(error) => error,
+        PassEnd::Failed(error) => error,
         _ => IngestError::at(parts[0].label(), "the input changed while it was being read"),
     }
 }
 
-impl Draft {
+impl RelationDraft {
     /// Reads the `parts` that it came from once more, to `visit` the cells of some `columns`.
     pub fn scan(
         &self,
-        parts: &[Part],
+        parts: &[InputPart],
         load: &Load<'_>,
         columns: &[usize],
-        visit: Visit<'_>,
+        visit: CellVisitor<'_>,
     ) -> Result<(), IngestError> {
         let relation = RelationFiles::open(self.ingested.table.name(), parts, load, self.thorough)?;
-        let inspect = |column: usize, cell: &Entry<'_>| {
+        let inspect = |column: usize, cell: &RawCell<'_>| {
             visit(column, cell);
             Ok(())
         };
@@ -110,17 +110,17 @@ impl Draft {
 impl RelationFiles<'_> {
     /// Reads the rows, with types from `all_cells` or else from a sample. If some numbers are
     /// to become `texts`, it has been read before, and its bad rows have been copied.
-    fn read(mut self, all_cells: bool, texts: &[usize]) -> Result<Draft, Stop> {
+    fn read(mut self, all_cells: bool, texts: &[usize]) -> Result<RelationDraft, PassEnd> {
         let spoiled = self.settle_types(all_cells, texts)?;
         let named = self.readings.iter().zip(&self.columns.names);
         let columns = named.map(|(reading, name)| reading.kind.column(name)).collect();
         let is_set = self.files.iter().filter_map(|file| file.part.is_set()).min();
         let keeps_repeats = self.load.options.keep_duplicates.unwrap_or(is_set != Some(true));
-        let keys = self.layout().map_or(Keys::Chosen, Keys::Given);
-        let table =
-            Table::new(self.name, columns, keys, keeps_repeats)?.with_indexes(&self.indexes())?;
+        let keys = self.layout().map_or(KeyChoice::Chosen, KeyChoice::Given);
+        let table = TableBuilder::new(self.name, columns, keys, keeps_repeats)?
+            .with_indexes(&self.indexes())?;
         let declared = &self.columns.declared;
-        let habits = Mutex::new(vec![Habit::default(); declared.len()]);
+        let habits = Mutex::new(vec![SpellingSummary::default(); declared.len()]);
         let is_inferred =
             |&column: &usize| declared[column].is_none() && !self.readings[column].kind.is_string();
         let inferred: Vec<usize> = (0..declared.len()).filter(is_inferred).collect();
@@ -131,7 +131,7 @@ impl RelationFiles<'_> {
         }
         let habits = habits.into_inner();
         let merged = self.merged(&inferred, &habits)?;
-        let Counts { read, skipped, bad_rows, warnings: of_rows, notes } = counts;
+        let PassCounts { read, skipped, bad_rows, warnings: of_rows, notes } = counts;
         if let Some(out) = self.load.bad_rows.as_ref().filter(|_| texts.is_empty()) {
             bad_rows.into_inner().move_to(&mut *out.lock())?;
         }
@@ -155,7 +155,7 @@ impl RelationFiles<'_> {
         };
         let is_digits =
             |&column: &usize| self.readings[column].kind == Type::Int && is_plain(column);
-        Ok(Draft {
+        Ok(RelationDraft {
             digits: numbers.clone().filter(is_digits).collect(),
             labels: numbers.filter(is_label).collect(),
             ingested: Ingested {
@@ -175,24 +175,24 @@ impl RelationFiles<'_> {
         &mut self,
         all_cells: bool,
         texts: &[usize],
-    ) -> Result<Vec<(usize, Spoiled)>, Stop> {
+    ) -> Result<Vec<(usize, Spoiled)>, PassEnd> {
         let verdicts = self.survey(!all_cells)?;
         let mut spoiled = Vec::new();
         for (verdict, name) in verdicts.into_iter().zip(&self.columns.names) {
             let reading = match verdict {
                 Verdict::Sure(reading) => reading,
                 Verdict::Ambiguous(..) | Verdict::OnlyMarkers if !all_cells => {
-                    return Err(Stop::Contradiction);
+                    return Err(PassEnd::Contradiction);
                 }
-                Verdict::OnlyMarkers => Reading::of(Type::Text),
+                Verdict::OnlyMarkers => CellReading::of(Type::Text),
                 Verdict::Spoiled(why) => {
                     spoiled.push((self.readings.len(), why));
-                    Reading::of(Type::Text)
+                    CellReading::of(Type::Text)
                 }
                 Verdict::Ambiguous(_, example)
                     if is_dotted(&example.text) && codes::names_versions(name) =>
                 {
-                    Reading::of(Type::Text)
+                    CellReading::of(Type::Text)
                 }
                 Verdict::Ambiguous(reading, example) => {
                     let cell = &example.text;
@@ -203,7 +203,7 @@ impl RelationFiles<'_> {
                 }
             };
             let is_of_numbers = texts.contains(&self.readings.len());
-            self.readings.push(Reading { is_of_numbers, ..reading });
+            self.readings.push(CellReading { is_of_numbers, ..reading });
         }
         Ok(spoiled)
     }
@@ -219,8 +219,12 @@ impl RelationFiles<'_> {
     }
 
     /// The warnings about how the columns of `table` were read.
-    fn column_warnings(&self, table: &Table, merged: &BTreeMap<usize, Merge>) -> Vec<String> {
-        let having = |test: &dyn Fn(usize, Reading) -> bool| {
+    fn column_warnings(
+        &self,
+        table: &TableBuilder,
+        merged: &BTreeMap<usize, Collision>,
+    ) -> Vec<String> {
+        let having = |test: &dyn Fn(usize, CellReading) -> bool| {
             let places = (0..self.readings.len()).filter(|&at| test(at, self.readings[at]));
             places.map(|at| &table.columns()[at]).collect()
         };

@@ -7,9 +7,9 @@ use quadrille_value::{Kind, Type, Value};
 use super::dates;
 use super::nulls::is_null_marker;
 use super::numbers::{self, Style};
-use super::reading::{Entry, Reading, Spelling};
+use super::reading::{CellReading, RawCell, Spelling};
 use super::signs::{Example, Signs};
-use super::units::Unit;
+use super::units::AmountUnit;
 use crate::DateOrder;
 
 /// A reading is no longer tried once it has failed this often and for most cells.
@@ -17,8 +17,8 @@ const HOPELESS: u64 = 64;
 
 /// How one reading has fared.
 #[derive(Clone, Debug)]
-struct Trial {
-    reading: Reading,
+struct ReadingScore {
+    reading: CellReading,
     passed: u64,
     failed: u64,
     first_failure: Option<Example>,
@@ -28,7 +28,7 @@ struct Trial {
     digits: [u8; 2],
 }
 
-impl Trial {
+impl ReadingScore {
     fn is_hopeless(&self) -> bool {
         self.failed >= HOPELESS.max(self.passed)
     }
@@ -57,14 +57,14 @@ pub struct Evidence {
     declared: Option<Kind>,
     /// The type that holds what the files know the column to be.
     known: Option<Kind>,
-    trials: Vec<Trial>,
+    trials: Vec<ReadingScore>,
     signs: Signs,
     /// Whether the order of a date's parts is known from elsewhere.
     knows_order: bool,
     /// The first cell to which two readings that both accept it give different values.
     two_ways: Option<Example>,
     /// The first file that can be read in two ways, by the usual one and a cell.
-    doubt: Option<(Reading, Example)>,
+    doubt: Option<(CellReading, Example)>,
     /// Whether some file has decimal commas, and a cell of another that could have been read so too.
     has_commas: bool,
     with_point: Option<Example>,
@@ -72,12 +72,12 @@ pub struct Evidence {
 
 /// The reading that the evidence points to.
 pub enum Verdict {
-    Sure(Reading),
+    Sure(CellReading),
     /// Every cell is a null marker, so it is text unless more cells say otherwise.
     OnlyMarkers,
     Spoiled(Spoiled),
     /// The column can be read in two ways. The first is the usual one.
-    Ambiguous(Reading, Example),
+    Ambiguous(CellReading, Example),
 }
 
 /// A column that is text only because of a few cells.
@@ -107,7 +107,7 @@ impl Evidence {
         let holds_known = |kind: Kind| {
             kinds().all(|held| held.common(kind).is_some_and(|both| is_like(both, kind)))
         };
-        let allowed = |&Reading { kind, style, order, .. }: &Reading| {
+        let allowed = |&CellReading { kind, style, order, .. }: &CellReading| {
             let by_type = match (declared, kind.base) {
                 (Some(declared), _) => is_like(declared, kind),
                 (None, Type::Text) => true,
@@ -132,16 +132,23 @@ impl Evidence {
         };
         let known =
             kinds().try_fold(Kind::default(), Kind::common).filter(|kind| *kind != Type::Null);
-        let trial = |mut reading: Reading| {
+        let trial = |mut reading: CellReading| {
             reading.kind =
                 declared.filter(|&kind| kind != Kind::ANY_DECIMAL).unwrap_or(reading.kind);
             let digits = [0, known.map_or(0, |kind| kind.scale)];
             let (first_failure, has_other_failures) = (None, false);
-            Trial { reading, passed: 0, failed: 0, first_failure, has_other_failures, digits }
+            ReadingScore {
+                reading,
+                passed: 0,
+                failed: 0,
+                first_failure,
+                has_other_failures,
+                digits,
+            }
         };
-        let lists = declared.or(known).filter(|&kind| kind == Type::List).map(Reading::of);
-        let mut trials: Vec<Trial> =
-            Reading::all().chain(lists).filter(allowed).map(trial).collect();
+        let lists = declared.or(known).filter(|&kind| kind == Type::List).map(CellReading::of);
+        let mut trials: Vec<ReadingScore> =
+            CellReading::all().chain(lists).filter(allowed).map(trial).collect();
         trials.sort_by_key(|trial| known.is_none_or(|kind| !is_like(kind, trial.reading.kind)));
         Self {
             declared,
@@ -157,16 +164,16 @@ impl Evidence {
     }
 
     /// Weighs a cell that is not null. `locate` says where it is, and is seldom asked.
-    pub fn add(&mut self, cell: &Entry<'_>, mut locate: impl FnMut() -> ((usize, u64), String)) {
+    pub fn add(&mut self, cell: &RawCell<'_>, mut locate: impl FnMut() -> ((usize, u64), String)) {
         let mut example = || {
             let (order, place) = locate();
             Example { order, place, text: excerpt(&cell.text()) }
         };
         // A plain integer is the commonest cell, and all readings of numbers agree on it.
-        let is_small_int = matches!(cell, Entry::Spelled(text) if numbers::is_small_int(text));
+        let is_small_int = matches!(cell, RawCell::Spelled(text) if numbers::is_small_int(text));
         let text = match cell {
-            Entry::Spelled(text) | Entry::Quoted(text) if !is_small_int => Some(text.trim()),
-            Entry::Value(Value::Text(text)) if self.declared.is_some() => Some(text.trim()),
+            RawCell::Spelled(text) | RawCell::Quoted(text) if !is_small_int => Some(text.trim()),
+            RawCell::Value(Value::Text(text)) if self.declared.is_some() => Some(text.trim()),
             _ => None,
         };
         if text.is_some_and(is_null_marker) {
@@ -177,9 +184,9 @@ impl Evidence {
         let (mut first_key, mut is_instant) = (None, false);
         for trial in self.trials.iter_mut().filter(|trial| !trial.is_hopeless()) {
             let kind = trial.reading.kind;
-            let reading = Reading { unit: unit.filter(|_| kind.is_number()), ..trial.reading };
+            let reading = CellReading { unit: unit.filter(|_| kind.is_number()), ..trial.reading };
             let passes = match kind.base {
-                Type::Text | Type::Term if !matches!(cell, Entry::Value(Value::Bytes(_))) => true,
+                Type::Text | Type::Term if !matches!(cell, RawCell::Value(Value::Bytes(_))) => true,
                 Type::Int | Type::Float if is_small_int => true,
                 _ => reading.read(cell, self.declared).is_some_and(|value| {
                     if let Value::Decimal(units, scale) = value {
@@ -225,7 +232,7 @@ impl Evidence {
             Verdict::Sure(reading) if column.known.is_none() => Some(reading),
             _ => None,
         };
-        let sure: Vec<Reading> = file.iter().filter_map(sure).collect();
+        let sure: Vec<CellReading> = file.iter().filter_map(sure).collect();
         let has_commas = sure.iter().any(|reading| reading.style == Style::Comma);
         let has_points = sure.iter().any(|reading| {
             reading.style != Style::Comma
@@ -247,7 +254,7 @@ impl Evidence {
     fn follow(&mut self, decimal_comma: Option<bool>, order: Option<DateOrder>) {
         let Verdict::Ambiguous(doubted, _) = self.verdict(false) else { return };
         for trial in &mut self.trials {
-            let Reading { style, order: tried, .. } = trial.reading;
+            let CellReading { style, order: tried, .. } = trial.reading;
             let is_ruled_out = if doubted.kind.is_number() {
                 trial.reading.kind.is_number()
                     && decimal_comma.is_some_and(|comma| comma != (style == Style::Comma))
@@ -265,7 +272,7 @@ impl Evidence {
             let trials = file.trials.iter().filter(|trial| is_of(trial.reading.kind));
             let best =
                 trials.min_by_key(|trial| (u64::MAX - trial.passed, file.settled(trial).is_none()));
-            best.map_or(Reading::of(Type::Text), |trial| trial.reading)
+            best.map_or(CellReading::of(Type::Text), |trial| trial.reading)
         };
         let spelling =
             Spelling { style: best(Kind::is_number).style, order: best(Kind::is_instant).order };
@@ -301,8 +308,8 @@ impl Evidence {
     /// The reading of a trial, with its unit and the digits that its decimals need. `None` if they
     /// do not fit, or are all whole and so more likely to be codes; if the numbers are addresses, or
     /// differ in their units; or if only `infinity` speaks for an instant.
-    fn settled(&self, trial: &Trial) -> Option<Reading> {
-        let &Trial { mut reading, digits: [whole, scale], passed, failed, .. } = trial;
+    fn settled(&self, trial: &ReadingScore) -> Option<CellReading> {
+        let &ReadingScore { mut reading, digits: [whole, scale], passed, failed, .. } = trial;
         let is_guess = self.declared.is_none() && self.known.is_none();
         if reading.kind.is_instant() && is_guess && passed > 0 && self.signs.telling <= failed {
             return None;
@@ -325,7 +332,7 @@ impl Evidence {
             .filter(suits)
             .unwrap_or(Kind::widest_decimal(scale.min(MAX_DIGITS.saturating_sub(whole))));
         let is_sound = kind.scale == scale && (scale > 0 || self.known.is_some());
-        (is_sound || self.declared.is_some()).then_some(Reading { kind, ..reading })
+        (is_sound || self.declared.is_some()).then_some(CellReading { kind, ..reading })
     }
 
     /// `doubts_points` says that the file may have decimal commas, which puts `1.234` in doubt.
@@ -335,7 +342,7 @@ impl Evidence {
         let most = trials().map(|(_, trial)| trial.passed).max().unwrap_or(0);
         let mut best =
             trials().filter(|(_, trial)| trial.passed == most).map(|(reading, _)| reading);
-        let reading = best.next().unwrap_or(Reading::of(Type::Text));
+        let reading = best.next().unwrap_or(CellReading::of(Type::Text));
         if reading.kind == Type::Null && self.signs.has_null_markers {
             return Verdict::OnlyMarkers;
         }
@@ -345,12 +352,12 @@ impl Evidence {
         {
             let order = Some(DateOrder::YearFirst);
             return Verdict::Ambiguous(
-                Reading { order, ..Reading::of(Type::Date) },
+                CellReading { order, ..CellReading::of(Type::Date) },
                 example.clone(),
             );
         }
-        let is_rival = |other: Reading| match (reading.style, other.style) {
-            _ if reading.unit.is_some_and(Unit::has_decimal_point) => false,
+        let is_rival = |other: CellReading| match (reading.style, other.style) {
+            _ if reading.unit.is_some_and(AmountUnit::has_decimal_point) => false,
             (Style::Grouped, Style::Comma) => true,
             (Style::Plain, Style::Comma) => doubts_points && reading.kind.is_number(),
             _ => {
@@ -373,7 +380,7 @@ impl Evidence {
 
     /// The type that most cells have, and the first that keeps the column from it.
     fn spoiled(&self) -> Option<Spoiled> {
-        let is_near = |trial: &&Trial| trial.passed >= trial.failed.max(1);
+        let is_near = |trial: &&ReadingScore| trial.passed >= trial.failed.max(1);
         let trials = || self.trials.iter().filter(is_near);
         if let Some(first) = self.signs.other_unit().cloned() {
             let kind = trials().find(|trial| trial.reading.kind == Type::Float)?.reading.kind;

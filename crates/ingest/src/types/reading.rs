@@ -9,7 +9,7 @@ use quadrille_value::{Kind, List, Subtype, Type, Value, list, uuid};
 use super::dates;
 use super::nulls::is_null_marker;
 use super::numbers::{self, Style};
-use super::units::Unit;
+use super::units::AmountUnit;
 use crate::DateOrder;
 
 /// Any float can be written out exactly in less than this, so a longer cell is only text.
@@ -21,7 +21,7 @@ const BOOLEANS: [[&str; 2]; 6] =
 
 /// A cell as a format gives it.
 #[derive(Clone, Debug)]
-pub enum Entry<'c> {
+pub enum RawCell<'c> {
     /// The format knows its type.
     Value(Value<'c>),
     /// It may spell a value of any type.
@@ -30,7 +30,7 @@ pub enum Entry<'c> {
     Quoted(Cow<'c, str>),
 }
 
-impl Entry<'_> {
+impl RawCell<'_> {
     pub const NULL: Self = Self::Value(Value::Null);
 
     pub fn is_null(&self) -> bool {
@@ -50,11 +50,11 @@ impl Entry<'_> {
 
 /// A type, and a way of spelling it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Reading {
+pub struct CellReading {
     pub kind: Kind,
     /// For numbers.
     pub style: Style,
-    pub unit: Option<Unit>,
+    pub unit: Option<AmountUnit>,
     /// For instants. `None` allows only spellings that need no order of day and month.
     pub order: Option<DateOrder>,
     /// For text. Whether its cells were numbers at first, among which `NA` is null.
@@ -68,7 +68,7 @@ pub struct Spelling {
     pub(super) order: Option<DateOrder>,
 }
 
-impl Reading {
+impl CellReading {
     /// The reading of the same type in a `spelling`.
     pub fn spelled(self, spelling: Spelling) -> Self {
         match self.kind {
@@ -117,52 +117,52 @@ impl Reading {
     /// The value of `cell`, if it can be read this way. If the type was `declared`, leading zeros
     /// may be dropped and numbers rounded. A decimal keeps its own scale, unless it is rounded.
     #[inline(always)]
-    pub fn read<'c>(self, cell: &'c Entry<'_>, declared: Option<Kind>) -> Option<Value<'c>> {
+    pub fn read<'c>(self, cell: &'c RawCell<'_>, declared: Option<Kind>) -> Option<Value<'c>> {
         let is_declared = declared.is_some();
         let text = match (cell, self.kind.base) {
-            (Entry::Spelled(text), Type::Int) => {
+            (RawCell::Spelled(text), Type::Int) => {
                 return match numbers::int(text, self.style, is_declared) {
                     Some(int) => Some(Value::Int(int)),
                     None => self.read_marked(text, declared),
                 };
             }
-            (Entry::Value(Value::Null), _) => return Some(Value::Null),
-            (Entry::Value(Value::Bytes(bytes)), Type::Text) if !is_declared => {
+            (RawCell::Value(Value::Null), _) => return Some(Value::Null),
+            (RawCell::Value(Value::Bytes(bytes)), Type::Text) if !is_declared => {
                 return str::from_utf8(bytes).ok().map(Value::from);
             }
             (_, Type::Text) if self.is_of_numbers && is_null_marker(cell.text().trim()) => {
                 return Some(Value::Null);
             }
             (_, Type::Text | Type::Term) => return Some(Value::Text(cell.text())),
-            (Entry::Value(Value::Bytes(bytes)), Type::Uuid) if is_declared => {
+            (RawCell::Value(Value::Bytes(bytes)), Type::Uuid) if is_declared => {
                 let raw = (**bytes).try_into().map(u128::from_be_bytes);
                 let uuid = raw.ok().or_else(|| uuid::parse(str::from_utf8(bytes).ok()?.trim()))?;
                 return Some(uuid::spell(uuid).into());
             }
-            (Entry::Value(Value::Text(text)), kind) if is_declared && kind != Type::Bytes => text,
-            (Entry::Value(value), Type::Bytes) if !Kind::from(value.kind()).is_string() => {
+            (RawCell::Value(Value::Text(text)), kind) if is_declared && kind != Type::Bytes => text,
+            (RawCell::Value(value), Type::Bytes) if !Kind::from(value.kind()).is_string() => {
                 return Some(value.to_string().into_bytes().into());
             }
-            (Entry::Value(value), _) => return self.convert(value.borrowed(), declared),
-            (Entry::Spelled(text) | Entry::Quoted(text), Type::Bytes) => {
+            (RawCell::Value(value), _) => return self.convert(value.borrowed(), declared),
+            (RawCell::Spelled(text) | RawCell::Quoted(text), Type::Bytes) => {
                 return Some(parse_bytes(text).into());
             }
-            (Entry::Quoted(text), _)
+            (RawCell::Quoted(text), _)
                 if self.kind.is_float() && numbers::special(text).is_some() =>
             {
                 text
             }
-            (Entry::Quoted(text), _)
+            (RawCell::Quoted(text), _)
                 if self.kind.is_instant() && self.order.is_none() && dates::is_iso(text) =>
             {
                 text
             }
-            (Entry::Quoted(text), kind)
+            (RawCell::Quoted(text), kind)
                 if !is_declared && !matches!(kind, Type::Uuid | Type::Time) =>
             {
                 return self.read_null(text);
             }
-            (Entry::Spelled(text) | Entry::Quoted(text), _) => text,
+            (RawCell::Spelled(text) | RawCell::Quoted(text), _) => text,
         };
         let text = text.trim();
         if !self.is_percent()
@@ -190,8 +190,8 @@ impl Reading {
                 return Some(value);
             }
             let unit = self.unit?;
-            let (_, number) = Unit::split(text).filter(|(found, _)| *found == unit)?;
-            if unit != Unit::PERCENT {
+            let (_, number) = AmountUnit::split(text).filter(|(found, _)| *found == unit)?;
+            if unit != AmountUnit::PERCENT {
                 return self.parse(&number, declared);
             }
             let hundredths = format!("{}e-2", numbers::plain(&number, self.style)?);
@@ -202,7 +202,7 @@ impl Reading {
     /// The list of some `elements`, if each can be read as one of this reading's.
     fn list<'c>(
         self,
-        elements: impl Iterator<Item = Entry<'c>>,
+        elements: impl Iterator<Item = RawCell<'c>>,
         declared: Option<Kind>,
     ) -> Option<Value<'static>> {
         let (element, mut bytes) = (self.kind.element(), Vec::new());
@@ -215,7 +215,7 @@ impl Reading {
     /// A typed value as one of this reading's type.
     fn convert<'c>(self, value: Value<'c>, declared: Option<Kind>) -> Option<Value<'c>> {
         if let (Value::List(list), Type::List) = (&value, self.kind.base) {
-            return self.list(list.iter().map(Entry::Value), declared);
+            return self.list(list.iter().map(RawCell::Value), declared);
         }
         if self.kind == Type::Interval {
             return self.kind.word(&value).map(|_| value);
@@ -237,7 +237,7 @@ impl Reading {
         match self.kind.base {
             Type::List => {
                 let entry = |item: Option<String>| {
-                    item.map_or(Entry::NULL, |text| Entry::Quoted(text.into()))
+                    item.map_or(RawCell::NULL, |text| RawCell::Quoted(text.into()))
                 };
                 self.list(list::parse(text)?.into_iter().map(entry), declared)
             }
@@ -275,7 +275,7 @@ impl Reading {
 
     /// Whether it reads `5%` as 0.05.
     pub fn is_percent(self) -> bool {
-        self.unit == Some(Unit::PERCENT)
+        self.unit == Some(AmountUnit::PERCENT)
     }
 
     /// The two ways to read a cell that is ambiguous under it, and the option that chooses.

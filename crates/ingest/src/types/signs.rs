@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use quadrille_value::calendar;
 
 use super::dates;
-use super::units::Unit;
+use super::units::AmountUnit;
 
 /// A cell and where it is.
 #[derive(Clone, Debug)]
@@ -28,16 +28,20 @@ pub struct Signs {
     /// Whether a date has a year of two digits.
     pub has_short_years: bool,
     /// The first cell that has each unit, or none, in their order.
-    firsts: Vec<(Option<Unit>, Example)>,
+    firsts: Vec<(Option<AmountUnit>, Example)>,
 }
 
 impl Signs {
     /// Takes in a cell, with its `text` if that may be more than a plain integer. Returns its unit.
-    pub fn add(&mut self, text: Option<&str>, example: impl FnOnce() -> Example) -> Option<Unit> {
+    pub fn add(
+        &mut self,
+        text: Option<&str>,
+        example: impl FnOnce() -> Example,
+    ) -> Option<AmountUnit> {
         self.telling += u64::from(text.and_then(calendar::parse_infinity).is_none());
         self.addresses += u64::from(text.is_some_and(|text| text.parse::<Ipv4Addr>().is_ok()));
         self.year_first += u64::from(text.is_some_and(dates::may_start_with_short_year));
-        let unit = text.and_then(Unit::split).map(|(unit, _)| unit);
+        let unit = text.and_then(AmountUnit::split).map(|(unit, _)| unit);
         if self.firsts.iter().all(|(known, _)| *known != unit) {
             self.firsts.push((unit, example()));
         }
@@ -70,7 +74,7 @@ impl Signs {
     }
 
     /// The first unit that a cell has.
-    pub fn unit(&self) -> Option<Unit> {
+    pub fn unit(&self) -> Option<AmountUnit> {
         self.firsts.iter().find_map(|first| first.0)
     }
 
@@ -78,7 +82,8 @@ impl Signs {
     /// currency, but among percentages it may be one or a fraction.
     pub fn other_unit(&self) -> Option<&Example> {
         let usual = self.unit()?;
-        let clashes = |unit: Option<Unit>| unit.map_or(usual == Unit::PERCENT, |it| it != usual);
+        let clashes =
+            |unit: Option<AmountUnit>| unit.map_or(usual == AmountUnit::PERCENT, |it| it != usual);
         self.firsts.iter().find(|first| clashes(first.0)).map(|first| &first.1)
     }
 }

@@ -4,14 +4,14 @@ use quadrille_value::{Type, Value};
 
 use super::nulls::is_null_marker;
 use super::numbers::Style;
-use super::reading::{Entry, Reading};
+use super::reading::{CellReading, RawCell};
 
 /// What the spellings of a column have in common.
 ///
 /// Values are spelled in one way if they have one pattern, and there is a number of digits to which
 /// every shorter fraction is padded, and no longer one.
 #[derive(Clone, Copy, Default)]
-pub struct Habit {
+pub struct SpellingSummary {
     /// A hash of what is not a digit in the cells that are not plain numbers.
     pattern: Option<u64>,
     is_irregular: bool,
@@ -28,24 +28,26 @@ fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-impl Habit {
+impl SpellingSummary {
     /// Takes in a cell that has been read as no string.
     #[inline(always)]
-    pub fn add(&mut self, cell: &Entry<'_>, reading: Reading) {
+    pub fn add(&mut self, cell: &RawCell<'_>, reading: CellReading) {
         match cell {
-            Entry::Spelled(text) if reading.kind == Type::Int && reading.style == Style::Plain => {
+            RawCell::Spelled(text)
+                if reading.kind == Type::Int && reading.style == Style::Plain =>
+            {
                 self.is_irregular |= matches!(text.as_bytes(), [b'+', ..] | [b'-', b'0']);
             }
-            Entry::Spelled(text) | Entry::Quoted(text) if !self.is_irregular => {
+            RawCell::Spelled(text) | RawCell::Quoted(text) if !self.is_irregular => {
                 self.add_spelled(text, reading)
             }
             // A number that a file has as such stands for its shortest spelling.
-            Entry::Value(Value::Int(_) | Value::Float(_)) => self.fewest = Some(0),
+            RawCell::Value(Value::Int(_) | Value::Float(_)) => self.fewest = Some(0),
             _ => {}
         }
     }
 
-    fn add_spelled(&mut self, text: &str, reading: Reading) {
+    fn add_spelled(&mut self, text: &str, reading: CellReading) {
         if reading.unit.is_some() || is_null_marker(text) {
             return;
         }
@@ -127,10 +129,10 @@ mod tests {
             (Type::Timestamp, "2024-01-01T10:00:00+01:00 2024-01-01T11:00:00+02:00", true),
             (Type::Timestamp, "2024-01-01 2024-01-01T00:00", true),
         ] {
-            let mut habit = Habit::default();
+            let mut habit = SpellingSummary::default();
             cells
                 .split(' ')
-                .for_each(|cell| habit.add(&Entry::Spelled(cell.into()), Reading::of(kind)));
+                .for_each(|cell| habit.add(&RawCell::Spelled(cell.into()), CellReading::of(kind)));
             assert_eq!(habit.varies(), varies, "{cells}");
         }
     }

@@ -8,9 +8,9 @@ const SIGNS: [&str; 28] = [
 
 /// A currency, or percent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Unit(u8);
+pub struct AmountUnit(u8);
 
-impl Unit {
+impl AmountUnit {
     pub const PERCENT: Self = Self(5);
 
     /// Whether `1,200` of it is surely more than a thousand.

@@ -7,7 +7,7 @@ use quadrille_algebra::coerce;
 use quadrille_format::BitOrder;
 use quadrille_value::text::{excerpt, label_of, url_of};
 use quadrille_value::{Batch, Column, Kind, Type, Value, Vector};
-use quadrille_writer::{Keys, Table, WriteError, Writer};
+use quadrille_writer::{KeyChoice, TableBuilder, WriteError, Writer};
 
 use super::options::BuildOptions;
 use super::report::{RelationReport, Report};
@@ -21,7 +21,7 @@ pub struct Builder {
     pub(super) options: BuildOptions,
     /// How messages name the file.
     pub(super) label: String,
-    pub(super) tables: Vec<Table>,
+    pub(super) tables: Vec<TableBuilder>,
     pub(super) report: Report,
     /// The bit order of a database that was loaded into this one.
     pub(super) inherited_order: Option<BitOrder>,
@@ -134,13 +134,18 @@ impl Builder {
     {
         self.check_unused(name)?;
         let failed = |error| failed(&self.label, error);
-        let keys = self.options.layouts.get(name).map_or(Keys::All, |text| Keys::Given(text));
-        let table =
-            Table::new(name, columns.to_vec(), keys, self.options.keep_duplicates.unwrap_or(true))
-                .and_then(|table| {
-                    table.with_indexes(self.options.indexes.get(name).map_or(&[], Vec::as_slice))
-                })
-                .map_err(failed)?;
+        let keys =
+            self.options.layouts.get(name).map_or(KeyChoice::All, |text| KeyChoice::Given(text));
+        let table = TableBuilder::new(
+            name,
+            columns.to_vec(),
+            keys,
+            self.options.keep_duplicates.unwrap_or(true),
+        )
+        .and_then(|table| {
+            table.with_indexes(self.options.indexes.get(name).map_or(&[], Vec::as_slice))
+        })
+        .map_err(failed)?;
         let mut batch = Batch::new(columns.iter().map(Kind::of));
         let batch_bytes = self.writer.settings().batch_bytes();
         for (number, row) in (1u64..).zip(rows) {
@@ -186,7 +191,7 @@ impl Builder {
         #[cfg(feature = "ingest")]
         self.options
             .read
-            .check_relations(&self.tables.iter().map(Table::name).collect::<Vec<_>>())
+            .check_relations(&self.tables.iter().map(TableBuilder::name).collect::<Vec<_>>())
             .map_err(refused_input)?;
         let bit_order = self.options.bit_order.or(self.inherited_order).unwrap_or_default();
         let written = self

@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use quadrille_ingest::{
-    DateOrder, Delimiter, Escape, Format, IngestError, Ingested, Input, Outcome, ReadOptions,
+    DateOrder, Delimiter, Escape, Format, IngestError, Ingested, Input, ReadInputs, ReadOptions,
 };
 use quadrille_reader::Store;
 use quadrille_spill::AtomicFile;
 use quadrille_value::{Kind, Type, UnknownType};
-use quadrille_writer::{Progress, Table, Writer};
+use quadrille_writer::{Progress, TableBuilder, Writer};
 
 use super::builder::{Builder, failed};
 use super::{BuildOptions, RelationReport, Report};
@@ -21,7 +21,7 @@ fn read(
     writer: Option<&Writer>,
     bad_rows: Option<&AtomicFile>,
     (label, others): (&str, Option<&[&str]>),
-) -> Result<Outcome> {
+) -> Result<ReadInputs> {
     let (layouts, keep_duplicates) = (options.layouts.clone(), options.keep_duplicates);
     let read = ReadOptions {
         layouts,
@@ -86,10 +86,11 @@ impl Builder {
     }
 
     fn add_inputs(&mut self, inputs: Vec<Input>, are_last: bool) -> Result<()> {
-        let has_terms =
-            |table: &&Table| table.columns().iter().any(|column| column.kind() == Type::Term);
+        let has_terms = |table: &&TableBuilder| {
+            table.columns().iter().any(|column| column.kind() == Type::Term)
+        };
         self.options.read.earlier_rdf = self.tables.iter().filter(has_terms).count();
-        let others: Vec<&str> = self.tables.iter().map(Table::name).collect();
+        let others: Vec<&str> = self.tables.iter().map(TableBuilder::name).collect();
         let place = (&*self.label, are_last.then_some(&others[..]));
         let outcome =
             read(inputs, &self.options, Some(&self.writer), self.bad_rows.as_ref(), place)?;
@@ -112,8 +113,9 @@ impl Builder {
         let outcome =
             read(inputs.into_iter().collect(), options, None, None, ("the dry run", Some(&[])))?;
         let relations = outcome.relations.iter().map(report).collect();
-        let mut tables: Vec<Table> = outcome.relations.into_iter().map(|read| read.table).collect();
-        Table::settle(&mut tables);
+        let mut tables: Vec<TableBuilder> =
+            outcome.relations.into_iter().map(|read| read.table).collect();
+        TableBuilder::settle(&mut tables);
         Ok(Report { relations, warnings: outcome.warnings, bytes: 0 }.with_layouts(&tables))
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use quadrille_format::BitOrder;
 use quadrille_spill::{Space, TempFolder, default_memory};
-use quadrille_writer::Settings;
+use quadrille_writer::WriteSettings;
 
 use crate::{Error, ErrorKind, Progress, Result};
 
@@ -104,7 +104,7 @@ impl BuildOptions {
         self
     }
 
-    pub(crate) fn settings(&self) -> Result<Settings> {
+    pub(crate) fn settings(&self) -> Result<WriteSettings> {
         let memory = self.memory.unwrap_or_else(|| default_memory(DEFAULT_MEMORY).max(MIN_MEMORY));
         if memory < MIN_MEMORY {
             return Err(Error::new(ErrorKind::Input, "a load needs at least 1 MiB of memory"));
@@ -118,6 +118,6 @@ impl BuildOptions {
             threads,
             folder: TempFolder::new(self.temp_dir.clone(), self.temp_limit),
         };
-        Ok(Settings { replace: self.replace, space, progress: self.progress.0.clone() })
+        Ok(WriteSettings { replace: self.replace, space, progress: self.progress.0.clone() })
     }
 }

@@ -1,7 +1,7 @@
 //! What a build did.
 
 use quadrille_value::Column;
-use quadrille_writer::{Table, Written};
+use quadrille_writer::{TableBuilder, Written};
 
 /// What a build read and wrote.
 #[derive(Clone, Debug, Default)]
@@ -40,7 +40,7 @@ pub struct RelationReport {
 }
 
 impl RelationReport {
-    pub(super) fn new(table: &Table, rows_read: u64) -> Self {
+    pub(super) fn new(table: &TableBuilder, rows_read: u64) -> Self {
         Self {
             name: table.name().to_owned(),
             columns: table.columns().to_vec(),
@@ -57,7 +57,7 @@ impl RelationReport {
 
 impl Report {
     /// Fills in the layouts of `tables`, which are in the order of the relations' names.
-    pub(super) fn with_layouts(mut self, tables: &[Table]) -> Self {
+    pub(super) fn with_layouts(mut self, tables: &[TableBuilder]) -> Self {
         self.relations.sort_by(|a, b| a.name.cmp(&b.name));
         for (relation, table) in self.relations.iter_mut().zip(tables) {
             relation.layout = table.layout().spell(table.columns());

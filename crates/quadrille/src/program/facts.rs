@@ -9,7 +9,7 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
-use quadrille_rules::{Channel, Relation, Transfer};
+use quadrille_rules::{Channel, DeclaredRelation, Transfer};
 use quadrille_value::text::{excerpt, label_of};
 use quadrille_value::{Column, Type, Value};
 
@@ -25,7 +25,11 @@ pub fn stand_in() -> Column {
 }
 
 /// A temporary database of the inputs among some `relations`, whose files are in a `folder`.
-pub fn load(folder: &Path, relations: &[Relation], options: &BuildOptions) -> Result<Database> {
+pub fn load(
+    folder: &Path,
+    relations: &[DeclaredRelation],
+    options: &BuildOptions,
+) -> Result<Database> {
     let scratch = options
         .settings()?
         .space
@@ -57,7 +61,7 @@ pub fn load(folder: &Path, relations: &[Relation], options: &BuildOptions) -> Re
 
 /// The rows of one file.
 struct Facts<'r> {
-    relation: &'r Relation,
+    relation: &'r DeclaredRelation,
     transfer: &'r Transfer,
     label: String,
     lines: Box<dyn BufRead>,
@@ -66,7 +70,7 @@ struct Facts<'r> {
 }
 
 impl<'r> Facts<'r> {
-    fn open(folder: &Path, relation: &'r Relation, transfer: &'r Transfer) -> Result<Self> {
+    fn open(folder: &Path, relation: &'r DeclaredRelation, transfer: &'r Transfer) -> Result<Self> {
         let path = match &transfer.channel {
             Channel::File(Some(name)) => folder.join(name),
             _ => folder.join(format!("{}.facts", relation.name)),

@@ -99,7 +99,7 @@ impl Program {
         }
         let text = self.text.trim_start_matches('\u{feff}');
         let refused = |error: QueryError| refused_query(error.in_text(text));
-        let program = quadrille_rules::Program::parse(text).map_err(refused)?;
+        let program = quadrille_rules::SouffleProgram::parse(text).map_err(refused)?;
         let (relations, slots) = (&program.relations[..], program.slots());
         let destination = outputs::Destination::open(&self.output, relations, &self.building)?;
         let database = match self.facts.is_file()

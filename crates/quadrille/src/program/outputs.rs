@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use flate2::write::GzEncoder;
-use quadrille_rules::{Channel, Primitive, Relation, Slots, Transfer};
+use quadrille_rules::{Channel, DeclaredRelation, OutputColumns, Primitive, Transfer};
 use quadrille_spill::{AtomicFile, TempFile};
 use quadrille_value::text::url_of;
 use quadrille_value::{Column, Type, Value, floats};
@@ -42,7 +42,11 @@ pub fn failed_on_console(error: io::Error) -> Error {
 
 impl Destination {
     /// Starts the outputs of some `relations` at `path`, so that one that cannot be written fails before any work.
-    pub fn open(path: &Path, relations: &[Relation], options: &BuildOptions) -> Result<Self> {
+    pub fn open(
+        path: &Path,
+        relations: &[DeclaredRelation],
+        options: &BuildOptions,
+    ) -> Result<Self> {
         if url_of(path).is_some() {
             return Err(Error::in_file(path, &io::Error::other("nothing can be written to a URL")));
         }
@@ -50,7 +54,7 @@ impl Destination {
             return Ok(Self::Database(Builder::create(path, options.clone())?.into()));
         }
         let (temporary, mut taken) = (options.settings()?.space.folder, BTreeSet::new());
-        let mut open = |relation: &Relation, transfer: &Transfer| {
+        let mut open = |relation: &DeclaredRelation, transfer: &Transfer| {
             let file = match &transfer.channel {
                 Channel::File(name) if path != Path::new("-") => {
                     let extension = if transfer.is_compressed { "csv.gz" } else { "csv" };
@@ -72,7 +76,7 @@ impl Destination {
             };
             Err(Error::in_file(&file, &io::Error::other(problem)))
         };
-        let sinks = |relation: &Relation| {
+        let sinks = |relation: &DeclaredRelation| {
             relation.outputs.iter().map(|transfer| open(relation, transfer)).collect()
         };
         relations.iter().map(sinks).collect::<Result<_>>().map(Self::Files)
@@ -82,8 +86,8 @@ impl Destination {
     pub fn write(
         self,
         run: Run,
-        relations: &[Relation],
-        slots: &[Slots],
+        relations: &[DeclaredRelation],
+        slots: &[OutputColumns],
         console: &mut dyn Write,
     ) -> Result<Vec<u64>> {
         match self {
@@ -100,7 +104,7 @@ fn number_of(value: &Value<'_>) -> u64 {
 fn write_database(
     mut builder: Builder,
     run: Run,
-    (relations, slots): (&[Relation], &[Slots]),
+    (relations, slots): (&[DeclaredRelation], &[OutputColumns]),
 ) -> Result<Vec<u64>> {
     let (mut sizes, mut rows) = (vec![0; relations.len()], run.order_by("1").rows()?.peekable());
     for (number, (relation, slots)) in relations.iter().zip(slots).enumerate() {
@@ -109,11 +113,11 @@ fn write_database(
         };
         let mut its_rows = std::iter::from_fn(|| rows.next_if(is_its)?.ok());
         match slots {
-            Slots::Nowhere => {}
-            Slots::Size(slot) => {
+            OutputColumns::Nowhere => {}
+            OutputColumns::Size(slot) => {
                 sizes[number] = its_rows.next().map_or(0, |row| number_of(&row.values()[*slot]))
             }
-            Slots::Rows(slots) => {
+            OutputColumns::Rows(slots) => {
                 let column = |(name, primitive): &(String, Primitive)| match primitive {
                     Primitive::Float => Column::new(name, Type::Float32),
                     _ => Column::new(name, primitive.held_as()),
@@ -138,7 +142,7 @@ fn write_database(
 fn write_files(
     mut sinks: Vec<Vec<Sink>>,
     run: &Run,
-    (relations, slots): (&[Relation], &[Slots]),
+    (relations, slots): (&[DeclaredRelation], &[OutputColumns]),
     console: &mut dyn Write,
 ) -> Result<Vec<u64>> {
     for (relation, sinks) in relations.iter().zip(&mut sinks) {
@@ -156,9 +160,11 @@ fn write_files(
                 (start..batch.len()).find(|&row| batch.value(row, 0) != tag).unwrap_or(batch.len());
             let number = number_of(&tag) as usize;
             match &slots[number] {
-                Slots::Nowhere => {}
-                Slots::Size(slot) => lock().1[number] = number_of(&batch.value(start, *slot)),
-                Slots::Rows(slots) => {
+                OutputColumns::Nowhere => {}
+                OutputColumns::Size(slot) => {
+                    lock().1[number] = number_of(&batch.value(start, *slot))
+                }
+                OutputColumns::Rows(slots) => {
                     for (output, transfer) in relations[number].outputs.iter().enumerate() {
                         let mut text = Vec::new();
                         (start..end)
@@ -209,7 +215,7 @@ impl Sink {
 }
 
 /// What stands before the rows of an output.
-fn header(relation: &Relation, transfer: &Transfer, is_on_console: bool) -> Vec<u8> {
+fn header(relation: &DeclaredRelation, transfer: &Transfer, is_on_console: bool) -> Vec<u8> {
     let names = Vec::from_iter(relation.columns.iter().map(|column| &*column.0));
     let names =
         if transfer.has_header { names.join(&transfer.delimiter) + "\n" } else { String::new() };

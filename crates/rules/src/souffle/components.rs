@@ -11,26 +11,28 @@ use quadrille_algebra::limits::{MAX_NESTING, MAX_QUERY_BYTES, check_limit};
 use quadrille_algebra::{Checked, Place, QueryError};
 use quadrille_value::text::excerpt;
 
-use super::directives::{Applied, Component, Item};
-use crate::syntax::{Name, Names};
+use super::directives::{Applied, ComponentDeclaration, ProgramItem};
+use crate::syntax::{Identifier, VariableNames};
 
 /// What the statements of one component can see.
 #[derive(Clone, Default)]
 struct Surroundings<'c, 't> {
     /// The components, the innermost last.
-    components: Vec<&'c Component<'t>>,
+    components: Vec<&'c ComponentDeclaration<'t>>,
     /// The argument of each parameter.
     arguments: BTreeMap<Cow<'t, str>, Cow<'t, str>>,
     /// The relations whose rules a component that inherits from this one replaces.
-    overridden: Names<'t>,
+    overridden: VariableNames<'t>,
     depth: usize,
     /// Where the instance or the base names it.
     place: Place,
 }
 
 /// The statements of a program, with no component, instance or override among them.
-pub fn expand<'t>(items: Vec<Item<'t>>) -> Checked<Vec<Item<'t>>> {
-    let is_expanded = |item: &Item<'_>| matches!(item, Item::Component(_) | Item::Instance(..));
+pub fn expand<'t>(items: Vec<ProgramItem<'t>>) -> Checked<Vec<ProgramItem<'t>>> {
+    let is_expanded = |item: &ProgramItem<'_>| {
+        matches!(item, ProgramItem::Component(_) | ProgramItem::Instance(..))
+    };
     let (nested, mut plain): (Vec<_>, Vec<_>) = items.into_iter().partition(is_expanded);
     let mut outermost = Surroundings::default();
     outermost.learn(&nested);
@@ -43,14 +45,14 @@ fn check_bytes(bytes: usize, place: &Place) -> Checked<()> {
 }
 
 impl<'c, 't> Surroundings<'c, 't> {
-    fn learn(&mut self, items: &'c [Item<'t>]) {
+    fn learn(&mut self, items: &'c [ProgramItem<'t>]) {
         self.components.extend(items.iter().filter_map(|item| match item {
-            Item::Component(component) => Some(component),
+            ProgramItem::Component(component) => Some(component),
             _ => None,
         }));
     }
 
-    fn substitute(&self, name: &mut Name<'t>) {
+    fn substitute(&self, name: &mut Identifier<'t>) {
         if let Some(argument) = self.arguments.get(&name.text) {
             name.text = argument.clone();
         }
@@ -60,9 +62,9 @@ impl<'c, 't> Surroundings<'c, 't> {
     fn inherit(
         &self,
         applied: &Applied<'t>,
-        out: &mut Vec<Item<'t>>,
+        out: &mut Vec<ProgramItem<'t>>,
         bytes: &mut usize,
-    ) -> Checked<Vec<&'c Component<'t>>> {
+    ) -> Checked<Vec<&'c ComponentDeclaration<'t>>> {
         let Applied { mut name, mut arguments } = applied.clone();
         arguments.iter_mut().chain([&mut name]).for_each(|name| self.substitute(name));
         let refusal = |problem: &str| {
@@ -72,7 +74,7 @@ impl<'c, 't> Surroundings<'c, 't> {
             )
         };
         let found = self.components.iter().rfind(|known| known.signature.name.text == name.text);
-        let Component { signature, bases, items } =
+        let ComponentDeclaration { signature, bases, items } =
             found.ok_or_else(|| refusal("is not defined"))?;
         if signature.arguments.len() != arguments.len() {
             return Err(refusal(&format!("has {} parameters", signature.arguments.len())));
@@ -87,7 +89,7 @@ impl<'c, 't> Surroundings<'c, 't> {
         inside.learn(items);
         let mut for_bases = inside.clone();
         for_bases.overridden.extend(items.iter().filter_map(|item| match item {
-            Item::Override(name) => Some(name.text.clone()),
+            ProgramItem::Override(name) => Some(name.text.clone()),
             _ => None,
         }));
         for base in bases {
@@ -99,22 +101,27 @@ impl<'c, 't> Surroundings<'c, 't> {
     }
 
     /// Appends some `items` to `out`, and counts their `bytes`.
-    fn copy(&self, items: &[Item<'t>], out: &mut Vec<Item<'t>>, bytes: &mut usize) -> Checked<()> {
+    fn copy(
+        &self,
+        items: &[ProgramItem<'t>],
+        out: &mut Vec<ProgramItem<'t>>,
+        bytes: &mut usize,
+    ) -> Checked<()> {
         for item in items {
             *bytes += match item {
-                Item::Component(_) | Item::Override(_) => continue,
-                Item::Clause(clause) if self.overridden.contains(clause.name()) => continue,
-                Item::Instance(name, applied) => {
+                ProgramItem::Component(_) | ProgramItem::Override(_) => continue,
+                ProgramItem::Clause(clause) if self.overridden.contains(clause.name()) => continue,
+                ProgramItem::Instance(name, applied) => {
                     let (start, fresh) =
-                        (out.len(), Self { overridden: Names::new(), ..self.clone() });
+                        (out.len(), Self { overridden: VariableNames::new(), ..self.clone() });
                     fresh.inherit(applied, out, bytes)?;
                     qualify(&mut out[start..], &name.text);
                     continue;
                 }
-                Item::Clause(clause) => clause.place.len() * clause.branches.len(),
-                Item::Declaration(declaration) => 1 + declaration.columns.len(),
-                Item::Type(_, parts) => parts.len(),
-                Item::Transfer(_, _, options) => 1 + options.len(),
+                ProgramItem::Clause(clause) => clause.place.len() * clause.branches.len(),
+                ProgramItem::Declaration(declaration) => 1 + declaration.columns.len(),
+                ProgramItem::Type(_, parts) => parts.len(),
+                ProgramItem::Transfer(_, _, options) => 1 + options.len(),
             };
             check_bytes(*bytes, &self.place)?;
             let mut item = item.clone();
@@ -126,18 +133,18 @@ impl<'c, 't> Surroundings<'c, 't> {
 }
 
 /// Puts the name of an `instance` before those of the relations and types that its `items` declare.
-fn qualify(items: &mut [Item<'_>], instance: &str) {
+fn qualify(items: &mut [ProgramItem<'_>], instance: &str) {
     let (mut relations, mut types) = (BTreeSet::new(), BTreeSet::new());
     for item in &*items {
         match item {
-            Item::Declaration(declaration) => {
+            ProgramItem::Declaration(declaration) => {
                 _ = relations.insert(declaration.name.text.to_string())
             }
-            Item::Type(name, _) => _ = types.insert(name.text.to_string()),
+            ProgramItem::Type(name, _) => _ = types.insert(name.text.to_string()),
             _ => {}
         }
     }
-    let qualify = |declared: &BTreeSet<String>, name: &mut Name<'_>| {
+    let qualify = |declared: &BTreeSet<String>, name: &mut Identifier<'_>| {
         if declared.contains(&*name.text) {
             name.text = format!("{instance}.{}", name.text).into();
         }
@@ -149,23 +156,23 @@ fn qualify(items: &mut [Item<'_>], instance: &str) {
 
 /// Visits each name of a `relation` in an item, and each of a type.
 fn visit_names<'t>(
-    item: &mut Item<'t>,
-    relation: &mut dyn FnMut(&mut Name<'t>),
-    kind: &mut dyn FnMut(&mut Name<'t>),
+    item: &mut ProgramItem<'t>,
+    relation: &mut dyn FnMut(&mut Identifier<'t>),
+    kind: &mut dyn FnMut(&mut Identifier<'t>),
 ) {
     match item {
-        Item::Clause(clause) => {
+        ProgramItem::Clause(clause) => {
             clause.head.iter_mut().for_each(|head| relation(&mut head.name));
             clause.visit_bodies(&mut |body| {
                 body.atoms.iter_mut().for_each(|atom| relation(&mut atom.name))
             });
         }
-        Item::Declaration(declaration) => {
+        ProgramItem::Declaration(declaration) => {
             relation(&mut declaration.name);
             Rc::make_mut(&mut declaration.columns).iter_mut().for_each(|[_, name]| kind(name));
         }
-        Item::Type(name, parts) => parts.iter_mut().chain([name]).for_each(kind),
-        Item::Transfer(name, ..) => relation(name),
-        Item::Component(_) | Item::Instance(..) | Item::Override(_) => {}
+        ProgramItem::Type(name, parts) => parts.iter_mut().chain([name]).for_each(kind),
+        ProgramItem::Transfer(name, ..) => relation(name),
+        ProgramItem::Component(_) | ProgramItem::Instance(..) | ProgramItem::Override(_) => {}
     }
 }

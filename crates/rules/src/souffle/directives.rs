@@ -7,8 +7,8 @@ use quadrille_algebra::{Checked, QueryError};
 use quadrille_value::text::excerpt;
 
 use crate::formula::Size;
-use crate::syntax::{Clause, Name};
-use crate::tokens::Parser;
+use crate::syntax::{Identifier, RuleClause};
+use crate::tokens::RuleParser;
 
 /// What may follow a declaration, and does not change the answer.
 const HINTS: [&str; 8] =
@@ -20,53 +20,55 @@ const MAX_PARTS: usize = 1 << 18;
 
 /// One statement of a program or a component.
 #[derive(Clone)]
-pub enum Item<'t> {
-    Clause(Clause<'t>),
+pub enum ProgramItem<'t> {
+    Clause(RuleClause<'t>),
     Declaration(Declaration<'t>),
     /// A type, and those that it is a subtype, an alias or the union of.
-    Type(Name<'t>, Vec<Name<'t>>),
+    Type(Identifier<'t>, Vec<Identifier<'t>>),
     /// A relation that is read or written, with the options.
-    Transfer(Name<'t>, Direction, Rc<[(Name<'t>, String)]>),
-    Component(Component<'t>),
-    Instance(Name<'t>, Applied<'t>),
-    Override(Name<'t>),
+    Transfer(Identifier<'t>, IoDirection, Rc<[(Identifier<'t>, String)]>),
+    Component(ComponentDeclaration<'t>),
+    Instance(Identifier<'t>, Applied<'t>),
+    Override(Identifier<'t>),
 }
 
 #[derive(Clone)]
 pub struct Declaration<'t> {
-    pub name: Name<'t>,
+    pub name: Identifier<'t>,
     /// The name and the type of each.
-    pub columns: Rc<[[Name<'t>; 2]]>,
+    pub columns: Rc<[[Identifier<'t>; 2]]>,
     pub is_equivalence: bool,
 }
 
 #[derive(Clone, Copy)]
-pub enum Direction {
+pub enum IoDirection {
     Input,
     Output,
     Size,
 }
 
 #[derive(Clone)]
-pub struct Component<'t> {
+pub struct ComponentDeclaration<'t> {
     pub signature: Applied<'t>,
     pub bases: Vec<Applied<'t>>,
-    pub items: Vec<Item<'t>>,
+    pub items: Vec<ProgramItem<'t>>,
 }
 
 /// The name of a component with its parameters or arguments, as in `Graph<Node>`.
 #[derive(Clone)]
 pub struct Applied<'t> {
-    pub name: Name<'t>,
-    pub arguments: Vec<Name<'t>>,
+    pub name: Identifier<'t>,
+    pub arguments: Vec<Identifier<'t>>,
 }
 
 /// Fails if some `items` have too many directives.
-pub fn check_size(items: &[Item<'_>]) -> Checked<()> {
+pub fn check_size(items: &[ProgramItem<'_>]) -> Checked<()> {
     let sizes = items.iter().filter_map(|item| match item {
-        Item::Declaration(declaration) => Some((&declaration.name, declaration.columns.len())),
-        Item::Type(name, parts) => Some((name, parts.len())),
-        Item::Transfer(name, _, options) => Some((name, options.len())),
+        ProgramItem::Declaration(declaration) => {
+            Some((&declaration.name, declaration.columns.len()))
+        }
+        ProgramItem::Type(name, parts) => Some((name, parts.len())),
+        ProgramItem::Transfer(name, _, options) => Some((name, options.len())),
         _ => None,
     });
     let mut all = 0;
@@ -77,16 +79,16 @@ pub fn check_size(items: &[Item<'_>]) -> Checked<()> {
     })
 }
 
-impl Direction {
+impl IoDirection {
     fn named(word: &str) -> Option<Self> {
         let all = [("input", Self::Input), ("output", Self::Output), ("printsize", Self::Size)];
         all.into_iter().find(|(name, _)| *name == word).map(|(_, direction)| direction)
     }
 }
 
-impl<'t> Parser<'t> {
+impl<'t> RuleParser<'t> {
     /// The statements up to the end of the text or of a component. Their rules are added to `size`.
-    pub fn items(&mut self, size: &mut Size) -> Checked<Vec<Item<'t>>> {
+    pub fn items(&mut self, size: &mut Size) -> Checked<Vec<ProgramItem<'t>>> {
         let mut items = Vec::new();
         while !self.rest.is_empty() && !self.rest.starts_with('}') {
             if self.rest.starts_with('#') {
@@ -99,7 +101,7 @@ impl<'t> Parser<'t> {
                 continue;
             }
             let is_question = self.eat("?-");
-            items.extend(self.clauses(!is_question, size)?.into_iter().map(Item::Clause));
+            items.extend(self.clauses(!is_question, size)?.into_iter().map(ProgramItem::Clause));
             if !(self.eat(".") || is_question && self.rest.is_empty()) {
                 return Err(self.expected("`,` or `.`"));
             }
@@ -107,31 +109,34 @@ impl<'t> Parser<'t> {
         Ok(items)
     }
 
-    fn directive(&mut self, items: &mut Vec<Item<'t>>, size: &mut Size) -> Checked<()> {
-        let Name { text, place } = self.name()?.ok_or_else(|| self.expected("a directive"))?;
+    fn directive(&mut self, items: &mut Vec<ProgramItem<'t>>, size: &mut Size) -> Checked<()> {
+        let Identifier { text, place } =
+            self.name()?.ok_or_else(|| self.expected("a directive"))?;
         let refuse = |what: &str| Err(QueryError::at(&place, format!("{what} not supported")));
         match &*text {
             "decl" => self.declarations(items)?,
             "type" => items.push(self.type_definition()?),
             "number_type" | "symbol_type" => {
-                let base =
-                    Name { text: text[..text.len() - "_type".len()].to_owned().into(), place };
-                items.push(Item::Type(self.qualified_name()?, vec![base]));
+                let base = Identifier {
+                    text: text[..text.len() - "_type".len()].to_owned().into(),
+                    place,
+                };
+                items.push(ProgramItem::Type(self.qualified_name()?, vec![base]));
             }
-            word if let Some(direction) = Direction::named(word) => {
+            word if let Some(direction) = IoDirection::named(word) => {
                 let names = self.separated(",", Self::qualified_name)?;
                 let options: Rc<[_]> =
                     if self.eat("(") { self.list(Self::option)?.into() } else { Rc::default() };
-                let transfer = |name| Item::Transfer(name, direction, options.clone());
+                let transfer = |name| ProgramItem::Transfer(name, direction, options.clone());
                 items.extend(names.into_iter().map(transfer));
             }
-            "comp" => items.push(Item::Component(self.component(size)?)),
+            "comp" => items.push(ProgramItem::Component(self.component(size)?)),
             "init" => {
                 let name = self.qualified_name()?;
                 self.expect("=")?;
-                items.push(Item::Instance(name, self.applied()?));
+                items.push(ProgramItem::Instance(name, self.applied()?));
             }
-            "override" => items.push(Item::Override(self.qualified_name()?)),
+            "override" => items.push(ProgramItem::Override(self.qualified_name()?)),
             "plan" => drop(self.separated(",", Self::plan)?),
             "pragma" => {
                 if let name @ ("fact-dir" | "output-dir" | "macro") = &*self.quoted()? {
@@ -159,12 +164,12 @@ impl<'t> Parser<'t> {
         Ok(items)
     }
 
-    fn qualified_name(&mut self) -> Checked<Name<'t>> {
+    fn qualified_name(&mut self) -> Checked<Identifier<'t>> {
         let place = self.offset()..self.offset() + self.qualified_len();
         if place.is_empty() {
             return Err(self.expected("a name"));
         }
-        Ok(Name { text: self.take(place.len()).into(), place })
+        Ok(Identifier { text: self.take(place.len()).into(), place })
     }
 
     fn quoted(&mut self) -> Checked<String> {
@@ -174,7 +179,7 @@ impl<'t> Parser<'t> {
         Ok(self.string()?.to_string())
     }
 
-    fn declarations(&mut self, items: &mut Vec<Item<'t>>) -> Checked<()> {
+    fn declarations(&mut self, items: &mut Vec<ProgramItem<'t>>) -> Checked<()> {
         let (names, mut is_equivalence) = (self.separated(",", Self::qualified_name)?, false);
         self.expect("(")?;
         let columns: Rc<[_]> = self
@@ -189,8 +194,10 @@ impl<'t> Parser<'t> {
             match self.word() {
                 "eqrel" => is_equivalence = true,
                 "choice" => return Err(QueryError::at(&self.here(), "choice is not supported")),
-                word if let Some(direction) = Direction::named(word) => items.extend(
-                    names.iter().map(|name| Item::Transfer(name.clone(), direction, Rc::default())),
+                word if let Some(direction) = IoDirection::named(word) => items.extend(
+                    names
+                        .iter()
+                        .map(|name| ProgramItem::Transfer(name.clone(), direction, Rc::default())),
                 ),
                 word if HINTS.contains(&word) => {}
                 _ => break,
@@ -198,18 +205,18 @@ impl<'t> Parser<'t> {
             self.take(self.word().len());
         }
         let declare = |name| {
-            Item::Declaration(Declaration { name, columns: columns.clone(), is_equivalence })
+            ProgramItem::Declaration(Declaration { name, columns: columns.clone(), is_equivalence })
         };
         items.extend(names.into_iter().map(declare));
         Ok(())
     }
 
-    fn type_definition(&mut self) -> Checked<Item<'t>> {
+    fn type_definition(&mut self) -> Checked<ProgramItem<'t>> {
         let name = self.qualified_name()?;
         if !(self.eat("<:") || self.eat("=")) {
             // So older programs declare a type of symbols.
-            let base = Name { text: "symbol".into(), place: name.place.clone() };
-            return Ok(Item::Type(name, vec![base]));
+            let base = Identifier { text: "symbol".into(), place: name.place.clone() };
+            return Ok(ProgramItem::Type(name, vec![base]));
         }
         if self.rest.starts_with('[') {
             return Err(QueryError::at(&self.here(), "records are not supported"));
@@ -218,10 +225,10 @@ impl<'t> Parser<'t> {
         if self.rest.starts_with('{') {
             return Err(QueryError::at(&self.here(), "algebraic data types are not supported"));
         }
-        Ok(Item::Type(name, parts))
+        Ok(ProgramItem::Type(name, parts))
     }
 
-    fn option(&mut self) -> Checked<(Name<'t>, String)> {
+    fn option(&mut self) -> Checked<(Identifier<'t>, String)> {
         let key = self.qualified_name()?;
         self.expect("=")?;
         let is_quoted = self.rest.starts_with('"');
@@ -245,13 +252,13 @@ impl<'t> Parser<'t> {
         Ok(Applied { name, arguments })
     }
 
-    fn component(&mut self, size: &mut Size) -> Checked<Component<'t>> {
+    fn component(&mut self, size: &mut Size) -> Checked<ComponentDeclaration<'t>> {
         let signature = self.applied()?;
         let bases = if self.eat(":") { self.separated(",", Self::applied)? } else { Vec::new() };
         self.expect("{")?;
         self.descend()?;
         let items = self.items(size)?;
         self.depth -= 1;
-        self.expect("}").map(|()| Component { signature, bases, items })
+        self.expect("}").map(|()| ComponentDeclaration { signature, bases, items })
     }
 }

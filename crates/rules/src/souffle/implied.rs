@@ -7,33 +7,35 @@ use quadrille_functions::souffle::Primitive;
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Kind, Type, Value, ValueSet};
 
-use super::transfer::Relation;
+use super::transfer::DeclaredRelation;
 use super::typing::conversion;
-use crate::syntax::{Branch, Call, Clause, Expression, Form, Name, Operator, hidden};
+use crate::syntax::{
+    Application, Disjunct, Expression, ExpressionForm, Identifier, OperatorUse, RuleClause, hidden,
+};
 
 /// An atom with a variable for each of so many columns.
-fn row<'t>(name: &Name<'t>, width: usize) -> Call<'t> {
+fn row<'t>(name: &Identifier<'t>, width: usize) -> Application<'t> {
     let variable = |column| Expression::variable(hidden("column", column), &name.place);
-    Call::of(name.clone(), (0..width).map(variable))
+    Application::of(name.clone(), (0..width).map(variable))
 }
 
-fn body_of<'t>(atoms: impl Into<Vec<Call<'t>>>) -> Branch<'t> {
-    Branch { atoms: atoms.into(), ..Branch::default() }
+fn body_of<'t>(atoms: impl Into<Vec<Application<'t>>>) -> Disjunct<'t> {
+    Disjunct { atoms: atoms.into(), ..Disjunct::default() }
 }
 
 /// The rule that copies the rows of so many columns `from` one relation `to` another.
-pub fn copy<'t>(from: &Name<'t>, to: &Name<'t>, width: usize) -> Clause<'t> {
-    Clause::rule(row(to, width), body_of([row(from, width)]))
+pub fn copy<'t>(from: &Identifier<'t>, to: &Identifier<'t>, width: usize) -> RuleClause<'t> {
+    RuleClause::rule(row(to, width), body_of([row(from, width)]))
 }
 
 /// The rule that gives an input its stored rows, as the types that it declares and without those that have a null.
 /// One that is stored so needs none, unless it `is_derived` too.
 pub fn copy_input<'t>(
-    relation: &Relation,
-    name: &Name<'t>,
+    relation: &DeclaredRelation,
+    name: &Identifier<'t>,
     is_derived: bool,
     draft: &Draft<'_>,
-) -> Checked<Option<Clause<'t>>> {
+) -> Checked<Option<RuleClause<'t>>> {
     let refusal = |problem: String| {
         QueryError::at(&name.place, format!("the input `{}` {problem}", excerpt(&name.text)))
     };
@@ -46,24 +48,24 @@ pub fn copy_input<'t>(
         return Err(refusal(format!("has {stored_width} columns in the database")));
     }
     let (mut head, mut body) =
-        (row(name, width), body_of([Call { is_stored: true, ..row(name, stored_width) }]));
+        (row(name, width), body_of([Application { is_stored: true, ..row(name, stored_width) }]));
     let mut is_as_stored = width > 0;
     for (column, (argument, (_, primitive))) in
         head.arguments.iter_mut().zip(&relation.columns).enumerate()
     {
         let (value, stored) = (argument.value.clone(), Kind::of(&record.columns[column]));
         if draft.schema.may_have(&record, &[(column, ValueSet::only(&Value::Null))]) {
-            body.tests.push(value.clone().under(Operator::IsNull).under(Operator::Not));
+            body.tests.push(value.clone().under(OperatorUse::IsNull).under(OperatorUse::Not));
         }
         let is_whole = stored.is_exact_number() && stored.scale == 0;
         argument.value = match primitive {
             Primitive::Float if stored.is_number() || stored == Type::Null => {
                 let rounding = conversion(Primitive::Float, Primitive::Float).into_iter();
-                rounding.fold(value.under(Operator::Cast("float", false)), Expression::under)
+                rounding.fold(value.under(OperatorUse::Cast("float", false)), Expression::under)
             }
             _ if stored == primitive.held_as() => continue,
-            Primitive::Symbol => value.under(Operator::Cast("text", false)),
-            _ if is_whole || stored == Type::Null => value.under(Operator::Cast("int", false)),
+            Primitive::Symbol => value.under(OperatorUse::Cast("text", false)),
+            _ if is_whole || stored == Type::Null => value.under(OperatorUse::Cast("int", false)),
             _ => {
                 let column = excerpt(record.columns[column].name());
                 return Err(refusal(format!(
@@ -74,12 +76,13 @@ pub fn copy_input<'t>(
         };
         is_as_stored = false;
     }
-    Ok((is_derived || !is_as_stored || !body.tests.is_empty()).then(|| Clause::rule(head, body)))
+    Ok((is_derived || !is_as_stored || !body.tests.is_empty())
+        .then(|| RuleClause::rule(head, body)))
 }
 
 /// Lets the `rules` of an `eqrel` give pairs, and makes the relation their reflexive, symmetric and transitive closure.
-pub fn close_equivalence<'t>(name: &Name<'t>, rules: &mut Vec<Clause<'t>>) {
-    let pairs = Name { text: hidden(&name.text, "pairs"), ..name.clone() };
+pub fn close_equivalence<'t>(name: &Identifier<'t>, rules: &mut Vec<RuleClause<'t>>) {
+    let pairs = Identifier { text: hidden(&name.text, "pairs"), ..name.clone() };
     let heads = rules.iter_mut().filter_map(|rule| rule.head.as_mut());
     let renamed = heads
         .filter(|head| head.name.text == name.text)
@@ -87,24 +90,30 @@ pub fn close_equivalence<'t>(name: &Name<'t>, rules: &mut Vec<Clause<'t>>) {
     if renamed.count() == 0 {
         return;
     }
-    let atom = |name: &Name<'t>, variables: [&'static str; 2]| {
-        Call::of(
+    let atom = |name: &Identifier<'t>, variables: [&'static str; 2]| {
+        Application::of(
             name.clone(),
             variables.map(|variable| Expression::variable(variable.into(), &name.place)),
         )
     };
     for ends in [["y", "z"], ["z", "y"]] {
         let step = atom(&pairs, ends);
-        rules.push(Clause::rule(atom(name, ["y", "y"]), body_of([step.clone()])));
-        rules.push(Clause::rule(atom(name, ["x", "z"]), body_of([atom(name, ["x", "y"]), step])));
+        rules.push(RuleClause::rule(atom(name, ["y", "y"]), body_of([step.clone()])));
+        rules.push(RuleClause::rule(
+            atom(name, ["x", "z"]),
+            body_of([atom(name, ["x", "y"]), step]),
+        ));
     }
 }
 
 /// Gives each of the `declared` relations that can have no row a rule that never holds, and that says its types.
-pub fn start_empty_relations<'t>(declared: &[(&Relation, &Name<'t>)], rules: &mut Vec<Clause<'t>>) {
+pub fn start_empty_relations<'t>(
+    declared: &[(&DeclaredRelation, &Identifier<'t>)],
+    rules: &mut Vec<RuleClause<'t>>,
+) {
     let unread = declared.iter().filter(|(relation, _)| relation.inputs.is_empty());
     let mut empty = BTreeSet::from_iter(
-        unread.map(|(relation, _)| &*relation.name).chain(rules.iter().map(Clause::name)),
+        unread.map(|(relation, _)| &*relation.name).chain(rules.iter().map(RuleClause::name)),
     );
     let mut pending = Vec::from_iter(rules.iter());
     while let Some(ready) = pending.iter().position(|rule| {
@@ -112,13 +121,14 @@ pub fn start_empty_relations<'t>(declared: &[(&Relation, &Name<'t>)], rules: &mu
     }) {
         empty.remove(pending.remove(ready).name());
     }
-    let never = |&(relation, name): &(&Relation, &Name<'t>)| {
-        let constant =
-            |value: Value<'static>| Expression::new(Form::Value(value), name.place.clone());
+    let never = |&(relation, name): &(&DeclaredRelation, &Identifier<'t>)| {
+        let constant = |value: Value<'static>| {
+            Expression::new(ExpressionForm::Value(value), name.place.clone())
+        };
         let zeros = relation.columns.iter().filter_map(|column| column.1.parse("0")).map(constant);
-        Clause::rule(
-            Call::of(name.clone(), zeros),
-            Branch { tests: vec![constant(false.into())], ..Branch::default() },
+        RuleClause::rule(
+            Application::of(name.clone(), zeros),
+            Disjunct { tests: vec![constant(false.into())], ..Disjunct::default() },
         )
     };
     let starts = Vec::from_iter(

@@ -14,5 +14,5 @@ mod ranges;
 mod transfer;
 mod typing;
 
-pub use program::{Program, Slots};
-pub use transfer::{Channel, Relation, Transfer};
+pub use program::{OutputColumns, SouffleProgram};
+pub use transfer::{Channel, DeclaredRelation, Transfer};

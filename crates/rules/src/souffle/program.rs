@@ -12,35 +12,35 @@ use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Type, Value};
 
 use super::components;
-use super::directives::{Declaration, Direction, Item, check_size};
+use super::directives::{Declaration, IoDirection, ProgramItem, check_size};
 use super::implied::{close_equivalence, copy, copy_input, start_empty_relations};
 use super::ranges::Ranges;
-use super::transfer::{Relation, Transfer};
+use super::transfer::{DeclaredRelation, Transfer};
 use super::typing::{Declared, Typing, separate_constraints};
 use crate::aggregates;
-use crate::body::Scope;
+use crate::body::DerivedRelations;
 use crate::expression::Checker;
 use crate::formula::Size;
-use crate::syntax::{Call, Clause, Name, hidden};
-use crate::tokens::Parser;
+use crate::syntax::{Application, Identifier, RuleClause, hidden};
+use crate::tokens::RuleParser;
 use crate::views::define_heads;
 
 /// Each rule is at least one join, and no query may have more joins than this.
 const MAX_PROGRAM_RULES: usize = 4 * MAX_RULES;
 
 /// A program in Soufflé's syntax, which has been read and typed.
-pub struct Program<'t> {
+pub struct SouffleProgram<'t> {
     /// The relations that it declares.
-    pub relations: Vec<Relation>,
+    pub relations: Vec<DeclaredRelation>,
     /// For each of those, how it is declared.
     declarations: Vec<Declaration<'t>>,
-    rules: Vec<Clause<'t>>,
+    rules: Vec<RuleClause<'t>>,
     /// The facts that it states of each relation, which are no rules, since they may be many.
-    facts: BTreeMap<String, Vec<Call<'t>>>,
+    facts: BTreeMap<String, Vec<Application<'t>>>,
 }
 
 /// Where the query of a program has the rows of one relation. Its first column numbers the relations.
-pub enum Slots {
+pub enum OutputColumns {
     /// These columns have those of each row.
     Rows(Vec<usize>),
     /// This column of one row has its size.
@@ -52,7 +52,11 @@ pub enum Slots {
 /// The types of the columns of the query after its first. There are as many of each as any output needs.
 const HELD: [Type; 3] = [Type::Int, Type::Float, Type::Text];
 
-fn unknown<'k>(what: &str, name: &Name<'_>, known: impl Iterator<Item = &'k String>) -> QueryError {
+fn unknown<'k>(
+    what: &str,
+    name: &Identifier<'_>,
+    known: impl Iterator<Item = &'k String>,
+) -> QueryError {
     let hint = suggest(&name.text, known);
     QueryError::at(
         &name.place,
@@ -60,19 +64,19 @@ fn unknown<'k>(what: &str, name: &Name<'_>, known: impl Iterator<Item = &'k Stri
     )
 }
 
-fn declared_twice(name: &Name<'_>) -> QueryError {
+fn declared_twice(name: &Identifier<'_>) -> QueryError {
     QueryError::at(&name.place, format!("`{}` is declared twice", excerpt(&name.text)))
 }
 
 /// The primitive type of each type that some `items` can name.
-fn primitives(items: &[Item<'_>]) -> Checked<BTreeMap<String, Primitive>> {
+fn primitives(items: &[ProgramItem<'_>]) -> Checked<BTreeMap<String, Primitive>> {
     let mut types = BTreeMap::from(Primitive::ALL.map(|known| (known.name().to_owned(), known)));
     let mut pending = Vec::from_iter(items.iter().filter_map(|item| match item {
-        Item::Type(name, parts) => Some((name, parts)),
+        ProgramItem::Type(name, parts) => Some((name, parts)),
         _ => None,
     }));
     while let Some(&(_, first)) = pending.first() {
-        let is_known = |part: &Name<'_>| types.contains_key(&*part.text);
+        let is_known = |part: &Identifier<'_>| types.contains_key(&*part.text);
         let (ready, rest): (Vec<_>, Vec<_>) =
             pending.into_iter().partition(|(_, parts)| parts.iter().all(is_known));
         if let Some(part) = first.iter().find(|part| ready.is_empty() && !is_known(part)) {
@@ -92,10 +96,10 @@ fn primitives(items: &[Item<'_>]) -> Checked<BTreeMap<String, Primitive>> {
     Ok(types)
 }
 
-impl<'t> Program<'t> {
+impl<'t> SouffleProgram<'t> {
     /// Reads and types a program.
     pub fn parse(text: &'t str) -> Checked<Self> {
-        let mut parser = Parser::new(text, true);
+        let mut parser = RuleParser::new(text, true);
         let items = components::expand(parser.items(&mut Size::default())?)?;
         if !parser.rest.is_empty() {
             return Err(parser.expected("a rule or a directive"));
@@ -106,7 +110,7 @@ impl<'t> Program<'t> {
         let (mut program, mut numbers) =
             (Self { relations, declarations, rules, facts }, BTreeMap::new());
         for item in &items {
-            if let Item::Declaration(declaration) = item {
+            if let ProgramItem::Declaration(declaration) = item {
                 numbers.insert(declaration.name.text.to_string(), program.relations.len());
                 program.declare(declaration, &mut declared)?;
             }
@@ -114,9 +118,9 @@ impl<'t> Program<'t> {
         let (mut ranges, mut aggregates) = (Ranges { count: 0, rules: Vec::new() }, 0);
         for item in items {
             match item {
-                Item::Clause(Clause { head, branches, place }) => {
+                ProgramItem::Clause(RuleClause { head, branches, place }) => {
                     for branch in branches {
-                        let mut rule = Clause {
+                        let mut rule = RuleClause {
                             head: head.clone(),
                             branches: vec![branch],
                             place: place.clone(),
@@ -127,14 +131,14 @@ impl<'t> Program<'t> {
                         program.add(ranges.rules.drain(..).chain([rule]).collect(), &declared)?;
                     }
                 }
-                Item::Transfer(name, direction, options) => {
+                ProgramItem::Transfer(name, direction, options) => {
                     let number = numbers.get(&*name.text);
                     let relation = &mut program.relations
                         [*number.ok_or_else(|| unknown("relation", &name, numbers.keys()))?];
                     let (transfers, is_input) = match direction {
-                        Direction::Input => (&mut relation.inputs, true),
-                        Direction::Output => (&mut relation.outputs, false),
-                        Direction::Size => {
+                        IoDirection::Input => (&mut relation.inputs, true),
+                        IoDirection::Output => (&mut relation.outputs, false),
+                        IoDirection::Size => {
                             relation.prints_size = true;
                             continue;
                         }
@@ -150,7 +154,7 @@ impl<'t> Program<'t> {
 
     fn declare(&mut self, declaration: &Declaration<'t>, declared: &mut Declared) -> Checked<()> {
         let Declaration { name, columns, is_equivalence } = declaration;
-        let column = |[name, kind]: &[Name<'t>; 2]| match declared.types.get(&*kind.text) {
+        let column = |[name, kind]: &[Identifier<'t>; 2]| match declared.types.get(&*kind.text) {
             Some(&primitive) => Ok((name.text.to_string(), primitive)),
             None => Err(unknown("type", kind, declared.types.keys())),
         };
@@ -162,17 +166,17 @@ impl<'t> Program<'t> {
         if declared.relations.insert(name.text.to_string(), types).is_some() {
             return Err(declared_twice(name));
         }
-        self.relations.push(Relation {
+        self.relations.push(DeclaredRelation {
             name: name.text.to_string(),
             columns,
-            ..Relation::default()
+            ..DeclaredRelation::default()
         });
         self.declarations.push(declaration.clone());
         Ok(())
     }
 
     /// Types and adds some `rules`, which are one that is written and those of its ranges.
-    fn add(&mut self, rules: Vec<Clause<'t>>, declared: &Declared) -> Checked<()> {
+    fn add(&mut self, rules: Vec<RuleClause<'t>>, declared: &Declared) -> Checked<()> {
         let typing = Typing::infer(declared, &rules);
         for mut rule in rules {
             typing.apply(&mut rule)?;
@@ -196,29 +200,30 @@ impl<'t> Program<'t> {
     }
 
     /// For each relation, where [`Self::outputs`] has it.
-    pub fn slots(&self) -> Vec<Slots> {
+    pub fn slots(&self) -> Vec<OutputColumns> {
         let widths = self.widths();
-        let slots = |relation: &Relation| match (relation.outputs.is_empty(), relation.prints_size)
-        {
-            (true, false) => Slots::Nowhere,
-            (true, true) => Slots::Size(1),
-            (false, _) => {
-                let mut slots = vec![0; relation.columns.len()];
-                for (index, kind) in HELD.into_iter().enumerate() {
-                    let first = 1 + widths[..index].iter().sum::<usize>();
-                    relation
-                        .held_as(kind)
-                        .zip(first..)
-                        .for_each(|(column, slot)| slots[column] = slot);
+        let slots =
+            |relation: &DeclaredRelation| match (relation.outputs.is_empty(), relation.prints_size)
+            {
+                (true, false) => OutputColumns::Nowhere,
+                (true, true) => OutputColumns::Size(1),
+                (false, _) => {
+                    let mut slots = vec![0; relation.columns.len()];
+                    for (index, kind) in HELD.into_iter().enumerate() {
+                        let first = 1 + widths[..index].iter().sum::<usize>();
+                        relation
+                            .held_as(kind)
+                            .zip(first..)
+                            .for_each(|(column, slot)| slots[column] = slot);
+                    }
+                    OutputColumns::Rows(slots)
                 }
-                Slots::Rows(slots)
-            }
-        };
+            };
         self.relations.iter().map(slots).collect()
     }
 
     fn widths(&self) -> [usize; 3] {
-        let width = |relation: &Relation, kind| match relation.outputs.is_empty() {
+        let width = |relation: &DeclaredRelation, kind| match relation.outputs.is_empty() {
             true => usize::from(relation.prints_size && kind == Type::Int),
             false => relation.held_as(kind).count(),
         };
@@ -235,9 +240,9 @@ impl<'t> Program<'t> {
         for (number, (slots, source)) in self.slots().into_iter().zip(sources).enumerate() {
             let (mut table, place) = self.read(number, source, &mut draft);
             let slots = match slots {
-                Slots::Nowhere => continue,
-                Slots::Rows(slots) => slots,
-                Slots::Size(slot) => {
+                OutputColumns::Nowhere => continue,
+                OutputColumns::Rows(slots) => slots,
+                OutputColumns::Size(slot) => {
                     let mut grouping = Grouping::default();
                     let expr =
                         draft.aggregate(&mut grouping, (Aggregate::Count, false), None, place)?;
@@ -301,13 +306,13 @@ impl<'t> Program<'t> {
     /// Defines each relation, and the answer to any `?-`.
     fn define(&self, draft: &mut Draft<'_>) -> Checked<(Vec<Source>, Option<Source>)> {
         let (mut rules, mut listed) = (self.rules.clone(), Vec::new());
-        let heads = BTreeSet::from_iter(self.rules.iter().map(Clause::name));
+        let heads = BTreeSet::from_iter(self.rules.iter().map(RuleClause::name));
         for (relation, Declaration { name, is_equivalence, .. }) in
             self.relations.iter().zip(&self.declarations)
         {
             let facts = self.facts.get(&relation.name);
             if let Some(facts) = facts {
-                let list = Name { text: hidden(&name.text, "facts"), ..name.clone() };
+                let list = Identifier { text: hidden(&name.text, "facts"), ..name.clone() };
                 listed.push((list.text.clone(), list_facts(relation, facts, draft)?));
                 rules.push(copy(&list, name, relation.columns.len()));
             }
@@ -323,10 +328,10 @@ impl<'t> Program<'t> {
         let names = self.declarations.iter().map(|declaration| &declaration.name);
         start_empty_relations(&Vec::from_iter(self.relations.iter().zip(names)), &mut rules);
 
-        let mut scope = Scope::default();
+        let mut scope = DerivedRelations::default();
         scope.heads.extend(listed.iter().map(|(name, source)| (&**name, source.clone())));
         define_heads(&rules, &mut scope, draft)?;
-        let source = |relation: &Relation| {
+        let source = |relation: &DeclaredRelation| {
             let stored = || draft.schema.relation(&relation.name).map(Source::Stored);
             scope.heads.get(&*relation.name).cloned().or_else(stored)
         };
@@ -338,7 +343,7 @@ impl<'t> Program<'t> {
     }
 }
 
-impl Relation {
+impl DeclaredRelation {
     /// Its columns whose values are held as this type.
     fn held_as(&self, kind: Type) -> impl Iterator<Item = usize> {
         (0..self.columns.len()).filter(move |&column| self.columns[column].1.held_as() == kind)
@@ -346,9 +351,13 @@ impl Relation {
 }
 
 /// Defines the table of some `facts` of a `relation`.
-fn list_facts(relation: &Relation, facts: &[Call<'_>], draft: &mut Draft<'_>) -> Checked<Source> {
+fn list_facts(
+    relation: &DeclaredRelation,
+    facts: &[Application<'_>],
+    draft: &mut Draft<'_>,
+) -> Checked<Source> {
     let (mut checker, place) = (Checker::new(draft), &facts[0].place);
-    let row = |fact: &Call<'_>| {
+    let row = |fact: &Application<'_>| {
         let values = fact.values().map(|value| checker.expression(value));
         Ok((Default::default(), values.collect::<Checked<_>>()?))
     };

@@ -6,11 +6,14 @@ use quadrille_algebra::Comparison::{AtLeast, AtMost, Equal, Greater, Less, NotEq
 use quadrille_algebra::limits::{MAX_ATOMS, check_limit};
 use quadrille_algebra::{Checked, Place, QueryError};
 
-use crate::syntax::{Branch, Call, Clause, Expression, Form, Name, Names, Operator, hidden};
+use crate::syntax::{
+    Application, Disjunct, Expression, ExpressionForm, Identifier, OperatorUse, RuleClause,
+    VariableNames, hidden,
+};
 
 /// A call of `range`, and the variable that has taken its place. Its relation has the same name.
-struct Range<'t> {
-    name: Name<'t>,
+struct RangeCall<'t> {
+    name: Identifier<'t>,
     arguments: Vec<Expression<'t>>,
 }
 
@@ -19,38 +22,38 @@ pub struct Ranges<'t> {
     /// The ranges of the program so far.
     pub count: usize,
     /// The rules of their relations.
-    pub rules: Vec<Clause<'t>>,
+    pub rules: Vec<RuleClause<'t>>,
 }
 
 impl<'t> Ranges<'t> {
     /// Replaces those of a `rule` that has one branch.
-    pub fn replace(&mut self, rule: &mut Clause<'t>) -> Checked<()> {
+    pub fn replace(&mut self, rule: &mut RuleClause<'t>) -> Checked<()> {
         let arguments = rule.head.iter_mut().flat_map(|head| &mut head.arguments);
         let mut found = Vec::new();
         arguments.for_each(|argument| self.take(&mut argument.value, &mut found));
-        self.replace_in(&mut rule.branches[0], found, &Branch::default())
+        self.replace_in(&mut rule.branches[0], found, &Disjunct::default())
     }
 
-    fn take(&mut self, value: &mut Expression<'t>, found: &mut Vec<Range<'t>>) {
+    fn take(&mut self, value: &mut Expression<'t>, found: &mut Vec<RangeCall<'t>>) {
         value.operands_mut().for_each(|operand| self.take(operand, found));
-        if let Form::Call(call) = &mut value.form
+        if let ExpressionForm::Call(call) = &mut value.form
             && call.name.text == "range"
             && (2..=3).contains(&call.arguments.len())
         {
             self.count += 1;
-            let name = Name { text: hidden("range", self.count), place: value.place.clone() };
+            let name = Identifier { text: hidden("range", self.count), place: value.place.clone() };
             let arguments = call.arguments.drain(..).map(|argument| argument.value).collect();
-            value.form = Form::Variable(name.text.clone());
-            found.push(Range { name, arguments });
+            value.form = ExpressionForm::Variable(name.text.clone());
+            found.push(RangeCall { name, arguments });
         }
     }
 
     /// Replaces the ranges of a `branch`, and some that have been `found`. It may use the variables of a `context`.
     fn replace_in(
         &mut self,
-        branch: &mut Branch<'t>,
-        mut found: Vec<Range<'t>>,
-        context: &Branch<'t>,
+        branch: &mut Disjunct<'t>,
+        mut found: Vec<RangeCall<'t>>,
+        context: &Disjunct<'t>,
     ) -> Checked<()> {
         branch.expressions_mut().for_each(|value| self.take(value, &mut found));
         if let Some(range) = found.get(MAX_ATOMS) {
@@ -85,53 +88,56 @@ impl<'t> Ranges<'t> {
     /// Adds the rules of a range whose bounds a `context` gives, and returns the atom that reads it.
     fn define(
         &mut self,
-        Range { name, mut arguments }: Range<'t>,
-        mut context: Branch<'t>,
-    ) -> Call<'t> {
+        RangeCall { name, mut arguments }: RangeCall<'t>,
+        mut context: Disjunct<'t>,
+    ) -> Application<'t> {
         let place: &Place = &name.place;
         let [start, end, step, last, next] = ["start", "end", "step", "last", "next"]
             .map(|part| Expression::variable(hidden(part, &name.text), place));
         let apply = |operator, operands: [Expression<'t>; 2]| {
-            Expression::new(Form::Apply(operator, operands.into()), place.clone())
+            Expression::new(ExpressionForm::Apply(operator, operands.into()), place.clone())
         };
         let test = |left: &Expression<'t>, comparison, right: &Expression<'t>| {
             Expression::compare(left.clone(), comparison, right.clone())
         };
-        let number = |digits| Expression::new(Form::Number(digits), place.clone());
+        let number = |digits| Expression::new(ExpressionForm::Number(digits), place.clone());
         let row = |bounds: &[Expression<'t>], value: &Expression<'t>| {
-            Call::of(name.clone(), bounds.iter().chain([value]).cloned())
+            Application::of(name.clone(), bounds.iter().chain([value]).cloned())
         };
 
         let (has_step, bounds) = (arguments.len() == 3, [start.clone(), end.clone(), step.clone()]);
         arguments.resize(3, number("1"));
         if arguments.iter().all(|argument| argument.variables().is_empty()) {
-            context = Branch::default();
+            context = Disjunct::default();
         }
         context
             .tests
             .extend(bounds.iter().zip(&arguments).map(|(bound, value)| test(bound, Equal, value)));
         let heads = |way, sign| {
-            apply(Operator::And, [test(&start, way, &end), test(&step, sign, &number("0"))])
+            apply(OperatorUse::And, [test(&start, way, &end), test(&step, sign, &number("0"))])
         };
         context.tests.push(match has_step {
-            true => apply(Operator::Or, [heads(Less, AtLeast), heads(Greater, AtMost)]),
+            true => apply(OperatorUse::Or, [heads(Less, AtLeast), heads(Greater, AtMost)]),
             false => test(&start, NotEqual, &end),
         });
-        self.rules.push(Clause::rule(row(&bounds, &start), context));
+        self.rules.push(RuleClause::rule(row(&bounds, &start), context));
         // A step that wraps around, or is too small for a float, ends the range.
         for (operator, way) in [("+", Less), (if has_step { "+" } else { "-" }, Greater)] {
-            let moved = apply(Operator::Function(operator), [last.clone(), step.clone()]);
+            let moved = apply(OperatorUse::Function(operator), [last.clone(), step.clone()]);
             let tests =
                 vec![test(&next, Equal, &moved), test(&last, way, &next), test(&next, way, &end)];
-            let body = Branch { atoms: vec![row(&bounds, &last)], tests, ..Branch::default() };
-            self.rules.push(Clause::rule(row(&bounds, &next), body));
+            let body = Disjunct { atoms: vec![row(&bounds, &last)], tests, ..Disjunct::default() };
+            self.rules.push(RuleClause::rule(row(&bounds, &next), body));
         }
         row(&arguments, &Expression::variable(name.text.clone(), place))
     }
 }
 
 /// The variables that a `context` and a `branch` bind so far, and all that they say of only those.
-fn solvable<'t>(context: &Branch<'t>, branch: &Branch<'t>) -> (Names<'t>, Branch<'t>) {
+fn solvable<'t>(
+    context: &Disjunct<'t>,
+    branch: &Disjunct<'t>,
+) -> (VariableNames<'t>, Disjunct<'t>) {
     let mut both = context.clone();
     both.append(branch.clone());
     let known = both.bound(both.aggregates.iter().map(|done| done.result.clone()).collect());
@@ -140,7 +146,7 @@ fn solvable<'t>(context: &Branch<'t>, branch: &Branch<'t>) -> (Names<'t>, Branch
     both.atoms.retain(|atom| !atom.negated || atom.values().all(is_known));
     for argument in both.atoms.iter_mut().flat_map(|atom| &mut atom.arguments) {
         if !is_known(&argument.value) {
-            argument.value.form = Form::Wildcard;
+            argument.value.form = ExpressionForm::Wildcard;
         }
     }
     (known, both)

@@ -4,11 +4,11 @@ use quadrille_algebra::{Checked, QueryError};
 use quadrille_functions::souffle::Primitive;
 use quadrille_value::text::excerpt;
 
-use crate::syntax::Name;
+use crate::syntax::Identifier;
 
 /// A relation that a program declares.
 #[derive(Clone, Debug, Default)]
-pub struct Relation {
+pub struct DeclaredRelation {
     /// Its name, after those of the instances that it is in.
     pub name: String,
     /// The name and the type of each column.
@@ -50,7 +50,7 @@ pub struct Transfer {
 impl Transfer {
     /// The transfer that some `options` describe, of a relation with so many columns.
     pub(super) fn new(
-        options: &[(Name<'_>, String)],
+        options: &[(Identifier<'_>, String)],
         width: usize,
         is_input: bool,
     ) -> Checked<Self> {

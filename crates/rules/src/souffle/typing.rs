@@ -12,7 +12,10 @@ use quadrille_functions::souffle::Primitive::{self, Float, Number, Symbol, Unsig
 use quadrille_value::Value;
 use quadrille_value::text::{excerpt, suggest};
 
-use crate::syntax::{Aggregation, Branch, Call, Clause, Expression, Form, Operator, is_hidden};
+use crate::syntax::{
+    Aggregation, Application, Disjunct, Expression, ExpressionForm, OperatorUse, RuleClause,
+    is_hidden,
+};
 
 /// The primitive type of each type that a program has, and those of the columns of each relation.
 #[derive(Default)]
@@ -44,34 +47,36 @@ pub struct Typing<'d, 't> {
 }
 
 /// The operator that applies a functor to operands of which the first has this type, if there is one.
-pub fn functor(name: &str, first: Primitive) -> Option<Operator<'static>> {
+pub fn functor(name: &str, first: Primitive) -> Option<OperatorUse<'static>> {
     match name {
-        "min" => Some(Operator::Function("least")),
-        "max" => Some(Operator::Function("greatest")),
+        "min" => Some(OperatorUse::Function("least")),
+        "max" => Some(OperatorUse::Function("greatest")),
         _ => first.functor(name).map(|function| {
-            Operator::Typed(Operation::Function(function), function.result(&[]).base)
+            OperatorUse::Typed(Operation::Function(function), function.result(&[]).base)
         }),
     }
 }
 
 /// The conversion to a type. To its own type, it wraps or rounds a value to 32 bits.
-pub fn conversion(from: Primitive, to: Primitive) -> Option<Operator<'static>> {
+pub fn conversion(from: Primitive, to: Primitive) -> Option<OperatorUse<'static>> {
     functor(["to_number", "to_unsigned", "to_float", "to_string"][to as usize], from)
 }
 
 /// Makes tests of the calls of `match` and `contains`, which are written as atoms are.
-pub fn separate_constraints(branch: &mut Branch<'_>) {
-    let is_constraint = |atom: &mut Call<'_>| matches!(&*atom.name.text, "match" | "contains");
+pub fn separate_constraints(branch: &mut Disjunct<'_>) {
+    let is_constraint =
+        |atom: &mut Application<'_>| matches!(&*atom.name.text, "match" | "contains");
     for atom in branch.atoms.extract_if(.., is_constraint) {
         let (place, negated) = (atom.place.clone(), atom.negated);
-        let test = Expression::new(Form::Call(Call { negated: false, ..atom }), place);
-        branch.tests.push(if negated { test.under(Operator::Not) } else { test });
+        let test =
+            Expression::new(ExpressionForm::Call(Application { negated: false, ..atom }), place);
+        branch.tests.push(if negated { test.under(OperatorUse::Not) } else { test });
     }
 }
 
 impl<'d, 't> Typing<'d, 't> {
     /// Finds the types of the variables of some rules, which agree on those.
-    pub fn infer(declared: &'d Declared, rules: &[Clause<'t>]) -> Self {
+    pub fn infer(declared: &'d Declared, rules: &[RuleClause<'t>]) -> Self {
         let mut typing = Self { declared, variables: BTreeMap::new() };
         loop {
             let known = typing.variables.len();
@@ -85,7 +90,7 @@ impl<'d, 't> Typing<'d, 't> {
         }
     }
 
-    fn infer_branch(&mut self, branch: &Branch<'t>) {
+    fn infer_branch(&mut self, branch: &Disjunct<'t>) {
         branch.atoms.iter().for_each(|atom| self.infer_atom(atom));
         branch.tests.iter().for_each(|test| self.impose(test, None));
         for aggregation @ Aggregation { function, target, body, result, .. } in &branch.aggregates {
@@ -101,13 +106,13 @@ impl<'d, 't> Typing<'d, 't> {
         }
     }
 
-    fn infer_atom(&mut self, atom: &Call<'t>) {
+    fn infer_atom(&mut self, atom: &Application<'t>) {
         let columns = self.columns(atom);
         atom.values().zip(columns).for_each(|(value, column)| self.impose(value, column));
     }
 
     /// The types of the columns that `atom` reads, as far as they are known. Those of a range are all alike.
-    fn columns(&self, atom: &Call<'t>) -> Vec<Option<Primitive>> {
+    fn columns(&self, atom: &Application<'t>) -> Vec<Option<Primitive>> {
         match self.declared.relations.get(&*atom.name.text) {
             Some(columns) => columns.iter().copied().map(Some).collect(),
             None => {
@@ -129,14 +134,16 @@ impl<'d, 't> Typing<'d, 't> {
 
     fn signature(&self, value: &Expression<'t>) -> Option<Signature> {
         Some(match &value.form {
-            Form::Apply(Operator::Function(_), _) => Signature::Uniform,
-            Form::Apply(Operator::Compare(_), _) => Signature::Comparison,
-            Form::Apply(Operator::Cast(name, _), _) => match self.declared.types.get(*name) {
-                Some(&primitive) => Signature::Conversion(primitive),
-                None => Signature::Uniform,
-            },
-            Form::Apply(..) => Signature::Logic,
-            Form::Call(call) => match &*call.name.text {
+            ExpressionForm::Apply(OperatorUse::Function(_), _) => Signature::Uniform,
+            ExpressionForm::Apply(OperatorUse::Compare(_), _) => Signature::Comparison,
+            ExpressionForm::Apply(OperatorUse::Cast(name, _), _) => {
+                match self.declared.types.get(*name) {
+                    Some(&primitive) => Signature::Conversion(primitive),
+                    None => Signature::Uniform,
+                }
+            }
+            ExpressionForm::Apply(..) => Signature::Logic,
+            ExpressionForm::Call(call) => match &*call.name.text {
                 "min" | "max" => Signature::Uniform,
                 "to_number" => Signature::Conversion(Number),
                 "to_unsigned" => Signature::Conversion(Unsigned),
@@ -155,10 +162,10 @@ impl<'d, 't> Typing<'d, 't> {
     /// The type that `value` has wherever it stands, if any.
     fn of(&self, value: &Expression<'t>) -> Option<Primitive> {
         match &value.form {
-            Form::Variable(name) => self.variables.get(name).copied(),
-            Form::Value(Value::Text(_)) => Some(Symbol),
-            Form::Number(digits) if digits.ends_with('u') => Some(Unsigned),
-            Form::Number(digits) => (digits.matches('.').count() == 1).then_some(Float),
+            ExpressionForm::Variable(name) => self.variables.get(name).copied(),
+            ExpressionForm::Value(Value::Text(_)) => Some(Symbol),
+            ExpressionForm::Number(digits) if digits.ends_with('u') => Some(Unsigned),
+            ExpressionForm::Number(digits) => (digits.matches('.').count() == 1).then_some(Float),
             _ => match self.signature(value)? {
                 Signature::Uniform => self.common(value.operands()),
                 Signature::Conversion(result) => Some(result),
@@ -189,7 +196,7 @@ impl<'d, 't> Typing<'d, 't> {
             Some(Signature::Uniform) => wanted,
             Some(Signature::Comparison) => self.common(value.operands()),
             Some(Signature::Conversion(result)) => {
-                let is_cast = matches!(value.form, Form::Apply(..));
+                let is_cast = matches!(value.form, ExpressionForm::Apply(..));
                 self.common(value.operands()).or(is_cast.then_some(result))
             }
             Some(Signature::Concatenation) => Some(Symbol),
@@ -199,7 +206,7 @@ impl<'d, 't> Typing<'d, 't> {
     }
 
     fn impose(&mut self, value: &Expression<'t>, wanted: Option<Primitive>) {
-        if let (Form::Variable(name), Some(wanted)) = (&value.form, wanted) {
+        if let (ExpressionForm::Variable(name), Some(wanted)) = (&value.form, wanted) {
             self.variables.entry(name.clone()).or_insert(wanted);
         }
         let needed = self.of_operands(value, wanted);
@@ -207,12 +214,12 @@ impl<'d, 't> Typing<'d, 't> {
     }
 
     /// Checks a rule, and replaces its numbers and functors with those of their types.
-    pub fn apply(&self, rule: &mut Clause<'t>) -> Checked<()> {
+    pub fn apply(&self, rule: &mut RuleClause<'t>) -> Checked<()> {
         rule.head.iter_mut().try_for_each(|head| self.apply_to_atom(head))?;
         rule.branches.iter_mut().try_for_each(|branch| self.apply_to_branch(branch))
     }
 
-    fn apply_to_branch(&self, branch: &mut Branch<'t>) -> Checked<()> {
+    fn apply_to_branch(&self, branch: &mut Disjunct<'t>) -> Checked<()> {
         branch.atoms.iter_mut().try_for_each(|atom| self.apply_to_atom(atom))?;
         branch.tests.iter_mut().try_for_each(|test| self.apply_to(test, None))?;
         for aggregation in &mut branch.aggregates {
@@ -232,7 +239,7 @@ impl<'d, 't> Typing<'d, 't> {
         Ok(())
     }
 
-    fn apply_to_atom(&self, atom: &mut Call<'t>) -> Checked<()> {
+    fn apply_to_atom(&self, atom: &mut Application<'t>) -> Checked<()> {
         let (columns, name) = (self.columns(atom), &atom.name);
         if !self.declared.relations.contains_key(&*name.text) && !is_hidden(&name.text) {
             let hint = suggest(&name.text, self.declared.relations.keys());
@@ -270,7 +277,7 @@ impl<'d, 't> Typing<'d, 't> {
                 .filter(|_| primitive != Symbol)
                 .and_then(|kind| kind.parse(&digits));
             let misfit = || refusal(format!("`{}` is no {}", excerpt(&digits), primitive.name()));
-            value.form = Form::Value(number.ok_or_else(misfit)?.into_owned());
+            value.form = ExpressionForm::Value(number.ok_or_else(misfit)?.into_owned());
             return Ok(());
         }
         let (signature, needed) = (self.signature(value), self.of_operands(value, Some(primitive)));
@@ -279,24 +286,24 @@ impl<'d, 't> Typing<'d, 't> {
         let default = (!matches!(signature, Some(Signature::Logic))).then_some(Number);
         let first = needed.first().copied().flatten().unwrap_or(Number);
         let operator = match (&value.form, &signature) {
-            (Form::Call(Call { name, .. }), None) => {
+            (ExpressionForm::Call(Application { name, .. }), None) => {
                 return Err(refusal(format!(
                     "the functor `{}` is not supported",
                     excerpt(&name.text)
                 )));
             }
-            (Form::Call(call), _) if call.arguments.len() != count => {
+            (ExpressionForm::Call(call), _) if call.arguments.len() != count => {
                 return Err(miscount(&call.name.text, count, place));
             }
-            (Form::Call(call), _) => functor(&call.name.text, first),
-            (Form::Apply(Operator::Function(name), _), _) => functor(name, first),
-            (Form::Apply(Operator::Cast(..), _), _) if first == primitive => {
-                Some(Operator::Function("coalesce"))
+            (ExpressionForm::Call(call), _) => functor(&call.name.text, first),
+            (ExpressionForm::Apply(OperatorUse::Function(name), _), _) => functor(name, first),
+            (ExpressionForm::Apply(OperatorUse::Cast(..), _), _) if first == primitive => {
+                Some(OperatorUse::Function("coalesce"))
             }
-            (Form::Apply(Operator::Cast(..), _), _) => {
+            (ExpressionForm::Apply(OperatorUse::Cast(..), _), _) => {
                 conversion(first, primitive).filter(|_| first.held_as() == primitive.held_as())
             }
-            (Form::Apply(operator, _), _) => Some(*operator),
+            (ExpressionForm::Apply(operator, _), _) => Some(*operator),
             _ => return Ok(()),
         };
         let operator = operator
@@ -306,10 +313,10 @@ impl<'d, 't> Typing<'d, 't> {
             self.apply_to(operand, needed.or(default))?;
         }
         value.form = match operator {
-            Operator::Compare(comparison) if first == Float && !comparison.is_identity() => {
+            OperatorUse::Compare(comparison) if first == Float && !comparison.is_identity() => {
                 ordered_floats(comparison, operands, place)
             }
-            _ => Form::Apply(operator, operands),
+            _ => ExpressionForm::Apply(operator, operands),
         };
         Ok(())
     }
@@ -320,11 +327,17 @@ fn ordered_floats<'t>(
     comparison: Comparison,
     sides: Vec<Expression<'t>>,
     place: &Place,
-) -> Form<'t> {
+) -> ExpressionForm<'t> {
     let greater = sides[usize::from(comparison.holds(Ordering::Less))].clone();
-    let nan = Expression::new(Form::Value(Value::Float(f64::NAN)), place.clone());
-    let order = Expression::new(Form::Apply(Operator::Compare(comparison), sides), place.clone());
-    Form::Apply(Operator::And, vec![order, Expression::compare(greater, Comparison::NotEqual, nan)])
+    let nan = Expression::new(ExpressionForm::Value(Value::Float(f64::NAN)), place.clone());
+    let order = Expression::new(
+        ExpressionForm::Apply(OperatorUse::Compare(comparison), sides),
+        place.clone(),
+    );
+    ExpressionForm::Apply(
+        OperatorUse::And,
+        vec![order, Expression::compare(greater, Comparison::NotEqual, nan)],
+    )
 }
 
 fn miscount(name: &str, count: usize, place: &Place) -> QueryError {
@@ -334,17 +347,19 @@ fn miscount(name: &str, count: usize, place: &Place) -> QueryError {
 /// How a file of facts would spell `value` as this `primitive`, if it is a number that is written.
 fn numeral<'t>(value: &Expression<'t>, primitive: Primitive) -> Option<Cow<'t, str>> {
     match &value.form {
-        Form::Number(digits) if let Ok(address) = digits.parse::<std::net::Ipv4Addr>() => {
+        ExpressionForm::Number(digits)
+            if let Ok(address) = digits.parse::<std::net::Ipv4Addr>() =>
+        {
             let bits = address.to_bits();
             Some(
                 if primitive == Number { (bits as i32).to_string() } else { bits.to_string() }
                     .into(),
             )
         }
-        Form::Number(digits) => Some(digits.strip_suffix('u').unwrap_or(digits).into()),
+        ExpressionForm::Number(digits) => Some(digits.strip_suffix('u').unwrap_or(digits).into()),
         // The least number has no positive twin.
-        Form::Apply(Operator::Function("negate"), only)
-            if let (Form::Number(digits @ ("2147483648" | "0x80000000")), Number) =
+        ExpressionForm::Apply(OperatorUse::Function("negate"), only)
+            if let (ExpressionForm::Number(digits @ ("2147483648" | "0x80000000")), Number) =
                 (&only[0].form, primitive) =>
         {
             Some(format!("-{digits}").into())
@@ -354,7 +369,7 @@ fn numeral<'t>(value: &Expression<'t>, primitive: Primitive) -> Option<Cow<'t, s
 }
 
 /// Whether Soufflé makes a relation of the named variables of this body before it adds anything up.
-fn is_materialised(body: &Branch<'_>) -> bool {
+fn is_materialised(body: &Disjunct<'_>) -> bool {
     let atoms = Vec::from_iter(
         body.atoms.iter().filter(|atom| !atom.negated && !is_hidden(&atom.name.text)),
     );

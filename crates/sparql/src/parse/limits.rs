@@ -4,7 +4,7 @@ use quadrille_algebra::limits::{MAX_NESTING, MAX_VARIABLES, check_limit};
 use quadrille_algebra::{Checked, QueryError};
 
 use super::prefixes::Prefixes;
-use super::tokens::{Class, Token};
+use super::tokens::{Token, TokenClass};
 
 /// The most operators and parts of patterns that build on each other. The parser's tree is as deep.
 const MAX_CHAIN: usize = 1024;
@@ -23,7 +23,7 @@ const TOKEN_BYTES: usize = 64;
 
 /// A pair of brackets that is open.
 #[derive(Clone, Copy, Default)]
-struct Level {
+struct OpenBracket {
     /// Its own links, and the most of any pair inside it.
     links: usize,
     deepest: usize,
@@ -72,10 +72,11 @@ pub fn check(tokens: &[Token<'_>], prefixes: &Prefixes<'_>) -> Checked<bool> {
     let (mut aggregates, mut is_describe) = (0, false);
     let longest = prefixes.values().map(String::len).max().unwrap_or(0);
     let mut namespaces = Namespaces { base: 0, longest };
-    let (mut level, mut around, mut reread) = (Level::default(), Vec::<Level>::new(), 0usize);
+    let (mut level, mut around, mut reread) =
+        (OpenBracket::default(), Vec::<OpenBracket>::new(), 0usize);
     for (index, token) in tokens.iter().enumerate() {
         let before = |steps: usize| index.checked_sub(steps).map(|index| &tokens[index]);
-        let is_operator = token.class == Class::Mark
+        let is_operator = token.class == TokenClass::Mark
             && match token.text {
                 "|" | "&" => before(1).is_none_or(|before| before.text != token.text),
                 "+" | "-" | "*" => token.is_in_expression,
@@ -85,14 +86,15 @@ pub fn check(tokens: &[Token<'_>], prefixes: &Prefixes<'_>) -> Checked<bool> {
         let is_part = token.text == "{"
             || token.text == "("
                 && !token.is_in_expression
-                && before(1).is_some_and(|before| before.class == Class::Word);
+                && before(1).is_some_and(|before| before.class == TokenClass::Word);
         level.links += usize::from(is_operator || is_part || token.is(&["as"]));
         // Each item of a collection makes two triples, and each of those takes longer than the last.
-        items = if token.class == Class::Close || token.is_in_expression || !level.is_collection {
-            0
-        } else {
-            items + 1
-        };
+        items =
+            if token.class == TokenClass::Close || token.is_in_expression || !level.is_collection {
+                0
+            } else {
+                items + 1
+            };
         check_limit(items, MAX_VARIABLES, "items in a collection", &token.place())?;
         // The parser compares each of these with those before it.
         is_describe = token.is(&["describe"]) || is_describe && !token.is(&["from", "{"]);
@@ -123,7 +125,7 @@ pub fn check(tokens: &[Token<'_>], prefixes: &Prefixes<'_>) -> Checked<bool> {
         let what = "bytes, with each IRI and each triple written in full,";
         check_limit(full_bytes, MAX_FULL_BYTES, what, &token.place())?;
         match token.class {
-            Class::Open => {
+            TokenClass::Open => {
                 let is_call = before(1).is_some_and(|before| before.is(&READ_TWICE))
                     || before(2).is_some_and(|before| before.is(&["filter"]))
                         && before(1).is_some_and(|before| before.text.contains(':'));
@@ -132,20 +134,24 @@ pub fn check(tokens: &[Token<'_>], prefixes: &Prefixes<'_>) -> Checked<bool> {
                     + u32::from(std::mem::take(&mut level.doubles_next));
                 around.push(std::mem::replace(
                     &mut level,
-                    Level { doublings, is_collection: token.text == "(", ..Level::default() },
+                    OpenBracket {
+                        doublings,
+                        is_collection: token.text == "(",
+                        ..OpenBracket::default()
+                    },
                 ));
                 check_limit(around.len(), MAX_NESTING, "nested brackets", &token.place())?;
             }
-            Class::Close if let Some(outer) = around.pop() => {
+            TokenClass::Close if let Some(outer) = around.pop() => {
                 // A path may have parts in parentheses.
                 let phrase = outer.phrase + if token.text == ")" { level.phrase } else { 0 };
-                level = Level {
+                level = OpenBracket {
                     deepest: outer.deepest.max(level.links + level.deepest),
                     phrase,
                     ..outer
                 };
             }
-            Class::Mark | Class::Variable => {
+            TokenClass::Mark | TokenClass::Variable => {
                 level.doubles_next = token.text == "!" && token.is_in_expression
             }
             _ => {}

@@ -15,7 +15,7 @@ use spargebra::{Query, SparqlParser};
 
 use self::prefixes::{Prefixes, undeclared};
 use self::respell::respelled;
-use self::tokens::{Class, Token};
+use self::tokens::{Token, TokenClass};
 
 /// What a relative IRI is resolved against, if the query has no `BASE`.
 const DEFAULT_BASE: &str = "file:///";
@@ -111,7 +111,7 @@ fn blame(
     let sound = Vec::from_iter(1..=tokens.len()).partition_point(|&count| is_sound(count));
     let culprit = tokens.get(sound);
     let complaints = [sound, tokens.len().min(sound + 1)].map(|count| trial(count).1);
-    let ends_part = culprit.is_none_or(|token| token.class == Class::Close);
+    let ends_part = culprit.is_none_or(|token| token.class == TokenClass::Close);
     let known = COMPLAINTS.iter().find(|(start, _)| {
         complaints[1].contains(start) || ends_part && complaints[0].contains(start)
     });

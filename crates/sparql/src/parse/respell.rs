@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use quadrille_value::rdf::shorthand;
 
-use super::tokens::{Class, Token};
+use super::tokens::{Token, TokenClass};
 
 /// A call of this IRI, with a name after it, stands for that variable. The parser refuses a variable that
 /// an earlier item of a `SELECT` with groups has set.
@@ -28,20 +28,22 @@ pub fn respelled<'t>(text: &'t str, tokens: &[Token<'_>]) -> Cow<'t, str> {
         };
         let other = match (token.class, token.text.split_once(':'), &mut items) {
             // Only one run of dots is taken in a local name.
-            (Class::Word, Some((prefix, local)), _) if prefix != "_" && local.contains('.') => {
+            (TokenClass::Word, Some((prefix, local)), _)
+                if prefix != "_" && local.contains('.') =>
+            {
                 format!("{prefix}:{}", local.replace("\\.", ".").replace('.', "\\."))
             }
-            (Class::Word, None, _) if token.is(&["true", "false"]) => {
+            (TokenClass::Word, None, _) if token.is(&["true", "false"]) => {
                 token.text.to_ascii_lowercase()
             }
             // After a predicate, the sign would be taken for a path's, and in an expression for an operator.
-            (Class::Word, None, _)
+            (TokenClass::Word, None, _)
                 if token.text.starts_with(['+', '-'])
                     && let Some(literal) = shorthand(token.text) =>
             {
                 literal
             }
-            (Class::Word, None, _)
+            (TokenClass::Word, None, _)
                 if token.is(&["having"])
                     && !near(-1, &["@", "-"])
                     && !near(1, &["order", "limit", "offset", "values", "}"])
@@ -49,11 +51,11 @@ pub fn respelled<'t>(text: &'t str, tokens: &[Token<'_>]) -> Cow<'t, str> {
             {
                 format!("HAVING <{HAVING}>() ")
             }
-            (Class::Variable, _, Some(items)) if near(-1, &["as"]) => {
+            (TokenClass::Variable, _, Some(items)) if near(-1, &["as"]) => {
                 items.push(&token.text[1..]);
                 continue;
             }
-            (Class::Variable, _, Some(items))
+            (TokenClass::Variable, _, Some(items))
                 if token.is_in_expression
                     && items.contains(&&token.text[1..])
                     && !near(-2, &["bound"]) =>
@@ -61,7 +63,7 @@ pub fn respelled<'t>(text: &'t str, tokens: &[Token<'_>]) -> Cow<'t, str> {
                 format!("<{EARLIER_ITEM}{}>()", &token.text[1..])
             }
             // `GROUP BY (?a AS ?b)` would not set `?b`.
-            (Class::Variable, _, None)
+            (TokenClass::Variable, _, None)
                 if near(-1, &["("]) && near(1, &["as"]) && !near(-2, &["bind"]) =>
             {
                 format!("COALESCE({})", token.text)

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use quadrille_algebra::Place;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Class {
+pub enum TokenClass {
     /// `?x` or `$x`.
     Variable,
     /// A keyword, a number, a prefixed name or a blank node's label.
@@ -20,7 +20,7 @@ pub enum Class {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Token<'t> {
-    pub class: Class,
+    pub class: TokenClass,
     pub text: &'t str,
     pub start: usize,
     /// Whether it stands in an expression, and not in a pattern or between clauses.
@@ -31,16 +31,16 @@ impl<'t> Token<'t> {
     /// What stands before the colon, if it is a prefixed name.
     pub fn prefix(&self) -> Option<&'t str> {
         let (prefix, _) = self.text.split_once(':')?;
-        (self.class == Class::Word && prefix != "_").then_some(prefix)
+        (self.class == TokenClass::Word && prefix != "_").then_some(prefix)
     }
 
     pub fn is_iri(&self) -> bool {
-        self.class == Class::Quoted && self.text.starts_with('<')
+        self.class == TokenClass::Quoted && self.text.starts_with('<')
     }
 
     /// Whether an operator can come after it in an expression.
     pub fn ends_operand(&self) -> bool {
-        !matches!(self.class, Class::Open | Class::Mark) && !self.is(&["distinct"])
+        !matches!(self.class, TokenClass::Open | TokenClass::Mark) && !self.is(&["distinct"])
     }
 
     pub fn place(&self) -> Place {
@@ -55,7 +55,7 @@ impl<'t> Token<'t> {
 
 /// What a pair of brackets holds.
 #[derive(Clone, Copy, PartialEq)]
-enum Content {
+enum BracketContent {
     /// The clauses of a `SELECT`, where every parenthesis holds expressions.
     Clauses,
     Pattern,
@@ -67,9 +67,9 @@ enum Content {
 /// The tokens of `text`, without its comments.
 pub fn tokens(text: &str) -> Vec<Token<'_>> {
     let (mut all, mut start) = (Vec::<Token<'_>>::new(), 0);
-    let (mut content, mut around) = (Content::Clauses, Vec::new());
+    let (mut content, mut around) = (BracketContent::Clauses, Vec::new());
     while let Some(&first) = text.as_bytes().get(start) {
-        let (rest, is_in_expression) = (&text[start..], content == Content::Expression);
+        let (rest, is_in_expression) = (&text[start..], content == BracketContent::Expression);
         // A sign belongs to its number, unless it adds or subtracts that.
         let is_sign = || match is_in_expression {
             true => all.last().is_some_and(|before| !before.ends_operand()),
@@ -81,38 +81,40 @@ pub fn tokens(text: &str) -> Vec<Token<'_>> {
                     if first == b'#' { rest.find(['\n', '\r']).unwrap_or(rest.len()) } else { 1 };
                 continue;
             }
-            b'(' | b'[' | b'{' => (Class::Open, 1),
-            b')' | b']' | b'}' => (Class::Close, 1),
-            b'"' | b'\'' => (Class::Quoted, string_len(rest)),
-            b'<' if let Some(len) = iri_len(rest) => (Class::Quoted, len),
+            b'(' | b'[' | b'{' => (TokenClass::Open, 1),
+            b')' | b']' | b'}' => (TokenClass::Close, 1),
+            b'"' | b'\'' => (TokenClass::Quoted, string_len(rest)),
+            b'<' if let Some(len) = iri_len(rest) => (TokenClass::Quoted, len),
             b'+' | b'-'
                 if is_sign()
                     && let len @ 1.. = number_len(&rest[1..]) =>
             {
-                (Class::Word, 1 + len)
+                (TokenClass::Word, 1 + len)
             }
-            b'?' | b'$' if let len @ 1.. = name_len(&rest[1..]) => (Class::Variable, 1 + len),
-            _ if let len @ 1.. = word_len(rest) => (Class::Word, len),
-            _ => (Class::Mark, 1),
+            b'?' | b'$' if let len @ 1.. = name_len(&rest[1..]) => (TokenClass::Variable, 1 + len),
+            _ if let len @ 1.. = word_len(rest) => (TokenClass::Word, len),
+            _ => (TokenClass::Mark, 1),
         };
         let token = Token { class, text: &rest[..len], start, is_in_expression };
         match (class, content) {
-            (Class::Open, _) => {
-                around.push(if content == Content::Constraint {
-                    Content::Pattern
+            (TokenClass::Open, _) => {
+                around.push(if content == BracketContent::Constraint {
+                    BracketContent::Pattern
                 } else {
                     content
                 });
-                content = if first == b'(' && content != Content::Pattern {
-                    Content::Expression
+                content = if first == b'(' && content != BracketContent::Pattern {
+                    BracketContent::Expression
                 } else {
-                    Content::Pattern
+                    BracketContent::Pattern
                 };
             }
-            (Class::Close, _) => content = around.pop().unwrap_or(Content::Clauses),
-            (Class::Word, Content::Pattern) if token.is(&["select"]) => content = Content::Clauses,
-            (Class::Word, Content::Pattern) if starts_constraint(token.text) => {
-                content = Content::Constraint
+            (TokenClass::Close, _) => content = around.pop().unwrap_or(BracketContent::Clauses),
+            (TokenClass::Word, BracketContent::Pattern) if token.is(&["select"]) => {
+                content = BracketContent::Clauses
+            }
+            (TokenClass::Word, BracketContent::Pattern) if starts_constraint(token.text) => {
+                content = BracketContent::Constraint
             }
             _ => {}
         }

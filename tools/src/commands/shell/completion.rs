@@ -24,9 +24,9 @@ const COMMANDS: [&str; 12] = [
 
 /// The names of the relations and of the commands.
 #[derive(Helper, Highlighter, Hinter, Validator)]
-pub struct Names(Vec<String>);
+pub struct Completions(Vec<String>);
 
-impl Completer for Names {
+impl Completer for Completions {
     type Candidate = String;
 
     fn complete(
@@ -47,7 +47,7 @@ impl Completer for Names {
     }
 }
 
-pub fn names(database: &Database) -> Result<Names, Failure> {
+pub fn names(database: &Database) -> Result<Completions, Failure> {
     let spell = |name: &str| {
         if name.chars().all(|c| c == '_' || c.is_alphanumeric()) {
             name.to_owned()
@@ -56,7 +56,7 @@ pub fn names(database: &Database) -> Result<Names, Failure> {
         }
     };
     let relations = database.relations()?;
-    Ok(Names(
+    Ok(Completions(
         relations
             .iter()
             .map(|relation| spell(relation.name()))

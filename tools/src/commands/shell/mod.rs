@@ -17,22 +17,22 @@ use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config, Editor};
 
-use self::completion::{Names, names};
+use self::completion::{Completions, names};
 use self::entry::{continues, is_blank, is_complete};
-use super::arguments::{Reading, Resources, Source};
+use super::arguments::{DatabaseArguments, LanguageArguments, Resources};
 use super::{heat_map, info};
 use crate::failure::{Failure, printable_lines, tell};
 use crate::interrupt;
-use crate::output::{Format, Output};
+use crate::output::{OpenOutput, OutputFormat};
 
 /// Open an interactive prompt
 #[derive(clap::Args)]
 #[command(after_help = HELP)]
 pub struct Arguments {
     #[command(flatten)]
-    source: Source,
+    source: DatabaseArguments,
     #[command(flatten)]
-    reading: Reading,
+    reading: LanguageArguments,
     #[command(flatten)]
     resources: Resources,
 }
@@ -62,8 +62,8 @@ struct Shell<'a> {
     database: Database,
     /// Stops the query that is running.
     cancel: Arc<Mutex<Cancel>>,
-    reading: Reading,
-    format: Option<Format>,
+    reading: LanguageArguments,
+    format: Option<OutputFormat>,
     timer: bool,
     parameters: BTreeMap<String, String>,
 }
@@ -75,7 +75,8 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let broken =
         |error: ReadlineError| Failure::Error(format!("cannot read the terminal: {error}"));
     let config = Config::builder().completion_type(CompletionType::List).build();
-    let mut editor: Editor<Names, FileHistory> = Editor::with_config(config).map_err(broken)?;
+    let mut editor: Editor<Completions, FileHistory> =
+        Editor::with_config(config).map_err(broken)?;
     editor.set_helper(Some(
         arguments.resources.wait_limit(&Cancel::new()).apply(|| names(&database))?,
     ));
@@ -150,7 +151,7 @@ impl Shell<'_> {
     /// Carries out one entry. Returns false if it was the last.
     fn execute(&mut self, text: &str) -> Result<bool, Failure> {
         let started = Instant::now();
-        let mut output = Output::standard(self.format);
+        let mut output = OpenOutput::standard(self.format);
         let (command, rest) = if text.starts_with('.') {
             text.split_once(char::is_whitespace).unwrap_or((text, ""))
         } else {
@@ -180,7 +181,8 @@ impl Shell<'_> {
                 );
             }
             ".format" => {
-                let format = Format::from_str(word, true).ok().filter(|format| !format.is_binary());
+                let format =
+                    OutputFormat::from_str(word, true).ok().filter(|format| !format.is_binary());
                 self.format = Some(format.ok_or(Failure::Usage(
                     "expected a format of text, such as table, csv, tsv or jsonl".into(),
                 ))?);

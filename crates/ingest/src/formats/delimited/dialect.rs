@@ -2,7 +2,7 @@
 
 use super::preamble::{after_comments, lines, usual_width};
 use super::records::Dialect;
-use crate::formats::heading::Line;
+use crate::formats::heading::SampleRow;
 use crate::types::is_typed;
 use crate::{Delimiter, Escape, Sequence};
 
@@ -47,7 +47,8 @@ pub fn detect(
         let escapes =
             [Escape::Doubled].into_iter().chain(body.contains("\\\"").then_some(Escape::Backslash));
         let dialects = escapes.map(|tried| Dialect::new(delimiter, escape.unwrap_or(tried)));
-        let fits = dialects.map(|dialect| Fit::new(body, whole, with_quote(body, whole, dialect)));
+        let fits =
+            dialects.map(|dialect| DialectFit::new(body, whole, with_quote(body, whole, dialect)));
         fits.reduce(|best, next| {
             if next.is_better_than(&best)
                 || (next.share >= best.share && next.stray_quotes < best.stray_quotes)
@@ -74,7 +75,7 @@ pub fn detect(
     let marked = present
         .filter_map(try_with)
         .chain(colons)
-        .filter(Fit::has_columns)
+        .filter(DialectFit::has_columns)
         .reduce(|best, next| if next.is_better_than(&best) { next } else { best });
     // Spaces are common inside cells, so they must do better than any mark,
     // and show numbers or no flaw.
@@ -94,7 +95,7 @@ pub fn detect(
         }
     });
     // Lines such as `1,5` under a one-word header, or `2024-01-01 10:00`, are one value each.
-    let is_one_value = |fit: &Fit| {
+    let is_one_value = |fit: &DialectFit| {
         let mut rest = body
             .lines()
             .filter(|line| !line.trim().is_empty())
@@ -134,7 +135,7 @@ fn with_quote(body: &str, whole: bool, dialect: Dialect) -> Dialect {
         return dialect;
     }
     let rows = lines(body, whole, Dialect { escape: Escape::NoQuotes, ..dialect });
-    let has = |line: &Line<'_>, test: &dyn Fn(&str) -> bool| {
+    let has = |line: &SampleRow<'_>, test: &dyn Fn(&str) -> bool| {
         line.cells.iter().any(|cell| test(&cell.text()))
     };
     let wrapped = rows
@@ -149,7 +150,7 @@ fn with_quote(body: &str, whole: bool, dialect: Dialect) -> Dialect {
 }
 
 /// How well a dialect fits.
-struct Fit {
+struct DialectFit {
     dialect: Dialect,
     width: usize,
     first_width: usize,
@@ -162,11 +163,11 @@ struct Fit {
     stray_quotes: usize,
 }
 
-impl Fit {
+impl DialectFit {
     fn new(body: &str, whole: bool, dialect: Dialect) -> Self {
         let rows = lines(body, whole, dialect);
         let width = usual_width(&rows);
-        let usual: Vec<&Line<'_>> =
+        let usual: Vec<&SampleRow<'_>> =
             rows.iter().filter(|line| line.is_sound && line.cells.len() == width).collect();
         let last = &usual[usual.len().saturating_sub(TYPED_ROWS)..];
         let is_typed_column = |&column: &usize| {

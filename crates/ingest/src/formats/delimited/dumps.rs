@@ -1,11 +1,11 @@
 //! What tells a dump of cells between tabs, which knows no quoting, from a file that has some.
 
 use super::preamble::lines;
-use super::records::{Dialect, END, NULL, Records, Split};
+use super::records::{Dialect, END, NULL, RecordKind, RecordSplitter};
 use crate::IngestError;
-use crate::bytes::{Blocks, last_line_end};
+use crate::bytes::{TextBlocks, last_line_end};
 use crate::load::Load;
-use crate::types::{Entry, is_typed};
+use crate::types::{RawCell, is_typed};
 
 fn cells_in(line: &str) -> usize {
     1 + memchr::memchr_iter(b'\t', line.as_bytes()).count()
@@ -16,9 +16,9 @@ pub fn has_stray_quote(line: &str, dialect: Dialect) -> bool {
     if !line.as_bytes().contains(&dialect.quote) {
         return false;
     }
-    let (mut records, mut cells) = (Records::new(line, dialect), Vec::new());
+    let (mut records, mut cells) = (RecordSplitter::new(line, dialect), Vec::new());
     let split = records.next(&mut cells).map(|row| row.1);
-    split != Some(Split::Row) || cells.len() != cells_in(line) || records.has_plain_quote
+    split != Some(RecordKind::Row) || cells.len() != cells_in(line) || records.has_plain_quote
 }
 
 /// The columns of a `sample` that have only numbers or dates below its first row.
@@ -26,7 +26,7 @@ pub fn typed_columns(sample: &str, whole: bool, dialect: Dialect) -> usize {
     let rows = lines(sample, whole, dialect);
     let Some((first, below @ [_, ..])) = rows.split_first() else { return 0 };
     let is_typed =
-        |cell: &Entry<'_>| cell.is_null() || cell.text() == NULL || is_typed(&cell.text());
+        |cell: &RawCell<'_>| cell.is_null() || cell.text() == NULL || is_typed(&cell.text());
     let is_all = |&column: &usize| {
         below.iter().all(|line| line.is_sound && line.cells.get(column).is_some_and(is_typed))
     };
@@ -35,7 +35,7 @@ pub fn typed_columns(sample: &str, whole: bool, dialect: Dialect) -> usize {
 
 /// The first line in `blocks` that has a stray quote, if every line has one of these `widths`.
 pub fn first_stray_quote(
-    mut blocks: Blocks<'_>,
+    mut blocks: TextBlocks<'_>,
     widths: [usize; 2],
     dialect: Dialect,
     load: &Load<'_>,

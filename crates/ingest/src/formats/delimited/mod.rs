@@ -8,15 +8,15 @@ mod records;
 
 use quadrille_value::Value;
 
-use self::records::{Dialect, END, Records, Split, TAB};
+use self::records::{Dialect, END, RecordKind, RecordSplitter, TAB};
 use super::heading::{TOTAL, is_total};
-use super::source::{Facts, MAX_FILE_COLUMNS, Source};
+use super::source::{FileFacts, MAX_FILE_COLUMNS, RowSource};
 use super::text::check_text;
-use crate::bytes::{Block, Blocks, Origin, ending, last_line_end, share};
-use crate::error::Stop;
-use crate::intake::{Intake, Rows};
+use crate::bytes::{InputFile, TextBlock, TextBlocks, ending, last_line_end, share};
+use crate::error::PassEnd;
+use crate::intake::{Intake, ThreadIntake};
 use crate::load::Load;
-use crate::types::{Entry, is_null_marker};
+use crate::types::{RawCell, is_null_marker};
 use crate::{Delimiter, Escape, IngestError, ReadOptions};
 
 /// The bytes of rows, after any comments, that detection looks at.
@@ -38,7 +38,7 @@ const ESCAPED: &str = "backslashes were kept as they are; if PostgreSQL or MySQL
                        and \\t, \\n and \\\\ stand for single characters, give --escape dump";
 
 pub struct Delimited<'a> {
-    origin: &'a Origin,
+    origin: &'a InputFile,
     dialect: Dialect,
     /// The bytes of text before the first row of data.
     start: usize,
@@ -50,11 +50,14 @@ pub struct Delimited<'a> {
     doubts_quotes: bool,
     /// Whether words such as `null` are text even among numbers.
     has_symbols: bool,
-    facts: Facts,
+    facts: FileFacts,
 }
 
 /// Opens a file of Soufflé's facts, in which nothing is detected.
-pub fn open_facts<'a>(origin: &'a Origin, load: &Load<'_>) -> Result<Delimited<'a>, IngestError> {
+pub fn open_facts<'a>(
+    origin: &'a InputFile,
+    load: &Load<'_>,
+) -> Result<Delimited<'a>, IngestError> {
     let given = load.options;
     let options = ReadOptions {
         header: given.header.or(Some(false)),
@@ -76,12 +79,12 @@ fn is_filler(c: char) -> bool {
 impl<'a> Delimited<'a> {
     /// Detects what the `options` do not say. To be `thorough`, it looks for stray quotes everywhere.
     pub fn open(
-        origin: &'a Origin,
+        origin: &'a InputFile,
         load: &Load<'_>,
         options: &ReadOptions,
         thorough: bool,
     ) -> Result<Self, IngestError> {
-        let mut blocks = Blocks::new(origin, load, SAMPLE_BYTES)?;
+        let mut blocks = TextBlocks::new(origin, load, SAMPLE_BYTES)?;
         let (mut sample, mut whole, mut start) = (String::new(), true, 0);
         while whole && let Some(block) = blocks.next(last_line_end)? {
             sample += &block.text;
@@ -116,7 +119,7 @@ impl<'a> Delimited<'a> {
             // A quoted cell with a line end and a tab may leave lines of the full width too.
             && dumps::typed_columns(sample, whole, bare) >= dumps::typed_columns(sample, whole, quoted)
         {
-            let mut rows = Blocks::new(origin, load, SAMPLE_BYTES)?;
+            let mut rows = TextBlocks::new(origin, load, SAMPLE_BYTES)?;
             rows.skip(start + unquoted.start)?;
             let widths = [unquoted.width, unquoted.width + usize::from(unquoted.trailing)];
             if let Some(line) = dumps::first_stray_quote(rows, widths, quoted, load)? {
@@ -146,7 +149,7 @@ impl<'a> Delimited<'a> {
 
         let mut detected = vec![dialect.describe(top.width)];
         detected.extend(top.detected);
-        let facts = Facts {
+        let facts = FileFacts {
             names: top.names,
             kinds: vec![None; top.width],
             is_untyped: true,
@@ -154,7 +157,7 @@ impl<'a> Delimited<'a> {
             unit: "line",
             detected,
             warnings: top.warnings,
-            ..Facts::default()
+            ..FileFacts::default()
         };
         let may_be_dump = may_have_tabs && dialect.delimiter == TAB;
         let doubts_quotes = may_be_dump && !is_searched;
@@ -172,11 +175,11 @@ impl<'a> Delimited<'a> {
 
     fn parse(
         &self,
-        block: &Block,
+        block: &TextBlock,
         is_last: bool,
         intake: &Intake<'_>,
-        rows: &mut Rows<'_, '_>,
-    ) -> Result<(), Stop> {
+        rows: &mut ThreadIntake<'_, '_>,
+    ) -> Result<(), PassEnd> {
         let ReadOptions { nulls, pad_short_rows, keep_empty_rows, keep_total, .. } =
             intake.load.options;
         let width = self.facts.kinds.len();
@@ -184,20 +187,20 @@ impl<'a> Delimited<'a> {
             && block.text.as_bytes().contains(&self.dialect.quote)
             && block.lines().any(|(_, line)| dumps::has_stray_quote(line, self.dialect))
         {
-            return Err(Stop::Misled);
+            return Err(PassEnd::Misled);
         }
         if self.may_be_dump
             && let Some(at) = dumps::first_escape(&block.text)
         {
             intake.note("escapes", &block.line_at(at), ESCAPED);
         }
-        let mut records = Records::of_rows(&block.text, self.dialect);
+        let mut records = RecordSplitter::of_rows(&block.text, self.dialect);
         let may_have_total = is_last && !keep_total && !self.has_symbols;
         let last_row_end =
             if may_have_total { block.text.trim_end_matches(is_filler).len() } else { usize::MAX };
         let (mut cells, mut has_warned, mut has_empty_rows) = (Vec::new(), false, false);
         while let Some((bytes, split)) = records.next(&mut cells) {
-            if std::mem::take(&mut records.has_trimmed) && split == Split::Row && !has_warned {
+            if std::mem::take(&mut records.has_trimmed) && split == RecordKind::Row && !has_warned {
                 intake.note("spaces", &(block, bytes.clone()), TRIMMED);
                 has_warned = true;
             }
@@ -206,41 +209,43 @@ impl<'a> Delimited<'a> {
             }
             let place = (block, bytes);
             match split {
-                Split::Blank if cells.len() == width && *keep_empty_rows => {
+                RecordKind::Blank if cells.len() == width && *keep_empty_rows => {
                     rows.push(&cells, &place)?
                 }
-                Split::Blank if cells.len() == width && width > 1 && !has_empty_rows => {
+                RecordKind::Blank if cells.len() == width && width > 1 && !has_empty_rows => {
                     intake.note("empty rows", &place, EMPTY);
                     has_empty_rows = true;
                 }
-                Split::Blank => {}
-                Split::Row if place.1.end >= last_row_end && is_total(&cells) => {
+                RecordKind::Blank => {}
+                RecordKind::Row if place.1.end >= last_row_end && is_total(&cells) => {
                     rows.bad(&place, TOTAL)?
                 }
-                Split::Row
+                RecordKind::Row
                     if cells.len() < width
                         && self.may_be_dump
                         && matches!(&cells[..], [only] if only.text() == END) => {}
-                Split::Row if cells.len() == width || cells.len() < width && *pad_short_rows => {
+                RecordKind::Row
+                    if cells.len() == width || cells.len() < width && *pad_short_rows =>
+                {
                     if cells.len() < width {
-                        cells.resize(width, Entry::NULL);
+                        cells.resize(width, RawCell::NULL);
                     }
                     for cell in &mut cells {
                         if nulls.iter().any(|null| *null == cell.text()) {
-                            *cell = Entry::NULL;
+                            *cell = RawCell::NULL;
                         } else if self.has_symbols
-                            && let Entry::Spelled(word) = cell
+                            && let RawCell::Spelled(word) = cell
                             && is_null_marker(word.trim())
                         {
-                            *cell = Entry::Value(Value::Text(std::mem::take(word)));
+                            *cell = RawCell::Value(Value::Text(std::mem::take(word)));
                         }
                     }
                     rows.push(&cells, &place)?;
                 }
-                Split::Row => rows.bad(&place, &self.wrong_width(cells.len()))?,
-                Split::Unclosed => rows.bad(&place, UNCLOSED)?,
-                Split::Stray => rows.bad(&place, STRAY)?,
-                Split::Misencoded => rows.bad(&place, MISENCODED)?,
+                RecordKind::Row => rows.bad(&place, &self.wrong_width(cells.len()))?,
+                RecordKind::Unclosed => rows.bad(&place, UNCLOSED)?,
+                RecordKind::Stray => rows.bad(&place, STRAY)?,
+                RecordKind::Misencoded => rows.bad(&place, MISENCODED)?,
             }
         }
         Ok(())
@@ -254,13 +259,13 @@ impl<'a> Delimited<'a> {
     }
 }
 
-impl Source for Delimited<'_> {
-    fn facts(&self) -> &Facts {
+impl RowSource for Delimited<'_> {
+    fn facts(&self) -> &FileFacts {
         &self.facts
     }
 
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
-        let mut blocks = Blocks::new(self.origin, intake.load, intake.block_bytes())?;
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
+        let mut blocks = TextBlocks::new(self.origin, intake.load, intake.block_bytes())?;
         blocks.skip(self.start)?;
         // A quote that runs past its line ends a pass that doubts them, so it need not be followed.
         let whole_rows = |text: &str| {

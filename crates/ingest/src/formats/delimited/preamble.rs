@@ -2,27 +2,29 @@
 
 use quadrille_value::text::excerpt;
 
-use super::records::{Dialect, Records, Split};
+use super::records::{Dialect, RecordKind, RecordSplitter};
 use crate::ReadOptions;
-use crate::formats::heading::{self, Contrast, Line, contrast};
-use crate::types::Entry;
+use crate::formats::heading::{self, Contrast, SampleRow, contrast};
+use crate::types::RawCell;
 
 /// The rows that detection looks at.
 const SAMPLE_ROWS: usize = 1000;
 
 /// The first rows of `text`. Unless that is the `whole` file, a quote may be closed beyond it.
-pub fn lines(text: &str, whole: bool, dialect: Dialect) -> Vec<Line<'_>> {
-    let mut records = Records::new(text, dialect);
+pub fn lines(text: &str, whole: bool, dialect: Dialect) -> Vec<SampleRow<'_>> {
+    let mut records = RecordSplitter::new(text, dialect);
     let mut cells = Vec::new();
-    let mut lines = Vec::<Line<'_>>::new();
+    let mut lines = Vec::<SampleRow<'_>>::new();
     while let Some((bytes, split)) = records.next(&mut cells).filter(|_| lines.len() < SAMPLE_ROWS)
     {
         match split {
-            Split::Blank => lines.last_mut().into_iter().for_each(|line| line.blank_follows = true),
-            Split::Unclosed if !whole && !lines.is_empty() => break,
-            _ => lines.push(Line {
+            RecordKind::Blank => {
+                lines.last_mut().into_iter().for_each(|line| line.blank_follows = true)
+            }
+            RecordKind::Unclosed if !whole && !lines.is_empty() => break,
+            _ => lines.push(SampleRow {
                 cells: cells.clone(),
-                is_sound: split == Split::Row,
+                is_sound: split == RecordKind::Row,
                 span: bytes,
                 blank_follows: false,
             }),
@@ -32,7 +34,7 @@ pub fn lines(text: &str, whole: bool, dialect: Dialect) -> Vec<Line<'_>> {
 }
 
 /// The commonest number of cells in a row; of two as common, the larger.
-pub fn usual_width(lines: &[Line<'_>]) -> usize {
+pub fn usual_width(lines: &[SampleRow<'_>]) -> usize {
     let mut widths: Vec<usize> =
         lines.iter().filter(|line| line.is_sound).map(|line| line.cells.len()).collect();
     widths.sort_unstable();
@@ -120,7 +122,7 @@ fn comments(text: &str, whole: bool, dialect: Dialect) -> (usize, usize) {
 /// `warnings` get what was assumed: that it is one, unless it reads as a sentence.
 fn commented_header(
     comments: &str,
-    below: &[Line<'_>],
+    below: &[SampleRow<'_>],
     dialect: Dialect,
     warnings: &mut Vec<String>,
 ) -> Option<Vec<String>> {
@@ -191,10 +193,10 @@ pub fn find(text: &str, whole: bool, dialect: Dialect, options: &ReadOptions) ->
     if options.pad_short_rows && !is_header {
         top.width = lines.iter().map(|line| line.cells.len()).fold(top.width, usize::max);
     }
-    let ends_bare = |line: &Line<'_>| {
+    let ends_bare = |line: &SampleRow<'_>| {
         let unquoted =
             !dialect.has_quotes() || !text[line.span.clone()].trim_end().ends_with("\"\"");
-        line.cells.last().is_some_and(Entry::is_null) && unquoted
+        line.cells.last().is_some_and(RawCell::is_null) && unquoted
     };
     if below.iter().all(ends_bare)
         && (is_header || (ends_bare(first) && top.width > 2 && !below.is_empty()))

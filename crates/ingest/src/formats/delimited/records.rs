@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::bytes::last_line_end;
 use crate::formats::source::MAX_FILE_COLUMNS;
-use crate::types::Entry;
+use crate::types::RawCell;
 use crate::{Delimiter, Escape};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +32,7 @@ pub const END: &str = "\\.";
 
 /// What a stretch of text turned out to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Split {
+pub enum RecordKind {
     Row,
     /// Nothing but delimiters and spaces.
     Blank,
@@ -97,21 +97,21 @@ impl Dialect {
         if !self.has_quotes() || memchr::memchr(self.quote, lines.as_bytes()).is_none() {
             return lines.len();
         }
-        let mut records = Records::new(lines, self);
+        let mut records = RecordSplitter::new(lines, self);
         let mut cells = Vec::new();
         std::iter::from_fn(|| records.next(&mut cells))
-            .find(|(_, split)| *split == Split::Unclosed)
+            .find(|(_, split)| *split == RecordKind::Unclosed)
             .map_or(lines.len(), |(bytes, _)| bytes.start)
     }
 }
 
 /// Adds a cell, unless the row is already past the limit.
 #[inline(always)]
-fn push<'t>(cells: &mut Vec<Entry<'t>>, text: Cow<'t, str>) {
+fn push<'t>(cells: &mut Vec<RawCell<'t>>, text: Cow<'t, str>) {
     if cells.len() <= MAX_FILE_COLUMNS {
-        let cell = cells.push_mut(Entry::NULL);
+        let cell = cells.push_mut(RawCell::NULL);
         if !text.is_empty() {
-            *cell = Entry::Spelled(text);
+            *cell = RawCell::Spelled(text);
         }
     }
 }
@@ -141,7 +141,7 @@ fn unescape(after: &[u8]) -> Option<(u8, usize)> {
     })
 }
 
-pub struct Records<'t> {
+pub struct RecordSplitter<'t> {
     text: &'t str,
     at: usize,
     dialect: Dialect,
@@ -157,7 +157,7 @@ pub struct Records<'t> {
     pub has_plain_quote: bool,
 }
 
-impl<'t> Records<'t> {
+impl<'t> RecordSplitter<'t> {
     pub fn new(text: &'t str, dialect: Dialect) -> Self {
         let delimiters = match dialect.delimiter {
             Delimiter::Byte(byte) => [byte; 2],
@@ -221,8 +221,8 @@ impl<'t> Records<'t> {
 
     /// Splits the next row into `cells`, and returns its bytes.
     #[inline(always)]
-    pub fn next(&mut self, cells: &mut Vec<Entry<'t>>) -> Option<(Range<usize>, Split)> {
-        let (start, mut split) = (self.at, Split::Blank);
+    pub fn next(&mut self, cells: &mut Vec<RawCell<'t>>) -> Option<(Range<usize>, RecordKind)> {
+        let (start, mut split) = (self.at, RecordKind::Blank);
         self.peek()?;
         cells.clear();
         let mut cell_start = self.at;
@@ -241,12 +241,12 @@ impl<'t> Records<'t> {
                         break;
                     }
                 }
-                split = Split::Row;
+                split = RecordKind::Row;
             } else if self.dialect.escape == Escape::Dump {
                 split = self.dumped(cell_start, cells, split);
             } else {
                 let text = self.plain(cell_start);
-                split = if text.is_empty() { split } else { Split::Row };
+                split = if text.is_empty() { split } else { RecordKind::Row };
                 push(cells, if self.has_nulls && text == NULL { "" } else { text }.into());
             }
             let separator = match self.peek() {
@@ -304,7 +304,12 @@ impl<'t> Records<'t> {
     /// Adds the cell of a database's dump that is at `start`. Given what the row was `so_far`, says
     /// what it is now.
     #[inline(never)]
-    fn dumped(&mut self, start: usize, cells: &mut Vec<Entry<'t>>, so_far: Split) -> Split {
+    fn dumped(
+        &mut self,
+        start: usize,
+        cells: &mut Vec<RawCell<'t>>,
+        so_far: RecordKind,
+    ) -> RecordKind {
         let (bytes, mut unescaped, mut from) = (self.text.as_bytes(), Vec::new(), start);
         while let Some(byte) = self.peek().filter(|_| !self.ends_cell_at(self.at)) {
             self.at += 1;
@@ -320,26 +325,26 @@ impl<'t> Records<'t> {
         let spelled = &self.text[start..self.at];
         let is_alone = cells.is_empty() && matches!(self.peek(), None | Some(b'\n' | b'\r'));
         let cell = match spelled {
-            NULL if self.has_nulls => Entry::NULL,
-            _ if from == start || spelled == NULL => Entry::Spelled(spelled.into()),
+            NULL if self.has_nulls => RawCell::NULL,
+            _ if from == start || spelled == NULL => RawCell::Spelled(spelled.into()),
             _ => {
                 unescaped.extend_from_slice(&bytes[from..self.at]);
-                let Ok(text) = String::from_utf8(unescaped) else { return Split::Misencoded };
-                Entry::Spelled(text.into())
+                let Ok(text) = String::from_utf8(unescaped) else { return RecordKind::Misencoded };
+                RawCell::Spelled(text.into())
             }
         };
         if cells.len() <= MAX_FILE_COLUMNS {
             cells.push(cell);
         }
         match so_far {
-            Split::Misencoded => so_far,
-            _ if is_alone && ["", END].contains(&spelled) => Split::Blank,
-            _ => Split::Row,
+            RecordKind::Misencoded => so_far,
+            _ if is_alone && ["", END].contains(&spelled) => RecordKind::Blank,
+            _ => RecordKind::Row,
         }
     }
 
     /// Reads the cell that starts with a quote. On failure nothing is consumed.
-    fn quoted(&mut self) -> Result<Cow<'t, str>, Split> {
+    fn quoted(&mut self) -> Result<Cow<'t, str>, RecordKind> {
         let bytes = self.text.as_bytes();
         let quote = self.dialect.quote;
         let opening = self.at;
@@ -348,8 +353,8 @@ impl<'t> Records<'t> {
         let mut from = opening + 1;
         let mut search = opening + 1;
         let closing = loop {
-            let at =
-                search + memchr::memchr2(quote, escape, &bytes[search..]).ok_or(Split::Unclosed)?;
+            let at = search
+                + memchr::memchr2(quote, escape, &bytes[search..]).ok_or(RecordKind::Unclosed)?;
             search = at + 1;
             if bytes[at] == escape
                 && bytes.get(at + 1).is_some_and(|&next| next == quote || next == escape)
@@ -372,6 +377,6 @@ impl<'t> Records<'t> {
         let simple =
             bytes[closing - 1] != b'\\' && !(opening..closing).any(|at| self.ends_cell_at(at));
         self.has_plain_quote = true;
-        if simple { Ok(self.plain(opening).into()) } else { Err(Split::Stray) }
+        if simple { Ok(self.plain(opening).into()) } else { Err(RecordKind::Stray) }
     }
 }

@@ -1,22 +1,22 @@
-//! Letting the Parquet decoder read an [`Extent`].
+//! Letting the Parquet decoder read an [`FileSlice`].
 
 use std::io::{BufReader, Read};
 
 use parquet::errors::ParquetError;
 use parquet::file::reader::{ChunkReader, Length};
 
-use crate::extent::Extent;
+use crate::extent::FileSlice;
 
 /// Enough for the header of a page, which is all that is read through a buffer.
 const HEADER_BYTES: usize = 1 << 10;
 
-impl Length for Extent {
+impl Length for FileSlice {
     fn len(&self) -> u64 {
         self.size()
     }
 }
 
-impl ChunkReader for Extent {
+impl ChunkReader for FileSlice {
     type T = BufReader<Self>;
 
     fn get_read(&self, offset: u64) -> Result<Self::T, ParquetError> {

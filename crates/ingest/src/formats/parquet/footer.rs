@@ -10,7 +10,7 @@ use parquet::file::metadata::{FileMetaData, ParquetMetaData};
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor, Type as ParquetType, TypePtr};
 use quadrille_value::Type;
 
-use crate::extent::Extent;
+use crate::extent::FileSlice;
 use crate::formats::arrays::TYPE_MARK;
 use crate::formats::nested::plain;
 
@@ -84,7 +84,7 @@ fn mended(metadata: &ParquetMetaData) -> Result<ParquetMetaData, ParquetError> {
 }
 
 impl Footer {
-    pub fn read(file: &Extent) -> Result<Self, ArrowError> {
+    pub fn read(file: &FileSlice) -> Result<Self, ArrowError> {
         let options = ArrowReaderOptions::new().with_encoding_stats_as_mask(false);
         let found = ArrowReaderMetadata::load(file, options.clone())?;
         let metadata = Arc::new(mended(found.metadata())?);
@@ -112,7 +112,7 @@ impl Footer {
     }
 
     /// Whether `file` is several that were joined, so that this footer describes the wrong pages.
-    pub fn is_misplaced(&self, file: &Extent) -> std::io::Result<bool> {
+    pub fn is_misplaced(&self, file: &FileSlice) -> std::io::Result<bool> {
         let chunks = self.native.metadata().row_groups().iter().flat_map(|group| group.columns());
         let ends = chunks.map(|chunk| {
             chunk

@@ -21,15 +21,15 @@ use quadrille_value::calendar::NANOS_PER_MICRO;
 use quadrille_value::{Vector, cells};
 
 use self::footer::Footer;
-use super::arrays::{Prepared, Treatment, pieces, rows_per_batch};
-use super::fields::Fields;
+use super::arrays::{CastArray, Treatment, pieces, rows_per_batch};
+use super::fields::SchemaFields;
 use super::guard::guarded;
 use super::nested::{self, plain};
-use super::source::{Facts, Source};
+use super::source::{FileFacts, RowSource};
 use crate::IngestError;
-use crate::bytes::{Origin, share};
-use crate::error::{At, Stop};
-use crate::extent::Extent;
+use crate::bytes::{InputFile, share};
+use crate::error::{At, PassEnd};
+use crate::extent::FileSlice;
 use crate::intake::{Intake, Typed};
 use crate::load::Load;
 
@@ -43,19 +43,19 @@ const BAND_SHARE: usize = 32;
 
 /// A file between passes. It holds neither a handle nor its metadata, since there may be thousands.
 pub struct Parquet<'a> {
-    origin: &'a Origin,
-    fields: Fields,
+    origin: &'a InputFile,
+    fields: SchemaFields,
 }
 
 /// A file that is being read.
-struct Opened<'a> {
-    origin: &'a Origin,
-    file: Extent,
+struct OpenParquet<'a> {
+    origin: &'a InputFile,
+    file: FileSlice,
     footer: Footer,
 }
 
 /// A column that is read.
-struct Picked<'p> {
+struct PickedColumn<'p> {
     /// Its place among the file's columns, and the places of its parts among those that have pages.
     root: usize,
     leaves: Range<usize>,
@@ -65,11 +65,11 @@ struct Picked<'p> {
 }
 
 /// Takes some rows, as a vector for each column.
-type Take<'t> = dyn FnMut(Vec<Vector>) -> Result<(), Stop> + 't;
+type TakeRows<'t> = dyn FnMut(Vec<Vector>) -> Result<(), PassEnd> + 't;
 
 impl<'a> Parquet<'a> {
-    pub fn open(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
-        let Opened { file, footer, .. } = Opened::new(origin, load)?;
+    pub fn open(origin: &'a InputFile, load: &Load<'_>) -> Result<Self, IngestError> {
+        let OpenParquet { file, footer, .. } = OpenParquet::new(origin, load)?;
         if footer.is_misplaced(&file).at(origin.label())? {
             return Err(IngestError::at(
                 origin.label(),
@@ -77,17 +77,17 @@ impl<'a> Parquet<'a> {
             ));
         }
         let rows = footer.native.metadata().file_metadata().num_rows() as u64;
-        Ok(Self { origin, fields: Fields::new("Parquet", &footer.schema, || Ok(rows))? })
+        Ok(Self { origin, fields: SchemaFields::new("Parquet", &footer.schema, || Ok(rows))? })
     }
 }
 
-impl<'a> Opened<'a> {
-    fn new(origin: &'a Origin, load: &Load<'_>) -> Result<Self, IngestError> {
+impl<'a> OpenParquet<'a> {
+    fn new(origin: &'a InputFile, load: &Load<'_>) -> Result<Self, IngestError> {
         let file = origin.seekable(load)?;
         Ok(Self { origin, footer: guarded(|| Footer::read(&file)).at(origin.label())?, file })
     }
 
-    fn pick(&self, columns: &[usize]) -> Result<Vec<Picked<'_>>, IngestError> {
+    fn pick(&self, columns: &[usize]) -> Result<Vec<PickedColumn<'_>>, IngestError> {
         let (label, schema) = (self.origin.label(), self.footer.native.parquet_schema());
         let roots =
             Vec::from_iter((0..schema.num_columns()).map(|leaf| schema.get_column_root_idx(leaf)));
@@ -99,7 +99,7 @@ impl<'a> Opened<'a> {
             let is_int96 = matches!(plain(field.data_type()), DataType::Timestamp(..))
                 && field.data_type() != self.footer.recast.schema().field(root).data_type()
                 && schema.column(leaves.start).physical_type() == PhysicalType::INT96;
-            Ok(Picked {
+            Ok(PickedColumn {
                 root,
                 leaves,
                 field,
@@ -111,7 +111,7 @@ impl<'a> Opened<'a> {
     }
 
     /// The chunks of a column in a row group.
-    fn chunks(&self, group: usize, column: &Picked<'_>) -> &[ColumnChunkMetaData] {
+    fn chunks(&self, group: usize, column: &PickedColumn<'_>) -> &[ColumnChunkMetaData] {
         self.footer
             .native
             .metadata()
@@ -122,7 +122,7 @@ impl<'a> Opened<'a> {
     }
 
     /// About how many values a row has in some `columns`, of which a nested one may have many.
-    fn values_per_row(&self, group: usize, columns: &[Picked<'_>]) -> usize {
+    fn values_per_row(&self, group: usize, columns: &[PickedColumn<'_>]) -> usize {
         let rows = self.footer.native.metadata().row_group(group).num_rows().max(1);
         let nested =
             columns.iter().filter(|column| nested::children(column.field.data_type()).is_some());
@@ -138,7 +138,7 @@ impl<'a> Opened<'a> {
         &self,
         metadata: &ArrowReaderMetadata,
         (group, rows): (usize, usize),
-        columns: impl Iterator<Item = &'p Picked<'p>>,
+        columns: impl Iterator<Item = &'p PickedColumn<'p>>,
     ) -> Result<ParquetRecordBatchReader, ArrowError> {
         let mask =
             ProjectionMask::roots(metadata.parquet_schema(), columns.map(|column| column.root));
@@ -158,9 +158,9 @@ impl<'a> Opened<'a> {
         &self,
         intake: &Intake<'_>,
         group: usize,
-        band: &[Picked<'_>],
-        take: &mut Take<'_>,
-    ) -> Result<(), Stop> {
+        band: &[PickedColumn<'_>],
+        take: &mut TakeRows<'_>,
+    ) -> Result<(), PassEnd> {
         let (label, mut wanted) = (self.origin.label(), intake.rows_wanted());
         let place = format!("{label}, row group {}", group + 1);
         let shape =
@@ -197,7 +197,7 @@ impl<'a> Opened<'a> {
     }
 
     /// Cuts `columns` into bands whose decoders for a row group fit `room` bytes.
-    fn bands(&self, group: usize, columns: &[Picked<'_>], room: u64) -> Vec<Range<usize>> {
+    fn bands(&self, group: usize, columns: &[PickedColumn<'_>], room: u64) -> Vec<Range<usize>> {
         let (mut bands, mut bytes) = (Vec::<Range<usize>>::new(), 0u64);
         for (place, column) in columns.iter().enumerate() {
             let needed = self
@@ -223,9 +223,9 @@ impl<'a> Opened<'a> {
         &self,
         intake: &Intake<'_>,
         group: usize,
-        columns: &[Picked<'_>],
-        take: &mut Take<'_>,
-    ) -> Result<(), Stop> {
+        columns: &[PickedColumn<'_>],
+        take: &mut TakeRows<'_>,
+    ) -> Result<(), PassEnd> {
         let space = &intake.load.settings.space;
         let bands =
             self.bands(group, columns, (space.memory / DECODER_SHARE / space.threads) as u64);
@@ -234,7 +234,7 @@ impl<'a> Opened<'a> {
         }
         let share = space.share(BAND_SHARE * space.threads);
         let (buffer, spool) = (share.memory / bands.len(), Spool::new(share));
-        let spool_band = |band: &Range<usize>| -> Result<Tape<u8>, Stop> {
+        let spool_band = |band: &Range<usize>| -> Result<Tape<u8>, PassEnd> {
             let (mut tape, mut row_cells) = (TapeWriter::with_buffer(&spool, buffer), Vec::new());
             self.decode(intake, group, &columns[band.clone()], &mut |vectors| {
                 for row in 0..vectors[0].len() {
@@ -278,12 +278,12 @@ impl<'a> Opened<'a> {
 
 fn prepare<'p>(
     batch: Option<&RecordBatch>,
-    columns: impl Iterator<Item = &'p Picked<'p>>,
+    columns: impl Iterator<Item = &'p PickedColumn<'p>>,
     label: &'p str,
-) -> Result<Vec<Prepared<'p>>, IngestError> {
+) -> Result<Vec<CastArray<'p>>, IngestError> {
     let arrays = batch.into_iter().flat_map(RecordBatch::columns).zip(columns);
     arrays
-        .map(|(array, column)| Prepared::new(array, column.field, &column.treatment, label))
+        .map(|(array, column)| CastArray::new(array, column.field, &column.treatment, label))
         .collect()
 }
 
@@ -321,14 +321,14 @@ fn decoder_bytes(chunk: &ColumnChunkMetaData) -> u64 {
     held.saturating_add(DECODER_BYTES + codec)
 }
 
-impl Source for Parquet<'_> {
-    fn facts(&self) -> &Facts {
+impl RowSource for Parquet<'_> {
+    fn facts(&self) -> &FileFacts {
         &self.fields.facts
     }
 
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
         let places = self.fields.places(intake);
-        let file = Opened::new(self.origin, intake.load)?;
+        let file = OpenParquet::new(self.origin, intake.load)?;
         let columns = file.pick(&places)?;
         let groups = file.footer.native.metadata().row_groups();
         let (mut numbers, mut read) = (0..groups.len(), 0u64);

@@ -6,10 +6,10 @@ use std::io::{self, Read};
 
 use oxrdf::Quad;
 
-use super::terms::{Terms, complaint};
+use super::terms::{TermSpeller, complaint};
 use crate::IngestError;
-use crate::error::Stop;
-use crate::intake::Rows;
+use crate::error::PassEnd;
+use crate::intake::ThreadIntake;
 
 /// The most bytes between two statements, and the error for more.
 pub type Gap = (usize, &'static str);
@@ -17,9 +17,9 @@ pub type Gap = (usize, &'static str);
 /// Gives the next text, which is empty at the end.
 type Supply<'f> = &'f mut dyn FnMut() -> Result<String, IngestError>;
 
-pub struct Feed<'f>(RefCell<State<'f>>);
+pub struct ParserInput<'f>(RefCell<InputState<'f>>);
 
-struct State<'f> {
+struct InputState<'f> {
     label: &'f str,
     supply: Supply<'f>,
     gap: Gap,
@@ -34,10 +34,10 @@ struct State<'f> {
     failure: Option<IngestError>,
 }
 
-impl<'f> Feed<'f> {
+impl<'f> ParserInput<'f> {
     /// The text from a `supply`, which starts on this `line`.
     pub fn new((label, line): (&'f str, u64), supply: Supply<'f>, gap: Gap) -> Self {
-        Self(RefCell::new(State {
+        Self(RefCell::new(InputState {
             label,
             supply,
             gap,
@@ -67,9 +67,9 @@ impl<'f> Feed<'f> {
     pub fn push(
         &self,
         quad: Quad,
-        terms: &mut Terms<'_>,
-        rows: &mut Rows<'_, '_>,
-    ) -> Result<(), Stop> {
+        terms: &mut TermSpeller<'_>,
+        rows: &mut ThreadIntake<'_, '_>,
+    ) -> Result<(), PassEnd> {
         let state = &mut *self.0.borrow_mut();
         terms.earn(std::mem::take(&mut state.unparsed_text));
         state.unparsed = 0;
@@ -77,7 +77,7 @@ impl<'f> Feed<'f> {
     }
 }
 
-impl State<'_> {
+impl InputState<'_> {
     fn count(&mut self, bytes: usize) -> Result<(), IngestError> {
         self.unparsed += bytes;
         match self.gap {
@@ -105,7 +105,7 @@ impl State<'_> {
 }
 
 /// It gives a line at a time, so that it knows which one the parser is at.
-impl Read for &Feed<'_> {
+impl Read for &ParserInput<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let state = &mut *self.0.borrow_mut();
         state.give(out).map_err(|failure| {

@@ -20,9 +20,9 @@ pub fn check_namespace(iri: &str) -> Result<(), String> {
 
 /// Bounds how much a document may repeat. It writes a subject once for many statements, and each of
 /// those is stored in full.
-pub struct Allowance(usize);
+pub struct RepetitionLimit(usize);
 
-impl Allowance {
+impl RepetitionLimit {
     /// A statement may have this many bytes for nothing, which is more than nearly any has.
     const FREE_BYTES: usize = 1 << 10;
     /// Each byte of text allows this many more, and this many can be saved up.

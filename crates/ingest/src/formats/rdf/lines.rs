@@ -4,10 +4,10 @@ use oxrdf::{GraphName, Quad};
 use oxttl::{NQuadsParser, NTriplesParser, TurtleSyntaxError};
 
 use super::loose::Masker;
-use super::terms::{Terms, complaint};
+use super::terms::{TermSpeller, complaint};
 use crate::Format;
-use crate::bytes::{Origin, last_line_end};
-use crate::error::Stop;
+use crate::bytes::{InputFile, last_line_end};
+use crate::error::PassEnd;
 use crate::formats::text::read_blocks;
 use crate::intake::Intake;
 
@@ -31,11 +31,11 @@ pub fn format_of_line(line: &str) -> Option<Format> {
 }
 
 pub fn read<'t>(
-    origin: &Origin,
+    origin: &InputFile,
     format: Format,
     intake: &Intake<'_>,
-    terms: impl Fn() -> Terms<'t> + Sync,
-) -> Result<(), Stop> {
+    terms: impl Fn() -> TermSpeller<'t> + Sync,
+) -> Result<(), PassEnd> {
     read_blocks(origin, intake, last_line_end, |block, rows| {
         let mut terms = terms();
         for (offset, line) in block.lines() {

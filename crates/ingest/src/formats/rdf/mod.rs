@@ -17,26 +17,31 @@ mod xml;
 use quadrille_value::Type;
 
 pub use self::lines::format_of_line;
-use self::terms::Terms;
+use self::terms::TermSpeller;
 pub use self::xml::is_xml;
-use super::source::{Facts, Source};
+use super::source::{FileFacts, RowSource};
 use crate::Format;
-use crate::bytes::Origin;
-use crate::error::Stop;
+use crate::bytes::InputFile;
+use crate::error::PassEnd;
 use crate::intake::Intake;
-use crate::part::Scope;
+use crate::part::TermScope;
 
 pub struct Rdf<'a> {
-    origin: &'a Origin,
+    origin: &'a InputFile,
     format: Format,
-    scope: &'a Scope,
+    scope: &'a TermScope,
     /// Whether it may have IRIs that only the grammar allows.
     is_loose: bool,
-    facts: Facts,
+    facts: FileFacts,
 }
 
 impl<'a> Rdf<'a> {
-    pub fn new(origin: &'a Origin, format: Format, scope: &'a Scope, is_loose: bool) -> Self {
+    pub fn new(
+        origin: &'a InputFile,
+        format: Format,
+        scope: &'a TermScope,
+        is_loose: bool,
+    ) -> Self {
         let (name, has_graphs) = match format {
             Format::NQuads => ("N-Quads", true),
             Format::Turtle => ("Turtle", false),
@@ -51,25 +56,25 @@ impl<'a> Rdf<'a> {
             (&["s", "p", "o"][..], "p,(s,o)")
         };
         let facts =
-            Facts::of(name, "line", columns.iter().map(|&column| (column, Some(Type::Term))));
+            FileFacts::of(name, "line", columns.iter().map(|&column| (column, Some(Type::Term))));
         Self {
             origin,
             format,
             scope,
             is_loose,
-            facts: Facts { layout: Some(layout.into()), ..facts },
+            facts: FileFacts { layout: Some(layout.into()), ..facts },
         }
     }
 }
 
-impl Source for Rdf<'_> {
-    fn facts(&self) -> &Facts {
+impl RowSource for Rdf<'_> {
+    fn facts(&self) -> &FileFacts {
         &self.facts
     }
 
-    fn read(&self, intake: &Intake<'_>) -> Result<(), Stop> {
+    fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
         let Self { origin, format, scope, is_loose, .. } = *self;
-        let terms = || Terms::new(intake, scope, format);
+        let terms = || TermSpeller::new(intake, scope, format);
         match format {
             Format::Turtle | Format::TriG => turtle::read(origin, format, is_loose, terms()),
             Format::RdfXml => xml::read(origin, terms()),

@@ -9,13 +9,13 @@ use quadrille_value::Value;
 use quadrille_value::rdf::Parts;
 use quadrille_value::text::{excerpt, printable};
 
-use super::limits::Allowance;
+use super::limits::RepetitionLimit;
 use super::loose;
-use crate::error::Stop;
-use crate::intake::{Intake, Place, Rows};
-use crate::part::{FILE_ROOT, Scope};
+use crate::error::PassEnd;
+use crate::intake::{Intake, RowPlace, ThreadIntake};
+use crate::part::{FILE_ROOT, TermScope};
 use crate::scopes::RELATIVE_MARK;
-use crate::types::Entry;
+use crate::types::RawCell;
 use crate::{Format, IngestError};
 
 /// A parser labels an anonymous node with 128 random bits, in this many digits.
@@ -30,7 +30,7 @@ const MAX_MESSAGE_CHARS: usize = 200;
 pub const RELATIVE: &str = "x-quadrille-relative:";
 
 /// What `iri` is stored as, if it was relative.
-fn rooted(iri: &str, scope: &Scope) -> Option<String> {
+fn rooted(iri: &str, scope: &TermScope) -> Option<String> {
     let rest = iri.strip_prefix(RELATIVE)?;
     Some(
         rest.strip_prefix("///").map_or_else(
@@ -41,7 +41,7 @@ fn rooted(iri: &str, scope: &Scope) -> Option<String> {
 }
 
 /// Keeps a `prefix` that a file declares, if a query can have its `iri`.
-pub fn declare_prefix(intake: &Intake<'_>, scope: &Scope, prefix: &str, iri: &str) {
+pub fn declare_prefix(intake: &Intake<'_>, scope: &TermScope, prefix: &str, iri: &str) {
     if !loose::is_masked(iri) && NamedNodeRef::new(iri).is_ok() {
         intake.declare_prefix(prefix, rooted(iri, scope).as_deref().unwrap_or(iri));
     }
@@ -52,20 +52,20 @@ pub fn complaint(message: impl ToString) -> String {
 }
 
 /// Spells the terms of one file, or of some lines of it.
-pub struct Terms<'a> {
+pub struct TermSpeller<'a> {
     pub intake: &'a Intake<'a>,
-    pub scope: &'a Scope,
+    pub scope: &'a TermScope,
     /// The numbers of the anonymous nodes, if it is a document and not lines.
     anonymous: Option<HashMap<u128, usize>>,
     /// Whether the parser is given text whose loose IRIs are masked.
     pub is_masked: bool,
     has_warned: bool,
     has_relative_iris: bool,
-    allowance: Allowance,
+    allowance: RepetitionLimit,
 }
 
-impl<'a> Terms<'a> {
-    pub fn new(intake: &'a Intake<'a>, scope: &'a Scope, format: Format) -> Self {
+impl<'a> TermSpeller<'a> {
+    pub fn new(intake: &'a Intake<'a>, scope: &'a TermScope, format: Format) -> Self {
         let anonymous = format.is_rdf_document().then(HashMap::new);
         Self {
             intake,
@@ -74,7 +74,7 @@ impl<'a> Terms<'a> {
             is_masked: false,
             has_warned: false,
             has_relative_iris: false,
-            allowance: Allowance::full(),
+            allowance: RepetitionLimit::full(),
         }
     }
 
@@ -91,9 +91,9 @@ impl<'a> Terms<'a> {
     pub fn push(
         &mut self,
         quad: Quad,
-        place: &impl Place,
-        rows: &mut Rows<'_, '_>,
-    ) -> Result<(), Stop> {
+        place: &impl RowPlace,
+        rows: &mut ThreadIntake<'_, '_>,
+    ) -> Result<(), PassEnd> {
         let graph = match quad.graph_name {
             GraphName::NamedNode(iri) => Some(iri.into()),
             GraphName::BlankNode(node) => Some(node.into()),
@@ -101,7 +101,7 @@ impl<'a> Terms<'a> {
         };
         let terms =
             [Some(quad.subject.into()), Some(quad.predicate.into()), Some(quad.object), graph];
-        let (mut cells, mut bytes) = ([Entry::NULL; 4], 0);
+        let (mut cells, mut bytes) = ([RawCell::NULL; 4], 0);
         for (cell, term) in cells.iter_mut().zip(terms.into_iter().flatten()) {
             let Some(spelled) = self.spell(term, place) else {
                 let problem =
@@ -109,7 +109,7 @@ impl<'a> Terms<'a> {
                 return Err(IngestError::at_line(self.intake.label, place.number(), problem).into());
             };
             bytes += spelled.len();
-            *cell = Entry::Value(Value::from(spelled));
+            *cell = RawCell::Value(Value::from(spelled));
         }
         if self.anonymous.is_some() {
             let refusal =
@@ -119,7 +119,7 @@ impl<'a> Terms<'a> {
         rows.push(&cells, place)
     }
 
-    fn spell(&mut self, term: Term, place: &impl Place) -> Option<String> {
+    fn spell(&mut self, term: Term, place: &impl RowPlace) -> Option<String> {
         Some(match term {
             Term::NamedNode(iri) => ["<", &self.iri(iri.as_str(), place)?, ">"].concat(),
             Term::Literal(literal) => match literal.language() {
@@ -133,7 +133,7 @@ impl<'a> Terms<'a> {
         })
     }
 
-    fn iri<'i>(&mut self, iri: &'i str, place: &impl Place) -> Option<Cow<'i, str>> {
+    fn iri<'i>(&mut self, iri: &'i str, place: &impl RowPlace) -> Option<Cow<'i, str>> {
         if let Some(rooted) = rooted(iri, self.scope).filter(|_| self.anonymous.is_some()) {
             if !std::mem::replace(&mut self.has_relative_iris, true) {
                 self.intake.declare_prefix(RELATIVE_MARK, FILE_ROOT);

@@ -16,9 +16,9 @@ const RICH: usize = 8;
 
 /// The records of a stream, each a type and its bytes.
 #[derive(Clone)]
-struct Records<'b>(&'b [u8]);
+struct BiffRecords<'b>(&'b [u8]);
 
-impl<'b> Iterator for Records<'b> {
+impl<'b> Iterator for BiffRecords<'b> {
     type Item = (u16, &'b [u8]);
 
     fn next(&mut self) -> Option<Self::Item> {
@@ -33,7 +33,7 @@ fn number(bytes: &mut &[u8], len: usize) -> Option<usize> {
 }
 
 /// The characters of each shared string. They start in `bytes`, and go on in the `rest`.
-fn lengths<'b>(mut bytes: &'b [u8], rest: Records<'b>) -> impl Iterator<Item = usize> {
+fn lengths<'b>(mut bytes: &'b [u8], rest: BiffRecords<'b>) -> impl Iterator<Item = usize> {
     let mut rest = rest.take_while(|record| record.0 == CONTINUE).map(|record| record.1);
     bytes = bytes.get(8..).unwrap_or_default();
     std::iter::from_fn(move || {
@@ -62,7 +62,7 @@ fn lengths<'b>(mut bytes: &'b [u8], rest: Records<'b>) -> impl Iterator<Item = u
 pub fn shared_characters(file: impl Read + Seek, size: u64) -> Option<u64> {
     let (mut container, mut stream) = (cfb::CompoundFile::open(file).ok()?, Vec::new());
     container.open_stream("Workbook").ok()?.take(size).read_to_end(&mut stream).ok()?;
-    let mut records = Records(&stream);
+    let mut records = BiffRecords(&stream);
     let (_, first) = records.find(|record| record.0 == SHARED_STRINGS)?;
     let lengths: Vec<usize> = lengths(first, records.clone()).collect();
     let length = |cell: &[u8]| lengths.get(number(&mut cell.get(NUMBER_OFFSET..)?, 4)?);

@@ -4,10 +4,12 @@ use std::io::BufReader;
 
 use super::biff;
 use crate::IngestError;
-use crate::archives::{Archive, MAX_EXPANSION, Member, Tally, Unpacker, most_bytes};
-use crate::bytes::Origin;
-use crate::formats::table_spool::Spooled;
-use crate::formats::xml::{Element, Item, Xml};
+use crate::archives::{
+    Archive, ArchiveMember, ArchiveUnpacker, ArchiveUsage, MAX_EXPANSION, most_bytes,
+};
+use crate::bytes::InputFile;
+use crate::formats::table_spool::SpooledTable;
+use crate::formats::xml::{Xml, XmlElement, XmlEvent};
 use crate::load::Load;
 
 /// What the library takes for a cell of a sheet that it holds whole, even an empty one.
@@ -17,15 +19,15 @@ const MAX_SPARSENESS: u64 = 100;
 const SPARE_CELLS: u64 = 1 << 22;
 
 /// The memory that the library may take for one workbook.
-pub struct Room<'a> {
-    origin: &'a Origin,
+pub struct WorkbookBudget<'a> {
+    origin: &'a InputFile,
     load: &'a Load<'a>,
     budget: u64,
     bytes: u64,
 }
 
-impl<'a> Room<'a> {
-    pub fn new(origin: &'a Origin, load: &'a Load<'a>) -> Self {
+impl<'a> WorkbookBudget<'a> {
+    pub fn new(origin: &'a InputFile, load: &'a Load<'a>) -> Self {
         let budget = load.most_held_bytes();
         Self { origin, load, budget, bytes: budget.min(most_bytes(origin.known_size())) }
     }
@@ -69,13 +71,19 @@ impl<'a> Room<'a> {
     /// Of OpenDocument every sheet is held, up to its last row and column, with its repeats written out.
     pub fn check_open_document(&self) -> Result<(), IngestError> {
         const CONTENT: &str = "content.xml";
-        let (origin, load, tally) = (self.origin, self.load, &mut Tally::default());
-        let unpacker =
-            Unpacker { origin, load, nesting: 0, tally, is_wanted: &|path| path == [CONTENT] };
-        let Some(Member::File(content)) = unpacker.unpack(Archive::Zip)?.remove(CONTENT) else {
+        let (origin, load, tally) = (self.origin, self.load, &mut ArchiveUsage::default());
+        let unpacker = ArchiveUnpacker {
+            origin,
+            load,
+            nesting: 0,
+            tally,
+            is_wanted: &|path| path == [CONTENT],
+        };
+        let Some(ArchiveMember::File(content)) = unpacker.unpack(Archive::Zip)?.remove(CONTENT)
+        else {
             return Ok(());
         };
-        let count = |element: &Element, name| {
+        let count = |element: &XmlElement, name| {
             element
                 .get(name)
                 .and_then(|text| text.parse::<u64>().ok())
@@ -90,7 +98,7 @@ impl<'a> Room<'a> {
             |[rows, columns]: [u64; 2]| rows.saturating_mul(columns).saturating_mul(CELL_BYTES);
         while let Some(item) = xml.next()? {
             let text_bytes = match item {
-                Item::Start(element) => match &*element.name {
+                XmlEvent::Start(element) => match &*element.name {
                     "table" => {
                         (held, row, filled) = (held + extent(filled), 0, [0; 2]);
                         0
@@ -116,7 +124,7 @@ impl<'a> Room<'a> {
                     "s" => count(&element, "text:c"),
                     _ => 0,
                 },
-                Item::Text(text)
+                XmlEvent::Text(text)
                     if !text.trim().is_empty() || filled[0] == row && filled[1] >= column =>
                 {
                     text.len() as u64
@@ -132,7 +140,7 @@ impl<'a> Room<'a> {
 }
 
 /// Refuses a sheet whose `filled` cells are so scattered that its table would be nearly all nulls.
-pub fn check_density(label: &str, spooled: &Spooled, filled: u64) -> Result<(), IngestError> {
+pub fn check_density(label: &str, spooled: &SpooledTable, filled: u64) -> Result<(), IngestError> {
     let (rows, columns) =
         (spooled.rows, spooled.columns.iter().filter(|column| column.rows > 0).count());
     if rows * columns as u64 <= filled * MAX_SPARSENESS + SPARE_CELLS {

@@ -16,12 +16,12 @@ use quadrille_value::text::excerpt;
 
 use self::sheet::Filler;
 use super::extract::{Extracts, narrow};
-use super::table_spool::{Allowance, Spool};
+use super::table_spool::{ExpansionLimit, TableSpool};
 use crate::IngestError;
 use crate::archives::zip_listing;
-use crate::bytes::Origin;
+use crate::bytes::InputFile;
 use crate::error::At;
-use crate::extent::Extent;
+use crate::extent::FileSlice;
 use crate::load::Load;
 
 /// How the container of Excel's old format starts. It also holds other documents, and encrypted ones.
@@ -29,12 +29,12 @@ pub const OLD_MAGIC: &[u8] = &[0xd0, 0xcf, 0x11, 0xe0];
 
 const NO_WORKBOOK: &str = "this is a document, or a workbook that is encrypted or damaged";
 
-type Workbook = Sheets<BufReader<Extent>>;
+type Workbook = Sheets<BufReader<FileSlice>>;
 
-fn open(origin: &Origin, load: &Load<'_>) -> Result<Workbook, IngestError> {
+fn open(origin: &InputFile, load: &Load<'_>) -> Result<Workbook, IngestError> {
     let (label, extent) = (origin.label(), origin.seekable(load)?);
     let unreadable = format!("{label}: {NO_WORKBOOK}");
-    let (room, bytes) = (limits::Room::new(origin, load), BufReader::new(extent));
+    let (room, bytes) = (limits::WorkbookBudget::new(origin, load), BufReader::new(extent));
     if origin.start(OLD_MAGIC.len() as u64).at(label)? == OLD_MAGIC {
         room.check_old_excel()?;
         let mut options = XlsOptions::default();
@@ -91,7 +91,7 @@ fn read(
 
 /// Every sheet that is not empty, or only the one that is `wanted` if there is such.
 pub fn extract(
-    origin: &Origin,
+    origin: &InputFile,
     load: &Load<'_>,
     wanted: Option<&str>,
 ) -> Result<Extracts, IngestError> {
@@ -101,11 +101,11 @@ pub fn extract(
         sheets.retain(|sheet| sheet.typ == SheetType::WorkSheet);
         narrow(&mut sheets, wanted, |sheet| &sheet.name);
         let (allowance, mut extracts) =
-            (Allowance::of_file(origin.known_size()), Extracts::default());
+            (ExpansionLimit::of_file(origin.known_size()), Extracts::default());
         for calamine::Sheet { name, .. } in sheets {
             let label = format!("{}/{}", origin.label(), excerpt(&name));
             let (mut filled, mut lacks_results) = (0, false);
-            let spooled = Spool::run(&label, load, &allowance, |spool| {
+            let spooled = TableSpool::run(&label, load, &allowance, |spool| {
                 let mut filler = Filler::new(spool, load);
                 read(&mut workbook, (&name, &label), &mut filler)?;
                 (filled, lacks_results) = (filler.filled, filler.lacks_results);

@@ -4,12 +4,12 @@ use calamine::Data;
 use quadrille_value::{Type, Value};
 
 use super::cells;
-use crate::formats::extract::{Extract, Target};
-use crate::formats::heading::{self, Line};
-use crate::formats::source::Facts;
-use crate::formats::table_spool::{Spool, Spooled};
+use crate::formats::extract::{ColumnTarget, Extract};
+use crate::formats::heading::{self, SampleRow};
+use crate::formats::source::FileFacts;
+use crate::formats::table_spool::{SpooledTable, TableSpool};
 use crate::load::Load;
-use crate::types::Entry;
+use crate::types::RawCell;
 use crate::{IngestError, ReadOptions};
 
 /// The rows among which the titles and the header are looked for.
@@ -17,7 +17,7 @@ const SAMPLE_ROWS: usize = 64;
 
 /// Gathers cells into rows.
 pub struct Filler<'f, 's> {
-    spool: &'f mut Spool<'s>,
+    spool: &'f mut TableSpool<'s>,
     skipped_rows: u64,
     /// The number of the row that has been started, from 1.
     row: Option<u64>,
@@ -27,7 +27,7 @@ pub struct Filler<'f, 's> {
 }
 
 impl<'f, 's> Filler<'f, 's> {
-    pub fn new(spool: &'f mut Spool<'s>, load: &Load<'_>) -> Self {
+    pub fn new(spool: &'f mut TableSpool<'s>, load: &Load<'_>) -> Self {
         let skipped_rows = load.options.skip_lines.unwrap_or(0);
         Self { spool, skipped_rows, row: None, filled: 0, lacks_results: false }
     }
@@ -54,26 +54,31 @@ impl<'f, 's> Filler<'f, 's> {
 /// The first rows after some that are `skipped`, with a cell for each column that has a value there
 /// or further down, and for each column of the spool its place among those.
 fn top(
-    spooled: &Spooled,
+    spooled: &SpooledTable,
     skipped: usize,
-) -> Result<(Vec<Line<'static>>, Vec<Option<usize>>), IngestError> {
+) -> Result<(Vec<SampleRow<'static>>, Vec<Option<usize>>), IngestError> {
     let mut used = 0..;
     let columns = spooled.columns.iter();
     let places: Vec<_> =
         columns.map(|column| (column.rows > skipped as u64).then(|| used.next())?).collect();
-    let (mut reader, mut lines) = (spooled.reader(), Vec::<Line<'_>>::new());
+    let (mut reader, mut lines) = (spooled.reader(), Vec::<SampleRow<'_>>::new());
     while lines.len() < skipped + SAMPLE_ROWS {
-        let mut cells = vec![Entry::NULL; used.start];
+        let mut cells = vec![RawCell::NULL; used.start];
         let put = |column: usize, value| {
             if let Some(place) = places[column] {
-                cells[place] = Entry::Value(value);
+                cells[place] = RawCell::Value(value);
             }
         };
         let Some(number) = reader.next(put)?.map(|number| number as usize) else { break };
         if let Some(last) = lines.last_mut() {
             last.blank_follows = last.span.end < number;
         }
-        lines.push(Line { cells, is_sound: true, span: number..number + 1, blank_follows: false });
+        lines.push(SampleRow {
+            cells,
+            is_sound: true,
+            span: number..number + 1,
+            blank_follows: false,
+        });
     }
     Ok((lines.split_off(skipped), places))
 }
@@ -82,21 +87,21 @@ fn top(
 pub fn table(
     name: String,
     label: String,
-    spooled: Spooled,
+    spooled: SpooledTable,
     options: &ReadOptions,
 ) -> Result<Option<Extract>, IngestError> {
-    let mut facts = Facts {
+    let mut facts = FileFacts {
         unit: "row",
         is_untyped: true,
         is_sheet: true,
         detected: vec!["a workbook".into()],
-        ..Facts::default()
+        ..FileFacts::default()
     };
     let (lines, places) = top(&spooled, 0)?;
     let detects = options.skip_lines.is_none() && options.header != Some(false);
     let titles = if detects { heading::titles(&lines, places.iter().flatten().count()) } else { 0 };
     if titles > 0 {
-        let title = lines[0].cells.iter().find(|cell| !cell.is_null()).map(Entry::text);
+        let title = lines[0].cells.iter().find(|cell| !cell.is_null()).map(RawCell::text);
         facts.warnings.push(heading::titles_warning(titles, &title.unwrap_or_default()));
     }
     let (lines, places) = top(&spooled, titles)?;
@@ -118,8 +123,10 @@ pub fn table(
     facts.kinds =
         used.map(|(column, _)| column.kind().filter(|kind| *kind == Type::Interval)).collect();
     // Numbers and dates are often typed as text, so text is read as in any other table.
-    let targets =
-        places.iter().map(|&place| Some(Target { place: place?, is_spelled: true })).collect();
+    let targets = places
+        .iter()
+        .map(|&place| Some(ColumnTarget { place: place?, is_spelled: true }))
+        .collect();
     let skipped = (titles + usize::from(is_header)) as u64;
     Ok(Some(Extract { name, label, facts, spooled, targets, skipped }))
 }

@@ -15,7 +15,7 @@ const ENTRY_BYTES: usize = 256;
 
 /// What a key may stand for.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Role {
+pub enum KeyRole {
     Context,
     Type,
     Id,
@@ -30,7 +30,7 @@ pub enum Role {
     Graph,
 }
 
-impl Role {
+impl KeyRole {
     pub fn of_keyword(key: &str) -> Option<Self> {
         Some(match key.strip_prefix('@')? {
             "context" => Self::Context,
@@ -96,8 +96,8 @@ impl Cost {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Definition {
-    pub role: Role,
+pub struct TermDefinition {
+    pub role: KeyRole,
     /// Whether it has that role wherever it is in scope.
     pub is_certain: bool,
     /// Whether its definitions differ in their roles.
@@ -108,15 +108,15 @@ pub struct Definition {
 
 /// What one `@context` says.
 #[derive(Default)]
-pub struct Summary {
+pub struct ContextSummary {
     /// Those of its scoped contexts too, which are not certain.
-    pub definitions: Vec<(String, Definition)>,
+    pub definitions: Vec<(String, TermDefinition)>,
     pub prefixes: Vec<(String, String)>,
     /// Whether it, or a scoped context in it, can take definitions out of scope.
     pub can_forget: bool,
 }
 
-type Members<'t> = BTreeMap<String, &'t RawValue>;
+type ContextMembers<'t> = BTreeMap<String, &'t RawValue>;
 
 fn parse<'t, T: serde::Deserialize<'t>>(json: &'t RawValue) -> Option<T> {
     serde_json::from_str(json.get()).ok()
@@ -128,16 +128,16 @@ pub fn bytes_of(context: &str) -> usize {
 }
 
 /// Reads contexts. What is wrong with one, the parser will say.
-pub struct Reader<'r> {
+pub struct ContextReader<'r> {
     /// The role of a term of the contexts around it.
-    pub outer: &'r dyn Fn(&str) -> Option<Role>,
-    pub summary: Summary,
+    pub outer: &'r dyn Fn(&str) -> Option<KeyRole>,
+    pub summary: ContextSummary,
 }
 
 /// One map of terms, and the IRI's cost and the role of those that have been read.
-struct Terms<'t> {
-    members: Members<'t>,
-    known: HashMap<String, (Cost, Role)>,
+struct TermMap<'t> {
+    members: ContextMembers<'t>,
+    known: HashMap<String, (Cost, KeyRole)>,
     /// That of its base and its vocabulary.
     start: Cost,
     /// The sum for its scoped contexts.
@@ -145,12 +145,12 @@ struct Terms<'t> {
     is_scoped: bool,
 }
 
-impl Reader<'_> {
+impl ContextReader<'_> {
     /// Reads a `context` that is the end of a `chain` of so many terms.
     pub fn read(&mut self, context: &RawValue, chain: usize) -> Result<Cost, String> {
         let mut total = Cost { bytes: bytes_of(context.get()), ..Cost::default() };
         for item in parse(context).unwrap_or_else(|| vec![context]) {
-            let members: Members<'_> = parse(item).unwrap_or_default();
+            let members: ContextMembers<'_> = parse(item).unwrap_or_default();
             self.summary.can_forget |= item.get() == "null" || members.contains_key("@propagate");
             let settings = ["@base", "@vocab", "@language"]
                 .map(|key| members.get(key).and_then(|&json| parse::<String>(json)));
@@ -159,9 +159,9 @@ impl Reader<'_> {
                 .flatten()
                 .fold(Cost::default(), |cost, iri| cost.max(Cost::of_iri(iri, cost)));
             let names = Vec::from_iter(
-                members.keys().filter(|key| Role::of_keyword(key).is_none()).cloned(),
+                members.keys().filter(|key| KeyRole::of_keyword(key).is_none()).cloned(),
             );
-            let mut terms = Terms {
+            let mut terms = TermMap {
                 members,
                 known: HashMap::new(),
                 start,
@@ -180,9 +180,9 @@ impl Reader<'_> {
     fn define(
         &mut self,
         name: &str,
-        terms: &mut Terms<'_>,
+        terms: &mut TermMap<'_>,
         chain: usize,
-    ) -> Result<(Cost, Role), String> {
+    ) -> Result<(Cost, KeyRole), String> {
         let check_chain = |len| check_limit(len, MAX_CHAIN, "terms that are defined by each other");
         check_chain(chain + 1)?;
         let (Some(&json), None) = (terms.members.get(name), terms.known.get(name)) else {
@@ -190,14 +190,15 @@ impl Reader<'_> {
             return Ok(terms.known.get(name).copied().unwrap_or_else(outer));
         };
         // A term may be its own prefix, as in `"urn": "urn:"`.
-        terms.known.insert(name.to_owned(), (terms.start, Role::Property));
-        let fields: Members<'_> = parse(json).unwrap_or_else(|| [("@id".to_owned(), json)].into());
+        terms.known.insert(name.to_owned(), (terms.start, KeyRole::Property));
+        let fields: ContextMembers<'_> =
+            parse(json).unwrap_or_else(|| [("@id".to_owned(), json)].into());
         let field = |key: &str| fields.get(key).and_then(|&json| parse::<String>(json));
         let [id, kind] = ["@id", "@type"].map(field);
         let others = ["@reverse", "@index", "@language"].map(field);
-        let (mut cost, mut role) = (Cost::default(), Role::Property);
+        let (mut cost, mut role) = (Cost::default(), KeyRole::Property);
         for iri in others.iter().chain([&kind, &id]).flatten().map(String::as_str).chain([name]) {
-            let (mut before, alias) = match Role::of_keyword(iri) {
+            let (mut before, alias) = match KeyRole::of_keyword(iri) {
                 Some(keyword) => (Cost::default(), keyword),
                 None => self.define(
                     iri,
@@ -241,12 +242,16 @@ impl Reader<'_> {
             }
         }
         let used_as = match role {
-            Role::Property if kind.as_deref() == Some("@json") => Role::Literal,
-            Role::Property if fields.contains_key("@container") => Role::Container,
+            KeyRole::Property if kind.as_deref() == Some("@json") => KeyRole::Literal,
+            KeyRole::Property if fields.contains_key("@container") => KeyRole::Container,
             _ => role,
         };
-        let definition =
-            Definition { role: used_as, is_certain: !terms.is_scoped, is_disputed: false, scoped };
+        let definition = TermDefinition {
+            role: used_as,
+            is_certain: !terms.is_scoped,
+            is_disputed: false,
+            scoped,
+        };
         self.summary.definitions.push((name.to_owned(), definition));
         Ok((cost, role))
     }

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use serde_json::value::RawValue;
 
-use super::contexts::{Cost, Definition, Reader, Role, bytes_of};
+use super::contexts::{ContextReader, Cost, KeyRole, TermDefinition, bytes_of};
 use crate::formats::json_array::Nesting;
 use crate::formats::rdf::limits::check_limit;
 
@@ -64,10 +64,10 @@ impl Inherited {
     }
 }
 
-struct Object {
+struct OpenObject {
     whole: Inherited,
     member: Inherited,
-    role: Role,
+    role: KeyRole,
     /// Whether the member's key is certain to have that role, and only keys that may lead have come before it.
     is_leading: bool,
     /// Whether the parser still waits for its `@id`.
@@ -78,12 +78,12 @@ struct Object {
 }
 
 #[derive(Default)]
-pub struct Meter {
+pub struct CostMeter {
     /// Whether the parser holds every object to its end.
     holds_all: bool,
     /// What each term may be, given the contexts up to each of those that define it.
-    terms: HashMap<String, Vec<Definition>>,
-    objects: Vec<Object>,
+    terms: HashMap<String, Vec<TermDefinition>>,
+    objects: Vec<OpenObject>,
     depth: usize,
     values: usize,
     held: usize,
@@ -91,21 +91,21 @@ pub struct Meter {
     text_bytes: usize,
 }
 
-impl Meter {
+impl CostMeter {
     pub fn new(holds_all: bool) -> Self {
         Self { holds_all, ..Self::default() }
     }
 
-    fn definition(&self, name: &str) -> Option<Definition> {
-        let keyword = Role::of_keyword(name).map(|role| Definition {
+    fn definition(&self, name: &str) -> Option<TermDefinition> {
+        let keyword = KeyRole::of_keyword(name).map(|role| TermDefinition {
             role,
             is_certain: true,
-            ..Definition::default()
+            ..TermDefinition::default()
         });
         keyword.or_else(|| self.terms.get(name)?.last().copied())
     }
 
-    pub fn role(&self, key: &str) -> Role {
+    pub fn role(&self, key: &str) -> KeyRole {
         self.definition(key).unwrap_or_default().role
     }
 
@@ -161,11 +161,11 @@ impl Meter {
         self.start_array()?;
         let mut whole = self.inherited();
         whole.holders += 1;
-        if self.objects.last().is_some_and(|outer| outer.role == Role::Property) {
+        if self.objects.last().is_some_and(|outer| outer.role == KeyRole::Property) {
             whole.scoped = Cost::default();
         }
-        let (role, first_value, defined) = (Role::Context, self.values, Vec::new());
-        self.objects.push(Object {
+        let (role, first_value, defined) = (KeyRole::Context, self.values, Vec::new());
+        self.objects.push(OpenObject {
             whole,
             member: whole,
             role,
@@ -195,7 +195,7 @@ impl Meter {
         // It is held as text, as a tree and as terms.
         self.check(whole.alive + 3 * bytes_of(context.get()))?;
         let outer = |name: &str| self.definition(name).map(|definition| definition.role);
-        let mut reader = Reader { outer: &outer, summary: Default::default() };
+        let mut reader = ContextReader { outer: &outer, summary: Default::default() };
         let (cost, summary) = (reader.read(context, 0)?, reader.summary);
         whole.terms += cost.terms;
         whole.context_bytes += cost.bytes;
@@ -206,7 +206,7 @@ impl Meter {
         // Each scoped context inside another is checked on one more copy.
         self.check(whole.alive + cost.scopes * whole.active_bytes())?;
         for (name, definition) in &summary.definitions {
-            let merged = self.definition(name).map_or(*definition, |earlier| Definition {
+            let merged = self.definition(name).map_or(*definition, |earlier| TermDefinition {
                 role: earlier.role.min(definition.role),
                 is_certain: earlier.role == definition.role
                     && (earlier.is_certain || definition.is_certain)
@@ -226,19 +226,20 @@ impl Meter {
     pub fn key(&mut self, key: &str) {
         let (definition, is_root) = (self.definition(key).unwrap_or_default(), self.depth == 1);
         let Some(object) = self.objects.last_mut() else { return };
-        let is_first = object.role == Role::Context;
+        let is_first = object.role == KeyRole::Context;
         let is_certain =
             definition.is_certain && (!object.whole.may_forget || key.starts_with('@'));
-        object.is_leading = is_certain && object.role <= Role::Type;
+        object.is_leading = is_certain && object.role <= KeyRole::Type;
         object.role = definition.role;
-        if is_root && is_first && is_certain && object.role == Role::Graph && !self.holds_all {
+        if is_root && is_first && is_certain && object.role == KeyRole::Graph && !self.holds_all {
             object.release();
         }
         object.member = object.whole;
         object.member.names += key.len();
         object.member.scoped = object.whole.scoped.max(definition.scoped);
         object.member.apply(object.member.scoped);
-        object.member.holders += usize::from(matches!(object.role, Role::Type | Role::Literal));
+        object.member.holders +=
+            usize::from(matches!(object.role, KeyRole::Type | KeyRole::Literal));
         // The key of a map may be a type.
         let member = object.member;
         self.charge(definition.scoped, &member);
@@ -248,7 +249,7 @@ impl Meter {
 
     /// Takes a number, a boolean or null of this many `bytes`, or a `string`.
     pub fn scalar(&mut self, bytes: usize, string: Option<&str>) -> Result<(), String> {
-        let is_named = self.objects.last().is_some_and(|object| object.role <= Role::Id);
+        let is_named = self.objects.last().is_some_and(|object| object.role <= KeyRole::Id);
         if let Some(text) = string.filter(|_| is_named)
             && let definition = self.definition(text)
             && let Some(object) = self.objects.last_mut()
@@ -257,7 +258,7 @@ impl Meter {
             let scoped = definition.unwrap_or_default().scoped;
             object.whole.apply(scoped);
             object.whole.names += bytes;
-            if object.role == Role::Id {
+            if object.role == KeyRole::Id {
                 self.held +=
                     (self.values - object.first_value) * bytes * usize::from(object.is_holding);
                 if object.is_leading && definition.is_none() && !self.holds_all {
@@ -271,7 +272,7 @@ impl Meter {
     }
 }
 
-impl Object {
+impl OpenObject {
     fn release(&mut self) {
         self.whole.holders -= usize::from(std::mem::take(&mut self.is_holding));
     }

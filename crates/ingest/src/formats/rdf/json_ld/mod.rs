@@ -14,12 +14,12 @@ use oxjsonld::{JsonLdErrorCode, JsonLdParseError, JsonLdParser, JsonLdProfile};
 use oxrdf::{BlankNodeRef, NamedNodeRef, Quad, Term};
 use quadrille_value::text::excerpt;
 
-use self::meter::{Meter, depth_of};
+use self::meter::{CostMeter, depth_of};
 use self::order::{BLOCK_BYTES, MISORDERED, Reorder, WINDOW_BYTES};
-use super::feed::{Feed, Gap};
-use super::terms::{RELATIVE, Terms, declare_prefix};
-use crate::bytes::{Blocks, Origin};
-use crate::error::{At, Stop};
+use super::feed::{Gap, ParserInput};
+use super::terms::{RELATIVE, TermSpeller, declare_prefix};
+use crate::bytes::{InputFile, TextBlocks};
+use crate::error::{At, PassEnd};
 
 const GAP: Gap = (
     WINDOW_BYTES + BLOCK_BYTES,
@@ -60,21 +60,21 @@ fn is_unstreamed(start: &[u8]) -> bool {
         && depth_of(start) <= MAX_UNSTREAMED_DEPTH
 }
 
-pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
+pub fn read(origin: &InputFile, mut terms: TermSpeller<'_>) -> Result<(), PassEnd> {
     let (label, intake, scope) = (origin.label(), terms.intake, terms.scope);
     let holds_all = is_unstreamed(&origin.start(MAX_UNSTREAMED_BYTES as u64).at(label)?);
     let parser = JsonLdParser::new().with_base_iri(terms.base()).at(label)?;
     let parser = if holds_all { parser } else { parser.with_profile(JsonLdProfile::Streaming) };
     let declare = |prefix: &str, iri: &str| declare_prefix(intake, scope, prefix, iri);
     let open = || {
-        let blocks = Blocks::new(origin, intake.load, BLOCK_BYTES);
-        blocks.map(|blocks| Reorder::new(label, blocks, Meter::new(holds_all), &declare))
+        let blocks = TextBlocks::new(origin, intake.load, BLOCK_BYTES);
+        blocks.map(|blocks| Reorder::new(label, blocks, CostMeter::new(holds_all), &declare))
     };
 
     let (mut text, mut is_empty) = (open()?, true);
     intake.take(|rows| {
         let mut supply = || text.next_block();
-        let feed = Feed::new((label, 1), &mut supply, GAP);
+        let feed = ParserInput::new((label, 1), &mut supply, GAP);
         quads(parser.clone(), &feed).try_for_each(|quad| {
             is_empty = false;
             feed.push(quad.map_err(|problem| feed.refusal(problem))?, &mut terms, rows)
@@ -83,7 +83,7 @@ pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
 
     text = open()?;
     let mut supply = || text.next_block();
-    let feed = Feed::new((label, 1), &mut supply, GAP);
+    let feed = ParserInput::new((label, 1), &mut supply, GAP);
     match first_left_out(parser, (&feed).take(WINDOW_BYTES as u64)) {
         Some(name) => intake.warn(&format!(
             "`{name}` is no valid IRI or label, and no context makes it one, so its statements were left \

@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use oxrdf::BlankNode;
 
-use super::contexts::Role;
-use super::meter::Meter;
+use super::contexts::KeyRole;
+use super::meter::CostMeter;
 use crate::IngestError;
-use crate::bytes::Blocks;
+use crate::bytes::TextBlocks;
 use crate::formats::json_array::Nesting;
 
 /// How far it looks ahead.
@@ -27,8 +27,8 @@ type Declare<'r> = &'r dyn Fn(&str, &str);
 
 pub struct Reorder<'r> {
     label: &'r str,
-    blocks: Blocks<'r>,
-    meter: Meter,
+    blocks: TextBlocks<'r>,
+    meter: CostMeter,
     declare: Declare<'r>,
     /// Text that has been read. It is passed on up to `given`, which is on this `line`, and in order up to `at`.
     window: String,
@@ -56,7 +56,12 @@ fn split(member: &str) -> Option<(Cow<'_, str>, &str)> {
 }
 
 impl<'r> Reorder<'r> {
-    pub fn new(label: &'r str, blocks: Blocks<'r>, meter: Meter, declare: Declare<'r>) -> Self {
+    pub fn new(
+        label: &'r str,
+        blocks: TextBlocks<'r>,
+        meter: CostMeter,
+        declare: Declare<'r>,
+    ) -> Self {
         let (window, open) = Default::default();
         Self {
             label,
@@ -190,9 +195,9 @@ impl<'r> Reorder<'r> {
         let rank = |member: &Range<usize>| match parts(member)
             .map(|(key, _)| (self.meter.role(&key), key))
         {
-            Some((Role::Context, key)) if key == "@context" => Role::Context,
-            Some((role @ (Role::Type | Role::Id | Role::Graph), _)) => role,
-            _ => Role::Property,
+            Some((KeyRole::Context, key)) if key == "@context" => KeyRole::Context,
+            Some((role @ (KeyRole::Type | KeyRole::Id | KeyRole::Graph), _)) => role,
+            _ => KeyRole::Property,
         };
         let is_large_root = self.open.len() == 1
             && end.unwrap_or(self.window.len()) - self.at > MAX_ANONYMOUS_BYTES;
@@ -204,14 +209,18 @@ impl<'r> Reorder<'r> {
                 .filter_map(parts)
                 .map(|(key, _)| self.meter.role(&key))
         };
-        let is_plain =
-            |role| matches!(role, Role::Context | Role::Type | Role::Container | Role::Property);
+        let is_plain = |role| {
+            matches!(
+                role,
+                KeyRole::Context | KeyRole::Type | KeyRole::Container | KeyRole::Property
+            )
+        };
         let needs_id =
-            is_large_root && roles().all(is_plain) && roles().any(|role| role > Role::Type);
+            is_large_root && roles().all(is_plain) && roles().any(|role| role > KeyRole::Type);
         if needs_id || !members.is_sorted_by_key(rank) {
             members.sort_by_cached_key(rank);
             let id = format!(r#""@id":"{}""#, BlankNode::default());
-            let leading = members.partition_point(|member| rank(member) < Role::Id);
+            let leading = members.partition_point(|member| rank(member) < KeyRole::Id);
             let mut sorted = Vec::from_iter(members.into_iter().map(|member| &self.window[member]));
             sorted.splice(leading..leading, needs_id.then_some(&*id));
             // What follows is the rest of the object, or its end.

@@ -8,19 +8,19 @@ use oxttl::trig::LowLevelTriGParser;
 use oxttl::turtle::LowLevelTurtleParser;
 use oxttl::{TriGParser, TurtleParser, TurtleSyntaxError};
 
-use self::scanner::Scanner;
+use self::scanner::DirectiveScanner;
 use super::loose::Masker;
-use super::terms::{Terms, complaint, declare_prefix};
-use crate::bytes::{Block, Blocks, MAX_ROW_BYTES, Origin, last_line_end};
-use crate::error::{At, Stop};
+use super::terms::{TermSpeller, complaint, declare_prefix};
+use crate::bytes::{InputFile, MAX_ROW_BYTES, TextBlock, TextBlocks, last_line_end};
+use crate::error::{At, PassEnd};
 use crate::{Format, IngestError};
 
-enum Parser {
+enum DocumentParser {
     Turtle(LowLevelTurtleParser),
     TriG(LowLevelTriGParser),
 }
 
-impl Parser {
+impl DocumentParser {
     /// Takes more text, or the end of it.
     fn feed(&mut self, text: Option<&str>) {
         match (self, text) {
@@ -43,19 +43,21 @@ impl Parser {
 
 /// Reads a file. Masking is slow, so it is done only once the file has shown that it `is_loose`.
 pub fn read(
-    origin: &Origin,
+    origin: &InputFile,
     format: Format,
     is_loose: bool,
-    mut terms: Terms<'_>,
-) -> Result<(), Stop> {
+    mut terms: TermSpeller<'_>,
+) -> Result<(), PassEnd> {
     let (intake, scope, label, base) = (terms.intake, terms.scope, origin.label(), &terms.base());
     let mut parser = match format {
-        Format::TriG => Parser::TriG(TriGParser::new().with_base_iri(base).at(label)?.low_level()),
-        _ => Parser::Turtle(TurtleParser::new().with_base_iri(base).at(label)?.low_level()),
+        Format::TriG => {
+            DocumentParser::TriG(TriGParser::new().with_base_iri(base).at(label)?.low_level())
+        }
+        _ => DocumentParser::Turtle(TurtleParser::new().with_base_iri(base).at(label)?.low_level()),
     };
-    let mut blocks = Blocks::new(origin, intake.load, intake.block_bytes())?;
+    let mut blocks = TextBlocks::new(origin, intake.load, intake.block_bytes())?;
     let (mut masker, mut line, mut unparsed) = (Masker::new(true), 1, 0);
-    let mut scanner = Scanner::new(base.clone());
+    let mut scanner = DirectiveScanner::new(base.clone());
     terms.is_masked = is_loose;
     loop {
         let block = blocks.next(last_line_end)?;
@@ -69,7 +71,7 @@ pub fn read(
             terms.earn(block.text.len());
         }
         let block = block.map(|block| {
-            if is_loose { Block { text: masker.mask(&block.text), ..block } } else { block }
+            if is_loose { TextBlock { text: masker.mask(&block.text), ..block } } else { block }
         });
         if let Some(block) = &block {
             let scanned = scanner
@@ -92,7 +94,7 @@ pub fn read(
                     if is_loose {
                         IngestError::at_line(label, start.line + 1, problem).into()
                     } else {
-                        Stop::Misled
+                        PassEnd::Misled
                     }
                 })?;
                 terms.push(quad, &line, rows)?;

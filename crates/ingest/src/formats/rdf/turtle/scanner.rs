@@ -14,7 +14,7 @@ const MAX_PREFIXES: usize = 1 << 14;
 /// Where in some text a limit is passed, and which.
 pub type Excess = (usize, String);
 
-pub struct Scanner {
+pub struct DirectiveScanner {
     depth: usize,
     lexer: Lexer,
     /// The tokens so far of a directive, with its keyword as SPARQL has it.
@@ -23,7 +23,7 @@ pub struct Scanner {
     prefixes: HashSet<String>,
 }
 
-impl Scanner {
+impl DirectiveScanner {
     pub fn new(base: String) -> Self {
         Self {
             depth: 0,

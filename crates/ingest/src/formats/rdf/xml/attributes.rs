@@ -6,7 +6,7 @@ use oxiri::Iri;
 use oxrdf::{BlankNode, Literal, NamedNode};
 use quadrille_value::text::excerpt;
 
-use super::document::{Name, XML};
+use super::document::{QualifiedName, XML};
 use crate::formats::rdf::limits::check_namespace;
 
 pub const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
@@ -28,13 +28,13 @@ const UNQUALIFIED: [&str; 5] = ["ID", "about", "resource", "parseType", "type"];
 
 /// What an element inherits, and may change.
 #[derive(Clone)]
-pub struct Context {
+pub struct ElementContext {
     pub base: Rc<Iri<String>>,
     /// Empty if there is none.
     pub language: Rc<str>,
 }
 
-impl Context {
+impl ElementContext {
     fn resolve(&self, iri: &str) -> Result<Iri<String>, String> {
         self.base
             .resolve(iri)
@@ -53,7 +53,7 @@ impl Context {
     }
 }
 
-impl Name<'_> {
+impl QualifiedName<'_> {
     /// Its local part, if it is in RDF's namespace.
     pub fn in_rdf(&self) -> Option<&str> {
         (*self.namespace == *RDF).then_some(self.local)
@@ -71,7 +71,7 @@ impl Name<'_> {
 }
 
 pub struct Attributes<'t> {
-    pub context: Context,
+    pub context: ElementContext,
     pub id: Option<NamedNode>,
     pub node_id: Option<BlankNode>,
     pub about: Option<NamedNode>,
@@ -79,7 +79,7 @@ pub struct Attributes<'t> {
     pub datatype: Option<NamedNode>,
     pub parse_type: Option<String>,
     /// Those that make statements.
-    pub properties: Vec<(Name<'t>, String)>,
+    pub properties: Vec<(QualifiedName<'t>, String)>,
 }
 
 /// `name`, if XML allows it as a name without a prefix. A blank node's label is much the same, but may
@@ -96,7 +96,10 @@ fn checked_name(name: &str) -> Result<&str, String> {
 }
 
 impl<'t> Attributes<'t> {
-    pub fn of(all: Vec<(Name<'t>, String)>, mut context: Context) -> Result<Self, String> {
+    pub fn of(
+        all: Vec<(QualifiedName<'t>, String)>,
+        mut context: ElementContext,
+    ) -> Result<Self, String> {
         for (name, value) in all.iter().filter(|(name, _)| *name.namespace == *XML) {
             match name.local {
                 "base" => context.base = context.resolve(value)?.into(),

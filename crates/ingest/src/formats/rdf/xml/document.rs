@@ -11,15 +11,15 @@ use quick_xml::events::{BytesStart, Event};
 
 use super::prolog::Doctype;
 use crate::bytes::MAX_ROW_BYTES;
-use crate::error::Stop;
-use crate::formats::rdf::feed::Feed;
+use crate::error::PassEnd;
+use crate::formats::rdf::feed::ParserInput;
 use crate::formats::rdf::limits::{MAX_DEPTH, check_limit, check_namespace};
 
 pub const XML: &str = "http://www.w3.org/XML/1998/namespace";
 /// The most attributes of an element and those around it.
 const MAX_ATTRIBUTES: usize = 1 << 17;
 
-pub struct Name<'t> {
+pub struct QualifiedName<'t> {
     pub written: &'t str,
     pub prefix: &'t str,
     pub local: &'t str,
@@ -27,15 +27,15 @@ pub struct Name<'t> {
     pub namespace: Rc<str>,
 }
 
-pub struct Element<'t> {
-    pub name: Name<'t>,
-    pub attributes: Vec<(Name<'t>, String)>,
+pub struct ResolvedElement<'t> {
+    pub name: QualifiedName<'t>,
+    pub attributes: Vec<(QualifiedName<'t>, String)>,
     /// The prefixes that it declares, with their namespaces.
     pub declarations: Vec<(&'t str, Rc<str>)>,
 }
 
-pub enum Node<'t> {
-    Start(Element<'t>),
+pub enum ResolvedEvent<'t> {
+    Start(ResolvedElement<'t>),
     End,
     /// Some of the text between two tags.
     Text(&'t str),
@@ -48,7 +48,7 @@ pub enum Node<'t> {
 
 /// An element that has not ended. The counts include those of the elements around it.
 #[derive(Default)]
-struct Open {
+struct OpenElement {
     prefixes: Vec<String>,
     attributes: usize,
     bytes: usize,
@@ -56,14 +56,14 @@ struct Open {
 
 pub struct Document<'d, 'f> {
     doctype: &'d Doctype,
-    feed: &'d Feed<'f>,
+    feed: &'d ParserInput<'f>,
     /// What each prefix is declared as, from the outermost element.
     namespaces: HashMap<String, Vec<Rc<str>>>,
-    open: Vec<Open>,
+    open: Vec<OpenElement>,
 }
 
 impl<'d, 'f> Document<'d, 'f> {
-    pub fn new(doctype: &'d Doctype, feed: &'d Feed<'f>) -> Self {
+    pub fn new(doctype: &'d Doctype, feed: &'d ParserInput<'f>) -> Self {
         let namespaces =
             [("", ""), ("xml", XML)].map(|(prefix, iri)| (prefix.to_owned(), vec![iri.into()]));
         Self { doctype, feed, namespaces: namespaces.into(), open: Vec::new() }
@@ -73,8 +73,8 @@ impl<'d, 'f> Document<'d, 'f> {
     pub fn read(
         &mut self,
         markup: &mut dyn BufRead,
-        take: &mut dyn FnMut(Node<'_>) -> Result<(), Stop>,
-    ) -> Result<(), Stop> {
+        take: &mut dyn FnMut(ResolvedEvent<'_>) -> Result<(), PassEnd>,
+    ) -> Result<(), PassEnd> {
         let (mut reader, mut buffer) = (Box::new(Reader::from_reader(markup)), Vec::new());
         reader.config_mut().expand_empty_elements = true;
         let depth = self.open.len();
@@ -102,36 +102,38 @@ impl<'d, 'f> Document<'d, 'f> {
     fn pass_on(
         &mut self,
         event: Event<'_>,
-        take: &mut dyn FnMut(Node<'_>) -> Result<(), Stop>,
-    ) -> Result<Option<&'d str>, Stop> {
+        take: &mut dyn FnMut(ResolvedEvent<'_>) -> Result<(), PassEnd>,
+    ) -> Result<Option<&'d str>, PassEnd> {
         let feed = self.feed;
         match &event {
             Event::Start(tag) => {
                 let element = self.start(tag).map_err(|problem| feed.refusal(problem))?;
                 let values: usize = element.attributes.iter().map(|(_, value)| value.len()).sum();
                 feed.expand(values.saturating_sub(tag.len()))?;
-                take(Node::Start(element))?;
+                take(ResolvedEvent::Start(element))?;
             }
             Event::End(_) => {
                 self.end();
-                take(Node::End)?;
+                take(ResolvedEvent::End)?;
             }
             Event::Text(text) | Event::Comment(text) => {
                 take(if matches!(event, Event::Text(_)) {
-                    Node::Text(text)
+                    ResolvedEvent::Text(text)
                 } else {
-                    Node::Comment(text)
+                    ResolvedEvent::Comment(text)
                 })?;
             }
-            Event::CData(text) => take(Node::Text(text))?,
-            Event::PI(text) => take(Node::Instruction {
+            Event::CData(text) => take(ResolvedEvent::Text(text))?,
+            Event::PI(text) => take(ResolvedEvent::Instruction {
                 target: text.target(),
                 data: text.content().trim_ascii_start(),
             })?,
             Event::GeneralRef(name) => {
                 match name.resolve_char_ref().map_err(|error| feed.refusal(error))? {
-                    Some(c) => take(Node::Text(c.encode_utf8(&mut [0; 4])))?,
-                    None if let Some(text) = resolve_xml_entity(name) => take(Node::Text(text))?,
+                    Some(c) => take(ResolvedEvent::Text(c.encode_utf8(&mut [0; 4])))?,
+                    None if let Some(text) = resolve_xml_entity(name) => {
+                        take(ResolvedEvent::Text(text))?
+                    }
                     None => {
                         return Ok(Some(
                             self.doctype.entity(name).map_err(|problem| feed.refusal(problem))?,
@@ -148,15 +150,18 @@ impl<'d, 'f> Document<'d, 'f> {
         Ok(None)
     }
 
-    fn start<'t>(&mut self, tag: &'t BytesStart<'_>) -> Result<Element<'t>, String>
+    fn start<'t>(&mut self, tag: &'t BytesStart<'_>) -> Result<ResolvedElement<'t>, String>
     where
         'd: 't,
     {
         check_limit(self.open.len() + 1, MAX_DEPTH, "nested elements")?;
         let (count, bytes) =
             self.open.last().map_or((0, 0), |outer| (outer.attributes, outer.bytes));
-        let mut open =
-            Open { prefixes: Vec::new(), attributes: count, bytes: bytes + tag.name().0.len() };
+        let mut open = OpenElement {
+            prefixes: Vec::new(),
+            attributes: count,
+            bytes: bytes + tag.name().0.len(),
+        };
         let (mut seen, mut attributes, mut declarations) = (HashSet::new(), Vec::new(), Vec::new());
         let mut add = |name: &'t str, written: &str| {
             let mut value = String::new();
@@ -192,7 +197,7 @@ impl<'d, 'f> Document<'d, 'f> {
         self.open.push(open);
         let attributes =
             attributes.into_iter().map(|(name, value)| Ok((self.resolve(name, false)?, value)));
-        Ok(Element {
+        Ok(ResolvedElement {
             name: self.resolve(tag.name().0, true)?,
             attributes: attributes.collect::<Result<_, String>>()?,
             declarations,
@@ -209,13 +214,13 @@ impl<'d, 'f> Document<'d, 'f> {
     }
 
     /// Only the name of an element can be in the default namespace.
-    fn resolve<'t>(&self, written: &'t str, is_element: bool) -> Result<Name<'t>, String> {
+    fn resolve<'t>(&self, written: &'t str, is_element: bool) -> Result<QualifiedName<'t>, String> {
         let (prefix, local) = written.split_once(':').unwrap_or(("", written));
         let namespace = match self.namespaces.get(prefix).and_then(|declared| declared.last()) {
             Some(_) if prefix.is_empty() && !is_element => Rc::default(),
             Some(namespace) => namespace.clone(),
             None => return Err(format!("the prefix `{}:` is not declared", excerpt(prefix))),
         };
-        Ok(Name { written, prefix, local, namespace })
+        Ok(QualifiedName { written, prefix, local, namespace })
     }
 }

@@ -7,31 +7,31 @@ use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode as Subject, Term, Triple};
 use quadrille_value::text::excerpt;
 
-use super::attributes::{Attributes, Context, RDF};
-use super::document::{Element, Name, Node};
+use super::attributes::{Attributes, ElementContext, RDF};
+use super::document::{QualifiedName, ResolvedElement, ResolvedEvent};
 use super::literal::Canonical;
-use crate::error::Stop;
+use crate::error::PassEnd;
 
 /// Only this many of `rdf:ID` are remembered to find a repeat, so that memory stays bounded.
 const MAX_REMEMBERED_IDS: usize = 1 << 18;
 
-pub enum Fault {
+pub enum GrammarError {
     Syntax(String),
-    Stopped(Stop),
+    Stopped(PassEnd),
 }
 
-impl From<String> for Fault {
+impl From<String> for GrammarError {
     fn from(problem: String) -> Self {
         Self::Syntax(problem)
     }
 }
 
-fn refuse<T>(problem: &str) -> Result<T, Fault> {
-    Err(Fault::Syntax(problem.to_owned()))
+fn refuse<T>(problem: &str) -> Result<T, GrammarError> {
+    Err(GrammarError::Syntax(problem.to_owned()))
 }
 
 /// A statement that waits for its object.
-struct Link {
+struct PendingStatement {
     subject: Subject,
     predicate: NamedNode,
     /// The node that reifies it.
@@ -39,47 +39,52 @@ struct Link {
 }
 
 /// What an open element may hold.
-enum Content {
+enum AllowedContent {
     Nodes,
     /// The properties of a subject, of which so many have been `rdf:li`.
     Properties(Subject, u64),
     /// One node; or else text, which may have a datatype.
-    Object(Link, String, Option<NamedNode>),
+    Object(PendingStatement, String, Option<NamedNode>),
     /// More items of a list, which this leads to.
-    Items(Link),
-    Xml(Link, Box<Canonical>),
+    Items(PendingStatement),
+    Xml(PendingStatement, Box<Canonical>),
     Nothing,
 }
 
 pub struct Grammar<'g> {
     /// That of the document.
-    context: Context,
-    open: Vec<(Context, Content)>,
+    context: ElementContext,
+    open: Vec<(ElementContext, AllowedContent)>,
     ids: HashSet<u64>,
     hasher: RandomState,
-    emit: &'g mut dyn FnMut(Triple) -> Result<(), Stop>,
+    emit: &'g mut dyn FnMut(Triple) -> Result<(), PassEnd>,
 }
 
 impl<'g> Grammar<'g> {
-    pub fn new(context: Context, emit: &'g mut dyn FnMut(Triple) -> Result<(), Stop>) -> Self {
+    pub fn new(
+        context: ElementContext,
+        emit: &'g mut dyn FnMut(Triple) -> Result<(), PassEnd>,
+    ) -> Self {
         Self { context, open: Vec::new(), ids: HashSet::new(), hasher: RandomState::new(), emit }
     }
 
     pub fn is_in_literal(&self) -> bool {
-        matches!(self.open.last(), Some((_, Content::Xml(..))))
+        matches!(self.open.last(), Some((_, AllowedContent::Xml(..))))
     }
 
-    pub fn take(&mut self, node: Node<'_>) -> Result<(), Fault> {
+    pub fn take(&mut self, node: ResolvedEvent<'_>) -> Result<(), GrammarError> {
         match (self.open.last_mut().map(|(_, content)| content), node) {
-            (Some(Content::Xml(_, xml)), node)
-                if xml.is_in_element() || !matches!(node, Node::End) =>
+            (Some(AllowedContent::Xml(_, xml)), node)
+                if xml.is_in_element() || !matches!(node, ResolvedEvent::End) =>
             {
                 xml.add(node)?
             }
-            (_, Node::Start(element)) => self.start(element)?,
-            (_, Node::End) => self.end()?,
-            (Some(Content::Object(_, text, _)), Node::Text(more)) => text.push_str(more),
-            (_, Node::Text(text)) if !text.trim_ascii().is_empty() => {
+            (_, ResolvedEvent::Start(element)) => self.start(element)?,
+            (_, ResolvedEvent::End) => self.end()?,
+            (Some(AllowedContent::Object(_, text, _)), ResolvedEvent::Text(more)) => {
+                text.push_str(more)
+            }
+            (_, ResolvedEvent::Text(text)) if !text.trim_ascii().is_empty() => {
                 return Err(
                     format!("the text `{}` cannot stand here", excerpt(text.trim_ascii())).into()
                 );
@@ -94,15 +99,15 @@ impl<'g> Grammar<'g> {
         subject: impl Into<Subject>,
         predicate: impl Into<NamedNode>,
         object: impl Into<Term>,
-    ) -> Result<(), Fault> {
-        (self.emit)(Triple::new(subject, predicate, object)).map_err(Fault::Stopped)
+    ) -> Result<(), GrammarError> {
+        (self.emit)(Triple::new(subject, predicate, object)).map_err(GrammarError::Stopped)
     }
 
     fn link(
         &mut self,
-        Link { subject, predicate, id }: Link,
+        PendingStatement { subject, predicate, id }: PendingStatement,
         object: impl Into<Term>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), GrammarError> {
         let object = object.into();
         if let Some(id) = &id {
             self.triple(id.clone(), rdf::TYPE, rdf::STATEMENT)?;
@@ -113,10 +118,13 @@ impl<'g> Grammar<'g> {
         self.triple(subject, predicate, object)
     }
 
-    fn start(&mut self, Element { name, attributes, .. }: Element<'_>) -> Result<(), Fault> {
+    fn start(
+        &mut self,
+        ResolvedElement { name, attributes, .. }: ResolvedElement<'_>,
+    ) -> Result<(), GrammarError> {
         let is_root = self.open.is_empty();
         let (outer, around) =
-            self.open.pop().unwrap_or_else(|| (self.context.clone(), Content::Nodes));
+            self.open.pop().unwrap_or_else(|| (self.context.clone(), AllowedContent::Nodes));
         let attributes = Attributes::of(attributes, outer.clone())?;
         if let Some(id) = &attributes.id {
             let hash = self.hasher.hash_one(id);
@@ -128,20 +136,24 @@ impl<'g> Grammar<'g> {
         }
         let context = attributes.context.clone();
         let (around, content) = match around {
-            _ if is_root && name.in_rdf() == Some("RDF") => (around, Content::Nodes),
-            Content::Properties(subject, mut items) => {
+            _ if is_root && name.in_rdf() == Some("RDF") => (around, AllowedContent::Nodes),
+            AllowedContent::Properties(subject, mut items) => {
                 let predicate = if name.in_rdf() == Some("li") {
                     items += 1;
                     NamedNode::new_unchecked(format!("{RDF}_{items}"))
                 } else {
                     name.iri(&["Description"])?
                 };
-                let link = Link { subject: subject.clone(), predicate, id: attributes.id.clone() };
-                (Content::Properties(subject, items), self.property(link, attributes)?)
+                let link = PendingStatement {
+                    subject: subject.clone(),
+                    predicate,
+                    id: attributes.id.clone(),
+                };
+                (AllowedContent::Properties(subject, items), self.property(link, attributes)?)
             }
             around => {
                 let subject = self.node(&name, attributes)?;
-                (self.place(&subject, around)?, Content::Properties(subject, 0))
+                (self.place(&subject, around)?, AllowedContent::Properties(subject, 0))
             }
         };
         self.open.extend((!is_root).then_some((outer, around)));
@@ -150,7 +162,11 @@ impl<'g> Grammar<'g> {
     }
 
     /// The subject of the element of a node.
-    fn node(&mut self, name: &Name<'_>, attributes: Attributes<'_>) -> Result<Subject, Fault> {
+    fn node(
+        &mut self,
+        name: &QualifiedName<'_>,
+        attributes: Attributes<'_>,
+    ) -> Result<Subject, GrammarError> {
         if attributes.resource.is_some() || attributes.parse_type.is_some() {
             let name = excerpt(name.written);
             return Err(format!(
@@ -170,17 +186,21 @@ impl<'g> Grammar<'g> {
     }
 
     /// Puts a `node` in the element `around` it. Returns what that may then hold.
-    fn place(&mut self, node: &Subject, around: Content) -> Result<Content, Fault> {
+    fn place(
+        &mut self,
+        node: &Subject,
+        around: AllowedContent,
+    ) -> Result<AllowedContent, GrammarError> {
         match around {
-            Content::Nodes => Ok(around),
-            Content::Object(link, text, _) if text.trim_ascii().is_empty() => {
-                self.link(link, node.clone()).map(|()| Content::Nothing)
+            AllowedContent::Nodes => Ok(around),
+            AllowedContent::Object(link, text, _) if text.trim_ascii().is_empty() => {
+                self.link(link, node.clone()).map(|()| AllowedContent::Nothing)
             }
-            Content::Items(link) => {
+            AllowedContent::Items(link) => {
                 let cell = BlankNode::default();
                 self.link(link, cell.clone())?;
                 self.triple(cell.clone(), rdf::FIRST, node.clone())?;
-                Ok(Content::Items(Link {
+                Ok(AllowedContent::Items(PendingStatement {
                     subject: cell.into(),
                     predicate: rdf::REST.into(),
                     id: None,
@@ -195,9 +215,9 @@ impl<'g> Grammar<'g> {
     fn describe(
         &mut self,
         subject: &Subject,
-        properties: Vec<(Name<'_>, String)>,
-        context: &Context,
-    ) -> Result<(), Fault> {
+        properties: Vec<(QualifiedName<'_>, String)>,
+        context: &ElementContext,
+    ) -> Result<(), GrammarError> {
         for (name, value) in properties {
             let object: Term = match name.in_rdf() {
                 Some("type") => context.node(&value)?.into(),
@@ -209,7 +229,11 @@ impl<'g> Grammar<'g> {
     }
 
     /// What the element of a property may hold.
-    fn property(&mut self, link: Link, attributes: Attributes<'_>) -> Result<Content, Fault> {
+    fn property(
+        &mut self,
+        link: PendingStatement,
+        attributes: Attributes<'_>,
+    ) -> Result<AllowedContent, GrammarError> {
         let Attributes {
             context, node_id, about, resource, datatype, parse_type, properties, ..
         } = attributes;
@@ -225,31 +249,32 @@ impl<'g> Grammar<'g> {
             (None, label) => Some(label.unwrap_or_default().into()),
         };
         match (parse_type.as_deref(), object) {
-            (None, None) => Ok(Content::Object(link, String::new(), datatype)),
+            (None, None) => Ok(AllowedContent::Object(link, String::new(), datatype)),
             (None, Some(object)) => {
                 self.link(link, object.clone())?;
-                self.describe(&object, properties, &context).map(|()| Content::Nothing)
+                self.describe(&object, properties, &context).map(|()| AllowedContent::Nothing)
             }
             (Some(_), Some(_)) => refuse("rdf:parseType goes with no other attribute than rdf:ID"),
             (Some("Resource"), None) => {
                 let object = BlankNode::default();
-                self.link(link, object.clone()).map(|()| Content::Properties(object.into(), 0))
+                self.link(link, object.clone())
+                    .map(|()| AllowedContent::Properties(object.into(), 0))
             }
-            (Some("Collection"), None) => Ok(Content::Items(link)),
-            (Some(_), None) => Ok(Content::Xml(link, Box::default())),
+            (Some("Collection"), None) => Ok(AllowedContent::Items(link)),
+            (Some(_), None) => Ok(AllowedContent::Xml(link, Box::default())),
         }
     }
 
-    fn end(&mut self) -> Result<(), Fault> {
+    fn end(&mut self) -> Result<(), GrammarError> {
         match self.open.pop() {
-            Some((context, Content::Object(link, text, None))) => {
+            Some((context, AllowedContent::Object(link, text, None))) => {
                 self.link(link, context.literal(text))
             }
-            Some((_, Content::Object(link, text, Some(datatype)))) => {
+            Some((_, AllowedContent::Object(link, text, Some(datatype)))) => {
                 self.link(link, Literal::new_typed_literal(text, datatype))
             }
-            Some((_, Content::Items(link))) => self.link(link, rdf::NIL),
-            Some((_, Content::Xml(link, xml))) => {
+            Some((_, AllowedContent::Items(link))) => self.link(link, rdf::NIL),
+            Some((_, AllowedContent::Xml(link, xml))) => {
                 self.link(link, Literal::new_typed_literal(xml.text, rdf::XML_LITERAL))
             }
             _ => Ok(()),

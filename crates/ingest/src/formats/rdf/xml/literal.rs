@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use quadrille_format::MAX_TEXT_BYTES;
 
-use super::document::{Element, Node};
+use super::document::{ResolvedElement, ResolvedEvent};
 use crate::formats::rdf::limits::check_limit;
 
 #[derive(Default)]
@@ -22,19 +22,19 @@ impl Canonical {
         !self.open.is_empty()
     }
 
-    pub fn add(&mut self, node: Node<'_>) -> Result<(), String> {
+    pub fn add(&mut self, node: ResolvedEvent<'_>) -> Result<(), String> {
         match node {
-            Node::Start(element) => self.start(element)?,
-            Node::End => {
+            ResolvedEvent::Start(element) => self.start(element)?,
+            ResolvedEvent::End => {
                 let (name, prefixes) = self.open.pop().unwrap_or_default();
                 self.text.extend(["</", &name, ">"]);
                 for prefix in prefixes {
                     self.written.entry(prefix).or_default().pop();
                 }
             }
-            Node::Text(text) => self.escape(text, "&<>\r"),
-            Node::Comment(text) => self.text.extend(["<!--", text, "-->"]),
-            Node::Instruction { target, data } => {
+            ResolvedEvent::Text(text) => self.escape(text, "&<>\r"),
+            ResolvedEvent::Comment(text) => self.text.extend(["<!--", text, "-->"]),
+            ResolvedEvent::Instruction { target, data } => {
                 self.text.extend([
                     "<?",
                     target,
@@ -52,7 +52,10 @@ impl Canonical {
     }
 
     /// An element declares the prefixes that it uses, unless one around it in the literal has done so.
-    fn start(&mut self, Element { name, mut attributes, .. }: Element<'_>) -> Result<(), String> {
+    fn start(
+        &mut self,
+        ResolvedElement { name, mut attributes, .. }: ResolvedElement<'_>,
+    ) -> Result<(), String> {
         self.text.extend(["<", name.written]);
         let prefixed =
             attributes.iter().map(|(name, _)| name).filter(|name| !name.prefix.is_empty());

@@ -15,15 +15,15 @@ use std::io::BufReader;
 use oxiri::Iri;
 use oxrdf::{GraphName, Triple};
 
-use self::attributes::Context;
-use self::document::{Document, Node};
-use self::grammar::{Fault, Grammar};
+use self::attributes::ElementContext;
+use self::document::{Document, ResolvedEvent};
+use self::grammar::{Grammar, GrammarError};
 use self::prolog::Doctype;
-use super::feed::{Feed, Gap};
-use super::terms::{Terms, complaint, declare_prefix};
+use super::feed::{Gap, ParserInput};
+use super::terms::{TermSpeller, complaint, declare_prefix};
 use crate::IngestError;
-use crate::bytes::{Block, Blocks, MAX_ROW_BYTES, Origin};
-use crate::error::{At, Stop};
+use crate::bytes::{InputFile, MAX_ROW_BYTES, TextBlock, TextBlocks};
+use crate::error::{At, PassEnd};
 use crate::formats::xml::declared_encoding;
 
 const GAP: Gap = (MAX_ROW_BYTES, "no triple ends within the limit of 32 MiB from here");
@@ -37,7 +37,7 @@ pub fn is_xml(text: &str) -> bool {
 }
 
 /// The text of a `block`, if there is one, with each line end as one LF.
-fn text_of(block: Option<Block>) -> String {
+fn text_of(block: Option<TextBlock>) -> String {
     let text = block.map(|block| block.text).unwrap_or_default();
     if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
 }
@@ -47,11 +47,11 @@ fn whole_line_ends(text: &str) -> usize {
     text.strip_suffix('\r').unwrap_or(text).len()
 }
 
-pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
+pub fn read(origin: &InputFile, mut terms: TermSpeller<'_>) -> Result<(), PassEnd> {
     let (label, intake, scope) = (origin.label(), terms.intake, terms.scope);
     let declared = declared_encoding(origin);
     let encoding = intake.load.options.encoding.clone().or(declared);
-    let mut blocks = Blocks::encoded(origin, encoding.as_deref(), BLOCK_BYTES)?;
+    let mut blocks = TextBlocks::encoded(origin, encoding.as_deref(), BLOCK_BYTES)?;
     let mut prolog =
         text_of(blocks.next(|text| prolog::len(text).map_or(0, |_| whole_line_ends(text)))?);
     let mut first = Some(prolog.split_off(prolog::len(&prolog).unwrap_or(0)));
@@ -59,22 +59,23 @@ pub fn read(origin: &Origin, mut terms: Terms<'_>) -> Result<(), Stop> {
         .map_err(|problem| IngestError::at_line(label, 1, complaint(problem)))?;
 
     let mut supply = || first.take().map_or_else(|| blocks.next(whole_line_ends).map(text_of), Ok);
-    let feed = Feed::new((label, 1 + prolog.matches('\n').count() as u64), &mut supply, GAP);
-    let context = Context { base: Iri::parse(terms.base()).at(label)?.into(), language: "".into() };
+    let feed = ParserInput::new((label, 1 + prolog.matches('\n').count() as u64), &mut supply, GAP);
+    let context =
+        ElementContext { base: Iri::parse(terms.base()).at(label)?.into(), language: "".into() };
     intake.take(|rows| {
         let mut emit =
             |triple: Triple| feed.push(triple.in_graph(GraphName::DefaultGraph), &mut terms, rows);
         let mut grammar = Grammar::new(context, &mut emit);
         Document::new(&doctype, &feed).read(&mut BufReader::new(&feed), &mut |node| {
-            if let (Node::Start(element), false) = (&node, grammar.is_in_literal()) {
+            if let (ResolvedEvent::Start(element), false) = (&node, grammar.is_in_literal()) {
                 element
                     .declarations
                     .iter()
                     .for_each(|(prefix, iri)| declare_prefix(intake, scope, prefix, iri));
             }
             grammar.take(node).map_err(|fault| match fault {
-                Fault::Syntax(problem) => feed.refusal(problem).into(),
-                Fault::Stopped(stop) => stop,
+                GrammarError::Syntax(problem) => feed.refusal(problem).into(),
+                GrammarError::Stopped(stop) => stop,
             })
         })
     })

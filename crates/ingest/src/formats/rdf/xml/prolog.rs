@@ -23,9 +23,9 @@ pub struct Doctype {
 /// Cuts the markup of a prolog into words, quoted values and single marks. It leaves out comments and
 /// processing instructions, and ends at the root element.
 #[derive(Clone)]
-struct Tokens<'t>(&'t str);
+struct PrologTokens<'t>(&'t str);
 
-impl<'t> Iterator for Tokens<'t> {
+impl<'t> Iterator for PrologTokens<'t> {
     type Item = &'t str;
 
     fn next(&mut self) -> Option<&'t str> {
@@ -54,7 +54,7 @@ impl<'t> Iterator for Tokens<'t> {
 
 /// The length of the prolog at the start of `text`, if the root element has begun.
 pub fn len(text: &str) -> Option<usize> {
-    let mut tokens = Tokens(text);
+    let mut tokens = PrologTokens(text);
     while tokens.next().is_some() {}
     let next = tokens.0.strip_prefix('<')?.chars().next()?;
     (!"!?".contains(next)).then(|| text.len() - tokens.0.len())
@@ -82,7 +82,8 @@ fn entity_name(reference: &str) -> Option<&str> {
 
 impl Doctype {
     pub fn of(prolog: &str) -> Result<Self, String> {
-        let (mut doctype, mut tokens, mut is_inside) = (Self::default(), Tokens(prolog), false);
+        let (mut doctype, mut tokens, mut is_inside) =
+            (Self::default(), PrologTokens(prolog), false);
         while let Some(token) = tokens.next() {
             let mut body = tokens.by_ref().take_while(|&token| token != ">");
             match token {
