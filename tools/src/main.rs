@@ -1,4 +1,8 @@
-//! The `quadrille` command.
+//! The `quadrille` command, on top of the crate `quadrille`.
+//!
+//! For `quadrille query g.qdr 'edge(a, b)' --output e.csv.gz`, `usage` parses the arguments, and the file of
+//! that name in `commands` prepares the query. `output` takes the format and the compression from the
+//! file's name, and writes the batches as threads find them. A `failure` becomes a message and an exit status.
 
 #![forbid(unsafe_code)]
 

@@ -4,6 +4,9 @@
 //! `Database`, whose `Connection`s answer the `catalog` calls and make `Statement`s. Each of those
 //! hands its `settings` down to the next. A statement runs its query once for each row of its
 //! `parameters`, and the `answer` joins those runs into one stream.
+//!
+//! So `SELECT b FROM border WHERE a = ?`, bound to a batch with the rows `Italy` and `Czechia`, is prepared
+//! once and run twice, and the caller reads one Arrow stream: `Switzerland`, then `Germany`.
 
 mod answer;
 mod cancel;

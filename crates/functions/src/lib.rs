@@ -4,6 +4,15 @@
 //! [`Call`]: a batch of rows, one column for each argument. A kernel never stops at a bad row. It
 //! notes a [`Fault`] and goes on, since a condition may yet exclude that row. A kernel that can
 //! take long counts its steps on a [`Meter`], which stops it when the query is given up.
+//!
+//! So for `60 / n`, the table's first form of `/` that takes two integers is called once for all rows:
+//!
+//! ```text
+//! n         4     0                   null
+//! result    15    division by zero    null
+//! ```
+//!
+//! The fault fails the query only if the second row is still there when its value is needed.
 
 #![forbid(unsafe_code)]
 #![allow(clippy::unit_arg, reason = "a kernel's last step is often one that cannot fail")]

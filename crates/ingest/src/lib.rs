@@ -1,10 +1,22 @@
-//! Reading the files that people have.
+//! The bulk loader's front half: from the files that people have to typed rows for the writer.
 //!
-//! `read` has `inputs` sort the files into relations; `folders` finds them, also in `archives`.
-//! For each relation, `relation` opens its files through `formats`, which get their text from
-//! `bytes`, matches their `columns`, and has them pass rows to an `intake`. That reads each cell as
-//! its column's type, which `types` infers from the whole column, and appends it to the writer.
-//! Last, `codes` finds the columns that must be text to join with those of other relations.
+//! It infers what a file does not declare, and loses nothing by doing so. Take this `price.csv`:
+//!
+//! ```text
+//! item;zip;cost
+//! tea;01234;1,50
+//! jam;20095;NA
+//! ```
+//!
+//! 1. `inputs` puts the file in the relation `price`. `folders` and `archives` find such files.
+//! 2. `formats` detects the semicolons and the header, in text that `bytes` has decompressed and decoded.
+//! 3. `types` keeps, for each column, the readings that all its cells allow. As an integer `01234`
+//!    would lose a digit, so `zip` is text. `cost` is a float with a decimal comma, and `NA` is null.
+//! 4. `relation` reads the file with those types, through an `intake` that appends batches to the
+//!    writer. The types came from a sample, so if a later cell does not fit, it starts again.
+//! 5. `codes` makes text of any column of integers that must join with `zip` from another relation.
+//!
+//! Where two readings remain, as for the date `01/02/2024`, the error names the option that chooses.
 
 #![forbid(unsafe_code)]
 

@@ -2,6 +2,17 @@
 //!
 //! A [`Kernel`] picks one set at run time. Most loops work on a [`Block`] of up to 256 values
 //! and narrow a [`Mask`] of its rows. No input can make a kernel read or write out of bounds.
+//!
+//! A scan unpacks a column of a leaf, and filters it:
+//!
+//! ```
+//! use quadrille_kernel::{EMPTY_BLOCK, Kernel};
+//!
+//! let (kernel, mut column) = (Kernel::detect(), EMPTY_BLOCK);
+//! kernel.unpack(&[0x71, 0x39], 4, 4, &mut column);
+//! assert_eq!(column[..4], [1, 7, 9, 3]);
+//! assert!(kernel.within(&column, 4, 3, 7).rows().eq([1, 3]));
+//! ```
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]

@@ -1,5 +1,16 @@
-//! The native half of the Python module `quadrille`. `python/quadrille` has the rest,
-//! and the types.
+//! The native half of the Python module `quadrille`. `python/quadrille` has the rest, and the type stubs.
+//!
+//! Each class wraps one type of the crate `quadrille`, and releases the GIL while that works:
+//!
+//! ```text
+//! db = quadrille.open("g.qdr")        database   a Database
+//! query = db.prepare("edge($a, b)")   query      a Query
+//! result = query.run({"a": 1})        result     a Run, which has not started
+//! result.fetchall()                   values     runs it, and makes Python objects
+//! pyarrow.table(result)               arrow      runs it again, and makes none
+//! ```
+//!
+//! Meanwhile `signals` takes the GIL now and then, so that Ctrl-C stops the work.
 
 mod arrow;
 mod build;

@@ -1,7 +1,8 @@
 //! Fetching the pages of a database from a web server or an S3 bucket, by range requests.
 //!
 //! The reader maps a sparse temporary file of the database's size, and asks a [`Remote`] for each
-//! page before it first touches it. A page goes this way:
+//! page before it first touches it. If it asks for the pages 7, 8 and 9 and then waits for one, a single
+//! request fetches `Range: bytes=28672-40959`. A page goes this way:
 //!
 //! | file | its part |
 //! | --- | --- |

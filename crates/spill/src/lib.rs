@@ -5,6 +5,21 @@
 //! and [`KeySorter`] are external sorts that write runs and merge them. [`Overflow`] keeps one
 //! stream that is wanted whole at the end. [`AtomicFile`] gets its name only once it is complete
 //! and synced.
+//!
+//! ```
+//! use quadrille_spill::{KeySorter, Space};
+//!
+//! // These keys take 400 kB, so most of them pass through a temporary file.
+//! let mut sorter = KeySorter::new(usize::MAX, &Space::new(64 << 10, 1));
+//! (0..100_000u32).rev().try_for_each(|key| sorter.push(&key.to_be_bytes()))?;
+//!
+//! let mut expected = 0u32..;
+//! sorter.finish(|key| {
+//!     assert_eq!(key, expected.next().unwrap().to_be_bytes());
+//!     std::io::Result::Ok(())
+//! })?;
+//! # std::io::Result::Ok(())
+//! ```
 
 #![forbid(unsafe_code)]
 

@@ -1,10 +1,19 @@
 //! SQL, translated to the algebra.
 //!
-//! `tokens` guards the text, and parses it in our `dialect`. A `statement` is a query, or describes one.
-//! `query` lowers set operations and limits, `with` named tables, and `select` one block: with `from` for
-//! its tables, `scope` for their names, and `items` and `grouping` for its list and its groups.
-//! `expression` lowers values, with `predicate`, `function`, `window`, `lists` and `literal` for their kinds.
-//! Every syntax node is taken apart field by field, so that whatever is not supported is refused by name.
+//! A `SELECT` block becomes a conjunctive query. Each table is an atom with a variable for each column,
+//! and an equality makes two variables one:
+//!
+//! ```text
+//! SELECT name, b FROM country JOIN border ON a = name WHERE landlocked
+//!
+//! select(name, b) :- country(name, _, true, _), border(name, b).
+//! ```
+//!
+//! `parse` gives the syntax tree of a `statement`, which is a query or describes one. `query` lowers set
+//! operations and limits, `with` common table expressions, and `select` one block: with `from` for its
+//! tables, `scope` for their names, and `items` and `grouping` for its list and its groups. `expression`
+//! lowers values, with `predicate`, `function`, `window`, `lists` and `literal` for their kinds. Every
+//! syntax node is taken apart field by field, so that whatever is not supported is refused by name.
 
 #![forbid(unsafe_code)]
 

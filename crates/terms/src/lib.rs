@@ -10,6 +10,9 @@
 //! | `Text`, `Bool`, `Int` | `xsd:string`, `xsd:boolean`, `xsd:integer` |
 //! | `Float32`, `Float` | `xsd:float`, `xsd:double` |
 //!
+//! So `STRLEN(?name) > 2` reads the term `"Ada"@en`, gives the plain integer 3, and compares that. Only
+//! an answer that shows it spells `"3"^^xsd:integer`.
+//!
 //! Null is an unbound variable and an error alike. Only a regular expression that is past a limit, or
 //! is not supported, fails the query.
 

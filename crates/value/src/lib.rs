@@ -5,6 +5,17 @@
 //! all values do, and that the float `1.5` shares. A [`ValueSet`] is some ranges of keys, which is what a
 //! condition on one column comes to.
 //!
+//! ```
+//! use quadrille_value::{Kind, Value, ValueSet, key};
+//!
+//! let price = Value::Decimal(150, 2);
+//! assert_eq!(Kind::of_value(&price).word(&price), Some(150));
+//! assert_eq!(key::of(&price), key::of(&Value::Float(1.5)));
+//!
+//! let below_two = ValueSet::ordered(&Value::Int(2), |order| order.is_lt());
+//! assert!(below_two.contains(&key::of(&price)));
+//! ```
+//!
 //! | module | job |
 //! | --- | --- |
 //! | [`calendar`], [`decimal`], [`floats`], [`interval`], [`list`], [`rdf`], [`uuid`] | the arithmetic and the text of one type each |
