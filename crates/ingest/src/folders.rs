@@ -135,6 +135,26 @@ fn entries_of(tree: ArchiveFolder) -> Vec<(String, FolderEntry)> {
     tree.into_iter().map(|(name, member)| (name, FolderEntry::Member(member))).collect()
 }
 
+/// Refuses a SQLite file whose write-ahead log is among the `entries` beside it in an archive. SQLite
+/// reads a log only from a disk, and the file alone lacks the latest changes.
+fn check_no_log(
+    label: &str,
+    name: &str,
+    entries: &[(String, FolderEntry)],
+) -> Result<(), IngestError> {
+    // The entries are in the order of their names.
+    let log = format!("{name}-wal");
+    if entries.binary_search_by(|entry| entry.0.cmp(&log)).is_err() {
+        return Ok(());
+    }
+    let problem = format!(
+        "{} may hold changes that {} lacks; unpack the archive, and load that file",
+        excerpt(&log),
+        excerpt(name)
+    );
+    Err(IngestError::at(label, problem))
+}
+
 /// Refuses the folder of a table format, in which only a log says which files hold the table.
 fn check_plain(label: &str, entries: &[(String, FolderEntry)]) -> Result<(), IngestError> {
     let format = entries.iter().find_map(|(name, node)| match name.as_str() {
@@ -265,6 +285,7 @@ impl<'a> Finder<'a> {
             if inner[depth..].iter().all(|name| is_inner(name)) {
                 check_plain(&label, &entries)?;
             }
+            check_no_log(&label, step, &entries)?;
             (label, name) = (format!("{label}/{}", printable(step)), step);
             entries = match entries.into_iter().find(|entry| entry.0 == *step).map(|entry| entry.1)
             {
@@ -285,6 +306,10 @@ impl<'a> Finder<'a> {
         place: &FolderContext,
     ) -> Result<(), IngestError> {
         check_plain(label, &entries)?;
+        for (name, _) in entries.iter().filter(|(name, _)| place.nesting > 0 && is_data_name(name))
+        {
+            check_no_log(label, name, &entries)?;
+        }
         let (mut files, mut others) = (Vec::new(), Vec::new());
         let mut passed = BTreeMap::<&str, Vec<String>>::new();
         let mut pass_over =

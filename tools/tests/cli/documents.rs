@@ -125,7 +125,7 @@ fn a_sheet_keeps_texts_apart_that_are_one_number_and_has_no_total_among_its_rows
 fn an_empty_array_of_records_gives_no_row() {
     let sandbox = Sandbox::new();
     sandbox.write("t/1.json", r#"{"data": [{"a": 1}], "count": 1}"#);
-    sandbox.write("t/2.json", r#"{"data": [], "count": 0}"#).load("t", &[]).ok();
+    sandbox.write("t/2.json", r#"{"errors": [], "data": [], "count": 0}"#).load("t", &[]).ok();
     assert_eq!(sandbox.rows(), [r#"{"a":1}"#]);
     sandbox.write("t/2.json", r#"{"users": [], "count": 0}"#);
     sandbox.load("t", &[]).fails_with(&["2.json", "--input-format jsonl or --input-format json"]);
@@ -216,6 +216,11 @@ fn sqlite_is_read_with_its_log_and_left_as_it_was() {
     writer.execute_batch("PRAGMA journal_mode = WAL; CREATE TABLE t (n); INSERT INTO t VALUES (1); BEGIN; INSERT INTO t VALUES (2)").unwrap();
     sandbox.load("f.db", &[]).ok();
     assert_eq!(sandbox.answer("r(n)"), ["1"]);
+    sandbox.shell("cp f.db f.sqlite; cp f.db-wal f.sqlite-wal; tar cf f.tar f.sqlite*").ok();
+    for path in ["f.tar", "f.tar/f.sqlite"] {
+        sandbox.load(path, &[]).fails_with(&["f.sqlite-wal", "unpack"]);
+    }
+    sandbox.shell("rm f.tar f.sqlite*").ok();
     drop(writer);
     let before = sandbox.read("f.db");
     sandbox.load("f.db", &[]).ok();

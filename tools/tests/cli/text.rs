@@ -293,6 +293,8 @@ fn rows_of_only_delimiters_are_blank_unless_they_are_asked_for() {
     assert!(said.contains("line 3: rows of only delimiters") && rows.len() == 2, "{said}");
     let (said, rows) = sandbox.table("f.csv", text, &["--keep-empty-rows"]);
     assert_eq!((&*said, &*rows.join(" ")), ("", "\"\", 1,2 3,4"));
+    assert_eq!(sandbox.table("f.csv", ",\n1,2\n", &["--keep-empty-rows"]).1.len(), 2);
+    assert_eq!(sandbox.table("f.facts", "\t\n\na\tb\n", &[]).1, ["\"\",", "a,b"]);
 }
 
 #[test]

@@ -137,7 +137,10 @@ pub fn records(origin: &InputFile, load: &Load<'_>) -> Result<Option<RecordArray
                 path.rsplit('.').next().is_some_and(|key| OF_RECORDS.contains(&key))
             };
             match found[..] {
-                [only] if holds_records(&only) || load.options.format == Some(Format::Json) => {}
+                _ if let Some(named) = found.iter().copied().find(holds_records) => {
+                    found = vec![named]
+                }
+                [_] if load.options.format == Some(Format::Json) => {}
                 [_] => return refuse(ROW_OR_EMPTY),
                 _ if scan.is_one_line => return Ok(None),
                 _ => {}

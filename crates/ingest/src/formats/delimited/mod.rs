@@ -66,6 +66,7 @@ pub fn open_facts<'a>(
         escape: given.escape.or(Some(Escape::NoQuotes)),
         keep_spaces: true,
         pad_short_rows: given.pad_short_rows,
+        keep_empty_rows: true,
         ..ReadOptions::default()
     };
     Ok(Delimited { has_symbols: true, ..Delimited::open(origin, load, &options, false)? })
@@ -195,6 +196,7 @@ impl<'a> Delimited<'a> {
             intake.note("escapes", &block.line_at(at), ESCAPED);
         }
         let mut records = RecordSplitter::of_rows(&block.text, self.dialect);
+        let keeps_empty_rows = *keep_empty_rows || self.has_symbols && width > 1;
         let may_have_total = is_last && !keep_total && !self.has_symbols;
         let last_row_end =
             if may_have_total { block.text.trim_end_matches(is_filler).len() } else { usize::MAX };
@@ -209,7 +211,7 @@ impl<'a> Delimited<'a> {
             }
             let place = (block, bytes);
             match split {
-                RecordKind::Blank if cells.len() == width && *keep_empty_rows => {
+                RecordKind::Blank if cells.len() == width && keeps_empty_rows => {
                     rows.push(&cells, &place)?
                 }
                 RecordKind::Blank if cells.len() == width && width > 1 && !has_empty_rows => {

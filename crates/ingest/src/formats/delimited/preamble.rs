@@ -186,7 +186,11 @@ pub fn find(text: &str, whole: bool, dialect: Dialect, options: &ReadOptions) ->
     };
     top.warnings.extend(doubt);
     top.detected.push(if is_header { "header" } else { "no header" }.into());
-    top.start = skipped + if is_header { first.span.end } else { first.span.start };
+    top.start = match is_header {
+        true => skipped + first.span.end,
+        false if options.keep_empty_rows && count == 0 => skipped,
+        false => skipped + first.span.start,
+    };
 
     // A first row with a broken quote says nothing of the width, and will be reported.
     top.width = if first.is_sound { first.cells.len() } else { usual_width(&lines) };
