@@ -6,14 +6,14 @@ use quadrille_algebra::{
 use sqlparser::ast::{self, BinaryOperator};
 
 use crate::expression::{comparison_of, unwrapped};
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::predicate::operands;
 use crate::refusal::unsupported;
 
 /// A value of the left side, how it compares, and a value of the right.
 pub type SideComparison = (Expr, Comparison, Expr);
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// The links in a `condition`, where the variables of the `right` side start at `first`. What concerns
     /// one side alone is required of that: of `right`, or else in `on`.
     pub fn links(

@@ -8,7 +8,7 @@ use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Column, Kind, Subtype, Type, Value};
 use sqlparser::ast::Ident;
 
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::names::{SCHEMAS, matching};
 
 const CATALOG: &str = "quadrille";
@@ -29,7 +29,7 @@ fn type_name(kind: Kind) -> Value<'static> {
     Kind { subtype, ..kind }.to_string().into()
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     fn constants(
         &mut self,
         names: &[&str],

@@ -3,14 +3,14 @@
 use quadrille_algebra::{Checked, Grouping, Place, Table};
 use quadrille_value::Type;
 
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 
 /// Whether two rows of `table` can be equal and yet not the same, as `1 day` and `24 hours` are.
 fn has_intervals(table: &Table) -> bool {
     table.fields.iter().any(|field| field.expr.kind == Type::Interval)
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// One of each set of equal rows of `table`.
     pub fn distinct(&mut self, mut table: Table, place: &Place) -> Checked<Table> {
         if !has_intervals(&table) {

@@ -7,7 +7,7 @@ use quadrille_value::{Type, Value};
 use sqlparser::ast::{self, BinaryOperator, CaseWhen, CastKind, UnaryOperator};
 
 use crate::literal::target;
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::names::is_schema;
 use crate::refusal::{refuse_any, unsupported};
 
@@ -66,7 +66,7 @@ fn function_of(operator: &BinaryOperator) -> Option<(&'static str, Option<&'stat
     ))
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// Lowers `expr`. A parameter or a fraction is left to meet a type.
     pub fn expression(&mut self, expr: &ast::Expr) -> Checked<Expr> {
         let (expr, depth) = (unwrapped(expr), self.depth + 1);

@@ -12,7 +12,7 @@ use sqlparser::ast::{
 };
 
 use crate::as_of::SideComparison;
-use crate::lowering::{Lowering, RangeVariable, Visible};
+use crate::lowering::{RangeVariable, SqlLowering, Visible};
 use crate::names::{NameOrigin, NamedTable, matching};
 use crate::refusal::{refuse_any, unsupported};
 use crate::scope::{columns, find};
@@ -58,7 +58,7 @@ fn fields_of(ranges: &mut [RangeVariable]) -> (Vec<Field>, Vec<usize>) {
     (fields, places)
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// The body of a whole `FROM` clause.
     pub fn all_tables(&mut self, from: &[TableWithJoins]) -> Checked<Join> {
         let mut body = Join::default();

@@ -12,7 +12,7 @@ use sqlparser::ast::{
     OrderByOptions, OrderBySort, TrimWhereField,
 };
 
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::names::matching;
 use crate::refusal::{refuse_any, unsupported};
 
@@ -53,7 +53,7 @@ pub fn ordered(
     })
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// Lowers `expr`, if it is a call.
     pub fn function(&mut self, expr: &ast::Expr, place: &Place) -> Checked<Option<Expr>> {
         let (name, arguments) = match expr {

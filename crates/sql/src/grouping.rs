@@ -6,7 +6,7 @@ use sqlparser::ast::{self, FunctionArguments, GroupByExpr};
 
 use crate::function::plain_arguments;
 use crate::items::OutputItem;
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 
 /// Each set is a few operators of the plan.
 const MAX_SETS: usize = 256;
@@ -23,7 +23,7 @@ fn members(key: &ast::Expr) -> &[ast::Expr] {
     if let ast::Expr::Tuple(members) = key { members } else { std::slice::from_ref(key) }
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// If a `clause` has grouping sets, gives a variable of `body` to each column that is a constant, or the
     /// same as an earlier one. A set can then make it null, and nothing else.
     pub fn tell_columns_apart(&mut self, clause: &GroupByExpr, body: &mut Join) {

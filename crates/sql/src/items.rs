@@ -8,7 +8,7 @@ use sqlparser::ast::{
 };
 
 use crate::expression::unwrapped;
-use crate::lowering::{Lowering, QueryBlock};
+use crate::lowering::{QueryBlock, SqlLowering};
 use crate::names::{NameOrigin, matching};
 use crate::refusal::unsupported;
 use crate::scope::{ColumnMatch, columns};
@@ -69,7 +69,7 @@ pub fn by_number_or_name<'f>(
     }
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     pub fn item<'s>(
         &mut self,
         written: &'s ast::Expr,

@@ -7,11 +7,11 @@ use quadrille_value::Value;
 use sqlparser::ast::{self, AccessExpr, FunctionArg, Subscript};
 
 use crate::function::plain_arguments;
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::query::Arranged;
 use crate::refusal::unsupported;
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// A column or an expression, and the subscripts that follow it.
     pub fn access(
         &mut self,

@@ -5,7 +5,7 @@ use quadrille_value::Value;
 use quadrille_value::text::{excerpt, parse_bytes};
 use sqlparser::ast::{self, DataType, DateTimeField, Interval, TypedString};
 
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::refusal::{refuse_any, unsupported};
 
 /// The name of the parameter that `expr` is, if it is one.
@@ -27,7 +27,7 @@ pub fn target(data_type: &DataType, place: &Place) -> Checked<Target> {
     Target::named(&data_type.to_string(), place)
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     pub fn literal(&mut self, value: &ast::Value, place: &Place) -> Checked<Expr> {
         let value: Value<'static> = match value {
             ast::Value::Placeholder(name) => return self.draft.parameter(bare(name), place),

@@ -80,7 +80,7 @@ pub struct LateCalls {
     pub expansions: usize,
 }
 
-pub struct Lowering<'a> {
+pub struct SqlLowering<'a> {
     pub source: SourceMap,
     pub draft: Draft<'a>,
     /// The `WITH` tables in scope, innermost last.
@@ -94,7 +94,7 @@ pub struct Lowering<'a> {
     pub depth: usize,
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     pub fn place(&self, node: &impl Spanned) -> Place {
         self.source.place(node.span())
     }

@@ -5,7 +5,7 @@ use sqlparser::ast::{self, BinaryOperator, InTarget};
 
 use crate::expression::{comparison_of, unwrapped};
 use crate::literal::parameter_name;
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::refusal::{refuse_any, unsupported};
 
 /// The operands of a chain of `operator`, which the parser nests to the left.
@@ -45,7 +45,7 @@ impl<'e> Collection<'e> {
     }
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// Adds a condition to the body at the current site.
     pub fn require(&mut self, expr: &ast::Expr) -> Checked<()> {
         for part in operands(unwrapped(expr), &BinaryOperator::And) {

@@ -10,7 +10,7 @@ use sqlparser::ast::{
 
 use crate::function::ordered;
 use crate::items::by_number_or_name;
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::names::NamedTable;
 use crate::refusal::{refuse_any, unsupported};
 
@@ -22,7 +22,7 @@ pub struct Arranged {
     pub place: Place,
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// Lowers a subquery of an expression.
     pub fn query(&mut self, query: &ast::Query) -> Checked<Table> {
         Ok(self.named_query(&format!("subquery {}", self.draft.views.len() + 1), query)?.table)

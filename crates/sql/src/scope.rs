@@ -4,7 +4,7 @@ use quadrille_algebra::{Checked, Expr, Place, QueryError};
 use quadrille_value::text::{excerpt, suggest};
 use sqlparser::ast::Ident;
 
-use crate::lowering::{Lowering, RangeVariable};
+use crate::lowering::{RangeVariable, SqlLowering};
 use crate::names::{NameOrigin, matching};
 
 /// A column that a name may mean.
@@ -62,7 +62,7 @@ pub fn find<'r>(
     }
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// The column that a name of this `origin` refers to, in this block or the nearest one around it.
     fn lookup(
         &self,

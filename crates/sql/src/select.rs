@@ -8,7 +8,7 @@ use sqlparser::ast::{self, Distinct, GroupByExpr, OrderByExpr, Select, SelectFla
 
 use crate::function::ordered;
 use crate::items::{OutputItem, aliases};
-use crate::lowering::{LateCalls, Lowering};
+use crate::lowering::{LateCalls, SqlLowering};
 use crate::names::{NameOrigin, NamedTable};
 use crate::refusal::refuse_any;
 
@@ -59,7 +59,7 @@ fn check_clauses(select: &Select, place: &Place) -> Checked<()> {
     refuse_any(place, &features)
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// Lowers a block, and finds the value of each of the `keys` of its order.
     pub fn select(
         &mut self,

@@ -3,7 +3,7 @@
 use quadrille_algebra::limits::on_stack;
 use quadrille_algebra::{Checked, Draft, Ordered, Query};
 
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::parse::{StatementKind, Tokenized, parse, tokenize};
 use crate::query::Arranged;
 
@@ -19,7 +19,7 @@ pub fn translate(text: &str, draft: Draft<'_>) -> Checked<Query> {
         let statement = parse(tokens, text, &source)?;
         let (named, frames) = Default::default();
         let mut lowering =
-            Lowering { source, draft, named, wanted: None, retries: 0, frames, depth: 0 };
+            SqlLowering { source, draft, named, wanted: None, retries: 0, frames, depth: 0 };
         if kind == StatementKind::Query {
             let Arranged { relation, order, limit, place } =
                 lowering.arranged("select", &statement)?;

@@ -5,7 +5,7 @@ use quadrille_value::text::excerpt;
 use sqlparser::ast::{self, TableAlias, TableFactor};
 
 use crate::function::plain_arguments;
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::names::NamedTable;
 use crate::refusal::{refuse_any, unsupported};
 
@@ -17,7 +17,7 @@ pub struct TableCall<'e> {
     place: Place,
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// The call that `factor` is, if it is one.
     pub fn table_call<'e>(&self, factor: &'e TableFactor) -> Checked<Option<TableCall<'e>>> {
         let (name, arguments, with_ordinality, alias) = match factor {

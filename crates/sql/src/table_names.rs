@@ -4,10 +4,10 @@ use quadrille_algebra::{Checked, Place, QueryError, Source, Table};
 use quadrille_value::text::{excerpt, suggest};
 use sqlparser::ast::{Ident, ObjectName, ObjectNamePart};
 
-use crate::lowering::{CteDefinition, Lowering, Named};
+use crate::lowering::{CteDefinition, Named, SqlLowering};
 use crate::names::{NamedTable, is_schema, matching};
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// The table with this `name`, which may have that of a schema before it. Plans call it by any `alias`.
     pub fn table_named(
         &mut self,

@@ -9,7 +9,7 @@ use sqlparser::ast::{
     self, Ident, NamedWindowExpr, WindowFrame, WindowFrameBound, WindowFrameUnits, WindowType,
 };
 
-use crate::lowering::Lowering;
+use crate::lowering::SqlLowering;
 use crate::names::matching;
 use crate::parse::base_and_exclusion;
 use crate::refusal::refuse_any;
@@ -25,7 +25,7 @@ fn stage(bound: &WindowFrameBound) -> u8 {
     }
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// A call `over` a window. `lower` gives its name, its arguments and what else an aggregate may have.
     pub fn window_call(
         &mut self,

@@ -6,7 +6,7 @@ use quadrille_value::text::excerpt;
 use sqlparser::ast::{self, Cte, SetExpr, SetOperator, SetQuantifier, With};
 
 use crate::from::rename;
-use crate::lowering::{CteDefinition, Lowering, Named};
+use crate::lowering::{CteDefinition, Named, SqlLowering};
 use crate::names::{NameOrigin, NamedTable};
 use crate::refusal::refuse_any;
 
@@ -15,7 +15,7 @@ fn closed(name: &ast::Ident, rows: CteDefinition, origins: Vec<NameOrigin>) -> N
     Named { name: name.clone(), rows, inputs: Vec::new(), origins }
 }
 
-impl Lowering<'_> {
+impl SqlLowering<'_> {
     /// Brings the tables of a clause into scope.
     pub fn with(
         &mut self,
