@@ -1,5 +1,7 @@
 //! Joins that are not on keys: their answers in any memory, and how their counted work grows.
 
+use std::collections::{HashMap, HashSet};
+
 use quadrille::{BuildOptions, Column, Database, Type, Value};
 use quadrille_tests::{database_of, listed};
 
@@ -179,4 +181,47 @@ fn a_plan_shows_estimates_beside_actual_rows() {
     let plan = run.explain(true).unwrap();
     let line = plan.lines().find(|line| line.contains("hash join")).expect(&plan);
     assert!(line.contains("[estimate ") && line.contains("; 100 rows"), "{plan}");
+}
+
+#[test]
+fn a_large_table_of_long_keys_is_the_same_when_threads_fill_it() {
+    const SIZE: i64 = 60_000;
+    let mut partners = HashMap::new();
+    right(SIZE)
+        .filter_map(|b| b.number)
+        .for_each(|number| *partners.entry(number).or_insert(0) += 1);
+    let matches = |a: &Row| a.number.and_then(|number| partners.get(&number).copied()).unwrap_or(0);
+    let (count, sum) = left(SIZE)
+        .fold((0, 0), |(count, sum), a| (count + matches(&a), sum + matches(&a) * a.time));
+    let run = prepared(&tables(SIZE), &query("a JOIN b ON upper(a.name) = upper(b.name)"));
+    assert_eq!(listed(run.threads(3)).unwrap(), [format!("{count}|{sum}")]);
+}
+
+#[test]
+fn distinct_values_and_groups_over_a_join_are_the_same_when_they_spill() {
+    const SIZE: i64 = 40_000;
+    let numbers = HashSet::<i64>::from_iter(left(SIZE).filter_map(|row| row.number)).len();
+    let cases = [
+        ("SELECT count(DISTINCT name), count(DISTINCT time) FROM a", format!("{numbers}|{SIZE}")),
+        ("SELECT count(*) FROM (SELECT DISTINCT name FROM a)", format!("{}", numbers + 1)),
+        (
+            "SELECT count(*), sum(n) FROM (SELECT a.id, count(*) AS n FROM a LEFT JOIN b ON b.time = a.id + 0 GROUP BY 1)",
+            format!("{SIZE}|{SIZE}"),
+        ),
+    ];
+    let database = tables(SIZE);
+    for (text, expected) in cases {
+        for (memory, threads) in [(256 << 10, 1), (1 << 20, 2), (256 << 20, 2)] {
+            let run = prepared(&database, text).memory(memory).threads(threads);
+            assert_eq!(listed(run).unwrap(), [expected.clone()], "{text} in {memory} bytes");
+        }
+    }
+}
+
+#[test]
+fn a_band_within_one_large_key_among_many_small_ones_takes_linear_work() {
+    let text = "SELECT count(*) FROM a JOIN b ON a.id * (a.id % 2) = b.id * (b.id % 2)
+        AND b.time BETWEEN a.time AND a.time + 25";
+    let [small, large] = [2000, 20_000].map(|size| listing(prepared(&tables(size), text)).work);
+    assert!(large <= 20 * small, "{small}, then {large}");
 }

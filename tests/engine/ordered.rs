@@ -159,6 +159,20 @@ fn pages_are_the_same_under_every_layout_and_index() {
             page(rows, |row| row.name.is_none() && row.score == 109, |row| row.id, 0..6000),
         ),
         (
+            "WHERE id > (SELECT max(id) - 9 FROM t) ORDER BY id",
+            page(rows, all, |row| row.id, 5997..6000),
+        ),
+        ("WHERE id > (SELECT id FROM t WHERE id = 0) ORDER BY id", vec![]),
+        ("WHERE name = (SELECT name FROM t WHERE id = 7)", vec!["7".into()]),
+        (
+            "WHERE name IN (SELECT name FROM t WHERE id < 40) ORDER BY id",
+            page(rows, |row| row.id < 40 && row.name.is_some(), |row| row.id, 0..6000),
+        ),
+        (
+            "WHERE id < 40 AND NOT EXISTS (SELECT 1 FROM t b WHERE b.name = t.name) ORDER BY id",
+            vec!["1".into(), "34".into()],
+        ),
+        (
             "JOIN k USING (kind) WHERE label = 20 ORDER BY id DESC LIMIT 9",
             page(rows, |row| row.kind == 2, |row| -row.id, 0..9),
         ),
@@ -184,6 +198,13 @@ fn pages_are_the_same_under_every_layout_and_index() {
         let names = || rows[..3000].iter().filter_map(|row| row.name.as_ref());
         let expected = format!("8998|{}|{}", names().min().unwrap(), names().max().unwrap());
         assert_eq!(listed(prepared(&database, extremes)).unwrap(), [expected]);
+        let ids = |page| {
+            listed(prepared(&database, &format!("SELECT id FROM t ORDER BY kind {page}"))).unwrap()
+        };
+        assert_eq!(ids("LIMIT 9 OFFSET 1195"), ids("")[1195..1204], "ties under {options:?}");
+        let several = "SELECT id FROM t WHERE id > (SELECT id FROM t WHERE id < 9)";
+        let error = listed(prepared(&database, several)).unwrap_err().to_string();
+        assert!(error.contains("more than one row"), "{error}");
     }
 }
 
@@ -204,6 +225,13 @@ fn ten_times_the_rows_cost_a_lookup_at_most_twice_the_work() {
                 "SELECT * FROM t WHERE name LIKE '95671%'",
                 "SELECT id FROM t WHERE name = '95671 1' OR id = 7",
                 "SELECT id, label FROM t JOIN k USING (kind) ORDER BY id LIMIT 10",
+                "SELECT b.id FROM t a JOIN t b USING (name) WHERE a.id = 4",
+                "SELECT b.id FROM t a LEFT JOIN t b USING (name) WHERE a.id < 9",
+                "SELECT id FROM t WHERE name IN (SELECT name FROM t WHERE id = 7)",
+                "SELECT id FROM t WHERE name = (SELECT name FROM t WHERE id = 7)",
+                "SELECT * FROM t WHERE id > (SELECT max(id) - 9 FROM t)",
+                "SELECT DISTINCT name FROM t ORDER BY name LIMIT 5",
+                "SELECT name, count(*) FROM t GROUP BY 1 ORDER BY name LIMIT 5",
             ],
         ),
         (
@@ -213,6 +241,7 @@ fn ten_times_the_rows_cost_a_lookup_at_most_twice_the_work() {
                 "SELECT * FROM t WHERE (kind, id) > (2, 30000) ORDER BY kind, id LIMIT 20",
                 "SELECT * FROM t WHERE kind = 3 ORDER BY id DESC LIMIT 1",
                 "SELECT DISTINCT kind FROM t",
+                "SELECT id FROM t ORDER BY kind LIMIT 5",
                 "SELECT id, label FROM t JOIN k USING (kind) ORDER BY kind, id LIMIT 10",
             ],
         ),

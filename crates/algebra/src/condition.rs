@@ -156,8 +156,12 @@ impl Condition {
 
     /// Its variable, if it has just one.
     pub fn only_variable(&self) -> Option<Variable> {
-        let variables = self.variables();
-        variables.first().copied().filter(|first| variables.iter().all(|other| other == first))
+        let (mut first, mut is_alone) = (None, true);
+        self.each_term(&mut |term| {
+            is_alone &=
+                term.variable().is_none_or(|variable| *first.get_or_insert(variable) == variable)
+        });
+        first.filter(|_| is_alone)
     }
 
     /// The values of its [only variable](Self::only_variable) for which it holds, if it just compares

@@ -43,9 +43,11 @@ pub fn prepare(session: &mut Session<'_>, answer: &Node) -> Flow {
             session.on_enough_stack(|| {
                 evaluate(session, root, Demand::of(&columns, &Keys::default()), &keep)
             })?;
-            for (constant, value) in constants.into_iter().zip(row.into_inner()) {
-                session.constants.set_total(constant, value);
-            }
+            session.constants.settle(
+                (plan, index),
+                constants.into_iter().zip(row.into_inner()),
+                &session.context,
+            )?;
             session.encode_constants(answer)?;
         }
         if let Timing::First { as_trie, as_rows } = session.schedule.timings[index] {

@@ -1,8 +1,9 @@
 //! The last stage: repeating rows as their weights say, and turning codes into values.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use parking_lot::Mutex;
+use quadrille_reader::Recycled;
 use quadrille_value::{Batch, Kind};
 
 use crate::error::{Flow, Stop};
@@ -17,18 +18,18 @@ pub type Sink<'s> = dyn Fn(&mut Batch) -> bool + Sync + 's;
 pub struct Output<'o, 'a> {
     session: &'o Session<'a>,
     sink: &'o Sink<'o>,
-    /// The rows given so far, and some batches that are kept for their memory.
-    state: Mutex<(u64, Vec<Batch>)>,
+    /// The rows given so far.
+    given: AtomicU64,
 }
 
 impl<'o, 'a> Output<'o, 'a> {
     pub fn new(session: &'o Session<'a>, sink: &'o Sink<'o>) -> Self {
-        Self { session, sink, state: Mutex::default() }
+        Self { session, sink, given: AtomicU64::new(0) }
     }
 
     /// The rows that have been given.
     pub fn finish(self) -> u64 {
-        self.state.into_inner().0
+        self.given.into_inner()
     }
 
     pub fn push(&self, rows: &Rows<'_>) -> Flow {
@@ -57,14 +58,11 @@ impl<'o, 'a> Output<'o, 'a> {
             Data::Values(_) => &[],
         });
         self.session.universe.stored().request(coded.copied())?;
-        let mut batch = {
-            let (given, spare) = &mut *self.state.lock();
-            *given += rows.len as u64;
-            spare.pop().unwrap_or_default()
-        };
+        self.given.fetch_add(rows.len as u64, Relaxed);
+        let mut batch = Recycled::<Batch>::default();
         for start in (0..rows.len).step_by(step) {
-            if batch.vectors.len() != columns.len() {
-                batch = Batch::new(columns.iter().map(Kind::of));
+            if start == 0 || batch.rows == 0 {
+                batch.reset(columns.iter().map(Kind::of));
             }
             self.decode(rows, start..rows.len.min(start + step), &mut batch)?;
             if start + step >= rows.len || batch.bytes() > self.session.budget.scratch.batch_bytes()
@@ -72,11 +70,8 @@ impl<'o, 'a> Output<'o, 'a> {
                 if !(self.sink)(&mut batch) {
                     return Err(Stop::Enough);
                 }
-                batch.clear();
+                batch.rows = 0;
             }
-        }
-        if !batch.vectors.is_empty() {
-            self.state.lock().1.push(batch);
         }
         Ok(())
     }
@@ -94,7 +89,7 @@ impl<'o, 'a> Output<'o, 'a> {
                             if values.kind() == vector.kind()
                                 || values.kind().has_words_of(vector.kind()) =>
                         {
-                            vector.extend_from(values, part.clone());
+                            vector.extend_from_range(values, part.clone());
                         }
                         Data::Values(values) => part
                             .clone()

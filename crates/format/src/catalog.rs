@@ -1,5 +1,7 @@
 //! The catalog: one record for each relation, sorted by name, and a directory of their offsets.
 
+use std::sync::LazyLock;
+
 use quadrille_value::bits::{Fields, put_varint};
 use quadrille_value::{Column, Kind, Malformed, Type};
 use zerocopy::IntoBytes;
@@ -151,7 +153,8 @@ impl Carried {
 impl Index {
     /// The layout of its trie: the code, and then the row number.
     pub fn layout() -> Layout {
-        Layout::interleaved_then_one(1)
+        static LAYOUT: LazyLock<Layout> = LazyLock::new(|| Layout::interleaved_then_one(1));
+        LAYOUT.clone()
     }
 }
 

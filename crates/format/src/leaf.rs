@@ -190,13 +190,23 @@ impl<'a> LeafColumn<'a> {
                 }
             }
             Packing::Palette { entries } => {
-                kernel.unpack(self.bytes, width(self.range.into()), entries, spare);
+                self.decode_palette(kernel, spare);
                 kernel.unpack(second, width(entries as u64 - 1), rows, out);
-                for code in &mut out[..padded] {
-                    *code = self.code(spare[usize::from(*code as u8)]);
-                }
+                out[..padded].iter_mut().for_each(|code| *code = spare[usize::from(*code as u8)]);
             }
         }
+    }
+
+    /// If it has a palette, writes the distinct codes to the front of `out`, and returns how many they are.
+    #[inline(always)]
+    pub fn decode_palette(&self, kernel: Kernel, out: &mut Block) -> Option<usize> {
+        let Packing::Palette { entries } = self.packing else { return None };
+        kernel.unpack(self.bytes, width(self.range.into()), entries, out);
+        // These are all that a place can name.
+        out[..entries.next_power_of_two().max(LANES)]
+            .iter_mut()
+            .for_each(|code| *code = self.code(*code));
+        Some(entries)
     }
 
     /// The first row's code, if each other row has the next.

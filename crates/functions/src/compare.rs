@@ -26,6 +26,12 @@ fn order_holds([less, equal, greater]: [bool; 3], left: i64, right: i64) -> bool
     less & (left < right) | equal & (left == right) | greater & (left > right)
 }
 
+/// The float of a `word` of more than 64 bits. That is a call, which must not be made for the others too.
+#[inline(never)]
+fn wide_float(word: i128) -> f64 {
+    word as f64
+}
+
 /// Whether the order of the two arguments is one that `holds` takes.
 pub fn compare(call: &mut Call<'_>, holds: impl Fn(Ordering) -> bool) {
     let sides @ [left, right] = call.take();
@@ -67,7 +73,9 @@ pub fn compare(call: &mut Call<'_>, holds: impl Fn(Ordering) -> bool) {
             if kinds[side].is_float() {
                 sides[side].float(row)
             } else {
-                sides[side].word(row) as f64 / divisors[side]
+                let word = sides[side].word(row);
+                i64::try_from(word).map_or_else(|_| wide_float(word), |narrow| narrow as f64)
+                    / divisors[side]
             }
         };
         call.words(|row| {

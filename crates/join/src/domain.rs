@@ -56,7 +56,7 @@ impl Domain {
     pub fn counting(kernel: Kernel, counts: &[u64], mut lease: Lease) -> Self {
         let codes = Vec::from_iter((0..counts.len() as u32).map(Code));
         let span = Span::around(&codes);
-        let keys = KeySet::build(kernel, &codes, span, false).0;
+        let keys = KeySet::build(kernel, &codes, span, &|_| false).0;
         lease.set(keys.bytes() + size_of_val(counts));
         Self::new(span, Some(Arc::new(Tally { keys, counts: counts.to_vec(), _lease: lease })))
     }

@@ -238,9 +238,16 @@ impl Filter<'_> {
     }
 
     /// Whether it holds everywhere in a box, or nowhere; `None` if the box's sides cannot tell.
+    #[inline(always)]
     pub(crate) fn decide(&self, side: &impl Fn(Variable) -> Span) -> Option<bool> {
         match self {
             Self::Within(variable, spans) => inside(spans, side(*variable)),
+            other => other.decide_by_parts(side),
+        }
+    }
+
+    fn decide_by_parts(&self, side: &impl Fn(Variable) -> Span) -> Option<bool> {
+        match self {
             Self::Codes(left, comparison, right) => {
                 let (left, right) = (side(*left), side(*right));
                 let least = left.min.cmp(&right.max);
@@ -250,7 +257,7 @@ impl Filter<'_> {
                 (comparison.holds(between) == verdict && comparison.holds(greatest) == verdict)
                     .then_some(verdict)
             }
-            Self::Test(..) => None,
+            Self::Within(..) | Self::Test(..) => None,
             Self::Not(inner) => inner.decide(side).map(|holds| !holds),
             Self::All(parts) | Self::Any(parts) => {
                 let (neutral, mut certain) = (matches!(self, Self::All(_)), true);

@@ -8,7 +8,7 @@ use crate::atom::Argument;
 ///
 /// Unless the goal is weighted, a row may come once for several matches, or several times. But
 /// under [`Strategy::Auto`](crate::Strategy::Auto), no row comes twice if the output has every
-/// variable.
+/// variable, and a [set](Goal::as_set) is asked for.
 pub struct Goal {
     /// What to give for each match.
     pub(crate) output: Vec<Argument>,
@@ -35,14 +35,13 @@ impl Goal {
         for variable in output.iter().filter_map(|argument| argument.variable()) {
             kept[variable.0] = true;
         }
-        let is_set = !weighted && !kept.contains(&false);
         Self {
             output,
             kept,
             awaited: Vec::new(),
             weighted,
             enough: None,
-            is_set,
+            is_set: false,
             merges: false,
             is_dear: false,
         }
@@ -53,6 +52,12 @@ impl Goal {
     #[must_use]
     pub fn merging(self, merges: bool) -> Self {
         Self { merges, ..self }
+    }
+
+    /// The same goal. If `is_set`, it has every variable, and the next stage relies on no row coming twice.
+    #[must_use]
+    pub fn as_set(self, is_set: bool) -> Self {
+        Self { is_set: is_set && !self.weighted && !self.kept.contains(&false), ..self }
     }
 
     /// The same goal, for a stage that will probably want no more than `enough` rows.

@@ -78,6 +78,13 @@ impl<'a> Join<'a> {
         }
     }
 
+    /// Requires that the code of `variable` lies in `span`.
+    pub fn narrow(&mut self, variable: Variable, span: Span) {
+        if !self.start.summed_out.contains(&variable) {
+            self.start.domains[variable.0].narrow(span);
+        }
+    }
+
     /// Requires `filter` of every match. Call it once, after the atoms have been added.
     pub fn require(&mut self, filter: Filter<'a>) {
         match filter {

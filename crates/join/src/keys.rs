@@ -27,10 +27,12 @@ pub struct Slots {
     /// Whether many rows were keys. The next block is then likely the same,
     /// and needs no first test.
     was_dense: bool,
+    /// Whether any was.
+    pub had_key: bool,
 }
 
 impl Slots {
-    pub const EMPTY: Self = Self { slots: EMPTY_BLOCK, was_dense: false };
+    pub const EMPTY: Self = Self { slots: EMPTY_BLOCK, was_dense: false, had_key: false };
 }
 
 /// The codes that a variable can still have. A key's *slot* is its place among them.
@@ -126,8 +128,13 @@ impl KeySet {
         8 * (top_words + 16 + lower_words.sum::<usize>()) + 4 * codes
     }
 
-    /// The set of `codes`, which lie in `span`. With `find_slots`, also the slot of each.
-    pub fn build(kernel: Kernel, codes: &[Code], span: Span, find_slots: bool) -> (Self, Vec<u32>) {
+    /// The set of `codes`, which lie in `span`. If it `needs_slots`, given its number of keys, also the slot of each.
+    pub fn build(
+        kernel: Kernel,
+        codes: &[Code],
+        span: Span,
+        needs_slots: &dyn Fn(usize) -> bool,
+    ) -> (Self, Vec<u32>) {
         let (codes, Code(least)) = (as_words(codes), span.min);
         kernel.tuned(
             #[inline(always)]
@@ -144,7 +151,7 @@ impl KeySet {
                     words.pop();
                     set_bits(&mut words, codes, &places, |code| (code - least) >> shift);
                     let tier = Tier::new(shift, words);
-                    if shift > 0 || find_slots {
+                    if shift > 0 || needs_slots(tier.ones() as usize) {
                         kernel.rank(&tier.words, codes, least, shift, &mut places);
                     }
                     len = tier.ones() as usize;
@@ -257,6 +264,17 @@ impl KeySet {
         self.span.at(offset | slot << self.tiers[0].shift << WORD_BITS)
     }
 
+    /// Whether any of the first `count` of some `codes` is a key.
+    #[inline(always)]
+    pub fn has_any(&self, kernel: Kernel, codes: &Block, count: usize) -> bool {
+        let top = &self.tiers[0];
+        let mut marked = kernel.marked(codes, count, &top.words, self.span.min.0, top.shift).rows();
+        marked.any(
+            #[inline(always)]
+            |row| self.span.contains(Code(codes[row])) && self.find(Code(codes[row])).1,
+        )
+    }
+
     /// The live rows whose code in a decoded `column` is a key; their codes must lie in the set's
     /// span. With `find_slots`, their entries in `found` are set.
     #[inline(always)]
@@ -356,7 +374,7 @@ mod tests {
             let mut draw = || Code(base.wrapping_add(random.u32(..) >> spread >> random.u32(..3)));
             let codes: Vec<Code> = (0..1 + draw().0 % 700).map(|_| draw()).collect();
             let whole = Span::around(&codes);
-            let (set, slots) = KeySet::build(Kernel::detect(), &codes, whole, true);
+            let (set, slots) = KeySet::build(Kernel::detect(), &codes, whole, &|_| true);
             let mut sorted = codes.clone();
             sorted.sort_unstable();
             sorted.dedup();

@@ -49,7 +49,7 @@ pub use narrow::narrow;
 pub use plan::preview::{Planned, Preview};
 pub use preview::{bound, expansion, preview};
 pub use runtime::context::{Context, Interrupt, POLL_INTERVAL, Strategy, Watch};
-pub use runtime::crew::{Crew, Queue};
+pub use runtime::crew::{Crew, MAX_DEPTH_FOR_CALLER, Queue};
 pub use runtime::emitter::{MatchSink, Matches};
 pub use runtime::error::JoinError;
 pub use runtime::memory::{Lease, Memory};

@@ -44,7 +44,7 @@ fn probe_while_cheap<'a>(
         if last == Happened::Done || !cell.settle()? {
             return Ok(None);
         }
-        let cheapest = probe::cheapest(&cell, &cell.roles(), Fit::Now);
+        let cheapest = probe::cheapest(&cell, &cell.roles(), &|| Fit::Now);
         let Some(probe) = cheapest.filter(|probe| probe.cost < cost_left) else { break };
         cost_left -= probe.cost;
         let open = cell.open_in(cell.atoms[probe.index].atom).map(|(variable, _)| variable);

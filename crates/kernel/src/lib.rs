@@ -57,8 +57,8 @@ static SET_BITS: [[u8; LANES]; 256] = {
     table
 };
 
-/// A set of kernels that this processor can run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A set of kernels that this processor can run. The default is the portable one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Kernel {
     /// Only [`Kernel::detect`] sets this, which is what makes the calls into `avx2` sound.
     avx2: bool,

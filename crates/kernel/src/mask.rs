@@ -2,6 +2,8 @@
 
 use std::ops::{BitAnd, BitAndAssign, BitOr, Sub};
 
+use crate::BLOCK_ROWS;
+
 /// One bit for each row of a [`Block`](crate::Block).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Mask(pub(crate) [u64; 4]);
@@ -10,10 +12,16 @@ impl Mask {
     /// The rows below `rows`.
     #[inline(always)]
     pub fn first(rows: usize) -> Self {
-        Self(std::array::from_fn(|word| match rows.saturating_sub(word * 64) {
-            bits @ ..64 => (1 << bits) - 1,
-            _ => u64::MAX,
-        }))
+        static FIRST: [Mask; BLOCK_ROWS + 1] = {
+            let (mut masks, mut row) = ([Mask([0; 4]); BLOCK_ROWS + 1], 0);
+            while row < BLOCK_ROWS {
+                masks[row + 1] = masks[row];
+                masks[row + 1].0[row / 64] |= 1 << (row % 64);
+                row += 1;
+            }
+            masks
+        };
+        FIRST[rows.min(BLOCK_ROWS)]
     }
 
     /// The rows whose bits are set in `words`, lowest bit first.
@@ -37,7 +45,10 @@ impl Mask {
     /// How many rows are in the set.
     #[inline(always)]
     pub fn len(self) -> usize {
-        self.0.iter().map(|word| word.count_ones() as usize).sum()
+        // As a sum of four words this becomes vector code, which must wait for the stores of each.
+        let half =
+            |low: usize| (u128::from(self.0[low + 1]) << 64 | u128::from(self.0[low])).count_ones();
+        (half(0) + half(2)) as usize
     }
 
     /// The least row in the set.

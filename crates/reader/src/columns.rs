@@ -25,11 +25,20 @@ impl Store {
         if let Some(carried) = self.carried(record, column) {
             return self.read_carried(carried, rows, most_bytes, out);
         }
-        let key = record.layout.place_of(column).expect("a column that is not carried is a key");
-        self.decode(&self.trie(record).codes_at(Kernel::detect(), key, rows)?, most_bytes, out)
+        self.decode(&self.key_codes((record, column), rows)?, most_bytes, out)
     }
 
-    /// The same for a `column` that is carried.
+    /// The codes that some `rows` of `record` have in a `column` that is a key.
+    pub fn key_codes(
+        &self,
+        (record, column): (&Record, usize),
+        rows: &[Code],
+    ) -> Result<Vec<Code>, Damage> {
+        let key = record.layout.place_of(column).expect("a column that is not carried is a key");
+        self.trie(record).codes_at(Kernel::detect(), key, rows)
+    }
+
+    /// The same as [`Store::read_column`] for a `column` that is carried.
     pub fn read_carried(
         &self,
         column: CarriedColumn<'_>,

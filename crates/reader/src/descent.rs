@@ -18,6 +18,8 @@ pub struct Descent<'a> {
     /// fetched while others are read.
     pending: Vec<Subtree<'a>>,
     nodes: u64,
+    /// The rows of the children that were only [counted](Self::count_enclosed), if that is asked for.
+    counted: Option<u64>,
     /// Where the trie ends, if it is remote and the box has all its keys. Otherwise 0.
     scanned_end: u64,
     /// Whether the caller has refused a subtree, so that one in the box may be read only in part.
@@ -42,7 +44,17 @@ impl<'a> Descent<'a> {
     /// A descent with nothing to give.
     pub fn new(kernel: Kernel) -> Self {
         let (spans, pending, look_ahead) = Default::default();
-        Self { kernel, spans, pending, nodes: 0, scanned_end: 0, is_sparse: false, look_ahead }
+        let (nodes, counted) = (0, None);
+        Self {
+            kernel,
+            spans,
+            pending,
+            nodes,
+            counted,
+            scanned_end: 0,
+            is_sparse: false,
+            look_ahead,
+        }
     }
 
     /// Starts over, on the rows of `trie` whose codes lie in `spans`, one for each column.
@@ -77,7 +89,19 @@ impl<'a> Descent<'a> {
         self.spans.clear();
         self.spans.extend(trimmed.map(|(span, bounds)| span.meet(bounds.span())));
         self.pending.clear();
-        (self.nodes, self.scanned_end, self.is_sparse) = (0, 0, false);
+        (self.nodes, self.counted, self.scanned_end, self.is_sparse) = (0, None, 0, false);
+    }
+
+    /// Until the next start, the children that lie wholly in the box are not given, but only counted.
+    #[inline(always)]
+    pub fn count_enclosed(&mut self) {
+        self.counted = Some(0);
+    }
+
+    /// The rows of those since the last call.
+    #[inline(always)]
+    pub fn take_counted(&mut self) -> u64 {
+        self.counted.as_mut().map_or(0, std::mem::take)
     }
 
     /// The sides of the box, trimmed to the trie's bounds.
@@ -189,12 +213,11 @@ impl<'a> Descent<'a> {
             })?;
         }
         let inner = subtree.open()?;
-        let mut meeting = u64::MAX >> (u64::BITS as usize - inner.len());
-        for (column, (&span, bounds)) in self.spans.iter().zip(subtree.bounds()).enumerate() {
-            // A lookup fixes one column, and most others let every child through.
-            if !span.covers(bounds.span()) {
-                meeting &= children_meeting(inner.node.bounds(), (column, inner.stride()), span);
-            }
+        let mut meeting = inner.meeting(&self.spans);
+        if let Some(counted) = &mut self.counted {
+            let enclosed = meeting & inner.enclosed(&self.spans);
+            (*counted, meeting) =
+                (counted.saturating_add(inner.rows_of(enclosed)?), meeting ^ enclosed);
         }
         self.nodes += 1;
         let mut ceiling = u64::MAX;
@@ -216,14 +239,4 @@ impl<'a> Descent<'a> {
         }
         Ok(())
     }
-}
-
-/// A bit for each child whose `column` meets `span`, given the `bounds` of all columns of all children.
-#[inline(always)]
-fn children_meeting(bounds: &[Bounds], (column, arity): (usize, usize), span: Span) -> u64 {
-    let meets = |child: Span| (child.min <= span.max) & (span.min <= child.max);
-    bounds
-        .chunks_exact(arity)
-        .rev()
-        .fold(0, |all, child| all << 1 | u64::from(meets(child[column].span())))
 }

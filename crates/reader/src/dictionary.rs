@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use quadrille_format::dictionary::{self, BLOCK_VALUES, RESTART, Shape, Stored};
+use quadrille_format::dictionary::{self, BLOCK_VALUES, LaterKeys, RESTART, Shape, Stored};
 use quadrille_format::symbols::{SYMBOL_BYTES, Symbols};
 use quadrille_format::{BitOrder, Code};
 use quadrille_value::decimal::Decimal;
@@ -35,6 +35,14 @@ pub struct Found {
     pub rank: u32,
     /// Whether the value has that rank itself.
     pub present: bool,
+}
+
+/// The key that was read last, and where.
+#[derive(Default)]
+pub struct LastKey<'a> {
+    key: Vec<u8>,
+    place: u32,
+    later: Option<LaterKeys<'a>>,
 }
 
 /// The integer just below `value`, if that is a number between two integers.
@@ -82,18 +90,42 @@ impl<'a> Dictionary<'a> {
     pub fn value<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, Damage> {
         match self.stored(rank, usize::MAX, buffer)? {
             Stored::Value(value) => Ok(value),
-            Stored::Key(key) => key::decode(key).map_err(|Malformed(problem)| self.damage(problem)),
+            Stored::Key(_) => {
+                key::decode(buffer).map_err(|Malformed(problem)| self.damage(problem))
+            }
         }
+    }
+
+    /// The same for one of several ranks, which may follow the `last` in its block. That is then read on from there.
+    #[inline]
+    pub fn next_value<'b>(
+        &self,
+        rank: u32,
+        last: &'b mut LastKey<'a>,
+    ) -> Result<Value<'b>, Damage> {
+        let LastKey { key, place, later } = last;
+        let wanted = self.place_of(rank).filter(|&wanted| wanted < self.shape.stored);
+        let is_near = |&wanted: &u32| {
+            wanted.wrapping_sub(*place) < RESTART as u32 / 2
+                && wanted / BLOCK_VALUES as u32 == *place / BLOCK_VALUES as u32
+        };
+        if let (Some(wanted), Some(keys)) = (wanted.filter(is_near), later.as_mut()) {
+            (*place..wanted)
+                .try_for_each(|_| keys.advance(key))
+                .map_err(|Malformed(problem)| self.damage(problem))?;
+        } else {
+            match self.stored(rank, usize::MAX, key)? {
+                Stored::Value(value) => return Ok(value),
+                Stored::Key(keys) => *later = Some(keys),
+            }
+        }
+        *place = wanted.unwrap_or_default();
+        key::decode(key).map_err(|Malformed(problem)| self.damage(problem))
     }
 
     /// The value of a rank, of whose key only `enough` bytes are needed.
     #[inline]
-    fn stored<'b>(
-        &self,
-        rank: u32,
-        enough: usize,
-        buffer: &'b mut Vec<u8>,
-    ) -> Result<Stored<'b>, Damage> {
+    fn stored(&self, rank: u32, enough: usize, buffer: &mut Vec<u8>) -> Result<Stored<'a>, Damage> {
         let Shape { range, stored, .. } = self.shape;
         let Some(place) = self.place_of(rank) else {
             return Ok(Stored::Value(Value::Int(range.first + i64::from(rank - range.rank))));
@@ -272,14 +304,14 @@ impl<'a> Dictionary<'a> {
                 self.look_ahead(low..high, middle)?;
             }
             let found = match self.stored(middle, wanted.len() + 1, &mut buffer)? {
-                Stored::Key(found) => found,
+                Stored::Key(_) => &buffer,
                 Stored::Value(value) => {
                     key.clear();
                     key::encode(&value, &mut key);
                     &key
                 }
             };
-            match found.cmp(wanted) {
+            match found[..].cmp(wanted) {
                 Ordering::Less => low = middle + 1,
                 Ordering::Greater => high = middle,
                 Ordering::Equal => return Ok(Found { rank: middle, present: true }),
@@ -333,10 +365,10 @@ impl<'a> Dictionary<'a> {
             return Ok(());
         }
         self.request(codes.iter().copied())?;
-        let mut buffer = Vec::new();
-        codes
-            .iter()
-            .try_for_each(|&code| self.push(&self.value(self.shape.rank(code), &mut buffer)?, out))
+        let mut last = LastKey::default();
+        codes.iter().try_for_each(|&code| {
+            self.push(&self.next_value(self.shape.rank(code), &mut last)?, out)
+        })
     }
 
     /// Appends a decoded value to the vector of its column.

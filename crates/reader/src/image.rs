@@ -237,17 +237,28 @@ impl Image {
             return Err(Damage::at(offset.min(self.body.end.saturating_sub(1)), problem));
         }
         if let Some(checks) = &self.checks {
-            for page in PageNumber::at(offset).0..(offset + len).div_ceil(PAGE_SIZE as u64) {
-                if !checks.passed.contains(PageNumber(page)) {
-                    self.check_body_page(checks, PageNumber(page), offset..offset + len)?;
-                }
+            let [first, last] = [offset, offset + len - 1].map(PageNumber::at);
+            if !checks.passed.contains(first)
+                || last != first && (last.0 != first.0 + 1 || !checks.passed.contains(last))
+            {
+                self.check_pages(checks, offset..offset + len)?;
             }
         }
         Ok(&self.bytes()[offset as usize..])
     }
 
+    /// Checks those pages of a `structure` that have not been.
+    #[inline(never)]
+    fn check_pages(&self, checks: &Checks, structure: Range<u64>) -> Result<(), Damage> {
+        let pages = (PageNumber::at(structure.start).0..structure.end.div_ceil(PAGE_SIZE as u64))
+            .map(PageNumber);
+        pages
+            .filter(|&page| !checks.passed.contains(page))
+            .try_for_each(|page| self.check_body_page(checks, page, structure.clone()))
+    }
+
     /// Exactly the `len` bytes at `offset`, checked.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read(&self, offset: u64, len: u64) -> Result<&[u8], Damage> {
         Ok(&self.read_from(offset, len)?[..len as usize])
     }

@@ -4,6 +4,7 @@ use quadrille_format::leaf::LeafColumn;
 use quadrille_format::{Code, Span, as_codes};
 use quadrille_kernel::{Block, EMPTY_BLOCK, Kernel, Mask};
 
+use crate::recycled::Recycled;
 use crate::{Damage, Subtree};
 
 /// With at most this many live rows, reading each beats decoding the column.
@@ -13,8 +14,8 @@ const FEW_ROWS: usize = 6;
 pub struct LeafRows<'a> {
     kernel: Kernel,
     columns: Vec<LeafColumn<'a>>,
-    /// One block for each column, then a spare.
-    blocks: Vec<Block>,
+    /// At least one block for each column, then a spare.
+    blocks: Recycled<Vec<Block>>,
     /// A bit for each column whose block is right for the live rows.
     decoded: u64,
     rows: usize,
@@ -25,7 +26,10 @@ impl<'a> LeafRows<'a> {
     /// Scratch for leaves of up to `arity` columns.
     pub fn new(kernel: Kernel, arity: usize) -> Self {
         let columns = Vec::with_capacity(arity);
-        let blocks = vec![EMPTY_BLOCK; arity + 1];
+        let mut blocks = Recycled::<Vec<Block>>::default();
+        if blocks.len() <= arity {
+            blocks.resize(arity + 1, EMPTY_BLOCK);
+        }
         Self { kernel, columns, blocks, decoded: 0, rows: 0, live: Mask::default() }
     }
 
@@ -132,25 +136,31 @@ impl<'a> LeafRows<'a> {
         }
     }
 
+    #[inline(never)]
     fn fill(&mut self, column: usize) {
-        let kernel = self.kernel;
-        let live = self.live;
-        let source = &self.columns[column];
-        let Some((spare, blocks)) = self.blocks.split_last_mut() else { return };
-        let block = &mut blocks[column];
-        kernel.tuned(
+        self.kernel.tuned(
             #[inline(always)]
-            || {
-                if live.len() <= FEW_ROWS {
-                    live.for_each(
+            move || {
+                let Some((spare, blocks)) = self.blocks.split_last_mut() else { return };
+                let (source, block) = (&self.columns[column], &mut blocks[column]);
+                if self.live.len() <= FEW_ROWS {
+                    self.live.for_each(
                         #[inline(always)]
                         |row| block[row] = source.get(row),
                     );
                 } else {
-                    source.decode(kernel, block, spare);
+                    source.decode(self.kernel, block, spare);
                 }
             },
         );
+    }
+
+    /// The distinct codes of a `column` that has not been decoded, and how many they are, if it has a palette.
+    #[inline(always)]
+    pub fn palette(&mut self, column: usize) -> Option<(&Block, usize)> {
+        let spare = self.blocks.last_mut().filter(|_| self.decoded >> column & 1 == 0)?;
+        let entries = self.columns[column].decode_palette(self.kernel, spare)?;
+        Some((spare, entries))
     }
 
     /// The codes of a decoded column, by row.

@@ -12,16 +12,14 @@
 //! Sorting each box by itself sorts them all. A cut reads one path of an ordinary trie that leads with the
 //! column, and about the square root of the leaves of a quadtree.
 
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 
 use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
 
-use crate::descent::Descent;
 use crate::error::Damage;
-use crate::leaf_rows::LeafRows;
-use crate::trie::{Subtree, Trie};
+use crate::selector::{Ranked, Selector};
+use crate::trie::Trie;
 
 /// One column of an order. Codes must sort as their values do.
 #[derive(Clone, Copy, Debug)]
@@ -47,44 +45,9 @@ pub type CountedBox = (Vec<Span>, Option<u64>);
 
 /// The boxes of a trie that are still to be given. Each has one span for each column.
 pub struct OrderedBoxes<'a> {
-    trie: Trie<'a>,
     order: Vec<OrderKey>,
     pending: VecDeque<Vec<Span>>,
-    descent: Descent<'a>,
-    leaf: LeafRows<'a>,
-    /// The inner nodes and leaves that have been read, and the rows of those leaves.
-    pub visited: (u64, u64),
-}
-
-/// What a search for the row of some rank has found.
-enum Ranked {
-    /// The box has only so many rows.
-    Beyond(u64),
-    /// The row has this code, and so many rows have an earlier one.
-    At(Code, u64),
-}
-
-/// Some rows that a search has not read, or rows of one code that it has. Codes are flipped here if they descend.
-struct Piece<'a> {
-    last: u32,
-    rows: u64,
-    /// Whether all those rows are in the box.
-    is_inside: bool,
-    subtree: Option<Subtree<'a>>,
-}
-
-/// The pieces of a search, and those that are still to be ranked, by their first codes.
-#[derive(Default)]
-struct Frontier<'a> {
-    pieces: Vec<Piece<'a>>,
-    waiting: BinaryHeap<Reverse<(u32, u32)>>,
-}
-
-impl<'a> Frontier<'a> {
-    fn push(&mut self, first: u32, piece: Piece<'a>) {
-        self.waiting.push(Reverse((first, self.pieces.len() as u32)));
-        self.pieces.push(piece);
-    }
+    selector: Selector<'a>,
 }
 
 impl<'a> OrderedBoxes<'a> {
@@ -96,8 +59,14 @@ impl<'a> OrderedBoxes<'a> {
         spans: impl Iterator<Item = Span>,
     ) -> Self {
         let whole = spans.zip(trie.root().bounds()).map(|(span, bounds)| span.meet(bounds.span()));
-        let (descent, leaf) = (Descent::new(kernel), LeafRows::new(kernel, trie.layout().arity()));
-        Self { trie, order, pending: [whole.collect()].into(), descent, leaf, visited: (0, 0) }
+        let pending =
+            if trie.root().rows() > 0 { [whole.collect()].into() } else { VecDeque::new() };
+        Self { order, pending, selector: Selector::new(kernel, trie) }
+    }
+
+    /// The inner nodes and leaves that have been read since the last call, and the rows of those leaves.
+    pub fn take_visited(&mut self) -> (u64, u64) {
+        std::mem::take(&mut self.selector.visited)
     }
 
     /// The next box from one `end`, and its rows, of which there are at `most` so many. If more rows than that
@@ -132,11 +101,12 @@ impl<'a> OrderedBoxes<'a> {
                 self.push(end, sooner);
                 continue;
             }
-            let (code, before) = match self.search(&spans, (key.column, descending), most)? {
-                Ranked::Beyond(0) => continue,
-                Ranked::Beyond(rows) => return Ok(Some((spans, Some(rows)))),
-                Ranked::At(code, before) => (code, before),
-            };
+            let (code, before) =
+                match self.selector.select(&spans, (key.column, descending), most)? {
+                    Ranked::Beyond(0) => continue,
+                    Ranked::Beyond(rows) => return Ok(Some((spans, Some(rows)))),
+                    Ranked::At(code, before) => (code, before),
+                };
             let [earlier, later] = if descending {
                 [Span::above(code), Span::below(code)]
             } else {
@@ -181,115 +151,6 @@ impl<'a> OrderedBoxes<'a> {
             self.pending.push_front(spans)
         } else {
             self.pending.push_back(spans)
-        }
-    }
-
-    /// Finds the row of a box that has this `rank`, from 0, by one column.
-    ///
-    /// The pieces that start first are taken until they may have more rows than that. The row's code is then no
-    /// less than the start of the last. Pieces that end before it are counted, and the others are opened.
-    fn search(
-        &mut self,
-        spans: &[Span],
-        (column, descending): (usize, bool),
-        rank: u64,
-    ) -> Result<Ranked, Damage> {
-        let flip = if descending { u32::MAX } else { 0 };
-        let (mut frontier, mut taken, mut before) = (Frontier::default(), Vec::new(), 0u64);
-        self.descent.start(self.trie, spans.iter().copied())?;
-        self.gather(&mut frontier, (column, flip));
-        loop {
-            let (mut possible, mut least) = (before, 0);
-            while possible <= rank
-                && let Some(Reverse(entry)) = frontier.waiting.pop()
-            {
-                (possible, least) =
-                    (possible.saturating_add(frontier.pieces[entry.1 as usize].rows), entry.0);
-                taken.push(entry);
-            }
-            let (is_beyond, mut is_exact) = (possible <= rank, true);
-            let is_counted =
-                |piece: &Piece<'_>| piece.is_inside && (is_beyond || piece.last < least);
-            if self.trie.root().image.is_remote() {
-                let pieces = taken.iter().map(|&(_, place)| &frontier.pieces[place as usize]);
-                let opened =
-                    pieces.filter(|piece| !is_counted(piece)).filter_map(|piece| piece.subtree);
-                opened.for_each(|subtree| subtree.image.request(subtree.entrance()));
-            }
-            for (first, place) in taken.drain(..) {
-                match frontier.pieces[place as usize] {
-                    ref piece if is_counted(piece) => before += piece.rows,
-                    Piece { is_inside, last, subtree: Some(subtree), .. }
-                        if !is_inside || first < last =>
-                    {
-                        is_exact = false;
-                        self.open(
-                            subtree,
-                            spans,
-                            (column, flip),
-                            rank.saturating_sub(before),
-                            &mut frontier,
-                        )?;
-                    }
-                    _ => frontier.waiting.push(Reverse((first, place))),
-                }
-            }
-            if is_exact {
-                return Ok(if is_beyond {
-                    Ranked::Beyond(before)
-                } else {
-                    Ranked::At(Code(least ^ flip), before)
-                });
-            }
-        }
-    }
-
-    /// Adds the children of `subtree` to the `frontier`, or its rows up to some `rank`.
-    fn open(
-        &mut self,
-        subtree: Subtree<'a>,
-        spans: &[Span],
-        (column, flip): (usize, u32),
-        rank: u64,
-        frontier: &mut Frontier<'a>,
-    ) -> Result<(), Damage> {
-        if !subtree.is_leaf() {
-            self.descent.start_at(subtree, spans.iter().copied());
-            self.descent.next_subtree();
-            self.descent.enter(subtree, |_| true)?;
-            self.gather(frontier, (column, flip));
-            return Ok(());
-        }
-        self.leaf.open_within(subtree, spans)?;
-        self.visited = (self.visited.0 + 1, self.visited.1 + subtree.rows());
-        let rows = self.leaf.pack([column]);
-        let mut codes =
-            Vec::from_iter(self.leaf.codes(column)[..rows].iter().map(|code| code.0 ^ flip));
-        codes.sort_unstable();
-        codes.truncate(rank.saturating_add(1).min(rows as u64) as usize);
-        for same in codes.chunk_by(|a, b| a == b) {
-            frontier.push(
-                same[0],
-                Piece { last: same[0], rows: same.len() as u64, is_inside: true, subtree: None },
-            );
-        }
-        Ok(())
-    }
-
-    /// Adds the subtrees that the descent has waiting to the `frontier`.
-    fn gather(&mut self, frontier: &mut Frontier<'a>, (column, flip): (usize, u32)) {
-        self.visited.0 += self.descent.nodes();
-        while let Some(subtree) = self.descent.next_subtree() {
-            let span = subtree.bounds()[column].span().meet(self.descent.spans()[column]);
-            let ends = [span.min.0 ^ flip, span.max.0 ^ flip];
-            let is_inside = self.descent.encloses(subtree.bounds());
-            let piece = Piece {
-                last: ends[0].max(ends[1]),
-                rows: subtree.rows(),
-                is_inside,
-                subtree: Some(subtree),
-            };
-            frontier.push(ends[0].min(ends[1]), piece);
         }
     }
 }

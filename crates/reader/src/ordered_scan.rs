@@ -1,11 +1,9 @@
 //! The rows of one relation in the order of a key or of an indexed column, from either end.
 
-use std::collections::VecDeque;
-
 use quadrille_format::catalog::Record;
 use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
-use quadrille_value::{Batch, Kind, Test, ValueSet, Vector};
+use quadrille_value::{Batch, Kind, Test, ValueSet};
 
 use crate::error::Damage;
 use crate::leaf_scan::{LeafScan, Reached};
@@ -14,7 +12,7 @@ use crate::range::{self, BATCH_BYTES, UNKNOWN_COUNT};
 use crate::store::Store;
 
 /// The rows in the first box and in the largest. Each is twice the last, so a short range reads little.
-const FIRST_ROWS: u64 = 16;
+const FIRST_ROWS: u64 = 64;
 const MAX_ROWS: u64 = 1 << 10;
 
 /// A scan in the order of one column. Rows that agree there are in the order of their keys, and then of their numbers.
@@ -29,9 +27,9 @@ pub struct OrderedScan<'a> {
     leaves: LeafScan<'a>,
     tests: Vec<(usize, Test)>,
     box_rows: u64,
-    /// For each end, the rows of its last box that are still to be given, in order. Each has a code for each
+    /// For each end, the rows of its last box that are still to be given, in order, with a list of codes for each
     /// column of the trie.
-    found: [VecDeque<Vec<Code>>; 2],
+    found: [Vec<Vec<Code>>; 2],
     visited: u64,
 }
 
@@ -82,47 +80,47 @@ impl<'a> OrderedScan<'a> {
             order,
             tests,
             box_rows: FIRST_ROWS,
-            found: Default::default(),
+            found: [(); 2].map(|()| vec![Vec::new()]),
             visited: 0,
         })
     }
 
     /// The inner nodes and leaves visited so far.
     pub fn visited(&self) -> u64 {
-        self.visited + self.boxes.visited.0
+        self.visited
     }
 
     /// Some rows from one `end`, the outermost first, and the copies of each. A row that does not match has none.
     /// `None` if no row is left.
     pub fn next_batch(&mut self, end: End) -> Result<Option<(Batch, Vec<u64>)>, Damage> {
         let mut side = end as usize;
-        while self.found[side].is_empty() {
-            match self.boxes.next(end, self.box_rows, &|_| {})? {
-                Some((spans, _)) => self.found[side] = self.rows_in(spans)?.into(),
+        while self.found[side][0].is_empty() {
+            let next = self.boxes.next(end, self.box_rows, &|_| {})?;
+            self.visited += self.boxes.take_visited().0;
+            match next {
+                Some((spans, _)) => self.found[side] = self.rows_in(spans)?,
                 // What is left lies in the last box of the other end.
                 None if side == end as usize => side = 1 - side,
                 None => return Ok(None),
             }
             self.box_rows = MAX_ROWS.min(2 * self.box_rows);
         }
-        let mut rows = Vec::from_iter(&self.found[side]);
-        if end == End::Back {
-            rows.reverse();
-        }
-        let batch = self.values_of(&rows)?;
-        let copies = self.copies_of(&rows[..batch.rows], &batch)?;
-        let left = rows.len() - batch.rows;
-        self.found[side].drain(if end == End::Front {
-            0..batch.rows
-        } else {
-            left..left + batch.rows
-        });
+        let mut columns = std::mem::take(&mut self.found[side]);
+        let turn = |columns: &mut [Vec<Code>]| {
+            columns.iter_mut().filter(|_| end == End::Back).for_each(|codes| codes.reverse())
+        };
+        turn(&mut columns);
+        let batch = self.values_of(&columns)?;
+        let copies = self.copies_of(&columns[columns.len() - 1], &batch)?;
+        columns.iter_mut().for_each(|codes| drop(codes.drain(..batch.rows)));
+        turn(&mut columns);
+        self.found[side] = columns;
         Ok(Some((batch, copies)))
     }
 
     /// The codes of the rows in a box, in order.
     fn rows_in(&mut self, spans: Vec<Span>) -> Result<Vec<Vec<Code>>, Damage> {
-        let (arity, mut rows) = (spans.len(), Vec::<Vec<Code>>::new());
+        let mut columns = vec![Vec::new(); spans.len()];
         self.leaves.restart().start(self.store.counted_trie(self.walked), spans)?;
         loop {
             match self.leaves.advance(|_| true, |_| false)? {
@@ -130,49 +128,50 @@ impl<'a> OrderedScan<'a> {
                 Reached::Node | Reached::Counted(_) => continue,
                 Reached::Leaf(_) => {}
             }
-            let leaf = &mut self.leaves.leaf;
-            for row in 0..leaf.pack(0..arity) {
-                rows.push((0..arity).map(|column| leaf.codes(column)[row]).collect());
+            let rows = self.leaves.leaf.pack(0..columns.len());
+            for (column, codes) in columns.iter_mut().enumerate() {
+                codes.extend_from_slice(&self.leaves.leaf.codes(column)[..rows]);
             }
         }
         self.visited += self.leaves.visited();
-        rows.sort_unstable_by(|a, b| {
-            self.order.iter().map(|&at| a[at]).cmp(self.order.iter().map(|&at| b[at]))
-        });
-        Ok(rows)
+        let key =
+            |row: usize| self.order.iter().map(|&at| &columns[at]).map(move |codes| codes[row]);
+        let mut rows = Vec::from_iter(0..columns[0].len());
+        rows.sort_unstable_by(|&a, &b| key(a).cmp(key(b)));
+        if rows.is_sorted() {
+            return Ok(columns);
+        }
+        Ok(columns.iter().map(|codes| rows.iter().map(|&row| codes[row]).collect()).collect())
     }
 
-    /// The values of some first `rows`: all, unless their strings are long.
-    fn values_of(&self, rows: &[&Vec<Code>]) -> Result<Batch, Damage> {
+    /// The values of some first rows of these `columns`: all, unless their strings are long.
+    fn values_of(&self, columns: &[Vec<Code>]) -> Result<Batch, Damage> {
         let Self { store, record, walked, .. } = *self;
         let mut batch =
-            Batch { rows: rows.len(), ..Batch::new(record.columns.iter().map(Kind::of)) };
-        let codes =
-            |place: usize, count: usize| Vec::from_iter(rows[..count].iter().map(|row| row[place]));
+            Batch { rows: columns[0].len(), ..Batch::new(record.columns.iter().map(Kind::of)) };
         for (column, vector) in batch.vectors.iter_mut().enumerate() {
+            let codes = |place: usize| &columns[place][..batch.rows];
             batch.rows = match std::ptr::eq(record, walked) {
                 true => range::read(
                     (store, record),
                     column,
-                    &codes(range::place_for(record, column), batch.rows),
+                    codes(range::place_for(record, column)),
                     vector,
                 ),
-                false => {
-                    store.read_column((record, column), &codes(1, batch.rows), BATCH_BYTES, vector)
-                }
+                false => store.read_column((record, column), codes(1), BATCH_BYTES, vector),
             }?;
         }
-        batch.vectors.iter_mut().for_each(|vector: &mut Vector| vector.truncate(batch.rows));
+        batch.vectors.iter_mut().for_each(|vector| vector.truncate(batch.rows));
         Ok(batch)
     }
 
-    /// The copies of each of some `rows`, which have the values in `batch`; 0 for one that fails a test.
-    fn copies_of(&self, rows: &[&Vec<Code>], batch: &Batch) -> Result<Vec<u64>, Damage> {
-        let count = |row: &&Vec<Code>| match &self.walked.copies {
-            Some(copies) => copies.counts.get(row[row.len() - 1].0 as usize).copied(),
+    /// The copies of each row of a `batch`, given its code in the trie's `last` column; 0 for one that fails a test.
+    fn copies_of(&self, last: &[Code], batch: &Batch) -> Result<Vec<u64>, Damage> {
+        let count = |code: &Code| match &self.walked.copies {
+            Some(copies) => copies.counts.get(code.0 as usize).copied(),
             None => Some(1),
         };
-        let copies: Option<Vec<u64>> = rows.iter().map(count).collect();
+        let copies: Option<Vec<u64>> = last[..batch.rows].iter().map(count).collect();
         let mut copies = copies.ok_or_else(|| Damage::at(self.record.offset, UNKNOWN_COUNT))?;
         for (column, test) in &self.tests {
             let mut passes = Vec::new();

@@ -139,11 +139,14 @@ impl<'a> RangeScan<'a> {
 
     /// Counts the rows that are left. A subtree that lies wholly in the box is not read.
     pub fn count(&mut self) -> Result<u64, Damage> {
+        if self.record.copies.is_none() && self.scattered.is_empty() && self.tested.is_empty() {
+            self.leaves.descent.count_enclosed();
+        }
         let mut total = 0u64;
         while let (1.., copies) = self.next_rows(0)? {
             total = total.saturating_add(copies);
         }
-        Ok(total)
+        Ok(total.saturating_add(self.leaves.descent.take_counted()))
     }
 
     /// Whether any row is left. It passes over some.

@@ -1,9 +1,9 @@
 //! Learning about a trie from a few of its leaves.
 
-use quadrille_format::leaf::MAX_ROWS;
 use quadrille_format::{Code, Span};
-use quadrille_kernel::Kernel;
+use quadrille_kernel::{Kernel, Mask};
 
+use crate::trie::BAD_CHILD;
 use crate::{Damage, Descent, LeafRows, Subtree, Trie};
 
 /// The leaves that [`Trie::leaf_widths`] looks at. More would give a steadier mean, and touch more
@@ -59,6 +59,7 @@ impl<'a> Trie<'a> {
     pub fn estimate(&self, kernel: Kernel, spans: &[Span]) -> Result<f64, Damage> {
         let (mut descent, mut rows) = (Descent::new(kernel), 0.0);
         descent.start(*self, spans.iter().copied())?;
+        descent.count_enclosed();
         while let Some(subtree) = descent.next_subtree() {
             let is_settled = subtree.is_leaf() || descent.encloses(subtree.bounds());
             if !is_settled && descent.nodes() < ESTIMATE_NODES {
@@ -70,11 +71,11 @@ impl<'a> Trie<'a> {
                 sides.map(|(side, &span)| side.meet(span).len() as f64 / side.len() as f64);
             rows += subtree.rows() as f64 * shares.product::<f64>();
         }
-        Ok(rows)
+        Ok(rows + descent.take_counted() as f64)
     }
 
     /// The codes that some `rows` have in a column. Rows count from 0, in the order of the leaves.
-    pub fn codes_at(
+    pub(crate) fn codes_at(
         &self,
         kernel: Kernel,
         column: usize,
@@ -82,17 +83,26 @@ impl<'a> Trie<'a> {
     ) -> Result<Vec<Code>, Damage> {
         request_paths(rows.iter().map(|row| (self.root(), row.0.into())), true)?;
         let mut leaf_rows = LeafRows::new(kernel, self.layout().arity());
-        let mut open = 0..0;
-        let code_at = |&Code(row): &Code| {
-            if !open.contains(&u64::from(row)) {
-                let (leaf, place) = leaf_with_row(self.root(), row.into())?;
-                leaf_rows.open(leaf)?;
-                leaf_rows.decode(column);
-                open = u64::from(row) - place..u64::from(row) - place + leaf.rows();
-            }
-            Ok(leaf_rows.codes(column)[(u64::from(row) - open.start) as usize % MAX_ROWS])
-        };
-        rows.iter().map(code_at).collect()
+        let mut codes = Vec::with_capacity(rows.len());
+        kernel.tuned(
+            #[inline(always)]
+            || {
+                while let rest @ [Code(first), ..] = &rows[codes.len()..] {
+                    let (leaf, place) = leaf_with_row(self.root(), (*first).into())?;
+                    let place_of =
+                        |row: &Code| u64::from(row.0).wrapping_sub(u64::from(*first) - place);
+                    let places = rest.iter().map(place_of).take_while(|&place| place < leaf.rows());
+                    let places = places.map(|place| place as usize);
+                    leaf_rows.open(leaf)?;
+                    leaf_rows.keep(
+                        places.clone().fold(Mask::default(), |all, place| all | Mask::only(place)),
+                    );
+                    leaf_rows.decode(column);
+                    codes.extend(places.map(|place| leaf_rows.codes(column)[place]));
+                }
+                Ok(codes)
+            },
+        )
     }
 
     /// For each column, about how many codes a leaf spans.
@@ -112,19 +122,27 @@ impl<'a> Trie<'a> {
 }
 
 /// The leaf that has a `row` of `subtree`, and the place of that row in it.
+#[inline(always)]
 fn leaf_with_row(mut subtree: Subtree<'_>, mut row: u64) -> Result<(Subtree<'_>, u64), Damage> {
     while !subtree.is_leaf() {
         (subtree, row) = child_with_row(subtree, row)?;
     }
-    Ok((subtree, row))
+    if row < subtree.rows() { Ok((subtree, row)) } else { Err(subtree.damage(BAD_CHILD)) }
 }
 
 /// The same for a child of an inner node.
 #[inline(always)]
 fn child_with_row(subtree: Subtree<'_>, row: u64) -> Result<(Subtree<'_>, u64), Damage> {
     let inner = subtree.open()?;
-    let before = |&child: &usize| inner.node.rows_before(child) <= row;
-    let child = (1..inner.len()).take_while(before).count();
+    let (node, last) = (inner.node, inner.len() - 1);
+    // Children have about as many rows each, so a guess is most often right, or one off.
+    let mut child = last.min((row as f64 / subtree.rows() as f64 * inner.len() as f64) as usize);
+    while node.rows_before(child) > row {
+        child -= 1;
+    }
+    while child < last && node.rows_before(child + 1) <= row {
+        child += 1;
+    }
     Ok((inner.child(child)?, row - inner.node.rows_before(child)))
 }
 

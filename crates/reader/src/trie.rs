@@ -2,7 +2,7 @@
 
 use quadrille_format::leaf::MAX_ROWS;
 use quadrille_format::node::{self, Bounds, DIGIT_BITS, Node, Trailer};
-use quadrille_format::{Code, Layout, MAX_ARITY, Span, TrieRoot, shared_bits};
+use quadrille_format::{Layout, MAX_ARITY, Span, TrieRoot, shared_bits};
 use quadrille_kernel::Kernel;
 use quadrille_value::Malformed;
 
@@ -73,16 +73,11 @@ impl<'a> Trie<'a> {
         kernel: Kernel,
         spans: &[Span],
     ) -> Result<(Subtree<'a>, u64), Damage> {
-        let corner = |side: fn(&Span) -> Code| {
-            let (mut codes, mut path) = ([[0]; MAX_ARITY], [0; MAX_ARITY]);
-            codes.iter_mut().zip(spans).for_each(|(code, span)| *code = [side(span).0]);
-            self.layout.weave(kernel, &codes[..spans.len()], &mut path[..spans.len()]);
-            path
-        };
-        let least = corner(|span| span.min);
-        let greatest = corner(|span| span.max);
-        let path = &least[..spans.len()];
-        let known = match shared_bits(path, &greatest[..spans.len()]) {
+        let (mut corners, mut paths) = ([[0; 2]; MAX_ARITY], [0; 2 * MAX_ARITY]);
+        corners.iter_mut().zip(spans).for_each(|(codes, span)| *codes = [span.min.0, span.max.0]);
+        self.layout.weave(kernel, &corners[..spans.len()], &mut paths[..2 * spans.len()]);
+        let (path, greatest) = paths[..2 * spans.len()].split_at(spans.len());
+        let known = match shared_bits(path, greatest) {
             all if all == 32 * spans.len() => usize::MAX,
             some => some,
         };
@@ -212,13 +207,52 @@ impl<'a> Inner<'a> {
 
     /// How many bounds the node has for each child.
     #[inline(always)]
-    pub fn stride(&self) -> usize {
+    fn stride(&self) -> usize {
         self.children.stored_arity as usize
     }
 
     #[inline(always)]
     pub fn bounds_of(&self, index: usize) -> &'a [Bounds] {
         &self.node.bounds()[index * self.stride()..][..self.children.bounds.len()]
+    }
+
+    /// A bit for each child that meets the box with these `spans`.
+    #[inline(always)]
+    pub fn meeting(&self, spans: &[Span]) -> u64 {
+        self.passing(spans, |child, span| (child.min <= span.max) & (span.min <= child.max))
+    }
+
+    /// A bit for each child that lies wholly in that box.
+    #[inline(always)]
+    pub fn enclosed(&self, spans: &[Span]) -> u64 {
+        self.passing(spans, |child, span| (span.min <= child.min) & (child.max <= span.max))
+    }
+
+    #[inline(always)]
+    fn passing(&self, spans: &[Span], test: impl Fn(Span, Span) -> bool) -> u64 {
+        let mut passing = u64::MAX >> (u64::BITS as usize - self.len());
+        for (column, (&span, bounds)) in spans.iter().zip(self.children.bounds).enumerate() {
+            // A lookup fixes one column, and most others let every child through.
+            if !span.covers(bounds.span()) {
+                let children = self.node.bounds().chunks_exact(self.stride()).rev();
+                passing &= children
+                    .fold(0, |all, child| all << 1 | u64::from(test(child[column].span(), span)));
+            }
+        }
+        passing
+    }
+
+    /// The rows of the `children` whose bits are set. Neighbours are counted together.
+    pub fn rows_of(&self, mut children: u64) -> Result<u64, Damage> {
+        let mut rows = 0u64;
+        while children != 0 {
+            let start = children.trailing_zeros();
+            let end = start + (children >> start).trailing_ones();
+            let [before, through] = [start, end].map(|count| self.node.rows_before(count as usize));
+            rows = rows.saturating_add(through.wrapping_sub(before));
+            children &= u64::MAX.unbounded_shl(end);
+        }
+        if rows <= self.children.rows { Ok(rows) } else { Err(self.children.damage(BAD_CHILD)) }
     }
 
     #[inline(always)]

@@ -1,5 +1,7 @@
 //! Rows held column by column: what the loader takes in and a query gives out.
 
+use std::ops::Range;
+
 use crate::{Kind, List, Type, Value, list};
 
 /// The values of one column of a [`Batch`]: [words](Kind::word), or strings.
@@ -66,7 +68,11 @@ impl Vector {
 
     /// Removes every row and keeps the memory.
     pub fn clear(&mut self) {
-        self.truncate(0);
+        self.lows.clear();
+        self.highs.clear();
+        self.nulls.clear();
+        self.text.clear();
+        self.bytes.clear();
     }
 
     /// Keeps only the first `rows` rows.
@@ -155,7 +161,7 @@ impl Vector {
     }
 
     #[inline(always)]
-    fn extent(&self, row: usize) -> std::ops::Range<usize> {
+    fn extent(&self, row: usize) -> Range<usize> {
         let start = row.checked_sub(1).map_or(0, |previous| self.lows[previous]);
         start as usize..self.lows[row] as usize
     }
@@ -305,15 +311,39 @@ impl Vector {
         }));
     }
 
-    /// Appends its last value once more.
-    pub fn repeat_last(&mut self) {
-        match self.len() - 1 {
-            last if self.is_null(last) => return self.push_null(),
-            last if !self.kind.is_string() => return self.push_word(self.word(last)),
-            last if self.kind.is_binary() => self.bytes.extend_from_within(self.extent(last)),
-            last => self.text.extend_from_within(self.extent(last)),
+    /// The same for a range of rows.
+    pub fn extend_from_range(&mut self, other: &Self, rows: Range<usize>) {
+        if !other.kind.is_string() || other.has_nulls() || rows.is_empty() {
+            return self.extend_from(other, rows);
         }
-        self.lows.push(self.heap().len() as i64);
+        let extent = other.extent(rows.start).start..other.extent(rows.end - 1).end;
+        let shift = self.heap().len() as i64 - extent.start as i64;
+        match other.kind.is_binary() {
+            true => self.bytes.extend_from_slice(&other.bytes[extent]),
+            false => self.text.push_str(&other.text[extent]),
+        }
+        self.lows.extend(other.lows[rows].iter().map(|end| end + shift));
+    }
+
+    /// Appends its last value so many more `times`.
+    pub fn repeat_last(&mut self, times: usize) {
+        let last = self.len() - 1;
+        if self.narrow_words().is_some() {
+            return self.lows.resize(last + 1 + times, self.lows[last]);
+        }
+        for _ in 0..times {
+            if self.is_null(last) {
+                self.push_null();
+            } else if !self.kind.is_string() {
+                self.push_word(self.word(last));
+            } else {
+                match self.kind.is_binary() {
+                    true => self.bytes.extend_from_within(self.extent(last)),
+                    false => self.text.extend_from_within(self.extent(last)),
+                }
+                self.lows.push(self.heap().len() as i64);
+            }
+        }
     }
 
     /// Appends one row of `other`, which has the same type.
@@ -363,6 +393,13 @@ impl Batch {
     /// An empty batch with columns of these types.
     pub fn new(kinds: impl IntoIterator<Item = Kind>) -> Self {
         Self { vectors: kinds.into_iter().map(Vector::new).collect(), rows: 0 }
+    }
+
+    /// Makes it such a batch, and keeps its memory.
+    pub fn reset(&mut self, kinds: impl ExactSizeIterator<Item = Kind>) {
+        self.vectors.resize_with(kinds.len(), Vector::default);
+        self.vectors.iter_mut().zip(kinds).for_each(|(vector, kind)| vector.kind = kind);
+        self.clear();
     }
 
     /// The bytes that the rows take.

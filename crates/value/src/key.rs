@@ -117,7 +117,7 @@ fn encode_decimal(decimal: Decimal, out: &mut Vec<u8>) {
 
 /// The key of `value`.
 pub fn of(value: &Value<'_>) -> Vec<u8> {
-    let mut key = Vec::new();
+    let mut key = Vec::with_capacity(fixed_len(INTERVAL));
     encode(value, &mut key);
     key
 }

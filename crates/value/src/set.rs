@@ -84,7 +84,11 @@ impl ValueSet {
 
     /// The values in all of `sets`.
     pub fn intersection(sets: impl IntoIterator<Item = Self>) -> Self {
-        Self::union(sets.into_iter().map(Self::complement)).complement()
+        let mut sets = Vec::from_iter(sets);
+        match sets.len() {
+            1 => sets.remove(0),
+            _ => Self::union(sets.into_iter().map(Self::complement)).complement(),
+        }
     }
 
     /// All other values.
@@ -128,16 +132,19 @@ pub struct Test {
 fn first_word_from(cut: &[u8], kind: Kind) -> Option<i128> {
     let reaches = |word: i128| &key::of(&kind.value(word))[..] >= cut;
     let (mut low, mut high) = kind.words().into_inner();
-    // Most cuts are at a value of the kind, or just past one.
+    // Most cuts are at one end of all values, or at a value of the kind, or just past one.
     let keys = [cut, cut.strip_suffix(&[0]).unwrap_or(cut)];
-    if let Some(near) = keys.into_iter().find_map(|key| kind.word(&key::decode(key).ok()?)) {
-        let next = near.saturating_add(1).min(high);
-        if reaches(next) {
-            (low, high) = (near, next);
+    match keys.into_iter().find_map(|key| key::decode(key).ok()) {
+        _ if cut == [END] => return None,
+        Some(Value::Null) => return Some(low),
+        Some(value)
+            if let Some(near) = kind.word(&value)
+                && reaches(near.saturating_add(1).min(high)) =>
+        {
+            (low, high) = (near, near.saturating_add(1).min(high));
         }
-    }
-    if !reaches(high) {
-        return None;
+        _ if !reaches(high) => return None,
+        _ => {}
     }
     while low < high && !reaches(low) {
         let middle = low.wrapping_add((high.abs_diff(low) / 2) as i128);

@@ -1,13 +1,19 @@
 //! Making constants of the aggregates that have no groups.
 //!
 //! In `t(k, price), mean(m), price > m` the view `mean` has one row. Once that has been found, `m`
-//! prunes and is tested as any constant does, and nothing is joined with it.
+//! prunes and is tested as any constant does, and nothing is joined with it. A subquery that stands for a value is such
+//! an aggregate too, so `id > (SELECT last_id FROM state)` becomes a span of `id`.
 
+use std::cell::RefCell;
+
+use quadrille_functions::Risk;
 use quadrille_value::{Column, Kind, Type};
 
+use crate::comparison::Comparison;
 use crate::condition::Condition;
 use crate::constant::Constant;
-use crate::join::{Atom, Join};
+use crate::expression::{Expr, Form, Operation};
+use crate::join::{Atom, Join, Sign};
 use crate::query::{Query, View};
 use crate::term::Term;
 
@@ -16,26 +22,37 @@ pub fn make_constants(query: &mut Query) {
     let is_term = |column: &Column| Kind::of(column) == Type::Term;
     let is_scalar_aggregate =
         |view: &View| view.inputs == 0 && view.is_single() && !view.columns.iter().any(is_term);
-    let is_scalar: Vec<bool> = query.views.iter().map(is_scalar_aggregate).collect();
-    if is_scalar.contains(&true) {
-        for view in query.views.iter_mut().chain([&mut query.answer]) {
-            view.tree.visit_leaves(&mut |join| take_out(join, &is_scalar, &mut query.constants));
-        }
+    let (is_scalar, mut risks) =
+        (Vec::from_iter(query.views.iter().map(is_scalar_aggregate)), Vec::new());
+    if !is_scalar.contains(&true) {
+        return;
+    }
+    query.views.iter().for_each(|view| risks.push(view.tree.risk(&risks)));
+    // A subquery that can fail waits until some row needs it.
+    let scalar_view_of = |atom: &Atom| {
+        let view = atom.view().filter(|&view| is_scalar[view] && atom.guard.is_none())?;
+        (atom.is_positive() || atom.sign == Sign::Optional && risks[view] < Risk::Invalid)
+            .then_some(view)
+    };
+    for view in query.views.iter_mut().chain([&mut query.answer]) {
+        view.tree.visit_leaves(&mut |join| take_out(join, &scalar_view_of, &mut query.constants));
     }
 }
 
-fn take_out(join: &mut Join, is_scalar: &[bool], constants: &mut Vec<Constant>) {
+fn take_out(
+    join: &mut Join,
+    scalar_view_of: &dyn Fn(&Atom) -> Option<usize>,
+    constants: &mut Vec<Constant>,
+) {
+    let atoms = join.atoms.len();
     let is_plain = |atom: &Atom| atom.is_positive() && atom.guard.is_none();
-    let scalar_view_of =
-        |atom: &Atom| atom.view().filter(|&view| is_scalar[view] && is_plain(atom));
     // An RDF term does not compare with a constant just as it does with a variable.
-    while join.atoms.iter().filter(|atom| is_plain(atom)).count() > 1
-        && !join.conditions.iter().any(compares_terms)
-        && let Some((place, view)) = join
-            .atoms
-            .iter()
-            .enumerate()
-            .find_map(|(place, atom)| Some((place, scalar_view_of(atom)?)))
+    while !join.conditions.iter().any(compares_terms)
+        && let Some((place, view)) = join.atoms.iter().enumerate().find_map(|(place, atom)| {
+            let others = join.atoms.iter().filter(|other| is_plain(other)).count()
+                - usize::from(is_plain(atom));
+            Some((place, scalar_view_of(atom).filter(|_| others > 0)?))
+        })
     {
         for column in 0..join.atoms[place].terms.len() {
             let (term, scalar) =
@@ -58,6 +75,58 @@ fn take_out(join: &mut Join, is_scalar: &[bool], constants: &mut Vec<Constant>) 
         join.atoms.remove(place);
         join.tidy();
     }
+    for place in (0..join.conditions.len()).filter(|_| join.atoms.len() < atoms).collect::<Vec<_>>()
+    {
+        match on_codes(&join.conditions[place], constants) {
+            Some(exact @ Condition::Compare(..)) => join.conditions[place] = exact,
+            weaker => join.conditions.extend(weaker),
+        }
+    }
+}
+
+/// What `condition` says without computing anything for each row, if it compares a variable with an expression of
+/// `constants`. Where a subquery in that has several rows, every row passes, and goes on to fail.
+fn on_codes(condition: &Condition, constants: &mut Vec<Constant>) -> Option<Condition> {
+    let Condition::Holds(test) = condition else { return None };
+    let Form::Apply(Operation::Compare(comparison), sides) = &test.form else { return None };
+    let (variable, comparison, bound) = match [0, 1].map(|side| sides[side].variable()) {
+        [Some(variable), None] => (variable, *comparison, &sides[1]),
+        [None, Some(variable)] => (variable, comparison.mirrored(), &sides[0]),
+        _ => return None,
+    };
+    let counts = RefCell::new(Vec::new());
+    let bound = bound.replaced(&|part| match &part.form {
+        Form::Apply(Operation::Function(function), arguments)
+            if let (["#rows"], [Expr { form: Form::Term(count), .. }, value]) =
+                (function.names, &arguments[..]) =>
+        {
+            counts.borrow_mut().push(*count);
+            Some(value.clone())
+        }
+        _ => None,
+    });
+    let counts = counts.into_inner();
+    let has_codes = sides.iter().all(|side| !matches!(side.kind.base, Type::Interval | Type::Term));
+    if !has_codes
+        || !bound.is_constant()
+        || bound.risk() == Risk::Invalid
+        || counts.iter().any(|count| count.variable().is_some())
+    {
+        return None;
+    }
+    let mut add = |constant| {
+        constants.push(constant);
+        Term::Constant(constants.len() - 1)
+    };
+    let compared =
+        Condition::Compare(Term::Variable(variable), comparison, add(Constant::Computed(bound)));
+    if counts.is_empty() {
+        return Some(compared);
+    }
+    let one = add(Constant::Value(1.into()));
+    let failing =
+        counts.into_iter().map(|count| Condition::Compare(count, Comparison::Greater, one));
+    Some(Condition::Any(failing.chain([compared]).collect()))
 }
 
 fn compares_terms(condition: &Condition) -> bool {

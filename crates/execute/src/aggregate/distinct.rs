@@ -38,7 +38,7 @@ pub fn run(
     if tree.triejoin().is_some_and(|join| join.is_kept_by(&join.head))
         && session.context.strategy == Strategy::Auto
     {
-        return input(whole_rows, &pass);
+        return input(Demand { is_set: true, ..whole_rows }, &pass);
     }
 
     let Some(partitions) = Partitions::find(session, tree, &all, demand) else {

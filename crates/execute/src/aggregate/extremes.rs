@@ -2,13 +2,14 @@
 //! is looked for where the [bounds](crate::operators::bounds) say that it lies. Only the other aggregates read every row.
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Aggregate, Measure, SortKey};
+use quadrille_algebra::{Aggregate, Measure, Phase, SortKey};
 use quadrille_plan::Node;
 use quadrille_value::Vector;
 
 use super::group;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
+use crate::expressions::scalar::read;
 use crate::operators::bounds::{Narrowing, narrowings};
 use crate::operators::{limit, ordered_walk};
 use crate::rows::{Data, RowSink, Rows};
@@ -67,33 +68,45 @@ fn extreme(
     };
     let (found, whole) = (Mutex::new(None), &demand.keys.renamed(|_| None));
     let demand = Demand { columns: &[0], keys: whole, ..demand };
-    let aggregate = |input: &Input<'_>, may_be_null: bool| {
+    if let Some(walk) =
+        ordered_walk::find(session, tree, (&[key], true), Demand::of(&[key.column], whole))
+            .filter(|_| summary.phase == Phase::default() && demand.outer_keys.is_none())
+    {
+        let keep = |rows: &Rows<'_>| {
+            *found.lock() = Some(
+                read(session, rows.columns[0], 0..1, summary.result(), usize::MAX)?.into_owned(),
+            );
+            Ok(())
+        };
+        ordered_walk::run(
+            session,
+            (tree, input),
+            (&walk, &[key], 0..1),
+            Demand { columns: &[key.column], ..demand },
+            &keep,
+        )?;
+        let mut extreme = found.into_inner().unwrap_or_else(|| Vector::new(summary.result()));
+        if extreme.is_empty() {
+            extreme.push_null();
+        }
+        return Ok(Some(extreme));
+    }
+    let aggregate = |input: &Input<'_>| {
         group::run(session, (tree, input), std::slice::from_ref(measure), demand, &|rows| {
             if let Data::Values(values) = rows.columns[0]
-                && (may_be_null || !values.is_null(0))
+                && !values.is_null(0)
             {
                 *found.lock() = Some(values.clone());
             }
             Ok(())
         })
     };
-    if let Some(walk) = ordered_walk::find(session, tree, (&[key], true), demand)
-        .filter(|_| !summary.phase.takes_partial)
-    {
-        aggregate(
-            &|demand, sink| {
-                ordered_walk::run(session, (tree, input), (&walk, &[key], 0..1), demand, sink)
-            },
-            true,
-        )?;
-        return Ok(found.into_inner());
-    }
     for Narrowing { ref keys, is_point } in narrowings(session, tree, (key, 1), demand)? {
         let narrowed =
             |demand: Demand<'_>, sink: &RowSink<'_>| input(Demand { keys, ..demand }, sink);
         let first =
             |demand: Demand<'_>, sink: &RowSink<'_>| limit::run(&narrowed, (0..1, 0), demand, sink);
-        aggregate(if is_point { &first } else { &narrowed }, false)?;
+        aggregate(if is_point { &first } else { &narrowed })?;
         if found.lock().is_some() {
             break;
         }

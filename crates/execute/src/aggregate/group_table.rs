@@ -8,9 +8,10 @@ use quadrille_value::{Kind, Vector};
 
 use super::accumulators::{Accumulator, Fold, Members};
 use crate::error::Flow;
-use crate::hash_join::partitions::split;
 use crate::key_table::KeyTable;
+use crate::rows::grant::Grant;
 use crate::rows::lists::Lists;
+use crate::rows::partitions::split;
 use crate::rows::selection::Selection;
 use crate::rows::{Buffered, Data, RowSink, Rows};
 use crate::session::Session;
@@ -51,6 +52,8 @@ pub struct Groups<'g> {
     keys: KeyTable,
     accumulators: Vec<Accumulator>,
     lease: Lease,
+    /// The shared memory for what it holds beyond its room.
+    pub overdraft: Grant,
 }
 
 impl Grouping {
@@ -152,7 +155,8 @@ impl<'g> Groups<'g> {
     /// No groups yet, whose `keys` are to go in this table.
     pub fn new(session: &'g Session<'g>, grouping: &'g Grouping, keys: KeyTable) -> Self {
         let (accumulators, lease) = (grouping.accumulators(), session.context.memory.lease());
-        let mut groups = Self { session, grouping, keys, accumulators, lease };
+        let mut groups =
+            Self { session, grouping, keys, accumulators, lease, overdraft: session.overdraft() };
         // With no keys there is one group, even of no rows.
         groups.number(&[], usize::from(grouping.key_types.is_empty()));
         groups

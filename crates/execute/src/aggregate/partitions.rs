@@ -8,7 +8,6 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
-use quadrille_algebra::Term;
 use quadrille_format::{Code, Span};
 use quadrille_plan::{Node, Operator};
 
@@ -26,6 +25,9 @@ const PARTITIONS_TO_START: usize = 4;
 /// than the last.
 const FIRST_SHARE: u64 = 1 << 10;
 const GROWTH: u64 = 2;
+
+/// Hash joins are run for each partition only if what they must do again is at most this share of their cost.
+const REPEATED_SHARE: f64 = 1.0 / 64.0;
 
 /// A way to cut a tree's rows into partitions.
 pub struct Partitions {
@@ -49,7 +51,10 @@ impl Partitions {
     ) -> Option<Self> {
         let reads_views = |operator: &Operator| match operator {
             Operator::Triejoin(join) => join.atoms.iter().any(|atom| atom.record().is_none()),
-            _ => !matches!(operator, Operator::Project(_) | Operator::Filter(_)),
+            _ => !matches!(
+                operator,
+                Operator::Project(_) | Operator::Filter(_) | Operator::HashJoin(_)
+            ),
         };
         if demand.keys.partitions.is_some() || demand.enough.is_some() || tree.has(&reads_views) {
             return None;
@@ -61,18 +66,20 @@ impl Partitions {
             .filter_map(|&key| Some((key, Origin::of(session.plan, tree, key)?)));
         let (column, origin) =
             origins.rev().max_by_key(|(_, origin)| origin.span().len().checked_ilog2())?;
-        let variable: Term = origin.terms[origin.column];
-        let others = tree
-            .triejoins()
-            .into_iter()
-            .flat_map(|join| &join.atoms)
-            .filter(|atom| !atom.terms.contains(&variable));
-        let reread: u64 = others.filter_map(|atom| Some(atom.record()?.root.rows)).sum();
-        Some(Self {
-            column,
-            span: origin.span(),
-            groups: GROUPS_PER_PARTITION.max(reread as usize / 2),
-        })
+        let reread = match tree.triejoins()[..] {
+            [join] => {
+                let others = join
+                    .atoms
+                    .iter()
+                    .filter(|atom| !atom.terms.contains(&origin.terms[origin.column]));
+                others.filter_map(|atom| Some(atom.record()?.root.rows as usize)).sum()
+            }
+            _ if tree.cost_beside(column) <= REPEATED_SHARE * tree.cost => {
+                tree.cost_beside(column) as usize
+            }
+            _ => return None,
+        };
+        Some(Self { column, span: origin.span(), groups: GROUPS_PER_PARTITION.max(reread / 2) })
     }
 
     /// Whether a table of this many groups should be given up for partitions.

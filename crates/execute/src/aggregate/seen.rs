@@ -1,20 +1,26 @@
 //! Dropping the rows that have come before.
 //!
 //! Rows are remembered in a table and passed on at once, until the table is full. After that, rows
-//! that it lacks are sorted, on disk if need be, and passed on at the end.
+//! that it lacks are spilled to partitions, each of which gets a table of its own at the end.
 
-use parking_lot::Mutex;
+use std::sync::OnceLock;
+
+use parking_lot::RwLock;
 use quadrille_join::Lease;
 use quadrille_plan::Node;
-use quadrille_spill::KeySorter;
 use quadrille_value::Kind;
 
 use crate::demand::tags::{self, Tagged};
 use crate::error::Flow;
 use crate::key_table::KeyTable;
 use crate::rows::grant::Grant;
+use crate::rows::partitions;
+use crate::rows::spilled::SpilledRows;
 use crate::rows::{RowSink, Rows};
 use crate::session::Session;
+
+/// A table must be offered this many rows to tell whether it should be an array.
+const MIN_OFFERED: usize = 1 << 16;
 
 /// Drops the repeats of rows that may have tags. Those whose tags tell them from all others go to a first
 /// sink, with their tags, and the rest to a second.
@@ -63,16 +69,23 @@ impl<'r> Repeats<'r> {
     }
 }
 
+/// Drops the repeats of rows without tags.
 pub struct Seen<'r> {
     session: &'r Session<'r>,
     types: Vec<Option<Kind>>,
     memory: usize,
-    state: Mutex<State>,
+    /// How often its rows have been partitioned.
+    depth: usize,
+    passed: RwLock<Passed>,
+    /// The rows that are kept for the end. Once there are any, the table gets no more.
+    later: OnceLock<SpilledRows>,
 }
 
-struct State {
-    seen: KeyTable,
-    later: Option<KeySorter>,
+/// The rows that have been passed on.
+struct Passed {
+    table: KeyTable,
+    /// The rows that have been offered to it.
+    offered: usize,
     lease: Lease,
     overdraft: Grant,
 }
@@ -86,61 +99,91 @@ fn room_in(memory: usize) -> usize {
 impl<'r> Seen<'r> {
     /// For rows with values of these `types` or else with codes, within this much `memory`.
     pub fn new(session: &'r Session<'r>, types: Vec<Option<Kind>>, memory: usize) -> Self {
-        let state = State {
-            seen: session.table(&types, room_in(memory)),
-            later: None,
+        let table = session.table(&types, 2 * room_in(memory) * session.leverage());
+        let passed = Passed {
+            table,
+            offered: 0,
             lease: session.context.memory.lease(),
             overdraft: session.overdraft(),
         };
-        Self { session, types, memory, state: Mutex::new(state) }
+        Self { session, types, memory, depth: 0, passed: passed.into(), later: OnceLock::new() }
     }
 
     /// Passes on those of `rows` that are new, or keeps them for the end. Returns how many rows it
     /// remembers, and whether it has room for no more.
     pub fn pass(&self, rows: &Rows<'_>, sink: &RowSink<'_>) -> Flow<(usize, bool)> {
-        let (room, rows, mut guard) = (room_in(self.memory), rows.once_each(), self.state.lock());
-        let (State { seen, later, lease, overdraft }, mut fresh) = (&mut *guard, Vec::new());
-        // Once a row has been kept for the end, the table must not get it too.
-        let has_room = later.is_none() && overdraft.reserve(3 * seen.bytes().saturating_sub(room));
-        if has_room || seen.len() == 0 {
-            fresh = seen.add(&rows.columns, rows.len);
-        } else {
-            let sorter = later.get_or_insert_with(|| {
-                KeySorter::new(usize::MAX, &self.session.space(self.memory / 2))
-            });
-            let mut record = Vec::new();
-            for row in seen.lacking(&rows.columns, rows.len) {
-                record.clear();
-                rows.write(row, &mut record);
-                sorter.push(&record)?;
+        let (rows, passed) = (rows.once_each(), self.passed.read());
+        // Threads can look for repeats side by side, but only one at a time can add rows.
+        let has_many_repeats = self.session.budget.threads > 1
+            && passed.offered > MIN_OFFERED.max(2 * passed.table.len());
+        let later = self.later.get();
+        let lacking = (has_many_repeats || later.is_some())
+            .then(|| passed.table.lacking(&rows.columns, rows.len));
+        drop(passed);
+        match (lacking, later) {
+            (Some(lacking), Some(later)) => {
+                rows.pass_only(&lacking, |rows| self.spill(rows, later))
             }
+            (Some(lacking), None) => rows.pass_only(&lacking, |rows| self.add(rows, sink)),
+            (None, _) => self.add(&rows, sink),
+        }?;
+        let table = &self.passed.read().table;
+        Ok((table.len(), table.bytes() >= room_in(self.memory)))
+    }
+
+    fn add(&self, rows: &Rows<'_>, sink: &RowSink<'_>) -> Flow {
+        let mut guard = self.passed.write();
+        let Passed { table, offered, lease, overdraft } = &mut *guard;
+        let excess = table.bytes().saturating_sub(room_in(self.memory));
+        let growth = if table.is_hashed() { 2 * excess } else { excess / 2 };
+        if self.later.get().is_none() && (overdraft.reserve(excess + growth) || table.len() == 0) {
+            let fresh = table.add(&rows.columns, rows.len);
+            *offered += rows.len;
+            lease.set(table.bytes());
+            drop(guard);
+            return rows.pass_only(&fresh, sink);
         }
-        lease.set(seen.bytes() + later.as_ref().map_or(0, KeySorter::bytes));
-        let state = (seen.len(), seen.bytes() >= room);
+        if self.later.get().is_none() {
+            let (space, lease) =
+                (self.session.space(self.memory / 2), self.session.context.memory.lease());
+            _ = self.later.set(partitions::new(
+                self.types.clone(),
+                self.types.len(),
+                &space,
+                lease,
+            )?);
+        }
         drop(guard);
-        rows.pass_only(&fresh, sink).map(|()| state)
+        self.pass(rows, sink).map(drop)
+    }
+
+    fn spill(&self, rows: &Rows<'_>, later: &SpilledRows) -> Flow {
+        self.session.spend(rows.len)?;
+        partitions::add(later, rows, self.types.len(), self.depth)
     }
 
     /// Passes on the rows that were kept for the end.
     pub fn finish(self, sink: &RowSink<'_>) -> Flow {
-        let (session, State { later, lease: _lease, .. }) = (self.session, self.state.into_inner());
-        let Some(sorter) = later else { return Ok(()) };
-        let (mut buffer, mut pace, mut last) =
-            (session.buffer(&self.types, sink), session.pacer(), Vec::new());
-        sorter.on_threads(session.budget.threads).finish(|record| {
-            pace(1)?;
-            if record == last {
-                return Ok(());
-            }
-            record.clone_into(&mut last);
-            buffer.push_bytes(record)
-        })?;
-        buffer.flush()
+        let Self { session, types, memory, depth, passed, later } = self;
+        drop(passed);
+        let Some(later) = later.into_inner() else { return Ok(()) };
+        later.flush()?;
+        let memory = if depth == 0 { memory / session.budget.threads } else { memory };
+        let finish = |partition: usize| {
+            let seen = Self { depth: depth + 1, ..Self::new(session, types.clone(), memory) };
+            session.read_spilled(&later, partition, &|rows| seen.pass(rows, sink).map(drop))?;
+            seen.finish(sink)
+        };
+        if depth == 0 {
+            session.in_turn(later.partitions(), &finish)
+        } else {
+            (0..later.partitions()).try_for_each(finish)
+        }
     }
 
     /// The rows that have been passed on, and their share of the memory.
     pub fn into_passed(self) -> (KeyTable, Lease) {
-        let State { seen, lease, .. } = self.state.into_inner();
-        (seen, lease)
+        let Passed { table, lease, .. } = self.passed.into_inner();
+        (table, lease)
     }
 }

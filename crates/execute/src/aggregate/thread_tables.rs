@@ -15,7 +15,6 @@ use super::spill_policy::SpillPolicy;
 use crate::demand::tags::{self, Tagged};
 use crate::error::{Flow, Stop};
 use crate::key_table::KeyTable;
-use crate::rows::grant::Grant;
 use crate::rows::{RowSink, Rows};
 use crate::session::Session;
 use crate::session::pool::Pool;
@@ -44,9 +43,6 @@ pub struct Tables<'t> {
     /// The bytes for one table, and for all sorts.
     room: usize,
     sort_room: usize,
-    /// The most tables that there are at once, and the shared memory for what they hold beyond their room.
-    most_tables: usize,
-    overdraft: Mutex<Grant>,
     idle: Pool<Groups<'t>>,
     idle_tagged: Pool<Groups<'t>>,
     /// A sort for each part, once that has a group.
@@ -75,8 +71,6 @@ impl<'t> Tables<'t> {
             spill_policy: SpillPolicy::default(),
             room,
             sort_room,
-            most_tables: tables,
-            overdraft: Mutex::new(session.overdraft()),
             idle,
             idle_tagged,
             sorts: (0..parts).map(|_| Mutex::default()).collect(),
@@ -84,17 +78,21 @@ impl<'t> Tables<'t> {
     }
 
     fn empty(&self, types: &[Option<Kind>]) -> Groups<'t> {
-        Groups::new(self.session, self.grouping, self.session.table(types, self.room))
+        Groups::new(
+            self.session,
+            self.grouping,
+            self.session.table(types, self.room * self.session.leverage()),
+        )
     }
 
     /// Whether a table is full. Fails if it is given up.
-    fn is_full(&self, groups: &Groups<'_>) -> Flow<bool> {
+    fn is_full(&self, groups: &mut Groups<'_>) -> Flow<bool> {
         let is_full = groups.bytes() > self.room;
         if (self.gives_up)(groups.len(), is_full) && self.spill_policy.begin() {
             Err(Stop::Enough)
         } else {
-            let excess = groups.bytes().saturating_sub(self.room) * self.most_tables;
-            Ok(is_full && !self.overdraft.lock().reserve(excess + excess / 2))
+            let excess = groups.bytes().saturating_sub(self.room);
+            Ok(is_full && !groups.overdraft.reserve(excess + excess / 2))
         }
     }
 
@@ -102,7 +100,7 @@ impl<'t> Tables<'t> {
     pub fn fill(&self, change: impl FnOnce(&mut Groups<'t>) -> Flow) -> Flow {
         let mut groups = self.idle.take().unwrap_or_else(|| self.empty(&self.grouping.key_types));
         change(&mut groups)?;
-        if self.is_full(&groups)? {
+        if self.is_full(&mut groups)? {
             return self.spill(groups);
         }
         self.idle.put(groups);
@@ -116,7 +114,7 @@ impl<'t> Tables<'t> {
         }
         let mut groups = self.idle_tagged.take().unwrap_or_else(|| self.empty(&self.tagging.types));
         groups.add(feed, rows)?;
-        if self.is_full(&groups)? {
+        if self.is_full(&mut groups)? {
             return self.pour(&groups);
         }
         self.idle_tagged.put(groups);

@@ -3,8 +3,8 @@
 //! The `universe` of a query is the dictionary of the file, and a `layer` for the values that only the
 //! query has.
 
+mod caches;
+pub mod coder;
 pub mod layer;
 pub mod open_layer;
-pub mod text_cache;
 pub mod universe;
-pub mod word_cache;

@@ -6,20 +6,26 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::{Mutex, RwLock};
 use quadrille_format::dictionary::{Shape, code_bits};
 use quadrille_format::{BitOrder, Code, Span};
-use quadrille_reader::{Damage, Dictionary};
+use quadrille_reader::{Damage, Dictionary, LastKey};
 use quadrille_spill::{KeySorter, Space};
 use quadrille_value::{Type, Value, Vector, key};
 
+use super::caches::{Cache, Text, Word};
 use super::layer::{Layer, check_rank};
 use super::open_layer::OpenLayer;
-use super::text_cache::TextCache;
-use super::word_cache::WordCache;
 use crate::error::Flow;
 
 /// The open layer, and the keys that are added to it, each have this share of the layers' memory.
 const OPEN_SHARE: usize = 16;
 /// A value is looked for in every layer. So past this many, the last two are merged if of like size.
 const FEW_LAYERS: usize = 8;
+
+/// Of the room for remembering values, the caches of integers and of dates each have this share. Texts
+/// have the rest.
+const WORD_SHARE: usize = 16;
+
+/// A larger cache of words would leave the processor's.
+const MAX_WORD_BYTES: usize = 1 << 19;
 
 /// The values that a query has made. The ranks of the open layer follow those of the sorted ones.
 #[derive(Default)]
@@ -41,9 +47,9 @@ pub struct Universe<'a> {
     /// Held while values are added.
     adding: Mutex<()>,
     null: OnceLock<Code>,
-    integers: WordCache,
-    dates: WordCache,
-    texts: TextCache,
+    integers: Cache<Word>,
+    dates: Cache<Word>,
+    texts: Cache<Text>,
     /// The order of the values that had been made when it was last asked for.
     order: Mutex<Option<Order>>,
 }
@@ -62,9 +68,9 @@ impl<'a> Universe<'a> {
             layers: RwLock::default(),
             adding: Mutex::default(),
             null,
-            integers: WordCache::new(room / 4),
-            dates: WordCache::new(room / 4),
-            texts: TextCache::new(shape.ranks() as usize, room),
+            integers: Cache::new(shape.ranks() as usize, (room / WORD_SHARE).min(MAX_WORD_BYTES)),
+            dates: Cache::new(shape.ranks() as usize, (room / WORD_SHARE).min(MAX_WORD_BYTES)),
+            texts: Cache::new(shape.ranks() as usize, room - 2 * (room / WORD_SHARE)),
             order: Mutex::default(),
         })
     }
@@ -258,30 +264,34 @@ impl<'a> Universe<'a> {
             Type::Date => self.dates.for_decoding(codes.len()),
             _ => None,
         };
-        let mut buffer = Vec::new();
+        let (mut buffer, mut last) = (Vec::new(), LastKey::default());
         let texts =
             (out.kind() == Type::Text).then(|| self.texts.for_decoding(codes.len())).flatten();
         self.stored.request(codes.iter().copied())?;
         out.reserve(codes.len());
-        for (place, &code) in codes.iter().enumerate() {
-            if place > 0 && codes[place - 1] == code {
-                out.repeat_last();
-                continue;
-            }
-            if let Some(word) = words.and_then(|words| words.get(code)) {
+        for same in codes.chunk_by(|a, b| a == b) {
+            let code = same[0];
+            if let Some(word) = words.as_ref().and_then(|words| words.get(code)) {
                 out.push_word(word.into());
-                continue;
+            } else if !texts
+                .as_ref()
+                .and_then(|texts| texts.get(code))
+                .is_some_and(|text| out.push_string(text))
+            {
+                let value = match self.stored.shape().rank(code) {
+                    rank if rank < self.first_made => self.stored.next_value(rank, &mut last)?,
+                    _ => self.value(code, &mut buffer)?,
+                };
+                self.stored.push(&value, out)?;
+                match (&value, &words, &texts) {
+                    (Value::Null, ..) => {}
+                    (_, Some(words), _) => words.set(code, out.word(out.len() - 1) as i64),
+                    (Value::Text(text), _, Some(texts)) => texts.set(code, text),
+                    _ => {}
+                }
             }
-            if texts.and_then(|texts| texts.get(code)).is_some_and(|text| out.push_string(text)) {
-                continue;
-            }
-            let value = self.value(code, &mut buffer)?;
-            self.stored.push(&value, out)?;
-            match (&value, words, texts) {
-                (Value::Null, ..) => {}
-                (_, Some(words), _) => words.set(code, out.word(out.len() - 1) as i64),
-                (Value::Text(text), _, Some(texts)) => texts.set(code, text),
-                _ => {}
+            if same.len() > 1 {
+                out.repeat_last(same.len() - 1);
             }
         }
         Ok(())

@@ -23,6 +23,8 @@ pub struct Demand<'d> {
     pub columns: &'d [usize],
     /// Whether it matters how often each row comes. If not, once or more will do.
     pub counted: bool,
+    /// Whether a triejoin that shows all its variables must give no row twice.
+    pub is_set: bool,
     /// How many rows will probably do, if not all.
     pub enough: Option<u64>,
     /// The rows that are wanted.
@@ -45,6 +47,7 @@ impl<'d> Demand<'d> {
         Self {
             columns,
             counted: false,
+            is_set: false,
             enough: None,
             keys,
             is_batch: false,

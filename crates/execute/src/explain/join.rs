@@ -228,7 +228,8 @@ impl Report<'_, '_> {
 /// A relation and a column of it, if `join` reads all of that relation to find some values of that column.
 fn scanned_for_lookup(join: &Triejoin) -> Option<(&Record, usize)> {
     let [atom] = &join.atoms[..] else { return None };
-    let record = atom.record().filter(|record| record.root.rows > BLOCK_ROWS as u64)?;
+    let record =
+        atom.record().filter(|record| !atom.is_index && record.root.rows > BLOCK_ROWS as u64)?;
     let tests = join.conditions.iter().filter(|test| !test.computes() && !test.is_not_null());
     let tested = Vec::from_iter(tests.filter_map(Condition::only_variable).map(Term::Variable));
     let is_given = |key: usize| {

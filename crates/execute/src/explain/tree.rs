@@ -6,7 +6,7 @@ use quadrille_algebra::{
     Analytic, Count, Expr, Keep, Limit, Measure, Recursion, SortKey, Term, Values, WindowFunction,
 };
 use quadrille_join::Strategy;
-use quadrille_plan::{HashJoin, JoinKind, LEFT, Node, Operator, RIGHT, View};
+use quadrille_plan::{Fetch, HashJoin, JoinKind, LEFT, Node, Operator, RIGHT, View};
 use quadrille_value::Type;
 use quadrille_value::text::printable;
 
@@ -162,7 +162,10 @@ impl Plan<'_> {
             }
             (None, Some((_, join, term)))
                 if let Some(fetch) = join.fetch(term).filter(|fetch| {
-                    join.is_scan() && fetch.record.index(fetch.column).is_none()
+                    let Fetch { record, column, .. } = fetch;
+                    join.is_scan()
+                        && record.layout.place_of(*column).is_none()
+                        && record.index(*column).is_none()
                 }) =>
             {
                 format!(

@@ -5,12 +5,11 @@
 //! `probe`, and the `pairs` that pass the other conditions are passed on. Where rows of one key must
 //! also be in some order, the table is a `band` index too.
 //!
-//! A table that outgrows its memory is spilled: both sides are cut into `partitions` by the hashes of
+//! A table that outgrows its memory is spilled: both sides are cut into partitions by the hashes of
 //! their keys, and those are joined one by one. Where that cannot help, one side makes one table after
 //! another, and the other is read for each. So does the left of a dependent join.
 
 mod pairs;
-pub mod partitions;
 mod probe;
 mod sides;
 
@@ -25,14 +24,19 @@ use self::sides::Sides;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::key_table::join_table::{Builder, JoinTable};
+use crate::rows::partitions;
 use crate::rows::spilled::SpilledRows;
 use crate::rows::{RowSink, Rows};
 use crate::session::Session;
+use crate::session::pool::Pool;
 
 /// Under a limit, the first table has at least this many rows, and each later one this many times as
 /// many as the last.
 const FIRST_ROWS: usize = 64;
 const GROWTH: usize = 4;
+
+/// The buffers of partitions take this share of the memory for tables.
+const BUFFER_SHARE: usize = 4;
 
 /// Passes on the rows of one side in their common form. If there is a table, those that it has no match
 /// for may be left out.
@@ -75,7 +79,7 @@ pub fn run(
         demand,
         is_kept,
         is_streamed: matches!(overflow, Overflow::NextTable(_)),
-        known_codes: Mutex::default(),
+        coders: Pool::new(session.budget.threads),
     };
     let [left, right] = [LEFT, RIGHT].map(|side| {
         move |table: Option<&JoinTable>, sink: &RowSink<'_>| sides.read(side, table, sink)
@@ -112,7 +116,16 @@ impl Joiner<'_> {
         let most_rows = if let Overflow::NextTable(rows) = overflow { rows } else { usize::MAX };
         let (state, spilled) = (Mutex::new((pairing.builder(side), most_rows)), OnceLock::new());
         let spill = |rows: &Rows<'_>, to: &SpilledRows, depth| {
-            partitions::add(to, rows, pairing.keys(), depth)
+            session.spend(rows.len).and_then(|()| partitions::add(to, rows, pairing.keys(), depth))
+        };
+        let partitioned = |side: usize| {
+            let space = session.space(session.budget.tables / BUFFER_SHARE);
+            partitions::new(
+                pairing.forms(side),
+                pairing.keys(),
+                &space,
+                session.context.memory.lease(),
+            )
         };
         sources[side](None, &|rows| {
             let mut guard = session.lock(&state)?;
@@ -129,7 +142,7 @@ impl Joiner<'_> {
                 *most_rows = most_rows.saturating_mul(GROWTH);
                 return self.probe(&pairing.finish(full)?, sources);
             };
-            let file = partitions::new(session, pairing.forms(side), pairing.keys())?;
+            let file = partitioned(side)?;
             full.drain(session.budget.scratch, |rows| spill(rows, &file, depth))?;
             spilled.get_or_init(|| file);
             Ok(())
@@ -138,7 +151,7 @@ impl Joiner<'_> {
             return pairing.finish(state.into_inner().0).map(Some);
         };
         built.flush()?;
-        let probed = partitions::new(session, pairing.forms(1 - side), pairing.keys())?;
+        let probed = partitioned(1 - side)?;
         sources[1 - side](None, &|rows| spill(rows, &probed, depth))?;
         probed.flush()?;
         self.join_partitions(

@@ -1,7 +1,5 @@
 //! Putting the rows of two sides together: where each column comes from, and what a pair must pass.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use quadrille_algebra::{Condition, Term, Variable};
 use quadrille_plan::{HashJoin, Inequality, JoinKind, LEFT, Node, RIGHT};
 use quadrille_value::{Kind, Type, Vector};
@@ -13,12 +11,13 @@ use crate::expressions::checks::Check;
 use crate::expressions::scalar;
 use crate::key_table::band::Band;
 use crate::key_table::join_table::{Builder, JoinTable, Shape};
+use crate::rows::lists::Lists;
 use crate::rows::selection::Selection;
 use crate::rows::{Buffered, Data, RowSink, Rows};
 use crate::session::Session;
 
 /// With no more rows than this for each key, testing them all is quicker than searching them.
-const ROWS_PER_KEY: usize = 4;
+const ROWS_PER_KEY: u64 = 4;
 
 /// One run of a hash join. The right's columns follow the left's here.
 pub struct Pairing<'p> {
@@ -203,15 +202,14 @@ impl<'p> Pairing<'p> {
         self.demand.counted && (side == LEFT || self.join.kind.shows_right())
     }
 
-    pub fn count_work(&self, steps: usize) -> Flow {
-        self.session.context.work.fetch_add(steps as u64, Relaxed);
-        Ok(self.session.context.check()?)
-    }
-
     /// An empty table for a `side`.
     pub fn builder(&self, side: usize) -> Builder {
         let is_key = |column: &usize| self.join.keys.iter().any(|key| key.columns[side] == *column);
+        let input = &self.node.inputs[side];
+        let combinations: f64 =
+            self.join.keys.iter().map(|key| input.columns[key.columns[side]].distinct).product();
         let shape = Shape {
+            is_mostly_distinct: 2.0 * combinations >= input.rows,
             side,
             keys: self.key_forms,
             payload: &self.payload_forms[side],
@@ -225,11 +223,18 @@ impl<'p> Pairing<'p> {
     /// The table of a `builder`, with a band if that pays.
     pub fn finish(&self, builder: Builder) -> Flow<JoinTable> {
         let probes = self.node.inputs.iter().map(|input| input.rows).fold(0.0, f64::max);
-        let mut table = builder.finish(probes.min(self.node.cost) as usize);
+        let threads = |tasks, work: &(dyn Fn(usize) + Sync)| {
+            self.session.in_turn(tasks, &|task| self.session.spend(0).map(|()| work(task)))
+        };
+        let mut table = builder.finish(probes.min(self.node.cost) as usize, &threads)?;
         let JoinTable { side, keys, payload, lists, band, .. } = &mut table;
-        let is_crowded =
-            !self.join.inequalities.is_empty() && payload.len() > ROWS_PER_KEY * keys.len();
-        if let Some(lists) = lists.as_mut().filter(|_| is_crowded) {
+        // The keys with the most rows are likely to be probed the most, too.
+        let is_crowded = |lists: &&mut Lists| {
+            let pairs = (0..keys.len()).map(|key| (lists.range(key).len() as u64).pow(2));
+            !self.join.inequalities.is_empty()
+                && pairs.sum::<u64>() > ROWS_PER_KEY * payload.len() as u64
+        };
+        if let Some(lists) = lists.as_mut().filter(is_crowded) {
             let column = |place| self.ordinals(place, *side, &payload.rows());
             *band = Some(Band::new((lists, keys.len()), (&self.join.inequalities, *side), column)?);
         }

@@ -226,7 +226,7 @@ impl<'p> Prober<'p> {
     /// batch is in two.
     fn settle(&self, probe: &mut Probe<'_>, is_once: bool) -> Flow {
         let Probe { payload, is_matched, rows, positions } = probe;
-        self.pairing.count_work(rows.len())?;
+        self.pairing.session.spend(rows.len())?;
         for check in &self.checks {
             if !rows.is_empty() {
                 let passed = self.with_pairs(payload, (rows, positions), is_once, |pairs| {
@@ -302,7 +302,7 @@ impl<'p> Prober<'p> {
         if let Some(matched) = &self.matched {
             return session.in_shares(held.len, batch_rows, &|positions| {
                 let marks = Vec::from_iter(positions.clone().map(|position| matched.has(position)));
-                pairing.count_work(marks.len())?;
+                pairing.session.spend(marks.len())?;
                 self.emit_marked(held, &marks, |place| table.row_at(positions.start + place))
             });
         }
@@ -313,7 +313,7 @@ impl<'p> Prober<'p> {
             *change
         });
         session.in_shares(held.len, batch_rows, &|positions| {
-            pairing.count_work(positions.len())?;
+            pairing.session.spend(positions.len())?;
             let matching = positions.filter(|&position| sums[position] > 0);
             let rows = Vec::from_iter(matching.clone().map(|position| table.row_at(position)));
             let weight = |position: usize| sums[position].try_into().unwrap_or(u64::MAX);

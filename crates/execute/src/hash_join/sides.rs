@@ -1,15 +1,14 @@
 //! Reading the two sides of a hash join: what each is asked for, and bringing their keys to one form.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
 use quadrille_format::{Code, Span};
 use quadrille_join::{Domain, Sieve};
 use quadrille_plan::{JoinKey, LEFT};
 use quadrille_value::{Kind, Type, Value, Vector};
 
 use super::pairs::{Joined, Pairing, Picked};
+use crate::codes::coder::Coder;
 use crate::demand::tags;
 use crate::demand::{Demand, Input, Keys};
 use crate::error::Flow;
@@ -19,12 +18,10 @@ use crate::rows::selection::Selection;
 use crate::rows::store::RowStore;
 use crate::rows::value_filter::ValueFilter;
 use crate::rows::{Buffered, Data, RowSink, Rows};
+use crate::session::pool::Pool;
 
 /// A table with this share of the values that the other side may have would filter out too few.
 const NEARLY_ALL: f64 = 0.9;
-
-/// About what each known code takes in its table.
-const KNOWN_CODE_BYTES: usize = 128;
 
 pub struct Sides<'s> {
     pub pairing: &'s Pairing<'s>,
@@ -34,8 +31,8 @@ pub struct Sides<'s> {
     pub is_kept: bool,
     /// Whether the side that builds makes one table after another.
     pub is_streamed: bool,
-    /// The codes that the dictionary has been searched for, by the place of a key and the word of its value.
-    pub known_codes: Mutex<HashMap<(usize, i128), Option<Code>>>,
+    /// For each thread, the coder of each key whose values have needed one.
+    pub coders: Pool<Vec<Option<Coder>>>,
 }
 
 impl Sides<'_> {
@@ -134,10 +131,10 @@ impl Sides<'_> {
         let columns =
             Vec::from_iter(join.keys[..join.outer_keys].iter().map(|key| key.columns[LEFT]));
         let places = Vec::from_iter(columns.iter().map(|&column| payloads[LEFT].place(column)));
-        let firsts =
-            (0..table.keys.len()).map(|number| table.row_at(table.positions(number).start));
+        let firsts = (0..table.keys.len()).filter_map(|number| table.positions(number).next());
+        let firsts = Vec::from_iter(firsts.map(|position| table.row_at(position)));
         let mut keys = RowStore::new(&node.inputs[LEFT].forms(&columns));
-        keys.extend(&table.payload.rows().project(&places).once_each(), firsts);
+        keys.extend(&table.payload.rows().project(&places).once_each(), firsts.into_iter());
         keys
     }
 
@@ -204,35 +201,23 @@ impl Sides<'_> {
         hopeless: &mut Vec<usize>,
     ) -> Flow<Buffered> {
         let (session, mut text) = (self.pairing.session, Vec::new());
-        let Some(kind) = form else {
-            let mut codes = Vec::with_capacity(rows);
-            let mut known =
-                data.kind().filter(|kind| kind.is_instant()).map(|_| self.known_codes.lock());
-            for row in 0..rows {
-                // Times repeat in the keys of a table, and each takes a search.
-                let time = match data {
-                    Data::Values(values) if known.is_some() && !values.is_null(row) => {
-                        Some((place, values.word(row)))
-                    }
-                    _ => None,
-                };
-                let code = match time.and_then(|time| known.as_ref()?.get(&time)) {
-                    Some(&code) => code,
-                    None => {
-                        let code =
-                            session.universe.code(&session.value_at(data, row, &mut text)?)?;
-                        if let Some((known, time)) = known.as_mut().zip(time)
-                            && known.len() * KNOWN_CODE_BYTES < session.budget.decoded
-                        {
-                            known.insert(time, code);
-                        }
-                        code
-                    }
-                };
-                hopeless.extend(code.is_none().then_some(row));
-                codes.push(code.unwrap_or(Code(0)));
+        let kind = match (form, data) {
+            (Some(kind), _) => kind,
+            (None, Data::Codes(codes)) => return Ok(Buffered::Codes(codes.to_vec())),
+            (None, Data::Values(values)) => {
+                let (keys, mut coders) =
+                    (self.pairing.keys(), self.coders.take().unwrap_or_default());
+                coders.resize_with(keys, || None);
+                let coder = coders[place].get_or_insert_with(|| {
+                    Coder::new(session.context.kernel, values.kind(), session.grant())
+                });
+                let codes = coder.codes(&session.universe, values, rows)?;
+                self.coders.put(coders);
+                hopeless.extend((0..rows).filter(|&row| codes[row].is_none()));
+                return Ok(Buffered::Codes(
+                    codes.into_iter().map(|code| code.unwrap_or(Code(0))).collect(),
+                ));
             }
-            return Ok(Buffered::Codes(codes));
         };
         let values: Vector = scalar::read(session, data, 0..rows, kind, usize::MAX)?.into_owned();
         for row in (0..rows.min(values.nulls().len())).filter(|&row| values.is_null(row)) {

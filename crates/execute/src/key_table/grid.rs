@@ -9,6 +9,8 @@ use crate::rows::{Data, Rows};
 
 /// A side that must grow gets this many eighths of its length to spare: the first that fits.
 const SPARE_EIGHTHS: [i128; 3] = [8, 1, 0];
+/// A column that has no more than one in this many of the codes between its bounds is sparse.
+const SPARSE: usize = 2;
 /// Stands for the cell of a row outside the box.
 const OUTSIDE: u32 = u32::MAX;
 
@@ -22,15 +24,42 @@ pub struct Grid {
 }
 
 /// The words that one column may have. Null, if it may have that, stands after them.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 struct Side {
     least: i64,
     len: u32,
     has_null: bool,
+    /// Unless it is empty, the side has only some of the codes from the least on. This has their places, and `len` for the others.
+    ranks: Vec<u32>,
 }
 
 impl Side {
-    fn cells(self) -> u32 {
+    /// The side of just the codes of some `columns`, if those are few of all from the `least` to the `greatest`.
+    fn ranked(
+        columns: [(Data<'_>, usize); 2],
+        [least, greatest]: [i128; 2],
+        most: usize,
+    ) -> Option<Self> {
+        let [(Data::Codes(known), _), (Data::Codes(more), rows)] = columns else { return None };
+        let span = usize::try_from(greatest - least + 1).ok().filter(|&span| span <= most)?;
+        let mut ranks = vec![0; span];
+        known
+            .iter()
+            .chain(&more[..rows])
+            .for_each(|code| ranks[(code.0 - least as u32) as usize] = 1);
+        let (len, mut next) = (ranks.iter().sum::<u32>(), 0..);
+        ranks
+            .iter_mut()
+            .for_each(|rank| *rank = if *rank == 0 { len } else { next.next().unwrap_or(len) });
+        (SPARSE * len as usize <= span).then_some(Self {
+            least: least as i64,
+            len,
+            has_null: false,
+            ranks,
+        })
+    }
+
+    fn cells(&self) -> u32 {
         self.len + u32::from(self.has_null)
     }
 }
@@ -95,10 +124,13 @@ impl Grid {
                 [more_range.0.min(known_range.0), more_range.1.max(known_range.1)].map(i128::from),
             );
         }
-        let sides_with = |eighths: i128| {
+        let sides_with = |eighths: i128, ranked: &[Option<Side>]| {
             let side = |(place, &[mut least, mut greatest]): (usize, &[i128; 2])| {
+                if let Some(Some(side)) = ranked.get(place) {
+                    return Some(side.clone());
+                }
                 if let Some(&Side { least: first, len: len @ 1.., .. }) =
-                    old.map(|grid| &grid.sides[place])
+                    old.map(|grid| &grid.sides[place]).filter(|side| side.ranks.is_empty())
                 {
                     let (first, last) =
                         (i128::from(first), i128::from(first) + i128::from(len) - 1);
@@ -115,7 +147,7 @@ impl Grid {
                     .filter(|&len| len < OUTSIDE)?;
                 let has_null =
                     [known, more].iter().any(|rows| has_nulls(rows.columns[places[place]]));
-                Some(Side { least: least as i64, len, has_null })
+                Some(Side { least: least as i64, len, has_null, ranks: Vec::new() })
             };
             let sides: Vec<_> = needed.iter().enumerate().map(side).collect::<Option<_>>()?;
             let cells = sides
@@ -130,7 +162,20 @@ impl Grid {
         };
         // Without room to spare, a large grid could be made anew for each batch.
         let spares = &SPARE_EIGHTHS[..if known.len > more.len { 2 } else { 3 }];
-        let mut grid = spares.iter().copied().find_map(sides_with)?;
+        let with_ranks =
+            |ranked: &[_]| spares.iter().find_map(|&eighths| sides_with(eighths, ranked));
+        let rank = |(&place, &bounds): (&usize, _)| {
+            Side::ranked(
+                [known, more].map(|rows| (rows.columns[place], rows.len)),
+                bounds,
+                most / places.len(),
+            )
+        };
+        // Ranks leave no room for a new code, so a grid that is outgrown gets none.
+        let may_rank = places.len() > 1 && (old.is_none() || known.len <= more.len);
+        let mut grid = with_ranks(&[]).or_else(|| {
+            with_ranks(&may_rank.then(|| Vec::from_iter(places.iter().zip(&needed).map(rank)))?)
+        })?;
         for (number, cell) in (1..).zip(grid.cells_of(kernel, &known.columns, known.len)) {
             (std::mem::replace(&mut grid.cells[cell as usize], number) == 0).then_some(())?;
         }
@@ -138,7 +183,8 @@ impl Grid {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.cells[..])
+        size_of::<u32>()
+            * self.sides.iter().fold(self.cells.len(), |all, side| all + side.ranks.len())
     }
 
     /// The cell of each of this many `rows`.
@@ -147,20 +193,33 @@ impl Grid {
         kernel.tuned(
             #[inline(always)]
             || {
-                for (&side @ Side { least, len, has_null }, data) in
+                for (side @ &Side { least, len, has_null, ref ranks }, data) in
                     self.sides.iter().zip(self.places.iter().map(|&place| columns[place]))
                 {
-                    let all = cells.iter_mut().zip(&mut outside);
+                    let (all, stride) = (cells.iter_mut().zip(&mut outside), side.cells());
+                    // No lane's store may depend on a test, since masked stores are slow on some processors.
                     let place =
-                        |(cell, outside): (&mut u32, &mut u32), distance: u32, is_inside: bool| {
-                            *cell = cell.wrapping_mul(side.cells()).wrapping_add(distance);
-                            *outside |= if is_inside { 0 } else { OUTSIDE };
+                        |(cell, outside): (&mut u32, &mut u32), distance: u32, excess: u32| {
+                            *cell = cell.wrapping_mul(stride).wrapping_add(distance);
+                            *outside |= excess;
                         };
                     match data {
+                        Data::Codes(codes) if !ranks.is_empty() => {
+                            for (target, code) in all.zip(codes) {
+                                let rank = *ranks
+                                    .get(code.0.wrapping_sub(least as u32) as usize)
+                                    .unwrap_or(&len);
+                                place(target, rank, u32::from(rank == len));
+                            }
+                        }
                         Data::Codes(codes) => {
                             for (target, code) in all.zip(codes) {
                                 let distance = code.0.wrapping_sub(least as u32);
-                                place(target, distance, distance < len);
+                                place(
+                                    target,
+                                    distance,
+                                    distance.saturating_add(1).saturating_sub(len),
+                                );
                             }
                         }
                         Data::Values(values) if let Some(words) = values.words_or_zeros() => {
@@ -172,12 +231,12 @@ impl Grid {
                                 place(
                                     target,
                                     if is_null { len } else { distance as u32 },
-                                    is_inside,
+                                    u32::from(!is_inside),
                                 );
                             }
                             for (target, word) in all {
                                 let distance = word.wrapping_sub(least) as u64;
-                                place(target, distance as u32, distance < len.into());
+                                place(target, distance as u32, u32::from(distance >= len.into()));
                             }
                         }
                         Data::Values(values) => {
@@ -186,19 +245,18 @@ impl Grid {
                                     u32::try_from(values.word(row).saturating_sub(least.into()))
                                         .unwrap_or(len);
                                 match values.is_null(row) {
-                                    true => place(target, len, has_null),
-                                    false => place(target, distance, distance < len),
+                                    true => place(target, len, u32::from(!has_null)),
+                                    false => place(target, distance, u32::from(distance >= len)),
                                 }
                             }
                         }
                     }
                 }
-                for (cell, outside) in cells.iter_mut().zip(&outside) {
-                    *cell |= outside;
-                }
+                let mark =
+                    |(cell, excess): (&u32, &u32)| if *excess == 0 { *cell } else { OUTSIDE };
+                cells.iter().zip(&outside).map(mark).collect()
             },
-        );
-        cells
+        )
     }
 
     /// Replaces each of some `cells` with the number of its row, where `known` rows have numbers so

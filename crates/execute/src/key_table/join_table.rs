@@ -6,8 +6,8 @@ use quadrille_join::ScratchSize;
 use quadrille_kernel::Kernel;
 use quadrille_value::Kind;
 
-use super::KeyTable;
 use super::band::Band;
+use super::{KeyTable, Threads};
 use crate::error::Flow;
 use crate::rows::grant::Grant;
 use crate::rows::lists::Lists;
@@ -20,6 +20,10 @@ const BYTES_PER_ROW: usize = 20;
 /// The same for each inequality that it may be sorted by.
 const BYTES_PER_INEQUALITY: usize = 16;
 
+/// Once a hash table has this many keys, and most rows have had a new one, the rest are only gathered. All threads then
+/// put them in at the end.
+const MIN_KEYS_TO_GATHER: usize = 1 << 17;
+
 /// A table that is being filled.
 pub struct Builder {
     side: usize,
@@ -28,6 +32,9 @@ pub struct Builder {
     /// The number of each row's keys; `None` if rows with equal keys are equal, and so are held once.
     numbers: Option<Vec<u32>>,
     is_counted: bool,
+    /// Whether rows may be only gathered, and whether they are.
+    may_gather: bool,
+    gathers: bool,
     row_bytes: usize,
     grant: Grant,
 }
@@ -42,6 +49,8 @@ pub struct Shape<'s> {
     /// Whether it matters how often each row comes.
     pub is_counted: bool,
     pub inequalities: usize,
+    /// Whether most rows are expected to have a key of their own.
+    pub is_mostly_distinct: bool,
 }
 
 /// Some rows. Those with equal keys have neighbouring *positions*.
@@ -64,6 +73,8 @@ impl Builder {
             payload: RowStore::new(shape.payload),
             numbers: (!shape.is_keyed).then(Vec::new),
             is_counted: shape.is_counted,
+            may_gather: shape.is_mostly_distinct && !shape.is_keyed,
+            gathers: false,
             row_bytes: BYTES_PER_ROW + BYTES_PER_INEQUALITY * shape.inequalities,
             grant,
         }
@@ -77,7 +88,14 @@ impl Builder {
     pub fn add(&mut self, rows: &Rows<'_>) -> bool {
         let (keys, payload) = rows.split(self.keys.width());
         let payload = if self.is_counted { payload } else { payload.once_each() };
-        let (known, numbers) = (self.keys.len(), self.keys.number(&keys.columns, rows.len));
+        let known = self.keys.len();
+        self.gathers |= self.may_gather
+            && self.keys.is_hashed()
+            && known >= MIN_KEYS_TO_GATHER.max(self.len() / 2);
+        let numbers = match self.gathers {
+            true => self.keys.append(&keys.columns, rows.len).collect(),
+            false => self.keys.number(&keys.columns, rows.len),
+        };
         match &mut self.numbers {
             Some(earlier) => {
                 earlier.extend(numbers);
@@ -121,15 +139,19 @@ impl Builder {
     }
 
     /// The table, ready for about so many `probes`.
-    pub fn finish(self, probes: usize) -> JoinTable {
-        let Self { side, mut keys, payload, numbers, mut grant, row_bytes, .. } = self;
-        keys.expect_lookups(probes);
+    pub fn finish(self, probes: usize, threads: &Threads<'_>) -> Flow<JoinTable> {
+        let Self { side, mut keys, payload, mut numbers, mut grant, row_bytes, .. } = self;
+        let gathered = keys.finish(probes, threads)?;
+        if let Some(numbers) = &mut numbers {
+            numbers.splice(numbers.len() - gathered.len().., gathered);
+        }
         grant.hold(keys.bytes() + payload.bytes() + row_bytes * payload.len());
-        let repeating = numbers.filter(|numbers| numbers.len() > keys.len());
+        let repeating =
+            numbers.filter(|numbers| numbers.iter().zip(0..).any(|(&key, row)| key != row));
         let lists = repeating.map(|numbers| {
             Lists::of(numbers.iter().zip(0..).map(|(&key, row)| [key, row]), keys.len())
         });
-        JoinTable { side, keys, payload, lists, band: None, _grant: grant }
+        Ok(JoinTable { side, keys, payload, lists, band: None, _grant: grant })
     }
 }
 
@@ -138,7 +160,7 @@ impl JoinTable {
         self.payload.len() == 0
     }
 
-    /// The positions of the rows whose keys have this `number`.
+    /// The positions of the rows whose keys have this `number`. A number that is never found has none.
     #[inline(always)]
     pub fn positions(&self, number: usize) -> Range<usize> {
         self.lists.as_ref().map_or(number..number + 1, |lists| lists.range(number))

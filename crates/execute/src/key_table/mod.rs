@@ -10,11 +10,15 @@ mod grid;
 mod hashed;
 pub mod join_table;
 
+use std::ops::Range;
+
 use quadrille_kernel::Kernel;
 use quadrille_value::Kind;
 
 use self::grid::Grid;
+pub use self::hashed::Threads;
 use self::hashed::{Hashed, are_equal};
+use crate::error::Flow;
 use crate::rows::{Buffered, Data, Rows};
 
 /// The number of a row that a table lacks.
@@ -78,14 +82,32 @@ impl KeyTable {
         self.columns.len()
     }
 
-    /// Notes that about so many more `rows` will be looked for, which may make a grid worth having.
-    pub fn expect_lookups(&mut self, rows: usize) {
-        self.lookups = self.lookups.saturating_add(rows);
+    /// Adds this many `rows` to a hash table without looking whether it has them, and returns their numbers. Only
+    /// more such rows may follow, and none is found before the table is [finished](Self::finish).
+    pub fn append(&mut self, columns: &[Data<'_>], rows: usize) -> Range<u32> {
+        self.columns
+            .iter_mut()
+            .zip(columns)
+            .for_each(|(column, &data)| column.extend(data, 0..rows));
+        self.len += rows;
+        (self.len - rows) as u32..self.len as u32
+    }
+
+    /// Makes it ready for about so many `lookups`, which may make a grid worth having. Unless each row that was
+    /// [appended](Self::append) is found under its number, returns the numbers under which they are.
+    pub fn finish(&mut self, lookups: usize, threads: &Threads<'_>) -> Flow<Vec<u32>> {
+        self.lookups = self.lookups.saturating_add(lookups);
         if matches!(self.index, Index::Hashed(_)) && self.len > 0 {
             let empty = Vec::from_iter(
                 self.columns.iter().map(|column| Buffered::new(column.data().kind())),
             );
             self.index_anew(&Rows::of(&empty, 0).columns, 0);
+        }
+        match &mut self.index {
+            Index::Hashed(hashed) if hashed.len() < self.len => {
+                hashed.index_rest(&self.columns, self.len, threads)
+            }
+            _ => Ok(Vec::new()),
         }
     }
 
@@ -93,7 +115,7 @@ impl KeyTable {
     pub fn bytes(&self) -> usize {
         let index = match &self.index {
             Index::Grid(grid) => grid.bytes(),
-            Index::Hashed(hashed) => hashed.bytes(),
+            Index::Hashed(hashed) => hashed.bytes(self.len - hashed.len()),
         };
         index + 2 * self.columns.iter().map(Buffered::bytes).sum::<usize>()
     }
@@ -122,7 +144,7 @@ impl KeyTable {
                 let pairs = self.columns.iter_mut().zip(columns);
                 pairs.for_each(|(column, &data)| column.extend(data, fresh.iter().copied()));
                 let only = grid.only_column();
-                if only.is_none() || !self.agree(columns, &numbers).contains(&false) {
+                if only.is_none_or(|only| !self.agree(only, columns, &numbers).contains(&false)) {
                     self.len += fresh.len();
                     return numbers;
                 }
@@ -138,8 +160,8 @@ impl KeyTable {
         match &self.index {
             Index::Grid(grid) => {
                 let mut numbers = grid.find(grid.cells_of(self.kernel, columns, rows));
-                if grid.only_column().is_some() {
-                    let verdicts = self.agree(columns, &numbers);
+                if let Some(only) = grid.only_column() {
+                    let verdicts = self.agree(only, columns, &numbers);
                     numbers
                         .iter_mut()
                         .zip(verdicts)
@@ -152,10 +174,13 @@ impl KeyTable {
         }
     }
 
-    /// For each row of some `columns`, whether it is the table's row that has its number.
-    fn agree(&self, columns: &[Data<'_>], numbers: &[u32]) -> Vec<bool> {
+    /// For each row of some `columns`, whether it is the table's row that has its number, given that it is so in
+    /// the `only` one that the grid is over.
+    fn agree(&self, only: usize, columns: &[Data<'_>], numbers: &[u32]) -> Vec<bool> {
         let mut verdicts = vec![true; numbers.len()];
-        for (known, &data) in self.columns.iter().zip(columns) {
+        for (_, (known, &data)) in
+            self.columns.iter().zip(columns).enumerate().filter(|pair| pair.0 != only)
+        {
             let all = verdicts
                 .iter_mut()
                 .zip(numbers)
@@ -164,6 +189,14 @@ impl KeyTable {
                 (Data::Codes(known), Data::Codes(codes)) => {
                     all.zip(codes).for_each(|((verdict, number), code)| {
                         *verdict &= known.get(number) == Some(code)
+                    })
+                }
+                (Data::Values(known), Data::Values(values))
+                    if let (Some(known), Some(words)) =
+                        (known.narrow_words(), values.narrow_words()) =>
+                {
+                    all.zip(words).for_each(|((verdict, number), word)| {
+                        *verdict &= known.get(number) == Some(word)
                     })
                 }
                 (Data::Values(known), Data::Values(values)) => {
@@ -220,7 +253,7 @@ impl KeyTable {
             let empty =
                 self.columns.iter().map(|column| Buffered::new(column.data().kind())).collect();
             let (known, mut hashed) =
-                (std::mem::replace(&mut self.columns, empty), Hashed::new(columns.len()));
+                (std::mem::replace(&mut self.columns, empty), Hashed::new(columns));
             hashed.number(&mut self.columns, &Rows::of(&known, self.len).columns, self.len);
             self.index = Index::Hashed(hashed);
         }
@@ -266,5 +299,20 @@ mod tests {
         }
         forms.dedup();
         assert_eq!((forms.first(), forms.last()), (Some(&true), Some(&false)));
+    }
+
+    #[test]
+    fn sparse_codes_get_a_grid_and_a_new_one_among_them_gets_its_own_number() {
+        let mut table = KeyTable::new(Kernel::detect(), &[None, None], 1 << 24);
+        let [firsts, seconds] =
+            [10, 7].map(|count| Vec::from_iter((0..70).map(|row| Code(row % count * 900))));
+        let numbers = table.number(&[Data::Codes(&firsts), Data::Codes(&seconds)], 70);
+        assert!(numbers.into_iter().eq(0..70));
+        table.finish(1 << 20, &|_, _| Ok(())).unwrap();
+        assert!(!table.is_hashed());
+        let columns =
+            [Data::Codes(&[Code(901), Code(900), Code(9000)]), Data::Codes(&[Code(900); 3])];
+        assert_eq!(table.find(&columns, 3), [ABSENT, 1, ABSENT]);
+        assert_eq!(table.number(&columns, 3), [70, 1, 71]);
     }
 }

@@ -6,13 +6,11 @@ use quadrille_format::Code;
 use quadrille_spill::KeySorter;
 use quadrille_value::{Kind, key};
 
+use crate::codes::coder::Coder;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::rows::{Data, RowSink, Rows};
 use crate::session::Session;
-
-/// Looking for each of fewer values than this costs less than finding the distinct ones.
-const MIN_ROWS_TO_NUMBER: usize = 8;
 
 /// Passes what is demanded of the rows of `input`, which have these `forms`, to `sink` as codes. Those
 /// with a value that has no code yet wait, while such values are sorted into a new layer of the universe.
@@ -71,22 +69,10 @@ fn pass_coded(
     let (mut absent, mut coded) = (Vec::new(), vec![Vec::new(); rows.columns.len()]);
     for (column, codes) in coded.iter_mut().enumerate() {
         let Data::Values(values) = rows.columns[column] else { continue };
-        // Each distinct value of the batch is looked for once.
-        let numbers = if rows.len < MIN_ROWS_TO_NUMBER {
-            (0..rows.len as u32).collect()
-        } else {
-            let mut table =
-                session.table(&[Some(values.kind())], session.budget.scratch.batch_bytes());
-            table.number(&[Data::Values(values)], rows.len)
-        };
-        let mut known = Vec::new();
-        for (row, number) in numbers.into_iter().enumerate() {
-            if number as usize == known.len() {
-                known.push(session.universe.code(&values.get(row))?);
-            }
-            absent.extend(known[number as usize].is_none().then_some((row, column)));
-            codes.push(known[number as usize].unwrap_or(Code(0)));
-        }
+        let mut coder = Coder::new(session.context.kernel, values.kind(), session.grant());
+        let found = coder.codes(&session.universe, values, rows.len)?;
+        absent.extend((0..rows.len).filter(|&row| found[row].is_none()).map(|row| (row, column)));
+        codes.extend(found.into_iter().map(|code| code.unwrap_or(Code(0))));
     }
     let columns = rows.columns.iter().zip(&coded);
     let columns = columns.map(|(&data, codes)| data.kind().map_or(data, |_| Data::Codes(codes)));

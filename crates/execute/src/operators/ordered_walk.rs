@@ -35,7 +35,8 @@ pub fn find<'n>(
     demand: Demand<'_>,
 ) -> Option<Walk<'n>> {
     let is_free = demand.outer_keys.is_none() && !demand.columns.is_empty();
-    let walk = is_free.then(|| tree.walk(order, is_limited))??;
+    let mut walk = is_free.then(|| tree.walk(order, is_limited))??;
+    walk.break_ties(tree, order, demand.columns);
     let is_ordered = |&(_, column): &(_, usize)| {
         session.universe.is_ordered(walk.atom.record()?.root.bounds[column].span()).then_some(())
     };
@@ -154,7 +155,7 @@ fn next(
 ) -> Flow<Option<CountedBox>> {
     let boxes = &mut *boxes.lock();
     let next = boxes.next(End::Front, rows, tighten)?;
-    let (nodes, work) = std::mem::take(&mut boxes.visited);
+    let (nodes, work) = boxes.take_visited();
     session.context.nodes.fetch_add(nodes, Relaxed);
     session.context.work.fetch_add(work, Relaxed);
     Ok(next)
@@ -168,22 +169,10 @@ fn gives_each_row(mut tree: &Node, &Walk { join: (node, join), atom, .. }: &Walk
     let is_once = |(place, term): (usize, &Term)| {
         term.variable().is_none() || !atom.terms[..place].contains(term)
     };
-    let others = join.atoms.iter().filter(|other| !std::ptr::eq(*other, atom));
-    // The keys of an index's relation must be free.
-    let is_free = |term: &Term| {
-        let uses =
-            join.atoms.iter().flat_map(|other| &other.terms).filter(|&other| other == term).count();
-        *term == Term::Any
-            || Some(*term) == atom.row_number()
-            || term.variable().is_some()
-                && uses == 1
-                && !join.conditions.iter().any(|test| test.has_term(&|tested| tested == *term))
-    };
     tree.id == node.id
-        && join.is_scan()
+        && join.atoms.len() == 1
         && atom.copies.is_none()
         && atom.terms.iter().enumerate().all(is_once)
-        && others.flat_map(|other| &other.terms).all(is_free)
 }
 
 /// Where the column of a `key` is among those that are demanded.

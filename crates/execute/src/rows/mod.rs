@@ -2,6 +2,7 @@
 
 pub mod grant;
 pub mod lists;
+pub mod partitions;
 pub mod paths;
 pub mod repeated;
 pub mod selection;
@@ -147,7 +148,7 @@ impl<'r> Rows<'r> {
         let copy = |&data: &Data<'_>| match data {
             Data::Values(values) if rows.start > 0 => {
                 let mut slice = Vector::new(values.kind());
-                slice.extend_from(values, rows.clone());
+                slice.extend_from_range(values, rows.clone());
                 Some(slice)
             }
             _ => None,

@@ -14,7 +14,7 @@ pub struct Budget {
     pub scratch: ScratchSize,
     /// For the blocks that one thread's readers of carried columns keep open.
     pub readers: usize,
-    /// For the values of codes that have been decoded.
+    /// For remembering which values some codes have.
     pub decoded: usize,
     /// For all key sets together.
     pub keys: usize,
@@ -46,7 +46,7 @@ impl Budget {
             0 => (0, bytes / 16),
             tries => (stage / 2 / tries, stage / 2),
         };
-        let (readers, decoded) = (bytes / 16 / joins, bytes / 32);
+        let (readers, decoded) = (bytes / 16 / joins, bytes / 24);
         Self { threads, scratch, readers, decoded, keys, stage, tables, trie, values }
     }
 }

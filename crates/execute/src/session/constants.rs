@@ -6,7 +6,7 @@ use std::ops::{Deref, Range};
 use std::time::UNIX_EPOCH;
 
 use quadrille_algebra::{
-    Checked, Constant, Count, Evaluator, Form, Limit, QueryError, Term, Values,
+    Checked, Constant, Count, Evaluator, Expr, Form, Limit, QueryError, Term, Values,
 };
 use quadrille_functions::Meter;
 use quadrille_join::Context;
@@ -33,16 +33,14 @@ impl<'a> Deref for Constants<'a> {
 }
 
 impl<'a> Constants<'a> {
-    /// Those of a run of `answer`, which reads the views of `plan`. A total is null until it is found.
+    /// Those of a run of `answer`, which reads the views of `plan`. A scalar aggregate is null until it is found,
+    /// and so is what is computed from one.
     pub fn new(
         (plan, answer): (&'a Plan, &Node),
         arguments: &'a [Value<'a>],
         lists: &'a [Vec<Value<'a>>],
         context: &Context<'_>,
     ) -> Result<Self, ExecuteError> {
-        let watchman = Watchman::new(context);
-        let watch = || watchman.has_stopped();
-        let meter = &Meter::watched(&watch);
         let mut values = Vec::with_capacity(plan.constants.len());
         for constant in &plan.constants {
             values.push(match *constant {
@@ -50,10 +48,10 @@ impl<'a> Constants<'a> {
                 Constant::Parameter(index, kind) => {
                     plan.parameters[index].meeting(arguments[index].borrowed(), kind)?
                 }
-                Constant::Computed(ref expr) => {
-                    watchman.outcome(Evaluator::of_constants(&values, meter).value(expr))?
+                Constant::Computed(ref expr) if last_view_of(expr, plan).is_none() => {
+                    compute(expr, &values, context)?
                 }
-                Constant::Total { .. } => Value::Null,
+                Constant::Computed(_) | Constant::Total { .. } => Value::Null,
                 Constant::Now => {
                     Value::Timestamp(UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as i64)
                 }
@@ -80,9 +78,22 @@ impl<'a> Constants<'a> {
         Ok(Self { values, lists: places })
     }
 
-    /// Gives a total the value that has been found for it.
-    pub fn set_total(&mut self, index: usize, value: Value<'a>) {
-        self.values[index] = value;
+    /// Gives the scalar aggregates of a `view` of `plan` the values that have been `found`, each after its number.
+    pub fn settle(
+        &mut self,
+        (plan, view): (&Plan, usize),
+        found: impl Iterator<Item = (usize, Value<'a>)>,
+        context: &Context<'_>,
+    ) -> Result<(), ExecuteError> {
+        found.for_each(|(index, value)| self.values[index] = value);
+        for (index, constant) in plan.constants.iter().enumerate() {
+            if let Constant::Computed(expr) = constant
+                && last_view_of(expr, plan) == Some(view)
+            {
+                self.values[index] = compute(expr, &self.values, context)?;
+            }
+        }
+        Ok(())
     }
 
     /// The places of the constants in the rows of `values`, and how many make a row.
@@ -136,4 +147,27 @@ impl<'a> Constants<'a> {
         }
         shown.into_iter().map(|index| &self[index]).chain(null).collect()
     }
+}
+
+/// The last view of `plan` whose scalar aggregates `expr` needs, if it needs any.
+fn last_view_of(expr: &Expr, plan: &Plan) -> Option<usize> {
+    let mut last = None;
+    expr.each_term(&mut |term, _| {
+        if let Term::Constant(index) = term
+            && let Constant::Total { view, .. } = plan.constants[index]
+        {
+            last = last.max(Some(view));
+        }
+    });
+    last
+}
+
+fn compute(
+    expr: &Expr,
+    constants: &[Value<'_>],
+    context: &Context<'_>,
+) -> Result<Value<'static>, ExecuteError> {
+    let watchman = Watchman::new(context);
+    let watch = || watchman.has_stopped();
+    watchman.outcome(Evaluator::of_constants(constants, &Meter::watched(&watch)).value(expr))
 }

@@ -12,6 +12,7 @@ pub mod threads;
 pub mod watchman;
 
 use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -29,7 +30,7 @@ use crate::error::{ExecuteError, Flow, conclude};
 use crate::key_table::KeyTable;
 use crate::key_table::join_table::JoinTable;
 use crate::options::{Options, Shard};
-use crate::rows::grant::{Grant, SharedMemory};
+use crate::rows::grant::Grant;
 use crate::rows::temporary::TemporaryTrie;
 use crate::rows::{Data, RowBuffer, RowSink};
 use crate::runs::room::Room;
@@ -62,7 +63,6 @@ pub struct Session<'a> {
     pub kept_views: Vec<Mutex<Option<Arc<KeptRows>>>>,
     /// The tables of hash joins that serve every round of a recursion, or every batch of a dependent join.
     pub kept_tables: Mutex<BTreeMap<TableId, Arc<JoinTable>>>,
-    tables: SharedMemory,
     pub recursions: Recursions,
     pub analysis: Analysis,
     /// What keeps some triejoins, each known by its id, to one shard.
@@ -88,7 +88,7 @@ impl<'a> Session<'a> {
             strategy: options.strategy,
             scratch: budget.scratch,
             pool,
-            memory: Memory::new(budget.keys),
+            memory: Memory::new(budget.keys, budget.tables),
             spare_threads: AtomicUsize::new(budget.threads - 1),
             watch: &options.watch,
             started: Instant::now(),
@@ -102,7 +102,7 @@ impl<'a> Session<'a> {
             options,
             schedule,
             universe: Universe::new(store.dictionary(), budget.decoded)?,
-            tables: SharedMemory::new(budget.tables),
+
             budget,
             temp_folder: TempFolder::new(options.temp_dir.clone(), options.temp_limit),
             context,
@@ -154,9 +154,9 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// The column that `fetch` reads.
+    /// The column that `fetch` reads, which must come as values.
     pub fn carried(&self, fetch: &Fetch) -> CarriedColumn<'a> {
-        self.store.carried(&fetch.record, fetch.column).expect("only carried columns are fetched")
+        self.store.carried(&fetch.record, fetch.column).expect("keys come as codes")
     }
 
     /// A reader of `column`, which is one of so many that a thread has at once.
@@ -171,12 +171,23 @@ impl<'a> Session<'a> {
 
     /// A part of the memory that hash tables and kept views share. It is empty at first.
     pub fn grant(&self) -> Grant {
-        self.tables.grant(Some(self.context.memory.lease()))
+        Grant::new(&self.context.memory, Some(self.context.memory.lease()))
     }
 
     /// The same, for a stage that outgrows its own share, and counts what it holds itself.
     pub fn overdraft(&self) -> Grant {
-        self.tables.grant(None)
+        Grant::new(&self.context.memory, None)
+    }
+
+    /// How many bytes a stage can expect to hold, with what it may borrow, for each of its own share.
+    pub fn leverage(&self) -> usize {
+        1 + self.overdraft().room() / self.budget.stage.max(1) / 2
+    }
+
+    /// Counts some `steps` of work outside a join, and fails if the query is to stop.
+    pub fn spend(&self, steps: usize) -> Flow {
+        self.context.work.fetch_add(steps as u64, Relaxed);
+        Ok(self.context.check()?)
     }
 
     /// Space of this many bytes. It has one thread, since a join's threads fill it. Once the join

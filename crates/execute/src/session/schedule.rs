@@ -41,7 +41,7 @@ pub struct Schedule {
     pub stages: usize,
     /// The most tries that are made and held at once.
     pub tries: usize,
-    /// Whether there is any hash join, window or holistic aggregate, or any view whose rows are kept.
+    /// Whether there is any hash join, window, or aggregate that keeps values, or any view whose rows are kept.
     pub has_tables: bool,
     /// The most triejoins that run inside the sinks of others.
     pub nested_joins: usize,
@@ -178,8 +178,12 @@ impl Schedule {
                 self.has_tables |= measures
                     .iter()
                     .filter_map(Measure::summary)
-                    .any(|summary| summary.function.is_holistic());
-                times = times.saturating_mul(passes(&node.inputs[0], measures).len())
+                    .any(|summary| summary.function.is_holistic() || summary.is_distinct);
+                times = times.saturating_mul(if measures.len() > 1 {
+                    passes(&node.inputs[0], measures).len()
+                } else {
+                    1
+                })
             }
             Operator::Window(_) => self.has_tables = true,
             _ => {}

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::{Mutex, MutexGuard};
-use quadrille_join::{Crew, POLL_INTERVAL, Queue};
+use quadrille_join::{Crew, MAX_DEPTH_FOR_CALLER, POLL_INTERVAL, Queue};
 
 use super::Session;
 use crate::error::Flow;
@@ -19,6 +19,9 @@ const FEW_EXTENTS: usize = 4;
 impl Session<'_> {
     /// Runs `work`, which starts the query's operators, on a stack that has room for all of them.
     pub fn on_enough_stack(&self, work: impl FnOnce() -> Flow + Send) -> Flow {
+        if self.schedule.depth <= MAX_DEPTH_FOR_CALLER {
+            return work();
+        }
         let crew = Crew {
             context: &self.context,
             most_threads: 1,

@@ -48,7 +48,7 @@ impl<'q> Side<'q> {
         {
             sample.extend(sampler.codes(origin, None)?);
         }
-        sample.sort_unstable();
+        sample.sort();
         let widths = session.store.trie(largest.record).leaf_widths(session.context.kernel)?;
         let across = largest.span().len() as f64
             / widths.get(largest.column).map_or(1.0, |width| width.max(1.0));

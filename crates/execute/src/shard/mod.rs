@@ -68,7 +68,7 @@ pub fn keep(
     // A window is cut on its partition, even if the answer does not show that.
     let window = window_under(tree);
     let keeps_equals = keeps_equals && window.is_none();
-    let (sampler, mut joins) = (Sampler { session, parts: shard.count }, Vec::new());
+    let (sampler, mut joins) = (Sampler::new(session, shard.count), Vec::new());
     let shown = 0..tree.width().min(if keeps_equals {
         session.plan.answer.columns.len()
     } else {

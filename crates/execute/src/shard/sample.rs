@@ -1,9 +1,14 @@
 //! Sampling the codes of a column, and cutting them into partitions.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+
 use quadrille_algebra::Term;
+use quadrille_format::catalog::Record;
 use quadrille_format::{Code, Span};
 use quadrille_plan::Node;
-use quadrille_reader::{CarriedColumn, Damage, LeafRows};
+use quadrille_reader::{Damage, LeafRows};
 
 use crate::demand::origin::Origin;
 use crate::options::Shard;
@@ -18,33 +23,47 @@ const CODES_PER_LEAF: usize = 8;
 /// The least codes sampled for each partition. More would even the partitions, and take longer to sort.
 const CODES_PER_PARTITION: usize = 16;
 
-/// The stored sample of a relation is used if it has this many rows for each part.
-const CODES_PER_PART: usize = 8;
+/// More shards than this would each spend long on the cuts. Those past it have no rows.
+const MAX_CUTS: usize = 1 << 16;
 
 /// Takes samples that are large enough for cutting a column into so many `parts`.
 pub struct Sampler<'s> {
     pub session: &'s Session<'s>,
-    pub parts: u32,
+    parts: u32,
+    /// The stored samples that have been sorted, by their relations and columns. A self-join asks for each several times.
+    sorted: RefCell<HashMap<(String, usize), Vec<Code>>>,
 }
 
-impl Sampler<'_> {
+impl<'s> Sampler<'s> {
+    pub fn new(session: &'s Session<'s>, parts: u32) -> Self {
+        Self { session, parts, sorted: RefCell::default() }
+    }
+
     /// Codes in order from the stored sample, if a `column` of `tree` is a carried column of codes.
     pub fn carried_codes(&self, tree: &Node, column: usize) -> Result<Vec<Code>, Damage> {
         let fetch = tree.triejoin_of(column).and_then(|(_, join, term)| join.fetch(term));
         let coded = fetch.filter(|fetch| fetch.form().is_none());
-        let stored =
-            coded.and_then(|fetch| self.session.store.sampled(&fetch.record, fetch.column));
-        stored.map_or(Ok(Vec::new()), |(column, rows)| self.sorted(column, &rows))
+        let stored = coded.and_then(|fetch| self.stored(&fetch.record, fetch.column));
+        stored.unwrap_or(Ok(Vec::new()))
     }
 
-    fn sorted(&self, column: CarriedColumn<'_>, rows: &[Code]) -> Result<Vec<Code>, Damage> {
-        let mut sample = self.session.reader(column, 1).read_codes(rows)?;
-        sample.sort_unstable();
-        Ok(sample)
+    /// The stored sample of a `column` of a relation in order, if it has one.
+    fn stored(&self, record: &Record, column: usize) -> Option<Result<Vec<Code>, Damage>> {
+        let (sampled, rows) = self.session.store.sampled(record, column)?;
+        let mut sorted = self.sorted.borrow_mut();
+        Some(match sorted.entry((record.name.to_string(), column)) {
+            Entry::Occupied(known) => Ok(known.get().clone()),
+            Entry::Vacant(place) => {
+                self.session.reader(sampled, 1).read_codes(&rows).map(|mut sample| {
+                    sample.sort_unstable();
+                    place.insert(sample).clone()
+                })
+            }
+        })
     }
 
-    /// Codes of a column in order, from the stored sample. If that will not do, they are from evenly spaced leaves
-    /// of those that have the atom's constants, and any `given` code for a term.
+    /// Codes of a column in order, from the stored sample. If there is none, or the atom has constants or a `given` code
+    /// for a term, they are from evenly spaced leaves of those that have them.
     pub fn codes(
         &self,
         origin: &Origin<'_>,
@@ -60,16 +79,9 @@ impl Sampler<'_> {
         };
         let spans = origin.terms.iter().map(span).collect::<Result<Vec<_>, Damage>>()?;
         let is_whole = spans.iter().all(|&span| span == Span::ALL);
-        let stored = origin
-            .record
-            .layout
-            .keys()
-            .get(origin.column)
-            .and_then(|&key| store.sampled(origin.record, key));
-        if let Some((column, rows)) = stored
-            .filter(|(_, rows)| is_whole && rows.len() >= CODES_PER_PART * self.parts as usize)
-        {
-            return self.sorted(column, &rows);
+        let key = origin.record.layout.keys().get(origin.column).filter(|_| is_whole);
+        if let Some(sample) = key.and_then(|&key| self.stored(origin.record, key)) {
+            return sample;
         }
         let wanted = (self.parts as usize).saturating_mul(MAX_PARTITIONS * CODES_PER_PARTITION);
         let per_leaf = CODES_PER_LEAF.max(wanted / SAMPLED_LEAVES as usize);
@@ -96,8 +108,18 @@ impl Sampler<'_> {
 /// part, and returns those of one `part`.
 pub fn deal(sample: &[Code], each: usize, part: Shard) -> Vec<Span> {
     let (index, count) = (part.index as usize, part.count as usize);
-    let partitions = count.saturating_mul(each).min(sample.len());
-    let cuts = (1..partitions).map(|partition| sample[partition * sample.len() / partitions]);
+    let partitions = if sample.is_empty() {
+        0
+    } else {
+        count.saturating_mul(each).min(count.max(sample.len())).min(MAX_CUTS)
+    };
+    // Between two sampled codes, the rows are taken to be spread evenly.
+    let cuts = (1..partitions).map(|partition| {
+        let (place, rest) =
+            (partition * sample.len() / partitions, partition * sample.len() % partitions);
+        let gap = sample.get(place + 1).map_or(0, |next| next.0 - sample[place].0);
+        Code(sample[place].0 + (u64::from(gap) * rest as u64 / partitions as u64) as u32)
+    });
     let mut starts: Vec<Code> = [Span::ALL.min].into_iter().chain(cuts).collect();
     starts.dedup();
     // Dealt back and forth, so that a steady trend along the column favours no part.

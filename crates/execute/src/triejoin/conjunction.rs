@@ -43,6 +43,7 @@ pub struct Conjunction<'a> {
     pub weighted: bool,
     pub enough: Option<u64>,
     is_dear: bool,
+    is_set: bool,
     /// What takes the matches that are final.
     pub finished: Option<&'a RowSink<'a>>,
 }
@@ -107,7 +108,7 @@ impl<'a> Conjunction<'a> {
         }
         let is_idle = |&position: &usize| {
             let has_filter = early_filters.iter().any(|((other, _), _)| *other == position);
-            join.atoms[position].awaits_filter && !has_filter || join.is_covered_by_index(position)
+            join.atoms[position].awaits_filter && !has_filter
         };
         let in_domains = (0..join.atoms.len()).filter(is_idle).collect();
         let is_needed = !join.fetched.is_empty() || join.conditions.iter().any(Condition::computes);
@@ -155,6 +156,7 @@ impl<'a> Conjunction<'a> {
             weighted,
             enough: demand.enough,
             is_dear,
+            is_set: demand.is_set,
         };
 
         let mut start = Start::new(join.joined());
@@ -337,13 +339,14 @@ impl<'a> Conjunction<'a> {
             }
         }
 
-        let (translator, mut filters) = (
-            Filters { universe, constants, join: &join, room: self.session.budget.readers },
-            Vec::new(),
-        );
+        let mut filters = Vec::new();
         for condition in self.conditions() {
+            let translator =
+                Filters { universe, constants, join: &join, room: self.session.budget.readers };
             if condition.has_variable(is_loose) {
                 awaited.extend(condition.variables());
+            } else if let Some((variable, span)) = translator.span_of(condition)? {
+                join.narrow(variable, span);
             } else {
                 filters.extend(
                     Some(translator.of(condition)?).filter(|filter| !filter.always_holds()),
@@ -369,7 +372,7 @@ impl<'a> Conjunction<'a> {
 
         let output = self.arguments(self.output.iter().copied())?.unwrap_or_default();
         let goal = Goal::new(self.join.joined(), output, self.weighted);
-        let goal = goal.merging(self.finished.is_some() && !progress.is_cut);
+        let goal = goal.as_set(self.is_set).merging(self.finished.is_some() && !progress.is_cut);
         Ok(Some((
             join,
             goal.with_enough(self.enough).with_dear_rows(self.is_dear).awaiting(awaited),

@@ -7,8 +7,8 @@ use quadrille_algebra::{Condition, Term, Variable};
 use quadrille_format::{Code, Span};
 use quadrille_join::Filter;
 use quadrille_plan::{Fetch, Triejoin};
-use quadrille_reader::{ColumnReader, Damage};
-use quadrille_value::{Kind, Vector};
+use quadrille_reader::{CarriedColumn, ColumnReader, Damage, Recycled};
+use quadrille_value::{Batch, Kind};
 
 use crate::demand::tags::Tags;
 use crate::error::Flow;
@@ -43,6 +43,8 @@ struct Read<'a> {
     source: usize,
     fetch: Option<&'a Fetch>,
     tags: Option<&'a Tags<'a>>,
+    /// The type of its values, unless it comes as codes or as tags.
+    form: Option<Kind>,
 }
 
 /// The reader of each of some [`Read`]s that is of a carried column.
@@ -81,7 +83,13 @@ impl<'a> Fetcher<'a> {
             let joined = fetch.map_or(term, |fetch| Term::Variable(fetch.row));
             let source = input.iter().take_while(|&&known| known != joined).count();
             input.extend((source == input.len()).then_some(joined));
-            Read { term, source, fetch, tags }
+            Read {
+                term,
+                source,
+                fetch,
+                tags,
+                form: fetch.and_then(Fetch::form).filter(|_| tags.is_none()),
+            }
         };
         let output = output.map(&mut read).collect();
         let kind_of = |variable| join.fetch(Term::Variable(variable)).and_then(Fetch::form);
@@ -115,9 +123,7 @@ impl<'a> Fetcher<'a> {
 
     /// Whether it tests strings that the dictionary must be asked for.
     pub fn decodes_strings(&self) -> bool {
-        let is_coded = |reads: &[Read<'_>]| {
-            reads.iter().all(|read| read.fetch.and_then(Fetch::form).is_none())
-        };
+        let is_coded = |reads: &[Read<'_>]| reads.iter().all(|read| read.form.is_none());
         self.checks.iter().any(|(check, reads)| matches!(check, Check::Holds(_, inputs) if inputs.has_strings() && is_coded(reads)))
     }
 
@@ -153,19 +159,24 @@ impl<'a> Fetcher<'a> {
                 Check::MayJoin(_, filter) => &|least, greatest| filter.may_pass(least, greatest),
                 _ => continue,
             };
-            if let [Read { fetch: Some(fetch), .. }] = &reads[..] {
-                let spans = self.session.carried(fetch).spans(may_pass, join.span(fetch.row))?;
+            if let [read @ Read { fetch: Some(fetch), .. }] = &reads[..]
+                && let Some(column) = self.carried(read)
+            {
+                let spans = column.spans(may_pass, join.span(fetch.row))?;
                 filters.push(Filter::within(fetch.row, spans));
             }
         }
         Ok(filters)
     }
 
+    fn carried(&self, read: &Read<'_>) -> Option<CarriedColumn<'a>> {
+        read.fetch.and_then(|fetch| self.session.store.carried(&fetch.record, fetch.column))
+    }
+
     fn hand(&self) -> Result<Hand<'a>, Damage> {
         let sharers =
             self.output.len() + self.checks.iter().map(|check| check.1.len()).sum::<usize>();
-        let reader =
-            |read: &Read<'_>| Some(self.session.reader(self.session.carried(read.fetch?), sharers));
+        let reader = |read: &Read<'_>| Some(self.session.reader(self.carried(read)?, sharers));
         let trial = |(check, (_, reads)): (usize, &(Check, Vec<Read<'_>>))| {
             let cost = if self.checks.len() > 1 { WORD_COST + self.cost_of(reads)? } else { 0.0 };
             Ok(Trial {
@@ -283,41 +294,51 @@ impl<'a> Fetcher<'a> {
         mut take: impl FnMut(Rows<'_>, usize) -> Flow,
     ) -> Flow {
         let scratch = self.session.budget.scratch;
-        let strings = reads
-            .iter()
-            .filter_map(|read| read.fetch?.form())
-            .filter(|kind| kind.is_string())
-            .count();
+        let strings =
+            reads.iter().filter_map(|read| read.form).filter(|kind| kind.is_string()).count();
         let (most_bytes, most_rows) =
             (scratch.batch_bytes() / strings.max(1), scratch.batch_rows(reads.len()));
         let (mut first, mut step) = (0, rows.div_ceil(rows.div_ceil(most_rows).max(1)));
+        let mut batch = Recycled::<Batch>::default();
         while first < rows {
-            let (mut end, mut columns) = (rows.min(first + step), Vec::with_capacity(reads.len()));
+            let (mut end, mut read_codes) = (rows.min(first + step), Vec::new());
+            batch.reset(reads.iter().map(|read| read.form.unwrap_or_default()));
             let wanted = reads.iter().zip(&*readers).filter_map(|(read, reader)| {
                 Some((reader.as_ref()?.column(), &codes[read.source][first..end]))
             });
             wanted.clone().for_each(|(column, rows)| column.request_directory(rows));
-            wanted.into_iter().try_for_each(|(column, rows)| column.request(rows))?;
-            for (read, reader) in reads.iter().zip(&mut *readers) {
-                let source_codes = &codes[read.source][first..end];
-                columns.push(match (reader, read.tags) {
-                    (None, _) => (Cow::Borrowed(source_codes), None),
-                    (Some(reader), Some(tags)) => (tags.of(reader, source_codes)?.into(), None),
-                    (Some(reader), None) if reader.column().is_coded() => {
-                        (reader.read_codes(source_codes)?.into(), None)
-                    }
-                    (Some(reader), None) => {
-                        let mut values = Vector::new(reader.column().kind());
-                        end = first + reader.read(source_codes, most_bytes, &mut values)?;
-                        (Cow::Borrowed(source_codes), Some(values))
-                    }
-                });
+            for (column, rows) in wanted.rev() {
+                // The columns of a row are most often read together.
+                if !column.request(rows)? {
+                    break;
+                }
             }
-            let len = end - first;
-            let columns = columns.iter().map(|(codes, values)| {
-                values.as_ref().map_or(Data::Codes(&codes[..len]), Data::Values)
+            for ((read, reader), values) in reads.iter().zip(&mut *readers).zip(&mut batch.vectors)
+            {
+                let (numbers, store) = (&codes[read.source][first..end], self.session.store);
+                match (reader, read.tags, read.fetch) {
+                    (Some(reader), ..) if read.form.is_some() => {
+                        end = first + reader.read(numbers, most_bytes, values)?
+                    }
+                    (Some(reader), Some(tags), _) => read_codes.push(tags.of(reader, numbers)?),
+                    (Some(reader), None, _) => read_codes.push(reader.read_codes(numbers)?),
+                    (None, _, Some(Fetch { record, column, .. })) => {
+                        read_codes.push(store.key_codes((record, *column), numbers)?)
+                    }
+                    (None, _, None) => {}
+                }
+            }
+            let (len, mut read_codes) = (end - first, read_codes.iter());
+            let columns = reads.iter().zip(&batch.vectors).filter_map(|(read, values)| {
+                match (read.form, read.fetch) {
+                    (Some(_), _) => Some(Data::Values(values)),
+                    (None, Some(_)) => read_codes.next().map(|codes| Data::Codes(&codes[..len])),
+                    (None, None) => Some(Data::Codes(&codes[read.source][first..end])),
+                }
             });
-            take(Rows { columns: columns.collect(), weights: &[], len }, first)?;
+            let mut part = Rows { columns: Vec::with_capacity(reads.len()), weights: &[], len };
+            part.columns.extend(columns);
+            take(part, first)?;
             (first, step) = (end, most_rows.min(2 * len));
             if first < rows {
                 self.session.context.check()?;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use quadrille_algebra::{Comparison, Condition, Term, Variable};
 use quadrille_format::{Code, Span};
 use quadrille_join::{Argument, Filter, Join};
-use quadrille_reader::Damage;
+use quadrille_reader::{Damage, Found};
 use quadrille_value::{Value, key};
 
 use super::terms::Terms;
@@ -23,7 +23,42 @@ pub struct Filters<'f, 'a> {
 }
 
 impl<'a> Filters<'_, 'a> {
+    /// The variable of `condition` and the codes that pass, if those are one span.
+    pub fn span_of(&self, condition: &Condition) -> Result<Option<(Variable, Span)>, Damage> {
+        let (universe, constants) = (self.universe, self.constants);
+        let (variable, comparison, value) = match *condition {
+            Condition::Compare(Term::Variable(variable), comparison, Term::Constant(index)) => {
+                (variable, comparison, &constants[index])
+            }
+            Condition::Compare(Term::Constant(index), comparison, Term::Variable(variable)) => {
+                (variable, comparison.mirrored(), &constants[index])
+            }
+            _ => return Ok(None),
+        };
+        let span = match comparison {
+            _ if *value == Value::Null => Span::EMPTY,
+            Comparison::Equal => universe.code(value)?.map_or(Span::EMPTY, Span::point),
+            _ if comparison == Comparison::NotEqual || !self.is_ordered(variable) => {
+                return Ok(None);
+            }
+            _ => {
+                let Found { rank, present } = universe.stored().find(value)?;
+                let is_after = matches!(comparison, Comparison::AtMost | Comparison::Greater);
+                let cut = Code(rank + u32::from(present && is_after));
+                match (comparison.holds(Ordering::Less), universe.null()) {
+                    (true, Some(null @ Code(0))) => Span::below(cut).meet(Span::above(null)),
+                    (true, _) => Span::below(cut),
+                    (false, _) => Span { min: cut, ..Span::ALL },
+                }
+            }
+        };
+        Ok(Some((variable, span)))
+    }
+
     pub fn of(&self, condition: &Condition) -> Result<Filter<'a>, Damage> {
+        if let Some((variable, span)) = self.span_of(condition)? {
+            return Ok(Filter::within(variable, vec![span]));
+        }
         let parts = |parts: &[Condition]| {
             Result::<Vec<_>, _>::from_iter(parts.iter().map(|part| self.of(part)))
         };
@@ -101,6 +136,7 @@ impl<'a> Filters<'_, 'a> {
         })
     }
 
+    /// The filter for a comparison with a `value` that is no [span](Self::span_of).
     fn compare_with(
         &self,
         variable: Variable,
@@ -115,18 +151,9 @@ impl<'a> Filters<'_, 'a> {
             });
         }
         let place = universe.place_of(value)?;
-        if !self.is_ordered(variable) {
-            let test = move |code: &dyn Fn(usize) -> Code| {
-                universe.compare_with(code(0), &place).map(|order| comparison.holds(order))
-            };
-            return Ok(Filter::Test(Arc::new(test), vec![Argument::Variable(variable)]));
-        }
-        // An absent value lies just before the code of its rank.
-        let comparison = match comparison {
-            _ if place.is_stored => comparison,
-            Comparison::Less | Comparison::AtMost => Comparison::Less,
-            _ => Comparison::AtLeast,
+        let test = move |code: &dyn Fn(usize) -> Code| {
+            universe.compare_with(code(0), &place).map(|order| comparison.holds(order))
         };
-        Ok(Filter::against_code(variable, comparison, Code(place.rank)))
+        Ok(Filter::Test(Arc::new(test), vec![Argument::Variable(variable)]))
     }
 }

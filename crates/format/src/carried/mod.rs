@@ -61,7 +61,8 @@ mod tests {
         let block = Block::parse(head, vector.len(), vector.kind()).unwrap();
         let mut back = Vector::new(vector.kind());
         if !vector.kind().is_string() {
-            let unpacker = &mut Unpacker::new(quadrille_kernel::Kernel::detect());
+            let unpacker = &mut Unpacker::default();
+            unpacker.kernel = quadrille_kernel::Kernel::detect();
             for step in [100, 3, 1] {
                 let rows = || (0..vector.len()).step_by(step);
                 let (codes, mut wanted) = (

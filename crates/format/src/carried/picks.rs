@@ -84,16 +84,18 @@ impl<'p> Picks<'p> {
 }
 
 /// Scratch for unpacking. It grows to about two lists of a block's length.
+#[derive(Default)]
 pub struct Unpacker {
-    kernel: Kernel,
+    /// The kernels that it uses.
+    pub kernel: Kernel,
     all: Vec<u32>,
     picked: Vec<u32>,
 }
 
 impl Unpacker {
-    /// Scratch that holds nothing yet.
-    pub fn new(kernel: Kernel) -> Self {
-        Self { kernel, all: Vec::new(), picked: Vec::new() }
+    /// The bytes that it has allocated.
+    pub fn capacity(&self) -> usize {
+        size_of::<u32>() * (self.all.capacity() + self.picked.capacity())
     }
 
     /// The fields of the `picks` in `bytes`. They have this `width`, which is at most 32.

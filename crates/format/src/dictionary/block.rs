@@ -47,11 +47,35 @@ pub(super) fn encode_words(values: &[Value<'_>], out: &mut Vec<u8>) -> bool {
 }
 
 /// A value as a block has it.
-pub enum Stored<'b> {
+pub enum Stored<'a> {
     /// A number or an instant.
     Value(Value<'static>),
-    /// The key of any value.
-    Key(&'b [u8]),
+    /// The key of any value, which has been put in the caller's buffer.
+    Key(LaterKeys<'a>),
+}
+
+/// The keys of a block after one that has been read.
+#[derive(Clone, Copy)]
+pub struct LaterKeys<'a> {
+    rest: &'a [u8],
+    symbols: Option<Symbols<'a>>,
+}
+
+impl LaterKeys<'_> {
+    /// Turns the whole `key` that was read last into the next, which the block must have.
+    #[inline]
+    pub fn advance(&mut self, key: &mut Vec<u8>) -> Result<(), Malformed> {
+        let mut fields = Fields(self.rest);
+        let (shared, len) = (fields.length()?, fields.length()?);
+        let added = fields.bytes(len)?;
+        self.rest = fields.0;
+        key.truncate(shared);
+        match self.symbols {
+            Some(symbols) => return symbols.expand(added, usize::MAX, key),
+            None => key.extend_from_slice(added),
+        }
+        Ok(())
+    }
 }
 
 /// How far before `block` its symbol table starts, if it is compressed.
@@ -66,20 +90,20 @@ pub fn table_distance(block: &[u8]) -> Result<Option<u32>, Malformed> {
 /// The value at `place` in `block`, which has these `symbols` if it is compressed.
 /// A key is assembled in `buffer`. If that has `enough` bytes, the rest may be left out.
 #[inline]
-pub fn read<'b>(
-    block: &[u8],
-    symbols: Option<Symbols<'_>>,
+pub fn read<'a>(
+    block: &'a [u8],
+    symbols: Option<Symbols<'a>>,
     (place, enough): (usize, usize),
-    buffer: &'b mut Vec<u8>,
-) -> Result<Stored<'b>, Malformed> {
+    buffer: &mut Vec<u8>,
+) -> Result<Stored<'a>, Malformed> {
     let mut fields = Fields(block);
     let tag: u8 = fields.read()?;
     if let FRONT_CODED | COMPRESSED = tag {
         let restarts: Restarts = fields.read()?;
         let mut fields = Fields(block);
         fields.bytes(restarts[place / RESTART].get() as usize)?;
-        return assemble(fields, symbols, (place % RESTART, enough), buffer)
-            .map(|()| Stored::Key(buffer));
+        assemble(&mut fields, symbols, (place % RESTART, enough), buffer)?;
+        return Ok(Stored::Key(LaterKeys { rest: fields.0, symbols }));
     }
     let width = u32::from(fields.read::<u8>()?);
     let first = fields.read::<U64>()?.get();
@@ -99,7 +123,7 @@ pub fn read<'b>(
 /// Puts the key that is `steps` after a restart into `key`. Of the keys before it, only what it
 /// shares with them is read.
 fn assemble(
-    mut fields: Fields<'_>,
+    fields: &mut Fields<'_>,
     symbols: Option<Symbols<'_>>,
     (steps, enough): (usize, usize),
     key: &mut Vec<u8>,

@@ -11,7 +11,7 @@ use quadrille_value::bits::width;
 use zerocopy::little_endian::{I64, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-pub use self::block::{BLOCK_VALUES, RESTART, Stored, read, table_distance};
+pub use self::block::{BLOCK_VALUES, LaterKeys, RESTART, Stored, read, table_distance};
 pub use self::encoder::{DictionaryEncoder, Pending};
 use crate::{BitOrder, Code};
 

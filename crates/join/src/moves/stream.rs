@@ -128,7 +128,7 @@ impl Stream<'_, '_> {
         let scan = Scan {
             slotted: &slotted,
             may_abandon: false,
-            skips_repeats: !cell.goal.weighted,
+            skips_repeats: true,
             ..Scan::new(&selection, &columns)
         };
         let mut weights = [0; BLOCK_ROWS];
@@ -141,7 +141,12 @@ impl Stream<'_, '_> {
             weights.fill(1);
             factors.iter().for_each(|&factor| found.weigh(factor, weights));
             emitter
-                .many(found.rows as usize, codes, varying, (cell.weight, weights))
+                .many(
+                    found.rows as usize,
+                    codes,
+                    varying,
+                    (cell.weight.saturating_mul(found.times), weights),
+                )
                 .map(ControlFlow::Continue)
         })?;
         Ok(())

@@ -30,25 +30,26 @@ struct Survey {
     hull: Vec<Span>,
 }
 
-/// The same as [`run`], unless the cell is a lookup, or numbered rows that are to be streamed.
+/// The same as [`run`], unless the cell has one atom that is looked up, counted, or streamed by its row numbers.
 /// Those have no choice to make, and a survey would be much of their cost.
 pub fn run_unless_lookup<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened> {
     cell.join.note(Event::Cell(cell.depth), 1);
-    if let [only] = &cell.atoms[..]
-        && cell.depth == 0
-        && cell.expected(only) < MAX_LOOKUP_ROWS as f64
-    {
-        cell.atoms[0].touched = only.touched.min(MAX_LOOKUP_ROWS);
-        return worker.meter.spend(NODE_WORK).map(|()| Happened::Surveyed);
-    }
-    if let [only] = &cell.atoms[..]
-        && only.atom.row_number().is_some_and(|number| cell.goal.kept[number.0])
+    let [only] = cell.atoms[..] else { return run(worker, cell) };
+    let side = |variable| cell.domain(variable).span;
+    let share: f64 = cell.filters.iter().map(|scoped| scoped.filter.share(&side)).product();
+    let is_counted =
+        cell.goal.weighted && !cell.goal.kept.contains(&true) && cell.filters.is_empty();
+    let is_streamed = only.atom.row_number().is_some_and(|number| cell.goal.kept[number.0])
         && cell.goal.enough.is_none()
-        && !cell.filters.iter().any(|scoped| lists_keys(&scoped.filter, only.atom))
-    {
-        return worker.meter.spend(NODE_WORK).map(|()| Happened::Surveyed);
+        && !cell.filters.iter().any(|scoped| lists_keys(&scoped.filter, only.atom));
+    if cell.depth == 0 && cell.expected(&only) * share < MAX_LOOKUP_ROWS as f64 {
+        let (touched, log_density) =
+            (only.touched.min(MAX_LOOKUP_ROWS), only.log_density + share.log2());
+        cell.atoms[0] = Member { touched, log_density, ..only };
+    } else if !(is_streamed || is_counted && cell.depth == 0) {
+        return run(worker, cell);
     }
-    run(worker, cell)
+    worker.meter.spend(NODE_WORK).map(|()| Happened::Surveyed)
 }
 
 /// Whether a `filter` leaves only some spans of a key of `atom`, as `IN` does.

@@ -234,14 +234,14 @@ impl<'c> Target<'c> {
         &mut self,
         kernel: Kernel,
         codes: &[Code],
-        find_slots: bool,
+        needs_slots: &dyn Fn(usize) -> bool,
     ) -> Result<(KeySet, Vec<u32>), NoRoom> {
         let span = kernel.tuned(
             #[inline(always)]
             || Span::around(codes),
         );
         self.lease.grow(KeySet::bytes_to_build(codes.len(), span))?;
-        Ok(KeySet::build(kernel, codes, span, find_slots))
+        Ok(KeySet::build(kernel, codes, span, needs_slots))
     }
 
     fn tally_list(
@@ -251,9 +251,13 @@ impl<'c> Target<'c> {
         weights: &[u64],
     ) -> Result<(KeySet, Vec<u64>), NoRoom> {
         let old_counts = self.old.counts();
-        let (keys, slots) = self.build(kernel, codes, self.counting || old_counts.is_some())?;
+        let counting = self.counting;
+        let has_counts = |keys: usize| {
+            old_counts.is_some() || counting && (keys < codes.len() || !weights.is_empty())
+        };
+        let (keys, slots) = self.build(kernel, codes, &has_counts)?;
         let (len, mut counts) = (keys.len() as usize, Vec::new());
-        if old_counts.is_some() || (self.counting && (len < codes.len() || !weights.is_empty())) {
+        if has_counts(len) {
             self.lease.grow(8 * len)?;
             counts = vec![0u64; len];
             match old_counts {
@@ -306,7 +310,7 @@ impl<'c> Target<'c> {
         let keys = match old.keys() {
             Some(keys) if bytes > MAX_BYTES_PER_KEY * len => {
                 let codes: Vec<Code> = places().map(|place| keys.code(place as u32)).collect();
-                self.build(kernel, &codes, false)?.0
+                self.build(kernel, &codes, &|_| false)?.0
             }
             Some(keys) => keys.subset(kernel, marks),
             None => KeySet::from_marks(kernel, old.span, marks),

@@ -1,7 +1,10 @@
 //! Which move to make on a cell.
 
+use std::cell::LazyCell;
+
 use quadrille_algebra::Variable;
 use quadrille_format::Code;
+use quadrille_format::leaf::MAX_ROWS;
 
 use super::cost;
 use super::forecast::Fit;
@@ -122,13 +125,14 @@ fn cheapest(cell: &Cell<'_>, situation: &Situation) -> Move {
             stream
         };
     }
-    let fit = Fit::of(cell, &roles, situation.scratch);
-    let probe = probe::cheapest(cell, &roles, fit);
+    // A tree of atoms folds whether or not it fits.
+    let fit = LazyCell::new(|| Fit::of(cell, &roles, situation.scratch));
+    let probe = probe::cheapest(cell, &roles, &|| *fit);
     let is_due =
         |plan: &LookUp| probe.as_ref().is_none_or(|probe| probe.cost > REDUCE_SHARE * plan.cost);
     let folds = probe.as_ref().is_some_and(|probe| probe.folds);
     if let Some(plan) =
-        (!folds).then(|| look_up::choose(cell, &roles, fit)).flatten().filter(is_due)
+        (!folds).then(|| look_up::choose(cell, &roles, *fit)).flatten().filter(is_due)
     {
         match plan.variable_to_halve(cell) {
             Some(variable) => Move::Split(Cut::in_half(cell, variable)),
@@ -136,9 +140,9 @@ fn cheapest(cell: &Cell<'_>, situation: &Situation) -> Move {
         }
     } else if let Some(probe) = probe {
         Move::Probe(probe)
-    } else if lockstep::is_cheapest(cell, &roles, (fit, situation.scratch), situation.work) {
+    } else if lockstep::is_cheapest(cell, &roles, (*fit, situation.scratch), situation.work) {
         Move::Lockstep
-    } else if fit == Fit::No {
+    } else if *fit == Fit::No {
         part::smallest(cell, &roles).map_or_else(|| split_or(Move::Finish), Move::FoldPart)
     } else if share() {
         split_or(Move::Finish)
@@ -153,12 +157,13 @@ fn can_stream(cell: &Cell<'_>, roles: &[Role]) -> bool {
     let needed = roles.iter().filter(|&&role| role == Role::Needed).count();
     let is_told_apart = only.atom.row_number().is_some_and(|number| cell.goal.kept[number.0]);
     let hides = !is_told_apart && (roles.contains(&Role::Private) || only.atom.has_wildcard());
-    // Hidden columns make equal rows. They may be merged later, unless a fold can merge them now.
+    // Hidden columns make equal rows. They may be merged later, unless they are many and a fold can merge them now.
     let may_repeat =
         cell.goal.weighted || !cell.goal.is_set && only.atom.trie.layout().is_numbered();
     only.atom.is_positive()
         && cell.open_in(only.atom).count() == cell.open().count()
-        && (!hides || (may_repeat && needed > 1))
+        && (!hides
+            || may_repeat && (needed > 1 || needed == 1 && cell.expected(only) <= MAX_ROWS as f64))
 }
 
 /// Whether, under a limit, even the smallest atom is more than should be read before some rows

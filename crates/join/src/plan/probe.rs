@@ -44,18 +44,19 @@ impl Probe {
 }
 
 /// The cheapest probe that is possible and worthwhile.
-pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fit: Fit) -> Option<Probe> {
+pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fit: &dyn Fn() -> Fit) -> Option<Probe> {
     let mut best: Option<(usize, bool, f64)> = None;
     for (index, member) in cell.atoms.iter().enumerate() {
         let matters = |(variable, _): &&(Variable, usize)| roles[variable.0] >= Role::Needed;
         let anchors = member.atom.variables.iter().filter(matters).count();
         let folds = anchors <= usize::from(member.atom.is_positive() || can_subtract(cell, member));
-        let expected = cell.expected(member);
-        if folds
-            || (member.atom.is_positive() && is_worth_reducing(cell, roles, member, expected, fit))
+        let cost = cost::of_scan(cell, member, anchors);
+        if best.is_none_or(|(.., least)| cost < least)
+            && (folds
+                || member.atom.is_positive()
+                    && is_worth_reducing(cell, roles, member, cell.expected(member), fit()))
         {
-            let cost = cost::of_scan(cell, member, anchors);
-            best = best.filter(|&(.., least)| least <= cost).or(Some((index, folds, cost)));
+            best = Some((index, folds, cost));
         }
     }
     best.map(|(index, folds, cost)| {

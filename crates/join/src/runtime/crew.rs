@@ -20,7 +20,7 @@ const STACK_PER_LEVEL: usize = 16 << 10;
 
 /// The caller's stack is of unknown size. With deeper tasks than this, the caller only waits,
 /// and a helper takes its place.
-const MAX_DEPTH_FOR_CALLER: usize = 128;
+pub const MAX_DEPTH_FOR_CALLER: usize = 128;
 
 /// One thread's end of the tasks that are shared.
 pub trait Queue<T> {

@@ -7,22 +7,36 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 #[derive(Debug)]
 pub struct NoRoom;
 
-/// The bytes that a query holds. Only those of key sets are limited here, since all its cells
-/// share them. Every other holder keeps to a share of its own.
+/// The bytes that a query holds. Two parts are limited here: that for key sets, which all cells share, and that which
+/// hash tables share. Key sets may borrow half of what is free there. Every other holder keeps to a share of its own.
+#[derive(Clone)]
 pub struct Memory(Arc<Counters>);
 
+#[derive(Default)]
 struct Counters {
     keys_limit: usize,
     keys: AtomicUsize,
+    tables_limit: usize,
+    tables: AtomicUsize,
     held: AtomicUsize,
     peak: AtomicUsize,
 }
 
 impl Memory {
-    /// Nothing held, and room for `keys_limit` bytes of key sets and their counts.
-    pub fn new(keys_limit: usize) -> Self {
-        let [keys, held, peak] = [0; 3].map(AtomicUsize::new);
-        Self(Arc::new(Counters { keys_limit, keys, held, peak }))
+    /// Nothing held, and room for so many bytes of key sets with their counts, and of hash tables.
+    pub fn new(keys_limit: usize, tables_limit: usize) -> Self {
+        Self(Arc::new(Counters { keys_limit, tables_limit, ..Counters::default() }))
+    }
+
+    /// The bytes for hash tables: all, and those that are taken.
+    pub fn for_tables(&self) -> (usize, usize) {
+        let Counters { keys_limit, keys, tables_limit, tables, .. } = &*self.0;
+        (*tables_limit, tables.load(Relaxed) + keys.load(Relaxed).saturating_sub(*keys_limit))
+    }
+
+    /// Notes that a hash table which had `old` bytes now has `new` ones.
+    pub fn resize_table(&self, old: usize, new: usize) {
+        self.0.tables.fetch_add(new.wrapping_sub(old), Relaxed);
     }
 
     /// An empty lease on a part that its holder keeps within bounds.
@@ -66,9 +80,11 @@ impl Lease {
     ///
     /// A lease never takes the last of it, since the cells below will need key sets too.
     pub(crate) fn grow(&mut self, more: usize) -> Result<(), NoRoom> {
-        let before = self.bytes;
-        self.set(before.saturating_add(more.min(self.memory.keys_limit)));
-        if self.memory.keys.load(Relaxed) + self.bytes / 4 > self.memory.keys_limit {
+        let Counters { keys_limit, tables_limit, tables, .. } = &*self.memory;
+        let (before, limit) =
+            (self.bytes, keys_limit + tables_limit.saturating_sub(tables.load(Relaxed)) / 2);
+        self.set(before.saturating_add(more.min(limit)));
+        if self.memory.keys.load(Relaxed) + self.bytes / 4 > limit {
             self.set(before);
             return Err(NoRoom);
         }

@@ -25,7 +25,8 @@ pub struct Scan<'s, 'a> {
     pub piece: Option<Subtree<'a>>,
     /// Whether to give up once the join's allowance is spent.
     pub may_abandon: bool,
-    /// Whether one row will do for a subtree whose rows all agree on the columns. So distinct keys are sought.
+    /// Whether one row may [stand for](Found::times) a subtree whose rows all agree on the columns. So distinct keys
+    /// are sought.
     pub skips_repeats: bool,
 }
 
@@ -66,6 +67,8 @@ pub enum Ending {
 /// Some rows that a scan found.
 pub struct Found<'f, 'a> {
     pub rows: u64,
+    /// How many rows each stands for.
+    pub times: u64,
     leaf: &'f LeafRows<'a>,
     slots: &'f [Slots],
 }
@@ -153,13 +156,20 @@ impl<'a> Scanner<'a> {
         let ending = self.kernel.tuned(
             #[inline(always)]
             || {
-                self.descend(scan.selection, scan.piece)?;
+                let descent = self.descend(scan.selection, scan.piece)?;
+                if scan.columns.is_empty()
+                    && !scan.selection.has_keys()
+                    && scan.selection.filters.is_empty()
+                {
+                    descent.count_enclosed();
+                }
                 loop {
-                    let rows = match self.next(meter, &scan)? {
+                    let (rows, times) = match self.next(meter, &scan)? {
                         ControlFlow::Continue(rows) => rows,
                         ControlFlow::Break(ending) => return Ok(ending),
                     };
-                    if take(Found { rows, leaf: &self.leaves.leaf, slots: &self.slots })?.is_break()
+                    if take(Found { rows, times, leaf: &self.leaves.leaf, slots: &self.slots })?
+                        .is_break()
                     {
                         return Ok(Ending::Stopped);
                     }
@@ -170,13 +180,13 @@ impl<'a> Scanner<'a> {
         ending
     }
 
-    /// Moves on to the next rows of the scan, and returns how many they are.
+    /// Moves on to the next rows of the scan, and returns how many they are, and how many each stands for.
     #[inline(never)]
     fn next(
         &mut self,
         meter: &mut Meter<'_>,
         scan: &Scan<'_, 'a>,
-    ) -> Outcome<ControlFlow<Ending, u64>> {
+    ) -> Outcome<ControlFlow<Ending, (u64, u64)>> {
         let selection = scan.selection;
         self.kernel.tuned(
             #[inline(always)]
@@ -188,19 +198,21 @@ impl<'a> Scanner<'a> {
                         #[inline(always)]
                         |bounds| scan.skips(bounds),
                     );
-                    let (work, rows) = match reached? {
-                        Reached::Node => (NODE_WORK, 0),
-                        Reached::Counted(subtree) if scan.columns.is_empty() => (1, subtree.rows()),
+                    let (work, rows, times) = match reached? {
+                        Reached::Node => (NODE_WORK, self.leaves.descent.take_counted(), 1),
+                        Reached::Counted(subtree) if scan.columns.is_empty() => {
+                            (1, subtree.rows(), 1)
+                        }
                         Reached::Counted(subtree) => {
                             self.leaves.leaf.take_least(subtree);
-                            (1, 1)
+                            (1, 1, subtree.rows())
                         }
-                        Reached::Leaf(leaf) => (leaf.rows(), self.read(leaf, scan)? as u64),
+                        Reached::Leaf(leaf) => (leaf.rows(), self.read(leaf, scan)? as u64, 1),
                         Reached::End => return Ok(ControlFlow::Break(Ending::Complete)),
                     };
                     meter.spend(work)?;
                     if rows > 0 {
-                        return Ok(ControlFlow::Continue(rows));
+                        return Ok(ControlFlow::Continue((rows, times)));
                     }
                 }
                 Ok(ControlFlow::Break(Ending::Abandoned))

@@ -2,7 +2,7 @@
 
 use quadrille_algebra::{Comparison, Sign, Variable};
 use quadrille_format::Span;
-use quadrille_kernel::Kernel;
+use quadrille_kernel::{Kernel, Mask};
 use quadrille_reader::{Bounds, Damage, LeafRows};
 
 use crate::atom::{Argument, Atom};
@@ -139,8 +139,17 @@ impl<'v, 'a> Selection<'v, 'a> {
             ) {
                 leaf.keep(mask);
             } else if !leaf.live().is_empty() {
+                let found = &mut slots[column];
+                // Where keys are rare, a few distinct codes are quicker to test than the rows.
+                if !found.had_key
+                    && let Some((codes, count)) = leaf.palette(column)
+                    && !keys.has_any(kernel, codes, count)
+                {
+                    return leaf.keep(Mask::default());
+                }
                 leaf.decode(column);
-                leaf.keep(keys.select(kernel, leaf, column, &mut slots[column], find_slots));
+                leaf.keep(keys.select(kernel, leaf, column, found, find_slots));
+                found.had_key = !leaf.live().is_empty();
             }
         }
     }

@@ -77,7 +77,7 @@ fn with_context<T>(
         strategy,
         scratch,
         pool: &ScratchPool::default(),
-        memory: Memory::new(64 << 20),
+        memory: Memory::new(64 << 20, 0),
         spare_threads: 0.into(),
         watch: &Watch::default(),
         started: Instant::now(),

@@ -195,11 +195,15 @@ impl Estimator<'_> {
         estimate: &mut Estimate,
     ) -> Result<f64, Damage> {
         let Scan { record, terms } = *scan;
-        let (mut sets, mut share) = (vec![Vec::new(); record.layout.arity()], 1.0);
+        let (dictionary, arity) = (self.store.dictionary(), record.layout.arity());
+        let (mut sets, mut spans, mut share) =
+            (vec![Vec::new(); arity], vec![Span::ALL; arity], 1.0);
         for (key, &column) in record.layout.keys().iter().enumerate() {
             let Term::Constant(index) = terms[column] else { continue };
             match self.constants.get(index).filter(|_| self.samples.is_some()) {
-                Some(value) => sets[key].push(ValueSet::only(value)),
+                Some(value) => {
+                    spans[key] = dictionary.code(value)?.map_or(Span::EMPTY, Span::point)
+                }
                 None => share /= self.column(record, column)?.distinct,
             }
         }
@@ -211,10 +215,9 @@ impl Estimator<'_> {
                 _ => share *= self.guess(condition, estimate),
             }
         }
-        if sets.iter().all(Vec::is_empty) {
+        if sets.iter().all(Vec::is_empty) && spans.iter().all(|&span| span == Span::ALL) {
             return Ok(estimate.rows * share);
         }
-        let (dictionary, mut spans) = (self.store.dictionary(), vec![Span::ALL; sets.len()]);
         for (key, sets) in sets.into_iter().enumerate().filter(|(_, sets)| !sets.is_empty()) {
             let (shape, bounds) = (dictionary.shape(), record.root.bounds[key].span());
             let ranks = dictionary.ranks(&ValueSet::intersection(sets))?;

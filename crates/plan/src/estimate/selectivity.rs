@@ -149,7 +149,18 @@ impl KnownConstants {
                 u8::from(parts.is_empty()).into()
             }
             Condition::All(_) => parts.product(),
-            Condition::Any(_) => parts.sum::<f64>().min(1.0),
+            // An alternative on parameters alone, as in `$name IS NULL OR name = $name`, is a way out that is seldom taken.
+            Condition::Any(all) => {
+                let is_way_out =
+                    |part: &Condition| !part.has_variable(|_| true) && !self.has_all(part);
+                let has_rest = !all.iter().all(is_way_out);
+                all.iter()
+                    .zip(parts)
+                    .filter(|(part, _)| !(has_rest && is_way_out(part)))
+                    .map(|(_, share)| share)
+                    .sum::<f64>()
+                    .min(1.0)
+            }
         }
     }
 }

@@ -10,6 +10,8 @@ pub const STRING: f64 = 12.0;
 /// To find the rows of one key in a trie. That reads a leaf.
 pub const SEEK: f64 = 200.0;
 
+/// To find a string in the dictionary.
+pub const SEARCH: f64 = 1500.0;
 /// For each row that an index finds: to read it there, and to mark its number.
 pub const INDEX: f64 = 6.0;
 

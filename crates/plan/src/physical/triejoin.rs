@@ -1,6 +1,5 @@
 //! Radix Triejoin on some tries, and the carried columns that are fetched for its matches.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use quadrille_algebra::{Condition, Sign, Term, Variable};
@@ -53,7 +52,8 @@ pub enum Source {
     OuterKeys,
 }
 
-/// A carried column, read for each match once that has been found.
+/// A column that is read by row number, for each match once that has been found. It is carried, or it is a key of a
+/// relation that is read through its index alone.
 #[derive(Clone, Debug)]
 pub struct Fetch {
     /// The relation.
@@ -70,7 +70,7 @@ pub struct Fetch {
 impl Fetch {
     /// The type of its values, unless it comes as codes.
     pub fn form(&self) -> Option<Kind> {
-        (!self.record.is_coded(self.column)).then(|| self.record.kind(self.column))
+        (!self.record.has_codes(self.column)).then(|| self.record.kind(self.column))
     }
 }
 
@@ -135,21 +135,11 @@ impl Triejoin {
         })
     }
 
-    /// Whether the atom at `position` gives only row numbers, which an index of its relation has too.
-    pub fn is_covered_by_index(&self, position: usize) -> bool {
-        let atom = &self.atoms[position];
-        let numbers = |other: &Atom| other.is_index && other.row_number() == atom.row_number();
-        let is_unread = |&term: &Term| term == Term::Any || Some(term) == atom.row_number();
-        !atom.is_index
-            && atom.copies.is_none()
-            && self.atoms.iter().any(numbers)
-            && atom.terms.iter().all(is_unread)
-    }
-
     /// Whether it reads one stored relation, perhaps through its indexes.
     pub fn is_scan(&self) -> bool {
-        let mut relations = self.atoms.iter().filter(|atom| !atom.is_index);
-        relations.next().is_some_and(|atom| atom.record().is_some()) && relations.next().is_none()
+        let numbers = self.atoms.first().and_then(Atom::row_number);
+        let is_index = |atom: &Atom| atom.is_index && atom.row_number() == numbers;
+        matches!(&self.atoms[..], [first, others @ ..] if first.record().is_some() && others.iter().all(is_index))
     }
 
     /// Whether `terms` has every variable that stands in an atom.
@@ -160,12 +150,14 @@ impl Triejoin {
 
     /// Whether different matches differ in `terms`.
     pub fn is_identified_by(&self, terms: &[Term]) -> bool {
-        let has_row = |atom: &&Atom| atom.row_number().is_some_and(|row| terms.contains(&row));
+        let has_row = |atom: &Atom| atom.row_number().is_some_and(|row| terms.contains(&row));
         let hides = |atom: &Atom| atom.is_bag || atom.terms.contains(&Term::Any);
         // A row number stands for all the keys of its row.
-        let mut known = Cow::Borrowed(terms);
-        self.atoms.iter().filter(has_row).for_each(|atom| known.to_mut().extend(&atom.terms));
-        self.is_kept_by(&known)
-            && !self.atoms.iter().any(|atom| atom.is_positive() && !has_row(&atom) && hides(atom))
+        let is_known = |term: Term| {
+            terms.contains(&term)
+                || self.atoms.iter().any(|atom| atom.terms.contains(&term) && has_row(atom))
+        };
+        (0..self.joined()).all(|index| is_known(Term::Variable(Variable(index))))
+            && !self.atoms.iter().any(|atom| atom.is_positive() && !has_row(atom) && hides(atom))
     }
 }

@@ -64,7 +64,7 @@ impl Node {
     }
 
     /// What it still costs if a filter leaves `column` only a few values.
-    fn cost_beside(&self, column: usize) -> f64 {
+    pub fn cost_beside(&self, column: usize) -> f64 {
         let Some((inputs, source)) = self.source_of(column) else { return self.cost };
         let below: f64 = inputs.iter().map(|input| input.cost_beside(source)).sum();
         let Operator::HashJoin(join) = &self.operator else { return below };
@@ -78,6 +78,28 @@ impl Node {
 }
 
 impl Walk<'_> {
+    /// Adds the first of the `shown` columns of `tree` to its keys, as far as the trie has them, if it has all of an
+    /// `order`. A sort puts rows that tie in the order of those columns, so a limit can then stop inside a tie.
+    pub fn break_ties(&mut self, tree: &Node, order: &[SortKey], shown: &[usize]) {
+        let is_constant =
+            |column| tree.triejoin_of(column).is_some_and(|(.., term)| term.variable().is_none());
+        if order.iter().filter(|key| !is_constant(key.column)).count() > self.keys.len() {
+            return;
+        }
+        for &column in shown.iter().filter(|&&column| !is_constant(column)) {
+            let source = tree.triejoin_of(column).filter(|(node, ..)| node.id == self.join.0.id);
+            match source
+                .and_then(|(.., term)| self.atom.terms.iter().position(|&held| held == term))
+            {
+                Some(place) if self.keys.iter().any(|key| key.1 == place) => {}
+                Some(place) => self
+                    .keys
+                    .push((SortKey { column, descending: false, nulls_first: true }, place)),
+                None => break,
+            }
+        }
+    }
+
     /// Whether the trie is stored in the order of the first key, and need not be searched for it.
     fn leads(&self) -> bool {
         let is_fixed = |column: usize| matches!(self.atom.terms[column], Term::Constant(_));

@@ -38,8 +38,17 @@ pub struct Scope<'s> {
     /// On the right of a dependent join, the columns of the outer keys, and about how many rows they have.
     pub outer: &'s [Output],
     pub outer_rows: f64,
-    /// A column, if only the first few rows in its order are wanted.
-    pub first_by: Option<usize>,
+    /// A column, if only a few rows will be asked for by their values there.
+    pub sought: Option<(usize, Sought)>,
+}
+
+/// Which few rows are asked for. An index would find those.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sought {
+    /// The first in the order of the column.
+    First,
+    /// Those that have one of about so many values, which the other side of a join gives.
+    Among(f64),
 }
 
 impl<'p> Planner<'p> {

@@ -5,7 +5,7 @@ use quadrille_algebra::{
     Recursion, Term, Values, Variable, Window,
 };
 
-use super::state::{Planner, Scope};
+use super::state::{Planner, Scope, Sought};
 use crate::error::Planned;
 use crate::physical::{Node, Operator, Output};
 
@@ -26,7 +26,7 @@ impl Planner<'_> {
     ) -> Planned<Node> {
         let below = Scope {
             into_set: tree.drops_repeats_of_input(scope.into_set),
-            first_by: first_by(tree, scope),
+            sought: sought_below(tree, scope.sought),
             ..scope
         };
         let node = match tree {
@@ -136,26 +136,25 @@ fn greatest_rank(conditions: &[Condition], window: &Window, width: usize) -> Opt
     bound.filter(|_| (width..width + window.functions.len()).map(Variable).all(ranks))
 }
 
-/// The column of the input of `tree` in whose order only the first few rows are wanted, if any.
-fn first_by(tree: &Logical, scope: Scope<'_>) -> Option<usize> {
-    match tree {
-        Logical::Limit(input, Limit { take: Some(_), per: 0, .. }) => match &**input {
-            Logical::Sort(_, keys) => Some(keys.first()?.column),
+/// What is sought of the input of `tree`, given what is `sought` of `tree`.
+fn sought_below(tree: &Logical, sought: Option<(usize, Sought)>) -> Option<(usize, Sought)> {
+    let extreme = |measure: &Measure| {
+        let summary = measure.summary()?;
+        matches!(summary.function, Aggregate::Min | Aggregate::Max).then_some(summary.column)
+    };
+    match (tree, sought) {
+        (Logical::Limit(input, Limit { take: Some(_), per: 0, .. }), _) => match &**input {
+            Logical::Sort(_, keys) => Some((keys.first()?.column, Sought::First)),
             _ => None,
         },
-        Logical::Sort(_, keys) => {
-            scope.first_by.filter(|&column| keys.first().is_some_and(|key| key.column == column))
+        (Logical::Group(_, measures), _)
+            if let Some(column) = measures.first().and_then(extreme)
+                && measures.iter().all(|other| extreme(other) == Some(column)) =>
+        {
+            Some((column, Sought::First))
         }
-        Logical::Group(_, measures) => {
-            let extreme = |measure: &Measure| {
-                measure
-                    .summary()
-                    .filter(|of| matches!(of.function, Aggregate::Min | Aggregate::Max))
-                    .map(|of| of.column)
-            };
-            extreme(measures.first()?)
-                .filter(|&column| measures.iter().all(|other| extreme(other) == Some(column)))
-        }
-        _ => None,
+        // Only one trie is walked at a time.
+        (Logical::Union(_), Some((_, Sought::First))) => None,
+        (_, sought) => sought.and_then(|(column, rows)| Some((tree.source_of(column)?, rows))),
     }
 }

@@ -178,10 +178,11 @@ impl<'a> CarriedColumn<'a> {
         Ok(())
     }
 
-    /// Starts reading the blocks of `rows`; in a local file, unless the first has been read before.
-    pub fn request(&self, rows: &[Code]) -> Result<(), Damage> {
+    /// Starts reading the blocks of `rows`. Returns false, and does nothing, if the file is local and the first of
+    /// them has been read before.
+    pub fn request(&self, rows: &[Code]) -> Result<bool, Damage> {
         if self.image.is_remote() {
-            return self.fetch(rows);
+            return self.fetch(rows).map(|()| true);
         }
         let mut held = 0..0;
         for (place, &row) in rows.iter().enumerate() {
@@ -190,12 +191,12 @@ impl<'a> CarriedColumn<'a> {
                 (number, held) = self.block_of(row)?;
                 let Range { start, end } = self.extent(number)?;
                 if place == 0 && !self.image.is_cold(start) {
-                    break;
+                    return Ok(false);
                 }
                 self.image.request(start..end.min(start + REQUESTED_BYTES));
             }
         }
-        Ok(())
+        Ok(true)
     }
 
     /// Spans that hold the rows in `within` of each block that `may_pass` with its least and its
@@ -236,19 +237,19 @@ impl<'a> CarriedColumn<'a> {
     }
 
     /// The item of a fixed size at `offset`.
-    #[inline]
+    #[inline(always)]
     fn item<T: FromBytes>(&self, offset: u64) -> Result<T, Damage> {
         let bytes = self.image.read(offset, size_of::<T>() as u64)?;
         T::read_from_bytes(bytes).map_err(|_| self.damage(BAD_BLOCK))
     }
 
-    #[inline]
+    #[inline(always)]
     fn entry(&self, number: u64) -> Result<Entry, Damage> {
         self.item(self.place.directory + number * size_of::<Entry>() as u64)
     }
 
     /// The rows in a block.
-    #[inline]
+    #[inline(always)]
     pub(super) fn rows_of(&self, number: u64) -> Result<Range<u32>, Damage> {
         let [start, end] = self.item::<[U32; 2]>(self.starts + 4 * number)?.map(U32::get);
         let is_sound = (1..=BLOCK_ROWS).contains(&(start..end).len());

@@ -1,5 +1,7 @@
 //! The values of a carried column, for batches of row numbers.
 
+use std::thread::LocalKey;
+
 use quadrille_format::Code;
 use quadrille_format::carried::{Picks, Unpacker};
 use quadrille_kernel::Kernel;
@@ -9,6 +11,7 @@ use super::blocks::{Blocks, Kept};
 use super::column::{BAD_BLOCK, CarriedColumn};
 use super::strings::{Decoder, Strings};
 use crate::Damage;
+use crate::recycled::{Buffer, Recycled, Spares};
 
 /// A palette is translated once its block has been asked for a row for every so many entries.
 const ENTRIES_PER_ROW: usize = 2;
@@ -20,17 +23,40 @@ type Number<'n, E> = dyn FnMut(&Vector, &mut Vec<u32>) -> Result<(), E> + 'n;
 pub struct ColumnReader<'a> {
     kernel: Kernel,
     blocks: Blocks<'a>,
-    unpacker: Unpacker,
-    strings: Strings,
     /// The bytes for the numbers of all palettes that are kept.
     room: usize,
+}
+
+/// What one call of a reader works in.
+#[derive(Default)]
+struct Scratch {
+    unpacker: Unpacker,
+    strings: Strings,
+}
+
+thread_local!(static SCRATCH: Spares<Scratch> = const { Spares::new(Vec::new()) });
+
+impl Scratch {
+    fn new(kernel: Kernel) -> Recycled<Self> {
+        let mut scratch = Recycled::<Self>::default();
+        scratch.unpacker.kernel = kernel;
+        scratch.strings.clear();
+        scratch
+    }
+}
+
+impl Buffer for Scratch {
+    const SPARES: &LocalKey<Spares<Self>> = &SCRATCH;
+
+    fn capacity(&self) -> usize {
+        self.unpacker.capacity() + self.strings.capacity()
+    }
 }
 
 impl<'a> ColumnReader<'a> {
     /// A reader that may keep about this many bytes of `room` for the blocks that it has opened.
     pub fn new(column: CarriedColumn<'a>, kernel: Kernel, room: usize) -> Self {
-        let (blocks, unpacker) = (Blocks::new(column, room / 2), Unpacker::new(kernel));
-        Self { kernel, blocks, unpacker, strings: Strings::default(), room: room / 2 }
+        Self { kernel, blocks: Blocks::new(column, room / 2), room: room / 2 }
     }
 
     /// The column that it reads.
@@ -56,11 +82,15 @@ impl<'a> ColumnReader<'a> {
         self.kernel.tuned(
             #[inline(always)]
             || {
-                let mut done = 0;
+                let (mut done, mut scratch) = (0, None);
                 while let Some(&row) = rows.get(done) {
                     let opened = &self.blocks.of(row)?.opened;
                     if let Some(picks) = Picks::leading(&rows[done..], &opened.rows) {
-                        opened.block.read_words(picks, &mut self.unpacker, out);
+                        opened.block.read_words(
+                            picks,
+                            &mut scratch.get_or_insert_with(|| Scratch::new(self.kernel)).unpacker,
+                            out,
+                        );
                         done += picks.count();
                     } else {
                         opened.block.read_word(opened.place_of(row), out);
@@ -86,7 +116,9 @@ impl<'a> ColumnReader<'a> {
         most_bytes: usize,
         out: &mut Vector,
     ) -> Result<usize, Damage> {
-        let Self { kernel, blocks, unpacker, strings, .. } = self;
+        let kernel = self.kernel;
+        let (Self { blocks, .. }, Scratch { unpacker, strings }) =
+            (&mut *self, &mut *Scratch::new(kernel));
         let mut decoder = Decoder { column: blocks.column, strings, out, most_bytes };
         let done = kernel.tuned(
             #[inline(always)]
@@ -123,6 +155,7 @@ impl<'a> ColumnReader<'a> {
         number: &mut Number<'_, E>,
     ) -> Result<Vec<u32>, E> {
         let (mut numbers, mut others) = (vec![0; rows.len()], Vec::new());
+        let mut scratch = Scratch::new(self.kernel);
         self.kernel.tuned(
             #[inline(always)]
             || -> Result<(), E> {
@@ -134,7 +167,7 @@ impl<'a> ColumnReader<'a> {
                     done = part.end;
                     if kept.numbers.is_empty() {
                         kept.asked += part.len();
-                        kept = self.number_palette(row, most_bytes, number)?;
+                        kept = self.number_palette(row, (most_bytes, &mut scratch), number)?;
                     }
                     let Kept { opened, numbers: known, .. } = kept;
                     let Some(null) = known.len().checked_sub(1) else {
@@ -142,10 +175,9 @@ impl<'a> ColumnReader<'a> {
                         continue;
                     };
                     if let Some(picks) = picks {
-                        let Self { blocks, unpacker, .. } = self;
-                        let Kept { opened, numbers: known, .. } = blocks.of(row)?;
-                        for (number, &place) in
-                            numbers[part].iter_mut().zip(opened.block.places(picks, unpacker))
+                        for (number, &place) in numbers[part]
+                            .iter_mut()
+                            .zip(opened.block.places(picks, &mut scratch.unpacker))
                         {
                             *number = known[null.min(place as usize)];
                         }
@@ -157,6 +189,7 @@ impl<'a> ColumnReader<'a> {
                 Ok(())
             },
         )?;
+        drop(scratch);
         let left: Vec<Code> = others.iter().map(|&place| rows[place]).collect();
         let (mut values, mut found) =
             (Vector::new(self.column().kind()), Vec::with_capacity(left.len()));
@@ -174,7 +207,7 @@ impl<'a> ColumnReader<'a> {
     fn number_palette<E: From<Damage>>(
         &mut self,
         row: Code,
-        most_bytes: usize,
+        (most_bytes, Scratch { unpacker, strings }): (usize, &mut Scratch),
         number: &mut Number<'_, E>,
     ) -> Result<&mut Kept<'a>, E> {
         let (column, most_entries) =
@@ -186,12 +219,10 @@ impl<'a> ColumnReader<'a> {
         let (mut values, mut place) = (Vector::new(column.kind()), 0);
         while let Some(entries) = entries.filter(|&count| place <= count) {
             values.clear();
-            let mut decoder =
-                Decoder { column, strings: &mut self.strings, out: &mut values, most_bytes };
+            let mut decoder = Decoder { column, strings, out: &mut values, most_bytes };
             while place <= entries && decoder.room().is_some() {
                 if place < entries {
-                    place +=
-                        decoder.entries(&mut kept.opened, place..entries, &mut self.unpacker)?;
+                    place += decoder.entries(&mut kept.opened, place..entries, unpacker)?;
                 } else {
                     // Without nulls the last number is never used, and a null would slow the numbering.
                     let last = (!kept.opened.block.has_nulls()).then_some(0);

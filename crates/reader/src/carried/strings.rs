@@ -25,6 +25,20 @@ pub struct Strings {
     starts: Vec<u16>,
 }
 
+impl Strings {
+    /// The bytes that it has allocated.
+    pub fn capacity(&self) -> usize {
+        self.heap.capacity()
+            + size_of::<usize>() * self.ends.capacity()
+            + size_of::<u16>() * self.starts.capacity()
+    }
+
+    pub fn clear(&mut self) {
+        self.heap.clear();
+        self.ends.clear();
+    }
+}
+
 /// Where strings come from, and where they go.
 pub struct Decoder<'d, 'a> {
     pub column: CarriedColumn<'a>,
@@ -184,8 +198,7 @@ impl<'a> Decoder<'_, 'a> {
     pub fn flush(&mut self) -> Result<(), Damage> {
         let Strings { heap, ends, .. } = self.strings;
         let is_text = ends.is_empty() || self.out.extend_strings(heap, ends);
-        heap.clear();
-        ends.clear();
+        self.strings.clear();
         if is_text { Ok(()) } else { Err(self.column.damage(Malformed("text is not UTF-8"))) }
     }
 }

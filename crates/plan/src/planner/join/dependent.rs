@@ -15,7 +15,7 @@ use super::part::{Part, are_connected, as_comparison, plain};
 use super::unit::{Variables, local_conditions, on_columns};
 use crate::error::Planned;
 use crate::physical::{HashJoin, JoinKey, JoinKind, Node};
-use crate::planner::state::Scope;
+use crate::planner::state::{Scope, Sought};
 
 /// The right side of a join, and how it meets the left.
 struct Right {
@@ -76,7 +76,13 @@ impl Assembler<'_, '_> {
                 let bounds = local_conditions(&self.bounds, &|variable| {
                     matched.contains(&Term::Variable(variable))
                 });
-                let node = self.planner.read(view, on_columns(matched, &bounds), scope)?.node;
+                let first = matched.first().and_then(|term| left.column(term.variable()?));
+                let sought =
+                    first.map(|column| (0, Sought::Among(left.node.columns[column].distinct)));
+                let node = self
+                    .planner
+                    .read(view, on_columns(matched, &bounds), Scope { sought, ..scope })?
+                    .node;
                 Some(Right::of(
                     if is_lazy { self.planner.run_once(view, node) } else { node },
                     matched,

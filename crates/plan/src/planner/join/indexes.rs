@@ -4,7 +4,10 @@
 //! | --- | --- |
 //! | `WHERE name > 'c'` | `account#name(n, #row)` with `n > 'c'` |
 //! | `ORDER BY name LIMIT 5` | `account#name(name, #row)`, so that `name` is a key, and is not fetched |
+//! | `JOIN lead USING (email)`, of few leads | `account#email(email, #row)`, so that the join's filter reaches a key |
 //! | `WHERE name = 'x' OR id = 7` | a view of the row numbers that each alternative finds |
+//!
+//! If that leaves few rows, and nothing else is asked of `id`, the atom of `account` goes, and `id` is fetched too.
 
 use std::sync::Arc;
 
@@ -17,10 +20,13 @@ use super::unit::local_conditions;
 use crate::error::Planned;
 use crate::estimate::{Estimate, Estimator};
 use crate::physical::{Atom, Node, Source, cost};
-use crate::planner::state::Planner;
+use crate::planner::state::{Planner, Sought};
 
 /// The first rows in some order are taken to be this many.
 const FIRST_ROWS: f64 = 32.0;
+
+/// Up to so many rows, finding the keys of each costs less than a pass down the trie for them all.
+const FEW_ROWS: f64 = 64.0;
 
 /// An index that an atom could be read through.
 struct Access {
@@ -60,14 +66,13 @@ fn is_stored_by(atom: &Atom, variable: Variable, conditions: &[Condition]) -> bo
 }
 
 impl Planner<'_> {
-    /// Adds to `join` those indexes of the atom at `position` that cost less than reading it as its `estimate`
-    /// says, and returns what they save. The join may have so many rows, and only those be wanted that come
-    /// `first_by` some variable.
+    /// Adds to `join` those indexes of the atom at `position` that cost less than reading it as its `estimate` says,
+    /// and returns what they save. The join may have so many `matches`, of which only a few may be `sought`.
     pub fn add_indexes(
         &mut self,
         join: &mut Lowering,
         (position, estimate): (usize, &Estimate),
-        first_by: Option<(Variable, f64)>,
+        (sought, matches): (&[(Variable, Sought)], f64),
     ) -> Planned<f64> {
         let atom = &join.atoms[position];
         let (Some(record), Some(row)) =
@@ -81,15 +86,25 @@ impl Planner<'_> {
                 .iter()
                 .find(|(_, fetch)| (fetch.column, Term::Variable(fetch.row)) == (column, row));
             let key = record.layout.place_of(column).map(|key| atom.terms[key]);
-            let term = key
-                .or(fetched.map(|&(variable, _)| Term::Variable(variable)))
-                .filter(|&term| term != Term::Any)?;
-            Some(Access { index: record.index(column)?.into(), term })
+            let term = key.or(fetched.map(|&(variable, _)| Term::Variable(variable)))?;
+            let is_of_use = match term {
+                Term::Variable(variable) => {
+                    join.conditions
+                        .iter()
+                        .any(|test| test.has_variable(|tested| tested == variable))
+                        || sought.iter().any(|(wanted, _)| *wanted == variable)
+                }
+                other => other != Term::Any,
+            };
+            Some(Access { index: is_of_use.then(|| record.index(column))??.into(), term })
         };
         let accesses =
             Vec::from_iter(record.indexes.iter().filter_map(|index| access(index.column)));
+        if accesses.is_empty() {
+            return Ok(0.0);
+        }
         let (atom, all_rows, mut cheapest) = (atom.clone(), record.root.rows as f64, estimate.cost);
-        let mut found = Vec::new();
+        let (mut found, atoms) = (Vec::new(), join.atoms.len());
         for access in &accesses {
             let bounds = bounds_on(access.term, &join.conditions);
             let is_bounded = !bounds.is_empty() || access.term.variable().is_none();
@@ -98,29 +113,32 @@ impl Planner<'_> {
             found.push((access, bounds, rows));
         }
         found.sort_by(|a, b| a.2.total_cmp(&b.2));
-        let fewest = found.first().map_or(all_rows, |found| found.2);
-        let first_by =
-            first_by.filter(|&(variable, _)| !is_stored_by(&atom, variable, &join.conditions));
-        let walked = first_by.filter(|&(variable, matches)| {
-            let rows = found
-                .iter()
-                .find(|found| found.0.term == Term::Variable(variable))
-                .map(|found| found.2);
-            // If a lookup by another index is cheap, the few rows that it finds are sorted.
-            let by_lookup = |rows: f64| if fewest < rows { fewest * cost::SEEK } else { f64::MAX };
-            rows.is_some_and(|rows| {
-                cost::SEEK * (FIRST_ROWS * rows / matches).min(rows)
-                    <= cheapest.min(by_lookup(rows))
-            })
-        });
+        let mut fewest = found[0].2;
+        let cost_of_seeking = |&(variable, wanted): &(Variable, Sought)| {
+            let (_, _, rows) =
+                *found.iter().find(|found| found.0.term == Term::Variable(variable))?;
+            let cost = match wanted {
+                Sought::First => cost::SEEK * (FIRST_ROWS * rows / matches).min(rows),
+                Sought::Among(values) => {
+                    values
+                        * (cost::SEARCH
+                            + cost::SEEK * (rows / estimate.distinct(variable)).max(1.0))
+                }
+            };
+            // If a lookup by another index is cheaper, the few rows that it finds are sorted or joined.
+            let rival = if fewest < rows { cheapest.min(fewest * cost::SEEK) } else { cheapest };
+            (cost <= rival && !is_stored_by(&atom, variable, &join.conditions))
+                .then_some((variable, cost))
+        };
+        let seeking = sought.iter().filter_map(cost_of_seeking).min_by(|a, b| a.1.total_cmp(&b.1));
         for (access, bounds, rows) in found {
             let cost = cost::SEEK + rows * cost::INDEX;
-            let is_walked =
-                walked.is_some_and(|(variable, _)| access.term == Term::Variable(variable));
+            let is_sought =
+                seeking.is_some_and(|(variable, _)| access.term == Term::Variable(variable));
             let mut term = access.term;
             match term.variable().filter(|&variable| join.fetch(variable).is_some()) {
-                _ if !is_walked && (rows >= all_rows || cost >= cheapest) => continue,
-                Some(variable) if is_walked => {
+                _ if !is_sought && (rows >= all_rows || cost >= cheapest) => continue,
+                Some(variable) if is_sought => {
                     join.fetched.retain(|(fetched, _)| *fetched != variable)
                 }
                 // The column is still fetched if it is shown, since that is quicker than decoding its codes.
@@ -135,24 +153,31 @@ impl Planner<'_> {
             join.atoms.push(access.atom([term, row]));
             cheapest = cheapest.min(cost);
         }
-        for place in 0..join.conditions.len() {
-            let Condition::Any(parts) = &join.conditions[place] else { continue };
+        for place in (0..join.conditions.len()).rev() {
+            let condition = &join.conditions[place];
+            let (Condition::Any(parts), None) = (condition, condition.only_variable()) else {
+                continue;
+            };
+            let is_exact =
+                parts.iter().all(|part| part.only_variable().is_some() && !part.computes());
             let parts =
                 parts.iter().map(|part| self.alternative(join, (&atom, row), &accesses, part));
             let parts =
                 parts.collect::<Planned<Option<Vec<_>>>>()?.filter(|parts| !parts.is_empty());
             let rows = parts.map(|parts| Node::union(parts, &self.query.constants));
-            if let Some(rows) = rows.filter(|rows| {
-                rows.cost < cheapest && join.conditions[place].only_variable().is_none()
-            }) {
-                cheapest = rows.cost;
+            if let Some(rows) = rows.filter(|rows| rows.cost < cheapest) {
+                (cheapest, fewest) = (rows.cost, rows.rows);
                 let view = self.add_view(
                     "alternatives".into(),
                     vec![Column::new("#row", Type::Null)],
                     rows.distinct(),
                 );
                 join.atoms.push(Atom::new(Source::View(view), vec![row], Sign::Positive));
+                is_exact.then(|| join.conditions.remove(place));
             }
+        }
+        if join.atoms.len() > atoms {
+            join.indexed.push((position, fewest <= FEW_ROWS || seeking.is_some()));
         }
         Ok(estimate.cost - cheapest)
     }
@@ -197,7 +222,7 @@ impl Planner<'_> {
                 atoms: vec![atom],
                 conditions,
                 variables: join.variables.clone(),
-                fetched: Vec::new(),
+                ..Lowering::default()
             };
             lowering.finish(
                 vec![row],

@@ -10,7 +10,7 @@ use super::triejoin::Lowering;
 use super::unit::{Unit, Variables, columns_of_trie, local_conditions, never_null, on_columns};
 use crate::error::Planned;
 use crate::physical::cost;
-use crate::planner::state::Scope;
+use crate::planner::state::{Scope, Sought};
 use crate::planner::views::Reading;
 
 /// A filter is tested before a triejoin if each row would otherwise be tested this often.
@@ -18,11 +18,11 @@ const REPEATS: f64 = 2.0;
 
 impl Assembler<'_, '_> {
     /// The leaf of each of some `components`, with the conditions that it can test. There is at least one.
-    /// Only the first few rows may be wanted, `first_by` some variable.
+    /// Only a few rows may be `sought`, by some variable.
     pub fn leaves(
         &mut self,
         mut components: Vec<Component>,
-        first_by: Option<Variable>,
+        sought: Option<(Variable, Sought)>,
     ) -> Planned<Vec<Part>> {
         if components.is_empty() {
             components.push(Component::of_no_atom());
@@ -57,7 +57,10 @@ impl Assembler<'_, '_> {
         let tested = self.rest.conditions.extract_if(.., is_local);
         self.doubtful.extend(tested.filter(|test| test.risk() > Risk::None));
 
-        let uses = self.uses_left();
+        let (uses, sought) = (
+            self.uses_left(),
+            Vec::from_iter(sought.into_iter().chain(sought_by_joins(&components))),
+        );
         let mut leaves = Vec::new();
         for ((component, negated), conditions) in
             components.into_iter().zip(negated).zip(conditions)
@@ -74,7 +77,7 @@ impl Assembler<'_, '_> {
             leaves.push(match component.is_lone_view(&negated) {
                 true => self.lone_view(component),
                 false => {
-                    self.triejoin((component, negated), conditions, head, (&shared, first_by))?
+                    self.triejoin((component, negated), conditions, head, (&shared, &sought))?
                 }
             });
         }
@@ -127,7 +130,7 @@ impl Assembler<'_, '_> {
         (component, negated): (Component, Vec<(Atom, Option<Reading>)>),
         conditions: Vec<Condition>,
         head: Vec<Term>,
-        (shared, first_by): (&Variables, Option<Variable>),
+        (shared, sought): (&Variables, &[(Variable, Sought)]),
     ) -> Planned<Part> {
         let Component { units, keys, mut estimate } = component;
         let is_spanning = |test: &&Condition| {
@@ -160,8 +163,8 @@ impl Assembler<'_, '_> {
         }
         let is_joined = join.atoms.len() > 1;
         for (position, unit) in estimates.iter().enumerate() {
-            let first_by = first_by.map(|variable| (variable, estimate.rows));
-            let saved = self.planner.add_indexes(&mut join, (position, unit), first_by)?;
+            let saved =
+                self.planner.add_indexes(&mut join, (position, unit), (sought, estimate.rows))?;
             estimate.cost = (estimate.cost - saved).max(cost::SEEK);
         }
         let stored = |position: usize| {
@@ -180,6 +183,26 @@ impl Assembler<'_, '_> {
         node.reads_round = reads_round;
         Ok(Part { node, terms: head })
     }
+}
+
+/// Each variable that a relation with an index shares with other units of some `components`, and the fewest values that
+/// one of those has.
+fn sought_by_joins(components: &[Component]) -> impl Iterator<Item = (Variable, Sought)> {
+    let units = || components.iter().flat_map(|component| &component.units);
+    let has_index =
+        |unit: &&Unit| unit.atom.numbered().is_some_and(|record| !record.indexes.is_empty());
+    units().filter(has_index).flat_map(move |unit| {
+        unit.estimate.variables.keys().filter_map(move |&variable| {
+            let others = units().filter(|other| !std::ptr::eq(*other, unit));
+            let values = others
+                .filter_map(|other| other.estimate.variables.get(&variable))
+                .map(|column| column.distinct);
+            let fewest = values
+                .reduce(f64::min)
+                .filter(|&values| values < unit.estimate.distinct(variable))?;
+            Some((variable, Sought::Among(fewest)))
+        })
+    })
 }
 
 impl Component {

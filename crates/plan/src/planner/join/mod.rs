@@ -35,9 +35,10 @@ impl Planner<'_> {
             .into());
         }
         self.planned_atoms += join.atoms.len();
-        let first_by = scope.first_by.and_then(|column| join.head[column].variable());
+        let sought =
+            scope.sought.and_then(|(column, rows)| Some((join.head[column].variable()?, rows)));
         let scope =
-            Scope { is_rerun: scope.is_rerun || join.atoms.len() > 1, first_by: None, ..scope };
+            Scope { is_rerun: scope.is_rerun || join.atoms.len() > 1, sought: None, ..scope };
         unit::name_carried_terms(&mut join);
         let is_unit = |atom: &mut Atom| atom.is_positive() && !atom.is_dependent();
         let uses = join.uses();
@@ -46,10 +47,17 @@ impl Planner<'_> {
         };
         let bounds = join.conditions.iter().filter(is_bound).cloned().collect();
         let atoms = Vec::from_iter(join.atoms.extract_if(.., is_unit));
-        let units = self.units(atoms, &mut join, scope)?;
+        let of_lone_view = |(variable, rows)| match &atoms[..] {
+            [only] => {
+                Some((only.terms.iter().position(|term| term.variable() == Some(variable))?, rows))
+            }
+            _ => None,
+        };
+        let of_units = Scope { sought: sought.and_then(of_lone_view), ..scope };
+        let units = self.units(atoms, &mut join, of_units)?;
         let components = components::of(units, &join);
         let mut assembler = Assembler::new(self, join, (uses, bounds), scope);
-        let leaves = assembler.leaves(components, first_by)?;
+        let leaves = assembler.leaves(components, sought)?;
         assembler.assemble(leaves)
     }
 }

@@ -27,6 +27,9 @@ pub struct Candidate<'c> {
 impl Planner<'_> {
     /// Gives a `candidate` of `join` a prefilter, if it has anything to test.
     pub fn add_prefilter(&mut self, join: &mut Lowering, candidate: &Candidate<'_>) {
+        if join.fetched.is_empty() && !join.conditions.iter().any(Condition::computes) {
+            return;
+        }
         let atom = Atom { copies: None, ..join.atoms[candidate.position].clone() };
         let Some(record) = atom.record().cloned() else { return };
         let row =
@@ -78,8 +81,13 @@ impl Planner<'_> {
             .map(|variable| Column::new(&*join.variables[variable.0], Type::Null))
             .collect();
         let head = Vec::from_iter(shown.iter().chain(&awaited).copied().map(Term::Variable));
-        let view =
-            Lowering { atoms: vec![atom], conditions, variables: join.variables.clone(), fetched };
+        let view = Lowering {
+            atoms: vec![atom],
+            conditions,
+            variables: join.variables.clone(),
+            fetched,
+            indexed: Vec::new(),
+        };
         let root = view.finish(head.clone(), candidate.estimate).distinct();
         let place = self.add_view(format!("{name} of {}", record.name), columns, root);
         let atom = Atom::new(Source::View(place), head[..shown.len()].to_vec(), Sign::Positive);

@@ -20,6 +20,8 @@ pub struct Lowering {
     pub conditions: Vec<Condition>,
     pub variables: Vec<Arc<str>>,
     pub fetched: Vec<(Variable, Fetch)>,
+    /// The position of each atom whose row numbers an index gives, and whether those are few.
+    pub indexed: Vec<(usize, bool)>,
 }
 
 impl Lowering {
@@ -80,8 +82,52 @@ impl Lowering {
         });
     }
 
+    /// Takes out the atom at `position` if it adds nothing to its indexes but keys for the `head`. Those are then
+    /// fetched, which is done only if its rows `are_few`.
+    fn leave_to_indexes(&mut self, (position, are_few): (usize, bool), head: &[Term]) {
+        let atom = &self.atoms[position];
+        let (Some(record), Some(row @ Term::Variable(number))) = (atom.record(), atom.row_number())
+        else {
+            return;
+        };
+        let mut keys = Vec::new();
+        for (&column, &term) in record.layout.keys().iter().zip(&atom.terms) {
+            let times = |atoms: &[Atom]| {
+                atoms.iter().flat_map(|atom| &atom.terms).filter(|&&other| other == term).count()
+            };
+            let is_tested =
+                || self.conditions.iter().any(|test| test.has_term(&|tested| tested == term));
+            let is_indexed =
+                || self.atoms.iter().any(|other| other.is_index && other.terms == [term, row]);
+            match term {
+                Term::Any => {}
+                Term::Variable(_) if is_indexed() && times(std::slice::from_ref(atom)) == 1 => {}
+                Term::Variable(key)
+                    if times(&self.atoms) == 1
+                        && !is_tested()
+                        && (are_few || !head.contains(&term)) =>
+                {
+                    keys.push((
+                        key,
+                        Fetch { record: record.clone(), column, row: number, prefilter: None },
+                    ));
+                }
+                _ => return,
+            }
+        }
+        self.atoms.remove(position);
+        for (later, _) in self.fetched.iter_mut().filter_map(|(_, fetch)| fetch.prefilter.as_mut())
+        {
+            *later -= 1;
+        }
+        self.fetched.extend(keys);
+    }
+
     /// The node that gives a `head` for each match, of which the `estimate` is known.
-    pub fn finish(self, head: Vec<Term>, estimate: &Estimate) -> Node {
+    pub fn finish(mut self, head: Vec<Term>, estimate: &Estimate) -> Node {
+        while let Some(indexed) = self.indexed.pop() {
+            self.leave_to_indexes(indexed, &head);
+        }
         let column = |&term: &Term| match term {
             Term::Variable(variable) => {
                 let known = estimate
@@ -94,7 +140,16 @@ impl Lowering {
                 let fetch = self.fetch(variable);
                 let form = fetch.and_then(Fetch::form);
                 let content = form.map_or(known.content, Content::Of);
-                Output { form, content, has_nulls, is_key: fetch.is_none(), ..known }
+                let has_fixed_codes =
+                    known.has_fixed_codes || known.form.is_some() && form.is_none();
+                Output {
+                    form,
+                    content,
+                    has_nulls,
+                    has_fixed_codes,
+                    is_key: fetch.is_none(),
+                    ..known
+                }
             }
             Term::Constant(index) => Output::constant(index),
             Term::Any => unreachable!("a head has no wildcard"),

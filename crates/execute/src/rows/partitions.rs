@@ -1,5 +1,7 @@
-//! Cutting the rows of a hash join into partitions, by the hashes of their keys.
+//! Cutting rows into partitions, by the hashes of their keys.
 
+use quadrille_join::Lease;
+use quadrille_spill::Space;
 use quadrille_value::{Kind, hash};
 
 use crate::error::Flow;
@@ -7,20 +9,20 @@ use crate::rows::lists::Lists;
 use crate::rows::spilled::{MIN_EXTENT_BYTES, SpilledRows};
 use crate::rows::value_filter::hash_of;
 use crate::rows::{Data, Rows};
-use crate::session::Session;
 
 /// More partitions would be smaller, and each be written in smaller pieces.
 const MAX_PARTITIONS: usize = 32;
 
-/// Their buffers take this share of the memory for tables.
-const BUFFER_SHARE: usize = 4;
-
-/// Empty partitions for rows of these `forms`, of which so many are `keys`.
-pub fn new(session: &Session<'_>, forms: Vec<Option<Kind>>, keys: usize) -> Flow<SpilledRows> {
-    let space = session.space(session.budget.tables / BUFFER_SHARE);
+/// Empty partitions for rows of these `forms`, of which so many are `keys`. Their buffers keep to `space`.
+pub fn new(
+    forms: Vec<Option<Kind>>,
+    keys: usize,
+    space: &Space,
+    lease: Lease,
+) -> Flow<SpilledRows> {
     let count =
         if keys == 0 { 1 } else { (space.memory / 2 / MIN_EXTENT_BYTES).clamp(4, MAX_PARTITIONS) };
-    SpilledRows::new(forms, count, &space, session.context.memory.lease())
+    SpilledRows::new(forms, count, space, lease)
 }
 
 /// For each of so many partitions, those of some `rows` that their first `keys` send there. Each `depth`
