@@ -49,8 +49,8 @@ def time_either_column(graph: Graph, rows: Rows) -> list[Timing]:
 def beside_sqlite(bench: Bench, graph: Graph, rows: Rows) -> None:
     trie, peer = as_trie(bench, graph), bench.work / "lookups.sqlite"
     sqlite.write_edges(peer, graph.edges())
-    in_quadtree = bench.timer(graph.database, "lookups", rows=rows, few=FEW)
-    in_trie = bench.timer(trie, "lookups", rows=rows, few=3, trie=True, sqlite=str(peer))
+    in_quadtree = bench.timer(graph.database, "lookups", rows=rows)
+    in_trie = bench.timer(trie, "lookups", rows=rows, trie=True, sqlite=str(peer))
     for work, found, theirs in [
         (f"whole-row lookup, {millions(len(graph))} rows", in_quadtree["whole"], "sqlite whole"),
         ("first-column lookup, trie layout", in_trie["first"], "sqlite first"),

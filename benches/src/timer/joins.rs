@@ -1,10 +1,9 @@
 //! Timing queries, on Quadrille and on the baselines.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use quadrille::{Database, Match, Run, Strategy};
+use quadrille::{Database, Match};
 use quadrille_bench::adjacency::Adjacency;
 use quadrille_bench::leapfrog::Leapfrog;
 use quadrille_bench::pattern::Pattern;
@@ -15,21 +14,12 @@ use crate::job::{Outcome, best_of, text};
 /// The answer and the seconds of each of the job's queries.
 pub fn time(database: &Database, task: &str, job: &Json) -> Outcome<Json> {
     let threads = job["threads"].as_u64().unwrap_or(1) as usize;
-    let memory = job["memory"].as_u64().unwrap_or(256 << 20) as usize;
-    let strategy = if job["lockstep"] == true { Strategy::Lockstep } else { Strategy::Auto };
     let mut relations = HashMap::new();
     let time_one = |query: &Json| {
         let query = query.as_str().ok_or("a query is not text")?;
-        // Parsing and planning are timed too.
-        let run = || {
-            Outcome::Ok(
-                database.prepare(query)?.run().strategy(strategy).threads(threads).memory(memory),
-            )
-        };
         let (answer, seconds) = match task {
-            "count" => best_of(|| Ok(run()?.count()?))?,
-            "first" => best_of(|| Ok(consume(&run()?.limit(1000))?.0))?,
-            "rows" => best_of(|| Ok(consume(&run()?)?.1))?,
+            // Parsing and planning are timed too.
+            "count" => best_of(|| Ok(database.prepare(query)?.run().threads(threads).count()?))?,
             "leapfrog" => {
                 let pattern = Pattern::parse(query);
                 pattern
@@ -61,20 +51,6 @@ pub fn time_shards(database: &Database, job: &Json) -> Outcome<Json> {
         Ok(json!([stats.rows, started.elapsed().as_secs_f64(), stats.work]))
     };
     (0..shards).map(time_one).collect()
-}
-
-/// Decodes every row. Returns how many there are, and the sum of all cells.
-fn consume(run: &Run) -> Outcome<(u64, u64)> {
-    let total = AtomicU64::new(0);
-    let stats = run.for_each_batch(|batch| {
-        let cells = (0..).map_while(|column| batch.ints(column));
-        total.fetch_add(
-            cells.map(|ints| ints.iter().sum::<i64>() as u64).fold(0, u64::wrapping_add),
-            Relaxed,
-        );
-        true
-    })?;
-    Ok((stats.rows, total.into_inner()))
 }
 
 fn read(

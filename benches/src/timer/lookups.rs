@@ -6,6 +6,9 @@ use serde_json::{Value as Json, json};
 use crate::job::{Outcome, best_of, text};
 use crate::statements::open_sqlite;
 
+/// The pages of so many lookups are counted.
+const COLD_LOOKUPS: usize = 20;
+
 /// For each way to look rows up: the rows found in all, and the seconds for one lookup.
 pub fn time(database: &Database, job: &Json) -> Outcome<Json> {
     let rows: Vec<[i64; 2]> = serde_json::from_value(job["rows"].clone())?;
@@ -18,16 +21,11 @@ pub fn time(database: &Database, job: &Json) -> Outcome<Json> {
             Outcome::Ok(())
         };
     let relation = database.relation("e")?;
-    let few = &rows[..rows.len().min(job["few"].as_u64().unwrap_or(0) as usize)];
+    let few = &rows[..rows.len().min(COLD_LOOKUPS)];
     let scan = |pattern: [Match<'_>; 2]| {
         Ok(relation.scan(&pattern)?.collect::<Result<Vec<_>, _>>()?.len())
     };
-    let query = |text: String| {
-        Ok(database.prepare(&text)?.run().rows()?.collect::<Result<Vec<_>, _>>()?.len())
-    };
     time("whole", &rows, &mut |row| Ok(relation.contains(&row.map(Into::into))?.into()))?;
-    time("query first", few, &mut |[a, _]| query(format!("e({a}, b)")))?;
-    time("query second", few, &mut |[_, b]| query(format!("e(a, {b})")))?;
     if job["trie"] == true {
         let prepared = database.prepare("e($a, b)")?;
         time("first", &rows, &mut |[a, _]| scan([Match::is(a), Match::Any]))?;
@@ -52,15 +50,14 @@ pub fn time(database: &Database, job: &Json) -> Outcome<Json> {
         [("whole", [true, true]), ("first", [true, false]), ("second", [false, true])]
     {
         let pages =
-            few.iter().take(20).map(|row| {
+            few.iter().map(|row| {
                 let cold = Database::open(text(job, "database")?)?;
                 cold.relation("e")?.count(&[0, 1].map(|column| {
                     if pattern[column] { Match::is(row[column]) } else { Match::Any }
                 }))?;
                 Ok(cold.pages_touched() as f64)
             });
-        results[format!("pages {name}")] =
-            (pages.sum::<Outcome<f64>>()? / few.len().min(20) as f64).into();
+        results[format!("pages {name}")] = (pages.sum::<Outcome<f64>>()? / few.len() as f64).into();
     }
     Ok(results)
 }

@@ -42,7 +42,7 @@ pub struct Quantile {
 
 /// How much of an aggregate one group operator does; by default, all of it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Phase {
+pub struct AggregatePhase {
     /// Whether it is given partial results, and no values. Those of a count are counts.
     pub takes_partial: bool,
     /// Whether it gives a partial result: what it has kept of a group, as bytes, with nothing rounded.
@@ -138,7 +138,7 @@ impl Aggregate {
     }
 }
 
-impl Phase {
+impl AggregatePhase {
     /// The type that this phase of a `function` gives, for values of the type `argument`.
     pub fn result(self, function: Aggregate, argument: Kind) -> Kind {
         if self.gives_partial {

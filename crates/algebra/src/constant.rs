@@ -24,8 +24,8 @@ pub enum Constant {
     /// An expression of earlier constants.
     Computed(Expr),
     /// A column of an entry of [`Query::views`](crate::Query::views) that has just one row.
-    Total {
-        /// The view. It reads no total of a later one.
+    Subquery {
+        /// The view. It reads no such constant of a later one.
         view: usize,
         /// The column.
         column: usize,

@@ -42,7 +42,7 @@ pub struct Evaluator<'e> {
 
 /// Why a batch has no result.
 #[derive(Debug)]
-pub enum Halt {
+pub enum EvaluationError {
     /// Its strings take too much room. Fewer rows at a time will do.
     TooLarge,
     /// It has been given up.
@@ -53,25 +53,25 @@ pub enum Halt {
     Invalid(QueryError),
 }
 
-impl From<Halt> for QueryError {
-    fn from(halt: Halt) -> Self {
+impl From<EvaluationError> for QueryError {
+    fn from(halt: EvaluationError) -> Self {
         match halt {
-            Halt::TooLarge => Self::new("a string is too long"),
-            Halt::Stopped => Self::new("a constant takes too long to compute"),
-            Halt::Overflow(error) | Halt::Invalid(error) => error,
+            EvaluationError::TooLarge => Self::new("a string is too long"),
+            EvaluationError::Stopped => Self::new("a constant takes too long to compute"),
+            EvaluationError::Overflow(error) | EvaluationError::Invalid(error) => error,
         }
     }
 }
 
 /// The values of an expression.
-struct Column<'e> {
+struct Evaluated<'e> {
     vector: Cow<'e, Vector>,
     is_constant: bool,
     /// The rows that have failed, each with the part that did so. They are null.
     failures: Vec<(usize, Fault, &'e Expr)>,
 }
 
-impl Column<'_> {
+impl Evaluated<'_> {
     fn argument(&self) -> Argument<'_> {
         Argument::new(&self.vector, self.is_constant)
     }
@@ -92,7 +92,7 @@ impl<'e> Evaluator<'e> {
     }
 
     /// The value of `expr` in the first row.
-    pub fn value(&self, expr: &'e Expr) -> Result<Value<'static>, Halt> {
+    pub fn value(&self, expr: &'e Expr) -> Result<Value<'static>, EvaluationError> {
         Ok(self.values(expr)?.get(0).into_owned())
     }
 
@@ -102,7 +102,10 @@ impl<'e> Evaluator<'e> {
     }
 
     /// The values of each of some expressions. One that is part of a later one is computed once.
-    pub fn all_values(&self, all: impl Iterator<Item = &'e Expr>) -> Result<Vec<Vector>, Halt> {
+    pub fn all_values(
+        &self,
+        all: impl Iterator<Item = &'e Expr>,
+    ) -> Result<Vec<Vector>, EvaluationError> {
         let mut known = Vec::new();
         for expr in all {
             let recalled = &known[known.len().saturating_sub(RECALLED_RESULTS)..];
@@ -114,14 +117,14 @@ impl<'e> Evaluator<'e> {
         Ok(known.into_iter().map(|(_, values)| values).collect())
     }
 
-    fn values(&self, expr: &'e Expr) -> Result<Vector, Halt> {
+    fn values(&self, expr: &'e Expr) -> Result<Vector, EvaluationError> {
         let column = self.evaluate(expr)?;
         self.raise(column.failures.first())?;
         if !column.is_constant {
             return Ok(column.vector.into_owned());
         }
         if self.rows > 1 && column.vector.heap().len() * self.rows > self.most_bytes {
-            return Err(Halt::TooLarge);
+            return Err(EvaluationError::TooLarge);
         }
         let mut copies = Vector::new(expr.kind);
         copies.extend_from(&column.vector, std::iter::repeat_n(0, self.rows));
@@ -130,7 +133,7 @@ impl<'e> Evaluator<'e> {
 
     /// For each row, whether all `conditions` are true. A row that one of them excludes cannot fail
     /// in another.
-    pub fn holds(&self, conditions: &'e [Expr]) -> Result<Vec<bool>, Halt> {
+    pub fn holds(&self, conditions: &'e [Expr]) -> Result<Vec<bool>, EvaluationError> {
         let (mut holds, mut failures) = (vec![true; self.rows], Vec::new());
         for condition in conditions {
             let column = self.evaluate(condition)?;
@@ -156,7 +159,7 @@ impl<'e> Evaluator<'e> {
         Ok(holds)
     }
 
-    fn raise(&self, failure: Option<&(usize, Fault, &'e Expr)>) -> Result<(), Halt> {
+    fn raise(&self, failure: Option<&(usize, Fault, &'e Expr)>) -> Result<(), EvaluationError> {
         let Some(&(row, fault, expr)) = failure else { return Ok(()) };
         let Form::Apply(operation, arguments) = &expr.form else { return Ok(()) };
         let spell = |part| Ok(spell_value(&self.evaluate(part)?.argument().get(row), part.kind));
@@ -165,23 +168,23 @@ impl<'e> Evaluator<'e> {
         Err(match fault {
             Fault::Overflow => {
                 let message = format!("overflow: {call} does not fit the type {}", expr.kind);
-                Halt::Overflow(QueryError::at(&expr.place, message))
+                EvaluationError::Overflow(QueryError::at(&expr.place, message))
             }
-            Fault::Stopped => Halt::Stopped,
+            Fault::Stopped => EvaluationError::Stopped,
             Fault::Invalid(reason) => {
-                Halt::Invalid(QueryError::at(&expr.place, format!("{reason}: {call}")))
+                EvaluationError::Invalid(QueryError::at(&expr.place, format!("{reason}: {call}")))
             }
         })
     }
 
-    fn evaluate(&self, expr: &'e Expr) -> Result<Column<'e>, Halt> {
+    fn evaluate(&self, expr: &'e Expr) -> Result<Evaluated<'e>, EvaluationError> {
         let Form::Apply(operation, arguments) = &expr.form else {
             return Ok(self.leaf(expr, false));
         };
         if let Some((_, known)) =
             self.known.into_iter().flatten().find(|(shared, _)| *shared == expr)
         {
-            return Ok(Column {
+            return Ok(Evaluated {
                 vector: Cow::Borrowed(known),
                 is_constant: false,
                 failures: Vec::new(),
@@ -204,7 +207,7 @@ impl<'e> Evaluator<'e> {
     }
 
     /// A constant that `is_compared` may be of another type than it was expected to be.
-    fn leaf(&self, expr: &'e Expr, is_compared: bool) -> Column<'e> {
+    fn leaf(&self, expr: &'e Expr, is_compared: bool) -> Evaluated<'e> {
         let value = match &expr.form {
             Form::Value(value) => value,
             Form::Term(Term::Constant(index)) => &self.constants[*index],
@@ -214,7 +217,7 @@ impl<'e> Evaluator<'e> {
                 };
                 let (_, vector) =
                     self.columns.iter().find(is_wanted).expect("every variable is given");
-                return Column {
+                return Evaluated {
                     vector: Cow::Borrowed(vector),
                     is_constant: false,
                     failures: Vec::new(),
@@ -231,7 +234,7 @@ impl<'e> Evaluator<'e> {
             null.push_null();
             null
         });
-        Column { vector: Cow::Owned(vector), is_constant: true, failures: Vec::new() }
+        Evaluated { vector: Cow::Owned(vector), is_constant: true, failures: Vec::new() }
     }
 
     #[inline(never)]
@@ -239,9 +242,9 @@ impl<'e> Evaluator<'e> {
         &self,
         expr: &'e Expr,
         operation: Operation,
-        columns: &[Column<'e>],
-    ) -> Result<Column<'e>, Halt> {
-        let arguments: Vec<_> = columns.iter().map(Column::argument).collect();
+        columns: &[Evaluated<'e>],
+    ) -> Result<Evaluated<'e>, EvaluationError> {
+        let arguments: Vec<_> = columns.iter().map(Evaluated::argument).collect();
         let is_constant = columns.iter().all(|column| column.is_constant);
         let rows = if is_constant { 1 } else { self.rows };
         let bytes = |is_constant: bool| -> usize {
@@ -251,9 +254,9 @@ impl<'e> Evaluator<'e> {
         if matches!(operation, Operation::Function(_))
             && rows.saturating_sub(1) * bytes(true) > MAX_CONSTANT_BYTES
         {
-            return Err(Halt::TooLarge);
+            return Err(EvaluationError::TooLarge);
         }
-        self.meter.read(bytes(true) + bytes(false)).or(Err(Halt::Stopped))?;
+        self.meter.read(bytes(true) + bytes(false)).or(Err(EvaluationError::Stopped))?;
         let (out, most_bytes, meter) = (Vector::new(expr.kind), self.most_bytes, self.meter);
         let mut call = Call {
             kernel: self.kernel,
@@ -266,11 +269,11 @@ impl<'e> Evaluator<'e> {
         };
         run(operation, &mut call);
         if meter.is_stopped() {
-            return Err(Halt::Stopped);
+            return Err(EvaluationError::Stopped);
         }
         let Call { out: mut vector, faults, .. } = call;
         if vector.len() < rows {
-            return Err(Halt::TooLarge);
+            return Err(EvaluationError::TooLarge);
         }
 
         let mut failures = Vec::new();
@@ -302,6 +305,6 @@ impl<'e> Evaluator<'e> {
             vector = marked;
             failures.retain(|_| operation != Operation::Lenient);
         }
-        Ok(Column { vector: Cow::Owned(vector), is_constant, failures })
+        Ok(Evaluated { vector: Cow::Owned(vector), is_constant, failures })
     }
 }

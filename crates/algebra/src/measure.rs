@@ -2,7 +2,7 @@
 
 use quadrille_value::Kind;
 
-use crate::aggregate::{Aggregate, Phase};
+use crate::aggregate::{Aggregate, AggregatePhase};
 use crate::error::Place;
 
 /// A value that is computed from one group.
@@ -28,7 +28,7 @@ pub struct Summary {
     /// Whether each value counts only once.
     pub is_distinct: bool,
     /// Whether it is only one step of the aggregate.
-    pub phase: Phase,
+    pub phase: AggregatePhase,
     /// Where it is written.
     pub place: Place,
 }
@@ -99,7 +99,8 @@ impl Measure {
     #[must_use]
     pub fn partial(&self) -> Self {
         let Self::Of(summary) = self else { return self.clone() };
-        let phase = Phase { gives_partial: summary.function.has_partial_form(), ..summary.phase };
+        let phase =
+            AggregatePhase { gives_partial: summary.function.has_partial_form(), ..summary.phase };
         Self::Of(Summary { phase, ..summary.clone() })
     }
 
@@ -108,12 +109,12 @@ impl Measure {
     pub fn merging(&self, column: usize) -> Self {
         let (function, kind, phase, place) = match self {
             Self::Key(_) => return self.on(column),
-            Self::Rows => (Aggregate::Count, Kind::default(), Phase::default(), 0..0),
+            Self::Rows => (Aggregate::Count, Kind::default(), AggregatePhase::default(), 0..0),
             Self::Of(summary) => {
                 (summary.function, summary.kind, summary.phase, summary.place.clone())
             }
         };
-        let phase = Phase {
+        let phase = AggregatePhase {
             takes_partial: function.has_partial_form() || function == Aggregate::Count,
             ..phase
         };

@@ -5,7 +5,7 @@ use quadrille_value::Kind;
 
 use crate::join::{Atom, Join, Source};
 use crate::measure::{Limit, Measure, SortKey};
-use crate::recursion::{Keep, Recursion, Round};
+use crate::recursion::{Generation, Keep, Recursion};
 use crate::window::Window;
 
 /// A way to make rows, which may repeat. Numbers are columns of the operator's input.
@@ -18,7 +18,7 @@ pub enum Operator {
     /// The rows of one member of a recursion, once no rule gives any more.
     Fixpoint(Recursion, usize),
     /// In a rule of a recursion, some of the rows so far.
-    Round(Round),
+    Round(Generation),
     /// The rows of all the inputs.
     Union(Vec<Self>),
     /// Each row of the input, once.

@@ -20,7 +20,7 @@ pub struct Query {
     /// How many of the answer's columns are shown. The rest only group or order it.
     pub visible: usize,
     /// Whether its own list or head aggregates without groups.
-    pub is_total: bool,
+    pub is_ungrouped_aggregate: bool,
     /// What [`Term::Constant`](crate::Term::Constant) refers to.
     pub constants: Vec<Constant>,
     /// What [`Constant::Parameter`] refers to.
@@ -57,7 +57,7 @@ impl Query {
         let (views, constants, parameters) = Default::default();
         Self {
             views,
-            is_total: false,
+            is_ungrouped_aggregate: false,
             visible: columns.len(),
             answer: View { name, columns, inputs: 0, tree },
             constants,
@@ -81,9 +81,9 @@ impl Query {
     }
 
     /// The constants that are scalar aggregates: the number of each, its view and its column.
-    pub fn totals(&self) -> impl Iterator<Item = (usize, usize, usize)> {
+    pub fn subqueries(&self) -> impl Iterator<Item = (usize, usize, usize)> {
         self.constants.iter().enumerate().filter_map(|(index, constant)| match *constant {
-            Constant::Total { view, column } => Some((index, view, column)),
+            Constant::Subquery { view, column } => Some((index, view, column)),
             _ => None,
         })
     }
@@ -91,7 +91,7 @@ impl Query {
     /// Gives their views new `places`.
     pub(crate) fn renumber_scalar_aggregates(&mut self, places: &[usize]) {
         for constant in &mut self.constants {
-            if let Constant::Total { view, .. } = constant {
+            if let Constant::Subquery { view, .. } = constant {
                 *view = places[*view];
             }
         }
@@ -102,7 +102,7 @@ impl Query {
         let mut uses = vec![0; self.views.len()];
         if !uses.is_empty() {
             let read = self.views.iter().chain([&self.answer]).flat_map(|view| view.tree.views());
-            read.chain(self.totals().map(|scalar| scalar.1)).for_each(|view| uses[view] += 1);
+            read.chain(self.subqueries().map(|scalar| scalar.1)).for_each(|view| uses[view] += 1);
         }
         uses
     }

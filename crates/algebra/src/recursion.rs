@@ -1,7 +1,7 @@
 //! Relations that are defined in terms of each other.
 //!
 //! Their rules are views like any others. Where a rule reads one of the relations, it reads a view
-//! of its own that is a [`Round`], and to which the executor gives some of the rows found so far.
+//! of its own that is a [`Generation`], and to which the executor gives some of the rows found so far.
 
 /// Some relations that depend on each other: one stratum of a program.
 #[derive(Clone, Debug)]
@@ -11,12 +11,12 @@ pub struct Recursion {
     /// The relations.
     pub members: Vec<Member>,
     /// Present if it is one set, and its rules only ever change one column of a row.
-    pub walk: Option<Walk>,
+    pub walk: Option<ClosureSteps>,
 }
 
 /// The recursive rules of a closure, as steps from one value of a column to another.
 #[derive(Clone, Copy, Debug)]
-pub struct Walk {
+pub struct ClosureSteps {
     /// The column. The others say where the walk has started.
     pub column: usize,
     /// The entry of [`Query::views`](crate::Query::views) that has each step: from where, and to where.
@@ -54,13 +54,13 @@ pub enum Keep {
 pub struct Rule {
     /// An entry of [`Query::views`](crate::Query::views).
     pub view: usize,
-    /// The [`Round::slot`] of each of its recursive atoms, and the member that this reads.
+    /// The [`Generation::slot`] of each of its recursive atoms, and the member that this reads.
     pub reads: Vec<(usize, usize)>,
 }
 
 /// The rows that one recursive atom sees in one run of its rule.
 #[derive(Clone, Copy, Debug)]
-pub struct Round {
+pub struct Generation {
     /// What tells the atom from the query's others.
     pub slot: usize,
     /// The number of columns.

@@ -48,18 +48,18 @@ pub enum Analytic {
     PercentRank,
     CumeDist,
     /// The number of the row's part, where the partition is cut into so many.
-    Ntile(Number),
+    Ntile(WindowInteger),
     /// The value so many rows away in the partition, or else that of the column `default`.
     Shifted {
         value: usize,
-        step: Step,
+        step: RowStep,
         default: Option<usize>,
         skips_nulls: bool,
     },
     /// The value so many rows into the frame, from 1. A step backwards starts at its end.
     Nth {
         value: usize,
-        step: Step,
+        step: RowStep,
         skips_nulls: bool,
     },
     Aggregate(Measure),
@@ -68,7 +68,7 @@ pub enum Analytic {
 /// An integer that a function or a frame is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
-pub enum Number {
+pub enum WindowInteger {
     Fixed(i64),
     Column(usize),
 }
@@ -76,8 +76,8 @@ pub enum Number {
 /// A way from one row to another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
-pub struct Step {
-    pub count: Number,
+pub struct RowStep {
+    pub count: WindowInteger,
     pub backwards: bool,
 }
 
@@ -85,7 +85,7 @@ pub struct Step {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Frame {
     /// The first row, and the last.
-    pub bounds: [Bound; 2],
+    pub bounds: [FrameBound; 2],
     /// What is left out between them.
     pub exclusion: Exclusion,
 }
@@ -93,13 +93,13 @@ pub struct Frame {
 /// One end of a [`Frame`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[allow(missing_docs)]
-pub enum Bound {
+pub enum FrameBound {
     /// That end of the partition.
     #[default]
     Unbounded,
-    Rows(Step),
+    Rows(RowStep),
     /// That end of a group of peers.
-    Groups(Step),
+    Groups(RowStep),
     /// That end of the rows whose `key` lies within the current row's `limit`. Both are of this `kind`,
     /// and the key is in the window's order.
     Range {
@@ -153,15 +153,15 @@ impl Analytic {
     }
 }
 
-impl Step {
+impl RowStep {
     /// The way from a row to itself.
-    pub const NONE: Self = Self { count: Number::Fixed(0), backwards: false };
+    pub const NONE: Self = Self { count: WindowInteger::Fixed(0), backwards: false };
 }
 
 impl Frame {
     /// The rows from the start of the partition to the last peer.
     pub const RUNNING: Self = Self {
-        bounds: [Bound::Unbounded, Bound::Groups(Step::NONE)],
+        bounds: [FrameBound::Unbounded, FrameBound::Groups(RowStep::NONE)],
         exclusion: Exclusion::Nothing,
     };
 
@@ -190,13 +190,13 @@ impl WindowFunction {
         }
         for bound in &mut self.frame.bounds {
             match bound {
-                Bound::Unbounded => {}
-                Bound::Rows(step) | Bound::Groups(step) => numbers.push(&mut step.count),
-                Bound::Range { key, limit, .. } => columns.extend([key, limit]),
+                FrameBound::Unbounded => {}
+                FrameBound::Rows(step) | FrameBound::Groups(step) => numbers.push(&mut step.count),
+                FrameBound::Range { key, limit, .. } => columns.extend([key, limit]),
             }
         }
         for number in numbers {
-            if let Number::Column(column) = number {
+            if let WindowInteger::Column(column) = number {
                 columns.push(column);
             }
         }
@@ -210,7 +210,7 @@ impl WindowFunction {
                 false
             }
             Analytic::Aggregate(_) => {
-                self.frame.bounds.iter().any(|bound| matches!(bound, Bound::Rows(_)))
+                self.frame.bounds.iter().any(|bound| matches!(bound, FrameBound::Rows(_)))
             }
             _ => true,
         }

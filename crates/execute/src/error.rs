@@ -2,9 +2,9 @@
 
 use std::io;
 
-use quadrille_algebra::{Halt, QueryError};
+use quadrille_algebra::{EvaluationError, QueryError};
 use quadrille_join::JoinError;
-use quadrille_reader::Damage;
+use quadrille_reader::PageError;
 
 /// Why a query gave no whole answer.
 #[derive(Debug, thiserror::Error)]
@@ -39,9 +39,9 @@ impl ExecuteError {
     }
 }
 
-impl From<Halt> for ExecuteError {
-    fn from(halt: Halt) -> Self {
-        if let Halt::Overflow(error) = halt {
+impl From<EvaluationError> for ExecuteError {
+    fn from(halt: EvaluationError) -> Self {
+        if let EvaluationError::Overflow(error) = halt {
             Self::Overflow(error)
         } else {
             Self::Query(halt.into())
@@ -49,8 +49,8 @@ impl From<Halt> for ExecuteError {
     }
 }
 
-impl From<Damage> for ExecuteError {
-    fn from(damage: Damage) -> Self {
+impl From<PageError> for ExecuteError {
+    fn from(damage: PageError) -> Self {
         Self::Join(damage.into())
     }
 }

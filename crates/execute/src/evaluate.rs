@@ -15,7 +15,7 @@ use crate::operators::{
     filter, hash_shard, limit, ordered_walk, project, repeat, sort, stack, union, values, view,
 };
 use crate::recursion::fixpoint;
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 use crate::session::schedule::Timing;
 use crate::triejoin::{self, Views};
@@ -27,12 +27,12 @@ pub fn prepare(session: &mut Session<'_>, answer: &Node) -> Flow {
     let plan = session.plan;
     for (index, root) in plan.views.iter().map(|view| &view.root).enumerate() {
         session.on_enough_stack(|| settle_recursions(session, root))?;
-        let scalars = plan.totals().filter(|&(_, view, _)| view == index);
+        let scalars = plan.subqueries().filter(|&(_, view, _)| view == index);
         let (constants, columns): (Vec<_>, Vec<_>) =
             scalars.map(|(constant, _, column)| (constant, column)).unzip();
         if !constants.is_empty() {
             let row = Mutex::new(Vec::new());
-            let keep = |rows: &Rows<'_>| {
+            let keep = |rows: &RowBatch<'_>| {
                 let value = |&data| Ok(session.value_at(data, 0, &mut Vec::new())?.into_owned());
                 rows.columns
                     .iter()
@@ -84,7 +84,8 @@ fn rows_of<'i>(
     node: &'i Node,
 ) -> impl Fn(Demand<'_>, &RowSink<'_>) -> Flow + Sync + 'i {
     move |demand, sink| {
-        let count = |rows: &Rows<'_>| _ = session.context.work.fetch_add(rows.len as u64, Relaxed);
+        let count =
+            |rows: &RowBatch<'_>| _ = session.context.work.fetch_add(rows.len as u64, Relaxed);
         evaluate(session, node, demand, &|rows| {
             count(rows);
             sink(rows)

@@ -4,6 +4,11 @@
 //! Each operator is given a `demand`, asks its input for no more than that needs, and pushes batches of
 //! `rows` on. `output` turns codes into values last.
 //!
+//! Take `SELECT count(*) FROM sale JOIN shop ON shop_id = shop.id WHERE region = 'North'`. The aggregate
+//! demands no column of the hash join, so that demands only the key of each side. It fills its table with
+//! the ids of the northern shops, and adds those to its demand on `sale`, whose scan then skips the blocks
+//! without any of them. What reaches the aggregate is a number of rows.
+//!
 //! | folder | holds |
 //! | --- | --- |
 //! | `triejoin` | the leaves of a plan: Radix Triejoin on the mapped pages, and fetching carried columns |

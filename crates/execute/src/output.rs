@@ -8,22 +8,22 @@ use quadrille_value::{Batch, Kind};
 
 use crate::error::{Flow, Stop};
 use crate::expressions::scalar::TEXT_ROWS;
-use crate::rows::{Data, Rows};
+use crate::rows::{Data, RowBatch};
 use crate::session::Session;
 
 /// Takes the rows of an answer, and returns whether it wants more. Threads call it at once, unless
 /// the answer is ordered. It may take the batch away.
-pub type Sink<'s> = dyn Fn(&mut Batch) -> bool + Sync + 's;
+pub type AnswerSink<'s> = dyn Fn(&mut Batch) -> bool + Sync + 's;
 
-pub struct Output<'o, 'a> {
+pub struct AnswerWriter<'o, 'a> {
     session: &'o Session<'a>,
-    sink: &'o Sink<'o>,
+    sink: &'o AnswerSink<'o>,
     /// The rows given so far.
     given: AtomicU64,
 }
 
-impl<'o, 'a> Output<'o, 'a> {
-    pub fn new(session: &'o Session<'a>, sink: &'o Sink<'o>) -> Self {
+impl<'o, 'a> AnswerWriter<'o, 'a> {
+    pub fn new(session: &'o Session<'a>, sink: &'o AnswerSink<'o>) -> Self {
         Self { session, sink, given: AtomicU64::new(0) }
     }
 
@@ -32,12 +32,12 @@ impl<'o, 'a> Output<'o, 'a> {
         self.given.into_inner()
     }
 
-    pub fn push(&self, rows: &Rows<'_>) -> Flow {
+    pub fn push(&self, rows: &RowBatch<'_>) -> Flow {
         if rows.weights.iter().all(|&weight| weight == 1) {
             return self.push_each(rows);
         }
         let types: Vec<_> = rows.columns.iter().map(|column| column.kind()).collect();
-        let pass = |copies: &Rows<'_>| {
+        let pass = |copies: &RowBatch<'_>| {
             self.session.context.check()?;
             self.push_each(copies)
         };
@@ -46,7 +46,7 @@ impl<'o, 'a> Output<'o, 'a> {
         copies.flush()
     }
 
-    fn push_each(&self, rows: &Rows<'_>) -> Flow {
+    fn push_each(&self, rows: &RowBatch<'_>) -> Flow {
         let columns = &self.session.plan.answer.columns;
         let has_text = columns
             .iter()
@@ -76,7 +76,7 @@ impl<'o, 'a> Output<'o, 'a> {
         Ok(())
     }
 
-    fn decode(&self, rows: &Rows<'_>, part: Range<usize>, batch: &mut Batch) -> Flow {
+    fn decode(&self, rows: &RowBatch<'_>, part: Range<usize>, batch: &mut Batch) -> Flow {
         let universe = &self.session.universe;
         batch.rows += part.len();
         self.session.context.kernel.tuned(

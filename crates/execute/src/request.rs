@@ -15,7 +15,7 @@ use quadrille_value::text::{excerpt, suggest};
 use crate::demand::{Demand, Keys};
 use crate::error::{ExecuteError, conclude};
 use crate::options::{MIN_MEMORY, Options, Shard};
-use crate::output::{Output, Sink};
+use crate::output::{AnswerSink, AnswerWriter};
 use crate::rows::RowSink;
 use crate::session::Session;
 use crate::shard::partial;
@@ -56,7 +56,7 @@ pub struct Stats {
 
 impl<'a> Request<'a> {
     /// Passes the answer to `sink`.
-    pub fn rows(&self, sink: &Sink<'_>) -> Result<Stats, ExecuteError> {
+    pub fn rows(&self, sink: &AnswerSink<'_>) -> Result<Stats, ExecuteError> {
         self.with_session(false, |session, answer| list(session, answer, sink))
     }
 
@@ -127,9 +127,9 @@ impl<'a> Request<'a> {
     /// The [arranged](Self::arranged) answer. Fails if the options do not suit the query.
     fn answer(&self) -> Result<Cow<'a, Node>, QueryError> {
         let answer = self.check_options().map(|()| self.arranged())?;
-        self.options
-            .shard
-            .map_or(Ok(()), |shard| shard::check(shard, self.plan, &answer, self.plan.is_total))?;
+        self.options.shard.map_or(Ok(()), |shard| {
+            shard::check(shard, self.plan, &answer, self.plan.is_ungrouped_aggregate)
+        })?;
         Ok(answer)
     }
 
@@ -176,9 +176,13 @@ impl<'a> Request<'a> {
     }
 }
 
-fn list(session: &mut Session<'_>, answer: &Node, sink: &Sink<'_>) -> Result<Stats, ExecuteError> {
+fn list(
+    session: &mut Session<'_>,
+    answer: &Node,
+    sink: &AnswerSink<'_>,
+) -> Result<Stats, ExecuteError> {
     let has_rows = prepare(session, (answer, answer), true)?;
-    let output = Output::new(session, sink);
+    let output = AnswerWriter::new(session, sink);
     let columns: Vec<usize> = (0..session.plan.answer.columns.len()).collect();
     if has_rows {
         run(session, answer, &columns, &|rows| output.push(rows))?;

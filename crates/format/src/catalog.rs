@@ -104,12 +104,12 @@ pub struct Carried {
     pub starts: u64,
     /// For each column of the relation, where it is unless it is a key. If some row repeats, one
     /// more column follows, which is null for the first copy of each row and true for the others.
-    pub places: Vec<Option<Place>>,
+    pub places: Vec<Option<CarriedPlace>>,
 }
 
 /// Where a carried column is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct CarriedPlace {
     /// The offset of its first block.
     pub blocks: u64,
     /// The offset of its directory.
@@ -139,7 +139,7 @@ impl Carried {
         let mut places = vec![None; count];
         for column in columns {
             let [blocks, directory] = fields.read::<[U64; 2]>()?.map(U64::get);
-            places[column] = Some(Place { blocks, directory, is_coded: false });
+            places[column] = Some(CarriedPlace { blocks, directory, is_coded: false });
         }
         Ok(Self { blocks, starts, places })
     }

@@ -6,6 +6,16 @@
 //! The columns that a layout leaves out are [`carried`] beside the trie. The [`catalog`] names the
 //! relations, and [`page`] puts it all under checksums.
 //!
+//! If the dictionary ranks Bern 0, Oslo 1, Riga 2 and Rome 3, some rows have these paths. The layout `(a,b)`
+//! takes a bit of each code in turn, and `a,b` takes one code after the other:
+//!
+//! ```text
+//! row          codes     (a,b)   a,b
+//! Bern, Riga   00, 10    0100    0010
+//! Oslo, Bern   01, 00    0010    0100
+//! Rome, Oslo   11, 01    1011    1101
+//! ```
+//!
 //! Each module both writes and parses its structure. A parser trusts nothing: it returns
 //! [`Malformed`](quadrille_value::Malformed) or a harmless value, and never panics. `docs/format.md` draws the bytes.
 

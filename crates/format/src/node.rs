@@ -130,14 +130,14 @@ pub(crate) fn encode(level: usize, children: &[Child], out: &mut Vec<u8>) -> Chi
 
 /// An inner node, read in place.
 #[derive(Clone, Copy, Debug)]
-pub struct Node<'a> {
+pub struct InnerNode<'a> {
     trailer: Trailer,
     bounds: &'a [Bounds],
     ends: &'a [u8],
     rows: &'a [u8],
 }
 
-impl<'a> Node<'a> {
+impl<'a> InnerNode<'a> {
     /// Reads the node at the start of `bytes`, which ends with `trailer`.
     #[inline]
     pub fn parse(bytes: &'a [u8], trailer: Trailer, arity: usize) -> Result<Self, Malformed> {

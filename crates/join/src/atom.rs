@@ -10,7 +10,7 @@ use quadrille_reader::Trie;
 
 /// What stands in one column of an atom or of the output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Argument {
+pub enum CodeTerm {
     /// A variable.
     Variable(Variable),
     /// A constant.
@@ -19,7 +19,7 @@ pub enum Argument {
     Any,
 }
 
-impl Argument {
+impl CodeTerm {
     /// The variable, if it is one.
     #[inline]
     pub fn variable(self) -> Option<Variable> {
@@ -48,7 +48,7 @@ pub struct Atom<'a> {
     /// The number by which the caller knows it.
     pub position: usize,
     pub(crate) trie: Trie<'a>,
-    pub(crate) arguments: Vec<Argument>,
+    pub(crate) arguments: Vec<CodeTerm>,
     /// Its variables, each once, with the first column that each stands in.
     pub(crate) variables: Vec<(Variable, usize)>,
     pub(crate) sign: Sign,
@@ -59,7 +59,7 @@ pub struct Atom<'a> {
 
 impl<'a> Atom<'a> {
     /// An atom with one argument for each column of `trie`.
-    pub fn new(position: usize, trie: Trie<'a>, arguments: Vec<Argument>, sign: Sign) -> Self {
+    pub fn new(position: usize, trie: Trie<'a>, arguments: Vec<CodeTerm>, sign: Sign) -> Self {
         let is_first = |column: usize| !arguments[..column].contains(&arguments[column]);
         let variables = (0..arguments.len())
             .filter_map(|column| Some((arguments[column].variable()?, column)))
@@ -92,7 +92,7 @@ impl<'a> Atom<'a> {
     }
 
     pub(crate) fn has_wildcard(&self) -> bool {
-        self.arguments.contains(&Argument::Any)
+        self.arguments.contains(&CodeTerm::Any)
     }
 
     /// Its last column, if the trie takes that after all the others. Rows that differ only there
@@ -107,7 +107,7 @@ impl<'a> Atom<'a> {
             let greatest = self.trie.root().bounds()[tail].span().max;
             let bits_beside_keys =
                 (DIGIT_BITS - tail * u32::BITS as usize % DIGIT_BITS) % DIGIT_BITS;
-            self.arguments[tail] == Argument::Any
+            self.arguments[tail] == CodeTerm::Any
                 && greatest.0.leading_zeros() as usize >= bits_beside_keys
         })
     }
@@ -115,7 +115,7 @@ impl<'a> Atom<'a> {
     /// Whether it has a wildcard other than a [hidden tail](Self::hides_tail).
     pub(crate) fn hides_keys(&self) -> bool {
         self.arguments[..self.arguments.len() - usize::from(self.hides_tail())]
-            .contains(&Argument::Any)
+            .contains(&CodeTerm::Any)
     }
 
     /// The variable that has its row numbers, if any. No two rows agree on that.
@@ -127,7 +127,7 @@ impl<'a> Atom<'a> {
     /// number in its bounds is then a match, and its trie need not be read.
     pub(crate) fn only_row_number(&self) -> Option<Variable> {
         let keys = &self.arguments[..self.arguments.len().saturating_sub(1)];
-        self.row_number().filter(|_| keys.iter().all(|&key| key == Argument::Any))
+        self.row_number().filter(|_| keys.iter().all(|&key| key == CodeTerm::Any))
     }
 
     /// About how many codes of a column one leaf spans. Damage is left for a scan to report.

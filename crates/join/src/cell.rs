@@ -2,9 +2,9 @@
 
 use quadrille_algebra::{Comparison, Variable};
 use quadrille_format::Span;
-use quadrille_reader::Damage;
+use quadrille_reader::PageError;
 
-use crate::atom::{Argument, Atom};
+use crate::atom::{Atom, CodeTerm};
 use crate::domain::Domain;
 use crate::filter::{Filter, Scoped};
 use crate::goal::Goal;
@@ -14,7 +14,7 @@ use crate::start::Probed;
 
 /// An atom that a cell has yet to join, and what is known of its size there.
 #[derive(Clone, Copy)]
-pub struct Member<'a> {
+pub struct CellAtom<'a> {
     pub atom: &'a Atom<'a>,
     /// The rows of the subtrees that were seen to meet the cell: the most that a scan reads.
     pub touched: u64,
@@ -40,7 +40,7 @@ pub struct Cell<'a> {
     pub join: &'a Join<'a>,
     pub goal: &'a Goal,
     pub domains: Vec<Domain>,
-    pub atoms: Vec<Member<'a>>,
+    pub atoms: Vec<CellAtom<'a>>,
     /// The filters not yet known to hold.
     pub filters: Vec<&'a Scoped<'a>>,
     /// How many matches each match of what is left stands for; `u64::MAX` after an overflow.
@@ -73,14 +73,14 @@ impl<'a> Cell<'a> {
                 .bounds()
                 .iter()
                 .zip(&atom.arguments)
-                .filter(|(_, argument)| **argument != Argument::Any);
+                .filter(|(_, argument)| **argument != CodeTerm::Any);
             let log_volume: f64 =
                 sides.map(|(bounds, _)| (bounds.span().len() as f64).log2()).sum();
             let (log_density, measured) = match join.start.probed.get(&atom.position) {
                 Some(&Probed::Reduced(log_density)) => (log_density, true),
                 _ => ((root.rows() as f64).log2() - log_volume, false),
             };
-            Member {
+            CellAtom {
                 atom,
                 touched: root.rows(),
                 log_density,
@@ -112,7 +112,7 @@ impl<'a> Cell<'a> {
     }
 
     /// The atoms that are not negated.
-    pub fn positive(&self) -> impl Iterator<Item = &Member<'a>> {
+    pub fn positive(&self) -> impl Iterator<Item = &CellAtom<'a>> {
         self.atoms.iter().filter(|member| member.atom.is_positive())
     }
 
@@ -165,7 +165,7 @@ impl<'a> Cell<'a> {
     /// unless other atoms have been folded into it.
     pub fn must_bind(&self, roles: &[Role], variable: Variable) -> bool {
         let holder = || self.atoms.iter().find(|member| member.atom.column_of(variable).is_some());
-        let has_folds = |member: &Member<'_>| {
+        let has_folds = |member: &CellAtom<'_>| {
             self.domain(variable).counts().is_some() && member.atom.copies != Some(variable)
         };
         match roles[variable.0] {
@@ -183,7 +183,7 @@ impl<'a> Cell<'a> {
         let mut hide =
             |column| *(if Some(column) == tail { &mut hides_tail } else { &mut hides_key }) = true;
         (0..atom.arguments.len())
-            .filter(|&column| atom.arguments[column] == Argument::Any)
+            .filter(|&column| atom.arguments[column] == CodeTerm::Any)
             .for_each(&mut hide);
         for (variable, column) in self.open_in(atom) {
             if self.must_bind(roles, variable) {
@@ -212,7 +212,7 @@ impl<'a> Cell<'a> {
     }
 
     /// About how many rows of an atom lie in the cell.
-    pub fn expected(&self, member: &Member<'_>) -> f64 {
+    pub fn expected(&self, member: &CellAtom<'_>) -> f64 {
         (member.log_density + self.log_volume(member.atom)).exp2().min(member.touched as f64)
     }
 
@@ -234,7 +234,7 @@ impl<'a> Cell<'a> {
     pub fn measure(&mut self, index: usize, rows: f64) {
         let member = self.atoms[index];
         let log_density = rows.log2() - self.log_volume(member.atom);
-        self.atoms[index] = Member { log_density, measured: true, scanned: true, ..member };
+        self.atoms[index] = CellAtom { log_density, measured: true, scanned: true, ..member };
     }
 
     /// Takes out an atom that has been folded into `targets`, with the other variables and the
@@ -258,7 +258,7 @@ impl<'a> Cell<'a> {
     }
 
     /// Draws the cheap conclusions from the domains. Returns false if the cell has no match.
-    pub fn settle(&mut self) -> Result<bool, Damage> {
+    pub fn settle(&mut self) -> Result<bool, PageError> {
         for Scoped { filter, .. } in &self.filters {
             if let Filter::Codes(left, Comparison::Less | Comparison::AtMost, right) = *filter {
                 let floor = self.domain(left).span.min;

@@ -10,7 +10,7 @@ use crate::runtime::memory::Lease;
 
 /// What probes have learnt of a variable: the codes it can have and, for each, how many matches
 /// the atoms folded into it have.
-pub struct Tally {
+pub struct CountedKeys {
     pub keys: KeySet,
     /// By slot; empty if every count is 1.
     pub counts: Vec<u64>,
@@ -25,7 +25,7 @@ pub struct Domain {
     pub span: Span,
     /// How many they are.
     pub slots: u64,
-    pub(crate) tally: Option<Arc<Tally>>,
+    pub(crate) tally: Option<Arc<CountedKeys>>,
     /// Whether the tally's counts apply, and not only its keys.
     counted: bool,
     /// The slot in the tally's keys of the first code in the span.
@@ -46,7 +46,7 @@ impl Domain {
     };
 
     /// The codes in `span` that the tally has, if there is one. The span shrinks to fit them.
-    pub(crate) fn new(span: Span, tally: Option<Arc<Tally>>) -> Self {
+    pub(crate) fn new(span: Span, tally: Option<Arc<CountedKeys>>) -> Self {
         let mut domain = Self { counted: tally.is_some(), tally, ..Self::ALL };
         domain.fit(span);
         domain
@@ -58,7 +58,10 @@ impl Domain {
         let span = Span::around(&codes);
         let keys = KeySet::build(kernel, &codes, span, &|_| false).0;
         lease.set(keys.bytes() + size_of_val(counts));
-        Self::new(span, Some(Arc::new(Tally { keys, counts: counts.to_vec(), _lease: lease })))
+        Self::new(
+            span,
+            Some(Arc::new(CountedKeys { keys, counts: counts.to_vec(), _lease: lease })),
+        )
     }
 
     /// Just `code`.
@@ -68,7 +71,7 @@ impl Domain {
 
     fn fit(&mut self, span: Span) {
         (self.span, self.slots) = (span, span.len());
-        if let Some(Tally { keys, .. }) = self.tally.as_deref() {
+        if let Some(CountedKeys { keys, .. }) = self.tally.as_deref() {
             let inside = keys.slots(span);
             (self.first, self.slots) = (inside.start, inside.len() as u64);
             self.span = match inside.clone().next_back() {

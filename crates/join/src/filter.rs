@@ -6,9 +6,9 @@ use std::sync::Arc;
 use quadrille_algebra::{Comparison, Variable};
 use quadrille_format::{Code, Span};
 use quadrille_kernel::{Kernel, Mask};
-use quadrille_reader::{Damage, LeafRows};
+use quadrille_reader::{LeafRows, PageError};
 
-use crate::atom::Argument;
+use crate::atom::CodeTerm;
 
 /// A condition on the codes of variables.
 #[derive(Clone)]
@@ -18,7 +18,7 @@ pub enum Filter<'a> {
     /// The codes compare so.
     Codes(Variable, Comparison, Variable),
     /// A test that the caller makes, on the codes of these arguments. It rules out no box.
-    Test(Arc<Test<'a>>, Vec<Argument>),
+    Test(Arc<CodeTest<'a>>, Vec<CodeTerm>),
     /// The filter does not hold.
     Not(Box<Self>),
     /// Every filter holds.
@@ -28,7 +28,7 @@ pub enum Filter<'a> {
 }
 
 /// Whether a match passes, given the code of each argument by its number.
-type Test<'a> = dyn Fn(&dyn Fn(usize) -> Code) -> Result<bool, Damage> + Send + Sync + 'a;
+type CodeTest<'a> = dyn Fn(&dyn Fn(usize) -> Code) -> Result<bool, PageError> + Send + Sync + 'a;
 
 /// A filter with the variables that it reads.
 pub struct Scoped<'a> {
@@ -204,7 +204,7 @@ impl Filter<'_> {
     }
 
     /// The same filter with each variable replaced by another, or by a code.
-    pub(crate) fn substitute(&self, place: &impl Fn(Variable) -> Argument) -> Self {
+    pub(crate) fn substitute(&self, place: &impl Fn(Variable) -> CodeTerm) -> Self {
         let parts =
             |parts: &[Self]| Vec::from_iter(parts.iter().map(|part| part.substitute(place)));
         match self {
@@ -212,27 +212,27 @@ impl Filter<'_> {
             Self::All(inner) => Self::all(parts(inner)),
             Self::Any(inner) => Self::any(parts(inner)),
             Self::Test(test, arguments) => {
-                let replace = |&argument: &Argument| argument.variable().map_or(argument, place);
+                let replace = |&argument: &CodeTerm| argument.variable().map_or(argument, place);
                 Self::Test(test.clone(), arguments.iter().map(replace).collect())
             }
             Self::Within(variable, spans) => match place(*variable) {
-                Argument::Variable(variable) => Self::Within(variable, spans.clone()),
+                CodeTerm::Variable(variable) => Self::Within(variable, spans.clone()),
                 fixed => Self::constant(inside(spans, fixed.span(|_| Span::ALL)) == Some(true)),
             },
             &Self::Codes(left, comparison, right) => match (place(left), place(right)) {
-                (Argument::Variable(left), Argument::Variable(right)) => {
+                (CodeTerm::Variable(left), CodeTerm::Variable(right)) => {
                     Self::Codes(left, comparison, right)
                 }
-                (Argument::Variable(left), Argument::Code(right)) => {
+                (CodeTerm::Variable(left), CodeTerm::Code(right)) => {
                     Self::against_code(left, comparison, right)
                 }
-                (Argument::Code(left), Argument::Variable(right)) => {
+                (CodeTerm::Code(left), CodeTerm::Variable(right)) => {
                     Self::against_code(right, comparison.mirrored(), left)
                 }
-                (Argument::Code(left), Argument::Code(right)) => {
+                (CodeTerm::Code(left), CodeTerm::Code(right)) => {
                     Self::constant(comparison.holds(left.cmp(&right)))
                 }
-                (Argument::Any, _) | (_, Argument::Any) => Self::constant(false),
+                (CodeTerm::Any, _) | (_, CodeTerm::Any) => Self::constant(false),
             },
         }
     }
@@ -282,7 +282,7 @@ impl Filter<'_> {
     }
 
     /// Whether it holds of one match.
-    pub(crate) fn holds(&self, code: &impl Fn(Variable) -> Code) -> Result<bool, Damage> {
+    pub(crate) fn holds(&self, code: &impl Fn(Variable) -> Code) -> Result<bool, PageError> {
         Ok(match self {
             Self::Within(variable, spans) => {
                 inside(spans, Span::point(code(*variable))) == Some(true)
@@ -309,7 +309,7 @@ impl Filter<'_> {
         &self,
         column: &impl Fn(Variable) -> &'c [Code],
         rows: usize,
-    ) -> Result<Vec<bool>, Damage> {
+    ) -> Result<Vec<bool>, PageError> {
         match self {
             &Self::Codes(left, comparison, right) => {
                 let [less, equal, greater] =
@@ -347,7 +347,7 @@ impl Filter<'_> {
     }
 
     /// The live rows of `leaf` that pass, where each variable is a column that has been decoded.
-    pub(crate) fn select(&self, kernel: Kernel, leaf: &LeafRows<'_>) -> Result<Mask, Damage> {
+    pub(crate) fn select(&self, kernel: Kernel, leaf: &LeafRows<'_>) -> Result<Mask, PageError> {
         let rows = leaf.rows();
         let live = leaf.live();
         let block = |variable: &Variable| leaf.block(variable.0);

@@ -2,7 +2,7 @@
 
 use quadrille_algebra::Variable;
 
-use crate::atom::Argument;
+use crate::atom::CodeTerm;
 
 /// What the stage after a join needs of it.
 ///
@@ -11,7 +11,7 @@ use crate::atom::Argument;
 /// variable, and a [set](Goal::as_set) is asked for.
 pub struct Goal {
     /// What to give for each match.
-    pub(crate) output: Vec<Argument>,
+    pub(crate) output: Vec<CodeTerm>,
     /// For each variable, whether its codes must be told apart.
     pub(crate) kept: Vec<bool>,
     /// The variables that will be joined with more atoms than the join has yet.
@@ -30,7 +30,7 @@ pub struct Goal {
 
 impl Goal {
     /// The goal of giving `output` for the matches of a join with this many variables.
-    pub fn new(variables: usize, output: Vec<Argument>, weighted: bool) -> Self {
+    pub fn new(variables: usize, output: Vec<CodeTerm>, weighted: bool) -> Self {
         let mut kept = vec![false; variables];
         for variable in output.iter().filter_map(|argument| argument.variable()) {
             kept[variable.0] = true;

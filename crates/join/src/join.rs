@@ -4,7 +4,7 @@ use quadrille_algebra::{Comparison, Variable};
 use quadrille_format::dictionary::code_bits;
 use quadrille_format::{Code, Span};
 
-use crate::atom::{Argument, Atom};
+use crate::atom::{Atom, CodeTerm};
 use crate::domain::Domain;
 use crate::filter::{Filter, Scoped};
 use crate::runtime::trace::{Event, Trace};
@@ -64,7 +64,7 @@ impl<'a> Join<'a> {
         if atom.is_positive() {
             self.start.weight *= u64::from(root.rows() > 0);
             for (argument, bounds) in atom.arguments.iter().zip(root.bounds()) {
-                if let Argument::Variable(variable) = argument {
+                if let CodeTerm::Variable(variable) = argument {
                     self.start.domains[variable.0].narrow(bounds.span());
                 }
             }

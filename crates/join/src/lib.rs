@@ -5,6 +5,19 @@
 //! the next bits of the variables, drops the boxes in which some atom has no row, and goes on
 //! until the boxes are points. That is `moves::lockstep`, and it is worst-case optimal.
 //!
+//! Take `r(a), s(a)`, where `r` has 0, 1 and 6, and `s` has 2, 6 and 7. A code has three bits:
+//!
+//! ```text
+//! a = 0..  r: 0 1   s: 2       a = 1..  r: 6   s: 6 7
+//!   00.    s has no row          10.    neither has a row
+//!   01.    r has no row          11.    r: 6   s: 6 7
+//!                                  110  a match
+//!                                  111  r has no row
+//! ```
+//!
+//! With more variables, a step fixes one bit of each, so no order of the variables is needed, and one
+//! quadtree serves every query.
+//!
 //! Other moves are often faster. Read the crate in this order:
 //!
 //! | module | job |
@@ -35,18 +48,18 @@ mod plan;
 mod preview;
 mod runtime;
 mod scan;
-mod sieve;
+mod shared_builder;
 mod solve;
 mod start;
 
 pub use agm::Cover;
-pub use atom::{Argument, Atom};
+pub use atom::{Atom, CodeTerm};
 pub use domain::Domain;
 pub use filter::Filter;
 pub use goal::Goal;
 pub use join::Join;
 pub use narrow::narrow;
-pub use plan::preview::{Planned, Preview};
+pub use plan::preview::{PlannedMove, Preview};
 pub use preview::{bound, expansion, preview};
 pub use runtime::context::{Context, Interrupt, POLL_INTERVAL, Strategy, Watch};
 pub use runtime::crew::{Crew, MAX_DEPTH_FOR_CALLER, Queue};
@@ -55,6 +68,6 @@ pub use runtime::error::JoinError;
 pub use runtime::memory::{Lease, Memory};
 pub use runtime::scratch::{ScratchPool, ScratchSize};
 pub use runtime::trace::{Event, Trace};
-pub use sieve::Sieve;
+pub use shared_builder::SharedDomainBuilder;
 pub use solve::run;
 pub use start::Start;

@@ -1,7 +1,7 @@
 //! Why a query has no plan.
 
 use quadrille_algebra::QueryError;
-use quadrille_reader::Damage;
+use quadrille_reader::PageError;
 
 /// Why a query has no plan.
 #[derive(Debug, thiserror::Error)]
@@ -11,7 +11,7 @@ pub enum PlanError {
     Query(#[from] QueryError),
     /// A page that was sampled is damaged.
     #[error(transparent)]
-    Damage(#[from] Damage),
+    Damage(#[from] PageError),
 }
 
 pub type Planned<T> = Result<T, PlanError>;

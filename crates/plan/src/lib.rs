@@ -28,7 +28,7 @@ mod planner;
 pub use error::PlanError;
 pub use estimate::Samples;
 pub use physical::{
-    Atom, Build, Content, Fetch, HashJoin, Inequality, JoinKey, JoinKind, LEFT, Node, Operator,
-    Output, Plan, RIGHT, Source, Triejoin, View, Walk,
+    Atom, Build, ColumnContent, Fetch, HashJoin, Inequality, JoinKey, JoinKind, LEFT, Node,
+    NodeColumn, Operator, OrderedWalk, Plan, RIGHT, TrieSource, Triejoin, View,
 };
 pub use planner::plan;

@@ -6,7 +6,7 @@ use quadrille_algebra::Schema;
 use quadrille_format::BitOrder;
 use quadrille_format::catalog::Record;
 use quadrille_kernel::Kernel;
-use quadrille_reader::{Damage, RangeScan, Store, WaitLimit, Wanted};
+use quadrille_reader::{PageError, RangeScan, Store, WaitLimit, Wanted};
 use quadrille_value::{Value, ValueSet};
 
 /// Every integer up to this, and down to its negative, has a float of the same value.
@@ -15,7 +15,7 @@ const MAX_EXACT_INT: i64 = 1 << f64::MANTISSA_DIGITS;
 /// Damage that it meets on the way outranks what the front end concludes.
 pub struct Catalog<'a> {
     store: &'a Store,
-    damage: OnceLock<Damage>,
+    damage: OnceLock<PageError>,
     /// That of the caller, since a long query is read on another thread.
     limit: WaitLimit,
 }
@@ -25,12 +25,12 @@ impl<'a> Catalog<'a> {
         Self { store, damage: OnceLock::new(), limit: WaitLimit::current() }
     }
 
-    pub fn into_damage(self) -> Option<Damage> {
+    pub fn into_damage(self) -> Option<PageError> {
         self.damage.into_inner()
     }
 
     /// After one failure nothing more is read, since each try may wait long for a server.
-    fn unless_damaged<T: Default>(&self, read: impl FnOnce() -> Result<T, Damage>) -> T {
+    fn unless_damaged<T: Default>(&self, read: impl FnOnce() -> Result<T, PageError>) -> T {
         if self.damage.get().is_some() {
             return T::default();
         }
@@ -46,7 +46,7 @@ impl<'a> Catalog<'a> {
         record: &Record,
         pattern: &mut [Wanted],
         values: &[(usize, ValueSet)],
-    ) -> Result<bool, Damage> {
+    ) -> Result<bool, PageError> {
         let [(column, set), later @ ..] = values else {
             return RangeScan::new(Kernel::detect(), self.store, record, pattern)?.has_row();
         };

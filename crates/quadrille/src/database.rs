@@ -7,7 +7,7 @@ use std::sync::Arc;
 use quadrille_execute::{ExecuteError, JoinError, ScratchPool};
 use quadrille_format::{BitOrder, Code};
 use quadrille_plan::{Plan, PlanError, Samples};
-use quadrille_reader::{Damage, Image, Store, Traffic};
+use quadrille_reader::{Image, PageError, Store, Traffic};
 use quadrille_value::Value;
 use quadrille_value::text::{label_of, url_of};
 
@@ -17,9 +17,9 @@ use crate::row::shown;
 
 /// An open database. Clones share the file, and any number of threads may use them at once.
 #[derive(Clone)]
-pub struct Database(Arc<Inner>);
+pub struct Database(Arc<OpenDatabase>);
 
-struct Inner {
+struct OpenDatabase {
     store: Store,
     pool: ScratchPool,
     samples: Samples,
@@ -62,7 +62,7 @@ impl Database {
 
     fn new(store: Store, label: String, traffic: Option<Traffic>) -> Self {
         let (pool, samples) = Default::default();
-        Self(Arc::new(Inner { store, pool, samples, label, traffic }))
+        Self(Arc::new(OpenDatabase { store, pool, samples, label, traffic }))
     }
 
     /// The count of its requests, if it was opened from a URL.
@@ -153,7 +153,7 @@ impl Database {
     }
 
     #[cold]
-    pub(crate) fn damaged(&self, damage: Damage) -> Error {
+    pub(crate) fn damaged(&self, damage: PageError) -> Error {
         unreadable(self.store(), damage, &self.0.label)
     }
 

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use quadrille_reader::{Absence, Damage, Image, OpenError, Store, Traffic};
+use quadrille_reader::{Absence, Image, OpenError, PageError, Store, Traffic};
 use quadrille_value::text::{label_of, printable, url_of};
 
 use crate::error::{Error, ErrorKind, Result};
@@ -121,7 +121,7 @@ pub(crate) fn store_of(image: Result<Image, OpenError>, label: &str) -> Result<S
 
 /// The error for a page of `store` that is damaged, or that has not come from its server.
 #[cold]
-pub(crate) fn unreadable(store: &Store, damage: Damage, label: &str) -> Error {
+pub(crate) fn unreadable(store: &Store, damage: PageError, label: &str) -> Error {
     let (kind, problem) = match (damage.absence(), store.image().source()) {
         (Some(Absence::Failed), Some(source)) => {
             let failure = source.last_failure();

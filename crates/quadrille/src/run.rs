@@ -53,14 +53,14 @@ pub struct Run {
     arguments: Vec<Value<'static>>,
     /// The values of each parameter that is a list, once one has been bound.
     lists: Vec<Vec<Value<'static>>>,
-    bound: Vec<Bound>,
+    bound: Vec<BoundParameter>,
     /// The first thing that was found wrong.
     mistake: Option<QueryError>,
 }
 
 /// How a parameter has been given its value.
 #[derive(Clone, Copy, PartialEq)]
-enum Bound {
+enum BoundParameter {
     Not,
     AsValue,
     /// As a value of a column of this kind.
@@ -83,7 +83,7 @@ impl Query {
             options: Options::default(),
             arguments: vec![Value::Null; count],
             lists: Vec::new(),
-            bound: vec![Bound::Not; count],
+            bound: vec![BoundParameter::Not; count],
             mistake: None,
         }
     }
@@ -94,13 +94,13 @@ impl Run {
     /// is read as a date or a timestamp where it meets one. In SPARQL a string is the term that it spells
     /// in N-Triples, if it spells one, and any other value is its literal.
     pub fn bind<'v>(self, name: &str, value: impl Into<Value<'v>>) -> Self {
-        self.bind_with(name, Bound::AsValue, |_| Ok(Given::One(value.into().into_owned())))
+        self.bind_with(name, BoundParameter::AsValue, |_| Ok(Given::One(value.into().into_owned())))
     }
 
     /// The same for a value of a column of this `kind`, which may say more than the value does.
     #[doc(hidden)]
     pub fn bind_cell(self, name: &str, value: Value<'static>, kind: Kind) -> Self {
-        self.bind_with(name, Bound::AsCell(kind), |_| Ok(Given::One(value)))
+        self.bind_with(name, BoundParameter::AsCell(kind), |_| Ok(Given::One(value)))
     }
 
     /// Gives the parameter of `IN $name` or `= ANY($name)` its values. However many they are, they
@@ -111,14 +111,14 @@ impl Run {
         values: impl IntoIterator<Item = impl Into<Value<'v>>>,
     ) -> Self {
         let values = values.into_iter().map(|value| value.into().into_owned());
-        self.bind_with(name, Bound::AsValue, |_| Ok(Given::List(values.collect())))
+        self.bind_with(name, BoundParameter::AsValue, |_| Ok(Given::List(values.collect())))
     }
 
     /// Gives the parameter `$name` the value that `text` spells in the parameter's type, as a
     /// command line would. The text is never read as part of the query. The values of a list have
     /// commas between them, and double quotes around any that hold a comma.
     pub fn bind_text(self, name: &str, text: &str) -> Self {
-        self.bind_with(name, Bound::AsText, |parameter| match parameter.is_list {
+        self.bind_with(name, BoundParameter::AsText, |parameter| match parameter.is_list {
             true => parameter.parse_list(text).map(Given::List),
             false => parameter.parse(text).map(|value| Given::One(value.into_owned())),
         })
@@ -127,7 +127,7 @@ impl Run {
     fn bind_with(
         mut self,
         name: &str,
-        how: Bound,
+        how: BoundParameter,
         read: impl FnOnce(&Parameter) -> Result<Given, QueryError>,
     ) -> Self {
         let parameters = &self.query.0.plan.parameters;
@@ -353,7 +353,7 @@ impl Run {
         let unbound = parameters
             .iter()
             .zip(&self.bound)
-            .find(|(parameter, bound)| **bound == Bound::Not && !parameter.is_variable);
+            .find(|(parameter, bound)| **bound == BoundParameter::Not && !parameter.is_variable);
         let unbound = unbound.map(|(parameter, _)| {
             QueryError::new(format!("the parameter ${} has no value", parameter.name))
         });
@@ -363,7 +363,7 @@ impl Run {
         let is_remote = self.query.0.database.store().image().is_remote();
         let _limit = is_remote.then(|| self.wait_limit().enter());
         let kind_of = |index: usize, value: &Value<'_>| match self.bound[index] {
-            Bound::AsCell(kind) => kind.of_cell(value),
+            BoundParameter::AsCell(kind) => kind.of_cell(value),
             _ => Kind::of_value(value),
         };
         let as_text = match self.query.plan_for(&self.arguments, kind_of) {
@@ -374,7 +374,7 @@ impl Run {
         let mut arguments = self.arguments.clone();
         for ((argument, &bound), parameter) in arguments.iter_mut().zip(&self.bound).zip(parameters)
         {
-            if let (Value::Text(text), Bound::AsText, Type::Null) =
+            if let (Value::Text(text), BoundParameter::AsText, Type::Null) =
                 (&*argument, bound, parameter.kind.base)
                 && let Some(value) = Parameter::literal(text)
             {

@@ -6,7 +6,7 @@ use quadrille_kernel::Kernel;
 use quadrille_value::Vector;
 
 use crate::carried::{CarriedColumn, ColumnReader};
-use crate::error::Damage;
+use crate::error::PageError;
 use crate::store::Store;
 
 /// Codes are decoded this many at a time, between looks at the size of their strings.
@@ -21,7 +21,7 @@ impl Store {
         rows: &[Code],
         most_bytes: usize,
         out: &mut Vector,
-    ) -> Result<usize, Damage> {
+    ) -> Result<usize, PageError> {
         if let Some(carried) = self.carried(record, column) {
             return self.read_carried(carried, rows, most_bytes, out);
         }
@@ -33,7 +33,7 @@ impl Store {
         &self,
         (record, column): (&Record, usize),
         rows: &[Code],
-    ) -> Result<Vec<Code>, Damage> {
+    ) -> Result<Vec<Code>, PageError> {
         let key = record.layout.place_of(column).expect("a column that is not carried is a key");
         self.trie(record).codes_at(Kernel::detect(), key, rows)
     }
@@ -45,7 +45,7 @@ impl Store {
         rows: &[Code],
         most_bytes: usize,
         out: &mut Vector,
-    ) -> Result<usize, Damage> {
+    ) -> Result<usize, PageError> {
         let mut reader = ColumnReader::new(column, Kernel::detect(), 0);
         match column.is_coded() {
             true => self.decode(&reader.read_codes(rows)?, most_bytes, out),
@@ -59,7 +59,7 @@ impl Store {
         codes: &[Code],
         most_bytes: usize,
         out: &mut Vector,
-    ) -> Result<usize, Damage> {
+    ) -> Result<usize, PageError> {
         let (dictionary, start) = (self.dictionary(), out.len());
         for part in codes.chunks(if out.kind().is_string() { CODES_AT_ONCE } else { usize::MAX }) {
             dictionary.decode(part, out)?;

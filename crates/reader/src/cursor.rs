@@ -4,8 +4,8 @@ use quadrille_format::leaf::MAX_ROWS;
 use quadrille_format::node::DIGIT_BITS;
 use quadrille_kernel::{Kernel, Mask, PLANES};
 
-use crate::trie::Inner;
-use crate::{Damage, LeafRows, Subtree, Trie};
+use crate::trie::OpenNode;
+use crate::{LeafRows, PageError, Subtree, Trie};
 
 /// For each bit of a digit, highest first, the digits that have it set.
 const DIGITS_WITH_BIT: [u64; DIGIT_BITS] = [
@@ -19,7 +19,7 @@ const DIGITS_WITH_BIT: [u64; DIGIT_BITS] = [
 
 /// One step of a path: a bit of a column, and its place among all 32 bits of every column.
 #[derive(Clone, Copy)]
-struct Step {
+struct PathBit {
     column: usize,
     bit: u32,
     depth: usize,
@@ -45,11 +45,11 @@ pub struct Cursor<'a> {
     kernel: Kernel,
     /// The relation's column in each of the trie's. The row number is not walked.
     keys: &'a [usize],
-    steps: Vec<Step>,
+    steps: Vec<PathBit>,
     /// One fork for the root and one for each step taken.
     forks: Vec<Fork>,
     /// The nodes on the way down, then stale ones.
-    nodes: Vec<Inner<'a>>,
+    nodes: Vec<OpenNode<'a>>,
     leaf: LeafRows<'a>,
     /// Where the open leaf starts in the file.
     leaf_start: Option<u64>,
@@ -61,13 +61,13 @@ pub struct Cursor<'a> {
 impl<'a> Cursor<'a> {
     /// A cursor at the root of `trie`, which steps through the low `width` bits of each code.
     /// All higher bits must be zero.
-    pub fn new(kernel: Kernel, trie: Trie<'a>, width: u32) -> Result<Self, Damage> {
+    pub fn new(kernel: Kernel, trie: Trie<'a>, width: u32) -> Result<Self, PageError> {
         let arity = trie.layout().arity();
         let keys = trie.layout().keys();
         let steps = trie.layout().steps().enumerate();
         let steps = steps.filter(|&(_, (column, bit))| bit < width && column < keys.len());
-        let steps: Vec<Step> =
-            steps.map(|(depth, (column, bit))| Step { column, bit, depth }).collect();
+        let steps: Vec<PathBit> =
+            steps.map(|(depth, (column, bit))| PathBit { column, bit, depth }).collect();
         let mut cursor = Self {
             kernel,
             keys,
@@ -123,7 +123,7 @@ impl<'a> Cursor<'a> {
 
     /// Extends the prefix by `bit`. Returns false, and stays, if no row continues that way.
     #[inline]
-    pub fn descend(&mut self, bit: bool) -> Result<bool, Damage> {
+    pub fn descend(&mut self, bit: bool) -> Result<bool, PageError> {
         if !self.children()[usize::from(bit)] {
             return Ok(false);
         }
@@ -152,7 +152,7 @@ impl<'a> Cursor<'a> {
     /// read as zero, but a whole row has no children.
     ///
     /// A node's own bitmap does not say this, since one leaf can cover many of its digits.
-    pub fn child_bitmap(&mut self, bits: u32) -> Result<u64, Damage> {
+    pub fn child_bitmap(&mut self, bits: u32) -> Result<u64, PageError> {
         let children = self.children();
         let mut bitmap = 0;
         for bit in [false, true].into_iter().filter(|&bit| children[usize::from(bit)]) {
@@ -172,7 +172,7 @@ impl<'a> Cursor<'a> {
     /// Extends the prefix by the `bits` bits of `child`, numbered as in [`Cursor::child_bitmap`],
     /// and returns the bitmap of as many bits from there. Returns `None` if there is no such
     /// child. The cursor moves only if it returns a bitmap.
-    pub fn descend_by(&mut self, bits: u32, child: u32) -> Result<Option<u64>, Damage> {
+    pub fn descend_by(&mut self, bits: u32, child: u32) -> Result<Option<u64>, PageError> {
         let forks = self.forks.len();
         let mut step = || {
             let mut exists = child >> bits == 0 && self.children() != [false; 2];
@@ -190,7 +190,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Steps into `subtree`, which has `above` nodes over it.
-    fn enter(&mut self, subtree: Subtree<'a>, above: usize) -> Result<Fork, Damage> {
+    fn enter(&mut self, subtree: Subtree<'a>, above: usize) -> Result<Fork, PageError> {
         if subtree.is_leaf() {
             if self.leaf_start.take() != Some(subtree.start)
                 || self.leaf.rows() as u64 != subtree.rows()
@@ -209,7 +209,7 @@ impl<'a> Cursor<'a> {
         Ok(self.fork_node(above, self.nodes[above].node.bitmap()))
     }
 
-    fn open_leaf(&mut self, leaf: Subtree<'a>) -> Result<(), Damage> {
+    fn open_leaf(&mut self, leaf: Subtree<'a>) -> Result<(), PageError> {
         self.leaf.open(leaf)?;
         for (column, (planes, bounds)) in self.planes.iter_mut().zip(leaf.bounds()).enumerate() {
             let (min, max) = (bounds.span().min.0, bounds.span().max.0);
@@ -229,7 +229,7 @@ impl<'a> Cursor<'a> {
 
     /// The step that follows the fork being made.
     #[inline]
-    fn upcoming(&self) -> Option<Step> {
+    fn upcoming(&self) -> Option<PathBit> {
         self.steps.get(self.forks.len()).copied()
     }
 
@@ -251,7 +251,7 @@ impl<'a> Cursor<'a> {
 
     #[inline]
     fn fork_leaf(&self, live: Mask) -> Fork {
-        let plane = |step: Step| self.planes[step.column][step.bit as usize];
+        let plane = |step: PathBit| self.planes[step.column][step.bit as usize];
         let ones = self.upcoming().map_or(Mask::default(), plane);
         Fork::Leaf { sides: [live - ones, live & ones] }
     }

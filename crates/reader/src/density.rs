@@ -3,12 +3,12 @@
 use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
 
-use crate::{Damage, Descent, LeafRows, Trie};
+use crate::{Descent, LeafRows, PageError, Trie};
 
 impl Trie<'_> {
     /// The rows in each tile, line by line, when the bounds of the first two columns are cut into
     /// `tiles[0]` lines of `tiles[1]` tiles. A subtree within one tile is counted and not read.
-    pub fn density(&self, kernel: Kernel, tiles: [usize; 2]) -> Result<Vec<u64>, Damage> {
+    pub fn density(&self, kernel: Kernel, tiles: [usize; 2]) -> Result<Vec<u64>, PageError> {
         let whole = self.root().bounds();
         debug_assert_eq!(self.layout().keys(), [0, 1]);
         let mut counts = vec![0u64; tiles[0] * tiles[1]];

@@ -5,9 +5,9 @@ use quadrille_format::node::Bounds;
 use quadrille_kernel::Kernel;
 
 use crate::image::MAX_BYTES_AHEAD;
-use crate::look_ahead::{LookAhead, Use};
+use crate::look_ahead::{LookAhead, SubtreeUse};
 use crate::trie::BAD_CHILD;
-use crate::{Damage, Subtree, Trie};
+use crate::{PageError, Subtree, Trie};
 
 /// Yields the subtrees that meet a box. The caller takes each one whole, skips it, or
 /// [`enter`](Descent::enter)s it to be given its children next.
@@ -63,7 +63,7 @@ impl<'a> Descent<'a> {
         &mut self,
         trie: Trie<'a>,
         spans: impl IntoIterator<Item = Span>,
-    ) -> Result<(), Damage> {
+    ) -> Result<(), PageError> {
         let root = trie.root();
         self.aim(root, spans);
         if root.image.is_remote() && self.encloses(&root.bounds()[..trie.layout().keys().len()]) {
@@ -151,19 +151,19 @@ impl<'a> Descent<'a> {
         &mut self,
         next: Option<Subtree<'a>>,
         will_be_read: &mut dyn FnMut(&Subtree<'a>, bool) -> bool,
-    ) -> Result<u64, Damage> {
+    ) -> Result<u64, PageError> {
         let Self { spans, pending, is_sparse, look_ahead, .. } = self;
         look_ahead.request([pending, next.as_slice()].concat(), &mut |subtree| {
             if !meets(subtree.bounds(), spans) {
-                return Use::Skip;
+                return SubtreeUse::Skip;
             }
             let is_enclosed = encloses(spans, subtree.bounds());
             let is_read = will_be_read(subtree, is_enclosed);
             *is_sparse |= !is_read;
             match is_read {
-                true if is_enclosed && !*is_sparse => Use::Scan,
-                true => Use::Search,
-                false => Use::Skip,
+                true if is_enclosed && !*is_sparse => SubtreeUse::Scan,
+                true => SubtreeUse::Search,
+                false => SubtreeUse::Skip,
             }
         })
     }
@@ -174,7 +174,7 @@ impl<'a> Descent<'a> {
         &mut self,
         admit: &dyn Fn(&[Bounds]) -> bool,
         count: &dyn Fn(&[Bounds]) -> bool,
-    ) -> Result<(), Damage> {
+    ) -> Result<(), PageError> {
         let is_new = |subtree: &Subtree<'_>| {
             subtree.image.is_remote() && !subtree.image.is_touched(subtree.entrance().start)
         };
@@ -204,7 +204,7 @@ impl<'a> Descent<'a> {
         &mut self,
         subtree: Subtree<'a>,
         mut admit: impl FnMut(&[Bounds]) -> bool,
-    ) -> Result<(), Damage> {
+    ) -> Result<(), PageError> {
         if subtree.is_far() {
             // A caller that does not scan is taken to treat the nodes to come as it does this one.
             let enters_all = self.encloses(subtree.bounds());

@@ -3,7 +3,9 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use quadrille_format::dictionary::{self, BLOCK_VALUES, LaterKeys, RESTART, Shape, Stored};
+use quadrille_format::dictionary::{
+    self, BLOCK_VALUES, DictionaryShape, LaterKeys, RESTART, Stored,
+};
 use quadrille_format::symbols::{SYMBOL_BYTES, Symbols};
 use quadrille_format::{BitOrder, Code};
 use quadrille_value::decimal::Decimal;
@@ -11,7 +13,7 @@ use quadrille_value::{Kind, Malformed, Type, Value, ValueSet, Vector, key};
 
 use crate::hints::{Hint, Hints};
 use crate::version1;
-use crate::{Damage, Image};
+use crate::{Image, PageError};
 
 /// A search of a remote dictionary asks for the blocks of this many steps at once. Each more would
 /// double the bytes.
@@ -23,14 +25,14 @@ const HEAD_BYTES: u64 = 32;
 #[derive(Clone, Copy)]
 pub struct Dictionary<'a> {
     image: &'a Image,
-    shape: Shape,
+    shape: DictionaryShape,
     version: u32,
     hints: Option<&'a Hints>,
 }
 
 /// Where a value is, or would be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Found {
+pub struct SearchResult {
     /// How many values are less.
     pub rank: u32,
     /// Whether the value has that rank itself.
@@ -61,7 +63,7 @@ fn floor_of_fraction(value: &Value<'_>) -> Option<i64> {
 
 impl<'a> Dictionary<'a> {
     /// The dictionary of this shape in `image`, which has this `version` of the format.
-    pub fn new(image: &'a Image, shape: Shape, version: u32) -> Self {
+    pub fn new(image: &'a Image, shape: DictionaryShape, version: u32) -> Self {
         Self { image, shape, version, hints: None }
     }
 
@@ -75,7 +77,7 @@ impl<'a> Dictionary<'a> {
     }
 
     /// How ranks map to codes, and how many there are.
-    pub fn shape(&self) -> &Shape {
+    pub fn shape(&self) -> &DictionaryShape {
         &self.shape
     }
 
@@ -87,7 +89,7 @@ impl<'a> Dictionary<'a> {
 
     /// The value of a rank, as [`key::decode`] gives it. Text is assembled in `buffer`.
     #[inline]
-    pub fn value<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, Damage> {
+    pub fn value<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, PageError> {
         match self.stored(rank, usize::MAX, buffer)? {
             Stored::Value(value) => Ok(value),
             Stored::Key(_) => {
@@ -102,7 +104,7 @@ impl<'a> Dictionary<'a> {
         &self,
         rank: u32,
         last: &'b mut LastKey<'a>,
-    ) -> Result<Value<'b>, Damage> {
+    ) -> Result<Value<'b>, PageError> {
         let LastKey { key, place, later } = last;
         let wanted = self.place_of(rank).filter(|&wanted| wanted < self.shape.stored);
         let is_near = |&wanted: &u32| {
@@ -125,8 +127,13 @@ impl<'a> Dictionary<'a> {
 
     /// The value of a rank, of whose key only `enough` bytes are needed.
     #[inline]
-    fn stored(&self, rank: u32, enough: usize, buffer: &mut Vec<u8>) -> Result<Stored<'a>, Damage> {
-        let Shape { range, stored, .. } = self.shape;
+    fn stored(
+        &self,
+        rank: u32,
+        enough: usize,
+        buffer: &mut Vec<u8>,
+    ) -> Result<Stored<'a>, PageError> {
+        let DictionaryShape { range, stored, .. } = self.shape;
         let Some(place) = self.place_of(rank) else {
             return Ok(Stored::Value(Value::Int(range.first + i64::from(rank - range.rank))));
         };
@@ -137,7 +144,7 @@ impl<'a> Dictionary<'a> {
         let place = place as usize % BLOCK_VALUES;
         let (offset, bytes) =
             self.image.read_entry(self.shape.index, block as u64, self.shape.blocks)?;
-        let blame = |problem| Damage::at(offset, problem);
+        let blame = |problem| PageError::at(offset, problem);
         let table = dictionary::table_distance(bytes).map_err(blame)?;
         let symbols = table.map(|back| self.image.read_symbols(offset.saturating_sub(back.into())));
         dictionary::read(bytes, symbols.transpose()?, (place, enough), buffer).map_err(blame)
@@ -163,7 +170,7 @@ impl<'a> Dictionary<'a> {
     /// Asks for all of it if it has at most this many `bytes`, or else for its index if that has;
     /// and for its start, which says whether anything is null.
     pub(crate) fn request_top(&self, bytes: u64) {
-        let Shape { blocks, index, .. } = self.shape;
+        let DictionaryShape { blocks, index, .. } = self.shape;
         let end = blocks.saturating_add(self.size());
         let start = [blocks, index].into_iter().find(|&start| end.saturating_sub(start) <= bytes);
         self.image.request(start.map_or(index..index.saturating_add(1), |start| start..end));
@@ -172,7 +179,7 @@ impl<'a> Dictionary<'a> {
 
     /// Has the values of `codes` fetched together, if the file is remote. Other codes are ignored.
     #[inline(always)]
-    pub fn request(&self, codes: impl IntoIterator<Item = Code>) -> Result<(), Damage> {
+    pub fn request(&self, codes: impl IntoIterator<Item = Code>) -> Result<(), PageError> {
         if !self.image.is_remote() {
             return Ok(());
         }
@@ -181,8 +188,8 @@ impl<'a> Dictionary<'a> {
 
     /// The index, the blocks and their symbol tables each take one round trip.
     #[cold]
-    fn request_ranks(&self, ranks: &mut dyn Iterator<Item = u32>) -> Result<(), Damage> {
-        let (image, Shape { index, blocks, .. }) = (self.image, self.shape);
+    fn request_ranks(&self, ranks: &mut dyn Iterator<Item = u32>) -> Result<(), PageError> {
+        let (image, DictionaryShape { index, blocks, .. }) = (self.image, self.shape);
         let mut lacking = Vec::new();
         for block in ranks.filter_map(|rank| self.block_of(rank)) {
             // An entry that is on its way is not waited for until the others have been asked for.
@@ -195,8 +202,8 @@ impl<'a> Dictionary<'a> {
         let mut tables = Vec::new();
         for Range { start, end } in image.request_entries(index, &lacking, blocks)? {
             let head = image.read(start, end.wrapping_sub(start).min(HEAD_BYTES))?;
-            let back =
-                dictionary::table_distance(head).map_err(|problem| Damage::at(start, problem))?;
+            let back = dictionary::table_distance(head)
+                .map_err(|problem| PageError::at(start, problem))?;
             tables.extend(back.map(|back| start.saturating_sub(back.into())));
         }
         let most = Symbols::size(u8::MAX) as u64;
@@ -207,8 +214,8 @@ impl<'a> Dictionary<'a> {
     /// Asks a remote file for all that the next steps of a search in `ranks` may read, unless the
     /// first of them, at `middle`, has its block.
     #[cold]
-    fn look_ahead(&self, ranks: Range<u32>, middle: u32) -> Result<(), Damage> {
-        let Shape { index, blocks, .. } = self.shape;
+    fn look_ahead(&self, ranks: Range<u32>, middle: u32) -> Result<(), PageError> {
+        let DictionaryShape { index, blocks, .. } = self.shape;
         let Some(block) = self.block_of(middle) else { return Ok(()) };
         if !self.image.is_entry_cold(index, block, blocks)? {
             return Ok(());
@@ -241,9 +248,9 @@ impl<'a> Dictionary<'a> {
 
     /// Searches for `value`.
     #[inline]
-    pub fn find(&self, value: &Value<'_>) -> Result<Found, Damage> {
+    pub fn find(&self, value: &Value<'_>) -> Result<SearchResult, PageError> {
         if let Some(rank) = self.rank_in_range(value) {
-            return Ok(Found { rank, present: true });
+            return Ok(SearchResult { rank, present: true });
         }
         let mut key = Vec::new();
         self.write_key(value, &mut key);
@@ -260,7 +267,7 @@ impl<'a> Dictionary<'a> {
     }
 
     /// The ranks of the values in `set`. The ranges ascend, and may be empty.
-    pub fn ranks(&self, set: &ValueSet) -> Result<Vec<Range<u32>>, Damage> {
+    pub fn ranks(&self, set: &ValueSet) -> Result<Vec<Range<u32>>, PageError> {
         let rank = |cut: &[u8]| {
             // Most cuts are at a value or just past one, and that may need no search.
             let at = |key| {
@@ -279,7 +286,7 @@ impl<'a> Dictionary<'a> {
     }
 
     /// Searches for the value with a key.
-    pub fn search(&self, wanted: &[u8]) -> Result<Found, Damage> {
+    pub fn search(&self, wanted: &[u8]) -> Result<SearchResult, PageError> {
         let hint = self.hints.map(|hints| hints.of(wanted));
         let likely = hint.as_ref().and_then(Hint::rank);
         let found = self.bisect(wanted, likely)?;
@@ -288,7 +295,7 @@ impl<'a> Dictionary<'a> {
     }
 
     /// The same, starting from the rank that the key is `likely` to have.
-    fn bisect(&self, wanted: &[u8], likely: Option<u32>) -> Result<Found, Damage> {
+    fn bisect(&self, wanted: &[u8], likely: Option<u32>) -> Result<SearchResult, PageError> {
         let (mut buffer, mut key) =
             (Vec::with_capacity(wanted.len() + 2 * SYMBOL_BYTES), Vec::new());
         let (mut low, mut high, range) = (0, self.shape.ranks(), self.shape.range);
@@ -314,15 +321,15 @@ impl<'a> Dictionary<'a> {
             match found[..].cmp(wanted) {
                 Ordering::Less => low = middle + 1,
                 Ordering::Greater => high = middle,
-                Ordering::Equal => return Ok(Found { rank: middle, present: true }),
+                Ordering::Equal => return Ok(SearchResult { rank: middle, present: true }),
             }
         }
-        Ok(Found { rank: low, present: false })
+        Ok(SearchResult { rank: low, present: false })
     }
 
     /// The code of `value`, if it has one.
     #[inline]
-    pub fn code(&self, value: &Value<'_>) -> Result<Option<Code>, Damage> {
+    pub fn code(&self, value: &Value<'_>) -> Result<Option<Code>, PageError> {
         let range = self.shape.range;
         if let Some(whole) = floor_of_fraction(value)
             && range.rank_of(whole).is_some_and(|rank| rank + 1 < range.rank + range.len)
@@ -334,7 +341,7 @@ impl<'a> Dictionary<'a> {
     }
 
     /// The code of null, if it has one. Null is the least value, so that is 0 in either bit order.
-    pub fn null(&self) -> Result<Option<Code>, Damage> {
+    pub fn null(&self) -> Result<Option<Code>, PageError> {
         let least_is_null =
             self.shape.ranks() > 0 && self.value(0, &mut Vec::new())? == Value::Null;
         Ok(least_is_null.then_some(Code(0)))
@@ -360,7 +367,7 @@ impl<'a> Dictionary<'a> {
 
     /// Appends the values of `codes` to `out`.
     #[inline(always)]
-    pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
+    pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), PageError> {
         if self.decode_range(codes, out) {
             return Ok(());
         }
@@ -373,7 +380,7 @@ impl<'a> Dictionary<'a> {
 
     /// Appends a decoded value to the vector of its column.
     #[inline]
-    pub fn push(&self, value: &Value<'_>, out: &mut Vector) -> Result<(), Damage> {
+    pub fn push(&self, value: &Value<'_>, out: &mut Vector) -> Result<(), PageError> {
         if out.push(value) {
             Ok(())
         } else {
@@ -381,7 +388,7 @@ impl<'a> Dictionary<'a> {
         }
     }
 
-    pub(crate) fn damage(&self, problem: &'static str) -> Damage {
-        Damage::at(self.shape.blocks.min(self.image.size()), Malformed(problem))
+    pub(crate) fn damage(&self, problem: &'static str) -> PageError {
+        PageError::at(self.shape.blocks.min(self.image.size()), Malformed(problem))
     }
 }

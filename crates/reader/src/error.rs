@@ -6,10 +6,10 @@ use quadrille_format::page::{PageNumber, VERSION};
 use quadrille_value::Malformed;
 
 /// A page that cannot be used: its checksum fails, or its contents make no sense. In a remote file
-/// it may also not have come, which [`Damage::absence`] tells apart.
+/// it may also not have come, which [`PageError::absence`] tells apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("page {} is {}: {problem}", .page.0, if self.absence().is_some() { "missing" } else { "damaged" })]
-pub struct Damage {
+pub struct PageError {
     /// Where it was noticed.
     pub page: PageNumber,
     /// What is wrong.
@@ -38,13 +38,13 @@ impl Absence {
     }
 }
 
-impl Damage {
+impl PageError {
     /// That `page` fails its checksum.
     pub fn bad_checksum(page: PageNumber) -> Self {
         Self { page, problem: Malformed("its checksum does not match") }
     }
 
-    /// That `page` has not come. This adds no field, since every read returns a `Damage` or its data.
+    /// That `page` has not come. This adds no field, since every read returns a `PageError` or its data.
     pub fn absent(page: PageNumber, absence: Absence) -> Self {
         Self { page, problem: Malformed(absence.describe()) }
     }
@@ -97,5 +97,5 @@ pub enum OpenError {
     },
     /// Its header is damaged.
     #[error(transparent)]
-    Damage(#[from] Damage),
+    Damage(#[from] PageError),
 }

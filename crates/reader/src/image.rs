@@ -12,7 +12,7 @@ use quadrille_value::Malformed;
 
 use crate::page_set::{CHUNK_PAGES, PageSet};
 use crate::paging::Paging;
-use crate::{Damage, OpenError, Source};
+use crate::{OpenError, PageError, PageSource};
 
 /// The most pages of one structure that are asked for at once. A longer one is read as a scan is.
 const MAX_REQUESTED_PAGES: u64 = 256;
@@ -34,7 +34,7 @@ pub struct Image {
     /// Absent for a query's own temporary tries, which have no checksums.
     checks: Option<Checks>,
     /// What fills the mapped file, if that is the local copy of a remote one.
-    source: Option<Box<dyn Source>>,
+    source: Option<Box<dyn PageSource>>,
     /// What owns the mapped file, if that must last as long as the mapping.
     _owner: Option<Box<dyn Send + Sync + RefUnwindSafe + UnwindSafe>>,
 }
@@ -78,7 +78,7 @@ impl Image {
     }
 
     /// Maps a sparse `file` that has only a database's header, and gets the rest from `source`.
-    pub fn map_remote(file: &File, source: Box<dyn Source>) -> io::Result<Self> {
+    pub fn map_remote(file: &File, source: Box<dyn PageSource>) -> io::Result<Self> {
         Ok(Self { source: Some(source), ..Self::map(file)? })
     }
 
@@ -109,14 +109,14 @@ impl Image {
         self.checks.is_some()
     }
 
-    /// Whether its pages come from a [`Source`].
+    /// Whether its pages come from a [`PageSource`].
     #[inline(always)]
     pub fn is_remote(&self) -> bool {
         self.source.is_some()
     }
 
     /// Where its pages come from, if it is remote.
-    pub fn source(&self) -> Option<&dyn Source> {
+    pub fn source(&self) -> Option<&dyn PageSource> {
         self.source.as_deref()
     }
 
@@ -213,7 +213,7 @@ impl Image {
         table: u64,
         indices: &[u64],
         base: u64,
-    ) -> Result<Vec<Range<u64>>, Damage> {
+    ) -> Result<Vec<Range<u64>>, PageError> {
         let slots = indices.iter().map(|&index| table.saturating_add(index.saturating_mul(8)));
         slots.for_each(|slot| self.request(slot..slot.saturating_add(16)));
         let extents = indices.iter().map(|&index| self.extent_of_entry(table, index, base));
@@ -223,7 +223,12 @@ impl Image {
     }
 
     /// Whether reading such an entry would take a round trip that has not begun.
-    pub(crate) fn is_entry_cold(&self, table: u64, index: u64, base: u64) -> Result<bool, Damage> {
+    pub(crate) fn is_entry_cold(
+        &self,
+        table: u64,
+        index: u64,
+        base: u64,
+    ) -> Result<bool, PageError> {
         Ok(self.is_cold(table.saturating_add(index.saturating_mul(8)))
             || self.is_cold(self.extent_of_entry(table, index, base)?.start))
     }
@@ -231,10 +236,10 @@ impl Image {
     /// The bytes from `offset` on, of which the first `len` are checked.
     /// The rest lets a wide load run past a structure; its bits must be masked away.
     #[inline(always)]
-    pub(crate) fn read_from(&self, offset: u64, len: u64) -> Result<&[u8], Damage> {
+    pub(crate) fn read_from(&self, offset: u64, len: u64) -> Result<&[u8], PageError> {
         if offset < self.body.start || offset.saturating_add(len) > self.body.end {
             let problem = Malformed("an offset points outside the file's body");
-            return Err(Damage::at(offset.min(self.body.end.saturating_sub(1)), problem));
+            return Err(PageError::at(offset.min(self.body.end.saturating_sub(1)), problem));
         }
         if let Some(checks) = &self.checks {
             let [first, last] = [offset, offset + len - 1].map(PageNumber::at);
@@ -249,7 +254,7 @@ impl Image {
 
     /// Checks those pages of a `structure` that have not been.
     #[inline(never)]
-    fn check_pages(&self, checks: &Checks, structure: Range<u64>) -> Result<(), Damage> {
+    fn check_pages(&self, checks: &Checks, structure: Range<u64>) -> Result<(), PageError> {
         let pages = (PageNumber::at(structure.start).0..structure.end.div_ceil(PAGE_SIZE as u64))
             .map(PageNumber);
         pages
@@ -259,7 +264,7 @@ impl Image {
 
     /// Exactly the `len` bytes at `offset`, checked.
     #[inline(always)]
-    pub(crate) fn read(&self, offset: u64, len: u64) -> Result<&[u8], Damage> {
+    pub(crate) fn read(&self, offset: u64, len: u64) -> Result<&[u8], PageError> {
         Ok(&self.read_from(offset, len)?[..len as usize])
     }
 
@@ -271,7 +276,7 @@ impl Image {
         table: u64,
         index: u64,
         base: u64,
-    ) -> Result<(u64, &[u8]), Damage> {
+    ) -> Result<(u64, &[u8]), PageError> {
         let Range { start, end } = self.extent_of_entry(table, index, base)?;
         Ok((start, self.read(start, end.wrapping_sub(start))?))
     }
@@ -283,7 +288,7 @@ impl Image {
         table: u64,
         index: u64,
         base: u64,
-    ) -> Result<Range<u64>, Damage> {
+    ) -> Result<Range<u64>, PageError> {
         let ends = self.read(table.saturating_add(index.saturating_mul(8)), 16)?.as_chunks().0;
         let [start, end] = [0, 1].map(|end| base.saturating_add(u64::from_le_bytes(ends[end])));
         Ok(start..end)
@@ -291,14 +296,14 @@ impl Image {
 
     /// The symbol table at `offset`.
     #[inline]
-    pub(crate) fn read_symbols(&self, offset: u64) -> Result<Symbols<'_>, Damage> {
+    pub(crate) fn read_symbols(&self, offset: u64) -> Result<Symbols<'_>, PageError> {
         let size = Symbols::size(self.read(offset, 1)?[0]);
         Symbols::parse(self.read(offset, size as u64)?)
-            .map_err(|problem| Damage::at(offset, problem))
+            .map_err(|problem| PageError::at(offset, problem))
     }
 
     /// Checks every page.
-    pub fn check_all(&self) -> Result<(), Damage> {
+    pub fn check_all(&self) -> Result<(), PageError> {
         self.read(self.body.start, self.body.end - self.body.start).map(drop)
     }
 
@@ -309,7 +314,7 @@ impl Image {
         checks: &Checks,
         page: PageNumber,
         structure: Range<u64>,
-    ) -> Result<(), Damage> {
+    ) -> Result<(), PageError> {
         let bytes = |page: PageNumber| &self.bytes()[page.offset() as usize..][..PAGE_SIZE];
         let (table, slot) = checks.header.checksum_place(page);
         if let Some(source) = &self.source {
@@ -343,7 +348,7 @@ pub fn read_header(start: &[u8], size: u64) -> Result<Header, OpenError> {
     let header = Header::parse(start).map_err(|fault| match fault {
         HeaderFault::Foreign => OpenError::Foreign,
         HeaderFault::CutShort => OpenError::Size { actual: size, expected: PAGE_SIZE as u64 },
-        HeaderFault::Damaged(1..=VERSION) => Damage::bad_checksum(PageNumber(0)).into(),
+        HeaderFault::Damaged(1..=VERSION) => PageError::bad_checksum(PageNumber(0)).into(),
         HeaderFault::Damaged(version) => OpenError::DamagedVersion(version),
         HeaderFault::Version(version) => OpenError::Version(version),
     })?;
@@ -354,9 +359,9 @@ pub fn read_header(start: &[u8], size: u64) -> Result<Header, OpenError> {
 }
 
 impl Checks {
-    fn record(&self, page: PageNumber, intact: bool) -> Result<(), Damage> {
+    fn record(&self, page: PageNumber, intact: bool) -> Result<(), PageError> {
         if !intact {
-            return Err(Damage::bad_checksum(page));
+            return Err(PageError::bad_checksum(page));
         }
         self.passed.insert(page);
         Ok(())

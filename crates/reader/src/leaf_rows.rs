@@ -5,7 +5,7 @@ use quadrille_format::{Code, Span, as_codes};
 use quadrille_kernel::{Block, EMPTY_BLOCK, Kernel, Mask};
 
 use crate::recycled::Recycled;
-use crate::{Damage, Subtree};
+use crate::{PageError, Subtree};
 
 /// With at most this many live rows, reading each beats decoding the column.
 const FEW_ROWS: usize = 6;
@@ -35,7 +35,7 @@ impl<'a> LeafRows<'a> {
 
     /// Turns to `leaf`, with all its rows live.
     #[inline(always)]
-    pub fn open(&mut self, leaf: Subtree<'a>) -> Result<(), Damage> {
+    pub fn open(&mut self, leaf: Subtree<'a>) -> Result<(), PageError> {
         let bytes = leaf.image.read_from(leaf.start, leaf.size)?;
         self.rows = leaf.rows() as usize;
         (self.live, self.decoded) = (Mask::first(self.rows), 0);
@@ -57,7 +57,7 @@ impl<'a> LeafRows<'a> {
 
     /// Turns to `leaf`, with the rows live whose codes lie in `spans`, one for each column.
     #[inline(always)]
-    pub fn open_within(&mut self, leaf: Subtree<'a>, spans: &[Span]) -> Result<(), Damage> {
+    pub fn open_within(&mut self, leaf: Subtree<'a>, spans: &[Span]) -> Result<(), PageError> {
         self.open(leaf)?;
         for (column, (&span, bounds)) in spans.iter().zip(leaf.bounds()).enumerate() {
             if !span.covers(bounds.span()) {

@@ -7,7 +7,12 @@
 //! answer lookups without a query. A [`ColumnReader`] gives values for a trie's row numbers.
 //! [`OrderedBoxes`] cut a trie into pieces in the order of any keys, and an [`OrderedScan`] gives their rows.
 //!
-//! The image of a remote file gets each page from a [`Source`] just before it checks it.
+//! The image of a remote file gets each page from a [`PageSource`] just before it checks it.
+//!
+//! To find the edges that leave Oslo, the dictionary is searched for the code of `"Oslo"`. That code and
+//! all others make a box, a span for each column. A descent skips each subtree whose bounds miss the box,
+//! and the leaves that are left are decoded and filtered. Last, the dictionary turns the codes of the
+//! other column back into names. Only the pages on that way are ever touched.
 
 mod carried;
 mod columns;
@@ -39,18 +44,18 @@ mod wait_limit;
 pub use carried::{CarriedColumn, ColumnReader};
 pub use cursor::Cursor;
 pub use descent::Descent;
-pub use dictionary::{Dictionary, Found, LastKey};
-pub use error::{Absence, Damage, OpenError};
+pub use dictionary::{Dictionary, LastKey, SearchResult};
+pub use error::{Absence, OpenError, PageError};
 pub use image::{Image, read_header};
 pub use leaf_rows::LeafRows;
-pub use leaf_scan::{LeafScan, Reached};
+pub use leaf_scan::{Advanced, LeafScan};
 pub use order::{CountedBox, End, OrderKey, OrderedBoxes};
 pub use ordered_scan::OrderedScan;
 pub use page_set::PageSet;
 pub use quadrille_format::node::Bounds;
 pub use range::{RangeScan, Wanted};
 pub use recycled::Recycled;
-pub use source::{Source, Traffic};
+pub use source::{PageSource, Traffic};
 pub use store::Store;
 pub use trie::{Subtree, Trie};
 pub use wait_limit::WaitLimit;

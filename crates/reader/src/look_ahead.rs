@@ -9,7 +9,7 @@ use std::ops::Range;
 use quadrille_format::page::PAGE_SIZE;
 
 use crate::image::{GROWTH, MAX_BYTES_AHEAD};
-use crate::{Damage, Subtree};
+use crate::{PageError, Subtree};
 
 /// A subtree is fetched whole, which saves the round trip for its node, if it has at most this many
 /// bytes, or the second number if it lies in the box.
@@ -21,7 +21,7 @@ const FIRST_BYTES: u64 = 1 << 20;
 
 /// What a descent will do with a subtree.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Use {
+pub(crate) enum SubtreeUse {
     Skip,
     /// It will read those parts that meet its box.
     Search,
@@ -42,8 +42,8 @@ impl LookAhead {
     pub fn request<'a>(
         &mut self,
         mut waiting: Vec<Subtree<'a>>,
-        use_of: &mut dyn FnMut(&Subtree<'a>) -> Use,
-    ) -> Result<u64, Damage> {
+        use_of: &mut dyn FnMut(&Subtree<'a>) -> SubtreeUse,
+    ) -> Result<u64, PageError> {
         let Some(image) = waiting.last().map(|subtree| subtree.image) else { return Ok(0) };
         let earlier = self.requested;
         let mut left = (FIRST_BYTES + GROWTH * self.requested).min(MAX_BYTES_AHEAD);
@@ -52,9 +52,9 @@ impl LookAhead {
             && let Some(subtree) = waiting.pop()
         {
             let whole = match use_of(&subtree) {
-                Use::Skip => continue,
-                Use::Search => WHOLE_BYTES,
-                Use::Scan => WHOLE_ENCLOSED_BYTES,
+                SubtreeUse::Skip => continue,
+                SubtreeUse::Search => WHOLE_BYTES,
+                SubtreeUse::Scan => WHOLE_ENCLOSED_BYTES,
             };
             let entrance = subtree.entrance();
             if image.is_cold(entrance.start) || image.is_cold(entrance.end.saturating_sub(1)) {

@@ -17,7 +17,7 @@ use std::collections::VecDeque;
 use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
 
-use crate::error::Damage;
+use crate::error::PageError;
 use crate::selector::{Ranked, Selector};
 use crate::trie::Trie;
 
@@ -78,7 +78,7 @@ impl<'a> OrderedBoxes<'a> {
         end: End,
         most: u64,
         tighten: &dyn Fn(&mut [Span]),
-    ) -> Result<Option<CountedBox>, Damage> {
+    ) -> Result<Option<CountedBox>, PageError> {
         while let Some(mut spans) = self.pop(end) {
             tighten(&mut spans);
             if spans.iter().any(|span| span.is_empty()) {
@@ -128,7 +128,7 @@ impl<'a> OrderedBoxes<'a> {
     }
 
     /// Passes over at most so many first `rows`, and returns how many.
-    pub fn skip(&mut self, rows: u64) -> Result<u64, Damage> {
+    pub fn skip(&mut self, rows: u64) -> Result<u64, PageError> {
         let mut skipped = 0;
         while skipped < rows
             && let Some((spans, counted)) = self.next(End::Front, rows - skipped, &|_| {})?

@@ -5,8 +5,8 @@ use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
 use quadrille_value::{Batch, Kind, Test, ValueSet};
 
-use crate::error::Damage;
-use crate::leaf_scan::{LeafScan, Reached};
+use crate::error::PageError;
+use crate::leaf_scan::{Advanced, LeafScan};
 use crate::order::{End, OrderKey, OrderedBoxes};
 use crate::range::{self, BATCH_BYTES, UNKNOWN_COUNT};
 use crate::store::Store;
@@ -41,7 +41,7 @@ impl<'a> OrderedScan<'a> {
         (record, index): (&'a Record, Option<&'a Record>),
         column: usize,
         sets: Vec<(usize, ValueSet)>,
-    ) -> Result<Self, Damage> {
+    ) -> Result<Self, PageError> {
         let (kernel, dictionary, walked) =
             (Kernel::detect(), store.dictionary(), index.unwrap_or(record));
         let place_of = |other: usize| match index {
@@ -92,7 +92,7 @@ impl<'a> OrderedScan<'a> {
 
     /// Some rows from one `end`, the outermost first, and the copies of each. A row that does not match has none.
     /// `None` if no row is left.
-    pub fn next_batch(&mut self, end: End) -> Result<Option<(Batch, Vec<u64>)>, Damage> {
+    pub fn next_batch(&mut self, end: End) -> Result<Option<(Batch, Vec<u64>)>, PageError> {
         let mut side = end as usize;
         while self.found[side][0].is_empty() {
             let next = self.boxes.next(end, self.box_rows, &|_| {})?;
@@ -119,14 +119,14 @@ impl<'a> OrderedScan<'a> {
     }
 
     /// The codes of the rows in a box, in order.
-    fn rows_in(&mut self, spans: Vec<Span>) -> Result<Vec<Vec<Code>>, Damage> {
+    fn rows_in(&mut self, spans: Vec<Span>) -> Result<Vec<Vec<Code>>, PageError> {
         let mut columns = vec![Vec::new(); spans.len()];
         self.leaves.restart().start(self.store.counted_trie(self.walked), spans)?;
         loop {
             match self.leaves.advance(|_| true, |_| false)? {
-                Reached::End => break,
-                Reached::Node | Reached::Counted(_) => continue,
-                Reached::Leaf(_) => {}
+                Advanced::End => break,
+                Advanced::Node | Advanced::Counted(_) => continue,
+                Advanced::Leaf(_) => {}
             }
             let rows = self.leaves.leaf.pack(0..columns.len());
             for (column, codes) in columns.iter_mut().enumerate() {
@@ -145,7 +145,7 @@ impl<'a> OrderedScan<'a> {
     }
 
     /// The values of some first rows of these `columns`: all, unless their strings are long.
-    fn values_of(&self, columns: &[Vec<Code>]) -> Result<Batch, Damage> {
+    fn values_of(&self, columns: &[Vec<Code>]) -> Result<Batch, PageError> {
         let Self { store, record, walked, .. } = *self;
         let mut batch =
             Batch { rows: columns[0].len(), ..Batch::new(record.columns.iter().map(Kind::of)) };
@@ -166,13 +166,13 @@ impl<'a> OrderedScan<'a> {
     }
 
     /// The copies of each row of a `batch`, given its code in the trie's `last` column; 0 for one that fails a test.
-    fn copies_of(&self, last: &[Code], batch: &Batch) -> Result<Vec<u64>, Damage> {
+    fn copies_of(&self, last: &[Code], batch: &Batch) -> Result<Vec<u64>, PageError> {
         let count = |code: &Code| match &self.walked.copies {
             Some(copies) => copies.counts.get(code.0 as usize).copied(),
             None => Some(1),
         };
         let copies: Option<Vec<u64>> = last[..batch.rows].iter().map(count).collect();
-        let mut copies = copies.ok_or_else(|| Damage::at(self.record.offset, UNKNOWN_COUNT))?;
+        let mut copies = copies.ok_or_else(|| PageError::at(self.record.offset, UNKNOWN_COUNT))?;
         for (column, test) in &self.tests {
             let mut passes = Vec::new();
             test.run(self.kernel, &batch.vectors[*column], batch.rows, &mut passes);

@@ -10,7 +10,7 @@ use quadrille_format::{BitOrder, Code, Span};
 use quadrille_kernel::Kernel;
 use quadrille_value::{Batch, Malformed, Test, ValueSet, Vector};
 
-use crate::{Damage, LeafScan, Reached, Store};
+use crate::{Advanced, LeafScan, PageError, Store};
 
 /// A batch of carried strings ends once one column of it has this many bytes.
 pub(crate) const BATCH_BYTES: usize = 1 << 20;
@@ -51,7 +51,7 @@ impl<'a> RangeScan<'a> {
         store: &'a Store,
         record: &'a Record,
         pattern: &[Wanted],
-    ) -> Result<Self, Damage> {
+    ) -> Result<Self, PageError> {
         let (dictionary, layout) = (store.dictionary(), &record.layout);
         let shape = dictionary.shape();
         let mut scattered = Vec::new();
@@ -88,7 +88,7 @@ impl<'a> RangeScan<'a> {
     }
 
     /// Replaces `batch`, which has the relation's types, with the next rows; false at the end.
-    pub fn next_batch(&mut self, batch: &mut Batch) -> Result<bool, Damage> {
+    pub fn next_batch(&mut self, batch: &mut Batch) -> Result<bool, PageError> {
         batch.clear();
         if self.waiting.is_empty() {
             self.waiting = 0..self.next_rows(self.record.layout.arity())?.0 as usize;
@@ -109,7 +109,7 @@ impl<'a> RangeScan<'a> {
     }
 
     /// Fills `batch` with copies of the waiting rows, whose columns are all keys.
-    fn give_copies(&mut self, batch: &mut Batch) -> Result<bool, Damage> {
+    fn give_copies(&mut self, batch: &mut Batch) -> Result<bool, PageError> {
         let mut rows = Vec::new();
         while rows.len() < MAX_ROWS && !self.waiting.is_empty() {
             rows.push(self.waiting.start);
@@ -127,18 +127,18 @@ impl<'a> RangeScan<'a> {
     }
 
     /// The number of copies of a packed row of the open leaf.
-    fn copies_of(&self, row: usize) -> Result<u64, Damage> {
+    fn copies_of(&self, row: usize) -> Result<u64, PageError> {
         let Some(copies) = &self.record.copies else { return Ok(1) };
         let code = self.leaves.leaf.codes(self.record.layout.arity())[row];
         copies
             .counts
             .get(code.0 as usize)
             .copied()
-            .ok_or_else(|| Damage::at(self.record.offset, UNKNOWN_COUNT))
+            .ok_or_else(|| PageError::at(self.record.offset, UNKNOWN_COUNT))
     }
 
     /// Counts the rows that are left. A subtree that lies wholly in the box is not read.
-    pub fn count(&mut self) -> Result<u64, Damage> {
+    pub fn count(&mut self) -> Result<u64, PageError> {
         if self.record.copies.is_none() && self.scattered.is_empty() && self.tested.is_empty() {
             self.leaves.descent.count_enclosed();
         }
@@ -150,7 +150,7 @@ impl<'a> RangeScan<'a> {
     }
 
     /// Whether any row is left. It passes over some.
-    pub fn has_row(&mut self) -> Result<bool, Damage> {
+    pub fn has_row(&mut self) -> Result<bool, PageError> {
         Ok(self.next_rows(0)?.0 > 0)
     }
 
@@ -161,7 +161,7 @@ impl<'a> RangeScan<'a> {
 
     /// Finds some more rows, decodes the trie's first `columns`, and returns how many they are,
     /// without their copies and with them.
-    fn next_rows(&mut self, columns: usize) -> Result<(u64, u64), Damage> {
+    fn next_rows(&mut self, columns: usize) -> Result<(u64, u64), PageError> {
         let count_column = self.record.copies.as_ref().map(|_| self.record.layout.arity());
         let has_no_copies = |bounds: &[Bounds]| {
             count_column.is_none_or(|column| bounds[column].span().max == Code(0))
@@ -175,10 +175,10 @@ impl<'a> RangeScan<'a> {
                     .leaves
                     .advance(|_| true, |bounds| only_counts && has_no_copies(bounds))?
                 {
-                    Reached::Node => continue,
-                    Reached::Counted(subtree) => return Ok((subtree.rows(), subtree.rows())),
-                    Reached::End => return Ok((0, 0)),
-                    Reached::Leaf(_) => {}
+                    Advanced::Node => continue,
+                    Advanced::Counted(subtree) => return Ok((subtree.rows(), subtree.rows())),
+                    Advanced::End => return Ok((0, 0)),
+                    Advanced::Leaf(_) => {}
                 }
                 let leaf = &mut self.leaves.leaf;
                 for (column, ranks) in &self.scattered {
@@ -200,7 +200,7 @@ impl<'a> RangeScan<'a> {
     }
 
     /// Leaves live only those rows of the open leaf whose values pass the tests.
-    fn test_values(&mut self) -> Result<(), Damage> {
+    fn test_values(&mut self) -> Result<(), PageError> {
         let leaf = &mut self.leaves.leaf;
         for (column, test) in &self.tested {
             let place = place_for(self.record, *column);
@@ -231,7 +231,7 @@ pub(crate) fn read(
     column: usize,
     codes: &[Code],
     out: &mut Vector,
-) -> Result<usize, Damage> {
+) -> Result<usize, PageError> {
     match store.carried(record, column) {
         Some(carried) => store.read_carried(carried, codes, BATCH_BYTES, out),
         None => store.decode(codes, BATCH_BYTES, out),

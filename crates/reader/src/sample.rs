@@ -4,7 +4,7 @@ use quadrille_format::{Code, Span};
 use quadrille_kernel::{Kernel, Mask};
 
 use crate::trie::BAD_CHILD;
-use crate::{Damage, Descent, LeafRows, Subtree, Trie};
+use crate::{Descent, LeafRows, PageError, Subtree, Trie};
 
 /// The leaves that [`Trie::leaf_widths`] looks at. More would give a steadier mean, and touch more
 /// pages.
@@ -22,7 +22,7 @@ impl<'a> Trie<'a> {
         kernel: Kernel,
         spans: &[Span],
         count: u64,
-    ) -> Result<Vec<(Subtree<'a>, u64)>, Damage> {
+    ) -> Result<Vec<(Subtree<'a>, u64)>, PageError> {
         let mut descent = Descent::new(kernel);
         descent.start(*self, spans.iter().copied())?;
         // The rows at the multiples of `step`, each as a subtree and a row of that.
@@ -56,7 +56,7 @@ impl<'a> Trie<'a> {
     }
 
     /// About how many rows lie in a box. Only a few inner nodes are read.
-    pub fn estimate(&self, kernel: Kernel, spans: &[Span]) -> Result<f64, Damage> {
+    pub fn estimate(&self, kernel: Kernel, spans: &[Span]) -> Result<f64, PageError> {
         let (mut descent, mut rows) = (Descent::new(kernel), 0.0);
         descent.start(*self, spans.iter().copied())?;
         descent.count_enclosed();
@@ -80,7 +80,7 @@ impl<'a> Trie<'a> {
         kernel: Kernel,
         column: usize,
         rows: &[Code],
-    ) -> Result<Vec<Code>, Damage> {
+    ) -> Result<Vec<Code>, PageError> {
         request_paths(rows.iter().map(|row| (self.root(), row.0.into())), true)?;
         let mut leaf_rows = LeafRows::new(kernel, self.layout().arity());
         let mut codes = Vec::with_capacity(rows.len());
@@ -107,7 +107,7 @@ impl<'a> Trie<'a> {
 
     /// For each column, about how many codes a leaf spans.
     /// Narrowing a scan below that saves nothing.
-    pub fn leaf_widths(&self, kernel: Kernel) -> Result<Vec<f64>, Damage> {
+    pub fn leaf_widths(&self, kernel: Kernel) -> Result<Vec<f64>, PageError> {
         let arity = self.layout().arity();
         let leaves = self.sample(kernel, &vec![Span::ALL; arity], WIDTH_SAMPLES)?;
         let total: f64 = leaves.iter().map(|&(_, steps)| steps as f64).sum();
@@ -123,7 +123,7 @@ impl<'a> Trie<'a> {
 
 /// The leaf that has a `row` of `subtree`, and the place of that row in it.
 #[inline(always)]
-fn leaf_with_row(mut subtree: Subtree<'_>, mut row: u64) -> Result<(Subtree<'_>, u64), Damage> {
+fn leaf_with_row(mut subtree: Subtree<'_>, mut row: u64) -> Result<(Subtree<'_>, u64), PageError> {
     while !subtree.is_leaf() {
         (subtree, row) = child_with_row(subtree, row)?;
     }
@@ -132,7 +132,7 @@ fn leaf_with_row(mut subtree: Subtree<'_>, mut row: u64) -> Result<(Subtree<'_>,
 
 /// The same for a child of an inner node.
 #[inline(always)]
-fn child_with_row(subtree: Subtree<'_>, row: u64) -> Result<(Subtree<'_>, u64), Damage> {
+fn child_with_row(subtree: Subtree<'_>, row: u64) -> Result<(Subtree<'_>, u64), PageError> {
     let inner = subtree.open()?;
     let (node, last) = (inner.node, inner.len() - 1);
     // Children have about as many rows each, so a guess is most often right, or one off.
@@ -151,7 +151,7 @@ fn child_with_row(subtree: Subtree<'_>, row: u64) -> Result<(Subtree<'_>, u64), 
 fn request_paths<'a>(
     rows: impl Iterator<Item = (Subtree<'a>, u64)>,
     leaves: bool,
-) -> Result<(), Damage> {
+) -> Result<(), PageError> {
     let mut level = Vec::from_iter(rows.take_while(|(subtree, _)| subtree.image.is_remote()));
     while !level.is_empty() {
         let needed = level.iter().map(|&(subtree, _)| subtree);

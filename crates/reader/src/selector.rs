@@ -10,7 +10,7 @@ use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
 
 use crate::descent::Descent;
-use crate::error::Damage;
+use crate::error::PageError;
 use crate::leaf_rows::LeafRows;
 use crate::trie::{Subtree, Trie};
 
@@ -66,7 +66,7 @@ impl<'a> Selector<'a> {
         spans: &[Span],
         (column, descending): (usize, bool),
         rank: u64,
-    ) -> Result<Ranked, Damage> {
+    ) -> Result<Ranked, PageError> {
         let (root, flip) = (self.trie.root(), if descending { u32::MAX } else { 0 });
         let is_in_order = self.trie.layout().leads_with(column, |other| spans[other].is_point());
         // A remote file gives all the nodes of a level in one round trip, if they are asked for together.
@@ -100,7 +100,7 @@ impl<'a> Selector<'a> {
         spans: &[Span],
         (column, flip): (usize, u32),
         (rank, before): (u64, &mut u64),
-    ) -> Result<Option<(Code, u64)>, Damage> {
+    ) -> Result<Option<(Code, u64)>, PageError> {
         if subtree.is_leaf() {
             let codes = self.sorted_codes(subtree, spans, (column, flip))?;
             let Some(&code) =
@@ -140,7 +140,7 @@ impl<'a> Selector<'a> {
         leaf: Subtree<'a>,
         spans: &[Span],
         (column, flip): (usize, u32),
-    ) -> Result<Vec<u32>, Damage> {
+    ) -> Result<Vec<u32>, PageError> {
         self.leaf.open_within(leaf, spans)?;
         self.visited = (self.visited.0 + 1, self.visited.1 + leaf.rows());
         let rows = self.leaf.pack([column]);
@@ -157,7 +157,7 @@ impl<'a> Selector<'a> {
         spans: &[Span],
         (column, flip): (usize, u32),
         rank: u64,
-    ) -> Result<Ranked, Damage> {
+    ) -> Result<Ranked, PageError> {
         let (mut frontier, mut taken, mut before) = (Frontier::default(), Vec::new(), 0u64);
         self.descent.start(self.trie, spans.iter().copied())?;
         self.gather(&mut frontier, (column, flip));
@@ -215,7 +215,7 @@ impl<'a> Selector<'a> {
         (column, flip): (usize, u32),
         rank: u64,
         frontier: &mut Frontier<'a>,
-    ) -> Result<(), Damage> {
+    ) -> Result<(), PageError> {
         if !subtree.is_leaf() {
             self.descent.start_at(subtree, spans.iter().copied());
             self.descent.next_subtree();

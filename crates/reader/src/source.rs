@@ -8,11 +8,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use quadrille_format::page::PageNumber;
 
-use crate::Damage;
+use crate::PageError;
 
 /// Fills the pages of a sparse file, which an [`Image`](crate::Image) maps. Each wait may cost a
 /// round trip, so the reader first requests all that it knows it will need.
-pub trait Source: Send + Sync + RefUnwindSafe + UnwindSafe {
+pub trait PageSource: Send + Sync + RefUnwindSafe + UnwindSafe {
     /// Whether `page` has come, or is on its way.
     fn has_requested(&self, page: PageNumber) -> bool;
 
@@ -20,7 +20,7 @@ pub trait Source: Send + Sync + RefUnwindSafe + UnwindSafe {
     fn request(&self, pages: Range<u64>);
 
     /// Returns once `page` is in the file, where it then stays as it is.
-    fn wait_for(&self, page: PageNumber) -> Result<(), Damage>;
+    fn wait_for(&self, page: PageNumber) -> Result<(), PageError>;
 
     /// Why the latest fetch to fail did so.
     fn last_failure(&self) -> io::Error;
@@ -79,13 +79,13 @@ impl Traffic {
     #[doc(hidden)]
     pub fn pending(&self) -> impl Send + use<> {
         self.0.pending.fetch_add(1, Relaxed);
-        Pending(self.clone())
+        PendingRequest(self.clone())
     }
 }
 
-struct Pending(Traffic);
+struct PendingRequest(Traffic);
 
-impl Drop for Pending {
+impl Drop for PendingRequest {
     fn drop(&mut self) {
         self.0.0.pending.fetch_sub(1, Relaxed);
     }

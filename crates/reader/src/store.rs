@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use parking_lot::RwLock;
 use quadrille_format::catalog::Record;
-use quadrille_format::dictionary::Shape;
+use quadrille_format::dictionary::DictionaryShape;
 use quadrille_format::page::{Header, PageNumber};
 use quadrille_value::Malformed;
 
 use crate::hints::Hints;
 use crate::version1;
-use crate::{CarriedColumn, Damage, Dictionary, Image, OpenError, Trie};
+use crate::{CarriedColumn, Dictionary, Image, OpenError, PageError, Trie};
 
 /// The most of a remote catalog, and of the top of a remote dictionary, that is fetched unasked.
 const FIRST_BYTES: u64 = 1 << 17;
@@ -20,7 +20,7 @@ const FIRST_BYTES: u64 = 1 << 17;
 pub struct Store {
     image: Image,
     header: Header,
-    shape: Shape,
+    shape: DictionaryShape,
     hints: Hints,
     /// The relations used so far.
     opened: RwLock<BTreeMap<String, Arc<Record>>>,
@@ -30,9 +30,10 @@ impl Store {
     /// Opens the database in `image`.
     pub fn open(image: Image) -> Result<Self, OpenError> {
         let (image, header) = image.into_database()?;
-        let shape = Shape::parse(&header.dictionary).map_err(|problem| Damage::at(0, problem))?;
+        let shape = DictionaryShape::parse(&header.dictionary)
+            .map_err(|problem| PageError::at(0, problem))?;
         if header.relations.get() > image.size() / 8 {
-            return Err(Damage::at(0, Malformed("the header claims too many relations")).into());
+            return Err(PageError::at(0, Malformed("the header claims too many relations")).into());
         }
         if image.is_remote() {
             // Nearly every query starts with these, so they share its first round trip.
@@ -90,7 +91,7 @@ impl Store {
     }
 
     /// The relation called `name`, found by binary search on first use.
-    pub fn relation(&self, name: &str) -> Result<Option<Arc<Record>>, Damage> {
+    pub fn relation(&self, name: &str) -> Result<Option<Arc<Record>>, PageError> {
         if let Some(record) = self.opened.read().get(name) {
             return Ok(Some(record.clone()));
         }
@@ -111,7 +112,7 @@ impl Store {
     }
 
     /// The names of the relations.
-    pub fn names(&self) -> Result<Vec<&str>, Damage> {
+    pub fn names(&self) -> Result<Vec<&str>, PageError> {
         self.request_catalog();
         (0..self.header.relations.get())
             .map(|index| self.parse(index, Record::parse_name))
@@ -119,13 +120,13 @@ impl Store {
     }
 
     /// Every relation, by name.
-    pub fn relations(&self) -> Result<Vec<Record>, Damage> {
+    pub fn relations(&self) -> Result<Vec<Record>, PageError> {
         self.request_catalog();
         let mut records: Vec<Record> = Vec::new();
         for index in 0..self.header.relations.get() {
             let record = self.record(index)?;
             if records.last().is_some_and(|previous| previous.name >= record.name) {
-                return Err(Damage::at(
+                return Err(PageError::at(
                     self.header.catalog.get(),
                     Malformed("the catalog is out of order"),
                 ));
@@ -141,7 +142,7 @@ impl Store {
         }
     }
 
-    fn record(&self, index: u64) -> Result<Record, Damage> {
+    fn record(&self, index: u64) -> Result<Record, PageError> {
         let is_old = self.version() == version1::VERSION;
         let parse = if is_old { version1::parse_record } else { Record::parse };
         self.parse(index, |bytes| {
@@ -156,9 +157,9 @@ impl Store {
         &'a self,
         index: u64,
         parse: impl FnOnce(&'a [u8]) -> Result<T, Malformed>,
-    ) -> Result<T, Damage> {
+    ) -> Result<T, PageError> {
         let (offset, bytes) = self.image.read_entry(self.header.catalog.get(), index, 0)?;
-        parse(bytes).map_err(|problem| Damage::at(offset, problem))
+        parse(bytes).map_err(|problem| PageError::at(offset, problem))
     }
 
     /// What `page` holds, in words, as far as the intact pages can tell.

@@ -1,12 +1,12 @@
 //! A trie and its subtrees, as handles on the image.
 
 use quadrille_format::leaf::MAX_ROWS;
-use quadrille_format::node::{self, Bounds, DIGIT_BITS, Node, Trailer};
+use quadrille_format::node::{self, Bounds, DIGIT_BITS, InnerNode, Trailer};
 use quadrille_format::{Layout, MAX_ARITY, Span, TrieRoot, shared_bits};
 use quadrille_kernel::Kernel;
 use quadrille_value::Malformed;
 
-use crate::{Damage, Image};
+use crate::{Image, PageError};
 
 /// The cache lines that are asked for ahead of a leaf or a node. They cover most leaves whole,
 /// and more would fetch what a lookup never reads.
@@ -72,7 +72,7 @@ impl<'a> Trie<'a> {
         &self,
         kernel: Kernel,
         spans: &[Span],
-    ) -> Result<(Subtree<'a>, u64), Damage> {
+    ) -> Result<(Subtree<'a>, u64), PageError> {
         let (mut corners, mut paths) = ([[0; 2]; MAX_ARITY], [0; 2 * MAX_ARITY]);
         corners.iter_mut().zip(spans).for_each(|(codes, span)| *codes = [span.min.0, span.max.0]);
         self.layout.weave(kernel, &corners[..spans.len()], &mut paths[..2 * spans.len()]);
@@ -129,8 +129,8 @@ impl<'a> Subtree<'a> {
         self.rows <= MAX_ROWS as u64
     }
 
-    pub(crate) fn damage(&self, problem: Malformed) -> Damage {
-        Damage::at(self.start.min(self.image.size()), problem)
+    pub(crate) fn damage(&self, problem: Malformed) -> PageError {
+        PageError::at(self.start.min(self.image.size()), problem)
     }
 
     /// The bytes that are read to open it: all of a leaf, and at most the largest node at the end of others.
@@ -169,7 +169,7 @@ impl<'a> Subtree<'a> {
 
     /// Reads the inner node at its end.
     #[inline(always)]
-    pub(crate) fn open(&self) -> Result<Inner<'a>, Damage> {
+    pub(crate) fn open(&self) -> Result<OpenNode<'a>, PageError> {
         let arity = self.stored_arity as usize;
         let last = |len: usize| match self.size.checked_sub(len as u64) {
             Some(before) => self.image.read_from(self.start.saturating_add(before), len as u64),
@@ -178,28 +178,28 @@ impl<'a> Subtree<'a> {
         let trailer =
             Trailer::parse(last(Trailer::SIZE)?).map_err(|problem| self.damage(problem))?;
         let node_size = trailer.node_size(arity);
-        let node = Node::parse(last(node_size)?, trailer, arity)
+        let node = InnerNode::parse(last(node_size)?, trailer, arity)
             .map_err(|problem| self.damage(problem))?;
         if node.level() < self.min_level as usize
             || node.level() * DIGIT_BITS >= 32 * self.bounds.len()
         {
             return Err(self.damage(Malformed("a node is at an impossible level")));
         }
-        Ok(Inner { node, children: Self { size: self.size - node_size as u64, ..*self } })
+        Ok(OpenNode { node, children: Self { size: self.size - node_size as u64, ..*self } })
     }
 }
 
 /// An opened inner node.
 #[derive(Clone, Copy)]
-pub(crate) struct Inner<'a> {
-    pub node: Node<'a>,
+pub(crate) struct OpenNode<'a> {
+    pub node: InnerNode<'a>,
     /// The node's subtree, less the node's own bytes.
     pub children: Subtree<'a>,
 }
 
 pub(crate) const BAD_CHILD: Malformed = Malformed("a node's children overlap or do not add up");
 
-impl<'a> Inner<'a> {
+impl<'a> OpenNode<'a> {
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.node.bitmap().count_ones() as usize
@@ -243,7 +243,7 @@ impl<'a> Inner<'a> {
     }
 
     /// The rows of the `children` whose bits are set. Neighbours are counted together.
-    pub fn rows_of(&self, mut children: u64) -> Result<u64, Damage> {
+    pub fn rows_of(&self, mut children: u64) -> Result<u64, PageError> {
         let mut rows = 0u64;
         while children != 0 {
             let start = children.trailing_zeros();
@@ -256,7 +256,7 @@ impl<'a> Inner<'a> {
     }
 
     #[inline(always)]
-    pub fn child(&self, index: usize) -> Result<Subtree<'a>, Damage> {
+    pub fn child(&self, index: usize) -> Result<Subtree<'a>, PageError> {
         let all = &self.children;
         let start = self.node.size_before(index);
         let end = self.node.size_before(index + 1);
@@ -280,7 +280,7 @@ impl<'a> Inner<'a> {
     }
 
     /// Checks that the children fill the subtree, one after another.
-    pub fn check(&self) -> Result<(), Damage> {
+    pub fn check(&self) -> Result<(), PageError> {
         let totals = |children| (self.node.size_before(children), self.node.rows_before(children));
         let rising = (0..=self.len()).map(totals).is_sorted_by(|a, b| a.0 < b.0 && a.1 < b.1);
         let whole = totals(self.len()) == (self.children.size, self.children.rows);

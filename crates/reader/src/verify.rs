@@ -9,12 +9,12 @@ use quadrille_value::{Kind, Malformed, Vector, key};
 
 use crate::range::BATCH_BYTES;
 use crate::{
-    CarriedColumn, ColumnReader, Damage, Dictionary, LeafRows, RangeScan, Store, Subtree, Wanted,
+    CarriedColumn, ColumnReader, Dictionary, LeafRows, PageError, RangeScan, Store, Subtree, Wanted,
 };
 
 impl Store {
     /// Reads everything, and returns the first damage found.
-    pub fn verify(&self) -> Result<(), Damage> {
+    pub fn verify(&self) -> Result<(), PageError> {
         self.image().check_all()?;
         verify_dictionary(self.dictionary())?;
         let mut end_of_previous = 0;
@@ -61,7 +61,7 @@ impl Store {
         column: CarriedColumn<'_>,
         kind: Kind,
         rows: u64,
-    ) -> Result<(), Damage> {
+    ) -> Result<(), PageError> {
         ColumnReader::new(column, Kernel::detect(), 0).verify(rows)?;
         let mut done = 0;
         while column.is_coded() && done < rows {
@@ -73,7 +73,7 @@ impl Store {
     }
 }
 
-fn verify_dictionary(dictionary: Dictionary<'_>) -> Result<(), Damage> {
+fn verify_dictionary(dictionary: Dictionary<'_>) -> Result<(), PageError> {
     let range = dictionary.shape().range;
     let ranks = dictionary.shape().ranks();
     // The range ascends by construction, so its two ends stand for it.
@@ -90,7 +90,7 @@ fn verify_dictionary(dictionary: Dictionary<'_>) -> Result<(), Damage> {
     Ok(())
 }
 
-fn require(subtree: &Subtree<'_>, holds: bool, problem: &'static str) -> Result<(), Damage> {
+fn require(subtree: &Subtree<'_>, holds: bool, problem: &'static str) -> Result<(), PageError> {
     if holds { Ok(()) } else { Err(subtree.damage(Malformed(problem))) }
 }
 
@@ -128,7 +128,7 @@ impl<'a> TrieCheck<'a> {
         }
     }
 
-    fn subtree(&mut self, subtree: Subtree<'a>) -> Result<Contents, Damage> {
+    fn subtree(&mut self, subtree: Subtree<'a>) -> Result<Contents, PageError> {
         let contents = if subtree.is_leaf() { self.leaf(subtree) } else { self.inner(subtree) }?;
         let exact =
             subtree.bounds().iter().map(|bounds| bounds.span()).eq(contents.spans.iter().copied());
@@ -136,7 +136,7 @@ impl<'a> TrieCheck<'a> {
         Ok(contents)
     }
 
-    fn inner(&mut self, subtree: Subtree<'a>) -> Result<Contents, Damage> {
+    fn inner(&mut self, subtree: Subtree<'a>) -> Result<Contents, PageError> {
         let inner = subtree.open()?;
         inner.check()?;
         let level = inner.node.level();
@@ -170,7 +170,7 @@ impl<'a> TrieCheck<'a> {
         Ok(whole)
     }
 
-    fn leaf(&mut self, subtree: Subtree<'a>) -> Result<Contents, Damage> {
+    fn leaf(&mut self, subtree: Subtree<'a>) -> Result<Contents, PageError> {
         let (arity, keys) = (self.layout.arity(), self.record.layout.keys());
         self.leaf.open(subtree)?;
         let rows = self.leaf.pack(0..arity);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use quadrille_format::page::{Header, HeaderFault, PAGE_SIZE, PageNumber};
-use quadrille_reader::{Absence, Damage, PageSet, Traffic, WaitLimit};
+use quadrille_reader::{Absence, PageError, PageSet, Traffic, WaitLimit};
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
@@ -83,12 +83,12 @@ impl PageFetcher {
     }
 
     /// Sends off all that is wanted, and waits until the mirror has `page`.
-    pub fn wait_for(self: &Arc<Self>, page: PageNumber) -> Result<(), Damage> {
+    pub fn wait_for(self: &Arc<Self>, page: PageNumber) -> Result<(), PageError> {
         let mut state = self.state.lock();
         let failures = state.failures;
         loop {
             if state.damaged.remove(&page) {
-                return Err(Damage::bad_checksum(page));
+                return Err(PageError::bad_checksum(page));
             }
             if !self.mirror.has(page) && !self.has_requested(page) {
                 self.want(&mut state, page.0..page.0 + 1);
@@ -99,13 +99,13 @@ impl PageFetcher {
             if !self.mirror.has(page) && state.failures == failures {
                 self.wake_readers.wait_for(&mut state, POLL_INTERVAL);
                 let limit = MutexGuard::unlocked(&mut state, WaitLimit::check);
-                limit.map_err(|absence| Damage::absent(page, absence))?;
+                limit.map_err(|absence| PageError::absent(page, absence))?;
             }
             if self.mirror.has(page) {
                 return Ok(());
             }
             if state.failures != failures {
-                return Err(Damage::absent(page, Absence::Failed));
+                return Err(PageError::absent(page, Absence::Failed));
             }
         }
     }

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use std::{mem, process};
 
 use quadrille_format::page::{Header, PAGE_SIZE, PageNumber};
-use quadrille_reader::{Absence, Damage, Image, OpenError, Source, Traffic, read_header};
+use quadrille_reader::{Absence, Image, OpenError, PageError, PageSource, Traffic, read_header};
 
 use crate::address::Address;
 use crate::cache::{CacheFolder, PageCache};
@@ -96,7 +96,7 @@ async fn first_page(object: &RemoteFile, traffic: &Traffic) -> Result<Fetched, F
     Err(FetchError::garbled())
 }
 
-impl Source for Remote {
+impl PageSource for Remote {
     fn has_requested(&self, page: PageNumber) -> bool {
         self.mirror.has(page) || self.fetcher().is_ok_and(|fetcher| fetcher.has_requested(page))
     }
@@ -105,8 +105,8 @@ impl Source for Remote {
         self.fetcher().iter().for_each(|fetcher| fetcher.request(pages.clone()));
     }
 
-    fn wait_for(&self, page: PageNumber) -> Result<(), Damage> {
-        self.fetcher().map_err(|_| Damage::absent(page, Absence::Failed))?.wait_for(page)
+    fn wait_for(&self, page: PageNumber) -> Result<(), PageError> {
+        self.fetcher().map_err(|_| PageError::absent(page, Absence::Failed))?.wait_for(page)
     }
 
     fn last_failure(&self) -> io::Error {

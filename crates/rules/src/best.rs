@@ -17,7 +17,7 @@ const NOT_BEST: &str = "an aggregate cannot be taken through a cycle, unless it 
 const NOT_MONOTONE: &str = "the `min` or `max` of a recursion may only be added to, compared so that a \
                             better one passes too, or passed on to the like in the same cycle";
 
-/// The argument of `own`, if it is a `min` or a `max`, and whether it is a `max`.
+/// The argument of `expression`, if it is a `min` or a `max`, and whether it is a `max`.
 pub fn extreme<'a, 't>(expression: &'a Expression<'t>) -> Option<(&'a Expression<'t>, bool)> {
     let ExpressionForm::Call(Application { name, arguments, .. }) = &expression.form else {
         return None;
@@ -53,7 +53,7 @@ impl<'a> Trends<'a> {
             .has(&|part| matches!(&part.form, ExpressionForm::Variable(name) if self.0.contains_key(&**name)))
     }
 
-    /// Whether `own` is certain to stay as it is, or else to rise or to fall as `rises` says.
+    /// Whether `expression` is certain to stay as it is, or else to rise or to fall as `rises` says.
     fn moves(&self, expression: &Expression<'_>, rises: bool) -> bool {
         let is_number = |operand: &Expression<'_>| matches!(operand.form, ExpressionForm::Number(text) if !text.starts_with('-'));
         match &expression.form {

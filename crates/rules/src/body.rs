@@ -394,7 +394,7 @@ impl<'a> Checker<'a, '_, '_> {
     }
 }
 
-/// Whether `own` can match a column of type `kind` only by a comparison, since one of the two is an
+/// Whether `given` can match a column of type `kind` only by a comparison, since one of the two is an
 /// RDF term and the other is not. Text that the query gives is read as a term.
 fn needs_comparing(draft: &mut Draft<'_>, given: &Expr, kind: Kind) -> bool {
     let is_plain = |kind: Kind| !matches!(kind.base, Type::Null | Type::Term);
@@ -404,7 +404,7 @@ fn needs_comparing(draft: &mut Draft<'_>, given: &Expr, kind: Kind) -> bool {
     }
 }
 
-/// The term for `own` in a column.
+/// The term for what is `given` in a column.
 fn meeting(
     draft: &mut Draft<'_>,
     body: &mut Join,

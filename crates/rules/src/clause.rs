@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use quadrille_algebra::{
-    Checked, Conversion, Draft, Expr, Field, Grouping, QueryError, Table, Target, View,
+    CastTarget, Checked, Conversion, Draft, Expr, Field, Grouping, QueryError, Table, View,
 };
 use quadrille_value::text::excerpt;
 use quadrille_value::{Column, Kind, Type, Value, rdf};
@@ -169,13 +169,13 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
         let name = written(&head.name.text);
         let record = head.is_stored.then(|| self.draft.schema.relation(name)).flatten();
         let stored = |place: usize| Some((name, &record.as_ref()?.columns[place]));
-        let is_total = |argument: &CallArgument<'_>| {
+        let is_aggregate = |argument: &CallArgument<'_>| {
             best.is_none() && argument.value.has(&Expression::is_aggregate)
         };
         let (mut table, mut grouping) =
             (Table { name: name.to_owned(), ..Table::default() }, Grouping::default());
         for (place, argument) in
-            head.arguments.iter().enumerate().filter(|(_, argument)| !is_total(argument))
+            head.arguments.iter().enumerate().filter(|(_, argument)| !is_aggregate(argument))
         {
             let value = extreme(&argument.value).map_or(&argument.value, |(inner, _)| inner);
             table.fields.push(self.field(value, column_name(argument, place), stored(place))?);
@@ -188,7 +188,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
             .extend(table.fields.iter().filter(|field| !field.expr.is_constant()).cloned());
         self.grouped = Some((grouping, std::mem::take(&mut self.site)));
         for (place, argument) in
-            head.arguments.iter().enumerate().filter(|(_, argument)| is_total(argument))
+            head.arguments.iter().enumerate().filter(|(_, argument)| is_aggregate(argument))
         {
             table.fields.insert(
                 place,
@@ -232,7 +232,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
             return match self.draft.type_of(&expr).base {
                 Type::Text => self.draft.cast(
                     expr,
-                    Target::named(&kind.to_string(), place)?,
+                    CastTarget::named(&kind.to_string(), place)?,
                     Conversion::Cast,
                     place,
                 ),

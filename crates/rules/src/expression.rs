@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use quadrille_algebra::{
-    AggregateCall, Checked, Comparison, Conversion, Draft, Expr, Grouping, Place, QueryError, Site,
-    Target, Variable, is_aggregate,
+    AggregateCall, CastTarget, Checked, Comparison, Conversion, Draft, Expr, Grouping, Place,
+    QueryError, Site, Variable, is_aggregate,
 };
 use quadrille_value::rdf::Literal;
 use quadrille_value::text::{excerpt, suggest};
@@ -48,7 +48,7 @@ impl<'d, 's> Checker<'_, 'd, 's> {
             ExpressionForm::Value(value) => Ok(Expr::value(value.clone(), place)),
             ExpressionForm::Number(digits) => self.draft.numeral(digits, place),
             ExpressionForm::Typed(kind, text) => {
-                self.draft.typed(text.clone(), Target::named(kind, place)?, place)
+                self.draft.typed(text.clone(), CastTarget::named(kind, place)?, place)
             }
             ExpressionForm::Parameter(name) => self.draft.parameter(name, place),
             ExpressionForm::Call(call) => self.call(call),
@@ -125,7 +125,7 @@ impl<'d, 's> Checker<'_, 'd, 's> {
             OperatorUse::Is(truth) => draft.is(first, truth, place),
             OperatorUse::Cast(kind, is_lenient) => {
                 let conversion = if is_lenient { Conversion::Try } else { Conversion::Cast };
-                draft.cast(first, Target::named(kind, place)?, conversion, place)
+                draft.cast(first, CastTarget::named(kind, place)?, conversion, place)
             }
             _ => draft.negate_if(true, first, place),
         }

@@ -49,7 +49,7 @@ impl<'q> Translator<'_, 'q> {
         Ok(scope.in_table(table))
     }
 
-    fn total(
+    fn accumulate(
         &mut self,
         groups: &mut SolutionGroups<'q>,
         function: (Aggregate, bool),
@@ -76,21 +76,25 @@ impl<'q> Translator<'_, 'q> {
                 let solution = distinct.then(|| {
                     self.call("#tuple", shown.map(|binding| binding.value.clone()).collect())
                 });
-                return self.total(groups, (Aggregate::Count, distinct), solution.transpose()?);
+                return self.accumulate(
+                    groups,
+                    (Aggregate::Count, distinct),
+                    solution.transpose()?,
+                );
             }
         };
         let operand = self.operand(&mut groups.below, expression)?;
         let Binding { value, is_certain, .. } = operand.clone();
         let (result, of_none) = match function {
             AggregateFunction::Count => {
-                return self.total(
+                return self.accumulate(
                     groups,
                     (Aggregate::Count, is_distinct),
                     Some(value).filter(|_| is_distinct || !is_certain),
                 );
             }
             AggregateFunction::Sample => {
-                return self.total(groups, (Aggregate::Min, false), Some(value));
+                return self.accumulate(groups, (Aggregate::Min, false), Some(value));
             }
             AggregateFunction::Custom(_) => return Ok(unbound(Type::Term)),
             AggregateFunction::Min => (self.extreme(groups, Aggregate::Min, operand)?, None),
@@ -117,7 +121,10 @@ impl<'q> Translator<'_, 'q> {
                     (None, order.collect()),
                     PLACE,
                 )?;
-                (self.total(groups, (Aggregate::StringAgg, is_distinct), piece)?, Some("".into()))
+                (
+                    self.accumulate(groups, (Aggregate::StringAgg, is_distinct), piece)?,
+                    Some("".into()),
+                )
             }
         };
         let mut cases = Vec::new();
@@ -130,13 +137,13 @@ impl<'q> Translator<'_, 'q> {
         // One error makes an error of the whole.
         if !is_certain {
             cases.push((
-                self.total(groups, (Aggregate::Count, false), Some(value))?,
+                self.accumulate(groups, (Aggregate::Count, false), Some(value))?,
                 Comparison::Less,
                 unbound(Type::Term),
             ));
         }
         cases.into_iter().try_fold(result, |result, (count, comparison, otherwise)| {
-            let rows = self.total(groups, (Aggregate::Count, false), None)?;
+            let rows = self.accumulate(groups, (Aggregate::Count, false), None)?;
             let (holds, (results, kind)) = (
                 self.compare(comparison, vec![count, rows])?,
                 self.alike(vec![otherwise, result])?,
@@ -154,10 +161,10 @@ impl<'q> Translator<'_, 'q> {
     ) -> Checked<Expr> {
         let (is_ordered, value) = (self.has_only_values(&operand), operand.value);
         if value.kind != Type::Term || is_ordered {
-            return self.total(groups, (function, false), Some(value));
+            return self.accumulate(groups, (function, false), Some(value));
         }
         let rank = self.call("#rank", vec![value])?;
-        let best = self.total(groups, (function, false), Some(rank))?;
+        let best = self.accumulate(groups, (function, false), Some(rank))?;
         self.call("#unrank", vec![best])
     }
 
@@ -169,12 +176,12 @@ impl<'q> Translator<'_, 'q> {
         value: Expr,
     ) -> Checked<Expr> {
         match value.kind.base {
-            Type::Float => self.total(groups, function, Some(value)),
+            Type::Float => self.accumulate(groups, function, Some(value)),
             Type::Float32 => {
-                let double = self.total(groups, function, Some(value))?;
+                let double = self.accumulate(groups, function, Some(value))?;
                 self.cast("http://www.w3.org/2001/XMLSchema#float", vec![double])
             }
-            _ => self.as_term(value).and_then(|term| self.total(groups, function, Some(term))),
+            _ => self.as_term(value).and_then(|term| self.accumulate(groups, function, Some(term))),
         }
     }
 }

@@ -185,7 +185,7 @@ impl<'q> Translator<'_, 'q> {
         self.draft.require(&mut left.body, absent)
     }
 
-    /// `EXISTS`: whether `pattern` has a solution, with the variables of one of `own` put into it.
+    /// `EXISTS`: whether `pattern` has a solution, with the variables of one solution of the `input` put into it.
     pub fn exists(
         &mut self,
         input: &mut Solutions<'q>,

@@ -220,7 +220,7 @@ impl<'q> Translator<'_, 'q> {
         }
     }
 
-    /// Has `body` bind `terms` to each of some `lists`, for each of `own`.
+    /// Has `body` bind `terms` to each of some `lists`, for each solution of the `input`.
     fn stack(
         &mut self,
         body: &mut Join,

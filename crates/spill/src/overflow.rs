@@ -2,7 +2,7 @@
 
 use std::io::{self, BufWriter, Seek, Write};
 
-use quadrille_format::dictionary::Pending;
+use quadrille_format::dictionary::PendingKeys;
 
 use crate::space::reserve_within;
 use crate::{Space, TempFile};
@@ -43,7 +43,7 @@ impl Overflow {
     }
 }
 
-impl Pending for Overflow {
+impl PendingKeys for Overflow {
     fn move_to(&mut self, out: &mut impl Write) -> io::Result<()> {
         match self.take_file()? {
             Some(mut file) => io::copy(&mut file, out).map(drop),

@@ -1,8 +1,8 @@
 //! Looking around: `information_schema`, `DESCRIBE` and `SUMMARIZE`.
 
 use quadrille_algebra::{
-    AggregateCall, Checked, Conversion, Expr, Field, Grouping, Join, Place, QueryError, Source,
-    Table, Target, Term,
+    AggregateCall, CastTarget, Checked, Conversion, Expr, Field, Grouping, Join, Place, QueryError,
+    Source, Table, Term,
 };
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Column, Kind, Subtype, Type, Value};
@@ -177,7 +177,7 @@ impl SqlLowering<'_> {
         let field = |(name, expr, kind): (&str, Expr, Option<&str>)| {
             let expr = match kind {
                 Some(kind) => {
-                    draft.cast(expr, Target::named(kind, place)?, Conversion::Cast, place)?
+                    draft.cast(expr, CastTarget::named(kind, place)?, Conversion::Cast, place)?
                 }
                 None => expr,
             };

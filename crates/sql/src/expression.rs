@@ -1,7 +1,7 @@
 //! Expressions: columns, operators, `CASE`, casts, and subqueries that stand for values.
 
 use quadrille_algebra::limits::{MAX_DEPTH, MAX_NESTING, check_limit};
-use quadrille_algebra::{Assumed, Checked, Comparison, Conversion, Expr, Place, Target};
+use quadrille_algebra::{Assumed, CastTarget, Checked, Comparison, Conversion, Expr, Place};
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};
 use sqlparser::ast::{self, BinaryOperator, CaseWhen, CastKind, UnaryOperator};
@@ -125,7 +125,7 @@ impl SqlLowering<'_> {
                     match operator {
                         BinaryOperator::ArrowAt => row.reverse(),
                         BinaryOperator::HashArrow | BinaryOperator::HashLongArrow => {
-                            let steps = Target::named("text[]", place)?;
+                            let steps = CastTarget::named("text[]", place)?;
                             row[1] =
                                 self.draft.cast(row[1].clone(), steps, Conversion::Cast, place)?;
                         }

@@ -1,8 +1,8 @@
 //! Calls of functions and aggregates, and the functions that have a syntax of their own.
 
 use quadrille_algebra::{
-    AggregateCall, Assumed, Checked, Conversion, Expansion, Expr, Ordered, Place, QueryError,
-    Target, is_aggregate, is_window_function,
+    AggregateCall, Assumed, CastTarget, Checked, Conversion, Expansion, Expr, Ordered, Place,
+    QueryError, is_aggregate, is_window_function,
 };
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};
@@ -75,7 +75,7 @@ impl SqlLowering<'_> {
                 let mut arguments = self.expressions([&**time_zone, timestamp])?;
                 // PostgreSQL takes a text or a date for an instant here, and not for a clock time.
                 if matches!(arguments[1].kind.base, Type::Text | Type::Date) {
-                    let instant = Target::named("timestamptz", place)?;
+                    let instant = CastTarget::named("timestamptz", place)?;
                     arguments[1] =
                         self.draft.cast(arguments[1].clone(), instant, Conversion::Cast, place)?;
                 }

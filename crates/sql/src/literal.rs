@@ -1,6 +1,6 @@
 //! Values that are written in the query, and parameters.
 
-use quadrille_algebra::{Checked, Expr, Place, QueryError, Target};
+use quadrille_algebra::{CastTarget, Checked, Expr, Place, QueryError};
 use quadrille_value::Value;
 use quadrille_value::text::{excerpt, parse_bytes};
 use sqlparser::ast::{self, DataType, DateTimeField, Interval, TypedString};
@@ -22,9 +22,9 @@ fn bare(name: &str) -> &str {
     name.trim_start_matches(['?', '$', ':', '@'])
 }
 
-/// The type that `own` names.
-pub fn target(data_type: &DataType, place: &Place) -> Checked<Target> {
-    Target::named(&data_type.to_string(), place)
+/// The type that `data_type` names.
+pub fn target(data_type: &DataType, place: &Place) -> Checked<CastTarget> {
+    CastTarget::named(&data_type.to_string(), place)
 }
 
 impl SqlLowering<'_> {
@@ -92,7 +92,7 @@ impl SqlLowering<'_> {
             ),
         ];
         refuse_any(place, &features)?;
-        let (count, kind) = (self.expression(value)?, Target::named("interval", place)?);
+        let (count, kind) = (self.expression(value)?, CastTarget::named("interval", place)?);
         match (count.known(), leading_field) {
             (Some(Value::Text(text)), None) => self.draft.typed(text.to_string(), kind, place),
             (Some(Value::Text(text)), Some(unit)) => {

@@ -1,8 +1,8 @@
 //! Calls with `OVER`: their windows and frames.
 
 use quadrille_algebra::{
-    AggregateCall, Bound, Checked, Exclusion, Expr, Frame, Number, Ordered, Place, QueryError,
-    Step, WindowSpec, Windows, is_aggregate, is_window_function,
+    AggregateCall, Checked, Exclusion, Expr, Frame, FrameBound, Ordered, Place, QueryError,
+    RowStep, WindowInteger, WindowSpec, Windows, is_aggregate, is_window_function,
 };
 use quadrille_value::text::excerpt;
 use sqlparser::ast::{
@@ -150,8 +150,8 @@ impl SqlLowering<'_> {
         }
         // Without an order, all rows are peers.
         let bounds = bounds.map(|bound| {
-            if order.is_empty() && bound == Bound::Groups(Step::NONE) {
-                Bound::Unbounded
+            if order.is_empty() && bound == FrameBound::Groups(RowStep::NONE) {
+                FrameBound::Unbounded
             } else {
                 bound
             }
@@ -164,14 +164,14 @@ impl SqlLowering<'_> {
         windows: &mut Windows,
         (units, bound): (WindowFrameUnits, &WindowFrameBound),
         order: &[Ordered],
-    ) -> Checked<Bound> {
+    ) -> Checked<FrameBound> {
         let (distance, backwards) = match bound {
             WindowFrameBound::CurrentRow if units == WindowFrameUnits::Rows => {
-                return Ok(Bound::Rows(Step::NONE));
+                return Ok(FrameBound::Rows(RowStep::NONE));
             }
-            WindowFrameBound::CurrentRow => return Ok(Bound::Groups(Step::NONE)),
+            WindowFrameBound::CurrentRow => return Ok(FrameBound::Groups(RowStep::NONE)),
             WindowFrameBound::Preceding(None) | WindowFrameBound::Following(None) => {
-                return Ok(Bound::Unbounded);
+                return Ok(FrameBound::Unbounded);
             }
             WindowFrameBound::Preceding(Some(distance)) => (self.expression(distance)?, true),
             WindowFrameBound::Following(Some(distance)) => (self.expression(distance)?, false),
@@ -184,13 +184,17 @@ impl SqlLowering<'_> {
         if units == WindowFrameUnits::Range {
             return self.draft.range_bound(windows, order, (distance, backwards));
         }
-        let step = Step { count: self.draft.window_number(windows, distance)?, backwards };
-        if matches!(step.count, Number::Fixed(..0)) {
+        let step = RowStep { count: self.draft.window_number(windows, distance)?, backwards };
+        if matches!(step.count, WindowInteger::Fixed(..0)) {
             return Err(QueryError::at(
                 place,
                 "the distance of a frame's bound cannot be negative",
             ));
         }
-        Ok(if units == WindowFrameUnits::Rows { Bound::Rows(step) } else { Bound::Groups(step) })
+        Ok(if units == WindowFrameUnits::Rows {
+            FrameBound::Rows(step)
+        } else {
+            FrameBound::Groups(step)
+        })
     }
 }

@@ -2,14 +2,14 @@
 
 use std::io;
 
-use quadrille_format::dictionary::Shape;
+use quadrille_format::dictionary::DictionaryShape;
 use quadrille_kernel::Kernel;
 use quadrille_spill::Spool;
 use quadrille_value::{Kind, Vector};
 use rayon::prelude::*;
 
 use crate::job::Job;
-use crate::row_batch::RowBatch;
+use crate::pending_rows::PendingRows;
 use crate::staged::{RankedColumn, StagedColumn};
 use crate::{TableBuilder, WriteError};
 
@@ -18,7 +18,7 @@ pub struct Chunk<C> {
     /// The columns that are [encoded](Table::encoded), of which the keys are the first.
     pub keys: Vec<C>,
     /// The same rows whole, if the table has carried columns.
-    pub row_batches: Vec<RowBatch>,
+    pub row_batches: Vec<PendingRows>,
 }
 
 /// Takes the rows of `table`, with their keys staged for the dictionary.
@@ -44,17 +44,17 @@ pub fn stage(job: &Job<'_>, table: &TableBuilder) -> Result<Vec<Chunk<StagedColu
 fn gather(
     job: &Job<'_>,
     table: &TableBuilder,
-    row_batches: Vec<RowBatch>,
+    row_batches: Vec<PendingRows>,
 ) -> Result<Vec<Chunk<StagedColumn>>, WriteError> {
     let keys = &table.encoded();
     let mut vectors: Vec<_> =
         keys.iter().map(|&key| Vector::new(Kind::of(&table.columns()[key]))).collect();
     let (mut chunks, mut open, mut bytes) = (Vec::new(), Vec::new(), Vec::new());
     let mut row_batches = row_batches.into_iter().peekable();
-    while let Some(row_batch) = row_batches.next() {
+    while let Some(pending_rows) = row_batches.next() {
         job.progress.advance(0)?;
-        row_batch.read_keys(keys, job.spool, &mut bytes, &mut vectors)?;
-        open.push(row_batch);
+        pending_rows.read_keys(keys, job.spool, &mut bytes, &mut vectors)?;
+        open.push(pending_rows);
         if row_batches.peek().is_none()
             || vectors.iter().map(Vector::bytes).sum::<usize>() >= job.batch_bytes
         {
@@ -72,7 +72,7 @@ fn gather(
 /// The codes in some `columns` of a chunk.
 pub fn codes(
     columns: Vec<RankedColumn>,
-    shape: &Shape,
+    shape: &DictionaryShape,
     spool: &Spool,
 ) -> io::Result<Vec<Vec<u32>>> {
     columns.into_iter().map(|column| column.into_codes(shape, spool)).collect()

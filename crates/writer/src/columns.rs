@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use quadrille_format::carried::Entry;
-use quadrille_format::catalog::{Carried, Place};
+use quadrille_format::carried::BlockEntry;
+use quadrille_format::catalog::{Carried, CarriedPlace};
 use quadrille_spill::{Spool, TapeWriter};
 use zerocopy::IntoBytes;
 
@@ -47,8 +47,11 @@ impl<'a> SpooledColumns<'a> {
         self.blocks += 1;
         for (column, (bytes, (least, greatest))) in self.columns.iter_mut().zip(blocks.columns) {
             column.size += bytes.len() as u64;
-            let entry =
-                Entry { end: column.size.into(), least: least.into(), greatest: greatest.into() };
+            let entry = BlockEntry {
+                end: column.size.into(),
+                least: least.into(),
+                greatest: greatest.into(),
+            };
             column.blocks.extend(&bytes)?;
             column.directory.extend(entry.as_bytes())?;
         }
@@ -73,7 +76,7 @@ impl<'a> SpooledColumns<'a> {
         let mut places = vec![None; count];
         for SpooledColumn { number, blocks, directory, .. } in self.columns {
             if let Some(place) = places.get_mut(number) {
-                *place = Some(Place {
+                *place = Some(CarriedPlace {
                     blocks: copy(blocks)?,
                     directory: copy(directory)?,
                     is_coded: is_coded(number),

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::mem::take;
 
-use quadrille_format::dictionary::{DictionaryEncoder, IntRange, Pending, Shape};
+use quadrille_format::dictionary::{DictionaryEncoder, DictionaryShape, IntRange, PendingKeys};
 use quadrille_format::page::PageWriter;
 use quadrille_format::{BitOrder, MAX_VALUES};
 use quadrille_spill::{KeyList, KeyRun, Overflow, Tape};
@@ -24,7 +24,7 @@ pub fn write(
     columns: Vec<StagedColumn>,
     bit_order: BitOrder,
     out: &mut PageWriter<impl Write + Send>,
-) -> Result<(Shape, Vec<RankedColumn>), WriteError> {
+) -> Result<(DictionaryShape, Vec<RankedColumn>), WriteError> {
     job.progress.begin(Phase::Dictionary, columns.iter().map(|column| column.rows as u64).sum());
     let range = dense::find(job, &columns)?.unwrap_or_default();
     let parted = columns.into_par_iter().map(|column| {
@@ -37,7 +37,8 @@ pub fn write(
         columns.iter_mut().zip(keys).filter_map(|(column, keys)| Some((column, keys?))).unzip();
 
     job.progress.begin(Phase::Dictionary, 0);
-    let mut shape = Shape { blocks: out.position(), index: 0, stored: 0, range, bit_order };
+    let mut shape =
+        DictionaryShape { blocks: out.position(), index: 0, stored: 0, range, bit_order };
     let overflow = || Overflow::new(job.space.share(OVERFLOW_SHARE));
     let mut index = overflow();
     let mut encoder = DictionaryEncoder::new(&mut *out, &mut index, overflow(), true)?;
@@ -57,7 +58,7 @@ pub fn write(
 fn rank(
     job: &Job<'_>,
     keys: Vec<KeyRun>,
-    Shape { range, stored, .. }: &mut Shape,
+    DictionaryShape { range, stored, .. }: &mut DictionaryShape,
     store: &mut Deliver<'_, KeyList<()>>,
 ) -> Result<Vec<Tape<u32>>, WriteError> {
     let first_in_range = key::of(&Value::Int(range.first));
@@ -109,7 +110,8 @@ mod tests {
             let keys = KeyRun::of(keys.iter().map(Vec::as_slice), spool).unwrap();
             let range = IntRange { first: 0, rank: 0, len: 2_000_000_000 };
             let stored = 1_999_999_998;
-            let mut shape = Shape { blocks: 0, index: 0, stored, range, bit_order: BitOrder::Msb };
+            let mut shape =
+                DictionaryShape { blocks: 0, index: 0, stored, range, bit_order: BitOrder::Msb };
             rank(&job, vec![keys], &mut shape, &mut |_| Ok(())).map(|_| shape.ranks())
         };
         assert_eq!(add(&["a", "b"]).unwrap(), 4_000_000_000);

@@ -9,7 +9,7 @@
 //! ```
 //!
 //! Rows arrive in batches for a [`TableBuilder`], and wait in a spool: column by column, `staged`, if all
-//! are keys, and else whole, in a `row_batch`. Then [`Writer::finish`] chooses the `keys` of wide
+//! are keys, and else whole, in a `pending_rows`. Then [`Writer::finish`] chooses the `keys` of wide
 //! tables, and makes two passes. `dictionary` merges the values of all keys, which gives them their codes.
 //! `relations` turns each table's keys into paths, sorts them, and writes the trie: alone if the table is
 //! `narrow`, and `numbered`, with its carried `columns` and any `indexes` behind it, if it is `wide`. A
@@ -28,11 +28,11 @@ mod job;
 mod keys;
 mod narrow;
 mod numbered;
+mod pending_rows;
 mod pipeline;
 mod progress;
 mod ranks;
 mod relations;
-mod row_batch;
 mod sample;
 mod sketch;
 mod staged;

@@ -8,7 +8,7 @@ use std::mem::take;
 
 use parking_lot::Mutex;
 use quadrille_format::catalog::{Copies, Record};
-use quadrille_format::dictionary::Shape;
+use quadrille_format::dictionary::DictionaryShape;
 use quadrille_format::{MAX_ARITY, TrieRoot};
 use quadrille_spill::{Duplicates, RowSorter, SortedRows, TapeWriter};
 use quadrille_value::text::excerpt;
@@ -24,7 +24,7 @@ use crate::{TableBuilder, WriteError};
 /// Writes the table, and returns its record as if it stood at offset 0.
 pub fn write(
     job: &Job<'_>,
-    shape: &Shape,
+    shape: &DictionaryShape,
     (table, chunks): (&TableBuilder, Vec<Chunk<RankedColumn>>),
     mut out: impl Write + Send,
 ) -> Result<Record, WriteError> {
@@ -141,7 +141,7 @@ fn for_each_distinct<E: From<std::io::Error>>(
 
 fn sort(
     job: &Job<'_>,
-    shape: &Shape,
+    shape: &DictionaryShape,
     table: &TableBuilder,
     chunks: Vec<Chunk<RankedColumn>>,
 ) -> Result<SortedRows, WriteError> {

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use quadrille_format::catalog::Record;
-use quadrille_format::dictionary::Shape;
+use quadrille_format::dictionary::DictionaryShape;
 use quadrille_format::page::PageWriter;
 use quadrille_spill::Space;
 use rayon::prelude::*;
@@ -22,7 +22,7 @@ pub type Filled<'a> = (&'a TableBuilder, Vec<Chunk<RankedColumn>>);
 /// memory, as many at once as are sure to fit.
 pub fn write(
     job: &Job<'_>,
-    shape: &Shape,
+    shape: &DictionaryShape,
     tables: Vec<Filled<'_>>,
     out: &mut PageWriter<impl Write + Send>,
 ) -> Result<Vec<Record>, WriteError> {
@@ -61,7 +61,7 @@ pub fn write(
 
 fn build(
     job: &Job<'_>,
-    shape: &Shape,
+    shape: &DictionaryShape,
     filled: Filled<'_>,
     out: impl Write + Send,
 ) -> Result<Record, WriteError> {

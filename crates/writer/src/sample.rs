@@ -14,7 +14,7 @@ use crate::blocks::{CarriedCells, RowGroup, RowGrouper};
 use crate::columns::SpooledColumns;
 use crate::error::WriteError;
 use crate::job::Job;
-use crate::row_batch::take_cells;
+use crate::pending_rows::take_cells;
 use crate::table::TableBuilder;
 
 /// The rows in the first strata. A sample so takes at most about this share of its table's bytes.

@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 use std::io;
 
 use hashbrown::HashTable;
-use quadrille_format::dictionary::{IntRange, Shape};
+use quadrille_format::dictionary::{DictionaryShape, IntRange};
 use quadrille_spill::{Blob, KeyList, KeyRun, Spool, Tape};
 use quadrille_value::{Type, Value, Vector, key};
 
@@ -170,7 +170,7 @@ pub struct RankedColumn {
 
 impl RankedColumn {
     /// The code of each row.
-    pub fn into_codes(self, shape: &Shape, spool: &Spool) -> io::Result<Vec<u32>> {
+    pub fn into_codes(self, shape: &DictionaryShape, spool: &Spool) -> io::Result<Vec<u32>> {
         let mut codes = Vec::new();
         self.ranks.drain(spool, |ranks| {
             codes.extend(ranks.iter().map(|&rank| shape.code(rank).0));

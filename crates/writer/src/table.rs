@@ -12,7 +12,7 @@ use quadrille_value::{Batch, Column, Kind, Type, Vector, calendar};
 
 use crate::WriteError;
 use crate::keys::{self, KeyCandidate, Profile};
-use crate::row_batch::RowBatch;
+use crate::pending_rows::PendingRows;
 use crate::sketch::Sketch;
 use crate::staged::StagedColumn;
 
@@ -60,7 +60,7 @@ struct Appended {
     nulls: Vec<u64>,
     /// If all columns are keys, those of each batch in turn. If not, the batches whole.
     staged: Vec<StagedColumn>,
-    row_batches: Vec<RowBatch>,
+    row_batches: Vec<PendingRows>,
     prefixes: BTreeSet<(String, String)>,
 }
 
@@ -254,10 +254,10 @@ impl TableBuilder {
             appended.bytes += (size_of::<u32>() * batch.rows * staged.len()) as u64;
             appended.staged.extend(staged);
         } else {
-            let row_batch = RowBatch::new(batch, spool)?;
+            let pending_rows = PendingRows::new(batch, spool)?;
             let appended = &mut *self.appended.lock();
             appended.bytes += batch.bytes() as u64;
-            appended.row_batches.push(row_batch);
+            appended.row_batches.push(pending_rows);
         }
         Ok(())
     }
@@ -291,7 +291,7 @@ impl TableBuilder {
     }
 
     /// Removes what has been appended. Only one of the two lists is in use.
-    pub(crate) fn take_rows(&self) -> (Vec<StagedColumn>, Vec<RowBatch>) {
+    pub(crate) fn take_rows(&self) -> (Vec<StagedColumn>, Vec<PendingRows>) {
         let Appended { staged, row_batches, .. } = &mut *self.appended.lock();
         (std::mem::take(staged), std::mem::take(row_batches))
     }

@@ -7,14 +7,14 @@
 use std::io::{self, Write};
 
 use quadrille_format::catalog::Record;
-use quadrille_format::dictionary::Shape;
+use quadrille_format::dictionary::DictionaryShape;
 use quadrille_spill::{FAN_IN, KeyList, KeyRun};
 use quadrille_value::cells;
 use rayon::prelude::*;
 
 use crate::chunk::{self, Chunk};
 use crate::job::Job;
-use crate::row_batch::{rows_in, take_cells};
+use crate::pending_rows::{rows_in, take_cells};
 use crate::staged::RankedColumn;
 use crate::{TableBuilder, WriteError, numbered};
 
@@ -25,7 +25,7 @@ const RUN_BYTES: u64 = 8 << 20;
 /// Writes the table, and returns its record as if it stood at offset 0.
 pub fn write(
     job: &Job<'_>,
-    shape: &Shape,
+    shape: &DictionaryShape,
     (table, chunks): (&TableBuilder, Vec<Chunk<RankedColumn>>),
     out: impl Write + Send,
 ) -> Result<Record, WriteError> {
@@ -51,7 +51,7 @@ pub fn write(
 /// Sorted runs of the rows of `chunks`.
 fn sort(
     job: &Job<'_>,
-    shape: &Shape,
+    shape: &DictionaryShape,
     table: &TableBuilder,
     chunks: Vec<Chunk<RankedColumn>>,
 ) -> Result<Vec<KeyRun>, WriteError> {
@@ -78,8 +78,9 @@ fn sort(
         let paths = chunk::paths(table, &codes);
         let mut paths = paths.chunks(table.layout().keys().len()).enumerate();
         job.progress.advance(paths.len() as u64)?;
-        for row_batch in row_batches {
-            for (mut cells, (number, path)) in rows_in(&row_batch.take(job.spool)?).zip(&mut paths)
+        for pending_rows in row_batches {
+            for (mut cells, (number, path)) in
+                rows_in(&pending_rows.take(job.spool)?).zip(&mut paths)
             {
                 row.clear();
                 path.iter().for_each(|word| row.extend(word.to_be_bytes()));

@@ -3,9 +3,9 @@
 use quadrille_functions::Conversion;
 use quadrille_value::{Kind, Type, Value};
 
+use super::grouping::Grouping;
 use super::leaves::Draft;
 use super::table::Ordered;
-use super::totals::Grouping;
 use crate::aggregate::{Aggregate, COMPOUND_NAMES, Quantile};
 use crate::error::{Checked, Place, QueryError};
 use crate::expression::Expr;
@@ -32,7 +32,7 @@ pub struct AggregateCall {
 }
 
 /// Adds the basic aggregates of one call to a grouping.
-struct Parts<'p, 'a> {
+struct BasicAggregates<'p, 'a> {
     draft: &'p mut Draft<'a>,
     grouping: &'p mut Grouping,
     call: AggregateCall,
@@ -55,7 +55,7 @@ impl Draft<'_> {
         place: &Place,
     ) -> Checked<Expr> {
         let (name, arguments) = (call.name.to_ascii_lowercase(), call.arguments.clone());
-        let mut parts = Parts { draft: self, grouping, call, place };
+        let mut parts = BasicAggregates { draft: self, grouping, call, place };
         let (key, is_distinct) = (parts.call.order.clone(), parts.call.is_distinct);
         match (&*name, &arguments[..], &key[..]) {
             ("mode", [], [Ordered { expr, descending: false, .. }]) => {
@@ -114,7 +114,7 @@ fn is_continuous(kind: Kind) -> bool {
         || matches!(kind.base, Type::Null | Type::Time | Type::Interval)
 }
 
-impl Parts<'_, '_> {
+impl BasicAggregates<'_, '_> {
     fn apply(&mut self, name: &str, arguments: Vec<Expr>) -> Checked<Expr> {
         self.draft.call(name, arguments, self.place)
     }

@@ -7,7 +7,7 @@ use quadrille_value::decimal::Decimal;
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Kind, Type, Value};
 
-use super::casts::{Target, reads_text, spelled_decimal};
+use super::casts::{CastTarget, reads_text, spelled_decimal};
 use super::leaves::Draft;
 use super::quotients::places_of_call;
 use crate::aggregate::{Aggregate, COMPOUND_NAMES};
@@ -51,7 +51,7 @@ pub fn is_function(name: &str) -> bool {
 
 /// What text that the query gives may be taken for. A call takes the first of these that fits a form.
 #[derive(Clone, Copy, PartialEq)]
-enum Reading {
+enum TextReading {
     Text,
     /// A date, an interval or the like.
     Spelled,
@@ -59,7 +59,7 @@ enum Reading {
 }
 
 /// The type that each argument is cast to, if `function` takes them in this `reading`.
-fn fitting(function: &Function, arguments: &[Expr], reading: Reading) -> Option<Vec<Kind>> {
+fn fitting(function: &Function, arguments: &[Expr], reading: TextReading) -> Option<Vec<Kind>> {
     // In `1 + '5'` the text is no date, and in `-'5'` no interval and no number.
     let is_unguided = function.is_operator()
         && function.names[0] != "||"
@@ -83,14 +83,14 @@ fn fitting(function: &Function, arguments: &[Expr], reading: Reading) -> Option<
     let has_list = arguments.iter().any(|argument| argument.kind == Type::List);
     let fit = |(class, argument): (Class, &Expr)| match class {
         Class::List if function.is_operator() && !has_list => None,
-        Class::List if argument.is_given_text() && reading == Reading::Spelled => {
+        Class::List if argument.is_given_text() && reading == TextReading::Spelled => {
             Some(class.usual())
         }
         // Text or null is a time only where it is taken from one, and else an interval.
         Class::Time if argument.kind != Type::Time && !(has_time && takes_only(Class::Time)) => {
             None
         }
-        _ if !argument.is_given_text() || reading == Reading::Text || is_unguided => {
+        _ if !argument.is_given_text() || reading == TextReading::Text || is_unguided => {
             class.accept(argument.operand_kind())
         }
         _ if class.reads_text() && !(is_arithmetic && argument.known().is_some()) => {
@@ -98,8 +98,8 @@ fn fitting(function: &Function, arguments: &[Expr], reading: Reading) -> Option<
         }
         // Alone, it is a float.
         Class::Exact | Class::Numeric if arguments.len() == 1 => None,
-        Class::Exact if reading == Reading::Number => spelled_decimal(argument),
-        _ if reading == Reading::Number && class.usual().is_number() => Some(class.usual()),
+        Class::Exact if reading == TextReading::Number => spelled_decimal(argument),
+        _ if reading == TextReading::Number && class.usual().is_number() => Some(class.usual()),
         _ => class.accept(argument.kind),
     };
     let kinds =
@@ -173,7 +173,7 @@ impl Draft<'_> {
             ("date", [only]) => {
                 return self.cast(
                     only.clone(),
-                    Target::named(name, place)?,
+                    CastTarget::named(name, place)?,
                     Conversion::Cast,
                     place,
                 );
@@ -197,8 +197,9 @@ impl Draft<'_> {
             _ => {}
         }
         let forms = || FUNCTIONS.iter().filter(|form| form.names.contains(&name));
-        let found =
-            [Reading::Text, Reading::Spelled, Reading::Number].into_iter().find_map(|reading| {
+        let found = [TextReading::Text, TextReading::Spelled, TextReading::Number]
+            .into_iter()
+            .find_map(|reading| {
                 forms().find_map(|form| Some((form, fitting(form, &arguments, reading)?)))
             });
         let Some((function, kinds)) = found else {
@@ -214,7 +215,8 @@ impl Draft<'_> {
         // A parameter's type may not be known yet, and then neither is that of the result.
         let is_open = function.is_strict
             && arguments.iter().any(|argument| argument.kind == Type::Null)
-            && forms().filter_map(|form| fitting(form, &arguments, Reading::Spelled)).count() > 1;
+            && forms().filter_map(|form| fitting(form, &arguments, TextReading::Spelled)).count()
+                > 1;
         let coerced =
             arguments.into_iter().zip(kinds).map(|(argument, kind)| self.coerced(argument, kind));
         let arguments: Vec<Expr> = coerced.collect::<Checked<_>>()?;

@@ -14,13 +14,13 @@ const USUAL_SCALE: u8 = 15;
 
 /// A type that a query names.
 #[derive(Clone, Copy)]
-pub struct Target {
+pub struct CastTarget {
     kind: Kind,
     /// For text, the most characters.
     pub length: Option<i64>,
 }
 
-impl Target {
+impl CastTarget {
     /// The type with this name: one of the loader's, or of SQL's.
     pub fn named(name: &str, place: &Place) -> Checked<Self> {
         let lower = name.to_ascii_lowercase();
@@ -81,7 +81,7 @@ impl Draft<'_> {
     pub fn cast(
         &mut self,
         expr: Expr,
-        to: Target,
+        to: CastTarget,
         conversion: Conversion,
         place: &Place,
     ) -> Checked<Expr> {
@@ -111,7 +111,7 @@ impl Draft<'_> {
     }
 
     /// The value that `text` spells in a type, as in `DATE '2024-02-29'`.
-    pub fn typed(&mut self, text: String, to: Target, place: &Place) -> Checked<Expr> {
+    pub fn typed(&mut self, text: String, to: CastTarget, place: &Place) -> Checked<Expr> {
         let cast = self.cast(Expr::value(text.clone(), place), to, Conversion::Cast, place)?;
         if cast.known().is_none() {
             let problem = match self.early(|evaluator| evaluator.fault(&cast)) {

@@ -6,10 +6,10 @@
 use quadrille_functions::Conversion;
 use quadrille_value::{Kind, Type, Value};
 
+use super::grouping::{GroupAggregate, Grouping};
 use super::leaves::Draft;
 use super::quotients::rounded_numeric;
 use super::table::{Field, Table};
-use super::totals::{Grouping, Total};
 use crate::aggregate::Aggregate;
 use crate::error::{Checked, Place, QueryError};
 use crate::expression::{Expr, Form, Operation};
@@ -21,9 +21,14 @@ impl Draft<'_> {
     fn with_means_as_quotients(&mut self, grouping: &mut Grouping, expr: &Expr) -> Checked<Expr> {
         let Form::Apply(operation, arguments) = &expr.form else { return Ok(expr.clone()) };
         let place = &expr.place;
-        let is_rounded = |total: &&Total| rounded_numeric(expr) == Some(&total.result);
-        if let Some(Total { function: Aggregate::Avg, argument: Some(number), is_distinct, .. }) =
-            grouping.totals.iter().find(is_rounded).cloned()
+        let is_rounded =
+            |aggregate: &&GroupAggregate| rounded_numeric(expr) == Some(&aggregate.result);
+        if let Some(GroupAggregate {
+            function: Aggregate::Avg,
+            argument: Some(number),
+            is_distinct,
+            ..
+        }) = grouping.aggregates.iter().find(is_rounded).cloned()
             && number.kind.is_exact_number()
         {
             // A sum of integers would overflow sooner.
@@ -73,7 +78,7 @@ impl Draft<'_> {
             columns.push((table.column_for(key.clone(), &name), key));
         }
         let groups = match grouping.sets.is_empty() && grouping.markers.is_empty() {
-            true => self.groups(table, &grouping.totals, place)?,
+            true => self.groups(table, &grouping.aggregates, place)?,
             false => self.grouping_sets(table, &grouping, &columns, place)?,
         };
         let keys = Vec::from_iter(

@@ -7,10 +7,10 @@ use std::cmp::Reverse;
 
 use quadrille_value::{Type, Value};
 
+use super::grouping::{GroupAggregate, Grouping};
 use super::leaves::Draft;
 use super::table::{Field, Table};
-use super::totals::{Grouping, Total};
-use crate::aggregate::{Aggregate, Phase};
+use crate::aggregate::{Aggregate, AggregatePhase};
 use crate::error::{Checked, Place, QueryError};
 use crate::expression::{Expr, Form};
 use crate::join::Source;
@@ -21,14 +21,14 @@ use crate::term::{Term, Variable};
 const MAX_MARKED_KEYS: usize = 63;
 
 /// A view that sets are made from: some of the keys, and then a column for each aggregate.
-struct Level {
+struct GroupingLevel {
     keys: Vec<usize>,
     source: Source,
 }
 
 /// What the columns after the keys of a level hold.
 #[derive(Clone, Copy, PartialEq)]
-enum Content {
+enum LevelContent {
     /// The results, from which those of larger groups follow.
     Results,
     /// Partial results, where an aggregate needs such.
@@ -37,7 +37,7 @@ enum Content {
     Arguments,
 }
 
-impl Total {
+impl GroupAggregate {
     /// Whether it needs more than its results to be merged. A sum of exact numbers loses nothing.
     fn needs_partial_form(&self) -> bool {
         self.function.has_partial_form()
@@ -74,7 +74,7 @@ impl Draft<'_> {
     pub(super) fn grouping_sets(
         &mut self,
         mut table: Table,
-        Grouping { sets, totals, markers, .. }: &Grouping,
+        Grouping { sets, aggregates, markers, .. }: &Grouping,
         keys: &[(usize, Expr)],
         place: &Place,
     ) -> Checked<Table> {
@@ -87,36 +87,40 @@ impl Draft<'_> {
         sets.extend(sets.is_empty().then(|| all.clone()));
         sets.sort_by_key(|set| Reverse(set.len()));
 
-        let content = match totals.iter().any(Total::needs_partial_form) {
-            _ if totals.iter().any(|total| total.is_distinct || total.function.is_holistic()) => {
-                Content::Arguments
+        let content = match aggregates.iter().any(GroupAggregate::needs_partial_form) {
+            _ if aggregates
+                .iter()
+                .any(|aggregate| aggregate.is_distinct || aggregate.function.is_holistic()) =>
+            {
+                LevelContent::Arguments
             }
-            true => Content::Partial,
-            false => Content::Results,
+            true => LevelContent::Partial,
+            false => LevelContent::Results,
         };
         // An argument may use more columns of an outer query than the keys do.
-        let arguments = totals.iter().filter_map(|total| total.argument.clone().map(field));
+        let arguments =
+            aggregates.iter().filter_map(|aggregate| aggregate.argument.clone().map(field));
         let mut whole = Table { fields: arguments.collect(), ..table.clone() };
         let mut inputs = [inputs, whole.inputs()].concat();
         inputs.sort_unstable();
         inputs.dedup();
-        let finest = self.finest(table, totals, content, place)?;
+        let finest = self.finest(table, aggregates, content, place)?;
         let mut levels =
-            vec![Level { keys: all.clone(), source: self.shared(finest, &inputs, place)? }];
+            vec![GroupingLevel { keys: all.clone(), source: self.shared(finest, &inputs, place)? }];
 
         let mut parts = Vec::new();
         for set in sets {
-            let has_set = |level: &&Level| set.iter().all(|key| level.keys.contains(key));
+            let has_set = |level: &&GroupingLevel| set.iter().all(|key| level.keys.contains(key));
             let parent = levels.iter().rfind(has_set).unwrap_or(&levels[0]);
             let mut part = self.read(parent.source.clone(), &inputs, &str::to_owned, place);
             part.name.clone_from(&name);
-            if content != Content::Results || parent.keys != set {
-                part = self.merged(part, (&parent.keys, &set), (totals, content), place)?;
+            if content != LevelContent::Results || parent.keys != set {
+                part = self.merged(part, (&parent.keys, &set), (aggregates, content), place)?;
             }
-            if content == Content::Results && parent.keys != set {
+            if content == LevelContent::Results && parent.keys != set {
                 let source = self.shared(part, &inputs, place)?;
                 part = self.read(source.clone(), &inputs, &str::to_owned, place);
-                levels.push(Level { keys: set.clone(), source });
+                levels.push(GroupingLevel { keys: set.clone(), source });
             }
             for (column, key) in
                 columns.iter().enumerate().filter(|(column, _)| !set.contains(column))
@@ -138,8 +142,10 @@ impl Draft<'_> {
         }
         let first = parts.remove(0).0;
         let mut united = self.unite_tables(first, parts, place)?;
-        let results =
-            totals.iter().map(|total| &total.result).chain(markers.iter().map(|marker| &marker.1));
+        let results = aggregates
+            .iter()
+            .map(|aggregate| &aggregate.result)
+            .chain(markers.iter().map(|marker| &marker.1));
         for (result, Field { expr, .. }) in results.zip(united.fields.split_off(all.len())) {
             united.bind_as(result, expr);
         }
@@ -151,21 +157,27 @@ impl Draft<'_> {
         self.define(view, place)
     }
 
-    /// The same `total` with a variable of its own.
-    fn renamed(&mut self, total: Total) -> Total {
-        let kind = if total.phase.gives_partial { Type::Bytes.into() } else { total.result.kind };
-        let variable = Term::Variable(self.variable(total.function.name()));
-        Total { result: Expr::term(variable, kind, &total.result.place), ..total }
+    /// The same `aggregate` with a variable of its own.
+    fn renamed(&mut self, aggregate: GroupAggregate) -> GroupAggregate {
+        let kind =
+            if aggregate.phase.gives_partial { Type::Bytes.into() } else { aggregate.result.kind };
+        let variable = Term::Variable(self.variable(aggregate.function.name()));
+        GroupAggregate { result: Expr::term(variable, kind, &aggregate.result.place), ..aggregate }
     }
 
-    /// The groups of `table`, with a column for each of some `totals`.
-    fn with_results(&mut self, table: Table, totals: &[Total], place: &Place) -> Checked<Table> {
-        let mut groups = self.groups(table, totals, place)?;
-        let result = |total: &Total| Field {
-            name: total.function.name().into(),
-            expr: total.result.clone(),
+    /// The groups of `table`, with a column for each of some `aggregates`.
+    fn with_results(
+        &mut self,
+        table: Table,
+        aggregates: &[GroupAggregate],
+        place: &Place,
+    ) -> Checked<Table> {
+        let mut groups = self.groups(table, aggregates, place)?;
+        let result = |aggregate: &GroupAggregate| Field {
+            name: aggregate.function.name().into(),
+            expr: aggregate.result.clone(),
         };
-        groups.fields.extend(totals.iter().map(result));
+        groups.fields.extend(aggregates.iter().map(result));
         Ok(groups)
     }
 
@@ -173,24 +185,28 @@ impl Draft<'_> {
     fn finest(
         &mut self,
         mut table: Table,
-        totals: &[Total],
-        content: Content,
+        aggregates: &[GroupAggregate],
+        content: LevelContent,
         place: &Place,
     ) -> Checked<Table> {
-        if content != Content::Arguments {
-            let partial = |total: &Total| {
-                let phase = Phase { gives_partial: total.needs_partial_form(), ..total.phase };
-                self.renamed(Total { phase, ..total.clone() })
+        if content != LevelContent::Arguments {
+            let partial = |aggregate: &GroupAggregate| {
+                let phase = AggregatePhase {
+                    gives_partial: aggregate.needs_partial_form(),
+                    ..aggregate.phase
+                };
+                self.renamed(GroupAggregate { phase, ..aggregate.clone() })
             };
-            let totals = Vec::from_iter(totals.iter().map(partial));
-            return self.with_results(table, &totals, place);
+            let aggregates = Vec::from_iter(aggregates.iter().map(partial));
+            return self.with_results(table, &aggregates, place);
         }
-        let argument =
-            |total: &Total| field(total.argument.clone().unwrap_or(Expr::value(true, place)));
-        table.fields.extend(totals.iter().map(argument));
+        let argument = |aggregate: &GroupAggregate| {
+            field(aggregate.argument.clone().unwrap_or(Expr::value(true, place)))
+        };
+        table.fields.extend(aggregates.iter().map(argument));
         let mut counting = Grouping::default();
         let copies = self.aggregate(&mut counting, (Aggregate::Count, false), None, place)?;
-        let groups = self.groups(table, &counting.totals, place)?;
+        let groups = self.groups(table, &counting.aggregates, place)?;
         self.repeat(groups, copies, place)
     }
 
@@ -199,20 +215,23 @@ impl Draft<'_> {
         &mut self,
         mut level: Table,
         (keys, set): (&[usize], &[usize]),
-        (totals, content): (&[Total], Content),
+        (aggregates, content): (&[GroupAggregate], LevelContent),
         place: &Place,
     ) -> Checked<Table> {
         let columns = level.fields.split_off(keys.len());
         let mut keys = keys.iter();
         level.fields.retain(|_| keys.next().is_some_and(|key| set.contains(key)));
-        let merging = |(total, Field { expr, .. }): (&Total, Field)| {
-            let is_partial = total.needs_partial_form() || total.function == Aggregate::Count;
-            let phase =
-                Phase { takes_partial: is_partial && content != Content::Arguments, ..total.phase };
-            let kind = if phase.takes_partial { total.kind } else { expr.kind };
-            self.renamed(Total { argument: Some(expr), kind, phase, ..total.clone() })
+        let merging = |(aggregate, Field { expr, .. }): (&GroupAggregate, Field)| {
+            let is_partial =
+                aggregate.needs_partial_form() || aggregate.function == Aggregate::Count;
+            let phase = AggregatePhase {
+                takes_partial: is_partial && content != LevelContent::Arguments,
+                ..aggregate.phase
+            };
+            let kind = if phase.takes_partial { aggregate.kind } else { expr.kind };
+            self.renamed(GroupAggregate { argument: Some(expr), kind, phase, ..aggregate.clone() })
         };
-        let totals = Vec::from_iter(totals.iter().zip(columns).map(merging));
-        self.with_results(level, &totals, place)
+        let aggregates = Vec::from_iter(aggregates.iter().zip(columns).map(merging));
+        self.with_results(level, &aggregates, place)
     }
 }

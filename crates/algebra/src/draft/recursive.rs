@@ -15,7 +15,7 @@ use crate::join::Source;
 use crate::limits::check_limit;
 use crate::operator::Operator;
 use crate::query::View;
-use crate::recursion::{Keep, Member, Recursion, Round, Rule};
+use crate::recursion::{Generation, Keep, Member, Recursion, Rule};
 
 /// Types that have widened this often, such as the digits of a decimal that is multiplied, never stop.
 const MAX_WIDENINGS: usize = 48;
@@ -91,7 +91,7 @@ impl Draft<'_> {
     /// What one atom uses to read a `relation`, which must have its columns, from inside its recursion.
     pub fn round(&mut self, relation: &mut Recursive, place: &Place) -> Checked<Source> {
         let (columns, slot) = (relation.columns.clone().unwrap_or_default(), self.views.len());
-        let tree = Operator::Round(Round {
+        let tree = Operator::Round(Generation {
             slot,
             width: columns.len(),
             is_set: relation.keep != Keep::All,

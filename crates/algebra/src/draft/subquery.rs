@@ -6,9 +6,9 @@
 use quadrille_functions::Risk;
 use quadrille_value::{Type, Value};
 
+use super::grouping::Grouping;
 use super::leaves::{Draft, type_meeting_both};
 use super::table::{Field, Table};
-use super::totals::Grouping;
 use crate::aggregate::Aggregate;
 use crate::comparison::Comparison;
 use crate::error::{Checked, Place, QueryError};

@@ -351,10 +351,10 @@ impl Draft<'_> {
         // The groups of a block or a rule are a view of the same name.
         let is_answer_aggregate =
             |view: usize| views[view].is_single() && views[view].name == answer.name;
-        let is_total = !views.is_empty()
+        let is_ungrouped_aggregate = !views.is_empty()
             && matches!(answer.tree.leaves()[..], [only] if only.atoms.iter().filter_map(Atom::view).any(is_answer_aggregate));
         let visible = answer.columns.len();
-        Query { views, visible, is_total, answer, constants, parameters }
+        Query { views, visible, is_ungrouped_aggregate, answer, constants, parameters }
     }
 }
 

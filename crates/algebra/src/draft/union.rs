@@ -4,9 +4,9 @@ use quadrille_functions::Conversion;
 use quadrille_value::text::excerpt;
 use quadrille_value::{Column, Kind, Type};
 
+use super::grouping::Grouping;
 use super::leaves::Draft;
 use super::table::{Field, Table};
-use super::totals::Grouping;
 use crate::aggregate::Aggregate;
 use crate::comparison::Comparison;
 use crate::constant::Constant;

@@ -7,9 +7,9 @@ use quadrille_functions::Conversion;
 use quadrille_value::{Type, Value};
 
 use super::aggregates::AggregateCall;
+use super::grouping::Grouping;
 use super::leaves::Draft;
 use super::table::{Ordered, Table};
-use super::totals::Grouping;
 use crate::aggregate::Aggregate;
 use crate::comparison::Comparison;
 use crate::error::{Checked, Place, QueryError};
@@ -18,7 +18,9 @@ use crate::limits::{MAX_DEPENDENT_ATOMS, check_limit};
 use crate::measure::SortKey;
 use crate::operator::Operator;
 use crate::term::Term;
-use crate::window::{Analytic, Bound, Frame, Number, Step, WINDOW_NAMES, Window, WindowFunction};
+use crate::window::{
+    Analytic, Frame, FrameBound, RowStep, WINDOW_NAMES, Window, WindowFunction, WindowInteger,
+};
 
 /// Whether this is the name of a function that needs a window, in any letter case.
 pub fn is_window_function(name: &str) -> bool {
@@ -61,7 +63,7 @@ impl Windows {
 
 impl Draft<'_> {
     /// An integer that a function or a frame is given.
-    pub fn window_number(&mut self, windows: &mut Windows, expr: Expr) -> Checked<Number> {
+    pub fn window_number(&mut self, windows: &mut Windows, expr: Expr) -> Checked<WindowInteger> {
         let kind = expr.operand_kind();
         if !(kind.is_exact_number() && kind.scale == 0
             || kind == Type::Null
@@ -74,8 +76,8 @@ impl Draft<'_> {
         }
         let expr = self.coerced(expr, Type::Int.into())?;
         Ok(match expr.known() {
-            Some(&Value::Int(number)) => Number::Fixed(number),
-            _ => Number::Column(windows.column(expr)),
+            Some(&Value::Int(number)) => WindowInteger::Fixed(number),
+            _ => WindowInteger::Column(windows.column(expr)),
         })
     }
 
@@ -85,7 +87,7 @@ impl Draft<'_> {
         windows: &mut Windows,
         order: &[Ordered],
         (distance, backwards): (Expr, bool),
-    ) -> Checked<Bound> {
+    ) -> Checked<FrameBound> {
         let place = &distance.place.clone();
         let [Ordered { expr: key, descending, .. }] = order else {
             return Err(QueryError::at(
@@ -117,7 +119,11 @@ impl Draft<'_> {
         let (both, _) = self.unify(vec![key, limit], "the keys of a frame")?;
         let [key, limit] = [0, 1].map(|side| self.equality_key(both[side].clone()));
         let (key, limit) = (key?, limit?);
-        Ok(Bound::Range { kind: key.kind, key: windows.column(key), limit: windows.column(limit) })
+        Ok(FrameBound::Range {
+            kind: key.kind,
+            key: windows.column(key),
+            limit: windows.column(limit),
+        })
     }
 
     /// Adds a call of a function that [needs a window](is_window_function), and returns what stands for it.
@@ -131,7 +137,9 @@ impl Draft<'_> {
         let (name, int, float) =
             (&*name.to_ascii_lowercase(), Type::Int.into(), Type::Float.into());
         let count = |draft: &mut Self, windows: &mut Windows, given: Option<&Expr>| {
-            given.map_or(Ok(Number::Fixed(1)), |count| draft.window_number(windows, count.clone()))
+            given.map_or(Ok(WindowInteger::Fixed(1)), |count| {
+                draft.window_number(windows, count.clone())
+            })
         };
         let (operation, kind) = match (name, &arguments[..]) {
             ("row_number", []) => (Analytic::RowNumber, int),
@@ -141,8 +149,10 @@ impl Draft<'_> {
             ("cume_dist", []) => (Analytic::CumeDist, float),
             ("ntile", [parts]) => (Analytic::Ntile(count(self, windows, Some(parts))?), int),
             ("lag" | "lead", [value, rest @ ..]) if rest.len() <= 2 => {
-                let step =
-                    Step { count: count(self, windows, rest.first())?, backwards: name == "lag" };
+                let step = RowStep {
+                    count: count(self, windows, rest.first())?,
+                    backwards: name == "lag",
+                };
                 let values = [value].into_iter().chain(rest.get(1)).cloned().collect();
                 let (values, kind) = self.unify(values, "the value and the default")?;
                 let columns = Vec::from_iter(values.into_iter().map(|value| windows.column(value)));
@@ -150,7 +160,7 @@ impl Draft<'_> {
                 (Analytic::Shifted { value, step, default, skips_nulls }, kind)
             }
             ("first_value" | "last_value", [value]) | ("nth_value", [value, _]) => {
-                let step = Step {
+                let step = RowStep {
                     count: count(self, windows, arguments.get(1))?,
                     backwards: name == "last_value",
                 };
@@ -190,29 +200,35 @@ impl Draft<'_> {
         let result = self.call_aggregate(&mut grouping, call, place)?;
         let (used, mut replacements) = (result.variables(), Vec::new());
         let is_used = |variable| used.contains(&variable);
-        for total in
-            grouping.totals.iter().filter(|total| total.result.variable().is_some_and(is_used))
+        for aggregate in grouping
+            .aggregates
+            .iter()
+            .filter(|aggregate| aggregate.result.variable().is_some_and(is_used))
         {
-            let has_order = total.is_distinct || total.function.is_holistic();
-            let can_move = total.function == Aggregate::Count || total.function.is_holistic();
-            if total.is_distinct && !can_move && !spec.frame.is_whole() {
-                let what =
-                    format!("{} with DISTINCT over a part of a partition", total.function.name());
+            let has_order = aggregate.is_distinct || aggregate.function.is_holistic();
+            let can_move =
+                aggregate.function == Aggregate::Count || aggregate.function.is_holistic();
+            if aggregate.is_distinct && !can_move && !spec.frame.is_whole() {
+                let what = format!(
+                    "{} with DISTINCT over a part of a partition",
+                    aggregate.function.name()
+                );
                 return Err(QueryError::at(place, format!("{what} is not supported")));
             }
             // The order of a whole partition makes no difference, so it may be that of the values.
-            let by_value = total.argument.clone().filter(|_| has_order).map(|expr| Ordered {
+            let by_value = aggregate.argument.clone().filter(|_| has_order).map(|expr| Ordered {
                 expr,
                 descending: false,
                 nulls_first: false,
             });
             let order = if spec.frame.is_whole() { by_value.as_slice() } else { &spec.order };
-            let column = total.argument.clone().map(|argument| windows.column(argument));
-            let (operation, kind) = (Analytic::Aggregate(total.measure(column)), total.result.kind);
+            let column = aggregate.argument.clone().map(|argument| windows.column(argument));
+            let (operation, kind) =
+                (Analytic::Aggregate(aggregate.measure(column)), aggregate.result.kind);
             let function =
                 WindowFunction { operation, frame: spec.frame, kind, place: place.clone() };
             let known = self.add_function(windows, function, (&spec.partition, order))?;
-            replacements.push((&total.result, known));
+            replacements.push((&aggregate.result, known));
         }
         Ok(result.replaced(&|part| {
             replacements.iter().find(|pair| pair.0 == part).map(|pair| pair.1.clone())

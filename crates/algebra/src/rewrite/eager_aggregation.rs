@@ -49,7 +49,7 @@ struct Grouped {
 
 /// The variables that meet the rest of a join, and the keys of its groups, only through an `anchor`.
 #[derive(PartialEq)]
-struct Side {
+struct AnchoredSide {
     anchor: Variable,
     variables: BTreeSet<Variable>,
 }
@@ -105,7 +105,7 @@ impl Grouped {
     }
 
     /// The largest side that has all the variables of a `column`.
-    fn side_of(&self, column: usize, views: &[View]) -> Option<Side> {
+    fn side_of(&self, column: usize, views: &[View]) -> Option<AnchoredSide> {
         let Join { atoms, conditions, variables, .. } = &self.join;
         let read = self.columns[column].variables();
         let ties = atoms.iter().map(|atom| atom.variables().collect());
@@ -121,7 +121,7 @@ impl Grouped {
                     found.extend(tie.iter().filter(|&&variable| touches && variable != anchor));
                 }
             }
-            Side { anchor, variables: found }
+            AnchoredSide { anchor, variables: found }
         };
         let sides = (0..variables.len()).map(Variable).map(side_at);
         sides.filter(|side| self.gains_by(side, views)).max_by_key(|side| side.variables.len())
@@ -129,7 +129,7 @@ impl Grouped {
 
     /// Whether a `side` can be aggregated alone, and both it and the rest have several matches for
     /// one value of its anchor.
-    fn gains_by(&self, side: &Side, views: &[View]) -> bool {
+    fn gains_by(&self, side: &AnchoredSide, views: &[View]) -> bool {
         let anchor = Term::Variable(side.anchor);
         let (inside, outside): (Vec<&Atom>, Vec<_>) =
             self.join.atoms.iter().partition(|atom| side.has(atom));
@@ -178,7 +178,7 @@ impl Grouped {
             return None;
         }
         // Each side, with the places of the measures that it gives; and those of no side.
-        let (mut sides, mut others) = (Vec::<(Side, Vec<usize>)>::new(), Vec::new());
+        let (mut sides, mut others) = (Vec::<(AnchoredSide, Vec<usize>)>::new(), Vec::new());
         for (place, measure) in self.measures.iter().enumerate() {
             let Some(summary) = measure.summary() else { continue };
             match self.side_of(summary.column, views) {
@@ -222,7 +222,7 @@ impl Grouped {
     /// measures that are `given`, which take their places among the `columns`.
     fn branch(
         &self,
-        (side, given): &(Side, Vec<usize>),
+        (side, given): &(AnchoredSide, Vec<usize>),
         mut columns: Vec<Expr>,
         views: &mut Vec<View>,
         depth: usize,
@@ -258,7 +258,7 @@ impl Grouped {
     }
 }
 
-impl Side {
+impl AnchoredSide {
     fn has(&self, atom: &Atom) -> bool {
         atom.variables().any(|variable| self.variables.contains(&variable))
     }

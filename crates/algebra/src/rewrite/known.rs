@@ -1,6 +1,6 @@
 //! What the reader of a recursion knows of its rows before it has any.
 
-use super::program::Views;
+use super::program::ViewList;
 use crate::comparison::Comparison;
 use crate::condition::Condition;
 use crate::join::{Atom, Join, Source};
@@ -25,7 +25,7 @@ impl Known {
         join: &Join,
         ([calls, position], narrowed): ([usize; 2], &[usize]),
         keeps: Keep,
-        views: &mut Views<'_>,
+        views: &mut ViewList<'_>,
     ) -> Option<Self> {
         let atom = Some(&join.atoms[position]).filter(|atom| !atom.is_dependent())?;
         let open = (0..atom.terms.len()).filter(|&column| keeps.best() != Some(column));
@@ -98,7 +98,7 @@ fn binds(atoms: &[Atom], term: Term) -> bool {
 }
 
 /// Whether `atom` reads a stored relation, or rows that the query writes.
-fn is_given(atom: &Atom, views: &Views<'_>) -> bool {
+fn is_given(atom: &Atom, views: &ViewList<'_>) -> bool {
     let is_written = |view: usize| {
         let tree = &views.all[view].tree;
         tree.views().is_empty()

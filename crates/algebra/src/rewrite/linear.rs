@@ -1,16 +1,16 @@
 //! Making a closure linear.
 
-use super::program::{Clause, Program, Relation};
+use super::program::{Clause, ClauseRelation, ClauseSet};
 use crate::condition::Condition;
 use crate::join::Join;
 use crate::recursion::Keep;
 
 /// If the one step is `t(a, c) :- t(a, b), t(b, c).`, the same with the first rows for the second
 /// atom. That finds each row once for each last step, and not for each vertex on its paths.
-pub fn linear(Program { relations, clauses }: &Program) -> Option<Program> {
+pub fn linear(ClauseSet { relations, clauses }: &ClauseSet) -> Option<ClauseSet> {
     let (steps, seeds): (Vec<_>, Vec<_>) =
         clauses.iter().cloned().partition(|clause| !clause.calls.is_empty());
-    let ([Relation { keep: Keep::Distinct, .. }], [Clause { join, calls, .. }]) =
+    let ([ClauseRelation { keep: Keep::Distinct, .. }], [Clause { join, calls, .. }]) =
         (&relations[..], &steps[..])
     else {
         return None;
@@ -34,5 +34,5 @@ pub fn linear(Program { relations, clauses }: &Program) -> Option<Program> {
         calls: vec![0],
     };
     let steps: Vec<_> = seeds.iter().filter(|_| is_closure).map(step).collect();
-    is_closure.then(|| Program { relations: relations.clone(), clauses: [seeds, steps].concat() })
+    is_closure.then(|| ClauseSet { relations: relations.clone(), clauses: [seeds, steps].concat() })
 }

@@ -12,7 +12,7 @@ use quadrille_value::Column;
 
 use super::known::{Known, contexts, informed};
 use super::linear::linear;
-use super::program::{Clause, Program, Relation, Views, call};
+use super::program::{Clause, ClauseRelation, ClauseSet, ViewList, call};
 use crate::join::{Atom, Join, Source};
 use crate::operator::Operator;
 use crate::query::Query;
@@ -23,7 +23,7 @@ use crate::term::{Term, Variable};
 const MAX_COPIED_CLAUSES: usize = 512;
 
 struct Pusher<'v> {
-    views: Views<'v>,
+    views: ViewList<'v>,
     copied: &'v mut usize,
 }
 
@@ -39,9 +39,9 @@ pub fn push_constants(query: &mut Query) {
     if *next > 0 {
         let mut contexts = contexts(query).into_iter();
         query.rebuild(|tree, all| {
-            let mut pusher = Pusher { views: Views { all, next }, copied };
+            let mut pusher = Pusher { views: ViewList { all, next }, copied };
             if let Operator::Fixpoint(recursion, _) = tree
-                && let Some(program) = Program::of(recursion, pusher.views.all)
+                && let Some(program) = ClauseSet::of(recursion, pusher.views.all)
                     .filter(|program| program.relations.len() == 1)
             {
                 let program = linear(&program).unwrap_or(program);
@@ -73,7 +73,7 @@ impl Pusher<'_> {
             let (name, columns, member) = (view.name.clone(), view.columns.clone(), *member);
             let keep = recursion.members[member].keep;
             if *self.copied < MAX_COPIED_CLAUSES
-                && let Some(program) = Program::of(recursion, self.views.all)
+                && let Some(program) = ClauseSet::of(recursion, self.views.all)
                 && let Some(known) = Known::of(
                     &informed(join, context),
                     ([calls, position], &narrowed),
@@ -93,7 +93,7 @@ impl Pusher<'_> {
     }
 
     /// The tree of one `member` of a program, whose clauses may now know more of lower strata.
-    fn define(&mut self, mut program: Program, member: usize) -> Operator {
+    fn define(&mut self, mut program: ClauseSet, member: usize) -> Operator {
         for Clause { join, calls, .. } in &mut program.clauses {
             join.tidy();
             self.join(join, calls.len(), None);
@@ -102,7 +102,7 @@ impl Pusher<'_> {
     }
 
     /// A relation that starts only from the known values of the columns that every step carries.
-    fn carried(&mut self, program: &Program, known: &Known) -> Option<Operator> {
+    fn carried(&mut self, program: &ClauseSet, known: &Known) -> Option<Operator> {
         let is_carried = |&column: &usize| {
             program.clauses.iter().all(|clause| {
                 clause.calls().all(|(_, terms)| terms[column] == clause.join.head[column])
@@ -128,8 +128,13 @@ impl Pusher<'_> {
     }
 
     /// A linear relation whose steps only carry the unknown columns, found by taking them backwards.
-    fn reversed(&mut self, program: &Program, Known { columns, keys }: &Known) -> Option<Operator> {
-        let [Relation { name, columns: all, keep: Keep::Distinct }] = &program.relations[..] else {
+    fn reversed(
+        &mut self,
+        program: &ClauseSet,
+        Known { columns, keys }: &Known,
+    ) -> Option<Operator> {
+        let [ClauseRelation { name, columns: all, keep: Keep::Distinct }] = &program.relations[..]
+        else {
             return None;
         };
         // Each row says from which keys the walk has come, unless they are constants, and where it is.
@@ -163,9 +168,12 @@ impl Pusher<'_> {
             format!("walk of {name}"),
             Vec::<Column>::from_iter(places.map(|&column| all[column].clone())),
         );
-        let relations =
-            vec![Relation { name: name.clone(), columns: columns.clone(), keep: Keep::Distinct }];
-        let walk = self.define(Program { relations, clauses }, 0);
+        let relations = vec![ClauseRelation {
+            name: name.clone(),
+            columns: columns.clone(),
+            keep: Keep::Distinct,
+        }];
+        let walk = self.define(ClauseSet { relations, clauses }, 0);
         let walk = Source::View(self.views.add(name, columns, walk));
         for join in &mut ends {
             join.atoms[0].source = walk.clone();
@@ -175,7 +183,7 @@ impl Pusher<'_> {
     }
 
     /// A `member` whose rules, and those of the others, give only the rows that it can need.
-    fn magic(&mut self, mut program: Program, member: usize, known: &Known) -> Option<Operator> {
+    fn magic(&mut self, mut program: ClauseSet, member: usize, known: &Known) -> Option<Operator> {
         let bound = bound_columns(&program, member, &known.columns);
         if bound[member].is_empty() {
             return None;
@@ -206,13 +214,13 @@ impl Pusher<'_> {
             }
         }
         let relation = |&index: &usize| {
-            let Relation { name, columns, .. } = &program.relations[index];
+            let ClauseRelation { name, columns, .. } = &program.relations[index];
             let columns = bound[index].iter().map(|&column| columns[column].clone()).collect();
-            Relation { name: format!("wanted of {name}"), columns, keep: Keep::Distinct }
+            ClauseRelation { name: format!("wanted of {name}"), columns, keep: Keep::Distinct }
         };
-        let relations: Vec<Relation> = wanted.iter().map(relation).collect();
-        let recursion = Program { relations: relations.clone(), clauses }.define(&mut self.views);
-        for (index, (Relation { name, columns, .. }, &relation)) in
+        let relations: Vec<ClauseRelation> = wanted.iter().map(relation).collect();
+        let recursion = ClauseSet { relations: relations.clone(), clauses }.define(&mut self.views);
+        for (index, (ClauseRelation { name, columns, .. }, &relation)) in
             relations.into_iter().zip(&wanted).enumerate()
         {
             let view = Source::View(self.views.add(
@@ -246,8 +254,8 @@ fn passing(clause: &Clause, given: &[Term]) -> (Vec<Atom>, Vec<bool>) {
 
 /// For each relation, the columns that are known wherever it is read, if these `columns` of a
 /// `member` are.
-fn bound_columns(program: &Program, member: usize, columns: &[usize]) -> Vec<Vec<usize>> {
-    let all = |relation: &Relation| {
+fn bound_columns(program: &ClauseSet, member: usize, columns: &[usize]) -> Vec<Vec<usize>> {
+    let all = |relation: &ClauseRelation| {
         (0..relation.columns.len()).filter(|&column| relation.keep.best() != Some(column)).collect()
     };
     let mut bound: Vec<Vec<usize>> = program.relations.iter().map(all).collect();

@@ -6,18 +6,18 @@ use quadrille_value::{Column, Kind};
 use crate::join::{Atom, Join, Source};
 use crate::operator::Operator;
 use crate::query::View;
-use crate::recursion::{Keep, Member, Recursion, Round, Rule, Walk};
+use crate::recursion::{ClosureSteps, Generation, Keep, Member, Recursion, Rule};
 use crate::term::Term;
 
 /// Some relations that depend on each other.
 #[derive(Clone)]
-pub struct Program {
-    pub relations: Vec<Relation>,
+pub struct ClauseSet {
+    pub relations: Vec<ClauseRelation>,
     pub clauses: Vec<Clause>,
 }
 
 #[derive(Clone)]
-pub struct Relation {
+pub struct ClauseRelation {
     pub name: String,
     pub columns: Vec<Column>,
     pub keep: Keep,
@@ -34,12 +34,12 @@ pub struct Clause {
 }
 
 /// The views so far, and the next number that no recursion or slot has.
-pub struct Views<'v> {
+pub struct ViewList<'v> {
     pub all: &'v mut Vec<View>,
     pub next: &'v mut usize,
 }
 
-impl Views<'_> {
+impl ViewList<'_> {
     pub fn add(&mut self, name: String, columns: Vec<Column>, tree: Operator) -> usize {
         self.all.push(View { name, columns, inputs: 0, tree });
         self.all.len() - 1
@@ -94,12 +94,12 @@ pub fn call(terms: Vec<Term>) -> Atom {
     Atom::positive(Source::Keys, terms)
 }
 
-impl Program {
+impl ClauseSet {
     /// The clauses of `recursion`, if its rules are joins that have their recursive atoms themselves.
     pub fn of(recursion: &Recursion, views: &[View]) -> Option<Self> {
         let (mut relations, mut clauses) = (Vec::new(), Vec::new());
         for (relation, Member { name, keep, rules, .. }) in recursion.members.iter().enumerate() {
-            relations.push(Relation {
+            relations.push(ClauseRelation {
                 name: name.clone(),
                 columns: views[rules.first()?.view].columns.clone(),
                 keep: *keep,
@@ -126,8 +126,8 @@ impl Program {
     }
 
     /// Adds the view of its steps, if they move only one column.
-    fn walk(&self, views: &mut Views<'_>) -> Option<Walk> {
-        let [Relation { name, columns, keep: Keep::Distinct }] = &self.relations[..] else {
+    fn walk(&self, views: &mut ViewList<'_>) -> Option<ClosureSteps> {
+        let [ClauseRelation { name, columns, keep: Keep::Distinct }] = &self.relations[..] else {
             return None;
         };
         (0..columns.len()).find_map(|column| {
@@ -142,7 +142,7 @@ impl Program {
                 });
             let steps = steps.collect::<Option<Vec<Join>>>().filter(|steps| !steps.is_empty())?;
             let ends = ["from", "to"].map(|name| Kind::of(&columns[column]).column(name)).into();
-            Some(Walk {
+            Some(ClosureSteps {
                 column,
                 view: views.add(format!("steps of {name}"), ends, Operator::of_joins(steps)),
             })
@@ -150,9 +150,9 @@ impl Program {
     }
 
     /// Adds the views of its rules, and returns the recursion of them.
-    pub fn define(self, views: &mut Views<'_>) -> Recursion {
+    pub fn define(self, views: &mut ViewList<'_>) -> Recursion {
         let walk = self.walk(views);
-        let member = |relation: &Relation| Member {
+        let member = |relation: &ClauseRelation| Member {
             name: relation.name.clone(),
             width: relation.columns.len(),
             keep: relation.keep,
@@ -162,9 +162,9 @@ impl Program {
         for Clause { relation, mut join, calls } in self.clauses {
             let mut reads = Vec::new();
             for (atom, member) in join.atoms.iter_mut().zip(calls) {
-                let (Relation { name, columns, keep }, slot) =
+                let (ClauseRelation { name, columns, keep }, slot) =
                     (self.relations[member].clone(), views.number());
-                let tree = Operator::Round(Round {
+                let tree = Operator::Round(Generation {
                     slot,
                     width: columns.len(),
                     is_set: keep != Keep::All,
@@ -173,7 +173,7 @@ impl Program {
                 reads.push((slot, member));
             }
             join.tidy();
-            let (Relation { name, columns, .. }, rules) =
+            let (ClauseRelation { name, columns, .. }, rules) =
                 (&self.relations[relation], &mut members[relation].rules);
             let name = format!("rule {} of {name}", rules.len() + 1);
             rules

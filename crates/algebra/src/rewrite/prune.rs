@@ -8,7 +8,7 @@ pub fn drop_unused_views(query: &mut Query) {
         return;
     }
     let mut used = vec![false; query.views.len()];
-    query.totals().for_each(|(_, view, _)| used[view] = true);
+    query.subqueries().for_each(|(_, view, _)| used[view] = true);
     for index in (0..=used.len()).rev() {
         if used.get(index) != Some(&false) {
             let tree = &query.views.get(index).unwrap_or(&query.answer).tree;

@@ -56,7 +56,7 @@ fn take_out(
     {
         for column in 0..join.atoms[place].terms.len() {
             let (term, scalar) =
-                (join.atoms[place].terms[column], Constant::Total { view, column });
+                (join.atoms[place].terms[column], Constant::Subquery { view, column });
             let index = constants
                 .iter()
                 .position(|constant| *constant == scalar)

@@ -15,7 +15,7 @@ use crate::term::{Term, Variable};
 const MAX_BRANCHES: usize = 16;
 
 /// The variables of some atoms that share variables, directly or through each other.
-type Part = BTreeSet<Variable>;
+type ConnectedPart = BTreeSet<Variable>;
 
 /// Splits every join that gains by it.
 pub fn split_alternatives(query: &mut Query) {
@@ -60,7 +60,8 @@ fn loose_alternatives(join: &Join, most: usize) -> Option<usize> {
     let mut parts = connected(join);
     add_results(join, &mut parts);
     let spread = |condition: &Condition| {
-        let touches = |part: &&Part| condition.has_variable(|variable| part.contains(&variable));
+        let touches =
+            |part: &&ConnectedPart| condition.has_variable(|variable| part.contains(&variable));
         parts.iter().filter(touches).count()
     };
     let joins = |condition: &Condition| condition.equated().is_some() && spread(condition) == 2;
@@ -76,10 +77,11 @@ fn loose_alternatives(join: &Join, most: usize) -> Option<usize> {
 
 /// Adds to each of the `parts` of `join` what is computed or looked up for it alone. What needs no part is a
 /// part itself.
-fn add_results(join: &Join, parts: &mut Vec<Part>) {
+fn add_results(join: &Join, parts: &mut Vec<ConnectedPart>) {
     let mut pending = Vec::from_iter(steps(join));
-    let holder =
-        |parts: &[Part], variable: &Variable| parts.iter().position(|part| part.contains(variable));
+    let holder = |parts: &[ConnectedPart], variable: &Variable| {
+        parts.iter().position(|part| part.contains(variable))
+    };
     while let Some(next) =
         pending.iter().position(|step| step.0.iter().all(|input| holder(parts, input).is_some()))
     {
@@ -96,10 +98,10 @@ fn add_results(join: &Join, parts: &mut Vec<Part>) {
 }
 
 /// The parts that the positive atoms of `join` make.
-fn connected(join: &Join) -> Vec<Part> {
-    let mut parts: Vec<Part> = Vec::new();
+fn connected(join: &Join) -> Vec<ConnectedPart> {
+    let mut parts: Vec<ConnectedPart> = Vec::new();
     for atom in join.atoms.iter().filter(|atom| atom.is_positive() && !atom.is_dependent()) {
-        let mut part = Part::from_iter(atom.variables());
+        let mut part = ConnectedPart::from_iter(atom.variables());
         let met = Vec::from_iter(parts.extract_if(.., |other| !other.is_disjoint(&part)));
         part.extend(met.into_iter().flatten());
         parts.push(part);

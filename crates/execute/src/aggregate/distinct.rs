@@ -10,21 +10,21 @@ use quadrille_join::Strategy;
 use quadrille_plan::Node;
 
 use super::group::Grouper;
-use super::group_table::Grouping;
+use super::group_table::GroupPlan;
 use super::partitions::Partitions;
-use super::seen::{Repeats, Seen};
+use super::seen::{Repeats, SeenRows};
 use super::spill_policy::SpillPolicy;
 use crate::demand::tags::{self, Tags};
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::{Flow, Stop};
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 
 /// Passes on the rows of `tree`, which `input` runs, once each.
 pub fn run(
     session: &Session<'_>,
     tree: &Node,
-    input: &Input<'_>,
+    input: &Upstream<'_>,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
@@ -33,7 +33,7 @@ pub fn run(
     }
     let all: Vec<usize> = (0..tree.width()).collect();
     let whole_rows = Demand { columns: &all, counted: false, ..demand };
-    let pass = |rows: &Rows<'_>| sink(&rows.project(demand.columns));
+    let pass = |rows: &RowBatch<'_>| sink(&rows.project(demand.columns));
     // Cells are never split on a wildcard, and finishing one merges the rows that it repeats.
     if tree.triejoin().is_some_and(|join| join.is_kept_by(&join.head))
         && session.context.strategy == Strategy::Auto
@@ -44,19 +44,19 @@ pub fn run(
     let Some(partitions) = Partitions::find(session, tree, &all, demand) else {
         let tags = Tags::find(session, tree, &all)?;
         let tagged = &Vec::from_iter(tags.iter().map(|(column, tags)| (*column, tags)));
-        let resolve = |rows: &Rows<'_>| {
+        let resolve = |rows: &RowBatch<'_>| {
             tags::resolve(session, (tagged, &all), rows, |resolved, _| pass(resolved))
         };
         let repeats = Repeats::new(session, tree, (tagged, &all), session.budget.stage);
-        let finished = |rows: &Rows<'_>| pass(&rows.once_each());
+        let finished = |rows: &RowBatch<'_>| pass(&rows.once_each());
         input(Demand { tagged, finished: Some(&finished), ..whole_rows }, &|rows| {
             repeats.pass(rows, [&resolve, &pass])
         })?;
         return repeats.finish([&resolve, &pass]);
     };
-    let repeats = Seen::new(session, tree.forms(&all), session.budget.stage);
+    let repeats = SeenRows::new(session, tree.forms(&all), session.budget.stage);
     let (spill_policy, is_unwanted) = (SpillPolicy::default(), AtomicBool::new(false));
-    let finished = |rows: &Rows<'_>| {
+    let finished = |rows: &RowBatch<'_>| {
         if spill_policy.forgo() { pass(&rows.once_each()) } else { Err(Stop::Enough) }
     };
     let flow = input(Demand { finished: Some(&finished), ..whole_rows }, &|rows| {
@@ -71,7 +71,7 @@ pub fn run(
     }
     let ((passed, _lease), keys) =
         (repeats.into_passed(), Vec::from_iter(all.iter().copied().map(Measure::Key)));
-    let grouper = Grouper { session, tree, input, grouping: Grouping::new(tree, &keys, &all) };
+    let grouper = Grouper { session, tree, input, grouping: GroupPlan::new(tree, &keys, &all) };
     grouper.run_in(&partitions, whole_rows, session.budget.stage / 2, &|rows| {
         rows.pass_only(&passed.lacking(&rows.columns, rows.len), pass)
     })

@@ -2,23 +2,23 @@
 //! is looked for where the [bounds](crate::operators::bounds) say that it lies. Only the other aggregates read every row.
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Aggregate, Measure, Phase, SortKey};
+use quadrille_algebra::{Aggregate, AggregatePhase, Measure, SortKey};
 use quadrille_plan::Node;
 use quadrille_value::Vector;
 
 use super::group;
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::Flow;
 use crate::expressions::scalar::read;
 use crate::operators::bounds::{Narrowing, narrowings};
 use crate::operators::{limit, ordered_walk};
-use crate::rows::{Data, RowSink, Rows};
+use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
 
 /// Passes on the one row of these `measures` of the rows of `tree`, which `input` runs.
 pub fn run(
     session: &Session<'_>,
-    from: (&Node, &Input<'_>),
+    from: (&Node, &Upstream<'_>),
     measures: &[Measure],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -35,15 +35,15 @@ pub fn run(
         .filter(|pair| pair.1.is_none())
         .map(|pair| *pair.0)
         .collect();
-    let complete = |rows: &Rows<'_>| {
+    let complete = |rows: &RowBatch<'_>| {
         let mut others = rows.columns.iter().copied();
         let columns = found
             .iter()
             .filter_map(|extreme| extreme.as_ref().map(Data::Values).or_else(|| others.next()));
-        sink(&Rows { columns: columns.collect(), ..*rows })
+        sink(&RowBatch { columns: columns.collect(), ..*rows })
     };
     if others.is_empty() && !found.is_empty() {
-        return complete(&Rows::of(&[], 1));
+        return complete(&RowBatch::of(&[], 1));
     }
     group::run(session, from, measures, Demand { columns: &others, ..demand }, &complete)
 }
@@ -51,7 +51,7 @@ pub fn run(
 /// The result of a `measure`, if it is an extreme that a walk finds, or some narrowing holds.
 fn extreme(
     session: &Session<'_>,
-    (tree, input): (&Node, &Input<'_>),
+    (tree, input): (&Node, &Upstream<'_>),
     measure: &Measure,
     demand: Demand<'_>,
 ) -> Flow<Option<Vector>> {
@@ -70,9 +70,9 @@ fn extreme(
     let demand = Demand { columns: &[0], keys: whole, ..demand };
     if let Some(walk) =
         ordered_walk::find(session, tree, (&[key], true), Demand::of(&[key.column], whole))
-            .filter(|_| summary.phase == Phase::default() && demand.outer_keys.is_none())
+            .filter(|_| summary.phase == AggregatePhase::default() && demand.outer_keys.is_none())
     {
-        let keep = |rows: &Rows<'_>| {
+        let keep = |rows: &RowBatch<'_>| {
             *found.lock() = Some(
                 read(session, rows.columns[0], 0..1, summary.result(), usize::MAX)?.into_owned(),
             );
@@ -91,7 +91,7 @@ fn extreme(
         }
         return Ok(Some(extreme));
     }
-    let aggregate = |input: &Input<'_>| {
+    let aggregate = |input: &Upstream<'_>| {
         group::run(session, (tree, input), std::slice::from_ref(measure), demand, &|rows| {
             if let Data::Values(values) = rows.columns[0]
                 && !values.is_null(0)

@@ -8,14 +8,14 @@
 use quadrille_algebra::Measure;
 use quadrille_plan::Node;
 
-use super::group_table::{Feed, Grouping};
+use super::group_table::{Feed, GroupPlan};
 use super::partitions::Partitions;
 use super::seen::Repeats;
 use super::thread_tables::{SpillTest, Tables, Tagging};
 use crate::demand::tags::{self, Tags};
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::{Flow, Stop};
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 use crate::session::passes::Pass;
 
@@ -23,19 +23,19 @@ use crate::session::passes::Pass;
 pub struct Grouper<'g> {
     pub session: &'g Session<'g>,
     pub tree: &'g Node,
-    pub input: &'g Input<'g>,
-    pub grouping: Grouping,
+    pub input: &'g Upstream<'g>,
+    pub grouping: GroupPlan,
 }
 
 /// Passes on one row for each group of the rows of `tree`, which `input` runs.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Input<'_>),
+    (tree, input): (&Node, &Upstream<'_>),
     measures: &[Measure],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let grouping = Grouping::new(tree, measures, demand.columns);
+    let grouping = GroupPlan::new(tree, measures, demand.columns);
     let passed = demand.keys.renamed(|column| measures[column].key());
     let counted = demand.columns.iter().any(|&column| measures[column].key().is_none());
     let demand = Demand { counted, enough: None, keys: &passed, ..demand };
@@ -90,7 +90,7 @@ impl Grouper<'_> {
             Tagging { tagged, types: tags::forms(tree, (tagged, grouping.keys.columns())) };
         let sharers = if demand.keys.partitions.is_some() { session.budget.threads } else { 1 };
         let tables = Tables::new((session, grouping, &tagging), (memory, sharers), gives_up);
-        let finished = |rows: &Rows<'_>| match tables.spill_policy.forgo() {
+        let finished = |rows: &RowBatch<'_>| match tables.spill_policy.forgo() {
             true => grouping.emit_finished(session, rows, sink),
             false => Err(Stop::Enough),
         };
@@ -117,7 +117,7 @@ impl Grouper<'_> {
         let (Pass { columns: plain, distinct }, keys) =
             (&grouping.passes[pass], grouping.keys.columns());
         let columns = &grouping.columns(pass);
-        let add_plain = |rows: &Rows<'_>| tables.add(Feed { pass, distinct: None }, rows);
+        let add_plain = |rows: &RowBatch<'_>| tables.add(Feed { pass, distinct: None }, rows);
         if distinct.is_empty() {
             // Rows that the join has merged are fewer, even if they must go into a table.
             return input(
@@ -139,8 +139,9 @@ impl Grouper<'_> {
             }])
         };
         // A row that comes just once needs no remembering.
-        let finished =
-            |rows: &Rows<'_>| with_sinks(0, &mut |[_, with_values]| with_values(&rows.once_each()));
+        let finished = |rows: &RowBatch<'_>| {
+            with_sinks(0, &mut |[_, with_values]| with_values(&rows.once_each()))
+        };
         let finished = (columns.len() == keys.len() + 1 && plain.is_none())
             .then_some(&finished as &RowSink<'_>);
         input(

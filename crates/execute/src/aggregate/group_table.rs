@@ -12,8 +12,8 @@ use crate::key_table::KeyTable;
 use crate::rows::grant::Grant;
 use crate::rows::lists::Lists;
 use crate::rows::partitions::split;
-use crate::rows::selection::Selection;
-use crate::rows::{Buffered, Data, RowSink, Rows};
+use crate::rows::selection::Projection;
+use crate::rows::{Buffered, Data, RowBatch, RowSink};
 use crate::session::Session;
 use crate::session::passes::{Pass, passes};
 
@@ -27,8 +27,8 @@ const PARTS_DEPTH: usize = usize::MAX;
 type Tag = u16;
 
 /// Which columns of the input make the groups, and which are aggregated.
-pub struct Grouping {
-    pub keys: Selection,
+pub struct GroupPlan {
+    pub keys: Projection,
     pub key_types: Vec<Option<Kind>>,
     pub passes: Vec<Pass>,
     /// The measures that are demanded.
@@ -48,7 +48,7 @@ pub struct Feed {
 /// Some groups, with their accumulators so far.
 pub struct Groups<'g> {
     session: &'g Session<'g>,
-    grouping: &'g Grouping,
+    grouping: &'g GroupPlan,
     keys: KeyTable,
     accumulators: Vec<Accumulator>,
     lease: Lease,
@@ -56,10 +56,10 @@ pub struct Groups<'g> {
     pub overdraft: Grant,
 }
 
-impl Grouping {
+impl GroupPlan {
     /// The grouping of the rows of `input` that gives these `columns` of the `measures`.
     pub fn new(input: &Node, measures: &[Measure], columns: &[usize]) -> Self {
-        let keys = Selection::of(measures.iter().filter_map(Measure::key));
+        let keys = Projection::of(measures.iter().filter_map(Measure::key));
         let key_types = keys.columns().iter().map(|&key| input.form(key)).collect();
         let wanted: Vec<Measure> = columns.iter().map(|&column| measures[column].clone()).collect();
         let passes = passes(input, &wanted);
@@ -110,7 +110,7 @@ impl Grouping {
     pub fn emit_finished(
         &self,
         session: &Session<'_>,
-        rows: &Rows<'_>,
+        rows: &RowBatch<'_>,
         sink: &RowSink<'_>,
     ) -> Flow {
         let accumulators =
@@ -123,7 +123,7 @@ impl Grouping {
     fn emit(
         &self,
         session: &Session<'_>,
-        keys: &Rows<'_>,
+        keys: &RowBatch<'_>,
         (accumulators, folds): (&[Accumulator], &[Option<Fold>]),
         sink: &RowSink<'_>,
     ) -> Flow {
@@ -146,14 +146,14 @@ impl Grouping {
                     .or_else(|| results.next().map(Data::Values))
             };
             session.context.check()?;
-            sink(&Rows { columns: self.wanted.iter().filter_map(column).collect(), ..*keys })
+            sink(&RowBatch { columns: self.wanted.iter().filter_map(column).collect(), ..*keys })
         })
     }
 }
 
 impl<'g> Groups<'g> {
     /// No groups yet, whose `keys` are to go in this table.
-    pub fn new(session: &'g Session<'g>, grouping: &'g Grouping, keys: KeyTable) -> Self {
+    pub fn new(session: &'g Session<'g>, grouping: &'g GroupPlan, keys: KeyTable) -> Self {
         let (accumulators, lease) = (grouping.accumulators(), session.context.memory.lease());
         let mut groups =
             Self { session, grouping, keys, accumulators, lease, overdraft: session.overdraft() };
@@ -166,7 +166,7 @@ impl<'g> Groups<'g> {
         self.keys.len()
     }
 
-    pub fn keys(&self) -> Rows<'_> {
+    pub fn keys(&self) -> RowBatch<'_> {
         self.keys.rows()
     }
 
@@ -195,7 +195,7 @@ impl<'g> Groups<'g> {
     }
 
     /// Takes in the rows of a `feed`.
-    pub fn add(&mut self, feed: Feed, rows: &Rows<'_>) -> Flow {
+    pub fn add(&mut self, feed: Feed, rows: &RowBatch<'_>) -> Flow {
         let width = self.grouping.key_types.len();
         let groups = self.number(&rows.columns[..width], rows.len);
         let members = Members::new(&groups, rows, self.len());
@@ -217,7 +217,7 @@ impl<'g> Groups<'g> {
     /// Takes in the groups of `other` that have these `keys`, given the `place` of each there.
     pub fn merge(
         &mut self,
-        keys: &Rows<'_>,
+        keys: &RowBatch<'_>,
         (other, place): (&Groups<'_>, impl Fn(usize) -> usize),
     ) -> Flow {
         let groups = self.number(&keys.columns, keys.len);
@@ -309,7 +309,12 @@ impl<'g> Groups<'g> {
                     std::mem::replace(&mut self.accumulators, grouping.accumulators()),
                 );
                 let folds = std::mem::replace(&mut folds, no_folds());
-                grouping.emit(session, &Rows::of(&keys, count), (&accumulators, &folds), sink)?;
+                grouping.emit(
+                    session,
+                    &RowBatch::of(&keys, count),
+                    (&accumulators, &folds),
+                    sink,
+                )?;
                 (bytes, count) = (0, 0);
             }
             if is_new {
@@ -329,7 +334,7 @@ impl<'g> Groups<'g> {
         })?;
         merge(&mut self, &mut parts, &mut groups, count)?;
         folds.iter_mut().flatten().for_each(Fold::finish);
-        grouping.emit(session, &Rows::of(&keys, count), (&self.accumulators, &folds), sink)
+        grouping.emit(session, &RowBatch::of(&keys, count), (&self.accumulators, &folds), sink)
     }
 
     /// Passes on what is demanded of each group.

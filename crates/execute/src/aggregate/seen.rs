@@ -16,7 +16,7 @@ use crate::key_table::KeyTable;
 use crate::rows::grant::Grant;
 use crate::rows::partitions;
 use crate::rows::spilled::SpilledRows;
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 
 /// A table must be offered this many rows to tell whether it should be an array.
@@ -26,8 +26,8 @@ const MIN_OFFERED: usize = 1 << 16;
 /// sink, with their tags, and the rest to a second.
 pub struct Repeats<'r> {
     columns: (&'r Tagged<'r>, &'r [usize]),
-    tagged: Seen<'r>,
-    plain: Seen<'r>,
+    tagged: SeenRows<'r>,
+    plain: SeenRows<'r>,
 }
 
 impl<'r> Repeats<'r> {
@@ -40,11 +40,11 @@ impl<'r> Repeats<'r> {
     ) -> Self {
         let memory = if columns.0.is_empty() { memory } else { memory / 2 };
         let [tagged, plain] = [columns.0, &[]]
-            .map(|tagged| Seen::new(session, tags::forms(node, (tagged, columns.1)), memory));
+            .map(|tagged| SeenRows::new(session, tags::forms(node, (tagged, columns.1)), memory));
         Self { columns, tagged, plain }
     }
 
-    pub fn pass(&self, rows: &Rows<'_>, [with_tags, with_values]: [&RowSink<'_>; 2]) -> Flow {
+    pub fn pass(&self, rows: &RowBatch<'_>, [with_tags, with_values]: [&RowSink<'_>; 2]) -> Flow {
         let Self { columns, tagged, plain } = self;
         if columns.0.is_empty() {
             return plain.pass(rows, with_values).map(drop);
@@ -70,7 +70,7 @@ impl<'r> Repeats<'r> {
 }
 
 /// Drops the repeats of rows without tags.
-pub struct Seen<'r> {
+pub struct SeenRows<'r> {
     session: &'r Session<'r>,
     types: Vec<Option<Kind>>,
     memory: usize,
@@ -96,7 +96,7 @@ fn room_in(memory: usize) -> usize {
     (memory / 2 / 3).min(KeyTable::MAX_BYTES)
 }
 
-impl<'r> Seen<'r> {
+impl<'r> SeenRows<'r> {
     /// For rows with values of these `types` or else with codes, within this much `memory`.
     pub fn new(session: &'r Session<'r>, types: Vec<Option<Kind>>, memory: usize) -> Self {
         let table = session.table(&types, 2 * room_in(memory) * session.leverage());
@@ -111,7 +111,7 @@ impl<'r> Seen<'r> {
 
     /// Passes on those of `rows` that are new, or keeps them for the end. Returns how many rows it
     /// remembers, and whether it has room for no more.
-    pub fn pass(&self, rows: &Rows<'_>, sink: &RowSink<'_>) -> Flow<(usize, bool)> {
+    pub fn pass(&self, rows: &RowBatch<'_>, sink: &RowSink<'_>) -> Flow<(usize, bool)> {
         let (rows, passed) = (rows.once_each(), self.passed.read());
         // Threads can look for repeats side by side, but only one at a time can add rows.
         let has_many_repeats = self.session.budget.threads > 1
@@ -131,7 +131,7 @@ impl<'r> Seen<'r> {
         Ok((table.len(), table.bytes() >= room_in(self.memory)))
     }
 
-    fn add(&self, rows: &Rows<'_>, sink: &RowSink<'_>) -> Flow {
+    fn add(&self, rows: &RowBatch<'_>, sink: &RowSink<'_>) -> Flow {
         let mut guard = self.passed.write();
         let Passed { table, offered, lease, overdraft } = &mut *guard;
         let excess = table.bytes().saturating_sub(room_in(self.memory));
@@ -157,7 +157,7 @@ impl<'r> Seen<'r> {
         self.pass(rows, sink).map(drop)
     }
 
-    fn spill(&self, rows: &Rows<'_>, later: &SpilledRows) -> Flow {
+    fn spill(&self, rows: &RowBatch<'_>, later: &SpilledRows) -> Flow {
         self.session.spend(rows.len)?;
         partitions::add(later, rows, self.types.len(), self.depth)
     }

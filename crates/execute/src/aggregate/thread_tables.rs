@@ -10,12 +10,12 @@ use quadrille_join::Lease;
 use quadrille_spill::KeySorter;
 use quadrille_value::Kind;
 
-use super::group_table::{Feed, Grouping, Groups};
+use super::group_table::{Feed, GroupPlan, Groups};
 use super::spill_policy::SpillPolicy;
 use crate::demand::tags::{self, Tagged};
 use crate::error::{Flow, Stop};
 use crate::key_table::KeyTable;
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 use crate::session::pool::Pool;
 
@@ -36,7 +36,7 @@ pub struct Tagging<'t> {
 /// a second table, which is poured into the first when it is full.
 pub struct Tables<'t> {
     session: &'t Session<'t>,
-    grouping: &'t Grouping,
+    grouping: &'t GroupPlan,
     tagging: &'t Tagging<'t>,
     gives_up: &'t SpillTest<'t>,
     pub spill_policy: SpillPolicy,
@@ -52,7 +52,7 @@ pub struct Tables<'t> {
 impl<'t> Tables<'t> {
     /// Tables that keep to the `memory`, with those of this many `sharers` in all that run at once.
     pub fn new(
-        (session, grouping, tagging): (&'t Session<'t>, &'t Grouping, &'t Tagging<'t>),
+        (session, grouping, tagging): (&'t Session<'t>, &'t GroupPlan, &'t Tagging<'t>),
         (memory, sharers): (usize, usize),
         gives_up: &'t SpillTest<'t>,
     ) -> Self {
@@ -108,7 +108,7 @@ impl<'t> Tables<'t> {
     }
 
     /// Takes in the `rows` of a `feed`, which have tags if any key has.
-    pub fn add(&self, feed: Feed, rows: &Rows<'_>) -> Flow {
+    pub fn add(&self, feed: Feed, rows: &RowBatch<'_>) -> Flow {
         if self.tagging.tagged.is_empty() {
             return self.fill(|groups| groups.add(feed, rows));
         }

@@ -10,7 +10,7 @@ use quadrille_format::Code;
 /// A cache is made once there has been a decoding for every so many of its bytes.
 const BYTES_PER_DECODING: usize = 512;
 
-/// With fewer entries than this, too little of a [`Word`] is left for its integer.
+/// With fewer entries than this, too little of a [`WordEntry`] is left for its integer.
 const MIN_ENTRIES: usize = 1 << 8;
 
 /// The longest text that is kept. An entry then fills one cache line.
@@ -27,10 +27,10 @@ pub struct Cache<T> {
 pub struct Entries<'e, T>(&'e [T]);
 
 /// An integer, and below it the high bits of its code, plus one.
-pub type Word = AtomicU64;
+pub type WordEntry = AtomicU64;
 
 /// A short text, which is written once.
-pub type Text = OnceLock<(Code, u8, [u8; MAX_TEXT_BYTES])>;
+pub type TextEntry = OnceLock<(Code, u8, [u8; MAX_TEXT_BYTES])>;
 
 impl<T: Default> Cache<T> {
     /// A cache for a dictionary of so many `values`, which may take this many bytes of `room`.
@@ -59,7 +59,7 @@ impl<'e, T> Entries<'e, T> {
     }
 }
 
-impl Entries<'_, Word> {
+impl Entries<'_, WordEntry> {
     /// What tells `code` from the others of its entry, and the bits of that.
     #[inline(always)]
     fn mark(&self, code: Code) -> (u64, u32) {
@@ -82,7 +82,7 @@ impl Entries<'_, Word> {
     }
 }
 
-impl<'e> Entries<'e, Text> {
+impl<'e> Entries<'e, TextEntry> {
     #[inline(always)]
     pub fn get(&self, code: Code) -> Option<&'e [u8]> {
         let (_, len, bytes) = self.of(code).get().filter(|entry| entry.0 == code)?;

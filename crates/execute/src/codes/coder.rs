@@ -2,7 +2,7 @@
 
 use quadrille_format::Code;
 use quadrille_kernel::Kernel;
-use quadrille_reader::Damage;
+use quadrille_reader::PageError;
 use quadrille_value::{Kind, Vector};
 
 use super::universe::Universe;
@@ -38,7 +38,7 @@ impl Coder {
         universe: &Universe<'_>,
         values: &Vector,
         rows: usize,
-    ) -> Result<Vec<Option<Code>>, Damage> {
+    ) -> Result<Vec<Option<Code>>, PageError> {
         if rows < MIN_ROWS {
             return (0..rows).map(|row| universe.code(&values.get(row))).collect();
         }

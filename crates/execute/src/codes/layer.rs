@@ -3,9 +3,9 @@
 use std::io::Write;
 
 use quadrille_format::BitOrder;
-use quadrille_format::dictionary::{DictionaryEncoder, IntRange, Pending, Shape};
+use quadrille_format::dictionary::{DictionaryEncoder, DictionaryShape, IntRange, PendingKeys};
 use quadrille_format::page::VERSION;
-use quadrille_reader::{Damage, Dictionary, Image};
+use quadrille_reader::{Dictionary, Image, PageError};
 use quadrille_spill::{KeySorter, Overflow, Space};
 use quadrille_value::{Value, hash, key};
 
@@ -23,7 +23,7 @@ type Take<'t> = dyn FnMut(&[u8]) -> Flow + 't;
 pub struct Layer {
     pub first_rank: u32,
     image: Image,
-    shape: Shape,
+    shape: DictionaryShape,
     /// Whether its ranks are not in the order of its keys. The image then ends with the rank of each
     /// key, and with the key of each rank.
     is_shuffled: bool,
@@ -45,7 +45,7 @@ impl Layer {
     /// are none. It keeps to the memory of `space`.
     pub fn new(
         keys: KeySorter,
-        is_new: impl Fn(&[u8]) -> Result<bool, Damage>,
+        is_new: impl Fn(&[u8]) -> Result<bool, PageError>,
         first_rank: u32,
         space: &Space,
     ) -> Flow<Option<Self>> {
@@ -88,7 +88,7 @@ impl Layer {
         let feed = |take: &mut Take<'_>, tables: &mut Overflow| {
             // For each layer: its next place, the key there, and where the earlier ones have gone.
             let side =
-                |layer| Ok::<_, Damage>((0, key_at(layer, 0)?, Overflow::new(space.share(32))));
+                |layer| Ok::<_, PageError>((0, key_at(layer, 0)?, Overflow::new(space.share(32))));
             let mut sides = [side(&layers[0])?, side(&layers[1])?];
             for place in 0..layers[0].len() + layers[1].len() {
                 let least = usize::from(
@@ -144,7 +144,8 @@ impl Layer {
             return Ok(None);
         }
         let (range, bit_order) = (IntRange::default(), BitOrder::Msb);
-        let shape = Shape { blocks: 0, index: encoder.finish()?, stored, range, bit_order };
+        let shape =
+            DictionaryShape { blocks: 0, index: encoder.finish()?, stored, range, bit_order };
         index.move_to(&mut blocks)?;
 
         tables.move_to(&mut blocks)?;
@@ -161,7 +162,7 @@ impl Layer {
     }
 
     /// The value of one of its ranks.
-    pub fn value<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, Damage> {
+    pub fn value<'b>(&self, rank: u32, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, PageError> {
         self.dictionary().value(self.translated(rank - self.first_rank, 1), buffer)
     }
 
@@ -179,7 +180,7 @@ impl Layer {
     }
 
     /// The rank of the value with this key, if it has that.
-    pub fn rank(&self, key: &[u8]) -> Result<Option<u32>, Damage> {
+    pub fn rank(&self, key: &[u8]) -> Result<Option<u32>, PageError> {
         let (word, bits) = bloom_bits(hash::of_string(key), self.filter.len());
         if self.filter[word] & bits != bits {
             return Ok(None);

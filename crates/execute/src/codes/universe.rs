@@ -4,13 +4,13 @@ use std::cmp::Ordering;
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, RwLock};
-use quadrille_format::dictionary::{Shape, code_bits};
+use quadrille_format::dictionary::{DictionaryShape, code_bits};
 use quadrille_format::{BitOrder, Code, Span};
-use quadrille_reader::{Damage, Dictionary, LastKey};
+use quadrille_reader::{Dictionary, LastKey, PageError};
 use quadrille_spill::{KeySorter, Space};
 use quadrille_value::{Type, Value, Vector, key};
 
-use super::caches::{Cache, Text, Word};
+use super::caches::{Cache, TextEntry, WordEntry};
 use super::layer::{Layer, check_rank};
 use super::open_layer::OpenLayer;
 use crate::error::Flow;
@@ -47,16 +47,16 @@ pub struct Universe<'a> {
     /// Held while values are added.
     adding: Mutex<()>,
     null: OnceLock<Code>,
-    integers: Cache<Word>,
-    dates: Cache<Word>,
-    texts: Cache<Text>,
+    integers: Cache<WordEntry>,
+    dates: Cache<WordEntry>,
+    texts: Cache<TextEntry>,
     /// The order of the values that had been made when it was last asked for.
-    order: Mutex<Option<Order>>,
+    order: Mutex<Option<CodeOrder>>,
 }
 
 impl<'a> Universe<'a> {
     /// The `stored` values, with this many bytes of `room` for remembering some.
-    pub fn new(stored: Dictionary<'a>, room: usize) -> Result<Self, Damage> {
+    pub fn new(stored: Dictionary<'a>, room: usize) -> Result<Self, PageError> {
         let shape = stored.shape();
         let past_reversed =
             1u32.checked_shl(shape.width()).filter(|_| shape.bit_order == BitOrder::Lsb);
@@ -128,14 +128,14 @@ impl<'a> Universe<'a> {
         (rank < self.first_made || rank >= self.next_rank()).then_some(rank)
     }
 
-    pub fn code(&self, value: &Value<'_>) -> Result<Option<Code>, Damage> {
+    pub fn code(&self, value: &Value<'_>) -> Result<Option<Code>, PageError> {
         match self.stored.code(value)? {
             None if self.has_layers() => self.made_code(&key::of(value)),
             stored => Ok(stored),
         }
     }
 
-    fn made_code(&self, key: &[u8]) -> Result<Option<Code>, Damage> {
+    fn made_code(&self, key: &[u8]) -> Result<Option<Code>, PageError> {
         let layers = self.layers.read();
         if let Some(number) = layers.open.number(key) {
             return Ok(Some(self.stored.shape().code(self.first_open(&layers) + number)));
@@ -148,7 +148,7 @@ impl<'a> Universe<'a> {
         Ok(None)
     }
 
-    pub fn value<'b>(&self, code: Code, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, Damage> {
+    pub fn value<'b>(&self, code: Code, buffer: &'b mut Vec<u8>) -> Result<Value<'b>, PageError> {
         let rank = self.stored.shape().rank(code);
         if rank >= self.first_made {
             let layers = self.layers.read();
@@ -174,7 +174,7 @@ impl<'a> Universe<'a> {
         &self,
         code: Code,
         buffer: &'b mut Vec<u8>,
-    ) -> Result<Value<'b>, Damage> {
+    ) -> Result<Value<'b>, PageError> {
         if self.has_value(code) { self.value(code, buffer) } else { Ok(Value::Null) }
     }
 
@@ -185,13 +185,13 @@ impl<'a> Universe<'a> {
     }
 
     /// The key of the value of `code`.
-    fn key(&self, code: Code) -> Result<Vec<u8>, Damage> {
+    fn key(&self, code: Code) -> Result<Vec<u8>, PageError> {
         Ok(key::of(&self.value(code, &mut Vec::new())?))
     }
 
     /// How the values of two codes compare.
     #[inline]
-    pub fn compare(&self, left: Code, right: Code) -> Result<Ordering, Damage> {
+    pub fn compare(&self, left: Code, right: Code) -> Result<Ordering, PageError> {
         if let (Some(left), Some(right)) = (self.stored_rank(left), self.stored_rank(right)) {
             return Ok(left.cmp(&right));
         }
@@ -206,7 +206,7 @@ impl<'a> Universe<'a> {
     }
 
     /// The order of all values so far, unless finding it would take more than this much `room`.
-    pub fn order(&self, room: usize) -> Result<Option<Order>, Damage> {
+    pub fn order(&self, room: usize) -> Result<Option<CodeOrder>, PageError> {
         let (made, mut known) = (self.first_made..self.next_rank(), self.order.lock());
         // Where layers keep coming, ordering them all for each would take quadratic time.
         if let Some(order) = known
@@ -218,8 +218,8 @@ impl<'a> Universe<'a> {
         let (shape, mut places, mut bytes) = (*self.stored.shape(), Vec::new(), 0);
         for (number, rank) in made.clone().enumerate() {
             let place = self.place(shape.code(rank))?;
-            bytes += 2 * size_of::<(Place, usize)>() + place.key.len();
-            if bytes > room || made.len() * 2 * size_of::<(Place, usize)>() > room {
+            bytes += 2 * size_of::<(StoredPosition, usize)>() + place.key.len();
+            if bytes > room || made.len() * 2 * size_of::<(StoredPosition, usize)>() > room {
                 return Ok(None);
             }
             places.push((place, number));
@@ -230,12 +230,14 @@ impl<'a> Universe<'a> {
             .zip(places)
             .for_each(|(step, (place, number))| order[number] = u64::from(place.rank) << 32 | step);
         Ok(Some(
-            known.insert(Order { shape, first_made: self.first_made, made: order.into() }).clone(),
+            known
+                .insert(CodeOrder { shape, first_made: self.first_made, made: order.into() })
+                .clone(),
         ))
     }
 
     /// How the value of `code` compares with one that lies at `place`.
-    pub fn compare_with(&self, code: Code, place: &Place) -> Result<Ordering, Damage> {
+    pub fn compare_with(&self, code: Code, place: &StoredPosition) -> Result<Ordering, PageError> {
         match self.stored_rank(code) {
             Some(rank) => Ok(place.order_of(rank)),
             None => Ok(self.key(code)?.cmp(&place.key)),
@@ -243,22 +245,22 @@ impl<'a> Universe<'a> {
     }
 
     /// Where the value of `code` lies.
-    pub fn place(&self, code: Code) -> Result<Place, Damage> {
+    pub fn place(&self, code: Code) -> Result<StoredPosition, PageError> {
         self.place_of(&self.value(code, &mut Vec::new())?)
     }
 
-    pub fn place_of(&self, value: &Value<'_>) -> Result<Place, Damage> {
+    pub fn place_of(&self, value: &Value<'_>) -> Result<StoredPosition, PageError> {
         let found = self.stored.find(value)?;
-        Ok(Place { rank: found.rank, is_stored: found.present, key: key::of(value) })
+        Ok(StoredPosition { rank: found.rank, is_stored: found.present, key: key::of(value) })
     }
 
     /// Appends the values of `codes` to `out`.
     #[inline(always)]
-    pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
+    pub fn decode(&self, codes: &[Code], out: &mut Vector) -> Result<(), PageError> {
         if self.stored.decode_range(codes, out) { Ok(()) } else { self.decode_each(codes, out) }
     }
 
-    fn decode_each(&self, codes: &[Code], out: &mut Vector) -> Result<(), Damage> {
+    fn decode_each(&self, codes: &[Code], out: &mut Vector) -> Result<(), PageError> {
         let words = match out.kind().base {
             Type::Int => self.integers.for_decoding(codes.len()),
             Type::Date => self.dates.for_decoding(codes.len()),
@@ -312,7 +314,7 @@ impl<'a> Universe<'a> {
         let is_new = |key: &[u8]| {
             let is_new = self.made_code(key)?.is_none();
             self.layers.write().bytes += if is_new { key.len() as u64 } else { 0 };
-            Ok::<_, Damage>(is_new)
+            Ok::<_, PageError>(is_new)
         };
         let is_few = keys.bytes() <= room && keys.pushed() <= room / OPEN_SHARE;
         if !is_few || self.layers.read().open.bytes() > room {
@@ -357,14 +359,14 @@ impl<'a> Universe<'a> {
 
 /// A number for each code that sorts as its value does.
 #[derive(Clone)]
-pub struct Order {
-    shape: Shape,
+pub struct CodeOrder {
+    shape: DictionaryShape,
     first_made: u32,
     /// For each value that the query has made: the stored ones that are less, and then the made ones.
     made: Arc<[u64]>,
 }
 
-impl Order {
+impl CodeOrder {
     #[inline]
     pub fn of(&self, code: Code) -> u64 {
         let rank = self.shape.rank(code);
@@ -375,7 +377,7 @@ impl Order {
 }
 
 /// Where a value lies among the stored ones.
-pub struct Place {
+pub struct StoredPosition {
     /// How many of them are less.
     pub rank: u32,
     /// Whether it is one of them.
@@ -383,7 +385,7 @@ pub struct Place {
     pub key: Vec<u8>,
 }
 
-impl Place {
+impl StoredPosition {
     /// How the stored value of `rank` compares with this one.
     fn order_of(&self, rank: u32) -> Ordering {
         rank.cmp(&self.rank).then(if self.is_stored { Ordering::Equal } else { Ordering::Greater })

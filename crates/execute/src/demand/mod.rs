@@ -14,7 +14,7 @@ use quadrille_value::Test;
 use crate::demand::tags::Tagged;
 use crate::error::Flow;
 use crate::rows::value_filter::ValueFilter;
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 
 /// What is needed of an operator's rows.
 #[derive(Clone, Copy)]
@@ -34,7 +34,7 @@ pub struct Demand<'d> {
     /// Whether much work is done on each row, so that even a few thousand are worth sharing among threads.
     pub is_dear: bool,
     /// On the right of a dependent join, the keys that it is run for.
-    pub outer_keys: Option<&'d Rows<'d>>,
+    pub outer_keys: Option<&'d RowBatch<'d>>,
     /// The columns that are to come as tags, and not as strings.
     pub tagged: &'d Tagged<'d>,
     /// Where to pass a row instead, if it is certain to come just once, with all its copies.
@@ -65,7 +65,7 @@ impl<'d> Demand<'d> {
 }
 
 /// Runs an operator's input. Any thread may do so.
-pub type Input<'i> = dyn Fn(Demand<'_>, &RowSink<'_>) -> Flow + Sync + 'i;
+pub type Upstream<'i> = dyn Fn(Demand<'_>, &RowSink<'_>) -> Flow + Sync + 'i;
 
 /// A batch of keys: what the wanted rows have in some columns.
 #[derive(Clone, Default)]

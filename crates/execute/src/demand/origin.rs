@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use quadrille_algebra::Term;
 use quadrille_format::Span;
 use quadrille_format::catalog::Record;
-use quadrille_plan::{Atom, Node, Plan, Source};
+use quadrille_plan::{Atom, Node, Plan, TrieSource};
 
 /// A column of a stored relation, in the atom that reads it.
 pub struct Origin<'p> {
@@ -41,11 +41,11 @@ impl<'p> Origin<'p> {
             });
             let (atom, place) = holders.min_by_key(|&(atom, _)| preference(atom))?;
             match &atom.source {
-                Source::Stored(record) => {
+                TrieSource::Stored(record) => {
                     return Some(Self { record, terms: &atom.terms, column: place });
                 }
-                Source::View(index) => (node, column) = (&plan.views[*index].root, place),
-                Source::OuterKeys => return None,
+                TrieSource::View(index) => (node, column) = (&plan.views[*index].root, place),
+                TrieSource::OuterKeys => return None,
             }
         }
     }
@@ -67,8 +67,8 @@ fn most_rows(node: &Node) -> Option<u64> {
 fn preference(atom: &Atom) -> impl Ord + use<> {
     let constants = atom.terms.iter().filter(|term| matches!(term, Term::Constant(_))).count();
     match &atom.source {
-        Source::Stored(record) => (0, Reverse(constants), record.root.rows),
-        Source::View(_) => (1, Reverse(constants), 0),
-        Source::OuterKeys => (2, Reverse(0), 0),
+        TrieSource::Stored(record) => (0, Reverse(constants), record.root.rows),
+        TrieSource::View(_) => (1, Reverse(constants), 0),
+        TrieSource::OuterKeys => (2, Reverse(0), 0),
     }
 }

@@ -16,7 +16,7 @@ use quadrille_value::{Kind, Vector};
 
 use crate::error::Flow;
 use crate::key_table::{ABSENT, KeyTable};
-use crate::rows::{Data, Rows};
+use crate::rows::{Data, RowBatch};
 use crate::session::Session;
 
 /// The most strings that are numbered. The tags of rows follow.
@@ -146,7 +146,7 @@ impl<'t> Tags<'t> {
 
 /// For each of `rows`, which have these `columns`, whether all its tags are numbers of strings. A
 /// row that has the same strings then has the same tags.
-pub fn are_exact((tagged, columns): (&Tagged<'_>, &[usize]), rows: &Rows<'_>) -> Vec<bool> {
+pub fn are_exact((tagged, columns): (&Tagged<'_>, &[usize]), rows: &RowBatch<'_>) -> Vec<bool> {
     let mut verdicts = vec![true; rows.len];
     for place in
         (0..columns.len()).filter(|&place| tagged.iter().any(|entry| entry.0 == columns[place]))
@@ -205,8 +205,8 @@ pub fn forms(node: &Node, (tagged, columns): (&Tagged<'_>, &[usize])) -> Vec<Opt
 pub fn resolve(
     session: &Session<'_>,
     (tagged, columns): (&Tagged<'_>, &[usize]),
-    rows: &Rows<'_>,
-    mut take: impl FnMut(&Rows<'_>, usize) -> Flow,
+    rows: &RowBatch<'_>,
+    mut take: impl FnMut(&RowBatch<'_>, usize) -> Flow,
 ) -> Flow {
     let tags_of =
         |column: &usize| tagged.iter().find(|entry| entry.0 == *column).map(|entry| entry.1);

@@ -6,8 +6,8 @@ use std::fmt::Write;
 use quadrille_algebra::{Condition, Term, Variable};
 use quadrille_format::carried::BLOCK_ROWS;
 use quadrille_format::catalog::Record;
-use quadrille_join::{Event, Goal, Planned, Preview, Strategy};
-use quadrille_plan::{Source, Triejoin};
+use quadrille_join::{Event, Goal, PlannedMove, Preview, Strategy};
+use quadrille_plan::{TrieSource, Triejoin};
 use quadrille_value::text::printable;
 
 use super::spell::{self, Speller, counted, list, number};
@@ -24,13 +24,13 @@ pub fn describe(
     out: &mut String,
 ) -> Result<(), ExecuteError> {
     let spell = Speller { session, names: &Speller::names_in(join) };
-    let mut report = Report { spell, join, indent, out };
+    let mut report = JoinReport { spell, join, indent, out };
     report.body();
     let (conjunction, progress) = Conjunction::new(session, (id, join), demand);
-    if join.atoms.iter().any(|atom| matches!(atom.source, Source::OuterKeys)) {
+    if join.atoms.iter().any(|atom| matches!(atom.source, TrieSource::OuterKeys)) {
         report.line("moves: chosen for each batch of outer keys");
-    } else if session.plan.totals().count() > 0 && session.analysis.trace(id).is_none() {
-        report.line("moves: chosen once the totals are known");
+    } else if session.plan.subqueries().count() > 0 && session.analysis.trace(id).is_none() {
+        report.line("moves: chosen once the subqueries are known");
     } else if conjunction.pending(&progress).next().is_some() {
         report.line(match session.context.strategy {
             Strategy::Auto => {
@@ -58,14 +58,14 @@ pub fn describe(
     Ok(())
 }
 
-struct Report<'r, 'a> {
+struct JoinReport<'r, 'a> {
     spell: Speller<'r, 'a>,
     join: &'r Triejoin,
     indent: &'r str,
     out: &'r mut String,
 }
 
-impl Report<'_, '_> {
+impl JoinReport<'_, '_> {
     fn line(&mut self, text: &str) {
         let _ = writeln!(self.out, "{}  {text}", self.indent);
     }
@@ -82,13 +82,13 @@ impl Report<'_, '_> {
         let (spell, join) = (self.spell, self.join);
         for atom in &join.atoms {
             let storage = match &atom.source {
-                Source::Stored(record) => {
+                TrieSource::Stored(record) => {
                     let (rows, layout) =
                         (record.root.rows as f64, record.layout.spell(&record.columns));
                     format!("{}, layout {}", counted(rows, "row"), printable(&layout))
                 }
-                Source::View(_) => "a view, whose rows become a quadtree or a key set".into(),
-                Source::OuterKeys => "a quadtree of one batch".into(),
+                TrieSource::View(_) => "a view, whose rows become a quadtree or a key set".into(),
+                TrieSource::OuterKeys => "a quadtree of one batch".into(),
             };
             self.line(&format!("atom {}: {storage}", spell.atom(atom)));
         }
@@ -162,43 +162,43 @@ impl Report<'_, '_> {
         moves.iter().for_each(|planned| self.line(&format!("  {}", self.planned(planned))));
     }
 
-    fn planned(&self, planned: &Planned) -> String {
+    fn planned(&self, planned: &PlannedMove) -> String {
         let fold = |what: String, targets: &[Variable]| match targets {
             [] => format!("fold {what} away"),
             _ => format!("fold {what} into {}", self.variables(targets)),
         };
         match *planned {
-            Planned::Probe { atom, ref targets, folds: true, rows } => {
+            PlannedMove::Probe { atom, ref targets, folds: true, rows } => {
                 format!("probe: {}, about {}", fold(self.atom(atom), targets), counted(rows, "row"))
             }
-            Planned::Probe { atom, ref targets, rows, .. } => {
+            PlannedMove::Probe { atom, ref targets, rows, .. } => {
                 let (targets, atom) = (self.variables(targets), self.atom(atom));
                 format!("probe: reduce {targets} by {atom}, about {}", counted(rows, "row"))
             }
-            Planned::LookUp(ref steps) => {
+            PlannedMove::LookUp(ref steps) => {
                 let steps = steps.iter().map(|&(atom, key)| {
                     format!("{} by {}", self.atom(atom), self.spell.variable(key))
                 });
                 format!("look up: {}, for each match of the rest", list(steps))
             }
-            Planned::FoldPart { ref atoms, anchor } => {
+            PlannedMove::FoldPart { ref atoms, anchor } => {
                 let atoms = list(atoms.iter().map(|&atom| self.atom(atom)));
                 format!("{}, and go on", fold(format!("the join of {atoms}"), anchor.as_slice()))
             }
-            Planned::Stream { atom, rows } => {
+            PlannedMove::Stream { atom, rows } => {
                 format!("probe: stream {}, about {}", self.atom(atom), counted(rows, "row"))
             }
-            Planned::Split(variable) => {
+            PlannedMove::Split(variable) => {
                 format!(
                     "split: on {} first, until each cell fits the scratch",
                     self.spell.variable(variable)
                 )
             }
-            Planned::Finish(ref order) if order.is_empty() => {
+            PlannedMove::Finish(ref order) if order.is_empty() => {
                 "finish: nothing is left to bind".into()
             }
-            Planned::Finish(ref order) => format!("finish: bind {}", self.variables(order)),
-            Planned::Lockstep => "lockstep: split on each component in turn".into(),
+            PlannedMove::Finish(ref order) => format!("finish: bind {}", self.variables(order)),
+            PlannedMove::Lockstep => "lockstep: split on each component in turn".into(),
         }
     }
 

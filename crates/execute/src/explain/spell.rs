@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use quadrille_algebra::{Condition, Constant, Expr, Sign, Term, Variable, spell_value};
 use quadrille_format::catalog::Record;
-use quadrille_plan::{Atom, Source, Triejoin};
+use quadrille_plan::{Atom, TrieSource, Triejoin};
 use quadrille_value::Kind;
 use quadrille_value::text::{excerpt, printable};
 
@@ -65,7 +65,7 @@ impl Speller<'_, '_> {
             Term::Variable(variable) => self.variable(variable),
             Term::Any => "_".into(),
             Term::Constant(index)
-                if let Some(&Constant::Total { view, column }) =
+                if let Some(&Constant::Subquery { view, column }) =
                     self.session.plan.constants.get(index) =>
             {
                 let view = &self.session.plan.views[view];
@@ -101,9 +101,9 @@ impl Speller<'_, '_> {
 
     pub fn atom(&self, atom: &Atom) -> String {
         let name = match &atom.source {
-            Source::Stored(record) => &record.name,
-            Source::View(index) => &self.session.plan.views[*index].name,
-            Source::OuterKeys => "outer keys",
+            TrieSource::Stored(record) => &record.name,
+            TrieSource::View(index) => &self.session.plan.views[*index].name,
+            TrieSource::OuterKeys => "outer keys",
         };
         let sign = if atom.sign == Sign::Positive { "" } else { "!" };
         format!(

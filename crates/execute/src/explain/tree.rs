@@ -12,12 +12,12 @@ use quadrille_value::text::printable;
 
 use super::join::describe;
 use super::spell::{self, Speller, list, number};
-use crate::aggregate::group_table::Grouping;
+use crate::aggregate::group_table::GroupPlan;
 use crate::demand::{Demand, Keys};
 use crate::error::ExecuteError;
 use crate::operators::ordered_walk;
 use crate::session::Session;
-use crate::session::analysis::Tally;
+use crate::session::analysis::OperatorStats;
 use crate::session::schedule::Timing;
 
 /// Describes how the rows of `answer` are found, or only counted if `counting`.
@@ -26,7 +26,7 @@ pub fn plan(session: &Session<'_>, answer: &Node, counting: bool) -> Result<Stri
     let strategy = if options.strategy == Strategy::Auto { "auto" } else { "lockstep" };
     let (threads, scratch) = (budget.threads, number(budget.scratch.0 as f64));
     let out = format!("strategy {strategy}, threads {threads}, {scratch} bytes of scratch each\n");
-    let mut plan = Plan { session, out, strata: Vec::new() };
+    let mut plan = PlanWriter { session, out, strata: Vec::new() };
     for (index, (view, &timing)) in
         session.plan.views.iter().zip(&session.schedule.timings).enumerate()
     {
@@ -35,7 +35,7 @@ pub fn plan(session: &Session<'_>, answer: &Node, counting: bool) -> Result<Stri
             _ if matches!(view.root.operator, Operator::Fixpoint(..)) => ("materialise", "whole"),
             Timing::EachRound => ("run", "in the rounds of its recursion"),
             Timing::First { .. } => ("materialise", "whole"),
-            Timing::Total => ("run", "first"),
+            Timing::Subquery => ("run", "first"),
             _ if is_read_as_rows(session, answer, index) => ("keep", "once it is needed"),
             _ => ("materialise", "for each batch of keys"),
         };
@@ -71,14 +71,14 @@ fn heading(view: &View) -> String {
     format!("{}({})", printable(&view.name), list(columns))
 }
 
-struct Plan<'p> {
+struct PlanWriter<'p> {
     session: &'p Session<'p>,
     out: String,
     /// The recursions that have been described.
     strata: Vec<usize>,
 }
 
-impl Plan<'_> {
+impl PlanWriter<'_> {
     /// Describes `node`, when these of its columns are demanded, and their repeats perhaps counted.
     fn operator(
         &mut self,
@@ -95,11 +95,13 @@ impl Plan<'_> {
         let actual = match session.analysis.tally(node) {
             None => String::new(),
             // A recursion that is read as a trie passes no rows on. Its history says what it found.
-            Some(Tally { runs: 0, .. }) if matches!(node.operator, Operator::Fixpoint(..)) => {
+            Some(OperatorStats { runs: 0, .. })
+                if matches!(node.operator, Operator::Fixpoint(..)) =>
+            {
                 String::new()
             }
-            Some(Tally { runs: 0, .. }) => "; not run".into(),
-            Some(Tally { runs, rows, time, .. }) => {
+            Some(OperatorStats { runs: 0, .. }) => "; not run".into(),
+            Some(OperatorStats { runs, rows, time, .. }) => {
                 let (rows, time) = (spell::counted(rows as f64, "row"), time.as_secs_f64() * 1e3);
                 let runs = if runs == 1 { String::new() } else { format!(" in {runs} runs") };
                 format!("; {rows}{runs}, {time:.3} ms")
@@ -123,7 +125,7 @@ impl Plan<'_> {
                 return Ok(());
             }
             Operator::Aggregate(measures) => {
-                (Some(Grouping::new(&node.inputs[0], measures, columns).columns(0)), true)
+                (Some(GroupPlan::new(&node.inputs[0], measures, columns).columns(0)), true)
             }
             Operator::Project(expressions) => {
                 let read = columns.iter().flat_map(|&column| expressions[column].variables());

@@ -8,7 +8,7 @@ use quadrille_algebra::{Comparison, Condition, Evaluator, Expr, Risk, Term, Vari
 use quadrille_format::{Code, Span};
 use quadrille_functions::{Argument, Call, Meter};
 use quadrille_join::Domain;
-use quadrille_reader::Damage;
+use quadrille_reader::PageError;
 use quadrille_value::{Kind, Test, Type, Value, ValueSet, Vector, key};
 
 use super::scalar::Reads;
@@ -94,7 +94,7 @@ impl Check {
     }
 
     /// The ranks of the stored values that pass, if it asks whether a value is [within](Self::Within) a set.
-    pub fn ranks(&self, session: &Session<'_>) -> Result<&[Range<u32>], Damage> {
+    pub fn ranks(&self, session: &Session<'_>) -> Result<&[Range<u32>], PageError> {
         let Self::Within(_, set, known) = self else { return Ok(&[]) };
         match known.get() {
             Some(ranks) => Ok(ranks),
@@ -294,12 +294,12 @@ fn compare_texts(
     Session { universe, .. }: &Session<'_>,
     sides: [&[Code]; 2],
     comparison: Comparison,
-) -> Result<Option<Vec<bool>>, Damage> {
+) -> Result<Option<Vec<bool>>, PageError> {
     let null = universe.null();
     let codes = sides.into_iter().flatten().filter(|&&code| Some(code) != null);
     let span = codes.fold(Span::EMPTY, |span, &code| span.hull(Span::point(code)));
     let is_text =
-        |code| Ok::<_, Damage>(matches!(universe.value(code, &mut Vec::new())?, Value::Text(_)));
+        |code| Ok::<_, PageError>(matches!(universe.value(code, &mut Vec::new())?, Value::Text(_)));
     if span.is_empty() || !universe.is_ordered(span) || !is_text(span.min)? || !is_text(span.max)? {
         return Ok(None);
     }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use quadrille_algebra::{Evaluator, Expr, Halt, Risk, Variable};
+use quadrille_algebra::{EvaluationError, Evaluator, Expr, Risk, Variable};
 use quadrille_functions::Meter;
 use quadrille_value::{Kind, Vector};
 
@@ -23,10 +23,10 @@ const MAX_PARTS: usize = 8;
 
 /// What some expressions read: each variable, in each type.
 pub struct Reads {
-    all: Vec<Read>,
+    all: Vec<ReadVariable>,
 }
 
-struct Read {
+struct ReadVariable {
     variable: Variable,
     kind: Kind,
     /// If it is a string, the largest parts of the expressions that read nothing else and cannot fail.
@@ -56,13 +56,13 @@ impl Reads {
             .iter()
             .take_while(|read| (read.variable, read.kind) != (variable, kind))
             .count();
-        self.all.extend((place == self.all.len()).then(|| Read {
+        self.all.extend((place == self.all.len()).then(|| ReadVariable {
             variable,
             kind,
             parts: Vec::new(),
             is_bare: false,
         }));
-        let Read { parts, is_bare, .. } = &mut self.all[place];
+        let ReadVariable { parts, is_bare, .. } = &mut self.all[place];
         if expr.variable().is_some() {
             *is_bare = true;
         } else if !is_alone
@@ -87,7 +87,7 @@ impl Reads {
         &self,
         session: &Session<'_>,
         (column, rows): (&impl Fn(Variable) -> Data<'d>, usize),
-        compute: impl Fn(&Evaluator<'_>) -> Result<T, Halt>,
+        compute: impl Fn(&Evaluator<'_>) -> Result<T, EvaluationError>,
         mut take: impl FnMut(T, Range<usize>) -> Flow,
     ) -> Flow {
         let most_bytes = session.budget.scratch.batch_bytes();
@@ -128,7 +128,7 @@ impl Reads {
                 rows: range.len(),
                 ..evaluator
             }) {
-                Err(Halt::TooLarge) => step = range.len().div_ceil(PIECES),
+                Err(EvaluationError::TooLarge) => step = range.len().div_ceil(PIECES),
                 result => {
                     start = range.end;
                     take(watchman.outcome(result)?, range)?;
@@ -142,7 +142,7 @@ impl Reads {
     }
 }
 
-impl Read {
+impl ReadVariable {
     /// For some `rows` of strings whose codes repeat: their values, if they are read bare, and those of the
     /// parts. `None` if they are other rows, or take too much room.
     fn once_each(

@@ -21,12 +21,12 @@ use quadrille_plan::{HashJoin, JoinKind, LEFT, Node, RIGHT};
 use self::pairs::Pairing;
 use self::probe::Prober;
 use self::sides::Sides;
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::Flow;
-use crate::key_table::join_table::{Builder, JoinTable};
+use crate::key_table::join_table::{JoinTable, JoinTableBuilder};
 use crate::rows::partitions;
 use crate::rows::spilled::SpilledRows;
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 use crate::session::pool::Pool;
 
@@ -40,11 +40,11 @@ const BUFFER_SHARE: usize = 4;
 
 /// Passes on the rows of one side in their common form. If there is a table, those that it has no match
 /// for may be left out.
-type Source<'s> = dyn Fn(Option<&JoinTable>, &RowSink<'_>) -> Flow + Sync + 's;
+type SideReader<'s> = dyn Fn(Option<&JoinTable>, &RowSink<'_>) -> Flow + Sync + 's;
 
 /// What is done when a table is full.
 #[derive(Clone, Copy)]
-enum Overflow {
+enum WhenFull {
     /// Both sides are partitioned, as they have been so many times already.
     Spill(usize),
     /// It is probed, and the next is begun. The first is full at so many rows.
@@ -60,31 +60,31 @@ struct Joiner<'j> {
 pub fn run(
     session: &Session<'_>,
     (node, join): (&Node, &HashJoin),
-    inputs: [&Input<'_>; 2],
+    inputs: [&Upstream<'_>; 2],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
     let first_rows = demand.enough.map(|rows| FIRST_ROWS.max(rows as usize));
     let (build, overflow) = match (&join.under_limit, first_rows) {
-        _ if join.is_lazy => (&join.build, Overflow::NextTable(first_rows.unwrap_or(usize::MAX))),
-        (Some(build), Some(rows)) => (build, Overflow::NextTable(rows)),
-        _ => (&join.build, Overflow::Spill(0)),
+        _ if join.is_lazy => (&join.build, WhenFull::NextTable(first_rows.unwrap_or(usize::MAX))),
+        (Some(build), Some(rows)) => (build, WhenFull::NextTable(rows)),
+        _ => (&join.build, WhenFull::Spill(0)),
     };
     // A table that is kept must not depend on what this run asks for.
-    let is_kept = join.is_kept && matches!(overflow, Overflow::Spill(_)) && !demand.is_narrowed();
+    let is_kept = join.is_kept && matches!(overflow, WhenFull::Spill(_)) && !demand.is_narrowed();
     let pairing = &Pairing::new(session, (node, join), &build.forms, demand, sink);
     let sides = &Sides {
         pairing,
         inputs,
         demand,
         is_kept,
-        is_streamed: matches!(overflow, Overflow::NextTable(_)),
+        is_streamed: matches!(overflow, WhenFull::NextTable(_)),
         coders: Pool::new(session.budget.threads),
     };
     let [left, right] = [LEFT, RIGHT].map(|side| {
         move |table: Option<&JoinTable>, sink: &RowSink<'_>| sides.read(side, table, sink)
     });
-    let (joiner, sources) = (Joiner { session, pairing }, [&left as &Source<'_>, &right]);
+    let (joiner, sources) = (Joiner { session, pairing }, [&left as &SideReader<'_>, &right]);
 
     let name = || (node.id, demand.columns.to_vec(), demand.counted);
     let known = is_kept.then(|| session.kept_tables.lock().get(&name()).cloned()).flatten();
@@ -101,7 +101,7 @@ pub fn run(
 
 impl Joiner<'_> {
     /// Joins the rows of two `sources`, of which one `side` builds.
-    fn join(&self, side: usize, sources: [&Source<'_>; 2], overflow: Overflow) -> Flow {
+    fn join(&self, side: usize, sources: [&SideReader<'_>; 2], overflow: WhenFull) -> Flow {
         self.build(side, sources, overflow)?.map_or(Ok(()), |table| self.probe(&table, sources))
     }
 
@@ -109,13 +109,13 @@ impl Joiner<'_> {
     fn build(
         &self,
         side: usize,
-        sources: [&Source<'_>; 2],
-        overflow: Overflow,
+        sources: [&SideReader<'_>; 2],
+        overflow: WhenFull,
     ) -> Flow<Option<JoinTable>> {
         let Self { session, pairing } = *self;
-        let most_rows = if let Overflow::NextTable(rows) = overflow { rows } else { usize::MAX };
+        let most_rows = if let WhenFull::NextTable(rows) = overflow { rows } else { usize::MAX };
         let (state, spilled) = (Mutex::new((pairing.builder(side), most_rows)), OnceLock::new());
-        let spill = |rows: &Rows<'_>, to: &SpilledRows, depth| {
+        let spill = |rows: &RowBatch<'_>, to: &SpilledRows, depth| {
             session.spend(rows.len).and_then(|()| partitions::add(to, rows, pairing.keys(), depth))
         };
         let partitioned = |side: usize| {
@@ -129,7 +129,7 @@ impl Joiner<'_> {
         };
         sources[side](None, &|rows| {
             let mut guard = session.lock(&state)?;
-            if let (Some(spilled), Overflow::Spill(depth)) = (spilled.get(), overflow) {
+            if let (Some(spilled), WhenFull::Spill(depth)) = (spilled.get(), overflow) {
                 drop(guard);
                 return spill(rows, spilled, depth);
             }
@@ -137,8 +137,8 @@ impl Joiner<'_> {
             if builder.add(rows) && builder.len() < *most_rows {
                 return Ok(());
             }
-            let full: Builder = std::mem::replace(builder, pairing.builder(side));
-            let Overflow::Spill(depth) = overflow else {
+            let full: JoinTableBuilder = std::mem::replace(builder, pairing.builder(side));
+            let WhenFull::Spill(depth) = overflow else {
                 *most_rows = most_rows.saturating_mul(GROWTH);
                 return self.probe(&pairing.finish(full)?, sources);
             };
@@ -147,7 +147,7 @@ impl Joiner<'_> {
             spilled.get_or_init(|| file);
             Ok(())
         })?;
-        let (Some(built), Overflow::Spill(depth)) = (spilled.into_inner(), overflow) else {
+        let (Some(built), WhenFull::Spill(depth)) = (spilled.into_inner(), overflow) else {
             return pairing.finish(state.into_inner().0).map(Some);
         };
         built.flush()?;
@@ -162,7 +162,7 @@ impl Joiner<'_> {
     }
 
     /// Probes a `table` with the rows of the other one of two `sources`.
-    fn probe(&self, table: &JoinTable, sources: [&Source<'_>; 2]) -> Flow {
+    fn probe(&self, table: &JoinTable, sources: [&SideReader<'_>; 2]) -> Flow {
         if table.is_empty() && !self.pairing.join.kind.preserves(1 - table.side) {
             return Ok(());
         }
@@ -187,9 +187,9 @@ impl Joiner<'_> {
             let smaller = if bytes[LEFT] <= bytes[RIGHT] { LEFT } else { RIGHT };
             // The rows of one key stay together, however often they are partitioned.
             let (side, overflow) = match bytes[smaller] <= totals[smaller] / 4 * 3 {
-                true => (smaller, Overflow::Spill(depth + 1)),
-                false if kind == JoinKind::Inner => (smaller, Overflow::NextTable(usize::MAX)),
-                false => (LEFT, Overflow::NextTable(usize::MAX)),
+                true => (smaller, WhenFull::Spill(depth + 1)),
+                false if kind == JoinKind::Inner => (smaller, WhenFull::NextTable(usize::MAX)),
+                false => (LEFT, WhenFull::NextTable(usize::MAX)),
             };
             self.join(side, [&left, &right], overflow)?;
         }

@@ -10,10 +10,10 @@ use crate::error::Flow;
 use crate::expressions::checks::Check;
 use crate::expressions::scalar;
 use crate::key_table::band::Band;
-use crate::key_table::join_table::{Builder, JoinTable, Shape};
+use crate::key_table::join_table::{JoinTable, JoinTableBuilder, JoinTableSchema};
 use crate::rows::lists::Lists;
-use crate::rows::selection::Selection;
-use crate::rows::{Buffered, Data, RowSink, Rows};
+use crate::rows::selection::Projection;
+use crate::rows::{Buffered, Data, RowBatch, RowSink};
 use crate::session::Session;
 
 /// With no more rows than this for each key, testing them all is quicker than searching them.
@@ -27,7 +27,7 @@ pub struct Pairing<'p> {
     pub key_forms: &'p [Option<Kind>],
     /// For each side, the columns that are needed once its rows have been found by their keys, and the
     /// forms of those.
-    pub payloads: [Selection; 2],
+    pub payloads: [Projection; 2],
     payload_forms: [Vec<Option<Kind>>; 2],
     /// A check for each inequality, and then those for the residual conditions.
     checks: Vec<(Check, Vec<Variable>)>,
@@ -38,7 +38,7 @@ pub struct Pairing<'p> {
 /// Some rows of a payload, which may repeat.
 #[derive(Clone, Copy)]
 pub struct Picked<'r> {
-    pub payload: &'r Rows<'r>,
+    pub payload: &'r RowBatch<'r>,
     pub rows: &'r [usize],
     /// Whether they are the first ones in their order, and so need no copying.
     pub is_prefix: bool,
@@ -56,12 +56,12 @@ pub struct Joined<'r> {
 }
 
 /// One column of some rows.
-enum Gathered<'r> {
+enum GatheredColumn<'r> {
     Borrowed(Data<'r>),
     Owned(Buffered),
 }
 
-impl Gathered<'_> {
+impl GatheredColumn<'_> {
     fn data(&self) -> Data<'_> {
         match self {
             Self::Borrowed(data) => *data,
@@ -72,11 +72,11 @@ impl Gathered<'_> {
 
 impl<'r> Picked<'r> {
     /// Some `rows` of `payload`, which ascend and do not repeat.
-    pub fn ascending(payload: &'r Rows<'r>, rows: &'r [usize]) -> Self {
+    pub fn ascending(payload: &'r RowBatch<'r>, rows: &'r [usize]) -> Self {
         Self { payload, rows, is_prefix: rows.last().is_some_and(|&last| last + 1 == rows.len()) }
     }
 
-    pub fn any(payload: &'r Rows<'r>, rows: &'r [usize]) -> Self {
+    pub fn any(payload: &'r RowBatch<'r>, rows: &'r [usize]) -> Self {
         Self { payload, rows, is_prefix: false }
     }
 
@@ -163,8 +163,8 @@ impl<'p> Pairing<'p> {
         let (left, right): (Vec<_>, Vec<_>) =
             shown.chain(tested).chain(compared).chain(outer).partition(|&column| column < width);
         let payloads = [
-            Selection::of(left.into_iter()),
-            Selection::of(right.into_iter().map(|column| column - width)),
+            Projection::of(left.into_iter()),
+            Projection::of(right.into_iter().map(|column| column - width)),
         ];
         let payload_forms = [LEFT, RIGHT].map(|side| {
             let tagged = tags::below(demand.tagged, node, &node.inputs[side]);
@@ -203,12 +203,12 @@ impl<'p> Pairing<'p> {
     }
 
     /// An empty table for a `side`.
-    pub fn builder(&self, side: usize) -> Builder {
+    pub fn builder(&self, side: usize) -> JoinTableBuilder {
         let is_key = |column: &usize| self.join.keys.iter().any(|key| key.columns[side] == *column);
         let input = &self.node.inputs[side];
         let combinations: f64 =
             self.join.keys.iter().map(|key| input.columns[key.columns[side]].distinct).product();
-        let shape = Shape {
+        let shape = JoinTableSchema {
             is_mostly_distinct: 2.0 * combinations >= input.rows,
             side,
             keys: self.key_forms,
@@ -217,11 +217,11 @@ impl<'p> Pairing<'p> {
             is_counted: self.counts(side),
             inequalities: self.join.inequalities.len(),
         };
-        Builder::new(self.session.context.kernel, &shape, self.session.grant())
+        JoinTableBuilder::new(self.session.context.kernel, &shape, self.session.grant())
     }
 
     /// The table of a `builder`, with a band if that pays.
-    pub fn finish(&self, builder: Builder) -> Flow<JoinTable> {
+    pub fn finish(&self, builder: JoinTableBuilder) -> Flow<JoinTable> {
         let probes = self.node.inputs.iter().map(|input| input.rows).fold(0.0, f64::max);
         let threads = |tasks, work: &(dyn Fn(usize) + Sync)| {
             self.session.in_turn(tasks, &|task| self.session.spend(0).map(|()| work(task)))
@@ -243,7 +243,7 @@ impl<'p> Pairing<'p> {
 
     /// The values that the `payload` of a `side` has in the inequality at `place`, in a form in which they
     /// compare with those of the other side.
-    pub fn ordinals(&self, place: usize, side: usize, payload: &Rows<'_>) -> Flow<Vector> {
+    pub fn ordinals(&self, place: usize, side: usize, payload: &RowBatch<'_>) -> Flow<Vector> {
         let Inequality { columns, kind, .. } = self.join.inequalities[place];
         let data = payload.columns[self.payloads[side].place(columns[side])];
         if let Some(kind) = kind {
@@ -312,30 +312,30 @@ impl<'p> Pairing<'p> {
                 Vec::from_iter(self.demand.columns.iter().map(
                     |&column| match self.place(column) {
                         (RIGHT, _) if self.join.kind == JoinKind::Mark => {
-                            Gathered::Owned(marks(joined))
+                            GatheredColumn::Owned(marks(joined))
                         }
                         _ => self.column(column, joined),
                     },
                 ));
-            (self.sink)(&Rows {
-                columns: columns.iter().map(Gathered::data).collect(),
+            (self.sink)(&RowBatch {
+                columns: columns.iter().map(GatheredColumn::data).collect(),
                 weights: &weights,
                 len: joined.len,
             })
         })
     }
 
-    fn column<'r>(&self, column: usize, joined: Joined<'r>) -> Gathered<'r> {
+    fn column<'r>(&self, column: usize, joined: Joined<'r>) -> GatheredColumn<'r> {
         let (side, place) = self.place(column);
         let Some(Picked { payload, rows, is_prefix }) = joined.sides[side] else {
-            return Gathered::Owned(self.nulls(self.payload_forms[side][place], joined.len));
+            return GatheredColumn::Owned(self.nulls(self.payload_forms[side][place], joined.len));
         };
         match payload.columns[place] {
             Data::Codes(codes) if is_prefix => {
-                Gathered::Borrowed(Data::Codes(&codes[..rows.len()]))
+                GatheredColumn::Borrowed(Data::Codes(&codes[..rows.len()]))
             }
-            values if is_prefix => Gathered::Borrowed(values),
-            data => Gathered::Owned(Buffered::gather(data, rows.iter().copied())),
+            values if is_prefix => GatheredColumn::Borrowed(values),
+            data => GatheredColumn::Owned(Buffered::gather(data, rows.iter().copied())),
         }
     }
 

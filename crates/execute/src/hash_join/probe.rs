@@ -17,12 +17,12 @@ use crate::error::Flow;
 use crate::expressions::checks::Check;
 use crate::key_table::ABSENT;
 use crate::key_table::join_table::JoinTable;
-use crate::rows::Rows;
+use crate::rows::RowBatch;
 
 pub struct Prober<'p> {
     pairing: &'p Pairing<'p>,
     table: &'p JoinTable,
-    held: Rows<'p>,
+    held: RowBatch<'p>,
     checks: Vec<&'p (Check, Vec<Variable>)>,
     method: Method,
     /// Which positions have had a match, if the table is the left of a join that asks.
@@ -68,8 +68,8 @@ impl Matched {
 }
 
 /// One batch of rows on its way through the table.
-struct Probe<'b> {
-    payload: &'b Rows<'b>,
+struct ProbeBatch<'b> {
+    payload: &'b RowBatch<'b>,
     /// For each row, whether it has had a match, if it is of the left of a join that asks.
     is_matched: Vec<bool>,
     /// The pairs that are still to be tested: a row of the batch, and a position of the table.
@@ -106,7 +106,7 @@ impl<'p> Prober<'p> {
     }
 
     /// Joins some `rows` of keys and payload with the table.
-    pub fn probe(&self, rows: &Rows<'_>) -> Flow {
+    pub fn probe(&self, rows: &RowBatch<'_>) -> Flow {
         let (pairing, table, side) = (self.pairing, self.table, 1 - self.table.side);
         let (keys, payload) = &rows.split(pairing.keys());
         let numbers = table.keys.find(&keys.columns, rows.len);
@@ -117,7 +117,7 @@ impl<'p> Prober<'p> {
             .positions(&Vec::from_iter(numbers.iter().map(|&number| number != ABSENT)));
         let is_marked = side == LEFT && pairing.join.kind != JoinKind::Inner;
         let is_matched = vec![false; if is_marked { rows.len } else { 0 }];
-        let mut probe = Probe { payload, is_matched, rows: Vec::new(), positions: Vec::new() };
+        let mut probe = ProbeBatch { payload, is_matched, rows: Vec::new(), positions: Vec::new() };
         if table.lists.is_none() {
             (probe.positions, probe.rows) =
                 (found.iter().map(|&row| numbers[row] as usize).collect(), found);
@@ -143,7 +143,7 @@ impl<'p> Prober<'p> {
     }
 
     /// Keeps of the `candidates` of some rows of a `payload` those that lie in the band.
-    fn narrow(&self, payload: &Rows<'_>, candidates: &mut Vec<(usize, Range<usize>)>) -> Flow {
+    fn narrow(&self, payload: &RowBatch<'_>, candidates: &mut Vec<(usize, Range<usize>)>) -> Flow {
         let Some(band) = &self.table.band else { return Ok(()) };
         for &bound in &band.bounds {
             let values = self.pairing.ordinals(bound.place, 1 - self.table.side, payload)?;
@@ -157,7 +157,7 @@ impl<'p> Prober<'p> {
 
     fn weigh(
         &self,
-        probe: &mut Probe<'_>,
+        probe: &mut ProbeBatch<'_>,
         candidates: &[(usize, Range<usize>)],
         sums: &[u128],
     ) -> Flow {
@@ -180,7 +180,7 @@ impl<'p> Prober<'p> {
     }
 
     /// Lists the pairs of some rows and their `candidates`.
-    fn list(&self, probe: &mut Probe<'_>, mut candidates: Vec<(usize, Range<usize>)>) -> Flow {
+    fn list(&self, probe: &mut ProbeBatch<'_>, mut candidates: Vec<(usize, Range<usize>)>) -> Flow {
         let (pairing, side) = (self.pairing, 1 - self.table.side);
         let tree = self.table.band.as_ref().and_then(|band| band.tree.as_ref());
         let bounds: Option<Vector> =
@@ -224,8 +224,8 @@ impl<'p> Prober<'p> {
 
     /// Tests the pairs so far, notes those that match, and passes them on. `is_once` says that no row of the
     /// batch is in two.
-    fn settle(&self, probe: &mut Probe<'_>, is_once: bool) -> Flow {
-        let Probe { payload, is_matched, rows, positions } = probe;
+    fn settle(&self, probe: &mut ProbeBatch<'_>, is_once: bool) -> Flow {
+        let ProbeBatch { payload, is_matched, rows, positions } = probe;
         self.pairing.session.spend(rows.len())?;
         for check in &self.checks {
             if !rows.is_empty() {
@@ -252,7 +252,7 @@ impl<'p> Prober<'p> {
     /// Passes `take` the pairs of some `rows` of a `payload` and some `positions` of the table.
     fn with_pairs<T>(
         &self,
-        payload: &Rows<'_>,
+        payload: &RowBatch<'_>,
         (rows, positions): (&[usize], &[usize]),
         is_once: bool,
         take: impl FnOnce(Joined<'_>) -> T,
@@ -276,7 +276,7 @@ impl<'p> Prober<'p> {
     /// which have a match. `row_of` says where each is in a `payload`.
     fn emit_marked(
         &self,
-        payload: &Rows<'_>,
+        payload: &RowBatch<'_>,
         marks: &[bool],
         row_of: impl Fn(usize) -> usize,
     ) -> Flow {

@@ -3,21 +3,21 @@
 use std::sync::Arc;
 
 use quadrille_format::{Code, Span};
-use quadrille_join::{Domain, Sieve};
+use quadrille_join::{Domain, SharedDomainBuilder};
 use quadrille_plan::{JoinKey, LEFT};
 use quadrille_value::{Kind, Type, Value, Vector};
 
 use super::pairs::{Joined, Pairing, Picked};
 use crate::codes::coder::Coder;
 use crate::demand::tags;
-use crate::demand::{Demand, Input, Keys};
+use crate::demand::{Demand, Keys, Upstream};
 use crate::error::Flow;
 use crate::expressions::scalar;
 use crate::key_table::join_table::JoinTable;
-use crate::rows::selection::Selection;
+use crate::rows::selection::Projection;
 use crate::rows::store::RowStore;
 use crate::rows::value_filter::ValueFilter;
-use crate::rows::{Buffered, Data, RowSink, Rows};
+use crate::rows::{Buffered, Data, RowBatch, RowSink};
 use crate::session::pool::Pool;
 
 /// A table with this share of the values that the other side may have would filter out too few.
@@ -25,7 +25,7 @@ const NEARLY_ALL: f64 = 0.9;
 
 pub struct Sides<'s> {
     pub pairing: &'s Pairing<'s>,
-    pub inputs: [&'s Input<'s>; 2],
+    pub inputs: [&'s Upstream<'s>; 2],
     pub demand: Demand<'s>,
     /// Whether the table is kept for later runs.
     pub is_kept: bool,
@@ -42,7 +42,7 @@ impl Sides<'_> {
         let Pairing { node, join, payloads, .. } = self.pairing;
         let (guard, payload) = (join.guard.filter(|_| side == LEFT), payloads[side].columns());
         let key_columns = join.keys.iter().map(|key| key.columns[side]);
-        let asked = Selection::of(key_columns.clone().chain(payload.iter().copied()).chain(guard));
+        let asked = Projection::of(key_columns.clone().chain(payload.iter().copied()).chain(guard));
         let places = Vec::from_iter(
             key_columns.chain(payload.iter().copied()).map(|column| asked.place(column)),
         );
@@ -109,9 +109,9 @@ impl Sides<'_> {
                 let known = keys.domains.iter().position(|(other, _)| *other == column);
                 let mut known = known.map_or(Domain::ALL, |place| keys.domains.remove(place).1);
                 known.narrow(Span::around(codes));
-                let sieve = Sieve::new(&session.context, &known);
+                let builder = SharedDomainBuilder::new(&session.context, &known);
                 let narrowed =
-                    (known.slots > 0 && sieve.add(codes)).then(|| sieve.finish()).flatten();
+                    (known.slots > 0 && builder.add(codes)).then(|| builder.finish()).flatten();
                 keys.domains.push((column, narrowed.unwrap_or_else(|| known.clone())));
             }
             Data::Values(values) => {
@@ -144,7 +144,7 @@ impl Sides<'_> {
     fn pass(
         &self,
         side: usize,
-        (rows, guard): (&Rows<'_>, Option<Data<'_>>),
+        (rows, guard): (&RowBatch<'_>, Option<Data<'_>>),
         will_be_held: bool,
         sink: &RowSink<'_>,
     ) -> Flow {

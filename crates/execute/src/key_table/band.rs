@@ -18,7 +18,7 @@ const FAN_OUT: usize = 8;
 
 /// One inequality of the join, as the table sees it.
 #[derive(Clone, Copy)]
-pub struct Bound {
+pub struct BandBound {
     /// Its place among those of the join.
     pub place: usize,
     /// How the table's value must compare with the probe's.
@@ -28,13 +28,13 @@ pub struct Bound {
 pub struct Band {
     /// The sorted column by position, and its bounds.
     sorted: Vector,
-    pub bounds: Vec<Bound>,
+    pub bounds: Vec<BandBound>,
     pub tree: Option<ExtremeTree>,
 }
 
 /// Another column by position, and for ever larger blocks of it, the position that is likeliest to pass.
 pub struct ExtremeTree {
-    pub bound: Bound,
+    pub bound: BandBound,
     values: Vector,
     levels: Vec<Vec<u32>>,
     /// For each position, the likeliest of those of its key up to itself.
@@ -50,7 +50,7 @@ fn compare((left, row): (&Vector, usize), (right, other): (&Vector, usize)) -> O
     }
 }
 
-impl Bound {
+impl BandBound {
     /// The test of whether one of some `values` that is not null passes for the value of one `probe`.
     #[inline(always)]
     fn test<'v>(self, values: &'v Vector, probe: (&'v Vector, usize)) -> impl Fn(usize) -> bool {
@@ -85,7 +85,7 @@ impl Band {
     ) -> Result<Self, E> {
         let bound = |place: usize| {
             let comparison = inequalities[place].comparison;
-            Bound {
+            BandBound {
                 place,
                 comparison: if side == LEFT { comparison } else { comparison.mirrored() },
             }
@@ -136,7 +136,7 @@ impl Band {
     pub fn narrow(
         &self,
         positions: Range<usize>,
-        bound: Bound,
+        bound: BandBound,
         probe: (&Vector, usize),
     ) -> Range<usize> {
         let Range { start, end } = positions;
@@ -169,7 +169,7 @@ fn partition_point(
 }
 
 impl ExtremeTree {
-    fn new(bound: Bound, values: Vector, keys: impl Iterator<Item = Range<usize>>) -> Self {
+    fn new(bound: BandBound, values: Vector, keys: impl Iterator<Item = Range<usize>>) -> Self {
         let likelier = |a: u32, b: u32| {
             let is_better =
                 bound.comparison.holds(compare((&values, b as usize), (&values, a as usize)));

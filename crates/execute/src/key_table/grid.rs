@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use quadrille_format::Span;
 use quadrille_kernel::Kernel;
 
-use crate::rows::{Data, Rows};
+use crate::rows::{Data, RowBatch};
 
 /// A side that must grow gets this many eighths of its length to spare: the first that fits.
 const SPARE_EIGHTHS: [i128; 3] = [8, 1, 0];
@@ -18,14 +18,14 @@ pub struct Grid {
     /// The places of the columns that it is over, and whether there are no others.
     places: Vec<usize>,
     is_whole: bool,
-    sides: Vec<Side>,
+    sides: Vec<GridAxis>,
     /// 0, or one more than the number of a row.
     cells: Vec<u32>,
 }
 
 /// The words that one column may have. Null, if it may have that, stands after them.
 #[derive(Clone, Default)]
-struct Side {
+struct GridAxis {
     least: i64,
     len: u32,
     has_null: bool,
@@ -33,7 +33,7 @@ struct Side {
     ranks: Vec<u32>,
 }
 
-impl Side {
+impl GridAxis {
     /// The side of just the codes of some `columns`, if those are few of all from the `least` to the `greatest`.
     fn ranked(
         columns: [(Data<'_>, usize); 2],
@@ -95,7 +95,7 @@ impl Grid {
         Self {
             places: (0..width).collect(),
             is_whole: true,
-            sides: vec![Side::default(); width],
+            sides: vec![GridAxis::default(); width],
             cells: vec![0],
         }
     }
@@ -110,7 +110,7 @@ impl Grid {
     pub fn around(
         kernel: Kernel,
         (old, places): (Option<&Self>, &[usize]),
-        (known, more): (&Rows<'_>, &Rows<'_>),
+        (known, more): (&RowBatch<'_>, &RowBatch<'_>),
         most: usize,
     ) -> Option<Self> {
         let (old, mut needed) = (old.filter(|grid| grid.places == places), Vec::new());
@@ -124,12 +124,12 @@ impl Grid {
                 [more_range.0.min(known_range.0), more_range.1.max(known_range.1)].map(i128::from),
             );
         }
-        let sides_with = |eighths: i128, ranked: &[Option<Side>]| {
+        let sides_with = |eighths: i128, ranked: &[Option<GridAxis>]| {
             let side = |(place, &[mut least, mut greatest]): (usize, &[i128; 2])| {
                 if let Some(Some(side)) = ranked.get(place) {
                     return Some(side.clone());
                 }
-                if let Some(&Side { least: first, len: len @ 1.., .. }) =
+                if let Some(&GridAxis { least: first, len: len @ 1.., .. }) =
                     old.map(|grid| &grid.sides[place]).filter(|side| side.ranks.is_empty())
                 {
                     let (first, last) =
@@ -147,7 +147,7 @@ impl Grid {
                     .filter(|&len| len < OUTSIDE)?;
                 let has_null =
                     [known, more].iter().any(|rows| has_nulls(rows.columns[places[place]]));
-                Some(Side { least: least as i64, len, has_null, ranks: Vec::new() })
+                Some(GridAxis { least: least as i64, len, has_null, ranks: Vec::new() })
             };
             let sides: Vec<_> = needed.iter().enumerate().map(side).collect::<Option<_>>()?;
             let cells = sides
@@ -165,7 +165,7 @@ impl Grid {
         let with_ranks =
             |ranked: &[_]| spares.iter().find_map(|&eighths| sides_with(eighths, ranked));
         let rank = |(&place, &bounds): (&usize, _)| {
-            Side::ranked(
+            GridAxis::ranked(
                 [known, more].map(|rows| (rows.columns[place], rows.len)),
                 bounds,
                 most / places.len(),
@@ -193,7 +193,7 @@ impl Grid {
         kernel.tuned(
             #[inline(always)]
             || {
-                for (side @ &Side { least, len, has_null, ref ranks }, data) in
+                for (side @ &GridAxis { least, len, has_null, ref ranks }, data) in
                     self.sides.iter().zip(self.places.iter().map(|&place| columns[place]))
                 {
                     let (all, stride) = (cells.iter_mut().zip(&mut outside), side.cells());

@@ -14,7 +14,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use quadrille_value::{Kind, Vector};
 
 use crate::error::Flow;
-use crate::rows::{Buffered, Data, Rows};
+use crate::rows::{Buffered, Data, RowBatch};
 
 /// The slots of an empty table. It doubles when half of them are taken.
 const FIRST_SLOTS: usize = 16;
@@ -247,7 +247,7 @@ impl Hashed {
         rows: usize,
         threads: &Threads<'_>,
     ) -> Flow<Vec<u32>> {
-        let (first, columns) = (self.len, Rows::of(known, rows).columns);
+        let (first, columns) = (self.len, RowBatch::of(known, rows).columns);
         let tasks = Vec::from_iter(
             (first..rows)
                 .step_by(ROWS_PER_TASK)

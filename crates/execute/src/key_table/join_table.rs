@@ -12,7 +12,7 @@ use crate::error::Flow;
 use crate::rows::grant::Grant;
 use crate::rows::lists::Lists;
 use crate::rows::store::RowStore;
-use crate::rows::{Buffered, Rows};
+use crate::rows::{Buffered, RowBatch};
 
 /// What a row takes beside its payload: its key's number, its position, and its mark or its sum.
 const BYTES_PER_ROW: usize = 20;
@@ -25,7 +25,7 @@ const BYTES_PER_INEQUALITY: usize = 16;
 const MIN_KEYS_TO_GATHER: usize = 1 << 17;
 
 /// A table that is being filled.
-pub struct Builder {
+pub struct JoinTableBuilder {
     side: usize,
     keys: KeyTable,
     payload: RowStore,
@@ -40,7 +40,7 @@ pub struct Builder {
 }
 
 /// What a table is to hold.
-pub struct Shape<'s> {
+pub struct JoinTableSchema<'s> {
     pub side: usize,
     pub keys: &'s [Option<Kind>],
     pub payload: &'s [Option<Kind>],
@@ -65,8 +65,8 @@ pub struct JoinTable {
     _grant: Grant,
 }
 
-impl Builder {
-    pub fn new(kernel: Kernel, shape: &Shape<'_>, grant: Grant) -> Self {
+impl JoinTableBuilder {
+    pub fn new(kernel: Kernel, shape: &JoinTableSchema<'_>, grant: Grant) -> Self {
         Self {
             side: shape.side,
             keys: KeyTable::new(kernel, shape.keys, grant.room() / 2),
@@ -85,7 +85,7 @@ impl Builder {
     }
 
     /// Adds some `rows` of keys and payload. Returns whether it has room for more.
-    pub fn add(&mut self, rows: &Rows<'_>) -> bool {
+    pub fn add(&mut self, rows: &RowBatch<'_>) -> bool {
         let (keys, payload) = rows.split(self.keys.width());
         let payload = if self.is_counted { payload } else { payload.once_each() };
         let known = self.keys.len();
@@ -124,7 +124,7 @@ impl Builder {
     }
 
     /// Passes its rows to `take`, as they were added.
-    pub fn drain(self, scratch: ScratchSize, mut take: impl FnMut(&Rows<'_>) -> Flow) -> Flow {
+    pub fn drain(self, scratch: ScratchSize, mut take: impl FnMut(&RowBatch<'_>) -> Flow) -> Flow {
         let (keys, payload) = (self.keys.rows(), self.payload.rows());
         payload.in_batches(scratch, 0..payload.len, |payload, first| {
             let number =
@@ -134,7 +134,7 @@ impl Builder {
             let keys = Vec::from_iter(keys.columns.iter().map(gather));
             let columns =
                 keys.iter().map(Buffered::data).chain(payload.columns.iter().copied()).collect();
-            take(&Rows { columns, ..*payload })
+            take(&RowBatch { columns, ..*payload })
         })
     }
 

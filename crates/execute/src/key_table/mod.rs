@@ -19,7 +19,7 @@ use self::grid::Grid;
 pub use self::hashed::Threads;
 use self::hashed::{Hashed, are_equal};
 use crate::error::Flow;
-use crate::rows::{Buffered, Data, Rows};
+use crate::rows::{Buffered, Data, RowBatch};
 
 /// The number of a row that a table lacks.
 pub const ABSENT: u32 = u32::MAX;
@@ -35,7 +35,7 @@ pub struct KeyTable {
     kernel: Kernel,
     columns: Vec<Buffered>,
     len: usize,
-    index: Index,
+    index: KeyIndex,
     most_cells: usize,
     /// The rows that have been numbered, and how many that must be before a grid is tried again.
     lookups: usize,
@@ -44,7 +44,7 @@ pub struct KeyTable {
     clashed: Vec<usize>,
 }
 
-enum Index {
+enum KeyIndex {
     Grid(Grid),
     Hashed(Hashed),
 }
@@ -60,7 +60,7 @@ impl KeyTable {
             kernel,
             columns: types.iter().copied().map(Buffered::new).collect(),
             len: 0,
-            index: Index::Grid(Grid::empty(types.len())),
+            index: KeyIndex::Grid(Grid::empty(types.len())),
             most_cells: room.min(Self::MAX_BYTES) / 2 / size_of::<u32>(),
             lookups: 0,
             next_try: 0,
@@ -74,7 +74,7 @@ impl KeyTable {
 
     /// Whether it is a hash table, and no array.
     pub fn is_hashed(&self) -> bool {
-        matches!(self.index, Index::Hashed(_))
+        matches!(self.index, KeyIndex::Hashed(_))
     }
 
     /// The number of its columns.
@@ -97,14 +97,14 @@ impl KeyTable {
     /// [appended](Self::append) is found under its number, returns the numbers under which they are.
     pub fn finish(&mut self, lookups: usize, threads: &Threads<'_>) -> Flow<Vec<u32>> {
         self.lookups = self.lookups.saturating_add(lookups);
-        if matches!(self.index, Index::Hashed(_)) && self.len > 0 {
+        if matches!(self.index, KeyIndex::Hashed(_)) && self.len > 0 {
             let empty = Vec::from_iter(
                 self.columns.iter().map(|column| Buffered::new(column.data().kind())),
             );
-            self.index_anew(&Rows::of(&empty, 0).columns, 0);
+            self.index_anew(&RowBatch::of(&empty, 0).columns, 0);
         }
         match &mut self.index {
-            Index::Hashed(hashed) if hashed.len() < self.len => {
+            KeyIndex::Hashed(hashed) if hashed.len() < self.len => {
                 hashed.index_rest(&self.columns, self.len, threads)
             }
             _ => Ok(Vec::new()),
@@ -114,31 +114,31 @@ impl KeyTable {
     /// The bytes held. Its lists may have twice the room that they need.
     pub fn bytes(&self) -> usize {
         let index = match &self.index {
-            Index::Grid(grid) => grid.bytes(),
-            Index::Hashed(hashed) => hashed.bytes(self.len - hashed.len()),
+            KeyIndex::Grid(grid) => grid.bytes(),
+            KeyIndex::Hashed(hashed) => hashed.bytes(self.len - hashed.len()),
         };
         index + 2 * self.columns.iter().map(Buffered::bytes).sum::<usize>()
     }
 
     /// Its rows, in the order of their numbers.
-    pub fn rows(&self) -> Rows<'_> {
-        Rows::of(&self.columns, self.len)
+    pub fn rows(&self) -> RowBatch<'_> {
+        RowBatch::of(&self.columns, self.len)
     }
 
     /// The number of each of this many `rows`. Those that are new are added, in their order.
     pub fn number(&mut self, columns: &[Data<'_>], rows: usize) -> Vec<u32> {
         self.lookups = self.lookups.saturating_add(rows);
-        if matches!(self.index, Index::Hashed(_)) && self.lookups >= self.next_try {
+        if matches!(self.index, KeyIndex::Hashed(_)) && self.lookups >= self.next_try {
             self.index_anew(columns, rows);
         }
         loop {
             let (mut numbers, grid) = match &mut self.index {
-                Index::Hashed(hashed) => {
+                KeyIndex::Hashed(hashed) => {
                     let numbers = hashed.number(&mut self.columns, columns, rows);
                     self.len = hashed.len();
                     return numbers;
                 }
-                Index::Grid(grid) => (grid.cells_of(self.kernel, columns, rows), grid),
+                KeyIndex::Grid(grid) => (grid.cells_of(self.kernel, columns, rows), grid),
             };
             if let Some(fresh) = grid.number(&mut numbers, self.len) {
                 let pairs = self.columns.iter_mut().zip(columns);
@@ -158,7 +158,7 @@ impl KeyTable {
     /// The number of each of this many `rows`, or [`ABSENT`].
     pub fn find(&self, columns: &[Data<'_>], rows: usize) -> Vec<u32> {
         match &self.index {
-            Index::Grid(grid) => {
+            KeyIndex::Grid(grid) => {
                 let mut numbers = grid.find(grid.cells_of(self.kernel, columns, rows));
                 if let Some(only) = grid.only_column() {
                     let verdicts = self.agree(only, columns, &numbers);
@@ -170,7 +170,7 @@ impl KeyTable {
                 }
                 numbers
             }
-            Index::Hashed(hashed) => hashed.find(&self.columns, columns, rows),
+            KeyIndex::Hashed(hashed) => hashed.find(&self.columns, columns, rows),
         }
     }
 
@@ -236,8 +236,8 @@ impl KeyTable {
     fn index_anew(&mut self, columns: &[Data<'_>], rows: usize) {
         let repaid = self.lookups.saturating_add(4).saturating_mul(CELLS_PER_LOOKUP);
         let most = self.most_cells.min(repaid).min(FREE_CELLS + CELLS_PER_ROW * (self.len + rows));
-        let more = Rows { columns: columns.to_vec(), weights: &[], len: rows };
-        let old = if let Index::Grid(grid) = &self.index { Some(grid) } else { None };
+        let more = RowBatch { columns: columns.to_vec(), weights: &[], len: rows };
+        let old = if let KeyIndex::Grid(grid) = &self.index { Some(grid) } else { None };
         self.next_try = self.lookups.saturating_mul(2);
         let (known, all) = (self.rows(), Vec::from_iter(0..columns.len()));
         let around =
@@ -248,14 +248,14 @@ impl KeyTable {
                 .find_map(around)
         };
         if let Some(grid) = around(&all).or_else(alone) {
-            self.index = Index::Grid(grid);
+            self.index = KeyIndex::Grid(grid);
         } else if old.is_some() {
             let empty =
                 self.columns.iter().map(|column| Buffered::new(column.data().kind())).collect();
             let (known, mut hashed) =
                 (std::mem::replace(&mut self.columns, empty), Hashed::new(columns));
-            hashed.number(&mut self.columns, &Rows::of(&known, self.len).columns, self.len);
-            self.index = Index::Hashed(hashed);
+            hashed.number(&mut self.columns, &RowBatch::of(&known, self.len).columns, self.len);
+            self.index = KeyIndex::Hashed(hashed);
         }
     }
 }
@@ -295,7 +295,7 @@ mod tests {
                 *known.entry(row).or_insert(next)
             };
             assert_eq!(table.number(&columns, rows.len()), Vec::from_iter(rows.iter().map(number)));
-            forms.push(matches!(table.index, Index::Grid(_)));
+            forms.push(matches!(table.index, KeyIndex::Grid(_)));
         }
         forms.dedup();
         assert_eq!((forms.first(), forms.last()), (Some(&true), Some(&false)));

@@ -7,9 +7,9 @@ use quadrille_spill::KeySorter;
 use quadrille_value::{Kind, key};
 
 use crate::codes::coder::Coder;
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::Flow;
-use crate::rows::{Data, RowSink, Rows};
+use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
 
 /// Passes what is demanded of the rows of `input`, which have these `forms`, to `sink` as codes. Those
@@ -17,7 +17,7 @@ use crate::session::Session;
 pub fn encode(
     session: &Session<'_>,
     forms: &[Option<Kind>],
-    input: &Input<'_>,
+    input: &Upstream<'_>,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
@@ -52,7 +52,7 @@ pub fn encode(
         return Ok(());
     }
     session.universe.add_layer(absent, &session.space(session.budget.values))?;
-    let pass = |rows: &Rows<'_>| pass_coded(session, rows, sink).map(drop);
+    let pass = |rows: &RowBatch<'_>| pass_coded(session, rows, sink).map(drop);
     let (mut buffer, mut pace) = (session.buffer(forms, &pass), session.pacer());
     let records = records.on_threads(session.budget.threads);
     records.finish(|record| pace(1).and_then(|()| buffer.push_bytes(record)))?;
@@ -63,7 +63,7 @@ pub fn encode(
 /// of each value that has none, in order.
 fn pass_coded(
     session: &Session<'_>,
-    rows: &Rows<'_>,
+    rows: &RowBatch<'_>,
     sink: &RowSink<'_>,
 ) -> Flow<Vec<(usize, usize)>> {
     let (mut absent, mut coded) = (Vec::new(), vec![Vec::new(); rows.columns.len()]);
@@ -76,7 +76,7 @@ fn pass_coded(
     }
     let columns = rows.columns.iter().zip(&coded);
     let columns = columns.map(|(&data, codes)| data.kind().map_or(data, |_| Data::Codes(codes)));
-    let coded = Rows { columns: columns.collect(), ..*rows };
+    let coded = RowBatch { columns: columns.collect(), ..*rows };
     if absent.is_empty() {
         return sink(&coded).map(|()| absent);
     }

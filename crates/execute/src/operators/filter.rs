@@ -3,17 +3,17 @@
 use quadrille_algebra::{Condition, Term, Variable};
 use quadrille_plan::Node;
 
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::Flow;
 use crate::expressions::checks::Check;
-use crate::rows::selection::Selection;
-use crate::rows::{RowSink, Rows};
+use crate::rows::selection::Projection;
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 
 /// Passes on those rows of `tree`, which `input` runs, that pass all `conditions`.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Input<'_>),
+    (tree, input): (&Node, &Upstream<'_>),
     conditions: &[Condition],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -21,7 +21,7 @@ pub fn run(
     let kind_of = |variable: Variable| tree.form(variable.0);
     let checks = Check::all(conditions.to_vec(), &kind_of, &session.constants);
     let tested = conditions.iter().flat_map(Condition::variables).map(|variable| variable.0);
-    let selection = Selection::of(demand.columns.iter().copied().chain(tested));
+    let selection = Projection::of(demand.columns.iter().copied().chain(tested));
     let shown: Vec<usize> = demand.columns.iter().map(|&column| selection.place(column)).collect();
     // A join below can prune by those that compute nothing, and that it can see.
     let seen =
@@ -43,8 +43,8 @@ pub fn run(
 fn pass(
     session: &Session<'_>,
     checks: &[(Check, Vec<Variable>)],
-    selection: &Selection,
-    rows: &Rows<'_>,
+    selection: &Projection,
+    rows: &RowBatch<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
     let (sure, doubtful) = checks.split_at(

@@ -5,14 +5,14 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use crate::demand::{Demand, Input, Keys};
+use crate::demand::{Demand, Keys, Upstream};
 use crate::error::{Flow, Stop};
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 
 /// Passes on the rows whose numbers, from 0, are `wanted`. The count starts anew whenever one of
 /// the first `per` columns changes.
 pub fn run(
-    input: &Input<'_>,
+    input: &Upstream<'_>,
     (wanted, per): (Range<u64>, usize),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -26,8 +26,8 @@ pub fn run(
         is_reached.fetch_or(is_done, Relaxed);
         if is_done { Err(Stop::Enough) } else { Ok(()) }
     };
-    let pass = |rows: &Rows<'_>| {
-        let shown = Rows { columns: rows.columns[per..].to_vec(), ..*rows };
+    let pass = |rows: &RowBatch<'_>| {
+        let shown = RowBatch { columns: rows.columns[per..].to_vec(), ..*rows };
         let mut guard = state.lock();
         let (seen, group) = &mut *guard;
         let end = seen.saturating_add(rows.total());
@@ -49,7 +49,7 @@ pub fn run(
         let is_done = per == 0 && *seen >= wanted.end;
         drop(guard);
         let kept: Vec<usize> = (0..rows.len).filter(|&row| weights[row] > 0).collect();
-        Rows { weights: &weights, ..shown }.pass_only(&kept, sink)?;
+        RowBatch { weights: &weights, ..shown }.pass_only(&kept, sink)?;
         stop_if(is_done)
     };
     let columns: Vec<usize> = (0..per).chain(demand.columns.iter().copied()).collect();

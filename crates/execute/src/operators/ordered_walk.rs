@@ -12,13 +12,13 @@ use parking_lot::Mutex;
 use quadrille_algebra::{SortKey, Term, Variable};
 use quadrille_format::{Code, Span};
 use quadrille_join::{Domain, Join};
-use quadrille_plan::{Node, Operator, Walk};
-use quadrille_reader::{CountedBox, Damage, End, OrderKey, OrderedBoxes};
+use quadrille_plan::{Node, Operator, OrderedWalk};
+use quadrille_reader::{CountedBox, End, OrderKey, OrderedBoxes, PageError};
 
 use super::{limit, sort};
-use crate::demand::{Demand, Input, Keys};
+use crate::demand::{Demand, Keys, Upstream};
 use crate::error::Flow;
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 use crate::triejoin::Conjunction;
 
@@ -33,7 +33,7 @@ pub fn find<'n>(
     tree: &'n Node,
     (order, is_limited): (&[SortKey], bool),
     demand: Demand<'_>,
-) -> Option<Walk<'n>> {
+) -> Option<OrderedWalk<'n>> {
     let is_free = demand.outer_keys.is_none() && !demand.columns.is_empty();
     let mut walk = is_free.then(|| tree.walk(order, is_limited))??;
     walk.break_ties(tree, order, demand.columns);
@@ -46,12 +46,12 @@ pub fn find<'n>(
 /// Passes on those rows of `tree`, which `input` runs, whose numbers in some `order` are `wanted`.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Input<'_>),
-    (walk, order, wanted): (&Walk<'_>, &[SortKey], Range<u64>),
+    (tree, input): (&Node, &Upstream<'_>),
+    (walk, order, wanted): (&OrderedWalk<'_>, &[SortKey], Range<u64>),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let (&Walk { join: (node, join), atom, .. }, no_keys) = (walk, Keys::default());
+    let (&OrderedWalk { join: (node, join), atom, .. }, no_keys) = (walk, Keys::default());
     let (mut conjunction, progress) =
         Conjunction::new(session, (node.id, join), Demand::of(&[], &no_keys));
     // A fetcher would read the zone maps of all blocks, where a few boxes may be enough.
@@ -82,7 +82,7 @@ pub fn run(
             // A hash join then builds its table of the few rows in the box, and looks the others up.
             let enough =
                 tree.has(&|operator| matches!(operator, Operator::HashJoin(_))).then_some(box_rows);
-            let pass = |rows: &Rows<'_>| {
+            let pass = |rows: &RowBatch<'_>| {
                 more.fetch_add(rows.total().min(left), Relaxed);
                 sink(rows)
             };
@@ -120,9 +120,9 @@ pub fn run(
 /// The boxes of the rows of the atom of a `walk` that may be in a match of its `join`.
 fn boxes<'s>(
     session: &Session<'s>,
-    walk: &Walk<'s>,
+    walk: &OrderedWalk<'s>,
     join: &Join<'_>,
-) -> Result<OrderedBoxes<'s>, Damage> {
+) -> Result<OrderedBoxes<'s>, PageError> {
     let Session { universe, constants, context, store, .. } = session;
     let span = |&term: &Term| match term {
         Term::Variable(variable) => Ok(join.span(variable)),
@@ -137,7 +137,7 @@ fn boxes<'s>(
         displaced_null: universe.null().filter(|_| nulls_first == descending),
     };
     let trie = store.trie(walk.atom.record().expect("only stored atoms are walked"));
-    let spans = walk.atom.terms.iter().map(span).collect::<Result<Vec<_>, Damage>>()?;
+    let spans = walk.atom.terms.iter().map(span).collect::<Result<Vec<_>, PageError>>()?;
     Ok(OrderedBoxes::new(
         context.kernel,
         trie,
@@ -162,7 +162,10 @@ fn next(
 }
 
 /// Whether `tree` has one row for each row of the atom of a `walk` that passes the conditions on that.
-fn gives_each_row(mut tree: &Node, &Walk { join: (node, join), atom, .. }: &Walk<'_>) -> bool {
+fn gives_each_row(
+    mut tree: &Node,
+    &OrderedWalk { join: (node, join), atom, .. }: &OrderedWalk<'_>,
+) -> bool {
     while let Operator::Project(_) = tree.operator {
         tree = &tree.inputs[0];
     }
@@ -192,14 +195,14 @@ fn order_of(codes: &[Code], key: SortKey) -> Option<Vec<usize>> {
 }
 
 /// Passes on all of some `rows`, in the order of their `places`.
-fn pass_in_order(rows: &Rows<'_>, places: &[usize], sink: &RowSink<'_>) -> Flow {
+fn pass_in_order(rows: &RowBatch<'_>, places: &[usize], sink: &RowSink<'_>) -> Flow {
     if places.is_sorted() { sink(rows) } else { rows.pass_picked(places, sink) }
 }
 
 /// Passes on the rows of `input` that lie in the box of a `walk`. The `demand` has the columns of its keys.
 fn within(
-    input: &Input<'_>,
-    (walk, spans): (&Walk<'_>, &[Span]),
+    input: &Upstream<'_>,
+    (walk, spans): (&OrderedWalk<'_>, &[Span]),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
@@ -209,7 +212,7 @@ fn within(
         domain.narrow(spans[column]);
         keys.domains.push((key.column, domain));
     }
-    input(Demand { keys: &keys, ..demand }, &|rows: &Rows<'_>| {
+    input(Demand { keys: &keys, ..demand }, &|rows: &RowBatch<'_>| {
         let mut inside = Vec::from_iter(0..rows.len);
         for &(key, column) in &walk.keys {
             let codes = rows.codes(place_of(key, demand));

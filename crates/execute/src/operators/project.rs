@@ -2,16 +2,16 @@
 
 use quadrille_algebra::{Evaluator, Expr, Form, Term, Variable};
 
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::Flow;
 use crate::expressions::scalar::Reads;
-use crate::rows::selection::Selection;
-use crate::rows::{Data, RowSink, Rows};
+use crate::rows::selection::Projection;
+use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
 
 pub fn run(
     session: &Session<'_>,
-    input: &Input<'_>,
+    input: &Upstream<'_>,
     expressions: &[Expr],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -19,7 +19,7 @@ pub fn run(
     let wanted: Vec<&Expr> = demand.columns.iter().map(|&column| &expressions[column]).collect();
     let is_computed = |expr: &&Expr| !matches!(expr.form, Form::Term(_));
     let selection =
-        Selection::of(wanted.iter().flat_map(|expr| expr.variables()).map(|variable| variable.0));
+        Projection::of(wanted.iter().flat_map(|expr| expr.variables()).map(|variable| variable.0));
     let reads = Reads::of(wanted.iter().copied().filter(is_computed));
     let source = |column: usize| expressions[column].variable().map(|variable| variable.0);
     let keys = &demand.keys.renamed(source);
@@ -48,7 +48,7 @@ pub fn run(
                         Form::Term(_) => Some(Data::Codes(codes)),
                         _ => vectors.next().map(Data::Values),
                     });
-                sink(&Rows { columns: columns.collect(), ..*rows })
+                sink(&RowBatch { columns: columns.collect(), ..*rows })
             })
         })
     })

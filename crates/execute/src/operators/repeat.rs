@@ -3,24 +3,24 @@
 use quadrille_plan::Node;
 use quadrille_value::{Kind, Type, list};
 
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::Flow;
 use crate::expressions::scalar::read;
-use crate::rows::selection::Selection;
-use crate::rows::{Buffered, RowSink, Rows};
+use crate::rows::selection::Projection;
+use crate::rows::{Buffered, RowBatch, RowSink};
 use crate::session::Session;
 
 /// Repeats the rows of `tree`, which `input` runs, by a `column` of this `kind`. Where nothing is demanded
 /// that tells the copies apart, they stay one row with a weight.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Input<'_>),
+    (tree, input): (&Node, &Upstream<'_>),
     (column, kind): (usize, Kind),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
     let (width, is_list) = (tree.width(), kind == Type::List);
-    let copied = Selection::of(demand.columns.iter().copied().filter(|&shown| shown < width));
+    let copied = Projection::of(demand.columns.iter().copied().filter(|&shown| shown < width));
     let columns = &[copied.columns(), &[column]].concat();
     let place = |&shown: &usize| {
         shown.checked_sub(width).map_or(copied.place(shown), |added| columns.len() - 1 + added)
@@ -38,11 +38,11 @@ pub fn run(
                 (0..rows.len).map(|row| rows.weight(row).saturating_mul(copies(row))),
             );
             let kept = Vec::from_iter((0..rows.len).filter(|&row| weights[row] > 0));
-            return Rows { weights: &weights, ..rows.project(&shown) }.pass_only(&kept, sink);
+            return RowBatch { weights: &weights, ..rows.project(&shown) }.pass_only(&kept, sink);
         }
         let added = [Some(Type::Int.into()), Some(kind.element())];
         let forms = Vec::from_iter(rows.columns.iter().map(|data| data.kind()).chain(added));
-        let pass = |made: &Rows<'_>| {
+        let pass = |made: &RowBatch<'_>| {
             session.context.check().map_err(Into::into).and_then(|()| sink(&made.project(&shown)))
         };
         let mut buffer = session.buffer(&forms, &pass);

@@ -15,15 +15,15 @@ use quadrille_value::{Kind, Type, key};
 
 use super::bounds::narrowings;
 use crate::codes::universe::Universe;
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::Flow;
-use crate::rows::{Data, RowSink, Rows};
+use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
 
 /// Passes on the rows of `tree`, which `input` runs, in an `order`. At `most` so many need come.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Input<'_>),
+    (tree, input): (&Node, &Upstream<'_>),
     (order, most): (&[SortKey], Option<u64>),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -54,7 +54,7 @@ pub fn run(
 /// The same, from one run of the input.
 pub fn sorted(
     session: &Session<'_>,
-    (tree, input): (&Node, &Input<'_>),
+    (tree, input): (&Node, &Upstream<'_>),
     order: (&[SortKey], Option<u64>),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -81,7 +81,7 @@ fn emit(
 /// Puts the records of the rows of `input` in a sort, and returns how many rows came.
 fn collect(
     session: &Session<'_>,
-    input: &Input<'_>,
+    input: &Upstream<'_>,
     (order, most): (&[SortKey], Option<u64>),
     demand: Demand<'_>,
 ) -> Flow<((KeySorter, Lease), u64)> {
@@ -132,7 +132,7 @@ fn collect(
 fn not_after(
     Session { universe, context, .. }: &Session<'_>,
     key: &SortKey,
-    rows: &Rows<'_>,
+    rows: &RowBatch<'_>,
     cutoff: &[u8],
 ) -> Option<Vec<usize>> {
     let (&flag, prefix) = cutoff.split_first()?;

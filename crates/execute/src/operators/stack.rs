@@ -1,20 +1,20 @@
 //! Making several rows of each, from different columns.
 
-use crate::demand::{Demand, Input, Keys};
+use crate::demand::{Demand, Keys, Upstream};
 use crate::error::Flow;
 use crate::rows::RowSink;
-use crate::rows::selection::Selection;
+use crate::rows::selection::Projection;
 
 /// Passes on each of the `lists` of columns of the rows of `input`, which come as codes.
 pub fn run(
-    input: &Input<'_>,
+    input: &Upstream<'_>,
     lists: &[Vec<usize>],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
     let demanded =
         |list: &[usize]| Vec::from_iter(demand.columns.iter().map(|&column| list[column]));
-    let selection = Selection::of(lists.iter().flat_map(|list| demanded(list)));
+    let selection = Projection::of(lists.iter().flat_map(|list| demanded(list)));
     let places = |list: &Vec<usize>| {
         demanded(list).into_iter().map(|column| selection.place(column)).collect()
     };

@@ -4,7 +4,7 @@ use quadrille_plan::Node;
 use quadrille_value::Kind;
 
 use super::encode::encode;
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::Flow;
 use crate::expressions::scalar;
 use crate::rows::{Data, RowSink};
@@ -13,7 +13,7 @@ use crate::session::Session;
 /// Passes on the rows of one `part`, which `input` runs, with its columns in these `forms`.
 pub fn run(
     session: &Session<'_>,
-    (part, input): (&Node, &Input<'_>),
+    (part, input): (&Node, &Upstream<'_>),
     forms: &[Option<Kind>],
     demand: Demand<'_>,
     sink: &RowSink<'_>,

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use quadrille_join::Domain;
 
-use crate::demand::{Demand, Input, Keys};
+use crate::demand::{Demand, Keys, Upstream};
 use crate::error::Flow;
 use crate::rows::spilled::SpilledRows;
 use crate::rows::store::RowStore;
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 use crate::session::kept::KeptRows;
 use crate::session::schedule::Timing;
@@ -21,7 +21,7 @@ const LOOKUP_SHARE: f64 = 16.0;
 pub fn run(
     session: &Session<'_>,
     view: usize,
-    input: &Input<'_>,
+    input: &Upstream<'_>,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
@@ -46,7 +46,7 @@ pub fn run(
 }
 
 /// All the rows of a `view`, which `input` runs unless that has been done.
-pub fn keep(session: &Session<'_>, view: usize, input: &Input<'_>) -> Flow<Arc<KeptRows>> {
+pub fn keep(session: &Session<'_>, view: usize, input: &Upstream<'_>) -> Flow<Arc<KeptRows>> {
     let mut known = session.lock(&session.kept_views[view])?;
     if let Some(kept) = &*known {
         return Ok(kept.clone());
@@ -56,7 +56,7 @@ pub fn keep(session: &Session<'_>, view: usize, input: &Input<'_>) -> Flow<Arc<K
     let forms = root.forms(&columns);
     let kept =
         Mutex::new(KeptRows { held: RowStore::new(&forms), spilled: None, grant: session.grant() });
-    let add = |rows: &Rows<'_>| {
+    let add = |rows: &RowBatch<'_>| {
         let KeptRows { held, spilled, grant } = &mut *kept.lock();
         if let Some(spilled) = spilled {
             return spilled.extend(0, rows, 0..rows.len);

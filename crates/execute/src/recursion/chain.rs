@@ -14,10 +14,10 @@ use quadrille_spill::weight_of;
 
 use crate::error::{Flow, Stop};
 use crate::expressions::checks::Check;
-use crate::rows::{Data, Rows};
+use crate::rows::{Data, RowBatch};
 use crate::runs::directory::Hit;
-use crate::runs::room::Room;
-use crate::runs::run::Run;
+use crate::runs::room::RunMemory;
+use crate::runs::run::SortedRun;
 use crate::session::Session;
 
 /// A chain may list this many rows for each row that it can read.
@@ -32,15 +32,15 @@ pub struct Chain {
     pub variables: usize,
     /// The columns of the new rows that are read, and the variable of each.
     pub start: (Vec<usize>, Vec<Variable>),
-    pub links: Vec<Link>,
+    pub links: Vec<ChainLink>,
     /// What is tested of the new rows, and then after each link.
     pub tests: Vec<Tests>,
 }
 
 /// One atom of a chain.
 #[derive(Clone)]
-pub struct Link {
-    pub source: Source,
+pub struct ChainLink {
+    pub source: LinkSource,
     /// Whether it leaves out the source's rows of the last round.
     pub is_older: bool,
     pub is_negated: bool,
@@ -54,7 +54,7 @@ pub struct Link {
 
 /// Where the rows of a link are.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Source {
+pub enum LinkSource {
     /// In a member of the recursion.
     Member(usize),
     /// In one of the tables that are kept for its rules.
@@ -108,12 +108,12 @@ impl Bindings {
 }
 
 /// One run of a chain.
-struct Pass<'p> {
+struct ChainRun<'p> {
     chain: &'p Chain,
     session: &'p Session<'p>,
-    room: &'p Room<'p>,
+    room: &'p RunMemory<'p>,
     /// The runs of each link.
-    runs: Vec<&'p [Arc<Run>]>,
+    runs: Vec<&'p [Arc<SortedRun>]>,
     allowance: AtomicI64,
     sink: &'p (dyn Fn(&Bindings) -> Flow + Sync),
 }
@@ -123,9 +123,9 @@ impl Chain {
     /// if its allowance is spent. One that counts copies has none, since it cannot start again.
     pub fn run<'r>(
         &self,
-        (session, room): (&Session<'_>, &Room<'_>),
-        new: &Run,
-        runs: impl Fn(&Link) -> &'r [Arc<Run>],
+        (session, room): (&Session<'_>, &RunMemory<'_>),
+        new: &SortedRun,
+        runs: impl Fn(&ChainLink) -> &'r [Arc<SortedRun>],
         sink: &(dyn Fn(&Bindings) -> Flow + Sync),
     ) -> Flow {
         let runs = Vec::from_iter(self.links.iter().map(runs));
@@ -138,9 +138,9 @@ impl Chain {
         }
         let allowance =
             if new.form.keep == Keep::All { i64::MAX } else { ALLOWANCE * readable as i64 };
-        let pass = Pass { chain: self, session, room, runs, allowance: allowance.into(), sink };
+        let pass = ChainRun { chain: self, session, room, runs, allowance: allowance.into(), sink };
         let (columns, variables) = &self.start;
-        let start = |rows: &Rows<'_>| {
+        let start = |rows: &RowBatch<'_>| {
             let mut columns = vec![Vec::new(); self.variables];
             (0..)
                 .zip(variables)
@@ -154,7 +154,7 @@ impl Chain {
     }
 }
 
-impl Pass<'_> {
+impl ChainRun<'_> {
     fn batch_rows(&self) -> usize {
         self.session.budget.scratch.batch_rows(self.chain.variables)
     }
@@ -185,7 +185,7 @@ impl Pass<'_> {
         };
         session.context.check()?;
         let keys = Vec::from_iter(link.key.iter().map(|variable| &rows.columns[variable.0][..]));
-        let find = |run: &Run| {
+        let find = |run: &SortedRun| {
             Flow::Ok(run.directory(self.room)?.find(
                 session.context.kernel,
                 (run.words(), run.form.width),
@@ -206,7 +206,7 @@ impl Pass<'_> {
     }
 
     /// Pairs some `rows` that have passed so many links with their `hits` in a `run` of the next, and goes on.
-    fn list(&self, passed: usize, rows: &Bindings, run: &Run, hits: &[Hit]) -> Flow {
+    fn list(&self, passed: usize, rows: &Bindings, run: &SortedRun, hits: &[Hit]) -> Flow {
         let total: usize = hits.iter().map(|hit| (hit.end - hit.start) as usize).sum();
         if self.allowance.fetch_sub(total as i64, Relaxed) < total as i64 {
             return Err(Stop::Enough);
@@ -238,7 +238,7 @@ impl Pass<'_> {
         &self,
         passed: usize,
         (rows, ours): (&Bindings, &[u32]),
-        (run, theirs): (&Run, &[u32]),
+        (run, theirs): (&SortedRun, &[u32]),
     ) -> Flow {
         let (link, words, width) = (&self.chain.links[passed], run.words(), run.form.width);
         let mut columns = vec![Vec::new(); self.chain.variables];

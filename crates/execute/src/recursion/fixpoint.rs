@@ -18,17 +18,17 @@ use quadrille_value::text::excerpt;
 
 use super::lookups::{Chains, Lookups};
 use super::probe::Evaluate;
-use super::relation::{Collector, Relation};
+use super::relation::{GrowingRelation, RoundCollector};
 use super::report::Reporter;
 use super::tree::Tree;
-use super::walk::Graph;
-use crate::demand::{Demand, Input, Keys};
+use super::walk::ClosureGraph;
+use crate::demand::{Demand, Keys, Upstream};
 use crate::error::{Flow, Stop};
 use crate::operators::encode::encode;
 use crate::rows::temporary::TemporaryTrie;
-use crate::rows::{RowSink, Rows};
-use crate::runs::room::Room;
-use crate::runs::run::{self, Form, Run};
+use crate::rows::{RowBatch, RowSink};
+use crate::runs::room::RunMemory;
+use crate::runs::run::{self, RowFormat, SortedRun};
 use crate::session::Session;
 use crate::session::recursions::History;
 
@@ -44,8 +44,8 @@ struct Rounds<'r> {
     session: &'r Session<'r>,
     evaluate: Evaluate,
     recursion: &'r Recursion,
-    room: Room<'r>,
-    members: Vec<Relation>,
+    room: RunMemory<'r>,
+    members: Vec<GrowingRelation>,
     /// Those of each rule that has any, by its view.
     chains: BTreeMap<usize, Chains<'r>>,
     lookups: Lookups<'r>,
@@ -68,8 +68,8 @@ pub fn run(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let uncounted = |rows: &Rows<'_>| sink(&rows.once_each());
-    let pass = |run: &Run| {
+    let uncounted = |rows: &RowBatch<'_>| sink(&rows.once_each());
+    let pass = |run: &SortedRun| {
         session.read_run(run, demand.columns, if demand.counted { sink } else { &uncounted })
     };
     match &tree.operator {
@@ -110,7 +110,8 @@ pub fn settle(session: &Session<'_>, recursion: &Recursion, evaluate: Evaluate) 
     }
     let mut rounds = Rounds::new(session, recursion, evaluate);
     let Some(graph) = rounds.graph()? else { return rounds.run(&|_, _| Ok(())) };
-    let closure = Relation::new(Form::new(recursion.members[0].width, Keep::Distinct, true));
+    let closure =
+        GrowingRelation::new(RowFormat::new(recursion.members[0].width, Keep::Distinct, true));
     let (room, history) = (session.room(), &mut rounds.history);
     // The graph has the stage, so the sort takes half of the memory for runs.
     let run = closure.unknown((session, &room), session.budget.stage / 2, |sink| {
@@ -121,7 +122,7 @@ pub fn settle(session: &Session<'_>, recursion: &Recursion, evaluate: Evaluate) 
 }
 
 /// All the rows of a fixpoint or a round, as one run.
-fn whole(session: &Session<'_>, tree: &Node, evaluate: Evaluate) -> Flow<Arc<Run>> {
+fn whole(session: &Session<'_>, tree: &Node, evaluate: Evaluate) -> Flow<Arc<SortedRun>> {
     let (recursion, member) = match &tree.operator {
         Operator::Fixpoint(recursion, member) => (recursion, *member),
         Operator::Round(round) => return Ok(session.recursions.slots.lock()[&round.slot].clone()),
@@ -133,7 +134,7 @@ fn whole(session: &Session<'_>, tree: &Node, evaluate: Evaluate) -> Flow<Arc<Run
     let last = match (runs.pop(), &recursion.members[member]) {
         (Some(last), _) => last,
         (None, empty) => {
-            Run::of(&Form::new(empty.width, empty.keep, true), Vec::new(), &[], &room)?
+            SortedRun::of(&RowFormat::new(empty.width, empty.keep, true), Vec::new(), &[], &room)?
         }
     };
     run::push(runs, last, (1, 0), &room)?;
@@ -172,8 +173,8 @@ impl<'r> Rounds<'r> {
         }
     }
 
-    fn graph(&self) -> Flow<Option<Graph<'r>>> {
-        Graph::find(self.session, self.recursion, (self.evaluate, self.reporter))
+    fn graph(&self) -> Flow<Option<ClosureGraph<'r>>> {
+        ClosureGraph::find(self.session, self.recursion, (self.evaluate, self.reporter))
     }
 
     /// Lets each member have the form that its readers need, and gives chains to the rules that can have them.
@@ -197,7 +198,7 @@ impl<'r> Rounds<'r> {
         let members = self.recursion.members.iter().zip(&self.joined);
         self.members = members
             .map(|(member, &joined)| {
-                Relation::new(Form::new(member.width, member.keep, joined > 0))
+                GrowingRelation::new(RowFormat::new(member.width, member.keep, joined > 0))
             })
             .collect();
         for (view, tree) in trees {
@@ -208,7 +209,7 @@ impl<'r> Rounds<'r> {
     }
 
     /// Runs the rounds, and gives `take` each member's new rows in each.
-    fn run(&mut self, take: &dyn Fn(usize, &Run) -> Flow) -> Flow {
+    fn run(&mut self, take: &dyn Fn(usize, &SortedRun) -> Flow) -> Flow {
         self.start()?;
         loop {
             self.session.context.check()?;
@@ -218,7 +219,7 @@ impl<'r> Rounds<'r> {
 
             let (made, mut bytes) = (self.session.universe.made_bytes() - made, 0u64);
             for (member, new) in new.iter().enumerate() {
-                let rows = new.as_deref().map_or(0, Run::copies);
+                let rows = new.as_deref().map_or(0, SortedRun::copies);
                 self.history.add(member, round, rows);
                 bytes = bytes.saturating_add(
                     rows.saturating_mul(4 * self.members[member].form.width as u64),
@@ -244,7 +245,7 @@ impl<'r> Rounds<'r> {
     }
 
     /// Makes ready for the round that reads these `new` rows of each member.
-    fn advance(&mut self, new: &[Option<Arc<Run>>]) -> Flow {
+    fn advance(&mut self, new: &[Option<Arc<SortedRun>>]) -> Flow {
         for view in self.given_up.get_mut().drain(..) {
             self.chains.remove(&view).iter().for_each(|chains| self.lookups.remove(chains));
             self.history.chained.retain(|&chained| chained != view);
@@ -309,7 +310,7 @@ impl<'r> Rounds<'r> {
     }
 
     /// For each member, the rows that this round finds and no earlier one has.
-    fn new_rows(&self, is_first: bool) -> Flow<Vec<Option<Arc<Run>>>> {
+    fn new_rows(&self, is_first: bool) -> Flow<Vec<Option<Arc<SortedRun>>>> {
         let (session, bytes) = (self.session, self.session.budget.stage / self.members.len());
         let collectors = Vec::from_iter(
             self.members.iter().map(|member| member.collector((session, &self.room), bytes)),
@@ -333,7 +334,7 @@ impl<'r> Rounds<'r> {
         let (is_shared, tasks) = (tasks.len() > 1, Mutex::new(tasks));
         let work = || std::iter::from_fn(|| tasks.lock().pop()).try_for_each(apply);
         if is_shared { session.on_threads(&work) } else { work() }?;
-        collectors.into_iter().map(Collector::finish).collect()
+        collectors.into_iter().map(RoundCollector::finish).collect()
     }
 
     /// Whether a `rule` with so many new `rows` is run beside others. It must hold no rows itself, since the budget
@@ -354,7 +355,7 @@ impl<'r> Rounds<'r> {
     }
 
     /// Passes all that a rule gives in this round to `sink`.
-    fn apply(&self, rule: &Rule, form: &Form, sink: &RowSink<'_>) -> Flow {
+    fn apply(&self, rule: &Rule, form: &RowFormat, sink: &RowSink<'_>) -> Flow {
         let root = &self.session.plan.views[rule.view].root;
         if let Some(chains) = self.chains.get(&rule.view) {
             let rows = |demand: Demand<'_>, sink: &RowSink<'_>| {
@@ -395,7 +396,12 @@ impl<'r> Rounds<'r> {
     }
 
     /// Passes the rows of a rule, which `input` runs, to `sink` as codes, in the columns of their `form`.
-    fn derive(&self, rule: &Rule, (input, form): (&Input<'_>, &Form), sink: &RowSink<'_>) -> Flow {
+    fn derive(
+        &self,
+        rule: &Rule,
+        (input, form): (&Upstream<'_>, &RowFormat),
+        sink: &RowSink<'_>,
+    ) -> Flow {
         let (keys, counted) = (Keys::default(), form.keep == Keep::All);
         let forms = self.session.plan.views[rule.view].root.forms(&form.columns);
         let demand = Demand { counted, ..Demand::of(&form.columns, &keys) };

@@ -11,24 +11,24 @@ use quadrille_algebra::{Condition, Keep, Term, Variable};
 use quadrille_format::as_codes;
 use quadrille_plan::{Node, Operator};
 
-use super::chain::{Bindings, Chain, Link, Source, Tests};
-use super::probe::{Evaluate, Probe};
-use super::relation::Relation;
+use super::chain::{Bindings, Chain, ChainLink, LinkSource, Tests};
+use super::probe::{Evaluate, KeyProbe};
+use super::relation::GrowingRelation;
 use super::tree::{Tree, Visit};
 use crate::demand::Demand;
 use crate::error::{Flow, Stop};
 use crate::operators::{filter, project};
-use crate::rows::{Data, RowSink, Rows};
-use crate::runs::room::Room;
-use crate::runs::run::{Form, Run};
+use crate::rows::{Data, RowBatch, RowSink};
+use crate::runs::room::RunMemory;
+use crate::runs::run::{RowFormat, SortedRun};
 use crate::session::Session;
 
 pub struct Lookups<'l> {
     session: &'l Session<'l>,
-    room: Room<'l>,
+    room: RunMemory<'l>,
     evaluate: Evaluate,
-    tables: Vec<Table<'l>>,
-    frontiers: Vec<Frontier>,
+    tables: Vec<LookupTable<'l>>,
+    frontiers: Vec<ReachedValues>,
 }
 
 /// The chains of one rule: one from each recursive atom, with the member that this reads.
@@ -39,16 +39,16 @@ pub struct Chains<'p> {
     tables: std::ops::Range<usize>,
 }
 
-struct Table<'t> {
-    rows: Relation,
+struct LookupTable<'t> {
+    rows: GrowingRelation,
     /// The variable in each column of its rows.
     variables: Vec<Variable>,
-    feed: Feed<'t>,
+    feed: LookupSource<'t>,
 }
 
-enum Feed<'f> {
+enum LookupSource<'f> {
     /// The rows that a triejoin of one atom gives for the keys that are reached.
-    Probe(Box<Probe<'f>>),
+    Probe(Box<KeyProbe<'f>>),
     /// The matches of a chain from the new rows of a member.
     Member(usize, Chain),
     /// Its rule has gone back to its triejoin.
@@ -56,14 +56,14 @@ enum Feed<'f> {
 }
 
 /// The values that one column has had, and the tables that have been asked for those.
-struct Frontier {
-    column: (Source, usize),
-    values: Relation,
+struct ReachedValues {
+    column: (LinkSource, usize),
+    values: GrowingRelation,
     tables: Vec<usize>,
 }
 
-fn rows_of<'b>(bindings: &'b Bindings, columns: Vec<Data<'b>>) -> Rows<'b> {
-    Rows { columns, weights: &bindings.weights, len: bindings.len }
+fn rows_of<'b>(bindings: &'b Bindings, columns: Vec<Data<'b>>) -> RowBatch<'b> {
+    RowBatch { columns, weights: &bindings.weights, len: bindings.len }
 }
 
 impl<'l> Lookups<'l> {
@@ -72,7 +72,7 @@ impl<'l> Lookups<'l> {
     }
 
     /// Makes the chains of a rule, and empty tables for them.
-    pub fn add<'p>(&mut self, tree: &Tree<'p>, members: &[Relation]) -> Flow<Chains<'p>> {
+    pub fn add<'p>(&mut self, tree: &Tree<'p>, members: &[GrowingRelation]) -> Flow<Chains<'p>> {
         let (first_table, mut shared) = (self.tables.len(), Vec::new());
         let chains = tree
             .orders
@@ -87,12 +87,12 @@ impl<'l> Lookups<'l> {
         &mut self,
         tree: &Tree<'_>,
         order: &[Visit],
-        members: &[Relation],
+        members: &[GrowingRelation],
         shared: &mut Vec<(usize, Vec<Variable>, usize)>,
     ) -> Flow<(usize, Chain)> {
         let (newest, member) =
             tree.atoms[order[0].atom].read.expect("a chain starts at a recursive atom");
-        let mut links: Vec<Link> = Vec::new();
+        let mut links: Vec<ChainLink> = Vec::new();
         for Visit { atom, key, parent } in &order[1..] {
             let (read, is_negated) =
                 (tree.atoms[*atom].read, !tree.join.atoms[*atom].is_positive());
@@ -102,13 +102,13 @@ impl<'l> Lookups<'l> {
             let mut binds = Vec::from_iter(variables.iter().copied().enumerate().skip(key.len()));
             let is_counted = members[member].form.keep == Keep::All && !is_negated;
             let mut add_table = |feed| {
-                let form = Form::new(
+                let form = RowFormat::new(
                     variables.len(),
                     if is_counted { Keep::All } else { Keep::Distinct },
                     false,
                 );
-                self.tables.push(Table {
-                    rows: Relation::new(form),
+                self.tables.push(LookupTable {
+                    rows: GrowingRelation::new(form),
                     variables: variables.clone(),
                     feed,
                 });
@@ -124,9 +124,9 @@ impl<'l> Lookups<'l> {
                     let place =
                         |column| form.columns.iter().take_while(|&&other| other != column).count();
                     binds = fresh.map(|&(column, variable)| (place(column), variable)).collect();
-                    Source::Member(member)
+                    LinkSource::Member(member)
                 }
-                Some(_) => Source::Table(add_table(Feed::Nothing)),
+                Some(_) => LinkSource::Table(add_table(LookupSource::Nothing)),
                 None => {
                     let known = shared
                         .iter()
@@ -137,8 +137,9 @@ impl<'l> Lookups<'l> {
                         None => {
                             let scan =
                                 tree.scan(*atom, &variables, self.session.recursions.fresh_id());
-                            add_table(Feed::Probe(
-                                Probe::new(self.session, (scan, self.evaluate), is_counted)?.into(),
+                            add_table(LookupSource::Probe(
+                                KeyProbe::new(self.session, (scan, self.evaluate), is_counted)?
+                                    .into(),
                             ))
                         }
                     };
@@ -146,13 +147,13 @@ impl<'l> Lookups<'l> {
                     let asker = match tree.atoms[*parent].read {
                         Some((_, member)) => tree.atoms[*parent]
                             .column_of(key[0])
-                            .map(|column| (Source::Member(member), column)),
+                            .map(|column| (LinkSource::Member(member), column)),
                         None => order[1..]
                             .iter()
                             .zip(&links)
                             .find(|(visit, _)| visit.atom == *parent)
                             .and_then(|(_, link)| {
-                                let Source::Table(parent) = link.source else { return None };
+                                let LinkSource::Table(parent) = link.source else { return None };
                                 Some((
                                     link.source,
                                     self.tables[parent]
@@ -163,11 +164,11 @@ impl<'l> Lookups<'l> {
                             }),
                     };
                     self.ask(asker.expect("a parent has the key"), table);
-                    Source::Table(table)
+                    LinkSource::Table(table)
                 }
             };
             let is_older = read.is_some_and(|(place, _)| place < newest);
-            links.push(Link {
+            links.push(ChainLink {
                 source,
                 is_older,
                 is_negated,
@@ -177,16 +178,17 @@ impl<'l> Lookups<'l> {
             });
         }
         for (visit, link) in order[1..].iter().zip(&links) {
-            if let (Some((_, member)), Source::Table(table)) =
+            if let (Some((_, member)), LinkSource::Table(table)) =
                 (tree.atoms[visit.atom].read, link.source)
             {
                 let later = order[1..].iter().zip(&links).filter(|(other, _)| {
                     other.parent == visit.atom && tree.atoms[other.atom].read.is_none()
                 });
-                let tests =
-                    later.map(|(_, link)| Link { binds: Vec::new(), ..link.clone() }).collect();
+                let tests = later
+                    .map(|(_, link)| ChainLink { binds: Vec::new(), ..link.clone() })
+                    .collect();
                 self.tables[table].feed =
-                    Feed::Member(member, self.finish(tree, visit.atom, tests, Vec::new()));
+                    LookupSource::Member(member, self.finish(tree, visit.atom, tests, Vec::new()));
             }
         }
         Ok((member, self.finish(tree, order[0].atom, links, tree.conditions.clone())))
@@ -197,7 +199,7 @@ impl<'l> Lookups<'l> {
         &self,
         tree: &Tree<'_>,
         first: usize,
-        mut links: Vec<Link>,
+        mut links: Vec<ChainLink>,
         mut conditions: Vec<Condition>,
     ) -> Chain {
         let start: (Vec<usize>, Vec<Variable>) =
@@ -225,11 +227,11 @@ impl<'l> Lookups<'l> {
     }
 
     /// Has a `table` asked for each value of a `column`.
-    fn ask(&mut self, column: (Source, usize), table: usize) {
+    fn ask(&mut self, column: (LinkSource, usize), table: usize) {
         let place = self.frontiers.iter().take_while(|frontier| frontier.column != column).count();
         if place == self.frontiers.len() {
-            let values = Relation::new(Form::new(1, Keep::Distinct, false));
-            self.frontiers.push(Frontier { column, values, tables: Vec::new() });
+            let values = GrowingRelation::new(RowFormat::new(1, Keep::Distinct, false));
+            self.frontiers.push(ReachedValues { column, values, tables: Vec::new() });
         }
         let tables = &mut self.frontiers[place].tables;
         tables.extend((!tables.contains(&table)).then_some(table));
@@ -238,7 +240,8 @@ impl<'l> Lookups<'l> {
     /// Forgets what was kept for some `chains`.
     pub fn remove(&mut self, chains: &Chains<'_>) {
         for table in &mut self.tables[chains.tables.clone()] {
-            (table.rows, table.feed) = (Relation::new(table.rows.form.clone()), Feed::Nothing);
+            (table.rows, table.feed) =
+                (GrowingRelation::new(table.rows.form.clone()), LookupSource::Nothing);
         }
         self.frontiers
             .iter_mut()
@@ -247,17 +250,18 @@ impl<'l> Lookups<'l> {
     }
 
     /// Brings the tables up to date with the `new` rows of each member. Those that they had are then old.
-    pub fn advance(&mut self, new: &[Option<Arc<Run>>]) -> Flow {
+    pub fn advance(&mut self, new: &[Option<Arc<SortedRun>>]) -> Flow {
         if self.tables.is_empty() {
             return Ok(());
         }
         let (session, room) = (self.session, &self.session.room());
         let sought = new.iter().flatten().map(|run| run.len()).max().unwrap_or(0);
         for (member, run) in new.iter().enumerate() {
-            run.iter().try_for_each(|run| self.reach(Source::Member(member), run, sought))?;
+            run.iter().try_for_each(|run| self.reach(LinkSource::Member(member), run, sought))?;
         }
         for index in 0..self.tables.len() {
-            let Table { rows, variables, feed: Feed::Member(member, chain) } = &self.tables[index]
+            let LookupTable { rows, variables, feed: LookupSource::Member(member, chain) } =
+                &self.tables[index]
             else {
                 continue;
             };
@@ -284,11 +288,12 @@ impl<'l> Lookups<'l> {
     }
 
     /// Asks the tables for the values that a `source` has for the first time in this `run`, and so on for what they give.
-    fn reach(&mut self, source: Source, run: &Run, sought: usize) -> Flow {
+    fn reach(&mut self, source: LinkSource, run: &SortedRun, sought: usize) -> Flow {
         let (session, room, bytes) =
             (self.session, &self.session.room(), self.session.budget.stage);
         for index in 0..self.frontiers.len() {
-            let Frontier { column: (from, column), values, tables } = &mut self.frontiers[index];
+            let ReachedValues { column: (from, column), values, tables } =
+                &mut self.frontiers[index];
             if *from != source {
                 continue;
             }
@@ -299,23 +304,29 @@ impl<'l> Lookups<'l> {
             values.add(Some(keys.clone()), room);
             values.age((usize::MAX, 0), room)?;
             for table in tables.clone() {
-                let Table { rows, feed: Feed::Probe(probe), .. } = &mut self.tables[table] else {
+                let LookupTable { rows, feed: LookupSource::Probe(probe), .. } =
+                    &mut self.tables[table]
+                else {
                     continue;
                 };
                 let fill = |sink: &RowSink<'_>| probe.run(as_codes(keys.words()), sink);
                 let Some(fresh) = rows.unknown((session, room), bytes, fill)? else { continue };
                 rows.add(Some(fresh.clone()), room);
                 rows.age((usize::MAX, sought), room)?;
-                self.reach(Source::Table(table), &fresh, sought)?;
+                self.reach(LinkSource::Table(table), &fresh, sought)?;
             }
         }
         Ok(())
     }
 
-    fn runs<'r>(&'r self, link: &Link, members: &'r [Relation]) -> &'r [Arc<Run>] {
+    fn runs<'r>(
+        &'r self,
+        link: &ChainLink,
+        members: &'r [GrowingRelation],
+    ) -> &'r [Arc<SortedRun>] {
         let relation = match link.source {
-            Source::Member(member) => &members[member],
-            Source::Table(table) => &self.tables[table].rows,
+            LinkSource::Member(member) => &members[member],
+            LinkSource::Table(table) => &self.tables[table].rows,
         };
         if link.is_older { relation.older() } else { &relation.runs }
     }
@@ -325,7 +336,7 @@ impl<'l> Lookups<'l> {
     pub fn evaluate(
         &self,
         (node, chains): (&Node, &Chains<'_>),
-        members: &[Relation],
+        members: &[GrowingRelation],
         demand: Demand<'_>,
         sink: &RowSink<'_>,
     ) -> Flow {

@@ -9,13 +9,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use quadrille_algebra::{Condition, Term};
 use quadrille_format::catalog::Record;
 use quadrille_format::{Code, Span};
-use quadrille_join::{Domain, Sieve};
+use quadrille_join::{Domain, SharedDomainBuilder};
 use quadrille_plan::Node;
-use quadrille_reader::{Bounds, LeafScan, Reached};
+use quadrille_reader::{Advanced, Bounds, LeafScan};
 
 use crate::demand::{Demand, Keys};
 use crate::error::Flow;
-use crate::rows::{Data, RowSink, Rows};
+use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
 
 /// Past this many keys, a key set is faster to test than they are to search, and threads can share the probe.
@@ -26,18 +26,18 @@ const WORK_PER_CHECK: u64 = 1 << 16;
 /// Passes the rows of any tree to a sink.
 pub type Evaluate = fn(&Session<'_>, &Node, Demand<'_>, &RowSink<'_>) -> Flow;
 
-pub struct Probe<'p> {
+pub struct KeyProbe<'p> {
     session: &'p Session<'p>,
     evaluate: Evaluate,
     node: Node,
     columns: Vec<usize>,
     /// Whether it matters how often each row comes.
     counted: bool,
-    scan: Option<Scan>,
+    scan: Option<BoxScan>,
 }
 
 /// A tree that gives some columns of the rows of a trie that lie in a box.
-struct Scan {
+struct BoxScan {
     record: Arc<Record>,
     spans: Vec<Span>,
     /// The trie's column for each of the tree's.
@@ -46,14 +46,14 @@ struct Scan {
     valued: Vec<usize>,
 }
 
-impl<'p> Probe<'p> {
+impl<'p> KeyProbe<'p> {
     /// The probe of a tree whose columns all come as codes.
     pub fn new(
         session: &'p Session<'p>,
         (node, evaluate): (Node, Evaluate),
         counted: bool,
     ) -> Flow<Self> {
-        let scan = Scan::of(session, &node, counted)?;
+        let scan = BoxScan::of(session, &node, counted)?;
         Ok(Self { session, evaluate, columns: (0..node.width()).collect(), node, counted, scan })
     }
 
@@ -63,16 +63,16 @@ impl<'p> Probe<'p> {
         if let Some(scan) = self.scan.as_ref().filter(|_| keys.len() <= MAX_SORTED_KEYS) {
             return session.analysis.watch(&self.node, sink, |sink| scan.run(session, keys, sink));
         }
-        let sieve = Sieve::new(&session.context, &Domain::ALL);
+        let builder = SharedDomainBuilder::new(&session.context, &Domain::ALL);
         let domain = match keys {
             &[only] => Some(Domain::point(only)),
-            _ => sieve.add(keys).then(|| sieve.finish()).flatten(),
+            _ => builder.add(keys).then(|| builder.finish()).flatten(),
         };
         let Some(domain) = domain else {
             return keys.chunks(keys.len().div_ceil(2)).try_for_each(|half| self.run(half, sink));
         };
         // Other operators than the triejoin may give rows that were not asked for.
-        let asked = |rows: &Rows<'_>| {
+        let asked = |rows: &RowBatch<'_>| {
             rows.pass_only(
                 &Vec::from_iter((0..rows.len).filter(|&row| domain.has(rows.codes(0)[row]))),
                 sink,
@@ -89,7 +89,7 @@ impl<'p> Probe<'p> {
     }
 }
 
-impl Scan {
+impl BoxScan {
     fn of(session: &Session<'_>, node: &Node, counted: bool) -> Flow<Option<Self>> {
         let Some(join) = node.triejoin().filter(|join| join.fetched.is_empty()) else {
             return Ok(None);
@@ -143,7 +143,7 @@ impl Scan {
         let mut work = 0;
         let flush = |out: &mut [Vec<Code>], work: &mut u64| {
             context.work.fetch_add(std::mem::take(work), Relaxed);
-            let rows = Rows {
+            let rows = RowBatch {
                 columns: out.iter().map(|codes| Data::Codes(codes)).collect(),
                 weights: &[],
                 len: out[0].len(),
@@ -161,8 +161,8 @@ impl Scan {
                 leaves.restart().start(session.store.trie(&self.record), spans)?;
                 loop {
                     let subtree = match leaves.advance(has_key, |_| false)? {
-                        Reached::Leaf(subtree) => subtree,
-                        Reached::End => return Flow::Ok(()),
+                        Advanced::Leaf(subtree) => subtree,
+                        Advanced::End => return Flow::Ok(()),
                         _ => continue,
                     };
                     let (leaf, span) = (&mut leaves.leaf, subtree.bounds()[key].span());

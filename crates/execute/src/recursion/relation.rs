@@ -12,9 +12,9 @@ use quadrille_format::Span;
 use quadrille_join::Lease;
 
 use crate::error::Flow;
-use crate::rows::{RowSink, Rows};
-use crate::runs::room::{Room, Share};
-use crate::runs::run::{self, Form, Run};
+use crate::rows::{RowBatch, RowSink};
+use crate::runs::room::{RunMemory, Share};
+use crate::runs::run::{self, RowFormat, SortedRun};
 use crate::session::Session;
 
 /// A thread sorts no more words at once than this, which is about what its caches hold.
@@ -26,55 +26,55 @@ const CELLS_PER_ROW: u64 = 256;
 /// A batch of fewer rows than this is not worth a bitmap's attention.
 const MIN_ROWS_TO_MARK: usize = 16;
 
-pub struct Relation {
-    pub form: Arc<Form>,
+pub struct GrowingRelation {
+    pub form: Arc<RowFormat>,
     /// Oldest first. None is empty.
-    pub runs: Vec<Arc<Run>>,
+    pub runs: Vec<Arc<SortedRun>>,
     /// Whether the last of them has the rows of the last round.
     has_new: bool,
-    seen: Option<Seen>,
+    seen: Option<SeenBitmap>,
     /// The box around the rows that it has been given, and how many of those had no place in `seen`.
     unmarked: Mutex<(Vec<Span>, u64)>,
 }
 
 /// The rows that one round gives a relation. Threads add to it at once.
-pub struct Collector<'c> {
-    relation: &'c Relation,
+pub struct RoundCollector<'c> {
+    relation: &'c GrowingRelation,
     session: &'c Session<'c>,
-    room: &'c Room<'c>,
+    room: &'c RunMemory<'c>,
     /// A buffer is sorted once it has this many words.
     most_words: usize,
     /// Those that no thread is filling.
     buffers: Mutex<Vec<(Vec<u32>, Lease)>>,
     /// What is left of those that have been sorted.
-    parts: Mutex<Vec<Arc<Run>>>,
+    parts: Mutex<Vec<Arc<SortedRun>>>,
 }
 
 /// A bit for each cell of a box, which is set only if that row has been given before. Threads may
 /// lose each other's marks, since a row that passes twice is still dropped later.
-struct Seen {
+struct SeenBitmap {
     sides: Vec<Span>,
     bits: Vec<AtomicU32>,
     _held: (Share, Lease),
 }
 
-impl Relation {
-    pub fn new(form: Arc<Form>) -> Self {
+impl GrowingRelation {
+    pub fn new(form: Arc<RowFormat>) -> Self {
         let unmarked = Mutex::new((vec![Span::EMPTY; form.columns.len()], 0));
         Self { form, runs: Vec::new(), has_new: false, seen: None, unmarked }
     }
 
     /// The rows of the last round, if it had any.
-    pub fn newest(&self) -> Option<&Arc<Run>> {
+    pub fn newest(&self) -> Option<&Arc<SortedRun>> {
         self.runs.last().filter(|_| self.has_new)
     }
 
-    pub fn older(&self) -> &[Arc<Run>] {
+    pub fn older(&self) -> &[Arc<SortedRun>] {
         &self.runs[..self.runs.len() - usize::from(self.has_new)]
     }
 
     /// Lets the rows of the last round be old ones. `merging` is as for [`run::push`].
-    pub fn age(&mut self, merging: (usize, usize), room: &Room<'_>) -> Flow {
+    pub fn age(&mut self, merging: (usize, usize), room: &RunMemory<'_>) -> Flow {
         let has_new = std::mem::take(&mut self.has_new);
         self.runs
             .pop_if(|_| has_new)
@@ -82,7 +82,7 @@ impl Relation {
     }
 
     /// Takes the `new` rows of a round, once it has aged.
-    pub fn add(&mut self, new: Option<Arc<Run>>, room: &Room<'_>) {
+    pub fn add(&mut self, new: Option<Arc<SortedRun>>, room: &RunMemory<'_>) {
         self.has_new = new.is_some();
         self.runs.extend(new);
         let (sides, rows) = self.unmarked.get_mut();
@@ -95,8 +95,11 @@ impl Relation {
                     .min(u32::MAX.into())
         {
             let bits = Vec::from_iter((0..cells.div_ceil(32)).map(|_| AtomicU32::new(0)));
-            self.seen =
-                Some(Seen { sides: sides.clone(), _held: room.take(size_of_val(&bits[..])), bits });
+            self.seen = Some(SeenBitmap {
+                sides: sides.clone(),
+                _held: room.take(size_of_val(&bits[..])),
+                bits,
+            });
             *rows = 0;
         }
     }
@@ -104,13 +107,13 @@ impl Relation {
     /// Starts on the rows of a round, which are sorted in this many `bytes`.
     pub fn collector<'c>(
         &'c self,
-        (session, room): (&'c Session<'c>, &'c Room<'c>),
+        (session, room): (&'c Session<'c>, &'c RunMemory<'c>),
         bytes: usize,
-    ) -> Collector<'c> {
+    ) -> RoundCollector<'c> {
         // A buffer may have twice the room that it needs, and its sort takes as much as it has.
         let most_words =
             (bytes / session.budget.threads / (3 * size_of::<u32>())).min(MAX_SORTED_WORDS);
-        Collector {
+        RoundCollector {
             relation: self,
             session,
             room,
@@ -123,17 +126,17 @@ impl Relation {
     /// What a collector makes of the rows that `fill` gives.
     pub fn unknown(
         &self,
-        with: (&Session<'_>, &Room<'_>),
+        with: (&Session<'_>, &RunMemory<'_>),
         bytes: usize,
         fill: impl FnOnce(&RowSink<'_>) -> Flow,
-    ) -> Flow<Option<Arc<Run>>> {
+    ) -> Flow<Option<Arc<SortedRun>>> {
         let collector = self.collector(with, bytes);
         fill(&|rows| collector.add(rows))?;
         collector.finish()
     }
 
     /// Passes `rows` to `sink`, but for some that it has been given before.
-    fn pass_unseen(&self, session: &Session<'_>, rows: &Rows<'_>, sink: &RowSink<'_>) -> Flow {
+    fn pass_unseen(&self, session: &Session<'_>, rows: &RowBatch<'_>, sink: &RowSink<'_>) -> Flow {
         if rows.len < MIN_ROWS_TO_MARK || self.form.keep == Keep::All {
             return sink(rows);
         }
@@ -160,9 +163,9 @@ impl Relation {
     }
 }
 
-impl Collector<'_> {
+impl RoundCollector<'_> {
     /// Takes some `rows`, which have the columns of the relation's form.
-    pub fn add(&self, rows: &Rows<'_>) -> Flow {
+    pub fn add(&self, rows: &RowBatch<'_>) -> Flow {
         let context = &self.session.context;
         self.relation.pass_unseen(self.session, rows, &|rows| {
             let spare = self.buffers.lock().pop();
@@ -180,8 +183,8 @@ impl Collector<'_> {
     }
 
     fn sort(&self, words: Vec<u32>) -> Flow {
-        let mut part = Run::of(&self.relation.form, words, &self.relation.runs, self.room)?;
-        let alike = |part: &Run| self.parts.lock().pop_if(|last| last.len() < 2 * part.len());
+        let mut part = SortedRun::of(&self.relation.form, words, &self.relation.runs, self.room)?;
+        let alike = |part: &SortedRun| self.parts.lock().pop_if(|last| last.len() < 2 * part.len());
         while let Some(other) = alike(&part) {
             part = other.merged(&part, self.room)?;
         }
@@ -190,7 +193,7 @@ impl Collector<'_> {
     }
 
     /// Those of its rows that the relation lacks, or that are better than the relation's.
-    pub fn finish(self) -> Flow<Option<Arc<Run>>> {
+    pub fn finish(self) -> Flow<Option<Arc<SortedRun>>> {
         let (mut buffers, width) =
             (std::mem::take(&mut *self.buffers.lock()), self.relation.form.width);
         let (mut words, threads) =
@@ -218,10 +221,10 @@ impl Collector<'_> {
     }
 }
 
-impl Seen {
+impl SeenBitmap {
     /// Marks some `rows`. Returns those that had no mark, and how many of them lie outside the box.
     #[inline(always)]
-    fn mark(&self, rows: &Rows<'_>) -> (Vec<usize>, usize) {
+    fn mark(&self, rows: &RowBatch<'_>) -> (Vec<usize>, usize) {
         let (mut cells, mut strays) = (vec![0u32; rows.len], vec![0u32; rows.len]);
         for (column, side) in self.sides.iter().enumerate() {
             let (least, len) = (side.min.0, side.len() as u32);

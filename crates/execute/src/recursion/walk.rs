@@ -9,19 +9,19 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Keep, Recursion, Walk};
+use quadrille_algebra::{ClosureSteps, Keep, Recursion};
 use quadrille_format::{Code, as_codes};
-use quadrille_join::{Domain, Lease, Sieve};
+use quadrille_join::{Domain, Lease, SharedDomainBuilder};
 
-use super::probe::{Evaluate, Probe};
-use super::relation::Relation;
+use super::probe::{Evaluate, KeyProbe};
+use super::relation::GrowingRelation;
 use super::report::Reporter;
 use crate::demand::{Demand, Keys};
 use crate::error::{Flow, Stop};
 use crate::operators::encode::encode;
 use crate::rows::lists::Lists;
-use crate::rows::{Data, RowSink, Rows};
-use crate::runs::run::Form;
+use crate::rows::{Data, RowBatch, RowSink};
+use crate::runs::run::RowFormat;
 use crate::session::Session;
 use crate::session::recursions::{History, NOTED_ROUNDS};
 
@@ -33,7 +33,7 @@ const MIN_PAIRS_TO_SHARE: usize = 1 << 12;
 const BYTES_PER_WORD: usize = 12;
 
 /// What has been reached so far.
-struct Reached {
+struct ReachedSet {
     /// The first rows, each with the walk's column last.
     first: Vec<u32>,
     /// The value that each step goes from, and the one that it goes to.
@@ -43,7 +43,7 @@ struct Reached {
 }
 
 /// A closure that is ready to be searched.
-pub struct Graph<'g> {
+pub struct ClosureGraph<'g> {
     reporter: Reporter<'g>,
     /// The rows that have been passed on.
     passed: AtomicU64,
@@ -61,7 +61,7 @@ pub struct Graph<'g> {
     _lease: Lease,
 }
 
-impl Reached {
+impl ReachedSet {
     /// Stops if it has outgrown its stage, with what the search will need.
     fn check(&mut self, session: &Session<'_>) -> Flow {
         let per_value = size_of::<u32>() * (4 + 2 * session.budget.threads);
@@ -72,7 +72,7 @@ impl Reached {
     }
 }
 
-impl<'g> Graph<'g> {
+impl<'g> ClosureGraph<'g> {
     /// Finds the first rows of a `recursion`, and the steps that they lead to. `None` if it is no walk
     /// on codes, or if there is no room.
     pub fn find(
@@ -98,18 +98,18 @@ impl<'g> Graph<'g> {
     fn reach(
         session: &Session<'_>,
         recursion: &Recursion,
-        Walk { column, view }: Walk,
+        ClosureSteps { column, view }: ClosureSteps,
         (evaluate, reporter): (Evaluate, Reporter<'g>),
     ) -> Flow<Self> {
         let (width, kernel, room) =
             (recursion.members[0].width, session.context.kernel, session.room());
         let (first, steps, values) = Default::default();
         let reached =
-            Mutex::new(Reached { first, steps, values, lease: session.context.memory.lease() });
+            Mutex::new(ReachedSet { first, steps, values, lease: session.context.memory.lease() });
         let columns = Vec::from_iter((0..width).filter(|&other| other != column).chain([column]));
         let (form, mut values) = (
-            Form::new(width, Keep::Distinct, false),
-            Relation::new(Form::new(1, Keep::Distinct, false)),
+            RowFormat::new(width, Keep::Distinct, false),
+            GrowingRelation::new(RowFormat::new(1, Keep::Distinct, false)),
         );
         let bytes = session.budget.stage / 8;
         let mut fresh = values.unknown((session, &room), bytes, |ends| {
@@ -131,7 +131,8 @@ impl<'g> Graph<'g> {
                 )
             })
         })?;
-        let steps = Probe::new(session, (session.plan.views[view].root.clone(), evaluate), false)?;
+        let steps =
+            KeyProbe::new(session, (session.plan.views[view].root.clone(), evaluate), false)?;
         let (mut round, mut rows) = (0, 0);
         while let Some(frontier) = fresh {
             (round, rows) = (round + 1, rows + frontier.copies());
@@ -159,13 +160,13 @@ impl<'g> Graph<'g> {
     /// The graph of all that has been `reached`, by a walk on one `column` of so many.
     fn numbered(
         session: &Session<'_>,
-        reached: Reached,
+        reached: ReachedSet,
         (column, width): (usize, usize),
         reporter: Reporter<'g>,
     ) -> Flow<Self> {
-        let Reached { mut first, steps, values: mut codes, lease } = reached;
-        let sieve = Sieve::new(&session.context, &Domain::ALL);
-        let all = sieve.add(&codes).then(|| sieve.finish()).flatten().ok_or(Stop::Enough)?;
+        let ReachedSet { mut first, steps, values: mut codes, lease } = reached;
+        let builder = SharedDomainBuilder::new(&session.context, &Domain::ALL);
+        let all = builder.add(&codes).then(|| builder.finish()).flatten().ok_or(Stop::Enough)?;
         let number = |codes: &[Code]| all.slots_of(session.context.kernel, codes);
         let [from, to] = steps.map(|ends| number(&ends));
         let (pairs, mut next) = (
@@ -215,7 +216,7 @@ impl<'g> Graph<'g> {
         let (history, next, count) =
             (Mutex::new(history), AtomicUsize::new(0), self.starts.len() - 1);
         let work = || {
-            let mut search = Search::new(self, session, columns, sink);
+            let mut search = ClosureSearch::new(self, session, columns, sink);
             let shares = std::iter::repeat_with(|| next.fetch_add(STARTS_PER_SHARE, Relaxed));
             let mut starts = shares
                 .take_while(|&first| first < count)
@@ -237,8 +238,8 @@ impl<'g> Graph<'g> {
 }
 
 /// One thread's search.
-struct Search<'s> {
-    graph: &'s Graph<'s>,
+struct ClosureSearch<'s> {
+    graph: &'s ClosureGraph<'s>,
     session: &'s Session<'s>,
     sink: &'s RowSink<'s>,
     /// For each value, the last start that has reached it, from 1.
@@ -254,9 +255,9 @@ struct Search<'s> {
     rounds: usize,
 }
 
-impl<'s> Search<'s> {
+impl<'s> ClosureSearch<'s> {
     fn new(
-        graph: &'s Graph<'s>,
+        graph: &'s ClosureGraph<'s>,
         session: &'s Session<'s>,
         columns: &[usize],
         sink: &'s RowSink<'s>,
@@ -279,7 +280,7 @@ impl<'s> Search<'s> {
     }
 
     fn from(&mut self, start: usize) -> Flow {
-        let (Graph { first: (first, width), starts, steps, .. }, mark) =
+        let (ClosureGraph { first: (first, width), starts, steps, .. }, mark) =
             (self.graph, start as u32 + 1);
         let (first, marks, queue) =
             (&first[starts[start]..starts[start + 1]], &mut self.marks[..], &mut self.queue[..]);
@@ -336,7 +337,11 @@ impl<'s> Search<'s> {
             let passed = self.graph.passed.fetch_add(self.waiting as u64, Relaxed);
             self.graph.reporter.report(self.rounds, passed);
             let columns = self.out.iter().map(|column| Data::Codes(&column.1)).collect();
-            (self.sink)(&Rows { columns, weights: &[], len: std::mem::take(&mut self.waiting) })?;
+            (self.sink)(&RowBatch {
+                columns,
+                weights: &[],
+                len: std::mem::take(&mut self.waiting),
+            })?;
         }
         self.out.iter_mut().for_each(|column| column.1.clear());
         Ok(())

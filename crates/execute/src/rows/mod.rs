@@ -19,7 +19,7 @@ use quadrille_value::{Kind, Vector, cells};
 
 use crate::error::Flow;
 
-/// One column of some [`Rows`].
+/// One column of some [`RowBatch`].
 #[derive(Clone, Copy)]
 pub enum Data<'r> {
     Codes(&'r [Code]),
@@ -27,7 +27,7 @@ pub enum Data<'r> {
     Values(&'r Vector),
 }
 
-pub struct Rows<'r> {
+pub struct RowBatch<'r> {
     pub columns: Vec<Data<'r>>,
     /// How often each row comes, or `u64::MAX` after an overflow. Empty if each comes once.
     pub weights: &'r [u64],
@@ -35,9 +35,9 @@ pub struct Rows<'r> {
 }
 
 /// What takes rows. Threads call it at once.
-pub type RowSink<'s> = dyn Fn(&Rows<'_>) -> Flow + Sync + 's;
+pub type RowSink<'s> = dyn Fn(&RowBatch<'_>) -> Flow + Sync + 's;
 
-impl<'r> From<&Matches<'r>> for Rows<'r> {
+impl<'r> From<&Matches<'r>> for RowBatch<'r> {
     fn from(matches: &Matches<'r>) -> Self {
         let columns = matches.columns.iter().map(|codes| Data::Codes(codes)).collect();
         Self { columns, weights: matches.weights, len: matches.rows }
@@ -60,7 +60,7 @@ impl Data<'_> {
     }
 }
 
-impl<'r> Rows<'r> {
+impl<'r> RowBatch<'r> {
     /// The first `len` rows of some columns, once each.
     pub fn of(columns: &'r [Buffered], len: usize) -> Self {
         Self { columns: columns.iter().map(Buffered::data).collect(), weights: &[], len }
@@ -121,14 +121,14 @@ impl<'r> Rows<'r> {
     }
 
     /// The same rows, with other values in some columns.
-    pub fn with_values<'v>(&'v self, values: &'v [Option<Vector>]) -> Rows<'v> {
+    pub fn with_values<'v>(&'v self, values: &'v [Option<Vector>]) -> RowBatch<'v> {
         let columns = self.columns.iter().zip(values);
         let columns = columns.map(|(&old, new)| new.as_ref().map_or(old, Data::Values));
-        Rows { columns: columns.collect(), ..*self }
+        RowBatch { columns: columns.collect(), ..*self }
     }
 
     /// Passes some of the rows, which ascend, to `sink`.
-    pub fn pass_only(&self, rows: &[usize], sink: impl FnOnce(&Rows<'_>) -> Flow) -> Flow {
+    pub fn pass_only(&self, rows: &[usize], sink: impl FnOnce(&RowBatch<'_>) -> Flow) -> Flow {
         if rows.is_empty() || rows.len() == self.len {
             return if rows.is_empty() { Ok(()) } else { sink(self) };
         }
@@ -136,15 +136,15 @@ impl<'r> Rows<'r> {
     }
 
     /// Passes a copy of some of the rows, in any order, to `sink`.
-    pub fn pass_picked(&self, rows: &[usize], sink: impl FnOnce(&Rows<'_>) -> Flow) -> Flow {
+    pub fn pass_picked(&self, rows: &[usize], sink: impl FnOnce(&RowBatch<'_>) -> Flow) -> Flow {
         let gather = |&data| Buffered::gather(data, rows.iter().copied());
         let columns: Vec<_> = self.columns.iter().map(gather).collect();
         let columns = columns.iter().map(Buffered::data).collect();
-        sink(&Rows { columns, weights: &self.weights_of(rows), len: rows.len() })
+        sink(&RowBatch { columns, weights: &self.weights_of(rows), len: rows.len() })
     }
 
     /// Passes a range of the rows, which is not empty, to `sink`.
-    pub fn pass_range(&self, rows: Range<usize>, sink: impl FnOnce(&Rows<'_>) -> Flow) -> Flow {
+    pub fn pass_range(&self, rows: Range<usize>, sink: impl FnOnce(&RowBatch<'_>) -> Flow) -> Flow {
         let copy = |&data: &Data<'_>| match data {
             Data::Values(values) if rows.start > 0 => {
                 let mut slice = Vector::new(values.kind());
@@ -160,7 +160,7 @@ impl<'r> Rows<'r> {
                 *codes = &codes[rows.clone()];
             }
         }
-        sink(&Rows {
+        sink(&RowBatch {
             weights: self.weights.get(rows.clone()).unwrap_or_default(),
             len: rows.len(),
             ..part
@@ -172,7 +172,7 @@ impl<'r> Rows<'r> {
         &self,
         scratch: ScratchSize,
         Range { mut start, end }: Range<usize>,
-        mut take: impl FnMut(&Rows<'_>, usize) -> Flow,
+        mut take: impl FnMut(&RowBatch<'_>, usize) -> Flow,
     ) -> Flow {
         let has_strings =
             self.columns.iter().any(|column| column.kind().is_some_and(Kind::is_string));
@@ -307,7 +307,7 @@ impl<'s> RowBuffer<'s> {
         }
     }
 
-    /// Adds the row that [`Rows::write`] wrote.
+    /// Adds the row that [`RowBatch::write`] wrote.
     pub fn push_bytes(&mut self, mut bytes: &[u8]) -> Flow {
         self.columns.iter_mut().for_each(|column| column.take(&mut bytes));
         self.end_weighted_row(bytes.first_chunk().map_or(1, |&weight| u64::from_be_bytes(weight)))
@@ -328,7 +328,7 @@ impl<'s> RowBuffer<'s> {
     }
 
     /// Adds one row of `rows`, which have the same types, this many times.
-    pub fn push_copies(&mut self, rows: &Rows<'_>, row: usize, mut copies: u64) -> Flow {
+    pub fn push_copies(&mut self, rows: &RowBatch<'_>, row: usize, mut copies: u64) -> Flow {
         while copies > 0 {
             let more = copies.min(self.sure_room() as u64) as usize;
             for (column, &data) in self.columns.iter_mut().zip(&rows.columns) {
@@ -357,7 +357,7 @@ impl<'s> RowBuffer<'s> {
         }
         if self.len > 0 {
             let columns = self.columns.iter().map(Buffered::data).collect();
-            (self.sink)(&Rows { columns, weights: &self.weights, len: self.len })?;
+            (self.sink)(&RowBatch { columns, weights: &self.weights, len: self.len })?;
         }
         self.columns.iter_mut().for_each(|column| column.truncate(0));
         self.weights.clear();

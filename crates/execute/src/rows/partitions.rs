@@ -8,7 +8,7 @@ use crate::error::Flow;
 use crate::rows::lists::Lists;
 use crate::rows::spilled::{MIN_EXTENT_BYTES, SpilledRows};
 use crate::rows::value_filter::hash_of;
-use crate::rows::{Data, Rows};
+use crate::rows::{Data, RowBatch};
 
 /// More partitions would be smaller, and each be written in smaller pieces.
 const MAX_PARTITIONS: usize = 32;
@@ -27,7 +27,7 @@ pub fn new(
 
 /// For each of so many partitions, those of some `rows` that their first `keys` send there. Each `depth`
 /// has a hash of its own.
-pub fn split(rows: &Rows<'_>, keys: usize, count: usize, depth: usize) -> Lists {
+pub fn split(rows: &RowBatch<'_>, keys: usize, count: usize, depth: usize) -> Lists {
     let mut hashes = vec![depth as u64; rows.len];
     for &column in &rows.columns[..keys] {
         for (row, mixed) in hashes.iter_mut().enumerate() {
@@ -43,7 +43,7 @@ pub fn split(rows: &Rows<'_>, keys: usize, count: usize, depth: usize) -> Lists 
 }
 
 /// Adds each of some `rows` to the partition that it is [split] into.
-pub fn add(partitions: &SpilledRows, rows: &Rows<'_>, keys: usize, depth: usize) -> Flow {
+pub fn add(partitions: &SpilledRows, rows: &RowBatch<'_>, keys: usize, depth: usize) -> Flow {
     let count = partitions.partitions();
     let lists = split(rows, keys, count, depth);
     (0..count).try_for_each(|partition| {

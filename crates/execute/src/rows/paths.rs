@@ -4,11 +4,11 @@ use quadrille_format::{Layout, as_words};
 use quadrille_kernel::Kernel;
 use quadrille_spill::{weight_of, weight_words};
 
-use super::Rows;
+use super::RowBatch;
 use crate::error::{ExecuteError, Flow};
 
 /// The path of each of `rows`, and after it its weight if they are `weighted`. Rows of no columns get zeros.
-pub fn weave(kernel: Kernel, layout: &Layout, rows: &Rows<'_>, weighted: bool) -> Vec<u32> {
+pub fn weave(kernel: Kernel, layout: &Layout, rows: &RowBatch<'_>, weighted: bool) -> Vec<u32> {
     let mut words = vec![0; layout.arity() * rows.len];
     if !rows.columns.is_empty() {
         let columns =

@@ -1,9 +1,9 @@
 //! Some of the columns of a tree.
 
 /// The columns that an operator asks of its input, each once.
-pub struct Selection(Vec<usize>);
+pub struct Projection(Vec<usize>);
 
-impl Selection {
+impl Projection {
     pub fn of(columns: impl Iterator<Item = usize>) -> Self {
         let mut columns: Vec<usize> = columns.collect();
         columns.sort_unstable();

@@ -8,7 +8,7 @@ use quadrille_join::Lease;
 use quadrille_spill::{Space, TempFile};
 use quadrille_value::{Kind, cells};
 
-use super::{RowBuffer, Rows};
+use super::{RowBatch, RowBuffer};
 use crate::error::Flow;
 
 /// The bytes of a partition that are written at once, as far as there is room.
@@ -54,7 +54,7 @@ impl SpilledRows {
     pub fn extend(
         &self,
         partition: usize,
-        rows: &Rows<'_>,
+        rows: &RowBatch<'_>,
         picked: impl Iterator<Item = usize>,
     ) -> Flow {
         let partition = &mut *self.partitions[partition].lock();

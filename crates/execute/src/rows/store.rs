@@ -2,7 +2,7 @@
 
 use quadrille_value::Kind;
 
-use super::{Buffered, Rows};
+use super::{Buffered, RowBatch};
 
 pub struct RowStore {
     columns: Vec<Buffered>,
@@ -31,14 +31,14 @@ impl RowStore {
             + self.columns.iter().map(Buffered::bytes).sum::<usize>())
     }
 
-    pub fn rows(&self) -> Rows<'_> {
-        Rows { weights: &self.weights, ..Rows::of(&self.columns, self.len) }
+    pub fn rows(&self) -> RowBatch<'_> {
+        RowBatch { weights: &self.weights, ..RowBatch::of(&self.columns, self.len) }
     }
 
     /// Adds the `picked` ones of some `rows`.
     pub fn extend(
         &mut self,
-        rows: &Rows<'_>,
+        rows: &RowBatch<'_>,
         picked: impl ExactSizeIterator<Item = usize> + Clone,
     ) {
         self.columns

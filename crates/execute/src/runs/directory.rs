@@ -3,7 +3,7 @@
 use quadrille_format::Code;
 use quadrille_kernel::Kernel;
 
-use super::room::{Room, WordWriter, Words};
+use super::room::{RunMemory, WordWriter, Words};
 use crate::error::{ExecuteError, Flow};
 
 /// A directory may have this many words of bits for each row, so that most buckets are one code.
@@ -37,7 +37,7 @@ pub struct Hit {
 
 impl Directory {
     /// The directory of some ascending rows of so many `words`, of which there is at least one.
-    pub fn of(words: &[u32], width: usize, room: &Room<'_>) -> Flow<Self> {
+    pub fn of(words: &[u32], width: usize, room: &RunMemory<'_>) -> Flow<Self> {
         let too_many =
             |_| ExecuteError::overflow("a recursion has more rows than 32 bits can number");
         let rows = u32::try_from(words.len() / width).map_err(too_many)? as usize;

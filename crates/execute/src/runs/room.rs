@@ -17,7 +17,7 @@ const SMALL_BYTES: usize = 1 << 11;
 /// One of up to this many words is hardly larger than what holds it, and is not counted.
 const UNCOUNTED_WORDS: usize = 1 << 5;
 
-pub struct Room<'a> {
+pub struct RunMemory<'a> {
     pub context: &'a Context<'a>,
     pub universe: &'a Universe<'a>,
     pub space: Space,
@@ -33,13 +33,13 @@ pub enum Words {
 }
 
 pub struct WordWriter<'r> {
-    room: &'r Room<'r>,
+    room: &'r RunMemory<'r>,
     words: Vec<u32>,
     most_words: usize,
     file: Option<TempFile>,
 }
 
-impl Room<'_> {
+impl RunMemory<'_> {
     /// The bytes that one more holder may have. Several threads may be offered them at once.
     pub fn offer(&self) -> usize {
         (self.space.memory.saturating_sub(self.used.load(Relaxed)) / 4).max(SMALL_BYTES)
@@ -86,7 +86,7 @@ impl Words {
 
 impl<'r> WordWriter<'r> {
     /// A writer of at most so many `words`.
-    pub fn new(room: &'r Room<'r>, words: usize) -> Self {
+    pub fn new(room: &'r RunMemory<'r>, words: usize) -> Self {
         let most_words = if words * size_of::<u32>() <= room.offer() { words } else { 0 };
         Self { room, words: Vec::with_capacity(most_words), most_words, file: None }
     }

@@ -14,10 +14,10 @@ use quadrille_kernel::Kernel;
 use quadrille_spill::{Duplicates, Overflow, RowSorter, Space, weight_of, weight_words};
 
 use super::directory::Directory;
-use super::room::{Room, Share, WordWriter, Words};
+use super::room::{RunMemory, Share, WordWriter, Words};
 use crate::error::Flow;
 use crate::rows::temporary::{TemporaryTrie, image_of};
-use crate::rows::{Data, Rows, paths};
+use crate::rows::{Data, RowBatch, paths};
 
 /// A run is merged with an older one that is at most this many times as long. More would copy rows
 /// more often, and fewer would leave more runs to search and to join.
@@ -28,7 +28,7 @@ const LANES: usize = 16;
 const CHUNK_WORDS: usize = 1 << 13;
 
 /// How the rows of one relation are written.
-pub struct Form {
+pub struct RowFormat {
     pub keep: Keep,
     /// The relation's column in each of a row's. A best value comes last.
     pub columns: Vec<usize>,
@@ -44,8 +44,8 @@ pub struct Form {
 }
 
 /// Rows in ascending order.
-pub struct Run {
-    pub form: Arc<Form>,
+pub struct SortedRun {
+    pub form: Arc<RowFormat>,
     words: Words,
     trie: OnceLock<(Arc<TemporaryTrie>, Share)>,
     directory: OnceLock<Directory>,
@@ -64,7 +64,7 @@ macro_rules! for_width {
     };
 }
 
-impl Form {
+impl RowFormat {
     /// The form of a relation with so many columns.
     pub fn new(width: usize, keep: Keep, is_woven: bool) -> Arc<Self> {
         let columns =
@@ -88,7 +88,7 @@ impl Form {
     }
 
     /// Appends some `rows`, which have its columns, to `out`.
-    pub fn write(&self, kernel: Kernel, rows: &Rows<'_>, out: &mut Vec<u32>) {
+    pub fn write(&self, kernel: Kernel, rows: &RowBatch<'_>, out: &mut Vec<u32>) {
         if self.is_woven {
             return out.extend(paths::weave(kernel, &self.layout, rows, self.keep == Keep::All));
         }
@@ -110,7 +110,7 @@ impl Form {
         &self,
         kernel: Kernel,
         (words, columns): (&[u32], &[usize]),
-        sink: impl FnOnce(&Rows<'_>) -> Flow,
+        sink: impl FnOnce(&RowBatch<'_>) -> Flow,
     ) -> Flow {
         let (rows, arity) = (words.chunks_exact(self.width), self.layout.arity());
         let place =
@@ -131,11 +131,11 @@ impl Form {
         let weights =
             if self.keep == Keep::All { rows.map(weight_of).collect() } else { Vec::new() };
         let columns = columns.iter().map(|column| Data::Codes(as_codes(&decoded[place(column)])));
-        sink(&Rows { columns: columns.collect(), weights: &weights, len })
+        sink(&RowBatch { columns: columns.collect(), weights: &weights, len })
     }
 
     /// Whether a `row` has a better value than an `other` with the same key.
-    fn is_better(&self, row: &[u32], other: &[u32], room: &Room<'_>) -> Flow<bool> {
+    fn is_better(&self, row: &[u32], other: &[u32], room: &RunMemory<'_>) -> Flow<bool> {
         let wanted =
             if let Keep::Least(_) = self.keep { Ordering::Less } else { Ordering::Greater };
         let ([candidate, other], null) =
@@ -146,7 +146,7 @@ impl Form {
     }
 
     /// Lets a `row` stand for an `other` with the same key too.
-    fn absorb(&self, row: &mut [u32], other: &[u32], room: &Room<'_>) -> Flow {
+    fn absorb(&self, row: &mut [u32], other: &[u32], room: &RunMemory<'_>) -> Flow {
         if self.keep == Keep::All {
             let weight = weight_of(row).saturating_add(weight_of(other));
             row[self.key..].copy_from_slice(&weight_words(weight));
@@ -157,7 +157,7 @@ impl Form {
     }
 
     /// Makes one row of each stretch of some ascending `rows` that have the same key.
-    fn combine<const WORDS: usize>(&self, rows: &mut Vec<u32>, room: &Room<'_>) -> Flow {
+    fn combine<const WORDS: usize>(&self, rows: &mut Vec<u32>, room: &RunMemory<'_>) -> Flow {
         let ((width, key), mut last) = (self.widths::<WORDS>(), 0);
         for start in (width..rows.len()).step_by(width) {
             let is_same = compare(&rows[last..], &rows[start..], key).is_eq();
@@ -184,8 +184,8 @@ fn compare(left: &[u32], right: &[u32], key: usize) -> Ordering {
     }
 }
 
-impl Run {
-    fn new(form: &Arc<Form>, words: Words) -> Arc<Self> {
+impl SortedRun {
+    fn new(form: &Arc<RowFormat>, words: Words) -> Arc<Self> {
         Arc::new(Self {
             form: form.clone(),
             words,
@@ -196,10 +196,10 @@ impl Run {
 
     /// The run of those of some `rows` that the `known` runs lack, or that are better than theirs.
     pub fn of(
-        form: &Arc<Form>,
+        form: &Arc<RowFormat>,
         mut rows: Vec<u32>,
         known: &[Arc<Self>],
-        room: &Room<'_>,
+        room: &RunMemory<'_>,
     ) -> Flow<Arc<Self>> {
         quadrille_spill::sort_rows(&mut rows, form.width, form.key);
         for_width!(form, form.combine(&mut rows, room))?;
@@ -228,7 +228,7 @@ impl Run {
     }
 
     /// Drops those of some ascending `rows` that it has, unless they are better.
-    fn remove_from<const WORDS: usize>(&self, rows: &mut Vec<u32>, room: &Room<'_>) -> Flow {
+    fn remove_from<const WORDS: usize>(&self, rows: &mut Vec<u32>, room: &RunMemory<'_>) -> Flow {
         let ((width, key), words, len) = (self.form.widths::<WORDS>(), self.words(), self.len());
         let stored = |row: usize| &words[row * width..][..width];
         let (mut kept, mut from) = (0, 0);
@@ -268,11 +268,11 @@ impl Run {
     }
 
     /// Its rows and those of another run.
-    pub fn merged(&self, other: &Self, room: &Room<'_>) -> Flow<Arc<Self>> {
+    pub fn merged(&self, other: &Self, room: &RunMemory<'_>) -> Flow<Arc<Self>> {
         for_width!(self.form, self.merge(other, room))
     }
 
-    fn merge<const WORDS: usize>(&self, other: &Self, room: &Room<'_>) -> Flow<Arc<Self>> {
+    fn merge<const WORDS: usize>(&self, other: &Self, room: &RunMemory<'_>) -> Flow<Arc<Self>> {
         let ((width, key), mut left, mut right) =
             (self.form.widths::<WORDS>(), self.words(), other.words());
         let mut out = WordWriter::new(room, left.len() + right.len());
@@ -302,7 +302,7 @@ impl Run {
     }
 
     /// The directory of its first column, which is made once. Its rows must be plain.
-    pub fn directory(&self, room: &Room<'_>) -> Flow<&Directory> {
+    pub fn directory(&self, room: &RunMemory<'_>) -> Flow<&Directory> {
         if let Some(directory) = self.directory.get() {
             return Ok(directory);
         }
@@ -311,11 +311,11 @@ impl Run {
     }
 
     /// The trie of its rows, which is made once.
-    pub fn trie(&self, room: &Room<'_>) -> Flow<Arc<TemporaryTrie>> {
+    pub fn trie(&self, room: &RunMemory<'_>) -> Flow<Arc<TemporaryTrie>> {
         if let Some((trie, _)) = self.trie.get() {
             return Ok(trie.clone());
         }
-        let (&Form { keep, ref columns, width, key, .. }, kernel) =
+        let (&RowFormat { keep, ref columns, width, key, .. }, kernel) =
             (&*self.form, room.context.kernel);
         let layout = if keep == Keep::All {
             Layout::interleaved_then_one(key)
@@ -343,7 +343,7 @@ impl Run {
             chunks.try_for_each(add)?;
         } else {
             let mut sorter = RowSorter::new(width, Duplicates::Keep, &room.space.share(2));
-            let mut weave = |rows: &Rows<'_>| {
+            let mut weave = |rows: &RowBatch<'_>| {
                 Ok(sorter.extend(&paths::weave(
                     kernel,
                     &self.form.layout,
@@ -365,10 +365,10 @@ impl Run {
 /// Adds a newer `run` to some `runs`, and merges them until they are few, or at most `most`. The rows that are
 /// about to be `sought` in each run count as rows of the new one.
 pub fn push(
-    runs: &mut Vec<Arc<Run>>,
-    mut run: Arc<Run>,
+    runs: &mut Vec<Arc<SortedRun>>,
+    mut run: Arc<SortedRun>,
     (most, sought): (usize, usize),
-    room: &Room<'_>,
+    room: &RunMemory<'_>,
 ) -> Flow {
     while let Some(older) = runs
         .last()

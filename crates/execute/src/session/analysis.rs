@@ -13,13 +13,13 @@ use crate::rows::RowSink;
 /// What has happened in the nodes that are watched, by their ids.
 #[derive(Default)]
 pub struct Analysis {
-    tallies: BTreeMap<usize, Mutex<Tally>>,
+    tallies: BTreeMap<usize, Mutex<OperatorStats>>,
     traces: BTreeMap<usize, Trace>,
 }
 
 /// What one operator has done.
 #[derive(Clone, Copy, Default)]
-pub struct Tally {
+pub struct OperatorStats {
     pub runs: u64,
     pub rows: u64,
     /// The time in which it or its inputs were at work, and no later operator was.
@@ -29,7 +29,7 @@ pub struct Tally {
     since: Option<Instant>,
 }
 
-impl Tally {
+impl OperatorStats {
     fn pause(&mut self) {
         self.time += self.since.take().map_or(Duration::ZERO, |since| since.elapsed());
     }
@@ -49,7 +49,7 @@ impl Analysis {
         self.traces.get(&id)
     }
 
-    pub fn tally(&self, node: &Node) -> Option<Tally> {
+    pub fn tally(&self, node: &Node) -> Option<OperatorStats> {
         self.tallies.get(&node.id).map(|tally| *tally.lock())
     }
 
@@ -62,7 +62,7 @@ impl Analysis {
         run: impl FnOnce(&RowSink<'_>) -> Flow,
     ) -> Flow {
         let Some(tally) = self.tallies.get(&node.id) else { return run(sink) };
-        let change = |change: &dyn Fn(&mut Tally)| change(&mut tally.lock());
+        let change = |change: &dyn Fn(&mut OperatorStats)| change(&mut tally.lock());
         change(&|tally| (tally.runs, tally.since) = (tally.runs + 1, Some(Instant::now())));
         let flow = run(&|rows| {
             change(&|tally| {
@@ -76,7 +76,7 @@ impl Analysis {
             });
             flow
         });
-        change(&Tally::pause);
+        change(&OperatorStats::pause);
         flow
     }
 }

@@ -51,7 +51,7 @@ impl<'a> Constants<'a> {
                 Constant::Computed(ref expr) if last_view_of(expr, plan).is_none() => {
                     compute(expr, &values, context)?
                 }
-                Constant::Computed(_) | Constant::Total { .. } => Value::Null,
+                Constant::Computed(_) | Constant::Subquery { .. } => Value::Null,
                 Constant::Now => {
                     Value::Timestamp(UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as i64)
                 }
@@ -154,7 +154,7 @@ fn last_view_of(expr: &Expr, plan: &Plan) -> Option<usize> {
     let mut last = None;
     expr.each_term(&mut |term, _| {
         if let Term::Constant(index) = term
-            && let Constant::Total { view, .. } = plan.constants[index]
+            && let Constant::Subquery { view, .. } = plan.constants[index]
         {
             last = last.max(Some(view));
         }

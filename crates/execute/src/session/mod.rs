@@ -21,7 +21,7 @@ use parking_lot::Mutex;
 use quadrille_format::{Code, Span};
 use quadrille_join::{Context, Filter, Memory, ScratchPool};
 use quadrille_plan::{Fetch, Node, Plan};
-use quadrille_reader::{CarriedColumn, ColumnReader, Damage, Store};
+use quadrille_reader::{CarriedColumn, ColumnReader, PageError, Store};
 use quadrille_spill::{KeySorter, Space, TempFolder};
 use quadrille_value::{Kind, Value, key};
 
@@ -33,8 +33,8 @@ use crate::options::{Options, Shard};
 use crate::rows::grant::Grant;
 use crate::rows::temporary::TemporaryTrie;
 use crate::rows::{Data, RowBuffer, RowSink};
-use crate::runs::room::Room;
-use crate::runs::run::Run;
+use crate::runs::room::RunMemory;
+use crate::runs::run::SortedRun;
 use crate::session::analysis::Analysis;
 use crate::session::budget::Budget;
 use crate::session::constants::Constants;
@@ -136,7 +136,7 @@ impl<'a> Session<'a> {
     }
 
     /// The code of a constant that can be output.
-    pub fn code_of(&self, constant: usize) -> Result<Code, Damage> {
+    pub fn code_of(&self, constant: usize) -> Result<Code, PageError> {
         let code = self.universe.code(&self.constants[constant])?;
         Ok(code.expect("the constants that can be output get their codes first"))
     }
@@ -147,7 +147,7 @@ impl<'a> Session<'a> {
         data: Data<'v>,
         row: usize,
         text: &'v mut Vec<u8>,
-    ) -> Result<Value<'v>, Damage> {
+    ) -> Result<Value<'v>, PageError> {
         match data {
             Data::Codes(codes) => self.universe.value(codes[row], text),
             Data::Values(values) => Ok(values.get(row)),
@@ -202,13 +202,13 @@ impl<'a> Session<'a> {
     }
 
     /// The memory that the runs of all recursions share.
-    pub fn room(&self) -> Room<'_> {
+    pub fn room(&self) -> RunMemory<'_> {
         let used = self.recursions.used.get_or_init(Arc::default);
-        Room { context: &self.context, universe: &self.universe, space: self.stage(), used }
+        RunMemory { context: &self.context, universe: &self.universe, space: self.stage(), used }
     }
 
     /// Passes some `columns` of the rows of a `run` to `sink`, a batch at a time.
-    pub fn read_run(&self, run: &Run, columns: &[usize], sink: &RowSink<'_>) -> Flow {
+    pub fn read_run(&self, run: &SortedRun, columns: &[usize], sink: &RowSink<'_>) -> Flow {
         let (form, mut pace) = (&run.form, self.pacer());
         run.words().chunks(self.budget.scratch.batch_rows(form.width) * form.width).try_for_each(
             |words| {

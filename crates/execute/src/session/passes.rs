@@ -3,7 +3,7 @@
 use quadrille_algebra::{Measure, Term};
 use quadrille_plan::{Node, Triejoin};
 
-use crate::rows::selection::Selection;
+use crate::rows::selection::Projection;
 
 /// One run of an aggregate's input.
 #[derive(Default)]
@@ -43,7 +43,7 @@ pub fn passes(input: &Node, measures: &[Measure]) -> Vec<Pass> {
     let [plain, distinct] = [false, true].map(|is_distinct| {
         let summaries =
             measures.iter().filter_map(Measure::summary).filter(|of| of.is_distinct == is_distinct);
-        Selection::of(summaries.map(|of| of.column)).columns().to_vec()
+        Projection::of(summaries.map(|of| of.column)).columns().to_vec()
     });
     let all = [&plain[..], &distinct].concat();
     let is_apart = |&column: &usize| match input.triejoin() {

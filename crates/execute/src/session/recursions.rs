@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use crate::runs::run::Run;
+use crate::runs::run::SortedRun;
 
 /// Of the rounds of a recursion, only this many first ones are noted apart.
 pub const NOTED_ROUNDS: usize = 12;
@@ -15,9 +15,9 @@ pub const NOTED_ROUNDS: usize = 12;
 #[derive(Default)]
 pub struct Recursions {
     /// The rows that each slot stands for at present.
-    pub slots: Mutex<BTreeMap<usize, Arc<Run>>>,
+    pub slots: Mutex<BTreeMap<usize, Arc<SortedRun>>>,
     /// For each recursion that has ended, the runs of each member, oldest first.
-    pub ended: Mutex<BTreeMap<usize, Vec<Vec<Arc<Run>>>>>,
+    pub ended: Mutex<BTreeMap<usize, Vec<Vec<Arc<SortedRun>>>>>,
     /// For each that has been run, how that went.
     pub histories: Mutex<BTreeMap<usize, History>>,
     /// The bytes of memory in all runs.

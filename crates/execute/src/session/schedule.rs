@@ -27,7 +27,7 @@ pub enum Timing {
     /// Whole, before the answer: for triejoins, for other operators, or for both.
     First { as_trie: bool, as_rows: bool },
     /// Before the answer, for its one row, which nothing else reads.
-    Total,
+    Subquery,
     /// By its recursion, whose rule it is, or a part of one that changes from round to round.
     EachRound,
 }
@@ -51,7 +51,7 @@ pub struct Schedule {
 
 /// How one view is read.
 #[derive(Clone, Copy, Default)]
-struct Use {
+struct ViewUse {
     times: usize,
     depth: usize,
     as_trie: bool,
@@ -62,7 +62,7 @@ struct Use {
 impl Schedule {
     /// The schedule for running `answer` on the views of `plan`.
     pub fn new(plan: &Plan, answer: &Node) -> Self {
-        let (timings, readings) = (vec![Timing::Total; plan.views.len()], BTreeMap::new());
+        let (timings, readings) = (vec![Timing::Subquery; plan.views.len()], BTreeMap::new());
         let mut schedule = Self {
             timings,
             readings,
@@ -72,12 +72,12 @@ impl Schedule {
             nested_joins: 0,
             depth: 0,
         };
-        let mut uses = vec![Use::default(); plan.views.len()];
+        let mut uses = vec![ViewUse::default(); plan.views.len()];
         schedule.add(answer, (1, 0), &mut uses);
         for (index, root) in plan.views.iter().map(|view| &view.root).enumerate().rev() {
-            let Use { times, depth, as_trie, as_rows, as_rule } = uses[index];
+            let ViewUse { times, depth, as_trie, as_rows, as_rule } = uses[index];
             let (timing, times) = match times {
-                0 => (Timing::Total, None),
+                0 => (Timing::Subquery, None),
                 _ if as_rule || root.reads_round => (Timing::EachRound, Some(times)),
                 // Its rows are kept, so it is run once however often it is read.
                 _ if matches!(root.operator, Operator::Fixpoint(..)) => {
@@ -133,9 +133,9 @@ impl Schedule {
     }
 
     /// Adds to the `uses` of views those under a `node` that is run so many `times`, at this `depth`.
-    fn add(&mut self, node: &Node, (mut times, depth): (usize, usize), uses: &mut [Use]) {
+    fn add(&mut self, node: &Node, (mut times, depth): (usize, usize), uses: &mut [ViewUse]) {
         self.depth = self.depth.max(depth);
-        let read = |used: &mut Use, views: usize| {
+        let read = |used: &mut ViewUse, views: usize| {
             (used.times, used.depth) =
                 (used.times.saturating_add(times), used.depth.max(depth + VIEW_DEPTH * views));
         };
@@ -171,7 +171,7 @@ impl Schedule {
                 for view in recursion.views() {
                     let depth =
                         uses[view].depth.max(VIEW_DEPTH + if times > 1 { 0 } else { depth });
-                    uses[view] = Use { times: 2, depth, as_rule: true, ..uses[view] };
+                    uses[view] = ViewUse { times: 2, depth, as_rule: true, ..uses[view] };
                 }
             }
             Operator::Aggregate(measures) => {
@@ -217,7 +217,7 @@ fn stages(node: &Node) -> usize {
         Operator::Triejoin(join) => join
             .atoms
             .iter()
-            .any(|atom| matches!(atom.source, quadrille_plan::Source::OuterKeys))
+            .any(|atom| matches!(atom.source, quadrille_plan::TrieSource::OuterKeys))
             .into(),
         _ => 0,
     }

@@ -9,7 +9,7 @@ use quadrille_join::{Crew, MAX_DEPTH_FOR_CALLER, POLL_INTERVAL, Queue};
 use super::Session;
 use crate::error::Flow;
 use crate::rows::spilled::SpilledRows;
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 
 /// Threads take the rows of a finished table this many at a time.
 const ROWS_PER_SHARE: usize = 1 << 13;
@@ -50,8 +50,8 @@ impl Session<'_> {
     /// are many, the spare threads take part.
     pub fn in_shared_batches(
         &self,
-        rows: &Rows<'_>,
-        take: &(dyn Fn(&Rows<'_>, usize) -> Flow + Sync),
+        rows: &RowBatch<'_>,
+        take: &(dyn Fn(&RowBatch<'_>, usize) -> Flow + Sync),
     ) -> Flow {
         self.in_shares(rows.len, ROWS_PER_SHARE, &|share| {
             rows.in_batches(self.budget.scratch, share, take)

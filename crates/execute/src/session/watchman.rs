@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use quadrille_algebra::Halt;
+use quadrille_algebra::EvaluationError;
 use quadrille_join::{Context, JoinError};
 
 use crate::error::ExecuteError;
@@ -27,7 +27,7 @@ impl<'w> Watchman<'w> {
     }
 
     /// The `result` of an evaluation, unless that has been stopped.
-    pub fn outcome<T>(&self, result: Result<T, Halt>) -> Result<T, ExecuteError> {
+    pub fn outcome<T>(&self, result: Result<T, EvaluationError>) -> Result<T, ExecuteError> {
         self.cause.take().map_or_else(|| Ok(result?), |cause| Err(cause.into()))
     }
 }

@@ -7,8 +7,8 @@
 use quadrille_algebra::{Term, Variable};
 use quadrille_format::{Code, Span};
 use quadrille_join::Filter;
-use quadrille_plan::{Atom, Source, Triejoin};
-use quadrille_reader::Damage;
+use quadrille_plan::{Atom, TrieSource, Triejoin};
+use quadrille_reader::PageError;
 
 use super::sample::{MAX_PARTITIONS, Sampler, deal};
 use crate::demand::origin::Origin;
@@ -23,7 +23,7 @@ const LEAVES_PER_PARTITION: f64 = 0.6;
 const MIN_HUB_SAMPLES: usize = 16;
 
 /// A variable that may be cut.
-struct Side<'q> {
+struct Dimension<'q> {
     variable: Variable,
     /// The stored atoms that hold it, the largest first.
     origins: Vec<Origin<'q>>,
@@ -34,12 +34,12 @@ struct Side<'q> {
     share: u32,
 }
 
-impl<'q> Side<'q> {
+impl<'q> Dimension<'q> {
     fn new(
         sampler: &Sampler<'_>,
         variable: Variable,
         origins: Vec<Origin<'q>>,
-    ) -> Result<Self, Damage> {
+    ) -> Result<Self, PageError> {
         let (mut sample, session, largest) = (Vec::new(), sampler.session, &origins[0]);
         for origin in origins
             .iter()
@@ -79,7 +79,7 @@ impl<'q> Side<'q> {
 /// The stored atoms of `join` that hold `variable`, the largest first.
 fn origins_of(join: &Triejoin, variable: Variable) -> Vec<Origin<'_>> {
     let origins = join.atoms.iter().filter(|atom| atom.is_positive()).filter_map(|atom| {
-        let (Source::Stored(record), terms) = (&atom.source, &atom.terms) else { return None };
+        let (TrieSource::Stored(record), terms) = (&atom.source, &atom.terms) else { return None };
         Some(Origin {
             record,
             terms,
@@ -110,7 +110,7 @@ pub fn cut(
     join: &Triejoin,
     variables: &[Variable],
     shard: Shard,
-) -> Result<Option<Filter<'static>>, Damage> {
+) -> Result<Option<Filter<'static>>, PageError> {
     let held = (0..join.joined())
         .map(Variable)
         .filter(|variable| variables.contains(variable))
@@ -122,11 +122,11 @@ pub fn cut(
     let sides = held
         .into_iter()
         .take(MAX_VARIABLES)
-        .map(|(variable, origins)| Side::new(sampler, variable, origins));
+        .map(|(variable, origins)| Dimension::new(sampler, variable, origins));
     let mut sides = sides.collect::<Result<Vec<_>, _>>()?;
-    let rows_read = |sides: &[Side<'_>]| {
+    let rows_read = |sides: &[Dimension<'_>]| {
         let atoms = join.atoms.iter().filter_map(|atom| {
-            if let Source::Stored(record) = &atom.source {
+            if let TrieSource::Stored(record) = &atom.source {
                 Some((atom, record.root.rows))
             } else {
                 None
@@ -136,7 +136,7 @@ pub fn cut(
             sides
                 .iter()
                 .filter(|side| atom.terms.contains(&Term::Variable(side.variable)))
-                .map(Side::part_read)
+                .map(Dimension::part_read)
                 .product::<f64>()
         };
         atoms.map(|(atom, rows)| rows as f64 * part(atom)).sum::<f64>()
@@ -176,10 +176,10 @@ pub fn cut(
 /// Their rows are dealt out by one of the `others`, within the `spans` that this shard has of it.
 fn around_hubs(
     sampler: &Sampler<'_>,
-    side: &Side<'_>,
-    (others, spans): (&[Side<'_>], &[Vec<Span>]),
+    side: &Dimension<'_>,
+    (others, spans): (&[Dimension<'_>], &[Vec<Span>]),
     part: Shard,
-) -> Result<Option<Filter<'static>>, Damage> {
+) -> Result<Option<Filter<'static>>, PageError> {
     let is_hub =
         |same: &&[Code]| same.len() > MIN_HUB_SAMPLES.max(side.sample.len() / part.count as usize);
     let (hubs, rest): (Vec<&[Code]>, Vec<_>) =

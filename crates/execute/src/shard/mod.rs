@@ -17,7 +17,7 @@ mod sample;
 use quadrille_algebra::{Constant, QueryError, Variable};
 use quadrille_format::Code;
 use quadrille_plan::{JoinKind, LEFT, Node, Operator, Plan, RIGHT, Triejoin};
-use quadrille_reader::Damage;
+use quadrille_reader::PageError;
 
 use self::sample::{Sampler, deal};
 use crate::demand::origin::Origin;
@@ -64,7 +64,7 @@ pub fn keep(
     tree: &Node,
     shard: Shard,
     keeps_equals: bool,
-) -> Result<bool, Damage> {
+) -> Result<bool, PageError> {
     // A window is cut on its partition, even if the answer does not show that.
     let window = window_under(tree);
     let keeps_equals = keeps_equals && window.is_none();
@@ -79,7 +79,7 @@ pub fn keep(
         let cuts = joins.iter().map(|(id, join, variables)| {
             Ok(cube::cut(&sampler, join, variables, shard)?.map(|filter| (*id, filter)))
         });
-        if let Some(cuts) = cuts.collect::<Result<_, Damage>>()? {
+        if let Some(cuts) = cuts.collect::<Result<_, PageError>>()? {
             session.cuts = cuts;
             return Ok(true);
         }

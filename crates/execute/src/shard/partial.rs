@@ -8,7 +8,7 @@ use quadrille_plan::{JoinKind, Node, Operator, Plan};
 use quadrille_value::{Value, cells, hash, key};
 
 use crate::error::Flow;
-use crate::rows::Rows;
+use crate::rows::RowBatch;
 use crate::session::Session;
 
 /// How many operators lie above the aggregate without groups that `tree` ends in, if it does.
@@ -73,7 +73,7 @@ fn below(tree: &Node, depth: usize) -> &Node {
 }
 
 /// Appends `rows` of a lower half to `out`. A row without columns is written as one null.
-pub fn write(session: &Session<'_>, rows: &Rows<'_>, out: &mut Vec<u8>) -> Flow {
+pub fn write(session: &Session<'_>, rows: &RowBatch<'_>, out: &mut Vec<u8>) -> Flow {
     let (mut text, mut pace) = (Vec::new(), session.pacer());
     for row in 0..rows.len {
         for _ in 0..rows.weight(row) {

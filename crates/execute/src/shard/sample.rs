@@ -8,7 +8,7 @@ use quadrille_algebra::Term;
 use quadrille_format::catalog::Record;
 use quadrille_format::{Code, Span};
 use quadrille_plan::Node;
-use quadrille_reader::{Damage, LeafRows};
+use quadrille_reader::{LeafRows, PageError};
 
 use crate::demand::origin::Origin;
 use crate::options::Shard;
@@ -40,7 +40,7 @@ impl<'s> Sampler<'s> {
     }
 
     /// Codes in order from the stored sample, if a `column` of `tree` is a carried column of codes.
-    pub fn carried_codes(&self, tree: &Node, column: usize) -> Result<Vec<Code>, Damage> {
+    pub fn carried_codes(&self, tree: &Node, column: usize) -> Result<Vec<Code>, PageError> {
         let fetch = tree.triejoin_of(column).and_then(|(_, join, term)| join.fetch(term));
         let coded = fetch.filter(|fetch| fetch.form().is_none());
         let stored = coded.and_then(|fetch| self.stored(&fetch.record, fetch.column));
@@ -48,7 +48,7 @@ impl<'s> Sampler<'s> {
     }
 
     /// The stored sample of a `column` of a relation in order, if it has one.
-    fn stored(&self, record: &Record, column: usize) -> Option<Result<Vec<Code>, Damage>> {
+    fn stored(&self, record: &Record, column: usize) -> Option<Result<Vec<Code>, PageError>> {
         let (sampled, rows) = self.session.store.sampled(record, column)?;
         let mut sorted = self.sorted.borrow_mut();
         Some(match sorted.entry((record.name.to_string(), column)) {
@@ -68,7 +68,7 @@ impl<'s> Sampler<'s> {
         &self,
         origin: &Origin<'_>,
         given: Option<(Term, Code)>,
-    ) -> Result<Vec<Code>, Damage> {
+    ) -> Result<Vec<Code>, PageError> {
         let Session { universe, constants, store, context, .. } = self.session;
         let span = |&term: &Term| match (term, given) {
             (Term::Constant(index), _) => {
@@ -77,7 +77,7 @@ impl<'s> Sampler<'s> {
             (_, Some((fixed, code))) if fixed == term => Ok(Span::point(code)),
             _ => Ok(Span::ALL),
         };
-        let spans = origin.terms.iter().map(span).collect::<Result<Vec<_>, Damage>>()?;
+        let spans = origin.terms.iter().map(span).collect::<Result<Vec<_>, PageError>>()?;
         let is_whole = spans.iter().all(|&span| span == Span::ALL);
         let key = origin.record.layout.keys().get(origin.column).filter(|_| is_whole);
         if let Some(sample) = key.and_then(|&key| self.stored(origin.record, key)) {

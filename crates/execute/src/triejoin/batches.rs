@@ -48,7 +48,7 @@ impl Cuts {
 }
 
 /// Spans that together hold every code once.
-pub struct Batches {
+pub struct KeyBatches {
     /// The codes that are expected to occur, by which the batches are measured.
     expected: Domain,
     /// The slots of those that are done, and that the next batch is to have.
@@ -60,7 +60,7 @@ pub struct Batches {
     outer: Cuts,
 }
 
-impl Batches {
+impl KeyBatches {
     /// Batches of which the first has about this `share` of the `expected` codes.
     pub fn new(expected: Domain, share: f64, outer: Cuts) -> Self {
         let size = ((share * expected.slots as f64) as u64).max(1);

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use quadrille_algebra::{Condition, Term, Variable};
 use quadrille_format::catalog::Copies;
 use quadrille_format::{Code, Span};
-use quadrille_join::{Argument, Domain, Filter, Goal, Start};
-use quadrille_plan::{Atom, Source, Triejoin};
-use quadrille_reader::Damage;
+use quadrille_join::{CodeTerm, Domain, Filter, Goal, Start};
+use quadrille_plan::{Atom, TrieSource, Triejoin};
+use quadrille_reader::PageError;
 use quadrille_value::Test;
 
 use super::fetch::Fetcher;
@@ -50,7 +50,7 @@ pub struct Conjunction<'a> {
 
 /// How far a join has got with its views.
 #[derive(Clone)]
-pub struct Progress {
+pub struct ViewProgress {
     pub start: Start,
     /// The tries of the views that have been run, each with the position of its atom.
     pub tries: Vec<(usize, Arc<TemporaryTrie>)>,
@@ -60,7 +60,7 @@ pub struct Progress {
     pub is_cut: bool,
 }
 
-impl Progress {
+impl ViewProgress {
     fn has_run(&self, position: usize) -> bool {
         self.trie(position).is_some() || self.in_domains.contains(&position)
     }
@@ -76,7 +76,7 @@ impl<'a> Conjunction<'a> {
         session: &'a Session<'a>,
         (id, join): (usize, &'a Triejoin),
         demand: Demand<'a>,
-    ) -> (Self, Progress) {
+    ) -> (Self, ViewProgress) {
         let Keys { conditions, domains, filters, partitions, reach } = demand.keys;
         let mut output: Vec<Term> =
             demand.columns.iter().map(|&column| join.head[column]).collect();
@@ -186,7 +186,7 @@ impl<'a> Conjunction<'a> {
         let whole = whole.filter_map(|(position, atom)| {
             Some((position, session.whole[atom.view()?].get()?.clone()))
         });
-        (conjunction, Progress { start, tries: whole.collect(), in_domains, is_cut: false })
+        (conjunction, ViewProgress { start, tries: whole.collect(), in_domains, is_cut: false })
     }
 
     /// The copies of the rows of `atom`, if it has some and they must be counted.
@@ -195,7 +195,7 @@ impl<'a> Conjunction<'a> {
     }
 
     /// The atoms whose views have yet to be run: the position of each, and its view.
-    pub fn pending(&self, progress: &Progress) -> impl Iterator<Item = (usize, usize)> {
+    pub fn pending(&self, progress: &ViewProgress) -> impl Iterator<Item = (usize, usize)> {
         let atoms = self.join.atoms.iter().enumerate();
         let views = atoms.filter_map(|(position, atom)| Some((position, atom.view()?)));
         views.filter(|&(position, _)| !progress.has_run(position))
@@ -275,7 +275,7 @@ impl<'a> Conjunction<'a> {
     }
 
     /// For each variable, whether it stands in a positive atom that waits for no view.
-    pub fn grounded(&self, progress: &Progress) -> Vec<bool> {
+    pub fn grounded(&self, progress: &ViewProgress) -> Vec<bool> {
         let mut grounded = vec![false; self.join.variables.len()];
         for (position, atom) in self.join.atoms.iter().enumerate() {
             if atom.is_positive() && (atom.view().is_none() || progress.has_run(position)) {
@@ -289,8 +289,8 @@ impl<'a> Conjunction<'a> {
     /// awaits. `None` if a constant rules out every match.
     pub fn translate<'j>(
         &'j self,
-        progress: &'j Progress,
-    ) -> Result<Option<(quadrille_join::Join<'j>, Goal)>, Damage> {
+        progress: &'j ViewProgress,
+    ) -> Result<Option<(quadrille_join::Join<'j>, Goal)>, PageError> {
         let Session { universe, constants, .. } = self.session;
         let is_complete = self.pending(progress).next().is_none();
         let grounded = if is_complete { Vec::new() } else { self.grounded(progress) };
@@ -308,13 +308,13 @@ impl<'a> Conjunction<'a> {
             let (trie, arguments) = match (&atom.source, progress.trie(position)) {
                 _ if progress.in_domains.contains(&position) => continue,
                 _ if atom.variables().any(is_loose) => (None, None),
-                (Source::Stored(record), _) if self.copies_of(atom).is_some() => (
+                (TrieSource::Stored(record), _) if self.copies_of(atom).is_some() => (
                     Some(self.session.store.counted_trie(record)),
                     self.arguments(
                         atom.terms.iter().copied().chain(atom.copies.map(Term::Variable)),
                     )?,
                 ),
-                (Source::Stored(record), _) => (
+                (TrieSource::Stored(record), _) => (
                     Some(self.session.store.trie(record)),
                     self.arguments(atom.terms.iter().copied())?,
                 ),
@@ -383,12 +383,12 @@ impl<'a> Conjunction<'a> {
     fn arguments(
         &self,
         terms: impl Iterator<Item = Term>,
-    ) -> Result<Option<Vec<Argument>>, Damage> {
+    ) -> Result<Option<Vec<CodeTerm>>, PageError> {
         let Session { universe, constants, .. } = self.session;
         let argument = |term| match term {
-            Term::Variable(variable) => Ok(Some(Argument::Variable(variable))),
-            Term::Constant(index) => Ok(universe.code(&constants[index])?.map(Argument::Code)),
-            Term::Any => Ok(Some(Argument::Any)),
+            Term::Variable(variable) => Ok(Some(CodeTerm::Variable(variable))),
+            Term::Constant(index) => Ok(universe.code(&constants[index])?.map(CodeTerm::Code)),
+            Term::Any => Ok(Some(CodeTerm::Any)),
         };
         terms.map(argument).collect()
     }

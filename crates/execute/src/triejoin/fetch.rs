@@ -7,13 +7,13 @@ use quadrille_algebra::{Condition, Term, Variable};
 use quadrille_format::{Code, Span};
 use quadrille_join::Filter;
 use quadrille_plan::{Fetch, Triejoin};
-use quadrille_reader::{CarriedColumn, ColumnReader, Damage, Recycled};
+use quadrille_reader::{CarriedColumn, ColumnReader, PageError, Recycled};
 use quadrille_value::{Batch, Kind};
 
 use crate::demand::tags::Tags;
 use crate::error::Flow;
 use crate::expressions::checks::Check;
-use crate::rows::{Data, RowSink, Rows};
+use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
 use crate::session::pool::Pool;
 
@@ -28,16 +28,16 @@ const LEAST_GAIN: usize = 16;
 /// What turns the matches of a join into the rows that are demanded of it.
 pub struct Fetcher<'a> {
     session: &'a Session<'a>,
-    checks: Vec<(Check, Vec<Read<'a>>)>,
-    output: Vec<Read<'a>>,
+    checks: Vec<(Check, Vec<FetchedTerm<'a>>)>,
+    output: Vec<FetchedTerm<'a>>,
     /// The columns of the matches: the joined variables and row numbers that all this needs.
     pub input: Vec<Term>,
-    idle: Pool<Hand<'a>>,
+    idle: Pool<FetchState<'a>>,
 }
 
 /// One term that is read.
 #[derive(Clone, Copy)]
-struct Read<'a> {
+struct FetchedTerm<'a> {
     term: Term,
     /// The column of the matches that has it, or else its row numbers.
     source: usize,
@@ -47,11 +47,11 @@ struct Read<'a> {
     form: Option<Kind>,
 }
 
-/// The reader of each of some [`Read`]s that is of a carried column.
+/// The reader of each of some [`FetchedTerm`]s that is of a carried column.
 type Readers<'a> = Vec<Option<ColumnReader<'a>>>;
 
 /// What one thread keeps from batch to batch.
-struct Hand<'a> {
+struct FetchState<'a> {
     /// The checks, in the order in which it makes them.
     trials: Vec<Trial<'a>>,
     output: Readers<'a>,
@@ -83,7 +83,7 @@ impl<'a> Fetcher<'a> {
             let joined = fetch.map_or(term, |fetch| Term::Variable(fetch.row));
             let source = input.iter().take_while(|&&known| known != joined).count();
             input.extend((source == input.len()).then_some(joined));
-            Read {
+            FetchedTerm {
                 term,
                 source,
                 fetch,
@@ -123,17 +123,17 @@ impl<'a> Fetcher<'a> {
 
     /// Whether it tests strings that the dictionary must be asked for.
     pub fn decodes_strings(&self) -> bool {
-        let is_coded = |reads: &[Read<'_>]| reads.iter().all(|read| read.form.is_none());
+        let is_coded = |reads: &[FetchedTerm<'_>]| reads.iter().all(|read| read.form.is_none());
         self.checks.iter().any(|(check, reads)| matches!(check, Check::Holds(_, inputs) if inputs.has_strings() && is_coded(reads)))
     }
 
     /// About what it costs for each match. Each check is taken to halve the rows.
-    pub fn cost(&self) -> Result<f64, Damage> {
+    pub fn cost(&self) -> Result<f64, PageError> {
         let stages = self.checks.iter().map(|check| &check.1).chain([&self.output]);
         stages.rev().try_fold(0.0, |later, reads| Ok(self.cost_of(reads)? + later / 2.0))
     }
 
-    fn cost_of(&self, reads: &[Read<'_>]) -> Result<f64, Damage> {
+    fn cost_of(&self, reads: &[FetchedTerm<'_>]) -> Result<f64, PageError> {
         let is_dear = |fetch: &Fetch| {
             Ok(fetch.form().is_some_and(Kind::is_string)
                 && !self.session.carried(fetch).has_palettes()?)
@@ -143,7 +143,10 @@ impl<'a> Fetcher<'a> {
     }
 
     /// Filters on the row numbers of `join` that leave out the blocks in which no row can pass.
-    pub fn pruning<'j>(&self, join: &quadrille_join::Join<'j>) -> Result<Vec<Filter<'j>>, Damage> {
+    pub fn pruning<'j>(
+        &self,
+        join: &quadrille_join::Join<'j>,
+    ) -> Result<Vec<Filter<'j>>, PageError> {
         let mut filters = Vec::new();
         for (check, reads) in self.checks.iter().filter(|_| !join.is_empty()) {
             let ranks = check.ranks(self.session)?;
@@ -159,7 +162,7 @@ impl<'a> Fetcher<'a> {
                 Check::MayJoin(_, filter) => &|least, greatest| filter.may_pass(least, greatest),
                 _ => continue,
             };
-            if let [read @ Read { fetch: Some(fetch), .. }] = &reads[..]
+            if let [read @ FetchedTerm { fetch: Some(fetch), .. }] = &reads[..]
                 && let Some(column) = self.carried(read)
             {
                 let spans = column.spans(may_pass, join.span(fetch.row))?;
@@ -169,15 +172,16 @@ impl<'a> Fetcher<'a> {
         Ok(filters)
     }
 
-    fn carried(&self, read: &Read<'_>) -> Option<CarriedColumn<'a>> {
+    fn carried(&self, read: &FetchedTerm<'_>) -> Option<CarriedColumn<'a>> {
         read.fetch.and_then(|fetch| self.session.store.carried(&fetch.record, fetch.column))
     }
 
-    fn hand(&self) -> Result<Hand<'a>, Damage> {
+    fn hand(&self) -> Result<FetchState<'a>, PageError> {
         let sharers =
             self.output.len() + self.checks.iter().map(|check| check.1.len()).sum::<usize>();
-        let reader = |read: &Read<'_>| Some(self.session.reader(self.carried(read)?, sharers));
-        let trial = |(check, (_, reads)): (usize, &(Check, Vec<Read<'_>>))| {
+        let reader =
+            |read: &FetchedTerm<'_>| Some(self.session.reader(self.carried(read)?, sharers));
+        let trial = |(check, (_, reads)): (usize, &(Check, Vec<FetchedTerm<'_>>))| {
             let cost = if self.checks.len() > 1 { WORD_COST + self.cost_of(reads)? } else { 0.0 };
             Ok(Trial {
                 check,
@@ -188,12 +192,12 @@ impl<'a> Fetcher<'a> {
                 rests: 0,
             })
         };
-        let trials = self.checks.iter().enumerate().map(trial).collect::<Result<_, Damage>>()?;
-        Ok(Hand { trials, output: self.output.iter().map(reader).collect() })
+        let trials = self.checks.iter().enumerate().map(trial).collect::<Result<_, PageError>>()?;
+        Ok(FetchState { trials, output: self.output.iter().map(reader).collect() })
     }
 
     /// Passes the output for those of `matches` that pass the checks to `sink`.
-    pub fn pass(&self, matches: &Rows<'_>, sink: &RowSink<'_>) -> Flow {
+    pub fn pass(&self, matches: &RowBatch<'_>, sink: &RowSink<'_>) -> Flow {
         let mut hand = self.idle.take().map_or_else(|| self.hand(), Ok)?;
         // The check that drops the most rows for its cost goes first, and what can fail stays last.
         let rank = |trial: &Trial<'_>| {
@@ -233,7 +237,7 @@ impl<'a> Fetcher<'a> {
             }
         }
         self.for_each_part((&self.output, &mut hand.output), (&codes, len), |part, first| {
-            sink(&Rows {
+            sink(&RowBatch {
                 weights: weights.get(first..first + part.len).unwrap_or_default(),
                 ..part
             })
@@ -289,9 +293,9 @@ impl<'a> Fetcher<'a> {
     /// passes each such part to `take` with the number of its first row.
     fn for_each_part(
         &self,
-        (reads, readers): (&[Read<'_>], &mut Readers<'a>),
+        (reads, readers): (&[FetchedTerm<'_>], &mut Readers<'a>),
         (codes, rows): (&[Cow<'_, [Code]>], usize),
-        mut take: impl FnMut(Rows<'_>, usize) -> Flow,
+        mut take: impl FnMut(RowBatch<'_>, usize) -> Flow,
     ) -> Flow {
         let scratch = self.session.budget.scratch;
         let strings =
@@ -336,7 +340,7 @@ impl<'a> Fetcher<'a> {
                     (None, None) => Some(Data::Codes(&codes[read.source][first..end])),
                 }
             });
-            let mut part = Rows { columns: Vec::with_capacity(reads.len()), weights: &[], len };
+            let mut part = RowBatch { columns: Vec::with_capacity(reads.len()), weights: &[], len };
             part.columns.extend(columns);
             take(part, first)?;
             (first, step) = (end, most_rows.min(2 * len));

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use quadrille_algebra::{Comparison, Condition, Term, Variable};
 use quadrille_format::{Code, Span};
-use quadrille_join::{Argument, Filter, Join};
-use quadrille_reader::{Damage, Found};
+use quadrille_join::{CodeTerm, Filter, Join};
+use quadrille_reader::{PageError, SearchResult};
 use quadrille_value::{Value, key};
 
 use super::terms::Terms;
@@ -24,7 +24,7 @@ pub struct Filters<'f, 'a> {
 
 impl<'a> Filters<'_, 'a> {
     /// The variable of `condition` and the codes that pass, if those are one span.
-    pub fn span_of(&self, condition: &Condition) -> Result<Option<(Variable, Span)>, Damage> {
+    pub fn span_of(&self, condition: &Condition) -> Result<Option<(Variable, Span)>, PageError> {
         let (universe, constants) = (self.universe, self.constants);
         let (variable, comparison, value) = match *condition {
             Condition::Compare(Term::Variable(variable), comparison, Term::Constant(index)) => {
@@ -42,7 +42,7 @@ impl<'a> Filters<'_, 'a> {
                 return Ok(None);
             }
             _ => {
-                let Found { rank, present } = universe.stored().find(value)?;
+                let SearchResult { rank, present } = universe.stored().find(value)?;
                 let is_after = matches!(comparison, Comparison::AtMost | Comparison::Greater);
                 let cut = Code(rank + u32::from(present && is_after));
                 match (comparison.holds(Ordering::Less), universe.null()) {
@@ -55,7 +55,7 @@ impl<'a> Filters<'_, 'a> {
         Ok(Some((variable, span)))
     }
 
-    pub fn of(&self, condition: &Condition) -> Result<Filter<'a>, Damage> {
+    pub fn of(&self, condition: &Condition) -> Result<Filter<'a>, PageError> {
         if let Some((variable, span)) = self.span_of(condition)? {
             return Ok(Filter::within(variable, vec![span]));
         }
@@ -105,7 +105,7 @@ impl<'a> Filters<'_, 'a> {
         left: Term,
         comparison: Comparison,
         right: Term,
-    ) -> Result<Filter<'a>, Damage> {
+    ) -> Result<Filter<'a>, PageError> {
         let universe = self.universe;
         Ok(match (left, right) {
             (Term::Variable(left), Term::Variable(right)) if left == right => {
@@ -120,7 +120,7 @@ impl<'a> Filters<'_, 'a> {
                     Some(order) => Ok(comparison.holds(order.of(code(0)).cmp(&order.of(code(1))))),
                     None => universe.compare(code(0), code(1)).map(|order| comparison.holds(order)),
                 };
-                Filter::Test(Arc::new(test), [left, right].map(Argument::Variable).into())
+                Filter::Test(Arc::new(test), [left, right].map(CodeTerm::Variable).into())
             }
             (Term::Variable(variable), Term::Constant(index)) => {
                 self.compare_with(variable, comparison, &self.constants[index])?
@@ -142,7 +142,7 @@ impl<'a> Filters<'_, 'a> {
         variable: Variable,
         comparison: Comparison,
         value: &Value<'_>,
-    ) -> Result<Filter<'a>, Damage> {
+    ) -> Result<Filter<'a>, PageError> {
         let universe = self.universe;
         if comparison.is_identity() {
             return Ok(match universe.code(value)? {
@@ -154,6 +154,6 @@ impl<'a> Filters<'_, 'a> {
         let test = move |code: &dyn Fn(usize) -> Code| {
             universe.compare_with(code(0), &place).map(|order| comparison.holds(order))
         };
-        Ok(Filter::Test(Arc::new(test), vec![Argument::Variable(variable)]))
+        Ok(Filter::Test(Arc::new(test), vec![CodeTerm::Variable(variable)]))
     }
 }

@@ -3,7 +3,7 @@
 use quadrille_join::Start;
 use quadrille_plan::Node;
 
-use super::batches::{Batches, Cuts, first_batch_cost};
+use super::batches::{Cuts, KeyBatches, first_batch_cost};
 use super::estimate;
 use crate::demand::origin::Origin;
 use crate::demand::{Demand, Keys};
@@ -33,7 +33,7 @@ pub fn in_batches(
 
     let mut expected = Start::new(1).domains.remove(0);
     expected.narrow(origin.span());
-    let mut batches = Batches::new(expected, share, Cuts::of_join(false));
+    let mut batches = KeyBatches::new(expected, share, Cuts::of_join(false));
     while let Some(span) = batches.current() {
         let keys = Keys { partitions: Some((column, [span].into())), ..demand.keys.clone() };
         run(Demand { keys: &keys, ..demand })?;

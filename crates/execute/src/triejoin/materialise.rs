@@ -7,7 +7,7 @@ use quadrille_spill::{Duplicates, Overflow, RowSorter};
 use crate::error::{Flow, Stop};
 use crate::rows::paths;
 use crate::rows::temporary::{TemporaryTrie, image_of};
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 
 /// How many rows of this many columns are sure to make a trie without a temporary file; or those of
@@ -29,7 +29,7 @@ pub fn materialise(
     let (kernel, layout) = (session.context.kernel, Layout::interleaved(columns.len().max(1)));
     let sorter = RowSorter::new(layout.arity(), Duplicates::Drop, &session.stage());
     let held = Mutex::new((sorter, session.context.memory.lease(), 0));
-    let add = |rows: &Rows<'_>| {
+    let add = |rows: &RowBatch<'_>| {
         let words = paths::weave(kernel, &layout, rows, false);
         let (sorter, lease, added) = &mut *held.lock();
         *added += rows.len;

@@ -11,17 +11,17 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use parking_lot::Mutex;
 use quadrille_algebra::{Condition, Term, Variable};
 use quadrille_join::{Domain, Start, Strategy};
-use quadrille_plan::{Operator, Source, Triejoin};
+use quadrille_plan::{Operator, TrieSource, Triejoin};
 
-use super::batches::{Batches, Cuts, first_batch_cost};
-use super::conjunction::{Conjunction, Progress};
+use super::batches::{Cuts, KeyBatches, first_batch_cost};
+use super::conjunction::{Conjunction, ViewProgress};
 use super::estimate;
 use super::materialise::{materialise, rows_that_fit};
 use super::views::Views;
 use crate::demand::origin::Origin;
 use crate::demand::{Demand, Keys};
 use crate::error::Flow;
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::schedule::Timing;
 
 /// Under a limit, finding keys may cost this many first batches. That allows for a lookup.
@@ -40,7 +40,7 @@ pub fn run(
     for (position, view) in Vec::from_iter(conjunction.pending(&progress)) {
         progress.tries.extend(views.ready(view)?.map(|trie| (position, trie)));
     }
-    let outer = join.1.atoms.iter().position(|atom| matches!(atom.source, Source::OuterKeys));
+    let outer = join.1.atoms.iter().position(|atom| matches!(atom.source, TrieSource::OuterKeys));
     if let (Some(position), Some(keys)) = (outer, demand.outer_keys) {
         let (session, columns) = (views.session, Vec::from_iter(0..keys.columns.len()));
         let fill = |sink: &RowSink<'_>| {
@@ -63,25 +63,26 @@ struct Resolver<'a> {
 
 /// An atom whose view has yet to be run.
 #[derive(Clone, Copy)]
-struct Pending {
+struct PendingAtom {
     position: usize,
     view: usize,
 }
 
 impl Resolver<'_> {
     /// Runs the views that are left, and then the join. It lies within these `cuts`.
-    fn solve(&self, mut progress: Progress, cuts: Cuts) -> Flow {
+    fn solve(&self, mut progress: ViewProgress, cuts: Cuts) -> Flow {
         if progress.start.is_empty() {
             return Ok(());
         }
         let pending = self.conjunction.pending(&progress);
         let mut pending: Vec<_> =
-            pending.map(|(position, view)| Pending { position, view }).collect();
+            pending.map(|(position, view)| PendingAtom { position, view }).collect();
         if pending.is_empty() {
             return self.join(&progress);
         }
         // A negated view can give no keys to the others, so it waits for theirs.
-        let is_positive = |atom: &Pending| self.conjunction.join.atoms[atom.position].is_positive();
+        let is_positive =
+            |atom: &PendingAtom| self.conjunction.join.atoms[atom.position].is_positive();
         if pending.iter().any(is_positive) {
             pending.retain(is_positive);
         }
@@ -102,19 +103,19 @@ impl Resolver<'_> {
             self.first_batch_cost().filter(|_| may_cut && (!cuts.is_batch() || !is_whole))
             && let share @ ..1.0 = first / self.cost(next, &progress.start)?
         {
-            return self.solve_in_batches(next, &progress, Batches::new, share, cuts);
+            return self.solve_in_batches(next, &progress, KeyBatches::new, share, cuts);
         }
         let most_rows = self.most_rows(next.view, self.views.width(next.view), may_cut);
         if is_whole && let Some(trie) = self.views.whole(next.view, most_rows)? {
             progress.tries.push((next.position, trie));
         } else if self.run_view(next, &mut progress, cuts.is_batch(), may_cut)?.is_none() {
             // Groups that cannot be cut go first, or they would all be found again for each batch.
-            let is_whole_group = |other: &&Pending| {
+            let is_whole_group = |other: &&PendingAtom| {
                 self.has_groups(other.view)
                     && self.cuttable(**other, &progress.start).next().is_none()
             };
             let Some(&groups) = pending.iter().find(is_whole_group) else {
-                return self.solve_in_batches(next, &progress, Batches::less_than, 1.0, cuts);
+                return self.solve_in_batches(next, &progress, KeyBatches::less_than, 1.0, cuts);
             };
             self.run_view(groups, &mut progress, cuts.is_batch(), false)?;
         }
@@ -122,10 +123,10 @@ impl Resolver<'_> {
     }
 
     /// Runs a join whose atoms all have their tries.
-    fn join(&self, progress: &Progress) -> Flow {
+    fn join(&self, progress: &ViewProgress) -> Flow {
         let Some((join, goal)) = self.conjunction.translate(progress)? else { return Ok(()) };
         let stop = Mutex::new(None);
-        let pass = |rows: &Rows<'_>| {
+        let pass = |rows: &RowBatch<'_>| {
             if self.conjunction.is_yes_or_no {
                 self.has_row.store(true, Relaxed);
             }
@@ -155,7 +156,7 @@ impl Resolver<'_> {
     }
 
     /// Whether some atom that has its trie shares a variable with a view that can use keys on it.
-    fn may_find_keys(&self, pending: &[Pending], progress: &Progress) -> bool {
+    fn may_find_keys(&self, pending: &[PendingAtom], progress: &ViewProgress) -> bool {
         let grounded = self.conjunction.grounded(progress);
         let mut columns =
             pending.iter().flat_map(|atom| self.conjunction.key_columns(atom.position));
@@ -165,7 +166,7 @@ impl Resolver<'_> {
 
     /// Probes the atoms that have their tries, at no more cost than running a view without keys.
     /// `None` if they have no match.
-    fn find_keys(&self, pending: &[Pending], progress: &Progress) -> Flow<Option<Start>> {
+    fn find_keys(&self, pending: &[PendingAtom], progress: &ViewProgress) -> Flow<Option<Start>> {
         let Some((join, goal)) = self.conjunction.translate(progress)? else { return Ok(None) };
         let under_limit =
             self.first_batch_cost().map_or(f64::INFINITY, |first| BATCHES_FOR_KEYS * first);
@@ -174,14 +175,14 @@ impl Resolver<'_> {
     }
 
     /// The view that costs least to run, and its cost.
-    fn cheapest(&self, pending: &[Pending], start: &Start) -> Flow<(Pending, f64)> {
+    fn cheapest(&self, pending: &[PendingAtom], start: &Start) -> Flow<(PendingAtom, f64)> {
         pending.iter().try_fold((pending[0], f64::INFINITY), |best, &atom| {
             let cost = self.cost(atom, start)?;
             Ok(if cost < best.1 { (atom, cost) } else { best })
         })
     }
 
-    fn cost(&self, Pending { position, view }: Pending, start: &Start) -> Flow<f64> {
+    fn cost(&self, PendingAtom { position, view }: PendingAtom, start: &Start) -> Flow<f64> {
         let keys = self.conjunction.keys_for(position, start);
         estimate::cost(self.views.session, self.views.tree(view), &keys)
     }
@@ -197,7 +198,7 @@ impl Resolver<'_> {
     }
 
     /// Whether the keys are likely to leave out much of the view.
-    fn is_selective(&self, Pending { position, view }: Pending, start: &Start) -> bool {
+    fn is_selective(&self, PendingAtom { position, view }: PendingAtom, start: &Start) -> bool {
         let Keys { conditions, domains, filters, partitions, .. } =
             self.conjunction.keys_for(position, start);
         let halves = |(column, domain): &(usize, Domain)| {
@@ -220,8 +221,8 @@ impl Resolver<'_> {
     /// of which a key set has none. `None` if it `must_fit` in memory, and does not.
     fn run_view(
         &self,
-        Pending { position, view }: Pending,
-        progress: &mut Progress,
+        PendingAtom { position, view }: PendingAtom,
+        progress: &mut ViewProgress,
         is_batch: bool,
         must_fit: bool,
     ) -> Flow<Option<u64>> {
@@ -261,7 +262,11 @@ impl Resolver<'_> {
     }
 
     /// The variables that a view can be cut into batches on, each with the codes that are expected.
-    fn cuttable(&self, next: Pending, start: &Start) -> impl Iterator<Item = (Variable, Domain)> {
+    fn cuttable(
+        &self,
+        next: PendingAtom,
+        start: &Start,
+    ) -> impl Iterator<Item = (Variable, Domain)> {
         self.conjunction.key_columns(next.position).filter_map(move |(column, term)| {
             let variable = term.variable()?;
             let mut expected = start.domains[variable.0].clone();
@@ -274,15 +279,15 @@ impl Resolver<'_> {
     /// codes and a `share` of them.
     fn solve_in_batches(
         &self,
-        next: Pending,
-        progress: &Progress,
-        cut: fn(Domain, f64, Cuts) -> Batches,
+        next: PendingAtom,
+        progress: &ViewProgress,
+        cut: fn(Domain, f64, Cuts) -> KeyBatches,
         share: f64,
         cuts: Cuts,
     ) -> Flow {
-        let within = |variable: Variable, batches: &Batches| {
+        let within = |variable: Variable, batches: &KeyBatches| {
             let span = batches.current()?;
-            let mut part = Progress { is_cut: true, ..progress.clone() };
+            let mut part = ViewProgress { is_cut: true, ..progress.clone() };
             part.start.domains[variable.0].narrow(span);
             Some(part)
         };

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use quadrille_algebra::{Comparison, Term, Variable};
 
 use quadrille_format::{Code, Span};
-use quadrille_join::{Argument, Filter, Join};
-use quadrille_reader::Damage;
+use quadrille_join::{CodeTerm, Filter, Join};
+use quadrille_reader::PageError;
 use quadrille_value::{Kind, Type, Value, ValueSet, key};
 
 use crate::codes::universe::Universe;
@@ -29,7 +29,7 @@ impl<'a> Terms<'_, 'a> {
         comparison: Comparison,
         right: Term,
         kind: Kind,
-    ) -> Result<Filter<'a>, Damage> {
+    ) -> Result<Filter<'a>, PageError> {
         let each_pair = || self.test_each_pair([left, right], comparison, kind);
         match (left, right) {
             (Term::Variable(variable), Term::Constant(index)) => {
@@ -63,13 +63,13 @@ impl<'a> Terms<'_, 'a> {
         self.universe.is_ordered(self.join.span(variable))
     }
 
-    fn spans(&self, set: &ValueSet) -> Result<Vec<Span>, Damage> {
+    fn spans(&self, set: &ValueSet) -> Result<Vec<Span>, PageError> {
         let ranks =
             self.universe.stored().ranks(set)?.into_iter().filter(|ranks| !ranks.is_empty());
         Ok(ranks.map(|ranks| Span { min: Code(ranks.start), max: Code(ranks.end - 1) }).collect())
     }
 
-    fn within(&self, variable: Variable, set: ValueSet) -> Result<Filter<'a>, Damage> {
+    fn within(&self, variable: Variable, set: ValueSet) -> Result<Filter<'a>, PageError> {
         let universe = self.universe;
         if self.is_ordered(variable) && universe.stored().orders_literals() {
             return Ok(Filter::within(variable, self.spans(&set)?));
@@ -80,7 +80,7 @@ impl<'a> Terms<'_, 'a> {
                 other => set.contains(&key::of(&other)),
             })
         };
-        Ok(Filter::Test(Arc::new(test), vec![Argument::Variable(variable)]))
+        Ok(Filter::Test(Arc::new(test), vec![CodeTerm::Variable(variable)]))
     }
 
     fn test_each_pair(&self, sides: [Term; 2], comparison: Comparison, kind: Kind) -> Filter<'a> {
@@ -98,7 +98,7 @@ impl<'a> Terms<'_, 'a> {
             return Filter::constant(holds(&|_| Code(0)) == Ok(true));
         }
         let argument =
-            |side: Term| side.variable().map_or(Argument::Code(Code(0)), Argument::Variable);
+            |side: Term| side.variable().map_or(CodeTerm::Code(Code(0)), CodeTerm::Variable);
         Filter::Test(Arc::new(holds), sides.map(argument).into())
     }
 }

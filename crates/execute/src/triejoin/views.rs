@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use quadrille_join::{Domain, Sieve};
+use quadrille_join::{Domain, SharedDomainBuilder};
 use quadrille_plan::{Node, Operator};
 
 use super::materialise::materialise;
 use crate::demand::{Demand, Keys};
 use crate::error::{Flow, Stop};
 use crate::rows::temporary::TemporaryTrie;
-use crate::rows::{RowSink, Rows};
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 
 /// The views of a query, and the way to run them.
@@ -54,11 +54,12 @@ impl<'a> Views<'a> {
     /// The codes of `old` that the one demanded column of a view has; `None` if there is no room
     /// for their key set.
     pub fn key_set(self, view: usize, demand: Demand<'_>, old: &Domain) -> Flow<Option<Domain>> {
-        let sieve = Sieve::new(&self.session.context, old);
-        let add = |rows: &Rows<'_>| sieve.add(rows.codes(0)).then_some(()).ok_or(Stop::Enough);
+        let builder = SharedDomainBuilder::new(&self.session.context, old);
+        let add =
+            |rows: &RowBatch<'_>| builder.add(rows.codes(0)).then_some(()).ok_or(Stop::Enough);
         match (self.evaluate)(self.session, self.tree(view), demand, &add) {
             Err(Stop::Enough) => Ok(None),
-            flow => flow.map(|()| sieve.finish()),
+            flow => flow.map(|()| builder.finish()),
         }
     }
 

@@ -9,13 +9,13 @@ use parking_lot::Mutex;
 use quadrille_join::Lease;
 use quadrille_value::Kind;
 
-use super::order::Order;
+use super::order::WindowOrder;
 use super::sorted::Sorted;
 use crate::error::Flow;
 use crate::rows::grant::Grant;
 use crate::rows::partitions::split;
 use crate::rows::spilled::{MIN_EXTENT_BYTES, SpilledRows};
-use crate::rows::{Buffered, RowSink, Rows};
+use crate::rows::{Buffered, RowBatch, RowSink};
 use crate::session::Session;
 
 /// More buckets would fit the cache better, and each get fewer rows of a batch.
@@ -31,7 +31,7 @@ const SORTING_BYTES: usize = 13;
 
 pub struct Buckets<'b> {
     session: &'b Session<'b>,
-    order: &'b Order,
+    order: &'b WindowOrder,
     forms: Vec<Option<Kind>>,
     all: Vec<Mutex<Bucket>>,
     /// The bytes that they hold, and the shared memory for those past the stage's own.
@@ -54,11 +54,15 @@ impl Bucket {
         Self { columns: forms.iter().copied().map(Buffered::new).collect(), ..Self::default() }
     }
 
-    fn rows(&self) -> Rows<'_> {
-        Rows::of(&self.columns, self.len)
+    fn rows(&self) -> RowBatch<'_> {
+        RowBatch::of(&self.columns, self.len)
     }
 
-    fn extend(&mut self, rows: &Rows<'_>, picked: impl ExactSizeIterator<Item = usize> + Clone) {
+    fn extend(
+        &mut self,
+        rows: &RowBatch<'_>,
+        picked: impl ExactSizeIterator<Item = usize> + Clone,
+    ) {
         self.columns
             .iter_mut()
             .zip(&rows.columns)
@@ -78,7 +82,7 @@ impl Bucket {
 
 impl<'b> Buckets<'b> {
     /// Empty buckets for rows of these `forms`.
-    pub fn new(session: &'b Session<'b>, order: &'b Order, forms: Vec<Option<Kind>>) -> Self {
+    pub fn new(session: &'b Session<'b>, order: &'b WindowOrder, forms: Vec<Option<Kind>>) -> Self {
         let most = (session.budget.stage / 4 / MIN_EXTENT_BYTES).clamp(1, MAX_BUCKETS);
         let count = if order.partition().is_empty() { 1 } else { most };
         let all = (0..count).map(|_| Bucket::new(&forms).into()).collect();
@@ -105,11 +109,11 @@ impl<'b> Buckets<'b> {
     }
 
     /// Takes in some `rows`. Threads may do so at once.
-    pub fn add(&self, rows: &Rows<'_>) -> Flow {
+    pub fn add(&self, rows: &RowBatch<'_>) -> Flow {
         if rows.weights.iter().all(|&weight| weight == 1) {
             return self.add_each(&rows.once_each());
         }
-        let add = |copies: &Rows<'_>| {
+        let add = |copies: &RowBatch<'_>| {
             self.session.context.check().map_err(Into::into).and_then(|()| self.add_each(copies))
         };
         let mut copies = self.session.buffer(&self.forms, &add);
@@ -117,7 +121,7 @@ impl<'b> Buckets<'b> {
         copies.flush()
     }
 
-    fn add_each(&self, rows: &Rows<'_>) -> Flow {
+    fn add_each(&self, rows: &RowBatch<'_>) -> Flow {
         let keys = rows.project(&self.order.partition());
         let lists = split(&keys, keys.columns.len(), self.all.len(), 0);
         for (place, bucket) in

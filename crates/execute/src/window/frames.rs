@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use quadrille_algebra::{Bound, Exclusion, Frame, Number, QueryError, SortKey, Step};
+use quadrille_algebra::{
+    Exclusion, Frame, FrameBound, QueryError, RowStep, SortKey, WindowInteger,
+};
 use quadrille_value::{Type, Vector};
 
 use super::sorted::{NEW_GROUP, NEW_PARTITION, Sorted};
@@ -10,7 +12,7 @@ use crate::error::Flow;
 
 /// Where one row stands.
 #[derive(Clone, Default)]
-pub struct Place {
+pub struct RowPosition {
     pub row: usize,
     pub partition: Range<usize>,
     pub peers: Range<usize>,
@@ -22,7 +24,7 @@ pub struct Place {
 #[derive(Default)]
 pub struct Places {
     pub rows: Range<usize>,
-    pub all: Vec<Place>,
+    pub all: Vec<RowPosition>,
 }
 
 impl Places {
@@ -38,16 +40,18 @@ impl Places {
             if row == place.partition.end {
                 (place.partition, place.group) = (row..sorted.next_break(row, NEW_PARTITION), 0);
             }
-            Place { row, ..place.clone() }
+            RowPosition { row, ..place.clone() }
         }));
         self.rows = rows;
     }
 
     /// The value of a `number` in each row.
-    pub fn numbers(&self, sorted: &Sorted<'_>, number: Number) -> Flow<Vec<Option<i64>>> {
+    pub fn numbers(&self, sorted: &Sorted<'_>, number: WindowInteger) -> Flow<Vec<Option<i64>>> {
         let values = match number {
-            Number::Fixed(number) => return Ok(vec![Some(number); self.all.len()]),
-            Number::Column(column) => sorted.values(column, self.rows.clone(), Type::Int.into())?,
+            WindowInteger::Fixed(number) => return Ok(vec![Some(number); self.all.len()]),
+            WindowInteger::Column(column) => {
+                sorted.values(column, self.rows.clone(), Type::Int.into())?
+            }
         };
         Ok((0..self.all.len())
             .map(|row| (!values.is_null(row)).then(|| values.word(row) as i64))
@@ -57,7 +61,7 @@ impl Places {
 
 /// Finds one bound of the frame of each row, and so never moves back.
 #[derive(Default)]
-struct Cursor {
+struct BoundFinder {
     row: usize,
     /// The number of the group of peers that starts there.
     group: usize,
@@ -71,7 +75,7 @@ pub struct Frames<'f> {
     order: &'f [SortKey],
     frame: Frame,
     place: &'f quadrille_algebra::Place,
-    cursors: [Cursor; 2],
+    cursors: [BoundFinder; 2],
 }
 
 impl<'f> Frames<'f> {
@@ -98,15 +102,17 @@ impl<'f> Frames<'f> {
     pub fn next(&mut self, places: &Places) -> Flow<Vec<Vec<Range<usize>>>> {
         let (starts, ends) = (self.bounds(places, false)?, self.bounds(places, true)?);
         let frames = || starts.iter().zip(&ends).map(|(&start, &end)| start..end.max(start));
-        let within = |part: fn(&Place) -> Range<usize>| {
+        let within = |part: fn(&RowPosition) -> Range<usize>| {
             let clamp = |(frame, place): (Range<usize>, _)| {
                 part(place).start.clamp(frame.start, frame.end)
                     ..part(place).end.clamp(frame.start, frame.end)
             };
             frames().zip(&places.all).map(clamp).collect()
         };
-        let [earlier, later] =
-            [|place: &Place| 0..place.peers.start, |place: &Place| place.peers.end..usize::MAX];
+        let [earlier, later] = [
+            |place: &RowPosition| 0..place.peers.start,
+            |place: &RowPosition| place.peers.end..usize::MAX,
+        ];
         Ok(match self.frame.exclusion {
             Exclusion::Nothing => vec![frames().collect()],
             Exclusion::CurrentRow => {
@@ -122,7 +128,7 @@ impl<'f> Frames<'f> {
     /// The first row of each frame; or, if it `is_end`, the row after the last.
     fn bounds(&mut self, places: &Places, is_end: bool) -> Flow<Vec<usize>> {
         let (sorted, all, past) = (self.sorted, places.all.iter(), usize::from(is_end));
-        let moved = |Step { count, backwards }: Step| {
+        let moved = |RowStep { count, backwards }: RowStep| {
             let Some(count @ 0..) = places.numbers(sorted, count)?[0] else {
                 let problem = "the distance of a frame's bound cannot be negative or null";
                 return Flow::Err(QueryError::at(self.place, problem).into());
@@ -133,17 +139,17 @@ impl<'f> Frames<'f> {
         let side = |range: &Range<usize>| if is_end { range.end } else { range.start };
         let cursor = &mut self.cursors[past];
         match self.frame.bounds[past] {
-            Bound::Unbounded => Ok(all.map(|place| side(&place.partition)).collect()),
-            Bound::Groups(Step::NONE) => Ok(all.map(|place| side(&place.peers)).collect()),
-            Bound::Rows(step) => {
+            FrameBound::Unbounded => Ok(all.map(|place| side(&place.partition)).collect()),
+            FrameBound::Groups(RowStep::NONE) => Ok(all.map(|place| side(&place.peers)).collect()),
+            FrameBound::Rows(step) => {
                 let moved = moved(step)?;
                 Ok(all
                     .map(|place| moved(place.row).clamp(place.partition.start, place.partition.end))
                     .collect())
             }
-            Bound::Groups(step) => {
+            FrameBound::Groups(step) => {
                 let moved = moved(step)?;
-                let bound = |Place { row, partition, group, .. }: &Place| {
+                let bound = |RowPosition { row, partition, group, .. }: &RowPosition| {
                     if *row == partition.start {
                         (cursor.row, cursor.group) = (*row, 0);
                     }
@@ -155,7 +161,7 @@ impl<'f> Frames<'f> {
                 };
                 Ok(all.map(bound).collect())
             }
-            Bound::Range { key, limit, kind } => {
+            FrameBound::Range { key, limit, kind } => {
                 let (limits, SortKey { descending, nulls_first, .. }) =
                     (sorted.values(limit, places.rows.clone(), kind)?, self.order[0]);
                 let rank = |values: &Vector, row: usize| {
@@ -164,7 +170,7 @@ impl<'f> Frames<'f> {
                         if descending { !values.word(row) } else { values.word(row) },
                     )
                 };
-                let bound = |(place, Place { partition, .. }): (usize, &Place)| {
+                let bound = |(place, RowPosition { partition, .. }): (usize, &RowPosition)| {
                     cursor.row = cursor.row.max(partition.start);
                     while cursor.row < partition.end {
                         if cursor.row >= cursor.keys.1 + cursor.keys.0.len() {

@@ -3,18 +3,20 @@
 use std::io::Write;
 use std::ops::Range;
 
-use quadrille_algebra::{Analytic, Measure, Number, QueryError, SortKey, Step, WindowFunction};
+use quadrille_algebra::{
+    Analytic, Measure, QueryError, RowStep, SortKey, WindowFunction, WindowInteger,
+};
 use quadrille_value::Vector;
 use quadrille_value::value::float_to_word;
 
-use super::frames::{Frames, Place, Places};
+use super::frames::{Frames, Places, RowPosition};
 use super::holistic::Holistic;
-use super::sliding::{Slider, Source};
+use super::sliding::{FrameInput, Slider};
 use super::sorted::{Numbers, Sorted, stream};
 use crate::aggregate::accumulators::Accumulator;
 use crate::error::Flow;
 
-pub struct Function<'f> {
+pub struct WindowEvaluator<'f> {
     sorted: &'f Sorted<'f>,
     function: &'f WindowFunction,
     frames: Frames<'f>,
@@ -27,11 +29,11 @@ pub struct Function<'f> {
 
 enum Aggregator<'a> {
     /// With a slider for each stretch of a frame.
-    Sliding(Source<'a>, Vec<Slider>),
+    Sliding(FrameInput<'a>, Vec<Slider>),
     Holistic(Holistic<'a>),
 }
 
-impl<'f> Function<'f> {
+impl<'f> WindowEvaluator<'f> {
     /// A `function` of some rows that are `sorted` in this `order`.
     pub fn new(
         sorted: &'f Sorted<'f>,
@@ -65,7 +67,7 @@ impl<'f> Function<'f> {
                 let empty = summary.map_or_else(Accumulator::of_rows, |summary| {
                     Accumulator::new(summary, has_values(summary.column))
                 });
-                let source = Source {
+                let source = FrameInput {
                     sorted,
                     column,
                     is_distinct: summary.is_some_and(|summary| summary.is_distinct),
@@ -84,7 +86,7 @@ impl<'f> Function<'f> {
     /// Its results at the next `places`.
     pub fn results(&mut self, places: &Places) -> Flow<Vector> {
         let (all, mut out) = (places.all.iter(), Vector::new(self.function.kind));
-        let before = |place: &Place, row: usize| (row - place.partition.start) as i64;
+        let before = |place: &RowPosition, row: usize| (row - place.partition.start) as i64;
         let share = |part: i64, whole: usize| float_to_word(part as f64 / whole.max(1) as f64);
         match self.function.operation {
             Analytic::RowNumber => out.extend_words(all.map(|place| before(place, place.row) + 1)),
@@ -110,7 +112,7 @@ impl<'f> Function<'f> {
             }
             Analytic::Shifted { value, step, default, .. } => {
                 let counts = places.numbers(self.sorted, step.count)?;
-                let shifted = |(place, count): (&Place, &Option<i64>)| {
+                let shifted = |(place, count): (&RowPosition, &Option<i64>)| {
                     let count = (*count)?;
                     let backwards = step.backwards != (count < 0);
                     let rows = if backwards {
@@ -132,7 +134,7 @@ impl<'f> Function<'f> {
                     defaults.as_ref().filter(|_| counts[place].is_some())
                 });
             }
-            Analytic::Nth { value, step: Step { count, backwards }, .. } => {
+            Analytic::Nth { value, step: RowStep { count, backwards }, .. } => {
                 let mut stretches = self.frames.next(places)?;
                 if backwards {
                     stretches.reverse();
@@ -153,7 +155,7 @@ impl<'f> Function<'f> {
     }
 
     /// The value of a `number` at each of some `places`, where it must be positive or null.
-    fn positive(&self, places: &Places, number: Number) -> Flow<Vec<Option<usize>>> {
+    fn positive(&self, places: &Places, number: WindowInteger) -> Flow<Vec<Option<usize>>> {
         let numbers = places.numbers(self.sorted, number)?;
         if numbers.iter().flatten().any(|&number| number < 1) {
             let message =

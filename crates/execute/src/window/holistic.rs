@@ -13,7 +13,7 @@ use quadrille_join::Lease;
 use quadrille_value::Vector;
 
 use super::sorted::{PEER, Sorted};
-use crate::aggregate::accumulators::{Fold, Item};
+use crate::aggregate::accumulators::{Fold, OrderedValue};
 use crate::error::Flow;
 
 /// About the bytes of one entry of a search tree, beside its string.
@@ -23,12 +23,13 @@ const ENTRY_BYTES: usize = 96;
 fn each_item(
     (sorted, summary): (&Sorted<'_>, &Summary),
     rows: Range<usize>,
-    mut visit: impl FnMut(usize, Item<'_>) -> Flow,
+    mut visit: impl FnMut(usize, OrderedValue<'_>) -> Flow,
 ) -> Flow {
     for (count, batch) in sorted.batches(rows).enumerate() {
         let values = sorted.values(summary.column, batch.clone(), summary.kind)?;
         let mut valued = (0..batch.len()).filter(|&place| !values.is_null(place));
-        valued.try_for_each(|place| visit(batch.start + place, Item::of(&values, place)))?;
+        valued
+            .try_for_each(|place| visit(batch.start + place, OrderedValue::of(&values, place)))?;
         if count > 0 {
             sorted.session.context.check()?;
         }
@@ -42,12 +43,12 @@ pub struct Holistic<'h> {
     /// The stretches of the last frame.
     frame: [Range<usize>; 3],
     /// The copies of each value in that, and how many values count.
-    copies: BTreeMap<Item<'static>, u64>,
+    copies: BTreeMap<OrderedValue<'static>, u64>,
     len: u64,
     /// For the mode, the same with the commonest first.
-    ranking: BTreeSet<(Reverse<u64>, Item<'static>)>,
+    ranking: BTreeSet<(Reverse<u64>, OrderedValue<'static>)>,
     /// For a quantile, the value that was last looked for, and how many are less.
-    cursor: Option<(Item<'static>, u64)>,
+    cursor: Option<(OrderedValue<'static>, u64)>,
     bytes: (usize, Lease),
 }
 
@@ -120,7 +121,7 @@ impl<'h> Holistic<'h> {
     }
 
     /// Notes that one copy of a value `enters` the frame, or else leaves it.
-    fn change(&mut self, item: Item<'static>, enters: bool) {
+    fn change(&mut self, item: OrderedValue<'static>, enters: bool) {
         let before = self.copies.remove(&item).unwrap_or(0);
         let after = if enters { before + 1 } else { before - 1 };
         let (old, new, bytes) =
@@ -139,16 +140,17 @@ impl<'h> Holistic<'h> {
     }
 
     /// The value at a `place` among those that count. It lies near the last that was looked for.
-    fn nth(&mut self, place: u64) -> Item<'static> {
+    fn nth(&mut self, place: u64) -> OrderedValue<'static> {
         let first = || self.copies.keys().next().map(|least| (least.clone(), 0));
-        let (mut item, mut less) = self.cursor.clone().or_else(first).unwrap_or((Item::Word(0), 0));
+        let (mut item, mut less) =
+            self.cursor.clone().or_else(first).unwrap_or((OrderedValue::Word(0), 0));
         while place < less
             && let Some((earlier, &copies)) = self.copies.range(..&item).next_back()
         {
             (item, less) = (earlier.clone(), less - self.weight(copies));
         }
         let weight =
-            |item: &Item<'static>| self.weight(self.copies.get(item).copied().unwrap_or(0));
+            |item: &OrderedValue<'static>| self.weight(self.copies.get(item).copied().unwrap_or(0));
         while place >= less + weight(&item)
             && let Some((later, _)) = self.copies.range((Excluded(&item), Unbounded)).next()
         {

@@ -19,25 +19,25 @@ use quadrille_value::{Kind, Type, Value};
 
 use self::buckets::Buckets;
 use self::frames::Places;
-use self::functions::Function;
-use self::order::Order;
+use self::functions::WindowEvaluator;
+use self::order::WindowOrder;
 use self::sorted::Sorted;
-use crate::demand::{Demand, Input};
+use crate::demand::{Demand, Upstream};
 use crate::error::Flow;
 use crate::expressions::scalar::TEXT_ROWS;
-use crate::rows::selection::Selection;
-use crate::rows::{Buffered, RowSink, Rows};
+use crate::rows::selection::Projection;
+use crate::rows::{Buffered, RowBatch, RowSink};
 use crate::session::Session;
 
 /// Passes on the rows of `tree`, which `input` runs, with the functions of a `window`.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Input<'_>),
+    (tree, input): (&Node, &Upstream<'_>),
     window: &Window,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let (wanted, width) = (Selection::of(demand.columns.iter().copied()), tree.width());
+    let (wanted, width) = (Projection::of(demand.columns.iter().copied()), tree.width());
     let (copied, computed) = wanted.columns().split_at(wanted.place(width));
     let keys = &demand.keys.renamed(|column| window.partition.contains(&column).then_some(column));
     if computed.is_empty() {
@@ -47,12 +47,12 @@ pub fn run(
         computed.iter().map(|column| window.functions[column - width].clone()).collect();
     let (mut window, mut read) = (Window { functions, ..window.clone() }, copied.to_vec());
     window.visit_columns(|column| read.push(*column));
-    let read = Selection::of(read.into_iter());
+    let read = Projection::of(read.into_iter());
     window.visit_columns(|column| *column = read.place(*column));
     let copied = Vec::from_iter(copied.iter().map(|&column| read.place(column)));
     let shown = Vec::from_iter(demand.columns.iter().map(|&column| wanted.place(column)));
 
-    let order = Order::new(&window, read.columns().len(), greatest_rank(session, window.top));
+    let order = WindowOrder::new(&window, read.columns().len(), greatest_rank(session, window.top));
     let buckets = Buckets::new(session, &order, tree.forms(read.columns()));
     let all_rows = Demand { columns: read.columns(), counted: true, enough: None, keys, ..demand };
     input(all_rows, &|rows| buckets.add(rows))?;
@@ -74,8 +74,10 @@ fn greatest_rank(session: &Session<'_>, top: Option<Count>) -> usize {
 
 /// Passes on the columns of some `sorted` rows that are `copied`, and then the functions of a `window`.
 fn pass(sorted: &Sorted<'_>, window: &Window, copied: &[usize], sink: &RowSink<'_>) -> Flow {
-    let functions =
-        window.functions.iter().map(|function| Function::new(sorted, &window.order, function));
+    let functions = window
+        .functions
+        .iter()
+        .map(|function| WindowEvaluator::new(sorted, &window.order, function));
     let (mut functions, mut places) = (functions.collect::<Flow<Vec<_>>>()?, Places::default());
     let joins_strings = window.functions.iter().any(|function| match &function.operation {
         Analytic::Aggregate(measure) => measure.summary().is_some_and(|summary| {
@@ -97,7 +99,7 @@ fn pass(sorted: &Sorted<'_>, window: &Window, copied: &[usize], sink: &RowSink<'
         for function in &mut functions {
             columns.push(Buffered::Values(function.results(&places)?));
         }
-        sink(&Rows::of(&columns, rows.len()))?;
+        sink(&RowBatch::of(&columns, rows.len()))?;
     }
     Ok(())
 }

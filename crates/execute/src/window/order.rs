@@ -12,11 +12,11 @@ use quadrille_spill::KeySorter;
 use quadrille_value::key::{self, unsigned};
 use quadrille_value::{Kind, Type, Vector, hash, zone_map};
 
-use super::sorted::{NEW_GROUP, NEW_PARTITION, PEER, Sorted, Writer};
+use super::sorted::{NEW_GROUP, NEW_PARTITION, PEER, Sorted, SortedWriter};
 use crate::codes::universe::Universe;
 use crate::error::Flow;
 use crate::operators::sort::write_key;
-use crate::rows::{Data, RowSink, Rows};
+use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
 
 /// The break of a row whose rank is not wanted.
@@ -26,7 +26,7 @@ const DROPPED: u8 = u8::MAX;
 const LONG_RUN: usize = 1 << 10;
 
 /// The order of a window's rows.
-pub struct Order {
+pub struct WindowOrder {
     /// Each key, with the break between two rows that first differ in it. Where the order among peers
     /// matters, all other columns follow, so that it is the same in every run.
     keys: Vec<(SortKey, u8)>,
@@ -35,7 +35,7 @@ pub struct Order {
 }
 
 /// One way to tell rows apart. All but the last give a number.
-enum Level<'l> {
+enum OrderLevel<'l> {
     Codes(&'l [Code]),
     /// The rank of the value of each row's code.
     Ranks(Vec<u32>),
@@ -48,12 +48,12 @@ enum Level<'l> {
 
 struct Refiner<'r> {
     /// Each level, whether it descends, and its break.
-    levels: Vec<(Level<'r>, bool, u8)>,
+    levels: Vec<(OrderLevel<'r>, bool, u8)>,
     /// The bits of a row's number.
     bits: u32,
 }
 
-impl Order {
+impl WindowOrder {
     /// The order of a `window` on rows of this `width`.
     pub fn new(window: &Window, width: usize, top: usize) -> Self {
         let ascending = |column| SortKey { column, descending: false, nulls_first: false };
@@ -75,27 +75,31 @@ impl Order {
     }
 
     /// The numbers of the wanted ones of some `rows` in their order, and the break before each.
-    pub fn sort(&self, universe: &Universe<'_>, rows: &Rows<'_>) -> Flow<(Vec<u64>, Vec<u8>)> {
+    pub fn sort(&self, universe: &Universe<'_>, rows: &RowBatch<'_>) -> Flow<(Vec<u64>, Vec<u8>)> {
         let mut refiner =
             Refiner { levels: Vec::new(), bits: usize::BITS - rows.len.leading_zeros() };
         for &(key, differs) in &self.keys {
             let mut add = |level, descending| refiner.levels.push((level, descending, differs));
             match rows.columns[key.column] {
-                Data::Codes(codes) if differs == NEW_PARTITION => add(Level::Codes(codes), false),
-                Data::Codes(codes) => add(Level::of_codes(universe, codes, key)?, key.descending),
+                Data::Codes(codes) if differs == NEW_PARTITION => {
+                    add(OrderLevel::Codes(codes), false)
+                }
+                Data::Codes(codes) => {
+                    add(OrderLevel::of_codes(universe, codes, key)?, key.descending)
+                }
                 Data::Values(values) => {
                     if values.has_nulls() {
-                        add(Level::Nulls(values), key.nulls_first);
+                        add(OrderLevel::Nulls(values), key.nulls_first);
                     }
                     match (values.words_or_zeros(), values.kind()) {
-                        (Some(words), _) => add(Level::Words(words), key.descending),
+                        (Some(words), _) => add(OrderLevel::Words(words), key.descending),
                         (None, kind) => {
                             if differs == NEW_PARTITION && kind.is_string() {
-                                add(Level::Hashes(values), false);
+                                add(OrderLevel::Hashes(values), false);
                             } else if kind != Type::Term {
-                                add(Level::Abbreviations(values), key.descending);
+                                add(OrderLevel::Abbreviations(values), key.descending);
                             }
-                            add(Level::Values(values), key.descending);
+                            add(OrderLevel::Values(values), key.descending);
                         }
                     }
                 }
@@ -143,7 +147,7 @@ impl Order {
         })?;
         let (sorter, _lease) = held.into_inner();
         let (mut writer, mut last, mut pace) =
-            (Writer::new(session), None::<Vec<u8>>, session.pacer());
+            (SortedWriter::new(session), None::<Vec<u8>>, session.pacer());
         sorter.finish(|record| -> Flow {
             let Some((record, ends)) = record.split_last_chunk::<12>() else { return Ok(()) };
             let [partition, order, keys] =
@@ -164,7 +168,7 @@ impl Order {
     }
 }
 
-impl<'l> Level<'l> {
+impl<'l> OrderLevel<'l> {
     /// The level that sorts some `codes` as their values, under a `key`.
     fn of_codes(universe: &Universe<'_>, codes: &'l [Code], key: SortKey) -> Flow<Self> {
         let null = universe.null().filter(|null| codes.contains(null));
@@ -244,26 +248,28 @@ impl Refiner<'_> {
         };
         let row = |item: u64| (item & self.mask()) as usize;
         let is_whole = match level {
-            Level::Codes(codes) => self.pack(items, descending, |row| codes[row].0.into()),
-            Level::Ranks(ranks) => self.pack(items, descending, |row| ranks[row].into()),
-            Level::Nulls(values) => self.pack(items, descending, |row| values.is_null(row).into()),
-            Level::Words(words) => self.pack(items, descending, |row| unsigned(words[row])),
-            Level::Hashes(values) => {
+            OrderLevel::Codes(codes) => self.pack(items, descending, |row| codes[row].0.into()),
+            OrderLevel::Ranks(ranks) => self.pack(items, descending, |row| ranks[row].into()),
+            OrderLevel::Nulls(values) => {
+                self.pack(items, descending, |row| values.is_null(row).into())
+            }
+            OrderLevel::Words(words) => self.pack(items, descending, |row| unsigned(words[row])),
+            OrderLevel::Hashes(values) => {
                 items.iter_mut().for_each(|item| {
                     *item = hash::of_string(values.string(row(*item))) & !self.mask()
                         | row(*item) as u64
                 });
                 Some(true)
             }
-            Level::Abbreviations(values) if values.kind().is_string() => {
+            OrderLevel::Abbreviations(values) if values.kind().is_string() => {
                 self.pack(items, descending, |row| {
                     unsigned(zone_map::of_string(values.string(row)))
                 })
             }
-            Level::Abbreviations(values) => {
+            OrderLevel::Abbreviations(values) => {
                 self.pack(items, descending, |row| unsigned(zone_map::of_word(values.word(row))))
             }
-            Level::Values(values) => {
+            OrderLevel::Values(values) => {
                 let order = |left: u64, right: u64| compare(values, row(left), row(right));
                 if items[1..].iter().all(|&item| order(items[0], item).is_eq()) {
                     return self.refine(items, breaks, depth + 1, wanted);

@@ -10,13 +10,13 @@ use std::ops::Range;
 use super::sorted::{PEER, Sorted};
 use crate::aggregate::accumulators::{Accumulator, Members};
 use crate::error::Flow;
-use crate::rows::Rows;
+use crate::rows::RowBatch;
 
 /// A suffix is kept for one row in this many, or in more if there is no room for that.
 const MIN_SPACING: usize = 1 << 10;
 
 /// What is aggregated.
-pub struct Source<'s> {
+pub struct FrameInput<'s> {
     pub sorted: &'s Sorted<'s>,
     /// Rows are counted without one.
     pub column: Option<usize>,
@@ -26,7 +26,7 @@ pub struct Source<'s> {
     pub empty: Accumulator,
 }
 
-impl Source<'_> {
+impl FrameInput<'_> {
     /// An accumulator of so many `groups`, with each of some `stretches` of rows in its group.
     fn aggregate(
         &self,
@@ -38,7 +38,7 @@ impl Source<'_> {
         accumulator.resize(groups);
         let mut add = |rows: &mut Vec<usize>, members: &mut Vec<u32>| {
             let data = column.map(|column| sorted.gather(column, rows.iter().copied()));
-            let batch = Members::new(members, &Rows::of(&[], rows.len()), groups);
+            let batch = Members::new(members, &RowBatch::of(&[], rows.len()), groups);
             accumulator.add(sorted.session, &batch, data.as_ref().map(|data| data.data()))?;
             rows.clear();
             members.clear();
@@ -74,7 +74,7 @@ pub struct Slider {
 
 impl Slider {
     /// An accumulator whose first groups are the next `frames`, of which there is at least one.
-    pub fn slide(&mut self, source: &Source<'_>, frames: &[Range<usize>]) -> Flow<Accumulator> {
+    pub fn slide(&mut self, source: &FrameInput<'_>, frames: &[Range<usize>]) -> Flow<Accumulator> {
         let (session, count) = (source.sorted.session, frames.len());
         // The first groups have the suffixes, and the others the prefixes. At first each has only the rows
         // that its neighbour lacks.

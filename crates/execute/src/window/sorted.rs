@@ -10,7 +10,7 @@ use quadrille_value::{Kind, Vector};
 use crate::error::Flow;
 use crate::expressions::scalar::read;
 use crate::rows::temporary::image_of;
-use crate::rows::{Buffered, Rows};
+use crate::rows::{Buffered, RowBatch};
 use crate::session::Session;
 
 /// How a row differs from the one before it: not at all, in the order, or in the partition.
@@ -59,7 +59,7 @@ pub fn stream(session: &Session<'_>) -> Overflow {
 }
 
 /// Takes rows in their order.
-pub struct Writer {
+pub struct SortedWriter {
     breaks: Overflow,
     cells: Overflow,
     starts: Overflow,
@@ -67,13 +67,13 @@ pub struct Writer {
     longest: usize,
 }
 
-impl Writer {
+impl SortedWriter {
     pub fn new(session: &Session<'_>) -> Self {
         let [breaks, cells, starts] = [session; 3].map(stream);
         Self { breaks, cells, starts, bytes: 0, longest: 0 }
     }
 
-    /// Adds the row that [`Rows::write`] wrote, which `differs` so from the last.
+    /// Adds the row that [`RowBatch::write`] wrote, which `differs` so from the last.
     pub fn push(&mut self, row: &[u8], differs: u8) -> Flow {
         self.breaks.write_all(&[differs])?;
         self.starts.write_all(&self.bytes.to_ne_bytes())?;
@@ -103,7 +103,7 @@ impl<'s> Sorted<'s> {
         columns: Vec<Buffered>,
         (places, breaks): (Vec<u64>, Vec<u8>),
     ) -> Self {
-        let rows = Rows::of(&columns, 0);
+        let rows = RowBatch::of(&columns, 0);
         let has_strings = rows.columns.iter().any(|data| data.kind().is_some_and(Kind::is_string));
         let lengths = (0..if has_strings { places.len() } else { 0 })
             .map(|row| rows.string_bytes(places[row] as usize));

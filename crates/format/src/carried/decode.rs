@@ -31,13 +31,13 @@ pub(super) const SCALED: u8 = 16;
 pub(super) const COMPRESSED: u8 = 32;
 
 /// Where the parts of a block lie, counted from the end of its symbol table.
-pub struct Frame {
+pub struct BlockSections {
     /// The head. The heap follows it.
     pub head: Range<usize>,
 }
 
-impl Frame {
-    /// The most bytes that [`Frame::parse`] reads.
+impl BlockSections {
+    /// The most bytes that [`BlockSections::parse`] reads.
     pub const MAX_BYTES: usize = 4;
 
     /// Reads the start of a block.
@@ -52,7 +52,7 @@ impl Frame {
 }
 
 /// Where a string lies in the heap. A damaged block may give any extent.
-pub struct Text {
+pub struct HeapExtent {
     /// Its bytes.
     pub extent: Range<u64>,
     /// Whether they are the codes of symbols.
@@ -61,7 +61,7 @@ pub struct Text {
 
 /// The head of a block.
 #[derive(Default)]
-pub struct Block<'a> {
+pub struct CarriedBlock<'a> {
     flags: u8,
     nulls: &'a [u8],
     entries: usize,
@@ -72,7 +72,7 @@ pub struct Block<'a> {
     divisor: f64,
 }
 
-impl<'a> Block<'a> {
+impl<'a> CarriedBlock<'a> {
     /// Reads the head of a block of this many rows, which is the first `len` of some `bytes`.
     /// The others only let wide loads run past it.
     #[inline]
@@ -211,9 +211,9 @@ impl<'a> Block<'a> {
 
     /// Where the string lies that has this place among its values.
     #[inline(always)]
-    pub fn string(&self, place: usize) -> Text {
+    pub fn string(&self, place: usize) -> HeapExtent {
         let start = place.checked_sub(1).map_or(0, |previous| self.lows.get(previous));
         let extent = start as u64..self.lows.get(place) as u64;
-        Text { extent, is_compressed: self.has(COMPRESSED) }
+        HeapExtent { extent, is_compressed: self.has(COMPRESSED) }
     }
 }

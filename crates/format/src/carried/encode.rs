@@ -21,7 +21,7 @@ const MIN_COMPRESSED_BYTES: usize = 128;
 
 /// One way to write a block's values.
 #[derive(Default)]
-struct Body {
+struct BlockBody {
     flags: u8,
     head: Vec<u8>,
     heap: Vec<u8>,
@@ -33,7 +33,7 @@ pub fn encode(vector: &Vector, compressor: impl FnOnce() -> Option<Compressor>, 
     let rows = 0..vector.len();
     let mut nulls = Vec::new();
     let mut body = match rows.clone().find(|&row| !vector.is_null(row)) {
-        None => Body { flags: ALL_NULL, ..Body::default() },
+        None => BlockBody { flags: ALL_NULL, ..BlockBody::default() },
         Some(_) if vector.kind().is_string() => of_strings(vector, compressor),
         Some(first) => of_words(&without_nulls(vector, first)),
     };
@@ -93,16 +93,16 @@ impl Palette {
     }
 
     /// A body that has the palette's places, and waits for its entries.
-    fn start(&self) -> Body {
-        let mut body = Body { flags: PALETTE, ..Body::default() };
+    fn start(&self) -> BlockBody {
+        let mut body = BlockBody { flags: PALETTE, ..BlockBody::default() };
         put_varint(self.entries.len() as u64, &mut body.head);
         packed::encode(&self.places, &mut body.head);
         body
     }
 }
 
-fn of_words(vector: &Vector) -> Body {
-    let mut plain = Body::default();
+fn of_words(vector: &Vector) -> BlockBody {
+    let mut plain = BlockBody::default();
     if put_words(vector, &mut plain) <= FEW_BITS {
         return plain;
     }
@@ -118,7 +118,7 @@ fn of_words(vector: &Vector) -> Body {
 }
 
 /// Adds the words of `vector` to `body`, and returns the bits that each takes.
-fn put_words(vector: &Vector, body: &mut Body) -> u32 {
+fn put_words(vector: &Vector, body: &mut BlockBody) -> u32 {
     let [lows, highs] = vector.halves();
     if let Some((exponent, integers)) = vector.kind().is_float().then(|| scaled(lows)).flatten() {
         body.flags |= SCALED;
@@ -152,7 +152,7 @@ fn scaled(words: &[i64]) -> Option<(u8, Vec<i64>)> {
     Some((exponent as u8, integers.collect::<Option<_>>()?))
 }
 
-fn of_strings(vector: &Vector, compressor: impl FnOnce() -> Option<Compressor>) -> Body {
+fn of_strings(vector: &Vector, compressor: impl FnOnce() -> Option<Compressor>) -> BlockBody {
     let rows = vector.len();
     let palette = Palette::find(
         rows,
@@ -160,7 +160,7 @@ fn of_strings(vector: &Vector, compressor: impl FnOnce() -> Option<Compressor>) 
         |row| vector.string(row),
         |string| hash::of_string(string),
     );
-    let mut body = palette.as_ref().map_or_else(Body::default, Palette::start);
+    let mut body = palette.as_ref().map_or_else(BlockBody::default, Palette::start);
     let entries = palette.map_or_else(|| (0..rows).collect(), |palette| palette.entries);
     let plain_bytes: usize = entries.iter().map(|&row| vector.string(row).len()).sum();
 

@@ -19,7 +19,7 @@ mod picks;
 use zerocopy::little_endian::{I64, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-pub use self::decode::{Block, Frame, Text};
+pub use self::decode::{BlockSections, CarriedBlock, HeapExtent};
 pub use self::encode::encode;
 pub use self::picks::{Picks, Unpacker};
 
@@ -33,7 +33,7 @@ pub const BLOCKS_PER_TABLE: u64 = 64;
 /// A block's entry in the directory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
-pub struct Entry {
+pub struct BlockEntry {
     /// Where it ends, counted from the start of the column.
     pub end: U64,
     /// The least [abbreviated key](quadrille_value::zone_map) of its values. If all are null, this is the greater.
@@ -56,9 +56,9 @@ mod tests {
         let (table, mut bytes) = (table_of(&[b"number "]), Vec::new());
         encode(&vector, || Some(Compressor::new(&table)), &mut bytes);
 
-        let frame = Frame::parse(&bytes).unwrap();
+        let frame = BlockSections::parse(&bytes).unwrap();
         let head = (&bytes[frame.head.start..], frame.head.len());
-        let block = Block::parse(head, vector.len(), vector.kind()).unwrap();
+        let block = CarriedBlock::parse(head, vector.len(), vector.kind()).unwrap();
         let mut back = Vector::new(vector.kind());
         if !vector.kind().is_string() {
             let unpacker = &mut Unpacker::default();
@@ -76,7 +76,7 @@ mod tests {
             }
         }
         for row in back.len()..vector.len() {
-            let Some(Text { extent, is_compressed }) =
+            let Some(HeapExtent { extent, is_compressed }) =
                 block.place(row).map(|slot| block.string(slot))
             else {
                 back.push_null();

@@ -19,7 +19,7 @@ const SAMPLES_PER_TABLE: usize = 32;
 const TOLERATED_DRIFT: f64 = 1.2;
 
 /// Where the keys of the open block wait. A block of long texts can be too large for memory.
-pub trait Pending: Write {
+pub trait PendingKeys: Write {
     /// Moves all that has been written to `out`.
     fn move_to(&mut self, out: &mut impl Write) -> io::Result<()>;
 }
@@ -42,13 +42,13 @@ pub struct DictionaryEncoder<B, I, P> {
     bytes: Vec<u8>,
     codes: Vec<u8>,
     compresses: bool,
-    sample: Sample,
-    table: Option<Table>,
+    sample: TextSample,
+    table: Option<ActiveSymbols>,
 }
 
 /// The latest text.
 #[derive(Default)]
-struct Sample {
+struct TextSample {
     text: Vec<u8>,
     /// Where each string ends.
     ends: Vec<usize>,
@@ -58,7 +58,7 @@ struct Sample {
 }
 
 /// The symbol table in use.
-struct Table {
+struct ActiveSymbols {
     compressor: Compressor,
     /// Where it starts among the blocks.
     start: u64,
@@ -67,7 +67,7 @@ struct Table {
     first_ratio: Option<f64>,
 }
 
-impl<B: Write, I: Write, P: Pending> DictionaryEncoder<B, I, P> {
+impl<B: Write, I: Write, P: PendingKeys> DictionaryEncoder<B, I, P> {
     /// An encoder with nothing written. One that `compresses` text is slower, and so is reading that.
     pub fn new(blocks: B, mut index: I, pending: P, compresses: bool) -> io::Result<Self> {
         index.write_all(&0u64.to_le_bytes())?;
@@ -84,7 +84,7 @@ impl<B: Write, I: Write, P: Pending> DictionaryEncoder<B, I, P> {
             bytes: Vec::new(),
             codes: Vec::new(),
             compresses,
-            sample: Sample::default(),
+            sample: TextSample::default(),
             table: None,
         })
     }
@@ -128,7 +128,7 @@ impl<B: Write, I: Write, P: Pending> DictionaryEncoder<B, I, P> {
         }
         let shared = shared_bytes(&self.previous, key);
         let (plain, mut rest) = (&key[shared..], &key[shared..]);
-        if let Some(Table { compressor, .. }) = &self.table {
+        if let Some(ActiveSymbols { compressor, .. }) = &self.table {
             self.codes.clear();
             compressor.compress(plain, plain.len(), &mut self.codes);
             rest = &self.codes;
@@ -192,8 +192,12 @@ impl<B: Write, I: Write, P: Pending> DictionaryEncoder<B, I, P> {
             .iter()
             .for_each(|string| compressor.compress(string, string.len(), &mut self.codes));
         if self.codes.len() + symbols.len() < sample.text.len() {
-            self.table =
-                Some(Table { compressor, start: self.written, samples: 0, first_ratio: None });
+            self.table = Some(ActiveSymbols {
+                compressor,
+                start: self.written,
+                samples: 0,
+                first_ratio: None,
+            });
             self.blocks.write_all(&symbols)?;
             self.written += symbols.len() as u64;
         }
@@ -201,7 +205,7 @@ impl<B: Write, I: Write, P: Pending> DictionaryEncoder<B, I, P> {
     }
 }
 
-impl Sample {
+impl TextSample {
     fn add(&mut self, plain: &[u8], compressed: usize) {
         self.text.extend_from_slice(&plain[..plain.len().min(SAMPLE_BYTES_PER_STRING)]);
         self.ends.push(self.text.len());

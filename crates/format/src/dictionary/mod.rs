@@ -12,7 +12,7 @@ use zerocopy::little_endian::{I64, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 pub use self::block::{BLOCK_VALUES, LaterKeys, RESTART, Stored, read, table_distance};
-pub use self::encoder::{DictionaryEncoder, Pending};
+pub use self::encoder::{DictionaryEncoder, PendingKeys};
 use crate::{BitOrder, Code};
 
 /// Consecutive integers with consecutive ranks. Some of them may occur in no relation.
@@ -56,7 +56,7 @@ pub struct Descriptor {
 
 /// The shape of a dictionary, checked: where its parts are and how ranks map to codes.
 #[derive(Clone, Copy, Debug)]
-pub struct Shape {
+pub struct DictionaryShape {
     /// The offset of the first block.
     pub blocks: u64,
     /// The offset of the index: where each block starts and the last ends, counted from `blocks`.
@@ -69,7 +69,7 @@ pub struct Shape {
     pub bit_order: BitOrder,
 }
 
-impl Shape {
+impl DictionaryShape {
     /// Reads a descriptor.
     pub fn parse(descriptor: &Descriptor) -> Result<Self, Malformed> {
         let check = || {

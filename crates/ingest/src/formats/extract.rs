@@ -4,7 +4,7 @@
 
 use quadrille_value::{Interval, Kind, Value};
 
-use super::heading::{TOTAL, is_total};
+use super::heading::{TOTAL, is_ungrouped_aggregate};
 use super::source::{FileFacts, RowSource};
 use super::table_spool::SpooledTable;
 use crate::error::PassEnd;
@@ -105,7 +105,7 @@ impl RowSource for &Extract {
                 }
             })? {
                 left -= 1;
-                match left == 0 && may_have_total && is_total(&cells) {
+                match left == 0 && may_have_total && is_ungrouped_aggregate(&cells) {
                     true => rows.bad(&number, TOTAL)?,
                     false => rows.push(&cells, &number)?,
                 }

@@ -220,12 +220,12 @@ pub fn is_header(
     Ok((is_header, Some(warning)))
 }
 
-/// Why a last row that [`is_total`] is a bad row.
+/// Why a last row that [`is_ungrouped_aggregate`] is a bad row.
 pub const TOTAL: &str = "this last row seems to be the total of the others, so a sum would count \
                          everything twice; --keep-total loads it all the same";
 
 /// Whether a row says that it sums the others, and has a number.
-pub fn is_total(cells: &[RawCell<'_>]) -> bool {
+pub fn is_ungrouped_aggregate(cells: &[RawCell<'_>]) -> bool {
     let Some((label, rest)) = cells.split_first() else { return false };
     let label = label.text().trim().trim_end_matches(':').to_lowercase();
     TOTAL_LABELS.contains(&&*label) && rest.iter().any(|cell| is_typed(&cell.text()))

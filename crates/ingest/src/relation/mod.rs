@@ -8,7 +8,7 @@ mod files;
 use std::collections::BTreeMap;
 
 use parking_lot::Mutex;
-use quadrille_format::dictionary::Pending;
+use quadrille_format::dictionary::PendingKeys;
 use quadrille_value::Type;
 use quadrille_value::text::excerpt;
 use quadrille_writer::{KeyChoice, TableBuilder};

@@ -1,6 +1,7 @@
 //! The moves. Each takes a cell, and returns what [`Happened`](crate::plan::choose::Happened).
 //! None calls another.
 
+mod domain_builder;
 pub mod finish;
 pub mod lockstep;
 pub mod look_up;
@@ -9,8 +10,7 @@ pub mod probe;
 pub mod split;
 pub mod stream;
 pub mod survey;
-mod target;
 mod worker;
 
-pub use target::Target;
+pub use domain_builder::DomainBuilder;
 pub use worker::{Solver, Worker};

@@ -7,9 +7,9 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use parking_lot::Mutex;
 
-use super::target::Target;
+use super::domain_builder::DomainBuilder;
 use super::worker::{Solver, Worker};
-use crate::atom::Argument;
+use crate::atom::CodeTerm;
 use crate::cell::Cell;
 use crate::goal::Goal;
 use crate::plan::choose::Happened;
@@ -28,7 +28,7 @@ pub fn run(
     cell.join.note(Event::FoldPart, 1);
     let (context, weighted) = (worker.meter.context(), cell.goal.weighted);
     let old = part.anchor.map(|anchor| cell.domain(anchor).clone());
-    let target = old.as_ref().map(|old| Target::new(old, weighted, 0.0, &context.memory));
+    let target = old.as_ref().map(|old| DomainBuilder::new(old, weighted, 0.0, &context.memory));
     let seen = Mutex::new((0u64, target.transpose()));
     let collect = |matches: &Matches<'_>| {
         let (total, target) = &mut *seen.lock();
@@ -41,7 +41,7 @@ pub fn run(
         if target.is_ok() { Continue(()) } else { Break(()) }
     };
 
-    let output = part.anchor.map(Argument::Variable).into_iter().collect();
+    let output = part.anchor.map(CodeTerm::Variable).into_iter().collect();
     let goal = Goal::new(cell.domains.len(), output, weighted);
     worker.scratch.release();
     conclude(solve(&worker.meter.account.nested(), alone(cell, part, &goal), &collect))?;

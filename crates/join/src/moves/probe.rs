@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use quadrille_kernel::BLOCK_ROWS;
 use quadrille_reader::Subtree;
 
-use super::target::Target;
+use super::domain_builder::DomainBuilder;
 use super::worker::Worker;
 use crate::cell::Cell;
 use crate::domain::Domain;
@@ -17,7 +17,7 @@ use crate::runtime::error::{Halt, Outcome};
 use crate::runtime::memory::NoRoom;
 use crate::runtime::meter::NODE_WORK;
 use crate::runtime::trace::Event;
-use crate::scan::{Ending, Found, Scan, Selection};
+use crate::scan::{AtomScan, AtomSelection, Ending, ScannedRows};
 
 /// Threads share a scan in pieces of up to this many rows. Smaller ones would let the threads end
 /// closer together, but be handed out more often.
@@ -26,9 +26,9 @@ const MAX_PIECE_ROWS: u64 = 1 << 16;
 pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, probe: &Probe) -> Outcome<Happened> {
     let atom = cell.atoms[probe.index].atom;
     cell.join.note(if probe.folds { Event::Fold } else { Event::Reduce }(atom.position), 1);
-    let selection = Selection::new(cell, atom);
+    let selection = AtomSelection::new(cell, atom);
     if probe.targets.is_empty() && !(cell.goal.weighted && atom.is_positive()) {
-        let scan = Scan::new(&selection, &[]);
+        let scan = AtomScan::new(&selection, &[]);
         return Ok(match worker.scanner.scan(&mut worker.meter, scan, |_| Ok(Break(())))? {
             Ending::Abandoned => Happened::OverAllowance,
             ending if (ending == Ending::Stopped) != atom.is_positive() => Happened::Done,
@@ -40,16 +40,16 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, probe: &Probe) -> O
     }
 
     let (rows, domains) = match collect(worker, &selection, probe)? {
-        Collected::Nothing if atom.is_positive() => return Ok(Happened::Done),
-        Collected::Nothing => (0, Vec::new()),
-        Collected::NoRoom => return Ok(Happened::NoRoom(probe.targets.first().copied())),
-        Collected::OverAllowance => return Ok(Happened::OverAllowance),
-        Collected::Rows(rows, domains) => (rows, domains),
+        ProbeOutcome::Nothing if atom.is_positive() => return Ok(Happened::Done),
+        ProbeOutcome::Nothing => (0, Vec::new()),
+        ProbeOutcome::NoRoom => return Ok(Happened::NoRoom(probe.targets.first().copied())),
+        ProbeOutcome::OverAllowance => return Ok(Happened::OverAllowance),
+        ProbeOutcome::Rows(rows, domains) => (rows, domains),
     };
     for (&target, mut domain) in probe.targets.iter().zip(domains) {
         if !atom.is_positive() {
             let context = worker.meter.context();
-            let others = Target::new(cell.domain(target), false, 0.0, &context.memory);
+            let others = DomainBuilder::new(cell.domain(target), false, 0.0, &context.memory);
             match others.and_then(|target| target.into_others(context.kernel, &domain)) {
                 Ok(others) => domain = others,
                 Err(NoRoom) => return Ok(Happened::NoRoom(Some(target))),
@@ -69,7 +69,7 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, probe: &Probe) -> O
 }
 
 /// What the scan of a probe came to.
-enum Collected {
+enum ProbeOutcome {
     /// The rows found, or their weight if they are counted, and the new domain of each target.
     Rows(u64, Vec<Domain>),
     Nothing,
@@ -79,22 +79,22 @@ enum Collected {
 
 fn collect<'a>(
     worker: &mut Worker<'a>,
-    selection: &Selection<'_, 'a>,
+    selection: &AtomSelection<'_, 'a>,
     probe: &Probe,
-) -> Outcome<Collected> {
+) -> Outcome<ProbeOutcome> {
     let context = worker.meter.context();
     let threads = probe.threads().min(context.free_threads());
     // Counting a box reads only the leaves on its edge.
     let counts_box = probe.targets.is_empty() && selection.is_box();
     if threads == 1 || counts_box {
-        let mut collector = Collector::new(context, selection, probe, 1);
+        let mut collector = ProbeCollector::new(context, selection, probe, 1);
         collector.scan(worker, None)?;
         return Ok(collector.finish(Vec::new(), context));
     }
     let account = worker.meter.account;
     let work = |queue: &mut dyn Queue<Subtree<'a>>| {
         let mut worker = Worker::new(account, selection.cell.join);
-        let mut collector = Collector::new(context, selection, probe, threads);
+        let mut collector = ProbeCollector::new(context, selection, probe, threads);
         while collector.ending == Ending::Complete
             && let Some(subtree) = queue.next()
         {
@@ -108,15 +108,15 @@ fn collect<'a>(
     };
     let crew = Crew { context, most_threads: threads, depth: 0, halt: &|| account.halt() };
     let mut collectors = crew.share::<_, _, Halt>(selection.atom.trie.root(), &work)?;
-    Ok(collectors.pop().map_or(Collected::Nothing, |last| last.finish(collectors, context)))
+    Ok(collectors.pop().map_or(ProbeOutcome::Nothing, |last| last.finish(collectors, context)))
 }
 
 /// What one thread has collected in one probe.
-struct Collector<'c, 'a> {
-    selection: &'c Selection<'c, 'a>,
+struct ProbeCollector<'c, 'a> {
+    selection: &'c AtomSelection<'c, 'a>,
     total: u64,
     /// Each with its column.
-    targets: Vec<(usize, Target<'c>)>,
+    targets: Vec<(usize, DomainBuilder<'c>)>,
     /// The columns and domains of the variables that are folded away with counts. The product of
     /// those is the weight of a row.
     factors: Vec<(usize, &'c Domain)>,
@@ -126,19 +126,20 @@ struct Collector<'c, 'a> {
     ending: Ending,
 }
 
-impl<'c, 'a> Collector<'c, 'a> {
+impl<'c, 'a> ProbeCollector<'c, 'a> {
     fn new(
         context: &Context<'_>,
-        selection: &'c Selection<'c, 'a>,
+        selection: &'c AtomSelection<'c, 'a>,
         probe: &Probe,
         threads: usize,
     ) -> Self {
-        let Selection { cell, atom, .. } = *selection;
+        let AtomSelection { cell, atom, .. } = *selection;
         let counting = probe.folds && cell.goal.weighted && atom.is_positive();
         let expected = cell.expected(&cell.atoms[probe.index]) / threads as f64;
         let targets = probe.targets.iter().filter_map(|&variable| {
             let column = atom.column_of(variable)?;
-            let target = Target::new(cell.domain(variable), counting, expected, &context.memory);
+            let target =
+                DomainBuilder::new(cell.domain(variable), counting, expected, &context.memory);
             Some(target.map(|target| (column, target)))
         });
         let (targets, ending) = match targets.collect() {
@@ -159,11 +160,11 @@ impl<'c, 'a> Collector<'c, 'a> {
         targets.chain(self.factors.iter().map(|&(column, _)| column)).collect()
     }
 
-    fn scan_of<'s>(&self, columns: &'s [usize]) -> Scan<'s, 'a>
+    fn scan_of<'s>(&self, columns: &'s [usize]) -> AtomScan<'s, 'a>
     where
         'c: 's,
     {
-        Scan { skips_repeats: self.skips_repeats, ..Scan::new(self.selection, columns) }
+        AtomScan { skips_repeats: self.skips_repeats, ..AtomScan::new(self.selection, columns) }
     }
 
     /// Leaves the children of a large subtree to any thread, unless it need not be read.
@@ -200,7 +201,7 @@ impl<'c, 'a> Collector<'c, 'a> {
         let mut weights = [0; BLOCK_ROWS];
         self.ending = worker.scanner.scan(
             &mut worker.meter,
-            Scan { piece, ..self.scan_of(&columns) },
+            AtomScan { piece, ..self.scan_of(&columns) },
             #[inline(always)]
             |found| Ok(self.add(&found, &mut weights).map_or(Break(()), Continue)),
         )?;
@@ -210,7 +211,7 @@ impl<'c, 'a> Collector<'c, 'a> {
     #[inline(always)]
     fn add(
         &mut self,
-        found: &Found<'_, 'a>,
+        found: &ScannedRows<'_, 'a>,
         weights: &mut [u64; BLOCK_ROWS],
     ) -> Result<(), NoRoom> {
         // Without factors every weight is 1, which an empty list stands for.
@@ -226,18 +227,18 @@ impl<'c, 'a> Collector<'c, 'a> {
     }
 
     /// What this thread and the `others` have collected together.
-    fn finish(self, others: Vec<Self>, context: &Context<'_>) -> Collected {
+    fn finish(self, others: Vec<Self>, context: &Context<'_>) -> ProbeOutcome {
         let all = || others.iter().chain([&self]);
         let total = all().fold(0u64, |total, collector| total.saturating_add(collector.total));
         let early =
             all().map(|collector| collector.ending).find(|&ending| ending != Ending::Complete);
         match early {
-            Some(Ending::Abandoned) => Collected::OverAllowance,
-            Some(_) => Collected::NoRoom,
-            None if total == 0 => Collected::Nothing,
+            Some(Ending::Abandoned) => ProbeOutcome::OverAllowance,
+            Some(_) => ProbeOutcome::NoRoom,
+            None if total == 0 => ProbeOutcome::Nothing,
             None => match self.into_domains(others, context) {
-                Ok(domains) => Collected::Rows(total, domains),
-                Err(NoRoom) => Collected::NoRoom,
+                Ok(domains) => ProbeOutcome::Rows(total, domains),
+                Err(NoRoom) => ProbeOutcome::NoRoom,
             },
         }
     }

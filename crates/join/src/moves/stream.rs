@@ -14,7 +14,7 @@ use crate::runtime::crew::Queue;
 use crate::runtime::emitter::Emitter;
 use crate::runtime::error::Outcome;
 use crate::runtime::trace::Event;
-use crate::scan::{Scan, Selection};
+use crate::scan::{AtomScan, AtomSelection};
 
 /// A long stream of numbered rows is read in stretches, and an idle thread is given half of the rows
 /// that are left. A stretch is this share of those, and has at least so many. Shorter ones would let
@@ -123,13 +123,13 @@ impl Stream<'_, '_> {
         let read = open()
             .filter(|(variable, factor)| cell.goal.kept[variable.0] || slotted.contains(&factor.0));
         let columns: Vec<usize> = read.map(|(_, (column, _))| column).collect();
-        let mut selection = Selection::new(cell, atom);
+        let mut selection = AtomSelection::new(cell, atom);
         selection.last = span;
-        let scan = Scan {
+        let scan = AtomScan {
             slotted: &slotted,
             may_abandon: false,
             skips_repeats: true,
-            ..Scan::new(&selection, &columns)
+            ..AtomScan::new(&selection, &columns)
         };
         let mut weights = [0; BLOCK_ROWS];
         scanner.scan(meter, scan, |found| {

@@ -6,13 +6,13 @@ use quadrille_reader::Subtree;
 
 use super::worker::Worker;
 use crate::atom::Atom;
-use crate::cell::{Cell, Member};
+use crate::cell::{Cell, CellAtom};
 use crate::filter::Filter;
 use crate::plan::choose::Happened;
 use crate::runtime::error::Outcome;
 use crate::runtime::meter::NODE_WORK;
 use crate::runtime::trace::Event;
-use crate::scan::Selection;
+use crate::scan::AtomSelection;
 
 /// A lone atom that is expected to have fewer rows than this is a lookup, and is not surveyed.
 const MAX_LOOKUP_ROWS: u64 = 20_000;
@@ -45,7 +45,7 @@ pub fn run_unless_lookup<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Ou
     if cell.depth == 0 && cell.expected(&only) * share < MAX_LOOKUP_ROWS as f64 {
         let (touched, log_density) =
             (only.touched.min(MAX_LOOKUP_ROWS), only.log_density + share.log2());
-        cell.atoms[0] = Member { touched, log_density, ..only };
+        cell.atoms[0] = CellAtom { touched, log_density, ..only };
     } else if !(is_streamed || is_counted && cell.depth == 0) {
         return run(worker, cell);
     }
@@ -63,7 +63,7 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened
     let fewest = cell.positive().map(|member| cell.expected(member) as u64).min().unwrap_or(0);
     for index in (0..cell.atoms.len()).rev() {
         let member = cell.atoms[index];
-        let selection = Selection::new(cell, member.atom);
+        let selection = AtomSelection::new(cell, member.atom);
         let Some(survey) = Survey::of(worker, &selection, MIN_SUBTREES + fewest)? else {
             return Ok(Happened::OverAllowance);
         };
@@ -92,7 +92,7 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened
             survey.inside.log2() - log_box
         };
         cell.atoms[index] =
-            Member { touched: survey.touched, log_density, scanned: false, ..member };
+            CellAtom { touched: survey.touched, log_density, scanned: false, ..member };
     }
     Ok(Happened::Surveyed)
 }
@@ -101,7 +101,7 @@ impl Survey {
     /// `None` if the join's allowance runs out first.
     fn of<'a>(
         worker: &mut Worker<'a>,
-        selection: &Selection<'_, 'a>,
+        selection: &AtomSelection<'_, 'a>,
         most_subtrees: u64,
     ) -> Outcome<Option<Self>> {
         let Worker { meter, scanner, .. } = worker;
@@ -138,7 +138,7 @@ impl Survey {
 
     /// Takes in a subtree that meets the box whose sides are `spans`.
     #[inline(always)]
-    fn add(&mut self, subtree: Subtree<'_>, spans: &[Span], selection: &Selection<'_, '_>) {
+    fn add(&mut self, subtree: Subtree<'_>, spans: &[Span], selection: &AtomSelection<'_, '_>) {
         let bounds = subtree.bounds();
         let side = |column: Variable| spans[column.0].meet(bounds[column.0].span());
         let mut inside = subtree.rows() as f64;

@@ -4,12 +4,12 @@ use crate::cell::Cell;
 use crate::join::Join;
 use crate::runtime::emitter::MatchSink;
 use crate::runtime::error::Outcome;
-use crate::runtime::meter::{Account, Meter};
+use crate::runtime::meter::{Account, WorkMeter};
 use crate::runtime::scratch::Scratch;
 use crate::scan::Scanner;
 
 pub struct Worker<'a> {
-    pub meter: Meter<'a>,
+    pub meter: WorkMeter<'a>,
     pub scanner: Scanner<'a>,
     pub scratch: Scratch<'a>,
 }
@@ -18,7 +18,7 @@ impl<'a> Worker<'a> {
     pub fn new(account: &'a Account<'a>, join: &Join<'_>) -> Self {
         let context = account.context;
         Self {
-            meter: Meter::new(account),
+            meter: WorkMeter::new(account),
             scanner: Scanner::new(context.kernel, join),
             scratch: Scratch::new(context.scratch, context.pool, &context.memory),
         }

@@ -3,7 +3,7 @@
 use quadrille_algebra::Variable;
 use quadrille_format::leaf::MAX_ROWS;
 
-use crate::cell::{Cell, Member};
+use crate::cell::{Cell, CellAtom};
 
 /// Making a row number, where no leaf is read, costs about this much.
 const NUMBER: f64 = 0.125;
@@ -23,7 +23,7 @@ pub const BIND: f64 = 16.0;
 ///
 /// One key meets about the square root of a quadtree's leaves. Sampling their real width, as
 /// [`scanned`] does, would cost a small query more than it saved.
-pub fn of_scan(cell: &Cell<'_>, member: &Member<'_>, tables: usize) -> f64 {
+pub fn of_scan(cell: &Cell<'_>, member: &CellAtom<'_>, tables: usize) -> f64 {
     if member.atom.only_row_number().is_some() {
         return NUMBER * cell.expected(member);
     }
@@ -43,7 +43,7 @@ pub fn of_loading(cell: &Cell<'_>) -> f64 {
 /// `times` more. However narrow a cell is, it meets whole leaves.
 pub fn share_scanned(
     cell: &Cell<'_>,
-    member: &Member<'_>,
+    member: &CellAtom<'_>,
     (variable, column): (Variable, usize),
     times: u32,
 ) -> f64 {
@@ -55,7 +55,7 @@ pub fn share_scanned(
 }
 
 /// The rows that a scan of an atom reads after `splits` more splits of each variable.
-pub fn scanned(cell: &Cell<'_>, member: &Member<'_>, splits: &[u32]) -> f64 {
+pub fn scanned(cell: &Cell<'_>, member: &CellAtom<'_>, splits: &[u32]) -> f64 {
     let share = |&(variable, column): &(Variable, usize)| {
         share_scanned(cell, member, (variable, column), splits[variable.0])
     };

@@ -7,7 +7,7 @@
 use quadrille_algebra::Variable;
 
 use super::cost;
-use crate::cell::{Cell, Member, Role};
+use crate::cell::{Cell, CellAtom, Role};
 use crate::runtime::scratch::{ScratchSize, TableSize};
 
 /// The share of the scratch that a cell may be expected to fill. Estimates are rough, and a cell
@@ -15,15 +15,15 @@ use crate::runtime::scratch::{ScratchSize, TableSize};
 const FILL: f64 = 0.95;
 
 /// What the scratch has room for, of the atoms of one cell.
-pub struct Room {
+pub struct ScratchRoom {
     /// For each atom, its table, and the variables that it may be indexed by.
     tables: Vec<(TableSize, Vec<Variable>)>,
     words: f64,
 }
 
-impl Room {
+impl ScratchRoom {
     pub fn new(cell: &Cell<'_>, roles: &[Role], scratch: ScratchSize) -> Self {
-        let table = |member: &Member<'_>| {
+        let table = |member: &CellAtom<'_>| {
             let variables = member.atom.variables.iter().map(|&(variable, _)| variable);
             let joined = variables.filter(|variable| roles[variable.0] == Role::Joined);
             (cell.table_size(roles, member.atom), joined.collect())
@@ -54,7 +54,7 @@ pub enum Fit {
 
 impl Fit {
     pub fn of(cell: &Cell<'_>, roles: &[Role], scratch: ScratchSize) -> Self {
-        let room = Room::new(cell, roles, scratch);
+        let room = ScratchRoom::new(cell, roles, scratch);
         let rows: Vec<f64> = cell.atoms.iter().map(|member| cell.expected(member)).collect();
         if room.holds(&rows, |variable| cell.domain(variable).slots as f64) {
             Self::Now
@@ -77,7 +77,7 @@ pub struct Forecast {
 pub fn forecast(
     cell: &Cell<'_>,
     roles: &[Role],
-    room: &Room,
+    room: &ScratchRoom,
     splits: &[u32],
     probing: bool,
 ) -> Forecast {

@@ -56,14 +56,14 @@ impl Inputs {
 }
 
 /// The sets of open variables that must be looked at together.
-pub struct Graph {
+pub struct VariableGraph {
     /// One for each atom of the cell, and then one for each filter.
     pub ties: Vec<Vec<Variable>>,
     /// How many variables there are, open or not.
     pub variables: usize,
 }
 
-impl Graph {
+impl VariableGraph {
     pub fn of(cell: &Cell<'_>) -> Self {
         let is_open = |variable: &Variable| cell.domain(*variable).is_open();
         let atoms = cell.atoms.iter().map(|member| cell.open_in(member.atom));
@@ -183,8 +183,11 @@ impl Graph {
 mod tests {
     use super::*;
 
-    fn graph(edges: impl IntoIterator<Item = [usize; 2]>, variables: usize) -> Graph {
-        Graph { ties: edges.into_iter().map(|edge| edge.map(Variable).into()).collect(), variables }
+    fn graph(edges: impl IntoIterator<Item = [usize; 2]>, variables: usize) -> VariableGraph {
+        VariableGraph {
+            ties: edges.into_iter().map(|edge| edge.map(Variable).into()).collect(),
+            variables,
+        }
     }
 
     #[test]

@@ -11,7 +11,7 @@ use quadrille_format::leaf::MAX_ROWS;
 use super::cost::{self, LOAD, MASK, SORT};
 use super::forecast::Fit;
 use super::split;
-use crate::cell::{Cell, Member, Role};
+use crate::cell::{Cell, CellAtom, Role};
 use crate::runtime::scratch::ScratchSize;
 
 /// Whether lockstep can stand in for the other moves. It looks a negated atom up once for each
@@ -36,7 +36,7 @@ pub fn is_cheapest(
     let wanted = cell.goal.rows_wanted().filter(|_| fit == Fit::Now).map(|rows| rows.max(work));
     let share = wanted.map_or(1.0, |rows| (rows as f64 / cell.expected_matches()).min(1.0));
     let is_sorted =
-        |member: &Member<'_>| !cell.table_size(roles, member.atom).is_sorted_by_counting;
+        |member: &CellAtom<'_>| !cell.table_size(roles, member.atom).is_sorted_by_counting;
     let dearness = match cell.atoms.iter().all(is_sorted) {
         true => SORT / LOAD,
         false if share < 1.0 => 1.0,

@@ -8,7 +8,7 @@ use quadrille_algebra::Variable;
 
 use super::cost;
 use super::forecast::Fit;
-use crate::cell::{Cell, Member, Role};
+use crate::cell::{Cell, CellAtom, Role};
 
 /// A key leads to few rows of an atom that has at most this many for each code in its bounds.
 const FEW_ROWS: u64 = 8;
@@ -21,7 +21,7 @@ const MAX_CACHED_ROWS: f64 = 300_000.0;
 const RELOAD_FACTOR: f64 = 4.0;
 
 /// One atom that is looked up.
-pub struct Step {
+pub struct LookUpStep {
     /// Its place in the cell.
     pub index: usize,
     /// The variable that it is looked up by.
@@ -33,7 +33,7 @@ pub struct Step {
 
 /// Some atoms, in the order in which they are looked up.
 pub struct LookUp {
-    pub steps: Vec<Step>,
+    pub steps: Vec<LookUpStep>,
     /// The place in the cell of the largest atom, which stays.
     pub root: usize,
     /// The cost of loading all the others.
@@ -62,7 +62,7 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role], fit: Fit) -> Option<LookUp> {
         let key =
             few.max_by_key(|(_, column)| member.atom.trie.root().bounds()[*column].span().len())?.0;
         let checks = bound.iter().map(|pair| pair.0).filter(|&other| other != key).collect();
-        Some(Step { index, key, gives: free.iter().map(|pair| pair.0).collect(), checks })
+        Some(LookUpStep { index, key, gives: free.iter().map(|pair| pair.0).collect(), checks })
     };
     let is_joined = |variable: Variable| roles[variable.0] == Role::Joined;
     if let Some(only) = others
@@ -92,9 +92,9 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role], fit: Fit) -> Option<LookUp> {
 
 /// Whether a code of `column` is likely to have few rows of an atom. The bounds of stored edges say
 /// little of that, since some vertices have most of them.
-fn leads_to_few(largest: &Member<'_>, member: &Member<'_>, column: usize) -> bool {
+fn leads_to_few(largest: &CellAtom<'_>, member: &CellAtom<'_>, column: usize) -> bool {
     let (trie, is_table) =
-        (member.atom.trie, |table: &Member<'_>| table.atom.trie.layout().is_numbered());
+        (member.atom.trie, |table: &CellAtom<'_>| table.atom.trie.layout().is_numbered());
     !member.fans_out
         && (is_table(member) || is_table(largest) || !trie.is_stored())
         && trie.root().rows() <= FEW_ROWS * trie.root().bounds()[column].span().len()
@@ -103,7 +103,7 @@ fn leads_to_few(largest: &Member<'_>, member: &Member<'_>, column: usize) -> boo
 impl LookUp {
     /// The variable that the cell should be halved on first, if any.
     pub fn variable_to_halve(&self, cell: &Cell<'_>) -> Option<Variable> {
-        let rows = |step: &&Step| cell.expected(&cell.atoms[step.index]);
+        let rows = |step: &&LookUpStep| cell.expected(&cell.atoms[step.index]);
         let (step, root) =
             (self.steps.iter().max_by(|a, b| rows(a).total_cmp(&rows(b)))?, &cell.atoms[self.root]);
         let others = cell.positive().map(|member| cell.expected(member)).sum::<f64>()

@@ -28,11 +28,11 @@ pub struct Model<'m, 'a> {
     placed: Vec<Variable>,
     is_placed: Vec<bool>,
     steps_left: usize,
-    best: Option<Best>,
+    best: Option<BestOrder>,
 }
 
 /// The cheapest whole order so far.
-struct Best {
+struct BestOrder {
     cost: f64,
     order: Vec<Variable>,
 }
@@ -111,7 +111,7 @@ impl<'m, 'a> Model<'m, 'a> {
         if next.is_empty() {
             let cost = cost + if only_counted { 0.0 } else { BIND * bindings };
             if self.best.as_ref().is_none_or(|best| cost < best.cost) {
-                self.best = Some(Best { cost, order: self.placed.clone() });
+                self.best = Some(BestOrder { cost, order: self.placed.clone() });
             }
             return;
         }

@@ -7,7 +7,7 @@
 use quadrille_algebra::{Comparison, Variable};
 
 use super::cost;
-use super::graph::Graph;
+use super::graph::VariableGraph;
 use super::model::Model;
 use crate::cell::{Cell, Role};
 use crate::filter::{Filter, Scoped};
@@ -42,7 +42,7 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
     }
     let mut order = cheapest(cell, roles, (&first, &[]));
     if cell.goal.kept.contains(&true) || order.len() > LEAST_CYCLIC_WIDTH + SPARE_WIDTH + 1 {
-        let graph = Graph::of(cell);
+        let graph = VariableGraph::of(cell);
         order = listed_first(cell, &graph, order, first.len());
         // Weights must be found for every listed binding, where a projection can skip repeats.
         let listed = &order[..order.iter().rposition(is_kept).map_or(0, |last| last + 1)];
@@ -91,9 +91,9 @@ fn unequal_ends(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
     {
         return Vec::new();
     }
-    let mut graph = Graph::of(cell);
+    let mut graph = VariableGraph::of(cell);
     graph.ties.truncate(cell.atoms.len());
-    let parts = |graph: &Graph| {
+    let parts = |graph: &VariableGraph| {
         graph.components(None).into_iter().enumerate().filter(|&(tie, first)| tie == first).count()
     };
     let (mut candidates, mut model) = (Vec::new(), Model::new(cell, roles));
@@ -103,7 +103,7 @@ fn unequal_ends(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
     candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
     let (mut ends, most_parts) = (Vec::new(), parts(&graph));
     for (variable, _) in candidates {
-        let mut without = Graph { ties: graph.ties.clone(), ..graph };
+        let mut without = VariableGraph { ties: graph.ties.clone(), ..graph };
         let is_apart =
             cell.atoms.iter().filter(|member| member.atom.column_of(variable).is_some()).all(
                 |member| {
@@ -151,7 +151,7 @@ fn cheapest(
 /// `order` with the variables that can be counted moved to its end, but for the `fixed` first ones.
 fn listed_first(
     cell: &Cell<'_>,
-    graph: &Graph,
+    graph: &VariableGraph,
     order: Vec<Variable>,
     fixed: usize,
 ) -> Vec<Variable> {
@@ -188,7 +188,7 @@ fn is_cheaper_by_groups(cell: &Cell<'_>, roles: &[Role], listed: &[Variable]) ->
 /// An order that is much narrower than `order` and starts with the same `fixed` variables, if one
 /// is found.
 fn narrower(
-    graph: &Graph,
+    graph: &VariableGraph,
     roles: &[Role],
     order: &[Variable],
     fixed: usize,

@@ -2,7 +2,7 @@
 
 use quadrille_algebra::Variable;
 
-use super::graph::Graph;
+use super::graph::VariableGraph;
 use crate::cell::{Cell, Role};
 
 /// Some atoms and filters that meet the rest of a cell, and the output, in at most one variable.
@@ -22,7 +22,7 @@ pub fn smallest(cell: &Cell<'_>, roles: &[Role]) -> Option<Part> {
     if cell.atoms.len() < 3 {
         return None;
     }
-    let graph = Graph::of(cell);
+    let graph = VariableGraph::of(cell);
     let joined = cell.open().filter(|variable| roles[variable.0] == Role::Joined);
     let anchors = [None].into_iter().chain(joined.map(Some));
     let parts = anchors.flat_map(|anchor| {
@@ -35,7 +35,7 @@ pub fn smallest(cell: &Cell<'_>, roles: &[Role]) -> Option<Part> {
 /// The component that starts with the atom `first`, if it is a part.
 fn part(
     cell: &Cell<'_>,
-    graph: &Graph,
+    graph: &VariableGraph,
     anchor: Option<Variable>,
     components: &[usize],
     first: usize,

@@ -11,7 +11,7 @@ use crate::runtime::scratch::ScratchSize;
 
 /// A move that would be made. An atom is known by its [`position`](crate::Atom::position).
 #[allow(missing_docs)]
-pub enum Planned {
+pub enum PlannedMove {
     Probe { atom: usize, targets: Vec<Variable>, folds: bool, rows: f64 },
     LookUp(Vec<(usize, Variable)>),
     FoldPart { atoms: Vec<usize>, anchor: Option<Variable> },
@@ -28,7 +28,7 @@ pub struct Preview {
     /// The cost of reading its atoms, in rows scanned.
     pub cost: f64,
     /// The first moves.
-    pub moves: Vec<Planned>,
+    pub moves: Vec<PlannedMove>,
 }
 
 impl Preview {
@@ -37,13 +37,13 @@ impl Preview {
         let mut preview = Self { matches: cell.expected_matches(), cost: 0.0, moves: Vec::new() };
         let alone =
             Situation { strategy: Strategy::Auto, scratch, idle: 0, work: 0, is_overdrawn: false };
-        let finish = |cell: &Cell<'_>| Planned::Finish(order::choose(cell, &cell.roles()));
+        let finish = |cell: &Cell<'_>| PlannedMove::Finish(order::choose(cell, &cell.roles()));
         let last = loop {
             match choose::next_move(&cell, Happened::Narrowed, &alone) {
                 Move::Probe(probe) => preview.assume_made(&mut cell, probe),
                 Move::LookUp(plan) => {
                     let steps = plan.steps.iter();
-                    break Planned::LookUp(
+                    break PlannedMove::LookUp(
                         steps
                             .map(|step| (cell.atoms[step.index].atom.position, step.key))
                             .collect(),
@@ -52,17 +52,20 @@ impl Preview {
                 Move::FoldPart(part) => {
                     let atoms = cell.atoms.iter().zip(part.atoms).filter(|(_, inside)| *inside);
                     let atoms = atoms.map(|(member, _)| member.atom.position).collect();
-                    break Planned::FoldPart { atoms, anchor: part.anchor };
+                    break PlannedMove::FoldPart { atoms, anchor: part.anchor };
                 }
                 Move::Stream { .. } => {
                     let only = &cell.atoms[0];
-                    break Planned::Stream { atom: only.atom.position, rows: cell.expected(only) };
+                    break PlannedMove::Stream {
+                        atom: only.atom.position,
+                        rows: cell.expected(only),
+                    };
                 }
                 Move::Split(cut) => {
-                    preview.moves.push(Planned::Split(cut.variable));
+                    preview.moves.push(PlannedMove::Split(cut.variable));
                     break finish(&cell);
                 }
-                Move::Lockstep => break Planned::Lockstep,
+                Move::Lockstep => break PlannedMove::Lockstep,
                 Move::Finish | Move::Survey => break finish(&cell),
             }
         };
@@ -85,6 +88,6 @@ impl Preview {
             cell.remove_folded(index, &targets);
         }
         self.cost += cost;
-        self.moves.push(Planned::Probe { atom, targets, folds, rows });
+        self.moves.push(PlannedMove::Probe { atom, targets, folds, rows });
     }
 }

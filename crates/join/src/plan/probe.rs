@@ -11,7 +11,7 @@ use quadrille_format::leaf::MAX_ROWS;
 
 use super::cost;
 use super::forecast::Fit;
-use crate::cell::{Cell, Member, Role};
+use crate::cell::{Cell, CellAtom, Role};
 use crate::domain::Domain;
 
 /// A reduce must be expected to shrink a domain, or the atom itself, this many times.
@@ -68,7 +68,7 @@ pub fn cheapest(cell: &Cell<'_>, roles: &[Role], fit: &dyn Fn() -> Fit) -> Optio
 
 /// Whether the codes that a negated atom rules out are all of one variable, and the rest of its codes
 /// would make a key set that is small beside the cell.
-fn can_subtract(cell: &Cell<'_>, member: &Member<'_>) -> bool {
+fn can_subtract(cell: &Cell<'_>, member: &CellAtom<'_>) -> bool {
     let rows: f64 = cell.positive().map(|member| cell.expected(member)).sum();
     let is_small =
         |domain: &Domain| domain.is_key_set() || domain.slots as f64 <= SLOTS_PER_ROW * rows;
@@ -81,7 +81,7 @@ fn can_subtract(cell: &Cell<'_>, member: &Member<'_>) -> bool {
 fn targets<'c>(
     cell: &'c Cell<'_>,
     roles: &'c [Role],
-    member: &'c Member<'_>,
+    member: &'c CellAtom<'_>,
 ) -> impl Iterator<Item = Variable> + 'c {
     let with_role = move |role| {
         member
@@ -101,7 +101,7 @@ fn targets<'c>(
 fn is_worth_reducing(
     cell: &Cell<'_>,
     roles: &[Role],
-    member: &Member<'_>,
+    member: &CellAtom<'_>,
     expected: f64,
     fit: Fit,
 ) -> bool {

@@ -4,8 +4,8 @@ use quadrille_algebra::Variable;
 use quadrille_format::{Code, Span};
 
 use super::cost::{self, scanned, share_scanned};
-use super::forecast::{Forecast, Room, forecast};
-use super::graph::Graph;
+use super::forecast::{Forecast, ScratchRoom, forecast};
+use super::graph::VariableGraph;
 use crate::cell::{Cell, Role};
 use crate::runtime::scratch::ScratchSize;
 
@@ -73,7 +73,7 @@ fn cheapest_of(
     open.first()?;
     let roles = cell.roles();
     let mut splits = vec![0; cell.domains.len()];
-    let room = Room::new(cell, &roles, scratch);
+    let room = ScratchRoom::new(cell, &roles, scratch);
     let by_gain = |open: &mut [Variable], splits: &[u32]| {
         let gains = gains(cell, &roles, splits);
         open.sort_by(|a, b| gains[b.0].total_cmp(&gains[a.0]));
@@ -109,7 +109,7 @@ fn separating(cell: &Cell<'_>, roles: &[Role]) -> Option<(Variable, f64)> {
     if joined.len() < MIN_VARIABLES_TO_SEPARATE {
         return None;
     }
-    let graph = Graph::of(cell);
+    let graph = VariableGraph::of(cell);
     let slots = |variable: &Variable| cell.domain(*variable).slots;
     let variable =
         graph.separator(&graph.narrow_order(&joined, 0)?).into_iter().min_by_key(slots)?;

@@ -45,27 +45,27 @@ pub struct Crew<'a> {
     pub halt: &'a (dyn Fn() + Sync),
 }
 
-type Body<'b, T, R, E> = dyn Fn(&mut dyn Queue<T>) -> Result<R, E> + Sync + 'b;
+type CrewBody<'b, T, R, E> = dyn Fn(&mut dyn Queue<T>) -> Result<R, E> + Sync + 'b;
 
 struct Shared<'a, T, R, E> {
     crew: Crew<'a>,
-    body: &'a Body<'a, T, R, E>,
+    body: &'a CrewBody<'a, T, R, E>,
     /// Tasks that are waiting or being worked on. Changed only with `state` locked.
     unfinished: AtomicUsize,
     helpers: AtomicUsize,
     closed: AtomicBool,
-    state: Mutex<State<T, R, E>>,
+    state: Mutex<TaskState<T, R, E>>,
     changed: Condvar,
 }
 
-struct State<T, R, E> {
+struct TaskState<T, R, E> {
     /// Newest last. Taking from the end keeps few tasks waiting, and what they hold short-lived.
     waiting: Vec<T>,
     results: Vec<R>,
     failure: Option<E>,
 }
 
-struct Hand<'scope, 'env, T, R, E> {
+struct CrewMember<'scope, 'env, T, R, E> {
     scope: &'scope Scope<'scope, 'env>,
     shared: &'env Shared<'env, T, R, E>,
     first: Option<T>,
@@ -78,7 +78,7 @@ impl Crew<'_> {
     pub fn share<T: Send, R: Send, E: From<JoinError> + Send>(
         self,
         first: T,
-        body: &Body<'_, T, R, E>,
+        body: &CrewBody<'_, T, R, E>,
     ) -> Result<Vec<R>, E> {
         let shared = Shared {
             crew: self,
@@ -86,11 +86,16 @@ impl Crew<'_> {
             unfinished: AtomicUsize::new(1),
             helpers: AtomicUsize::new(0),
             closed: AtomicBool::new(false),
-            state: Mutex::new(State { waiting: Vec::new(), results: Vec::new(), failure: None }),
+            state: Mutex::new(TaskState {
+                waiting: Vec::new(),
+                results: Vec::new(),
+                failure: None,
+            }),
             changed: Condvar::new(),
         };
         std::thread::scope(|scope| {
-            let mut caller = Hand { scope, shared: &shared, first: Some(first), has_task: false };
+            let mut caller =
+                CrewMember { scope, shared: &shared, first: Some(first), has_task: false };
             if self.depth > MAX_DEPTH_FOR_CALLER {
                 shared.state.lock().waiting.extend(caller.first.take());
                 if caller.start_helper() {
@@ -100,7 +105,7 @@ impl Crew<'_> {
             caller.work();
         });
         self.context.spare_threads.fetch_add(shared.helpers.into_inner(), Relaxed);
-        let State { results, failure, .. } = shared.state.into_inner();
+        let TaskState { results, failure, .. } = shared.state.into_inner();
         failure.map_or(Ok(results), Err)
     }
 }
@@ -140,7 +145,7 @@ impl<T, R, E: From<JoinError>> Shared<'_, T, R, E> {
     }
 
     /// Waits for a change, or until it is time to poll.
-    fn pause(&self, state: &mut MutexGuard<'_, State<T, R, E>>) {
+    fn pause(&self, state: &mut MutexGuard<'_, TaskState<T, R, E>>) {
         if self.changed.wait_for(state, POLL_INTERVAL).timed_out() {
             MutexGuard::unlocked(state, || self.poll());
         }
@@ -156,12 +161,12 @@ impl<T, R, E: From<JoinError>> Shared<'_, T, R, E> {
     }
 }
 
-impl<T: Send, R: Send, E: From<JoinError> + Send> Hand<'_, '_, T, R, E> {
+impl<T: Send, R: Send, E: From<JoinError> + Send> CrewMember<'_, '_, T, R, E> {
     /// Returns false if the system has no thread to give.
     fn start_helper(&self) -> bool {
         let Self { scope, shared, .. } = *self;
         let stack = HELPER_STACK + STACK_PER_LEVEL * shared.crew.depth;
-        let work = move || Hand { scope, shared, first: None, has_task: false }.work();
+        let work = move || CrewMember { scope, shared, first: None, has_task: false }.work();
         std::thread::Builder::new()
             .stack_size(stack)
             .spawn_scoped(scope, WaitLimit::pass_on(work))
@@ -176,7 +181,7 @@ impl<T: Send, R: Send, E: From<JoinError> + Send> Hand<'_, '_, T, R, E> {
     }
 }
 
-impl<T: Send, R: Send, E: From<JoinError> + Send> Queue<T> for Hand<'_, '_, T, R, E> {
+impl<T: Send, R: Send, E: From<JoinError> + Send> Queue<T> for CrewMember<'_, '_, T, R, E> {
     fn next(&mut self) -> Option<T> {
         let shared = self.shared;
         if self.first.is_some() {
@@ -217,7 +222,7 @@ impl<T: Send, R: Send, E: From<JoinError> + Send> Queue<T> for Hand<'_, '_, T, R
 }
 
 /// A thread that leaves its task undone, by returning early or by a panic, releases the others.
-impl<T, R, E> Drop for Hand<'_, '_, T, R, E> {
+impl<T, R, E> Drop for CrewMember<'_, '_, T, R, E> {
     fn drop(&mut self) {
         if std::thread::panicking() {
             (self.shared.crew.halt)();

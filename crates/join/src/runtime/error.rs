@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use quadrille_reader::Damage;
+use quadrille_reader::PageError;
 
 /// Why a join gave no whole answer.
 #[derive(Debug, thiserror::Error)]
 pub enum JoinError {
     /// The database is damaged.
     #[error(transparent)]
-    Damage(#[from] Damage),
+    Damage(#[from] PageError),
     /// An [`Interrupt`](crate::Interrupt) said so.
     #[error("the query was cancelled")]
     Cancelled,

@@ -84,7 +84,7 @@ impl<'a> Account<'a> {
 }
 
 /// One thread's count of its work. Every loop of every move feeds one, so each can be stopped.
-pub struct Meter<'a> {
+pub struct WorkMeter<'a> {
     pub account: &'a Account<'a>,
     pub nodes: u64,
     work: u64,
@@ -94,7 +94,7 @@ pub struct Meter<'a> {
     overdrawn: bool,
 }
 
-impl<'a> Meter<'a> {
+impl<'a> WorkMeter<'a> {
     pub fn new(account: &'a Account<'a>) -> Self {
         Self { account, nodes: 0, work: 0, reported: 0, next_check: CHECK_EVERY, overdrawn: false }
     }
@@ -139,7 +139,7 @@ impl<'a> Meter<'a> {
     }
 }
 
-impl Drop for Meter<'_> {
+impl Drop for WorkMeter<'_> {
     fn drop(&mut self) {
         self.report();
         self.context().nodes.fetch_add(self.nodes, Relaxed);

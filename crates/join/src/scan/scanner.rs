@@ -4,19 +4,19 @@ use std::ops::ControlFlow;
 
 use quadrille_format::Code;
 use quadrille_kernel::Kernel;
-use quadrille_reader::{Bounds, Descent, LeafRows, LeafScan, Reached, Subtree};
+use quadrille_reader::{Advanced, Bounds, Descent, LeafRows, LeafScan, Subtree};
 
-use super::selection::Selection;
+use super::selection::AtomSelection;
 use crate::domain::Domain;
 use crate::join::Join;
 use crate::keys::Slots;
 use crate::runtime::error::Outcome;
-use crate::runtime::meter::{Meter, NODE_WORK};
+use crate::runtime::meter::{NODE_WORK, WorkMeter};
 
 /// What to read.
 #[derive(Clone, Copy)]
-pub struct Scan<'s, 'a> {
-    pub selection: &'s Selection<'s, 'a>,
+pub struct AtomScan<'s, 'a> {
+    pub selection: &'s AtomSelection<'s, 'a>,
     /// The columns to decode. With none, a subtree that is selected whole is counted and not read.
     pub columns: &'s [usize],
     /// Those of them whose slots are needed too.
@@ -30,9 +30,9 @@ pub struct Scan<'s, 'a> {
     pub skips_repeats: bool,
 }
 
-impl<'s, 'a> Scan<'s, 'a> {
+impl<'s, 'a> AtomScan<'s, 'a> {
     /// A scan of the whole trie, which may be abandoned.
-    pub fn new(selection: &'s Selection<'s, 'a>, columns: &'s [usize]) -> Self {
+    pub fn new(selection: &'s AtomSelection<'s, 'a>, columns: &'s [usize]) -> Self {
         Self {
             selection,
             columns,
@@ -65,7 +65,7 @@ pub enum Ending {
 }
 
 /// Some rows that a scan found.
-pub struct Found<'f, 'a> {
+pub struct ScannedRows<'f, 'a> {
     pub rows: u64,
     /// How many rows each stands for.
     pub times: u64,
@@ -73,7 +73,7 @@ pub struct Found<'f, 'a> {
     slots: &'f [Slots],
 }
 
-impl Found<'_, '_> {
+impl ScannedRows<'_, '_> {
     /// Their codes in one of the columns that the scan was asked for.
     #[inline(always)]
     pub fn codes(&self, column: usize) -> &[Code] {
@@ -130,7 +130,7 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     pub fn descend(
         &mut self,
-        selection: &Selection<'_, 'a>,
+        selection: &AtomSelection<'_, 'a>,
         piece: Option<Subtree<'a>>,
     ) -> Outcome<&mut Descent<'a>> {
         let descent = self.leaves.restart();
@@ -145,9 +145,9 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     pub fn scan(
         &mut self,
-        meter: &mut Meter<'_>,
-        scan: Scan<'_, 'a>,
-        mut take: impl FnMut(Found<'_, 'a>) -> Outcome<ControlFlow<()>>,
+        meter: &mut WorkMeter<'_>,
+        scan: AtomScan<'_, 'a>,
+        mut take: impl FnMut(ScannedRows<'_, 'a>) -> Outcome<ControlFlow<()>>,
     ) -> Outcome<Ending> {
         let arity = scan.selection.atom.arguments.len();
         if scan.selection.has_keys() && self.slots.len() < arity {
@@ -168,8 +168,13 @@ impl<'a> Scanner<'a> {
                         ControlFlow::Continue(rows) => rows,
                         ControlFlow::Break(ending) => return Ok(ending),
                     };
-                    if take(Found { rows, times, leaf: &self.leaves.leaf, slots: &self.slots })?
-                        .is_break()
+                    if take(ScannedRows {
+                        rows,
+                        times,
+                        leaf: &self.leaves.leaf,
+                        slots: &self.slots,
+                    })?
+                    .is_break()
                     {
                         return Ok(Ending::Stopped);
                     }
@@ -184,8 +189,8 @@ impl<'a> Scanner<'a> {
     #[inline(never)]
     fn next(
         &mut self,
-        meter: &mut Meter<'_>,
-        scan: &Scan<'_, 'a>,
+        meter: &mut WorkMeter<'_>,
+        scan: &AtomScan<'_, 'a>,
     ) -> Outcome<ControlFlow<Ending, (u64, u64)>> {
         let selection = scan.selection;
         self.kernel.tuned(
@@ -199,16 +204,16 @@ impl<'a> Scanner<'a> {
                         |bounds| scan.skips(bounds),
                     );
                     let (work, rows, times) = match reached? {
-                        Reached::Node => (NODE_WORK, self.leaves.descent.take_counted(), 1),
-                        Reached::Counted(subtree) if scan.columns.is_empty() => {
+                        Advanced::Node => (NODE_WORK, self.leaves.descent.take_counted(), 1),
+                        Advanced::Counted(subtree) if scan.columns.is_empty() => {
                             (1, subtree.rows(), 1)
                         }
-                        Reached::Counted(subtree) => {
+                        Advanced::Counted(subtree) => {
                             self.leaves.leaf.take_least(subtree);
                             (1, 1, subtree.rows())
                         }
-                        Reached::Leaf(leaf) => (leaf.rows(), self.read(leaf, scan)? as u64, 1),
-                        Reached::End => return Ok(ControlFlow::Break(Ending::Complete)),
+                        Advanced::Leaf(leaf) => (leaf.rows(), self.read(leaf, scan)? as u64, 1),
+                        Advanced::End => return Ok(ControlFlow::Break(Ending::Complete)),
                     };
                     meter.spend(work)?;
                     if rows > 0 {
@@ -222,9 +227,9 @@ impl<'a> Scanner<'a> {
 
     /// Decodes the selected rows of the leaf that is open, and returns how many they are.
     #[inline(always)]
-    fn read(&mut self, subtree: Subtree<'a>, scan: &Scan<'_, 'a>) -> Outcome<usize> {
+    fn read(&mut self, subtree: Subtree<'a>, scan: &AtomScan<'_, 'a>) -> Outcome<usize> {
         let Self { kernel, leaves: LeafScan { leaf, .. }, slots } = self;
-        let Scan { selection, columns, slotted, .. } = *scan;
+        let AtomScan { selection, columns, slotted, .. } = *scan;
         selection.apply(*kernel, (leaf, subtree.bounds()), slotted, slots)?;
         let rows = leaf.pack(columns.iter().copied());
         if 0 < rows && rows < leaf.rows() {

@@ -3,15 +3,15 @@
 use quadrille_algebra::{Comparison, Sign, Variable};
 use quadrille_format::Span;
 use quadrille_kernel::{Kernel, Mask};
-use quadrille_reader::{Bounds, Damage, LeafRows};
+use quadrille_reader::{Bounds, LeafRows, PageError};
 
-use crate::atom::{Argument, Atom};
+use crate::atom::{Atom, CodeTerm};
 use crate::cell::Cell;
 use crate::filter::{Filter, Scoped};
 use crate::keys::{KeySet, Slots};
 
 /// What a cell asks of the rows of an atom, in terms of the atom's columns.
-pub struct Selection<'v, 'a> {
+pub struct AtomSelection<'v, 'a> {
     pub cell: &'v Cell<'a>,
     pub atom: &'a Atom<'a>,
     /// Columns whose codes must be keys, sparsest first.
@@ -22,24 +22,24 @@ pub struct Selection<'v, 'a> {
     pub last: Span,
 }
 
-impl<'v, 'a> Selection<'v, 'a> {
+impl<'v, 'a> AtomSelection<'v, 'a> {
     pub fn new(cell: &'v Cell<'a>, atom: &'a Atom<'a>) -> Self {
         let mut filters = Vec::new();
         let place = |variable| match atom.column_of(variable) {
-            Some(column) => Argument::Variable(Variable(column)),
-            None => Argument::Code(cell.domain(variable).span.min),
+            Some(column) => CodeTerm::Variable(Variable(column)),
+            None => CodeTerm::Code(cell.domain(variable).span.min),
         };
         for scoped in cell.filters.iter().filter(|scoped| cell.covers(atom, &scoped.variables)) {
             filters.push(scoped.filter.substitute(&place));
         }
         for (column, &argument) in atom.arguments.iter().enumerate() {
-            if let Argument::Variable(variable) = argument
+            if let CodeTerm::Variable(variable) = argument
                 && let Some(first) = atom.column_of(variable).filter(|&first| first != column)
             {
                 filters.push(Filter::Codes(Variable(first), Comparison::Equal, Variable(column)));
             }
             if let Some(null) =
-                cell.join.null.filter(|_| atom.sign == Sign::Negated && argument != Argument::Any)
+                cell.join.null.filter(|_| atom.sign == Sign::Negated && argument != CodeTerm::Any)
             {
                 filters.push(Filter::against_code(Variable(column), Comparison::NotEqual, null));
             }
@@ -113,7 +113,7 @@ impl<'v, 'a> Selection<'v, 'a> {
         (leaf, bounds): (&mut LeafRows<'_>, &[Bounds]),
         wanted: &[usize],
         slots: &mut [Slots],
-    ) -> Result<(), Damage> {
+    ) -> Result<(), PageError> {
         kernel.tuned(
             #[inline(always)]
             || {
@@ -160,7 +160,7 @@ impl<'v, 'a> Selection<'v, 'a> {
         kernel: Kernel,
         leaf: &mut LeafRows<'_>,
         bounds: &[Bounds],
-    ) -> Result<(), Damage> {
+    ) -> Result<(), PageError> {
         let side = |column: Variable| bounds[column.0].span();
         for Scoped { filter, variables: columns } in &self.filters {
             if !leaf.live().is_empty() && filter.decide(&side) != Some(true) {

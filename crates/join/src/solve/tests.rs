@@ -16,7 +16,7 @@ use quadrille_reader::{Image, Trie};
 use super::*;
 use crate::runtime::meter::{CHECK_EVERY, MIN_ALLOWANCE};
 use crate::{
-    Argument, Atom, Filter, Memory, ScratchPool, ScratchSize, Start, Strategy, Trace, Watch,
+    Atom, CodeTerm, Filter, Memory, ScratchPool, ScratchSize, Start, Strategy, Trace, Watch,
 };
 
 /// A quadtree of pairs of codes.
@@ -45,7 +45,7 @@ impl Edges {
         let variables = atoms.iter().flatten().max().unwrap() + 1;
         let mut join = Join::new(Start::new(variables), 20, None);
         for (position, pair) in atoms.iter().enumerate() {
-            let arguments = pair.map(|variable| Argument::Variable(Variable(variable))).into();
+            let arguments = pair.map(|variable| CodeTerm::Variable(Variable(variable))).into();
             let trie = Trie::new(&self.0, 0, &self.1, &self.2);
             join.add_atom(Atom::new(position, trie, arguments, Sign::Positive));
         }
@@ -90,7 +90,7 @@ fn with_context<T>(
 fn run_with_bound(join: Join<'_>, listed: bool, scratch: ScratchSize, bound: f64) -> Done {
     let (trace, variables) = (Trace::default(), join.start.domains.len());
     let join = Join { trace: Some(&trace), ..join };
-    let output = (0..variables).filter(|_| listed).map(|index| Argument::Variable(Variable(index)));
+    let output = (0..variables).filter(|_| listed).map(|index| CodeTerm::Variable(Variable(index)));
     let (goal, matches) = (Goal::new(variables, output.collect(), true), AtomicU64::new(0));
     let sink = |found: &Matches<'_>| {
         matches.fetch_add(found.total(), Relaxed);
@@ -186,7 +186,7 @@ fn a_part_is_given_up_and_not_left_to_lockstep() {
     let edges = Edges::full(64);
     let cliques = || {
         let mut join = edges.join(&[clique(&[0, 1, 2, 3, 4]), clique(&[0, 5, 6, 7])].concat());
-        let tested = vec![Argument::Variable(Variable(1))];
+        let tested = vec![CodeTerm::Variable(Variable(1))];
         join.require(Filter::Test(Arc::new(|_| Ok(false)), tested));
         join
     };

@@ -7,13 +7,13 @@ use quadrille_algebra::{Condition, Term, Variable};
 use quadrille_format::catalog::Record;
 use quadrille_format::{BitOrder, Span};
 use quadrille_kernel::Kernel;
-use quadrille_reader::{Damage, Store};
+use quadrille_reader::{PageError, Store};
 use quadrille_value::ValueSet;
 
 use super::sample::{Samples, distinct_values};
 use super::selectivity::KnownConstants;
-use crate::physical::cost::{self, Sides};
-use crate::physical::{Content, Node, Output};
+use crate::physical::cost::{self, JoinInputs};
+use crate::physical::{ColumnContent, Node, NodeColumn};
 
 /// A column with this share of the rows as distinct values is taken to have one for each.
 const NEARLY_UNIQUE: f64 = 0.85;
@@ -31,7 +31,7 @@ pub struct Estimate {
     pub cost: f64,
     /// The part of that cost which goes into hash tables. No filter from a later join spares it.
     pub sunk_cost: f64,
-    pub variables: BTreeMap<Variable, Output>,
+    pub variables: BTreeMap<Variable, NodeColumn>,
 }
 
 impl Estimate {
@@ -43,25 +43,25 @@ impl Estimate {
     }
 
     /// The columns that it shares with `other`.
-    pub fn shared(&self, other: &Self) -> Vec<[Output; 2]> {
+    pub fn shared(&self, other: &Self) -> Vec<[NodeColumn; 2]> {
         let pair =
-            |(variable, column): (_, &Output)| Some([*column, *other.variables.get(variable)?]);
+            |(variable, column): (_, &NodeColumn)| Some([*column, *other.variables.get(variable)?]);
         self.variables.iter().filter_map(pair).collect()
     }
 
     /// It and `other` as the sides of a join on some `keys`.
-    pub fn sides<'s>(&self, other: &Self, keys: &'s [[Output; 2]]) -> Sides<'s> {
-        Sides { rows: [self.rows, other.rows], costs: [self.cost, other.cost], keys }
+    pub fn sides<'s>(&self, other: &Self, keys: &'s [[NodeColumn; 2]]) -> JoinInputs<'s> {
+        JoinInputs { rows: [self.rows, other.rows], costs: [self.cost, other.cost], keys }
     }
 
     /// Its join with `other`, which has so many `rows` and this `cost`. A variable has codes if either
     /// side has those.
     pub fn joined(mut self, other: &Self, rows: f64, cost: f64) -> Self {
         for (&variable, added) in &other.variables {
-            let meet = |known: &mut Output| {
+            let meet = |known: &mut NodeColumn| {
                 let (kept, met) =
                     if known.form.is_none() { (*known, *added) } else { (*added, *known) };
-                *known = Output {
+                *known = NodeColumn {
                     source_rows: kept.source_rows.max(met.source_rows),
                     ..kept.meeting(&met)
                 };
@@ -93,12 +93,12 @@ pub struct Estimator<'e> {
 }
 
 /// An atom of a stored relation, with one term for each column.
-struct Scan<'s> {
+struct StoredAtom<'s> {
     record: &'s Record,
     terms: &'s [Term],
 }
 
-impl Scan<'_> {
+impl StoredAtom<'_> {
     fn column_of(&self, variable: Variable) -> usize {
         self.terms.iter().take_while(|term| term.variable() != Some(variable)).count()
     }
@@ -138,8 +138,8 @@ impl Estimator<'_> {
         record: &Record,
         terms: &[Term],
         conditions: &[Condition],
-    ) -> Result<Estimate, Damage> {
-        let (scan, all) = (Scan { record, terms }, record.root.rows as f64);
+    ) -> Result<Estimate, PageError> {
+        let (scan, all) = (StoredAtom { record, terms }, record.root.rows as f64);
         let mut estimate = Estimate { rows: all, ..Estimate::default() };
         for (column, term) in terms.iter().enumerate() {
             if let Some(variable) = term.variable() {
@@ -161,7 +161,7 @@ impl Estimator<'_> {
         Ok(estimate.leaving(rows.max(1.0)))
     }
 
-    fn column(&self, record: &Record, column: usize) -> Result<Output, Damage> {
+    fn column(&self, record: &Record, column: usize) -> Result<NodeColumn, PageError> {
         let (kind, key) = (record.kind(column), record.layout.place_of(column));
         let rows = record.root.rows as f64;
         let statistics = record.statistics.get(column);
@@ -176,25 +176,25 @@ impl Estimator<'_> {
             (known, ..) => known as f64,
         };
         let distinct = if distinct >= NEARLY_UNIQUE * rows { rows.max(1.0) } else { distinct };
-        Ok(Output {
+        Ok(NodeColumn {
             form: (!record.has_codes(column)).then_some(kind),
             has_nulls: statistics.is_none_or(|counted| counted.nulls > 0),
-            content: Content::Of(kind),
+            content: ColumnContent::Of(kind),
             has_fixed_codes: record.has_codes(column),
             is_key: key.is_some(),
             source_rows: rows,
-            ..Output::codes(distinct)
+            ..NodeColumn::codes(distinct)
         })
     }
 
     /// The rows that the constants of a `scan` and some `conditions` on its keys leave.
     fn rows_by_keys(
         &self,
-        scan: &Scan<'_>,
+        scan: &StoredAtom<'_>,
         conditions: &[&Condition],
         estimate: &mut Estimate,
-    ) -> Result<f64, Damage> {
-        let Scan { record, terms } = *scan;
+    ) -> Result<f64, PageError> {
+        let StoredAtom { record, terms } = *scan;
         let (dictionary, arity) = (self.store.dictionary(), record.layout.arity());
         let (mut sets, mut spans, mut share) =
             (vec![Vec::new(); arity], vec![Span::ALL; arity], 1.0);
@@ -257,11 +257,11 @@ impl Estimator<'_> {
     /// The share of the `scanned` rows that pass some `conditions`.
     fn share_of_scan(
         &self,
-        scan: &Scan<'_>,
+        scan: &StoredAtom<'_>,
         conditions: &[&Condition],
         scanned: f64,
         estimate: &mut Estimate,
-    ) -> Result<f64, Damage> {
+    ) -> Result<f64, PageError> {
         // The conditions that were guessed, and the measured ones if they are independent.
         let (mut guessed, mut independent) = (1.0, 1.0);
         let mut passes_all: Option<Vec<bool>> = None;
@@ -300,7 +300,11 @@ impl Estimator<'_> {
     }
 
     /// For each row of the sample, whether it passes `condition`, if that can be told.
-    fn measure(&self, scan: &Scan<'_>, condition: &Condition) -> Result<Option<Vec<bool>>, Damage> {
+    fn measure(
+        &self,
+        scan: &StoredAtom<'_>,
+        condition: &Condition,
+    ) -> Result<Option<Vec<bool>>, PageError> {
         let Some(samples) = self.samples.filter(|_| self.constants.has_all(condition)) else {
             return Ok(None);
         };

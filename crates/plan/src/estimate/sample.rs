@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use quadrille_format::Code;
 use quadrille_format::carried::BLOCK_ROWS;
 use quadrille_format::catalog::Record;
-use quadrille_reader::{Damage, Store};
+use quadrille_reader::{PageError, Store};
 use quadrille_value::{Vector, cells, hash};
 
 /// A sample is taken at this many places, each within about one block, so that it touches few pages.
@@ -36,7 +36,7 @@ impl Samples {
         store: &Store,
         record: &Record,
         column: usize,
-    ) -> Result<Option<Arc<Vector>>, Damage> {
+    ) -> Result<Option<Arc<Vector>>, PageError> {
         // A relation without rows takes no bytes, so another may have its offset.
         if record.root.rows == 0 {
             return Ok(None);
@@ -71,7 +71,7 @@ fn sampled_rows(rows: u64) -> Vec<Code> {
     (0..PLACES * ROWS_PER_PLACE).map(|pick| Code(row(pick) as u32)).collect()
 }
 
-fn read(store: &Store, record: &Record, column: usize) -> Result<Option<Vector>, Damage> {
+fn read(store: &Store, record: &Record, column: usize) -> Result<Option<Vector>, PageError> {
     let mut values = Vector::new(record.kind(column));
     let is_whole = match store.sampled(record, column) {
         Some((stored, rows)) => {

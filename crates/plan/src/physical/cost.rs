@@ -1,6 +1,6 @@
 //! What operators cost, in about nanoseconds of one thread, and how many rows a join gives.
 
-use super::output::Output;
+use super::output::NodeColumn;
 
 /// For each row: to scan its keys, to read a carried word, and to read a carried string.
 pub const SCAN: f64 = 1.5;
@@ -32,19 +32,19 @@ const FILTERED_SHARE: f64 = 0.25;
 pub const MAX_ROWS: f64 = 1e30;
 
 /// The two inputs of a join.
-pub struct Sides<'s> {
+pub struct JoinInputs<'s> {
     pub rows: [f64; 2],
     pub costs: [f64; 2],
     /// The columns that must be equal.
-    pub keys: &'s [[Output; 2]],
+    pub keys: &'s [[NodeColumn; 2]],
 }
 
 /// How many values a key may have on either side. The fewer are taken to be among the more.
-fn values_of([left, right]: &[Output; 2]) -> f64 {
+fn values_of([left, right]: &[NodeColumn; 2]) -> f64 {
     left.distinct.max(right.distinct).max(left.domain.min(right.domain)).max(1.0)
 }
 
-impl Sides<'_> {
+impl JoinInputs<'_> {
     /// About how many pairs of rows agree on the keys.
     pub fn pairs(&self) -> f64 {
         let values = || self.keys.iter().map(values_of);

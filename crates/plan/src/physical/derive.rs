@@ -5,10 +5,10 @@ use quadrille_algebra::{
 };
 use quadrille_value::{Kind, Type, Vector};
 
-use super::cost::{self, MAX_ROWS, Sides};
+use super::cost::{self, JoinInputs, MAX_ROWS};
 use super::hash_join::{Build, HashJoin, JoinKind, LEFT, RIGHT};
 use super::node::{Node, Operator};
-use super::output::{Content, Output, holding_both};
+use super::output::{ColumnContent, NodeColumn, holding_both};
 
 /// An anti-join is taken to keep at least this share of its rows.
 const LEAST_UNMATCHED: f64 = 0.1;
@@ -26,7 +26,12 @@ const READS_PER_SEARCH: f64 = 8.0;
 
 impl Node {
     /// A node without inputs. If it `is_set`, no row repeats.
-    pub(crate) fn leaf(operator: Operator, columns: Vec<Output>, rows: f64, is_set: bool) -> Self {
+    pub(crate) fn leaf(
+        operator: Operator,
+        columns: Vec<NodeColumn>,
+        rows: f64,
+        is_set: bool,
+    ) -> Self {
         let unique = is_set.then(|| (0..columns.len()).collect());
         let reads_round = matches!(operator, Operator::Round(_));
         let (inputs, cost) = (Vec::new(), cost::PASS * rows);
@@ -34,7 +39,7 @@ impl Node {
     }
 
     /// The node of an operator on some `inputs`, which costs so much for each of their rows.
-    fn over(inputs: Vec<Self>, operator: Operator, columns: Vec<Output>, per_row: f64) -> Self {
+    fn over(inputs: Vec<Self>, operator: Operator, columns: Vec<NodeColumn>, per_row: f64) -> Self {
         let rows = inputs.iter().map(|input| input.rows).sum::<f64>().min(MAX_ROWS);
         Self {
             cost: inputs.iter().map(|input| input.cost).sum::<f64>() + per_row * rows,
@@ -63,7 +68,7 @@ impl Node {
     pub(crate) fn combinations(&self, columns: impl Iterator<Item = usize>) -> f64 {
         let mut columns = Vec::from_iter(columns.map(|column| self.columns[column]));
         columns.sort_by(|a, b| a.source_rows.total_cmp(&b.source_rows));
-        let of_relation = |alike: &[Output]| {
+        let of_relation = |alike: &[NodeColumn]| {
             let most =
                 alike.iter().map(|column| column.distinct).fold(alike[0].source_rows, f64::max);
             alike.iter().map(|column| column.distinct).product::<f64>().min(most)
@@ -84,7 +89,7 @@ impl Node {
     /// Rows of these constants, so many to a row.
     pub fn written(constants: Vec<usize>, width: usize) -> Self {
         let rows = (constants.len() / width) as f64;
-        let columns = vec![Output { has_fixed_codes: true, ..Output::codes(rows) }; width];
+        let columns = vec![NodeColumn { has_fixed_codes: true, ..NodeColumn::codes(rows) }; width];
         let values = quadrille_algebra::Values::Written(constants, width);
         Self::leaf(Operator::Values(values), columns, rows, false)
     }
@@ -97,8 +102,11 @@ impl Node {
         }
         let column = |expr: &Expr| match expr.form {
             Form::Term(Term::Variable(Variable(source))) => self.columns[source],
-            Form::Term(Term::Constant(index)) => Output::constant(index),
-            _ => Output::values(expr.kind, self.combinations(expr.variables().iter().map(|v| v.0))),
+            Form::Term(Term::Constant(index)) => NodeColumn::constant(index),
+            _ => NodeColumn::values(
+                expr.kind,
+                self.combinations(expr.variables().iter().map(|v| v.0)),
+            ),
         };
         let place = |&column: &usize| copies().position(|copy| copy == Some(Variable(column)));
         let unique = self.unique.as_ref().and_then(|columns| columns.iter().map(place).collect());
@@ -161,7 +169,8 @@ impl Node {
     /// Each of its rows, as often as a `column` of this `kind` says.
     pub(crate) fn repeat(self, column: usize, kind: Kind) -> Self {
         let (rows, mut columns) = (self.rows * COPIES, self.columns.clone());
-        columns.extend([Type::Int.into(), kind.element()].map(|kind| Output::values(kind, rows)));
+        columns
+            .extend([Type::Int.into(), kind.element()].map(|kind| NodeColumn::values(kind, rows)));
         Self::over(vec![self], Operator::Repeat(column, kind), columns, cost::PASS).leaving(rows)
     }
 
@@ -172,7 +181,7 @@ impl Node {
             output.is_key &= window.partition.contains(&column);
         }
         columns.extend(
-            window.functions.iter().map(|function| Output::values(function.kind, self.rows)),
+            window.functions.iter().map(|function| NodeColumn::values(function.kind, self.rows)),
         );
         Self { unique, ..Self::over(vec![self], Operator::Window(window), columns, cost::SORT) }
     }
@@ -180,7 +189,7 @@ impl Node {
     /// For each of its rows, one of each of some `lists` of its columns. They come as codes.
     pub(crate) fn stack(self, lists: Vec<Vec<usize>>) -> Self {
         let rows = self.rows * lists.len() as f64;
-        let columns = vec![Output::codes(rows); lists[0].len()];
+        let columns = vec![NodeColumn::codes(rows); lists[0].len()];
         Self::over(vec![self], Operator::Stack(lists), columns, cost::PASS).leaving(rows)
     }
 
@@ -190,8 +199,8 @@ impl Node {
         let rows = self.combinations(measures.iter().filter_map(Measure::key));
         let column = |measure: &Measure| match measure {
             Measure::Key(key) => self.columns[*key],
-            Measure::Rows => Output::values(Type::Int.into(), rows),
-            Measure::Of(summary) => Output::values(summary.result(), rows),
+            Measure::Rows => NodeColumn::values(Type::Int.into(), rows),
+            Measure::Of(summary) => NodeColumn::values(summary.result(), rows),
         };
         let columns = measures.iter().map(column).collect();
         let unique = Some((0..measures.len()).filter(|&at| measures[at].key().is_some()).collect());
@@ -231,7 +240,7 @@ impl Node {
         }
         let [rows, costs] =
             [|node: &Self| node.rows, |node: &Self| node.cost].map(|of| inputs.each_ref().map(of));
-        let sides = Sides { rows, costs, keys: &keys };
+        let sides = JoinInputs { rows, costs, keys: &keys };
         let cost = choose_build(&mut join, &inputs, &sides);
 
         let matched = sides.share_passing(LEFT).min(sides.pairs() * share / rows[LEFT].max(1.0));
@@ -252,7 +261,7 @@ impl Node {
 }
 
 /// Settles which of the `inputs` of `join` builds its table, and returns what it then costs.
-fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &Sides<'_>) -> f64 {
+fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &JoinInputs<'_>) -> f64 {
     let tried = INEQUALITY.powi(join.inequalities.len() as i32);
     let costs =
         [LEFT, RIGHT].map(|build| sides.hash_join(build, !join.kind.preserves(1 - build), tried));
@@ -276,7 +285,8 @@ fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &Sides<'_>) -> f
         None => RIGHT,
     };
     let build = |side: usize| {
-        let form = |key: &[Output; 2]| key_form(&key[side], &key[1 - side], sides.rows[1 - side]);
+        let form =
+            |key: &[NodeColumn; 2]| key_form(&key[side], &key[1 - side], sides.rows[1 - side]);
         Build { side, forms: sides.keys.iter().map(form).collect() }
     };
     let may_stream =
@@ -289,7 +299,7 @@ fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &Sides<'_>) -> f
         streamed.filter(|_| sides.rows[side] > SMALL_TABLE && !join.is_lazy).map(|side| {
             // A few values are quickly given their codes.
             let form =
-                |key: &[Output; 2]| key_form(&key[side].within(1.0), &key[1 - side], MAX_ROWS);
+                |key: &[NodeColumn; 2]| key_form(&key[side].within(1.0), &key[1 - side], MAX_ROWS);
             Build { side, forms: sides.keys.iter().map(form).collect() }
         });
     join.build = build(side);
@@ -299,7 +309,7 @@ fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &Sides<'_>) -> f
 /// The type that a key of the `build` side and one of the `probe` side are compared as, unless that is
 /// codes. The probe side has so many `rows`, and keeps its form if it can, since only then can it test
 /// a filter.
-fn key_form(build: &Output, probe: &Output, rows: f64) -> Option<Kind> {
+fn key_form(build: &NodeColumn, probe: &NodeColumn, rows: f64) -> Option<Kind> {
     let is_cheap = !build.has_strings() || READS_PER_SEARCH * build.distinct <= rows;
     let kind = match (build.form, probe.form) {
         (None, None) => return None,
@@ -312,24 +322,27 @@ fn key_form(build: &Output, probe: &Output, rows: f64) -> Option<Kind> {
 }
 
 /// The columns of a hash join, and some that tell its rows apart.
-fn joined_columns(join: &HashJoin, [left, right]: &[Node; 2]) -> (Vec<Output>, Option<Vec<usize>>) {
+fn joined_columns(
+    join: &HashJoin,
+    [left, right]: &[Node; 2],
+) -> (Vec<NodeColumn>, Option<Vec<usize>>) {
     let mut columns = [left.columns.clone(), right.columns.clone()];
     for key in join.keys.iter().filter(|_| !join.kind.preserves(LEFT)) {
         let pair = [LEFT, RIGHT].map(|side| columns[side][key.columns[side]]);
         for side in [LEFT, RIGHT] {
             let met = pair[side].meeting(&pair[1 - side]);
-            columns[side][key.columns[side]] = Output { has_nulls: key.matches_null, ..met };
+            columns[side][key.columns[side]] = NodeColumn { has_nulls: key.matches_null, ..met };
         }
     }
     let [mut columns, added] = columns;
-    let padded = |column: Output| {
-        let content = column.kind().map_or(Content::Unknown, Content::Of);
-        Output { content, has_nulls: true, is_key: false, ..column }
+    let padded = |column: NodeColumn| {
+        let content = column.kind().map_or(ColumnContent::Unknown, ColumnContent::Of);
+        NodeColumn { content, has_nulls: true, is_key: false, ..column }
     };
     match join.kind {
         JoinKind::Inner => columns.extend(added),
         JoinKind::Left => columns.extend(added.into_iter().map(padded)),
-        JoinKind::Mark => columns.push(Output::values(Type::Bool.into(), 2.0)),
+        JoinKind::Mark => columns.push(NodeColumn::values(Type::Bool.into(), 2.0)),
         JoinKind::Semi | JoinKind::Anti => {}
     }
     let unique = left.unique.clone().and_then(|mut unique| {
@@ -343,25 +356,26 @@ fn joined_columns(join: &HashJoin, [left, right]: &[Node; 2]) -> (Vec<Output>, O
 
 /// The column of a union that has these `parts`. If some come as values, decoding the others is cheaper
 /// than giving codes to those; but one type must hold them all.
-fn united(parts: Vec<Output>, constants: &[Constant]) -> Output {
+fn united(parts: Vec<NodeColumn>, constants: &[Constant]) -> NodeColumn {
     let mut contents = Vec::from_iter(parts.iter().map(|part| part.content));
-    contents.sort_by_key(|content| matches!(content, Content::Constant(_)));
-    let widen = |kind: Kind, content: Content| match content {
-        Content::Of(other) => holding_both(kind, other),
-        Content::Constant(index) => match &constants[index] {
+    contents.sort_by_key(|content| matches!(content, ColumnContent::Constant(_)));
+    let widen = |kind: Kind, content: ColumnContent| match content {
+        ColumnContent::Of(other) => holding_both(kind, other),
+        ColumnContent::Constant(index) => match &constants[index] {
             Constant::Value(value) if Vector::new(kind).push(value) => Some(kind),
             Constant::Value(value) => holding_both(kind, Kind::of_value(value)),
             _ => None,
         },
-        Content::Unknown => None,
+        ColumnContent::Unknown => None,
     };
     let kind = contents.into_iter().try_fold(Type::Null.into(), widen);
     let has_values = parts.iter().any(|part| part.form.is_some());
-    let most = |of: fn(&Output) -> f64| parts.iter().map(of).fold(1.0, f64::max);
-    let written = parts.iter().filter(|part| matches!(part.content, Content::Constant(_))).count();
-    Output {
+    let most = |of: fn(&NodeColumn) -> f64| parts.iter().map(of).fold(1.0, f64::max);
+    let written =
+        parts.iter().filter(|part| matches!(part.content, ColumnContent::Constant(_))).count();
+    NodeColumn {
         form: kind.filter(|_| has_values),
-        content: kind.map_or(Content::Unknown, Content::Of),
+        content: kind.map_or(ColumnContent::Unknown, ColumnContent::Of),
         has_nulls: parts.iter().any(|part| part.has_nulls),
         has_fixed_codes: !has_values && parts.iter().all(|part| part.has_fixed_codes),
         is_key: !has_values && parts.iter().any(|part| part.is_key),

@@ -15,7 +15,7 @@ mod walk;
 
 pub use hash_join::{Build, HashJoin, Inequality, JoinKey, JoinKind, LEFT, RIGHT};
 pub use node::{Node, Operator};
-pub use output::{Content, Output};
+pub use output::{ColumnContent, NodeColumn};
 pub use plan::{Plan, View};
-pub use triejoin::{Atom, Fetch, Source, Triejoin};
-pub use walk::Walk;
+pub use triejoin::{Atom, Fetch, TrieSource, Triejoin};
+pub use walk::OrderedWalk;

@@ -1,13 +1,13 @@
 //! The tree of physical operators.
 
 use quadrille_algebra::{
-    Condition, Expr, Limit, Measure, Recursion, Round, SortKey, Values, Window,
+    Condition, Expr, Generation, Limit, Measure, Recursion, SortKey, Values, Window,
 };
 use quadrille_value::Kind;
 
 use super::hash_join::{HashJoin, JoinKind};
-use super::output::Output;
-use super::triejoin::{Source, Triejoin};
+use super::output::NodeColumn;
+use super::triejoin::{TrieSource, Triejoin};
 
 /// An operator with its inputs, and what is expected of it.
 #[derive(Clone, Debug)]
@@ -19,7 +19,7 @@ pub struct Node {
     /// The nodes whose rows it takes.
     pub inputs: Vec<Self>,
     /// Its columns.
-    pub columns: Vec<Output>,
+    pub columns: Vec<NodeColumn>,
     /// About how many rows it gives.
     pub rows: f64,
     /// About what it costs with its inputs, in nanoseconds of one thread.
@@ -48,7 +48,7 @@ pub enum Operator {
     /// The rows of one member of a recursion, once no rule gives any more.
     Fixpoint(Recursion, usize),
     /// In a rule of a recursion, some of the rows so far.
-    Round(Round),
+    Round(Generation),
     /// For each row of the input, a row of these expressions.
     Project(Vec<Expr>),
     /// The rows of the input that pass all these conditions.
@@ -138,7 +138,7 @@ impl Node {
     pub(crate) fn reads_outer_keys(&self) -> bool {
         self.has(&|operator| match operator {
             Operator::Triejoin(join) => {
-                join.atoms.iter().any(|atom| matches!(atom.source, Source::OuterKeys))
+                join.atoms.iter().any(|atom| matches!(atom.source, TrieSource::OuterKeys))
             }
             other => matches!(other, Operator::OuterKeys),
         })
@@ -211,7 +211,7 @@ impl Operator {
     pub(crate) fn visit_views(&mut self, visit: &mut impl FnMut(&mut usize)) {
         match self {
             Self::Triejoin(join) => join.atoms.iter_mut().for_each(|atom| {
-                if let Source::View(index) = &mut atom.source {
+                if let TrieSource::View(index) = &mut atom.source {
                     visit(index);
                 }
             }),

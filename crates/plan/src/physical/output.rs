@@ -8,12 +8,12 @@ const INT_DIGITS: u8 = 20;
 
 /// One column of a node's rows.
 #[derive(Clone, Copy, Debug)]
-pub struct Output {
+pub struct NodeColumn {
     /// The type of its values, unless it comes as codes. Only keys are sure to have codes, so what is
     /// carried or computed comes as values.
     pub form: Option<Kind>,
     /// What its values are certain to be, in either form.
-    pub content: Content,
+    pub content: ColumnContent,
     /// Whether it may hold null.
     pub has_nulls: bool,
     /// Whether all its codes exist before it is run. Some operators give codes to new values.
@@ -30,7 +30,7 @@ pub struct Output {
 
 /// What the values of a column are certain to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Content {
+pub enum ColumnContent {
     /// Nothing is known.
     Unknown,
     /// Values of this type.
@@ -39,12 +39,12 @@ pub enum Content {
     Constant(usize),
 }
 
-impl Output {
+impl NodeColumn {
     /// A column of codes, of which nothing is known but that there are so many `rows`.
     pub(crate) fn codes(rows: f64) -> Self {
         Self {
             form: None,
-            content: Content::Unknown,
+            content: ColumnContent::Unknown,
             has_nulls: true,
             has_fixed_codes: false,
             is_key: false,
@@ -56,12 +56,12 @@ impl Output {
 
     /// A column of about so many `distinct` values that the query computes.
     pub(crate) fn values(kind: Kind, distinct: f64) -> Self {
-        Self { form: Some(kind), content: Content::Of(kind), ..Self::codes(distinct) }
+        Self { form: Some(kind), content: ColumnContent::Of(kind), ..Self::codes(distinct) }
     }
 
     /// A column that has one of the query's constants.
     pub(crate) fn constant(index: usize) -> Self {
-        Self { content: Content::Constant(index), has_fixed_codes: true, ..Self::codes(1.0) }
+        Self { content: ColumnContent::Constant(index), has_fixed_codes: true, ..Self::codes(1.0) }
     }
 
     /// The same, where only so many `rows` are left.
@@ -88,7 +88,7 @@ impl Output {
 
     /// The type of its values, if that is certain.
     pub(crate) fn kind(&self) -> Option<Kind> {
-        if let Content::Of(kind) = self.content { Some(kind) } else { None }
+        if let ColumnContent::Of(kind) = self.content { Some(kind) } else { None }
     }
 
     /// Whether it comes as strings.

@@ -17,7 +17,7 @@ pub struct Plan {
     /// The answer. Its root may have more columns than it shows, which only order it.
     pub answer: View,
     /// Whether its own list or head aggregates without groups.
-    pub is_total: bool,
+    pub is_ungrouped_aggregate: bool,
     /// What [`Term::Constant`](quadrille_algebra::Term::Constant) refers to.
     pub constants: Vec<Constant>,
     /// What [`Constant::Parameter`] refers to.
@@ -43,9 +43,9 @@ pub struct View {
 
 impl Plan {
     /// The constants that are found by running a view: the number of each, its view and its column.
-    pub fn totals(&self) -> impl Iterator<Item = (usize, usize, usize)> {
+    pub fn subqueries(&self) -> impl Iterator<Item = (usize, usize, usize)> {
         self.constants.iter().enumerate().filter_map(|(index, constant)| match *constant {
-            Constant::Total { view, column } => Some((index, view, column)),
+            Constant::Subquery { view, column } => Some((index, view, column)),
             _ => None,
         })
     }
@@ -108,7 +108,7 @@ impl Plan {
     /// Drops the views that nothing reads, and gives each node its id.
     pub(crate) fn settle(&mut self) {
         let mut is_read = vec![false; self.views.len()];
-        self.totals().for_each(|(_, view, _)| is_read[view] = true);
+        self.subqueries().for_each(|(_, view, _)| is_read[view] = true);
         for index in (0..=self.views.len()).rev() {
             if is_read.get(index) != Some(&false) {
                 let root = &mut self.views.get_mut(index).unwrap_or(&mut self.answer).root;
@@ -128,7 +128,7 @@ impl Plan {
             number(root, &mut self.next_id);
         }
         for constant in &mut self.constants {
-            if let Constant::Total { view, .. } = constant {
+            if let Constant::Subquery { view, .. } = constant {
                 *view = places[*view];
             }
         }

@@ -25,7 +25,7 @@ pub struct Triejoin {
 #[derive(Clone, Debug)]
 pub struct Atom {
     /// Where the trie comes from.
-    pub source: Source,
+    pub source: TrieSource,
     /// Its arguments.
     pub terms: Vec<Term>,
     /// Whether a row must match, or none may.
@@ -43,7 +43,7 @@ pub struct Atom {
 
 /// Where an atom's trie comes from.
 #[derive(Clone, Debug)]
-pub enum Source {
+pub enum TrieSource {
     /// The database.
     Stored(Arc<Record>),
     /// The distinct rows of an entry of [`Plan::views`](crate::Plan::views), which all have codes.
@@ -75,7 +75,7 @@ impl Fetch {
 }
 
 impl Atom {
-    pub(crate) fn new(source: Source, terms: Vec<Term>, sign: Sign) -> Self {
+    pub(crate) fn new(source: TrieSource, terms: Vec<Term>, sign: Sign) -> Self {
         Self {
             source,
             terms,
@@ -94,12 +94,12 @@ impl Atom {
 
     /// The view that it reads, if any.
     pub fn view(&self) -> Option<usize> {
-        if let Source::View(index) = self.source { Some(index) } else { None }
+        if let TrieSource::View(index) = self.source { Some(index) } else { None }
     }
 
     /// The stored relation that it reads, if any.
     pub fn record(&self) -> Option<&Arc<Record>> {
-        if let Source::Stored(record) = &self.source { Some(record) } else { None }
+        if let TrieSource::Stored(record) = &self.source { Some(record) } else { None }
     }
 
     /// Its variables, as often as they stand in it.

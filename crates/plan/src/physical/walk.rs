@@ -12,7 +12,7 @@ const MIN_COST: f64 = 50_000.0;
 const REPEATED_SHARE: f64 = 1.0 / 8.0;
 
 /// An atom whose trie has some first keys of an order.
-pub struct Walk<'n> {
+pub struct OrderedWalk<'n> {
     /// The node of the triejoin, and that triejoin.
     pub join: (&'n Node, &'n Triejoin),
     /// The atom.
@@ -32,7 +32,7 @@ impl Node {
     }
 
     /// The walk that gives its rows in some `order`, if that is worth taking. If not all are wanted, it `is_limited`.
-    pub fn walk(&self, order: &[SortKey], is_limited: bool) -> Option<Walk<'_>> {
+    pub fn walk(&self, order: &[SortKey], is_limited: bool) -> Option<OrderedWalk<'_>> {
         let sources = order.iter().map_while(|&key| Some((key, self.triejoin_of(key.column)?)));
         let varying = sources.filter(|(_, (.., term))| term.variable().is_some());
         let (first, (node, join, _)) = varying.clone().next()?;
@@ -41,7 +41,7 @@ impl Node {
             let keys = varying.clone().map_while(|(key, (other, _, term))| {
                 Some((key, terms.iter().position(|&held| held == term && other.id == node.id)?))
             });
-            Walk { join: (node, join), atom, keys: keys.collect() }
+            OrderedWalk { join: (node, join), atom, keys: keys.collect() }
         };
         let stored = join.atoms.iter().filter(|atom| atom.is_positive() && atom.record().is_some());
         let walk = stored
@@ -77,7 +77,7 @@ impl Node {
     }
 }
 
-impl Walk<'_> {
+impl OrderedWalk<'_> {
     /// Adds the first of the `shown` columns of `tree` to its keys, as far as the trie has them, if it has all of an
     /// `order`. A sort puts rows that tie in the order of those columns, so a limit can then stop inside a tie.
     pub fn break_ties(&mut self, tree: &Node, order: &[SortKey], shown: &[usize]) {

@@ -42,17 +42,17 @@ fn plan_one(query: &Query, store: &Store, samples: &Samples) -> Planned<Plan> {
     let (known, mut constants) = (KnownConstants::new(&query.constants), query.constants.clone());
     let mut planner = Planner::new(query, store, samples, &known);
     // Each of these is run before the views that follow it, so they keep their order.
-    let mut totals = Vec::from_iter(query.totals());
-    totals.sort_by_key(|&(_, view, _)| view);
-    for (index, view, column) in totals {
-        constants[index] = Constant::Total { view: planner.shared(view)?, column };
+    let mut subqueries = Vec::from_iter(query.subqueries());
+    subqueries.sort_by_key(|&(_, view, _)| view);
+    for (index, view, column) in subqueries {
+        constants[index] = Constant::Subquery { view: planner.shared(view)?, column };
     }
     let root = planner.tree(&query.answer.tree, Vec::new(), Scope::default())?;
     let columns = query.answer.columns[..query.visible].to_vec();
     let mut plan = Plan {
         views: planner.views,
         answer: View { name: query.answer.name.clone(), columns, root },
-        is_total: query.is_total,
+        is_ungrouped_aggregate: query.is_ungrouped_aggregate,
         constants,
         parameters: query.parameters.clone(),
         for_counting: None,

@@ -7,7 +7,7 @@ use quadrille_value::Column;
 
 use crate::error::Planned;
 use crate::estimate::{Estimator, KnownConstants, Samples};
-use crate::physical::{Node, Output, View};
+use crate::physical::{Node, NodeColumn, View};
 
 /// The most atoms that are planned. A subquery that depends on its user is planned for each use, so
 /// a short query could have very many.
@@ -36,7 +36,7 @@ pub struct Scope<'s> {
     /// Whether it may be run several times, which must then agree.
     pub is_rerun: bool,
     /// On the right of a dependent join, the columns of the outer keys, and about how many rows they have.
-    pub outer: &'s [Output],
+    pub outer: &'s [NodeColumn],
     pub outer_rows: f64,
     /// A column, if only a few rows will be asked for by their values there.
     pub sought: Option<(usize, Sought)>,

@@ -7,7 +7,7 @@ use quadrille_algebra::{
 
 use super::state::{Planner, Scope, Sought};
 use crate::error::Planned;
-use crate::physical::{Node, Operator, Output};
+use crate::physical::{Node, NodeColumn, Operator};
 
 /// The rows that a list parameter and a round of a recursion are taken to have.
 const LIST_ROWS: f64 = 16.0;
@@ -80,7 +80,7 @@ impl Planner<'_> {
                 Node::written(constants.clone(), *width)
             }
             Logical::Values(list) => {
-                let column = Output { has_fixed_codes: true, ..Output::codes(LIST_ROWS) };
+                let column = NodeColumn { has_fixed_codes: true, ..NodeColumn::codes(LIST_ROWS) };
                 Node::leaf(Operator::Values(list.clone()), vec![column], LIST_ROWS, false)
             }
             Logical::Round(round) => of_codes(Operator::Round(*round), tree, ROUND_ROWS),
@@ -106,7 +106,7 @@ impl Planner<'_> {
 
 /// The node of an `operator` that gives the rows of `tree` as codes.
 fn of_codes(operator: Operator, tree: &Logical, rows: f64) -> Node {
-    Node::leaf(operator, vec![Output::codes(rows); tree.width()], rows, tree.is_set())
+    Node::leaf(operator, vec![NodeColumn::codes(rows); tree.width()], rows, tree.is_set())
 }
 
 /// What some `conditions` on the rows of `tree` say of those of its input. Those that say no more than

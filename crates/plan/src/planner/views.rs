@@ -9,7 +9,7 @@ use quadrille_value::{Kind, Type};
 
 use super::state::{Planner, Scope};
 use crate::error::Planned;
-use crate::physical::{Content, Node, Operator};
+use crate::physical::{ColumnContent, Node, Operator};
 
 /// A tree that is deeper than this is run apart, so that chains of views take a bounded stack.
 const MAX_INLINED_DEPTH: usize = 48;
@@ -21,7 +21,7 @@ const MAX_ATOMS_FOR_COPIES: usize = 1 << 11;
 const MAX_KEPT_ROWS: f64 = (1u64 << 56) as f64;
 
 /// The rows of a view for one reader.
-pub struct Reading {
+pub struct ViewRead {
     pub node: Node,
     /// The entry of the plan's views that has those rows and perhaps more, if any.
     pub shared: Option<usize>,
@@ -54,8 +54,8 @@ impl Planner<'_> {
         let logical = &self.query.views[view];
         let mut node = self.tree(&logical.tree, conditions, scope)?;
         for (column, declared) in node.columns.iter_mut().zip(&logical.columns) {
-            if column.content == Content::Unknown && declared.kind() != Type::Null {
-                column.content = Content::Of(Kind::of(declared));
+            if column.content == ColumnContent::Unknown && declared.kind() != Type::Null {
+                column.content = ColumnContent::Of(Kind::of(declared));
             }
         }
         self.check_size(&node).map(|()| node)
@@ -67,20 +67,20 @@ impl Planner<'_> {
         view: usize,
         conditions: Vec<Condition>,
         scope: Scope<'_>,
-    ) -> Planned<Reading> {
+    ) -> Planned<ViewRead> {
         let is_recursive =
             matches!(self.query.views[view].tree, Logical::Fixpoint(..) | Logical::Round(_));
         let alone = Scope { outer: &[], ..scope };
         if self.uses[view] <= 1 && !is_recursive {
             let node = self.view(view, conditions, alone)?;
-            return Ok(Reading { node: self.settled(view, node, scope), shared: None });
+            return Ok(ViewRead { node: self.settled(view, node, scope), shared: None });
         }
         let place = self.shared(view)?;
         let (whole, may_copy) =
             (&self.views[place].root, self.planned_atoms < MAX_ATOMS_FOR_COPIES);
         // A recursion keeps its own rows, and those of a round cannot be kept.
         if is_recursive || whole.reads_round {
-            return Ok(Reading {
+            return Ok(ViewRead {
                 node: self.filtered(whole.clone(), conditions),
                 shared: Some(place),
             });
@@ -89,7 +89,7 @@ impl Planner<'_> {
             let share = whole.cost / self.uses[view] as f64;
             let copy = self.view(view, conditions.clone(), alone)?;
             if copy.cost <= share {
-                return Ok(Reading { node: self.settled(view, copy, scope), shared: None });
+                return Ok(ViewRead { node: self.settled(view, copy, scope), shared: None });
             }
         }
         let whole = &self.views[place].root;
@@ -100,7 +100,7 @@ impl Planner<'_> {
             );
             return Err(QueryError::new(problem).into());
         }
-        Ok(Reading { node: self.filtered(self.kept(place), conditions), shared: Some(place) })
+        Ok(ViewRead { node: self.filtered(self.kept(place), conditions), shared: Some(place) })
     }
 
     /// `node`, which gives rows of a `view`; but run apart if it is deep, or if two runs could differ.

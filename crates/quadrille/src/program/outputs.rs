@@ -22,12 +22,12 @@ const RULE: &str = "===============";
 
 pub enum Destination {
     /// For each relation, a file for each of its outputs.
-    Files(Vec<Vec<Sink>>),
+    Files(Vec<Vec<StagedOutput>>),
     Database(Box<Builder>),
 }
 
 /// Where the text of one output waits until all are complete.
-pub enum Sink {
+pub enum StagedOutput {
     File(PathBuf, AtomicFile),
     Console(TempFile),
 }
@@ -62,7 +62,12 @@ impl Destination {
                         name.clone().unwrap_or_else(|| format!("{}.{extension}", relation.name)),
                     )
                 }
-                _ => return temporary.create().map(Sink::Console).map_err(failed_on_console),
+                _ => {
+                    return temporary
+                        .create()
+                        .map(StagedOutput::Console)
+                        .map_err(failed_on_console);
+                }
             };
             std::fs::create_dir_all(path).map_err(|error| Error::in_file(path, &error))?;
             let problem = match file.metadata() {
@@ -71,7 +76,7 @@ impl Destination {
                 _ => {
                     let started =
                         AtomicFile::create(&file).map_err(|error| Error::in_file(&file, &error))?;
-                    return Ok(Sink::File(file, started));
+                    return Ok(StagedOutput::File(file, started));
                 }
             };
             Err(Error::in_file(&file, &io::Error::other(problem)))
@@ -140,14 +145,17 @@ fn write_database(
 }
 
 fn write_files(
-    mut sinks: Vec<Vec<Sink>>,
+    mut sinks: Vec<Vec<StagedOutput>>,
     run: &Run,
     (relations, slots): (&[DeclaredRelation], &[OutputColumns]),
     console: &mut dyn Write,
 ) -> Result<Vec<u64>> {
     for (relation, sinks) in relations.iter().zip(&mut sinks) {
         for (transfer, sink) in relation.outputs.iter().zip(sinks) {
-            sink.write(transfer, &header(relation, transfer, matches!(sink, Sink::Console(_))))?;
+            sink.write(
+                transfer,
+                &header(relation, transfer, matches!(sink, StagedOutput::Console(_))),
+            )?;
         }
     }
     let written = Mutex::new((sinks, vec![0; relations.len()], None));
@@ -184,7 +192,7 @@ fn write_files(
     sinks.into_iter().flatten().try_for_each(|sink| sink.finish(console)).map(|()| sizes)
 }
 
-impl Sink {
+impl StagedOutput {
     fn write(&mut self, transfer: &Transfer, text: &[u8]) -> Result<()> {
         match self {
             Self::Console(file) => file.write_all(text).map_err(failed_on_console),

@@ -4,7 +4,7 @@ use quadrille_format::Code;
 use quadrille_format::carried::BLOCK_ROWS;
 
 use super::column::{CarriedColumn, Opened};
-use crate::Damage;
+use crate::PageError;
 
 /// After this many steps back to an earlier block, the rows are taken to come in no order.
 const STEPS_BACK: usize = 4;
@@ -48,7 +48,7 @@ impl<'a> Blocks<'a> {
 
     /// The block that holds `row`.
     #[inline(always)]
-    pub fn of(&mut self, row: Code) -> Result<&mut Kept<'a>, Damage> {
+    pub fn of(&mut self, row: Code) -> Result<&mut Kept<'a>, PageError> {
         let mut slot = self.slot(row);
         if !matches!(self.slots.get(slot), Some(Some(block)) if block.opened.rows.contains(&row.0))
         {
@@ -58,7 +58,7 @@ impl<'a> Blocks<'a> {
     }
 
     #[inline(never)]
-    fn open(&mut self, row: Code) -> Result<usize, Damage> {
+    fn open(&mut self, row: Code) -> Result<usize, PageError> {
         self.steps_back += usize::from(row < std::mem::replace(&mut self.last, row));
         let slots = if self.steps_back < STEPS_BACK { 1 } else { self.most_slots };
         self.slots.resize_with(slots, || None);

@@ -3,8 +3,10 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use quadrille_format::carried::{BLOCK_ROWS, BLOCKS_PER_TABLE, Block, Entry, Frame};
-use quadrille_format::catalog::{Carried, Place, Record};
+use quadrille_format::carried::{
+    BLOCK_ROWS, BLOCKS_PER_TABLE, BlockEntry, BlockSections, CarriedBlock,
+};
+use quadrille_format::catalog::{Carried, CarriedPlace, Record};
 use quadrille_format::page::PAGE_SIZE;
 use quadrille_format::symbols::Symbols;
 use quadrille_format::{Code, Span};
@@ -12,7 +14,7 @@ use quadrille_value::{Kind, Malformed, Type};
 use zerocopy::FromBytes;
 use zerocopy::little_endian::U32;
 
-use crate::{Damage, Image};
+use crate::{Image, PageError};
 
 /// The most spans that [`CarriedColumn::spans`] gives. More would prune finer, and slow each test.
 const MAX_SPANS: usize = 1024;
@@ -37,13 +39,13 @@ pub struct CarriedColumn<'a> {
     pub(super) blocks: u64,
     /// These offsets count from the start of the file.
     starts: u64,
-    place: Place,
+    place: CarriedPlace,
 }
 
 /// A block whose head has been read.
 pub(super) struct Opened<'a> {
     pub rows: Range<u32>,
-    pub block: Block<'a>,
+    pub block: CarriedBlock<'a>,
     pub heap: Range<u64>,
     number: u64,
     symbols: Option<Symbols<'a>>,
@@ -56,8 +58,8 @@ impl Opened<'_> {
         (row.0 - self.rows.start) as usize
     }
 
-    pub fn damage(&self, problem: Malformed) -> Damage {
-        Damage::at(self.heap.start, problem)
+    pub fn damage(&self, problem: Malformed) -> PageError {
+        PageError::at(self.heap.start, problem)
     }
 }
 
@@ -68,10 +70,10 @@ impl<'a> CarriedColumn<'a> {
         (record, carried): (&Record, &Carried),
         column: usize,
     ) -> Option<Self> {
-        let Place { blocks, directory, is_coded } = (*carried.places.get(column)?)?;
+        let CarriedPlace { blocks, directory, is_coded } = (*carried.places.get(column)?)?;
         // Past the end of the file, any offset is as wrong as another; and sums cannot overflow.
         let at = |offset: u64| record.offset.saturating_add(offset).min(image.size());
-        let place = Place { blocks: at(blocks), directory: at(directory), is_coded };
+        let place = CarriedPlace { blocks: at(blocks), directory: at(directory), is_coded };
         let kind = if is_coded { Type::Int.into() } else { record.kind(column) };
         let starts = at(carried.starts);
         Some(Self { image, kind, blocks: carried.blocks, starts, place })
@@ -88,7 +90,7 @@ impl<'a> CarriedColumn<'a> {
     }
 
     /// Whether its rows seem to share few values, going by a few blocks.
-    pub fn has_palettes(&self) -> Result<bool, Damage> {
+    pub fn has_palettes(&self) -> Result<bool, PageError> {
         // It is only a hint, and not worth the round trips.
         if self.image.is_remote() {
             return Ok(true);
@@ -103,7 +105,7 @@ impl<'a> CarriedColumn<'a> {
     }
 
     /// For each block that has a value, the abbreviation of that which lies furthest this `way`.
-    pub fn extremes(&self, way: Ordering) -> Result<Vec<i64>, Damage> {
+    pub fn extremes(&self, way: Ordering) -> Result<Vec<i64>, PageError> {
         self.request_entries(0..self.blocks);
         let mut extremes = Vec::new();
         for number in 0..self.blocks {
@@ -134,7 +136,7 @@ impl<'a> CarriedColumn<'a> {
     /// Asks a remote file for the places, the bounds and the rows of some blocks.
     fn request_entries(&self, numbers: Range<u64>) {
         let (first, end) = (numbers.start.saturating_sub(1), numbers.end.min(self.blocks));
-        let entry = |number| self.place.directory + number * size_of::<Entry>() as u64;
+        let entry = |number| self.place.directory + number * size_of::<BlockEntry>() as u64;
         let rows = |number| self.starts + 4 * number;
         for bytes in [entry(first)..entry(end), rows(first)..rows(end + 1)] {
             let mut pages = bytes.clone().step_by(PAGE_SIZE).chain(bytes.clone().next_back());
@@ -146,7 +148,7 @@ impl<'a> CarriedColumn<'a> {
 
     /// Asks a remote file for the blocks of `rows`.
     #[cold]
-    pub(super) fn fetch(&self, rows: &[Code]) -> Result<(), Damage> {
+    pub(super) fn fetch(&self, rows: &[Code]) -> Result<(), PageError> {
         self.request_directory(rows);
         let mut held = 0..0;
         for &row in rows {
@@ -161,7 +163,7 @@ impl<'a> CarriedColumn<'a> {
 
     /// Asks a remote file for a block and its symbols, and for those after it if this is a scan.
     #[cold]
-    fn fetch_block(&self, number: u64) -> Result<(), Damage> {
+    fn fetch_block(&self, number: u64) -> Result<(), PageError> {
         let Range { start, end } = self.extent(number)?;
         let last = end.min(start + FETCHED_BYTES) - 1;
         if self.image.is_touched(start) && !self.image.is_cold(last) {
@@ -180,7 +182,7 @@ impl<'a> CarriedColumn<'a> {
 
     /// Starts reading the blocks of `rows`. Returns false, and does nothing, if the file is local and the first of
     /// them has been read before.
-    pub fn request(&self, rows: &[Code]) -> Result<bool, Damage> {
+    pub fn request(&self, rows: &[Code]) -> Result<bool, PageError> {
         if self.image.is_remote() {
             return self.fetch(rows).map(|()| true);
         }
@@ -205,7 +207,7 @@ impl<'a> CarriedColumn<'a> {
         &self,
         may_pass: &dyn Fn(i64, i64) -> bool,
         within: Span,
-    ) -> Result<Vec<Span>, Damage> {
+    ) -> Result<Vec<Span>, PageError> {
         let [first, last] =
             [within.min, within.max].map(|row| u64::from(row.0) / BLOCK_ROWS as u64);
         self.request_entries(first..last + 1);
@@ -228,37 +230,37 @@ impl<'a> CarriedColumn<'a> {
 
     /// The least and the greatest abbreviation in a block.
     #[inline]
-    pub(super) fn bounds(&self, number: u64) -> Result<(i64, i64), Damage> {
+    pub(super) fn bounds(&self, number: u64) -> Result<(i64, i64), PageError> {
         self.entry(number).map(|entry| (entry.least.get(), entry.greatest.get()))
     }
 
-    pub(super) fn damage(&self, problem: Malformed) -> Damage {
-        Damage::at(self.place.directory, problem)
+    pub(super) fn damage(&self, problem: Malformed) -> PageError {
+        PageError::at(self.place.directory, problem)
     }
 
     /// The item of a fixed size at `offset`.
     #[inline(always)]
-    fn item<T: FromBytes>(&self, offset: u64) -> Result<T, Damage> {
+    fn item<T: FromBytes>(&self, offset: u64) -> Result<T, PageError> {
         let bytes = self.image.read(offset, size_of::<T>() as u64)?;
         T::read_from_bytes(bytes).map_err(|_| self.damage(BAD_BLOCK))
     }
 
     #[inline(always)]
-    fn entry(&self, number: u64) -> Result<Entry, Damage> {
-        self.item(self.place.directory + number * size_of::<Entry>() as u64)
+    fn entry(&self, number: u64) -> Result<BlockEntry, PageError> {
+        self.item(self.place.directory + number * size_of::<BlockEntry>() as u64)
     }
 
     /// The rows in a block.
     #[inline(always)]
-    pub(super) fn rows_of(&self, number: u64) -> Result<Range<u32>, Damage> {
+    pub(super) fn rows_of(&self, number: u64) -> Result<Range<u32>, PageError> {
         let [start, end] = self.item::<[U32; 2]>(self.starts + 4 * number)?.map(U32::get);
         let is_sound = (1..=BLOCK_ROWS).contains(&(start..end).len());
-        if is_sound { Ok(start..end) } else { Err(Damage::at(self.starts, BAD_BLOCK)) }
+        if is_sound { Ok(start..end) } else { Err(PageError::at(self.starts, BAD_BLOCK)) }
     }
 
     /// The number of the block that holds `row`, and its rows.
     #[inline]
-    fn block_of(&self, Code(row): Code) -> Result<(u64, Range<u32>), Damage> {
+    fn block_of(&self, Code(row): Code) -> Result<(u64, Range<u32>), PageError> {
         // If all blocks are full, the first guess is right.
         let (mut low, mut high) = (u64::from(row) / BLOCK_ROWS as u64, self.blocks);
         let mut guess = low;
@@ -270,12 +272,12 @@ impl<'a> CarriedColumn<'a> {
             }
             guess = low.midpoint(high);
         }
-        Err(Damage::at(self.starts, Malformed("a row number is in no block")))
+        Err(PageError::at(self.starts, Malformed("a row number is in no block")))
     }
 
     /// The bytes of a block.
     #[inline]
-    fn extent(&self, number: u64) -> Result<Range<u64>, Damage> {
+    fn extent(&self, number: u64) -> Result<Range<u64>, PageError> {
         let end = |number| Ok(self.place.blocks.saturating_add(self.entry(number)?.end.get()));
         let extent = number.checked_sub(1).map_or(Ok(self.place.blocks), end)?..end(number)?;
         let is_sound = !extent.is_empty() && extent.end <= self.place.directory;
@@ -284,27 +286,28 @@ impl<'a> CarriedColumn<'a> {
 
     /// Reads the head of the block that holds `row`.
     #[inline]
-    pub(super) fn open(&self, row: Code) -> Result<Opened<'a>, Damage> {
+    pub(super) fn open(&self, row: Code) -> Result<Opened<'a>, PageError> {
         let (number, rows) = self.block_of(row)?;
         let Range { mut start, end } = self.extent(number)?;
         if self.kind.is_string() && number.is_multiple_of(BLOCKS_PER_TABLE) {
             start += Symbols::size(self.item(start)?) as u64;
         }
-        let blame = |problem| Damage::at(start.min(end), problem);
+        let blame = |problem| PageError::at(start.min(end), problem);
         let len = end.saturating_sub(start);
-        let first = self.image.read(start, len.min(Frame::MAX_BYTES as u64))?;
-        let Frame { head } = Frame::parse(first).map_err(blame)?;
+        let first = self.image.read(start, len.min(BlockSections::MAX_BYTES as u64))?;
+        let BlockSections { head } = BlockSections::parse(first).map_err(blame)?;
         if head.end as u64 > len {
             return Err(blame(BAD_BLOCK));
         }
         let bytes = &self.image.read_from(start, head.end as u64)?[head.start..];
-        let block = Block::parse((bytes, head.len()), rows.len(), self.kind).map_err(blame)?;
+        let block =
+            CarriedBlock::parse((bytes, head.len()), rows.len(), self.kind).map_err(blame)?;
         Ok(Opened { rows, block, heap: start + head.end as u64..end, number, symbols: None })
     }
 
     /// The symbols that the strings of a block are compressed with.
     #[inline(always)]
-    pub(super) fn symbols(&self, opened: &mut Opened<'a>) -> Result<Symbols<'a>, Damage> {
+    pub(super) fn symbols(&self, opened: &mut Opened<'a>) -> Result<Symbols<'a>, PageError> {
         if let Some(known) = opened.symbols {
             return Ok(known);
         }

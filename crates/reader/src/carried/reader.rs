@@ -10,14 +10,14 @@ use quadrille_value::{Malformed, Vector, zone_map};
 use super::blocks::{Blocks, Kept};
 use super::column::{BAD_BLOCK, CarriedColumn};
 use super::strings::{Decoder, Strings};
-use crate::Damage;
+use crate::PageError;
 use crate::recycled::{Buffer, Recycled, Spares};
 
 /// A palette is translated once its block has been asked for a row for every so many entries.
 const ENTRIES_PER_ROW: usize = 2;
 
 /// Appends a number for each of some values.
-type Number<'n, E> = dyn FnMut(&Vector, &mut Vec<u32>) -> Result<(), E> + 'n;
+type Numbering<'n, E> = dyn FnMut(&Vector, &mut Vec<u32>) -> Result<(), E> + 'n;
 
 /// Reads one carried column on one thread. Neighbouring rows are unpacked together.
 pub struct ColumnReader<'a> {
@@ -29,14 +29,14 @@ pub struct ColumnReader<'a> {
 
 /// What one call of a reader works in.
 #[derive(Default)]
-struct Scratch {
+struct ReadBuffers {
     unpacker: Unpacker,
     strings: Strings,
 }
 
-thread_local!(static SCRATCH: Spares<Scratch> = const { Spares::new(Vec::new()) });
+thread_local!(static SCRATCH: Spares<ReadBuffers> = const { Spares::new(Vec::new()) });
 
-impl Scratch {
+impl ReadBuffers {
     fn new(kernel: Kernel) -> Recycled<Self> {
         let mut scratch = Recycled::<Self>::default();
         scratch.unpacker.kernel = kernel;
@@ -45,7 +45,7 @@ impl Scratch {
     }
 }
 
-impl Buffer for Scratch {
+impl Buffer for ReadBuffers {
     const SPARES: &LocalKey<Spares<Self>> = &SCRATCH;
 
     fn capacity(&self) -> usize {
@@ -71,7 +71,7 @@ impl<'a> ColumnReader<'a> {
         rows: &[Code],
         most_bytes: usize,
         out: &mut Vector,
-    ) -> Result<usize, Damage> {
+    ) -> Result<usize, PageError> {
         out.reserve(rows.len());
         if self.column().image.is_remote() {
             self.column().fetch(rows)?;
@@ -88,7 +88,9 @@ impl<'a> ColumnReader<'a> {
                     if let Some(picks) = Picks::leading(&rows[done..], &opened.rows) {
                         opened.block.read_words(
                             picks,
-                            &mut scratch.get_or_insert_with(|| Scratch::new(self.kernel)).unpacker,
+                            &mut scratch
+                                .get_or_insert_with(|| ReadBuffers::new(self.kernel))
+                                .unpacker,
                             out,
                         );
                         done += picks.count();
@@ -103,7 +105,7 @@ impl<'a> ColumnReader<'a> {
     }
 
     /// The codes that some `rows` have in a column that [is coded](CarriedColumn::is_coded).
-    pub fn read_codes(&mut self, rows: &[Code]) -> Result<Vec<Code>, Damage> {
+    pub fn read_codes(&mut self, rows: &[Code]) -> Result<Vec<Code>, PageError> {
         let mut words = Vector::new(self.column().kind());
         self.read(rows, 0, &mut words)?;
         let words = words.narrow_words().ok_or_else(|| self.column().damage(BAD_BLOCK))?;
@@ -115,10 +117,10 @@ impl<'a> ColumnReader<'a> {
         rows: &[Code],
         most_bytes: usize,
         out: &mut Vector,
-    ) -> Result<usize, Damage> {
+    ) -> Result<usize, PageError> {
         let kernel = self.kernel;
-        let (Self { blocks, .. }, Scratch { unpacker, strings }) =
-            (&mut *self, &mut *Scratch::new(kernel));
+        let (Self { blocks, .. }, ReadBuffers { unpacker, strings }) =
+            (&mut *self, &mut *ReadBuffers::new(kernel));
         let mut decoder = Decoder { column: blocks.column, strings, out, most_bytes };
         let done = kernel.tuned(
             #[inline(always)]
@@ -148,14 +150,14 @@ impl<'a> ColumnReader<'a> {
     ///
     /// The entries of a palette are numbered once for all the rows that share them, even in later
     /// calls, so `number` must always mean the same. It may be given an entry that no row here has.
-    pub fn translate<E: From<Damage>>(
+    pub fn translate<E: From<PageError>>(
         &mut self,
         rows: &[Code],
         most_bytes: usize,
-        number: &mut Number<'_, E>,
+        number: &mut Numbering<'_, E>,
     ) -> Result<Vec<u32>, E> {
         let (mut numbers, mut others) = (vec![0; rows.len()], Vec::new());
-        let mut scratch = Scratch::new(self.kernel);
+        let mut scratch = ReadBuffers::new(self.kernel);
         self.kernel.tuned(
             #[inline(always)]
             || -> Result<(), E> {
@@ -204,11 +206,11 @@ impl<'a> ColumnReader<'a> {
 
     /// The block of `row`, with its palette numbered if it has one, and that has become worthwhile.
     #[inline(never)]
-    fn number_palette<E: From<Damage>>(
+    fn number_palette<E: From<PageError>>(
         &mut self,
         row: Code,
-        (most_bytes, Scratch { unpacker, strings }): (usize, &mut Scratch),
-        number: &mut Number<'_, E>,
+        (most_bytes, ReadBuffers { unpacker, strings }): (usize, &mut ReadBuffers),
+        number: &mut Numbering<'_, E>,
     ) -> Result<&mut Kept<'a>, E> {
         let (column, most_entries) =
             (self.column(), self.room / size_of::<u32>() / self.blocks.capacity());
@@ -237,7 +239,7 @@ impl<'a> ColumnReader<'a> {
     }
 
     /// Reads every value, and checks that the blocks hold this many `rows` and keep their bounds.
-    pub(crate) fn verify(&mut self, rows: u64) -> Result<(), Damage> {
+    pub(crate) fn verify(&mut self, rows: u64) -> Result<(), PageError> {
         let column = self.column();
         let (mut next, mut values) = (0, Vector::new(column.kind()));
         for number in 0..column.blocks {

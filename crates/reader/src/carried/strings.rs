@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use quadrille_format::Code;
-use quadrille_format::carried::{Picks, Text, Unpacker};
+use quadrille_format::carried::{HeapExtent, Picks, Unpacker};
 use quadrille_format::symbols::SYMBOL_BYTES;
 use quadrille_value::{Malformed, Vector};
 
 use super::column::{BAD_BLOCK, CarriedColumn, Opened};
-use crate::Damage;
+use crate::PageError;
 
 /// The most bytes in an entry of a palette that is kept decoded.
 const SHORT_BYTES: usize = 32;
@@ -56,9 +56,9 @@ impl<'a> Decoder<'_, 'a> {
 
     /// Adds the string that has this `place` in a block, or null if it has none.
     #[inline(always)]
-    pub fn one(&mut self, opened: &mut Opened<'a>, place: Option<usize>) -> Result<(), Damage> {
+    pub fn one(&mut self, opened: &mut Opened<'a>, place: Option<usize>) -> Result<(), PageError> {
         let Some(place) = place else { return self.flush().map(|()| self.out.push_null()) };
-        let Text { extent, is_compressed } = opened.block.string(place);
+        let HeapExtent { extent, is_compressed } = opened.block.string(place);
         let (stored, heap) = (self.stored(opened, extent)?, &mut self.strings.heap);
         if is_compressed {
             let symbols = self.column.symbols(opened)?;
@@ -77,7 +77,7 @@ impl<'a> Decoder<'_, 'a> {
         opened: &mut Opened<'a>,
         rows: &[Code],
         unpacker: &mut Unpacker,
-    ) -> Result<usize, Damage> {
+    ) -> Result<usize, PageError> {
         let first = opened.rows.start;
         if let Some(entries) = opened.block.entries().filter(|&entries| entries < rows.len()) {
             let places = opened.block.places(Picks::of(rows, first), unpacker);
@@ -106,7 +106,7 @@ impl<'a> Decoder<'_, 'a> {
         opened: &mut Opened<'a>,
         entries: usize,
         places: &[u32],
-    ) -> Result<usize, Damage> {
+    ) -> Result<usize, PageError> {
         let mut palette: Vec<Option<([u8; SHORT_BYTES], usize)>> = vec![None; entries];
         for (done, &place) in (1..).zip(places) {
             let start = self.strings.heap.len();
@@ -141,7 +141,7 @@ impl<'a> Decoder<'_, 'a> {
         opened: &mut Opened<'a>,
         places: Range<usize>,
         unpacker: &mut Unpacker,
-    ) -> Result<usize, Damage> {
+    ) -> Result<usize, PageError> {
         let part: Vec<Code> =
             places.clone().take(STRETCH_ROWS).map(|place| Code(place as u32)).collect();
         if self.stretch(opened, Picks::of(&part, 0), unpacker)? {
@@ -157,10 +157,10 @@ impl<'a> Decoder<'_, 'a> {
         opened: &mut Opened<'a>,
         picks: Picks<'_>,
         unpacker: &mut Unpacker,
-    ) -> Result<bool, Damage> {
+    ) -> Result<bool, PageError> {
         let block = &opened.block;
         let Some(rows) = picks.stretch() else { return Ok(false) };
-        let Text { extent: Range { start, .. }, is_compressed } = block.string(rows.start);
+        let HeapExtent { extent: Range { start, .. }, is_compressed } = block.string(rows.start);
         let ends = &mut [0; STRETCH_ROWS][..rows.len()];
         block.read_ends(picks, unpacker, ends);
         let len = (ends[rows.len() - 1] as u64).wrapping_sub(start);
@@ -187,7 +187,7 @@ impl<'a> Decoder<'_, 'a> {
 
     /// The bytes of an `extent` of a block's heap.
     #[inline(always)]
-    fn stored(&self, opened: &Opened<'a>, extent: Range<u64>) -> Result<&'a [u8], Damage> {
+    fn stored(&self, opened: &Opened<'a>, extent: Range<u64>) -> Result<&'a [u8], PageError> {
         if extent.start > extent.end || extent.end > opened.heap.end - opened.heap.start {
             return Err(opened.damage(BAD_BLOCK));
         }
@@ -195,7 +195,7 @@ impl<'a> Decoder<'_, 'a> {
     }
 
     /// Moves the strings that have been added to the vector.
-    pub fn flush(&mut self) -> Result<(), Damage> {
+    pub fn flush(&mut self) -> Result<(), PageError> {
         let Strings { heap, ends, .. } = self.strings;
         let is_text = ends.is_empty() || self.out.extend_strings(heap, ends);
         self.strings.clear();

@@ -8,10 +8,10 @@ use quadrille_functions::floats_of_pair;
 use quadrille_value::value::word_to_float;
 use quadrille_value::{Type, Value, Vector, key};
 
-use super::holistic::Gathered;
+use super::holistic::GroupValues;
 use super::literals::LiteralSum;
 use super::members::Members;
-use super::state::{Accumulator, State};
+use super::state::{Accumulator, AggregateState};
 use super::sums::ExactSum;
 use crate::codes::universe::Universe;
 use crate::error::Flow;
@@ -65,21 +65,21 @@ impl Accumulator {
             _ => valued().for_each(|(row, group)| count(group, members.weight(row))),
         }
         let values = match (&mut self.state, data) {
-            (State::Nothing, _) | (_, None) => return Ok(()),
-            (State::Codes(best), Some(Data::Codes(codes))) => {
+            (AggregateState::Nothing, _) | (_, None) => return Ok(()),
+            (AggregateState::Codes(best), Some(Data::Codes(codes))) => {
                 let is_ordered = universe.is_ordered(Span::around(codes)) && !universe.has_layers();
                 return valued().try_for_each(|(row, group)| {
                     keep_code(universe, (direction, is_ordered), &mut best[group], codes[row])
                 });
             }
-            (State::Literals(sums), Some(data)) => {
+            (AggregateState::Literals(sums), Some(data)) => {
                 return add_literals(session, sums, (members, data), valued());
             }
             (_, Some(data)) => read(session, data, 0..rows, self.kind, usize::MAX)?,
         };
         let float = |row: usize| word_to_float(values.word(row) as i64);
         match &mut self.state {
-            State::Exact(sums) if let Some(words) = values.words_or_zeros() => {
+            AggregateState::Exact(sums) if let Some(words) = values.words_or_zeros() => {
                 match session.context.kernel.tuned(
                     #[inline(always)]
                     || members.sums(words),
@@ -98,23 +98,23 @@ impl Accumulator {
                     ),
                 }
             }
-            State::Exact(sums) => valued().for_each(|(row, group)| {
+            AggregateState::Exact(sums) => valued().for_each(|(row, group)| {
                 let mut sum = ExactSum::default();
                 sum.add(values.word(row), members.weight(row));
                 sums.merge(group, sum);
             }),
-            State::Floats(sums) => {
+            AggregateState::Floats(sums) => {
                 valued().for_each(|(row, group)| sums[group].add(float(row), members.weight(row)))
             }
-            State::Spreads(all) if self.function.is_covariance() => {
+            AggregateState::Spreads(all) if self.function.is_covariance() => {
                 valued().for_each(|(row, group)| {
                     let [x, y] = floats_of_pair(values.word(row));
                     all[group].add(x, Some(y), members.weight(row));
                 })
             }
-            State::Spreads(all) => valued()
+            AggregateState::Spreads(all) => valued()
                 .for_each(|(row, group)| all[group].add(float(row), None, members.weight(row))),
-            State::Words(best) => match (values.narrow_words(), &mut best[..]) {
+            AggregateState::Words(best) => match (values.narrow_words(), &mut best[..]) {
                 (Some(words), [only]) => {
                     let extreme = if direction.is_lt() {
                         words[..rows].iter().min()
@@ -130,7 +130,7 @@ impl Accumulator {
                     keep_word(direction, &mut best[group], values.word(row))
                 }),
             },
-            State::Keys(best, held) => {
+            AggregateState::Keys(best, held) => {
                 let mut encoded = Vec::new();
                 for (row, group) in valued() {
                     encoded.clear();
@@ -138,12 +138,12 @@ impl Accumulator {
                     keep_key(direction, (&mut best[group], held), &encoded);
                 }
             }
-            State::Gathered(all) => valued().for_each(|(row, group)| {
+            AggregateState::Gathered(all) => valued().for_each(|(row, group)| {
                 all.extend(group, self.counts[group], |list| {
-                    Gathered::put(&values, row, members.weight(row), list)
+                    GroupValues::put(&values, row, members.weight(row), list)
                 });
             }),
-            State::Nothing | State::Codes(_) | State::Literals(_) => {}
+            AggregateState::Nothing | AggregateState::Codes(_) | AggregateState::Literals(_) => {}
         }
         Ok(())
     }

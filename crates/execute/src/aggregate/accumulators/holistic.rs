@@ -1,7 +1,7 @@
 //! The aggregates that read all values of a group in their order: quantiles, `mode`, `string_agg` and
 //! `array_agg`.
 //!
-//! While they fit in memory, each group's values are [`Gathered`] as cells. Otherwise each is a record of an
+//! While they fit in memory, each group's values are [`GroupValues`] as cells. Otherwise each is a record of an
 //! external sort. Either way a [`Fold`] then takes them in order, and holds only its result.
 
 use std::borrow::Cow;
@@ -18,12 +18,12 @@ const LONG_LIST_BYTES: usize = 1 << 12;
 
 /// A value that is not null. Those of one type sort as their values do.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Item<'i> {
+pub enum OrderedValue<'i> {
     Word(i128),
     String(Cow<'i, [u8]>),
 }
 
-impl<'i> Item<'i> {
+impl<'i> OrderedValue<'i> {
     pub fn of(values: &'i Vector, row: usize) -> Self {
         if values.kind().is_string() {
             Self::String(values.string(row).into())
@@ -32,10 +32,10 @@ impl<'i> Item<'i> {
         }
     }
 
-    pub fn into_owned(self) -> Item<'static> {
+    pub fn into_owned(self) -> OrderedValue<'static> {
         match self {
-            Self::Word(word) => Item::Word(word),
-            Self::String(string) => Item::String(string.into_owned().into()),
+            Self::Word(word) => OrderedValue::Word(word),
+            Self::String(string) => OrderedValue::String(string.into_owned().into()),
         }
     }
 
@@ -82,14 +82,14 @@ impl<'i> Item<'i> {
 
 /// The values of each group, as cells. One that does not come just once follows a null and its weight.
 #[derive(Clone, Default)]
-pub struct Gathered {
+pub struct GroupValues {
     pub lists: Vec<Vec<u8>>,
     /// The bytes in those, and the bytes that it takes to sort the longest.
     held: usize,
     sorting: usize,
 }
 
-impl Gathered {
+impl GroupValues {
     pub fn bytes(&self) -> usize {
         2 * size_of_val(&self.lists[..]) + self.held + self.sorting
     }
@@ -133,21 +133,21 @@ impl Gathered {
         &self,
         (group, rows): (usize, u64),
         kind: Kind,
-        mut visit: impl FnMut(Item<'_>, u64) -> Flow,
+        mut visit: impl FnMut(OrderedValue<'_>, u64) -> Flow,
     ) -> Flow {
         if let Some(mut words) = self.words((group, rows), kind) {
             words.sort_unstable();
             return words
                 .chunk_by(|a, b| a == b)
-                .try_for_each(|run| visit(Item::Word(run[0].into()), run.len() as u64));
+                .try_for_each(|run| visit(OrderedValue::Word(run[0].into()), run.len() as u64));
         }
         let cells = &self.lists[group][..];
         let (mut starts, mut rest) = (Vec::with_capacity(cells.len().min(rows as usize)), cells);
         while !rest.is_empty() {
             starts.push(cells.len() - rest.len());
-            Item::take(&mut rest, kind);
+            OrderedValue::take(&mut rest, kind);
         }
-        let entry = |&start: &usize| Item::take(&mut &cells[start..], kind);
+        let entry = |&start: &usize| OrderedValue::take(&mut &cells[start..], kind);
         starts.sort_unstable_by_key(entry);
         starts.iter().filter_map(entry).try_for_each(|(item, copies)| visit(item, copies))
     }
@@ -163,7 +163,7 @@ impl Gathered {
         };
         let (_, &mut word, later) = words.select_nth_unstable(lower as usize);
         let next = if upper > lower { later.iter().copied().min() } else { None };
-        fold.select([word, next.unwrap_or(word)].map(|word| Item::Word(word.into())));
+        fold.select([word, next.unwrap_or(word)].map(|word| OrderedValue::Word(word.into())));
         Ok(())
     }
 }
@@ -178,7 +178,7 @@ pub struct Fold {
     seen: u64,
     /// For a quantile, the values on either side of it. For the mode, the commonest value and the latest,
     /// with their copies.
-    found: [(Option<Item<'static>>, u64); 2],
+    found: [(Option<OrderedValue<'static>>, u64); 2],
     /// The pieces that have been joined, or a partial result.
     joined: Vec<u8>,
 }
@@ -215,26 +215,26 @@ impl Fold {
     }
 
     /// Takes the values at those places, instead of all.
-    pub fn select(&mut self, items: [Item<'static>; 2]) {
+    pub fn select(&mut self, items: [OrderedValue<'static>; 2]) {
         self.found = items.map(|item| (Some(item), 1));
     }
 
-    /// Takes the next value from the bytes of [`Item::write_sortable`].
+    /// Takes the next value from the bytes of [`OrderedValue::write_sortable`].
     pub fn push_sortable(&mut self, bytes: &[u8]) -> Flow {
-        Item::read_sortable(bytes, self.summary.kind)
+        OrderedValue::read_sortable(bytes, self.summary.kind)
             .map_or(Ok(()), |(item, copies)| self.push(item, copies))
     }
 
     /// Takes so many `copies` of the next value.
-    pub fn push(&mut self, item: Item<'_>, copies: u64) -> Flow {
+    pub fn push(&mut self, item: OrderedValue<'_>, copies: u64) -> Flow {
         let places = self.seen..self.seen.saturating_add(copies);
         self.seen = places.end;
         if self.summary.phase.gives_partial {
             self.joined.push(0);
             cells::put_word(copies.into(), &mut self.joined);
             match item {
-                Item::Word(word) => cells::put_word(word, &mut self.joined),
-                Item::String(string) => cells::put_bytes(&string, &mut self.joined),
+                OrderedValue::Word(word) => cells::put_word(word, &mut self.joined),
+                OrderedValue::String(string) => cells::put_bytes(&string, &mut self.joined),
             }
         } else if let Some(wanted) = self.places() {
             for (found, _) in
@@ -281,17 +281,19 @@ impl Fold {
                 _ = self.results.push_string(&partial);
             }
             _ if self.rows == 0 => self.results.push_null(),
-            (Aggregate::Quantile(quantile), Some(Item::Word(lower)), Some(Item::Word(upper)))
-                if quantile.is_continuous =>
-            {
+            (
+                Aggregate::Quantile(quantile),
+                Some(OrderedValue::Word(lower)),
+                Some(OrderedValue::Word(upper)),
+            ) if quantile.is_continuous => {
                 let value = between([lower, upper], self.position(quantile).1, self.summary.kind);
                 if !self.results.push(&value) {
                     self.results.push_word(lower);
                 }
             }
-            (_, Some(Item::Word(word)), _) => self.results.push_word(word),
+            (_, Some(OrderedValue::Word(word)), _) => self.results.push_word(word),
             (_, item, _) => {
-                if !self.results.push_string(item.as_ref().map_or(&joined, Item::string)) {
+                if !self.results.push_string(item.as_ref().map_or(&joined, OrderedValue::string)) {
                     self.results.push_null();
                 }
             }

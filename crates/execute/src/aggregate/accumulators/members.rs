@@ -1,6 +1,6 @@
 //! The groups of a batch of rows.
 
-use crate::rows::Rows;
+use crate::rows::RowBatch;
 
 /// With at most this many groups, neighbouring rows often share one, and each addition would wait for
 /// the last. So rows take turns among this many sets of sums.
@@ -21,7 +21,7 @@ pub struct Members<'m> {
 
 impl<'m> Members<'m> {
     /// The members of this many groups, given the one of each of `rows`.
-    pub fn new(groups: &'m [u32], rows: &Rows<'m>, count: usize) -> Self {
+    pub fn new(groups: &'m [u32], rows: &RowBatch<'m>, count: usize) -> Self {
         let is_few = rows.weights.is_empty() && count <= FEW_GROUPS && groups.len() >= MIN_ROWS;
         let sizes = is_few.then(|| {
             if count == 1 {

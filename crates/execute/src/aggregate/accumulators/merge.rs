@@ -4,9 +4,9 @@ use quadrille_format::Code;
 use quadrille_value::cells;
 
 use super::add::{keep_code, keep_key, keep_word};
-use super::holistic::Gathered;
+use super::holistic::GroupValues;
 use super::literals::LiteralSum;
-use super::state::{Accumulator, State};
+use super::state::{Accumulator, AggregateState};
 use super::sums::{ExactSum, FloatSum, Spread};
 use crate::codes::universe::Universe;
 use crate::error::Flow;
@@ -40,36 +40,38 @@ impl Accumulator {
                 self.counts[group].saturating_add(other.counts[theirs].saturating_mul(times));
         }
         match (&mut self.state, &other.state) {
-            (State::Exact(sums), State::Exact(more)) => match more.narrow() {
+            (AggregateState::Exact(sums), AggregateState::Exact(more)) => match more.narrow() {
                 Some(more) => sums
                     .add_narrow(all().map(|(group, theirs, times)| (group, more[theirs], times))),
                 None => all().for_each(|(group, theirs, times)| {
                     sums.merge(group, more.get(theirs).times(times))
                 }),
             },
-            (State::Floats(sums), State::Floats(more)) => all()
+            (AggregateState::Floats(sums), AggregateState::Floats(more)) => all()
                 .for_each(|(group, theirs, times)| sums[group].merge(more[theirs].times(times))),
-            (State::Literals(sums), State::Literals(more)) => {
+            (AggregateState::Literals(sums), AggregateState::Literals(more)) => {
                 all().for_each(|(group, theirs, times)| sums[group].merge(more[theirs], times))
             }
-            (State::Spreads(spreads), State::Spreads(more)) => {
+            (AggregateState::Spreads(spreads), AggregateState::Spreads(more)) => {
                 all().for_each(|(group, theirs, times)| spreads[group].merge(more[theirs], times))
             }
-            (State::Words(best), State::Words(more)) => all().for_each(|(group, theirs, _)| {
-                keep_word(direction, &mut best[group], more[theirs])
-            }),
-            (State::Codes(best), State::Codes(more)) => {
+            (AggregateState::Words(best), AggregateState::Words(more)) => {
+                all().for_each(|(group, theirs, _)| {
+                    keep_word(direction, &mut best[group], more[theirs])
+                })
+            }
+            (AggregateState::Codes(best), AggregateState::Codes(more)) => {
                 let mut codes = all().filter_map(|(group, theirs, _)| Some((group, more[theirs]?)));
                 codes.try_for_each(|(group, code)| {
                     keep_code(universe, (direction, false), &mut best[group], code)
                 })?;
             }
-            (State::Keys(best, held), State::Keys(more, _)) => {
+            (AggregateState::Keys(best, held), AggregateState::Keys(more, _)) => {
                 all().for_each(|(group, theirs, _)| {
                     keep_key(direction, (&mut best[group], held), &more[theirs])
                 });
             }
-            (State::Gathered(gathered), State::Gathered(more)) => {
+            (AggregateState::Gathered(gathered), AggregateState::Gathered(more)) => {
                 all().for_each(|(group, theirs, _)| {
                     gathered
                         .extend(group, self.counts[group], |list| list.extend(&more.lists[theirs]));
@@ -93,20 +95,20 @@ impl Accumulator {
             }
         }
         match &mut self.state {
-            State::Nothing | State::Gathered(_) => {}
-            State::Exact(sums) => all.for_each(|(to, from)| sums.carry(to, from)),
-            State::Floats(sums) => each(sums, pairs, FloatSum::merge),
-            State::Literals(sums) => each(sums, pairs, |sum, other| sum.merge(other, 1)),
-            State::Spreads(sums) => each(sums, pairs, |sum, other| sum.merge(other, 1)),
-            State::Words(best) => {
+            AggregateState::Nothing | AggregateState::Gathered(_) => {}
+            AggregateState::Exact(sums) => all.for_each(|(to, from)| sums.carry(to, from)),
+            AggregateState::Floats(sums) => each(sums, pairs, FloatSum::merge),
+            AggregateState::Literals(sums) => each(sums, pairs, |sum, other| sum.merge(other, 1)),
+            AggregateState::Spreads(sums) => each(sums, pairs, |sum, other| sum.merge(other, 1)),
+            AggregateState::Words(best) => {
                 each(best, pairs, |best, other| keep_word(direction, best, other))
             }
-            State::Codes(best) => all.try_for_each(|(to, from)| {
+            AggregateState::Codes(best) => all.try_for_each(|(to, from)| {
                 best[from].map_or(Ok(()), |code| {
                     keep_code(universe, (direction, false), &mut best[to], code)
                 })
             })?,
-            State::Keys(best, held) => all.for_each(|(to, from)| {
+            AggregateState::Keys(best, held) => all.for_each(|(to, from)| {
                 let other = best[from].clone();
                 keep_key(direction, (&mut best[to], held), &other);
             }),
@@ -119,15 +121,19 @@ impl Accumulator {
     pub fn write(&self, group: usize, out: &mut Vec<u8>) {
         put([self.counts[group].into()], out);
         match &self.state {
-            State::Nothing => {}
-            State::Exact(sums) => put(sums.get(group).words(), out),
-            State::Floats(sums) => put(sums[group].words(), out),
-            State::Literals(sums) => put(sums[group].words(), out),
-            State::Codes(codes) => put([codes[group].map_or(-1, |code| code.0.into())], out),
-            State::Words(words) => put([words[group]], out),
-            State::Keys(all, _) => cells::put_bytes(&all[group], out),
-            State::Gathered(_) => cells::put_bytes(&[], out),
-            State::Spreads(all) => all[group].0.iter().for_each(|sum| put(sum.words(), out)),
+            AggregateState::Nothing => {}
+            AggregateState::Exact(sums) => put(sums.get(group).words(), out),
+            AggregateState::Floats(sums) => put(sums[group].words(), out),
+            AggregateState::Literals(sums) => put(sums[group].words(), out),
+            AggregateState::Codes(codes) => {
+                put([codes[group].map_or(-1, |code| code.0.into())], out)
+            }
+            AggregateState::Words(words) => put([words[group]], out),
+            AggregateState::Keys(all, _) => cells::put_bytes(&all[group], out),
+            AggregateState::Gathered(_) => cells::put_bytes(&[], out),
+            AggregateState::Spreads(all) => {
+                all[group].0.iter().for_each(|sum| put(sum.words(), out))
+            }
         }
     }
 
@@ -137,19 +143,22 @@ impl Accumulator {
         let group = self.counts.len();
         self.counts.push(take::<1>(bytes)[0] as u64);
         match &mut self.state {
-            State::Nothing => {}
-            State::Exact(sums) => {
+            AggregateState::Nothing => {}
+            AggregateState::Exact(sums) => {
                 sums.resize(group + 1);
                 sums.merge(group, ExactSum::of_words(take(bytes)));
             }
-            State::Floats(sums) => sums.push(FloatSum::of_words(take(bytes))),
-            State::Literals(sums) => sums.push(LiteralSum::of_words(take(bytes))),
-            State::Codes(codes) => codes.push(take::<1>(bytes)[0].try_into().ok().map(Code)),
-            State::Words(words) => words.extend(take::<1>(bytes)),
-            State::Keys(all, _) | State::Gathered(Gathered { lists: all, .. }) => {
+            AggregateState::Floats(sums) => sums.push(FloatSum::of_words(take(bytes))),
+            AggregateState::Literals(sums) => sums.push(LiteralSum::of_words(take(bytes))),
+            AggregateState::Codes(codes) => {
+                codes.push(take::<1>(bytes)[0].try_into().ok().map(Code))
+            }
+            AggregateState::Words(words) => words.extend(take::<1>(bytes)),
+            AggregateState::Keys(all, _)
+            | AggregateState::Gathered(GroupValues { lists: all, .. }) => {
                 all.push(cells::take_bytes(bytes).unwrap_or_default().into())
             }
-            State::Spreads(all) => {
+            AggregateState::Spreads(all) => {
                 all.push(Spread([(); 3].map(|()| FloatSum::of_words(take(bytes)))))
             }
         }

@@ -13,6 +13,6 @@ mod results;
 mod state;
 mod sums;
 
-pub use holistic::{Fold, Item};
+pub use holistic::{Fold, OrderedValue};
 pub use members::Members;
 pub use state::Accumulator;

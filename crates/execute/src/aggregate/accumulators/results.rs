@@ -6,7 +6,7 @@ use quadrille_algebra::Aggregate;
 use quadrille_functions::numeric::shortened;
 use quadrille_value::{Kind, Type, Value, Vector, key};
 
-use super::state::{Accumulator, State};
+use super::state::{Accumulator, AggregateState};
 use crate::codes::universe::Universe;
 use crate::error::Flow;
 
@@ -23,7 +23,7 @@ impl Accumulator {
             counts.iter().fold(0, |any, count| any | count | count.wrapping_sub(least)) as i64 >= 0
         };
         match (&self.state, self.function) {
-            (State::Gathered(all), _) if let Some(mut fold) = self.fold() => {
+            (AggregateState::Gathered(all), _) if let Some(mut fold) = self.fold() => {
                 for group in groups {
                     all.fold((group, self.counts[group]), &mut fold)?;
                     fold.finish();
@@ -37,10 +37,10 @@ impl Accumulator {
                     _ = out.push_string(&text);
                 }
             }
-            (State::Nothing, _) if are_within(0) => {
+            (AggregateState::Nothing, _) if are_within(0) => {
                 out.extend_words(counts.iter().map(|&count| count as i64))
             }
-            (State::Exact(sums), Aggregate::Sum)
+            (AggregateState::Exact(sums), Aggregate::Sum)
                 if let Some(sums) = sums.narrow()
                     && are_within(1) =>
             {
@@ -51,10 +51,12 @@ impl Accumulator {
                 for group in groups {
                     // Most results are words of their type already.
                     let word = match (&self.state, self.function, self.counts[group]) {
-                        (State::Exact(sums), Aggregate::Sum, count @ 1..) if count < u64::MAX => {
+                        (AggregateState::Exact(sums), Aggregate::Sum, count @ 1..)
+                            if count < u64::MAX =>
+                        {
                             sums.get(group).exact()
                         }
-                        (State::Words(best), _, 1..) => Some(best[group]),
+                        (AggregateState::Words(best), _, 1..) => Some(best[group]),
                         _ => None,
                     };
                     match word.filter(|word| words.contains(word)) {
@@ -86,19 +88,23 @@ impl Accumulator {
             }))
         };
         match &self.state {
-            State::Nothing => i64::try_from(count).map(Value::Int).or_else(|_| overflow(TOO_MANY)),
+            AggregateState::Nothing => {
+                i64::try_from(count).map(Value::Int).or_else(|_| overflow(TOO_MANY))
+            }
             _ if count == 0 => Ok(Value::Null),
-            State::Codes(best) => {
+            AggregateState::Codes(best) => {
                 Ok(best[group].map_or(Ok(Value::Null), |code| universe.value(code, text))?)
             }
-            State::Words(best) => Ok(self.kind.value(best[group])),
-            State::Keys(best, _) => {
+            AggregateState::Words(best) => Ok(self.kind.value(best[group])),
+            AggregateState::Keys(best, _) => {
                 key::decode(&best[group]).or_else(|_| overflow("a value is out of range"))
             }
             _ if count == u64::MAX => overflow(TOO_MANY),
-            State::Gathered(_) => unreachable!("a fold gives these results"),
-            State::Literals(sums) => Ok(sums[group].literal(is_mean.then_some(count)).into()),
-            State::Spreads(all) => {
+            AggregateState::Gathered(_) => unreachable!("a fold gives these results"),
+            AggregateState::Literals(sums) => {
+                Ok(sums[group].literal(is_mean.then_some(count)).into())
+            }
+            AggregateState::Spreads(all) => {
                 let is_sample = matches!(
                     self.function,
                     Aggregate::VarSamp | Aggregate::StddevSamp | Aggregate::CovarSamp
@@ -114,16 +120,16 @@ impl Accumulator {
                     (Some(sum), freedom) => float(sum / freedom as f64),
                 }
             }
-            State::Exact(sums) if is_mean => {
+            AggregateState::Exact(sums) if is_mean => {
                 Ok(sums.get(group).mean(count, self.kind.scale).into())
             }
-            State::Exact(sums) => {
+            AggregateState::Exact(sums) => {
                 match sums.get(group).exact().filter(|_| self.kind == Type::Int) {
                     Some(sum) => overflow(&format!("the sum {sum} does not fit a 64-bit integer")),
                     None => overflow("a sum does not fit 38 digits"),
                 }
             }
-            State::Floats(sums) => match sums[group].nearest() {
+            AggregateState::Floats(sums) => match sums[group].nearest() {
                 Some(sum) => float(if is_mean { sum / count as f64 } else { sum }),
                 None => overflow("a sum does not fit a 64-bit float"),
             },

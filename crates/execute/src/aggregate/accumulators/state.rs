@@ -2,32 +2,32 @@
 
 use std::cmp::Ordering;
 
-use quadrille_algebra::{Aggregate, Phase, Place, QueryError, Summary};
+use quadrille_algebra::{Aggregate, AggregatePhase, Place, QueryError, Summary};
 use quadrille_format::Code;
 use quadrille_value::{Kind, Type};
 
-use super::holistic::{Fold, Gathered, Item};
+use super::holistic::{Fold, GroupValues, OrderedValue};
 use super::literals::LiteralSum;
 use super::sums::{ExactSums, FloatSum, Spread};
 use crate::error::{ExecuteError, Flow};
-use crate::rows::Rows;
+use crate::rows::RowBatch;
 
 /// What has been seen of one column in each group.
 #[derive(Clone)]
 pub struct Accumulator {
     pub(super) function: Aggregate,
-    pub(super) phase: Phase,
+    pub(super) phase: AggregatePhase,
     place: Option<Place>,
     /// The type of the column.
     pub(super) kind: Kind,
     /// The rows whose value is not null. A count stays at `u64::MAX` once it overflows.
     pub(super) counts: Vec<u64>,
-    pub(super) state: State,
+    pub(super) state: AggregateState,
 }
 
 /// What else a function keeps of each group.
 #[derive(Clone)]
-pub(super) enum State {
+pub(super) enum AggregateState {
     Nothing,
     Exact(ExactSums),
     Floats(Vec<FloatSum>),
@@ -39,7 +39,7 @@ pub(super) enum State {
     /// The key of the least or the greatest string, or nothing; and the bytes in all of those.
     Keys(Vec<Vec<u8>>, usize),
     Spreads(Vec<Spread>),
-    Gathered(Gathered),
+    Gathered(GroupValues),
 }
 
 impl Accumulator {
@@ -52,15 +52,21 @@ impl Accumulator {
         comes_as_values: bool,
     ) -> Self {
         let state = match function {
-            Aggregate::Count => State::Nothing,
-            Aggregate::Sum | Aggregate::Avg if kind.is_float() => State::Floats(Vec::new()),
-            Aggregate::Sum | Aggregate::Avg if kind == Type::Term => State::Literals(Vec::new()),
-            Aggregate::Sum | Aggregate::Avg => State::Exact(ExactSums::default()),
-            _ if function.is_holistic() => State::Gathered(Gathered::default()),
-            _ if function.is_spread() || function.is_covariance() => State::Spreads(Vec::new()),
-            _ if comes_as_values && kind.is_string() => State::Keys(Vec::new(), 0),
-            _ if comes_as_values => State::Words(Vec::new()),
-            _ => State::Codes(Vec::new()),
+            Aggregate::Count => AggregateState::Nothing,
+            Aggregate::Sum | Aggregate::Avg if kind.is_float() => {
+                AggregateState::Floats(Vec::new())
+            }
+            Aggregate::Sum | Aggregate::Avg if kind == Type::Term => {
+                AggregateState::Literals(Vec::new())
+            }
+            Aggregate::Sum | Aggregate::Avg => AggregateState::Exact(ExactSums::default()),
+            _ if function.is_holistic() => AggregateState::Gathered(GroupValues::default()),
+            _ if function.is_spread() || function.is_covariance() => {
+                AggregateState::Spreads(Vec::new())
+            }
+            _ if comes_as_values && kind.is_string() => AggregateState::Keys(Vec::new(), 0),
+            _ if comes_as_values => AggregateState::Words(Vec::new()),
+            _ => AggregateState::Codes(Vec::new()),
         };
         Self { function, phase, place: Some(place.clone()), kind, counts: Vec::new(), state }
     }
@@ -70,16 +76,16 @@ impl Accumulator {
         let (kind, counts) = Default::default();
         Self {
             function: Aggregate::Count,
-            phase: Phase::default(),
+            phase: AggregatePhase::default(),
             place: None,
             kind,
             counts,
-            state: State::Nothing,
+            state: AggregateState::Nothing,
         }
     }
 
     /// The same, of one group for each of `rows`.
-    pub fn of_weights(rows: &Rows<'_>) -> Self {
+    pub fn of_weights(rows: &RowBatch<'_>) -> Self {
         let mut counts = rows.weights.to_vec();
         counts.resize(rows.len, 1);
         Self { counts, ..Self::of_rows() }
@@ -88,15 +94,15 @@ impl Accumulator {
     /// An accumulator of the same function, and of no group.
     pub(super) fn emptied(&self) -> Self {
         let state = match self.state {
-            State::Nothing => State::Nothing,
-            State::Exact(_) => State::Exact(ExactSums::default()),
-            State::Floats(_) => State::Floats(Vec::new()),
-            State::Literals(_) => State::Literals(Vec::new()),
-            State::Codes(_) => State::Codes(Vec::new()),
-            State::Words(_) => State::Words(Vec::new()),
-            State::Keys(..) => State::Keys(Vec::new(), 0),
-            State::Spreads(_) => State::Spreads(Vec::new()),
-            State::Gathered(_) => State::Gathered(Gathered::default()),
+            AggregateState::Nothing => AggregateState::Nothing,
+            AggregateState::Exact(_) => AggregateState::Exact(ExactSums::default()),
+            AggregateState::Floats(_) => AggregateState::Floats(Vec::new()),
+            AggregateState::Literals(_) => AggregateState::Literals(Vec::new()),
+            AggregateState::Codes(_) => AggregateState::Codes(Vec::new()),
+            AggregateState::Words(_) => AggregateState::Words(Vec::new()),
+            AggregateState::Keys(..) => AggregateState::Keys(Vec::new(), 0),
+            AggregateState::Spreads(_) => AggregateState::Spreads(Vec::new()),
+            AggregateState::Gathered(_) => AggregateState::Gathered(GroupValues::default()),
         };
         Self { counts: Vec::new(), state, place: self.place.clone(), ..*self }
     }
@@ -107,31 +113,32 @@ impl Accumulator {
         let worst = if self.direction().is_lt() { i128::MAX } else { i128::MIN };
         self.counts.resize(groups, 0);
         match &mut self.state {
-            State::Nothing => {}
-            State::Exact(sums) => sums.resize(groups),
-            State::Floats(sums) => sums.resize(groups, FloatSum::default()),
-            State::Literals(sums) => sums.resize(groups, LiteralSum::default()),
-            State::Codes(codes) => codes.resize(groups, None),
-            State::Words(words) => words.resize(groups, worst),
-            State::Keys(all, _) | State::Gathered(Gathered { lists: all, .. }) => {
+            AggregateState::Nothing => {}
+            AggregateState::Exact(sums) => sums.resize(groups),
+            AggregateState::Floats(sums) => sums.resize(groups, FloatSum::default()),
+            AggregateState::Literals(sums) => sums.resize(groups, LiteralSum::default()),
+            AggregateState::Codes(codes) => codes.resize(groups, None),
+            AggregateState::Words(words) => words.resize(groups, worst),
+            AggregateState::Keys(all, _)
+            | AggregateState::Gathered(GroupValues { lists: all, .. }) => {
                 all.resize(groups, Vec::new())
             }
-            State::Spreads(all) => all.resize(groups, Spread::default()),
+            AggregateState::Spreads(all) => all.resize(groups, Spread::default()),
         }
     }
 
     /// The bytes held. Its lists may have twice the room that they need.
     pub fn bytes(&self) -> usize {
         let (lists, strings) = match &self.state {
-            State::Nothing => (0, 0),
-            State::Exact(sums) => (sums.bytes(), 0),
-            State::Floats(all) => (size_of_val(&all[..]), 0),
-            State::Literals(all) => (size_of_val(&all[..]), 0),
-            State::Codes(all) => (size_of_val(&all[..]), 0),
-            State::Words(all) => (size_of_val(&all[..]), 0),
-            State::Keys(all, bytes) => (size_of_val(&all[..]), *bytes),
-            State::Gathered(all) => (0, all.bytes()),
-            State::Spreads(all) => (size_of_val(&all[..]), 0),
+            AggregateState::Nothing => (0, 0),
+            AggregateState::Exact(sums) => (sums.bytes(), 0),
+            AggregateState::Floats(all) => (size_of_val(&all[..]), 0),
+            AggregateState::Literals(all) => (size_of_val(&all[..]), 0),
+            AggregateState::Codes(all) => (size_of_val(&all[..]), 0),
+            AggregateState::Words(all) => (size_of_val(&all[..]), 0),
+            AggregateState::Keys(all, bytes) => (size_of_val(&all[..]), *bytes),
+            AggregateState::Gathered(all) => (0, all.bytes()),
+            AggregateState::Spreads(all) => (size_of_val(&all[..]), 0),
         };
         2 * (size_of_val(&self.counts[..]) + lists) + strings
     }
@@ -150,8 +157,8 @@ impl Accumulator {
     }
 
     /// Passes the values that it has gathered for a `group` to `visit`, with their copies.
-    pub fn items(&self, group: usize, visit: impl FnMut(Item<'_>, u64) -> Flow) -> Flow {
-        let State::Gathered(all) = &self.state else { return Ok(()) };
+    pub fn items(&self, group: usize, visit: impl FnMut(OrderedValue<'_>, u64) -> Flow) -> Flow {
+        let AggregateState::Gathered(all) = &self.state else { return Ok(()) };
         all.in_order((group, self.counts[group]), self.kind, visit)
     }
 

@@ -9,7 +9,7 @@ mod records;
 use quadrille_value::Value;
 
 use self::records::{Dialect, END, RecordKind, RecordSplitter, TAB};
-use super::heading::{TOTAL, is_total};
+use super::heading::{TOTAL, is_ungrouped_aggregate};
 use super::source::{FileFacts, MAX_FILE_COLUMNS, RowSource};
 use super::text::check_text;
 use crate::bytes::{InputFile, TextBlock, TextBlocks, ending, last_line_end, share};
@@ -219,7 +219,9 @@ impl<'a> Delimited<'a> {
                     has_empty_rows = true;
                 }
                 RecordKind::Blank => {}
-                RecordKind::Row if place.1.end >= last_row_end && is_total(&cells) => {
+                RecordKind::Row
+                    if place.1.end >= last_row_end && is_ungrouped_aggregate(&cells) =>
+                {
                     rows.bad(&place, TOTAL)?
                 }
                 RecordKind::Row

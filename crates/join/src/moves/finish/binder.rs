@@ -8,12 +8,12 @@ use quadrille_kernel::Kernel;
 
 use super::candidates::{self, clip};
 use super::loops::{Link, Loop, Nest, Then};
-use super::memo::Entry;
+use super::memo::MemoEntry;
 use super::overlaps::Overlaps;
-use super::state::State;
+use super::state::LoopState;
 use crate::cell::Cell;
 use crate::runtime::error::Outcome;
-use crate::runtime::meter::Meter;
+use crate::runtime::meter::WorkMeter;
 
 /// The labels that a loop can take, given those of the loops around it.
 pub enum Candidates<'l> {
@@ -41,7 +41,7 @@ pub struct Binder<'s, 't, 'a> {
     pub loops: &'s [Loop<'t>],
     pub listed: usize,
     pub links: Vec<Link<'t>>,
-    pub states: Vec<State<'t>>,
+    pub states: Vec<LoopState<'t>>,
     /// For each loop, a number that changes whenever it is bound.
     pub stamps: Vec<u64>,
     /// For each variable, its code if anything reads it.
@@ -52,7 +52,7 @@ pub struct Binder<'s, 't, 'a> {
     pub buffers: [Vec<Code>; 2],
     /// The lists that are leapfrogging.
     lists: Vec<&'t [u32]>,
-    pub meter: &'s mut Meter<'a>,
+    pub meter: &'s mut WorkMeter<'a>,
 }
 
 impl<'s, 't, 'a> Binder<'s, 't, 'a> {
@@ -60,10 +60,10 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
         cell: &'t Cell<'a>,
         nest: &'s mut Nest<'t>,
         mut words: &'t mut [u32],
-        meter: &'s mut Meter<'a>,
+        meter: &'s mut WorkMeter<'a>,
     ) -> Self {
         let context = meter.context();
-        let state = |level| State::new(level, &nest.links, &mut words, &context.memory);
+        let state = |level| LoopState::new(level, &nest.links, &mut words, &context.memory);
         let unequal = nest
             .loops
             .iter()
@@ -88,7 +88,7 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
 
     /// The entry of a loop's memo for the labels now bound, if it has a memo.
     #[inline(always)]
-    pub fn memo_entry(&self, depth: usize) -> Option<Entry> {
+    pub fn memo_entry(&self, depth: usize) -> Option<MemoEntry> {
         let plan = self.loops[depth].memo.as_ref()?;
         let label = |depth: usize| u128::from(self.states[depth].label);
         let key = match plan.keys[..] {
@@ -98,16 +98,16 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
                 .iter()
                 .fold(0, |key, &(depth, labels)| key * u128::from(labels) + label(depth)),
         };
-        Some(Entry { key, stamp: plan.scope.map_or(1, |scope| self.stamps[scope]) })
+        Some(MemoEntry { key, stamp: plan.scope.map_or(1, |scope| self.stamps[scope]) })
     }
 
     #[inline(always)]
-    pub fn recall(&self, depth: usize, entry: Entry) -> Option<u64> {
+    pub fn recall(&self, depth: usize, entry: MemoEntry) -> Option<u64> {
         self.states[depth].memo.as_ref()?.get(entry)
     }
 
     #[inline(always)]
-    pub fn remember(&mut self, depth: usize, entry: Entry, count: u64) {
+    pub fn remember(&mut self, depth: usize, entry: MemoEntry, count: u64) {
         if let Some(memo) = &mut self.states[depth].memo {
             memo.set(entry, count);
         }
@@ -215,7 +215,7 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
         if is_as_it_stands && level.negated.is_empty() {
             return Ok(Candidates::List(list));
         }
-        let State { marks, bitmaps, .. } = &mut self.states[depth];
+        let LoopState { marks, bitmaps, .. } = &mut self.states[depth];
         let (mut found, mut work) =
             match marks.update_to_read(level, &self.links, &self.stamps, list.len()) {
                 _ if is_as_it_stands => {

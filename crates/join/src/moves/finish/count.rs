@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::binder::{Binder, Candidates};
 use super::loops::Link;
-use super::state::State;
+use super::state::LoopState;
 use super::unequal;
 use crate::runtime::error::Outcome;
 
@@ -116,7 +116,7 @@ fn count_with_child(binder: &mut Binder<'_, '_, '_>, depth: usize, labels: &[u32
     let level = &binder.loops[depth];
     let (offsets, child) = (level.openings[0].offsets, &binder.loops[level.counted[0]]);
     let Link { column, weights, .. } = binder.links[child.lists[child.lists.len() - 1]];
-    let Ok([state, State { marks, .. }]) =
+    let Ok([state, LoopState { marks, .. }]) =
         binder.states.get_disjoint_mut([depth, level.counted[0]])
     else {
         return count_each(binder, depth, Candidates::List(labels));

@@ -4,14 +4,14 @@ use crate::runtime::scratch::TableSize;
 
 /// Some rows in the spare scratch. Their columns are the labels, the weights if the table's
 /// [size](TableSize::spare_words_per_row) has room for those, and the places of a sort.
-pub struct Gathered<'w> {
+pub struct GatheredRows<'w> {
     columns: Vec<&'w mut [u32]>,
     size: TableSize,
     has_weights: bool,
     pub rows: usize,
 }
 
-impl<'w> Gathered<'w> {
+impl<'w> GatheredRows<'w> {
     /// So many `rows`, whose columns lie `stride` words apart.
     pub fn new(words: &'w mut [u32], size: TableSize, rows: usize, stride: usize) -> Self {
         let columns = words.chunks_exact_mut(stride.max(1)).take(size.spare_words_per_row());

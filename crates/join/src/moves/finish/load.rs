@@ -5,8 +5,8 @@ use quadrille_algebra::Variable;
 use super::binder::Binder;
 use super::list::Lister;
 use super::loops::Nest;
-use super::table::{self, Columns, Loaded, Loader, Table};
-use crate::cell::{Cell, Member, Role};
+use super::table::{self, Columns, Loaded, Loader, ScratchTable};
+use crate::cell::{Cell, CellAtom, Role};
 use crate::moves::worker::Worker;
 use crate::plan::choose::Happened;
 use crate::plan::order;
@@ -42,7 +42,7 @@ pub fn run<'a>(
     for columns in &wanted {
         let (member, first) = (cell.atoms[columns.index], columns.variables[0].0);
         match loader.load(scanner, meter, columns)? {
-            Loaded::Table(Table { rows: 0, .. }) if member.atom.is_positive() => {
+            Loaded::Table(ScratchTable { rows: 0, .. }) if member.atom.is_positive() => {
                 return Ok(Happened::Done);
             }
             Loaded::Table(table) if is_hub(cell, &roles, first, &table) => {
@@ -54,7 +54,7 @@ pub fn run<'a>(
                 // The estimate was too low; the halves should not trust it either.
                 let log_rows = (UNDERESTIMATE * rows_seen as f64).log2();
                 let log_density = member.log_density.max(log_rows - cell.log_volume(member.atom));
-                cell.atoms[columns.index] = Member { log_density, ..member };
+                cell.atoms[columns.index] = CellAtom { log_density, ..member };
                 return Ok(Happened::NoRoom(None));
             }
             Loaded::OverAllowance => return Ok(Happened::OverAllowance),
@@ -74,10 +74,10 @@ pub fn run<'a>(
 }
 
 /// Whether one code of `variable` has so many of a table's rows that it is better counted apart.
-fn is_hub(cell: &Cell<'_>, roles: &[Role], variable: Variable, table: &Table<'_>) -> bool {
+fn is_hub(cell: &Cell<'_>, roles: &[Role], variable: Variable, table: &ScratchTable<'_>) -> bool {
     let is_counted = |other: Variable| roles[other.0] == Role::Joined && !cell.goal.kept[other.0];
     // Each part scans the atoms again, which must not be much more than their rows.
-    let is_cheap = |member: &Member<'_>| member.touched as f64 <= 2.0 * cell.expected(member);
+    let is_cheap = |member: &CellAtom<'_>| member.touched as f64 <= 2.0 * cell.expected(member);
     table.longest >= MIN_HUB_ROWS.max(table.rows / HUB_SHARE)
         && roles[variable.0] == Role::Joined
         && cell.open().any(|other| other != variable && is_counted(other))

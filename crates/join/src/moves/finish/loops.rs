@@ -8,11 +8,11 @@ use quadrille_algebra::{Comparison, Variable};
 use quadrille_format::Code;
 
 use super::memo::MemoPlan;
-use super::table::Table;
+use super::table::ScratchTable;
 use crate::cell::Cell;
 use crate::domain::Domain;
 use crate::filter::Filter;
-use crate::plan::graph::{Graph, Inputs};
+use crate::plan::graph::{Inputs, VariableGraph};
 
 /// The most loops that are counted together by inclusion and exclusion, which has a term for each
 /// way to cut them into sets.
@@ -142,7 +142,7 @@ impl<'t> Nest<'t> {
         order: &[Variable],
         indexed: &[bool],
         words: &'t [u32],
-        tables: &[Table<'_>],
+        tables: &[ScratchTable<'_>],
     ) -> Self {
         let mut depth_of = vec![None; cell.domains.len()];
         order.iter().enumerate().for_each(|(depth, variable)| depth_of[variable.0] = Some(depth));
@@ -163,7 +163,7 @@ impl<'t> Nest<'t> {
             nest.add_filter(&scoped.filter, &depths);
         }
 
-        let inputs = Graph::of(cell).inputs(order);
+        let inputs = VariableGraph::of(cell).inputs(order);
         nest.arrange(&inputs);
         (listed..order.len()).rev().for_each(|depth| nest.find_unequal(depth, &inputs[depth]));
         if !cell.goal.weighted {
@@ -302,7 +302,13 @@ impl<'t> Nest<'t> {
             picks_newest && plain && older_stay && child.counts_marks() && child.memo.is_none();
     }
 
-    fn add_table(&mut self, table: &Table<'_>, depths: &[usize], positive: bool, words: &'t [u32]) {
+    fn add_table(
+        &mut self,
+        table: &ScratchTable<'_>,
+        depths: &[usize],
+        positive: bool,
+        words: &'t [u32],
+    ) {
         let first_link = self.links.len();
         let then = |column: usize| match column + 1 < depths.len() {
             true => Then::Narrows(first_link + column),

@@ -46,7 +46,7 @@ impl MemoPlan {
 
 /// Where a count is remembered. A stamp is a number that changes whenever the scope is bound.
 #[derive(Clone, Copy)]
-pub struct Entry {
+pub struct MemoEntry {
     pub key: u128,
     pub stamp: u64,
 }
@@ -70,7 +70,7 @@ impl<'t> Memo<'t> {
     }
 
     #[inline(always)]
-    pub fn get(&self, Entry { key, stamp }: Entry) -> Option<u64> {
+    pub fn get(&self, MemoEntry { key, stamp }: MemoEntry) -> Option<u64> {
         let [known_stamp, count]: [u64; 2] = match self {
             Self::Array(entries) => zerocopy::transmute!(entries[key as usize]),
             Self::Map { counts, .. } => *counts.get(&key)?,
@@ -79,7 +79,7 @@ impl<'t> Memo<'t> {
     }
 
     #[inline(always)]
-    pub fn set(&mut self, entry: Entry, count: u64) {
+    pub fn set(&mut self, entry: MemoEntry, count: u64) {
         match self {
             Self::Array(all) => {
                 all[entry.key as usize] = zerocopy::transmute!([entry.stamp, count])
@@ -88,7 +88,7 @@ impl<'t> Memo<'t> {
         }
     }
 
-    fn insert(&mut self, Entry { key, stamp }: Entry, count: u64) {
+    fn insert(&mut self, MemoEntry { key, stamp }: MemoEntry, count: u64) {
         let Self::Map { counts, lease } = self else { return };
         if counts.len() == counts.capacity() {
             let capacity = counts.capacity();

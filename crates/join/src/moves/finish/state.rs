@@ -9,7 +9,7 @@ use super::loops::{Link, Loop};
 use super::memo::Memo;
 use crate::runtime::memory::{Lease, Memory};
 
-pub struct State<'t> {
+pub struct LoopState<'t> {
     /// The code of each slot, if slots are places in a key set.
     codes: &'t [Code],
     pub counts: Option<&'t [u64]>,
@@ -27,7 +27,7 @@ pub struct State<'t> {
     pub bindings: u64,
 }
 
-impl<'t> State<'t> {
+impl<'t> LoopState<'t> {
     /// Takes the loop's part of the scratch off the front of `words`.
     pub fn new(
         level: &Loop<'t>,

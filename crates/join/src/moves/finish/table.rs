@@ -11,13 +11,13 @@ use quadrille_algebra::Variable;
 use quadrille_format::as_words;
 use quadrille_kernel::LANES;
 
-use super::gathered::Gathered;
+use super::gathered::GatheredRows;
 use crate::cell::{Cell, Role};
 use crate::runtime::error::Outcome;
 use crate::runtime::memory::NoRoom;
-use crate::runtime::meter::Meter;
+use crate::runtime::meter::WorkMeter;
 use crate::runtime::scratch::{Scratch, TableSize};
-use crate::scan::{Ending, Scan, Scanner, Selection};
+use crate::scan::{AtomScan, AtomSelection, Ending, Scanner};
 
 /// A column being gathered has room for this many times the rows expected, and for this many more.
 /// Past that all columns move; more room spreads a small table over more pages.
@@ -63,7 +63,7 @@ pub fn indexed(cell: &Cell<'_>, roles: &[Role], wanted: &[Columns]) -> Vec<bool>
 }
 
 /// Where a loaded table lies in the scratch.
-pub struct Table<'s> {
+pub struct ScratchTable<'s> {
     pub held: &'s Columns,
     pub offsets: Range<usize>,
     /// The start of the columns, each `rows` long.
@@ -77,7 +77,7 @@ pub struct Table<'s> {
 
 /// What came of loading a table.
 pub enum Loaded<'s> {
-    Table(Table<'s>),
+    Table(ScratchTable<'s>),
     NoRoom { rows_seen: usize },
     OverAllowance,
 }
@@ -108,7 +108,7 @@ impl<'l, 'a> Loader<'l, 'a> {
     }
 
     /// The slot that has the most rows in a loaded table.
-    pub fn fullest_slot(&self, table: &Table<'_>) -> u32 {
+    pub fn fullest_slot(&self, table: &ScratchTable<'_>) -> u32 {
         let mut offsets = self.scratch.tables.words[table.offsets.clone()].windows(2);
         offsets.position(|ends| (ends[1] - ends[0]) as usize == table.longest).unwrap_or(0) as u32
     }
@@ -116,7 +116,7 @@ impl<'l, 'a> Loader<'l, 'a> {
     pub fn load<'s>(
         &mut self,
         scanner: &mut Scanner<'a>,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
         held: &'s Columns,
     ) -> Outcome<Loaded<'s>> {
         let (rows, stride, ending) = self.gather(scanner, meter, held)?;
@@ -134,7 +134,7 @@ impl<'l, 'a> Loader<'l, 'a> {
         }
         meter.spend((slots / LANES) as u64)?;
 
-        let mut gathered = Gathered::new(&mut spare.words, size, rows, stride);
+        let mut gathered = GatheredRows::new(&mut spare.words, size, rows, stride);
         if !size.is_sorted_by_counting {
             let (starts, room) = tables.words[offsets..].split_at_mut(slots + 2);
             gathered.sort(starts, room);
@@ -149,7 +149,7 @@ impl<'l, 'a> Loader<'l, 'a> {
         let (starts, out) = tables.words[offsets..self.used].split_at_mut(slots + 2);
         let longest = gathered.lay_out(starts, out);
         let offsets = offsets..columns - 1;
-        Ok(Loaded::Table(Table { held, offsets, columns, rows, longest, heaviest }))
+        Ok(Loaded::Table(ScratchTable { held, offsets, columns, rows, longest, heaviest }))
     }
 
     /// Scans the atom into the spare scratch, as labels and then copies. It is stopped if they do not
@@ -157,7 +157,7 @@ impl<'l, 'a> Loader<'l, 'a> {
     fn gather(
         &mut self,
         scanner: &mut Scanner<'a>,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
         held: &Columns,
     ) -> Outcome<(usize, usize, Ending)> {
         let (cell, spare) = (self.cell, &mut self.scratch.spare);
@@ -174,7 +174,7 @@ impl<'l, 'a> Loader<'l, 'a> {
         }
         let ending = scanner.scan(
             meter,
-            Scan::new(&Selection::new(cell, atom), &columns),
+            AtomScan::new(&AtomSelection::new(cell, atom), &columns),
             #[inline(always)]
             |found| {
                 let end = rows + found.rows as usize;

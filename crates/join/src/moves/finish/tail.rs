@@ -19,7 +19,7 @@ const MAX_LOOPS: usize = 8;
 
 /// Some bindings of the first loops.
 #[derive(Default)]
-struct Batch {
+struct BindingBatch {
     /// For each loop, its labels.
     labels: Vec<Vec<u32>>,
     weights: Vec<u64>,
@@ -29,12 +29,12 @@ struct Batch {
 pub struct Tail<'t> {
     /// The depth of the first.
     pub start: usize,
-    lists: Vec<Lists<'t>>,
-    waiting: Batch,
+    lists: Vec<LabelLists<'t>>,
+    waiting: BindingBatch,
 }
 
 /// For one loop: the loop whose label picks its list, where those lists start, their labels, and any weights.
-type Lists<'t> = (usize, &'t [u32], &'t [u32], &'t [u32]);
+type LabelLists<'t> = (usize, &'t [u32], &'t [u32], &'t [u32]);
 
 impl<'t> Tail<'t> {
     /// The tail of the loops of `binder`, if they are all listed and have one.
@@ -77,7 +77,7 @@ impl<'t> Tail<'t> {
         (!lists.is_empty()).then(|| Self {
             start,
             lists,
-            waiting: Batch { labels: vec![Vec::new(); start], weights: Vec::new() },
+            waiting: BindingBatch { labels: vec![Vec::new(); start], weights: Vec::new() },
         })
     }
 
@@ -112,7 +112,7 @@ impl<'t> Tail<'t> {
         &self,
         binder: &mut Binder<'_, 't, '_>,
         emitter: &mut Emitter<'_>,
-        batch: &Batch,
+        batch: &BindingBatch,
     ) -> Outcome {
         let depth = batch.labels.len();
         let Some(&(picker, offsets, column, weights)) = self.lists.get(depth - self.start) else {
@@ -166,10 +166,10 @@ impl<'t> Tail<'t> {
 /// those that a table lacks. If their list has weights, it has no table, and those are the `factors`.
 fn bound(
     binder: &mut Binder<'_, '_, '_>,
-    batch: &Batch,
+    batch: &BindingBatch,
     (parents, labels): (&mut [u32], &mut [u32]),
     factors: &[u32],
-) -> Outcome<Batch> {
+) -> Outcome<BindingBatch> {
     let (level, state, mut len) =
         (&binder.loops[batch.labels.len()], &mut binder.states[batch.labels.len()], labels.len());
     for opening in &level.openings {
@@ -194,10 +194,10 @@ fn bound(
     }
     let earlier = batch.labels.iter().map(|labels| parents().map(|row| labels[row]).collect());
     binder.meter.spend(labels.len() as u64)?;
-    Ok(Batch { labels: earlier.chain([labels[..len].to_vec()]).collect(), weights })
+    Ok(BindingBatch { labels: earlier.chain([labels[..len].to_vec()]).collect(), weights })
 }
 
-fn emit(binder: &Binder<'_, '_, '_>, emitter: &mut Emitter<'_>, batch: &Batch) -> Outcome {
+fn emit(binder: &Binder<'_, '_, '_>, emitter: &mut Emitter<'_>, batch: &BindingBatch) -> Outcome {
     let mut columns = vec![Vec::new(); batch.labels.len()];
     for (depth, level) in binder.loops.iter().enumerate().filter(|(_, level)| level.decoded) {
         binder.states[depth].decode(level, &batch.labels[depth], &mut columns[depth]);
@@ -222,7 +222,7 @@ fn emit(binder: &Binder<'_, '_, '_>, emitter: &mut Emitter<'_>, batch: &Batch) -
 fn emit_list(
     binder: &mut Binder<'_, '_, '_>,
     emitter: &mut Emitter<'_>,
-    (batch, row): (&Batch, usize),
+    (batch, row): (&BindingBatch, usize),
     (labels, weights): (&[u32], &[u32]),
 ) -> Outcome {
     let Binder { loops, states, meter, codes, buffers: [fixed, decoded], .. } = binder;

@@ -2,13 +2,13 @@
 
 use quadrille_format::Span;
 use quadrille_kernel::{Kernel, Mask};
-use quadrille_reader::{Damage, Subtree};
+use quadrille_reader::{PageError, Subtree};
 
 use super::leaf::MaskedLeaf;
 use crate::keys::Slots;
 use crate::runtime::context::Context;
 use crate::runtime::memory::Lease;
-use crate::scan::Selection;
+use crate::scan::AtomSelection;
 
 /// The most leaves that an atom keeps. With more, fewer are decoded twice, but a small join spends
 /// longer on fresh memory.
@@ -22,7 +22,7 @@ const HINTS: usize = 8 * MAX_LEAVES;
 /// The live rows of each are those that pass all that the cell asks of this atom alone.
 pub struct LeafCache<'s, 'a> {
     kernel: Kernel,
-    selection: &'s Selection<'s, 'a>,
+    selection: &'s AtomSelection<'s, 'a>,
     /// The cell's span for each column.
     spans: Vec<Span>,
     /// A bit for each column that needs tables.
@@ -44,7 +44,7 @@ impl<'s, 'a> LeafCache<'s, 'a> {
     /// A cache that takes about `bytes`, but has room for one leaf at least.
     pub fn new(
         context: &Context<'_>,
-        selection: &'s Selection<'s, 'a>,
+        selection: &'s AtomSelection<'s, 'a>,
         tabled: u64,
         bytes: usize,
     ) -> Self {
@@ -89,7 +89,7 @@ impl<'s, 'a> LeafCache<'s, 'a> {
 
     /// Turns to `leaf`. Returns how many rows had to be read for that.
     #[inline(always)]
-    pub fn turn_to(&mut self, leaf: Subtree<'a>) -> Result<u64, Damage> {
+    pub fn turn_to(&mut self, leaf: Subtree<'a>) -> Result<u64, PageError> {
         let address = leaf.bounds().as_ptr().addr();
         let hash = ((address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize;
         let hint = hash % HINTS;
@@ -112,7 +112,7 @@ impl<'s, 'a> LeafCache<'s, 'a> {
         self.read(leaf).map(|()| leaf.rows())
     }
 
-    fn read(&mut self, leaf: Subtree<'a>) -> Result<(), Damage> {
+    fn read(&mut self, leaf: Subtree<'a>) -> Result<(), PageError> {
         let (kernel, masked) = (self.kernel, &mut self.leaves[self.current]);
         kernel.tuned(
             #[inline(always)]

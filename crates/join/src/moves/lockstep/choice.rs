@@ -17,7 +17,7 @@ use super::cursors::Cursors;
 use super::hypergraph::Hypergraph;
 use super::order::{Bit, ExpansionOrder};
 use crate::agm;
-use crate::runtime::meter::Meter;
+use crate::runtime::meter::WorkMeter;
 
 /// The AGM bound is computed only after this much work. Less would slow small joins down, and more
 /// would let them stray further from the bound.
@@ -71,7 +71,7 @@ impl<'s, 'a> Chooser<'s, 'a> {
     #[inline(always)]
     pub fn choose(
         &mut self,
-        meter: &Meter<'_>,
+        meter: &WorkMeter<'_>,
         cursors: &Cursors<'_, 'a>,
         until: Until<'_>,
         depth: usize,
@@ -117,7 +117,7 @@ impl<'s, 'a> Chooser<'s, 'a> {
 
     /// Whether this thread has done as much work as the cell's AGM bound. Its work in earlier
     /// cells counts too, so that many cells do not earn many allowances.
-    fn has_spent_bound(&mut self, meter: &Meter<'_>) -> bool {
+    fn has_spent_bound(&mut self, meter: &WorkMeter<'_>) -> bool {
         let bound = || agm::cover_of(self.hypergraph.cell).bound as u64;
         meter.work() > WORK_BEFORE_BOUND && meter.work() > *self.bound.get_or_insert_with(bound)
     }

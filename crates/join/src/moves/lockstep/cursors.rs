@@ -10,14 +10,14 @@ use super::hypergraph::{Holder, Hypergraph};
 use super::leaf::MaskedLeaf;
 use crate::runtime::context::Context;
 use crate::runtime::error::Outcome;
-use crate::runtime::meter::{Meter, NODE_WORK};
+use crate::runtime::meter::{NODE_WORK, WorkMeter};
 
 /// Two leaves with this many rows for each code of a variable are not compared on it. They have
 /// most codes in common, so comparing would cost more than it rules out.
 const FULL_ROWS_PER_CODE: u64 = 2;
 
 /// One atom's place in its trie.
-struct Cursor<'s, 'a> {
+struct AtomCursor<'s, 'a> {
     /// The subtree that holds all its rows in the cell, until it has entered a leaf.
     subtree: Option<Subtree<'a>>,
     /// From then on, the rows of that leaf that lie in the cell.
@@ -44,7 +44,7 @@ pub struct Mark {
 pub struct Cursors<'s, 'a> {
     hypergraph: &'s Hypergraph<'s, 'a>,
     spans: Vec<Span>,
-    cursors: Vec<Cursor<'s, 'a>>,
+    cursors: Vec<AtomCursor<'s, 'a>>,
     /// How many positive atoms are not in a leaf.
     above_leaves: usize,
     descent: Descent<'a>,
@@ -59,7 +59,7 @@ impl<'s, 'a> Cursors<'s, 'a> {
     pub fn new(context: &Context<'_>, hypergraph: &'s Hypergraph<'s, 'a>, tabled: &[u64]) -> Self {
         // The caches share the scratch that a finish would take.
         let bytes = 2 * context.scratch.half_words() * size_of::<u32>() / tabled.len().max(1);
-        let cursor = |(atom, &columns): (usize, &u64)| Cursor {
+        let cursor = |(atom, &columns): (usize, &u64)| AtomCursor {
             subtree: Some(hypergraph.atom(atom).trie.root()),
             rows: Mask::default(),
             copies: 1,
@@ -114,7 +114,7 @@ impl<'s, 'a> Cursors<'s, 'a> {
     /// How many rows of `atom` lie in the cell, if all those of its subtree do, or it has entered a leaf.
     #[inline(always)]
     pub fn count(&self, atom: usize) -> u64 {
-        let Cursor { subtree, rows, copies, .. } = &self.cursors[atom];
+        let AtomCursor { subtree, rows, copies, .. } = &self.cursors[atom];
         subtree.map_or(rows.len() as u64 * copies, |node| node.rows())
     }
 
@@ -214,7 +214,7 @@ impl<'s, 'a> Cursors<'s, 'a> {
     #[inline(always)]
     pub fn children(
         &mut self,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
         atom: usize,
         node: Subtree<'a>,
     ) -> Outcome<impl Iterator<Item = Subtree<'a>>> {
@@ -231,7 +231,7 @@ impl<'s, 'a> Cursors<'s, 'a> {
     /// if the bounds show that there are none.
     pub fn follow(
         &mut self,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
         atom: usize,
         mut subtree: Subtree<'a>,
     ) -> Outcome<Option<Subtree<'a>>> {
@@ -249,7 +249,7 @@ impl<'s, 'a> Cursors<'s, 'a> {
     #[inline(always)]
     pub fn enter(
         &mut self,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
         atom: usize,
         subtree: Subtree<'a>,
     ) -> Outcome<bool> {
@@ -266,7 +266,7 @@ impl<'s, 'a> Cursors<'s, 'a> {
     #[inline(always)]
     pub fn place(
         &mut self,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
         atom: usize,
         mut subtree: Subtree<'a>,
     ) -> Outcome<bool> {
@@ -313,7 +313,7 @@ impl<'s, 'a> Cursors<'s, 'a> {
     /// that share a variable with it. On sparse data most pairs of leaves have no code in common,
     /// and finding that now saves visiting the other atoms' leaves for them.
     #[inline(always)]
-    pub fn compare(&mut self, meter: &mut Meter<'_>, atom: usize) -> Outcome<bool> {
+    pub fn compare(&mut self, meter: &mut WorkMeter<'_>, atom: usize) -> Outcome<bool> {
         let hypergraph = self.hypergraph;
         if self.subtree(atom).is_some() || self.above_leaves == 0 {
             return Ok(true);
@@ -337,7 +337,7 @@ impl<'s, 'a> Cursors<'s, 'a> {
     #[inline(always)]
     fn keep_common(
         &mut self,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
         variable: Variable,
         [mut few, mut many]: [Holder; 2],
     ) -> Outcome<bool> {

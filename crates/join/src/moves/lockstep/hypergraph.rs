@@ -3,11 +3,11 @@
 use quadrille_algebra::Variable;
 use quadrille_format::Span;
 
-use crate::atom::{Argument, Atom};
+use crate::atom::{Atom, CodeTerm};
 use crate::cell::Cell;
 use crate::domain::Domain;
 use crate::filter::{Filter, Scoped};
-use crate::scan::Selection;
+use crate::scan::AtomSelection;
 
 /// A column of an atom, which is known by its place in the cell.
 #[derive(Clone, Copy)]
@@ -29,14 +29,14 @@ pub struct Hypergraph<'c, 'a> {
     /// For each variable, the filters that mention it.
     pub filters: Vec<Vec<&'a Filter<'a>>>,
     /// For each atom, what the cell asks of its rows alone.
-    pub selections: Vec<Selection<'c, 'a>>,
+    pub selections: Vec<AtomSelection<'c, 'a>>,
 }
 
 impl<'c, 'a> Hypergraph<'c, 'a> {
     pub fn new(cell: &'c Cell<'a>) -> Self {
         let mut spans: Vec<Span> = cell.domains.iter().map(|domain| domain.span).collect();
-        let mut variable_of = |&argument: &Argument| match argument {
-            Argument::Variable(variable) => variable,
+        let mut variable_of = |&argument: &CodeTerm| match argument {
+            CodeTerm::Variable(variable) => variable,
             _ => {
                 spans.push(argument.span(|_| Span::ALL));
                 Variable(spans.len() - 1)
@@ -58,7 +58,7 @@ impl<'c, 'a> Hypergraph<'c, 'a> {
         for Scoped { filter, variables } in &cell.filters {
             variables.iter().for_each(|variable| filters[variable.0].push(filter));
         }
-        let selections = atoms().map(|atom| Selection::new(cell, atom)).collect();
+        let selections = atoms().map(|atom| AtomSelection::new(cell, atom)).collect();
         Self { cell, columns, spans, holders, filters, selections }
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use quadrille_format::{Code, Span};
 use quadrille_kernel::{Block, Kernel, Mask, PLANES};
-use quadrille_reader::{Damage, LeafRows, Subtree};
+use quadrille_reader::{LeafRows, PageError, Subtree};
 
 /// The bits of a code that one table tells apart. More would save ANDs in each lookup, and would
 /// double the table with each bit.
@@ -57,7 +57,7 @@ impl<'a> MaskedLeaf<'a> {
 
     /// Turns to `leaf`, with the rows live whose codes lie in `spans`, and with no tables.
     #[inline(always)]
-    pub fn open(&mut self, leaf: Subtree<'a>, spans: &[Span]) -> Result<(), Damage> {
+    pub fn open(&mut self, leaf: Subtree<'a>, spans: &[Span]) -> Result<(), PageError> {
         self.tables.clear();
         self.tables_of.fill(0..0);
         self.rows.open_within(leaf, spans)

@@ -11,7 +11,7 @@ use quadrille_format::Span;
 
 use super::components::components;
 use super::hypergraph::Hypergraph;
-use crate::atom::Argument;
+use crate::atom::CodeTerm;
 use crate::cell::Cell;
 
 /// The expansion order of a cell: for each component, the variable of each of its bits.
@@ -55,7 +55,7 @@ impl ExpansionOrder {
             |variable: usize| join.preferred.iter().position(|preferred| preferred.0 == variable);
         let is_expanded = |variable: &usize| match hypergraph.holders[*variable].first() {
             Some(holder) => {
-                !matches!(hypergraph.atom(holder.atom).arguments[holder.column], Argument::Code(_))
+                !matches!(hypergraph.atom(holder.atom).arguments[holder.column], CodeTerm::Code(_))
             }
             None => false,
         };

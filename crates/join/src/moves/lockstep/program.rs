@@ -17,13 +17,13 @@ use quadrille_algebra::Variable;
 
 use super::hypergraph::{Holder, Hypergraph};
 use crate::filter::{Filter, Scoped};
-use crate::plan::graph::Graph;
+use crate::plan::graph::VariableGraph;
 use crate::runtime::error::Outcome;
-use crate::runtime::meter::Meter;
+use crate::runtime::meter::WorkMeter;
 
 /// What a match must pass that no positive atom decides alone.
 #[derive(Clone, Copy)]
-pub enum Condition<'a> {
+pub enum MatchTest<'a> {
     Filter(&'a Filter<'a>),
     /// This negated atom has no row.
     Absent(usize),
@@ -33,7 +33,7 @@ pub enum Condition<'a> {
 pub type Sources = Vec<(Variable, Holder)>;
 
 /// Each step goes on to the next, once or for each of several codes, with a weight.
-pub enum Step<'a> {
+pub enum LeafStep<'a> {
     /// Goes on for each code of the variable that all its holders have.
     Fix { variable: Variable, holders: Vec<Holder> },
     /// Goes on for each row of an atom, all of whose open variables are kept and its own.
@@ -42,9 +42,9 @@ pub enum Step<'a> {
     /// it has.
     Absorb { from: Holder, into: Holder },
     /// Keeps the rows of an atom that pass a condition, whose open variables are in these columns.
-    Select { condition: Condition<'a>, atom: usize, columns: Sources },
+    Select { condition: MatchTest<'a>, atom: usize, columns: Sources },
     /// Goes on if a condition holds, whose variables are all fixed.
-    Test(Condition<'a>),
+    Test(MatchTest<'a>),
     /// Multiplies the weight by the rows of an atom, all of whose open variables are its own.
     Count(usize),
     /// Multiplies the weight by the matches of an independent part of the query, whose steps come
@@ -56,8 +56,8 @@ pub enum Step<'a> {
     Emit,
 }
 
-pub struct Program<'a> {
-    pub steps: Vec<Step<'a>>,
+pub struct LeafProgram<'a> {
+    pub steps: Vec<LeafStep<'a>>,
     /// For each atom, a bit for each column that is asked for the rows with a code.
     pub tabled: Vec<u64>,
     /// The positive atoms, in the order in which the steps finish them.
@@ -66,8 +66,8 @@ pub struct Program<'a> {
     needed: Vec<Range<usize>>,
 }
 
-impl<'a> Program<'a> {
-    pub fn new(hypergraph: &Hypergraph<'_, 'a>, meter: &mut Meter<'_>) -> Outcome<Self> {
+impl<'a> LeafProgram<'a> {
+    pub fn new(hypergraph: &Hypergraph<'_, 'a>, meter: &mut WorkMeter<'_>) -> Outcome<Self> {
         let cell = hypergraph.cell;
         let open = |variables: &[Variable]| {
             let mut open = variables.to_vec();
@@ -83,18 +83,19 @@ impl<'a> Program<'a> {
                 let joined =
                     (0..columns.len()).filter(|&column| hypergraph.is_joined(columns[column]));
                 tabled[atom] = joined.fold(0, |bits, column| bits | 1 << column);
-                items.push(Item { kind: Kind::Atom(atom), open: open(columns) });
+                items
+                    .push(OpenConstraint { kind: ConstraintKind::Atom(atom), open: open(columns) });
             } else {
                 let named: Vec<_> =
                     hypergraph.atom(atom).variables.iter().map(|named| named.0).collect();
-                items.push(Item {
-                    kind: Kind::Condition(Condition::Absent(atom)),
+                items.push(OpenConstraint {
+                    kind: ConstraintKind::Condition(MatchTest::Absent(atom)),
                     open: open(&named),
                 });
             }
         }
-        items.extend(cell.crossing().map(|Scoped { filter, variables }| Item {
-            kind: Kind::Condition(Condition::Filter(filter)),
+        items.extend(cell.crossing().map(|Scoped { filter, variables }| OpenConstraint {
+            kind: ConstraintKind::Condition(MatchTest::Filter(filter)),
             open: open(variables),
         }));
         let needs_codes = |&variable: &Variable| {
@@ -102,14 +103,15 @@ impl<'a> Program<'a> {
                 || (cell.goal.weighted && cell.domain(variable).counts().is_some())
         };
         items.extend(
-            cell.open()
-                .filter(needs_codes)
-                .map(|variable| Item { kind: Kind::Domain, open: vec![variable] }),
+            cell.open().filter(needs_codes).map(|variable| OpenConstraint {
+                kind: ConstraintKind::Domain,
+                open: vec![variable],
+            }),
         );
 
         let program = Self { steps: Vec::new(), tabled, finished: Vec::new(), needed: Vec::new() };
-        let mut planner = Planner { hypergraph, program, meter };
-        planner.plan(items, Step::Emit)?;
+        let mut planner = StepPlanner { hypergraph, program, meter };
+        planner.plan(items, LeafStep::Emit)?;
         Ok(planner.program)
     }
 
@@ -121,34 +123,34 @@ impl<'a> Program<'a> {
 }
 
 /// Something that the steps so far have not dealt with, and its variables that are not fixed.
-struct Item<'a> {
-    kind: Kind<'a>,
+struct OpenConstraint<'a> {
+    kind: ConstraintKind<'a>,
     open: Vec<Variable>,
 }
 
 #[derive(Clone, Copy)]
-enum Kind<'a> {
+enum ConstraintKind<'a> {
     Atom(usize),
-    Condition(Condition<'a>),
+    Condition(MatchTest<'a>),
     /// A variable that must be fixed: its keys have counts, or no atom holds it.
     Domain,
 }
 
-impl Item<'_> {
+impl OpenConstraint<'_> {
     fn atom(&self) -> Option<usize> {
-        if let Kind::Atom(atom) = self.kind { Some(atom) } else { None }
+        if let ConstraintKind::Atom(atom) = self.kind { Some(atom) } else { None }
     }
 }
 
-struct Planner<'p, 'm, 'a> {
+struct StepPlanner<'p, 'm, 'a> {
     hypergraph: &'p Hypergraph<'p, 'a>,
-    program: Program<'a>,
-    meter: &'p mut Meter<'m>,
+    program: LeafProgram<'a>,
+    meter: &'p mut WorkMeter<'m>,
 }
 
-impl<'a> Planner<'_, '_, 'a> {
+impl<'a> StepPlanner<'_, '_, 'a> {
     /// Appends the steps for `items`, and then `end`.
-    fn plan(&mut self, mut items: Vec<Item<'a>>, end: Step<'a>) -> Outcome {
+    fn plan(&mut self, mut items: Vec<OpenConstraint<'a>>, end: LeafStep<'a>) -> Outcome {
         let first = self.program.steps.len();
         loop {
             self.meter.spend(items.iter().map(|item| item.open.len() as u64).sum())?;
@@ -156,7 +158,7 @@ impl<'a> Planner<'_, '_, 'a> {
             if self.absorb(&mut items) || self.select(&mut items) {
                 continue;
             }
-            items = self.multiply(items, matches!(end, Step::Sum))?;
+            items = self.multiply(items, matches!(end, LeafStep::Sum))?;
             if items.is_empty() {
                 break;
             }
@@ -168,13 +170,13 @@ impl<'a> Planner<'_, '_, 'a> {
         Ok(())
     }
 
-    fn push(&mut self, step: Step<'a>) {
+    fn push(&mut self, step: LeafStep<'a>) {
         let program = &mut self.program;
         program.needed.push(program.finished.len()..usize::MAX);
         match step {
-            Step::Absorb { from: Holder { atom, .. }, .. }
-            | Step::List { atom, .. }
-            | Step::Count(atom) => {
+            LeafStep::Absorb { from: Holder { atom, .. }, .. }
+            | LeafStep::List { atom, .. }
+            | LeafStep::Count(atom) => {
                 program.finished.push(atom);
             }
             _ => {}
@@ -191,23 +193,23 @@ impl<'a> Planner<'_, '_, 'a> {
     }
 
     /// For each variable, how many of `items` have it.
-    fn mentions(&self, items: &[Item<'a>]) -> Vec<u32> {
+    fn mentions(&self, items: &[OpenConstraint<'a>]) -> Vec<u32> {
         let mut mentions = vec![0; self.hypergraph.spans.len()];
         items.iter().flat_map(|item| &item.open).for_each(|variable| mentions[variable.0] += 1);
         mentions
     }
 
     /// Tests the conditions whose variables are all fixed.
-    fn test(&mut self, items: &mut Vec<Item<'a>>) {
+    fn test(&mut self, items: &mut Vec<OpenConstraint<'a>>) {
         for item in items.extract_if(.., |item| item.open.is_empty() && item.atom().is_none()) {
-            if let Kind::Condition(condition) = item.kind {
-                self.push(Step::Test(condition));
+            if let ConstraintKind::Condition(condition) = item.kind {
+                self.push(LeafStep::Test(condition));
             }
         }
     }
 
     /// Absorbs an atom that is no more than a set of codes, if there is one.
-    fn absorb(&mut self, items: &mut Vec<Item<'a>>) -> bool {
+    fn absorb(&mut self, items: &mut Vec<OpenConstraint<'a>>) -> bool {
         let found = items.iter().enumerate().find_map(|(index, item)| {
             let (from, &[variable]) = (item.atom()?, &item.open[..]) else { return None };
             let others = items.iter().filter(|other| other.atom().is_some_and(|atom| atom != from));
@@ -217,27 +219,32 @@ impl<'a> Planner<'_, '_, 'a> {
         });
         let Some((index, from, into)) = found else { return false };
         items.remove(index);
-        self.push(Step::Absorb { from, into });
+        self.push(LeafStep::Absorb { from, into });
         true
     }
 
     /// Applies a condition to the rows of an atom that has all its open variables, if there is one.
-    fn select(&mut self, items: &mut Vec<Item<'a>>) -> bool {
+    fn select(&mut self, items: &mut Vec<OpenConstraint<'a>>) -> bool {
         let found = items.iter().enumerate().find_map(|(index, item)| {
-            let Kind::Condition(condition) = item.kind else { return None };
-            let covers =
-                |other: &&Item<'a>| item.open.iter().all(|variable| other.open.contains(variable));
-            Some((index, condition, items.iter().filter(covers).find_map(Item::atom)?))
+            let ConstraintKind::Condition(condition) = item.kind else { return None };
+            let covers = |other: &&OpenConstraint<'a>| {
+                item.open.iter().all(|variable| other.open.contains(variable))
+            };
+            Some((index, condition, items.iter().filter(covers).find_map(OpenConstraint::atom)?))
         });
         let Some((index, condition, atom)) = found else { return false };
         let columns = self.columns(atom, &items.remove(index).open);
-        self.push(Step::Select { condition, atom, columns });
+        self.push(LeafStep::Select { condition, atom, columns });
         true
     }
 
     /// Counts the independent parts of `items` that have no kept variable, and returns the rest.
     /// If `is_counted`, nothing is kept, and the largest part is left to be the rest.
-    fn multiply(&mut self, items: Vec<Item<'a>>, is_counted: bool) -> Outcome<Vec<Item<'a>>> {
+    fn multiply(
+        &mut self,
+        items: Vec<OpenConstraint<'a>>,
+        is_counted: bool,
+    ) -> Outcome<Vec<OpenConstraint<'a>>> {
         let mut parts = independent_parts(items, self.hypergraph.spans.len());
         parts.sort_by_key(Vec::len);
         let (mut rest, count) = (Vec::new(), parts.len());
@@ -245,36 +252,37 @@ impl<'a> Planner<'_, '_, 'a> {
             let mut variables = part.iter().flat_map(|item| &item.open);
             if variables.any(|&variable| self.hypergraph.is_kept(variable)) {
                 rest.append(&mut part);
-            } else if let [Item { kind: Kind::Atom(atom), .. }] = part[..] {
-                self.push(Step::Count(atom));
+            } else if let [OpenConstraint { kind: ConstraintKind::Atom(atom), .. }] = part[..] {
+                self.push(LeafStep::Count(atom));
             } else if is_counted && index + 1 == count {
                 rest = part;
             } else {
                 let start = self.program.steps.len();
-                self.push(Step::Multiply { then: start });
-                self.plan(part, Step::Sum)?;
-                self.program.steps[start] = Step::Multiply { then: self.program.steps.len() };
+                self.push(LeafStep::Multiply { then: start });
+                self.plan(part, LeafStep::Sum)?;
+                self.program.steps[start] = LeafStep::Multiply { then: self.program.steps.len() };
             }
         }
         Ok(rest)
     }
 
     /// Fixes the variable that ties the most items together. If none does, lists an atom's rows.
-    fn enumerate(&mut self, items: &mut Vec<Item<'a>>) {
+    fn enumerate(&mut self, items: &mut Vec<OpenConstraint<'a>>) {
         let (hypergraph, mentions) = (self.hypergraph, self.mentions(items));
         let variables = items.iter().flat_map(|item| &item.open).copied();
         let worth = |&variable: &Variable| {
             (mentions[variable.0], hypergraph.is_kept(variable), Reverse(variable))
         };
         let Some(variable) = variables.max_by_key(worth) else { return };
-        let is_all_kept =
-            |item: &Item<'a>| item.open.iter().all(|&variable| hypergraph.is_kept(variable));
+        let is_all_kept = |item: &OpenConstraint<'a>| {
+            item.open.iter().all(|&variable| hypergraph.is_kept(variable))
+        };
         if mentions[variable.0] == 1
             && let Some(index) = items.iter().position(|item| item.open.contains(&variable))
             && let Some(atom) = items[index].atom().filter(|_| is_all_kept(&items[index]))
         {
             let columns = self.columns(atom, &items.remove(index).open);
-            return self.push(Step::List { atom, columns });
+            return self.push(LeafStep::List { atom, columns });
         }
         let mut holders = Vec::new();
         for item in items {
@@ -284,15 +292,18 @@ impl<'a> Planner<'_, '_, 'a> {
             }
         }
         holders.iter().for_each(|holder| self.program.tabled[holder.atom] |= 1 << holder.column);
-        self.push(Step::Fix { variable, holders });
+        self.push(LeafStep::Fix { variable, holders });
     }
 }
 
 /// `items` in groups that share no open variable.
-fn independent_parts(items: Vec<Item<'_>>, variables: usize) -> Vec<Vec<Item<'_>>> {
+fn independent_parts(
+    items: Vec<OpenConstraint<'_>>,
+    variables: usize,
+) -> Vec<Vec<OpenConstraint<'_>>> {
     let ties = items.iter().map(|item| item.open.clone()).collect();
     let mut parts: Vec<Vec<_>> = items.iter().map(|_| Vec::new()).collect();
-    for (item, first) in items.into_iter().zip(Graph { ties, variables }.components(None)) {
+    for (item, first) in items.into_iter().zip(VariableGraph { ties, variables }.components(None)) {
         parts[first].push(item);
     }
     parts.retain(|part| !part.is_empty());

@@ -7,7 +7,7 @@ use quadrille_kernel::{Kernel, Mask};
 use super::choice::Until;
 use super::cursors::Cursors;
 use super::hypergraph::{Holder, Hypergraph};
-use super::program::{Condition, Program, Sources, Step};
+use super::program::{LeafProgram, LeafStep, MatchTest, Sources};
 use super::splits::Splits;
 use crate::cell::Cell;
 use crate::moves::worker::Worker;
@@ -16,7 +16,7 @@ use crate::runtime::context::Strategy;
 use crate::runtime::crew::Queue;
 use crate::runtime::emitter::Emitter;
 use crate::runtime::error::Outcome;
-use crate::runtime::meter::Meter;
+use crate::runtime::meter::WorkMeter;
 use crate::runtime::trace::Event;
 
 /// Emits the matches of a settled cell, but for those of the parts that it leaves in `queue`.
@@ -32,8 +32,8 @@ pub fn run<'a>(
     let started = worker.meter.work();
     let (context, meter) = (worker.meter.context(), &mut worker.meter);
     let hypergraph = &Hypergraph::new(cell);
-    let program = &Program::new(hypergraph, meter)?;
-    let mut search = Search {
+    let program = &LeafProgram::new(hypergraph, meter)?;
+    let mut search = CellSearch {
         kernel: context.kernel,
         hypergraph,
         program,
@@ -57,21 +57,21 @@ pub fn run<'a>(
     Ok(Happened::Done)
 }
 
-struct Search<'s, 'a> {
+struct CellSearch<'s, 'a> {
     kernel: Kernel,
     hypergraph: &'s Hypergraph<'s, 'a>,
-    program: &'s Program<'a>,
+    program: &'s LeafProgram<'a>,
     cursors: Cursors<'s, 'a>,
     splits: Splits<'s, 'a>,
     /// The code of each variable that the steps have fixed. The others are stale.
     codes: Vec<Code>,
     /// Whether matches are counted. If not, one match of an independent part is enough.
     is_weighted: bool,
-    meter: &'s mut Meter<'a>,
+    meter: &'s mut WorkMeter<'a>,
     emitter: &'s mut Emitter<'a>,
 }
 
-impl<'s, 'a> Search<'s, 'a> {
+impl<'s, 'a> CellSearch<'s, 'a> {
     /// Takes each positive atom as far down as the cell leads. Returns false if one has no row.
     fn start(&mut self, bit_by_bit: bool) -> Outcome<bool> {
         let (cursors, meter) = (&mut self.cursors, &mut *self.meter);
@@ -111,7 +111,7 @@ impl<'s, 'a> Search<'s, 'a> {
     }
 
     /// Takes the steps from `first` on, and leaves it to the caller to undo them. Returns the sum
-    /// of the weights that reach a [`Step::Sum`].
+    /// of the weights that reach a [`LeafStep::Sum`].
     fn steps(&mut self, first: usize, weight: u64) -> Outcome<u64> {
         self.kernel.tuned(
             #[inline(always)]
@@ -124,14 +124,14 @@ impl<'s, 'a> Search<'s, 'a> {
         let program = self.program;
         loop {
             let factor = match program.steps[at] {
-                Step::Sum => return Ok(weight),
-                Step::Emit => return self.emitter.one(&self.codes, weight).map(|()| 0),
-                Step::Test(condition) => u64::from(self.holds(condition)?),
-                Step::Count(atom) if self.cursors.subtree(atom).is_none() => {
+                LeafStep::Sum => return Ok(weight),
+                LeafStep::Emit => return self.emitter.one(&self.codes, weight).map(|()| 0),
+                LeafStep::Test(condition) => u64::from(self.holds(condition)?),
+                LeafStep::Count(atom) if self.cursors.subtree(atom).is_none() => {
                     self.cursors.count(atom)
                 }
-                Step::Count(atom) => self.count(atom, !self.is_weighted)?,
-                Step::Multiply { then } => {
+                LeafStep::Count(atom) => self.count(atom, !self.is_weighted)?,
+                LeafStep::Multiply { then } => {
                     let mark = self.cursors.mark();
                     let matches = self.steps(at + 1, 1)?;
                     self.cursors.undo(mark);
@@ -139,21 +139,21 @@ impl<'s, 'a> Search<'s, 'a> {
                     matches
                 }
                 // The masks fit the span already, and the atoms may be independent from here on.
-                Step::Fix { variable, .. } if self.cursors.span(variable).is_point() => {
+                LeafStep::Fix { variable, .. } if self.cursors.span(variable).is_point() => {
                     self.codes[variable.0] = self.cursors.span(variable).min;
                     self.count_of(variable)
                 }
                 _ if !self.cursors.are_in_leaves(program.atoms_from(at)) => {
                     return self.descend(at, weight);
                 }
-                Step::Fix { variable, ref holders } => {
+                LeafStep::Fix { variable, ref holders } => {
                     return self.fix(variable, holders, at + 1, weight);
                 }
-                Step::List { atom, ref columns } => {
+                LeafStep::List { atom, ref columns } => {
                     return self.list(atom, columns, at + 1, weight);
                 }
-                Step::Absorb { from, into } => u64::from(self.absorb(from, into)?),
-                Step::Select { condition, atom, ref columns } => {
+                LeafStep::Absorb { from, into } => u64::from(self.absorb(from, into)?),
+                LeafStep::Select { condition, atom, ref columns } => {
                     u64::from(self.select(condition, atom, columns)?)
                 }
             };
@@ -167,7 +167,7 @@ impl<'s, 'a> Search<'s, 'a> {
     /// Takes the steps from `at` on, in each combination of leaves that they need.
     fn descend(&mut self, at: usize, weight: u64) -> Outcome<u64> {
         let next = match self.program.steps[at] {
-            Step::Fix { variable, .. } => Some(variable),
+            LeafStep::Fix { variable, .. } => Some(variable),
             _ => None,
         };
         let until = Until::Leaves { atoms: self.program.atoms_from(at), next };
@@ -264,7 +264,7 @@ impl<'s, 'a> Search<'s, 'a> {
                 self.codes[variable.0] = self.cursors.codes(holder)[row];
             }
             match self.program.steps[next] {
-                Step::Emit => self.emitter.one(&self.codes, weight)?,
+                LeafStep::Emit => self.emitter.one(&self.codes, weight)?,
                 _ => drop(self.steps(next, weight)?),
             }
             self.cursors.undo(mark);
@@ -286,11 +286,11 @@ impl<'s, 'a> Search<'s, 'a> {
     /// Keeps the rows of `atom` that pass `condition`. Returns false if there are none.
     fn select(
         &mut self,
-        condition: Condition<'a>,
+        condition: MatchTest<'a>,
         atom: usize,
         columns: &Sources,
     ) -> Outcome<bool> {
-        if let Condition::Filter(filter) = condition
+        if let MatchTest::Filter(filter) = condition
             && let Some(verdict) = filter.decide(&|variable| self.cursors.span(variable))
         {
             return Ok(verdict);
@@ -311,13 +311,13 @@ impl<'s, 'a> Search<'s, 'a> {
     }
 
     /// Whether `condition` holds. Each of its variables has one code.
-    fn holds(&mut self, condition: Condition<'a>) -> Outcome<bool> {
+    fn holds(&mut self, condition: MatchTest<'a>) -> Outcome<bool> {
         self.meter.spend(1)?;
         Ok(match condition {
-            Condition::Filter(filter) => {
+            MatchTest::Filter(filter) => {
                 filter.holds(&|variable| self.cursors.span(variable).min)?
             }
-            Condition::Absent(atom) => self.count(atom, true)? == 0,
+            MatchTest::Absent(atom) => self.count(atom, true)? == 0,
         })
     }
 }

@@ -16,7 +16,7 @@ use super::order::Bit;
 use crate::cell::Cell;
 use crate::runtime::crew::Queue;
 use crate::runtime::error::Outcome;
-use crate::runtime::meter::Meter;
+use crate::runtime::meter::WorkMeter;
 use crate::runtime::trace::Event;
 
 /// A thread does this much work before it first gives some away. Less would start threads for joins
@@ -48,7 +48,7 @@ struct Split {
 }
 
 /// One walk from a cell to its branches. Walks nest, and end in the opposite order.
-pub struct Walk<'p> {
+pub struct SplitWalk<'p> {
     until: Until<'p>,
     mark: Mark,
     /// The splits that belong to the walks around it.
@@ -71,7 +71,7 @@ pub struct Splits<'s, 'a> {
 impl<'s, 'a> Splits<'s, 'a> {
     pub fn new(
         hypergraph: &'s Hypergraph<'s, 'a>,
-        meter: &Meter<'_>,
+        meter: &WorkMeter<'_>,
         queue: &'s dyn Queue<Cell<'a>>,
     ) -> Self {
         Self {
@@ -85,7 +85,7 @@ impl<'s, 'a> Splits<'s, 'a> {
     }
 
     /// Starts a walk from the cell at hand.
-    pub fn start<'p>(&self, cursors: &Cursors<'_, 'a>, until: Until<'p>) -> Walk<'p> {
+    pub fn start<'p>(&self, cursors: &Cursors<'_, 'a>, until: Until<'p>) -> SplitWalk<'p> {
         // Whoever takes a branch must solve the rest of the query too, so the rest must be small.
         let is_all = match until {
             Until::Leaves { atoms, .. } => cursors.all_others_are_in_leaves(atoms),
@@ -97,16 +97,16 @@ impl<'s, 'a> Splits<'s, 'a> {
             Until::LastBit => false,
         };
         let (mark, outer) = (cursors.mark(), self.stack.len());
-        Walk { until, mark, outer, has_started: false, can_share: is_all && outer == 0 }
+        SplitWalk { until, mark, outer, has_started: false, can_share: is_all && outer == 0 }
     }
 
     /// Moves the cursors to the next branch that needs no more splits. Returns false if none is
     /// left.
     pub fn advance(
         &mut self,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
         cursors: &mut Cursors<'_, 'a>,
-        walk: &mut Walk<'_>,
+        walk: &mut SplitWalk<'_>,
     ) -> Outcome<bool> {
         meter.context().kernel.tuned(
             #[inline(always)]
@@ -134,7 +134,7 @@ impl<'s, 'a> Splits<'s, 'a> {
     }
 
     /// Ends a walk, with or without branches left, and takes the cursors back to its start.
-    pub fn end(&mut self, cursors: &mut Cursors<'_, 'a>, walk: Walk<'_>) {
+    pub fn end(&mut self, cursors: &mut Cursors<'_, 'a>, walk: SplitWalk<'_>) {
         if let Some(first) = self.stack.drain(walk.outer..).next() {
             self.branches.truncate(first.branches.start);
         }
@@ -151,7 +151,7 @@ impl<'s, 'a> Splits<'s, 'a> {
     #[inline(always)]
     fn split(
         &mut self,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
         cursors: &mut Cursors<'_, 'a>,
         choice: Choice<'a>,
     ) -> Outcome {
@@ -181,7 +181,7 @@ impl<'s, 'a> Splits<'s, 'a> {
     fn next_branch(
         &mut self,
         cursors: &mut Cursors<'_, 'a>,
-        walk: &Walk<'_>,
+        walk: &SplitWalk<'_>,
     ) -> Option<Branch<'a>> {
         loop {
             let split = self.stack[walk.outer..].last_mut()?;
@@ -198,7 +198,7 @@ impl<'s, 'a> Splits<'s, 'a> {
     #[inline(always)]
     fn take(
         &self,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
         cursors: &mut Cursors<'_, 'a>,
         branch: Branch<'a>,
         until: Until<'_>,

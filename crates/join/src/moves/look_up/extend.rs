@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use quadrille_algebra::Variable;
 use quadrille_format::Code;
-use quadrille_reader::Damage;
+use quadrille_reader::PageError;
 
-use super::table::Table;
-use crate::atom::Argument;
+use super::table::KeyedRows;
+use crate::atom::CodeTerm;
 use crate::filter::Scoped;
 use crate::goal::Goal;
 use crate::runtime::context::Context;
@@ -19,7 +19,7 @@ pub struct Extender<'e> {
     pub goal: &'e Goal,
     /// The variable in each column of the matches that it is given.
     pub shown: &'e [Variable],
-    pub tables: &'e [Table],
+    pub tables: &'e [KeyedRows],
     /// The filters that had to wait for the tables.
     pub filters: &'e [&'e Scoped<'e>],
     pub sink: &'e MatchSink<'e>,
@@ -55,7 +55,7 @@ impl Partial<'_> {
     }
 
     /// Adds what `table` gives, where each match has its row in `partners`.
-    fn add(&mut self, table: &Table, partners: &[u32]) {
+    fn add(&mut self, table: &KeyedRows, partners: &[u32]) {
         let partners = || partners.iter().map(|&partner| partner as usize);
         let given = table.columns[table.checked..].iter();
         self.columns
@@ -73,7 +73,7 @@ impl Partial<'_> {
 
 impl Extender<'_> {
     /// Passes on what `matches` come to. Returns whether more are wanted.
-    pub fn pass(&self, matches: &Matches<'_>) -> Result<bool, Damage> {
+    pub fn pass(&self, matches: &Matches<'_>) -> Result<bool, PageError> {
         let columns = self
             .shown
             .iter()
@@ -89,7 +89,7 @@ impl Extender<'_> {
         )
     }
 
-    fn extend(&self, mut partial: Partial<'_>, tables: &[Table]) -> Result<bool, Damage> {
+    fn extend(&self, mut partial: Partial<'_>, tables: &[KeyedRows]) -> Result<bool, PageError> {
         let kernel = self.context.kernel;
         for (done, table) in (1..).zip(tables) {
             let mut slots = table.keys.slots_of(kernel, partial.column(table.key));
@@ -117,9 +117,9 @@ impl Extender<'_> {
     fn multiply(
         &self,
         partial: &Partial<'_>,
-        (table, slots): (&Table, &[u32]),
-        later: &[Table],
-    ) -> Result<bool, Damage> {
+        (table, slots): (&KeyedRows, &[u32]),
+        later: &[KeyedRows],
+    ) -> Result<bool, PageError> {
         let checks: Vec<_> = table.columns[..table.checked]
             .iter()
             .map(|(variable, codes)| (partial.column(*variable), codes))
@@ -147,8 +147,8 @@ impl Extender<'_> {
     }
 
     fn emit(&self, partial: &Partial<'_>) -> bool {
-        let column = |argument: &Argument| match *argument {
-            Argument::Variable(variable) => Cow::Borrowed(partial.column(variable)),
+        let column = |argument: &CodeTerm| match *argument {
+            CodeTerm::Variable(variable) => Cow::Borrowed(partial.column(variable)),
             fixed => vec![fixed.code(|_| Code(0)); partial.rows].into(),
         };
         let columns: Vec<_> = self.goal.output.iter().map(column).collect();

@@ -13,9 +13,9 @@ use parking_lot::Mutex;
 use quadrille_algebra::Variable;
 
 use self::extend::Extender;
-use self::table::{Loaded, Table};
+use self::table::{KeyedLoad, KeyedRows};
 use super::worker::{Solver, Worker};
-use crate::atom::Argument;
+use crate::atom::CodeTerm;
 use crate::cell::Cell;
 use crate::filter::Scoped;
 use crate::goal::Goal;
@@ -52,9 +52,9 @@ pub fn run<'a>(
     // The last goes first, so that its keys narrow the atom that leads to it.
     let mut tables = Vec::new();
     for step in plan.steps.iter().rev() {
-        match Table::load(worker, cell, step, &needed)? {
-            Loaded::Table(table) => tables.insert(0, table),
-            Loaded::Other(happened) => return Ok(happened),
+        match KeyedRows::load(worker, cell, step, &needed)? {
+            KeyedLoad::Table(table) => tables.insert(0, table),
+            KeyedLoad::Other(happened) => return Ok(happened),
         }
     }
     // A variable that is compared afterwards no longer narrows the rest, which can then have more
@@ -75,7 +75,7 @@ pub fn run<'a>(
         .collect();
     let goal = Goal::new(
         needed.len(),
-        shown.iter().copied().map(Argument::Variable).collect(),
+        shown.iter().copied().map(CodeTerm::Variable).collect(),
         cell.goal.weighted,
     );
     let goal = Goal { is_set: cell.goal.is_set, ..goal.with_enough(cell.goal.enough) };

@@ -8,20 +8,20 @@ use quadrille_format::Code;
 
 use crate::cell::Cell;
 use crate::domain::Domain;
-use crate::moves::target::Target;
+use crate::moves::domain_builder::DomainBuilder;
 use crate::moves::worker::Worker;
 use crate::plan::choose::Happened;
-use crate::plan::look_up::Step;
+use crate::plan::look_up::LookUpStep;
 use crate::runtime::error::Outcome;
 use crate::runtime::memory::{Lease, NoRoom};
-use crate::scan::{Ending, Scan, Selection};
+use crate::scan::{AtomScan, AtomSelection, Ending};
 
 /// The most rows that a key may keep. With more, the table would be a sorted copy of the atom, and
 /// the rows that a check turns away could be most of the work.
 const MAX_ROWS_PER_KEY: usize = 16;
 
 /// The rows of an atom in the order of their keys' slots.
-pub struct Table {
+pub struct KeyedRows {
     pub key: Variable,
     pub keys: Domain,
     /// Where the rows of each slot start, and where the last ones end. Empty if each has one row.
@@ -37,8 +37,8 @@ pub struct Table {
 }
 
 /// What came of loading a table.
-pub enum Loaded {
-    Table(Table),
+pub enum KeyedLoad {
+    Table(KeyedRows),
     Other(Happened),
 }
 
@@ -46,16 +46,16 @@ fn permuted<T: Copy>(items: &[T], order: &[u32]) -> Vec<T> {
     order.iter().map(|&row| items[row as usize]).collect()
 }
 
-impl Table {
+impl KeyedRows {
     /// Reads the atom of a `step` for the variables that are `needed`, and narrows its key's domain.
     pub fn load<'a>(
         worker: &mut Worker<'a>,
         cell: &mut Cell<'a>,
-        step: &Step,
+        step: &LookUpStep,
         needed: &[bool],
-    ) -> Outcome<Loaded> {
+    ) -> Outcome<KeyedLoad> {
         let (context, no_room) =
-            (worker.meter.context(), Loaded::Other(Happened::NoRoom(Some(step.key))));
+            (worker.meter.context(), KeyedLoad::Other(Happened::NoRoom(Some(step.key))));
         let variables =
             step.checks.iter().chain(step.gives.iter().filter(|variable| needed[variable.0]));
         let mut table = Self {
@@ -70,16 +70,17 @@ impl Table {
         };
         let codes = match table.gather(worker, cell, step)? {
             (Ending::Complete, codes) if codes.is_empty() => {
-                return Ok(Loaded::Other(Happened::Done));
+                return Ok(KeyedLoad::Other(Happened::Done));
             }
             (Ending::Complete, codes) => codes,
-            (Ending::Abandoned, _) => return Ok(Loaded::Other(Happened::OverAllowance)),
+            (Ending::Abandoned, _) => return Ok(KeyedLoad::Other(Happened::OverAllowance)),
             (Ending::Stopped, _) if !cell.domain(step.key).is_open() => {
                 return Ok(Self::refuse(cell, step));
             }
             (Ending::Stopped, _) => return Ok(no_room),
         };
-        let target = Target::new(cell.domain(step.key), false, codes.len() as f64, &context.memory);
+        let target =
+            DomainBuilder::new(cell.domain(step.key), false, codes.len() as f64, &context.memory);
         match target.and_then(|mut target| {
             target.add_codes(&codes, &[]).and_then(|()| target.into_domain(context.kernel))
         }) {
@@ -95,12 +96,12 @@ impl Table {
         }
         let bytes = size_of::<u32>() * (table.starts.len() + slots.len() * table.columns.len());
         table.lease.set(bytes + size_of_val(&table.weights[..]));
-        Ok(Loaded::Table(table))
+        Ok(KeyedLoad::Table(table))
     }
 
-    fn refuse(cell: &mut Cell<'_>, step: &Step) -> Loaded {
+    fn refuse(cell: &mut Cell<'_>, step: &LookUpStep) -> KeyedLoad {
         cell.atoms[step.index].fans_out = true;
-        Loaded::Other(Happened::Narrowed)
+        KeyedLoad::Other(Happened::Narrowed)
     }
 
     /// Fills the columns in the order of the scan, and returns the key of each row. The scan is
@@ -109,7 +110,7 @@ impl Table {
         &mut self,
         worker: &mut Worker<'a>,
         cell: &Cell<'a>,
-        step: &Step,
+        step: &LookUpStep,
     ) -> Outcome<(Ending, Vec<Code>)> {
         let (member, Self { columns, weights, lease, .. }) = (&cell.atoms[step.index], self);
         let column = |variable: Variable| {
@@ -130,8 +131,8 @@ impl Table {
         let row_bytes =
             size_of::<u32>() * (held.len() + 4) + if factors.is_empty() { 0 } else { 16 };
         let (mut keys, expected) = (Vec::new(), cell.expected(member) as usize);
-        let selection = Selection::new(cell, member.atom);
-        let scan = Scan { slotted: &slotted, ..Scan::new(&selection, &read) };
+        let selection = AtomSelection::new(cell, member.atom);
+        let scan = AtomScan { slotted: &slotted, ..AtomScan::new(&selection, &read) };
         let ending = worker.scanner.scan(&mut worker.meter, scan, |found| {
             let (start, end) = (keys.len(), keys.len() + found.rows as usize);
             if end > keys.capacity() {

@@ -7,7 +7,7 @@
 use quadrille_algebra::{Atom, Comparison, Computed, Condition, Join, Risk, Term, Variable};
 
 use super::order::{self, Merge, Predicate};
-use super::part::{Part, are_connected, as_comparison, plain};
+use super::part::{PartialPlan, are_connected, as_comparison, plain};
 use super::triejoin::Lowering;
 use super::unit::{Variables, never_null};
 use crate::error::Planned;
@@ -80,7 +80,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
     }
 
     /// The plan of the whole join, given its `leaves`.
-    pub fn assemble(mut self, mut leaves: Vec<Part>) -> Planned<Node> {
+    pub fn assemble(mut self, mut leaves: Vec<PartialPlan>) -> Planned<Node> {
         if let [only] = &leaves[..]
             && only.terms == self.rest.head
             && only.node.triejoin().is_some()
@@ -92,7 +92,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
         if self.find_urgent(&leaves) {
             let node = Lowering::default()
                 .finish(Vec::new(), &Estimate { rows: 1.0, ..Estimate::default() });
-            leaves.insert(0, Part { node, terms: Vec::new() });
+            leaves.insert(0, PartialPlan { node, terms: Vec::new() });
         }
         // Of the leaves that can take a step, the smallest does.
         let mut by_size = Vec::from_iter(leaves.into_iter().enumerate());
@@ -155,7 +155,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
 
     /// Notes the steps whose results a hash join of some `leaves` can use. Returns whether one of those
     /// needs no variable, and so no leaf.
-    fn find_urgent(&mut self, leaves: &[Part]) -> bool {
+    fn find_urgent(&mut self, leaves: &[PartialPlan]) -> bool {
         let (steps, mut binders) = (self.steps(), vec![0; self.rest.variables.len()]);
         let in_leaves =
             leaves.iter().flat_map(|leaf| &leaf.terms).filter_map(|term| term.variable());
@@ -208,7 +208,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
 
     /// Takes the steps that are `due` and that `part` has the variables for. Those that may exclude rows
     /// come before those that may fail on them.
-    fn take_steps(&mut self, mut part: Part, due: Due) -> Planned<Part> {
+    fn take_steps(&mut self, mut part: PartialPlan, due: Due) -> Planned<PartialPlan> {
         loop {
             let conditions = self.take_conditions(&|variable| part.has(variable));
             let conditions = self.made_lenient(conditions, due == Due::All);
@@ -271,16 +271,16 @@ impl<'a, 'p> Assembler<'a, 'p> {
         conditions
     }
 
-    fn filtered(&self, part: Part, mut conditions: Vec<Condition>) -> Part {
+    fn filtered(&self, part: PartialPlan, mut conditions: Vec<Condition>) -> PartialPlan {
         conditions
             .iter_mut()
             .for_each(|condition| condition.visit_terms(&mut |term| part.rename(term)));
-        Part { node: self.planner.filtered(part.node, conditions), ..part }
+        PartialPlan { node: self.planner.filtered(part.node, conditions), ..part }
     }
 
     /// Notes that a `column` of `part` has the value of `term`. If that is bound already, or is a
     /// constant, the two must be the same.
-    pub fn bind(&mut self, mut part: Part, column: usize, term: Term) -> Part {
+    pub fn bind(&mut self, mut part: PartialPlan, column: usize, term: Term) -> PartialPlan {
         match term {
             Term::Any => {}
             Term::Variable(variable) if !part.has(variable) && part.terms[column] == Term::Any => {
@@ -301,7 +301,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
     }
 
     /// The join of two `parts` on the variables that both have.
-    fn inner_join(&mut self, mut parts: [Part; 2]) -> Part {
+    fn inner_join(&mut self, mut parts: [PartialPlan; 2]) -> PartialPlan {
         // Where one only says which keys there are, its repeats do no harm.
         let only_selects = |side: usize| {
             let is_shared =
@@ -350,10 +350,10 @@ impl<'a, 'p> Assembler<'a, 'p> {
     /// the right. What can be is made a key or an inequality.
     pub fn hash_join(
         &mut self,
-        mut parts: [Part; 2],
+        mut parts: [PartialPlan; 2],
         mut join: HashJoin,
         conditions: Vec<Condition>,
-    ) -> (Part, usize) {
+    ) -> (PartialPlan, usize) {
         let (mut residual, mut share) = (Vec::new(), 1.0);
         for condition in conditions {
             let distinct = |variable| {
@@ -411,11 +411,11 @@ impl<'a, 'p> Assembler<'a, 'p> {
             terms.truncate(right_start);
             terms.resize(node.width(), Term::Any);
         }
-        (Part { node, terms }, right_start)
+        (PartialPlan { node, terms }, right_start)
     }
 
     /// The node that gives the head, from the `part` that has all the rest.
-    fn finish(mut self, part: Part) -> Node {
+    fn finish(mut self, part: PartialPlan) -> Node {
         let doubtful = std::mem::take(&mut self.doubtful);
         let part = self.filtered(part, doubtful);
         let expression = |&term: &Term| {

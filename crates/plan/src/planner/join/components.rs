@@ -42,7 +42,7 @@ impl Component {
 
     /// Whether its join with `other` on their keys has few more rows than one of them. Keys that repeat on both
     /// sides are most often skewed, so where the `links` offer a hash join more, an estimate is not enough.
-    fn is_near(&self, other: &Self, links: &[Link]) -> bool {
+    fn is_near(&self, other: &Self, links: &[JoinEdge]) -> bool {
         let [ours, theirs] = [self, other].map(|component| &component.estimate);
         let keys =
             self.shared_keys(other).map(|key| [ours.variables[&key], theirs.variables[&key]]);
@@ -57,10 +57,10 @@ impl Component {
     }
 
     /// Whether a hash join with `other` could use something that a triejoin cannot, given the `links`.
-    fn is_linked(&self, other: &Self, links: &[Link]) -> bool {
+    fn is_linked(&self, other: &Self, links: &[JoinEdge]) -> bool {
         let is_key_of_both = |variable| self.has_key(variable) && other.has_key(variable);
         let lies_in = |side: &[Variable], at: &Self| side.iter().all(|&variable| at.has(variable));
-        let spans = |Link { sides: [first, second], computes }: &Link| {
+        let spans = |JoinEdge { sides: [first, second], computes }: &JoinEdge| {
             [(self, other), (other, self)].into_iter().any(|(one, two)| {
                 let is_on_keys = !computes && one.has_key(first[0]) && two.has_key(second[0]);
                 let is_within = |at: &Self| lies_in(first, at) && lies_in(second, at);
@@ -90,13 +90,13 @@ impl Component {
 }
 
 /// Two things that must be equal or in order, each known by its variables.
-struct Link {
+struct JoinEdge {
     sides: [Vec<Variable>; 2],
     computes: bool,
 }
 
 /// The links that the conditions and the expressions in the `rest` of a join make.
-fn links(rest: &Join) -> Vec<Link> {
+fn links(rest: &Join) -> Vec<JoinEdge> {
     // A variable that is computed stands for those that it is computed from.
     let sources = |variables: Vec<Variable>| {
         let of = |variable| {
@@ -108,9 +108,9 @@ fn links(rest: &Join) -> Vec<Link> {
     let of_condition = |condition: &Condition| {
         let written = as_comparison(condition)?.0.map(|side| side.variables());
         let sides = written.clone().map(sources);
-        Some(Link { computes: condition.computes() || sides != written, sides })
+        Some(JoinEdge { computes: condition.computes() || sides != written, sides })
     };
-    let computed = rest.computed.iter().map(|step| Link {
+    let computed = rest.computed.iter().map(|step| JoinEdge {
         sides: [step.expr.variables(), step.term.variable().into_iter().collect()],
         computes: true,
     });
@@ -157,7 +157,7 @@ fn pairs(count: usize) -> impl Iterator<Item = [usize; 2]> + Clone {
 }
 
 /// Two of `all` that should be one, the earlier first.
-fn next_merge(all: &[Component], links: &[Link]) -> Option<[usize; 2]> {
+fn next_merge(all: &[Component], links: &[JoinEdge]) -> Option<[usize; 2]> {
     let mut meeting =
         pairs(all.len()).filter(|&[a, b]| all[a].shared_keys(&all[b]).next().is_some());
     if let near @ Some(_) = meeting.clone().find(|&[a, b]| all[a].is_near(&all[b], links)) {

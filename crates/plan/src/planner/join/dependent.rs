@@ -11,7 +11,7 @@ use quadrille_algebra::{
 };
 
 use super::assembler::Assembler;
-use super::part::{Part, are_connected, as_comparison, plain};
+use super::part::{PartialPlan, are_connected, as_comparison, plain};
 use super::unit::{Variables, local_conditions, on_columns};
 use crate::error::Planned;
 use crate::physical::{HashJoin, JoinKey, JoinKind, Node};
@@ -19,7 +19,7 @@ use crate::planner::state::{Scope, Sought};
 
 /// The right side of a join, and how it meets the left.
 struct Right {
-    part: Part,
+    part: PartialPlan,
     /// The terms of the left that its first columns must equal.
     matched: Vec<Term>,
     conditions: Vec<Condition>,
@@ -28,7 +28,11 @@ struct Right {
 impl Right {
     fn of(node: Node, matched: &[Term]) -> Self {
         let terms = vec![Term::Any; node.width()];
-        Self { part: Part { node, terms }, matched: matched.to_vec(), conditions: Vec::new() }
+        Self {
+            part: PartialPlan { node, terms },
+            matched: matched.to_vec(),
+            conditions: Vec::new(),
+        }
     }
 }
 
@@ -61,7 +65,7 @@ impl Assembler<'_, '_> {
     }
 
     /// The join of `left` with a dependent or a negated `atom`.
-    pub fn dependent_join(&mut self, mut left: Part, atom: Atom) -> Planned<Part> {
+    pub fn dependent_join(&mut self, mut left: PartialPlan, atom: Atom) -> Planned<PartialPlan> {
         let (kind, requirement) = self.kind_of(&atom);
         requirement.map(|place| self.rest.conditions.remove(place));
         let is_lazy = atom.guard.is_some() || self.risk_of(&atom) == Risk::Invalid;
@@ -235,7 +239,7 @@ impl Assembler<'_, '_> {
         body.tidy();
         let matched = bound.into_iter().map(|input| atom.terms[input]).collect();
         Ok(Some(Right {
-            part: Part { node: self.planner.join(body, scope)?, terms },
+            part: PartialPlan { node: self.planner.join(body, scope)?, terms },
             matched,
             conditions,
         }))

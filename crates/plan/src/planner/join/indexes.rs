@@ -19,7 +19,7 @@ use super::triejoin::Lowering;
 use super::unit::local_conditions;
 use crate::error::Planned;
 use crate::estimate::{Estimate, Estimator};
-use crate::physical::{Atom, Node, Source, cost};
+use crate::physical::{Atom, Node, TrieSource, cost};
 use crate::planner::state::{Planner, Sought};
 
 /// The first rows in some order are taken to be this many.
@@ -39,7 +39,7 @@ impl Access {
     fn atom(&self, terms: [Term; 2]) -> Atom {
         Atom {
             is_index: true,
-            ..Atom::new(Source::Stored(self.index.clone()), terms.into(), Sign::Positive)
+            ..Atom::new(TrieSource::Stored(self.index.clone()), terms.into(), Sign::Positive)
         }
     }
 }
@@ -172,7 +172,7 @@ impl Planner<'_> {
                     vec![Column::new("#row", Type::Null)],
                     rows.distinct(),
                 );
-                join.atoms.push(Atom::new(Source::View(view), vec![row], Sign::Positive));
+                join.atoms.push(Atom::new(TrieSource::View(view), vec![row], Sign::Positive));
                 is_exact.then(|| join.conditions.remove(place));
             }
         }

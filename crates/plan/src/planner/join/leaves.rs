@@ -4,14 +4,14 @@ use quadrille_algebra::{Atom, Condition, Risk, Source as Named, Term, Variable};
 
 use super::assembler::Assembler;
 use super::components::Component;
-use super::part::Part;
+use super::part::PartialPlan;
 use super::prefilter::Candidate;
 use super::triejoin::Lowering;
 use super::unit::{Unit, Variables, columns_of_trie, local_conditions, never_null, on_columns};
 use crate::error::Planned;
 use crate::physical::cost;
 use crate::planner::state::{Scope, Sought};
-use crate::planner::views::Reading;
+use crate::planner::views::ViewRead;
 
 /// A filter is tested before a triejoin if each row would otherwise be tested this often.
 const REPEATS: f64 = 2.0;
@@ -23,7 +23,7 @@ impl Assembler<'_, '_> {
         &mut self,
         mut components: Vec<Component>,
         sought: Option<(Variable, Sought)>,
-    ) -> Planned<Vec<Part>> {
+    ) -> Planned<Vec<PartialPlan>> {
         if components.is_empty() {
             components.push(Component::of_no_atom());
         }
@@ -86,7 +86,7 @@ impl Assembler<'_, '_> {
 
     /// Takes the negated atoms that the triejoin of `component` can have, each with its rows if it is no
     /// stored relation.
-    fn take_negated(&mut self, component: &Component) -> Planned<Vec<(Atom, Option<Reading>)>> {
+    fn take_negated(&mut self, component: &Component) -> Planned<Vec<(Atom, Option<ViewRead>)>> {
         let is_within = |atom: &mut Atom| {
             let has_keys = atom.carried_terms().next().is_none()
                 && atom.variables().all(|v| component.has_key(v));
@@ -103,7 +103,7 @@ impl Assembler<'_, '_> {
             if is_whole || columns_of_trie(&reading.node, &atom.terms, scope).is_some() {
                 taken.push((
                     atom,
-                    Some(Reading { shared: reading.shared.filter(|_| is_whole), ..reading }),
+                    Some(ViewRead { shared: reading.shared.filter(|_| is_whole), ..reading }),
                 ));
             } else {
                 self.planned.push((view, atom.terms.clone(), reading.node));
@@ -114,24 +114,24 @@ impl Assembler<'_, '_> {
     }
 
     /// The leaf of a `component` that only reads a view, whose plan has most of its conditions.
-    fn lone_view(&self, mut component: Component) -> Part {
+    fn lone_view(&self, mut component: Component) -> PartialPlan {
         let Unit { atom: Atom { mut terms, .. }, reading, .. } = component.units.remove(0);
         for column in (0..terms.len()).rev() {
             if terms[column].variable().is_none() || terms[..column].contains(&terms[column]) {
                 terms[column] = Term::Any;
             }
         }
-        Part { node: reading.expect("a view has its plan").node, terms }
+        PartialPlan { node: reading.expect("a view has its plan").node, terms }
     }
 
     /// The triejoin of a component and some negated atoms. Other leaves have the `shared` variables too.
     fn triejoin(
         &mut self,
-        (component, negated): (Component, Vec<(Atom, Option<Reading>)>),
+        (component, negated): (Component, Vec<(Atom, Option<ViewRead>)>),
         conditions: Vec<Condition>,
         head: Vec<Term>,
         (shared, sought): (&Variables, &[(Variable, Sought)]),
-    ) -> Planned<Part> {
+    ) -> Planned<PartialPlan> {
         let Component { units, keys, mut estimate } = component;
         let is_spanning = |test: &&Condition| {
             !units
@@ -181,7 +181,7 @@ impl Assembler<'_, '_> {
         }
         let mut node = join.finish(head.clone(), &estimate);
         node.reads_round = reads_round;
-        Ok(Part { node, terms: head })
+        Ok(PartialPlan { node, terms: head })
     }
 }
 

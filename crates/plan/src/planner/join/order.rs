@@ -27,7 +27,7 @@ pub struct Merge {
 
 /// A leaf, or a join of several.
 #[derive(Clone)]
-struct Input {
+struct JoinTree {
     number: usize,
     estimate: Estimate,
 }
@@ -82,7 +82,7 @@ impl Weight {
 pub fn of(leaves: Vec<Estimate>, predicates: &[Predicate]) -> Vec<Merge> {
     let (count, mut merges) = (leaves.len(), Vec::new());
     let mut inputs = Vec::from_iter(
-        leaves.into_iter().enumerate().map(|(number, estimate)| Input { number, estimate }),
+        leaves.into_iter().enumerate().map(|(number, estimate)| JoinTree { number, estimate }),
     );
     while inputs.len() > MAX_EXHAUSTIVE {
         let [first, second] = smallest_join(&inputs, predicates);
@@ -91,7 +91,7 @@ pub fn of(leaves: Vec<Estimate>, predicates: &[Predicate]) -> Vec<Merge> {
         let weight = Weight::of(sides, predicates);
         inputs.insert(
             first,
-            Input { number: count + merges.len(), estimate: weight.estimate(sides) },
+            JoinTree { number: count + merges.len(), estimate: weight.estimate(sides) },
         );
         merges.push(Merge { inputs: [left.number, right.number], rows: weight.rows });
     }
@@ -101,7 +101,7 @@ pub fn of(leaves: Vec<Estimate>, predicates: &[Predicate]) -> Vec<Merge> {
 }
 
 /// The places of the two `inputs` to join first.
-fn smallest_join(inputs: &[Input], predicates: &[Predicate]) -> [usize; 2] {
+fn smallest_join(inputs: &[JoinTree], predicates: &[Predicate]) -> [usize; 2] {
     let pairs = (0..inputs.len()).flat_map(|a| (a + 1..inputs.len()).map(move |b| [a, b]));
     let sides = |pair: [usize; 2]| pair.map(|place| &inputs[place].estimate);
     let smallest = |pairs: &mut dyn Iterator<Item = [usize; 2]>| {
@@ -113,15 +113,15 @@ fn smallest_join(inputs: &[Input], predicates: &[Predicate]) -> [usize; 2] {
 }
 
 /// The cheapest join of a set of inputs, which has a bit for each.
-struct Best {
+struct BestJoin {
     estimate: Estimate,
     /// The set on its left; 0 for a single input.
     left: usize,
 }
 
 /// For each set of `inputs`, its cheapest join, if it may be joined before the others.
-fn best_of_subsets(inputs: &[Input], predicates: &[Predicate]) -> Vec<Option<Best>> {
-    let related_to = |input: &Input| {
+fn best_of_subsets(inputs: &[JoinTree], predicates: &[Predicate]) -> Vec<Option<BestJoin>> {
+    let related_to = |input: &JoinTree| {
         let is_related =
             |&place: &usize| are_related([&input.estimate, &inputs[place].estimate], predicates);
         (0..inputs.len()).filter(is_related).fold(0, |set, place| set | 1 << place)
@@ -133,10 +133,10 @@ fn best_of_subsets(inputs: &[Input], predicates: &[Predicate]) -> Vec<Option<Bes
             .fold(0, |all, place| all | related[place])
             & !set
     };
-    let mut best: Vec<Option<Best>> = vec![None];
+    let mut best: Vec<Option<BestJoin>> = vec![None];
     for set in 1usize..1 << inputs.len() {
         if set.is_power_of_two() {
-            best.push(Some(Best {
+            best.push(Some(BestJoin {
                 estimate: inputs[set.ilog2() as usize].estimate.clone(),
                 left: 0,
             }));
@@ -157,7 +157,8 @@ fn best_of_subsets(inputs: &[Input], predicates: &[Predicate]) -> Vec<Option<Bes
             });
         let cheapest = splits.min_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
         best.push(
-            cheapest.map(|(weight, left, sides)| Best { estimate: weight.estimate(sides), left }),
+            cheapest
+                .map(|(weight, left, sides)| BestJoin { estimate: weight.estimate(sides), left }),
         );
     }
     best
@@ -166,12 +167,12 @@ fn best_of_subsets(inputs: &[Input], predicates: &[Predicate]) -> Vec<Option<Bes
 /// Adds the joins of a `set` of some inputs to `merges`, and returns the number of the last. There are so
 /// many `leaves`.
 fn add_merges(
-    best: &[Option<Best>],
+    best: &[Option<BestJoin>],
     set: usize,
-    (inputs, leaves): (&[Input], usize),
+    (inputs, leaves): (&[JoinTree], usize),
     merges: &mut Vec<Merge>,
 ) -> usize {
-    let Some(Best { estimate, left: left @ 1.. }) = &best[set] else {
+    let Some(BestJoin { estimate, left: left @ 1.. }) = &best[set] else {
         return inputs[set.ilog2() as usize].number;
     };
     let inputs = [*left, set ^ left].map(|side| add_merges(best, side, (inputs, leaves), merges));

@@ -6,7 +6,7 @@ use quadrille_value::{Kind, Type};
 use crate::physical::Node;
 
 /// A node, and the variable of the join in each of its columns. No variable is in two.
-pub struct Part {
+pub struct PartialPlan {
     pub node: Node,
     pub terms: Vec<Term>,
 }
@@ -37,7 +37,7 @@ pub fn as_comparison(condition: &Condition) -> Option<([Expr; 2], Comparison)> {
         .then_some((sides, comparison))
 }
 
-impl Part {
+impl PartialPlan {
     /// The column of `variable`, if it is bound.
     pub fn column(&self, variable: Variable) -> Option<usize> {
         self.terms.iter().position(|&term| term == Term::Variable(variable))

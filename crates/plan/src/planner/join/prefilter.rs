@@ -13,7 +13,7 @@ use quadrille_value::{Column, Type};
 use super::triejoin::Lowering;
 use super::unit::{Variables, local_conditions};
 use crate::estimate::Estimate;
-use crate::physical::{Atom, Source};
+use crate::physical::{Atom, TrieSource};
 use crate::planner::state::Planner;
 
 /// A stored atom of a triejoin of several.
@@ -90,7 +90,7 @@ impl Planner<'_> {
         };
         let root = view.finish(head.clone(), candidate.estimate).distinct();
         let place = self.add_view(format!("{name} of {}", record.name), columns, root);
-        let atom = Atom::new(Source::View(place), head[..shown.len()].to_vec(), Sign::Positive);
+        let atom = Atom::new(TrieSource::View(place), head[..shown.len()].to_vec(), Sign::Positive);
         join.atoms.push(Atom { awaits_filter, ..atom });
     }
 }

@@ -11,7 +11,9 @@ use quadrille_algebra::{Comparison, Condition, Term, Variable};
 use quadrille_format::catalog::Record;
 
 use crate::estimate::Estimate;
-use crate::physical::{Atom, Content, Fetch, Node, Operator, Output, Source, Triejoin};
+use crate::physical::{
+    Atom, ColumnContent, Fetch, Node, NodeColumn, Operator, TrieSource, Triejoin,
+};
 
 /// A triejoin that is being made. Its variables are numbered as those of its logical join are.
 #[derive(Default)]
@@ -43,7 +45,7 @@ impl Lowering {
         is_counted: bool,
     ) {
         let terms = record.layout.keys().iter().map(|&key| atom.terms[key]).collect();
-        let mut lowered = Atom::new(Source::Stored(record.clone()), terms, atom.sign);
+        let mut lowered = Atom::new(TrieSource::Stored(record.clone()), terms, atom.sign);
         let is_counted = is_counted && atom.is_positive();
         if is_counted && atom.repeats && record.copies.is_some() {
             lowered.copies = Some(self.add_variable(&format!("#copies of {}", record.name)));
@@ -134,15 +136,15 @@ impl Lowering {
                     .variables
                     .get(&variable)
                     .copied()
-                    .unwrap_or(Output::codes(estimate.rows));
+                    .unwrap_or(NodeColumn::codes(estimate.rows));
                 let has_nulls =
                     known.has_nulls && !self.conditions.contains(&Condition::not_null(term));
                 let fetch = self.fetch(variable);
                 let form = fetch.and_then(Fetch::form);
-                let content = form.map_or(known.content, Content::Of);
+                let content = form.map_or(known.content, ColumnContent::Of);
                 let has_fixed_codes =
                     known.has_fixed_codes || known.form.is_some() && form.is_none();
-                Output {
+                NodeColumn {
                     form,
                     content,
                     has_nulls,
@@ -151,7 +153,7 @@ impl Lowering {
                     ..known
                 }
             }
-            Term::Constant(index) => Output::constant(index),
+            Term::Constant(index) => NodeColumn::constant(index),
             Term::Any => unreachable!("a head has no wildcard"),
         };
         let (columns, join) = (head.iter().map(column).collect(), self.settle(head));

@@ -8,9 +8,9 @@ use quadrille_value::{Column, Type};
 
 use crate::error::Planned;
 use crate::estimate::Estimate;
-use crate::physical::{self, Node, Operator, Source};
+use crate::physical::{self, Node, Operator, TrieSource};
 use crate::planner::state::{Planner, Scope};
-use crate::planner::views::Reading;
+use crate::planner::views::ViewRead;
 
 /// Some variables of a join.
 pub type Variables = BTreeSet<Variable>;
@@ -18,7 +18,7 @@ pub type Variables = BTreeSet<Variable>;
 pub struct Unit {
     pub atom: Atom,
     /// Its rows, unless it reads a stored relation.
-    pub reading: Option<Reading>,
+    pub reading: Option<ViewRead>,
     /// Its variables that a triejoin can join on; `None` if it has no trie.
     pub keys: Option<Variables>,
     pub estimate: Estimate,
@@ -103,14 +103,14 @@ impl Planner<'_> {
             Named::Keys => {
                 let keys =
                     Node::leaf(Operator::OuterKeys, scope.outer.to_vec(), scope.outer_rows, true);
-                Reading {
+                ViewRead {
                     node: self.filtered(keys, on_columns(&atom.terms, &conditions)),
                     shared: None,
                 }
             }
         };
         let is_whole = matches!(atom.source, Named::Keys) || self.has_whole_trie(&reading, scope);
-        let reading = Reading { shared: reading.shared.filter(|_| is_whole), ..reading };
+        let reading = ViewRead { shared: reading.shared.filter(|_| is_whole), ..reading };
         if !is_whole {
             // Its trie would have only the rows that pass, and the columns that are still needed.
             let is_private =
@@ -140,7 +140,7 @@ impl Planner<'_> {
     }
 
     /// Whether the view that a `reading` shares can be a trie as it is.
-    pub fn has_whole_trie(&self, reading: &Reading, scope: Scope<'_>) -> bool {
+    pub fn has_whole_trie(&self, reading: &ViewRead, scope: Scope<'_>) -> bool {
         reading.shared.map(|place| &self.views[place].root).is_some_and(|root| {
             let has_codes = root.width() <= MAX_ARITY
                 && root.columns.iter().all(|column| column.form.is_none());
@@ -153,17 +153,17 @@ impl Planner<'_> {
     pub fn derived_atom(
         &mut self,
         atom: &Atom,
-        reading: Reading,
+        reading: ViewRead,
         scope: Scope<'_>,
     ) -> physical::Atom {
-        let (Named::View(view), Reading { node, shared }) = (&atom.source, reading) else {
-            return physical::Atom::new(Source::OuterKeys, atom.terms.clone(), atom.sign);
+        let (Named::View(view), ViewRead { node, shared }) = (&atom.source, reading) else {
+            return physical::Atom::new(TrieSource::OuterKeys, atom.terms.clone(), atom.sign);
         };
         if let Some(place) = shared {
             let is_bag = !self.views[place].root.is_set();
             return physical::Atom {
                 is_bag,
-                ..physical::Atom::new(Source::View(place), atom.terms.clone(), atom.sign)
+                ..physical::Atom::new(TrieSource::View(place), atom.terms.clone(), atom.sign)
             };
         }
         let (logical, kept) = (
@@ -177,7 +177,7 @@ impl Planner<'_> {
         let root = node.project(kept.iter().copied().map(Expr::column).collect());
         let place = self.add_view(logical.name.clone(), names, root);
         physical::Atom::new(
-            Source::View(place),
+            TrieSource::View(place),
             kept.iter().map(|&column| atom.terms[column]).collect(),
             atom.sign,
         )

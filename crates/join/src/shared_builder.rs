@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use quadrille_format::{Code, Span};
 
 use crate::domain::Domain;
-use crate::moves::Target;
+use crate::moves::DomainBuilder;
 use crate::runtime::context::Context;
 use crate::runtime::memory::{Lease, NoRoom};
 
@@ -15,8 +15,9 @@ use crate::runtime::memory::{Lease, NoRoom};
 const PLACES_PER_CODE: u64 = 256;
 
 /// Keeps the codes of a domain that it is shown, with their counts. That is all there is to joining
-/// a set of one column. Threads may show it codes at once.
-pub struct Sieve<'d> {
+/// a set of one column. Threads may show it codes at once. They share one bit for each place, where a
+/// [`DomainBuilder`] for each would take a byte, and a table's row numbers are many places.
+pub struct SharedDomainBuilder<'d> {
     context: &'d Context<'d>,
     old: &'d Domain,
     /// The first codes.
@@ -25,8 +26,8 @@ pub struct Sieve<'d> {
     marks: OnceLock<Vec<AtomicU32>>,
 }
 
-impl<'d> Sieve<'d> {
-    /// A sieve that has been shown no code of `old`.
+impl<'d> SharedDomainBuilder<'d> {
+    /// A builder that has been shown no code of `old`.
     pub fn new(context: &'d Context<'d>, old: &'d Domain) -> Self {
         let list = Mutex::new((Vec::new(), context.memory.lease_for_keys()));
         Self { context, old, list, marks: OnceLock::new() }
@@ -96,12 +97,12 @@ impl<'d> Sieve<'d> {
         if list.is_empty() {
             return Some(Domain::new(Span::EMPTY, None));
         }
-        let mut target = Target::new(self.old, false, 0.0, memory).ok()?;
+        let mut builder = DomainBuilder::new(self.old, false, 0.0, memory).ok()?;
         let Some(marks) = self.marks.get() else {
-            return target.add_codes(list, &[]).and_then(|()| target.into_domain(*kernel)).ok();
+            return builder.add_codes(list, &[]).and_then(|()| builder.into_domain(*kernel)).ok();
         };
         self.mark(marks, list);
-        target
+        builder
             .into_marked(*kernel, &Vec::from_iter(marks.iter().map(|word| word.load(Relaxed))))
             .ok()
     }

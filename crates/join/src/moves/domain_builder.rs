@@ -5,10 +5,10 @@ use std::sync::Arc;
 use quadrille_format::{Code, Span};
 use quadrille_kernel::{Kernel, bits_of};
 
-use crate::domain::{Domain, Tally};
+use crate::domain::{CountedKeys, Domain};
 use crate::keys::KeySet;
 use crate::runtime::memory::{Lease, Memory, NoRoom};
-use crate::scan::Found;
+use crate::scan::ScannedRows;
 
 /// Once there is a row for every so many places, an array over them is cheaper than a list.
 const PLACES_PER_MARK: u64 = 8;
@@ -19,15 +19,15 @@ const LIST_SLACK: f64 = 1.05;
 const MAX_BYTES_PER_KEY: usize = 256;
 
 /// One variable that a move narrows: its `old` domain, and what has been seen of it.
-pub struct Target<'c> {
+pub struct DomainBuilder<'c> {
     old: &'c Domain,
     counting: bool,
-    seen: Seen,
+    seen: SeenCodes,
     lease: Lease,
 }
 
 /// The places are those of the old [domain](Domain::places).
-enum Seen {
+enum SeenCodes {
     /// Each row's code, and its weight unless all are 1.
     List { codes: Vec<Code>, weights: Vec<u64> },
     /// For each place, whether it was seen. Bytes, since setting bits would chain the writes.
@@ -72,22 +72,22 @@ fn bits<T>(items: &[T], is_set: impl Fn(&T) -> bool) -> Vec<u32> {
     whole.iter().map(whole_word).chain(rest.chunks(32).map(word)).collect()
 }
 
-impl<'c> Target<'c> {
-    /// A target for about `expected` rows, whose codes lie in the domain `old`.
+impl<'c> DomainBuilder<'c> {
+    /// A builder for about `expected` rows, whose codes lie in the domain `old`.
     pub fn new(
         old: &'c Domain,
         counting: bool,
         expected: f64,
         memory: &Memory,
     ) -> Result<Self, NoRoom> {
-        let seen = Seen::List { codes: Vec::new(), weights: Vec::new() };
-        let mut target = Self { old, counting, seen, lease: memory.lease_for_keys() };
-        if target.is_dense(expected as usize) {
-            target.make_dense()?;
-        } else if let Seen::List { codes, .. } = &mut target.seen {
-            reserve(codes, (LIST_SLACK * expected) as usize, &mut target.lease)?;
+        let seen = SeenCodes::List { codes: Vec::new(), weights: Vec::new() };
+        let mut builder = Self { old, counting, seen, lease: memory.lease_for_keys() };
+        if builder.is_dense(expected as usize) {
+            builder.make_dense()?;
+        } else if let SeenCodes::List { codes, .. } = &mut builder.seen {
+            reserve(codes, (LIST_SLACK * expected) as usize, &mut builder.lease)?;
         }
-        Ok(target)
+        Ok(builder)
     }
 
     fn is_dense(&self, rows: usize) -> bool {
@@ -96,15 +96,15 @@ impl<'c> Target<'c> {
     }
 
     fn make_dense(&mut self) -> Result<(), NoRoom> {
-        if let Seen::List { .. } = self.seen {
+        if let SeenCodes::List { .. } = self.seen {
             let places = self.old.places() as usize;
             self.lease.grow(places * if self.counting { 8 } else { 1 })?;
             let dense = if self.counting {
-                Seen::Counts(vec![0; places])
+                SeenCodes::Counts(vec![0; places])
             } else {
-                Seen::Marks(vec![false; places])
+                SeenCodes::Marks(vec![false; places])
             };
-            if let Seen::List { codes, weights } = std::mem::replace(&mut self.seen, dense) {
+            if let SeenCodes::List { codes, weights } = std::mem::replace(&mut self.seen, dense) {
                 self.add_codes(&codes, &weights)?;
             }
         }
@@ -115,7 +115,7 @@ impl<'c> Target<'c> {
     #[inline(always)]
     pub fn add(
         &mut self,
-        found: &Found<'_, '_>,
+        found: &ScannedRows<'_, '_>,
         column: usize,
         weights: &[u64],
     ) -> Result<(), NoRoom> {
@@ -128,13 +128,13 @@ impl<'c> Target<'c> {
         }
     }
 
-    /// Returns false, and does nothing, if the target is a list.
+    /// Returns false, and does nothing, if the builder is a list.
     #[inline(always)]
     fn add_places(&mut self, places: impl Iterator<Item = u32>, weights: &[u64]) -> bool {
         match &mut self.seen {
-            Seen::List { .. } => return false,
-            Seen::Marks(marks) => places.for_each(|place| marks[place as usize] = true),
-            Seen::Counts(counts) => add_weights(counts, places, weights),
+            SeenCodes::List { .. } => return false,
+            SeenCodes::Marks(marks) => places.for_each(|place| marks[place as usize] = true),
+            SeenCodes::Counts(counts) => add_weights(counts, places, weights),
         }
         true
     }
@@ -142,7 +142,7 @@ impl<'c> Target<'c> {
     /// Takes in the codes of some rows. `more_weights` is empty if all are 1.
     pub fn add_codes(&mut self, more_codes: &[Code], more_weights: &[u64]) -> Result<(), NoRoom> {
         let old = self.old;
-        let Seen::List { codes, weights } = &mut self.seen else {
+        let SeenCodes::List { codes, weights } = &mut self.seen else {
             self.add_places(
                 more_codes.iter().map(|&code| old.first + old.find(code).0),
                 more_weights,
@@ -163,15 +163,15 @@ impl<'c> Target<'c> {
 
     /// Takes in what another thread has seen.
     pub fn absorb(&mut self, other: Self) -> Result<(), NoRoom> {
-        if let Seen::List { codes, weights } = &other.seen {
+        if let SeenCodes::List { codes, weights } = &other.seen {
             return self.add_codes(codes, weights);
         }
         self.make_dense()?;
         match (&mut self.seen, &other.seen) {
-            (Seen::Marks(marks), Seen::Marks(more)) => {
+            (SeenCodes::Marks(marks), SeenCodes::Marks(more)) => {
                 marks.iter_mut().zip(more).for_each(|(mark, more)| *mark |= more);
             }
-            (Seen::Counts(counts), Seen::Counts(more)) => {
+            (SeenCodes::Counts(counts), SeenCodes::Counts(more)) => {
                 counts
                     .iter_mut()
                     .zip(more)
@@ -184,15 +184,15 @@ impl<'c> Target<'c> {
 
     /// The domain of the codes seen, of which there must be one.
     pub fn into_domain(mut self, kernel: Kernel) -> Result<Domain, NoRoom> {
-        let (keys, counts) = match std::mem::replace(&mut self.seen, Seen::Marks(Vec::new())) {
-            Seen::List { codes, weights } => self.tally_list(kernel, &codes, &weights)?,
-            Seen::Marks(marks) if self.old.tally.is_some() && !marks.contains(&false) => {
+        let (keys, counts) = match std::mem::replace(&mut self.seen, SeenCodes::Marks(Vec::new())) {
+            SeenCodes::List { codes, weights } => self.tally_list(kernel, &codes, &weights)?,
+            SeenCodes::Marks(marks) if self.old.tally.is_some() && !marks.contains(&false) => {
                 return Ok(self.old.clone());
             }
-            Seen::Marks(marks) => {
+            SeenCodes::Marks(marks) => {
                 self.tally_places(kernel, &bits(&marks, |&mark| mark), Vec::new())?
             }
-            Seen::Counts(counts) => {
+            SeenCodes::Counts(counts) => {
                 self.tally_places(kernel, &bits(&counts, |&count| count > 0), counts)?
             }
         };
@@ -227,7 +227,7 @@ impl<'c> Target<'c> {
         }
         counts.shrink_to_fit();
         self.lease.set(keys.bytes() + 8 * counts.len());
-        Domain::new(self.old.span, Some(Arc::new(Tally { keys, counts, _lease: self.lease })))
+        Domain::new(self.old.span, Some(Arc::new(CountedKeys { keys, counts, _lease: self.lease })))
     }
 
     fn build(

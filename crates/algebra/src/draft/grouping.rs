@@ -5,7 +5,7 @@ use quadrille_value::{Kind, Type, Value};
 
 use super::leaves::Draft;
 use super::table::{Field, Ordered, Table};
-use crate::aggregate::{Aggregate, Phase};
+use crate::aggregate::{Aggregate, AggregatePhase};
 use crate::error::{Checked, Place, QueryError};
 use crate::expression::Expr;
 use crate::join::Sign;
@@ -21,26 +21,26 @@ pub struct Grouping {
     pub keys: Vec<Field>,
     /// The places among the keys of those of each *grouping set*. Without any, all keys make the one set.
     pub sets: Vec<Vec<usize>>,
-    pub(super) totals: Vec<Total>,
+    pub(super) aggregates: Vec<GroupAggregate>,
     /// For each call of `grouping`, the keys that it asks about, and the variable that stands for it.
     pub(super) markers: Vec<(Vec<Expr>, Expr)>,
     pub(super) mentions: usize,
 }
 
 #[derive(Clone)]
-pub(super) struct Total {
+pub(super) struct GroupAggregate {
     pub function: Aggregate,
     /// Rows are counted without one.
     pub argument: Option<Expr>,
     /// The type of the values, even where the argument is a partial result.
     pub kind: Kind,
     pub is_distinct: bool,
-    pub phase: Phase,
+    pub phase: AggregatePhase,
     /// The variable that stands for it.
     pub result: Expr,
 }
 
-impl Total {
+impl GroupAggregate {
     /// What computes it, given the `column` of any argument.
     pub fn measure(&self, column: Option<usize>) -> Measure {
         let &Self { function, kind, is_distinct, phase, .. } = self;
@@ -54,7 +54,7 @@ impl Total {
 impl Grouping {
     /// Whether it has any aggregate.
     pub fn has_aggregates(&self) -> bool {
-        !self.totals.is_empty()
+        !self.aggregates.is_empty()
     }
 
     /// How often an aggregate has been added to it, or found there.
@@ -152,11 +152,11 @@ impl Draft<'_> {
         };
         grouping.mentions += 1;
         let is_distinct = is_distinct && !matches!(function, Aggregate::Min | Aggregate::Max);
-        let is_same = |total: &&Total| {
-            (total.function, total.is_distinct, &total.argument)
+        let is_same = |aggregate: &&GroupAggregate| {
+            (aggregate.function, aggregate.is_distinct, &aggregate.argument)
                 == (function, is_distinct, &argument)
         };
-        if let Some(known) = grouping.totals.iter().find(is_same) {
+        if let Some(known) = grouping.aggregates.iter().find(is_same) {
             return Ok(known.result.clone().at(place));
         }
         let given = argument.as_ref().map_or(Kind::default(), |argument| argument.kind);
@@ -169,12 +169,12 @@ impl Draft<'_> {
             )
         })?;
         let result = Expr::term(Term::Variable(self.variable(function.name())), kind, place);
-        grouping.totals.push(Total {
+        grouping.aggregates.push(GroupAggregate {
             function,
             argument,
             kind: given,
             is_distinct,
-            phase: Phase::default(),
+            phase: AggregatePhase::default(),
             result: result.clone(),
         });
         Ok(result)
@@ -202,24 +202,26 @@ impl Draft<'_> {
         self.call("/", vec![sum, count], place)
     }
 
-    /// A table of the groups of `table`, whose columns are the keys. Its body binds the `totals`.
+    /// A table of the groups of `table`, whose columns are the keys. Its body binds the `aggregates`.
     pub(super) fn groups(
         &mut self,
         mut table: Table,
-        totals: &[Total],
+        aggregates: &[GroupAggregate],
         place: &Place,
     ) -> Checked<Table> {
         let keys = table.fields.len();
         let mut column_for = |argument: &Expr| table.column_for(argument.clone(), "argument");
-        let columns: Vec<_> =
-            totals.iter().map(|total| total.argument.as_ref().map(&mut column_for)).collect();
+        let columns: Vec<_> = aggregates
+            .iter()
+            .map(|aggregate| aggregate.argument.as_ref().map(&mut column_for))
+            .collect();
         let inputs = table.inputs();
         let mut view = self.close(table, &inputs, place)?;
         let mut measures: Vec<_> = (0..inputs.len() + keys).map(Measure::Key).collect();
         view.columns.truncate(measures.len());
-        for (total, column) in totals.iter().zip(columns) {
-            view.columns.push(total.result.kind.column(total.function.name()));
-            measures.push(total.measure(column.map(|column| inputs.len() + column)));
+        for (aggregate, column) in aggregates.iter().zip(columns) {
+            view.columns.push(aggregate.result.kind.column(aggregate.function.name()));
+            measures.push(aggregate.measure(column.map(|column| inputs.len() + column)));
         }
         // Inputs that have no rows make no group, but without keys each must have its row.
         let may_lack = keys == 0 && !inputs.is_empty();
@@ -230,12 +232,13 @@ impl Draft<'_> {
             if may_lack { Sign::Optional } else { Sign::Positive },
             place,
         )?;
-        for (total, Field { expr, .. }) in totals.iter().zip(groups.fields.split_off(keys)) {
-            let expr = match may_lack && total.function == Aggregate::Count {
+        for (aggregate, Field { expr, .. }) in aggregates.iter().zip(groups.fields.split_off(keys))
+        {
+            let expr = match may_lack && aggregate.function == Aggregate::Count {
                 true => self.call("coalesce", vec![expr, Expr::value(0, place)], place)?,
                 false => expr,
             };
-            groups.bind_as(&total.result, expr);
+            groups.bind_as(&aggregate.result, expr);
         }
         Ok(groups)
     }

@@ -8,11 +8,11 @@ use quadrille_spill::{Blob, Spool};
 use quadrille_value::{Batch, Vector, cells};
 
 /// The rows of one batch. Each is its length in four bytes, and then its [`cells`].
-pub struct RowBatch {
+pub struct PendingRows {
     bytes: Blob<u8>,
 }
 
-impl RowBatch {
+impl PendingRows {
     pub fn new(batch: &Batch, spool: &Spool) -> io::Result<Self> {
         let mut bytes = Vec::with_capacity(batch.bytes());
         for row in 0..batch.rows {
