@@ -282,6 +282,10 @@ fn what_is_drawn_at_random_differs_between_solutions_and_runs() {
             run(&database, &format!("SELECT DISTINCT ?x {{ ?s :knows ?o BIND({call} AS ?x) }}"));
         assert_eq!(query.count(), Ok(4), "{call}");
         assert_ne!(sorted(query.clone()), sorted(query), "{call}");
+        for copies in ["VALUES ?s { 1 1 1 1 }", "{ SELECT (1 AS ?one) { ?s :knows ?o } }"] {
+            let query = format!("SELECT DISTINCT ?x {{ {copies} BIND({call} AS ?x) }}");
+            assert_eq!(run(&database, &query).count(), Ok(4), "{query}");
+        }
     }
     assert_eq!(
         run(

@@ -290,17 +290,26 @@ impl<'q> Translator<'_, 'q> {
     }
 
     /// What the call with this `number` draws from: bytes that differ from run to run, and from solution to solution.
-    pub fn drawn(&mut self, input: &Solutions<'q>, number: i64) -> Checked<Expr> {
+    pub fn drawn(&mut self, input: &mut Solutions<'q>, number: i64) -> Checked<Expr> {
         let seed = self
             .seed
             .get_or_insert_with(|| self.draft.constant(Constant::Seed, Type::Int, PLACE))
             .clone();
+        let identity = self.draft.identity(&mut input.body, PLACE)?;
         let matched = input
             .scope
             .0
             .iter()
             .filter(|binding| number != 0 || binding.terms != TermKinds::Made)
-            .map(|binding| binding.value.clone());
-        self.call("#tuple", [seed, Expr::value(number, PLACE)].into_iter().chain(matched).collect())
+            .map(|binding| binding.value.clone())
+            .filter(|value| !identity.contains(value));
+        self.call(
+            "#tuple",
+            [seed, Expr::value(number, PLACE)]
+                .into_iter()
+                .chain(matched)
+                .chain(identity.clone())
+                .collect(),
+        )
     }
 }

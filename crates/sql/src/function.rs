@@ -2,7 +2,7 @@
 
 use quadrille_algebra::{
     AggregateCall, Assumed, CastTarget, Checked, Conversion, Expansion, Expr, Ordered, Place,
-    QueryError, is_aggregate, is_window_function,
+    QueryError, Table, is_aggregate, is_window_function,
 };
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};
@@ -187,7 +187,7 @@ impl SqlLowering<'_> {
                 self.expansion_in_list(call, (name, args), place)
             }
             "grouping" | "grouping_id" => self.grouping_marker(lowered, place),
-            "random" if lowered.is_empty() => self.draft.random(self.whole_row(place), place),
+            "random" if lowered.is_empty() => self.random(place),
             "random" => Err(unsupported(place, &odd)),
             _ => self.draft.call_named(written, lowered, place),
         }?;
@@ -195,17 +195,24 @@ impl SqlLowering<'_> {
         Ok(result)
     }
 
-    /// What tells the rows of the block apart: its columns, and those that its subqueries in `FROM` do not show.
-    fn whole_row(&self, place: &Place) -> Vec<Expr> {
-        let Some(frame) = self.frames.last() else { return Vec::new() };
-        let mut row =
-            self.draft.columns_of_atoms(frame.below.as_ref().unwrap_or(&frame.site.body), place);
-        for column in frame.ranges.iter().flat_map(|range| &range.columns) {
-            if !column.qualified.is_constant() && !row.contains(&column.qualified) {
-                row.push(column.qualified.clone());
+    /// A random number for each row of the block, and for each value of the outer columns that it has used.
+    fn random(&mut self, place: &Place) -> Checked<Expr> {
+        let Some((frame, around)) = self.frames.split_last_mut() else {
+            return self.draft.random(Vec::new(), place);
+        };
+        let body = frame.below.as_mut().unwrap_or(&mut frame.site.body);
+        let mut identity = self.draft.identity(body, place)?;
+        let inputs = Table { body: body.clone(), ..Table::default() }.inputs();
+        let outer = around.iter().flat_map(|frame| &frame.ranges).flat_map(|range| &range.columns);
+        let used = outer.filter(|column| {
+            column.qualified.variable().is_some_and(|variable| inputs.contains(&variable))
+        });
+        for column in frame.ranges.iter().flat_map(|range| &range.columns).chain(used) {
+            if !column.qualified.is_constant() && !identity.contains(&column.qualified) {
+                identity.push(column.qualified.clone());
             }
         }
-        row
+        self.draft.random(identity, place)
     }
 
     fn aggregate_call(

@@ -216,6 +216,7 @@ impl SqlLowering<'_> {
         }
         table = self.draft.windows(table, windows, place)?;
         if let Some(expansion) = expansion {
+            table.fields.iter_mut().for_each(|field| field.expr = expansion.redraw(&field.expr));
             table = self.draft.expand(table, &expansion, place)?;
         }
         if let Some(column) = qualifying {

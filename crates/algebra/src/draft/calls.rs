@@ -230,15 +230,8 @@ impl Draft<'_> {
         self.apply(Operation::Function(function), arguments, kind, place)
     }
 
-    /// A random number from 0 up to 1, for the match that has the values of a `row`.
-    pub fn random(&mut self, row: Vec<Expr>, place: &Place) -> Checked<Expr> {
-        let call =
-            [self.once(Constant::Seed, Type::Int, place), Expr::value(place.start as i64, place)];
-        self.call("#random", call.into_iter().chain(row).collect(), place)
-    }
-
     /// The one `constant` of this kind in the query.
-    fn once(&mut self, constant: Constant, kind: Type, place: &Place) -> Expr {
+    pub(super) fn once(&mut self, constant: Constant, kind: Type, place: &Place) -> Expr {
         match self.constants.iter().position(|known| *known == constant) {
             Some(index) => Expr::term(Term::Constant(index), kind.into(), place),
             None => self.constant(constant, kind, place),

@@ -37,6 +37,8 @@ pub struct Draft<'a> {
     pub views: Vec<View>,
     /// For each of them, the worst way in which it or a view under it can fail.
     pub(super) risks: Vec<Risk>,
+    /// Whether each may have equal rows.
+    pub(super) repeats: Vec<bool>,
     /// And the slot of each recursive atom under it, with whether more of its rows can only give more.
     pub(super) rounds: Vec<Vec<(usize, bool)>>,
     pub(super) constants: Vec<Constant>,
@@ -62,6 +64,7 @@ impl<'a> Draft<'a> {
             schema,
             views,
             risks,
+            repeats: Vec::new(),
             rounds: Vec::new(),
             constants,
             parameters,

@@ -5,7 +5,7 @@
 //! subquery just uses those of the query around it. To group (`group`), order or unite (`union`) a
 //! table, or to use it in an expression (`subquery`), it is *closed* into a view (`table`). The
 //! variables that it uses and does not bind become that view's inputs. Views that read each other are
-//! defined together (`recursive`). `aggregates`, `grouping_sets`, `window`, `as_of` and `unnest`
+//! defined together (`recursive`). `aggregates`, `grouping_sets`, `window`, `as_of`, `unnest` and `random`
 //! build on these.
 
 mod aggregates;
@@ -19,6 +19,7 @@ mod leaves;
 mod logic;
 mod prefixes;
 mod quotients;
+mod random;
 mod recursive;
 mod require;
 mod subquery;

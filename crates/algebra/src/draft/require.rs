@@ -5,12 +5,12 @@
 //! become conditions on codes, which prune the join. Any other part is computed for its matches.
 
 use quadrille_functions::{Conversion, Risk};
-use quadrille_value::{Kind, Type, Value};
+use quadrille_value::{Type, Value};
 
 use super::leaves::Draft;
 use crate::comparison::Comparison;
 use crate::condition::Condition;
-use crate::error::{Checked, Place};
+use crate::error::Checked;
 use crate::expression::{Expr, Form, Operation};
 use crate::join::{Computed, Join};
 use crate::term::Term;
@@ -115,15 +115,6 @@ impl Draft<'_> {
         let term = Term::Variable(self.variable(name));
         body.computed.push(Computed { term, expr: expr.clone() });
         Expr::term(term, expr.kind, &expr.place)
-    }
-
-    /// The variables of the positive atoms of `body`, whether or not anything names them.
-    pub fn columns_of_atoms(&self, body: &Join, place: &Place) -> Vec<Expr> {
-        let atoms = body.atoms.iter().filter(|atom| atom.is_positive());
-        let columns = atoms
-            .flat_map(|atom| atom.terms.iter().zip(self.columns(&atom.source)).skip(atom.inputs));
-        let variables = columns.filter(|(term, _)| term.variable().is_some());
-        variables.map(|(&term, column)| Expr::term(term, Kind::of(column), place)).collect()
     }
 
     /// The term for a variable, or for a constant that is safe to compute before any row needs it.

@@ -51,6 +51,16 @@ pub struct Ordered {
 }
 
 impl Table {
+    /// The table with a column for each variable that `body` binds, so that all stay in use.
+    pub(super) fn of_all(name: &str, body: Join, place: &Place) -> Self {
+        let table = Self { name: name.into(), body, fields: Vec::new() };
+        let field = |variable| Field {
+            name: String::new(),
+            expr: Expr::term(Term::Variable(variable), Kind::default(), place),
+        };
+        Self { fields: table.bound().into_iter().map(field).collect(), ..table }
+    }
+
     /// Those of its columns, and of its body's computed variables.
     pub(super) fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
         let computed = self.body.computed.iter_mut().map(|computed| &mut computed.expr);
@@ -165,6 +175,7 @@ impl Draft<'_> {
         check_limit(self.joins, MAX_JOINS, what, place)?;
         make_names_distinct(&mut view.columns[view.inputs..]);
         self.risks.push(view.tree.risk(&self.risks));
+        self.repeats.push(self.may_repeat(&view.tree));
         self.rounds.push(self.rounds_in(&view.tree));
         self.views.push(view);
         Ok(Source::View(self.views.len() - 1))

@@ -5,7 +5,7 @@ use quadrille_value::interval::IntervalParts;
 use quadrille_value::{Kind, Type, Value};
 
 use super::leaves::Draft;
-use super::table::{Field, Table};
+use super::table::Table;
 use crate::error::{Checked, Place, QueryError};
 use crate::expression::Expr;
 use crate::join::Join;
@@ -34,6 +34,11 @@ impl Expansion {
         "json_array_elements_text",
         "jsonb_array_elements_text",
     ];
+
+    /// `expr`, with each of its random numbers drawn anew for each row that this gives.
+    pub fn redraw(&self, expr: &Expr) -> Expr {
+        expr.replaced(&|part| part.redrawn([part.clone(), self.ordinal()].into_iter()))
+    }
 
     /// The number of a row, from 1.
     pub fn ordinal(&self) -> Expr {
@@ -162,12 +167,7 @@ impl Draft<'_> {
         expansion: &Expansion,
         place: &Place,
     ) -> Checked<Join> {
-        let mut table = Table { name: "unnest".into(), body, fields: Vec::new() };
-        let field = |variable| Field {
-            name: String::new(),
-            expr: Expr::term(Term::Variable(variable), Kind::default(), place),
-        };
-        table.fields = table.bound().into_iter().map(field).collect();
+        let table = Table::of_all("unnest", body, place);
         Ok(self.expand(table, expansion, place)?.body)
     }
 
