@@ -225,3 +225,12 @@ fn a_band_within_one_large_key_among_many_small_ones_takes_linear_work() {
     let [small, large] = [2000, 20_000].map(|size| listing(prepared(&tables(size), text)).work);
     assert!(large <= 20 * small, "{small}, then {large}");
 }
+
+#[test]
+fn a_key_that_may_fail_is_used_beside_one_with_few_values() {
+    let number = |table| format!("split_part({table}.name, ' ', 4)::bigint");
+    let on = format!("a.id % 2 = b.id % 2 AND {} = {}", number("a"), number("b"));
+    let [small, large] = [2000, 20_000]
+        .map(|size| listing(prepared(&tables(size), &query(&format!("a JOIN b ON {on}")))).work);
+    assert!(large <= 20 * small, "{small}, then {large}");
+}

@@ -163,6 +163,11 @@ fn pages_are_the_same_under_every_layout_and_index() {
             page(rows, all, |row| row.id, 5997..6000),
         ),
         ("WHERE id > (SELECT id FROM t WHERE id = 0) ORDER BY id", vec![]),
+        ("WHERE score < 0 AND id > (SELECT max(id) FROM t) + 9223372036854775807", vec![]),
+        (
+            "WHERE EXISTS (SELECT 1 FROM k WHERE t.id > k.label + 1 AND t.id <= 2 * k.label) ORDER BY id",
+            page(rows, |row| (12..=80).contains(&row.id), |row| row.id, 0..6000),
+        ),
         ("WHERE name = (SELECT name FROM t WHERE id = 7)", vec!["7".into()]),
         (
             "WHERE name IN (SELECT name FROM t WHERE id < 40) ORDER BY id",
@@ -202,6 +207,10 @@ fn pages_are_the_same_under_every_layout_and_index() {
             listed(prepared(&database, &format!("SELECT id FROM t ORDER BY kind {page}"))).unwrap()
         };
         assert_eq!(ids("LIMIT 9 OFFSET 1195"), ids("")[1195..1204], "ties under {options:?}");
+        let overflow = "SELECT id FROM t WHERE id > (SELECT max(id) FROM t) + 9223372036854775807";
+        assert!(
+            listed(prepared(&database, overflow)).unwrap_err().to_string().contains("overflow")
+        );
         let several = "SELECT id FROM t WHERE id > (SELECT id FROM t WHERE id < 9)";
         let error = listed(prepared(&database, several)).unwrap_err().to_string();
         assert!(error.contains("more than one row"), "{error}");
@@ -231,6 +240,10 @@ fn ten_times_the_rows_cost_a_lookup_at_most_twice_the_work() {
                 "SELECT id FROM t WHERE name = (SELECT name FROM t WHERE id = 7)",
                 "SELECT * FROM t WHERE id > (SELECT max(id) - 9 FROM t)",
                 "SELECT DISTINCT name FROM t ORDER BY name LIMIT 5",
+                "SELECT id FROM t a WHERE id = 7 AND EXISTS (SELECT 1 FROM t b WHERE b.name = a.name)",
+                "SELECT id FROM t a WHERE id = 7 AND NOT EXISTS (SELECT 1 FROM t b WHERE b.name = a.name)",
+                "SELECT c.id FROM t a JOIN t b USING (name) JOIN t c ON c.name = b.name || '' WHERE a.id = 4",
+                "SELECT b.id FROM t a JOIN t b ON b.id BETWEEN a.id - 50 AND a.id + 1 WHERE a.id = 9001",
                 "SELECT name, count(*) FROM t GROUP BY 1 ORDER BY name LIMIT 5",
             ],
         ),
@@ -247,8 +260,13 @@ fn ten_times_the_rows_cost_a_lookup_at_most_twice_the_work() {
         ),
         (
             laid_out("name"),
-            vec!["SELECT name FROM t WHERE name LIKE $prefix ORDER BY name LIMIT 10"],
+            vec![
+                "SELECT name FROM t WHERE name LIKE $prefix ORDER BY name LIMIT 10",
+                "SELECT name FROM t WHERE name LIKE lower($prefix) || '%' ORDER BY name LIMIT 10",
+                "SELECT id FROM t WHERE name = lower($prefix)",
+            ],
         ),
+        (laid_out("id").index("t", ["kind"]), vec!["SELECT DISTINCT kind FROM t"]),
     ];
     for (options, queries) in cases {
         let databases = [20_000, 200_000].map(|size| load(size, options.clone()));

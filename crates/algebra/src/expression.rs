@@ -278,6 +278,11 @@ fn risk_of_call(function: &Function, arguments: &[Expr]) -> Risk {
             Risk::None
         }
         ("/" | "%", [_, divisor]) if divisor.known().is_some_and(is_safe_divisor) => Risk::Overflow,
+        ("substring" | "split_part", [_, _, count])
+            if matches!(count.known(), Some(Value::Int(1..))) =>
+        {
+            Risk::None
+        }
         _ => function.risk,
     }
 }

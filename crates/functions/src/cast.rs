@@ -82,6 +82,14 @@ pub fn cast(call: &mut Call<'_>, conversion: Conversion) {
             let literal = Literal::of(argument.text(row)).ok_or(MISREAD)?;
             to.word(&literal.value).ok_or(MISREAD)
         }),
+        (from, Type::Date) if from.base == Type::Timestamp => {
+            call.words(|row| match argument.word(row) as i64 {
+                micros if micros.unsigned_abs() < 1 << 62 => {
+                    Ok(micros.div_euclid((NANOS_PER_DAY / NANOS_PER_MICRO) as i64).into())
+                }
+                _ => word(argument.get(row), to),
+            })
+        }
         _ => call.words(|row| word(argument.get(row), to)),
     }
     if conversion != Conversion::Cast {

@@ -5,9 +5,10 @@ use std::collections::HashSet;
 
 use quadrille_value::decimal::power;
 use quadrille_value::interval::IntervalParts;
+use quadrille_value::value::float_to_word;
 use quadrille_value::{Kind, Type, key};
 
-use crate::call::{Argument, Call};
+use crate::call::{Argument, Call, Narrow};
 
 /// A value is compared with each of up to this many constants. More are hashed.
 const MAX_COMPARED: usize = 16;
@@ -30,6 +31,25 @@ fn order_holds([less, equal, greater]: [bool; 3], left: i64, right: i64) -> bool
 #[inline(never)]
 fn wide_float(word: i128) -> f64 {
     word as f64
+}
+
+/// The words that so many `rows` of two `sides` have as floats, if each is a float or a small integer, which is one exactly.
+fn as_floats(sides: [Argument<'_>; 2], rows: usize) -> Option<[Vec<i64>; 2]> {
+    let converted = |side: Argument<'_>| {
+        let (kind, mut words, mut bits) = (side.kind(), vec![0; rows], 0);
+        let narrow = side
+            .words_or_zeros()
+            .filter(|_| kind.is_float() || kind.is_exact_number() && kind.scale == 0)?;
+        match kind.is_float() {
+            true => narrow.fold_into(&mut words, |_, word| word),
+            false => narrow.fold_into(&mut words, |_, word| {
+                bits |= word.unsigned_abs();
+                float_to_word(word as f64)
+            }),
+        }
+        (bits >> f64::MANTISSA_DIGITS == 0).then_some(words)
+    };
+    Some([converted(sides[0])?, converted(sides[1])?])
 }
 
 /// Whether the order of the two arguments is one that `holds` takes.
@@ -66,6 +86,16 @@ pub fn compare(call: &mut Call<'_>, holds: impl Fn(Ordering) -> bool) {
                 _ => left.parts().cmp(&right.parts()),
             }))
         });
+    } else if let Some([left, right]) = as_floats(sides, call.rows) {
+        call.fill(
+            #[inline(always)]
+            |out| {
+                Narrow::Column(&left).zip_into(Narrow::Column(&right), out, |a, b| {
+                    order_holds(verdicts, a, b).into()
+                })
+            },
+        );
+        call.pass_nulls_on();
     } else if both(Kind::is_number) {
         // One is a float. Only where the other is about the same must that be exact.
         let divisors = kinds.map(|kind| power(kind.scale) as f64);

@@ -205,7 +205,7 @@ impl SqlLowering<'_> {
         let inputs = Table { body: body.clone(), ..Table::default() }.inputs();
         let outer = around.iter().flat_map(|frame| &frame.ranges).flat_map(|range| &range.columns);
         let used = outer.filter(|column| {
-            column.qualified.variable().is_some_and(|variable| inputs.contains(&variable))
+            column.qualified.variables().iter().all(|variable| inputs.contains(variable))
         });
         for column in frame.ranges.iter().flat_map(|range| &range.columns).chain(used) {
             if !column.qualified.is_constant() && !identity.contains(&column.qualified) {

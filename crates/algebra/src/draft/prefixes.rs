@@ -33,7 +33,7 @@ impl Draft<'_> {
             }
             _ => return None,
         };
-        let is_telling = text_of(&prefix) != Some("") && prefix.risk() == crate::Risk::None;
+        let is_telling = text_of(&prefix) != Some("") && prefix.risk() < crate::Risk::Invalid;
         is_telling
             .then(|| Some((self.starting_with(Term::Variable(variable), &prefix)?, is_exact)))?
     }

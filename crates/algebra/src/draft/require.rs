@@ -177,7 +177,8 @@ impl Draft<'_> {
         if left.kind == Type::Interval || left.variable().is_none() && !left.is_constant() {
             return None;
         }
-        let (term, other) = (self.simple_term(left)?, self.simple_term(right)?);
+        let mut side = |expr: &Expr| (expr.risk() < Risk::Invalid).then(|| self.term(expr))?;
+        let (term, other) = (side(left)?, side(right)?);
         let are_terms = right.kind == Type::Term && other.variable().is_some();
         Some(match left.kind.base {
             Type::Term if !(are_terms && comparison.is_identity()) => {

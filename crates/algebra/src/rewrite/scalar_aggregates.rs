@@ -7,7 +7,7 @@
 use std::cell::RefCell;
 
 use quadrille_functions::Risk;
-use quadrille_value::{Column, Kind, Type};
+use quadrille_value::{Column, Kind, Type, Value};
 
 use crate::comparison::Comparison;
 use crate::condition::Condition;
@@ -85,7 +85,7 @@ fn take_out(
 }
 
 /// What `condition` says without computing anything for each row, if it compares a variable with an expression of
-/// `constants`. Where a subquery in that has several rows, every row passes, and goes on to fail.
+/// `constants`. Where a subquery in that has several rows, or it overflows, every row passes, and goes on to fail.
 fn on_codes(condition: &Condition, constants: &mut Vec<Constant>) -> Option<Condition> {
     let Condition::Holds(test) = condition else { return None };
     let Form::Apply(Operation::Compare(comparison), sides) = &test.form else { return None };
@@ -118,15 +118,31 @@ fn on_codes(condition: &Condition, constants: &mut Vec<Constant>) -> Option<Cond
         constants.push(constant);
         Term::Constant(constants.len() - 1)
     };
-    let compared =
-        Condition::Compare(Term::Variable(variable), comparison, add(Constant::Computed(bound)));
-    if counts.is_empty() {
-        return Some(compared);
+    let may_fail = bound.risk() > Risk::None;
+    let bound = add(Constant::Computed(if may_fail { or_null(bound) } else { bound }));
+    let mut alternatives = Vec::from_iter(may_fail.then_some(Condition::IsNull(bound)));
+    for count in counts {
+        alternatives.push(Condition::Compare(
+            count,
+            Comparison::Greater,
+            add(Constant::Value(1.into())),
+        ));
     }
-    let one = add(Constant::Value(1.into()));
-    let failing =
-        counts.into_iter().map(|count| Condition::Compare(count, Comparison::Greater, one));
-    Some(Condition::Any(failing.chain([compared]).collect()))
+    let compared = Condition::Compare(Term::Variable(variable), comparison, bound);
+    Some(if alternatives.is_empty() {
+        compared
+    } else {
+        Condition::Any([alternatives, vec![compared]].concat())
+    })
+}
+
+/// `expr`, but null where that fails.
+fn or_null(expr: Expr) -> Expr {
+    let (kind, place) = (expr.kind, &expr.place.clone());
+    let is_null = Expr::test(Operation::IsNull, [expr.clone()], place);
+    let arguments =
+        [Expr::test(Operation::Lenient, [is_null], place), Expr::value(Value::Null, place), expr];
+    Expr::new(Form::Apply(Operation::Case, arguments.into()), kind, place)
 }
 
 fn compares_terms(condition: &Condition) -> bool {

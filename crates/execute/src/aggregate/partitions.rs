@@ -26,8 +26,8 @@ const PARTITIONS_TO_START: usize = 4;
 const FIRST_SHARE: u64 = 1 << 10;
 const GROWTH: u64 = 2;
 
-/// Hash joins are run for each partition only if what they must do again is at most this share of their cost.
-const REPEATED_SHARE: f64 = 1.0 / 64.0;
+/// About what a group takes, with the room that its table needs to grow.
+const BYTES_PER_GROUP: usize = 256;
 
 /// A way to cut a tree's rows into partitions.
 pub struct Partitions {
@@ -74,10 +74,17 @@ impl Partitions {
                     .filter(|atom| !atom.terms.contains(&origin.terms[origin.column]));
                 others.filter_map(|atom| Some(atom.record()?.root.rows as usize)).sum()
             }
-            _ if tree.cost_beside(column) <= REPEATED_SHARE * tree.cost => {
-                tree.cost_beside(column) as usize
+            _ => {
+                let groups = keys
+                    .iter()
+                    .map(|&key| tree.columns[key].distinct)
+                    .product::<f64>()
+                    .min(tree.rows);
+                let fitting = session.budget.stage / session.budget.threads / BYTES_PER_GROUP;
+                let runs = (groups / fitting.clamp(1, GROUPS_PER_PARTITION) as f64).max(1.0);
+                let repeated = tree.cost_beside(column, 1.0 / runs);
+                (runs * repeated <= tree.cost).then_some(0)?
             }
-            _ => return None,
         };
         Some(Self { column, span: origin.span(), groups: GROUPS_PER_PARTITION.max(reread / 2) })
     }

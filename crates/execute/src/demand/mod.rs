@@ -93,6 +93,12 @@ impl Keys {
             && reach.is_none()
     }
 
+    /// Takes out the codes that a `column` can have.
+    pub fn take_domain(&mut self, column: usize) -> Domain {
+        let place = self.domains.iter().position(|(other, _)| *other == column);
+        place.map_or(Domain::ALL, |place| self.domains.remove(place).1)
+    }
+
     /// What they say of the rows of an `input` of `node`, when they are asked of `node`.
     pub fn below(&self, node: &Node, input: &Node) -> Self {
         self.renamed(|column| node.column_of(input, column))

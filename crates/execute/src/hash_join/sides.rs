@@ -1,11 +1,12 @@
 //! Reading the two sides of a hash join: what each is asked for, and bringing their keys to one form.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use quadrille_format::{Code, Span};
-use quadrille_join::{Domain, SharedDomainBuilder};
-use quadrille_plan::{JoinKey, LEFT};
-use quadrille_value::{Kind, Type, Value, Vector};
+use quadrille_join::SharedDomainBuilder;
+use quadrille_plan::{Inequality, JoinKey, LEFT};
+use quadrille_value::{Kind, Type, Value, Vector, zone_map};
 
 use super::pairs::{Joined, Pairing, Picked};
 use crate::codes::coder::Coder;
@@ -22,6 +23,8 @@ use crate::session::pool::Pool;
 
 /// A table with this share of the values that the other side may have would filter out too few.
 const NEARLY_ALL: f64 = 0.9;
+/// The bounds of a table are worth finding if it has at most this share of the other side's rows.
+const SMALL_SHARE: f64 = 1.0 / 16.0;
 
 pub struct Sides<'s> {
     pub pairing: &'s Pairing<'s>,
@@ -52,6 +55,9 @@ impl Sides<'_> {
         if let Some(table) = table.filter(|_| !join.kind.preserves(side) && !self.is_kept) {
             (join.outer_keys..join.keys.len())
                 .for_each(|place| self.add_filter(&mut keys, table, place));
+            join.inequalities
+                .iter()
+                .try_for_each(|inequality| self.add_bound(&mut keys, table, inequality))?;
         }
         let outer = table.filter(|_| join.outer_keys > 0).map(|table| self.outer_keys(table));
         let outer = outer.as_ref().map(RowStore::rows);
@@ -106,8 +112,7 @@ impl Sides<'_> {
         let column = columns[1 - table.side];
         match table.keys.rows().columns[place] {
             Data::Codes(codes) => {
-                let known = keys.domains.iter().position(|(other, _)| *other == column);
-                let mut known = known.map_or(Domain::ALL, |place| keys.domains.remove(place).1);
+                let mut known = keys.take_domain(column);
                 known.narrow(Span::around(codes));
                 let builder = SharedDomainBuilder::new(&session.context, &known);
                 let narrowed =
@@ -123,6 +128,50 @@ impl Sides<'_> {
                 keys.filters.push((column, Arc::new(filter)));
             }
         }
+    }
+
+    /// Adds to the `keys` of the probing side the bound that an `inequality` with a small `table` puts on its column.
+    fn add_bound(&self, keys: &mut Keys, table: &JoinTable, inequality: &Inequality) -> Flow {
+        let (Pairing { session, node, payloads, .. }, side) = (self.pairing, table.side);
+        let (probing, column, rows) =
+            (&node.inputs[1 - side], inequality.columns[1 - side], table.payload.rows());
+        let is_small = rows.len > 0 && rows.len as f64 <= SMALL_SHARE * probing.rows;
+        let Some(kind) = inequality.kind.filter(|kind| is_small && !kind.is_string()) else {
+            return Ok(());
+        };
+        let data = rows.columns[payloads[side].place(inequality.columns[side])];
+        let values = scalar::read(session, data, 0..rows.len, kind, usize::MAX)?;
+        let (least, greatest) = zone_map::bounds(&values);
+        if least > greatest || values.words_or_zeros().is_none() {
+            return Ok(());
+        }
+        let is_above = inequality.comparison.holds(Ordering::Less) == (side == LEFT);
+        let universe = &session.universe;
+        if probing.form(column).is_some() {
+            let bounds = if is_above { (least, i64::MAX) } else { (i64::MIN, greatest) };
+            keys.filters.push((
+                column,
+                Arc::new(ValueFilter::within(kind, bounds, session.context.memory.lease())),
+            ));
+        } else if probing.columns[column].has_fixed_codes
+            && !universe.has_layers()
+            && universe.is_ordered(Span::point(Code(0)))
+        {
+            let cut = Code(
+                universe
+                    .stored()
+                    .find(&kind.value(if is_above { least } else { greatest }.into()))?
+                    .rank,
+            );
+            let mut domain = keys.take_domain(column);
+            domain.narrow(if is_above {
+                Span { min: cut, ..Span::ALL }
+            } else {
+                Span { max: cut, ..Span::ALL }
+            });
+            keys.domains.push((column, domain));
+        }
+        Ok(())
     }
 
     /// The distinct keys of a `table` of the left, as they came.

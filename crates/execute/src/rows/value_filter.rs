@@ -67,6 +67,18 @@ impl ValueFilter {
         Self { kind, has_null, bounds, is_bitmap: dense.is_some(), words, _lease: lease }
     }
 
+    /// The filter that only skips the blocks with no value of this `kind` within some `bounds`.
+    pub fn within(kind: Kind, bounds: (i64, i64), lease: Lease) -> Self {
+        Self {
+            kind,
+            has_null: false,
+            bounds,
+            is_bitmap: false,
+            words: vec![u64::MAX],
+            _lease: lease,
+        }
+    }
+
     /// Whether it can test values of this `kind`.
     pub fn suits(&self, kind: Kind) -> bool {
         kind == self.kind || kind.has_words_of(self.kind)

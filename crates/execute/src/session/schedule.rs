@@ -17,6 +17,9 @@ const MAX_DEPTH: usize = 640;
 /// A view takes the stack of this many operators.
 const VIEW_DEPTH: usize = 16;
 
+/// An aggregate with more groups than this may want to borrow memory.
+const MANY_GROUPS: f64 = 1e5;
+
 /// When a view is run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Timing {
@@ -41,7 +44,7 @@ pub struct Schedule {
     pub stages: usize,
     /// The most tries that are made and held at once.
     pub tries: usize,
-    /// Whether there is any hash join, window, or aggregate that keeps values, or any view whose rows are kept.
+    /// Whether there is any hash join, window, or aggregate that keeps values or many groups, or any view whose rows are kept.
     pub has_tables: bool,
     /// The most triejoins that run inside the sinks of others.
     pub nested_joins: usize,
@@ -175,10 +178,11 @@ impl Schedule {
                 }
             }
             Operator::Aggregate(measures) => {
-                self.has_tables |= measures
-                    .iter()
-                    .filter_map(Measure::summary)
-                    .any(|summary| summary.function.is_holistic() || summary.is_distinct);
+                self.has_tables |= node.rows > MANY_GROUPS
+                    || measures
+                        .iter()
+                        .filter_map(Measure::summary)
+                        .any(|summary| summary.function.is_holistic() || summary.is_distinct);
                 times = times.saturating_mul(if measures.len() > 1 {
                     passes(&node.inputs[0], measures).len()
                 } else {

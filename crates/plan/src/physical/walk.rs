@@ -1,8 +1,10 @@
 //! Whether the first rows of a node in some order can be found by walking a trie in that order.
 
 use quadrille_algebra::{SortKey, Term};
+use quadrille_format::Layout;
 
-use super::hash_join::{LEFT, RIGHT};
+use super::cost::{GROUP, SEEK};
+use super::hash_join::{JoinKey, LEFT, RIGHT};
 use super::node::{Node, Operator};
 use super::triejoin::{Atom, Triejoin};
 
@@ -55,25 +57,41 @@ impl Node {
             true if is_scan && (join.atoms.len() == 1 || walk.atom.is_index) => self.rows > 1.0,
             true => {
                 let is_anchored = join.atoms.len() > 1 && join.has_anchor();
-                self.cost > MIN_COST
-                    && !is_anchored
-                    && self.cost_beside(first.column) <= REPEATED_SHARE * self.cost
+                (walk.atom.is_index
+                    || self.cost > MIN_COST.max(walk.cost_of_search()) && !is_anchored)
+                    && self.cost_beside(first.column, 1.0 / self.rows.max(1.0))
+                        <= REPEATED_SHARE * self.cost
             }
         };
         is_worthwhile.then_some(walk)
     }
 
-    /// What it still costs if a filter leaves `column` only a few values.
-    pub fn cost_beside(&self, column: usize) -> f64 {
+    /// What it costs beyond its `share`, if a filter leaves only that share of the values of `column`.
+    pub fn cost_beside(&self, column: usize, share: f64) -> f64 {
         let Some((inputs, source)) = self.source_of(column) else { return self.cost };
-        let below: f64 = inputs.iter().map(|input| input.cost_beside(source)).sum();
+        let below: f64 = inputs.iter().map(|input| input.cost_beside(source, share)).sum();
         let Operator::HashJoin(join) = &self.operator else { return below };
         let side = if inputs[0].id == self.inputs[LEFT].id { LEFT } else { RIGHT };
-        let (other, builds) =
-            (&self.inputs[1 - side], join.under_limit.as_ref().unwrap_or(&join.build).side == side);
-        let is_sought =
-            builds && join.keys.iter().any(|key| other.columns[key.columns[1 - side]].is_key);
-        below + if is_sought || join.outer_keys > 0 && side == LEFT { 0.0 } else { other.cost }
+        let (narrowed, other) = (&self.inputs[side], &self.inputs[1 - side]);
+        let builds = join.under_limit.as_ref().unwrap_or(&join.build).side == side;
+        let seeking = |key: &JoinKey| {
+            let (given, sought) =
+                (narrowed.columns[key.columns[side]], other.columns[key.columns[1 - side]]);
+            let keys = if key.columns[side] == source {
+                0.0
+            } else {
+                given.distinct.min(share * narrowed.rows)
+            };
+            (builds && sought.is_key)
+                .then(|| keys * SEEK.max(other.cost / sought.distinct.max(1.0)))
+        };
+        let is_dependent = join.outer_keys > 0 && side == LEFT;
+        below
+            + if is_dependent {
+                0.0
+            } else {
+                join.keys.iter().filter_map(seeking).fold(other.cost, f64::min)
+            }
     }
 }
 
@@ -98,6 +116,17 @@ impl OrderedWalk<'_> {
                 None => break,
             }
         }
+    }
+
+    /// What finding its boxes may cost. A key that only follows others in the layout is looked for in every leaf.
+    fn cost_of_search(&self) -> f64 {
+        let is_hidden = |layout: &Layout| {
+            !self.leads() && layout.leading().all(|column| column != self.keys[0].1)
+        };
+        self.atom
+            .record()
+            .filter(|record| is_hidden(&record.layout))
+            .map_or(0.0, |record| GROUP * record.root.rows as f64)
     }
 
     /// Whether the trie is stored in the order of the first key, and need not be searched for it.

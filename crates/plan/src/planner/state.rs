@@ -49,6 +49,8 @@ pub enum Sought {
     First,
     /// Those that have one of about so many values, which the other side of a join gives.
     Among(f64),
+    /// One for each value, or only their number.
+    Each,
 }
 
 impl<'p> Planner<'p> {

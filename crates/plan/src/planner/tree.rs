@@ -153,6 +153,13 @@ fn sought_below(tree: &Logical, sought: Option<(usize, Sought)>) -> Option<(usiz
         {
             Some((column, Sought::First))
         }
+        (Logical::Distinct(input), None) if input.width() == 1 => Some((0, Sought::Each)),
+        (Logical::Group(_, measures), None)
+            if let [Measure::Key(column)] | [Measure::Key(column), Measure::Rows] =
+                measures[..] =>
+        {
+            Some((column, Sought::Each))
+        }
         // Only one trie is walked at a time.
         (Logical::Union(_), Some((_, Sought::First))) => None,
         (_, sought) => sought.and_then(|(column, rows)| Some((tree.source_of(column)?, rows))),

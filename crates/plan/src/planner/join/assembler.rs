@@ -169,8 +169,15 @@ impl<'a, 'p> Assembler<'a, 'p> {
             .filter(|test| leaves.len() > 1 && as_comparison(test).is_some());
         let mut wanted = Variables::from_iter(compared.flat_map(Condition::variables));
         wanted.extend((0..binders.len()).map(Variable).filter(|variable| binders[variable.0] > 1));
-        // What may fail waits for all that may exclude its rows, unless the leaves meet in no other way.
-        let may_fail = !are_connected(leaves.iter().map(|leaf| &leaf.terms[..]));
+        // What may fail waits for all that may exclude its rows, unless the leaves meet in no other way that is quick.
+        let is_slow = |(left, right): (&PartialPlan, &PartialPlan)| {
+            let keys = || left.shared_with(right).map(|shared| shared.1);
+            keys().next().is_some() && !left.has_few_partners(right, keys())
+        };
+        let mut pairs = (0..leaves.len())
+            .flat_map(|last| leaves[..last].iter().map(move |leaf| (leaf, &leaves[last])));
+        let may_fail = steps.iter().any(|step| step.2 == Risk::Invalid)
+            && (!are_connected(leaves.iter().map(|leaf| &leaf.terms[..])) || pairs.any(is_slow));
         // Nor does what reads no row, as in `id = (SELECT last_id FROM state)`.
         let roots = steps.iter().filter(|(needed, ..)| needed.is_empty());
         let is_fixed = |variable: &Variable| {
@@ -318,16 +325,11 @@ impl<'a, 'p> Assembler<'a, 'p> {
         if selecting.is_some() {
             (join.kind, right.node) = (JoinKind::Semi, right.node.with_repeats());
         }
-        for (column, variable) in
-            left.terms.iter().enumerate().filter_map(|(at, term)| Some((at, term.variable()?)))
-        {
-            let matches_null = !self.never_null.contains(&variable);
-            join.keys.extend(
-                right
-                    .column(variable)
-                    .map(|other| JoinKey { columns: [column, other], matches_null }),
-            );
-        }
+        let key = |(variable, columns)| JoinKey {
+            columns,
+            matches_null: !self.never_null.contains(&variable),
+        };
+        join.keys.extend(left.shared_with(&right).map(key));
         let conditions =
             self.take_conditions(&|variable| left.has(variable) || right.has(variable));
         let shared = join.keys.clone();
@@ -352,9 +354,10 @@ impl<'a, 'p> Assembler<'a, 'p> {
         &mut self,
         mut parts: [PartialPlan; 2],
         mut join: HashJoin,
-        conditions: Vec<Condition>,
+        mut conditions: Vec<Condition>,
     ) -> (PartialPlan, usize) {
-        let (mut residual, mut share) = (Vec::new(), 1.0);
+        let (mut residual, mut computed, mut share) = (Vec::new(), Vec::new(), 1.0);
+        conditions.sort_by_key(|condition| condition.risk() == Risk::Invalid);
         for condition in conditions {
             let distinct = |variable| {
                 let columns =
@@ -372,18 +375,26 @@ impl<'a, 'p> Assembler<'a, 'p> {
                 ];
                 ways.into_iter().find(|(sides, _)| is_across(sides))
             });
-            // An expression that may fail is computed for rows that have no match only if nothing else finds them.
+            // An expression that may fail is computed for rows that have no match only if nothing else finds them quickly.
+            // How many values a computed key has is not known.
+            let keys = join
+                .keys
+                .iter()
+                .map(|key| key.columns)
+                .filter(|columns| !computed.contains(columns));
             let is_safe = condition.risk() < Risk::Invalid
-                || join.keys.is_empty() && join.inequalities.is_empty();
+                || join.keys.is_empty() && join.inequalities.is_empty()
+                || !parts[LEFT].has_few_partners(&parts[RIGHT], keys);
             let Some(([left_side, right_side], comparison)) = across.filter(|_| is_safe) else {
                 share *= passing;
                 residual.push(condition);
                 continue;
             };
-            let [left, right] = parts;
+            let ([left, right], computes) = (parts, condition.computes());
             let ((left, first), (right, second)) =
                 (left.with_column(left_side), right.with_column(right_side));
             let columns = [first, second];
+            computed.extend(computes.then_some(columns));
             parts = [left, right];
             if comparison == Comparison::Equal {
                 join.keys.push(JoinKey { columns, matches_null: false });

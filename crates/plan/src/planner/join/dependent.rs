@@ -12,10 +12,11 @@ use quadrille_algebra::{
 
 use super::assembler::Assembler;
 use super::part::{PartialPlan, are_connected, as_comparison, plain};
-use super::unit::{Variables, local_conditions, on_columns};
+use super::unit::{Variables, local_conditions, on_columns, sought_among};
 use crate::error::Planned;
+use crate::estimate::Estimate;
 use crate::physical::{HashJoin, JoinKey, JoinKind, Node};
-use crate::planner::state::{Scope, Sought};
+use crate::planner::state::Scope;
 
 /// The right side of a join, and how it meets the left.
 struct Right {
@@ -74,15 +75,14 @@ impl Assembler<'_, '_> {
         let scope = Scope { into_set, is_rerun: true, ..Scope::default() };
 
         let (query, matched) = (self.planner.query, &atom.terms[..atom.inputs]);
+        let given = &Estimate::of(&left.node, &left.terms);
         let mut right = match atom.view().filter(|_| !atom.is_negative()) {
-            None => Some(self.negated(&atom, scope)?),
+            None => Some(self.negated(&atom, given, scope)?),
             Some(view) if query.views[view].inputs == 0 => {
                 let bounds = local_conditions(&self.bounds, &|variable| {
                     matched.contains(&Term::Variable(variable))
                 });
-                let first = matched.first().and_then(|term| left.column(term.variable()?));
-                let sought =
-                    first.map(|column| (0, Sought::Among(left.node.columns[column].distinct)));
+                let sought = sought_among(matched, [given].into_iter());
                 let node = self
                     .planner
                     .read(view, on_columns(matched, &bounds), Scope { sought, ..scope })?
@@ -94,7 +94,7 @@ impl Assembler<'_, '_> {
             }
             Some(view) if atom.guard.is_none() && !atom.is_positive() => {
                 join.is_lazy = false;
-                self.pulled_up(&query.views[view], &atom, scope)?
+                self.pulled_up(&query.views[view], (&atom, given), scope)?
             }
             Some(_) => None,
         };
@@ -140,8 +140,8 @@ impl Assembler<'_, '_> {
         Ok(joined)
     }
 
-    /// The rows that a negated `atom` must not find.
-    fn negated(&mut self, atom: &Atom, scope: Scope<'_>) -> Planned<Right> {
+    /// The rows that a negated `atom` must not find for those of the `left`.
+    fn negated(&mut self, atom: &Atom, left: &Estimate, scope: Scope<'_>) -> Planned<Right> {
         let is_it = |(view, terms, _): &(usize, Vec<Term>, Node)| {
             atom.view() == Some(*view) && *terms == atom.terms
         };
@@ -171,12 +171,18 @@ impl Assembler<'_, '_> {
             ..Join::default()
         };
         rows.tidy();
-        Ok(Right::of(self.planner.join(rows, scope)?, &matched))
+        let sought = sought_among(&matched, [left].into_iter());
+        Ok(Right::of(self.planner.join(rows, Scope { sought, ..scope })?, &matched))
     }
 
     /// The rows of the `view` of an `atom` for all inputs at once, if it only joins, and only compares
     /// those of its inputs that it does not bind.
-    fn pulled_up(&mut self, view: &View, atom: &Atom, scope: Scope<'_>) -> Planned<Option<Right>> {
+    fn pulled_up(
+        &mut self,
+        view: &View,
+        (atom, left): (&Atom, &Estimate),
+        scope: Scope<'_>,
+    ) -> Planned<Option<Right>> {
         let mut body = match &view.tree {
             Logical::Distinct(input)
                 if atom.sign == Sign::Marked
@@ -237,7 +243,8 @@ impl Assembler<'_, '_> {
             condition.visit_terms(&mut |term| *term = term.variable().map_or(*term, &mut in_outer));
         }
         body.tidy();
-        let matched = bound.into_iter().map(|input| atom.terms[input]).collect();
+        let matched = Vec::from_iter(bound.into_iter().map(|input| atom.terms[input]));
+        let scope = Scope { sought: sought_among(&matched, [left].into_iter()), ..scope };
         Ok(Some(Right {
             part: PartialPlan { node: self.planner.join(body, scope)?, terms },
             matched,

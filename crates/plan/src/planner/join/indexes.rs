@@ -25,6 +25,8 @@ use crate::planner::state::{Planner, Sought};
 /// The first rows in some order are taken to be this many.
 const FIRST_ROWS: f64 = 32.0;
 
+/// A condition that leaves this share of the rows probably only drops nulls.
+const ALMOST_ALL: f64 = 0.9;
 /// Up to so many rows, finding the keys of each costs less than a pass down the trie for them all.
 const FEW_ROWS: f64 = 64.0;
 
@@ -67,12 +69,12 @@ fn is_stored_by(atom: &Atom, variable: Variable, conditions: &[Condition]) -> bo
 
 impl Planner<'_> {
     /// Adds to `join` those indexes of the atom at `position` that cost less than reading it as its `estimate` says,
-    /// and returns what they save. The join may have so many `matches`, of which only a few may be `sought`.
+    /// and returns what they save. Of the matches of the `whole` join, only a few may be `sought`.
     pub fn add_indexes(
         &mut self,
         join: &mut Lowering,
         (position, estimate): (usize, &Estimate),
-        (sought, matches): (&[(Variable, Sought)], f64),
+        (sought, whole): (&[(Variable, Sought)], &Estimate),
     ) -> Planned<f64> {
         let atom = &join.atoms[position];
         let (Some(record), Some(row)) =
@@ -118,7 +120,10 @@ impl Planner<'_> {
             let (_, _, rows) =
                 *found.iter().find(|found| found.0.term == Term::Variable(variable))?;
             let cost = match wanted {
-                Sought::First => cost::SEEK * (FIRST_ROWS * rows / matches).min(rows),
+                Sought::First => Some(cost::SEEK * (FIRST_ROWS * rows / whole.rows).min(rows))
+                    .filter(|&cost| cost <= whole.cost + cost::SORT * whole.rows)?,
+                Sought::Each if atoms > 1 || whole.rows < ALMOST_ALL * rows => return None,
+                Sought::Each => cost::SEEK * estimate.distinct(variable),
                 Sought::Among(values) => {
                     values
                         * (cost::SEARCH

@@ -1,13 +1,15 @@
 //! Making a leaf of each component.
 
-use quadrille_algebra::{Atom, Condition, Risk, Source as Named, Term, Variable};
+use quadrille_algebra::{Atom, Comparison, Condition, Risk, Source as Named, Term, Variable};
 
 use super::assembler::Assembler;
 use super::components::Component;
-use super::part::PartialPlan;
+use super::part::{PartialPlan, as_comparison};
 use super::prefilter::Candidate;
 use super::triejoin::Lowering;
-use super::unit::{Unit, Variables, columns_of_trie, local_conditions, never_null, on_columns};
+use super::unit::{
+    Unit, Variables, columns_of_trie, local_conditions, never_null, on_columns, sought_among,
+};
 use crate::error::Planned;
 use crate::physical::cost;
 use crate::planner::state::{Scope, Sought};
@@ -15,6 +17,8 @@ use crate::planner::views::ViewRead;
 
 /// A filter is tested before a triejoin if each row would otherwise be tested this often.
 const REPEATS: f64 = 2.0;
+/// An index is used at up to this many joins from a small table.
+const HOPS: usize = 4;
 
 impl Assembler<'_, '_> {
     /// The leaf of each of some `components`, with the conditions that it can test. There is at least one.
@@ -59,7 +63,9 @@ impl Assembler<'_, '_> {
 
         let (uses, sought) = (
             self.uses_left(),
-            Vec::from_iter(sought.into_iter().chain(sought_by_joins(&components))),
+            Vec::from_iter(
+                sought.into_iter().chain(sought_by_joins(&components, &self.rest.conditions)),
+            ),
         );
         let mut leaves = Vec::new();
         for ((component, negated), conditions) in
@@ -98,7 +104,9 @@ impl Assembler<'_, '_> {
                 taken.push((atom, None));
                 continue;
             };
-            let reading = self.planner.read(view, on_columns(&atom.terms, &[]), scope)?;
+            let sought = sought_among(&atom.terms, [&component.estimate].into_iter());
+            let reading =
+                self.planner.read(view, on_columns(&atom.terms, &[]), Scope { sought, ..scope })?;
             let is_whole = self.planner.has_whole_trie(&reading, scope);
             if is_whole || columns_of_trie(&reading.node, &atom.terms, scope).is_some() {
                 taken.push((
@@ -164,7 +172,7 @@ impl Assembler<'_, '_> {
         let is_joined = join.atoms.len() > 1;
         for (position, unit) in estimates.iter().enumerate() {
             let saved =
-                self.planner.add_indexes(&mut join, (position, unit), (sought, estimate.rows))?;
+                self.planner.add_indexes(&mut join, (position, unit), (sought, &estimate))?;
             estimate.cost = (estimate.cost - saved).max(cost::SEEK);
         }
         let stored = |position: usize| {
@@ -185,24 +193,61 @@ impl Assembler<'_, '_> {
     }
 }
 
-/// Each variable that a relation with an index shares with other units of some `components`, and the fewest values that
-/// one of those has.
-fn sought_by_joins(components: &[Component]) -> impl Iterator<Item = (Variable, Sought)> {
-    let units = || components.iter().flat_map(|component| &component.units);
+/// Each variable by which a relation with an index meets other units of some `components`, directly or by one of some
+/// `conditions`, and the fewest values that one of those has for it.
+fn sought_by_joins(components: &[Component], conditions: &[Condition]) -> Vec<(Variable, Sought)> {
+    let units = Vec::from_iter(components.iter().flat_map(|component| &component.units));
     let has_index =
-        |unit: &&Unit| unit.atom.numbered().is_some_and(|record| !record.indexes.is_empty());
-    units().filter(has_index).flat_map(move |unit| {
-        unit.estimate.variables.keys().filter_map(move |&variable| {
-            let others = units().filter(|other| !std::ptr::eq(*other, unit));
-            let values = others
-                .filter_map(|other| other.estimate.variables.get(&variable))
-                .map(|column| column.distinct);
-            let fewest = values
-                .reduce(f64::min)
-                .filter(|&values| values < unit.estimate.distinct(variable))?;
-            Some((variable, Sought::Among(fewest)))
-        })
-    })
+        |unit: &Unit| unit.atom.numbered().is_some_and(|record| !record.indexes.is_empty());
+    if units.len() < 2 || !units.iter().any(|unit| has_index(unit)) {
+        return Vec::new();
+    }
+    let equations =
+        conditions.iter().filter_map(as_comparison).filter(|test| test.1 == Comparison::Equal);
+    let ways = equations.flat_map(|([left, right], _)| {
+        [(left.variable(), right.variables()), (right.variable(), left.variables())]
+    });
+    let sources = Vec::from_iter(ways.filter_map(|(variable, read)| {
+        Some((variable?, *read.first().filter(|_| read.len() == 1)?))
+    }));
+    let values = |rows: &[f64], place: usize, variable: Variable| {
+        let computed = sources.iter().filter(|pair| pair.0 == variable).map(|pair| pair.1);
+        let others = (0..units.len()).filter(|&other| other != place);
+        let of_others = |source| others.clone().map(move |other| (other, source));
+        let given = computed.chain([variable]).flat_map(of_others);
+        given
+            .filter_map(|(other, source)| {
+                Some(
+                    units[other]
+                        .estimate
+                        .variables
+                        .get(&source)?
+                        .distinct
+                        .min(rows[other].max(1.0)),
+                )
+            })
+            .fold(f64::INFINITY, f64::min)
+    };
+    // A unit with few rows leaves few to its neighbours, and so on.
+    let mut rows = Vec::from_iter(units.iter().map(|unit| unit.estimate.rows));
+    for place in (0..units.len()).cycle().take(HOPS * units.len()) {
+        let estimate = &units[place].estimate;
+        let left = |&variable: &Variable| {
+            estimate.rows * values(&rows, place, variable) / estimate.distinct(variable)
+        };
+        rows[place] = estimate.variables.keys().map(left).fold(rows[place], f64::min);
+    }
+    let mut sought = Vec::new();
+    for (place, unit) in units.iter().enumerate().filter(|(_, unit)| has_index(unit)) {
+        let all = unit
+            .estimate
+            .variables
+            .keys()
+            .map(|&variable| (variable, values(&rows, place, variable)));
+        let few = all.filter(|&(variable, values)| values < unit.estimate.distinct(variable));
+        sought.extend(few.map(|(variable, values)| (variable, Sought::Among(values))));
+    }
+    sought
 }
 
 impl Component {

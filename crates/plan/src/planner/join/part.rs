@@ -4,6 +4,11 @@ use quadrille_algebra::{Comparison, Condition, Expr, Form, Operation, Term, Vari
 use quadrille_value::{Kind, Type};
 
 use crate::physical::Node;
+use crate::physical::cost::JoinInputs;
+
+/// Trying so many pairs, and so many more for each row, takes about as long as joining the rows.
+const FEW_PAIRS: f64 = 1e5;
+const FEW_PARTNERS: f64 = 4.0;
 
 /// A node, and the variable of the join in each of its columns. No variable is in two.
 pub struct PartialPlan {
@@ -50,6 +55,28 @@ impl PartialPlan {
     /// Whether it binds every variable of `expr`.
     pub fn can_compute(&self, expr: &Expr) -> bool {
         expr.variables().into_iter().all(|variable| self.has(variable))
+    }
+
+    /// The pairs of its columns and those of an `other` part that have the same variable.
+    pub fn shared_with(&self, other: &Self) -> impl Iterator<Item = (Variable, [usize; 2])> {
+        let pair = |(column, term): (usize, &Term)| {
+            Some((term.variable()?, [column, other.column(term.variable()?)?]))
+        };
+        self.terms.iter().enumerate().filter_map(pair)
+    }
+
+    /// Whether each row has only a few partners in an `other` part, if these pairs of `columns` must be equal.
+    pub fn has_few_partners(
+        &self,
+        other: &Self,
+        columns: impl Iterator<Item = [usize; 2]>,
+    ) -> bool {
+        let keys = &Vec::from_iter(
+            columns.map(|[left, right]| [self.node.columns[left], other.node.columns[right]]),
+        );
+        let rows = [self.node.rows, other.node.rows];
+        JoinInputs { rows, costs: [0.0; 2], keys }.pairs()
+            <= FEW_PAIRS + FEW_PARTNERS * (rows[0] + rows[1])
     }
 
     /// Puts the column of a variable, which is bound, in its place.

@@ -9,7 +9,7 @@ use quadrille_value::{Column, Type};
 use crate::error::Planned;
 use crate::estimate::Estimate;
 use crate::physical::{self, Node, Operator, TrieSource};
-use crate::planner::state::{Planner, Scope};
+use crate::planner::state::{Planner, Scope, Sought};
 use crate::planner::views::ViewRead;
 
 /// Some variables of a join.
@@ -76,7 +76,19 @@ impl Planner<'_> {
             .iter()
             .flat_map(|atom| Variables::from_iter(atom.variables()))
             .for_each(|v| holders[v.0] += 1);
-        atoms.into_iter().map(|atom| self.unit(atom, rest, &holders, scope)).collect()
+        // The stored ones come first, since a view may be sought by their values.
+        let mut atoms = Vec::from_iter(atoms.into_iter().enumerate());
+        atoms.sort_by_key(|(_, atom)| atom.view().is_some());
+        let mut units = Vec::<(usize, Unit)>::new();
+        for (place, atom) in atoms {
+            let others = units.iter().map(|(_, unit)| &unit.estimate);
+            let sought = scope
+                .sought
+                .or_else(|| atom.view().and_then(|_| sought_among(&atom.terms, others)));
+            units.push((place, self.unit(atom, rest, &holders, Scope { sought, ..scope })?));
+        }
+        units.sort_by_key(|(place, _)| *place);
+        Ok(units.into_iter().map(|(_, unit)| unit).collect())
     }
 
     /// The unit of `atom`. `holders` says in how many units each variable stands.
@@ -182,6 +194,23 @@ impl Planner<'_> {
             atom.sign,
         )
     }
+}
+
+/// The place among some `terms` of the variable for which one of some `others` has the fewest values, and those values.
+pub fn sought_among<'e>(
+    terms: &[Term],
+    others: impl Iterator<Item = &'e Estimate>,
+) -> Option<(usize, Sought)> {
+    let of = |other: &'e Estimate| {
+        let values = move |(place, term): (usize, &Term)| {
+            Some((place, other.variables.get(&term.variable()?)?.distinct))
+        };
+        terms.iter().enumerate().filter_map(values)
+    };
+    others
+        .flat_map(of)
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+        .map(|(place, values)| (place, Sought::Among(values)))
 }
 
 /// What an atom with these `terms`, and some `conditions` on those, ask of the columns of its rows.
