@@ -87,12 +87,11 @@ impl<'t> Tables<'t> {
 
     /// Whether a table is full. Fails if it is given up.
     fn is_full(&self, groups: &mut Groups<'_>) -> Flow<bool> {
-        let is_full = groups.bytes() > self.room;
-        if (self.gives_up)(groups.len(), is_full) && self.spill_policy.begin() {
-            Err(Stop::Enough)
-        } else {
-            let excess = groups.bytes().saturating_sub(self.room);
-            Ok(is_full && !groups.overdraft.reserve(excess + excess / 2))
+        let excess = groups.bytes().saturating_sub(self.room);
+        let is_full = excess > 0 && !groups.overdraft.reserve(excess + excess / 2);
+        match (self.gives_up)(groups.len(), is_full) && self.spill_policy.begin() {
+            true => Err(Stop::Enough),
+            false => Ok(is_full),
         }
     }
 
