@@ -234,9 +234,14 @@ fn forged_files_with_valid_checksums_do_no_harm() {
 #[test]
 fn inputs_that_fuzzing_found_do_no_harm() {
     let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../fuzz/kept");
-    for (name, target) in
-        [("reader", abuse::reader as fn(&[u8])), ("query", abuse::query), ("input", abuse::input)]
-    {
+    for (name, target) in [
+        ("reader", abuse::reader as fn(&[u8])),
+        ("query", abuse::query),
+        ("input", abuse::input),
+        ("options", abuse::options),
+        ("program", abuse::program),
+        ("cache", abuse::cache),
+    ] {
         let replayed = root
             .join(name)
             .read_dir()
