@@ -127,6 +127,27 @@ impl<'a> OrderedBoxes<'a> {
         Ok(None)
     }
 
+    /// The code that the first row has in the first column of the order. `None` if there is no row, or if it may be a
+    /// null that is displaced.
+    pub fn first_code(&mut self) -> Result<Option<Code>, PageError> {
+        let (Some(spans), Some(key)) = (self.pending.front(), self.order.first()) else {
+            return Ok(None);
+        };
+        let mut spans = spans.clone();
+        match key.displaced_null {
+            Some(_) if key.descending => return Ok(None),
+            Some(null) => spans[key.column] = spans[key.column].meet(Span::above(null)),
+            None => {}
+        }
+        if spans.iter().any(|span| span.is_empty()) {
+            return Ok(None);
+        }
+        Ok(match self.selector.select(&spans, (key.column, key.descending), 0)? {
+            Ranked::At(code, _) => Some(code),
+            Ranked::Beyond(_) => None,
+        })
+    }
+
     /// Passes over at most so many first `rows`, and returns how many.
     pub fn skip(&mut self, rows: u64) -> Result<u64, PageError> {
         let mut skipped = 0;

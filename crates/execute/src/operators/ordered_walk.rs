@@ -18,7 +18,7 @@ use quadrille_reader::{CountedBox, End, OrderKey, OrderedBoxes, PageError};
 use super::{limit, sort};
 use crate::demand::{Demand, Keys, Upstream};
 use crate::error::Flow;
-use crate::rows::{RowBatch, RowSink};
+use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
 use crate::triejoin::Conjunction;
 
@@ -60,6 +60,15 @@ pub fn run(
     let mut boxes = boxes(session, walk, &translated)?;
     let is_scan = gives_each_row(tree, walk);
     let has_every_row = is_scan && translated.is_box() && !tests_late;
+    let wants_one_code =
+        wanted == (0..1) && demand.columns == [walk.keys[0].0.column] && demand.keys.is_empty();
+    if has_every_row
+        && wants_one_code
+        && let Some(code) = boxes.first_code()?
+    {
+        count_work(session, &mut boxes);
+        return sink(&RowBatch { columns: vec![Data::Codes(&[code])], weights: &[], len: 1 });
+    }
     let skipped = if has_every_row { boxes.skip(wanted.start)? } else { 0 };
     let (boxes, wanted) = (Mutex::new(boxes), wanted.start - skipped..wanted.end - skipped);
     let tighten = |spans: &mut [Span]| {
@@ -146,7 +155,7 @@ fn boxes<'s>(
     ))
 }
 
-/// The next of some `boxes`, which has about so many `rows`, with their count if known. What finding it has read counts as work.
+/// The next of some `boxes`, which has about so many `rows`, with their count if known.
 fn next(
     session: &Session<'_>,
     boxes: &Mutex<OrderedBoxes<'_>>,
@@ -155,10 +164,15 @@ fn next(
 ) -> Flow<Option<CountedBox>> {
     let boxes = &mut *boxes.lock();
     let next = boxes.next(End::Front, rows, tighten)?;
+    count_work(session, boxes);
+    Ok(next)
+}
+
+/// Counts what has been read to find some `boxes`.
+fn count_work(session: &Session<'_>, boxes: &mut OrderedBoxes<'_>) {
     let (nodes, work) = boxes.take_visited();
     session.context.nodes.fetch_add(nodes, Relaxed);
     session.context.work.fetch_add(work, Relaxed);
-    Ok(next)
 }
 
 /// Whether `tree` has one row for each row of the atom of a `walk` that passes the conditions on that.

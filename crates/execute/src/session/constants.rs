@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::hash::{BuildHasher, RandomState};
 use std::ops::{Deref, Range};
+use std::sync::OnceLock;
 use std::time::UNIX_EPOCH;
 
 use quadrille_algebra::{
@@ -11,6 +12,7 @@ use quadrille_algebra::{
 use quadrille_functions::Meter;
 use quadrille_join::Context;
 use quadrille_plan::{JoinKind, Node, Operator, Plan};
+use quadrille_reader::{Dictionary, PageError, SearchResult};
 use quadrille_value::text::excerpt;
 use quadrille_value::{Kind, Type, Value};
 
@@ -22,6 +24,8 @@ pub struct Constants<'a> {
     values: Vec<Value<'a>>,
     /// Where the values of a list are, for each parameter that is one and each type that it meets.
     lists: Vec<((usize, Kind), Range<usize>)>,
+    /// Where the first two that have been searched for lie in the dictionary. A walk asks for each of its boxes.
+    found: [OnceLock<(usize, SearchResult)>; 2],
 }
 
 impl<'a> Deref for Constants<'a> {
@@ -75,7 +79,23 @@ impl<'a> Constants<'a> {
             }
             places.push(((index, kind), start..values.len()));
         }
-        Ok(Self { values, lists: places })
+        Ok(Self { values, lists: places, found: Default::default() })
+    }
+
+    /// Where the one at `index`, which is not null, lies in the `dictionary`.
+    pub fn find(
+        &self,
+        index: usize,
+        dictionary: Dictionary<'_>,
+    ) -> Result<SearchResult, PageError> {
+        if let Some(&(_, found)) =
+            self.found.iter().filter_map(OnceLock::get).find(|known| known.0 == index)
+        {
+            return Ok(found);
+        }
+        let found = dictionary.find(&self[index])?;
+        self.found.iter().any(|place| place.set((index, found)).is_ok());
+        Ok(found)
     }
 
     /// Gives the scalar aggregates of a `view` of `plan` the values that have been `found`, each after its number.

@@ -11,11 +11,12 @@ use quadrille_value::{Value, key};
 
 use super::terms::Terms;
 use crate::codes::universe::Universe;
+use crate::session::constants::Constants;
 
 /// What the terms of a condition stand for.
 pub struct Filters<'f, 'a> {
     pub universe: &'a Universe<'a>,
-    pub constants: &'a [Value<'a>],
+    pub constants: &'a Constants<'a>,
     /// The join, which has its atoms and so knows the spans of its variables.
     pub join: &'f Join<'a>,
     /// The bytes for putting the values that the query has made in order.
@@ -26,15 +27,16 @@ impl<'a> Filters<'_, 'a> {
     /// The variable of `condition` and the codes that pass, if those are one span.
     pub fn span_of(&self, condition: &Condition) -> Result<Option<(Variable, Span)>, PageError> {
         let (universe, constants) = (self.universe, self.constants);
-        let (variable, comparison, value) = match *condition {
+        let (variable, comparison, index) = match *condition {
             Condition::Compare(Term::Variable(variable), comparison, Term::Constant(index)) => {
-                (variable, comparison, &constants[index])
+                (variable, comparison, index)
             }
             Condition::Compare(Term::Constant(index), comparison, Term::Variable(variable)) => {
-                (variable, comparison.mirrored(), &constants[index])
+                (variable, comparison.mirrored(), index)
             }
             _ => return Ok(None),
         };
+        let value = &constants[index];
         let span = match comparison {
             _ if *value == Value::Null => Span::EMPTY,
             Comparison::Equal => universe.code(value)?.map_or(Span::EMPTY, Span::point),
@@ -42,7 +44,7 @@ impl<'a> Filters<'_, 'a> {
                 return Ok(None);
             }
             _ => {
-                let SearchResult { rank, present } = universe.stored().find(value)?;
+                let SearchResult { rank, present } = constants.find(index, universe.stored())?;
                 let is_after = matches!(comparison, Comparison::AtMost | Comparison::Greater);
                 let cut = Code(rank + u32::from(present && is_after));
                 match (comparison.holds(Ordering::Less), universe.null()) {
