@@ -43,7 +43,8 @@ pub fn narrowings(
     let is_free = demand.outer_keys.is_none()
         && !demand.is_batch
         && demand.keys.reach.is_none()
-        && !key.nulls_first;
+        && !key.nulls_first
+        && tree.columns[key.column].distinct >= 2.0;
     let source = tree
         .triejoin_of(key.column)
         .filter(|(_, join, _)| is_free && !(join.atoms.len() > 1 && join.has_anchor()));

@@ -25,6 +25,8 @@ const BUILD: f64 = 16.0;
 const PROBE: f64 = 5.0;
 const PAIR: f64 = 6.0;
 
+/// A table with more rows than this leaves the cache, and each of its keys then costs as much as the first.
+const CACHED_ROWS: f64 = 1e5;
 /// What an input still costs if a filter rejects all its rows, since it must read that column.
 const FILTERED_SHARE: f64 = 0.25;
 
@@ -39,9 +41,13 @@ pub struct JoinInputs<'s> {
     pub keys: &'s [[NodeColumn; 2]],
 }
 
-/// How many values a key may have on either side. The fewer are taken to be among the more.
+/// How many values a key may have on either side. The fewer are taken to be among the more, and
+/// two sides that each have only one, such as a year, to have the same.
 fn values_of([left, right]: &[NodeColumn; 2]) -> f64 {
-    left.distinct.max(right.distinct).max(left.domain.min(right.domain)).max(1.0)
+    match left.distinct.max(right.distinct) {
+        ..2.0 => 1.0,
+        most => most.max(left.domain.min(right.domain)),
+    }
 }
 
 impl JoinInputs<'_> {
@@ -83,7 +89,8 @@ impl JoinInputs<'_> {
 
     /// What it costs to make a table of one `side`.
     pub fn table(&self, side: usize) -> f64 {
-        self.costs[side] + BUILD * self.rows[side]
+        let words = if self.rows[side] > CACHED_ROWS { self.keys.len().max(1) } else { 1 };
+        self.costs[side] + BUILD * words as f64 * self.rows[side]
     }
 
     /// What a hash join costs if the `build` side makes the table, and the other `is_filtered` by that.

@@ -1,13 +1,17 @@
 //! The blocks of one column that a reader keeps open.
 
 use quadrille_format::Code;
-use quadrille_format::carried::BLOCK_ROWS;
+use quadrille_format::carried::{BLOCK_ROWS, Picks};
 
 use super::column::{CarriedColumn, Opened};
 use crate::PageError;
 
 /// After this many steps back to an earlier block, the rows are taken to come in no order.
 const STEPS_BACK: usize = 4;
+
+/// Rows lie far apart if only one in so many is read. Those that come in no order are warmed this many at a time.
+const SPARSE: usize = 2;
+const WARMED_ROWS: usize = 64;
 
 /// An open block, and what its reader has learnt of it.
 pub struct Kept<'a> {
@@ -55,6 +59,36 @@ impl<'a> Blocks<'a> {
             slot = self.open(row)?;
         }
         Ok(self.slots[slot].as_mut().expect("the block has just been found or opened"))
+    }
+
+    /// Reads a byte of the string of each of the first of some `rows`, if those lie far apart, and returns how many rows
+    /// it has seen to. The processor waits for many such bytes at once, but for only one while it decodes.
+    #[inline(always)]
+    pub fn warm(&mut self, rows: &[Code]) -> Result<usize, PageError> {
+        let (image, is_scattered) = (self.column.image, self.slots.len() > 1);
+        let first = &self.of(rows[0])?.opened;
+        let within = Picks::leading(rows, &first.rows).map_or(1, |picks| picks.count());
+        let count = if is_scattered { rows.len().min(within.max(WARMED_ROWS)) } else { within };
+        if first.block.entries().is_some()
+            || (rows[count - 1].0.abs_diff(rows[0].0) as usize) < SPARSE * count
+        {
+            return Ok(count);
+        }
+        let mut bits = 0;
+        for &row in &rows[..count] {
+            let opened = &self.of(row)?.opened;
+            let extent = opened
+                .block
+                .place(opened.place_of(row))
+                .map(|place| opened.block.string(place).extent);
+            if let Some(extent) = extent
+                .filter(|extent| extent.start < extent.end.min(opened.heap.end - opened.heap.start))
+            {
+                bits |= image.read(opened.heap.start + extent.start, 1)?[0];
+            }
+        }
+        std::hint::black_box(bits);
+        Ok(count)
     }
 
     #[inline(never)]

@@ -125,10 +125,13 @@ impl<'a> ColumnReader<'a> {
         let done = kernel.tuned(
             #[inline(always)]
             || {
-                let mut done = 0;
+                let (mut done, mut warmed) = (0, 0);
                 while let Some(&row) =
                     rows.get(done).filter(|_| done == 0 || decoder.room().is_some())
                 {
+                    if done >= warmed {
+                        warmed = done + blocks.warm(&rows[done..])?;
+                    }
                     let opened = &mut blocks.of(row)?.opened;
                     done += match Picks::leading(&rows[done..], &opened.rows) {
                         Some(picks) => {
