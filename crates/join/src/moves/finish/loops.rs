@@ -49,12 +49,14 @@ impl<'t> Link<'t> {
     pub fn weigh(&self, labels: &[u32], weights: &mut [u64]) {
         let (mut rows, mut factors) = (self.rows, self.stretch_weights());
         for (label, weight) in labels.iter().zip(weights) {
-            if rows[0] != *label {
+            if rows.first() != Some(label) {
                 let skipped = rows.partition_point(|other| other < label);
                 (rows, factors) = (&rows[skipped..], &factors[skipped..]);
             }
-            *weight = weight.saturating_mul(factors[0].into());
-            (rows, factors) = (&rows[1..], &factors[1..]);
+            // A label can be missed only in a forged leaf, whose rows are out of order.
+            let Some((&factor, later)) = factors.split_first() else { return };
+            *weight = weight.saturating_mul(factor.into());
+            (rows, factors) = (&rows[1..], later);
         }
     }
 
@@ -65,7 +67,7 @@ impl<'t> Link<'t> {
             self.next = self.rows.partition_point(|&other| other < label);
         }
         self.next += 1;
-        self.weights[self.start + self.next - 1].into()
+        self.weights.get(self.start + self.next - 1).map_or(0, |&weight| weight.into())
     }
 }
 
