@@ -213,7 +213,7 @@ fn distinct_values_and_groups_over_a_join_are_the_same_when_they_spill() {
     for (text, expected) in cases {
         for (memory, threads) in [(256 << 10, 1), (1 << 20, 2), (256 << 20, 2)] {
             let run = prepared(&database, text).memory(memory).threads(threads);
-            assert_eq!(listed(run).unwrap(), [expected.clone()], "{text} in {memory} bytes");
+            assert_eq!(listed(run).unwrap(), [&*expected], "{text} in {memory} bytes");
         }
     }
 }

@@ -16,7 +16,7 @@ const PLACES_PER_CODE: u64 = 256;
 
 /// Keeps the codes of a domain that it is shown, with their counts. That is all there is to joining
 /// a set of one column. Threads may show it codes at once. They share one bit for each place, where a
-/// [`DomainBuilder`] for each would take a byte, and a table's row numbers are many places.
+/// `DomainBuilder` for each would take a byte, and a table's row numbers are many places.
 pub struct SharedDomainBuilder<'d> {
     context: &'d Context<'d>,
     old: &'d Domain,
