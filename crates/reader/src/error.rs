@@ -20,7 +20,7 @@ pub struct PageError {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{}", self.describe())]
 pub enum Absence {
-    /// See [`Source::last_failure`](crate::Source::last_failure).
+    /// See [`PageSource::last_failure`](crate::PageSource::last_failure).
     Failed,
     /// The wait was cancelled.
     Cancelled,
