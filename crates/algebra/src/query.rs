@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use quadrille_format::catalog::Record;
+use quadrille_functions::Risk;
 use quadrille_value::Column;
 
 use crate::constant::Constant;
@@ -95,6 +96,13 @@ impl Query {
                 *view = places[*view];
             }
         }
+    }
+
+    /// For each view, the worst way in which it or a view under it can fail.
+    pub fn risks_of_views(&self) -> Vec<Risk> {
+        let mut risks = Vec::new();
+        self.views.iter().for_each(|view| risks.push(view.tree.risk(&risks)));
+        risks
     }
 
     /// For each view, how often it is read.

@@ -36,10 +36,11 @@ fn wide_float(word: i128) -> f64 {
 /// The words that so many `rows` of two `sides` have as floats, if each is a float or a small integer, which is one exactly.
 fn as_floats(sides: [Argument<'_>; 2], rows: usize) -> Option<[Vec<i64>; 2]> {
     let converted = |side: Argument<'_>| {
-        let (kind, mut words, mut bits) = (side.kind(), vec![0; rows], 0);
+        let kind = side.kind();
         let narrow = side
             .words_or_zeros()
             .filter(|_| kind.is_float() || kind.is_exact_number() && kind.scale == 0)?;
+        let (mut words, mut bits) = (vec![0; rows], 0);
         match kind.is_float() {
             true => narrow.fold_into(&mut words, |_, word| word),
             false => narrow.fold_into(&mut words, |_, word| {

@@ -22,12 +22,11 @@ pub fn make_constants(query: &mut Query) {
     let is_term = |column: &Column| Kind::of(column) == Type::Term;
     let is_scalar_aggregate =
         |view: &View| view.inputs == 0 && view.is_single() && !view.columns.iter().any(is_term);
-    let (is_scalar, mut risks) =
-        (Vec::from_iter(query.views.iter().map(is_scalar_aggregate)), Vec::new());
+    let is_scalar = Vec::from_iter(query.views.iter().map(is_scalar_aggregate));
     if !is_scalar.contains(&true) {
         return;
     }
-    query.views.iter().for_each(|view| risks.push(view.tree.risk(&risks)));
+    let risks = query.risks_of_views();
     // A subquery that can fail waits until some row needs it.
     let scalar_view_of = |atom: &Atom| {
         let view = atom.view().filter(|&view| is_scalar[view] && atom.guard.is_none())?;
@@ -75,8 +74,10 @@ fn take_out(
         join.atoms.remove(place);
         join.tidy();
     }
-    for place in (0..join.conditions.len()).filter(|_| join.atoms.len() < atoms).collect::<Vec<_>>()
-    {
+    if join.atoms.len() == atoms {
+        return;
+    }
+    for place in 0..join.conditions.len() {
         match on_codes(&join.conditions[place], constants) {
             Some(exact @ Condition::Compare(..)) => join.conditions[place] = exact,
             weaker => join.conditions.extend(weaker),

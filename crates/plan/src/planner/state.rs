@@ -60,8 +60,6 @@ impl<'p> Planner<'p> {
         samples: &'p Samples,
         constants: &'p KnownConstants,
     ) -> Self {
-        let mut risks = Vec::new();
-        query.views.iter().for_each(|view| risks.push(view.tree.risk(&risks)));
         let joins = query.answer.tree.leaves();
         let is_one_triejoin = |join: &&Join| {
             let is_on_keys = join.atoms.iter().all(|atom| atom.carried_terms().next().is_none())
@@ -77,7 +75,7 @@ impl<'p> Planner<'p> {
             views: Vec::new(),
             places: vec![None; query.views.len()],
             uses: query.uses_of_views(),
-            risks,
+            risks: query.risks_of_views(),
             planned_atoms: 0,
         }
     }
