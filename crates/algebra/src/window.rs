@@ -43,6 +43,8 @@ pub struct WindowFunction {
 #[allow(missing_docs)]
 pub enum Analytic {
     RowNumber,
+    /// A number that no other row of the partition gets, in this round of a recursion or in any other.
+    CopyNumber,
     Rank,
     DenseRank,
     PercentRank,
@@ -127,6 +129,7 @@ impl Analytic {
     pub fn name(&self) -> &'static str {
         match self {
             Self::RowNumber => "row_number",
+            Self::CopyNumber => "copy_number",
             Self::Rank => "rank",
             Self::DenseRank => "dense_rank",
             Self::PercentRank => "percent_rank",

@@ -29,18 +29,16 @@ impl Draft<'_> {
     }
 
     /// Some values in which any two matches of `body` differ. If matches may be equal, it gets a variable that numbers
-    /// those. The rule of a recursion gets none, since it cannot have a window.
+    /// those.
     pub fn identity(&mut self, body: &mut Join, place: &Place) -> Checked<Vec<Expr>> {
         let columns = self.columns_of_atoms(body, place);
-        let is_rule =
-            body.atoms.iter().filter_map(Atom::view).any(|view| !self.rounds[view].is_empty());
-        if is_rule || !row_atoms(body).any(|atom| self.atom_may_repeat(atom)) {
+        if !row_atoms(body).any(|atom| self.atom_may_repeat(atom)) {
             return Ok(columns);
         }
         let (kind, width) = (Type::Int.into(), columns.len());
         let copy = Expr::term(Term::Variable(self.variable("copy")), kind, place);
         let function = WindowFunction {
-            operation: Analytic::RowNumber,
+            operation: Analytic::CopyNumber,
             frame: Frame::default(),
             kind,
             place: place.clone(),
@@ -91,7 +89,9 @@ impl Draft<'_> {
                         .any(|variable| !join.head.contains(&Term::Variable(variable)))
             }),
             Operator::Window(_, Window { functions, .. })
-                if functions.iter().any(|function| function.operation == Analytic::RowNumber) =>
+                if functions.iter().any(|function| {
+                    matches!(function.operation, Analytic::RowNumber | Analytic::CopyNumber)
+                }) =>
             {
                 false
             }

@@ -15,6 +15,7 @@ use crate::measure::{Count, Limit, SortKey};
 use crate::operator::Operator;
 use crate::query::{Query, View};
 use crate::term::{Term, Variable};
+use crate::window::Analytic;
 
 /// The most joins, counting those that the front ends make themselves.
 const MAX_JOINS: usize = 4 * MAX_RULES;
@@ -192,10 +193,15 @@ impl Draft<'_> {
             Operator::Round(round) => vec![(round.slot, true)],
             Operator::Join(join) => join.atoms.iter().flat_map(of_atom).take(MAX_ATOMS).collect(),
             _ => {
-                let is_plain = matches!(
-                    tree,
-                    Operator::Union(_) | Operator::Distinct(_) | Operator::Repeat(..)
-                );
+                let is_plain = match tree {
+                    Operator::Window(_, window) => {
+                        window.functions[0].operation == Analytic::CopyNumber
+                    }
+                    _ => matches!(
+                        tree,
+                        Operator::Union(_) | Operator::Distinct(_) | Operator::Repeat(..)
+                    ),
+                };
                 let rounds =
                     tree.inputs().iter().flat_map(|input| self.rounds_in(input)).take(MAX_ATOMS);
                 rounds.map(|(slot, is_monotone)| (slot, is_monotone && is_plain)).collect()

@@ -215,6 +215,7 @@ impl<'r> Rounds<'r> {
             self.session.context.check()?;
             let (round, made) = (self.history.rounds, self.session.universe.made_bytes());
             let is_first = round == 0;
+            self.session.recursions.rounds.fetch_add(1, Relaxed);
             let new = self.new_rows(is_first)?;
 
             let (made, mut bytes) = (self.session.universe.made_bytes() - made, 0u64);

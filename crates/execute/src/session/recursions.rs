@@ -1,7 +1,7 @@
 //! What a session holds of its recursions.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -25,6 +25,8 @@ pub struct Recursions {
     /// How many have started, and when a round was last reported.
     pub started: AtomicUsize,
     pub reported: Mutex<Duration>,
+    /// The rounds that they have begun.
+    pub rounds: AtomicU64,
     /// How many nodes they have made.
     nodes: AtomicUsize,
 }

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 
 use quadrille_algebra::{
     Analytic, Measure, QueryError, RowStep, SortKey, WindowFunction, WindowInteger,
@@ -90,6 +91,12 @@ impl<'f> WindowEvaluator<'f> {
         let share = |part: i64, whole: usize| float_to_word(part as f64 / whole.max(1) as f64);
         match self.function.operation {
             Analytic::RowNumber => out.extend_words(all.map(|place| before(place, place.row) + 1)),
+            Analytic::CopyNumber => {
+                let round = self.sorted.session.recursions.rounds.load(Relaxed);
+                out.extend_words(
+                    all.map(|place| before(place, place.row) ^ round.reverse_bits() as i64),
+                )
+            }
             Analytic::Rank => {
                 out.extend_words(all.map(|place| before(place, place.peers.start) + 1))
             }
