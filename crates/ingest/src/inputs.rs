@@ -149,12 +149,16 @@ impl Sorter<'_> {
         };
         let FoundFile { origin, relation, partitions, .. } = found;
         let gives_name = relation.is_none();
-        let parts = self.named.entry(relation.unwrap_or_else(|| stem(origin.file_name()).into()));
-        parts.or_default().push(InputPart {
-            partitions,
-            gives_name,
-            ..PartContents::File(origin, format).into()
-        });
+        let name = relation.unwrap_or_else(|| stem(origin.file_name()).into());
+        if let Some(table) = formats::vertices(&origin, format, self.load)? {
+            let contents =
+                PartContents::Extract { table: table.into(), file_name: origin.file_name().into() };
+            let part = InputPart { partitions: partitions.clone(), gives_name, ..contents.into() };
+            self.named.entry(format!("{name}_{NODES}")).or_default().push(part);
+        }
+        let part =
+            InputPart { partitions, gives_name, ..PartContents::File(origin, format).into() };
+        self.named.entry(name).or_default().push(part);
         Ok(())
     }
 

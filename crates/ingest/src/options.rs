@@ -188,6 +188,8 @@ pub struct ReadOptions {
     pub escape: Option<Escape>,
     pub encoding: Option<String>,
     pub date_order: Option<DateOrder>,
+    /// The first of the hundred years that a year of two digits names.
+    pub first_year: Option<u16>,
     pub decimal_comma: Option<bool>,
     /// Cells that mean null, besides empty ones.
     pub nulls: Vec<String>,

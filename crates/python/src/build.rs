@@ -159,6 +159,7 @@ fn set_option(
         "partitions" => options.partitions(value.extract()?),
         "encoding" => options.encoding(value.extract::<String>()?),
         "date_order" => options.date_order(choice(name, value, DateOrder::NAMES)?),
+        "first_year" => options.first_year(value.extract()?),
         "decimal" => {
             options.decimal_comma(choice(name, value, &[("point", false), ("comma", true)])?)
         }

@@ -111,6 +111,9 @@ struct DetectionArguments {
     /// Whether 01/02/2024 has the day or the month first, or 24-02-01 the year
     #[arg(long, value_parser = one_of(DateOrder::NAMES))]
     date_order: Option<DateOrder>,
+    /// The first of the hundred years that two digits name: with 1930, 3/14/55 is in 1955
+    #[arg(long, value_name = "YEAR")]
+    first_year: Option<u16>,
     /// The decimal mark
     #[arg(long, value_parser = one_of(&[("point", false), ("comma", true)]))]
     decimal: Option<bool>,
@@ -204,6 +207,7 @@ impl DetectionArguments {
         options = options.keep_spaces(self.keep_spaces).partitions(!self.no_partitions);
         options = apply(options, self.encoding, BuildOptions::encoding);
         options = apply(options, self.date_order, BuildOptions::date_order);
+        options = apply(options, self.first_year, BuildOptions::first_year);
         options = apply(options, self.decimal, BuildOptions::decimal_comma);
         options = options.skip_bad_rows(self.skip_bad_rows).pad_short_rows(self.pad_short_rows);
         options = options.keep_empty_rows(self.keep_empty_rows).keep_total(self.keep_total);

@@ -28,6 +28,25 @@ fn each_format_gives_its_edges() {
 }
 
 #[test]
+fn what_a_file_says_of_vertices_is_a_second_relation() {
+    let sandbox = Sandbox::new();
+    let cases: [(_, _, _, &[&str]); 5] = [
+        ("g.max", "p max 2 1\nn 1 s\nn 2 t\na 1 2 7\n", "terminal", &["1,s", "2,t"]),
+        ("g.gr", "p min 2 1\nn 1 4\nn 2 -4\na 1 2 0 9 3\n", "supply + 1", &["1,5", "2,-3"]),
+        ("g.col", "p edge 3 1\ne 1 2\nn 3 20\n", "weight", &["3,20"]),
+        ("g.graph", "2 1 010\n8 2\n6 1\n", "weight", &["1,8", "2,6"]),
+        ("g.graph", "2 1 111 2\n3 8 9 2 5\n4 6 7 1 5\n", "size, weight2", &["1,3,9", "2,4,7"]),
+    ];
+    for (name, text, attributes, rows) in cases {
+        sandbox.table(name, text, &[]);
+        assert_eq!(
+            sandbox.answer(&format!("SELECT id, {attributes} FROM r_nodes ORDER BY id")),
+            rows
+        );
+    }
+}
+
+#[test]
 fn a_graph_that_is_not_as_announced_is_refused() {
     let sandbox = Sandbox::new();
     for (name, text, problem) in [
@@ -35,6 +54,11 @@ fn a_graph_that_is_not_as_announced_is_refused() {
         ("g.gr", "p sp 3 1\na 1 4 40\n", "line 2: there is no vertex 4"),
         ("g.gr", "p sp 3 1\na 1 2\n", "line 2: expected a line of the form `a src dst weight`"),
         ("g.dimacs", "c formula\np cnf 3 1\n1 -2 0\n", "line 2: expected a line such as"),
+        (
+            "g.gr",
+            "p max 2 1\nn 1\na 1 2 7\n",
+            "line 2: expected a line of the form `n id terminal`",
+        ),
         ("g.graph", "3 2\n2\n1 3\n", "lists 3 neighbours"),
         ("g.metis", "2 1\n2\n0\n", "line 3: `0` is no vertex"),
     ] {

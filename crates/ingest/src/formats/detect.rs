@@ -2,7 +2,7 @@
 
 use quadrille_format::page::MAGIC;
 
-use super::extract::Extracts;
+use super::extract::{Extract, Extracts};
 use super::parquet::Parquet;
 use super::source::RowSource;
 use super::{
@@ -231,5 +231,18 @@ fn by_content(text: &str) -> Format {
         }
         _ if rdf::is_xml(text) && text.contains("22-rdf-syntax-ns#") => Format::RdfXml,
         _ => rdf::format_of_line(line).unwrap_or(Format::Delimited),
+    }
+}
+
+/// The vertices that a file of edges describes beside those, if it does.
+pub fn vertices(
+    origin: &InputFile,
+    format: Format,
+    load: &Load<'_>,
+) -> Result<Option<Extract>, IngestError> {
+    match format {
+        Format::Dimacs => dimacs::Dimacs::open(origin, load)?.vertex_table(load),
+        Format::Metis => metis::vertex_table(origin, load),
+        _ => Ok(None),
     }
 }

@@ -7,8 +7,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};
 
+use super::extract::Extract;
 use super::source::{FileFacts, RowSource};
 use super::text::read_blocks;
+use super::vertices;
 use crate::IngestError;
 use crate::bytes::{InputFile, TextBlock, TextBlocks, last_line_end};
 use crate::error::PassEnd;
@@ -17,6 +19,7 @@ use crate::load::Load;
 use crate::types::RawCell;
 
 const HEAD_BYTES: usize = 1 << 12;
+const BLOCK_BYTES: usize = 1 << 15;
 
 /// What the `p` line announces.
 #[derive(Clone, Copy)]
@@ -26,6 +29,8 @@ struct Problem {
     /// The columns that hold vertices, and the others.
     ends: &'static [&'static str],
     values: &'static [&'static str],
+    /// What a line that starts with `n` says of its vertex.
+    attributes: &'static [&'static str],
     vertices: i64,
     rows: u64,
 }
@@ -40,6 +45,10 @@ pub struct Dimacs<'a> {
 
 fn is_comment(line: &str) -> bool {
     line.trim_start().starts_with(['c', '%'])
+}
+
+fn describes_vertex(line: &str) -> bool {
+    matches!(line.trim_start().as_bytes(), [b'n', b' ' | b'\t', ..])
 }
 
 /// Whether `text` starts with a comment of this format.
@@ -70,11 +79,18 @@ impl Problem {
             "co" => (Some("v"), &["x", "y"]),
             _ => return None,
         };
+        let attributes: &[&str] = match name {
+            "max" => &["terminal"],
+            "min" => &["supply"],
+            "asn" | "sp" => &[],
+            _ => &["weight"],
+        };
         let ends: &[&str] = if name == "co" { &["id"] } else { &["src", "dst"] };
         Some(Self {
             mark,
             ends,
             values,
+            attributes,
             vertices: vertices.parse().ok()?,
             rows: rows.parse().ok()?,
         })
@@ -114,7 +130,7 @@ impl<'a> Dimacs<'a> {
         'head: while let Some(block) = blocks.next(last_line_end)? {
             load.settings.progress.advance(0)?;
             for (offset, line) in
-                block.lines().filter(|line| !is_comment(line.1) && !line.1.starts_with('n'))
+                block.lines().filter(|line| !is_comment(line.1) && !describes_vertex(line.1))
             {
                 if let Some((problem, _)) = &mut found {
                     // Only the first edge shows whether they have weights.
@@ -151,25 +167,48 @@ impl<'a> Dimacs<'a> {
         Ok(Self { origin, problem, line, facts })
     }
 
+    /// The table of the lines that describe vertices, if there are any.
+    pub fn vertex_table(&self, load: &Load<'_>) -> Result<Option<Extract>, IngestError> {
+        let Problem { attributes, vertices, .. } = self.problem;
+        vertices::table(self.origin, load, "DIMACS", attributes, |spool| {
+            let mut blocks = TextBlocks::new(self.origin, load, BLOCK_BYTES)?;
+            while let Some(block) = blocks.next(last_line_end)? {
+                load.settings.progress.advance(0)?;
+                for (number, line) in (block.first_line..)
+                    .zip(block.text.lines())
+                    .filter(|line| describes_vertex(line.1))
+                {
+                    let words =
+                        Vec::from_iter(line.split_whitespace().skip(1).take(attributes.len() + 2));
+                    let id = words.first().and_then(|id| id.parse().ok());
+                    let Some(id) = id.filter(|id| {
+                        (0..=vertices).contains(id) && words.len() == 1 + attributes.len()
+                    }) else {
+                        let form = [&["n", "id"], attributes].concat().join(" ");
+                        let problem = format_args!(
+                            "expected a line of the form `{form}`, for one of {vertices} vertices"
+                        );
+                        return Err(IngestError::at_line(self.origin.label(), number, problem));
+                    };
+                    spool.put(0, &Value::Int(id))?;
+                    (1..words.len())
+                        .try_for_each(|column| spool.put(column, &words[column].into()))?;
+                    spool.end_row(number)?;
+                }
+            }
+            Ok(())
+        })
+    }
+
     /// Returns the lines of `block` that are meant as rows.
-    fn parse(
-        &self,
-        block: &TextBlock,
-        intake: &Intake<'_>,
-        rows: &mut ThreadIntake<'_, '_>,
-    ) -> Result<u64, PassEnd> {
-        let (mut cells, mut count, mut has_vertex) = (Vec::new(), 0, false);
+    fn parse(&self, block: &TextBlock, rows: &mut ThreadIntake<'_, '_>) -> Result<u64, PassEnd> {
+        let (mut cells, mut count) = (Vec::new(), 0);
         for (offset, line) in block.lines().filter(|line| !is_comment(line.1)) {
             let place = (block, offset..offset + line.len());
             match line.trim_start().as_bytes() {
                 [b'p', ..]
                     if block.first_line <= self.line && block.line_at(offset) == self.line => {}
-                [b'n', b' ' | b'\t', ..] if std::mem::replace(&mut has_vertex, true) => {}
-                [b'n', b' ' | b'\t', ..] => intake.note(
-                    "vertices",
-                    &place,
-                    "lines that start with `n` describe vertices, and were passed over",
-                ),
+                _ if describes_vertex(line) => {}
                 _ => {
                     count += 1;
                     match self.problem.split(line, &mut cells) {
@@ -191,7 +230,7 @@ impl RowSource for Dimacs<'_> {
     fn read(&self, intake: &Intake<'_>) -> Result<(), PassEnd> {
         let found = AtomicU64::new(0);
         read_blocks(self.origin, intake, last_line_end, |block, rows| {
-            self.parse(block, intake, rows).map(|count| _ = found.fetch_add(count, Relaxed))
+            self.parse(block, rows).map(|count| _ = found.fetch_add(count, Relaxed))
         })?;
         let (found, announced) = (found.into_inner(), self.problem.rows);
         let problem = format!("it announces {announced} rows, and the file has {found}");

@@ -4,7 +4,9 @@
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value, hash};
 
-use super::source::{FileFacts, RowSource};
+use super::extract::Extract;
+use super::source::{FileFacts, MAX_FILE_COLUMNS, RowSource};
+use super::vertices;
 use crate::IngestError;
 use crate::bytes::{InputFile, TextBlocks, ending, last_line_end};
 use crate::error::PassEnd;
@@ -19,8 +21,9 @@ const BLOCK_BYTES: usize = 1 << 15;
 struct Head {
     vertices: i64,
     edges: i64,
-    /// The numbers at the start of a line that describe its vertex.
-    skipped: usize,
+    /// The numbers at the start of a line that describe its vertex: perhaps its size, and then its weights.
+    attributes: usize,
+    has_sizes: bool,
     has_weights: bool,
 }
 
@@ -51,8 +54,10 @@ impl Head {
         else {
             return None;
         };
-        let skipped = usize::try_from(sizes.checked_add(vertex * weights)?).ok()?;
-        Some(Self { vertices, edges, skipped, has_weights: edge == 1 })
+        let attributes = usize::try_from(sizes.checked_add(vertex * weights)?)
+            .ok()
+            .filter(|&count| count < MAX_FILE_COLUMNS)?;
+        Some(Self { vertices, edges, attributes, has_sizes: sizes == 1, has_weights: edge == 1 })
     }
 
     /// Passes on the edges in the line of a `vertex`. The inner error is what is wrong with it.
@@ -68,7 +73,7 @@ impl Head {
                 self.vertices
             )));
         }
-        let mut words = line.split_whitespace().skip(self.skipped);
+        let mut words = line.split_whitespace().skip(self.attributes);
         while let Some(word) = words.next() {
             let Some(other) =
                 word.parse().ok().filter(|vertex| (1..=self.vertices).contains(vertex))
@@ -123,26 +128,76 @@ fn walk(
     load: &Load<'_>,
     mut take: impl FnMut([i64; 3], u64) -> Result<(), PassEnd>,
 ) -> Result<(), PassEnd> {
-    let (head, mut blocks, first) = start(origin, load)?;
-    let (mut next, mut vertex, mut edges) = (Some(first), 0, 0i64);
-    while let Some((text, first_line)) = next {
-        for (number, line) in (first_line..).zip(text.lines()).filter(|line| !is_comment(line.1)) {
-            vertex += 1;
-            let mut take = |edge| take(edge, number).map(|()| edges += 1);
-            head.edges(vertex, line, &mut take)?
-                .map_err(|problem| IngestError::at_line(origin.label(), number, problem))?;
-        }
-        load.settings.progress.advance(0)?;
-        next = blocks.next(last_line_end)?.map(|block| (block.text, block.first_line));
-    }
+    let mut edges = 0i64;
+    let (head, last_line) = each_vertex(origin, load, |head, vertex, number, line| {
+        let mut take = |edge| take(edge, number).map(|()| edges += 1);
+        let outcome = head.edges(vertex, line, &mut take)?;
+        outcome
+            .map_err(|problem| PassEnd::from(IngestError::at_line(origin.label(), number, problem)))
+    })?;
     if head.edges.checked_mul(2) != Some(edges) {
         let problem = format_args!(
             "the file lists {edges} neighbours, and announced {} edges, each with two",
             head.edges
         );
-        return Err(IngestError::at_line(origin.label(), blocks.line(), problem).into());
+        return Err(IngestError::at_line(origin.label(), last_line, problem).into());
     }
     Ok(())
+}
+
+/// Passes on each vertex, with the number and the text of its line. Returns the number of the last line too.
+fn each_vertex<E: From<IngestError>>(
+    origin: &InputFile,
+    load: &Load<'_>,
+    mut take: impl FnMut(Head, i64, u64, &str) -> Result<(), E>,
+) -> Result<(Head, u64), E> {
+    let (head, mut blocks, first) = start(origin, load)?;
+    let (mut next, mut vertex) = (Some(first), 0);
+    while let Some((text, first_line)) = next {
+        for (number, line) in (first_line..).zip(text.lines()).filter(|line| !is_comment(line.1)) {
+            vertex += 1;
+            take(head, vertex, number, line)?;
+        }
+        load.settings.progress.advance(0).map_err(IngestError::from)?;
+        next = blocks.next(last_line_end)?.map(|block| (block.text, block.first_line));
+    }
+    Ok((head, blocks.line()))
+}
+
+/// The table of the sizes and the weights of the vertices, if they have any.
+pub fn vertex_table(origin: &InputFile, load: &Load<'_>) -> Result<Option<Extract>, IngestError> {
+    let (head @ Head { attributes: 1.., .. }, ..) = start(origin, load)? else { return Ok(None) };
+    let mut names = Vec::from_iter(head.has_sizes.then(|| "size".to_owned()));
+    match head.attributes - names.len() {
+        1 => names.push("weight".into()),
+        weights => names.extend((1..=weights).map(|number| format!("weight{number}"))),
+    }
+    vertices::table(origin, load, "METIS", &names, |spool| {
+        let add = |_, vertex: i64, number: u64, line: &str| {
+            if vertex > head.vertices {
+                return Ok(());
+            }
+            spool.put(0, &Value::Int(vertex))?;
+            let mut words = line.split_whitespace();
+            for (column, name) in (1..).zip(&names) {
+                let lacking = || {
+                    IngestError::at_line(
+                        origin.label(),
+                        number,
+                        format_args!("vertex {vertex} has no whole {name}"),
+                    )
+                };
+                spool.put(
+                    column,
+                    &Value::Int(
+                        words.next().and_then(|word| word.parse().ok()).ok_or_else(lacking)?,
+                    ),
+                )?;
+            }
+            spool.end_row(number)
+        };
+        each_vertex(origin, load, add).map(drop)
+    })
 }
 
 /// The first line's contents, and what follows it: the later blocks, and some text with its line.
@@ -173,12 +228,8 @@ impl<'a> Metis<'a> {
     pub fn open(origin: &'a InputFile, load: &Load<'_>) -> Result<Self, IngestError> {
         let (head, ..) = start(origin, load)?;
         let names = &["src", "dst", "weight"][..2 + usize::from(head.has_weights)];
-        let mut facts =
+        let facts =
             FileFacts::of("METIS", "line", names.iter().map(|&name| (name, Some(Type::Int))));
-        facts.warnings.extend(
-            (head.skipped > 0)
-                .then(|| "the sizes and weights of its vertices were passed over".into()),
-        );
         Ok(Self { origin, facts })
     }
 }

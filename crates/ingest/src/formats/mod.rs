@@ -27,11 +27,12 @@ mod source;
 mod sqlite;
 mod table_spool;
 mod text;
+mod vertices;
 mod workbook;
 mod xml;
 
 pub use cells::{kind_of, values_of};
-pub use detect::{Container, Detected, by_name, detect, is_container_name, open};
+pub use detect::{Container, Detected, by_name, detect, is_container_name, open, vertices};
 pub use extract::{Extract, Extracts};
 pub use graphml::NODES;
 pub use source::{FileFacts, RowSource};

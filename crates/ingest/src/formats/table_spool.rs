@@ -66,6 +66,10 @@ impl ColumnContents {
 pub struct ExpansionLimit(Cell<u64>);
 
 impl ExpansionLimit {
+    pub fn unlimited() -> Self {
+        Self(u64::MAX.into())
+    }
+
     pub fn of_file(size: u64) -> Self {
         Self(most_bytes(size).into())
     }

@@ -15,7 +15,8 @@ use crate::intake::{Intake, PassCounts, Pick, Purpose};
 use crate::load::Load;
 use crate::part::InputPart;
 use crate::types::{
-    CellReading, Collision, CollisionFinder, Evidence, RawCell, Spelling, SpellingSummary, Verdict,
+    CellReading, Collision, CollisionFinder, Evidence, Example, RawCell, Spelling, SpellingSummary,
+    Verdict,
 };
 use crate::{IngestError, remarks};
 
@@ -32,8 +33,8 @@ pub struct RelationFiles<'a> {
     pub columns: RelationColumns<'a>,
     /// How the cells of each column are read, but for their spelling. Empty until they are surveyed.
     pub readings: Vec<CellReading>,
-    /// The columns that have years of two digits.
-    pub short_years: Vec<usize>,
+    /// The columns that have years of two digits, each with the first whose century is disputed.
+    pub short_years: BTreeMap<usize, Option<Example>>,
     pub thorough: bool,
     pub warnings: Vec<String>,
 }
@@ -118,7 +119,7 @@ impl<'a> RelationFiles<'a> {
                     |file: &OpenFile<'_>| file.source.facts().kinds[file.picks[column].place()?];
                 let known: Vec<_> = self.files.iter().map(known).collect();
                 let declared = declared.or(self.files.is_empty().then(Kind::default));
-                Evidence::new(declared, &known, decimal_comma, self.load.options.date_order)
+                Evidence::new(declared, &known, decimal_comma, self.load.options)
             };
             self.columns.declared.iter().enumerate().map(of_column).collect()
         };
@@ -140,7 +141,11 @@ impl<'a> RelationFiles<'a> {
         }
         let disputed = all.iter().find_map(Evidence::disputed);
         self.warnings.extend(disputed.map(|cell| remarks::disputed(&cell.place, &cell.text)));
-        self.short_years = (0..all.len()).filter(|&column| all[column].has_short_years()).collect();
+        let short_years = |column: usize| Some((column, all[column].short_years()?));
+        self.short_years = (0..all.len())
+            .filter(|_| self.load.options.first_year.is_none())
+            .filter_map(short_years)
+            .collect();
         Ok(all.iter().map(|column| column.verdict(false)).collect())
     }
 

@@ -19,7 +19,7 @@ use crate::error::PassEnd;
 use crate::intake::{PassCounts, Purpose};
 use crate::load::Load;
 use crate::part::InputPart;
-use crate::types::{CellReading, Collision, RawCell, SpellingSummary, Spoiled, Verdict};
+use crate::types::{CellReading, Collision, Example, RawCell, SpellingSummary, Spoiled, Verdict};
 use crate::warnings::Warnings;
 use crate::{IngestError, remarks};
 
@@ -49,7 +49,8 @@ pub struct RelationDraft {
     thorough: bool,
 }
 
-const SHORT_YEARS: &str = "years of two digits were read as 1969 to 2068";
+const SHORT_YEARS: &str =
+    "years of two digits were read as 1969 to 2068; --first-year sets another start";
 const PERCENTAGES: &str = "percentages were read as fractions, so 5% is 0.05";
 
 /// Reads the relation `name` from its `parts`, of which there is at least one.
@@ -202,6 +203,19 @@ impl RelationFiles<'_> {
                     return Err(IngestError::at(&example.place, problem).into());
                 }
             };
+            match self.short_years.get(&self.readings.len()).filter(|_| reading.kind.is_instant()) {
+                Some(Some(Example { place, text, .. })) => {
+                    let problem = format!(
+                        "\"{text}\" in column `{}` could be of this century or the last; settle it with \
+                         --first-year 1930 or --first-year 2000, the first of the hundred years that two digits name",
+                        excerpt(name)
+                    );
+                    return Err(IngestError::at(place, problem).into());
+                }
+                // A date that the sample lacks may be such.
+                Some(None) if !all_cells => return Err(PassEnd::Contradiction),
+                _ => {}
+            }
             let is_of_numbers = texts.contains(&self.readings.len());
             self.readings.push(CellReading { is_of_numbers, ..reading });
         }
@@ -229,7 +243,7 @@ impl RelationFiles<'_> {
             places.map(|at| &table.columns()[at]).collect()
         };
         let short =
-            having(&|at, reading| reading.kind.is_instant() && self.short_years.contains(&at));
+            having(&|at, reading| reading.kind.is_instant() && self.short_years.contains_key(&at));
         let percentages = having(&|_, reading| reading.is_percent());
         let warnings = [
             remarks::merged(self.name, table.columns(), merged),

@@ -1,13 +1,38 @@
 //! Dates and times as people write them.
 
+use std::ops::RangeInclusive;
+
 use jiff::civil::Time;
 use jiff::fmt::strtime;
-use quadrille_value::calendar::{self, NANOS_PER_MICRO, digits};
+use quadrille_value::calendar::{self, NANOS_PER_DAY, NANOS_PER_MICRO, digits};
 
 use crate::DateOrder;
 
 /// The longest spelling of a timestamp, with room to spare.
 const MAX_LEN: usize = 64;
+
+/// The first of the hundred years that two digits name, unless another is given. It is that of POSIX.
+pub const FIRST_YEAR: u16 = 1969;
+/// Programs disagree on the century of these two digits: 55 is 1955 in a spreadsheet, and 2055 in POSIX.
+const DISPUTED_YEARS: RangeInclusive<i32> = 2030..=2068;
+
+/// What must be known to read a date.
+#[derive(Clone, Copy)]
+pub struct DateStyle {
+    /// `None` allows only spellings that need no order of day and month.
+    pub order: Option<DateOrder>,
+    /// The first of the hundred years that two digits name.
+    pub first_year: u16,
+    /// Whether the type was declared, which allows spellings that could also be codes.
+    pub is_declared: bool,
+}
+
+impl DateStyle {
+    /// The style of a column whose type is inferred.
+    pub fn inferred(order: Option<DateOrder>) -> Self {
+        Self { order, first_year: FIRST_YEAR, is_declared: false }
+    }
+}
 
 fn month_named(name: &str) -> Option<u32> {
     let (format, name) = match name.len() {
@@ -19,11 +44,13 @@ fn month_named(name: &str) -> Option<u32> {
     strtime::parse(format, name).ok()?.month().map(|month| month as u32)
 }
 
-/// A year of four digits, or one of two, which is from 1969 to 2068 as POSIX has it.
-fn year(text: &str) -> Option<i32> {
-    match digits(text, 2..=4)? {
-        year if text.len() == 4 => Some(year as i32),
-        _ => strtime::parse("%y", text).ok()?.year().map(i32::from),
+/// A year of four digits, or one of two in the hundred years from the `first`.
+fn year(text: &str, first: u16) -> Option<i32> {
+    let (number, first) = (digits(text, 2..=4)? as i32, i32::from(first));
+    match text.len() {
+        2 => Some(first + (number - first).rem_euclid(100)),
+        4 => Some(number),
+        _ => None,
     }
 }
 
@@ -39,13 +66,20 @@ pub fn may_start_with_short_year(text: &str) -> bool {
         text.as_bytes(),
         [_, _, b'-', b'0' | b'1', _, b'-', _, _]
             | [_, _, b'-', b'0' | b'1', _, b'-', _, _, b' ' | b'T', ..]
-    ) && timestamp(text, Some(DateOrder::YearFirst), false).is_some()
+    ) && timestamp(text, DateStyle::inferred(Some(DateOrder::YearFirst))).is_some()
 }
 
 /// Whether a date or a timestamp has a year of two digits.
 pub fn has_short_year(text: &str) -> bool {
     let numbers = text.split(|c: char| !c.is_ascii_digit()).filter(|part| !part.is_empty());
     numbers.take(3).map(str::len).max().is_some_and(|longest| longest < 4)
+}
+
+/// Whether the short year of a date or a timestamp may as well be of the century before.
+pub fn is_century_disputed(text: &str, style: DateStyle) -> bool {
+    let new_year = |year| calendar::days(year, 1, 1).map(|day| i128::from(day) * NANOS_PER_DAY);
+    let disputed = new_year(*DISPUTED_YEARS.start())..new_year(DISPUTED_YEARS.end() + 1);
+    disputed.contains(&timestamp(text, style).map(|(nanos, _)| nanos))
 }
 
 /// The end of a message that says that `text` is no date: the limit, if its year is beyond that.
@@ -60,17 +94,18 @@ pub fn broken_limit(text: &str) -> &'static str {
 }
 
 /// Reads `2024-02-29`, `29 Feb 2024`, `Feb 29, 24` and, given an order, `29/02/2024` or `2/29/24`.
-/// Only a `declared` date may have a longer year, or a sign, since many codes look like that.
-pub fn date(text: &str, order: Option<DateOrder>, declared: bool) -> Option<i32> {
+/// Only a declared date may have a longer year, or a sign, since many codes look like that.
+pub fn date(text: &str, style: DateStyle) -> Option<i32> {
     if let [b'0'..=b'9', _, _, _, b'-', b'0' | b'1', _, b'-', _, _] = text.as_bytes() {
         return calendar::parse_date(text);
     }
-    let unusual =
-        || if declared { calendar::parse_date(text) } else { calendar::parse_infinity(text) };
-    usual_date(text, order, declared).or_else(unusual)
+    let unusual = || {
+        if style.is_declared { calendar::parse_date(text) } else { calendar::parse_infinity(text) }
+    };
+    usual_date(text, style).or_else(unusual)
 }
 
-fn usual_date(text: &str, order: Option<DateOrder>, declared: bool) -> Option<i32> {
+fn usual_date(text: &str, style: DateStyle) -> Option<i32> {
     let mut parts = text
         .get(..MAX_LEN)
         .unwrap_or(text)
@@ -82,13 +117,15 @@ fn usual_date(text: &str, order: Option<DateOrder>, declared: bool) -> Option<i3
         return None;
     };
     let short = |part| digits(part, 1..=2);
+    let year = |part| year(part, style.first_year);
     // Bare numbers need one separator throughout, or lists and sizes would pass for dates.
     let separated = ['-', '/', '.'].into_iter().any(|mark| {
         text.matches(mark).count() == 2
             && text.len() == first.len() + second.len() + third.len() + 2
     });
     // `1.2.10` is more likely a version, and `1-2-10` a score.
-    let is_code = || third.len() == 2 && text.len() < 8 && !text.contains('/') && !declared;
+    let is_code =
+        || third.len() == 2 && text.len() < 8 && !text.contains('/') && !style.is_declared;
     match (month_named(first), month_named(second)) {
         _ if !text.starts_with(first) || !text.ends_with(third) => None,
         (Some(month), _) => calendar::days(year(third)?, month, short(second)?),
@@ -97,7 +134,7 @@ fn usual_date(text: &str, order: Option<DateOrder>, declared: bool) -> Option<i3
         _ if !separated => None,
         _ if first.len() == 4 => calendar::days(year(first)?, short(second)?, short(third)?),
         _ if is_code() => None,
-        _ => match order? {
+        _ => match style.order? {
             DateOrder::DayFirst => calendar::days(year(third)?, short(second)?, short(first)?),
             DateOrder::MonthFirst => calendar::days(year(third)?, short(first)?, short(second)?),
             DateOrder::YearFirst => calendar::days(year(first)?, short(second)?, short(third)?),
@@ -125,10 +162,9 @@ pub fn time(text: &str, declared: bool) -> Option<i64> {
 
 /// Reads a date, alone or followed by a time; the time may end in `AM` or `PM`, or have an offset.
 /// Returns nanoseconds, and whether it had an offset.
-pub fn timestamp(text: &str, order: Option<DateOrder>, declared: bool) -> Option<(i128, bool)> {
-    let midnight = |text| {
-        Some(i128::from(calendar::midnight(date(text, order, declared)?)?) * NANOS_PER_MICRO)
-    };
+pub fn timestamp(text: &str, style: DateStyle) -> Option<(i128, bool)> {
+    let midnight =
+        |text| Some(i128::from(calendar::midnight(date(text, style)?)?) * NANOS_PER_MICRO);
     let Some(colon) = text.find(':') else { return Some((midnight(text)?, false)) };
     let start = text[..colon].rfind([' ', 'T'])?;
     let day = midnight(text[..start].trim_end_matches([',', ' ']))?;
@@ -152,19 +188,19 @@ mod tests {
             "February 1, 1970",
             "1. February 1970",
         ] {
-            assert_eq!(date(text, None, false), Some(31), "{text}");
+            assert_eq!(date(text, DateStyle::inferred(None)), Some(31), "{text}");
         }
-        assert_eq!(date("01.02.1970", None, false), None);
-        assert_eq!(date("01.02.70", Some(DateOrder::DayFirst), false), Some(31));
-        assert_eq!(date("01/02/1970", Some(DateOrder::MonthFirst), false), Some(1));
+        assert_eq!(date("01.02.1970", DateStyle::inferred(None)), None);
+        assert_eq!(date("01.02.70", DateStyle::inferred(Some(DateOrder::DayFirst))), Some(31));
+        assert_eq!(date("01/02/1970", DateStyle::inferred(Some(DateOrder::MonthFirst))), Some(1));
         for text in ["1970 2 1", "1.2.70", "1/2/970", "1970-02-01-", "1970-02/01"] {
-            assert_eq!(date(text, Some(DateOrder::DayFirst), false), None, "{text}");
+            assert_eq!(date(text, DateStyle::inferred(Some(DateOrder::DayFirst))), None, "{text}");
         }
     }
 
     #[test]
     fn twelve_hour_clocks_wrap_at_noon_and_midnight() {
-        let read = |text| timestamp(text, None, false).map(|(nanos, _)| nanos);
+        let read = |text| timestamp(text, DateStyle::inferred(None)).map(|(nanos, _)| nanos);
         assert_eq!(read("1 Jan 1970 12:01 AM"), Some(60_000_000_000));
         assert_eq!(read("Jan 1, 1970, 1:00:00pm"), Some(13 * 3_600_000_000_000));
         assert_eq!(read("1970-01-01 13:00 PM"), None);

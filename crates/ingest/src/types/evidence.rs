@@ -8,9 +8,10 @@ use super::dates;
 use super::nulls::is_null_marker;
 use super::numbers::{self, Style};
 use super::reading::{CellReading, RawCell, Spelling};
-use super::signs::{Example, Signs};
+use super::signs::{Example, Signs, keep_earlier};
 use super::units::AmountUnit;
 use crate::DateOrder;
+use crate::ReadOptions;
 
 /// A reading is no longer tried once it has failed this often and for most cells.
 const HOPELESS: u64 = 64;
@@ -46,10 +47,6 @@ impl ReadingScore {
     fn widen(&mut self, digits: [u8; 2]) {
         self.digits = [0, 1].map(|side| self.digits[side].max(digits[side]));
     }
-}
-
-fn keep_earlier(kept: &mut Option<Example>, other: Option<Example>) {
-    *kept = kept.take().into_iter().chain(other).min_by_key(|example| example.order);
 }
 
 #[derive(Clone, Debug)]
@@ -95,12 +92,12 @@ pub struct Spoiled {
 
 impl Evidence {
     /// No evidence yet, for a column whose type may be `declared`, and which holds at least the
-    /// types that its files `know` it to have. The decimal mark and the order of dates may be given.
+    /// types that its files `know` it to have. The decimal mark may be given, and so may the way to read dates.
     pub fn new(
         declared: Option<Kind>,
         known: &[Option<Kind>],
         decimal_comma: Option<bool>,
-        date_order: Option<DateOrder>,
+        ReadOptions { date_order, first_year, .. }: &ReadOptions,
     ) -> Self {
         let kinds = || known.iter().flatten().copied();
         let is_like = |a: Kind, b: Kind| (a.base, a.subtype) == (b.base, b.subtype);
@@ -135,6 +132,7 @@ impl Evidence {
         let trial = |mut reading: CellReading| {
             reading.kind =
                 declared.filter(|&kind| kind != Kind::ANY_DECIMAL).unwrap_or(reading.kind);
+            reading.first_year = first_year.unwrap_or(reading.first_year);
             let digits = [0, known.map_or(0, |kind| kind.scale)];
             let (first_failure, has_other_failures) = (None, false);
             ReadingScore {
@@ -181,7 +179,7 @@ impl Evidence {
             return;
         }
         let unit = self.signs.add(text, &mut example);
-        let (mut first_key, mut is_instant) = (None, false);
+        let (mut first_key, mut date_style) = (None, None);
         for trial in self.trials.iter_mut().filter(|trial| !trial.is_hopeless()) {
             let kind = trial.reading.kind;
             let reading = CellReading { unit: unit.filter(|_| kind.is_number()), ..trial.reading };
@@ -208,14 +206,22 @@ impl Evidence {
             };
             if passes {
                 trial.passed += 1;
-                is_instant |= kind.is_instant();
+                date_style = date_style
+                    .or(kind.is_instant().then(|| reading.date_style(self.declared.is_some())));
             } else {
                 trial.failed += 1;
                 let first = trial.first_failure.get_or_insert_with(&mut example);
                 trial.has_other_failures = trial.has_other_failures || first.text != cell.text();
             }
         }
-        self.signs.has_short_years |= is_instant && text.is_some_and(dates::has_short_year);
+        if let Some((text, style)) =
+            text.zip(date_style).filter(|(text, _)| dates::has_short_year(text))
+        {
+            self.signs.has_short_years = true;
+            if self.signs.disputed_century.is_none() && dates::is_century_disputed(text, style) {
+                self.signs.disputed_century = Some(example());
+            }
+        }
     }
 
     /// Adds the evidence of other cells of the column, in the same file.
@@ -300,9 +306,9 @@ impl Evidence {
         self.with_point.as_ref().filter(|_| self.has_commas)
     }
 
-    /// Whether some date has a year of two digits.
-    pub fn has_short_years(&self) -> bool {
-        self.signs.has_short_years
+    /// `Some` if a date has a year of two digits, with the first that may as well be a century earlier.
+    pub fn short_years(&self) -> Option<Option<Example>> {
+        self.signs.has_short_years.then(|| self.signs.disputed_century.clone())
     }
 
     /// The reading of a trial, with its unit and the digits that its decimals need. `None` if they

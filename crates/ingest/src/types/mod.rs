@@ -23,6 +23,7 @@ pub use self::merges::{Collision, CollisionFinder};
 pub use self::nulls::is_null_marker;
 pub use self::numbers::plain_integer;
 pub use self::reading::{CellReading, RawCell, Spelling};
+pub use self::signs::Example;
 pub use self::spellings::SpellingSummary;
 use self::units::AmountUnit;
 

@@ -6,7 +6,7 @@ use quadrille_value::interval::IntervalParts;
 use quadrille_value::text::parse_bytes;
 use quadrille_value::{Kind, List, Subtype, Type, Value, list, uuid};
 
-use super::dates;
+use super::dates::{self, DateStyle};
 use super::nulls::is_null_marker;
 use super::numbers::{self, Style};
 use super::units::AmountUnit;
@@ -57,6 +57,7 @@ pub struct CellReading {
     pub unit: Option<AmountUnit>,
     /// For instants. `None` allows only spellings that need no order of day and month.
     pub order: Option<DateOrder>,
+    pub first_year: u16,
     /// For text. Whether its cells were numbers at first, among which `NA` is null.
     pub is_of_numbers: bool,
 }
@@ -85,6 +86,7 @@ impl CellReading {
             style: Style::Plain,
             unit: None,
             order: None,
+            first_year: dates::FIRST_YEAR,
             is_of_numbers: false,
         }
     }
@@ -253,9 +255,9 @@ impl CellReading {
                 self.convert(numbers::float(text, style, is_declared)?.into(), declared)
             }
             Type::Decimal => self.convert(numbers::decimal(text, style, is_declared)?, declared),
-            Type::Date => dates::date(text, self.order, is_declared).map(Value::Date),
+            Type::Date => dates::date(text, self.date_style(is_declared)).map(Value::Date),
             Type::Timestamp | Type::TimestampNanos => {
-                let (nanos, has_offset) = dates::timestamp(text, self.order, is_declared)?;
+                let (nanos, has_offset) = dates::timestamp(text, self.date_style(is_declared))?;
                 let fits = !has_offset || is_declared || self.kind.subtype == Subtype::Utc;
                 Value::TimestampNanos(nanos).cast(self.kind.base).filter(|_| fits)
             }
@@ -266,6 +268,10 @@ impl CellReading {
             Type::Uuid => uuid::parse(text).map(|bits| uuid::spell(bits).into()),
             _ => None,
         }
+    }
+
+    pub(super) fn date_style(self, is_declared: bool) -> DateStyle {
+        DateStyle { order: self.order, first_year: self.first_year, is_declared }
     }
 
     /// Whether it reads numbers as a program writes them.

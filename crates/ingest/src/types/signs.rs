@@ -16,6 +16,11 @@ pub struct Example {
     pub text: String,
 }
 
+/// Leaves in `kept` the one of two examples that comes first in the input.
+pub fn keep_earlier(kept: &mut Option<Example>, other: Option<Example>) {
+    *kept = kept.take().into_iter().chain(other).min_by_key(|example| example.order);
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Signs {
     /// Whether a cell is one such as `NA`. Those count for nothing else.
@@ -27,6 +32,8 @@ pub struct Signs {
     year_first: u64,
     /// Whether a date has a year of two digits.
     pub has_short_years: bool,
+    /// The first such date that may as well be a century earlier.
+    pub disputed_century: Option<Example>,
     /// The first cell that has each unit, or none, in their order.
     firsts: Vec<(Option<AmountUnit>, Example)>,
 }
@@ -51,6 +58,7 @@ impl Signs {
     pub fn merge(&mut self, other: &Self) {
         self.has_null_markers |= other.has_null_markers;
         self.has_short_years |= other.has_short_years;
+        keep_earlier(&mut self.disputed_century, other.disputed_century.clone());
         self.telling += other.telling;
         self.addresses += other.addresses;
         self.year_first += other.year_first;

@@ -23,6 +23,7 @@ _VALUED = {
     "decimal": ("decimal", r"(?:comma|point)\b"),
     "encoding": ("encoding", None),
     "escape": ("escape", r"(?:doubled|backslash|none|dump)\b"),
+    "first-year": ("first_year", r"\d+"),
     "index": ("indexes", _QUOTED),
     "input-format": ("input_format", r"(?:csv|jsonl|json|metis)\b"),
     "layout": ("layouts", _QUOTED),
@@ -65,7 +66,7 @@ def _argument(option: str, value: str) -> object:
     match option:
         case "null":
             return [text]
-        case "skip-lines":
+        case "first-year" | "skip-lines":
             return int(text)
         case "layout":
             return {relation: listed}

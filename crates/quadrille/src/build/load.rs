@@ -165,6 +165,13 @@ impl BuildOptions {
         self
     }
 
+    /// The first of the hundred years that two digits name: with 1930, `3/14/55` is in 1955. Without it they
+    /// are from 1969 to 2029, and any other stops the load.
+    pub fn first_year(mut self, year: u16) -> Self {
+        self.read.first_year = Some(year);
+        self
+    }
+
     /// Whether `1,234` has a decimal comma, and is not a thousand and more.
     pub fn decimal_comma(mut self, comma: bool) -> Self {
         self.read.decimal_comma = Some(comma);
