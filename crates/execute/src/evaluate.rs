@@ -3,11 +3,11 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Limit, Measure};
+use quadrille_algebra::Limit;
 use quadrille_plan::{LEFT, Node, Operator, RIGHT};
 
 use crate::aggregate::{distinct, extremes, group};
-use crate::demand::{Demand, Keys};
+use crate::demand::{Demand, Input, Keys};
 use crate::error::Flow;
 use crate::hash_join;
 use crate::operators::encode::encode;
@@ -18,6 +18,7 @@ use crate::recursion::fixpoint;
 use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 use crate::session::schedule::Timing;
+use crate::session::shard_filter::ShardFilter;
 use crate::triejoin::{self, Views};
 use crate::window;
 
@@ -100,18 +101,20 @@ pub fn evaluate(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let shard = session.partitions.as_ref().filter(|(id, ..)| *id == node.id);
-    let keys = shard.map(|(_, column, spans)| Keys {
-        partitions: Some((*column, spans.clone())),
-        ..demand.keys.clone()
-    });
-    let demand = Demand { keys: keys.as_ref().unwrap_or(demand.keys), ..demand };
     let run = |demand: Demand<'_>, sink: &RowSink<'_>| {
         session.analysis.watch(node, sink, |sink| operate(session, node, demand, sink))
     };
-    if let Some((_, columns, shard)) = session.hashed.as_ref().filter(|(id, ..)| *id == node.id) {
-        return hash_shard::run(session, &run, (columns, *shard), demand, sink);
-    }
+    let keys;
+    let demand = match session.shard_filters.get(&node.id) {
+        Some(ShardFilter::Hash(columns, shard)) => {
+            return hash_shard::run(session, &run, (columns, *shard), demand, sink);
+        }
+        Some(ShardFilter::Spans(column, spans)) => {
+            keys = Keys { partitions: Some((*column, spans.clone())), ..demand.keys.clone() };
+            Demand { keys: &keys, ..demand }
+        }
+        Some(ShardFilter::Cell(_)) | None => demand,
+    };
     // Any one row answers whether there is one. A triejoin sees that for itself.
     let is_yes_or_no = demand.columns.is_empty() && !demand.counted;
     if is_yes_or_no && matches!(node.operator, Operator::Filter(_) | Operator::HashJoin(_)) {
@@ -125,7 +128,8 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
     let demand =
         Demand { finished: demand.finished.filter(|_| node.triejoin().is_some()), ..demand };
     let first = node.inputs.first().unwrap_or(node);
-    let input = &rows_of(session, first);
+    let rows = &rows_of(session, first);
+    let input = Input { node: first, rows };
     match &node.operator {
         Operator::Triejoin(join) => triejoin::run(views(session), (node.id, join), demand, sink),
         Operator::HashJoin(join) => {
@@ -146,58 +150,49 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
             fixpoint::run(session, (node, evaluate), demand, sink)
         }
         Operator::Values(rows) => values::run(session, rows, demand, sink),
-        Operator::Project(expressions) => project::run(session, input, expressions, demand, sink),
-        Operator::Filter(conditions) => {
-            filter::run(session, (first, input), conditions, demand, sink)
-        }
+        Operator::Project(expressions) => project::run(session, rows, expressions, demand, sink),
+        Operator::Filter(conditions) => filter::run(session, input, conditions, demand, sink),
         Operator::Union => {
             let forms = node.forms(demand.columns);
             node.inputs.iter().try_for_each(|part| {
-                union::run(session, (part, &rows_of(session, part)), &forms, demand, sink)
+                union::run(
+                    session,
+                    Input { node: part, rows: &rows_of(session, part) },
+                    &forms,
+                    demand,
+                    sink,
+                )
             })
         }
-        Operator::Distinct => distinct::run(session, first, input, demand, sink),
+        Operator::Distinct => distinct::run(session, input, demand, sink),
         &Operator::Repeat(column, kind) => {
-            repeat::run(session, (first, input), (column, kind), demand, sink)
+            repeat::run(session, input, (column, kind), demand, sink)
         }
-        Operator::Window(functions) => {
-            window::run(session, (first, input), functions, demand, sink)
-        }
+        Operator::Window(functions) => window::run(session, input, functions, demand, sink),
         Operator::Stack(lists) => {
             let coded = |demand: Demand<'_>, sink: &RowSink<'_>| {
-                encode(session, &first.forms(demand.columns), input, demand, sink)
+                encode(session, &first.forms(demand.columns), rows, demand, sink)
             };
             stack::run(&coded, lists, demand, sink)
         }
-        Operator::Aggregate(measures) => aggregate(session, node, measures, demand, sink),
+        Operator::Aggregate(measures) if measures.iter().all(|measure| measure.key().is_none()) => {
+            extremes::run(session, input, measures, demand, sink)
+        }
+        Operator::Aggregate(measures) => triejoin::in_batches(session, node, demand, &|demand| {
+            group::run(session, input, measures, demand, sink)
+        }),
         Operator::Sort(keys) => match ordered_walk::find(session, first, (keys, false), demand) {
             Some(walk) if demand.keys.is_empty() => {
-                ordered_walk::run(session, (first, input), (&walk, keys, 0..u64::MAX), demand, sink)
+                ordered_walk::run(session, input, (&walk, keys, 0..u64::MAX), demand, sink)
             }
-            _ => sort::run(session, (first, input), (keys, None), demand, sink),
+            _ => sort::run(session, input, (keys, None), demand, sink),
         },
-        Operator::Limit(limit) => cut(session, first, limit, demand, sink),
+        Operator::Limit(limit) => limited(session, first, limit, demand, sink),
     }
-}
-
-fn aggregate(
-    session: &Session<'_>,
-    node: &Node,
-    measures: &[Measure],
-    demand: Demand<'_>,
-    sink: &RowSink<'_>,
-) -> Flow {
-    let (input, rows) = (&node.inputs[0], &rows_of(session, &node.inputs[0]));
-    if measures.iter().all(|measure| measure.key().is_none()) {
-        return extremes::run(session, (input, rows), measures, demand, sink);
-    }
-    triejoin::in_batches(session, node, demand, &|demand| {
-        group::run(session, (input, rows), measures, demand, sink)
-    })
 }
 
 /// Passes on the rows of `node` that are within a `limit`. A sort there need keep no rows past its end.
-fn cut(
+fn limited(
     session: &Session<'_>,
     node: &Node,
     limit: &Limit,
@@ -205,27 +200,23 @@ fn cut(
     sink: &RowSink<'_>,
 ) -> Flow {
     let wanted = session.constants.rows_in(limit)?;
-    if let (Operator::Sort(keys), [unsorted], 0) = (&node.operator, &node.inputs[..], limit.per)
+    let (Operator::Sort(keys), [unsorted]) = (&node.operator, &node.inputs[..]) else {
+        let rows = |demand: Demand<'_>, sink: &RowSink<'_>| evaluate(session, node, demand, sink);
+        return limit::run(&rows, (wanted, limit.per), demand, sink);
+    };
+    let input = Input { node: unsorted, rows: &rows_of(session, unsorted) };
+    if limit.per == 0
         && let Some(walk) =
             ordered_walk::find(session, unsorted, (keys, wanted.end < u64::MAX), demand)
     {
-        let input = &rows_of(session, unsorted);
         return session.analysis.watch(node, sink, |sink| {
-            ordered_walk::run(session, (unsorted, input), (&walk, keys, wanted), demand, sink)
+            ordered_walk::run(session, input, (&walk, keys, wanted), demand, sink)
         });
     }
-    let input = |demand: Demand<'_>, sink: &RowSink<'_>| match &node.operator {
-        Operator::Sort(keys) => session.analysis.watch(node, sink, |sink| {
-            let unsorted = &node.inputs[0];
-            sort::run(
-                session,
-                (unsorted, &rows_of(session, unsorted)),
-                (keys, demand.enough),
-                demand,
-                sink,
-            )
-        }),
-        _ => evaluate(session, node, demand, sink),
+    let sorted = |demand: Demand<'_>, sink: &RowSink<'_>| {
+        session.analysis.watch(node, sink, |sink| {
+            sort::run(session, input, (keys, demand.enough), demand, sink)
+        })
     };
-    limit::run(&input, (wanted, limit.per), demand, sink)
+    limit::run(&sorted, (wanted, limit.per), demand, sink)
 }

@@ -33,17 +33,7 @@ impl<'o, 'a> AnswerWriter<'o, 'a> {
     }
 
     pub fn push(&self, rows: &RowBatch<'_>) -> Flow {
-        if rows.weights.iter().all(|&weight| weight == 1) {
-            return self.push_each(rows);
-        }
-        let types: Vec<_> = rows.columns.iter().map(|column| column.kind()).collect();
-        let pass = |copies: &RowBatch<'_>| {
-            self.session.context.check()?;
-            self.push_each(copies)
-        };
-        let mut copies = self.session.buffer(&types, &pass);
-        (0..rows.len).try_for_each(|row| copies.push_copies(rows, row, rows.weight(row)))?;
-        copies.flush()
+        self.session.pass_copies(rows, &|rows| self.push_each(rows))
     }
 
     fn push_each(&self, rows: &RowBatch<'_>) -> Flow {

@@ -29,6 +29,6 @@ pub use error::PlanError;
 pub use estimate::Samples;
 pub use physical::{
     Atom, Build, ColumnContent, Fetch, HashJoin, Inequality, JoinKey, JoinKind, LEFT, Node,
-    NodeColumn, Operator, OrderedWalk, Plan, RIGHT, TrieSource, Triejoin, View,
+    NodeColumn, Operator, OrderedWalk, Pass, Plan, RIGHT, TrieSource, Triejoin, View, passes,
 };
 pub use planner::plan;

@@ -7,7 +7,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use quadrille_algebra::Measure;
 use quadrille_join::Strategy;
-use quadrille_plan::Node;
 
 use super::group::Grouper;
 use super::group_table::GroupPlan;
@@ -15,51 +14,50 @@ use super::partitions::Partitions;
 use super::seen::{Repeats, SeenRows};
 use super::spill_policy::SpillPolicy;
 use crate::demand::tags::{self, Tags};
-use crate::demand::{Demand, Upstream};
+use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
 use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 
-/// Passes on the rows of `tree`, which `input` runs, once each.
+/// Passes on the rows of `input` once each.
 pub fn run(
     session: &Session<'_>,
-    tree: &Node,
-    input: &Upstream<'_>,
+    input: Input<'_>,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
     if !demand.counted {
-        return input(demand, sink);
+        return input.run(demand, sink);
     }
-    let all: Vec<usize> = (0..tree.width()).collect();
+    let all: Vec<usize> = (0..input.node.width()).collect();
     let whole_rows = Demand { columns: &all, counted: false, ..demand };
     let pass = |rows: &RowBatch<'_>| sink(&rows.project(demand.columns));
     // Cells are never split on a wildcard, and finishing one merges the rows that it repeats.
-    if tree.triejoin().is_some_and(|join| join.is_kept_by(&join.head))
+    if input.node.triejoin().is_some_and(|join| join.is_kept_by(&join.head))
         && session.context.strategy == Strategy::Auto
     {
-        return input(Demand { is_set: true, ..whole_rows }, &pass);
+        return input.run(Demand { is_set: true, ..whole_rows }, &pass);
     }
 
-    let Some(partitions) = Partitions::find(session, tree, &all, demand) else {
-        let tags = Tags::find(session, tree, &all)?;
+    let Some(partitions) = Partitions::find(session, input.node, &all, demand) else {
+        let tags = Tags::find(session, input.node, &all)?;
         let tagged = &Vec::from_iter(tags.iter().map(|(column, tags)| (*column, tags)));
         let resolve = |rows: &RowBatch<'_>| {
             tags::resolve(session, (tagged, &all), rows, |resolved, _| pass(resolved))
         };
-        let repeats = Repeats::new(session, tree, (tagged, &all), session.budget.stage);
+        let repeats = Repeats::new(session, input.node, (tagged, &all), session.budget.stage);
         let finished = |rows: &RowBatch<'_>| pass(&rows.once_each());
-        input(Demand { tagged, finished: Some(&finished), ..whole_rows }, &|rows| {
+        input.run(Demand { tagged, finished: Some(&finished), ..whole_rows }, &|rows| {
             repeats.pass(rows, [&resolve, &pass])
         })?;
         return repeats.finish([&resolve, &pass]);
     };
-    let repeats = SeenRows::new(session, tree.forms(&all), session.budget.stage);
+    let repeats = SeenRows::new(session, input.node.forms(&all), session.budget.stage);
     let (spill_policy, is_unwanted) = (SpillPolicy::default(), AtomicBool::new(false));
     let finished = |rows: &RowBatch<'_>| {
         if spill_policy.forgo() { pass(&rows.once_each()) } else { Err(Stop::Enough) }
     };
-    let flow = input(Demand { finished: Some(&finished), ..whole_rows }, &|rows| {
+    let flow = input.run(Demand { finished: Some(&finished), ..whole_rows }, &|rows| {
         let (passed, is_full) =
             repeats.pass(rows, &pass).inspect_err(|_| is_unwanted.store(true, Relaxed))?;
         let gives_up = (is_full || partitions.are_better_than(passed)) && spill_policy.begin();
@@ -71,7 +69,7 @@ pub fn run(
     }
     let ((passed, _lease), keys) =
         (repeats.into_passed(), Vec::from_iter(all.iter().copied().map(Measure::Key)));
-    let grouper = Grouper { session, tree, input, grouping: GroupPlan::new(tree, &keys, &all) };
+    let grouper = Grouper { session, input, grouping: GroupPlan::new(input.node, &keys, &all) };
     grouper.run_in(&partitions, whole_rows, session.budget.stage / 2, &|rows| {
         rows.pass_only(&passed.lacking(&rows.columns, rows.len), pass)
     })

@@ -3,11 +3,10 @@
 
 use parking_lot::Mutex;
 use quadrille_algebra::{Aggregate, AggregatePhase, Measure, SortKey};
-use quadrille_plan::Node;
 use quadrille_value::Vector;
 
 use super::group;
-use crate::demand::{Demand, Upstream};
+use crate::demand::{Demand, Input, Upstream};
 use crate::error::Flow;
 use crate::expressions::scalar::read;
 use crate::operators::bounds::{Narrowing, narrowings};
@@ -15,10 +14,10 @@ use crate::operators::{limit, ordered_walk};
 use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
 
-/// Passes on the one row of these `measures` of the rows of `tree`, which `input` runs.
+/// Passes on the one row of these `measures` of the rows of `input`.
 pub fn run(
     session: &Session<'_>,
-    from: (&Node, &Upstream<'_>),
+    input: Input<'_>,
     measures: &[Measure],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -26,7 +25,7 @@ pub fn run(
     let found = demand
         .columns
         .iter()
-        .map(|&column| extreme(session, from, &measures[column], demand))
+        .map(|&column| extreme(session, input, &measures[column], demand))
         .collect::<Flow<Vec<_>>>()?;
     let others: Vec<usize> = demand
         .columns
@@ -45,13 +44,13 @@ pub fn run(
     if others.is_empty() && !found.is_empty() {
         return complete(&RowBatch::of(&[], 1));
     }
-    group::run(session, from, measures, Demand { columns: &others, ..demand }, &complete)
+    group::run(session, input, measures, Demand { columns: &others, ..demand }, &complete)
 }
 
 /// The result of a `measure`, if it is an extreme that a walk finds, or some narrowing holds.
 fn extreme(
     session: &Session<'_>,
-    (tree, input): (&Node, &Upstream<'_>),
+    input: Input<'_>,
     measure: &Measure,
     demand: Demand<'_>,
 ) -> Flow<Option<Vector>> {
@@ -69,7 +68,7 @@ fn extreme(
     let (found, whole) = (Mutex::new(None), &demand.keys.renamed(|_| None));
     let demand = Demand { columns: &[0], keys: whole, ..demand };
     if let Some(walk) =
-        ordered_walk::find(session, tree, (&[key], true), Demand::of(&[key.column], whole))
+        ordered_walk::find(session, input.node, (&[key], true), Demand::of(&[key.column], whole))
             .filter(|_| summary.phase == AggregatePhase::default() && demand.outer_keys.is_none())
     {
         let keep = |rows: &RowBatch<'_>| {
@@ -80,7 +79,7 @@ fn extreme(
         };
         ordered_walk::run(
             session,
-            (tree, input),
+            input,
             (&walk, &[key], 0..1),
             Demand { columns: &[key.column], ..demand },
             &keep,
@@ -91,19 +90,25 @@ fn extreme(
         }
         return Ok(Some(extreme));
     }
-    let aggregate = |input: &Upstream<'_>| {
-        group::run(session, (tree, input), std::slice::from_ref(measure), demand, &|rows| {
-            if let Data::Values(values) = rows.columns[0]
-                && !values.is_null(0)
-            {
-                *found.lock() = Some(values.clone());
-            }
-            Ok(())
-        })
+    let aggregate = |rows: &Upstream<'_>| {
+        group::run(
+            session,
+            Input { rows, ..input },
+            std::slice::from_ref(measure),
+            demand,
+            &|rows| {
+                if let Data::Values(values) = rows.columns[0]
+                    && !values.is_null(0)
+                {
+                    *found.lock() = Some(values.clone());
+                }
+                Ok(())
+            },
+        )
     };
-    for Narrowing { ref keys, is_point } in narrowings(session, tree, (key, 1), demand)? {
+    for Narrowing { ref keys, is_point } in narrowings(session, input.node, (key, 1), demand)? {
         let narrowed =
-            |demand: Demand<'_>, sink: &RowSink<'_>| input(Demand { keys, ..demand }, sink);
+            |demand: Demand<'_>, sink: &RowSink<'_>| input.run(Demand { keys, ..demand }, sink);
         let first =
             |demand: Demand<'_>, sink: &RowSink<'_>| limit::run(&narrowed, (0..1, 0), demand, sink);
         aggregate(if is_point { &first } else { &narrowed })?;

@@ -1,46 +1,44 @@
 //! Grouping and aggregates.
 //!
-//! The input is run in [passes](crate::session::passes::passes). Each thread adds its rows to one of some
+//! The input is run in [passes](quadrille_plan::passes). Each thread adds its rows to one of some
 //! [tables](super::thread_tables) of groups, and those are merged. A group that the join has finished needs
 //! no table. Where there are many groups, they are finished in [partitions](super::partitions) instead;
 //! failing that, full tables are emptied into a sort.
 
 use quadrille_algebra::Measure;
-use quadrille_plan::Node;
 
 use super::group_table::{Feed, GroupPlan};
 use super::partitions::Partitions;
 use super::seen::Repeats;
 use super::thread_tables::{SpillTest, Tables, Tagging};
 use crate::demand::tags::{self, Tags};
-use crate::demand::{Demand, Upstream};
+use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
 use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
-use crate::session::passes::Pass;
+use quadrille_plan::Pass;
 
 /// The groups of one input.
 pub struct Grouper<'g> {
     pub session: &'g Session<'g>,
-    pub tree: &'g Node,
-    pub input: &'g Upstream<'g>,
+    pub input: Input<'g>,
     pub grouping: GroupPlan,
 }
 
-/// Passes on one row for each group of the rows of `tree`, which `input` runs.
+/// Passes on one row for each group of the rows of `input`.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Upstream<'_>),
+    input: Input<'_>,
     measures: &[Measure],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let grouping = GroupPlan::new(tree, measures, demand.columns);
+    let grouping = GroupPlan::new(input.node, measures, demand.columns);
     let passed = demand.keys.renamed(|column| measures[column].key());
     let counted = demand.columns.iter().any(|&column| measures[column].key().is_none());
     let demand = Demand { counted, enough: None, keys: &passed, ..demand };
-    let partitions = Partitions::find(session, tree, grouping.keys.columns(), demand);
-    let grouper = Grouper { session, tree, input, grouping };
+    let partitions = Partitions::find(session, input.node, grouping.keys.columns(), demand);
+    let grouper = Grouper { session, input, grouping };
     let gives_up = |groups, is_full| {
         partitions.as_ref().is_some_and(|partitions| is_full || partitions.are_better_than(groups))
     };
@@ -74,7 +72,7 @@ impl Grouper<'_> {
         gives_up: &SpillTest<'_>,
         sink: &RowSink<'_>,
     ) -> Flow<Option<(f64, usize)>> {
-        let Self { session, tree, ref grouping, .. } = *self;
+        let Self { session, input: Input { node: tree, .. }, ref grouping } = *self;
         // Pouring a table of tags into one of strings would copy all the values that it has gathered.
         let is_free = |key: &usize| {
             !grouping.is_holistic()
@@ -113,25 +111,24 @@ impl Grouper<'_> {
         tables: &Tables<'_>,
         sharers: usize,
     ) -> Flow {
-        let Self { session, tree, input, ref grouping } = *self;
+        let Self { session, input, ref grouping } = *self;
         let (Pass { columns: plain, distinct }, keys) =
             (&grouping.passes[pass], grouping.keys.columns());
         let columns = &grouping.columns(pass);
         let add_plain = |rows: &RowBatch<'_>| tables.add(Feed { pass, distinct: None }, rows);
         if distinct.is_empty() {
             // Rows that the join has merged are fewer, even if they must go into a table.
-            return input(
+            return input.run(
                 Demand { columns, finished: demand.finished.or(Some(&add_plain)), ..demand },
                 &add_plain,
             );
         }
         let memory = session.budget.stage / sharers / distinct.len();
         let compared = Vec::from_iter(distinct.iter().map(|&column| [keys, &[column]].concat()));
-        let repeats = Vec::from_iter(
-            compared
-                .iter()
-                .map(|compared| Repeats::new(session, tree, (demand.tagged, compared), memory)),
-        );
+        let repeats =
+            Vec::from_iter(compared.iter().map(|compared| {
+                Repeats::new(session, input.node, (demand.tagged, compared), memory)
+            }));
         let with_sinks = |place: usize, take: &mut dyn FnMut([&RowSink<'_>; 2]) -> Flow| {
             let feed = Feed { pass, distinct: Some(distinct[place]) };
             take([&|rows| tables.add(feed, rows), &|rows| {
@@ -144,7 +141,7 @@ impl Grouper<'_> {
         };
         let finished = (columns.len() == keys.len() + 1 && plain.is_none())
             .then_some(&finished as &RowSink<'_>);
-        input(
+        input.run(
             Demand { columns, counted: demand.counted && plain.is_some(), finished, ..demand },
             &|rows| {
                 plain.as_ref().map_or(Ok(()), |_| add_plain(rows))?;

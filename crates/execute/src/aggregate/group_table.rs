@@ -15,7 +15,7 @@ use crate::rows::partitions::split;
 use crate::rows::selection::Projection;
 use crate::rows::{Buffered, Data, RowBatch, RowSink};
 use crate::session::Session;
-use crate::session::passes::{Pass, passes};
+use quadrille_plan::{Pass, passes};
 
 /// The records of a sort are merged this many at a time.
 const RECORDS_AT_ONCE: usize = 256;
@@ -145,7 +145,7 @@ impl GroupPlan {
                     .map(|key| keys.columns[self.keys.place(key)])
                     .or_else(|| results.next().map(Data::Values))
             };
-            session.context.check()?;
+            session.check()?;
             sink(&RowBatch { columns: self.wanted.iter().filter_map(column).collect(), ..*keys })
         })
     }

@@ -75,11 +75,7 @@ impl Partitions {
                 others.filter_map(|atom| Some(atom.record()?.root.rows as usize)).sum()
             }
             _ => {
-                let groups = keys
-                    .iter()
-                    .map(|&key| tree.columns[key].distinct)
-                    .product::<f64>()
-                    .min(tree.rows);
+                let groups = tree.combinations(keys.iter().copied());
                 let fitting = session.budget.stage / session.budget.threads / BYTES_PER_GROUP;
                 let runs = (groups / fitting.clamp(1, GROUPS_PER_PARTITION) as f64).max(1.0);
                 let repeated = tree.cost_beside(column, 1.0 / runs);

@@ -162,7 +162,7 @@ impl<'t> Tables<'t> {
                 other
                     .keys()
                     .pass_only(&batch, |keys| table.merge(keys, (other, |row| batch[row])))?;
-                Flow::Ok(session.context.check()?)
+                session.check()
             })
         };
         // Merging into an array is too quick to be worth cutting.

@@ -67,6 +67,20 @@ impl<'d> Demand<'d> {
 /// Runs an operator's input. Any thread may do so.
 pub type Upstream<'i> = dyn Fn(Demand<'_>, &RowSink<'_>) -> Flow + Sync + 'i;
 
+/// An input of an operator: its node in the plan, and the way to run it.
+#[derive(Clone, Copy)]
+pub struct Input<'i> {
+    pub node: &'i Node,
+    pub rows: &'i Upstream<'i>,
+}
+
+impl Input<'_> {
+    /// Passes what is demanded of its rows to `sink`.
+    pub fn run(self, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
+        (self.rows)(demand, sink)
+    }
+}
+
 /// A batch of keys: what the wanted rows have in some columns.
 #[derive(Clone, Default)]
 pub struct Keys {

@@ -227,7 +227,7 @@ pub fn resolve(
         }
         rows.pass_range(part.clone(), |part_rows| take(&part_rows.with_values(&strings), first))?;
         (first, step) = (part.end, most_rows.min(2 * part.len()));
-        session.context.check()?;
+        session.check()?;
     }
     Ok(())
 }

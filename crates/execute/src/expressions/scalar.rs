@@ -135,7 +135,7 @@ impl Reads {
                 }
             }
             if start < rows {
-                session.context.check()?;
+                session.check()?;
             }
         }
         Ok(())

@@ -4,7 +4,6 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use quadrille_format::{Code, Span};
-use quadrille_join::SharedDomainBuilder;
 use quadrille_plan::{Inequality, JoinKey, LEFT};
 use quadrille_value::{Kind, Type, Value, Vector, zone_map};
 
@@ -114,10 +113,8 @@ impl Sides<'_> {
             Data::Codes(codes) => {
                 let mut known = keys.take_domain(column);
                 known.narrow(Span::around(codes));
-                let builder = SharedDomainBuilder::new(&session.context, &known);
-                let narrowed =
-                    (known.slots > 0 && builder.add(codes)).then(|| builder.finish()).flatten();
-                keys.domains.push((column, narrowed.unwrap_or_else(|| known.clone())));
+                let narrowed = (known.slots > 0).then(|| session.key_set(codes, &known)).flatten();
+                keys.domains.push((column, narrowed.unwrap_or(known)));
             }
             Data::Values(values) => {
                 let filter = ValueFilter::new(

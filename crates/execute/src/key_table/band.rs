@@ -12,6 +12,7 @@ use quadrille_plan::{Inequality, LEFT};
 use quadrille_value::Vector;
 
 use crate::rows::lists::Lists;
+use crate::rows::search::partition_point;
 
 /// A node of the tree has this many children.
 const FAN_OUT: usize = 8;
@@ -152,20 +153,6 @@ impl Band {
             _ => partition_point(start..end, |position| !holds(position))..end,
         }
     }
-}
-
-/// The first of some `positions` of which `test` does not hold. It holds of all before that one.
-#[inline(always)]
-fn partition_point(
-    Range { mut start, mut end }: Range<usize>,
-    test: impl Fn(usize) -> bool,
-) -> usize {
-    while start < end {
-        let middle = start.midpoint(end);
-        (start, end) =
-            std::hint::select_unpredictable(test(middle), (middle + 1, end), (start, middle));
-    }
-    start
 }
 
 impl ExtremeTree {

@@ -1,31 +1,31 @@
 //! Keeping the rows that pass some conditions.
 
 use quadrille_algebra::{Condition, Term, Variable};
-use quadrille_plan::Node;
 
-use crate::demand::{Demand, Upstream};
+use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::expressions::checks::Check;
 use crate::rows::selection::Projection;
 use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 
-/// Passes on those rows of `tree`, which `input` runs, that pass all `conditions`.
+/// Passes on those rows of `input` that pass all `conditions`.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Upstream<'_>),
+    input: Input<'_>,
     conditions: &[Condition],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let kind_of = |variable: Variable| tree.form(variable.0);
+    let kind_of = |variable: Variable| input.node.form(variable.0);
     let checks = Check::all(conditions.to_vec(), &kind_of, &session.constants);
     let tested = conditions.iter().flat_map(Condition::variables).map(|variable| variable.0);
     let selection = Projection::of(demand.columns.iter().copied().chain(tested));
     let shown: Vec<usize> = demand.columns.iter().map(|&column| selection.place(column)).collect();
     // A join below can prune by those that compute nothing, and that it can see.
-    let seen =
-        |variable: Variable| tree.passes_filters(variable.0).then_some(Term::Variable(variable));
+    let seen = |variable: Variable| {
+        input.node.passes_filters(variable.0).then_some(Term::Variable(variable))
+    };
     let mut keys = demand.keys.clone();
     keys.conditions.extend(
         conditions
@@ -34,7 +34,7 @@ pub fn run(
             .filter_map(|condition| condition.implied(&seen)),
     );
 
-    input(Demand { columns: selection.columns(), keys: &keys, ..demand }, &|rows| {
+    input.run(Demand { columns: selection.columns(), keys: &keys, ..demand }, &|rows| {
         pass(session, &checks, &selection, rows, &|rows| sink(&rows.project(&shown)))
     })
 }

@@ -16,7 +16,7 @@ use quadrille_plan::{Node, Operator, OrderedWalk};
 use quadrille_reader::{CountedBox, End, OrderKey, OrderedBoxes, PageError};
 
 use super::{limit, sort};
-use crate::demand::{Demand, Keys, Upstream};
+use crate::demand::{Demand, Input, Keys, Upstream};
 use crate::error::Flow;
 use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
@@ -43,10 +43,10 @@ pub fn find<'n>(
     walk.keys.iter().try_for_each(is_ordered).map(|()| walk)
 }
 
-/// Passes on those rows of `tree`, which `input` runs, whose numbers in some `order` are `wanted`.
+/// Passes on those rows of `input` whose numbers in some `order` are `wanted`.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Upstream<'_>),
+    input: Input<'_>,
     (walk, order, wanted): (&OrderedWalk<'_>, &[SortKey], Range<u64>),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -58,7 +58,7 @@ pub fn run(
     let tests_late = conjunction.fetcher.take().is_some();
     let Some((translated, _)) = conjunction.translate(&progress)? else { return Ok(()) };
     let mut boxes = boxes(session, walk, &translated)?;
-    let is_scan = gives_each_row(tree, walk);
+    let is_scan = gives_each_row(input.node, walk);
     let has_every_row = is_scan && translated.is_box() && !tests_late;
     let wants_one_code =
         wanted == (0..1) && demand.columns == [walk.keys[0].0.column] && demand.keys.is_empty();
@@ -89,15 +89,17 @@ pub fn run(
         while let Some((spans, counted)) = next(session, &boxes, box_rows, &tighten)? {
             let (more, left) = (AtomicU64::new(0), wanted.end.saturating_sub(given));
             // A hash join then builds its table of the few rows in the box, and looks the others up.
-            let enough =
-                tree.has(&|operator| matches!(operator, Operator::HashJoin(_))).then_some(box_rows);
+            let enough = input
+                .node
+                .has(&|operator| matches!(operator, Operator::HashJoin(_)))
+                .then_some(box_rows);
             let pass = |rows: &RowBatch<'_>| {
                 more.fetch_add(rows.total().min(left), Relaxed);
                 sink(rows)
             };
             let shown = demand.columns.len();
             let in_box = |demand: Demand<'_>, to_sort: &RowSink<'_>| {
-                within(input, (walk, &spans), Demand { enough, ..demand }, &|rows| {
+                within(input.rows, (walk, &spans), Demand { enough, ..demand }, &|rows| {
                     let (key, _) = walk.keys[0];
                     let is_whole_box = is_scan && counted == Some(rows.len as u64);
                     let codes = rows.codes(place_of(key, demand));
@@ -107,7 +109,13 @@ pub fn run(
                     }
                 })
             };
-            sort::sorted(session, (tree, &in_box), (order, Some(left)), demand, &pass)?;
+            sort::sorted(
+                session,
+                Input { rows: &in_box, ..input },
+                (order, Some(left)),
+                demand,
+                &pass,
+            )?;
             let more = more.into_inner();
             given = given.saturating_add(more);
             // Twice what the last box suggests, so that the next is likely to be the last.
@@ -132,13 +140,9 @@ fn boxes<'s>(
     walk: &OrderedWalk<'s>,
     join: &Join<'_>,
 ) -> Result<OrderedBoxes<'s>, PageError> {
-    let Session { universe, constants, context, store, .. } = session;
-    let span = |&term: &Term| match term {
-        Term::Variable(variable) => Ok(join.span(variable)),
-        Term::Constant(index) => {
-            Ok(universe.code(&constants[index])?.map_or(Span::EMPTY, Span::point))
-        }
-        Term::Any => Ok(Span::ALL),
+    let Session { universe, context, store, .. } = session;
+    let span = |&term: &Term| {
+        term.variable().map_or_else(|| session.span_of(term), |variable| Ok(join.span(variable)))
     };
     let key = |&(SortKey { descending, nulls_first, .. }, column): &(SortKey, usize)| OrderKey {
         column,

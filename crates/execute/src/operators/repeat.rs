@@ -1,25 +1,24 @@
 //! Repeating each row as often as one of its columns says, or once for each element of a list.
 
-use quadrille_plan::Node;
 use quadrille_value::{Kind, Type, list};
 
-use crate::demand::{Demand, Upstream};
+use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::expressions::scalar::read;
 use crate::rows::selection::Projection;
 use crate::rows::{Buffered, RowBatch, RowSink};
 use crate::session::Session;
 
-/// Repeats the rows of `tree`, which `input` runs, by a `column` of this `kind`. Where nothing is demanded
+/// Repeats the rows of `input` by a `column` of this `kind`. Where nothing is demanded
 /// that tells the copies apart, they stay one row with a weight.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Upstream<'_>),
+    input: Input<'_>,
     (column, kind): (usize, Kind),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let (width, is_list) = (tree.width(), kind == Type::List);
+    let (width, is_list) = (input.node.width(), kind == Type::List);
     let copied = Projection::of(demand.columns.iter().copied().filter(|&shown| shown < width));
     let columns = &[copied.columns(), &[column]].concat();
     let place = |&shown: &usize| {
@@ -27,7 +26,7 @@ pub fn run(
     };
     let shown = Vec::from_iter(demand.columns.iter().map(place));
     let keys = &demand.keys.renamed(|column| (column < width).then_some(column));
-    input(Demand { columns, keys, ..demand }, &|rows| {
+    input.run(Demand { columns, keys, ..demand }, &|rows| {
         let (rows, source) = rows.split(columns.len() - 1);
         let source = read(session, source.columns[0], 0..rows.len, kind, usize::MAX)?;
         let frames = |row| list::frames(if is_list { source.string(row) } else { &[] });
@@ -42,9 +41,7 @@ pub fn run(
         }
         let added = [Some(Type::Int.into()), Some(kind.element())];
         let forms = Vec::from_iter(rows.columns.iter().map(|data| data.kind()).chain(added));
-        let pass = |made: &RowBatch<'_>| {
-            session.context.check().map_err(Into::into).and_then(|()| sink(&made.project(&shown)))
-        };
+        let pass = |made: &RowBatch<'_>| session.check().and_then(|()| sink(&made.project(&shown)));
         let mut buffer = session.buffer(&forms, &pass);
         for row in 0..rows.len {
             let (mut frames, weight) = (frames(row), rows.weight(row));

@@ -9,30 +9,29 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 use quadrille_algebra::SortKey;
 use quadrille_join::Lease;
-use quadrille_plan::Node;
 use quadrille_spill::KeySorter;
 use quadrille_value::{Kind, Type, key};
 
 use super::bounds::narrowings;
 use crate::codes::universe::Universe;
-use crate::demand::{Demand, Upstream};
+use crate::demand::{Demand, Input, Upstream};
 use crate::error::Flow;
 use crate::rows::{Data, RowBatch, RowSink};
 use crate::session::Session;
 
-/// Passes on the rows of `tree`, which `input` runs, in an `order`. At `most` so many need come.
+/// Passes on the rows of `input` in an `order`. At `most` so many need come.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Upstream<'_>),
+    input: Input<'_>,
     (order, most): (&[SortKey], Option<u64>),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
     if demand.columns.is_empty() {
-        return input(demand, sink);
+        return input.run(demand, sink);
     }
     let narrowings = match (order.first(), most) {
-        (Some(&key), Some(rows @ 1..)) => narrowings(session, tree, (key, rows), demand)?,
+        (Some(&key), Some(rows @ 1..)) => narrowings(session, input.node, (key, rows), demand)?,
         _ => Vec::new(),
     };
     let mut narrowings = narrowings.iter();
@@ -40,7 +39,7 @@ pub fn run(
         let keys = narrowings.next().map(|narrowing| &narrowing.keys);
         let (sorted, rows) = collect(
             session,
-            input,
+            input.rows,
             (order, most),
             Demand { keys: keys.unwrap_or(demand.keys), ..demand },
         )?;
@@ -48,18 +47,23 @@ pub fn run(
             break sorted;
         }
     };
-    emit(session, sorted, &tree.forms(demand.columns), sink)
+    emit(session, sorted, &input.node.forms(demand.columns), sink)
 }
 
 /// The same, from one run of the input.
 pub fn sorted(
     session: &Session<'_>,
-    (tree, input): (&Node, &Upstream<'_>),
+    input: Input<'_>,
     order: (&[SortKey], Option<u64>),
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    emit(session, collect(session, input, order, demand)?.0, &tree.forms(demand.columns), sink)
+    emit(
+        session,
+        collect(session, input.rows, order, demand)?.0,
+        &input.node.forms(demand.columns),
+        sink,
+    )
 }
 
 /// Passes on the rows of a sort, which have values of these `types` or else codes.

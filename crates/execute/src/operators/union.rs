@@ -1,26 +1,25 @@
 //! Bringing the parts of a union to one form.
 
-use quadrille_plan::Node;
 use quadrille_value::Kind;
 
 use super::encode::encode;
-use crate::demand::{Demand, Upstream};
+use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::expressions::scalar;
 use crate::rows::{Data, RowSink};
 use crate::session::Session;
 
-/// Passes on the rows of one `part`, which `input` runs, with its columns in these `forms`.
+/// Passes on the rows of one `input` with its columns in these `forms`.
 pub fn run(
     session: &Session<'_>,
-    (part, input): (&Node, &Upstream<'_>),
+    input: Input<'_>,
     forms: &[Option<Kind>],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let given = part.forms(demand.columns);
+    let given = input.node.forms(demand.columns);
     if given == forms {
-        return input(demand, sink);
+        return input.run(demand, sink);
     }
     let convert: &RowSink<'_> = &|rows| {
         let read = |(&form, &data): (&Option<Kind>, &Data<'_>)| {
@@ -36,7 +35,7 @@ pub fn run(
         )
     };
     match given.iter().zip(forms).any(|(given, wanted)| given.is_some() && wanted.is_none()) {
-        true => encode(session, &given, input, demand, convert),
-        false => input(demand, convert),
+        true => encode(session, &given, input.rows, demand, convert),
+        false => input.run(demand, convert),
     }
 }

@@ -37,9 +37,7 @@ pub fn run(
     }
     let kept = keep(session, view, input)?;
     let held = kept.held.rows().project(demand.columns);
-    session.in_shared_batches(&held, &|rows, _| {
-        session.context.check().map_err(Into::into).and_then(|()| sink(rows))
-    })?;
+    session.in_shared_batches(&held, &|rows, _| session.check().and_then(|()| sink(rows)))?;
     kept.spilled.iter().try_for_each(|rows| {
         session.read_spilled(rows, 0, &|rows| sink(&rows.project(demand.columns)))
     })

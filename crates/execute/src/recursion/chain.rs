@@ -183,7 +183,7 @@ impl ChainRun<'_> {
         let Some(link) = self.chain.links.get(passed).filter(|_| rows.len > 0) else {
             return if rows.len > 0 { (self.sink)(&rows) } else { Ok(()) };
         };
-        session.context.check()?;
+        session.check()?;
         let keys = Vec::from_iter(link.key.iter().map(|variable| &rows.columns[variable.0][..]));
         let find = |run: &SortedRun| {
             Flow::Ok(run.directory(self.room)?.find(

@@ -212,7 +212,7 @@ impl<'r> Rounds<'r> {
     fn run(&mut self, take: &dyn Fn(usize, &SortedRun) -> Flow) -> Flow {
         self.start()?;
         loop {
-            self.session.context.check()?;
+            self.session.check()?;
             let (round, made) = (self.history.rounds, self.session.universe.made_bytes());
             let is_first = round == 0;
             self.session.recursions.rounds.fetch_add(1, Relaxed);

@@ -15,7 +15,7 @@ use super::chain::{Bindings, Chain, ChainLink, LinkSource, Tests};
 use super::probe::{Evaluate, KeyProbe};
 use super::relation::GrowingRelation;
 use super::tree::{Tree, Visit};
-use crate::demand::Demand;
+use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
 use crate::operators::{filter, project};
 use crate::rows::{Data, RowBatch, RowSink};
@@ -348,9 +348,13 @@ impl<'l> Lookups<'l> {
             Operator::Project(expressions) => {
                 project::run(session, input, expressions, demand, sink)
             }
-            Operator::Filter(conditions) => {
-                filter::run(session, (&node.inputs[0], input), conditions, demand, sink)
-            }
+            Operator::Filter(conditions) => filter::run(
+                session,
+                Input { node: &node.inputs[0], rows: input },
+                conditions,
+                demand,
+                sink,
+            ),
             _ => {
                 let terms = || demand.columns.iter().map(|&column| chains.head[column]);
                 let pass = |bindings: &Bindings| {

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use quadrille_algebra::{Condition, Term};
 use quadrille_format::catalog::Record;
 use quadrille_format::{Code, Span};
-use quadrille_join::{Domain, SharedDomainBuilder};
+use quadrille_join::Domain;
 use quadrille_plan::Node;
 use quadrille_reader::{Advanced, Bounds, LeafScan};
 
@@ -63,10 +63,10 @@ impl<'p> KeyProbe<'p> {
         if let Some(scan) = self.scan.as_ref().filter(|_| keys.len() <= MAX_SORTED_KEYS) {
             return session.analysis.watch(&self.node, sink, |sink| scan.run(session, keys, sink));
         }
-        let builder = SharedDomainBuilder::new(&session.context, &Domain::ALL);
+
         let domain = match keys {
             &[only] => Some(Domain::point(only)),
-            _ => builder.add(keys).then(|| builder.finish()).flatten(),
+            _ => session.key_set(keys, &Domain::ALL),
         };
         let Some(domain) = domain else {
             return keys.chunks(keys.len().div_ceil(2)).try_for_each(|half| self.run(half, sink));
@@ -117,14 +117,8 @@ impl BoxScan {
         ) else {
             return Ok(None);
         };
-        let span = |term: &Term| match *term {
-            Term::Constant(index) => Ok(session
-                .universe
-                .code(&session.constants[index])?
-                .map_or(Span::EMPTY, Span::point)),
-            _ => Ok(Span::ALL),
-        };
-        let spans = atom.terms.iter().map(span).collect::<Flow<_>>()?;
+        let spans =
+            atom.terms.iter().map(|&term| session.span_of(term)).collect::<Result<_, _>>()?;
         Ok(Some(Self { record: record.clone(), spans, columns, valued }))
     }
 

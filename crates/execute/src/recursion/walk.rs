@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use parking_lot::Mutex;
 use quadrille_algebra::{ClosureSteps, Keep, Recursion};
 use quadrille_format::{Code, as_codes};
-use quadrille_join::{Domain, Lease, SharedDomainBuilder};
+use quadrille_join::{Domain, Lease};
 
 use super::probe::{Evaluate, KeyProbe};
 use super::relation::GrowingRelation;
@@ -165,8 +165,7 @@ impl<'g> ClosureGraph<'g> {
         reporter: Reporter<'g>,
     ) -> Flow<Self> {
         let ReachedSet { mut first, steps, values: mut codes, lease } = reached;
-        let builder = SharedDomainBuilder::new(&session.context, &Domain::ALL);
-        let all = builder.add(&codes).then(|| builder.finish()).flatten().ok_or(Stop::Enough)?;
+        let all = session.key_set(&codes, &Domain::ALL).ok_or(Stop::Enough)?;
         let number = |codes: &[Code]| all.slots_of(session.context.kernel, codes);
         let [from, to] = steps.map(|ends| number(&ends));
         let (pairs, mut next) = (
@@ -331,7 +330,7 @@ impl<'s> ClosureSearch<'s> {
     }
 
     fn flush(&mut self) -> Flow {
-        self.session.context.check()?;
+        self.session.check()?;
         if self.waiting > 0 {
             self.session.context.work.fetch_add(self.waiting as u64, Relaxed);
             let passed = self.graph.passed.fetch_add(self.waiting as u64, Relaxed);

@@ -2,8 +2,10 @@
 
 use quadrille_value::Kind;
 
+use super::Data;
 use super::{Buffered, RowBatch};
 
+#[derive(Default)]
 pub struct RowStore {
     columns: Vec<Buffered>,
     /// Empty while each row comes once.
@@ -29,6 +31,19 @@ impl RowStore {
     pub fn bytes(&self) -> usize {
         2 * (size_of_val(&self.weights[..])
             + self.columns.iter().map(Buffered::bytes).sum::<usize>())
+    }
+
+    /// The bytes that its columns have allocated.
+    pub fn capacity_bytes(&self) -> usize {
+        let bytes = |column: &Buffered| match column {
+            Buffered::Codes(codes) => codes.capacity() * size_of::<u32>(),
+            Buffered::Values(values) => values.capacity_bytes(),
+        };
+        self.columns.iter().map(bytes).sum()
+    }
+
+    pub fn column(&self, column: usize) -> Data<'_> {
+        self.columns[column].data()
     }
 
     pub fn rows(&self) -> RowBatch<'_> {

@@ -5,6 +5,7 @@ use quadrille_kernel::Kernel;
 
 use super::room::{RunMemory, WordWriter, Words};
 use crate::error::{ExecuteError, Flow};
+use crate::rows::search::partition_point;
 
 /// A directory may have this many words of bits for each row, so that most buckets are one code.
 const WORDS_PER_ROW: usize = 8;
@@ -109,26 +110,15 @@ impl Directory {
             let mut len = 0;
             for place in 0..hits.len() {
                 let Hit { key, start, end } = hits[place];
-                let (code, cell) =
-                    (codes[key as usize].0, |row: u32| words[row as usize * width + column]);
-                let start = first_where(start, end, |row| cell(row) >= code);
-                let end = first_where(start, end, |row| cell(row) > code);
-                hits[len] = Hit { key, start, end };
+                let (code, stored) =
+                    (codes[key as usize].0, |row: usize| words[row * width + column]);
+                let start = partition_point(start as usize..end as usize, |row| stored(row) < code);
+                let end = partition_point(start..end as usize, |row| stored(row) <= code);
+                hits[len] = Hit { key, start: start as u32, end: end as u32 };
                 len += usize::from(start < end);
             }
             hits.truncate(len);
         }
         hits
     }
-}
-
-/// The first row from `start` of which a test `holds`, as it does of all later ones; or else `end`.
-#[inline(always)]
-fn first_where(mut start: u32, mut end: u32, holds: impl Fn(u32) -> bool) -> u32 {
-    while start < end {
-        let middle = start + (end - start) / 2;
-        (start, end) =
-            std::hint::select_unpredictable(holds(middle), (start, middle), (middle + 1, end));
-    }
-    start
 }

@@ -17,7 +17,7 @@ use super::directory::Directory;
 use super::room::{RunMemory, Share, WordWriter, Words};
 use crate::error::Flow;
 use crate::rows::temporary::{TemporaryTrie, image_of};
-use crate::rows::{Data, RowBatch, paths};
+use crate::rows::{Data, RowBatch, temporary};
 
 /// A run is merged with an older one that is at most this many times as long. More would copy rows
 /// more often, and fewer would leave more runs to search and to join.
@@ -90,7 +90,12 @@ impl RowFormat {
     /// Appends some `rows`, which have its columns, to `out`.
     pub fn write(&self, kernel: Kernel, rows: &RowBatch<'_>, out: &mut Vec<u32>) {
         if self.is_woven {
-            return out.extend(paths::weave(kernel, &self.layout, rows, self.keep == Keep::All));
+            return out.extend(temporary::weave(
+                kernel,
+                &self.layout,
+                rows,
+                self.keep == Keep::All,
+            ));
         }
         let start = out.len();
         out.resize(start + self.width * rows.len, 0);
@@ -333,9 +338,9 @@ impl SortedRun {
             Ok(encoder.extend(paths)?)
         };
         let mut add = |rows: &[u32]| match keep {
-            Keep::All => {
-                rows.chunks(width).try_for_each(|row| paths::for_each_copy(row, key, &mut encode))
-            }
+            Keep::All => rows
+                .chunks(width)
+                .try_for_each(|row| temporary::for_each_copy(row, key, &mut encode)),
             _ => encode(rows),
         };
         let mut chunks = self.words().chunks(CHUNK_WORDS.div_ceil(width) * width);
@@ -344,7 +349,7 @@ impl SortedRun {
         } else {
             let mut sorter = RowSorter::new(width, Duplicates::Keep, &room.space.share(2));
             let mut weave = |rows: &RowBatch<'_>| {
-                Ok(sorter.extend(&paths::weave(
+                Ok(sorter.extend(&temporary::weave(
                     kernel,
                     &self.form.layout,
                     rows,

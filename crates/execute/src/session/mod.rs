@@ -4,10 +4,10 @@ pub mod analysis;
 pub mod budget;
 pub mod constants;
 pub mod kept;
-pub mod passes;
 pub mod pool;
 pub mod recursions;
 pub mod schedule;
+pub mod shard_filter;
 pub mod threads;
 pub mod watchman;
 
@@ -17,9 +17,12 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
+use crate::rows::RowBatch;
 use parking_lot::Mutex;
+use quadrille_algebra::Term;
 use quadrille_format::{Code, Span};
-use quadrille_join::{Context, Filter, Memory, ScratchPool};
+use quadrille_join::{Context, Memory, ScratchPool};
+use quadrille_join::{Domain, SharedDomainBuilder};
 use quadrille_plan::{Fetch, Node, Plan};
 use quadrille_reader::{CarriedColumn, ColumnReader, PageError, Store};
 use quadrille_spill::{KeySorter, Space, TempFolder};
@@ -29,7 +32,7 @@ use crate::codes::universe::Universe;
 use crate::error::{ExecuteError, Flow, conclude};
 use crate::key_table::KeyTable;
 use crate::key_table::join_table::JoinTable;
-use crate::options::{Options, Shard};
+use crate::options::Options;
 use crate::rows::grant::Grant;
 use crate::rows::temporary::TemporaryTrie;
 use crate::rows::{Data, RowBuffer, RowSink};
@@ -41,6 +44,7 @@ use crate::session::constants::Constants;
 use crate::session::kept::KeptRows;
 use crate::session::recursions::Recursions;
 use crate::session::schedule::Schedule;
+use crate::session::shard_filter::ShardFilter;
 
 /// Rows between looks at the clock, outside a join. They take some tens of microseconds.
 const ROWS_PER_CHECK: usize = 1 << 12;
@@ -65,12 +69,8 @@ pub struct Session<'a> {
     pub kept_tables: Mutex<BTreeMap<TableId, Arc<JoinTable>>>,
     pub recursions: Recursions,
     pub analysis: Analysis,
-    /// What keeps some triejoins, each known by its id, to one shard.
-    pub cuts: Vec<(usize, Filter<'static>)>,
-    /// Or else the node that is kept to one, a column of it, and the shard's spans of that.
-    pub partitions: Option<(usize, usize, Arc<[Span]>)>,
-    /// Or else the node that is kept to one by the hashes of some columns, and those.
-    pub hashed: Option<(usize, Vec<usize>, Shard)>,
+    /// The nodes that are kept to one shard, by their ids.
+    pub shard_filters: BTreeMap<usize, ShardFilter>,
 }
 
 impl<'a> Session<'a> {
@@ -112,9 +112,7 @@ impl<'a> Session<'a> {
             kept_tables: Mutex::default(),
             recursions: Recursions::default(),
             analysis: Analysis::default(),
-            cuts: Vec::new(),
-            partitions: None,
-            hashed: None,
+            shard_filters: BTreeMap::new(),
         };
         conclude(session.encode_constants(answer))?;
         Ok(session)
@@ -139,6 +137,18 @@ impl<'a> Session<'a> {
     pub fn code_of(&self, constant: usize) -> Result<Code, PageError> {
         let code = self.universe.code(&self.constants[constant])?;
         Ok(code.expect("the constants that can be output get their codes first"))
+    }
+
+    /// The codes that `term` allows by itself: for a constant one or none, and otherwise all.
+    pub fn span_of(&self, term: Term) -> Result<Span, PageError> {
+        let Term::Constant(index) = term else { return Ok(Span::ALL) };
+        Ok(self.universe.code(&self.constants[index])?.map_or(Span::EMPTY, Span::point))
+    }
+
+    /// The key set of those `codes` that lie `within` a domain, if there is room for it.
+    pub fn key_set(&self, codes: &[Code], within: &Domain) -> Option<Domain> {
+        let builder = SharedDomainBuilder::new(&self.context, within);
+        builder.add(codes).then(|| builder.finish()).flatten()
     }
 
     /// The value in one row of a column. Text is assembled in `text`.
@@ -184,10 +194,15 @@ impl<'a> Session<'a> {
         1 + self.overdraft().room() / self.budget.stage.max(1) / 2
     }
 
+    /// Fails if the query has been cancelled, or has run out of time.
+    pub fn check(&self) -> Flow {
+        Ok(self.context.check()?)
+    }
+
     /// Counts some `steps` of work outside a join, and fails if the query is to stop.
     pub fn spend(&self, steps: usize) -> Flow {
         self.context.work.fetch_add(steps as u64, Relaxed);
-        Ok(self.context.check()?)
+        self.check()
     }
 
     /// Space of this many bytes. It has one thread, since a join's threads fill it. Once the join
@@ -221,6 +236,20 @@ impl<'a> Session<'a> {
     /// An empty buffer for rows of these types.
     pub fn buffer<'s>(&self, types: &[Option<Kind>], sink: &'s RowSink<'s>) -> RowBuffer<'s> {
         RowBuffer::new(types, self.budget.scratch, sink)
+    }
+
+    /// Passes each of some `rows` to `sink` as often as its weight says, and without that weight.
+    pub fn pass_copies(&self, rows: &RowBatch<'_>, sink: &RowSink<'_>) -> Flow {
+        if rows.weights.is_empty() {
+            return sink(rows);
+        } else if rows.weights.iter().all(|&weight| weight == 1) {
+            return sink(&rows.once_each());
+        }
+        let types = Vec::from_iter(rows.columns.iter().map(|column| column.kind()));
+        let pass = |copies: &RowBatch<'_>| self.check().and_then(|()| sink(copies));
+        let mut copies = self.buffer(&types, &pass);
+        (0..rows.len).try_for_each(|row| copies.push_copies(rows, row, rows.weight(row)))?;
+        copies.flush()
     }
 
     /// For a loop outside a join: to be told of the rows done, and to fail if the query is to stop.

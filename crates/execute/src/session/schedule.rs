@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use quadrille_algebra::Measure;
 use quadrille_plan::{Atom, Node, Operator, Plan};
 
-use super::passes::passes;
+use quadrille_plan::passes;
 
 /// A view that may be run more often than this is run once, whole. Views that each read the one
 /// before twice would otherwise take exponential time.

@@ -23,6 +23,7 @@ use self::sample::{Sampler, deal};
 use crate::demand::origin::Origin;
 use crate::options::Shard;
 use crate::session::Session;
+use crate::session::shard_filter::ShardFilter;
 
 /// The most columns that are sampled to find the one with the most distinct values.
 const MAX_CANDIDATES: usize = 8;
@@ -77,15 +78,18 @@ pub fn keep(
     let columns = keeps_equals.then(|| shown.clone().collect());
     if find_joins(tree, columns, &mut joins).is_some() {
         let cuts = joins.iter().map(|(id, join, variables)| {
-            Ok(cube::cut(&sampler, join, variables, shard)?.map(|filter| (*id, filter)))
+            Ok(cube::cut(&sampler, join, variables, shard)?
+                .map(|filter| (*id, ShardFilter::Cell(filter))))
         });
         if let Some(cuts) = cuts.collect::<Result<_, PageError>>()? {
-            session.cuts = cuts;
+            session.shard_filters = cuts;
             return Ok(true);
         }
     }
     if let Some(Node { operator: Operator::Window(window), inputs, .. }) = window {
-        session.hashed = Some((inputs[0].id, window.partition.clone(), shard));
+        session
+            .shard_filters
+            .insert(inputs[0].id, ShardFilter::Hash(window.partition.clone(), shard));
         return Ok(true);
     }
     let mut best: Option<(usize, Vec<Code>, usize)> = None;
@@ -101,11 +105,13 @@ pub fn keep(
         }
     }
     let Some((column, codes, _)) = best.filter(|&(.., distinct)| distinct > 0) else {
-        session.hashed = keeps_equals.then(|| (tree.id, shown.collect(), shard));
+        session
+            .shard_filters
+            .extend(keeps_equals.then(|| (tree.id, ShardFilter::Hash(shown.collect(), shard))));
         return Ok(keeps_equals || shard.index == 0);
     };
     let spans = deal(&codes, sample::MAX_PARTITIONS, shard);
-    session.partitions = Some((tree.id, column, spans.clone().into()));
+    session.shard_filters.insert(tree.id, ShardFilter::Spans(column, spans.clone().into()));
     Ok(!spans.is_empty())
 }
 

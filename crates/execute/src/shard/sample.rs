@@ -69,13 +69,10 @@ impl<'s> Sampler<'s> {
         origin: &Origin<'_>,
         given: Option<(Term, Code)>,
     ) -> Result<Vec<Code>, PageError> {
-        let Session { universe, constants, store, context, .. } = self.session;
-        let span = |&term: &Term| match (term, given) {
-            (Term::Constant(index), _) => {
-                Ok(universe.code(&constants[index])?.map_or(Span::EMPTY, Span::point))
-            }
-            (_, Some((fixed, code))) if fixed == term => Ok(Span::point(code)),
-            _ => Ok(Span::ALL),
+        let Session { store, context, .. } = self.session;
+        let span = |&term: &Term| match given {
+            Some((fixed, code)) if fixed == term => Ok(Span::point(code)),
+            _ => self.session.span_of(term),
         };
         let spans = origin.terms.iter().map(span).collect::<Result<Vec<_>, PageError>>()?;
         let is_whole = spans.iter().all(|&span| span == Span::ALL);

@@ -18,6 +18,7 @@ use crate::rows::RowSink;
 use crate::rows::temporary::TemporaryTrie;
 use crate::rows::value_filter::ValueFilter;
 use crate::session::Session;
+use crate::session::shard_filter::ShardFilter;
 
 /// A variable with fewer codes than this makes a join a lookup, which gains nothing from reading
 /// the bounds of all blocks.
@@ -353,8 +354,9 @@ impl<'a> Conjunction<'a> {
                 );
             }
         }
-        let cut = self.session.cuts.iter().find(|cut| cut.0 == self.id);
-        filters.extend(cut.map(|cut| cut.1.clone()));
+        if let Some(ShardFilter::Cell(cell)) = self.session.shard_filters.get(&self.id) {
+            filters.push(cell.clone());
+        }
         match &self.partitions {
             Some((Term::Variable(variable), spans)) if !is_loose(*variable) => {
                 filters.push(Filter::within(*variable, spans.to_vec()));

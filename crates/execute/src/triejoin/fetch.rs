@@ -268,7 +268,7 @@ impl<'a> Fetcher<'a> {
                         .into_iter()
                         .map(u32::from),
                 );
-                if strings.bytes() > most_bytes { Ok(session.context.check()?) } else { Ok(()) }
+                if strings.bytes() > most_bytes { session.check() } else { Ok(()) }
             })?;
             return Ok(verdicts.iter().map(|&verdict| verdict == 1).collect());
         }
@@ -345,7 +345,7 @@ impl<'a> Fetcher<'a> {
             take(part, first)?;
             (first, step) = (end, most_rows.min(2 * len));
             if first < rows {
-                self.session.context.check()?;
+                self.session.check()?;
             }
         }
         Ok(())

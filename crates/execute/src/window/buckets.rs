@@ -15,7 +15,8 @@ use crate::error::Flow;
 use crate::rows::grant::Grant;
 use crate::rows::partitions::split;
 use crate::rows::spilled::{MIN_EXTENT_BYTES, SpilledRows};
-use crate::rows::{Buffered, RowBatch, RowSink};
+use crate::rows::store::RowStore;
+use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 
 /// More buckets would fit the cache better, and each get fewer rows of a batch.
@@ -41,43 +42,13 @@ pub struct Buckets<'b> {
 
 #[derive(Default)]
 struct Bucket {
-    columns: Vec<Buffered>,
-    len: usize,
+    held: RowStore,
+    /// The rows that it has in the file instead. Once it has any, all later ones go there.
+    spilled: usize,
     /// The rows that its last pruning has left.
     pruned_len: usize,
+    /// The memory that it is counted as taking.
     bytes: usize,
-    is_spilled: bool,
-}
-
-impl Bucket {
-    fn new(forms: &[Option<Kind>]) -> Self {
-        Self { columns: forms.iter().copied().map(Buffered::new).collect(), ..Self::default() }
-    }
-
-    fn rows(&self) -> RowBatch<'_> {
-        RowBatch::of(&self.columns, self.len)
-    }
-
-    fn extend(
-        &mut self,
-        rows: &RowBatch<'_>,
-        picked: impl ExactSizeIterator<Item = usize> + Clone,
-    ) {
-        self.columns
-            .iter_mut()
-            .zip(&rows.columns)
-            .for_each(|(column, &data)| column.extend(data, picked.clone()));
-        self.len += picked.len();
-    }
-
-    /// The bytes that it has allocated.
-    fn capacity_bytes(&self) -> usize {
-        let bytes = |column: &Buffered| match column {
-            Buffered::Codes(codes) => codes.capacity() * size_of::<u32>(),
-            Buffered::Values(values) => values.capacity_bytes(),
-        };
-        self.columns.iter().map(bytes).sum::<usize>()
-    }
 }
 
 impl<'b> Buckets<'b> {
@@ -85,7 +56,9 @@ impl<'b> Buckets<'b> {
     pub fn new(session: &'b Session<'b>, order: &'b WindowOrder, forms: Vec<Option<Kind>>) -> Self {
         let most = (session.budget.stage / 4 / MIN_EXTENT_BYTES).clamp(1, MAX_BUCKETS);
         let count = if order.partition().is_empty() { 1 } else { most };
-        let all = (0..count).map(|_| Bucket::new(&forms).into()).collect();
+        let all = (0..count)
+            .map(|_| Bucket { held: RowStore::new(&forms), ..Bucket::default() }.into())
+            .collect();
         let held = (0, session.overdraft(), session.context.memory.lease()).into();
         Self { session, order, forms, all, held, file: Mutex::default() }
     }
@@ -94,9 +67,9 @@ impl<'b> Buckets<'b> {
     fn account(&self, bucket: &mut Bucket) -> bool {
         // Only as many buckets are sorted at once as there are threads.
         let sorters = self.session.budget.threads.min(self.all.len());
-        let sorting =
-            (bucket.len * SORTING_BYTES * sorters / self.all.len()).next_multiple_of(1 << 10);
-        let bytes = bucket.capacity_bytes() + sorting;
+        let sorting = (bucket.held.len() * SORTING_BYTES * sorters / self.all.len())
+            .next_multiple_of(1 << 10);
+        let bytes = bucket.held.capacity_bytes() + sorting;
         if bytes == bucket.bytes {
             return true;
         }
@@ -110,15 +83,7 @@ impl<'b> Buckets<'b> {
 
     /// Takes in some `rows`. Threads may do so at once.
     pub fn add(&self, rows: &RowBatch<'_>) -> Flow {
-        if rows.weights.iter().all(|&weight| weight == 1) {
-            return self.add_each(&rows.once_each());
-        }
-        let add = |copies: &RowBatch<'_>| {
-            self.session.context.check().map_err(Into::into).and_then(|()| self.add_each(copies))
-        };
-        let mut copies = self.session.buffer(&self.forms, &add);
-        (0..rows.len).try_for_each(|row| copies.push_copies(rows, row, rows.weight(row)))?;
-        copies.flush()
+        self.session.pass_copies(rows, &|rows| self.add_each(rows))
     }
 
     fn add_each(&self, rows: &RowBatch<'_>) -> Flow {
@@ -131,39 +96,32 @@ impl<'b> Buckets<'b> {
                 lists.get(place).iter().map(|&row| row as usize),
                 &mut *self.session.lock(bucket)?,
             );
-            if bucket.is_spilled {
-                bucket.len += picked.len();
+            if bucket.spilled > 0 {
+                bucket.spilled += picked.len();
                 self.file()?.extend(place, rows, picked)?;
                 continue;
             }
-            bucket.extend(rows, picked);
-            if self.order.top < bucket.len / 2
-                && bucket.len > MIN_PRUNED_ROWS.max(PRUNING_GROWTH * bucket.pruned_len)
+            bucket.held.extend(rows, picked);
+            let len = bucket.held.len();
+            if self.order.top < len / 2
+                && len > MIN_PRUNED_ROWS.max(PRUNING_GROWTH * bucket.pruned_len)
             {
-                let (kept, _) = self.order.sort(&self.session.universe, &bucket.rows())?;
-                let mut pruned = Bucket {
-                    pruned_len: kept.len(),
-                    bytes: bucket.bytes,
-                    ..Bucket::new(&self.forms)
-                };
-                pruned.extend(&bucket.rows(), kept.iter().map(|&row| row as usize));
-                *bucket = pruned;
+                let all = std::mem::replace(&mut bucket.held, RowStore::new(&self.forms));
+                let (kept, _) = self.order.sort(&self.session.universe, &all.rows())?;
+                bucket.held.extend(&all.rows(), kept.iter().map(|&row| row as usize));
+                bucket.pruned_len = kept.len();
             }
             if !self.account(bucket) {
-                self.file()?.extend(place, &bucket.rows(), 0..bucket.len)?;
-                *bucket =
-                    Bucket { is_spilled: true, len: self.release(bucket), ..Bucket::default() };
+                bucket.spilled = bucket.held.len();
+                self.file()?.extend(
+                    place,
+                    &std::mem::take(&mut bucket.held).rows(),
+                    0..bucket.spilled,
+                )?;
+                self.account(bucket);
             }
         }
         Ok(())
-    }
-
-    /// Frees the memory of a `bucket`, and returns how many rows it had.
-    fn release(&self, bucket: &mut Bucket) -> usize {
-        let len = std::mem::take(&mut bucket.len);
-        bucket.columns.clear();
-        self.account(bucket);
-        len
     }
 
     fn file(&self) -> Flow<Arc<SpilledRows>> {
@@ -180,11 +138,13 @@ impl<'b> Buckets<'b> {
     /// Passes each bucket to `take` in its order. Those in memory come first, which makes room for the others.
     pub fn for_each(&self, take: &(dyn Fn(&Sorted<'_>) -> Flow + Sync)) -> Flow {
         let session = self.session;
-        let sort = |bucket: &mut Bucket| {
-            let order = self.order.sort(&session.universe, &bucket.rows())?;
-            take(&Sorted::held(session, std::mem::take(&mut bucket.columns), order))
+        let sort = |rows: RowStore| {
+            let order = self.order.sort(&session.universe, &rows.rows())?;
+            take(&Sorted::held(session, rows, order))
         };
-        self.share(false, &|_, bucket| sort(bucket).map(|()| _ = self.release(bucket)))?;
+        self.share(|bucket| bucket.held.len(), &|_, bucket| {
+            sort(std::mem::take(&mut bucket.held)).map(|()| _ = self.account(bucket))
+        })?;
         let Some(file) = self.file.lock().take() else { return Ok(()) };
         file.flush()?;
         // What takes the rows may need some of the shared memory too.
@@ -193,10 +153,10 @@ impl<'b> Buckets<'b> {
         let shared = grant.room() / 2;
         grant.hold(shared);
         let memory = (session.budget.stage + shared) / sorters;
-        self.share(true, &|place, bucket| {
+        self.share(|bucket| bucket.spilled, &|place, bucket| {
             let width = self.forms.len() * size_of::<u64>();
-            let bytes =
-                2 * (file.bytes(place) as usize + bucket.len * width) + bucket.len * SORTING_BYTES;
+            let bytes = 2 * (file.bytes(place) as usize + bucket.spilled * width)
+                + bucket.spilled * SORTING_BYTES;
             if bytes > memory {
                 let read = |sink: &RowSink<'_>| session.read_spilled(&file, place, sink);
                 return take(&self.order.sort_externally(
@@ -206,23 +166,23 @@ impl<'b> Buckets<'b> {
                 )?);
             }
             let (loaded, mut lease) =
-                (Mutex::new(Bucket::new(&self.forms)), session.context.memory.lease());
+                (Mutex::new(RowStore::new(&self.forms)), session.context.memory.lease());
             lease.set(bytes);
             session.read_spilled(&file, place, &|rows| {
                 loaded.lock().extend(rows, 0..rows.len);
                 Ok(())
             })?;
-            sort(&mut loaded.into_inner())
+            sort(loaded.into_inner())
         })
     }
 
-    /// Has the threads `work` on each bucket that has rows, and that `is_spilled` or else is not.
-    fn share(&self, is_spilled: bool, work: &(dyn Fn(usize, &mut Bucket) -> Flow + Sync)) -> Flow {
-        let rows = |bucket: &Mutex<Bucket>| {
-            Some(bucket.lock())
-                .filter(|bucket| bucket.is_spilled == is_spilled)
-                .map_or(0, |bucket| bucket.len)
-        };
+    /// Has the threads `work` on each bucket that has any `rows`, the largest first.
+    fn share(
+        &self,
+        rows: fn(&Bucket) -> usize,
+        work: &(dyn Fn(usize, &mut Bucket) -> Flow + Sync),
+    ) -> Flow {
+        let rows = |bucket: &Mutex<Bucket>| rows(&bucket.lock());
         let mut places =
             Vec::from_iter(self.all.iter().map(rows).zip(0..).filter(|&(rows, _)| rows > 0));
         places.sort_unstable_by(|a, b| b.cmp(a));

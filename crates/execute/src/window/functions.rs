@@ -51,7 +51,7 @@ impl<'f> WindowEvaluator<'f> {
                     let values = sorted.values(value, batch.clone(), function.kind)?;
                     let mut found = batch.clone().filter(|row| !values.is_null(row - batch.start));
                     found.try_for_each(|row| rows.write_all(&row.to_ne_bytes()))?;
-                    sorted.session.context.check()?;
+                    sorted.session.check()?;
                 }
                 valued = Some(Numbers::of(rows)?);
             }

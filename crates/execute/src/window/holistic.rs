@@ -31,7 +31,7 @@ fn each_item(
         valued
             .try_for_each(|place| visit(batch.start + place, OrderedValue::of(&values, place)))?;
         if count > 0 {
-            sorted.session.context.check()?;
+            sorted.session.check()?;
         }
     }
     Ok(())

@@ -14,7 +14,6 @@ mod sliding;
 mod sorted;
 
 use quadrille_algebra::{Aggregate, Analytic, Count, Window};
-use quadrille_plan::Node;
 use quadrille_value::{Kind, Type, Value};
 
 use self::buckets::Buckets;
@@ -22,26 +21,26 @@ use self::frames::Places;
 use self::functions::WindowEvaluator;
 use self::order::WindowOrder;
 use self::sorted::Sorted;
-use crate::demand::{Demand, Upstream};
+use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::expressions::scalar::TEXT_ROWS;
 use crate::rows::selection::Projection;
 use crate::rows::{Buffered, RowBatch, RowSink};
 use crate::session::Session;
 
-/// Passes on the rows of `tree`, which `input` runs, with the functions of a `window`.
+/// Passes on the rows of `input` with the functions of a `window`.
 pub fn run(
     session: &Session<'_>,
-    (tree, input): (&Node, &Upstream<'_>),
+    input: Input<'_>,
     window: &Window,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let (wanted, width) = (Projection::of(demand.columns.iter().copied()), tree.width());
+    let (wanted, width) = (Projection::of(demand.columns.iter().copied()), input.node.width());
     let (copied, computed) = wanted.columns().split_at(wanted.place(width));
     let keys = &demand.keys.renamed(|column| window.partition.contains(&column).then_some(column));
     if computed.is_empty() {
-        return input(Demand { keys, ..demand }, sink);
+        return input.run(Demand { keys, ..demand }, sink);
     }
     let functions =
         computed.iter().map(|column| window.functions[column - width].clone()).collect();
@@ -53,9 +52,9 @@ pub fn run(
     let shown = Vec::from_iter(demand.columns.iter().map(|&column| wanted.place(column)));
 
     let order = WindowOrder::new(&window, read.columns().len(), greatest_rank(session, window.top));
-    let buckets = Buckets::new(session, &order, tree.forms(read.columns()));
+    let buckets = Buckets::new(session, &order, input.node.forms(read.columns()));
     let all_rows = Demand { columns: read.columns(), counted: true, enough: None, keys, ..demand };
-    input(all_rows, &|rows| buckets.add(rows))?;
+    input.run(all_rows, &|rows| buckets.add(rows))?;
     buckets.for_each(&|sorted| pass(sorted, &window, &copied, &|rows| sink(&rows.project(&shown))))
 }
 
@@ -91,7 +90,7 @@ fn pass(sorted: &Sorted<'_>, window: &Window, copied: &[usize], sink: &RowSink<'
         usize::MAX
     });
     for start in (0..sorted.len()).step_by(step) {
-        sorted.session.context.check()?;
+        sorted.session.check()?;
         let rows = start..sorted.len().min(start + step);
         places.advance(sorted, rows.clone());
         let mut columns =

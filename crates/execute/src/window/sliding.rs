@@ -42,7 +42,7 @@ impl FrameInput<'_> {
             accumulator.add(sorted.session, &batch, data.as_ref().map(|data| data.data()))?;
             rows.clear();
             members.clear();
-            Flow::Ok(sorted.session.context.check()?)
+            sorted.session.check()
         };
         let (most, breaks) = (sorted.batch_rows(1), sorted.breaks());
         let (mut rows, mut members) = (Vec::new(), Vec::new());

@@ -9,8 +9,9 @@ use quadrille_value::{Kind, Vector};
 
 use crate::error::Flow;
 use crate::expressions::scalar::read;
+use crate::rows::Buffered;
+use crate::rows::store::RowStore;
 use crate::rows::temporary::image_of;
-use crate::rows::{Buffered, RowBatch};
 use crate::session::Session;
 
 /// How a row differs from the one before it: not at all, in the order, or in the partition.
@@ -29,7 +30,7 @@ pub struct Sorted<'s> {
 
 enum Storage {
     /// Columns in memory, and the place that each row has in them.
-    Held(Vec<Buffered>, Vec<u64>),
+    Held(RowStore, Vec<u64>),
     /// Rows as bytes, and where each starts. The system pages these.
     Mapped { forms: Vec<Option<Kind>>, cells: Box<Image>, starts: Box<Numbers> },
 }
@@ -73,7 +74,7 @@ impl SortedWriter {
         Self { breaks, cells, starts, bytes: 0, longest: 0 }
     }
 
-    /// Adds the row that [`RowBatch::write`] wrote, which `differs` so from the last.
+    /// Adds the row that [`RowBatch::write`](crate::rows::RowBatch::write) wrote, which `differs` so from the last.
     pub fn push(&mut self, row: &[u8], differs: u8) -> Flow {
         self.breaks.write_all(&[differs])?;
         self.starts.write_all(&self.bytes.to_ne_bytes())?;
@@ -97,13 +98,13 @@ impl SortedWriter {
 }
 
 impl<'s> Sorted<'s> {
-    /// The rows at some `places` of some `columns`, each with its entry of `breaks`.
+    /// The rows at some `places` of those that are `held`, each with its entry of `breaks`.
     pub fn held(
         session: &'s Session<'s>,
-        columns: Vec<Buffered>,
+        held: RowStore,
         (places, breaks): (Vec<u64>, Vec<u8>),
     ) -> Self {
-        let rows = RowBatch::of(&columns, 0);
+        let rows = held.rows();
         let has_strings = rows.columns.iter().any(|data| data.kind().is_some_and(Kind::is_string));
         let lengths = (0..if has_strings { places.len() } else { 0 })
             .map(|row| rows.string_bytes(places[row] as usize));
@@ -111,7 +112,7 @@ impl<'s> Sorted<'s> {
         Self {
             session,
             breaks: Image::from_bytes(breaks),
-            storage: Storage::Held(columns, places),
+            storage: Storage::Held(held, places),
             longest,
         }
     }
@@ -146,8 +147,8 @@ impl<'s> Sorted<'s> {
     /// A copy of some rows of a `column`.
     pub fn gather(&self, column: usize, rows: impl Iterator<Item = usize>) -> Buffered {
         match &self.storage {
-            Storage::Held(columns, places) => {
-                Buffered::gather(columns[column].data(), rows.map(|row| places[row] as usize))
+            Storage::Held(held, places) => {
+                Buffered::gather(held.column(column), rows.map(|row| places[row] as usize))
             }
             Storage::Mapped { forms, cells, starts } => {
                 let mut gathered = Buffered::new(forms[column]);

@@ -30,6 +30,8 @@ const CACHED_ROWS: f64 = 1e5;
 /// What an input still costs if a filter rejects all its rows, since it must read that column.
 const FILTERED_SHARE: f64 = 0.25;
 
+/// A join that gives each row at most this many partners does not multiply its inputs.
+pub const FEW_PARTNERS: f64 = 4.0;
 /// No estimate is greater, so that products of them stay finite.
 pub const MAX_ROWS: f64 = 1e30;
 
@@ -59,6 +61,11 @@ impl JoinInputs<'_> {
             |side: usize| self.keys.iter().map(|key| key[side].source_rows).fold(1.0, f64::max);
         let combinations = values().product::<f64>().min((rows_behind(0) * rows_behind(1)).sqrt());
         (self.rows[0] * self.rows[1] / values().fold(combinations, f64::max)).min(MAX_ROWS)
+    }
+
+    /// About how many more pairs there are than [`FEW_PARTNERS`] for each row of the larger side.
+    pub fn excess_pairs(&self) -> f64 {
+        self.pairs() - FEW_PARTNERS * self.rows[0].max(self.rows[1])
     }
 
     /// The share of the rows of a `side` whose keys each occur on the other side.

@@ -65,7 +65,7 @@ impl Node {
 
     /// About how many combinations of values some `columns` have. Those that come from one relation
     /// have no more than it has rows.
-    pub(crate) fn combinations(&self, columns: impl Iterator<Item = usize>) -> f64 {
+    pub fn combinations(&self, columns: impl Iterator<Item = usize>) -> f64 {
         let mut columns = Vec::from_iter(columns.map(|column| self.columns[column]));
         columns.sort_by(|a, b| a.source_rows.total_cmp(&b.source_rows));
         let of_relation = |alike: &[NodeColumn]| {

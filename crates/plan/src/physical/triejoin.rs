@@ -92,6 +92,12 @@ impl Atom {
         self.sign == Sign::Positive
     }
 
+    /// Whether constants pick its rows, and leave it one variable.
+    pub fn is_anchor(&self) -> bool {
+        let open = self.terms.iter().filter(|term| !matches!(term, Term::Constant(_))).count();
+        self.is_positive() && open == 1 && self.terms.len() > 1
+    }
+
     /// The view that it reads, if any.
     pub fn view(&self) -> Option<usize> {
         if let TrieSource::View(index) = self.source { Some(index) } else { None }
@@ -126,13 +132,9 @@ impl Triejoin {
         self.fetched.get(term.variable()?.0.checked_sub(self.joined())?)
     }
 
-    /// Whether constants pick the rows of some atom, and leave it one variable. Its matches are then
-    /// likely to be few.
+    /// Whether some atom is an [anchor](Atom::is_anchor). Its matches are then likely to be few.
     pub fn has_anchor(&self) -> bool {
-        self.atoms.iter().any(|atom| {
-            let open = atom.terms.iter().filter(|term| !matches!(term, Term::Constant(_))).count();
-            atom.is_positive() && open == 1 && atom.terms.len() > 1
-        })
+        self.atoms.iter().any(Atom::is_anchor)
     }
 
     /// Whether it reads one stored relation, perhaps through its indexes.

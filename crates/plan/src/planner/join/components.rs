@@ -9,9 +9,7 @@ use quadrille_algebra::{Atom, Condition, Join, Variable};
 use super::part::{are_connected, as_comparison};
 use super::unit::{Unit, Variables};
 use crate::estimate::Estimate;
-
-/// A join with a side that has at most this many rows for each key does not multiply the other.
-const FEW_ROWS: f64 = 4.0;
+use crate::physical::cost::FEW_PARTNERS;
 
 /// Some units that make one leaf.
 pub struct Component {
@@ -46,12 +44,11 @@ impl Component {
         let [ours, theirs] = [self, other].map(|component| &component.estimate);
         let keys =
             self.shared_keys(other).map(|key| [ours.variables[&key], theirs.variables[&key]]);
-        let are_few = ours.sides(theirs, &Vec::from_iter(keys)).pairs()
-            <= FEW_ROWS * ours.rows.max(theirs.rows);
+        let are_few = ours.sides(theirs, &Vec::from_iter(keys)).excess_pairs() <= 0.0;
         let is_identified = |side: &Self| {
             let keys = || self.shared_keys(other).map(|key| side.estimate.variables[&key]);
             let rows = keys().map(|key| key.source_rows).fold(1.0, f64::max);
-            rows <= FEW_ROWS * keys().map(|key| key.domain).product::<f64>()
+            rows <= FEW_PARTNERS * keys().map(|key| key.domain).product::<f64>()
         };
         is_identified(self) || is_identified(other) || are_few && !self.is_linked(other, links)
     }

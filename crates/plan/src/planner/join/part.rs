@@ -6,9 +6,8 @@ use quadrille_value::{Kind, Type};
 use crate::physical::Node;
 use crate::physical::cost::JoinInputs;
 
-/// Trying so many pairs, and so many more for each row, takes about as long as joining the rows.
+/// Trying so many pairs takes no time worth saving.
 const FEW_PAIRS: f64 = 1e5;
-const FEW_PARTNERS: f64 = 4.0;
 
 /// A node, and the variable of the join in each of its columns. No variable is in two.
 pub struct PartialPlan {
@@ -75,8 +74,7 @@ impl PartialPlan {
             columns.map(|[left, right]| [self.node.columns[left], other.node.columns[right]]),
         );
         let rows = [self.node.rows, other.node.rows];
-        JoinInputs { rows, costs: [0.0; 2], keys }.pairs()
-            <= FEW_PAIRS + FEW_PARTNERS * (rows[0] + rows[1])
+        JoinInputs { rows, costs: [0.0; 2], keys }.excess_pairs() <= FEW_PAIRS
     }
 
     /// Puts the column of a variable, which is bound, in its place.

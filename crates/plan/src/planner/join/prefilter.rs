@@ -101,12 +101,8 @@ fn is_worth_testing(join: &Lowering, key: Variable) -> bool {
     // An expression on an RDF term that lies in a span mostly confirms what the span has found.
     let is_bounded = join.conditions.iter().any(|condition| bounds(condition, term));
     // Where a constant has left few matches, a variable that joins nothing has hardly fewer values.
-    let is_anchor = |atom: &Atom| {
-        let open = atom.terms.iter().filter(|term| !matches!(term, Term::Constant(_))).count();
-        atom.is_positive() && open == 1 && atom.terms.len() > 1
-    };
     let holders = join.atoms.iter().filter(|atom| atom.terms.contains(&term)).count();
-    !is_bounded && (holders > 1 || !join.atoms.iter().any(is_anchor))
+    !is_bounded && (holders > 1 || !join.atoms.iter().any(Atom::is_anchor))
 }
 
 /// Whether `condition` compares the RDF term in `variable` with a constant.

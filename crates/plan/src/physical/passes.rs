@@ -1,9 +1,11 @@
 //! How often an aggregate runs its input, and for which columns.
 
-use quadrille_algebra::{Measure, Term};
-use quadrille_plan::{Node, Triejoin};
+use std::collections::BTreeSet;
 
-use crate::rows::selection::Projection;
+use quadrille_algebra::{Measure, Term};
+
+use super::node::Node;
+use super::triejoin::Triejoin;
 
 /// One run of an aggregate's input.
 #[derive(Default)]
@@ -43,7 +45,7 @@ pub fn passes(input: &Node, measures: &[Measure]) -> Vec<Pass> {
     let [plain, distinct] = [false, true].map(|is_distinct| {
         let summaries =
             measures.iter().filter_map(Measure::summary).filter(|of| of.is_distinct == is_distinct);
-        Projection::of(summaries.map(|of| of.column)).columns().to_vec()
+        Vec::from_iter(BTreeSet::from_iter(summaries.map(|of| of.column)))
     });
     let all = [&plain[..], &distinct].concat();
     let is_apart = |&column: &usize| match input.triejoin() {
