@@ -45,7 +45,8 @@ pub fn prepare(session: &mut Session<'_>, answer: &Node) -> Flow {
                 evaluate(session, root, Demand::of(&columns, &Keys::default()), &keep)
             })?;
             session.constants.settle(
-                (plan, index),
+                plan,
+                index,
                 constants.into_iter().zip(row.into_inner()),
                 &session.context,
             )?;
@@ -107,7 +108,7 @@ pub fn evaluate(
     let keys;
     let demand = match session.shard_filters.get(&node.id) {
         Some(ShardFilter::Hash(columns, shard)) => {
-            return hash_shard::run(session, &run, (columns, *shard), demand, sink);
+            return hash_shard::run(session, &run, columns, *shard, demand, sink);
         }
         Some(ShardFilter::Spans(column, spans)) => {
             keys = Keys { partitions: Some((*column, spans.clone())), ..demand.keys.clone() };
@@ -118,7 +119,7 @@ pub fn evaluate(
     // Any one row answers whether there is one. A triejoin sees that for itself.
     let is_yes_or_no = demand.columns.is_empty() && !demand.counted;
     if is_yes_or_no && matches!(node.operator, Operator::Filter(_) | Operator::HashJoin(_)) {
-        return limit::run(&run, (0..1, 0), demand, sink);
+        return limit::run(&run, 0..1, 0, demand, sink);
     }
     run(demand, sink)
 }
@@ -134,7 +135,7 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
         Operator::Triejoin(join) => triejoin::run(views(session), (node.id, join), demand, sink),
         Operator::HashJoin(join) => {
             let [left, right] = [LEFT, RIGHT].map(|side| rows_of(session, &node.inputs[side]));
-            hash_join::run(session, (node, join), [&left, &right], demand, sink)
+            hash_join::run(session, node, join, [&left, &right], demand, sink)
         }
         &Operator::View(index) => view::run(
             session,
@@ -147,7 +148,7 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
             session.in_shared_batches(&keys.project(demand.columns), &|rows, _| sink(rows))
         }),
         Operator::Fixpoint(..) | Operator::Round(_) => {
-            fixpoint::run(session, (node, evaluate), demand, sink)
+            fixpoint::run(session, node, evaluate, demand, sink)
         }
         Operator::Values(rows) => values::run(session, rows, demand, sink),
         Operator::Project(expressions) => project::run(session, rows, expressions, demand, sink),
@@ -165,9 +166,7 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
             })
         }
         Operator::Distinct => distinct::run(session, input, demand, sink),
-        &Operator::Repeat(column, kind) => {
-            repeat::run(session, input, (column, kind), demand, sink)
-        }
+        &Operator::Repeat(column, kind) => repeat::run(session, input, column, kind, demand, sink),
         Operator::Window(functions) => window::run(session, input, functions, demand, sink),
         Operator::Stack(lists) => {
             let coded = |demand: Demand<'_>, sink: &RowSink<'_>| {
@@ -181,11 +180,11 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
         Operator::Aggregate(measures) => triejoin::in_batches(session, node, demand, &|demand| {
             group::run(session, input, measures, demand, sink)
         }),
-        Operator::Sort(keys) => match ordered_walk::find(session, first, (keys, false), demand) {
+        Operator::Sort(keys) => match ordered_walk::find(session, first, keys, false, demand) {
             Some(walk) if demand.keys.is_empty() => {
-                ordered_walk::run(session, input, (&walk, keys, 0..u64::MAX), demand, sink)
+                ordered_walk::run(session, input, &walk, keys, 0..u64::MAX, demand, sink)
             }
-            _ => sort::run(session, input, (keys, None), demand, sink),
+            _ => sort::run(session, input, keys, None, demand, sink),
         },
         Operator::Limit(limit) => limited(session, first, limit, demand, sink),
     }
@@ -202,21 +201,21 @@ fn limited(
     let wanted = session.constants.rows_in(limit)?;
     let (Operator::Sort(keys), [unsorted]) = (&node.operator, &node.inputs[..]) else {
         let rows = |demand: Demand<'_>, sink: &RowSink<'_>| evaluate(session, node, demand, sink);
-        return limit::run(&rows, (wanted, limit.per), demand, sink);
+        return limit::run(&rows, wanted, limit.per, demand, sink);
     };
     let input = Input { node: unsorted, rows: &rows_of(session, unsorted) };
     if limit.per == 0
         && let Some(walk) =
-            ordered_walk::find(session, unsorted, (keys, wanted.end < u64::MAX), demand)
+            ordered_walk::find(session, unsorted, keys, wanted.end < u64::MAX, demand)
     {
         return session.analysis.watch(node, sink, |sink| {
-            ordered_walk::run(session, input, (&walk, keys, wanted), demand, sink)
+            ordered_walk::run(session, input, &walk, keys, wanted, demand, sink)
         });
     }
     let sorted = |demand: Demand<'_>, sink: &RowSink<'_>| {
-        session.analysis.watch(node, sink, |sink| {
-            sort::run(session, input, (keys, demand.enough), demand, sink)
-        })
+        session
+            .analysis
+            .watch(node, sink, |sink| sort::run(session, input, keys, demand.enough, demand, sink))
     };
-    limit::run(&sorted, (wanted, limit.per), demand, sink)
+    limit::run(&sorted, wanted, limit.per, demand, sink)
 }

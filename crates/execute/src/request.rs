@@ -74,7 +74,7 @@ impl<'a> Request<'a> {
         let (mut session, bytes) = (self.session(&answer)?, Mutex::new(Vec::new()));
         let lower = partial::Lower::of(&session, &answer)?;
         shard::check(shard, self.plan, lower.input(), false)?;
-        if is_run && prepare(&mut session, (&lower.tree, lower.input()), false)? {
+        if is_run && prepare(&mut session, &lower.tree, lower.input(), false)? {
             let columns = Vec::from_iter(0..lower.tree.width());
             run(&session, &lower.tree, &columns, &|rows| {
                 partial::write(&session, rows, &mut bytes.lock())
@@ -168,9 +168,12 @@ impl<'a> Request<'a> {
 
     fn session(&self, answer: &Node) -> Result<Session<'a>, ExecuteError> {
         Session::start(
-            (self.store, self.pool),
-            (self.plan, answer),
-            (self.arguments, self.lists),
+            self.store,
+            self.pool,
+            self.plan,
+            answer,
+            self.arguments,
+            self.lists,
             self.options,
         )
     }
@@ -181,7 +184,7 @@ fn list(
     answer: &Node,
     sink: &AnswerSink<'_>,
 ) -> Result<Stats, ExecuteError> {
-    let has_rows = prepare(session, (answer, answer), true)?;
+    let has_rows = prepare(session, answer, answer, true)?;
     let output = AnswerWriter::new(session, sink);
     let columns: Vec<usize> = (0..session.plan.answer.columns.len()).collect();
     if has_rows {
@@ -192,7 +195,7 @@ fn list(
 
 fn count(session: &mut Session<'_>, answer: &Node) -> Result<Stats, ExecuteError> {
     let total = AtomicU64::new(0);
-    if !prepare(session, (answer, answer), true)? {
+    if !prepare(session, answer, answer, true)? {
         return Ok(stats(session, 0));
     }
     run(session, answer, &[], &|rows| {
@@ -230,7 +233,8 @@ fn analysed_plan(
 /// for. Returns false if that has no row.
 fn prepare(
     session: &mut Session<'_>,
-    (answer, tree): (&Node, &Node),
+    answer: &Node,
+    tree: &Node,
     keeps_equals: bool,
 ) -> Result<bool, ExecuteError> {
     conclude(evaluate::prepare(session, answer))?;

@@ -13,14 +13,14 @@ type ReadPattern = fn(&str, Option<&str>, &Meter<'_>) -> RowResult<Rc<Pattern>>;
 
 /// A regular expression with its flags.
 pub fn regular(text: &str, flags: Option<&str>, meter: &Meter<'_>) -> RowResult<Rc<Pattern>> {
-    Pattern::cached(("postgres", postgres::compile), text, flags.unwrap_or_default(), meter)
+    Pattern::cached("postgres", postgres::compile, text, flags.unwrap_or_default(), meter)
 }
 
 /// A pattern of `SIMILAR TO` with its escape.
 pub fn similar(text: &str, escape: Option<&str>, meter: &Meter<'_>) -> RowResult<Rc<Pattern>> {
     let escape = escape.unwrap_or("\\");
     escape_of(escape)?;
-    Pattern::cached(("similar", postgres::compile_similar), text, escape, meter)
+    Pattern::cached("similar", postgres::compile_similar, text, escape, meter)
 }
 
 fn text_of(argument: Option<Argument<'_>>, row: usize) -> Option<&str> {

@@ -223,7 +223,7 @@ impl<'a> Finder<'a> {
         }
         let (place, warned) =
             (FolderContext { relation, ..FolderContext::default() }, self.warnings.len());
-        self.folder((&label, &name_of(&whole)), entries_at(path).at(&label)?, &place)?;
+        self.folder(&label, &name_of(&whole), entries_at(path).at(&label)?, &place)?;
         self.finish(&label, warned)
     }
 
@@ -296,12 +296,13 @@ impl<'a> Finder<'a> {
                 _ => return Err(IngestError::at(label, "the archive has no such file")),
             };
         }
-        self.folder((&label, name), entries, place)
+        self.folder(&label, name, entries, place)
     }
 
     fn folder(
         &mut self,
-        (label, folder_name): (&str, &str),
+        label: &str,
+        folder_name: &str,
         entries: Vec<(String, FolderEntry)>,
         place: &FolderContext,
     ) -> Result<(), IngestError> {
@@ -374,7 +375,7 @@ impl<'a> Finder<'a> {
                     FolderEntry::Member(ArchiveMember::Folder(tree)) => entries_of(tree),
                     FolderEntry::Member(_) => Vec::new(),
                 };
-                self.folder((&label, &name), entries, &place)?;
+                self.folder(&label, &name, entries, &place)?;
             } else if node.is_folder() {
                 pass_over(&name, "a folder");
             } else if !node.is_file() {

@@ -110,7 +110,7 @@ pub fn sort(inputs: Vec<Input>, load: &Load<'_>) -> Result<GroupedInputs, Ingest
                 finder.within(InputFile::of_stream(label, bytes, load)?, &[], name)?
             }
             InputKind::Database(store, label) => {
-                sorter.database(name.as_deref(), (*store, &label))?;
+                sorter.database(name.as_deref(), *store, &label)?;
                 continue;
             }
             InputKind::Arrow(given) => {
@@ -143,7 +143,7 @@ impl Sorter<'_> {
             (Detected::Database, _) => {
                 let label = found.origin.label();
                 let store = Store::open(found.origin.image(self.load)?).at(label)?;
-                return self.database(found.relation.as_deref(), (store, label));
+                return self.database(found.relation.as_deref(), store, label);
             }
             (Detected::Table(format), _) => format,
         };
@@ -217,7 +217,8 @@ impl Sorter<'_> {
     fn database(
         &mut self,
         name: Option<&str>,
-        (store, label): (Store, &str),
+        store: Store,
+        label: &str,
     ) -> Result<(), IngestError> {
         let store = Arc::new(store);
         self.sorted.bit_order.get_or_insert(store.dictionary().shape().bit_order);

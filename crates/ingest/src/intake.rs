@@ -123,7 +123,7 @@ impl Typed {
     fn read(&self, reading: CellReading, declared: Option<Kind>) -> Option<Vector> {
         let mut out = Vector::new(reading.kind);
         let mut cells = (0..self.vector.len()).map(|row| self.cell(row));
-        cells.all(|cell| store(&cell, (reading, declared), &mut out)).then_some(out)
+        cells.all(|cell| store(&cell, reading, declared, &mut out)).then_some(out)
     }
 }
 
@@ -131,7 +131,8 @@ impl Typed {
 #[inline(always)]
 fn store(
     cell: &RawCell<'_>,
-    (reading, declared): (CellReading, Option<Kind>),
+    reading: CellReading,
+    declared: Option<Kind>,
     out: &mut Vector,
 ) -> bool {
     reading.read(cell, declared).is_some_and(|value| match &value {
@@ -277,7 +278,7 @@ impl<'p> Intake<'p> {
             let convert = |((pick, &reading), &declared): ((&Pick, &CellReading), _)| match pick {
                 Pick::Fixed(cell) => {
                     let [mut one, mut all] = [(); 2].map(|()| Vector::new(reading.kind));
-                    store(cell, (reading, declared), &mut one).then(|| {
+                    store(cell, reading, declared, &mut one).then(|| {
                         all.extend_from(&one, std::iter::repeat_n(0, len));
                         Some(all)
                     })
@@ -353,7 +354,7 @@ impl ThreadIntake<'_, '_> {
 
         for (column, vector) in self.batch.vectors.iter_mut().enumerate() {
             let cell = picks[column].of(cells);
-            if !store(cell, (readings[column], declared[column]), vector) {
+            if !store(cell, readings[column], declared[column], vector) {
                 return self.misfit(column, cell, place);
             }
         }

@@ -76,11 +76,9 @@ fn solve<'a>(
         last = match choose::next_move(cell, last, &situation) {
             Move::Survey => moves::survey::run_unless_lookup(worker, cell)?,
             Move::Probe(probe) => moves::probe::run(worker, cell, &probe)?,
-            Move::LookUp(plan) => moves::look_up::run(worker, emitter.sink, cell, (&plan, SOLVE))?,
+            Move::LookUp(plan) => moves::look_up::run(worker, emitter.sink, cell, &plan, SOLVE)?,
             Move::FoldPart(part) => moves::part::run(worker, cell, &part, SOLVE)?,
-            Move::Stream { is_long } => {
-                moves::stream::run(worker, emitter, cell, (queue, is_long))?
-            }
+            Move::Stream { is_long } => moves::stream::run(worker, emitter, cell, queue, is_long)?,
             Move::Finish => moves::finish::run(worker, emitter, cell, queue)?,
             Move::Split(cut) => moves::split::run(worker, cell, &cut, queue),
             Move::Lockstep => moves::lockstep::run(worker, emitter, cell, queue)?,

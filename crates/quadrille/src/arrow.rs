@@ -52,7 +52,7 @@ impl Run {
         let (kinds, schema) = self.arrow_types()?;
         let (waiting, done) = (Mutex::new((Vec::new(), 0)), Mutex::new(Vec::new()));
         let convert = |parts: &[Batch]| {
-            let batch = record_batch((&kinds, &schema), parts);
+            let batch = record_batch(&kinds, &schema, parts);
             let goes_on = batch.is_ok();
             done.lock().unwrap_or_else(PoisonError::into_inner).push(batch);
             goes_on
@@ -86,7 +86,7 @@ pub fn schema_of(columns: &[Column]) -> Result<SchemaRef> {
 }
 
 /// The rows of `parts`, one after another.
-fn record_batch((kinds, schema): (&[Kind], &SchemaRef), parts: &[Batch]) -> Result<RecordBatch> {
+fn record_batch(kinds: &[Kind], schema: &SchemaRef, parts: &[Batch]) -> Result<RecordBatch> {
     let column = |(index, &kind): (usize, &Kind)| {
         array(kind, &parts.iter().map(|batch| &batch.0.vectors[index]).collect::<Vec<_>>())
     };
@@ -111,7 +111,7 @@ impl ArrowBatches {
             bytes += batch.0.bytes() + batch.len();
             parts.push(batch);
         }
-        (bytes > 0).then(|| record_batch((&self.kinds, &self.schema), &parts)).transpose()
+        (bytes > 0).then(|| record_batch(&self.kinds, &self.schema, &parts)).transpose()
     }
 }
 

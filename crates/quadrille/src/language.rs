@@ -81,7 +81,8 @@ pub struct Translation {
 /// Reads and checks a query, given the types that the values of some parameters are `known` to have.
 pub fn translate(
     database: &Database,
-    (text, options): (&str, &PrepareOptions),
+    text: &str,
+    options: &PrepareOptions,
     known: &[(&str, Kind)],
 ) -> Result<Translation> {
     if text.len() > MAX_QUERY_BYTES {
@@ -92,10 +93,11 @@ pub fn translate(
     }) {
         let inner = translate(
             database,
-            (&query, &PrepareOptions { language: None, ..options.clone() }),
+            &query,
+            &PrepareOptions { language: None, ..options.clone() },
             known,
         )?;
-        let outer = translate(database, ("SELECT '' AS plan", &PrepareOptions::new()), &[])?;
+        let outer = translate(database, "SELECT '' AS plan", &PrepareOptions::new(), &[])?;
         let mut plan = outer.plan;
         plan.parameters.clone_from(&inner.plan.parameters);
         plan.explained = Some((inner.plan.into(), analyze));

@@ -36,13 +36,13 @@ impl Database {
 
     /// The same, with a choice of the language or of SPARQL's dataset.
     pub fn prepare_with(&self, text: &str, options: &PrepareOptions) -> Result<Query> {
-        let Translation { plan, language, warnings } = translate(self, (text, options), &[])?;
+        let Translation { plan, language, warnings } = translate(self, text, options, &[])?;
         let options = options.clone().language(language);
         let sensitive = plan.parameters.iter().filter(|parameter| parameter.assumed.is_some());
         let likely: Vec<_> =
             sensitive.map(|parameter| (&*parameter.name, likely_type(parameter))).collect();
         let typed =
-            (!likely.is_empty()).then(|| translate(self, (text, &options), &likely).ok()).flatten();
+            (!likely.is_empty()).then(|| translate(self, text, &options, &likely).ok()).flatten();
         let (plan, text) = (
             typed.map_or(plan, |typed| typed.plan).into(),
             text.trim_start_matches('\u{feff}').to_owned(),
@@ -125,7 +125,7 @@ impl Query {
                 .filter_map(|(parameter, kind)| Some((&*parameter.name, kind?)));
             *other = Some((
                 types().collect(),
-                translate(database, (text, options), &Vec::from_iter(known))?.plan.into(),
+                translate(database, text, options, &Vec::from_iter(known))?.plan.into(),
             ));
         }
         Ok(other.as_ref().map(|kept| kept.1.clone()))

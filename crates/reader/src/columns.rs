@@ -25,13 +25,14 @@ impl Store {
         if let Some(carried) = self.carried(record, column) {
             return self.read_carried(carried, rows, most_bytes, out);
         }
-        self.decode(&self.key_codes((record, column), rows)?, most_bytes, out)
+        self.decode(&self.key_codes(record, column, rows)?, most_bytes, out)
     }
 
     /// The codes that some `rows` of `record` have in a `column` that is a key.
     pub fn key_codes(
         &self,
-        (record, column): (&Record, usize),
+        record: &Record,
+        column: usize,
         rows: &[Code],
     ) -> Result<Vec<Code>, PageError> {
         let key = record.layout.place_of(column).expect("a column that is not carried is a key");
@@ -77,7 +78,7 @@ impl Store {
         column: usize,
     ) -> Option<(CarriedColumn<'_>, Vec<Code>)> {
         let sample = record.sample.as_ref()?;
-        let column = CarriedColumn::new(self.image(), (record, &sample.columns), column)?;
+        let column = CarriedColumn::new(self.image(), record, &sample.columns, column)?;
         Some((column, (0..sample.rows as u32).map(Code).collect()))
     }
 }

@@ -147,7 +147,7 @@ impl<'a> Dictionary<'a> {
         let blame = |problem| PageError::at(offset, problem);
         let table = dictionary::table_distance(bytes).map_err(blame)?;
         let symbols = table.map(|back| self.image.read_symbols(offset.saturating_sub(back.into())));
-        dictionary::read(bytes, symbols.transpose()?, (place, enough), buffer).map_err(blame)
+        dictionary::read(bytes, symbols.transpose()?, place, enough, buffer).map_err(blame)
     }
 
     /// The place of a rank among the values that are stored in blocks, unless it is in the range.

@@ -101,12 +101,11 @@ impl<'a> OrderedBoxes<'a> {
                 self.push(end, sooner);
                 continue;
             }
-            let (code, before) =
-                match self.selector.select(&spans, (key.column, descending), most)? {
-                    Ranked::Beyond(0) => continue,
-                    Ranked::Beyond(rows) => return Ok(Some((spans, Some(rows)))),
-                    Ranked::At(code, before) => (code, before),
-                };
+            let (code, before) = match self.selector.select(&spans, key.column, descending, most)? {
+                Ranked::Beyond(0) => continue,
+                Ranked::Beyond(rows) => return Ok(Some((spans, Some(rows)))),
+                Ranked::At(code, before) => (code, before),
+            };
             let [earlier, later] = if descending {
                 [Span::above(code), Span::below(code)]
             } else {
@@ -142,7 +141,7 @@ impl<'a> OrderedBoxes<'a> {
         if spans.iter().any(|span| span.is_empty()) {
             return Ok(None);
         }
-        Ok(match self.selector.select(&spans, (key.column, key.descending), 0)? {
+        Ok(match self.selector.select(&spans, key.column, key.descending, 0)? {
             Ranked::At(code, _) => Some(code),
             Ranked::Beyond(_) => None,
         })

@@ -153,7 +153,8 @@ impl<'a> OrderedScan<'a> {
             let codes = |place: usize| &columns[place][..batch.rows];
             batch.rows = match std::ptr::eq(record, walked) {
                 true => range::read(
-                    (store, record),
+                    store,
+                    record,
                     column,
                     codes(range::place_for(record, column)),
                     vector,

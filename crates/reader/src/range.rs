@@ -99,7 +99,7 @@ impl<'a> RangeScan<'a> {
         let mut rows = self.waiting.clone();
         for (column, vector) in batch.vectors.iter_mut().enumerate() {
             let codes = &self.leaves.leaf.codes(place_for(self.record, column))[rows.clone()];
-            rows.end = rows.start + read((self.store, self.record), column, codes, vector)?;
+            rows.end = rows.start + read(self.store, self.record, column, codes, vector)?;
         }
         (batch.rows, self.waiting.start) = (rows.len(), rows.end);
         if !self.waiting.is_empty() {
@@ -210,7 +210,7 @@ impl<'a> RangeScan<'a> {
             while passes.len() < codes.len() {
                 let mut values = Vector::new(self.record.kind(*column));
                 let rest = &codes[passes.len()..];
-                let rows = read((self.store, self.record), *column, rest, &mut values)?;
+                let rows = read(self.store, self.record, *column, rest, &mut values)?;
                 test.run(self.kernel, &values, rows, &mut passes);
             }
             let mut passes = passes.into_iter();
@@ -227,7 +227,8 @@ pub(crate) fn place_for(record: &Record, column: usize) -> usize {
 
 /// Appends the values of some first `codes` in the [place for](place_for) a column to `out`, and returns how many.
 pub(crate) fn read(
-    (store, record): (&Store, &Record),
+    store: &Store,
+    record: &Record,
     column: usize,
     codes: &[Code],
     out: &mut Vector,

@@ -64,18 +64,19 @@ impl<'a> Selector<'a> {
     pub fn select(
         &mut self,
         spans: &[Span],
-        (column, descending): (usize, bool),
+        column: usize,
+        descending: bool,
         rank: u64,
     ) -> Result<Ranked, PageError> {
         let (root, flip) = (self.trie.root(), if descending { u32::MAX } else { 0 });
         let is_in_order = self.trie.layout().leads_with(column, |other| spans[other].is_point());
         // A remote file gives all the nodes of a level in one round trip, if they are asked for together.
         if !is_in_order || root.image.is_remote() {
-            return self.best_first(spans, (column, flip), rank);
+            return self.best_first(spans, column, flip, rank);
         }
         let mut before = 0;
         let Some((code, earlier)) =
-            self.depth_first(root, spans, (column, flip), (rank, &mut before))?
+            self.depth_first(root, spans, column, flip, rank, &mut before)?
         else {
             return Ok(Ranked::Beyond(before));
         };
@@ -86,7 +87,7 @@ impl<'a> Selector<'a> {
                 spans[column].meet(if descending { Span::above(code) } else { Span::below(code) });
             before = 0;
             if !spans[column].is_empty() {
-                self.depth_first(root, &spans, (column, flip), (u64::MAX, &mut before))?;
+                self.depth_first(root, &spans, column, flip, u64::MAX, &mut before)?;
             }
         }
         Ok(Ranked::At(code, before + earlier))
@@ -98,11 +99,13 @@ impl<'a> Selector<'a> {
         &mut self,
         subtree: Subtree<'a>,
         spans: &[Span],
-        (column, flip): (usize, u32),
-        (rank, before): (u64, &mut u64),
+        column: usize,
+        flip: u32,
+        rank: u64,
+        before: &mut u64,
     ) -> Result<Option<(Code, u64)>, PageError> {
         if subtree.is_leaf() {
-            let codes = self.sorted_codes(subtree, spans, (column, flip))?;
+            let codes = self.sorted_codes(subtree, spans, column, flip)?;
             let Some(&code) =
                 usize::try_from(rank - *before).ok().and_then(|place| codes.get(place))
             else {
@@ -126,7 +129,7 @@ impl<'a> Selector<'a> {
             {
                 *before += child.rows();
             } else if let found @ Some(_) =
-                self.depth_first(child, spans, (column, flip), (rank, before))?
+                self.depth_first(child, spans, column, flip, rank, before)?
             {
                 return Ok(found);
             }
@@ -139,7 +142,8 @@ impl<'a> Selector<'a> {
         &mut self,
         leaf: Subtree<'a>,
         spans: &[Span],
-        (column, flip): (usize, u32),
+        column: usize,
+        flip: u32,
     ) -> Result<Vec<u32>, PageError> {
         self.leaf.open_within(leaf, spans)?;
         self.visited = (self.visited.0 + 1, self.visited.1 + leaf.rows());
@@ -155,12 +159,13 @@ impl<'a> Selector<'a> {
     fn best_first(
         &mut self,
         spans: &[Span],
-        (column, flip): (usize, u32),
+        column: usize,
+        flip: u32,
         rank: u64,
     ) -> Result<Ranked, PageError> {
         let (mut frontier, mut taken, mut before) = (Frontier::default(), Vec::new(), 0u64);
         self.descent.start(self.trie, spans.iter().copied())?;
-        self.gather(&mut frontier, (column, flip));
+        self.gather(&mut frontier, column, flip);
         loop {
             let (mut possible, mut least) = (before, 0);
             while possible <= rank
@@ -189,7 +194,8 @@ impl<'a> Selector<'a> {
                         self.open(
                             subtree,
                             spans,
-                            (column, flip),
+                            column,
+                            flip,
                             rank.saturating_sub(before),
                             &mut frontier,
                         )?;
@@ -212,7 +218,8 @@ impl<'a> Selector<'a> {
         &mut self,
         subtree: Subtree<'a>,
         spans: &[Span],
-        (column, flip): (usize, u32),
+        column: usize,
+        flip: u32,
         rank: u64,
         frontier: &mut Frontier<'a>,
     ) -> Result<(), PageError> {
@@ -220,10 +227,10 @@ impl<'a> Selector<'a> {
             self.descent.start_at(subtree, spans.iter().copied());
             self.descent.next_subtree();
             self.descent.enter(subtree, |_| true)?;
-            self.gather(frontier, (column, flip));
+            self.gather(frontier, column, flip);
             return Ok(());
         }
-        let mut codes = self.sorted_codes(subtree, spans, (column, flip))?;
+        let mut codes = self.sorted_codes(subtree, spans, column, flip)?;
         codes.truncate(rank.saturating_add(1).min(codes.len() as u64) as usize);
         for same in codes.chunk_by(|a, b| a == b) {
             frontier.push(
@@ -235,7 +242,7 @@ impl<'a> Selector<'a> {
     }
 
     /// Adds the subtrees that the descent has waiting to the `frontier`.
-    fn gather(&mut self, frontier: &mut Frontier<'a>, (column, flip): (usize, u32)) {
+    fn gather(&mut self, frontier: &mut Frontier<'a>, column: usize, flip: u32) {
         self.visited.0 += self.descent.nodes();
         while let Some(subtree) = self.descent.next_subtree() {
             let span = subtree.bounds()[column].span().meet(self.descent.spans()[column]);

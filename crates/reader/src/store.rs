@@ -87,7 +87,7 @@ impl Store {
 
     /// A column of a relation of this database, unless it is a key.
     pub fn carried(&self, record: &Record, column: usize) -> Option<CarriedColumn<'_>> {
-        CarriedColumn::new(&self.image, (record, record.carried.as_ref()?), column)
+        CarriedColumn::new(&self.image, record, record.carried.as_ref()?, column)
     }
 
     /// The relation called `name`, found by binary search on first use.

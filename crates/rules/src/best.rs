@@ -92,7 +92,8 @@ impl<'a> Trends<'a> {
 /// Checks that a branch of a rule of a head that `keeps` so uses best values only in ways that are well defined.
 /// `best_of` gives the argument of an atom that has one, and whether that is a greatest.
 pub fn check<'a, 't>(
-    (rule, branch): (&'a RuleClause<'t>, &'a Disjunct<'t>),
+    rule: &'a RuleClause<'t>,
+    branch: &'a Disjunct<'t>,
     keeps: Keep,
     best_of: impl Fn(&'a Application<'t>) -> Option<(&'a Expression<'t>, bool)>,
 ) -> Result<(), Violation<'a, 't>> {

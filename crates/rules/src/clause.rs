@@ -18,7 +18,8 @@ use crate::syntax::{
 /// The view that has some `branches` of `clause` as its only rules. If its recursion keeps the `best`
 /// of a column, that has all its values here.
 pub fn check(
-    (clause, branches): (&RuleClause<'_>, &[Disjunct<'_>]),
+    clause: &RuleClause<'_>,
+    branches: &[Disjunct<'_>],
     best: Option<usize>,
     scope: &DerivedRelations<'_>,
     draft: &mut Draft<'_>,
@@ -28,7 +29,7 @@ pub fn check(
         best.is_none() && clause.results().any(|value| value.has(&Expression::is_aggregate));
     let mut tables = Vec::new();
     if let Some(head) = clause.head.as_ref().filter(|_| is_grouped && branches.len() > 1) {
-        tables.push(Checker::of_matches((clause, branches), scope, draft)?.head(head, best)?);
+        tables.push(Checker::of_matches(clause, branches, scope, draft)?.head(head, best)?);
     } else {
         for branch in branches {
             let checker = Checker::of_branch(branch, scope, draft)?;
@@ -110,7 +111,8 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
     /// The distinct matches of several branches, for an aggregate to range over. A variable that a branch
     /// lacks is null in its matches, and the head cannot use it.
     fn of_matches(
-        (clause, branches): (&RuleClause<'_>, &'a [Disjunct<'_>]),
+        clause: &RuleClause<'_>,
+        branches: &'a [Disjunct<'_>],
         scope: &DerivedRelations<'_>,
         draft: &'d mut Draft<'s>,
     ) -> Checked<Self> {

@@ -76,7 +76,8 @@ impl<'t> Formula<'t> {
     /// The branches of a body that stands at `place` with its `head`. Their size is added to the `total`.
     pub fn branches(
         self,
-        (head, place): (Option<&Application<'_>>, &Place),
+        head: Option<&Application<'_>>,
+        place: &Place,
         total: &mut Size,
     ) -> Checked<Vec<Disjunct<'t>>> {
         let head = Size { rules: 1, bytes: head.map_or(0, |head| head.place.len()) };

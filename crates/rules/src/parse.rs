@@ -98,7 +98,7 @@ impl<'t> RuleParser<'t> {
         let (place, bodies) = (start..self.end_of_token, std::iter::repeat_n(body, heads.len()));
         let clause = |(head, body): (Option<Application<'t>>, Formula<'t>)| {
             Ok(RuleClause {
-                branches: body.branches((head.as_ref(), &place), size)?,
+                branches: body.branches(head.as_ref(), &place, size)?,
                 head,
                 place: place.clone(),
             })

@@ -65,7 +65,7 @@ impl<'t> RuleParser<'t> {
         };
         self.depth -= 1;
         let place = name.place.start..self.end_of_token;
-        let Ok([body]) = <[_; 1]>::try_from(body.branches((None, &place), &mut Size::default())?)
+        let Ok([body]) = <[_; 1]>::try_from(body.branches(None, &place, &mut Size::default())?)
         else {
             return Err(QueryError::at(&place, "the body of an aggregate cannot have `;`"));
         };

@@ -34,7 +34,7 @@ pub fn translate(text: &str, mut draft: Draft<'_>) -> Checked<Query> {
     if let [only] = &clauses[..]
         && only.atoms().all(|atom| atom.name.text != answer)
     {
-        let view = check((only, &only.branches), None, &scope, &mut draft)?;
+        let view = check(only, &only.branches, None, &scope, &mut draft)?;
         return Ok(draft.finish(view));
     }
     define_heads(&clauses, &mut scope, &mut draft)?;

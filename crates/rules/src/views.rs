@@ -45,9 +45,9 @@ fn define(
     scope: &DerivedRelations<'_>,
     draft: &mut Draft<'_>,
 ) -> Checked<Source> {
-    let mut whole = check((union[0], &union[0].branches), None, scope, draft)?;
+    let mut whole = check(union[0], &union[0].branches, None, scope, draft)?;
     for clause in &union[1..] {
-        let part = check((clause, &clause.branches), None, scope, draft)?;
+        let part = check(clause, &clause.branches, None, scope, draft)?;
         whole = draft.unite(whole, part, true, &clause.place)?;
     }
     draft.define(whole, &union[0].place)
@@ -138,7 +138,7 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
             Some((&atom.arguments[place].value, keep == Keep::Greatest(column)))
         };
         for (edge, clause, branches) in steps() {
-            best::check((clause, &branches[0]), keeps[edge[0]], best_of)
+            best::check(clause, &branches[0], keeps[edge[0]], best_of)
                 .map_err(|(value, problem)| refusal(edge, &value.place, problem))?;
         }
         Ok(keeps)
@@ -170,7 +170,7 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
                 };
                 scope.rounds = self.calls(branches).map(round).collect::<Checked<_>>()?;
                 let best = keeps[member].best().filter(|_| self.calls(branches).next().is_some());
-                let mut view = check((clause, branches), best, scope, &mut trial)?;
+                let mut view = check(clause, branches, best, scope, &mut trial)?;
                 rename(&mut view.columns, &self.names(member));
                 has_changed |= relations[member].add_rule(view, &clause.place)?;
             }

@@ -72,7 +72,7 @@ impl<'q> Translator<'_, 'q> {
         }
         if let Some((comparison, [left, right])) = comparison(expression) {
             let sides = [self.operand(input, left)?, self.operand(input, right)?];
-            return self.comparison(&mut input.body, (comparison, sides), truth);
+            return self.comparison(&mut input.body, comparison, sides, truth);
         }
         match expression {
             Expression::Not(inner) => self.condition(input, inner, !truth),
@@ -86,7 +86,8 @@ impl<'q> Translator<'_, 'q> {
                     let sides = [first.clone(), self.operand(input, item)?];
                     parts.push(self.comparison(
                         &mut input.body,
-                        (Comparison::Equal, sides),
+                        Comparison::Equal,
+                        sides,
                         truth,
                     )?);
                 }
@@ -192,7 +193,8 @@ impl<'q> Translator<'_, 'q> {
     fn comparison(
         &mut self,
         body: &mut Join,
-        (mut comparison, mut sides): (Comparison, [Binding<'q>; 2]),
+        mut comparison: Comparison,
+        mut sides: [Binding<'q>; 2],
         truth: bool,
     ) -> Checked<Condition> {
         if sides[0].value.is_constant() {

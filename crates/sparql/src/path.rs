@@ -66,17 +66,17 @@ impl<'q> Translator<'_, 'q> {
                     rest = earlier;
                 }
                 tables.push(this.path_table(rest, ends)?);
-                this.unite_paths(body, (tables, false), ends)
+                this.unite_paths(body, tables, false, ends)
             }
             Path::ZeroOrOne(inner) => {
                 let mut tables = vec![this.path_table(inner, ends)?];
                 for side in empty_sides(ends) {
                     tables.push(this.empty_path(side, ends));
                 }
-                this.unite_paths(body, (tables, true), ends)
+                this.unite_paths(body, tables, true, ends)
             }
             Path::ZeroOrMore(step) | Path::OneOrMore(step) => {
-                this.closure(body, (step, may_be_empty(path)), ends)
+                this.closure(body, step, may_be_empty(path), ends)
             }
         })
     }
@@ -89,7 +89,8 @@ impl<'q> Translator<'_, 'q> {
     fn unite_paths(
         &mut self,
         body: &mut Join,
-        (mut tables, is_distinct): (Vec<Table>, bool),
+        mut tables: Vec<Table>,
+        is_distinct: bool,
         ends: Ends,
     ) -> Checked<()> {
         let later = tables.drain(1..).map(|table| (table, is_distinct, PLACE.clone())).collect();
@@ -125,7 +126,8 @@ impl<'q> Translator<'_, 'q> {
     fn closure(
         &mut self,
         body: &mut Join,
-        (step, may_be_empty): (&Path, bool),
+        step: &Path,
+        may_be_empty: bool,
         ends: Ends,
     ) -> Checked<()> {
         let [from, via, to, graph] = ["from", "via", "to", "graph"].map(|name| self.fresh(name));

@@ -51,12 +51,14 @@ pub fn translate(
         )?,
     };
     let is_deep = limits::check(&tokens, &prefixes)?;
-    let work = || translate_tokens((text, &tokens, &prefixes), draft, dataset, warnings);
+    let work = || translate_tokens(text, &tokens, &prefixes, draft, dataset, warnings);
     if is_deep { on_stack(DEEP_STACK, work) } else { work() }
 }
 
 fn translate_tokens(
-    (text, tokens, prefixes): (&str, &[Token<'_>], &Prefixes<'_>),
+    text: &str,
+    tokens: &[Token<'_>],
+    prefixes: &Prefixes<'_>,
     mut draft: Draft<'_>,
     dataset: Dataset<'_>,
     warnings: &mut Vec<String>,

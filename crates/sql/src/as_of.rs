@@ -72,7 +72,8 @@ impl SqlLowering<'_> {
     pub fn nearest(
         &mut self,
         links: Vec<SideComparison>,
-        (left, right): (&mut Join, &mut Table),
+        left: &mut Join,
+        right: &mut Table,
         on: &mut Join,
         place: &Place,
     ) -> Checked<()> {

@@ -151,7 +151,7 @@ impl SqlLowering<'_> {
         if *is_as_of {
             let (fields, _) = fields_of(&mut self.frame().ranges[second..]);
             let mut table = Table { name: "as of".into(), body: right, fields };
-            self.nearest(links, (&mut left, &mut table), &mut on, place)?;
+            self.nearest(links, &mut left, &mut table, &mut on, place)?;
             right = table.body;
         } else {
             for (left, comparison, right) in links {
@@ -166,8 +166,8 @@ impl SqlLowering<'_> {
                 left.extend(on);
                 left
             }
-            PreservedSides::Left => self.outer_join(left, (right, second..end), on, place)?,
-            PreservedSides::Right => self.outer_join(right, (left, first..second), on, place)?,
+            PreservedSides::Left => self.outer_join(left, right, second..end, on, place)?,
+            PreservedSides::Right => self.outer_join(right, left, first..second, on, place)?,
             PreservedSides::Both => self.full_join([left, right], [first, second], on, place)?,
         };
         check_limit(body.atoms.len(), MAX_ATOMS, "tables in one join", place)?;
@@ -203,7 +203,7 @@ impl SqlLowering<'_> {
             let [left, right] = sides.clone().map(|side| {
                 NameOrigin::ALL
                     .iter()
-                    .find_map(|&origin| find(side.clone(), (name, origin), place).transpose())
+                    .find_map(|&origin| find(side.clone(), name, origin, place).transpose())
                     .transpose()
             });
             let missing = || {
@@ -253,7 +253,8 @@ impl SqlLowering<'_> {
     fn outer_join(
         &mut self,
         mut kept: Join,
-        (mut other, ranges): (Join, std::ops::Range<usize>),
+        mut other: Join,
+        ranges: std::ops::Range<usize>,
         on: Join,
         place: &Place,
     ) -> Checked<Join> {
@@ -385,14 +386,15 @@ impl SqlLowering<'_> {
             }
             _ => return Err(unsupported(place, &format!("`{}` as a table", opening(factor)))),
         };
-        self.add_range(relation, (alias.as_ref(), false), place)
+        self.add_range(relation, alias.as_ref(), false, place)
     }
 
     /// Lets names see the columns of a `relation`, which may be that of a function, and returns its body.
     pub fn add_range(
         &mut self,
         mut relation: NamedTable,
-        (alias, is_function): (Option<&TableAlias>, bool),
+        alias: Option<&TableAlias>,
+        is_function: bool,
         place: &Place,
     ) -> Checked<Join> {
         let presence = self.source.has_row_argument.then(|| Expr::value(true, place));

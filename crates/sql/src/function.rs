@@ -160,11 +160,7 @@ impl SqlLowering<'_> {
             )
         };
         if let Some(over) = over {
-            return self.window_call(
-                (over, nulls == Some(NullTreatment::IgnoreNulls)),
-                place,
-                lower,
-            );
+            return self.window_call(over, nulls == Some(NullTreatment::IgnoreNulls), place, lower);
         } else if is_aggregate(name) {
             return self.aggregate(place, lower);
         } else if is_window_function(name) {
@@ -184,7 +180,7 @@ impl SqlLowering<'_> {
         self.frame().site.guards.truncate(outer);
         let result = match name {
             _ if Expansion::NAMES.contains(&name) => {
-                self.expansion_in_list(call, (name, args), place)
+                self.expansion_in_list(call, name, args, place)
             }
             "grouping" | "grouping_id" => self.grouping_marker(lowered, place),
             "random" if lowered.is_empty() => self.random(place),

@@ -52,7 +52,8 @@ impl SqlLowering<'_> {
     pub fn sets<'s>(
         &mut self,
         clause: &'s GroupByExpr,
-        (items, visible): (&mut Vec<OutputItem<'s>>, usize),
+        items: &mut Vec<OutputItem<'s>>,
+        visible: usize,
         place: &Place,
     ) -> Checked<Sets> {
         let GroupByExpr::Expressions(parts, _) = clause else {
@@ -63,7 +64,7 @@ impl SqlLowering<'_> {
         };
         let mut sets = vec![Vec::new(); usize::from(!parts.is_empty())];
         for part in parts {
-            let more = self.sets_of(part, (items, visible), place)?;
+            let more = self.sets_of(part, items, visible, place)?;
             check_count(sets.len() * more.len(), place)?;
             sets = sets
                 .iter()
@@ -76,7 +77,8 @@ impl SqlLowering<'_> {
     fn sets_of<'s>(
         &mut self,
         part: &'s ast::Expr,
-        (items, visible): (&mut Vec<OutputItem<'s>>, usize),
+        items: &mut Vec<OutputItem<'s>>,
+        visible: usize,
         place: &Place,
     ) -> Checked<Sets> {
         let slices = |units: &'s [Vec<ast::Expr>]| units.iter().map(Vec::as_slice).collect();
@@ -97,7 +99,7 @@ impl SqlLowering<'_> {
                 let mut sets = Vec::new();
                 for set in all {
                     match &set[..] {
-                        [only] => sets.extend(self.sets_of(only, (items, visible), place)?),
+                        [only] => sets.extend(self.sets_of(only, items, visible, place)?),
                         keys => sets.push(self.keys(keys, items, visible)?),
                     }
                     check_count(sets.len(), place)?;

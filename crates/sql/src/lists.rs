@@ -126,7 +126,8 @@ impl SqlLowering<'_> {
     pub fn expansion_in_list(
         &mut self,
         call: &ast::Function,
-        (name, arguments): (&str, &[FunctionArg]),
+        name: &str,
+        arguments: &[FunctionArg],
         place: &Place,
     ) -> Checked<Expr> {
         let misplaced = || {

@@ -47,7 +47,8 @@ pub fn columns<'r>(
 /// The one of `columns` that `name` names, if any, among those whose names have this `origin`.
 pub fn find<'r>(
     columns: impl Iterator<Item = ColumnMatch<'r>> + Clone,
-    (name, origin): (&Ident, NameOrigin),
+    name: &Ident,
+    origin: NameOrigin,
     place: &Place,
 ) -> Checked<Option<ColumnMatch<'r>>> {
     match matching(name, columns.filter(|column| column.origin == origin), |column| column.name)[..]
@@ -67,7 +68,8 @@ impl SqlLowering<'_> {
     fn lookup(
         &self,
         qualifier: Option<&Ident>,
-        (name, origin): (&Ident, NameOrigin),
+        name: &Ident,
+        origin: NameOrigin,
         place: &Place,
     ) -> Checked<Option<(Expr, &str, NameOrigin)>> {
         // Tables before a comma are the last resort of an `ON`.
@@ -75,7 +77,7 @@ impl SqlLowering<'_> {
         let apart = self.frames.iter().rev().filter(|frame| frame.apart > 0);
         for (frame, ranges) in near.chain(apart.map(|frame| (frame, &frame.ranges[..]))) {
             let Some(scope) = columns(ranges, qualifier) else { continue };
-            if let Some(ColumnMatch { name, expr, .. }) = find(scope, (name, origin), place)? {
+            if let Some(ColumnMatch { name, expr, .. }) = find(scope, name, origin, place)? {
                 frame.mentions.update(|count| count + 1);
                 let expr =
                     if expr.arguments().is_empty() { expr.clone().at(place) } else { expr.clone() };
@@ -95,7 +97,7 @@ impl SqlLowering<'_> {
 
     /// Whether some column in scope has this real `name`.
     pub fn is_real_name(&self, name: &Ident) -> bool {
-        !matches!(self.lookup(None, (name, NameOrigin::Real), &(0..0)), Ok(None))
+        !matches!(self.lookup(None, name, NameOrigin::Real, &(0..0)), Ok(None))
     }
 
     /// The column that a name refers to, the name as that column spells it, and its origin.
@@ -106,7 +108,7 @@ impl SqlLowering<'_> {
         place: &Place,
     ) -> Checked<(Expr, &str, NameOrigin)> {
         for origin in NameOrigin::ALL {
-            if let Some(column) = self.lookup(qualifier, (name, origin), place)? {
+            if let Some(column) = self.lookup(qualifier, name, origin, place)? {
                 return Ok(column);
             }
         }

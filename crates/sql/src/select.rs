@@ -135,7 +135,7 @@ impl SqlLowering<'_> {
             .transpose()?;
         let qualifying = qualify.is_some().then_some(items.len());
         items.extend(qualify);
-        let sets = self.sets(&select.group_by, (&mut items, visible), place)?;
+        let sets = self.sets(&select.group_by, &mut items, visible, place)?;
         let LateCalls { mut windows, expansion, .. } = self.frame().late.take().unwrap_or_default();
         let early =
             aliases(items[..visible].iter().filter(|item| !item.has_window && !item.has_expansion));
@@ -250,12 +250,8 @@ impl SqlLowering<'_> {
     ) -> Checked<Table> {
         let (mut windows, spec) =
             (Windows::default(), WindowSpec { partition, order, frame: Frame::default() });
-        let number = self.draft.call_window(
-            &mut windows,
-            ("row_number", Vec::new(), false),
-            &spec,
-            place,
-        )?;
+        let number =
+            self.draft.call_window(&mut windows, "row_number", Vec::new(), false, &spec, place)?;
         let is_first =
             self.draft.compare(number, Comparison::Equal, Expr::value(1, place), place)?;
         let mut table = self.draft.windows(table, windows, place)?;

@@ -82,6 +82,6 @@ impl SqlLowering<'_> {
         fields.extend(
             with_ordinality.then(|| Field { name: "ordinality".into(), expr: expansion.ordinal() }),
         );
-        self.add_range(NamedTable::real(Table { name, body, fields }), (alias, true), place)
+        self.add_range(NamedTable::real(Table { name, body, fields }), alias, true, place)
     }
 }

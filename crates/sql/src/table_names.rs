@@ -21,7 +21,8 @@ impl SqlLowering<'_> {
             let found =
                 matching(name, self.named.iter().enumerate(), |(_, named)| &named.name.value).pop();
             return self.named_table(
-                (name, found.map(|(index, _)| index)),
+                name,
+                found.map(|(index, _)| index),
                 alias.unwrap_or(name),
                 place,
             );
@@ -36,13 +37,14 @@ impl SqlLowering<'_> {
                 format!("there is no schema `{}`, {known}", excerpt(&schema.value)),
             ));
         }
-        self.named_table((table, None), alias.unwrap_or(table), place)
+        self.named_table(table, None, alias.unwrap_or(table), place)
     }
 
     /// The `WITH` table at an `index`, or else the stored relation with this `name`.
     fn named_table(
         &mut self,
-        (name, index): (&Ident, Option<usize>),
+        name: &Ident,
+        index: Option<usize>,
         alias: &Ident,
         place: &Place,
     ) -> Checked<NamedTable> {

@@ -29,7 +29,8 @@ impl SqlLowering<'_> {
     /// A call `over` a window. `lower` gives its name, its arguments and what else an aggregate may have.
     pub fn window_call(
         &mut self,
-        (over, skips_nulls): (&WindowType, bool),
+        over: &WindowType,
+        skips_nulls: bool,
         place: &Place,
         lower: impl FnOnce(&mut Self) -> Checked<AggregateCall>,
     ) -> Checked<Expr> {
@@ -53,7 +54,7 @@ impl SqlLowering<'_> {
         } else if is_window_function(&name) {
             let is_odd = call.is_distinct || call.filter.is_some() || !call.order.is_empty();
             refuse_any(place, &[(is_odd, &format!("this form of {name}"))])?;
-            self.draft.call_window(windows, (&name, call.arguments, skips_nulls), &spec, place)
+            self.draft.call_window(windows, &name, call.arguments, skips_nulls, &spec, place)
         } else {
             self.draft.call_named(&call.name, call.arguments, place)?;
             Err(QueryError::at(place, format!("{name} is no window function and no aggregate")))
@@ -144,8 +145,8 @@ impl SqlLowering<'_> {
                 ));
             }
             bounds = [
-                self.bound(windows, (*units, start), &order)?,
-                self.bound(windows, (*units, end), &order)?,
+                self.bound(windows, *units, start, &order)?,
+                self.bound(windows, *units, end, &order)?,
             ];
         }
         // Without an order, all rows are peers.
@@ -162,7 +163,8 @@ impl SqlLowering<'_> {
     fn bound(
         &mut self,
         windows: &mut Windows,
-        (units, bound): (WindowFrameUnits, &WindowFrameBound),
+        units: WindowFrameUnits,
+        bound: &WindowFrameBound,
         order: &[Ordered],
     ) -> Checked<FrameBound> {
         let (distance, backwards) = match bound {
@@ -182,7 +184,7 @@ impl SqlLowering<'_> {
             &[(!distance.is_constant(), "a bound of a frame that depends on the row")],
         )?;
         if units == WindowFrameUnits::Range {
-            return self.draft.range_bound(windows, order, (distance, backwards));
+            return self.draft.range_bound(windows, order, distance, backwards);
         }
         let step = RowStep { count: self.draft.window_number(windows, distance)?, backwards };
         if matches!(step.count, WindowInteger::Fixed(..0)) {

@@ -21,7 +21,7 @@ fn compiled(
     else {
         return Ok(None);
     };
-    match Pattern::cached(("xpath", xpath::compile), pattern, flags, meter) {
+    match Pattern::cached("xpath", xpath::compile, pattern, flags, meter) {
         Err(fault) if fault == MALFORMED => Ok(None),
         pattern => pattern.map(Some),
     }
@@ -63,7 +63,7 @@ fn replaced<'t>(all: &'t [TermValue<'t>], meter: &Meter<'_>) -> RowResult<Option
         let before = out.len();
         if is_plain {
             out.push_str(template);
-        } else if expand(template, (&matches, pattern.groups()), &mut out).is_none() {
+        } else if expand(template, &matches, pattern.groups(), &mut out).is_none() {
             return Ok(None);
         }
         meter.spend(template.len() + out.len() - before)?;
@@ -79,7 +79,8 @@ fn replaced<'t>(all: &'t [TermValue<'t>], meter: &Meter<'_>) -> RowResult<Option
 /// second characters.
 fn expand(
     mut template: &str,
-    (matches, groups): (&MatchCursor<'_>, usize),
+    matches: &MatchCursor<'_>,
+    groups: usize,
     out: &mut String,
 ) -> Option<()> {
     while let Some(at) = template.find(['$', '\\']).filter(|_| out.len() <= MAX_TEXT_BYTES) {

@@ -61,7 +61,8 @@ impl<'a> SpooledColumns<'a> {
     /// Writes those with numbers below `count` to `out`, which is at `offset` in the relation.
     pub fn write(
         mut self,
-        (count, is_coded): (usize, &dyn Fn(usize) -> bool),
+        count: usize,
+        is_coded: &dyn Fn(usize) -> bool,
         mut offset: u64,
         out: &mut impl Write,
     ) -> io::Result<Carried> {

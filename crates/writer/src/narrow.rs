@@ -29,7 +29,7 @@ pub fn write(
     mut out: impl Write + Send,
 ) -> Result<Record, WriteError> {
     let (paths, mut sampler) = (sort(job, shape, table, chunks)?, RowSampler::default());
-    let mut record = write_paths(job, (table, &paths), &mut sampler, &mut out)?;
+    let mut record = write_paths(job, table, &paths, &mut sampler, &mut out)?;
     sampler.write(job, table, &mut record, &mut out)?;
     Ok(record)
 }
@@ -37,7 +37,8 @@ pub fn write(
 /// Writes the trie of some `paths`, and offers each distinct one to a `sampler`.
 fn write_paths(
     job: &Job<'_>,
-    (table, paths): (&TableBuilder, &SortedRows),
+    table: &TableBuilder,
+    paths: &SortedRows,
     sampler: &mut RowSampler,
     mut out: impl Write + Send,
 ) -> Result<Record, WriteError> {
@@ -67,7 +68,7 @@ fn write_paths(
     if has_repeats {
         tape.free(job.spool);
         *sampler = RowSampler::default();
-        return write_counted(job, (table, paths), sampler, out);
+        return write_counted(job, table, paths, sampler, out);
     }
     tape.drain(job.spool, |bytes| out.write_all(bytes))?;
     Ok(table.record(root))
@@ -88,7 +89,8 @@ impl From<std::io::Error> for Interruption {
 /// Writes each of the `paths` once, followed by the code of its number of copies.
 fn write_counted(
     job: &Job<'_>,
-    (table, paths): (&TableBuilder, &SortedRows),
+    table: &TableBuilder,
+    paths: &SortedRows,
     sampler: &mut RowSampler,
     out: impl Write + Send,
 ) -> Result<Record, WriteError> {

@@ -67,7 +67,7 @@ pub fn write(
     )?;
     let count = table.columns().len() + usize::from(has_repeats);
     let carried =
-        columns.write((count, &|column| table.coded.contains(&column)), root.size, &mut out)?;
+        columns.write(count, &|column| table.coded.contains(&column), root.size, &mut out)?;
     let mut record = Record { carried: Some(carried), ..table.record(root) };
     indexes.write(job, &mut record, &mut out)?;
     sampler.write(job, table, &mut record, &mut out)?;

@@ -112,7 +112,7 @@ impl RowSampler {
         }
         grouper.finish()?;
         let columns =
-            columns.write((count, &|column| record.has_codes(column)), record.size(), out)?;
+            columns.write(count, &|column| record.has_codes(column), record.size(), out)?;
         record.sample = Some(Sample { rows: self.rows.len() as u64, columns });
         Ok(())
     }

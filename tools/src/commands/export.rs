@@ -38,7 +38,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         let options = arguments.resources.for_building().layout(relation.name(), relation.layout());
         let options =
             options.index(relation.name(), relation.indexes().map(|(column, _)| column.name()));
-        return write_database((path, relation.name()), options, run, cancel);
+        return write_database(path, relation.name(), options, run, cancel);
     }
     let mut output = arguments.destination.open()?;
     interrupt::end_with(move || cancel.cancel());

@@ -92,7 +92,7 @@ fn keep(arguments: &Arguments, database: &Database, path: &Path) -> Result<(), F
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let relation = arguments.relation.as_deref().unwrap_or(&stem);
     let run = request.run(&query, false, &cancel);
-    write_database((path, relation), request.resources.for_building(), run, cancel)
+    write_database(path, relation, request.resources.for_building(), run, cancel)
 }
 
 struct Answerer<'a> {

@@ -9,7 +9,8 @@ use crate::interrupt;
 
 /// Writes the answer of `run`, which `cancel` stops, with its repeated rows.
 pub fn write_database(
-    (path, relation): (&Path, &str),
+    path: &Path,
+    relation: &str,
     options: BuildOptions,
     run: Run,
     cancel: Cancel,

@@ -113,7 +113,8 @@ impl RdfWriter<'_> {
                 |out| serializer.clone().serialize_solutions_to_writer(out, variables.clone());
             let (stats, writer) = self.each_row(
                 run,
-                (Escaped { out: &mut *out, is_xml: format == QueryResultsFormat::Xml }, start),
+                Escaped { out: &mut *out, is_xml: format == QueryResultsFormat::Xml },
+                start,
                 |writer, row| {
                     Ok(writer.serialize(
                         variables
@@ -138,7 +139,8 @@ impl RdfWriter<'_> {
         }
         let (stats, writer) = self.each_row(
             run,
-            (out, |out| Ok(TurtleSerializer::new().for_writer(out))),
+            out,
+            |out| Ok(TurtleSerializer::new().for_writer(out)),
             |writer, row| {
                 let mut terms = row.into_iter();
                 let [subject, predicate, object, graph] =
@@ -166,7 +168,8 @@ impl RdfWriter<'_> {
     fn each_row<Out: Send, Writer: Send>(
         &self,
         run: &Run,
-        (out, start): (Out, impl Fn(Out) -> io::Result<Writer> + Sync),
+        out: Out,
+        start: impl Fn(Out) -> io::Result<Writer> + Sync,
         write: impl Fn(&mut Writer, Vec<Option<Term>>) -> Result<(), Failure> + Sync,
     ) -> Result<(Stats, Writer), Failure> {
         let started = |(out, writer): &mut (Option<Out>, Option<Writer>)| match out.take() {

@@ -74,7 +74,7 @@ impl Draft<'_> {
                     true => parts.float(key.expr.clone())?,
                     false => key.expr.clone(),
                 };
-                parts.quantiles(value, fraction, (name == "percentile_cont", key.descending))
+                parts.quantiles(value, fraction, name == "percentile_cont", key.descending)
             }
             ("percentile_cont" | "percentile_disc", ..) => {
                 Err(QueryError::at(place, format!("write {name}(0.5) WITHIN GROUP (ORDER BY x)")))
@@ -83,12 +83,13 @@ impl Draft<'_> {
                 Err(QueryError::at(place, format!("{name} with an order is not supported")))
             }
             ("quantile_cont" | "quantile_disc", [value, fraction], _) => {
-                parts.quantiles(value.clone(), fraction, (name == "quantile_cont", false))
+                parts.quantiles(value.clone(), fraction, name == "quantile_cont", false)
             }
             ("median", [value], _) => parts.quantiles(
                 value.clone(),
                 &Expr::value(0.5, place),
-                (is_continuous(value.kind), false),
+                is_continuous(value.kind),
+                false,
             ),
             ("any_value", [_], _) => parts.basic(Aggregate::Min, arguments),
             ("arg_min" | "min_by", [value, key], _) => parts.at_extreme(Aggregate::Min, value, key),
@@ -146,7 +147,8 @@ impl BasicAggregates<'_, '_> {
         &mut self,
         value: Expr,
         fraction: &Expr,
-        (continuous, descending): (bool, bool),
+        continuous: bool,
+        descending: bool,
     ) -> Checked<Expr> {
         let value = match self.draft.settle(value) {
             value if !continuous => value,

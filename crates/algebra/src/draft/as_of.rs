@@ -38,7 +38,7 @@ impl Draft<'_> {
         let (mut windows, spec) =
             (Windows::default(), WindowSpec { partition, order, frame: Frame::default() });
         let next =
-            self.call_window(&mut windows, ("lead", vec![right_key.clone()], false), &spec, place)?;
+            self.call_window(&mut windows, "lead", vec![right_key.clone()], false, &spec, place)?;
         right.fields.push(Field { name: String::new(), expr: right_key.clone() });
         *right = self.windows(std::mem::take(right), windows, place)?;
 

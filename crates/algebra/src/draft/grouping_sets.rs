@@ -115,7 +115,7 @@ impl Draft<'_> {
             let mut part = self.read(parent.source.clone(), &inputs, &str::to_owned, place);
             part.name.clone_from(&name);
             if content != LevelContent::Results || parent.keys != set {
-                part = self.merged(part, (&parent.keys, &set), (aggregates, content), place)?;
+                part = self.merged(part, &parent.keys, &set, aggregates, content, place)?;
             }
             if content == LevelContent::Results && parent.keys != set {
                 let source = self.shared(part, &inputs, place)?;
@@ -214,8 +214,10 @@ impl Draft<'_> {
     fn merged(
         &mut self,
         mut level: Table,
-        (keys, set): (&[usize], &[usize]),
-        (aggregates, content): (&[GroupAggregate], LevelContent),
+        keys: &[usize],
+        set: &[usize],
+        aggregates: &[GroupAggregate],
+        content: LevelContent,
         place: &Place,
     ) -> Checked<Table> {
         let columns = level.fields.split_off(keys.len());

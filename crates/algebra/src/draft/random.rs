@@ -51,7 +51,7 @@ impl Draft<'_> {
                 Window { partition, order: Vec::new(), functions, top: None },
             )
         };
-        *body = self.extend(table, (columns, &[copy]), place, number)?.body;
+        *body = self.extend(table, columns, &[copy], place, number)?.body;
         Ok(self.columns_of_atoms(body, place))
     }
 

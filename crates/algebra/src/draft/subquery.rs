@@ -205,7 +205,7 @@ impl Draft<'_> {
                 // Terms of different kinds have no order, so no end stands for the others.
                 let has_terms = operand.kind == Type::Term || expr.kind == Type::Term;
                 let found = match comparison == Comparison::Equal || has_terms {
-                    true => self.has_match(site, &row, (comparison, true), table, place)?,
+                    true => self.has_match(site, &row, comparison, true, table, place)?,
                     // If it holds of any value, it holds of one of the ends.
                     false => {
                         let ends = [least, greatest]
@@ -223,11 +223,11 @@ impl Draft<'_> {
                 (found, self.junction(false, doubts, place)?)
             }
             _ => {
-                let found = self.has_match(site, &row, (comparison, true), table.clone(), place)?;
+                let found = self.has_match(site, &row, comparison, true, table.clone(), place)?;
                 // No key finds the pairs that leave it open. But one of the two has a null, as few do.
                 let mut doubts = Vec::new();
                 for paired in self.paired_with_nulls(&row, table, place)? {
-                    doubts.push(self.has_match(site, &row, (comparison, false), paired, place)?);
+                    doubts.push(self.has_match(site, &row, comparison, false, paired, place)?);
                 }
                 (found, self.junction(false, doubts, place)?)
             }
@@ -264,7 +264,8 @@ impl Draft<'_> {
         &mut self,
         site: &mut Site,
         row: &[Expr],
-        (comparison, is_sure): (Comparison, bool),
+        comparison: Comparison,
+        is_sure: bool,
         mut table: Table,
         place: &Place,
     ) -> Checked<Expr> {

@@ -249,7 +249,8 @@ impl Draft<'_> {
     pub(super) fn extend(
         &mut self,
         mut table: Table,
-        (reads, added): (Vec<Expr>, &[Expr]),
+        reads: Vec<Expr>,
+        added: &[Expr],
         place: &Place,
         operate: impl FnOnce(Operator, usize) -> Operator,
     ) -> Checked<Table> {

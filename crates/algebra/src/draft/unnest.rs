@@ -155,7 +155,7 @@ impl Draft<'_> {
     /// The rows that an `expansion` makes of each row of `table`, whose columns may use its value.
     pub fn expand(&mut self, table: Table, expansion: &Expansion, place: &Place) -> Checked<Table> {
         let Expansion { source, added, .. } = expansion;
-        self.extend(table, (vec![source.clone()], added), place, |tree, inputs| {
+        self.extend(table, vec![source.clone()], added, place, |tree, inputs| {
             Operator::Repeat(Box::new(tree), inputs, source.kind)
         })
     }

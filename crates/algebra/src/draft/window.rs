@@ -86,7 +86,8 @@ impl Draft<'_> {
         &mut self,
         windows: &mut Windows,
         order: &[Ordered],
-        (distance, backwards): (Expr, bool),
+        distance: Expr,
+        backwards: bool,
     ) -> Checked<FrameBound> {
         let place = &distance.place.clone();
         let [Ordered { expr: key, descending, .. }] = order else {
@@ -130,7 +131,9 @@ impl Draft<'_> {
     pub fn call_window(
         &mut self,
         windows: &mut Windows,
-        (name, arguments, skips_nulls): (&str, Vec<Expr>, bool),
+        name: &str,
+        arguments: Vec<Expr>,
+        skips_nulls: bool,
         spec: &WindowSpec,
         place: &Place,
     ) -> Checked<Expr> {
@@ -178,7 +181,7 @@ impl Draft<'_> {
         let frame =
             if matches!(operation, Analytic::Nth { .. }) { spec.frame } else { Frame::default() };
         let function = WindowFunction { operation, frame, kind, place: place.clone() };
-        self.add_function(windows, function, (&spec.partition, &spec.order))
+        self.add_function(windows, function, &spec.partition, &spec.order)
     }
 
     /// The same for an aggregate.
@@ -227,7 +230,7 @@ impl Draft<'_> {
                 (Analytic::Aggregate(aggregate.measure(column)), aggregate.result.kind);
             let function =
                 WindowFunction { operation, frame: spec.frame, kind, place: place.clone() };
-            let known = self.add_function(windows, function, (&spec.partition, order))?;
+            let known = self.add_function(windows, function, &spec.partition, order)?;
             replacements.push((&aggregate.result, known));
         }
         Ok(result.replaced(&|part| {
@@ -239,7 +242,8 @@ impl Draft<'_> {
         &mut self,
         windows: &mut Windows,
         function: WindowFunction,
-        (partition, order): (&[Expr], &[Ordered]),
+        partition: &[Expr],
+        order: &[Ordered],
     ) -> Checked<Expr> {
         let mut column =
             |expr: &Expr| Checked::Ok(windows.column(self.equality_key(expr.clone())?));
@@ -293,7 +297,7 @@ impl Draft<'_> {
         }
         check_limit(all.len(), MAX_DEPENDENT_ATOMS, "different windows", place)?;
         let (all, results): (Vec<_>, Vec<_>) = all.into_iter().unzip();
-        self.extend(table, (columns, &results.concat()), place, |tree, inputs| {
+        self.extend(table, columns, &results.concat(), place, |tree, inputs| {
             all.into_iter().fold(tree, |tree, mut window: Window| {
                 window.visit_columns(|column| *column += inputs);
                 window.partition.splice(0..0, 0..inputs);

@@ -23,7 +23,8 @@ impl Known {
     /// are recursive, and say nothing. The atoms that are `narrowed` have their copies already.
     pub fn of(
         join: &Join,
-        ([calls, position], narrowed): ([usize; 2], &[usize]),
+        [calls, position]: [usize; 2],
+        narrowed: &[usize],
         keeps: Keep,
         views: &mut ViewList<'_>,
     ) -> Option<Self> {

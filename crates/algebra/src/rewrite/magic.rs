@@ -76,7 +76,8 @@ impl Pusher<'_> {
                 && let Some(program) = ClauseSet::of(recursion, self.views.all)
                 && let Some(known) = Known::of(
                     &informed(join, context),
-                    ([calls, position], &narrowed),
+                    [calls, position],
+                    &narrowed,
                     keep,
                     &mut self.views,
                 )

@@ -68,7 +68,7 @@ fn extreme(
     let (found, whole) = (Mutex::new(None), &demand.keys.renamed(|_| None));
     let demand = Demand { columns: &[0], keys: whole, ..demand };
     if let Some(walk) =
-        ordered_walk::find(session, input.node, (&[key], true), Demand::of(&[key.column], whole))
+        ordered_walk::find(session, input.node, &[key], true, Demand::of(&[key.column], whole))
             .filter(|_| summary.phase == AggregatePhase::default() && demand.outer_keys.is_none())
     {
         let keep = |rows: &RowBatch<'_>| {
@@ -80,7 +80,9 @@ fn extreme(
         ordered_walk::run(
             session,
             input,
-            (&walk, &[key], 0..1),
+            &walk,
+            &[key],
+            0..1,
             Demand { columns: &[key.column], ..demand },
             &keep,
         )?;
@@ -106,11 +108,11 @@ fn extreme(
             },
         )
     };
-    for Narrowing { ref keys, is_point } in narrowings(session, input.node, (key, 1), demand)? {
+    for Narrowing { ref keys, is_point } in narrowings(session, input.node, key, 1, demand)? {
         let narrowed =
             |demand: Demand<'_>, sink: &RowSink<'_>| input.run(Demand { keys, ..demand }, sink);
         let first =
-            |demand: Demand<'_>, sink: &RowSink<'_>| limit::run(&narrowed, (0..1, 0), demand, sink);
+            |demand: Demand<'_>, sink: &RowSink<'_>| limit::run(&narrowed, 0..1, 0, demand, sink);
         aggregate(if is_point { &first } else { &narrowed })?;
         if found.lock().is_some() {
             break;

@@ -84,10 +84,9 @@ impl Grouper<'_> {
             &Vec::from_iter(grouping.keys.columns().iter().copied().filter(is_free)),
         )?;
         let tagged = &Vec::from_iter(tags.iter().map(|(column, tags)| (*column, tags)));
-        let tagging =
-            Tagging { tagged, types: tags::forms(tree, (tagged, grouping.keys.columns())) };
+        let tagging = Tagging { tagged, types: tags::forms(tree, tagged, grouping.keys.columns()) };
         let sharers = if demand.keys.partitions.is_some() { session.budget.threads } else { 1 };
-        let tables = Tables::new((session, grouping, &tagging), (memory, sharers), gives_up);
+        let tables = Tables::new(session, grouping, &tagging, memory, sharers, gives_up);
         let finished = |rows: &RowBatch<'_>| match tables.spill_policy.forgo() {
             true => grouping.emit_finished(session, rows, sink),
             false => Err(Stop::Enough),

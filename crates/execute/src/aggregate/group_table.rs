@@ -115,7 +115,7 @@ impl GroupPlan {
     ) -> Flow {
         let accumulators =
             Vec::from_iter(self.aggregates.iter().map(|_| Accumulator::of_weights(rows)));
-        self.emit(session, &rows.once_each(), (&accumulators, &[]), sink)
+        self.emit(session, &rows.once_each(), &accumulators, &[], sink)
     }
 
     /// Passes on what is demanded of the groups that have these `keys` and `accumulators`. Where one of
@@ -124,7 +124,8 @@ impl GroupPlan {
         &self,
         session: &Session<'_>,
         keys: &RowBatch<'_>,
-        (accumulators, folds): (&[Accumulator], &[Option<Fold>]),
+        accumulators: &[Accumulator],
+        folds: &[Option<Fold>],
         sink: &RowSink<'_>,
     ) -> Flow {
         session.in_shared_batches(keys, &|keys, first| {
@@ -218,20 +219,22 @@ impl<'g> Groups<'g> {
     pub fn merge(
         &mut self,
         keys: &RowBatch<'_>,
-        (other, place): (&Groups<'_>, impl Fn(usize) -> usize),
+        other: &Groups<'_>,
+        place: impl Fn(usize) -> usize,
     ) -> Flow {
         let groups = self.number(&keys.columns, keys.len);
-        self.merge_accumulators(&groups, (&other.accumulators, place))
+        self.merge_accumulators(&groups, &other.accumulators, place)
     }
 
     fn merge_accumulators(
         &mut self,
         groups: &[u32],
-        (others, place): (&[Accumulator], impl Fn(usize) -> usize),
+        others: &[Accumulator],
+        place: impl Fn(usize) -> usize,
     ) -> Flow {
         let mut pairs = self.accumulators.iter_mut().zip(others);
         pairs.try_for_each(|(accumulator, other)| {
-            accumulator.merge(&self.session.universe, groups, (other, &place), &[])
+            accumulator.merge(&self.session.universe, groups, other, &place, &[])
         })?;
         self.lease.set(self.bytes());
         Ok(())
@@ -281,7 +284,8 @@ impl<'g> Groups<'g> {
             table.accumulators.iter_mut().for_each(|accumulator| accumulator.resize(count));
             table.merge_accumulators(
                 &std::mem::take(groups),
-                (&std::mem::replace(parts, grouping.accumulators()), |row| row),
+                &std::mem::replace(parts, grouping.accumulators()),
+                |row| row,
             )
         };
         sorter.finish(|record| -> Flow {
@@ -309,12 +313,7 @@ impl<'g> Groups<'g> {
                     std::mem::replace(&mut self.accumulators, grouping.accumulators()),
                 );
                 let folds = std::mem::replace(&mut folds, no_folds());
-                grouping.emit(
-                    session,
-                    &RowBatch::of(&keys, count),
-                    (&accumulators, &folds),
-                    sink,
-                )?;
+                grouping.emit(session, &RowBatch::of(&keys, count), &accumulators, &folds, sink)?;
                 (bytes, count) = (0, 0);
             }
             if is_new {
@@ -334,11 +333,11 @@ impl<'g> Groups<'g> {
         })?;
         merge(&mut self, &mut parts, &mut groups, count)?;
         folds.iter_mut().flatten().for_each(Fold::finish);
-        grouping.emit(session, &RowBatch::of(&keys, count), (&self.accumulators, &folds), sink)
+        grouping.emit(session, &RowBatch::of(&keys, count), &self.accumulators, &folds, sink)
     }
 
     /// Passes on what is demanded of each group.
     pub fn emit(&self, sink: &RowSink<'_>) -> Flow {
-        self.grouping.emit(self.session, &self.keys(), (&self.accumulators, &[]), sink)
+        self.grouping.emit(self.session, &self.keys(), &self.accumulators, &[], sink)
     }
 }

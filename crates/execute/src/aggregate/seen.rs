@@ -40,7 +40,7 @@ impl<'r> Repeats<'r> {
     ) -> Self {
         let memory = if columns.0.is_empty() { memory } else { memory / 2 };
         let [tagged, plain] = [columns.0, &[]]
-            .map(|tagged| SeenRows::new(session, tags::forms(node, (tagged, columns.1)), memory));
+            .map(|tagged| SeenRows::new(session, tags::forms(node, tagged, columns.1), memory));
         Self { columns, tagged, plain }
     }
 

@@ -52,8 +52,11 @@ pub struct Tables<'t> {
 impl<'t> Tables<'t> {
     /// Tables that keep to the `memory`, with those of this many `sharers` in all that run at once.
     pub fn new(
-        (session, grouping, tagging): (&'t Session<'t>, &'t GroupPlan, &'t Tagging<'t>),
-        (memory, sharers): (usize, usize),
+        session: &'t Session<'t>,
+        grouping: &'t GroupPlan,
+        tagging: &'t Tagging<'t>,
+        memory: usize,
+        sharers: usize,
         gives_up: &'t SpillTest<'t>,
     ) -> Self {
         // A table may grow by half before it is seen to be full, and the sort has what that leaves.
@@ -123,7 +126,7 @@ impl<'t> Tables<'t> {
     fn pour(&self, tagged: &Groups<'_>) -> Flow {
         let columns = (self.tagging.tagged, self.grouping.keys.columns());
         tags::resolve(self.session, columns, &tagged.keys(), |keys, first| {
-            self.fill(|table| table.merge(keys, (tagged, |row| first + row)))
+            self.fill(|table| table.merge(keys, tagged, |row| first + row))
         })
     }
 
@@ -161,7 +164,7 @@ impl<'t> Tables<'t> {
                 let batch = Vec::from_iter(batch.iter().map(|&group| group as usize));
                 other
                     .keys()
-                    .pass_only(&batch, |keys| table.merge(keys, (other, |row| batch[row])))?;
+                    .pass_only(&batch, |keys| table.merge(keys, other, |row| batch[row]))?;
                 session.check()
             })
         };

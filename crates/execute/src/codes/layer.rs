@@ -59,7 +59,7 @@ impl Layer {
                 Ok(())
             })
         };
-        Self::build((count, false), feed, first_rank, space)
+        Self::build(count, false, feed, first_rank, space)
     }
 
     /// The layer that gives the keys of an `open` one the same ranks.
@@ -74,7 +74,7 @@ impl Layer {
                 .chain(&places)
                 .try_for_each(|number| tables.write_all(&number.to_ne_bytes()))?)
         };
-        Self::build((order.len(), true), feed, first_rank, space)
+        Self::build(order.len(), true, feed, first_rank, space)
     }
 
     /// The layer that gives the keys of two `layers` in a row the same ranks.
@@ -111,13 +111,14 @@ impl Layer {
             }
             Ok(())
         };
-        Self::build(((layers[1].end() - first_rank) as usize, true), feed, first_rank, space)
+        Self::build((layers[1].end() - first_rank) as usize, true, feed, first_rank, space)
     }
 
     /// The layer of at most `count` keys, which `feed` gives in ascending order. If it `is_shuffled`,
     /// that also writes the two tables.
     fn build(
-        (count, is_shuffled): (usize, bool),
+        count: usize,
+        is_shuffled: bool,
         feed: impl FnOnce(&mut Take<'_>, &mut Overflow) -> Flow,
         first_rank: u32,
         space: &Space,

@@ -193,7 +193,7 @@ pub fn below<'t>(tagged: &Tagged<'t>, node: &Node, input: &Node) -> Vec<(usize, 
 }
 
 /// For some `columns` of `node`, the type of each that comes as values when some are `tagged`.
-pub fn forms(node: &Node, (tagged, columns): (&Tagged<'_>, &[usize])) -> Vec<Option<Kind>> {
+pub fn forms(node: &Node, tagged: &Tagged<'_>, columns: &[usize]) -> Vec<Option<Kind>> {
     let form = |&column: &usize| {
         node.form(column).filter(|_| tagged.iter().all(|(other, _)| *other != column))
     };

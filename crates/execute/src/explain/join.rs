@@ -18,7 +18,8 @@ use crate::triejoin::Conjunction;
 
 pub fn describe(
     session: &Session<'_>,
-    (id, join): (usize, &Triejoin),
+    id: usize,
+    join: &Triejoin,
     demand: Demand<'_>,
     indent: &str,
     out: &mut String,

@@ -40,7 +40,7 @@ pub fn plan(session: &Session<'_>, answer: &Node, counting: bool) -> Result<Stri
             _ => ("materialise", "for each batch of keys"),
         };
         let _ = writeln!(plan.out, "{verb} {}, {when}", heading(view));
-        plan.operator(&view.root, (&Vec::from_iter(0..view.columns.len()), false), 1)?;
+        plan.operator(&view.root, &Vec::from_iter(0..view.columns.len()), false, 1)?;
     }
     let _ = writeln!(
         plan.out,
@@ -48,11 +48,7 @@ pub fn plan(session: &Session<'_>, answer: &Node, counting: bool) -> Result<Stri
         if counting { "count" } else { "list" },
         heading(&session.plan.answer)
     );
-    plan.operator(
-        answer,
-        (&Vec::from_iter(0..if counting { 0 } else { answer.width() }), true),
-        1,
-    )?;
+    plan.operator(answer, &Vec::from_iter(0..if counting { 0 } else { answer.width() }), true, 1)?;
     if let Some(shard) = options.shard {
         let _ = writeln!(plan.out, "keep shard {} of {}", shard.index, shard.count);
     }
@@ -83,7 +79,8 @@ impl PlanWriter<'_> {
     fn operator(
         &mut self,
         node: &Node,
-        (columns, counted): (&[usize], bool),
+        columns: &[usize],
+        counted: bool,
         depth: usize,
     ) -> Result<(), ExecuteError> {
         let (session, indent) = (self.session, "  ".repeat(depth));
@@ -118,7 +115,7 @@ impl PlanWriter<'_> {
             Operator::Triejoin(join) => {
                 let keys = Keys::default();
                 let demand = Demand { counted, ..Demand::of(columns, &keys) };
-                return describe(session, (node.id, join), demand, &indent, &mut self.out);
+                return describe(session, node.id, join, demand, &indent, &mut self.out);
             }
             Operator::Fixpoint(recursion, _) => {
                 self.history(recursion, &indent);
@@ -141,7 +138,7 @@ impl PlanWriter<'_> {
         };
         node.inputs.iter().try_for_each(|input| {
             let columns = columns.clone().unwrap_or_else(|| (0..input.width()).collect());
-            self.operator(input, (&columns, counted), depth + 1)
+            self.operator(input, &columns, counted, depth + 1)
         })
     }
 
@@ -154,7 +151,7 @@ impl PlanWriter<'_> {
         };
         let keys = Keys::default();
         let line = match (
-            ordered_walk::find(self.session, input, (order, true), Demand::of(&[0], &keys)),
+            ordered_walk::find(self.session, input, order, true, Demand::of(&[0], &keys)),
             input.triejoin_of(first.column),
         ) {
             (Some(walk), _) => {

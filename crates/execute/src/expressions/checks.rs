@@ -201,11 +201,11 @@ impl Check {
                 }
             }
             &Self::Compares(sides, comparison, kind) => {
-                return compare(session, (sides, column), (comparison, kind), rows);
+                return compare(session, sides, column, comparison, kind, rows);
             }
             Self::Holds(all, reads) => {
                 let holds = |evaluator: &Evaluator<'_>| evaluator.holds(all);
-                reads.evaluate(session, (column, rows), holds, |verdicts, _| {
+                reads.evaluate(session, column, rows, holds, |verdicts, _| {
                     out.extend(verdicts);
                     Ok(())
                 })?;
@@ -231,8 +231,10 @@ impl Check {
 
 fn compare<'d>(
     session: &Session<'_>,
-    (sides, column): ([Term; 2], &impl Fn(Variable) -> Data<'d>),
-    (comparison, kind): (Comparison, Option<Kind>),
+    sides: [Term; 2],
+    column: &impl Fn(Variable) -> Data<'d>,
+    comparison: Comparison,
+    kind: Option<Kind>,
     rows: usize,
 ) -> Flow<Vec<bool>> {
     let data = sides.map(|side| side.variable().map(column));

@@ -86,7 +86,8 @@ impl Reads {
     pub fn evaluate<'d, T>(
         &self,
         session: &Session<'_>,
-        (column, rows): (&impl Fn(Variable) -> Data<'d>, usize),
+        column: &impl Fn(Variable) -> Data<'d>,
+        rows: usize,
         compute: impl Fn(&Evaluator<'_>) -> Result<T, EvaluationError>,
         mut take: impl FnMut(T, Range<usize>) -> Flow,
     ) -> Flow {
@@ -111,7 +112,7 @@ impl Reads {
             for input in &self.all {
                 let data = column(input.variable);
                 if let Some((vector, parts)) =
-                    input.once_each((session, evaluator), data, range.clone())?
+                    input.once_each(session, evaluator, data, range.clone())?
                 {
                     columns.extend(vector.map(|vector| (input.variable, Cow::Owned(vector))));
                     known.extend(input.parts.iter().zip(parts));
@@ -147,7 +148,8 @@ impl ReadVariable {
     /// parts. `None` if they are other rows, or take too much room.
     fn once_each(
         &self,
-        (session, evaluator): (&Session<'_>, Evaluator<'_>),
+        session: &Session<'_>,
+        evaluator: Evaluator<'_>,
         data: Data<'_>,
         rows: Range<usize>,
     ) -> Flow<Option<(Option<Vector>, Vec<Vector>)>> {

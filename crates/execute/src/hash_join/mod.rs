@@ -59,7 +59,8 @@ struct Joiner<'j> {
 /// Passes on what is demanded of `node`, which is a hash `join` of the rows that some `inputs` give.
 pub fn run(
     session: &Session<'_>,
-    (node, join): (&Node, &HashJoin),
+    node: &Node,
+    join: &HashJoin,
     inputs: [&Upstream<'_>; 2],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -72,7 +73,7 @@ pub fn run(
     };
     // A table that is kept must not depend on what this run asks for.
     let is_kept = join.is_kept && matches!(overflow, WhenFull::Spill(_)) && !demand.is_narrowed();
-    let pairing = &Pairing::new(session, (node, join), &build.forms, demand, sink);
+    let pairing = &Pairing::new(session, node, join, &build.forms, demand, sink);
     let sides = &Sides {
         pairing,
         inputs,

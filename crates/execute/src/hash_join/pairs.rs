@@ -132,7 +132,8 @@ impl<'r> Joined<'r> {
 impl<'p> Pairing<'p> {
     pub fn new(
         session: &'p Session<'p>,
-        (node, join): (&'p Node, &'p HashJoin),
+        node: &'p Node,
+        join: &'p HashJoin,
         key_forms: &'p [Option<Kind>],
         demand: Demand<'p>,
         sink: &'p RowSink<'p>,
@@ -168,7 +169,7 @@ impl<'p> Pairing<'p> {
         ];
         let payload_forms = [LEFT, RIGHT].map(|side| {
             let tagged = tags::below(demand.tagged, node, &node.inputs[side]);
-            tags::forms(&node.inputs[side], (&tagged, payloads[side].columns()))
+            tags::forms(&node.inputs[side], &tagged, payloads[side].columns())
         });
         Self { session, node, join, key_forms, payloads, payload_forms, checks, demand, sink }
     }
@@ -236,7 +237,7 @@ impl<'p> Pairing<'p> {
         };
         if let Some(lists) = lists.as_mut().filter(is_crowded) {
             let column = |place| self.ordinals(place, *side, &payload.rows());
-            *band = Some(Band::new((lists, keys.len()), (&self.join.inequalities, *side), column)?);
+            *band = Some(Band::new(lists, keys.len(), &self.join.inequalities, *side, column)?);
         }
         Ok(table)
     }

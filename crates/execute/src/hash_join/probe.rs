@@ -229,7 +229,7 @@ impl<'p> Prober<'p> {
         self.pairing.session.spend(rows.len())?;
         for check in &self.checks {
             if !rows.is_empty() {
-                let passed = self.with_pairs(payload, (rows, positions), is_once, |pairs| {
+                let passed = self.with_pairs(payload, rows, positions, is_once, |pairs| {
                     self.pairing.passing(pairs, check)
                 })?;
                 [*rows, *positions] =
@@ -242,7 +242,7 @@ impl<'p> Prober<'p> {
             rows.iter().for_each(|&row| is_matched[row] = true);
         }
         if self.pairing.join.kind.shows_right() {
-            self.with_pairs(payload, (rows, positions), is_once, |pairs| self.pairing.emit(pairs))?;
+            self.with_pairs(payload, rows, positions, is_once, |pairs| self.pairing.emit(pairs))?;
         }
         rows.clear();
         positions.clear();
@@ -253,7 +253,8 @@ impl<'p> Prober<'p> {
     fn with_pairs<T>(
         &self,
         payload: &RowBatch<'_>,
-        (rows, positions): (&[usize], &[usize]),
+        rows: &[usize],
+        positions: &[usize],
         is_once: bool,
         take: impl FnOnce(Joined<'_>) -> T,
     ) -> T {

@@ -73,7 +73,7 @@ impl Sides<'_> {
         };
         self.inputs[side](demand, &|rows| {
             let guard = guard.map(|column| rows.columns[asked.place(column)]);
-            self.pass(side, (&rows.project(&places), guard), table.is_none(), sink)
+            self.pass(side, &rows.project(&places), guard, table.is_none(), sink)
         })
     }
 
@@ -190,7 +190,8 @@ impl Sides<'_> {
     fn pass(
         &self,
         side: usize,
-        (rows, guard): (&RowBatch<'_>, Option<Data<'_>>),
+        rows: &RowBatch<'_>,
+        guard: Option<Data<'_>>,
         will_be_held: bool,
         sink: &RowSink<'_>,
     ) -> Flow {
@@ -204,7 +205,7 @@ impl Sides<'_> {
         for (place, (&data, &form)) in rows.columns.iter().zip(key_forms).enumerate() {
             converted.push(
                 (data.kind() != form)
-                    .then(|| self.convert((place, data), rows.len, form, &mut hopeless))
+                    .then(|| self.convert(place, data, rows.len, form, &mut hopeless))
                     .transpose()?,
             );
         }
@@ -241,7 +242,8 @@ impl Sides<'_> {
     /// So many `rows` of the key at `place` in another `form`. Those that have no equal in it are added to `hopeless`.
     fn convert(
         &self,
-        (place, data): (usize, Data<'_>),
+        place: usize,
+        data: Data<'_>,
         rows: usize,
         form: Option<Kind>,
         hopeless: &mut Vec<usize>,

@@ -44,7 +44,7 @@ pub struct ExtremeTree {
 
 /// How two values compare that are not null, and are of one type.
 #[inline(always)]
-fn compare((left, row): (&Vector, usize), (right, other): (&Vector, usize)) -> Ordering {
+fn compare(left: &Vector, row: usize, (right, other): (&Vector, usize)) -> Ordering {
     match left.kind().is_string() {
         true => left.string(row).cmp(right.string(other)),
         false => left.word(row).cmp(&right.word(other)),
@@ -62,7 +62,7 @@ impl BandBound {
         #[inline(always)]
         move |position| {
             let order = words.map_or_else(
-                || compare((values, position), probe),
+                || compare(values, position, probe),
                 |(words, word)| words[position].cmp(&word),
             );
             less & order.is_lt() | equal & order.is_eq() | greater & order.is_gt()
@@ -80,8 +80,10 @@ impl Band {
     /// Sorts the `lists` of so many `keys` for some `inequalities`, of which the table has this `side`.
     /// `column` gives the table's values in one of those.
     pub fn new<E>(
-        (lists, keys): (&mut Lists, usize),
-        (inequalities, side): (&[Inequality], usize),
+        lists: &mut Lists,
+        keys: usize,
+        inequalities: &[Inequality],
+        side: usize,
         column: impl Fn(usize) -> Result<Vector, E>,
     ) -> Result<Self, E> {
         let bound = |place: usize| {
@@ -108,7 +110,7 @@ impl Band {
                     values
                         .is_null(a)
                         .cmp(&values.is_null(b))
-                        .then_with(|| compare((&values, a), (&values, b)))
+                        .then_with(|| compare(&values, a, (&values, b)))
                 }),
             }
         }
@@ -159,7 +161,7 @@ impl ExtremeTree {
     fn new(bound: BandBound, values: Vector, keys: impl Iterator<Item = Range<usize>>) -> Self {
         let likelier = |a: u32, b: u32| {
             let is_better =
-                bound.comparison.holds(compare((&values, b as usize), (&values, a as usize)));
+                bound.comparison.holds(compare(&values, b as usize, (&values, a as usize)));
             if values.is_null(a as usize) || is_better && !values.is_null(b as usize) {
                 b
             } else {

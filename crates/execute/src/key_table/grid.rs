@@ -109,8 +109,10 @@ impl Grid {
     /// `None` if it needs over `most` cells, or two of the known rows would share one.
     pub fn around(
         kernel: Kernel,
-        (old, places): (Option<&Self>, &[usize]),
-        (known, more): (&RowBatch<'_>, &RowBatch<'_>),
+        old: Option<&Self>,
+        places: &[usize],
+        known: &RowBatch<'_>,
+        more: &RowBatch<'_>,
         most: usize,
     ) -> Option<Self> {
         let (old, mut needed) = (old.filter(|grid| grid.places == places), Vec::new());

@@ -214,8 +214,8 @@ impl Hashed {
         self.warm(&tokens);
         let (mut numbers, mut fresh) = (Vec::with_capacity(rows), Vec::new());
         for row in 0..rows {
-            let found = self
-                .probe(&tokens, row, |number| agree(&doubtful, (known, number), (columns, row)));
+            let found =
+                self.probe(&tokens, row, |number| agree(&doubtful, known, number, columns, row));
             numbers.push(found.unwrap_or_else(|slot| {
                 self.len += 1;
                 *self.slots[slot].get_mut() = u64::from(tokens.hashes[row]) << 32 | self.len as u64;
@@ -275,7 +275,7 @@ impl Hashed {
             let insert = |row: usize| loop {
                 let entry = u64::from(tokens.hashes[row]) << 32 | (start + row + 1) as u64;
                 match self.probe(tokens, row, |number| {
-                    agree(&doubtful, (known, number), (&columns, start + row))
+                    agree(&doubtful, known, number, &columns, start + row)
                 }) {
                     Ok(number) => break number,
                     Err(slot)
@@ -298,9 +298,8 @@ impl Hashed {
         let tokens = self.tokens_of(columns, 0..rows);
         let doubtful = doubtful(&tokens.is_hashed);
         self.warm(&tokens);
-        let find = |row| {
-            self.probe(&tokens, row, |number| agree(&doubtful, (known, number), (columns, row)))
-        };
+        let find =
+            |row| self.probe(&tokens, row, |number| agree(&doubtful, known, number, columns, row));
         (0..rows).map(|row| find(row).unwrap_or(u32::MAX)).collect()
     }
 
@@ -347,8 +346,10 @@ fn doubtful(is_hashed: &[bool]) -> Vec<usize> {
 #[inline(always)]
 fn agree(
     places: &[usize],
-    (known, number): (&[Buffered], usize),
-    (columns, row): (&[Data<'_>], usize),
+    known: &[Buffered],
+    number: usize,
+    columns: &[Data<'_>],
+    row: usize,
 ) -> bool {
     places.iter().all(|&place| match (&known[place], columns[place]) {
         (Buffered::Values(known), Data::Values(values)) => are_equal(known, number, values, row),

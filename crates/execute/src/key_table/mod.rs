@@ -240,8 +240,7 @@ impl KeyTable {
         let old = if let KeyIndex::Grid(grid) = &self.index { Some(grid) } else { None };
         self.next_try = self.lookups.saturating_mul(2);
         let (known, all) = (self.rows(), Vec::from_iter(0..columns.len()));
-        let around =
-            |places: &[usize]| Grid::around(self.kernel, (old, places), (&known, &more), most);
+        let around = |places: &[usize]| Grid::around(self.kernel, old, places, &known, &more, most);
         let alone = || {
             all.chunks(1)
                 .filter(|place| all.len() > 1 && !self.clashed.contains(&place[0]))

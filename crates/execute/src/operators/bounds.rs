@@ -37,7 +37,8 @@ pub struct Narrowing {
 pub fn narrowings(
     session: &Session<'_>,
     tree: &Node,
-    (key, rows): (SortKey, u64),
+    key: SortKey,
+    rows: u64,
     demand: Demand<'_>,
 ) -> Flow<Vec<Narrowing>> {
     let is_free = demand.outer_keys.is_none()

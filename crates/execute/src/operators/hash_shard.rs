@@ -13,7 +13,8 @@ use crate::session::Session;
 pub fn run(
     session: &Session<'_>,
     input: &Upstream<'_>,
-    (columns, shard): (&[usize], Shard),
+    columns: &[usize],
+    shard: Shard,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {

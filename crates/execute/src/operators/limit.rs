@@ -13,7 +13,8 @@ use crate::rows::{RowBatch, RowSink};
 /// the first `per` columns changes.
 pub fn run(
     input: &Upstream<'_>,
-    (wanted, per): (Range<u64>, usize),
+    wanted: Range<u64>,
+    per: usize,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {

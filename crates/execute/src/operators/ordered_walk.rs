@@ -31,7 +31,8 @@ const BATCH_ROWS: u64 = 1 << 15;
 pub fn find<'n>(
     session: &Session<'_>,
     tree: &'n Node,
-    (order, is_limited): (&[SortKey], bool),
+    order: &[SortKey],
+    is_limited: bool,
     demand: Demand<'_>,
 ) -> Option<OrderedWalk<'n>> {
     let is_free = demand.outer_keys.is_none() && !demand.columns.is_empty();
@@ -47,7 +48,9 @@ pub fn find<'n>(
 pub fn run(
     session: &Session<'_>,
     input: Input<'_>,
-    (walk, order, wanted): (&OrderedWalk<'_>, &[SortKey], Range<u64>),
+    walk: &OrderedWalk<'_>,
+    order: &[SortKey],
+    wanted: Range<u64>,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
@@ -99,7 +102,7 @@ pub fn run(
             };
             let shown = demand.columns.len();
             let in_box = |demand: Demand<'_>, to_sort: &RowSink<'_>| {
-                within(input.rows, (walk, &spans), Demand { enough, ..demand }, &|rows| {
+                within(input.rows, walk, &spans, Demand { enough, ..demand }, &|rows| {
                     let (key, _) = walk.keys[0];
                     let is_whole_box = is_scan && counted == Some(rows.len as u64);
                     let codes = rows.codes(place_of(key, demand));
@@ -131,7 +134,7 @@ pub fn run(
         }
         Ok(())
     };
-    limit::run(&in_order, (wanted.clone(), 0), demand, sink)
+    limit::run(&in_order, wanted.clone(), 0, demand, sink)
 }
 
 /// The boxes of the rows of the atom of a `walk` that may be in a match of its `join`.
@@ -220,7 +223,8 @@ fn pass_in_order(rows: &RowBatch<'_>, places: &[usize], sink: &RowSink<'_>) -> F
 /// Passes on the rows of `input` that lie in the box of a `walk`. The `demand` has the columns of its keys.
 fn within(
     input: &Upstream<'_>,
-    (walk, spans): (&OrderedWalk<'_>, &[Span]),
+    walk: &OrderedWalk<'_>,
+    spans: &[Span],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {

@@ -32,7 +32,7 @@ pub fn run(
         let compute = |evaluator: &Evaluator<'_>| {
             evaluator.all_values(wanted.iter().copied().filter(is_computed))
         };
-        reads.evaluate(session, (&column, rows.len), compute, |vectors: Vec<_>, range| {
+        reads.evaluate(session, &column, rows.len, compute, |vectors: Vec<_>, range| {
             let constant = |expr: &&Expr| match expr.form {
                 Form::Term(Term::Constant(index)) => Ok(vec![session.code_of(index)?; range.len()]),
                 _ => Ok(Vec::new()),

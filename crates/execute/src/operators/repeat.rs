@@ -14,7 +14,8 @@ use crate::session::Session;
 pub fn run(
     session: &Session<'_>,
     input: Input<'_>,
-    (column, kind): (usize, Kind),
+    column: usize,
+    kind: Kind,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {

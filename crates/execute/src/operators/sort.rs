@@ -23,7 +23,8 @@ use crate::session::Session;
 pub fn run(
     session: &Session<'_>,
     input: Input<'_>,
-    (order, most): (&[SortKey], Option<u64>),
+    order: &[SortKey],
+    most: Option<u64>,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
@@ -31,7 +32,7 @@ pub fn run(
         return input.run(demand, sink);
     }
     let narrowings = match (order.first(), most) {
-        (Some(&key), Some(rows @ 1..)) => narrowings(session, input.node, (key, rows), demand)?,
+        (Some(&key), Some(rows @ 1..)) => narrowings(session, input.node, key, rows, demand)?,
         _ => Vec::new(),
     };
     let mut narrowings = narrowings.iter();

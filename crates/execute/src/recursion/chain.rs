@@ -123,7 +123,8 @@ impl Chain {
     /// if its allowance is spent. One that counts copies has none, since it cannot start again.
     pub fn run<'r>(
         &self,
-        (session, room): (&Session<'_>, &RunMemory<'_>),
+        session: &Session<'_>,
+        room: &RunMemory<'_>,
         new: &SortedRun,
         runs: impl Fn(&ChainLink) -> &'r [Arc<SortedRun>],
         sink: &(dyn Fn(&Bindings) -> Flow + Sync),
@@ -149,7 +150,7 @@ impl Chain {
         };
         session.in_shares(new.len(), ROWS_PER_SHARE.min(pass.batch_rows()), &|rows| {
             let words = &new.words()[rows.start * new.form.width..rows.end * new.form.width];
-            new.form.read(session.context.kernel, (words, columns), start)
+            new.form.read(session.context.kernel, words, columns, start)
         })
     }
 }
@@ -188,7 +189,8 @@ impl ChainRun<'_> {
         let find = |run: &SortedRun| {
             Flow::Ok(run.directory(self.room)?.find(
                 session.context.kernel,
-                (run.words(), run.form.width),
+                run.words(),
+                run.form.width,
                 &keys,
             ))
         };
@@ -222,23 +224,21 @@ impl ChainRun<'_> {
                     .for_each(|(offset, row)| *row = start.wrapping_add(offset));
                 (start, len) = (start + count as u32, len + count);
                 if len >= most {
-                    self.pair(passed, (rows, &ours[..len]), (run, &theirs[..len]))?;
+                    self.pair(passed, rows, &ours[..len], run, &theirs[..len])?;
                     len = 0;
                 }
             }
         }
-        if len > 0 {
-            self.pair(passed, (rows, &ours[..len]), (run, &theirs[..len]))
-        } else {
-            Ok(())
-        }
+        if len > 0 { self.pair(passed, rows, &ours[..len], run, &theirs[..len]) } else { Ok(()) }
     }
 
     fn pair(
         &self,
         passed: usize,
-        (rows, ours): (&Bindings, &[u32]),
-        (run, theirs): (&SortedRun, &[u32]),
+        rows: &Bindings,
+        ours: &[u32],
+        run: &SortedRun,
+        theirs: &[u32],
     ) -> Flow {
         let (link, words, width) = (&self.chain.links[passed], run.words(), run.form.width);
         let mut columns = vec![Vec::new(); self.chain.variables];

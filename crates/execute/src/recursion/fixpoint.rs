@@ -64,7 +64,8 @@ struct Rounds<'r> {
 /// ended come as they are found, so a limit can stop it.
 pub fn run(
     session: &Session<'_>,
-    (tree, evaluate): (&Node, Evaluate),
+    tree: &Node,
+    evaluate: Evaluate,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
@@ -174,7 +175,7 @@ impl<'r> Rounds<'r> {
     }
 
     fn graph(&self) -> Flow<Option<ClosureGraph<'r>>> {
-        ClosureGraph::find(self.session, self.recursion, (self.evaluate, self.reporter))
+        ClosureGraph::find(self.session, self.recursion, self.evaluate, self.reporter)
     }
 
     /// Lets each member have the form that its readers need, and gives chains to the rules that can have them.
@@ -360,9 +361,9 @@ impl<'r> Rounds<'r> {
         let root = &self.session.plan.views[rule.view].root;
         if let Some(chains) = self.chains.get(&rule.view) {
             let rows = |demand: Demand<'_>, sink: &RowSink<'_>| {
-                self.lookups.evaluate((root, chains), &self.members, demand, sink)
+                self.lookups.evaluate(root, chains, &self.members, demand, sink)
             };
-            match self.derive(rule, (&rows, form), sink) {
+            match self.derive(rule, &rows, form, sink) {
                 Err(Stop::Enough) => self.given_up.lock().push(rule.view),
                 flow => return flow,
             }
@@ -370,7 +371,7 @@ impl<'r> Rounds<'r> {
         let rows = |demand: Demand<'_>, sink: &RowSink<'_>| {
             (self.evaluate)(self.session, root, demand, sink)
         };
-        let run = || self.derive(rule, (&rows, form), sink);
+        let run = || self.derive(rule, &rows, form, sink);
         match rule.reads.len() {
             0 => run(),
             count => (0..count).try_for_each(|newest| self.bind(&rule.reads, newest, 0, &run)),
@@ -400,7 +401,8 @@ impl<'r> Rounds<'r> {
     fn derive(
         &self,
         rule: &Rule,
-        (input, form): (&Upstream<'_>, &RowFormat),
+        input: &Upstream<'_>,
+        form: &RowFormat,
         sink: &RowSink<'_>,
     ) -> Flow {
         let (keys, counted) = (Keys::default(), form.keep == Keep::All);

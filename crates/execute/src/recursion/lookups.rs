@@ -138,7 +138,7 @@ impl<'l> Lookups<'l> {
                             let scan =
                                 tree.scan(*atom, &variables, self.session.recursions.fresh_id());
                             add_table(LookupSource::Probe(
-                                KeyProbe::new(self.session, (scan, self.evaluate), is_counted)?
+                                KeyProbe::new(self.session, scan, self.evaluate, is_counted)?
                                     .into(),
                             ))
                         }
@@ -276,7 +276,7 @@ impl<'l> Lookups<'l> {
                     ))
                 };
                 new[*member].iter().try_for_each(|run| {
-                    chain.run((session, room), run, |link| self.runs(link, &[]), &pass)
+                    chain.run(session, room, run, |link| self.runs(link, &[]), &pass)
                 })
             };
             let fresh = rows.unknown((session, room), session.budget.stage, fill)?;
@@ -335,14 +335,15 @@ impl<'l> Lookups<'l> {
     /// triejoin under it. Stops with [`Stop::Enough`] if they give up.
     pub fn evaluate(
         &self,
-        (node, chains): (&Node, &Chains<'_>),
+        node: &Node,
+        chains: &Chains<'_>,
         members: &[GrowingRelation],
         demand: Demand<'_>,
         sink: &RowSink<'_>,
     ) -> Flow {
         let session = self.session;
         let input = &|demand: Demand<'_>, sink: &RowSink<'_>| {
-            self.evaluate((&node.inputs[0], chains), members, demand, sink)
+            self.evaluate(&node.inputs[0], chains, members, demand, sink)
         };
         session.analysis.watch(node, sink, |sink| match &node.operator {
             Operator::Project(expressions) => {
@@ -376,7 +377,7 @@ impl<'l> Lookups<'l> {
                     .iter()
                     .filter_map(|(member, chain)| Some((members[*member].newest()?, chain)));
                 due.try_for_each(|(new, chain)| {
-                    chain.run((session, &self.room), new, |link| self.runs(link, members), &pass)
+                    chain.run(session, &self.room, new, |link| self.runs(link, members), &pass)
                 })
             }
         })

@@ -50,7 +50,8 @@ impl<'p> KeyProbe<'p> {
     /// The probe of a tree whose columns all come as codes.
     pub fn new(
         session: &'p Session<'p>,
-        (node, evaluate): (Node, Evaluate),
+        node: Node,
+        evaluate: Evaluate,
         counted: bool,
     ) -> Flow<Self> {
         let scan = BoxScan::of(session, &node, counted)?;

@@ -78,7 +78,8 @@ impl<'g> ClosureGraph<'g> {
     pub fn find(
         session: &Session<'_>,
         recursion: &Recursion,
-        (evaluate, reporter): (Evaluate, Reporter<'g>),
+        evaluate: Evaluate,
+        reporter: Reporter<'g>,
     ) -> Flow<Option<Self>> {
         let has_codes = |view: usize| {
             session.plan.views[view].root.columns.iter().all(|column| column.form.is_none())
@@ -89,7 +90,7 @@ impl<'g> ClosureGraph<'g> {
         }) else {
             return Ok(None);
         };
-        match Self::reach(session, recursion, walk, (evaluate, reporter)) {
+        match Self::reach(session, recursion, walk, evaluate, reporter) {
             Err(Stop::Enough) => Ok(None),
             found => found.map(Some),
         }
@@ -99,7 +100,8 @@ impl<'g> ClosureGraph<'g> {
         session: &Session<'_>,
         recursion: &Recursion,
         ClosureSteps { column, view }: ClosureSteps,
-        (evaluate, reporter): (Evaluate, Reporter<'g>),
+        evaluate: Evaluate,
+        reporter: Reporter<'g>,
     ) -> Flow<Self> {
         let (width, kernel, room) =
             (recursion.members[0].width, session.context.kernel, session.room());
@@ -131,8 +133,7 @@ impl<'g> ClosureGraph<'g> {
                 )
             })
         })?;
-        let steps =
-            KeyProbe::new(session, (session.plan.views[view].root.clone(), evaluate), false)?;
+        let steps = KeyProbe::new(session, session.plan.views[view].root.clone(), evaluate, false)?;
         let (mut round, mut rows) = (0, 0);
         while let Some(frontier) = fresh {
             (round, rows) = (round + 1, rows + frontier.copies());
@@ -154,14 +155,15 @@ impl<'g> ClosureGraph<'g> {
         }
         let mut reached = reached.into_inner();
         reached.check(session)?;
-        Self::numbered(session, reached, (column, width), reporter)
+        Self::numbered(session, reached, column, width, reporter)
     }
 
     /// The graph of all that has been `reached`, by a walk on one `column` of so many.
     fn numbered(
         session: &Session<'_>,
         reached: ReachedSet,
-        (column, width): (usize, usize),
+        column: usize,
+        width: usize,
         reporter: Reporter<'g>,
     ) -> Flow<Self> {
         let ReachedSet { mut first, steps, values: mut codes, lease } = reached;

@@ -82,12 +82,7 @@ impl Directory {
     }
 
     /// Those of some keys that its rows of so many `words` start with. `keys` has each of their columns.
-    pub fn find(
-        &self,
-        kernel: Kernel,
-        (words, width): (&[u32], usize),
-        keys: &[&[Code]],
-    ) -> Vec<Hit> {
+    pub fn find(&self, kernel: Kernel, words: &[u32], width: usize, keys: &[&[Code]]) -> Vec<Hit> {
         let (bits, starts) = (self.bits.get().as_chunks::<2>().0, self.starts.get());
         let (mut hits, mut len) = (vec![Hit::default(); keys[0].len() + 1], 0);
         kernel.tuned(

@@ -114,7 +114,8 @@ impl RowFormat {
     pub fn read(
         &self,
         kernel: Kernel,
-        (words, columns): (&[u32], &[usize]),
+        words: &[u32],
+        columns: &[usize],
         sink: impl FnOnce(&RowBatch<'_>) -> Flow,
     ) -> Flow {
         let (rows, arity) = (words.chunks_exact(self.width), self.layout.arity());
@@ -356,7 +357,7 @@ impl SortedRun {
                     keep == Keep::All,
                 ))?)
             };
-            chunks.try_for_each(|words| self.form.read(kernel, (words, columns), &mut weave))?;
+            chunks.try_for_each(|words| self.form.read(kernel, words, columns, &mut weave))?;
             sorter.finish(&mut add)?;
         }
         let root = encoder.finish()?;

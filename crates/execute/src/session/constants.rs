@@ -40,7 +40,8 @@ impl<'a> Constants<'a> {
     /// Those of a run of `answer`, which reads the views of `plan`. A scalar aggregate is null until it is found,
     /// and so is what is computed from one.
     pub fn new(
-        (plan, answer): (&'a Plan, &Node),
+        plan: &'a Plan,
+        answer: &Node,
         arguments: &'a [Value<'a>],
         lists: &'a [Vec<Value<'a>>],
         context: &Context<'_>,
@@ -101,7 +102,8 @@ impl<'a> Constants<'a> {
     /// Gives the scalar aggregates of a `view` of `plan` the values that have been `found`, each after its number.
     pub fn settle(
         &mut self,
-        (plan, view): (&Plan, usize),
+        plan: &Plan,
+        view: usize,
         found: impl Iterator<Item = (usize, Value<'a>)>,
         context: &Context<'_>,
     ) -> Result<(), ExecuteError> {

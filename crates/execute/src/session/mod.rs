@@ -76,9 +76,12 @@ pub struct Session<'a> {
 impl<'a> Session<'a> {
     /// A session for running `answer`, which reads the views and constants of `plan`.
     pub fn start(
-        (store, pool): (&'a Store, &'a ScratchPool),
-        (plan, answer): (&'a Plan, &Node),
-        (arguments, lists): (&'a [Value<'a>], &'a [Vec<Value<'a>>]),
+        store: &'a Store,
+        pool: &'a ScratchPool,
+        plan: &'a Plan,
+        answer: &Node,
+        arguments: &'a [Value<'a>],
+        lists: &'a [Vec<Value<'a>>],
         options: &'a Options,
     ) -> Result<Self, ExecuteError> {
         let schedule = Schedule::new(plan, answer);
@@ -95,7 +98,7 @@ impl<'a> Session<'a> {
             nodes: AtomicU64::new(0),
             work: AtomicU64::new(0),
         };
-        let constants = Constants::new((plan, answer), arguments, lists, &context)?;
+        let constants = Constants::new(plan, answer, arguments, lists, &context)?;
         let session = Self {
             store,
             plan,
@@ -227,7 +230,7 @@ impl<'a> Session<'a> {
         let (form, mut pace) = (&run.form, self.pacer());
         run.words().chunks(self.budget.scratch.batch_rows(form.width) * form.width).try_for_each(
             |words| {
-                form.read(self.context.kernel, (words, columns), sink)?;
+                form.read(self.context.kernel, words, columns, sink)?;
                 pace(words.len() / form.width)
             },
         )

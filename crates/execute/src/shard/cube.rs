@@ -161,7 +161,7 @@ pub fn cut(
         let part = Shard { index: index % side.share, count: side.share };
         index /= side.share;
         let divided = if place + 1 == sides.len() {
-            around_hubs(sampler, side, (&sides, &spans), part)?
+            around_hubs(sampler, side, &sides, &spans, part)?
         } else {
             None
         };
@@ -177,7 +177,8 @@ pub fn cut(
 fn around_hubs(
     sampler: &Sampler<'_>,
     side: &Dimension<'_>,
-    (others, spans): (&[Dimension<'_>], &[Vec<Span>]),
+    others: &[Dimension<'_>],
+    spans: &[Vec<Span>],
     part: Shard,
 ) -> Result<Option<Filter<'static>>, PageError> {
     let is_hub =

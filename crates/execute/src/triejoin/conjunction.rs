@@ -133,7 +133,8 @@ impl<'a> Conjunction<'a> {
             };
             let output = demand.columns.iter().map(|&column| (join.head[column], tags_of(column)));
             Fetcher::new(
-                (session, join),
+                session,
+                join,
                 output,
                 late.cloned().collect(),
                 reach.into_iter().chain(partitions).chain(late_filters),

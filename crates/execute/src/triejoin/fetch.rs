@@ -72,7 +72,8 @@ impl<'a> Fetcher<'a> {
     /// A fetcher of `output`, with tags for some of it, for the matches that pass `conditions` and
     /// some `other` checks of one variable each.
     pub fn new(
-        (session, join): (&'a Session<'a>, &'a Triejoin),
+        session: &'a Session<'a>,
+        join: &'a Triejoin,
         output: impl Iterator<Item = (Term, Option<&'a Tags<'a>>)>,
         conditions: Vec<Condition>,
         others: impl Iterator<Item = (Check, Variable)>,
@@ -236,7 +237,7 @@ impl<'a> Fetcher<'a> {
                 len = passed.len();
             }
         }
-        self.for_each_part((&self.output, &mut hand.output), (&codes, len), |part, first| {
+        self.for_each_part(&self.output, &mut hand.output, &codes, len, |part, first| {
             sink(&RowBatch {
                 weights: weights.get(first..first + part.len).unwrap_or_default(),
                 ..part
@@ -273,7 +274,7 @@ impl<'a> Fetcher<'a> {
             return Ok(verdicts.iter().map(|&verdict| verdict == 1).collect());
         }
         let mut verdicts = Vec::new();
-        self.for_each_part((reads, &mut trial.readers), (codes, rows), |part, _| {
+        self.for_each_part(reads, &mut trial.readers, codes, rows, |part, _| {
             let place = |variable| {
                 reads.iter().take_while(|read| read.term != Term::Variable(variable)).count()
             };
@@ -293,8 +294,10 @@ impl<'a> Fetcher<'a> {
     /// passes each such part to `take` with the number of its first row.
     fn for_each_part(
         &self,
-        (reads, readers): (&[FetchedTerm<'_>], &mut Readers<'a>),
-        (codes, rows): (&[Cow<'_, [Code]>], usize),
+        reads: &[FetchedTerm<'_>],
+        readers: &mut Readers<'a>,
+        codes: &[Cow<'_, [Code]>],
+        rows: usize,
         mut take: impl FnMut(RowBatch<'_>, usize) -> Flow,
     ) -> Flow {
         let scratch = self.session.budget.scratch;
@@ -327,7 +330,7 @@ impl<'a> Fetcher<'a> {
                     (Some(reader), Some(tags), _) => read_codes.push(tags.of(reader, numbers)?),
                     (Some(reader), None, _) => read_codes.push(reader.read_codes(numbers)?),
                     (None, _, Some(Fetch { record, column, .. })) => {
-                        read_codes.push(store.key_codes((record, *column), numbers)?)
+                        read_codes.push(store.key_codes(record, *column, numbers)?)
                     }
                     (None, _, None) => {}
                 }

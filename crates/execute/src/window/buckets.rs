@@ -161,7 +161,8 @@ impl<'b> Buckets<'b> {
                 let read = |sink: &RowSink<'_>| session.read_spilled(&file, place, sink);
                 return take(&self.order.sort_externally(
                     session,
-                    (self.forms.clone(), memory),
+                    self.forms.clone(),
+                    memory,
                     read,
                 )?);
             }

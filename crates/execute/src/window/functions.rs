@@ -241,7 +241,8 @@ impl<'f> WindowEvaluator<'f> {
                     whole.merge(
                         universe,
                         &Vec::from_iter(0..count as u32),
-                        (&slider.slide(source, frames)?, |place| place),
+                        &slider.slide(source, frames)?,
+                        |place| place,
                         &[],
                     )?;
                 }

@@ -121,7 +121,8 @@ impl WindowOrder {
     pub fn sort_externally<'s>(
         &self,
         session: &'s Session<'s>,
-        (forms, memory): (Vec<Option<Kind>>, usize),
+        forms: Vec<Option<Kind>>,
+        memory: usize,
         read: impl FnOnce(&RowSink<'_>) -> Flow,
     ) -> Flow<Sorted<'s>> {
         // A record has the keys, the row, and where the partition's keys, the order's and all keys end.

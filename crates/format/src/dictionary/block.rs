@@ -93,7 +93,8 @@ pub fn table_distance(block: &[u8]) -> Result<Option<u32>, Malformed> {
 pub fn read<'a>(
     block: &'a [u8],
     symbols: Option<Symbols<'a>>,
-    (place, enough): (usize, usize),
+    place: usize,
+    enough: usize,
     buffer: &mut Vec<u8>,
 ) -> Result<Stored<'a>, Malformed> {
     let mut fields = Fields(block);
@@ -102,7 +103,7 @@ pub fn read<'a>(
         let restarts: Restarts = fields.read()?;
         let mut fields = Fields(block);
         fields.bytes(restarts[place / RESTART].get() as usize)?;
-        assemble(&mut fields, symbols, (place % RESTART, enough), buffer)?;
+        assemble(&mut fields, symbols, place % RESTART, enough, buffer)?;
         return Ok(Stored::Key(LaterKeys { rest: fields.0, symbols }));
     }
     let width = u32::from(fields.read::<u8>()?);
@@ -125,7 +126,8 @@ pub fn read<'a>(
 fn assemble(
     fields: &mut Fields<'_>,
     symbols: Option<Symbols<'_>>,
-    (steps, enough): (usize, usize),
+    steps: usize,
+    enough: usize,
     key: &mut Vec<u8>,
 ) -> Result<(), Malformed> {
     // The keys that give it a part, by ascending shared length.

@@ -62,7 +62,8 @@ pub struct Pattern {
 impl Pattern {
     /// What the `syntax` with this name compiles `text` and `flags` to. Each thread keeps the last few.
     pub fn cached(
-        (syntax, compile): (&str, Compile),
+        syntax: &str,
+        compile: Compile,
         text: &str,
         flags: &str,
         meter: &Meter<'_>,

@@ -152,7 +152,8 @@ impl<'a> Matrix<'a> {
         line: &str,
         place: &impl RowPlace,
         position: &mut Position,
-        ([height, width, _], is_declared): ([i64; 3], [bool; 2]),
+        [height, width, _]: [i64; 3],
+        is_declared: [bool; 2],
         rows: &mut ThreadIntake<'_, '_>,
     ) -> Result<(), PassEnd> {
         position.entries += 1;
@@ -231,7 +232,8 @@ impl<'a> Matrix<'a> {
                     line,
                     &(block, offset..offset + line.len()),
                     position,
-                    (size, is_declared),
+                    size,
+                    is_declared,
                     rows,
                 )?;
             } else {

@@ -36,7 +36,8 @@ pub fn run<'a>(
     worker: &mut Worker<'a>,
     emitter: &mut Emitter<'a>,
     cell: &Cell<'a>,
-    (queue, is_long): (&dyn Queue<Cell<'a>>, bool),
+    queue: &dyn Queue<Cell<'a>>,
+    is_long: bool,
 ) -> Outcome<Happened> {
     cell.join.note(Event::Stream, 1);
     let member = &cell.atoms[0];
@@ -105,7 +106,7 @@ impl Stream<'_, '_> {
             }
             worker.meter.spend(numbers.len() as u64)?;
             let varying = |other| (other == variable).then_some(&numbers[..]);
-            emitter.many(numbers.len(), codes, varying, (cell.weight, &[]))?;
+            emitter.many(numbers.len(), codes, varying, cell.weight, &[])?;
             left = left.meet(Span::above(part.max));
         }
         Ok(())
@@ -145,7 +146,8 @@ impl Stream<'_, '_> {
                     found.rows as usize,
                     codes,
                     varying,
-                    (cell.weight.saturating_mul(found.times), weights),
+                    cell.weight.saturating_mul(found.times),
+                    weights,
                 )
                 .map(ControlFlow::Continue)
         })?;

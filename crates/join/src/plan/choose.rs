@@ -140,7 +140,7 @@ fn cheapest(cell: &Cell<'_>, situation: &Situation) -> Move {
         }
     } else if let Some(probe) = probe {
         Move::Probe(probe)
-    } else if lockstep::is_cheapest(cell, &roles, (*fit, situation.scratch), situation.work) {
+    } else if lockstep::is_cheapest(cell, &roles, *fit, situation.scratch, situation.work) {
         Move::Lockstep
     } else if *fit == Fit::No {
         part::smallest(cell, &roles).map_or_else(|| split_or(Move::Finish), Move::FoldPart)

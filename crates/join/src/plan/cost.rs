@@ -44,7 +44,8 @@ pub fn of_loading(cell: &Cell<'_>) -> f64 {
 pub fn share_scanned(
     cell: &Cell<'_>,
     member: &CellAtom<'_>,
-    (variable, column): (Variable, usize),
+    variable: Variable,
+    column: usize,
     times: u32,
 ) -> f64 {
     if times == 0 {
@@ -57,7 +58,7 @@ pub fn share_scanned(
 /// The rows that a scan of an atom reads after `splits` more splits of each variable.
 pub fn scanned(cell: &Cell<'_>, member: &CellAtom<'_>, splits: &[u32]) -> f64 {
     let share = |&(variable, column): &(Variable, usize)| {
-        share_scanned(cell, member, (variable, column), splits[variable.0])
+        share_scanned(cell, member, variable, column, splits[variable.0])
     };
     member.touched as f64 * member.atom.variables.iter().map(share).product::<f64>()
 }

@@ -26,7 +26,8 @@ pub fn can_solve(cell: &Cell<'_>) -> bool {
 pub fn is_cheapest(
     cell: &Cell<'_>,
     roles: &[Role],
-    (fit, scratch): (Fit, ScratchSize),
+    fit: Fit,
+    scratch: ScratchSize,
     work: u64,
 ) -> bool {
     if !is_tightly_joined(cell) || !can_solve(cell) || !cell.join.preferred.is_empty() {

@@ -111,7 +111,7 @@ impl LookUp {
             - rows(&step);
         let column = root.atom.column_of(step.key)?;
         let pays = rows(&step) > MAX_CACHED_ROWS.max(RELOAD_FACTOR * others)
-            && cost::share_scanned(cell, root, (step.key, column), 1) <= 0.5;
+            && cost::share_scanned(cell, root, step.key, column, 1) <= 0.5;
         pays.then_some(step.key)
     }
 }

@@ -38,9 +38,9 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
     if let last @ [_, _, ..] = &unequal_ends(cell, roles)[..]
         && first.is_empty()
     {
-        return cheapest(cell, roles, (&first, last));
+        return cheapest(cell, roles, &first, last);
     }
-    let mut order = cheapest(cell, roles, (&first, &[]));
+    let mut order = cheapest(cell, roles, &first, &[]);
     if cell.goal.kept.contains(&true) || order.len() > LEAST_CYCLIC_WIDTH + SPARE_WIDTH + 1 {
         let graph = VariableGraph::of(cell);
         order = listed_first(cell, &graph, order, first.len());
@@ -52,7 +52,7 @@ pub fn choose(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
                 .filter(|variable| is_kept(variable) && !first.contains(variable))
                 .collect();
             first.extend(kept);
-            order = cheapest(cell, roles, (&first, &[]));
+            order = cheapest(cell, roles, &first, &[]);
         }
         if let Some(narrower) = narrower(&graph, roles, &order, first.len()) {
             order = listed_first(cell, &graph, narrower, first.len());
@@ -125,7 +125,8 @@ fn unequal_ends(cell: &Cell<'_>, roles: &[Role]) -> Vec<Variable> {
 fn cheapest(
     cell: &Cell<'_>,
     roles: &[Role],
-    (first, last): (&[Variable], &[Variable]),
+    first: &[Variable],
+    last: &[Variable],
 ) -> Vec<Variable> {
     let mut order = Model::new(cell, roles).best_order(first, last);
     let is_left =

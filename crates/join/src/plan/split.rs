@@ -144,7 +144,7 @@ fn gains(cell: &Cell<'_>, roles: &[Role], splits: &[u32]) -> Vec<f64> {
             cell.open_in(member.atom).filter(|(variable, _)| slots(variable.0) > 0.0)
         {
             let share =
-                |more| share_scanned(cell, member, (variable, column), splits[variable.0] + more);
+                |more| share_scanned(cell, member, variable, column, splits[variable.0] + more);
             gains[variable.0] += rows + 2.0 * scan * (1.0 - share(1) / share(0));
         }
     }

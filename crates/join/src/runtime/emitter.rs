@@ -84,7 +84,8 @@ impl<'a> Emitter<'a> {
         rows: usize,
         codes: &[Code],
         varying: impl Fn(Variable) -> Option<&'c [Code]>,
-        (factor, weights): (u64, &[u64]),
+        factor: u64,
+        weights: &[u64],
     ) -> Outcome {
         let mut done = 0;
         while done < rows {

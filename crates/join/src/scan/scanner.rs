@@ -93,7 +93,7 @@ impl ScannedRows<'_, '_> {
 
     /// Writes the number of copies of each row, given the `domain` of its slotted count `column`.
     #[inline(always)]
-    pub fn copies(&self, (column, domain): (usize, &Domain), out: &mut [u32]) {
+    pub fn copies(&self, column: usize, domain: &Domain, out: &mut [u32]) {
         let ((slots, first), counts) =
             (self.slots(column, domain), domain.counts().unwrap_or_default());
         for (copies, slot) in out.iter_mut().zip(slots) {

@@ -96,8 +96,8 @@ impl Destination {
         console: &mut dyn Write,
     ) -> Result<Vec<u64>> {
         match self {
-            Self::Files(sinks) => write_files(sinks, &run, (relations, slots), console),
-            Self::Database(builder) => write_database(*builder, run, (relations, slots)),
+            Self::Files(sinks) => write_files(sinks, &run, relations, slots, console),
+            Self::Database(builder) => write_database(*builder, run, relations, slots),
         }
     }
 }
@@ -109,7 +109,8 @@ fn number_of(value: &Value<'_>) -> u64 {
 fn write_database(
     mut builder: Builder,
     run: Run,
-    (relations, slots): (&[DeclaredRelation], &[OutputColumns]),
+    relations: &[DeclaredRelation],
+    slots: &[OutputColumns],
 ) -> Result<Vec<u64>> {
     let (mut sizes, mut rows) = (vec![0; relations.len()], run.order_by("1").rows()?.peekable());
     for (number, (relation, slots)) in relations.iter().zip(slots).enumerate() {
@@ -147,7 +148,8 @@ fn write_database(
 fn write_files(
     mut sinks: Vec<Vec<StagedOutput>>,
     run: &Run,
-    (relations, slots): (&[DeclaredRelation], &[OutputColumns]),
+    relations: &[DeclaredRelation],
+    slots: &[OutputColumns],
     console: &mut dyn Write,
 ) -> Result<Vec<u64>> {
     for (relation, sinks) in relations.iter().zip(&mut sinks) {

@@ -67,7 +67,8 @@ impl<'a> CarriedColumn<'a> {
     /// The column with this number among some that `record` has `carried`, if it is one of them.
     pub(crate) fn new(
         image: &'a Image,
-        (record, carried): (&Record, &Carried),
+        record: &Record,
+        carried: &Carried,
         column: usize,
     ) -> Option<Self> {
         let CarriedPlace { blocks, directory, is_coded } = (*carried.places.get(column)?)?;

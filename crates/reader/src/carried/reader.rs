@@ -172,7 +172,7 @@ impl<'a> ColumnReader<'a> {
                     done = part.end;
                     if kept.numbers.is_empty() {
                         kept.asked += part.len();
-                        kept = self.number_palette(row, (most_bytes, &mut scratch), number)?;
+                        kept = self.number_palette(row, most_bytes, &mut scratch, number)?;
                     }
                     let Kept { opened, numbers: known, .. } = kept;
                     let Some(null) = known.len().checked_sub(1) else {
@@ -212,7 +212,8 @@ impl<'a> ColumnReader<'a> {
     fn number_palette<E: From<PageError>>(
         &mut self,
         row: Code,
-        (most_bytes, ReadBuffers { unpacker, strings }): (usize, &mut ReadBuffers),
+        most_bytes: usize,
+        ReadBuffers { unpacker, strings }: &mut ReadBuffers,
         number: &mut Numbering<'_, E>,
     ) -> Result<&mut Kept<'a>, E> {
         let (column, most_entries) =

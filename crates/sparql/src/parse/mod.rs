@@ -82,7 +82,7 @@ pub fn parse(text: &str, tokens: &[Token<'_>], prefixes: &Prefixes<'_>) -> Check
     })?;
     let spelled = respelled(text, tokens);
     let query = parser.clone().parse_query(&spelled).or_else(|_| with_base(&parser, &spelled));
-    query.map_err(|_| blame(&parser, (text, tokens), prefixes))
+    query.map_err(|_| blame(&parser, text, tokens, prefixes))
 }
 
 fn with_base(parser: &SparqlParser, text: &str) -> Result<Query, String> {
@@ -94,7 +94,8 @@ fn with_base(parser: &SparqlParser, text: &str) -> Result<Query, String> {
 /// So the token to blame is found by halving: it is the first that no sound query has after those before it.
 fn blame(
     parser: &SparqlParser,
-    (text, tokens): (&str, &[Token<'_>]),
+    text: &str,
+    tokens: &[Token<'_>],
     prefixes: &Prefixes<'_>,
 ) -> QueryError {
     // The parser's complaint about the first tokens, and whether it has read all of them.

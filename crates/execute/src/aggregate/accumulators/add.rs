@@ -69,11 +69,11 @@ impl Accumulator {
             (AggregateState::Codes(best), Some(Data::Codes(codes))) => {
                 let is_ordered = universe.is_ordered(Span::around(codes)) && !universe.has_layers();
                 return valued().try_for_each(|(row, group)| {
-                    keep_code(universe, (direction, is_ordered), &mut best[group], codes[row])
+                    keep_code(universe, direction, is_ordered, &mut best[group], codes[row])
                 });
             }
             (AggregateState::Literals(sums), Some(data)) => {
-                return add_literals(session, sums, (members, data), valued());
+                return add_literals(session, sums, members, data, valued());
             }
             (_, Some(data)) => read(session, data, 0..rows, self.kind, usize::MAX)?,
         };
@@ -135,7 +135,7 @@ impl Accumulator {
                 for (row, group) in valued() {
                     encoded.clear();
                     key::encode(&values.get(row), &mut encoded);
-                    keep_key(direction, (&mut best[group], held), &encoded);
+                    keep_key(direction, &mut best[group], held, &encoded);
                 }
             }
             AggregateState::Gathered(all) => valued().for_each(|(row, group)| {
@@ -166,7 +166,7 @@ impl Accumulator {
             }
             places.push(parts.counts.len() - 1);
         }
-        self.merge(universe, members.groups, (&parts, |row| places[row]), members.weights)
+        self.merge(universe, members.groups, &parts, |row| places[row], members.weights)
     }
 }
 
@@ -174,7 +174,8 @@ impl Accumulator {
 fn add_literals(
     session: &Session<'_>,
     sums: &mut [LiteralSum],
-    (members, data): (&Members<'_>, Data<'_>),
+    members: &Members<'_>,
+    data: Data<'_>,
     mut rows: impl Iterator<Item = (usize, usize)>,
 ) -> Flow {
     let (count, mut text) = (members.groups.len(), Vec::new());
@@ -215,7 +216,8 @@ pub(super) fn keep_word(direction: Ordering, best: &mut i128, word: i128) {
 #[inline(always)]
 pub(super) fn keep_code(
     universe: &Universe<'_>,
-    (direction, is_ordered): (Ordering, bool),
+    direction: Ordering,
+    is_ordered: bool,
     best: &mut Option<Code>,
     code: Code,
 ) -> Flow {
@@ -237,7 +239,7 @@ pub(super) fn keep_code(
 
 /// An empty `key` stands for none.
 #[inline]
-pub(super) fn keep_key(direction: Ordering, (best, held): (&mut Vec<u8>, &mut usize), key: &[u8]) {
+pub(super) fn keep_key(direction: Ordering, best: &mut Vec<u8>, held: &mut usize, key: &[u8]) {
     if best.is_empty() || !key.is_empty() && key.cmp(best) == direction {
         *held -= best.capacity();
         key.clone_into(best);

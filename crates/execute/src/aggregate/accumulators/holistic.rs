@@ -119,7 +119,7 @@ impl GroupValues {
     }
 
     /// The words of a `group`, of which there are so many `rows`, if each comes once and has 64 bits.
-    fn words(&self, (group, rows): (usize, u64), kind: Kind) -> Option<Vec<i64>> {
+    fn words(&self, group: usize, rows: u64, kind: Kind) -> Option<Vec<i64>> {
         let mut cells = Some(&self.lists[group][..]).filter(|_| !kind.is_string())?;
         let mut words = Vec::with_capacity(cells.len().min(rows as usize));
         while !cells.is_empty() {
@@ -131,11 +131,12 @@ impl GroupValues {
     /// Passes the values of such a group, which are of this `kind`, to `visit` in their order, with their copies.
     pub fn in_order(
         &self,
-        (group, rows): (usize, u64),
+        group: usize,
+        rows: u64,
         kind: Kind,
         mut visit: impl FnMut(OrderedValue<'_>, u64) -> Flow,
     ) -> Flow {
-        if let Some(mut words) = self.words((group, rows), kind) {
+        if let Some(mut words) = self.words(group, rows, kind) {
             words.sort_unstable();
             return words
                 .chunk_by(|a, b| a == b)
@@ -153,13 +154,13 @@ impl GroupValues {
     }
 
     /// Gives a `fold` the values of such a group. A quantile needs no more order than a selection gives.
-    pub fn fold(&self, (group, rows): (usize, u64), fold: &mut Fold) -> Flow {
+    pub fn fold(&self, group: usize, rows: u64, fold: &mut Fold) -> Flow {
         let kind = fold.summary.kind;
         fold.expect(rows);
         let Some(([lower, upper], mut words)) =
-            fold.places().and_then(|places| Some((places, self.words((group, rows), kind)?)))
+            fold.places().and_then(|places| Some((places, self.words(group, rows, kind)?)))
         else {
-            return self.in_order((group, rows), kind, |item, copies| fold.push(item, copies));
+            return self.in_order(group, rows, kind, |item, copies| fold.push(item, copies));
         };
         let (_, &mut word, later) = words.select_nth_unstable(lower as usize);
         let next = if upper > lower { later.iter().copied().min() } else { None };

@@ -24,11 +24,7 @@ impl<'m> Members<'m> {
     pub fn new(groups: &'m [u32], rows: &RowBatch<'m>, count: usize) -> Self {
         let is_few = rows.weights.is_empty() && count <= FEW_GROUPS && groups.len() >= MIN_ROWS;
         let sizes = is_few.then(|| {
-            if count == 1 {
-                vec![groups.len() as i64]
-            } else {
-                sums(groups, count, (groups, |_| 1))
-            }
+            if count == 1 { vec![groups.len() as i64] } else { sums(groups, count, groups, |_| 1) }
         });
         Self { groups, weights: rows.weights, sizes, is_one: count == 1 }
     }
@@ -64,16 +60,12 @@ impl<'m> Members<'m> {
             (magnitude, total) = (magnitude | word ^ word >> 63, total.wrapping_add(word));
         }
         magnitude.checked_add(1)?.checked_mul(words.len() as i64)?;
-        Some(if count == 1 { vec![total] } else { sums(self.groups, count, (words, |word| word)) })
+        Some(if count == 1 { vec![total] } else { sums(self.groups, count, words, |word| word) })
     }
 }
 
 #[inline(always)]
-fn sums<T: Copy>(
-    groups: &[u32],
-    count: usize,
-    (items, term): (&[T], impl Fn(T) -> i64),
-) -> Vec<i64> {
+fn sums<T: Copy>(groups: &[u32], count: usize, items: &[T], term: impl Fn(T) -> i64) -> Vec<i64> {
     let mut lanes = [[0; FEW_GROUPS]; LANES];
     let ((turns, rest), (of_turns, of_rest)) =
         (groups.as_chunks::<LANES>(), items.as_chunks::<LANES>());

@@ -26,7 +26,8 @@ impl Accumulator {
         &mut self,
         universe: &Universe<'_>,
         groups: &[u32],
-        (other, place): (&Self, impl Fn(usize) -> usize),
+        other: &Self,
+        place: impl Fn(usize) -> usize,
         times: &[u64],
     ) -> Flow {
         let direction = self.direction();
@@ -63,12 +64,12 @@ impl Accumulator {
             (AggregateState::Codes(best), AggregateState::Codes(more)) => {
                 let mut codes = all().filter_map(|(group, theirs, _)| Some((group, more[theirs]?)));
                 codes.try_for_each(|(group, code)| {
-                    keep_code(universe, (direction, false), &mut best[group], code)
+                    keep_code(universe, direction, false, &mut best[group], code)
                 })?;
             }
             (AggregateState::Keys(best, held), AggregateState::Keys(more, _)) => {
                 all().for_each(|(group, theirs, _)| {
-                    keep_key(direction, (&mut best[group], held), &more[theirs])
+                    keep_key(direction, &mut best[group], held, &more[theirs])
                 });
             }
             (AggregateState::Gathered(gathered), AggregateState::Gathered(more)) => {
@@ -105,12 +106,12 @@ impl Accumulator {
             }
             AggregateState::Codes(best) => all.try_for_each(|(to, from)| {
                 best[from].map_or(Ok(()), |code| {
-                    keep_code(universe, (direction, false), &mut best[to], code)
+                    keep_code(universe, direction, false, &mut best[to], code)
                 })
             })?,
             AggregateState::Keys(best, held) => all.for_each(|(to, from)| {
                 let other = best[from].clone();
-                keep_key(direction, (&mut best[to], held), &other);
+                keep_key(direction, &mut best[to], held, &other);
             }),
         }
         Ok(())

@@ -25,7 +25,7 @@ impl Accumulator {
         match (&self.state, self.function) {
             (AggregateState::Gathered(all), _) if let Some(mut fold) = self.fold() => {
                 for group in groups {
-                    all.fold((group, self.counts[group]), &mut fold)?;
+                    all.fold(group, self.counts[group], &mut fold)?;
                     fold.finish();
                 }
                 return Ok(fold.results);

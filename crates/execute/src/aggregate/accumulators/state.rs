@@ -159,7 +159,7 @@ impl Accumulator {
     /// Passes the values that it has gathered for a `group` to `visit`, with their copies.
     pub fn items(&self, group: usize, visit: impl FnMut(OrderedValue<'_>, u64) -> Flow) -> Flow {
         let AggregateState::Gathered(all) = &self.state else { return Ok(()) };
-        all.in_order((group, self.counts[group]), self.kind, visit)
+        all.in_order(group, self.counts[group], self.kind, visit)
     }
 
     /// Which way the wanted extreme lies.

@@ -36,7 +36,7 @@ struct InputState<'f> {
 
 impl<'f> ParserInput<'f> {
     /// The text from a `supply`, which starts on this `line`.
-    pub fn new((label, line): (&'f str, u64), supply: Supply<'f>, gap: Gap) -> Self {
+    pub fn new(label: &'f str, line: u64, supply: Supply<'f>, gap: Gap) -> Self {
         Self(RefCell::new(InputState {
             label,
             supply,

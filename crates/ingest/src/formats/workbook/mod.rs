@@ -61,7 +61,8 @@ fn open(origin: &InputFile, load: &Load<'_>) -> Result<Workbook, IngestError> {
 /// Gives the cells of a sheet to `filler`. The newer formats of Excel are read as streams.
 fn read(
     workbook: &mut Workbook,
-    (name, label): (&str, &str),
+    name: &str,
+    label: &str,
     filler: &mut Filler<'_, '_>,
 ) -> Result<(), IngestError> {
     match workbook {
@@ -107,7 +108,7 @@ pub fn extract(
             let (mut filled, mut lacks_results) = (0, false);
             let spooled = TableSpool::run(&label, load, &allowance, |spool| {
                 let mut filler = Filler::new(spool, load);
-                read(&mut workbook, (&name, &label), &mut filler)?;
+                read(&mut workbook, &name, &label, &mut filler)?;
                 (filled, lacks_results) = (filler.filled, filler.lacks_results);
                 Ok(())
             })?;

@@ -43,7 +43,8 @@ struct Stage<'t> {
 impl<'t> Marks<'t> {
     /// Marks in `depths` and `weights`, which are zeroed, with `labels` divided between `stages` lists.
     pub fn new(
-        (depths, weights): (&'t mut [u8], &'t mut [u32]),
+        depths: &'t mut [u8],
+        weights: &'t mut [u32],
         labels: &'t mut [u32],
         stages: usize,
     ) -> Self {

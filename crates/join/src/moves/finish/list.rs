@@ -214,9 +214,9 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
         for labels in labels.chunks(BLOCK_ROWS) {
             meter.spend(labels.len() as u64)?;
             state.decode(level, labels, decoded);
-            state.weights(level, (links, stamps), labels, &mut self.weights);
+            state.weights(level, links, stamps, labels, &mut self.weights);
             let varying = |variable| (variable == level.variable).then_some(&decoded[..]);
-            self.emitter.many(labels.len(), codes, varying, (weight, &self.weights))?;
+            self.emitter.many(labels.len(), codes, varying, weight, &self.weights)?;
         }
         Ok(())
     }
@@ -232,7 +232,7 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
         while let labels @ [_, ..] = merger.take(BLOCK_ROWS, weights) {
             state.decode(level, labels, decoded);
             let varying = |variable| (variable == level.variable).then_some(&decoded[..]);
-            emitter.many(labels.len(), &binder.codes, varying, (1, weights))?;
+            emitter.many(labels.len(), &binder.codes, varying, 1, weights)?;
         }
         Ok(())
     }

@@ -61,7 +61,8 @@ impl<'t> LoopState<'t> {
             bitmaps: bitmaps.map(|words| AntiJoinBitmap::new(words.as_mut_bytes())).collect(),
             sums,
             marks: Marks::new(
-                (depths.as_mut_bytes(), weights),
+                depths.as_mut_bytes(),
+                weights,
                 marked,
                 level.lists.len().saturating_sub(1),
             ),
@@ -119,7 +120,8 @@ impl<'t> LoopState<'t> {
     pub fn weights(
         &self,
         of: &Loop<'_>,
-        (links, stamps): (&[Link<'_>], &[u64]),
+        links: &[Link<'_>],
+        stamps: &[u64],
         labels: &[u32],
         out: &mut Vec<u64>,
     ) {

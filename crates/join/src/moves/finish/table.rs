@@ -201,7 +201,8 @@ impl<'l, 'a> Loader<'l, 'a> {
                 }
                 if let Some((column, domain)) = copies {
                     found.copies(
-                        (column, domain),
+                        column,
+                        domain,
                         &mut spare.words[held.size.width * stride..][rows..end],
                     );
                 }

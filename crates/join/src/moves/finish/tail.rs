@@ -129,8 +129,10 @@ impl<'t> Tail<'t> {
                 emit_list(
                     binder,
                     emitter,
-                    (batch, row as usize),
-                    (&column[start..end], weights.get(start..end).unwrap_or_default()),
+                    batch,
+                    row as usize,
+                    &column[start..end],
+                    weights.get(start..end).unwrap_or_default(),
                 )?;
                 continue;
             }
@@ -151,13 +153,13 @@ impl<'t> Tail<'t> {
                 (start, len) = (start + more, len + more);
                 if len == BATCH_ROWS {
                     let next =
-                        bound(binder, batch, (&mut parents[..len], &mut labels[..len]), &factors)?;
+                        bound(binder, batch, &mut parents[..len], &mut labels[..len], &factors)?;
                     self.extend(binder, emitter, &next)?;
                     len = 0;
                 }
             }
         }
-        let next = bound(binder, batch, (&mut parents[..len], &mut labels[..len]), &factors)?;
+        let next = bound(binder, batch, &mut parents[..len], &mut labels[..len], &factors)?;
         if next.weights.is_empty() { Ok(()) } else { self.extend(binder, emitter, &next) }
     }
 }
@@ -167,7 +169,8 @@ impl<'t> Tail<'t> {
 fn bound(
     binder: &mut Binder<'_, '_, '_>,
     batch: &BindingBatch,
-    (parents, labels): (&mut [u32], &mut [u32]),
+    parents: &mut [u32],
+    labels: &mut [u32],
     factors: &[u32],
 ) -> Outcome<BindingBatch> {
     let (level, state, mut len) =
@@ -214,7 +217,8 @@ fn emit(binder: &Binder<'_, '_, '_>, emitter: &mut Emitter<'_>, batch: &BindingB
         batch.weights.len(),
         &binder.codes,
         varying,
-        (1, if are_ones { &[] } else { &batch.weights }),
+        1,
+        if are_ones { &[] } else { &batch.weights },
     )
 }
 
@@ -222,8 +226,10 @@ fn emit(binder: &Binder<'_, '_, '_>, emitter: &mut Emitter<'_>, batch: &BindingB
 fn emit_list(
     binder: &mut Binder<'_, '_, '_>,
     emitter: &mut Emitter<'_>,
-    (batch, row): (&BindingBatch, usize),
-    (labels, weights): (&[u32], &[u32]),
+    batch: &BindingBatch,
+    row: usize,
+    labels: &[u32],
+    weights: &[u32],
 ) -> Outcome {
     let Binder { loops, states, meter, codes, buffers: [fixed, decoded], .. } = binder;
     fixed.clone_from(codes);
@@ -243,7 +249,8 @@ fn emit_list(
             labels.len(),
             fixed,
             varying,
-            (batch.weights[row], &weights.next().unwrap_or_default()),
+            batch.weights[row],
+            &weights.next().unwrap_or_default(),
         )
     })
 }

@@ -94,7 +94,7 @@ impl Extender<'_> {
         for (done, table) in (1..).zip(tables) {
             let mut slots = table.keys.slots_of(kernel, partial.column(table.key));
             if !table.is_unique() {
-                return self.multiply(&partial, (table, &slots), &tables[done..]);
+                return self.multiply(&partial, table, &slots, &tables[done..]);
             }
             for (variable, codes) in &table.columns[..table.checked] {
                 let pairs = slots.iter().zip(partial.column(*variable));
@@ -117,7 +117,8 @@ impl Extender<'_> {
     fn multiply(
         &self,
         partial: &Partial<'_>,
-        (table, slots): (&KeyedRows, &[u32]),
+        table: &KeyedRows,
+        slots: &[u32],
         later: &[KeyedRows],
     ) -> Result<bool, PageError> {
         let checks: Vec<_> = table.columns[..table.checked]

@@ -29,7 +29,8 @@ pub fn run<'a>(
     worker: &mut Worker<'a>,
     sink: &MatchSink<'_>,
     cell: &mut Cell<'a>,
-    (plan, solve): (&LookUp, &Solver),
+    plan: &LookUp,
+    solve: &Solver,
 ) -> Outcome<Happened> {
     let given: Vec<Variable> = plan.steps.iter().flat_map(|step| &step.gives).copied().collect();
     let is_taken =

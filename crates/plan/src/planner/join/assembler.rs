@@ -50,7 +50,8 @@ impl<'a, 'p> Assembler<'a, 'p> {
     pub fn new(
         planner: &'a mut Planner<'p>,
         mut rest: Join,
-        (uses, bounds): (Vec<usize>, Vec<Condition>),
+        uses: Vec<usize>,
+        bounds: Vec<Condition>,
         scope: Scope<'a>,
     ) -> Self {
         let mut hidden = uses.clone();

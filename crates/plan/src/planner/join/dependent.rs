@@ -94,7 +94,7 @@ impl Assembler<'_, '_> {
             }
             Some(view) if atom.guard.is_none() && !atom.is_positive() => {
                 join.is_lazy = false;
-                self.pulled_up(&query.views[view], (&atom, given), scope)?
+                self.pulled_up(&query.views[view], &atom, given, scope)?
             }
             Some(_) => None,
         };
@@ -180,7 +180,8 @@ impl Assembler<'_, '_> {
     fn pulled_up(
         &mut self,
         view: &View,
-        (atom, left): (&Atom, &Estimate),
+        atom: &Atom,
+        left: &Estimate,
         scope: Scope<'_>,
     ) -> Planned<Option<Right>> {
         let mut body = match &view.tree {

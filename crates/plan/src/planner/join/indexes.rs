@@ -73,8 +73,10 @@ impl Planner<'_> {
     pub fn add_indexes(
         &mut self,
         join: &mut Lowering,
-        (position, estimate): (usize, &Estimate),
-        (sought, whole): (&[(Variable, Sought)], &Estimate),
+        position: usize,
+        estimate: &Estimate,
+        sought: &[(Variable, Sought)],
+        whole: &Estimate,
     ) -> Planned<f64> {
         let atom = &join.atoms[position];
         let (Some(record), Some(row)) =
@@ -166,7 +168,7 @@ impl Planner<'_> {
             let is_exact =
                 parts.iter().all(|part| part.only_variable().is_some() && !part.computes());
             let parts =
-                parts.iter().map(|part| self.alternative(join, (&atom, row), &accesses, part));
+                parts.iter().map(|part| self.alternative(join, &atom, row, &accesses, part));
             let parts =
                 parts.collect::<Planned<Option<Vec<_>>>>()?.filter(|parts| !parts.is_empty());
             let rows = parts.map(|parts| Node::union(parts, &self.query.constants));
@@ -198,7 +200,8 @@ impl Planner<'_> {
     fn alternative(
         &self,
         join: &Lowering,
-        (atom, row): (&Atom, Term),
+        atom: &Atom,
+        row: Term,
         accesses: &[Access],
         condition: &Condition,
     ) -> Planned<Option<Node>> {

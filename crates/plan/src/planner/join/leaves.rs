@@ -82,9 +82,7 @@ impl Assembler<'_, '_> {
             };
             leaves.push(match component.is_lone_view(&negated) {
                 true => self.lone_view(component),
-                false => {
-                    self.triejoin((component, negated), conditions, head, (&shared, &sought))?
-                }
+                false => self.triejoin(component, negated, conditions, head, &shared, &sought)?,
             });
         }
         Ok(leaves)
@@ -135,10 +133,12 @@ impl Assembler<'_, '_> {
     /// The triejoin of a component and some negated atoms. Other leaves have the `shared` variables too.
     fn triejoin(
         &mut self,
-        (component, negated): (Component, Vec<(Atom, Option<ViewRead>)>),
+        component: Component,
+        negated: Vec<(Atom, Option<ViewRead>)>,
         conditions: Vec<Condition>,
         head: Vec<Term>,
-        (shared, sought): (&Variables, &[(Variable, Sought)]),
+        shared: &Variables,
+        sought: &[(Variable, Sought)],
     ) -> Planned<PartialPlan> {
         let Component { units, keys, mut estimate } = component;
         let is_spanning = |test: &&Condition| {
@@ -160,7 +160,7 @@ impl Assembler<'_, '_> {
             let scope = Scope { into_set: self.scope.into_set || atom.is_negative(), ..self.scope };
             match (&atom.source, reading) {
                 (Named::Stored(record), _) => {
-                    join.add_stored((&atom, record), &|v| keys.contains(&v), !scope.into_set)
+                    join.add_stored(&atom, record, &|v| keys.contains(&v), !scope.into_set)
                 }
                 (_, reading) => {
                     let reading = reading.expect("a view has its plan");
@@ -171,8 +171,7 @@ impl Assembler<'_, '_> {
         }
         let is_joined = join.atoms.len() > 1;
         for (position, unit) in estimates.iter().enumerate() {
-            let saved =
-                self.planner.add_indexes(&mut join, (position, unit), (sought, &estimate))?;
+            let saved = self.planner.add_indexes(&mut join, position, unit, sought, &estimate)?;
             estimate.cost = (estimate.cost - saved).max(cost::SEEK);
         }
         let stored = |position: usize| {

@@ -56,7 +56,7 @@ impl Planner<'_> {
         let of_units = Scope { sought: sought.and_then(of_lone_view), ..scope };
         let units = self.units(atoms, &mut join, of_units)?;
         let components = components::of(units, &join);
-        let mut assembler = Assembler::new(self, join, (uses, bounds), scope);
+        let mut assembler = Assembler::new(self, join, uses, bounds, scope);
         let leaves = assembler.leaves(components, sought)?;
         assembler.assemble(leaves)
     }

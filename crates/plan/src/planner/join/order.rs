@@ -96,7 +96,7 @@ pub fn of(leaves: Vec<Estimate>, predicates: &[Predicate]) -> Vec<Merge> {
         merges.push(Merge { inputs: [left.number, right.number], rows: weight.rows });
     }
     let best = best_of_subsets(&inputs, predicates);
-    add_merges(&best, best.len() - 1, (&inputs, count), &mut merges);
+    add_merges(&best, best.len() - 1, &inputs, count, &mut merges);
     merges
 }
 
@@ -169,13 +169,14 @@ fn best_of_subsets(inputs: &[JoinTree], predicates: &[Predicate]) -> Vec<Option<
 fn add_merges(
     best: &[Option<BestJoin>],
     set: usize,
-    (inputs, leaves): (&[JoinTree], usize),
+    inputs: &[JoinTree],
+    leaves: usize,
     merges: &mut Vec<Merge>,
 ) -> usize {
     let Some(BestJoin { estimate, left: left @ 1.. }) = &best[set] else {
         return inputs[set.ilog2() as usize].number;
     };
-    let inputs = [*left, set ^ left].map(|side| add_merges(best, side, (inputs, leaves), merges));
+    let inputs = [*left, set ^ left].map(|side| add_merges(best, side, inputs, leaves, merges));
     merges.push(Merge { inputs, rows: estimate.rows });
     leaves + merges.len() - 1
 }

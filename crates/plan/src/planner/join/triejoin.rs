@@ -40,7 +40,8 @@ impl Lowering {
     /// key, and `is_counted` that each match must come as often as its language has it.
     pub fn add_stored(
         &mut self,
-        (atom, record): (&quadrille_algebra::Atom, &Arc<Record>),
+        atom: &quadrille_algebra::Atom,
+        record: &Arc<Record>,
         is_key: &dyn Fn(Variable) -> bool,
         is_counted: bool,
     ) {

@@ -74,7 +74,7 @@ pub fn read(origin: &InputFile, mut terms: TermSpeller<'_>) -> Result<(), PassEn
     let (mut text, mut is_empty) = (open()?, true);
     intake.take(|rows| {
         let mut supply = || text.next_block();
-        let feed = ParserInput::new((label, 1), &mut supply, GAP);
+        let feed = ParserInput::new(label, 1, &mut supply, GAP);
         quads(parser.clone(), &feed).try_for_each(|quad| {
             is_empty = false;
             feed.push(quad.map_err(|problem| feed.refusal(problem))?, &mut terms, rows)
@@ -83,7 +83,7 @@ pub fn read(origin: &InputFile, mut terms: TermSpeller<'_>) -> Result<(), PassEn
 
     text = open()?;
     let mut supply = || text.next_block();
-    let feed = ParserInput::new((label, 1), &mut supply, GAP);
+    let feed = ParserInput::new(label, 1, &mut supply, GAP);
     match first_left_out(parser, (&feed).take(WINDOW_BYTES as u64)) {
         Some(name) => intake.warn(&format!(
             "`{name}` is no valid IRI or label, and no context makes it one, so its statements were left \

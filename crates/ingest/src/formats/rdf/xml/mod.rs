@@ -59,7 +59,7 @@ pub fn read(origin: &InputFile, mut terms: TermSpeller<'_>) -> Result<(), PassEn
         .map_err(|problem| IngestError::at_line(label, 1, complaint(problem)))?;
 
     let mut supply = || first.take().map_or_else(|| blocks.next(whole_line_ends).map(text_of), Ok);
-    let feed = ParserInput::new((label, 1 + prolog.matches('\n').count() as u64), &mut supply, GAP);
+    let feed = ParserInput::new(label, 1 + prolog.matches('\n').count() as u64, &mut supply, GAP);
     let context =
         ElementContext { base: Iri::parse(terms.base()).at(label)?.into(), language: "".into() };
     intake.take(|rows| {
