@@ -7,7 +7,7 @@ use quadrille_value::text::printable;
 use unicode_width::UnicodeWidthStr;
 
 /// Bytes of the query's text.
-pub type Place = Range<usize>;
+pub type SourceRange = Range<usize>;
 
 /// Characters of a long line shown on either side of the place.
 const CONTEXT: usize = 60;
@@ -17,7 +17,7 @@ const CONTEXT: usize = 60;
 #[error("{message}")]
 pub struct QueryError {
     message: String,
-    place: Option<Place>,
+    place: Option<SourceRange>,
 }
 
 impl QueryError {
@@ -27,7 +27,7 @@ impl QueryError {
     }
 
     /// An error about a place in the text.
-    pub fn at(place: &Place, message: impl Into<String>) -> Self {
+    pub fn at(place: &SourceRange, message: impl Into<String>) -> Self {
         Self { message: message.into(), place: Some(place.clone()) }
     }
 

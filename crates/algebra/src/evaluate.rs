@@ -10,10 +10,10 @@ use quadrille_functions::{Argument, Call, Fault, Meter};
 use quadrille_kernel::Kernel;
 use quadrille_value::{Kind, Value, Vector};
 
+use crate::apply::{is, is_needed, run};
+use crate::display::spell_value;
 use crate::error::QueryError;
-use crate::expression::{Expr, Form, Operation};
-use crate::operate::{is, is_needed, run};
-use crate::spell::spell_value;
+use crate::expression::{Expr, ExprForm, Operation};
 use crate::term::{Term, Variable};
 
 /// A part of an expression is looked for among this many of the results before it.
@@ -161,7 +161,7 @@ impl<'e> Evaluator<'e> {
 
     fn raise(&self, failure: Option<&(usize, Fault, &'e Expr)>) -> Result<(), EvaluationError> {
         let Some(&(row, fault, expr)) = failure else { return Ok(()) };
-        let Form::Apply(operation, arguments) = &expr.form else { return Ok(()) };
+        let ExprForm::Apply(operation, arguments) = &expr.form else { return Ok(()) };
         let spell = |part| Ok(spell_value(&self.evaluate(part)?.argument().get(row), part.kind));
         let call = operation
             .spell(expr.kind, &arguments.iter().map(spell).collect::<Result<Vec<_>, _>>()?);
@@ -178,7 +178,7 @@ impl<'e> Evaluator<'e> {
     }
 
     fn evaluate(&self, expr: &'e Expr) -> Result<Evaluated<'e>, EvaluationError> {
-        let Form::Apply(operation, arguments) = &expr.form else {
+        let ExprForm::Apply(operation, arguments) = &expr.form else {
             return Ok(self.leaf(expr, false));
         };
         if let Some((_, known)) =
@@ -196,7 +196,7 @@ impl<'e> Evaluator<'e> {
         );
         let mut columns = Vec::with_capacity(arguments.len());
         for argument in arguments.iter() {
-            let is_leaf = !matches!(argument.form, Form::Apply(..));
+            let is_leaf = !matches!(argument.form, ExprForm::Apply(..));
             columns.push(if is_leaf {
                 self.leaf(argument, compares)
             } else {
@@ -209,8 +209,8 @@ impl<'e> Evaluator<'e> {
     /// A constant that `is_compared` may be of another type than it was expected to be.
     fn leaf(&self, expr: &'e Expr, is_compared: bool) -> Evaluated<'e> {
         let value = match &expr.form {
-            Form::Value(value) => value,
-            Form::Term(Term::Constant(index)) => &self.constants[*index],
+            ExprForm::Value(value) => value,
+            ExprForm::Term(Term::Constant(index)) => &self.constants[*index],
             _ => {
                 let is_wanted = |column: &&(Variable, Cow<'_, Vector>)| {
                     Some(column.0) == expr.variable() && column.1.kind() == expr.kind

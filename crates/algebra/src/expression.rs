@@ -8,18 +8,18 @@ use quadrille_value::decimal::Decimal;
 use quadrille_value::{Kind, Type, Value};
 
 use crate::comparison::Comparison;
-use crate::error::Place;
+use crate::error::SourceRange;
 use crate::term::{Term, Variable};
 
 /// A value that is computed from one row. Two are equal if they compute the same in the same way.
 #[derive(Clone, Debug)]
 pub struct Expr {
     /// How it is computed.
-    pub form: Form,
+    pub form: ExprForm,
     /// The type of its values.
     pub kind: Kind,
     /// Where it is written.
-    pub place: Place,
+    pub place: SourceRange,
     /// Its nodes, and the most of them on one path.
     pub(crate) size: usize,
     pub(crate) depth: usize,
@@ -27,7 +27,7 @@ pub struct Expr {
 
 /// The forms of an [`Expr`].
 #[derive(Clone, Debug, PartialEq)]
-pub enum Form {
+pub enum ExprForm {
     /// A variable, or a constant whose value is known only when the query runs.
     Term(Term),
     /// A value.
@@ -92,7 +92,7 @@ impl PartialEq for Expr {
 }
 
 impl Expr {
-    pub(crate) fn new(form: Form, kind: Kind, place: &Place) -> Self {
+    pub(crate) fn new(form: ExprForm, kind: Kind, place: &SourceRange) -> Self {
         let mut expr = Self { form, kind, place: place.clone(), size: 1, depth: 1 };
         expr.size += expr.arguments().iter().map(|part| part.size).sum::<usize>();
         expr.depth += expr.arguments().iter().map(|part| part.depth).max().unwrap_or(0);
@@ -100,15 +100,15 @@ impl Expr {
     }
 
     /// A term with values of this type.
-    pub fn term(term: Term, kind: Kind, place: &Place) -> Self {
-        Self::new(Form::Term(term), kind, place)
+    pub fn term(term: Term, kind: Kind, place: &SourceRange) -> Self {
+        Self::new(ExprForm::Term(term), kind, place)
     }
 
     /// A value.
-    pub fn value(value: impl Into<Value<'static>>, place: &Place) -> Self {
+    pub fn value(value: impl Into<Value<'static>>, place: &SourceRange) -> Self {
         let value = value.into();
         let kind = Kind::of_value(&value);
-        Self::new(Form::Value(value), kind, place)
+        Self::new(ExprForm::Value(value), kind, place)
     }
 
     /// A column of an operator's input, which is passed on as it is.
@@ -120,56 +120,56 @@ impl Expr {
     pub(crate) fn test(
         operation: Operation,
         arguments: impl Into<Arc<[Self]>>,
-        place: &Place,
+        place: &SourceRange,
     ) -> Self {
-        Self::new(Form::Apply(operation, arguments.into()), Type::Bool.into(), place)
+        Self::new(ExprForm::Apply(operation, arguments.into()), Type::Bool.into(), place)
     }
 
     /// The same, as if it were written at `place`.
     #[must_use]
-    pub fn at(self, place: &Place) -> Self {
+    pub fn at(self, place: &SourceRange) -> Self {
         Self { place: place.clone(), ..self }
     }
 
     /// What its operation is applied to.
     pub fn arguments(&self) -> &[Self] {
-        if let Form::Apply(_, arguments) = &self.form { arguments } else { &[] }
+        if let ExprForm::Apply(_, arguments) = &self.form { arguments } else { &[] }
     }
 
     /// The variable that it is, if it computes nothing.
     pub fn variable(&self) -> Option<Variable> {
-        if let Form::Term(term) = self.form { term.variable() } else { None }
+        if let ExprForm::Term(term) = self.form { term.variable() } else { None }
     }
 
     /// Its value, if that is known.
     pub fn known(&self) -> Option<&Value<'static>> {
-        if let Form::Value(value) = &self.form { Some(value) } else { None }
+        if let ExprForm::Value(value) = &self.form { Some(value) } else { None }
     }
 
     /// Its type in arithmetic, where a number that is written with a point is a decimal.
     pub(crate) fn operand_kind(&self) -> Kind {
         match self.form {
-            Form::Fraction(written) => Kind::widest_decimal(written.scale),
+            ExprForm::Fraction(written) => Kind::widest_decimal(written.scale),
             _ => self.kind,
         }
     }
 
     /// Whether it divides exact numbers, and gives a numeric.
     pub(crate) fn is_exact_quotient(&self) -> bool {
-        matches!(self.form, Form::Apply(Operation::Function(function), _) if function.names[0] == "/")
+        matches!(self.form, ExprForm::Apply(Operation::Function(function), _) if function.names[0] == "/")
             && self.kind == Kind::NUMERIC
             && self.arguments().iter().all(|argument| argument.kind.is_exact_number())
     }
 
     /// Whether it is text that the query itself gives, and so may stand for another type.
     pub fn is_given_text(&self) -> bool {
-        self.kind == Type::Text && matches!(self.form, Form::Value(_) | Form::Parameter(_))
+        self.kind == Type::Text && matches!(self.form, ExprForm::Value(_) | ExprForm::Parameter(_))
     }
 
     /// Visits each of its terms, with the type that it is read as.
     pub fn each_term(&self, visit: &mut impl FnMut(Term, Kind)) {
         match self.form {
-            Form::Term(term) => visit(term, self.kind),
+            ExprForm::Term(term) => visit(term, self.kind),
             _ => self.arguments().iter().for_each(|argument| argument.each_term(visit)),
         }
     }
@@ -189,8 +189,8 @@ impl Expr {
     /// Lets `visit` change each of its terms.
     pub fn visit_terms(&mut self, visit: &mut impl FnMut(&mut Term)) {
         match &mut self.form {
-            Form::Term(term) => visit(term),
-            Form::Apply(_, arguments) => {
+            ExprForm::Term(term) => visit(term),
+            ExprForm::Apply(_, arguments) => {
                 Arc::make_mut(arguments)
                     .iter_mut()
                     .for_each(|argument| argument.visit_terms(visit));
@@ -203,10 +203,10 @@ impl Expr {
     pub(crate) fn replaced(&self, replace: &impl Fn(&Self) -> Option<Self>) -> Self {
         match (replace(self), &self.form) {
             (Some(other), _) => other.at(&self.place),
-            (None, Form::Apply(operation, arguments)) => {
+            (None, ExprForm::Apply(operation, arguments)) => {
                 let arguments =
                     arguments.iter().map(|argument| argument.replaced(replace)).collect();
-                Self::new(Form::Apply(*operation, arguments), self.kind, &self.place)
+                Self::new(ExprForm::Apply(*operation, arguments), self.kind, &self.place)
             }
             (None, _) => self.clone(),
         }
@@ -214,17 +214,17 @@ impl Expr {
 
     /// If it is a random number, the one that the same call draws for another `row`.
     pub(crate) fn redrawn(&self, row: impl Iterator<Item = Self>) -> Option<Self> {
-        let Form::Apply(operation @ Operation::Function(function), all) = &self.form else {
+        let ExprForm::Apply(operation @ Operation::Function(function), all) = &self.form else {
             return None;
         };
         let arguments = || all[..2].iter().cloned().chain(row).collect();
         (function.names == ["#random"])
-            .then(|| Self::new(Form::Apply(*operation, arguments()), self.kind, &self.place))
+            .then(|| Self::new(ExprForm::Apply(*operation, arguments()), self.kind, &self.place))
     }
 
     /// The worst way in which it can fail.
     pub fn risk(&self) -> Risk {
-        let Form::Apply(operation, arguments) = &self.form else { return Risk::None };
+        let ExprForm::Apply(operation, arguments) = &self.form else { return Risk::None };
         let operation_risk = match operation {
             Operation::Lenient => return Risk::None,
             Operation::Function(function) => risk_of_call(function, arguments),
@@ -246,14 +246,14 @@ impl Expr {
     pub(crate) fn is_null_with(&self, variable: Variable) -> bool {
         let has = |argument: &Self| argument.is_null_with(variable);
         match &self.form {
-            Form::Apply(Operation::Function(function), all) => {
+            ExprForm::Apply(Operation::Function(function), all) => {
                 function.is_strict && all.iter().any(has)
             }
-            Form::Apply(
+            ExprForm::Apply(
                 Operation::Cast(_) | Operation::Compare(_) | Operation::Among | Operation::Not,
                 all,
             ) => all.iter().any(has),
-            Form::Apply(Operation::All | Operation::Any, all) => {
+            ExprForm::Apply(Operation::All | Operation::Any, all) => {
                 !all.is_empty() && all.iter().all(has)
             }
             _ => self.variable() == Some(variable),

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_functions::Risk;
 use quadrille_value::Column;
 
@@ -59,11 +59,11 @@ pub struct Atom {
 #[derive(Clone, Debug)]
 pub enum Source {
     /// The database.
-    Stored(Arc<Record>),
+    Stored(Arc<RelationEntry>),
     /// An entry of [`Query::views`](crate::Query::views).
     View(usize),
     /// The batch of inputs that the view around this join is being run for. No row repeats.
-    Keys,
+    OuterKeys,
 }
 
 /// How an atom constrains a match.
@@ -89,7 +89,7 @@ impl Atom {
 
     /// The atom that binds the inputs of a view, if it has any.
     pub(crate) fn keys(inputs: &[Term]) -> Option<Self> {
-        (!inputs.is_empty()).then(|| Self::positive(Source::Keys, inputs.to_vec()))
+        (!inputs.is_empty()).then(|| Self::positive(Source::OuterKeys, inputs.to_vec()))
     }
 
     /// Whether it depends on the matches of the other atoms: it takes inputs from them, or keeps
@@ -114,7 +114,7 @@ impl Atom {
     }
 
     /// The relation that it reads, if that is stored and numbers its rows.
-    pub fn numbered(&self) -> Option<&Arc<Record>> {
+    pub fn numbered(&self) -> Option<&Arc<RelationEntry>> {
         match &self.source {
             Source::Stored(record) if record.carried.is_some() => Some(record),
             _ => None,

@@ -1,8 +1,8 @@
 //! The logical plan that every language is translated to.
 //!
-//! A [`Query`] is a tree of [`Operator`]s. Its leaves are [`Join`]s, whose atoms read stored
-//! relations or [`View`]s, which are other trees. A front end builds it through a [`Draft`], which
-//! checks names and types against a [`Schema`], and gives it typed [`Expr`]essions and [`Table`]s.
+//! A [`LogicalQuery`] is a tree of [`Operator`]s. Its leaves are [`Join`]s, whose atoms read stored
+//! relations or [`View`]s, which are other trees. A front end builds it through a [`QueryBinder`], which
+//! checks names and types against a [`Schema`], and gives it typed [`Expr`]essions and [`OpenQuery`]s.
 //! The [`rewrite`]s need no statistics, and make it ready to be planned. Nothing here reads a file.
 //!
 //! These three queries all become the tree below them:
@@ -22,50 +22,51 @@
 #![forbid(unsafe_code)]
 
 mod aggregate;
+mod apply;
+mod binder;
 mod comparison;
 mod condition;
 mod constant;
-mod draft;
+mod display;
 mod error;
 mod evaluate;
 mod expression;
+mod group_sort_limit;
 mod join;
 pub mod limits;
-mod measure;
-mod operate;
 mod operator;
-mod order;
 mod parameter;
+mod parse_order;
 mod query;
 mod recursion;
 pub mod rewrite;
 mod schema;
-mod spell;
 mod term;
 mod window;
 
 pub use aggregate::{Aggregate, AggregatePhase, Quantile};
+pub use binder::{
+    AggregateCall, Assumed, CastTarget, ExprContext, Field, Grouping, OpenQuery, OrderItem,
+    QueryBinder, Recursive, SetOperation, TableFunctionCall, WindowSpec, Windows, is_aggregate,
+    is_function, is_window_function,
+};
 pub use comparison::Comparison;
 pub use condition::Condition;
 pub use constant::{Constant, coerce};
-pub use draft::{
-    AggregateCall, Assumed, CastTarget, Draft, Expansion, Field, Grouping, Ordered, Recursive,
-    SetOperation, Site, Table, WindowSpec, Windows, is_aggregate, is_function, is_window_function,
-};
-pub use error::{Checked, Place, QueryError};
+pub use display::spell_value;
+pub use error::{Checked, QueryError, SourceRange};
 pub use evaluate::{EvaluationError, Evaluator};
-pub use expression::{Expr, Form, Operation};
+pub use expression::{Expr, ExprForm, Operation};
+pub use group_sort_limit::{ColumnAggregate, Limit, Measure, RowCount, SortKey};
 pub use join::{Atom, Computed, Join, Sign, Source};
-pub use measure::{Count, Limit, Measure, SortKey, Summary};
 pub use operator::{Operator, Values};
-pub use order::parse_order;
 pub use parameter::Parameter;
+pub use parse_order::parse_order;
 pub use quadrille_functions::{Conversion, Risk};
-pub use query::{Query, View};
-pub use recursion::{ClosureSteps, Generation, Keep, Member, Recursion, Rule};
+pub use query::{LogicalQuery, View};
+pub use recursion::{ClosureSteps, Keep, Member, Recursion, RecursiveInput, Rule};
 pub use schema::Schema;
-pub use spell::spell_value;
 pub use term::{Term, Variable};
 pub use window::{
-    Analytic, Exclusion, Frame, FrameBound, RowStep, Window, WindowFunction, WindowInteger,
+    Exclusion, Frame, FrameBound, RowStep, Window, WindowFunction, WindowInteger, WindowOperation,
 };

@@ -1,6 +1,6 @@
 //! The limits on a query's size, which every language shares.
 
-use crate::error::{Checked, Place, QueryError};
+use crate::error::{Checked, QueryError, SourceRange};
 
 /// The most bytes in a query's text.
 pub const MAX_QUERY_BYTES: usize = 1 << 20;
@@ -25,7 +25,7 @@ pub const MAX_DEPENDENT_ATOMS: usize = 64;
 pub const MAX_STEPS: usize = 512;
 
 /// Fails if `count` of something is past its `limit`.
-pub fn check_limit(count: usize, limit: usize, what: &str, place: &Place) -> Checked<()> {
+pub fn check_limit(count: usize, limit: usize, what: &str, place: &SourceRange) -> Checked<()> {
     if count > limit {
         Err(QueryError::at(place, format!("more {what} than the limit of {limit}")))
     } else {

@@ -3,9 +3,9 @@
 use quadrille_functions::Risk;
 use quadrille_value::Kind;
 
+use crate::group_sort_limit::{Limit, Measure, SortKey};
 use crate::join::{Atom, Join, Source};
-use crate::measure::{Limit, Measure, SortKey};
-use crate::recursion::{Generation, Keep, Recursion};
+use crate::recursion::{Keep, Recursion, RecursiveInput};
 use crate::window::Window;
 
 /// A way to make rows, which may repeat. Numbers are columns of the operator's input.
@@ -18,7 +18,7 @@ pub enum Operator {
     /// The rows of one member of a recursion, once no rule gives any more.
     Fixpoint(Recursion, usize),
     /// In a rule of a recursion, some of the rows so far.
-    Round(Generation),
+    Round(RecursiveInput),
     /// The rows of all the inputs.
     Union(Vec<Self>),
     /// Each row of the input, once.
@@ -32,7 +32,7 @@ pub enum Operator {
     Stack(Box<Self>, Vec<Vec<usize>>),
     /// One row of these measures for each group of the input's rows that agree on the keys among
     /// them. Without keys there is one group, even of no rows.
-    Group(Box<Self>, Vec<Measure>),
+    Aggregate(Box<Self>, Vec<Measure>),
     /// The rows of the input, in this order.
     Sort(Box<Self>, Vec<SortKey>),
     /// A stretch of the input's rows.
@@ -104,7 +104,7 @@ impl Operator {
             | Self::Repeat(input, ..)
             | Self::Window(input, _)
             | Self::Stack(input, _)
-            | Self::Group(input, _)
+            | Self::Aggregate(input, _)
             | Self::Sort(input, _)
             | Self::Limit(input, _) => std::slice::from_ref(input),
         }
@@ -119,7 +119,7 @@ impl Operator {
             | Self::Repeat(input, ..)
             | Self::Window(input, _)
             | Self::Stack(input, _)
-            | Self::Group(input, _)
+            | Self::Aggregate(input, _)
             | Self::Sort(input, _)
             | Self::Limit(input, _) => std::slice::from_mut(input),
         }
@@ -206,7 +206,7 @@ impl Operator {
             Self::Values(Values::List(..)) => 1,
             Self::Fixpoint(recursion, member) => recursion.members[*member].width,
             Self::Round(round) => round.width,
-            Self::Group(_, measures) => measures.len(),
+            Self::Aggregate(_, measures) => measures.len(),
             Self::Stack(_, lists) => lists[0].len(),
             Self::Repeat(input, ..) => input.width() + 2,
             Self::Window(input, window) => input.width() + window.functions.len(),
@@ -220,7 +220,7 @@ impl Operator {
             Self::Sort(input, _) | Self::Limit(input, _) => input.is_set(),
             Self::Fixpoint(recursion, member) => recursion.members[*member].keep != Keep::All,
             Self::Round(round) => round.is_set,
-            _ => matches!(self, Self::Distinct(_) | Self::Group(..)),
+            _ => matches!(self, Self::Distinct(_) | Self::Aggregate(..)),
         }
     }
 
@@ -228,7 +228,7 @@ impl Operator {
     pub fn drops_repeats_of_input(&self, drops_repeats: bool) -> bool {
         match self {
             Self::Distinct(_) => true,
-            Self::Group(..) | Self::Window(..) | Self::Limit(..) => false,
+            Self::Aggregate(..) | Self::Window(..) | Self::Limit(..) => false,
             _ => drops_repeats,
         }
     }
@@ -237,7 +237,7 @@ impl Operator {
     /// the same as keeping only those of the other.
     pub fn source_of(&self, column: usize) -> Option<usize> {
         match self {
-            Self::Group(_, measures) => measures[column].key(),
+            Self::Aggregate(_, measures) => measures[column].key(),
             Self::Repeat(input, ..) => (column < input.width()).then_some(column),
             Self::Window(_, window) => window.partition.contains(&column).then_some(column),
             Self::Values(_)

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_functions::Risk;
 use quadrille_value::Column;
 
@@ -13,7 +13,7 @@ use crate::parameter::Parameter;
 
 /// A query that has been checked.
 #[derive(Clone, Debug)]
-pub struct Query {
+pub struct LogicalQuery {
     /// What [`Source::View`] refers to. Each may read those before it.
     pub views: Vec<View>,
     /// The answer.
@@ -46,13 +46,14 @@ impl View {
     /// Whether it has at most one row for any inputs, and just one if it has no inputs.
     pub(crate) fn is_single(&self) -> bool {
         let is_key = |column| self.tree.source_of(column).is_some();
-        matches!(self.tree, Operator::Group(..)) && !(self.inputs..self.columns.len()).any(is_key)
+        matches!(self.tree, Operator::Aggregate(..))
+            && !(self.inputs..self.columns.len()).any(is_key)
     }
 }
 
-impl Query {
+impl LogicalQuery {
     /// The query whose answer is a stored relation, before any rewrite.
-    pub fn of_relation(record: Arc<Record>) -> Self {
+    pub fn of_relation(record: Arc<RelationEntry>) -> Self {
         let (name, columns) = (record.name.clone(), record.columns.clone());
         let tree = Operator::Join(Join::copy_of(Source::Stored(record), &columns));
         let (views, constants, parameters) = Default::default();

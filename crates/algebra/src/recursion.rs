@@ -1,7 +1,7 @@
 //! Relations that are defined in terms of each other.
 //!
 //! Their rules are views like any others. Where a rule reads one of the relations, it reads a view
-//! of its own that is a [`Generation`], and to which the executor gives some of the rows found so far.
+//! of its own that is a [`RecursiveInput`], and to which the executor gives some of the rows found so far.
 
 /// Some relations that depend on each other: one stratum of a program.
 #[derive(Clone, Debug)]
@@ -11,7 +11,7 @@ pub struct Recursion {
     /// The relations.
     pub members: Vec<Member>,
     /// Present if it is one set, and its rules only ever change one column of a row.
-    pub walk: Option<ClosureSteps>,
+    pub closure: Option<ClosureSteps>,
 }
 
 /// The recursive rules of a closure, as steps from one value of a column to another.
@@ -54,13 +54,13 @@ pub enum Keep {
 pub struct Rule {
     /// An entry of [`Query::views`](crate::Query::views).
     pub view: usize,
-    /// The [`Generation::slot`] of each of its recursive atoms, and the member that this reads.
+    /// The [`RecursiveInput::slot`] of each of its recursive atoms, and the member that this reads.
     pub reads: Vec<(usize, usize)>,
 }
 
 /// The rows that one recursive atom sees in one run of its rule.
 #[derive(Clone, Copy, Debug)]
-pub struct Generation {
+pub struct RecursiveInput {
     /// What tells the atom from the query's others.
     pub slot: usize,
     /// The number of columns.
@@ -79,12 +79,12 @@ impl Keep {
 impl Recursion {
     /// The views that it runs.
     pub fn views(&self) -> impl Iterator<Item = usize> {
-        self.rules().map(|rule| rule.view).chain(self.walk.map(|walk| walk.view))
+        self.rules().map(|rule| rule.view).chain(self.closure.map(|walk| walk.view))
     }
     /// The same, to be changed.
     pub fn views_mut(&mut self) -> impl Iterator<Item = &mut usize> {
         let rules = self.members.iter_mut().flat_map(|member| &mut member.rules);
-        rules.map(|rule| &mut rule.view).chain(self.walk.as_mut().map(|walk| &mut walk.view))
+        rules.map(|rule| &mut rule.view).chain(self.closure.as_mut().map(|walk| &mut walk.view))
     }
 
     /// The rules of all its members.

@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_value::ValueSet;
 
 /// The stored relations that a query may name.
 pub trait Schema: Sync {
     /// The relation with exactly this name.
-    fn relation(&self, name: &str) -> Option<Arc<Record>>;
+    fn relation(&self, name: &str) -> Option<Arc<RelationEntry>>;
     /// The names of all relations. This reads the whole catalog.
     fn names(&self) -> Vec<String>;
     /// Whether every integer among the keys is certain to have a float of the same value.
     fn integers_fit_floats(&self) -> bool;
     /// Whether a relation may have a row with one of some values in each of some columns. If it says
     /// no, that is certain.
-    fn may_have(&self, record: &Record, values: &[(usize, ValueSet)]) -> bool;
+    fn may_have(&self, record: &RelationEntry, values: &[(usize, ValueSet)]) -> bool;
 }

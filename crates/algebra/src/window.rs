@@ -2,8 +2,8 @@
 
 use quadrille_value::Kind;
 
-use crate::error::Place;
-use crate::measure::{Count, Measure, SortKey};
+use crate::error::SourceRange;
+use crate::group_sort_limit::{Measure, RowCount, SortKey};
 
 /// The functions that need a window.
 #[rustfmt::skip]
@@ -22,26 +22,26 @@ pub struct Window {
     /// Each of these adds a column.
     pub functions: Vec<WindowFunction>,
     /// If all functions are ranks, the greatest `rank` that is wanted. Other rows may be left out.
-    pub top: Option<Count>,
+    pub top: Option<RowCount>,
 }
 
 /// One function of a [`Window`].
 #[derive(Clone, Debug)]
 pub struct WindowFunction {
     /// What it computes.
-    pub operation: Analytic,
+    pub operation: WindowOperation,
     /// The rows that it reads, if it is an aggregate or takes the nth of them.
     pub frame: Frame,
     /// The type of its result.
     pub kind: Kind,
     /// Where it is written.
-    pub place: Place,
+    pub place: SourceRange,
 }
 
 /// What a [`WindowFunction`] computes.
 #[derive(Clone, Debug, PartialEq)]
 #[allow(missing_docs)]
-pub enum Analytic {
+pub enum WindowOperation {
     RowNumber,
     /// A number that no other row of the partition gets, in this round of a recursion or in any other.
     CopyNumber,
@@ -124,7 +124,7 @@ pub enum Exclusion {
     Ties,
 }
 
-impl Analytic {
+impl WindowOperation {
     /// What SQL calls it.
     pub fn name(&self) -> &'static str {
         match self {
@@ -150,7 +150,7 @@ impl Analytic {
                 }
             }
             Self::Aggregate(measure) => {
-                measure.summary().map_or("count", |summary| summary.function.name())
+                measure.aggregate().map_or("count", |summary| summary.function.name())
             }
         }
     }
@@ -179,16 +179,16 @@ impl WindowFunction {
     pub fn visit_columns(&mut self, visit: &mut impl FnMut(&mut usize)) {
         let (mut columns, mut numbers) = (Vec::new(), Vec::new());
         match &mut self.operation {
-            Analytic::Ntile(parts) => numbers.push(parts),
-            Analytic::Shifted { value, step, default, .. } => {
+            WindowOperation::Ntile(parts) => numbers.push(parts),
+            WindowOperation::Shifted { value, step, default, .. } => {
                 columns.extend(default.as_mut().into_iter().chain([value]));
                 numbers.push(&mut step.count);
             }
-            Analytic::Nth { value, step, .. } => {
+            WindowOperation::Nth { value, step, .. } => {
                 columns.push(value);
                 numbers.push(&mut step.count);
             }
-            Analytic::Aggregate(Measure::Of(summary)) => columns.push(&mut summary.column),
+            WindowOperation::Aggregate(Measure::Of(summary)) => columns.push(&mut summary.column),
             _ => {}
         }
         for bound in &mut self.frame.bounds {
@@ -209,10 +209,11 @@ impl WindowFunction {
     /// Whether its result depends on the order among peers.
     fn sees_ties(&self) -> bool {
         match self.operation {
-            Analytic::Rank | Analytic::DenseRank | Analytic::PercentRank | Analytic::CumeDist => {
-                false
-            }
-            Analytic::Aggregate(_) => {
+            WindowOperation::Rank
+            | WindowOperation::DenseRank
+            | WindowOperation::PercentRank
+            | WindowOperation::CumeDist => false,
+            WindowOperation::Aggregate(_) => {
                 self.frame.bounds.iter().any(|bound| matches!(bound, FrameBound::Rows(_)))
             }
             _ => true,

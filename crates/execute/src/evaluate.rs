@@ -4,13 +4,13 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 use quadrille_algebra::Limit;
-use quadrille_plan::{LEFT, Node, Operator, RIGHT};
+use quadrille_plan::{LEFT, Node, PhysicalOperator, RIGHT};
 
-use crate::aggregate::{distinct, extremes, group};
-use crate::demand::{Demand, Input, Keys};
+use crate::aggregate::{distinct, group, ungrouped};
+use crate::demand::{Demand, Input, PushedFilters};
 use crate::error::Flow;
 use crate::hash_join;
-use crate::operators::encode::encode;
+use crate::operators::assign_codes::assign_codes;
 use crate::operators::{
     filter, hash_shard, limit, ordered_walk, project, repeat, sort, stack, union, values, view,
 };
@@ -42,9 +42,9 @@ pub fn prepare(session: &mut Session<'_>, answer: &Node) -> Flow {
                     .map(|values| *row.lock() = values)
             };
             session.on_enough_stack(|| {
-                evaluate(session, root, Demand::of(&columns, &Keys::default()), &keep)
+                evaluate(session, root, Demand::of(&columns, &PushedFilters::default()), &keep)
             })?;
-            session.constants.settle(
+            session.constants.bind_subqueries(
                 plan,
                 index,
                 constants.into_iter().zip(row.into_inner()),
@@ -67,10 +67,10 @@ pub fn prepare(session: &mut Session<'_>, answer: &Node) -> Flow {
 
 fn settle_recursions(session: &Session<'_>, node: &Node) -> Flow {
     match &node.operator {
-        Operator::Fixpoint(recursion, _)
+        PhysicalOperator::Fixpoint(recursion, _)
             if session.schedule.readings.get(&recursion.id) > Some(&1) =>
         {
-            fixpoint::settle(session, recursion, evaluate)
+            fixpoint::run_to_end(session, recursion, evaluate)
         }
         _ => node.inputs.iter().try_for_each(|input| settle_recursions(session, input)),
     }
@@ -111,14 +111,17 @@ pub fn evaluate(
             return hash_shard::run(session, &run, columns, *shard, demand, sink);
         }
         Some(ShardFilter::Spans(column, spans)) => {
-            keys = Keys { partitions: Some((*column, spans.clone())), ..demand.keys.clone() };
+            keys =
+                PushedFilters { partitions: Some((*column, spans.clone())), ..demand.keys.clone() };
             Demand { keys: &keys, ..demand }
         }
         Some(ShardFilter::Cell(_)) | None => demand,
     };
     // Any one row answers whether there is one. A triejoin sees that for itself.
-    let is_yes_or_no = demand.columns.is_empty() && !demand.counted;
-    if is_yes_or_no && matches!(node.operator, Operator::Filter(_) | Operator::HashJoin(_)) {
+    let is_yes_or_no = demand.columns.is_empty() && !demand.weighted;
+    if is_yes_or_no
+        && matches!(node.operator, PhysicalOperator::Filter(_) | PhysicalOperator::HashJoin(_))
+    {
         return limit::run(&run, 0..1, 0, demand, sink);
     }
     run(demand, sink)
@@ -132,28 +135,34 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
     let rows = &rows_of(session, first);
     let input = Input { node: first, rows };
     match &node.operator {
-        Operator::Triejoin(join) => triejoin::run(views(session), (node.id, join), demand, sink),
-        Operator::HashJoin(join) => {
+        PhysicalOperator::Triejoin(join) => {
+            triejoin::run(views(session), (node.id, join), demand, sink)
+        }
+        PhysicalOperator::HashJoin(join) => {
             let [left, right] = [LEFT, RIGHT].map(|side| rows_of(session, &node.inputs[side]));
             hash_join::run(session, node, join, [&left, &right], demand, sink)
         }
-        &Operator::View(index) => view::run(
+        &PhysicalOperator::View(index) => view::run(
             session,
             index,
             &rows_of(session, &session.plan.views[index].root),
             demand,
             sink,
         ),
-        Operator::OuterKeys => demand.outer_keys.map_or(Ok(()), |keys| {
-            session.in_shared_batches(&keys.project(demand.columns), &|rows, _| sink(rows))
+        PhysicalOperator::OuterKeys => demand.outer_keys.map_or(Ok(()), |keys| {
+            session.parallel_batches(&keys.project(demand.columns), &|rows, _| sink(rows))
         }),
-        Operator::Fixpoint(..) | Operator::Round(_) => {
+        PhysicalOperator::Fixpoint(..) | PhysicalOperator::Round(_) => {
             fixpoint::run(session, node, evaluate, demand, sink)
         }
-        Operator::Values(rows) => values::run(session, rows, demand, sink),
-        Operator::Project(expressions) => project::run(session, rows, expressions, demand, sink),
-        Operator::Filter(conditions) => filter::run(session, input, conditions, demand, sink),
-        Operator::Union => {
+        PhysicalOperator::Values(rows) => values::run(session, rows, demand, sink),
+        PhysicalOperator::Project(expressions) => {
+            project::run(session, rows, expressions, demand, sink)
+        }
+        PhysicalOperator::Filter(conditions) => {
+            filter::run(session, input, conditions, demand, sink)
+        }
+        PhysicalOperator::Union => {
             let forms = node.forms(demand.columns);
             node.inputs.iter().try_for_each(|part| {
                 union::run(
@@ -165,28 +174,36 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
                 )
             })
         }
-        Operator::Distinct => distinct::run(session, input, demand, sink),
-        &Operator::Repeat(column, kind) => repeat::run(session, input, column, kind, demand, sink),
-        Operator::Window(functions) => window::run(session, input, functions, demand, sink),
-        Operator::Stack(lists) => {
+        PhysicalOperator::Distinct => distinct::run(session, input, demand, sink),
+        &PhysicalOperator::Repeat(column, kind) => {
+            repeat::run(session, input, column, kind, demand, sink)
+        }
+        PhysicalOperator::Window(functions) => window::run(session, input, functions, demand, sink),
+        PhysicalOperator::Stack(lists) => {
             let coded = |demand: Demand<'_>, sink: &RowSink<'_>| {
-                encode(session, &first.forms(demand.columns), rows, demand, sink)
+                assign_codes(session, &first.forms(demand.columns), rows, demand, sink)
             };
             stack::run(&coded, lists, demand, sink)
         }
-        Operator::Aggregate(measures) if measures.iter().all(|measure| measure.key().is_none()) => {
-            extremes::run(session, input, measures, demand, sink)
+        PhysicalOperator::Aggregate(measures)
+            if measures.iter().all(|measure| measure.key().is_none()) =>
+        {
+            ungrouped::run(session, input, measures, demand, sink)
         }
-        Operator::Aggregate(measures) => triejoin::in_batches(session, node, demand, &|demand| {
-            group::run(session, input, measures, demand, sink)
-        }),
-        Operator::Sort(keys) => match ordered_walk::find(session, first, keys, false, demand) {
-            Some(walk) if demand.keys.is_empty() => {
-                ordered_walk::run(session, input, &walk, keys, 0..u64::MAX, demand, sink)
+        PhysicalOperator::Aggregate(measures) => {
+            triejoin::in_batches(session, node, demand, &|demand| {
+                group::run(session, input, measures, demand, sink)
+            })
+        }
+        PhysicalOperator::Sort(keys) => {
+            match ordered_walk::find(session, first, keys, false, demand) {
+                Some(walk) if demand.keys.is_empty() => {
+                    ordered_walk::run(session, input, &walk, keys, 0..u64::MAX, demand, sink)
+                }
+                _ => sort::run(session, input, keys, None, demand, sink),
             }
-            _ => sort::run(session, input, keys, None, demand, sink),
-        },
-        Operator::Limit(limit) => limited(session, first, limit, demand, sink),
+        }
+        PhysicalOperator::Limit(limit) => limited(session, first, limit, demand, sink),
     }
 }
 
@@ -199,7 +216,7 @@ fn limited(
     sink: &RowSink<'_>,
 ) -> Flow {
     let wanted = session.constants.rows_in(limit)?;
-    let (Operator::Sort(keys), [unsorted]) = (&node.operator, &node.inputs[..]) else {
+    let (PhysicalOperator::Sort(keys), [unsorted]) = (&node.operator, &node.inputs[..]) else {
         let rows = |demand: Demand<'_>, sink: &RowSink<'_>| evaluate(session, node, demand, sink);
         return limit::run(&rows, wanted, limit.per, demand, sink);
     };
@@ -213,9 +230,9 @@ fn limited(
         });
     }
     let sorted = |demand: Demand<'_>, sink: &RowSink<'_>| {
-        session
-            .analysis
-            .watch(node, sink, |sink| sort::run(session, input, keys, demand.enough, demand, sink))
+        session.analysis.watch(node, sink, |sink| {
+            sort::run(session, input, keys, demand.limit_hint, demand, sink)
+        })
     };
     limit::run(&sorted, wanted, limit.per, demand, sink)
 }

@@ -18,14 +18,14 @@
 //! | `recursion` | fixpoints |
 //! | `operators` | project, filter, union, sort, limit and the other small ones |
 //! | `key_table` | the array or hash table behind hash joins, groups and distinct |
-//! | `expressions`, `codes` | computing on rows, and turning values into codes and back |
+//! | `expressions`, `dictionary` | computing on rows, and turning values into codes and back |
 //! | `shard`, `explain` | cutting an answer into parts, and describing a plan to a person |
 
 #![forbid(unsafe_code)]
 
 mod aggregate;
-mod codes;
 mod demand;
+mod dictionary;
 mod error;
 mod evaluate;
 mod explain;

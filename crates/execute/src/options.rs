@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use quadrille_algebra::SortKey;
-use quadrille_join::{ScratchSize, Strategy, Watch};
+use quadrille_join::{ScratchSize, StopConditions, Strategy};
 use quadrille_kernel::Kernel;
 use quadrille_spill::default_memory;
 
@@ -64,7 +64,7 @@ pub struct Options {
     /// The [partial](crate::Request::partial) answers of all shards, if the answer is to be made of those.
     pub partials: Option<Arc<[Vec<u8>]>>,
     /// What can end the query early.
-    pub watch: Watch,
+    pub watch: StopConditions,
     /// What is told of the rounds of its recursions.
     pub on_round: Option<Arc<RoundReport>>,
 }
@@ -88,7 +88,7 @@ impl Default for Options {
             limit: None,
             shard: None,
             partials: None,
-            watch: Watch::default(),
+            watch: StopConditions::default(),
             on_round: None,
         }
     }

@@ -4,16 +4,16 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use quadrille_reader::Recycled;
-use quadrille_value::{Batch, Kind};
+use quadrille_value::{Kind, VectorBatch};
 
 use crate::error::{Flow, Stop};
 use crate::expressions::scalar::TEXT_ROWS;
-use crate::rows::{Data, RowBatch};
+use crate::rows::{ColumnSlice, RowBatch};
 use crate::session::Session;
 
 /// Takes the rows of an answer, and returns whether it wants more. Threads call it at once, unless
 /// the answer is ordered. It may take the batch away.
-pub type AnswerSink<'s> = dyn Fn(&mut Batch) -> bool + Sync + 's;
+pub type AnswerSink<'s> = dyn Fn(&mut VectorBatch) -> bool + Sync + 's;
 
 pub struct AnswerWriter<'o, 'a> {
     session: &'o Session<'a>,
@@ -38,18 +38,17 @@ impl<'o, 'a> AnswerWriter<'o, 'a> {
 
     fn push_each(&self, rows: &RowBatch<'_>) -> Flow {
         let columns = &self.session.plan.answer.columns;
-        let has_text = columns
-            .iter()
-            .zip(&rows.columns)
-            .any(|(column, data)| Kind::of(column).is_string() && matches!(data, Data::Codes(_)));
+        let has_text = columns.iter().zip(&rows.columns).any(|(column, data)| {
+            Kind::of(column).is_string() && matches!(data, ColumnSlice::Codes(_))
+        });
         let step = if has_text { TEXT_ROWS } else { rows.len.max(1) };
         let coded = rows.columns.iter().flat_map(|data| match data {
-            Data::Codes(codes) => &codes[..rows.len],
-            Data::Values(_) => &[],
+            ColumnSlice::Codes(codes) => &codes[..rows.len],
+            ColumnSlice::Values(_) => &[],
         });
         self.session.universe.stored().request(coded.copied())?;
         self.given.fetch_add(rows.len as u64, Relaxed);
-        let mut batch = Recycled::<Batch>::default();
+        let mut batch = Recycled::<VectorBatch>::default();
         for start in (0..rows.len).step_by(step) {
             if start == 0 || batch.rows == 0 {
                 batch.reset(columns.iter().map(Kind::of));
@@ -66,7 +65,7 @@ impl<'o, 'a> AnswerWriter<'o, 'a> {
         Ok(())
     }
 
-    fn decode(&self, rows: &RowBatch<'_>, part: Range<usize>, batch: &mut Batch) -> Flow {
+    fn decode(&self, rows: &RowBatch<'_>, part: Range<usize>, batch: &mut VectorBatch) -> Flow {
         let universe = &self.session.universe;
         batch.rows += part.len();
         self.session.context.kernel.tuned(
@@ -74,14 +73,16 @@ impl<'o, 'a> AnswerWriter<'o, 'a> {
             || {
                 for (column, vector) in rows.columns.iter().zip(&mut batch.vectors) {
                     match column {
-                        Data::Codes(codes) => universe.decode(&codes[part.clone()], vector)?,
-                        Data::Values(values)
+                        ColumnSlice::Codes(codes) => {
+                            universe.decode(&codes[part.clone()], vector)?
+                        }
+                        ColumnSlice::Values(values)
                             if values.kind() == vector.kind()
                                 || values.kind().has_words_of(vector.kind()) =>
                         {
                             vector.extend_from_range(values, part.clone());
                         }
-                        Data::Values(values) => part
+                        ColumnSlice::Values(values) => part
                             .clone()
                             .try_for_each(|row| universe.stored().push(&values.get(row), vector))?,
                     }

@@ -5,14 +5,14 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use quadrille_algebra::{Count, Limit, QueryError};
+use quadrille_algebra::{Limit, QueryError, RowCount};
 use quadrille_join::ScratchPool;
 use quadrille_plan::{Node, Plan};
 use quadrille_reader::Store;
 use quadrille_value::Value;
 use quadrille_value::text::{excerpt, suggest};
 
-use crate::demand::{Demand, Keys};
+use crate::demand::{Demand, PushedFilters};
 use crate::error::{ExecuteError, conclude};
 use crate::options::{MIN_MEMORY, Options, Shard};
 use crate::output::{AnswerSink, AnswerWriter};
@@ -72,7 +72,7 @@ impl<'a> Request<'a> {
         let (answer, shard) =
             (self.arranged(), self.options.shard.unwrap_or(Shard { index: 0, count: 1 }));
         let (mut session, bytes) = (self.session(&answer)?, Mutex::new(Vec::new()));
-        let lower = partial::Lower::of(&session, &answer)?;
+        let lower = partial::ShardPlan::of(&session, &answer)?;
         shard::check(shard, self.plan, lower.input(), false)?;
         if is_run && prepare(&mut session, &lower.tree, lower.input(), false)? {
             let columns = Vec::from_iter(0..lower.tree.width());
@@ -141,7 +141,7 @@ impl<'a> Request<'a> {
             let (tree, written_order, written_limit) = self.plan.answer.root.arrangement();
             let order = order.as_deref().unwrap_or(written_order).to_vec();
             let limit =
-                limit.map(|rows| Limit { take: Some(Count::Fixed(rows)), ..Limit::default() });
+                limit.map(|rows| Limit { take: Some(RowCount::Fixed(rows)), ..Limit::default() });
             answer = Cow::Owned(self.plan.numbered(match written_limit {
                 Some(_) => tree.clone().arranged(order, written_limit).arranged(Vec::new(), limit),
                 None => tree.clone().arranged(order, limit),
@@ -252,11 +252,11 @@ fn run(
     sink: &RowSink<'_>,
 ) -> Result<(), ExecuteError> {
     conclude(session.on_enough_stack(|| {
-        let keys = Keys::default();
+        let keys = PushedFilters::default();
         evaluate::evaluate(
             session,
             answer,
-            Demand { counted: true, ..Demand::of(columns, &keys) },
+            Demand { weighted: true, ..Demand::of(columns, &keys) },
             sink,
         )
     }))

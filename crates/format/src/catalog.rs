@@ -17,7 +17,7 @@ pub const STARTS_GROUP: u8 = 0x80;
 
 /// All that the file says of one relation.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Record {
+pub struct RelationEntry {
     /// The relation's name.
     pub name: String,
     /// Its columns.
@@ -31,7 +31,7 @@ pub struct Record {
     /// What follows the trie, if that numbers its rows.
     pub carried: Option<Carried>,
     /// How often each row is there, if all columns are keys and some row repeats.
-    pub copies: Option<Copies>,
+    pub copies: Option<CountColumn>,
     /// The prefixes that its RDF files declared, each with its IRI, in order. Files that disagree
     /// give a prefix several.
     pub prefixes: Vec<(String, String)>,
@@ -77,7 +77,7 @@ pub struct Sample {
 /// Its trie holds each row once, with one more column that says how many copies the row has. The
 /// record's own layout and root leave that column out, so whatever wants a set never sees it.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Copies {
+pub struct CountColumn {
     /// The number of copies that each code of the column stands for. Code 0 stands for one.
     pub counts: Vec<u64>,
     /// The rows of the relation, with all their copies.
@@ -187,7 +187,7 @@ fn take_copies(
     fields: &mut Fields<'_>,
     layout: &Layout,
     root: &TrieRoot,
-) -> Result<Copies, Malformed> {
+) -> Result<CountColumn, Malformed> {
     let (bounds, rows): (Bounds, _) = (fields.read()?, fields.varint()?);
     let counts = (0..fields.length()?).map(|_| fields.varint()).collect::<Result<Vec<_>, _>>()?;
     let is_sound = counts.first() == Some(&1) && !counts.contains(&0) && !layout.is_numbered();
@@ -196,7 +196,7 @@ fn take_copies(
         .filter(|_| is_sound)
         .ok_or(Malformed("a relation's copies are miscounted"))?;
     let root = TrieRoot { bounds: [&root.bounds[..], &[bounds]].concat(), ..*root };
-    Ok(Copies { counts, rows, layout, root })
+    Ok(CountColumn { counts, rows, layout, root })
 }
 
 fn take_prefixes(fields: &mut Fields<'_>) -> Result<Vec<(String, String)>, Malformed> {
@@ -206,7 +206,7 @@ fn take_prefixes(fields: &mut Fields<'_>) -> Result<Vec<(String, String)>, Malfo
 }
 
 /// The catalog of `records`, to be written at `offset`: the directory, then the records.
-pub fn encode(records: &[Record], offset: u64) -> Vec<u8> {
+pub fn encode(records: &[RelationEntry], offset: u64) -> Vec<u8> {
     let start = offset + 8 * (records.len() as u64 + 1);
     let mut directory = start.to_le_bytes().to_vec();
     let mut body = Vec::new();
@@ -217,7 +217,7 @@ pub fn encode(records: &[Record], offset: u64) -> Vec<u8> {
     [directory, body].concat()
 }
 
-impl Record {
+impl RelationEntry {
     /// The record of a relation that is nothing but a trie, at offset 0.
     pub fn new(name: String, columns: Vec<Column>, layout: Layout, root: TrieRoot) -> Self {
         Self {
@@ -327,7 +327,7 @@ impl Record {
         });
         out.extend_from_slice(self.root.bounds.as_bytes());
         self.carried.iter().for_each(|carried| carried.encode(out));
-        if let Some(Copies { counts, rows, root, .. }) = &self.copies {
+        if let Some(CountColumn { counts, rows, root, .. }) = &self.copies {
             out.extend_from_slice(root.bounds[self.layout.arity()].as_bytes());
             [*rows, counts.len() as u64]
                 .iter()

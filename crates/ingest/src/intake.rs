@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use quadrille_format::MAX_TEXT_BYTES;
 use quadrille_spill::Overflow;
 use quadrille_value::text::excerpt;
-use quadrille_value::{Batch, Kind, Value, Vector};
+use quadrille_value::{Kind, Value, Vector, VectorBatch};
 use quadrille_writer::TableBuilder;
 
 use crate::IngestError;
@@ -231,7 +231,7 @@ impl<'p> Intake<'p> {
         &self,
         fill: impl FnOnce(&mut ThreadIntake<'_, 'p>) -> Result<(), PassEnd>,
     ) -> Result<(), PassEnd> {
-        let batch = Batch::new(self.readings.iter().map(|reading| reading.kind));
+        let batch = VectorBatch::new(self.readings.iter().map(|reading| reading.kind));
         let evidence = if let Purpose::Survey { blank, .. } = self.purpose {
             blank.to_vec()
         } else {
@@ -298,7 +298,7 @@ impl<'p> Intake<'p> {
                     converted.unwrap_or_else(|| std::mem::take(&mut columns[source(pick)].vector))
                 });
                 self.counts.read.fetch_add(len as u64, Relaxed);
-                return self.append(&Batch { vectors: vectors.collect(), rows: len });
+                return self.append(&VectorBatch { vectors: vectors.collect(), rows: len });
             }
         }
         let mut cells = vec![RawCell::NULL; places[places.len() - 1] + 1];
@@ -313,7 +313,7 @@ impl<'p> Intake<'p> {
         })
     }
 
-    fn append(&self, batch: &Batch) -> Result<(), PassEnd> {
+    fn append(&self, batch: &VectorBatch) -> Result<(), PassEnd> {
         match (self.purpose, self.load.writer) {
             (Purpose::Store { table, .. }, Some(writer)) => return Ok(writer.append(table, batch)?),
             (Purpose::Store { table, .. }, None) => table.observe(batch)?,
@@ -330,7 +330,7 @@ impl<'p> Intake<'p> {
 /// One thread's end of an intake.
 pub struct ThreadIntake<'r, 'p> {
     intake: &'r Intake<'p>,
-    batch: Batch,
+    batch: VectorBatch,
     evidence: Vec<Evidence>,
     /// One for each column that is watched.
     habits: Vec<SpellingSummary>,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_reader::Store;
 
 use crate::bytes::InputFile;
@@ -22,7 +22,7 @@ pub struct InputPart {
 pub enum PartContents {
     File(InputFile, Format),
     Extract { table: Box<Extract>, file_name: String },
-    Stored { label: String, store: Arc<Store>, record: Box<Record> },
+    Stored { label: String, store: Arc<Store>, record: Box<RelationEntry> },
 }
 
 /// A column that has one value in all the files of a folder.

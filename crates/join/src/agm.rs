@@ -8,7 +8,7 @@
 
 use quadrille_algebra::Variable;
 
-use crate::atom::Atom;
+use crate::atom::TrieAtom;
 use crate::cell::Cell;
 
 /// Pivots and gains below this are rounding noise.
@@ -81,7 +81,7 @@ fn cover(atoms: &[(f64, Vec<usize>)]) -> Cover {
 /// triangles of edges with properties have the bound of plain edges.
 pub fn cover_of(cell: &Cell<'_>) -> Cover {
     let is_tag = |variable: Variable| {
-        let tags = |atom: &Atom<'_>| [atom.row_number(), atom.copies].contains(&Some(variable));
+        let tags = |atom: &TrieAtom<'_>| [atom.row_number(), atom.copies].contains(&Some(variable));
         !cell.goal.kept[variable.0] && cell.atoms.iter().any(|member| tags(member.atom))
     };
     let atoms = cell.positive().enumerate().map(|(index, member)| {

@@ -44,7 +44,7 @@ impl CodeTerm {
 }
 
 /// A trie, and what each of its columns must match.
-pub struct Atom<'a> {
+pub struct TrieAtom<'a> {
     /// The number by which the caller knows it.
     pub position: usize,
     pub(crate) trie: Trie<'a>,
@@ -57,7 +57,7 @@ pub struct Atom<'a> {
     leaf_widths: OnceLock<Vec<f64>>,
 }
 
-impl<'a> Atom<'a> {
+impl<'a> TrieAtom<'a> {
     /// An atom with one argument for each column of `trie`.
     pub fn new(position: usize, trie: Trie<'a>, arguments: Vec<CodeTerm>, sign: Sign) -> Self {
         let is_first = |column: usize| !arguments[..column].contains(&arguments[column]);

@@ -4,18 +4,18 @@ use quadrille_algebra::{Comparison, Variable};
 use quadrille_format::Span;
 use quadrille_reader::PageError;
 
-use crate::atom::{Atom, CodeTerm};
+use crate::atom::{CodeTerm, TrieAtom};
 use crate::domain::Domain;
 use crate::filter::{Filter, Scoped};
 use crate::goal::Goal;
-use crate::join::Join;
+use crate::join::TrieQuery;
 use crate::runtime::scratch::TableSize;
 use crate::start::Probed;
 
 /// An atom that a cell has yet to join, and what is known of its size there.
 #[derive(Clone, Copy)]
 pub struct CellAtom<'a> {
-    pub atom: &'a Atom<'a>,
+    pub atom: &'a TrieAtom<'a>,
     /// The rows of the subtrees that were seen to meet the cell: the most that a scan reads.
     pub touched: u64,
     /// The logarithm of the share of its variables' combinations that are rows.
@@ -37,7 +37,7 @@ pub struct CellAtom<'a> {
 /// the domain of `b`, and `e(b,c)` is down to two lines of its grid.
 #[derive(Clone)]
 pub struct Cell<'a> {
-    pub join: &'a Join<'a>,
+    pub join: &'a TrieQuery<'a>,
     pub goal: &'a Goal,
     pub domains: Vec<Domain>,
     pub atoms: Vec<CellAtom<'a>>,
@@ -66,8 +66,8 @@ pub enum Role {
 
 impl<'a> Cell<'a> {
     /// The whole search space.
-    pub fn root(join: &'a Join<'a>, goal: &'a Goal) -> Self {
-        let member = |atom: &'a Atom<'a>| {
+    pub fn root(join: &'a TrieQuery<'a>, goal: &'a Goal) -> Self {
+        let member = |atom: &'a TrieAtom<'a>| {
             let root = atom.trie.root();
             let sides = root
                 .bounds()
@@ -117,12 +117,12 @@ impl<'a> Cell<'a> {
     }
 
     /// The open variables of `atom`, each with its column.
-    pub fn open_in(&self, atom: &'a Atom<'a>) -> impl Iterator<Item = (Variable, usize)> {
+    pub fn open_in(&self, atom: &'a TrieAtom<'a>) -> impl Iterator<Item = (Variable, usize)> {
         atom.variables.iter().copied().filter(|&(variable, _)| self.domain(variable).is_open())
     }
 
     /// Whether the rows of `atom` alone decide a filter on `variables`.
-    pub fn covers(&self, atom: &Atom<'_>, variables: &[Variable]) -> bool {
+    pub fn covers(&self, atom: &TrieAtom<'_>, variables: &[Variable]) -> bool {
         variables
             .iter()
             .all(|&variable| !self.domain(variable).is_open() || atom.column_of(variable).is_some())
@@ -176,7 +176,7 @@ impl<'a> Cell<'a> {
     }
 
     /// The size of the table that a finish makes of `atom`.
-    pub fn table_size(&self, roles: &[Role], atom: &'a Atom<'a>) -> TableSize {
+    pub fn table_size(&self, roles: &[Role], atom: &'a TrieAtom<'a>) -> TableSize {
         let (mut width, mut has_row_number, mut has_copies) = (0, false, false);
         let tail = atom.tail();
         let (mut hides_key, mut hides_tail) = (false, false);
@@ -207,7 +207,7 @@ impl<'a> Cell<'a> {
     }
 
     /// The logarithm of the number of combinations of the variables of `atom`.
-    pub fn log_volume(&self, atom: &Atom<'_>) -> f64 {
+    pub fn log_volume(&self, atom: &TrieAtom<'_>) -> f64 {
         atom.variables.iter().map(|&(variable, _)| self.domain(variable).log_slots).sum()
     }
 
@@ -258,7 +258,7 @@ impl<'a> Cell<'a> {
     }
 
     /// Draws the cheap conclusions from the domains. Returns false if the cell has no match.
-    pub fn settle(&mut self) -> Result<bool, PageError> {
+    pub fn propagate(&mut self) -> Result<bool, PageError> {
         for Scoped { filter, .. } in &self.filters {
             if let Filter::Codes(left, Comparison::Less | Comparison::AtMost, right) = *filter {
                 let floor = self.domain(left).span.min;

@@ -19,7 +19,7 @@ pub struct Goal {
     /// Whether each row must say how many matches it stands for.
     pub(crate) weighted: bool,
     /// How many rows will probably do, if not all.
-    pub(crate) enough: Option<u64>,
+    pub(crate) limit_hint: Option<u64>,
     /// Whether no row may come twice.
     pub(crate) is_set: bool,
     /// Whether rows are worth making [final](crate::Matches::is_final).
@@ -40,7 +40,7 @@ impl Goal {
             kept,
             awaited: Vec::new(),
             weighted,
-            enough: None,
+            limit_hint: None,
             is_set: false,
             merges: false,
             is_dear: false,
@@ -62,13 +62,13 @@ impl Goal {
 
     /// The same goal, for a stage that will probably want no more than `enough` rows.
     #[must_use]
-    pub fn with_enough(self, enough: Option<u64>) -> Self {
-        Self { enough, ..self }
+    pub fn with_limit_hint(self, enough: Option<u64>) -> Self {
+        Self { limit_hint: enough, ..self }
     }
 
     /// The same goal, for a stage that may do much work on each row.
     #[must_use]
-    pub fn with_dear_rows(self, is_dear: bool) -> Self {
+    pub fn with_costly_rows(self, is_dear: bool) -> Self {
         Self { is_dear, ..self }
     }
 
@@ -85,6 +85,6 @@ impl Goal {
 
     /// How many rows will probably do, if not all.
     pub(crate) fn rows_wanted(&self) -> Option<u64> {
-        if self.is_yes_or_no() { Some(1) } else { self.enough }
+        if self.is_yes_or_no() { Some(1) } else { self.limit_hint }
     }
 }

@@ -4,16 +4,16 @@ use quadrille_algebra::{Comparison, Variable};
 use quadrille_format::dictionary::code_bits;
 use quadrille_format::{Code, Span};
 
-use crate::atom::{Atom, CodeTerm};
+use crate::atom::{CodeTerm, TrieAtom};
 use crate::domain::Domain;
 use crate::filter::{Filter, Scoped};
 use crate::runtime::trace::{Event, Trace};
-use crate::start::{Probed, Start};
+use crate::start::{InitialDomains, Probed};
 
 /// A conjunction: what all cells of one search share.
-pub struct Join<'a> {
-    pub(crate) start: Start,
-    pub(crate) atoms: Vec<Atom<'a>>,
+pub struct TrieQuery<'a> {
+    pub(crate) start: InitialDomains,
+    pub(crate) atoms: Vec<TrieAtom<'a>>,
     /// What the domains do not already ensure.
     pub(crate) filters: Vec<Scoped<'a>>,
     /// The bits that every code and row number fits.
@@ -26,9 +26,9 @@ pub struct Join<'a> {
     pub trace: Option<&'a Trace>,
 }
 
-impl<'a> Join<'a> {
+impl<'a> TrieQuery<'a> {
     /// A join of no atoms yet, whose codes fit `code_bits`.
-    pub fn new(start: Start, code_bits: u32, null: Option<Code>) -> Self {
+    pub fn new(start: InitialDomains, code_bits: u32, null: Option<Code>) -> Self {
         let (atoms, filters, preferred) = Default::default();
         Self { start, atoms, filters, code_bits, null, preferred, trace: None }
     }
@@ -56,7 +56,7 @@ impl<'a> Join<'a> {
     }
 
     /// Adds an atom, unless the start has folded it already.
-    pub fn add_atom(&mut self, atom: Atom<'a>) {
+    pub fn add_atom(&mut self, atom: TrieAtom<'a>) {
         let root = atom.trie.root();
         if self.start.probed.get(&atom.position) == Some(&Probed::Folded) {
             return;
@@ -152,7 +152,8 @@ impl<'a> Join<'a> {
                 pending.extend(fresh.map(|&(_, to)| to));
             }
             successors(from).for_each(|(_, to)| reached[to.0] = false);
-            let has_from = |atom: &&Atom<'_>| atom.is_positive() && atom.column_of(from).is_some();
+            let has_from =
+                |atom: &&TrieAtom<'_>| atom.is_positive() && atom.column_of(from).is_some();
             for &(to, _) in self.atoms.iter().filter(has_from).flat_map(|atom| &atom.variables) {
                 if std::mem::take(&mut reached[to.0]) {
                     self.filters.push(Scoped::new(Filter::Codes(from, Comparison::Less, to)));

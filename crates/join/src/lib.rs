@@ -1,6 +1,6 @@
 //! Radix Triejoin on one conjunction of atoms (Fekete, Franks, Jordan and Scholz).
 //!
-//! A [`Join`] is some [`Atom`]s, each a trie, and some [`Filter`]s. Its search space has one
+//! A [`TrieQuery`] is some [`TrieAtom`]s, each a trie, and some [`Filter`]s. Its search space has one
 //! dimension for each variable, and a *cell* is a box in that space. The paper's algorithm fixes
 //! the next bits of the variables, drops the boxes in which some atom has no row, and goes on
 //! until the boxes are points. That is `moves::lockstep`, and it is worst-case optimal.
@@ -24,7 +24,7 @@
 //! | --- | --- |
 //! | `solve` | the loop: choose a move for a cell, make it, and go on |
 //! | `cell` | what is left to join in a box |
-//! | `plan` | choosing the move, from estimates alone |
+//! | `choose` | choosing the move, from estimates alone |
 //! | `moves` | making it, and saying what happened |
 //! | `scan` | reading the rows of an atom that lie in a cell |
 //! | `agm` | the bound that limits the work of all moves but lockstep |
@@ -37,37 +37,37 @@
 mod agm;
 mod atom;
 mod cell;
+mod choose;
 mod domain;
 mod filter;
 mod goal;
 mod join;
 mod keys;
 mod moves;
-mod narrow;
-mod plan;
 mod preview;
 mod runtime;
 mod scan;
+mod semijoin_reduce;
 mod shared_builder;
 mod solve;
 mod start;
 
 pub use agm::Cover;
-pub use atom::{Atom, CodeTerm};
+pub use atom::{CodeTerm, TrieAtom};
+pub use choose::simulate::{PlannedMove, Preview};
 pub use domain::Domain;
 pub use filter::Filter;
 pub use goal::Goal;
-pub use join::Join;
-pub use narrow::narrow;
-pub use plan::preview::{PlannedMove, Preview};
+pub use join::TrieQuery;
 pub use preview::{bound, expansion, preview};
-pub use runtime::context::{Context, Interrupt, POLL_INTERVAL, Strategy, Watch};
-pub use runtime::crew::{Crew, MAX_DEPTH_FOR_CALLER, Queue};
+pub use runtime::context::{Context, Interrupt, POLL_INTERVAL, StopConditions, Strategy};
 pub use runtime::emitter::{MatchSink, Matches};
 pub use runtime::error::JoinError;
 pub use runtime::memory::{Lease, Memory};
+pub use runtime::scheduler::{MAX_DEPTH_FOR_CALLER, Queue, Scheduler};
 pub use runtime::scratch::{ScratchPool, ScratchSize};
 pub use runtime::trace::{Event, Trace};
+pub use semijoin_reduce::semijoin_reduce;
 pub use shared_builder::SharedDomainBuilder;
 pub use solve::run;
-pub use start::Start;
+pub use start::InitialDomains;

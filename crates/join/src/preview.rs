@@ -4,24 +4,24 @@ use quadrille_algebra::Variable;
 
 use crate::agm::{self, Cover};
 use crate::cell::Cell;
+use crate::choose::next_move::MoveResult;
+use crate::choose::simulate::Preview;
 use crate::goal::Goal;
-use crate::join::Join;
+use crate::join::TrieQuery;
 use crate::moves::{self, Worker};
-use crate::plan::choose::Happened;
-use crate::plan::preview::Preview;
 use crate::runtime::context::Context;
 use crate::runtime::error::{JoinError, conclude};
 use crate::runtime::meter::{Account, Allowance};
 
 /// The AGM bound of `join`, and the position of each atom that has a weight in its cover.
-pub fn bound(join: &Join<'_>, goal: &Goal) -> (Cover, Vec<usize>) {
+pub fn bound(join: &TrieQuery<'_>, goal: &Goal) -> (Cover, Vec<usize>) {
     let root = Cell::root(join, goal);
     (agm::cover_of(&root), root.positive().map(|member| member.atom.position).collect())
 }
 
 /// The paper's expansion order. Each component names a variable once for each of its bits in it.
 /// A wildcard is a variable past the join's own.
-pub fn expansion(join: &Join<'_>, goal: &Goal) -> Vec<Vec<Variable>> {
+pub fn expansion(join: &TrieQuery<'_>, goal: &Goal) -> Vec<Vec<Variable>> {
     moves::lockstep::expansion(&Cell::root(join, goal))
 }
 
@@ -29,17 +29,17 @@ pub fn expansion(join: &Join<'_>, goal: &Goal) -> Vec<Vec<Variable>> {
 /// read. `None` if those show that there is no match.
 pub fn preview(
     context: &Context<'_>,
-    join: &Join<'_>,
+    join: &TrieQuery<'_>,
     goal: &Goal,
 ) -> Result<Option<Preview>, JoinError> {
     let allowance = Allowance::unlimited();
     let account = Account::new(context, &allowance);
     let mut cell = Cell::root(join, goal);
-    if join.is_empty() || !cell.settle()? {
+    if join.is_empty() || !cell.propagate()? {
         return Ok(None);
     }
     let surveyed = moves::survey::run(&mut Worker::new(&account, join), &mut cell);
     let may_match =
-        conclude(surveyed.map(|happened| happened != Happened::Done))? && cell.settle()?;
+        conclude(surveyed.map(|happened| happened != MoveResult::Done))? && cell.propagate()?;
     Ok(may_match.then(|| Preview::of(cell, context.scratch)))
 }

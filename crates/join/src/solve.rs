@@ -2,22 +2,22 @@
 
 use crate::agm;
 use crate::cell::Cell;
+use crate::choose::lockstep;
+use crate::choose::next_move::{self, Move, MoveContext, MoveResult};
 use crate::goal::Goal;
-use crate::join::Join;
+use crate::join::TrieQuery;
 use crate::moves::{self, Worker};
-use crate::plan::choose::{self, Happened, Move, Situation};
-use crate::plan::lockstep;
 use crate::runtime::context::Context;
-use crate::runtime::crew::{Crew, Queue};
 use crate::runtime::emitter::{Emitter, MatchSink, Matches};
 use crate::runtime::error::{JoinError, Outcome, conclude};
 use crate::runtime::meter::{Account, Allowance};
+use crate::runtime::scheduler::{Queue, Scheduler};
 use crate::runtime::trace::Event;
 
 /// Passes the matches of `join` to `sink`, until there are no more or it wants no more.
 pub fn run(
     context: &Context<'_>,
-    join: &Join<'_>,
+    join: &TrieQuery<'_>,
     goal: &Goal,
     sink: &MatchSink<'_>,
 ) -> Result<(), JoinError> {
@@ -43,7 +43,7 @@ const SOLVE: &moves::Solver = &|account, cell, sink| solve_all(account, cell, si
 fn solve_all<'a>(account: &'a Account<'a>, root: Cell<'a>, sink: &'a MatchSink<'a>) -> Outcome {
     let (join, goal) = (root.join, root.goal);
     let (context, halt) = (account.context, &|| account.halt());
-    let crew = Crew { context, most_threads: usize::MAX, depth: root.domains.len(), halt };
+    let crew = Scheduler { context, most_threads: usize::MAX, depth: root.domains.len(), halt };
     let work = |queue: &mut dyn Queue<Cell<'a>>| {
         let mut worker = Worker::new(account, join);
         let mut emitter = Emitter::new(account.context.scratch, goal, sink);
@@ -63,17 +63,17 @@ fn solve<'a>(
     mut cell: Cell<'a>,
     queue: &dyn Queue<Cell<'a>>,
 ) -> Outcome {
-    let mut last = Happened::Created;
-    while last != Happened::Done && cell.settle()? {
+    let mut last = MoveResult::Created;
+    while last != MoveResult::Done && cell.propagate()? {
         let (meter, cell) = (&worker.meter, &mut cell);
-        let situation = Situation {
+        let situation = MoveContext {
             strategy: meter.context().strategy,
             scratch: meter.context().scratch,
             idle: queue.idle(),
             work: meter.work(),
             is_overdrawn: meter.account.is_overdrawn(),
         };
-        last = match choose::next_move(cell, last, &situation) {
+        last = match next_move::next_move(cell, last, &situation) {
             Move::Survey => moves::survey::run_unless_lookup(worker, cell)?,
             Move::Probe(probe) => moves::probe::run(worker, cell, &probe)?,
             Move::LookUp(plan) => moves::look_up::run(worker, emitter.sink, cell, &plan, SOLVE)?,
@@ -83,7 +83,7 @@ fn solve<'a>(
             Move::Split(cut) => moves::split::run(worker, cell, &cut, queue),
             Move::Lockstep => moves::lockstep::run(worker, emitter, cell, queue)?,
         };
-        if last == Happened::OverAllowance {
+        if last == MoveResult::OverAllowance {
             cell.join.note(Event::OverAllowance, 1);
         }
     }

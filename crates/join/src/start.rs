@@ -9,7 +9,7 @@ use crate::domain::Domain;
 /// What is known before a join starts: a batch of keys that it is run for, or what
 /// [`narrow`](crate::narrow) has learnt from some of its atoms.
 #[derive(Clone)]
-pub struct Start {
+pub struct InitialDomains {
     /// The codes that each variable can have.
     pub domains: Vec<Domain>,
     /// How many matches each match of what is left stands for.
@@ -27,7 +27,7 @@ pub enum Probed {
     Reduced(f64),
 }
 
-impl Start {
+impl InitialDomains {
     /// Nothing known of this many variables.
     pub fn new(variables: usize) -> Self {
         let (probed, summed_out) = Default::default();

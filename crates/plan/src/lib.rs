@@ -28,7 +28,8 @@ mod planner;
 pub use error::PlanError;
 pub use estimate::Samples;
 pub use physical::{
-    Atom, Build, ColumnContent, Fetch, HashJoin, Inequality, JoinKey, JoinKind, LEFT, Node,
-    NodeColumn, Operator, OrderedWalk, Pass, Plan, RIGHT, TrieSource, Triejoin, View, passes,
+    Build, ColumnContent, Fetch, HashJoin, Inequality, JoinKey, JoinKind, LEFT, Node, NodeColumn,
+    OrderedWalk, Pass, PhysicalAtom, PhysicalOperator, Plan, RIGHT, TrieSource, Triejoin, ViewPlan,
+    passes,
 };
 pub use planner::plan;

@@ -4,9 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use quadrille_algebra::Schema;
 use quadrille_format::BitOrder;
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_kernel::Kernel;
-use quadrille_reader::{PageError, RangeScan, Store, WaitLimit, Wanted};
+use quadrille_reader::{ColumnPredicate, PageError, RangeScan, Store, WaitLimit};
 use quadrille_value::{Value, ValueSet};
 
 /// Every integer up to this, and down to its negative, has a float of the same value.
@@ -43,15 +43,15 @@ impl<'a> Catalog<'a> {
     /// Whether some row that matches a `pattern` also has such `values`.
     fn has_row(
         &self,
-        record: &Record,
-        pattern: &mut [Wanted],
+        record: &RelationEntry,
+        pattern: &mut [ColumnPredicate],
         values: &[(usize, ValueSet)],
     ) -> Result<bool, PageError> {
         let [(column, set), later @ ..] = values else {
             return RangeScan::new(Kernel::detect(), self.store, record, pattern)?.has_row();
         };
         for ranks in self.store.dictionary().ranks(set)? {
-            pattern[*column] = Wanted::Ranks(ranks);
+            pattern[*column] = ColumnPredicate::Ranks(ranks);
             if self.has_row(record, pattern, later)? {
                 return Ok(true);
             }
@@ -61,7 +61,7 @@ impl<'a> Catalog<'a> {
 }
 
 impl Schema for Catalog<'_> {
-    fn relation(&self, name: &str) -> Option<Arc<Record>> {
+    fn relation(&self, name: &str) -> Option<Arc<RelationEntry>> {
         self.unless_damaged(|| self.store.relation(name))
     }
 
@@ -79,10 +79,10 @@ impl Schema for Catalog<'_> {
             && self.unless_damaged(|| is_empty(MAX_EXACT_INT + 1, i64::MAX))
     }
 
-    fn may_have(&self, record: &Record, values: &[(usize, ValueSet)]) -> bool {
+    fn may_have(&self, record: &RelationEntry, values: &[(usize, ValueSet)]) -> bool {
         // Only where the values are spans of keys do the bounds of subtrees tell at once.
         let (dictionary, mut pattern) =
-            (self.store.dictionary(), vec![Wanted::Any; record.columns.len()]);
+            (self.store.dictionary(), vec![ColumnPredicate::Any; record.columns.len()]);
         let has_spans = dictionary.orders_literals()
             && dictionary.shape().bit_order == BitOrder::Msb
             && record.carried.is_none();

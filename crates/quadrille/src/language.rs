@@ -1,7 +1,7 @@
 //! From the text of a query to its tree, through the front end of its language.
 
 use quadrille_algebra::limits::MAX_QUERY_BYTES;
-use quadrille_algebra::{Draft, Query, QueryError, Schema, rewrite};
+use quadrille_algebra::{LogicalQuery, QueryBinder, QueryError, Schema, rewrite};
 use quadrille_rules::{is_name_char, skip_blanks};
 use quadrille_value::Kind;
 
@@ -105,7 +105,7 @@ pub fn translate(
     }
     let (text, catalog) = (text.trim_start_matches('\u{feff}'), Catalog::new(database.store()));
     let read_as = |language: Language| {
-        let (draft, mut warnings) = (Draft::new(&catalog, known), Vec::new());
+        let (draft, mut warnings) = (QueryBinder::new(&catalog, known), Vec::new());
         let query = match language {
             Language::Rules => quadrille_rules::translate(text, draft),
             Language::Sql => translate_sql(text, draft),
@@ -151,17 +151,17 @@ fn explained(text: &str) -> Option<(String, bool)> {
 use quadrille_sql::translate as translate_sql;
 
 #[cfg(not(feature = "sql"))]
-fn translate_sql(_: &str, _: Draft<'_>) -> Result<Query, QueryError> {
+fn translate_sql(_: &str, _: QueryBinder<'_>) -> Result<LogicalQuery, QueryError> {
     Err(QueryError::new("this is SQL, and Quadrille was built without its `sql` feature"))
 }
 
 #[cfg(feature = "sparql")]
 fn translate_sparql(
     text: &str,
-    draft: Draft<'_>,
+    draft: QueryBinder<'_>,
     options: &PrepareOptions,
     warnings: &mut Vec<String>,
-) -> Result<Query, QueryError> {
+) -> Result<LogicalQuery, QueryError> {
     let (relation, is_union) = (options.dataset.as_deref(), options.union_graph);
     quadrille_sparql::translate(
         text,
@@ -178,10 +178,10 @@ fn translate_sparql(
 #[cfg(not(feature = "sparql"))]
 fn translate_sparql(
     _: &str,
-    _: Draft<'_>,
+    _: QueryBinder<'_>,
     _: &PrepareOptions,
     _: &mut Vec<String>,
-) -> Result<Query, QueryError> {
+) -> Result<LogicalQuery, QueryError> {
     Err(QueryError::new("this is SPARQL, and Quadrille was built without its `sparql` feature"))
 }
 

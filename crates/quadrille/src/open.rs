@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use quadrille_reader::{Absence, Image, OpenError, PageError, Store, Traffic};
+use quadrille_reader::{FetchFailure, Image, OpenError, PageError, Store, Traffic};
 use quadrille_value::text::{label_of, printable, url_of};
 
 use crate::error::{Error, ErrorKind, Result};
@@ -123,7 +123,7 @@ pub(crate) fn store_of(image: Result<Image, OpenError>, label: &str) -> Result<S
 #[cold]
 pub(crate) fn unreadable(store: &Store, damage: PageError, label: &str) -> Error {
     let (kind, problem) = match (damage.absence(), store.image().source()) {
-        (Some(Absence::Failed), Some(source)) => {
+        (Some(FetchFailure::Failed), Some(source)) => {
             let failure = source.last_failure();
             (ErrorKind::Io(failure.kind()), failure.to_string())
         }
@@ -136,10 +136,10 @@ pub(crate) fn unreadable(store: &Store, damage: PageError, label: &str) -> Error
     Error::new(kind, format_args!("{label}: {}", printable(&problem)))
 }
 
-fn kind_of(absence: Absence) -> ErrorKind {
+fn kind_of(absence: FetchFailure) -> ErrorKind {
     match absence {
-        Absence::Failed => ErrorKind::Io(io::ErrorKind::Other),
-        Absence::Cancelled => ErrorKind::Cancelled,
-        Absence::TimedOut => ErrorKind::TimedOut,
+        FetchFailure::Failed => ErrorKind::Io(io::ErrorKind::Other),
+        FetchFailure::Cancelled => ErrorKind::Cancelled,
+        FetchFailure::TimedOut => ErrorKind::TimedOut,
     }
 }

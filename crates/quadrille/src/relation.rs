@@ -5,10 +5,10 @@ use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
 use quadrille_algebra::{Comparison, coerce};
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_format::{BitOrder, Code};
 use quadrille_kernel::Kernel;
-use quadrille_reader::{OrderedScan, RangeScan, Trie, Wanted};
+use quadrille_reader::{ColumnPredicate, OrderedScan, RangeScan, Trie};
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Column, Type, Value, ValueSet};
 
@@ -41,9 +41,9 @@ const MAX_TILES: usize = 4096;
 #[derive(Clone, Debug)]
 pub struct Relation {
     database: Database,
-    record: Arc<Record>,
+    record: Arc<RelationEntry>,
     /// Each of its indexes, after the column that it is on.
-    indexes: Arc<[(usize, Record)]>,
+    indexes: Arc<[(usize, RelationEntry)]>,
 }
 
 /// What one column of a row must be.
@@ -97,7 +97,7 @@ impl Database {
 }
 
 impl Relation {
-    fn new(database: Database, record: Arc<Record>) -> Self {
+    fn new(database: Database, record: Arc<RelationEntry>) -> Self {
         let indexes = record
             .indexes
             .iter()
@@ -147,7 +147,8 @@ impl Relation {
 
     /// The query whose answer is this relation.
     pub fn to_query(&self) -> Query {
-        let plan = self.database.plan(&quadrille_algebra::Query::of_relation(self.record.clone()));
+        let plan =
+            self.database.plan(&quadrille_algebra::LogicalQuery::of_relation(self.record.clone()));
         Query::of_plan(
             self.database.clone(),
             plan.expect("planning a scan reads no page, and meets no limit"),
@@ -221,7 +222,7 @@ impl Relation {
         })
     }
 
-    fn index(&self, column: usize) -> Option<&Record> {
+    fn index(&self, column: usize) -> Option<&RelationEntry> {
         self.indexes.iter().find(|(indexed, _)| *indexed == column).map(|(_, index)| index)
     }
 
@@ -347,13 +348,13 @@ impl Relation {
     }
 
     /// What a scan is to look for in a column.
-    fn wanted(&self, pattern: Match<'_>, column: usize) -> Result<Wanted> {
+    fn wanted(&self, pattern: Match<'_>, column: usize) -> Result<ColumnPredicate> {
         let (is_term, dictionary) =
             (self.record.kind(column) == Type::Term, self.database.store().dictionary());
         let is_key = self.record.layout.place_of(column).is_some();
         let damaged = |damage| self.database.damaged(damage);
         match &pattern {
-            Match::Any => return Ok(Wanted::Any),
+            Match::Any => return Ok(ColumnPredicate::Any),
             // A plain value may match several terms.
             Match::Is(value)
                 if is_key
@@ -361,14 +362,16 @@ impl Relation {
                     && (!is_term || matches!(value, Value::Term(_) | Value::Null)) =>
             {
                 let found = dictionary.find(&value).map_err(damaged)?;
-                return Ok(Wanted::Ranks(found.rank..found.rank + u32::from(found.present)));
+                return Ok(ColumnPredicate::Ranks(
+                    found.rank..found.rank + u32::from(found.present),
+                ));
             }
             _ => {}
         }
         let set = self.values(pattern, column)?;
         if !is_key || set.ranges().len() > 1 || is_term && !dictionary.orders_literals() {
-            return Ok(Wanted::Values(set));
+            return Ok(ColumnPredicate::Values(set));
         }
-        Ok(Wanted::Ranks(dictionary.ranks(&set).map_err(damaged)?.pop().unwrap_or(0..0)))
+        Ok(ColumnPredicate::Ranks(dictionary.ranks(&set).map_err(damaged)?.pop().unwrap_or(0..0)))
     }
 }

@@ -15,7 +15,7 @@ pub(crate) fn shown(value: Value<'_>) -> Value<'_> {
 
 /// Some rows of an answer, held column by column.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Batch(pub(crate) quadrille_value::Batch);
+pub struct Batch(pub(crate) quadrille_value::VectorBatch);
 
 impl Batch {
     /// The number of rows.

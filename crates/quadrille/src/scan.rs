@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_reader::{End, OrderedScan, RangeScan};
 use quadrille_value::Kind;
 
@@ -26,8 +26,12 @@ enum Way<'r> {
 }
 
 impl<'r> Scan<'r> {
-    pub(crate) fn of_trie(database: &'r Database, record: &Record, scan: RangeScan<'r>) -> Self {
-        let batch = Batch(quadrille_value::Batch::new(record.columns.iter().map(Kind::of)));
+    pub(crate) fn of_trie(
+        database: &'r Database,
+        record: &RelationEntry,
+        scan: RangeScan<'r>,
+    ) -> Self {
+        let batch = Batch(quadrille_value::VectorBatch::new(record.columns.iter().map(Kind::of)));
         Self(Way::Trie { database, scan, batch, next: 0, has_failed: false })
     }
 
@@ -91,7 +95,7 @@ struct Held {
 }
 
 impl Held {
-    fn new((batch, copies): (quadrille_value::Batch, Vec<u64>)) -> Self {
+    fn new((batch, copies): (quadrille_value::VectorBatch, Vec<u64>)) -> Self {
         Self { left: 0..batch.rows, batch: Batch(batch), copies }
     }
 

@@ -73,7 +73,7 @@ impl Batches {
     fn on_this_thread(run: Run) -> Result<Self> {
         let (held, most_bytes) =
             (Mutex::new((Vec::new(), 0)), SMALL_BYTES.min(run.options.memory / 4));
-        let hold = |batch: &mut quadrille_value::Batch| {
+        let hold = |batch: &mut quadrille_value::VectorBatch| {
             let Ok(mut held) = held.lock() else { return false };
             let (batches, bytes) = &mut *held;
             *bytes += batch.bytes() + batch.rows;

@@ -1,7 +1,7 @@
 //! The values of any column by row number, however it is stored.
 
 use quadrille_format::Code;
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_kernel::Kernel;
 use quadrille_value::Vector;
 
@@ -17,7 +17,7 @@ impl Store {
     /// is all, unless strings make `out` larger than `most_bytes`; but it is at least one.
     pub fn read_column(
         &self,
-        (record, column): (&Record, usize),
+        (record, column): (&RelationEntry, usize),
         rows: &[Code],
         most_bytes: usize,
         out: &mut Vector,
@@ -31,7 +31,7 @@ impl Store {
     /// The codes that some `rows` of `record` have in a `column` that is a key.
     pub fn key_codes(
         &self,
-        record: &Record,
+        record: &RelationEntry,
         column: usize,
         rows: &[Code],
     ) -> Result<Vec<Code>, PageError> {
@@ -74,7 +74,7 @@ impl Store {
     /// A `column` of the stored sample of `record`, and the numbers of its rows; if it has a sample.
     pub fn sampled(
         &self,
-        record: &Record,
+        record: &RelationEntry,
         column: usize,
     ) -> Option<(CarriedColumn<'_>, Vec<Code>)> {
         let sample = record.sample.as_ref()?;

@@ -11,7 +11,7 @@ use quadrille_format::{BitOrder, Code};
 use quadrille_value::decimal::Decimal;
 use quadrille_value::{Kind, Malformed, Type, Value, ValueSet, Vector, key};
 
-use crate::hints::{Hint, Hints};
+use crate::search_cache::{Hint, SearchCache};
 use crate::version1;
 use crate::{Image, PageError};
 
@@ -27,7 +27,7 @@ pub struct Dictionary<'a> {
     image: &'a Image,
     shape: DictionaryShape,
     version: u32,
-    hints: Option<&'a Hints>,
+    hints: Option<&'a SearchCache>,
 }
 
 /// Where a value is, or would be.
@@ -67,7 +67,7 @@ impl<'a> Dictionary<'a> {
         Self { image, shape, version, hints: None }
     }
 
-    pub(crate) fn with_hints(self, hints: &'a Hints) -> Self {
+    pub(crate) fn with_hints(self, hints: &'a SearchCache) -> Self {
         Self { hints: Some(hints), ..self }
     }
 

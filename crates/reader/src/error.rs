@@ -19,7 +19,7 @@ pub struct PageError {
 /// Why a page of a remote file has not come. Nothing is known to be wrong with the file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{}", self.describe())]
-pub enum Absence {
+pub enum FetchFailure {
     /// See [`PageSource::last_failure`](crate::PageSource::last_failure).
     Failed,
     /// The wait was cancelled.
@@ -28,7 +28,7 @@ pub enum Absence {
     TimedOut,
 }
 
-impl Absence {
+impl FetchFailure {
     fn describe(self) -> &'static str {
         match self {
             Self::Failed => "it could not be fetched",
@@ -45,13 +45,13 @@ impl PageError {
     }
 
     /// That `page` has not come. This adds no field, since every read returns a `PageError` or its data.
-    pub fn absent(page: PageNumber, absence: Absence) -> Self {
+    pub fn absent(page: PageNumber, absence: FetchFailure) -> Self {
         Self { page, problem: Malformed(absence.describe()) }
     }
 
     /// Why the page has not come, if that is all that is wrong.
-    pub fn absence(&self) -> Option<Absence> {
-        let all = [Absence::Failed, Absence::Cancelled, Absence::TimedOut];
+    pub fn absence(&self) -> Option<FetchFailure> {
+        let all = [FetchFailure::Failed, FetchFailure::Cancelled, FetchFailure::TimedOut];
         all.into_iter().find(|absence| absence.describe() == self.problem.0)
     }
 
@@ -70,7 +70,7 @@ pub enum OpenError {
     Io(#[from] io::Error),
     /// The header of a remote file has not come.
     #[error(transparent)]
-    Absent(#[from] Absence),
+    Absent(#[from] FetchFailure),
     /// It is some other kind of file.
     #[error("this is not a Quadrille database")]
     Foreign,

@@ -13,7 +13,7 @@ use crate::trie::Subtree;
 const LEAVES_AHEAD: usize = 8;
 
 /// What one call of [`LeafScan::advance`] has come to.
-pub enum Advanced<'a> {
+pub enum ScanStep<'a> {
     /// An inner node, whose children are still to come.
     Node,
     /// A subtree whose bounds and count say enough, and that was not read.
@@ -68,12 +68,12 @@ impl<'a> LeafScan<'a> {
         &mut self,
         mut admit: impl FnMut(&[Bounds]) -> bool,
         count: impl Fn(&[Bounds]) -> bool,
-    ) -> Result<Advanced<'a>, PageError> {
+    ) -> Result<ScanStep<'a>, PageError> {
         while self.queued - self.opened < LEAVES_AHEAD
             && let Some(subtree) = self.descent.next_subtree()
         {
             if count(subtree.bounds()) && self.descent.encloses(subtree.bounds()) {
-                return Ok(Advanced::Counted(subtree));
+                return Ok(ScanStep::Counted(subtree));
             }
             if subtree.is_far() {
                 self.descent.look_ahead(Some(subtree), &mut |next, is_enclosed| {
@@ -81,7 +81,7 @@ impl<'a> LeafScan<'a> {
                 })?;
             }
             if !subtree.is_leaf() {
-                return self.descent.enter(subtree, admit).map(|()| Advanced::Node);
+                return self.descent.enter(subtree, admit).map(|()| ScanStep::Node);
             }
             if !subtree.image.is_touched(subtree.start) {
                 if subtree.image.is_remote() {
@@ -97,9 +97,9 @@ impl<'a> LeafScan<'a> {
             self.queued += 1;
         }
         let next = self.ahead[self.opened % LEAVES_AHEAD].filter(|_| self.opened < self.queued);
-        let Some(leaf) = next else { return Ok(Advanced::End) };
+        let Some(leaf) = next else { return Ok(ScanStep::End) };
         self.opened += 1;
         self.leaf.open_within(leaf, self.descent.spans())?;
-        Ok(Advanced::Leaf(leaf))
+        Ok(ScanStep::Leaf(leaf))
     }
 }

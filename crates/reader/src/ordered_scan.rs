@@ -1,13 +1,13 @@
 //! The rows of one relation in the order of a key or of an indexed column, from either end.
 
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
-use quadrille_value::{Batch, Kind, Test, ValueSet};
+use quadrille_value::{Kind, Test, ValueSet, VectorBatch};
 
 use crate::error::PageError;
-use crate::leaf_scan::{Advanced, LeafScan};
-use crate::order::{End, OrderKey, OrderedBoxes};
+use crate::leaf_scan::{LeafScan, ScanStep};
+use crate::ordered_boxes::{End, OrderKey, OrderedBoxes};
 use crate::range::{self, BATCH_BYTES, UNKNOWN_COUNT};
 use crate::store::Store;
 
@@ -19,9 +19,9 @@ const MAX_ROWS: u64 = 1 << 10;
 pub struct OrderedScan<'a> {
     kernel: Kernel,
     store: &'a Store,
-    record: &'a Record,
+    record: &'a RelationEntry,
     /// The relation whose trie is walked: the same one, or an index of it.
-    walked: &'a Record,
+    walked: &'a RelationEntry,
     order: Vec<usize>,
     boxes: OrderedBoxes<'a>,
     leaves: LeafScan<'a>,
@@ -38,7 +38,7 @@ impl<'a> OrderedScan<'a> {
     /// ordered by a `column`, which is a key unless its `index` is given. Codes must sort as their values do.
     pub fn new(
         store: &'a Store,
-        (record, index): (&'a Record, Option<&'a Record>),
+        (record, index): (&'a RelationEntry, Option<&'a RelationEntry>),
         column: usize,
         sets: Vec<(usize, ValueSet)>,
     ) -> Result<Self, PageError> {
@@ -92,7 +92,7 @@ impl<'a> OrderedScan<'a> {
 
     /// Some rows from one `end`, the outermost first, and the copies of each. A row that does not match has none.
     /// `None` if no row is left.
-    pub fn next_batch(&mut self, end: End) -> Result<Option<(Batch, Vec<u64>)>, PageError> {
+    pub fn next_batch(&mut self, end: End) -> Result<Option<(VectorBatch, Vec<u64>)>, PageError> {
         let mut side = end as usize;
         while self.found[side][0].is_empty() {
             let next = self.boxes.next(end, self.box_rows, &|_| {})?;
@@ -124,9 +124,9 @@ impl<'a> OrderedScan<'a> {
         self.leaves.restart().start(self.store.counted_trie(self.walked), spans)?;
         loop {
             match self.leaves.advance(|_| true, |_| false)? {
-                Advanced::End => break,
-                Advanced::Node | Advanced::Counted(_) => continue,
-                Advanced::Leaf(_) => {}
+                ScanStep::End => break,
+                ScanStep::Node | ScanStep::Counted(_) => continue,
+                ScanStep::Leaf(_) => {}
             }
             let rows = self.leaves.leaf.pack(0..columns.len());
             for (column, codes) in columns.iter_mut().enumerate() {
@@ -145,10 +145,12 @@ impl<'a> OrderedScan<'a> {
     }
 
     /// The values of some first rows of these `columns`: all, unless their strings are long.
-    fn values_of(&self, columns: &[Vec<Code>]) -> Result<Batch, PageError> {
+    fn values_of(&self, columns: &[Vec<Code>]) -> Result<VectorBatch, PageError> {
         let Self { store, record, walked, .. } = *self;
-        let mut batch =
-            Batch { rows: columns[0].len(), ..Batch::new(record.columns.iter().map(Kind::of)) };
+        let mut batch = VectorBatch {
+            rows: columns[0].len(),
+            ..VectorBatch::new(record.columns.iter().map(Kind::of))
+        };
         for (column, vector) in batch.vectors.iter_mut().enumerate() {
             let codes = |place: usize| &columns[place][..batch.rows];
             batch.rows = match std::ptr::eq(record, walked) {
@@ -167,7 +169,7 @@ impl<'a> OrderedScan<'a> {
     }
 
     /// The copies of each row of a `batch`, given its code in the trie's `last` column; 0 for one that fails a test.
-    fn copies_of(&self, last: &[Code], batch: &Batch) -> Result<Vec<u64>, PageError> {
+    fn copies_of(&self, last: &[Code], batch: &VectorBatch) -> Result<Vec<u64>, PageError> {
         let count = |code: &Code| match &self.walked.copies {
             Some(copies) => copies.counts.get(code.0 as usize).copied(),
             None => Some(1),

@@ -3,14 +3,14 @@
 
 use std::ops::Range;
 
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_format::leaf::MAX_ROWS;
 use quadrille_format::node::Bounds;
 use quadrille_format::{BitOrder, Code, Span};
 use quadrille_kernel::Kernel;
-use quadrille_value::{Batch, Malformed, Test, ValueSet, Vector};
+use quadrille_value::{Malformed, Test, ValueSet, Vector, VectorBatch};
 
-use crate::{Advanced, LeafScan, PageError, Store};
+use crate::{LeafScan, PageError, ScanStep, Store};
 
 /// A batch of carried strings ends once one column of it has this many bytes.
 pub(crate) const BATCH_BYTES: usize = 1 << 20;
@@ -19,7 +19,7 @@ pub(crate) const UNKNOWN_COUNT: Malformed = Malformed("a row has a count that it
 
 /// What one column of a row must be.
 #[derive(Clone)]
-pub enum Wanted {
+pub enum ColumnPredicate {
     /// Anything.
     Any,
     /// A value with one of these ranks. The column must be a key.
@@ -28,11 +28,11 @@ pub enum Wanted {
     Values(ValueSet),
 }
 
-/// A scan of the rows that have what is [`Wanted`] of each column.
+/// A scan of the rows that have what is [`ColumnPredicate`] of each column.
 pub struct RangeScan<'a> {
     kernel: Kernel,
     store: &'a Store,
-    record: &'a Record,
+    record: &'a RelationEntry,
     leaves: LeafScan<'a>,
     /// Columns of the trie whose ranks are scattered over the codes, and so are tested row by row.
     scattered: Vec<(usize, Range<u32>)>,
@@ -49,29 +49,35 @@ impl<'a> RangeScan<'a> {
     pub fn new(
         kernel: Kernel,
         store: &'a Store,
-        record: &'a Record,
-        pattern: &[Wanted],
+        record: &'a RelationEntry,
+        pattern: &[ColumnPredicate],
     ) -> Result<Self, PageError> {
         let (dictionary, layout) = (store.dictionary(), &record.layout);
         let shape = dictionary.shape();
         let mut scattered = Vec::new();
         let mut leaves = LeafScan::new(kernel, store.counted_trie(record).layout().arity());
         let spans = layout.keys().iter().enumerate().map(|(place, &key)| match &pattern[key] {
-            Wanted::Any | Wanted::Values(_) => Span::ALL,
-            Wanted::Ranks(ranks) if ranks.is_empty() => Span::EMPTY,
-            Wanted::Ranks(ranks) if ranks.len() == 1 => Span::point(shape.code(ranks.start)),
-            Wanted::Ranks(ranks) if shape.bit_order == BitOrder::Lsb => {
+            ColumnPredicate::Any | ColumnPredicate::Values(_) => Span::ALL,
+            ColumnPredicate::Ranks(ranks) if ranks.is_empty() => Span::EMPTY,
+            ColumnPredicate::Ranks(ranks) if ranks.len() == 1 => {
+                Span::point(shape.code(ranks.start))
+            }
+            ColumnPredicate::Ranks(ranks) if shape.bit_order == BitOrder::Lsb => {
                 scattered.push((place, ranks.clone()));
                 Span::ALL
             }
-            Wanted::Ranks(ranks) => Span { min: Code(ranks.start), max: Code(ranks.end - 1) },
+            ColumnPredicate::Ranks(ranks) => {
+                Span { min: Code(ranks.start), max: Code(ranks.end - 1) }
+            }
         });
         kernel.tuned(
             #[inline(always)]
             || leaves.restart().start(store.counted_trie(record), spans.chain([Span::ALL])),
         )?;
         let tested = pattern.iter().enumerate().filter_map(|(column, wanted)| match wanted {
-            Wanted::Values(set) => Some((column, Test::new(set.clone(), record.kind(column)))),
+            ColumnPredicate::Values(set) => {
+                Some((column, Test::new(set.clone(), record.kind(column))))
+            }
             _ => None,
         });
         let tested = tested.collect();
@@ -88,7 +94,7 @@ impl<'a> RangeScan<'a> {
     }
 
     /// Replaces `batch`, which has the relation's types, with the next rows; false at the end.
-    pub fn next_batch(&mut self, batch: &mut Batch) -> Result<bool, PageError> {
+    pub fn next_batch(&mut self, batch: &mut VectorBatch) -> Result<bool, PageError> {
         batch.clear();
         if self.waiting.is_empty() {
             self.waiting = 0..self.next_rows(self.record.layout.arity())?.0 as usize;
@@ -109,7 +115,7 @@ impl<'a> RangeScan<'a> {
     }
 
     /// Fills `batch` with copies of the waiting rows, whose columns are all keys.
-    fn give_copies(&mut self, batch: &mut Batch) -> Result<bool, PageError> {
+    fn give_copies(&mut self, batch: &mut VectorBatch) -> Result<bool, PageError> {
         let mut rows = Vec::new();
         while rows.len() < MAX_ROWS && !self.waiting.is_empty() {
             rows.push(self.waiting.start);
@@ -175,10 +181,10 @@ impl<'a> RangeScan<'a> {
                     .leaves
                     .advance(|_| true, |bounds| only_counts && has_no_copies(bounds))?
                 {
-                    Advanced::Node => continue,
-                    Advanced::Counted(subtree) => return Ok((subtree.rows(), subtree.rows())),
-                    Advanced::End => return Ok((0, 0)),
-                    Advanced::Leaf(_) => {}
+                    ScanStep::Node => continue,
+                    ScanStep::Counted(subtree) => return Ok((subtree.rows(), subtree.rows())),
+                    ScanStep::End => return Ok((0, 0)),
+                    ScanStep::Leaf(_) => {}
                 }
                 let leaf = &mut self.leaves.leaf;
                 for (column, ranks) in &self.scattered {
@@ -221,14 +227,14 @@ impl<'a> RangeScan<'a> {
 }
 
 /// The trie's column that leads to a column of the relation: the key itself, or the row number.
-pub(crate) fn place_for(record: &Record, column: usize) -> usize {
+pub(crate) fn place_for(record: &RelationEntry, column: usize) -> usize {
     record.layout.place_of(column).unwrap_or(record.layout.keys().len())
 }
 
 /// Appends the values of some first `codes` in the [place for](place_for) a column to `out`, and returns how many.
 pub(crate) fn read(
     store: &Store,
-    record: &Record,
+    record: &RelationEntry,
     column: usize,
     codes: &[Code],
     out: &mut Vector,

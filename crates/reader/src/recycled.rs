@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 use std::thread::LocalKey;
 
 use quadrille_kernel::Block;
-use quadrille_value::{Batch, Vector};
+use quadrille_value::{Vector, VectorBatch};
 
 /// A thread keeps this many buffers of each type, of at most so many bytes.
 const MAX_KEPT: usize = 3;
@@ -66,7 +66,7 @@ impl<T: Buffer> DerefMut for Recycled<T> {
 
 thread_local! {
     static BLOCKS: Spares<Vec<Block>> = const { RefCell::new(Vec::new()) };
-    static BATCHES: Spares<Batch> = const { RefCell::new(Vec::new()) };
+    static BATCHES: Spares<VectorBatch> = const { RefCell::new(Vec::new()) };
 }
 
 impl Buffer for Vec<Block> {
@@ -77,7 +77,7 @@ impl Buffer for Vec<Block> {
     }
 }
 
-impl Buffer for Batch {
+impl Buffer for VectorBatch {
     const SPARES: &LocalKey<Spares<Self>> = &BATCHES;
 
     fn capacity(&self) -> usize {

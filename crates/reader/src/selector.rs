@@ -15,7 +15,7 @@ use crate::leaf_rows::LeafRows;
 use crate::trie::{Subtree, Trie};
 
 /// Selects rows of one trie by their ranks.
-pub struct Selector<'a> {
+pub struct RankSelector<'a> {
     trie: Trie<'a>,
     descent: Descent<'a>,
     leaf: LeafRows<'a>,
@@ -54,7 +54,7 @@ impl<'a> Frontier<'a> {
     }
 }
 
-impl<'a> Selector<'a> {
+impl<'a> RankSelector<'a> {
     pub fn new(kernel: Kernel, trie: Trie<'a>) -> Self {
         let (descent, leaf) = (Descent::new(kernel), LeafRows::new(kernel, trie.layout().arity()));
         Self { trie, descent, leaf, visited: (0, 0) }

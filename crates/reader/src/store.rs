@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::RwLock;
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_format::dictionary::DictionaryShape;
 use quadrille_format::page::{Header, PageNumber};
 use quadrille_value::Malformed;
 
-use crate::hints::Hints;
+use crate::search_cache::SearchCache;
 use crate::version1;
 use crate::{CarriedColumn, Dictionary, Image, OpenError, PageError, Trie};
 
@@ -21,9 +21,9 @@ pub struct Store {
     image: Image,
     header: Header,
     shape: DictionaryShape,
-    hints: Hints,
+    hints: SearchCache,
     /// The relations used so far.
-    opened: RwLock<BTreeMap<String, Arc<Record>>>,
+    opened: RwLock<BTreeMap<String, Arc<RelationEntry>>>,
 }
 
 impl Store {
@@ -42,7 +42,7 @@ impl Store {
             let dictionary = Dictionary::new(&image, shape, header.version());
             dictionary.request_top(FIRST_BYTES);
         }
-        Ok(Self { image, header, shape, hints: Hints::default(), opened: RwLock::default() })
+        Ok(Self { image, header, shape, hints: SearchCache::default(), opened: RwLock::default() })
     }
 
     /// The file's bytes.
@@ -57,7 +57,7 @@ impl Store {
 
     /// Whether the layout of `record` may have been asked for. Format 1 could not carry columns, so its
     /// default says nothing of what the keys should be.
-    pub fn has_chosen_layout(&self, record: &Record) -> bool {
+    pub fn has_chosen_layout(&self, record: &RelationEntry) -> bool {
         self.version() != version1::VERSION
             || record.layout != quadrille_format::Layout::interleaved(record.columns.len())
     }
@@ -73,12 +73,12 @@ impl Store {
     }
 
     /// The trie of a relation of this database, without any count column.
-    pub fn trie<'a>(&'a self, record: &'a Record) -> Trie<'a> {
+    pub fn trie<'a>(&'a self, record: &'a RelationEntry) -> Trie<'a> {
         self.counted_trie(record).projected(&record.layout)
     }
 
     /// The same with its count column, if it has one.
-    pub fn counted_trie<'a>(&'a self, record: &'a Record) -> Trie<'a> {
+    pub fn counted_trie<'a>(&'a self, record: &'a RelationEntry) -> Trie<'a> {
         match &record.copies {
             Some(copies) => Trie::new(&self.image, record.offset, &copies.layout, &copies.root),
             None => Trie::new(&self.image, record.offset, &record.layout, &record.root),
@@ -86,19 +86,19 @@ impl Store {
     }
 
     /// A column of a relation of this database, unless it is a key.
-    pub fn carried(&self, record: &Record, column: usize) -> Option<CarriedColumn<'_>> {
+    pub fn carried(&self, record: &RelationEntry, column: usize) -> Option<CarriedColumn<'_>> {
         CarriedColumn::new(&self.image, record, record.carried.as_ref()?, column)
     }
 
     /// The relation called `name`, found by binary search on first use.
-    pub fn relation(&self, name: &str) -> Result<Option<Arc<Record>>, PageError> {
+    pub fn relation(&self, name: &str) -> Result<Option<Arc<RelationEntry>>, PageError> {
         if let Some(record) = self.opened.read().get(name) {
             return Ok(Some(record.clone()));
         }
         let (mut low, mut high) = (0, self.header.relations.get());
         while low < high {
             let middle = low.midpoint(high);
-            match self.parse(middle, Record::parse_name)?.cmp(name) {
+            match self.parse(middle, RelationEntry::parse_name)?.cmp(name) {
                 std::cmp::Ordering::Less => low = middle + 1,
                 std::cmp::Ordering::Greater => high = middle,
                 std::cmp::Ordering::Equal => {
@@ -115,14 +115,14 @@ impl Store {
     pub fn names(&self) -> Result<Vec<&str>, PageError> {
         self.request_catalog();
         (0..self.header.relations.get())
-            .map(|index| self.parse(index, Record::parse_name))
+            .map(|index| self.parse(index, RelationEntry::parse_name))
             .collect()
     }
 
     /// Every relation, by name.
-    pub fn relations(&self) -> Result<Vec<Record>, PageError> {
+    pub fn relations(&self) -> Result<Vec<RelationEntry>, PageError> {
         self.request_catalog();
-        let mut records: Vec<Record> = Vec::new();
+        let mut records: Vec<RelationEntry> = Vec::new();
         for index in 0..self.header.relations.get() {
             let record = self.record(index)?;
             if records.last().is_some_and(|previous| previous.name >= record.name) {
@@ -142,9 +142,9 @@ impl Store {
         }
     }
 
-    fn record(&self, index: u64) -> Result<Record, PageError> {
+    fn record(&self, index: u64) -> Result<RelationEntry, PageError> {
         let is_old = self.version() == version1::VERSION;
-        let parse = if is_old { version1::parse_record } else { Record::parse };
+        let parse = if is_old { version1::parse_record } else { RelationEntry::parse };
         self.parse(index, |bytes| {
             let record = parse(bytes)?;
             // This bounds its rows too, so that no sum of them overflows.

@@ -1,7 +1,7 @@
 //! Checking a whole database: every checksum, then every structure.
 
 use quadrille_format::carried::BLOCK_ROWS;
-use quadrille_format::catalog::{Index, Record};
+use quadrille_format::catalog::{Index, RelationEntry};
 use quadrille_format::node::{self, DIGIT_BITS};
 use quadrille_format::{Code, Layout, Span, as_words, shared_bits};
 use quadrille_kernel::Kernel;
@@ -9,7 +9,8 @@ use quadrille_value::{Kind, Malformed, Vector, key};
 
 use crate::range::BATCH_BYTES;
 use crate::{
-    CarriedColumn, ColumnReader, Dictionary, LeafRows, PageError, RangeScan, Store, Subtree, Wanted,
+    CarriedColumn, ColumnPredicate, ColumnReader, Dictionary, LeafRows, PageError, RangeScan,
+    Store, Subtree,
 };
 
 impl Store {
@@ -47,7 +48,7 @@ impl Store {
                     .subtree(self.trie(&index).root())?;
             }
             if let Some(copies) = &record.copies {
-                let everything = vec![Wanted::Any; record.columns.len()];
+                let everything = vec![ColumnPredicate::Any; record.columns.len()];
                 let rows = RangeScan::new(Kernel::detect(), self, &record, &everything)?.count()?;
                 require(&root, rows == copies.rows, "a relation's copies are miscounted")?;
             }
@@ -104,9 +105,9 @@ struct Contents {
 struct TrieCheck<'a> {
     kernel: Kernel,
     store: &'a Store,
-    record: &'a Record,
+    record: &'a RelationEntry,
     /// If that is an index, the relation and the column that it is on.
-    indexed: Option<(&'a Record, usize)>,
+    indexed: Option<(&'a RelationEntry, usize)>,
     /// That of the trie as it is stored.
     layout: &'a Layout,
     leaf: LeafRows<'a>,
@@ -115,7 +116,11 @@ struct TrieCheck<'a> {
 }
 
 impl<'a> TrieCheck<'a> {
-    fn new(store: &'a Store, record: &'a Record, indexed: Option<(&'a Record, usize)>) -> Self {
+    fn new(
+        store: &'a Store,
+        record: &'a RelationEntry,
+        indexed: Option<(&'a RelationEntry, usize)>,
+    ) -> Self {
         let (kernel, layout) = (Kernel::detect(), store.counted_trie(record).layout());
         Self {
             kernel,

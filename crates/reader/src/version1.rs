@@ -8,14 +8,14 @@ use quadrille_value::bits::Fields;
 use quadrille_value::{Kind, Malformed, Type, Value};
 use zerocopy::little_endian::U64;
 
-use quadrille_format::catalog::{Record, STARTS_GROUP, take_name};
+use quadrille_format::catalog::{RelationEntry, STARTS_GROUP, take_name};
 use quadrille_format::{Layout, TrieRoot};
 
 /// Its number in the header.
 pub const VERSION: u32 = 1;
 
 /// Reads the record in `bytes`.
-pub fn parse_record(bytes: &[u8]) -> Result<Record, Malformed> {
+pub fn parse_record(bytes: &[u8]) -> Result<RelationEntry, Malformed> {
     let mut fields = Fields(bytes);
     let name = take_name(&mut fields)?.to_owned();
     let [offset, size, rows] = fields.read::<[U64; 3]>()?.map(U64::get);
@@ -32,8 +32,11 @@ pub fn parse_record(bytes: &[u8]) -> Result<Record, Malformed> {
         groups.map(|group| group.iter().map(|byte| usize::from(byte & !STARTS_GROUP)).collect());
     let layout = Layout::of_columns(groups.collect(), arity, false)
         .ok_or(Malformed("a layout does not name each column once"))?;
-    Record { offset, ..Record::new(name, columns, layout, TrieRoot { size, rows, bounds }) }
-        .checked()
+    RelationEntry {
+        offset,
+        ..RelationEntry::new(name, columns, layout, TrieRoot { size, rows, bounds })
+    }
+    .checked()
 }
 
 /// The value whose key stands for `value` in the dictionary.

@@ -8,7 +8,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::Absence;
+use crate::FetchFailure;
 
 thread_local! {
     static CURRENT: RefCell<WaitLimit> = const { RefCell::new(WaitLimit::new()) };
@@ -77,13 +77,13 @@ impl WaitLimit {
 
     /// Fails if this thread is to wait no longer.
     #[doc(hidden)]
-    pub fn check() -> Result<(), Absence> {
+    pub fn check() -> Result<(), FetchFailure> {
         // An interrupt may run a signal's handler, which may start a query under a limit of its own.
         let Self { deadline, interrupts } = Self::current();
         if interrupts.iter().any(|interrupt| interrupt()) {
-            Err(Absence::Cancelled)
+            Err(FetchFailure::Cancelled)
         } else if deadline.is_some_and(|deadline| Instant::now() > deadline) {
-            Err(Absence::TimedOut)
+            Err(FetchFailure::TimedOut)
         } else {
             Ok(())
         }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use quadrille_format::page::{Header, HeaderFault, PAGE_SIZE, PageNumber};
-use quadrille_reader::{Absence, PageError, PageSet, Traffic, WaitLimit};
+use quadrille_reader::{FetchFailure, PageError, PageSet, Traffic, WaitLimit};
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
@@ -105,7 +105,7 @@ impl PageFetcher {
                 return Ok(());
             }
             if state.failures != failures {
-                return Err(PageError::absent(page, Absence::Failed));
+                return Err(PageError::absent(page, FetchFailure::Failed));
             }
         }
     }

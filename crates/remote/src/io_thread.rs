@@ -4,7 +4,7 @@ use std::io;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
-use quadrille_reader::{Absence, WaitLimit};
+use quadrille_reader::{FetchFailure, WaitLimit};
 use tokio::runtime::{Builder, Handle};
 use tokio::sync::oneshot;
 
@@ -33,14 +33,14 @@ impl IoThread {
     pub fn run<T: Send + 'static>(
         &self,
         work: impl Future<Output = T> + Send + 'static,
-    ) -> Result<T, Absence> {
+    ) -> Result<T, FetchFailure> {
         let (sender, outcome) = channel();
         self.handle.spawn(async move { sender.send(work.await).is_ok() });
         loop {
             match outcome.recv_timeout(POLL_INTERVAL) {
                 Ok(outcome) => return Ok(outcome),
                 Err(RecvTimeoutError::Timeout) => WaitLimit::check()?,
-                Err(RecvTimeoutError::Disconnected) => return Err(Absence::Failed),
+                Err(RecvTimeoutError::Disconnected) => return Err(FetchFailure::Failed),
             }
         }
     }

@@ -7,7 +7,9 @@ use std::sync::{Arc, OnceLock};
 use std::{mem, process};
 
 use quadrille_format::page::{Header, PAGE_SIZE, PageNumber};
-use quadrille_reader::{Absence, Image, OpenError, PageError, PageSource, Traffic, read_header};
+use quadrille_reader::{
+    FetchFailure, Image, OpenError, PageError, PageSource, Traffic, read_header,
+};
 
 use crate::address::Address;
 use crate::cache::{CacheFolder, PageCache};
@@ -106,7 +108,7 @@ impl PageSource for Remote {
     }
 
     fn wait_for(&self, page: PageNumber) -> Result<(), PageError> {
-        self.fetcher().map_err(|_| PageError::absent(page, Absence::Failed))?.wait_for(page)
+        self.fetcher().map_err(|_| PageError::absent(page, FetchFailure::Failed))?.wait_for(page)
     }
 
     fn last_failure(&self) -> io::Error {

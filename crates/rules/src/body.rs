@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use quadrille_algebra::limits::{MAX_VARIABLES, check_limit};
 use quadrille_algebra::{
-    Aggregate, Atom, Checked, Comparison, Condition, Draft, Expr, Field, Grouping, Join, Place,
-    QueryError, Sign, Source, Table, Term, is_function,
+    Aggregate, Atom, Checked, Comparison, Condition, Expr, Field, Grouping, Join, OpenQuery,
+    QueryBinder, QueryError, Sign, Source, SourceRange, Term, is_function,
 };
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Column, Kind, Type};
@@ -199,7 +199,7 @@ impl<'a> Checker<'a, '_, '_> {
         inner.body(body, given, scope)?;
         let mut target = target.as_ref().map(|target| inner.expression(target)).transpose()?;
         let (name, Checker { bindings, site, .. }) = (function.name().to_owned(), inner);
-        let mut matches = Table { name: name.clone(), body: site.body, fields: Vec::new() };
+        let mut matches = OpenQuery { name: name.clone(), body: site.body, fields: Vec::new() };
         if !aggregation.counts_wildcards {
             let values = bindings.into_values().map(|binding| binding.value).chain(target);
             matches.fields = values.map(|expr| Field { name: name.clone(), expr }).collect();
@@ -210,8 +210,11 @@ impl<'a> Checker<'a, '_, '_> {
         let argument =
             self.draft.aggregated(*function, Vec::from_iter(target), (None, Vec::new()), place)?;
         let expr = self.draft.aggregate(&mut grouping, (*function, false), argument, place)?;
-        let result =
-            Table { fields: vec![Field { name: name.clone(), expr }], name, ..Table::default() };
+        let result = OpenQuery {
+            fields: vec![Field { name: name.clone(), expr }],
+            name,
+            ..OpenQuery::default()
+        };
         let result = self.draft.group(matches.body, grouping, result, place)?;
         let mut value = self.draft.scalar(&mut self.site, result, place)?;
         if *function == Aggregate::Sum {
@@ -235,7 +238,7 @@ impl<'a> Checker<'a, '_, '_> {
         &mut self,
         (source, column): (&Source, usize),
         name: Option<&str>,
-        place: &Place,
+        place: &SourceRange,
     ) -> (Term, Expr) {
         let stored = &self.draft.columns(source)[column];
         let (kind, name) =
@@ -299,7 +302,7 @@ impl<'a> Checker<'a, '_, '_> {
         &mut self,
         name: &'a str,
         here @ (source, column): (&Source, usize),
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Term> {
         let kind = Kind::of(&self.draft.columns(source)[column]);
         let Some(mut binding) = self.bindings.remove(name) else {
@@ -388,7 +391,7 @@ impl<'a> Checker<'a, '_, '_> {
         self.equalities(equations)?
             .into_iter()
             .try_for_each(|equality| self.draft.require(&mut body, equality))?;
-        let table = Table { name: call.name.text.to_string(), body, fields: Vec::new() };
+        let table = OpenQuery { name: call.name.text.to_string(), body, fields: Vec::new() };
         let has_match = self.draft.exists(&mut self.site, table, &call.place)?;
         self.draft.negate_if(true, has_match, &call.place).map(Some)
     }
@@ -396,7 +399,7 @@ impl<'a> Checker<'a, '_, '_> {
 
 /// Whether `given` can match a column of type `kind` only by a comparison, since one of the two is an
 /// RDF term and the other is not. Text that the query gives is read as a term.
-fn needs_comparing(draft: &mut Draft<'_>, given: &Expr, kind: Kind) -> bool {
+fn needs_comparing(draft: &mut QueryBinder<'_>, given: &Expr, kind: Kind) -> bool {
     let is_plain = |kind: Kind| !matches!(kind.base, Type::Null | Type::Term);
     match kind.base {
         Type::Term => is_plain(draft.type_of(given)) && !given.is_given_text(),
@@ -406,7 +409,7 @@ fn needs_comparing(draft: &mut Draft<'_>, given: &Expr, kind: Kind) -> bool {
 
 /// The term for what is `given` in a column.
 fn meeting(
-    draft: &mut Draft<'_>,
+    draft: &mut QueryBinder<'_>,
     body: &mut Join,
     given: Expr,
     (source, column): (&Source, usize),

@@ -4,13 +4,13 @@
 
 use std::collections::BTreeMap;
 
-use quadrille_algebra::{Checked, Place, QueryError};
+use quadrille_algebra::{Checked, QueryError, SourceRange};
 use quadrille_value::text::excerpt;
 
 use crate::syntax::RuleClause;
 
 /// The variables of one branch and its head, each with its place if it stands only once.
-type Uses<'a> = BTreeMap<&'a str, Option<&'a Place>>;
+type Uses<'a> = BTreeMap<&'a str, Option<&'a SourceRange>>;
 
 /// Fails at a small word that stands once among capitalised variables. A rule with nothing but such
 /// words, as `parent(ada, bo)`, is among the variables of the other rules.

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use quadrille_algebra::{
-    CastTarget, Checked, Conversion, Draft, Expr, Field, Grouping, QueryError, Table, View,
+    CastTarget, Checked, Conversion, Expr, Field, Grouping, OpenQuery, QueryBinder, QueryError,
+    View,
 };
 use quadrille_value::text::excerpt;
 use quadrille_value::{Column, Kind, Type, Value, rdf};
@@ -22,7 +23,7 @@ pub fn check(
     branches: &[Disjunct<'_>],
     best: Option<usize>,
     scope: &DerivedRelations<'_>,
-    draft: &mut Draft<'_>,
+    draft: &mut QueryBinder<'_>,
 ) -> Checked<View> {
     let (name, place) = (clause.name(), &clause.place);
     let is_grouped =
@@ -51,7 +52,7 @@ pub fn check(
 }
 
 /// Orders the variables of one branch of a bare body as the `first` has them.
-fn align(table: &mut Table, first: &Table) -> Checked<()> {
+fn align(table: &mut OpenQuery, first: &OpenQuery) -> Checked<()> {
     let [ranks, later_ranks] = [first, &*table].map(|table| {
         BTreeMap::from_iter(table.fields.iter().map(|field| field.name.clone()).zip(0usize..))
     });
@@ -102,7 +103,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
     fn of_branch(
         branch: &'a Disjunct<'_>,
         scope: &DerivedRelations<'_>,
-        draft: &'d mut Draft<'s>,
+        draft: &'d mut QueryBinder<'s>,
     ) -> Checked<Self> {
         let mut checker = Self::new(draft);
         checker.body(branch, Vec::new(), scope).map(|()| checker)
@@ -114,7 +115,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
         clause: &RuleClause<'_>,
         branches: &'a [Disjunct<'_>],
         scope: &DerivedRelations<'_>,
-        draft: &'d mut Draft<'s>,
+        draft: &'d mut QueryBinder<'s>,
     ) -> Checked<Self> {
         let (place, mut parts, mut uses) = (&clause.place, Vec::new(), BTreeMap::<_, usize>::new());
         for branch in branches {
@@ -136,8 +137,11 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
                 name: if let Slot::Named(name) = slot { name } else { "_" }.to_owned(),
                 expr: values.remove(slot).unwrap_or_else(|| Expr::value(Value::Null, place)),
             };
-            let table =
-                Table { name: "matches".into(), body, fields: uses.keys().map(field).collect() };
+            let table = OpenQuery {
+                name: "matches".into(),
+                body,
+                fields: uses.keys().map(field).collect(),
+            };
             let part = draft.close(table, &[], place)?;
             whole = Some(match whole {
                 Some(whole) => draft.unite(whole, part, true, place)?,
@@ -156,18 +160,18 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
         Ok(checker)
     }
 
-    fn all_variables(self, name: &str) -> Table {
+    fn all_variables(self, name: &str) -> OpenQuery {
         let mut named =
             Vec::from_iter(self.bindings.into_iter().filter(|(name, _)| !is_hidden(name)));
         named.sort_unstable_by_key(|(_, binding)| binding.rank);
         let fields = named
             .into_iter()
             .map(|(name, binding)| Field { name: name.to_owned(), expr: binding.value });
-        Table { name: name.to_owned(), body: self.site.body, fields: fields.collect() }
+        OpenQuery { name: name.to_owned(), body: self.site.body, fields: fields.collect() }
     }
 
     /// The table of a head. If it has aggregates, its other arguments make the groups.
-    fn head(mut self, head: &Application<'_>, best: Option<usize>) -> Checked<Table> {
+    fn head(mut self, head: &Application<'_>, best: Option<usize>) -> Checked<OpenQuery> {
         let name = written(&head.name.text);
         let record = head.is_stored.then(|| self.draft.schema.relation(name)).flatten();
         let stored = |place: usize| Some((name, &record.as_ref()?.columns[place]));
@@ -175,7 +179,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
             best.is_none() && argument.value.has(&Expression::is_aggregate)
         };
         let (mut table, mut grouping) =
-            (Table { name: name.to_owned(), ..Table::default() }, Grouping::default());
+            (OpenQuery { name: name.to_owned(), ..OpenQuery::default() }, Grouping::default());
         for (place, argument) in
             head.arguments.iter().enumerate().filter(|(_, argument)| !is_aggregate(argument))
         {
@@ -183,7 +187,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
             table.fields.push(self.field(value, column_name(argument, place), stored(place))?);
         }
         if table.fields.len() == head.arguments.len() {
-            return Ok(Table { body: self.site.body, ..table });
+            return Ok(OpenQuery { body: self.site.body, ..table });
         }
         grouping
             .keys
@@ -198,7 +202,12 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
             );
         }
         let (grouping, below) = self.grouped.unwrap_or_default();
-        self.draft.group(below.body, grouping, Table { body: self.site.body, ..table }, &head.place)
+        self.draft.group(
+            below.body,
+            grouping,
+            OpenQuery { body: self.site.body, ..table },
+            &head.place,
+        )
     }
 
     /// A column of a head, which may add to a `stored` column of a relation.
@@ -242,7 +251,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
             };
         }
         let describe =
-            |_: &Draft<'_>| format!("`{}.{}`", excerpt(relation), excerpt(column.name()));
+            |_: &QueryBinder<'_>| format!("`{}.{}`", excerpt(relation), excerpt(column.name()));
         let met = self.draft.meeting(expr, kind, &describe)?;
         // That is a value to compare with, and may be the timestamp of a date, say.
         let exact = met.known().and_then(|value| value.clone().cast(kind.base));

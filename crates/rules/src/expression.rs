@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use quadrille_algebra::{
-    AggregateCall, CastTarget, Checked, Comparison, Conversion, Draft, Expr, Grouping, Place,
-    QueryError, Site, Variable, is_aggregate,
+    AggregateCall, CastTarget, Checked, Comparison, Conversion, Expr, ExprContext, Grouping,
+    QueryBinder, QueryError, SourceRange, Variable, is_aggregate,
 };
 use quadrille_value::rdf::Literal;
 use quadrille_value::text::{excerpt, suggest};
@@ -24,17 +24,17 @@ pub struct VariableBinding {
 
 /// One clause on its way to being a table. `body` and `clause` add to its methods.
 pub struct Checker<'a, 'd, 's> {
-    pub draft: &'d mut Draft<'s>,
+    pub draft: &'d mut QueryBinder<'s>,
     pub bindings: BTreeMap<&'a str, VariableBinding>,
     /// The body, or what is above the groups.
-    pub site: Site,
+    pub site: ExprContext,
     /// Present where an aggregate may stand: the aggregates so far, and the body.
-    pub grouped: Option<(Grouping, Site)>,
+    pub grouped: Option<(Grouping, ExprContext)>,
 }
 
 impl<'d, 's> Checker<'_, 'd, 's> {
-    pub fn new(draft: &'d mut Draft<'s>) -> Self {
-        Self { draft, bindings: BTreeMap::new(), site: Site::default(), grouped: None }
+    pub fn new(draft: &'d mut QueryBinder<'s>) -> Self {
+        Self { draft, bindings: BTreeMap::new(), site: ExprContext::default(), grouped: None }
     }
 
     /// Checks an expression. A parameter or a fraction is left to meet a type.
@@ -65,7 +65,7 @@ impl<'d, 's> Checker<'_, 'd, 's> {
         }
     }
 
-    fn variable(&self, name: &str, place: &Place) -> Checked<Expr> {
+    fn variable(&self, name: &str, place: &SourceRange) -> Checked<Expr> {
         match self.bindings.get(name) {
             Some(binding) => Ok(binding.value.clone().at(place)),
             None if name.eq_ignore_ascii_case("null") => Ok(Expr::value(Value::Null, place)),
@@ -88,7 +88,7 @@ impl<'d, 's> Checker<'_, 'd, 's> {
         operator: OperatorUse<'_>,
         mut all: Vec<Expr>,
         written: &[Expression<'_>],
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Expr> {
         let draft = &mut *self.draft;
         match operator {
@@ -172,7 +172,12 @@ impl<'d, 's> Checker<'_, 'd, 's> {
     }
 }
 
-fn case(draft: &mut Draft<'_>, all: Vec<Expr>, has_operand: bool, place: &Place) -> Checked<Expr> {
+fn case(
+    draft: &mut QueryBinder<'_>,
+    all: Vec<Expr>,
+    has_operand: bool,
+    place: &SourceRange,
+) -> Checked<Expr> {
     let (mut all, mut branches) = (all.into_iter(), Vec::new());
     let operand = has_operand.then(|| all.next()).flatten();
     let otherwise = all.next_back().unwrap_or_else(|| Expr::value(Value::Null, place));

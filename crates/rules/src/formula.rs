@@ -6,7 +6,7 @@
 use quadrille_algebra::limits::{
     MAX_ATOMS, MAX_QUERY_BYTES, MAX_RULES, MAX_VARIABLES, check_limit,
 };
-use quadrille_algebra::{Checked, Place};
+use quadrille_algebra::{Checked, SourceRange};
 
 use crate::syntax::{Application, Disjunct, Expression, ExpressionForm, OperatorUse};
 
@@ -37,7 +37,7 @@ impl Size {
         Self { rules: self.rules * other.rules, bytes }
     }
 
-    fn checked(self, place: &Place) -> Checked<Self> {
+    fn checked(self, place: &SourceRange) -> Checked<Self> {
         check_limit(self.rules, MAX_RULES, "rules, with one for each choice of `;`,", place)?;
         let what = "bytes, with a rule for each choice of `;`,";
         check_limit(self.bytes, MAX_QUERY_BYTES, what, place).map(|()| self)
@@ -77,7 +77,7 @@ impl<'t> Formula<'t> {
     pub fn branches(
         self,
         head: Option<&Application<'_>>,
-        place: &Place,
+        place: &SourceRange,
         total: &mut Size,
     ) -> Checked<Vec<Disjunct<'t>>> {
         let head = Size { rules: 1, bytes: head.map_or(0, |head| head.place.len()) };
@@ -99,7 +99,7 @@ impl<'t> Formula<'t> {
         matches!(self, Self::All(_)) != negated
     }
 
-    fn size(&self, negated: bool, place: &Place) -> Checked<Size> {
+    fn size(&self, negated: bool, place: &SourceRange) -> Checked<Size> {
         match self {
             Self::Leaf(leaf) => Ok(Size { rules: 1, bytes: leaf.place.len() }),
             Self::Not(inner) => inner.size(!negated, place),

@@ -1,6 +1,6 @@
 //! Rules as a query, whose answer is the last head.
 
-use quadrille_algebra::{Checked, Draft, Query, QueryError, Source};
+use quadrille_algebra::{Checked, LogicalQuery, QueryBinder, QueryError, Source};
 
 use crate::body::DerivedRelations;
 use crate::clause::check;
@@ -11,7 +11,7 @@ use crate::views::{columns_of, define_heads, rename};
 use crate::{aggregates, capitals, parse, stored};
 
 /// The query that some rules spell.
-pub fn translate(text: &str, mut draft: Draft<'_>) -> Checked<Query> {
+pub fn translate(text: &str, mut draft: QueryBinder<'_>) -> Checked<LogicalQuery> {
     if has_declaration(text) {
         return SouffleProgram::parse(text)?.answer(draft);
     }

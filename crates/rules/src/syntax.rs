@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::fmt::Display;
 
-use quadrille_algebra::{Aggregate, Comparison, Operation, Place, is_aggregate};
+use quadrille_algebra::{Aggregate, Comparison, Operation, SourceRange, is_aggregate};
 use quadrille_value::{Type, Value};
 
 pub type VariableNames<'t> = BTreeSet<Cow<'t, str>>;
@@ -29,13 +29,13 @@ pub fn written(name: &str) -> &str {
 #[derive(Clone, Debug)]
 pub struct Identifier<'t> {
     pub text: Cow<'t, str>,
-    pub place: Place,
+    pub place: SourceRange,
 }
 
 #[derive(Clone, Debug)]
 pub struct Expression<'t> {
     pub form: ExpressionForm<'t>,
-    pub place: Place,
+    pub place: SourceRange,
     /// The most operations inside each other.
     pub depth: usize,
 }
@@ -98,7 +98,7 @@ pub struct Application<'t> {
     pub is_distinct: bool,
     /// Whether it reads only the stored rows of a relation that is also a head; or is a head that adds to such.
     pub is_stored: bool,
-    pub place: Place,
+    pub place: SourceRange,
 }
 
 /// One way for a body to hold: a conjunction.
@@ -118,7 +118,7 @@ pub struct Aggregation<'t> {
     /// A count has none.
     pub target: Option<Expression<'t>>,
     pub body: Disjunct<'t>,
-    pub place: Place,
+    pub place: SourceRange,
     /// The variable that stands for it.
     pub result: Cow<'t, str>,
     /// The variables that the rule around it gives it.
@@ -135,14 +135,14 @@ pub struct RuleClause<'t> {
     pub head: Option<Application<'t>>,
     /// A body without `;` has one.
     pub branches: Vec<Disjunct<'t>>,
-    pub place: Place,
+    pub place: SourceRange,
 }
 
 /// What a bare body is called in plans. No head can have this name without backticks.
 const BARE: &str = "the answer";
 
 impl<'t> Application<'t> {
-    pub fn new(name: Identifier<'t>, arguments: Vec<CallArgument<'t>>, place: Place) -> Self {
+    pub fn new(name: Identifier<'t>, arguments: Vec<CallArgument<'t>>, place: SourceRange) -> Self {
         Self { name, arguments, negated: false, is_distinct: false, is_stored: false, place }
     }
 
@@ -268,7 +268,7 @@ impl<'t> RuleClause<'t> {
 }
 
 impl<'t> Expression<'t> {
-    pub fn new(form: ExpressionForm<'t>, place: Place) -> Self {
+    pub fn new(form: ExpressionForm<'t>, place: SourceRange) -> Self {
         let mut whole = Self { form, place, depth: 0 };
         let below = match &whole.form {
             ExpressionForm::Aggregate(aggregation) => {
@@ -280,7 +280,7 @@ impl<'t> Expression<'t> {
         whole
     }
 
-    pub fn variable(name: Cow<'t, str>, place: &Place) -> Self {
+    pub fn variable(name: Cow<'t, str>, place: &SourceRange) -> Self {
         Self::new(ExpressionForm::Variable(name), place.clone())
     }
 

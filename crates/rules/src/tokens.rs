@@ -1,6 +1,6 @@
 //! The tokens of rules: names, numbers, strings and symbols.
 
-use quadrille_algebra::{Checked, Place, QueryError};
+use quadrille_algebra::{Checked, QueryError, SourceRange};
 use quadrille_value::Value;
 use quadrille_value::rdf::Parts;
 use quadrille_value::text::excerpt;
@@ -133,7 +133,7 @@ impl<'t> RuleParser<'t> {
         self.text.len() - self.rest.len()
     }
 
-    pub fn here(&self) -> Place {
+    pub fn here(&self) -> SourceRange {
         self.offset()..self.offset() + 1
     }
 

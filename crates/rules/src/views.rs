@@ -1,6 +1,6 @@
 //! Turning clauses into views: one for each head, each after those it uses.
 
-use quadrille_algebra::{Checked, Draft, Keep, Place, QueryError, Recursive, Source};
+use quadrille_algebra::{Checked, Keep, QueryBinder, QueryError, Recursive, Source, SourceRange};
 use quadrille_value::text::excerpt;
 use quadrille_value::{Column, Kind, Type};
 
@@ -14,7 +14,7 @@ use crate::syntax::{Application, Disjunct, RuleClause, written};
 pub fn define_heads<'a>(
     clauses: &'a [RuleClause<'_>],
     scope: &mut DerivedRelations<'a>,
-    draft: &mut Draft<'_>,
+    draft: &mut QueryBinder<'_>,
 ) -> Checked<()> {
     let heads = Heads::of(clauses);
     for members in heads.strata() {
@@ -43,7 +43,7 @@ pub fn rename(columns: &mut [Column], names: &[Column]) {
 fn define(
     union: &[&RuleClause<'_>],
     scope: &DerivedRelations<'_>,
-    draft: &mut Draft<'_>,
+    draft: &mut QueryBinder<'_>,
 ) -> Checked<Source> {
     let mut whole = check(union[0], &union[0].branches, None, scope, draft)?;
     for clause in &union[1..] {
@@ -94,7 +94,7 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
 
     /// What each member keeps. Fails if the program has no one meaning.
     fn keeps(&self) -> Checked<Vec<Keep>> {
-        let refusal = |[user, used]: [usize; 2], place: &Place, problem: &str| {
+        let refusal = |[user, used]: [usize; 2], place: &SourceRange, problem: &str| {
             QueryError::at(
                 place,
                 format!("{problem}: {}", self.heads.cycle(self.members[user], self.members[used])),
@@ -147,7 +147,7 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
     fn define<'c>(
         &self,
         scope: &mut DerivedRelations<'c>,
-        draft: &mut Draft<'_>,
+        draft: &mut QueryBinder<'_>,
     ) -> Checked<Vec<Source>>
     where
         'a: 'c,

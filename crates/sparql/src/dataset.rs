@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use quadrille_algebra::{Checked, QueryError, Schema};
 
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_value::text::{excerpt, suggest};
 
 /// The most relations that a message names.
@@ -22,7 +22,7 @@ pub struct Dataset<'a> {
 }
 
 /// The relation with this `name`, or else the only one that holds RDF.
-pub fn find(schema: &dyn Schema, name: Option<&str>) -> Checked<Arc<Record>> {
+pub fn find(schema: &dyn Schema, name: Option<&str>) -> Checked<Arc<RelationEntry>> {
     let all = || {
         schema
             .names()

@@ -1,6 +1,8 @@
 //! Groups and aggregates.
 
-use quadrille_algebra::{Aggregate, Checked, Comparison, Expr, Field, Grouping, Ordered, Table};
+use quadrille_algebra::{
+    Aggregate, Checked, Comparison, Expr, Field, Grouping, OpenQuery, OrderItem,
+};
 use quadrille_value::Type;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, GraphPattern};
 use spargebra::term::Variable;
@@ -41,7 +43,8 @@ impl<'q> Translator<'_, 'q> {
                 terms: TermKinds::Made,
             });
         }
-        let above = Table { name: "groups".into(), fields: scope.fields(), ..Table::default() };
+        let above =
+            OpenQuery { name: "groups".into(), fields: scope.fields(), ..OpenQuery::default() };
         let mut table = self.draft.group(groups.below.body, groups.grouping, above, PLACE)?;
         for Field { expr, .. } in &mut table.fields {
             *expr = self.held(&mut table.body, expr.clone(), "aggregate")?;
@@ -110,7 +113,7 @@ impl<'q> Translator<'_, 'q> {
                 let text = self.call("str", vec![value.clone()])?;
                 // Different terms may have one text, and a key of the order keeps them distinct.
                 let keys = if is_distinct { vec![text.clone(), value.clone()] } else { Vec::new() };
-                let order = keys.into_iter().map(|expr| Ordered {
+                let order = keys.into_iter().map(|expr| OrderItem {
                     expr,
                     descending: false,
                     nulls_first: false,

@@ -1,6 +1,6 @@
 //! Property paths. A sequence is a join, an alternative a union, and a repetition a fixpoint.
 
-use quadrille_algebra::{Atom, Checked, Condition, Field, Join, Keep, Recursive, Table, Term};
+use quadrille_algebra::{Atom, Checked, Condition, Field, Join, Keep, OpenQuery, Recursive, Term};
 use spargebra::algebra::PropertyPathExpression as Path;
 use spargebra::term::TermPattern;
 
@@ -22,7 +22,7 @@ fn may_be_empty(path: &Path) -> bool {
     }
 }
 
-fn ends_table(body: Join, [from, to]: Ends) -> Table {
+fn ends_table(body: Join, [from, to]: Ends) -> OpenQuery {
     table_of("path", body, &[("from", from), ("to", to)])
 }
 
@@ -81,7 +81,7 @@ impl<'q> Translator<'_, 'q> {
         })
     }
 
-    fn path_table(&mut self, path: &Path, ends: Ends) -> Checked<Table> {
+    fn path_table(&mut self, path: &Path, ends: Ends) -> Checked<OpenQuery> {
         let mut body = Join::default();
         self.path(&mut body, path, ends).map(|()| ends_table(body, ends))
     }
@@ -89,7 +89,7 @@ impl<'q> Translator<'_, 'q> {
     fn unite_paths(
         &mut self,
         body: &mut Join,
-        mut tables: Vec<Table>,
+        mut tables: Vec<OpenQuery>,
         is_distinct: bool,
         ends: Ends,
     ) -> Checked<()> {
@@ -101,7 +101,7 @@ impl<'q> Translator<'_, 'q> {
 
     /// The paths of no step: that of the constant at one `side` of the `ends`, or else those of all
     /// subjects or all objects.
-    fn empty_path(&mut self, side: usize, ends: Ends) -> Table {
+    fn empty_path(&mut self, side: usize, ends: Ends) -> OpenQuery {
         let (mut body, node) = (Join::default(), ends[side]);
         if node.variable().is_some() {
             let mut terms = [Term::Any; 3];
@@ -113,7 +113,10 @@ impl<'q> Translator<'_, 'q> {
 
     /// The table that `make` gives, with a column for the graph if that is a variable. A recursion can
     /// take no input, so it is made for all graphs.
-    fn in_each_graph(&mut self, make: impl FnOnce(&mut Self) -> Checked<Table>) -> Checked<Table> {
+    fn in_each_graph(
+        &mut self,
+        make: impl FnOnce(&mut Self) -> Checked<OpenQuery>,
+    ) -> Checked<OpenQuery> {
         let ActiveGraph::Each(_) = self.graph else { return make(self) };
         let graph = self.draft.variable("graph");
         let mut table = self.within(ActiveGraph::Each(graph), make)?;
@@ -133,7 +136,7 @@ impl<'q> Translator<'_, 'q> {
         let [from, via, to, graph] = ["from", "via", "to", "graph"].map(|name| self.fresh(name));
         let steps = self.in_each_graph(|this| this.path_table(step, [from, to]))?;
         let width = steps.fields.len();
-        let steps = self.draft.close(Table { name: "steps".into(), ..steps }, &[], PLACE)?;
+        let steps = self.draft.close(OpenQuery { name: "steps".into(), ..steps }, &[], PLACE)?;
         let steps = self.draft.define(steps, PLACE)?;
         let atom =
             |source, [from, to]: Ends| Atom::positive(source, [from, to, graph][..width].into());

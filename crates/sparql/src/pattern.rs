@@ -4,7 +4,9 @@
 //! then tie it to the rest. Where both sides are certain to be bound that is an equation, and the
 //! rewrites make one variable of the two.
 
-use quadrille_algebra::{Checked, Condition, Expr, Field, Join, QueryError, Site, Table};
+use quadrille_algebra::{
+    Checked, Condition, Expr, ExprContext, Field, Join, OpenQuery, QueryError,
+};
 use quadrille_value::{Type, Value};
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{GroundTerm, Variable};
@@ -205,10 +207,10 @@ impl<'q> Translator<'_, 'q> {
 
     /// For each match of `body`, whether `inner` has one.
     pub fn has_match(&mut self, body: &mut Join, inner: Join, name: &str) -> Checked<Expr> {
-        let mut site = Site { body: std::mem::take(body), ..Site::default() };
+        let mut site = ExprContext { body: std::mem::take(body), ..ExprContext::default() };
         let found = self.draft.exists(
             &mut site,
-            Table { name: name.to_owned(), body: inner, fields: Vec::new() },
+            OpenQuery { name: name.to_owned(), body: inner, fields: Vec::new() },
             PLACE,
         );
         *body = site.body;
@@ -275,7 +277,7 @@ impl<'q> Translator<'_, 'q> {
                 ..first.clone()
             });
         }
-        let mut tables = parts.into_iter().zip(rows).map(|(part, fields)| Table {
+        let mut tables = parts.into_iter().zip(rows).map(|(part, fields)| OpenQuery {
             name: "union".into(),
             body: part.body,
             fields,

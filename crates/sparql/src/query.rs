@@ -10,7 +10,8 @@ use std::collections::btree_map::{BTreeMap, Entry};
 
 use quadrille_algebra::limits::{MAX_VARIABLES, check_limit, on_stack};
 use quadrille_algebra::{
-    Checked, Condition, Draft, Expr, Field, Join, Limit, Ordered, Query, Table, Term,
+    Checked, Condition, Expr, Field, Join, Limit, LogicalQuery, OpenQuery, OrderItem, QueryBinder,
+    Term,
 };
 use quadrille_value::{Column, Type};
 use spargebra::algebra::GraphPattern;
@@ -34,10 +35,10 @@ const TRIPLE: [&str; 3] = ["s", "p", "o"];
 /// The query that `text` spells on a `dataset`. What its author should know is added to the `warnings`.
 pub fn translate(
     text: &str,
-    draft: Draft<'_>,
+    draft: QueryBinder<'_>,
     dataset: Dataset<'_>,
     warnings: &mut Vec<String>,
-) -> Checked<Query> {
+) -> Checked<LogicalQuery> {
     let mut tokens = tokens(text);
     // A shell ends each query so.
     tokens.pop_if(|last| last.text == ";");
@@ -59,10 +60,10 @@ fn translate_tokens(
     text: &str,
     tokens: &[Token<'_>],
     prefixes: &Prefixes<'_>,
-    mut draft: Draft<'_>,
+    mut draft: QueryBinder<'_>,
     dataset: Dataset<'_>,
     warnings: &mut Vec<String>,
-) -> Checked<Query> {
+) -> Checked<LogicalQuery> {
     use spargebra::Query::{Ask, Construct, Describe, Select};
     let (mut given, mut firsts) = (VariableScope::default(), BTreeMap::new());
     for token in tokens.iter().filter(|token| token.class == TokenClass::Variable) {
@@ -130,7 +131,7 @@ impl<'q> Translator<'_, 'q> {
         &mut self,
         pattern: &'q GraphPattern,
         first: impl Fn(&str) -> Option<usize>,
-    ) -> Checked<(Table, Vec<Ordered>, Option<Limit>)> {
+    ) -> Checked<(OpenQuery, Vec<OrderItem>, Option<Limit>)> {
         let select = Select::of(pattern);
         let (solutions, order) = self.select(&select)?;
         let (mut table, _) = solutions.into_table("answer");
@@ -141,17 +142,21 @@ impl<'q> Translator<'_, 'q> {
         Ok((table, order, select.limit))
     }
 
-    fn ask(&mut self, pattern: &'q GraphPattern) -> Checked<Table> {
+    fn ask(&mut self, pattern: &'q GraphPattern) -> Checked<OpenQuery> {
         let (inner, mut body) = (self.subquery(pattern)?.body, Join::default());
         let expr = self.has_match(&mut body, inner, "ask")?;
-        Ok(Table { name: "answer".into(), body, fields: vec![Field { name: "ask".into(), expr }] })
+        Ok(OpenQuery {
+            name: "answer".into(),
+            body,
+            fields: vec![Field { name: "ask".into(), expr }],
+        })
     }
 
     fn construct(
         &mut self,
         template: &'q [TriplePattern],
         pattern: &'q GraphPattern,
-    ) -> Checked<Table> {
+    ) -> Checked<OpenQuery> {
         // The blank nodes of the pattern are kept, since they tell its solutions apart.
         let mut matched = self.sliced(Select { variables: None, ..Select::of(pattern) })?;
         check_limit(template.len(), MAX_VARIABLES, "triples in a template", PLACE)?;
@@ -242,7 +247,7 @@ impl<'q> Translator<'_, 'q> {
     }
 
     /// The triples whose subjects the solutions of `pattern` have.
-    fn describe(&mut self, pattern: &'q GraphPattern) -> Checked<Table> {
+    fn describe(&mut self, pattern: &'q GraphPattern) -> Checked<OpenQuery> {
         let matched = self.subquery(pattern)?;
         let nodes = matched
             .scope

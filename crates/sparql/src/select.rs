@@ -1,6 +1,6 @@
 //! The modifiers of a query or a subquery: order, projection, `DISTINCT` and slice.
 
-use quadrille_algebra::{Aggregate, Checked, Count, Expr, Field, Grouping, Limit, Ordered};
+use quadrille_algebra::{Aggregate, Checked, Expr, Field, Grouping, Limit, OrderItem, RowCount};
 use quadrille_value::Type;
 use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 use spargebra::term::Variable;
@@ -23,7 +23,7 @@ impl<'q> Select<'q> {
         let mut select =
             Self { pattern, order: &[], variables: None, is_distinct: false, limit: None };
         if let GraphPattern::Slice { inner, start, length } = select.pattern {
-            let count = |rows: usize| Count::Fixed(rows as u64);
+            let count = |rows: usize| RowCount::Fixed(rows as u64);
             select.limit = Some(Limit {
                 skip: (*start > 0).then(|| count(*start)),
                 take: length.map(count),
@@ -73,7 +73,7 @@ impl<'q> Translator<'_, 'q> {
     }
 
     /// The solutions of `select` before its slice, and the order that they are to have.
-    pub fn select(&mut self, select: &Select<'q>) -> Checked<(Solutions<'q>, Vec<Ordered>)> {
+    pub fn select(&mut self, select: &Select<'q>) -> Checked<(Solutions<'q>, Vec<OrderItem>)> {
         let mut matched = self.pattern(select.pattern)?;
         if select.is_distinct && select.keeps_keys() {
             self.project(&mut matched, select)?;
@@ -98,7 +98,7 @@ impl<'q> Translator<'_, 'q> {
             } else {
                 self.call("#order", vec![key.value, Expr::value(false, PLACE)])?
             };
-            order.push(Ordered { expr, descending, nulls_first: !descending && !key.is_certain });
+            order.push(OrderItem { expr, descending, nulls_first: !descending && !key.is_certain });
         }
         Ok((matched, order))
     }
@@ -119,7 +119,7 @@ impl<'q> Translator<'_, 'q> {
         &mut self,
         input: Solutions<'q>,
         keys: Vec<(Binding<'q>, bool)>,
-    ) -> Checked<(Solutions<'q>, Vec<Ordered>)> {
+    ) -> Checked<(Solutions<'q>, Vec<OrderItem>)> {
         let keys = keys
             .into_iter()
             .flat_map(|(key, descending)| [key.value, Expr::value(descending, PLACE)]);
@@ -137,7 +137,7 @@ impl<'q> Translator<'_, 'q> {
         let groups = self.draft.group(below, grouping, table, PLACE)?;
         Ok((
             scope.in_table(groups),
-            vec![Ordered { expr: first, descending: false, nulls_first: true }],
+            vec![OrderItem { expr: first, descending: false, nulls_first: true }],
         ))
     }
 }

@@ -1,6 +1,6 @@
 //! What a pattern is translated to.
 
-use quadrille_algebra::{Expr, Field, Join, Table};
+use quadrille_algebra::{Expr, Field, Join, OpenQuery};
 
 /// What can be bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,7 +69,7 @@ impl<'q> VariableScope<'q> {
     }
 
     /// The same variables, as the first columns of `table`.
-    pub fn in_table(mut self, table: Table) -> Solutions<'q> {
+    pub fn in_table(mut self, table: OpenQuery) -> Solutions<'q> {
         self.0.iter_mut().zip(table.fields).for_each(|(binding, field)| binding.value = field.expr);
         Solutions { body: table.body, scope: self.detached() }
     }
@@ -93,7 +93,10 @@ pub struct Solutions<'q> {
 
 impl<'q> Solutions<'q> {
     /// Their table, and the scope of its columns.
-    pub fn into_table(self, name: &str) -> (Table, VariableScope<'q>) {
-        (Table { name: name.to_owned(), body: self.body, fields: self.scope.fields() }, self.scope)
+    pub fn into_table(self, name: &str) -> (OpenQuery, VariableScope<'q>) {
+        (
+            OpenQuery { name: name.to_owned(), body: self.body, fields: self.scope.fields() },
+            self.scope,
+        )
     }
 }

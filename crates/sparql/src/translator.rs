@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use quadrille_algebra::limits::{MAX_DEPTH, check_limit};
 use quadrille_algebra::{
-    Checked, Comparison, Condition, Draft, Expr, Join, Operation, Place, Source, Term, Variable,
+    Checked, Comparison, Condition, Expr, Join, Operation, QueryBinder, Source, SourceRange, Term,
+    Variable,
 };
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_value::rdf::Parts;
 use quadrille_value::{Type, Value};
 use spargebra::term::{Literal, NamedNode};
@@ -15,7 +16,7 @@ use crate::parse::tokens::Token;
 use crate::solutions::{Binding, BindingName, TermKinds, VariableScope};
 
 /// The parser's tree has no places, so what is made of it points at the start of the query.
-pub const PLACE: &Place = &(0..0);
+pub const PLACE: &SourceRange = &(0..0);
 /// The condition that no match passes.
 pub const NEVER: Condition = Condition::Any(Vec::new());
 /// The most bytes of constants that are copied to the places where their variables are used.
@@ -36,10 +37,10 @@ pub enum ActiveGraph {
 }
 
 pub struct Translator<'d, 'q> {
-    pub draft: Draft<'d>,
+    pub draft: QueryBinder<'d>,
     pub tokens: &'q [Token<'q>],
     /// The triples or quads.
-    pub record: Arc<Record>,
+    pub record: Arc<RelationEntry>,
     pub graph: ActiveGraph,
     /// The graphs that `GRAPH` may choose, unless it may choose any.
     pub named: Option<&'q [NamedNode]>,

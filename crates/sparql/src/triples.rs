@@ -2,7 +2,7 @@
 
 use quadrille_algebra::limits::{MAX_ATOMS, check_limit};
 use quadrille_algebra::{
-    Atom, Checked, Comparison, Condition, Field, Join, Source, Table, Term, Variable,
+    Atom, Checked, Comparison, Condition, Field, Join, OpenQuery, Source, Term, Variable,
 };
 use quadrille_value::{Value, ValueSet};
 use spargebra::term::{NamedNode, NamedNodePattern, TermPattern, TriplePattern};
@@ -14,10 +14,10 @@ use crate::translator::{ActiveGraph, NEVER, PLACE, Translator, iri, literal, of_
 const GRAPH: usize = 3;
 
 /// A table with a column of RDF terms for each of some `terms` of `body`.
-pub fn table_of(name: &str, body: Join, terms: &[(&str, Term)]) -> Table {
+pub fn table_of(name: &str, body: Join, terms: &[(&str, Term)]) -> OpenQuery {
     let fields =
         terms.iter().map(|&(name, term)| Field { name: name.to_owned(), expr: of_term(term) });
-    Table { name: name.to_owned(), body, fields: fields.collect() }
+    OpenQuery { name: name.to_owned(), body, fields: fields.collect() }
 }
 
 impl<'q> Translator<'_, 'q> {
@@ -238,7 +238,7 @@ impl<'q> Translator<'_, 'q> {
 }
 
 /// Adds to `body` a `table` that is one atom of a view, with these `terms` for its columns.
-pub fn read_as(body: &mut Join, table: Table, terms: &[Term]) {
+pub fn read_as(body: &mut Join, table: OpenQuery, terms: &[Term]) {
     for mut atom in table.body.atoms {
         atom.terms.splice(atom.inputs.., terms.iter().copied());
         body.atoms.push(atom);

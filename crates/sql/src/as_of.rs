@@ -1,7 +1,7 @@
 //! The condition of an `ASOF JOIN`: equalities, and one inequality.
 
 use quadrille_algebra::{
-    Checked, Comparison, Expr, Field, Join, Place, QueryError, Table, Variable,
+    Checked, Comparison, Expr, Field, Join, OpenQuery, QueryError, SourceRange, Variable,
 };
 use sqlparser::ast::{self, BinaryOperator};
 
@@ -73,9 +73,9 @@ impl SqlLowering<'_> {
         &mut self,
         links: Vec<SideComparison>,
         left: &mut Join,
-        right: &mut Table,
+        right: &mut OpenQuery,
         on: &mut Join,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<()> {
         let (equal, ordered): (Vec<_>, Vec<_>) =
             links.into_iter().partition(|link| link.1 == Comparison::Equal);

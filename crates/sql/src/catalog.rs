@@ -1,8 +1,8 @@
 //! Looking around: `information_schema`, `DESCRIBE` and `SUMMARIZE`.
 
 use quadrille_algebra::{
-    AggregateCall, CastTarget, Checked, Conversion, Expr, Field, Grouping, Join, Place, QueryError,
-    Source, Table, Term,
+    AggregateCall, CastTarget, Checked, Conversion, Expr, Field, Grouping, Join, OpenQuery,
+    QueryError, Source, SourceRange, Term,
 };
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Column, Kind, Subtype, Type, Value};
@@ -34,8 +34,8 @@ impl SqlLowering<'_> {
         &mut self,
         names: &[&str],
         rows: Vec<Vec<Value<'static>>>,
-        place: &Place,
-    ) -> Checked<Table> {
+        place: &SourceRange,
+    ) -> Checked<OpenQuery> {
         let row = |values: Vec<_>| {
             (Join::default(), values.into_iter().map(|value| Expr::value(value, place)).collect())
         };
@@ -47,7 +47,7 @@ impl SqlLowering<'_> {
     }
 
     /// The table of `information_schema` that has this `name`.
-    pub fn information(&mut self, name: &Ident, place: &Place) -> Checked<Table> {
+    pub fn information(&mut self, name: &Ident, place: &SourceRange) -> Checked<OpenQuery> {
         let Some(&(table, names)) =
             matching(name, INFORMATION_SCHEMA.iter(), |table| table.0).pop()
         else {
@@ -87,11 +87,11 @@ impl SqlLowering<'_> {
                 .for_each(|record| rows.extend(record.columns.iter().zip(1..).map(described)));
         }
         rows.extend((table == "schemata").then(|| row(Vec::new())));
-        Ok(Table { name: table.into(), ..self.constants(names, rows, place)? })
+        Ok(OpenQuery { name: table.into(), ..self.constants(names, rows, place)? })
     }
 
     /// A row for each column of `table`, which ends with its position.
-    pub fn describe(&mut self, table: &Table, place: &Place) -> Checked<Table> {
+    pub fn describe(&mut self, table: &OpenQuery, place: &SourceRange) -> Checked<OpenQuery> {
         let is_key = |expr: &Expr| {
             table.body.atoms.iter().any(|atom| {
                 let Source::Stored(record) = &atom.source else { return false };
@@ -110,12 +110,12 @@ impl SqlLowering<'_> {
     }
 
     /// The same with statistics. Each column is read by itself.
-    pub fn summarize(&mut self, table: Table, place: &Place) -> Checked<Table> {
+    pub fn summarize(&mut self, table: OpenQuery, place: &SourceRange) -> Checked<OpenQuery> {
         let mut parts = Vec::new();
         for (column, position) in table.fields.iter().zip(1..) {
             let (grouping, mut fields) = self.statistics(column, place)?;
             fields.push(Field { name: "position".into(), expr: Expr::value(position, place) });
-            let above = Table { name: column.name.clone(), body: Join::default(), fields };
+            let above = OpenQuery { name: column.name.clone(), body: Join::default(), fields };
             parts.push((
                 self.draft.group(table.body.clone(), grouping, above, place)?,
                 false,
@@ -123,13 +123,13 @@ impl SqlLowering<'_> {
             ));
         }
         let first = parts.remove(0).0;
-        Ok(Table { name: "summary".into(), ..self.draft.unite_tables(first, parts, place)? })
+        Ok(OpenQuery { name: "summary".into(), ..self.draft.unite_tables(first, parts, place)? })
     }
 
     fn statistics(
         &mut self,
         Field { name, expr }: &Field,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<(Grouping, Vec<Field>)> {
         let (draft, mut grouping) = (&mut self.draft, Grouping::default());
         let constant = |value: Value<'static>| Expr::value(value, place);

@@ -1,7 +1,7 @@
 //! Expressions: columns, operators, `CASE`, casts, and subqueries that stand for values.
 
 use quadrille_algebra::limits::{MAX_DEPTH, MAX_NESTING, check_limit};
-use quadrille_algebra::{Assumed, CastTarget, Checked, Comparison, Conversion, Expr, Place};
+use quadrille_algebra::{Assumed, CastTarget, Checked, Comparison, Conversion, Expr, SourceRange};
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};
 use sqlparser::ast::{self, BinaryOperator, CaseWhen, CastKind, UnaryOperator};
@@ -148,7 +148,7 @@ impl SqlLowering<'_> {
         }
     }
 
-    fn unchained(&mut self, expr: &ast::Expr, place: &Place) -> Checked<Expr> {
+    fn unchained(&mut self, expr: &ast::Expr, place: &SourceRange) -> Checked<Expr> {
         match expr {
             ast::Expr::Identifier(name) => Ok(self.column(None, name, place)?.0),
             ast::Expr::CompoundIdentifier(parts) if parts.len() == 2 => {
@@ -200,7 +200,12 @@ impl SqlLowering<'_> {
         }
     }
 
-    fn unary(&mut self, operator: UnaryOperator, expr: &ast::Expr, place: &Place) -> Checked<Expr> {
+    fn unary(
+        &mut self,
+        operator: UnaryOperator,
+        expr: &ast::Expr,
+        place: &SourceRange,
+    ) -> Checked<Expr> {
         if let (UnaryOperator::Minus, ast::Expr::Value(literal)) = (operator, expr)
             && let ast::Value::Number(digits, false) = &literal.value
         {
@@ -223,7 +228,7 @@ impl SqlLowering<'_> {
         operand: Option<&ast::Expr>,
         all: &[CaseWhen],
         otherwise: Option<&ast::Expr>,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Expr> {
         let operand = operand.map(|operand| self.expression(operand)).transpose()?;
         let (outer, mut branches) = (self.frame().site.guards.len(), Vec::new());

@@ -3,7 +3,9 @@
 //! Each item adds its ranges to the block's frame, and returns the body that binds their columns.
 
 use quadrille_algebra::limits::{MAX_ATOMS, MAX_VARIABLES, check_limit};
-use quadrille_algebra::{Checked, Comparison, Expr, Field, Join, Place, QueryError, Table};
+use quadrille_algebra::{
+    Checked, Comparison, Expr, Field, Join, OpenQuery, QueryError, SourceRange,
+};
 use quadrille_value::text::excerpt;
 use quadrille_value::{Kind, Value};
 use sqlparser::ast::{
@@ -109,7 +111,7 @@ impl SqlLowering<'_> {
             None => self.factor(relation)?,
         };
         let is_lateral = || {
-            !Table { body: right.clone(), ..Table::default() }
+            !OpenQuery { body: right.clone(), ..OpenQuery::default() }
                 .inputs()
                 .iter()
                 .all(|&input| input < self.frames[self.frames.len() - 1].first)
@@ -150,7 +152,7 @@ impl SqlLowering<'_> {
         }
         if *is_as_of {
             let (fields, _) = fields_of(&mut self.frame().ranges[second..]);
-            let mut table = Table { name: "as of".into(), body: right, fields };
+            let mut table = OpenQuery { name: "as of".into(), body: right, fields };
             self.nearest(links, &mut left, &mut table, &mut on, place)?;
             right = table.body;
         } else {
@@ -180,7 +182,7 @@ impl SqlLowering<'_> {
         &mut self,
         constraint: &JoinConstraint,
         [first, second]: [usize; 2],
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<(Vec<Pair>, Vec<SideComparison>)> {
         let ranges = &self.frames[self.frames.len() - 1].ranges;
         let sides = [&ranges[first..second], &ranges[second..]]
@@ -224,7 +226,7 @@ impl SqlLowering<'_> {
 
     /// Makes two columns one, in the place of the left. It has the value of the side that is `kept`,
     /// in a type that holds both.
-    fn merge(&mut self, pair: Pair, kept: PreservedSides, place: &Place) -> Checked<()> {
+    fn merge(&mut self, pair: Pair, kept: PreservedSides, place: &SourceRange) -> Checked<()> {
         let values =
             pair.map(|(range, column)| self.frame().ranges[range].columns[column].alone.take());
         let widens = |left: Kind, right: Kind| {
@@ -244,7 +246,7 @@ impl SqlLowering<'_> {
     }
 
     /// Gives the columns of some `ranges` the values that `table` has in the `places` of `fields_of`.
-    fn rebind(&mut self, ranges: std::ops::Range<usize>, table: &Table, places: Vec<usize>) {
+    fn rebind(&mut self, ranges: std::ops::Range<usize>, table: &OpenQuery, places: Vec<usize>) {
         let values = values_in(&mut self.frame().ranges[ranges]).zip(places);
         values.for_each(|((_, value), place)| value.clone_from(&table.fields[place].expr));
     }
@@ -256,12 +258,12 @@ impl SqlLowering<'_> {
         mut other: Join,
         ranges: std::ops::Range<usize>,
         on: Join,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Join> {
         other.extend(on);
         let joined = &mut self.frame().ranges[ranges.clone()];
         let (name, (fields, places)) = (joined[0].alias.clone(), fields_of(joined));
-        let optional = self.draft.optional(Table { name, body: other, fields }, place)?;
+        let optional = self.draft.optional(OpenQuery { name, body: other, fields }, place)?;
         self.rebind(ranges, &optional, places);
         kept.extend(optional.body);
         Ok(kept)
@@ -273,7 +275,7 @@ impl SqlLowering<'_> {
         [left, right]: [Join; 2],
         [first, second]: [usize; 2],
         on: Join,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Join> {
         let end = self.frame().ranges.len();
         let (left_fields, mut places) = fields_of(&mut self.frame().ranges[first..second]);
@@ -281,7 +283,7 @@ impl SqlLowering<'_> {
         places.extend(right_places.iter().map(|index| left_fields.len() + index));
         let matched = |mut body: Join, fields| {
             body.extend(on.clone());
-            Table { name: "full join".into(), body, fields }
+            OpenQuery { name: "full join".into(), body, fields }
         };
         let mut kept = self.draft.optional(matched(right.clone(), right_fields.clone()), place)?;
         kept.fields.splice(0..0, left_fields.iter().cloned());
@@ -291,8 +293,11 @@ impl SqlLowering<'_> {
         let nulls = left_fields
             .into_iter()
             .map(|field| Field { expr: Expr::value(Value::Null, place), ..field });
-        let mut rest =
-            Table { name: String::new(), body: right, fields: nulls.chain(right_fields).collect() };
+        let mut rest = OpenQuery {
+            name: String::new(),
+            body: right,
+            fields: nulls.chain(right_fields).collect(),
+        };
         self.at(&mut rest.body, |this| {
             this.at_site(|draft, site| {
                 let has_match = draft.exists(site, matched(left, Vec::new()), place)?;
@@ -364,7 +369,7 @@ impl SqlLowering<'_> {
                 let relation = self.named_query(&name, subquery);
                 self.frame().ranges.extend(hidden);
                 let NamedTable { table, origins } = relation?;
-                (NamedTable { table: Table { name, ..table }, origins }, alias)
+                (NamedTable { table: OpenQuery { name, ..table }, origins }, alias)
             }
             TableFactor::NestedJoin { table_with_joins, alias } => {
                 let first = self.frame().ranges.len();
@@ -382,7 +387,10 @@ impl SqlLowering<'_> {
                         )
                     })
                     .unzip();
-                (NamedTable { table: Table { name: String::new(), body, fields }, origins }, alias)
+                (
+                    NamedTable { table: OpenQuery { name: String::new(), body, fields }, origins },
+                    alias,
+                )
             }
             _ => return Err(unsupported(place, &format!("`{}` as a table", opening(factor)))),
         };
@@ -395,11 +403,11 @@ impl SqlLowering<'_> {
         mut relation: NamedTable,
         alias: Option<&TableAlias>,
         is_function: bool,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Join> {
         let presence = self.source.has_row_argument.then(|| Expr::value(true, place));
         alias.iter().try_for_each(|alias| rename(&mut relation, alias, place))?;
-        let NamedTable { table: Table { name: alias, body, fields }, origins } = relation;
+        let NamedTable { table: OpenQuery { name: alias, body, fields }, origins } = relation;
         let ranges = &mut self.frame().ranges;
         if ranges.iter().any(|range| range.alias == alias) {
             return Err(QueryError::at(
@@ -434,7 +442,7 @@ impl SqlLowering<'_> {
 pub fn rename(
     relation: &mut NamedTable,
     TableAlias { explicit: _, name, columns: names, at }: &TableAlias,
-    place: &Place,
+    place: &SourceRange,
 ) -> Checked<()> {
     let NamedTable { table, origins } = relation;
     let has_type = names.iter().any(|name| name.data_type.is_some());

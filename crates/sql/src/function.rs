@@ -1,8 +1,8 @@
 //! Calls of functions and aggregates, and the functions that have a syntax of their own.
 
 use quadrille_algebra::{
-    AggregateCall, Assumed, CastTarget, Checked, Conversion, Expansion, Expr, Ordered, Place,
-    QueryError, Table, is_aggregate, is_window_function,
+    AggregateCall, Assumed, CastTarget, Checked, Conversion, Expr, OpenQuery, OrderItem,
+    QueryError, SourceRange, TableFunctionCall, is_aggregate, is_window_function,
 };
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};
@@ -41,12 +41,12 @@ pub fn plain_arguments<'e>(arguments: &'e [FunctionArg]) -> Option<Vec<&'e ast::
 pub fn ordered(
     expr: Expr,
     OrderByOptions { sort, nulls_first }: &OrderByOptions,
-) -> Checked<Ordered> {
+) -> Checked<OrderItem> {
     refuse_any(
         &expr.place,
         &[(matches!(sort, Some(OrderBySort::Using(_))), "ORDER BY with USING")],
     )?;
-    Ok(Ordered {
+    Ok(OrderItem {
         expr,
         descending: *sort == Some(OrderBySort::Desc),
         nulls_first: *nulls_first == Some(true),
@@ -55,7 +55,7 @@ pub fn ordered(
 
 impl SqlLowering<'_> {
     /// Lowers `expr`, if it is a call.
-    pub fn function(&mut self, expr: &ast::Expr, place: &Place) -> Checked<Option<Expr>> {
+    pub fn function(&mut self, expr: &ast::Expr, place: &SourceRange) -> Checked<Option<Expr>> {
         let (name, arguments) = match expr {
             ast::Expr::Function(call) => return self.call(call, place).map(Some),
             ast::Expr::Extract { field, syntax: _, expr } => {
@@ -108,11 +108,11 @@ impl SqlLowering<'_> {
     }
 
     /// The keys of the `ORDER BY` of a call or of a window.
-    pub fn order(&mut self, keys: &[OrderByExpr]) -> Checked<Vec<Ordered>> {
+    pub fn order(&mut self, keys: &[OrderByExpr]) -> Checked<Vec<OrderItem>> {
         keys.iter().map(|key| ordered(self.value(&key.expr)?, &key.options)).collect()
     }
 
-    fn call(&mut self, call: &ast::Function, place: &Place) -> Checked<Expr> {
+    fn call(&mut self, call: &ast::Function, place: &SourceRange) -> Checked<Expr> {
         let mended = with_nulls_of_argument(call);
         let ast::Function {
             name,
@@ -171,7 +171,8 @@ impl SqlLowering<'_> {
         }
         let arguments = plain_arguments(args).ok_or_else(|| unsupported(place, &odd))?;
         let (outer, mut lowered) = (self.frame().site.guards.len(), Vec::new());
-        for argument in arguments.into_iter().filter(|_| !Expansion::NAMES.contains(&name)) {
+        for argument in arguments.into_iter().filter(|_| !TableFunctionCall::NAMES.contains(&name))
+        {
             let value = self.expression(argument)?;
             let is_fallback = matches!(name, "coalesce" | "ifnull");
             self.frame().site.guards.extend(is_fallback.then(|| (value.clone(), Assumed::Null)));
@@ -179,7 +180,7 @@ impl SqlLowering<'_> {
         }
         self.frame().site.guards.truncate(outer);
         let result = match name {
-            _ if Expansion::NAMES.contains(&name) => {
+            _ if TableFunctionCall::NAMES.contains(&name) => {
                 self.expansion_in_list(call, name, args, place)
             }
             "grouping" | "grouping_id" => self.grouping_marker(lowered, place),
@@ -192,13 +193,13 @@ impl SqlLowering<'_> {
     }
 
     /// A random number for each row of the block, and for each value of the outer columns that it has used.
-    fn random(&mut self, place: &Place) -> Checked<Expr> {
+    fn random(&mut self, place: &SourceRange) -> Checked<Expr> {
         let Some((frame, around)) = self.frames.split_last_mut() else {
             return self.draft.random(Vec::new(), place);
         };
         let body = frame.below.as_mut().unwrap_or(&mut frame.site.body);
         let mut identity = self.draft.identity(body, place)?;
-        let inputs = Table { body: body.clone(), ..Table::default() }.inputs();
+        let inputs = OpenQuery { body: body.clone(), ..OpenQuery::default() }.inputs();
         let outer = around.iter().flat_map(|frame| &frame.ranges).flat_map(|range| &range.columns);
         let used = outer.filter(|column| {
             column.qualified.variables().iter().all(|variable| inputs.contains(variable))
@@ -214,7 +215,7 @@ impl SqlLowering<'_> {
     fn aggregate_call(
         &mut self,
         CallSyntax { name, args, is_distinct, filter, order }: CallSyntax<'_>,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<AggregateCall> {
         let filter = filter.map(|filter| self.expression(filter)).transpose()?;
         self.frame().site.guards.extend(filter.clone().map(|filter| (filter, Assumed::True)));
@@ -266,7 +267,7 @@ impl SqlLowering<'_> {
     /// The aggregate whose call `lower` gives, for the rows below the block's groups.
     fn aggregate(
         &mut self,
-        place: &Place,
+        place: &SourceRange,
         lower: impl FnOnce(&mut Self) -> Checked<AggregateCall>,
     ) -> Checked<Expr> {
         let mut below =
@@ -287,7 +288,7 @@ impl SqlLowering<'_> {
         result
     }
 
-    fn grouping_marker(&mut self, keys: Vec<Expr>, place: &Place) -> Checked<Expr> {
+    fn grouping_marker(&mut self, keys: Vec<Expr>, place: &SourceRange) -> Checked<Expr> {
         if self.frame().below.is_none() {
             return Err(QueryError::at(place, MISPLACED));
         }

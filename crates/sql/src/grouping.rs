@@ -1,7 +1,7 @@
 //! `GROUP BY`, with `ROLLUP`, `CUBE` and `GROUPING SETS`.
 
 use quadrille_algebra::limits::check_limit;
-use quadrille_algebra::{Checked, Join, Place};
+use quadrille_algebra::{Checked, Join, SourceRange};
 use sqlparser::ast::{self, FunctionArguments, GroupByExpr};
 
 use crate::function::plain_arguments;
@@ -14,7 +14,7 @@ const MAX_SETS: usize = 256;
 /// Some grouping sets, whose keys are the places of items.
 type Sets = Vec<Vec<usize>>;
 
-fn check_count(sets: usize, place: &Place) -> Checked<()> {
+fn check_count(sets: usize, place: &SourceRange) -> Checked<()> {
     check_limit(sets, MAX_SETS, "grouping sets", place)
 }
 
@@ -54,7 +54,7 @@ impl SqlLowering<'_> {
         clause: &'s GroupByExpr,
         items: &mut Vec<OutputItem<'s>>,
         visible: usize,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Sets> {
         let GroupByExpr::Expressions(parts, _) = clause else {
             let is_key = |item: &OutputItem<'_>| {
@@ -79,7 +79,7 @@ impl SqlLowering<'_> {
         part: &'s ast::Expr,
         items: &mut Vec<OutputItem<'s>>,
         visible: usize,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Sets> {
         let slices = |units: &'s [Vec<ast::Expr>]| units.iter().map(Vec::as_slice).collect();
         let (is_cube, units): (bool, Vec<&[ast::Expr]>) = match part {

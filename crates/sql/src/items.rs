@@ -1,6 +1,6 @@
 //! The columns of a `SELECT` block: those of its list, and the hidden ones that its other clauses need.
 
-use quadrille_algebra::{Checked, Expr, Field, Join, Place, QueryError, is_aggregate};
+use quadrille_algebra::{Checked, Expr, Field, Join, QueryError, SourceRange, is_aggregate};
 use quadrille_value::text::excerpt;
 use sqlparser::ast::{
     self, ExcludeSelectItem, FunctionArg, FunctionArgExpr, FunctionArguments, ObjectNamePart,
@@ -37,7 +37,7 @@ pub fn by_number_or_name<'f>(
     expr: &ast::Expr,
     fields: impl Iterator<Item = (&'f Field, NameOrigin)> + Clone,
     is_real: impl Fn(&ast::Ident) -> bool,
-    place: &Place,
+    place: &SourceRange,
 ) -> Checked<Option<usize>> {
     match unwrapped(expr) {
         ast::Expr::Identifier(name) => {

@@ -1,7 +1,8 @@
 //! The syntax of lists: `ARRAY[…]`, subscripts, `ARRAY(query)`, `ANY`, and `unnest` in a `SELECT` list.
 
 use quadrille_algebra::{
-    AggregateCall, Checked, Comparison, Expr, Field, Grouping, Join, Place, QueryError, Table,
+    AggregateCall, Checked, Comparison, Expr, Field, Grouping, Join, OpenQuery, QueryError,
+    SourceRange,
 };
 use quadrille_value::Value;
 use sqlparser::ast::{self, AccessExpr, FunctionArg, Subscript};
@@ -17,7 +18,7 @@ impl SqlLowering<'_> {
         &mut self,
         root: &ast::Expr,
         chain: &[AccessExpr],
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Expr> {
         let (mut value, chain) = match (root, chain) {
             (
@@ -58,7 +59,7 @@ impl SqlLowering<'_> {
     }
 
     /// The list of the rows of a `query`, in its order.
-    pub fn array_of(&mut self, query: &ast::Query, place: &Place) -> Checked<Expr> {
+    pub fn array_of(&mut self, query: &ast::Query, place: &SourceRange) -> Checked<Expr> {
         let Arranged { relation, mut order, limit, .. } = self.arranged("array", query)?;
         let mut table = relation.table;
         if table.fields.len() != 1 {
@@ -90,7 +91,7 @@ impl SqlLowering<'_> {
         let table = self.draft.group(
             table.body,
             grouping,
-            Table { name: table.name, body: Join::default(), fields },
+            OpenQuery { name: table.name, body: Join::default(), fields },
             place,
         )?;
         self.at_site(|draft, site| draft.scalar(site, table, place))
@@ -102,7 +103,7 @@ impl SqlLowering<'_> {
         value: Expr,
         comparison: Comparison,
         list: Expr,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Expr> {
         // The elements of a list that a subquery or a parameter gives are joined, and not searched for each row.
         let is_shared = list.is_constant() && list.known().is_none() && !value.is_constant();
@@ -112,7 +113,7 @@ impl SqlLowering<'_> {
         let expansion = self.draft.expansion("unnest", vec![list.clone()], place)?;
         let fields = vec![Field { name: "element".into(), expr: expansion.value.clone() }];
         let elements = self.draft.expand(
-            Table { name: "unnest".into(), body: Join::default(), fields },
+            OpenQuery { name: "unnest".into(), body: Join::default(), fields },
             &expansion,
             place,
         )?;
@@ -128,7 +129,7 @@ impl SqlLowering<'_> {
         call: &ast::Function,
         name: &str,
         arguments: &[FunctionArg],
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Expr> {
         let misplaced = || {
             QueryError::at(

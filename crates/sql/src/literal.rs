@@ -1,6 +1,6 @@
 //! Values that are written in the query, and parameters.
 
-use quadrille_algebra::{CastTarget, Checked, Expr, Place, QueryError};
+use quadrille_algebra::{CastTarget, Checked, Expr, QueryError, SourceRange};
 use quadrille_value::Value;
 use quadrille_value::text::{excerpt, parse_bytes};
 use sqlparser::ast::{self, DataType, DateTimeField, Interval, TypedString};
@@ -23,12 +23,12 @@ fn bare(name: &str) -> &str {
 }
 
 /// The type that `data_type` names.
-pub fn target(data_type: &DataType, place: &Place) -> Checked<CastTarget> {
+pub fn target(data_type: &DataType, place: &SourceRange) -> Checked<CastTarget> {
     CastTarget::named(&data_type.to_string(), place)
 }
 
 impl SqlLowering<'_> {
-    pub fn literal(&mut self, value: &ast::Value, place: &Place) -> Checked<Expr> {
+    pub fn literal(&mut self, value: &ast::Value, place: &SourceRange) -> Checked<Expr> {
         let value: Value<'static> = match value {
             ast::Value::Placeholder(name) => return self.draft.parameter(bare(name), place),
             ast::Value::Number(digits, false) => return self.number("", digits, place),
@@ -52,7 +52,7 @@ impl SqlLowering<'_> {
     }
 
     /// The number with this `sign` and these digits, which may be hexadecimal, octal or binary.
-    pub fn number(&mut self, sign: &str, digits: &str, place: &Place) -> Checked<Expr> {
+    pub fn number(&mut self, sign: &str, digits: &str, place: &SourceRange) -> Checked<Expr> {
         let mut digits = digits.to_ascii_lowercase().replace('_', "");
         for (prefix, radix) in [("0x", 16), ("0o", 8), ("0b", 2)] {
             let whole =
@@ -65,7 +65,7 @@ impl SqlLowering<'_> {
     pub fn typed(
         &mut self,
         TypedString { data_type, value, uses_odbc_syntax: _ }: &TypedString,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Expr> {
         let text = value
             .value
@@ -76,7 +76,7 @@ impl SqlLowering<'_> {
     }
 
     /// `INTERVAL '1 day'`, `INTERVAL '1' DAY` or `INTERVAL (n) DAY`.
-    pub fn interval(&mut self, interval: &Interval, place: &Place) -> Checked<Expr> {
+    pub fn interval(&mut self, interval: &Interval, place: &SourceRange) -> Checked<Expr> {
         let Interval {
             value,
             leading_field,

@@ -3,8 +3,8 @@
 use std::cell::Cell;
 
 use quadrille_algebra::{
-    Draft, Expansion, Expr, Field, Grouping, Join, Place, Recursive, Site, Source, Variable,
-    Windows,
+    Expr, ExprContext, Field, Grouping, Join, QueryBinder, Recursive, Source, SourceRange,
+    TableFunctionCall, Variable, Windows,
 };
 use sqlparser::ast::{Function, Ident, NamedWindowDefinition, Spanned};
 
@@ -60,7 +60,7 @@ pub struct QueryBlock {
     /// The variables before this one belong to the blocks around it.
     pub first: Variable,
     /// Where the expression that is being lowered stands.
-    pub site: Site,
+    pub site: ExprContext,
     /// The aggregates so far, and the body of the rows that they range over. There is none where no
     /// aggregate may stand.
     pub grouping: Grouping,
@@ -76,13 +76,13 @@ pub struct QueryBlock {
 pub struct LateCalls {
     pub windows: Windows,
     /// The one call that makes several rows of each, and how often it is written.
-    pub expansion: Option<(Function, Expansion)>,
+    pub expansion: Option<(Function, TableFunctionCall)>,
     pub expansions: usize,
 }
 
 pub struct SqlLowering<'a> {
     pub source: SourceMap,
-    pub draft: Draft<'a>,
+    pub draft: QueryBinder<'a>,
     /// The `WITH` tables in scope, innermost last.
     pub named: Vec<Named>,
     /// The pending one among them that a query has failed to read, and how often that has happened.
@@ -95,7 +95,7 @@ pub struct SqlLowering<'a> {
 }
 
 impl SqlLowering<'_> {
-    pub fn place(&self, node: &impl Spanned) -> Place {
+    pub fn place(&self, node: &impl Spanned) -> SourceRange {
         self.source.place(node.span())
     }
 
@@ -105,7 +105,10 @@ impl SqlLowering<'_> {
     }
 
     /// Lets the draft add a subquery to the site of the expression that is being lowered.
-    pub fn at_site<T>(&mut self, add: impl FnOnce(&mut Draft<'_>, &mut Site) -> T) -> T {
+    pub fn at_site<T>(
+        &mut self,
+        add: impl FnOnce(&mut QueryBinder<'_>, &mut ExprContext) -> T,
+    ) -> T {
         let mut site = std::mem::take(&mut self.frame().site);
         let added = add(&mut self.draft, &mut site);
         self.frame().site = site;
@@ -134,7 +137,7 @@ impl SqlLowering<'_> {
 
     /// Runs `lower` for expressions of the matches of `body`. Their subqueries are added to that.
     pub fn at<T>(&mut self, body: &mut Join, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let site = Site { body: std::mem::take(body), guards: Vec::new() };
+        let site = ExprContext { body: std::mem::take(body), guards: Vec::new() };
         let outer = std::mem::replace(&mut self.frame().site, site);
         let lowered = lower(self);
         *body = std::mem::replace(&mut self.frame().site, outer).body;

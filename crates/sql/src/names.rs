@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use quadrille_algebra::Table;
+use quadrille_algebra::OpenQuery;
 use sqlparser::ast::Ident;
 
 /// Where the name of a column comes from. One that is made up is found only if no real one is.
@@ -21,19 +21,19 @@ impl NameOrigin {
 
 /// The result of a query, and the origin of the name of each column.
 pub struct NamedTable {
-    pub table: Table,
+    pub table: OpenQuery,
     pub origins: Vec<NameOrigin>,
 }
 
 impl NamedTable {
     /// A table whose names are all real.
-    pub fn real(table: Table) -> Self {
+    pub fn real(table: OpenQuery) -> Self {
         Self { origins: vec![NameOrigin::Real; table.fields.len()], table }
     }
 
     /// Gives a suffix to each name that another column has a better claim to: `a`, `a_2`, `a_3`.
     pub fn make_names_distinct(&mut self) {
-        let Self { table: Table { fields, .. }, origins } = self;
+        let Self { table: OpenQuery { fields, .. }, origins } = self;
         if fields.len() < 2 {
             return;
         }

@@ -1,6 +1,6 @@
 //! Expressions that are true, false or null.
 
-use quadrille_algebra::{Assumed, Checked, Comparison, Expr, Place};
+use quadrille_algebra::{Assumed, Checked, Comparison, Expr, SourceRange};
 use sqlparser::ast::{self, BinaryOperator, InTarget};
 
 use crate::expression::{comparison_of, unwrapped};
@@ -77,7 +77,7 @@ impl SqlLowering<'_> {
     }
 
     /// Lowers `expr`, if it is a test that has a syntax of its own.
-    pub fn predicate(&mut self, expr: &ast::Expr, place: &Place) -> Checked<Option<Expr>> {
+    pub fn predicate(&mut self, expr: &ast::Expr, place: &SourceRange) -> Checked<Option<Expr>> {
         use ast::Expr::*;
         let (test, negated) = match expr {
             IsNull(operand) | IsNotNull(operand) | IsUnknown(operand) | IsNotUnknown(operand) => {
@@ -163,7 +163,7 @@ impl SqlLowering<'_> {
         left: &ast::Expr,
         comparison: Comparison,
         collection: Collection<'_>,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Expr> {
         let mut row = self.row(left)?;
         let is_lookup = comparison == Comparison::Equal && row.len() == 1;

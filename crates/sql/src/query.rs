@@ -2,7 +2,8 @@
 
 use quadrille_algebra::limits::{MAX_RULES, check_limit};
 use quadrille_algebra::{
-    Checked, Count, Expr, Join, Limit, Ordered, Place, QueryError, SetOperation, Table,
+    Checked, Expr, Join, Limit, OpenQuery, OrderItem, QueryError, RowCount, SetOperation,
+    SourceRange,
 };
 use sqlparser::ast::{
     self, Fetch, LimitClause, OrderBy, OrderByKind, SetExpr, SetOperator, SetQuantifier, Values,
@@ -17,14 +18,14 @@ use crate::refusal::{refuse_any, unsupported};
 /// A table, and the order and the limit that its query asks for.
 pub struct Arranged {
     pub relation: NamedTable,
-    pub order: Vec<Ordered>,
+    pub order: Vec<OrderItem>,
     pub limit: Option<Limit>,
-    pub place: Place,
+    pub place: SourceRange,
 }
 
 impl SqlLowering<'_> {
     /// Lowers a subquery of an expression.
-    pub fn query(&mut self, query: &ast::Query) -> Checked<Table> {
+    pub fn query(&mut self, query: &ast::Query) -> Checked<OpenQuery> {
         Ok(self.named_query(&format!("subquery {}", self.draft.views.len() + 1), query)?.table)
     }
 
@@ -73,7 +74,7 @@ impl SqlLowering<'_> {
     }
 
     /// The place of the first word of a query.
-    pub fn start_of(&self, mut body: &SetExpr) -> Place {
+    pub fn start_of(&self, mut body: &SetExpr) -> SourceRange {
         loop {
             body = match body {
                 SetExpr::SetOperation { left, .. } => left,
@@ -88,7 +89,7 @@ impl SqlLowering<'_> {
         &mut self,
         clause: Option<&LimitClause>,
         fetch: Option<&Fetch>,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Option<Limit>> {
         let (limit, offset) = match clause {
             None => (None, None),
@@ -112,8 +113,11 @@ impl SqlLowering<'_> {
                     (limit.is_some(), "both LIMIT and FETCH"),
                 ],
             )?;
-            take =
-                if quantity.is_some() { count(quantity.as_ref())? } else { Some(Count::Fixed(1)) };
+            take = if quantity.is_some() {
+                count(quantity.as_ref())?
+            } else {
+                Some(RowCount::Fixed(1))
+            };
         }
         Ok(skip.or(take).map(|_| Limit { skip, take, per: 0 }))
     }
@@ -123,7 +127,7 @@ impl SqlLowering<'_> {
         name: &str,
         body: &SetExpr,
         order_by: Option<&OrderBy>,
-    ) -> Checked<(NamedTable, Vec<Ordered>)> {
+    ) -> Checked<(NamedTable, Vec<OrderItem>)> {
         let keys = match order_by.map(|order| &order.kind) {
             None => &[][..],
             Some(OrderByKind::Expressions(keys)) => keys,
@@ -159,7 +163,7 @@ impl SqlLowering<'_> {
 
     /// The values of the `keys` of an order, which see only the columns of `relation`.
     fn keys_over(&mut self, relation: &mut NamedTable, keys: &[&ast::Expr]) -> Checked<Vec<Expr>> {
-        let NamedTable { table: Table { body, fields, .. }, origins } = relation;
+        let NamedTable { table: OpenQuery { body, fields, .. }, origins } = relation;
         let named = || fields.iter().zip(origins.iter().copied());
         self.frame().aliases = named().map(|(field, origin)| (field.clone(), origin)).collect();
         let value =
@@ -189,8 +193,8 @@ impl SqlLowering<'_> {
     fn values(
         &mut self,
         Values { rows, explicit_row: _, value_keyword: _ }: &Values,
-        place: &Place,
-    ) -> Checked<Table> {
+        place: &SourceRange,
+    ) -> Checked<OpenQuery> {
         let (width, mut lowered) = (rows.first().map_or(0, |row| row.len()), Vec::new());
         for row in rows {
             if row.len() != width || width == 0 {

@@ -1,6 +1,6 @@
 //! What the names in a block of SQL refer to.
 
-use quadrille_algebra::{Checked, Expr, Place, QueryError};
+use quadrille_algebra::{Checked, Expr, QueryError, SourceRange};
 use quadrille_value::text::{excerpt, suggest};
 use sqlparser::ast::Ident;
 
@@ -49,7 +49,7 @@ pub fn find<'r>(
     columns: impl Iterator<Item = ColumnMatch<'r>> + Clone,
     name: &Ident,
     origin: NameOrigin,
-    place: &Place,
+    place: &SourceRange,
 ) -> Checked<Option<ColumnMatch<'r>>> {
     match matching(name, columns.filter(|column| column.origin == origin), |column| column.name)[..]
     {
@@ -70,7 +70,7 @@ impl SqlLowering<'_> {
         qualifier: Option<&Ident>,
         name: &Ident,
         origin: NameOrigin,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Option<(Expr, &str, NameOrigin)>> {
         // Tables before a comma are the last resort of an `ON`.
         let near = self.frames.iter().rev().map(|frame| (frame, &frame.ranges[frame.apart..]));
@@ -105,7 +105,7 @@ impl SqlLowering<'_> {
         &self,
         qualifier: Option<&Ident>,
         name: &Ident,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<(Expr, &str, NameOrigin)> {
         for origin in NameOrigin::ALL {
             if let Some(column) = self.lookup(qualifier, name, origin, place)? {

@@ -2,7 +2,8 @@
 
 use quadrille_algebra::limits::{MAX_VARIABLES, check_limit};
 use quadrille_algebra::{
-    Checked, Comparison, Expr, Field, Frame, Ordered, Place, QueryError, Table, WindowSpec, Windows,
+    Checked, Comparison, Expr, Field, Frame, OpenQuery, OrderItem, QueryError, SourceRange,
+    WindowSpec, Windows,
 };
 use sqlparser::ast::{self, Distinct, GroupByExpr, OrderByExpr, Select, SelectFlavor};
 
@@ -13,7 +14,7 @@ use crate::names::{NameOrigin, NamedTable};
 use crate::refusal::refuse_any;
 
 /// Refuses the clauses of a block that are not supported.
-fn check_clauses(select: &Select, place: &Place) -> Checked<()> {
+fn check_clauses(select: &Select, place: &SourceRange) -> Checked<()> {
     let Select {
         select_token: _,
         optimizer_hints,
@@ -126,7 +127,7 @@ impl SqlLowering<'_> {
         select: &'s Select,
         mut items: Vec<OutputItem<'s>>,
         visible: usize,
-    ) -> Checked<Table> {
+    ) -> Checked<OpenQuery> {
         let place = &self.source.place(select.select_token.0.span);
         let qualify = select
             .qualify
@@ -185,7 +186,7 @@ impl SqlLowering<'_> {
         // The subqueries of HAVING come first, since they may exclude a group.
         let (having, body) = having.map(|item| (item.field, item.body)).unzip();
         let (mut table, width) = (
-            Table { name: name.to_owned(), body: body.unwrap_or_default(), fields: Vec::new() },
+            OpenQuery { name: name.to_owned(), body: body.unwrap_or_default(), fields: Vec::new() },
             items.len(),
         );
         for OutputItem { field, body, .. } in items {
@@ -243,11 +244,11 @@ impl SqlLowering<'_> {
     /// Of the rows of `table` that agree on a `partition`, the first in an `order`.
     fn first_of_each(
         &mut self,
-        table: Table,
+        table: OpenQuery,
         partition: Vec<Expr>,
-        order: Vec<Ordered>,
-        place: &Place,
-    ) -> Checked<Table> {
+        order: Vec<OrderItem>,
+        place: &SourceRange,
+    ) -> Checked<OpenQuery> {
         let (mut windows, spec) =
             (Windows::default(), WindowSpec { partition, order, frame: Frame::default() });
         let number =

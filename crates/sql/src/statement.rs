@@ -1,7 +1,7 @@
 //! Whole statements: a query, or `SHOW`, `DESCRIBE` or `SUMMARIZE`.
 
 use quadrille_algebra::limits::on_stack;
-use quadrille_algebra::{Checked, Draft, Ordered, Query};
+use quadrille_algebra::{Checked, LogicalQuery, OrderItem, QueryBinder};
 
 use crate::lowering::SqlLowering;
 use crate::parse::{StatementKind, Tokenized, parse, tokenize};
@@ -13,7 +13,7 @@ const SHALLOW: usize = 64;
 const STACK_PER_LEVEL: usize = 32 << 10;
 
 /// The query that some SQL spells.
-pub fn translate(text: &str, draft: Draft<'_>) -> Checked<Query> {
+pub fn translate(text: &str, draft: QueryBinder<'_>) -> Checked<LogicalQuery> {
     let Tokenized { tokens, kind, depth, source } = tokenize(text)?;
     let lower = || {
         let statement = parse(tokens, text, &source)?;
@@ -31,7 +31,7 @@ pub fn translate(text: &str, draft: Draft<'_>) -> Checked<Query> {
         } else {
             lowering.summarize(table, place)
         }?;
-        let position = rows.fields.pop().map(|field| Ordered {
+        let position = rows.fields.pop().map(|field| OrderItem {
             expr: field.expr,
             descending: false,
             nulls_first: false,

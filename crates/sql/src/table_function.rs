@@ -1,6 +1,6 @@
 //! Functions in `FROM`, such as `unnest` and `generate_series`.
 
-use quadrille_algebra::{Checked, Expansion, Field, Join, Place, Table};
+use quadrille_algebra::{Checked, Field, Join, OpenQuery, SourceRange, TableFunctionCall};
 use quadrille_value::text::excerpt;
 use sqlparser::ast::{self, TableAlias, TableFactor};
 
@@ -14,7 +14,7 @@ pub struct TableCall<'e> {
     arguments: Vec<&'e ast::Expr>,
     with_ordinality: bool,
     alias: Option<&'e TableAlias>,
-    place: Place,
+    place: SourceRange,
 }
 
 impl SqlLowering<'_> {
@@ -48,7 +48,7 @@ impl SqlLowering<'_> {
         refuse_any(
             &place,
             &[(
-                !Expansion::NAMES.contains(&&*name),
+                !TableFunctionCall::NAMES.contains(&&*name),
                 &format!("the table function {}", excerpt(&name)),
             )],
         )?;
@@ -82,6 +82,6 @@ impl SqlLowering<'_> {
         fields.extend(
             with_ordinality.then(|| Field { name: "ordinality".into(), expr: expansion.ordinal() }),
         );
-        self.add_range(NamedTable::real(Table { name, body, fields }), alias, true, place)
+        self.add_range(NamedTable::real(OpenQuery { name, body, fields }), alias, true, place)
     }
 }

@@ -1,6 +1,6 @@
 //! The tables that a name in `FROM` can mean.
 
-use quadrille_algebra::{Checked, Place, QueryError, Source, Table};
+use quadrille_algebra::{Checked, OpenQuery, QueryError, Source, SourceRange};
 use quadrille_value::text::{excerpt, suggest};
 use sqlparser::ast::{Ident, ObjectName, ObjectNamePart};
 
@@ -13,7 +13,7 @@ impl SqlLowering<'_> {
         &mut self,
         name: &ObjectName,
         alias: Option<&Ident>,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<NamedTable> {
         let [ObjectNamePart::Identifier(schema), ObjectNamePart::Identifier(table)] = &name.0[..]
         else {
@@ -46,7 +46,7 @@ impl SqlLowering<'_> {
         name: &Ident,
         index: Option<usize>,
         alias: &Ident,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<NamedTable> {
         let refusal =
             |problem| QueryError::at(place, format!("`{}` {problem}", excerpt(&name.value)));
@@ -71,14 +71,14 @@ impl SqlLowering<'_> {
         let inputs = named.map_or(&[][..], |Named { inputs, .. }| inputs);
         let table =
             self.draft.read(source, inputs, &|column| [&alias.value, ".", column].concat(), place);
-        let table = Table { name: name.value.clone(), ..table };
+        let table = OpenQuery { name: name.value.clone(), ..table };
         Ok(match named {
             Some(Named { origins, .. }) => NamedTable { table, origins: origins.clone() },
             None => NamedTable::real(table),
         })
     }
 
-    fn stored(&self, name: &Ident, place: &Place) -> Checked<Source> {
+    fn stored(&self, name: &Ident, place: &SourceRange) -> Checked<Source> {
         let schema = self.draft.schema;
         if let Some(record) = schema.relation(&name.value) {
             return Ok(Source::Stored(record));

@@ -1,8 +1,8 @@
 //! Calls with `OVER`: their windows and frames.
 
 use quadrille_algebra::{
-    AggregateCall, Checked, Exclusion, Expr, Frame, FrameBound, Ordered, Place, QueryError,
-    RowStep, WindowInteger, WindowSpec, Windows, is_aggregate, is_window_function,
+    AggregateCall, Checked, Exclusion, Expr, Frame, FrameBound, OrderItem, QueryError, RowStep,
+    SourceRange, WindowInteger, WindowSpec, Windows, is_aggregate, is_window_function,
 };
 use quadrille_value::text::excerpt;
 use sqlparser::ast::{
@@ -31,7 +31,7 @@ impl SqlLowering<'_> {
         &mut self,
         over: &WindowType,
         skips_nulls: bool,
-        place: &Place,
+        place: &SourceRange,
         lower: impl FnOnce(&mut Self) -> Checked<AggregateCall>,
     ) -> Checked<Expr> {
         let misplaced = "a window function can stand only in SELECT, QUALIFY and ORDER BY, and not in another or in an aggregate";
@@ -69,7 +69,7 @@ impl SqlLowering<'_> {
         &mut self,
         name: &Ident,
         known: usize,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<(ast::WindowSpec, Exclusion)> {
         let found =
             matching(name, self.frame().named_windows[..known].iter().enumerate(), |(_, named)| {
@@ -101,7 +101,7 @@ impl SqlLowering<'_> {
         &mut self,
         spec: &ast::WindowSpec,
         known: usize,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<(ast::WindowSpec, Exclusion)> {
         let (Some(name), exclusion) = base_and_exclusion(spec) else {
             return Ok((spec.clone(), base_and_exclusion(spec).1));
@@ -127,7 +127,7 @@ impl SqlLowering<'_> {
         windows: &mut Windows,
         spec: &ast::WindowSpec,
         exclusion: Exclusion,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<WindowSpec> {
         let ast::WindowSpec { window_name: _, partition_by, order_by, window_frame } = spec;
         let partition = partition_by.iter().map(|key| self.value(key)).collect::<Checked<_>>()?;
@@ -165,7 +165,7 @@ impl SqlLowering<'_> {
         windows: &mut Windows,
         units: WindowFrameUnits,
         bound: &WindowFrameBound,
-        order: &[Ordered],
+        order: &[OrderItem],
     ) -> Checked<FrameBound> {
         let (distance, backwards) = match bound {
             WindowFrameBound::CurrentRow if units == WindowFrameUnits::Rows => {

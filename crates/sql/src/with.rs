@@ -1,7 +1,7 @@
 //! The tables of `WITH` and `WITH RECURSIVE`.
 
 use quadrille_algebra::limits::{MAX_RULES, check_limit};
-use quadrille_algebra::{Checked, Keep, Place, QueryError, Recursive};
+use quadrille_algebra::{Checked, Keep, QueryError, Recursive, SourceRange};
 use quadrille_value::text::excerpt;
 use sqlparser::ast::{self, Cte, SetExpr, SetOperator, SetQuantifier, With};
 
@@ -108,7 +108,7 @@ impl SqlLowering<'_> {
         &mut self,
         alias: &ast::TableAlias,
         mut query: &ast::Query,
-        place: &Place,
+        place: &SourceRange,
     ) -> Checked<Option<Named>> {
         let (parts, keep) = loop {
             if query.with.is_some()

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::{Kind, List, Type, Value, list};
 
-/// The values of one column of a [`Batch`]: [words](Kind::word), or strings.
+/// The values of one column of a [`VectorBatch`]: [words](Kind::word), or strings.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Vector {
     kind: Kind,
@@ -382,14 +382,14 @@ impl Vector {
 
 /// Some rows, as one [`Vector`] for each column.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Batch {
+pub struct VectorBatch {
     /// The columns, each `rows` long.
     pub vectors: Vec<Vector>,
     /// The number of rows; an answer can have a row and no column.
     pub rows: usize,
 }
 
-impl Batch {
+impl VectorBatch {
     /// An empty batch with columns of these types.
     pub fn new(kinds: impl IntoIterator<Item = Kind>) -> Self {
         Self { vectors: kinds.into_iter().map(Vector::new).collect(), rows: 0 }

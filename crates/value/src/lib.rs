@@ -43,7 +43,7 @@ pub mod uuid;
 pub mod value;
 pub mod zone_map;
 
-pub use batch::{Batch, Vector, join_halves};
+pub use batch::{Vector, VectorBatch, join_halves};
 pub use column::{Column, Kind, Subtype, Type, UnknownType};
 pub use interval::Interval;
 pub use list::List;

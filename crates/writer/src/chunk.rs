@@ -8,7 +8,7 @@ use quadrille_spill::Spool;
 use quadrille_value::{Kind, Vector};
 use rayon::prelude::*;
 
-use crate::job::Job;
+use crate::context::WriteContext;
 use crate::pending_rows::PendingRows;
 use crate::staged::{RankedColumn, StagedColumn};
 use crate::{TableBuilder, WriteError};
@@ -22,7 +22,10 @@ pub struct Chunk<C> {
 }
 
 /// Takes the rows of `table`, with their keys staged for the dictionary.
-pub fn stage(job: &Job<'_>, table: &TableBuilder) -> Result<Vec<Chunk<StagedColumn>>, WriteError> {
+pub fn stage(
+    job: &WriteContext<'_>,
+    table: &TableBuilder,
+) -> Result<Vec<Chunk<StagedColumn>>, WriteError> {
     let (staged, row_batches) = table.take_rows();
     let keys = table.layout().keys();
     let mut staged = staged.into_iter().peekable();
@@ -42,7 +45,7 @@ pub fn stage(job: &Job<'_>, table: &TableBuilder) -> Result<Vec<Chunk<StagedColu
 
 /// Makes chunks of `row_batches`, each with about a batch's worth of keys.
 fn gather(
-    job: &Job<'_>,
+    job: &WriteContext<'_>,
     table: &TableBuilder,
     row_batches: Vec<PendingRows>,
 ) -> Result<Vec<Chunk<StagedColumn>>, WriteError> {

@@ -8,7 +8,7 @@ use quadrille_spill::{Spool, TapeWriter};
 use zerocopy::IntoBytes;
 
 use crate::blocks::EncodedGroup;
-use crate::job::Job;
+use crate::context::WriteContext;
 
 /// The buffers of all columns together take about this share of the memory.
 const BUFFER_SHARE: usize = 8;
@@ -33,7 +33,7 @@ struct SpooledColumn<'a> {
 
 impl<'a> SpooledColumns<'a> {
     /// Empty columns with these `numbers`, which ascend.
-    pub fn new(job: &Job<'a>, numbers: Vec<usize>) -> Self {
+    pub fn new(job: &WriteContext<'a>, numbers: Vec<usize>) -> Self {
         let buffer = job.space.memory / BUFFER_SHARE / numbers.len().max(1);
         let tape = || TapeWriter::with_buffer(job.spool, buffer / 2);
         let column = |number| SpooledColumn { number, blocks: tape(), directory: tape(), size: 0 };

@@ -3,7 +3,7 @@
 use quadrille_format::dictionary::IntRange;
 
 use crate::WriteError;
-use crate::job::Job;
+use crate::context::WriteContext;
 use crate::staged::StagedColumn;
 
 /// The range may hold this many integers for each one that occurs. A gap costs up to two bits a
@@ -14,7 +14,10 @@ const MAX_LEN: u64 = 1 << 31;
 
 /// The integers from the least to the greatest, if every number is whole and they are dense.
 /// Counts them in a bitmap, in several passes if it does not fit, and only until there are enough.
-pub fn find(job: &Job<'_>, columns: &[StagedColumn]) -> Result<Option<IntRange>, WriteError> {
+pub fn find(
+    job: &WriteContext<'_>,
+    columns: &[StagedColumn],
+) -> Result<Option<IntRange>, WriteError> {
     let with_ints = || columns.iter().filter_map(|column| Some((column, column.ints?)));
     let extremes = with_ints().map(|(_, ints)| ints).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
     let Some((min, max)) = extremes else { return Ok(None) };

@@ -10,7 +10,7 @@ use quadrille_spill::{KeyList, KeyRun, Overflow, Tape};
 use quadrille_value::{Value, key};
 use rayon::prelude::*;
 
-use crate::job::Job;
+use crate::context::WriteContext;
 use crate::pipeline::{Deliver, PIECE_BYTES, pipeline};
 use crate::staged::{RankedColumn, StagedColumn, int_of};
 use crate::{Phase, WriteError, dense, ranks};
@@ -20,7 +20,7 @@ const OVERFLOW_SHARE: usize = 16;
 
 /// Writes the dictionary of `columns`, and returns them in the same order.
 pub fn write(
-    job: &Job<'_>,
+    job: &WriteContext<'_>,
     columns: Vec<StagedColumn>,
     bit_order: BitOrder,
     out: &mut PageWriter<impl Write + Send>,
@@ -56,7 +56,7 @@ pub fn write(
 /// The ranks of `keys`. Those that the range does not hold are counted in `shape`, and go to
 /// `store`.
 fn rank(
-    job: &Job<'_>,
+    job: &WriteContext<'_>,
     keys: Vec<KeyRun>,
     DictionaryShape { range, stored, .. }: &mut DictionaryShape,
     store: &mut Deliver<'_, KeyList<()>>,
@@ -104,7 +104,8 @@ mod tests {
     fn the_value_after_the_four_billionth_is_refused() {
         let space = Space::new(1 << 20, 1);
         let spool = &Spool::new(space.clone());
-        let job = Job { spool, space, batch_bytes: 1 << 12, progress: &Progress::default() };
+        let job =
+            WriteContext { spool, space, batch_bytes: 1 << 12, progress: &Progress::default() };
         let add = |texts: &[&str]| {
             let keys: Vec<_> = texts.iter().map(|&text| key::of(&text.into())).collect();
             let keys = KeyRun::of(keys.iter().map(Vec::as_slice), spool).unwrap();

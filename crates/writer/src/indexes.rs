@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
-use quadrille_format::catalog::{Index, Record};
+use quadrille_format::catalog::{Index, RelationEntry};
 use quadrille_spill::{Duplicates, RowSorter};
 
+use crate::context::WriteContext;
 use crate::error::WriteError;
-use crate::job::Job;
 use crate::table::TableBuilder;
 use crate::trie::write_trie;
 
@@ -20,7 +20,7 @@ pub struct Indexes {
 }
 
 impl Indexes {
-    pub fn new(job: &Job<'_>, table: &TableBuilder) -> Self {
+    pub fn new(job: &WriteContext<'_>, table: &TableBuilder) -> Self {
         let space = job.space.share(MEMORY_SHARE * table.indexed.len().max(1));
         let sorter = |&column: &usize| (column, RowSorter::new(2, Duplicates::Keep, &space));
         Self { sorters: table.indexed.iter().map(sorter).collect(), rows: 0 }
@@ -40,8 +40,8 @@ impl Indexes {
     /// Writes each index after what `record` has so far, and adds it to that.
     pub fn write(
         self,
-        job: &Job<'_>,
-        record: &mut Record,
+        job: &WriteContext<'_>,
+        record: &mut RelationEntry,
         out: &mut (impl Write + Send),
     ) -> Result<(), WriteError> {
         for (column, sorter) in self.sorters {

@@ -9,24 +9,24 @@
 //! ```
 //!
 //! Rows arrive in batches for a [`TableBuilder`], and wait in a spool: column by column, `staged`, if all
-//! are keys, and else whole, in a `pending_rows`. Then [`Writer::finish`] chooses the `keys` of wide
+//! are keys, and else whole, in a `pending_rows`. Then [`Writer::finish`] chooses the `choose_keys` of wide
 //! tables, and makes two passes. `dictionary` merges the values of all keys, which gives them their codes.
 //! `relations` turns each table's keys into paths, sorts them, and writes the trie: alone if the table is
-//! `narrow`, and `numbered`, with its carried `columns` and any `indexes` behind it, if it is `wide`. A
+//! `all_keys`, and `numbered`, with its carried `columns` and any `indexes` behind it, if it is `with_carried`. A
 //! `sample` of its rows comes last. The bytes written depend on the rows alone, and not on their order.
 
 #![forbid(unsafe_code)]
 
+mod all_keys;
 mod blocks;
+mod choose_keys;
 mod chunk;
 mod columns;
+mod context;
 mod dense;
 mod dictionary;
 mod error;
 mod indexes;
-mod job;
-mod keys;
-mod narrow;
 mod numbered;
 mod pending_rows;
 mod pipeline;
@@ -38,7 +38,7 @@ mod sketch;
 mod staged;
 mod table;
 mod trie;
-mod wide;
+mod with_carried;
 mod writer;
 
 pub use error::WriteError;

@@ -7,15 +7,15 @@ use std::collections::VecDeque;
 use std::io::{self, Write};
 
 use quadrille_format::TrieEncoder;
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_kernel::Kernel;
 use quadrille_spill::{Blob, Spool};
 use quadrille_value::text::excerpt;
 
 use crate::blocks::{CarriedCells, ENCODER_BYTES, RowGrouper};
 use crate::columns::SpooledColumns;
+use crate::context::WriteContext;
 use crate::indexes::Indexes;
-use crate::job::Job;
 use crate::pipeline::in_order;
 use crate::sample::RowSampler;
 use crate::{TableBuilder, WriteError};
@@ -30,11 +30,11 @@ pub type Push<'p> = dyn FnMut(&[u32], &[u8], bool) -> Result<(), WriteError> + '
 /// Writes the rows that `produce` pushes, whose paths do not fall, and returns the table's record
 /// as if it stood at offset 0.
 pub fn write(
-    job: &Job<'_>,
+    job: &WriteContext<'_>,
     table: &TableBuilder,
     mut out: impl Write + Send,
     produce: impl FnOnce(&mut Push<'_>) -> Result<(), WriteError>,
-) -> Result<Record, WriteError> {
+) -> Result<RelationEntry, WriteError> {
     let plan = CarriedCells::new(table);
     let mut columns = SpooledColumns::new(job, plan.carried());
     let mut encoder = TrieEncoder::new(table.layout(), Kernel::detect(), &mut out);
@@ -68,7 +68,7 @@ pub fn write(
     let count = table.columns().len() + usize::from(has_repeats);
     let carried =
         columns.write(count, &|column| table.coded.contains(&column), root.size, &mut out)?;
-    let mut record = Record { carried: Some(carried), ..table.record(root) };
+    let mut record = RelationEntry { carried: Some(carried), ..table.record(root) };
     indexes.write(job, &mut record, &mut out)?;
     sampler.write(job, table, &mut record, &mut out)?;
     Ok(record)

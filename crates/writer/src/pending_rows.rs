@@ -5,7 +5,7 @@
 use std::io;
 
 use quadrille_spill::{Blob, Spool};
-use quadrille_value::{Batch, Vector, cells};
+use quadrille_value::{Vector, VectorBatch, cells};
 
 /// The rows of one batch. Each is its length in four bytes, and then its [`cells`].
 pub struct PendingRows {
@@ -13,7 +13,7 @@ pub struct PendingRows {
 }
 
 impl PendingRows {
-    pub fn new(batch: &Batch, spool: &Spool) -> io::Result<Self> {
+    pub fn new(batch: &VectorBatch, spool: &Spool) -> io::Result<Self> {
         let mut bytes = Vec::with_capacity(batch.bytes());
         for row in 0..batch.rows {
             bytes.extend([0; 4]);

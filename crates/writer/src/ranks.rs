@@ -16,7 +16,7 @@ use quadrille_spill::{FAN_IN, KeyRun, KeyRunWriter, Mergeable, Spool, Tape, Tape
 use rayon::prelude::*;
 
 use crate::WriteError;
-use crate::job::Job;
+use crate::context::WriteContext;
 
 /// In a note, the key was not the same as the one before. The other bits number its run.
 const NEW_KEY: u8 = 0x80;
@@ -25,7 +25,7 @@ const _: () = assert!(FAN_IN <= NEW_KEY as usize);
 /// For each of `runs`, what `rank` returned for its keys, none of which is empty.
 /// `rank` is called once for each distinct key, in ascending order.
 pub fn assign(
-    job: &Job<'_>,
+    job: &WriteContext<'_>,
     runs: Vec<KeyRun>,
     mut rank: impl FnMut(&[u8]) -> Result<u32, WriteError>,
 ) -> Result<Vec<Tape<u32>>, WriteError> {
@@ -59,7 +59,7 @@ pub fn assign(
 }
 
 /// The distinct keys of `group` as one run, and where they came from.
-fn merge(job: &Job<'_>, group: Vec<KeyRun>) -> Result<(KeyRun, Notes), WriteError> {
+fn merge(job: &WriteContext<'_>, group: Vec<KeyRun>) -> Result<(KeyRun, Notes), WriteError> {
     let mut distinct = KeyRunWriter::new(job.spool);
     let mut notes = TapeWriter::new(job.spool);
     let (runs, mut tick) = (group.len(), job.progress.ticker());
@@ -138,7 +138,7 @@ mod tests {
             let stored = runs.iter().map(|run| KeyRun::of(run.iter().map(String::as_bytes), spool));
             let mut met = Vec::new();
             let ranks = assign(
-                &Job { spool, space, batch_bytes: 1 << 12, progress },
+                &WriteContext { spool, space, batch_bytes: 1 << 12, progress },
                 stored.map(Result::unwrap).collect(),
                 |key| {
                     met.push(key.to_vec());

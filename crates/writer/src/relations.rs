@@ -2,16 +2,16 @@
 
 use std::io::Write;
 
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_format::dictionary::DictionaryShape;
 use quadrille_format::page::PageWriter;
 use quadrille_spill::Space;
 use rayon::prelude::*;
 
 use crate::chunk::Chunk;
-use crate::job::Job;
+use crate::context::WriteContext;
 use crate::staged::RankedColumn;
-use crate::{Phase, TableBuilder, WriteError, narrow, wide};
+use crate::{Phase, TableBuilder, WriteError, all_keys, with_carried};
 
 /// A table and its rows.
 pub type Filled<'a> = (&'a TableBuilder, Vec<Chunk<RankedColumn>>);
@@ -21,17 +21,19 @@ pub type Filled<'a> = (&'a TableBuilder, Vec<Chunk<RankedColumn>>);
 /// A large table has all threads and all memory to itself. Small ones are built side by side in
 /// memory, as many at once as are sure to fit.
 pub fn write(
-    job: &Job<'_>,
+    job: &WriteContext<'_>,
     shape: &DictionaryShape,
     tables: Vec<Filled<'_>>,
     out: &mut PageWriter<impl Write + Send>,
-) -> Result<Vec<Record>, WriteError> {
+) -> Result<Vec<RelationEntry>, WriteError> {
     job.progress.begin(
         Phase::Tries,
         tables.iter().map(|(table, _)| (2 + table.indexed.len() as u64) * table.rows()).sum(),
     );
-    let alone =
-        Job { space: Space { threads: 1, ..job.space.share(2 * job.space.threads) }, ..*job };
+    let alone = WriteContext {
+        space: Space { threads: 1, ..job.space.share(2 * job.space.threads) },
+        ..*job
+    };
     let (mut records, mut rest) = (Vec::new(), tables.into_iter());
     loop {
         let mut bytes = 0;
@@ -47,12 +49,14 @@ pub fn write(
                 Ok((build(&alone, shape, filled, &mut bytes)?, bytes))
             });
             for (record, bytes) in built.collect::<Result<Vec<_>, WriteError>>()? {
-                records.push(Record { offset: out.position(), ..record });
+                records.push(RelationEntry { offset: out.position(), ..record });
                 out.write_all(&bytes)?;
             }
         } else if let Some(filled) = rest.next() {
-            records
-                .push(Record { offset: out.position(), ..build(job, shape, filled, &mut *out)? });
+            records.push(RelationEntry {
+                offset: out.position(),
+                ..build(job, shape, filled, &mut *out)?
+            });
         } else {
             return Ok(records);
         }
@@ -60,14 +64,14 @@ pub fn write(
 }
 
 fn build(
-    job: &Job<'_>,
+    job: &WriteContext<'_>,
     shape: &DictionaryShape,
     filled: Filled<'_>,
     out: impl Write + Send,
-) -> Result<Record, WriteError> {
+) -> Result<RelationEntry, WriteError> {
     if filled.0.layout().is_numbered() {
-        wide::write(job, shape, filled, out)
+        with_carried::write(job, shape, filled, out)
     } else {
-        narrow::write(job, shape, filled, out)
+        all_keys::write(job, shape, filled, out)
     }
 }

@@ -6,14 +6,14 @@
 use std::io::Write;
 
 use quadrille_format::carried::BLOCK_ROWS;
-use quadrille_format::catalog::{Record, Sample};
+use quadrille_format::catalog::{RelationEntry, Sample};
 use quadrille_kernel::Kernel;
 use quadrille_value::{cells, hash};
 
 use crate::blocks::{CarriedCells, RowGroup, RowGrouper};
 use crate::columns::SpooledColumns;
+use crate::context::WriteContext;
 use crate::error::WriteError;
-use crate::job::Job;
 use crate::pending_rows::take_cells;
 use crate::table::TableBuilder;
 
@@ -81,9 +81,9 @@ impl RowSampler {
     /// Writes the sample of `table` after what its `record` has so far, and adds it to that.
     pub fn write(
         self,
-        job: &Job<'_>,
+        job: &WriteContext<'_>,
         table: &TableBuilder,
-        record: &mut Record,
+        record: &mut RelationEntry,
         out: &mut impl Write,
     ) -> Result<(), WriteError> {
         if self.rows.len() < MIN_ROWS {

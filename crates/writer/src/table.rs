@@ -3,15 +3,15 @@
 use std::collections::BTreeSet;
 
 use parking_lot::Mutex;
-use quadrille_format::catalog::{Record, Statistics};
+use quadrille_format::catalog::{RelationEntry, Statistics};
 use quadrille_format::{Layout, TrieRoot};
 use quadrille_format::{MAX_ARITY, MAX_COLUMNS, MAX_NAME_BYTES, MAX_TEXT_BYTES};
 use quadrille_spill::Spool;
 use quadrille_value::text::{excerpt, suggest};
-use quadrille_value::{Batch, Column, Kind, Type, Vector, calendar};
+use quadrille_value::{Column, Kind, Type, Vector, VectorBatch, calendar};
 
 use crate::WriteError;
-use crate::keys::{self, KeyCandidate, Profile};
+use crate::choose_keys::{self, KeyCandidate, TableProfile};
 use crate::pending_rows::PendingRows;
 use crate::sketch::Sketch;
 use crate::staged::StagedColumn;
@@ -100,7 +100,7 @@ impl TableBuilder {
             KeyChoice::All => (count <= MAX_ARITY).then(|| Layout::interleaved(count)),
             KeyChoice::Chosen => (count <= MAX_NARROW_COLUMNS).then(|| Layout::interleaved(count)),
         };
-        let candidates = keys::candidates(&columns);
+        let candidates = choose_keys::candidates(&columns);
         let sketches = vec![Sketch::default(); candidates.len()];
         Ok(Self {
             name: name.to_owned(),
@@ -150,16 +150,16 @@ impl TableBuilder {
     pub fn settle(tables: &mut [Self]) {
         tables.sort_by(|a, b| a.name.cmp(&b.name));
         let profiles = Vec::from_iter(
-            tables.iter().map(|table| Profile::new(table.rows(), table.candidates())),
+            tables.iter().map(|table| TableProfile::new(table.rows(), table.candidates())),
         );
         let choose = |(index, table): (usize, &Self)| {
             table.layout.clone().unwrap_or_else(|| {
                 let others = Vec::from_iter(profiles[..index].iter().chain(&profiles[index + 1..]));
-                keys::choose(&table.columns, &profiles[index], &others)
+                choose_keys::choose(&table.columns, &profiles[index], &others)
             })
         };
         let layouts: Vec<Layout> = tables.iter().enumerate().map(choose).collect();
-        let coded = keys::references(&profiles, &layouts);
+        let coded = choose_keys::references(&profiles, &layouts);
         for ((table, layout), coded) in tables.iter_mut().zip(layouts).zip(coded) {
             (table.layout, table.coded) = (Some(layout), coded);
         }
@@ -213,7 +213,7 @@ impl TableBuilder {
 
     /// Counts and sketches the rows of `batch`, whose types are the table's, but does not keep
     /// them. Refuses a value that the format cannot hold.
-    pub fn observe(&self, batch: &Batch) -> Result<(), WriteError> {
+    pub fn observe(&self, batch: &VectorBatch) -> Result<(), WriteError> {
         for (vector, column) in batch.vectors.iter().zip(&self.columns) {
             if let Some(problem) = misfit(vector) {
                 let (relation, column) = (excerpt(&self.name), excerpt(column.name()));
@@ -242,7 +242,7 @@ impl TableBuilder {
         Ok(())
     }
 
-    pub(crate) fn append(&self, batch: &Batch, spool: &Spool) -> Result<(), WriteError> {
+    pub(crate) fn append(&self, batch: &VectorBatch, spool: &Spool) -> Result<(), WriteError> {
         self.observe(batch)?;
         if batch.rows == 0 {
             return Ok(());
@@ -263,7 +263,7 @@ impl TableBuilder {
     }
 
     /// Its entry in the catalog, as if it stood at offset 0.
-    pub(crate) fn record(&self, root: TrieRoot) -> Record {
+    pub(crate) fn record(&self, root: TrieRoot) -> RelationEntry {
         let mut prefixes = Vec::from_iter(self.appended.lock().prefixes.iter().cloned());
         // The IRIs of a prefix are kept all or none, so that a disagreement is never hidden.
         if let Some((cut, _)) = prefixes.get(MAX_PREFIXES).cloned() {
@@ -276,7 +276,7 @@ impl TableBuilder {
         for KeyCandidate { place, sketch, .. } in self.candidates() {
             statistics[place].distinct = (sketch.distinct() as u64).min(root.rows);
         }
-        Record { prefixes, statistics, ..Record::new(name, columns, layout, root) }
+        RelationEntry { prefixes, statistics, ..RelationEntry::new(name, columns, layout, root) }
     }
 
     /// Notes that a file of RDF declares `prefix` for `iri`. Of too many, the first by name are kept.

@@ -6,8 +6,8 @@ use std::mem::take;
 use quadrille_format::{Layout, TrieEncoder, TrieRoot};
 use quadrille_kernel::Kernel;
 
+use crate::context::WriteContext;
 use crate::error::WriteError;
-use crate::job::Job;
 use crate::pipeline::{Deliver, PIECE_BYTES, pipeline};
 
 /// Gathers paths, and hands them to the encoder in pieces.
@@ -31,7 +31,7 @@ impl PathSink<'_, '_> {
 
 /// Writes the trie of the paths that `produce` pushes, which ascend.
 pub fn write_trie(
-    job: &Job<'_>,
+    job: &WriteContext<'_>,
     layout: &Layout,
     out: impl Write + Send,
     produce: impl FnOnce(&mut PathSink<'_, '_>) -> Result<(), WriteError>,

@@ -5,13 +5,13 @@ use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use quadrille_format::BitOrder;
-use quadrille_format::catalog::{self, Record};
+use quadrille_format::catalog::{self, RelationEntry};
 use quadrille_format::page::{Header, HeaderFault, PAGE_SIZE, PageWriter};
 use quadrille_spill::{AtomicFile, Space, Spool};
-use quadrille_value::Batch;
+use quadrille_value::VectorBatch;
 
 use crate::chunk::{self, Chunk};
-use crate::job::Job;
+use crate::context::WriteContext;
 use crate::{Progress, TableBuilder, WriteError, dictionary, relations};
 
 /// How a database is to be written.
@@ -29,7 +29,7 @@ pub struct WriteSettings {
 #[derive(Debug)]
 pub struct Written {
     /// The catalog.
-    pub records: Vec<Record>,
+    pub records: Vec<RelationEntry>,
     /// The size of the file.
     pub bytes: u64,
 }
@@ -85,7 +85,7 @@ impl Writer {
     }
 
     /// Adds the rows of `batch`, whose types are the table's, to `table`.
-    pub fn append(&self, table: &TableBuilder, batch: &Batch) -> Result<(), WriteError> {
+    pub fn append(&self, table: &TableBuilder, batch: &VectorBatch) -> Result<(), WriteError> {
         table.append(batch, &self.spool)?;
         self.settings.progress.advance(0)
     }
@@ -113,8 +113,8 @@ impl Writer {
         &self,
         tables: &[TableBuilder],
         bit_order: BitOrder,
-    ) -> Result<Vec<Record>, WriteError> {
-        let job = Job {
+    ) -> Result<Vec<RelationEntry>, WriteError> {
+        let job = WriteContext {
             spool: &self.spool,
             space: self.settings.space.share(2),
             batch_bytes: self.settings.batch_bytes(),

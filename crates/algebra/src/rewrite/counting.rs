@@ -11,11 +11,11 @@ use quadrille_value::{Column, Type};
 use crate::condition::Condition;
 use crate::join::{Atom, Join, Sign, Source};
 use crate::operator::Operator;
-use crate::query::{Query, View};
+use crate::query::{LogicalQuery, View};
 use crate::term::Term;
 
 /// A query with as many rows as `original` that is cheaper to count, if there is one.
-pub fn for_counting(original: &Query) -> Option<Query> {
+pub fn for_counting(original: &LogicalQuery) -> Option<LogicalQuery> {
     let (Operator::Distinct(input), _, None) = original.answer.tree.arrangement() else {
         return None;
     };

@@ -8,10 +8,10 @@
 use quadrille_functions::Risk;
 
 use crate::join::{Atom, Join, Source};
-use crate::query::Query;
+use crate::query::LogicalQuery;
 
 /// Takes the inputs from every view that can do without.
-pub fn decorrelate(query: &mut Query) {
+pub fn decorrelate(query: &mut LogicalQuery) {
     let mut risks = Vec::new();
     for index in 0..=query.views.len() {
         let (earlier, later) = query.views.split_at_mut(index);
@@ -36,7 +36,7 @@ pub fn decorrelate(query: &mut Query) {
 }
 
 fn is_inputs(atom: &Atom) -> bool {
-    matches!(atom.source, Source::Keys)
+    matches!(atom.source, Source::OuterKeys)
 }
 
 /// Whether one of its own atoms binds all the inputs of `join`. Where several do that together, their

@@ -9,11 +9,11 @@ use std::collections::BTreeSet;
 
 use quadrille_value::{Column, Kind, Type, Value};
 
-use crate::expression::{Expr, Form};
+use crate::expression::{Expr, ExprForm};
+use crate::group_sort_limit::{ColumnAggregate, Measure};
 use crate::join::{Atom, Computed, Join, Source};
-use crate::measure::{Measure, Summary};
 use crate::operator::Operator;
-use crate::query::{Query, View};
+use crate::query::{LogicalQuery, View};
 use crate::term::{Term, Variable};
 
 /// The most views that lie inside each other, and the most that one group has side by side.
@@ -27,7 +27,7 @@ const MAX_ATOMS: usize = 32;
 const FEW_ROWS: u64 = 8;
 
 /// Rewrites every group of a join that gains by it.
-pub fn aggregate_early(query: &mut Query) {
+pub fn aggregate_early(query: &mut LogicalQuery) {
     query.rebuild(rewrite);
 }
 
@@ -62,7 +62,7 @@ fn plain(term: Term) -> Expr {
 fn projected(mut join: Join, columns: Vec<Expr>) -> Operator {
     for expr in columns {
         let term = match expr.form {
-            Form::Term(term) => term,
+            ExprForm::Term(term) => term,
             _ => {
                 let term = Term::Variable(join.add_variable("value"));
                 join.computed.push(Computed { term, expr });
@@ -77,10 +77,11 @@ fn projected(mut join: Join, columns: Vec<Expr>) -> Operator {
 
 impl Grouped {
     fn of(tree: &Operator) -> Option<Self> {
-        let Operator::Group(input, measures) = tree else { return None };
+        let Operator::Aggregate(input, measures) = tree else { return None };
         let Operator::Join(join) = &**input else { return None };
-        let summaries = || measures.iter().filter_map(Measure::summary);
-        let can_merge = |summary: &Summary| !summary.is_distinct && !summary.function.is_holistic();
+        let summaries = || measures.iter().filter_map(Measure::aggregate);
+        let can_merge =
+            |summary: &ColumnAggregate| !summary.is_distinct && !summary.function.is_holistic();
         if !(2..=MAX_ATOMS).contains(&join.atoms.len())
             || join.atoms.iter().any(Atom::is_dependent)
             || summaries().count() == 0
@@ -134,7 +135,7 @@ impl Grouped {
         let (inside, outside): (Vec<&Atom>, Vec<_>) =
             self.join.atoms.iter().partition(|atom| side.has(atom));
         let holds_anchor = |atom: &&Atom| atom.is_positive() && atom.terms.contains(&anchor);
-        let is_given = |atom: &&Atom| matches!(atom.source, Source::Keys);
+        let is_given = |atom: &&Atom| matches!(atom.source, Source::OuterKeys);
         let mut keys = self.key_columns().flat_map(Expr::variables);
         let is_apart =
             !keys.any(|key| side.variables.contains(&key)) && !inside.iter().any(is_given);
@@ -144,7 +145,7 @@ impl Grouped {
             |atom: &&Atom| holds_anchor(atom) && !is_given(atom) && atom.terms.iter().any(is_open);
         // A view of groups may have one row for each value already.
         let is_single = |atom: &&Atom| match atom.view().map(|view| &views[view].tree) {
-            Some(tree @ Operator::Group(..)) => (0..atom.terms.len())
+            Some(tree @ Operator::Aggregate(..)) => (0..atom.terms.len())
                 .all(|column| tree.source_of(column).is_none() || atom.terms[column] == anchor),
             _ => false,
         };
@@ -160,7 +161,7 @@ impl Grouped {
     /// Whether the join itself folds all that the aggregates do not read. It does so if there are no
     /// keys, and each aggregate needs one variable.
     fn is_folded(&self) -> bool {
-        let summaries = self.measures.iter().filter_map(Measure::summary);
+        let summaries = self.measures.iter().filter_map(Measure::aggregate);
         let read = summaries.map(|summary| &self.columns[summary.column]);
         let carried = || self.join.atoms.iter().flat_map(Atom::carried_terms);
         let is_key = |expr: &Expr| {
@@ -180,7 +181,7 @@ impl Grouped {
         // Each side, with the places of the measures that it gives; and those of no side.
         let (mut sides, mut others) = (Vec::<(AnchoredSide, Vec<usize>)>::new(), Vec::new());
         for (place, measure) in self.measures.iter().enumerate() {
-            let Some(summary) = measure.summary() else { continue };
+            let Some(summary) = measure.aggregate() else { continue };
             match self.side_of(summary.column, views) {
                 Some(side) if let Some(known) = sides.iter_mut().find(|known| known.0 == side) => {
                     known.1.push(place);
@@ -194,7 +195,7 @@ impl Grouped {
         sides.first_mut()?.1.extend(counts);
         let is_early = |place: usize| sides.iter().any(|(_, given)| given.contains(&place));
         // Each branch of a union gives some of the columns, and nulls in the others.
-        let null = |kind: Kind| Expr::new(Form::Value(Value::Null), kind, &(0..0));
+        let null = |kind: Kind| Expr::new(ExprForm::Value(Value::Null), kind, &(0..0));
         let columns = |given: &[usize]| {
             let column = |place: usize| match &self.measures[place] {
                 Measure::Key(column) => self.columns[*column].clone(),
@@ -202,7 +203,9 @@ impl Grouped {
                     self.columns[summary.column].clone()
                 }
                 Measure::Of(summary) if !is_early(place) => null(summary.kind),
-                early => null(early.partial().summary().map_or(Type::Int.into(), Summary::result)),
+                early => null(
+                    early.partial().aggregate().map_or(Type::Int.into(), ColumnAggregate::result),
+                ),
             };
             Vec::from_iter(places.clone().map(column))
         };
@@ -215,7 +218,7 @@ impl Grouped {
             false => measure.on(place),
         };
         let measures = self.measures.iter().enumerate().map(measure).collect();
-        Some(Operator::Group(Box::new(Operator::union(branches)), measures))
+        Some(Operator::Aggregate(Box::new(Operator::union(branches)), measures))
     }
 
     /// The rest of the join, with a view in place of a `side`. That has the partial results of the
@@ -239,7 +242,7 @@ impl Grouped {
         let mut terms = vec![anchor];
         let mut shown = vec![Column::new(&*rest.variables[side.anchor.0], Type::Null)];
         for &place in given {
-            let (measure, summary) = (&self.measures[place], self.measures[place].summary());
+            let (measure, summary) = (&self.measures[place], self.measures[place].aggregate());
             inner.measures.push(measure.partial().on(inner.columns.len()));
             inner.columns.extend(summary.map(|summary| self.columns[summary.column].clone()));
             let name = summary.map_or("count", |summary| summary.function.name());
@@ -249,7 +252,7 @@ impl Grouped {
             shown.push(Column::new(name, Type::Null));
         }
         let tree = inner.rewritten(views, depth - 1).unwrap_or_else(|| {
-            Operator::Group(Box::new(projected(inner.join, inner.columns)), inner.measures)
+            Operator::Aggregate(Box::new(projected(inner.join, inner.columns)), inner.measures)
         });
         rest.atoms.push(Atom { inputs: 1, ..Atom::positive(Source::View(views.len()), terms) });
         let name = format!("partial aggregates {}", views.len() + 1);

@@ -28,7 +28,7 @@ pub fn is_negatable(join: &Join, constants: &[Constant]) -> bool {
     (join.conditions.is_empty()
         || join.conditions.iter().all(Condition::is_not_null) && join.head.iter().all(is_not_null))
         && join.is_plain()
-        && !matches!(source, Source::Keys)
+        && !matches!(source, Source::OuterKeys)
         && atom.carried_terms().next().is_none()
         && terms.iter().all(plain)
         && join.is_kept_by(&join.head)

@@ -1,9 +1,9 @@
 //! Dropping the views that nothing reads.
 
-use crate::query::Query;
+use crate::query::LogicalQuery;
 
 /// Keeps only the views that the answer needs.
-pub fn drop_unused_views(query: &mut Query) {
+pub fn drop_unused_views(query: &mut LogicalQuery) {
     if query.views.is_empty() {
         return;
     }

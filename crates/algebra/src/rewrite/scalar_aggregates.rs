@@ -12,13 +12,13 @@ use quadrille_value::{Column, Kind, Type, Value};
 use crate::comparison::Comparison;
 use crate::condition::Condition;
 use crate::constant::Constant;
-use crate::expression::{Expr, Form, Operation};
+use crate::expression::{Expr, ExprForm, Operation};
 use crate::join::{Atom, Join, Sign};
-use crate::query::{Query, View};
+use crate::query::{LogicalQuery, View};
 use crate::term::Term;
 
 /// Takes the atoms of such views out of every join that has others which must match.
-pub fn make_constants(query: &mut Query) {
+pub fn make_constants(query: &mut LogicalQuery) {
     let is_term = |column: &Column| Kind::of(column) == Type::Term;
     let is_scalar_aggregate =
         |view: &View| view.inputs == 0 && view.is_single() && !view.columns.iter().any(is_term);
@@ -89,7 +89,7 @@ fn take_out(
 /// `constants`. Where a subquery in that has several rows, or it overflows, every row passes, and goes on to fail.
 fn on_codes(condition: &Condition, constants: &mut Vec<Constant>) -> Option<Condition> {
     let Condition::Holds(test) = condition else { return None };
-    let Form::Apply(Operation::Compare(comparison), sides) = &test.form else { return None };
+    let ExprForm::Apply(Operation::Compare(comparison), sides) = &test.form else { return None };
     let (variable, comparison, bound) = match [0, 1].map(|side| sides[side].variable()) {
         [Some(variable), None] => (variable, *comparison, &sides[1]),
         [None, Some(variable)] => (variable, comparison.mirrored(), &sides[0]),
@@ -97,8 +97,8 @@ fn on_codes(condition: &Condition, constants: &mut Vec<Constant>) -> Option<Cond
     };
     let counts = RefCell::new(Vec::new());
     let bound = bound.replaced(&|part| match &part.form {
-        Form::Apply(Operation::Function(function), arguments)
-            if let (["#rows"], [Expr { form: Form::Term(count), .. }, value]) =
+        ExprForm::Apply(Operation::Function(function), arguments)
+            if let (["#rows"], [Expr { form: ExprForm::Term(count), .. }, value]) =
                 (function.names, &arguments[..]) =>
         {
             counts.borrow_mut().push(*count);
@@ -143,7 +143,7 @@ fn or_null(expr: Expr) -> Expr {
     let is_null = Expr::test(Operation::IsNull, [expr.clone()], place);
     let arguments =
         [Expr::test(Operation::Lenient, [is_null], place), Expr::value(Value::Null, place), expr];
-    Expr::new(Form::Apply(Operation::Case, arguments.into()), kind, place)
+    Expr::new(ExprForm::Apply(Operation::Case, arguments.into()), kind, place)
 }
 
 fn compares_terms(condition: &Condition) -> bool {

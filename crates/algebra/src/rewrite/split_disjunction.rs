@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use crate::condition::Condition;
 use crate::join::Join;
 use crate::operator::Operator;
-use crate::query::Query;
+use crate::query::LogicalQuery;
 use crate::term::{Term, Variable};
 
 /// The most joins that one is split into. Each tests all the alternatives before its own.
@@ -18,7 +18,7 @@ const MAX_BRANCHES: usize = 16;
 type ConnectedPart = BTreeSet<Variable>;
 
 /// Splits every join that gains by it.
-pub fn split_alternatives(query: &mut Query) {
+pub fn split_alternatives(query: &mut LogicalQuery) {
     query.views.iter_mut().chain([&mut query.answer]).for_each(|view| split_in(&mut view.tree));
 }
 

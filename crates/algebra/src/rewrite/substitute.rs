@@ -44,7 +44,7 @@ impl Join {
             }
         });
         join.variables.append(&mut inner.variables);
-        inner.atoms.retain(|atom| !matches!(atom.source, Source::Keys));
+        inner.atoms.retain(|atom| !matches!(atom.source, Source::OuterKeys));
         let head = std::mem::take(&mut inner.head);
         join.extend(inner);
         let mut same = Substitution::new(join.variables.len());

@@ -11,7 +11,7 @@ use crate::constant::Constant;
 use crate::join::{Atom, Join, Sign};
 use crate::limits::{MAX_ATOMS, MAX_VARIABLES};
 use crate::operator::Operator;
-use crate::query::{Query, View};
+use crate::query::{LogicalQuery, View};
 use crate::term::Term;
 
 /// The most joins that one join unfolds into.
@@ -26,7 +26,7 @@ struct Unfolder<'a> {
     copied: usize,
 }
 
-pub fn unfold_views(query: &mut Query) {
+pub fn unfold_views(query: &mut LogicalQuery) {
     let mut copied = 0;
     for index in 0..=query.views.len() {
         let (views, later) = query.views.split_at_mut(index);

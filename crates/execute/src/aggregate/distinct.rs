@@ -8,11 +8,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use quadrille_algebra::Measure;
 use quadrille_join::Strategy;
 
+use super::deduplicate::{Deduplicator, SeenRows};
 use super::group::Grouper;
 use super::group_table::GroupPlan;
 use super::partitions::Partitions;
-use super::seen::{Repeats, SeenRows};
-use super::spill_policy::SpillPolicy;
+use super::restart::RestartLatch;
 use crate::demand::tags::{self, Tags};
 use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
@@ -26,11 +26,11 @@ pub fn run(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    if !demand.counted {
+    if !demand.weighted {
         return input.run(demand, sink);
     }
     let all: Vec<usize> = (0..input.node.width()).collect();
-    let whole_rows = Demand { columns: &all, counted: false, ..demand };
+    let whole_rows = Demand { columns: &all, weighted: false, ..demand };
     let pass = |rows: &RowBatch<'_>| sink(&rows.project(demand.columns));
     // Cells are never split on a wildcard, and finishing one merges the rows that it repeats.
     if input.node.triejoin().is_some_and(|join| join.is_kept_by(&join.head))
@@ -45,7 +45,7 @@ pub fn run(
         let resolve = |rows: &RowBatch<'_>| {
             tags::resolve(session, (tagged, &all), rows, |resolved, _| pass(resolved))
         };
-        let repeats = Repeats::new(session, input.node, (tagged, &all), session.budget.stage);
+        let repeats = Deduplicator::new(session, input.node, (tagged, &all), session.budget.stage);
         let finished = |rows: &RowBatch<'_>| pass(&rows.once_each());
         input.run(Demand { tagged, finished: Some(&finished), ..whole_rows }, &|rows| {
             repeats.pass(rows, [&resolve, &pass])
@@ -53,18 +53,19 @@ pub fn run(
         return repeats.finish([&resolve, &pass]);
     };
     let repeats = SeenRows::new(session, input.node.forms(&all), session.budget.stage);
-    let (spill_policy, is_unwanted) = (SpillPolicy::default(), AtomicBool::new(false));
+    let (spill_policy, is_unwanted) = (RestartLatch::default(), AtomicBool::new(false));
     let finished = |rows: &RowBatch<'_>| {
-        if spill_policy.forgo() { pass(&rows.once_each()) } else { Err(Stop::Enough) }
+        if spill_policy.forbid_restart() { pass(&rows.once_each()) } else { Err(Stop::Enough) }
     };
     let flow = input.run(Demand { finished: Some(&finished), ..whole_rows }, &|rows| {
         let (passed, is_full) =
             repeats.pass(rows, &pass).inspect_err(|_| is_unwanted.store(true, Relaxed))?;
-        let gives_up = (is_full || partitions.are_better_than(passed)) && spill_policy.begin();
+        let gives_up =
+            (is_full || partitions.are_better_than(passed)) && spill_policy.try_restart();
         if gives_up { Err(Stop::Enough) } else { Ok(()) }
     });
     match flow {
-        Err(Stop::Enough) if spill_policy.has_begun() && !is_unwanted.into_inner() => {}
+        Err(Stop::Enough) if spill_policy.has_restarted() && !is_unwanted.into_inner() => {}
         flow => return flow.and_then(|()| repeats.finish(&pass)),
     }
     let ((passed, _lease), keys) =

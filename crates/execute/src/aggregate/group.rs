@@ -7,10 +7,10 @@
 
 use quadrille_algebra::Measure;
 
-use super::group_table::{Feed, GroupPlan};
+use super::deduplicate::Deduplicator;
+use super::group_table::{GroupPlan, PassInput};
 use super::partitions::Partitions;
-use super::seen::Repeats;
-use super::thread_tables::{SpillTest, Tables, Tagging};
+use super::thread_tables::{RestartTest, Tagging, ThreadTables};
 use crate::demand::tags::{self, Tags};
 use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
@@ -36,7 +36,7 @@ pub fn run(
     let grouping = GroupPlan::new(input.node, measures, demand.columns);
     let passed = demand.keys.renamed(|column| measures[column].key());
     let counted = demand.columns.iter().any(|&column| measures[column].key().is_none());
-    let demand = Demand { counted, enough: None, keys: &passed, ..demand };
+    let demand = Demand { weighted: counted, limit_hint: None, keys: &passed, ..demand };
     let partitions = Partitions::find(session, input.node, grouping.keys.columns(), demand);
     let grouper = Grouper { session, input, grouping };
     let gives_up = |groups, is_full| {
@@ -69,7 +69,7 @@ impl Grouper<'_> {
         &self,
         demand: Demand<'_>,
         memory: usize,
-        gives_up: &SpillTest<'_>,
+        gives_up: &RestartTest<'_>,
         sink: &RowSink<'_>,
     ) -> Flow<Option<(f64, usize)>> {
         let Self { session, input: Input { node: tree, .. }, ref grouping } = *self;
@@ -86,8 +86,8 @@ impl Grouper<'_> {
         let tagged = &Vec::from_iter(tags.iter().map(|(column, tags)| (*column, tags)));
         let tagging = Tagging { tagged, types: tags::forms(tree, tagged, grouping.keys.columns()) };
         let sharers = if demand.keys.partitions.is_some() { session.budget.threads } else { 1 };
-        let tables = Tables::new(session, grouping, &tagging, memory, sharers, gives_up);
-        let finished = |rows: &RowBatch<'_>| match tables.spill_policy.forgo() {
+        let tables = ThreadTables::new(session, grouping, &tagging, memory, sharers, gives_up);
+        let finished = |rows: &RowBatch<'_>| match tables.spill_policy.forbid_restart() {
             true => grouping.emit_finished(session, rows, sink),
             false => Err(Stop::Enough),
         };
@@ -97,7 +97,7 @@ impl Grouper<'_> {
             self.run_pass(pass, Demand { tagged, finished, ..demand }, &tables, sharers)
         });
         match flow.and_then(|()| tables.emit(sink)) {
-            Err(Stop::Enough) if tables.spill_policy.has_begun() => Ok(None),
+            Err(Stop::Enough) if tables.spill_policy.has_restarted() => Ok(None),
             flow => flow.map(Some),
         }
     }
@@ -107,14 +107,14 @@ impl Grouper<'_> {
         &self,
         pass: usize,
         demand: Demand<'_>,
-        tables: &Tables<'_>,
+        tables: &ThreadTables<'_>,
         sharers: usize,
     ) -> Flow {
         let Self { session, input, ref grouping } = *self;
         let (Pass { columns: plain, distinct }, keys) =
             (&grouping.passes[pass], grouping.keys.columns());
         let columns = &grouping.columns(pass);
-        let add_plain = |rows: &RowBatch<'_>| tables.add(Feed { pass, distinct: None }, rows);
+        let add_plain = |rows: &RowBatch<'_>| tables.add(PassInput { pass, distinct: None }, rows);
         if distinct.is_empty() {
             // Rows that the join has merged are fewer, even if they must go into a table.
             return input.run(
@@ -124,12 +124,11 @@ impl Grouper<'_> {
         }
         let memory = session.budget.stage / sharers / distinct.len();
         let compared = Vec::from_iter(distinct.iter().map(|&column| [keys, &[column]].concat()));
-        let repeats =
-            Vec::from_iter(compared.iter().map(|compared| {
-                Repeats::new(session, input.node, (demand.tagged, compared), memory)
-            }));
+        let repeats = Vec::from_iter(compared.iter().map(|compared| {
+            Deduplicator::new(session, input.node, (demand.tagged, compared), memory)
+        }));
         let with_sinks = |place: usize, take: &mut dyn FnMut([&RowSink<'_>; 2]) -> Flow| {
-            let feed = Feed { pass, distinct: Some(distinct[place]) };
+            let feed = PassInput { pass, distinct: Some(distinct[place]) };
             take([&|rows| tables.add(feed, rows), &|rows| {
                 tables.fill(|groups| groups.add(feed, rows))
             }])
@@ -141,7 +140,7 @@ impl Grouper<'_> {
         let finished = (columns.len() == keys.len() + 1 && plain.is_none())
             .then_some(&finished as &RowSink<'_>);
         input.run(
-            Demand { columns, counted: demand.counted && plain.is_some(), finished, ..demand },
+            Demand { columns, weighted: demand.weighted && plain.is_some(), finished, ..demand },
             &|rows| {
                 plain.as_ref().map_or(Ok(()), |_| add_plain(rows))?;
                 (0..distinct.len()).try_for_each(|place| {

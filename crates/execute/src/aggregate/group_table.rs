@@ -6,14 +6,14 @@ use quadrille_plan::Node;
 use quadrille_spill::KeySorter;
 use quadrille_value::{Kind, Vector};
 
-use super::accumulators::{Accumulator, Fold, Members};
+use super::accumulators::{Accumulator, Finaliser, GroupAssignment};
 use crate::error::Flow;
 use crate::key_table::KeyTable;
-use crate::rows::grant::Grant;
-use crate::rows::lists::Lists;
+use crate::rows::adjacency_lists::AdjacencyLists;
 use crate::rows::partitions::split;
-use crate::rows::selection::Projection;
-use crate::rows::{Buffered, Data, RowBatch, RowSink};
+use crate::rows::projection::Projection;
+use crate::rows::reservation::Reservation;
+use crate::rows::{ColumnSlice, OwnedColumn, RowBatch, RowSink};
 use crate::session::Session;
 use quadrille_plan::{Pass, passes};
 
@@ -24,7 +24,7 @@ const RECORDS_AT_ONCE: usize = 256;
 const PARTS_DEPTH: usize = usize::MAX;
 
 /// What a record of such a sort holds. There are fewer aggregates than it has values.
-type Tag = u16;
+type SortRecordKind = u16;
 
 /// Which columns of the input make the groups, and which are aggregated.
 pub struct GroupPlan {
@@ -35,25 +35,25 @@ pub struct GroupPlan {
     wanted: Vec<Measure>,
     /// For each aggregate among those: the rows that it is fed, its place among the columns that follow
     /// their keys, and its accumulator of no group.
-    aggregates: Vec<(Feed, Option<usize>, Accumulator)>,
+    aggregates: Vec<(PassInput, Option<usize>, Accumulator)>,
 }
 
 /// Some rows of one pass: all of them, or the distinct ones of its keys and one column.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub struct Feed {
+pub struct PassInput {
     pub pass: usize,
     pub distinct: Option<usize>,
 }
 
 /// Some groups, with their accumulators so far.
-pub struct Groups<'g> {
+pub struct GroupTable<'g> {
     session: &'g Session<'g>,
     grouping: &'g GroupPlan,
     keys: KeyTable,
     accumulators: Vec<Accumulator>,
     lease: Lease,
     /// The shared memory for what it holds beyond its room.
-    pub overdraft: Grant,
+    pub overdraft: Reservation,
 }
 
 impl GroupPlan {
@@ -64,8 +64,8 @@ impl GroupPlan {
         let wanted: Vec<Measure> = columns.iter().map(|&column| measures[column].clone()).collect();
         let passes = passes(input, &wanted);
         let aggregates = wanted.iter().filter(|measure| measure.key().is_none()).map(|measure| {
-            let Some(summary) = measure.summary() else {
-                return (Feed::default(), None, Accumulator::of_rows());
+            let Some(summary) = measure.aggregate() else {
+                return (PassInput::default(), None, Accumulator::of_rows());
             };
             let place_in = |pass: &Pass| match summary.is_distinct {
                 true => pass.distinct.contains(&summary.column).then_some(0),
@@ -77,7 +77,7 @@ impl GroupPlan {
                 .enumerate()
                 .find(|found| found.1.is_some())
                 .unwrap_or_default();
-            let feed = Feed { pass, distinct: summary.is_distinct.then_some(summary.column) };
+            let feed = PassInput { pass, distinct: summary.is_distinct.then_some(summary.column) };
             (feed, place, Accumulator::new(summary, input.form(summary.column).is_some()))
         });
         Self { aggregates: aggregates.collect(), keys, key_types, passes, wanted }
@@ -92,7 +92,7 @@ impl GroupPlan {
     pub fn is_holistic(&self) -> bool {
         self.wanted
             .iter()
-            .filter_map(Measure::summary)
+            .filter_map(Measure::aggregate)
             .any(|summary| summary.function.is_holistic())
     }
 
@@ -125,13 +125,13 @@ impl GroupPlan {
         session: &Session<'_>,
         keys: &RowBatch<'_>,
         accumulators: &[Accumulator],
-        folds: &[Option<Fold>],
+        folds: &[Option<Finaliser>],
         sink: &RowSink<'_>,
     ) -> Flow {
-        session.in_shared_batches(keys, &|keys, first| {
+        session.parallel_batches(keys, &|keys, first| {
             let groups = first..first + keys.len;
             let results = accumulators.iter().enumerate().map(|(place, accumulator)| {
-                let Some(Some(Fold { results, .. })) = folds.get(place) else {
+                let Some(Some(Finaliser { results, .. })) = folds.get(place) else {
                     return accumulator.results(&session.universe, groups.clone());
                 };
                 let mut part = Vector::new(results.kind());
@@ -144,7 +144,7 @@ impl GroupPlan {
                 measure
                     .key()
                     .map(|key| keys.columns[self.keys.place(key)])
-                    .or_else(|| results.next().map(Data::Values))
+                    .or_else(|| results.next().map(ColumnSlice::Values))
             };
             session.check()?;
             sink(&RowBatch { columns: self.wanted.iter().filter_map(column).collect(), ..*keys })
@@ -152,7 +152,7 @@ impl GroupPlan {
     }
 }
 
-impl<'g> Groups<'g> {
+impl<'g> GroupTable<'g> {
     /// No groups yet, whose `keys` are to go in this table.
     pub fn new(session: &'g Session<'g>, grouping: &'g GroupPlan, keys: KeyTable) -> Self {
         let (accumulators, lease) = (grouping.accumulators(), session.context.memory.lease());
@@ -176,7 +176,7 @@ impl<'g> Groups<'g> {
     }
 
     /// The groups in each of so many parts. Equal keys of other tables fall into the same part.
-    pub fn parts(&self, count: usize) -> Lists {
+    pub fn parts(&self, count: usize) -> AdjacencyLists {
         split(&self.keys(), self.keys.width(), count, PARTS_DEPTH)
     }
 
@@ -186,7 +186,7 @@ impl<'g> Groups<'g> {
     }
 
     /// The group of each of this many `rows`, given their keys.
-    fn number(&mut self, keys: &[Data<'_>], rows: usize) -> Vec<u32> {
+    fn number(&mut self, keys: &[ColumnSlice<'_>], rows: usize) -> Vec<u32> {
         if rows == 0 || keys.is_empty() && self.len() == 1 {
             return vec![0; rows];
         }
@@ -196,10 +196,10 @@ impl<'g> Groups<'g> {
     }
 
     /// Takes in the rows of a `feed`.
-    pub fn add(&mut self, feed: Feed, rows: &RowBatch<'_>) -> Flow {
+    pub fn add(&mut self, feed: PassInput, rows: &RowBatch<'_>) -> Flow {
         let width = self.grouping.key_types.len();
         let groups = self.number(&rows.columns[..width], rows.len);
-        let members = Members::new(&groups, rows, self.len());
+        let members = GroupAssignment::new(&groups, rows, self.len());
         for (accumulator, &(wanted, place, _)) in
             self.accumulators.iter_mut().zip(&self.grouping.aggregates)
         {
@@ -219,7 +219,7 @@ impl<'g> Groups<'g> {
     pub fn merge(
         &mut self,
         keys: &RowBatch<'_>,
-        other: &Groups<'_>,
+        other: &GroupTable<'_>,
         place: impl Fn(usize) -> usize,
     ) -> Flow {
         let groups = self.number(&keys.columns, keys.len);
@@ -248,14 +248,14 @@ impl<'g> Groups<'g> {
             record.clear();
             keys.write(group, &mut record);
             let keys_end = record.len();
-            record.extend(Tag::default().to_be_bytes());
+            record.extend(SortRecordKind::default().to_be_bytes());
             self.accumulators.iter().for_each(|accumulator| accumulator.write(group, &mut record));
             sorter.push(&record)?;
             pace(1)?;
             for (place, accumulator) in self.accumulators.iter().enumerate() {
                 accumulator.items(group, |item, copies| {
                     record.truncate(keys_end);
-                    record.extend((place as Tag + 1).to_be_bytes());
+                    record.extend((place as SortRecordKind + 1).to_be_bytes());
                     item.write_sortable(copies, &mut record);
                     sorter.push(&record)?;
                     pace(1)
@@ -269,7 +269,7 @@ impl<'g> Groups<'g> {
     pub fn emit_sorted(mut self, sorter: KeySorter, sink: &RowSink<'_>) -> Flow {
         let Self { session, grouping, .. } = self;
         let (types, most_bytes) = (&grouping.key_types, session.budget.scratch.batch_bytes());
-        let empty = || Vec::from_iter(types.iter().copied().map(Buffered::new));
+        let empty = || Vec::from_iter(types.iter().copied().map(OwnedColumn::new));
         let no_folds =
             || Vec::from_iter(grouping.aggregates.iter().map(|aggregate| aggregate.2.fold()));
         let mut folds = no_folds();
@@ -290,16 +290,16 @@ impl<'g> Groups<'g> {
         };
         sorter.finish(|record| -> Flow {
             let mut states = record;
-            types.iter().for_each(|&kind| Buffered::skip(kind, &mut states));
+            types.iter().for_each(|&kind| OwnedColumn::skip(kind, &mut states));
             let mut key_bytes = &record[..record.len() - states.len()];
             let Some((&tag, mut states)) = states.split_first_chunk() else { return Ok(()) };
-            if let Some(place) = usize::from(Tag::from_be_bytes(tag)).checked_sub(1) {
+            if let Some(place) = usize::from(SortRecordKind::from_be_bytes(tag)).checked_sub(1) {
                 folds[place].iter_mut().try_for_each(|fold| fold.push_sortable(states))?;
                 return pace(1);
             }
             let is_new = last.as_deref() != Some(key_bytes);
             if is_new && count > 0 {
-                folds.iter_mut().flatten().for_each(Fold::finish);
+                folds.iter_mut().flatten().for_each(Finaliser::finish);
             }
             let is_full = bytes
                 + folds.iter().flatten().map(|fold| fold.results.bytes()).sum::<usize>()
@@ -332,7 +332,7 @@ impl<'g> Groups<'g> {
             pace(1)
         })?;
         merge(&mut self, &mut parts, &mut groups, count)?;
-        folds.iter_mut().flatten().for_each(Fold::finish);
+        folds.iter_mut().flatten().for_each(Finaliser::finish);
         grouping.emit(session, &RowBatch::of(&keys, count), &self.accumulators, &folds, sink)
     }
 

@@ -4,11 +4,11 @@
 //! `thread_tables` merges them. Where groups are many, the input is run in `partitions` instead.
 
 pub mod accumulators;
+pub mod deduplicate;
 pub mod distinct;
-pub mod extremes;
 pub mod group;
 pub mod group_table;
 pub mod partitions;
-pub mod seen;
-pub mod spill_policy;
+pub mod restart;
 pub mod thread_tables;
+pub mod ungrouped;

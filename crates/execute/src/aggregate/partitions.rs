@@ -9,10 +9,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use quadrille_format::{Code, Span};
-use quadrille_plan::{Node, Operator};
+use quadrille_plan::{Node, PhysicalOperator};
 
 use crate::demand::origin::Origin;
-use crate::demand::{Demand, Keys};
+use crate::demand::{Demand, PushedFilters};
 use crate::error::Flow;
 use crate::session::Session;
 
@@ -39,7 +39,7 @@ pub struct Partitions {
 
 /// Does the work of one partition, given its keys, and returns the share of its memory that it took and
 /// its groups. `None` if it must fit in memory, as the flag says, and does not.
-pub type Work<'w> = dyn Fn(&Keys, bool) -> Flow<Option<(f64, usize)>> + Sync + 'w;
+pub type Work<'w> = dyn Fn(&PushedFilters, bool) -> Flow<Option<(f64, usize)>> + Sync + 'w;
 
 impl Partitions {
     /// The partitions of one of the `keys` of `tree`, if that can be run for many at little cost.
@@ -49,14 +49,19 @@ impl Partitions {
         keys: &[usize],
         demand: Demand<'_>,
     ) -> Option<Self> {
-        let reads_views = |operator: &Operator| match operator {
-            Operator::Triejoin(join) => join.atoms.iter().any(|atom| atom.record().is_none()),
+        let reads_views = |operator: &PhysicalOperator| match operator {
+            PhysicalOperator::Triejoin(join) => {
+                join.atoms.iter().any(|atom| atom.record().is_none())
+            }
             _ => !matches!(
                 operator,
-                Operator::Project(_) | Operator::Filter(_) | Operator::HashJoin(_)
+                PhysicalOperator::Project(_)
+                    | PhysicalOperator::Filter(_)
+                    | PhysicalOperator::HashJoin(_)
             ),
         };
-        if demand.keys.partitions.is_some() || demand.enough.is_some() || tree.has(&reads_views) {
+        if demand.keys.partitions.is_some() || demand.limit_hint.is_some() || tree.has(&reads_views)
+        {
             return None;
         }
         let has_codes = |&&key: &&usize| tree.passes_filters(key) && tree.form(key).is_none();
@@ -91,7 +96,7 @@ impl Partitions {
     }
 
     /// Does the `work` of every partition of the rows that have these `keys`.
-    pub fn run(&self, session: &Session<'_>, keys: &Keys, work: &Work<'_>) -> Flow {
+    pub fn run(&self, session: &Session<'_>, keys: &PushedFilters, work: &Work<'_>) -> Flow {
         let (first, end) = (u64::from(self.span.min.0), u64::from(self.span.max.0) + 1);
         // The first code of the next partition, and how many it is to have.
         let (next, has_failed) =
@@ -109,7 +114,10 @@ impl Partitions {
                     codes.end - codes.start,
                     Span { min: Code(codes.start as u32), max: Code((codes.end - 1) as u32) },
                 );
-                let keys = Keys { partitions: Some((self.column, [span].into())), ..keys.clone() };
+                let keys = PushedFilters {
+                    partitions: Some((self.column, [span].into())),
+                    ..keys.clone()
+                };
                 let outcome =
                     work(&keys, width > 1).inspect_err(|_| has_failed.store(true, Relaxed))?;
                 let load = outcome.map_or(4.0, |(memory, groups)| {
@@ -125,6 +133,6 @@ impl Partitions {
             }
             Ok(())
         };
-        session.on_threads(&worker)
+        session.in_parallel(&worker)
     }
 }

@@ -10,8 +10,8 @@ use quadrille_join::Lease;
 use quadrille_spill::KeySorter;
 use quadrille_value::Kind;
 
-use super::group_table::{Feed, GroupPlan, Groups};
-use super::spill_policy::SpillPolicy;
+use super::group_table::{GroupPlan, GroupTable, PassInput};
+use super::restart::RestartLatch;
 use crate::demand::tags::{self, Tagged};
 use crate::error::{Flow, Stop};
 use crate::key_table::KeyTable;
@@ -23,7 +23,7 @@ use crate::session::pool::Pool;
 const GROUPS_PER_PART: usize = 1 << 13;
 
 /// Whether to give up on a table of so many groups, which may be full.
-pub type SpillTest<'p> = dyn Fn(usize, bool) -> bool + Sync + 'p;
+pub type RestartTest<'p> = dyn Fn(usize, bool) -> bool + Sync + 'p;
 
 /// Some keys of a grouping that come as tags.
 pub struct Tagging<'t> {
@@ -34,22 +34,22 @@ pub struct Tagging<'t> {
 
 /// A table for each thread. One that is full is emptied into a sort. Rows whose keys are tags go to
 /// a second table, which is poured into the first when it is full.
-pub struct Tables<'t> {
+pub struct ThreadTables<'t> {
     session: &'t Session<'t>,
     grouping: &'t GroupPlan,
     tagging: &'t Tagging<'t>,
-    gives_up: &'t SpillTest<'t>,
-    pub spill_policy: SpillPolicy,
+    gives_up: &'t RestartTest<'t>,
+    pub spill_policy: RestartLatch,
     /// The bytes for one table, and for all sorts.
     room: usize,
     sort_room: usize,
-    idle: Pool<Groups<'t>>,
-    idle_tagged: Pool<Groups<'t>>,
+    idle: Pool<GroupTable<'t>>,
+    idle_tagged: Pool<GroupTable<'t>>,
     /// A sort for each part, once that has a group.
     sorts: Vec<Mutex<Option<(KeySorter, Lease)>>>,
 }
 
-impl<'t> Tables<'t> {
+impl<'t> ThreadTables<'t> {
     /// Tables that keep to the `memory`, with those of this many `sharers` in all that run at once.
     pub fn new(
         session: &'t Session<'t>,
@@ -57,7 +57,7 @@ impl<'t> Tables<'t> {
         tagging: &'t Tagging<'t>,
         memory: usize,
         sharers: usize,
-        gives_up: &'t SpillTest<'t>,
+        gives_up: &'t RestartTest<'t>,
     ) -> Self {
         // A table may grow by half before it is seen to be full, and the sort has what that leaves.
         let tables = session.budget.threads * if tagging.tagged.is_empty() { 1 } else { 2 };
@@ -71,7 +71,7 @@ impl<'t> Tables<'t> {
             grouping,
             tagging,
             gives_up,
-            spill_policy: SpillPolicy::default(),
+            spill_policy: RestartLatch::default(),
             room,
             sort_room,
             idle,
@@ -80,8 +80,8 @@ impl<'t> Tables<'t> {
         }
     }
 
-    fn empty(&self, types: &[Option<Kind>]) -> Groups<'t> {
-        Groups::new(
+    fn empty(&self, types: &[Option<Kind>]) -> GroupTable<'t> {
+        GroupTable::new(
             self.session,
             self.grouping,
             self.session.table(types, self.room * self.session.leverage()),
@@ -89,17 +89,17 @@ impl<'t> Tables<'t> {
     }
 
     /// Whether a table is full. Fails if it is given up.
-    fn is_full(&self, groups: &mut Groups<'_>) -> Flow<bool> {
+    fn is_full(&self, groups: &mut GroupTable<'_>) -> Flow<bool> {
         let excess = groups.bytes().saturating_sub(self.room);
         let is_full = excess > 0 && !groups.overdraft.reserve(excess + excess / 2);
-        match (self.gives_up)(groups.len(), is_full) && self.spill_policy.begin() {
+        match (self.gives_up)(groups.len(), is_full) && self.spill_policy.try_restart() {
             true => Err(Stop::Enough),
             false => Ok(is_full),
         }
     }
 
     /// Makes a `change` to a table whose keys are values or codes.
-    pub fn fill(&self, change: impl FnOnce(&mut Groups<'t>) -> Flow) -> Flow {
+    pub fn fill(&self, change: impl FnOnce(&mut GroupTable<'t>) -> Flow) -> Flow {
         let mut groups = self.idle.take().unwrap_or_else(|| self.empty(&self.grouping.key_types));
         change(&mut groups)?;
         if self.is_full(&mut groups)? {
@@ -110,7 +110,7 @@ impl<'t> Tables<'t> {
     }
 
     /// Takes in the `rows` of a `feed`, which have tags if any key has.
-    pub fn add(&self, feed: Feed, rows: &RowBatch<'_>) -> Flow {
+    pub fn add(&self, feed: PassInput, rows: &RowBatch<'_>) -> Flow {
         if self.tagging.tagged.is_empty() {
             return self.fill(|groups| groups.add(feed, rows));
         }
@@ -123,14 +123,14 @@ impl<'t> Tables<'t> {
         Ok(())
     }
 
-    fn pour(&self, tagged: &Groups<'_>) -> Flow {
+    fn pour(&self, tagged: &GroupTable<'_>) -> Flow {
         let columns = (self.tagging.tagged, self.grouping.keys.columns());
         tags::resolve(self.session, columns, &tagged.keys(), |keys, first| {
             self.fill(|table| table.merge(keys, tagged, |row| first + row))
         })
     }
 
-    fn spill(&self, groups: Groups<'_>) -> Flow {
+    fn spill(&self, groups: GroupTable<'_>) -> Flow {
         let (session, parts) = (self.session, groups.parts(self.sorts.len()));
         let space = session.space(self.sort_room / self.sorts.len());
         let mut waiting =
@@ -153,13 +153,13 @@ impl<'t> Tables<'t> {
     /// Brings some `tables` together, and has `take` take their groups, in one table or in several parts.
     fn merge(
         &self,
-        mut tables: Vec<Groups<'t>>,
-        take: &(dyn Fn(&Groups<'t>) -> Flow + Sync),
+        mut tables: Vec<GroupTable<'t>>,
+        take: &(dyn Fn(&GroupTable<'t>) -> Flow + Sync),
     ) -> Flow {
-        let (session, groups) = (self.session, tables.iter().map(Groups::len).sum::<usize>());
-        tables.sort_unstable_by_key(Groups::len);
+        let (session, groups) = (self.session, tables.iter().map(GroupTable::len).sum::<usize>());
+        tables.sort_unstable_by_key(GroupTable::len);
         let Some((largest, others)) = tables.split_last_mut() else { return Ok(()) };
-        let absorb = |table: &mut Groups<'t>, other: &Groups<'t>, picked: &[u32]| {
+        let absorb = |table: &mut GroupTable<'t>, other: &GroupTable<'t>, picked: &[u32]| {
             picked.chunks(session.budget.scratch.batch_rows(1)).try_for_each(|batch| {
                 let batch = Vec::from_iter(batch.iter().map(|&group| group as usize));
                 other
@@ -181,11 +181,11 @@ impl<'t> Tables<'t> {
             groups / GROUPS_PER_PART,
         );
         let parts = Vec::from_iter(tables.iter().map(|_| OnceLock::new()));
-        session.in_turn(tables.len(), &|table| {
+        session.parallel_tasks(tables.len(), &|table| {
             parts[table].get_or_init(|| tables[table].parts(count));
             Ok(())
         })?;
-        session.in_turn(count, &|part| {
+        session.parallel_tasks(count, &|part| {
             let mut merged = self.empty(&types);
             for (table, parts) in tables.iter().zip(parts.iter().filter_map(OnceLock::get)) {
                 absorb(&mut merged, table, parts.get(part))?;
@@ -201,8 +201,9 @@ impl<'t> Tables<'t> {
         if self.sorts.iter().any(|sort| sort.lock().is_some()) {
             let (count, tables) = (tables.len(), Mutex::new(tables));
             let next = || tables.lock().pop();
-            self.session.in_turn(count, &|_| next().map_or(Ok(()), |table| self.spill(table)))?;
-            self.session.in_turn(self.sorts.len(), &|part| {
+            self.session
+                .parallel_tasks(count, &|_| next().map_or(Ok(()), |table| self.spill(table)))?;
+            self.session.parallel_tasks(self.sorts.len(), &|part| {
                 let sort = self.sorts[part].lock().take();
                 sort.map_or(Ok(()), |(sorter, _lease)| empty().emit_sorted(sorter, sink))
             })?;

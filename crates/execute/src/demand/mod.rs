@@ -22,17 +22,17 @@ pub struct Demand<'d> {
     /// The columns to give, in this order.
     pub columns: &'d [usize],
     /// Whether it matters how often each row comes. If not, once or more will do.
-    pub counted: bool,
+    pub weighted: bool,
     /// Whether a triejoin that shows all its variables must give no row twice.
     pub is_set: bool,
     /// How many rows will probably do, if not all.
-    pub enough: Option<u64>,
+    pub limit_hint: Option<u64>,
     /// The rows that are wanted.
-    pub keys: &'d Keys,
+    pub keys: &'d PushedFilters,
     /// Whether this is one of many like it, each for another part of some variable's codes.
     pub is_batch: bool,
     /// Whether much work is done on each row, so that even a few thousand are worth sharing among threads.
-    pub is_dear: bool,
+    pub has_costly_rows: bool,
     /// On the right of a dependent join, the keys that it is run for.
     pub outer_keys: Option<&'d RowBatch<'d>>,
     /// The columns that are to come as tags, and not as strings.
@@ -43,15 +43,15 @@ pub struct Demand<'d> {
 
 impl<'d> Demand<'d> {
     /// The demand for all rows that have the `keys`, once or more each.
-    pub fn of(columns: &'d [usize], keys: &'d Keys) -> Self {
+    pub fn of(columns: &'d [usize], keys: &'d PushedFilters) -> Self {
         Self {
             columns,
-            counted: false,
+            weighted: false,
             is_set: false,
-            enough: None,
+            limit_hint: None,
             keys,
             is_batch: false,
-            is_dear: false,
+            has_costly_rows: false,
             outer_keys: None,
             tagged: &[],
             finished: None,
@@ -60,18 +60,20 @@ impl<'d> Demand<'d> {
 
     /// Whether rows that were found for another demand might not do for this one.
     pub fn is_narrowed(&self) -> bool {
-        self.keys.partitions.is_some() || self.keys.reach.is_some() || !self.tagged.is_empty()
+        self.keys.partitions.is_some()
+            || self.keys.top_n_threshold.is_some()
+            || !self.tagged.is_empty()
     }
 }
 
 /// Runs an operator's input. Any thread may do so.
-pub type Upstream<'i> = dyn Fn(Demand<'_>, &RowSink<'_>) -> Flow + Sync + 'i;
+pub type RowProducer<'i> = dyn Fn(Demand<'_>, &RowSink<'_>) -> Flow + Sync + 'i;
 
 /// An input of an operator: its node in the plan, and the way to run it.
 #[derive(Clone, Copy)]
 pub struct Input<'i> {
     pub node: &'i Node,
-    pub rows: &'i Upstream<'i>,
+    pub rows: &'i RowProducer<'i>,
 }
 
 impl Input<'_> {
@@ -83,23 +85,29 @@ impl Input<'_> {
 
 /// A batch of keys: what the wanted rows have in some columns.
 #[derive(Clone, Default)]
-pub struct Keys {
+pub struct PushedFilters {
     /// Conditions that they pass. Here a variable is a column.
     pub conditions: Vec<Condition>,
     /// For some columns, the codes that they can have. Other rows may come too, and may be wrong.
     pub domains: Vec<(usize, Domain)>,
     /// The same for columns that come as values.
-    pub filters: Vec<(usize, Arc<ValueFilter>)>,
+    pub value_filters: Vec<(usize, Arc<ValueFilter>)>,
     /// A column, and the spans of it that are this shard's. No other row may come.
     pub partitions: Option<(usize, Arc<[Span]>)>,
     /// A column that is carried, and a test of its values. No row may come that fails it.
-    pub reach: Option<(usize, Arc<Test>)>,
+    pub top_n_threshold: Option<(usize, Arc<Test>)>,
 }
 
-impl Keys {
+impl PushedFilters {
     /// Whether all rows are wanted.
     pub fn is_empty(&self) -> bool {
-        let Self { conditions, domains, filters, partitions, reach } = self;
+        let Self {
+            conditions,
+            domains,
+            value_filters: filters,
+            partitions,
+            top_n_threshold: reach,
+        } = self;
         conditions.is_empty()
             && domains.is_empty()
             && filters.is_empty()
@@ -130,8 +138,8 @@ impl Keys {
                 .filter_map(|condition| condition.implied(&term))
                 .collect(),
             domains: self.domains.iter().filter_map(domain).collect(),
-            filters: self
-                .filters
+            value_filters: self
+                .value_filters
                 .iter()
                 .filter_map(|(at, filter)| Some((column(*at)?, filter.clone())))
                 .collect(),
@@ -139,7 +147,10 @@ impl Keys {
                 .partitions
                 .clone()
                 .and_then(|(source, spans)| Some((column(source)?, spans))),
-            reach: self.reach.clone().and_then(|(source, test)| Some((column(source)?, test))),
+            top_n_threshold: self
+                .top_n_threshold
+                .clone()
+                .and_then(|(source, test)| Some((column(source)?, test))),
         }
     }
 }

@@ -5,12 +5,12 @@ use std::cmp::Reverse;
 
 use quadrille_algebra::Term;
 use quadrille_format::Span;
-use quadrille_format::catalog::Record;
-use quadrille_plan::{Atom, Node, Plan, TrieSource};
+use quadrille_format::catalog::RelationEntry;
+use quadrille_plan::{Node, PhysicalAtom, Plan, TrieSource};
 
 /// A column of a stored relation, in the atom that reads it.
 pub struct Origin<'p> {
-    pub record: &'p Record,
+    pub record: &'p RelationEntry,
     pub terms: &'p [Term],
     pub column: usize,
 }
@@ -64,7 +64,7 @@ fn most_rows(node: &Node) -> Option<u64> {
 }
 
 /// Least for a stored relation with many constants and few rows.
-fn preference(atom: &Atom) -> impl Ord + use<> {
+fn preference(atom: &PhysicalAtom) -> impl Ord + use<> {
     let constants = atom.terms.iter().filter(|term| matches!(term, Term::Constant(_))).count();
     match &atom.source {
         TrieSource::Stored(record) => (0, Reverse(constants), record.root.rows),

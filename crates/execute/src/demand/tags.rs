@@ -10,13 +10,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use parking_lot::RwLock;
 use quadrille_algebra::{Condition, Expr};
 use quadrille_format::Code;
-use quadrille_plan::{LEFT, Node, Operator, RIGHT};
+use quadrille_plan::{LEFT, Node, PhysicalOperator, RIGHT};
 use quadrille_reader::{CarriedColumn, ColumnReader};
 use quadrille_value::{Kind, Vector};
 
 use crate::error::Flow;
 use crate::key_table::{ABSENT, KeyTable};
-use crate::rows::{Data, RowBatch};
+use crate::rows::{ColumnSlice, RowBatch};
 use crate::session::Session;
 
 /// The most strings that are numbered. The tags of rows follow.
@@ -87,7 +87,7 @@ impl<'t> Tags<'t> {
         let Some(table) = &self.numbered else { return Ok(rows.iter().map(by_row).collect()) };
         let room = self.session.budget.scratch.batch_bytes();
         let numbers = reader.translate(rows, room, &mut |strings, out| -> Flow {
-            let column = [Data::Values(strings)];
+            let column = [ColumnSlice::Values(strings)];
             let mut numbers = table.read().find(&column, strings.len());
             let fits = |table: &KeyTable| {
                 table.len() < MAX_NUMBERED as usize && table.bytes() + strings.bytes() < 2 * room
@@ -128,7 +128,7 @@ impl<'t> Tags<'t> {
         for run in tags.chunk_by(|a, b| a.0.min(b.0) >= MAX_NUMBERED) {
             match known {
                 _ if out.heap().len() > most_bytes => break,
-                Some(Data::Values(known)) if run[0].0 < MAX_NUMBERED => {
+                Some(ColumnSlice::Values(known)) if run[0].0 < MAX_NUMBERED => {
                     out.push_from(known, run[0].0 as usize)
                 }
                 _ => {
@@ -165,12 +165,12 @@ fn only_copies(node: &Node, column: usize) -> bool {
         conditions.iter().any(|test| test.has_variable(|v| v.0 == column))
     };
     match &node.operator {
-        Operator::Project(expressions) => {
+        PhysicalOperator::Project(expressions) => {
             let read = expressions.iter().flat_map(Expr::variables);
             read.filter(|&read| Some(read) == expressions[column].variable()).count() == 1
         }
-        Operator::Filter(conditions) => !is_tested(conditions),
-        Operator::HashJoin(join) => {
+        PhysicalOperator::Filter(conditions) => !is_tested(conditions),
+        PhysicalOperator::HashJoin(join) => {
             let compared = join
                 .keys
                 .iter()

@@ -5,16 +5,16 @@ use std::fmt::Write;
 
 use quadrille_algebra::{Condition, Term, Variable};
 use quadrille_format::carried::BLOCK_ROWS;
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_join::{Event, Goal, PlannedMove, Preview, Strategy};
 use quadrille_plan::{TrieSource, Triejoin};
 use quadrille_value::text::printable;
 
-use super::spell::{self, Speller, counted, list, number};
+use super::display::{self, JoinPrinter, counted, list, number};
 use crate::demand::Demand;
 use crate::error::ExecuteError;
 use crate::session::Session;
-use crate::triejoin::Conjunction;
+use crate::triejoin::BoundTriejoin;
 
 pub fn describe(
     session: &Session<'_>,
@@ -24,10 +24,10 @@ pub fn describe(
     indent: &str,
     out: &mut String,
 ) -> Result<(), ExecuteError> {
-    let spell = Speller { session, names: &Speller::names_in(join) };
+    let spell = JoinPrinter { session, names: &JoinPrinter::names_in(join) };
     let mut report = JoinReport { spell, join, indent, out };
     report.body();
-    let (conjunction, progress) = Conjunction::new(session, (id, join), demand);
+    let (conjunction, progress) = BoundTriejoin::new(session, (id, join), demand);
     if join.atoms.iter().any(|atom| matches!(atom.source, TrieSource::OuterKeys)) {
         report.line("moves: chosen for each batch of outer keys");
     } else if session.plan.subqueries().count() > 0 && session.analysis.trace(id).is_none() {
@@ -60,7 +60,7 @@ pub fn describe(
 }
 
 struct JoinReport<'r, 'a> {
-    spell: Speller<'r, 'a>,
+    spell: JoinPrinter<'r, 'a>,
     join: &'r Triejoin,
     indent: &'r str,
     out: &'r mut String,
@@ -102,11 +102,11 @@ impl JoinReport<'_, '_> {
             ));
         }
         if let Some((record, column)) = scanned_for_lookup(join) {
-            self.line(&format!("every row is tested; {}", spell::remedy(record, column)));
+            self.line(&format!("every row is tested; {}", display::remedy(record, column)));
         }
     }
 
-    fn bound(&mut self, join: &quadrille_join::Join<'_>, goal: &Goal) {
+    fn bound(&mut self, join: &quadrille_join::TrieQuery<'_>, goal: &Goal) {
         let (cover, positions) = quadrille_join::bound(join, goal);
         let weights = positions.into_iter().zip(&cover.weights).map(|(position, weight)| {
             format!("{} {}", self.atom(position), (weight * 1e3).round() / 1e3)
@@ -227,7 +227,7 @@ impl JoinReport<'_, '_> {
 }
 
 /// A relation and a column of it, if `join` reads all of that relation to find some values of that column.
-fn scanned_for_lookup(join: &Triejoin) -> Option<(&Record, usize)> {
+fn scanned_for_lookup(join: &Triejoin) -> Option<(&RelationEntry, usize)> {
     let [atom] = &join.atoms[..] else { return None };
     let record =
         atom.record().filter(|record| !atom.is_index && record.root.rows > BLOCK_ROWS as u64)?;

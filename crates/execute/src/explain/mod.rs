@@ -1,8 +1,8 @@
 //! The plan of a query, for a person to read.
 
+mod display;
 mod join;
-mod spell;
 mod tree;
 
-pub use spell::{counted, number};
+pub use display::{counted, number};
 pub use tree::plan;

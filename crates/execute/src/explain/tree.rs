@@ -3,17 +3,18 @@
 use std::fmt::Write;
 
 use quadrille_algebra::{
-    Analytic, Count, Expr, Keep, Limit, Measure, Recursion, SortKey, Term, Values, WindowFunction,
+    Expr, Keep, Limit, Measure, Recursion, RowCount, SortKey, Term, Values, WindowFunction,
+    WindowOperation,
 };
 use quadrille_join::Strategy;
-use quadrille_plan::{Fetch, HashJoin, JoinKind, LEFT, Node, Operator, RIGHT, View};
+use quadrille_plan::{Fetch, HashJoin, JoinKind, LEFT, Node, PhysicalOperator, RIGHT, ViewPlan};
 use quadrille_value::Type;
 use quadrille_value::text::printable;
 
+use super::display::{self, JoinPrinter, list, number};
 use super::join::describe;
-use super::spell::{self, Speller, list, number};
 use crate::aggregate::group_table::GroupPlan;
-use crate::demand::{Demand, Keys};
+use crate::demand::{Demand, PushedFilters};
 use crate::error::ExecuteError;
 use crate::operators::ordered_walk;
 use crate::session::Session;
@@ -31,8 +32,10 @@ pub fn plan(session: &Session<'_>, answer: &Node, counting: bool) -> Result<Stri
         session.plan.views.iter().zip(&session.schedule.timings).enumerate()
     {
         let (verb, when) = match timing {
-            _ if matches!(view.root.operator, Operator::Round(_)) => continue,
-            _ if matches!(view.root.operator, Operator::Fixpoint(..)) => ("materialise", "whole"),
+            _ if matches!(view.root.operator, PhysicalOperator::Round(_)) => continue,
+            _ if matches!(view.root.operator, PhysicalOperator::Fixpoint(..)) => {
+                ("materialise", "whole")
+            }
             Timing::EachRound => ("run", "in the rounds of its recursion"),
             Timing::First { .. } => ("materialise", "whole"),
             Timing::Subquery => ("run", "first"),
@@ -57,12 +60,11 @@ pub fn plan(session: &Session<'_>, answer: &Node, counting: bool) -> Result<Stri
 
 /// Whether some node under `answer` or in a view reads the rows of a `view`, and not its trie.
 fn is_read_as_rows(session: &Session<'_>, answer: &Node, view: usize) -> bool {
-    let reads_it =
-        |operator: &Operator| matches!(*operator, Operator::View(other) if other == view);
+    let reads_it = |operator: &PhysicalOperator| matches!(*operator, PhysicalOperator::View(other) if other == view);
     session.plan.roots_with(answer).any(|root| root.has(&reads_it))
 }
 
-fn heading(view: &View) -> String {
+fn heading(view: &ViewPlan) -> String {
     let columns = view.columns.iter().map(|column| printable(column.name()).into_owned());
     format!("{}({})", printable(&view.name), list(columns))
 }
@@ -84,7 +86,7 @@ impl PlanWriter<'_> {
         depth: usize,
     ) -> Result<(), ExecuteError> {
         let (session, indent) = (self.session, "  ".repeat(depth));
-        if let Operator::Fixpoint(recursion, _) = &node.operator
+        if let PhysicalOperator::Fixpoint(recursion, _) = &node.operator
             && !self.strata.contains(&recursion.id)
         {
             self.strata.push(recursion.id);
@@ -93,13 +95,13 @@ impl PlanWriter<'_> {
             None => String::new(),
             // A recursion that is read as a trie passes no rows on. Its history says what it found.
             Some(OperatorStats { runs: 0, .. })
-                if matches!(node.operator, Operator::Fixpoint(..)) =>
+                if matches!(node.operator, PhysicalOperator::Fixpoint(..)) =>
             {
                 String::new()
             }
             Some(OperatorStats { runs: 0, .. }) => "; not run".into(),
             Some(OperatorStats { runs, rows, time, .. }) => {
-                let (rows, time) = (spell::counted(rows as f64, "row"), time.as_secs_f64() * 1e3);
+                let (rows, time) = (display::counted(rows as f64, "row"), time.as_secs_f64() * 1e3);
                 let runs = if runs == 1 { String::new() } else { format!(" in {runs} runs") };
                 format!("; {rows}{runs}, {time:.3} ms")
             }
@@ -112,28 +114,28 @@ impl PlanWriter<'_> {
         );
         self.order(node, &indent);
         let (columns, counted) = match &node.operator {
-            Operator::Triejoin(join) => {
-                let keys = Keys::default();
-                let demand = Demand { counted, ..Demand::of(columns, &keys) };
+            PhysicalOperator::Triejoin(join) => {
+                let keys = PushedFilters::default();
+                let demand = Demand { weighted: counted, ..Demand::of(columns, &keys) };
                 return describe(session, node.id, join, demand, &indent, &mut self.out);
             }
-            Operator::Fixpoint(recursion, _) => {
+            PhysicalOperator::Fixpoint(recursion, _) => {
                 self.history(recursion, &indent);
                 return Ok(());
             }
-            Operator::Aggregate(measures) => {
+            PhysicalOperator::Aggregate(measures) => {
                 (Some(GroupPlan::new(&node.inputs[0], measures, columns).columns(0)), true)
             }
-            Operator::Project(expressions) => {
+            PhysicalOperator::Project(expressions) => {
                 let read = columns.iter().flat_map(|&column| expressions[column].variables());
                 (Some(read.map(|column| column.0).collect()), counted)
             }
-            Operator::Distinct => (None, false),
-            Operator::Filter(_)
-            | Operator::HashJoin(_)
-            | Operator::Stack(_)
-            | Operator::Repeat(..) => (None, counted),
-            Operator::Window(_) => (None, true),
+            PhysicalOperator::Distinct => (None, false),
+            PhysicalOperator::Filter(_)
+            | PhysicalOperator::HashJoin(_)
+            | PhysicalOperator::Stack(_)
+            | PhysicalOperator::Repeat(..) => (None, counted),
+            PhysicalOperator::Window(_) => (None, true),
             _ => (Some(columns.to_vec()), counted),
         };
         node.inputs.iter().try_for_each(|input| {
@@ -149,14 +151,16 @@ impl PlanWriter<'_> {
         else {
             return;
         };
-        let keys = Keys::default();
+        let keys = PushedFilters::default();
         let line = match (
             ordered_walk::find(self.session, input, order, true, Demand::of(&[0], &keys)),
             input.triejoin_of(first.column),
         ) {
             (Some(walk), _) => {
-                let spell =
-                    Speller { session: self.session, names: &Speller::names_in(walk.join.1) };
+                let spell = JoinPrinter {
+                    session: self.session,
+                    names: &JoinPrinter::names_in(walk.join.1),
+                };
                 format!("walk {} in order, and sort one box of it at a time", spell.atom(walk.atom))
             }
             (None, Some((_, join, term)))
@@ -170,7 +174,7 @@ impl PlanWriter<'_> {
                 format!(
                     "`{}` is in no order; {}",
                     printable(fetch.record.columns[fetch.column].name()),
-                    spell::remedy(&fetch.record, fetch.column)
+                    display::remedy(&fetch.record, fetch.column)
                 )
             }
             _ => return,
@@ -213,7 +217,7 @@ impl PlanWriter<'_> {
     }
 
     /// What a hash `join` does, whose left has so many columns. `spell` has the names of both sides.
-    fn hash_join(join: &HashJoin, width: usize, spell: Speller<'_, '_>) -> String {
+    fn hash_join(join: &HashJoin, width: usize, spell: JoinPrinter<'_, '_>) -> String {
         let kind = match join.kind {
             JoinKind::Inner => "",
             JoinKind::Left => "left ",
@@ -253,33 +257,37 @@ impl PlanWriter<'_> {
     /// What one node does.
     fn line(&self, tree: &Node) -> String {
         let (session, names) = (self.session, self.names_below(tree));
-        let spell = Speller { session, names: &names };
+        let spell = JoinPrinter { session, names: &names };
         let order = |keys: &[SortKey]| {
             list(keys.iter().map(|key| {
                 format!("{}{}", names[key.column], if key.descending { " desc" } else { "" })
             }))
         };
-        let count = |count: Count| match count {
-            Count::Fixed(rows) => number(rows as f64),
-            Count::Constant(index) => session.constants[index].to_string(),
+        let count = |count: RowCount| match count {
+            RowCount::Fixed(rows) => number(rows as f64),
+            RowCount::Constant(index) => session.constants[index].to_string(),
         };
         match &tree.operator {
-            Operator::Triejoin(join) => {
-                Speller { session, names: &Speller::names_in(join) }.join(join)
+            PhysicalOperator::Triejoin(join) => {
+                JoinPrinter { session, names: &JoinPrinter::names_in(join) }.join(join)
             }
-            Operator::HashJoin(join) => Self::hash_join(join, tree.inputs[LEFT].width(), spell),
-            Operator::View(view) => format!("read {}", printable(&session.plan.views[*view].name)),
-            Operator::OuterKeys => "the outer keys".into(),
-            Operator::Values(Values::List(index, _)) => {
+            PhysicalOperator::HashJoin(join) => {
+                Self::hash_join(join, tree.inputs[LEFT].width(), spell)
+            }
+            PhysicalOperator::View(view) => {
+                format!("read {}", printable(&session.plan.views[*view].name))
+            }
+            PhysicalOperator::OuterKeys => "the outer keys".into(),
+            PhysicalOperator::Values(Values::List(index, _)) => {
                 format!("the list ${}", printable(&session.plan.parameters[*index].name))
             }
-            Operator::Values(Values::Written(all, width)) => {
-                spell::counted((all.len() / width) as f64, "written row")
+            PhysicalOperator::Values(Values::Written(all, width)) => {
+                display::counted((all.len() / width) as f64, "written row")
             }
-            Operator::Project(all) if all.iter().all(|expr| expr.variable().is_some()) => {
+            PhysicalOperator::Project(all) if all.iter().all(|expr| expr.variable().is_some()) => {
                 format!("keep {}", list(self.names(tree)))
             }
-            Operator::Project(all) => {
+            PhysicalOperator::Project(all) => {
                 format!(
                     "compute {}",
                     list(
@@ -289,10 +297,10 @@ impl PlanWriter<'_> {
                     )
                 )
             }
-            Operator::Filter(all) => {
+            PhysicalOperator::Filter(all) => {
                 format!("filter {}", list(all.iter().map(|condition| spell.condition(condition))))
             }
-            Operator::Fixpoint(recursion, member) => {
+            PhysicalOperator::Fixpoint(recursion, member) => {
                 let stratum =
                     1 + self.strata.iter().position(|&id| id == recursion.id).unwrap_or(0);
                 let kept = match recursion.members[*member].keep {
@@ -306,14 +314,14 @@ impl PlanWriter<'_> {
                 );
                 format!("stratum {stratum}: fixpoint of {names}, keeping {kept}")
             }
-            Operator::Round(_) => "the rows of one round".into(),
-            Operator::Union => "union".into(),
-            Operator::Distinct => "drop repeats".into(),
-            Operator::Repeat(column, kind) if *kind == Type::List => {
+            PhysicalOperator::Round(_) => "the rows of one round".into(),
+            PhysicalOperator::Union => "union".into(),
+            PhysicalOperator::Distinct => "drop repeats".into(),
+            PhysicalOperator::Repeat(column, kind) if *kind == Type::List => {
                 format!("unnest {}", names[*column])
             }
-            Operator::Repeat(column, _) => format!("repeat {} times", names[*column]),
-            Operator::Window(window) => {
+            PhysicalOperator::Repeat(column, _) => format!("repeat {} times", names[*column]),
+            PhysicalOperator::Window(window) => {
                 let clause = |words: &str, items: String| {
                     if items.is_empty() { items } else { format!(", {words} {items}") }
                 };
@@ -329,10 +337,10 @@ impl PlanWriter<'_> {
                     clause("up to rank", top)
                 )
             }
-            Operator::Stack(lists) => format!("make {} rows of each", lists.len()),
-            Operator::Aggregate(_) => format!("aggregate {}", list(self.names(tree))),
-            Operator::Sort(keys) => format!("sort by {}", order(keys)),
-            Operator::Limit(Limit { skip, take, per }) => {
+            PhysicalOperator::Stack(lists) => format!("make {} rows of each", lists.len()),
+            PhysicalOperator::Aggregate(_) => format!("aggregate {}", list(self.names(tree))),
+            PhysicalOperator::Sort(keys) => format!("sort by {}", order(keys)),
+            PhysicalOperator::Limit(Limit { skip, take, per }) => {
                 let parts = [
                     (*per > 0).then(|| format!("for each {}", list(names[..*per].to_vec()))),
                     skip.map(|rows| format!("skip {} rows", count(rows))),
@@ -345,7 +353,7 @@ impl PlanWriter<'_> {
 
     /// What to call each column that the operator of `node` reads.
     fn names_below(&self, node: &Node) -> Vec<String> {
-        let inputs = if matches!(node.operator, Operator::HashJoin(_)) { 2 } else { 1 };
+        let inputs = if matches!(node.operator, PhysicalOperator::HashJoin(_)) { 2 } else { 1 };
         node.inputs.iter().take(inputs).flat_map(|input| self.names(input)).collect()
     }
 
@@ -353,48 +361,49 @@ impl PlanWriter<'_> {
     fn names(&self, tree: &Node) -> Vec<String> {
         let (session, names) = (self.session, self.names_below(tree));
         match &tree.operator {
-            Operator::Triejoin(join) => {
-                let spell = Speller { session, names: &Speller::names_in(join) };
+            PhysicalOperator::Triejoin(join) => {
+                let spell = JoinPrinter { session, names: &JoinPrinter::names_in(join) };
                 join.head.iter().map(|&term| spell.term(term)).collect()
             }
-            Operator::Values(_)
-            | Operator::OuterKeys
-            | Operator::Fixpoint(..)
-            | Operator::Round(_)
-            | Operator::Stack(..) => {
+            PhysicalOperator::Values(_)
+            | PhysicalOperator::OuterKeys
+            | PhysicalOperator::Fixpoint(..)
+            | PhysicalOperator::Round(_)
+            | PhysicalOperator::Stack(..) => {
                 (1..=tree.width()).map(|number| format!("column{number}")).collect()
             }
             // A constant of the first part is no name for what the others have there.
-            Operator::Union if let Some(first) = tree.inputs[0].triejoin() => {
+            PhysicalOperator::Union if let Some(first) = tree.inputs[0].triejoin() => {
                 let name = |(place, (name, term)): (usize, (String, &Term))| match term {
                     Term::Constant(_) => format!("column{}", place + 1),
                     _ => name,
                 };
                 names.into_iter().zip(&first.head).enumerate().map(name).collect()
             }
-            Operator::Project(all) => {
-                let short = |expr: &Expr| Speller { session, names: &names }.short(expr);
+            PhysicalOperator::Project(all) => {
+                let short = |expr: &Expr| JoinPrinter { session, names: &names }.short(expr);
                 all.iter().map(short).collect()
             }
-            Operator::HashJoin(join) if join.kind == JoinKind::Mark => {
+            PhysicalOperator::HashJoin(join) if join.kind == JoinKind::Mark => {
                 names.into_iter().take(tree.width() - 1).chain(["mark".into()]).collect()
             }
-            Operator::HashJoin(_) => names.into_iter().take(tree.width()).collect(),
-            Operator::View(view) => session.plan.views[*view]
+            PhysicalOperator::HashJoin(_) => names.into_iter().take(tree.width()).collect(),
+            PhysicalOperator::View(view) => session.plan.views[*view]
                 .columns
                 .iter()
                 .map(|column| printable(column.name()).into_owned())
                 .collect(),
-            Operator::Aggregate(measures) => {
+            PhysicalOperator::Aggregate(measures) => {
                 measures.iter().map(|measure| measured(measure, &names)).collect()
             }
-            Operator::Repeat(..) => {
+            PhysicalOperator::Repeat(..) => {
                 names.into_iter().chain(["ordinality", "element"].map(String::from)).collect()
             }
-            Operator::Window(window) => {
+            PhysicalOperator::Window(window) => {
                 let name = |function: &WindowFunction| match &function.operation {
-                    Analytic::Aggregate(measure) => measured(measure, &names),
-                    other @ (Analytic::Shifted { value, .. } | Analytic::Nth { value, .. }) => {
+                    WindowOperation::Aggregate(measure) => measured(measure, &names),
+                    other @ (WindowOperation::Shifted { value, .. }
+                    | WindowOperation::Nth { value, .. }) => {
                         format!("{}({})", other.name(), names[*value])
                     }
                     other => format!("{}()", other.name()),

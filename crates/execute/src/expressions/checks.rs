@@ -13,7 +13,7 @@ use quadrille_value::{Kind, Test, Type, Value, ValueSet, Vector, key};
 
 use super::scalar::Reads;
 use crate::error::Flow;
-use crate::rows::Data;
+use crate::rows::ColumnSlice;
 use crate::rows::value_filter::ValueFilter;
 use crate::session::Session;
 
@@ -144,31 +144,31 @@ impl Check {
     pub fn run<'d>(
         &self,
         session: &Session<'_>,
-        column: &impl Fn(Variable) -> Data<'d>,
+        column: &impl Fn(Variable) -> ColumnSlice<'d>,
         rows: usize,
     ) -> Flow<Vec<bool>> {
         let mut out = Vec::with_capacity(rows);
         let mut text = Vec::new();
         match self {
             Self::Passes(variable, test) => {
-                if let Data::Values(values) = column(*variable) {
+                if let ColumnSlice::Values(values) = column(*variable) {
                     test.run(session.context.kernel, values, rows, &mut out);
                 }
             }
             Self::MayJoin(variable, filter) => {
-                if let Data::Values(values) = column(*variable) {
+                if let ColumnSlice::Values(values) = column(*variable) {
                     return Ok(filter.run(session.context.kernel, values, rows));
                 }
             }
             Self::MayBeAmong(variable, domain) => {
-                if let Data::Codes(codes) = column(*variable) {
+                if let ColumnSlice::Codes(codes) = column(*variable) {
                     out.extend(codes[..rows].iter().map(|&code| domain.has(code)));
                 }
             }
             Self::Within(variable, set, _) => {
                 let (universe, data, ranks) =
                     (&session.universe, column(*variable), self.ranks(session)?);
-                if let (Data::Codes(codes), [range]) = (data, ranks)
+                if let (ColumnSlice::Codes(codes), [range]) = (data, ranks)
                     && universe.stored().orders_literals()
                     && universe.is_ordered(Span::around(&codes[..rows]))
                 {
@@ -179,7 +179,7 @@ impl Check {
                 }
                 for row in 0..rows {
                     let rank = match data {
-                        Data::Codes(codes) if universe.stored().orders_literals() => {
+                        ColumnSlice::Codes(codes) if universe.stored().orders_literals() => {
                             universe.stored_rank(codes[row])
                         }
                         _ => None,
@@ -232,13 +232,13 @@ impl Check {
 fn compare<'d>(
     session: &Session<'_>,
     sides: [Term; 2],
-    column: &impl Fn(Variable) -> Data<'d>,
+    column: &impl Fn(Variable) -> ColumnSlice<'d>,
     comparison: Comparison,
     kind: Option<Kind>,
     rows: usize,
 ) -> Flow<Vec<bool>> {
     let data = sides.map(|side| side.variable().map(column));
-    if let ([Some(Data::Codes(left)), Some(Data::Codes(right))], None, true) =
+    if let ([Some(ColumnSlice::Codes(left)), Some(ColumnSlice::Codes(right))], None, true) =
         (data, kind, comparison.is_identity())
     {
         let (null, is_same) = (session.universe.null(), comparison == Comparison::Equal);
@@ -246,7 +246,7 @@ fn compare<'d>(
             |(&a, &b): (&Code, &Code)| (a == b) == is_same && Some(a) != null && Some(b) != null;
         return Ok(left[..rows].iter().zip(right).map(holds).collect());
     }
-    if let ([Some(Data::Codes(left)), Some(Data::Codes(right))], None) = (data, kind)
+    if let ([Some(ColumnSlice::Codes(left)), Some(ColumnSlice::Codes(right))], None) = (data, kind)
         && let Some(verdicts) = compare_texts(session, [&left[..rows], &right[..rows]], comparison)?
     {
         return Ok(verdicts);
@@ -315,7 +315,7 @@ fn compare_texts(
 /// other side's type if that is of words, or else as integers.
 fn as_values<'d>(
     session: &Session<'_>,
-    sides: [Data<'d>; 2],
+    sides: [ColumnSlice<'d>; 2],
     rows: usize,
 ) -> Option<[Cow<'d, Vector>; 2]> {
     let kind = sides
@@ -323,8 +323,10 @@ fn as_values<'d>(
         .find_map(|side| side.kind().filter(|kind| !kind.is_string()))
         .unwrap_or(Type::Int.into());
     let [left, right] = sides.map(|side| match side {
-        Data::Values(values) => (values.kind() != Type::Term).then_some(Cow::Borrowed(values)),
-        Data::Codes(codes) => {
+        ColumnSlice::Values(values) => {
+            (values.kind() != Type::Term).then_some(Cow::Borrowed(values))
+        }
+        ColumnSlice::Codes(codes) => {
             let mut values = Vector::new(kind);
             session.universe.decode(&codes[..rows], &mut values).ok().map(|()| Cow::Owned(values))
         }
@@ -333,6 +335,6 @@ fn as_values<'d>(
 }
 
 /// Whether `row` has the code of the row before it.
-fn is_repeat(data: Data<'_>, row: usize) -> bool {
-    matches!(data, Data::Codes(codes) if row > 0 && codes[row] == codes[row - 1])
+fn is_repeat(data: ColumnSlice<'_>, row: usize) -> bool {
+    matches!(data, ColumnSlice::Codes(codes) if row > 0 && codes[row] == codes[row - 1])
 }

@@ -8,10 +8,10 @@ use quadrille_functions::Meter;
 use quadrille_value::{Kind, Vector};
 
 use crate::error::Flow;
-use crate::rows::Data;
+use crate::rows::ColumnSlice;
 use crate::rows::repeated::Repeated;
 use crate::session::Session;
-use crate::session::watchman::Watchman;
+use crate::session::cancel_check::CancelCheck;
 
 /// Text has no fixed size, so it is decoded this many rows at a time until a batch is large enough.
 pub const TEXT_ROWS: usize = 16;
@@ -86,14 +86,14 @@ impl Reads {
     pub fn evaluate<'d, T>(
         &self,
         session: &Session<'_>,
-        column: &impl Fn(Variable) -> Data<'d>,
+        column: &impl Fn(Variable) -> ColumnSlice<'d>,
         rows: usize,
         compute: impl Fn(&Evaluator<'_>) -> Result<T, EvaluationError>,
         mut take: impl FnMut(T, Range<usize>) -> Flow,
     ) -> Flow {
         let most_bytes = session.budget.scratch.batch_bytes();
         let (mut start, mut step) = (0, rows);
-        let watchman = Watchman::new(&session.context);
+        let watchman = CancelCheck::new(&session.context);
         let watch = || watchman.has_stopped();
         let meter = &Meter::watched(&watch);
         while start < rows {
@@ -150,13 +150,16 @@ impl ReadVariable {
         &self,
         session: &Session<'_>,
         evaluator: Evaluator<'_>,
-        data: Data<'_>,
+        data: ColumnSlice<'_>,
         rows: Range<usize>,
     ) -> Flow<Option<(Option<Vector>, Vec<Vector>)>> {
-        let (Data::Codes(codes), true) = (data, self.kind.is_string()) else { return Ok(None) };
+        let (ColumnSlice::Codes(codes), true) = (data, self.kind.is_string()) else {
+            return Ok(None);
+        };
         let Some(repeated) = Repeated::of(&codes[rows]) else { return Ok(None) };
         let (rows, most_bytes) = (repeated.codes.len(), evaluator.most_bytes);
-        let values = read(session, Data::Codes(&repeated.codes), 0..rows, self.kind, most_bytes)?;
+        let values =
+            read(session, ColumnSlice::Codes(&repeated.codes), 0..rows, self.kind, most_bytes)?;
         let (columns, spread) =
             (&[(self.variable, values)], |results: &Vector| repeated.spread(results, most_bytes));
         let all = || {
@@ -175,7 +178,7 @@ impl ReadVariable {
 /// that the type lacks is then null, and its row is dropped later.
 pub fn read<'d>(
     session: &Session<'_>,
-    data: Data<'d>,
+    data: ColumnSlice<'d>,
     rows: Range<usize>,
     kind: Kind,
     most_bytes: usize,
@@ -183,10 +186,10 @@ pub fn read<'d>(
     let (mut out, mut text) = (Vector::new(kind), Vec::new());
     let step = if kind.is_string() { TEXT_ROWS } else { rows.len().max(1) };
     match data {
-        Data::Values(values) if values.kind() == kind && rows.start == 0 => {
+        ColumnSlice::Values(values) if values.kind() == kind && rows.start == 0 => {
             return Ok(Cow::Borrowed(values));
         }
-        Data::Values(values)
+        ColumnSlice::Values(values)
             if rows.start == 0
                 && let Some(retyped) = values.retyped(kind) =>
         {
@@ -196,7 +199,7 @@ pub fn read<'d>(
     }
     for start in rows.clone().step_by(step) {
         let (part, done) = (start..rows.end.min(start + step), out.len());
-        if !matches!(data, Data::Codes(codes) if session.universe.decode(&codes[part.clone()], &mut out).is_ok())
+        if !matches!(data, ColumnSlice::Codes(codes) if session.universe.decode(&codes[part.clone()], &mut out).is_ok())
         {
             out.truncate(done);
             for row in part {

@@ -21,7 +21,7 @@ use quadrille_plan::{HashJoin, JoinKind, LEFT, Node, RIGHT};
 use self::pairs::Pairing;
 use self::probe::Prober;
 use self::sides::Sides;
-use crate::demand::{Demand, Upstream};
+use crate::demand::{Demand, RowProducer};
 use crate::error::Flow;
 use crate::key_table::join_table::{JoinTable, JoinTableBuilder};
 use crate::rows::partitions;
@@ -61,11 +61,11 @@ pub fn run(
     session: &Session<'_>,
     node: &Node,
     join: &HashJoin,
-    inputs: [&Upstream<'_>; 2],
+    inputs: [&RowProducer<'_>; 2],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let first_rows = demand.enough.map(|rows| FIRST_ROWS.max(rows as usize));
+    let first_rows = demand.limit_hint.map(|rows| FIRST_ROWS.max(rows as usize));
     let (build, overflow) = match (&join.under_limit, first_rows) {
         _ if join.is_lazy => (&join.build, WhenFull::NextTable(first_rows.unwrap_or(usize::MAX))),
         (Some(build), Some(rows)) => (build, WhenFull::NextTable(rows)),
@@ -87,7 +87,7 @@ pub fn run(
     });
     let (joiner, sources) = (Joiner { session, pairing }, [&left as &SideReader<'_>, &right]);
 
-    let name = || (node.id, demand.columns.to_vec(), demand.counted);
+    let name = || (node.id, demand.columns.to_vec(), demand.weighted);
     let known = is_kept.then(|| session.kept_tables.lock().get(&name()).cloned()).flatten();
     let table = match known {
         None => joiner.build(build.side, sources, overflow)?.map(Arc::new),

@@ -11,9 +11,9 @@ use crate::expressions::checks::Check;
 use crate::expressions::scalar;
 use crate::key_table::band::Band;
 use crate::key_table::join_table::{JoinTable, JoinTableBuilder, JoinTableSchema};
-use crate::rows::lists::Lists;
-use crate::rows::selection::Projection;
-use crate::rows::{Buffered, Data, RowBatch, RowSink};
+use crate::rows::adjacency_lists::AdjacencyLists;
+use crate::rows::projection::Projection;
+use crate::rows::{ColumnSlice, OwnedColumn, RowBatch, RowSink};
 use crate::session::Session;
 
 /// With no more rows than this for each key, testing them all is quicker than searching them.
@@ -57,12 +57,12 @@ pub struct Joined<'r> {
 
 /// One column of some rows.
 enum GatheredColumn<'r> {
-    Borrowed(Data<'r>),
-    Owned(Buffered),
+    Borrowed(ColumnSlice<'r>),
+    Owned(OwnedColumn),
 }
 
 impl GatheredColumn<'_> {
-    fn data(&self) -> Data<'_> {
+    fn data(&self) -> ColumnSlice<'_> {
         match self {
             Self::Borrowed(data) => *data,
             Self::Owned(column) => column.data(),
@@ -82,8 +82,8 @@ impl<'r> Picked<'r> {
 
     /// The bytes in the strings that must be copied for it.
     fn string_bytes(&self) -> usize {
-        let bytes = |data: &Data<'_>| match data {
-            Data::Values(values) if values.kind().is_string() && !self.is_prefix => {
+        let bytes = |data: &ColumnSlice<'_>| match data {
+            ColumnSlice::Values(values) if values.kind().is_string() && !self.is_prefix => {
                 self.rows.iter().map(|&row| values.string(row).len()).sum()
             }
             _ => 0,
@@ -200,7 +200,7 @@ impl<'p> Pairing<'p> {
 
     /// Whether it matters how often each row of a `side` comes.
     pub fn counts(&self, side: usize) -> bool {
-        self.demand.counted && (side == LEFT || self.join.kind.shows_right())
+        self.demand.weighted && (side == LEFT || self.join.kind.shows_right())
     }
 
     /// An empty table for a `side`.
@@ -218,19 +218,19 @@ impl<'p> Pairing<'p> {
             is_counted: self.counts(side),
             inequalities: self.join.inequalities.len(),
         };
-        JoinTableBuilder::new(self.session.context.kernel, &shape, self.session.grant())
+        JoinTableBuilder::new(self.session.context.kernel, &shape, self.session.reservation())
     }
 
     /// The table of a `builder`, with a band if that pays.
     pub fn finish(&self, builder: JoinTableBuilder) -> Flow<JoinTable> {
         let probes = self.node.inputs.iter().map(|input| input.rows).fold(0.0, f64::max);
         let threads = |tasks, work: &(dyn Fn(usize) + Sync)| {
-            self.session.in_turn(tasks, &|task| self.session.spend(0).map(|()| work(task)))
+            self.session.parallel_tasks(tasks, &|task| self.session.spend(0).map(|()| work(task)))
         };
         let mut table = builder.finish(probes.min(self.node.cost) as usize, &threads)?;
         let JoinTable { side, keys, payload, lists, band, .. } = &mut table;
         // The keys with the most rows are likely to be probed the most, too.
-        let is_crowded = |lists: &&mut Lists| {
+        let is_crowded = |lists: &&mut AdjacencyLists| {
             let pairs = (0..keys.len()).map(|key| (lists.range(key).len() as u64).pow(2));
             !self.join.inequalities.is_empty()
                 && pairs.sum::<u64>() > ROWS_PER_KEY * payload.len() as u64
@@ -301,7 +301,7 @@ impl<'p> Pairing<'p> {
         joined.in_parts(0, self.session.budget.scratch.batch_bytes(), &mut |joined, _| {
             let mut weights = joined.factors.to_vec();
             for Picked { payload, rows, .. } in joined.sides.into_iter().flatten() {
-                if self.demand.counted && !payload.weights.is_empty() {
+                if self.demand.weighted && !payload.weights.is_empty() {
                     weights.resize(joined.len, 1);
                     let pairs = weights.iter_mut().zip(rows);
                     pairs.for_each(|(weight, &row)| {
@@ -332,30 +332,30 @@ impl<'p> Pairing<'p> {
             return GatheredColumn::Owned(self.nulls(self.payload_forms[side][place], joined.len));
         };
         match payload.columns[place] {
-            Data::Codes(codes) if is_prefix => {
-                GatheredColumn::Borrowed(Data::Codes(&codes[..rows.len()]))
+            ColumnSlice::Codes(codes) if is_prefix => {
+                GatheredColumn::Borrowed(ColumnSlice::Codes(&codes[..rows.len()]))
             }
             values if is_prefix => GatheredColumn::Borrowed(values),
-            data => GatheredColumn::Owned(Buffered::gather(data, rows.iter().copied())),
+            data => GatheredColumn::Owned(OwnedColumn::gather(data, rows.iter().copied())),
         }
     }
 
-    fn nulls(&self, form: Option<Kind>, rows: usize) -> Buffered {
+    fn nulls(&self, form: Option<Kind>, rows: usize) -> OwnedColumn {
         let Some(mut values) = form.map(Vector::new) else {
             let null =
                 self.session.universe.null().expect("null gets a code if an outer join needs one");
-            return Buffered::Codes(vec![null; rows]);
+            return OwnedColumn::Codes(vec![null; rows]);
         };
         (0..rows).for_each(|_| values.push_null());
-        Buffered::Values(values)
+        OwnedColumn::Values(values)
     }
 }
 
 /// For each of some rows, true if it has a match, and else null.
-fn marks(joined: Joined<'_>) -> Buffered {
+fn marks(joined: Joined<'_>) -> OwnedColumn {
     let mut values = Vector::new(Type::Bool);
     for row in 0..joined.len {
         if joined.marks.get(row) == Some(&true) { values.push_word(1) } else { values.push_null() }
     }
-    Buffered::Values(values)
+    OwnedColumn::Values(values)
 }

@@ -94,7 +94,7 @@ impl<'p> Prober<'p> {
         } else if are_ranges
             && kind == JoinKind::Inner
             && !pairing.shows(1 - table.side)
-            && pairing.demand.enough.is_none()
+            && pairing.demand.limit_hint.is_none()
         {
             Method::Accumulate(vec![0; held.len + 1].into())
         } else {
@@ -172,7 +172,7 @@ impl<'p> Prober<'p> {
             (sums[range.end] - sums[range.start]).try_into().unwrap_or(u64::MAX)
         };
         let factors =
-            &Vec::from_iter(candidates.iter().filter(|_| self.pairing.demand.counted).map(weight));
+            &Vec::from_iter(candidates.iter().filter(|_| self.pairing.demand.weighted).map(weight));
         self.pairing.emit(Joined {
             factors,
             ..Joined::of_one(1 - self.table.side, Picked::ascending(probe.payload, &rows))
@@ -301,7 +301,7 @@ impl<'p> Prober<'p> {
             pairing.session.budget.scratch.batch_rows(pairing.demand.columns.len()),
         );
         if let Some(matched) = &self.matched {
-            return session.in_shares(held.len, batch_rows, &|positions| {
+            return session.parallel_ranges(held.len, batch_rows, &|positions| {
                 let marks = Vec::from_iter(positions.clone().map(|position| matched.has(position)));
                 pairing.session.spend(marks.len())?;
                 self.emit_marked(held, &marks, |place| table.row_at(positions.start + place))
@@ -313,12 +313,12 @@ impl<'p> Prober<'p> {
             *change += sum;
             *change
         });
-        session.in_shares(held.len, batch_rows, &|positions| {
+        session.parallel_ranges(held.len, batch_rows, &|positions| {
             pairing.session.spend(positions.len())?;
             let matching = positions.filter(|&position| sums[position] > 0);
             let rows = Vec::from_iter(matching.clone().map(|position| table.row_at(position)));
             let weight = |position: usize| sums[position].try_into().unwrap_or(u64::MAX);
-            let factors = &Vec::from_iter(matching.filter(|_| pairing.demand.counted).map(weight));
+            let factors = &Vec::from_iter(matching.filter(|_| pairing.demand.weighted).map(weight));
             pairing.emit(Joined { factors, ..Joined::of_one(table.side, Picked::any(held, &rows)) })
         })
     }

@@ -8,16 +8,16 @@ use quadrille_plan::{Inequality, JoinKey, LEFT};
 use quadrille_value::{Kind, Type, Value, Vector, zone_map};
 
 use super::pairs::{Joined, Pairing, Picked};
-use crate::codes::coder::Coder;
 use crate::demand::tags;
-use crate::demand::{Demand, Keys, Upstream};
+use crate::demand::{Demand, PushedFilters, RowProducer};
+use crate::dictionary::code_cache::CodeCache;
 use crate::error::Flow;
 use crate::expressions::scalar;
 use crate::key_table::join_table::JoinTable;
-use crate::rows::selection::Projection;
+use crate::rows::projection::Projection;
 use crate::rows::store::RowStore;
 use crate::rows::value_filter::ValueFilter;
-use crate::rows::{Buffered, Data, RowBatch, RowSink};
+use crate::rows::{ColumnSlice, OwnedColumn, RowBatch, RowSink};
 use crate::session::pool::Pool;
 
 /// A table with this share of the values that the other side may have would filter out too few.
@@ -27,14 +27,14 @@ const SMALL_SHARE: f64 = 1.0 / 16.0;
 
 pub struct Sides<'s> {
     pub pairing: &'s Pairing<'s>,
-    pub inputs: [&'s Upstream<'s>; 2],
+    pub inputs: [&'s RowProducer<'s>; 2],
     pub demand: Demand<'s>,
     /// Whether the table is kept for later runs.
     pub is_kept: bool,
     /// Whether the side that builds makes one table after another.
     pub is_streamed: bool,
     /// For each thread, the coder of each key whose values have needed one.
-    pub coders: Pool<Vec<Option<Coder>>>,
+    pub coders: Pool<Vec<Option<CodeCache>>>,
 }
 
 impl Sides<'_> {
@@ -49,8 +49,11 @@ impl Sides<'_> {
             key_columns.chain(payload.iter().copied()).map(|column| asked.place(column)),
         );
 
-        let mut keys =
-            if self.is_kept && table.is_none() { Keys::default() } else { self.keys_of(side) };
+        let mut keys = if self.is_kept && table.is_none() {
+            PushedFilters::default()
+        } else {
+            self.keys_of(side)
+        };
         if let Some(table) = table.filter(|_| !join.kind.preserves(side) && !self.is_kept) {
             (join.outer_keys..join.keys.len())
                 .for_each(|place| self.add_filter(&mut keys, table, place));
@@ -64,8 +67,8 @@ impl Sides<'_> {
             table.map_or(self.is_streamed, |_| side == LEFT || join.kind.shows_right());
         let demand = Demand {
             columns: asked.columns(),
-            counted: self.pairing.counts(side),
-            enough: self.demand.enough.filter(|_| gives_rows_at_once),
+            weighted: self.pairing.counts(side),
+            limit_hint: self.demand.limit_hint.filter(|_| gives_rows_at_once),
             keys: &keys,
             outer_keys: outer.as_ref().or(self.demand.outer_keys),
             tagged: &tags::below(self.demand.tagged, node, &node.inputs[side]),
@@ -78,7 +81,7 @@ impl Sides<'_> {
     }
 
     /// What the demand's keys say of the rows of one `side`.
-    fn keys_of(&self, side: usize) -> Keys {
+    fn keys_of(&self, side: usize) -> PushedFilters {
         let (Pairing { node, join, .. }, given) = (self.pairing, self.demand.keys);
         let mut keys = given.below(node, &node.inputs[side]);
         // What holds of a key on one side holds of its partner on the other.
@@ -89,16 +92,17 @@ impl Sides<'_> {
                 .find(|key| key.columns[1 - side] == column)
                 .map(|key| key.columns[side])
         };
-        let Keys { conditions, domains, filters, .. } = other.renamed(partner);
+        let PushedFilters { conditions, domains, value_filters: filters, .. } =
+            other.renamed(partner);
         keys.conditions
             .extend(conditions.into_iter().filter(|condition| condition.has_variable(|_| true)));
         keys.domains.extend(domains);
-        keys.filters.extend(filters);
+        keys.value_filters.extend(filters);
         keys
     }
 
     /// Adds to the `keys` of the probing side a filter by the key at `place` of a `table`, if that can help.
-    fn add_filter(&self, keys: &mut Keys, table: &JoinTable, place: usize) {
+    fn add_filter(&self, keys: &mut PushedFilters, table: &JoinTable, place: usize) {
         let Pairing { session, node, join, key_forms, .. } = self.pairing;
         let columns = join.keys[place].columns;
         let [built, probing] =
@@ -110,25 +114,30 @@ impl Sides<'_> {
         }
         let column = columns[1 - table.side];
         match table.keys.rows().columns[place] {
-            Data::Codes(codes) => {
+            ColumnSlice::Codes(codes) => {
                 let mut known = keys.take_domain(column);
                 known.narrow(Span::around(codes));
                 let narrowed = (known.slots > 0).then(|| session.key_set(codes, &known)).flatten();
                 keys.domains.push((column, narrowed.unwrap_or(known)));
             }
-            Data::Values(values) => {
+            ColumnSlice::Values(values) => {
                 let filter = ValueFilter::new(
                     values,
                     session.budget.scratch.batch_bytes(),
                     session.context.memory.lease(),
                 );
-                keys.filters.push((column, Arc::new(filter)));
+                keys.value_filters.push((column, Arc::new(filter)));
             }
         }
     }
 
     /// Adds to the `keys` of the probing side the bound that an `inequality` with a small `table` puts on its column.
-    fn add_bound(&self, keys: &mut Keys, table: &JoinTable, inequality: &Inequality) -> Flow {
+    fn add_bound(
+        &self,
+        keys: &mut PushedFilters,
+        table: &JoinTable,
+        inequality: &Inequality,
+    ) -> Flow {
         let (Pairing { session, node, payloads, .. }, side) = (self.pairing, table.side);
         let (probing, column, rows) =
             (&node.inputs[1 - side], inequality.columns[1 - side], table.payload.rows());
@@ -146,7 +155,7 @@ impl Sides<'_> {
         let universe = &session.universe;
         if probing.form(column).is_some() {
             let bounds = if is_above { (least, i64::MAX) } else { (i64::MIN, greatest) };
-            keys.filters.push((
+            keys.value_filters.push((
                 column,
                 Arc::new(ValueFilter::within(kind, bounds, session.context.memory.lease())),
             ));
@@ -191,7 +200,7 @@ impl Sides<'_> {
         &self,
         side: usize,
         rows: &RowBatch<'_>,
-        guard: Option<Data<'_>>,
+        guard: Option<ColumnSlice<'_>>,
         will_be_held: bool,
         sink: &RowSink<'_>,
     ) -> Flow {
@@ -212,16 +221,16 @@ impl Sides<'_> {
         let mut rows = rows.project(&Vec::from_iter(0..rows.columns.len()));
         for (place, JoinKey { matches_null, .. }) in join.keys.iter().enumerate() {
             rows.columns[place] =
-                converted[place].as_ref().map_or(rows.columns[place], Buffered::data);
+                converted[place].as_ref().map_or(rows.columns[place], OwnedColumn::data);
             match (rows.columns[place], session.universe.null()) {
                 _ if *matches_null || !will_be_held => {}
-                (Data::Values(values), _) => hopeless.extend(
+                (ColumnSlice::Values(values), _) => hopeless.extend(
                     (0..rows.len.min(values.nulls().len())).filter(|&row| values.is_null(row)),
                 ),
-                (Data::Codes(codes), Some(null)) => {
+                (ColumnSlice::Codes(codes), Some(null)) => {
                     hopeless.extend((0..rows.len).filter(|&row| codes[row] == null))
                 }
-                (Data::Codes(_), None) => {}
+                (ColumnSlice::Codes(_), None) => {}
             }
         }
         if hopeless.is_empty() {
@@ -243,26 +252,26 @@ impl Sides<'_> {
     fn convert(
         &self,
         place: usize,
-        data: Data<'_>,
+        data: ColumnSlice<'_>,
         rows: usize,
         form: Option<Kind>,
         hopeless: &mut Vec<usize>,
-    ) -> Flow<Buffered> {
+    ) -> Flow<OwnedColumn> {
         let (session, mut text) = (self.pairing.session, Vec::new());
         let kind = match (form, data) {
             (Some(kind), _) => kind,
-            (None, Data::Codes(codes)) => return Ok(Buffered::Codes(codes.to_vec())),
-            (None, Data::Values(values)) => {
+            (None, ColumnSlice::Codes(codes)) => return Ok(OwnedColumn::Codes(codes.to_vec())),
+            (None, ColumnSlice::Values(values)) => {
                 let (keys, mut coders) =
                     (self.pairing.keys(), self.coders.take().unwrap_or_default());
                 coders.resize_with(keys, || None);
                 let coder = coders[place].get_or_insert_with(|| {
-                    Coder::new(session.context.kernel, values.kind(), session.grant())
+                    CodeCache::new(session.context.kernel, values.kind(), session.reservation())
                 });
                 let codes = coder.codes(&session.universe, values, rows)?;
                 self.coders.put(coders);
                 hopeless.extend((0..rows).filter(|&row| codes[row].is_none()));
-                return Ok(Buffered::Codes(
+                return Ok(OwnedColumn::Codes(
                     codes.into_iter().map(|code| code.unwrap_or(Code(0))).collect(),
                 ));
             }
@@ -272,6 +281,6 @@ impl Sides<'_> {
             hopeless
                 .extend((session.value_at(data, row, &mut text)? != Value::Null).then_some(row));
         }
-        Ok(Buffered::Values(values))
+        Ok(OwnedColumn::Values(values))
     }
 }

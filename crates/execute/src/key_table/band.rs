@@ -11,7 +11,7 @@ use quadrille_algebra::Comparison;
 use quadrille_plan::{Inequality, LEFT};
 use quadrille_value::Vector;
 
-use crate::rows::lists::Lists;
+use crate::rows::adjacency_lists::AdjacencyLists;
 use crate::rows::search::partition_point;
 
 /// A node of the tree has this many children.
@@ -80,7 +80,7 @@ impl Band {
     /// Sorts the `lists` of so many `keys` for some `inequalities`, of which the table has this `side`.
     /// `column` gives the table's values in one of those.
     pub fn new<E>(
-        lists: &mut Lists,
+        lists: &mut AdjacencyLists,
         keys: usize,
         inequalities: &[Inequality],
         side: usize,

@@ -9,10 +9,10 @@ use quadrille_value::Kind;
 use super::band::Band;
 use super::{KeyTable, Threads};
 use crate::error::Flow;
-use crate::rows::grant::Grant;
-use crate::rows::lists::Lists;
+use crate::rows::adjacency_lists::AdjacencyLists;
+use crate::rows::reservation::Reservation;
 use crate::rows::store::RowStore;
-use crate::rows::{Buffered, RowBatch};
+use crate::rows::{OwnedColumn, RowBatch};
 
 /// What a row takes beside its payload: its key's number, its position, and its mark or its sum.
 const BYTES_PER_ROW: usize = 20;
@@ -36,7 +36,7 @@ pub struct JoinTableBuilder {
     may_gather: bool,
     gathers: bool,
     row_bytes: usize,
-    grant: Grant,
+    grant: Reservation,
 }
 
 /// What a table is to hold.
@@ -60,13 +60,13 @@ pub struct JoinTable {
     pub keys: KeyTable,
     pub payload: RowStore,
     /// The rows of each key; `None` if each has one, which then has the number of its key.
-    pub lists: Option<Lists>,
+    pub lists: Option<AdjacencyLists>,
     pub band: Option<Band>,
-    _grant: Grant,
+    _grant: Reservation,
 }
 
 impl JoinTableBuilder {
-    pub fn new(kernel: Kernel, shape: &JoinTableSchema<'_>, grant: Grant) -> Self {
+    pub fn new(kernel: Kernel, shape: &JoinTableSchema<'_>, grant: Reservation) -> Self {
         Self {
             side: shape.side,
             keys: KeyTable::new(kernel, shape.keys, grant.room() / 2),
@@ -130,10 +130,10 @@ impl JoinTableBuilder {
             let number =
                 |row: usize| self.numbers.as_ref().map_or(row, |numbers| numbers[row] as usize);
             let gather =
-                |&column| Buffered::gather(column, (first..first + payload.len).map(number));
+                |&column| OwnedColumn::gather(column, (first..first + payload.len).map(number));
             let keys = Vec::from_iter(keys.columns.iter().map(gather));
             let columns =
-                keys.iter().map(Buffered::data).chain(payload.columns.iter().copied()).collect();
+                keys.iter().map(OwnedColumn::data).chain(payload.columns.iter().copied()).collect();
             take(&RowBatch { columns, ..*payload })
         })
     }
@@ -149,7 +149,7 @@ impl JoinTableBuilder {
         let repeating =
             numbers.filter(|numbers| numbers.iter().zip(0..).any(|(&key, row)| key != row));
         let lists = repeating.map(|numbers| {
-            Lists::of(numbers.iter().zip(0..).map(|(&key, row)| [key, row]), keys.len())
+            AdjacencyLists::of(numbers.iter().zip(0..).map(|(&key, row)| [key, row]), keys.len())
         });
         Ok(JoinTable { side, keys, payload, lists, band: None, _grant: grant })
     }

@@ -2,12 +2,12 @@
 //! hash joins.
 //!
 //! Codes are dense, and so are most dates and small numbers. While the rows fill enough of the box
-//! around them, a `grid` over that box has each one's number. One column is enough for that, as long
-//! as rows that agree on it are equal. Other rows are `hashed`.
+//! around them, a `direct_index` over that box has each one's number. One column is enough for that, as long
+//! as rows that agree on it are equal. Other rows are `hash_index`.
 
 pub mod band;
-mod grid;
-mod hashed;
+mod direct_index;
+mod hash_index;
 pub mod join_table;
 
 use std::ops::Range;
@@ -15,11 +15,11 @@ use std::ops::Range;
 use quadrille_kernel::Kernel;
 use quadrille_value::Kind;
 
-use self::grid::Grid;
-pub use self::hashed::Threads;
-use self::hashed::{Hashed, are_equal};
+use self::direct_index::DirectIndex;
+pub use self::hash_index::Threads;
+use self::hash_index::{HashIndex, are_equal};
 use crate::error::Flow;
-use crate::rows::{Buffered, Data, RowBatch};
+use crate::rows::{ColumnSlice, OwnedColumn, RowBatch};
 
 /// The number of a row that a table lacks.
 pub const ABSENT: u32 = u32::MAX;
@@ -33,7 +33,7 @@ const CELLS_PER_ROW: usize = 32;
 
 pub struct KeyTable {
     kernel: Kernel,
-    columns: Vec<Buffered>,
+    columns: Vec<OwnedColumn>,
     len: usize,
     index: KeyIndex,
     most_cells: usize,
@@ -45,8 +45,8 @@ pub struct KeyTable {
 }
 
 enum KeyIndex {
-    Grid(Grid),
-    Hashed(Hashed),
+    Direct(DirectIndex),
+    Hashed(HashIndex),
 }
 
 impl KeyTable {
@@ -58,9 +58,9 @@ impl KeyTable {
     pub fn new(kernel: Kernel, types: &[Option<Kind>], room: usize) -> Self {
         Self {
             kernel,
-            columns: types.iter().copied().map(Buffered::new).collect(),
+            columns: types.iter().copied().map(OwnedColumn::new).collect(),
             len: 0,
-            index: KeyIndex::Grid(Grid::empty(types.len())),
+            index: KeyIndex::Direct(DirectIndex::empty(types.len())),
             most_cells: room.min(Self::MAX_BYTES) / 2 / size_of::<u32>(),
             lookups: 0,
             next_try: 0,
@@ -84,7 +84,7 @@ impl KeyTable {
 
     /// Adds this many `rows` to a hash table without looking whether it has them, and returns their numbers. Only
     /// more such rows may follow, and none is found before the table is [finished](Self::finish).
-    pub fn append(&mut self, columns: &[Data<'_>], rows: usize) -> Range<u32> {
+    pub fn append(&mut self, columns: &[ColumnSlice<'_>], rows: usize) -> Range<u32> {
         self.columns
             .iter_mut()
             .zip(columns)
@@ -99,7 +99,7 @@ impl KeyTable {
         self.lookups = self.lookups.saturating_add(lookups);
         if matches!(self.index, KeyIndex::Hashed(_)) && self.len > 0 {
             let empty = Vec::from_iter(
-                self.columns.iter().map(|column| Buffered::new(column.data().kind())),
+                self.columns.iter().map(|column| OwnedColumn::new(column.data().kind())),
             );
             self.index_anew(&RowBatch::of(&empty, 0).columns, 0);
         }
@@ -114,10 +114,10 @@ impl KeyTable {
     /// The bytes held. Its lists may have twice the room that they need.
     pub fn bytes(&self) -> usize {
         let index = match &self.index {
-            KeyIndex::Grid(grid) => grid.bytes(),
+            KeyIndex::Direct(grid) => grid.bytes(),
             KeyIndex::Hashed(hashed) => hashed.bytes(self.len - hashed.len()),
         };
-        index + 2 * self.columns.iter().map(Buffered::bytes).sum::<usize>()
+        index + 2 * self.columns.iter().map(OwnedColumn::bytes).sum::<usize>()
     }
 
     /// Its rows, in the order of their numbers.
@@ -126,7 +126,7 @@ impl KeyTable {
     }
 
     /// The number of each of this many `rows`. Those that are new are added, in their order.
-    pub fn number(&mut self, columns: &[Data<'_>], rows: usize) -> Vec<u32> {
+    pub fn number(&mut self, columns: &[ColumnSlice<'_>], rows: usize) -> Vec<u32> {
         self.lookups = self.lookups.saturating_add(rows);
         if matches!(self.index, KeyIndex::Hashed(_)) && self.lookups >= self.next_try {
             self.index_anew(columns, rows);
@@ -138,7 +138,7 @@ impl KeyTable {
                     self.len = hashed.len();
                     return numbers;
                 }
-                KeyIndex::Grid(grid) => (grid.cells_of(self.kernel, columns, rows), grid),
+                KeyIndex::Direct(grid) => (grid.cells_of(self.kernel, columns, rows), grid),
             };
             if let Some(fresh) = grid.number(&mut numbers, self.len) {
                 let pairs = self.columns.iter_mut().zip(columns);
@@ -156,9 +156,9 @@ impl KeyTable {
     }
 
     /// The number of each of this many `rows`, or [`ABSENT`].
-    pub fn find(&self, columns: &[Data<'_>], rows: usize) -> Vec<u32> {
+    pub fn find(&self, columns: &[ColumnSlice<'_>], rows: usize) -> Vec<u32> {
         match &self.index {
-            KeyIndex::Grid(grid) => {
+            KeyIndex::Direct(grid) => {
                 let mut numbers = grid.find(grid.cells_of(self.kernel, columns, rows));
                 if let Some(only) = grid.only_column() {
                     let verdicts = self.agree(only, columns, &numbers);
@@ -176,7 +176,7 @@ impl KeyTable {
 
     /// For each row of some `columns`, whether it is the table's row that has its number, given that it is so in
     /// the `only` one that the grid is over.
-    fn agree(&self, only: usize, columns: &[Data<'_>], numbers: &[u32]) -> Vec<bool> {
+    fn agree(&self, only: usize, columns: &[ColumnSlice<'_>], numbers: &[u32]) -> Vec<bool> {
         let mut verdicts = vec![true; numbers.len()];
         for (_, (known, &data)) in
             self.columns.iter().zip(columns).enumerate().filter(|pair| pair.0 != only)
@@ -186,12 +186,12 @@ impl KeyTable {
                 .zip(numbers)
                 .map(|(verdict, &number)| (verdict, number as usize));
             match (known.data(), data) {
-                (Data::Codes(known), Data::Codes(codes)) => {
+                (ColumnSlice::Codes(known), ColumnSlice::Codes(codes)) => {
                     all.zip(codes).for_each(|((verdict, number), code)| {
                         *verdict &= known.get(number) == Some(code)
                     })
                 }
-                (Data::Values(known), Data::Values(values))
+                (ColumnSlice::Values(known), ColumnSlice::Values(values))
                     if let (Some(known), Some(words)) =
                         (known.narrow_words(), values.narrow_words()) =>
                 {
@@ -199,7 +199,7 @@ impl KeyTable {
                         *verdict &= known.get(number) == Some(word)
                     })
                 }
-                (Data::Values(known), Data::Values(values)) => {
+                (ColumnSlice::Values(known), ColumnSlice::Values(values)) => {
                     all.enumerate().for_each(|(row, (verdict, number))| {
                         *verdict &= number < known.len() && are_equal(known, number, values, row)
                     });
@@ -211,14 +211,14 @@ impl KeyTable {
     }
 
     /// Those of this many `rows` that it lacks.
-    pub fn lacking(&self, columns: &[Data<'_>], rows: usize) -> Vec<usize> {
+    pub fn lacking(&self, columns: &[ColumnSlice<'_>], rows: usize) -> Vec<usize> {
         self.kernel.positions(&Vec::from_iter(
             self.find(columns, rows).iter().map(|&number| number == ABSENT),
         ))
     }
 
     /// Adds this many `rows`, and returns those that were new.
-    pub fn add(&mut self, columns: &[Data<'_>], rows: usize) -> Vec<usize> {
+    pub fn add(&mut self, columns: &[ColumnSlice<'_>], rows: usize) -> Vec<usize> {
         let (known, mut fresh) = (self.len, Vec::new());
         let numbers = self.number(columns, rows);
         for (row, &number) in
@@ -233,26 +233,27 @@ impl KeyTable {
 
     /// Makes a grid that has room for some more `rows` too, or else hashes from now on.
     #[cold]
-    fn index_anew(&mut self, columns: &[Data<'_>], rows: usize) {
+    fn index_anew(&mut self, columns: &[ColumnSlice<'_>], rows: usize) {
         let repaid = self.lookups.saturating_add(4).saturating_mul(CELLS_PER_LOOKUP);
         let most = self.most_cells.min(repaid).min(FREE_CELLS + CELLS_PER_ROW * (self.len + rows));
         let more = RowBatch { columns: columns.to_vec(), weights: &[], len: rows };
-        let old = if let KeyIndex::Grid(grid) = &self.index { Some(grid) } else { None };
+        let old = if let KeyIndex::Direct(grid) = &self.index { Some(grid) } else { None };
         self.next_try = self.lookups.saturating_mul(2);
         let (known, all) = (self.rows(), Vec::from_iter(0..columns.len()));
-        let around = |places: &[usize]| Grid::around(self.kernel, old, places, &known, &more, most);
+        let around =
+            |places: &[usize]| DirectIndex::around(self.kernel, old, places, &known, &more, most);
         let alone = || {
             all.chunks(1)
                 .filter(|place| all.len() > 1 && !self.clashed.contains(&place[0]))
                 .find_map(around)
         };
         if let Some(grid) = around(&all).or_else(alone) {
-            self.index = KeyIndex::Grid(grid);
+            self.index = KeyIndex::Direct(grid);
         } else if old.is_some() {
             let empty =
-                self.columns.iter().map(|column| Buffered::new(column.data().kind())).collect();
+                self.columns.iter().map(|column| OwnedColumn::new(column.data().kind())).collect();
             let (known, mut hashed) =
-                (std::mem::replace(&mut self.columns, empty), Hashed::new(columns));
+                (std::mem::replace(&mut self.columns, empty), HashIndex::new(columns));
             hashed.number(&mut self.columns, &RowBatch::of(&known, self.len).columns, self.len);
             self.index = KeyIndex::Hashed(hashed);
         }
@@ -285,7 +286,7 @@ mod tests {
             let (codes, mut words) =
                 (Vec::from_iter(rows.iter().map(|row| Code(row.0))), Vector::new(Type::Int));
             words.extend_words(rows.iter().map(|row| row.1));
-            let columns = [Data::Codes(&codes), Data::Values(&words)];
+            let columns = [ColumnSlice::Codes(&codes), ColumnSlice::Values(&words)];
             let found =
                 Vec::from_iter(rows.iter().map(|row| known.get(row).copied().unwrap_or(ABSENT)));
             assert_eq!(table.find(&columns, rows.len()), found);
@@ -294,7 +295,7 @@ mod tests {
                 *known.entry(row).or_insert(next)
             };
             assert_eq!(table.number(&columns, rows.len()), Vec::from_iter(rows.iter().map(number)));
-            forms.push(matches!(table.index, KeyIndex::Grid(_)));
+            forms.push(matches!(table.index, KeyIndex::Direct(_)));
         }
         forms.dedup();
         assert_eq!((forms.first(), forms.last()), (Some(&true), Some(&false)));
@@ -305,12 +306,15 @@ mod tests {
         let mut table = KeyTable::new(Kernel::detect(), &[None, None], 1 << 24);
         let [firsts, seconds] =
             [10, 7].map(|count| Vec::from_iter((0..70).map(|row| Code(row % count * 900))));
-        let numbers = table.number(&[Data::Codes(&firsts), Data::Codes(&seconds)], 70);
+        let numbers =
+            table.number(&[ColumnSlice::Codes(&firsts), ColumnSlice::Codes(&seconds)], 70);
         assert!(numbers.into_iter().eq(0..70));
         table.finish(1 << 20, &|_, _| Ok(())).unwrap();
         assert!(!table.is_hashed());
-        let columns =
-            [Data::Codes(&[Code(901), Code(900), Code(9000)]), Data::Codes(&[Code(900); 3])];
+        let columns = [
+            ColumnSlice::Codes(&[Code(901), Code(900), Code(9000)]),
+            ColumnSlice::Codes(&[Code(900); 3]),
+        ];
         assert_eq!(table.find(&columns, 3), [ABSENT, 1, ABSENT]);
         assert_eq!(table.number(&columns, 3), [70, 1, 71]);
     }

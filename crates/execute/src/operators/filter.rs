@@ -5,7 +5,7 @@ use quadrille_algebra::{Condition, Term, Variable};
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::expressions::checks::Check;
-use crate::rows::selection::Projection;
+use crate::rows::projection::Projection;
 use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 

@@ -2,7 +2,7 @@
 
 use quadrille_value::{hash, key};
 
-use crate::demand::{Demand, Upstream};
+use crate::demand::{Demand, RowProducer};
 use crate::error::Flow;
 use crate::options::Shard;
 use crate::rows::RowSink;
@@ -12,7 +12,7 @@ use crate::session::Session;
 /// of those that a query makes differ from run to run.
 pub fn run(
     session: &Session<'_>,
-    input: &Upstream<'_>,
+    input: &RowProducer<'_>,
     columns: &[usize],
     shard: Shard,
     demand: Demand<'_>,

@@ -5,14 +5,14 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use crate::demand::{Demand, Keys, Upstream};
+use crate::demand::{Demand, PushedFilters, RowProducer};
 use crate::error::{Flow, Stop};
 use crate::rows::{RowBatch, RowSink};
 
 /// Passes on the rows whose numbers, from 0, are `wanted`. The count starts anew whenever one of
 /// the first `per` columns changes.
 pub fn run(
-    input: &Upstream<'_>,
+    input: &RowProducer<'_>,
     wanted: Range<u64>,
     per: usize,
     demand: Demand<'_>,
@@ -56,7 +56,13 @@ pub fn run(
     let columns: Vec<usize> = (0..per).chain(demand.columns.iter().copied()).collect();
     let enough = (per == 0 && wanted.end < u64::MAX).then_some(wanted.end);
     match input(
-        Demand { columns: &columns, counted: true, enough, keys: &Keys::default(), ..demand },
+        Demand {
+            columns: &columns,
+            weighted: true,
+            limit_hint: enough,
+            keys: &PushedFilters::default(),
+            ..demand
+        },
         &pass,
     ) {
         Err(Stop::Enough) if is_reached.into_inner() => Ok(()),

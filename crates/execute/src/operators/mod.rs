@@ -1,8 +1,7 @@
 //! The operators that need no folder of their own. Each is a function from a demand to rows, given its
 //! input.
 
-pub mod bounds;
-pub mod encode;
+pub mod assign_codes;
 pub mod filter;
 pub mod hash_shard;
 pub mod limit;
@@ -11,6 +10,7 @@ pub mod project;
 pub mod repeat;
 pub mod sort;
 pub mod stack;
+pub mod top_n;
 pub mod union;
 pub mod values;
 pub mod view;

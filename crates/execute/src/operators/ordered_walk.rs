@@ -11,16 +11,16 @@ use std::sync::atomic::Ordering::Relaxed;
 use parking_lot::Mutex;
 use quadrille_algebra::{SortKey, Term, Variable};
 use quadrille_format::{Code, Span};
-use quadrille_join::{Domain, Join};
-use quadrille_plan::{Node, Operator, OrderedWalk};
+use quadrille_join::{Domain, TrieQuery};
+use quadrille_plan::{Node, OrderedWalk, PhysicalOperator};
 use quadrille_reader::{CountedBox, End, OrderKey, OrderedBoxes, PageError};
 
 use super::{limit, sort};
-use crate::demand::{Demand, Input, Keys, Upstream};
+use crate::demand::{Demand, Input, PushedFilters, RowProducer};
 use crate::error::Flow;
-use crate::rows::{Data, RowBatch, RowSink};
+use crate::rows::{ColumnSlice, RowBatch, RowSink};
 use crate::session::Session;
-use crate::triejoin::Conjunction;
+use crate::triejoin::BoundTriejoin;
 
 /// Each box has at most this many times the rows of the last.
 const MAX_GROWTH: u64 = 16;
@@ -54,9 +54,9 @@ pub fn run(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let (&OrderedWalk { join: (node, join), atom, .. }, no_keys) = (walk, Keys::default());
+    let (&OrderedWalk { join: (node, join), atom, .. }, no_keys) = (walk, PushedFilters::default());
     let (mut conjunction, progress) =
-        Conjunction::new(session, (node.id, join), Demand::of(&[], &no_keys));
+        BoundTriejoin::new(session, (node.id, join), Demand::of(&[], &no_keys));
     // A fetcher would read the zone maps of all blocks, where a few boxes may be enough.
     let tests_late = conjunction.fetcher.take().is_some();
     let Some((translated, _)) = conjunction.translate(&progress)? else { return Ok(()) };
@@ -70,7 +70,11 @@ pub fn run(
         && let Some(code) = boxes.first_code()?
     {
         count_work(session, &mut boxes);
-        return sink(&RowBatch { columns: vec![Data::Codes(&[code])], weights: &[], len: 1 });
+        return sink(&RowBatch {
+            columns: vec![ColumnSlice::Codes(&[code])],
+            weights: &[],
+            len: 1,
+        });
     }
     let skipped = if has_every_row { boxes.skip(wanted.start)? } else { 0 };
     let (boxes, wanted) = (Mutex::new(boxes), wanted.start - skipped..wanted.end - skipped);
@@ -94,7 +98,7 @@ pub fn run(
             // A hash join then builds its table of the few rows in the box, and looks the others up.
             let enough = input
                 .node
-                .has(&|operator| matches!(operator, Operator::HashJoin(_)))
+                .has(&|operator| matches!(operator, PhysicalOperator::HashJoin(_)))
                 .then_some(box_rows);
             let pass = |rows: &RowBatch<'_>| {
                 more.fetch_add(rows.total().min(left), Relaxed);
@@ -102,7 +106,7 @@ pub fn run(
             };
             let shown = demand.columns.len();
             let in_box = |demand: Demand<'_>, to_sort: &RowSink<'_>| {
-                within(input.rows, walk, &spans, Demand { enough, ..demand }, &|rows| {
+                within(input.rows, walk, &spans, Demand { limit_hint: enough, ..demand }, &|rows| {
                     let (key, _) = walk.keys[0];
                     let is_whole_box = is_scan && counted == Some(rows.len as u64);
                     let codes = rows.codes(place_of(key, demand));
@@ -141,7 +145,7 @@ pub fn run(
 fn boxes<'s>(
     session: &Session<'s>,
     walk: &OrderedWalk<'s>,
-    join: &Join<'_>,
+    join: &TrieQuery<'_>,
 ) -> Result<OrderedBoxes<'s>, PageError> {
     let Session { universe, context, store, .. } = session;
     let span = |&term: &Term| {
@@ -187,7 +191,7 @@ fn gives_each_row(
     mut tree: &Node,
     &OrderedWalk { join: (node, join), atom, .. }: &OrderedWalk<'_>,
 ) -> bool {
-    while let Operator::Project(_) = tree.operator {
+    while let PhysicalOperator::Project(_) = tree.operator {
         tree = &tree.inputs[0];
     }
     let is_once = |(place, term): (usize, &Term)| {
@@ -222,7 +226,7 @@ fn pass_in_order(rows: &RowBatch<'_>, places: &[usize], sink: &RowSink<'_>) -> F
 
 /// Passes on the rows of `input` that lie in the box of a `walk`. The `demand` has the columns of its keys.
 fn within(
-    input: &Upstream<'_>,
+    input: &RowProducer<'_>,
     walk: &OrderedWalk<'_>,
     spans: &[Span],
     demand: Demand<'_>,

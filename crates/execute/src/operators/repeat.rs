@@ -5,8 +5,8 @@ use quadrille_value::{Kind, Type, list};
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::expressions::scalar::read;
-use crate::rows::selection::Projection;
-use crate::rows::{Buffered, RowBatch, RowSink};
+use crate::rows::projection::Projection;
+use crate::rows::{OwnedColumn, RowBatch, RowSink};
 use crate::session::Session;
 
 /// Repeats the rows of `input` by a `column` of this `kind`. Where nothing is demanded
@@ -50,7 +50,7 @@ pub fn run(
             while made < wanted {
                 let room = if weight == 1 { buffer.sure_room() } else { 1 };
                 let more = (wanted - made).min(room as u64) as usize;
-                if let [kept @ .., Buffered::Values(ordinals), Buffered::Values(elements)] =
+                if let [kept @ .., OwnedColumn::Values(ordinals), OwnedColumn::Values(elements)] =
                     &mut buffer.columns[..]
                 {
                     for (kept, &data) in kept.iter_mut().zip(&rows.columns) {

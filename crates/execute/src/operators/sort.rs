@@ -12,11 +12,11 @@ use quadrille_join::Lease;
 use quadrille_spill::KeySorter;
 use quadrille_value::{Kind, Type, key};
 
-use super::bounds::narrowings;
-use crate::codes::universe::Universe;
-use crate::demand::{Demand, Input, Upstream};
+use super::top_n::top_n_filters;
+use crate::demand::{Demand, Input, RowProducer};
+use crate::dictionary::query_dictionary::QueryDictionary;
 use crate::error::Flow;
-use crate::rows::{Data, RowBatch, RowSink};
+use crate::rows::{ColumnSlice, RowBatch, RowSink};
 use crate::session::Session;
 
 /// Passes on the rows of `input` in an `order`. At `most` so many need come.
@@ -32,7 +32,7 @@ pub fn run(
         return input.run(demand, sink);
     }
     let narrowings = match (order.first(), most) {
-        (Some(&key), Some(rows @ 1..)) => narrowings(session, input.node, key, rows, demand)?,
+        (Some(&key), Some(rows @ 1..)) => top_n_filters(session, input.node, key, rows, demand)?,
         _ => Vec::new(),
     };
     let mut narrowings = narrowings.iter();
@@ -86,7 +86,7 @@ fn emit(
 /// Puts the records of the rows of `input` in a sort, and returns how many rows came.
 fn collect(
     session: &Session<'_>,
-    input: &Upstream<'_>,
+    input: &RowProducer<'_>,
     (order, most): (&[SortKey], Option<u64>),
     demand: Demand<'_>,
 ) -> Flow<((KeySorter, Lease), u64)> {
@@ -105,7 +105,7 @@ fn collect(
     let held =
         Mutex::new((KeySorter::new(wanted, &session.stage()), session.context.memory.lease()));
     let count = AtomicU64::new(0);
-    input(Demand { columns: &columns, enough: None, ..demand }, &|rows| {
+    input(Demand { columns: &columns, limit_hint: None, ..demand }, &|rows| {
         let cutoff = held.lock().0.cutoff().map(<[u8]>::to_vec);
         let first = order.first().zip(cutoff.as_deref());
         let hopeful = first.and_then(|(key, cutoff)| not_after(session, key, rows, cutoff));
@@ -147,7 +147,7 @@ fn not_after(
     let (all, mut verdicts) = (0..rows.len, Vec::with_capacity(rows.len));
     match (rows.columns[key.column], &prefix[..]) {
         _ if flag != u8::from(key.nulls_first) => return None,
-        (Data::Values(values), [_, framed @ ..])
+        (ColumnSlice::Values(values), [_, framed @ ..])
             if matches!(values.kind().base, Type::Text | Type::Bytes) =>
         {
             // A frame starts as its string does, up to the first byte that ends it or is escaped.
@@ -155,7 +155,7 @@ fn not_after(
             let is_hopeful = |text: &[u8]| is_early(text.iter().take(start.len()).cmp(start));
             verdicts.extend(all.map(|row| values.is_null(row) || is_hopeful(values.string(row))));
         }
-        (Data::Values(values), [1, word @ ..]) => {
+        (ColumnSlice::Values(values), [1, word @ ..]) => {
             let (words, bound) =
                 (values.narrow_words()?, i64::from_be_bytes(*word.first_chunk()?) ^ i64::MIN);
             let flip = -i64::from(key.descending);
@@ -169,7 +169,7 @@ fn not_after(
                 },
             );
         }
-        (Data::Codes(codes), _) => {
+        (ColumnSlice::Codes(codes), _) => {
             let (bound, null) = (u32::from_be_bytes(*prefix.first_chunk()?), universe.null());
             let is_hopeful = |code| {
                 Some(code) == null
@@ -184,21 +184,21 @@ fn not_after(
 
 /// Appends bytes that sort as one `row` of a `column` does under a `key`.
 pub fn write_key(
-    universe: &Universe<'_>,
+    universe: &QueryDictionary<'_>,
     key: &SortKey,
-    column: Data<'_>,
+    column: ColumnSlice<'_>,
     row: usize,
     out: &mut Vec<u8>,
 ) -> Flow {
     let is_null = match column {
-        Data::Codes(codes) => Some(codes[row]) == universe.null(),
-        Data::Values(values) => values.is_null(row),
+        ColumnSlice::Codes(codes) => Some(codes[row]) == universe.null(),
+        ColumnSlice::Values(values) => values.is_null(row),
     };
     out.push(u8::from(is_null != key.nulls_first));
     let start = out.len();
     match column {
         // A value that the query has made comes just before the stored value of its rank.
-        Data::Codes(codes) => match universe.stored_rank(codes[row]) {
+        ColumnSlice::Codes(codes) => match universe.stored_rank(codes[row]) {
             Some(rank) => out.extend(rank.to_be_bytes().into_iter().chain([1])),
             None => {
                 let place = universe.place(codes[row])?;
@@ -206,11 +206,11 @@ pub fn write_key(
                 key::frame(&place.key, out);
             }
         },
-        Data::Values(values) if values.kind().is_string() => {
+        ColumnSlice::Values(values) if values.kind().is_string() => {
             key::frame(&key::of(&values.get(row)), out)
         }
         // A byte for the length keeps the common words short, and in order with the long ones.
-        Data::Values(values) => match i64::try_from(values.word(row)) {
+        ColumnSlice::Values(values) => match i64::try_from(values.word(row)) {
             Ok(word) => out.extend([1].into_iter().chain((word ^ i64::MIN).to_be_bytes())),
             Err(_) => {
                 out.push(if values.word(row) < 0 { 0 } else { 2 });

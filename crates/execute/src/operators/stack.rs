@@ -1,13 +1,13 @@
 //! Making several rows of each, from different columns.
 
-use crate::demand::{Demand, Keys, Upstream};
+use crate::demand::{Demand, PushedFilters, RowProducer};
 use crate::error::Flow;
 use crate::rows::RowSink;
-use crate::rows::selection::Projection;
+use crate::rows::projection::Projection;
 
 /// Passes on each of the `lists` of columns of the rows of `input`, which come as codes.
 pub fn run(
-    input: &Upstream<'_>,
+    input: &RowProducer<'_>,
     lists: &[Vec<usize>],
     demand: Demand<'_>,
     sink: &RowSink<'_>,
@@ -19,7 +19,8 @@ pub fn run(
         demanded(list).into_iter().map(|column| selection.place(column)).collect()
     };
     let lists: Vec<Vec<usize>> = lists.iter().map(places).collect();
-    input(Demand { columns: selection.columns(), keys: &Keys::default(), ..demand }, &|rows| {
-        lists.iter().try_for_each(|list| sink(&rows.project(list)))
-    })
+    input(
+        Demand { columns: selection.columns(), keys: &PushedFilters::default(), ..demand },
+        &|rows| lists.iter().try_for_each(|list| sink(&rows.project(list))),
+    )
 }

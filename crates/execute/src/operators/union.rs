@@ -2,11 +2,11 @@
 
 use quadrille_value::Kind;
 
-use super::encode::encode;
+use super::assign_codes::assign_codes;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::expressions::scalar;
-use crate::rows::{Data, RowSink};
+use crate::rows::{ColumnSlice, RowSink};
 use crate::session::Session;
 
 /// Passes on the rows of one `input` with its columns in these `forms`.
@@ -22,7 +22,7 @@ pub fn run(
         return input.run(demand, sink);
     }
     let convert: &RowSink<'_> = &|rows| {
-        let read = |(&form, &data): (&Option<Kind>, &Data<'_>)| {
+        let read = |(&form, &data): (&Option<Kind>, &ColumnSlice<'_>)| {
             let kind = form.filter(|_| form != data.kind());
             kind.map(|kind| {
                 Ok(scalar::read(session, data, 0..rows.len, kind, usize::MAX)?.into_owned())
@@ -35,7 +35,7 @@ pub fn run(
         )
     };
     match given.iter().zip(forms).any(|(given, wanted)| given.is_some() && wanted.is_none()) {
-        true => encode(session, &given, input.rows, demand, convert),
+        true => assign_codes(session, &given, input.rows, demand, convert),
         false => input.run(demand, convert),
     }
 }

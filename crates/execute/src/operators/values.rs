@@ -4,7 +4,7 @@ use quadrille_algebra::Values;
 
 use crate::demand::Demand;
 use crate::error::Flow;
-use crate::rows::{Buffered, RowSink};
+use crate::rows::{OwnedColumn, RowSink};
 use crate::session::Session;
 
 pub fn run(session: &Session<'_>, values: &Values, demand: Demand<'_>, sink: &RowSink<'_>) -> Flow {
@@ -13,7 +13,7 @@ pub fn run(session: &Session<'_>, values: &Values, demand: Demand<'_>, sink: &Ro
         (session.buffer(&vec![None; demand.columns.len()], sink), session.pacer());
     for row in constants.chunks(width) {
         for (buffered, &column) in buffer.columns.iter_mut().zip(demand.columns) {
-            if let Buffered::Codes(codes) = buffered {
+            if let OwnedColumn::Codes(codes) = buffered {
                 codes.push(session.code_of(row[column])?);
             }
         }

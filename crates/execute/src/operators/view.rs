@@ -5,13 +5,13 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use quadrille_join::Domain;
 
-use crate::demand::{Demand, Keys, Upstream};
+use crate::demand::{Demand, PushedFilters, RowProducer};
 use crate::error::Flow;
 use crate::rows::spilled::SpilledRows;
 use crate::rows::store::RowStore;
 use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
-use crate::session::kept::KeptRows;
+use crate::session::kept_rows::KeptRows;
 use crate::session::schedule::Timing;
 
 /// A reader that wants at most one key in this many looks those up, and leaves the rest unread.
@@ -21,7 +21,7 @@ const LOOKUP_SHARE: f64 = 16.0;
 pub fn run(
     session: &Session<'_>,
     view: usize,
-    input: &Upstream<'_>,
+    input: &RowProducer<'_>,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
@@ -37,14 +37,14 @@ pub fn run(
     }
     let kept = keep(session, view, input)?;
     let held = kept.held.rows().project(demand.columns);
-    session.in_shared_batches(&held, &|rows, _| session.check().and_then(|()| sink(rows)))?;
+    session.parallel_batches(&held, &|rows, _| session.check().and_then(|()| sink(rows)))?;
     kept.spilled.iter().try_for_each(|rows| {
         session.read_spilled(rows, 0, &|rows| sink(&rows.project(demand.columns)))
     })
 }
 
 /// All the rows of a `view`, which `input` runs unless that has been done.
-pub fn keep(session: &Session<'_>, view: usize, input: &Upstream<'_>) -> Flow<Arc<KeptRows>> {
+pub fn keep(session: &Session<'_>, view: usize, input: &RowProducer<'_>) -> Flow<Arc<KeptRows>> {
     let mut known = session.lock(&session.kept_views[view])?;
     if let Some(kept) = &*known {
         return Ok(kept.clone());
@@ -52,8 +52,11 @@ pub fn keep(session: &Session<'_>, view: usize, input: &Upstream<'_>) -> Flow<Ar
     let root = &session.plan.views[view].root;
     let columns = Vec::from_iter(0..root.width());
     let forms = root.forms(&columns);
-    let kept =
-        Mutex::new(KeptRows { held: RowStore::new(&forms), spilled: None, grant: session.grant() });
+    let kept = Mutex::new(KeptRows {
+        held: RowStore::new(&forms),
+        spilled: None,
+        grant: session.reservation(),
+    });
     let add = |rows: &RowBatch<'_>| {
         let KeptRows { held, spilled, grant } = &mut *kept.lock();
         if let Some(spilled) = spilled {
@@ -68,7 +71,7 @@ pub fn keep(session: &Session<'_>, view: usize, input: &Upstream<'_>) -> Flow<Ar
         }
         Ok(())
     };
-    input(Demand { counted: true, ..Demand::of(&columns, &Keys::default()) }, &add)?;
+    input(Demand { weighted: true, ..Demand::of(&columns, &PushedFilters::default()) }, &add)?;
     let kept = kept.into_inner();
     kept.spilled.iter().try_for_each(SpilledRows::flush)?;
     Ok(known.insert(Arc::new(kept)).clone())

@@ -14,9 +14,9 @@ use quadrille_spill::weight_of;
 
 use crate::error::{Flow, Stop};
 use crate::expressions::checks::Check;
-use crate::rows::{Data, RowBatch};
+use crate::rows::{ColumnSlice, RowBatch};
 use crate::runs::directory::Hit;
-use crate::runs::room::RunMemory;
+use crate::runs::memory::RunMemory;
 use crate::runs::run::SortedRun;
 use crate::session::Session;
 
@@ -148,7 +148,7 @@ impl Chain {
                 .for_each(|(column, variable)| columns[variable.0] = rows.codes(column).to_vec());
             pass.extend(0, Bindings { columns, weights: rows.weights.to_vec(), len: rows.len })
         };
-        session.in_shares(new.len(), ROWS_PER_SHARE.min(pass.batch_rows()), &|rows| {
+        session.parallel_ranges(new.len(), ROWS_PER_SHARE.min(pass.batch_rows()), &|rows| {
             let words = &new.words()[rows.start * new.form.width..rows.end * new.form.width];
             new.form.read(session.context.kernel, words, columns, start)
         })
@@ -175,7 +175,7 @@ impl ChainRun<'_> {
             if rows.len > 0 {
                 let verdicts = check.run(
                     session,
-                    &|variable| Data::Codes(&rows.columns[variable.0]),
+                    &|variable| ColumnSlice::Codes(&rows.columns[variable.0]),
                     rows.len,
                 )?;
                 rows.keep(&session.context.kernel.positions(&verdicts));

@@ -13,21 +13,21 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 use quadrille_algebra::{Keep, Member, QueryError, Recursion, Rule};
 use quadrille_join::Strategy;
-use quadrille_plan::{Atom, Node, Operator, Triejoin};
+use quadrille_plan::{Node, PhysicalAtom, PhysicalOperator, Triejoin};
 use quadrille_value::text::excerpt;
 
+use super::acyclic::AcyclicRule;
+use super::closure::ClosureGraph;
+use super::key_scan::Evaluate;
 use super::lookups::{Chains, Lookups};
-use super::probe::Evaluate;
 use super::relation::{GrowingRelation, RoundCollector};
 use super::report::Reporter;
-use super::tree::Tree;
-use super::walk::ClosureGraph;
-use crate::demand::{Demand, Keys, Upstream};
+use crate::demand::{Demand, PushedFilters, RowProducer};
 use crate::error::{Flow, Stop};
-use crate::operators::encode::encode;
-use crate::rows::temporary::TemporaryTrie;
+use crate::operators::assign_codes::assign_codes;
+use crate::rows::temporary_trie::TemporaryTrie;
 use crate::rows::{RowBatch, RowSink};
-use crate::runs::room::RunMemory;
+use crate::runs::memory::RunMemory;
 use crate::runs::run::{self, RowFormat, SortedRun};
 use crate::session::Session;
 use crate::session::recursions::History;
@@ -71,10 +71,10 @@ pub fn run(
 ) -> Flow {
     let uncounted = |rows: &RowBatch<'_>| sink(&rows.once_each());
     let pass = |run: &SortedRun| {
-        session.read_run(run, demand.columns, if demand.counted { sink } else { &uncounted })
+        session.read_run(run, demand.columns, if demand.weighted { sink } else { &uncounted })
     };
     match &tree.operator {
-        Operator::Fixpoint(recursion, member)
+        PhysicalOperator::Fixpoint(recursion, member)
             if recursion.members[*member].keep.best().is_none() =>
         {
             let ended = session
@@ -88,7 +88,7 @@ pub fn run(
             }
             let mut rounds = Rounds::new(session, recursion, evaluate);
             // A walk finds all steps before it gives a row.
-            let graph = if demand.enough.is_none() { rounds.graph()? } else { None };
+            let graph = if demand.limit_hint.is_none() { rounds.graph()? } else { None };
             match graph {
                 Some(graph) => graph.search(session, demand.columns, &mut rounds.history, sink),
                 None => rounds
@@ -101,11 +101,11 @@ pub fn run(
 
 /// The trie of `tree`, which is a fixpoint or a round.
 pub fn trie(session: &Session<'_>, tree: &Node, evaluate: Evaluate) -> Flow<Arc<TemporaryTrie>> {
-    whole(session, tree, evaluate)?.trie(&session.room())
+    whole(session, tree, evaluate)?.trie(&session.run_memory())
 }
 
 /// Runs `recursion` to its end, unless that has been done.
-pub fn settle(session: &Session<'_>, recursion: &Recursion, evaluate: Evaluate) -> Flow {
+pub fn run_to_end(session: &Session<'_>, recursion: &Recursion, evaluate: Evaluate) -> Flow {
     if session.recursions.ended.lock().contains_key(&recursion.id) {
         return Ok(());
     }
@@ -113,7 +113,7 @@ pub fn settle(session: &Session<'_>, recursion: &Recursion, evaluate: Evaluate) 
     let Some(graph) = rounds.graph()? else { return rounds.run(&|_, _| Ok(())) };
     let closure =
         GrowingRelation::new(RowFormat::new(recursion.members[0].width, Keep::Distinct, true));
-    let (room, history) = (session.room(), &mut rounds.history);
+    let (room, history) = (session.run_memory(), &mut rounds.history);
     // The graph has the stage, so the sort takes half of the memory for runs.
     let run = closure.unknown((session, &room), session.budget.stage / 2, |sink| {
         graph.search(session, &closure.form.columns, history, sink)
@@ -125,12 +125,14 @@ pub fn settle(session: &Session<'_>, recursion: &Recursion, evaluate: Evaluate) 
 /// All the rows of a fixpoint or a round, as one run.
 fn whole(session: &Session<'_>, tree: &Node, evaluate: Evaluate) -> Flow<Arc<SortedRun>> {
     let (recursion, member) = match &tree.operator {
-        Operator::Fixpoint(recursion, member) => (recursion, *member),
-        Operator::Round(round) => return Ok(session.recursions.slots.lock()[&round.slot].clone()),
+        PhysicalOperator::Fixpoint(recursion, member) => (recursion, *member),
+        PhysicalOperator::Round(round) => {
+            return Ok(session.recursions.slots.lock()[&round.slot].clone());
+        }
         _ => unreachable!("only a recursion has runs"),
     };
-    settle(session, recursion, evaluate)?;
-    let (room, mut ended) = (session.room(), session.lock(&session.recursions.ended)?);
+    run_to_end(session, recursion, evaluate)?;
+    let (room, mut ended) = (session.run_memory(), session.lock(&session.recursions.ended)?);
     let runs = &mut ended.entry(recursion.id).or_default()[member];
     let last = match (runs.pop(), &recursion.members[member]) {
         (Some(last), _) => last,
@@ -160,7 +162,7 @@ impl<'r> Rounds<'r> {
             session,
             evaluate,
             recursion,
-            room: session.room(),
+            room: session.run_memory(),
             members: Vec::new(),
 
             chains: BTreeMap::new(),
@@ -184,13 +186,15 @@ impl<'r> Rounds<'r> {
         let (plan, may_chain) =
             (self.session.plan, self.session.context.strategy == Strategy::Auto);
         for rule in self.recursion.rules() {
-            if let Some(tree) = Tree::of(plan, rule).filter(|_| may_chain) {
+            if let Some(tree) = AcyclicRule::of(plan, rule).filter(|_| may_chain) {
                 trees.push((rule.view, tree));
                 continue;
             }
             let joins = plan.views[rule.view].root.triejoins();
             for view in joins.iter().flat_map(|join| &join.atoms).filter_map(|atom| atom.view()) {
-                let Operator::Round(round) = plan.views[view].root.operator else { continue };
+                let PhysicalOperator::Round(round) = plan.views[view].root.operator else {
+                    continue;
+                };
                 for &(_, member) in rule.reads.iter().filter(|read| read.0 == round.slot) {
                     self.joined[member] = self.joined[member].max(rule.reads.len());
                 }
@@ -286,7 +290,7 @@ impl<'r> Rounds<'r> {
         };
         let has_tasks = new.len() > 1 || self.joined[0] > 0 || !self.chains.is_empty();
         if has_tasks && rows >= MIN_ROWS_FOR_TASK {
-            self.session.on_threads(&work)
+            self.session.in_parallel(&work)
         } else {
             work()
         }?;
@@ -335,7 +339,7 @@ impl<'r> Rounds<'r> {
         tasks.sort_by_key(|(_, rule)| rule.reads.len());
         let (is_shared, tasks) = (tasks.len() > 1, Mutex::new(tasks));
         let work = || std::iter::from_fn(|| tasks.lock().pop()).try_for_each(apply);
-        if is_shared { session.on_threads(&work) } else { work() }?;
+        if is_shared { session.in_parallel(&work) } else { work() }?;
         collectors.into_iter().map(RoundCollector::finish).collect()
     }
 
@@ -344,10 +348,11 @@ impl<'r> Rounds<'r> {
     fn is_task(&self, rule: &Rule, rows: usize) -> bool {
         let (plan, root) = (self.session.plan, &self.session.plan.views[rule.view].root);
         let has_trie = |view: usize| {
-            matches!(plan.views[view].root.operator, Operator::Round(_))
-                || self.session.whole[view].get().is_some()
+            matches!(plan.views[view].root.operator, PhysicalOperator::Round(_))
+                || self.session.view_tries[view].get().is_some()
         };
-        let has_tries = |join: &Triejoin| join.atoms.iter().filter_map(Atom::view).all(has_trie);
+        let has_tries =
+            |join: &Triejoin| join.atoms.iter().filter_map(PhysicalAtom::view).all(has_trie);
         rows >= MIN_ROWS_FOR_TASK
             && root.columns.iter().all(|column| column.form.is_none())
             && match self.chains.contains_key(&rule.view) {
@@ -401,15 +406,15 @@ impl<'r> Rounds<'r> {
     fn derive(
         &self,
         rule: &Rule,
-        input: &Upstream<'_>,
+        input: &RowProducer<'_>,
         form: &RowFormat,
         sink: &RowSink<'_>,
     ) -> Flow {
-        let (keys, counted) = (Keys::default(), form.keep == Keep::All);
+        let (keys, counted) = (PushedFilters::default(), form.keep == Keep::All);
         let forms = self.session.plan.views[rule.view].root.forms(&form.columns);
-        let demand = Demand { counted, ..Demand::of(&form.columns, &keys) };
+        let demand = Demand { weighted: counted, ..Demand::of(&form.columns, &keys) };
         if rule.reads.is_empty() || !counted && forms.iter().all(Option::is_none) {
-            return encode(self.session, &forms, input, demand, sink);
+            return assign_codes(self.session, &forms, input, demand, sink);
         }
         // One round can be endless too.
         let watched = |demand: Demand<'_>, sink: &RowSink<'_>| {
@@ -419,6 +424,6 @@ impl<'r> Rounds<'r> {
                     .and_then(|()| sink(rows))
             })
         };
-        encode(self.session, &forms, &watched, demand, sink)
+        assign_codes(self.session, &forms, &watched, demand, sink)
     }
 }

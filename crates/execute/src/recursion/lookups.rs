@@ -9,17 +9,17 @@ use std::sync::Arc;
 
 use quadrille_algebra::{Condition, Keep, Term, Variable};
 use quadrille_format::as_codes;
-use quadrille_plan::{Node, Operator};
+use quadrille_plan::{Node, PhysicalOperator};
 
+use super::acyclic::{AcyclicRule, Visit};
 use super::chain::{Bindings, Chain, ChainLink, LinkSource, Tests};
-use super::probe::{Evaluate, KeyProbe};
+use super::key_scan::{Evaluate, KeyScan};
 use super::relation::GrowingRelation;
-use super::tree::{Tree, Visit};
 use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
 use crate::operators::{filter, project};
-use crate::rows::{Data, RowBatch, RowSink};
-use crate::runs::room::RunMemory;
+use crate::rows::{ColumnSlice, RowBatch, RowSink};
+use crate::runs::memory::RunMemory;
 use crate::runs::run::{RowFormat, SortedRun};
 use crate::session::Session;
 
@@ -48,7 +48,7 @@ struct LookupTable<'t> {
 
 enum LookupSource<'f> {
     /// The rows that a triejoin of one atom gives for the keys that are reached.
-    Probe(Box<KeyProbe<'f>>),
+    Probe(Box<KeyScan<'f>>),
     /// The matches of a chain from the new rows of a member.
     Member(usize, Chain),
     /// Its rule has gone back to its triejoin.
@@ -62,17 +62,27 @@ struct ReachedValues {
     tables: Vec<usize>,
 }
 
-fn rows_of<'b>(bindings: &'b Bindings, columns: Vec<Data<'b>>) -> RowBatch<'b> {
+fn rows_of<'b>(bindings: &'b Bindings, columns: Vec<ColumnSlice<'b>>) -> RowBatch<'b> {
     RowBatch { columns, weights: &bindings.weights, len: bindings.len }
 }
 
 impl<'l> Lookups<'l> {
     pub fn new(session: &'l Session<'l>, evaluate: Evaluate) -> Self {
-        Self { session, room: session.room(), evaluate, tables: Vec::new(), frontiers: Vec::new() }
+        Self {
+            session,
+            room: session.run_memory(),
+            evaluate,
+            tables: Vec::new(),
+            frontiers: Vec::new(),
+        }
     }
 
     /// Makes the chains of a rule, and empty tables for them.
-    pub fn add<'p>(&mut self, tree: &Tree<'p>, members: &[GrowingRelation]) -> Flow<Chains<'p>> {
+    pub fn add<'p>(
+        &mut self,
+        tree: &AcyclicRule<'p>,
+        members: &[GrowingRelation],
+    ) -> Flow<Chains<'p>> {
         let (first_table, mut shared) = (self.tables.len(), Vec::new());
         let chains = tree
             .orders
@@ -85,7 +95,7 @@ impl<'l> Lookups<'l> {
     /// The chain that visits the atoms in this `order`. `shared` has the atom, the key and the table of earlier probes.
     fn chain(
         &mut self,
-        tree: &Tree<'_>,
+        tree: &AcyclicRule<'_>,
         order: &[Visit],
         members: &[GrowingRelation],
         shared: &mut Vec<(usize, Vec<Variable>, usize)>,
@@ -138,8 +148,7 @@ impl<'l> Lookups<'l> {
                             let scan =
                                 tree.scan(*atom, &variables, self.session.recursions.fresh_id());
                             add_table(LookupSource::Probe(
-                                KeyProbe::new(self.session, scan, self.evaluate, is_counted)?
-                                    .into(),
+                                KeyScan::new(self.session, scan, self.evaluate, is_counted)?.into(),
                             ))
                         }
                     };
@@ -197,7 +206,7 @@ impl<'l> Lookups<'l> {
     /// The chain from the `first` atom through some `links`, which tests each condition as soon as it can.
     fn finish(
         &self,
-        tree: &Tree<'_>,
+        tree: &AcyclicRule<'_>,
         first: usize,
         mut links: Vec<ChainLink>,
         mut conditions: Vec<Condition>,
@@ -254,7 +263,7 @@ impl<'l> Lookups<'l> {
         if self.tables.is_empty() {
             return Ok(());
         }
-        let (session, room) = (self.session, &self.session.room());
+        let (session, room) = (self.session, &self.session.run_memory());
         let sought = new.iter().flatten().map(|run| run.len()).max().unwrap_or(0);
         for (member, run) in new.iter().enumerate() {
             run.iter().try_for_each(|run| self.reach(LinkSource::Member(member), run, sought))?;
@@ -271,7 +280,7 @@ impl<'l> Lookups<'l> {
                         bindings,
                         variables
                             .iter()
-                            .map(|variable| Data::Codes(&bindings.columns[variable.0]))
+                            .map(|variable| ColumnSlice::Codes(&bindings.columns[variable.0]))
                             .collect(),
                     ))
                 };
@@ -290,7 +299,7 @@ impl<'l> Lookups<'l> {
     /// Asks the tables for the values that a `source` has for the first time in this `run`, and so on for what they give.
     fn reach(&mut self, source: LinkSource, run: &SortedRun, sought: usize) -> Flow {
         let (session, room, bytes) =
-            (self.session, &self.session.room(), self.session.budget.stage);
+            (self.session, &self.session.run_memory(), self.session.budget.stage);
         for index in 0..self.frontiers.len() {
             let ReachedValues { column: (from, column), values, tables } =
                 &mut self.frontiers[index];
@@ -346,10 +355,10 @@ impl<'l> Lookups<'l> {
             self.evaluate(&node.inputs[0], chains, members, demand, sink)
         };
         session.analysis.watch(node, sink, |sink| match &node.operator {
-            Operator::Project(expressions) => {
+            PhysicalOperator::Project(expressions) => {
                 project::run(session, input, expressions, demand, sink)
             }
-            Operator::Filter(conditions) => filter::run(
+            PhysicalOperator::Filter(conditions) => filter::run(
                 session,
                 Input { node: &node.inputs[0], rows: input },
                 conditions,
@@ -365,7 +374,7 @@ impl<'l> Lookups<'l> {
                     };
                     let constants = terms().map(constant).collect::<Result<Vec<_>, Stop>>()?;
                     let columns = terms().zip(&constants).map(|(term, constant)| {
-                        Data::Codes(
+                        ColumnSlice::Codes(
                             term.variable()
                                 .map_or(constant, |variable| &bindings.columns[variable.0]),
                         )

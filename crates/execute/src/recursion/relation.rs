@@ -13,7 +13,7 @@ use quadrille_join::Lease;
 
 use crate::error::Flow;
 use crate::rows::{RowBatch, RowSink};
-use crate::runs::room::{RunMemory, Share};
+use crate::runs::memory::{RunMemory, RunReservation};
 use crate::runs::run::{self, RowFormat, SortedRun};
 use crate::session::Session;
 
@@ -55,7 +55,7 @@ pub struct RoundCollector<'c> {
 struct SeenBitmap {
     sides: Vec<Span>,
     bits: Vec<AtomicU32>,
-    _held: (Share, Lease),
+    _held: (RunReservation, Lease),
 }
 
 impl GrowingRelation {
@@ -209,7 +209,7 @@ impl RoundCollector<'_> {
                 std::iter::from_fn(|| shares.lock().next())
                     .try_for_each(|share| self.sort(share.to_vec()))
             };
-            self.session.on_threads(&work)?;
+            self.session.in_parallel(&work)?;
         } else if rows > 0 {
             self.sort(words)?;
         }

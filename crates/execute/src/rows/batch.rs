@@ -10,14 +10,14 @@ use crate::error::Flow;
 
 /// One column of some [`RowBatch`].
 #[derive(Clone, Copy)]
-pub enum Data<'r> {
+pub enum ColumnSlice<'r> {
     Codes(&'r [Code]),
     /// Carried or computed values, which need not have codes. There may be more of them than rows.
     Values(&'r Vector),
 }
 
 pub struct RowBatch<'r> {
-    pub columns: Vec<Data<'r>>,
+    pub columns: Vec<ColumnSlice<'r>>,
     /// How often each row comes, or `u64::MAX` after an overflow. Empty if each comes once.
     pub weights: &'r [u64],
     pub len: usize,
@@ -28,18 +28,18 @@ pub type RowSink<'s> = dyn Fn(&RowBatch<'_>) -> Flow + Sync + 's;
 
 impl<'r> From<&Matches<'r>> for RowBatch<'r> {
     fn from(matches: &Matches<'r>) -> Self {
-        let columns = matches.columns.iter().map(|codes| Data::Codes(codes)).collect();
+        let columns = matches.columns.iter().map(|codes| ColumnSlice::Codes(codes)).collect();
         Self { columns, weights: matches.weights, len: matches.rows }
     }
 }
 
-impl Data<'_> {
+impl ColumnSlice<'_> {
     /// The type of its values, unless it has codes.
     pub fn kind(self) -> Option<Kind> {
         if let Self::Values(values) = self { Some(values.kind()) } else { None }
     }
 
-    /// Appends one row as bytes, for [`Buffered::take`] to read. Equal rows give equal bytes.
+    /// Appends one row as bytes, for [`OwnedColumn::take`] to read. Equal rows give equal bytes.
     #[inline(always)]
     pub fn write(self, row: usize, out: &mut Vec<u8>) {
         match self {
@@ -51,16 +51,16 @@ impl Data<'_> {
 
 impl<'r> RowBatch<'r> {
     /// The first `len` rows of some columns, once each.
-    pub fn of(columns: &'r [Buffered], len: usize) -> Self {
-        Self { columns: columns.iter().map(Buffered::data).collect(), weights: &[], len }
+    pub fn of(columns: &'r [OwnedColumn], len: usize) -> Self {
+        Self { columns: columns.iter().map(OwnedColumn::data).collect(), weights: &[], len }
     }
 
     /// A column of rows that have been encoded.
     #[inline]
     pub fn codes(&self, column: usize) -> &'r [Code] {
         match self.columns[column] {
-            Data::Codes(codes) => codes,
-            Data::Values(_) => unreachable!("values are encoded before codes are needed"),
+            ColumnSlice::Codes(codes) => codes,
+            ColumnSlice::Values(_) => unreachable!("values are encoded before codes are needed"),
         }
     }
 
@@ -86,8 +86,8 @@ impl<'r> RowBatch<'r> {
     /// The bytes in the strings that a row has as values.
     #[inline]
     pub fn string_bytes(&self, row: usize) -> usize {
-        let bytes = |data: &Data<'_>| match data {
-            Data::Values(values) if values.kind().is_string() => values.string(row).len(),
+        let bytes = |data: &ColumnSlice<'_>| match data {
+            ColumnSlice::Values(values) if values.kind().is_string() => values.string(row).len(),
             _ => 0,
         };
         self.columns.iter().map(bytes).sum()
@@ -112,7 +112,7 @@ impl<'r> RowBatch<'r> {
     /// The same rows, with other values in some columns.
     pub fn with_values<'v>(&'v self, values: &'v [Option<Vector>]) -> RowBatch<'v> {
         let columns = self.columns.iter().zip(values);
-        let columns = columns.map(|(&old, new)| new.as_ref().map_or(old, Data::Values));
+        let columns = columns.map(|(&old, new)| new.as_ref().map_or(old, ColumnSlice::Values));
         RowBatch { columns: columns.collect(), ..*self }
     }
 
@@ -126,16 +126,16 @@ impl<'r> RowBatch<'r> {
 
     /// Passes a copy of some of the rows, in any order, to `sink`.
     pub fn pass_picked(&self, rows: &[usize], sink: impl FnOnce(&RowBatch<'_>) -> Flow) -> Flow {
-        let gather = |&data| Buffered::gather(data, rows.iter().copied());
+        let gather = |&data| OwnedColumn::gather(data, rows.iter().copied());
         let columns: Vec<_> = self.columns.iter().map(gather).collect();
-        let columns = columns.iter().map(Buffered::data).collect();
+        let columns = columns.iter().map(OwnedColumn::data).collect();
         sink(&RowBatch { columns, weights: &self.weights_of(rows), len: rows.len() })
     }
 
     /// Passes a range of the rows, which is not empty, to `sink`.
     pub fn pass_range(&self, rows: Range<usize>, sink: impl FnOnce(&RowBatch<'_>) -> Flow) -> Flow {
-        let copy = |&data: &Data<'_>| match data {
-            Data::Values(values) if rows.start > 0 => {
+        let copy = |&data: &ColumnSlice<'_>| match data {
+            ColumnSlice::Values(values) if rows.start > 0 => {
                 let mut slice = Vector::new(values.kind());
                 slice.extend_from_range(values, rows.clone());
                 Some(slice)
@@ -145,7 +145,7 @@ impl<'r> RowBatch<'r> {
         let copies: Vec<Option<Vector>> = self.columns.iter().map(copy).collect();
         let mut part = self.with_values(&copies);
         for data in &mut part.columns {
-            if let Data::Codes(codes) = data {
+            if let ColumnSlice::Codes(codes) = data {
                 *codes = &codes[rows.clone()];
             }
         }
@@ -192,19 +192,19 @@ impl<'r> RowBatch<'r> {
 }
 
 /// A column that owns its rows.
-pub enum Buffered {
+pub enum OwnedColumn {
     Codes(Vec<Code>),
     Values(Vector),
 }
 
-impl Buffered {
+impl OwnedColumn {
     /// An empty column for values of this type, or for codes if none is given.
     pub fn new(kind: Option<Kind>) -> Self {
         kind.map_or(Self::Codes(Vec::new()), |kind| Self::Values(Vector::new(kind)))
     }
 
     /// A copy of some rows of a column.
-    pub fn gather(data: Data<'_>, rows: impl Iterator<Item = usize>) -> Self {
+    pub fn gather(data: ColumnSlice<'_>, rows: impl Iterator<Item = usize>) -> Self {
         let mut gathered = Self::new(data.kind());
         gathered.extend(data, rows);
         gathered
@@ -226,14 +226,14 @@ impl Buffered {
         }
     }
 
-    pub fn data(&self) -> Data<'_> {
+    pub fn data(&self) -> ColumnSlice<'_> {
         match self {
-            Self::Codes(codes) => Data::Codes(codes),
-            Self::Values(values) => Data::Values(values),
+            Self::Codes(codes) => ColumnSlice::Codes(codes),
+            Self::Values(values) => ColumnSlice::Values(values),
         }
     }
 
-    /// Adds the row that [`Data::write`] wrote at the start of `bytes`, and passes over it.
+    /// Adds the row that [`ColumnSlice::write`] wrote at the start of `bytes`, and passes over it.
     #[inline]
     pub fn take(&mut self, bytes: &mut &[u8]) {
         match self {
@@ -256,10 +256,14 @@ impl Buffered {
 
     /// Adds some rows of a column of its own type.
     #[inline]
-    pub fn extend(&mut self, data: Data<'_>, rows: impl Iterator<Item = usize>) {
+    pub fn extend(&mut self, data: ColumnSlice<'_>, rows: impl Iterator<Item = usize>) {
         match (self, data) {
-            (Self::Codes(buffer), Data::Codes(codes)) => buffer.extend(rows.map(|row| codes[row])),
-            (Self::Values(buffer), Data::Values(values)) if buffer.kind() == values.kind() => {
+            (Self::Codes(buffer), ColumnSlice::Codes(codes)) => {
+                buffer.extend(rows.map(|row| codes[row]))
+            }
+            (Self::Values(buffer), ColumnSlice::Values(values))
+                if buffer.kind() == values.kind() =>
+            {
                 buffer.extend_from(values, rows);
             }
             _ => unreachable!("rows are copied to a column of their own type"),

@@ -5,11 +5,11 @@ use quadrille_value::Kind;
 
 use crate::error::Flow;
 
-use super::batch::{Buffered, RowBatch, RowSink};
+use super::batch::{OwnedColumn, RowBatch, RowSink};
 
 /// Rows being gathered one by one, and passed on in batches.
 pub struct RowBuffer<'s> {
-    pub columns: Vec<Buffered>,
+    pub columns: Vec<OwnedColumn>,
     /// Those of them that hold strings, and the most bytes that these may have.
     strings: Vec<usize>,
     most_bytes: usize,
@@ -24,7 +24,7 @@ impl<'s> RowBuffer<'s> {
     /// A buffer whose columns hold values of the given types, or codes where none is given.
     pub fn new(types: &[Option<Kind>], scratch: ScratchSize, sink: &'s RowSink<'s>) -> Self {
         Self {
-            columns: types.iter().copied().map(Buffered::new).collect(),
+            columns: types.iter().copied().map(OwnedColumn::new).collect(),
             strings: (0..types.len())
                 .filter(|&column| types[column].is_some_and(Kind::is_string))
                 .collect(),
@@ -85,7 +85,7 @@ impl<'s> RowBuffer<'s> {
             self.weights.resize(self.len, 1);
         }
         if self.len > 0 {
-            let columns = self.columns.iter().map(Buffered::data).collect();
+            let columns = self.columns.iter().map(OwnedColumn::data).collect();
             (self.sink)(&RowBatch { columns, weights: &self.weights, len: self.len })?;
         }
         self.columns.iter_mut().for_each(|column| column.truncate(0));

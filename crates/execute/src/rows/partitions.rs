@@ -5,10 +5,10 @@ use quadrille_spill::Space;
 use quadrille_value::{Kind, hash};
 
 use crate::error::Flow;
-use crate::rows::lists::Lists;
+use crate::rows::adjacency_lists::AdjacencyLists;
 use crate::rows::spilled::{MIN_EXTENT_BYTES, SpilledRows};
 use crate::rows::value_filter::hash_of;
-use crate::rows::{Data, RowBatch};
+use crate::rows::{ColumnSlice, RowBatch};
 
 /// More partitions would be smaller, and each be written in smaller pieces.
 const MAX_PARTITIONS: usize = 32;
@@ -27,19 +27,19 @@ pub fn new(
 
 /// For each of so many partitions, those of some `rows` that their first `keys` send there. Each `depth`
 /// has a hash of its own.
-pub fn split(rows: &RowBatch<'_>, keys: usize, count: usize, depth: usize) -> Lists {
+pub fn split(rows: &RowBatch<'_>, keys: usize, count: usize, depth: usize) -> AdjacencyLists {
     let mut hashes = vec![depth as u64; rows.len];
     for &column in &rows.columns[..keys] {
         for (row, mixed) in hashes.iter_mut().enumerate() {
             let added = match column {
-                Data::Codes(codes) => codes[row].0.into(),
-                Data::Values(values) => hash_of(values, row),
+                ColumnSlice::Codes(codes) => codes[row].0.into(),
+                ColumnSlice::Values(values) => hash_of(values, row),
             };
             *mixed = hash::of_word((hash::of_word((*mixed).into()) ^ added).into());
         }
     }
     let partition_of = |hash: &u64| (((hash >> 32) * count as u64) >> 32) as u32;
-    Lists::of(hashes.iter().zip(0..).map(|(hash, row)| [partition_of(hash), row]), count)
+    AdjacencyLists::of(hashes.iter().zip(0..).map(|(hash, row)| [partition_of(hash), row]), count)
 }
 
 /// Adds each of some `rows` to the partition that it is [split] into.

@@ -2,12 +2,12 @@
 
 use quadrille_value::Kind;
 
-use super::Data;
-use super::{Buffered, RowBatch};
+use super::ColumnSlice;
+use super::{OwnedColumn, RowBatch};
 
 #[derive(Default)]
 pub struct RowStore {
-    columns: Vec<Buffered>,
+    columns: Vec<OwnedColumn>,
     /// Empty while each row comes once.
     weights: Vec<u64>,
     len: usize,
@@ -17,7 +17,7 @@ impl RowStore {
     /// No rows yet, with values of these types or else with codes.
     pub fn new(forms: &[Option<Kind>]) -> Self {
         Self {
-            columns: forms.iter().copied().map(Buffered::new).collect(),
+            columns: forms.iter().copied().map(OwnedColumn::new).collect(),
             weights: Vec::new(),
             len: 0,
         }
@@ -30,19 +30,19 @@ impl RowStore {
     /// The bytes held. Its lists may have twice the room that they need.
     pub fn bytes(&self) -> usize {
         2 * (size_of_val(&self.weights[..])
-            + self.columns.iter().map(Buffered::bytes).sum::<usize>())
+            + self.columns.iter().map(OwnedColumn::bytes).sum::<usize>())
     }
 
     /// The bytes that its columns have allocated.
     pub fn capacity_bytes(&self) -> usize {
-        let bytes = |column: &Buffered| match column {
-            Buffered::Codes(codes) => codes.capacity() * size_of::<u32>(),
-            Buffered::Values(values) => values.capacity_bytes(),
+        let bytes = |column: &OwnedColumn| match column {
+            OwnedColumn::Codes(codes) => codes.capacity() * size_of::<u32>(),
+            OwnedColumn::Values(values) => values.capacity_bytes(),
         };
         self.columns.iter().map(bytes).sum()
     }
 
-    pub fn column(&self, column: usize) -> Data<'_> {
+    pub fn column(&self, column: usize) -> ColumnSlice<'_> {
         self.columns[column].data()
     }
 

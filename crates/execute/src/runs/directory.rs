@@ -3,7 +3,7 @@
 use quadrille_format::Code;
 use quadrille_kernel::Kernel;
 
-use super::room::{RunMemory, WordWriter, Words};
+use super::memory::{RunMemory, WordWriter, Words};
 use crate::error::{ExecuteError, Flow};
 use crate::rows::search::partition_point;
 

@@ -14,10 +14,10 @@ use quadrille_kernel::Kernel;
 use quadrille_spill::{Duplicates, Overflow, RowSorter, Space, weight_of, weight_words};
 
 use super::directory::Directory;
-use super::room::{RunMemory, Share, WordWriter, Words};
+use super::memory::{RunMemory, RunReservation, WordWriter, Words};
 use crate::error::Flow;
-use crate::rows::temporary::{TemporaryTrie, image_of};
-use crate::rows::{Data, RowBatch, temporary};
+use crate::rows::temporary_trie::{TemporaryTrie, image_of};
+use crate::rows::{ColumnSlice, RowBatch, temporary_trie};
 
 /// A run is merged with an older one that is at most this many times as long. More would copy rows
 /// more often, and fewer would leave more runs to search and to join.
@@ -47,7 +47,7 @@ pub struct RowFormat {
 pub struct SortedRun {
     pub form: Arc<RowFormat>,
     words: Words,
-    trie: OnceLock<(Arc<TemporaryTrie>, Share)>,
+    trie: OnceLock<(Arc<TemporaryTrie>, RunReservation)>,
     directory: OnceLock<Directory>,
 }
 
@@ -90,7 +90,7 @@ impl RowFormat {
     /// Appends some `rows`, which have its columns, to `out`.
     pub fn write(&self, kernel: Kernel, rows: &RowBatch<'_>, out: &mut Vec<u32>) {
         if self.is_woven {
-            return out.extend(temporary::weave(
+            return out.extend(temporary_trie::weave(
                 kernel,
                 &self.layout,
                 rows,
@@ -136,7 +136,8 @@ impl RowFormat {
         let len = rows.len();
         let weights =
             if self.keep == Keep::All { rows.map(weight_of).collect() } else { Vec::new() };
-        let columns = columns.iter().map(|column| Data::Codes(as_codes(&decoded[place(column)])));
+        let columns =
+            columns.iter().map(|column| ColumnSlice::Codes(as_codes(&decoded[place(column)])));
         sink(&RowBatch { columns: columns.collect(), weights: &weights, len })
     }
 
@@ -341,7 +342,7 @@ impl SortedRun {
         let mut add = |rows: &[u32]| match keep {
             Keep::All => rows
                 .chunks(width)
-                .try_for_each(|row| temporary::for_each_copy(row, key, &mut encode)),
+                .try_for_each(|row| temporary_trie::for_each_copy(row, key, &mut encode)),
             _ => encode(rows),
         };
         let mut chunks = self.words().chunks(CHUNK_WORDS.div_ceil(width) * width);
@@ -350,7 +351,7 @@ impl SortedRun {
         } else {
             let mut sorter = RowSorter::new(width, Duplicates::Keep, &room.space.share(2));
             let mut weave = |rows: &RowBatch<'_>| {
-                Ok(sorter.extend(&temporary::weave(
+                Ok(sorter.extend(&temporary_trie::weave(
                     kernel,
                     &self.form.layout,
                     rows,

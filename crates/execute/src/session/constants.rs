@@ -7,16 +7,16 @@ use std::sync::OnceLock;
 use std::time::UNIX_EPOCH;
 
 use quadrille_algebra::{
-    Checked, Constant, Count, Evaluator, Expr, Form, Limit, QueryError, Term, Values,
+    Checked, Constant, Evaluator, Expr, ExprForm, Limit, QueryError, RowCount, Term, Values,
 };
 use quadrille_functions::Meter;
 use quadrille_join::Context;
-use quadrille_plan::{JoinKind, Node, Operator, Plan};
+use quadrille_plan::{JoinKind, Node, PhysicalOperator, Plan};
 use quadrille_reader::{Dictionary, PageError, SearchResult};
 use quadrille_value::text::excerpt;
 use quadrille_value::{Kind, Type, Value};
 
-use super::watchman::Watchman;
+use super::cancel_check::CancelCheck;
 use crate::error::ExecuteError;
 
 /// The value of each of a query's constants, and then those of its lists.
@@ -66,7 +66,9 @@ impl<'a> Constants<'a> {
         let mut uses = Vec::new();
         for root in plan.roots_with(answer).filter(|_| !lists.is_empty()) {
             root.visit(&mut |node| match node.operator {
-                Operator::Values(Values::List(index, kind)) if !uses.contains(&(index, kind)) => {
+                PhysicalOperator::Values(Values::List(index, kind))
+                    if !uses.contains(&(index, kind)) =>
+                {
                     uses.push((index, kind))
                 }
                 _ => {}
@@ -100,7 +102,7 @@ impl<'a> Constants<'a> {
     }
 
     /// Gives the scalar aggregates of a `view` of `plan` the values that have been `found`, each after its number.
-    pub fn settle(
+    pub fn bind_subqueries(
         &mut self,
         plan: &Plan,
         view: usize,
@@ -131,10 +133,10 @@ impl<'a> Constants<'a> {
 
     /// The numbers of the rows within a `limit`, from 0.
     pub fn rows_in(&self, limit: &Limit) -> Checked<Range<u64>> {
-        let rows = |count: Option<Count>, otherwise: u64| match count {
+        let rows = |count: Option<RowCount>, otherwise: u64| match count {
             None => Ok(otherwise),
-            Some(Count::Fixed(rows)) => Ok(rows),
-            Some(Count::Constant(index)) => match self[index].borrowed().cast(Type::UInt) {
+            Some(RowCount::Fixed(rows)) => Ok(rows),
+            Some(RowCount::Constant(index)) => match self[index].borrowed().cast(Type::UInt) {
                 Some(Value::UInt(rows)) => Ok(rows),
                 Some(_) => Ok(otherwise),
                 None => Err(QueryError::new(format!(
@@ -154,14 +156,16 @@ impl<'a> Constants<'a> {
             |term: &Term| if let Term::Constant(index) = *term { Some(index) } else { None };
         for root in plan.roots_with(answer) {
             root.visit(&mut |node| match &node.operator {
-                Operator::Triejoin(join) => shown.extend(join.head.iter().filter_map(constant)),
-                Operator::Values(values) => shown.extend(&*self.places_of(values).0),
-                Operator::Project(all) => {
+                PhysicalOperator::Triejoin(join) => {
+                    shown.extend(join.head.iter().filter_map(constant))
+                }
+                PhysicalOperator::Values(values) => shown.extend(&*self.places_of(values).0),
+                PhysicalOperator::Project(all) => {
                     shown.extend(all.iter().filter_map(|expr| {
-                        if let Form::Term(term) = &expr.form { constant(term) } else { None }
+                        if let ExprForm::Term(term) = &expr.form { constant(term) } else { None }
                     }));
                 }
-                Operator::HashJoin(join) if join.kind == JoinKind::Left => {
+                PhysicalOperator::HashJoin(join) if join.kind == JoinKind::Left => {
                     null = Some(&Value::Null)
                 }
                 _ => {}
@@ -189,7 +193,7 @@ fn compute(
     constants: &[Value<'_>],
     context: &Context<'_>,
 ) -> Result<Value<'static>, ExecuteError> {
-    let watchman = Watchman::new(context);
+    let watchman = CancelCheck::new(context);
     let watch = || watchman.has_stopped();
     watchman.outcome(Evaluator::of_constants(constants, &Meter::watched(&watch)).value(expr))
 }

@@ -2,14 +2,14 @@
 
 pub mod analysis;
 pub mod budget;
+pub mod cancel_check;
 pub mod constants;
-pub mod kept;
+pub mod kept_rows;
 pub mod pool;
 pub mod recursions;
 pub mod schedule;
 pub mod shard_filter;
 pub mod threads;
-pub mod watchman;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
@@ -28,20 +28,20 @@ use quadrille_reader::{CarriedColumn, ColumnReader, PageError, Store};
 use quadrille_spill::{KeySorter, Space, TempFolder};
 use quadrille_value::{Kind, Value, key};
 
-use crate::codes::universe::Universe;
+use crate::dictionary::query_dictionary::QueryDictionary;
 use crate::error::{ExecuteError, Flow, conclude};
 use crate::key_table::KeyTable;
 use crate::key_table::join_table::JoinTable;
 use crate::options::Options;
-use crate::rows::grant::Grant;
-use crate::rows::temporary::TemporaryTrie;
-use crate::rows::{Data, RowBuffer, RowSink};
-use crate::runs::room::RunMemory;
+use crate::rows::reservation::Reservation;
+use crate::rows::temporary_trie::TemporaryTrie;
+use crate::rows::{ColumnSlice, RowBuffer, RowSink};
+use crate::runs::memory::RunMemory;
 use crate::runs::run::SortedRun;
 use crate::session::analysis::Analysis;
 use crate::session::budget::Budget;
 use crate::session::constants::Constants;
-use crate::session::kept::KeptRows;
+use crate::session::kept_rows::KeptRows;
 use crate::session::recursions::Recursions;
 use crate::session::schedule::Schedule;
 use crate::session::shard_filter::ShardFilter;
@@ -60,10 +60,10 @@ pub struct Session<'a> {
     pub budget: Budget,
     temp_folder: TempFolder,
     pub context: Context<'a>,
-    pub universe: Universe<'a>,
+    pub universe: QueryDictionary<'a>,
     pub constants: Constants<'a>,
     /// For each view, the trie of all its rows, and those rows as they came, once either has been needed.
-    pub whole: Vec<OnceLock<Arc<TemporaryTrie>>>,
+    pub view_tries: Vec<OnceLock<Arc<TemporaryTrie>>>,
     pub kept_views: Vec<Mutex<Option<Arc<KeptRows>>>>,
     /// The tables of hash joins that serve every round of a recursion, or every batch of a dependent join.
     pub kept_tables: Mutex<BTreeMap<TableId, Arc<JoinTable>>>,
@@ -104,13 +104,13 @@ impl<'a> Session<'a> {
             plan,
             options,
             schedule,
-            universe: Universe::new(store.dictionary(), budget.decoded)?,
+            universe: QueryDictionary::new(store.dictionary(), budget.decoded)?,
 
             budget,
             temp_folder: TempFolder::new(options.temp_dir.clone(), options.temp_limit),
             context,
             constants,
-            whole: vec![OnceLock::new(); plan.views.len()],
+            view_tries: vec![OnceLock::new(); plan.views.len()],
             kept_views: plan.views.iter().map(|_| Mutex::default()).collect(),
             kept_tables: Mutex::default(),
             recursions: Recursions::default(),
@@ -157,13 +157,13 @@ impl<'a> Session<'a> {
     /// The value in one row of a column. Text is assembled in `text`.
     pub fn value_at<'v>(
         &self,
-        data: Data<'v>,
+        data: ColumnSlice<'v>,
         row: usize,
         text: &'v mut Vec<u8>,
     ) -> Result<Value<'v>, PageError> {
         match data {
-            Data::Codes(codes) => self.universe.value(codes[row], text),
-            Data::Values(values) => Ok(values.get(row)),
+            ColumnSlice::Codes(codes) => self.universe.value(codes[row], text),
+            ColumnSlice::Values(values) => Ok(values.get(row)),
         }
     }
 
@@ -183,13 +183,13 @@ impl<'a> Session<'a> {
     }
 
     /// A part of the memory that hash tables and kept views share. It is empty at first.
-    pub fn grant(&self) -> Grant {
-        Grant::new(&self.context.memory, Some(self.context.memory.lease()))
+    pub fn reservation(&self) -> Reservation {
+        Reservation::new(&self.context.memory, Some(self.context.memory.lease()))
     }
 
     /// The same, for a stage that outgrows its own share, and counts what it holds itself.
-    pub fn overdraft(&self) -> Grant {
-        Grant::new(&self.context.memory, None)
+    pub fn overdraft(&self) -> Reservation {
+        Reservation::new(&self.context.memory, None)
     }
 
     /// How many bytes a stage can expect to hold, with what it may borrow, for each of its own share.
@@ -220,7 +220,7 @@ impl<'a> Session<'a> {
     }
 
     /// The memory that the runs of all recursions share.
-    pub fn room(&self) -> RunMemory<'_> {
+    pub fn run_memory(&self) -> RunMemory<'_> {
         let used = self.recursions.used.get_or_init(Arc::default);
         RunMemory { context: &self.context, universe: &self.universe, space: self.stage(), used }
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use quadrille_algebra::Measure;
-use quadrille_plan::{Atom, Node, Operator, Plan};
+use quadrille_plan::{Node, PhysicalAtom, PhysicalOperator, Plan};
 
 use quadrille_plan::passes;
 
@@ -83,7 +83,7 @@ impl Schedule {
                 0 => (Timing::Subquery, None),
                 _ if as_rule || root.reads_round => (Timing::EachRound, Some(times)),
                 // Its rows are kept, so it is run once however often it is read.
-                _ if matches!(root.operator, Operator::Fixpoint(..)) => {
+                _ if matches!(root.operator, PhysicalOperator::Fixpoint(..)) => {
                     (Timing::Once, Some(if depth > MAX_DEPTH { times.max(2) } else { times }))
                 }
                 _ if times > MAX_USES || depth > MAX_DEPTH => {
@@ -103,7 +103,7 @@ impl Schedule {
         );
         for root in plan.roots_with(answer).filter(|_| !schedule.readings.is_empty()) {
             root.visit(&mut |node| {
-                if let Operator::Fixpoint(recursion, _) = &node.operator
+                if let PhysicalOperator::Fixpoint(recursion, _) = &node.operator
                     && schedule.readings.get(&recursion.id) > Some(&1)
                 {
                     recursion.views().for_each(|view| is_first[view] = true);
@@ -113,8 +113,8 @@ impl Schedule {
         // A view's rows are sorted into a trie, and that drops its repeats as well.
         let (mut stages_of, mut nested_in) = (Vec::new(), Vec::new());
         for ((view, is_first), used) in plan.views.iter().zip(is_first).zip(&uses) {
-            let is_sorted =
-                used.as_rule || used.as_trie && !matches!(view.root.operator, Operator::Distinct);
+            let is_sorted = used.as_rule
+                || used.as_trie && !matches!(view.root.operator, PhysicalOperator::Distinct);
             let encodes =
                 used.as_rule && view.root.columns.iter().any(|column| column.form.is_some());
             let stages = deepest(&view.root, &stages_of, &stages)
@@ -143,19 +143,19 @@ impl Schedule {
                 (used.times.saturating_add(times), used.depth.max(depth + VIEW_DEPTH * views));
         };
         match &node.operator {
-            Operator::Triejoin(join) => {
-                let views = || join.atoms.iter().filter_map(Atom::view);
+            PhysicalOperator::Triejoin(join) => {
+                let views = || join.atoms.iter().filter_map(PhysicalAtom::view);
                 self.tries += join.atoms.iter().filter(|atom| atom.record().is_none()).count();
                 for view in views() {
                     read(&mut uses[view], views().count());
                     uses[view].as_trie = true;
                 }
             }
-            &Operator::View(view) => {
+            &PhysicalOperator::View(view) => {
                 read(&mut uses[view], 1);
                 (uses[view].as_rows, self.has_tables) = (true, true);
             }
-            Operator::HashJoin(join) => {
+            PhysicalOperator::HashJoin(join) => {
                 self.has_tables = true;
                 // The other side may be run for each of several tables, inside the sink of the one that builds.
                 let streamed =
@@ -167,7 +167,7 @@ impl Schedule {
                 });
                 return self.add(&node.inputs[1 - first], again, uses);
             }
-            Operator::Fixpoint(recursion, _) => {
+            PhysicalOperator::Fixpoint(recursion, _) => {
                 let readings = self.readings.entry(recursion.id).or_default();
                 *readings = readings.saturating_add(times);
                 // What a rule reads is thus kept for the later rounds, and a lower stratum is run first.
@@ -177,11 +177,11 @@ impl Schedule {
                     uses[view] = ViewUse { times: 2, depth, as_rule: true, ..uses[view] };
                 }
             }
-            Operator::Aggregate(measures) => {
+            PhysicalOperator::Aggregate(measures) => {
                 self.has_tables |= node.rows > MANY_GROUPS
                     || measures
                         .iter()
-                        .filter_map(Measure::summary)
+                        .filter_map(Measure::aggregate)
                         .any(|summary| summary.function.is_holistic() || summary.is_distinct);
                 times = times.saturating_mul(if measures.len() > 1 {
                     passes(&node.inputs[0], measures).len()
@@ -189,7 +189,7 @@ impl Schedule {
                     1
                 })
             }
-            Operator::Window(_) => self.has_tables = true,
+            PhysicalOperator::Window(_) => self.has_tables = true,
             _ => {}
         }
         node.inputs.iter().for_each(|input| self.add(input, (times, depth + 1), uses));
@@ -206,19 +206,19 @@ fn stages(node: &Node) -> usize {
             .any(|(from, to)| from.form.is_some() && to.form.is_none())
     };
     match &node.operator {
-        Operator::Aggregate(measures) => {
-            let summaries = || measures.iter().filter_map(Measure::summary);
+        PhysicalOperator::Aggregate(measures) => {
+            let summaries = || measures.iter().filter_map(Measure::aggregate);
             // One group takes no room, unless it gathers its values.
             let has_table = measures.iter().any(|measure| measure.key().is_some())
                 || summaries().any(|summary| summary.function.is_holistic());
             usize::from(has_table) + usize::from(summaries().any(|summary| summary.is_distinct))
         }
-        Operator::Distinct | Operator::Sort(_) | Operator::Window(_) => 1,
-        Operator::Union => node.inputs.iter().any(lacks_codes).into(),
-        Operator::Stack(_) => {
+        PhysicalOperator::Distinct | PhysicalOperator::Sort(_) | PhysicalOperator::Window(_) => 1,
+        PhysicalOperator::Union => node.inputs.iter().any(lacks_codes).into(),
+        PhysicalOperator::Stack(_) => {
             node.inputs[0].columns.iter().any(|column| column.form.is_some()).into()
         }
-        Operator::Triejoin(join) => join
+        PhysicalOperator::Triejoin(join) => join
             .atoms
             .iter()
             .any(|atom| matches!(atom.source, quadrille_plan::TrieSource::OuterKeys))
@@ -229,7 +229,7 @@ fn stages(node: &Node) -> usize {
 
 /// The triejoins that `node` itself runs inside the sinks of others.
 fn nested_joins(node: &Node) -> usize {
-    matches!(&node.operator, Operator::HashJoin(join) if join.is_lazy || join.under_limit.is_some())
+    matches!(&node.operator, PhysicalOperator::HashJoin(join) if join.is_lazy || join.under_limit.is_some())
         .into()
 }
 
@@ -238,12 +238,14 @@ fn nested_joins(node: &Node) -> usize {
 fn deepest(node: &Node, of_views: &[usize], takes: &impl Fn(&Node) -> usize) -> usize {
     let below = node.inputs.iter().map(|input| deepest(input, of_views, takes));
     let below = match &node.operator {
-        Operator::HashJoin(join) if join.is_lazy || join.under_limit.is_some() => below.sum(),
-        Operator::Triejoin(join) => {
+        PhysicalOperator::HashJoin(join) if join.is_lazy || join.under_limit.is_some() => {
+            below.sum()
+        }
+        PhysicalOperator::Triejoin(join) => {
             join.atoms.iter().filter_map(|atom| Some(of_views[atom.view()?])).max().unwrap_or(0)
         }
-        &Operator::View(view) => of_views[view],
-        Operator::Fixpoint(recursion, _) => {
+        &PhysicalOperator::View(view) => of_views[view],
+        PhysicalOperator::Fixpoint(recursion, _) => {
             recursion.views().map(|view| of_views[view]).max().unwrap_or(0)
         }
         _ => below.max().unwrap_or(0),

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::{Mutex, MutexGuard};
-use quadrille_join::{Crew, MAX_DEPTH_FOR_CALLER, POLL_INTERVAL, Queue};
+use quadrille_join::{MAX_DEPTH_FOR_CALLER, POLL_INTERVAL, Queue, Scheduler};
 
 use super::Session;
 use crate::error::Flow;
@@ -22,7 +22,7 @@ impl Session<'_> {
         if self.schedule.depth <= MAX_DEPTH_FOR_CALLER {
             return work();
         }
-        let crew = Crew {
+        let crew = Scheduler {
             context: &self.context,
             most_threads: 1,
             depth: self.schedule.depth,
@@ -33,9 +33,9 @@ impl Session<'_> {
     }
 
     /// Runs `work` on this thread and for each spare one, and returns the first failure.
-    pub fn on_threads(&self, work: &(dyn Fn() -> Flow + Sync)) -> Flow {
+    pub fn in_parallel(&self, work: &(dyn Fn() -> Flow + Sync)) -> Flow {
         let crew =
-            Crew { context: &self.context, most_threads: usize::MAX, depth: 0, halt: &|| {} };
+            Scheduler { context: &self.context, most_threads: usize::MAX, depth: 0, halt: &|| {} };
         let run = |queue: &mut dyn Queue<bool>| {
             while let Some(is_first) = queue.next() {
                 (0..if is_first { queue.idle() } else { 0 }).for_each(|_| queue.offer(false, true));
@@ -48,19 +48,19 @@ impl Session<'_> {
 
     /// Passes `rows` to `take` a batch at a time, each with the number of its first row. If they
     /// are many, the spare threads take part.
-    pub fn in_shared_batches(
+    pub fn parallel_batches(
         &self,
         rows: &RowBatch<'_>,
         take: &(dyn Fn(&RowBatch<'_>, usize) -> Flow + Sync),
     ) -> Flow {
-        self.in_shares(rows.len, ROWS_PER_SHARE, &|share| {
+        self.parallel_ranges(rows.len, ROWS_PER_SHARE, &|share| {
             rows.in_batches(self.budget.scratch, share, take)
         })
     }
 
     /// Passes `take` the numbers of so many `rows`, at `most` so many at a time. If they are many, the spare
     /// threads take part.
-    pub fn in_shares(
+    pub fn parallel_ranges(
         &self,
         rows: usize,
         most: usize,
@@ -71,19 +71,19 @@ impl Session<'_> {
         if rows <= ROWS_PER_SHARE {
             (0..shares).try_for_each(work)
         } else {
-            self.in_turn(shares, &work)
+            self.parallel_tasks(shares, &work)
         }
     }
 
     /// Has this thread and the spare ones `work` on so many `tasks`, each of which is known by its number.
-    pub fn in_turn(&self, tasks: usize, work: &(dyn Fn(usize) -> Flow + Sync)) -> Flow {
+    pub fn parallel_tasks(&self, tasks: usize, work: &(dyn Fn(usize) -> Flow + Sync)) -> Flow {
         let next = AtomicUsize::new(0);
         let worker = || {
             let mut taken = std::iter::repeat_with(|| next.fetch_add(1, Relaxed))
                 .take_while(|&task| task < tasks);
             taken.try_for_each(work).inspect_err(|_| next.store(tasks, Relaxed))
         };
-        if tasks > 1 { self.on_threads(&worker) } else { worker() }
+        if tasks > 1 { self.in_parallel(&worker) } else { worker() }
     }
 
     /// Passes the rows of one `partition` of some that were `spilled` to `sink`.
@@ -104,7 +104,7 @@ impl Session<'_> {
             });
             read.and_then(|()| buffer.flush()).inspect_err(|_| next.store(extents, Relaxed))
         };
-        if extents <= FEW_EXTENTS { work() } else { self.on_threads(&work) }
+        if extents <= FEW_EXTENTS { work() } else { self.in_parallel(&work) }
     }
 
     /// Takes a lock that another thread may hold for long. An interrupt may answer only on this one.

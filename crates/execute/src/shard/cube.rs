@@ -7,7 +7,7 @@
 use quadrille_algebra::{Term, Variable};
 use quadrille_format::{Code, Span};
 use quadrille_join::Filter;
-use quadrille_plan::{Atom, TrieSource, Triejoin};
+use quadrille_plan::{PhysicalAtom, TrieSource, Triejoin};
 use quadrille_reader::PageError;
 
 use super::sample::{MAX_PARTITIONS, Sampler, deal};
@@ -132,7 +132,7 @@ pub fn cut(
                 None
             }
         });
-        let part = |atom: &Atom| {
+        let part = |atom: &PhysicalAtom| {
             sides
                 .iter()
                 .filter(|side| atom.terms.contains(&Term::Variable(side.variable)))

@@ -16,7 +16,7 @@ mod sample;
 
 use quadrille_algebra::{Constant, QueryError, Variable};
 use quadrille_format::Code;
-use quadrille_plan::{JoinKind, LEFT, Node, Operator, Plan, RIGHT, Triejoin};
+use quadrille_plan::{JoinKind, LEFT, Node, PhysicalOperator, Plan, RIGHT, Triejoin};
 use quadrille_reader::PageError;
 
 use self::sample::{Sampler, deal};
@@ -86,7 +86,7 @@ pub fn keep(
             return Ok(true);
         }
     }
-    if let Some(Node { operator: Operator::Window(window), inputs, .. }) = window {
+    if let Some(Node { operator: PhysicalOperator::Window(window), inputs, .. }) = window {
         session
             .shard_filters
             .insert(inputs[0].id, ShardFilter::Hash(window.partition.clone(), shard));
@@ -117,14 +117,14 @@ pub fn keep(
 
 /// Whether `node` has a limit, other than one that holds for each key of a dependent join.
 fn has_overall_limit(node: &Node) -> bool {
-    node.has(&|operator| matches!(operator, Operator::Limit(limit) if limit.per == 0))
+    node.has(&|operator| matches!(operator, PhysicalOperator::Limit(limit) if limit.per == 0))
 }
 
 /// The window that each row of `node` is one row of, if there is such.
 fn window_under(node: &Node) -> Option<&Node> {
     match node.operator {
-        Operator::Window(_) => Some(node),
-        Operator::Project(_) | Operator::Filter(_) | Operator::Sort(_) => {
+        PhysicalOperator::Window(_) => Some(node),
+        PhysicalOperator::Project(_) | PhysicalOperator::Filter(_) | PhysicalOperator::Sort(_) => {
             window_under(&node.inputs[0])
         }
         _ => None,
@@ -133,7 +133,7 @@ fn window_under(node: &Node) -> Option<&Node> {
 
 fn has_overall_window(node: &Node) -> bool {
     node.has(
-        &|operator| matches!(operator, Operator::Window(window) if window.partition.is_empty()),
+        &|operator| matches!(operator, PhysicalOperator::Window(window) if window.partition.is_empty()),
     )
 }
 
@@ -145,8 +145,10 @@ fn find_joins<'n>(
     columns: Option<Vec<usize>>,
     joins: &mut Vec<(usize, &'n Triejoin, Vec<Variable>)>,
 ) -> Option<()> {
-    let merges_rows =
-        matches!(node.operator, Operator::Distinct | Operator::Aggregate(_) | Operator::Window(_));
+    let merges_rows = matches!(
+        node.operator,
+        PhysicalOperator::Distinct | PhysicalOperator::Aggregate(_) | PhysicalOperator::Window(_)
+    );
     let columns = columns.or_else(|| merges_rows.then(|| (0..node.width()).collect()));
     let below = |input: &Node| {
         columns.as_ref().map(|columns| {
@@ -154,7 +156,7 @@ fn find_joins<'n>(
         })
     };
     let input = match (&node.operator, &node.inputs[..]) {
-        (Operator::Triejoin(join), _) => {
+        (PhysicalOperator::Triejoin(join), _) => {
             let shown = columns.map(|columns| {
                 columns.iter().filter_map(|&column| join.head[column].variable()).collect()
             });
@@ -165,11 +167,11 @@ fn find_joins<'n>(
             ));
             return Some(());
         }
-        (Operator::Union, parts) if columns.is_none() => {
+        (PhysicalOperator::Union, parts) if columns.is_none() => {
             return parts.iter().try_for_each(|part| find_joins(part, None, joins));
         }
         // Each shard reads the whole of the other side.
-        (Operator::HashJoin(join), inputs)
+        (PhysicalOperator::HashJoin(join), inputs)
             if join.kind == JoinKind::Inner && join.outer_keys == 0 =>
         {
             let has_codes = |side: &Node| {
@@ -179,7 +181,7 @@ fn find_joins<'n>(
             let merit = |side: usize| (has_codes(&inputs[side]), side != join.build.side);
             &inputs[if merit(RIGHT) > merit(LEFT) { RIGHT } else { LEFT }]
         }
-        (Operator::HashJoin(_), [input, _]) | (_, [input]) => input,
+        (PhysicalOperator::HashJoin(_), [input, _]) | (_, [input]) => input,
         _ => return None,
     };
     find_joins(input, below(input), joins)

@@ -3,8 +3,8 @@
 //! Such an answer is cut in two. Each shard runs the lower half, and writes its few rows as bytes.
 //! The upper half is then run once, on the rows of all shards.
 
-use quadrille_algebra::{Constant, Count, Limit, Measure, QueryError};
-use quadrille_plan::{JoinKind, Node, Operator, Plan};
+use quadrille_algebra::{Constant, Limit, Measure, QueryError, RowCount};
+use quadrille_plan::{JoinKind, Node, PhysicalOperator, Plan};
 use quadrille_value::{Value, cells, hash, key};
 
 use crate::error::Flow;
@@ -14,11 +14,11 @@ use crate::session::Session;
 /// How many operators lie above the aggregate without groups that `tree` ends in, if it does.
 fn depth_of_scalar_aggregate(tree: &Node) -> Option<usize> {
     match &tree.operator {
-        Operator::Aggregate(measures) => {
+        PhysicalOperator::Aggregate(measures) => {
             measures.iter().all(|measure| measure.key().is_none()).then_some(0)
         }
-        Operator::Union => None,
-        Operator::HashJoin(join) if join.kind == JoinKind::Inner => None,
+        PhysicalOperator::Union => None,
+        PhysicalOperator::HashJoin(join) if join.kind == JoinKind::Inner => None,
         _ => Some(1 + depth_of_scalar_aggregate(tree.inputs.first()?)?),
     }
 }
@@ -29,18 +29,18 @@ pub fn is_needed(answer: &Node) -> bool {
 }
 
 /// The lower half of an answer.
-pub struct Lower {
+pub struct ShardPlan {
     pub tree: Node,
     /// How many operators of that lie above the rows that are cut into shards.
     depth: usize,
 }
 
-impl Lower {
+impl ShardPlan {
     pub fn of(session: &Session<'_>, answer: &Node) -> Result<Self, QueryError> {
-        if let Some(Node { operator: Operator::Aggregate(measures), inputs, .. }) =
+        if let Some(Node { operator: PhysicalOperator::Aggregate(measures), inputs, .. }) =
             depth_of_scalar_aggregate(answer).map(|depth| below(answer, depth))
         {
-            if measures.iter().filter_map(Measure::summary).any(|summary| summary.is_distinct) {
+            if measures.iter().filter_map(Measure::aggregate).any(|summary| summary.is_distinct) {
                 return Err(QueryError::new(
                     "an aggregate of distinct values without groups cannot be sharded; aggregate a subquery with DISTINCT instead",
                 ));
@@ -51,11 +51,11 @@ impl Lower {
         }
         let (mut tree, mut rows) = (answer, u64::MAX);
         // A limit that is an option lies on top of the query's own, which then decides.
-        while let Operator::Limit(limit) = &tree.operator {
+        while let PhysicalOperator::Limit(limit) = &tree.operator {
             (tree, rows) = (&tree.inputs[0], session.constants.rows_in(limit)?.end);
         }
         let (tree, order, _) = tree.arrangement();
-        let limit = Limit { take: Some(Count::Fixed(rows)), ..Limit::default() };
+        let limit = Limit { take: Some(RowCount::Fixed(rows)), ..Limit::default() };
         Ok(Self {
             tree: session.plan.numbered(tree.clone().arranged(order.to_vec(), Some(limit))),
             depth: 1 + usize::from(!order.is_empty()),
@@ -117,7 +117,7 @@ pub fn merging(plan: &Plan, partials: &[Vec<u8>]) -> Result<Plan, QueryError> {
     }
     let rows = Node::written(constants, node.width().max(1));
     *node = plan.numbered(match &node.operator {
-        Operator::Aggregate(measures) if depth.is_some() => rows.aggregate(
+        PhysicalOperator::Aggregate(measures) if depth.is_some() => rows.aggregate(
             measures.iter().enumerate().map(|(column, measure)| measure.merging(column)).collect(),
         ),
         _ => rows.arranged(node.arrangement().1.to_vec(), node.arrangement().2),

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
 use quadrille_algebra::Term;
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_format::{Code, Span};
 use quadrille_plan::Node;
 use quadrille_reader::{LeafRows, PageError};
@@ -48,7 +48,11 @@ impl<'s> Sampler<'s> {
     }
 
     /// The stored sample of a `column` of a relation in order, if it has one.
-    fn stored(&self, record: &Record, column: usize) -> Option<Result<Vec<Code>, PageError>> {
+    fn stored(
+        &self,
+        record: &RelationEntry,
+        column: usize,
+    ) -> Option<Result<Vec<Code>, PageError>> {
         let (sampled, rows) = self.session.store.sampled(record, column)?;
         let mut sorted = self.sorted.borrow_mut();
         Some(match sorted.entry((record.name.to_string(), column)) {

@@ -2,9 +2,9 @@
 
 use quadrille_plan::Node;
 
-use super::conjunction::Conjunction;
+use super::bound::BoundTriejoin;
 use super::fetch::Fetcher;
-use crate::demand::{Demand, Keys};
+use crate::demand::{Demand, PushedFilters};
 use crate::error::Flow;
 use crate::session::Session;
 
@@ -12,7 +12,7 @@ use crate::session::Session;
 const MOST_MATCHES_PER_COST: f64 = 8.0;
 
 /// About how many rows would be scanned in running `node` for `keys`. Only inner nodes of tries are read.
-pub fn cost(session: &Session<'_>, node: &Node, keys: &Keys) -> Flow<f64> {
+pub fn cost(session: &Session<'_>, node: &Node, keys: &PushedFilters) -> Flow<f64> {
     let Some(join) = node.triejoin() else {
         return node
             .inputs
@@ -22,7 +22,7 @@ pub fn cost(session: &Session<'_>, node: &Node, keys: &Keys) -> Flow<f64> {
     };
     let columns: Vec<usize> = (0..join.head.len()).collect();
     let (conjunction, progress) =
-        Conjunction::new(session, (node.id, join), Demand::of(&columns, keys));
+        BoundTriejoin::new(session, (node.id, join), Demand::of(&columns, keys));
     let Some((translated, goal)) = conjunction.translate(&progress)? else { return Ok(0.0) };
     let Some(preview) = quadrille_join::preview(&session.context, &translated, &goal)? else {
         return Ok(0.0);

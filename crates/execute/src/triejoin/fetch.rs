@@ -8,12 +8,12 @@ use quadrille_format::{Code, Span};
 use quadrille_join::Filter;
 use quadrille_plan::{Fetch, Triejoin};
 use quadrille_reader::{CarriedColumn, ColumnReader, PageError, Recycled};
-use quadrille_value::{Batch, Kind};
+use quadrille_value::{Kind, VectorBatch};
 
 use crate::demand::tags::Tags;
 use crate::error::Flow;
 use crate::expressions::checks::Check;
-use crate::rows::{Data, RowBatch, RowSink};
+use crate::rows::{ColumnSlice, RowBatch, RowSink};
 use crate::session::Session;
 use crate::session::pool::Pool;
 
@@ -53,12 +53,12 @@ type Readers<'a> = Vec<Option<ColumnReader<'a>>>;
 /// What one thread keeps from batch to batch.
 struct FetchState<'a> {
     /// The checks, in the order in which it makes them.
-    trials: Vec<Trial<'a>>,
+    trials: Vec<CheckStats<'a>>,
     output: Readers<'a>,
 }
 
 /// A check, and how it has fared.
-struct Trial<'a> {
+struct CheckStats<'a> {
     check: usize,
     readers: Readers<'a>,
     cost: f64,
@@ -146,7 +146,7 @@ impl<'a> Fetcher<'a> {
     /// Filters on the row numbers of `join` that leave out the blocks in which no row can pass.
     pub fn pruning<'j>(
         &self,
-        join: &quadrille_join::Join<'j>,
+        join: &quadrille_join::TrieQuery<'j>,
     ) -> Result<Vec<Filter<'j>>, PageError> {
         let mut filters = Vec::new();
         for (check, reads) in self.checks.iter().filter(|_| !join.is_empty()) {
@@ -177,14 +177,14 @@ impl<'a> Fetcher<'a> {
         read.fetch.and_then(|fetch| self.session.store.carried(&fetch.record, fetch.column))
     }
 
-    fn hand(&self) -> Result<FetchState<'a>, PageError> {
+    fn new_state(&self) -> Result<FetchState<'a>, PageError> {
         let sharers =
             self.output.len() + self.checks.iter().map(|check| check.1.len()).sum::<usize>();
         let reader =
             |read: &FetchedTerm<'_>| Some(self.session.reader(self.carried(read)?, sharers));
         let trial = |(check, (_, reads)): (usize, &(Check, Vec<FetchedTerm<'_>>))| {
             let cost = if self.checks.len() > 1 { WORD_COST + self.cost_of(reads)? } else { 0.0 };
-            Ok(Trial {
+            Ok(CheckStats {
                 check,
                 readers: reads.iter().map(reader).collect(),
                 cost,
@@ -199,9 +199,9 @@ impl<'a> Fetcher<'a> {
 
     /// Passes the output for those of `matches` that pass the checks to `sink`.
     pub fn pass(&self, matches: &RowBatch<'_>, sink: &RowSink<'_>) -> Flow {
-        let mut hand = self.idle.take().map_or_else(|| self.hand(), Ok)?;
+        let mut hand = self.idle.take().map_or_else(|| self.new_state(), Ok)?;
         // The check that drops the most rows for its cost goes first, and what can fail stays last.
-        let rank = |trial: &Trial<'_>| {
+        let rank = |trial: &CheckStats<'_>| {
             if self.checks[trial.check].0.can_fail() {
                 f64::MAX
             } else {
@@ -250,7 +250,7 @@ impl<'a> Fetcher<'a> {
     /// For each of this many `rows` of matches, whether it passes a check.
     fn test(
         &self,
-        trial: &mut Trial<'a>,
+        trial: &mut CheckStats<'a>,
         codes: &[Cow<'_, [Code]>],
         rows: usize,
     ) -> Flow<Vec<bool>> {
@@ -265,7 +265,7 @@ impl<'a> Fetcher<'a> {
             let verdicts = reader.translate(rows, most_bytes, &mut |strings, out| -> Flow {
                 out.extend(
                     check
-                        .run(session, &|_| Data::Values(strings), strings.len())?
+                        .run(session, &|_| ColumnSlice::Values(strings), strings.len())?
                         .into_iter()
                         .map(u32::from),
                 );
@@ -306,7 +306,7 @@ impl<'a> Fetcher<'a> {
         let (most_bytes, most_rows) =
             (scratch.batch_bytes() / strings.max(1), scratch.batch_rows(reads.len()));
         let (mut first, mut step) = (0, rows.div_ceil(rows.div_ceil(most_rows).max(1)));
-        let mut batch = Recycled::<Batch>::default();
+        let mut batch = Recycled::<VectorBatch>::default();
         while first < rows {
             let (mut end, mut read_codes) = (rows.min(first + step), Vec::new());
             batch.reset(reads.iter().map(|read| read.form.unwrap_or_default()));
@@ -338,9 +338,11 @@ impl<'a> Fetcher<'a> {
             let (len, mut read_codes) = (end - first, read_codes.iter());
             let columns = reads.iter().zip(&batch.vectors).filter_map(|(read, values)| {
                 match (read.form, read.fetch) {
-                    (Some(_), _) => Some(Data::Values(values)),
-                    (None, Some(_)) => read_codes.next().map(|codes| Data::Codes(&codes[..len])),
-                    (None, None) => Some(Data::Codes(&codes[read.source][first..end])),
+                    (Some(_), _) => Some(ColumnSlice::Values(values)),
+                    (None, Some(_)) => {
+                        read_codes.next().map(|codes| ColumnSlice::Codes(&codes[..len]))
+                    }
+                    (None, None) => Some(ColumnSlice::Codes(&codes[read.source][first..end])),
                 }
             });
             let mut part = RowBatch { columns: Vec::with_capacity(reads.len()), weights: &[], len };

@@ -5,25 +5,25 @@ use std::sync::Arc;
 
 use quadrille_algebra::{Comparison, Condition, Term, Variable};
 use quadrille_format::{Code, Span};
-use quadrille_join::{CodeTerm, Filter, Join};
+use quadrille_join::{CodeTerm, Filter, TrieQuery};
 use quadrille_reader::{PageError, SearchResult};
 use quadrille_value::{Value, key};
 
-use super::terms::Terms;
-use crate::codes::universe::Universe;
+use super::term_filters::TermFilterTranslator;
+use crate::dictionary::query_dictionary::QueryDictionary;
 use crate::session::constants::Constants;
 
 /// What the terms of a condition stand for.
-pub struct Filters<'f, 'a> {
-    pub universe: &'a Universe<'a>,
+pub struct FilterTranslator<'f, 'a> {
+    pub universe: &'a QueryDictionary<'a>,
     pub constants: &'a Constants<'a>,
     /// The join, which has its atoms and so knows the spans of its variables.
-    pub join: &'f Join<'a>,
+    pub join: &'f TrieQuery<'a>,
     /// The bytes for putting the values that the query has made in order.
     pub room: usize,
 }
 
-impl<'a> Filters<'_, 'a> {
+impl<'a> FilterTranslator<'_, 'a> {
     /// The variable of `condition` and the codes that pass, if those are one span.
     pub fn span_of(&self, condition: &Condition) -> Result<Option<(Variable, Span)>, PageError> {
         let (universe, constants) = (self.universe, self.constants);
@@ -82,7 +82,8 @@ impl<'a> Filters<'_, 'a> {
             }
             Condition::CompareTerm(left, comparison, right, kind) => {
                 let Self { universe, constants, join, .. } = *self;
-                Terms { universe, constants, join }.compare(left, comparison, right, kind)?
+                TermFilterTranslator { universe, constants, join }
+                    .compare(left, comparison, right, kind)?
             }
         })
     }

@@ -1,12 +1,12 @@
 //! Running a tree for a few of its keys first, where a limit may make the rest needless.
 
-use quadrille_join::Start;
+use quadrille_join::InitialDomains;
 use quadrille_plan::Node;
 
 use super::batches::{Cuts, KeyBatches, first_batch_cost};
 use super::estimate;
 use crate::demand::origin::Origin;
-use crate::demand::{Demand, Keys};
+use crate::demand::{Demand, PushedFilters};
 use crate::error::Flow;
 use crate::session::Session;
 
@@ -20,7 +20,7 @@ pub fn in_batches(
 ) -> Flow {
     let is_free =
         demand.keys.partitions.is_none() && demand.outer_keys.is_none() && !demand.is_batch;
-    let Some(wanted) = demand.enough.filter(|_| is_free) else { return run(demand) };
+    let Some(wanted) = demand.limit_hint.filter(|_| is_free) else { return run(demand) };
     let has_codes = |&column: &usize| tree.passes_filters(column) && tree.form(column).is_none();
     let found = (0..tree.width())
         .filter(has_codes)
@@ -31,11 +31,12 @@ pub fn in_batches(
         return run(demand);
     };
 
-    let mut expected = Start::new(1).domains.remove(0);
+    let mut expected = InitialDomains::new(1).domains.remove(0);
     expected.narrow(origin.span());
     let mut batches = KeyBatches::new(expected, share, Cuts::of_join(false));
     while let Some(span) = batches.current() {
-        let keys = Keys { partitions: Some((column, [span].into())), ..demand.keys.clone() };
+        let keys =
+            PushedFilters { partitions: Some((column, [span].into())), ..demand.keys.clone() };
         run(Demand { keys: &keys, ..demand })?;
         batches.advance(|_| true);
     }

@@ -5,8 +5,8 @@ use quadrille_format::{Layout, TrieEncoder, leaf};
 use quadrille_spill::{Duplicates, Overflow, RowSorter};
 
 use crate::error::{Flow, Stop};
-use crate::rows::temporary;
-use crate::rows::temporary::{TemporaryTrie, image_of};
+use crate::rows::temporary_trie;
+use crate::rows::temporary_trie::{TemporaryTrie, image_of};
 use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 
@@ -30,7 +30,7 @@ pub fn materialise(
     let sorter = RowSorter::new(layout.arity(), Duplicates::Drop, &session.stage());
     let held = Mutex::new((sorter, session.context.memory.lease(), 0));
     let add = |rows: &RowBatch<'_>| {
-        let words = temporary::weave(kernel, &layout, rows, false);
+        let words = temporary_trie::weave(kernel, &layout, rows, false);
         let (sorter, lease, added) = &mut *held.lock();
         *added += rows.len;
         if *added > most_rows {

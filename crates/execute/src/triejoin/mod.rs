@@ -1,6 +1,6 @@
 //! The triejoin operator: Radix Triejoin on the mapped pages.
 //!
-//! `conjunction` turns a triejoin of the plan into one of tries and codes, and `filters` its
+//! `bound` turns a triejoin of the plan into one of tries and codes, and `filters` its
 //! conditions into filters on codes. A join that reads only stored relations is then run at once.
 //! `fetch` reads the carried columns of its matches, and puts them through their `checks`.
 //!
@@ -12,17 +12,17 @@
 
 mod batches;
 
-mod conjunction;
+mod bound;
 mod estimate;
 mod fetch;
 mod filters;
 mod limited;
 pub mod materialise;
 mod resolve;
-mod terms;
+mod term_filters;
 mod views;
 
-pub use conjunction::Conjunction;
+pub use bound::BoundTriejoin;
 pub use estimate::cost;
 pub use limited::in_batches;
 pub use resolve::run;

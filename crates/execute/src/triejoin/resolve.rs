@@ -10,16 +10,16 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use quadrille_algebra::{Condition, Term, Variable};
-use quadrille_join::{Domain, Start, Strategy};
-use quadrille_plan::{Operator, TrieSource, Triejoin};
+use quadrille_join::{Domain, InitialDomains, Strategy};
+use quadrille_plan::{PhysicalOperator, TrieSource, Triejoin};
 
 use super::batches::{Cuts, KeyBatches, first_batch_cost};
-use super::conjunction::{Conjunction, ViewProgress};
+use super::bound::{BoundTriejoin, ViewProgress};
 use super::estimate;
 use super::materialise::{materialise, rows_that_fit};
 use super::views::Views;
 use crate::demand::origin::Origin;
-use crate::demand::{Demand, Keys};
+use crate::demand::{Demand, PushedFilters};
 use crate::error::Flow;
 use crate::rows::{RowBatch, RowSink};
 use crate::session::schedule::Timing;
@@ -36,7 +36,7 @@ pub fn run(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let (conjunction, mut progress) = Conjunction::new(views.session, join, demand);
+    let (conjunction, mut progress) = BoundTriejoin::new(views.session, join, demand);
     for (position, view) in Vec::from_iter(conjunction.pending(&progress)) {
         progress.tries.extend(views.ready(view)?.map(|trie| (position, trie)));
     }
@@ -56,7 +56,7 @@ pub fn run(
 
 struct Resolver<'a> {
     views: Views<'a>,
-    conjunction: Conjunction<'a>,
+    conjunction: BoundTriejoin<'a>,
     sink: &'a RowSink<'a>,
     has_row: AtomicBool,
 }
@@ -134,8 +134,10 @@ impl Resolver<'_> {
         };
         quadrille_join::run(&self.views.session.context, &join, &goal, &|matches| {
             let flow = match &self.conjunction {
-                Conjunction { fetcher: Some(fetcher), .. } => fetcher.pass(&matches.into(), &pass),
-                Conjunction { finished: Some(finished), .. } if matches.is_final => {
+                BoundTriejoin { fetcher: Some(fetcher), .. } => {
+                    fetcher.pass(&matches.into(), &pass)
+                }
+                BoundTriejoin { finished: Some(finished), .. } if matches.is_final => {
                     finished(&matches.into())
                 }
                 _ => pass(&matches.into()),
@@ -166,30 +168,42 @@ impl Resolver<'_> {
 
     /// Probes the atoms that have their tries, at no more cost than running a view without keys.
     /// `None` if they have no match.
-    fn find_keys(&self, pending: &[PendingAtom], progress: &ViewProgress) -> Flow<Option<Start>> {
+    fn find_keys(
+        &self,
+        pending: &[PendingAtom],
+        progress: &ViewProgress,
+    ) -> Flow<Option<InitialDomains>> {
         let Some((join, goal)) = self.conjunction.translate(progress)? else { return Ok(None) };
         let under_limit =
             self.first_batch_cost().map_or(f64::INFINITY, |first| BATCHES_FOR_KEYS * first);
         let most_cost = self.cheapest(pending, &progress.start)?.1.min(under_limit);
-        Ok(quadrille_join::narrow(&self.views.session.context, &join, &goal, most_cost)?)
+        Ok(quadrille_join::semijoin_reduce(&self.views.session.context, &join, &goal, most_cost)?)
     }
 
     /// The view that costs least to run, and its cost.
-    fn cheapest(&self, pending: &[PendingAtom], start: &Start) -> Flow<(PendingAtom, f64)> {
+    fn cheapest(
+        &self,
+        pending: &[PendingAtom],
+        start: &InitialDomains,
+    ) -> Flow<(PendingAtom, f64)> {
         pending.iter().try_fold((pending[0], f64::INFINITY), |best, &atom| {
             let cost = self.cost(atom, start)?;
             Ok(if cost < best.1 { (atom, cost) } else { best })
         })
     }
 
-    fn cost(&self, PendingAtom { position, view }: PendingAtom, start: &Start) -> Flow<f64> {
+    fn cost(
+        &self,
+        PendingAtom { position, view }: PendingAtom,
+        start: &InitialDomains,
+    ) -> Flow<f64> {
         let keys = self.conjunction.keys_for(position, start);
         estimate::cost(self.views.session, self.views.tree(view), &keys)
     }
 
     /// What the first batch should cost, if only a few rows are wanted.
     fn first_batch_cost(&self) -> Option<f64> {
-        let wanted = if self.conjunction.is_yes_or_no { 1 } else { self.conjunction.enough? };
+        let wanted = if self.conjunction.is_yes_or_no { 1 } else { self.conjunction.limit_hint? };
         Some(first_batch_cost(wanted))
     }
 
@@ -198,8 +212,12 @@ impl Resolver<'_> {
     }
 
     /// Whether the keys are likely to leave out much of the view.
-    fn is_selective(&self, PendingAtom { position, view }: PendingAtom, start: &Start) -> bool {
-        let Keys { conditions, domains, filters, partitions, .. } =
+    fn is_selective(
+        &self,
+        PendingAtom { position, view }: PendingAtom,
+        start: &InitialDomains,
+    ) -> bool {
+        let PushedFilters { conditions, domains, value_filters: filters, partitions, .. } =
             self.conjunction.keys_for(position, start);
         let halves = |(column, domain): &(usize, Domain)| {
             self.origin(view, *column).map_or(domain.is_key_set(), |origin| {
@@ -258,14 +276,14 @@ impl Resolver<'_> {
     }
 
     fn has_groups(&self, view: usize) -> bool {
-        self.views.tree(view).has(&|operator| matches!(operator, Operator::Aggregate(_)))
+        self.views.tree(view).has(&|operator| matches!(operator, PhysicalOperator::Aggregate(_)))
     }
 
     /// The variables that a view can be cut into batches on, each with the codes that are expected.
     fn cuttable(
         &self,
         next: PendingAtom,
-        start: &Start,
+        start: &InitialDomains,
     ) -> impl Iterator<Item = (Variable, Domain)> {
         self.conjunction.key_columns(next.position).filter_map(move |(column, term)| {
             let variable = term.variable()?;

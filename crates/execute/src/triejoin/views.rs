@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use quadrille_join::{Domain, SharedDomainBuilder};
-use quadrille_plan::{Node, Operator};
+use quadrille_plan::{Node, PhysicalOperator};
 
 use super::materialise::materialise;
-use crate::demand::{Demand, Keys};
+use crate::demand::{Demand, PushedFilters};
 use crate::error::{Flow, Stop};
-use crate::rows::temporary::TemporaryTrie;
+use crate::rows::temporary_trie::TemporaryTrie;
 use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
 
@@ -34,8 +34,9 @@ impl<'a> Views<'a> {
 
     /// The trie of a view, if it is a recursion's, which has its rows sorted already.
     pub fn ready(self, view: usize) -> Flow<Option<Arc<TemporaryTrie>>> {
-        let tree = Some(self.tree(view))
-            .filter(|node| matches!(node.operator, Operator::Fixpoint(..) | Operator::Round(_)));
+        let tree = Some(self.tree(view)).filter(|node| {
+            matches!(node.operator, PhysicalOperator::Fixpoint(..) | PhysicalOperator::Round(_))
+        });
         tree.map(|node| (self.recursive)(self.session, node)).transpose()
     }
 
@@ -66,11 +67,11 @@ impl<'a> Views<'a> {
     /// The trie of a whole view; `None` if that is more than `most_rows`. It is made once, and kept
     /// for the rest of the query.
     pub fn whole(self, view: usize, most_rows: usize) -> Flow<Option<Arc<TemporaryTrie>>> {
-        if let Some(trie) = self.session.whole[view].get() {
+        if let Some(trie) = self.session.view_tries[view].get() {
             return Ok(Some(trie.clone()));
         }
         let columns = Vec::from_iter(0..self.width(view));
-        let trie = self.trie(view, Demand::of(&columns, &Keys::default()), most_rows)?;
-        Ok(trie.map(|trie| self.session.whole[view].get_or_init(|| trie).clone()))
+        let trie = self.trie(view, Demand::of(&columns, &PushedFilters::default()), most_rows)?;
+        Ok(trie.map(|trie| self.session.view_tries[view].get_or_init(|| trie).clone()))
     }
 }

@@ -10,10 +10,10 @@ use quadrille_join::Lease;
 use quadrille_value::Kind;
 
 use super::order::WindowOrder;
-use super::sorted::Sorted;
+use super::sorted::SortedPartitions;
 use crate::error::Flow;
-use crate::rows::grant::Grant;
 use crate::rows::partitions::split;
+use crate::rows::reservation::Reservation;
 use crate::rows::spilled::{MIN_EXTENT_BYTES, SpilledRows};
 use crate::rows::store::RowStore;
 use crate::rows::{RowBatch, RowSink};
@@ -36,7 +36,7 @@ pub struct Buckets<'b> {
     forms: Vec<Option<Kind>>,
     all: Vec<Mutex<Bucket>>,
     /// The bytes that they hold, and the shared memory for those past the stage's own.
-    held: Mutex<(usize, Grant, Lease)>,
+    held: Mutex<(usize, Reservation, Lease)>,
     file: Mutex<Option<Arc<SpilledRows>>>,
 }
 
@@ -136,11 +136,11 @@ impl<'b> Buckets<'b> {
     }
 
     /// Passes each bucket to `take` in its order. Those in memory come first, which makes room for the others.
-    pub fn for_each(&self, take: &(dyn Fn(&Sorted<'_>) -> Flow + Sync)) -> Flow {
+    pub fn for_each(&self, take: &(dyn Fn(&SortedPartitions<'_>) -> Flow + Sync)) -> Flow {
         let session = self.session;
         let sort = |rows: RowStore| {
             let order = self.order.sort(&session.universe, &rows.rows())?;
-            take(&Sorted::held(session, rows, order))
+            take(&SortedPartitions::held(session, rows, order))
         };
         self.share(|bucket| bucket.held.len(), &|_, bucket| {
             sort(std::mem::take(&mut bucket.held)).map(|()| _ = self.account(bucket))
@@ -190,7 +190,7 @@ impl<'b> Buckets<'b> {
         let task = |task: usize| work(places[task].1, &mut self.all[places[task].1].lock());
         match places.iter().map(|place| place.0).sum::<usize>() {
             ..=FEW_ROWS => (0..places.len()).try_for_each(task),
-            _ => self.session.in_turn(places.len(), &task),
+            _ => self.session.parallel_tasks(places.len(), &task),
         }
     }
 }

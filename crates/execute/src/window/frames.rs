@@ -7,7 +7,7 @@ use quadrille_algebra::{
 };
 use quadrille_value::{Type, Vector};
 
-use super::sorted::{NEW_GROUP, NEW_PARTITION, Sorted};
+use super::sorted::{NEW_GROUP, NEW_PARTITION, SortedPartitions};
 use crate::error::Flow;
 
 /// Where one row stands.
@@ -22,14 +22,14 @@ pub struct RowPosition {
 
 /// Those of one batch of rows.
 #[derive(Default)]
-pub struct Places {
+pub struct RowPositions {
     pub rows: Range<usize>,
     pub all: Vec<RowPosition>,
 }
 
-impl Places {
+impl RowPositions {
     /// Moves on to the next `rows`.
-    pub fn advance(&mut self, sorted: &Sorted<'_>, rows: Range<usize>) {
+    pub fn advance(&mut self, sorted: &SortedPartitions<'_>, rows: Range<usize>) {
         let mut place = self.all.pop().unwrap_or_default();
         self.all.clear();
         self.all.extend(rows.clone().map(|row| {
@@ -46,7 +46,11 @@ impl Places {
     }
 
     /// The value of a `number` in each row.
-    pub fn numbers(&self, sorted: &Sorted<'_>, number: WindowInteger) -> Flow<Vec<Option<i64>>> {
+    pub fn numbers(
+        &self,
+        sorted: &SortedPartitions<'_>,
+        number: WindowInteger,
+    ) -> Flow<Vec<Option<i64>>> {
         let values = match number {
             WindowInteger::Fixed(number) => return Ok(vec![Some(number); self.all.len()]),
             WindowInteger::Column(column) => {
@@ -71,20 +75,20 @@ struct BoundFinder {
 
 /// The frames of one function.
 pub struct Frames<'f> {
-    sorted: &'f Sorted<'f>,
+    sorted: &'f SortedPartitions<'f>,
     order: &'f [SortKey],
     frame: Frame,
-    place: &'f quadrille_algebra::Place,
+    place: &'f quadrille_algebra::SourceRange,
     cursors: [BoundFinder; 2],
 }
 
 impl<'f> Frames<'f> {
     /// Those of a function that is written at this `place`.
     pub fn new(
-        sorted: &'f Sorted<'f>,
+        sorted: &'f SortedPartitions<'f>,
         order: &'f [SortKey],
         frame: Frame,
-        place: &'f quadrille_algebra::Place,
+        place: &'f quadrille_algebra::SourceRange,
     ) -> Self {
         Self { sorted, order, frame, place, cursors: Default::default() }
     }
@@ -99,7 +103,7 @@ impl<'f> Frames<'f> {
     }
 
     /// For each of those, its rows in the frame of each of the next `places`. Neither end of one moves back.
-    pub fn next(&mut self, places: &Places) -> Flow<Vec<Vec<Range<usize>>>> {
+    pub fn next(&mut self, places: &RowPositions) -> Flow<Vec<Vec<Range<usize>>>> {
         let (starts, ends) = (self.bounds(places, false)?, self.bounds(places, true)?);
         let frames = || starts.iter().zip(&ends).map(|(&start, &end)| start..end.max(start));
         let within = |part: fn(&RowPosition) -> Range<usize>| {
@@ -126,7 +130,7 @@ impl<'f> Frames<'f> {
     }
 
     /// The first row of each frame; or, if it `is_end`, the row after the last.
-    fn bounds(&mut self, places: &Places, is_end: bool) -> Flow<Vec<usize>> {
+    fn bounds(&mut self, places: &RowPositions, is_end: bool) -> Flow<Vec<usize>> {
         let (sorted, all, past) = (self.sorted, places.all.iter(), usize::from(is_end));
         let moved = |RowStep { count, backwards }: RowStep| {
             let Some(count @ 0..) = places.numbers(sorted, count)?[0] else {

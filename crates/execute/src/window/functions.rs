@@ -5,20 +5,20 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use quadrille_algebra::{
-    Analytic, Measure, QueryError, RowStep, SortKey, WindowFunction, WindowInteger,
+    Measure, QueryError, RowStep, SortKey, WindowFunction, WindowInteger, WindowOperation,
 };
 use quadrille_value::Vector;
 use quadrille_value::value::float_to_word;
 
-use super::frames::{Frames, Places, RowPosition};
+use super::frames::{Frames, RowPosition, RowPositions};
 use super::holistic::Holistic;
 use super::sliding::{FrameInput, Slider};
-use super::sorted::{Numbers, Sorted, stream};
+use super::sorted::{Numbers, SortedPartitions, stream};
 use crate::aggregate::accumulators::Accumulator;
 use crate::error::Flow;
 
 pub struct WindowEvaluator<'f> {
-    sorted: &'f Sorted<'f>,
+    sorted: &'f SortedPartitions<'f>,
     function: &'f WindowFunction,
     frames: Frames<'f>,
     /// If it skips nulls, the rows that have a value.
@@ -37,15 +37,15 @@ enum Aggregator<'a> {
 impl<'f> WindowEvaluator<'f> {
     /// A `function` of some rows that are `sorted` in this `order`.
     pub fn new(
-        sorted: &'f Sorted<'f>,
+        sorted: &'f SortedPartitions<'f>,
         order: &'f [SortKey],
         function: &'f WindowFunction,
     ) -> Flow<Self> {
         let frames = Frames::new(sorted, order, function.frame, &function.place);
         let (mut valued, mut aggregator) = (None, None);
         match &function.operation {
-            &(Analytic::Shifted { value, skips_nulls: true, .. }
-            | Analytic::Nth { value, skips_nulls: true, .. }) => {
+            &(WindowOperation::Shifted { value, skips_nulls: true, .. }
+            | WindowOperation::Nth { value, skips_nulls: true, .. }) => {
                 let mut rows = stream(sorted.session);
                 for batch in sorted.batches(0..sorted.len()) {
                     let values = sorted.values(value, batch.clone(), function.kind)?;
@@ -55,15 +55,15 @@ impl<'f> WindowEvaluator<'f> {
                 }
                 valued = Some(Numbers::of(rows)?);
             }
-            Analytic::Aggregate(Measure::Of(summary))
+            WindowOperation::Aggregate(Measure::Of(summary))
                 if summary.function.is_holistic()
                     || summary.is_distinct && !function.frame.is_whole() =>
             {
                 aggregator = Some(Aggregator::Holistic(Holistic::new(sorted, summary)));
             }
-            Analytic::Aggregate(measure) => {
+            WindowOperation::Aggregate(measure) => {
                 let (summary, column) =
-                    (measure.summary(), measure.summary().map(|summary| summary.column));
+                    (measure.aggregate(), measure.aggregate().map(|summary| summary.column));
                 let has_values = |column| sorted.gather(column, 0..0).data().kind().is_some();
                 let empty = summary.map_or_else(Accumulator::of_rows, |summary| {
                     Accumulator::new(summary, has_values(summary.column))
@@ -85,31 +85,33 @@ impl<'f> WindowEvaluator<'f> {
     }
 
     /// Its results at the next `places`.
-    pub fn results(&mut self, places: &Places) -> Flow<Vector> {
+    pub fn results(&mut self, places: &RowPositions) -> Flow<Vector> {
         let (all, mut out) = (places.all.iter(), Vector::new(self.function.kind));
         let before = |place: &RowPosition, row: usize| (row - place.partition.start) as i64;
         let share = |part: i64, whole: usize| float_to_word(part as f64 / whole.max(1) as f64);
         match self.function.operation {
-            Analytic::RowNumber => out.extend_words(all.map(|place| before(place, place.row) + 1)),
-            Analytic::CopyNumber => {
+            WindowOperation::RowNumber => {
+                out.extend_words(all.map(|place| before(place, place.row) + 1))
+            }
+            WindowOperation::CopyNumber => {
                 let round = self.sorted.session.recursions.rounds.load(Relaxed);
                 out.extend_words(
                     all.map(|place| before(place, place.row) ^ round.reverse_bits() as i64),
                 )
             }
-            Analytic::Rank => {
+            WindowOperation::Rank => {
                 out.extend_words(all.map(|place| before(place, place.peers.start) + 1))
             }
-            Analytic::DenseRank => out.extend_words(all.map(|place| place.group as i64 + 1)),
-            Analytic::PercentRank => {
+            WindowOperation::DenseRank => out.extend_words(all.map(|place| place.group as i64 + 1)),
+            WindowOperation::PercentRank => {
                 out.extend_words(all.map(|place| {
                     share(before(place, place.peers.start), place.partition.len() - 1)
                 }))
             }
-            Analytic::CumeDist => out.extend_words(
+            WindowOperation::CumeDist => out.extend_words(
                 all.map(|place| share(before(place, place.peers.end), place.partition.len())),
             ),
-            Analytic::Ntile(parts) => {
+            WindowOperation::Ntile(parts) => {
                 for (place, parts) in all.zip(self.positive(places, parts)?) {
                     let tile = parts.map(|parts| {
                         tile(place.row - place.partition.start, place.partition.len(), parts)
@@ -117,7 +119,7 @@ impl<'f> WindowEvaluator<'f> {
                     _ = out.push(&tile.map(|tile| tile as i64 + 1).into());
                 }
             }
-            Analytic::Shifted { value, step, default, .. } => {
+            WindowOperation::Shifted { value, step, default, .. } => {
                 let counts = places.numbers(self.sorted, step.count)?;
                 let shifted = |(place, count): (&RowPosition, &Option<i64>)| {
                     let count = (*count)?;
@@ -141,7 +143,7 @@ impl<'f> WindowEvaluator<'f> {
                     defaults.as_ref().filter(|_| counts[place].is_some())
                 });
             }
-            Analytic::Nth { value, step: RowStep { count, backwards }, .. } => {
+            WindowOperation::Nth { value, step: RowStep { count, backwards }, .. } => {
                 let mut stretches = self.frames.next(places)?;
                 if backwards {
                     stretches.reverse();
@@ -156,13 +158,13 @@ impl<'f> WindowEvaluator<'f> {
                     Vec::from_iter(self.positive(places, count)?.into_iter().enumerate().map(nth));
                 return self.pick(value, &rows, |_| None);
             }
-            Analytic::Aggregate(_) => return self.aggregate(places),
+            WindowOperation::Aggregate(_) => return self.aggregate(places),
         }
         Ok(out)
     }
 
     /// The value of a `number` at each of some `places`, where it must be positive or null.
-    fn positive(&self, places: &Places, number: WindowInteger) -> Flow<Vec<Option<usize>>> {
+    fn positive(&self, places: &RowPositions, number: WindowInteger) -> Flow<Vec<Option<usize>>> {
         let numbers = places.numbers(self.sorted, number)?;
         if numbers.iter().flatten().any(|&number| number < 1) {
             let message =
@@ -207,7 +209,7 @@ impl<'f> WindowEvaluator<'f> {
     }
 
     /// Rows that have one frame, as peers often do, share its result.
-    fn aggregate(&mut self, places: &Places) -> Flow<Vector> {
+    fn aggregate(&mut self, places: &RowPositions) -> Flow<Vector> {
         let all = self.frames.next(places)?;
         let (mut stretches, mut picks) =
             (vec![Vec::with_capacity(all[0].len()); all.len()], Vec::with_capacity(all[0].len()));

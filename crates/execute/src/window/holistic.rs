@@ -8,12 +8,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound::{Excluded, Unbounded};
 use std::ops::Range;
 
-use quadrille_algebra::{Aggregate, Summary};
+use quadrille_algebra::{Aggregate, ColumnAggregate};
 use quadrille_join::Lease;
 use quadrille_value::Vector;
 
-use super::sorted::{PEER, Sorted};
-use crate::aggregate::accumulators::{Fold, OrderedValue};
+use super::sorted::{PEER, SortedPartitions};
+use crate::aggregate::accumulators::{Finaliser, OrderedValue};
 use crate::error::Flow;
 
 /// About the bytes of one entry of a search tree, beside its string.
@@ -21,7 +21,7 @@ const ENTRY_BYTES: usize = 96;
 
 /// Passes the value of each of some `rows` to `visit`, after the row, unless it is null.
 fn each_item(
-    (sorted, summary): (&Sorted<'_>, &Summary),
+    (sorted, summary): (&SortedPartitions<'_>, &ColumnAggregate),
     rows: Range<usize>,
     mut visit: impl FnMut(usize, OrderedValue<'_>) -> Flow,
 ) -> Flow {
@@ -38,8 +38,8 @@ fn each_item(
 }
 
 pub struct Holistic<'h> {
-    sorted: &'h Sorted<'h>,
-    summary: &'h Summary,
+    sorted: &'h SortedPartitions<'h>,
+    summary: &'h ColumnAggregate,
     /// The stretches of the last frame.
     frame: [Range<usize>; 3],
     /// The copies of each value in that, and how many values count.
@@ -53,7 +53,7 @@ pub struct Holistic<'h> {
 }
 
 impl<'h> Holistic<'h> {
-    pub fn new(sorted: &'h Sorted<'h>, summary: &'h Summary) -> Self {
+    pub fn new(sorted: &'h SortedPartitions<'h>, summary: &'h ColumnAggregate) -> Self {
         let ((frame, copies, ranking), bytes) =
             (Default::default(), (0, sorted.session.context.memory.lease()));
         Self { sorted, summary, frame, copies, len: 0, ranking, cursor: None, bytes }
@@ -61,7 +61,8 @@ impl<'h> Holistic<'h> {
 
     /// The result of each of some whole `partitions`.
     pub fn of_partitions(&self, partitions: &[Range<usize>]) -> Flow<Vector> {
-        let (source, mut fold) = ((self.sorted, self.summary), Fold::new(self.summary.clone()));
+        let (source, mut fold) =
+            ((self.sorted, self.summary), Finaliser::new(self.summary.clone()));
         let counts = |row: usize| !self.summary.is_distinct || self.sorted.breaks()[row] != PEER;
         for rows in partitions {
             each_item(source, rows.clone(), |row, _| {
@@ -80,7 +81,8 @@ impl<'h> Holistic<'h> {
 
     /// The result of each of the next frames, given its rows in each of some `stretches`.
     pub fn of_frames(&mut self, stretches: &[Vec<Range<usize>>]) -> Flow<Vector> {
-        let (source, mut fold) = ((self.sorted, self.summary), Fold::new(self.summary.clone()));
+        let (source, mut fold) =
+            ((self.sorted, self.summary), Finaliser::new(self.summary.clone()));
         for place in 0..stretches[0].len() {
             for (stretch, all) in stretches.iter().enumerate() {
                 let (new, old) =

@@ -13,19 +13,19 @@ mod order;
 mod sliding;
 mod sorted;
 
-use quadrille_algebra::{Aggregate, Analytic, Count, Window};
+use quadrille_algebra::{Aggregate, RowCount, Window, WindowOperation};
 use quadrille_value::{Kind, Type, Value};
 
 use self::buckets::Buckets;
-use self::frames::Places;
+use self::frames::RowPositions;
 use self::functions::WindowEvaluator;
 use self::order::WindowOrder;
-use self::sorted::Sorted;
+use self::sorted::SortedPartitions;
 use crate::demand::{Demand, Input};
 use crate::error::Flow;
 use crate::expressions::scalar::TEXT_ROWS;
-use crate::rows::selection::Projection;
-use crate::rows::{Buffered, RowBatch, RowSink};
+use crate::rows::projection::Projection;
+use crate::rows::{OwnedColumn, RowBatch, RowSink};
 use crate::session::Session;
 
 /// Passes on the rows of `input` with the functions of a `window`.
@@ -53,15 +53,16 @@ pub fn run(
 
     let order = WindowOrder::new(&window, read.columns().len(), greatest_rank(session, window.top));
     let buckets = Buckets::new(session, &order, input.node.forms(read.columns()));
-    let all_rows = Demand { columns: read.columns(), counted: true, enough: None, keys, ..demand };
+    let all_rows =
+        Demand { columns: read.columns(), weighted: true, limit_hint: None, keys, ..demand };
     input.run(all_rows, &|rows| buckets.add(rows))?;
     buckets.for_each(&|sorted| pass(sorted, &window, &copied, &|rows| sink(&rows.project(&shown))))
 }
 
-fn greatest_rank(session: &Session<'_>, top: Option<Count>) -> usize {
+fn greatest_rank(session: &Session<'_>, top: Option<RowCount>) -> usize {
     match top {
-        Some(Count::Fixed(rank)) => rank as usize,
-        Some(Count::Constant(index)) => {
+        Some(RowCount::Fixed(rank)) => rank as usize,
+        Some(RowCount::Constant(index)) => {
             match Kind::from(Type::Float).rounded(session.constants[index].borrowed()) {
                 Value::Float(rank) if !rank.is_nan() => rank as usize,
                 _ => usize::MAX,
@@ -72,14 +73,20 @@ fn greatest_rank(session: &Session<'_>, top: Option<Count>) -> usize {
 }
 
 /// Passes on the columns of some `sorted` rows that are `copied`, and then the functions of a `window`.
-fn pass(sorted: &Sorted<'_>, window: &Window, copied: &[usize], sink: &RowSink<'_>) -> Flow {
+fn pass(
+    sorted: &SortedPartitions<'_>,
+    window: &Window,
+    copied: &[usize],
+    sink: &RowSink<'_>,
+) -> Flow {
     let functions = window
         .functions
         .iter()
         .map(|function| WindowEvaluator::new(sorted, &window.order, function));
-    let (mut functions, mut places) = (functions.collect::<Flow<Vec<_>>>()?, Places::default());
+    let (mut functions, mut places) =
+        (functions.collect::<Flow<Vec<_>>>()?, RowPositions::default());
     let joins_strings = window.functions.iter().any(|function| match &function.operation {
-        Analytic::Aggregate(measure) => measure.summary().is_some_and(|summary| {
+        WindowOperation::Aggregate(measure) => measure.aggregate().is_some_and(|summary| {
             matches!(summary.function, Aggregate::StringAgg | Aggregate::ArrayAgg)
         }),
         _ => false,
@@ -96,7 +103,7 @@ fn pass(sorted: &Sorted<'_>, window: &Window, copied: &[usize], sink: &RowSink<'
         let mut columns =
             Vec::from_iter(copied.iter().map(|&column| sorted.gather(column, rows.clone())));
         for function in &mut functions {
-            columns.push(Buffered::Values(function.results(&places)?));
+            columns.push(OwnedColumn::Values(function.results(&places)?));
         }
         sink(&RowBatch::of(&columns, rows.len()))?;
     }

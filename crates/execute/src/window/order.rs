@@ -12,11 +12,11 @@ use quadrille_spill::KeySorter;
 use quadrille_value::key::{self, unsigned};
 use quadrille_value::{Kind, Type, Vector, hash, zone_map};
 
-use super::sorted::{NEW_GROUP, NEW_PARTITION, PEER, Sorted, SortedWriter};
-use crate::codes::universe::Universe;
+use super::sorted::{NEW_GROUP, NEW_PARTITION, PEER, SortedPartitions, SortedWriter};
+use crate::dictionary::query_dictionary::QueryDictionary;
 use crate::error::Flow;
 use crate::operators::sort::write_key;
-use crate::rows::{Data, RowBatch, RowSink};
+use crate::rows::{ColumnSlice, RowBatch, RowSink};
 use crate::session::Session;
 
 /// The break of a row whose rank is not wanted.
@@ -75,19 +75,23 @@ impl WindowOrder {
     }
 
     /// The numbers of the wanted ones of some `rows` in their order, and the break before each.
-    pub fn sort(&self, universe: &Universe<'_>, rows: &RowBatch<'_>) -> Flow<(Vec<u64>, Vec<u8>)> {
+    pub fn sort(
+        &self,
+        universe: &QueryDictionary<'_>,
+        rows: &RowBatch<'_>,
+    ) -> Flow<(Vec<u64>, Vec<u8>)> {
         let mut refiner =
             Refiner { levels: Vec::new(), bits: usize::BITS - rows.len.leading_zeros() };
         for &(key, differs) in &self.keys {
             let mut add = |level, descending| refiner.levels.push((level, descending, differs));
             match rows.columns[key.column] {
-                Data::Codes(codes) if differs == NEW_PARTITION => {
+                ColumnSlice::Codes(codes) if differs == NEW_PARTITION => {
                     add(OrderLevel::Codes(codes), false)
                 }
-                Data::Codes(codes) => {
+                ColumnSlice::Codes(codes) => {
                     add(OrderLevel::of_codes(universe, codes, key)?, key.descending)
                 }
-                Data::Values(values) => {
+                ColumnSlice::Values(values) => {
                     if values.has_nulls() {
                         add(OrderLevel::Nulls(values), key.nulls_first);
                     }
@@ -124,7 +128,7 @@ impl WindowOrder {
         forms: Vec<Option<Kind>>,
         memory: usize,
         read: impl FnOnce(&RowSink<'_>) -> Flow,
-    ) -> Flow<Sorted<'s>> {
+    ) -> Flow<SortedPartitions<'s>> {
         // A record has the keys, the row, and where the partition's keys, the order's and all keys end.
         let held = Mutex::new((
             KeySorter::new(usize::MAX, &session.space(memory)),
@@ -171,7 +175,7 @@ impl WindowOrder {
 
 impl<'l> OrderLevel<'l> {
     /// The level that sorts some `codes` as their values, under a `key`.
-    fn of_codes(universe: &Universe<'_>, codes: &'l [Code], key: SortKey) -> Flow<Self> {
+    fn of_codes(universe: &QueryDictionary<'_>, codes: &'l [Code], key: SortKey) -> Flow<Self> {
         let null = universe.null().filter(|null| codes.contains(null));
         if null.is_none() && universe.is_ordered(Span::around(codes)) {
             return Ok(Self::Codes(codes));

@@ -7,8 +7,8 @@
 
 use std::ops::Range;
 
-use super::sorted::{PEER, Sorted};
-use crate::aggregate::accumulators::{Accumulator, Members};
+use super::sorted::{PEER, SortedPartitions};
+use crate::aggregate::accumulators::{Accumulator, GroupAssignment};
 use crate::error::Flow;
 use crate::rows::RowBatch;
 
@@ -17,7 +17,7 @@ const MIN_SPACING: usize = 1 << 10;
 
 /// What is aggregated.
 pub struct FrameInput<'s> {
-    pub sorted: &'s Sorted<'s>,
+    pub sorted: &'s SortedPartitions<'s>,
     /// Rows are counted without one.
     pub column: Option<usize>,
     /// Whether peers count only once.
@@ -38,7 +38,7 @@ impl FrameInput<'_> {
         accumulator.resize(groups);
         let mut add = |rows: &mut Vec<usize>, members: &mut Vec<u32>| {
             let data = column.map(|column| sorted.gather(column, rows.iter().copied()));
-            let batch = Members::new(members, &RowBatch::of(&[], rows.len()), groups);
+            let batch = GroupAssignment::new(members, &RowBatch::of(&[], rows.len()), groups);
             accumulator.add(sorted.session, &batch, data.as_ref().map(|data| data.data()))?;
             rows.clear();
             members.clear();

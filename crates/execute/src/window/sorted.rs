@@ -9,9 +9,9 @@ use quadrille_value::{Kind, Vector};
 
 use crate::error::Flow;
 use crate::expressions::scalar::read;
-use crate::rows::Buffered;
+use crate::rows::OwnedColumn;
 use crate::rows::store::RowStore;
-use crate::rows::temporary::image_of;
+use crate::rows::temporary_trie::image_of;
 use crate::session::Session;
 
 /// How a row differs from the one before it: not at all, in the order, or in the partition.
@@ -19,7 +19,7 @@ pub const PEER: u8 = 0;
 pub const NEW_GROUP: u8 = 1;
 pub const NEW_PARTITION: u8 = 2;
 
-pub struct Sorted<'s> {
+pub struct SortedPartitions<'s> {
     pub session: &'s Session<'s>,
     /// For each row, how it differs from the one before it.
     breaks: Image,
@@ -87,17 +87,22 @@ impl SortedWriter {
         self,
         session: &'s Session<'s>,
         forms: Vec<Option<Kind>>,
-    ) -> Flow<Sorted<'s>> {
+    ) -> Flow<SortedPartitions<'s>> {
         let storage = Storage::Mapped {
             forms,
             cells: image_of(self.cells)?.0.into(),
             starts: Numbers::of(self.starts)?.into(),
         };
-        Ok(Sorted { session, breaks: image_of(self.breaks)?.0, storage, longest: self.longest })
+        Ok(SortedPartitions {
+            session,
+            breaks: image_of(self.breaks)?.0,
+            storage,
+            longest: self.longest,
+        })
     }
 }
 
-impl<'s> Sorted<'s> {
+impl<'s> SortedPartitions<'s> {
     /// The rows at some `places` of those that are `held`, each with its entry of `breaks`.
     pub fn held(
         session: &'s Session<'s>,
@@ -145,16 +150,16 @@ impl<'s> Sorted<'s> {
     }
 
     /// A copy of some rows of a `column`.
-    pub fn gather(&self, column: usize, rows: impl Iterator<Item = usize>) -> Buffered {
+    pub fn gather(&self, column: usize, rows: impl Iterator<Item = usize>) -> OwnedColumn {
         match &self.storage {
             Storage::Held(held, places) => {
-                Buffered::gather(held.column(column), rows.map(|row| places[row] as usize))
+                OwnedColumn::gather(held.column(column), rows.map(|row| places[row] as usize))
             }
             Storage::Mapped { forms, cells, starts } => {
-                let mut gathered = Buffered::new(forms[column]);
+                let mut gathered = OwnedColumn::new(forms[column]);
                 for row in rows {
                     let mut bytes = &cells.bytes()[starts.get(row)..];
-                    forms[..column].iter().for_each(|&form| Buffered::skip(form, &mut bytes));
+                    forms[..column].iter().for_each(|&form| OwnedColumn::skip(form, &mut bytes));
                     gathered.take(&mut bytes);
                 }
                 gathered
@@ -171,7 +176,7 @@ impl<'s> Sorted<'s> {
     ) -> Flow<Vector> {
         let len = rows.len();
         match self.gather(column, rows) {
-            Buffered::Values(values) if values.kind() == kind => Ok(values),
+            OwnedColumn::Values(values) if values.kind() == kind => Ok(values),
             other => Ok(read(self.session, other.data(), 0..len, kind, usize::MAX)?.into_owned()),
         }
     }

@@ -1,9 +1,9 @@
 //! A relation of an existing database.
 
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_kernel::Kernel;
-use quadrille_reader::{RangeScan, Store, Wanted};
-use quadrille_value::{Batch, Kind, Type, Value, Vector};
+use quadrille_reader::{ColumnPredicate, RangeScan, Store};
+use quadrille_value::{Kind, Type, Value, Vector, VectorBatch};
 
 use super::source::{FileFacts, RowSource};
 use crate::error::{At, PassEnd};
@@ -13,13 +13,13 @@ use crate::types::RawCell;
 
 pub struct StoredRelation<'a> {
     store: &'a Store,
-    record: &'a Record,
+    record: &'a RelationEntry,
     scope: &'a TermScope,
     facts: FileFacts,
 }
 
 impl<'a> StoredRelation<'a> {
-    pub fn new(store: &'a Store, record: &'a Record, scope: &'a TermScope) -> Self {
+    pub fn new(store: &'a Store, record: &'a RelationEntry, scope: &'a TermScope) -> Self {
         let facts = FileFacts::of(
             "a database",
             "row",
@@ -55,10 +55,10 @@ impl RowSource for StoredRelation<'_> {
             intake.declare_prefix(prefix, self.scope.move_iri(iri).as_deref().unwrap_or(iri));
         }
         let columns = &self.record.columns;
-        let everything = vec![Wanted::Any; columns.len()];
+        let everything = vec![ColumnPredicate::Any; columns.len()];
         let mut scan =
             RangeScan::new(Kernel::detect(), self.store, self.record, &everything).at(label)?;
-        let mut batch = Batch::new(columns.iter().map(Kind::of));
+        let mut batch = VectorBatch::new(columns.iter().map(Kind::of));
         let mut number = 0u64;
         intake.take(|rows| {
             while scan.next_batch(&mut batch).at(label)? {

@@ -11,9 +11,9 @@ use super::domain_builder::DomainBuilder;
 use super::worker::{Solver, Worker};
 use crate::atom::CodeTerm;
 use crate::cell::Cell;
+use crate::choose::next_move::MoveResult;
+use crate::choose::part::Part;
 use crate::goal::Goal;
-use crate::plan::choose::Happened;
-use crate::plan::part::Part;
 use crate::runtime::emitter::Matches;
 use crate::runtime::error::{Outcome, conclude};
 use crate::runtime::memory::NoRoom;
@@ -24,7 +24,7 @@ pub fn run(
     cell: &mut Cell<'_>,
     part: &Part,
     solve: &Solver,
-) -> Outcome<Happened> {
+) -> Outcome<MoveResult> {
     cell.join.note(Event::FoldPart, 1);
     let (context, weighted) = (worker.meter.context(), cell.goal.weighted);
     let old = part.anchor.map(|anchor| cell.domain(anchor).clone());
@@ -48,23 +48,23 @@ pub fn run(
     // The part also ends early if the whole join is halted, or its allowance is spent.
     worker.meter.check()?;
     if worker.meter.is_overdrawn() {
-        return Ok(Happened::OverAllowance);
+        return Ok(MoveResult::OverAllowance);
     }
 
     let (total, target) = seen.into_inner();
     if total == 0 {
-        return Ok(Happened::Done);
+        return Ok(MoveResult::Done);
     }
     let domain = target
         .and_then(|target| target.map(|target| target.into_domain(context.kernel)).transpose());
     match (part.anchor, domain) {
-        (anchor, Err(NoRoom)) => return Ok(Happened::NoRoom(anchor)),
+        (anchor, Err(NoRoom)) => return Ok(MoveResult::NoRoom(anchor)),
         (Some(anchor), Ok(Some(domain))) => cell.domains[anchor.0] = domain,
         _ => cell.weight = cell.weight.saturating_mul(total),
     }
     keep(cell, part, false);
     part.variables.iter().for_each(|&variable| cell.close(variable));
-    Ok(Happened::Narrowed)
+    Ok(MoveResult::Narrowed)
 }
 
 /// The cell that has `part` and nothing else.

@@ -8,14 +8,14 @@ use quadrille_reader::Subtree;
 use super::domain_builder::DomainBuilder;
 use super::worker::Worker;
 use crate::cell::Cell;
+use crate::choose::next_move::MoveResult;
+use crate::choose::probe::Probe;
 use crate::domain::Domain;
-use crate::plan::choose::Happened;
-use crate::plan::probe::Probe;
 use crate::runtime::context::Context;
-use crate::runtime::crew::{Crew, Queue};
 use crate::runtime::error::{Halt, Outcome};
 use crate::runtime::memory::NoRoom;
 use crate::runtime::meter::NODE_WORK;
+use crate::runtime::scheduler::{Queue, Scheduler};
 use crate::runtime::trace::Event;
 use crate::scan::{AtomScan, AtomSelection, Ending, ScannedRows};
 
@@ -23,27 +23,27 @@ use crate::scan::{AtomScan, AtomSelection, Ending, ScannedRows};
 /// closer together, but be handed out more often.
 const MAX_PIECE_ROWS: u64 = 1 << 16;
 
-pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, probe: &Probe) -> Outcome<Happened> {
+pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, probe: &Probe) -> Outcome<MoveResult> {
     let atom = cell.atoms[probe.index].atom;
     cell.join.note(if probe.folds { Event::Fold } else { Event::Reduce }(atom.position), 1);
     let selection = AtomSelection::new(cell, atom);
     if probe.targets.is_empty() && !(cell.goal.weighted && atom.is_positive()) {
         let scan = AtomScan::new(&selection, &[]);
         return Ok(match worker.scanner.scan(&mut worker.meter, scan, |_| Ok(Break(())))? {
-            Ending::Abandoned => Happened::OverAllowance,
-            ending if (ending == Ending::Stopped) != atom.is_positive() => Happened::Done,
+            Ending::Abandoned => MoveResult::OverAllowance,
+            ending if (ending == Ending::Stopped) != atom.is_positive() => MoveResult::Done,
             _ => {
                 cell.remove_folded(probe.index, &[]);
-                Happened::Narrowed
+                MoveResult::Narrowed
             }
         });
     }
 
     let (rows, domains) = match collect(worker, &selection, probe)? {
-        ProbeOutcome::Nothing if atom.is_positive() => return Ok(Happened::Done),
+        ProbeOutcome::Nothing if atom.is_positive() => return Ok(MoveResult::Done),
         ProbeOutcome::Nothing => (0, Vec::new()),
-        ProbeOutcome::NoRoom => return Ok(Happened::NoRoom(probe.targets.first().copied())),
-        ProbeOutcome::OverAllowance => return Ok(Happened::OverAllowance),
+        ProbeOutcome::NoRoom => return Ok(MoveResult::NoRoom(probe.targets.first().copied())),
+        ProbeOutcome::OverAllowance => return Ok(MoveResult::OverAllowance),
         ProbeOutcome::Rows(rows, domains) => (rows, domains),
     };
     for (&target, mut domain) in probe.targets.iter().zip(domains) {
@@ -52,20 +52,20 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>, probe: &Probe) -> O
             let others = DomainBuilder::new(cell.domain(target), false, 0.0, &context.memory);
             match others.and_then(|target| target.into_others(context.kernel, &domain)) {
                 Ok(others) => domain = others,
-                Err(NoRoom) => return Ok(Happened::NoRoom(Some(target))),
+                Err(NoRoom) => return Ok(MoveResult::NoRoom(Some(target))),
             }
         }
         cell.domains[target.0] = domain;
     }
     if !probe.folds {
         cell.measure(probe.index, rows as f64);
-        return Ok(Happened::Narrowed);
+        return Ok(MoveResult::Narrowed);
     }
     if probe.targets.is_empty() {
         cell.weight = cell.weight.saturating_mul(rows);
     }
     cell.remove_folded(probe.index, &probe.targets);
-    Ok(Happened::Narrowed)
+    Ok(MoveResult::Narrowed)
 }
 
 /// What the scan of a probe came to.
@@ -106,7 +106,7 @@ fn collect<'a>(
         }
         Ok(collector)
     };
-    let crew = Crew { context, most_threads: threads, depth: 0, halt: &|| account.halt() };
+    let crew = Scheduler { context, most_threads: threads, depth: 0, halt: &|| account.halt() };
     let mut collectors = crew.share::<_, _, Halt>(selection.atom.trie.root(), &work)?;
     Ok(collectors.pop().map_or(ProbeOutcome::Nothing, |last| last.finish(collectors, context)))
 }

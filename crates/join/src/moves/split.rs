@@ -2,9 +2,9 @@
 
 use super::worker::Worker;
 use crate::cell::Cell;
-use crate::plan::choose::Happened;
-use crate::plan::split::Cut;
-use crate::runtime::crew::Queue;
+use crate::choose::next_move::MoveResult;
+use crate::choose::split::Cut;
+use crate::runtime::scheduler::Queue;
 use crate::runtime::trace::Event;
 
 /// Under a limit the first cells usually suffice, so helpers start only after this much work.
@@ -15,12 +15,12 @@ pub fn run<'a>(
     cell: &mut Cell<'a>,
     &Cut { variable, parts: [first, ref later @ ..] }: &Cut,
     queue: &dyn Queue<Cell<'a>>,
-) -> Happened {
+) -> MoveResult {
     cell.join.note(Event::Split(variable), 1);
-    let urgent = cell.goal.enough.is_none() || worker.meter.work() > LIMITED_WORK_ALONE;
+    let urgent = cell.goal.limit_hint.is_none() || worker.meter.work() > LIMITED_WORK_ALONE;
     for &span in later.iter().filter(|&&span| cell.domain(variable).meets(span)) {
         queue.offer(cell.part(variable, span), urgent);
     }
     *cell = cell.part(variable, first);
-    Happened::Created
+    MoveResult::Created
 }

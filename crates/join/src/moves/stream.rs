@@ -8,11 +8,11 @@ use quadrille_kernel::BLOCK_ROWS;
 
 use super::worker::Worker;
 use crate::cell::Cell;
+use crate::choose::next_move::MoveResult;
 use crate::filter::Filter;
-use crate::plan::choose::Happened;
-use crate::runtime::crew::Queue;
 use crate::runtime::emitter::Emitter;
 use crate::runtime::error::Outcome;
+use crate::runtime::scheduler::Queue;
 use crate::runtime::trace::Event;
 use crate::scan::{AtomScan, AtomSelection};
 
@@ -38,7 +38,7 @@ pub fn run<'a>(
     cell: &Cell<'a>,
     queue: &dyn Queue<Cell<'a>>,
     is_long: bool,
-) -> Outcome<Happened> {
+) -> Outcome<MoveResult> {
     cell.join.note(Event::Stream, 1);
     let member = &cell.atoms[0];
     let is_shown = |variable: Variable| cell.goal.kept[variable.0];
@@ -46,7 +46,7 @@ pub fn run<'a>(
     let codes = cell.domains.iter().map(|domain| domain.span.min).collect();
     let mut stream = Stream { worker, emitter, cell, codes };
     let Some(variable) = member.atom.row_number().filter(|_| is_long) else {
-        return stream.rows(Span::ALL).map(|()| Happened::Done);
+        return stream.rows(Span::ALL).map(|()| MoveResult::Done);
     };
     let mut left = cell.domain(variable).span;
     while !left.is_empty() {
@@ -60,7 +60,7 @@ pub fn run<'a>(
         stream.rows(left.meet(Span { max: stretch, ..left }))?;
         left = left.meet(Span::above(stretch));
     }
-    Ok(Happened::Done)
+    Ok(MoveResult::Done)
 }
 
 impl Stream<'_, '_> {

@@ -5,10 +5,10 @@ use quadrille_format::Span;
 use quadrille_reader::Subtree;
 
 use super::worker::Worker;
-use crate::atom::Atom;
+use crate::atom::TrieAtom;
 use crate::cell::{Cell, CellAtom};
+use crate::choose::next_move::MoveResult;
 use crate::filter::Filter;
-use crate::plan::choose::Happened;
 use crate::runtime::error::Outcome;
 use crate::runtime::meter::NODE_WORK;
 use crate::runtime::trace::Event;
@@ -32,7 +32,7 @@ struct Survey {
 
 /// The same as [`run`], unless the cell has one atom that is looked up, counted, or streamed by its row numbers.
 /// Those have no choice to make, and a survey would be much of their cost.
-pub fn run_unless_lookup<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened> {
+pub fn run_unless_lookup<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<MoveResult> {
     cell.join.note(Event::Cell(cell.depth), 1);
     let [only] = cell.atoms[..] else { return run(worker, cell) };
     let side = |variable| cell.domain(variable).span;
@@ -40,7 +40,7 @@ pub fn run_unless_lookup<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Ou
     let is_counted =
         cell.goal.weighted && !cell.goal.kept.contains(&true) && cell.filters.is_empty();
     let is_streamed = only.atom.row_number().is_some_and(|number| cell.goal.kept[number.0])
-        && cell.goal.enough.is_none()
+        && cell.goal.limit_hint.is_none()
         && !cell.filters.iter().any(|scoped| lists_keys(&scoped.filter, only.atom));
     if cell.depth == 0 && cell.expected(&only) * share < MAX_LOOKUP_ROWS as f64 {
         let (touched, log_density) =
@@ -49,27 +49,27 @@ pub fn run_unless_lookup<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Ou
     } else if !(is_streamed || is_counted && cell.depth == 0) {
         return run(worker, cell);
     }
-    worker.meter.spend(NODE_WORK).map(|()| Happened::Surveyed)
+    worker.meter.spend(NODE_WORK).map(|()| MoveResult::Surveyed)
 }
 
 /// Whether a `filter` leaves only some spans of a key of `atom`, as `IN` does.
-fn lists_keys(filter: &Filter<'_>, atom: &Atom<'_>) -> bool {
+fn lists_keys(filter: &Filter<'_>, atom: &TrieAtom<'_>) -> bool {
     matches!(*filter, Filter::Within(variable, _) if atom.row_number() != Some(variable))
 }
 
 /// Surveys each atom, and records its size in `cell`.
-pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened> {
+pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<MoveResult> {
     worker.meter.spend(NODE_WORK * (cell.atoms.len() + cell.domains.len()) as u64)?;
     let fewest = cell.positive().map(|member| cell.expected(member) as u64).min().unwrap_or(0);
     for index in (0..cell.atoms.len()).rev() {
         let member = cell.atoms[index];
         let selection = AtomSelection::new(cell, member.atom);
         let Some(survey) = Survey::of(worker, &selection, MIN_SUBTREES + fewest)? else {
-            return Ok(Happened::OverAllowance);
+            return Ok(MoveResult::OverAllowance);
         };
         if survey.touched == 0 {
             if member.atom.is_positive() {
-                return Ok(Happened::Done);
+                return Ok(MoveResult::Done);
             }
             cell.atoms.remove(index);
             continue;
@@ -81,7 +81,7 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened
                 domain.narrow(survey.hull[column]);
             }
             if domain.slots == 0 {
-                return Ok(Happened::Done);
+                return Ok(MoveResult::Done);
             }
             log_box += (domain.span.len() as f64).log2();
         }
@@ -94,7 +94,7 @@ pub fn run<'a>(worker: &mut Worker<'a>, cell: &mut Cell<'a>) -> Outcome<Happened
         cell.atoms[index] =
             CellAtom { touched: survey.touched, log_density, scanned: false, ..member };
     }
-    Ok(Happened::Surveyed)
+    Ok(MoveResult::Surveyed)
 }
 
 impl Survey {

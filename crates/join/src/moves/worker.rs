@@ -1,7 +1,7 @@
 //! The tools that one thread makes its moves with.
 
 use crate::cell::Cell;
-use crate::join::Join;
+use crate::join::TrieQuery;
 use crate::runtime::emitter::MatchSink;
 use crate::runtime::error::Outcome;
 use crate::runtime::meter::{Account, WorkMeter};
@@ -15,7 +15,7 @@ pub struct Worker<'a> {
 }
 
 impl<'a> Worker<'a> {
-    pub fn new(account: &'a Account<'a>, join: &Join<'_>) -> Self {
+    pub fn new(account: &'a Account<'a>, join: &TrieQuery<'_>) -> Self {
         let context = account.context;
         Self {
             meter: WorkMeter::new(account),

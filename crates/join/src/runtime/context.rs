@@ -29,7 +29,7 @@ pub enum Strategy {
 
 /// What can end a query before its answer is whole.
 #[derive(Clone, Default)]
-pub struct Watch {
+pub struct StopConditions {
     /// How long it may take.
     pub timeout: Option<Duration>,
     /// What else can stop it.
@@ -51,7 +51,7 @@ pub struct Context<'a> {
     /// The threads that may still be started. The caller's is not among them.
     pub spare_threads: AtomicUsize,
     /// What can end the query early.
-    pub watch: &'a Watch,
+    pub watch: &'a StopConditions,
     /// When it began.
     pub started: Instant,
     /// The inner nodes and leaves visited.
@@ -68,7 +68,7 @@ impl Context<'_> {
 
     /// Fails if the query has been cancelled, or has run out of time.
     pub fn check(&self) -> Result<(), JoinError> {
-        let Watch { timeout, interrupts } = self.watch;
+        let StopConditions { timeout, interrupts } = self.watch;
         if interrupts.iter().any(|interrupt| interrupt()) {
             Err(JoinError::Cancelled)
         } else if let Some(timeout) = timeout.filter(|&timeout| self.started.elapsed() > timeout) {

@@ -4,11 +4,11 @@ use std::ops::ControlFlow;
 
 use quadrille_format::Code;
 use quadrille_kernel::Kernel;
-use quadrille_reader::{Advanced, Bounds, Descent, LeafRows, LeafScan, Subtree};
+use quadrille_reader::{Bounds, Descent, LeafRows, LeafScan, ScanStep, Subtree};
 
 use super::selection::AtomSelection;
 use crate::domain::Domain;
-use crate::join::Join;
+use crate::join::TrieQuery;
 use crate::keys::Slots;
 use crate::runtime::error::Outcome;
 use crate::runtime::meter::{NODE_WORK, WorkMeter};
@@ -121,7 +121,7 @@ pub struct Scanner<'a> {
 }
 
 impl<'a> Scanner<'a> {
-    pub fn new(kernel: Kernel, join: &Join<'_>) -> Self {
+    pub fn new(kernel: Kernel, join: &TrieQuery<'_>) -> Self {
         let arity = join.atoms.iter().map(|atom| atom.arguments.len()).max().unwrap_or(0);
         Self { kernel, leaves: LeafScan::new(kernel, arity), slots: Vec::new() }
     }
@@ -204,16 +204,16 @@ impl<'a> Scanner<'a> {
                         |bounds| scan.skips(bounds),
                     );
                     let (work, rows, times) = match reached? {
-                        Advanced::Node => (NODE_WORK, self.leaves.descent.take_counted(), 1),
-                        Advanced::Counted(subtree) if scan.columns.is_empty() => {
+                        ScanStep::Node => (NODE_WORK, self.leaves.descent.take_counted(), 1),
+                        ScanStep::Counted(subtree) if scan.columns.is_empty() => {
                             (1, subtree.rows(), 1)
                         }
-                        Advanced::Counted(subtree) => {
+                        ScanStep::Counted(subtree) => {
                             self.leaves.leaf.take_least(subtree);
                             (1, 1, subtree.rows())
                         }
-                        Advanced::Leaf(leaf) => (leaf.rows(), self.read(leaf, scan)? as u64, 1),
-                        Advanced::End => return Ok(ControlFlow::Break(Ending::Complete)),
+                        ScanStep::Leaf(leaf) => (leaf.rows(), self.read(leaf, scan)? as u64, 1),
+                        ScanStep::End => return Ok(ControlFlow::Break(Ending::Complete)),
                     };
                     meter.spend(work)?;
                     if rows > 0 {

@@ -5,7 +5,7 @@ use quadrille_format::Span;
 use quadrille_kernel::{Kernel, Mask};
 use quadrille_reader::{Bounds, LeafRows, PageError};
 
-use crate::atom::{Atom, CodeTerm};
+use crate::atom::{CodeTerm, TrieAtom};
 use crate::cell::Cell;
 use crate::filter::{Filter, Scoped};
 use crate::keys::{KeySet, Slots};
@@ -13,7 +13,7 @@ use crate::keys::{KeySet, Slots};
 /// What a cell asks of the rows of an atom, in terms of the atom's columns.
 pub struct AtomSelection<'v, 'a> {
     pub cell: &'v Cell<'a>,
-    pub atom: &'a Atom<'a>,
+    pub atom: &'a TrieAtom<'a>,
     /// Columns whose codes must be keys, sparsest first.
     pub(super) keys: Vec<(usize, &'v KeySet)>,
     /// Here a variable is a column.
@@ -23,7 +23,7 @@ pub struct AtomSelection<'v, 'a> {
 }
 
 impl<'v, 'a> AtomSelection<'v, 'a> {
-    pub fn new(cell: &'v Cell<'a>, atom: &'a Atom<'a>) -> Self {
+    pub fn new(cell: &'v Cell<'a>, atom: &'a TrieAtom<'a>) -> Self {
         let mut filters = Vec::new();
         let place = |variable| match atom.column_of(variable) {
             Some(column) => CodeTerm::Variable(Variable(column)),

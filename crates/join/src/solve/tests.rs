@@ -16,7 +16,8 @@ use quadrille_reader::{Image, Trie};
 use super::*;
 use crate::runtime::meter::{CHECK_EVERY, MIN_ALLOWANCE};
 use crate::{
-    Atom, CodeTerm, Filter, Memory, ScratchPool, ScratchSize, Start, Strategy, Trace, Watch,
+    CodeTerm, Filter, InitialDomains, Memory, ScratchPool, ScratchSize, StopConditions, Strategy,
+    Trace, TrieAtom,
 };
 
 /// A quadtree of pairs of codes.
@@ -41,13 +42,13 @@ impl Edges {
     }
 
     /// The join of one atom for each pair of variables.
-    fn join(&self, atoms: &[[usize; 2]]) -> Join<'_> {
+    fn join(&self, atoms: &[[usize; 2]]) -> TrieQuery<'_> {
         let variables = atoms.iter().flatten().max().unwrap() + 1;
-        let mut join = Join::new(Start::new(variables), 20, None);
+        let mut join = TrieQuery::new(InitialDomains::new(variables), 20, None);
         for (position, pair) in atoms.iter().enumerate() {
             let arguments = pair.map(|variable| CodeTerm::Variable(Variable(variable))).into();
             let trie = Trie::new(&self.0, 0, &self.1, &self.2);
-            join.add_atom(Atom::new(position, trie, arguments, Sign::Positive));
+            join.add_atom(TrieAtom::new(position, trie, arguments, Sign::Positive));
         }
         join
     }
@@ -79,7 +80,7 @@ fn with_context<T>(
         pool: &ScratchPool::default(),
         memory: Memory::new(64 << 20, 0),
         spare_threads: 0.into(),
-        watch: &Watch::default(),
+        watch: &StopConditions::default(),
         started: Instant::now(),
         nodes: 0.into(),
         work: 0.into(),
@@ -87,9 +88,9 @@ fn with_context<T>(
 }
 
 /// Runs `join` on one thread, as if `bound` were its AGM bound.
-fn run_with_bound(join: Join<'_>, listed: bool, scratch: ScratchSize, bound: f64) -> Done {
+fn run_with_bound(join: TrieQuery<'_>, listed: bool, scratch: ScratchSize, bound: f64) -> Done {
     let (trace, variables) = (Trace::default(), join.start.domains.len());
-    let join = Join { trace: Some(&trace), ..join };
+    let join = TrieQuery { trace: Some(&trace), ..join };
     let output = (0..variables).filter(|_| listed).map(|index| CodeTerm::Variable(Variable(index)));
     let (goal, matches) = (Goal::new(variables, output.collect(), true), AtomicU64::new(0));
     let sink = |found: &Matches<'_>| {
@@ -114,7 +115,7 @@ fn run_with_bound(join: Join<'_>, listed: bool, scratch: ScratchSize, bound: f64
 
 /// Asserts that the moves would go far past the least allowance, and that they stop close to it.
 fn assert_stops<'a>(
-    join: impl Fn() -> Join<'a>,
+    join: impl Fn() -> TrieQuery<'a>,
     (listed, scratch): (bool, ScratchSize),
     matches: u64,
 ) -> Done {
@@ -151,10 +152,10 @@ fn a_survey_is_abandoned() {
 }
 
 /// The cliques of five whose first vertex is 0 or 1. Each of those two is long work.
-fn cliques(edges: &Edges) -> Join<'_> {
+fn cliques(edges: &Edges) -> TrieQuery<'_> {
     let mut join = edges.join(&clique(&[0, 1, 2, 3, 4]));
     join.require(Filter::within(Variable(0), vec![Span::below(Code(2))]));
-    Join { preferred: vec![Variable(0)], ..join }
+    TrieQuery { preferred: vec![Variable(0)], ..join }
 }
 
 #[test]

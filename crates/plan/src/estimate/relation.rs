@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use quadrille_algebra::{Condition, Term, Variable};
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_format::{BitOrder, Span};
 use quadrille_kernel::Kernel;
 use quadrille_reader::{PageError, Store};
@@ -12,7 +12,7 @@ use quadrille_value::ValueSet;
 
 use super::sample::{Samples, distinct_values};
 use super::selectivity::KnownConstants;
-use crate::physical::cost::{self, JoinInputs};
+use crate::physical::cost::{self, JoinSides};
 use crate::physical::{ColumnContent, Node, NodeColumn};
 
 /// A column with this share of the rows as distinct values is taken to have one for each.
@@ -50,8 +50,8 @@ impl Estimate {
     }
 
     /// It and `other` as the sides of a join on some `keys`.
-    pub fn sides<'s>(&self, other: &Self, keys: &'s [[NodeColumn; 2]]) -> JoinInputs<'s> {
-        JoinInputs { rows: [self.rows, other.rows], costs: [self.cost, other.cost], keys }
+    pub fn sides<'s>(&self, other: &Self, keys: &'s [[NodeColumn; 2]]) -> JoinSides<'s> {
+        JoinSides { rows: [self.rows, other.rows], costs: [self.cost, other.cost], keys }
     }
 
     /// Its join with `other`, which has so many `rows` and this `cost`. A variable has codes if either
@@ -94,7 +94,7 @@ pub struct Estimator<'e> {
 
 /// An atom of a stored relation, with one term for each column.
 struct StoredAtom<'s> {
-    record: &'s Record,
+    record: &'s RelationEntry,
     terms: &'s [Term],
 }
 
@@ -135,7 +135,7 @@ impl Estimator<'_> {
     /// those. No carried column has a constant.
     pub fn scan(
         &self,
-        record: &Record,
+        record: &RelationEntry,
         terms: &[Term],
         conditions: &[Condition],
     ) -> Result<Estimate, PageError> {
@@ -161,7 +161,7 @@ impl Estimator<'_> {
         Ok(estimate.leaving(rows.max(1.0)))
     }
 
-    fn column(&self, record: &Record, column: usize) -> Result<NodeColumn, PageError> {
+    fn column(&self, record: &RelationEntry, column: usize) -> Result<NodeColumn, PageError> {
         let (kind, key) = (record.kind(column), record.layout.place_of(column));
         let rows = record.root.rows as f64;
         let statistics = record.statistics.get(column);

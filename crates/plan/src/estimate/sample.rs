@@ -7,7 +7,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use quadrille_format::Code;
 use quadrille_format::carried::BLOCK_ROWS;
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_reader::{PageError, Store};
 use quadrille_value::{Vector, cells, hash};
 
@@ -34,7 +34,7 @@ impl Samples {
     pub(crate) fn of(
         &self,
         store: &Store,
-        record: &Record,
+        record: &RelationEntry,
         column: usize,
     ) -> Result<Option<Arc<Vector>>, PageError> {
         // A relation without rows takes no bytes, so another may have its offset.
@@ -71,7 +71,7 @@ fn sampled_rows(rows: u64) -> Vec<Code> {
     (0..PLACES * ROWS_PER_PLACE).map(|pick| Code(row(pick) as u32)).collect()
 }
 
-fn read(store: &Store, record: &Record, column: usize) -> Result<Option<Vector>, PageError> {
+fn read(store: &Store, record: &RelationEntry, column: usize) -> Result<Option<Vector>, PageError> {
     let mut values = Vector::new(record.kind(column));
     let is_whole = match store.sampled(record, column) {
         Some((stored, rows)) => {

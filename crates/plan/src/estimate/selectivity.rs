@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use quadrille_algebra::{
-    Comparison, Condition, Constant, Evaluator, Expr, Form, Operation, Term, Variable,
+    Comparison, Condition, Constant, Evaluator, Expr, ExprForm, Operation, Term, Variable,
 };
 use quadrille_functions::Meter;
 use quadrille_kernel::Kernel;
@@ -138,7 +138,7 @@ impl KnownConstants {
             }
             Condition::IsNull(_) => NULL,
             Condition::Holds(expr) => match expr.form {
-                Form::Apply(Operation::Compare(comparison), _) => compares(comparison),
+                ExprForm::Apply(Operation::Compare(comparison), _) => compares(comparison),
                 _ => TRUE,
             },
             Condition::Not(_) => (1.0 - parts.product::<f64>()).max(NULL),

@@ -1,6 +1,6 @@
 //! What operators cost, in about nanoseconds of one thread, and how many rows a join gives.
 
-use super::output::NodeColumn;
+use super::column::NodeColumn;
 
 /// For each row: to scan its keys, to read a carried word, and to read a carried string.
 pub const SCAN: f64 = 1.5;
@@ -36,7 +36,7 @@ pub const FEW_PARTNERS: f64 = 4.0;
 pub const MAX_ROWS: f64 = 1e30;
 
 /// The two inputs of a join.
-pub struct JoinInputs<'s> {
+pub struct JoinSides<'s> {
     pub rows: [f64; 2],
     pub costs: [f64; 2],
     /// The columns that must be equal.
@@ -52,7 +52,7 @@ fn values_of([left, right]: &[NodeColumn; 2]) -> f64 {
     }
 }
 
-impl JoinInputs<'_> {
+impl JoinSides<'_> {
     /// About how many pairs of rows agree on the keys.
     pub fn pairs(&self) -> f64 {
         let values = || self.keys.iter().map(values_of);

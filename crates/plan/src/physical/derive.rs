@@ -1,14 +1,14 @@
 //! Making a node from its inputs: its columns, about how many rows it gives, and what it costs.
 
 use quadrille_algebra::{
-    Condition, Constant, Count, Expr, Form, Limit, Measure, SortKey, Term, Variable, Window,
+    Condition, Constant, Expr, ExprForm, Limit, Measure, RowCount, SortKey, Term, Variable, Window,
 };
 use quadrille_value::{Kind, Type, Vector};
 
-use super::cost::{self, JoinInputs, MAX_ROWS};
+use super::column::{ColumnContent, NodeColumn, holding_both};
+use super::cost::{self, JoinSides, MAX_ROWS};
 use super::hash_join::{Build, HashJoin, JoinKind, LEFT, RIGHT};
-use super::node::{Node, Operator};
-use super::output::{ColumnContent, NodeColumn, holding_both};
+use super::node::{Node, PhysicalOperator};
 
 /// An anti-join is taken to keep at least this share of its rows.
 const LEAST_UNMATCHED: f64 = 0.1;
@@ -27,19 +27,24 @@ const READS_PER_SEARCH: f64 = 8.0;
 impl Node {
     /// A node without inputs. If it `is_set`, no row repeats.
     pub(crate) fn leaf(
-        operator: Operator,
+        operator: PhysicalOperator,
         columns: Vec<NodeColumn>,
         rows: f64,
         is_set: bool,
     ) -> Self {
         let unique = is_set.then(|| (0..columns.len()).collect());
-        let reads_round = matches!(operator, Operator::Round(_));
+        let reads_round = matches!(operator, PhysicalOperator::Round(_));
         let (inputs, cost) = (Vec::new(), cost::PASS * rows);
         Self { id: 0, operator, inputs, columns, rows, cost, unique, reads_round, depth: 1 }
     }
 
     /// The node of an operator on some `inputs`, which costs so much for each of their rows.
-    fn over(inputs: Vec<Self>, operator: Operator, columns: Vec<NodeColumn>, per_row: f64) -> Self {
+    fn over(
+        inputs: Vec<Self>,
+        operator: PhysicalOperator,
+        columns: Vec<NodeColumn>,
+        per_row: f64,
+    ) -> Self {
         let rows = inputs.iter().map(|input| input.rows).sum::<f64>().min(MAX_ROWS);
         Self {
             cost: inputs.iter().map(|input| input.cost).sum::<f64>() + per_row * rows,
@@ -51,7 +56,7 @@ impl Node {
     }
 
     /// The node of an operator that gives some of its rows as they are.
-    fn under(self, operator: Operator, per_row: f64) -> Self {
+    fn under(self, operator: PhysicalOperator, per_row: f64) -> Self {
         let (columns, unique) = (self.columns.clone(), self.unique.clone());
         Self { unique, ..Self::over(vec![self], operator, columns, per_row) }
     }
@@ -79,7 +84,8 @@ impl Node {
 
     /// If it is a left join that pads `column` with nulls, about the share of its rows that have those.
     pub(crate) fn share_padded(&self, column: usize) -> Option<f64> {
-        let (Operator::HashJoin(join), [left, right]) = (&self.operator, &self.inputs[..]) else {
+        let (PhysicalOperator::HashJoin(join), [left, right]) = (&self.operator, &self.inputs[..])
+        else {
             return None;
         };
         let is_padded = join.kind == JoinKind::Left && column >= left.width();
@@ -91,7 +97,7 @@ impl Node {
         let rows = (constants.len() / width) as f64;
         let columns = vec![NodeColumn { has_fixed_codes: true, ..NodeColumn::codes(rows) }; width];
         let values = quadrille_algebra::Values::Written(constants, width);
-        Self::leaf(Operator::Values(values), columns, rows, false)
+        Self::leaf(PhysicalOperator::Values(values), columns, rows, false)
     }
 
     /// A row of some `expressions` for each of its rows.
@@ -101,8 +107,8 @@ impl Node {
             return self;
         }
         let column = |expr: &Expr| match expr.form {
-            Form::Term(Term::Variable(Variable(source))) => self.columns[source],
-            Form::Term(Term::Constant(index)) => NodeColumn::constant(index),
+            ExprForm::Term(Term::Variable(Variable(source))) => self.columns[source],
+            ExprForm::Term(Term::Constant(index)) => NodeColumn::constant(index),
             _ => NodeColumn::values(
                 expr.kind,
                 self.combinations(expr.variables().iter().map(|v| v.0)),
@@ -112,7 +118,7 @@ impl Node {
         let unique = self.unique.as_ref().and_then(|columns| columns.iter().map(place).collect());
         let computed = copies().filter(Option::is_none).count() as f64;
         let columns = expressions.iter().map(column).collect();
-        let operator = Operator::Project(expressions);
+        let operator = PhysicalOperator::Project(expressions);
         Self { unique, ..Self::over(vec![self], operator, columns, cost::PASS * computed) }
     }
 
@@ -120,7 +126,7 @@ impl Node {
     pub(crate) fn extended(mut self, mut expr: Expr) -> Self {
         let mut expressions = Vec::from_iter((0..self.width()).map(Expr::column));
         // An expression of columns that a projection only copies can be one more of its own.
-        if let Operator::Project(earlier) = &self.operator
+        if let PhysicalOperator::Project(earlier) = &self.operator
             && expr.variables().iter().all(|column| earlier[column.0].variable().is_some())
         {
             let source = |column: Variable| earlier[column.0].variable().map(Term::Variable);
@@ -137,8 +143,8 @@ impl Node {
         let rows = self.rows * share;
         match &mut self.operator {
             _ if conditions.is_empty() => return self,
-            Operator::Filter(earlier) => earlier.extend(conditions),
-            _ => self = self.under(Operator::Filter(conditions), cost::PASS),
+            PhysicalOperator::Filter(earlier) => earlier.extend(conditions),
+            _ => self = self.under(PhysicalOperator::Filter(conditions), cost::PASS),
         }
         self.leaving(rows)
     }
@@ -148,7 +154,7 @@ impl Node {
         let column =
             |at| united(Vec::from_iter(parts.iter().map(|part| part.columns[at])), constants);
         let columns = (0..parts[0].width()).map(column).collect();
-        Self::over(parts, Operator::Union, columns, 0.0)
+        Self::over(parts, PhysicalOperator::Union, columns, 0.0)
     }
 
     /// Each of its rows, once.
@@ -158,12 +164,16 @@ impl Node {
         }
         let (rows, unique) =
             (self.combinations(0..self.width()), Some((0..self.width()).collect()));
-        Self { unique, ..self.under(Operator::Distinct, cost::GROUP) }.leaving(rows)
+        Self { unique, ..self.under(PhysicalOperator::Distinct, cost::GROUP) }.leaving(rows)
     }
 
     /// The same rows, of which some may come several times.
     pub(crate) fn with_repeats(mut self) -> Self {
-        if matches!(self.operator, Operator::Distinct) { self.inputs.remove(0) } else { self }
+        if matches!(self.operator, PhysicalOperator::Distinct) {
+            self.inputs.remove(0)
+        } else {
+            self
+        }
     }
 
     /// Each of its rows, as often as a `column` of this `kind` says.
@@ -171,7 +181,8 @@ impl Node {
         let (rows, mut columns) = (self.rows * COPIES, self.columns.clone());
         columns
             .extend([Type::Int.into(), kind.element()].map(|kind| NodeColumn::values(kind, rows)));
-        Self::over(vec![self], Operator::Repeat(column, kind), columns, cost::PASS).leaving(rows)
+        Self::over(vec![self], PhysicalOperator::Repeat(column, kind), columns, cost::PASS)
+            .leaving(rows)
     }
 
     /// Its rows, with the functions of a `window`.
@@ -183,14 +194,17 @@ impl Node {
         columns.extend(
             window.functions.iter().map(|function| NodeColumn::values(function.kind, self.rows)),
         );
-        Self { unique, ..Self::over(vec![self], Operator::Window(window), columns, cost::SORT) }
+        Self {
+            unique,
+            ..Self::over(vec![self], PhysicalOperator::Window(window), columns, cost::SORT)
+        }
     }
 
     /// For each of its rows, one of each of some `lists` of its columns. They come as codes.
     pub(crate) fn stack(self, lists: Vec<Vec<usize>>) -> Self {
         let rows = self.rows * lists.len() as f64;
         let columns = vec![NodeColumn::codes(rows); lists[0].len()];
-        Self::over(vec![self], Operator::Stack(lists), columns, cost::PASS).leaving(rows)
+        Self::over(vec![self], PhysicalOperator::Stack(lists), columns, cost::PASS).leaving(rows)
     }
 
     /// One row of some `measures` for each group of its rows.
@@ -204,7 +218,7 @@ impl Node {
         };
         let columns = measures.iter().map(column).collect();
         let unique = Some((0..measures.len()).filter(|&at| measures[at].key().is_some()).collect());
-        let operator = Operator::Aggregate(measures);
+        let operator = PhysicalOperator::Aggregate(measures);
         Self { unique, ..Self::over(vec![self], operator, columns, cost::GROUP) }.leaving(rows)
     }
 
@@ -212,17 +226,17 @@ impl Node {
     #[must_use]
     pub fn arranged(mut self, keys: Vec<SortKey>, limit: Option<Limit>) -> Self {
         if !keys.is_empty() {
-            self = self.under(Operator::Sort(keys), cost::SORT);
+            self = self.under(PhysicalOperator::Sort(keys), cost::SORT);
         }
         let Some(limit) = limit else { return self };
         let rows = match limit.take {
-            Some(Count::Fixed(rows)) => {
+            Some(RowCount::Fixed(rows)) => {
                 self.rows.min(rows as f64 * self.combinations(0..limit.per))
             }
             _ => self.rows,
         };
         self.columns.iter_mut().for_each(|column| column.is_key = false);
-        self.under(Operator::Limit(limit), 0.0).leaving(rows)
+        self.under(PhysicalOperator::Limit(limit), 0.0).leaving(rows)
     }
 
     /// A hash join of two `inputs`, with the side that builds still to be chosen. About this `share` of
@@ -240,7 +254,7 @@ impl Node {
         }
         let [rows, costs] =
             [|node: &Self| node.rows, |node: &Self| node.cost].map(|of| inputs.each_ref().map(of));
-        let sides = JoinInputs { rows, costs, keys: &keys };
+        let sides = JoinSides { rows, costs, keys: &keys };
         let cost = choose_build(&mut join, &inputs, &sides);
 
         let matched = sides.share_passing(LEFT).min(sides.pairs() * share / rows[LEFT].max(1.0));
@@ -255,13 +269,14 @@ impl Node {
         // A lazy join runs its right inside the sink of its left.
         let [left, right] = inputs.each_ref().map(|input| input.depth);
         let depth = 1 + if join.is_lazy { left + right } else { left.max(right) };
-        let node = Self::over(inputs.into(), Operator::HashJoin(Box::new(join)), columns, 0.0);
+        let node =
+            Self::over(inputs.into(), PhysicalOperator::HashJoin(Box::new(join)), columns, 0.0);
         Self { cost, unique, depth, ..node }.leaving(rows)
     }
 }
 
 /// Settles which of the `inputs` of `join` builds its table, and returns what it then costs.
-fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &JoinInputs<'_>) -> f64 {
+fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &JoinSides<'_>) -> f64 {
     let tried = INEQUALITY.powi(join.inequalities.len() as i32);
     let costs =
         [LEFT, RIGHT].map(|build| sides.hash_join(build, !join.kind.preserves(1 - build), tried));

@@ -1,12 +1,12 @@
 //! The tree of physical operators.
 
 use quadrille_algebra::{
-    Condition, Expr, Generation, Limit, Measure, Recursion, SortKey, Values, Window,
+    Condition, Expr, Limit, Measure, Recursion, RecursiveInput, SortKey, Values, Window,
 };
 use quadrille_value::Kind;
 
+use super::column::NodeColumn;
 use super::hash_join::{HashJoin, JoinKind};
-use super::output::NodeColumn;
 use super::triejoin::{TrieSource, Triejoin};
 
 /// An operator with its inputs, and what is expected of it.
@@ -15,7 +15,7 @@ pub struct Node {
     /// What tells it from the other nodes of its plan.
     pub id: usize,
     /// What it does.
-    pub operator: Operator,
+    pub operator: PhysicalOperator,
     /// The nodes whose rows it takes.
     pub inputs: Vec<Self>,
     /// Its columns.
@@ -34,7 +34,7 @@ pub struct Node {
 
 /// A way to make rows, which may repeat. Numbers and variables are columns of the operator's input.
 #[derive(Clone, Debug)]
-pub enum Operator {
+pub enum PhysicalOperator {
     /// One row for each match. With one atom, this is a scan or a lookup.
     Triejoin(Triejoin),
     /// The join of two inputs.
@@ -48,7 +48,7 @@ pub enum Operator {
     /// The rows of one member of a recursion, once no rule gives any more.
     Fixpoint(Recursion, usize),
     /// In a rule of a recursion, some of the rows so far.
-    Round(Generation),
+    Round(RecursiveInput),
     /// For each row of the input, a row of these expressions.
     Project(Vec<Expr>),
     /// The rows of the input that pass all these conditions.
@@ -95,7 +95,7 @@ impl Node {
 
     /// What it does, if it is a triejoin.
     pub fn triejoin(&self) -> Option<&Triejoin> {
-        if let Operator::Triejoin(join) = &self.operator { Some(join) } else { None }
+        if let PhysicalOperator::Triejoin(join) = &self.operator { Some(join) } else { None }
     }
 
     /// Visits it and all the nodes under it, but not those of the views that they read.
@@ -110,18 +110,20 @@ impl Node {
     }
 
     /// Whether `test` holds of its operator, or of one under it.
-    pub fn has(&self, test: &impl Fn(&Operator) -> bool) -> bool {
+    pub fn has(&self, test: &impl Fn(&PhysicalOperator) -> bool) -> bool {
         test(&self.operator) || self.inputs.iter().any(|input| input.has(test))
     }
 
     /// Whether it gives its first row only once it has read all of its input.
     pub(crate) fn is_blocking(&self) -> bool {
         match self.operator {
-            Operator::Project(_) | Operator::Filter(_) => self.inputs[0].is_blocking(),
-            Operator::Aggregate(_)
-            | Operator::Sort(_)
-            | Operator::Window(_)
-            | Operator::View(_) => true,
+            PhysicalOperator::Project(_) | PhysicalOperator::Filter(_) => {
+                self.inputs[0].is_blocking()
+            }
+            PhysicalOperator::Aggregate(_)
+            | PhysicalOperator::Sort(_)
+            | PhysicalOperator::Window(_)
+            | PhysicalOperator::View(_) => true,
             _ => false,
         }
     }
@@ -129,18 +131,18 @@ impl Node {
     /// Whether two runs of it may differ, since a limit or a window has a choice among rows that tie.
     pub fn may_vary(&self) -> bool {
         self.has(&|operator| match operator {
-            Operator::Window(window) => window.sees_ties(),
-            other => matches!(other, Operator::Limit(_)),
+            PhysicalOperator::Window(window) => window.sees_ties(),
+            other => matches!(other, PhysicalOperator::Limit(_)),
         })
     }
 
     /// Whether it reads the keys of a dependent join.
     pub(crate) fn reads_outer_keys(&self) -> bool {
         self.has(&|operator| match operator {
-            Operator::Triejoin(join) => {
+            PhysicalOperator::Triejoin(join) => {
                 join.atoms.iter().any(|atom| matches!(atom.source, TrieSource::OuterKeys))
             }
-            other => matches!(other, Operator::OuterKeys),
+            other => matches!(other, PhysicalOperator::OuterKeys),
         })
     }
 
@@ -153,29 +155,31 @@ impl Node {
 
     /// Whether it is a triejoin, or a union of those.
     pub fn is_only_triejoins(&self) -> bool {
-        !self.has(&|operator| !matches!(operator, Operator::Triejoin(_) | Operator::Union))
+        !self.has(&|operator| {
+            !matches!(operator, PhysicalOperator::Triejoin(_) | PhysicalOperator::Union)
+        })
     }
 
     /// The inputs that `column` is a copy of, and its number in those; if keeping only some values there
     /// is the same as keeping only those here. A triejoin has all its columns from no input.
     pub fn source_of(&self, column: usize) -> Option<(&[Self], usize)> {
         let source = match &self.operator {
-            Operator::HashJoin(join) => {
+            PhysicalOperator::HashJoin(join) => {
                 let (left, right) = self.inputs.split_at(1);
                 return match column.checked_sub(left[0].width()) {
                     None => Some((left, column)),
                     Some(column) => (join.kind == JoinKind::Inner).then_some((right, column)),
                 };
             }
-            Operator::Project(expressions) => expressions[column].variable()?.0,
-            Operator::Aggregate(measures) => measures[column].key()?,
-            Operator::Repeat(..) if column < self.inputs[0].width() => column,
-            Operator::Window(window) if window.partition.contains(&column) => column,
-            Operator::Triejoin(_)
-            | Operator::Filter(_)
-            | Operator::Union
-            | Operator::Distinct
-            | Operator::Sort(_) => column,
+            PhysicalOperator::Project(expressions) => expressions[column].variable()?.0,
+            PhysicalOperator::Aggregate(measures) => measures[column].key()?,
+            PhysicalOperator::Repeat(..) if column < self.inputs[0].width() => column,
+            PhysicalOperator::Window(window) if window.partition.contains(&column) => column,
+            PhysicalOperator::Triejoin(_)
+            | PhysicalOperator::Filter(_)
+            | PhysicalOperator::Union
+            | PhysicalOperator::Distinct
+            | PhysicalOperator::Sort(_) => column,
             _ => return None,
         };
         Some((&self.inputs, source))
@@ -196,17 +200,17 @@ impl Node {
     /// The node under any sort and limit at its top, the order of that sort, and that limit.
     pub fn arrangement(&self) -> (&Self, &[SortKey], Option<Limit>) {
         let (sorted, limit) = match self.operator {
-            Operator::Limit(limit) => (&self.inputs[0], Some(limit)),
+            PhysicalOperator::Limit(limit) => (&self.inputs[0], Some(limit)),
             _ => (self, None),
         };
         match &sorted.operator {
-            Operator::Sort(keys) => (&sorted.inputs[0], keys, limit),
+            PhysicalOperator::Sort(keys) => (&sorted.inputs[0], keys, limit),
             _ => (sorted, &[], limit),
         }
     }
 }
 
-impl Operator {
+impl PhysicalOperator {
     /// Lets `visit` change the number of each view that it reads.
     pub(crate) fn visit_views(&mut self, visit: &mut impl FnMut(&mut usize)) {
         match self {

@@ -43,8 +43,10 @@ fn is_listed(join: &Triejoin, term: Term, columns: &[usize]) -> bool {
 /// them. The first run counts any rows.
 pub fn passes(input: &Node, measures: &[Measure]) -> Vec<Pass> {
     let [plain, distinct] = [false, true].map(|is_distinct| {
-        let summaries =
-            measures.iter().filter_map(Measure::summary).filter(|of| of.is_distinct == is_distinct);
+        let summaries = measures
+            .iter()
+            .filter_map(Measure::aggregate)
+            .filter(|of| of.is_distinct == is_distinct);
         Vec::from_iter(BTreeSet::from_iter(summaries.map(|of| of.column)))
     });
     let all = [&plain[..], &distinct].concat();

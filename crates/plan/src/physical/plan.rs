@@ -1,9 +1,9 @@
 //! A whole plan: the answer's tree, and the views and constants that it refers to.
 
-use quadrille_algebra::{Constant, Count, Limit, Parameter};
+use quadrille_algebra::{Constant, Limit, Parameter, RowCount};
 use quadrille_value::Column;
 
-use super::node::{Node, Operator};
+use super::node::{Node, PhysicalOperator};
 
 const FEW_ROWS: u64 = 1 << 10;
 /// Sixteen times the cost of starting a thread.
@@ -13,9 +13,9 @@ const LITTLE_COST: f64 = 16.0 * 50_000.0;
 #[derive(Clone, Debug)]
 pub struct Plan {
     /// The trees that are shared, become tries, or are run apart. Each may read those before it.
-    pub views: Vec<View>,
+    pub views: Vec<ViewPlan>,
     /// The answer. Its root may have more columns than it shows, which only order it.
-    pub answer: View,
+    pub answer: ViewPlan,
     /// Whether its own list or head aggregates without groups.
     pub is_ungrouped_aggregate: bool,
     /// What [`Term::Constant`](quadrille_algebra::Term::Constant) refers to.
@@ -32,7 +32,7 @@ pub struct Plan {
 
 /// A tree with names for itself and its columns.
 #[derive(Clone, Debug)]
-pub struct View {
+pub struct ViewPlan {
     /// Its name, for `explain`.
     pub name: String,
     /// The first columns of its root, which are all that is read.
@@ -68,7 +68,7 @@ impl Plan {
             Vec::from_iter(text.lines().map(|line| Constant::Value(line.to_owned().into())));
         let root = self.numbered(Node::written((0..constants.len()).collect(), 1));
         Self {
-            answer: View { root, ..self.answer.clone() },
+            answer: ViewPlan { root, ..self.answer.clone() },
             constants,
             explained: None,
             ..self.clone()
@@ -78,19 +78,26 @@ impl Plan {
     /// Whether the answer has few rows, however long it takes to find them.
     pub fn has_few_rows(&self) -> bool {
         let mut node = &self.answer.root;
-        while let Operator::Project(_) | Operator::Sort(_) | Operator::Filter(_) = node.operator {
+        while let PhysicalOperator::Project(_)
+        | PhysicalOperator::Sort(_)
+        | PhysicalOperator::Filter(_) = node.operator
+        {
             node = &node.inputs[0];
         }
         match &node.operator {
-            Operator::Limit(Limit { take: Some(Count::Fixed(rows)), per: 0, .. }) => {
-                *rows <= FEW_ROWS
-            }
-            Operator::Limit(Limit { take: Some(Count::Constant(_)), per: 0, .. }) => {
+            PhysicalOperator::Limit(Limit {
+                take: Some(RowCount::Fixed(rows)), per: 0, ..
+            }) => *rows <= FEW_ROWS,
+            PhysicalOperator::Limit(Limit {
+                take: Some(RowCount::Constant(_)), per: 0, ..
+            }) => {
                 // If it turns out to be long, its first rows have cost little.
                 let (input, order, _) = node.arrangement();
                 input.walk(order, true).is_some()
             }
-            Operator::Aggregate(measures) => measures.iter().all(|measure| measure.key().is_none()),
+            PhysicalOperator::Aggregate(measures) => {
+                measures.iter().all(|measure| measure.key().is_none())
+            }
             _ => false,
         }
     }
@@ -100,13 +107,13 @@ impl Plan {
         // Little is known of what a recursion costs.
         let is_cheap = |root: &Node| {
             root.cost <= LITTLE_COST
-                && !root.has(&|operator| matches!(operator, Operator::Fixpoint(..)))
+                && !root.has(&|operator| matches!(operator, PhysicalOperator::Fixpoint(..)))
         };
         self.roots_with(&self.answer.root).all(is_cheap)
     }
 
     /// Drops the views that nothing reads, and gives each node its id.
-    pub(crate) fn settle(&mut self) {
+    pub(crate) fn prune_and_number(&mut self) {
         let mut is_read = vec![false; self.views.len()];
         self.subqueries().for_each(|(_, view, _)| is_read[view] = true);
         for index in (0..=self.views.len()).rev() {
@@ -121,7 +128,7 @@ impl Plan {
         let places: Vec<usize> = is_read.iter().scan(0, before).collect();
         let mut is_read = is_read.into_iter();
         self.views.retain(|_| is_read.next() == Some(true));
-        for View { root, .. } in self.views.iter_mut().chain([&mut self.answer]) {
+        for ViewPlan { root, .. } in self.views.iter_mut().chain([&mut self.answer]) {
             root.visit_mut(&mut |node| {
                 node.operator.visit_views(&mut |view| *view = places[*view])
             });

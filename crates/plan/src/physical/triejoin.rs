@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use quadrille_algebra::{Condition, Sign, Term, Variable};
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_value::Kind;
 
 /// A conjunctive query on keys. Each match gives one row. With no atoms it has one match.
@@ -12,7 +12,7 @@ pub struct Triejoin {
     /// The row; never [`Term::Any`].
     pub head: Vec<Term>,
     /// The atoms.
-    pub atoms: Vec<Atom>,
+    pub atoms: Vec<PhysicalAtom>,
     /// What must also hold.
     pub conditions: Vec<Condition>,
     /// The name of each variable: first those that stand in atoms, and then the fetched ones.
@@ -23,7 +23,7 @@ pub struct Triejoin {
 
 /// A trie, with one term for each of its columns. The last of a numbered trie is the row number.
 #[derive(Clone, Debug)]
-pub struct Atom {
+pub struct PhysicalAtom {
     /// Where the trie comes from.
     pub source: TrieSource,
     /// Its arguments.
@@ -45,7 +45,7 @@ pub struct Atom {
 #[derive(Clone, Debug)]
 pub enum TrieSource {
     /// The database.
-    Stored(Arc<Record>),
+    Stored(Arc<RelationEntry>),
     /// The distinct rows of an entry of [`Plan::views`](crate::Plan::views), which all have codes.
     View(usize),
     /// The same as [`Operator::OuterKeys`](crate::Operator::OuterKeys).
@@ -57,7 +57,7 @@ pub enum TrieSource {
 #[derive(Clone, Debug)]
 pub struct Fetch {
     /// The relation.
-    pub record: Arc<Record>,
+    pub record: Arc<RelationEntry>,
     /// The column.
     pub column: usize,
     /// The variable that has the row number.
@@ -74,7 +74,7 @@ impl Fetch {
     }
 }
 
-impl Atom {
+impl PhysicalAtom {
     pub(crate) fn new(source: TrieSource, terms: Vec<Term>, sign: Sign) -> Self {
         Self {
             source,
@@ -104,7 +104,7 @@ impl Atom {
     }
 
     /// The stored relation that it reads, if any.
-    pub fn record(&self) -> Option<&Arc<Record>> {
+    pub fn record(&self) -> Option<&Arc<RelationEntry>> {
         if let TrieSource::Stored(record) = &self.source { Some(record) } else { None }
     }
 
@@ -132,15 +132,15 @@ impl Triejoin {
         self.fetched.get(term.variable()?.0.checked_sub(self.joined())?)
     }
 
-    /// Whether some atom is an [anchor](Atom::is_anchor). Its matches are then likely to be few.
+    /// Whether some atom is an [anchor](PhysicalAtom::is_anchor). Its matches are then likely to be few.
     pub fn has_anchor(&self) -> bool {
-        self.atoms.iter().any(Atom::is_anchor)
+        self.atoms.iter().any(PhysicalAtom::is_anchor)
     }
 
     /// Whether it reads one stored relation, perhaps through its indexes.
     pub fn is_scan(&self) -> bool {
-        let numbers = self.atoms.first().and_then(Atom::row_number);
-        let is_index = |atom: &Atom| atom.is_index && atom.row_number() == numbers;
+        let numbers = self.atoms.first().and_then(PhysicalAtom::row_number);
+        let is_index = |atom: &PhysicalAtom| atom.is_index && atom.row_number() == numbers;
         matches!(&self.atoms[..], [first, others @ ..] if first.record().is_some() && others.iter().all(is_index))
     }
 
@@ -152,8 +152,9 @@ impl Triejoin {
 
     /// Whether different matches differ in `terms`.
     pub fn is_identified_by(&self, terms: &[Term]) -> bool {
-        let has_row = |atom: &Atom| atom.row_number().is_some_and(|row| terms.contains(&row));
-        let hides = |atom: &Atom| atom.is_bag || atom.terms.contains(&Term::Any);
+        let has_row =
+            |atom: &PhysicalAtom| atom.row_number().is_some_and(|row| terms.contains(&row));
+        let hides = |atom: &PhysicalAtom| atom.is_bag || atom.terms.contains(&Term::Any);
         // A row number stands for all the keys of its row.
         let is_known = |term: Term| {
             terms.contains(&term)

@@ -10,13 +10,13 @@ mod tree;
 mod views;
 
 use quadrille_algebra::limits::on_stack;
-use quadrille_algebra::{Constant, Query, rewrite};
+use quadrille_algebra::{Constant, LogicalQuery, rewrite};
 use quadrille_reader::Store;
 
-use self::state::{Planner, Scope};
+use self::state::{PlanContext, Planner};
 use crate::error::Planned;
 use crate::estimate::{KnownConstants, Samples};
-use crate::physical::{Plan, View};
+use crate::physical::{Plan, ViewPlan};
 
 /// The caller's stack is of unknown size, so it plans no query with more views than this.
 const MAX_VIEWS_FOR_CALLER: usize = 24;
@@ -24,7 +24,7 @@ const STACK: usize = 2 << 20;
 const STACK_PER_VIEW: usize = 48 << 10;
 
 /// The plan of a `query` that has been [optimised](rewrite::optimise). `samples` are those of the `store`.
-pub fn plan(query: &Query, store: &Store, samples: &Samples) -> Planned<Plan> {
+pub fn plan(query: &LogicalQuery, store: &Store, samples: &Samples) -> Planned<Plan> {
     let both = || {
         let counting = rewrite::for_counting(query).map(|other| plan_one(&other, store, samples));
         Ok(Plan {
@@ -38,7 +38,7 @@ pub fn plan(query: &Query, store: &Store, samples: &Samples) -> Planned<Plan> {
     }
 }
 
-fn plan_one(query: &Query, store: &Store, samples: &Samples) -> Planned<Plan> {
+fn plan_one(query: &LogicalQuery, store: &Store, samples: &Samples) -> Planned<Plan> {
     let (known, mut constants) = (KnownConstants::new(&query.constants), query.constants.clone());
     let mut planner = Planner::new(query, store, samples, &known);
     // Each of these is run before the views that follow it, so they keep their order.
@@ -47,11 +47,11 @@ fn plan_one(query: &Query, store: &Store, samples: &Samples) -> Planned<Plan> {
     for (index, view, column) in subqueries {
         constants[index] = Constant::Subquery { view: planner.shared(view)?, column };
     }
-    let root = planner.tree(&query.answer.tree, Vec::new(), Scope::default())?;
+    let root = planner.tree(&query.answer.tree, Vec::new(), PlanContext::default())?;
     let columns = query.answer.columns[..query.visible].to_vec();
     let mut plan = Plan {
         views: planner.views,
-        answer: View { name: query.answer.name.clone(), columns, root },
+        answer: ViewPlan { name: query.answer.name.clone(), columns, root },
         is_ungrouped_aggregate: query.is_ungrouped_aggregate,
         constants,
         parameters: query.parameters.clone(),
@@ -59,6 +59,6 @@ fn plan_one(query: &Query, store: &Store, samples: &Samples) -> Planned<Plan> {
         explained: None,
         next_id: 0,
     };
-    plan.settle();
+    plan.prune_and_number();
     Ok(plan)
 }

@@ -1,25 +1,25 @@
 //! What the planner keeps while it works on one query.
 
 use quadrille_algebra::limits::MAX_STEPS;
-use quadrille_algebra::{Condition, Join, Query, QueryError, Risk, Term};
+use quadrille_algebra::{Condition, Join, LogicalQuery, QueryError, Risk, Term};
 use quadrille_reader::Store;
 use quadrille_value::Column;
 
 use crate::error::Planned;
 use crate::estimate::{Estimator, KnownConstants, Samples};
-use crate::physical::{Node, NodeColumn, View};
+use crate::physical::{Node, NodeColumn, ViewPlan};
 
 /// The most atoms that are planned. A subquery that depends on its user is planned for each use, so
 /// a short query could have very many.
 const MAX_PLANNED_ATOMS: usize = 1 << 15;
 
 pub struct Planner<'p> {
-    pub query: &'p Query,
+    pub query: &'p LogicalQuery,
     pub estimator: Estimator<'p>,
     /// The samples, even if the estimator does without them.
     pub samples: &'p Samples,
     /// The plan's views so far.
-    pub views: Vec<View>,
+    pub views: Vec<ViewPlan>,
     /// For each view of the query: its place among those, once it has one; how often it is read; and the
     /// worst way in which it can fail.
     pub places: Vec<Option<usize>>,
@@ -30,7 +30,7 @@ pub struct Planner<'p> {
 
 /// What is known of the place where a tree stands.
 #[derive(Clone, Copy, Default)]
-pub struct Scope<'s> {
+pub struct PlanContext<'s> {
     /// Whether its repeated rows will be dropped.
     pub into_set: bool,
     /// Whether it may be run several times, which must then agree.
@@ -39,12 +39,12 @@ pub struct Scope<'s> {
     pub outer: &'s [NodeColumn],
     pub outer_rows: f64,
     /// A column, if only a few rows will be asked for by their values there.
-    pub sought: Option<(usize, Sought)>,
+    pub sought: Option<(usize, AccessPattern)>,
 }
 
 /// Which few rows are asked for. An index would find those.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Sought {
+pub enum AccessPattern {
     /// The first in the order of the column.
     First,
     /// Those that have one of about so many values, which the other side of a join gives.
@@ -55,7 +55,7 @@ pub enum Sought {
 
 impl<'p> Planner<'p> {
     pub fn new(
-        query: &'p Query,
+        query: &'p LogicalQuery,
         store: &'p Store,
         samples: &'p Samples,
         constants: &'p KnownConstants,
@@ -82,7 +82,7 @@ impl<'p> Planner<'p> {
 
     /// Adds a view to the plan, and returns its place.
     pub fn add_view(&mut self, name: String, columns: Vec<Column>, root: Node) -> usize {
-        self.views.push(View { name, columns, root });
+        self.views.push(ViewPlan { name, columns, root });
         self.views.len() - 1
     }
 

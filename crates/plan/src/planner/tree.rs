@@ -1,13 +1,13 @@
 //! Planning a tree of logical operators, with predicate pushdown.
 
 use quadrille_algebra::{
-    Aggregate, Analytic, Comparison, Condition, Count, Limit, Measure, Operator as Logical,
-    Recursion, Term, Values, Variable, Window,
+    Aggregate, Comparison, Condition, Limit, Measure, Operator as Logical, Recursion, RowCount,
+    Term, Values, Variable, Window, WindowOperation,
 };
 
-use super::state::{Planner, Scope, Sought};
+use super::state::{AccessPattern, PlanContext, Planner};
 use crate::error::Planned;
-use crate::physical::{Node, NodeColumn, Operator};
+use crate::physical::{Node, NodeColumn, PhysicalOperator};
 
 /// The rows that a list parameter and a round of a recursion are taken to have.
 const LIST_ROWS: f64 = 16.0;
@@ -22,9 +22,9 @@ impl Planner<'_> {
         &mut self,
         tree: &Logical,
         mut conditions: Vec<Condition>,
-        scope: Scope<'_>,
+        scope: PlanContext<'_>,
     ) -> Planned<Node> {
-        let below = Scope {
+        let below = PlanContext {
             into_set: tree.drops_repeats_of_input(scope.into_set),
             sought: sought_below(tree, scope.sought),
             ..scope
@@ -60,15 +60,16 @@ impl Planner<'_> {
             Logical::Sort(input, keys) => {
                 return Ok(self.tree(input, conditions, below)?.arranged(keys.clone(), None));
             }
-            Logical::Group(input, measures) => {
+            Logical::Aggregate(input, measures) => {
                 // Without keys there is a group even of no rows.
                 let has_keys = measures.iter().any(|measure| measure.key().is_some());
                 let pushed =
                     if has_keys { take_for_input(&mut conditions, tree) } else { Vec::new() };
                 let is_distinct =
-                    |measure: &Measure| measure.summary().is_some_and(|of| of.is_distinct);
+                    |measure: &Measure| measure.aggregate().is_some_and(|of| of.is_distinct);
                 let is_rerun = scope.is_rerun || measures.iter().any(is_distinct);
-                self.tree(input, pushed, Scope { is_rerun, ..below })?.aggregate(measures.clone())
+                self.tree(input, pushed, PlanContext { is_rerun, ..below })?
+                    .aggregate(measures.clone())
             }
             Logical::Limit(input, limit) => {
                 self.tree(input, Vec::new(), below)?.arranged(Vec::new(), Some(*limit))
@@ -81,14 +82,14 @@ impl Planner<'_> {
             }
             Logical::Values(list) => {
                 let column = NodeColumn { has_fixed_codes: true, ..NodeColumn::codes(LIST_ROWS) };
-                Node::leaf(Operator::Values(list.clone()), vec![column], LIST_ROWS, false)
+                Node::leaf(PhysicalOperator::Values(list.clone()), vec![column], LIST_ROWS, false)
             }
-            Logical::Round(round) => of_codes(Operator::Round(*round), tree, ROUND_ROWS),
+            Logical::Round(round) => of_codes(PhysicalOperator::Round(*round), tree, ROUND_ROWS),
             Logical::Fixpoint(recursion, member) => {
                 let recursion = self.recursion(recursion)?;
                 let rules = recursion.members[*member].rules.iter();
                 let rows = ROUNDS * rules.map(|rule| self.views[rule.view].root.rows).sum::<f64>();
-                of_codes(Operator::Fixpoint(recursion, *member), tree, rows)
+                of_codes(PhysicalOperator::Fixpoint(recursion, *member), tree, rows)
             }
         };
         Ok(self.filtered(node, conditions))
@@ -105,7 +106,7 @@ impl Planner<'_> {
 }
 
 /// The node of an `operator` that gives the rows of `tree` as codes.
-fn of_codes(operator: Operator, tree: &Logical, rows: f64) -> Node {
+fn of_codes(operator: PhysicalOperator, tree: &Logical, rows: f64) -> Node {
     Node::leaf(operator, vec![NodeColumn::codes(rows); tree.width()], rows, tree.is_set())
 }
 
@@ -120,48 +121,51 @@ fn take_for_input(conditions: &mut Vec<Condition>, tree: &Logical) -> Vec<Condit
 }
 
 /// The greatest rank that some `conditions` let through, if a `window` only ranks rows of this `width`.
-fn greatest_rank(conditions: &[Condition], window: &Window, width: usize) -> Option<Count> {
+fn greatest_rank(conditions: &[Condition], window: &Window, width: usize) -> Option<RowCount> {
     let ranks = |column: Variable| {
         let function = column.0.checked_sub(width).map(|place| &window.functions[place].operation);
-        matches!(function, Some(Analytic::RowNumber | Analytic::Rank))
+        matches!(function, Some(WindowOperation::RowNumber | WindowOperation::Rank))
     };
     let bound = conditions.iter().find_map(|condition| match *condition {
         Condition::Compare(
             Term::Variable(column),
             Comparison::Less | Comparison::AtMost | Comparison::Equal,
             Term::Constant(index),
-        ) if ranks(column) => Some(Count::Constant(index)),
+        ) if ranks(column) => Some(RowCount::Constant(index)),
         _ => None,
     });
     bound.filter(|_| (width..width + window.functions.len()).map(Variable).all(ranks))
 }
 
 /// What is sought of the input of `tree`, given what is `sought` of `tree`.
-fn sought_below(tree: &Logical, sought: Option<(usize, Sought)>) -> Option<(usize, Sought)> {
+fn sought_below(
+    tree: &Logical,
+    sought: Option<(usize, AccessPattern)>,
+) -> Option<(usize, AccessPattern)> {
     let extreme = |measure: &Measure| {
-        let summary = measure.summary()?;
+        let summary = measure.aggregate()?;
         matches!(summary.function, Aggregate::Min | Aggregate::Max).then_some(summary.column)
     };
     match (tree, sought) {
         (Logical::Limit(input, Limit { take: Some(_), per: 0, .. }), _) => match &**input {
-            Logical::Sort(_, keys) => Some((keys.first()?.column, Sought::First)),
+            Logical::Sort(_, keys) => Some((keys.first()?.column, AccessPattern::First)),
             _ => None,
         },
-        (Logical::Group(_, measures), _)
+        (Logical::Aggregate(_, measures), _)
             if let Some(column) = measures.first().and_then(extreme)
                 && measures.iter().all(|other| extreme(other) == Some(column)) =>
         {
-            Some((column, Sought::First))
+            Some((column, AccessPattern::First))
         }
-        (Logical::Distinct(input), None) if input.width() == 1 => Some((0, Sought::Each)),
-        (Logical::Group(_, measures), None)
+        (Logical::Distinct(input), None) if input.width() == 1 => Some((0, AccessPattern::Each)),
+        (Logical::Aggregate(_, measures), None)
             if let [Measure::Key(column)] | [Measure::Key(column), Measure::Rows] =
                 measures[..] =>
         {
-            Some((column, Sought::Each))
+            Some((column, AccessPattern::Each))
         }
         // Only one trie is walked at a time.
-        (Logical::Union(_), Some((_, Sought::First))) => None,
+        (Logical::Union(_), Some((_, AccessPattern::First))) => None,
         (_, sought) => sought.and_then(|(column, rows)| Some((tree.source_of(column)?, rows))),
     }
 }

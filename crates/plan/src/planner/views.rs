@@ -7,9 +7,9 @@
 use quadrille_algebra::{Condition, Operator as Logical, QueryError};
 use quadrille_value::{Kind, Type};
 
-use super::state::{Planner, Scope};
+use super::state::{PlanContext, Planner};
 use crate::error::Planned;
-use crate::physical::{ColumnContent, Node, Operator};
+use crate::physical::{ColumnContent, Node, PhysicalOperator};
 
 /// A tree that is deeper than this is run apart, so that chains of views take a bounded stack.
 const MAX_INLINED_DEPTH: usize = 48;
@@ -33,7 +33,7 @@ impl Planner<'_> {
         if let Some(place) = self.places[view] {
             return Ok(place);
         }
-        let root = self.view(view, Vec::new(), Scope::default())?;
+        let root = self.view(view, Vec::new(), PlanContext::default())?;
         let place = self.add_like(view, root);
         Ok(*self.places[view].insert(place))
     }
@@ -49,7 +49,7 @@ impl Planner<'_> {
         &mut self,
         view: usize,
         conditions: Vec<Condition>,
-        scope: Scope<'_>,
+        scope: PlanContext<'_>,
     ) -> Planned<Node> {
         let logical = &self.query.views[view];
         let mut node = self.tree(&logical.tree, conditions, scope)?;
@@ -66,11 +66,11 @@ impl Planner<'_> {
         &mut self,
         view: usize,
         conditions: Vec<Condition>,
-        scope: Scope<'_>,
+        scope: PlanContext<'_>,
     ) -> Planned<ViewRead> {
         let is_recursive =
             matches!(self.query.views[view].tree, Logical::Fixpoint(..) | Logical::Round(_));
-        let alone = Scope { outer: &[], ..scope };
+        let alone = PlanContext { outer: &[], ..scope };
         if self.uses[view] <= 1 && !is_recursive {
             let node = self.view(view, conditions, alone)?;
             return Ok(ViewRead { node: self.settled(view, node, scope), shared: None });
@@ -104,14 +104,14 @@ impl Planner<'_> {
     }
 
     /// `node`, which gives rows of a `view`; but run apart if it is deep, or if two runs could differ.
-    fn settled(&mut self, view: usize, node: Node, scope: Scope<'_>) -> Node {
+    fn settled(&mut self, view: usize, node: Node, scope: PlanContext<'_>) -> Node {
         let is_apart = node.depth > MAX_INLINED_DEPTH || scope.is_rerun && node.may_vary();
         if is_apart { self.run_once(view, node) } else { node }
     }
 
     /// `node`, which gives rows of a `view` without inputs, made to be run only once if it can be.
     pub fn run_once(&mut self, view: usize, node: Node) -> Node {
-        if node.reads_round || matches!(node.operator, Operator::View(_)) {
+        if node.reads_round || matches!(node.operator, PhysicalOperator::View(_)) {
             return node;
         }
         let place = self.add_like(view, node);
@@ -123,7 +123,7 @@ impl Planner<'_> {
         let Node { columns, rows, unique, .. } = &self.views[place].root;
         Node {
             unique: unique.clone(),
-            ..Node::leaf(Operator::View(place), columns.clone(), *rows, false)
+            ..Node::leaf(PhysicalOperator::View(place), columns.clone(), *rows, false)
         }
     }
 }

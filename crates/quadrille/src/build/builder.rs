@@ -6,7 +6,7 @@ use std::path::Path;
 use quadrille_algebra::coerce;
 use quadrille_format::BitOrder;
 use quadrille_value::text::{excerpt, label_of, url_of};
-use quadrille_value::{Batch, Column, Kind, Type, Value, Vector};
+use quadrille_value::{Column, Kind, Type, Value, Vector, VectorBatch};
 use quadrille_writer::{KeyChoice, TableBuilder, WriteError, Writer};
 
 use super::options::BuildOptions;
@@ -69,7 +69,7 @@ fn bad_rows_file(
 
 /// Appends a row to `batch`, or says what is wrong with it.
 fn push_row<'v>(
-    batch: &mut Batch,
+    batch: &mut VectorBatch,
     columns: &[Column],
     mut values: impl Iterator<Item = Value<'v>>,
 ) -> Result<(), String> {
@@ -146,7 +146,7 @@ impl Builder {
             table.with_indexes(self.options.indexes.get(name).map_or(&[], Vec::as_slice))
         })
         .map_err(failed)?;
-        let mut batch = Batch::new(columns.iter().map(Kind::of));
+        let mut batch = VectorBatch::new(columns.iter().map(Kind::of));
         let batch_bytes = self.writer.settings().batch_bytes();
         for (number, row) in (1u64..).zip(rows) {
             push_row(&mut batch, columns, row.into_iter().map(Into::into)).map_err(|problem| {

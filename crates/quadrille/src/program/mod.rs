@@ -10,7 +10,7 @@ use std::fmt;
 use std::io::Write;
 use std::path::PathBuf;
 
-use quadrille_algebra::{Draft, QueryError, rewrite};
+use quadrille_algebra::{QueryBinder, QueryError, rewrite};
 use quadrille_value::text::url_of;
 
 use crate::build::BuildOptions;
@@ -111,7 +111,7 @@ impl Program {
         };
 
         let catalog = Catalog::new(database.store());
-        let query = program.outputs(Draft::new(&catalog, &[]));
+        let query = program.outputs(QueryBinder::new(&catalog, &[]));
         if let Some(damage) = catalog.into_damage() {
             return Err(database.damaged(damage));
         }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use quadrille_format::carried::{
     BLOCK_ROWS, BLOCKS_PER_TABLE, BlockEntry, BlockSections, CarriedBlock,
 };
-use quadrille_format::catalog::{Carried, CarriedPlace, Record};
+use quadrille_format::catalog::{Carried, CarriedPlace, RelationEntry};
 use quadrille_format::page::PAGE_SIZE;
 use quadrille_format::symbols::Symbols;
 use quadrille_format::{Code, Span};
@@ -67,7 +67,7 @@ impl<'a> CarriedColumn<'a> {
     /// The column with this number among some that `record` has `carried`, if it is one of them.
     pub(crate) fn new(
         image: &'a Image,
-        record: &Record,
+        record: &RelationEntry,
         carried: &Carried,
         column: usize,
     ) -> Option<Self> {

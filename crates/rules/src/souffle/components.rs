@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use quadrille_algebra::limits::{MAX_NESTING, MAX_QUERY_BYTES, check_limit};
-use quadrille_algebra::{Checked, Place, QueryError};
+use quadrille_algebra::{Checked, QueryError, SourceRange};
 use quadrille_value::text::excerpt;
 
 use super::directives::{Applied, ComponentDeclaration, ProgramItem};
@@ -25,7 +25,7 @@ struct Surroundings<'c, 't> {
     overridden: VariableNames<'t>,
     depth: usize,
     /// Where the instance or the base names it.
-    place: Place,
+    place: SourceRange,
 }
 
 /// The statements of a program, with no component, instance or override among them.
@@ -40,7 +40,7 @@ pub fn expand<'t>(items: Vec<ProgramItem<'t>>) -> Checked<Vec<ProgramItem<'t>>> 
     Ok(plain)
 }
 
-fn check_bytes(bytes: usize, place: &Place) -> Checked<()> {
+fn check_bytes(bytes: usize, place: &SourceRange) -> Checked<()> {
     check_limit(bytes, MAX_QUERY_BYTES, "bytes in instances of components", place)
 }
 

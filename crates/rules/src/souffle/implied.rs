@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use quadrille_algebra::{Checked, Draft, QueryError};
+use quadrille_algebra::{Checked, QueryBinder, QueryError};
 use quadrille_functions::souffle::Primitive;
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Kind, Type, Value, ValueSet};
@@ -34,7 +34,7 @@ pub fn copy_input<'t>(
     relation: &DeclaredRelation,
     name: &Identifier<'t>,
     is_derived: bool,
-    draft: &Draft<'_>,
+    draft: &QueryBinder<'_>,
 ) -> Checked<Option<RuleClause<'t>>> {
     let refusal = |problem: String| {
         QueryError::at(&name.place, format!("the input `{}` {problem}", excerpt(&name.text)))

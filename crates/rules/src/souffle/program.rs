@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use quadrille_algebra::limits::{MAX_RULES, check_limit};
 use quadrille_algebra::{
-    Aggregate, Checked, Draft, Expr, Field, Grouping, Place, Query, QueryError, Source, Table,
+    Aggregate, Checked, Expr, Field, Grouping, LogicalQuery, OpenQuery, QueryBinder, QueryError,
+    Source, SourceRange,
 };
 use quadrille_functions::souffle::Primitive;
 
@@ -234,7 +235,7 @@ impl<'t> SouffleProgram<'t> {
 
     /// The query whose answer has all outputs and sizes, so that what they share is found once.
     /// A program that has none is only checked.
-    pub fn outputs(&self, mut draft: Draft<'_>) -> Checked<Option<Query>> {
+    pub fn outputs(&self, mut draft: QueryBinder<'_>) -> Checked<Option<LogicalQuery>> {
         let (sources, mut whole) = (self.define(&mut draft)?.0, None);
         let width = 1 + self.widths().iter().sum::<usize>();
         for (number, (slots, source)) in self.slots().into_iter().zip(sources).enumerate() {
@@ -247,7 +248,7 @@ impl<'t> SouffleProgram<'t> {
                     let expr =
                         draft.aggregate(&mut grouping, (Aggregate::Count, false), None, place)?;
                     let fields = vec![Field { name: "size".into(), expr }];
-                    let size = Table { name: table.name, fields, ..Table::default() };
+                    let size = OpenQuery { name: table.name, fields, ..OpenQuery::default() };
                     table = draft.group(table.body, grouping, size, place)?;
                     vec![slot]
                 }
@@ -260,7 +261,7 @@ impl<'t> SouffleProgram<'t> {
                 .into_iter()
                 .zip(table.fields)
                 .for_each(|(slot, field)| fields[slot].expr = field.expr);
-            let part = draft.close(Table { fields, ..table }, &[], place)?;
+            let part = draft.close(OpenQuery { fields, ..table }, &[], place)?;
             whole = Some(match whole {
                 Some(whole) => draft.unite(whole, part, false, place)?,
                 None => part,
@@ -270,7 +271,7 @@ impl<'t> SouffleProgram<'t> {
     }
 
     /// The query of its `?-`, or else of its one output.
-    pub(crate) fn answer(&self, mut draft: Draft<'_>) -> Checked<Query> {
+    pub(crate) fn answer(&self, mut draft: QueryBinder<'_>) -> Checked<LogicalQuery> {
         let (mut sources, question) = self.define(&mut draft)?;
         let is_shown = |&number: &usize| {
             self.relations[number].prints_size || !self.relations[number].outputs.is_empty()
@@ -291,7 +292,12 @@ impl<'t> SouffleProgram<'t> {
     }
 
     /// The rows of the relation with this `number`, which a `source` has, and where it is declared.
-    fn read(&self, number: usize, source: Source, draft: &mut Draft<'_>) -> (Table, &Place) {
+    fn read(
+        &self,
+        number: usize,
+        source: Source,
+        draft: &mut QueryBinder<'_>,
+    ) -> (OpenQuery, &SourceRange) {
         let (relation, place) = (&self.relations[number], &self.declarations[number].name.place);
         let mut table = draft.read(source, &[], &str::to_owned, place);
         table.body.atoms[0].repeats = false;
@@ -300,11 +306,11 @@ impl<'t> SouffleProgram<'t> {
             .iter_mut()
             .zip(&relation.columns)
             .for_each(|(field, column)| field.name.clone_from(&column.0));
-        (Table { name: relation.name.clone(), ..table }, place)
+        (OpenQuery { name: relation.name.clone(), ..table }, place)
     }
 
     /// Defines each relation, and the answer to any `?-`.
-    fn define(&self, draft: &mut Draft<'_>) -> Checked<(Vec<Source>, Option<Source>)> {
+    fn define(&self, draft: &mut QueryBinder<'_>) -> Checked<(Vec<Source>, Option<Source>)> {
         let (mut rules, mut listed) = (self.rules.clone(), Vec::new());
         let heads = BTreeSet::from_iter(self.rules.iter().map(RuleClause::name));
         for (relation, Declaration { name, is_equivalence, .. }) in
@@ -354,7 +360,7 @@ impl DeclaredRelation {
 fn list_facts(
     relation: &DeclaredRelation,
     facts: &[Application<'_>],
-    draft: &mut Draft<'_>,
+    draft: &mut QueryBinder<'_>,
 ) -> Checked<Source> {
     let (mut checker, place) = (Checker::new(draft), &facts[0].place);
     let row = |fact: &Application<'_>| {
@@ -364,7 +370,10 @@ fn list_facts(
     let rows = facts.iter().map(row).collect::<Checked<_>>()?;
     let names = relation.columns.iter().map(|column| column.0.clone()).collect();
     let table = draft.values(names, rows, place)?;
-    let view =
-        draft.close(Table { name: format!("facts of {}", relation.name), ..table }, &[], place)?;
+    let view = draft.close(
+        OpenQuery { name: format!("facts of {}", relation.name), ..table },
+        &[],
+        place,
+    )?;
     draft.define(view, place)
 }

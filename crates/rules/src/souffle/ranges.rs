@@ -4,7 +4,7 @@
 
 use quadrille_algebra::Comparison::{AtLeast, AtMost, Equal, Greater, Less, NotEqual};
 use quadrille_algebra::limits::{MAX_ATOMS, check_limit};
-use quadrille_algebra::{Checked, Place, QueryError};
+use quadrille_algebra::{Checked, QueryError, SourceRange};
 
 use crate::syntax::{
     Application, Disjunct, Expression, ExpressionForm, Identifier, OperatorUse, RuleClause,
@@ -91,7 +91,7 @@ impl<'t> Ranges<'t> {
         RangeCall { name, mut arguments }: RangeCall<'t>,
         mut context: Disjunct<'t>,
     ) -> Application<'t> {
-        let place: &Place = &name.place;
+        let place: &SourceRange = &name.place;
         let [start, end, step, last, next] = ["start", "end", "step", "last", "next"]
             .map(|part| Expression::variable(hidden(part, &name.text), place));
         let apply = |operator, operands: [Expression<'t>; 2]| {

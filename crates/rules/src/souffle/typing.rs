@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
-use quadrille_algebra::{Aggregate, Checked, Comparison, Operation, Place, QueryError};
+use quadrille_algebra::{Aggregate, Checked, Comparison, Operation, QueryError, SourceRange};
 use quadrille_functions::souffle::Primitive::{self, Float, Number, Symbol, Unsigned};
 use quadrille_value::Value;
 use quadrille_value::text::{excerpt, suggest};
@@ -326,7 +326,7 @@ impl<'d, 't> Typing<'d, 't> {
 fn ordered_floats<'t>(
     comparison: Comparison,
     sides: Vec<Expression<'t>>,
-    place: &Place,
+    place: &SourceRange,
 ) -> ExpressionForm<'t> {
     let greater = sides[usize::from(comparison.holds(Ordering::Less))].clone();
     let nan = Expression::new(ExpressionForm::Value(Value::Float(f64::NAN)), place.clone());
@@ -340,7 +340,7 @@ fn ordered_floats<'t>(
     )
 }
 
-fn miscount(name: &str, count: usize, place: &Place) -> QueryError {
+fn miscount(name: &str, count: usize, place: &SourceRange) -> QueryError {
     QueryError::at(place, format!("the number of arguments of `{}` must be {count}", excerpt(name)))
 }
 

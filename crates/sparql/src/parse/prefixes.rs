@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use quadrille_algebra::{Checked, Comparison, QueryError, Schema};
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_value::text::{excerpt, printable};
 use quadrille_value::{Value, ValueSet};
 
@@ -60,7 +60,7 @@ pub fn undeclared<'t>(tokens: &[Token<'t>]) -> Vec<Token<'t>> {
 /// IRIs use. One without a meaning is left out.
 pub fn resolve<'t>(
     names: &[Token<'t>],
-    dataset: &Record,
+    dataset: &RelationEntry,
     schema: &dyn Schema,
 ) -> Checked<Prefixes<'t>> {
     let mut prefixes = Prefixes::new();
@@ -90,7 +90,7 @@ pub fn resolve<'t>(
 }
 
 /// Whether a `dataset` may have an IRI that starts with `namespace`.
-fn is_used(namespace: &str, dataset: &Record, schema: &dyn Schema) -> bool {
+fn is_used(namespace: &str, dataset: &RelationEntry, schema: &dyn Schema) -> bool {
     let [first, last] = [format!("<{namespace}"), format!("<{namespace}{}", char::MAX)]
         .map(|bound| Value::Term(bound.into()));
     let iris = ValueSet::intersection([

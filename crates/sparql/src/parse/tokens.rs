@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use quadrille_algebra::Place;
+use quadrille_algebra::SourceRange;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TokenClass {
@@ -43,7 +43,7 @@ impl<'t> Token<'t> {
         !matches!(self.class, TokenClass::Open | TokenClass::Mark) && !self.is(&["distinct"])
     }
 
-    pub fn place(&self) -> Place {
+    pub fn place(&self) -> SourceRange {
         self.start..self.start + self.text.len()
     }
 

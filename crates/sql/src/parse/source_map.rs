@@ -1,6 +1,6 @@
 //! From the syntax tree back to the text.
 
-use quadrille_algebra::Place;
+use quadrille_algebra::SourceRange;
 use sqlparser::ast::{self, Spanned};
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan};
@@ -62,7 +62,7 @@ impl SourceMap {
         matches!(items, [only] if matches!(only, ast::Expr::Array(_)) || is_at_start(only))
     }
 
-    pub fn place(&self, span: Span) -> Place {
+    pub fn place(&self, span: Span) -> SourceRange {
         self.offset(span.start)..self.offset(span.end)
     }
 }

@@ -8,15 +8,15 @@ use quadrille_functions::floats_of_pair;
 use quadrille_value::value::word_to_float;
 use quadrille_value::{Type, Value, Vector, key};
 
+use super::assignment::GroupAssignment;
 use super::holistic::GroupValues;
 use super::literals::LiteralSum;
-use super::members::Members;
 use super::state::{Accumulator, AggregateState};
 use super::sums::ExactSum;
-use crate::codes::universe::Universe;
+use crate::dictionary::query_dictionary::QueryDictionary;
 use crate::error::Flow;
 use crate::expressions::scalar::read;
-use crate::rows::Data;
+use crate::rows::ColumnSlice;
 use crate::rows::repeated::Repeated;
 use crate::session::Session;
 
@@ -25,8 +25,8 @@ impl Accumulator {
     pub fn add(
         &mut self,
         session: &Session<'_>,
-        members: &Members<'_>,
-        data: Option<Data<'_>>,
+        members: &GroupAssignment<'_>,
+        data: Option<ColumnSlice<'_>>,
     ) -> Flow {
         let (universe, direction, rows) =
             (&session.universe, self.direction(), members.groups.len());
@@ -40,13 +40,13 @@ impl Accumulator {
         }
         let null = universe.null();
         let has_nulls = match data {
-            Some(Data::Codes(codes)) => null.is_some_and(|code| codes.contains(&code)),
-            Some(Data::Values(values)) => values.has_nulls(),
+            Some(ColumnSlice::Codes(codes)) => null.is_some_and(|code| codes.contains(&code)),
+            Some(ColumnSlice::Values(values)) => values.has_nulls(),
             None => false,
         };
         let has_value = |&(row, _): &(usize, usize)| match data {
-            Some(Data::Codes(codes)) if has_nulls => Some(codes[row]) != null,
-            Some(Data::Values(values)) if has_nulls => !values.is_null(row),
+            Some(ColumnSlice::Codes(codes)) if has_nulls => Some(codes[row]) != null,
+            Some(ColumnSlice::Values(values)) if has_nulls => !values.is_null(row),
             _ => true,
         };
         let all = || members.groups.iter().map(|&group| group as usize);
@@ -66,7 +66,7 @@ impl Accumulator {
         }
         let values = match (&mut self.state, data) {
             (AggregateState::Nothing, _) | (_, None) => return Ok(()),
-            (AggregateState::Codes(best), Some(Data::Codes(codes))) => {
+            (AggregateState::Codes(best), Some(ColumnSlice::Codes(codes))) => {
                 let is_ordered = universe.is_ordered(Span::around(codes)) && !universe.has_layers();
                 return valued().try_for_each(|(row, group)| {
                     keep_code(universe, direction, is_ordered, &mut best[group], codes[row])
@@ -106,13 +106,13 @@ impl Accumulator {
             AggregateState::Floats(sums) => {
                 valued().for_each(|(row, group)| sums[group].add(float(row), members.weight(row)))
             }
-            AggregateState::Spreads(all) if self.function.is_covariance() => {
+            AggregateState::Covariances(all) if self.function.is_covariance() => {
                 valued().for_each(|(row, group)| {
                     let [x, y] = floats_of_pair(values.word(row));
                     all[group].add(x, Some(y), members.weight(row));
                 })
             }
-            AggregateState::Spreads(all) => valued()
+            AggregateState::Covariances(all) => valued()
                 .for_each(|(row, group)| all[group].add(float(row), None, members.weight(row))),
             AggregateState::Words(best) => match (values.narrow_words(), &mut best[..]) {
                 (Some(words), [only]) => {
@@ -151,8 +151,8 @@ impl Accumulator {
     /// Takes in rows that each have the `partial` aggregates of some others, or null.
     fn add_partial(
         &mut self,
-        universe: &Universe<'_>,
-        members: &Members<'_>,
+        universe: &QueryDictionary<'_>,
+        members: &GroupAssignment<'_>,
         partial: &Vector,
     ) -> Flow {
         let (mut parts, mut places) = (self.emptied(), Vec::with_capacity(members.groups.len()));
@@ -174,8 +174,8 @@ impl Accumulator {
 fn add_literals(
     session: &Session<'_>,
     sums: &mut [LiteralSum],
-    members: &Members<'_>,
-    data: Data<'_>,
+    members: &GroupAssignment<'_>,
+    data: ColumnSlice<'_>,
     mut rows: impl Iterator<Item = (usize, usize)>,
 ) -> Flow {
     let (count, mut text) = (members.groups.len(), Vec::new());
@@ -187,7 +187,7 @@ fn add_literals(
     let fits = |repeated: &Repeated| {
         repeated.codes.len() * size_of::<LiteralSum>() <= count * size_of::<u64>()
     };
-    let repeated = if let Data::Codes(codes) = data {
+    let repeated = if let ColumnSlice::Codes(codes) = data {
         Repeated::of(&codes[..count]).filter(fits)
     } else {
         None
@@ -197,8 +197,9 @@ fn add_literals(
             sum_of(data, row).map(|sum| sums[group].merge(sum, members.weight(row)))
         });
     };
-    let terms =
-        (0..codes.len()).map(|row| sum_of(Data::Codes(codes), row)).collect::<Flow<Vec<_>>>()?;
+    let terms = (0..codes.len())
+        .map(|row| sum_of(ColumnSlice::Codes(codes), row))
+        .collect::<Flow<Vec<_>>>()?;
     rows.for_each(|(row, group)| {
         sums[group].merge(terms[places[row] as usize], members.weight(row))
     });
@@ -215,7 +216,7 @@ pub(super) fn keep_word(direction: Ordering, best: &mut i128, word: i128) {
 /// `is_ordered` says that codes compare as their values do.
 #[inline(always)]
 pub(super) fn keep_code(
-    universe: &Universe<'_>,
+    universe: &QueryDictionary<'_>,
     direction: Ordering,
     is_ordered: bool,
     best: &mut Option<Code>,

@@ -2,11 +2,11 @@
 //! `array_agg`.
 //!
 //! While they fit in memory, each group's values are [`GroupValues`] as cells. Otherwise each is a record of an
-//! external sort. Either way a [`Fold`] then takes them in order, and holds only its result.
+//! external sort. Either way a [`Finaliser`] then takes them in order, and holds only its result.
 
 use std::borrow::Cow;
 
-use quadrille_algebra::{Aggregate, Quantile, QueryError, Summary};
+use quadrille_algebra::{Aggregate, ColumnAggregate, Quantile, QueryError};
 use quadrille_functions::{MAX_TEXT_BYTES, pieces};
 use quadrille_value::interval::IntervalParts;
 use quadrille_value::value::word_to_float;
@@ -154,7 +154,7 @@ impl GroupValues {
     }
 
     /// Gives a `fold` the values of such a group. A quantile needs no more order than a selection gives.
-    pub fn fold(&self, group: usize, rows: u64, fold: &mut Fold) -> Flow {
+    pub fn fold(&self, group: usize, rows: u64, fold: &mut Finaliser) -> Flow {
         let kind = fold.summary.kind;
         fold.expect(rows);
         let Some(([lower, upper], mut words)) =
@@ -170,8 +170,8 @@ impl GroupValues {
 }
 
 /// Makes the results of one group after another, from their values in ascending order.
-pub struct Fold {
-    summary: Summary,
+pub struct Finaliser {
+    summary: ColumnAggregate,
     /// The results so far.
     pub results: Vector,
     /// The values of the current group, and how many have come.
@@ -184,8 +184,8 @@ pub struct Fold {
     joined: Vec<u8>,
 }
 
-impl Fold {
-    pub fn new(summary: Summary) -> Self {
+impl Finaliser {
+    pub fn new(summary: ColumnAggregate) -> Self {
         let (results, (found, joined)) = (Vector::new(summary.result()), Default::default());
         Self { summary, results, rows: 0, seen: 0, found, joined }
     }

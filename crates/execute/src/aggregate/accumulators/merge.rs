@@ -7,8 +7,8 @@ use super::add::{keep_code, keep_key, keep_word};
 use super::holistic::GroupValues;
 use super::literals::LiteralSum;
 use super::state::{Accumulator, AggregateState};
-use super::sums::{ExactSum, FloatSum, Spread};
-use crate::codes::universe::Universe;
+use super::sums::{CovarianceSums, ExactSum, FloatSum};
+use crate::dictionary::query_dictionary::QueryDictionary;
 use crate::error::Flow;
 
 fn put<const COUNT: usize>(words: [i128; COUNT], out: &mut Vec<u8>) {
@@ -24,7 +24,7 @@ impl Accumulator {
     /// as many `times` as that says. Gathered values are only ever added once.
     pub fn merge(
         &mut self,
-        universe: &Universe<'_>,
+        universe: &QueryDictionary<'_>,
         groups: &[u32],
         other: &Self,
         place: impl Fn(usize) -> usize,
@@ -53,7 +53,7 @@ impl Accumulator {
             (AggregateState::Literals(sums), AggregateState::Literals(more)) => {
                 all().for_each(|(group, theirs, times)| sums[group].merge(more[theirs], times))
             }
-            (AggregateState::Spreads(spreads), AggregateState::Spreads(more)) => {
+            (AggregateState::Covariances(spreads), AggregateState::Covariances(more)) => {
                 all().for_each(|(group, theirs, times)| spreads[group].merge(more[theirs], times))
             }
             (AggregateState::Words(best), AggregateState::Words(more)) => {
@@ -84,7 +84,7 @@ impl Accumulator {
     }
 
     /// Adds the second group of each of some `pairs` to the first, in turn. It must not be holistic.
-    pub fn carry(&mut self, universe: &Universe<'_>, pairs: &[(usize, usize)]) -> Flow {
+    pub fn carry(&mut self, universe: &QueryDictionary<'_>, pairs: &[(usize, usize)]) -> Flow {
         let (direction, mut all) = (self.direction(), pairs.iter().copied());
         all.clone().for_each(|(to, from)| {
             self.counts[to] = self.counts[to].saturating_add(self.counts[from])
@@ -100,7 +100,9 @@ impl Accumulator {
             AggregateState::Exact(sums) => all.for_each(|(to, from)| sums.carry(to, from)),
             AggregateState::Floats(sums) => each(sums, pairs, FloatSum::merge),
             AggregateState::Literals(sums) => each(sums, pairs, |sum, other| sum.merge(other, 1)),
-            AggregateState::Spreads(sums) => each(sums, pairs, |sum, other| sum.merge(other, 1)),
+            AggregateState::Covariances(sums) => {
+                each(sums, pairs, |sum, other| sum.merge(other, 1))
+            }
             AggregateState::Words(best) => {
                 each(best, pairs, |best, other| keep_word(direction, best, other))
             }
@@ -132,7 +134,7 @@ impl Accumulator {
             AggregateState::Words(words) => put([words[group]], out),
             AggregateState::Keys(all, _) => cells::put_bytes(&all[group], out),
             AggregateState::Gathered(_) => cells::put_bytes(&[], out),
-            AggregateState::Spreads(all) => {
+            AggregateState::Covariances(all) => {
                 all[group].0.iter().for_each(|sum| put(sum.words(), out))
             }
         }
@@ -159,8 +161,8 @@ impl Accumulator {
             | AggregateState::Gathered(GroupValues { lists: all, .. }) => {
                 all.push(cells::take_bytes(bytes).unwrap_or_default().into())
             }
-            AggregateState::Spreads(all) => {
-                all.push(Spread([(); 3].map(|()| FloatSum::of_words(take(bytes)))))
+            AggregateState::Covariances(all) => {
+                all.push(CovarianceSums([(); 3].map(|()| FloatSum::of_words(take(bytes)))))
             }
         }
     }

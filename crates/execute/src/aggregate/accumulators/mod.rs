@@ -5,14 +5,14 @@
 //! terms, nor do those of RDF `literals`. A `holistic` aggregate keeps every value.
 
 mod add;
+mod assignment;
 mod holistic;
 mod literals;
-mod members;
 mod merge;
 mod results;
 mod state;
 mod sums;
 
-pub use holistic::{Fold, OrderedValue};
-pub use members::Members;
+pub use assignment::GroupAssignment;
+pub use holistic::{Finaliser, OrderedValue};
 pub use state::Accumulator;

@@ -7,14 +7,14 @@ use quadrille_functions::numeric::shortened;
 use quadrille_value::{Kind, Type, Value, Vector, key};
 
 use super::state::{Accumulator, AggregateState};
-use crate::codes::universe::Universe;
+use crate::dictionary::query_dictionary::QueryDictionary;
 use crate::error::Flow;
 
 const TOO_MANY: &str = "a count does not fit a 64-bit integer";
 
 impl Accumulator {
     /// The results of some groups.
-    pub fn results(&self, universe: &Universe<'_>, groups: Range<usize>) -> Flow<Vector> {
+    pub fn results(&self, universe: &QueryDictionary<'_>, groups: Range<usize>) -> Flow<Vector> {
         let (mut out, mut text) =
             (Vector::new(self.phase.result(self.function, self.kind)), Vec::new());
         let counts = &self.counts[groups.clone()];
@@ -75,7 +75,7 @@ impl Accumulator {
     fn result<'t>(
         &'t self,
         group: usize,
-        universe: &Universe<'_>,
+        universe: &QueryDictionary<'_>,
         text: &'t mut Vec<u8>,
     ) -> Flow<Value<'t>> {
         let (count, is_mean) = (self.counts[group], self.function == Aggregate::Avg);
@@ -104,7 +104,7 @@ impl Accumulator {
             AggregateState::Literals(sums) => {
                 Ok(sums[group].literal(is_mean.then_some(count)).into())
             }
-            AggregateState::Spreads(all) => {
+            AggregateState::Covariances(all) => {
                 let is_sample = matches!(
                     self.function,
                     Aggregate::VarSamp | Aggregate::StddevSamp | Aggregate::CovarSamp

@@ -2,13 +2,13 @@
 
 use std::cmp::Ordering;
 
-use quadrille_algebra::{Aggregate, AggregatePhase, Place, QueryError, Summary};
+use quadrille_algebra::{Aggregate, AggregatePhase, ColumnAggregate, QueryError, SourceRange};
 use quadrille_format::Code;
 use quadrille_value::{Kind, Type};
 
-use super::holistic::{Fold, GroupValues, OrderedValue};
+use super::holistic::{Finaliser, GroupValues, OrderedValue};
 use super::literals::LiteralSum;
-use super::sums::{ExactSums, FloatSum, Spread};
+use super::sums::{CovarianceSums, ExactSums, FloatSum};
 use crate::error::{ExecuteError, Flow};
 use crate::rows::RowBatch;
 
@@ -17,7 +17,7 @@ use crate::rows::RowBatch;
 pub struct Accumulator {
     pub(super) function: Aggregate,
     pub(super) phase: AggregatePhase,
-    place: Option<Place>,
+    place: Option<SourceRange>,
     /// The type of the column.
     pub(super) kind: Kind,
     /// The rows whose value is not null. A count stays at `u64::MAX` once it overflows.
@@ -38,7 +38,7 @@ pub(super) enum AggregateState {
     Words(Vec<i128>),
     /// The key of the least or the greatest string, or nothing; and the bytes in all of those.
     Keys(Vec<Vec<u8>>, usize),
-    Spreads(Vec<Spread>),
+    Covariances(Vec<CovarianceSums>),
     Gathered(GroupValues),
 }
 
@@ -48,7 +48,7 @@ impl Accumulator {
 
     /// An accumulator of no group, for a column that comes as values or else as codes.
     pub fn new(
-        &Summary { function, phase, kind, ref place, .. }: &Summary,
+        &ColumnAggregate { function, phase, kind, ref place, .. }: &ColumnAggregate,
         comes_as_values: bool,
     ) -> Self {
         let state = match function {
@@ -62,7 +62,7 @@ impl Accumulator {
             Aggregate::Sum | Aggregate::Avg => AggregateState::Exact(ExactSums::default()),
             _ if function.is_holistic() => AggregateState::Gathered(GroupValues::default()),
             _ if function.is_spread() || function.is_covariance() => {
-                AggregateState::Spreads(Vec::new())
+                AggregateState::Covariances(Vec::new())
             }
             _ if comes_as_values && kind.is_string() => AggregateState::Keys(Vec::new(), 0),
             _ if comes_as_values => AggregateState::Words(Vec::new()),
@@ -101,7 +101,7 @@ impl Accumulator {
             AggregateState::Codes(_) => AggregateState::Codes(Vec::new()),
             AggregateState::Words(_) => AggregateState::Words(Vec::new()),
             AggregateState::Keys(..) => AggregateState::Keys(Vec::new(), 0),
-            AggregateState::Spreads(_) => AggregateState::Spreads(Vec::new()),
+            AggregateState::Covariances(_) => AggregateState::Covariances(Vec::new()),
             AggregateState::Gathered(_) => AggregateState::Gathered(GroupValues::default()),
         };
         Self { counts: Vec::new(), state, place: self.place.clone(), ..*self }
@@ -123,7 +123,7 @@ impl Accumulator {
             | AggregateState::Gathered(GroupValues { lists: all, .. }) => {
                 all.resize(groups, Vec::new())
             }
-            AggregateState::Spreads(all) => all.resize(groups, Spread::default()),
+            AggregateState::Covariances(all) => all.resize(groups, CovarianceSums::default()),
         }
     }
 
@@ -138,7 +138,7 @@ impl Accumulator {
             AggregateState::Words(all) => (size_of_val(&all[..]), 0),
             AggregateState::Keys(all, bytes) => (size_of_val(&all[..]), *bytes),
             AggregateState::Gathered(all) => (0, all.bytes()),
-            AggregateState::Spreads(all) => (size_of_val(&all[..]), 0),
+            AggregateState::Covariances(all) => (size_of_val(&all[..]), 0),
         };
         2 * (size_of_val(&self.counts[..]) + lists) + strings
     }
@@ -149,10 +149,17 @@ impl Accumulator {
     }
 
     /// What makes its results from sorted values, if it is holistic.
-    pub fn fold(&self) -> Option<Fold> {
+    pub fn fold(&self) -> Option<Finaliser> {
         let (&Self { function, kind, phase, .. }, place) = (self, self.place.clone()?);
         function.is_holistic().then(|| {
-            Fold::new(Summary { function, column: 0, kind, is_distinct: false, phase, place })
+            Finaliser::new(ColumnAggregate {
+                function,
+                column: 0,
+                kind,
+                is_distinct: false,
+                phase,
+                place,
+            })
         })
     }
 

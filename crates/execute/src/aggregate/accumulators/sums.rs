@@ -233,9 +233,9 @@ impl FloatSum {
 /// The sums of either side of some pairs of floats, and of their products. The covariance follows from
 /// those, and a variance is that of a float with itself.
 #[derive(Clone, Copy, Default)]
-pub struct Spread(pub [FloatSum; 3]);
+pub struct CovarianceSums(pub [FloatSum; 3]);
 
-impl Spread {
+impl CovarianceSums {
     /// Adds a pair this many times. Without `y`, that is `x` again.
     #[inline]
     pub fn add(&mut self, x: f64, y: Option<f64>, times: u64) {

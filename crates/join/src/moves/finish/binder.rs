@@ -7,7 +7,7 @@ use quadrille_format::{Code, Span};
 use quadrille_kernel::Kernel;
 
 use super::candidates::{self, clip};
-use super::loops::{Link, Loop, Nest, Then};
+use super::loops::{AfterMatch, Loop, LoopNest, TableColumn};
 use super::memo::MemoEntry;
 use super::overlaps::Overlaps;
 use super::state::LoopState;
@@ -34,13 +34,13 @@ impl<'l> Candidates<'l> {
     }
 }
 
-/// The loops of a [`Nest`] as they run.
+/// The loops of a [`LoopNest`] as they run.
 pub struct Binder<'s, 't, 'a> {
     pub kernel: Kernel,
     pub cell: &'t Cell<'a>,
     pub loops: &'s [Loop<'t>],
     pub listed: usize,
-    pub links: Vec<Link<'t>>,
+    pub links: Vec<TableColumn<'t>>,
     pub states: Vec<LoopState<'t>>,
     /// For each loop, a number that changes whenever it is bound.
     pub stamps: Vec<u64>,
@@ -58,7 +58,7 @@ pub struct Binder<'s, 't, 'a> {
 impl<'s, 't, 'a> Binder<'s, 't, 'a> {
     pub fn new(
         cell: &'t Cell<'a>,
-        nest: &'s mut Nest<'t>,
+        nest: &'s mut LoopNest<'t>,
         mut words: &'t mut [u32],
         meter: &'s mut WorkMeter<'a>,
     ) -> Self {
@@ -118,15 +118,17 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
     #[inline(always)]
     pub fn bind(&mut self, depth: usize, label: u32) -> Outcome<u64> {
         let (level, state) = (&self.loops[depth], &mut self.states[depth]);
-        let follow =
-            |links: &mut [Link<'_>], rows: Range<usize>, then: Then, positive: bool| match then {
-                Then::Narrows(link) => {
-                    let link = &mut links[link];
-                    (link.start, link.rows) = (rows.start, &link.column[rows.clone()]);
-                    !(positive && rows.is_empty())
-                }
-                Then::Done => positive != rows.is_empty(),
-            };
+        let follow = |links: &mut [TableColumn<'_>],
+                      rows: Range<usize>,
+                      then: AfterMatch,
+                      positive: bool| match then {
+            AfterMatch::Narrows(link) => {
+                let link = &mut links[link];
+                (link.start, link.rows) = (rows.start, &link.column[rows.clone()]);
+                !(positive && rows.is_empty())
+            }
+            AfterMatch::Done => positive != rows.is_empty(),
+        };
         for opening in &level.openings {
             let ends = &opening.offsets[label as usize..][..2];
             let rows = ends[0] as usize..ends[1] as usize;
@@ -135,7 +137,7 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
             }
         }
         for &link in &level.lookups {
-            let Link { rows, start, then, positive, .. } = self.links[link];
+            let TableColumn { rows, start, then, positive, .. } = self.links[link];
             let first = rows.partition_point(|&other| other < label);
             let len = rows[first..].partition_point(|&other| other == label);
             if !follow(&mut self.links, start + first..start + first + len, then, positive) {
@@ -211,7 +213,7 @@ impl<'s, 't, 'a> Binder<'s, 't, 'a> {
         };
         let range = self.range(level);
         let list = clip(newest.rows, &range);
-        let is_as_it_stands = level.lists.len() == 1 && newest.then == Then::Done;
+        let is_as_it_stands = level.lists.len() == 1 && newest.then == AfterMatch::Done;
         if is_as_it_stands && level.negated.is_empty() {
             return Ok(Candidates::List(list));
         }

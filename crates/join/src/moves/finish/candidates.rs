@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::loops::{Link, Loop, Then};
+use super::loops::{AfterMatch, Loop, TableColumn};
 
 /// Searching for one label costs about as much as reading the marks of this many.
 pub const SEARCH_COST: usize = 16;
@@ -21,7 +21,7 @@ pub fn clip<'l>(list: &'l [u32], range: &Option<Range<u64>>) -> &'l [u32] {
 }
 
 /// The intersection of all but the newest of a loop's lists.
-pub struct Marks<'t> {
+pub struct IntersectionBitmap<'t> {
     /// For each slot, how many of the lists, oldest first, hold it.
     depths: &'t mut [u8],
     /// If the loop [`weighs_marks`](Loop::weighs_marks): for each slot, its weight in all the lists.
@@ -40,7 +40,7 @@ struct Stage<'t> {
     stamp: u64,
 }
 
-impl<'t> Marks<'t> {
+impl<'t> IntersectionBitmap<'t> {
     /// Marks in `depths` and `weights`, which are zeroed, with `labels` divided between `stages` lists.
     pub fn new(
         depths: &'t mut [u8],
@@ -63,7 +63,7 @@ impl<'t> Marks<'t> {
     pub fn update(
         &mut self,
         level: &Loop<'_>,
-        links: &[Link<'_>],
+        links: &[TableColumn<'_>],
         stamps: &[u64],
         wanted: usize,
     ) -> Option<usize> {
@@ -87,7 +87,7 @@ impl<'t> Marks<'t> {
     pub fn update_to_read(
         &mut self,
         level: &Loop<'_>,
-        links: &[Link<'_>],
+        links: &[TableColumn<'_>],
         stamps: &[u64],
         len: usize,
     ) -> Option<usize> {
@@ -110,7 +110,7 @@ impl<'t> Marks<'t> {
     fn refresh(
         &mut self,
         level: &Loop<'_>,
-        links: &[Link<'_>],
+        links: &[TableColumn<'_>],
         stamps: &[u64],
         wanted: usize,
     ) -> Option<usize> {
@@ -153,7 +153,7 @@ impl<'t> Marks<'t> {
     }
 
     /// Gives each marked label the product of its weights in some `links`.
-    fn weigh<'l>(&mut self, links: impl Iterator<Item = &'l Link<'l>>) {
+    fn weigh<'l>(&mut self, links: impl Iterator<Item = &'l TableColumn<'l>>) {
         let Some(Stage { labels, len, .. }) = self.stages.last() else { return };
         labels[..*len].iter().for_each(|&label| self.weights[label as usize] = 1);
         for (&label, weight) in links.flat_map(|link| link.rows.iter().zip(link.stretch_weights()))
@@ -164,7 +164,12 @@ impl<'t> Marks<'t> {
 
     /// For each slot, its weight in all but the newest list of a loop, if the marks have that at present.
     #[inline(always)]
-    pub fn weights(&self, of: &Loop<'_>, links: &[Link<'_>], stamps: &[u64]) -> Option<&[u32]> {
+    pub fn weights(
+        &self,
+        of: &Loop<'_>,
+        links: &[TableColumn<'_>],
+        stamps: &[u64],
+    ) -> Option<&[u32]> {
         let last = self.stages.last().filter(|_| of.weighs_marks)?;
         (last.stamp == stamps[links[of.lists[self.stages.len() - 1]].set_at])
             .then_some(&*self.weights)
@@ -196,11 +201,11 @@ impl<'t> Marks<'t> {
     /// Writes each marked label of `list` to `out` once, and returns how many they are. Only a list
     /// that narrows another has a label twice.
     #[inline(always)]
-    pub fn keep(&self, list: &[u32], then: Then, out: &mut [u32]) -> usize {
+    pub fn keep(&self, list: &[u32], then: AfterMatch, out: &mut [u32]) -> usize {
         let (depth, last) = (self.stages.len() as u8, out.len() - 1);
         let (mut kept, mut previous) = (0, None);
         for &label in list {
-            let is_new = then == Then::Done || previous.replace(label) != Some(label);
+            let is_new = then == AfterMatch::Done || previous.replace(label) != Some(label);
             out[kept.min(last)] = label;
             kept += usize::from((self.depths[label as usize] == depth) & is_new);
         }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::binder::{Binder, Candidates};
-use super::loops::Link;
+use super::loops::TableColumn;
 use super::state::LoopState;
 use super::unequal;
 use crate::runtime::error::Outcome;
@@ -115,7 +115,7 @@ fn count_each(
 fn count_with_child(binder: &mut Binder<'_, '_, '_>, depth: usize, labels: &[u32]) -> Outcome<u64> {
     let level = &binder.loops[depth];
     let (offsets, child) = (level.openings[0].offsets, &binder.loops[level.counted[0]]);
-    let Link { column, weights, .. } = binder.links[child.lists[child.lists.len() - 1]];
+    let TableColumn { column, weights, .. } = binder.links[child.lists[child.lists.len() - 1]];
     let Ok([state, LoopState { marks, .. }]) =
         binder.states.get_disjoint_mut([depth, level.counted[0]])
     else {

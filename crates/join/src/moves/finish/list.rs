@@ -5,13 +5,13 @@ use quadrille_format::{Code, Span};
 use quadrille_kernel::BLOCK_ROWS;
 
 use super::binder::{Binder, Candidates};
-use super::merger::Merger;
+use super::dense_accumulator::DenseAccumulator;
 use super::tail::Tail;
 use super::{count, unequal};
 use crate::cell::Cell;
-use crate::runtime::crew::Queue;
 use crate::runtime::emitter::Emitter;
 use crate::runtime::error::Outcome;
+use crate::runtime::scheduler::Queue;
 use crate::runtime::trace::Event;
 
 /// The least work left that is worth another thread's starting.
@@ -24,11 +24,11 @@ const MIN_WORK_TO_JUDGE: u64 = 25_000;
 /// A finish that took less work than this to load lists too few rows to repay a [`Tail`].
 const MIN_WORK_FOR_TAIL: u64 = 512;
 
-pub struct Lister<'s, 't, 'a> {
+pub struct Enumerator<'s, 't, 'a> {
     binder: Binder<'s, 't, 'a>,
     emitter: &'s mut Emitter<'a>,
     queue: &'s dyn Queue<Cell<'a>>,
-    merger: Option<Merger>,
+    merger: Option<DenseAccumulator>,
     tail: Option<Tail<'t>>,
     /// Whether all the matches of each row are found here, as long as the allowance lasts.
     is_whole: bool,
@@ -37,7 +37,7 @@ pub struct Lister<'s, 't, 'a> {
     weights: Vec<u64>,
 }
 
-impl<'s, 't, 'a> Lister<'s, 't, 'a> {
+impl<'s, 't, 'a> Enumerator<'s, 't, 'a> {
     pub fn new(
         binder: Binder<'s, 't, 'a>,
         emitter: &'s mut Emitter<'a>,
@@ -51,8 +51,12 @@ impl<'s, 't, 'a> Lister<'s, 't, 'a> {
     /// labels of the first loop go to idle threads.
     pub fn run(mut self, load_work: u64) -> Outcome {
         let Binder { cell, loops, listed, .. } = self.binder;
-        self.merger =
-            Merger::new(cell, &loops[..listed], load_work, &self.binder.meter.context().memory);
+        self.merger = DenseAccumulator::new(
+            cell,
+            &loops[..listed],
+            load_work,
+            &self.binder.meter.context().memory,
+        );
         self.tail = (self.merger.is_none() && load_work > MIN_WORK_FOR_TAIL)
             .then(|| Tail::new(&self.binder))
             .flatten();

@@ -3,16 +3,16 @@
 use quadrille_algebra::Variable;
 
 use super::binder::Binder;
-use super::list::Lister;
-use super::loops::Nest;
+use super::list::Enumerator;
+use super::loops::LoopNest;
 use super::table::{self, Columns, Loaded, Loader, ScratchTable};
 use crate::cell::{Cell, CellAtom, Role};
+use crate::choose::next_move::MoveResult;
+use crate::choose::order;
 use crate::moves::worker::Worker;
-use crate::plan::choose::Happened;
-use crate::plan::order;
-use crate::runtime::crew::Queue;
 use crate::runtime::emitter::Emitter;
 use crate::runtime::error::Outcome;
+use crate::runtime::scheduler::Queue;
 use crate::runtime::trace::Event;
 
 /// An atom that did not fit is taken to have this many times the rows that were read of it.
@@ -27,7 +27,7 @@ pub fn run<'a>(
     emitter: &mut Emitter<'a>,
     cell: &mut Cell<'a>,
     queue: &dyn Queue<Cell<'a>>,
-) -> Outcome<Happened> {
+) -> Outcome<MoveResult> {
     let (roles, started) = (cell.roles(), meter.work());
     let order = order::choose(cell, &roles);
     let mut wanted: Vec<_> =
@@ -36,18 +36,18 @@ pub fn run<'a>(
     let indexed = table::indexed(cell, &roles, &wanted);
 
     let Ok(mut loader) = Loader::new(cell, scratch, &indexed, &wanted) else {
-        return Ok(Happened::NoRoom(None));
+        return Ok(MoveResult::NoRoom(None));
     };
     let mut tables = Vec::with_capacity(wanted.len());
     for columns in &wanted {
         let (member, first) = (cell.atoms[columns.index], columns.variables[0].0);
         match loader.load(scanner, meter, columns)? {
             Loaded::Table(ScratchTable { rows: 0, .. }) if member.atom.is_positive() => {
-                return Ok(Happened::Done);
+                return Ok(MoveResult::Done);
             }
             Loaded::Table(table) if is_hub(cell, &roles, first, &table) => {
                 let hub = cell.domain(first).code(loader.fullest_slot(&table));
-                return Ok(Happened::Hub(first, hub));
+                return Ok(MoveResult::Hub(first, hub));
             }
             Loaded::Table(table) => tables.push(table),
             Loaded::NoRoom { rows_seen } => {
@@ -55,22 +55,22 @@ pub fn run<'a>(
                 let log_rows = (UNDERESTIMATE * rows_seen as f64).log2();
                 let log_density = member.log_density.max(log_rows - cell.log_volume(member.atom));
                 cell.atoms[columns.index] = CellAtom { log_density, ..member };
-                return Ok(Happened::NoRoom(None));
+                return Ok(MoveResult::NoRoom(None));
             }
-            Loaded::OverAllowance => return Ok(Happened::OverAllowance),
+            Loaded::OverAllowance => return Ok(MoveResult::OverAllowance),
         }
     }
 
-    let mut nest = Nest::new(cell, &order, &indexed, &scratch.tables.words, &tables);
+    let mut nest = LoopNest::new(cell, &order, &indexed, &scratch.tables.words, &tables);
     let words = nest.reserve(scratch.spare.limit);
     if scratch.spare.grow(words).is_err() {
-        return Ok(Happened::NoRoom(None));
+        return Ok(MoveResult::NoRoom(None));
     }
     cell.join.note(Event::Finish, 1);
     let load_work = meter.work() - started;
     let binder = Binder::new(cell, &mut nest, &mut scratch.spare.words[..words], meter);
-    Lister::new(binder, emitter, queue).run(load_work)?;
-    Ok(Happened::Done)
+    Enumerator::new(binder, emitter, queue).run(load_work)?;
+    Ok(MoveResult::Done)
 }
 
 /// Whether one code of `variable` has so many of a table's rows that it is better counted apart.

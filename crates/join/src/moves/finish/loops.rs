@@ -10,16 +10,16 @@ use quadrille_format::Code;
 use super::memo::MemoPlan;
 use super::table::ScratchTable;
 use crate::cell::Cell;
+use crate::choose::graph::{Separator, VariableGraph};
 use crate::domain::Domain;
 use crate::filter::Filter;
-use crate::plan::graph::{Inputs, VariableGraph};
 
 /// The most loops that are counted together by inclusion and exclusion, which has a term for each
 /// way to cut them into sets.
 pub const MAX_UNEQUAL: usize = 6;
 
 /// One column of a table. As its earlier variables are bound, its rows narrow to one stretch.
-pub struct Link<'t> {
+pub struct TableColumn<'t> {
     pub column: &'t [u32],
     /// The stretch that agrees with the variables bound so far.
     pub rows: &'t [u32],
@@ -28,7 +28,7 @@ pub struct Link<'t> {
     /// The loop that sets the stretch.
     pub set_at: usize,
     pub longest: usize,
-    pub then: Then,
+    pub then: AfterMatch,
     pub positive: bool,
     /// In a table's last column, the weight of each row. Empty if all are 1.
     pub weights: &'t [u32],
@@ -37,7 +37,7 @@ pub struct Link<'t> {
     next: usize,
 }
 
-impl<'t> Link<'t> {
+impl<'t> TableColumn<'t> {
     /// The weights of the stretch, if it has any.
     #[inline(always)]
     pub fn stretch_weights(&self) -> &'t [u32] {
@@ -73,7 +73,7 @@ impl<'t> Link<'t> {
 
 /// What follows from finding a label in a table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Then {
+pub enum AfterMatch {
     /// Nothing: this is the table's last column, and a stretch of it has no label twice.
     Done,
     /// The rows with the label are the stretch of this link.
@@ -81,9 +81,9 @@ pub enum Then {
 }
 
 /// The first column of a table, which is looked up by slot.
-pub struct Opening<'t> {
+pub struct FirstColumn<'t> {
     pub offsets: &'t [u32],
-    pub then: Then,
+    pub then: AfterMatch,
     pub positive: bool,
 }
 
@@ -93,7 +93,7 @@ pub struct Loop<'t> {
     pub domain: &'t Domain,
     /// Whether its labels are slots, and not codes.
     pub indexed: bool,
-    pub openings: Vec<Opening<'t>>,
+    pub openings: Vec<FirstColumn<'t>>,
     /// The positive links whose stretches all hold the label, oldest first.
     pub lists: Vec<usize>,
     /// Those of them that have weights.
@@ -131,14 +131,14 @@ pub struct Loop<'t> {
     pub only_picks_list: bool,
 }
 
-pub struct Nest<'t> {
+pub struct LoopNest<'t> {
     pub loops: Vec<Loop<'t>>,
-    pub links: Vec<Link<'t>>,
+    pub links: Vec<TableColumn<'t>>,
     /// How many of the loops are listed. They come first.
     pub listed: usize,
 }
 
-impl<'t> Nest<'t> {
+impl<'t> LoopNest<'t> {
     pub fn new(
         cell: &'t Cell<'t>,
         order: &[Variable],
@@ -176,7 +176,7 @@ impl<'t> Nest<'t> {
     }
 
     /// Hangs each counted loop on its parent, and settles how each loop finds its candidates.
-    fn arrange(&mut self, inputs: &[Inputs]) {
+    fn arrange(&mut self, inputs: &[Separator]) {
         let (mut is_read, mut sizes) = (vec![false; inputs.len()], vec![1; inputs.len()]);
         for depth in (0..inputs.len()).rev() {
             let (level, links) = (&mut self.loops[depth], &self.links);
@@ -187,7 +187,8 @@ impl<'t> Nest<'t> {
             level.marks = level.lists.len() > 1;
             level.most = level.lists.iter().map(|&link| links[link].longest).min().unwrap_or(0);
             if !level.lists.is_empty() {
-                let is_last = |link: &Link<'_>| !link.positive && link.then == Then::Done;
+                let is_last =
+                    |link: &TableColumn<'_>| !link.positive && link.then == AfterMatch::Done;
                 level.negated =
                     level.lookups.extract_if(.., |&mut link| is_last(&links[link])).collect();
             }
@@ -215,7 +216,7 @@ impl<'t> Nest<'t> {
 
     /// Finds out whether a counted loop starts some that are [all unequal](Loop::all_unequal), and
     /// whether it should be [foreseen](Loop::foreseen).
-    fn find_unequal(&mut self, depth: usize, inputs: &Inputs) {
+    fn find_unequal(&mut self, depth: usize, inputs: &Separator) {
         let level = &self.loops[depth];
         let is_plain = level.openings.is_empty()
             && level.lookups.is_empty()
@@ -250,7 +251,7 @@ impl<'t> Nest<'t> {
     }
 
     /// Gives a counted loop a memo, if it has fewer `inputs` than the loops that vary around it.
-    fn remember_count(&mut self, depth: usize, mut inputs: Inputs, varying: usize) {
+    fn remember_count(&mut self, depth: usize, mut inputs: Separator, varying: usize) {
         let level = &self.loops[depth];
         // A memo would cost more than taking the length of one list, and hashing several labels
         // about as much as running an innermost loop again.
@@ -265,14 +266,14 @@ impl<'t> Nest<'t> {
     }
 
     /// Gives a listed loop a memo, if it can come round to the same rows of the output again.
-    fn remember_visits(&mut self, cell: &Cell<'_>, inputs: &[Inputs]) {
+    fn remember_visits(&mut self, cell: &Cell<'_>, inputs: &[Separator]) {
         let is_kept = |depth: &usize| cell.goal.kept[self.loops[*depth].variable.0];
-        let kept = Inputs { scope: 0, keys: (0..self.listed).filter(is_kept).collect() };
+        let kept = Separator { scope: 0, keys: (0..self.listed).filter(is_kept).collect() };
         if kept.len() == self.listed {
             return;
         }
         for depth in 1..self.listed {
-            let mut read = Inputs::default();
+            let mut read = Separator::default();
             inputs[depth..self.listed]
                 .iter()
                 .chain([&kept])
@@ -283,7 +284,7 @@ impl<'t> Nest<'t> {
         }
     }
 
-    fn memo_for(&self, inputs: Inputs) -> Option<MemoPlan> {
+    fn memo_for(&self, inputs: Separator) -> Option<MemoPlan> {
         let labels = |level: &Loop<'_>| if level.indexed { level.domain.slots } else { 1 << 32 };
         MemoPlan::new(inputs, |depth| labels(&self.loops[depth]))
     }
@@ -296,7 +297,7 @@ impl<'t> Nest<'t> {
         let [.., older, newest] = child.lists[..] else { return };
         let picks_newest = matches!(
             level.openings[..],
-            [Opening { positive: true, then, .. }] if then == Then::Narrows(newest)
+            [FirstColumn { positive: true, then, .. }] if then == AfterMatch::Narrows(newest)
         );
         let plain = level.lookups.is_empty() && level.foreseen.is_empty() && !level.decoded;
         let older_stay = self.links[older].set_at < depth;
@@ -313,10 +314,10 @@ impl<'t> Nest<'t> {
     ) {
         let first_link = self.links.len();
         let then = |column: usize| match column + 1 < depths.len() {
-            true => Then::Narrows(first_link + column),
-            false => Then::Done,
+            true => AfterMatch::Narrows(first_link + column),
+            false => AfterMatch::Done,
         };
-        self.loops[depths[0]].openings.push(Opening {
+        self.loops[depths[0]].openings.push(FirstColumn {
             offsets: &words[table.offsets.clone()],
             then: then(0),
             positive,
@@ -326,15 +327,15 @@ impl<'t> Nest<'t> {
             if positive {
                 level.lists.push(link);
             }
-            if !positive || then(column) != Then::Done {
+            if !positive || then(column) != AfterMatch::Done {
                 level.lookups.push(link);
             }
             let stored =
                 |column: usize| &words[table.columns + (column - 1) * table.rows..][..table.rows];
-            let heaviest = if then(column) == Then::Done { table.heaviest } else { 1 };
+            let heaviest = if then(column) == AfterMatch::Done { table.heaviest } else { 1 };
             level.weighted.extend((heaviest > 1).then_some(link));
             let (set_at, longest) = (pair[0], table.longest);
-            self.links.push(Link {
+            self.links.push(TableColumn {
                 column: stored(column),
                 rows: &[],
                 start: 0,
@@ -442,7 +443,7 @@ impl<'t> Loop<'t> {
 
     /// The words for the code of each slot, for the candidates, for the marks, for the lists
     /// of what is marked, for the weights of the marks, and for the anti-join bitmaps.
-    pub fn words(&self, links: &[Link<'_>]) -> [usize; 6] {
+    pub fn words(&self, links: &[TableColumn<'_>]) -> [usize; 6] {
         let slots = self.domain.slots as usize;
         let codes =
             if self.indexed && self.decoded && self.domain.keys().is_some() { slots } else { 0 };

@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use crate::plan::graph::Inputs;
+use crate::choose::graph::Separator;
 use crate::runtime::memory::{Lease, Memory};
 
 /// The words in one entry of an array: a stamp and a count.
@@ -28,7 +28,7 @@ pub struct MemoPlan {
 
 impl MemoPlan {
     /// `None` if the labels do not fit in one key.
-    pub fn new(inputs: Inputs, labels: impl Fn(usize) -> u64) -> Option<Self> {
+    pub fn new(inputs: Separator, labels: impl Fn(usize) -> u64) -> Option<Self> {
         let keys: Vec<_> = inputs.keys.iter().map(|&depth| (depth, labels(depth))).collect();
         let entries = keys.iter().try_fold(1u128, |all, key| all.checked_mul(key.1.into()))?;
         Some(Self { scope: inputs.scope.checked_sub(1), keys, entries, words: 0 })

@@ -8,7 +8,7 @@
 //! | `candidates`, `anti_join` | intersecting lists, and taking out the labels of negated atoms |
 //! | `list`, `count` | running the loops that the output needs, and the rest |
 //! | `memo` | remembering what would otherwise be found again |
-//! | `merger` | adding up the matches that give one row |
+//! | `dense_accumulator` | adding up the matches that give one row |
 //! | `tail` | listing the last loops a column at a time |
 //! | `unequal`, `overlaps` | counting loops that must all differ |
 
@@ -16,12 +16,12 @@ mod anti_join;
 mod binder;
 mod candidates;
 mod count;
+mod dense_accumulator;
 mod gathered;
 mod list;
 mod load;
 mod loops;
 mod memo;
-mod merger;
 mod overlaps;
 mod state;
 mod table;

@@ -4,8 +4,8 @@ use quadrille_format::{Code, as_codes};
 use zerocopy::IntoBytes;
 
 use super::anti_join::AntiJoinBitmap;
-use super::candidates::Marks;
-use super::loops::{Link, Loop};
+use super::candidates::IntersectionBitmap;
+use super::loops::{Loop, TableColumn};
 use super::memo::Memo;
 use crate::runtime::memory::{Lease, Memory};
 
@@ -14,7 +14,7 @@ pub struct LoopState<'t> {
     codes: &'t [Code],
     pub counts: Option<&'t [u64]>,
     pub candidates: &'t mut [u32],
-    pub marks: Marks<'t>,
+    pub marks: IntersectionBitmap<'t>,
     /// One for each of the loop's [negated](Loop::negated) links.
     pub bitmaps: Vec<AntiJoinBitmap<'t>>,
     /// For each slot and for the end, the sum of the counts before it, if the loop is
@@ -31,7 +31,7 @@ impl<'t> LoopState<'t> {
     /// Takes the loop's part of the scratch off the front of `words`.
     pub fn new(
         level: &Loop<'t>,
-        links: &[Link<'_>],
+        links: &[TableColumn<'_>],
         words: &mut &'t mut [u32],
         memory: &Memory,
     ) -> Self {
@@ -60,7 +60,7 @@ impl<'t> LoopState<'t> {
             candidates,
             bitmaps: bitmaps.map(|words| AntiJoinBitmap::new(words.as_mut_bytes())).collect(),
             sums,
-            marks: Marks::new(
+            marks: IntersectionBitmap::new(
                 depths.as_mut_bytes(),
                 weights,
                 marked,
@@ -110,7 +110,7 @@ impl<'t> LoopState<'t> {
 
     /// How many matches a candidate stands for, in the loop's lists and in the atoms folded into it.
     #[inline(always)]
-    pub fn weight(&self, level: &Loop<'_>, links: &mut [Link<'_>], label: u32) -> u64 {
+    pub fn weight(&self, level: &Loop<'_>, links: &mut [TableColumn<'_>], label: u32) -> u64 {
         let weights = level.weighted.iter().map(|&link| links[link].weight_of(label));
         weights.fold(self.count(level, label), u64::saturating_mul)
     }
@@ -120,7 +120,7 @@ impl<'t> LoopState<'t> {
     pub fn weights(
         &self,
         of: &Loop<'_>,
-        links: &[Link<'_>],
+        links: &[TableColumn<'_>],
         stamps: &[u64],
         labels: &[u32],
         out: &mut Vec<u64>,

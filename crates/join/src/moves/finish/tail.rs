@@ -4,7 +4,7 @@
 //! of its time in entering and leaving loops of one or two turns.
 
 use super::binder::Binder;
-use super::loops::{Loop, Then};
+use super::loops::{AfterMatch, Loop};
 use crate::runtime::emitter::Emitter;
 use crate::runtime::error::Outcome;
 
@@ -45,7 +45,7 @@ impl<'t> Tail<'t> {
             let narrows = level
                 .openings
                 .iter()
-                .all(|opening| opening.positive && matches!(opening.then, Then::Narrows(_)));
+                .all(|opening| opening.positive && matches!(opening.then, AfterMatch::Narrows(_)));
             let is_free =
                 level.lookups.is_empty() && level.negated.is_empty() && level.filters.is_empty();
             narrows
@@ -60,7 +60,7 @@ impl<'t> Tail<'t> {
             let opening = loops[links[link].set_at]
                 .openings
                 .iter()
-                .find(|opening| opening.then == Then::Narrows(link))?;
+                .find(|opening| opening.then == AfterMatch::Narrows(link))?;
             Some((links[link].set_at, opening.offsets, links[link].column, links[link].weights))
         };
         let suits = *listed == loops.len()

@@ -29,7 +29,7 @@ struct AtomCursor<'s, 'a> {
 
 /// A moment that the cursors can go back to.
 #[derive(Clone, Copy)]
-pub struct Mark {
+pub struct Savepoint {
     spans: usize,
     subtrees: usize,
     masks: usize,
@@ -138,14 +138,14 @@ impl<'s, 'a> Cursors<'s, 'a> {
     }
 
     #[inline(always)]
-    pub fn mark(&self) -> Mark {
+    pub fn mark(&self) -> Savepoint {
         let (spans, subtrees) = (self.old_spans.len(), self.old_subtrees.len());
-        Mark { spans, subtrees, masks: self.old_masks.len() }
+        Savepoint { spans, subtrees, masks: self.old_masks.len() }
     }
 
     /// Undoes every change since `mark`.
     #[inline(always)]
-    pub fn undo(&mut self, mark: Mark) {
+    pub fn undo(&mut self, mark: Savepoint) {
         while self.old_masks.len() > mark.masks
             && let Some((atom, rows)) = self.old_masks.pop()
         {

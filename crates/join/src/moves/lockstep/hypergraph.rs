@@ -3,7 +3,7 @@
 use quadrille_algebra::Variable;
 use quadrille_format::Span;
 
-use crate::atom::{Atom, CodeTerm};
+use crate::atom::{CodeTerm, TrieAtom};
 use crate::cell::Cell;
 use crate::domain::Domain;
 use crate::filter::{Filter, Scoped};
@@ -63,7 +63,7 @@ impl<'c, 'a> Hypergraph<'c, 'a> {
     }
 
     #[inline]
-    pub fn atom(&self, atom: usize) -> &'a Atom<'a> {
+    pub fn atom(&self, atom: usize) -> &'a TrieAtom<'a> {
         self.cell.atoms[atom].atom
     }
 

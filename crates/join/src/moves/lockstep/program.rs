@@ -16,8 +16,8 @@ use std::ops::Range;
 use quadrille_algebra::Variable;
 
 use super::hypergraph::{Holder, Hypergraph};
+use crate::choose::graph::VariableGraph;
 use crate::filter::{Filter, Scoped};
-use crate::plan::graph::VariableGraph;
 use crate::runtime::error::Outcome;
 use crate::runtime::meter::WorkMeter;
 

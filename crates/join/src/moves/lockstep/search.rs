@@ -10,13 +10,13 @@ use super::hypergraph::{Holder, Hypergraph};
 use super::program::{LeafProgram, LeafStep, MatchTest, Sources};
 use super::splits::Splits;
 use crate::cell::Cell;
+use crate::choose::next_move::MoveResult;
 use crate::moves::worker::Worker;
-use crate::plan::choose::Happened;
 use crate::runtime::context::Strategy;
-use crate::runtime::crew::Queue;
 use crate::runtime::emitter::Emitter;
 use crate::runtime::error::Outcome;
 use crate::runtime::meter::WorkMeter;
+use crate::runtime::scheduler::Queue;
 use crate::runtime::trace::Event;
 
 /// Emits the matches of a settled cell, but for those of the parts that it leaves in `queue`.
@@ -25,7 +25,7 @@ pub fn run<'a>(
     emitter: &mut Emitter<'a>,
     cell: &Cell<'a>,
     queue: &dyn Queue<Cell<'a>>,
-) -> Outcome<Happened> {
+) -> Outcome<MoveResult> {
     cell.join.note(Event::Lockstep, 1);
     emitter.set_final(false)?;
     worker.scratch.release();
@@ -54,7 +54,7 @@ pub fn run<'a>(
         }
     }
     cell.join.note(Event::LockstepWork, search.meter.work() - started);
-    Ok(Happened::Done)
+    Ok(MoveResult::Done)
 }
 
 struct CellSearch<'s, 'a> {

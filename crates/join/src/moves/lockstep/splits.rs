@@ -10,13 +10,13 @@ use quadrille_format::{Code, Span};
 use quadrille_reader::Subtree;
 
 use super::choice::{Choice, Chooser, Until};
-use super::cursors::{Cursors, Mark};
+use super::cursors::{Cursors, Savepoint};
 use super::hypergraph::Hypergraph;
 use super::order::Bit;
 use crate::cell::Cell;
-use crate::runtime::crew::Queue;
 use crate::runtime::error::Outcome;
 use crate::runtime::meter::WorkMeter;
+use crate::runtime::scheduler::Queue;
 use crate::runtime::trace::Event;
 
 /// A thread does this much work before it first gives some away. Less would start threads for joins
@@ -41,7 +41,7 @@ enum Branch<'a> {
 /// A split that has been made. Its branches lie on the stack of branches.
 struct Split {
     /// The cell that was split.
-    mark: Mark,
+    mark: Savepoint,
     branches: Range<usize>,
     /// The branches that are still to come, and have not been given away.
     waiting: Range<usize>,
@@ -50,7 +50,7 @@ struct Split {
 /// One walk from a cell to its branches. Walks nest, and end in the opposite order.
 pub struct SplitWalk<'p> {
     until: Until<'p>,
-    mark: Mark,
+    mark: Savepoint,
     /// The splits that belong to the walks around it.
     outer: usize,
     has_started: bool,

@@ -17,10 +17,10 @@ use self::table::{KeyedLoad, KeyedRows};
 use super::worker::{Solver, Worker};
 use crate::atom::CodeTerm;
 use crate::cell::Cell;
+use crate::choose::look_up::LookUp;
+use crate::choose::next_move::MoveResult;
 use crate::filter::Scoped;
 use crate::goal::Goal;
-use crate::plan::choose::Happened;
-use crate::plan::look_up::LookUp;
 use crate::runtime::emitter::{MatchSink, Matches};
 use crate::runtime::error::Outcome;
 use crate::runtime::trace::Event;
@@ -31,7 +31,7 @@ pub fn run<'a>(
     cell: &mut Cell<'a>,
     plan: &LookUp,
     solve: &Solver,
-) -> Outcome<Happened> {
+) -> Outcome<MoveResult> {
     let given: Vec<Variable> = plan.steps.iter().flat_map(|step| &step.gives).copied().collect();
     let is_taken =
         |scoped: &&Scoped<'_>| scoped.variables.iter().any(|variable| given.contains(variable));
@@ -67,7 +67,7 @@ pub fn run<'a>(
         && !worker.meter.account.can_afford(work)
     {
         cell.atoms[step.index].fans_out = true;
-        return Ok(Happened::Narrowed);
+        return Ok(MoveResult::Narrowed);
     }
 
     let shown: Vec<Variable> = (0..needed.len())
@@ -79,7 +79,7 @@ pub fn run<'a>(
         shown.iter().copied().map(CodeTerm::Variable).collect(),
         cell.goal.weighted,
     );
-    let goal = Goal { is_set: cell.goal.is_set, ..goal.with_enough(cell.goal.enough) };
+    let goal = Goal { is_set: cell.goal.is_set, ..goal.with_limit_hint(cell.goal.limit_hint) };
     let mut rest = Cell { goal: &goal, depth: cell.depth + 1, ..cell.clone() };
     let mut places = 0..;
     rest.atoms.retain(|_| {
@@ -111,5 +111,5 @@ pub fn run<'a>(
     };
     worker.scratch.release();
     let outcome = solve(worker.meter.account, rest, &extend);
-    damage.into_inner().map_or(outcome, |error| Err(error.into())).map(|()| Happened::Done)
+    damage.into_inner().map_or(outcome, |error| Err(error.into())).map(|()| MoveResult::Done)
 }

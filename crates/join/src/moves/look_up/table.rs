@@ -7,11 +7,11 @@ use quadrille_algebra::Variable;
 use quadrille_format::Code;
 
 use crate::cell::Cell;
+use crate::choose::look_up::LookUpStep;
+use crate::choose::next_move::MoveResult;
 use crate::domain::Domain;
 use crate::moves::domain_builder::DomainBuilder;
 use crate::moves::worker::Worker;
-use crate::plan::choose::Happened;
-use crate::plan::look_up::LookUpStep;
 use crate::runtime::error::Outcome;
 use crate::runtime::memory::{Lease, NoRoom};
 use crate::scan::{AtomScan, AtomSelection, Ending};
@@ -39,7 +39,7 @@ pub struct KeyedRows {
 /// What came of loading a table.
 pub enum KeyedLoad {
     Table(KeyedRows),
-    Other(Happened),
+    Other(MoveResult),
 }
 
 fn permuted<T: Copy>(items: &[T], order: &[u32]) -> Vec<T> {
@@ -55,7 +55,7 @@ impl KeyedRows {
         needed: &[bool],
     ) -> Outcome<KeyedLoad> {
         let (context, no_room) =
-            (worker.meter.context(), KeyedLoad::Other(Happened::NoRoom(Some(step.key))));
+            (worker.meter.context(), KeyedLoad::Other(MoveResult::NoRoom(Some(step.key))));
         let variables =
             step.checks.iter().chain(step.gives.iter().filter(|variable| needed[variable.0]));
         let mut table = Self {
@@ -70,10 +70,10 @@ impl KeyedRows {
         };
         let codes = match table.gather(worker, cell, step)? {
             (Ending::Complete, codes) if codes.is_empty() => {
-                return Ok(KeyedLoad::Other(Happened::Done));
+                return Ok(KeyedLoad::Other(MoveResult::Done));
             }
             (Ending::Complete, codes) => codes,
-            (Ending::Abandoned, _) => return Ok(KeyedLoad::Other(Happened::OverAllowance)),
+            (Ending::Abandoned, _) => return Ok(KeyedLoad::Other(MoveResult::OverAllowance)),
             (Ending::Stopped, _) if !cell.domain(step.key).is_open() => {
                 return Ok(Self::refuse(cell, step));
             }
@@ -101,7 +101,7 @@ impl KeyedRows {
 
     fn refuse(cell: &mut Cell<'_>, step: &LookUpStep) -> KeyedLoad {
         cell.atoms[step.index].fans_out = true;
-        KeyedLoad::Other(Happened::Narrowed)
+        KeyedLoad::Other(MoveResult::Narrowed)
     }
 
     /// Fills the columns in the order of the scan, and returns the key of each row. The scan is

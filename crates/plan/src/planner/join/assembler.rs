@@ -6,19 +6,21 @@
 
 use quadrille_algebra::{Atom, Comparison, Computed, Condition, Join, Risk, Term, Variable};
 
-use super::order::{self, Merge, Predicate};
-use super::part::{PartialPlan, are_connected, as_comparison, plain};
+use super::input::{Variables, never_null};
+use super::order::{self, JoinStep, Predicate};
+use super::partial_plan::{PartialPlan, are_connected, as_comparison, plain};
 use super::triejoin::Lowering;
-use super::unit::{Variables, never_null};
 use crate::error::Planned;
 use crate::estimate::Estimate;
-use crate::physical::{HashJoin, Inequality, JoinKey, JoinKind, LEFT, Node, Operator, RIGHT};
-use crate::planner::state::{Planner, Scope};
+use crate::physical::{
+    HashJoin, Inequality, JoinKey, JoinKind, LEFT, Node, PhysicalOperator, RIGHT,
+};
+use crate::planner::state::{PlanContext, Planner};
 
 /// A join on its way to being a plan.
 pub struct Assembler<'a, 'p> {
     pub planner: &'a mut Planner<'p>,
-    pub scope: Scope<'a>,
+    pub scope: PlanContext<'a>,
     /// The steps and the conditions that are still to come, and the head.
     pub rest: Join,
     /// The expressions that only the head uses. They are computed last.
@@ -52,7 +54,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
         mut rest: Join,
         uses: Vec<usize>,
         bounds: Vec<Condition>,
-        scope: Scope<'a>,
+        scope: PlanContext<'a>,
     ) -> Self {
         let mut hidden = uses.clone();
         rest.head.iter().filter_map(|term| term.variable()).for_each(|shown| hidden[shown.0] -= 1);
@@ -115,7 +117,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
         for ((_, leaf), due) in leaves.into_iter().zip(&mut due) {
             parts.push(Some(self.take_steps(leaf, due)?));
         }
-        for (Merge { inputs, .. }, due) in merges.into_iter().zip(due) {
+        for (JoinStep { inputs, .. }, due) in merges.into_iter().zip(due) {
             let joined = self.inner_join(
                 inputs.map(|input| parts[input].take().expect("each part is joined once")),
             );
@@ -314,7 +316,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
         let only_selects = |side: usize| {
             let is_shared =
                 |term: &Term| term.variable().is_some_and(|variable| parts[1 - side].has(variable));
-            matches!(parts[side].node.operator, Operator::Distinct)
+            matches!(parts[side].node.operator, PhysicalOperator::Distinct)
                 && parts[side].terms.iter().all(is_shared)
         };
         let selecting = [RIGHT, LEFT].into_iter().find(|&side| only_selects(side));
@@ -335,7 +337,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
             self.take_conditions(&|variable| left.has(variable) || right.has(variable));
         let shared = join.keys.clone();
         let (mut joined, right_start) = self.hash_join([left, right], join, conditions);
-        let Operator::HashJoin(join) = &joined.node.operator else { return joined };
+        let PhysicalOperator::HashJoin(join) = &joined.node.operator else { return joined };
         // A shared variable stays in the column that needs no copying, unless the other has its codes.
         for JoinKey { columns: [left, right], .. } in
             shared.into_iter().filter(|_| selecting.is_none())
@@ -448,7 +450,7 @@ fn needed_by(atom: &Atom) -> impl Iterator<Item = Variable> {
 }
 
 /// For each leaf and each of some `merges`, which have so many `rows`, the steps that are taken there.
-fn when_due(merges: &[Merge], rows: &[f64]) -> Vec<Due> {
+fn when_due(merges: &[JoinStep], rows: &[f64]) -> Vec<Due> {
     let (leaves, mut fewest_above) = (rows.len() - merges.len(), vec![f64::INFINITY; rows.len()]);
     for (number, merge) in merges.iter().enumerate().rev().map(|(at, merge)| (leaves + at, merge)) {
         merge

@@ -6,14 +6,14 @@
 
 use quadrille_algebra::{Atom, Condition, Join, Variable};
 
-use super::part::{are_connected, as_comparison};
-use super::unit::{Unit, Variables};
+use super::input::{JoinInput, Variables};
+use super::partial_plan::{are_connected, as_comparison};
 use crate::estimate::Estimate;
 use crate::physical::cost::FEW_PARTNERS;
 
 /// Some units that make one leaf.
 pub struct Component {
-    pub units: Vec<Unit>,
+    pub units: Vec<JoinInput>,
     /// The variables that it can join on in a triejoin; `None` if it has no trie.
     pub keys: Option<Variables>,
     pub estimate: Estimate,
@@ -40,7 +40,7 @@ impl Component {
 
     /// Whether its join with `other` on their keys has few more rows than one of them. Keys that repeat on both
     /// sides are most often skewed, so where the `links` offer a hash join more, an estimate is not enough.
-    fn is_near(&self, other: &Self, links: &[JoinEdge]) -> bool {
+    fn join_stays_small(&self, other: &Self, links: &[JoinEdge]) -> bool {
         let [ours, theirs] = [self, other].map(|component| &component.estimate);
         let keys =
             self.shared_keys(other).map(|key| [ours.variables[&key], theirs.variables[&key]]);
@@ -116,8 +116,8 @@ fn links(rest: &Join) -> Vec<JoinEdge> {
 }
 
 /// The components of some `units`, given the `rest` of their join.
-pub fn of(units: Vec<Unit>, rest: &Join) -> Vec<Component> {
-    let alone = |unit: Unit| Component {
+pub fn of(units: Vec<JoinInput>, rest: &Join) -> Vec<Component> {
+    let alone = |unit: JoinInput| Component {
         keys: unit.keys.clone(),
         estimate: unit.estimate.clone(),
         units: vec![unit],
@@ -157,7 +157,8 @@ fn pairs(count: usize) -> impl Iterator<Item = [usize; 2]> + Clone {
 fn next_merge(all: &[Component], links: &[JoinEdge]) -> Option<[usize; 2]> {
     let mut meeting =
         pairs(all.len()).filter(|&[a, b]| all[a].shared_keys(&all[b]).next().is_some());
-    if let near @ Some(_) = meeting.clone().find(|&[a, b]| all[a].is_near(&all[b], links)) {
+    if let near @ Some(_) = meeting.clone().find(|&[a, b]| all[a].join_stays_small(&all[b], links))
+    {
         return near;
     }
     meeting.clone().next()?;

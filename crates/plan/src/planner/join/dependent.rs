@@ -11,12 +11,12 @@ use quadrille_algebra::{
 };
 
 use super::assembler::Assembler;
-use super::part::{PartialPlan, are_connected, as_comparison, plain};
-use super::unit::{Variables, local_conditions, on_columns, sought_among};
+use super::input::{Variables, local_conditions, lookup_by_neighbours, on_columns};
+use super::partial_plan::{PartialPlan, are_connected, as_comparison, plain};
 use crate::error::Planned;
 use crate::estimate::Estimate;
 use crate::physical::{HashJoin, JoinKey, JoinKind, Node};
-use crate::planner::state::Scope;
+use crate::planner::state::PlanContext;
 
 /// The right side of a join, and how it meets the left.
 struct Right {
@@ -72,7 +72,7 @@ impl Assembler<'_, '_> {
         let is_lazy = atom.guard.is_some() || self.risk_of(&atom) == Risk::Invalid;
         let mut join = HashJoin { kind, is_lazy, ..HashJoin::default() };
         let into_set = self.scope.into_set || !kind.shows_right();
-        let scope = Scope { into_set, is_rerun: true, ..Scope::default() };
+        let scope = PlanContext { into_set, is_rerun: true, ..PlanContext::default() };
 
         let (query, matched) = (self.planner.query, &atom.terms[..atom.inputs]);
         let given = &Estimate::of(&left.node, &left.terms);
@@ -82,10 +82,10 @@ impl Assembler<'_, '_> {
                 let bounds = local_conditions(&self.bounds, &|variable| {
                     matched.contains(&Term::Variable(variable))
                 });
-                let sought = sought_among(matched, [given].into_iter());
+                let sought = lookup_by_neighbours(matched, [given].into_iter());
                 let node = self
                     .planner
-                    .read(view, on_columns(matched, &bounds), Scope { sought, ..scope })?
+                    .read(view, on_columns(matched, &bounds), PlanContext { sought, ..scope })?
                     .node;
                 Some(Right::of(
                     if is_lazy { self.planner.run_once(view, node) } else { node },
@@ -115,7 +115,7 @@ impl Assembler<'_, '_> {
             let node = self.planner.view(
                 view,
                 Vec::new(),
-                Scope { outer: &outer, outer_rows, ..scope },
+                PlanContext { outer: &outer, outer_rows, ..scope },
             )?;
             (right, join.outer_keys, join.is_lazy) =
                 (Some(Right::of(node, matched)), columns.len(), true);
@@ -141,7 +141,7 @@ impl Assembler<'_, '_> {
     }
 
     /// The rows that a negated `atom` must not find for those of the `left`.
-    fn negated(&mut self, atom: &Atom, left: &Estimate, scope: Scope<'_>) -> Planned<Right> {
+    fn negated(&mut self, atom: &Atom, left: &Estimate, scope: PlanContext<'_>) -> Planned<Right> {
         let is_it = |(view, terms, _): &(usize, Vec<Term>, Node)| {
             atom.view() == Some(*view) && *terms == atom.terms
         };
@@ -171,8 +171,8 @@ impl Assembler<'_, '_> {
             ..Join::default()
         };
         rows.tidy();
-        let sought = sought_among(&matched, [left].into_iter());
-        Ok(Right::of(self.planner.join(rows, Scope { sought, ..scope })?, &matched))
+        let sought = lookup_by_neighbours(&matched, [left].into_iter());
+        Ok(Right::of(self.planner.join(rows, PlanContext { sought, ..scope })?, &matched))
     }
 
     /// The rows of the `view` of an `atom` for all inputs at once, if it only joins, and only compares
@@ -182,7 +182,7 @@ impl Assembler<'_, '_> {
         view: &View,
         atom: &Atom,
         left: &Estimate,
-        scope: Scope<'_>,
+        scope: PlanContext<'_>,
     ) -> Planned<Option<Right>> {
         let mut body = match &view.tree {
             Logical::Distinct(input)
@@ -194,7 +194,7 @@ impl Assembler<'_, '_> {
             Logical::Join(join) => join.clone(),
             _ => return Ok(None),
         };
-        body.atoms.retain(|atom| !matches!(atom.source, Named::Keys));
+        body.atoms.retain(|atom| !matches!(atom.source, Named::OuterKeys));
         let given = Vec::from_iter(body.head.drain(..view.inputs));
         let mut conditions = std::mem::take(&mut body.conditions);
         let uses = body.uses();
@@ -245,7 +245,8 @@ impl Assembler<'_, '_> {
         }
         body.tidy();
         let matched = Vec::from_iter(bound.into_iter().map(|input| atom.terms[input]));
-        let scope = Scope { sought: sought_among(&matched, [left].into_iter()), ..scope };
+        let scope =
+            PlanContext { sought: lookup_by_neighbours(&matched, [left].into_iter()), ..scope };
         Ok(Some(Right {
             part: PartialPlan { node: self.planner.join(body, scope)?, terms },
             matched,

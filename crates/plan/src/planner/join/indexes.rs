@@ -12,15 +12,15 @@
 use std::sync::Arc;
 
 use quadrille_algebra::{Condition, Sign, Term, Variable};
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 use quadrille_value::{Column, Type};
 
+use super::input::local_conditions;
 use super::triejoin::Lowering;
-use super::unit::local_conditions;
 use crate::error::Planned;
 use crate::estimate::{Estimate, Estimator};
-use crate::physical::{Atom, Node, TrieSource, cost};
-use crate::planner::state::{Planner, Sought};
+use crate::physical::{Node, PhysicalAtom, TrieSource, cost};
+use crate::planner::state::{AccessPattern, Planner};
 
 /// The first rows in some order are taken to be this many.
 const FIRST_ROWS: f64 = 32.0;
@@ -32,16 +32,20 @@ const FEW_ROWS: f64 = 64.0;
 
 /// An index that an atom could be read through.
 struct Access {
-    index: Arc<Record>,
+    index: Arc<RelationEntry>,
     /// What the atom has in that column.
     term: Term,
 }
 
 impl Access {
-    fn atom(&self, terms: [Term; 2]) -> Atom {
-        Atom {
+    fn atom(&self, terms: [Term; 2]) -> PhysicalAtom {
+        PhysicalAtom {
             is_index: true,
-            ..Atom::new(TrieSource::Stored(self.index.clone()), terms.into(), Sign::Positive)
+            ..PhysicalAtom::new(
+                TrieSource::Stored(self.index.clone()),
+                terms.into(),
+                Sign::Positive,
+            )
         }
     }
 }
@@ -54,7 +58,7 @@ fn bounds_on(term: Term, conditions: &[Condition]) -> Vec<Condition> {
 }
 
 /// Whether the rows of `atom` that pass some `conditions` lie in its trie in the order of a `variable`.
-fn is_stored_by(atom: &Atom, variable: Variable, conditions: &[Condition]) -> bool {
+fn is_stored_by(atom: &PhysicalAtom, variable: Variable, conditions: &[Condition]) -> bool {
     let is_fixed = |column: usize| match atom.terms[column] {
         Term::Variable(key) => {
             conditions.iter().any(|test| test.is_equation() && test.only_variable() == Some(key))
@@ -75,7 +79,7 @@ impl Planner<'_> {
         join: &mut Lowering,
         position: usize,
         estimate: &Estimate,
-        sought: &[(Variable, Sought)],
+        sought: &[(Variable, AccessPattern)],
         whole: &Estimate,
     ) -> Planned<f64> {
         let atom = &join.atoms[position];
@@ -118,15 +122,17 @@ impl Planner<'_> {
         }
         found.sort_by(|a, b| a.2.total_cmp(&b.2));
         let mut fewest = found[0].2;
-        let cost_of_seeking = |&(variable, wanted): &(Variable, Sought)| {
+        let cost_of_seeking = |&(variable, wanted): &(Variable, AccessPattern)| {
             let (_, _, rows) =
                 *found.iter().find(|found| found.0.term == Term::Variable(variable))?;
             let cost = match wanted {
-                Sought::First => Some(cost::SEEK * (FIRST_ROWS * rows / whole.rows).min(rows))
-                    .filter(|&cost| cost <= whole.cost + cost::SORT * whole.rows)?,
-                Sought::Each if atoms > 1 || whole.rows < ALMOST_ALL * rows => return None,
-                Sought::Each => cost::SEEK * estimate.distinct(variable),
-                Sought::Among(values) => {
+                AccessPattern::First => {
+                    Some(cost::SEEK * (FIRST_ROWS * rows / whole.rows).min(rows))
+                        .filter(|&cost| cost <= whole.cost + cost::SORT * whole.rows)?
+                }
+                AccessPattern::Each if atoms > 1 || whole.rows < ALMOST_ALL * rows => return None,
+                AccessPattern::Each => cost::SEEK * estimate.distinct(variable),
+                AccessPattern::Among(values) => {
                     values
                         * (cost::SEARCH
                             + cost::SEEK * (rows / estimate.distinct(variable)).max(1.0))
@@ -179,7 +185,11 @@ impl Planner<'_> {
                     vec![Column::new("#row", Type::Null)],
                     rows.distinct(),
                 );
-                join.atoms.push(Atom::new(TrieSource::View(view), vec![row], Sign::Positive));
+                join.atoms.push(PhysicalAtom::new(
+                    TrieSource::View(view),
+                    vec![row],
+                    Sign::Positive,
+                ));
                 is_exact.then(|| join.conditions.remove(place));
             }
         }
@@ -200,7 +210,7 @@ impl Planner<'_> {
     fn alternative(
         &self,
         join: &Lowering,
-        atom: &Atom,
+        atom: &PhysicalAtom,
         row: Term,
         accesses: &[Access],
         condition: &Condition,

@@ -4,15 +4,16 @@ use quadrille_algebra::{Atom, Comparison, Condition, Risk, Source as Named, Term
 
 use super::assembler::Assembler;
 use super::components::Component;
-use super::part::{PartialPlan, as_comparison};
+use super::input::{
+    JoinInput, Variables, columns_of_trie, local_conditions, lookup_by_neighbours, never_null,
+    on_columns,
+};
+use super::partial_plan::{PartialPlan, as_comparison};
 use super::prefilter::Candidate;
 use super::triejoin::Lowering;
-use super::unit::{
-    Unit, Variables, columns_of_trie, local_conditions, never_null, on_columns, sought_among,
-};
 use crate::error::Planned;
 use crate::physical::cost;
-use crate::planner::state::{Scope, Sought};
+use crate::planner::state::{AccessPattern, PlanContext};
 use crate::planner::views::ViewRead;
 
 /// A filter is tested before a triejoin if each row would otherwise be tested this often.
@@ -26,7 +27,7 @@ impl Assembler<'_, '_> {
     pub fn leaves(
         &mut self,
         mut components: Vec<Component>,
-        sought: Option<(Variable, Sought)>,
+        sought: Option<(Variable, AccessPattern)>,
     ) -> Planned<Vec<PartialPlan>> {
         if components.is_empty() {
             components.push(Component::of_no_atom());
@@ -64,7 +65,7 @@ impl Assembler<'_, '_> {
         let (uses, sought) = (
             self.uses_left(),
             Vec::from_iter(
-                sought.into_iter().chain(sought_by_joins(&components, &self.rest.conditions)),
+                sought.into_iter().chain(index_lookups(&components, &self.rest.conditions)),
             ),
         );
         let mut leaves = Vec::new();
@@ -96,15 +97,18 @@ impl Assembler<'_, '_> {
                 && atom.variables().all(|v| component.has_key(v));
             atom.is_negative() && !atom.is_dependent() && component.keys.is_some() && has_keys
         };
-        let (mut taken, scope) = (Vec::new(), Scope { into_set: true, ..self.scope });
+        let (mut taken, scope) = (Vec::new(), PlanContext { into_set: true, ..self.scope });
         for atom in Vec::from_iter(self.rest.atoms.extract_if(.., is_within)) {
             let Named::View(view) = atom.source else {
                 taken.push((atom, None));
                 continue;
             };
-            let sought = sought_among(&atom.terms, [&component.estimate].into_iter());
-            let reading =
-                self.planner.read(view, on_columns(&atom.terms, &[]), Scope { sought, ..scope })?;
+            let sought = lookup_by_neighbours(&atom.terms, [&component.estimate].into_iter());
+            let reading = self.planner.read(
+                view,
+                on_columns(&atom.terms, &[]),
+                PlanContext { sought, ..scope },
+            )?;
             let is_whole = self.planner.has_whole_trie(&reading, scope);
             if is_whole || columns_of_trie(&reading.node, &atom.terms, scope).is_some() {
                 taken.push((
@@ -121,7 +125,7 @@ impl Assembler<'_, '_> {
 
     /// The leaf of a `component` that only reads a view, whose plan has most of its conditions.
     fn lone_view(&self, mut component: Component) -> PartialPlan {
-        let Unit { atom: Atom { mut terms, .. }, reading, .. } = component.units.remove(0);
+        let JoinInput { atom: Atom { mut terms, .. }, reading, .. } = component.units.remove(0);
         for column in (0..terms.len()).rev() {
             if terms[column].variable().is_none() || terms[..column].contains(&terms[column]) {
                 terms[column] = Term::Any;
@@ -138,7 +142,7 @@ impl Assembler<'_, '_> {
         conditions: Vec<Condition>,
         head: Vec<Term>,
         shared: &Variables,
-        sought: &[(Variable, Sought)],
+        sought: &[(Variable, AccessPattern)],
     ) -> Planned<PartialPlan> {
         let Component { units, keys, mut estimate } = component;
         let is_spanning = |test: &&Condition| {
@@ -157,7 +161,8 @@ impl Assembler<'_, '_> {
             units.into_iter().map(|unit| ((unit.atom, unit.reading), unit.estimate)).unzip();
         let mut reads_round = false;
         for (atom, reading) in atoms.into_iter().chain(negated) {
-            let scope = Scope { into_set: self.scope.into_set || atom.is_negative(), ..self.scope };
+            let scope =
+                PlanContext { into_set: self.scope.into_set || atom.is_negative(), ..self.scope };
             match (&atom.source, reading) {
                 (Named::Stored(record), _) => {
                     join.add_stored(&atom, record, &|v| keys.contains(&v), !scope.into_set)
@@ -194,10 +199,13 @@ impl Assembler<'_, '_> {
 
 /// Each variable by which a relation with an index meets other units of some `components`, directly or by one of some
 /// `conditions`, and the fewest values that one of those has for it.
-fn sought_by_joins(components: &[Component], conditions: &[Condition]) -> Vec<(Variable, Sought)> {
+fn index_lookups(
+    components: &[Component],
+    conditions: &[Condition],
+) -> Vec<(Variable, AccessPattern)> {
     let units = Vec::from_iter(components.iter().flat_map(|component| &component.units));
     let has_index =
-        |unit: &Unit| unit.atom.numbered().is_some_and(|record| !record.indexes.is_empty());
+        |unit: &JoinInput| unit.atom.numbered().is_some_and(|record| !record.indexes.is_empty());
     if units.len() < 2 || !units.iter().any(|unit| has_index(unit)) {
         return Vec::new();
     }
@@ -244,7 +252,7 @@ fn sought_by_joins(components: &[Component], conditions: &[Condition]) -> Vec<(V
             .keys()
             .map(|&variable| (variable, values(&rows, place, variable)));
         let few = all.filter(|&(variable, values)| values < unit.estimate.distinct(variable));
-        sought.extend(few.map(|(variable, values)| (variable, Sought::Among(values))));
+        sought.extend(few.map(|(variable, values)| (variable, AccessPattern::Among(values))));
     }
     sought
 }
@@ -252,6 +260,6 @@ fn sought_by_joins(components: &[Component], conditions: &[Condition]) -> Vec<(V
 impl Component {
     /// Whether it needs no triejoin, with these `negated` atoms, since it only reads one view.
     fn is_lone_view<T>(&self, negated: &[T]) -> bool {
-        matches!(self.units[..], [Unit { reading: Some(_), .. }]) && negated.is_empty()
+        matches!(self.units[..], [JoinInput { reading: Some(_), .. }]) && negated.is_empty()
     }
 }

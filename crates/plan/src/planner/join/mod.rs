@@ -1,6 +1,6 @@
 //! Planning one join.
 //!
-//! Each positive atom is a `unit`, with an estimate. The units that meet on keys make `components`,
+//! Each positive atom is a `input`, with an estimate. The units that meet on keys make `components`,
 //! and each of those is lowered to one `triejoin`, with any `indexes` that help. These *leaves* get an `order` of hash joins. What
 //! is left is `assembled` on the way up: each condition as soon as its variables are there, and each
 //! expression, subquery and outer join where the rows are fewest.
@@ -9,24 +9,24 @@ mod assembler;
 mod components;
 mod dependent;
 mod indexes;
+mod input;
 mod leaves;
 mod order;
-mod part;
+mod partial_plan;
 mod prefilter;
 mod triejoin;
-mod unit;
 
 use quadrille_algebra::limits::MAX_DEPENDENT_ATOMS;
 use quadrille_algebra::{Atom, Condition, Join, QueryError};
 
 use self::assembler::Assembler;
-use super::state::{Planner, Scope};
+use super::state::{PlanContext, Planner};
 use crate::error::Planned;
 use crate::physical::Node;
 
 impl Planner<'_> {
     /// The plan for a `join` that is [tidy](Join::tidy).
-    pub fn join(&mut self, mut join: Join, scope: Scope<'_>) -> Planned<Node> {
+    pub fn join(&mut self, mut join: Join, scope: PlanContext<'_>) -> Planned<Node> {
         if join.atoms.iter().filter(|atom| atom.is_dependent()).count() > MAX_DEPENDENT_ATOMS {
             let what = "subqueries and outer joins in one query";
             return Err(QueryError::new(format!(
@@ -38,8 +38,8 @@ impl Planner<'_> {
         let sought =
             scope.sought.and_then(|(column, rows)| Some((join.head[column].variable()?, rows)));
         let scope =
-            Scope { is_rerun: scope.is_rerun || join.atoms.len() > 1, sought: None, ..scope };
-        unit::name_carried_terms(&mut join);
+            PlanContext { is_rerun: scope.is_rerun || join.atoms.len() > 1, sought: None, ..scope };
+        input::name_carried_terms(&mut join);
         let is_unit = |atom: &mut Atom| atom.is_positive() && !atom.is_dependent();
         let uses = join.uses();
         let is_bound = |test: &&Condition| {
@@ -53,8 +53,8 @@ impl Planner<'_> {
             }
             _ => None,
         };
-        let of_units = Scope { sought: sought.and_then(of_lone_view), ..scope };
-        let units = self.units(atoms, &mut join, of_units)?;
+        let of_units = PlanContext { sought: sought.and_then(of_lone_view), ..scope };
+        let units = self.inputs(atoms, &mut join, of_units)?;
         let components = components::of(units, &join);
         let mut assembler = Assembler::new(self, join, uses, bounds, scope);
         let leaves = assembler.leaves(components, sought)?;

@@ -20,7 +20,7 @@ pub struct Predicate {
 }
 
 /// One join of an order. The leaves are numbered first, and then each join in turn.
-pub struct Merge {
+pub struct JoinStep {
     pub inputs: [usize; 2],
     pub rows: f64,
 }
@@ -50,13 +50,13 @@ fn are_related(sides @ [left, right]: [&Estimate; 2], predicates: &[Predicate]) 
 
 /// What is expected of the join of two inputs, if the cheaper side builds.
 #[derive(Clone, Copy)]
-struct Weight {
+struct JoinEstimate {
     rows: f64,
     cost: f64,
     sunk_cost: f64,
 }
 
-impl Weight {
+impl JoinEstimate {
     fn of(both @ [left, right]: [&Estimate; 2], predicates: &[Predicate]) -> Self {
         let (keys, spanning) =
             (left.shared(right), predicates.iter().filter(|test| test.spans(both)));
@@ -79,7 +79,7 @@ impl Weight {
 }
 
 /// The joins that bring some `leaves` together, each after those of its inputs.
-pub fn of(leaves: Vec<Estimate>, predicates: &[Predicate]) -> Vec<Merge> {
+pub fn of(leaves: Vec<Estimate>, predicates: &[Predicate]) -> Vec<JoinStep> {
     let (count, mut merges) = (leaves.len(), Vec::new());
     let mut inputs = Vec::from_iter(
         leaves.into_iter().enumerate().map(|(number, estimate)| JoinTree { number, estimate }),
@@ -88,12 +88,12 @@ pub fn of(leaves: Vec<Estimate>, predicates: &[Predicate]) -> Vec<Merge> {
         let [first, second] = smallest_join(&inputs, predicates);
         let (right, left) = (inputs.remove(second), inputs.remove(first));
         let sides = [&left.estimate, &right.estimate];
-        let weight = Weight::of(sides, predicates);
+        let weight = JoinEstimate::of(sides, predicates);
         inputs.insert(
             first,
             JoinTree { number: count + merges.len(), estimate: weight.estimate(sides) },
         );
-        merges.push(Merge { inputs: [left.number, right.number], rows: weight.rows });
+        merges.push(JoinStep { inputs: [left.number, right.number], rows: weight.rows });
     }
     let best = best_of_subsets(&inputs, predicates);
     add_merges(&best, best.len() - 1, &inputs, count, &mut merges);
@@ -105,7 +105,7 @@ fn smallest_join(inputs: &[JoinTree], predicates: &[Predicate]) -> [usize; 2] {
     let pairs = (0..inputs.len()).flat_map(|a| (a + 1..inputs.len()).map(move |b| [a, b]));
     let sides = |pair: [usize; 2]| pair.map(|place| &inputs[place].estimate);
     let smallest = |pairs: &mut dyn Iterator<Item = [usize; 2]>| {
-        let weighed = pairs.map(|pair| (Weight::of(sides(pair), predicates).rows, pair));
+        let weighed = pairs.map(|pair| (JoinEstimate::of(sides(pair), predicates).rows, pair));
         weighed.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, pair)| pair)
     };
     let related = smallest(&mut pairs.clone().filter(|&pair| are_related(sides(pair), predicates)));
@@ -153,7 +153,7 @@ fn best_of_subsets(inputs: &[JoinTree], predicates: &[Predicate]) -> Vec<Option<
                 let sides = [&best[left].as_ref()?.estimate, &best[set ^ left].as_ref()?.estimate];
                 let is_allowed =
                     neighbours(left) & set != 0 || neighbours(left) | neighbours(set ^ left) == 0;
-                is_allowed.then(|| (Weight::of(sides, predicates), left, sides))
+                is_allowed.then(|| (JoinEstimate::of(sides, predicates), left, sides))
             });
         let cheapest = splits.min_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
         best.push(
@@ -171,12 +171,12 @@ fn add_merges(
     set: usize,
     inputs: &[JoinTree],
     leaves: usize,
-    merges: &mut Vec<Merge>,
+    merges: &mut Vec<JoinStep>,
 ) -> usize {
     let Some(BestJoin { estimate, left: left @ 1.. }) = &best[set] else {
         return inputs[set.ilog2() as usize].number;
     };
     let inputs = [*left, set ^ left].map(|side| add_merges(best, side, inputs, leaves, merges));
-    merges.push(Merge { inputs, rows: estimate.rows });
+    merges.push(JoinStep { inputs, rows: estimate.rows });
     leaves + merges.len() - 1
 }

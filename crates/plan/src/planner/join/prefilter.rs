@@ -10,10 +10,10 @@
 use quadrille_algebra::{Condition, Risk, Sign, Term, Variable};
 use quadrille_value::{Column, Type};
 
+use super::input::{Variables, local_conditions};
 use super::triejoin::Lowering;
-use super::unit::{Variables, local_conditions};
 use crate::estimate::Estimate;
-use crate::physical::{Atom, TrieSource};
+use crate::physical::{PhysicalAtom, TrieSource};
 use crate::planner::state::Planner;
 
 /// A stored atom of a triejoin of several.
@@ -30,7 +30,7 @@ impl Planner<'_> {
         if join.fetched.is_empty() && !join.conditions.iter().any(Condition::computes) {
             return;
         }
-        let atom = Atom { copies: None, ..join.atoms[candidate.position].clone() };
+        let atom = PhysicalAtom { copies: None, ..join.atoms[candidate.position].clone() };
         let Some(record) = atom.record().cloned() else { return };
         let row =
             atom.terms.last().and_then(|term| term.variable()).filter(|_| record.carried.is_some());
@@ -90,8 +90,12 @@ impl Planner<'_> {
         };
         let root = view.finish(head.clone(), candidate.estimate).distinct();
         let place = self.add_view(format!("{name} of {}", record.name), columns, root);
-        let atom = Atom::new(TrieSource::View(place), head[..shown.len()].to_vec(), Sign::Positive);
-        join.atoms.push(Atom { awaits_filter, ..atom });
+        let atom = PhysicalAtom::new(
+            TrieSource::View(place),
+            head[..shown.len()].to_vec(),
+            Sign::Positive,
+        );
+        join.atoms.push(PhysicalAtom { awaits_filter, ..atom });
     }
 }
 
@@ -102,7 +106,7 @@ fn is_worth_testing(join: &Lowering, key: Variable) -> bool {
     let is_bounded = join.conditions.iter().any(|condition| bounds(condition, term));
     // Where a constant has left few matches, a variable that joins nothing has hardly fewer values.
     let holders = join.atoms.iter().filter(|atom| atom.terms.contains(&term)).count();
-    !is_bounded && (holders > 1 || !join.atoms.iter().any(Atom::is_anchor))
+    !is_bounded && (holders > 1 || !join.atoms.iter().any(PhysicalAtom::is_anchor))
 }
 
 /// Whether `condition` compares the RDF term in `variable` with a constant.

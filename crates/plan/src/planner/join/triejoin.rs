@@ -8,17 +8,17 @@
 use std::sync::Arc;
 
 use quadrille_algebra::{Comparison, Condition, Term, Variable};
-use quadrille_format::catalog::Record;
+use quadrille_format::catalog::RelationEntry;
 
 use crate::estimate::Estimate;
 use crate::physical::{
-    Atom, ColumnContent, Fetch, Node, NodeColumn, Operator, TrieSource, Triejoin,
+    ColumnContent, Fetch, Node, NodeColumn, PhysicalAtom, PhysicalOperator, TrieSource, Triejoin,
 };
 
 /// A triejoin that is being made. Its variables are numbered as those of its logical join are.
 #[derive(Default)]
 pub struct Lowering {
-    pub atoms: Vec<Atom>,
+    pub atoms: Vec<PhysicalAtom>,
     pub conditions: Vec<Condition>,
     pub variables: Vec<Arc<str>>,
     pub fetched: Vec<(Variable, Fetch)>,
@@ -41,12 +41,12 @@ impl Lowering {
     pub fn add_stored(
         &mut self,
         atom: &quadrille_algebra::Atom,
-        record: &Arc<Record>,
+        record: &Arc<RelationEntry>,
         is_key: &dyn Fn(Variable) -> bool,
         is_counted: bool,
     ) {
         let terms = record.layout.keys().iter().map(|&key| atom.terms[key]).collect();
-        let mut lowered = Atom::new(TrieSource::Stored(record.clone()), terms, atom.sign);
+        let mut lowered = PhysicalAtom::new(TrieSource::Stored(record.clone()), terms, atom.sign);
         let is_counted = is_counted && atom.is_positive();
         if is_counted && atom.repeats && record.copies.is_some() {
             lowered.copies = Some(self.add_variable(&format!("#copies of {}", record.name)));
@@ -95,7 +95,7 @@ impl Lowering {
         };
         let mut keys = Vec::new();
         for (&column, &term) in record.layout.keys().iter().zip(&atom.terms) {
-            let times = |atoms: &[Atom]| {
+            let times = |atoms: &[PhysicalAtom]| {
                 atoms.iter().flat_map(|atom| &atom.terms).filter(|&&other| other == term).count()
             };
             let is_tested =
@@ -157,17 +157,17 @@ impl Lowering {
             Term::Constant(index) => NodeColumn::constant(index),
             Term::Any => unreachable!("a head has no wildcard"),
         };
-        let (columns, join) = (head.iter().map(column).collect(), self.settle(head));
+        let (columns, join) = (head.iter().map(column).collect(), self.renumbered(head));
         let is_set = join.is_identified_by(&join.head);
         Node {
             cost: estimate.cost,
-            ..Node::leaf(Operator::Triejoin(join), columns, estimate.rows, is_set)
+            ..Node::leaf(PhysicalOperator::Triejoin(join), columns, estimate.rows, is_set)
         }
     }
 
     /// Numbers the variables anew: those in atoms, and then the fetched ones that are used. One that
     /// stands only once becomes a wildcard.
-    fn settle(mut self, mut head: Vec<Term>) -> Triejoin {
+    fn renumbered(mut self, mut head: Vec<Term>) -> Triejoin {
         let mut uses = vec![0; self.variables.len()];
         let tested = self.conditions.iter().flat_map(Condition::variables);
         head.iter()
@@ -176,7 +176,7 @@ impl Lowering {
             .for_each(|used| uses[used.0] += 1);
         self.fetched.retain(|(variable, _)| uses[variable.0] > 0);
         let rows = self.fetched.iter().map(|(_, fetch)| fetch.row);
-        let in_atoms = || self.atoms.iter().flat_map(Atom::variables);
+        let in_atoms = || self.atoms.iter().flat_map(PhysicalAtom::variables);
         let counts = self.atoms.iter().filter_map(|atom| atom.copies);
         rows.chain(counts).chain(in_atoms()).for_each(|used| uses[used.0] += 1);
 

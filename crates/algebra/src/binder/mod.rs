@@ -1,0 +1,41 @@
+//! A query under construction: the checks of names and types that all front ends share.
+//!
+//! A front end makes expressions (`calls`, `casts`, `quotients`, `logic`), and gathers atoms and conditions
+//! (`predicates`) in the body of a [`OpenQuery`]. Variables are numbered across the whole draft, so a
+//! subquery just uses those of the query around it. To group (`group`), order or unite (`union`) a
+//! table, or to use it in an expression (`subquery`), it is *closed* into a view (`table`). The
+//! variables that it uses and does not bind become that view's inputs. Views that read each other are
+//! defined together (`recursive`). `aggregates`, `grouping_sets`, `window`, `as_of`, `unnest` and `random`
+//! build on these.
+
+mod aggregates;
+mod as_of;
+mod calls;
+mod casts;
+mod group;
+mod group_aggregates;
+mod grouping_sets;
+mod logic;
+mod predicates;
+mod prefixes;
+mod quotients;
+mod random;
+mod recursive;
+mod state;
+mod subquery;
+mod table;
+mod union;
+mod unnest;
+mod window;
+
+pub use aggregates::{AggregateCall, is_aggregate};
+pub use calls::is_function;
+pub use casts::CastTarget;
+pub use group_aggregates::Grouping;
+pub use recursive::Recursive;
+pub use state::QueryBinder;
+pub use subquery::{Assumed, ExprContext};
+pub use table::{Field, OpenQuery, OrderItem};
+pub use union::SetOperation;
+pub use unnest::TableFunctionCall;
+pub use window::{WindowSpec, Windows, is_window_function};
