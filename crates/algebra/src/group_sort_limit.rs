@@ -91,17 +91,19 @@ impl Measure {
         match self {
             Self::Key(_) => Self::Key(column),
             Self::Rows => Self::Rows,
-            Self::Of(summary) => Self::Of(ColumnAggregate { column, ..summary.clone() }),
+            Self::Of(aggregate) => Self::Of(ColumnAggregate { column, ..aggregate.clone() }),
         }
     }
 
     /// Its partial result, for some of a group's rows. It must not be of distinct values.
     #[must_use]
     pub fn partial(&self) -> Self {
-        let Self::Of(summary) = self else { return self.clone() };
-        let phase =
-            AggregatePhase { gives_partial: summary.function.has_partial_form(), ..summary.phase };
-        Self::Of(ColumnAggregate { phase, ..summary.clone() })
+        let Self::Of(aggregate) = self else { return self.clone() };
+        let phase = AggregatePhase {
+            gives_partial: aggregate.function.has_partial_form(),
+            ..aggregate.phase
+        };
+        Self::Of(ColumnAggregate { phase, ..aggregate.clone() })
     }
 
     /// The same result, from a `column` of such partial ones.
@@ -110,8 +112,8 @@ impl Measure {
         let (function, kind, phase, place) = match self {
             Self::Key(_) => return self.on(column),
             Self::Rows => (Aggregate::Count, Kind::default(), AggregatePhase::default(), 0..0),
-            Self::Of(summary) => {
-                (summary.function, summary.kind, summary.phase, summary.place.clone())
+            Self::Of(aggregate) => {
+                (aggregate.function, aggregate.kind, aggregate.phase, aggregate.place.clone())
             }
         };
         let phase = AggregatePhase {
@@ -123,6 +125,6 @@ impl Measure {
 
     /// What it is, if it is a function of a column.
     pub fn aggregate(&self) -> Option<&ColumnAggregate> {
-        if let Self::Of(summary) = self { Some(summary) } else { None }
+        if let Self::Of(aggregate) = self { Some(aggregate) } else { None }
     }
 }

@@ -150,7 +150,7 @@ impl WindowOperation {
                 }
             }
             Self::Aggregate(measure) => {
-                measure.aggregate().map_or("count", |summary| summary.function.name())
+                measure.aggregate().map_or("count", |aggregate| aggregate.function.name())
             }
         }
     }
@@ -188,7 +188,9 @@ impl WindowFunction {
                 columns.push(value);
                 numbers.push(&mut step.count);
             }
-            WindowOperation::Aggregate(Measure::Of(summary)) => columns.push(&mut summary.column),
+            WindowOperation::Aggregate(Measure::Of(aggregate)) => {
+                columns.push(&mut aggregate.column)
+            }
             _ => {}
         }
         for bound in &mut self.frame.bounds {

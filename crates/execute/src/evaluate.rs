@@ -105,15 +105,17 @@ pub fn evaluate(
     let run = |demand: Demand<'_>, sink: &RowSink<'_>| {
         session.analysis.watch(node, sink, |sink| operate(session, node, demand, sink))
     };
-    let keys;
+    let filters;
     let demand = match session.shard_filters.get(&node.id) {
         Some(ShardFilter::Hash(columns, shard)) => {
             return hash_shard::run(session, &run, columns, *shard, demand, sink);
         }
         Some(ShardFilter::Spans(column, spans)) => {
-            keys =
-                PushedFilters { partitions: Some((*column, spans.clone())), ..demand.keys.clone() };
-            Demand { keys: &keys, ..demand }
+            filters = PushedFilters {
+                partitions: Some((*column, spans.clone())),
+                ..demand.filters.clone()
+            };
+            Demand { filters: &filters, ..demand }
         }
         Some(ShardFilter::Cell(_)) | None => demand,
     };
@@ -163,12 +165,12 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
             filter::run(session, input, conditions, demand, sink)
         }
         PhysicalOperator::Union => {
-            let forms = node.forms(demand.columns);
+            let value_types = node.value_types(demand.columns);
             node.inputs.iter().try_for_each(|part| {
                 union::run(
                     session,
                     Input { node: part, rows: &rows_of(session, part) },
-                    &forms,
+                    &value_types,
                     demand,
                     sink,
                 )
@@ -181,7 +183,7 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
         PhysicalOperator::Window(functions) => window::run(session, input, functions, demand, sink),
         PhysicalOperator::Stack(lists) => {
             let coded = |demand: Demand<'_>, sink: &RowSink<'_>| {
-                assign_codes(session, &first.forms(demand.columns), rows, demand, sink)
+                assign_codes(session, &first.value_types(demand.columns), rows, demand, sink)
             };
             stack::run(&coded, lists, demand, sink)
         }
@@ -197,7 +199,7 @@ fn operate(session: &Session<'_>, node: &Node, demand: Demand<'_>, sink: &RowSin
         }
         PhysicalOperator::Sort(keys) => {
             match ordered_walk::find(session, first, keys, false, demand) {
-                Some(walk) if demand.keys.is_empty() => {
+                Some(walk) if demand.filters.is_empty() => {
                     ordered_walk::run(session, input, &walk, keys, 0..u64::MAX, demand, sink)
                 }
                 _ => sort::run(session, input, keys, None, demand, sink),

@@ -46,7 +46,7 @@ impl<'o, 'a> AnswerWriter<'o, 'a> {
             ColumnSlice::Codes(codes) => &codes[..rows.len],
             ColumnSlice::Values(_) => &[],
         });
-        self.session.universe.stored().request(coded.copied())?;
+        self.session.dictionary.stored().request(coded.copied())?;
         self.given.fetch_add(rows.len as u64, Relaxed);
         let mut batch = Recycled::<VectorBatch>::default();
         for start in (0..rows.len).step_by(step) {
@@ -66,7 +66,7 @@ impl<'o, 'a> AnswerWriter<'o, 'a> {
     }
 
     fn decode(&self, rows: &RowBatch<'_>, part: Range<usize>, batch: &mut VectorBatch) -> Flow {
-        let universe = &self.session.universe;
+        let dictionary = &self.session.dictionary;
         batch.rows += part.len();
         self.session.context.kernel.tuned(
             #[inline(always)]
@@ -74,7 +74,7 @@ impl<'o, 'a> AnswerWriter<'o, 'a> {
                 for (column, vector) in rows.columns.iter().zip(&mut batch.vectors) {
                     match column {
                         ColumnSlice::Codes(codes) => {
-                            universe.decode(&codes[part.clone()], vector)?
+                            dictionary.decode(&codes[part.clone()], vector)?
                         }
                         ColumnSlice::Values(values)
                             if values.kind() == vector.kind()
@@ -82,9 +82,9 @@ impl<'o, 'a> AnswerWriter<'o, 'a> {
                         {
                             vector.extend_from_range(values, part.clone());
                         }
-                        ColumnSlice::Values(values) => part
-                            .clone()
-                            .try_for_each(|row| universe.stored().push(&values.get(row), vector))?,
+                        ColumnSlice::Values(values) => part.clone().try_for_each(|row| {
+                            dictionary.stored().push(&values.get(row), vector)
+                        })?,
                     }
                 }
                 Ok(())

@@ -74,9 +74,9 @@ impl<'a> Request<'a> {
         let (mut session, bytes) = (self.session(&answer)?, Mutex::new(Vec::new()));
         let lower = partial::ShardPlan::of(&session, &answer)?;
         shard::check(shard, self.plan, lower.input(), false)?;
-        if is_run && prepare(&mut session, &lower.tree, lower.input(), false)? {
-            let columns = Vec::from_iter(0..lower.tree.width());
-            run(&session, &lower.tree, &columns, &|rows| {
+        if is_run && prepare(&mut session, &lower.node, lower.input(), false)? {
+            let columns = Vec::from_iter(0..lower.node.width());
+            run(&session, &lower.node, &columns, &|rows| {
                 partial::write(&session, rows, &mut bytes.lock())
             })?;
         }
@@ -138,13 +138,13 @@ impl<'a> Request<'a> {
         let Options { order, limit, .. } = self.options;
         let mut answer = Cow::Borrowed(&self.plan.answer.root);
         if order.is_some() || limit.is_some() {
-            let (tree, written_order, written_limit) = self.plan.answer.root.arrangement();
+            let (node, written_order, written_limit) = self.plan.answer.root.arrangement();
             let order = order.as_deref().unwrap_or(written_order).to_vec();
             let limit =
                 limit.map(|rows| Limit { take: Some(RowCount::Fixed(rows)), ..Limit::default() });
             answer = Cow::Owned(self.plan.numbered(match written_limit {
-                Some(_) => tree.clone().arranged(order, written_limit).arranged(Vec::new(), limit),
-                None => tree.clone().arranged(order, limit),
+                Some(_) => node.clone().arranged(order, written_limit).arranged(Vec::new(), limit),
+                None => node.clone().arranged(order, limit),
             }));
         }
         answer
@@ -215,7 +215,7 @@ fn analysed_plan(
     answer: &Node,
     counting: bool,
 ) -> Result<String, ExecuteError> {
-    session.plan.roots_with(answer).for_each(|tree| session.analysis.add(tree));
+    session.plan.roots_with(answer).for_each(|root| session.analysis.add(root));
     let Stats { rows, nodes, work, peak_bytes, elapsed } =
         if counting { count(session, answer) } else { list(session, answer, &|_| true) }?;
     let pages = session.store.image().pages_touched();
@@ -229,19 +229,19 @@ fn analysed_plan(
     ))
 }
 
-/// Runs what must come before `answer`, and keeps `tree`, which lies in it, to any shard that is asked
+/// Runs what must come before `answer`, and keeps `node`, which lies in it, to any shard that is asked
 /// for. Returns false if that has no row.
 fn prepare(
     session: &mut Session<'_>,
     answer: &Node,
-    tree: &Node,
+    node: &Node,
     keeps_equals: bool,
 ) -> Result<bool, ExecuteError> {
     conclude(evaluate::prepare(session, answer))?;
     Ok(session
         .options
         .shard
-        .map_or(Ok(true), |shard| shard::keep(session, tree, shard, keeps_equals))?)
+        .map_or(Ok(true), |shard| shard::keep(session, node, shard, keeps_equals))?)
 }
 
 /// Passes some columns of `answer` to `sink`.
@@ -252,11 +252,11 @@ fn run(
     sink: &RowSink<'_>,
 ) -> Result<(), ExecuteError> {
     conclude(session.on_enough_stack(|| {
-        let keys = PushedFilters::default();
+        let filters = PushedFilters::default();
         evaluate::evaluate(
             session,
             answer,
-            Demand { weighted: true, ..Demand::of(columns, &keys) },
+            Demand { weighted: true, ..Demand::of(columns, &filters) },
             sink,
         )
     }))

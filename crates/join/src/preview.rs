@@ -40,6 +40,6 @@ pub fn preview(
     }
     let surveyed = moves::survey::run(&mut Worker::new(&account, join), &mut cell);
     let may_match =
-        conclude(surveyed.map(|happened| happened != MoveResult::Done))? && cell.propagate()?;
+        conclude(surveyed.map(|last_move| last_move != MoveResult::Done))? && cell.propagate()?;
     Ok(may_match.then(|| Preview::of(cell, context.scratch)))
 }

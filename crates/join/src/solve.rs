@@ -43,7 +43,8 @@ const SOLVE: &moves::Solver = &|account, cell, sink| solve_all(account, cell, si
 fn solve_all<'a>(account: &'a Account<'a>, root: Cell<'a>, sink: &'a MatchSink<'a>) -> Outcome {
     let (join, goal) = (root.join, root.goal);
     let (context, halt) = (account.context, &|| account.halt());
-    let crew = Scheduler { context, most_threads: usize::MAX, depth: root.domains.len(), halt };
+    let scheduler =
+        Scheduler { context, most_threads: usize::MAX, depth: root.domains.len(), halt };
     let work = |queue: &mut dyn Queue<Cell<'a>>| {
         let mut worker = Worker::new(account, join);
         let mut emitter = Emitter::new(account.context.scratch, goal, sink);
@@ -53,7 +54,7 @@ fn solve_all<'a>(account: &'a Account<'a>, root: Cell<'a>, sink: &'a MatchSink<'
         }
         Ok(())
     };
-    crew.share(root, &work).map(drop)
+    scheduler.share(root, &work).map(drop)
 }
 
 /// Emits the matches of `cell`, but for those of the parts that it leaves in `queue`.

@@ -105,11 +105,11 @@ pub fn translate(
     }
     let (text, catalog) = (text.trim_start_matches('\u{feff}'), Catalog::new(database.store()));
     let read_as = |language: Language| {
-        let (draft, mut warnings) = (QueryBinder::new(&catalog, known), Vec::new());
+        let (binder, mut warnings) = (QueryBinder::new(&catalog, known), Vec::new());
         let query = match language {
-            Language::Rules => quadrille_rules::translate(text, draft),
-            Language::Sql => translate_sql(text, draft),
-            Language::Sparql => translate_sparql(text, draft, options, &mut warnings),
+            Language::Rules => quadrille_rules::translate(text, binder),
+            Language::Sql => translate_sql(text, binder),
+            Language::Sparql => translate_sparql(text, binder, options, &mut warnings),
         };
         query.map(|query| (query, language, warnings))
     };
@@ -158,14 +158,14 @@ fn translate_sql(_: &str, _: QueryBinder<'_>) -> Result<LogicalQuery, QueryError
 #[cfg(feature = "sparql")]
 fn translate_sparql(
     text: &str,
-    draft: QueryBinder<'_>,
+    binder: QueryBinder<'_>,
     options: &PrepareOptions,
     warnings: &mut Vec<String>,
 ) -> Result<LogicalQuery, QueryError> {
     let (relation, is_union) = (options.dataset.as_deref(), options.union_graph);
     quadrille_sparql::translate(
         text,
-        draft,
+        binder,
         quadrille_sparql::Dataset {
             relation,
             is_union,

@@ -45,14 +45,14 @@ impl PageError {
     }
 
     /// That `page` has not come. This adds no field, since every read returns a `PageError` or its data.
-    pub fn absent(page: PageNumber, absence: FetchFailure) -> Self {
-        Self { page, problem: Malformed(absence.describe()) }
+    pub fn absent(page: PageNumber, failure: FetchFailure) -> Self {
+        Self { page, problem: Malformed(failure.describe()) }
     }
 
     /// Why the page has not come, if that is all that is wrong.
     pub fn absence(&self) -> Option<FetchFailure> {
         let all = [FetchFailure::Failed, FetchFailure::Cancelled, FetchFailure::TimedOut];
-        all.into_iter().find(|absence| absence.describe() == self.problem.0)
+        all.into_iter().find(|failure| failure.describe() == self.problem.0)
     }
 
     /// Damage to the structure at `offset`.

@@ -83,14 +83,14 @@ impl<'a> Checker<'a, '_, '_> {
                 Some(source) => conditions.extend(self.negated(call, source)?),
                 None => conditions.push(
                     self.call(call)
-                        .and_then(|test| self.draft.negate_if(call.negated, test, &call.place))?,
+                        .and_then(|test| self.binder.negate_if(call.negated, test, &call.place))?,
                 ),
             }
         }
         for test in tests {
             conditions.push(self.expression(test)?);
         }
-        conditions.into_iter().try_for_each(|test| self.draft.require(&mut self.site.body, test))
+        conditions.into_iter().try_for_each(|test| self.binder.require(&mut self.site.body, test))
     }
 
     /// The rows of the positive atoms that leave some column open, each with its relation's name.
@@ -106,8 +106,8 @@ impl<'a> Checker<'a, '_, '_> {
             let Some(source) = self.source(call, scope)? else { continue };
             if self.site.body.atoms[index].terms.contains(&Term::Any) {
                 let mut row = Vec::new();
-                for column in 0..self.draft.columns(&source).len() {
-                    let kind = Kind::of(&self.draft.columns(&source)[column]);
+                for column in 0..self.binder.columns(&source).len() {
+                    let kind = Kind::of(&self.binder.columns(&source)[column]);
                     let term = match self.site.body.atoms[index].terms[column] {
                         Term::Any => self.fresh((&source, column), None, &call.place).0,
                         term => term,
@@ -128,7 +128,7 @@ impl<'a> Checker<'a, '_, '_> {
         call: &Application<'_>,
         scope: &DerivedRelations<'_>,
     ) -> Checked<Option<Source>> {
-        let (schema, name) = (self.draft.schema, &*call.name.text);
+        let (schema, name) = (self.binder.schema, &*call.name.text);
         let round = scope.rounds.iter().find(|(atom, _)| std::ptr::addr_eq(*atom, call));
         let source = round
             .map(|(_, source)| source)
@@ -173,13 +173,14 @@ impl<'a> Checker<'a, '_, '_> {
 
     /// Gives a variable a `value`; or requires that it equals that, if it has one.
     fn assign(&mut self, name: &'a str, value: Expr) -> Checked<()> {
-        let (value, place) = (self.draft.settle(value.clone()), &value.place);
+        let (value, place) = (self.binder.settle(value.clone()), &value.place);
         if let Some(binding) = self.bindings.get(name) {
             let equal =
-                self.draft.compare(binding.value.clone(), Comparison::Equal, value, place)?;
-            return self.draft.require(&mut self.site.body, equal);
+                self.binder.compare(binding.value.clone(), Comparison::Equal, value, place)?;
+            return self.binder.require(&mut self.site.body, equal);
         }
-        let (kind, term) = (value.kind, self.draft.bind(&mut self.site.body, value, written(name)));
+        let (kind, term) =
+            (value.kind, self.binder.bind(&mut self.site.body, value, written(name)));
         self.site.body.conditions.push(Condition::not_null(term));
         self.add_binding(name, Expr::term(term, kind, place))
     }
@@ -195,7 +196,7 @@ impl<'a> Checker<'a, '_, '_> {
         let given = names
             .map(|(name, variable)| Ok((name, self.expression(variable)?)))
             .collect::<Checked<_>>()?;
-        let mut inner = Checker::new(self.draft);
+        let mut inner = Checker::new(self.binder);
         inner.body(body, given, scope)?;
         let mut target = target.as_ref().map(|target| inner.expression(target)).transpose()?;
         let (name, Checker { bindings, site, .. }) = (function.name().to_owned(), inner);
@@ -203,22 +204,22 @@ impl<'a> Checker<'a, '_, '_> {
         if !aggregation.counts_wildcards {
             let values = bindings.into_values().map(|binding| binding.value).chain(target);
             matches.fields = values.map(|expr| Field { name: name.clone(), expr }).collect();
-            matches = self.draft.distinct(matches, place)?;
+            matches = self.binder.distinct(matches, place)?;
             target = matches.fields.pop().map(|field| field.expr);
         }
         let mut grouping = Grouping::default();
         let argument =
-            self.draft.aggregated(*function, Vec::from_iter(target), (None, Vec::new()), place)?;
-        let expr = self.draft.aggregate(&mut grouping, (*function, false), argument, place)?;
+            self.binder.aggregated(*function, Vec::from_iter(target), (None, Vec::new()), place)?;
+        let expr = self.binder.aggregate(&mut grouping, (*function, false), argument, place)?;
         let result = OpenQuery {
             fields: vec![Field { name: name.clone(), expr }],
             name,
             ..OpenQuery::default()
         };
-        let result = self.draft.group(matches.body, grouping, result, place)?;
-        let mut value = self.draft.scalar(&mut self.site, result, place)?;
+        let result = self.binder.group(matches.body, grouping, result, place)?;
+        let mut value = self.binder.scalar(&mut self.site, result, place)?;
         if *function == Aggregate::Sum {
-            value = self.draft.call("coalesce", vec![value, Expr::value(0, place)], place)?;
+            value = self.binder.call("coalesce", vec![value, Expr::value(0, place)], place)?;
         }
         match aggregation.rounding {
             Some(rounding) => self.apply(rounding, vec![value], &[], place),
@@ -240,18 +241,18 @@ impl<'a> Checker<'a, '_, '_> {
         name: Option<&str>,
         place: &SourceRange,
     ) -> (Term, Expr) {
-        let stored = &self.draft.columns(source)[column];
+        let stored = &self.binder.columns(source)[column];
         let (kind, name) =
             (Kind::of(stored), Arc::<str>::from(name.map_or(stored.name(), written)));
-        let variable = self.draft.variable(name);
-        self.draft.credit(variable, source, column);
+        let variable = self.binder.variable(name);
+        self.binder.credit(variable, source, column);
         (Term::Variable(variable), Expr::term(Term::Variable(variable), kind, place))
     }
 
     fn equalities(&mut self, equations: Vec<Equation<'_>>) -> Checked<Vec<Expr>> {
         let equal = |(held, other): Equation<'_>| {
             let value = self.expression(other)?;
-            self.draft.compare(held, Comparison::Equal, value, &other.place)
+            self.binder.compare(held, Comparison::Equal, value, &other.place)
         };
         equations.into_iter().map(equal).collect()
     }
@@ -262,9 +263,9 @@ impl<'a> Checker<'a, '_, '_> {
         source: Source,
         equations: &mut Vec<Equation<'a>>,
     ) -> Checked<()> {
-        let mut terms = vec![Term::Any; self.draft.columns(&source).len()];
+        let mut terms = vec![Term::Any; self.binder.columns(&source).len()];
         for (argument, column) in
-            call.arguments.iter().zip(positions(call, self.draft.columns(&source))?)
+            call.arguments.iter().zip(positions(call, self.binder.columns(&source))?)
         {
             let (given, here) = (&argument.value, (&source, column));
             terms[column] = match &given.form {
@@ -304,19 +305,19 @@ impl<'a> Checker<'a, '_, '_> {
         here @ (source, column): (&Source, usize),
         place: &SourceRange,
     ) -> Checked<Term> {
-        let kind = Kind::of(&self.draft.columns(source)[column]);
+        let kind = Kind::of(&self.binder.columns(source)[column]);
         let Some(mut binding) = self.bindings.remove(name) else {
             let (term, held) = self.fresh(here, Some(name), place);
             return self.add_binding(name, held).map(|()| term);
         };
         let (known, body) = (binding.value.clone().at(place), &mut self.site.body);
         let term = match binding.twin {
-            _ if !needs_comparing(self.draft, &known, kind) => {
-                let term = meeting(self.draft, body, known, here)?;
+            _ if !needs_comparing(self.binder, &known, kind) => {
+                let term = meeting(self.binder, body, known, here)?;
                 if let Some(variable) =
                     term.variable().filter(|_| exactness(kind) > exactness(binding.value.kind))
                 {
-                    self.draft.credit(variable, source, column);
+                    self.binder.credit(variable, source, column);
                     binding.value.kind = kind;
                 }
                 body.conditions.extend(
@@ -330,8 +331,8 @@ impl<'a> Checker<'a, '_, '_> {
             None => {
                 let (term, held) = self.fresh(here, Some(name), place);
                 let equal =
-                    self.draft.compare(held.clone(), Comparison::Equal, known.clone(), place)?;
-                self.draft.require(&mut self.site.body, equal)?;
+                    self.binder.compare(held.clone(), Comparison::Equal, known.clone(), place)?;
+                self.binder.require(&mut self.site.body, equal)?;
                 (binding.value, binding.twin) = if kind == Type::Term {
                     (known, held.variable())
                 } else {
@@ -355,9 +356,9 @@ impl<'a> Checker<'a, '_, '_> {
             return Ok(Some(Term::Any));
         }
         let (given, kind) =
-            (self.expression(argument)?, Kind::of(&self.draft.columns(source)[column]));
-        if !needs_comparing(self.draft, &given, kind) {
-            return meeting(self.draft, &mut self.site.body, given, here).map(Some);
+            (self.expression(argument)?, Kind::of(&self.binder.columns(source)[column]));
+        if !needs_comparing(self.binder, &given, kind) {
+            return meeting(self.binder, &mut self.site.body, given, here).map(Some);
         }
         let ExpressionForm::Variable(name) = &argument.form else { return Ok(None) };
         Ok(self.bindings.get(&**name).and_then(|binding| binding.twin).map(Term::Variable))
@@ -366,9 +367,9 @@ impl<'a> Checker<'a, '_, '_> {
     /// Adds a negated atom; or returns the condition that stands for it, if it needs comparisons.
     fn negated(&mut self, call: &'a Application<'_>, source: Source) -> Checked<Option<Expr>> {
         let (mut terms, mut equations) =
-            (vec![Term::Any; self.draft.columns(&source).len()], Vec::new());
+            (vec![Term::Any; self.binder.columns(&source).len()], Vec::new());
         let arguments = Vec::from_iter(
-            call.arguments.iter().zip(positions(call, self.draft.columns(&source))?),
+            call.arguments.iter().zip(positions(call, self.binder.columns(&source))?),
         );
         let plain = arguments.iter().map(|&(argument, column)| {
             Ok(self.term(&argument.value, (&source, column))?.map(|term| terms[column] = term))
@@ -390,33 +391,33 @@ impl<'a> Checker<'a, '_, '_> {
         let mut body = Join { atoms: vec![Atom::positive(source, terms)], ..Join::default() };
         self.equalities(equations)?
             .into_iter()
-            .try_for_each(|equality| self.draft.require(&mut body, equality))?;
+            .try_for_each(|equality| self.binder.require(&mut body, equality))?;
         let table = OpenQuery { name: call.name.text.to_string(), body, fields: Vec::new() };
-        let has_match = self.draft.exists(&mut self.site, table, &call.place)?;
-        self.draft.negate_if(true, has_match, &call.place).map(Some)
+        let has_match = self.binder.exists(&mut self.site, table, &call.place)?;
+        self.binder.negate_if(true, has_match, &call.place).map(Some)
     }
 }
 
 /// Whether `given` can match a column of type `kind` only by a comparison, since one of the two is an
 /// RDF term and the other is not. Text that the query gives is read as a term.
-fn needs_comparing(draft: &mut QueryBinder<'_>, given: &Expr, kind: Kind) -> bool {
+fn needs_comparing(binder: &mut QueryBinder<'_>, given: &Expr, kind: Kind) -> bool {
     let is_plain = |kind: Kind| !matches!(kind.base, Type::Null | Type::Term);
     match kind.base {
-        Type::Term => is_plain(draft.type_of(given)) && !given.is_given_text(),
+        Type::Term => is_plain(binder.type_of(given)) && !given.is_given_text(),
         _ => given.kind == Type::Term && is_plain(kind),
     }
 }
 
 /// The term for what is `given` in a column.
 fn meeting(
-    draft: &mut QueryBinder<'_>,
+    binder: &mut QueryBinder<'_>,
     body: &mut Join,
     given: Expr,
     (source, column): (&Source, usize),
 ) -> Checked<Term> {
-    let kind = Kind::of(&draft.columns(source)[column]);
-    let met = draft.meeting(given, kind, &|draft| draft.describe_column(source, column))?;
-    Ok(draft.bind(body, met, "value"))
+    let kind = Kind::of(&binder.columns(source)[column]);
+    let met = binder.meeting(given, kind, &|binder| binder.describe_column(source, column))?;
+    Ok(binder.bind(body, met, "value"))
 }
 
 /// The column of each argument of an atom.

@@ -23,17 +23,17 @@ pub fn check(
     branches: &[Disjunct<'_>],
     best: Option<usize>,
     scope: &DerivedRelations<'_>,
-    draft: &mut QueryBinder<'_>,
+    binder: &mut QueryBinder<'_>,
 ) -> Checked<View> {
     let (name, place) = (clause.name(), &clause.place);
     let is_grouped =
         best.is_none() && clause.results().any(|value| value.has(&Expression::is_aggregate));
     let mut tables = Vec::new();
     if let Some(head) = clause.head.as_ref().filter(|_| is_grouped && branches.len() > 1) {
-        tables.push(Checker::of_matches(clause, branches, scope, draft)?.head(head, best)?);
+        tables.push(Checker::of_matches(clause, branches, scope, binder)?.head(head, best)?);
     } else {
         for branch in branches {
-            let checker = Checker::of_branch(branch, scope, draft)?;
+            let checker = Checker::of_branch(branch, scope, binder)?;
             tables.push(match &clause.head {
                 Some(head) => checker.head(head, best)?,
                 None => checker.all_variables(name),
@@ -44,10 +44,10 @@ pub fn check(
     if clause.head.is_none() {
         tables.iter_mut().try_for_each(|table| align(table, &first))?;
     }
-    let view = draft.close(first, &[], place)?;
+    let view = binder.close(first, &[], place)?;
     tables.into_iter().try_fold(View { tree: view.tree.distinct(), ..view }, |whole, table| {
-        let part = draft.close(table, &[], place)?;
-        draft.unite(whole, part, true, place)
+        let part = binder.close(table, &[], place)?;
+        binder.unite(whole, part, true, place)
     })
 }
 
@@ -103,9 +103,9 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
     fn of_branch(
         branch: &'a Disjunct<'_>,
         scope: &DerivedRelations<'_>,
-        draft: &'d mut QueryBinder<'s>,
+        binder: &'d mut QueryBinder<'s>,
     ) -> Checked<Self> {
-        let mut checker = Self::new(draft);
+        let mut checker = Self::new(binder);
         checker.body(branch, Vec::new(), scope).map(|()| checker)
     }
 
@@ -115,11 +115,11 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
         clause: &RuleClause<'_>,
         branches: &'a [Disjunct<'_>],
         scope: &DerivedRelations<'_>,
-        draft: &'d mut QueryBinder<'s>,
+        binder: &'d mut QueryBinder<'s>,
     ) -> Checked<Self> {
         let (place, mut parts, mut uses) = (&clause.place, Vec::new(), BTreeMap::<_, usize>::new());
         for branch in branches {
-            let mut checker = Checker::of_branch(branch, scope, draft)?;
+            let mut checker = Checker::of_branch(branch, scope, binder)?;
             let (mut values, mut counts) = (BTreeMap::new(), BTreeMap::new());
             for (relation, cells) in checker.open_rows(branch, scope)? {
                 let row = *counts.entry(relation).and_modify(|count| *count += 1).or_insert(0);
@@ -142,15 +142,15 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
                 body,
                 fields: uses.keys().map(field).collect(),
             };
-            let part = draft.close(table, &[], place)?;
+            let part = binder.close(table, &[], place)?;
             whole = Some(match whole {
-                Some(whole) => draft.unite(whole, part, true, place)?,
+                Some(whole) => binder.unite(whole, part, true, place)?,
                 None => part,
             });
         }
-        let source = draft.define(whole.expect("a body has a branch"), place)?;
+        let source = binder.define(whole.expect("a body has a branch"), place)?;
         let (table, mut checker) =
-            (draft.read(source, &[], &str::to_owned, place), Self::new(draft));
+            (binder.read(source, &[], &str::to_owned, place), Self::new(binder));
         checker.site.body = table.body;
         for ((slot, count), field) in uses.into_iter().zip(table.fields) {
             if let (Slot::Named(name), true) = (slot, count == branches.len()) {
@@ -173,7 +173,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
     /// The table of a head. If it has aggregates, its other arguments make the groups.
     fn head(mut self, head: &Application<'_>, best: Option<usize>) -> Checked<OpenQuery> {
         let name = written(&head.name.text);
-        let record = head.is_stored.then(|| self.draft.schema.relation(name)).flatten();
+        let record = head.is_stored.then(|| self.binder.schema.relation(name)).flatten();
         let stored = |place: usize| Some((name, &record.as_ref()?.columns[place]));
         let is_aggregate = |argument: &CallArgument<'_>| {
             best.is_none() && argument.value.has(&Expression::is_aggregate)
@@ -202,7 +202,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
             );
         }
         let (grouping, below) = self.grouped.unwrap_or_default();
-        self.draft.group(
+        self.binder.group(
             below.body,
             grouping,
             OpenQuery { body: self.site.body, ..table },
@@ -221,7 +221,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
         if let Some(stored) = stored.filter(|(_, column)| column.kind() != Type::Null) {
             expr = self.adapt(expr, matches!(value.form, ExpressionForm::Parameter(_)), stored)?;
         }
-        Ok(Field { name, expr: self.draft.settle(expr) })
+        Ok(Field { name, expr: self.binder.settle(expr) })
     }
 
     /// Reads `expr` as the type of a stored `column` of a `relation`, if it is a constant or a parameter.
@@ -234,14 +234,14 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
         let (kind, place) = (Kind::of(column), &expr.place.clone());
         if kind == Type::Term {
             if !is_parameter && !expr.is_given_text() {
-                expr = self.draft.settle(expr);
+                expr = self.binder.settle(expr);
                 let literal =
                     expr.known().filter(|_| expr.kind != Type::Term).and_then(rdf::term_for);
                 expr = literal.map_or(expr, |term| Expr::value(term, place));
             }
         } else if is_parameter {
-            return match self.draft.type_of(&expr).base {
-                Type::Text => self.draft.cast(
+            return match self.binder.type_of(&expr).base {
+                Type::Text => self.binder.cast(
                     expr,
                     CastTarget::named(&kind.to_string(), place)?,
                     Conversion::Cast,
@@ -252,7 +252,7 @@ impl<'a, 'd, 's> Checker<'a, 'd, 's> {
         }
         let describe =
             |_: &QueryBinder<'_>| format!("`{}.{}`", excerpt(relation), excerpt(column.name()));
-        let met = self.draft.meeting(expr, kind, &describe)?;
+        let met = self.binder.meeting(expr, kind, &describe)?;
         // That is a value to compare with, and may be the timestamp of a date, say.
         let exact = met.known().and_then(|value| value.clone().cast(kind.base));
         Ok(exact.map_or(met, |exact| Expr::value(exact, place)))

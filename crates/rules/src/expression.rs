@@ -24,7 +24,7 @@ pub struct VariableBinding {
 
 /// One clause on its way to being a table. `body` and `clause` add to its methods.
 pub struct Checker<'a, 'd, 's> {
-    pub draft: &'d mut QueryBinder<'s>,
+    pub binder: &'d mut QueryBinder<'s>,
     pub bindings: BTreeMap<&'a str, VariableBinding>,
     /// The body, or what is above the groups.
     pub site: ExprContext,
@@ -33,8 +33,8 @@ pub struct Checker<'a, 'd, 's> {
 }
 
 impl<'d, 's> Checker<'_, 'd, 's> {
-    pub fn new(draft: &'d mut QueryBinder<'s>) -> Self {
-        Self { draft, bindings: BTreeMap::new(), site: ExprContext::default(), grouped: None }
+    pub fn new(binder: &'d mut QueryBinder<'s>) -> Self {
+        Self { binder, bindings: BTreeMap::new(), site: ExprContext::default(), grouped: None }
     }
 
     /// Checks an expression. A parameter or a fraction is left to meet a type.
@@ -46,11 +46,11 @@ impl<'d, 's> Checker<'_, 'd, 's> {
             }
             ExpressionForm::Value(Value::Term(term)) => Ok(Expr::value(term.to_string(), place)),
             ExpressionForm::Value(value) => Ok(Expr::value(value.clone(), place)),
-            ExpressionForm::Number(digits) => self.draft.numeral(digits, place),
+            ExpressionForm::Number(digits) => self.binder.numeral(digits, place),
             ExpressionForm::Typed(kind, text) => {
-                self.draft.typed(text.clone(), CastTarget::named(kind, place)?, place)
+                self.binder.typed(text.clone(), CastTarget::named(kind, place)?, place)
             }
-            ExpressionForm::Parameter(name) => self.draft.parameter(name, place),
+            ExpressionForm::Parameter(name) => self.binder.parameter(name, place),
             ExpressionForm::Call(call) => self.call(call),
             ExpressionForm::Aggregate(_) => {
                 unreachable!("a variable takes the place of each aggregate")
@@ -90,16 +90,16 @@ impl<'d, 's> Checker<'_, 'd, 's> {
         written: &[Expression<'_>],
         place: &SourceRange,
     ) -> Checked<Expr> {
-        let draft = &mut *self.draft;
+        let binder = &mut *self.binder;
         match operator {
-            OperatorUse::Function(name) => return draft.call(name, all, place),
+            OperatorUse::Function(name) => return binder.call(name, all, place),
             OperatorUse::Typed(operation, kind) => {
-                return draft.apply(operation, all, kind.into(), place);
+                return binder.apply(operation, all, kind.into(), place);
             }
             OperatorUse::And | OperatorUse::Or => {
-                return draft.junction(operator == OperatorUse::And, all, place);
+                return binder.junction(operator == OperatorUse::And, all, place);
             }
-            OperatorUse::Case { has_operand } => return case(draft, all, has_operand, place),
+            OperatorUse::Case { has_operand } => return case(binder, all, has_operand, place),
             // A literal with a datatype is compared with terms by its value.
             OperatorUse::Compare(_) if all.iter().any(|operand| operand.kind == Type::Term) => {
                 for (operand, written) in all.iter_mut().zip(written) {
@@ -115,19 +115,19 @@ impl<'d, 's> Checker<'_, 'd, 's> {
         let first = all.remove(0);
         match operator {
             OperatorUse::Compare(comparison) => {
-                draft.compare(first, comparison, all.remove(0), place)
+                binder.compare(first, comparison, all.remove(0), place)
             }
-            OperatorUse::Same => draft.same(first, all.remove(0), place),
-            OperatorUse::Between => draft.between(first, [all.remove(0), all.remove(0)], place),
-            OperatorUse::In => draft.among(first, all, place),
-            OperatorUse::InList(name) => draft.in_list(&mut self.site, first, name, place),
-            OperatorUse::IsNull => draft.is_null(first, place),
-            OperatorUse::Is(truth) => draft.is(first, truth, place),
+            OperatorUse::Same => binder.same(first, all.remove(0), place),
+            OperatorUse::Between => binder.between(first, [all.remove(0), all.remove(0)], place),
+            OperatorUse::In => binder.among(first, all, place),
+            OperatorUse::InList(name) => binder.in_list(&mut self.site, first, name, place),
+            OperatorUse::IsNull => binder.is_null(first, place),
+            OperatorUse::Is(truth) => binder.is(first, truth, place),
             OperatorUse::Cast(kind, is_lenient) => {
                 let conversion = if is_lenient { Conversion::Try } else { Conversion::Cast };
-                draft.cast(first, CastTarget::named(kind, place)?, conversion, place)
+                binder.cast(first, CastTarget::named(kind, place)?, conversion, place)
             }
-            _ => draft.negate_if(true, first, place),
+            _ => binder.negate_if(true, first, place),
         }
     }
 
@@ -149,9 +149,9 @@ impl<'d, 's> Checker<'_, 'd, 's> {
                     Err(QueryError::at(place, "only an aggregate takes `distinct`"))
                 }
                 mut only if only.len() == 1 && name.text.eq_ignore_ascii_case("not") => {
-                    self.draft.negate_if(true, only.remove(0), place)
+                    self.binder.negate_if(true, only.remove(0), place)
                 }
-                all => self.draft.call_named(&name.text, all, place),
+                all => self.binder.call_named(&name.text, all, place),
             };
         }
         let misplaced =
@@ -166,14 +166,14 @@ impl<'d, 's> Checker<'_, 'd, 's> {
             is_distinct: *is_distinct,
             ..AggregateCall::default()
         };
-        let result = self.draft.call_aggregate(&mut grouping, call, place);
+        let result = self.binder.call_aggregate(&mut grouping, call, place);
         self.grouped = Some((grouping, site));
         result
     }
 }
 
 fn case(
-    draft: &mut QueryBinder<'_>,
+    binder: &mut QueryBinder<'_>,
     all: Vec<Expr>,
     has_operand: bool,
     place: &SourceRange,
@@ -185,10 +185,10 @@ fn case(
         let place = &test.place.clone();
         branches.push(match &operand {
             Some(operand) => {
-                (draft.compare(operand.clone(), Comparison::Equal, test, place)?, result)
+                (binder.compare(operand.clone(), Comparison::Equal, test, place)?, result)
             }
             None => (test, result),
         });
     }
-    draft.case(branches, otherwise, place)
+    binder.case(branches, otherwise, place)
 }

@@ -11,9 +11,9 @@ use crate::views::{columns_of, define_heads, rename};
 use crate::{aggregates, capitals, parse, stored};
 
 /// The query that some rules spell.
-pub fn translate(text: &str, mut draft: QueryBinder<'_>) -> Checked<LogicalQuery> {
+pub fn translate(text: &str, mut binder: QueryBinder<'_>) -> Checked<LogicalQuery> {
     if has_declaration(text) {
-        return SouffleProgram::parse(text)?.answer(draft);
+        return SouffleProgram::parse(text)?.answer(binder);
     }
     let (mut clauses, count) = (parse::query(RuleParser::new(text, false))?, &mut 0);
     capitals::check(&clauses)?;
@@ -26,7 +26,7 @@ pub fn translate(text: &str, mut draft: QueryBinder<'_>) -> Checked<LogicalQuery
     let namer =
         clauses.iter().position(|clause| clause.name() == clauses[clauses.len() - 1].name());
     let written = clauses.len();
-    stored::include_rows(&mut clauses, draft.schema)?;
+    stored::include_rows(&mut clauses, binder.schema)?;
     let namer = namer.and_then(|index| clauses[index + clauses.len() - written].head.as_ref());
 
     let (mut scope, answer) = (DerivedRelations::default(), clauses[clauses.len() - 1].name());
@@ -34,20 +34,20 @@ pub fn translate(text: &str, mut draft: QueryBinder<'_>) -> Checked<LogicalQuery
     if let [only] = &clauses[..]
         && only.atoms().all(|atom| atom.name.text != answer)
     {
-        let view = check(only, &only.branches, None, &scope, &mut draft)?;
-        return Ok(draft.finish(view));
+        let view = check(only, &only.branches, None, &scope, &mut binder)?;
+        return Ok(binder.finish(view));
     }
-    define_heads(&clauses, &mut scope, &mut draft)?;
+    define_heads(&clauses, &mut scope, &mut binder)?;
 
     // Views after the answer's were checked, and nothing uses them.
     if let Some(Source::View(index)) = scope.heads.get(answer) {
-        draft.views.truncate(index + 1);
+        binder.views.truncate(index + 1);
     }
-    let mut view = draft.views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
+    let mut view = binder.views.pop().ok_or_else(|| QueryError::new("the query is empty"))?;
     if let Some(head) = namer {
         rename(&mut view.columns, &columns_of(head));
     }
-    Ok(draft.finish(view))
+    Ok(binder.finish(view))
 }
 
 /// Reads a clause such as `start(1).` as a rule with an empty body.

@@ -14,13 +14,13 @@ use crate::syntax::{Application, Disjunct, RuleClause, written};
 pub fn define_heads<'a>(
     clauses: &'a [RuleClause<'_>],
     scope: &mut DerivedRelations<'a>,
-    draft: &mut QueryBinder<'_>,
+    binder: &mut QueryBinder<'_>,
 ) -> Checked<()> {
     let heads = Heads::of(clauses);
     for members in heads.strata() {
         let sources = match heads.is_recursive(&members) {
-            true => Stratum { heads: &heads, members: &members }.define(scope, draft)?,
-            false => vec![define(&heads.clauses[members[0]], scope, draft)?],
+            true => Stratum { heads: &heads, members: &members }.define(scope, binder)?,
+            false => vec![define(&heads.clauses[members[0]], scope, binder)?],
         };
         scope.heads.extend(members.iter().map(|&head| heads.name(head)).zip(sources));
     }
@@ -43,14 +43,14 @@ pub fn rename(columns: &mut [Column], names: &[Column]) {
 fn define(
     union: &[&RuleClause<'_>],
     scope: &DerivedRelations<'_>,
-    draft: &mut QueryBinder<'_>,
+    binder: &mut QueryBinder<'_>,
 ) -> Checked<Source> {
-    let mut whole = check(union[0], &union[0].branches, None, scope, draft)?;
+    let mut whole = check(union[0], &union[0].branches, None, scope, binder)?;
     for clause in &union[1..] {
-        let part = check(clause, &clause.branches, None, scope, draft)?;
-        whole = draft.unite(whole, part, true, &clause.place)?;
+        let part = check(clause, &clause.branches, None, scope, binder)?;
+        whole = binder.unite(whole, part, true, &clause.place)?;
     }
-    draft.define(whole, &union[0].place)
+    binder.define(whole, &union[0].place)
 }
 
 /// Some heads that depend on each other.
@@ -147,7 +147,7 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
     fn define<'c>(
         &self,
         scope: &mut DerivedRelations<'c>,
-        draft: &mut QueryBinder<'_>,
+        binder: &mut QueryBinder<'_>,
     ) -> Checked<Vec<Source>>
     where
         'a: 'c,
@@ -159,7 +159,7 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
         };
         let mut relations: Vec<_> = (0..keeps.len()).map(relation).collect();
         loop {
-            let (mut trial, mut has_changed) = (draft.clone(), false);
+            let (mut trial, mut has_changed) = (binder.clone(), false);
             relations.iter_mut().for_each(Recursive::start_again);
             for (member, clause, branches) in self.rules() {
                 if self.calls(branches).any(|(used, _)| !relations[used].has_columns()) {
@@ -184,8 +184,8 @@ impl<'a, 't> Stratum<'_, 'a, 't> {
                 );
                 return Err(QueryError::at(&first(member).place, message));
             }
-            *draft = trial;
-            return draft.fixpoint(relations);
+            *binder = trial;
+            return binder.fixpoint(relations);
         }
     }
 }

@@ -157,7 +157,7 @@ impl<'q> Translator<'_, 'q> {
         if let Some((is_all, parts)) = junction(expression) {
             let parts =
                 parts.into_iter().map(|part| self.truth(input, part)).collect::<Checked<_>>()?;
-            return self.draft.junction(is_all, parts, PLACE);
+            return self.binder.junction(is_all, parts, PLACE);
         }
         if let Some((comparison, sides)) = comparison(expression) {
             return self.each(input, sides).and_then(|sides| self.compare(comparison, sides));
@@ -167,7 +167,7 @@ impl<'q> Translator<'_, 'q> {
             Expression::SameTerm(left, right) => {
                 let sides =
                     self.each(input, [&**left, right]).and_then(|sides| self.alike(sides))?.0;
-                return self.draft.apply(
+                return self.binder.apply(
                     Operation::Compare(Comparison::Equal),
                     sides,
                     Type::Bool.into(),
@@ -180,16 +180,16 @@ impl<'q> Translator<'_, 'q> {
                 let parts = items
                     .into_iter()
                     .map(|item| self.compare(Comparison::Equal, vec![first.clone(), item]));
-                return self.draft.junction(false, parts.collect::<Checked<_>>()?, PLACE);
+                return self.binder.junction(false, parts.collect::<Checked<_>>()?, PLACE);
             }
             Expression::Bound(variable) => {
                 let value = self.look_up(&mut input.body, &input.scope, variable.as_str())?.value;
-                self.draft.is_null(value, PLACE)?
+                self.binder.is_null(value, PLACE)?
             }
             Expression::Not(inner) => self.truth(input, inner)?,
             _ => unreachable!("every other expression is taken before"),
         };
-        self.draft.negate_if(true, opposite, PLACE)
+        self.binder.negate_if(true, opposite, PLACE)
     }
 
     /// A comparison of two `sides`. Integers, strings and booleans compare as they do in every language.
@@ -198,7 +198,7 @@ impl<'q> Translator<'_, 'q> {
             && matches!(sides[0].kind.base, Type::Int | Type::Text | Type::Bool)
         {
             true => {
-                self.draft.apply(Operation::Compare(comparison), sides, Type::Bool.into(), PLACE)
+                self.binder.apply(Operation::Compare(comparison), sides, Type::Bool.into(), PLACE)
             }
             false => self.call(&comparison.to_string(), sides),
         }
@@ -225,7 +225,7 @@ impl<'q> Translator<'_, 'q> {
                 arguments.push(
                     self.now
                         .get_or_insert_with(|| {
-                            self.draft.constant(Constant::Now, Type::Timestamp, PLACE)
+                            self.binder.constant(Constant::Now, Type::Timestamp, PLACE)
                         })
                         .clone(),
                 );
@@ -293,9 +293,9 @@ impl<'q> Translator<'_, 'q> {
     pub fn drawn(&mut self, input: &mut Solutions<'q>, number: i64) -> Checked<Expr> {
         let seed = self
             .seed
-            .get_or_insert_with(|| self.draft.constant(Constant::Seed, Type::Int, PLACE))
+            .get_or_insert_with(|| self.binder.constant(Constant::Seed, Type::Int, PLACE))
             .clone();
-        let identity = self.draft.identity(&mut input.body, PLACE)?;
+        let identity = self.binder.identity(&mut input.body, PLACE)?;
         let matched = input
             .scope
             .0

@@ -131,8 +131,8 @@ impl<'q> Translator<'_, 'q> {
     }
 
     fn computed(&mut self, body: &mut Join, test: Expr, truth: bool) -> Checked<Condition> {
-        let (test, known) = (self.draft.negate_if(!truth, test, PLACE)?, body.conditions.len());
-        self.draft.require(body, test)?;
+        let (test, known) = (self.binder.negate_if(!truth, test, PLACE)?, body.conditions.len());
+        self.binder.require(body, test)?;
         Ok(Condition::All(body.conditions.split_off(known)))
     }
 
@@ -168,7 +168,7 @@ impl<'q> Translator<'_, 'q> {
         for &opening in openings {
             let arguments = [Expr::value(opening, PLACE), prefix.clone(), Expr::value(true, PLACE)];
             let start = self.call("#spelled", arguments[..2 + usize::from(is_pattern)].to_vec())?;
-            let Some(span) = self.draft.starting_with(term, &start) else { return Ok(None) };
+            let Some(span) = self.binder.starting_with(term, &start) else { return Ok(None) };
             spans.push(span);
         }
         // Literals with values follow all spellings, in the order of their values.
@@ -225,7 +225,7 @@ impl<'q> Translator<'_, 'q> {
         {
             // Equal terms may have different codes, so they are joined on what they share.
             let [left, right] = values.clone().map(|side| self.call("#equality", vec![side]));
-            let joined = self.draft.compare(left?, Comparison::Equal, right?, PLACE)?;
+            let joined = self.binder.compare(left?, Comparison::Equal, right?, PLACE)?;
             all.push(self.computed(body, joined, true)?);
         }
         Ok(Condition::All(all))
@@ -247,7 +247,7 @@ impl<'q> Translator<'_, 'q> {
             if [Comparison::Equal, side, strict].contains(&comparison)
                 && bound.known() != Some(&Value::Null)
             {
-                let Some(bound) = self.draft.term(&bound) else { continue };
+                let Some(bound) = self.binder.term(&bound) else { continue };
                 let beyond = Condition::CompareTerm(variable, side, bound, Type::Term.into());
                 spans.push(Condition::Any(vec![
                     beyond,

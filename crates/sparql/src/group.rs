@@ -45,7 +45,7 @@ impl<'q> Translator<'_, 'q> {
         }
         let above =
             OpenQuery { name: "groups".into(), fields: scope.fields(), ..OpenQuery::default() };
-        let mut table = self.draft.group(groups.below.body, groups.grouping, above, PLACE)?;
+        let mut table = self.binder.group(groups.below.body, groups.grouping, above, PLACE)?;
         for Field { expr, .. } in &mut table.fields {
             *expr = self.held(&mut table.body, expr.clone(), "aggregate")?;
         }
@@ -58,7 +58,7 @@ impl<'q> Translator<'_, 'q> {
         function: (Aggregate, bool),
         argument: Option<Expr>,
     ) -> Checked<Expr> {
-        self.draft.aggregate(&mut groups.grouping, function, argument, PLACE)
+        self.binder.aggregate(&mut groups.grouping, function, argument, PLACE)
     }
 
     /// The result of an `aggregate`, in terms of those of the algebra.
@@ -118,7 +118,7 @@ impl<'q> Translator<'_, 'q> {
                     descending: false,
                     nulls_first: false,
                 });
-                let piece = self.draft.aggregated(
+                let piece = self.binder.aggregated(
                     Aggregate::StringAgg,
                     vec![text, separator],
                     (None, order.collect()),

@@ -94,7 +94,7 @@ impl<'q> Translator<'_, 'q> {
         ends: Ends,
     ) -> Checked<()> {
         let later = tables.drain(1..).map(|table| (table, is_distinct, PLACE.clone())).collect();
-        let union = self.draft.unite_tables(tables.remove(0), later, PLACE)?;
+        let union = self.binder.unite_tables(tables.remove(0), later, PLACE)?;
         read_as(body, union, &ends);
         Ok(())
     }
@@ -118,7 +118,7 @@ impl<'q> Translator<'_, 'q> {
         make: impl FnOnce(&mut Self) -> Checked<OpenQuery>,
     ) -> Checked<OpenQuery> {
         let ActiveGraph::Each(_) = self.graph else { return make(self) };
-        let graph = self.draft.variable("graph");
+        let graph = self.binder.variable("graph");
         let mut table = self.within(ActiveGraph::Each(graph), make)?;
         self.bind_graph(&mut table.body, Term::Variable(graph))?;
         table.fields.push(Field { name: "graph".into(), expr: of_term(Term::Variable(graph)) });
@@ -136,8 +136,8 @@ impl<'q> Translator<'_, 'q> {
         let [from, via, to, graph] = ["from", "via", "to", "graph"].map(|name| self.fresh(name));
         let steps = self.in_each_graph(|this| this.path_table(step, [from, to]))?;
         let width = steps.fields.len();
-        let steps = self.draft.close(OpenQuery { name: "steps".into(), ..steps }, &[], PLACE)?;
-        let steps = self.draft.define(steps, PLACE)?;
+        let steps = self.binder.close(OpenQuery { name: "steps".into(), ..steps }, &[], PLACE)?;
+        let steps = self.binder.define(steps, PLACE)?;
         let atom =
             |source, [from, to]: Ends| Atom::positive(source, [from, to, graph][..width].into());
         let rule = |atoms| {
@@ -158,16 +158,16 @@ impl<'q> Translator<'_, 'q> {
             false => starts.push(rule(vec![atom(steps.clone(), [from, to])])),
         }
         for start in starts {
-            paths.add_rule(self.draft.close(start, &[], PLACE)?, PLACE)?;
+            paths.add_rule(self.binder.close(start, &[], PLACE)?, PLACE)?;
         }
-        let (known, mut halves) = (self.draft.round(&mut paths, PLACE)?, [[from, via], [via, to]]);
+        let (known, mut halves) = (self.binder.round(&mut paths, PLACE)?, [[from, via], [via, to]]);
         if empty_sides(ends) == (1..2) {
             halves.reverse();
         }
         let longer = rule(vec![atom(known, halves[0]), atom(steps, halves[1])]);
-        paths.add_rule(self.draft.close(longer, &[], PLACE)?, PLACE)?;
+        paths.add_rule(self.binder.close(longer, &[], PLACE)?, PLACE)?;
 
-        let mut read = atom(self.draft.fixpoint(vec![paths])?.remove(0), ends);
+        let mut read = atom(self.binder.fixpoint(vec![paths])?.remove(0), ends);
         if let ActiveGraph::Each(active) = self.graph {
             read.terms[2] = self.alias(body, active);
         }

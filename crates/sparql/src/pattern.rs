@@ -147,7 +147,7 @@ impl<'q> Translator<'_, 'q> {
             .0
             .retain(|binding| !left.scope.get(binding.name).is_some_and(|known| known.is_certain));
         let (table, added) = Solutions { body: both.body, scope: added }.into_table("optional");
-        let added = added.in_table(self.draft.optional(table, PLACE)?);
+        let added = added.in_table(self.binder.optional(table, PLACE)?);
         left.body.extend(added.body);
         for binding in
             added.scope.0.into_iter().map(|binding| Binding { is_certain: false, ..binding })
@@ -183,8 +183,8 @@ impl<'q> Translator<'_, 'q> {
             _ => body.conditions.push(Condition::Any(same)),
         }
         let found = self.has_match(&mut left.body, body, "minus")?;
-        let absent = self.draft.negate_if(true, found, PLACE)?;
-        self.draft.require(&mut left.body, absent)
+        let absent = self.binder.negate_if(true, found, PLACE)?;
+        self.binder.require(&mut left.body, absent)
     }
 
     /// `EXISTS`: whether `pattern` has a solution, with the variables of one solution of the `input` put into it.
@@ -208,7 +208,7 @@ impl<'q> Translator<'_, 'q> {
     /// For each match of `body`, whether `inner` has one.
     pub fn has_match(&mut self, body: &mut Join, inner: Join, name: &str) -> Checked<Expr> {
         let mut site = ExprContext { body: std::mem::take(body), ..ExprContext::default() };
-        let found = self.draft.exists(
+        let found = self.binder.exists(
             &mut site,
             OpenQuery { name: name.to_owned(), body: inner, fields: Vec::new() },
             PLACE,
@@ -283,7 +283,7 @@ impl<'q> Translator<'_, 'q> {
             fields,
         });
         let first = tables.next().unwrap_or_default();
-        Ok(scope.in_table(self.draft.unite_tables(
+        Ok(scope.in_table(self.binder.unite_tables(
             first,
             tables.map(|table| (table, false, PLACE.clone())).collect(),
             PLACE,
@@ -331,6 +331,6 @@ impl<'q> Translator<'_, 'q> {
         let rows = rows
             .iter()
             .map(|row| (Join::default(), row.iter().map(cell).chain(filler.clone()).collect()));
-        Ok(scope.in_table(self.draft.values(names, rows.collect(), PLACE)?))
+        Ok(scope.in_table(self.binder.values(names, rows.collect(), PLACE)?))
     }
 }

@@ -35,7 +35,7 @@ const TRIPLE: [&str; 3] = ["s", "p", "o"];
 /// The query that `text` spells on a `dataset`. What its author should know is added to the `warnings`.
 pub fn translate(
     text: &str,
-    draft: QueryBinder<'_>,
+    binder: QueryBinder<'_>,
     dataset: Dataset<'_>,
     warnings: &mut Vec<String>,
 ) -> Checked<LogicalQuery> {
@@ -47,12 +47,12 @@ pub fn translate(
         [] => Prefixes::new(),
         names => prefixes::resolve(
             names,
-            &*dataset::find(draft.schema, dataset.relation)?,
-            draft.schema,
+            &*dataset::find(binder.schema, dataset.relation)?,
+            binder.schema,
         )?,
     };
     let is_deep = limits::check(&tokens, &prefixes)?;
-    let work = || translate_tokens(text, &tokens, &prefixes, draft, dataset, warnings);
+    let work = || translate_tokens(text, &tokens, &prefixes, binder, dataset, warnings);
     if is_deep { on_stack(DEEP_STACK, work) } else { work() }
 }
 
@@ -60,7 +60,7 @@ fn translate_tokens(
     text: &str,
     tokens: &[Token<'_>],
     prefixes: &Prefixes<'_>,
-    mut draft: QueryBinder<'_>,
+    mut binder: QueryBinder<'_>,
     dataset: Dataset<'_>,
     warnings: &mut Vec<String>,
 ) -> Checked<LogicalQuery> {
@@ -70,7 +70,7 @@ fn translate_tokens(
         let Entry::Vacant(first) = firsts.entry(&token.text[1..]) else { continue };
         first.insert(token.start);
         check_limit(firsts.len(), MAX_VARIABLES, "variables", &token.place())?;
-        if let Some(value) = draft.variable_parameter(&token.text[1..], &token.place())? {
+        if let Some(value) = binder.variable_parameter(&token.text[1..], &token.place())? {
             given.set(Binding {
                 name: BindingName::Variable(&token.text[1..]),
                 value,
@@ -81,8 +81,8 @@ fn translate_tokens(
     }
     let query = parse::parse(text, tokens, prefixes)?;
     let mut translator = Translator {
-        record: dataset::find(draft.schema, dataset.relation)?,
-        draft,
+        record: dataset::find(binder.schema, dataset.relation)?,
+        binder,
         tokens,
         graph: ActiveGraph::Empty,
         named: query.dataset().map(|graphs| graphs.named.as_deref().unwrap_or_default()),
@@ -122,7 +122,7 @@ fn translate_tokens(
          use GRAPH, or --union-graph to read them all"
             .to_owned()
     }));
-    translator.draft.answer(table, order, limit, PLACE)
+    translator.binder.answer(table, order, limit, PLACE)
 }
 
 impl<'q> Translator<'_, 'q> {
@@ -199,7 +199,7 @@ impl<'q> Translator<'_, 'q> {
         ];
         body.conditions
             .extend(tests.into_iter().zip(are_sure).filter(|pair| !pair.1).map(|pair| pair.0));
-        self.draft.distinct(table_of("triples", body, &[("s", s), ("p", p), ("o", o)]), PLACE)
+        self.binder.distinct(table_of("triples", body, &[("s", s), ("p", p), ("o", o)]), PLACE)
     }
 
     fn term_of_variable(&mut self, input: &mut Solutions<'q>, name: &'q str) -> Checked<Expr> {
@@ -241,7 +241,7 @@ impl<'q> Translator<'_, 'q> {
         }
         let columns =
             Vec::from_iter(TRIPLE[..terms.len()].iter().map(|&name| Column::new(name, Type::Term)));
-        let stacked = self.draft.stack(input.into_table("template").0, lists, &columns, PLACE)?;
+        let stacked = self.binder.stack(input.into_table("template").0, lists, &columns, PLACE)?;
         read_as(body, stacked, terms);
         Ok(())
     }
@@ -259,7 +259,7 @@ impl<'q> Translator<'_, 'q> {
             (Join::default(), TRIPLE.map(|name| self.fresh(name)));
         self.stack(&mut described, matched, nodes, &[s])?;
         let (subjects, mut body) = (
-            self.draft.distinct(table_of("described", described, &[("s", s)]), PLACE)?,
+            self.binder.distinct(table_of("described", described, &[("s", s)]), PLACE)?,
             Join::default(),
         );
         read_as(&mut body, subjects, &[s]);

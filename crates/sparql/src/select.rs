@@ -69,7 +69,7 @@ impl<'q> Translator<'_, 'q> {
         };
         let (selected, order) = self.select(&select)?;
         let (table, scope) = selected.into_table("slice");
-        Ok(scope.in_table(self.draft.arrange(table, order, Some(limit), PLACE)?))
+        Ok(scope.in_table(self.binder.arrange(table, order, Some(limit), PLACE)?))
     }
 
     /// The solutions of `select` before its slice, and the order that they are to have.
@@ -78,7 +78,7 @@ impl<'q> Translator<'_, 'q> {
         if select.is_distinct && select.keeps_keys() {
             self.project(&mut matched, select)?;
             let (table, scope) = matched.into_table("distinct");
-            matched = scope.in_table(self.draft.distinct(table, PLACE)?);
+            matched = scope.in_table(self.binder.distinct(table, PLACE)?);
         }
         let mut keys = Vec::new();
         for (key, descending) in select.keys() {
@@ -132,9 +132,9 @@ impl<'q> Translator<'_, 'q> {
         );
         grouping.keys.clone_from(&table.fields);
         let first =
-            self.draft.aggregate(&mut grouping, (Aggregate::Min, false), Some(place), PLACE)?;
+            self.binder.aggregate(&mut grouping, (Aggregate::Min, false), Some(place), PLACE)?;
         let below = std::mem::take(&mut table.body);
-        let groups = self.draft.group(below, grouping, table, PLACE)?;
+        let groups = self.binder.group(below, grouping, table, PLACE)?;
         Ok((
             scope.in_table(groups),
             vec![OrderItem { expr: first, descending: false, nulls_first: true }],

@@ -24,7 +24,7 @@ impl<'q> Translator<'_, 'q> {
     ) -> bool {
         let TermKinds::ObjectsOf(predicate) = binding.terms else { return true };
         let terms = terms(RESOURCES.map(|term| Value::Term(term.into())));
-        self.draft
+        self.binder
             .schema
             .may_have(&self.record, &[(1, ValueSet::only(&iri(predicate))), (2, terms)])
     }

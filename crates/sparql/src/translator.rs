@@ -37,7 +37,7 @@ pub enum ActiveGraph {
 }
 
 pub struct Translator<'d, 'q> {
-    pub draft: QueryBinder<'d>,
+    pub binder: QueryBinder<'d>,
     pub tokens: &'q [Token<'q>],
     /// The triples or quads.
     pub record: Arc<RelationEntry>,
@@ -102,7 +102,7 @@ impl<'q> Translator<'_, 'q> {
 
     /// The same, where all its results are known to be of the datatype that `kind` stands for.
     pub fn call_as(&self, kind: Type, name: &str, arguments: Vec<Expr>) -> Checked<Expr> {
-        self.draft.apply(
+        self.binder.apply(
             Operation::Function(quadrille_terms::function(name)),
             arguments,
             kind.into(),
@@ -131,13 +131,13 @@ impl<'q> Translator<'_, 'q> {
     pub fn coalesce(&self, all: Vec<Expr>) -> Checked<Expr> {
         let (mut all, kind) = self.alike(all)?;
         all.extend(all.is_empty().then(|| unbound(kind)));
-        self.draft.apply(Operation::Coalesce, all, kind.into(), PLACE)
+        self.binder.apply(Operation::Coalesce, all, kind.into(), PLACE)
     }
 
     /// A term of `body` that has the value of `expr`.
     pub fn term(&mut self, body: &mut Join, expr: Expr, name: &str) -> Checked<Term> {
-        self.draft.count_nodes(&expr)?;
-        Ok(self.draft.bind(body, expr, name))
+        self.binder.count_nodes(&expr)?;
+        Ok(self.binder.bind(body, expr, name))
     }
 
     /// A variable or a constant of `body` that has the value of `expr`.
@@ -151,11 +151,11 @@ impl<'q> Translator<'_, 'q> {
     }
 
     pub fn constant(&mut self, value: Value<'static>) -> Term {
-        self.draft.bind(&mut Join::default(), Expr::value(value, PLACE), "")
+        self.binder.bind(&mut Join::default(), Expr::value(value, PLACE), "")
     }
 
     pub fn fresh(&mut self, name: &str) -> Term {
-        Term::Variable(self.draft.variable(name))
+        Term::Variable(self.binder.variable(name))
     }
 
     /// The condition that two expressions are the same term, or are not. Both must be bound.

@@ -122,7 +122,7 @@ impl<'q> Translator<'_, 'q> {
 
     /// Whether the query reads the rows that name no graph, and there are only others.
     pub fn misses_every_graph(&self) -> bool {
-        let may_have = |graphs| self.draft.schema.may_have(&self.record, &[(GRAPH, graphs)]);
+        let may_have = |graphs| self.binder.schema.may_have(&self.record, &[(GRAPH, graphs)]);
         let null = || ValueSet::only(&Value::Null);
         self.reads_unnamed
             && self.has_graphs()
@@ -149,13 +149,13 @@ impl<'q> Translator<'_, 'q> {
                 let conditions = Vec::from_iter(several.map(|graphs| self.one_of(graph, graphs)));
                 let mut body = Join { conditions, ..Join::default() };
                 self.quad(&mut body, terms, graph);
-                let mut view = self.draft.close(
+                let mut view = self.binder.close(
                     table_of("default graph", body, &[("s", s), ("p", p), ("o", o)]),
                     &[],
                     PLACE,
                 )?;
                 view.tree = view.tree.distinct();
-                ActiveGraph::Merged(self.draft.define(view, PLACE)?)
+                ActiveGraph::Merged(self.binder.define(view, PLACE)?)
             }
         })
     }
@@ -228,9 +228,9 @@ impl<'q> Translator<'_, 'q> {
         self.quad(&mut rows, [Term::Any; 3], graph);
         if graph.variable().is_none() {
             let found = self.has_match(body, rows, "graph")?;
-            return self.draft.require(body, found);
+            return self.binder.require(body, found);
         }
-        let graphs = self.draft.distinct(table_of("graphs", rows, &[("graph", graph)]), PLACE)?;
+        let graphs = self.binder.distinct(table_of("graphs", rows, &[("graph", graph)]), PLACE)?;
 
         read_as(body, graphs, &[graph]);
         Ok(())

@@ -41,8 +41,8 @@ impl SqlLowering<'_> {
                 return Err(unsupported(place, "a subquery in the condition of ASOF JOIN"));
             }
             match reads(&test) {
-                [false, true] => self.draft.require(right, test)?,
-                [_, false] => self.draft.require(on, test)?,
+                [false, true] => self.binder.require(right, test)?,
+                [_, false] => self.binder.require(on, test)?,
                 [true, true] => {
                     let refusal = || {
                         unsupported(
@@ -87,12 +87,12 @@ impl SqlLowering<'_> {
         };
         let mut partition = Vec::new();
         for (left, comparison, key) in equal {
-            let test = self.draft.compare(left, comparison, key.clone(), place)?;
-            self.draft.require(on, test)?;
+            let test = self.binder.compare(left, comparison, key.clone(), place)?;
+            self.binder.require(on, test)?;
             right.fields.push(Field { name: String::new(), expr: key.clone() });
             partition.push(key);
         }
-        let test = self.draft.as_of((left, right), partition, ordered, place)?;
-        self.draft.require(on, test)
+        let test = self.binder.as_of((left, right), partition, ordered, place)?;
+        self.binder.require(on, test)
     }
 }

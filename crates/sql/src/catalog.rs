@@ -39,7 +39,7 @@ impl SqlLowering<'_> {
         let row = |values: Vec<_>| {
             (Join::default(), values.into_iter().map(|value| Expr::value(value, place)).collect())
         };
-        self.draft.values(
+        self.binder.values(
             names.iter().map(|&name| name.into()).collect(),
             rows.into_iter().map(row).collect(),
             place,
@@ -58,7 +58,7 @@ impl SqlLowering<'_> {
                 format!("information_schema has no `{}`, {known}{hint}", excerpt(&name.value)),
             ));
         };
-        let (schema, mut rows) = (self.draft.schema, Vec::new());
+        let (schema, mut rows) = (self.binder.schema, Vec::new());
         let row =
             |rest: Vec<Value<'static>>| [vec![CATALOG.into(), SCHEMAS[0].into()], rest].concat();
         for name in schema.names().into_iter().filter(|_| table != "schemata") {
@@ -117,13 +117,13 @@ impl SqlLowering<'_> {
             fields.push(Field { name: "position".into(), expr: Expr::value(position, place) });
             let above = OpenQuery { name: column.name.clone(), body: Join::default(), fields };
             parts.push((
-                self.draft.group(table.body.clone(), grouping, above, place)?,
+                self.binder.group(table.body.clone(), grouping, above, place)?,
                 false,
                 place.clone(),
             ));
         }
         let first = parts.remove(0).0;
-        Ok(OpenQuery { name: "summary".into(), ..self.draft.unite_tables(first, parts, place)? })
+        Ok(OpenQuery { name: "summary".into(), ..self.binder.unite_tables(first, parts, place)? })
     }
 
     fn statistics(
@@ -131,7 +131,7 @@ impl SqlLowering<'_> {
         Field { name, expr }: &Field,
         place: &SourceRange,
     ) -> Checked<(Grouping, Vec<Field>)> {
-        let (draft, mut grouping) = (&mut self.draft, Grouping::default());
+        let (binder, mut grouping) = (&mut self.binder, Grouping::default());
         let constant = |value: Value<'static>| Expr::value(value, place);
         let mut aggregate = |name: &str, arguments: Vec<Expr>, is_distinct: bool, applies: bool| {
             let call = AggregateCall {
@@ -141,7 +141,7 @@ impl SqlLowering<'_> {
                 ..AggregateCall::default()
             };
             if applies {
-                draft.call_aggregate(&mut grouping, call, place)
+                binder.call_aggregate(&mut grouping, call, place)
             } else {
                 Ok(constant(Value::Null))
             }
@@ -169,15 +169,15 @@ impl SqlLowering<'_> {
             aggregate("count", Vec::new(), false, true)?,
             aggregate("count", only(), false, true)?,
         );
-        let nulls = draft.call("-", vec![rows.clone(), values], place)?;
-        let hundredfold = draft.call("*", vec![nulls, constant(Value::Decimal(100, 0))], place)?;
-        let divisor = draft.call("nullif", vec![rows.clone(), constant(0.into())], place)?;
-        let percentage = draft.call("/", vec![hundredfold, divisor], place)?;
+        let nulls = binder.call("-", vec![rows.clone(), values], place)?;
+        let hundredfold = binder.call("*", vec![nulls, constant(Value::Decimal(100, 0))], place)?;
+        let divisor = binder.call("nullif", vec![rows.clone(), constant(0.into())], place)?;
+        let percentage = binder.call("/", vec![hundredfold, divisor], place)?;
         all.extend([("count", rows, None), ("null_percentage", percentage, Some("decimal(5,2)"))]);
         let field = |(name, expr, kind): (&str, Expr, Option<&str>)| {
             let expr = match kind {
                 Some(kind) => {
-                    draft.cast(expr, CastTarget::named(kind, place)?, Conversion::Cast, place)?
+                    binder.cast(expr, CastTarget::named(kind, place)?, Conversion::Cast, place)?
                 }
                 None => expr,
             };

@@ -14,11 +14,11 @@ impl SqlLowering<'_> {
     /// One of each set of equal rows of `table`.
     pub fn distinct(&mut self, mut table: OpenQuery, place: &SourceRange) -> Checked<OpenQuery> {
         if !has_intervals(&table) {
-            return self.draft.distinct(table, place);
+            return self.binder.distinct(table, place);
         }
         let (mut grouping, below) = (Grouping::default(), std::mem::take(&mut table.body));
         grouping.keys.clone_from(&table.fields);
-        self.draft.group(below, grouping, table, place)
+        self.binder.group(below, grouping, table, place)
     }
 
     /// The union of `first` with each of the `later` tables in turn. Each of those says whether the
@@ -32,9 +32,9 @@ impl SqlLowering<'_> {
         if let Some(last) = later.iter().rposition(|&(_, is_distinct, _)| is_distinct)
             && later.iter().map(|(table, ..)| table).chain([&first]).any(has_intervals)
         {
-            let united = self.draft.unite_tables(first, later.drain(..=last).collect(), place)?;
+            let united = self.binder.unite_tables(first, later.drain(..=last).collect(), place)?;
             first = self.distinct(united, place)?;
         }
-        self.draft.unite_tables(first, later, place)
+        self.binder.unite_tables(first, later, place)
     }
 }

@@ -96,7 +96,7 @@ impl SqlLowering<'_> {
 
     /// Lowers `expr` where it stands alone.
     pub fn value(&mut self, expr: &ast::Expr) -> Checked<Expr> {
-        self.expression(expr).map(|lowered| self.draft.settle(lowered))
+        self.expression(expr).map(|lowered| self.binder.settle(lowered))
     }
 
     /// A chain of operators, which the parser nests to the left. It takes no stack for its length.
@@ -116,7 +116,7 @@ impl SqlLowering<'_> {
                 ..row[0].place.end.max(right[right.len() - 1].place.end));
             row = vec![match (comparison_of(operator), function_of(operator)) {
                 (Some(comparison), _) => {
-                    self.draft.compare_rows(&row, comparison, &right, place)?
+                    self.binder.compare_rows(&row, comparison, &right, place)?
                 }
                 (_, Some((name, flags, negated))) if row.len() + right.len() == 2 => {
                     row.extend(
@@ -127,12 +127,12 @@ impl SqlLowering<'_> {
                         BinaryOperator::HashArrow | BinaryOperator::HashLongArrow => {
                             let steps = CastTarget::named("text[]", place)?;
                             row[1] =
-                                self.draft.cast(row[1].clone(), steps, Conversion::Cast, place)?;
+                                self.binder.cast(row[1].clone(), steps, Conversion::Cast, place)?;
                         }
                         _ => {}
                     }
-                    let call = self.draft.call(name, row, place)?;
-                    if negated { self.draft.negate_if(true, call, place)? } else { call }
+                    let call = self.binder.call(name, row, place)?;
+                    if negated { self.binder.negate_if(true, call, place)? } else { call }
                 }
                 _ => return Err(unsupported(place, &format!("the operator {operator} here"))),
             }];
@@ -172,7 +172,7 @@ impl SqlLowering<'_> {
                         "a list of lists",
                     )],
                 )?;
-                self.draft.call("list_value", elements, place)
+                self.binder.call("list_value", elements, place)
             }
             ast::Expr::Value(value) => self.literal(&value.value, place),
             ast::Expr::TypedString(typed) => self.typed(typed, place),
@@ -185,14 +185,14 @@ impl SqlLowering<'_> {
                     self.expression(expr)?,
                     if is_strict { Conversion::Cast } else { Conversion::Try },
                 );
-                self.draft.cast(operand, target(data_type, place)?, conversion, place)
+                self.binder.cast(operand, target(data_type, place)?, conversion, place)
             }
             ast::Expr::Case { operand, conditions, else_result, case_token: _, end_token: _ } => {
                 self.case(operand.as_deref(), conditions, else_result.as_deref(), place)
             }
             ast::Expr::Subquery(query) => {
                 let table = self.query(query)?;
-                self.at_site(|draft, site| draft.scalar(site, table, place))
+                self.at_site(|binder, site| binder.scalar(site, table, place))
             }
             _ if let Some(call) = self.function(expr, place)? => Ok(call),
             _ if let Some(test) = self.predicate(expr, place)? => Ok(test),
@@ -213,11 +213,11 @@ impl SqlLowering<'_> {
         }
         let operand = self.expression(expr)?;
         match operator {
-            UnaryOperator::Not => self.draft.negate_if(true, operand, place),
-            UnaryOperator::Plus => self.draft.call("+", vec![operand], place),
-            UnaryOperator::Minus => self.draft.call("-", vec![operand], place),
+            UnaryOperator::Not => self.binder.negate_if(true, operand, place),
+            UnaryOperator::Plus => self.binder.call("+", vec![operand], place),
+            UnaryOperator::Minus => self.binder.call("-", vec![operand], place),
             UnaryOperator::BitwiseNot => {
-                self.draft.call("xor", vec![operand, Expr::value(-1, place)], place)
+                self.binder.call("xor", vec![operand, Expr::value(-1, place)], place)
             }
             _ => Err(unsupported(place, &format!("the operator {operator}"))),
         }
@@ -236,7 +236,7 @@ impl SqlLowering<'_> {
             let mut test = self.expression(condition)?;
             if let Some(operand) = &operand {
                 let place = test.place.clone();
-                test = self.draft.compare(operand.clone(), Comparison::Equal, test, &place)?;
+                test = self.binder.compare(operand.clone(), Comparison::Equal, test, &place)?;
             }
             self.frame().site.guards.push((test.clone(), Assumed::True));
             let result = self.expression(result)?;
@@ -247,6 +247,6 @@ impl SqlLowering<'_> {
         let otherwise = otherwise
             .map_or(Ok(Expr::value(Value::Null, place)), |branch| self.expression(branch))?;
         self.frame().site.guards.truncate(outer);
-        self.draft.case(branches, otherwise, place)
+        self.binder.case(branches, otherwise, place)
     }
 }

@@ -99,7 +99,7 @@ impl SqlLowering<'_> {
             FullOuter(constraint) => (PreservedSides::Both, constraint),
             _ => return Err(unsupported(place, &opening(join))),
         };
-        let first_variable = self.draft.next_variable();
+        let first_variable = self.binder.next_variable();
         let mut right = match self
             .table_call(relation)?
             .filter(|_| kept == PreservedSides::Neither && !is_as_of)
@@ -157,8 +157,8 @@ impl SqlLowering<'_> {
             right = table.body;
         } else {
             for (left, comparison, right) in links {
-                let equal = self.draft.compare(left, comparison, right, place)?;
-                self.draft.require(&mut on, equal)?;
+                let equal = self.binder.compare(left, comparison, right, place)?;
+                self.binder.require(&mut on, equal)?;
             }
         }
         let end = self.frame().ranges.len();
@@ -236,7 +236,7 @@ impl SqlLowering<'_> {
             (_, [Some(left), Some(right)])
                 if kept == PreservedSides::Both || widens(left.kind, right.kind) =>
             {
-                Some(self.draft.call("coalesce", vec![left, right], place)?)
+                Some(self.binder.call("coalesce", vec![left, right], place)?)
             }
             (PreservedSides::Right, [left, right]) => right.or(left),
             (_, [left, _]) => left,
@@ -263,7 +263,7 @@ impl SqlLowering<'_> {
         other.extend(on);
         let joined = &mut self.frame().ranges[ranges.clone()];
         let (name, (fields, places)) = (joined[0].alias.clone(), fields_of(joined));
-        let optional = self.draft.optional(OpenQuery { name, body: other, fields }, place)?;
+        let optional = self.binder.optional(OpenQuery { name, body: other, fields }, place)?;
         self.rebind(ranges, &optional, places);
         kept.extend(optional.body);
         Ok(kept)
@@ -285,7 +285,7 @@ impl SqlLowering<'_> {
             body.extend(on.clone());
             OpenQuery { name: "full join".into(), body, fields }
         };
-        let mut kept = self.draft.optional(matched(right.clone(), right_fields.clone()), place)?;
+        let mut kept = self.binder.optional(matched(right.clone(), right_fields.clone()), place)?;
         kept.fields.splice(0..0, left_fields.iter().cloned());
         let attached = std::mem::replace(&mut kept.body, left.clone());
         kept.body.extend(attached);
@@ -299,13 +299,13 @@ impl SqlLowering<'_> {
             fields: nulls.chain(right_fields).collect(),
         };
         self.at(&mut rest.body, |this| {
-            this.at_site(|draft, site| {
-                let has_match = draft.exists(site, matched(left, Vec::new()), place)?;
-                let has_none = draft.negate_if(true, has_match, place)?;
-                draft.require(&mut site.body, has_none)
+            this.at_site(|binder, site| {
+                let has_match = binder.exists(site, matched(left, Vec::new()), place)?;
+                let has_none = binder.negate_if(true, has_match, place)?;
+                binder.require(&mut site.body, has_none)
             })
         })?;
-        let both = self.draft.unite_tables(kept, vec![(rest, false, place.clone())], place)?;
+        let both = self.binder.unite_tables(kept, vec![(rest, false, place.clone())], place)?;
         self.rebind(first..end, &both, places);
         Ok(both.body)
     }

@@ -77,7 +77,7 @@ impl SqlLowering<'_> {
                 if matches!(arguments[1].kind.base, Type::Text | Type::Date) {
                     let instant = CastTarget::named("timestamptz", place)?;
                     arguments[1] =
-                        self.draft.cast(arguments[1].clone(), instant, Conversion::Cast, place)?;
+                        self.binder.cast(arguments[1].clone(), instant, Conversion::Cast, place)?;
                 }
                 ("timezone", arguments)
             }
@@ -104,7 +104,7 @@ impl SqlLowering<'_> {
             }
             _ => return Ok(None),
         };
-        self.draft.call(name, arguments, place).map(Some)
+        self.binder.call(name, arguments, place).map(Some)
     }
 
     /// The keys of the `ORDER BY` of a call or of a window.
@@ -186,7 +186,7 @@ impl SqlLowering<'_> {
             "grouping" | "grouping_id" => self.grouping_marker(lowered, place),
             "random" if lowered.is_empty() => self.random(place),
             "random" => Err(unsupported(place, &odd)),
-            _ => self.draft.call_named(written, lowered, place),
+            _ => self.binder.call_named(written, lowered, place),
         }?;
         refuse_any(place, &[(treatment.is_some() || filter.is_some() || !order.is_empty(), &odd)])?;
         Ok(result)
@@ -195,10 +195,10 @@ impl SqlLowering<'_> {
     /// A random number for each row of the block, and for each value of the outer columns that it has used.
     fn random(&mut self, place: &SourceRange) -> Checked<Expr> {
         let Some((frame, around)) = self.frames.split_last_mut() else {
-            return self.draft.random(Vec::new(), place);
+            return self.binder.random(Vec::new(), place);
         };
         let body = frame.below.as_mut().unwrap_or(&mut frame.site.body);
-        let mut identity = self.draft.identity(body, place)?;
+        let mut identity = self.binder.identity(body, place)?;
         let inputs = OpenQuery { body: body.clone(), ..OpenQuery::default() }.inputs();
         let outer = around.iter().flat_map(|frame| &frame.ranges).flat_map(|range| &range.columns);
         let used = outer.filter(|column| {
@@ -209,7 +209,7 @@ impl SqlLowering<'_> {
                 identity.push(column.qualified.clone());
             }
         }
-        self.draft.random(identity, place)
+        self.binder.random(identity, place)
     }
 
     fn aggregate_call(
@@ -236,17 +236,17 @@ impl SqlLowering<'_> {
                 match is_distinct {
                     true => {
                         let row = row.collect();
-                        let row = self.draft.row_key(row, place)?;
+                        let row = self.binder.row_key(row, place)?;
                         let branches =
                             presence.map(|presence| (presence, row)).into_iter().collect();
-                        vec![self.draft.case(branches, Expr::value(Value::Null, place), place)?]
+                        vec![self.binder.case(branches, Expr::value(Value::Null, place), place)?]
                     }
                     false => presence.into_iter().collect(),
                 }
             }
             [FunctionArg::Unnamed(FunctionArgExpr::Expr(ast::Expr::Tuple(row)))] if counts => {
                 let row = self.expressions(row)?;
-                vec![self.draft.row_key(row, place)?]
+                vec![self.binder.row_key(row, place)?]
             }
             _ => {
                 let odd = || unsupported(place, &format!("this form of {}", excerpt(name)));
@@ -283,7 +283,7 @@ impl SqlLowering<'_> {
         let is_outer = before != after && before.last() == after.last();
         refuse_any(place, &[(is_outer, "an aggregate of an outer query's columns alone")])?;
         let mut grouping = std::mem::take(&mut frame.grouping);
-        let result = self.draft.call_aggregate(&mut grouping, call, place);
+        let result = self.binder.call_aggregate(&mut grouping, call, place);
         self.frame().grouping = grouping;
         result
     }
@@ -293,7 +293,7 @@ impl SqlLowering<'_> {
             return Err(QueryError::at(place, MISPLACED));
         }
         let mut grouping = std::mem::take(&mut self.frame().grouping);
-        let result = self.draft.grouping_marker(&mut grouping, keys, place);
+        let result = self.binder.grouping_marker(&mut grouping, keys, place);
         self.frame().grouping = grouping;
         result
     }

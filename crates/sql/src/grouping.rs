@@ -37,7 +37,7 @@ impl SqlLowering<'_> {
         for column in ranges.iter_mut().flat_map(|range| &mut range.columns) {
             let old = column.qualified.clone();
             if old.is_constant() || seen.contains(&old) {
-                column.qualified = self.draft.copy(body, &old, &column.name);
+                column.qualified = self.binder.copy(body, &old, &column.name);
                 if column.alone.as_ref() == Some(&old) {
                     column.alone = Some(column.qualified.clone());
                 }

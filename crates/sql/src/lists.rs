@@ -53,7 +53,7 @@ impl SqlLowering<'_> {
                     ));
                 }
             };
-            value = self.draft.call(name, arguments, place)?;
+            value = self.binder.call(name, arguments, place)?;
         }
         Ok(value)
     }
@@ -69,7 +69,7 @@ impl SqlLowering<'_> {
             table.fields.extend(
                 order.iter().map(|key| Field { name: "key".into(), expr: key.expr.clone() }),
             );
-            table = self.draft.arrange(table, order.clone(), limit, place)?;
+            table = self.binder.arrange(table, order.clone(), limit, place)?;
             order
                 .iter_mut()
                 .zip(&table.fields[1..])
@@ -83,18 +83,18 @@ impl SqlLowering<'_> {
         };
         let mut grouping = Grouping::default();
         let lists = vec![
-            self.draft.call_aggregate(&mut grouping, call, place)?,
-            self.draft.call("list_value", Vec::new(), place)?,
+            self.binder.call_aggregate(&mut grouping, call, place)?,
+            self.binder.call("list_value", Vec::new(), place)?,
         ];
         let fields =
-            vec![Field { name: "array".into(), expr: self.draft.call("coalesce", lists, place)? }];
-        let table = self.draft.group(
+            vec![Field { name: "array".into(), expr: self.binder.call("coalesce", lists, place)? }];
+        let table = self.binder.group(
             table.body,
             grouping,
             OpenQuery { name: table.name, body: Join::default(), fields },
             place,
         )?;
-        self.at_site(|draft, site| draft.scalar(site, table, place))
+        self.at_site(|binder, site| binder.scalar(site, table, place))
     }
 
     /// Whether a `value` compares so with any element of a `list`.
@@ -108,19 +108,19 @@ impl SqlLowering<'_> {
         // The elements of a list that a subquery or a parameter gives are joined, and not searched for each row.
         let is_shared = list.is_constant() && list.known().is_none() && !value.is_constant();
         if comparison == Comparison::Equal && !is_shared {
-            return self.draft.call("#any", vec![list, value], place);
+            return self.binder.call("#any", vec![list, value], place);
         }
-        let expansion = self.draft.expansion("unnest", vec![list.clone()], place)?;
+        let expansion = self.binder.expansion("unnest", vec![list.clone()], place)?;
         let fields = vec![Field { name: "element".into(), expr: expansion.value.clone() }];
-        let elements = self.draft.expand(
+        let elements = self.binder.expand(
             OpenQuery { name: "unnest".into(), body: Join::default(), fields },
             &expansion,
             place,
         )?;
-        let found =
-            self.at_site(|draft, site| draft.any(site, vec![value], comparison, elements, place))?;
-        let is_null = self.draft.is_null(list, place)?;
-        self.draft.case(vec![(is_null, Expr::value(Value::Null, place))], found, place)
+        let found = self
+            .at_site(|binder, site| binder.any(site, vec![value], comparison, elements, place))?;
+        let is_null = self.binder.is_null(list, place)?;
+        self.binder.case(vec![(is_null, Expr::value(Value::Null, place))], found, place)
     }
 
     /// The value of a `call` in a `SELECT` list that gives several rows for each.
@@ -151,7 +151,7 @@ impl SqlLowering<'_> {
             None => {
                 let arguments =
                     self.expressions(plain_arguments(arguments).ok_or_else(misplaced)?)?;
-                self.draft.expansion(name, arguments, place)?
+                self.binder.expansion(name, arguments, place)?
             }
         };
         let value = expansion.value.clone();

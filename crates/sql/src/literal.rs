@@ -30,7 +30,7 @@ pub fn target(data_type: &DataType, place: &SourceRange) -> Checked<CastTarget> 
 impl SqlLowering<'_> {
     pub fn literal(&mut self, value: &ast::Value, place: &SourceRange) -> Checked<Expr> {
         let value: Value<'static> = match value {
-            ast::Value::Placeholder(name) => return self.draft.parameter(bare(name), place),
+            ast::Value::Placeholder(name) => return self.binder.parameter(bare(name), place),
             ast::Value::Number(digits, false) => return self.number("", digits, place),
             ast::Value::SingleQuotedString(text)
             | ast::Value::EscapedStringLiteral(text)
@@ -59,7 +59,7 @@ impl SqlLowering<'_> {
                 digits.strip_prefix(prefix).and_then(|rest| u128::from_str_radix(rest, radix).ok());
             digits = whole.map_or(digits, |number| number.to_string());
         }
-        self.draft.numeral(&[sign, &digits].concat(), place)
+        self.binder.numeral(&[sign, &digits].concat(), place)
     }
 
     pub fn typed(
@@ -72,7 +72,7 @@ impl SqlLowering<'_> {
             .clone()
             .into_string()
             .ok_or_else(|| QueryError::at(place, "expected text after the type"))?;
-        self.draft.typed(text, target(data_type, place)?, place)
+        self.binder.typed(text, target(data_type, place)?, place)
     }
 
     /// `INTERVAL '1 day'`, `INTERVAL '1' DAY` or `INTERVAL (n) DAY`.
@@ -94,7 +94,7 @@ impl SqlLowering<'_> {
         refuse_any(place, &features)?;
         let (count, kind) = (self.expression(value)?, CastTarget::named("interval", place)?);
         match (count.known(), leading_field) {
-            (Some(Value::Text(text)), None) => self.draft.typed(text.to_string(), kind, place),
+            (Some(Value::Text(text)), None) => self.binder.typed(text.to_string(), kind, place),
             (Some(Value::Text(text)), Some(unit)) => {
                 // The unit would also cut off whatever is finer than itself.
                 let is_whole = text.trim().parse::<i64>().is_ok();
@@ -104,11 +104,11 @@ impl SqlLowering<'_> {
                     place,
                     &[(!is_whole && !are_seconds, "a unit after anything but a whole number")],
                 )?;
-                self.draft.typed(format!("{text} {unit}"), kind, place)
+                self.binder.typed(format!("{text} {unit}"), kind, place)
             }
             (_, Some(unit)) => {
-                let one = self.draft.typed(format!("1 {unit}"), kind, place)?;
-                self.draft.call("*", vec![one, count], place)
+                let one = self.binder.typed(format!("1 {unit}"), kind, place)?;
+                self.binder.call("*", vec![one, count], place)
             }
             (_, None) => {
                 Err(QueryError::at(place, "an interval needs a unit, as in INTERVAL '3 days'"))

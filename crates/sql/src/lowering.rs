@@ -82,7 +82,7 @@ pub struct LateCalls {
 
 pub struct SqlLowering<'a> {
     pub source: SourceMap,
-    pub draft: QueryBinder<'a>,
+    pub binder: QueryBinder<'a>,
     /// The `WITH` tables in scope, innermost last.
     pub named: Vec<Named>,
     /// The pending one among them that a query has failed to read, and how often that has happened.
@@ -110,7 +110,7 @@ impl SqlLowering<'_> {
         add: impl FnOnce(&mut QueryBinder<'_>, &mut ExprContext) -> T,
     ) -> T {
         let mut site = std::mem::take(&mut self.frame().site);
-        let added = add(&mut self.draft, &mut site);
+        let added = add(&mut self.binder, &mut site);
         self.frame().site = site;
         added
     }
@@ -123,7 +123,7 @@ impl SqlLowering<'_> {
             apart: 0,
             aliases,
             mentions,
-            first: self.draft.next_variable(),
+            first: self.binder.next_variable(),
             site,
             grouping,
             below,

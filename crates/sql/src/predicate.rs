@@ -53,7 +53,7 @@ impl SqlLowering<'_> {
                 self.require(part)?;
             } else {
                 let test = self.expression(part)?;
-                self.at_site(|draft, site| draft.require(&mut site.body, test))?;
+                self.at_site(|binder, site| binder.require(&mut site.body, test))?;
             }
         }
         Ok(())
@@ -73,7 +73,7 @@ impl SqlLowering<'_> {
         }
         self.frame().site.guards.truncate(outer);
         let place = parts[0].place.start..parts[parts.len() - 1].place.end;
-        self.draft.junction(all, parts, &place)
+        self.binder.junction(all, parts, &place)
     }
 
     /// Lowers `expr`, if it is a test that has a syntax of its own.
@@ -83,23 +83,29 @@ impl SqlLowering<'_> {
             IsNull(operand) | IsNotNull(operand) | IsUnknown(operand) | IsNotUnknown(operand) => {
                 let mut tested = self.expression(operand)?;
                 if matches!(expr, IsUnknown(_) | IsNotUnknown(_)) {
-                    tested = self.draft.truth(tested)?;
+                    tested = self.binder.truth(tested)?;
                 }
-                (self.draft.is_null(tested, place)?, matches!(expr, IsNotNull(_) | IsNotUnknown(_)))
+                (
+                    self.binder.is_null(tested, place)?,
+                    matches!(expr, IsNotNull(_) | IsNotUnknown(_)),
+                )
             }
             IsTrue(operand) | IsNotTrue(operand) | IsFalse(operand) | IsNotFalse(operand) => {
                 let (tested, truth) =
                     (self.expression(operand)?, matches!(expr, IsTrue(_) | IsNotTrue(_)));
-                (self.draft.is(tested, truth, place)?, matches!(expr, IsNotTrue(_) | IsNotFalse(_)))
+                (
+                    self.binder.is(tested, truth, place)?,
+                    matches!(expr, IsNotTrue(_) | IsNotFalse(_)),
+                )
             }
             IsDistinctFrom(left, right) | IsNotDistinctFrom(left, right) => {
                 let (left, right) = (self.expression(left)?, self.expression(right)?);
-                (self.draft.same(left, right, place)?, matches!(expr, IsDistinctFrom(..)))
+                (self.binder.same(left, right, place)?, matches!(expr, IsDistinctFrom(..)))
             }
             Between { expr, negated, low, high } => {
                 let (tested, ends) =
                     (self.expression(expr)?, [self.expression(low)?, self.expression(high)?]);
-                (self.draft.between(tested, ends, place)?, *negated)
+                (self.binder.between(tested, ends, place)?, *negated)
             }
             Like { negated, any, expr: text, pattern, escape_char }
             | ILike { negated, any, expr: text, pattern, escape_char } => {
@@ -108,7 +114,7 @@ impl SqlLowering<'_> {
                     [text, pattern].into_iter().chain(escape_char).map(|operand| &**operand),
                 )?;
                 (
-                    self.draft.call(
+                    self.binder.call(
                         if matches!(expr, Like { .. }) { "#like" } else { "#ilike" },
                         arguments,
                         place,
@@ -120,15 +126,15 @@ impl SqlLowering<'_> {
                 let arguments = self.expressions(
                     [expr, pattern].into_iter().chain(escape_char).map(|operand| &**operand),
                 )?;
-                (self.draft.call("#similar", arguments, place)?, *negated)
+                (self.binder.call("#similar", arguments, place)?, *negated)
             }
             RLike { negated, expr, pattern, regexp: _ } => {
                 let arguments = self.expressions([&**expr, pattern])?;
-                (self.draft.call("regexp_like", arguments, place)?, *negated)
+                (self.binder.call("regexp_like", arguments, place)?, *negated)
             }
             Exists { subquery, negated } => {
                 let table = self.query(subquery)?;
-                (self.at_site(|draft, site| draft.exists(site, table, place))?, *negated)
+                (self.at_site(|binder, site| binder.exists(site, table, place))?, *negated)
             }
             In { expr, target, negated, global: false } => {
                 let collection = match target {
@@ -154,7 +160,7 @@ impl SqlLowering<'_> {
             }
             _ => return Ok(None),
         };
-        self.draft.negate_if(negated, test, place).map(Some)
+        self.binder.negate_if(negated, test, place).map(Some)
     }
 
     /// Whether `left` compares so with any member of a `collection`.
@@ -170,10 +176,10 @@ impl SqlLowering<'_> {
         match collection {
             Collection::Query(query) => {
                 let table = self.query(query)?;
-                self.at_site(|draft, site| draft.any(site, row, comparison, table, place))
+                self.at_site(|binder, site| binder.any(site, row, comparison, table, place))
             }
             Collection::Parameter(name) if is_lookup => {
-                self.at_site(|draft, site| draft.in_list(site, row.remove(0), name, place))
+                self.at_site(|binder, site| binder.in_list(site, row.remove(0), name, place))
             }
             Collection::Parameter(_) => Err(unsupported(
                 place,
@@ -186,15 +192,15 @@ impl SqlLowering<'_> {
             Collection::Value(_) => Err(unsupported(place, "a row among the elements of a list")),
             Collection::List(all) if is_lookup => {
                 let items = self.expressions(all)?;
-                self.draft.among(row.remove(0), items, place)
+                self.binder.among(row.remove(0), items, place)
             }
             Collection::List(all) => {
                 let compare = |item| {
                     self.row(item)
-                        .and_then(|other| self.draft.compare_rows(&row, comparison, &other, place))
+                        .and_then(|other| self.binder.compare_rows(&row, comparison, &other, place))
                 };
                 let parts = all.iter().map(compare).collect::<Checked<_>>()?;
-                self.draft.junction(false, parts, place)
+                self.binder.junction(false, parts, place)
             }
         }
     }

@@ -26,14 +26,14 @@ pub struct Arranged {
 impl SqlLowering<'_> {
     /// Lowers a subquery of an expression.
     pub fn query(&mut self, query: &ast::Query) -> Checked<OpenQuery> {
-        Ok(self.named_query(&format!("subquery {}", self.draft.views.len() + 1), query)?.table)
+        Ok(self.named_query(&format!("subquery {}", self.binder.views.len() + 1), query)?.table)
     }
 
     /// Lowers a subquery, which plans call by this `name`.
     pub fn named_query(&mut self, name: &str, query: &ast::Query) -> Checked<NamedTable> {
         let Arranged { mut relation, order, limit, place } = self.arranged(name, query)?;
         if !order.is_empty() || limit.is_some() {
-            relation.table = self.draft.arrange(relation.table, order, limit, &place)?;
+            relation.table = self.binder.arrange(relation.table, order, limit, &place)?;
         }
         Ok(relation)
     }
@@ -65,7 +65,7 @@ impl SqlLowering<'_> {
         let (relation, mut order) = self.ordered_body(name, body, order_by.as_ref())?;
         // Where one key is equal, the next decides.
         for key in order.iter_mut().rev().skip(1) {
-            key.expr = self.draft.equality_key(key.expr.clone())?;
+            key.expr = self.binder.equality_key(key.expr.clone())?;
         }
         self.named.truncate(outer);
         let limit = self
@@ -100,7 +100,7 @@ impl SqlLowering<'_> {
             }
         };
         let mut count = |expr: Option<&ast::Expr>| match expr {
-            Some(expr) => self.expression(expr).and_then(|count| self.draft.count(count)),
+            Some(expr) => self.expression(expr).and_then(|count| self.binder.count(count)),
             None => Ok(None),
         };
         let (skip, mut take) = (count(offset)?, count(limit)?);
@@ -214,7 +214,7 @@ impl SqlLowering<'_> {
                 place,
             )?;
         }
-        self.draft.values(
+        self.binder.values(
             (1..=width).map(|number| format!("column{number}")).collect(),
             lowered,
             place,
@@ -247,7 +247,7 @@ impl SqlLowering<'_> {
                 SetOperator::Except | SetOperator::Minus => SetOperation::Except,
             };
             let left = self.unite(table, std::mem::take(&mut united), &start)?;
-            table = self.draft.compare_tables(operation, [left, part], is_distinct, &place)?;
+            table = self.binder.compare_tables(operation, [left, part], is_distinct, &place)?;
         }
         Ok(NamedTable { table: self.unite(table, united, &start)?, origins })
     }

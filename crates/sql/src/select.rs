@@ -162,10 +162,10 @@ impl SqlLowering<'_> {
             }
             below.extend(std::mem::take(body));
             if let Some(expansion) = expansion.take_if(|_| *has_expansion) {
-                below = self.draft.expand_body(below, &expansion, place)?;
+                below = self.binder.expand_body(below, &expansion, place)?;
             }
             if sets.len() > 1 && field.expr.is_constant() {
-                field.expr = self.draft.copy(&mut below, &field.expr, &field.name);
+                field.expr = self.binder.copy(&mut below, &field.expr, &field.name);
             }
             grouping.keys.push(field.clone());
         }
@@ -207,21 +207,21 @@ impl SqlLowering<'_> {
                     .map(|expr| Field { name: String::new(), expr: (*expr).clone() })
                     .chain(having),
             );
-            table = self.draft.group(below, grouping, table, place)?;
+            table = self.binder.group(below, grouping, table, place)?;
             let mut grouped = table.fields.split_off(width).into_iter().map(|field| field.expr);
             later.iter_mut().zip(&mut grouped).for_each(|(old, new)| **old = new);
-            grouped.try_for_each(|having| self.draft.require(&mut table.body, having))?;
+            grouped.try_for_each(|having| self.binder.require(&mut table.body, having))?;
         } else {
             below.extend(std::mem::take(&mut table.body));
             table.body = below;
         }
-        table = self.draft.windows(table, windows, place)?;
+        table = self.binder.windows(table, windows, place)?;
         if let Some(expansion) = expansion {
             table.fields.iter_mut().for_each(|field| field.expr = expansion.redraw(&field.expr));
-            table = self.draft.expand(table, &expansion, place)?;
+            table = self.binder.expand(table, &expansion, place)?;
         }
         if let Some(column) = qualifying {
-            self.draft.require(&mut table.body, table.fields[column].expr.clone())?;
+            self.binder.require(&mut table.body, table.fields[column].expr.clone())?;
         }
         Ok(table)
     }
@@ -235,7 +235,7 @@ impl SqlLowering<'_> {
         self.frame().aliases = aliases;
         let item =
             self.item(condition, ("condition".into(), NameOrigin::MadeUp), |lowering, expr| {
-                lowering.expression(expr).and_then(|value| lowering.draft.truth(value))
+                lowering.expression(expr).and_then(|value| lowering.binder.truth(value))
             });
         self.frame().aliases.clear();
         item
@@ -252,11 +252,11 @@ impl SqlLowering<'_> {
         let (mut windows, spec) =
             (Windows::default(), WindowSpec { partition, order, frame: Frame::default() });
         let number =
-            self.draft.call_window(&mut windows, "row_number", Vec::new(), false, &spec, place)?;
+            self.binder.call_window(&mut windows, "row_number", Vec::new(), false, &spec, place)?;
         let is_first =
-            self.draft.compare(number, Comparison::Equal, Expr::value(1, place), place)?;
-        let mut table = self.draft.windows(table, windows, place)?;
-        self.draft.require(&mut table.body, is_first)?;
+            self.binder.compare(number, Comparison::Equal, Expr::value(1, place), place)?;
+        let mut table = self.binder.windows(table, windows, place)?;
+        self.binder.require(&mut table.body, is_first)?;
         Ok(table)
     }
 }

@@ -13,17 +13,17 @@ const SHALLOW: usize = 64;
 const STACK_PER_LEVEL: usize = 32 << 10;
 
 /// The query that some SQL spells.
-pub fn translate(text: &str, draft: QueryBinder<'_>) -> Checked<LogicalQuery> {
+pub fn translate(text: &str, binder: QueryBinder<'_>) -> Checked<LogicalQuery> {
     let Tokenized { tokens, kind, depth, source } = tokenize(text)?;
     let lower = || {
         let statement = parse(tokens, text, &source)?;
         let (named, frames) = Default::default();
         let mut lowering =
-            SqlLowering { source, draft, named, wanted: None, retries: 0, frames, depth: 0 };
+            SqlLowering { source, binder, named, wanted: None, retries: 0, frames, depth: 0 };
         if kind == StatementKind::Query {
             let Arranged { relation, order, limit, place } =
                 lowering.arranged("select", &statement)?;
-            return lowering.draft.answer(relation.table, order, limit, &place);
+            return lowering.binder.answer(relation.table, order, limit, &place);
         }
         let (table, place) = (lowering.query(&statement)?, &(0..text.len()));
         let mut rows = if kind == StatementKind::Describe {
@@ -36,7 +36,7 @@ pub fn translate(text: &str, draft: QueryBinder<'_>) -> Checked<LogicalQuery> {
             descending: false,
             nulls_first: false,
         });
-        lowering.draft.answer(rows, position.into_iter().collect(), None, place)
+        lowering.binder.answer(rows, position.into_iter().collect(), None, place)
     };
     if depth <= SHALLOW { lower() } else { on_stack((SHALLOW + depth) * STACK_PER_LEVEL, lower) }
 }

@@ -67,11 +67,11 @@ impl SqlLowering<'_> {
     pub fn expanded(&mut self, mut body: Join, call: TableCall<'_>) -> Checked<Join> {
         let TableCall { name, arguments, with_ordinality, alias, ref place } = call;
         let arguments = self.at(&mut body, |lowering| lowering.expressions(arguments))?;
-        let expansion = self.draft.expansion(&name, arguments, place)?;
+        let expansion = self.binder.expansion(&name, arguments, place)?;
         if expansion.source.is_constant() {
-            body.extend(self.draft.expand_body(Join::default(), &expansion, place)?);
+            body.extend(self.binder.expand_body(Join::default(), &expansion, place)?);
         } else {
-            body = self.draft.expand_body(body, &expansion, place)?;
+            body = self.binder.expand_body(body, &expansion, place)?;
         }
         let column = match alias {
             _ if name.starts_with("json") => "value",

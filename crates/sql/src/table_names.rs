@@ -60,7 +60,7 @@ impl SqlLowering<'_> {
             Some(CteDefinition::Recursive(rows)) if rows.is_read() => {
                 return Err(refusal("can read itself only once"));
             }
-            Some(CteDefinition::Recursive(rows)) => self.draft.round(rows, place)?,
+            Some(CteDefinition::Recursive(rows)) => self.binder.round(rows, place)?,
             Some(CteDefinition::Pending) => {
                 self.wanted = index;
                 return Err(refusal("and this WITH table read each other, which is not supported"));
@@ -70,7 +70,7 @@ impl SqlLowering<'_> {
         let named = index.map(|index| &self.named[index]);
         let inputs = named.map_or(&[][..], |Named { inputs, .. }| inputs);
         let table =
-            self.draft.read(source, inputs, &|column| [&alias.value, ".", column].concat(), place);
+            self.binder.read(source, inputs, &|column| [&alias.value, ".", column].concat(), place);
         let table = OpenQuery { name: name.value.clone(), ..table };
         Ok(match named {
             Some(Named { origins, .. }) => NamedTable { table, origins: origins.clone() },
@@ -79,7 +79,7 @@ impl SqlLowering<'_> {
     }
 
     fn stored(&self, name: &Ident, place: &SourceRange) -> Checked<Source> {
-        let schema = self.draft.schema;
+        let schema = self.binder.schema;
         if let Some(record) = schema.relation(&name.value) {
             return Ok(Source::Stored(record));
         }

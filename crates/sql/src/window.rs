@@ -50,13 +50,13 @@ impl SqlLowering<'_> {
             .any(|known| known.eq_ignore_ascii_case(&name));
         refuse_any(place, &[(skips_nulls && !takes_values, &format!("IGNORE NULLS in {name}"))])?;
         let result = if is_aggregate(&name) {
-            self.draft.call_window_aggregate(windows, call, &spec, place)
+            self.binder.call_window_aggregate(windows, call, &spec, place)
         } else if is_window_function(&name) {
             let is_odd = call.is_distinct || call.filter.is_some() || !call.order.is_empty();
             refuse_any(place, &[(is_odd, &format!("this form of {name}"))])?;
-            self.draft.call_window(windows, &name, call.arguments, skips_nulls, &spec, place)
+            self.binder.call_window(windows, &name, call.arguments, skips_nulls, &spec, place)
         } else {
-            self.draft.call_named(&call.name, call.arguments, place)?;
+            self.binder.call_named(&call.name, call.arguments, place)?;
             Err(QueryError::at(place, format!("{name} is no window function and no aggregate")))
         };
         let frame = self.frame();
@@ -184,9 +184,9 @@ impl SqlLowering<'_> {
             &[(!distance.is_constant(), "a bound of a frame that depends on the row")],
         )?;
         if units == WindowFrameUnits::Range {
-            return self.draft.range_bound(windows, order, distance, backwards);
+            return self.binder.range_bound(windows, order, distance, backwards);
         }
-        let step = RowStep { count: self.draft.window_number(windows, distance)?, backwards };
+        let step = RowStep { count: self.binder.window_number(windows, distance)?, backwards };
         if matches!(step.count, WindowInteger::Fixed(..0)) {
             return Err(QueryError::at(
                 place,

@@ -40,7 +40,7 @@ impl SqlLowering<'_> {
         for next in first..end {
             waiting.extend(matches!(self.named[next].rows, CteDefinition::Pending).then_some(next));
             while let Some(&index) = waiting.last() {
-                let (table, before) = (&tables[index - first], self.draft.clone());
+                let (table, before) = (&tables[index - first], self.binder.clone());
                 match self.define(table, true) {
                     Ok(named) => {
                         self.named[index] = named;
@@ -50,7 +50,7 @@ impl SqlLowering<'_> {
                         let is_next =
                             |wanted: &mut usize| *wanted >= first && !waiting.contains(wanted);
                         waiting.push(self.wanted.take_if(is_next).ok_or(error)?);
-                        (self.draft, self.retries) = (before, self.retries + 1);
+                        (self.binder, self.retries) = (before, self.retries + 1);
                         self.named.truncate(end);
                         let place = &self.source.place(table.alias.name.span);
                         check_limit(self.retries, MAX_RULES, "uses of a later WITH table", place)?;
@@ -78,10 +78,10 @@ impl SqlLowering<'_> {
         rename(&mut relation, alias, place)?;
         let NamedTable { mut table, origins } = relation;
         let inputs = table.inputs();
-        let view = self.draft.close(table, &inputs, place)?;
+        let view = self.binder.close(table, &inputs, place)?;
         Ok(Named {
             inputs,
-            ..closed(name, CteDefinition::Done(self.draft.define(view, place)?), origins)
+            ..closed(name, CteDefinition::Done(self.binder.define(view, place)?), origins)
         })
     }
 
@@ -132,7 +132,7 @@ impl SqlLowering<'_> {
                 _ => return Ok(None),
             }
         };
-        let (name, before) = (&alias.name, self.draft.clone());
+        let (name, before) = (&alias.name, self.binder.clone());
         let unready = || Recursive::new(&name.value, keep, place);
         let mut relation = unready();
         loop {
@@ -141,14 +141,14 @@ impl SqlLowering<'_> {
             rename(&mut first, alias, place)?;
             let NamedTable { table: mut first, origins } = first;
             let inputs = first.inputs();
-            let mut first = self.draft.close(first, &inputs, place)?;
+            let mut first = self.binder.close(first, &inputs, place)?;
             first.columns.drain(..inputs.len());
             relation.add_rule(first, place)?;
             let (step, read) =
                 self.defining(name, Some((relation, origins.clone())), lower(parts[1]));
             let (mut step, place) = (step?.table, &self.start_of(parts[1]));
             let Some(read) = read.filter(Recursive::is_read) else {
-                self.draft = before;
+                self.binder = before;
                 return Ok(None);
             };
             let is_correlated = !inputs.is_empty() || !step.inputs().is_empty();
@@ -157,12 +157,12 @@ impl SqlLowering<'_> {
                 &[(is_correlated, "a column of an outer query in a recursive table")],
             )?;
             relation = read;
-            if !relation.add_rule(self.draft.close(step, &[], place)?, place)? {
-                let source = self.draft.fixpoint(vec![relation])?.pop();
+            if !relation.add_rule(self.binder.close(step, &[], place)?, place)? {
+                let source = self.binder.fixpoint(vec![relation])?.pop();
                 return Ok(source.map(|source| closed(name, CteDefinition::Done(source), origins)));
             }
             relation.start_again();
-            self.draft = before.clone();
+            self.binder = before.clone();
         }
     }
 }

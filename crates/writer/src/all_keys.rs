@@ -23,20 +23,20 @@ use crate::{TableBuilder, WriteError};
 
 /// Writes the table, and returns its record as if it stood at offset 0.
 pub fn write(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     shape: &DictionaryShape,
     (table, chunks): (&TableBuilder, Vec<Chunk<RankedColumn>>),
     mut out: impl Write + Send,
 ) -> Result<RelationEntry, WriteError> {
-    let (paths, mut sampler) = (sort(job, shape, table, chunks)?, RowSampler::default());
-    let mut record = write_paths(job, table, &paths, &mut sampler, &mut out)?;
-    sampler.write(job, table, &mut record, &mut out)?;
+    let (paths, mut sampler) = (sort(context, shape, table, chunks)?, RowSampler::default());
+    let mut record = write_paths(context, table, &paths, &mut sampler, &mut out)?;
+    sampler.write(context, table, &mut record, &mut out)?;
     Ok(record)
 }
 
 /// Writes the trie of some `paths`, and offers each distinct one to a `sampler`.
 fn write_paths(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     table: &TableBuilder,
     paths: &SortedRows,
     sampler: &mut RowSampler,
@@ -44,15 +44,15 @@ fn write_paths(
 ) -> Result<RelationEntry, WriteError> {
     let layout = table.layout();
     if !table.keeps_repeats {
-        let root = write_trie(job, layout, out, |sink| {
+        let root = write_trie(context, layout, out, |sink| {
             paths.for_each(|path| sink.push(sampler.offer(path, &[])))
         })?;
         return Ok(table.record(root));
     }
     // Whether a row repeats is known only after the last merge. Until then the trie of a set waits
     // in the spool, which costs less than merging twice.
-    let (mut tape, mut has_repeats) = (TapeWriter::new(job.spool), false);
-    let root = write_trie(job, layout, &mut tape, |sink| {
+    let (mut tape, mut has_repeats) = (TapeWriter::new(context.spool), false);
+    let root = write_trie(context, layout, &mut tape, |sink| {
         let outcome = for_each_distinct(paths, |path, copies| match copies {
             1 => sink.push(sampler.offer(path, &[])).map_err(Interruption::Failed),
             _ => Err(Interruption::Repeat),
@@ -66,11 +66,11 @@ fn write_paths(
     })?;
     let tape = tape.finish()?;
     if has_repeats {
-        tape.free(job.spool);
+        tape.free(context.spool);
         *sampler = RowSampler::default();
-        return write_counted(job, table, paths, sampler, out);
+        return write_counted(context, table, paths, sampler, out);
     }
-    tape.drain(job.spool, |bytes| out.write_all(bytes))?;
+    tape.drain(context.spool, |bytes| out.write_all(bytes))?;
     Ok(table.record(root))
 }
 
@@ -88,7 +88,7 @@ impl From<std::io::Error> for Interruption {
 
 /// Writes each of the `paths` once, followed by the code of its number of copies.
 fn write_counted(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     table: &TableBuilder,
     paths: &SortedRows,
     sampler: &mut RowSampler,
@@ -102,7 +102,7 @@ fn write_counted(
     })?;
     // Counts get their codes in the order in which they first come.
     let (mut counts, mut codes) = (vec![1], HashMap::new());
-    let root = write_trie(job, &layout, out, |sink| {
+    let root = write_trie(context, &layout, out, |sink| {
         for_each_distinct(paths, |path, copies| {
             let code = match copies {
                 1 => 0,
@@ -142,19 +142,19 @@ fn for_each_distinct<E: From<std::io::Error>>(
 }
 
 fn sort(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     shape: &DictionaryShape,
     table: &TableBuilder,
     chunks: Vec<Chunk<RankedColumn>>,
 ) -> Result<SortedRows, WriteError> {
     let arity = table.layout().arity();
     let duplicates = if table.keeps_repeats { Duplicates::Keep } else { Duplicates::Drop };
-    let sorter = Mutex::new(RowSorter::new(arity, duplicates, &job.space));
-    let chunks_per_task = if job.space.threads == 1 { usize::MAX } else { 1 };
+    let sorter = Mutex::new(RowSorter::new(arity, duplicates, &context.space));
+    let chunks_per_task = if context.space.threads == 1 { usize::MAX } else { 1 };
     chunks.into_par_iter().with_min_len(chunks_per_task).try_for_each(|chunk| {
-        let paths = chunk::paths(table, &chunk::codes(chunk.keys, shape, job.spool)?);
+        let paths = chunk::paths(table, &chunk::codes(chunk.keys, shape, context.spool)?);
         sorter.lock().extend(&paths)?;
-        job.progress.advance((paths.len() / arity) as u64)
+        context.progress.advance((paths.len() / arity) as u64)
     })?;
     Ok(sorter.into_inner().sorted()?)
 }

@@ -23,7 +23,7 @@ pub struct Chunk<C> {
 
 /// Takes the rows of `table`, with their keys staged for the dictionary.
 pub fn stage(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     table: &TableBuilder,
 ) -> Result<Vec<Chunk<StagedColumn>>, WriteError> {
     let (staged, row_batches) = table.take_rows();
@@ -36,16 +36,16 @@ pub fn stage(
             row_batches: Vec::new(),
         });
     }
-    let per_thread = row_batches.len().div_ceil(job.space.threads).max(1);
+    let per_thread = row_batches.len().div_ceil(context.space.threads).max(1);
     let of_row_batches =
-        row_batches.into_par_iter().chunks(per_thread).map(|some| gather(job, table, some));
+        row_batches.into_par_iter().chunks(per_thread).map(|some| gather(context, table, some));
     chunks.extend(of_row_batches.collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
     Ok(chunks)
 }
 
 /// Makes chunks of `row_batches`, each with about a batch's worth of keys.
 fn gather(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     table: &TableBuilder,
     row_batches: Vec<PendingRows>,
 ) -> Result<Vec<Chunk<StagedColumn>>, WriteError> {
@@ -55,13 +55,13 @@ fn gather(
     let (mut chunks, mut open, mut bytes) = (Vec::new(), Vec::new(), Vec::new());
     let mut row_batches = row_batches.into_iter().peekable();
     while let Some(pending_rows) = row_batches.next() {
-        job.progress.advance(0)?;
-        pending_rows.read_keys(keys, job.spool, &mut bytes, &mut vectors)?;
+        context.progress.advance(0)?;
+        pending_rows.read_keys(keys, context.spool, &mut bytes, &mut vectors)?;
         open.push(pending_rows);
         if row_batches.peek().is_none()
-            || vectors.iter().map(Vector::bytes).sum::<usize>() >= job.batch_bytes
+            || vectors.iter().map(Vector::bytes).sum::<usize>() >= context.batch_bytes
         {
-            let staged = vectors.iter().map(|vector| StagedColumn::new(vector, job.spool));
+            let staged = vectors.iter().map(|vector| StagedColumn::new(vector, context.spool));
             chunks.push(Chunk {
                 keys: staged.collect::<io::Result<_>>()?,
                 row_batches: std::mem::take(&mut open),

@@ -33,12 +33,12 @@ struct SpooledColumn<'a> {
 
 impl<'a> SpooledColumns<'a> {
     /// Empty columns with these `numbers`, which ascend.
-    pub fn new(job: &WriteContext<'a>, numbers: Vec<usize>) -> Self {
-        let buffer = job.space.memory / BUFFER_SHARE / numbers.len().max(1);
-        let tape = || TapeWriter::with_buffer(job.spool, buffer / 2);
+    pub fn new(context: &WriteContext<'a>, numbers: Vec<usize>) -> Self {
+        let buffer = context.space.memory / BUFFER_SHARE / numbers.len().max(1);
+        let tape = || TapeWriter::with_buffer(context.spool, buffer / 2);
         let column = |number| SpooledColumn { number, blocks: tape(), directory: tape(), size: 0 };
         let columns = numbers.into_iter().map(column).collect();
-        Self { spool: job.spool, columns, starts: tape(), blocks: 0, rows: 0 }
+        Self { spool: context.spool, columns, starts: tape(), blocks: 0, rows: 0 }
     }
 
     pub fn add(&mut self, blocks: EncodedGroup) -> io::Result<()> {

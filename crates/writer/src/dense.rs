@@ -15,7 +15,7 @@ const MAX_LEN: u64 = 1 << 31;
 /// The integers from the least to the greatest, if every number is whole and they are dense.
 /// Counts them in a bitmap, in several passes if it does not fit, and only until there are enough.
 pub fn find(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     columns: &[StagedColumn],
 ) -> Result<Option<IntRange>, WriteError> {
     let with_ints = || columns.iter().filter_map(|column| Some((column, column.ints?)));
@@ -28,13 +28,13 @@ pub fn find(
         return Ok(None);
     }
 
-    let slice = len.min((job.space.memory as u64 / 2).saturating_mul(8));
+    let slice = len.min((context.space.memory as u64 / 2).saturating_mul(8));
     let mut distinct = 0;
     for start in (0..len).step_by(slice as usize).map(|step| min + step as i64) {
         let mut seen = vec![0u64; slice.div_ceil(64) as usize];
         for (column, _) in with_ints().filter(|(_, (_, greatest))| *greatest >= start) {
-            job.progress.advance(0)?;
-            column.for_each_int(job.spool, |int| {
+            context.progress.advance(0)?;
+            column.for_each_int(context.spool, |int| {
                 let bit = int.wrapping_sub(start) as u64;
                 if bit < slice {
                     let word = &mut seen[(bit / 64) as usize];

@@ -20,30 +20,33 @@ const OVERFLOW_SHARE: usize = 16;
 
 /// Writes the dictionary of `columns`, and returns them in the same order.
 pub fn write(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     columns: Vec<StagedColumn>,
     bit_order: BitOrder,
     out: &mut PageWriter<impl Write + Send>,
 ) -> Result<(DictionaryShape, Vec<RankedColumn>), WriteError> {
-    job.progress.begin(Phase::Dictionary, columns.iter().map(|column| column.rows as u64).sum());
-    let range = dense::find(job, &columns)?.unwrap_or_default();
+    context
+        .progress
+        .begin(Phase::Dictionary, columns.iter().map(|column| column.rows as u64).sum());
+    let range = dense::find(context, &columns)?.unwrap_or_default();
     let parted = columns.into_par_iter().map(|column| {
-        job.progress.advance(column.rows as u64)?;
-        Ok(column.part(range, job.spool)?)
+        context.progress.advance(column.rows as u64)?;
+        Ok(column.part(range, context.spool)?)
     });
     let (mut columns, keys): (Vec<RankedColumn>, Vec<_>) =
         parted.collect::<Result<_, WriteError>>()?;
     let (waiting, keys): (Vec<&mut RankedColumn>, Vec<KeyRun>) =
         columns.iter_mut().zip(keys).filter_map(|(column, keys)| Some((column, keys?))).unzip();
 
-    job.progress.begin(Phase::Dictionary, 0);
+    context.progress.begin(Phase::Dictionary, 0);
     let mut shape =
         DictionaryShape { blocks: out.position(), index: 0, stored: 0, range, bit_order };
-    let overflow = || Overflow::new(job.space.share(OVERFLOW_SHARE));
+    let overflow = || Overflow::new(context.space.share(OVERFLOW_SHARE));
     let mut index = overflow();
     let mut encoder = DictionaryEncoder::new(&mut *out, &mut index, overflow(), true)?;
     let encode = |keys: KeyList<()>| Ok(keys.keys().try_for_each(|key| encoder.push(key))?);
-    let ranks = pipeline(job.space.threads, encode, |store| rank(job, keys, &mut shape, store))?;
+    let ranks =
+        pipeline(context.space.threads, encode, |store| rank(context, keys, &mut shape, store))?;
     shape.index = shape.blocks + encoder.finish()?;
     index.move_to(out)?;
 
@@ -56,14 +59,14 @@ pub fn write(
 /// The ranks of `keys`. Those that the range does not hold are counted in `shape`, and go to
 /// `store`.
 fn rank(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     keys: Vec<KeyRun>,
     DictionaryShape { range, stored, .. }: &mut DictionaryShape,
     store: &mut Deliver<'_, KeyList<()>>,
 ) -> Result<Vec<Tape<u32>>, WriteError> {
     let first_in_range = key::of(&Value::Int(range.first));
     let mut piece = KeyList::default();
-    let ranks = ranks::assign(job, keys, |key| {
+    let ranks = ranks::assign(context, keys, |key| {
         // A range holds every number, and all that sorts before numbers has been counted by now.
         if range.len > 0
             && let Some(rank) = int_of(key).and_then(|int| range.rank_of(int))
@@ -104,7 +107,7 @@ mod tests {
     fn the_value_after_the_four_billionth_is_refused() {
         let space = Space::new(1 << 20, 1);
         let spool = &Spool::new(space.clone());
-        let job =
+        let context =
             WriteContext { spool, space, batch_bytes: 1 << 12, progress: &Progress::default() };
         let add = |texts: &[&str]| {
             let keys: Vec<_> = texts.iter().map(|&text| key::of(&text.into())).collect();
@@ -113,7 +116,7 @@ mod tests {
             let stored = 1_999_999_998;
             let mut shape =
                 DictionaryShape { blocks: 0, index: 0, stored, range, bit_order: BitOrder::Msb };
-            rank(&job, vec![keys], &mut shape, &mut |_| Ok(())).map(|_| shape.ranks())
+            rank(&context, vec![keys], &mut shape, &mut |_| Ok(())).map(|_| shape.ranks())
         };
         assert_eq!(add(&["a", "b"]).unwrap(), 4_000_000_000);
         let refusal = add(&["a", "b", "c"]).unwrap_err().to_string();

@@ -20,8 +20,8 @@ pub struct Indexes {
 }
 
 impl Indexes {
-    pub fn new(job: &WriteContext<'_>, table: &TableBuilder) -> Self {
-        let space = job.space.share(MEMORY_SHARE * table.indexed.len().max(1));
+    pub fn new(context: &WriteContext<'_>, table: &TableBuilder) -> Self {
+        let space = context.space.share(MEMORY_SHARE * table.indexed.len().max(1));
         let sorter = |&column: &usize| (column, RowSorter::new(2, Duplicates::Keep, &space));
         Self { sorters: table.indexed.iter().map(sorter).collect(), rows: 0 }
     }
@@ -40,12 +40,12 @@ impl Indexes {
     /// Writes each index after what `record` has so far, and adds it to that.
     pub fn write(
         self,
-        job: &WriteContext<'_>,
+        context: &WriteContext<'_>,
         record: &mut RelationEntry,
         out: &mut (impl Write + Send),
     ) -> Result<(), WriteError> {
         for (column, sorter) in self.sorters {
-            let root = write_trie(job, &Index::layout(), &mut *out, |sink| {
+            let root = write_trie(context, &Index::layout(), &mut *out, |sink| {
                 sorter.finish(|entry| sink.push(entry))
             })?;
             record.indexes.push(Index { column, offset: record.size(), root });

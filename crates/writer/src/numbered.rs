@@ -30,26 +30,26 @@ pub type Push<'p> = dyn FnMut(&[u32], &[u8], bool) -> Result<(), WriteError> + '
 /// Writes the rows that `produce` pushes, whose paths do not fall, and returns the table's record
 /// as if it stood at offset 0.
 pub fn write(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     table: &TableBuilder,
     mut out: impl Write + Send,
     produce: impl FnOnce(&mut Push<'_>) -> Result<(), WriteError>,
 ) -> Result<RelationEntry, WriteError> {
     let plan = CarriedCells::new(table);
-    let mut columns = SpooledColumns::new(job, plan.carried());
+    let mut columns = SpooledColumns::new(context, plan.carried());
     let mut encoder = TrieEncoder::new(table.layout(), Kernel::detect(), &mut out);
     let (mut rows, mut has_repeats) = (0u32, false);
-    let (mut indexes, mut sampler) = (Indexes::new(job, table), RowSampler::default());
-    let threads = (job.space.memory / 2 / ENCODER_BYTES).clamp(1, job.space.threads);
+    let (mut indexes, mut sampler) = (Indexes::new(context, table), RowSampler::default());
+    let threads = (context.space.memory / 2 / ENCODER_BYTES).clamp(1, context.space.threads);
     let store = |blocks| Ok(columns.add(blocks)?);
     let root = in_order(
         threads,
         |group| plan.encode(&group),
         store,
         |deliver| {
-            let mut waiting = Waiting::new(job.spool, job.space.memory / WAITING_SHARE);
+            let mut waiting = Waiting::new(context.spool, context.space.memory / WAITING_SHARE);
             let mut grouper = RowGrouper::new(&plan, deliver);
-            let mut tick = job.progress.ticker();
+            let mut tick = context.progress.ticker();
             let mut place = |row: &[u8], is_repeat| grouper.push(indexes.add(row)?, is_repeat);
             produce(&mut |path, cells, is_repeat| {
                 waiting.push(cells, is_repeat)?;
@@ -69,8 +69,8 @@ pub fn write(
     let carried =
         columns.write(count, &|column| table.coded.contains(&column), root.size, &mut out)?;
     let mut record = RelationEntry { carried: Some(carried), ..table.record(root) };
-    indexes.write(job, &mut record, &mut out)?;
-    sampler.write(job, table, &mut record, &mut out)?;
+    indexes.write(context, &mut record, &mut out)?;
+    sampler.write(context, table, &mut record, &mut out)?;
     Ok(record)
 }
 

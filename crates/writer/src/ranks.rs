@@ -25,30 +25,30 @@ const _: () = assert!(FAN_IN <= NEW_KEY as usize);
 /// For each of `runs`, what `rank` returned for its keys, none of which is empty.
 /// `rank` is called once for each distinct key, in ascending order.
 pub fn assign(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     runs: Vec<KeyRun>,
     mut rank: impl FnMut(&[u8]) -> Result<u32, WriteError>,
 ) -> Result<Vec<Tape<u32>>, WriteError> {
     let levels = runs.len().saturating_sub(1).max(1).ilog(FAN_IN) + 1;
-    job.progress.expect(u64::from(levels) * runs.iter().map(KeyRun::keys).sum::<u64>());
-    let mut groups = KeyRun::group(runs, job.space.memory / job.space.threads);
+    context.progress.expect(u64::from(levels) * runs.iter().map(KeyRun::keys).sum::<u64>());
+    let mut groups = KeyRun::group(runs, context.space.memory / context.space.threads);
     if groups.len() > 1 {
-        let merged = groups.into_par_iter().with_max_len(1).map(|group| merge(job, group));
+        let merged = groups.into_par_iter().with_max_len(1).map(|group| merge(context, group));
         let (merged, notes): (Vec<_>, Vec<_>) = merged.collect::<Result<_, WriteError>>()?;
-        let ranks = assign(job, merged, rank)?;
+        let ranks = assign(context, merged, rank)?;
         let dealt = notes.into_par_iter().zip(ranks).map(|(notes, ranks)| {
-            job.progress.advance(0)?;
-            Ok(notes.deal(ranks, job.spool)?)
+            context.progress.advance(0)?;
+            Ok(notes.deal(ranks, context.spool)?)
         });
         let dealt = dealt.collect::<Result<Vec<_>, WriteError>>()?;
         return Ok(dealt.into_iter().flatten().collect());
     }
 
     let group = groups.pop().unwrap_or_default();
-    let mut hands = Hands::new(group.len(), job.spool);
+    let mut hands = Hands::new(group.len(), context.spool);
     let mut current = 0;
-    let mut tick = job.progress.ticker();
-    KeyRun::merge(group, job.spool, |merged| {
+    let mut tick = context.progress.ticker();
+    KeyRun::merge(group, context.spool, |merged| {
         if merged.shared < merged.key.len() {
             current = rank(merged.key)?;
         }
@@ -59,11 +59,11 @@ pub fn assign(
 }
 
 /// The distinct keys of `group` as one run, and where they came from.
-fn merge(job: &WriteContext<'_>, group: Vec<KeyRun>) -> Result<(KeyRun, Notes), WriteError> {
-    let mut distinct = KeyRunWriter::new(job.spool);
-    let mut notes = TapeWriter::new(job.spool);
-    let (runs, mut tick) = (group.len(), job.progress.ticker());
-    KeyRun::merge(group, job.spool, |merged| {
+fn merge(context: &WriteContext<'_>, group: Vec<KeyRun>) -> Result<(KeyRun, Notes), WriteError> {
+    let mut distinct = KeyRunWriter::new(context.spool);
+    let mut notes = TapeWriter::new(context.spool);
+    let (runs, mut tick) = (group.len(), context.progress.ticker());
+    KeyRun::merge(group, context.spool, |merged| {
         let new = merged.shared < merged.key.len();
         if new {
             distinct.push(merged.key, merged.shared)?;

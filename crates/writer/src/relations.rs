@@ -21,18 +21,18 @@ pub type Filled<'a> = (&'a TableBuilder, Vec<Chunk<RankedColumn>>);
 /// A large table has all threads and all memory to itself. Small ones are built side by side in
 /// memory, as many at once as are sure to fit.
 pub fn write(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     shape: &DictionaryShape,
     tables: Vec<Filled<'_>>,
     out: &mut PageWriter<impl Write + Send>,
 ) -> Result<Vec<RelationEntry>, WriteError> {
-    job.progress.begin(
+    context.progress.begin(
         Phase::Tries,
         tables.iter().map(|(table, _)| (2 + table.indexed.len() as u64) * table.rows()).sum(),
     );
     let alone = WriteContext {
-        space: Space { threads: 1, ..job.space.share(2 * job.space.threads) },
-        ..*job
+        space: Space { threads: 1, ..context.space.share(2 * context.space.threads) },
+        ..*context
     };
     let (mut records, mut rest) = (Vec::new(), tables.into_iter());
     loop {
@@ -55,7 +55,7 @@ pub fn write(
         } else if let Some(filled) = rest.next() {
             records.push(RelationEntry {
                 offset: out.position(),
-                ..build(job, shape, filled, &mut *out)?
+                ..build(context, shape, filled, &mut *out)?
             });
         } else {
             return Ok(records);
@@ -64,14 +64,14 @@ pub fn write(
 }
 
 fn build(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     shape: &DictionaryShape,
     filled: Filled<'_>,
     out: impl Write + Send,
 ) -> Result<RelationEntry, WriteError> {
     if filled.0.layout().is_numbered() {
-        with_carried::write(job, shape, filled, out)
+        with_carried::write(context, shape, filled, out)
     } else {
-        all_keys::write(job, shape, filled, out)
+        all_keys::write(context, shape, filled, out)
     }
 }

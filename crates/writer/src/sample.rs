@@ -81,7 +81,7 @@ impl RowSampler {
     /// Writes the sample of `table` after what its `record` has so far, and adds it to that.
     pub fn write(
         self,
-        job: &WriteContext<'_>,
+        context: &WriteContext<'_>,
         table: &TableBuilder,
         record: &mut RelationEntry,
         out: &mut impl Write,
@@ -91,7 +91,7 @@ impl RowSampler {
         }
         let (plan, layout, count) =
             (CarriedCells::of_sample(table), table.layout(), table.columns().len());
-        let mut columns = SpooledColumns::new(job, plan.carried());
+        let mut columns = SpooledColumns::new(context, plan.carried());
         let store = &mut |group: RowGroup| Ok(columns.add(plan.encode(&group))?);
         let (mut grouper, mut keys, mut row) =
             (RowGrouper::new(&plan, store), vec![Vec::new(); layout.arity()], Vec::new());

@@ -31,7 +31,7 @@ impl PathSink<'_, '_> {
 
 /// Writes the trie of the paths that `produce` pushes, which ascend.
 pub fn write_trie(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     layout: &Layout,
     out: impl Write + Send,
     produce: impl FnOnce(&mut PathSink<'_, '_>) -> Result<(), WriteError>,
@@ -39,9 +39,9 @@ pub fn write_trie(
     let mut encoder = TrieEncoder::new(layout, Kernel::detect(), out);
     let encode = |paths: Vec<u32>| {
         encoder.extend(&paths)?;
-        job.progress.advance((paths.len() / layout.arity()) as u64)
+        context.progress.advance((paths.len() / layout.arity()) as u64)
     };
-    pipeline(job.space.threads, encode, |deliver| {
+    pipeline(context.space.threads, encode, |deliver| {
         let mut sink = PathSink { paths: Vec::new(), deliver };
         produce(&mut sink)?;
         (sink.deliver)(sink.paths)

@@ -24,21 +24,22 @@ const RUN_BYTES: u64 = 8 << 20;
 
 /// Writes the table, and returns its record as if it stood at offset 0.
 pub fn write(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     shape: &DictionaryShape,
     (table, chunks): (&TableBuilder, Vec<Chunk<RankedColumn>>),
     out: impl Write + Send,
 ) -> Result<RelationEntry, WriteError> {
-    let per_thread = chunks.len().div_ceil(job.space.threads).max(1);
-    let runs = chunks.into_par_iter().chunks(per_thread).map(|some| sort(job, shape, table, some));
+    let per_thread = chunks.len().div_ceil(context.space.threads).max(1);
+    let runs =
+        chunks.into_par_iter().chunks(per_thread).map(|some| sort(context, shape, table, some));
     let runs = runs.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
 
     let mut path = vec![0; table.layout().keys().len()];
-    numbered::write(job, table, out, |push| {
-        KeyRun::merge_all(runs, job.spool, job.space.memory / 4, |merged| {
+    numbered::write(context, table, out, |push| {
+        KeyRun::merge_all(runs, context.spool, context.space.memory / 4, |merged| {
             let is_repeat = merged.shared == merged.key.len();
             if is_repeat && !table.keeps_repeats {
-                return job.progress.advance(1);
+                return context.progress.advance(1);
             }
             let (words, cells) = merged.key.split_at(size_of_val(&path[..]));
             let words = words.as_chunks().0.iter().map(|&word| u32::from_be_bytes(word));
@@ -50,18 +51,18 @@ pub fn write(
 
 /// Sorted runs of the rows of `chunks`.
 fn sort(
-    job: &WriteContext<'_>,
+    context: &WriteContext<'_>,
     shape: &DictionaryShape,
     table: &TableBuilder,
     chunks: Vec<Chunk<RankedColumn>>,
 ) -> Result<Vec<KeyRun>, WriteError> {
     // The list grows by doubling, and each of its two parts may do so.
-    let room = (job.space.memory / job.space.threads / 3).min(1 << 30) as u64;
+    let room = (context.space.memory / context.space.threads / 3).min(1 << 30) as u64;
     let limit = RUN_BYTES.max(2 * table.bytes() / FAN_IN as u64).min(room) as usize;
     let (mut runs, mut rows, mut row) = (Vec::new(), KeyList::default(), Vec::new());
     let mut spill = |rows: &mut KeyList<()>| -> io::Result<()> {
         rows.sort(1);
-        runs.push(KeyRun::of(rows.keys(), job.spool)?);
+        runs.push(KeyRun::of(rows.keys(), context.spool)?);
         rows.keep(0);
         Ok(())
     };
@@ -74,13 +75,13 @@ fn sort(
         table.coded.iter().zip(starts).map(|(column, start)| (column - start, place_of(column))),
     );
     for Chunk { keys, row_batches } in chunks {
-        let codes = chunk::codes(keys, shape, job.spool)?;
+        let codes = chunk::codes(keys, shape, context.spool)?;
         let paths = chunk::paths(table, &codes);
         let mut paths = paths.chunks(table.layout().keys().len()).enumerate();
-        job.progress.advance(paths.len() as u64)?;
+        context.progress.advance(paths.len() as u64)?;
         for pending_rows in row_batches {
             for (mut cells, (number, path)) in
-                rows_in(&pending_rows.take(job.spool)?).zip(&mut paths)
+                rows_in(&pending_rows.take(context.spool)?).zip(&mut paths)
             {
                 row.clear();
                 path.iter().for_each(|word| row.extend(word.to_be_bytes()));
@@ -95,7 +96,7 @@ fn sort(
                 rows.push(&row, ());
                 if rows.used_bytes() >= limit {
                     spill(&mut rows)?;
-                    job.progress.advance(0)?;
+                    context.progress.advance(0)?;
                 }
             }
         }

@@ -114,7 +114,7 @@ impl Writer {
         tables: &[TableBuilder],
         bit_order: BitOrder,
     ) -> Result<Vec<RelationEntry>, WriteError> {
-        let job = WriteContext {
+        let context = WriteContext {
             spool: &self.spool,
             space: self.settings.space.share(2),
             batch_bytes: self.settings.batch_bytes(),
@@ -123,10 +123,10 @@ impl Writer {
         let mut file = self.file.file();
         let mut out = PageWriter::new(file)?;
 
-        let chunks = tables.iter().map(|table| chunk::stage(&job, table));
+        let chunks = tables.iter().map(|table| chunk::stage(&context, table));
         let mut chunks = chunks.collect::<Result<Vec<_>, _>>()?;
         let staged = chunks.iter_mut().flatten().flat_map(|chunk| std::mem::take(&mut chunk.keys));
-        let (shape, ranked) = dictionary::write(&job, staged.collect(), bit_order, &mut out)?;
+        let (shape, ranked) = dictionary::write(&context, staged.collect(), bit_order, &mut out)?;
 
         let mut ranked = ranked.into_iter();
         let filled = tables.iter().zip(chunks).map(|(table, chunks)| {
@@ -139,7 +139,7 @@ impl Writer {
                     .collect(),
             )
         });
-        let records = relations::write(&job, &shape, filled.collect(), &mut out)?;
+        let records = relations::write(&context, &shape, filled.collect(), &mut out)?;
 
         let catalog = out.position();
         out.write_all(&catalog::encode(&records, catalog))?;

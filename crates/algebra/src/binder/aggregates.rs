@@ -33,7 +33,7 @@ pub struct AggregateCall {
 
 /// Adds the basic aggregates of one call to a grouping.
 struct BasicAggregates<'p, 'a> {
-    draft: &'p mut QueryBinder<'a>,
+    binder: &'p mut QueryBinder<'a>,
     grouping: &'p mut Grouping,
     call: AggregateCall,
     place: &'p SourceRange,
@@ -55,7 +55,7 @@ impl QueryBinder<'_> {
         place: &SourceRange,
     ) -> Checked<Expr> {
         let (name, arguments) = (call.name.to_ascii_lowercase(), call.arguments.clone());
-        let mut parts = BasicAggregates { draft: self, grouping, call, place };
+        let mut parts = BasicAggregates { binder: self, grouping, call, place };
         let (key, is_distinct) = (parts.call.order.clone(), parts.call.is_distinct);
         match (&*name, &arguments[..], &key[..]) {
             ("mode", [], [OrderItem { expr, descending: false, .. }]) => {
@@ -65,7 +65,7 @@ impl QueryBinder<'_> {
                 Err(QueryError::at(place, "mode in a descending order is not supported"))
             }
             ("count", [_, _, ..], _) if is_distinct => {
-                let row = parts.draft.row_key(arguments, place)?;
+                let row = parts.binder.row_key(arguments, place)?;
                 parts.basic(Aggregate::Count, vec![row])
             }
             _ if let Some(function) = Aggregate::named(&name) => parts.basic(function, arguments),
@@ -117,28 +117,28 @@ fn is_continuous(kind: Kind) -> bool {
 
 impl BasicAggregates<'_, '_> {
     fn apply(&mut self, name: &str, arguments: Vec<Expr>) -> Checked<Expr> {
-        self.draft.call(name, arguments, self.place)
+        self.binder.call(name, arguments, self.place)
     }
 
     fn float(&mut self, number: Expr) -> Checked<Expr> {
-        self.draft.coerced(number, Type::Float.into())
+        self.binder.coerced(number, Type::Float.into())
     }
 
     /// One basic aggregate of the rows that the call is for.
     fn basic(&mut self, function: Aggregate, arguments: Vec<Expr>) -> Checked<Expr> {
         let AggregateCall { filter, order, is_distinct, .. } = self.call.clone();
-        let argument = self.draft.aggregated(function, arguments, (filter, order), self.place)?;
-        self.draft.aggregate(self.grouping, (function, is_distinct), argument, self.place)
+        let argument = self.binder.aggregated(function, arguments, (filter, order), self.place)?;
+        self.binder.aggregate(self.grouping, (function, is_distinct), argument, self.place)
     }
 
     /// Lets only the rows count in which none of some `values` is null.
     fn require_values(&mut self, values: [&Expr; 2]) -> Checked<()> {
         let mut tests = Vec::from_iter(self.call.filter.take());
         for value in values {
-            let is_null = self.draft.is_null(value.clone(), self.place)?;
-            tests.push(self.draft.negate_if(true, is_null, self.place)?);
+            let is_null = self.binder.is_null(value.clone(), self.place)?;
+            tests.push(self.binder.negate_if(true, is_null, self.place)?);
         }
-        self.call.filter = Some(self.draft.junction(true, tests, self.place)?);
+        self.call.filter = Some(self.binder.junction(true, tests, self.place)?);
         Ok(())
     }
 
@@ -150,7 +150,7 @@ impl BasicAggregates<'_, '_> {
         continuous: bool,
         descending: bool,
     ) -> Checked<Expr> {
-        let value = match self.draft.settle(value) {
+        let value = match self.binder.settle(value) {
             value if !continuous => value,
             value if !is_continuous(value.kind) => {
                 let message =
@@ -158,14 +158,14 @@ impl BasicAggregates<'_, '_> {
                 return Err(QueryError::at(&value.place, message));
             }
             value if value.kind == Type::Date => {
-                self.draft.convert(value, Type::Timestamp.into(), Conversion::Cast)?
+                self.binder.convert(value, Type::Timestamp.into(), Conversion::Cast)?
             }
             value if matches!(value.kind.base, Type::Float32 | Type::Float16) => {
                 self.float(value)?
             }
             value => value,
         };
-        let fraction = self.draft.settle(fraction.clone());
+        let fraction = self.binder.settle(fraction.clone());
         let mut quantile = |known: Option<Value<'_>>| match known
             .map(|known| Kind::from(Type::Float).rounded(known))
         {
@@ -194,15 +194,15 @@ impl BasicAggregates<'_, '_> {
         result: Value<'static>,
         otherwise: Expr,
     ) -> Checked<Expr> {
-        let is_zero = self.draft.same(number, Expr::value(0, self.place), self.place)?;
-        self.draft.case(vec![(is_zero, Expr::value(result, self.place))], otherwise, self.place)
+        let is_zero = self.binder.same(number, Expr::value(0, self.place), self.place)?;
+        self.binder.case(vec![(is_zero, Expr::value(result, self.place))], otherwise, self.place)
     }
 
     /// The `value` of the row whose `key` is the least or the greatest.
     fn at_extreme(&mut self, extreme: Aggregate, value: &Expr, key: &Expr) -> Checked<Expr> {
         self.require_values([value, key])?;
-        let value = self.draft.settle(value.clone());
-        let null = self.draft.convert(
+        let value = self.binder.settle(value.clone());
+        let null = self.binder.convert(
             Expr::value(Value::Null, self.place),
             value.kind,
             Conversion::Cast,
@@ -214,7 +214,7 @@ impl BasicAggregates<'_, '_> {
 
     /// A statistic of the line that fits some points best.
     fn regression(&mut self, name: &str, [y, x]: [Expr; 2]) -> Checked<Expr> {
-        self.draft.aggregated(
+        self.binder.aggregated(
             Aggregate::CovarPop,
             vec![y.clone(), x.clone()],
             Default::default(),

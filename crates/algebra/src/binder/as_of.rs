@@ -27,9 +27,9 @@ impl QueryBinder<'_> {
         let (keys, _) = self.unify(vec![left_key, right_key], "the sides of the inequality")?;
         let (left_key, right_key) =
             (self.equality_key(keys[0].clone())?, self.equality_key(keys[1].clone())?);
-        let variable = |draft: &mut Self, body: &mut Join, expr: Expr| {
+        let variable = |binder: &mut Self, body: &mut Join, expr: Expr| {
             let kind = expr.kind;
-            Expr::term(draft.bind(body, expr, "as of"), kind, place)
+            Expr::term(binder.bind(body, expr, "as of"), kind, place)
         };
         let (left_key, right_key) =
             (variable(self, left, left_key), variable(self, &mut right.body, right_key));

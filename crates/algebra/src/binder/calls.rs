@@ -293,7 +293,7 @@ impl QueryBinder<'_> {
 
 /// Fails if a pattern or a unit that is written is malformed, by calling `function` with it once.
 fn try_settings(
-    draft: &QueryBinder<'_>,
+    binder: &QueryBinder<'_>,
     function: &'static Function,
     arguments: &[Expr],
     kind: Kind,
@@ -314,7 +314,7 @@ fn try_settings(
         kind,
         place,
     );
-    let Some(Fault::Invalid(reason)) = draft.early(|evaluator| evaluator.fault(&trial)) else {
+    let Some(Fault::Invalid(reason)) = binder.early(|evaluator| evaluator.fault(&trial)) else {
         return Ok(());
     };
     let spell = |(class, argument): (Class, &Expr)| match class {

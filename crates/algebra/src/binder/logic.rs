@@ -44,8 +44,8 @@ impl QueryBinder<'_> {
 
     /// `other` where it is compared with `side`, which is settled.
     fn against(&mut self, side: &Expr, other: Expr) -> Checked<Expr> {
-        let name = |draft: &Self| {
-            if side.is_constant() { "the other side".into() } else { draft.describe(side) }
+        let name = |binder: &Self| {
+            if side.is_constant() { "the other side".into() } else { binder.describe(side) }
         };
         self.meeting(other, side.kind, &name)
     }

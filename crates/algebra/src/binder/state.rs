@@ -248,8 +248,8 @@ impl<'a> QueryBinder<'a> {
         other: &dyn Fn(&Self) -> String,
     ) -> Checked<Expr> {
         let place = &expr.place.clone();
-        let clash = |draft: &Self, name: &str, given: Kind| {
-            let other = other(draft);
+        let clash = |binder: &Self, name: &str, given: Kind| {
+            let other = other(binder);
             QueryError::at(
                 place,
                 format!("{name} is {given} and {other} is {kind}, so they can never match"),

@@ -140,9 +140,9 @@ impl QueryBinder<'_> {
     ) -> Checked<Expr> {
         let (name, int, float) =
             (&*name.to_ascii_lowercase(), Type::Int.into(), Type::Float.into());
-        let count = |draft: &mut Self, windows: &mut Windows, given: Option<&Expr>| {
+        let count = |binder: &mut Self, windows: &mut Windows, given: Option<&Expr>| {
             given.map_or(Ok(WindowInteger::Fixed(1)), |count| {
-                draft.window_number(windows, count.clone())
+                binder.window_number(windows, count.clone())
             })
         };
         let (operation, kind) = match (name, &arguments[..]) {

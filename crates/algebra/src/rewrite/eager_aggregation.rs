@@ -80,8 +80,9 @@ impl Grouped {
         let Operator::Aggregate(input, measures) = tree else { return None };
         let Operator::Join(join) = &**input else { return None };
         let summaries = || measures.iter().filter_map(Measure::aggregate);
-        let can_merge =
-            |summary: &ColumnAggregate| !summary.is_distinct && !summary.function.is_holistic();
+        let can_merge = |aggregate: &ColumnAggregate| {
+            !aggregate.is_distinct && !aggregate.function.is_holistic()
+        };
         if !(2..=MAX_ATOMS).contains(&join.atoms.len())
             || join.atoms.iter().any(Atom::is_dependent)
             || summaries().count() == 0
@@ -162,7 +163,7 @@ impl Grouped {
     /// keys, and each aggregate needs one variable.
     fn is_folded(&self) -> bool {
         let summaries = self.measures.iter().filter_map(Measure::aggregate);
-        let read = summaries.map(|summary| &self.columns[summary.column]);
+        let read = summaries.map(|aggregate| &self.columns[aggregate.column]);
         let carried = || self.join.atoms.iter().flat_map(Atom::carried_terms);
         let is_key = |expr: &Expr| {
             expr.variable().is_some_and(|v| carried().all(|term| term != Term::Variable(v)))
@@ -181,8 +182,8 @@ impl Grouped {
         // Each side, with the places of the measures that it gives; and those of no side.
         let (mut sides, mut others) = (Vec::<(AnchoredSide, Vec<usize>)>::new(), Vec::new());
         for (place, measure) in self.measures.iter().enumerate() {
-            let Some(summary) = measure.aggregate() else { continue };
-            match self.side_of(summary.column, views) {
+            let Some(aggregate) = measure.aggregate() else { continue };
+            match self.side_of(aggregate.column, views) {
                 Some(side) if let Some(known) = sides.iter_mut().find(|known| known.0 == side) => {
                     known.1.push(place);
                 }
@@ -199,10 +200,10 @@ impl Grouped {
         let columns = |given: &[usize]| {
             let column = |place: usize| match &self.measures[place] {
                 Measure::Key(column) => self.columns[*column].clone(),
-                Measure::Of(summary) if given.contains(&place) => {
-                    self.columns[summary.column].clone()
+                Measure::Of(aggregate) if given.contains(&place) => {
+                    self.columns[aggregate.column].clone()
                 }
-                Measure::Of(summary) if !is_early(place) => null(summary.kind),
+                Measure::Of(aggregate) if !is_early(place) => null(aggregate.kind),
                 early => null(
                     early.partial().aggregate().map_or(Type::Int.into(), ColumnAggregate::result),
                 ),
@@ -242,10 +243,10 @@ impl Grouped {
         let mut terms = vec![anchor];
         let mut shown = vec![Column::new(&*rest.variables[side.anchor.0], Type::Null)];
         for &place in given {
-            let (measure, summary) = (&self.measures[place], self.measures[place].aggregate());
+            let (measure, aggregate) = (&self.measures[place], self.measures[place].aggregate());
             inner.measures.push(measure.partial().on(inner.columns.len()));
-            inner.columns.extend(summary.map(|summary| self.columns[summary.column].clone()));
-            let name = summary.map_or("count", |summary| summary.function.name());
+            inner.columns.extend(aggregate.map(|aggregate| self.columns[aggregate.column].clone()));
+            let name = aggregate.map_or("count", |aggregate| aggregate.function.name());
             let partial = Term::Variable(rest.add_variable(name));
             columns[place] = plain(partial);
             terms.push(partial);

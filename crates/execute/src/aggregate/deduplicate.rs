@@ -39,8 +39,9 @@ impl<'r> Deduplicator<'r> {
         memory: usize,
     ) -> Self {
         let memory = if columns.0.is_empty() { memory } else { memory / 2 };
-        let [tagged, plain] = [columns.0, &[]]
-            .map(|tagged| SeenRows::new(session, tags::forms(node, tagged, columns.1), memory));
+        let [tagged, plain] = [columns.0, &[]].map(|tagged| {
+            SeenRows::new(session, tags::value_types(node, tagged, columns.1), memory)
+        });
         Self { columns, tagged, plain }
     }
 

@@ -52,20 +52,19 @@ pub fn run(
         })?;
         return repeats.finish([&resolve, &pass]);
     };
-    let repeats = SeenRows::new(session, input.node.forms(&all), session.budget.stage);
-    let (spill_policy, is_unwanted) = (RestartLatch::default(), AtomicBool::new(false));
+    let repeats = SeenRows::new(session, input.node.value_types(&all), session.budget.stage);
+    let (restart, is_unwanted) = (RestartLatch::default(), AtomicBool::new(false));
     let finished = |rows: &RowBatch<'_>| {
-        if spill_policy.forbid_restart() { pass(&rows.once_each()) } else { Err(Stop::Enough) }
+        if restart.forbid_restart() { pass(&rows.once_each()) } else { Err(Stop::Enough) }
     };
     let flow = input.run(Demand { finished: Some(&finished), ..whole_rows }, &|rows| {
         let (passed, is_full) =
             repeats.pass(rows, &pass).inspect_err(|_| is_unwanted.store(true, Relaxed))?;
-        let gives_up =
-            (is_full || partitions.are_better_than(passed)) && spill_policy.try_restart();
+        let gives_up = (is_full || partitions.are_better_than(passed)) && restart.try_restart();
         if gives_up { Err(Stop::Enough) } else { Ok(()) }
     });
     match flow {
-        Err(Stop::Enough) if spill_policy.has_restarted() && !is_unwanted.into_inner() => {}
+        Err(Stop::Enough) if restart.has_restarted() && !is_unwanted.into_inner() => {}
         flow => return flow.and_then(|()| repeats.finish(&pass)),
     }
     let ((passed, _lease), keys) =

@@ -34,9 +34,9 @@ pub fn run(
     sink: &RowSink<'_>,
 ) -> Flow {
     let grouping = GroupPlan::new(input.node, measures, demand.columns);
-    let passed = demand.keys.renamed(|column| measures[column].key());
-    let counted = demand.columns.iter().any(|&column| measures[column].key().is_none());
-    let demand = Demand { weighted: counted, limit_hint: None, keys: &passed, ..demand };
+    let passed = demand.filters.renamed(|column| measures[column].key());
+    let weighted = demand.columns.iter().any(|&column| measures[column].key().is_none());
+    let demand = Demand { weighted, limit_hint: None, filters: &passed, ..demand };
     let partitions = Partitions::find(session, input.node, grouping.keys.columns(), demand);
     let grouper = Grouper { session, input, grouping };
     let gives_up = |groups, is_full| {
@@ -57,8 +57,8 @@ impl Grouper<'_> {
         memory: usize,
         sink: &RowSink<'_>,
     ) -> Flow {
-        partitions.run(self.session, demand.keys, &|keys, must_fit| {
-            self.run(Demand { keys, ..demand }, memory, &|_, is_full| is_full && must_fit, sink)
+        partitions.run(self.session, demand.filters, &|filters, must_fit| {
+            self.run(Demand { filters, ..demand }, memory, &|_, is_full| is_full && must_fit, sink)
         })
     }
 
@@ -72,7 +72,7 @@ impl Grouper<'_> {
         gives_up: &RestartTest<'_>,
         sink: &RowSink<'_>,
     ) -> Flow<Option<(f64, usize)>> {
-        let Self { session, input: Input { node: tree, .. }, ref grouping } = *self;
+        let Self { session, input: Input { node, .. }, ref grouping } = *self;
         // Pouring a table of tags into one of strings would copy all the values that it has gathered.
         let is_free = |key: &usize| {
             !grouping.is_holistic()
@@ -80,14 +80,15 @@ impl Grouper<'_> {
         };
         let tags = Tags::find(
             session,
-            tree,
+            node,
             &Vec::from_iter(grouping.keys.columns().iter().copied().filter(is_free)),
         )?;
         let tagged = &Vec::from_iter(tags.iter().map(|(column, tags)| (*column, tags)));
-        let tagging = Tagging { tagged, types: tags::forms(tree, tagged, grouping.keys.columns()) };
-        let sharers = if demand.keys.partitions.is_some() { session.budget.threads } else { 1 };
+        let tagging =
+            Tagging { tagged, types: tags::value_types(node, tagged, grouping.keys.columns()) };
+        let sharers = if demand.filters.partitions.is_some() { session.budget.threads } else { 1 };
         let tables = ThreadTables::new(session, grouping, &tagging, memory, sharers, gives_up);
-        let finished = |rows: &RowBatch<'_>| match tables.spill_policy.forbid_restart() {
+        let finished = |rows: &RowBatch<'_>| match tables.restart.forbid_restart() {
             true => grouping.emit_finished(session, rows, sink),
             false => Err(Stop::Enough),
         };
@@ -97,7 +98,7 @@ impl Grouper<'_> {
             self.run_pass(pass, Demand { tagged, finished, ..demand }, &tables, sharers)
         });
         match flow.and_then(|()| tables.emit(sink)) {
-            Err(Stop::Enough) if tables.spill_policy.has_restarted() => Ok(None),
+            Err(Stop::Enough) if tables.restart.has_restarted() => Ok(None),
             flow => flow.map(Some),
         }
     }

@@ -60,16 +60,18 @@ impl GroupPlan {
     /// The grouping of the rows of `input` that gives these `columns` of the `measures`.
     pub fn new(input: &Node, measures: &[Measure], columns: &[usize]) -> Self {
         let keys = Projection::of(measures.iter().filter_map(Measure::key));
-        let key_types = keys.columns().iter().map(|&key| input.form(key)).collect();
+        let key_types = keys.columns().iter().map(|&key| input.value_type(key)).collect();
         let wanted: Vec<Measure> = columns.iter().map(|&column| measures[column].clone()).collect();
         let passes = passes(input, &wanted);
         let aggregates = wanted.iter().filter(|measure| measure.key().is_none()).map(|measure| {
-            let Some(summary) = measure.aggregate() else {
+            let Some(aggregate) = measure.aggregate() else {
                 return (PassInput::default(), None, Accumulator::of_rows());
             };
-            let place_in = |pass: &Pass| match summary.is_distinct {
-                true => pass.distinct.contains(&summary.column).then_some(0),
-                false => pass.columns.as_ref()?.iter().position(|&column| column == summary.column),
+            let place_in = |pass: &Pass| match aggregate.is_distinct {
+                true => pass.distinct.contains(&aggregate.column).then_some(0),
+                false => {
+                    pass.columns.as_ref()?.iter().position(|&column| column == aggregate.column)
+                }
             };
             let (pass, place) = passes
                 .iter()
@@ -77,8 +79,9 @@ impl GroupPlan {
                 .enumerate()
                 .find(|found| found.1.is_some())
                 .unwrap_or_default();
-            let feed = PassInput { pass, distinct: summary.is_distinct.then_some(summary.column) };
-            (feed, place, Accumulator::new(summary, input.form(summary.column).is_some()))
+            let feed =
+                PassInput { pass, distinct: aggregate.is_distinct.then_some(aggregate.column) };
+            (feed, place, Accumulator::new(aggregate, input.value_type(aggregate.column).is_some()))
         });
         Self { aggregates: aggregates.collect(), keys, key_types, passes, wanted }
     }
@@ -93,7 +96,7 @@ impl GroupPlan {
         self.wanted
             .iter()
             .filter_map(Measure::aggregate)
-            .any(|summary| summary.function.is_holistic())
+            .any(|aggregate| aggregate.function.is_holistic())
     }
 
     /// Whether it has keys, and needs nothing of a group but its number of rows.
@@ -125,14 +128,14 @@ impl GroupPlan {
         session: &Session<'_>,
         keys: &RowBatch<'_>,
         accumulators: &[Accumulator],
-        folds: &[Option<Finaliser>],
+        finalisers: &[Option<Finaliser>],
         sink: &RowSink<'_>,
     ) -> Flow {
         session.parallel_batches(keys, &|keys, first| {
             let groups = first..first + keys.len;
             let results = accumulators.iter().enumerate().map(|(place, accumulator)| {
-                let Some(Some(Finaliser { results, .. })) = folds.get(place) else {
-                    return accumulator.results(&session.universe, groups.clone());
+                let Some(Some(Finaliser { results, .. })) = finalisers.get(place) else {
+                    return accumulator.results(&session.dictionary, groups.clone());
                 };
                 let mut part = Vector::new(results.kind());
                 part.extend_from(results, groups.clone());
@@ -199,14 +202,14 @@ impl<'g> GroupTable<'g> {
     pub fn add(&mut self, feed: PassInput, rows: &RowBatch<'_>) -> Flow {
         let width = self.grouping.key_types.len();
         let groups = self.number(&rows.columns[..width], rows.len);
-        let members = GroupAssignment::new(&groups, rows, self.len());
+        let assignment = GroupAssignment::new(&groups, rows, self.len());
         for (accumulator, &(wanted, place, _)) in
             self.accumulators.iter_mut().zip(&self.grouping.aggregates)
         {
             if wanted == feed {
                 accumulator.add(
                     self.session,
-                    &members,
+                    &assignment,
                     place.map(|place| rows.columns[width + place]),
                 )?;
             }
@@ -234,7 +237,7 @@ impl<'g> GroupTable<'g> {
     ) -> Flow {
         let mut pairs = self.accumulators.iter_mut().zip(others);
         pairs.try_for_each(|(accumulator, other)| {
-            accumulator.merge(&self.session.universe, groups, other, &place, &[])
+            accumulator.merge(&self.session.dictionary, groups, other, &place, &[])
         })?;
         self.lease.set(self.bytes());
         Ok(())
@@ -272,7 +275,7 @@ impl<'g> GroupTable<'g> {
         let empty = || Vec::from_iter(types.iter().copied().map(OwnedColumn::new));
         let no_folds =
             || Vec::from_iter(grouping.aggregates.iter().map(|aggregate| aggregate.2.fold()));
-        let mut folds = no_folds();
+        let mut finalisers = no_folds();
         let (mut keys, mut last, mut pace) = (empty(), None::<Vec<u8>>, session.pacer());
         // The accumulators of the records not yet merged, their groups, and their bytes.
         let (mut parts, mut groups, mut bytes, mut count) =
@@ -294,15 +297,21 @@ impl<'g> GroupTable<'g> {
             let mut key_bytes = &record[..record.len() - states.len()];
             let Some((&tag, mut states)) = states.split_first_chunk() else { return Ok(()) };
             if let Some(place) = usize::from(SortRecordKind::from_be_bytes(tag)).checked_sub(1) {
-                folds[place].iter_mut().try_for_each(|fold| fold.push_sortable(states))?;
+                finalisers[place]
+                    .iter_mut()
+                    .try_for_each(|finaliser| finaliser.push_sortable(states))?;
                 return pace(1);
             }
             let is_new = last.as_deref() != Some(key_bytes);
             if is_new && count > 0 {
-                folds.iter_mut().flatten().for_each(Finaliser::finish);
+                finalisers.iter_mut().flatten().for_each(Finaliser::finish);
             }
             let is_full = bytes
-                + folds.iter().flatten().map(|fold| fold.results.bytes()).sum::<usize>()
+                + finalisers
+                    .iter()
+                    .flatten()
+                    .map(|finaliser| finaliser.results.bytes())
+                    .sum::<usize>()
                 > most_bytes;
             if is_full || groups.len() == RECORDS_AT_ONCE {
                 merge(&mut self, &mut parts, &mut groups, count)?;
@@ -312,8 +321,14 @@ impl<'g> GroupTable<'g> {
                     std::mem::replace(&mut keys, empty()),
                     std::mem::replace(&mut self.accumulators, grouping.accumulators()),
                 );
-                let folds = std::mem::replace(&mut folds, no_folds());
-                grouping.emit(session, &RowBatch::of(&keys, count), &accumulators, &folds, sink)?;
+                let finalisers = std::mem::replace(&mut finalisers, no_folds());
+                grouping.emit(
+                    session,
+                    &RowBatch::of(&keys, count),
+                    &accumulators,
+                    &finalisers,
+                    sink,
+                )?;
                 (bytes, count) = (0, 0);
             }
             if is_new {
@@ -321,9 +336,9 @@ impl<'g> GroupTable<'g> {
                 keys.iter_mut().for_each(|column| column.take(&mut key_bytes));
                 count += 1;
             }
-            for (part, fold) in parts.iter_mut().zip(&mut folds) {
+            for (part, finaliser) in parts.iter_mut().zip(&mut finalisers) {
                 part.read(&mut states);
-                fold.iter_mut().for_each(|fold| fold.expect(part.last_count()));
+                finaliser.iter_mut().for_each(|finaliser| finaliser.expect(part.last_count()));
             }
             groups.push(count as u32 - 1);
             bytes += record.len()
@@ -332,8 +347,8 @@ impl<'g> GroupTable<'g> {
             pace(1)
         })?;
         merge(&mut self, &mut parts, &mut groups, count)?;
-        folds.iter_mut().flatten().for_each(Finaliser::finish);
-        grouping.emit(session, &RowBatch::of(&keys, count), &self.accumulators, &folds, sink)
+        finalisers.iter_mut().flatten().for_each(Finaliser::finish);
+        grouping.emit(session, &RowBatch::of(&keys, count), &self.accumulators, &finalisers, sink)
     }
 
     /// Passes on what is demanded of each group.

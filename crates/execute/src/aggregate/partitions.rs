@@ -42,10 +42,10 @@ pub struct Partitions {
 pub type Work<'w> = dyn Fn(&PushedFilters, bool) -> Flow<Option<(f64, usize)>> + Sync + 'w;
 
 impl Partitions {
-    /// The partitions of one of the `keys` of `tree`, if that can be run for many at little cost.
+    /// The partitions of one of the `keys` of `node`, if that can be run for many at little cost.
     pub fn find(
         session: &Session<'_>,
-        tree: &Node,
+        node: &Node,
         keys: &[usize],
         demand: Demand<'_>,
     ) -> Option<Self> {
@@ -60,18 +60,20 @@ impl Partitions {
                     | PhysicalOperator::HashJoin(_)
             ),
         };
-        if demand.keys.partitions.is_some() || demand.limit_hint.is_some() || tree.has(&reads_views)
+        if demand.filters.partitions.is_some()
+            || demand.limit_hint.is_some()
+            || node.has(&reads_views)
         {
             return None;
         }
-        let has_codes = |&&key: &&usize| tree.passes_filters(key) && tree.form(key).is_none();
+        let has_codes = |&&key: &&usize| node.passes_filters(key) && node.value_type(key).is_none();
         let origins = keys
             .iter()
             .filter(has_codes)
-            .filter_map(|&key| Some((key, Origin::of(session.plan, tree, key)?)));
+            .filter_map(|&key| Some((key, Origin::of(session.plan, node, key)?)));
         let (column, origin) =
             origins.rev().max_by_key(|(_, origin)| origin.span().len().checked_ilog2())?;
-        let reread = match tree.triejoins()[..] {
+        let reread = match node.triejoins()[..] {
             [join] => {
                 let others = join
                     .atoms
@@ -80,11 +82,11 @@ impl Partitions {
                 others.filter_map(|atom| Some(atom.record()?.root.rows as usize)).sum()
             }
             _ => {
-                let groups = tree.combinations(keys.iter().copied());
+                let groups = node.combinations(keys.iter().copied());
                 let fitting = session.budget.stage / session.budget.threads / BYTES_PER_GROUP;
                 let runs = (groups / fitting.clamp(1, GROUPS_PER_PARTITION) as f64).max(1.0);
-                let repeated = tree.cost_beside(column, 1.0 / runs);
-                (runs * repeated <= tree.cost).then_some(0)?
+                let repeated = node.cost_beside(column, 1.0 / runs);
+                (runs * repeated <= node.cost).then_some(0)?
             }
         };
         Some(Self { column, span: origin.span(), groups: GROUPS_PER_PARTITION.max(reread / 2) })
@@ -95,8 +97,8 @@ impl Partitions {
         groups > PARTITIONS_TO_START * self.groups
     }
 
-    /// Does the `work` of every partition of the rows that have these `keys`.
-    pub fn run(&self, session: &Session<'_>, keys: &PushedFilters, work: &Work<'_>) -> Flow {
+    /// Does the `work` of every partition of the rows that have these `filters`.
+    pub fn run(&self, session: &Session<'_>, filters: &PushedFilters, work: &Work<'_>) -> Flow {
         let (first, end) = (u64::from(self.span.min.0), u64::from(self.span.max.0) + 1);
         // The first code of the next partition, and how many it is to have.
         let (next, has_failed) =
@@ -114,12 +116,12 @@ impl Partitions {
                     codes.end - codes.start,
                     Span { min: Code(codes.start as u32), max: Code((codes.end - 1) as u32) },
                 );
-                let keys = PushedFilters {
+                let filters = PushedFilters {
                     partitions: Some((self.column, [span].into())),
-                    ..keys.clone()
+                    ..filters.clone()
                 };
                 let outcome =
-                    work(&keys, width > 1).inspect_err(|_| has_failed.store(true, Relaxed))?;
+                    work(&filters, width > 1).inspect_err(|_| has_failed.store(true, Relaxed))?;
                 let load = outcome.map_or(4.0, |(memory, groups)| {
                     (2.0 * memory).max(groups as f64 / self.groups as f64)
                 });

@@ -39,7 +39,7 @@ pub struct ThreadTables<'t> {
     grouping: &'t GroupPlan,
     tagging: &'t Tagging<'t>,
     gives_up: &'t RestartTest<'t>,
-    pub spill_policy: RestartLatch,
+    pub restart: RestartLatch,
     /// The bytes for one table, and for all sorts.
     room: usize,
     sort_room: usize,
@@ -71,7 +71,7 @@ impl<'t> ThreadTables<'t> {
             grouping,
             tagging,
             gives_up,
-            spill_policy: RestartLatch::default(),
+            restart: RestartLatch::default(),
             room,
             sort_room,
             idle,
@@ -92,7 +92,7 @@ impl<'t> ThreadTables<'t> {
     fn is_full(&self, groups: &mut GroupTable<'_>) -> Flow<bool> {
         let excess = groups.bytes().saturating_sub(self.room);
         let is_full = excess > 0 && !groups.overdraft.reserve(excess + excess / 2);
-        match (self.gives_up)(groups.len(), is_full) && self.spill_policy.try_restart() {
+        match (self.gives_up)(groups.len(), is_full) && self.restart.try_restart() {
             true => Err(Stop::Enough),
             false => Ok(is_full),
         }

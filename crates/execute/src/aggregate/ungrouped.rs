@@ -54,26 +54,26 @@ fn extreme(
     measure: &Measure,
     demand: Demand<'_>,
 ) -> Flow<Option<Vector>> {
-    let Some(summary) = measure
+    let Some(aggregate) = measure
         .aggregate()
-        .filter(|summary| matches!(summary.function, Aggregate::Min | Aggregate::Max))
+        .filter(|aggregate| matches!(aggregate.function, Aggregate::Min | Aggregate::Max))
     else {
         return Ok(None);
     };
     let key = SortKey {
-        column: summary.column,
-        descending: summary.function == Aggregate::Max,
+        column: aggregate.column,
+        descending: aggregate.function == Aggregate::Max,
         nulls_first: false,
     };
-    let (found, whole) = (Mutex::new(None), &demand.keys.renamed(|_| None));
-    let demand = Demand { columns: &[0], keys: whole, ..demand };
+    let (found, whole) = (Mutex::new(None), &demand.filters.renamed(|_| None));
+    let demand = Demand { columns: &[0], filters: whole, ..demand };
     if let Some(walk) =
         ordered_walk::find(session, input.node, &[key], true, Demand::of(&[key.column], whole))
-            .filter(|_| summary.phase == AggregatePhase::default() && demand.outer_keys.is_none())
+            .filter(|_| aggregate.phase == AggregatePhase::default() && demand.outer_keys.is_none())
     {
         let keep = |rows: &RowBatch<'_>| {
             *found.lock() = Some(
-                read(session, rows.columns[0], 0..1, summary.result(), usize::MAX)?.into_owned(),
+                read(session, rows.columns[0], 0..1, aggregate.result(), usize::MAX)?.into_owned(),
             );
             Ok(())
         };
@@ -86,7 +86,7 @@ fn extreme(
             Demand { columns: &[key.column], ..demand },
             &keep,
         )?;
-        let mut extreme = found.into_inner().unwrap_or_else(|| Vector::new(summary.result()));
+        let mut extreme = found.into_inner().unwrap_or_else(|| Vector::new(aggregate.result()));
         if extreme.is_empty() {
             extreme.push_null();
         }
@@ -108,9 +108,10 @@ fn extreme(
             },
         )
     };
-    for TopNFilter { ref keys, is_point } in top_n_filters(session, input.node, key, 1, demand)? {
+    for TopNFilter { ref filters, is_point } in top_n_filters(session, input.node, key, 1, demand)?
+    {
         let narrowed =
-            |demand: Demand<'_>, sink: &RowSink<'_>| input.run(Demand { keys, ..demand }, sink);
+            |demand: Demand<'_>, sink: &RowSink<'_>| input.run(Demand { filters, ..demand }, sink);
         let first =
             |demand: Demand<'_>, sink: &RowSink<'_>| limit::run(&narrowed, 0..1, 0, demand, sink);
         aggregate(if is_point { &first } else { &narrowed })?;

@@ -28,7 +28,7 @@ pub struct Demand<'d> {
     /// How many rows will probably do, if not all.
     pub limit_hint: Option<u64>,
     /// The rows that are wanted.
-    pub keys: &'d PushedFilters,
+    pub filters: &'d PushedFilters,
     /// Whether this is one of many like it, each for another part of some variable's codes.
     pub is_batch: bool,
     /// Whether much work is done on each row, so that even a few thousand are worth sharing among threads.
@@ -42,14 +42,14 @@ pub struct Demand<'d> {
 }
 
 impl<'d> Demand<'d> {
-    /// The demand for all rows that have the `keys`, once or more each.
-    pub fn of(columns: &'d [usize], keys: &'d PushedFilters) -> Self {
+    /// The demand for all rows that have the `filters`, once or more each.
+    pub fn of(columns: &'d [usize], filters: &'d PushedFilters) -> Self {
         Self {
             columns,
             weighted: false,
             is_set: false,
             limit_hint: None,
-            keys,
+            filters,
             is_batch: false,
             has_costly_rows: false,
             outer_keys: None,
@@ -60,8 +60,8 @@ impl<'d> Demand<'d> {
 
     /// Whether rows that were found for another demand might not do for this one.
     pub fn is_narrowed(&self) -> bool {
-        self.keys.partitions.is_some()
-            || self.keys.top_n_threshold.is_some()
+        self.filters.partitions.is_some()
+            || self.filters.top_n_threshold.is_some()
             || !self.tagged.is_empty()
     }
 }
@@ -101,18 +101,12 @@ pub struct PushedFilters {
 impl PushedFilters {
     /// Whether all rows are wanted.
     pub fn is_empty(&self) -> bool {
-        let Self {
-            conditions,
-            domains,
-            value_filters: filters,
-            partitions,
-            top_n_threshold: reach,
-        } = self;
+        let Self { conditions, domains, value_filters, partitions, top_n_threshold } = self;
         conditions.is_empty()
             && domains.is_empty()
-            && filters.is_empty()
+            && value_filters.is_empty()
             && partitions.is_none()
-            && reach.is_none()
+            && top_n_threshold.is_none()
     }
 
     /// Takes out the codes that a `column` can have.

@@ -37,15 +37,15 @@ pub struct Tags<'t> {
 pub type Tagged<'t> = [(usize, &'t Tags<'t>)];
 
 impl<'t> Tags<'t> {
-    /// Tags for those of some `columns` of `tree` that can have them, and would gain by it.
+    /// Tags for those of some `columns` of `node` that can have them, and would gain by it.
     pub fn find(
         session: &'t Session<'t>,
-        tree: &Node,
+        node: &Node,
         columns: &[usize],
     ) -> Flow<Vec<(usize, Self)>> {
         let mut found = Vec::new();
         for &column in columns {
-            found.extend(Self::new(session, tree, column)?.map(|tags| (column, tags)));
+            found.extend(Self::new(session, node, column)?.map(|tags| (column, tags)));
         }
         Ok(found)
     }
@@ -60,11 +60,13 @@ impl<'t> Tags<'t> {
         let Some(join) = node.triejoin() else { return Ok(None) };
         let Some(fetch) = join.fetch(join.head[column]) else { return Ok(None) };
         let rows = fetch.record.root.rows;
-        if !fetch.form().is_some_and(Kind::is_string) || rows > (u32::MAX - MAX_NUMBERED).into() {
+        if !fetch.value_type().is_some_and(Kind::is_string)
+            || rows > (u32::MAX - MAX_NUMBERED).into()
+        {
             return Ok(None);
         }
         let column = session.carried(fetch);
-        let table = || session.table(&[fetch.form()], 0).into();
+        let table = || session.table(&[fetch.value_type()], 0).into();
         let numbered = column.has_palettes()?.then(table);
         let is_larger = |other: u64| other as f64 >= REPEATS * rows as f64;
         let is_repeated = all_rows >= REPEATS * node.rows
@@ -193,11 +195,11 @@ pub fn below<'t>(tagged: &Tagged<'t>, node: &Node, input: &Node) -> Vec<(usize, 
 }
 
 /// For some `columns` of `node`, the type of each that comes as values when some are `tagged`.
-pub fn forms(node: &Node, tagged: &Tagged<'_>, columns: &[usize]) -> Vec<Option<Kind>> {
-    let form = |&column: &usize| {
-        node.form(column).filter(|_| tagged.iter().all(|(other, _)| *other != column))
+pub fn value_types(node: &Node, tagged: &Tagged<'_>, columns: &[usize]) -> Vec<Option<Kind>> {
+    let value_type = |&column: &usize| {
+        node.value_type(column).filter(|_| tagged.iter().all(|(other, _)| *other != column))
     };
-    columns.iter().map(form).collect()
+    columns.iter().map(value_type).collect()
 }
 
 /// Passes `rows`, which have these `columns`, to `take` with strings in place of the tags. That is

@@ -22,42 +22,44 @@ pub struct CodeCache {
     kernel: Kernel,
     known: KeyTable,
     codes: Vec<Option<Code>>,
-    grant: Reservation,
+    reservation: Reservation,
 }
 
 impl CodeCache {
     /// A coder of values of this `kind`, which forgets all once it has outgrown its share of what it may be granted.
-    pub fn new(kernel: Kernel, kind: Kind, grant: Reservation) -> Self {
-        let known = KeyTable::new(kernel, &[Some(kind)], grant.room() / SHARE);
-        Self { kernel, known, codes: Vec::new(), grant }
+    pub fn new(kernel: Kernel, kind: Kind, reservation: Reservation) -> Self {
+        let known = KeyTable::new(kernel, &[Some(kind)], reservation.room() / SHARE);
+        Self { kernel, known, codes: Vec::new(), reservation }
     }
 
     /// The code of each of the first `rows` of some `values`, if it has one.
     pub fn codes(
         &mut self,
-        universe: &QueryDictionary<'_>,
+        dictionary: &QueryDictionary<'_>,
         values: &Vector,
         rows: usize,
     ) -> Result<Vec<Option<Code>>, PageError> {
         if rows < MIN_ROWS {
-            return (0..rows).map(|row| universe.code(&values.get(row))).collect();
+            return (0..rows).map(|row| dictionary.code(&values.get(row))).collect();
         }
         let mut codes = Vec::with_capacity(rows);
         for (row, number) in
             self.known.number(&[ColumnSlice::Values(values)], rows).into_iter().enumerate()
         {
             if number as usize == self.codes.len() {
-                self.codes.push(universe.code(&values.get(row))?);
+                self.codes.push(dictionary.code(&values.get(row))?);
             }
             codes.push(self.codes[number as usize]);
         }
-        let (bytes, room) =
-            (self.known.bytes() + 2 * size_of_val(&self.codes[..]), self.grant.room() / SHARE);
+        let (bytes, room) = (
+            self.known.bytes() + 2 * size_of_val(&self.codes[..]),
+            self.reservation.room() / SHARE,
+        );
         if bytes > room {
             (self.known, self.codes) =
                 (KeyTable::new(self.kernel, &[Some(values.kind())], room), Vec::new());
         }
-        self.grant.hold(bytes.min(room));
+        self.reservation.hold(bytes.min(room));
         Ok(codes)
     }
 }

@@ -24,15 +24,15 @@ pub fn describe(
     indent: &str,
     out: &mut String,
 ) -> Result<(), ExecuteError> {
-    let spell = JoinPrinter { session, names: &JoinPrinter::names_in(join) };
-    let mut report = JoinReport { spell, join, indent, out };
+    let printer = JoinPrinter { session, names: &JoinPrinter::names_in(join) };
+    let mut report = JoinReport { printer, join, indent, out };
     report.body();
-    let (conjunction, progress) = BoundTriejoin::new(session, (id, join), demand);
+    let (bound, progress) = BoundTriejoin::new(session, (id, join), demand);
     if join.atoms.iter().any(|atom| matches!(atom.source, TrieSource::OuterKeys)) {
         report.line("moves: chosen for each batch of outer keys");
     } else if session.plan.subqueries().count() > 0 && session.analysis.trace(id).is_none() {
         report.line("moves: chosen once the subqueries are known");
-    } else if conjunction.pending(&progress).next().is_some() {
+    } else if bound.pending(&progress).next().is_some() {
         report.line(match session.context.strategy {
             Strategy::Auto => {
                 "moves: probe the stored atoms for keys, run the views for those, and go on"
@@ -40,7 +40,7 @@ pub fn describe(
             _ => "moves: run the views, and then split on each component in turn",
         });
     } else if let Some((translated, goal)) =
-        conjunction.translate(&progress)?.filter(|(translated, _)| !translated.is_empty())
+        bound.translate(&progress)?.filter(|(translated, _)| !translated.is_empty())
     {
         report.bound(&translated, &goal);
         report.expansion(quadrille_join::expansion(&translated, &goal));
@@ -60,7 +60,7 @@ pub fn describe(
 }
 
 struct JoinReport<'r, 'a> {
-    spell: JoinPrinter<'r, 'a>,
+    printer: JoinPrinter<'r, 'a>,
     join: &'r Triejoin,
     indent: &'r str,
     out: &'r mut String,
@@ -72,15 +72,15 @@ impl JoinReport<'_, '_> {
     }
 
     fn atom(&self, position: usize) -> String {
-        self.spell.atom(&self.join.atoms[position])
+        self.printer.atom(&self.join.atoms[position])
     }
 
     fn variables(&self, variables: &[Variable]) -> String {
-        list(variables.iter().map(|&variable| self.spell.variable(variable)))
+        list(variables.iter().map(|&variable| self.printer.variable(variable)))
     }
 
     fn body(&mut self) {
-        let (spell, join) = (self.spell, self.join);
+        let (printer, join) = (self.printer, self.join);
         for atom in &join.atoms {
             let storage = match &atom.source {
                 TrieSource::Stored(record) => {
@@ -91,14 +91,14 @@ impl JoinReport<'_, '_> {
                 TrieSource::View(_) => "a view, whose rows become a quadtree or a key set".into(),
                 TrieSource::OuterKeys => "a quadtree of one batch".into(),
             };
-            self.line(&format!("atom {}: {storage}", spell.atom(atom)));
+            self.line(&format!("atom {}: {storage}", printer.atom(atom)));
         }
         let fetched: Vec<_> = (join.joined()..).map(Variable).zip(&join.fetched).collect();
         for same_row in fetched.chunk_by(|a, b| a.1.row == b.1.row) {
-            let variables = list(same_row.iter().map(|&(variable, _)| spell.variable(variable)));
+            let variables = list(same_row.iter().map(|&(variable, _)| printer.variable(variable)));
             self.line(&format!(
                 "fetch by row number {}: {variables}",
-                spell.variable(same_row[0].1.row)
+                printer.variable(same_row[0].1.row)
             ));
         }
         if let Some((record, column)) = scanned_for_lookup(join) {
@@ -123,7 +123,7 @@ impl JoinReport<'_, '_> {
             // The join numbers its wildcards where the fetched variables would be.
             let name = |variable: Variable| {
                 if variable.0 < self.join.joined() {
-                    self.spell.variable(variable)
+                    self.printer.variable(variable)
                 } else {
                     "_".into()
                 }
@@ -178,7 +178,7 @@ impl JoinReport<'_, '_> {
             }
             PlannedMove::LookUp(ref steps) => {
                 let steps = steps.iter().map(|&(atom, key)| {
-                    format!("{} by {}", self.atom(atom), self.spell.variable(key))
+                    format!("{} by {}", self.atom(atom), self.printer.variable(key))
                 });
                 format!("look up: {}, for each match of the rest", list(steps))
             }
@@ -187,12 +187,12 @@ impl JoinReport<'_, '_> {
                 format!("{}, and go on", fold(format!("the join of {atoms}"), anchor.as_slice()))
             }
             PlannedMove::Stream { atom, rows } => {
-                format!("probe: stream {}, about {}", self.atom(atom), counted(rows, "row"))
+                format!("stream: {}, about {}", self.atom(atom), counted(rows, "row"))
             }
             PlannedMove::Split(variable) => {
                 format!(
                     "split: on {} first, until each cell fits the scratch",
-                    self.spell.variable(variable)
+                    self.printer.variable(variable)
                 )
             }
             PlannedMove::Finish(ref order) if order.is_empty() => {
@@ -204,7 +204,7 @@ impl JoinReport<'_, '_> {
     }
 
     fn event(&self, event: Event) -> String {
-        let name = |variable| self.spell.variable(variable);
+        let name = |variable| self.printer.variable(variable);
         match event {
             Event::Cell(depth) | Event::Prefix(depth, None) => format!("cells at level {depth}"),
             Event::Prefix(bits, Some((variable, bit))) => {

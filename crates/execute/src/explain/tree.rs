@@ -21,7 +21,7 @@ use crate::session::Session;
 use crate::session::analysis::OperatorStats;
 use crate::session::schedule::Timing;
 
-/// Describes how the rows of `answer` are found, or only counted if `counting`.
+/// Describes how the rows of `answer` are found, or only weighted if `counting`.
 pub fn plan(session: &Session<'_>, answer: &Node, counting: bool) -> Result<String, ExecuteError> {
     let Session { options, budget, .. } = session;
     let strategy = if options.strategy == Strategy::Auto { "auto" } else { "lockstep" };
@@ -82,7 +82,7 @@ impl PlanWriter<'_> {
         &mut self,
         node: &Node,
         columns: &[usize],
-        counted: bool,
+        weighted: bool,
         depth: usize,
     ) -> Result<(), ExecuteError> {
         let (session, indent) = (self.session, "  ".repeat(depth));
@@ -113,10 +113,10 @@ impl PlanWriter<'_> {
             number(node.rows)
         );
         self.order(node, &indent);
-        let (columns, counted) = match &node.operator {
+        let (columns, weighted) = match &node.operator {
             PhysicalOperator::Triejoin(join) => {
-                let keys = PushedFilters::default();
-                let demand = Demand { weighted: counted, ..Demand::of(columns, &keys) };
+                let filters = PushedFilters::default();
+                let demand = Demand { weighted, ..Demand::of(columns, &filters) };
                 return describe(session, node.id, join, demand, &indent, &mut self.out);
             }
             PhysicalOperator::Fixpoint(recursion, _) => {
@@ -128,19 +128,19 @@ impl PlanWriter<'_> {
             }
             PhysicalOperator::Project(expressions) => {
                 let read = columns.iter().flat_map(|&column| expressions[column].variables());
-                (Some(read.map(|column| column.0).collect()), counted)
+                (Some(read.map(|column| column.0).collect()), weighted)
             }
             PhysicalOperator::Distinct => (None, false),
             PhysicalOperator::Filter(_)
             | PhysicalOperator::HashJoin(_)
             | PhysicalOperator::Stack(_)
-            | PhysicalOperator::Repeat(..) => (None, counted),
+            | PhysicalOperator::Repeat(..) => (None, weighted),
             PhysicalOperator::Window(_) => (None, true),
-            _ => (Some(columns.to_vec()), counted),
+            _ => (Some(columns.to_vec()), weighted),
         };
         node.inputs.iter().try_for_each(|input| {
             let columns = columns.clone().unwrap_or_else(|| (0..input.width()).collect());
-            self.operator(input, &columns, counted, depth + 1)
+            self.operator(input, &columns, weighted, depth + 1)
         })
     }
 
@@ -151,17 +151,20 @@ impl PlanWriter<'_> {
         else {
             return;
         };
-        let keys = PushedFilters::default();
+        let filters = PushedFilters::default();
         let line = match (
-            ordered_walk::find(self.session, input, order, true, Demand::of(&[0], &keys)),
+            ordered_walk::find(self.session, input, order, true, Demand::of(&[0], &filters)),
             input.triejoin_of(first.column),
         ) {
             (Some(walk), _) => {
-                let spell = JoinPrinter {
+                let printer = JoinPrinter {
                     session: self.session,
                     names: &JoinPrinter::names_in(walk.join.1),
                 };
-                format!("walk {} in order, and sort one box of it at a time", spell.atom(walk.atom))
+                format!(
+                    "walk {} in order, and sort one box of it at a time",
+                    printer.atom(walk.atom)
+                )
             }
             (None, Some((_, join, term)))
                 if let Some(fetch) = join.fetch(term).filter(|fetch| {
@@ -216,8 +219,8 @@ impl PlanWriter<'_> {
         }
     }
 
-    /// What a hash `join` does, whose left has so many columns. `spell` has the names of both sides.
-    fn hash_join(join: &HashJoin, width: usize, spell: JoinPrinter<'_, '_>) -> String {
+    /// What a hash `join` does, whose left has so many columns. `printer` has the names of both sides.
+    fn hash_join(join: &HashJoin, width: usize, printer: JoinPrinter<'_, '_>) -> String {
         let kind = match join.kind {
             JoinKind::Inner => "",
             JoinKind::Left => "left ",
@@ -228,8 +231,8 @@ impl PlanWriter<'_> {
         let compared = |columns: [usize; 2], symbol: String| {
             format!(
                 "{} {symbol} {}",
-                spell.names[columns[LEFT]],
-                spell.names[width + columns[RIGHT]]
+                printer.names[columns[LEFT]],
+                printer.names[width + columns[RIGHT]]
             )
         };
         let keys = join.keys.iter().map(|key| compared(key.columns, "=".into()));
@@ -237,10 +240,10 @@ impl PlanWriter<'_> {
             .inequalities
             .iter()
             .map(|order| compared(order.columns, order.comparison.to_string()));
-        let others = join.residual.iter().map(|condition| spell.condition(condition));
+        let others = join.residual.iter().map(|condition| printer.condition(condition));
         let conditions = list(
             join.guard
-                .map(|column| spell.names[column].clone())
+                .map(|column| printer.names[column].clone())
                 .into_iter()
                 .chain(keys)
                 .chain(orders)
@@ -255,9 +258,9 @@ impl PlanWriter<'_> {
     }
 
     /// What one node does.
-    fn line(&self, tree: &Node) -> String {
-        let (session, names) = (self.session, self.names_below(tree));
-        let spell = JoinPrinter { session, names: &names };
+    fn line(&self, node: &Node) -> String {
+        let (session, names) = (self.session, self.names_below(node));
+        let printer = JoinPrinter { session, names: &names };
         let order = |keys: &[SortKey]| {
             list(keys.iter().map(|key| {
                 format!("{}{}", names[key.column], if key.descending { " desc" } else { "" })
@@ -267,12 +270,12 @@ impl PlanWriter<'_> {
             RowCount::Fixed(rows) => number(rows as f64),
             RowCount::Constant(index) => session.constants[index].to_string(),
         };
-        match &tree.operator {
+        match &node.operator {
             PhysicalOperator::Triejoin(join) => {
                 JoinPrinter { session, names: &JoinPrinter::names_in(join) }.join(join)
             }
             PhysicalOperator::HashJoin(join) => {
-                Self::hash_join(join, tree.inputs[LEFT].width(), spell)
+                Self::hash_join(join, node.inputs[LEFT].width(), printer)
             }
             PhysicalOperator::View(view) => {
                 format!("read {}", printable(&session.plan.views[*view].name))
@@ -285,7 +288,7 @@ impl PlanWriter<'_> {
                 display::counted((all.len() / width) as f64, "written row")
             }
             PhysicalOperator::Project(all) if all.iter().all(|expr| expr.variable().is_some()) => {
-                format!("keep {}", list(self.names(tree)))
+                format!("keep {}", list(self.names(node)))
             }
             PhysicalOperator::Project(all) => {
                 format!(
@@ -293,12 +296,12 @@ impl PlanWriter<'_> {
                     list(
                         all.iter()
                             .filter(|expr| expr.variable().is_none())
-                            .map(|expr| spell.expression(expr))
+                            .map(|expr| printer.expression(expr))
                     )
                 )
             }
             PhysicalOperator::Filter(all) => {
-                format!("filter {}", list(all.iter().map(|condition| spell.condition(condition))))
+                format!("filter {}", list(all.iter().map(|condition| printer.condition(condition))))
             }
             PhysicalOperator::Fixpoint(recursion, member) => {
                 let stratum =
@@ -330,7 +333,7 @@ impl PlanWriter<'_> {
                     list(window.partition.iter().map(|&key| names[key].clone())),
                 );
                 let top = window.top.map(count).unwrap_or_default();
-                let functions = list(self.names(tree).split_off(names.len()));
+                let functions = list(self.names(node).split_off(names.len()));
                 format!(
                     "window {functions}{partition}{}{}",
                     clause("by", order(&window.order)),
@@ -338,7 +341,7 @@ impl PlanWriter<'_> {
                 )
             }
             PhysicalOperator::Stack(lists) => format!("make {} rows of each", lists.len()),
-            PhysicalOperator::Aggregate(_) => format!("aggregate {}", list(self.names(tree))),
+            PhysicalOperator::Aggregate(_) => format!("aggregate {}", list(self.names(node))),
             PhysicalOperator::Sort(keys) => format!("sort by {}", order(keys)),
             PhysicalOperator::Limit(Limit { skip, take, per }) => {
                 let parts = [
@@ -357,23 +360,23 @@ impl PlanWriter<'_> {
         node.inputs.iter().take(inputs).flat_map(|input| self.names(input)).collect()
     }
 
-    /// What to call each column of `tree`.
-    fn names(&self, tree: &Node) -> Vec<String> {
-        let (session, names) = (self.session, self.names_below(tree));
-        match &tree.operator {
+    /// What to call each column of `node`.
+    fn names(&self, node: &Node) -> Vec<String> {
+        let (session, names) = (self.session, self.names_below(node));
+        match &node.operator {
             PhysicalOperator::Triejoin(join) => {
-                let spell = JoinPrinter { session, names: &JoinPrinter::names_in(join) };
-                join.head.iter().map(|&term| spell.term(term)).collect()
+                let printer = JoinPrinter { session, names: &JoinPrinter::names_in(join) };
+                join.head.iter().map(|&term| printer.term(term)).collect()
             }
             PhysicalOperator::Values(_)
             | PhysicalOperator::OuterKeys
             | PhysicalOperator::Fixpoint(..)
             | PhysicalOperator::Round(_)
             | PhysicalOperator::Stack(..) => {
-                (1..=tree.width()).map(|number| format!("column{number}")).collect()
+                (1..=node.width()).map(|number| format!("column{number}")).collect()
             }
             // A constant of the first part is no name for what the others have there.
-            PhysicalOperator::Union if let Some(first) = tree.inputs[0].triejoin() => {
+            PhysicalOperator::Union if let Some(first) = node.inputs[0].triejoin() => {
                 let name = |(place, (name, term)): (usize, (String, &Term))| match term {
                     Term::Constant(_) => format!("column{}", place + 1),
                     _ => name,
@@ -385,9 +388,9 @@ impl PlanWriter<'_> {
                 all.iter().map(short).collect()
             }
             PhysicalOperator::HashJoin(join) if join.kind == JoinKind::Mark => {
-                names.into_iter().take(tree.width() - 1).chain(["mark".into()]).collect()
+                names.into_iter().take(node.width() - 1).chain(["mark".into()]).collect()
             }
-            PhysicalOperator::HashJoin(_) => names.into_iter().take(tree.width()).collect(),
+            PhysicalOperator::HashJoin(_) => names.into_iter().take(node.width()).collect(),
             PhysicalOperator::View(view) => session.plan.views[*view]
                 .columns
                 .iter()
@@ -420,9 +423,9 @@ fn measured(measure: &Measure, names: &[String]) -> String {
     match measure {
         Measure::Key(column) => names[*column].clone(),
         Measure::Rows => "count()".into(),
-        Measure::Of(summary) => {
-            let distinct = if summary.is_distinct { "distinct " } else { "" };
-            format!("{}({distinct}{})", summary.function.name(), names[summary.column])
+        Measure::Of(aggregate) => {
+            let distinct = if aggregate.is_distinct { "distinct " } else { "" };
+            format!("{}({distinct}{})", aggregate.function.name(), names[aggregate.column])
         }
     }
 }

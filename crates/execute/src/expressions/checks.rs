@@ -99,7 +99,7 @@ impl Check {
         match known.get() {
             Some(ranks) => Ok(ranks),
             None => {
-                session.universe.stored().ranks(set).map(|ranks| &known.get_or_init(|| ranks)[..])
+                session.dictionary.stored().ranks(set).map(|ranks| &known.get_or_init(|| ranks)[..])
             }
         }
     }
@@ -166,11 +166,11 @@ impl Check {
                 }
             }
             Self::Within(variable, set, _) => {
-                let (universe, data, ranks) =
-                    (&session.universe, column(*variable), self.ranks(session)?);
+                let (dictionary, data, ranks) =
+                    (&session.dictionary, column(*variable), self.ranks(session)?);
                 if let (ColumnSlice::Codes(codes), [range]) = (data, ranks)
-                    && universe.stored().orders_literals()
-                    && universe.is_ordered(Span::around(&codes[..rows]))
+                    && dictionary.stored().orders_literals()
+                    && dictionary.is_ordered(Span::around(&codes[..rows]))
                 {
                     return Ok(codes[..rows]
                         .iter()
@@ -179,8 +179,8 @@ impl Check {
                 }
                 for row in 0..rows {
                     let rank = match data {
-                        ColumnSlice::Codes(codes) if universe.stored().orders_literals() => {
-                            universe.stored_rank(codes[row])
+                        ColumnSlice::Codes(codes) if dictionary.stored().orders_literals() => {
+                            dictionary.stored_rank(codes[row])
                         }
                         _ => None,
                     };
@@ -196,7 +196,7 @@ impl Check {
             Self::InPartitions(variable, spans) => {
                 for row in 0..rows {
                     let value = session.value_at(column(*variable), row, &mut text)?;
-                    let code = session.universe.stored().code(&value)?.unwrap_or(Code(u32::MAX));
+                    let code = session.dictionary.stored().code(&value)?.unwrap_or(Code(u32::MAX));
                     out.push(spans.iter().any(|span| span.contains(code)));
                 }
             }
@@ -241,7 +241,7 @@ fn compare<'d>(
     if let ([Some(ColumnSlice::Codes(left)), Some(ColumnSlice::Codes(right))], None, true) =
         (data, kind, comparison.is_identity())
     {
-        let (null, is_same) = (session.universe.null(), comparison == Comparison::Equal);
+        let (null, is_same) = (session.dictionary.null(), comparison == Comparison::Equal);
         let holds =
             |(&a, &b): (&Code, &Code)| (a == b) == is_same && Some(a) != null && Some(b) != null;
         return Ok(left[..rows].iter().zip(right).map(holds).collect());
@@ -293,16 +293,18 @@ fn compare<'d>(
 
 /// Compares two columns by their codes, if those are in order and all but null are of texts.
 fn compare_texts(
-    Session { universe, .. }: &Session<'_>,
+    Session { dictionary, .. }: &Session<'_>,
     sides: [&[Code]; 2],
     comparison: Comparison,
 ) -> Result<Option<Vec<bool>>, PageError> {
-    let null = universe.null();
+    let null = dictionary.null();
     let codes = sides.into_iter().flatten().filter(|&&code| Some(code) != null);
     let span = codes.fold(Span::EMPTY, |span, &code| span.hull(Span::point(code)));
-    let is_text =
-        |code| Ok::<_, PageError>(matches!(universe.value(code, &mut Vec::new())?, Value::Text(_)));
-    if span.is_empty() || !universe.is_ordered(span) || !is_text(span.min)? || !is_text(span.max)? {
+    let is_text = |code| {
+        Ok::<_, PageError>(matches!(dictionary.value(code, &mut Vec::new())?, Value::Text(_)))
+    };
+    if span.is_empty() || !dictionary.is_ordered(span) || !is_text(span.min)? || !is_text(span.max)?
+    {
         return Ok(None);
     }
     let holds = |(&a, &b): (&Code, &Code)| {
@@ -328,7 +330,7 @@ fn as_values<'d>(
         }
         ColumnSlice::Codes(codes) => {
             let mut values = Vector::new(kind);
-            session.universe.decode(&codes[..rows], &mut values).ok().map(|()| Cow::Owned(values))
+            session.dictionary.decode(&codes[..rows], &mut values).ok().map(|()| Cow::Owned(values))
         }
     });
     Some([left?, right?])

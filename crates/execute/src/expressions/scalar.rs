@@ -93,8 +93,8 @@ impl Reads {
     ) -> Flow {
         let most_bytes = session.budget.scratch.batch_bytes();
         let (mut start, mut step) = (0, rows);
-        let watchman = CancelCheck::new(&session.context);
-        let watch = || watchman.has_stopped();
+        let cancel_check = CancelCheck::new(&session.context);
+        let watch = || cancel_check.has_stopped();
         let meter = &Meter::watched(&watch);
         while start < rows {
             let (mut range, mut columns, mut known) =
@@ -132,7 +132,7 @@ impl Reads {
                 Err(EvaluationError::TooLarge) => step = range.len().div_ceil(PIECES),
                 result => {
                     start = range.end;
-                    take(watchman.outcome(result)?, range)?;
+                    take(cancel_check.outcome(result)?, range)?;
                 }
             }
             if start < rows {
@@ -199,7 +199,7 @@ pub fn read<'d>(
     }
     for start in rows.clone().step_by(step) {
         let (part, done) = (start..rows.end.min(start + step), out.len());
-        if !matches!(data, ColumnSlice::Codes(codes) if session.universe.decode(&codes[part.clone()], &mut out).is_ok())
+        if !matches!(data, ColumnSlice::Codes(codes) if session.dictionary.decode(&codes[part.clone()], &mut out).is_ok())
         {
             out.truncate(done);
             for row in part {

@@ -73,14 +73,14 @@ pub fn run(
     };
     // A table that is kept must not depend on what this run asks for.
     let is_kept = join.is_kept && matches!(overflow, WhenFull::Spill(_)) && !demand.is_narrowed();
-    let pairing = &Pairing::new(session, node, join, &build.forms, demand, sink);
+    let pairing = &Pairing::new(session, node, join, &build.value_types, demand, sink);
     let sides = &Sides {
         pairing,
         inputs,
         demand,
         is_kept,
         is_streamed: matches!(overflow, WhenFull::NextTable(_)),
-        coders: Pool::new(session.budget.threads),
+        code_caches: Pool::new(session.budget.threads),
     };
     let [left, right] = [LEFT, RIGHT].map(|side| {
         move |table: Option<&JoinTable>, sink: &RowSink<'_>| sides.read(side, table, sink)
@@ -122,7 +122,7 @@ impl Joiner<'_> {
         let partitioned = |side: usize| {
             let space = session.space(session.budget.tables / BUFFER_SHARE);
             partitions::new(
-                pairing.forms(side),
+                pairing.value_types(side),
                 pairing.keys(),
                 &space,
                 session.context.memory.lease(),

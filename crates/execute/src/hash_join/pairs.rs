@@ -24,11 +24,11 @@ pub struct Pairing<'p> {
     pub session: &'p Session<'p>,
     pub node: &'p Node,
     pub join: &'p HashJoin,
-    pub key_forms: &'p [Option<Kind>],
+    pub key_types: &'p [Option<Kind>],
     /// For each side, the columns that are needed once its rows have been found by their keys, and the
     /// forms of those.
     pub payloads: [Projection; 2],
-    payload_forms: [Vec<Option<Kind>>; 2],
+    payload_types: [Vec<Option<Kind>>; 2],
     /// A check for each inequality, and then those for the residual conditions.
     checks: Vec<(Check, Vec<Variable>)>,
     pub demand: Demand<'p>,
@@ -134,7 +134,7 @@ impl<'p> Pairing<'p> {
         session: &'p Session<'p>,
         node: &'p Node,
         join: &'p HashJoin,
-        key_forms: &'p [Option<Kind>],
+        key_types: &'p [Option<Kind>],
         demand: Demand<'p>,
         sink: &'p RowSink<'p>,
     ) -> Self {
@@ -145,7 +145,7 @@ impl<'p> Pairing<'p> {
         };
         let kind_of = |Variable(column)| {
             node.inputs[usize::from(column >= width)]
-                .form(column.checked_sub(width).unwrap_or(column))
+                .value_type(column.checked_sub(width).unwrap_or(column))
         };
         let residual = Check::all(join.residual.clone(), &kind_of, &session.constants);
         let checks = Vec::from_iter(join.inequalities.iter().map(compares).chain(residual));
@@ -167,21 +167,21 @@ impl<'p> Pairing<'p> {
             Projection::of(left.into_iter()),
             Projection::of(right.into_iter().map(|column| column - width)),
         ];
-        let payload_forms = [LEFT, RIGHT].map(|side| {
+        let payload_types = [LEFT, RIGHT].map(|side| {
             let tagged = tags::below(demand.tagged, node, &node.inputs[side]);
-            tags::forms(&node.inputs[side], &tagged, payloads[side].columns())
+            tags::value_types(&node.inputs[side], &tagged, payloads[side].columns())
         });
-        Self { session, node, join, key_forms, payloads, payload_forms, checks, demand, sink }
+        Self { session, node, join, key_types, payloads, payload_types, checks, demand, sink }
     }
 
     /// The number of keys, which come first in the rows of either side.
     pub fn keys(&self) -> usize {
-        self.key_forms.len()
+        self.key_types.len()
     }
 
     /// The forms of the keys and the payload of a `side`.
-    pub fn forms(&self, side: usize) -> Vec<Option<Kind>> {
-        [self.key_forms, &self.payload_forms[side]].concat()
+    pub fn value_types(&self, side: usize) -> Vec<Option<Kind>> {
+        [self.key_types, &self.payload_types[side]].concat()
     }
 
     /// The side that has a `column`, and its place in that side's payload.
@@ -212,8 +212,8 @@ impl<'p> Pairing<'p> {
         let shape = JoinTableSchema {
             is_mostly_distinct: 2.0 * combinations >= input.rows,
             side,
-            keys: self.key_forms,
-            payload: &self.payload_forms[side],
+            keys: self.key_types,
+            payload: &self.payload_types[side],
             is_keyed: self.payloads[side].columns().iter().all(is_key),
             is_counted: self.counts(side),
             inequalities: self.join.inequalities.len(),
@@ -329,7 +329,7 @@ impl<'p> Pairing<'p> {
     fn column<'r>(&self, column: usize, joined: Joined<'r>) -> GatheredColumn<'r> {
         let (side, place) = self.place(column);
         let Some(Picked { payload, rows, is_prefix }) = joined.sides[side] else {
-            return GatheredColumn::Owned(self.nulls(self.payload_forms[side][place], joined.len));
+            return GatheredColumn::Owned(self.nulls(self.payload_types[side][place], joined.len));
         };
         match payload.columns[place] {
             ColumnSlice::Codes(codes) if is_prefix => {
@@ -340,10 +340,13 @@ impl<'p> Pairing<'p> {
         }
     }
 
-    fn nulls(&self, form: Option<Kind>, rows: usize) -> OwnedColumn {
-        let Some(mut values) = form.map(Vector::new) else {
-            let null =
-                self.session.universe.null().expect("null gets a code if an outer join needs one");
+    fn nulls(&self, value_type: Option<Kind>, rows: usize) -> OwnedColumn {
+        let Some(mut values) = value_type.map(Vector::new) else {
+            let null = self
+                .session
+                .dictionary
+                .null()
+                .expect("null gets a code if an outer join needs one");
             return OwnedColumn::Codes(vec![null; rows]);
         };
         (0..rows).for_each(|_| values.push_null());

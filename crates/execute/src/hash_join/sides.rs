@@ -34,7 +34,7 @@ pub struct Sides<'s> {
     /// Whether the side that builds makes one table after another.
     pub is_streamed: bool,
     /// For each thread, the coder of each key whose values have needed one.
-    pub coders: Pool<Vec<Option<CodeCache>>>,
+    pub code_caches: Pool<Vec<Option<CodeCache>>>,
 }
 
 impl Sides<'_> {
@@ -49,17 +49,17 @@ impl Sides<'_> {
             key_columns.chain(payload.iter().copied()).map(|column| asked.place(column)),
         );
 
-        let mut keys = if self.is_kept && table.is_none() {
+        let mut filters = if self.is_kept && table.is_none() {
             PushedFilters::default()
         } else {
-            self.keys_of(side)
+            self.filters_of(side)
         };
         if let Some(table) = table.filter(|_| !join.kind.preserves(side) && !self.is_kept) {
             (join.outer_keys..join.keys.len())
-                .for_each(|place| self.add_filter(&mut keys, table, place));
+                .for_each(|place| self.add_filter(&mut filters, table, place));
             join.inequalities
                 .iter()
-                .try_for_each(|inequality| self.add_bound(&mut keys, table, inequality))?;
+                .try_for_each(|inequality| self.add_bound(&mut filters, table, inequality))?;
         }
         let outer = table.filter(|_| join.outer_keys > 0).map(|table| self.outer_keys(table));
         let outer = outer.as_ref().map(RowStore::rows);
@@ -69,7 +69,7 @@ impl Sides<'_> {
             columns: asked.columns(),
             weighted: self.pairing.counts(side),
             limit_hint: self.demand.limit_hint.filter(|_| gives_rows_at_once),
-            keys: &keys,
+            filters: &filters,
             outer_keys: outer.as_ref().or(self.demand.outer_keys),
             tagged: &tags::below(self.demand.tagged, node, &node.inputs[side]),
             ..self.demand
@@ -81,9 +81,9 @@ impl Sides<'_> {
     }
 
     /// What the demand's keys say of the rows of one `side`.
-    fn keys_of(&self, side: usize) -> PushedFilters {
-        let (Pairing { node, join, .. }, given) = (self.pairing, self.demand.keys);
-        let mut keys = given.below(node, &node.inputs[side]);
+    fn filters_of(&self, side: usize) -> PushedFilters {
+        let (Pairing { node, join, .. }, given) = (self.pairing, self.demand.filters);
+        let mut filters = given.below(node, &node.inputs[side]);
         // What holds of a key on one side holds of its partner on the other.
         let other = given.below(node, &node.inputs[1 - side]);
         let partner = |column| {
@@ -92,33 +92,33 @@ impl Sides<'_> {
                 .find(|key| key.columns[1 - side] == column)
                 .map(|key| key.columns[side])
         };
-        let PushedFilters { conditions, domains, value_filters: filters, .. } =
-            other.renamed(partner);
-        keys.conditions
+        let PushedFilters { conditions, domains, value_filters, .. } = other.renamed(partner);
+        filters
+            .conditions
             .extend(conditions.into_iter().filter(|condition| condition.has_variable(|_| true)));
-        keys.domains.extend(domains);
-        keys.value_filters.extend(filters);
-        keys
+        filters.domains.extend(domains);
+        filters.value_filters.extend(value_filters);
+        filters
     }
 
-    /// Adds to the `keys` of the probing side a filter by the key at `place` of a `table`, if that can help.
-    fn add_filter(&self, keys: &mut PushedFilters, table: &JoinTable, place: usize) {
-        let Pairing { session, node, join, key_forms, .. } = self.pairing;
+    /// Adds to the `filters` of the probing side a filter by the key at `place` of a `table`, if that can help.
+    fn add_filter(&self, filters: &mut PushedFilters, table: &JoinTable, place: usize) {
+        let Pairing { session, node, join, key_types, .. } = self.pairing;
         let columns = join.keys[place].columns;
         let [built, probing] =
             [table.side, 1 - table.side].map(|side| node.inputs[side].columns[columns[side]]);
         let has_all = table.keys.len() as f64 >= NEARLY_ALL * built.domain.max(probing.distinct)
             && built.distinct >= built.domain;
-        if has_all || probing.form != key_forms[place] {
+        if has_all || probing.value_type != key_types[place] {
             return;
         }
         let column = columns[1 - table.side];
         match table.keys.rows().columns[place] {
             ColumnSlice::Codes(codes) => {
-                let mut known = keys.take_domain(column);
+                let mut known = filters.take_domain(column);
                 known.narrow(Span::around(codes));
                 let narrowed = (known.slots > 0).then(|| session.key_set(codes, &known)).flatten();
-                keys.domains.push((column, narrowed.unwrap_or(known)));
+                filters.domains.push((column, narrowed.unwrap_or(known)));
             }
             ColumnSlice::Values(values) => {
                 let filter = ValueFilter::new(
@@ -126,15 +126,15 @@ impl Sides<'_> {
                     session.budget.scratch.batch_bytes(),
                     session.context.memory.lease(),
                 );
-                keys.value_filters.push((column, Arc::new(filter)));
+                filters.value_filters.push((column, Arc::new(filter)));
             }
         }
     }
 
-    /// Adds to the `keys` of the probing side the bound that an `inequality` with a small `table` puts on its column.
+    /// Adds to the `filters` of the probing side the bound that an `inequality` with a small `table` puts on its column.
     fn add_bound(
         &self,
-        keys: &mut PushedFilters,
+        filters: &mut PushedFilters,
         table: &JoinTable,
         inequality: &Inequality,
     ) -> Flow {
@@ -152,30 +152,30 @@ impl Sides<'_> {
             return Ok(());
         }
         let is_above = inequality.comparison.holds(Ordering::Less) == (side == LEFT);
-        let universe = &session.universe;
-        if probing.form(column).is_some() {
+        let dictionary = &session.dictionary;
+        if probing.value_type(column).is_some() {
             let bounds = if is_above { (least, i64::MAX) } else { (i64::MIN, greatest) };
-            keys.value_filters.push((
+            filters.value_filters.push((
                 column,
                 Arc::new(ValueFilter::within(kind, bounds, session.context.memory.lease())),
             ));
         } else if probing.columns[column].has_fixed_codes
-            && !universe.has_layers()
-            && universe.is_ordered(Span::point(Code(0)))
+            && !dictionary.has_layers()
+            && dictionary.is_ordered(Span::point(Code(0)))
         {
             let cut = Code(
-                universe
+                dictionary
                     .stored()
                     .find(&kind.value(if is_above { least } else { greatest }.into()))?
                     .rank,
             );
-            let mut domain = keys.take_domain(column);
+            let mut domain = filters.take_domain(column);
             domain.narrow(if is_above {
                 Span { min: cut, ..Span::ALL }
             } else {
                 Span { max: cut, ..Span::ALL }
             });
-            keys.domains.push((column, domain));
+            filters.domains.push((column, domain));
         }
         Ok(())
     }
@@ -188,7 +188,7 @@ impl Sides<'_> {
         let places = Vec::from_iter(columns.iter().map(|&column| payloads[LEFT].place(column)));
         let firsts = (0..table.keys.len()).filter_map(|number| table.positions(number).next());
         let firsts = Vec::from_iter(firsts.map(|position| table.row_at(position)));
-        let mut keys = RowStore::new(&node.inputs[LEFT].forms(&columns));
+        let mut keys = RowStore::new(&node.inputs[LEFT].value_types(&columns));
         keys.extend(&table.payload.rows().project(&places).once_each(), firsts.into_iter());
         keys
     }
@@ -204,17 +204,17 @@ impl Sides<'_> {
         will_be_held: bool,
         sink: &RowSink<'_>,
     ) -> Flow {
-        let Pairing { session, join, key_forms, .. } = *self.pairing;
+        let Pairing { session, join, key_types, .. } = *self.pairing;
         let mut hopeless = Vec::new();
         if let Some(guard) = guard {
             let truths = scalar::read(session, guard, 0..rows.len, Type::Bool.into(), 0)?;
             hopeless.extend((0..rows.len).filter(|&row| truths.word(row) != 1));
         }
         let mut converted = Vec::new();
-        for (place, (&data, &form)) in rows.columns.iter().zip(key_forms).enumerate() {
+        for (place, (&data, &value_type)) in rows.columns.iter().zip(key_types).enumerate() {
             converted.push(
-                (data.kind() != form)
-                    .then(|| self.convert(place, data, rows.len, form, &mut hopeless))
+                (data.kind() != value_type)
+                    .then(|| self.convert(place, data, rows.len, value_type, &mut hopeless))
                     .transpose()?,
             );
         }
@@ -222,7 +222,7 @@ impl Sides<'_> {
         for (place, JoinKey { matches_null, .. }) in join.keys.iter().enumerate() {
             rows.columns[place] =
                 converted[place].as_ref().map_or(rows.columns[place], OwnedColumn::data);
-            match (rows.columns[place], session.universe.null()) {
+            match (rows.columns[place], session.dictionary.null()) {
                 _ if *matches_null || !will_be_held => {}
                 (ColumnSlice::Values(values), _) => hopeless.extend(
                     (0..rows.len.min(values.nulls().len())).filter(|&row| values.is_null(row)),
@@ -248,28 +248,28 @@ impl Sides<'_> {
         rows.pass_only(&session.context.kernel.positions(&is_hopeful), sink)
     }
 
-    /// So many `rows` of the key at `place` in another `form`. Those that have no equal in it are added to `hopeless`.
+    /// So many `rows` of the key at `place` in another `value_type`. Those that have no equal in it are added to `hopeless`.
     fn convert(
         &self,
         place: usize,
         data: ColumnSlice<'_>,
         rows: usize,
-        form: Option<Kind>,
+        value_type: Option<Kind>,
         hopeless: &mut Vec<usize>,
     ) -> Flow<OwnedColumn> {
         let (session, mut text) = (self.pairing.session, Vec::new());
-        let kind = match (form, data) {
+        let kind = match (value_type, data) {
             (Some(kind), _) => kind,
             (None, ColumnSlice::Codes(codes)) => return Ok(OwnedColumn::Codes(codes.to_vec())),
             (None, ColumnSlice::Values(values)) => {
-                let (keys, mut coders) =
-                    (self.pairing.keys(), self.coders.take().unwrap_or_default());
-                coders.resize_with(keys, || None);
-                let coder = coders[place].get_or_insert_with(|| {
+                let (keys, mut code_caches) =
+                    (self.pairing.keys(), self.code_caches.take().unwrap_or_default());
+                code_caches.resize_with(keys, || None);
+                let cache = code_caches[place].get_or_insert_with(|| {
                     CodeCache::new(session.context.kernel, values.kind(), session.reservation())
                 });
-                let codes = coder.codes(&session.universe, values, rows)?;
-                self.coders.put(coders);
+                let codes = cache.codes(&session.dictionary, values, rows)?;
+                self.code_caches.put(code_caches);
                 hopeless.extend((0..rows).filter(|&row| codes[row].is_none()));
                 return Ok(OwnedColumn::Codes(
                     codes.into_iter().map(|code| code.unwrap_or(Code(0))).collect(),

@@ -117,7 +117,7 @@ impl DirectIndex {
         more: &RowBatch<'_>,
         most: usize,
     ) -> Option<Self> {
-        let (old, mut needed) = (old.filter(|grid| grid.places == places), Vec::new());
+        let (old, mut needed) = (old.filter(|direct| direct.places == places), Vec::new());
         for (known_data, more_data) in
             places.iter().map(|&place| (known.columns[place], more.columns[place]))
         {
@@ -134,7 +134,7 @@ impl DirectIndex {
                     return Some(side.clone());
                 }
                 if let Some(&Axis { least: first, len: len @ 1.., .. }) =
-                    old.map(|grid| &grid.sides[place]).filter(|side| side.ranks.is_empty())
+                    old.map(|direct| &direct.sides[place]).filter(|side| side.ranks.is_empty())
                 {
                     let (first, last) =
                         (i128::from(first), i128::from(first) + i128::from(len) - 1);
@@ -177,13 +177,13 @@ impl DirectIndex {
         };
         // Ranks leave no room for a new code, so a grid that is outgrown gets none.
         let may_rank = places.len() > 1 && (old.is_none() || known.len <= more.len);
-        let mut grid = with_ranks(&[]).or_else(|| {
+        let mut direct = with_ranks(&[]).or_else(|| {
             with_ranks(&may_rank.then(|| Vec::from_iter(places.iter().zip(&needed).map(rank)))?)
         })?;
-        for (number, cell) in (1..).zip(grid.cells_of(kernel, &known.columns, known.len)) {
-            (std::mem::replace(&mut grid.cells[cell as usize], number) == 0).then_some(())?;
+        for (number, cell) in (1..).zip(direct.cells_of(kernel, &known.columns, known.len)) {
+            (std::mem::replace(&mut direct.cells[cell as usize], number) == 0).then_some(())?;
         }
-        Some(grid)
+        Some(direct)
     }
 
     pub fn bytes(&self) -> usize {

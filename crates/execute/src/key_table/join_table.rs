@@ -36,7 +36,7 @@ pub struct JoinTableBuilder {
     may_gather: bool,
     gathers: bool,
     row_bytes: usize,
-    grant: Reservation,
+    reservation: Reservation,
 }
 
 /// What a table is to hold.
@@ -62,21 +62,21 @@ pub struct JoinTable {
     /// The rows of each key; `None` if each has one, which then has the number of its key.
     pub lists: Option<AdjacencyLists>,
     pub band: Option<Band>,
-    _grant: Reservation,
+    _reservation: Reservation,
 }
 
 impl JoinTableBuilder {
-    pub fn new(kernel: Kernel, shape: &JoinTableSchema<'_>, grant: Reservation) -> Self {
+    pub fn new(kernel: Kernel, shape: &JoinTableSchema<'_>, reservation: Reservation) -> Self {
         Self {
             side: shape.side,
-            keys: KeyTable::new(kernel, shape.keys, grant.room() / 2),
+            keys: KeyTable::new(kernel, shape.keys, reservation.room() / 2),
             payload: RowStore::new(shape.payload),
             numbers: (!shape.is_keyed).then(Vec::new),
             is_counted: shape.is_counted,
             may_gather: shape.is_mostly_distinct && !shape.is_keyed,
             gathers: false,
             row_bytes: BYTES_PER_ROW + BYTES_PER_INEQUALITY * shape.inequalities,
-            grant,
+            reservation,
         }
     }
 
@@ -120,7 +120,8 @@ impl JoinTableBuilder {
                 }
             }
         }
-        self.grant.hold(self.keys.bytes() + self.payload.bytes() + self.row_bytes * self.len())
+        self.reservation
+            .hold(self.keys.bytes() + self.payload.bytes() + self.row_bytes * self.len())
     }
 
     /// Passes its rows to `take`, as they were added.
@@ -140,18 +141,18 @@ impl JoinTableBuilder {
 
     /// The table, ready for about so many `probes`.
     pub fn finish(self, probes: usize, threads: &Threads<'_>) -> Flow<JoinTable> {
-        let Self { side, mut keys, payload, mut numbers, mut grant, row_bytes, .. } = self;
+        let Self { side, mut keys, payload, mut numbers, mut reservation, row_bytes, .. } = self;
         let gathered = keys.finish(probes, threads)?;
         if let Some(numbers) = &mut numbers {
             numbers.splice(numbers.len() - gathered.len().., gathered);
         }
-        grant.hold(keys.bytes() + payload.bytes() + row_bytes * payload.len());
+        reservation.hold(keys.bytes() + payload.bytes() + row_bytes * payload.len());
         let repeating =
             numbers.filter(|numbers| numbers.iter().zip(0..).any(|(&key, row)| key != row));
         let lists = repeating.map(|numbers| {
             AdjacencyLists::of(numbers.iter().zip(0..).map(|(&key, row)| [key, row]), keys.len())
         });
-        Ok(JoinTable { side, keys, payload, lists, band: None, _grant: grant })
+        Ok(JoinTable { side, keys, payload, lists, band: None, _reservation: reservation })
     }
 }
 

@@ -114,7 +114,7 @@ impl KeyTable {
     /// The bytes held. Its lists may have twice the room that they need.
     pub fn bytes(&self) -> usize {
         let index = match &self.index {
-            KeyIndex::Direct(grid) => grid.bytes(),
+            KeyIndex::Direct(direct) => direct.bytes(),
             KeyIndex::Hashed(hashed) => hashed.bytes(self.len - hashed.len()),
         };
         index + 2 * self.columns.iter().map(OwnedColumn::bytes).sum::<usize>()
@@ -132,18 +132,18 @@ impl KeyTable {
             self.index_anew(columns, rows);
         }
         loop {
-            let (mut numbers, grid) = match &mut self.index {
+            let (mut numbers, direct) = match &mut self.index {
                 KeyIndex::Hashed(hashed) => {
                     let numbers = hashed.number(&mut self.columns, columns, rows);
                     self.len = hashed.len();
                     return numbers;
                 }
-                KeyIndex::Direct(grid) => (grid.cells_of(self.kernel, columns, rows), grid),
+                KeyIndex::Direct(direct) => (direct.cells_of(self.kernel, columns, rows), direct),
             };
-            if let Some(fresh) = grid.number(&mut numbers, self.len) {
+            if let Some(fresh) = direct.number(&mut numbers, self.len) {
                 let pairs = self.columns.iter_mut().zip(columns);
                 pairs.for_each(|(column, &data)| column.extend(data, fresh.iter().copied()));
-                let only = grid.only_column();
+                let only = direct.only_column();
                 if only.is_none_or(|only| !self.agree(only, columns, &numbers).contains(&false)) {
                     self.len += fresh.len();
                     return numbers;
@@ -158,9 +158,9 @@ impl KeyTable {
     /// The number of each of this many `rows`, or [`ABSENT`].
     pub fn find(&self, columns: &[ColumnSlice<'_>], rows: usize) -> Vec<u32> {
         match &self.index {
-            KeyIndex::Direct(grid) => {
-                let mut numbers = grid.find(grid.cells_of(self.kernel, columns, rows));
-                if let Some(only) = grid.only_column() {
+            KeyIndex::Direct(direct) => {
+                let mut numbers = direct.find(direct.cells_of(self.kernel, columns, rows));
+                if let Some(only) = direct.only_column() {
                     let verdicts = self.agree(only, columns, &numbers);
                     numbers
                         .iter_mut()
@@ -237,7 +237,7 @@ impl KeyTable {
         let repaid = self.lookups.saturating_add(4).saturating_mul(CELLS_PER_LOOKUP);
         let most = self.most_cells.min(repaid).min(FREE_CELLS + CELLS_PER_ROW * (self.len + rows));
         let more = RowBatch { columns: columns.to_vec(), weights: &[], len: rows };
-        let old = if let KeyIndex::Direct(grid) = &self.index { Some(grid) } else { None };
+        let old = if let KeyIndex::Direct(direct) = &self.index { Some(direct) } else { None };
         self.next_try = self.lookups.saturating_mul(2);
         let (known, all) = (self.rows(), Vec::from_iter(0..columns.len()));
         let around =
@@ -247,8 +247,8 @@ impl KeyTable {
                 .filter(|place| all.len() > 1 && !self.clashed.contains(&place[0]))
                 .find_map(around)
         };
-        if let Some(grid) = around(&all).or_else(alone) {
-            self.index = KeyIndex::Direct(grid);
+        if let Some(direct) = around(&all).or_else(alone) {
+            self.index = KeyIndex::Direct(direct);
         } else if old.is_some() {
             let empty =
                 self.columns.iter().map(|column| OwnedColumn::new(column.data().kind())).collect();
@@ -272,7 +272,7 @@ mod tests {
     #[test]
     fn rows_keep_their_numbers_as_the_table_changes_between_a_grid_and_hashes() {
         let mut table = KeyTable::new(Kernel::detect(), &[None, Some(Type::Int.into())], 1 << 20);
-        let (mut known, mut forms) = (HashMap::new(), Vec::new());
+        let (mut known, mut value_types) = (HashMap::new(), Vec::new());
         let widths = [3, 5, 900].into_iter().chain([900; 40]).chain([i64::MAX]);
         for (round, width) in (0i64..).zip(widths) {
             let rows: Vec<_> = (0..50)
@@ -295,10 +295,10 @@ mod tests {
                 *known.entry(row).or_insert(next)
             };
             assert_eq!(table.number(&columns, rows.len()), Vec::from_iter(rows.iter().map(number)));
-            forms.push(matches!(table.index, KeyIndex::Direct(_)));
+            value_types.push(matches!(table.index, KeyIndex::Direct(_)));
         }
-        forms.dedup();
-        assert_eq!((forms.first(), forms.last()), (Some(&true), Some(&false)));
+        value_types.dedup();
+        assert_eq!((value_types.first(), value_types.last()), (Some(&true), Some(&false)));
     }
 
     #[test]

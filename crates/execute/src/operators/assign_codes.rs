@@ -12,16 +12,16 @@ use crate::error::Flow;
 use crate::rows::{ColumnSlice, RowBatch, RowSink};
 use crate::session::Session;
 
-/// Passes what is demanded of the rows of `input`, which have these `forms`, to `sink` as codes. Those
+/// Passes what is demanded of the rows of `input`, which have these `value_types`, to `sink` as codes. Those
 /// with a value that has no code yet wait, while such values are sorted into a new layer of the universe.
 pub fn assign_codes(
     session: &Session<'_>,
-    forms: &[Option<Kind>],
+    value_types: &[Option<Kind>],
     input: &RowProducer<'_>,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    if forms.iter().all(Option::is_none) {
+    if value_types.iter().all(Option::is_none) {
         return input(demand, sink);
     }
     let space = session.stage().share(2);
@@ -51,9 +51,9 @@ pub fn assign_codes(
     if records.pushed() == 0 {
         return Ok(());
     }
-    session.universe.add_layer(absent, &session.space(session.budget.values))?;
+    session.dictionary.add_layer(absent, &session.space(session.budget.values))?;
     let pass = |rows: &RowBatch<'_>| pass_coded(session, rows, sink).map(drop);
-    let (mut buffer, mut pace) = (session.buffer(forms, &pass), session.pacer());
+    let (mut buffer, mut pace) = (session.buffer(value_types, &pass), session.pacer());
     let records = records.on_threads(session.budget.threads);
     records.finish(|record| pace(1).and_then(|()| buffer.push_bytes(record)))?;
     buffer.flush()
@@ -69,9 +69,9 @@ fn pass_coded(
     let (mut absent, mut coded) = (Vec::new(), vec![Vec::new(); rows.columns.len()]);
     for (column, codes) in coded.iter_mut().enumerate() {
         let ColumnSlice::Values(values) = rows.columns[column] else { continue };
-        let mut coder =
+        let mut cache =
             CodeCache::new(session.context.kernel, values.kind(), session.reservation());
-        let found = coder.codes(&session.universe, values, rows.len)?;
+        let found = cache.codes(&session.dictionary, values, rows.len)?;
         absent.extend((0..rows.len).filter(|&row| found[row].is_none()).map(|row| (row, column)));
         codes.extend(found.into_iter().map(|code| code.unwrap_or(Code(0))));
     }

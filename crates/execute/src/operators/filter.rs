@@ -17,25 +17,25 @@ pub fn run(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let kind_of = |variable: Variable| input.node.form(variable.0);
+    let kind_of = |variable: Variable| input.node.value_type(variable.0);
     let checks = Check::all(conditions.to_vec(), &kind_of, &session.constants);
     let tested = conditions.iter().flat_map(Condition::variables).map(|variable| variable.0);
-    let selection = Projection::of(demand.columns.iter().copied().chain(tested));
-    let shown: Vec<usize> = demand.columns.iter().map(|&column| selection.place(column)).collect();
+    let projection = Projection::of(demand.columns.iter().copied().chain(tested));
+    let shown: Vec<usize> = demand.columns.iter().map(|&column| projection.place(column)).collect();
     // A join below can prune by those that compute nothing, and that it can see.
     let seen = |variable: Variable| {
         input.node.passes_filters(variable.0).then_some(Term::Variable(variable))
     };
-    let mut keys = demand.keys.clone();
-    keys.conditions.extend(
+    let mut filters = demand.filters.clone();
+    filters.conditions.extend(
         conditions
             .iter()
             .filter(|condition| !condition.computes())
             .filter_map(|condition| condition.implied(&seen)),
     );
 
-    input.run(Demand { columns: selection.columns(), keys: &keys, ..demand }, &|rows| {
-        pass(session, &checks, &selection, rows, &|rows| sink(&rows.project(&shown)))
+    input.run(Demand { columns: projection.columns(), filters: &filters, ..demand }, &|rows| {
+        pass(session, &checks, &projection, rows, &|rows| sink(&rows.project(&shown)))
     })
 }
 
@@ -43,7 +43,7 @@ pub fn run(
 fn pass(
     session: &Session<'_>,
     checks: &[(Check, Vec<Variable>)],
-    selection: &Projection,
+    projection: &Projection,
     rows: &RowBatch<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
@@ -53,12 +53,12 @@ fn pass(
     let mut passes = vec![true; rows.len];
     for (check, _) in sure {
         let verdicts =
-            check.run(session, &|variable| rows.columns[selection.place(variable.0)], rows.len)?;
+            check.run(session, &|variable| rows.columns[projection.place(variable.0)], rows.len)?;
         passes.iter_mut().zip(verdicts).for_each(|(passes, holds)| *passes &= holds);
     }
     let passed = session.context.kernel.positions(&passes);
     match doubtful {
         [] => rows.pass_only(&passed, sink),
-        _ => rows.pass_only(&passed, |rows| pass(session, doubtful, selection, rows, sink)),
+        _ => rows.pass_only(&passed, |rows| pass(session, doubtful, projection, rows, sink)),
     }
 }

@@ -54,13 +54,13 @@ pub fn run(
         stop_if(is_done)
     };
     let columns: Vec<usize> = (0..per).chain(demand.columns.iter().copied()).collect();
-    let enough = (per == 0 && wanted.end < u64::MAX).then_some(wanted.end);
+    let limit_hint = (per == 0 && wanted.end < u64::MAX).then_some(wanted.end);
     match input(
         Demand {
             columns: &columns,
             weighted: true,
-            limit_hint: enough,
-            keys: &PushedFilters::default(),
+            limit_hint,
+            filters: &PushedFilters::default(),
             ..demand
         },
         &pass,

@@ -27,19 +27,19 @@ const MAX_GROWTH: u64 = 16;
 /// Where many rows are wanted, a box is to give this many. They are then sorted in the cache.
 const BATCH_ROWS: u64 = 1 << 15;
 
-/// The walk of `tree` in some `order`, if the plan has one that suits the `demand` and the codes.
+/// The walk of `node` in some `order`, if the plan has one that suits the `demand` and the codes.
 pub fn find<'n>(
     session: &Session<'_>,
-    tree: &'n Node,
+    node: &'n Node,
     order: &[SortKey],
     is_limited: bool,
     demand: Demand<'_>,
 ) -> Option<OrderedWalk<'n>> {
     let is_free = demand.outer_keys.is_none() && !demand.columns.is_empty();
-    let mut walk = is_free.then(|| tree.walk(order, is_limited))??;
-    walk.break_ties(tree, order, demand.columns);
+    let mut walk = is_free.then(|| node.walk(order, is_limited))??;
+    walk.break_ties(node, order, demand.columns);
     let is_ordered = |&(_, column): &(_, usize)| {
-        session.universe.is_ordered(walk.atom.record()?.root.bounds[column].span()).then_some(())
+        session.dictionary.is_ordered(walk.atom.record()?.root.bounds[column].span()).then_some(())
     };
     walk.keys.iter().try_for_each(is_ordered).map(|()| walk)
 }
@@ -54,17 +54,18 @@ pub fn run(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let (&OrderedWalk { join: (node, join), atom, .. }, no_keys) = (walk, PushedFilters::default());
-    let (mut conjunction, progress) =
-        BoundTriejoin::new(session, (node.id, join), Demand::of(&[], &no_keys));
+    let (&OrderedWalk { join: (node, join), atom, .. }, no_filters) =
+        (walk, PushedFilters::default());
+    let (mut bound, progress) =
+        BoundTriejoin::new(session, (node.id, join), Demand::of(&[], &no_filters));
     // A fetcher would read the zone maps of all blocks, where a few boxes may be enough.
-    let tests_late = conjunction.fetcher.take().is_some();
-    let Some((translated, _)) = conjunction.translate(&progress)? else { return Ok(()) };
+    let tests_late = bound.fetcher.take().is_some();
+    let Some((translated, _)) = bound.translate(&progress)? else { return Ok(()) };
     let mut boxes = boxes(session, walk, &translated)?;
     let is_scan = gives_each_row(input.node, walk);
     let has_every_row = is_scan && translated.is_box() && !tests_late;
     let wants_one_code =
-        wanted == (0..1) && demand.columns == [walk.keys[0].0.column] && demand.keys.is_empty();
+        wanted == (0..1) && demand.columns == [walk.keys[0].0.column] && demand.filters.is_empty();
     if has_every_row
         && wants_one_code
         && let Some(code) = boxes.first_code()?
@@ -96,7 +97,7 @@ pub fn run(
         while let Some((spans, counted)) = next(session, &boxes, box_rows, &tighten)? {
             let (more, left) = (AtomicU64::new(0), wanted.end.saturating_sub(given));
             // A hash join then builds its table of the few rows in the box, and looks the others up.
-            let enough = input
+            let limit_hint = input
                 .node
                 .has(&|operator| matches!(operator, PhysicalOperator::HashJoin(_)))
                 .then_some(box_rows);
@@ -106,7 +107,7 @@ pub fn run(
             };
             let shown = demand.columns.len();
             let in_box = |demand: Demand<'_>, to_sort: &RowSink<'_>| {
-                within(input.rows, walk, &spans, Demand { limit_hint: enough, ..demand }, &|rows| {
+                within(input.rows, walk, &spans, Demand { limit_hint, ..demand }, &|rows| {
                     let (key, _) = walk.keys[0];
                     let is_whole_box = is_scan && counted == Some(rows.len as u64);
                     let codes = rows.codes(place_of(key, demand));
@@ -147,14 +148,14 @@ fn boxes<'s>(
     walk: &OrderedWalk<'s>,
     join: &TrieQuery<'_>,
 ) -> Result<OrderedBoxes<'s>, PageError> {
-    let Session { universe, context, store, .. } = session;
+    let Session { dictionary, context, store, .. } = session;
     let span = |&term: &Term| {
         term.variable().map_or_else(|| session.span_of(term), |variable| Ok(join.span(variable)))
     };
     let key = |&(SortKey { descending, nulls_first, .. }, column): &(SortKey, usize)| OrderKey {
         column,
         descending,
-        displaced_null: universe.null().filter(|_| nulls_first == descending),
+        displaced_null: dictionary.null().filter(|_| nulls_first == descending),
     };
     let trie = store.trie(walk.atom.record().expect("only stored atoms are walked"));
     let spans = walk.atom.terms.iter().map(span).collect::<Result<Vec<_>, PageError>>()?;
@@ -186,18 +187,18 @@ fn count_work(session: &Session<'_>, boxes: &mut OrderedBoxes<'_>) {
     session.context.work.fetch_add(work, Relaxed);
 }
 
-/// Whether `tree` has one row for each row of the atom of a `walk` that passes the conditions on that.
+/// Whether `root` has one row for each row of the atom of a `walk` that passes the conditions on that.
 fn gives_each_row(
-    mut tree: &Node,
+    mut root: &Node,
     &OrderedWalk { join: (node, join), atom, .. }: &OrderedWalk<'_>,
 ) -> bool {
-    while let PhysicalOperator::Project(_) = tree.operator {
-        tree = &tree.inputs[0];
+    while let PhysicalOperator::Project(_) = root.operator {
+        root = &root.inputs[0];
     }
     let is_once = |(place, term): (usize, &Term)| {
         term.variable().is_none() || !atom.terms[..place].contains(term)
     };
-    tree.id == node.id
+    root.id == node.id
         && join.atoms.len() == 1
         && atom.copies.is_none()
         && atom.terms.iter().enumerate().all(is_once)
@@ -232,13 +233,13 @@ fn within(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let mut keys = demand.keys.clone();
+    let mut filters = demand.filters.clone();
     for &(key, column) in &walk.keys {
         let mut domain = Domain::ALL;
         domain.narrow(spans[column]);
-        keys.domains.push((key.column, domain));
+        filters.domains.push((key.column, domain));
     }
-    input(Demand { keys: &keys, ..demand }, &|rows: &RowBatch<'_>| {
+    input(Demand { filters: &filters, ..demand }, &|rows: &RowBatch<'_>| {
         let mut inside = Vec::from_iter(0..rows.len);
         for &(key, column) in &walk.keys {
             let codes = rows.codes(place_of(key, demand));

@@ -18,19 +18,19 @@ pub fn run(
 ) -> Flow {
     let wanted: Vec<&Expr> = demand.columns.iter().map(|&column| &expressions[column]).collect();
     let is_computed = |expr: &&Expr| !matches!(expr.form, ExprForm::Term(_));
-    let selection =
+    let projection =
         Projection::of(wanted.iter().flat_map(|expr| expr.variables()).map(|variable| variable.0));
     let reads = Reads::of(wanted.iter().copied().filter(is_computed));
     let source = |column: usize| expressions[column].variable().map(|variable| variable.0);
-    let keys = &demand.keys.renamed(source);
+    let filters = &demand.filters.renamed(source);
     let tagged = &Vec::from_iter(
         demand.tagged.iter().filter_map(|&(column, tags)| Some((source(column)?, tags))),
     );
-    let is_dear = demand.has_costly_rows || reads.has_strings();
+    let has_costly_rows = demand.has_costly_rows || reads.has_strings();
     input(
-        Demand { columns: selection.columns(), keys, tagged, has_costly_rows: is_dear, ..demand },
+        Demand { columns: projection.columns(), filters, tagged, has_costly_rows, ..demand },
         &|rows| {
-            let column = |variable: Variable| rows.columns[selection.place(variable.0)];
+            let column = |variable: Variable| rows.columns[projection.place(variable.0)];
             let compute = |evaluator: &Evaluator<'_>| {
                 evaluator.all_values(wanted.iter().copied().filter(is_computed))
             };
@@ -47,7 +47,7 @@ pub fn run(
                     let columns =
                         wanted.iter().zip(&constants).filter_map(|(expr, codes)| match expr.form {
                             ExprForm::Term(Term::Variable(variable)) => {
-                                Some(rows.columns[selection.place(variable.0)])
+                                Some(rows.columns[projection.place(variable.0)])
                             }
                             ExprForm::Term(_) => Some(ColumnSlice::Codes(codes)),
                             _ => vectors.next().map(ColumnSlice::Values),

@@ -26,8 +26,8 @@ pub fn run(
         shown.checked_sub(width).map_or(copied.place(shown), |added| columns.len() - 1 + added)
     };
     let shown = Vec::from_iter(demand.columns.iter().map(place));
-    let keys = &demand.keys.renamed(|column| (column < width).then_some(column));
-    input.run(Demand { columns, keys, ..demand }, &|rows| {
+    let filters = &demand.filters.renamed(|column| (column < width).then_some(column));
+    input.run(Demand { columns, filters, ..demand }, &|rows| {
         let (rows, source) = rows.split(columns.len() - 1);
         let source = read(session, source.columns[0], 0..rows.len, kind, usize::MAX)?;
         let frames = |row| list::frames(if is_list { source.string(row) } else { &[] });
@@ -41,9 +41,9 @@ pub fn run(
             return RowBatch { weights: &weights, ..rows.project(&shown) }.pass_only(&kept, sink);
         }
         let added = [Some(Type::Int.into()), Some(kind.element())];
-        let forms = Vec::from_iter(rows.columns.iter().map(|data| data.kind()).chain(added));
+        let value_types = Vec::from_iter(rows.columns.iter().map(|data| data.kind()).chain(added));
         let pass = |made: &RowBatch<'_>| session.check().and_then(|()| sink(&made.project(&shown)));
-        let mut buffer = session.buffer(&forms, &pass);
+        let mut buffer = session.buffer(&value_types, &pass);
         for row in 0..rows.len {
             let (mut frames, weight) = (frames(row), rows.weight(row));
             let (mut made, wanted) = (0, copies(row));

@@ -31,24 +31,24 @@ pub fn run(
     if demand.columns.is_empty() {
         return input.run(demand, sink);
     }
-    let narrowings = match (order.first(), most) {
+    let top_n = match (order.first(), most) {
         (Some(&key), Some(rows @ 1..)) => top_n_filters(session, input.node, key, rows, demand)?,
         _ => Vec::new(),
     };
-    let mut narrowings = narrowings.iter();
+    let mut top_n = top_n.iter();
     let sorted = loop {
-        let keys = narrowings.next().map(|narrowing| &narrowing.keys);
+        let filters = top_n.next().map(|filter| &filter.filters);
         let (sorted, rows) = collect(
             session,
             input.rows,
             (order, most),
-            Demand { keys: keys.unwrap_or(demand.keys), ..demand },
+            Demand { filters: filters.unwrap_or(demand.filters), ..demand },
         )?;
-        if keys.is_none() || Some(rows) >= most {
+        if filters.is_none() || Some(rows) >= most {
             break sorted;
         }
     };
-    emit(session, sorted, &input.node.forms(demand.columns), sink)
+    emit(session, sorted, &input.node.value_types(demand.columns), sink)
 }
 
 /// The same, from one run of the input.
@@ -62,7 +62,7 @@ pub fn sorted(
     emit(
         session,
         collect(session, input.rows, order, demand)?.0,
-        &input.node.forms(demand.columns),
+        &input.node.value_types(demand.columns),
         sink,
     )
 }
@@ -116,7 +116,7 @@ fn collect(
         let (shown, mut records, mut ends) = (rows.project(&shown), Vec::new(), vec![0]);
         for row in hopeful.unwrap_or_else(|| (0..rows.len).collect()) {
             for key in &order {
-                write_key(&session.universe, key, rows.columns[key.column], row, &mut records)?;
+                write_key(&session.dictionary, key, rows.columns[key.column], row, &mut records)?;
             }
             let keys_end = records.len();
             shown.write(row, &mut records);
@@ -135,7 +135,7 @@ fn collect(
 /// Those of `rows` whose first `key` does not come after that of the record `cutoff`, if that is
 /// quick to tell. Under a limit, this spares most rows their records.
 fn not_after(
-    Session { universe, context, .. }: &Session<'_>,
+    Session { dictionary, context, .. }: &Session<'_>,
     key: &SortKey,
     rows: &RowBatch<'_>,
     cutoff: &[u8],
@@ -170,10 +170,10 @@ fn not_after(
             );
         }
         (ColumnSlice::Codes(codes), _) => {
-            let (bound, null) = (u32::from_be_bytes(*prefix.first_chunk()?), universe.null());
+            let (bound, null) = (u32::from_be_bytes(*prefix.first_chunk()?), dictionary.null());
             let is_hopeful = |code| {
                 Some(code) == null
-                    || universe.stored_rank(code).is_none_or(|rank| is_early(rank.cmp(&bound)))
+                    || dictionary.stored_rank(code).is_none_or(|rank| is_early(rank.cmp(&bound)))
             };
             verdicts.extend(all.map(|row| is_hopeful(codes[row])));
         }
@@ -184,24 +184,24 @@ fn not_after(
 
 /// Appends bytes that sort as one `row` of a `column` does under a `key`.
 pub fn write_key(
-    universe: &QueryDictionary<'_>,
+    dictionary: &QueryDictionary<'_>,
     key: &SortKey,
     column: ColumnSlice<'_>,
     row: usize,
     out: &mut Vec<u8>,
 ) -> Flow {
     let is_null = match column {
-        ColumnSlice::Codes(codes) => Some(codes[row]) == universe.null(),
+        ColumnSlice::Codes(codes) => Some(codes[row]) == dictionary.null(),
         ColumnSlice::Values(values) => values.is_null(row),
     };
     out.push(u8::from(is_null != key.nulls_first));
     let start = out.len();
     match column {
         // A value that the query has made comes just before the stored value of its rank.
-        ColumnSlice::Codes(codes) => match universe.stored_rank(codes[row]) {
+        ColumnSlice::Codes(codes) => match dictionary.stored_rank(codes[row]) {
             Some(rank) => out.extend(rank.to_be_bytes().into_iter().chain([1])),
             None => {
-                let place = universe.place(codes[row])?;
+                let place = dictionary.place(codes[row])?;
                 out.extend(place.rank.to_be_bytes().into_iter().chain([0]));
                 key::frame(&place.key, out);
             }

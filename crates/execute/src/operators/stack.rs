@@ -14,13 +14,13 @@ pub fn run(
 ) -> Flow {
     let demanded =
         |list: &[usize]| Vec::from_iter(demand.columns.iter().map(|&column| list[column]));
-    let selection = Projection::of(lists.iter().flat_map(|list| demanded(list)));
+    let projection = Projection::of(lists.iter().flat_map(|list| demanded(list)));
     let places = |list: &Vec<usize>| {
-        demanded(list).into_iter().map(|column| selection.place(column)).collect()
+        demanded(list).into_iter().map(|column| projection.place(column)).collect()
     };
     let lists: Vec<Vec<usize>> = lists.iter().map(places).collect();
     input(
-        Demand { columns: selection.columns(), keys: &PushedFilters::default(), ..demand },
+        Demand { columns: projection.columns(), filters: &PushedFilters::default(), ..demand },
         &|rows| lists.iter().try_for_each(|list| sink(&rows.project(list))),
     )
 }

@@ -28,30 +28,30 @@ const SAMPLED_ROWS: u64 = 1 << 10;
 
 /// Keys that keep just the rows that come first, up to some place in their order.
 pub struct TopNFilter {
-    pub keys: PushedFilters,
+    pub filters: PushedFilters,
     /// Whether they all have the same value in the column that they are ordered by.
     pub is_point: bool,
 }
 
-/// Ever wider narrowings of the rows of `tree`, of which the first `rows` by `key` are wanted.
+/// Ever wider narrowings of the rows of `node`, of which the first `rows` by `key` are wanted.
 pub fn top_n_filters(
     session: &Session<'_>,
-    tree: &Node,
+    node: &Node,
     key: SortKey,
     rows: u64,
     demand: Demand<'_>,
 ) -> Flow<Vec<TopNFilter>> {
     let is_free = demand.outer_keys.is_none()
         && !demand.is_batch
-        && demand.keys.top_n_threshold.is_none()
+        && demand.filters.top_n_threshold.is_none()
         && !key.nulls_first
-        && tree.columns[key.column].distinct >= 2.0;
-    let source = tree
+        && node.columns[key.column].distinct >= 2.0;
+    let source = node
         .triejoin_of(key.column)
         .filter(|(_, join, _)| is_free && !(join.atoms.len() > 1 && join.has_anchor()));
-    let Some((join, fetch, Some(kind))) = source
-        .and_then(|(_, join, term)| join.fetch(term).map(|fetch| (join, fetch, fetch.form())))
-    else {
+    let Some((join, fetch, Some(kind))) = source.and_then(|(_, join, term)| {
+        join.fetch(term).map(|fetch| (join, fetch, fetch.value_type()))
+    }) else {
         return Ok(Vec::new());
     };
     let is_large = |atom: &PhysicalAtom| {
@@ -61,7 +61,7 @@ pub fn top_n_filters(
         .atoms
         .iter()
         .any(is_large)
-        .then(|| cost(session, tree, demand.keys))
+        .then(|| cost(session, node, demand.filters))
         .transpose()?
         .filter(|&cost| cost > MIN_COST)
     else {
@@ -76,16 +76,16 @@ pub fn top_n_filters(
             && !kind.is_string()
             && bound.unsigned_abs() < i64::MAX as u64;
         found.extend(reach.map(|reach| TopNFilter {
-            keys: PushedFilters { top_n_threshold: Some(reach), ..demand.keys.clone() },
+            filters: PushedFilters { top_n_threshold: Some(reach), ..demand.filters.clone() },
             is_point,
         }));
     }
     if join.atoms.len() > 1
-        || tree.has(&|operator| matches!(operator, PhysicalOperator::HashJoin(_)))
+        || node.has(&|operator| matches!(operator, PhysicalOperator::HashJoin(_)))
     {
         let costs = found
             .iter()
-            .map(|narrowing| cost(session, tree, &narrowing.keys))
+            .map(|filter| cost(session, node, &filter.filters))
             .collect::<Flow<Vec<_>>>()?;
         found.truncate(costs.iter().take_while(|&&cost| cost <= JOIN_SHARE * whole).count());
     }

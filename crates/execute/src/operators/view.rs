@@ -31,7 +31,7 @@ pub fn run(
     };
     let is_kept = || session.lock(&session.kept_views[view]).map(|kept| kept.is_some());
     if session.schedule.timings[view] == Timing::Once
-        || demand.keys.domains.iter().any(is_lookup) && !is_kept()?
+        || demand.filters.domains.iter().any(is_lookup) && !is_kept()?
     {
         return input(demand, sink);
     }
@@ -51,23 +51,27 @@ pub fn keep(session: &Session<'_>, view: usize, input: &RowProducer<'_>) -> Flow
     }
     let root = &session.plan.views[view].root;
     let columns = Vec::from_iter(0..root.width());
-    let forms = root.forms(&columns);
+    let value_types = root.value_types(&columns);
     let kept = Mutex::new(KeptRows {
-        held: RowStore::new(&forms),
+        held: RowStore::new(&value_types),
         spilled: None,
-        grant: session.reservation(),
+        reservation: session.reservation(),
     });
     let add = |rows: &RowBatch<'_>| {
-        let KeptRows { held, spilled, grant } = &mut *kept.lock();
+        let KeptRows { held, spilled, reservation } = &mut *kept.lock();
         if let Some(spilled) = spilled {
             return spilled.extend(0, rows, 0..rows.len);
         }
         held.extend(rows, 0..rows.len);
         // It is held for the rest of the query, so it leaves the hash tables more.
-        if !grant.hold(held.bytes()) || 2 * held.bytes() > grant.room() {
+        if !reservation.hold(held.bytes()) || 2 * held.bytes() > reservation.room() {
             let space = session.space(session.budget.scratch.batch_bytes());
-            *spilled =
-                Some(SpilledRows::new(forms.clone(), 1, &space, session.context.memory.lease())?);
+            *spilled = Some(SpilledRows::new(
+                value_types.clone(),
+                1,
+                &space,
+                session.context.memory.lease(),
+            )?);
         }
         Ok(())
     };

@@ -102,13 +102,14 @@ impl<'p> AcyclicRule<'p> {
             .for_each(|variable| uses[variable.0] += 1);
         atoms.iter_mut().for_each(|atom| atom.variables.retain(|known| uses[known.1.0] > 1));
 
-        let mut tree = Self { join, atoms, variables, conditions, orders: Vec::new() };
+        let mut acyclic = Self { join, atoms, variables, conditions, orders: Vec::new() };
         let first = |place| {
-            tree.atoms.iter().position(|atom| atom.read.is_some_and(|read| read.0 == place))
+            acyclic.atoms.iter().position(|atom| atom.read.is_some_and(|read| read.0 == place))
         };
-        tree.orders =
-            (0..rule.reads.len()).map(|place| tree.order(first(place)?)).collect::<Option<_>>()?;
-        Some(tree).filter(|_| !join.atoms.iter().any(|atom| atom.awaits_filter))
+        acyclic.orders = (0..rule.reads.len())
+            .map(|place| acyclic.order(first(place)?))
+            .collect::<Option<_>>()?;
+        Some(acyclic).filter(|_| !join.atoms.iter().any(|atom| atom.awaits_filter))
     }
 
     /// Takes next an atom that binds nothing, or else the one with the most bound variables. Those then all

@@ -111,7 +111,7 @@ impl Bindings {
 struct ChainRun<'p> {
     chain: &'p Chain,
     session: &'p Session<'p>,
-    room: &'p RunMemory<'p>,
+    memory: &'p RunMemory<'p>,
     /// The runs of each link.
     runs: Vec<&'p [Arc<SortedRun>]>,
     allowance: AtomicI64,
@@ -124,7 +124,7 @@ impl Chain {
     pub fn run<'r>(
         &self,
         session: &Session<'_>,
-        room: &RunMemory<'_>,
+        memory: &RunMemory<'_>,
         new: &SortedRun,
         runs: impl Fn(&ChainLink) -> &'r [Arc<SortedRun>],
         sink: &(dyn Fn(&Bindings) -> Flow + Sync),
@@ -135,11 +135,12 @@ impl Chain {
         }
         let mut readable = new.len();
         for run in runs.iter().copied().flatten() {
-            readable += run.directory(room).map(|_| run.len())?;
+            readable += run.directory(memory).map(|_| run.len())?;
         }
         let allowance =
-            if new.form.keep == Keep::All { i64::MAX } else { ALLOWANCE * readable as i64 };
-        let pass = ChainRun { chain: self, session, room, runs, allowance: allowance.into(), sink };
+            if new.format.keep == Keep::All { i64::MAX } else { ALLOWANCE * readable as i64 };
+        let pass =
+            ChainRun { chain: self, session, memory, runs, allowance: allowance.into(), sink };
         let (columns, variables) = &self.start;
         let start = |rows: &RowBatch<'_>| {
             let mut columns = vec![Vec::new(); self.variables];
@@ -149,8 +150,8 @@ impl Chain {
             pass.extend(0, Bindings { columns, weights: rows.weights.to_vec(), len: rows.len })
         };
         session.parallel_ranges(new.len(), ROWS_PER_SHARE.min(pass.batch_rows()), &|rows| {
-            let words = &new.words()[rows.start * new.form.width..rows.end * new.form.width];
-            new.form.read(session.context.kernel, words, columns, start)
+            let words = &new.words()[rows.start * new.format.width..rows.end * new.format.width];
+            new.format.read(session.context.kernel, words, columns, start)
         })
     }
 }
@@ -165,7 +166,7 @@ impl ChainRun<'_> {
         let (session, Tests { valued, checks }) = (self.session, &self.chain.tests[passed]);
         session.context.work.fetch_add(rows.len as u64, Relaxed);
         for (variable, null) in
-            valued.iter().filter_map(|variable| Some((variable, session.universe.null()?)))
+            valued.iter().filter_map(|variable| Some((variable, session.dictionary.null()?)))
         {
             rows.keep(&Vec::from_iter(
                 (0..rows.len).filter(|&row| rows.columns[variable.0][row] != null),
@@ -187,10 +188,10 @@ impl ChainRun<'_> {
         session.check()?;
         let keys = Vec::from_iter(link.key.iter().map(|variable| &rows.columns[variable.0][..]));
         let find = |run: &SortedRun| {
-            Flow::Ok(run.directory(self.room)?.find(
+            Flow::Ok(run.directory(self.memory)?.find(
                 session.context.kernel,
                 run.words(),
-                run.form.width,
+                run.format.width,
                 &keys,
             ))
         };
@@ -240,7 +241,7 @@ impl ChainRun<'_> {
         run: &SortedRun,
         theirs: &[u32],
     ) -> Flow {
-        let (link, words, width) = (&self.chain.links[passed], run.words(), run.form.width);
+        let (link, words, width) = (&self.chain.links[passed], run.words(), run.format.width);
         let mut columns = vec![Vec::new(); self.chain.variables];
         for &Variable(variable) in &link.carries {
             let codes = &rows.columns[variable][..];

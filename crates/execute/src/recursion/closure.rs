@@ -82,7 +82,7 @@ impl<'g> ClosureGraph<'g> {
         reporter: Reporter<'g>,
     ) -> Flow<Option<Self>> {
         let has_codes = |view: usize| {
-            session.plan.views[view].root.columns.iter().all(|column| column.form.is_none())
+            session.plan.views[view].root.columns.iter().all(|column| column.value_type.is_none())
         };
         let Some(walk) = recursion.closure.filter(|walk| {
             let root = &session.plan.views[walk.view].root;
@@ -103,31 +103,31 @@ impl<'g> ClosureGraph<'g> {
         evaluate: Evaluate,
         reporter: Reporter<'g>,
     ) -> Flow<Self> {
-        let (width, kernel, room) =
+        let (width, kernel, memory) =
             (recursion.members[0].width, session.context.kernel, session.run_memory());
         let (first, steps, values) = Default::default();
         let reached =
             Mutex::new(ReachedSet { first, steps, values, lease: session.context.memory.lease() });
         let columns = Vec::from_iter((0..width).filter(|&other| other != column).chain([column]));
-        let (form, mut values) = (
+        let (format, mut values) = (
             RowFormat::new(width, Keep::Distinct, false),
             GrowingRelation::new(RowFormat::new(1, Keep::Distinct, false)),
         );
         let bytes = session.budget.stage / 8;
-        let mut fresh = values.unknown((session, &room), bytes, |ends| {
+        let mut fresh = values.unknown((session, &memory), bytes, |ends| {
             recursion.rules().filter(|rule| rule.reads.is_empty()).try_for_each(|rule| {
                 let root = &session.plan.views[rule.view].root;
                 let input =
                     |demand: Demand<'_>, sink: &RowSink<'_>| evaluate(session, root, demand, sink);
                 assign_codes(
                     session,
-                    &root.forms(&columns),
+                    &root.value_types(&columns),
                     &input,
                     Demand::of(&columns, &PushedFilters::default()),
                     &|rows| {
                         ends(&rows.project(&[width - 1]))?;
                         let reached = &mut *reached.lock();
-                        form.write(kernel, rows, &mut reached.first);
+                        format.write(kernel, rows, &mut reached.first);
                         reached.check(session)
                     },
                 )
@@ -140,9 +140,9 @@ impl<'g> ClosureGraph<'g> {
             reporter.report(round, rows);
             let codes = as_codes(frontier.words());
             reached.lock().values.extend_from_slice(codes);
-            values.age((usize::MAX, 0), &room)?;
-            values.add(Some(frontier.clone()), &room);
-            fresh = values.unknown((session, &room), bytes, |ends| {
+            values.age((usize::MAX, 0), &memory)?;
+            values.add(Some(frontier.clone()), &memory);
+            fresh = values.unknown((session, &memory), bytes, |ends| {
                 steps.run(codes, &|rows| {
                     ends(&rows.project(&[1]))?;
                     let reached = &mut *reached.lock();

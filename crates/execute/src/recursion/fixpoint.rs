@@ -44,7 +44,7 @@ struct Rounds<'r> {
     session: &'r Session<'r>,
     evaluate: Evaluate,
     recursion: &'r Recursion,
-    room: RunMemory<'r>,
+    memory: RunMemory<'r>,
     members: Vec<GrowingRelation>,
     /// Those of each rule that has any, by its view.
     chains: BTreeMap<usize, Chains<'r>>,
@@ -60,20 +60,20 @@ struct Rounds<'r> {
     derived: AtomicU64,
 }
 
-/// Passes on the rows of `tree`, which is a fixpoint or a round. Those of a recursion that has not
+/// Passes on the rows of `node`, which is a fixpoint or a round. Those of a recursion that has not
 /// ended come as they are found, so a limit can stop it.
 pub fn run(
     session: &Session<'_>,
-    tree: &Node,
+    node: &Node,
     evaluate: Evaluate,
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let uncounted = |rows: &RowBatch<'_>| sink(&rows.once_each());
+    let unweighted = |rows: &RowBatch<'_>| sink(&rows.once_each());
     let pass = |run: &SortedRun| {
-        session.read_run(run, demand.columns, if demand.weighted { sink } else { &uncounted })
+        session.read_run(run, demand.columns, if demand.weighted { sink } else { &unweighted })
     };
-    match &tree.operator {
+    match &node.operator {
         PhysicalOperator::Fixpoint(recursion, member)
             if recursion.members[*member].keep.best().is_none() =>
         {
@@ -95,13 +95,13 @@ pub fn run(
                     .run(&|producer, run| if producer == *member { pass(run) } else { Ok(()) }),
             }
         }
-        _ => pass(&*whole(session, tree, evaluate)?),
+        _ => pass(&*whole(session, node, evaluate)?),
     }
 }
 
-/// The trie of `tree`, which is a fixpoint or a round.
-pub fn trie(session: &Session<'_>, tree: &Node, evaluate: Evaluate) -> Flow<Arc<TemporaryTrie>> {
-    whole(session, tree, evaluate)?.trie(&session.run_memory())
+/// The trie of `node`, which is a fixpoint or a round.
+pub fn trie(session: &Session<'_>, node: &Node, evaluate: Evaluate) -> Flow<Arc<TemporaryTrie>> {
+    whole(session, node, evaluate)?.trie(&session.run_memory())
 }
 
 /// Runs `recursion` to its end, unless that has been done.
@@ -113,18 +113,18 @@ pub fn run_to_end(session: &Session<'_>, recursion: &Recursion, evaluate: Evalua
     let Some(graph) = rounds.graph()? else { return rounds.run(&|_, _| Ok(())) };
     let closure =
         GrowingRelation::new(RowFormat::new(recursion.members[0].width, Keep::Distinct, true));
-    let (room, history) = (session.run_memory(), &mut rounds.history);
+    let (memory, history) = (session.run_memory(), &mut rounds.history);
     // The graph has the stage, so the sort takes half of the memory for runs.
-    let run = closure.unknown((session, &room), session.budget.stage / 2, |sink| {
-        graph.search(session, &closure.form.columns, history, sink)
+    let run = closure.unknown((session, &memory), session.budget.stage / 2, |sink| {
+        graph.search(session, &closure.format.columns, history, sink)
     })?;
     session.recursions.ended.lock().insert(recursion.id, vec![Vec::from_iter(run)]);
     Ok(())
 }
 
 /// All the rows of a fixpoint or a round, as one run.
-fn whole(session: &Session<'_>, tree: &Node, evaluate: Evaluate) -> Flow<Arc<SortedRun>> {
-    let (recursion, member) = match &tree.operator {
+fn whole(session: &Session<'_>, node: &Node, evaluate: Evaluate) -> Flow<Arc<SortedRun>> {
+    let (recursion, member) = match &node.operator {
         PhysicalOperator::Fixpoint(recursion, member) => (recursion, *member),
         PhysicalOperator::Round(round) => {
             return Ok(session.recursions.slots.lock()[&round.slot].clone());
@@ -132,15 +132,15 @@ fn whole(session: &Session<'_>, tree: &Node, evaluate: Evaluate) -> Flow<Arc<Sor
         _ => unreachable!("only a recursion has runs"),
     };
     run_to_end(session, recursion, evaluate)?;
-    let (room, mut ended) = (session.run_memory(), session.lock(&session.recursions.ended)?);
+    let (memory, mut ended) = (session.run_memory(), session.lock(&session.recursions.ended)?);
     let runs = &mut ended.entry(recursion.id).or_default()[member];
     let last = match (runs.pop(), &recursion.members[member]) {
         (Some(last), _) => last,
         (None, empty) => {
-            SortedRun::of(&RowFormat::new(empty.width, empty.keep, true), Vec::new(), &[], &room)?
+            SortedRun::of(&RowFormat::new(empty.width, empty.keep, true), Vec::new(), &[], &memory)?
         }
     };
-    run::push(runs, last, (1, 0), &room)?;
+    run::push(runs, last, (1, 0), &memory)?;
     Ok(runs[0].clone())
 }
 
@@ -162,7 +162,7 @@ impl<'r> Rounds<'r> {
             session,
             evaluate,
             recursion,
-            room: session.run_memory(),
+            memory: session.run_memory(),
             members: Vec::new(),
 
             chains: BTreeMap::new(),
@@ -186,8 +186,8 @@ impl<'r> Rounds<'r> {
         let (plan, may_chain) =
             (self.session.plan, self.session.context.strategy == Strategy::Auto);
         for rule in self.recursion.rules() {
-            if let Some(tree) = AcyclicRule::of(plan, rule).filter(|_| may_chain) {
-                trees.push((rule.view, tree));
+            if let Some(acyclic) = AcyclicRule::of(plan, rule).filter(|_| may_chain) {
+                trees.push((rule.view, acyclic));
                 continue;
             }
             let joins = plan.views[rule.view].root.triejoins();
@@ -206,8 +206,8 @@ impl<'r> Rounds<'r> {
                 GrowingRelation::new(RowFormat::new(member.width, member.keep, joined > 0))
             })
             .collect();
-        for (view, tree) in trees {
-            self.chains.insert(view, self.lookups.add(&tree, &self.members)?);
+        for (view, acyclic) in trees {
+            self.chains.insert(view, self.lookups.add(&acyclic, &self.members)?);
             self.history.chained.push(view);
         }
         Ok(())
@@ -218,17 +218,17 @@ impl<'r> Rounds<'r> {
         self.start()?;
         loop {
             self.session.check()?;
-            let (round, made) = (self.history.rounds, self.session.universe.made_bytes());
+            let (round, made) = (self.history.rounds, self.session.dictionary.made_bytes());
             let is_first = round == 0;
             self.session.recursions.rounds.fetch_add(1, Relaxed);
             let new = self.new_rows(is_first)?;
 
-            let (made, mut bytes) = (self.session.universe.made_bytes() - made, 0u64);
+            let (made, mut bytes) = (self.session.dictionary.made_bytes() - made, 0u64);
             for (member, new) in new.iter().enumerate() {
                 let rows = new.as_deref().map_or(0, SortedRun::copies);
                 self.history.add(member, round, rows);
                 bytes = bytes.saturating_add(
-                    rows.saturating_mul(4 * self.members[member].form.width as u64),
+                    rows.saturating_mul(4 * self.members[member].format.width as u64),
                 );
                 new.iter().try_for_each(|run| take(member, run))?;
             }
@@ -238,7 +238,7 @@ impl<'r> Rounds<'r> {
                 return Ok(());
             }
             // Sets of the values that there are cannot grow for ever.
-            if !is_first && (made > 0 || self.members[0].form.keep == Keep::All) {
+            if !is_first && (made > 0 || self.members[0].format.keep == Keep::All) {
                 self.spent = self.spent.saturating_add(bytes.saturating_add(made).max(ROUND_BYTES));
             }
             let rows =
@@ -266,7 +266,8 @@ impl<'r> Rounds<'r> {
         };
         // Merging a member's old rows, encoding its new ones and feeding the tables are each a task for one thread.
         let (lookups, caller) = (Mutex::new(Some(&mut self.lookups)), std::thread::current().id());
-        let (room, members) = (&self.room, Mutex::new(self.members.iter_mut().zip(&self.joined)));
+        let (memory, members) =
+            (&self.memory, Mutex::new(self.members.iter_mut().zip(&self.joined)));
         let fresh = new
             .iter()
             .zip(&self.joined)
@@ -279,14 +280,15 @@ impl<'r> Rounds<'r> {
                     .try_for_each(|lookups| lookups.advance(new))?;
             }
             for (member, &joined) in std::iter::from_fn(|| members.lock().next()) {
-                member.age((most_runs, 0), room)?;
+                member.age((most_runs, 0), memory)?;
                 member
                     .runs
                     .iter()
                     .filter(|_| joined > 1)
-                    .try_for_each(|run| run.trie(room).map(drop))?;
+                    .try_for_each(|run| run.trie(memory).map(drop))?;
             }
-            std::iter::from_fn(|| fresh.lock().next()).try_for_each(|run| run.trie(room).map(drop))
+            std::iter::from_fn(|| fresh.lock().next())
+                .try_for_each(|run| run.trie(memory).map(drop))
         };
         let has_tasks = new.len() > 1 || self.joined[0] > 0 || !self.chains.is_empty();
         if has_tasks && rows >= MIN_ROWS_FOR_TASK {
@@ -297,7 +299,7 @@ impl<'r> Rounds<'r> {
         self.members
             .iter_mut()
             .zip(new)
-            .for_each(|(member, new)| member.add(new.clone(), &self.room));
+            .for_each(|(member, new)| member.add(new.clone(), &self.memory));
         Ok(())
     }
 
@@ -319,10 +321,10 @@ impl<'r> Rounds<'r> {
     fn new_rows(&self, is_first: bool) -> Flow<Vec<Option<Arc<SortedRun>>>> {
         let (session, bytes) = (self.session, self.session.budget.stage / self.members.len());
         let collectors = Vec::from_iter(
-            self.members.iter().map(|member| member.collector((session, &self.room), bytes)),
+            self.members.iter().map(|member| member.collector((session, &self.memory), bytes)),
         );
         let apply = |(member, rule): (usize, &Rule)| {
-            self.apply(rule, &self.members[member].form, &|rows| collectors[member].add(rows))
+            self.apply(rule, &self.members[member].format, &|rows| collectors[member].add(rows))
         };
         let mut tasks = Vec::new();
         for (member, Member { rules, .. }) in self.recursion.members.iter().enumerate() {
@@ -354,7 +356,7 @@ impl<'r> Rounds<'r> {
         let has_tries =
             |join: &Triejoin| join.atoms.iter().filter_map(PhysicalAtom::view).all(has_trie);
         rows >= MIN_ROWS_FOR_TASK
-            && root.columns.iter().all(|column| column.form.is_none())
+            && root.columns.iter().all(|column| column.value_type.is_none())
             && match self.chains.contains_key(&rule.view) {
                 true => rows <= MAX_ROWS_FOR_TASK,
                 false => root.triejoin().is_some_and(has_tries),
@@ -362,13 +364,13 @@ impl<'r> Rounds<'r> {
     }
 
     /// Passes all that a rule gives in this round to `sink`.
-    fn apply(&self, rule: &Rule, form: &RowFormat, sink: &RowSink<'_>) -> Flow {
+    fn apply(&self, rule: &Rule, format: &RowFormat, sink: &RowSink<'_>) -> Flow {
         let root = &self.session.plan.views[rule.view].root;
         if let Some(chains) = self.chains.get(&rule.view) {
             let rows = |demand: Demand<'_>, sink: &RowSink<'_>| {
                 self.lookups.evaluate(root, chains, &self.members, demand, sink)
             };
-            match self.derive(rule, &rows, form, sink) {
+            match self.derive(rule, &rows, format, sink) {
                 Err(Stop::Enough) => self.given_up.lock().push(rule.view),
                 flow => return flow,
             }
@@ -376,7 +378,7 @@ impl<'r> Rounds<'r> {
         let rows = |demand: Demand<'_>, sink: &RowSink<'_>| {
             (self.evaluate)(self.session, root, demand, sink)
         };
-        let run = || self.derive(rule, &rows, form, sink);
+        let run = || self.derive(rule, &rows, format, sink);
         match rule.reads.len() {
             0 => run(),
             count => (0..count).try_for_each(|newest| self.bind(&rule.reads, newest, 0, &run)),
@@ -402,28 +404,28 @@ impl<'r> Rounds<'r> {
         })
     }
 
-    /// Passes the rows of a rule, which `input` runs, to `sink` as codes, in the columns of their `form`.
+    /// Passes the rows of a rule, which `input` runs, to `sink` as codes, in the columns of their `format`.
     fn derive(
         &self,
         rule: &Rule,
         input: &RowProducer<'_>,
-        form: &RowFormat,
+        format: &RowFormat,
         sink: &RowSink<'_>,
     ) -> Flow {
-        let (keys, counted) = (PushedFilters::default(), form.keep == Keep::All);
-        let forms = self.session.plan.views[rule.view].root.forms(&form.columns);
-        let demand = Demand { weighted: counted, ..Demand::of(&form.columns, &keys) };
-        if rule.reads.is_empty() || !counted && forms.iter().all(Option::is_none) {
-            return assign_codes(self.session, &forms, input, demand, sink);
+        let (filters, weighted) = (PushedFilters::default(), format.keep == Keep::All);
+        let value_types = self.session.plan.views[rule.view].root.value_types(&format.columns);
+        let demand = Demand { weighted, ..Demand::of(&format.columns, &filters) };
+        if rule.reads.is_empty() || !weighted && value_types.iter().all(Option::is_none) {
+            return assign_codes(self.session, &value_types, input, demand, sink);
         }
         // One round can be endless too.
         let watched = |demand: Demand<'_>, sink: &RowSink<'_>| {
             input(demand, &|rows| {
                 let strings: usize = (0..rows.len).map(|row| rows.string_bytes(row)).sum();
-                self.check_limit((strings + size_of::<u32>() * form.width * rows.len) as u64)
+                self.check_limit((strings + size_of::<u32>() * format.width * rows.len) as u64)
                     .and_then(|()| sink(rows))
             })
         };
-        assign_codes(self.session, &forms, &watched, demand, sink)
+        assign_codes(self.session, &value_types, &watched, demand, sink)
     }
 }

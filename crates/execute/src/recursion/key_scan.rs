@@ -32,7 +32,7 @@ pub struct KeyScan<'p> {
     node: Node,
     columns: Vec<usize>,
     /// Whether it matters how often each row comes.
-    counted: bool,
+    weighted: bool,
     scan: Option<BoxScan>,
 }
 
@@ -52,10 +52,10 @@ impl<'p> KeyScan<'p> {
         session: &'p Session<'p>,
         node: Node,
         evaluate: Evaluate,
-        counted: bool,
+        weighted: bool,
     ) -> Flow<Self> {
-        let scan = BoxScan::of(session, &node, counted)?;
-        Ok(Self { session, evaluate, columns: (0..node.width()).collect(), node, counted, scan })
+        let scan = BoxScan::of(session, &node, weighted)?;
+        Ok(Self { session, evaluate, columns: (0..node.width()).collect(), node, weighted, scan })
     }
 
     /// Passes just the rows that start with one of some ascending `keys` to `sink`.
@@ -79,8 +79,9 @@ impl<'p> KeyScan<'p> {
                 sink,
             )
         };
-        let keys = PushedFilters { domains: vec![(0, domain.clone())], ..PushedFilters::default() };
-        let demand = Demand { weighted: self.counted, ..Demand::of(&self.columns, &keys) };
+        let filters =
+            PushedFilters { domains: vec![(0, domain.clone())], ..PushedFilters::default() };
+        let demand = Demand { weighted: self.weighted, ..Demand::of(&self.columns, &filters) };
         (self.evaluate)(
             session,
             &self.node,
@@ -91,7 +92,7 @@ impl<'p> KeyScan<'p> {
 }
 
 impl BoxScan {
-    fn of(session: &Session<'_>, node: &Node, counted: bool) -> Flow<Option<Self>> {
+    fn of(session: &Session<'_>, node: &Node, weighted: bool) -> Flow<Option<Self>> {
         let Some(join) = node.triejoin().filter(|join| join.fetched.is_empty()) else {
             return Ok(None);
         };
@@ -111,7 +112,7 @@ impl BoxScan {
             .any(|(column, &term)| column_of(term).is_some_and(|first| first < column));
         let (Some(record), Some(columns), Some(valued)) = (
             atom.record().filter(|record| {
-                atom.is_positive() && !has_repeats && !(counted && record.copies.is_some())
+                atom.is_positive() && !has_repeats && !(weighted && record.copies.is_some())
             }),
             join.head.iter().copied().map(column_of).collect(),
             join.conditions.iter().map(valued).collect(),
@@ -124,7 +125,7 @@ impl BoxScan {
     }
 
     fn run(&self, session: &Session<'_>, keys: &[Code], sink: &RowSink<'_>) -> Flow {
-        let (context, key, null) = (&session.context, self.columns[0], session.universe.null());
+        let (context, key, null) = (&session.context, self.columns[0], session.dictionary.null());
         let (mut leaves, mut out) =
             (LeafScan::new(context.kernel, self.spans.len()), vec![Vec::new(); self.columns.len()]);
         let spans = self.spans.iter().enumerate().map(|(column, &span)| match keys {

@@ -25,7 +25,7 @@ use crate::session::Session;
 
 pub struct Lookups<'l> {
     session: &'l Session<'l>,
-    room: RunMemory<'l>,
+    memory: RunMemory<'l>,
     evaluate: Evaluate,
     tables: Vec<LookupTable<'l>>,
     frontiers: Vec<ReachedValues>,
@@ -70,7 +70,7 @@ impl<'l> Lookups<'l> {
     pub fn new(session: &'l Session<'l>, evaluate: Evaluate) -> Self {
         Self {
             session,
-            room: session.run_memory(),
+            memory: session.run_memory(),
             evaluate,
             tables: Vec::new(),
             frontiers: Vec::new(),
@@ -80,59 +80,61 @@ impl<'l> Lookups<'l> {
     /// Makes the chains of a rule, and empty tables for them.
     pub fn add<'p>(
         &mut self,
-        tree: &AcyclicRule<'p>,
+        acyclic: &AcyclicRule<'p>,
         members: &[GrowingRelation],
     ) -> Flow<Chains<'p>> {
         let (first_table, mut shared) = (self.tables.len(), Vec::new());
-        let chains = tree
+        let chains = acyclic
             .orders
             .iter()
-            .map(|order| self.chain(tree, order, members, &mut shared))
+            .map(|order| self.chain(acyclic, order, members, &mut shared))
             .collect::<Flow<_>>()?;
-        Ok(Chains { head: &tree.join.head, chains, tables: first_table..self.tables.len() })
+        Ok(Chains { head: &acyclic.join.head, chains, tables: first_table..self.tables.len() })
     }
 
     /// The chain that visits the atoms in this `order`. `shared` has the atom, the key and the table of earlier probes.
     fn chain(
         &mut self,
-        tree: &AcyclicRule<'_>,
+        acyclic: &AcyclicRule<'_>,
         order: &[Visit],
         members: &[GrowingRelation],
         shared: &mut Vec<(usize, Vec<Variable>, usize)>,
     ) -> Flow<(usize, Chain)> {
         let (newest, member) =
-            tree.atoms[order[0].atom].read.expect("a chain starts at a recursive atom");
+            acyclic.atoms[order[0].atom].read.expect("a chain starts at a recursive atom");
         let mut links: Vec<ChainLink> = Vec::new();
         for Visit { atom, key, parent } in &order[1..] {
             let (read, is_negated) =
-                (tree.atoms[*atom].read, !tree.join.atoms[*atom].is_positive());
-            let fresh = tree.atoms[*atom].variables.iter().filter(|known| !key.contains(&known.1));
+                (acyclic.atoms[*atom].read, !acyclic.join.atoms[*atom].is_positive());
+            let fresh =
+                acyclic.atoms[*atom].variables.iter().filter(|known| !key.contains(&known.1));
             let variables =
                 Vec::from_iter(key.iter().copied().chain(fresh.clone().map(|known| known.1)));
             let mut binds = Vec::from_iter(variables.iter().copied().enumerate().skip(key.len()));
-            let is_counted = members[member].form.keep == Keep::All && !is_negated;
+            let is_counted = members[member].format.keep == Keep::All && !is_negated;
             let mut add_table = |feed| {
-                let form = RowFormat::new(
+                let format = RowFormat::new(
                     variables.len(),
                     if is_counted { Keep::All } else { Keep::Distinct },
                     false,
                 );
                 self.tables.push(LookupTable {
-                    rows: GrowingRelation::new(form),
+                    rows: GrowingRelation::new(format),
                     variables: variables.clone(),
                     feed,
                 });
                 self.tables.len() - 1
             };
-            let source = match read.map(|(_, member)| (member, &members[member].form)) {
-                Some((member, form))
-                    if !form.is_woven
-                        && key.iter().zip(&form.columns).all(|(&variable, &column)| {
-                            tree.atoms[*atom].column_of(variable) == Some(column)
+            let source = match read.map(|(_, member)| (member, &members[member].format)) {
+                Some((member, format))
+                    if !format.is_woven
+                        && key.iter().zip(&format.columns).all(|(&variable, &column)| {
+                            acyclic.atoms[*atom].column_of(variable) == Some(column)
                         }) =>
                 {
-                    let place =
-                        |column| form.columns.iter().take_while(|&&other| other != column).count();
+                    let place = |column| {
+                        format.columns.iter().take_while(|&&other| other != column).count()
+                    };
                     binds = fresh.map(|&(column, variable)| (place(column), variable)).collect();
                     LinkSource::Member(member)
                 }
@@ -146,15 +148,15 @@ impl<'l> Lookups<'l> {
                         Some(table) => table,
                         None => {
                             let scan =
-                                tree.scan(*atom, &variables, self.session.recursions.fresh_id());
+                                acyclic.scan(*atom, &variables, self.session.recursions.fresh_id());
                             add_table(LookupSource::Probe(
                                 KeyScan::new(self.session, scan, self.evaluate, is_counted)?.into(),
                             ))
                         }
                     };
                     shared.push((*atom, key.clone(), table));
-                    let asker = match tree.atoms[*parent].read {
-                        Some((_, member)) => tree.atoms[*parent]
+                    let asker = match acyclic.atoms[*parent].read {
+                        Some((_, member)) => acyclic.atoms[*parent]
                             .column_of(key[0])
                             .map(|column| (LinkSource::Member(member), column)),
                         None => order[1..]
@@ -188,31 +190,33 @@ impl<'l> Lookups<'l> {
         }
         for (visit, link) in order[1..].iter().zip(&links) {
             if let (Some((_, member)), LinkSource::Table(table)) =
-                (tree.atoms[visit.atom].read, link.source)
+                (acyclic.atoms[visit.atom].read, link.source)
             {
                 let later = order[1..].iter().zip(&links).filter(|(other, _)| {
-                    other.parent == visit.atom && tree.atoms[other.atom].read.is_none()
+                    other.parent == visit.atom && acyclic.atoms[other.atom].read.is_none()
                 });
                 let tests = later
                     .map(|(_, link)| ChainLink { binds: Vec::new(), ..link.clone() })
                     .collect();
-                self.tables[table].feed =
-                    LookupSource::Member(member, self.finish(tree, visit.atom, tests, Vec::new()));
+                self.tables[table].feed = LookupSource::Member(
+                    member,
+                    self.finish(acyclic, visit.atom, tests, Vec::new()),
+                );
             }
         }
-        Ok((member, self.finish(tree, order[0].atom, links, tree.conditions.clone())))
+        Ok((member, self.finish(acyclic, order[0].atom, links, acyclic.conditions.clone())))
     }
 
     /// The chain from the `first` atom through some `links`, which tests each condition as soon as it can.
     fn finish(
         &self,
-        tree: &AcyclicRule<'_>,
+        acyclic: &AcyclicRule<'_>,
         first: usize,
         mut links: Vec<ChainLink>,
         mut conditions: Vec<Condition>,
     ) -> Chain {
         let start: (Vec<usize>, Vec<Variable>) =
-            tree.atoms[first].variables.iter().copied().unzip();
+            acyclic.atoms[first].variables.iter().copied().unzip();
         let (mut bound, mut tests) = (start.1.clone(), Vec::new());
         for passed in 0..=links.len() {
             let is_due = |condition: &mut Condition| {
@@ -223,7 +227,7 @@ impl<'l> Lookups<'l> {
             tests.push(Tests::new(self.session, conditions.extract_if(.., is_due).collect()));
             let Some((link, later)) = links[passed..].split_first_mut() else { break };
             let is_needed = |variable: &Variable| {
-                tree.join.head.contains(&Term::Variable(*variable))
+                acyclic.join.head.contains(&Term::Variable(*variable))
                     || later.iter().any(|later| later.key.contains(variable))
                     || conditions
                         .iter()
@@ -232,7 +236,7 @@ impl<'l> Lookups<'l> {
             link.carries = bound.iter().copied().filter(is_needed).collect();
             bound.extend(link.binds.iter().map(|bind| bind.1));
         }
-        Chain { variables: tree.variables, start, links, tests }
+        Chain { variables: acyclic.variables, start, links, tests }
     }
 
     /// Has a `table` asked for each value of a `column`.
@@ -250,7 +254,7 @@ impl<'l> Lookups<'l> {
     pub fn remove(&mut self, chains: &Chains<'_>) {
         for table in &mut self.tables[chains.tables.clone()] {
             (table.rows, table.feed) =
-                (GrowingRelation::new(table.rows.form.clone()), LookupSource::Nothing);
+                (GrowingRelation::new(table.rows.format.clone()), LookupSource::Nothing);
         }
         self.frontiers
             .iter_mut()
@@ -263,7 +267,7 @@ impl<'l> Lookups<'l> {
         if self.tables.is_empty() {
             return Ok(());
         }
-        let (session, room) = (self.session, &self.session.run_memory());
+        let (session, memory) = (self.session, &self.session.run_memory());
         let sought = new.iter().flatten().map(|run| run.len()).max().unwrap_or(0);
         for (member, run) in new.iter().enumerate() {
             run.iter().try_for_each(|run| self.reach(LinkSource::Member(member), run, sought))?;
@@ -285,20 +289,20 @@ impl<'l> Lookups<'l> {
                     ))
                 };
                 new[*member].iter().try_for_each(|run| {
-                    chain.run(session, room, run, |link| self.runs(link, &[]), &pass)
+                    chain.run(session, memory, run, |link| self.runs(link, &[]), &pass)
                 })
             };
-            let fresh = rows.unknown((session, room), session.budget.stage, fill)?;
+            let fresh = rows.unknown((session, memory), session.budget.stage, fill)?;
             let rows = &mut self.tables[index].rows;
-            rows.age((usize::MAX, sought), room)?;
-            rows.add(fresh, room);
+            rows.age((usize::MAX, sought), memory)?;
+            rows.add(fresh, memory);
         }
         Ok(())
     }
 
     /// Asks the tables for the values that a `source` has for the first time in this `run`, and so on for what they give.
     fn reach(&mut self, source: LinkSource, run: &SortedRun, sought: usize) -> Flow {
-        let (session, room, bytes) =
+        let (session, memory, bytes) =
             (self.session, &self.session.run_memory(), self.session.budget.stage);
         for index in 0..self.frontiers.len() {
             let ReachedValues { column: (from, column), values, tables } =
@@ -309,9 +313,9 @@ impl<'l> Lookups<'l> {
             let fill = |sink: &RowSink<'_>| {
                 session.read_run(run, &[*column], &|rows| sink(&rows.once_each()))
             };
-            let Some(keys) = values.unknown((session, room), bytes, fill)? else { continue };
-            values.add(Some(keys.clone()), room);
-            values.age((usize::MAX, 0), room)?;
+            let Some(keys) = values.unknown((session, memory), bytes, fill)? else { continue };
+            values.add(Some(keys.clone()), memory);
+            values.age((usize::MAX, 0), memory)?;
             for table in tables.clone() {
                 let LookupTable { rows, feed: LookupSource::Probe(probe), .. } =
                     &mut self.tables[table]
@@ -319,9 +323,9 @@ impl<'l> Lookups<'l> {
                     continue;
                 };
                 let fill = |sink: &RowSink<'_>| probe.run(as_codes(keys.words()), sink);
-                let Some(fresh) = rows.unknown((session, room), bytes, fill)? else { continue };
-                rows.add(Some(fresh.clone()), room);
-                rows.age((usize::MAX, sought), room)?;
+                let Some(fresh) = rows.unknown((session, memory), bytes, fill)? else { continue };
+                rows.add(Some(fresh.clone()), memory);
+                rows.age((usize::MAX, sought), memory)?;
                 self.reach(LinkSource::Table(table), &fresh, sought)?;
             }
         }
@@ -386,7 +390,7 @@ impl<'l> Lookups<'l> {
                     .iter()
                     .filter_map(|(member, chain)| Some((members[*member].newest()?, chain)));
                 due.try_for_each(|(new, chain)| {
-                    chain.run(session, &self.room, new, |link| self.runs(link, members), &pass)
+                    chain.run(session, &self.memory, new, |link| self.runs(link, members), &pass)
                 })
             }
         })

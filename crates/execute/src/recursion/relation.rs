@@ -27,7 +27,7 @@ const CELLS_PER_ROW: u64 = 256;
 const MIN_ROWS_TO_MARK: usize = 16;
 
 pub struct GrowingRelation {
-    pub form: Arc<RowFormat>,
+    pub format: Arc<RowFormat>,
     /// Oldest first. None is empty.
     pub runs: Vec<Arc<SortedRun>>,
     /// Whether the last of them has the rows of the last round.
@@ -41,7 +41,7 @@ pub struct GrowingRelation {
 pub struct RoundCollector<'c> {
     relation: &'c GrowingRelation,
     session: &'c Session<'c>,
-    room: &'c RunMemory<'c>,
+    memory: &'c RunMemory<'c>,
     /// A buffer is sorted once it has this many words.
     most_words: usize,
     /// Those that no thread is filling.
@@ -59,9 +59,9 @@ struct SeenBitmap {
 }
 
 impl GrowingRelation {
-    pub fn new(form: Arc<RowFormat>) -> Self {
-        let unmarked = Mutex::new((vec![Span::EMPTY; form.columns.len()], 0));
-        Self { form, runs: Vec::new(), has_new: false, seen: None, unmarked }
+    pub fn new(format: Arc<RowFormat>) -> Self {
+        let unmarked = Mutex::new((vec![Span::EMPTY; format.columns.len()], 0));
+        Self { format, runs: Vec::new(), has_new: false, seen: None, unmarked }
     }
 
     /// The rows of the last round, if it had any.
@@ -74,15 +74,15 @@ impl GrowingRelation {
     }
 
     /// Lets the rows of the last round be old ones. `merging` is as for [`run::push`].
-    pub fn age(&mut self, merging: (usize, usize), room: &RunMemory<'_>) -> Flow {
+    pub fn age(&mut self, merging: (usize, usize), memory: &RunMemory<'_>) -> Flow {
         let has_new = std::mem::take(&mut self.has_new);
         self.runs
             .pop_if(|_| has_new)
-            .map_or(Ok(()), |last| run::push(&mut self.runs, last, merging, room))
+            .map_or(Ok(()), |last| run::push(&mut self.runs, last, merging, memory))
     }
 
     /// Takes the `new` rows of a round, once it has aged.
-    pub fn add(&mut self, new: Option<Arc<SortedRun>>, room: &RunMemory<'_>) {
+    pub fn add(&mut self, new: Option<Arc<SortedRun>>, memory: &RunMemory<'_>) {
         self.has_new = new.is_some();
         self.runs.extend(new);
         let (sides, rows) = self.unmarked.get_mut();
@@ -91,13 +91,13 @@ impl GrowingRelation {
             && cells
                 <= rows
                     .saturating_mul(CELLS_PER_ROW)
-                    .min(8 * room.offer() as u64)
+                    .min(8 * memory.offer() as u64)
                     .min(u32::MAX.into())
         {
             let bits = Vec::from_iter((0..cells.div_ceil(32)).map(|_| AtomicU32::new(0)));
             self.seen = Some(SeenBitmap {
                 sides: sides.clone(),
-                _held: room.take(size_of_val(&bits[..])),
+                _held: memory.take(size_of_val(&bits[..])),
                 bits,
             });
             *rows = 0;
@@ -107,7 +107,7 @@ impl GrowingRelation {
     /// Starts on the rows of a round, which are sorted in this many `bytes`.
     pub fn collector<'c>(
         &'c self,
-        (session, room): (&'c Session<'c>, &'c RunMemory<'c>),
+        (session, memory): (&'c Session<'c>, &'c RunMemory<'c>),
         bytes: usize,
     ) -> RoundCollector<'c> {
         // A buffer may have twice the room that it needs, and its sort takes as much as it has.
@@ -116,7 +116,7 @@ impl GrowingRelation {
         RoundCollector {
             relation: self,
             session,
-            room,
+            memory,
             most_words,
             buffers: Mutex::default(),
             parts: Mutex::default(),
@@ -137,7 +137,7 @@ impl GrowingRelation {
 
     /// Passes `rows` to `sink`, but for some that it has been given before.
     fn pass_unseen(&self, session: &Session<'_>, rows: &RowBatch<'_>, sink: &RowSink<'_>) -> Flow {
-        if rows.len < MIN_ROWS_TO_MARK || self.form.keep == Keep::All {
+        if rows.len < MIN_ROWS_TO_MARK || self.format.keep == Keep::All {
             return sink(rows);
         }
         let kernel = session.context.kernel;
@@ -171,7 +171,7 @@ impl RoundCollector<'_> {
             let spare = self.buffers.lock().pop();
             let (mut words, mut lease) =
                 spare.unwrap_or_else(|| (Vec::new(), context.memory.lease()));
-            self.relation.form.write(context.kernel, rows, &mut words);
+            self.relation.format.write(context.kernel, rows, &mut words);
             lease.set(size_of::<u32>() * words.capacity());
             if words.len() >= self.most_words {
                 context.check()?;
@@ -183,10 +183,11 @@ impl RoundCollector<'_> {
     }
 
     fn sort(&self, words: Vec<u32>) -> Flow {
-        let mut part = SortedRun::of(&self.relation.form, words, &self.relation.runs, self.room)?;
+        let mut part =
+            SortedRun::of(&self.relation.format, words, &self.relation.runs, self.memory)?;
         let alike = |part: &SortedRun| self.parts.lock().pop_if(|last| last.len() < 2 * part.len());
         while let Some(other) = alike(&part) {
-            part = other.merged(&part, self.room)?;
+            part = other.merged(&part, self.memory)?;
         }
         self.parts.lock().extend(Some(part).filter(|part| part.len() > 0));
         Ok(())
@@ -195,7 +196,7 @@ impl RoundCollector<'_> {
     /// Those of its rows that the relation lacks, or that are better than the relation's.
     pub fn finish(self) -> Flow<Option<Arc<SortedRun>>> {
         let (mut buffers, width) =
-            (std::mem::take(&mut *self.buffers.lock()), self.relation.form.width);
+            (std::mem::take(&mut *self.buffers.lock()), self.relation.format.width);
         let (mut words, threads) =
             (Vec::new(), self.session.context.spare_threads.load(Relaxed) + 1);
         for (more, _) in &mut buffers {
@@ -216,7 +217,7 @@ impl RoundCollector<'_> {
         let mut parts = self.parts.into_inner().into_iter().rev();
         parts
             .next()
-            .map(|last| parts.try_fold(last, |all, part| part.merged(&all, self.room)))
+            .map(|last| parts.try_fold(last, |all, part| part.merged(&all, self.memory)))
             .transpose()
     }
 }

@@ -13,16 +13,16 @@ use crate::rows::{ColumnSlice, RowBatch};
 /// More partitions would be smaller, and each be written in smaller pieces.
 const MAX_PARTITIONS: usize = 32;
 
-/// Empty partitions for rows of these `forms`, of which so many are `keys`. Their buffers keep to `space`.
+/// Empty partitions for rows of these `value_types`, of which so many are `keys`. Their buffers keep to `space`.
 pub fn new(
-    forms: Vec<Option<Kind>>,
+    value_types: Vec<Option<Kind>>,
     keys: usize,
     space: &Space,
     lease: Lease,
 ) -> Flow<SpilledRows> {
     let count =
         if keys == 0 { 1 } else { (space.memory / 2 / MIN_EXTENT_BYTES).clamp(4, MAX_PARTITIONS) };
-    SpilledRows::new(forms, count, space, lease)
+    SpilledRows::new(value_types, count, space, lease)
 }
 
 /// For each of so many partitions, those of some `rows` that their first `keys` send there. Each `depth`

@@ -16,7 +16,7 @@ pub const MIN_EXTENT_BYTES: usize = 1 << 10;
 const MAX_EXTENT_BYTES: usize = 1 << 16;
 
 pub struct SpilledRows {
-    pub forms: Vec<Option<Kind>>,
+    pub value_types: Vec<Option<Kind>>,
     file: Mutex<TempFile>,
     partitions: Vec<Mutex<Partition>>,
     extent_bytes: usize,
@@ -33,7 +33,7 @@ struct Partition {
 impl SpilledRows {
     /// So many empty `partitions`, for rows with values of these types or else with codes.
     pub fn new(
-        forms: Vec<Option<Kind>>,
+        value_types: Vec<Option<Kind>>,
         partitions: usize,
         space: &Space,
         mut lease: Lease,
@@ -43,7 +43,7 @@ impl SpilledRows {
         lease.set(extent_bytes * partitions);
         let (file, partitions) =
             (space.folder.create()?.into(), (0..partitions).map(|_| Mutex::default()).collect());
-        Ok(Self { forms, file, partitions, extent_bytes, lease: lease.into() })
+        Ok(Self { value_types, file, partitions, extent_bytes, lease: lease.into() })
     }
 
     pub fn partitions(&self) -> usize {

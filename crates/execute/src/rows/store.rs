@@ -15,9 +15,9 @@ pub struct RowStore {
 
 impl RowStore {
     /// No rows yet, with values of these types or else with codes.
-    pub fn new(forms: &[Option<Kind>]) -> Self {
+    pub fn new(value_types: &[Option<Kind>]) -> Self {
         Self {
-            columns: forms.iter().copied().map(OwnedColumn::new).collect(),
+            columns: value_types.iter().copied().map(OwnedColumn::new).collect(),
             weights: Vec::new(),
             len: 0,
         }

@@ -38,7 +38,7 @@ pub struct Hit {
 
 impl Directory {
     /// The directory of some ascending rows of so many `words`, of which there is at least one.
-    pub fn of(words: &[u32], width: usize, room: &RunMemory<'_>) -> Flow<Self> {
+    pub fn of(words: &[u32], width: usize, memory: &RunMemory<'_>) -> Flow<Self> {
         let too_many =
             |_| ExecuteError::overflow("a recursion has more rows than 32 bits can number");
         let rows = u32::try_from(words.len() / width).map_err(too_many)? as usize;
@@ -48,7 +48,7 @@ impl Directory {
         let shift = (range / most).checked_ilog2().map_or(0, |bits| bits + 1);
         let pairs = (range >> shift) / 32 + 2;
         let [mut bits, mut starts] =
-            [2 * pairs, rows + 1].map(|words| WordWriter::new(room, words));
+            [2 * pairs, rows + 1].map(|words| WordWriter::new(memory, words));
         let (mut row, mut before, mut last) = (0, 0, usize::MAX);
         let (mut chunk, mut firsts) = (Vec::new(), vec![0; CHUNK_WORDS.min(rows) + 1]);
         for first in (0..pairs).step_by(CHUNK_WORDS) {
@@ -67,7 +67,7 @@ impl Directory {
                 }
             }
             starts.extend(&firsts[..len])?;
-            room.context.kernel.tuned(
+            memory.context.kernel.tuned(
                 #[inline(always)]
                 || {
                     chunk.iter_mut().for_each(|[word, count]| {

@@ -19,7 +19,7 @@ const UNCOUNTED_WORDS: usize = 1 << 5;
 
 pub struct RunMemory<'a> {
     pub context: &'a Context<'a>,
-    pub universe: &'a QueryDictionary<'a>,
+    pub dictionary: &'a QueryDictionary<'a>,
     pub space: Space,
     pub used: &'a Arc<AtomicUsize>,
 }
@@ -33,7 +33,7 @@ pub enum Words {
 }
 
 pub struct WordWriter<'r> {
-    room: &'r RunMemory<'r>,
+    memory: &'r RunMemory<'r>,
     words: Vec<u32>,
     most_words: usize,
     file: Option<TempFile>,
@@ -86,9 +86,9 @@ impl Words {
 
 impl<'r> WordWriter<'r> {
     /// A writer of at most so many `words`.
-    pub fn new(room: &'r RunMemory<'r>, words: usize) -> Self {
-        let most_words = if words * size_of::<u32>() <= room.offer() { words } else { 0 };
-        Self { room, words: Vec::with_capacity(most_words), most_words, file: None }
+    pub fn new(memory: &'r RunMemory<'r>, words: usize) -> Self {
+        let most_words = if words * size_of::<u32>() <= memory.offer() { words } else { 0 };
+        Self { memory, words: Vec::with_capacity(most_words), most_words, file: None }
     }
 
     pub fn extend(&mut self, words: &[u32]) -> Flow {
@@ -98,7 +98,7 @@ impl<'r> WordWriter<'r> {
         }
         let file = match &mut self.file {
             Some(file) => file,
-            none => none.insert(self.room.space.folder.create()?),
+            none => none.insert(self.memory.space.folder.create()?),
         };
         Ok(file.write_all(words.as_bytes())?)
     }
@@ -106,7 +106,7 @@ impl<'r> WordWriter<'r> {
     pub fn finish(self) -> Flow<Words> {
         match self.file {
             Some(file) => Ok(Words::Mapped(Image::map_owned(file)?)),
-            None => self.room.hold(self.words),
+            None => self.memory.hold(self.words),
         }
     }
 }

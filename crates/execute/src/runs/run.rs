@@ -45,17 +45,17 @@ pub struct RowFormat {
 
 /// Rows in ascending order.
 pub struct SortedRun {
-    pub form: Arc<RowFormat>,
+    pub format: Arc<RowFormat>,
     words: Words,
     trie: OnceLock<(Arc<TemporaryTrie>, RunReservation)>,
     directory: OnceLock<Directory>,
 }
 
-/// Calls a method whose constant `WORDS` is the width of rows of some `form`; or 0, if those are wide or
+/// Calls a method whose constant `WORDS` is the width of rows of some `value_type`; or 0, if those are wide or
 /// have more than their key.
 macro_rules! for_width {
-    ($form:expr, $receiver:ident.$method:ident($($argument:expr),*)) => {
-        match ($form.width, $form.key) {
+    ($value_type:expr, $receiver:ident.$method:ident($($argument:expr),*)) => {
+        match ($value_type.width, $value_type.key) {
             (1, 1) => $receiver.$method::<1>($($argument),*),
             (2, 2) => $receiver.$method::<2>($($argument),*),
             (3, 3) => $receiver.$method::<3>($($argument),*),
@@ -142,35 +142,35 @@ impl RowFormat {
     }
 
     /// Whether a `row` has a better value than an `other` with the same key.
-    fn is_better(&self, row: &[u32], other: &[u32], room: &RunMemory<'_>) -> Flow<bool> {
+    fn is_better(&self, row: &[u32], other: &[u32], memory: &RunMemory<'_>) -> Flow<bool> {
         let wanted =
             if let Keep::Least(_) = self.keep { Ordering::Less } else { Ordering::Greater };
         let ([candidate, other], null) =
-            ([row, other].map(|row| Code(row[self.key])), room.universe.null());
+            ([row, other].map(|row| Code(row[self.key])), memory.dictionary.null());
         Ok(candidate != other
             && Some(candidate) != null
-            && (Some(other) == null || room.universe.compare(candidate, other)? == wanted))
+            && (Some(other) == null || memory.dictionary.compare(candidate, other)? == wanted))
     }
 
     /// Lets a `row` stand for an `other` with the same key too.
-    fn absorb(&self, row: &mut [u32], other: &[u32], room: &RunMemory<'_>) -> Flow {
+    fn absorb(&self, row: &mut [u32], other: &[u32], memory: &RunMemory<'_>) -> Flow {
         if self.keep == Keep::All {
             let weight = weight_of(row).saturating_add(weight_of(other));
             row[self.key..].copy_from_slice(&weight_words(weight));
-        } else if self.key < self.width && self.is_better(other, row, room)? {
+        } else if self.key < self.width && self.is_better(other, row, memory)? {
             row[self.key] = other[self.key];
         }
         Ok(())
     }
 
     /// Makes one row of each stretch of some ascending `rows` that have the same key.
-    fn combine<const WORDS: usize>(&self, rows: &mut Vec<u32>, room: &RunMemory<'_>) -> Flow {
+    fn combine<const WORDS: usize>(&self, rows: &mut Vec<u32>, memory: &RunMemory<'_>) -> Flow {
         let ((width, key), mut last) = (self.widths::<WORDS>(), 0);
         for start in (width..rows.len()).step_by(width) {
             let is_same = compare(&rows[last..], &rows[start..], key).is_eq();
             if WORDS == 0 && is_same {
                 let (earlier, later) = rows.split_at_mut(start);
-                self.absorb(&mut earlier[last..][..width], &later[..width], room)?;
+                self.absorb(&mut earlier[last..][..width], &later[..width], memory)?;
                 continue;
             }
             last += width * usize::from(!is_same);
@@ -192,9 +192,9 @@ fn compare(left: &[u32], right: &[u32], key: usize) -> Ordering {
 }
 
 impl SortedRun {
-    fn new(form: &Arc<RowFormat>, words: Words) -> Arc<Self> {
+    fn new(format: &Arc<RowFormat>, words: Words) -> Arc<Self> {
         Arc::new(Self {
-            form: form.clone(),
+            format: format.clone(),
             words,
             trie: OnceLock::new(),
             directory: OnceLock::new(),
@@ -203,17 +203,17 @@ impl SortedRun {
 
     /// The run of those of some `rows` that the `known` runs lack, or that are better than theirs.
     pub fn of(
-        form: &Arc<RowFormat>,
+        format: &Arc<RowFormat>,
         mut rows: Vec<u32>,
         known: &[Arc<Self>],
-        room: &RunMemory<'_>,
+        memory: &RunMemory<'_>,
     ) -> Flow<Arc<Self>> {
-        quadrille_spill::sort_rows(&mut rows, form.width, form.key);
-        for_width!(form, form.combine(&mut rows, room))?;
-        for run in known.iter().filter(|_| form.keep != Keep::All) {
-            for_width!(form, run.remove_from(&mut rows, room))?;
+        quadrille_spill::sort_rows(&mut rows, format.width, format.key);
+        for_width!(format, format.combine(&mut rows, memory))?;
+        for run in known.iter().filter(|_| format.keep != Keep::All) {
+            for_width!(format, run.remove_from(&mut rows, memory))?;
         }
-        Ok(Self::new(form, room.hold(rows)?))
+        Ok(Self::new(format, memory.hold(rows)?))
     }
 
     pub fn words(&self) -> &[u32] {
@@ -221,22 +221,22 @@ impl SortedRun {
     }
 
     pub fn len(&self) -> usize {
-        self.words().len() / self.form.width
+        self.words().len() / self.format.width
     }
 
     /// Its rows, with all their copies.
     pub fn copies(&self) -> u64 {
-        match self.form.keep {
+        match self.format.keep {
             Keep::All => {
-                self.words().chunks(self.form.width).map(weight_of).fold(0, u64::saturating_add)
+                self.words().chunks(self.format.width).map(weight_of).fold(0, u64::saturating_add)
             }
             _ => self.len() as u64,
         }
     }
 
     /// Drops those of some ascending `rows` that it has, unless they are better.
-    fn remove_from<const WORDS: usize>(&self, rows: &mut Vec<u32>, room: &RunMemory<'_>) -> Flow {
-        let ((width, key), words, len) = (self.form.widths::<WORDS>(), self.words(), self.len());
+    fn remove_from<const WORDS: usize>(&self, rows: &mut Vec<u32>, memory: &RunMemory<'_>) -> Flow {
+        let ((width, key), words, len) = (self.format.widths::<WORDS>(), self.words(), self.len());
         let stored = |row: usize| &words[row * width..][..width];
         let (mut kept, mut from) = (0, 0);
         for start in (0..rows.len()).step_by(LANES * width) {
@@ -265,7 +265,7 @@ impl SortedRun {
             for (at, place) in (start..).step_by(width).zip(&places[..count]) {
                 let (row, known) = (&rows[at..][..width], stored(*place));
                 let is_new = compare(known, row, key).is_ne()
-                    || key < width && self.form.is_better(row, known, room)?;
+                    || key < width && self.format.is_better(row, known, memory)?;
                 rows.copy_within(at..at + width, kept);
                 kept += width * usize::from(is_new);
             }
@@ -275,14 +275,14 @@ impl SortedRun {
     }
 
     /// Its rows and those of another run.
-    pub fn merged(&self, other: &Self, room: &RunMemory<'_>) -> Flow<Arc<Self>> {
-        for_width!(self.form, self.merge(other, room))
+    pub fn merged(&self, other: &Self, memory: &RunMemory<'_>) -> Flow<Arc<Self>> {
+        for_width!(self.format, self.merge(other, memory))
     }
 
-    fn merge<const WORDS: usize>(&self, other: &Self, room: &RunMemory<'_>) -> Flow<Arc<Self>> {
+    fn merge<const WORDS: usize>(&self, other: &Self, memory: &RunMemory<'_>) -> Flow<Arc<Self>> {
         let ((width, key), mut left, mut right) =
-            (self.form.widths::<WORDS>(), self.words(), other.words());
-        let mut out = WordWriter::new(room, left.len() + right.len());
+            (self.format.widths::<WORDS>(), self.words(), other.words());
+        let mut out = WordWriter::new(memory, left.len() + right.len());
         let mut chunk = vec![0; CHUNK_WORDS.min(left.len() + right.len()) + width];
         while !left.is_empty() && !right.is_empty() {
             let mut filled = 0;
@@ -295,47 +295,47 @@ impl SortedRun {
                     &std::hint::select_unpredictable(order.is_lt(), left, right)[..width],
                 );
                 if WORDS == 0 && order.is_eq() {
-                    self.form.absorb(place, &left[..width], room)?;
+                    self.format.absorb(place, &left[..width], memory)?;
                 }
                 left = &left[width * usize::from(order.is_le())..];
                 right = &right[width * usize::from(order.is_ge())..];
                 filled += width;
             }
-            room.context.check()?;
+            memory.context.check()?;
             out.extend(&chunk[..filled])?;
         }
         [left, right].into_iter().try_for_each(|rest| out.extend(rest))?;
-        Ok(Self::new(&self.form, out.finish()?))
+        Ok(Self::new(&self.format, out.finish()?))
     }
 
     /// The directory of its first column, which is made once. Its rows must be plain.
-    pub fn directory(&self, room: &RunMemory<'_>) -> Flow<&Directory> {
+    pub fn directory(&self, memory: &RunMemory<'_>) -> Flow<&Directory> {
         if let Some(directory) = self.directory.get() {
             return Ok(directory);
         }
-        let directory = Directory::of(self.words(), self.form.width, room)?;
+        let directory = Directory::of(self.words(), self.format.width, memory)?;
         Ok(self.directory.get_or_init(|| directory))
     }
 
     /// The trie of its rows, which is made once.
-    pub fn trie(&self, room: &RunMemory<'_>) -> Flow<Arc<TemporaryTrie>> {
+    pub fn trie(&self, memory: &RunMemory<'_>) -> Flow<Arc<TemporaryTrie>> {
         if let Some((trie, _)) = self.trie.get() {
             return Ok(trie.clone());
         }
         let (&RowFormat { keep, ref columns, width, key, .. }, kernel) =
-            (&*self.form, room.context.kernel);
+            (&*self.format, memory.context.kernel);
         let layout = if keep == Keep::All {
             Layout::interleaved_then_one(key)
         } else {
-            self.form.layout.clone()
+            self.format.layout.clone()
         };
-        let mut bytes = Overflow::new(Space { memory: room.offer(), ..room.space.clone() });
+        let mut bytes = Overflow::new(Space { memory: memory.offer(), ..memory.space.clone() });
         let (mut encoder, mut unchecked) = (TrieEncoder::new(&layout, kernel, &mut bytes), 0);
         let mut encode = |paths: &[u32]| -> Flow {
             unchecked += paths.len();
             if unchecked >= CHUNK_WORDS {
                 unchecked = 0;
-                room.context.check()?;
+                memory.context.check()?;
             }
             Ok(encoder.extend(paths)?)
         };
@@ -346,24 +346,24 @@ impl SortedRun {
             _ => encode(rows),
         };
         let mut chunks = self.words().chunks(CHUNK_WORDS.div_ceil(width) * width);
-        if self.form.is_woven || key <= 1 {
+        if self.format.is_woven || key <= 1 {
             chunks.try_for_each(add)?;
         } else {
-            let mut sorter = RowSorter::new(width, Duplicates::Keep, &room.space.share(2));
+            let mut sorter = RowSorter::new(width, Duplicates::Keep, &memory.space.share(2));
             let mut weave = |rows: &RowBatch<'_>| {
                 Ok(sorter.extend(&temporary_trie::weave(
                     kernel,
-                    &self.form.layout,
+                    &self.format.layout,
                     rows,
                     keep == Keep::All,
                 ))?)
             };
-            chunks.try_for_each(|words| self.form.read(kernel, words, columns, &mut weave))?;
+            chunks.try_for_each(|words| self.format.read(kernel, words, columns, &mut weave))?;
             sorter.finish(&mut add)?;
         }
         let root = encoder.finish()?;
         let (image, held) = image_of(bytes)?;
-        let (share, _lease) = room.take(held);
+        let (share, _lease) = memory.take(held);
         let trie = TemporaryTrie { columns: columns.clone(), image, layout, root, _lease };
         Ok(self.trie.get_or_init(|| (trie.into(), share)).0.clone())
     }
@@ -375,13 +375,13 @@ pub fn push(
     runs: &mut Vec<Arc<SortedRun>>,
     mut run: Arc<SortedRun>,
     (most, sought): (usize, usize),
-    room: &RunMemory<'_>,
+    memory: &RunMemory<'_>,
 ) -> Flow {
     while let Some(older) = runs
         .last()
         .filter(|last| last.len() <= MERGE_RATIO * (run.len() + sought) || runs.len() >= most)
     {
-        run = older.merged(&run, room)?;
+        run = older.merged(&run, memory)?;
         runs.pop();
     }
     runs.push(run);

@@ -193,7 +193,7 @@ fn compute(
     constants: &[Value<'_>],
     context: &Context<'_>,
 ) -> Result<Value<'static>, ExecuteError> {
-    let watchman = CancelCheck::new(context);
-    let watch = || watchman.has_stopped();
-    watchman.outcome(Evaluator::of_constants(constants, &Meter::watched(&watch)).value(expr))
+    let cancel_check = CancelCheck::new(context);
+    let watch = || cancel_check.has_stopped();
+    cancel_check.outcome(Evaluator::of_constants(constants, &Meter::watched(&watch)).value(expr))
 }

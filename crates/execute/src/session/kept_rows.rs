@@ -9,5 +9,5 @@ pub struct KeptRows {
     pub held: RowStore,
     /// The others, if there was no room for all.
     pub spilled: Option<SpilledRows>,
-    pub grant: Reservation,
+    pub reservation: Reservation,
 }

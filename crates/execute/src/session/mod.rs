@@ -60,7 +60,7 @@ pub struct Session<'a> {
     pub budget: Budget,
     temp_folder: TempFolder,
     pub context: Context<'a>,
-    pub universe: QueryDictionary<'a>,
+    pub dictionary: QueryDictionary<'a>,
     pub constants: Constants<'a>,
     /// For each view, the trie of all its rows, and those rows as they came, once either has been needed.
     pub view_tries: Vec<OnceLock<Arc<TemporaryTrie>>>,
@@ -104,7 +104,7 @@ impl<'a> Session<'a> {
             plan,
             options,
             schedule,
-            universe: QueryDictionary::new(store.dictionary(), budget.decoded)?,
+            dictionary: QueryDictionary::new(store.dictionary(), budget.decoded)?,
 
             budget,
             temp_folder: TempFolder::new(options.temp_dir.clone(), options.temp_limit),
@@ -129,23 +129,23 @@ impl<'a> Session<'a> {
         }
         let mut absent = KeySorter::new(usize::MAX, &self.space(self.budget.keys));
         for value in shown {
-            if self.universe.code(value)?.is_none() {
+            if self.dictionary.code(value)?.is_none() {
                 absent.push(&key::of(value))?;
             }
         }
-        self.universe.add_layer(absent, &self.space(self.budget.values))
+        self.dictionary.add_layer(absent, &self.space(self.budget.values))
     }
 
     /// The code of a constant that can be output.
     pub fn code_of(&self, constant: usize) -> Result<Code, PageError> {
-        let code = self.universe.code(&self.constants[constant])?;
+        let code = self.dictionary.code(&self.constants[constant])?;
         Ok(code.expect("the constants that can be output get their codes first"))
     }
 
     /// The codes that `term` allows by itself: for a constant one or none, and otherwise all.
     pub fn span_of(&self, term: Term) -> Result<Span, PageError> {
         let Term::Constant(index) = term else { return Ok(Span::ALL) };
-        Ok(self.universe.code(&self.constants[index])?.map_or(Span::EMPTY, Span::point))
+        Ok(self.dictionary.code(&self.constants[index])?.map_or(Span::EMPTY, Span::point))
     }
 
     /// The key set of those `codes` that lie `within` a domain, if there is room for it.
@@ -162,7 +162,7 @@ impl<'a> Session<'a> {
         text: &'v mut Vec<u8>,
     ) -> Result<Value<'v>, PageError> {
         match data {
-            ColumnSlice::Codes(codes) => self.universe.value(codes[row], text),
+            ColumnSlice::Codes(codes) => self.dictionary.value(codes[row], text),
             ColumnSlice::Values(values) => Ok(values.get(row)),
         }
     }
@@ -222,18 +222,23 @@ impl<'a> Session<'a> {
     /// The memory that the runs of all recursions share.
     pub fn run_memory(&self) -> RunMemory<'_> {
         let used = self.recursions.used.get_or_init(Arc::default);
-        RunMemory { context: &self.context, universe: &self.universe, space: self.stage(), used }
+        RunMemory {
+            context: &self.context,
+            dictionary: &self.dictionary,
+            space: self.stage(),
+            used,
+        }
     }
 
     /// Passes some `columns` of the rows of a `run` to `sink`, a batch at a time.
     pub fn read_run(&self, run: &SortedRun, columns: &[usize], sink: &RowSink<'_>) -> Flow {
-        let (form, mut pace) = (&run.form, self.pacer());
-        run.words().chunks(self.budget.scratch.batch_rows(form.width) * form.width).try_for_each(
-            |words| {
-                form.read(self.context.kernel, words, columns, sink)?;
-                pace(words.len() / form.width)
-            },
-        )
+        let (format, mut pace) = (&run.format, self.pacer());
+        run.words()
+            .chunks(self.budget.scratch.batch_rows(format.width) * format.width)
+            .try_for_each(|words| {
+                format.read(self.context.kernel, words, columns, sink)?;
+                pace(words.len() / format.width)
+            })
     }
 
     /// An empty buffer for rows of these types.

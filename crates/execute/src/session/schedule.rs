@@ -116,7 +116,7 @@ impl Schedule {
             let is_sorted = used.as_rule
                 || used.as_trie && !matches!(view.root.operator, PhysicalOperator::Distinct);
             let encodes =
-                used.as_rule && view.root.columns.iter().any(|column| column.form.is_some());
+                used.as_rule && view.root.columns.iter().any(|column| column.value_type.is_some());
             let stages = deepest(&view.root, &stages_of, &stages)
                 + usize::from(is_sorted)
                 + usize::from(encodes);
@@ -182,7 +182,7 @@ impl Schedule {
                     || measures
                         .iter()
                         .filter_map(Measure::aggregate)
-                        .any(|summary| summary.function.is_holistic() || summary.is_distinct);
+                        .any(|aggregate| aggregate.function.is_holistic() || aggregate.is_distinct);
                 times = times.saturating_mul(if measures.len() > 1 {
                     passes(&node.inputs[0], measures).len()
                 } else {
@@ -203,20 +203,20 @@ fn stages(node: &Node) -> usize {
             .columns
             .iter()
             .zip(&node.columns)
-            .any(|(from, to)| from.form.is_some() && to.form.is_none())
+            .any(|(from, to)| from.value_type.is_some() && to.value_type.is_none())
     };
     match &node.operator {
         PhysicalOperator::Aggregate(measures) => {
             let summaries = || measures.iter().filter_map(Measure::aggregate);
             // One group takes no room, unless it gathers its values.
             let has_table = measures.iter().any(|measure| measure.key().is_some())
-                || summaries().any(|summary| summary.function.is_holistic());
-            usize::from(has_table) + usize::from(summaries().any(|summary| summary.is_distinct))
+                || summaries().any(|aggregate| aggregate.function.is_holistic());
+            usize::from(has_table) + usize::from(summaries().any(|aggregate| aggregate.is_distinct))
         }
         PhysicalOperator::Distinct | PhysicalOperator::Sort(_) | PhysicalOperator::Window(_) => 1,
         PhysicalOperator::Union => node.inputs.iter().any(lacks_codes).into(),
         PhysicalOperator::Stack(_) => {
-            node.inputs[0].columns.iter().any(|column| column.form.is_some()).into()
+            node.inputs[0].columns.iter().any(|column| column.value_type.is_some()).into()
         }
         PhysicalOperator::Triejoin(join) => join
             .atoms

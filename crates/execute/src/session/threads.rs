@@ -22,19 +22,20 @@ impl Session<'_> {
         if self.schedule.depth <= MAX_DEPTH_FOR_CALLER {
             return work();
         }
-        let crew = Scheduler {
+        let scheduler = Scheduler {
             context: &self.context,
             most_threads: 1,
             depth: self.schedule.depth,
             halt: &|| {},
         };
-        crew.share(work, &|queue| std::iter::from_fn(|| queue.next()).try_for_each(|work| work()))
+        scheduler
+            .share(work, &|queue| std::iter::from_fn(|| queue.next()).try_for_each(|work| work()))
             .map(drop)
     }
 
     /// Runs `work` on this thread and for each spare one, and returns the first failure.
     pub fn in_parallel(&self, work: &(dyn Fn() -> Flow + Sync)) -> Flow {
-        let crew =
+        let scheduler =
             Scheduler { context: &self.context, most_threads: usize::MAX, depth: 0, halt: &|| {} };
         let run = |queue: &mut dyn Queue<bool>| {
             while let Some(is_first) = queue.next() {
@@ -43,7 +44,7 @@ impl Session<'_> {
             }
             Ok(())
         };
-        crew.share(true, &run).map(drop)
+        scheduler.share(true, &run).map(drop)
     }
 
     /// Passes `rows` to `take` a batch at a time, each with the number of its first row. If they
@@ -95,7 +96,7 @@ impl Session<'_> {
     ) -> Flow {
         let (extents, next) = (spilled.extents(partition), AtomicUsize::new(0));
         let work = || {
-            let mut buffer = self.buffer(&spilled.forms, sink);
+            let mut buffer = self.buffer(&spilled.value_types, sink);
             let mut taken = std::iter::repeat_with(|| next.fetch_add(1, Relaxed))
                 .take_while(|&extent| extent < extents);
             let read = taken.try_for_each(|extent| {

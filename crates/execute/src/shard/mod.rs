@@ -58,25 +58,25 @@ pub fn check(
     Err(QueryError::new(problem))
 }
 
-/// Has the `session` give only one shard of `tree`. Returns false if that is to have no row. Unless
+/// Has the `session` give only one shard of `node`. Returns false if that is to have no row. Unless
 /// it `keeps_equals`, equal rows may fall into different shards.
 pub fn keep(
     session: &mut Session<'_>,
-    tree: &Node,
+    node: &Node,
     shard: Shard,
     keeps_equals: bool,
 ) -> Result<bool, PageError> {
     // A window is cut on its partition, even if the answer does not show that.
-    let window = window_under(tree);
+    let window = window_under(node);
     let keeps_equals = keeps_equals && window.is_none();
     let (sampler, mut joins) = (Sampler::new(session, shard.count), Vec::new());
-    let shown = 0..tree.width().min(if keeps_equals {
+    let shown = 0..node.width().min(if keeps_equals {
         session.plan.answer.columns.len()
     } else {
         usize::MAX
     });
     let columns = keeps_equals.then(|| shown.clone().collect());
-    if find_joins(tree, columns, &mut joins).is_some() {
+    if find_joins(node, columns, &mut joins).is_some() {
         let cuts = joins.iter().map(|(id, join, variables)| {
             Ok(cube::cut(&sampler, join, variables, shard)?
                 .map(|filter| (*id, ShardFilter::Cell(filter))))
@@ -93,10 +93,10 @@ pub fn keep(
         return Ok(true);
     }
     let mut best: Option<(usize, Vec<Code>, usize)> = None;
-    for column in shown.clone().filter(|&column| tree.passes_filters(column)).take(MAX_CANDIDATES) {
-        let codes = match Origin::of(session.plan, tree, column) {
+    for column in shown.clone().filter(|&column| node.passes_filters(column)).take(MAX_CANDIDATES) {
+        let codes = match Origin::of(session.plan, node, column) {
             Some(origin) => sampler.codes(&origin, None)?,
-            None => sampler.carried_codes(tree, column)?,
+            None => sampler.carried_codes(node, column)?,
         };
         let distinct = codes.chunk_by(|a, b| a == b).count();
         // An earlier column must be clearly worse to lose, as a trie layout favours it.
@@ -107,11 +107,11 @@ pub fn keep(
     let Some((column, codes, _)) = best.filter(|&(.., distinct)| distinct > 0) else {
         session
             .shard_filters
-            .extend(keeps_equals.then(|| (tree.id, ShardFilter::Hash(shown.collect(), shard))));
+            .extend(keeps_equals.then(|| (node.id, ShardFilter::Hash(shown.collect(), shard))));
         return Ok(keeps_equals || shard.index == 0);
     };
     let spans = deal(&codes, sample::MAX_PARTITIONS, shard);
-    session.shard_filters.insert(tree.id, ShardFilter::Spans(column, spans.clone().into()));
+    session.shard_filters.insert(node.id, ShardFilter::Spans(column, spans.clone().into()));
     Ok(!spans.is_empty())
 }
 
@@ -175,8 +175,9 @@ fn find_joins<'n>(
             if join.kind == JoinKind::Inner && join.outer_keys == 0 =>
         {
             let has_codes = |side: &Node| {
-                below(side)
-                    .is_none_or(|columns| columns.iter().any(|&column| side.form(column).is_none()))
+                below(side).is_none_or(|columns| {
+                    columns.iter().any(|&column| side.value_type(column).is_none())
+                })
             };
             let merit = |side: usize| (has_codes(&inputs[side]), side != join.build.side);
             &inputs[if merit(RIGHT) > merit(LEFT) { RIGHT } else { LEFT }]

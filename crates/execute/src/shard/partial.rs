@@ -11,15 +11,15 @@ use crate::error::Flow;
 use crate::rows::RowBatch;
 use crate::session::Session;
 
-/// How many operators lie above the aggregate without groups that `tree` ends in, if it does.
-fn depth_of_scalar_aggregate(tree: &Node) -> Option<usize> {
-    match &tree.operator {
+/// How many operators lie above the aggregate without groups that `node` ends in, if it does.
+fn depth_of_scalar_aggregate(node: &Node) -> Option<usize> {
+    match &node.operator {
         PhysicalOperator::Aggregate(measures) => {
             measures.iter().all(|measure| measure.key().is_none()).then_some(0)
         }
         PhysicalOperator::Union => None,
         PhysicalOperator::HashJoin(join) if join.kind == JoinKind::Inner => None,
-        _ => Some(1 + depth_of_scalar_aggregate(tree.inputs.first()?)?),
+        _ => Some(1 + depth_of_scalar_aggregate(node.inputs.first()?)?),
     }
 }
 
@@ -30,7 +30,7 @@ pub fn is_needed(answer: &Node) -> bool {
 
 /// The lower half of an answer.
 pub struct ShardPlan {
-    pub tree: Node,
+    pub node: Node,
     /// How many operators of that lie above the rows that are cut into shards.
     depth: usize,
 }
@@ -40,36 +40,37 @@ impl ShardPlan {
         if let Some(Node { operator: PhysicalOperator::Aggregate(measures), inputs, .. }) =
             depth_of_scalar_aggregate(answer).map(|depth| below(answer, depth))
         {
-            if measures.iter().filter_map(Measure::aggregate).any(|summary| summary.is_distinct) {
+            if measures.iter().filter_map(Measure::aggregate).any(|aggregate| aggregate.is_distinct)
+            {
                 return Err(QueryError::new(
                     "an aggregate of distinct values without groups cannot be sharded; aggregate a subquery with DISTINCT instead",
                 ));
             }
             let partial =
                 inputs[0].clone().aggregate(measures.iter().map(Measure::partial).collect());
-            return Ok(Self { tree: session.plan.numbered(partial), depth: 1 });
+            return Ok(Self { node: session.plan.numbered(partial), depth: 1 });
         }
-        let (mut tree, mut rows) = (answer, u64::MAX);
+        let (mut node, mut rows) = (answer, u64::MAX);
         // A limit that is an option lies on top of the query's own, which then decides.
-        while let PhysicalOperator::Limit(limit) = &tree.operator {
-            (tree, rows) = (&tree.inputs[0], session.constants.rows_in(limit)?.end);
+        while let PhysicalOperator::Limit(limit) = &node.operator {
+            (node, rows) = (&node.inputs[0], session.constants.rows_in(limit)?.end);
         }
-        let (tree, order, _) = tree.arrangement();
+        let (node, order, _) = node.arrangement();
         let limit = Limit { take: Some(RowCount::Fixed(rows)), ..Limit::default() };
         Ok(Self {
-            tree: session.plan.numbered(tree.clone().arranged(order.to_vec(), Some(limit))),
+            node: session.plan.numbered(node.clone().arranged(order.to_vec(), Some(limit))),
             depth: 1 + usize::from(!order.is_empty()),
         })
     }
 
     /// The rows that are cut into shards.
     pub fn input(&self) -> &Node {
-        below(&self.tree, self.depth)
+        below(&self.node, self.depth)
     }
 }
 
-fn below(tree: &Node, depth: usize) -> &Node {
-    (0..depth).fold(tree, |node, _| &node.inputs[0])
+fn below(root: &Node, depth: usize) -> &Node {
+    (0..depth).fold(root, |node, _| &node.inputs[0])
 }
 
 /// Appends `rows` of a lower half to `out`. A row without columns is written as one null.

@@ -39,10 +39,10 @@ impl<'s> Sampler<'s> {
         Self { session, parts, sorted: RefCell::default() }
     }
 
-    /// Codes in order from the stored sample, if a `column` of `tree` is a carried column of codes.
-    pub fn carried_codes(&self, tree: &Node, column: usize) -> Result<Vec<Code>, PageError> {
-        let fetch = tree.triejoin_of(column).and_then(|(_, join, term)| join.fetch(term));
-        let coded = fetch.filter(|fetch| fetch.form().is_none());
+    /// Codes in order from the stored sample, if a `column` of `node` is a carried column of codes.
+    pub fn carried_codes(&self, node: &Node, column: usize) -> Result<Vec<Code>, PageError> {
+        let fetch = node.triejoin_of(column).and_then(|(_, join, term)| join.fetch(term));
+        let coded = fetch.filter(|fetch| fetch.value_type().is_none());
         let stored = coded.and_then(|fetch| self.stored(&fetch.record, fetch.column));
         stored.unwrap_or(Ok(Vec::new()))
     }

@@ -78,13 +78,8 @@ impl<'a> BoundTriejoin<'a> {
         (id, join): (usize, &'a Triejoin),
         demand: Demand<'a>,
     ) -> (Self, ViewProgress) {
-        let PushedFilters {
-            conditions,
-            domains,
-            value_filters: filters,
-            partitions,
-            top_n_threshold: reach,
-        } = demand.keys;
+        let PushedFilters { conditions, domains, value_filters, partitions, top_n_threshold } =
+            demand.filters;
         let mut output: Vec<Term> =
             demand.columns.iter().map(|&column| join.head[column]).collect();
         let in_head = |column: Variable| Some(join.head[column.0]);
@@ -93,11 +88,11 @@ impl<'a> BoundTriejoin<'a> {
         let mut partitions = partitions.clone().map(|(column, spans)| (join.head[column], spans));
         let has_variables = output.iter().any(|term| term.variable().is_some());
         let (mut early_filters, mut late_filters) = (Vec::new(), Vec::new());
-        for (column, filter) in filters {
+        for (column, filter) in value_filters {
             let term = join.head[*column];
             match join
                 .fetch(term)
-                .filter(|fetch| fetch.form().is_some_and(|kind| filter.suits(kind)))
+                .filter(|fetch| fetch.value_type().is_some_and(|kind| filter.suits(kind)))
                 .map(|fetch| fetch.prefilter)
             {
                 Some(Some(place)) => early_filters.push((place, filter.clone())),
@@ -108,7 +103,7 @@ impl<'a> BoundTriejoin<'a> {
         }
         for (column, domain) in domains {
             let coded = Some(join.head[*column])
-                .filter(|&term| join.fetch(term).is_some_and(|fetch| fetch.form().is_none()));
+                .filter(|&term| join.fetch(term).is_some_and(|fetch| fetch.value_type().is_none()));
             late_filters.extend(
                 coded.and_then(Term::variable).map(|v| (Check::MayBeAmong(v, domain.clone()), v)),
             );
@@ -129,7 +124,7 @@ impl<'a> BoundTriejoin<'a> {
             let partitions = partitions.and_then(|(term, spans)| {
                 term.variable().map(|variable| (Check::InPartitions(variable, spans), variable))
             });
-            let reach = reach.as_ref().and_then(|(column, test)| {
+            let top_n_threshold = top_n_threshold.as_ref().and_then(|(column, test)| {
                 join.head[*column]
                     .variable()
                     .map(|variable| (Check::Passes(variable, Test::clone(test)), variable))
@@ -143,15 +138,15 @@ impl<'a> BoundTriejoin<'a> {
                 join,
                 output,
                 late.cloned().collect(),
-                reach.into_iter().chain(partitions).chain(late_filters),
+                top_n_threshold.into_iter().chain(partitions).chain(late_filters),
             )
         });
         let fetcher =
             fetcher.filter(Fetcher::has_work).inspect(|fetcher| output.clone_from(&fetcher.input));
         let weighted = demand.weighted && !join.is_identified_by(&output);
-        let is_dear =
+        let has_costly_rows =
             demand.has_costly_rows || fetcher.as_ref().is_some_and(Fetcher::decodes_strings);
-        let conjunction = Self {
+        let bound = Self {
             session,
             id,
             join,
@@ -164,7 +159,7 @@ impl<'a> BoundTriejoin<'a> {
             is_yes_or_no: !demand.weighted && !has_variables,
             weighted,
             limit_hint: demand.limit_hint,
-            has_costly_rows: is_dear,
+            has_costly_rows,
             is_set: demand.is_set,
         };
 
@@ -183,7 +178,7 @@ impl<'a> BoundTriejoin<'a> {
         for atom in &join.atoms {
             if let Some(variable) = atom.copies {
                 let context = &session.context;
-                start.domains[variable.0] = match conjunction.copies_of(atom) {
+                start.domains[variable.0] = match bound.copies_of(atom) {
                     Some(copies) => {
                         Domain::counting(context.kernel, &copies.counts, context.memory.lease())
                     }
@@ -195,7 +190,7 @@ impl<'a> BoundTriejoin<'a> {
         let whole = whole.filter_map(|(position, atom)| {
             Some((position, session.view_tries[atom.view()?].get()?.clone()))
         });
-        (conjunction, ViewProgress { start, tries: whole.collect(), in_domains, is_cut: false })
+        (bound, ViewProgress { start, tries: whole.collect(), in_domains, is_cut: false })
     }
 
     /// The copies of the rows of `atom`, if it has some and they must be counted.
@@ -220,22 +215,24 @@ impl<'a> BoundTriejoin<'a> {
     }
 
     /// All that is known of the rows that the view at `position` can contribute.
-    pub fn keys_for(&self, position: usize, start: &InitialDomains) -> PushedFilters {
+    pub fn filters_for(&self, position: usize, start: &InitialDomains) -> PushedFilters {
         let columns = self.key_columns(position);
         let columns_of =
             |term| columns.clone().filter(move |pair| pair.1 == term).map(|pair| pair.0);
         let as_term = |column| Term::Variable(Variable(column));
-        let (mut keys, mut repeats) = (PushedFilters::default(), false);
+        let (mut filters, mut repeats) = (PushedFilters::default(), false);
         for (column, term) in columns.clone() {
             match term {
-                Term::Constant(_) => keys.conditions.push(Condition::same(as_term(column), term)),
+                Term::Constant(_) => {
+                    filters.conditions.push(Condition::same(as_term(column), term))
+                }
                 Term::Variable(variable) => {
                     if let Some(first) = columns_of(term).next().filter(|&first| first < column) {
-                        keys.conditions.push(Condition::same(as_term(first), as_term(column)));
+                        filters.conditions.push(Condition::same(as_term(first), as_term(column)));
                         repeats = true;
                     }
                     if start.domains[variable.0].span != Span::ALL {
-                        keys.domains.push((column, start.domains[variable.0].without_counts()));
+                        filters.domains.push((column, start.domains[variable.0].without_counts()));
                     }
                 }
                 Term::Any => {}
@@ -255,15 +252,15 @@ impl<'a> BoundTriejoin<'a> {
             .conditions()
             .filter(|condition| !condition.is_not_null() && condition.has_variable(|_| true))
         {
-            keys.conditions.extend(condition.implied(&first));
-            keys.conditions.extend(repeats.then(|| condition.implied(&last)).flatten());
+            filters.conditions.extend(condition.implied(&first));
+            filters.conditions.extend(repeats.then(|| condition.implied(&last)).flatten());
         }
         let early = self.early_filters.iter().filter(|((other, _), _)| *other == position);
-        keys.value_filters.extend(early.map(|((_, column), filter)| (*column, filter.clone())));
+        filters.value_filters.extend(early.map(|((_, column), filter)| (*column, filter.clone())));
         let partitions = self.partitions.clone().filter(|(term, _)| term.variable().is_some());
-        keys.partitions =
+        filters.partitions =
             partitions.and_then(|(term, spans)| Some((columns_of(term).next()?, spans)));
-        keys
+        filters
     }
 
     /// The conditions on the joined variables alone.
@@ -300,15 +297,15 @@ impl<'a> BoundTriejoin<'a> {
         &'j self,
         progress: &'j ViewProgress,
     ) -> Result<Option<(quadrille_join::TrieQuery<'j>, Goal)>, PageError> {
-        let Session { universe, constants, .. } = self.session;
+        let Session { dictionary, constants, .. } = self.session;
         let is_complete = self.pending(progress).next().is_none();
         let grounded = if is_complete { Vec::new() } else { self.grounded(progress) };
         let is_loose = |variable: Variable| grounded.get(variable.0) == Some(&false);
         let mut awaited = Vec::new();
         let mut join = quadrille_join::TrieQuery::new(
             progress.start.clone(),
-            universe.code_bits(),
-            universe.null(),
+            dictionary.code_bits(),
+            dictionary.null(),
         );
         join.trace = self.session.analysis.trace(self.id);
         join.preferred = self.preferred();
@@ -352,7 +349,7 @@ impl<'a> BoundTriejoin<'a> {
         let mut filters = Vec::new();
         for condition in self.conditions() {
             let translator = FilterTranslator {
-                universe,
+                dictionary,
                 constants,
                 join: &join,
                 room: self.session.budget.readers,
@@ -401,10 +398,10 @@ impl<'a> BoundTriejoin<'a> {
         &self,
         terms: impl Iterator<Item = Term>,
     ) -> Result<Option<Vec<CodeTerm>>, PageError> {
-        let Session { universe, constants, .. } = self.session;
+        let Session { dictionary, constants, .. } = self.session;
         let argument = |term| match term {
             Term::Variable(variable) => Ok(Some(CodeTerm::Variable(variable))),
-            Term::Constant(index) => Ok(universe.code(&constants[index])?.map(CodeTerm::Code)),
+            Term::Constant(index) => Ok(dictionary.code(&constants[index])?.map(CodeTerm::Code)),
             Term::Any => Ok(Some(CodeTerm::Any)),
         };
         terms.map(argument).collect()

@@ -44,7 +44,7 @@ struct FetchedTerm<'a> {
     fetch: Option<&'a Fetch>,
     tags: Option<&'a Tags<'a>>,
     /// The type of its values, unless it comes as codes or as tags.
-    form: Option<Kind>,
+    value_type: Option<Kind>,
 }
 
 /// The reader of each of some [`FetchedTerm`]s that is of a carried column.
@@ -53,7 +53,7 @@ type Readers<'a> = Vec<Option<ColumnReader<'a>>>;
 /// What one thread keeps from batch to batch.
 struct FetchState<'a> {
     /// The checks, in the order in which it makes them.
-    trials: Vec<CheckStats<'a>>,
+    checks: Vec<CheckStats<'a>>,
     output: Readers<'a>,
 }
 
@@ -89,11 +89,11 @@ impl<'a> Fetcher<'a> {
                 source,
                 fetch,
                 tags,
-                form: fetch.and_then(Fetch::form).filter(|_| tags.is_none()),
+                value_type: fetch.and_then(Fetch::value_type).filter(|_| tags.is_none()),
             }
         };
         let output = output.map(&mut read).collect();
-        let kind_of = |variable| join.fetch(Term::Variable(variable)).and_then(Fetch::form);
+        let kind_of = |variable| join.fetch(Term::Variable(variable)).and_then(Fetch::value_type);
         let checks = others.map(|(check, variable)| (check, vec![variable])).chain(Check::all(
             conditions,
             &kind_of,
@@ -124,7 +124,8 @@ impl<'a> Fetcher<'a> {
 
     /// Whether it tests strings that the dictionary must be asked for.
     pub fn decodes_strings(&self) -> bool {
-        let is_coded = |reads: &[FetchedTerm<'_>]| reads.iter().all(|read| read.form.is_none());
+        let is_coded =
+            |reads: &[FetchedTerm<'_>]| reads.iter().all(|read| read.value_type.is_none());
         self.checks.iter().any(|(check, reads)| matches!(check, Check::Holds(_, inputs) if inputs.has_strings() && is_coded(reads)))
     }
 
@@ -135,12 +136,12 @@ impl<'a> Fetcher<'a> {
     }
 
     fn cost_of(&self, reads: &[FetchedTerm<'_>]) -> Result<f64, PageError> {
-        let is_dear = |fetch: &Fetch| {
-            Ok(fetch.form().is_some_and(Kind::is_string)
+        let is_costly = |fetch: &Fetch| {
+            Ok(fetch.value_type().is_some_and(Kind::is_string)
                 && !self.session.carried(fetch).has_palettes()?)
         };
         let fetches = reads.iter().filter_map(|read| read.fetch);
-        fetches.map(|fetch| Ok(if is_dear(fetch)? { STRING_COST } else { WORD_COST })).sum()
+        fetches.map(|fetch| Ok(if is_costly(fetch)? { STRING_COST } else { WORD_COST })).sum()
     }
 
     /// Filters on the row numbers of `join` that leave out the blocks in which no row can pass.
@@ -152,7 +153,7 @@ impl<'a> Fetcher<'a> {
         for (check, reads) in self.checks.iter().filter(|_| !join.is_empty()) {
             let ranks = check.ranks(self.session)?;
             let may_pass: &dyn Fn(i64, i64) -> bool = match check {
-                Check::Within(..) if self.session.universe.is_ordered(Span::point(Code(0))) => {
+                Check::Within(..) if self.session.dictionary.is_ordered(Span::point(Code(0))) => {
                     &|least, greatest| {
                         ranks.iter().any(|range| {
                             least < range.end.into() && i64::from(range.start) <= greatest
@@ -182,7 +183,7 @@ impl<'a> Fetcher<'a> {
             self.output.len() + self.checks.iter().map(|check| check.1.len()).sum::<usize>();
         let reader =
             |read: &FetchedTerm<'_>| Some(self.session.reader(self.carried(read)?, sharers));
-        let trial = |(check, (_, reads)): (usize, &(Check, Vec<FetchedTerm<'_>>))| {
+        let stats = |(check, (_, reads)): (usize, &(Check, Vec<FetchedTerm<'_>>))| {
             let cost = if self.checks.len() > 1 { WORD_COST + self.cost_of(reads)? } else { 0.0 };
             Ok(CheckStats {
                 check,
@@ -193,40 +194,40 @@ impl<'a> Fetcher<'a> {
                 rests: 0,
             })
         };
-        let trials = self.checks.iter().enumerate().map(trial).collect::<Result<_, PageError>>()?;
-        Ok(FetchState { trials, output: self.output.iter().map(reader).collect() })
+        let checks = self.checks.iter().enumerate().map(stats).collect::<Result<_, PageError>>()?;
+        Ok(FetchState { checks, output: self.output.iter().map(reader).collect() })
     }
 
     /// Passes the output for those of `matches` that pass the checks to `sink`.
     pub fn pass(&self, matches: &RowBatch<'_>, sink: &RowSink<'_>) -> Flow {
-        let mut hand = self.idle.take().map_or_else(|| self.new_state(), Ok)?;
+        let mut state = self.idle.take().map_or_else(|| self.new_state(), Ok)?;
         // The check that drops the most rows for its cost goes first, and what can fail stays last.
-        let rank = |trial: &CheckStats<'_>| {
-            if self.checks[trial.check].0.can_fail() {
+        let rank = |stats: &CheckStats<'_>| {
+            if self.checks[stats.check].0.can_fail() {
                 f64::MAX
             } else {
-                trial.cost * trial.tested / trial.dropped
+                stats.cost * stats.tested / stats.dropped
             }
         };
-        hand.trials.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
+        state.checks.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
         let mut codes: Vec<Cow<'_, [Code]>> =
             (0..self.input.len()).map(|column| matches.codes(column).into()).collect();
         let (mut weights, mut len) = (Cow::Borrowed(matches.weights), matches.len);
-        for trial in &mut hand.trials {
+        for stats in &mut state.checks {
             if len == 0 {
                 break;
             }
-            if let Some(fewer) = trial.rests.checked_sub(1) {
-                trial.rests = fewer;
+            if let Some(fewer) = stats.rests.checked_sub(1) {
+                stats.rests = fewer;
                 continue;
             }
-            let passed = self.session.context.kernel.positions(&self.test(trial, &codes, len)?);
-            (trial.tested, trial.dropped) =
-                (trial.tested + len as f64, trial.dropped + (len - passed.len()) as f64);
-            if matches!(self.checks[trial.check].0, Check::MayJoin(..) | Check::MayBeAmong(..))
+            let passed = self.session.context.kernel.positions(&self.test(stats, &codes, len)?);
+            (stats.tested, stats.dropped) =
+                (stats.tested + len as f64, stats.dropped + (len - passed.len()) as f64);
+            if matches!(self.checks[stats.check].0, Check::MayJoin(..) | Check::MayBeAmong(..))
                 && LEAST_GAIN * (len - passed.len()) < len
             {
-                trial.rests = LEAST_GAIN;
+                stats.rests = LEAST_GAIN;
             } else if passed.len() < len {
                 codes
                     .iter_mut()
@@ -237,26 +238,26 @@ impl<'a> Fetcher<'a> {
                 len = passed.len();
             }
         }
-        self.for_each_part(&self.output, &mut hand.output, &codes, len, |part, first| {
+        self.for_each_part(&self.output, &mut state.output, &codes, len, |part, first| {
             sink(&RowBatch {
                 weights: weights.get(first..first + part.len).unwrap_or_default(),
                 ..part
             })
         })?;
-        self.idle.put(hand);
+        self.idle.put(state);
         Ok(())
     }
 
     /// For each of this many `rows` of matches, whether it passes a check.
     fn test(
         &self,
-        trial: &mut CheckStats<'a>,
+        stats: &mut CheckStats<'a>,
         codes: &[Cow<'_, [Code]>],
         rows: usize,
     ) -> Flow<Vec<bool>> {
-        let (session, (check, reads)) = (self.session, &self.checks[trial.check]);
+        let (session, (check, reads)) = (self.session, &self.checks[stats.check]);
         // A test of one string is made once for each entry of a palette.
-        if let ([read], [Some(reader)]) = (&reads[..], &mut trial.readers[..])
+        if let ([read], [Some(reader)]) = (&reads[..], &mut stats.readers[..])
             && reader.column().kind().is_string()
             && !check.can_fail()
         {
@@ -274,7 +275,7 @@ impl<'a> Fetcher<'a> {
             return Ok(verdicts.iter().map(|&verdict| verdict == 1).collect());
         }
         let mut verdicts = Vec::new();
-        self.for_each_part(reads, &mut trial.readers, codes, rows, |part, _| {
+        self.for_each_part(reads, &mut stats.readers, codes, rows, |part, _| {
             let place = |variable| {
                 reads.iter().take_while(|read| read.term != Term::Variable(variable)).count()
             };
@@ -302,14 +303,14 @@ impl<'a> Fetcher<'a> {
     ) -> Flow {
         let scratch = self.session.budget.scratch;
         let strings =
-            reads.iter().filter_map(|read| read.form).filter(|kind| kind.is_string()).count();
+            reads.iter().filter_map(|read| read.value_type).filter(|kind| kind.is_string()).count();
         let (most_bytes, most_rows) =
             (scratch.batch_bytes() / strings.max(1), scratch.batch_rows(reads.len()));
         let (mut first, mut step) = (0, rows.div_ceil(rows.div_ceil(most_rows).max(1)));
         let mut batch = Recycled::<VectorBatch>::default();
         while first < rows {
             let (mut end, mut read_codes) = (rows.min(first + step), Vec::new());
-            batch.reset(reads.iter().map(|read| read.form.unwrap_or_default()));
+            batch.reset(reads.iter().map(|read| read.value_type.unwrap_or_default()));
             let wanted = reads.iter().zip(&*readers).filter_map(|(read, reader)| {
                 Some((reader.as_ref()?.column(), &codes[read.source][first..end]))
             });
@@ -324,7 +325,7 @@ impl<'a> Fetcher<'a> {
             {
                 let (numbers, store) = (&codes[read.source][first..end], self.session.store);
                 match (reader, read.tags, read.fetch) {
-                    (Some(reader), ..) if read.form.is_some() => {
+                    (Some(reader), ..) if read.value_type.is_some() => {
                         end = first + reader.read(numbers, most_bytes, values)?
                     }
                     (Some(reader), Some(tags), _) => read_codes.push(tags.of(reader, numbers)?),
@@ -337,7 +338,7 @@ impl<'a> Fetcher<'a> {
             }
             let (len, mut read_codes) = (end - first, read_codes.iter());
             let columns = reads.iter().zip(&batch.vectors).filter_map(|(read, values)| {
-                match (read.form, read.fetch) {
+                match (read.value_type, read.fetch) {
                     (Some(_), _) => Some(ColumnSlice::Values(values)),
                     (None, Some(_)) => {
                         read_codes.next().map(|codes| ColumnSlice::Codes(&codes[..len]))

@@ -15,7 +15,7 @@ use crate::session::constants::Constants;
 
 /// What the terms of a condition stand for.
 pub struct FilterTranslator<'f, 'a> {
-    pub universe: &'a QueryDictionary<'a>,
+    pub dictionary: &'a QueryDictionary<'a>,
     pub constants: &'a Constants<'a>,
     /// The join, which has its atoms and so knows the spans of its variables.
     pub join: &'f TrieQuery<'a>,
@@ -26,7 +26,7 @@ pub struct FilterTranslator<'f, 'a> {
 impl<'a> FilterTranslator<'_, 'a> {
     /// The variable of `condition` and the codes that pass, if those are one span.
     pub fn span_of(&self, condition: &Condition) -> Result<Option<(Variable, Span)>, PageError> {
-        let (universe, constants) = (self.universe, self.constants);
+        let (dictionary, constants) = (self.dictionary, self.constants);
         let (variable, comparison, index) = match *condition {
             Condition::Compare(Term::Variable(variable), comparison, Term::Constant(index)) => {
                 (variable, comparison, index)
@@ -39,15 +39,15 @@ impl<'a> FilterTranslator<'_, 'a> {
         let value = &constants[index];
         let span = match comparison {
             _ if *value == Value::Null => Span::EMPTY,
-            Comparison::Equal => universe.code(value)?.map_or(Span::EMPTY, Span::point),
+            Comparison::Equal => dictionary.code(value)?.map_or(Span::EMPTY, Span::point),
             _ if comparison == Comparison::NotEqual || !self.is_ordered(variable) => {
                 return Ok(None);
             }
             _ => {
-                let SearchResult { rank, present } = constants.find(index, universe.stored())?;
+                let SearchResult { rank, present } = constants.find(index, dictionary.stored())?;
                 let is_after = matches!(comparison, Comparison::AtMost | Comparison::Greater);
                 let cut = Code(rank + u32::from(present && is_after));
-                match (comparison.holds(Ordering::Less), universe.null()) {
+                match (comparison.holds(Ordering::Less), dictionary.null()) {
                     (true, Some(null @ Code(0))) => Span::below(cut).meet(Span::above(null)),
                     (true, _) => Span::below(cut),
                     (false, _) => Span { min: cut, ..Span::ALL },
@@ -81,15 +81,15 @@ impl<'a> FilterTranslator<'_, 'a> {
                 self.of(&Condition::Compare(left, comparison, right))?
             }
             Condition::CompareTerm(left, comparison, right, kind) => {
-                let Self { universe, constants, join, .. } = *self;
-                TermFilterTranslator { universe, constants, join }
+                let Self { dictionary, constants, join, .. } = *self;
+                TermFilterTranslator { dictionary, constants, join }
                     .compare(left, comparison, right, kind)?
             }
         })
     }
 
     fn is_null(&self, term: Term) -> Filter<'a> {
-        match (term, self.universe.null()) {
+        match (term, self.dictionary.null()) {
             (Term::Variable(variable), Some(null)) => {
                 Filter::Within(variable, vec![Span::point(null)])
             }
@@ -100,7 +100,7 @@ impl<'a> FilterTranslator<'_, 'a> {
 
     /// Whether the codes of `variable` sort as their values do.
     fn is_ordered(&self, variable: Variable) -> bool {
-        self.universe.is_ordered(self.join.span(variable))
+        self.dictionary.is_ordered(self.join.span(variable))
     }
 
     fn compare(
@@ -109,7 +109,7 @@ impl<'a> FilterTranslator<'_, 'a> {
         comparison: Comparison,
         right: Term,
     ) -> Result<Filter<'a>, PageError> {
-        let universe = self.universe;
+        let dictionary = self.dictionary;
         Ok(match (left, right) {
             (Term::Variable(left), Term::Variable(right)) if left == right => {
                 Filter::constant(comparison.holds(Ordering::Equal))
@@ -118,10 +118,12 @@ impl<'a> FilterTranslator<'_, 'a> {
                 if comparison.is_identity() || self.is_ordered(left) && self.is_ordered(right) {
                     return Ok(Filter::Codes(left, comparison, right));
                 }
-                let order = universe.order(self.room)?;
+                let order = dictionary.order(self.room)?;
                 let test = move |code: &dyn Fn(usize) -> Code| match &order {
                     Some(order) => Ok(comparison.holds(order.of(code(0)).cmp(&order.of(code(1))))),
-                    None => universe.compare(code(0), code(1)).map(|order| comparison.holds(order)),
+                    None => {
+                        dictionary.compare(code(0), code(1)).map(|order| comparison.holds(order))
+                    }
                 };
                 Filter::Test(Arc::new(test), [left, right].map(CodeTerm::Variable).into())
             }
@@ -146,16 +148,16 @@ impl<'a> FilterTranslator<'_, 'a> {
         comparison: Comparison,
         value: &Value<'_>,
     ) -> Result<Filter<'a>, PageError> {
-        let universe = self.universe;
+        let dictionary = self.dictionary;
         if comparison.is_identity() {
-            return Ok(match universe.code(value)? {
+            return Ok(match dictionary.code(value)? {
                 Some(code) => Filter::against_code(variable, comparison, code),
                 None => Filter::constant(comparison == Comparison::NotEqual),
             });
         }
-        let place = universe.place_of(value)?;
+        let place = dictionary.place_of(value)?;
         let test = move |code: &dyn Fn(usize) -> Code| {
-            universe.compare_with(code(0), &place).map(|order| comparison.holds(order))
+            dictionary.compare_with(code(0), &place).map(|order| comparison.holds(order))
         };
         Ok(Filter::Test(Arc::new(test), vec![CodeTerm::Variable(variable)]))
     }

@@ -10,23 +10,24 @@ use crate::demand::{Demand, PushedFilters};
 use crate::error::Flow;
 use crate::session::Session;
 
-/// Has `run` meet a `demand` on `tree`, which gives no row until it has read all that it is asked
+/// Has `run` meet a `demand` on `node`, which gives no row until it has read all that it is asked
 /// for. If few rows are wanted, that is one growing batch of some column's codes after another.
 pub fn in_batches(
     session: &Session<'_>,
-    tree: &Node,
+    node: &Node,
     demand: Demand<'_>,
     run: &dyn Fn(Demand<'_>) -> Flow,
 ) -> Flow {
     let is_free =
-        demand.keys.partitions.is_none() && demand.outer_keys.is_none() && !demand.is_batch;
+        demand.filters.partitions.is_none() && demand.outer_keys.is_none() && !demand.is_batch;
     let Some(wanted) = demand.limit_hint.filter(|_| is_free) else { return run(demand) };
-    let has_codes = |&column: &usize| tree.passes_filters(column) && tree.form(column).is_none();
-    let found = (0..tree.width())
+    let has_codes =
+        |&column: &usize| node.passes_filters(column) && node.value_type(column).is_none();
+    let found = (0..node.width())
         .filter(has_codes)
-        .find_map(|column| Some((column, Origin::of(session.plan, tree, column)?)));
+        .find_map(|column| Some((column, Origin::of(session.plan, node, column)?)));
     let Some((column, origin)) = found else { return run(demand) };
-    let share @ ..1.0 = first_batch_cost(wanted) / estimate::cost(session, tree, demand.keys)?
+    let share @ ..1.0 = first_batch_cost(wanted) / estimate::cost(session, node, demand.filters)?
     else {
         return run(demand);
     };
@@ -35,9 +36,9 @@ pub fn in_batches(
     expected.narrow(origin.span());
     let mut batches = KeyBatches::new(expected, share, Cuts::of_join(false));
     while let Some(span) = batches.current() {
-        let keys =
-            PushedFilters { partitions: Some((column, [span].into())), ..demand.keys.clone() };
-        run(Demand { keys: &keys, ..demand })?;
+        let filters =
+            PushedFilters { partitions: Some((column, [span].into())), ..demand.filters.clone() };
+        run(Demand { filters: &filters, ..demand })?;
         batches.advance(|_| true);
     }
     Ok(())

@@ -36,8 +36,8 @@ pub fn run(
     demand: Demand<'_>,
     sink: &RowSink<'_>,
 ) -> Flow {
-    let (conjunction, mut progress) = BoundTriejoin::new(views.session, join, demand);
-    for (position, view) in Vec::from_iter(conjunction.pending(&progress)) {
+    let (bound, mut progress) = BoundTriejoin::new(views.session, join, demand);
+    for (position, view) in Vec::from_iter(bound.pending(&progress)) {
         progress.tries.extend(views.ready(view)?.map(|trie| (position, trie)));
     }
     let outer = join.1.atoms.iter().position(|atom| matches!(atom.source, TrieSource::OuterKeys));
@@ -50,13 +50,13 @@ pub fn run(
             materialise(session, &columns, usize::MAX, fill)?.map(|trie| (position, trie.into())),
         );
     }
-    Resolver { views, conjunction, sink, has_row: AtomicBool::new(false) }
+    Resolver { views, bound, sink, has_row: AtomicBool::new(false) }
         .solve(progress, Cuts::of_join(demand.is_batch))
 }
 
 struct Resolver<'a> {
     views: Views<'a>,
-    conjunction: BoundTriejoin<'a>,
+    bound: BoundTriejoin<'a>,
     sink: &'a RowSink<'a>,
     has_row: AtomicBool,
 }
@@ -74,15 +74,14 @@ impl Resolver<'_> {
         if progress.start.is_empty() {
             return Ok(());
         }
-        let pending = self.conjunction.pending(&progress);
+        let pending = self.bound.pending(&progress);
         let mut pending: Vec<_> =
             pending.map(|(position, view)| PendingAtom { position, view }).collect();
         if pending.is_empty() {
             return self.join(&progress);
         }
         // A negated view can give no keys to the others, so it waits for theirs.
-        let is_positive =
-            |atom: &PendingAtom| self.conjunction.join.atoms[atom.position].is_positive();
+        let is_positive = |atom: &PendingAtom| self.bound.join.atoms[atom.position].is_positive();
         if pending.iter().any(is_positive) {
             pending.retain(is_positive);
         }
@@ -124,16 +123,16 @@ impl Resolver<'_> {
 
     /// Runs a join whose atoms all have their tries.
     fn join(&self, progress: &ViewProgress) -> Flow {
-        let Some((join, goal)) = self.conjunction.translate(progress)? else { return Ok(()) };
+        let Some((join, goal)) = self.bound.translate(progress)? else { return Ok(()) };
         let stop = Mutex::new(None);
         let pass = |rows: &RowBatch<'_>| {
-            if self.conjunction.is_yes_or_no {
+            if self.bound.is_yes_or_no {
                 self.has_row.store(true, Relaxed);
             }
             (self.sink)(rows)
         };
         quadrille_join::run(&self.views.session.context, &join, &goal, &|matches| {
-            let flow = match &self.conjunction {
+            let flow = match &self.bound {
                 BoundTriejoin { fetcher: Some(fetcher), .. } => {
                     fetcher.pass(&matches.into(), &pass)
                 }
@@ -159,9 +158,8 @@ impl Resolver<'_> {
 
     /// Whether some atom that has its trie shares a variable with a view that can use keys on it.
     fn may_find_keys(&self, pending: &[PendingAtom], progress: &ViewProgress) -> bool {
-        let grounded = self.conjunction.grounded(progress);
-        let mut columns =
-            pending.iter().flat_map(|atom| self.conjunction.key_columns(atom.position));
+        let grounded = self.bound.grounded(progress);
+        let mut columns = pending.iter().flat_map(|atom| self.bound.key_columns(atom.position));
         self.views.session.context.strategy == Strategy::Auto
             && columns.any(|(_, term)| term.variable().is_some_and(|variable| grounded[variable.0]))
     }
@@ -173,7 +171,7 @@ impl Resolver<'_> {
         pending: &[PendingAtom],
         progress: &ViewProgress,
     ) -> Flow<Option<InitialDomains>> {
-        let Some((join, goal)) = self.conjunction.translate(progress)? else { return Ok(None) };
+        let Some((join, goal)) = self.bound.translate(progress)? else { return Ok(None) };
         let under_limit =
             self.first_batch_cost().map_or(f64::INFINITY, |first| BATCHES_FOR_KEYS * first);
         let most_cost = self.cheapest(pending, &progress.start)?.1.min(under_limit);
@@ -197,13 +195,13 @@ impl Resolver<'_> {
         PendingAtom { position, view }: PendingAtom,
         start: &InitialDomains,
     ) -> Flow<f64> {
-        let keys = self.conjunction.keys_for(position, start);
-        estimate::cost(self.views.session, self.views.tree(view), &keys)
+        let filters = self.bound.filters_for(position, start);
+        estimate::cost(self.views.session, self.views.tree(view), &filters)
     }
 
     /// What the first batch should cost, if only a few rows are wanted.
     fn first_batch_cost(&self) -> Option<f64> {
-        let wanted = if self.conjunction.is_yes_or_no { 1 } else { self.conjunction.limit_hint? };
+        let wanted = if self.bound.is_yes_or_no { 1 } else { self.bound.limit_hint? };
         Some(first_batch_cost(wanted))
     }
 
@@ -217,8 +215,8 @@ impl Resolver<'_> {
         PendingAtom { position, view }: PendingAtom,
         start: &InitialDomains,
     ) -> bool {
-        let PushedFilters { conditions, domains, value_filters: filters, partitions, .. } =
-            self.conjunction.keys_for(position, start);
+        let PushedFilters { conditions, domains, value_filters, partitions, .. } =
+            self.bound.filters_for(position, start);
         let halves = |(column, domain): &(usize, Domain)| {
             self.origin(view, *column).map_or(domain.is_key_set(), |origin| {
                 let mut inside = domain.clone();
@@ -231,7 +229,7 @@ impl Resolver<'_> {
         };
         conditions.iter().any(is_on_keys)
             || partitions.is_some()
-            || !filters.is_empty()
+            || !value_filters.is_empty()
             || domains.iter().any(halves)
     }
 
@@ -244,12 +242,12 @@ impl Resolver<'_> {
         is_batch: bool,
         must_fit: bool,
     ) -> Flow<Option<u64>> {
-        let atom = &self.conjunction.join.atoms[position];
-        let counted = self.conjunction.weighted && atom.is_positive();
-        let is_needed = |&column: &usize| counted || atom.terms[column] != Term::Any;
+        let atom = &self.bound.join.atoms[position];
+        let weighted = self.bound.weighted && atom.is_positive();
+        let is_needed = |&column: &usize| weighted || atom.terms[column] != Term::Any;
         let columns: Vec<usize> = (0..atom.terms.len()).filter(is_needed).collect();
-        let keys = &self.conjunction.keys_for(position, &progress.start);
-        let demand = Demand { is_batch, ..Demand::of(&columns, keys) };
+        let filters = &self.bound.filters_for(position, &progress.start);
+        let demand = Demand { is_batch, ..Demand::of(&columns, filters) };
         if let [column] = columns[..]
             && let Term::Variable(Variable(variable)) = atom.terms[column]
             && atom.is_positive()
@@ -285,7 +283,7 @@ impl Resolver<'_> {
         next: PendingAtom,
         start: &InitialDomains,
     ) -> impl Iterator<Item = (Variable, Domain)> {
-        self.conjunction.key_columns(next.position).filter_map(move |(column, term)| {
+        self.bound.key_columns(next.position).filter_map(move |(column, term)| {
             let variable = term.variable()?;
             let mut expected = start.domains[variable.0].clone();
             expected.narrow(self.origin(next.view, column)?.span());

@@ -16,7 +16,7 @@ use crate::dictionary::query_dictionary::QueryDictionary;
 
 /// What the sides of a comparison stand for.
 pub struct TermFilterTranslator<'f, 'a> {
-    pub universe: &'a QueryDictionary<'a>,
+    pub dictionary: &'a QueryDictionary<'a>,
     pub constants: &'a [Value<'a>],
     pub join: &'f TrieQuery<'a>,
 }
@@ -40,7 +40,7 @@ impl<'a> TermFilterTranslator<'_, 'a> {
             {
                 // The terms that are sure to have no value compare as their codes do. Where the
                 // dictionary has the others by their spelling, those start with a quote.
-                let first = if self.universe.stored().orders_literals() { "" } else { "#" };
+                let first = if self.dictionary.stored().orders_literals() { "" } else { "#" };
                 let spans =
                     self.spans(&Comparison::AtLeast.terms(&Value::Term(first.into()), kind))?;
                 let covers =
@@ -60,22 +60,22 @@ impl<'a> TermFilterTranslator<'_, 'a> {
     }
 
     fn is_ordered(&self, variable: Variable) -> bool {
-        self.universe.is_ordered(self.join.span(variable))
+        self.dictionary.is_ordered(self.join.span(variable))
     }
 
     fn spans(&self, set: &ValueSet) -> Result<Vec<Span>, PageError> {
         let ranks =
-            self.universe.stored().ranks(set)?.into_iter().filter(|ranks| !ranks.is_empty());
+            self.dictionary.stored().ranks(set)?.into_iter().filter(|ranks| !ranks.is_empty());
         Ok(ranks.map(|ranks| Span { min: Code(ranks.start), max: Code(ranks.end - 1) }).collect())
     }
 
     fn within(&self, variable: Variable, set: ValueSet) -> Result<Filter<'a>, PageError> {
-        let universe = self.universe;
-        if self.is_ordered(variable) && universe.stored().orders_literals() {
+        let dictionary = self.dictionary;
+        if self.is_ordered(variable) && dictionary.stored().orders_literals() {
             return Ok(Filter::within(variable, self.spans(&set)?));
         }
         let test = move |code: &dyn Fn(usize) -> Code| {
-            Ok(match universe.value_in_span(code(0), &mut Vec::new())? {
+            Ok(match dictionary.value_in_span(code(0), &mut Vec::new())? {
                 Value::Text(term) => set.contains(&key::of(&Value::Term(term))),
                 other => set.contains(&key::of(&other)),
             })
@@ -84,12 +84,12 @@ impl<'a> TermFilterTranslator<'_, 'a> {
     }
 
     fn test_each_pair(&self, sides: [Term; 2], comparison: Comparison, kind: Kind) -> Filter<'a> {
-        let (universe, constants) = (self.universe, self.constants);
+        let (dictionary, constants) = (self.dictionary, self.constants);
         let holds = move |code: &dyn Fn(usize) -> Code| {
             let [left, right] = &mut [Vec::new(), Vec::new()];
             let [left, right] = [(0, left), (1, right)].map(|(side, text)| match sides[side] {
                 Term::Constant(index) => Ok(constants[index].borrowed()),
-                Term::Variable(_) => universe.value_in_span(code(side), text),
+                Term::Variable(_) => dictionary.value_in_span(code(side), text),
                 Term::Any => Ok(Value::Null),
             });
             Ok(comparison.holds_of_term(&left?, &right?, kind))

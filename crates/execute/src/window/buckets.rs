@@ -33,7 +33,7 @@ const SORTING_BYTES: usize = 13;
 pub struct Buckets<'b> {
     session: &'b Session<'b>,
     order: &'b WindowOrder,
-    forms: Vec<Option<Kind>>,
+    value_types: Vec<Option<Kind>>,
     all: Vec<Mutex<Bucket>>,
     /// The bytes that they hold, and the shared memory for those past the stage's own.
     held: Mutex<(usize, Reservation, Lease)>,
@@ -52,15 +52,19 @@ struct Bucket {
 }
 
 impl<'b> Buckets<'b> {
-    /// Empty buckets for rows of these `forms`.
-    pub fn new(session: &'b Session<'b>, order: &'b WindowOrder, forms: Vec<Option<Kind>>) -> Self {
+    /// Empty buckets for rows of these `value_types`.
+    pub fn new(
+        session: &'b Session<'b>,
+        order: &'b WindowOrder,
+        value_types: Vec<Option<Kind>>,
+    ) -> Self {
         let most = (session.budget.stage / 4 / MIN_EXTENT_BYTES).clamp(1, MAX_BUCKETS);
         let count = if order.partition().is_empty() { 1 } else { most };
         let all = (0..count)
-            .map(|_| Bucket { held: RowStore::new(&forms), ..Bucket::default() }.into())
+            .map(|_| Bucket { held: RowStore::new(&value_types), ..Bucket::default() }.into())
             .collect();
         let held = (0, session.overdraft(), session.context.memory.lease()).into();
-        Self { session, order, forms, all, held, file: Mutex::default() }
+        Self { session, order, value_types, all, held, file: Mutex::default() }
     }
 
     /// Counts what a `bucket` takes now, and returns whether there is room for that.
@@ -106,8 +110,8 @@ impl<'b> Buckets<'b> {
             if self.order.top < len / 2
                 && len > MIN_PRUNED_ROWS.max(PRUNING_GROWTH * bucket.pruned_len)
             {
-                let all = std::mem::replace(&mut bucket.held, RowStore::new(&self.forms));
-                let (kept, _) = self.order.sort(&self.session.universe, &all.rows())?;
+                let all = std::mem::replace(&mut bucket.held, RowStore::new(&self.value_types));
+                let (kept, _) = self.order.sort(&self.session.dictionary, &all.rows())?;
                 bucket.held.extend(&all.rows(), kept.iter().map(|&row| row as usize));
                 bucket.pruned_len = kept.len();
             }
@@ -131,7 +135,9 @@ impl<'b> Buckets<'b> {
         }
         let (space, lease) = (self.session.stage().share(2), self.session.context.memory.lease());
         Ok(file
-            .insert(SpilledRows::new(self.forms.clone(), self.all.len(), &space, lease)?.into())
+            .insert(
+                SpilledRows::new(self.value_types.clone(), self.all.len(), &space, lease)?.into(),
+            )
             .clone())
     }
 
@@ -139,7 +145,7 @@ impl<'b> Buckets<'b> {
     pub fn for_each(&self, take: &(dyn Fn(&SortedPartitions<'_>) -> Flow + Sync)) -> Flow {
         let session = self.session;
         let sort = |rows: RowStore| {
-            let order = self.order.sort(&session.universe, &rows.rows())?;
+            let order = self.order.sort(&session.dictionary, &rows.rows())?;
             take(&SortedPartitions::held(session, rows, order))
         };
         self.share(|bucket| bucket.held.len(), &|_, bucket| {
@@ -148,26 +154,26 @@ impl<'b> Buckets<'b> {
         let Some(file) = self.file.lock().take() else { return Ok(()) };
         file.flush()?;
         // What takes the rows may need some of the shared memory too.
-        let (mut grant, sorters) =
+        let (mut reservation, sorters) =
             (session.overdraft(), session.budget.threads.min(self.all.len()));
-        let shared = grant.room() / 2;
-        grant.hold(shared);
+        let shared = reservation.room() / 2;
+        reservation.hold(shared);
         let memory = (session.budget.stage + shared) / sorters;
         self.share(|bucket| bucket.spilled, &|place, bucket| {
-            let width = self.forms.len() * size_of::<u64>();
+            let width = self.value_types.len() * size_of::<u64>();
             let bytes = 2 * (file.bytes(place) as usize + bucket.spilled * width)
                 + bucket.spilled * SORTING_BYTES;
             if bytes > memory {
                 let read = |sink: &RowSink<'_>| session.read_spilled(&file, place, sink);
                 return take(&self.order.sort_externally(
                     session,
-                    self.forms.clone(),
+                    self.value_types.clone(),
                     memory,
                     read,
                 )?);
             }
             let (loaded, mut lease) =
-                (Mutex::new(RowStore::new(&self.forms)), session.context.memory.lease());
+                (Mutex::new(RowStore::new(&self.value_types)), session.context.memory.lease());
             lease.set(bytes);
             session.read_spilled(&file, place, &|rows| {
                 loaded.lock().extend(rows, 0..rows.len);

@@ -55,23 +55,23 @@ impl<'f> WindowEvaluator<'f> {
                 }
                 valued = Some(Numbers::of(rows)?);
             }
-            WindowOperation::Aggregate(Measure::Of(summary))
-                if summary.function.is_holistic()
-                    || summary.is_distinct && !function.frame.is_whole() =>
+            WindowOperation::Aggregate(Measure::Of(aggregate))
+                if aggregate.function.is_holistic()
+                    || aggregate.is_distinct && !function.frame.is_whole() =>
             {
-                aggregator = Some(Aggregator::Holistic(Holistic::new(sorted, summary)));
+                aggregator = Some(Aggregator::Holistic(Holistic::new(sorted, aggregate)));
             }
             WindowOperation::Aggregate(measure) => {
-                let (summary, column) =
-                    (measure.aggregate(), measure.aggregate().map(|summary| summary.column));
+                let (aggregate, column) =
+                    (measure.aggregate(), measure.aggregate().map(|aggregate| aggregate.column));
                 let has_values = |column| sorted.gather(column, 0..0).data().kind().is_some();
-                let empty = summary.map_or_else(Accumulator::of_rows, |summary| {
-                    Accumulator::new(summary, has_values(summary.column))
+                let empty = aggregate.map_or_else(Accumulator::of_rows, |aggregate| {
+                    Accumulator::new(aggregate, has_values(aggregate.column))
                 });
                 let source = FrameInput {
                     sorted,
                     column,
-                    is_distinct: summary.is_some_and(|summary| summary.is_distinct),
+                    is_distinct: aggregate.is_some_and(|aggregate| aggregate.is_distinct),
                     empty,
                 };
                 aggregator = Some(Aggregator::Sliding(
@@ -230,7 +230,7 @@ impl<'f> WindowEvaluator<'f> {
         }
         let mut out = Vector::new(self.function.kind);
         self.last.iter().for_each(|last| out.extend_from(&last.1, std::iter::repeat_n(0, known)));
-        let (count, universe) = (stretches[0].len(), &self.sorted.session.universe);
+        let (count, dictionary) = (stretches[0].len(), &self.sorted.session.dictionary);
         let results = match self.aggregator.as_mut().filter(|_| count > 0) {
             None => return Ok(out),
             Some(Aggregator::Holistic(holistic)) if self.function.frame.is_whole() => {
@@ -241,14 +241,14 @@ impl<'f> WindowEvaluator<'f> {
                 let mut whole = sliders[0].slide(source, &stretches[0])?;
                 for (slider, frames) in sliders.iter_mut().zip(&stretches).skip(1) {
                     whole.merge(
-                        universe,
+                        dictionary,
                         &Vec::from_iter(0..count as u32),
                         &slider.slide(source, frames)?,
                         |place| place,
                         &[],
                     )?;
                 }
-                whole.results(universe, 0..count)?
+                whole.results(dictionary, 0..count)?
             }
         };
         let mut last = Vector::new(results.kind());

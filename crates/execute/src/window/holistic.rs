@@ -21,12 +21,12 @@ const ENTRY_BYTES: usize = 96;
 
 /// Passes the value of each of some `rows` to `visit`, after the row, unless it is null.
 fn each_item(
-    (sorted, summary): (&SortedPartitions<'_>, &ColumnAggregate),
+    (sorted, aggregate): (&SortedPartitions<'_>, &ColumnAggregate),
     rows: Range<usize>,
     mut visit: impl FnMut(usize, OrderedValue<'_>) -> Flow,
 ) -> Flow {
     for (count, batch) in sorted.batches(rows).enumerate() {
-        let values = sorted.values(summary.column, batch.clone(), summary.kind)?;
+        let values = sorted.values(aggregate.column, batch.clone(), aggregate.kind)?;
         let mut valued = (0..batch.len()).filter(|&place| !values.is_null(place));
         valued
             .try_for_each(|place| visit(batch.start + place, OrderedValue::of(&values, place)))?;
@@ -39,7 +39,7 @@ fn each_item(
 
 pub struct Holistic<'h> {
     sorted: &'h SortedPartitions<'h>,
-    summary: &'h ColumnAggregate,
+    aggregate: &'h ColumnAggregate,
     /// The stretches of the last frame.
     frame: [Range<usize>; 3],
     /// The copies of each value in that, and how many values count.
@@ -53,36 +53,34 @@ pub struct Holistic<'h> {
 }
 
 impl<'h> Holistic<'h> {
-    pub fn new(sorted: &'h SortedPartitions<'h>, summary: &'h ColumnAggregate) -> Self {
+    pub fn new(sorted: &'h SortedPartitions<'h>, aggregate: &'h ColumnAggregate) -> Self {
         let ((frame, copies, ranking), bytes) =
             (Default::default(), (0, sorted.session.context.memory.lease()));
-        Self { sorted, summary, frame, copies, len: 0, ranking, cursor: None, bytes }
+        Self { sorted, aggregate, frame, copies, len: 0, ranking, cursor: None, bytes }
     }
 
     /// The result of each of some whole `partitions`.
     pub fn of_partitions(&self, partitions: &[Range<usize>]) -> Flow<Vector> {
-        let (source, mut fold) =
-            ((self.sorted, self.summary), Finaliser::new(self.summary.clone()));
-        let counts = |row: usize| !self.summary.is_distinct || self.sorted.breaks()[row] != PEER;
+        let (source, mut finaliser) =
+            ((self.sorted, self.aggregate), Finaliser::new(self.aggregate.clone()));
+        let counts = |row: usize| !self.aggregate.is_distinct || self.sorted.breaks()[row] != PEER;
         for rows in partitions {
             each_item(source, rows.clone(), |row, _| {
-                fold.expect(counts(row).into());
+                finaliser.expect(counts(row).into());
                 Ok(())
             })?;
-            each_item(
-                source,
-                rows.clone(),
-                |row, item| if counts(row) { fold.push(item, 1) } else { Ok(()) },
-            )?;
-            fold.finish();
+            each_item(source, rows.clone(), |row, item| {
+                if counts(row) { finaliser.push(item, 1) } else { Ok(()) }
+            })?;
+            finaliser.finish();
         }
-        Ok(fold.results)
+        Ok(finaliser.results)
     }
 
     /// The result of each of the next frames, given its rows in each of some `stretches`.
     pub fn of_frames(&mut self, stretches: &[Vec<Range<usize>>]) -> Flow<Vector> {
-        let (source, mut fold) =
-            ((self.sorted, self.summary), Finaliser::new(self.summary.clone()));
+        let (source, mut finaliser) =
+            ((self.sorted, self.aggregate), Finaliser::new(self.aggregate.clone()));
         for place in 0..stretches[0].len() {
             for (stretch, all) in stretches.iter().enumerate() {
                 let (new, old) =
@@ -97,29 +95,29 @@ impl<'h> Holistic<'h> {
                     })?;
                 }
             }
-            if self.summary.function == Aggregate::Count {
-                fold.results.push_word(self.len.into());
+            if self.aggregate.function == Aggregate::Count {
+                finaliser.results.push_word(self.len.into());
                 continue;
             }
-            fold.expect(self.len);
-            if let Some(places) = fold.places() {
-                fold.select(places.map(|place| self.nth(place)));
+            finaliser.expect(self.len);
+            if let Some(places) = finaliser.places() {
+                finaliser.select(places.map(|place| self.nth(place)));
             } else if let Some((_, commonest)) = self.ranking.first() {
-                fold.push(commonest.clone(), 1)?;
+                finaliser.push(commonest.clone(), 1)?;
             } else {
-                self.copies
-                    .iter()
-                    .try_for_each(|(item, &copies)| fold.push(item.clone(), self.weight(copies)))?;
+                self.copies.iter().try_for_each(|(item, &copies)| {
+                    finaliser.push(item.clone(), self.weight(copies))
+                })?;
             }
-            fold.finish();
+            finaliser.finish();
         }
         self.bytes.1.set(self.bytes.0);
-        Ok(fold.results)
+        Ok(finaliser.results)
     }
 
     /// How often a value counts that has so many `copies`.
     fn weight(&self, copies: u64) -> u64 {
-        if self.summary.is_distinct { copies.min(1) } else { copies }
+        if self.aggregate.is_distinct { copies.min(1) } else { copies }
     }
 
     /// Notes that one copy of a value `enters` the frame, or else leaves it.
@@ -134,7 +132,7 @@ impl<'h> Holistic<'h> {
         if let Some((_, less)) = self.cursor.as_mut().filter(|cursor| item < cursor.0) {
             *less = *less + new - old;
         }
-        if self.summary.function == Aggregate::Mode {
+        if self.aggregate.function == Aggregate::Mode {
             self.ranking.remove(&(Reverse(old), item.clone()));
             self.ranking.extend((new > 0).then(|| (Reverse(new), item.clone())));
         }

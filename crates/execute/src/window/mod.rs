@@ -38,9 +38,10 @@ pub fn run(
 ) -> Flow {
     let (wanted, width) = (Projection::of(demand.columns.iter().copied()), input.node.width());
     let (copied, computed) = wanted.columns().split_at(wanted.place(width));
-    let keys = &demand.keys.renamed(|column| window.partition.contains(&column).then_some(column));
+    let filters =
+        &demand.filters.renamed(|column| window.partition.contains(&column).then_some(column));
     if computed.is_empty() {
-        return input.run(Demand { keys, ..demand }, sink);
+        return input.run(Demand { filters, ..demand }, sink);
     }
     let functions =
         computed.iter().map(|column| window.functions[column - width].clone()).collect();
@@ -52,9 +53,9 @@ pub fn run(
     let shown = Vec::from_iter(demand.columns.iter().map(|&column| wanted.place(column)));
 
     let order = WindowOrder::new(&window, read.columns().len(), greatest_rank(session, window.top));
-    let buckets = Buckets::new(session, &order, input.node.forms(read.columns()));
+    let buckets = Buckets::new(session, &order, input.node.value_types(read.columns()));
     let all_rows =
-        Demand { columns: read.columns(), weighted: true, limit_hint: None, keys, ..demand };
+        Demand { columns: read.columns(), weighted: true, limit_hint: None, filters, ..demand };
     input.run(all_rows, &|rows| buckets.add(rows))?;
     buckets.for_each(&|sorted| pass(sorted, &window, &copied, &|rows| sink(&rows.project(&shown))))
 }
@@ -86,8 +87,8 @@ fn pass(
     let (mut functions, mut places) =
         (functions.collect::<Flow<Vec<_>>>()?, RowPositions::default());
     let joins_strings = window.functions.iter().any(|function| match &function.operation {
-        WindowOperation::Aggregate(measure) => measure.aggregate().is_some_and(|summary| {
-            matches!(summary.function, Aggregate::StringAgg | Aggregate::ArrayAgg)
+        WindowOperation::Aggregate(measure) => measure.aggregate().is_some_and(|aggregate| {
+            matches!(aggregate.function, Aggregate::StringAgg | Aggregate::ArrayAgg)
         }),
         _ => false,
     });

@@ -77,7 +77,7 @@ impl WindowOrder {
     /// The numbers of the wanted ones of some `rows` in their order, and the break before each.
     pub fn sort(
         &self,
-        universe: &QueryDictionary<'_>,
+        dictionary: &QueryDictionary<'_>,
         rows: &RowBatch<'_>,
     ) -> Flow<(Vec<u64>, Vec<u8>)> {
         let mut refiner =
@@ -89,7 +89,7 @@ impl WindowOrder {
                     add(OrderLevel::Codes(codes), false)
                 }
                 ColumnSlice::Codes(codes) => {
-                    add(OrderLevel::of_codes(universe, codes, key)?, key.descending)
+                    add(OrderLevel::of_codes(dictionary, codes, key)?, key.descending)
                 }
                 ColumnSlice::Values(values) => {
                     if values.has_nulls() {
@@ -121,11 +121,11 @@ impl WindowOrder {
         Ok((items, breaks))
     }
 
-    /// Sorts the rows that `read` gives, which have these `forms`, within this much `memory`.
+    /// Sorts the rows that `read` gives, which have these `value_types`, within this much `memory`.
     pub fn sort_externally<'s>(
         &self,
         session: &'s Session<'s>,
-        forms: Vec<Option<Kind>>,
+        value_types: Vec<Option<Kind>>,
         memory: usize,
         read: impl FnOnce(&RowSink<'_>) -> Flow,
     ) -> Flow<SortedPartitions<'s>> {
@@ -140,7 +140,13 @@ impl WindowOrder {
                 let mut ends = [0u32; 3];
                 record.clear();
                 for (key, differs) in &self.keys {
-                    write_key(&session.universe, key, rows.columns[key.column], row, &mut record)?;
+                    write_key(
+                        &session.dictionary,
+                        key,
+                        rows.columns[key.column],
+                        row,
+                        &mut record,
+                    )?;
                     ends[usize::from(NEW_PARTITION - differs)..].fill(record.len() as u32);
                 }
                 rows.write(row, &mut record);
@@ -169,15 +175,15 @@ impl WindowOrder {
             record[..order].clone_into(last.get_or_insert_default());
             pace(1).and_then(|()| writer.push(&record[keys..], differs))
         })?;
-        writer.finish(session, forms)
+        writer.finish(session, value_types)
     }
 }
 
 impl<'l> OrderLevel<'l> {
     /// The level that sorts some `codes` as their values, under a `key`.
-    fn of_codes(universe: &QueryDictionary<'_>, codes: &'l [Code], key: SortKey) -> Flow<Self> {
-        let null = universe.null().filter(|null| codes.contains(null));
-        if null.is_none() && universe.is_ordered(Span::around(codes)) {
+    fn of_codes(dictionary: &QueryDictionary<'_>, codes: &'l [Code], key: SortKey) -> Flow<Self> {
+        let null = dictionary.null().filter(|null| codes.contains(null));
+        if null.is_none() && dictionary.is_ordered(Span::around(codes)) {
             return Ok(Self::Codes(codes));
         }
         let of_null = if key.nulls_first == key.descending { u32::MAX } else { 0 };
@@ -187,16 +193,16 @@ impl<'l> OrderLevel<'l> {
                 .map(|&code| if Some(code) == null { Some(of_null) } else { Some(rank(code)? + 1) })
                 .collect::<Option<_>>()
         };
-        if let Some(stored) = ranks(&|code| universe.stored_rank(code)) {
+        if let Some(stored) = ranks(&|code| dictionary.stored_rank(code)) {
             return Ok(Self::Ranks(stored));
         }
         // The codes of values that the query has made say nothing of their order.
         let mut distinct = codes.to_vec();
         distinct.sort_unstable();
         distinct.dedup();
-        let place = |&code: &Code| match universe.stored_rank(code) {
+        let place = |&code: &Code| match dictionary.stored_rank(code) {
             Some(rank) => Ok((rank, true, Vec::new(), code)),
-            None => universe.place(code).map(|place| (place.rank, false, place.key, code)),
+            None => dictionary.place(code).map(|place| (place.rank, false, place.key, code)),
         };
         let mut places = distinct.iter().map(place).collect::<Result<Vec<_>, _>>()?;
         places.sort_unstable();

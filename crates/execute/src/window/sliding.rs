@@ -104,7 +104,7 @@ impl Slider {
             };
             let mut all = source.aggregate(kept, (0..kept).map(stretch))?;
             all.carry(
-                &session.universe,
+                &session.dictionary,
                 &Vec::from_iter((1..kept).map(|group| (group, group - 1))),
             )?;
             self.suffixes = Some(all);
@@ -113,17 +113,17 @@ impl Slider {
         let mut parts =
             source.aggregate(2 * count, suffixes.into_iter().chain(prefixes).zip(0..))?;
         if let Some(all) = self.suffixes.as_ref().filter(|_| kept > 0) {
-            parts.merge(&session.universe, &[count as u32 - 1], all, |_| kept - 1, &[])?;
+            parts.merge(&session.dictionary, &[count as u32 - 1], all, |_| kept - 1, &[])?;
         }
         if let Some(earlier) = earlier {
-            parts.merge(&session.universe, &[count as u32], &earlier, |_| 0, &[])?;
+            parts.merge(&session.dictionary, &[count as u32], &earlier, |_| 0, &[])?;
         }
         let backwards = sharing.iter().rev().map(|&place| (place - 1, place));
         let forwards = sharing.iter().map(|&place| (count + place, count + place - 1));
         let both = (0..count).map(|place| (place, count + place));
-        parts.carry(&session.universe, &Vec::from_iter(backwards.chain(forwards).chain(both)))?;
+        parts.carry(&session.dictionary, &Vec::from_iter(backwards.chain(forwards).chain(both)))?;
         let prefix = self.prefix.insert(source.aggregate(1, std::iter::empty())?);
-        prefix.merge(&session.universe, &[0], &parts, |_| 2 * count - 1, &[])?;
+        prefix.merge(&session.dictionary, &[0], &parts, |_| 2 * count - 1, &[])?;
         Ok(parts)
     }
 }

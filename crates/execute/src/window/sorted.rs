@@ -32,7 +32,7 @@ enum Storage {
     /// Columns in memory, and the place that each row has in them.
     Held(RowStore, Vec<u64>),
     /// Rows as bytes, and where each starts. The system pages these.
-    Mapped { forms: Vec<Option<Kind>>, cells: Box<Image>, starts: Box<Numbers> },
+    Mapped { value_types: Vec<Option<Kind>>, cells: Box<Image>, starts: Box<Numbers> },
 }
 
 /// Numbers that are in a temporary file if they are many.
@@ -82,14 +82,14 @@ impl SortedWriter {
         Ok(self.cells.write_all(row)?)
     }
 
-    /// The rows, whose columns have these `forms`.
+    /// The rows, whose columns have these `value_types`.
     pub fn finish<'s>(
         self,
         session: &'s Session<'s>,
-        forms: Vec<Option<Kind>>,
+        value_types: Vec<Option<Kind>>,
     ) -> Flow<SortedPartitions<'s>> {
         let storage = Storage::Mapped {
-            forms,
+            value_types,
             cells: image_of(self.cells)?.0.into(),
             starts: Numbers::of(self.starts)?.into(),
         };
@@ -155,11 +155,13 @@ impl<'s> SortedPartitions<'s> {
             Storage::Held(held, places) => {
                 OwnedColumn::gather(held.column(column), rows.map(|row| places[row] as usize))
             }
-            Storage::Mapped { forms, cells, starts } => {
-                let mut gathered = OwnedColumn::new(forms[column]);
+            Storage::Mapped { value_types, cells, starts } => {
+                let mut gathered = OwnedColumn::new(value_types[column]);
                 for row in rows {
                     let mut bytes = &cells.bytes()[starts.get(row)..];
-                    forms[..column].iter().for_each(|&form| OwnedColumn::skip(form, &mut bytes));
+                    value_types[..column]
+                        .iter()
+                        .for_each(|&value_type| OwnedColumn::skip(value_type, &mut bytes));
                     gathered.take(&mut bytes);
                 }
                 gathered

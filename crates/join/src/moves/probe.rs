@@ -106,8 +106,9 @@ fn collect<'a>(
         }
         Ok(collector)
     };
-    let crew = Scheduler { context, most_threads: threads, depth: 0, halt: &|| account.halt() };
-    let mut collectors = crew.share::<_, _, Halt>(selection.atom.trie.root(), &work)?;
+    let scheduler =
+        Scheduler { context, most_threads: threads, depth: 0, halt: &|| account.halt() };
+    let mut collectors = scheduler.share::<_, _, Halt>(selection.atom.trie.root(), &work)?;
     Ok(collectors.pop().map_or(ProbeOutcome::Nothing, |last| last.finish(collectors, context)))
 }
 

@@ -48,7 +48,7 @@ pub struct Scheduler<'a> {
 type TaskLoop<'b, T, R, E> = dyn Fn(&mut dyn Queue<T>) -> Result<R, E> + Sync + 'b;
 
 struct Shared<'a, T, R, E> {
-    crew: Scheduler<'a>,
+    scheduler: Scheduler<'a>,
     body: &'a TaskLoop<'a, T, R, E>,
     /// Tasks that are waiting or being worked on. Changed only with `state` locked.
     unfinished: AtomicUsize,
@@ -81,7 +81,7 @@ impl Scheduler<'_> {
         body: &TaskLoop<'_, T, R, E>,
     ) -> Result<Vec<R>, E> {
         let shared = Shared {
-            crew: self,
+            scheduler: self,
             body,
             unfinished: AtomicUsize::new(1),
             helpers: AtomicUsize::new(0),
@@ -126,13 +126,13 @@ impl<T, R, E: From<JoinError>> Shared<'_, T, R, E> {
     /// Other threads will stop for that reason, so the first cause is the one that is kept.
     fn fail(&self, halt: E) {
         self.state.lock().failure.get_or_insert(halt);
-        (self.crew.halt)();
+        (self.scheduler.halt)();
         self.close();
     }
 
     /// An interrupt may answer only on the caller's thread, so a thread that waits asks too.
     fn poll(&self) {
-        if let Err(error) = self.crew.context.check() {
+        if let Err(error) = self.scheduler.context.check() {
             self.fail(error.into());
         }
     }
@@ -153,8 +153,8 @@ impl<T, R, E: From<JoinError>> Shared<'_, T, R, E> {
 
     /// Takes one of the query's spare threads, if this work can use another.
     fn hire(&self) -> bool {
-        let spare = &self.crew.context.spare_threads;
-        let hired = self.helpers.load(Relaxed) + 1 < self.crew.most_threads
+        let spare = &self.scheduler.context.spare_threads;
+        let hired = self.helpers.load(Relaxed) + 1 < self.scheduler.most_threads
             && spare.fetch_update(Relaxed, Relaxed, |spare| spare.checked_sub(1)).is_ok();
         self.helpers.fetch_add(hired.into(), Relaxed);
         hired
@@ -165,7 +165,7 @@ impl<T: Send, R: Send, E: From<JoinError> + Send> ThreadQueue<'_, '_, T, R, E> {
     /// Returns false if the system has no thread to give.
     fn start_helper(&self) -> bool {
         let Self { scope, shared, .. } = *self;
-        let stack = HELPER_STACK + STACK_PER_LEVEL * shared.crew.depth;
+        let stack = HELPER_STACK + STACK_PER_LEVEL * shared.scheduler.depth;
         let work = move || ThreadQueue { scope, shared, first: None, has_task: false }.work();
         std::thread::Builder::new()
             .stack_size(stack)
@@ -215,9 +215,9 @@ impl<T: Send, R: Send, E: From<JoinError> + Send> Queue<T> for ThreadQueue<'_, '
     }
 
     fn idle(&self) -> usize {
-        let Shared { crew, helpers, unfinished, .. } = self.shared;
-        let threads = helpers.load(Relaxed) + crew.context.free_threads();
-        threads.min(crew.most_threads).saturating_sub(unfinished.load(Relaxed))
+        let Shared { scheduler, helpers, unfinished, .. } = self.shared;
+        let threads = helpers.load(Relaxed) + scheduler.context.free_threads();
+        threads.min(scheduler.most_threads).saturating_sub(unfinished.load(Relaxed))
     }
 }
 
@@ -225,7 +225,7 @@ impl<T: Send, R: Send, E: From<JoinError> + Send> Queue<T> for ThreadQueue<'_, '
 impl<T, R, E> Drop for ThreadQueue<'_, '_, T, R, E> {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            (self.shared.crew.halt)();
+            (self.shared.scheduler.halt)();
         }
         if self.has_task || self.first.is_some() {
             self.shared.close();

@@ -60,7 +60,7 @@ impl Estimate {
         for (&variable, added) in &other.variables {
             let meet = |known: &mut NodeColumn| {
                 let (kept, met) =
-                    if known.form.is_none() { (*known, *added) } else { (*added, *known) };
+                    if known.value_type.is_none() { (*known, *added) } else { (*added, *known) };
                 *known = NodeColumn {
                     source_rows: kept.source_rows.max(met.source_rows),
                     ..kept.meeting(&met)
@@ -177,7 +177,7 @@ impl Estimator<'_> {
         };
         let distinct = if distinct >= NEARLY_UNIQUE * rows { rows.max(1.0) } else { distinct };
         Ok(NodeColumn {
-            form: (!record.has_codes(column)).then_some(kind),
+            value_type: (!record.has_codes(column)).then_some(kind),
             has_nulls: statistics.is_none_or(|counted| counted.nulls > 0),
             content: ColumnContent::Of(kind),
             has_fixed_codes: record.has_codes(column),

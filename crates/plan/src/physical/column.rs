@@ -11,7 +11,7 @@ const INT_DIGITS: u8 = 20;
 pub struct NodeColumn {
     /// The type of its values, unless it comes as codes. Only keys are sure to have codes, so what is
     /// carried or computed comes as values.
-    pub form: Option<Kind>,
+    pub value_type: Option<Kind>,
     /// What its values are certain to be, in either form.
     pub content: ColumnContent,
     /// Whether it may hold null.
@@ -43,7 +43,7 @@ impl NodeColumn {
     /// A column of codes, of which nothing is known but that there are so many `rows`.
     pub(crate) fn codes(rows: f64) -> Self {
         Self {
-            form: None,
+            value_type: None,
             content: ColumnContent::Unknown,
             has_nulls: true,
             has_fixed_codes: false,
@@ -56,7 +56,7 @@ impl NodeColumn {
 
     /// A column of about so many `distinct` values that the query computes.
     pub(crate) fn values(kind: Kind, distinct: f64) -> Self {
-        Self { form: Some(kind), content: ColumnContent::Of(kind), ..Self::codes(distinct) }
+        Self { value_type: Some(kind), content: ColumnContent::Of(kind), ..Self::codes(distinct) }
     }
 
     /// A column that has one of the query's constants.
@@ -73,8 +73,9 @@ impl NodeColumn {
     pub(crate) fn meeting(self, other: &Self) -> Self {
         Self {
             has_nulls: self.has_nulls && other.has_nulls,
-            is_key: self.is_key || self.form == other.form && other.is_key,
-            has_fixed_codes: self.has_fixed_codes || other.form.is_none() && other.has_fixed_codes,
+            is_key: self.is_key || self.value_type == other.value_type && other.is_key,
+            has_fixed_codes: self.has_fixed_codes
+                || other.value_type.is_none() && other.has_fixed_codes,
             distinct: self.distinct.min(other.distinct),
             domain: self.domain.min(other.domain),
             ..self
@@ -93,7 +94,7 @@ impl NodeColumn {
 
     /// Whether it comes as strings.
     pub(crate) fn has_strings(&self) -> bool {
-        self.form.is_some_and(Kind::is_string)
+        self.value_type.is_some_and(Kind::is_string)
     }
 }
 

@@ -214,7 +214,7 @@ impl Node {
         let column = |measure: &Measure| match measure {
             Measure::Key(key) => self.columns[*key],
             Measure::Rows => NodeColumn::values(Type::Int.into(), rows),
-            Measure::Of(summary) => NodeColumn::values(summary.result(), rows),
+            Measure::Of(aggregate) => NodeColumn::values(aggregate.result(), rows),
         };
         let columns = measures.iter().map(column).collect();
         let unique = Some((0..measures.len()).filter(|&at| measures[at].key().is_some()).collect());
@@ -300,9 +300,9 @@ fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &JoinSides<'_>) 
         None => RIGHT,
     };
     let build = |side: usize| {
-        let form =
-            |key: &[NodeColumn; 2]| key_form(&key[side], &key[1 - side], sides.rows[1 - side]);
-        Build { side, forms: sides.keys.iter().map(form).collect() }
+        let value_type =
+            |key: &[NodeColumn; 2]| key_type(&key[side], &key[1 - side], sides.rows[1 - side]);
+        Build { side, value_types: sides.keys.iter().map(value_type).collect() }
     };
     let may_stream =
         |&side: &usize| (side == LEFT || join.kind == JoinKind::Inner) && sides.can_seek(1 - side);
@@ -313,9 +313,9 @@ fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &JoinSides<'_>) 
     join.under_limit =
         streamed.filter(|_| sides.rows[side] > SMALL_TABLE && !join.is_lazy).map(|side| {
             // A few values are quickly given their codes.
-            let form =
-                |key: &[NodeColumn; 2]| key_form(&key[side].within(1.0), &key[1 - side], MAX_ROWS);
-            Build { side, forms: sides.keys.iter().map(form).collect() }
+            let value_type =
+                |key: &[NodeColumn; 2]| key_type(&key[side].within(1.0), &key[1 - side], MAX_ROWS);
+            Build { side, value_types: sides.keys.iter().map(value_type).collect() }
         });
     join.build = build(side);
     costs[side]
@@ -324,9 +324,9 @@ fn choose_build(join: &mut HashJoin, inputs: &[Node; 2], sides: &JoinSides<'_>) 
 /// The type that a key of the `build` side and one of the `probe` side are compared as, unless that is
 /// codes. The probe side has so many `rows`, and keeps its form if it can, since only then can it test
 /// a filter.
-fn key_form(build: &NodeColumn, probe: &NodeColumn, rows: f64) -> Option<Kind> {
+fn key_type(build: &NodeColumn, probe: &NodeColumn, rows: f64) -> Option<Kind> {
     let is_cheap = !build.has_strings() || READS_PER_SEARCH * build.distinct <= rows;
-    let kind = match (build.form, probe.form) {
+    let kind = match (build.value_type, probe.value_type) {
         (None, None) => return None,
         (_, None) if probe.has_fixed_codes && is_cheap => return None,
         (_, Some(kind)) | (Some(kind), None) => kind,
@@ -384,12 +384,12 @@ fn united(parts: Vec<NodeColumn>, constants: &[Constant]) -> NodeColumn {
         ColumnContent::Unknown => None,
     };
     let kind = contents.into_iter().try_fold(Type::Null.into(), widen);
-    let has_values = parts.iter().any(|part| part.form.is_some());
+    let has_values = parts.iter().any(|part| part.value_type.is_some());
     let most = |of: fn(&NodeColumn) -> f64| parts.iter().map(of).fold(1.0, f64::max);
     let written =
         parts.iter().filter(|part| matches!(part.content, ColumnContent::Constant(_))).count();
     NodeColumn {
-        form: kind.filter(|_| has_values),
+        value_type: kind.filter(|_| has_values),
         content: kind.map_or(ColumnContent::Unknown, ColumnContent::Of),
         has_nulls: parts.iter().any(|part| part.has_nulls),
         has_fixed_codes: !has_values && parts.iter().all(|part| part.has_fixed_codes),

@@ -80,7 +80,7 @@ pub struct Build {
     /// The input that it holds: [`LEFT`] or [`RIGHT`].
     pub side: usize,
     /// For each key, the type that both sides are compared as, unless they are compared as codes.
-    pub forms: Vec<Option<Kind>>,
+    pub value_types: Vec<Option<Kind>>,
 }
 
 impl JoinKind {

@@ -79,13 +79,13 @@ impl Node {
     }
 
     /// The type of a column, unless it comes as codes.
-    pub fn form(&self, column: usize) -> Option<Kind> {
-        self.columns[column].form
+    pub fn value_type(&self, column: usize) -> Option<Kind> {
+        self.columns[column].value_type
     }
 
     /// The same for several.
-    pub fn forms(&self, columns: &[usize]) -> Vec<Option<Kind>> {
-        columns.iter().map(|&column| self.form(column)).collect()
+    pub fn value_types(&self, columns: &[usize]) -> Vec<Option<Kind>> {
+        columns.iter().map(|&column| self.value_type(column)).collect()
     }
 
     /// Whether it is certain that no row repeats.

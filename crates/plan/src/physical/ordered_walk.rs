@@ -96,16 +96,16 @@ impl Node {
 }
 
 impl OrderedWalk<'_> {
-    /// Adds the first of the `shown` columns of `tree` to its keys, as far as the trie has them, if it has all of an
+    /// Adds the first of the `shown` columns of `root` to its keys, as far as the trie has them, if it has all of an
     /// `order`. A sort puts rows that tie in the order of those columns, so a limit can then stop inside a tie.
-    pub fn break_ties(&mut self, tree: &Node, order: &[SortKey], shown: &[usize]) {
+    pub fn break_ties(&mut self, root: &Node, order: &[SortKey], shown: &[usize]) {
         let is_constant =
-            |column| tree.triejoin_of(column).is_some_and(|(.., term)| term.variable().is_none());
+            |column| root.triejoin_of(column).is_some_and(|(.., term)| term.variable().is_none());
         if order.iter().filter(|key| !is_constant(key.column)).count() > self.keys.len() {
             return;
         }
         for &column in shown.iter().filter(|&&column| !is_constant(column)) {
-            let source = tree.triejoin_of(column).filter(|(node, ..)| node.id == self.join.0.id);
+            let source = root.triejoin_of(column).filter(|(node, ..)| node.id == self.join.0.id);
             match source
                 .and_then(|(.., term)| self.atom.terms.iter().position(|&held| held == term))
             {

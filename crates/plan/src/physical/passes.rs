@@ -51,7 +51,7 @@ pub fn passes(input: &Node, measures: &[Measure]) -> Vec<Pass> {
     });
     let all = [&plain[..], &distinct].concat();
     let is_apart = |&column: &usize| match input.triejoin() {
-        _ if input.form(column).is_some() => false,
+        _ if input.value_type(column).is_some() => false,
         Some(join) => {
             join.fetch(join.head[column]).is_none() && !is_listed(join, join.head[column], &all)
         }

@@ -69,7 +69,7 @@ pub struct Fetch {
 
 impl Fetch {
     /// The type of its values, unless it comes as codes.
-    pub fn form(&self) -> Option<Kind> {
+    pub fn value_type(&self) -> Option<Kind> {
         (!self.record.has_codes(self.column)).then(|| self.record.kind(self.column))
     }
 }

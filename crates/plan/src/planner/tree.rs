@@ -22,12 +22,12 @@ impl Planner<'_> {
         &mut self,
         tree: &Logical,
         mut conditions: Vec<Condition>,
-        scope: PlanContext<'_>,
+        context: PlanContext<'_>,
     ) -> Planned<Node> {
         let below = PlanContext {
-            into_set: tree.drops_repeats_of_input(scope.into_set),
-            sought: sought_below(tree, scope.sought),
-            ..scope
+            into_set: tree.drops_repeats_of_input(context.into_set),
+            sought: sought_below(tree, context.sought),
+            ..context
         };
         let node = match tree {
             Logical::Join(join) => {
@@ -39,7 +39,7 @@ impl Planner<'_> {
                     join.conditions.extend(pushed);
                     join.tidy();
                 }
-                return self.join(join, scope);
+                return self.join(join, context);
             }
             Logical::Union(parts) => {
                 let parts = parts.iter().map(|part| self.tree(part, conditions.clone(), below));
@@ -67,7 +67,7 @@ impl Planner<'_> {
                     if has_keys { take_for_input(&mut conditions, tree) } else { Vec::new() };
                 let is_distinct =
                     |measure: &Measure| measure.aggregate().is_some_and(|of| of.is_distinct);
-                let is_rerun = scope.is_rerun || measures.iter().any(is_distinct);
+                let is_rerun = context.is_rerun || measures.iter().any(is_distinct);
                 self.tree(input, pushed, PlanContext { is_rerun, ..below })?
                     .aggregate(measures.clone())
             }
@@ -143,8 +143,8 @@ fn sought_below(
     sought: Option<(usize, AccessPattern)>,
 ) -> Option<(usize, AccessPattern)> {
     let extreme = |measure: &Measure| {
-        let summary = measure.aggregate()?;
-        matches!(summary.function, Aggregate::Min | Aggregate::Max).then_some(summary.column)
+        let aggregate = measure.aggregate()?;
+        matches!(aggregate.function, Aggregate::Min | Aggregate::Max).then_some(aggregate.column)
     };
     match (tree, sought) {
         (Logical::Limit(input, Limit { take: Some(_), per: 0, .. }), _) => match &**input {

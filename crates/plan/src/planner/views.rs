@@ -49,10 +49,10 @@ impl Planner<'_> {
         &mut self,
         view: usize,
         conditions: Vec<Condition>,
-        scope: PlanContext<'_>,
+        context: PlanContext<'_>,
     ) -> Planned<Node> {
         let logical = &self.query.views[view];
-        let mut node = self.tree(&logical.tree, conditions, scope)?;
+        let mut node = self.tree(&logical.tree, conditions, context)?;
         for (column, declared) in node.columns.iter_mut().zip(&logical.columns) {
             if column.content == ColumnContent::Unknown && declared.kind() != Type::Null {
                 column.content = ColumnContent::Of(Kind::of(declared));
@@ -66,14 +66,14 @@ impl Planner<'_> {
         &mut self,
         view: usize,
         conditions: Vec<Condition>,
-        scope: PlanContext<'_>,
+        context: PlanContext<'_>,
     ) -> Planned<ViewRead> {
         let is_recursive =
             matches!(self.query.views[view].tree, Logical::Fixpoint(..) | Logical::Round(_));
-        let alone = PlanContext { outer: &[], ..scope };
+        let alone = PlanContext { outer: &[], ..context };
         if self.uses[view] <= 1 && !is_recursive {
             let node = self.view(view, conditions, alone)?;
-            return Ok(ViewRead { node: self.settled(view, node, scope), shared: None });
+            return Ok(ViewRead { node: self.settled(view, node, context), shared: None });
         }
         let place = self.shared(view)?;
         let (whole, may_copy) =
@@ -89,7 +89,7 @@ impl Planner<'_> {
             let share = whole.cost / self.uses[view] as f64;
             let copy = self.view(view, conditions.clone(), alone)?;
             if copy.cost <= share {
-                return Ok(ViewRead { node: self.settled(view, copy, scope), shared: None });
+                return Ok(ViewRead { node: self.settled(view, copy, context), shared: None });
             }
         }
         let whole = &self.views[place].root;
@@ -104,8 +104,8 @@ impl Planner<'_> {
     }
 
     /// `node`, which gives rows of a `view`; but run apart if it is deep, or if two runs could differ.
-    fn settled(&mut self, view: usize, node: Node, scope: PlanContext<'_>) -> Node {
-        let is_apart = node.depth > MAX_INLINED_DEPTH || scope.is_rerun && node.may_vary();
+    fn settled(&mut self, view: usize, node: Node, context: PlanContext<'_>) -> Node {
+        let is_apart = node.depth > MAX_INLINED_DEPTH || context.is_rerun && node.may_vary();
         if is_apart { self.run_once(view, node) } else { node }
     }
 

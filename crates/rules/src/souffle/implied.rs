@@ -34,13 +34,13 @@ pub fn copy_input<'t>(
     relation: &DeclaredRelation,
     name: &Identifier<'t>,
     is_derived: bool,
-    draft: &QueryBinder<'_>,
+    binder: &QueryBinder<'_>,
 ) -> Checked<Option<RuleClause<'t>>> {
     let refusal = |problem: String| {
         QueryError::at(&name.place, format!("the input `{}` {problem}", excerpt(&name.text)))
     };
-    let record = draft.schema.relation(&name.text).ok_or_else(|| {
-        refusal(format!("is not in the database{}", suggest(&name.text, draft.schema.names())))
+    let record = binder.schema.relation(&name.text).ok_or_else(|| {
+        refusal(format!("is not in the database{}", suggest(&name.text, binder.schema.names())))
     })?;
     // A database has no relation without columns. Any row stands for the one that such a relation can have.
     let (width, stored_width) = (relation.columns.len(), record.columns.len());
@@ -54,7 +54,7 @@ pub fn copy_input<'t>(
         head.arguments.iter_mut().zip(&relation.columns).enumerate()
     {
         let (value, stored) = (argument.value.clone(), Kind::of(&record.columns[column]));
-        if draft.schema.may_have(&record, &[(column, ValueSet::only(&Value::Null))]) {
+        if binder.schema.may_have(&record, &[(column, ValueSet::only(&Value::Null))]) {
             body.tests.push(value.clone().under(OperatorUse::IsNull).under(OperatorUse::Not));
         }
         let is_whole = stored.is_exact_number() && stored.scale == 0;

@@ -235,21 +235,21 @@ impl<'t> SouffleProgram<'t> {
 
     /// The query whose answer has all outputs and sizes, so that what they share is found once.
     /// A program that has none is only checked.
-    pub fn outputs(&self, mut draft: QueryBinder<'_>) -> Checked<Option<LogicalQuery>> {
-        let (sources, mut whole) = (self.define(&mut draft)?.0, None);
+    pub fn outputs(&self, mut binder: QueryBinder<'_>) -> Checked<Option<LogicalQuery>> {
+        let (sources, mut whole) = (self.define(&mut binder)?.0, None);
         let width = 1 + self.widths().iter().sum::<usize>();
         for (number, (slots, source)) in self.slots().into_iter().zip(sources).enumerate() {
-            let (mut table, place) = self.read(number, source, &mut draft);
+            let (mut table, place) = self.read(number, source, &mut binder);
             let slots = match slots {
                 OutputColumns::Nowhere => continue,
                 OutputColumns::Rows(slots) => slots,
                 OutputColumns::Size(slot) => {
                     let mut grouping = Grouping::default();
                     let expr =
-                        draft.aggregate(&mut grouping, (Aggregate::Count, false), None, place)?;
+                        binder.aggregate(&mut grouping, (Aggregate::Count, false), None, place)?;
                     let fields = vec![Field { name: "size".into(), expr }];
                     let size = OpenQuery { name: table.name, fields, ..OpenQuery::default() };
-                    table = draft.group(table.body, grouping, size, place)?;
+                    table = binder.group(table.body, grouping, size, place)?;
                     vec![slot]
                 }
             };
@@ -261,18 +261,18 @@ impl<'t> SouffleProgram<'t> {
                 .into_iter()
                 .zip(table.fields)
                 .for_each(|(slot, field)| fields[slot].expr = field.expr);
-            let part = draft.close(OpenQuery { fields, ..table }, &[], place)?;
+            let part = binder.close(OpenQuery { fields, ..table }, &[], place)?;
             whole = Some(match whole {
-                Some(whole) => draft.unite(whole, part, false, place)?,
+                Some(whole) => binder.unite(whole, part, false, place)?,
                 None => part,
             });
         }
-        Ok(whole.map(|whole| draft.finish(whole)))
+        Ok(whole.map(|whole| binder.finish(whole)))
     }
 
     /// The query of its `?-`, or else of its one output.
-    pub(crate) fn answer(&self, mut draft: QueryBinder<'_>) -> Checked<LogicalQuery> {
-        let (mut sources, question) = self.define(&mut draft)?;
+    pub(crate) fn answer(&self, mut binder: QueryBinder<'_>) -> Checked<LogicalQuery> {
+        let (mut sources, question) = self.define(&mut binder)?;
         let is_shown = |&number: &usize| {
             self.relations[number].prints_size || !self.relations[number].outputs.is_empty()
         };
@@ -280,15 +280,15 @@ impl<'t> SouffleProgram<'t> {
             question,
             &Vec::from_iter((0..sources.len()).filter(is_shown))[..],
         ) {
-            (Some(source), _) => (draft.read(source, &[], &str::to_owned, &(0..0)), &(0..0)),
-            (None, &[only]) => self.read(only, sources.swap_remove(only), &mut draft),
+            (Some(source), _) => (binder.read(source, &[], &str::to_owned, &(0..0)), &(0..0)),
+            (None, &[only]) => self.read(only, sources.swap_remove(only), &mut binder),
             _ => {
                 return Err(QueryError::new(
                     "a query has one answer, and so one `.output` or a `?-`; `quadrille run` writes several",
                 ));
             }
         };
-        draft.answer(table, Vec::new(), None, place)
+        binder.answer(table, Vec::new(), None, place)
     }
 
     /// The rows of the relation with this `number`, which a `source` has, and where it is declared.
@@ -296,10 +296,10 @@ impl<'t> SouffleProgram<'t> {
         &self,
         number: usize,
         source: Source,
-        draft: &mut QueryBinder<'_>,
+        binder: &mut QueryBinder<'_>,
     ) -> (OpenQuery, &SourceRange) {
         let (relation, place) = (&self.relations[number], &self.declarations[number].name.place);
-        let mut table = draft.read(source, &[], &str::to_owned, place);
+        let mut table = binder.read(source, &[], &str::to_owned, place);
         table.body.atoms[0].repeats = false;
         table
             .fields
@@ -310,7 +310,7 @@ impl<'t> SouffleProgram<'t> {
     }
 
     /// Defines each relation, and the answer to any `?-`.
-    fn define(&self, draft: &mut QueryBinder<'_>) -> Checked<(Vec<Source>, Option<Source>)> {
+    fn define(&self, binder: &mut QueryBinder<'_>) -> Checked<(Vec<Source>, Option<Source>)> {
         let (mut rules, mut listed) = (self.rules.clone(), Vec::new());
         let heads = BTreeSet::from_iter(self.rules.iter().map(RuleClause::name));
         for (relation, Declaration { name, is_equivalence, .. }) in
@@ -319,13 +319,13 @@ impl<'t> SouffleProgram<'t> {
             let facts = self.facts.get(&relation.name);
             if let Some(facts) = facts {
                 let list = Identifier { text: hidden(&name.text, "facts"), ..name.clone() };
-                listed.push((list.text.clone(), list_facts(relation, facts, draft)?));
+                listed.push((list.text.clone(), list_facts(relation, facts, binder)?));
                 rules.push(copy(&list, name, relation.columns.len()));
             }
             if !relation.inputs.is_empty() {
                 let is_derived =
                     facts.is_some() || *is_equivalence || heads.contains(&*relation.name);
-                rules.extend(copy_input(relation, name, is_derived, draft)?);
+                rules.extend(copy_input(relation, name, is_derived, binder)?);
             }
             if *is_equivalence {
                 close_equivalence(name, &mut rules);
@@ -336,9 +336,9 @@ impl<'t> SouffleProgram<'t> {
 
         let mut scope = DerivedRelations::default();
         scope.heads.extend(listed.iter().map(|(name, source)| (&**name, source.clone())));
-        define_heads(&rules, &mut scope, draft)?;
+        define_heads(&rules, &mut scope, binder)?;
         let source = |relation: &DeclaredRelation| {
-            let stored = || draft.schema.relation(&relation.name).map(Source::Stored);
+            let stored = || binder.schema.relation(&relation.name).map(Source::Stored);
             scope.heads.get(&*relation.name).cloned().or_else(stored)
         };
         let question = rules.iter().find(|rule| rule.head.is_none());
@@ -360,20 +360,20 @@ impl DeclaredRelation {
 fn list_facts(
     relation: &DeclaredRelation,
     facts: &[Application<'_>],
-    draft: &mut QueryBinder<'_>,
+    binder: &mut QueryBinder<'_>,
 ) -> Checked<Source> {
-    let (mut checker, place) = (Checker::new(draft), &facts[0].place);
+    let (mut checker, place) = (Checker::new(binder), &facts[0].place);
     let row = |fact: &Application<'_>| {
         let values = fact.values().map(|value| checker.expression(value));
         Ok((Default::default(), values.collect::<Checked<_>>()?))
     };
     let rows = facts.iter().map(row).collect::<Checked<_>>()?;
     let names = relation.columns.iter().map(|column| column.0.clone()).collect();
-    let table = draft.values(names, rows, place)?;
-    let view = draft.close(
+    let table = binder.values(names, rows, place)?;
+    let view = binder.close(
         OpenQuery { name: format!("facts of {}", relation.name), ..table },
         &[],
         place,
     )?;
-    draft.define(view, place)
+    binder.define(view, place)
 }

@@ -25,20 +25,20 @@ impl Accumulator {
     pub fn add(
         &mut self,
         session: &Session<'_>,
-        members: &GroupAssignment<'_>,
+        assignment: &GroupAssignment<'_>,
         data: Option<ColumnSlice<'_>>,
     ) -> Flow {
-        let (universe, direction, rows) =
-            (&session.universe, self.direction(), members.groups.len());
+        let (dictionary, direction, rows) =
+            (&session.dictionary, self.direction(), assignment.groups.len());
         if let Some(data) = data.filter(|_| self.phase.takes_partial) {
             let kind = if self.function == Aggregate::Count { Type::Int } else { Type::Bytes };
             return self.add_partial(
-                universe,
-                members,
+                dictionary,
+                assignment,
                 &*read(session, data, 0..rows, kind.into(), usize::MAX)?,
             );
         }
-        let null = universe.null();
+        let null = dictionary.null();
         let has_nulls = match data {
             Some(ColumnSlice::Codes(codes)) => null.is_some_and(|code| codes.contains(&code)),
             Some(ColumnSlice::Values(values)) => values.has_nulls(),
@@ -49,31 +49,32 @@ impl Accumulator {
             Some(ColumnSlice::Values(values)) if has_nulls => !values.is_null(row),
             _ => true,
         };
-        let all = || members.groups.iter().map(|&group| group as usize);
+        let all = || assignment.groups.iter().map(|&group| group as usize);
         let valued = || all().enumerate().filter(has_value);
         let counts = &mut self.counts[..];
         let mut count =
             |group: usize, rows: u64| counts[group] = counts[group].saturating_add(rows);
-        match &members.sizes {
+        match &assignment.sizes {
             Some(sizes) if !has_nulls => {
                 sizes.iter().enumerate().for_each(|(group, &size)| count(group, size as u64))
             }
-            _ if !has_nulls && let Some(total) = members.total_weight() => count(0, total),
-            _ if !has_nulls && members.weights.is_empty() => {
+            _ if !has_nulls && let Some(total) = assignment.total_weight() => count(0, total),
+            _ if !has_nulls && assignment.weights.is_empty() => {
                 all().for_each(|group| count(group, 1))
             }
-            _ => valued().for_each(|(row, group)| count(group, members.weight(row))),
+            _ => valued().for_each(|(row, group)| count(group, assignment.weight(row))),
         }
         let values = match (&mut self.state, data) {
             (AggregateState::Nothing, _) | (_, None) => return Ok(()),
             (AggregateState::Codes(best), Some(ColumnSlice::Codes(codes))) => {
-                let is_ordered = universe.is_ordered(Span::around(codes)) && !universe.has_layers();
+                let is_ordered =
+                    dictionary.is_ordered(Span::around(codes)) && !dictionary.has_layers();
                 return valued().try_for_each(|(row, group)| {
-                    keep_code(universe, direction, is_ordered, &mut best[group], codes[row])
+                    keep_code(dictionary, direction, is_ordered, &mut best[group], codes[row])
                 });
             }
             (AggregateState::Literals(sums), Some(data)) => {
-                return add_literals(session, sums, members, data, valued());
+                return add_literals(session, sums, assignment, data, valued());
             }
             (_, Some(data)) => read(session, data, 0..rows, self.kind, usize::MAX)?,
         };
@@ -82,38 +83,37 @@ impl Accumulator {
             AggregateState::Exact(sums) if let Some(words) = values.words_or_zeros() => {
                 match session.context.kernel.tuned(
                     #[inline(always)]
-                    || members.sums(words),
+                    || assignment.sums(words),
                 ) {
                     Some(group_sums) => {
                         sums.add_narrow((0..).zip(group_sums).map(|(group, sum)| (group, sum, 1)))
                     }
-                    None if members.weights.is_empty() => {
+                    None if assignment.weights.is_empty() => {
                         sums.add_narrow(all().zip(words).map(|(group, &word)| (group, word, 1)))
                     }
                     None => sums.add_narrow(
                         all()
                             .zip(words)
-                            .zip(members.weights)
+                            .zip(assignment.weights)
                             .map(|((group, &word), &times)| (group, word, times)),
                     ),
                 }
             }
             AggregateState::Exact(sums) => valued().for_each(|(row, group)| {
                 let mut sum = ExactSum::default();
-                sum.add(values.word(row), members.weight(row));
+                sum.add(values.word(row), assignment.weight(row));
                 sums.merge(group, sum);
             }),
-            AggregateState::Floats(sums) => {
-                valued().for_each(|(row, group)| sums[group].add(float(row), members.weight(row)))
-            }
+            AggregateState::Floats(sums) => valued()
+                .for_each(|(row, group)| sums[group].add(float(row), assignment.weight(row))),
             AggregateState::Covariances(all) if self.function.is_covariance() => {
                 valued().for_each(|(row, group)| {
                     let [x, y] = floats_of_pair(values.word(row));
-                    all[group].add(x, Some(y), members.weight(row));
+                    all[group].add(x, Some(y), assignment.weight(row));
                 })
             }
             AggregateState::Covariances(all) => valued()
-                .for_each(|(row, group)| all[group].add(float(row), None, members.weight(row))),
+                .for_each(|(row, group)| all[group].add(float(row), None, assignment.weight(row))),
             AggregateState::Words(best) => match (values.narrow_words(), &mut best[..]) {
                 (Some(words), [only]) => {
                     let extreme = if direction.is_lt() {
@@ -140,7 +140,7 @@ impl Accumulator {
             }
             AggregateState::Gathered(all) => valued().for_each(|(row, group)| {
                 all.extend(group, self.counts[group], |list| {
-                    GroupValues::put(&values, row, members.weight(row), list)
+                    GroupValues::put(&values, row, assignment.weight(row), list)
                 });
             }),
             AggregateState::Nothing | AggregateState::Codes(_) | AggregateState::Literals(_) => {}
@@ -151,12 +151,12 @@ impl Accumulator {
     /// Takes in rows that each have the `partial` aggregates of some others, or null.
     fn add_partial(
         &mut self,
-        universe: &QueryDictionary<'_>,
-        members: &GroupAssignment<'_>,
+        dictionary: &QueryDictionary<'_>,
+        assignment: &GroupAssignment<'_>,
         partial: &Vector,
     ) -> Flow {
-        let (mut parts, mut places) = (self.emptied(), Vec::with_capacity(members.groups.len()));
-        for row in 0..members.groups.len() {
+        let (mut parts, mut places) = (self.emptied(), Vec::with_capacity(assignment.groups.len()));
+        for row in 0..assignment.groups.len() {
             match self.function {
                 Aggregate::Count => parts.counts.push(partial.word(row) as u64),
                 // The rows that one partial result is attached to come together.
@@ -166,7 +166,7 @@ impl Accumulator {
             }
             places.push(parts.counts.len() - 1);
         }
-        self.merge(universe, members.groups, &parts, |row| places[row], members.weights)
+        self.merge(dictionary, assignment.groups, &parts, |row| places[row], assignment.weights)
     }
 }
 
@@ -174,11 +174,11 @@ impl Accumulator {
 fn add_literals(
     session: &Session<'_>,
     sums: &mut [LiteralSum],
-    members: &GroupAssignment<'_>,
+    assignment: &GroupAssignment<'_>,
     data: ColumnSlice<'_>,
     mut rows: impl Iterator<Item = (usize, usize)>,
 ) -> Flow {
-    let (count, mut text) = (members.groups.len(), Vec::new());
+    let (count, mut text) = (assignment.groups.len(), Vec::new());
     let mut sum_of = |data, row| match session.value_at(data, row, &mut text)? {
         Value::Term(term) | Value::Text(term) => Ok(LiteralSum::of(&term)),
         _ => Flow::Ok(LiteralSum::default()),
@@ -194,14 +194,14 @@ fn add_literals(
     };
     let Some(Repeated { codes, places }) = &repeated else {
         return rows.try_for_each(|(row, group)| {
-            sum_of(data, row).map(|sum| sums[group].merge(sum, members.weight(row)))
+            sum_of(data, row).map(|sum| sums[group].merge(sum, assignment.weight(row)))
         });
     };
     let terms = (0..codes.len())
         .map(|row| sum_of(ColumnSlice::Codes(codes), row))
         .collect::<Flow<Vec<_>>>()?;
     rows.for_each(|(row, group)| {
-        sums[group].merge(terms[places[row] as usize], members.weight(row))
+        sums[group].merge(terms[places[row] as usize], assignment.weight(row))
     });
     Ok(())
 }
@@ -216,7 +216,7 @@ pub(super) fn keep_word(direction: Ordering, best: &mut i128, word: i128) {
 /// `is_ordered` says that codes compare as their values do.
 #[inline(always)]
 pub(super) fn keep_code(
-    universe: &QueryDictionary<'_>,
+    dictionary: &QueryDictionary<'_>,
     direction: Ordering,
     is_ordered: bool,
     best: &mut Option<Code>,
@@ -230,7 +230,7 @@ pub(super) fn keep_code(
                 current.max(code)
             }
         }
-        Some(current) if current == code || universe.compare(code, current)? != direction => {
+        Some(current) if current == code || dictionary.compare(code, current)? != direction => {
             current
         }
         _ => code,

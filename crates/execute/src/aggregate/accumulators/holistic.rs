@@ -154,24 +154,24 @@ impl GroupValues {
     }
 
     /// Gives a `fold` the values of such a group. A quantile needs no more order than a selection gives.
-    pub fn fold(&self, group: usize, rows: u64, fold: &mut Finaliser) -> Flow {
-        let kind = fold.summary.kind;
-        fold.expect(rows);
+    pub fn fold(&self, group: usize, rows: u64, finaliser: &mut Finaliser) -> Flow {
+        let kind = finaliser.aggregate.kind;
+        finaliser.expect(rows);
         let Some(([lower, upper], mut words)) =
-            fold.places().and_then(|places| Some((places, self.words(group, rows, kind)?)))
+            finaliser.places().and_then(|places| Some((places, self.words(group, rows, kind)?)))
         else {
-            return self.in_order(group, rows, kind, |item, copies| fold.push(item, copies));
+            return self.in_order(group, rows, kind, |item, copies| finaliser.push(item, copies));
         };
         let (_, &mut word, later) = words.select_nth_unstable(lower as usize);
         let next = if upper > lower { later.iter().copied().min() } else { None };
-        fold.select([word, next.unwrap_or(word)].map(|word| OrderedValue::Word(word.into())));
+        finaliser.select([word, next.unwrap_or(word)].map(|word| OrderedValue::Word(word.into())));
         Ok(())
     }
 }
 
 /// Makes the results of one group after another, from their values in ascending order.
 pub struct Finaliser {
-    summary: ColumnAggregate,
+    aggregate: ColumnAggregate,
     /// The results so far.
     pub results: Vector,
     /// The values of the current group, and how many have come.
@@ -185,9 +185,9 @@ pub struct Finaliser {
 }
 
 impl Finaliser {
-    pub fn new(summary: ColumnAggregate) -> Self {
-        let (results, (found, joined)) = (Vector::new(summary.result()), Default::default());
-        Self { summary, results, rows: 0, seen: 0, found, joined }
+    pub fn new(aggregate: ColumnAggregate) -> Self {
+        let (results, (found, joined)) = (Vector::new(aggregate.result()), Default::default());
+        Self { aggregate, results, rows: 0, seen: 0, found, joined }
     }
 
     /// Notes that the current group has so many more `rows`. All are told before the first comes.
@@ -209,8 +209,8 @@ impl Finaliser {
 
     /// The places, from 0, of the only two values that it needs, if it is a quantile of some rows.
     pub fn places(&self) -> Option<[u64; 2]> {
-        let Aggregate::Quantile(quantile) = self.summary.function else { return None };
-        let (lower, part) = (self.rows > 0 && !self.summary.phase.gives_partial)
+        let Aggregate::Quantile(quantile) = self.aggregate.function else { return None };
+        let (lower, part) = (self.rows > 0 && !self.aggregate.phase.gives_partial)
             .then(|| self.position(quantile))?;
         Some([lower, lower + u64::from(part > 0.0)])
     }
@@ -222,7 +222,7 @@ impl Finaliser {
 
     /// Takes the next value from the bytes of [`OrderedValue::write_sortable`].
     pub fn push_sortable(&mut self, bytes: &[u8]) -> Flow {
-        OrderedValue::read_sortable(bytes, self.summary.kind)
+        OrderedValue::read_sortable(bytes, self.aggregate.kind)
             .map_or(Ok(()), |(item, copies)| self.push(item, copies))
     }
 
@@ -230,7 +230,7 @@ impl Finaliser {
     pub fn push(&mut self, item: OrderedValue<'_>, copies: u64) -> Flow {
         let places = self.seen..self.seen.saturating_add(copies);
         self.seen = places.end;
-        if self.summary.phase.gives_partial {
+        if self.aggregate.phase.gives_partial {
             self.joined.push(0);
             cells::put_word(copies.into(), &mut self.joined);
             match item {
@@ -243,7 +243,7 @@ impl Finaliser {
             {
                 found.0 = Some(item.clone().into_owned());
             }
-        } else if self.summary.function == Aggregate::Mode {
+        } else if self.aggregate.function == Aggregate::Mode {
             let [commonest, latest] = &mut self.found;
             if latest.0.as_ref() != Some(&item) {
                 *latest = (Some(item.into_owned()), 0);
@@ -257,11 +257,11 @@ impl Finaliser {
             let len =
                 ((text.len() + separator.len()) as u64).saturating_mul(copies) - unwanted as u64;
             if len > (MAX_TEXT_BYTES - self.joined.len()) as u64 {
-                let name = self.summary.function.name();
+                let name = self.aggregate.function.name();
                 let message =
                     format!("overflow: the result of {name} is longer than the limit of 16 MiB");
                 return Err(
-                    ExecuteError::Overflow(QueryError::at(&self.summary.place, message)).into()
+                    ExecuteError::Overflow(QueryError::at(&self.aggregate.place, message)).into()
                 );
             }
             self.joined
@@ -274,8 +274,8 @@ impl Finaliser {
     pub fn finish(&mut self) {
         let ([(first, _), (second, _)], joined) =
             (std::mem::take(&mut self.found), std::mem::take(&mut self.joined));
-        match (self.summary.function, first, second) {
-            _ if self.summary.phase.gives_partial => {
+        match (self.aggregate.function, first, second) {
+            _ if self.aggregate.phase.gives_partial => {
                 let mut partial = Vec::new();
                 cells::put_word(self.rows.into(), &mut partial);
                 cells::put_bytes(&joined, &mut partial);
@@ -287,7 +287,7 @@ impl Finaliser {
                 Some(OrderedValue::Word(lower)),
                 Some(OrderedValue::Word(upper)),
             ) if quantile.is_continuous => {
-                let value = between([lower, upper], self.position(quantile).1, self.summary.kind);
+                let value = between([lower, upper], self.position(quantile).1, self.aggregate.kind);
                 if !self.results.push(&value) {
                     self.results.push_word(lower);
                 }

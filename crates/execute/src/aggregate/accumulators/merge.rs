@@ -24,7 +24,7 @@ impl Accumulator {
     /// as many `times` as that says. Gathered values are only ever added once.
     pub fn merge(
         &mut self,
-        universe: &QueryDictionary<'_>,
+        dictionary: &QueryDictionary<'_>,
         groups: &[u32],
         other: &Self,
         place: impl Fn(usize) -> usize,
@@ -64,7 +64,7 @@ impl Accumulator {
             (AggregateState::Codes(best), AggregateState::Codes(more)) => {
                 let mut codes = all().filter_map(|(group, theirs, _)| Some((group, more[theirs]?)));
                 codes.try_for_each(|(group, code)| {
-                    keep_code(universe, direction, false, &mut best[group], code)
+                    keep_code(dictionary, direction, false, &mut best[group], code)
                 })?;
             }
             (AggregateState::Keys(best, held), AggregateState::Keys(more, _)) => {
@@ -84,7 +84,7 @@ impl Accumulator {
     }
 
     /// Adds the second group of each of some `pairs` to the first, in turn. It must not be holistic.
-    pub fn carry(&mut self, universe: &QueryDictionary<'_>, pairs: &[(usize, usize)]) -> Flow {
+    pub fn carry(&mut self, dictionary: &QueryDictionary<'_>, pairs: &[(usize, usize)]) -> Flow {
         let (direction, mut all) = (self.direction(), pairs.iter().copied());
         all.clone().for_each(|(to, from)| {
             self.counts[to] = self.counts[to].saturating_add(self.counts[from])
@@ -108,7 +108,7 @@ impl Accumulator {
             }
             AggregateState::Codes(best) => all.try_for_each(|(to, from)| {
                 best[from].map_or(Ok(()), |code| {
-                    keep_code(universe, direction, false, &mut best[to], code)
+                    keep_code(dictionary, direction, false, &mut best[to], code)
                 })
             })?,
             AggregateState::Keys(best, held) => all.for_each(|(to, from)| {

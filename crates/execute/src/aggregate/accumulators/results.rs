@@ -14,7 +14,7 @@ const TOO_MANY: &str = "a count does not fit a 64-bit integer";
 
 impl Accumulator {
     /// The results of some groups.
-    pub fn results(&self, universe: &QueryDictionary<'_>, groups: Range<usize>) -> Flow<Vector> {
+    pub fn results(&self, dictionary: &QueryDictionary<'_>, groups: Range<usize>) -> Flow<Vector> {
         let (mut out, mut text) =
             (Vector::new(self.phase.result(self.function, self.kind)), Vec::new());
         let counts = &self.counts[groups.clone()];
@@ -23,12 +23,12 @@ impl Accumulator {
             counts.iter().fold(0, |any, count| any | count | count.wrapping_sub(least)) as i64 >= 0
         };
         match (&self.state, self.function) {
-            (AggregateState::Gathered(all), _) if let Some(mut fold) = self.fold() => {
+            (AggregateState::Gathered(all), _) if let Some(mut finaliser) = self.fold() => {
                 for group in groups {
-                    all.fold(group, self.counts[group], &mut fold)?;
-                    fold.finish();
+                    all.fold(group, self.counts[group], &mut finaliser)?;
+                    finaliser.finish();
                 }
-                return Ok(fold.results);
+                return Ok(finaliser.results);
             }
             _ if self.phase.gives_partial => {
                 for group in groups {
@@ -61,9 +61,9 @@ impl Accumulator {
                     };
                     match word.filter(|word| words.contains(word)) {
                         Some(word) => out.push_word(word),
-                        None => universe
+                        None => dictionary
                             .stored()
-                            .push(&self.result(group, universe, &mut text)?, &mut out)?,
+                            .push(&self.result(group, dictionary, &mut text)?, &mut out)?,
                     }
                 }
             }
@@ -75,7 +75,7 @@ impl Accumulator {
     fn result<'t>(
         &'t self,
         group: usize,
-        universe: &QueryDictionary<'_>,
+        dictionary: &QueryDictionary<'_>,
         text: &'t mut Vec<u8>,
     ) -> Flow<Value<'t>> {
         let (count, is_mean) = (self.counts[group], self.function == Aggregate::Avg);
@@ -93,7 +93,7 @@ impl Accumulator {
             }
             _ if count == 0 => Ok(Value::Null),
             AggregateState::Codes(best) => {
-                Ok(best[group].map_or(Ok(Value::Null), |code| universe.value(code, text))?)
+                Ok(best[group].map_or(Ok(Value::Null), |code| dictionary.value(code, text))?)
             }
             AggregateState::Words(best) => Ok(self.kind.value(best[group])),
             AggregateState::Keys(best, _) => {

@@ -28,7 +28,7 @@ pub struct Enumerator<'s, 't, 'a> {
     binder: Binder<'s, 't, 'a>,
     emitter: &'s mut Emitter<'a>,
     queue: &'s dyn Queue<Cell<'a>>,
-    merger: Option<DenseAccumulator>,
+    accumulator: Option<DenseAccumulator>,
     tail: Option<Tail<'t>>,
     /// Whether all the matches of each row are found here, as long as the allowance lasts.
     is_whole: bool,
@@ -44,20 +44,20 @@ impl<'s, 't, 'a> Enumerator<'s, 't, 'a> {
         queue: &'s dyn Queue<Cell<'a>>,
     ) -> Self {
         let (is_whole, decoded, weights) = (binder.cell.is_whole, Vec::new(), Vec::new());
-        Self { binder, emitter, queue, merger: None, tail: None, is_whole, decoded, weights }
+        Self { binder, emitter, queue, accumulator: None, tail: None, is_whole, decoded, weights }
     }
 
     /// Emits every match. If that proves long beside the `load_work` that it took to start, some
     /// labels of the first loop go to idle threads.
     pub fn run(mut self, load_work: u64) -> Outcome {
         let Binder { cell, loops, listed, .. } = self.binder;
-        self.merger = DenseAccumulator::new(
+        self.accumulator = DenseAccumulator::new(
             cell,
             &loops[..listed],
             load_work,
             &self.binder.meter.context().memory,
         );
-        self.tail = (self.merger.is_none() && load_work > MIN_WORK_FOR_TAIL)
+        self.tail = (self.accumulator.is_none() && load_work > MIN_WORK_FOR_TAIL)
             .then(|| Tail::new(&self.binder))
             .flatten();
         let is_shown = loops[..listed].iter().all(|level| cell.goal.kept[level.variable.0]);
@@ -131,17 +131,17 @@ impl<'s, 't, 'a> Enumerator<'s, 't, 'a> {
     /// Emits the matches under the label that a loop has just been given.
     #[inline(always)]
     fn go_on(&mut self, depth: usize, weight: u64) -> Outcome {
-        match &mut self.merger {
+        match &mut self.accumulator {
             _ if weight == 0 => Ok(()),
             _ if let Some(tail) = self.tail.as_mut().filter(|tail| tail.start == depth + 1) => {
                 tail.add(&mut self.binder, self.emitter, weight)
             }
-            Some(merger) if depth + 1 == merger.scope => {
+            Some(accumulator) if depth + 1 == accumulator.scope => {
                 self.list(depth + 1, weight).and_then(|()| self.emit_merged())
             }
             _ if depth + 1 < self.binder.listed => self.list(depth + 1, weight),
-            Some(merger) => {
-                merger.add(&[self.binder.states[depth].label], |_| weight);
+            Some(accumulator) => {
+                accumulator.add(&[self.binder.states[depth].label], |_| weight);
                 Ok(())
             }
             None => self.emitter.one(&self.binder.codes, weight),
@@ -207,11 +207,11 @@ impl<'s, 't, 'a> Enumerator<'s, 't, 'a> {
         let Binder { loops, links, states, stamps, codes, meter, .. } = &mut self.binder;
         let (level, state, decoded) = (&loops[depth], &mut states[depth], &mut self.decoded);
         state.bindings += labels.len() as u64;
-        if let Some(merger) = &mut self.merger {
+        if let Some(accumulator) = &mut self.accumulator {
             match level.has_weights() {
-                true => merger
+                true => accumulator
                     .add(labels, |label| weight.saturating_mul(state.weight(level, links, label))),
-                false => merger.add(labels, |_| weight),
+                false => accumulator.add(labels, |_| weight),
             }
             return meter.spend(labels.len() as u64);
         }
@@ -228,12 +228,13 @@ impl<'s, 't, 'a> Enumerator<'s, 't, 'a> {
     /// Emits what the merger holds, if there is one.
     #[inline(never)]
     fn emit_merged(&mut self) -> Outcome {
-        let Self { merger: Some(merger), binder, emitter, decoded, weights, .. } = self else {
+        let Self { accumulator: Some(accumulator), binder, emitter, decoded, weights, .. } = self
+        else {
             return Ok(());
         };
         let (level, state) = (&binder.loops[binder.listed - 1], &binder.states[binder.listed - 1]);
         emitter.set_final(self.is_whole && !binder.meter.is_overdrawn())?;
-        while let labels @ [_, ..] = merger.take(BLOCK_ROWS, weights) {
+        while let labels @ [_, ..] = accumulator.take(BLOCK_ROWS, weights) {
             state.decode(level, labels, decoded);
             let varying = |variable| (variable == level.variable).then_some(&decoded[..]);
             emitter.many(labels.len(), &binder.codes, varying, 1, weights)?;

@@ -55,7 +55,7 @@ pub fn run<'a>(
     for step in plan.steps.iter().rev() {
         match KeyedRows::load(worker, cell, step, &needed)? {
             KeyedLoad::Table(table) => tables.insert(0, table),
-            KeyedLoad::Other(happened) => return Ok(happened),
+            KeyedLoad::Other(last_move) => return Ok(last_move),
         }
     }
     // A variable that is compared afterwards no longer narrows the rest, which can then have more

@@ -20,7 +20,7 @@ use crate::planner::state::{PlanContext, Planner};
 /// A join on its way to being a plan.
 pub struct Assembler<'a, 'p> {
     pub planner: &'a mut Planner<'p>,
-    pub scope: PlanContext<'a>,
+    pub context: PlanContext<'a>,
     /// The steps and the conditions that are still to come, and the head.
     pub rest: Join,
     /// The expressions that only the head uses. They are computed last.
@@ -54,7 +54,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
         mut rest: Join,
         uses: Vec<usize>,
         bounds: Vec<Condition>,
-        scope: PlanContext<'a>,
+        context: PlanContext<'a>,
     ) -> Self {
         let mut hidden = uses.clone();
         rest.head.iter().filter_map(|term| term.variable()).for_each(|shown| hidden[shown.0] -= 1);
@@ -63,7 +63,7 @@ impl<'a, 'p> Assembler<'a, 'p> {
         let shown = rest.computed.extract_if(.., is_only_shown).collect();
         let never_null = rest.conditions.iter().filter_map(never_null).collect();
         let (doubtful, planned, urgent) = Default::default();
-        Self { planner, scope, rest, shown, doubtful, planned, uses, bounds, never_null, urgent }
+        Self { planner, context, rest, shown, doubtful, planned, uses, bounds, never_null, urgent }
     }
 
     pub fn has_steps(&self) -> bool {
@@ -344,8 +344,8 @@ impl<'a, 'p> Assembler<'a, 'p> {
         {
             let columns = [left, right_start + right];
             let [built, probed] = [join.build.side, 1 - join.build.side].map(|side| columns[side]);
-            let is_dear =
-                joined.node.columns[probed].has_strings() && joined.node.form(built).is_none();
+            let is_dear = joined.node.columns[probed].has_strings()
+                && joined.node.value_type(built).is_none();
             joined.terms[if is_dear { probed } else { built }] = Term::Any;
         }
         joined

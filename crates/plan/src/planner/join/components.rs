@@ -13,7 +13,7 @@ use crate::physical::cost::FEW_PARTNERS;
 
 /// Some units that make one leaf.
 pub struct Component {
-    pub units: Vec<JoinInput>,
+    pub inputs: Vec<JoinInput>,
     /// The variables that it can join on in a triejoin; `None` if it has no trie.
     pub keys: Option<Variables>,
     pub estimate: Estimate,
@@ -23,7 +23,7 @@ impl Component {
     /// That of a join of no atoms, which has one match.
     pub fn of_no_atom() -> Self {
         let estimate = Estimate { rows: 1.0, ..Estimate::default() };
-        Self { units: Vec::new(), keys: Some(Variables::new()), estimate }
+        Self { inputs: Vec::new(), keys: Some(Variables::new()), estimate }
     }
 
     pub fn has(&self, variable: Variable) -> bool {
@@ -82,7 +82,7 @@ impl Component {
         let (rows, cost) = (sides.pairs().max(1.0), sides.triejoin());
         self.estimate = ours.joined(theirs, rows, cost);
         self.keys.get_or_insert_default().extend(other.keys.into_iter().flatten());
-        self.units.extend(other.units);
+        self.inputs.extend(other.inputs);
     }
 }
 
@@ -115,14 +115,14 @@ fn links(rest: &Join) -> Vec<JoinEdge> {
     links.filter(|link| link.sides.iter().all(|side| !side.is_empty())).collect()
 }
 
-/// The components of some `units`, given the `rest` of their join.
-pub fn of(units: Vec<JoinInput>, rest: &Join) -> Vec<Component> {
-    let alone = |unit: JoinInput| Component {
-        keys: unit.keys.clone(),
-        estimate: unit.estimate.clone(),
-        units: vec![unit],
+/// The components of some `inputs`, given the `rest` of their join.
+pub fn of(inputs: Vec<JoinInput>, rest: &Join) -> Vec<Component> {
+    let alone = |input: JoinInput| Component {
+        keys: input.keys.clone(),
+        estimate: input.estimate.clone(),
+        inputs: vec![input],
     };
-    let (mut all, links) = (Vec::from_iter(units.into_iter().map(alone)), links(rest));
+    let (mut all, links) = (Vec::from_iter(inputs.into_iter().map(alone)), links(rest));
     let has_only_keys = |component: &Component| {
         component.keys.as_ref().is_some_and(|keys| keys.len() == component.estimate.variables.len())
     };
@@ -136,7 +136,7 @@ pub fn of(units: Vec<JoinInput>, rest: &Join) -> Vec<Component> {
         all.iter().any(|component| component.has(result))
             || rest.conditions.iter().any(|test| test.has_variable(|tested| tested == result))
     });
-    let terms = || all.iter().map(|component| &component.units[0].atom.terms[..]);
+    let terms = || all.iter().map(|component| &component.inputs[0].atom.terms[..]);
     if is_on_keys_alone && all.len() > 1 && (!has_steps || are_connected(terms())) {
         let mut whole = all.remove(0);
         all.into_iter().for_each(|component| whole.absorb(component));

@@ -71,13 +71,13 @@ impl Assembler<'_, '_> {
         requirement.map(|place| self.rest.conditions.remove(place));
         let is_lazy = atom.guard.is_some() || self.risk_of(&atom) == Risk::Invalid;
         let mut join = HashJoin { kind, is_lazy, ..HashJoin::default() };
-        let into_set = self.scope.into_set || !kind.shows_right();
-        let scope = PlanContext { into_set, is_rerun: true, ..PlanContext::default() };
+        let into_set = self.context.into_set || !kind.shows_right();
+        let context = PlanContext { into_set, is_rerun: true, ..PlanContext::default() };
 
         let (query, matched) = (self.planner.query, &atom.terms[..atom.inputs]);
         let given = &Estimate::of(&left.node, &left.terms);
         let mut right = match atom.view().filter(|_| !atom.is_negative()) {
-            None => Some(self.negated(&atom, given, scope)?),
+            None => Some(self.negated(&atom, given, context)?),
             Some(view) if query.views[view].inputs == 0 => {
                 let bounds = local_conditions(&self.bounds, &|variable| {
                     matched.contains(&Term::Variable(variable))
@@ -85,7 +85,7 @@ impl Assembler<'_, '_> {
                 let sought = lookup_by_neighbours(matched, [given].into_iter());
                 let node = self
                     .planner
-                    .read(view, on_columns(matched, &bounds), PlanContext { sought, ..scope })?
+                    .read(view, on_columns(matched, &bounds), PlanContext { sought, ..context })?
                     .node;
                 Some(Right::of(
                     if is_lazy { self.planner.run_once(view, node) } else { node },
@@ -94,7 +94,7 @@ impl Assembler<'_, '_> {
             }
             Some(view) if atom.guard.is_none() && !atom.is_positive() => {
                 join.is_lazy = false;
-                self.pulled_up(&query.views[view], &atom, given, scope)?
+                self.pulled_up(&query.views[view], &atom, given, context)?
             }
             Some(_) => None,
         };
@@ -115,7 +115,7 @@ impl Assembler<'_, '_> {
             let node = self.planner.view(
                 view,
                 Vec::new(),
-                PlanContext { outer: &outer, outer_rows, ..scope },
+                PlanContext { outer: &outer, outer_rows, ..context },
             )?;
             (right, join.outer_keys, join.is_lazy) =
                 (Some(Right::of(node, matched)), columns.len(), true);
@@ -141,7 +141,12 @@ impl Assembler<'_, '_> {
     }
 
     /// The rows that a negated `atom` must not find for those of the `left`.
-    fn negated(&mut self, atom: &Atom, left: &Estimate, scope: PlanContext<'_>) -> Planned<Right> {
+    fn negated(
+        &mut self,
+        atom: &Atom,
+        left: &Estimate,
+        context: PlanContext<'_>,
+    ) -> Planned<Right> {
         let is_it = |(view, terms, _): &(usize, Vec<Term>, Node)| {
             atom.view() == Some(*view) && *terms == atom.terms
         };
@@ -172,7 +177,7 @@ impl Assembler<'_, '_> {
         };
         rows.tidy();
         let sought = lookup_by_neighbours(&matched, [left].into_iter());
-        Ok(Right::of(self.planner.join(rows, PlanContext { sought, ..scope })?, &matched))
+        Ok(Right::of(self.planner.join(rows, PlanContext { sought, ..context })?, &matched))
     }
 
     /// The rows of the `view` of an `atom` for all inputs at once, if it only joins, and only compares
@@ -182,7 +187,7 @@ impl Assembler<'_, '_> {
         view: &View,
         atom: &Atom,
         left: &Estimate,
-        scope: PlanContext<'_>,
+        context: PlanContext<'_>,
     ) -> Planned<Option<Right>> {
         let mut body = match &view.tree {
             Logical::Distinct(input)
@@ -245,10 +250,10 @@ impl Assembler<'_, '_> {
         }
         body.tidy();
         let matched = Vec::from_iter(bound.into_iter().map(|input| atom.terms[input]));
-        let scope =
-            PlanContext { sought: lookup_by_neighbours(&matched, [left].into_iter()), ..scope };
+        let context =
+            PlanContext { sought: lookup_by_neighbours(&matched, [left].into_iter()), ..context };
         Ok(Some(Right {
-            part: PartialPlan { node: self.planner.join(body, scope)?, terms },
+            part: PartialPlan { node: self.planner.join(body, context)?, terms },
             matched,
             conditions,
         }))

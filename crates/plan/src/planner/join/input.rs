@@ -69,7 +69,7 @@ impl Planner<'_> {
         &mut self,
         atoms: Vec<Atom>,
         rest: &mut Join,
-        scope: PlanContext<'_>,
+        context: PlanContext<'_>,
     ) -> Planned<Vec<JoinInput>> {
         let mut holders = vec![0; rest.variables.len()];
         atoms
@@ -79,16 +79,19 @@ impl Planner<'_> {
         // The stored ones come first, since a view may be sought by their values.
         let mut atoms = Vec::from_iter(atoms.into_iter().enumerate());
         atoms.sort_by_key(|(_, atom)| atom.view().is_some());
-        let mut units = Vec::<(usize, JoinInput)>::new();
+        let mut inputs = Vec::<(usize, JoinInput)>::new();
         for (place, atom) in atoms {
-            let others = units.iter().map(|(_, unit)| &unit.estimate);
-            let sought = scope
+            let others = inputs.iter().map(|(_, input)| &input.estimate);
+            let sought = context
                 .sought
                 .or_else(|| atom.view().and_then(|_| lookup_by_neighbours(&atom.terms, others)));
-            units.push((place, self.input(atom, rest, &holders, PlanContext { sought, ..scope })?));
+            inputs.push((
+                place,
+                self.input(atom, rest, &holders, PlanContext { sought, ..context })?,
+            ));
         }
-        units.sort_by_key(|(place, _)| *place);
-        Ok(units.into_iter().map(|(_, unit)| unit).collect())
+        inputs.sort_by_key(|(place, _)| *place);
+        Ok(inputs.into_iter().map(|(_, input)| input).collect())
     }
 
     /// The unit of `atom`. `holders` says in how many units each variable stands.
@@ -97,7 +100,7 @@ impl Planner<'_> {
         mut atom: Atom,
         rest: &mut Join,
         holders: &[usize],
-        scope: PlanContext<'_>,
+        context: PlanContext<'_>,
     ) -> Planned<JoinInput> {
         let variables = Variables::from_iter(atom.variables());
         let mut conditions =
@@ -111,12 +114,12 @@ impl Planner<'_> {
                     record.layout.keys().iter().filter_map(|&key| atom.terms[key].variable());
                 return Ok(JoinInput { keys: Some(keys.collect()), atom, reading: None, estimate });
             }
-            Named::View(view) => self.read(*view, on_columns(&atom.terms, &conditions), scope)?,
+            Named::View(view) => self.read(*view, on_columns(&atom.terms, &conditions), context)?,
             Named::OuterKeys => {
                 let keys = Node::leaf(
                     PhysicalOperator::OuterKeys,
-                    scope.outer.to_vec(),
-                    scope.outer_rows,
+                    context.outer.to_vec(),
+                    context.outer_rows,
                     true,
                 );
                 ViewRead {
@@ -126,7 +129,7 @@ impl Planner<'_> {
             }
         };
         let is_whole =
-            matches!(atom.source, Named::OuterKeys) || self.has_whole_trie(&reading, scope);
+            matches!(atom.source, Named::OuterKeys) || self.has_whole_trie(&reading, context);
         let reading = ViewRead { shared: reading.shared.filter(|_| is_whole), ..reading };
         if !is_whole {
             // Its trie would have only the rows that pass, and the columns that are still needed.
@@ -144,8 +147,8 @@ impl Planner<'_> {
             atom.terms.iter_mut().filter(is_unused).for_each(|term| *term = Term::Any);
         }
         let has_trie = match atom.source {
-            Named::OuterKeys => scope.outer.iter().all(|column| column.form.is_none()),
-            _ => is_whole || columns_of_trie(&reading.node, &atom.terms, scope).is_some(),
+            Named::OuterKeys => context.outer.iter().all(|column| column.value_type.is_none()),
+            _ => is_whole || columns_of_trie(&reading.node, &atom.terms, context).is_some(),
         };
         let estimate = Estimate::of(&reading.node, &atom.terms);
         Ok(JoinInput {
@@ -157,12 +160,12 @@ impl Planner<'_> {
     }
 
     /// Whether the view that a `reading` shares can be a trie as it is.
-    pub fn has_whole_trie(&self, reading: &ViewRead, scope: PlanContext<'_>) -> bool {
+    pub fn has_whole_trie(&self, reading: &ViewRead, context: PlanContext<'_>) -> bool {
         reading.shared.map(|place| &self.views[place].root).is_some_and(|root| {
             let has_codes = root.width() <= MAX_ARITY
-                && root.columns.iter().all(|column| column.form.is_none());
+                && root.columns.iter().all(|column| column.value_type.is_none());
             matches!(root.operator, PhysicalOperator::Fixpoint(..) | PhysicalOperator::Round(_))
-                || has_codes && (root.is_set() || scope.into_set) && !root.may_vary()
+                || has_codes && (root.is_set() || context.into_set) && !root.may_vary()
         })
     }
 
@@ -171,7 +174,7 @@ impl Planner<'_> {
         &mut self,
         atom: &Atom,
         reading: ViewRead,
-        scope: PlanContext<'_>,
+        context: PlanContext<'_>,
     ) -> physical::PhysicalAtom {
         let (Named::View(view), ViewRead { node, shared }) = (&atom.source, reading) else {
             return physical::PhysicalAtom::new(
@@ -193,7 +196,7 @@ impl Planner<'_> {
         }
         let (logical, kept) = (
             &self.query.views[*view],
-            columns_of_trie(&node, &atom.terms, scope).unwrap_or_default(),
+            columns_of_trie(&node, &atom.terms, context).unwrap_or_default(),
         );
         let names = kept
             .iter()
@@ -249,10 +252,14 @@ pub fn on_columns(terms: &[Term], conditions: &[Condition]) -> Vec<Condition> {
 
 /// The columns of `node` that a trie needs for an atom with these `terms`, if those all have codes. A trie
 /// has each row once, so it needs those that tell rows apart, unless their repeats do not matter.
-pub fn columns_of_trie(node: &Node, terms: &[Term], scope: PlanContext<'_>) -> Option<Vec<usize>> {
-    let telling = if scope.into_set { &[][..] } else { node.unique.as_ref()? };
+pub fn columns_of_trie(
+    node: &Node,
+    terms: &[Term],
+    context: PlanContext<'_>,
+) -> Option<Vec<usize>> {
+    let telling = if context.into_set { &[][..] } else { node.unique.as_ref()? };
     let is_needed = |&column: &usize| terms[column] != Term::Any || telling.contains(&column);
     let columns = Vec::from_iter((0..terms.len()).filter(is_needed));
-    let has_codes = columns.iter().all(|&column| node.form(column).is_none());
+    let has_codes = columns.iter().all(|&column| node.value_type(column).is_none());
     (has_codes && columns.len() <= MAX_ARITY).then_some(columns)
 }

@@ -97,7 +97,7 @@ impl Assembler<'_, '_> {
                 && atom.variables().all(|v| component.has_key(v));
             atom.is_negative() && !atom.is_dependent() && component.keys.is_some() && has_keys
         };
-        let (mut taken, scope) = (Vec::new(), PlanContext { into_set: true, ..self.scope });
+        let (mut taken, context) = (Vec::new(), PlanContext { into_set: true, ..self.context });
         for atom in Vec::from_iter(self.rest.atoms.extract_if(.., is_within)) {
             let Named::View(view) = atom.source else {
                 taken.push((atom, None));
@@ -107,10 +107,10 @@ impl Assembler<'_, '_> {
             let reading = self.planner.read(
                 view,
                 on_columns(&atom.terms, &[]),
-                PlanContext { sought, ..scope },
+                PlanContext { sought, ..context },
             )?;
-            let is_whole = self.planner.has_whole_trie(&reading, scope);
-            if is_whole || columns_of_trie(&reading.node, &atom.terms, scope).is_some() {
+            let is_whole = self.planner.has_whole_trie(&reading, context);
+            if is_whole || columns_of_trie(&reading.node, &atom.terms, context).is_some() {
                 taken.push((
                     atom,
                     Some(ViewRead { shared: reading.shared.filter(|_| is_whole), ..reading }),
@@ -125,7 +125,7 @@ impl Assembler<'_, '_> {
 
     /// The leaf of a `component` that only reads a view, whose plan has most of its conditions.
     fn lone_view(&self, mut component: Component) -> PartialPlan {
-        let JoinInput { atom: Atom { mut terms, .. }, reading, .. } = component.units.remove(0);
+        let JoinInput { atom: Atom { mut terms, .. }, reading, .. } = component.inputs.remove(0);
         for column in (0..terms.len()).rev() {
             if terms[column].variable().is_none() || terms[..column].contains(&terms[column]) {
                 terms[column] = Term::Any;
@@ -144,11 +144,11 @@ impl Assembler<'_, '_> {
         shared: &Variables,
         sought: &[(Variable, AccessPattern)],
     ) -> Planned<PartialPlan> {
-        let Component { units, keys, mut estimate } = component;
+        let Component { inputs, keys, mut estimate } = component;
         let is_spanning = |test: &&Condition| {
-            !units
+            !inputs
                 .iter()
-                .any(|unit| !test.has_variable(|v| !unit.estimate.variables.contains_key(&v)))
+                .any(|input| !test.has_variable(|v| !input.estimate.variables.contains_key(&v)))
         };
         let spanning = Vec::from_iter(conditions.iter().filter(is_spanning).cloned());
         let rows =
@@ -158,19 +158,21 @@ impl Assembler<'_, '_> {
         let (keys, variables) = (keys.unwrap_or_default(), self.rest.variables.clone());
         let mut join = Lowering { conditions, variables, ..Lowering::default() };
         let (atoms, estimates): (Vec<_>, Vec<_>) =
-            units.into_iter().map(|unit| ((unit.atom, unit.reading), unit.estimate)).unzip();
+            inputs.into_iter().map(|input| ((input.atom, input.reading), input.estimate)).unzip();
         let mut reads_round = false;
         for (atom, reading) in atoms.into_iter().chain(negated) {
-            let scope =
-                PlanContext { into_set: self.scope.into_set || atom.is_negative(), ..self.scope };
+            let context = PlanContext {
+                into_set: self.context.into_set || atom.is_negative(),
+                ..self.context
+            };
             match (&atom.source, reading) {
                 (Named::Stored(record), _) => {
-                    join.add_stored(&atom, record, &|v| keys.contains(&v), !scope.into_set)
+                    join.add_stored(&atom, record, &|v| keys.contains(&v), !context.into_set)
                 }
                 (_, reading) => {
                     let reading = reading.expect("a view has its plan");
                     reads_round |= reading.node.reads_round;
-                    join.atoms.push(self.planner.derived_atom(&atom, reading, scope));
+                    join.atoms.push(self.planner.derived_atom(&atom, reading, context));
                 }
             }
         }
@@ -203,10 +205,10 @@ fn index_lookups(
     components: &[Component],
     conditions: &[Condition],
 ) -> Vec<(Variable, AccessPattern)> {
-    let units = Vec::from_iter(components.iter().flat_map(|component| &component.units));
+    let inputs = Vec::from_iter(components.iter().flat_map(|component| &component.inputs));
     let has_index =
-        |unit: &JoinInput| unit.atom.numbered().is_some_and(|record| !record.indexes.is_empty());
-    if units.len() < 2 || !units.iter().any(|unit| has_index(unit)) {
+        |input: &JoinInput| input.atom.numbered().is_some_and(|record| !record.indexes.is_empty());
+    if inputs.len() < 2 || !inputs.iter().any(|input| has_index(input)) {
         return Vec::new();
     }
     let equations =
@@ -219,13 +221,13 @@ fn index_lookups(
     }));
     let values = |rows: &[f64], place: usize, variable: Variable| {
         let computed = sources.iter().filter(|pair| pair.0 == variable).map(|pair| pair.1);
-        let others = (0..units.len()).filter(|&other| other != place);
+        let others = (0..inputs.len()).filter(|&other| other != place);
         let of_others = |source| others.clone().map(move |other| (other, source));
         let given = computed.chain([variable]).flat_map(of_others);
         given
             .filter_map(|(other, source)| {
                 Some(
-                    units[other]
+                    inputs[other]
                         .estimate
                         .variables
                         .get(&source)?
@@ -236,22 +238,22 @@ fn index_lookups(
             .fold(f64::INFINITY, f64::min)
     };
     // A unit with few rows leaves few to its neighbours, and so on.
-    let mut rows = Vec::from_iter(units.iter().map(|unit| unit.estimate.rows));
-    for place in (0..units.len()).cycle().take(HOPS * units.len()) {
-        let estimate = &units[place].estimate;
+    let mut rows = Vec::from_iter(inputs.iter().map(|input| input.estimate.rows));
+    for place in (0..inputs.len()).cycle().take(HOPS * inputs.len()) {
+        let estimate = &inputs[place].estimate;
         let left = |&variable: &Variable| {
             estimate.rows * values(&rows, place, variable) / estimate.distinct(variable)
         };
         rows[place] = estimate.variables.keys().map(left).fold(rows[place], f64::min);
     }
     let mut sought = Vec::new();
-    for (place, unit) in units.iter().enumerate().filter(|(_, unit)| has_index(unit)) {
-        let all = unit
+    for (place, input) in inputs.iter().enumerate().filter(|(_, input)| has_index(input)) {
+        let all = input
             .estimate
             .variables
             .keys()
             .map(|&variable| (variable, values(&rows, place, variable)));
-        let few = all.filter(|&(variable, values)| values < unit.estimate.distinct(variable));
+        let few = all.filter(|&(variable, values)| values < input.estimate.distinct(variable));
         sought.extend(few.map(|(variable, values)| (variable, AccessPattern::Among(values))));
     }
     sought
@@ -260,6 +262,6 @@ fn index_lookups(
 impl Component {
     /// Whether it needs no triejoin, with these `negated` atoms, since it only reads one view.
     fn is_lone_view<T>(&self, negated: &[T]) -> bool {
-        matches!(self.units[..], [JoinInput { reading: Some(_), .. }]) && negated.is_empty()
+        matches!(self.inputs[..], [JoinInput { reading: Some(_), .. }]) && negated.is_empty()
     }
 }

@@ -26,7 +26,7 @@ use crate::physical::Node;
 
 impl Planner<'_> {
     /// The plan for a `join` that is [tidy](Join::tidy).
-    pub fn join(&mut self, mut join: Join, scope: PlanContext<'_>) -> Planned<Node> {
+    pub fn join(&mut self, mut join: Join, context: PlanContext<'_>) -> Planned<Node> {
         if join.atoms.iter().filter(|atom| atom.is_dependent()).count() > MAX_DEPENDENT_ATOMS {
             let what = "subqueries and outer joins in one query";
             return Err(QueryError::new(format!(
@@ -36,9 +36,12 @@ impl Planner<'_> {
         }
         self.planned_atoms += join.atoms.len();
         let sought =
-            scope.sought.and_then(|(column, rows)| Some((join.head[column].variable()?, rows)));
-        let scope =
-            PlanContext { is_rerun: scope.is_rerun || join.atoms.len() > 1, sought: None, ..scope };
+            context.sought.and_then(|(column, rows)| Some((join.head[column].variable()?, rows)));
+        let context = PlanContext {
+            is_rerun: context.is_rerun || join.atoms.len() > 1,
+            sought: None,
+            ..context
+        };
         input::name_carried_terms(&mut join);
         let is_unit = |atom: &mut Atom| atom.is_positive() && !atom.is_dependent();
         let uses = join.uses();
@@ -53,10 +56,10 @@ impl Planner<'_> {
             }
             _ => None,
         };
-        let of_units = PlanContext { sought: sought.and_then(of_lone_view), ..scope };
-        let units = self.inputs(atoms, &mut join, of_units)?;
-        let components = components::of(units, &join);
-        let mut assembler = Assembler::new(self, join, uses, bounds, scope);
+        let of_units = PlanContext { sought: sought.and_then(of_lone_view), ..context };
+        let inputs = self.inputs(atoms, &mut join, of_units)?;
+        let components = components::of(inputs, &join);
+        let mut assembler = Assembler::new(self, join, uses, bounds, context);
         let leaves = assembler.leaves(components, sought)?;
         assembler.assemble(leaves)
     }

@@ -47,7 +47,7 @@ impl Planner<'_> {
         let tests_carried =
             local.iter().any(|test| test.has_variable(is_fetched) && !test.is_not_null());
         let has_values = |&variable: &Variable| {
-            fetched.iter().any(|(known, fetch)| *known == variable && fetch.form().is_some())
+            fetched.iter().any(|(known, fetch)| *known == variable && fetch.value_type().is_some())
         };
         let awaited = Vec::from_iter(candidate.filtered.iter().copied().filter(has_values));
         let is_early =

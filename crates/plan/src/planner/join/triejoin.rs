@@ -141,12 +141,12 @@ impl Lowering {
                 let has_nulls =
                     known.has_nulls && !self.conditions.contains(&Condition::not_null(term));
                 let fetch = self.fetch(variable);
-                let form = fetch.and_then(Fetch::form);
-                let content = form.map_or(known.content, ColumnContent::Of);
+                let value_type = fetch.and_then(Fetch::value_type);
+                let content = value_type.map_or(known.content, ColumnContent::Of);
                 let has_fixed_codes =
-                    known.has_fixed_codes || known.form.is_some() && form.is_none();
+                    known.has_fixed_codes || known.value_type.is_some() && value_type.is_none();
                 NodeColumn {
-                    form,
+                    value_type,
                     content,
                     has_nulls,
                     has_fixed_codes,
