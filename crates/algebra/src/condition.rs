@@ -1,4 +1,4 @@
-//! Tests of a match.
+//! The predicates of a conjunctive query.
 
 use quadrille_functions::Risk;
 use quadrille_value::{Kind, Value, ValueSet};

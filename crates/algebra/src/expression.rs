@@ -33,9 +33,9 @@ pub enum ExprForm {
     /// A value.
     Value(Value<'static>),
     /// A number that is written with a point. It is a decimal in arithmetic, and a numeric alone.
-    /// Only a draft has these.
+    /// These exist only while the query is bound.
     Fraction(Decimal),
-    /// An entry of the parameters that has not met a type yet. Only a draft has these.
+    /// An entry of the parameters that has not met a type yet. These exist only while the query is bound.
     Parameter(usize),
     /// An operation on other expressions.
     Apply(Operation, Arc<[Expr]>),

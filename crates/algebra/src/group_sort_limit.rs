@@ -1,4 +1,4 @@
-//! What operators are told of groups, orders and limits.
+//! The parameters of the aggregate, sort and limit operators.
 
 use quadrille_value::Kind;
 

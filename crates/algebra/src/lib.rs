@@ -12,7 +12,7 @@
 //! q(x, count()) :- edge(x, y), edge(y, z).
 //! SELECT ?x (COUNT(*) AS ?n) { ?x :edge ?y . ?y :edge ?z } GROUP BY ?x
 //!
-//! Group by x, counting rows
+//! Aggregate  by x, counting rows
 //!   Join  edge(x, y), edge(y, z)  giving x
 //! ```
 //!

@@ -1,7 +1,7 @@
 //! Relations that are defined in terms of each other.
 //!
-//! Their rules are views like any others. Where a rule reads one of the relations, it reads a view
-//! of its own that is a [`RecursiveInput`], and to which the executor gives some of the rows found so far.
+//! Their rules are ordinary views. Each recursive atom of a rule reads a placeholder view, a
+//! [`RecursiveInput`], which the executor fills with the new, the old or all rows of its relation.
 
 /// Some relations that depend on each other: one stratum of a program.
 #[derive(Clone, Debug)]

@@ -15,7 +15,7 @@
 //! | `hash_join` | every other join |
 //! | `aggregate` | groups and distinct |
 //! | `window` | window functions |
-//! | `recursion` | fixpoints |
+//! | `recursion`, `runs` | fixpoints, and the sorted runs in which they keep their rows |
 //! | `operators` | project, filter, union, sort, limit and the other small ones |
 //! | `key_table` | the array or hash table behind hash joins, groups and distinct |
 //! | `expressions`, `dictionary` | computing on rows, and turning values into codes and back |

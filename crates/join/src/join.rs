@@ -1,4 +1,4 @@
-//! A conjunction of atoms and filters.
+//! A conjunctive query on tries: its atoms and its filters.
 
 use quadrille_algebra::{Comparison, Variable};
 use quadrille_format::dictionary::code_bits;

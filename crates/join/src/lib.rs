@@ -1,4 +1,4 @@
-//! Radix Triejoin on one conjunction of atoms (Fekete, Franks, Jordan and Scholz).
+//! Radix Triejoin on one conjunctive query (Fekete, Franks, Jordan and Scholz).
 //!
 //! A [`TrieQuery`] is some [`TrieAtom`]s, each a trie, and some [`Filter`]s. Its search space has one
 //! dimension for each variable, and a *cell* is a box in that space. The paper's algorithm fixes

@@ -1,4 +1,5 @@
-//! Finding a batch of keys: the first moves of a join whose other atoms are not there yet.
+//! Semijoin reduction by the atoms that already have tries. The resulting key sets restrict the
+//! views that the join has yet to run.
 
 use crate::cell::Cell;
 use crate::choose::forecast::Fit;

@@ -1,4 +1,4 @@
-//! Making a key set of codes that come from outside the join.
+//! Building a key set, on several threads, from the codes that another operator produces.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};

@@ -1,4 +1,4 @@
-//! What is known before a join starts.
+//! The domains that the variables have before a join starts.
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,4 @@
-//! All that format 1 does otherwise than format 2.
+//! The code that is needed only to read files of format 1.
 //!
 //! Its pages, tries and dictionary are those of format 2, without the kinds of block and of value
 //! that came later. But its catalog has a simpler record, and its RDF terms all have the keys of

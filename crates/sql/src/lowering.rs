@@ -104,7 +104,7 @@ impl SqlLowering<'_> {
         self.frames.last_mut().expect("expressions are lowered inside a block")
     }
 
-    /// Lets the draft add a subquery to the site of the expression that is being lowered.
+    /// Lets the binder add a subquery to the site of the expression that is being lowered.
     pub fn at_site<T>(
         &mut self,
         add: impl FnOnce(&mut QueryBinder<'_>, &mut ExprContext) -> T,

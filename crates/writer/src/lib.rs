@@ -9,7 +9,7 @@
 //! ```
 //!
 //! Rows arrive in batches for a [`TableBuilder`], and wait in a spool: column by column, `staged`, if all
-//! are keys, and else whole, in a `pending_rows`. Then [`Writer::finish`] chooses the `choose_keys` of wide
+//! are keys, and else whole, in `pending_rows`. Then [`Writer::finish`] chooses the `choose_keys` of wide
 //! tables, and makes two passes. `dictionary` merges the values of all keys, which gives them their codes.
 //! `relations` turns each table's keys into paths, sorts them, and writes the trie: alone if the table is
 //! `all_keys`, and `numbered`, with its carried `columns` and any `indexes` behind it, if it is `with_carried`. A

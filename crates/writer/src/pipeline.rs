@@ -1,4 +1,4 @@
-//! Encoding on other threads what one is still merging.
+//! Encoding blocks on worker threads while the merge is still producing rows.
 
 use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, sync_channel};

@@ -1,7 +1,8 @@
-//! Grouping a table.
+//! Binding `GROUP BY`.
 //!
-//! A front end builds the expressions above a group as if they were on the rows below it, with a
-//! new variable for each aggregate. Those parts of them that are keys are then replaced.
+//! A front end builds the expressions above a grouping as if they were on the rows below it, with a
+//! new variable for each aggregate. Each subexpression that equals a grouping key is then replaced
+//! by that key's column.
 
 use quadrille_functions::Conversion;
 use quadrille_value::{Kind, Type, Value};

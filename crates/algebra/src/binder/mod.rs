@@ -1,12 +1,14 @@
-//! A query under construction: the checks of names and types that all front ends share.
+//! The binder, which all front ends share: it checks names and types, and builds the logical plan.
 //!
-//! A front end makes expressions (`calls`, `casts`, `quotients`, `logic`), and gathers atoms and conditions
-//! (`predicates`) in the body of a [`OpenQuery`]. Variables are numbered across the whole draft, so a
-//! subquery just uses those of the query around it. To group (`group`), order or unite (`union`) a
-//! table, or to use it in an expression (`subquery`), it is *closed* into a view (`table`). The
-//! variables that it uses and does not bind become that view's inputs. Views that read each other are
-//! defined together (`recursive`). `aggregates`, `grouping_sets`, `window`, `as_of`, `unnest` and `random`
-//! build on these.
+//! A front end makes expressions (`calls`, `casts`, `quotients`, `logic`), and gathers atoms and
+//! predicates (`predicates`) in the body of an [`OpenQuery`], which this folder calls a *table*.
+//! Variables are numbered across the whole query, so a subquery just uses those of the query around
+//! it.
+//!
+//! To group (`group`), order or unite (`union`) a table, or to use it in an expression
+//! (`subquery`), it is *closed* into a view (`table`). The variables that it uses and does not bind
+//! become that view's inputs. Views that read each other are defined together (`recursive`).
+//! `aggregates`, `grouping_sets`, `window`, `as_of`, `unnest` and `random` build on these.
 
 mod aggregates;
 mod as_of;

@@ -1,8 +1,9 @@
-//! Turning an expression that must be true into the conditions of a join.
+//! Turning an expression that must be true into the predicates of a conjunctive query.
 //!
-//! Logic has three values, but only "true" keeps a row. So `NOT` is pushed down to the comparisons,
-//! where it flips the operator, and what is left has two. Comparisons of variables and constants
-//! become conditions on codes, which prune the join. Any other part is computed for its matches.
+//! SQL's logic has three values, but only true keeps a row. So `NOT` is pushed down to the
+//! comparisons, where it flips the operator, and the resulting predicate is two-valued. Comparisons
+//! of variables and constants become predicates on codes, which prune the join. Any other part is
+//! computed for the join's matches.
 
 use quadrille_functions::{Conversion, Risk};
 use quadrille_value::{Type, Value};

@@ -1,7 +1,7 @@
 //! Defining relations in terms of each other.
 //!
 //! A rule can be checked only once the types of what it reads are known, and may then widen them.
-//! So a front end checks the rules again and again, each time on a copy of the draft, until the
+//! So a front end checks the rules again and again, each time on a copy of the binder, until the
 //! types stay as they are.
 
 use quadrille_format::MAX_ARITY;

@@ -1,4 +1,4 @@
-//! The draft itself, and the leaves of its expressions: variables, constants and parameters.
+//! The state of the binder, and the leaves of expressions: variables, constants and parameters.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -28,7 +28,7 @@ const MAX_EARLY_STEPS_IN_ALL: usize = 1 << 22;
 
 type SourceColumn = (Source, usize);
 
-/// A query under construction.
+/// Builds one query, and holds its views, variables and constants so far.
 #[derive(Clone)]
 pub struct QueryBinder<'a> {
     /// The stored relations.
@@ -52,12 +52,12 @@ pub struct QueryBinder<'a> {
     /// The joins in the views, and the nodes in the expressions of joins.
     pub(super) joins: usize,
     nodes: usize,
-    /// The steps that computing constants has taken, in this draft and in its copies.
+    /// The steps that computing constants has taken, in this binder and in its copies.
     steps: Arc<AtomicUsize>,
 }
 
 impl<'a> QueryBinder<'a> {
-    /// An empty draft. A parameter that `known` has no type for is taken to fit any.
+    /// A binder with nothing bound. A parameter that `known` has no type for is taken to fit any.
     pub fn new(schema: &'a dyn Schema, known: &'a [(&'a str, Kind)]) -> Self {
         let (views, risks, constants, parameters, uses, variables) = Default::default();
         Self {

@@ -25,13 +25,13 @@ const MAX_JOINS: usize = 4 * MAX_RULES;
 pub struct OpenQuery {
     /// What it is called in plans.
     pub name: String,
-    /// A join without a head, on the draft's variables.
+    /// A join without a head, on the binder's variables.
     pub body: Join,
     /// Its columns.
     pub fields: Vec<Field>,
 }
 
-/// A column of a [`OpenQuery`].
+/// A column of an [`OpenQuery`].
 #[derive(Clone, Debug)]
 pub struct Field {
     /// Its name.

@@ -1,4 +1,4 @@
-//! What the reader of a recursion knows of its rows before it has any.
+//! The columns of a recursive relation that the atom reading it binds, and their possible values.
 
 use super::clauses::ViewList;
 use crate::comparison::Comparison;

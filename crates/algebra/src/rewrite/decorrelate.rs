@@ -1,7 +1,7 @@
 //! Making a view independent of the query around it.
 //!
 //! The subquery of `orders o WHERE price > (SELECT avg(price) FROM orders WHERE customer = o.customer)`
-//! is the view `Group(Join[inputs(c), orders(c, p)])`, which has rows only for the customers that it
+//! is the view `Aggregate(Join[inputs(c), orders(c, p)])`, which has rows only for the customers that it
 //! is given. But `orders` binds `c` too. Without `inputs(c)` the view has a row for every customer,
 //! and the planner may join it in any order.
 

@@ -1,4 +1,4 @@
-//! Not remembering rows that cannot repeat.
+//! Removing `DISTINCT` where the input can have no duplicates.
 
 use super::negation::without_repeats;
 use crate::operator::Operator;

@@ -1,4 +1,5 @@
-//! Making a closure linear.
+//! Making a transitive closure linear: `t(a, c) :- t(a, b), t(b, c)` becomes `t(a, c) :- t(a, b),
+//! e(b, c)`.
 
 use super::clauses::{Clause, ClauseRelation, ClauseSet};
 use crate::condition::Condition;

@@ -1,11 +1,11 @@
-//! Pushing what its reader knows into a recursion.
+//! Pushing the constants of an atom into the recursion that it reads.
 //!
-//! Take `t(a, c) :- e(a, c).` and `t(a, c) :- t(a, b), e(b, c).` The reader gets a copy of its own.
+//! Take `t(a, c) :- e(a, c).` and `t(a, c) :- t(a, b), e(b, c).` The atom gets a specialised copy.
 //!
 //! | it reads | since | the copy |
 //! | --- | --- | --- |
-//! | `t(1, c)` | each step *carries* `a` along | starts from `e(1, c)` |
-//! | `t(a, 1)` | each step carries all else along, unread | walks back from 1, and takes one first step |
+//! | `t(1, c)` | each step leaves `a` unchanged | starts from `e(1, c)` |
+//! | `t(a, 1)` | each step leaves all else unchanged and unread | follows the edges back from 1 |
 //! | other constants | | finds first which rows can be needed (*magic sets*), and then only those |
 
 use quadrille_value::Column;

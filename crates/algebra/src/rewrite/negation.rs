@@ -1,4 +1,5 @@
-//! Saying with one negated atom that a simple join lacks a row, which also keeps the parts of a union apart.
+//! Expressing the negation of a simple conjunctive query as one negated atom. This also makes the
+//! branches of a union disjoint.
 
 use quadrille_value::Value;
 

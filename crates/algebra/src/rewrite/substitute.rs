@@ -1,4 +1,4 @@
-//! Changes to one join that keep its matches: inlining another, and tidying.
+//! Inlining one conjunctive query in another, and simplifying the result.
 
 use crate::condition::Condition;
 use crate::join::{Join, Source};

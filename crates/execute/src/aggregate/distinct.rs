@@ -1,7 +1,7 @@
-//! Giving each row once.
+//! Duplicate elimination.
 //!
-//! Rows are passed on as they first come. Once there are many, the rest are found as groups, a
-//! partition at a time, if the input allows that.
+//! Rows are passed on as they first come. Once there are many, the rest are found by hash
+//! aggregation, a partition at a time, if the input allows that.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 

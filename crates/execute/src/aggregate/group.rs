@@ -1,9 +1,10 @@
-//! Grouping and aggregates.
+//! Hash aggregation.
 //!
-//! The input is run in [passes](quadrille_plan::passes). Each thread adds its rows to one of some
-//! [tables](super::thread_tables) of groups, and those are merged. A group that the join has finished needs
-//! no table. Where there are many groups, they are finished in [partitions](super::partitions) instead;
-//! failing that, full tables are emptied into a sort.
+//! The input is run in one or more [passes](quadrille_plan::passes). Each thread fills a
+//! [table](super::thread_tables), and the tables are merged. A group that the triejoin has already
+//! counted whole bypasses them. With many groups, the input is run for one
+//! [range](super::partitions) of a grouping key at a time. If no key allows that, full tables spill
+//! to an external sort.
 
 use quadrille_algebra::Measure;
 

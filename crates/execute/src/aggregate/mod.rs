@@ -1,7 +1,9 @@
-//! Aggregation: `GROUP BY`, `DISTINCT`, and aggregates without groups.
+//! Aggregation: `GROUP BY` (`group`), `DISTINCT` (`distinct`), and aggregates without groups
+//! (`ungrouped`).
 //!
 //! Each thread fills a `group_table`, which is a key table with `accumulators` beside it, and
-//! `thread_tables` merges them. Where groups are many, the input is run in `partitions` instead.
+//! `thread_tables` merges them. Where groups are many, the operator can `restart`, and run its
+//! input in `partitions` instead.
 
 pub mod accumulators;
 pub mod deduplicate;

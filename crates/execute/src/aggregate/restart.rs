@@ -1,4 +1,4 @@
-//! Deciding, among threads, whether an operator starts over or has gone too far for that.
+//! The decision, shared by an operator's threads, to restart with another algorithm.
 
 use std::sync::OnceLock;
 

@@ -1,5 +1,7 @@
-//! Aggregates without groups. A least or a greatest value is the first row of an [ordered walk](ordered_walk), or
-//! is looked for where the [bounds](crate::operators::bounds) say that it lies. Only the other aggregates read every row.
+//! Aggregates without groups.
+//!
+//! A minimum or a maximum is the first row of an [ordered walk](ordered_walk), or is found by
+//! [top-N pruning](crate::operators::top_n). Only the other aggregates read every row.
 
 use parking_lot::Mutex;
 use quadrille_algebra::{Aggregate, AggregatePhase, Measure, SortKey};
@@ -47,7 +49,7 @@ pub fn run(
     group::run(session, input, measures, Demand { columns: &others, ..demand }, &complete)
 }
 
-/// The result of a `measure`, if it is an extreme that a walk finds, or some narrowing holds.
+/// The result of a `measure`, if it is an extreme that a walk finds, or a top-N filter.
 fn extreme(
     session: &Session<'_>,
     input: Input<'_>,

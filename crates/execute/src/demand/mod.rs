@@ -1,4 +1,4 @@
-//! What an operator is asked for.
+//! What an operator is asked for: some columns, and the filters that are pushed down to it.
 
 pub mod origin;
 pub mod tags;
@@ -27,7 +27,7 @@ pub struct Demand<'d> {
     pub is_set: bool,
     /// How many rows will probably do, if not all.
     pub limit_hint: Option<u64>,
-    /// The rows that are wanted.
+    /// What the wanted rows pass.
     pub filters: &'d PushedFilters,
     /// Whether this is one of many like it, each for another part of some variable's codes.
     pub is_batch: bool,
@@ -42,7 +42,7 @@ pub struct Demand<'d> {
 }
 
 impl<'d> Demand<'d> {
-    /// The demand for all rows that have the `filters`, once or more each.
+    /// The demand for all rows that pass the `filters`, once or more each.
     pub fn of(columns: &'d [usize], filters: &'d PushedFilters) -> Self {
         Self {
             columns,
@@ -83,7 +83,7 @@ impl Input<'_> {
     }
 }
 
-/// A batch of keys: what the wanted rows have in some columns.
+/// The filters that an operator pushes down to its input.
 #[derive(Clone, Default)]
 pub struct PushedFilters {
     /// Conditions that they pass. Here a variable is a column.
@@ -120,7 +120,7 @@ impl PushedFilters {
         self.renamed(|column| node.column_of(input, column))
     }
 
-    /// The same keys on other columns, as far as `column` has one for each.
+    /// The same filters on other columns, as far as `column` has one for each.
     pub fn renamed(&self, column: impl Fn(usize) -> Option<usize>) -> Self {
         let term =
             |variable: Variable| column(variable.0).map(|mapped| Term::Variable(Variable(mapped)));

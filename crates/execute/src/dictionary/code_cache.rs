@@ -13,7 +13,7 @@ use crate::rows::reservation::Reservation;
 /// Searching for each of fewer values than this costs less than finding the distinct ones.
 const MIN_ROWS: usize = 8;
 
-/// A coder takes at most this share of the memory that is free for tables.
+/// A cache takes at most this share of the memory that is free for tables.
 const SHARE: usize = 32;
 
 /// Searches the dictionary once for each distinct value of one type. It remembers that a value has no code too, so it
@@ -26,7 +26,7 @@ pub struct CodeCache {
 }
 
 impl CodeCache {
-    /// A coder of values of this `kind`, which forgets all once it has outgrown its share of what it may be granted.
+    /// A cache for values of this `kind`, which forgets all once it has outgrown its share of what it may reserve.
     pub fn new(kernel: Kernel, kind: Kind, reservation: Reservation) -> Self {
         let known = KeyTable::new(kernel, &[Some(kind)], reservation.room() / SHARE);
         Self { kernel, known, codes: Vec::new(), reservation }

@@ -1,4 +1,4 @@
-//! The latest values that a query has given codes to, while they are few.
+//! The values that a query has last given codes to, in a hash table.
 
 use std::hash::BuildHasher;
 

@@ -15,7 +15,7 @@ use super::sorted_layer::{SortedLayer, check_rank};
 use super::value_cache::{TextEntry, ValueCache, WordEntry};
 use crate::error::Flow;
 
-/// The open layer, and the keys that are added to it, each have this share of the layers' memory.
+/// The hash layer, and the keys that are added to it, each have this share of the layers' memory.
 const OPEN_SHARE: usize = 16;
 /// A value is looked for in every layer. So past this many, the last two are merged if of like size.
 const FEW_LAYERS: usize = 8;
@@ -27,7 +27,7 @@ const WORD_SHARE: usize = 16;
 /// A larger cache of words would leave the processor's.
 const MAX_WORD_BYTES: usize = 1 << 19;
 
-/// The values that a query has made. The ranks of the open layer follow those of the sorted ones.
+/// The values that a query has made. The ranks of the hash layer follow those of the sorted ones.
 #[derive(Default)]
 struct Layers {
     sorted: Vec<SortedLayer>,

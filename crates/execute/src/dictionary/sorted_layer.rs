@@ -1,4 +1,4 @@
-//! A dictionary of values that a query has given codes to.
+//! Values that a query has given codes to, in the file's own dictionary encoding. It can spill.
 
 use std::io::Write;
 

@@ -1,13 +1,14 @@
 //! The hash join: inner, left, semi, anti and mark, on any columns.
 //!
-//! Both `sides` are brought to one form: their keys, and then the *payload* that is still needed. One
-//! is read into a `table`, which leaves the other side a filter on its keys. Each row of that is then a
-//! `probe`, and the `pairs` that pass the other conditions are passed on. Where rows of one key must
-//! also be in some order, the table is a `band` index too.
+//! `sides` gives both inputs one layout: the join keys, and then the *payload* columns that are
+//! still needed. The build side fills a [`JoinTable`], which gives the probe side a filter on its
+//! keys. `probe` looks up each probe row, and `pairs` applies the residual predicate. For a band
+//! join, [`band`](crate::key_table::band) also sorts each key's rows.
 //!
-//! A table that outgrows its memory is spilled: both sides are cut into partitions by the hashes of
-//! their keys, and those are joined one by one. Where that cannot help, one side makes one table after
-//! another, and the other is read for each. So does the left of a dependent join.
+//! A table that outgrows its memory makes this a Grace hash join: both sides are spilled to
+//! partitions by the hashes of their keys, and those are joined one by one. Where that cannot help,
+//! the build side is loaded a chunk at a time, and the probe side is read for each chunk. A
+//! dependent join always works in that way.
 
 mod pairs;
 mod probe;

@@ -33,7 +33,7 @@ pub struct Sides<'s> {
     pub is_kept: bool,
     /// Whether the side that builds makes one table after another.
     pub is_streamed: bool,
-    /// For each thread, the coder of each key whose values have needed one.
+    /// For each thread, the code cache of each key whose values have needed one.
     pub code_caches: Pool<Vec<Option<CodeCache>>>,
 }
 
@@ -80,7 +80,7 @@ impl Sides<'_> {
         })
     }
 
-    /// What the demand's keys say of the rows of one `side`.
+    /// What the demand's filters say of the rows of one `side`.
     fn filters_of(&self, side: usize) -> PushedFilters {
         let (Pairing { node, join, .. }, given) = (self.pairing, self.demand.filters);
         let mut filters = given.below(node, &node.inputs[side]);

@@ -1,4 +1,4 @@
-//! An array over a box of small integers, with the number of the row in each cell.
+//! A directly indexed array over a box of small integers, with the number of the row in each cell.
 
 use std::ops::RangeInclusive;
 
@@ -92,7 +92,7 @@ fn bounds(data: ColumnSlice<'_>, rows: usize) -> Option<RangeInclusive<i64>> {
 }
 
 impl DirectIndex {
-    /// The grid of no row.
+    /// The array of no row.
     pub fn empty(width: usize) -> Self {
         Self {
             places: (0..width).collect(),
@@ -107,7 +107,7 @@ impl DirectIndex {
         self.places.first().copied().filter(|_| !self.is_whole)
     }
 
-    /// The grid of some `known` rows, over the columns at some `places`, that has room for `more`.
+    /// The array of some `known` rows, over the columns at some `places`, that has room for `more`.
     /// `None` if it needs over `most` cells, or two of the known rows would share one.
     pub fn around(
         kernel: Kernel,
@@ -164,7 +164,7 @@ impl DirectIndex {
                 cells: vec![0; cells],
             })
         };
-        // Without room to spare, a large grid could be made anew for each batch.
+        // Without room to spare, a large array could be made anew for each batch.
         let spares = &SPARE_EIGHTHS[..if known.len > more.len { 2 } else { 3 }];
         let with_ranks =
             |ranked: &[_]| spares.iter().find_map(|&eighths| sides_with(eighths, ranked));
@@ -175,7 +175,7 @@ impl DirectIndex {
                 most / places.len(),
             )
         };
-        // Ranks leave no room for a new code, so a grid that is outgrown gets none.
+        // Ranks leave no room for a new code, so an array that is outgrown gets none.
         let may_rank = places.len() > 1 && (old.is_none() || known.len <= more.len);
         let mut direct = with_ranks(&[]).or_else(|| {
             with_ranks(&may_rank.then(|| Vec::from_iter(places.iter().zip(&needed).map(rank)))?)

@@ -1,8 +1,8 @@
-//! The numbers of some rows, by their hashes.
+//! A hash table from rows to their numbers.
 //!
-//! A batch is first turned into *tokens*, a column at a time: one word for each cell, or two for a string. The token of
-//! a code, a number or a short string is that itself, so most rows are told apart by a few words. Any other is a hash,
-//! and the values of its column are then compared too.
+//! Each field of a batch is first reduced to a *token* of one word, or two for a string. A code, a
+//! number or a short string is its own token, so most rows are told apart by a few words. Any other
+//! value's token is its hash, so the values must also be compared.
 
 use std::hash::BuildHasher;
 use std::hint::{black_box, select_unpredictable};

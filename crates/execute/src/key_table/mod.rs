@@ -1,9 +1,9 @@
-//! Distinct rows, each held once and numbered from 0: the table behind groups, distinct and
-//! hash joins.
+//! Distinct rows, each held once and numbered from 0: the table behind aggregation, duplicate
+//! elimination and hash joins.
 //!
-//! Codes are dense, and so are most dates and small numbers. While the rows fill enough of the box
-//! around them, a `direct_index` over that box has each one's number. One column is enough for that, as long
-//! as rows that agree on it are equal. Other rows are `hash_index`.
+//! Codes are dense, and so are most dates and small numbers. While the keys are dense between their
+//! minimum and maximum, a `direct_index` finds a row by its place in an array. One column is enough
+//! for that, as long as rows that agree on it are equal. Other rows get a `hash_index`.
 
 pub mod band;
 mod direct_index;
@@ -24,7 +24,7 @@ use crate::rows::{ColumnSlice, OwnedColumn, RowBatch};
 /// The number of a row that a table lacks.
 pub const ABSENT: u32 = u32::MAX;
 
-/// A grid may have this many cells for each row that has been looked up in it, so that clearing them
+/// An array may have this many cells for each row that has been looked up in it, so that clearing them
 /// costs little.
 const CELLS_PER_LOOKUP: usize = 64;
 /// And it may have this many, and so many more for each distinct row.
@@ -37,7 +37,7 @@ pub struct KeyTable {
     len: usize,
     index: KeyIndex,
     most_cells: usize,
-    /// The rows that have been numbered, and how many that must be before a grid is tried again.
+    /// The rows that have been numbered, and how many that must be before an array is tried again.
     lookups: usize,
     next_try: usize,
     /// The columns that two rows have been seen to agree on.
@@ -93,7 +93,7 @@ impl KeyTable {
         (self.len - rows) as u32..self.len as u32
     }
 
-    /// Makes it ready for about so many `lookups`, which may make a grid worth having. Unless each row that was
+    /// Makes it ready for about so many `lookups`, which may make an array worth having. Unless each row that was
     /// [appended](Self::append) is found under its number, returns the numbers under which they are.
     pub fn finish(&mut self, lookups: usize, threads: &Threads<'_>) -> Flow<Vec<u32>> {
         self.lookups = self.lookups.saturating_add(lookups);
@@ -175,7 +175,7 @@ impl KeyTable {
     }
 
     /// For each row of some `columns`, whether it is the table's row that has its number, given that it is so in
-    /// the `only` one that the grid is over.
+    /// the `only` one that the array is over.
     fn agree(&self, only: usize, columns: &[ColumnSlice<'_>], numbers: &[u32]) -> Vec<bool> {
         let mut verdicts = vec![true; numbers.len()];
         for (_, (known, &data)) in
@@ -231,7 +231,7 @@ impl KeyTable {
         fresh
     }
 
-    /// Makes a grid that has room for some more `rows` too, or else hashes from now on.
+    /// Makes an array that has room for some more `rows` too, or else hashes from now on.
     #[cold]
     fn index_anew(&mut self, columns: &[ColumnSlice<'_>], rows: usize) {
         let repaid = self.lookups.saturating_add(4).saturating_mul(CELLS_PER_LOOKUP);

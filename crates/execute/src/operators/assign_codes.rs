@@ -13,7 +13,7 @@ use crate::rows::{ColumnSlice, RowBatch, RowSink};
 use crate::session::Session;
 
 /// Passes what is demanded of the rows of `input`, which have these `value_types`, to `sink` as codes. Those
-/// with a value that has no code yet wait, while such values are sorted into a new layer of the universe.
+/// with a value that has no code yet wait, while such values are sorted into a new layer of the dictionary.
 pub fn assign_codes(
     session: &Session<'_>,
     value_types: &[Option<Kind>],

@@ -1,8 +1,9 @@
-//! Reading bounds first, where only the first rows in the order of a carried column are wanted.
+//! Top-N pruning with zone maps, for an `ORDER BY` with a limit on a carried column.
 //!
-//! The ten dearest orders cost no less than the tenth of the blocks' greatest prices. So the input is
-//! run for just the rows that reach that price, which leaves out nearly every block. If conditions or
-//! a join let too few of them through, it is run again for more, and at last for all.
+//! The ten most expensive orders cost at least the tenth largest of the blocks' maximum prices. So
+//! the input is run for just the rows that reach that price, which leaves out nearly every block.
+//! If predicates or a join let too few of them through, it is run again with a lower threshold, and
+//! at last with none.
 
 use std::cmp::Ordering;
 
@@ -16,9 +17,9 @@ use crate::error::Flow;
 use crate::session::Session;
 use crate::triejoin::cost;
 
-/// An input that costs less than this, in rows scanned, is not worth narrowing.
+/// An input that costs less than this, in rows scanned, is not worth pruning.
 const MIN_COST: f64 = 16_384.0;
-/// A narrowing may keep at most one row in this many. Each keeps this many times the rows of the last.
+/// A filter may keep at most one row in this many. Each keeps this many times the rows of the last.
 const LEAST_GAIN: u64 = 8;
 const GROWTH: u64 = 32;
 /// A join of several atoms is narrowed only if that leaves this share of its cost.
@@ -26,14 +27,14 @@ const JOIN_SHARE: f64 = 0.5;
 /// The values that are sampled, where more rows are wanted than there are blocks.
 const SAMPLED_ROWS: u64 = 1 << 10;
 
-/// Keys that keep just the rows that come first, up to some place in their order.
+/// A filter that keeps just the rows that come first, up to some place in their order.
 pub struct TopNFilter {
     pub filters: PushedFilters,
     /// Whether they all have the same value in the column that they are ordered by.
     pub is_point: bool,
 }
 
-/// Ever wider narrowings of the rows of `node`, of which the first `rows` by `key` are wanted.
+/// Ever wider filters on the rows of `node`, of which the first `rows` by `key` are wanted.
 pub fn top_n_filters(
     session: &Session<'_>,
     node: &Node,

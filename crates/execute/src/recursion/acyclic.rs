@@ -1,4 +1,4 @@
-//! Telling whether the atoms of a rule form a tree, and in which order a chain takes them.
+//! Testing whether a rule is acyclic, and ordering its atoms along the join tree.
 
 use std::cmp::Reverse;
 

@@ -1,4 +1,4 @@
-//! Joining the new rows of a round with the other atoms of a rule, by looking each up in turn.
+//! An index nested-loop join of a round's new rows with the other atoms of a rule.
 //!
 //! A triejoin reads a leaf for each key of each round, in each run of a recursive atom. Where a rule's atoms form a
 //! tree, a *chain* instead starts from the new rows, and extends them an atom at a time from sorted rows, which

@@ -1,4 +1,4 @@
-//! Finding a closure one start at a time.
+//! Finding a transitive closure by breadth-first search, one start at a time.
 //!
 //! In `t(a, c) :- t(a, b), e(b, c).` the rows of one `a` never meet those of another. So the values
 //! that are reached are asked for their steps once, each round's as a batch of keys, and then numbered.

@@ -4,7 +4,7 @@
 //! run with each of them in turn on the new rows, the earlier ones on older rows, and the later ones on
 //! all, so that no combination of rows is met twice. For a triejoin the new rows are a trie like any other, and so
 //! a batch of keys for the stored relations. A rule whose atoms form a tree is left to its chains, and a closure to
-//! `walk`.
+//! `closure`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -1,7 +1,8 @@
-//! Asking a tree for the rows that have one of some keys in its first column.
+//! Reading the rows of a subplan whose first column has one of the given keys.
 //!
-//! A thin round asks for a few keys, and making their key set and planning a join would cost more than the reading.
-//! So if the tree just scans a stored relation, its trie is descended with the sorted keys themselves.
+//! A thin round asks for a few keys, and making their key set and planning a join would cost more
+//! than the reading. So if the subplan just scans a stored relation, its trie is descended with the
+//! sorted keys themselves.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;

@@ -1,7 +1,9 @@
-//! Recursion: semi-naive evaluation of a `fixpoint`, or a `closure` where it is a closure.
+//! Recursive queries.
 //!
-//! Each member of a fixpoint is a `relation`. A rule is run as its plan says, unless its atoms form a `acyclic`.
-//! Then a `chain` joins them, with the tables of `lookups`. Those and a walk `key_scan` the stored relations.
+//! `fixpoint` runs semi-naive evaluation, and keeps each recursive relation in a `relation`. If a
+//! rule is `acyclic`, a `chain` runs it as an index nested-loop join on the tables of `lookups`.
+//! `closure` computes a transitive closure by breadth-first search. Chains and closures read stored
+//! relations through a `key_scan`.
 
 mod acyclic;
 mod chain;

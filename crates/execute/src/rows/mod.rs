@@ -1,5 +1,5 @@
-//! How rows are held: in a [`RowBatch`] between two operators, in a `store` in memory, `spilled` to a file in
-//! `partitions`, or in a `temporary_trie`.
+//! How rows are held: in a [`RowBatch`] between two operators, in a `store` in memory, `spilled` to
+//! a file in `partitions`, or in a `temporary_trie`.
 
 pub mod adjacency_lists;
 mod batch;

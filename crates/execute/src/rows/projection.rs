@@ -1,4 +1,4 @@
-//! Some of the columns of a tree.
+//! The columns that an operator requests from its input.
 
 /// The columns that an operator asks of its input, each once.
 pub struct Projection(Vec<usize>);

@@ -1,17 +1,17 @@
-//! The memory that hash tables and kept views share.
+//! The memory pool of hash tables and materialised views.
 //!
-//! Most of those are small, and which is large is not known before the query runs. So each takes what
-//! it needs, as long as that leaves some for the next.
+//! Their sizes are unknown before the query runs, so each reserves what it needs, and leaves part
+//! of the pool for the next.
 
 use quadrille_join::{Lease, Memory};
 
-/// This share of it is always granted, so that small tables never spill.
+/// This share of the pool can always be reserved, so that small tables never spill.
 const LEAST_SHARE: usize = 64;
 
 /// Rows are numbered in 32 bits.
 const MAX_BYTES: usize = 1 << 32;
 
-/// The part of it that one holder has.
+/// The bytes of the pool that one hash table or view has reserved.
 pub struct Reservation {
     memory: Memory,
     bytes: usize,
@@ -19,7 +19,7 @@ pub struct Reservation {
 }
 
 impl Reservation {
-    /// A grant of nothing yet, which counts what it holds by this `lease`, unless its holder does.
+    /// A reservation of nothing yet, which counts what it holds by this `lease`, unless its holder does.
     pub fn new(memory: &Memory, lease: Option<Lease>) -> Self {
         Self { memory: memory.clone(), bytes: 0, lease }
     }

@@ -1,4 +1,4 @@
-//! A trie that a query has made of a view's rows.
+//! A trie that a query makes of a view's rows, and the paths that it is made from.
 
 use std::io;
 

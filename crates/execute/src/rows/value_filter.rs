@@ -1,4 +1,5 @@
-//! What the table of a hash join says of the values that its other side can have.
+//! The runtime filter that a hash join's build side passes to its probe side: a bitmap or a Bloom
+//! filter.
 
 use quadrille_join::Lease;
 use quadrille_kernel::Kernel;

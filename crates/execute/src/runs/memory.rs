@@ -24,7 +24,7 @@ pub struct RunMemory<'a> {
     pub used: &'a Arc<AtomicUsize>,
 }
 
-/// Some bytes of a room.
+/// A reservation of bytes in a [`RunMemory`].
 pub struct RunReservation(Arc<AtomicUsize>, usize);
 
 pub enum Words {

@@ -1,4 +1,5 @@
-//! Sorted rows of codes, as a recursion keeps them: each `run`, its `directory`, and the `memory` that they share.
+//! Sorted rows of codes, as a recursion keeps them: each `run`, its `directory`, and the `memory`
+//! that they share.
 
 pub mod directory;
 pub mod memory;

@@ -28,7 +28,7 @@ pub fn is_needed(answer: &Node) -> bool {
     depth_of_scalar_aggregate(answer).is_some() || answer.arrangement().2.is_some()
 }
 
-/// The lower half of an answer.
+/// The lower half of an answer, which each shard runs.
 pub struct ShardPlan {
     pub node: Node,
     /// How many operators of that lie above the rows that are cut into shards.

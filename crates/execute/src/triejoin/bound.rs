@@ -29,7 +29,7 @@ pub struct BoundTriejoin<'a> {
     /// The id of its node.
     id: usize,
     pub join: &'a Triejoin,
-    /// What the demand's keys add to the join's own conditions.
+    /// What the demand's filters add to the join's own conditions.
     conditions: Vec<Condition>,
     partitions: Option<(Term, Arc<[Span]>)>,
     /// The filters that prefilters are to test: the position of each one's atom, and the column of its view.
@@ -72,7 +72,7 @@ impl ViewProgress {
 }
 
 impl<'a> BoundTriejoin<'a> {
-    /// The conjunction, and how far it has got before anything is run for it.
+    /// The triejoin under a `demand`, and how far it has got before anything is run for it.
     pub fn new(
         session: &'a Session<'a>,
         (id, join): (usize, &'a Triejoin),

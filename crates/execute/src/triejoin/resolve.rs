@@ -1,9 +1,9 @@
 //! Running the views of a join for batches of keys, and then the join itself.
 //!
-//! Take `q(x, n) :- e(5, x), d(x, n)`, where the view `d` counts the edges of each vertex. Probing
-//! `e(5, x)` leaves a key set on `x`. The view is run with that as the domain of its first column,
-//! so its own scan reads only the leaves that hold those keys. Its few rows become a trie, and the
-//! join goes on from where the probe left it.
+//! Take `d(a, c) :- e(a, b), e(b, c).` and `q(x, y) :- e(5, x), d(x, y).` Scanning `e(5, x)` gives
+//! a key set for `x`. The view `d` is run with that as the domain of its first column, so it reads
+//! only the leaves that hold those keys. Its rows become a temporary trie, and the join goes on
+//! from where the scan left it.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

@@ -20,7 +20,7 @@ pub struct RowPosition {
     pub group: usize,
 }
 
-/// Those of one batch of rows.
+/// The position of each row of a batch in its partition.
 #[derive(Default)]
 pub struct RowPositions {
     pub rows: Range<usize>,

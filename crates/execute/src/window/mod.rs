@@ -1,9 +1,9 @@
 //! Window functions.
 //!
-//! The input is hashed into `buckets`, each of which has whole partitions. A thread takes a bucket, and
-//! puts it in `order`, in memory if it fits and else by an external sort. Either way it is then `sorted`
-//! rows that can be read at any place. The `functions` walk those a batch at a time, with the `frames` of
-//! each row. An aggregate is `sliding` along them, unless it is `holistic`.
+//! `buckets` hashes the input so that each bucket holds whole partitions. `order` sorts a bucket,
+//! in memory if it fits, and `sorted` gives random access to its rows. `functions` evaluates the
+//! window functions a batch at a time, over the `frames` of the rows. `sliding` computes ordinary
+//! aggregates, and `holistic` those that need sorted or distinct values.
 
 mod buckets;
 mod frames;

@@ -2,8 +2,8 @@
 //!
 //! Bind the variables of the cycle `e(a,b), e(b,c), e(c,d), e(d,f), e(f,a)` in that order. How many
 //! ways there are to bind `d` and `f` depends on `a` and `c`, but not on `b`. So `a` and `c` are
-//! the *inputs* of `d`, and that count need only be found once for each pair of their codes. The
-//! most inputs that any variable has is the order's *width*. The least width of any order is the
+//! the *separator* of `d`, and that count need only be found once for each pair of their codes. The size
+//! of the largest separator is the order's *width*. The least width of any order is the
 //! query's treewidth, and the work is polynomial with about that degree.
 
 use std::collections::BTreeSet;

@@ -2,7 +2,7 @@
 //!
 //! A finish loads each row once for each cell that it lies in, and lockstep visits it once for each
 //! combination of leaves. Cells are far larger than leaves, so a finish usually wins. It loses
-//! where loading is dear, because rows of three or more variables must be sorted; and where matches
+//! where loading is costly, because rows of three or more variables must be sorted; and where matches
 //! are so dense that the first few leaves hold all that are wanted.
 
 use quadrille_algebra::Variable;

@@ -1,4 +1,4 @@
-//! Playing the choices of moves on one cell, with estimates in place of scans.
+//! Simulating the choice of moves from estimates, without reading any rows.
 
 use quadrille_algebra::Variable;
 

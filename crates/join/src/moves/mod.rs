@@ -1,5 +1,5 @@
-//! The moves. Each takes a cell, and returns what [`Happened`](crate::plan::choose::Happened).
-//! None calls another.
+//! The moves. Each takes a cell, and returns a
+//! [`MoveResult`](crate::choose::next_move::MoveResult). None calls another.
 
 mod domain_builder;
 pub mod finish;

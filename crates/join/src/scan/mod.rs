@@ -1,6 +1,6 @@
 //! Reading the rows of one atom that lie in a cell.
 //!
-//! A [`AtomSelection`] says which rows are wanted, and a [`Scanner`] finds them.
+//! An [`AtomSelection`] says which rows are wanted, and a [`Scanner`] finds them.
 
 mod scanner;
 mod selection;

@@ -9,7 +9,7 @@ const INT_DIGITS: u8 = 20;
 /// One column of a node's rows.
 #[derive(Clone, Copy, Debug)]
 pub struct NodeColumn {
-    /// The type of its values, unless it comes as codes. Only keys are sure to have codes, so what is
+    /// Its type if it comes as values, or `None` if it comes as codes. Only keys are sure to have codes, so what is
     /// carried or computed comes as values.
     pub value_type: Option<Kind>,
     /// What its values are certain to be, in either form.

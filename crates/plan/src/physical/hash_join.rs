@@ -1,4 +1,4 @@
-//! The join of two inputs on anything but keys.
+//! The hash join, which combines inputs that do not share a triejoin.
 
 use quadrille_algebra::{Comparison, Condition};
 use quadrille_value::Kind;

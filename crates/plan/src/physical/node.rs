@@ -78,7 +78,7 @@ impl Node {
         self.columns.len()
     }
 
-    /// The type of a column, unless it comes as codes.
+    /// The type of a column if it comes as values, or `None` if it comes as codes.
     pub fn value_type(&self, column: usize) -> Option<Kind> {
         self.columns[column].value_type
     }

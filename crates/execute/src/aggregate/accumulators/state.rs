@@ -25,7 +25,7 @@ pub struct Accumulator {
     pub(super) state: AggregateState,
 }
 
-/// What else a function keeps of each group.
+/// The state of each group that is specific to the aggregate function.
 #[derive(Clone)]
 pub(super) enum AggregateState {
     Nothing,

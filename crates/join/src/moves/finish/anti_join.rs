@@ -1,7 +1,7 @@
-//! The labels that a negated atom rules out.
+//! A bitmap of the labels that a negated atom excludes.
 //!
-//! Its list is set at an earlier loop and changes rarely, so it is kept as marks, once searching it
-//! has cost as much as marking it would.
+//! The atom's list is set at an earlier loop and changes rarely. The bitmap is built once searching
+//! the list has cost as much as building it would.
 
 use super::candidates::SEARCH_COST;
 

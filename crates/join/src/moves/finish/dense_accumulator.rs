@@ -27,7 +27,7 @@ pub struct DenseAccumulator {
 }
 
 impl DenseAccumulator {
-    /// A merger for the `listed` loops, if there is room. They must be some that the output has,
+    /// An accumulator for the `listed` loops, if there is room. They must be some that the output has,
     /// then at least one that it lacks, and then one more that it has.
     pub fn new(
         cell: &Cell<'_>,

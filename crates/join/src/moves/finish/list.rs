@@ -225,7 +225,7 @@ impl<'s, 't, 'a> Enumerator<'s, 't, 'a> {
         Ok(())
     }
 
-    /// Emits what the merger holds, if there is one.
+    /// Emits what the accumulator holds, if there is one.
     #[inline(never)]
     fn emit_merged(&mut self) -> Outcome {
         let Self { accumulator: Some(accumulator), binder, emitter, decoded, weights, .. } = self

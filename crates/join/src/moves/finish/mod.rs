@@ -1,4 +1,7 @@
-//! Finish: decode what is left of the atoms into the thread's fixed scratch, and join it there.
+//! Finish: decode the cell's remaining rows into sorted tables in the thread's fixed scratch, and
+//! run Generic Join on them, with one nested loop for each variable. A *label* is the integer that
+//! stands for a variable's value in these tables: its position in the variable's domain if the
+//! variable is indexed, and otherwise its code.
 //!
 //! | module | job |
 //! | --- | --- |

@@ -47,7 +47,7 @@ enum Due {
 }
 
 impl<'a, 'p> Assembler<'a, 'p> {
-    /// For a join whose units have been taken from the `rest`, which had these `bounds`, and so many
+    /// For a join whose inputs have been taken from the `rest`, which had these `bounds`, and so many
     /// `uses` of each variable.
     pub fn new(
         planner: &'a mut Planner<'p>,

@@ -1,8 +1,11 @@
 //! Which atoms meet in one triejoin.
 //!
-//! Atoms that are joined on keys alone always do. But in `sale(item, ticket), return(item, ticket)`,
-//! where only `item` is a key, a triejoin would pair every sale of an item with each of its returns,
-//! and test the tickets afterwards. Two such atoms stay apart, and a hash join takes both columns.
+//! Atoms that are joined only on key columns do, provided that each has a trie. A view has none if
+//! the query uses a value that it computes, such as a count.
+//!
+//! In `sale(item, ticket), return(item, ticket)`, where only `item` is a key, a triejoin would pair
+//! every sale of an item with each of its returns, and test the tickets afterwards. Two such atoms
+//! stay apart, and a hash join takes both columns.
 
 use quadrille_algebra::{Atom, Condition, Join, Variable};
 
@@ -11,7 +14,7 @@ use super::partial_plan::{are_connected, as_comparison};
 use crate::estimate::Estimate;
 use crate::physical::cost::FEW_PARTNERS;
 
-/// Some units that make one leaf.
+/// Some inputs that make one leaf.
 pub struct Component {
     pub inputs: Vec<JoinInput>,
     /// The variables that it can join on in a triejoin; `None` if it has no trie.

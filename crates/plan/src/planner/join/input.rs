@@ -1,4 +1,4 @@
-//! One positive atom of a join, with what is expected of it.
+//! One positive atom of a join, with its cardinality estimate.
 
 use std::collections::BTreeSet;
 
@@ -63,7 +63,7 @@ pub fn never_null(condition: &Condition) -> Option<Variable> {
 }
 
 impl Planner<'_> {
-    /// The units of some positive `atoms`, which have been taken from the `rest` of a join. A view is
+    /// The inputs of some positive `atoms`, which have been taken from the `rest` of a join. A view is
     /// planned with its conditions, and those that concern nothing else are taken too.
     pub fn inputs(
         &mut self,
@@ -94,7 +94,7 @@ impl Planner<'_> {
         Ok(inputs.into_iter().map(|(_, input)| input).collect())
     }
 
-    /// The unit of `atom`. `holders` says in how many units each variable stands.
+    /// The input of `atom`. `holders` says in how many inputs each variable stands.
     fn input(
         &mut self,
         mut atom: Atom,

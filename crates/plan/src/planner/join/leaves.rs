@@ -1,4 +1,4 @@
-//! Making a leaf of each component.
+//! Planning each component as one input of the hash joins.
 
 use quadrille_algebra::{Atom, Comparison, Condition, Risk, Source as Named, Term, Variable};
 
@@ -199,7 +199,7 @@ impl Assembler<'_, '_> {
     }
 }
 
-/// Each variable by which a relation with an index meets other units of some `components`, directly or by one of some
+/// Each variable by which a relation with an index meets other inputs of some `components`, directly or by one of some
 /// `conditions`, and the fewest values that one of those has for it.
 fn index_lookups(
     components: &[Component],
@@ -237,7 +237,7 @@ fn index_lookups(
             })
             .fold(f64::INFINITY, f64::min)
     };
-    // A unit with few rows leaves few to its neighbours, and so on.
+    // An input with few rows leaves few to its neighbours, and so on.
     let mut rows = Vec::from_iter(inputs.iter().map(|input| input.estimate.rows));
     for place in (0..inputs.len()).cycle().take(HOPS * inputs.len()) {
         let estimate = &inputs[place].estimate;

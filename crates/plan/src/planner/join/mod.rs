@@ -1,9 +1,10 @@
-//! Planning one join.
+//! Planning one conjunctive query.
 //!
-//! Each positive atom is a `input`, with an estimate. The units that meet on keys make `components`,
-//! and each of those is lowered to one `triejoin`, with any `indexes` that help. These *leaves* get an `order` of hash joins. What
-//! is left is `assembled` on the way up: each condition as soon as its variables are there, and each
-//! expression, subquery and outer join where the rows are fewest.
+//! `input` estimates each positive atom. `components` groups the atoms that join on key columns,
+//! and `triejoin` makes one triejoin of each group, with any `indexes` that help. These are the
+//! `leaves`, and `order` chooses the order of the hash joins between them. `assembler` applies each
+//! predicate as soon as its variables are bound, and each expression, subquery and outer join where
+//! the rows are fewest.
 
 mod assembler;
 mod components;

@@ -1,4 +1,4 @@
-//! Some of a join that has been planned.
+//! A plan for some of the atoms of a conjunctive query.
 
 use quadrille_algebra::{Comparison, Condition, Expr, ExprForm, Operation, Term, Variable};
 use quadrille_value::{Kind, Type};

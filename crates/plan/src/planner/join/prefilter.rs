@@ -2,7 +2,7 @@
 //!
 //! | before | after |
 //! | --- | --- |
-//! | `order(o, r), item(o, s)`, where the `price` of `r` is over 9 | one more atom, `dear(r)` |
+//! | `order(o, r), item(o, s)`, where the `price` of `r` is over 9 | one more atom, `costly(r)` |
 //! | `e(a, b), e(b, c), a % 2 = 0` | one more atom, `even(a)` |
 //!
 //! The new atom reads a view of one relation, which becomes a key set.
