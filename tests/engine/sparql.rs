@@ -152,6 +152,20 @@ fn literals_keep_their_spelling_and_compare_by_value() {
 }
 
 #[test]
+fn a_decimal_of_many_places_passes_a_filter_or_its_negation_and_not_both() {
+    let database = loaded(BuildOptions::new());
+    let rows = |filter: &str| {
+        let values = "0.0000000000000000001 -0.0000000000000000001 0.00000000000000000000";
+        let text = format!("SELECT ?x {{ VALUES ?x {{ {values} }} FILTER({filter}) }}");
+        run(&database, &text).count().unwrap()
+    };
+    assert_eq!(
+        ["?x > 0", "!(?x > 0)", "?x = 0", "?x != 0", "!(?x >= 0)"].map(rows),
+        [1, 2, 1, 2, 1]
+    );
+}
+
+#[test]
 fn a_signed_number_is_a_literal_unless_it_is_added() {
     check(&[(
         "SELECT (STR(-1.50) AS ?a) (STR(+01) AS ?b) (STR(-1.E0) AS ?c) (3 -1 - -1 AS ?d) (STR(- 1.50) AS ?e) {}",

@@ -85,6 +85,7 @@ fn with_option(
         "temp_limit" => {
             (building.temp_limit(value.extract()?), setting(value.extract()?, Run::temp_limit))
         }
+        "force" => (building.replace(value.extract()?), Box::new(|run| run)),
         "recursion_limit" => (building, setting(value.extract()?, Run::recursion_limit)),
         "timeout" => {
             let timeout = Duration::try_from_secs_f64(value.extract()?);

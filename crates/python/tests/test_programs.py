@@ -23,6 +23,9 @@ def test_a_program_writes_its_outputs(tmp_path: Path, capsys: pytest.CaptureFixt
     assert capsys.readouterr().out == "edge\t2\n"
     rows = quadrille.open(tmp_path / "out.qdr").query("path(a, b)").fetchall()
     assert sorted(rows) == [(1, 2), (1, 3), (2, 3)]
+    with pytest.raises(FileExistsError, match="force=True"):
+        quadrille.run(tmp_path / "paths.dl", tmp_path, tmp_path / "out.qdr")
+    assert quadrille.run(tmp_path / "paths.dl", tmp_path, tmp_path / "out.qdr", force=True) == sizes
 
 
 def test_an_endless_program_stops_at_its_timeout(tmp_path: Path) -> None:

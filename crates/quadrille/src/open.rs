@@ -108,7 +108,7 @@ pub(crate) fn store_of(image: Result<Image, OpenError>, label: &str) -> Result<S
     image.and_then(Store::open).map_err(|error| {
         let kind = match &error {
             OpenError::Io(error) => ErrorKind::Io(error.kind()),
-            OpenError::Absent(absence) => kind_of(*absence),
+            OpenError::Absent(failure) => kind_of(*failure),
             OpenError::Foreign => ErrorKind::NotADatabase,
             OpenError::Version(_) => ErrorKind::NewerFormat,
             OpenError::DamagedVersion(_) | OpenError::Size { .. } | OpenError::Damage(_) => {
@@ -122,12 +122,12 @@ pub(crate) fn store_of(image: Result<Image, OpenError>, label: &str) -> Result<S
 /// The error for a page of `store` that is damaged, or that has not come from its server.
 #[cold]
 pub(crate) fn unreadable(store: &Store, damage: PageError, label: &str) -> Error {
-    let (kind, problem) = match (damage.absence(), store.image().source()) {
+    let (kind, problem) = match (damage.fetch_failure(), store.image().source()) {
         (Some(FetchFailure::Failed), Some(source)) => {
             let failure = source.last_failure();
             (ErrorKind::Io(failure.kind()), failure.to_string())
         }
-        (Some(absence), _) => (kind_of(absence), absence.to_string()),
+        (Some(failure), _) => (kind_of(failure), failure.to_string()),
         (None, _) => {
             let contents = store.contents_of(damage.page).join(", ");
             (ErrorKind::Damaged, format!("{damage} (the page holds {contents})"))
@@ -136,8 +136,8 @@ pub(crate) fn unreadable(store: &Store, damage: PageError, label: &str) -> Error
     Error::new(kind, format_args!("{label}: {}", printable(&problem)))
 }
 
-fn kind_of(absence: FetchFailure) -> ErrorKind {
-    match absence {
+fn kind_of(failure: FetchFailure) -> ErrorKind {
+    match failure {
         FetchFailure::Failed => ErrorKind::Io(io::ErrorKind::Other),
         FetchFailure::Cancelled => ErrorKind::Cancelled,
         FetchFailure::TimedOut => ErrorKind::TimedOut,

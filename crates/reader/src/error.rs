@@ -6,9 +6,9 @@ use quadrille_format::page::{PageNumber, VERSION};
 use quadrille_value::Malformed;
 
 /// A page that cannot be used: its checksum fails, or its contents make no sense. In a remote file
-/// it may also not have come, which [`PageError::absence`] tells apart.
+/// it may also not have come, which [`PageError::fetch_failure`] tells apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("page {} is {}: {problem}", .page.0, if self.absence().is_some() { "missing" } else { "damaged" })]
+#[error("page {} is {}: {problem}", .page.0, if self.fetch_failure().is_some() { "missing" } else { "damaged" })]
 pub struct PageError {
     /// Where it was noticed.
     pub page: PageNumber,
@@ -50,7 +50,7 @@ impl PageError {
     }
 
     /// Why the page has not come, if that is all that is wrong.
-    pub fn absence(&self) -> Option<FetchFailure> {
+    pub fn fetch_failure(&self) -> Option<FetchFailure> {
         let all = [FetchFailure::Failed, FetchFailure::Cancelled, FetchFailure::TimedOut];
         all.into_iter().find(|failure| failure.describe() == self.problem.0)
     }

@@ -99,7 +99,7 @@ impl PageFetcher {
             if !self.mirror.has(page) && state.failures == failures {
                 self.wake_readers.wait_for(&mut state, POLL_INTERVAL);
                 let limit = MutexGuard::unlocked(&mut state, WaitLimit::check);
-                limit.map_err(|absence| PageError::absent(page, absence))?;
+                limit.map_err(|failure| PageError::absent(page, failure))?;
             }
             if self.mirror.has(page) {
                 return Ok(());

@@ -85,7 +85,12 @@ impl XsdNumber {
                     .find('.')
                     .map_or(text.len(), |point| point + 1 + usize::from(DECIMAL_PLACES));
                 let (kept, rest) = text.split_at(end.min(text.len()));
-                kept.parse().ok().filter(|_| !rest.contains(['+', '-', '.'])).map(Self::Decimal)
+                // What is cut off leaves a 1 in the last place, so that it equals no shorter decimal.
+                let marked =
+                    kept.strip_suffix('0').filter(|_| rest.bytes().any(|digit| digit != b'0'));
+                let decimal =
+                    marked.map_or_else(|| kept.parse(), |start| format!("{start}1").parse());
+                decimal.ok().filter(|_| !rest.contains(['+', '-', '.'])).map(Self::Decimal)
             }
             Numeric::Single if is_float() => text.parse().ok().map(Self::Single),
             Numeric::Double if is_float() => None,

@@ -8,12 +8,13 @@
 //! (a, c)                                   00, 10 → 0100, which is sorted first
 //! ```
 //!
-//! Rows arrive in batches for a [`TableBuilder`], and wait in a spool: column by column, `staged`, if all
-//! are keys, and else whole, in `pending_rows`. Then [`Writer::finish`] chooses the `choose_keys` of wide
-//! tables, and makes two passes. `dictionary` merges the values of all keys, which gives them their codes.
-//! `relations` turns each table's keys into paths, sorts them, and writes the trie: alone if the table is
-//! `all_keys`, and `numbered`, with its carried `columns` and any `indexes` behind it, if it is `with_carried`. A
-//! `sample` of its rows comes last. The bytes written depend on the rows alone, and not on their order.
+//! Rows arrive in batches for a [`TableBuilder`], and wait in a spool. A table whose columns are all keys
+//! is spooled column by column (`staged`), and any other row by row (`pending_rows`). [`Writer::finish`]
+//! chooses the keys of wide tables (`choose_keys`), and makes two passes. `dictionary` merges the values of
+//! all keys, which gives them their codes. `relations` turns each table's keys into paths, sorts them, and
+//! writes the trie. That is all of a table of `all_keys`. For one `with_carried` columns the trie is
+//! `numbered`, and those `columns` and any `indexes` follow it. A `sample` of the rows comes last.
+//! The bytes written depend on the rows alone, and not on their order.
 
 #![forbid(unsafe_code)]
 

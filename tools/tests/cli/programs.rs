@@ -174,8 +174,11 @@ fn directives_say_how_files_are_read_and_written() {
 #[test]
 fn facts_and_outputs_may_be_databases() {
     let sandbox = Sandbox::new();
-    sandbox.write("e.csv", "a,b,w\n1,2,0.1\n1,2,0.1\n2,,3\n").write("t.csv", "a\nx\n");
-    sandbox.run(&["load", "in.qdr", "e.csv", "t.csv", "--header"]).ok();
+    sandbox
+        .write("e.csv", "a,b,w\n1,2,0.1\n1,2,0.1\n")
+        .write("n.csv", "a,b\n1,\n2,5\n")
+        .write("t.csv", "a\nx\n");
+    sandbox.run(&["load", "in.qdr", "e.csv", "n.csv", "t.csv", "--header"]).ok();
     let text = "
         .decl e(a: symbol, b: number, w: float) .input e .output e
         .decl t(a: number) .output t t(7).
@@ -187,12 +190,32 @@ fn facts_and_outputs_may_be_databases() {
     sandbox
         .program(".decl t(a: number) .input t .output t", &["-F", "in.qdr"])
         .fails_with(&["`t` has text"]);
+    let with_null = |kind| {
+        sandbox.run(&[
+            "query",
+            "in.qdr",
+            &format!(".decl n(a: number, b: {kind}) .input n ?- n(1, b)."),
+        ])
+    };
+    with_null("number").fails_with(&["nulls in `b`"]);
+    assert_eq!(with_null("symbol").ok().out, "b\n\"\"\n");
     let ran = sandbox.run(&[
         "query",
         "in.qdr",
         ".decl t(a: symbol) .input t ?- t(x), contains(x, \"xy\").",
     ]);
     assert_eq!(ran.ok().out, "x\nx\n");
+}
+
+#[test]
+fn a_symbol_that_would_split_its_row_needs_quotes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t.csv", "n,s\n1,\"a\tb\"\n");
+    sandbox.run(&["load", "in.qdr", "t.csv"]).ok();
+    let program = |options| format!(".decl t(n: number, s: symbol) .input t .output t{options}");
+    sandbox.program(&program(""), &["-F", "in.qdr"]).fails_with(&["`t`", "rfc4180=true"]);
+    sandbox.program(&program("(rfc4180=true, filename=\"u.csv\")"), &["-F", "in.qdr"]).ok();
+    assert_eq!(sandbox.read("u.csv"), b"1,\"a\tb\"\n");
 }
 
 #[test]

@@ -104,7 +104,7 @@ def run(program: _Path, facts: _Path = ".", output: _Path = ".", **options: Any)
     """Runs the Datalog program in a file, as `quadrille run` does, and writes its outputs.
 
     Returns the size of each relation that has an `.output` or a `.printsize`. The options are
-    `memory`, `threads`, `temp_dir`, `temp_limit`, `recursion_limit` and `timeout`.
+    `force`, `memory`, `threads`, `temp_dir`, `temp_limit`, `recursion_limit` and `timeout`.
     """
     text = pathlib.Path(program).read_text(encoding="utf-8")
     sizes, printed = _native.run_program(text, facts, output, options)

@@ -8,7 +8,7 @@ use std::sync::{Mutex, PoisonError};
 use flate2::write::GzEncoder;
 use quadrille_rules::{Channel, DeclaredRelation, OutputColumns, Primitive, Transfer};
 use quadrille_spill::{AtomicFile, TempFile};
-use quadrille_value::text::url_of;
+use quadrille_value::text::{excerpt, url_of};
 use quadrille_value::{Column, Type, Value, floats};
 
 use super::facts::stand_in;
@@ -178,7 +178,8 @@ fn write_files(
                     for (output, transfer) in relations[number].outputs.iter().enumerate() {
                         let mut text = Vec::new();
                         (start..end)
-                            .for_each(|row| spell_row(batch, row, slots, transfer, &mut text));
+                            .try_for_each(|row| spell_row(batch, row, slots, transfer, &mut text))
+                            .map_err(|symbol| unwritable(&relations[number].name, &symbol))?;
                         lock().0[number][output].write(transfer, &text)?;
                     }
                     lock().1[number] += (end - start) as u64;
@@ -235,7 +236,25 @@ fn header(relation: &DeclaredRelation, transfer: &Transfer, is_on_console: bool)
     }
 }
 
-fn spell_row(batch: &Batch, row: usize, slots: &[usize], transfer: &Transfer, out: &mut Vec<u8>) {
+fn unwritable(relation: &str, symbol: &str) -> Error {
+    let (relation, symbol) = (excerpt(relation), excerpt(symbol));
+    Error::new(
+        ErrorKind::Query,
+        format!(
+            "\"{symbol}\" in `{relation}` has a delimiter or a line end, so its file could not be read \
+         back; give the output `rfc4180=true`, or write to a database"
+        ),
+    )
+}
+
+/// Appends one `row`. The error is a symbol that would be read back as several cells or rows.
+fn spell_row(
+    batch: &Batch,
+    row: usize,
+    slots: &[usize],
+    transfer: &Transfer,
+    out: &mut Vec<u8>,
+) -> Result<(), String> {
     for (column, &slot) in slots.iter().enumerate() {
         if column > 0 {
             out.extend_from_slice(transfer.delimiter.as_bytes());
@@ -246,11 +265,19 @@ fn spell_row(batch: &Batch, row: usize, slots: &[usize], transfer: &Transfer, ou
             Value::Text(text) if transfer.is_quoted => {
                 out.extend(format!("\"{}\"", text.replace('"', "\"\"")).bytes())
             }
+            Value::Text(text)
+                if !matches!(transfer.channel, Channel::Console)
+                    && (text.contains('\n')
+                        || slots.len() > 1 && text.contains(&transfer.delimiter)) =>
+            {
+                return Err(text.into());
+            }
             Value::Text(text) => out.extend_from_slice(text.as_bytes()),
             other => out.extend(other.to_string().bytes()),
         }
     }
     out.extend_from_slice(if slots.is_empty() { b"()\n" } else { b"\n" });
+    Ok(())
 }
 
 /// A float with nine significant digits, as C's `%.9g` gives it.

@@ -28,7 +28,7 @@ pub fn copy<'t>(from: &Identifier<'t>, to: &Identifier<'t>, width: usize) -> Rul
     RuleClause::rule(row(to, width), body_of([row(from, width)]))
 }
 
-/// The rule that gives an input its stored rows, as the types that it declares and without those that have a null.
+/// The rule that gives an input its stored rows, as the types that it declares. A null is the empty symbol.
 /// One that is stored so needs none, unless it `is_derived` too.
 pub fn copy_input<'t>(
     relation: &DeclaredRelation,
@@ -47,18 +47,34 @@ pub fn copy_input<'t>(
     if width != stored_width && width > 0 {
         return Err(refusal(format!("has {stored_width} columns in the database")));
     }
-    let (mut head, mut body) =
+    let (mut head, body) =
         (row(name, width), body_of([Application { is_stored: true, ..row(name, stored_width) }]));
     let mut is_as_stored = width > 0;
     for (column, (argument, (_, primitive))) in
         head.arguments.iter_mut().zip(&relation.columns).enumerate()
     {
         let (value, stored) = (argument.value.clone(), Kind::of(&record.columns[column]));
-        if binder.schema.may_have(&record, &[(column, ValueSet::only(&Value::Null))]) {
-            body.tests.push(value.clone().under(OperatorUse::IsNull).under(OperatorUse::Not));
-        }
+        let may_have_null =
+            || binder.schema.may_have(&record, &[(column, ValueSet::only(&Value::Null))]);
+        let has_nulls =
+            record.statistics.get(column).map_or_else(may_have_null, |counted| counted.nulls > 0);
         let is_whole = stored.is_exact_number() && stored.scale == 0;
         argument.value = match primitive {
+            Primitive::Symbol if has_nulls => {
+                let empty = Expression::new(ExpressionForm::Value("".into()), name.place.clone());
+                let arguments = vec![value.under(OperatorUse::Cast("text", false)), empty];
+                Expression::new(
+                    ExpressionForm::Apply(OperatorUse::Function("coalesce"), arguments),
+                    name.place.clone(),
+                )
+            }
+            _ if has_nulls => {
+                let column = excerpt(record.columns[column].name());
+                return Err(refusal(format!(
+                    "has nulls in `{column}`, which no {} can be; declare a symbol there, or store the relation without them",
+                    primitive.name()
+                )));
+            }
             Primitive::Float if stored.is_number() || stored == Type::Null => {
                 let rounding = conversion(Primitive::Float, Primitive::Float).into_iter();
                 rounding.fold(value.under(OperatorUse::Cast("float", false)), Expression::under)
@@ -76,8 +92,7 @@ pub fn copy_input<'t>(
         };
         is_as_stored = false;
     }
-    Ok((is_derived || !is_as_stored || !body.tests.is_empty())
-        .then(|| RuleClause::rule(head, body)))
+    Ok((is_derived || !is_as_stored).then(|| RuleClause::rule(head, body)))
 }
 
 /// Lets the `rules` of an `eqrel` give pairs, and makes the relation their reflexive, symmetric and transitive closure.
