@@ -158,7 +158,8 @@ impl<'t> IntersectionBitmap<'t> {
         labels[..*len].iter().for_each(|&label| self.weights[label as usize] = 1);
         for (&label, weight) in links.flat_map(|link| link.rows.iter().zip(link.stretch_weights()))
         {
-            self.weights[label as usize] *= weight;
+            // Only a forged trie, which can repeat a row, makes this wrap.
+            self.weights[label as usize] = self.weights[label as usize].wrapping_mul(*weight);
         }
     }
 
@@ -193,7 +194,9 @@ impl<'t> IntersectionBitmap<'t> {
             (_, []) => sum_over(list, |label| marked[label as usize].into()),
             _ => {
                 let terms = list.iter().zip(weights);
-                terms.map(|(&label, weight)| u64::from(marked[label as usize] * weight)).sum()
+                terms
+                    .map(|(&label, weight)| u64::from(marked[label as usize].wrapping_mul(*weight)))
+                    .sum()
             }
         }
     }
