@@ -40,6 +40,14 @@ pub fn run(
     let demand = Demand { weighted, limit_hint: None, filters: &passed, ..demand };
     let partitions = Partitions::find(session, input.node, grouping.keys.columns(), demand);
     let grouper = Grouper { session, input, grouping };
+    // Groups that are only counted may be finished by the join, and then need no table.
+    if let Some(partitions) = &partitions
+        && demand.filters.is_empty()
+        && !grouper.grouping.only_counts()
+        && partitions.are_known_to_be_better(session, input.node, grouper.grouping.keys.columns())
+    {
+        return grouper.run_in(partitions, demand, session.budget.stage, sink);
+    }
     let gives_up = |groups, is_full| {
         partitions.as_ref().is_some_and(|partitions| is_full || partitions.are_better_than(groups))
     };

@@ -97,6 +97,20 @@ impl Partitions {
         groups > PARTITIONS_TO_START * self.groups
     }
 
+    /// Whether that is known of the groups of `node` by some `keys` before it is run. Only the estimate for a
+    /// whole relation can be trusted so far.
+    pub fn are_known_to_be_better(
+        &self,
+        session: &Session<'_>,
+        node: &Node,
+        keys: &[usize],
+    ) -> bool {
+        let is_whole_scan =
+            node.triejoin().is_some_and(|join| join.atoms.len() == 1 && join.conditions.is_empty());
+        let most = keys.iter().map(|&key| node.columns[key].distinct).fold(0.0, f64::max);
+        is_whole_scan && self.are_better_than(most as usize / session.budget.threads)
+    }
+
     /// Does the `work` of every partition of the rows that have these `filters`.
     pub fn run(&self, session: &Session<'_>, filters: &PushedFilters, work: &Work<'_>) -> Flow {
         let (first, end) = (u64::from(self.span.min.0), u64::from(self.span.max.0) + 1);
