@@ -323,6 +323,34 @@ fn golden_databases_hold_exactly_their_source_rows() {
 }
 
 #[test]
+fn version_3_keeps_lists_prefixes_and_relative_iris() {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("golden/v3/documents.qdr");
+    let turtle =
+        || Input::stream("a.ttl", &b"@prefix g: <http://example.org/> . <#me> g:age 7 ."[..]);
+    if std::env::var_os("QUADRILLE_WRITE_GOLDEN").is_some() && !path.exists() {
+        let options = BuildOptions::new().header(true).layout("lists", "numbers");
+        let options = options.type_names("lists", ["int[]", "text[]"]).unwrap();
+        let lists =
+            Input::stream("lists.tsv", &b"numbers\twords\n[2, 1]\t[a, b]\n[]\t\n[null]\t[c]\n"[..]);
+        std::fs::write(&path, file_of(options, |builder| builder.load([lists, turtle()])).unwrap())
+            .unwrap();
+    }
+    let ask = |database: &Database, text| sorted(database.prepare(text).unwrap().run()).unwrap();
+    let database = Database::open(&path).unwrap();
+    assert_eq!((database.verify(), database.format_version()), (Ok(()), 3));
+    let elements = "SELECT cardinality(numbers), numbers[1], words[2] FROM lists WHERE words IS NOT NULL OR cardinality(numbers) = 0";
+    assert_eq!(ask(&database, elements), ["0|∅|∅", "1|∅|∅", "2|2|b"]);
+    let subjects = "SELECT ?s { ?s g:age 7 }";
+    assert_eq!(ask(&database, subjects), ["<file:///a.ttl#me>"]);
+    // Another file of the same name is kept apart only if the database says that its IRIs were relative.
+    let inputs = [Input::path(&path).named("a"), turtle()];
+    assert_eq!(
+        ask(&database_of(BuildOptions::new(), |builder| builder.load(inputs)), subjects).len(),
+        2
+    );
+}
+
+#[test]
 fn loading_an_old_database_rewrites_it_with_the_same_rows() {
     for (path, ..) in (1..=VERSION).flat_map(cases) {
         let old = Database::open(&path).unwrap();
