@@ -163,6 +163,7 @@ fn a_decimal_of_many_places_passes_a_filter_or_its_negation_and_not_both() {
         ["?x > 0", "!(?x > 0)", "?x = 0", "?x != 0", "!(?x >= 0)"].map(rows),
         [1, 2, 1, 2, 1]
     );
+    assert_eq!(["?x * 1 = 0", "!(?x >= 0.000000000000000001)"].map(rows), [3, 3]);
 }
 
 #[test]

@@ -13,6 +13,8 @@ pub trait Schema: Sync {
     fn names(&self) -> Vec<String>;
     /// Whether every integer among the keys is certain to have a float of the same value.
     fn integers_fit_floats(&self) -> bool;
+    /// Whether a column of a relation has a null. In a file without statistics this may read the column.
+    fn has_null(&self, record: &RelationEntry, column: usize) -> bool;
     /// Whether a relation may have a row with one of some values in each of some columns. If it says
     /// no, that is certain.
     fn may_have(&self, record: &RelationEntry, values: &[(usize, ValueSet)]) -> bool;

@@ -79,6 +79,15 @@ impl Schema for Catalog<'_> {
             && self.unless_damaged(|| is_empty(MAX_EXACT_INT + 1, i64::MAX))
     }
 
+    fn has_null(&self, record: &RelationEntry, column: usize) -> bool {
+        let scan = || {
+            let mut pattern = vec![ColumnPredicate::Any; record.columns.len()];
+            pattern[column] = ColumnPredicate::Values(ValueSet::only(&Value::Null));
+            self.unless_damaged(|| self.has_row(record, &mut pattern, &[]))
+        };
+        record.statistics.get(column).map_or_else(scan, |counted| counted.nulls > 0)
+    }
+
     fn may_have(&self, record: &RelationEntry, values: &[(usize, ValueSet)]) -> bool {
         // Only where the values are spans of keys do the bounds of subtrees tell at once.
         let (dictionary, mut pattern) =

@@ -28,7 +28,7 @@ pub enum ColumnPredicate {
     Values(ValueSet),
 }
 
-/// A scan of the rows that have what is [`ColumnPredicate`] of each column.
+/// A scan of the rows that meet the [`ColumnPredicate`] of each column.
 pub struct RangeScan<'a> {
     kernel: Kernel,
     store: &'a Store,

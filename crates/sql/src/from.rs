@@ -67,10 +67,32 @@ impl SqlLowering<'_> {
         for tables in from {
             match self.table_call(&tables.relation)?.filter(|_| tables.joins.is_empty()) {
                 Some(call) => body = self.expanded(body, call)?,
-                None => body.extend(self.tables(tables)?),
+                None => {
+                    let right = self
+                        .beside(&mut body, &tables.relation, |lowering| lowering.tables(tables))?;
+                    body.extend(right);
+                }
             }
         }
         Ok(body)
+    }
+
+    /// Has `lower` lower what starts with a `factor`, which may be lateral to the tables on its `left`.
+    fn beside(
+        &mut self,
+        left: &mut Join,
+        factor: &TableFactor,
+        lower: impl Fn(&mut Self) -> Checked<Join>,
+    ) -> Checked<Join> {
+        let TableFactor::Derived { lateral: true, subquery, .. } = factor else {
+            return lower(self);
+        };
+        let as_table = |lowering: &mut Self| {
+            let (first, body) = (lowering.frame().ranges.len(), lower(lowering)?);
+            let (fields, _) = fields_of(&mut lowering.frame().ranges[first..]);
+            Ok(OpenQuery { body, fields, ..OpenQuery::default() })
+        };
+        Ok(self.for_each_outer_row(Some(left), &self.start_of(&subquery.body), as_table)?.body)
     }
 
     fn tables(&mut self, TableWithJoins { relation, joins }: &TableWithJoins) -> Checked<Join> {
@@ -108,7 +130,7 @@ impl SqlLowering<'_> {
                 left = self.expanded(left, call)?;
                 Default::default()
             }
-            None => self.factor(relation)?,
+            None => self.beside(&mut left, relation, |lowering| lowering.factor(relation))?,
         };
         let is_lateral = || {
             !OpenQuery { body: right.clone(), ..OpenQuery::default() }

@@ -1,8 +1,8 @@
 //! Calls of functions and aggregates, and the functions that have a syntax of their own.
 
 use quadrille_algebra::{
-    AggregateCall, Assumed, CastTarget, Checked, Conversion, Expr, OpenQuery, OrderItem,
-    QueryError, SourceRange, TableFunctionCall, is_aggregate, is_window_function,
+    AggregateCall, Assumed, CastTarget, Checked, Conversion, Expr, OrderItem, QueryError,
+    SourceRange, TableFunctionCall, is_aggregate, is_window_function,
 };
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};
@@ -190,26 +190,6 @@ impl SqlLowering<'_> {
         }?;
         refuse_any(place, &[(treatment.is_some() || filter.is_some() || !order.is_empty(), &odd)])?;
         Ok(result)
-    }
-
-    /// A random number for each row of the block, and for each value of the outer columns that it has used.
-    fn random(&mut self, place: &SourceRange) -> Checked<Expr> {
-        let Some((frame, around)) = self.frames.split_last_mut() else {
-            return self.binder.random(Vec::new(), place);
-        };
-        let body = frame.below.as_mut().unwrap_or(&mut frame.site.body);
-        let mut identity = self.binder.identity(body, place)?;
-        let inputs = OpenQuery { body: body.clone(), ..OpenQuery::default() }.inputs();
-        let outer = around.iter().flat_map(|frame| &frame.ranges).flat_map(|range| &range.columns);
-        let used = outer.filter(|column| {
-            column.qualified.variables().iter().all(|variable| inputs.contains(variable))
-        });
-        for column in frame.ranges.iter().flat_map(|range| &range.columns).chain(used) {
-            if !column.qualified.is_constant() && !identity.contains(&column.qualified) {
-                identity.push(column.qualified.clone());
-            }
-        }
-        self.binder.random(identity, place)
     }
 
     fn aggregate_call(

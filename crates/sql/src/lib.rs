@@ -32,6 +32,7 @@ mod names;
 mod parse;
 mod predicate;
 mod query;
+mod random;
 mod refusal;
 mod scope;
 mod select;

@@ -85,9 +85,13 @@ pub struct SqlLowering<'a> {
     pub binder: QueryBinder<'a>,
     /// The `WITH` tables in scope, innermost last.
     pub named: Vec<Named>,
-    /// The pending one among them that a query has failed to read, and how often that has happened.
+    /// The pending one among them that a query has failed to read.
     pub wanted: Option<usize>,
+    /// How often some part of the query has been lowered again.
     pub retries: usize,
+    /// The calls of `random()` so far, and in a correlated subquery what tells its outer rows apart.
+    pub draws: usize,
+    pub outer_row: Option<Expr>,
     /// The block being lowered, after those that it is a subquery of.
     pub frames: Vec<QueryBlock>,
     /// The expressions that are being lowered, inside each other.

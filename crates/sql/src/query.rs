@@ -26,7 +26,9 @@ pub struct Arranged {
 impl SqlLowering<'_> {
     /// Lowers a subquery of an expression.
     pub fn query(&mut self, query: &ast::Query) -> Checked<OpenQuery> {
-        Ok(self.named_query(&format!("subquery {}", self.binder.views.len() + 1), query)?.table)
+        let name = format!("subquery {}", self.binder.views.len() + 1);
+        let lower = |lowering: &mut Self| Ok(lowering.named_query(&name, query)?.table);
+        self.for_each_outer_row(None, &self.start_of(&query.body), lower)
     }
 
     /// Lowers a subquery, which plans call by this `name`.

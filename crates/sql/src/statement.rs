@@ -18,8 +18,17 @@ pub fn translate(text: &str, binder: QueryBinder<'_>) -> Checked<LogicalQuery> {
     let lower = || {
         let statement = parse(tokens, text, &source)?;
         let (named, frames) = Default::default();
-        let mut lowering =
-            SqlLowering { source, binder, named, wanted: None, retries: 0, frames, depth: 0 };
+        let mut lowering = SqlLowering {
+            source,
+            binder,
+            named,
+            wanted: None,
+            retries: 0,
+            draws: 0,
+            outer_row: None,
+            frames,
+            depth: 0,
+        };
         if kind == StatementKind::Query {
             let Arranged { relation, order, limit, place } =
                 lowering.arranged("select", &statement)?;

@@ -39,7 +39,7 @@ fn write_order(item: Option<&TermValue<'_>>, out: &mut Vec<u8>) {
         Some(&TermValue::Number(XsdNumber::Integer(integer))) => {
             (NUMBERS, i64::try_from(integer).map_or(Value::Decimal(integer, 0), Value::Int), "")
         }
-        Some(&TermValue::Number(XsdNumber::Decimal(exact))) => (NUMBERS, decimal(exact), ""),
+        Some(&TermValue::Number(XsdNumber::Decimal(exact, _))) => (NUMBERS, decimal(exact), ""),
         Some(TermValue::Number(number)) => (NUMBERS, number.double().into(), ""),
         Some(&TermValue::Bool(truth)) => (3, truth.into(), ""),
         Some(TermValue::Moment(moment)) => {

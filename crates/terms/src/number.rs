@@ -10,7 +10,8 @@ use quadrille_value::rdf::{DECIMAL_PLACES, Numeric};
 #[derive(Clone, Copy, Debug)]
 pub enum XsdNumber {
     Integer(i128),
-    Decimal(Decimal),
+    /// With the next 18 digits of a literal that has more places. Only comparisons read those.
+    Decimal(Decimal, i64),
     Single(f32),
     Double(f64),
 }
@@ -72,6 +73,10 @@ fn quotient(left: Decimal, right: Decimal) -> Option<Decimal> {
 }
 
 impl XsdNumber {
+    pub fn decimal(decimal: Decimal) -> Self {
+        Self::Decimal(decimal, 0)
+    }
+
     /// The number that `text` spells in a type. A decimal is cut to its places, and an exact number
     /// that is too large is read as a double.
     pub fn parse(text: &str, numeric: Numeric) -> Option<Self> {
@@ -85,12 +90,13 @@ impl XsdNumber {
                     .find('.')
                     .map_or(text.len(), |point| point + 1 + usize::from(DECIMAL_PLACES));
                 let (kept, rest) = text.split_at(end.min(text.len()));
-                // What is cut off leaves a 1 in the last place, so that it equals no shorter decimal.
-                let marked =
-                    kept.strip_suffix('0').filter(|_| rest.bytes().any(|digit| digit != b'0'));
-                let decimal =
-                    marked.map_or_else(|| kept.parse(), |start| format!("{start}1").parse());
-                decimal.ok().filter(|_| !rest.contains(['+', '-', '.'])).map(Self::Decimal)
+                let decimal = kept.parse().ok().filter(|_| !rest.contains(['+', '-', '.']));
+                let digits =
+                    rest.bytes().chain(std::iter::repeat(b'0')).take(DECIMAL_PLACES.into());
+                let beyond =
+                    digits.fold(0, |all, digit| 10 * all + i64::from(digit.saturating_sub(b'0')));
+                let beyond = if text.starts_with('-') { -beyond } else { beyond };
+                decimal.map(|decimal| Self::Decimal(decimal, beyond))
             }
             Numeric::Single if is_float() => text.parse().ok().map(Self::Single),
             Numeric::Double if is_float() => None,
@@ -102,7 +108,7 @@ impl XsdNumber {
     pub fn numeric(self) -> Numeric {
         match self {
             Self::Integer(_) => Numeric::Integer,
-            Self::Decimal(_) => Numeric::Decimal,
+            Self::Decimal(_, _) => Numeric::Decimal,
             Self::Single(_) => Numeric::Single,
             Self::Double(_) => Numeric::Double,
         }
@@ -111,7 +117,7 @@ impl XsdNumber {
     pub fn double(self) -> f64 {
         match self {
             Self::Integer(integer) => integer as f64,
-            Self::Decimal(decimal) => {
+            Self::Decimal(decimal, _) => {
                 let units = units_of(decimal);
                 quadrille_value::decimal::Decimal { units, scale: DECIMAL_PLACES }.nearest_float().0
             }
@@ -127,8 +133,10 @@ impl XsdNumber {
             _ if self.numeric() == numeric => self,
             (_, Numeric::Double) => Self::Double(self.double()),
             (_, Numeric::Single) => Self::Single(self.double() as f32),
-            (Self::Integer(integer), _) => Self::Decimal(integer.try_into().ok()?),
-            (Self::Decimal(decimal), _) => Self::Integer(units_of(decimal) / power(DECIMAL_PLACES)),
+            (Self::Integer(integer), _) => Self::decimal(integer.try_into().ok()?),
+            (Self::Decimal(decimal, _), _) => {
+                Self::Integer(units_of(decimal) / power(DECIMAL_PLACES))
+            }
             (_, Numeric::Integer) => Self::Integer(
                 (self.double().abs() < i128::MAX as f64).then(|| self.double() as i128)?,
             ),
@@ -143,7 +151,9 @@ impl XsdNumber {
         let numeric = self.numeric().max(other.numeric()).max(least);
         match (self.cast(numeric)?, other.cast(numeric)?) {
             (Self::Integer(a), Self::Integer(b)) => operator.integers?(a, b).map(Self::Integer),
-            (Self::Decimal(a), Self::Decimal(b)) => (operator.decimals)(a, b).map(Self::Decimal),
+            (Self::Decimal(a, _), Self::Decimal(b, _)) => {
+                (operator.decimals)(a, b).map(Self::decimal)
+            }
             (a, b) => Self::Double((operator.floats)(a.double(), b.double())).cast(numeric),
         }
     }
@@ -154,7 +164,9 @@ impl XsdNumber {
         let numeric = self.numeric().max(other.numeric());
         match (self.cast(numeric).unwrap_or(self), other.cast(numeric).unwrap_or(other)) {
             (Self::Integer(a), Self::Integer(b)) => Some(a.cmp(&b)),
-            (Self::Decimal(a), Self::Decimal(b)) => Some(a.cmp(&b)),
+            (Self::Decimal(a, after_a), Self::Decimal(b, after_b)) => {
+                Some((a, after_a).cmp(&(b, after_b)))
+            }
             (a, b) => a.double().partial_cmp(&b.double()),
         }
     }
@@ -173,7 +185,7 @@ impl XsdNumber {
     ) -> Option<Self> {
         match self {
             Self::Integer(integer) => integers(integer).map(Self::Integer),
-            Self::Decimal(decimal) => decimals(decimal).map(Self::Decimal),
+            Self::Decimal(decimal, _) => decimals(decimal).map(Self::decimal),
             _ => Self::Double(floats(self.double().into()).into()).cast(self.numeric()),
         }
     }
@@ -184,7 +196,7 @@ impl fmt::Display for XsdNumber {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Self::Integer(integer) => integer.fmt(out),
-            Self::Decimal(decimal) => decimal.fmt(out),
+            Self::Decimal(decimal, _) => decimal.fmt(out),
             Self::Single(single) => Float::from(single + 0.0).fmt(out),
             Self::Double(double) => Double::from(double + 0.0).fmt(out),
         }

@@ -122,7 +122,7 @@ static FUNCTIONS: &[Function] = &[
     entry(&["day"], Int, |c| of_values(c, |all| all[0].moment()?.calendar()[2].map(TermValue::integer))),
     entry(&["hours"], Int, |c| of_values(c, |all| Some(TermValue::integer(all[0].moment()?.time()?.hour())))),
     entry(&["minutes"], Int, |c| of_values(c, |all| Some(TermValue::integer(all[0].moment()?.time()?.minute())))),
-    entry(&["seconds"], Term, |c| of_values(c, |all| Some(TermValue::Number(XsdNumber::Decimal(all[0].moment()?.time()?.second()))))),
+    entry(&["seconds"], Term, |c| of_values(c, |all| Some(TermValue::Number(XsdNumber::decimal(all[0].moment()?.time()?.second()))))),
     entry(&["timezone"], Term, |c| of_values(c, |all| Some(TermValue::Moment(Moment::days(all[0].moment()?.zone()??.into()))))),
     entry(&["tz"], Text, |c| of_values(c, |all| Some(TermValue::string(all[0].moment()?.zone()?.map_or(String::new(), |zone| zone.to_string()))))),
 

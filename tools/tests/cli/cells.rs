@@ -53,7 +53,7 @@ fn years_of_two_digits_make_dates_unless_they_may_come_first() {
     assert_read(&["1/22/20", "12/3/69"], "date", &["2020-01-22", "1969-12-03"]);
     assert_read(&["22.01.29", "3-Sept-99"], "date", &["2029-01-22", "1999-09-03"]);
     assert_read(&["22/1/20 1:05 PM"], "timestamp", &["2020-01-22 13:05:00"]);
-    assert!(column("v", &["1/22/20"], &[]).0.contains("1969 to 2068"));
+    assert!(column("v", &["1/22/20"], &[]).0.contains("1969 to 2029"));
     let sandbox = Sandbox::new();
     sandbox.write("f.csv", "n,d\n1,24-02-13\n").load("f.csv", &[]).fails_with(&["line 2", "ymd"]);
     assert_eq!(column("v", &["24-02-13"], &["--date-order", "ymd"]).2, ["2024-02-13"]);
@@ -67,6 +67,7 @@ fn a_short_year_whose_century_is_disputed_stops_the_load_wherever_it_stands() {
     sandbox.write("f.csv", late).load("f.csv", &[]).fails_with(&["line 200002", "--first-year"]);
     sandbox.write("f.csv", "n,born\n1,14 Mar 30\n");
     sandbox.load("f.csv", &["--types", "r=born:date"]).fails_with(&["14 Mar 30", "`born`"]);
+    sandbox.load("f.csv", &["--first-year", "30"]).fails_with(&["from 1000"]);
     let read = |first| column("v", &["3/14/55", "1/22/20"], &["--first-year", first]).2;
     assert_eq!(read("1930"), ["1955-03-14", "2020-01-22"]);
     assert_eq!(read("1900"), ["1955-03-14", "1920-01-22"]);

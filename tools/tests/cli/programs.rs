@@ -208,6 +208,24 @@ fn facts_and_outputs_may_be_databases() {
 }
 
 #[test]
+fn a_database_without_statistics_is_searched_for_nulls() {
+    let sandbox = Sandbox::new();
+    let golden = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/golden/v2/dense-lsb.qdr");
+    let count = |columns: &str, name: &str, row: &str| {
+        sandbox.run(&[
+            "query",
+            golden,
+            "--count",
+            &format!(".decl {name}({columns}) .input {name} ?- {name}({row})."),
+        ])
+    };
+    assert_eq!(count("a: number, b: number", "trie", "a, b").ok().out, "600\n");
+    let columns =
+        "a: symbol, b: number, c: symbol, d: symbol, e: symbol, f: symbol, g: symbol, h: symbol";
+    count(columns, "types", "_, b, _, _, _, _, _, _").fails_with(&["nulls in `c1`"]);
+}
+
+#[test]
 fn a_symbol_that_would_split_its_row_needs_quotes() {
     let sandbox = Sandbox::new();
     sandbox.write("t.csv", "n,s\n1,\"a\tb\"\n");
@@ -215,6 +233,14 @@ fn a_symbol_that_would_split_its_row_needs_quotes() {
     let program = |options| format!(".decl t(n: number, s: symbol) .input t .output t{options}");
     sandbox.program(&program(""), &["-F", "in.qdr"]).fails_with(&["`t`", "rfc4180=true"]);
     sandbox.program(&program("(rfc4180=true, filename=\"u.csv\")"), &["-F", "in.qdr"]).ok();
+    for (columns, row, options) in [
+        ("s: symbol", r#""a\tb""#, ""),
+        ("s: symbol, t: symbol", r#""a:", "c""#, r#"(delimiter="::")"#),
+    ] {
+        sandbox
+            .program(&format!(".decl r({columns}) .output r{options} r({row})."), &[])
+            .fails_with(&["`r`"]);
+    }
     assert_eq!(sandbox.read("u.csv"), b"1,\"a\tb\"\n");
 }
 

@@ -21,7 +21,7 @@ use crate::session::Session;
 use crate::session::analysis::OperatorStats;
 use crate::session::schedule::Timing;
 
-/// Describes how the rows of `answer` are found, or only weighted if `counting`.
+/// Describes how the rows of `answer` are found, or only counted if `counting`.
 pub fn plan(session: &Session<'_>, answer: &Node, counting: bool) -> Result<String, ExecuteError> {
     let Session { options, budget, .. } = session;
     let strategy = if options.strategy == Strategy::Auto { "auto" } else { "lockstep" };

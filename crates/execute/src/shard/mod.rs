@@ -41,7 +41,7 @@ pub fn check(
     } else if plan.roots_with(answer).any(has_overall_limit) {
         "a query with a limit cannot be sharded, since no shard knows how many rows the others give"
     } else if plan.roots_with(answer).any(has_overall_window) {
-        "a window without PARTITION BY cannot be sharded, since its functions need every row"
+        "a window without PARTITION BY, or an ASOF JOIN without an equality, cannot be sharded, since it needs every row"
     } else if plan
         .constants
         .iter()

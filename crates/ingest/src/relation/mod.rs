@@ -50,7 +50,7 @@ pub struct RelationDraft {
 }
 
 const SHORT_YEARS: &str =
-    "years of two digits were read as 1969 to 2068; --first-year sets another start";
+    "years of two digits were read as 1969 to 2029; --first-year sets another start";
 const PERCENTAGES: &str = "percentages were read as fractions, so 5% is 0.05";
 
 /// Reads the relation `name` from its `parts`, of which there is at least one.

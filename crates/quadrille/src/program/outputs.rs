@@ -247,6 +247,23 @@ fn unwritable(relation: &str, symbol: &str) -> Error {
     )
 }
 
+/// Whether a `symbol` without quotes is read back whole, from a cell that `is_last` in its row or is not.
+fn is_read_back(
+    symbol: &str,
+    Transfer { channel, delimiter, .. }: &Transfer,
+    is_last: bool,
+) -> bool {
+    let runs_into_next = || match is_last {
+        true => symbol.ends_with('\r'),
+        false => {
+            delimiter.len() > 1
+                && format!("{symbol}{delimiter}").find(delimiter) != Some(symbol.len())
+        }
+    };
+    *channel == Channel::Console
+        || !(symbol.contains('\n') || symbol.contains(delimiter) || runs_into_next())
+}
+
 /// Appends one `row`. The error is a symbol that would be read back as several cells or rows.
 fn spell_row(
     batch: &Batch,
@@ -265,11 +282,7 @@ fn spell_row(
             Value::Text(text) if transfer.is_quoted => {
                 out.extend(format!("\"{}\"", text.replace('"', "\"\"")).bytes())
             }
-            Value::Text(text)
-                if !matches!(transfer.channel, Channel::Console)
-                    && (text.contains('\n')
-                        || slots.len() > 1 && text.contains(&transfer.delimiter)) =>
-            {
+            Value::Text(text) if !is_read_back(&text, transfer, column + 1 == slots.len()) => {
                 return Err(text.into());
             }
             Value::Text(text) => out.extend_from_slice(text.as_bytes()),

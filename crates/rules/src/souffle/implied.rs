@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use quadrille_algebra::{Checked, QueryBinder, QueryError};
 use quadrille_functions::souffle::Primitive;
 use quadrille_value::text::{excerpt, suggest};
-use quadrille_value::{Kind, Type, Value, ValueSet};
+use quadrille_value::{Kind, Type, Value};
 
 use super::transfer::DeclaredRelation;
 use super::typing::conversion;
@@ -54,10 +54,7 @@ pub fn copy_input<'t>(
         head.arguments.iter_mut().zip(&relation.columns).enumerate()
     {
         let (value, stored) = (argument.value.clone(), Kind::of(&record.columns[column]));
-        let may_have_null =
-            || binder.schema.may_have(&record, &[(column, ValueSet::only(&Value::Null))]);
-        let has_nulls =
-            record.statistics.get(column).map_or_else(may_have_null, |counted| counted.nulls > 0);
+        let has_nulls = binder.schema.has_null(&record, column);
         let is_whole = stored.is_exact_number() && stored.scale == 0;
         argument.value = match primitive {
             Primitive::Symbol if has_nulls => {
