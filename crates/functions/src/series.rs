@@ -34,7 +34,7 @@ pub fn count(call: &mut Call<'_>) {
 
 /// The list of the instants from a start to an end. Each is the one before, plus the step.
 pub fn instants(call: &mut Call<'_>) {
-    let [start, end, step] = call.take();
+    let ([start, end, step], meter) = (call.take(), call.meter);
     build_strictly(call, |row, out| {
         let (mut next, end) = (Instant::of(start, row)?, Instant::of(end, row)?.nanos());
         let way = IntervalParts::length(step.word(row)).signum();
@@ -42,6 +42,7 @@ pub fn instants(call: &mut Call<'_>) {
         while (end - next.nanos()) * way >= 0 {
             list::push(&instant(next.nanos()), out);
             check_length(out.len())?;
+            meter.spend(1)?;
             next = Instant::new(next.plus(step.interval(row))?)?;
         }
         Ok(())

@@ -6,6 +6,8 @@ use quadrille_value::{Kind, List, Type, Value, Vector};
 use crate::{Argument, Call, Class, Conversion, FUNCTIONS, Meter, Risk, can_cast, cast};
 
 const ROWS: usize = 60;
+/// A series between the extreme instants would take seconds to reach its limit.
+const MAX_STEPS: usize = 1 << 18;
 
 fn kinds() -> Vec<Kind> {
     use Type::*;
@@ -104,7 +106,7 @@ fn check(
         out: Vector::new(result),
         faults: Vec::new(),
         most_bytes: usize::MAX,
-        meter: &Meter::bounded(usize::MAX),
+        meter: &Meter::bounded(MAX_STEPS),
     };
     kernel(&mut call);
     assert!(call.out.len() == ROWS && call.out.has_valid_words(), "{kinds:?}");

@@ -239,7 +239,7 @@ mod tests {
         ];
         let (mut random, meter, mut compared) =
             (fastrand::Rng::with_seed(3), Meter::bounded(usize::MAX), 0);
-        for _ in 0..2000 {
+        for _ in 0..8000 {
             let spelled =
                 String::from_iter((0..random.usize(1..10)).map(|_| PIECES[random.usize(..16)]));
             let Ok(mut pattern) = compile(&spelled, "", &meter) else { continue };
@@ -256,6 +256,6 @@ mod tests {
             assert_eq!(slowly, all_groups(&pattern, &text), "{spelled} in {text:?}");
             compared += usize::from(!slowly.is_empty());
         }
-        assert!(compared > 120, "{compared}");
+        assert!(compared > 500, "{compared}");
     }
 }
