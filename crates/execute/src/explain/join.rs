@@ -237,7 +237,9 @@ fn scanned_for_lookup(join: &Triejoin) -> Option<(&RelationEntry, usize)> {
         matches!(atom.terms[key], Term::Constant(_)) || tested.contains(&atom.terms[key])
     };
     let keys = record.layout.keys();
-    let carried = tested.iter().filter_map(|&term| Some(join.fetch(term)?.column));
+    // The count of repeats is fetched as a column past the last, which no index can have.
+    let fetched = tested.iter().filter_map(|&term| Some(join.fetch(term)?.column));
+    let carried = fetched.filter(|&column| column < record.columns.len());
     let mut columns =
         carried.chain((0..keys.len()).filter(|&key| is_given(key)).map(|key| keys[key]));
     let is_sought = record.layout.leading().any(is_given);
