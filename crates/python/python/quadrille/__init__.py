@@ -74,9 +74,9 @@ def build(
     them, or anything with the Arrow stream interface: a pandas or Polars frame, a pyarrow table, a
     DuckDB relation. The options are `force`, `memory`, `threads`, `temp_dir`, `temp_limit`,
     `bit_order`, `keep_duplicates`, `layouts`, `indexes`, `columns`, `types`, `input_format`,
-    `header`, `skip_lines`, `delimiter`, `escape`, `keep_spaces`, `encoding`, `date_order`, `first_year`,
-    `decimal`, `nulls`, `partitions`, `pad_short_rows`, `keep_empty_rows`, `keep_total` and
-    `skip_bad_rows`, as for `quadrille load`.
+    `header`, `skip_lines`, `delimiter`, `escape`, `keep_spaces`, `encoding`, `date_order`,
+    `first_year`, `decimal`, `nulls`, `partitions`, `pad_short_rows`, `keep_empty_rows`,
+    `keep_total` and `skip_bad_rows`, as for `quadrille load`.
 
     A long build shows its progress in a terminal or a notebook. `progress` turns that on or off, or
     is a function that is called with the phase, the work done in it, and its total or 0.
