@@ -14,7 +14,7 @@ use crate::expression::Expr;
 pub enum Constant {
     /// Written in the query.
     Value(Value<'static>),
-    /// An entry of [`Query::parameters`](crate::Query::parameters), where it meets this type.
+    /// An entry of [`LogicalQuery::parameters`](crate::LogicalQuery::parameters), where it meets this type.
     /// Like a constant, it is read anew for each type that it meets.
     Parameter(usize, Kind),
     /// The instant at which the run starts, in microseconds.
@@ -23,7 +23,7 @@ pub enum Constant {
     Seed,
     /// An expression of earlier constants.
     Computed(Expr),
-    /// A column of an entry of [`Query::views`](crate::Query::views) that has just one row.
+    /// A column of an entry of [`LogicalQuery::views`](crate::LogicalQuery::views) that has just one row.
     Subquery {
         /// The view. It reads no such constant of a later one.
         view: usize,

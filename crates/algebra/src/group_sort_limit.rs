@@ -60,7 +60,7 @@ pub struct Limit {
 pub enum RowCount {
     /// This many.
     Fixed(u64),
-    /// An entry of [`Query::constants`](crate::Query::constants). Null is as if none were given.
+    /// An entry of [`LogicalQuery::constants`](crate::LogicalQuery::constants). Null is as if none were given.
     Constant(usize),
 }
 

@@ -60,7 +60,7 @@ pub struct Atom {
 pub enum Source {
     /// The database.
     Stored(Arc<RelationEntry>),
-    /// An entry of [`Query::views`](crate::Query::views).
+    /// An entry of [`LogicalQuery::views`](crate::LogicalQuery::views).
     View(usize),
     /// The batch of inputs that the view around this join is being run for. No row repeats.
     OuterKeys,

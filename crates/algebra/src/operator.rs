@@ -42,7 +42,7 @@ pub enum Operator {
 /// Where the rows of [`Operator::Values`] come from.
 #[derive(Clone, Debug)]
 pub enum Values {
-    /// Entries of [`Query::constants`](crate::Query::constants), in rows of this many.
+    /// Entries of [`LogicalQuery::constants`](crate::LogicalQuery::constants), in rows of this many.
     Written(Vec<usize>, usize),
     /// A row for each value of a parameter that is a list, where that meets this type.
     List(usize, Kind),

@@ -36,7 +36,7 @@ pub struct View {
     /// Its columns.
     pub columns: Vec<Column>,
     /// How many of the first are *inputs*: values from the query around it, which its joins read
-    /// as [`Source::Keys`]. It then has rows only for those.
+    /// as [`Source::OuterKeys`]. It then has rows only for those.
     pub inputs: usize,
     /// Its rows.
     pub tree: Operator,

@@ -19,7 +19,7 @@ pub struct Recursion {
 pub struct ClosureSteps {
     /// The column. The others say where the walk has started.
     pub column: usize,
-    /// The entry of [`Query::views`](crate::Query::views) that has each step: from where, and to where.
+    /// The entry of [`LogicalQuery::views`](crate::LogicalQuery::views) that has each step: from where, and to where.
     pub view: usize,
 }
 
@@ -52,7 +52,7 @@ pub enum Keep {
 /// A view that gives rows of a [`Member`].
 #[derive(Clone, Debug)]
 pub struct Rule {
-    /// An entry of [`Query::views`](crate::Query::views).
+    /// An entry of [`LogicalQuery::views`](crate::LogicalQuery::views).
     pub view: usize,
     /// The [`RecursiveInput::slot`] of each of its recursive atoms, and the member that this reads.
     pub reads: Vec<(usize, usize)>,

@@ -9,7 +9,7 @@ pub struct Variable(pub usize);
 pub enum Term {
     /// A variable.
     Variable(Variable),
-    /// An entry of [`Query::constants`](crate::Query::constants).
+    /// An entry of [`LogicalQuery::constants`](crate::LogicalQuery::constants).
     Constant(usize),
     /// A variable that stands nowhere else.
     Any,

@@ -7,7 +7,7 @@ use quadrille_algebra::Variable;
 use crate::domain::Domain;
 
 /// What is known before a join starts: a batch of keys that it is run for, or what
-/// [`narrow`](crate::narrow) has learnt from some of its atoms.
+/// has been learnt from some of its atoms.
 #[derive(Clone)]
 pub struct InitialDomains {
     /// The codes that each variable can have.

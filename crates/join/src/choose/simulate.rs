@@ -9,7 +9,7 @@ use crate::cell::Cell;
 use crate::runtime::context::Strategy;
 use crate::runtime::scratch::ScratchSize;
 
-/// A move that would be made. An atom is known by its [`position`](crate::Atom::position).
+/// A move that would be made. An atom is known by its [`position`](crate::TrieAtom::position).
 #[allow(missing_docs)]
 pub enum PlannedMove {
     Probe { atom: usize, targets: Vec<Variable>, folds: bool, rows: f64 },

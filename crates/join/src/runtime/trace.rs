@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use parking_lot::Mutex;
 use quadrille_algebra::Variable;
 
-/// Something that happened in a join. An atom is known by its [`position`](crate::Atom::position).
+/// Something that happened in a join. An atom is known by its [`position`](crate::TrieAtom::position).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Event {
     /// A cell this many splits deep was surveyed.

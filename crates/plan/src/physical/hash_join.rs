@@ -24,7 +24,7 @@ pub struct HashJoin {
     pub residual: Vec<Condition>,
     /// A column of the left that must be true for its row to match any.
     pub guard: Option<usize>,
-    /// How many of the first keys the right reads as [`OuterKeys`](crate::Operator::OuterKeys). With
+    /// How many of the first keys the right reads as [`OuterKeys`](crate::PhysicalOperator::OuterKeys). With
     /// any, this is a *dependent* join.
     pub outer_keys: usize,
     /// Whether the right must not be run before the left has asked for it, since it depends on that or

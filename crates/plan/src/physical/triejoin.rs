@@ -48,7 +48,7 @@ pub enum TrieSource {
     Stored(Arc<RelationEntry>),
     /// The distinct rows of an entry of [`Plan::views`](crate::Plan::views), which all have codes.
     View(usize),
-    /// The same as [`Operator::OuterKeys`](crate::Operator::OuterKeys).
+    /// The same as [`PhysicalOperator::OuterKeys`](crate::PhysicalOperator::OuterKeys).
     OuterKeys,
 }
 
