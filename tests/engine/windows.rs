@@ -3,6 +3,8 @@
 use quadrille::{BuildOptions, Database, Run};
 use quadrille_tests::{integers, sorted};
 
+use crate::common::counted;
+
 const ROWS: i64 = 6000;
 
 /// A row's partition, of which one has most rows; its place in the order; and its value.
@@ -116,5 +118,21 @@ fn many_groups_of_several_threads_are_each_given_once() {
             column(database.prepare(text).unwrap().run().threads(3).memory(memory)),
             [Some(60_000)]
         );
+    }
+}
+
+#[test]
+fn an_asof_join_tries_few_pairs_whatever_the_type_of_its_key() {
+    let [small, large] = [1000, 10_000]
+        .map(|rows| integers(BuildOptions::new(), (0..rows).map(|row| [row, row * 7919 % rows])));
+    for key in ["c1", "lpad(c1::text, 5, '0')"] {
+        for (comparison, unmatched) in [(">=", 0), (">", 1), ("<=", 0), ("<", 1)] {
+            let text = format!(
+                "WITH t AS (SELECT c0, {key} AS k FROM e) SELECT a.c0, b.c0 FROM t a ASOF JOIN t b ON a.k {comparison} b.k"
+            );
+            let [few, many] = [&small, &large].map(|database| counted(database, &text));
+            assert_eq!([few.rows, many.rows], [1000 - unmatched, 10_000 - unmatched], "{text}");
+            assert!(many.work < 20 * few.work, "{text}: {} {}", few.work, many.work);
+        }
     }
 }

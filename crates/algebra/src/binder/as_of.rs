@@ -43,11 +43,14 @@ impl QueryBinder<'_> {
         *right = self.windows(std::mem::take(right), windows, place)?;
 
         let before_next = if next.kind.is_string() {
-            let either = vec![
-                self.is_null(next.clone(), place)?,
-                self.compare(left_key.clone(), comparison.negated(), next, place)?,
-            ];
-            self.junction(false, either, place)?
+            // No string is the last, so a flag before each puts null past all others.
+            let is_last = self.is_null(next.clone(), place)?;
+            let flag = self.negate_if(descending, is_last, place)?;
+            let end = self.call("#tuple", vec![flag, next], place)?;
+            let key = vec![Expr::value(descending, place), left_key.clone()];
+            let key = self.call("#tuple", key, place)?;
+            let (key, end) = (variable(self, left, key), variable(self, &mut right.body, end));
+            self.compare(key, comparison.negated(), end, place)?
         } else {
             // With a last value in place of null, and its end included, the span is a plain band.
             let way = if descending { -1 } else { 1 };
