@@ -418,6 +418,23 @@ fn work(database: &Database, text: &str) -> u64 {
 }
 
 #[test]
+fn large_numbers_are_rounded_to_meet_a_single_float_and_not_to_meet_each_other() {
+    let database = loaded(BuildOptions::new());
+    // 2²⁴ + 1 rounds to 2²⁴ as a single float. The float equals all three, and each integer two.
+    let values = "{ 16777216 16777217 '16777216'^^xsd:float }";
+    let rows = |test| {
+        let text = format!("SELECT * {{ VALUES ?x {values} VALUES ?y {values} FILTER({test}) }}");
+        run(&database, &text).count().unwrap()
+    };
+    assert_eq!(["?x = ?y", "?x != ?y"].map(rows), [7, 2]);
+
+    let [small, large] =
+        [1_000, 10_000].map(|size| numbered((0..size).map(|number| [(1 << 50) + number, 0, 0])));
+    let text = "SELECT * { ?s :n ?x . ?t :n ?y FILTER(?x = ?y) }";
+    assert!(work(&large, text) < 20 * work(&small, text));
+}
+
+#[test]
 fn a_pattern_is_one_join_and_constants_prune_it() {
     let [small, large] =
         [2_000, 20_000].map(|size| numbered(hub_rows(size).map(|[from, to]| [from, 0, to])));

@@ -223,12 +223,25 @@ impl<'q> Translator<'_, 'q> {
             && !right.is_constant()
             && values.iter().any(|side| side.kind == Type::Term)
         {
-            // Equal terms may have different codes, so they are joined on what they share.
-            let [left, right] = values.clone().map(|side| self.call("#equality", vec![side]));
-            let joined = self.binder.compare(left?, Comparison::Equal, right?, PLACE)?;
-            all.push(self.computed(body, joined, true)?);
+            all.extend(self.join_by_value(body, values)?);
         }
         Ok(Condition::All(all))
+    }
+
+    /// Conditions that two equal `values` meet, and that a hash join can answer. Equal terms may have different
+    /// codes, so they are joined on a key that they share, and then on a band: their spans of doubles overlap.
+    fn join_by_value(&mut self, body: &mut Join, values: &[Expr; 2]) -> Checked<Vec<Condition>> {
+        let [left, right] = values.clone().map(|side| self.call("#equality", vec![side]));
+        let mut tests = vec![self.binder.compare(left?, Comparison::Equal, right?, PLACE)?];
+        for [low, high] in [[0, 1], [1, 0]] {
+            let mut end = |side: usize, otherwise: f64| {
+                let exact = self.call("#exact", vec![values[side].clone()])?;
+                self.binder.call("coalesce", vec![exact, Expr::value(otherwise, PLACE)], PLACE)
+            };
+            let (low, high) = (end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?);
+            tests.push(self.binder.compare(low, Comparison::AtMost, high, PLACE)?);
+        }
+        tests.into_iter().map(|test| self.computed(body, test, true)).collect()
     }
 
     /// Conditions on codes that hold wherever `variable` compares so with a `constant`, and in few other places.

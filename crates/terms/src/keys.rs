@@ -2,6 +2,7 @@
 
 use quadrille_functions::Call;
 use quadrille_value::rdf::{DECIMAL_PLACES, Literal, Parts};
+use quadrille_value::value::float_to_word;
 use quadrille_value::{Type, Value, cells, key, rdf};
 
 use crate::item::TermValue;
@@ -11,8 +12,6 @@ use crate::rows::item;
 /// The most that a zone, or the lack of one, can move an instant, in microseconds.
 const ZONE_MICROS: i64 = 14 * 3_600_000_000;
 
-/// From here on, not every integer is a single float.
-const SPARSE_SINGLES: f64 = (1 << f32::MANTISSA_DIGITS) as f64;
 /// The first byte of a number in an order. The literals with values come as they do in the dictionary.
 const NUMBERS: u8 = 4;
 
@@ -117,20 +116,27 @@ pub fn tuple(call: &mut Call<'_>) {
     });
 }
 
-/// Bytes that any two equal terms share. Numbers can be equal as single floats. But past [`SPARSE_SINGLES`] thousands
-/// of integers would then share their bytes, so there a single float finds only the number that it is.
+/// Bytes that any two equal terms share. Numbers can be equal as single floats, so they are rounded to those.
 pub fn equality(call: &mut Call<'_>) {
     let terms = call.arguments[0];
     bytes(call, |row, out| {
         let item = item(terms, row)?.valued();
-        let rounded = |double: f64| {
-            if double.abs() < SPARSE_SINGLES { (double as f32).into() } else { double }
-        };
-        let number = item
-            .number()
-            .map(|number| TermValue::Number(XsdNumber::Double(rounded(number.double()))));
-        write_order(Some(&number.unwrap_or(item)), out);
+        let single = item.number().map(|number| XsdNumber::Single(number.double() as f32));
+        write_order(Some(&single.map_or(item, TermValue::Number)), out);
         Some(())
+    });
+}
+
+/// Thousands of large integers share the bytes of their [`equality`]. This tells them apart: it is the argument
+/// as a double. It is null for a single float, which can equal any of them, and for what is no number.
+pub fn exact(call: &mut Call<'_>) {
+    let terms = call.arguments[0];
+    call.each_row(|row, out| {
+        match item(terms, row).and_then(|item| item.valued().number()) {
+            None | Some(XsdNumber::Single(_)) => out.push_null(),
+            Some(number) => out.push_word(float_to_word(number.double()).into()),
+        }
+        Ok(())
     });
 }
 

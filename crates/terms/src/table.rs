@@ -136,6 +136,7 @@ static FUNCTIONS: &[Function] = &[
     entry(&["#unrank"], Term, keys::unrank),
     entry(&["#tuple"], Bytes, keys::tuple).seeing_nulls(),
     entry(&["#equality"], Bytes, keys::equality),
+    entry(&["#exact"], Float, keys::exact),
     entry(&["#spelled"], Text, |c| of_terms(c, strings::start_of_spelling)),
     entry(&["#below"], Term, |c| keys::bound(c, false)),
     entry(&["#above"], Term, |c| keys::bound(c, true)),
