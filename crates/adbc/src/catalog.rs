@@ -1,6 +1,4 @@
 //! The answers to the catalog calls, in the nested schemas that ADBC fixes.
-//!
-//! A database has one catalog, which has no name, since SQL could not qualify a table by it.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -23,6 +21,8 @@ use quadrille::{Column, Database, Relation, Type};
 
 use crate::error::failed;
 
+/// The only catalog.
+pub const CATALOG: &str = "quadrille";
 /// The only schema.
 pub const SCHEMA: &str = "public";
 const TABLE_TYPE: &str = "table";
@@ -39,7 +39,7 @@ pub struct ObjectFilter<'f> {
 impl ObjectFilter<'_> {
     /// How many catalogs it leaves, and how many schemas.
     fn containers(&self) -> (usize, usize) {
-        let catalogs = usize::from(matches(self.catalog, ""));
+        let catalogs = usize::from(matches(self.catalog, CATALOG));
         (catalogs, catalogs * usize::from(matches(self.schema, SCHEMA)))
     }
 
@@ -136,7 +136,7 @@ pub fn objects(
         ],
     )?;
     let inside = lists(inside, vec![schemas; catalogs], has_schemas)?;
-    batch(&GET_OBJECTS_SCHEMA, vec![strings(vec![""; catalogs]), inside])
+    batch(&GET_OBJECTS_SCHEMA, vec![strings(vec![CATALOG; catalogs]), inside])
 }
 
 /// Columns, each with its place from 1.
@@ -209,7 +209,7 @@ pub fn statistics(database: &Database, filter: &ObjectFilter<'_>) -> Result<Reco
         ],
     )?;
     let inside = lists(inside, vec![schemas; catalogs], true)?;
-    batch(&GET_STATISTICS_SCHEMA, vec![strings(vec![""; catalogs]), inside])
+    batch(&GET_STATISTICS_SCHEMA, vec![strings(vec![CATALOG; catalogs]), inside])
 }
 
 fn batch(schema: &SchemaRef, columns: Vec<ArrayRef>) -> Result<RecordBatch> {

@@ -11,7 +11,7 @@ use arrow_schema::Schema;
 use quadrille::{Database, ErrorKind, schema_of};
 
 use crate::cancel::Cancellations;
-use crate::catalog::{self, ObjectFilter, SCHEMA};
+use crate::catalog::{self, CATALOG, ObjectFilter, SCHEMA};
 use crate::error::{error, failed, read_only, unsupported};
 use crate::settings::{QuerySettings, options_as_text, parse};
 use crate::statement::Statement;
@@ -35,7 +35,7 @@ impl Connection {
             OptionConnection::AutoCommit => self.autocommit = parse(key.as_ref(), &text)?,
             OptionConnection::ReadOnly if !parse(key.as_ref(), &text)? => return Err(read_only()),
             OptionConnection::ReadOnly | OptionConnection::IsolationLevel => {}
-            OptionConnection::CurrentCatalog => check_name(Some(&text), "")?,
+            OptionConnection::CurrentCatalog => check_name(Some(&text), CATALOG)?,
             OptionConnection::CurrentSchema => check_name(Some(&text), SCHEMA)?,
             _ => self.settings.set(key.as_ref(), text)?,
         }
@@ -47,7 +47,7 @@ impl Connection {
             OptionConnection::AutoCommit => self.autocommit.to_string(),
             OptionConnection::ReadOnly => true.to_string(),
             OptionConnection::IsolationLevel => IsolationLevel::Serializable.into(),
-            OptionConnection::CurrentCatalog => String::new(),
+            OptionConnection::CurrentCatalog => CATALOG.to_owned(),
             OptionConnection::CurrentSchema => SCHEMA.to_owned(),
             _ => self.settings.get(key.as_ref())?,
         })
@@ -112,7 +112,7 @@ impl adbc_core::Connection for Connection {
         schema: Option<&str>,
         table: &str,
     ) -> Result<Schema> {
-        check_name(catalog, "").and(check_name(schema, SCHEMA))?;
+        check_name(catalog, CATALOG).and(check_name(schema, SCHEMA))?;
         let relation = self.database.relation(table).map_err(|failure| match failure.kind() {
             ErrorKind::Query => error(Status::NotFound, failure),
             _ => failed(failure),

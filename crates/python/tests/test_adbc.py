@@ -205,7 +205,7 @@ def test_the_catalog_lists_tables_and_columns(connection):
         found = objects(**options)[0]["catalog_db_schemas"][0]["db_schema_tables"]
         return {table["table_name"]: table["table_columns"] for table in found}
 
-    assert objects(depth="catalogs") == [{"catalog_name": "", "catalog_db_schemas": None}]
+    assert objects(depth="catalogs") == [{"catalog_name": "quadrille", "catalog_db_schemas": None}]
     assert objects(depth="db_schemas")[0]["catalog_db_schemas"][0]["db_schema_tables"] is None
     assert objects(catalog_filter="other") == []
     assert objects(db_schema_filter="other")[0]["catalog_db_schemas"] == []

@@ -9,9 +9,7 @@ use quadrille_value::{Column, Kind, Subtype, Type, Value};
 use sqlparser::ast::Ident;
 
 use crate::lowering::SqlLowering;
-use crate::names::{SCHEMAS, matching};
-
-const CATALOG: &str = "quadrille";
+use crate::names::{CATALOG, SCHEMAS, matching};
 
 #[rustfmt::skip]
 const INFORMATION_SCHEMA: [(&str, &[&str]); 3] = [

@@ -8,7 +8,7 @@ use sqlparser::ast::{self, BinaryOperator, CaseWhen, CastKind, UnaryOperator};
 
 use crate::literal::target;
 use crate::lowering::SqlLowering;
-use crate::names::is_schema;
+use crate::names::{is_catalog, is_schema};
 use crate::refusal::{refuse_any, unsupported};
 
 /// `expr` without the parentheses around it.
@@ -155,7 +155,9 @@ impl SqlLowering<'_> {
                 Ok(self.column(Some(&parts[0]), &parts[1], place)?.0)
             }
             ast::Expr::CompoundIdentifier(parts)
-                if let [schema, table, name] = &parts[..]
+                if let [catalog @ .., schema, table, name] = &parts[..]
+                    && catalog.len() <= 1
+                    && catalog.iter().all(is_catalog)
                     && is_schema(schema) =>
             {
                 Ok(self.column(Some(table), name, place)?.0)

@@ -70,9 +70,16 @@ pub fn matching<T>(
     items.filter(|item| name(item).to_lowercase() == wanted).collect()
 }
 
+/// The name of the one catalog.
+pub const CATALOG: &str = "quadrille";
+
 /// The names of the one schema, which has every stored table. It is listed under the first.
 pub const SCHEMAS: [&str; 2] = ["public", "main"];
 
 pub fn is_schema(name: &Ident) -> bool {
     !matching(name, SCHEMAS.iter(), |known| known).is_empty()
+}
+
+pub fn is_catalog(name: &Ident) -> bool {
+    !matching(name, [CATALOG].iter(), |known| known).is_empty()
 }

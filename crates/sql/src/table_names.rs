@@ -5,18 +5,29 @@ use quadrille_value::text::{excerpt, suggest};
 use sqlparser::ast::{Ident, ObjectName, ObjectNamePart};
 
 use crate::lowering::{CteDefinition, Named, SqlLowering};
-use crate::names::{NamedTable, is_schema, matching};
+use crate::names::{CATALOG, NamedTable, is_catalog, is_schema, matching};
 
 impl SqlLowering<'_> {
-    /// The table with this `name`, which may have that of a schema before it. Plans call it by any `alias`.
+    /// The table with this `name`, which may follow those of the catalog and of a schema.
+    /// Plans call it by any `alias`.
     pub fn table_named(
         &mut self,
         name: &ObjectName,
         alias: Option<&Ident>,
         place: &SourceRange,
     ) -> Checked<NamedTable> {
-        let [ObjectNamePart::Identifier(schema), ObjectNamePart::Identifier(table)] = &name.0[..]
-        else {
+        let parts = match &name.0[..] {
+            [ObjectNamePart::Identifier(catalog), rest @ ..] if rest.len() == 2 => {
+                if !is_catalog(catalog) {
+                    let name = excerpt(&catalog.value);
+                    let message = format!("there is no catalog `{name}`, only {CATALOG}");
+                    return Err(QueryError::at(place, message));
+                }
+                rest
+            }
+            parts => parts,
+        };
+        let [ObjectNamePart::Identifier(schema), ObjectNamePart::Identifier(table)] = parts else {
             let name = self.simple_name(name)?;
             let found =
                 matching(name, self.named.iter().enumerate(), |(_, named)| &named.name.value).pop();
