@@ -230,11 +230,15 @@ impl ReadOptions {
 
     /// Refuses options under which no text could be read.
     pub(crate) fn check(&self) -> Result<(), IngestError> {
-        match self.delimiter {
-            Some(Delimiter::Byte(byte)) if !can_delimit(byte) => Err(IngestError::Input(
-                "a delimiter must be one ASCII character other than a quote or a line end".into(),
-            )),
-            _ => Ok(()),
-        }
+        let problem = match (&self.delimiter, self.first_year) {
+            (&Some(Delimiter::Byte(byte)), _) if !can_delimit(byte) => {
+                "a delimiter must be one ASCII character other than a quote or a line end".into()
+            }
+            (_, Some(year @ (..1000 | 9901..))) => {
+                format!("--first-year must be from 1000 to 9900, and is {year}")
+            }
+            _ => return Ok(()),
+        };
+        Err(IngestError::Input(problem))
     }
 }

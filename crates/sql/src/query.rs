@@ -64,11 +64,8 @@ impl SqlLowering<'_> {
         refuse_any(&place, &features)?;
         let outer = self.named.len();
         with.iter().try_for_each(|with| self.with(with))?;
-        let (relation, mut order) = self.ordered_body(name, body, order_by.as_ref())?;
-        // Where one key is equal, the next decides.
-        for key in order.iter_mut().rev().skip(1) {
-            key.expr = self.binder.equality_key(key.expr.clone())?;
-        }
+        let (relation, order) = self.ordered_body(name, body, order_by.as_ref())?;
+        let order = self.binder.ordering(order)?;
         self.named.truncate(outer);
         let limit = self
             .in_frame(|lowering| lowering.limit(limit_clause.as_ref(), fetch.as_ref(), &place))?;

@@ -123,10 +123,7 @@ impl QueryBinder<'_> {
         order: Vec<OrderItem>,
         place: &SourceRange,
     ) -> Checked<Expr> {
-        let mut order = order.into_iter().peekable();
-        while let Some(OrderItem { expr, descending, nulls_first }) = order.next() {
-            // Values that are equal but written differently leave the order to the next key.
-            let expr = if order.peek().is_some() { self.equality_key(expr)? } else { expr };
+        for OrderItem { expr, descending, nulls_first } in self.ordering(order)? {
             arguments.extend([
                 expr,
                 Expr::value(descending, place),

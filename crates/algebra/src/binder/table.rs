@@ -323,6 +323,14 @@ impl QueryBinder<'_> {
         }
     }
 
+    /// An `order` in which values that are equal, but written differently, are left to the next key.
+    pub fn ordering(&mut self, mut order: Vec<OrderItem>) -> Checked<Vec<OrderItem>> {
+        for key in order.iter_mut().rev().skip(1) {
+            key.expr = self.equality_key(key.expr.clone())?;
+        }
+        Ok(order)
+    }
+
     /// The rows of `table` in an `order`, and within a `limit`.
     pub fn arrange(
         &mut self,

@@ -113,12 +113,6 @@ impl<'a> RelationFiles<'a> {
 
     /// What the cells say of each column's type: those of a `sample`, or all.
     pub fn survey(&mut self, sample: bool) -> Result<Vec<Verdict>, PassEnd> {
-        if let Some(year @ (..1000 | 9901..)) = self.load.options.first_year {
-            return Err(IngestError::Input(format!(
-                "--first-year must be from 1000 to 9900, and is {year}"
-            ))
-            .into());
-        }
         let blank = |decimal_comma| -> Vec<Evidence> {
             let of_column = |(column, &declared): (usize, &Option<Kind>)| {
                 let known =
