@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use quadrille::{BitOrder, BuildOptions, Column, Database, ErrorKind, Match, Type, Value};
+use quadrille::{BitOrder, BuildOptions, Column, Database, ErrorKind, Input, Match, Type, Value};
 use quadrille_tests::{database_of, listed};
 
 use crate::common::{listing, prepared};
@@ -343,6 +343,17 @@ fn a_range_gives_every_copy_of_a_row() {
         [3, 2, 1, 2].map(Some)
     );
     assert_eq!([range.next(), range.next()], [Some(2), None]);
+}
+
+#[test]
+fn explain_asks_for_no_index_on_the_count_of_repeats() {
+    let rows = String::from_iter((0..6000).map(|row| format!("{},{}\n", row / 2, row / 2 % 7)));
+    let input = Input::stream("t.csv", std::io::Cursor::new(format!("id,size\n{rows}")));
+    let database =
+        database_of(BuildOptions::new().layout("t", "id"), |builder| builder.load([input]));
+    let explain = |text| prepared(&database, text).explain(false).unwrap();
+    assert!(!explain("t(id, size)").contains("--index"));
+    assert!(explain("t(id, size), size = 3").contains("--index 't=size'"));
 }
 
 #[test]

@@ -321,8 +321,10 @@ fn the_evaluation_tests_of_souffle_give_their_outputs_or_are_refused() {
         let [program, facts] =
             [name(&folder) + ".dl", "facts".into()].map(|file| format!("{folder_name}/{file}"));
         let ran = sandbox.run(&["run", &program, "-F", &facts]);
-        let refusals = ["not supported", "could not be read back"];
-        if ran.status == Some(1) && refusals.iter().any(|cause| ran.err.contains(cause)) {
+        // One program writes a symbol with a line end, which needs `rfc4180=true` here.
+        let refusal =
+            if name(&folder) == "symbol_operations" { "rfc4180=true" } else { "not supported" };
+        if ran.status == Some(1) && ran.err.contains(refusal) {
             continue;
         }
         ran.ok();
