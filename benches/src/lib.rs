@@ -6,7 +6,8 @@ pub mod adjacency;
 pub mod leapfrog;
 pub mod pattern;
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// Sums `count` over the numbers below `items`. Threads take them in small runs,
 /// each with its own state.

@@ -1,7 +1,8 @@
 //! Cancelling what is in progress, and nothing that starts later.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use adbc_core::CancelHandle;
 use adbc_core::error::Result;

@@ -9,7 +9,6 @@ use quadrille_plan::{LEFT, Node, PhysicalOperator, RIGHT};
 use crate::aggregate::{distinct, group, ungrouped};
 use crate::demand::{Demand, Input, PushedFilters};
 use crate::error::Flow;
-use crate::hash_join;
 use crate::operators::assign_codes::assign_codes;
 use crate::operators::{
     filter, hash_shard, limit, ordered_walk, project, repeat, sort, stack, union, values, view,
@@ -20,7 +19,7 @@ use crate::session::Session;
 use crate::session::schedule::Timing;
 use crate::session::shard_filter::ShardFilter;
 use crate::triejoin::{self, Views};
-use crate::window;
+use crate::{hash_join, window};
 
 /// Runs what must come before `answer`: the scalar aggregates, the views that are made whole, and
 /// the recursions that are read more than once.

@@ -1,7 +1,8 @@
 //! The last stage: repeating rows as their weights say, and turning codes into values.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use quadrille_reader::Recycled;
 use quadrille_value::{Kind, VectorBatch};

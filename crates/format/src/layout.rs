@@ -273,8 +273,9 @@ impl Layout {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
     use quadrille_value::Type;
+
+    use super::*;
 
     fn columns() -> Vec<Column> {
         ["s", "p", "o(x)"].map(|name| Column::new(name, Type::Int)).into()

@@ -1,7 +1,8 @@
 //! Building a key set, on several threads, from the codes that another operator produces.
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 use quadrille_format::{Code, Span};

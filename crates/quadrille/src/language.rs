@@ -2,10 +2,9 @@
 
 use quadrille_algebra::limits::MAX_QUERY_BYTES;
 use quadrille_algebra::{LogicalQuery, QueryBinder, QueryError, Schema, rewrite};
+use quadrille_plan::Plan;
 use quadrille_rules::{is_name_char, skip_blanks};
 use quadrille_value::Kind;
-
-use quadrille_plan::Plan;
 
 use crate::catalog::Catalog;
 use crate::database::Database;

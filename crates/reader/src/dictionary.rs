@@ -12,8 +12,7 @@ use quadrille_value::decimal::Decimal;
 use quadrille_value::{Kind, Malformed, Type, Value, ValueSet, Vector, key};
 
 use crate::search_cache::{Hint, SearchCache};
-use crate::version1;
-use crate::{Image, PageError};
+use crate::{Image, PageError, version1};
 
 /// A search of a remote dictionary asks for the blocks of this many steps at once. Each more would
 /// double the bytes.

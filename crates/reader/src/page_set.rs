@@ -1,7 +1,8 @@
 //! A set of pages that threads share.
 
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use quadrille_format::page::PageNumber;
 use zerocopy::FromZeros;

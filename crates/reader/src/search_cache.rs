@@ -1,7 +1,8 @@
 //! Where the keys that were searched for lately have been found.
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use quadrille_value::hash;
 

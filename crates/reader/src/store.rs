@@ -10,8 +10,7 @@ use quadrille_format::page::{Header, PageNumber};
 use quadrille_value::Malformed;
 
 use crate::search_cache::SearchCache;
-use crate::version1;
-use crate::{CarriedColumn, Dictionary, Image, OpenError, PageError, Trie};
+use crate::{CarriedColumn, Dictionary, Image, OpenError, PageError, Trie, version1};
 
 /// The most of a remote catalog, and of the top of a remote dictionary, that is fetched unasked.
 const FIRST_BYTES: u64 = 1 << 17;

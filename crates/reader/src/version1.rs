@@ -4,12 +4,11 @@
 //! that came later. But its catalog has a simpler record, and its RDF terms all have the keys of
 //! their spellings.
 
+use quadrille_format::catalog::{RelationEntry, STARTS_GROUP, take_name};
+use quadrille_format::{Layout, TrieRoot};
 use quadrille_value::bits::Fields;
 use quadrille_value::{Kind, Malformed, Type, Value};
 use zerocopy::little_endian::U64;
-
-use quadrille_format::catalog::{RelationEntry, STARTS_GROUP, take_name};
-use quadrille_format::{Layout, TrieRoot};
 
 /// Its number in the header.
 pub const VERSION: u32 = 1;

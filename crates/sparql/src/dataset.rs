@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use quadrille_algebra::{Checked, QueryError, Schema};
-
 use quadrille_format::catalog::RelationEntry;
 use quadrille_value::text::{excerpt, suggest};
 

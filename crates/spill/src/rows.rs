@@ -4,9 +4,8 @@ use std::io;
 
 use crate::merge::{HINT_BITS, Mergeable, RunReader, last_group, merge};
 use crate::parallel::sort_in_parallel;
-use crate::radix;
 use crate::space::reserve_within;
-use crate::{Space, Spool, Tape, TapeReader, TapeWriter};
+use crate::{Space, Spool, Tape, TapeReader, TapeWriter, radix};
 
 /// What becomes of rows that are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

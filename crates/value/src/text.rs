@@ -1,7 +1,6 @@
 //! Users' text: made safe for a terminal, quoted in a message, or cut into its parts.
 
 use std::borrow::Cow;
-
 use std::path::Path;
 
 /// The most characters of a text that a message quotes, or that a suggestion compares.

@@ -4,8 +4,7 @@ use std::collections::BTreeSet;
 
 use parking_lot::Mutex;
 use quadrille_format::catalog::{RelationEntry, Statistics};
-use quadrille_format::{Layout, TrieRoot};
-use quadrille_format::{MAX_ARITY, MAX_COLUMNS, MAX_NAME_BYTES, MAX_TEXT_BYTES};
+use quadrille_format::{Layout, MAX_ARITY, MAX_COLUMNS, MAX_NAME_BYTES, MAX_TEXT_BYTES, TrieRoot};
 use quadrille_spill::Spool;
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Column, Kind, Type, Vector, VectorBatch, calendar};

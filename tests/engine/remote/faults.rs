@@ -2,7 +2,8 @@
 
 use std::io::ErrorKind as Io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use quadrille::{BuildOptions, Cancel, Database, Error, ErrorKind, Type, WaitLimit};

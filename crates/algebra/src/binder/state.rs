@@ -1,7 +1,8 @@
 //! The state of the binder, and the leaves of expressions: variables, constants and parameters.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use quadrille_functions::{Meter, Risk, is_comparable};
 use quadrille_value::decimal::Decimal;

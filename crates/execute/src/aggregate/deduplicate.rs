@@ -13,10 +13,9 @@ use quadrille_value::Kind;
 use crate::demand::tags::{self, Tagged};
 use crate::error::Flow;
 use crate::key_table::KeyTable;
-use crate::rows::partitions;
 use crate::rows::reservation::Reservation;
 use crate::rows::spilled::SpilledRows;
-use crate::rows::{RowBatch, RowSink};
+use crate::rows::{RowBatch, RowSink, partitions};
 use crate::session::Session;
 
 /// A table must be offered this many rows to tell whether it should be an array.

@@ -3,7 +3,8 @@
 //! Rows are passed on as they first come. Once there are many, the rest are found by hash
 //! aggregation, a partition at a time, if the input allows that.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use quadrille_algebra::Measure;
 use quadrille_join::Strategy;

@@ -7,6 +7,7 @@
 //! to an external sort.
 
 use quadrille_algebra::Measure;
+use quadrille_plan::Pass;
 
 use super::deduplicate::Deduplicator;
 use super::group_table::{GroupPlan, PassInput};
@@ -17,7 +18,6 @@ use crate::demand::{Demand, Input};
 use crate::error::{Flow, Stop};
 use crate::rows::{RowBatch, RowSink};
 use crate::session::Session;
-use quadrille_plan::Pass;
 
 /// The groups of one input.
 pub struct Grouper<'g> {

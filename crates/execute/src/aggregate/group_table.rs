@@ -2,7 +2,7 @@
 
 use quadrille_algebra::Measure;
 use quadrille_join::Lease;
-use quadrille_plan::Node;
+use quadrille_plan::{Node, Pass, passes};
 use quadrille_spill::KeySorter;
 use quadrille_value::{Kind, Vector};
 
@@ -15,7 +15,6 @@ use crate::rows::projection::Projection;
 use crate::rows::reservation::Reservation;
 use crate::rows::{ColumnSlice, OwnedColumn, RowBatch, RowSink};
 use crate::session::Session;
-use quadrille_plan::{Pass, passes};
 
 /// The records of a sort are merged this many at a time.
 const RECORDS_AT_ONCE: usize = 256;

@@ -5,7 +5,8 @@
 //! enough for the cache, never spills, and is merged with no other; and each thread takes partitions
 //! of its own.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 use quadrille_format::{Code, Span};

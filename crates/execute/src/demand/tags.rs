@@ -5,7 +5,8 @@
 //! numbered, and a row's tag is found without decoding anything. Any other row is tagged by its row
 //! number, which pays where a join repeats that row.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::RwLock;
 use quadrille_algebra::{Condition, Expr};

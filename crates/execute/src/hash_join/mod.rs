@@ -25,9 +25,8 @@ use self::sides::Sides;
 use crate::demand::{Demand, RowProducer};
 use crate::error::Flow;
 use crate::key_table::join_table::{JoinTable, JoinTableBuilder};
-use crate::rows::partitions;
 use crate::rows::spilled::SpilledRows;
-use crate::rows::{RowBatch, RowSink};
+use crate::rows::{RowBatch, RowSink, partitions};
 use crate::session::Session;
 use crate::session::pool::Pool;
 

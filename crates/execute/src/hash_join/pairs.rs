@@ -4,8 +4,7 @@ use quadrille_algebra::{Condition, Term, Variable};
 use quadrille_plan::{HashJoin, Inequality, JoinKind, LEFT, Node, RIGHT};
 use quadrille_value::{Kind, Type, Vector};
 
-use crate::demand::Demand;
-use crate::demand::tags;
+use crate::demand::{Demand, tags};
 use crate::error::Flow;
 use crate::expressions::checks::Check;
 use crate::expressions::scalar;

@@ -8,8 +8,7 @@ use quadrille_plan::{Inequality, JoinKey, LEFT};
 use quadrille_value::{Kind, Type, Value, Vector, zone_map};
 
 use super::pairs::{Joined, Pairing, Picked};
-use crate::demand::tags;
-use crate::demand::{Demand, PushedFilters, RowProducer};
+use crate::demand::{Demand, PushedFilters, RowProducer, tags};
 use crate::dictionary::code_cache::CodeCache;
 use crate::error::Flow;
 use crate::expressions::scalar;

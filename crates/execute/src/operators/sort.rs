@@ -4,7 +4,8 @@
 //! row is part of the record, ties come out in the same order every time.
 
 use std::cmp::Ordering;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 use quadrille_algebra::SortKey;

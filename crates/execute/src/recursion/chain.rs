@@ -6,7 +6,8 @@
 //! allowance that is linear in what it reads, and the triejoin takes over when that is spent.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::atomic::AtomicI64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use quadrille_algebra::{Condition, Keep, Risk, Variable};
 use quadrille_format::Code;

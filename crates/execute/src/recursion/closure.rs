@@ -6,7 +6,8 @@
 //! and threads take different starts. If the steps outgrow the budget, ordinary rounds take over.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use parking_lot::Mutex;
 use quadrille_algebra::{ClosureSteps, Keep, Recursion};

@@ -4,7 +4,8 @@
 //! left with what the others have left. Where the rows are dense, a bitmap drops most repeats before that.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 use quadrille_algebra::Keep;

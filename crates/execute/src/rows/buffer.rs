@@ -3,9 +3,8 @@
 use quadrille_join::ScratchSize;
 use quadrille_value::Kind;
 
-use crate::error::Flow;
-
 use super::batch::{OwnedColumn, RowBatch, RowSink};
+use crate::error::Flow;
 
 /// Rows being gathered one by one, and passed on in batches.
 pub struct RowBuffer<'s> {

@@ -2,8 +2,7 @@
 
 use quadrille_value::Kind;
 
-use super::ColumnSlice;
-use super::{OwnedColumn, RowBatch};
+use super::{ColumnSlice, OwnedColumn, RowBatch};
 
 #[derive(Default)]
 pub struct RowStore {

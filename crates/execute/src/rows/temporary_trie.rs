@@ -2,14 +2,11 @@
 
 use std::io;
 
-use quadrille_format::{Layout, TrieRoot};
+use quadrille_format::{Layout, TrieRoot, as_words};
 use quadrille_join::Lease;
-use quadrille_reader::{Image, Trie};
-use quadrille_spill::{Collected, Overflow};
-
-use quadrille_format::as_words;
 use quadrille_kernel::Kernel;
-use quadrille_spill::{weight_of, weight_words};
+use quadrille_reader::{Image, Trie};
+use quadrille_spill::{Collected, Overflow, weight_of, weight_words};
 
 use super::RowBatch;
 use crate::error::{ExecuteError, Flow};

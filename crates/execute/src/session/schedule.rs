@@ -3,9 +3,7 @@
 use std::collections::BTreeMap;
 
 use quadrille_algebra::Measure;
-use quadrille_plan::{Node, PhysicalAtom, PhysicalOperator, Plan};
-
-use quadrille_plan::passes;
+use quadrille_plan::{Node, PhysicalAtom, PhysicalOperator, Plan, passes};
 
 /// A view that may be run more often than this is run once, whole. Views that each read the one
 /// before twice would otherwise take exponential time.

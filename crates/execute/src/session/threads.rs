@@ -1,7 +1,8 @@
 //! Giving an operator's own work to the threads that no join is using.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::{Mutex, MutexGuard};
 use quadrille_join::{MAX_DEPTH_FOR_CALLER, POLL_INTERVAL, Queue, Scheduler};

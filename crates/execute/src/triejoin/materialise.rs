@@ -5,9 +5,8 @@ use quadrille_format::{Layout, TrieEncoder, leaf};
 use quadrille_spill::{Duplicates, Overflow, RowSorter};
 
 use crate::error::{Flow, Stop};
-use crate::rows::temporary_trie;
 use crate::rows::temporary_trie::{TemporaryTrie, image_of};
-use crate::rows::{RowBatch, RowSink};
+use crate::rows::{RowBatch, RowSink, temporary_trie};
 use crate::session::Session;
 
 /// How many rows of this many columns are sure to make a trie without a temporary file; or those of

@@ -6,7 +6,8 @@
 //! from where the scan left it.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 use quadrille_algebra::{Condition, Term, Variable};

@@ -6,7 +6,6 @@
 use std::sync::Arc;
 
 use quadrille_algebra::{Comparison, Term, Variable};
-
 use quadrille_format::{Code, Span};
 use quadrille_join::{CodeTerm, Filter, TrieQuery};
 use quadrille_reader::PageError;

@@ -11,9 +11,8 @@ use std::ops::Range;
 
 use quadrille_value::bits::Fields;
 use quadrille_value::decimal::FLOAT_POWERS;
-use quadrille_value::join_halves;
 use quadrille_value::value::float_to_word;
-use quadrille_value::{Kind, Malformed, Vector};
+use quadrille_value::{Kind, Malformed, Vector, join_halves};
 
 use super::packed::Packed;
 use super::picks::{Picks, Unpacker};

@@ -44,10 +44,11 @@ pub struct BlockEntry {
 
 #[cfg(test)]
 mod tests {
+    use quadrille_value::{Kind, Type, Value, Vector};
+
     use super::*;
     use crate::Code;
     use crate::symbols::{Compressor, Symbols, table_of};
-    use quadrille_value::{Kind, Type, Value, Vector};
 
     /// The size of the block of `values`, having checked that it gives them back.
     fn size(kind: impl Into<Kind>, values: impl Iterator<Item = Value<'static>>) -> usize {

@@ -2,7 +2,8 @@
 //!
 //! After any comments `c`, a line `p PROBLEM VERTICES EDGES` is followed by one line for each edge.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use quadrille_value::text::excerpt;
 use quadrille_value::{Type, Value};

@@ -10,8 +10,7 @@ use super::numbers::{self, Style};
 use super::reading::{CellReading, RawCell, Spelling};
 use super::signs::{Example, Signs, keep_earlier};
 use super::units::AmountUnit;
-use crate::DateOrder;
-use crate::ReadOptions;
+use crate::{DateOrder, ReadOptions};
 
 /// A reading is no longer tried once it has failed this often and for most cells.
 const HOPELESS: u64 = 64;

@@ -6,13 +6,12 @@ use quadrille_algebra::Variable;
 use quadrille_format::Code;
 use quadrille_format::leaf::MAX_ROWS;
 
-use super::cost;
 use super::forecast::Fit;
-use super::lockstep;
 use super::look_up::{self, LookUp};
 use super::part::{self, Part};
 use super::probe::{self, Probe};
 use super::split::{self, Cut};
+use super::{cost, lockstep};
 use crate::cell::{Cell, Role};
 use crate::runtime::context::Strategy;
 use crate::runtime::scratch::ScratchSize;

@@ -1,7 +1,8 @@
 //! Keeping count of the memory that a query holds.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// The memory asked for is not to be had.
 #[derive(Debug)]

@@ -1,7 +1,8 @@
 //! Counting one thread's work, and stopping it when it should.
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use super::context::Context;
 use super::error::{Halt, Outcome};

@@ -5,7 +5,8 @@
 //! sharing nests, no more threads exist than were asked for. And since helpers belong to one query,
 //! a slow consumer stalls no other.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::thread::Scope;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};

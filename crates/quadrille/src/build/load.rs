@@ -1,7 +1,8 @@
 //! Building from files, and the options that say how to read them.
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use quadrille_ingest::{
     DateOrder, Delimiter, Escape, Format, IngestError, Ingested, Input, ReadInputs, ReadOptions,

@@ -8,7 +8,6 @@ use quadrille_algebra::{
     Source, SourceRange,
 };
 use quadrille_functions::souffle::Primitive;
-
 use quadrille_value::text::{excerpt, suggest};
 use quadrille_value::{Type, Value};
 
