@@ -27,6 +27,9 @@ fn a_constant_at_either_end_of_any_closure_costs_what_it_reaches() {
             ("t(x, s), e(s, $end)", 14),
             ("t(x, y), y = $end", 15),
             ("e(2100, r), e(r, s), t(s, x)", 18),
+            ("t(s, x), s >= 2118, s < 2120", 2),
+            ("e(r, s), r >= 2117, r < 2119, t(s, x)", 2),
+            ("t(x, s), e(s, r), r > 2100, r < 2103", 1),
         ] {
             let query = database
                 .prepare(&format!("t(a, b) :- e(a, b). t(a, c) :- {step}. q(x) :- {reader}."))
@@ -40,6 +43,9 @@ fn a_constant_at_either_end_of_any_closure_costs_what_it_reaches() {
         ("UNION", "t WHERE c1 = 2115", 15),
         ("UNION", "t WHERE c1 IN (2115, 2115.0, 2115.5, 4201)", 16),
         ("UNION", "t JOIN e ON e.c0 = t.c1 WHERE e.c1 = 2115", 14),
+        ("UNION", "t WHERE c0 IN (SELECT c1 FROM e WHERE c0 = 2115)", 4),
+        ("UNION", "t JOIN (SELECT c0 FROM e WHERE c0 > 2117 ORDER BY c0 LIMIT 2) s USING (c0)", 3),
+        ("UNION ALL", "t WHERE c0 BETWEEN 2118 AND 2121", 23),
         ("UNION ALL", "t WHERE c0 = 2115", 5),
         ("UNION ALL", "t WHERE c1 = 2115", 15),
         ("UNION ALL", "t WHERE c0 IN (2115, 2115, 2116)", 9),
@@ -61,6 +67,34 @@ fn a_constant_at_either_end_of_any_closure_costs_what_it_reaches() {
         let stats = counted(&database, text);
         assert!(stats.rows == rows && stats.work < 100_000, "{text}: {stats:?}");
     }
+}
+
+#[test]
+fn a_closure_starts_from_the_constant_that_leaves_fewest_values_wherever_it_is_written() {
+    // Paths of 20 edges have the label 0. Each vertex has an edge with the label 1 to -1, and one has one to -2.
+    let paths = (0..100_000).filter(|from| from % 21 != 20).map(|from| [0, from, from + 1]);
+    let kinds = (0..100_000).map(|vertex| [1, vertex, -1]).chain([[1, 2115, -2]]);
+    let database = integers(BuildOptions::new().layout("e", "c0,(c1,c2)"), paths.chain(kinds));
+    for (common, rare, rows) in [("x", "x", 5), ("y", "x", 5), ("x", "y", 15)] {
+        let atoms = [format!("e(1, {common}, -1)"), format!("e(1, {rare}, -2)")];
+        for [first, second] in [[0, 1], [1, 0]].map(|order| order.map(|place| &atoms[place])) {
+            let text = format!(
+                "t(a, b) :- e(0, a, b). t(a, c) :- t(a, b), e(0, b, c). q(x, y) :- {first}, {second}, t(x, y)."
+            );
+            let stats = counted(&database, &text);
+            assert!(stats.rows == rows && stats.work < 100_000, "{text}: {stats:?}");
+        }
+    }
+}
+
+#[test]
+fn a_closure_is_searched_in_the_memory_that_its_groups_leave() {
+    let edges = (0..60_000).filter(|from| from % 21 != 20).map(|from| [from, from + 1]);
+    let database = integers(BuildOptions::new(), edges);
+    let text = "t(a, b) :- e(a, b). t(a, c) :- t(a, b), e(b, c). q(a, count()) :- t(a, _).";
+    let plan =
+        database.prepare(text).unwrap().run().threads(1).memory(24 << 20).explain(true).unwrap();
+    assert!(plan.contains("steps remembered"), "{plan}");
 }
 
 #[test]

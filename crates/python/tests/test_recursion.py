@@ -45,6 +45,13 @@ TABLES = [
 READERS = [
     "SELECT * FROM t",
     "SELECT * FROM t WHERE x = 1",
+    "SELECT * FROM t WHERE x < 3",
+    "SELECT * FROM t WHERE x % 7 = 1 AND z BETWEEN 1 AND 2",
+    "SELECT * FROM t WHERE z BETWEEN 1 AND 2",
+    "SELECT * FROM t WHERE x IN (SELECT id FROM part WHERE name = 'p3')",
+    "SELECT * FROM t JOIN (SELECT b FROM edge ORDER BY b, a LIMIT 3) s ON x = b",
+    "SELECT * FROM t, edge, part WHERE z = a AND b = 4 AND x = id AND share > 9",
+    "SELECT * FROM edge WHERE b < 2 AND NOT EXISTS (SELECT 1 FROM t WHERE x = a AND x > 14)",
     "SELECT y, count(*), max(z) FROM t GROUP BY y",
     "SELECT l.x, count(*) FROM t l JOIN t r USING (y) GROUP BY 1",
     "SELECT a, (SELECT count(*) FROM t WHERE x = a)"

@@ -144,8 +144,8 @@ impl Database {
         &self.0.pool
     }
 
-    /// The plan of a `query` that has been optimised.
-    pub(crate) fn plan(&self, query: &quadrille_algebra::LogicalQuery) -> Result<Plan> {
+    /// The plan of a `query`.
+    pub(crate) fn plan(&self, query: quadrille_algebra::LogicalQuery) -> Result<Plan> {
         quadrille_plan::plan(query, self.store(), &self.0.samples).map_err(|error| match error {
             PlanError::Query(error) => Error::new(ErrorKind::Query, error),
             PlanError::Damage(damage) => self.damaged(damage),

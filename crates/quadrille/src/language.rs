@@ -1,7 +1,7 @@
 //! From the text of a query to its tree, through the front end of its language.
 
 use quadrille_algebra::limits::MAX_QUERY_BYTES;
-use quadrille_algebra::{LogicalQuery, QueryBinder, QueryError, Schema, rewrite};
+use quadrille_algebra::{LogicalQuery, QueryBinder, QueryError, Schema};
 use quadrille_plan::Plan;
 use quadrille_rules::{is_name_char, skip_blanks};
 use quadrille_value::Kind;
@@ -126,7 +126,7 @@ pub fn translate(
         return Err(database.damaged(damage));
     }
     let (query, language, warnings) = query.map_err(|error| refused_query(error.in_text(text)))?;
-    Ok(Translation { plan: database.plan(&rewrite::optimise(query))?, language, warnings })
+    Ok(Translation { plan: database.plan(query)?, language, warnings })
 }
 
 /// The query after `EXPLAIN`, with blanks in place of that, and whether `ANALYZE` asks for it to be run.

@@ -148,7 +148,7 @@ impl Relation {
     /// The query whose answer is this relation.
     pub fn to_query(&self) -> Query {
         let plan =
-            self.database.plan(&quadrille_algebra::LogicalQuery::of_relation(self.record.clone()));
+            self.database.plan(quadrille_algebra::LogicalQuery::of_relation(self.record.clone()));
         Query::of_plan(
             self.database.clone(),
             plan.expect("planning a scan reads no page, and meets no limit"),

@@ -1,13 +1,11 @@
 //! The columns of a recursive relation that the atom reading it binds, and their possible values.
 
-use super::clauses::ViewList;
-use crate::comparison::Comparison;
-use crate::condition::Condition;
+use super::clauses::{ClauseSet, ViewList};
+use super::starts::{StartChooser, binds, choices, with_conditions};
 use crate::join::{Atom, Join, Source};
 use crate::limits::MAX_ATOMS;
 use crate::operator::Operator;
 use crate::query::LogicalQuery;
-use crate::recursion::Keep;
 use crate::term::Term;
 
 /// What some columns of a relation can be.
@@ -19,17 +17,19 @@ pub struct Adornment {
 }
 
 impl Adornment {
-    /// What `join` knows of its atom at `position`, whose relation `keeps` so. Its first few `calls`
-    /// are recursive, and say nothing. The atoms that are `narrowed` have their copies already.
+    /// What `join` knows of its atom at `position`, which reads a `member` of a `program`. Its first few
+    /// `calls` are recursive, and say nothing. The atoms that are `narrowed` have their copies already.
     pub fn of(
         join: &Join,
         [calls, position]: [usize; 2],
         narrowed: &[usize],
-        keeps: Keep,
+        (program, member): (&ClauseSet, usize),
+        chooser: &mut StartChooser<'_>,
         views: &mut ViewList<'_>,
     ) -> Option<Self> {
         let atom = Some(&join.atoms[position]).filter(|atom| !atom.is_dependent())?;
-        let open = (0..atom.terms.len()).filter(|&column| keeps.best() != Some(column));
+        let best = program.relations[member].keep.best();
+        let open = (0..atom.terms.len()).filter(|&column| best != Some(column));
         let choices =
             open.clone().filter_map(|column| Some((column, choices(join, atom.terms[column])?)));
         let (columns, head): (Vec<_>, Vec<_>) = choices
@@ -49,20 +49,31 @@ impl Adornment {
                 let wanted = Vec::from_iter(open.clone().map(|column| atom.terms[column]));
                 let atoms = join.atoms.iter().enumerate().skip(calls);
                 let usable = atoms.filter(|(place, other)| {
-                    other.is_positive()
-                        && !other.is_dependent()
-                        && (narrowed.contains(place) || is_given(other, views))
+                    chooser.is_given(other, views.all)
+                        || narrowed.contains(place) && other.is_positive()
                 });
                 let usable = Vec::from_iter(usable.map(|pair| pair.1));
-                // A predicate is a constant that picks many rows, so it is the last resort.
-                let mut keys = [false, true]
-                    .into_iter()
-                    .find_map(|is_assumed| leading_to(&wanted, join, &usable, is_assumed))?;
-                let columns =
-                    Vec::from_iter(open.filter(|&column| binds(&keys.atoms, atom.terms[column])));
-                keys.head = columns.iter().map(|&column| atom.terms[column]).collect();
-                keys.tidy();
-                (columns, vec![keys])
+                let columns_of = |terms: &[Term]| {
+                    Vec::from_iter(
+                        open.clone().filter(|&column| terms.contains(&atom.terms[column])),
+                    )
+                };
+                let first_rows = |terms: &[Term]| program.first_rows(member, &columns_of(terms));
+                if let Some(mut keys) =
+                    chooser.choose(join, &usable, &wanted, first_rows, views.all)
+                {
+                    let columns = columns_of(&keys.head);
+                    keys.tidy();
+                    (columns, vec![keys])
+                } else {
+                    open.clone().find_map(|column| {
+                        let reader = (join, atom.terms[column]);
+                        Some((
+                            vec![column],
+                            chooser.passing(reader, (program, member), column, views.all)?,
+                        ))
+                    })?
+                }
             }
         };
         let view = &views.all[atom.view()?];
@@ -72,41 +83,6 @@ impl Adornment {
         let keys = Join::copy_of(Source::View(views.add(name, types.clone(), tree)), &types);
         Some(Self { columns, keys })
     }
-}
-
-/// The fewest constants of which `term` must be one in `join`, if there are such.
-fn choices(join: &Join, term: Term) -> Option<Vec<Term>> {
-    let constant = |condition: &Condition| match *condition {
-        Condition::Compare(compared, Comparison::Equal, constant @ Term::Constant(_))
-            if compared == term =>
-        {
-            Some(constant)
-        }
-        _ => None,
-    };
-    let listed = |condition: &Condition| match condition {
-        Condition::Any(parts) if !parts.is_empty() => parts.iter().map(constant).collect(),
-        _ => constant(condition).map(|only| vec![only]),
-    };
-    match term {
-        Term::Constant(_) => Some(vec![term]),
-        _ => join.conditions.iter().filter_map(listed).min_by_key(Vec::len),
-    }
-}
-
-fn binds(atoms: &[Atom], term: Term) -> bool {
-    term.variable().is_some() && atoms.iter().any(|atom| atom.terms.contains(&term))
-}
-
-/// Whether `atom` reads a stored relation, or rows that the query writes.
-fn is_given(atom: &Atom, views: &ViewList<'_>) -> bool {
-    let is_written = |view: usize| {
-        let tree = &views.all[view].tree;
-        tree.views().is_empty()
-            && tree.leaves().iter().all(|join| join.atoms.is_empty())
-            && !matches!(tree, Operator::Round(_))
-    };
-    matches!(atom.source, Source::Stored(_)) || atom.view().is_some_and(is_written)
 }
 
 /// What `join` says of the rows that its `atom` can use: a join of its stored atoms, with a head for the
@@ -120,42 +96,6 @@ fn context(join: &Join, atom: &Atom) -> Join {
     };
     context.head = matched.iter().map(known).collect();
     context
-}
-
-/// A join of some `atoms` of `join`, with the conditions on those, and no head.
-fn with_conditions(join: &Join, atoms: Vec<Atom>) -> Join {
-    let is_foreign = |term: Term| term.variable().is_some() && !binds(&atoms, term);
-    let conditions = join.conditions.iter().filter(|condition| !condition.has_term(&is_foreign));
-    let conditions = conditions.map(Condition::lenient).collect();
-    Join { atoms, conditions, variables: join.variables.clone(), ..Join::default() }
-}
-
-/// The shortest chain of the `usable` atoms of `join` that leads from one with few rows to a `wanted` term.
-/// RDF's predicates and graphs leave few rows only if that `is_assumed`.
-fn leading_to(wanted: &[Term], join: &Join, usable: &[&Atom], is_assumed: bool) -> Option<Join> {
-    let is_few = |atom: &&Atom| {
-        let picks = |(column, &term): (usize, &Term)| {
-            (is_assumed || !atom.is_triple() || column % 2 == 0) && choices(join, term).is_some()
-        };
-        atom.view().is_some() || atom.terms.iter().enumerate().any(picks)
-    };
-    // An atom of one column may be a list of where to start, but says nothing further on.
-    let meets = |atoms: &[Atom], terms: &[Term]| terms.iter().any(|&term| binds(atoms, term));
-    let is_start = |atom: &&Atom| {
-        is_few(atom) || atom.terms.len() == 1 && meets(std::slice::from_ref(atom), wanted)
-    };
-    let (starts, mut rest): (Vec<_>, Vec<_>) = usable.iter().copied().partition(is_start);
-    let mut chains: std::collections::VecDeque<_> =
-        starts.into_iter().map(|atom| vec![atom.clone()]).collect();
-    let atoms = loop {
-        let chain = chains.pop_front()?;
-        if meets(&chain, wanted) {
-            break chain;
-        }
-        let next = rest.extract_if(.., |atom| meets(&chain, &atom.terms));
-        chains.extend(next.map(|atom| [&chain[..], std::slice::from_ref(atom)].concat()));
-    };
-    Some(with_conditions(join, atoms))
 }
 
 /// `join`, with the atoms of its `context` after its own.

@@ -89,6 +89,10 @@ impl Clause {
     }
 }
 
+pub fn pick(terms: &[Term], columns: &[usize]) -> Vec<Term> {
+    columns.iter().map(|&column| terms[column]).collect()
+}
+
 /// A recursive atom of a [`Clause`].
 pub fn call(terms: Vec<Term>) -> Atom {
     Atom::positive(Source::OuterKeys, terms)
@@ -123,6 +127,17 @@ impl ClauseSet {
             }
         }
         Some(Self { relations, clauses })
+    }
+
+    /// The joins that give the first rows of a `member`, with only some `columns`.
+    pub fn first_rows(&self, member: usize, columns: &[usize]) -> Vec<Join> {
+        let seeds = self
+            .clauses
+            .iter()
+            .filter(|clause| clause.relation == member && clause.calls.is_empty());
+        seeds
+            .map(|seed| Join { head: pick(&seed.join.head, columns), ..seed.join.clone() })
+            .collect()
     }
 
     /// Adds the view of its steps, if they move only one column.

@@ -11,8 +11,9 @@
 use quadrille_value::Column;
 
 use super::adornment::{Adornment, contexts, informed};
-use super::clauses::{Clause, ClauseRelation, ClauseSet, ViewList, call};
+use super::clauses::{Clause, ClauseRelation, ClauseSet, ViewList, call, pick};
 use super::linearise_closure::linear;
+use super::starts::{RowEstimate, StartChooser};
 use crate::join::{Atom, Join, Source};
 use crate::operator::Operator;
 use crate::query::LogicalQuery;
@@ -22,13 +23,14 @@ use crate::term::{Term, Variable};
 /// The most clauses that are copied in one query. Further readers read the whole relation.
 const MAX_COPIED_CLAUSES: usize = 512;
 
-struct Pusher<'v> {
+struct Pusher<'v, 'e> {
     views: ViewList<'v>,
+    chooser: &'v mut StartChooser<'e>,
     copied: &'v mut usize,
 }
 
 /// Makes closures linear and finds their steps, and gives each atom that knows some columns of a recursion its own copy.
-pub fn push_constants(query: &mut LogicalQuery) {
+pub fn push_constants(query: &mut LogicalQuery, estimate: &RowEstimate<'_>) {
     let mut next = 0;
     for view in query.views.iter().chain([&query.answer]) {
         if let Operator::Fixpoint(recursion, _) = &view.tree {
@@ -38,8 +40,9 @@ pub fn push_constants(query: &mut LogicalQuery) {
     let (next, copied) = (&mut next, &mut 0);
     if *next > 0 {
         let mut contexts = contexts(query).into_iter();
+        let chooser = &mut StartChooser::new(query, estimate);
         query.rebuild(|tree, all| {
-            let mut pusher = Pusher { views: ViewList { all, next }, copied };
+            let mut pusher = Pusher { views: ViewList { all, next }, chooser, copied };
             if let Operator::Fixpoint(recursion, _) = tree
                 && let Some(program) = ClauseSet::of(recursion, pusher.views.all)
                     .filter(|program| program.relations.len() == 1)
@@ -53,11 +56,7 @@ pub fn push_constants(query: &mut LogicalQuery) {
     }
 }
 
-fn pick(terms: &[Term], columns: &[usize]) -> Vec<Term> {
-    columns.iter().map(|&column| terms[column]).collect()
-}
-
-impl Pusher<'_> {
+impl Pusher<'_, '_> {
     /// Gives the atoms of `join`, but for its first few `calls`, their copies. Those with a constant come first,
     /// and may then lead to the others.
     fn join(&mut self, join: &mut Join, calls: usize, context: Option<&Join>) {
@@ -71,14 +70,14 @@ impl Pusher<'_> {
             };
             let Operator::Fixpoint(recursion, member) = &view.tree else { continue };
             let (name, columns, member) = (view.name.clone(), view.columns.clone(), *member);
-            let keep = recursion.members[member].keep;
             if *self.copied < MAX_COPIED_CLAUSES
                 && let Some(program) = ClauseSet::of(recursion, self.views.all)
                 && let Some(known) = Adornment::of(
                     &informed(join, context),
                     [calls, position],
                     &narrowed,
-                    keep,
+                    (&program, member),
+                    self.chooser,
                     &mut self.views,
                 )
             {

@@ -1,4 +1,4 @@
-//! Changes to a query that keep its answer, and need no statistics.
+//! Changes to a query that keep its answer. Only the choice of where a recursion starts needs estimates.
 //!
 //! [`optimise`] is for every query, and [`for_counting`] for one whose rows are only counted.
 
@@ -16,21 +16,23 @@ mod scalar_aggregates;
 mod semijoin_pushdown;
 mod simplify_joins;
 mod split_disjunction;
+mod starts;
 mod substitute;
 mod unfold;
 
 pub use counting::for_counting;
+pub use starts::RowEstimate;
 
 use crate::query::LogicalQuery;
 
 /// Applies the rewrites that every query gets.
-pub fn optimise(mut query: LogicalQuery) -> LogicalQuery {
+pub fn optimise(mut query: LogicalQuery, estimate: &RowEstimate<'_>) -> LogicalQuery {
     // A view that is only joins becomes part of its user's. On the way, a subquery or an outer join
     // whose rows are required becomes an inner join.
     unfold::unfold_views(&mut query);
     // A recursion finds only the rows that the constants of its reader lead to. On the way, a closure
     // is made linear, and becomes a walk if it can.
-    magic_sets::push_constants(&mut query);
+    magic_sets::push_constants(&mut query, estimate);
     prune::drop_unused_views(&mut query);
     // An aggregate without groups is found first, and is then a constant.
     scalar_aggregates::make_constants(&mut query);

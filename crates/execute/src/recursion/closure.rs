@@ -21,6 +21,7 @@ use crate::demand::{Demand, PushedFilters};
 use crate::error::{Flow, Stop};
 use crate::operators::assign_codes::assign_codes;
 use crate::rows::adjacency_lists::AdjacencyLists;
+use crate::rows::reservation::Reservation;
 use crate::rows::{ColumnSlice, RowBatch, RowSink};
 use crate::runs::run::RowFormat;
 use crate::session::Session;
@@ -41,6 +42,8 @@ struct ReachedSet {
     steps: [Vec<Code>; 2],
     values: Vec<Code>,
     lease: Lease,
+    /// What it holds beyond its stage.
+    overdraft: Reservation,
 }
 
 /// A closure that is ready to be searched.
@@ -59,17 +62,22 @@ pub struct ClosureGraph<'g> {
     /// have one, which is then found with one read.
     next: Vec<u32>,
     steps: AdjacencyLists,
-    _lease: Lease,
+    _memory: (Lease, Reservation),
 }
 
 impl ReachedSet {
-    /// Stops if it has outgrown its stage, with what the search will need.
+    /// Stops if it has outgrown its stage and what it can borrow, with what the search will need.
     fn check(&mut self, session: &Session<'_>) -> Flow {
         let per_value = size_of::<u32>() * (4 + 2 * session.budget.threads);
         let bytes = BYTES_PER_WORD * (self.first.len() + 2 * self.steps[0].len())
             + per_value * self.values.len();
-        self.lease.set(bytes.min(session.budget.stage));
-        if bytes > session.budget.stage.min(u32::MAX as usize) { Err(Stop::Enough) } else { Ok(()) }
+        if bytes > u32::MAX as usize
+            || !self.overdraft.reserve(bytes.saturating_sub(session.budget.stage))
+        {
+            return Err(Stop::Enough);
+        }
+        self.lease.set(bytes);
+        Ok(())
     }
 }
 
@@ -107,8 +115,8 @@ impl<'g> ClosureGraph<'g> {
         let (width, kernel, memory) =
             (recursion.members[0].width, session.context.kernel, session.run_memory());
         let (first, steps, values) = Default::default();
-        let reached =
-            Mutex::new(ReachedSet { first, steps, values, lease: session.context.memory.lease() });
+        let (lease, overdraft) = (session.context.memory.lease(), session.overdraft());
+        let reached = Mutex::new(ReachedSet { first, steps, values, lease, overdraft });
         let columns = Vec::from_iter((0..width).filter(|&other| other != column).chain([column]));
         let (format, mut values) = (
             RowFormat::new(width, Keep::Distinct, false),
@@ -167,7 +175,7 @@ impl<'g> ClosureGraph<'g> {
         width: usize,
         reporter: Reporter<'g>,
     ) -> Flow<Self> {
-        let ReachedSet { mut first, steps, values: mut codes, lease } = reached;
+        let ReachedSet { mut first, steps, values: mut codes, lease, overdraft } = reached;
         let all = session.key_set(&codes, &Domain::ALL).ok_or(Stop::Enough)?;
         let number = |codes: &[Code]| all.slots_of(session.context.kernel, codes);
         let [from, to] = steps.map(|ends| number(&ends));
@@ -202,7 +210,7 @@ impl<'g> ClosureGraph<'g> {
             values: codes,
             next,
             steps,
-            _lease: lease,
+            _memory: (lease, overdraft),
         })
     }
 

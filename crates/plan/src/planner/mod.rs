@@ -9,6 +9,8 @@ mod state;
 mod tree;
 mod views;
 
+use std::cell::OnceCell;
+
 use quadrille_algebra::limits::on_stack;
 use quadrille_algebra::{Constant, LogicalQuery, rewrite};
 use quadrille_reader::Store;
@@ -23,19 +25,40 @@ const MAX_VIEWS_FOR_CALLER: usize = 24;
 const STACK: usize = 2 << 20;
 const STACK_PER_VIEW: usize = 48 << 10;
 
-/// The plan of a `query` that has been [optimised](rewrite::optimise). `samples` are those of the `store`.
-pub fn plan(query: &LogicalQuery, store: &Store, samples: &Samples) -> Planned<Plan> {
-    let both = || {
-        let counting = rewrite::for_counting(query).map(|other| plan_one(&other, store, samples));
+/// The plan of a `query`, which is [rewritten](rewrite::optimise) first. `samples` are those of the `store`.
+pub fn plan(query: LogicalQuery, store: &Store, samples: &Samples) -> Planned<Plan> {
+    let failure = OnceCell::new();
+    let query = rewrite::optimise(query, &|part| {
+        // After one failure nothing more is read, since each try may wait long for a server.
+        let rows = failure.get().is_none().then(|| with_stack(part, || rows(part, store, samples)));
+        rows.and_then(|rows| rows.map_err(|error| failure.set(error)).ok()).unwrap_or(f64::INFINITY)
+    });
+    failure.into_inner().map_or(Ok(()), Err)?;
+    with_stack(&query, || {
+        let counting = rewrite::for_counting(&query).map(|other| plan_one(&other, store, samples));
         Ok(Plan {
             for_counting: counting.transpose()?.map(Box::new),
-            ..plan_one(query, store, samples)?
+            ..plan_one(&query, store, samples)?
         })
-    };
+    })
+}
+
+/// Does some `work` on a stack that is large enough to plan `query`.
+fn with_stack<T: Send>(
+    query: &LogicalQuery,
+    work: impl FnOnce() -> Planned<T> + Send,
+) -> Planned<T> {
     match query.views.len() {
-        ..=MAX_VIEWS_FOR_CALLER => both(),
-        views => on_stack(STACK + views * STACK_PER_VIEW, || Ok(both()))?,
+        ..=MAX_VIEWS_FOR_CALLER => work(),
+        views => on_stack(STACK + views * STACK_PER_VIEW, || Ok(work()))?,
     }
+}
+
+/// About how many rows the answer of `query` has.
+fn rows(query: &LogicalQuery, store: &Store, samples: &Samples) -> Planned<f64> {
+    let known = KnownConstants::new(&query.constants);
+    let mut planner = Planner::new(query, store, samples, &known);
+    Ok(planner.tree(&query.answer.tree, Vec::new(), PlanContext::default())?.rows)
 }
 
 fn plan_one(query: &LogicalQuery, store: &Store, samples: &Samples) -> Planned<Plan> {

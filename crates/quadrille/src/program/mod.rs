@@ -10,7 +10,7 @@ use std::fmt;
 use std::io::Write;
 use std::path::PathBuf;
 
-use quadrille_algebra::{QueryBinder, QueryError, rewrite};
+use quadrille_algebra::{QueryBinder, QueryError};
 use quadrille_value::text::url_of;
 
 use crate::build::BuildOptions;
@@ -116,7 +116,7 @@ impl Program {
             return Err(database.damaged(damage));
         }
         let Some(query) = query.map_err(refused)? else { return Ok(Vec::new()) };
-        let plan = database.plan(&rewrite::optimise(query))?;
+        let plan = database.plan(query)?;
         let run = (self.running)(Query::of_plan(database, plan, text).run());
         let sizes = destination.write(run, relations, &slots, console)?;
 
