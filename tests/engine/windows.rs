@@ -136,3 +136,20 @@ fn an_asof_join_tries_few_pairs_whatever_the_type_of_its_key() {
         }
     }
 }
+
+#[test]
+fn a_subquery_for_the_nearest_row_tries_few_pairs() {
+    let [small, large] = [1000, 10_000]
+        .map(|rows| integers(BuildOptions::new(), (0..rows).map(|row| [row % 2, 3 * row])));
+    for (subquery, distance, unmatched) in [
+        ("max(c1) FROM e WHERE c1 < a.c1", -3, 1),
+        ("min(c1) FROM e WHERE c0 = a.c0 AND a.c1 < c1", 6, 2),
+        ("c1 FROM e WHERE c1 <= a.c1 ORDER BY c1 DESC LIMIT 1", 0, 0),
+        ("2 * c1 - a.c1 FROM e WHERE c0 = a.c0 AND c1 > a.c1 ORDER BY c1 LIMIT 1", 12, 2),
+    ] {
+        let text = format!("SELECT * FROM e a WHERE (SELECT {subquery}) - c1 = {distance}");
+        let [few, many] = [&small, &large].map(|database| counted(database, &text));
+        assert_eq!([few.rows, many.rows], [1000 - unmatched, 10_000 - unmatched], "{text}");
+        assert!(many.work < 20 * few.work, "{text}: {} {}", few.work, many.work);
+    }
+}

@@ -94,7 +94,14 @@ RULES = {
     ],
     "where": ["", "", " WHERE {test}"],
     "near": [">=", ">", "<=", "<"],
+    "within": ["", "", "u.i2 = t.i1 AND", "t.s1 = u.s1 AND u.id % 3 = 0 AND", "u.i1 < t.i2 AND"],
+    "bound": [f"{{extreme}}(u.{key}) FROM t u WHERE {{within}} u.{key} {{near}} t.{key}"
+              for key in ("id", "n1", "f1", "s1", "d1")],
+    "extreme": ["min", "max"],
     "query": [
+        "SELECT id, (SELECT {bound}) FROM t WHERE id < 200",
+        "SELECT id, (SELECT u.i1 - t.i2 FROM t u WHERE {within} t.id {near} u.id"
+        " ORDER BY u.id{way} LIMIT 1) FROM t WHERE id < 200",
         "SELECT id, {window} FROM t{where}", "SELECT id, {window} FROM t{where}",
         "SELECT id, {window}, {window}, {window} FROM t",
         "SELECT * FROM (SELECT i1, i2, {aggregate} OVER (PARTITION BY i1) AS w FROM t)"

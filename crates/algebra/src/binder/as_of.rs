@@ -5,13 +5,19 @@
 
 use std::cmp::Ordering;
 
+use quadrille_functions::Risk;
+use quadrille_value::Kind;
+
 use super::state::QueryBinder;
 use super::table::{Field, OpenQuery, OrderItem};
 use super::window::{WindowSpec, Windows};
 use crate::comparison::Comparison;
+use crate::condition::Condition;
 use crate::error::{Checked, SourceRange};
 use crate::expression::Expr;
 use crate::join::Join;
+use crate::operator::Operator;
+use crate::term::Term;
 use crate::window::Frame;
 
 impl QueryBinder<'_> {
@@ -70,5 +76,71 @@ impl QueryBinder<'_> {
         };
         let has_begun = self.compare(left_key, comparison, right_key, place)?;
         self.junction(true, vec![has_begun, before_next], place)
+    }
+
+    /// Leaves a correlated subquery only its nearest row, if just the first in the order of a `key` matters.
+    ///
+    /// `SELECT city FROM block WHERE start <= ip ORDER BY start DESC LIMIT 1` would try half of the blocks for each
+    /// `ip`. This applies where the outer columns stand only in equalities, and in one such bound on the key.
+    pub(super) fn keep_nearest(
+        &mut self,
+        table: &mut OpenQuery,
+        key: &Expr,
+        descending: bool,
+        place: &SourceRange,
+    ) -> Checked<()> {
+        let inputs = table.inputs();
+        let Some(ordered) = key.variable().filter(|_| !inputs.is_empty()) else { return Ok(()) };
+        let (mut inner, is_outer) = (table.clone(), |variable| inputs.contains(&variable));
+        let tests = Vec::from_iter(
+            inner.body.conditions.extract_if(.., |test| test.has_variable(is_outer)),
+        );
+        let (mut partition, mut bounds) = (Vec::new(), Vec::new());
+        for test in &tests {
+            let &Condition::Compare(Term::Variable(left), comparison, Term::Variable(right)) = test
+            else {
+                return Ok(());
+            };
+            let (column, comparison, outer) = match is_outer(left) {
+                true => (right, comparison.mirrored(), left),
+                false => (left, comparison, right),
+            };
+            match comparison {
+                _ if is_outer(column) => return Ok(()),
+                Comparison::Equal => {
+                    partition.push(Expr::term(Term::Variable(column), Kind::default(), place))
+                }
+                _ => bounds.push((column, comparison, outer)),
+            }
+        }
+        let [(column, comparison, outer)] = bounds[..] else { return Ok(()) };
+        let beyond = if descending { Ordering::Greater } else { Ordering::Less };
+        let mut rows = OpenQuery { body: inner.body.clone(), ..OpenQuery::default() };
+        let body = Operator::Join(inner.body.clone());
+        if column != ordered
+            || comparison.holds(beyond)
+            || self.ordered.get(&outer) != Some(&key.kind)
+            || !rows.inputs().is_empty()
+            || !self.rounds_in(&body).is_empty()
+            // It will be run for rows that nothing asks about, so it must not fail on those.
+            || body.risk(&self.risks) >= Risk::Invalid
+        {
+            return Ok(());
+        }
+        inner
+            .fields
+            .extend(partition.iter().map(|expr| Field { name: String::new(), expr: expr.clone() }));
+        let (outer, mut around) =
+            (Expr::term(Term::Variable(outer), key.kind, place), Join::default());
+        let sides = (outer, comparison.mirrored(), key.clone());
+        let is_nearest = self.as_of((&mut around, &mut inner), partition, sides, place)?;
+        inner.fields.truncate(table.fields.len());
+        inner.body.extend(Join {
+            conditions: tests.into_iter().filter(|test| test.ordered().is_none()).collect(),
+            ..around
+        });
+        self.require(&mut inner.body, is_nearest)?;
+        *table = inner;
+        Ok(())
     }
 }

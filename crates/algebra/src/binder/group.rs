@@ -82,6 +82,17 @@ impl QueryBinder<'_> {
             }
             columns.push((table.column_for(key.clone(), &name), key));
         }
+        if let [
+            GroupAggregate {
+                function: function @ (Aggregate::Min | Aggregate::Max),
+                argument: Some(key),
+                ..
+            },
+        ] = &grouping.aggregates[..]
+            && columns.is_empty()
+        {
+            self.keep_nearest(&mut table, key, *function == Aggregate::Max, place)?;
+        }
         let groups = match grouping.sets.is_empty() && grouping.markers.is_empty() {
             true => self.groups(table, &grouping.aggregates, place)?,
             false => self.grouping_sets(table, &grouping, &columns, place)?,

@@ -5,7 +5,7 @@
 //! Variables are numbered across the whole query, so a subquery just uses those of the query around
 //! it.
 //!
-//! To group (`group`), order or unite (`union`) a table, or to use it in an expression
+//! To group (`group`), order (`order`) or unite (`union`) a table, or to use it in an expression
 //! (`subquery`), it is *closed* into a view (`table`). The variables that it uses and does not bind
 //! become that view's inputs. Views that read each other are defined together (`recursive`).
 //! `aggregates`, `grouping_sets`, `window`, `as_of`, `unnest` and `random` build on these.
@@ -18,6 +18,7 @@ mod group;
 mod group_aggregates;
 mod grouping_sets;
 mod logic;
+mod order;
 mod predicates;
 mod prefixes;
 mod quotients;

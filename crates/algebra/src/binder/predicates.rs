@@ -182,6 +182,11 @@ impl QueryBinder<'_> {
         }
         let mut side = |expr: &Expr| (expr.risk() < Risk::Invalid).then(|| self.term(expr))?;
         let (term, other) = (side(left)?, side(right)?);
+        if let (Some(first), Some(second), false) =
+            (left.variable(), right.variable(), comparison.is_identity())
+        {
+            self.ordered.extend([(first, left.kind), (second, right.kind)]);
+        }
         let are_terms = right.kind == Type::Term && other.variable().is_some();
         Some(match left.kind.base {
             Type::Term if !(are_terms && comparison.is_identity()) => {

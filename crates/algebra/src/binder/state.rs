@@ -1,5 +1,6 @@
 //! The state of the binder, and the leaves of expressions: variables, constants and parameters.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -50,6 +51,8 @@ pub struct QueryBinder<'a> {
     known: &'a [(&'a str, Kind)],
     /// The name of each variable, and the column that messages call it by, if that is another.
     pub(super) variables: Vec<(Arc<str>, Option<SourceColumn>)>,
+    /// The type of each variable that has been put in order with another.
+    pub(super) ordered: BTreeMap<Variable, Kind>,
     /// The joins in the views, and the nodes in the expressions of joins.
     pub(super) joins: usize,
     nodes: usize,
@@ -72,6 +75,7 @@ impl<'a> QueryBinder<'a> {
             uses,
             known,
             variables,
+            ordered: BTreeMap::new(),
             joins: 0,
             nodes: 0,
             steps: Arc::default(),

@@ -4,12 +4,11 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use quadrille_format::MAX_ARITY;
-use quadrille_value::{Column, Kind, Subtype, Type, Value};
+use quadrille_value::{Column, Kind, Subtype, Type};
 
 use super::state::QueryBinder;
 use crate::error::{Checked, QueryError, SourceRange};
 use crate::expression::{Expr, ExprForm};
-use crate::group_sort_limit::{Limit, RowCount, SortKey};
 use crate::join::{Atom, Computed, Join, Sign, Source};
 use crate::limits::{MAX_ATOMS, MAX_RULES, MAX_VARIABLES, check_limit};
 use crate::operator::Operator;
@@ -308,67 +307,6 @@ impl QueryBinder<'_> {
         self.under(table, Sign::Optional, place, |tree, _| tree)
     }
 
-    /// A number of rows, for a limit or an offset; `None` if that is null.
-    pub fn count(&mut self, expr: Expr) -> Checked<Option<RowCount>> {
-        let expr = self.meeting(expr, Type::Int.into(), &|_| "a number of rows".into())?;
-        let misfit =
-            || QueryError::at(&expr.place, "this must be a whole number of rows, from no column");
-        match expr.known().map(|value| value.clone().cast(Type::UInt)) {
-            Some(Some(Value::Null)) => Ok(None),
-            Some(Some(Value::UInt(rows))) => Ok(Some(RowCount::Fixed(rows))),
-            None if let Some(Term::Constant(index)) = self.term(&expr) => {
-                Ok(Some(RowCount::Constant(index)))
-            }
-            _ => Err(misfit()),
-        }
-    }
-
-    /// An `order` in which values that are equal, but written differently, are left to the next key.
-    pub fn ordering(&mut self, mut order: Vec<OrderItem>) -> Checked<Vec<OrderItem>> {
-        for key in order.iter_mut().rev().skip(1) {
-            key.expr = self.equality_key(key.expr.clone())?;
-        }
-        Ok(order)
-    }
-
-    /// The rows of `table` in an `order`, and within a `limit`.
-    pub fn arrange(
-        &mut self,
-        mut table: OpenQuery,
-        order: Vec<OrderItem>,
-        limit: Option<Limit>,
-        place: &SourceRange,
-    ) -> Checked<OpenQuery> {
-        let (width, order) = (table.fields.len(), sort_keys(&mut table, order));
-        let mut arranged = self.under(table, Sign::Positive, place, |tree, inputs| {
-            let by_inputs =
-                (0..inputs).map(|column| SortKey { column, descending: false, nulls_first: false });
-            let shifted =
-                order.into_iter().map(|key| SortKey { column: inputs + key.column, ..key });
-            tree.arranged(
-                by_inputs.chain(shifted).collect(),
-                limit.map(|limit| Limit { per: inputs, ..limit }),
-            )
-        })?;
-        arranged.fields.truncate(width);
-        Ok(arranged)
-    }
-
-    /// The query whose answer is the rows of `table` in an `order`, and within a `limit`.
-    pub fn answer(
-        mut self,
-        mut table: OpenQuery,
-        order: Vec<OrderItem>,
-        limit: Option<Limit>,
-        place: &SourceRange,
-    ) -> Checked<LogicalQuery> {
-        let visible = table.fields.len();
-        let order = sort_keys(&mut table, order);
-        let view = self.close(table, &[], place)?;
-        let query = self.finish(View { tree: view.tree.arranged(order, limit), ..view });
-        Ok(LogicalQuery { visible, ..query })
-    }
-
     /// The query whose answer is the rows of the view `answer`.
     pub fn finish(self, mut answer: View) -> LogicalQuery {
         let Self { views, constants, parameters, .. } = self;
@@ -387,16 +325,6 @@ impl QueryBinder<'_> {
         let visible = answer.columns.len();
         LogicalQuery { views, visible, is_ungrouped_aggregate, answer, constants, parameters }
     }
-}
-
-/// The keys of an `order`, as columns of `table`. Those that it lacks are added.
-fn sort_keys(table: &mut OpenQuery, order: Vec<OrderItem>) -> Vec<SortKey> {
-    let key = |OrderItem { expr, descending, nulls_first }| SortKey {
-        column: table.column_for(expr, "key"),
-        descending,
-        nulls_first,
-    };
-    order.into_iter().map(key).collect()
 }
 
 fn make_names_distinct(columns: &mut [Column]) {
