@@ -1,7 +1,9 @@
 //! `LIKE` and `ILIKE`.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 
+use foldhash::HashMap;
 use memchr::memmem::Finder;
 use quadrille_value::Vector;
 
@@ -141,19 +143,27 @@ impl Clue {
 pub fn like(call: &mut Call<'_>, folds: bool) {
     let ([text, pattern], escape, meter) = (call.take(), call.optional(2), call.meter);
     let is_fixed = call.arguments[1..].iter().all(|argument| argument.is_constant());
-    let (mut compiled, mut folded, mut clue) = (None, String::new(), Clue::default());
+    let (mut folded, mut clue) = (String::new(), Clue::default());
+    let compile_row = |row| {
+        let escape = escape_of(escape.map_or("\\", |escape| escape.text(row)))?;
+        compile(pattern.text(row), escape, folds)
+    };
+    // In a join the same few patterns come again and again.
+    let (fixed, mut known, mut known_bytes) = (OnceCell::new(), HashMap::default(), 0);
     call.words(|row| {
-        if !is_fixed {
+        let segments = if is_fixed {
+            fixed.get_or_init(|| compile_row(row))
+        } else {
             meter.spend(pattern.bytes(row).len())?;
-            compiled = None;
-        }
-        let segments = compiled.get_or_insert_with(|| {
-            compile(
-                pattern.text(row),
-                escape_of(escape.map_or("\\", |escape| escape.text(row)))?,
-                folds,
-            )
-        });
+            if known_bytes > MAX_PATTERN_BYTES {
+                (known, known_bytes) = Default::default();
+            }
+            let key = (pattern.bytes(row), escape.map(|escape| escape.bytes(row)));
+            &*known.entry(key).or_insert_with(|| {
+                known_bytes += key.0.len();
+                compile_row(row)
+            })
+        };
         let segments = segments.as_ref().map_err(|&fault| fault)?;
         if !folds {
             let may_match =
