@@ -24,18 +24,16 @@ impl Pass {
 }
 
 /// Whether `term` stands in an atom whose rows are listed anyway, when these `columns` of a join are
-/// aggregated: its only one, or one whose carried columns are among them.
+/// aggregated: one whose carried columns are among them.
 fn is_listed(join: &Triejoin, term: Term, columns: &[usize]) -> bool {
     let rows = || {
         columns
             .iter()
             .filter_map(|&column| Some(Term::Variable(join.fetch(join.head[column])?.row)))
     };
-    join.atoms.len() == 1
-        || join
-            .atoms
-            .iter()
-            .any(|atom| atom.terms.contains(&term) && rows().any(|row| atom.terms.contains(&row)))
+    join.atoms
+        .iter()
+        .any(|atom| atom.terms.contains(&term) && rows().any(|row| atom.terms.contains(&row)))
 }
 
 /// The runs of an aggregate's `input`. There is one, unless that is a triejoin with keys to aggregate.
@@ -49,9 +47,13 @@ pub fn passes(input: &Node, measures: &[Measure]) -> Vec<Pass> {
             .filter(|of| of.is_distinct == is_distinct);
         Vec::from_iter(BTreeSet::from_iter(summaries.map(|of| of.column)))
     });
-    let all = [&plain[..], &distinct].concat();
+    let (all, distinct_columns) = ([&plain[..], &distinct].concat(), distinct.clone());
     let is_apart = |&column: &usize| match input.triejoin() {
         _ if input.value_type(column).is_some() => false,
+        // One relation is scanned once for all, but the join finds the distinct values of one key without a table.
+        Some(join) if join.atoms.len() == 1 => {
+            distinct_columns == [column] && join.fetched.is_empty()
+        }
         Some(join) => {
             join.fetch(join.head[column]).is_none() && !is_listed(join, join.head[column], &all)
         }
