@@ -64,6 +64,10 @@ impl Comparison {
 
     /// Whether it holds of two values. It never does of null.
     pub fn holds_of(self, left: &Value<'_>, right: &Value<'_>) -> bool {
+        if let (Value::Term(left), Value::Term(right), true) = (left, right, self.is_identity()) {
+            // The key of a literal would have to be parsed from it.
+            return self.holds(left.cmp(right));
+        }
         let are_values = *left != Value::Null && *right != Value::Null;
         are_values && self.holds(key::of(left).cmp(&key::of(right)))
     }

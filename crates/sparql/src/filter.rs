@@ -214,25 +214,33 @@ impl<'q> Translator<'_, 'q> {
             let kind = Kind::of_value(&number);
             return Ok(Condition::CompareTerm(variable, comparison, self.constant(number), kind));
         }
+        let is_join = is_equation
+            && truth
+            && !right.is_constant()
+            && values.iter().any(|side| side.kind == Type::Term);
+        if is_join {
+            return self.join_by_value(body, values.clone());
+        }
         let exact = self.compare(comparison, values.to_vec())?;
         let mut all = vec![self.computed(body, exact, truth)?];
         if let Some(variable) = variable.filter(|_| right.is_constant()) {
             all.extend(self.spans(variable, comparison, right)?);
-        } else if is_equation
-            && truth
-            && !right.is_constant()
-            && values.iter().any(|side| side.kind == Type::Term)
-        {
-            all.extend(self.join_by_value(body, values)?);
         }
         Ok(Condition::All(all))
     }
 
-    /// Conditions that two equal `values` meet, and that a hash join can answer. Equal terms may have different
+    /// What holds where two `values` are equal, in a form that a hash join can answer. Equal terms may have different
     /// codes, so they are joined on a key that they share, and then on a band: their spans of doubles overlap.
-    fn join_by_value(&mut self, body: &mut Join, values: &[Expr; 2]) -> Checked<Vec<Condition>> {
+    fn join_by_value(&mut self, body: &mut Join, values: [Expr; 2]) -> Checked<Condition> {
+        let values = values.map(|side| {
+            let kind = side.kind;
+            Expr::term(self.binder.bind(body, side, "side"), kind, PLACE)
+        });
         let [left, right] = values.clone().map(|side| self.call("#equality", vec![side]));
-        let mut tests = vec![self.binder.compare(left?, Comparison::Equal, right?, PLACE)?];
+        let mut tests = vec![
+            self.compare(Comparison::Equal, values.to_vec())?,
+            self.binder.compare(left?, Comparison::Equal, right?, PLACE)?,
+        ];
         for [low, high] in [[0, 1], [1, 0]] {
             let mut end = |side: usize, otherwise: f64| {
                 let exact = self.call("#exact", vec![values[side].clone()])?;
@@ -241,7 +249,8 @@ impl<'q> Translator<'_, 'q> {
             let (low, high) = (end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?);
             tests.push(self.binder.compare(low, Comparison::AtMost, high, PLACE)?);
         }
-        tests.into_iter().map(|test| self.computed(body, test, true)).collect()
+        let all = tests.into_iter().map(|test| self.computed(body, test, true));
+        all.collect::<Checked<_>>().map(Condition::All)
     }
 
     /// Conditions on codes that hold wherever `variable` compares so with a `constant`, and in few other places.
