@@ -8,7 +8,7 @@ use sqlparser::ast::{self, BinaryOperator, CaseWhen, CastKind, UnaryOperator};
 
 use crate::literal::target;
 use crate::lowering::SqlLowering;
-use crate::names::{is_catalog, is_schema};
+use crate::names::is_qualifier;
 use crate::refusal::{refuse_any, unsupported};
 
 /// `expr` without the parentheses around it.
@@ -151,14 +151,9 @@ impl SqlLowering<'_> {
     fn unchained(&mut self, expr: &ast::Expr, place: &SourceRange) -> Checked<Expr> {
         match expr {
             ast::Expr::Identifier(name) => Ok(self.column(None, name, place)?.0),
-            ast::Expr::CompoundIdentifier(parts) if parts.len() == 2 => {
-                Ok(self.column(Some(&parts[0]), &parts[1], place)?.0)
-            }
             ast::Expr::CompoundIdentifier(parts)
-                if let [catalog @ .., schema, table, name] = &parts[..]
-                    && catalog.len() <= 1
-                    && catalog.iter().all(is_catalog)
-                    && is_schema(schema) =>
+                if let [qualifier @ .., table, name] = &parts[..]
+                    && is_qualifier(qualifier) =>
             {
                 Ok(self.column(Some(table), name, place)?.0)
             }

@@ -205,7 +205,7 @@ impl SqlLowering<'_> {
                 Vec::new()
             }
             [FunctionArg::Unnamed(FunctionArgExpr::QualifiedWildcard(table))] if counts => {
-                let (table, ranges) = (self.simple_name(table)?, &self.frame().ranges);
+                let (table, ranges) = (self.range_name(table)?, &self.frame().ranges);
                 let range = matching(table, ranges.iter(), |range| &range.alias).pop();
                 let range =
                     range.ok_or_else(|| QueryError::at(place, "there is no such table in FROM"))?;

@@ -122,7 +122,7 @@ impl SqlLowering<'_> {
             SelectItem::QualifiedWildcard(
                 SelectItemQualifiedWildcardKind::ObjectName(name),
                 options,
-            ) => (Some(self.simple_name(name)?), options),
+            ) => (Some(self.range_name(name)?), options),
             _ => return Err(refusal(self)),
         };
         let WildcardAdditionalOptions {

@@ -80,6 +80,16 @@ pub fn is_schema(name: &Ident) -> bool {
     !matching(name, SCHEMAS.iter(), |known| known).is_empty()
 }
 
+/// Whether the `parts` of a name that come before that of a table name its schema, or are none.
+pub fn is_qualifier(parts: &[Ident]) -> bool {
+    match parts {
+        [] => true,
+        [schema] => is_schema(schema),
+        [catalog, schema] => is_catalog(catalog) && is_schema(schema),
+        _ => false,
+    }
+}
+
 pub fn is_catalog(name: &Ident) -> bool {
     !matching(name, [CATALOG].iter(), |known| known).is_empty()
 }

@@ -5,7 +5,7 @@ use quadrille_value::text::{excerpt, suggest};
 use sqlparser::ast::{Ident, ObjectName, ObjectNamePart};
 
 use crate::lowering::{CteDefinition, Named, SqlLowering};
-use crate::names::{CATALOG, NamedTable, is_catalog, is_schema, matching};
+use crate::names::{CATALOG, NamedTable, is_catalog, is_qualifier, is_schema, matching};
 
 impl SqlLowering<'_> {
     /// The table with this `name`, which may follow those of the catalog and of a schema.
@@ -49,6 +49,19 @@ impl SqlLowering<'_> {
             ));
         }
         self.named_table(table, None, alias.unwrap_or(table), place)
+    }
+
+    /// The `name` of a table of the block, without that of its schema.
+    pub fn range_name<'n>(&self, name: &'n ObjectName) -> Checked<&'n Ident> {
+        let parts = Vec::from_iter(name.0.iter().filter_map(ObjectNamePart::as_ident).cloned());
+        match (name.0.last(), parts.split_last()) {
+            (Some(ObjectNamePart::Identifier(table)), Some((_, qualifier)))
+                if is_qualifier(qualifier) =>
+            {
+                Ok(table)
+            }
+            _ => self.simple_name(name),
+        }
     }
 
     /// The `WITH` table at an `index`, or else the stored relation with this `name`.
