@@ -173,3 +173,29 @@ fn groups_that_no_key_narrows_are_found_once_however_small_the_budget() {
     let groups = plan.lines().find(|line| line.contains("aggregate item.price")).unwrap();
     assert!(groups.contains("; 200,000 rows, "), "{plan}");
 }
+
+#[test]
+fn the_distinct_values_of_one_key_are_counted_without_a_table() {
+    let rows = (0..300_000).map(|row| [row % 3, row / 2, row % 1000]);
+    let database = integers(BuildOptions::new().layout("e", "c0,(c1,c2)"), rows);
+    let (rows, stats) =
+        run(&database, "SELECT c0, count(*), count(DISTINCT c1) FROM e GROUP BY c0");
+    assert_eq!(rows, ["0|100000|100000", "1|100000|100000", "2|100000|100000"]);
+    assert!(stats.peak_bytes < 2 << 20, "{stats:?}");
+}
+
+#[test]
+fn the_rows_of_one_day_are_looked_up_by_their_timestamps() {
+    const HOUR: i64 = 3_600_000_000;
+    let database = database_of(BuildOptions::new(), |builder| {
+        let hours = (0..100_000).map(|hour| [Value::Timestamp(hour * HOUR)]);
+        builder.add_rows("e", &[Column::new("at", Type::Timestamp)], hours)
+    });
+    for (test, count) in
+        [("= '1971-02-03'", "24"), ("< '1970-01-03'", "48"), ("> '1981-05-28'", "16")]
+    {
+        let (rows, stats) =
+            run(&database, &format!("SELECT count(*) FROM e WHERE at::date {test}"));
+        assert!(rows == [count] && stats.work < 20_000, "{test}: {rows:?} {stats:?}");
+    }
+}

@@ -5,6 +5,8 @@
 //! of variables and constants become predicates on codes, which prune the join. Any other part is
 //! computed for the join's matches.
 
+use std::cmp::Ordering;
+
 use quadrille_functions::{Conversion, Risk};
 use quadrille_value::{Type, Value};
 
@@ -141,11 +143,13 @@ impl QueryBinder<'_> {
                 let parts = parts.iter().map(|part| self.condition(part, truth)).collect();
                 Some(junction((*operation == Operation::All) == truth, parts))
             }
-            ExprForm::Apply(Operation::Compare(comparison), sides) => self.comparison(
-                &sides[0],
-                if truth { *comparison } else { comparison.negated() },
-                &sides[1],
-            ),
+            ExprForm::Apply(Operation::Compare(comparison), sides) => {
+                let comparison = if truth { *comparison } else { comparison.negated() };
+                self.comparison(&sides[0], comparison, &sides[1]).or_else(|| {
+                    let span = self.span_of_day(&sides[0], comparison, &sides[1])?;
+                    Some(junction(true, vec![span, holds(expr, truth)]))
+                })
+            }
             ExprForm::Apply(Operation::Among, all) if all[0].variable().is_some() => {
                 let comparison = if truth { Comparison::Equal } else { Comparison::NotEqual };
                 let parts = all[1..].iter().map(|item| self.comparison(&all[0], comparison, item));
@@ -168,6 +172,32 @@ impl QueryBinder<'_> {
             _ => None,
         };
         simple.unwrap_or_else(|| holds(expr, truth))
+    }
+
+    /// The span that a column of timestamps lies in where its date, on the `left`, compares so with a constant `day`.
+    fn span_of_day(
+        &mut self,
+        left: &Expr,
+        comparison: Comparison,
+        day: &Expr,
+    ) -> Option<Condition> {
+        let ExprForm::Apply(Operation::Cast(_), arguments) = &left.form else { return None };
+        let instant = arguments.first().filter(|instant| instant.kind.is_instant())?;
+        let is_day = left.kind == Type::Date && day.kind.is_instant() && day.is_constant();
+        if !is_day || comparison == Comparison::NotEqual {
+            return None;
+        }
+        let date = self.convert(day.clone(), left.kind, Conversion::Cast).ok()?;
+        let next = self.call("+", vec![date, Expr::value(1, &day.place)], &day.place).ok()?;
+        let ends = [
+            (Ordering::Less, Comparison::AtLeast, day),
+            (Ordering::Greater, Comparison::AtMost, &next),
+        ];
+        let bounds = ends.into_iter().filter(|&(beyond, ..)| !comparison.holds(beyond));
+        bounds
+            .map(|(_, side, end)| self.comparison(instant, side, end))
+            .collect::<Option<_>>()
+            .map(Condition::All)
     }
 
     fn comparison(
