@@ -88,6 +88,17 @@ fn a_closure_starts_from_the_constant_that_leaves_fewest_values_wherever_it_is_w
 }
 
 #[test]
+fn a_search_from_one_start_is_not_taken_backwards_from_many_ends() {
+    let database = integers(BuildOptions::new(), (0..3000).map(|from| [from, (from + 1) % 3000]));
+    let work = |reader: &str| {
+        counted(&database, &format!("t(5). t(b) :- t(a), e(a, b). q(a) :- t(a){reader}.")).work
+    };
+    for reader in [", a < 100", ", e(a, b), b < 100", ", e(a, b), e(b, _), a % 7 = 0"] {
+        assert!(work(reader) < 3 * work(""), "{reader}");
+    }
+}
+
+#[test]
 fn a_closure_is_searched_in_the_memory_that_its_groups_leave() {
     let edges = (0..60_000).filter(|from| from % 21 != 20).map(|from| [from, from + 1]);
     let database = integers(BuildOptions::new(), edges);

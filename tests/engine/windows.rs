@@ -153,3 +153,16 @@ fn a_subquery_for_the_nearest_row_tries_few_pairs() {
         assert!(many.work < 20 * few.work, "{text}: {} {}", few.work, many.work);
     }
 }
+
+#[test]
+fn the_nearest_rows_of_a_few_are_looked_up_and_those_of_many_can_be_sharded() {
+    let rows = (0..100_000).map(|row| [row / 10, row]);
+    let database = integers(BuildOptions::new().layout("e", "c0,c1"), rows);
+    let few = "SELECT (SELECT max(c1) FROM e WHERE c0 = a.c0 AND c1 < a.c1) FROM e a WHERE c0 = 7";
+    assert!(counted(&database, few).work < 20_000);
+    let many =
+        "SELECT c1, (SELECT max(c1) FROM e WHERE c1 < a.c1 AND c0 < 50) FROM e a WHERE c0 < 50";
+    let run = || database.prepare(many).unwrap().run();
+    assert!(run().explain(false).unwrap().contains("lead"));
+    assert_eq!(run().shard(0, 2).count().unwrap() + run().shard(1, 2).count().unwrap(), 500);
+}

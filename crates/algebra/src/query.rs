@@ -16,6 +16,8 @@ use crate::parameter::Parameter;
 pub struct LogicalQuery {
     /// What [`Source::View`] refers to. Each may read those before it.
     pub views: Vec<View>,
+    /// Other ways to compute some of them. They are [taken](Self::take_alternative) before any rewrite.
+    pub(crate) alternatives: Vec<Alternative>,
     /// The answer.
     pub answer: View,
     /// How many of the answer's columns are shown. The rest only group or order it.
@@ -42,6 +44,13 @@ pub struct View {
     pub tree: Operator,
 }
 
+/// A view, and an earlier one that nothing reads, which may stand for it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Alternative {
+    pub view: usize,
+    pub other: usize,
+}
+
 impl View {
     /// Whether it has at most one row for any inputs, and just one if it has no inputs.
     pub(crate) fn is_single(&self) -> bool {
@@ -56,15 +65,26 @@ impl LogicalQuery {
     pub fn of_relation(record: Arc<RelationEntry>) -> Self {
         let (name, columns) = (record.name.clone(), record.columns.clone());
         let tree = Operator::Join(Join::copy_of(Source::Stored(record), &columns));
-        let (views, constants, parameters) = Default::default();
+        let (views, alternatives, constants, parameters) = Default::default();
         Self {
             views,
+            alternatives,
             is_ungrouped_aggregate: false,
             visible: columns.len(),
             answer: View { name, columns, inputs: 0, tree },
             constants,
             parameters,
         }
+    }
+
+    /// The same query with the alternative of each view that has one, if any has. Then neither has any.
+    pub fn take_alternative(&mut self) -> Option<Self> {
+        let alternatives = std::mem::take(&mut self.alternatives);
+        let mut query = (!alternatives.is_empty()).then(|| self.clone())?;
+        for Alternative { view, other } in alternatives {
+            query.views[view] = query.views[other].clone();
+        }
+        Some(query)
     }
 
     /// Lets `change` rewrite each tree in turn. It is given the views so far, and may add to them.

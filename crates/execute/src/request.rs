@@ -111,16 +111,15 @@ impl<'a> Request<'a> {
             return Request { plan: &self.plan.of_lines(&lines), ..*self }
                 .with_session(counting, then);
         }
+        let for_shards =
+            self.plan.for_shards.as_deref().filter(|_| shard.is_some() || partials.is_some());
+        let plan = for_shards.unwrap_or(self.plan);
         let merging =
-            partials.as_ref().map(|partials| partial::merging(self.plan, partials)).transpose()?;
+            partials.as_ref().map(|partials| partial::merging(plan, partials)).transpose()?;
         // Shards are cut by the query's own atoms, and a limit makes listing cheap.
-        let for_counting = self
-            .plan
-            .for_counting
-            .as_deref()
-            .filter(|_| counting && shard.is_none() && limit.is_none());
-        let request =
-            Request { plan: merging.as_ref().or(for_counting).unwrap_or(self.plan), ..*self };
+        let for_counting =
+            plan.for_counting.as_deref().filter(|_| counting && shard.is_none() && limit.is_none());
+        let request = Request { plan: merging.as_ref().or(for_counting).unwrap_or(plan), ..*self };
         let answer = request.answer()?;
         then(&mut request.session(&answer)?, &answer)
     }

@@ -17,6 +17,7 @@ use crate::error::{Checked, SourceRange};
 use crate::expression::Expr;
 use crate::join::Join;
 use crate::operator::Operator;
+use crate::query::Alternative;
 use crate::term::Term;
 use crate::window::Frame;
 
@@ -78,69 +79,82 @@ impl QueryBinder<'_> {
         self.junction(true, vec![has_begun, before_next], place)
     }
 
-    /// Leaves a correlated subquery only its nearest row, if just the first in the order of a `key` matters.
+    /// What `close` makes of a correlated subquery, of which only the first row in the order of a `key` matters.
     ///
-    /// `SELECT city FROM block WHERE start <= ip ORDER BY start DESC LIMIT 1` would try half of the blocks for each
-    /// `ip`. This applies where the outer columns stand only in equalities, and in one such bound on the key.
-    pub(super) fn keep_nearest(
+    /// `SELECT city FROM block WHERE start <= ip ORDER BY start DESC LIMIT 1` tries half of the blocks for each `ip`.
+    /// As an ASOF JOIN it sorts all blocks once. Which is cheaper depends on the outer rows, so the query gets both.
+    pub(super) fn with_nearest(
         &mut self,
-        table: &mut OpenQuery,
+        table: OpenQuery,
+        (key, descending): (&Expr, bool),
+        place: &SourceRange,
+        close: impl Fn(&mut Self, OpenQuery) -> Checked<OpenQuery>,
+    ) -> Checked<OpenQuery> {
+        let Some(nearest) = self.nearest(table.clone(), key, descending, place)? else {
+            return close(self, table);
+        };
+        close(self, nearest)?;
+        let other = self.views.len() - 1;
+        let closed = close(self, table)?;
+        self.alternatives.push(Alternative { view: self.views.len() - 1, other });
+        Ok(closed)
+    }
+
+    /// The nearest row of `table`, if its outer columns stand only in equalities, and in one bound on the `key`.
+    fn nearest(
+        &mut self,
+        mut table: OpenQuery,
         key: &Expr,
         descending: bool,
         place: &SourceRange,
-    ) -> Checked<()> {
+    ) -> Checked<Option<OpenQuery>> {
         let inputs = table.inputs();
-        let Some(ordered) = key.variable().filter(|_| !inputs.is_empty()) else { return Ok(()) };
-        let (mut inner, is_outer) = (table.clone(), |variable| inputs.contains(&variable));
+        let is_outer = |variable| inputs.contains(&variable);
         let tests = Vec::from_iter(
-            inner.body.conditions.extract_if(.., |test| test.has_variable(is_outer)),
+            table.body.conditions.extract_if(.., |test| test.has_variable(is_outer)),
         );
         let (mut partition, mut bounds) = (Vec::new(), Vec::new());
         for test in &tests {
             let &Condition::Compare(Term::Variable(left), comparison, Term::Variable(right)) = test
             else {
-                return Ok(());
+                return Ok(None);
             };
             let (column, comparison, outer) = match is_outer(left) {
                 true => (right, comparison.mirrored(), left),
                 false => (left, comparison, right),
             };
             match comparison {
-                _ if is_outer(column) => return Ok(()),
+                _ if is_outer(column) => return Ok(None),
                 Comparison::Equal => {
                     partition.push(Expr::term(Term::Variable(column), Kind::default(), place))
                 }
                 _ => bounds.push((column, comparison, outer)),
             }
         }
-        let [(column, comparison, outer)] = bounds[..] else { return Ok(()) };
+        let [(column, comparison, outer)] = bounds[..] else { return Ok(None) };
         let beyond = if descending { Ordering::Greater } else { Ordering::Less };
-        let mut rows = OpenQuery { body: inner.body.clone(), ..OpenQuery::default() };
-        let body = Operator::Join(inner.body.clone());
-        if column != ordered
+        let mut rows = OpenQuery { body: table.body.clone(), ..OpenQuery::default() };
+        let body = Operator::Join(table.body.clone());
+        if key.variable() != Some(column)
             || comparison.holds(beyond)
             || self.ordered.get(&outer) != Some(&key.kind)
             || !rows.inputs().is_empty()
             || !self.rounds_in(&body).is_empty()
             // It will be run for rows that nothing asks about, so it must not fail on those.
-            || body.risk(&self.risks) >= Risk::Invalid
+            || body.risk(&self.risks) > Risk::None
         {
-            return Ok(());
+            return Ok(None);
         }
-        inner
-            .fields
-            .extend(partition.iter().map(|expr| Field { name: String::new(), expr: expr.clone() }));
-        let (outer, mut around) =
-            (Expr::term(Term::Variable(outer), key.kind, place), Join::default());
+        let (width, mut around) = (table.fields.len(), Join::default());
+        let kept = partition.iter().map(|expr| Field { name: String::new(), expr: expr.clone() });
+        table.fields.extend(kept);
+        let outer = Expr::term(Term::Variable(outer), key.kind, place);
         let sides = (outer, comparison.mirrored(), key.clone());
-        let is_nearest = self.as_of((&mut around, &mut inner), partition, sides, place)?;
-        inner.fields.truncate(table.fields.len());
-        inner.body.extend(Join {
-            conditions: tests.into_iter().filter(|test| test.ordered().is_none()).collect(),
-            ..around
-        });
-        self.require(&mut inner.body, is_nearest)?;
-        *table = inner;
-        Ok(())
+        let is_nearest = self.as_of((&mut around, &mut table), partition, sides, place)?;
+        table.fields.truncate(width);
+        around.conditions.extend(tests.into_iter().filter(|test| test.ordered().is_none()));
+        table.body.extend(around);
+        self.require(&mut table.body, is_nearest)?;
+        Ok(Some(table))
     }
 }

@@ -82,20 +82,23 @@ impl QueryBinder<'_> {
             }
             columns.push((table.column_for(key.clone(), &name), key));
         }
-        if let [
-            GroupAggregate {
-                function: function @ (Aggregate::Min | Aggregate::Max),
-                argument: Some(key),
-                ..
-            },
-        ] = &grouping.aggregates[..]
-            && columns.is_empty()
-        {
-            self.keep_nearest(&mut table, key, *function == Aggregate::Max, place)?;
-        }
-        let groups = match grouping.sets.is_empty() && grouping.markers.is_empty() {
-            true => self.groups(table, &grouping.aggregates, place)?,
-            false => self.grouping_sets(table, &grouping, &columns, place)?,
+        let groups = match &grouping.aggregates[..] {
+            _ if !grouping.sets.is_empty() || !grouping.markers.is_empty() => {
+                self.grouping_sets(table, &grouping, &columns, place)?
+            }
+            all @ [
+                GroupAggregate {
+                    function: function @ (Aggregate::Min | Aggregate::Max),
+                    argument: Some(key),
+                    ..
+                },
+            ] if columns.is_empty() => {
+                let order = (key, *function == Aggregate::Max);
+                self.with_nearest(table, order, place, |binder, table| {
+                    binder.groups(table, all, place)
+                })?
+            }
+            all => self.groups(table, all, place)?,
         };
         let keys = Vec::from_iter(
             columns.into_iter().map(|(column, key)| (key, groups.fields[column].expr.clone())),

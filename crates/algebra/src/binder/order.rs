@@ -38,16 +38,28 @@ impl QueryBinder<'_> {
     /// The rows of `table` in an `order`, and within a `limit`.
     pub fn arrange(
         &mut self,
+        table: OpenQuery,
+        order: Vec<OrderItem>,
+        limit: Option<Limit>,
+        place: &SourceRange,
+    ) -> Checked<OpenQuery> {
+        let close =
+            |binder: &mut Self, table| binder.sort_and_limit(table, order.clone(), limit, place);
+        match (&order[..], limit) {
+            ([key], Some(Limit { skip: None, take: Some(RowCount::Fixed(1)), .. })) => {
+                self.with_nearest(table, (&key.expr, key.descending), place, close)
+            }
+            _ => close(self, table),
+        }
+    }
+
+    fn sort_and_limit(
+        &mut self,
         mut table: OpenQuery,
         order: Vec<OrderItem>,
         limit: Option<Limit>,
         place: &SourceRange,
     ) -> Checked<OpenQuery> {
-        if let ([key], Some(Limit { skip: None, take: Some(RowCount::Fixed(1)), .. })) =
-            (&order[..], limit)
-        {
-            self.keep_nearest(&mut table, &key.expr, key.descending, place)?;
-        }
         let (width, order) = (table.fields.len(), sort_keys(&mut table, order));
         let mut arranged = self.under(table, Sign::Positive, place, |tree, inputs| {
             let by_inputs =

@@ -17,7 +17,7 @@ use crate::expression::{Expr, ExprForm, Operation};
 use crate::join::Source;
 use crate::limits::{MAX_DEPTH, MAX_NODES, check_limit};
 use crate::parameter::Parameter;
-use crate::query::View;
+use crate::query::{Alternative, View};
 use crate::schema::Schema;
 use crate::term::{Term, Variable};
 
@@ -53,6 +53,7 @@ pub struct QueryBinder<'a> {
     pub(super) variables: Vec<(Arc<str>, Option<SourceColumn>)>,
     /// The type of each variable that has been put in order with another.
     pub(super) ordered: BTreeMap<Variable, Kind>,
+    pub(super) alternatives: Vec<Alternative>,
     /// The joins in the views, and the nodes in the expressions of joins.
     pub(super) joins: usize,
     nodes: usize,
@@ -76,6 +77,7 @@ impl<'a> QueryBinder<'a> {
             known,
             variables,
             ordered: BTreeMap::new(),
+            alternatives: Vec::new(),
             joins: 0,
             nodes: 0,
             steps: Arc::default(),

@@ -309,7 +309,9 @@ impl QueryBinder<'_> {
 
     /// The query whose answer is the rows of the view `answer`.
     pub fn finish(self, mut answer: View) -> LogicalQuery {
-        let Self { views, constants, parameters, .. } = self;
+        let Self { views, mut alternatives, constants, parameters, .. } = self;
+        // A front end may have dropped the last views.
+        alternatives.retain(|alternative| alternative.view < views.len());
         make_names_distinct(&mut answer.columns);
         for column in &mut answer.columns {
             if Kind::of(column).subtype == Subtype::Numeric {
@@ -323,7 +325,15 @@ impl QueryBinder<'_> {
         let is_ungrouped_aggregate = !views.is_empty()
             && matches!(answer.tree.leaves()[..], [only] if only.atoms.iter().filter_map(Atom::view).any(is_answer_aggregate));
         let visible = answer.columns.len();
-        LogicalQuery { views, visible, is_ungrouped_aggregate, answer, constants, parameters }
+        LogicalQuery {
+            views,
+            alternatives,
+            visible,
+            is_ungrouped_aggregate,
+            answer,
+            constants,
+            parameters,
+        }
     }
 }
 

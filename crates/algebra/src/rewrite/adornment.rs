@@ -1,7 +1,7 @@
 //! The columns of a recursive relation that the atom reading it binds, and their possible values.
 
 use super::clauses::{ClauseSet, ViewList};
-use super::starts::{StartChooser, binds, choices, with_conditions};
+use super::starts::{Reader, StartChooser, binds, choices, with_conditions};
 use crate::join::{Atom, Join, Source};
 use crate::limits::MAX_ATOMS;
 use crate::operator::Operator;
@@ -46,33 +46,22 @@ impl Adornment {
                 (vec![column], constants.into_iter().map(row).collect())
             }
             None => {
-                let wanted = Vec::from_iter(open.clone().map(|column| atom.terms[column]));
+                let open = &Vec::from_iter(open.clone());
+                let reader = &Reader { join, terms: &atom.terms, open, program, member };
                 let atoms = join.atoms.iter().enumerate().skip(calls);
                 let usable = atoms.filter(|(place, other)| {
                     chooser.is_given(other, views.all)
                         || narrowed.contains(place) && other.is_positive()
                 });
                 let usable = Vec::from_iter(usable.map(|pair| pair.1));
-                let columns_of = |terms: &[Term]| {
-                    Vec::from_iter(
-                        open.clone().filter(|&column| terms.contains(&atom.terms[column])),
-                    )
-                };
-                let first_rows = |terms: &[Term]| program.first_rows(member, &columns_of(terms));
-                if let Some(mut keys) =
-                    chooser.choose(join, &usable, &wanted, first_rows, views.all)
-                {
-                    let columns = columns_of(&keys.head);
-                    keys.tidy();
-                    (columns, vec![keys])
-                } else {
-                    open.clone().find_map(|column| {
-                        let reader = (join, atom.terms[column]);
-                        Some((
-                            vec![column],
-                            chooser.passing(reader, (program, member), column, views.all)?,
-                        ))
-                    })?
+                match chooser.chain(reader, &usable, views.all) {
+                    Some((columns, mut keys)) => {
+                        keys.tidy();
+                        (columns, vec![keys])
+                    }
+                    None => open.iter().find_map(|&column| {
+                        Some((vec![column], chooser.passing(reader, column, views.all)?))
+                    })?,
                 }
             }
         };

@@ -140,6 +140,23 @@ impl ClauseSet {
             .collect()
     }
 
+    /// Whether it is one set whose steps change all these `columns`, and carry the others along unread.
+    /// Values there are then followed backwards.
+    pub fn is_reversed_for(&self, columns: &[usize]) -> bool {
+        let mut steps = self.clauses.iter().filter(|clause| !clause.calls.is_empty());
+        matches!(self.relations[..], [ClauseRelation { keep: Keep::Distinct, .. }])
+            && !columns.iter().any(|&column| self.carries(column))
+            && steps.all(|clause| clause.step(columns).is_some())
+    }
+
+    /// Whether it is one relation, each of whose steps leaves this `column` unchanged.
+    pub fn carries(&self, column: usize) -> bool {
+        let carries = |clause: &Clause| {
+            clause.calls().all(|(_, terms)| terms[column] == clause.join.head[column])
+        };
+        self.relations.len() == 1 && self.clauses.iter().all(carries)
+    }
+
     /// Adds the view of its steps, if they move only one column.
     fn walk(&self, views: &mut ViewList<'_>) -> Option<ClosureSteps> {
         let [ClauseRelation { name, columns, keep: Keep::Distinct }] = &self.relations[..] else {

@@ -103,18 +103,13 @@ impl Pusher<'_, '_> {
 
     /// A relation that starts only from the known values of the columns that every step carries.
     fn carried(&mut self, program: &ClauseSet, known: &Adornment) -> Option<Operator> {
-        let is_carried = |&column: &usize| {
-            program.clauses.iter().all(|clause| {
-                clause.calls().all(|(_, terms)| terms[column] == clause.join.head[column])
-            })
-        };
+        let is_carried = |&column: &usize| program.carries(column);
         // Keys that lose a column may repeat, and would then multiply the copies of a row.
         let may_pick = program.relations[0].keep != Keep::All
             || known.keys.atoms.is_empty()
             || known.columns.iter().all(is_carried);
-        let places = (0..known.columns.len()).filter(|&place| {
-            program.relations.len() == 1 && may_pick && is_carried(&known.columns[place])
-        });
+        let places =
+            (0..known.columns.len()).filter(|&place| may_pick && is_carried(&known.columns[place]));
         let (columns, head): (Vec<_>, Vec<_>) =
             places.map(|place| (known.columns[place], known.keys.head[place])).unzip();
         let (keys, mut program) =

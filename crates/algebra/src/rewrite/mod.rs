@@ -27,6 +27,7 @@ use crate::query::LogicalQuery;
 
 /// Applies the rewrites that every query gets.
 pub fn optimise(mut query: LogicalQuery, estimate: &RowEstimate<'_>) -> LogicalQuery {
+    prune::drop_unused_views(&mut query);
     // A view that is only joins becomes part of its user's. On the way, a subquery or an outer join
     // whose rows are required becomes an inner join.
     unfold::unfold_views(&mut query);

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use quadrille_functions::Risk;
 
-use super::clauses::ClauseSet;
+use super::clauses::{ClauseSet, pick};
 use crate::comparison::Comparison;
 use crate::condition::Condition;
 use crate::join::{Atom, Join, Source};
@@ -18,8 +18,22 @@ use crate::term::Term;
 /// The most estimates that are asked for in one query. After those, the first chain that is found is taken.
 const MAX_ESTIMATES: usize = 256;
 
+/// A search backwards is counted as so many forwards. Its rows are held and joined, and it may reach far more values.
+const BACKWARDS: f64 = 32.0;
+
 /// About how many rows the answer of a query has.
 pub type RowEstimate<'e> = dyn Fn(&LogicalQuery) -> f64 + 'e;
+
+/// An atom of a join that reads one member of a recursion.
+#[derive(Clone, Copy)]
+pub struct Reader<'r> {
+    pub join: &'r Join,
+    pub terms: &'r [Term],
+    /// The columns that may be given.
+    pub open: &'r [usize],
+    pub program: &'r ClauseSet,
+    pub member: usize,
+}
 
 pub struct StartChooser<'e> {
     estimate: &'e RowEstimate<'e>,
@@ -35,6 +49,7 @@ impl<'e> StartChooser<'e> {
     pub fn new(query: &LogicalQuery, estimate: &'e RowEstimate<'e>) -> Self {
         let query = LogicalQuery {
             views: Vec::new(),
+            alternatives: Vec::new(),
             answer: query.answer.clone(),
             constants: query.constants.clone(),
             parameters: query.parameters.clone(),
@@ -59,39 +74,40 @@ impl<'e> StartChooser<'e> {
         }
     }
 
-    /// Some of the `usable` atoms of `join` that leave few values to some `wanted` terms, which are its head.
-    /// `first_rows` gives those of the recursion, with only such terms' columns.
-    pub fn choose(
+    /// Some of the `usable` atoms of `join` that leave few values to some columns of a recursion, and those columns.
+    pub fn chain(
         &mut self,
-        join: &Join,
+        reader: &Reader<'_>,
         usable: &[&Atom],
-        wanted: &[Term],
-        first_rows: impl Fn(&[Term]) -> Vec<Join>,
         views: &mut Vec<View>,
-    ) -> Option<Join> {
-        let keys = |atoms: Vec<Atom>| Join {
-            head: wanted.iter().copied().filter(|&term| binds(&atoms, term)).collect(),
-            ..with_conditions(join, atoms)
+    ) -> Option<(Vec<usize>, Join)> {
+        let (join, wanted) = (reader.join, &pick(reader.terms, reader.open));
+        let keys = |atoms: Vec<Atom>| {
+            let is_bound = |column: &usize| binds(&atoms, reader.terms[*column]);
+            let columns = Vec::from_iter(reader.open.iter().copied().filter(is_bound));
+            let head = pick(reader.terms, &columns);
+            (columns, Join { head, ..with_conditions(join, atoms) })
         };
         let chains = usable.iter().enumerate().filter_map(|(place, start)| {
             let is_sure = self.is_anchor(join, start, wanted, views);
             let may_be_few = start.view().is_some()
                 || start.variables().any(|variable| is_tested(join, Term::Variable(variable)));
-            (is_sure || may_be_few).then(|| Some((chain(usable, place, wanted)?, is_sure)))?
+            (is_sure || may_be_few)
+                .then(|| Some((shortest_chain(usable, place, wanted)?, is_sure)))?
         });
         let mut chains = Vec::from_iter(chains);
         chains.sort_by_key(|(atoms, _)| atoms.len());
         let (has_choice, mut best) = (chains.len() > 1, None);
         for (atoms, is_sure) in chains {
-            let keys = keys(atoms);
-            let rows = match has_choice || !is_sure {
-                true => self.distinct_rows(vec![keys.clone()], views),
-                false => f64::INFINITY,
+            let (columns, keys) = keys(atoms);
+            let cost = match has_choice || !is_sure || reader.program.is_reversed_for(&columns) {
+                true => self.cost(reader, &columns, vec![keys.clone()], is_sure, views),
+                false => Some(0.0),
             };
-            if best.as_ref().is_none_or(|&(_, least)| rows < least)
-                && (is_sure || self.are_few(rows, first_rows(&keys.head), views))
+            if let Some(cost) =
+                cost.filter(|&cost| best.as_ref().is_none_or(|&(_, least)| cost < least))
             {
-                best = Some((keys.atoms, rows));
+                best = Some((keys.atoms, cost));
             }
         }
         let (mut atoms, _) = best?;
@@ -109,15 +125,15 @@ impl<'e> StartChooser<'e> {
         Some(keys(atoms))
     }
 
-    /// The joins that give those values of a `column` of a `member` that pass the conditions which `join` has on `term`,
-    /// if they are few. A value comes from the first rows, or from the other atoms of a rule that changes the column.
+    /// The joins that give those values of a `column` that pass the reader's conditions on it, if they are few.
+    /// A value comes from the first rows, or from another atom of a rule that changes the column.
     pub fn passing(
         &mut self,
-        (join, term): (&Join, Term),
-        (program, member): (&ClauseSet, usize),
+        reader: &Reader<'_>,
         column: usize,
         views: &mut Vec<View>,
     ) -> Option<Vec<Join>> {
+        let (Reader { join, program, member, .. }, term) = (*reader, reader.terms[column]);
         let conditions = join.conditions.iter().filter(|condition| tests(condition, term));
         let conditions = Vec::from_iter(conditions.map(Condition::lenient));
         let test = (!conditions.is_empty()).then(|| Join {
@@ -146,14 +162,31 @@ impl<'e> StartChooser<'e> {
         let mut passing =
             Vec::from_iter(sources.iter().map(|source| source.with_inlined(&test, &source.head)));
         passing.iter_mut().for_each(Join::tidy);
-        let rows = self.distinct_rows(passing.clone(), views);
-        self.are_few(rows, sources, views).then_some(passing)
+        self.cost(reader, &[column], passing.clone(), false, views).map(|_| passing)
     }
 
-    /// Whether so many `values` are few among those of `all`. Starting from most would be slower than finding
-    /// the whole relation.
-    fn are_few(&mut self, values: f64, all: Vec<Join>, views: &mut Vec<View>) -> bool {
-        2.0 * values < self.distinct_rows(all, views)
+    /// How many searches it takes to start from some `keys` in these `columns`; or `None` if the whole recursion is
+    /// likely to be cheaper. Where the keys are `sure` to be few by their form, that must be so by far.
+    fn cost(
+        &mut self,
+        Reader { program, member, terms, .. }: &Reader<'_>,
+        columns: &[usize],
+        keys: Vec<Join>,
+        is_sure: bool,
+        views: &mut Vec<View>,
+    ) -> Option<f64> {
+        let keys = self.distinct_rows(keys, views);
+        let mut first =
+            |columns: &[usize]| self.distinct_rows(program.first_rows(*member, columns), views);
+        if !program.is_reversed_for(columns) {
+            return (is_sure || 2.0 * keys < first(columns)).then_some(keys);
+        }
+        // Forwards there is one search for each combination of the other columns, and backwards one for each key.
+        let forwards =
+            first(&Vec::from_iter((0..terms.len()).filter(|column| !columns.contains(column))));
+        let is_cheaper =
+            if is_sure { keys <= BACKWARDS * forwards } else { BACKWARDS * keys < forwards };
+        is_cheaper.then_some(BACKWARDS * keys)
     }
 
     /// Whether the form of a usable `atom` shows that it picks few rows. It has a constant or lists a `wanted` term,
@@ -196,7 +229,7 @@ fn tests(condition: &Condition, term: Term) -> bool {
 }
 
 /// The shortest chain of some `atoms` that leads from the one at `start` to a `wanted` term.
-fn chain(atoms: &[&Atom], start: usize, wanted: &[Term]) -> Option<Vec<Atom>> {
+fn shortest_chain(atoms: &[&Atom], start: usize, wanted: &[Term]) -> Option<Vec<Atom>> {
     let mut rest = atoms.to_vec();
     let mut chains = VecDeque::from([vec![rest.remove(start).clone()]]);
     loop {

@@ -24,6 +24,8 @@ pub struct Plan {
     pub parameters: Vec<Parameter>,
     /// A plan with as many rows that is cheaper to count, if there is one.
     pub for_counting: Option<Box<Self>>,
+    /// The plan of the query as it is written, if this one has a window in place of a subquery. That may not be sharded.
+    pub for_shards: Option<Box<Self>>,
     /// Under `EXPLAIN`, the plan whose description gives its rows, and whether that is run for it.
     pub explained: Option<(Box<Self>, bool)>,
     /// The first id that no node has.
@@ -42,6 +44,11 @@ pub struct ViewPlan {
 }
 
 impl Plan {
+    /// The estimated cost of its answer and its views.
+    pub(crate) fn cost(&self) -> f64 {
+        self.roots_with(&self.answer.root).map(|root| root.cost).sum()
+    }
+
     /// The constants that are found by running a view: the number of each, its view and its column.
     pub fn subqueries(&self) -> impl Iterator<Item = (usize, usize, usize)> {
         self.constants.iter().enumerate().filter_map(|(index, constant)| match *constant {

@@ -26,7 +26,18 @@ const STACK: usize = 2 << 20;
 const STACK_PER_VIEW: usize = 48 << 10;
 
 /// The plan of a `query`, which is [rewritten](rewrite::optimise) first. `samples` are those of the `store`.
-pub fn plan(query: LogicalQuery, store: &Store, samples: &Samples) -> Planned<Plan> {
+pub fn plan(mut query: LogicalQuery, store: &Store, samples: &Samples) -> Planned<Plan> {
+    let alternative = query.take_alternative();
+    let plan = rewrite_and_plan(query, store, samples)?;
+    Ok(match alternative.map(|other| rewrite_and_plan(other, store, samples)).transpose()? {
+        Some(other) if other.cost() < plan.cost() => {
+            Plan { for_shards: Some(Box::new(plan)), ..other }
+        }
+        _ => plan,
+    })
+}
+
+fn rewrite_and_plan(query: LogicalQuery, store: &Store, samples: &Samples) -> Planned<Plan> {
     let failure = OnceCell::new();
     let query = rewrite::optimise(query, &|part| {
         // After one failure nothing more is read, since each try may wait long for a server.
@@ -79,6 +90,7 @@ fn plan_one(query: &LogicalQuery, store: &Store, samples: &Samples) -> Planned<P
         constants,
         parameters: query.parameters.clone(),
         for_counting: None,
+        for_shards: None,
         explained: None,
         next_id: 0,
     };
