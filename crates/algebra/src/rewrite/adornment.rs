@@ -1,7 +1,7 @@
 //! The columns of a recursive relation that the atom reading it binds, and their possible values.
 
 use super::clauses::{ClauseSet, ViewList};
-use super::starts::{Reader, StartChooser, binds, choices, with_conditions};
+use super::starts::{RecursionUse, StartChooser, binds, choices, with_conditions};
 use crate::join::{Atom, Join, Source};
 use crate::limits::MAX_ATOMS;
 use crate::operator::Operator;
@@ -47,7 +47,7 @@ impl Adornment {
             }
             None => {
                 let open = &Vec::from_iter(open.clone());
-                let reader = &Reader { join, terms: &atom.terms, open, program, member };
+                let reader = &RecursionUse { join, terms: &atom.terms, open, program, member };
                 let atoms = join.atoms.iter().enumerate().skip(calls);
                 let usable = atoms.filter(|(place, other)| {
                     chooser.is_given(other, views.all)

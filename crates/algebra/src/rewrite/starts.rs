@@ -26,7 +26,7 @@ pub type RowEstimate<'e> = dyn Fn(&LogicalQuery) -> f64 + 'e;
 
 /// An atom of a join that reads one member of a recursion.
 #[derive(Clone, Copy)]
-pub struct Reader<'r> {
+pub struct RecursionUse<'r> {
     pub join: &'r Join,
     pub terms: &'r [Term],
     /// The columns that may be given.
@@ -77,7 +77,7 @@ impl<'e> StartChooser<'e> {
     /// Some of the `usable` atoms of `join` that leave few values to some columns of a recursion, and those columns.
     pub fn chain(
         &mut self,
-        reader: &Reader<'_>,
+        reader: &RecursionUse<'_>,
         usable: &[&Atom],
         views: &mut Vec<View>,
     ) -> Option<(Vec<usize>, Join)> {
@@ -129,11 +129,11 @@ impl<'e> StartChooser<'e> {
     /// A value comes from the first rows, or from another atom of a rule that changes the column.
     pub fn passing(
         &mut self,
-        reader: &Reader<'_>,
+        reader: &RecursionUse<'_>,
         column: usize,
         views: &mut Vec<View>,
     ) -> Option<Vec<Join>> {
-        let (Reader { join, program, member, .. }, term) = (*reader, reader.terms[column]);
+        let (RecursionUse { join, program, member, .. }, term) = (*reader, reader.terms[column]);
         let conditions = join.conditions.iter().filter(|condition| tests(condition, term));
         let conditions = Vec::from_iter(conditions.map(Condition::lenient));
         let test = (!conditions.is_empty()).then(|| Join {
@@ -169,7 +169,7 @@ impl<'e> StartChooser<'e> {
     /// likely to be cheaper. Where the keys are `sure` to be few by their form, that must be so by far.
     fn cost(
         &mut self,
-        Reader { program, member, terms, .. }: &Reader<'_>,
+        RecursionUse { program, member, terms, .. }: &RecursionUse<'_>,
         columns: &[usize],
         keys: Vec<Join>,
         is_sure: bool,

@@ -39,7 +39,8 @@ impl<'t> Parts<'t> {
         let (text, suffix) = (unescape(&quoted[..end])?, &quoted[end + 1..]);
         Some(match suffix.strip_prefix("^^<") {
             Some(datatype) => Self::Typed(text, datatype.strip_suffix('>')?),
-            None if suffix.is_empty() => Self::Text(text, ""),
+            // The address of a literal "" is not mapped, and comparing it is then many times slower.
+            None if suffix.is_empty() => Self::Text(text, suffix),
             None => Self::Text(text, suffix.strip_prefix('@')?),
         })
     }
