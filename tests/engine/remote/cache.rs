@@ -28,7 +28,8 @@ fn open(url: &str, folder: &Path) -> Database {
 fn a_later_run_fetches_only_the_header_even_with_another_signature() {
     let (server, parent) = (Server::start(&FILE), tempfile::tempdir().unwrap());
     let folder = parent.path().join("new");
-    assert_right(&open(&format!("{}?signature=hunter2", server.url()), &folder), LOOKUP);
+    // This run reads every page. Which pages a query has read ahead by its end depends on timing.
+    open(&format!("{}?signature=hunter2", server.url()), &folder).verify().unwrap();
     let again = open(&format!("{}?signature=other", server.url()), &folder);
     assert_right(&again, LOOKUP);
     assert_eq!(again.traffic().map(|traffic| traffic.bytes_fetched()), Some(4096));
